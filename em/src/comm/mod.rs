@@ -1,0 +1,206 @@
+//! Talking to the other ranks.
+//!
+//! Every collective opens with the same step, in which each pair of ranks swaps one word. A rank
+//! that has failed can therefore join whichever collective the others have reached, and tell them.
+
+mod local;
+
+use std::ops::Range;
+
+use serde::{Serialize, de::DeserializeOwned};
+
+pub use local::in_process;
+
+use crate::{Error, ErrorKind, Result};
+
+/// What a network must offer. Both calls are collective, and only the main thread makes them.
+pub trait Transport {
+    /// This process's number, from 0.
+    fn rank(&self) -> usize;
+    /// The number of processes.
+    fn size(&self) -> usize;
+    /// Sends `send[r]` to rank `r`, and stores the word from rank `r` in `recv[r]`.
+    fn swap(&self, send: &[u64], recv: &mut [u64]) -> Result<()>;
+    /// Sends `send[to[r]]` to rank `r`, and stores the words from rank `r` in `recv[from[r]]`.
+    /// Both sides know the lengths. The ranges `to` may overlap; `from` are disjoint and ascend.
+    fn transfer(
+        &self,
+        send: &[u64],
+        to: &[Range<usize>],
+        recv: &mut [u64],
+        from: &[Range<usize>],
+    ) -> Result<()>;
+}
+
+/// Set in the opening word by a rank that has failed; the rest is the length of its error.
+const FAILED: u64 = 1 << 63;
+
+/// The collectives, over any transport.
+pub struct Comm {
+    transport: Box<dyn Transport>,
+    sent: std::cell::Cell<u64>,
+}
+
+impl Comm {
+    pub fn new(transport: impl Transport + 'static) -> Self {
+        Self { transport: Box::new(transport), sent: 0.into() }
+    }
+
+    /// The world of one process.
+    pub fn solo() -> Self {
+        Self::new(local::Local::world(1).remove(0))
+    }
+
+    pub fn rank(&self) -> usize {
+        self.transport.rank()
+    }
+
+    pub fn size(&self) -> usize {
+        self.transport.size()
+    }
+
+    /// The bytes that this rank has sent to others.
+    pub fn sent_bytes(&self) -> u64 {
+        self.sent.get()
+    }
+
+    /// Swaps one word, below 2^63, with every rank.
+    pub(crate) fn swap(&self, send: &[u64]) -> Result<Vec<u64>> {
+        let words = self.open(send)?;
+        match words.iter().position(|word| word & FAILED != 0) {
+            None => Ok(words),
+            Some(culprit) => Err(self.share_error(culprit, words[culprit], &[])),
+        }
+    }
+
+    fn open(&self, send: &[u64]) -> Result<Vec<u64>> {
+        let mut words = vec![0; self.size()];
+        self.transport.swap(send, &mut words).map_err(shared)?;
+        self.sent.set(self.sent.get() + 8 * (self.size() as u64 - 1));
+        Ok(words)
+    }
+
+    /// Moves data whose lengths a `swap` has just settled.
+    pub(crate) fn transfer(
+        &self,
+        send: &[u64],
+        to: &[Range<usize>],
+        recv: &mut [u64],
+        from: &[Range<usize>],
+    ) -> Result<()> {
+        let words = to.iter().map(Range::len).sum::<usize>() - to[self.rank()].len();
+        self.sent.set(self.sent.get() + 8 * words as u64);
+        self.transport.transfer(send, to, recv, from).map_err(shared)
+    }
+
+    fn share_error(&self, culprit: usize, word: u64, mine: &[u64]) -> Error {
+        let mut words = vec![0; (word & !FAILED) as usize];
+        let sent = if culprit == self.rank() { mine.len() } else { 0 };
+        let from = spans((0..self.size()).map(|r| if r == culprit { words.len() } else { 0 }));
+        let error = self.transfer(mine, &vec![0..sent; self.size()], &mut words, &from);
+        shared(error.and_then(|()| decode(&words)).unwrap_or_else(|error| error))
+    }
+
+    /// Makes every rank succeed, or every rank fail with the same error. A rank that has failed
+    /// may call this while the others are in any collective: theirs then returns its error.
+    pub fn agree<T>(&self, result: Result<T>) -> Result<T> {
+        match result {
+            Ok(value) => self.barrier().map(|()| value),
+            Err(error) if error.shared || self.size() == 1 => Err(error),
+            Err(error) => {
+                let origin = format!("rank {} on {}", self.rank(), host_name());
+                let mine = encode(&error.reword(|message| format!("{origin}: {message}")));
+                let words = self.open(&vec![FAILED | mine.len() as u64; self.size()])?;
+                let culprit = words.iter().position(|word| word & FAILED != 0).unwrap_or(0);
+                Err(self.share_error(culprit, words[culprit], &mine))
+            }
+        }
+    }
+
+    pub fn barrier(&self) -> Result<()> {
+        self.swap(&vec![0; self.size()]).map(drop)
+    }
+
+    /// Every rank's number, which is below 2^63.
+    pub fn each(&self, mine: u64) -> Result<Vec<u64>> {
+        self.swap(&vec![mine; self.size()])
+    }
+
+    pub fn sum(&self, mine: u64) -> Result<u64> {
+        Ok(self.each(mine)?.iter().sum())
+    }
+
+    pub fn max(&self, mine: u64) -> Result<u64> {
+        Ok(self.each(mine)?.into_iter().fold(0, u64::max))
+    }
+
+    pub fn min(&self, mine: u64) -> Result<u64> {
+        Ok(self.each(mine)?.into_iter().fold(mine, u64::min))
+    }
+
+    /// Sends `parcels[r]` to rank `r`, and returns what each rank sent here. For small messages:
+    /// bulk data goes through a `Post`, which has back-pressure.
+    pub fn exchange(&self, parcels: &[Vec<u64>]) -> Result<Vec<Vec<u64>>> {
+        self.deliver(&parcels.concat(), &spans(parcels.iter().map(Vec::len)))
+    }
+
+    /// Every rank's words.
+    pub fn all_gather(&self, mine: &[u64]) -> Result<Vec<Vec<u64>>> {
+        self.deliver(mine, &vec![0..mine.len(); self.size()])
+    }
+
+    /// Every rank's value.
+    pub fn all_values<T: Serialize + DeserializeOwned>(&self, mine: &T) -> Result<Vec<T>> {
+        self.all_gather(&encode(mine))?.iter().map(|words| decode(words)).collect()
+    }
+
+    /// The value that `make` gives on rank 0, where alone it runs.
+    pub fn on_root<T: Serialize + DeserializeOwned>(
+        &self,
+        make: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
+        let mine = if self.rank() == 0 { make().map(|value| encode(&value)) } else { Ok(vec![]) };
+        decode(&self.all_gather(&self.agree(mine)?)?[0])
+    }
+
+    fn deliver(&self, send: &[u64], to: &[Range<usize>]) -> Result<Vec<Vec<u64>>> {
+        let lengths = self.swap(&to.iter().map(|span| span.len() as u64).collect::<Vec<_>>())?;
+        let from = spans(lengths.iter().map(|&len| len as usize));
+        let mut recv = vec![0; from.last().map_or(0, |span| span.end)];
+        self.transfer(send, to, &mut recv, &from)?;
+        Ok(from.into_iter().map(|span| recv[span].to_vec()).collect())
+    }
+}
+
+/// This machine's name, for messages.
+pub fn host_name() -> String {
+    rustix::system::uname().nodename().to_string_lossy().into_owned()
+}
+
+/// Consecutive ranges of the given lengths.
+pub(crate) fn spans(lengths: impl Iterator<Item = usize>) -> Vec<Range<usize>> {
+    let mut end = 0;
+    let next = |len| {
+        end += len;
+        end - len..end
+    };
+    lengths.map(next).collect()
+}
+
+fn shared(mut error: Error) -> Error {
+    error.shared = true;
+    error
+}
+
+fn encode(value: &impl Serialize) -> Vec<u64> {
+    let mut bytes = serde_json::to_vec(value).expect("messages are plain data");
+    bytes.resize(bytes.len().next_multiple_of(8), b' ');
+    bytes.chunks_exact(8).map(bytemuck::pod_read_unaligned).collect()
+}
+
+fn decode<T: DeserializeOwned>(words: &[u64]) -> Result<T> {
+    serde_json::from_slice(bytemuck::cast_slice(words)).map_err(|cause| {
+        let message = format!("the ranks disagree ({cause}); do all run the same command?");
+        Error::new(ErrorKind::Internal, message)
+    })
+}

@@ -1,0 +1,110 @@
+//! The one error type. It travels between ranks, so that all of them end with the same cause.
+
+use std::{fmt, io, path::Path};
+
+use serde::{Deserialize, Serialize};
+
+/// The result of anything that can fail.
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// What went wrong, for a program to act on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The options contradict each other or the text.
+    Usage,
+    /// An input is missing, unreadable or malformed, or it changed.
+    Input,
+    /// The output cannot go where it was asked to.
+    Output,
+    /// The memory budget is too small.
+    Memory,
+    /// The scratch space is too small.
+    Scratch,
+    /// The operating system refused a read or a write.
+    Io,
+    /// A file that we wrote no longer holds what we wrote.
+    Damaged,
+    /// The state of an earlier run is in use, or does not belong to this command.
+    State,
+    /// An array is not the suffix array of its text.
+    Mismatch,
+    /// The job was asked to stop.
+    Stopped,
+    /// A bug in sufflux.
+    Internal,
+}
+
+/// A failure, with a message that names its cause.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Error {
+    kind: ErrorKind,
+    message: String,
+    /// The name of the scratch file that is damaged.
+    file: Option<String>,
+    /// Whether every rank already holds this error.
+    pub(crate) shared: bool,
+}
+
+impl Error {
+    #[doc(hidden)]
+    pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Self { kind, message: message.into(), file: None, shared: false }
+    }
+
+    #[doc(hidden)]
+    pub fn damaged(path: &Path, cause: impl fmt::Display) -> Self {
+        let message = format!("{} is damaged: {cause}", path.display());
+        let file = path.file_name().map(|name| name.to_string_lossy().into_owned());
+        Self { file, ..Self::new(ErrorKind::Damaged, message) }
+    }
+
+    /// The class of the failure.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    #[doc(hidden)]
+    pub fn damaged_file(&self) -> Option<&str> {
+        self.file.as_deref()
+    }
+
+    /// Rewrites the message and keeps everything else.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn reword(mut self, with: impl FnOnce(&str) -> String) -> Self {
+        self.message = with(&self.message);
+        self
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// Adds the action and the file to an error of the operating system.
+pub trait IoContext<T> {
+    /// The message reads "cannot `action` `path`: cause".
+    fn cannot(self, action: &str, path: &Path) -> Result<T>;
+}
+
+impl<T, E: Into<io::Error>> IoContext<T> for std::result::Result<T, E> {
+    fn cannot(self, action: &str, path: &Path) -> Result<T> {
+        self.map_err(|cause| {
+            let cause: io::Error = cause.into();
+            let advice = match cause.kind() {
+                io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => {
+                    "; free some space there"
+                }
+                io::ErrorKind::FileTooLarge => "; raise the file size limit (ulimit -f)",
+                _ => "",
+            };
+            let message = format!("cannot {action} {}: {cause}{advice}", path.display());
+            Error::new(ErrorKind::Io, message)
+        })
+    }
+}

@@ -1,0 +1,6 @@
+//! Suffix arrays of texts larger than memory.
+
+#[doc(hidden)]
+pub mod cli;
+mod options;
+mod report;

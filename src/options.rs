@@ -1,0 +1,51 @@
+//! What a job is asked to do, with every default that depends on the machine resolved.
+
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+pub use sufflux_em::scratch::Compress;
+
+/// What one rank may use.
+#[derive(Clone, Debug)]
+pub struct Resources {
+    /// Peak resident bytes of the whole process.
+    pub memory: u64,
+    pub threads: usize,
+    /// Folders for scratch, in which `{rank}` is expanded. None means beside the output.
+    pub scratch: Vec<PathBuf>,
+    pub max_scratch: Option<u64>,
+    pub compress: Compress,
+    pub seed: u64,
+}
+
+/// How a level chooses the suffixes that it ranks first.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Sampler {
+    #[default]
+    Auto,
+    /// A difference cover, of the given period at the top level.
+    Cover(Option<usize>),
+    Minimizer,
+}
+
+#[derive(Clone, Debug)]
+pub struct BuildOptions {
+    /// `-` is standard input, and a path with `{rank}` in it is a shard.
+    pub inputs: Vec<PathBuf>,
+    pub output: PathBuf,
+    pub width: Option<usize>,
+    /// `None` leaves the choice to the build, which may then take the in-memory shortcut.
+    pub sampler: Option<Sampler>,
+    pub parts: bool,
+    pub force: bool,
+    /// Where the caller will write the report. The build only checks that it harms no input.
+    pub stats: Option<PathBuf>,
+    pub resources: Resources,
+}
+
+#[derive(Clone, Debug)]
+pub struct VerifyOptions {
+    pub text: PathBuf,
+    pub array: PathBuf,
+    pub resources: Resources,
+}

@@ -1,0 +1,49 @@
+//! The figures of a finished build, over all ranks.
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Report {
+    pub n: u64,
+    pub width: usize,
+    pub ranks: usize,
+    pub threads: usize,
+    pub seconds: f64,
+    /// Of the largest rank.
+    pub peak_rss_bytes: u64,
+    pub io_read_bytes: u64,
+    pub io_written_bytes: u64,
+    pub network_bytes: u64,
+    /// The sum of the ranks' peaks.
+    pub peak_scratch_bytes: u64,
+    pub self_check: String,
+    pub resumed: bool,
+    pub levels: Vec<LevelReport>,
+    /// The largest share of a wave's records that any rank made, over the mean.
+    pub imbalance: f64,
+    /// Rank 0's time in each phase, in order.
+    pub phases: Vec<PhaseReport>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct LevelReport {
+    pub n: u64,
+    /// `dc` with its period, `minimizer`, or `memory`.
+    pub sampler: String,
+    pub samples: u64,
+    /// The samples left after discarding: the next level's n.
+    pub kept: u64,
+    pub buckets: u64,
+    pub waves: u64,
+    /// The bytes of buckets that went to disk.
+    pub spilled_bytes: u64,
+    /// Without the deeper levels.
+    pub seconds: f64,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct PhaseReport {
+    pub name: String,
+    pub seconds: f64,
+    pub io_bytes: u64,
+}
