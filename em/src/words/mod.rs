@@ -1,0 +1,29 @@
+//! Sorting 64-bit words in place, with the widest vectors that the CPU has.
+//!
+//! `tiny` takes the shortest slices. For the rest, `x86` has a vectorised quicksort, and other CPUs
+//! use its plain twin, the standard library's sort.
+
+#[cfg(test)]
+mod tests;
+mod tiny;
+#[cfg(target_arch = "x86_64")]
+mod x86;
+
+/// Every word is below this. Such words compare alike as signed integers, as unsigned integers and
+/// as doubles, and AVX2 has a 64-bit minimum only for doubles.
+const LIMIT: u64 = 1 << 62;
+
+/// Sorts `words` ascending, in O(n log n) time and without allocating.
+///
+/// The top two bits of every word must be 0. Otherwise the slice is left with unspecified values.
+#[inline]
+pub fn sort(words: &mut [u64]) {
+    debug_assert!(words.iter().all(|&word| word < LIMIT), "a word has one of its top two bits set");
+    if words.len() <= tiny::MAX_LEN {
+        return tiny::sort(words);
+    }
+    #[cfg(target_arch = "x86_64")]
+    x86::sort(words);
+    #[cfg(not(target_arch = "x86_64"))]
+    words.sort_unstable();
+}

@@ -1,0 +1,19 @@
+use super::{Avx2, Avx512, Simd, quicksort};
+use crate::words::tests::agrees_with_plain_sort;
+
+fn check(simd: Option<impl Simd>) {
+    let Some(simd) = simd else { return };
+    agrees_with_plain_sort(|words| simd.sort(words));
+    // No ordinary input reaches the bound on depth.
+    agrees_with_plain_sort(|words| quicksort::sort_to_depth(simd, words, 1));
+}
+
+#[test]
+fn avx512_agrees_with_plain_sort() {
+    check(Avx512::detect());
+}
+
+#[test]
+fn avx2_agrees_with_plain_sort() {
+    check(Avx2::detect());
+}
