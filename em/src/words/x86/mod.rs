@@ -33,9 +33,15 @@ use avx2::Avx2;
 use avx512::Avx512;
 use simd::Simd;
 
+/// Up to this length AVX2 is the faster: its vectors reach less far into the neighbouring words,
+/// where they would wait for earlier stores.
+const NARROW_LEN: usize = 16;
+
 #[inline]
 pub fn sort(words: &mut [u64]) {
-    if let Some(simd) = Avx512::detect() {
+    if words.len() > NARROW_LEN
+        && let Some(simd) = Avx512::detect()
+    {
         simd.sort(words);
     } else if let Some(simd) = Avx2::detect() {
         simd.sort(words);
