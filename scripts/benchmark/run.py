@@ -1,0 +1,90 @@
+"""One run of one tool on one text, in a folder that is deleted afterwards."""
+
+import hashlib
+import json
+import os
+import shlex
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from . import BenchError, cgroup
+from .tools import OPEN_MPI_SETTINGS, Tool, Workspace
+from .watch import allocated, watch
+
+GNU_TIME = Path("/usr/bin/time")
+
+
+@dataclass(frozen=True)
+class Setup:
+    folder: Path
+    memory: int
+    cgroup_limit: int | None
+
+
+@dataclass(frozen=True)
+class Run:
+    text: str
+    n: int
+    kind: str
+    tool: str
+    seconds: float
+    cpu_seconds: float
+    peak_rss_bytes: int
+    io_bytes: int
+    peak_scratch_bytes: int
+    left_in_scratch: list[str]
+    sha256: str
+    stats: object
+
+
+def _settle(text: Path, cached: bool) -> None:
+    """Gives every run the same start: no dirty pages, and the text wholly cached or not at all."""
+    os.sync()
+    with text.open("rb", buffering=0) as file:
+        if cached:
+            while file.read(1 << 20):
+                pass
+        else:
+            # Pages that are cached already would not count against the tool's cgroup.
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
+def run(tool: Tool, text: Path, setup: Setup) -> Run:
+    with tempfile.TemporaryDirectory(prefix="bench-", dir=setup.folder) as root:
+        space = Workspace(Path(root))
+        space.scratch.mkdir()
+        out, log, peaks = tool.output(space), space.root / "log", space.root / "peaks"
+        # Around each rank, so that neither the launcher's memory counts nor, as it would in a
+        # direct child, this interpreter's.
+        timer = [str(GNU_TIME), "-a", "-o", str(peaks), "-f", "%M"]
+        command = [*tool.launcher(), *timer, *tool.command(text, setup.memory, space)]
+
+        _settle(text, cached=setup.cgroup_limit is None)
+        with cgroup.limited(setup.cgroup_limit) as enter:
+            usage = watch(
+                enter + command,
+                OPEN_MPI_SETTINGS | dict(os.environ),
+                log,
+                lambda: allocated(str(space.scratch), but=str(out)),
+            )
+        if usage.status != 0 or not out.is_file():
+            said = log.read_text(errors="replace")[-2000:]
+            raise BenchError(f"no array, status {usage.status}: {shlex.join(command)}\n{said}")
+
+        with out.open("rb") as array:
+            digest = hashlib.file_digest(array, "sha256").hexdigest()
+        return Run(
+            text=str(text),
+            n=text.stat().st_size,
+            kind=tool.kind,
+            tool=tool.label,
+            seconds=usage.seconds,
+            cpu_seconds=usage.cpu_seconds,
+            peak_rss_bytes=1024 * max(map(int, peaks.read_text().split())),
+            io_bytes=usage.io_bytes,
+            peak_scratch_bytes=usage.peak_scratch_bytes,
+            left_in_scratch=sorted(path.name for path in space.scratch.iterdir() if path != out),
+            sha256=digest,
+            stats=json.loads(space.stats.read_text()) if tool.kind == "sufflux" else None,
+        )

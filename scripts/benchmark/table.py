@@ -1,0 +1,80 @@
+"""Medians of the runs, their ratios, and the Markdown table of both."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
+
+from .run import Run
+from .sizes import MIB
+
+
+@dataclass(frozen=True)
+class Row:
+    text: str
+    n: int
+    tool: str
+    runs: int
+    seconds: float
+    spread_seconds: tuple[float, float]
+    over_libsais: float | None
+    fsais_over: float | None
+    peak_rss_bytes: float
+    io_bytes: float
+    peak_scratch_bytes: float
+
+
+def summarize(runs: list[Run]) -> list[Row]:
+    groups: dict[tuple[str, str], list[Run]] = defaultdict(list)
+    for run in runs:
+        groups[run.text, run.tool].append(run)
+
+    def seconds(group: list[Run]) -> float:
+        return median(run.seconds for run in group)
+
+    def best(text: str, kind: str) -> float | None:
+        rivals = (g for g in groups.values() if (g[0].text, g[0].kind) == (text, kind))
+        return min(map(seconds, rivals), default=None)
+
+    def row(text: str, tool: str, group: list[Run]) -> Row:
+        libsais, fsais = best(text, "libsais"), best(text, "fSAIS")
+        times = [run.seconds for run in group]
+        return Row(
+            text=text,
+            n=group[0].n,
+            tool=tool,
+            runs=len(group),
+            seconds=seconds(group),
+            spread_seconds=(min(times), max(times)),
+            over_libsais=seconds(group) / libsais if libsais else None,
+            fsais_over=fsais / seconds(group) if fsais else None,
+            peak_rss_bytes=median(run.peak_rss_bytes for run in group),
+            io_bytes=median(run.io_bytes for run in group),
+            peak_scratch_bytes=median(run.peak_scratch_bytes for run in group),
+        )
+
+    return [row(text, tool, group) for (text, tool), group in groups.items()]
+
+
+def _cells(row: Row) -> dict[str, str]:
+    return {
+        "text": f"`{Path(row.text).name}` {row.n / MIB:.0f} MiB",
+        "tool": row.tool,
+        "runs": str(row.runs),
+        "seconds": f"{row.seconds:.2f}",
+        "range": "{:.1f} to {:.1f}".format(*row.spread_seconds),
+        "ns/symbol": f"{1e9 * row.seconds / row.n:.1f}",
+        "over libsais": f"{row.over_libsais:.2f}" if row.over_libsais else "",
+        "fSAIS over it": f"{row.fsais_over:.2f}" if row.fsais_over else "",
+        "peak MiB": f"{row.peak_rss_bytes / MIB:.1f}",
+        "I/O B/symbol": f"{row.io_bytes / row.n:.1f}",
+        "scratch B/symbol": f"{row.peak_scratch_bytes / row.n:.1f}",
+    }
+
+
+def markdown(rows: list[Row]) -> str:
+    table = [_cells(row) for row in rows]
+    columns = [name for name in table[0] if any(cells[name] for cells in table)]
+    lines = [columns, ["---"] * 2 + ["---:"] * (len(columns) - 2)]
+    lines += [[cells[name] for name in columns] for cells in table]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)

@@ -1,0 +1,74 @@
+"""The sorters under test, and the command that starts each."""
+
+import os
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+# As variables rather than flags, so that other launchers ignore them.
+OPEN_MPI_SETTINGS = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_hwloc_default_binding_policy": "none",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+}
+
+
+@dataclass(frozen=True)
+class Workspace:
+    """The files of one run."""
+
+    root: Path
+
+    @property
+    def array(self) -> Path:
+        return self.root / "array"
+
+    @property
+    def scratch(self) -> Path:
+        return self.root / "scratch"
+
+    @property
+    def stats(self) -> Path:
+        return self.root / "stats.json"
+
+
+@dataclass(frozen=True)
+class Tool:
+    kind: Literal["sufflux", "fSAIS", "libsais"]
+    program: Path
+    runs: int
+    threads: int = 1
+    ranks: int = 1
+    flags: tuple[str, ...] = ()
+
+    @property
+    def label(self) -> str:
+        if self.kind == "sufflux":
+            return f"sufflux {self.threads}x{self.ranks}"
+        return f"libsais {self.threads}t" if self.kind == "libsais" else self.kind
+
+    def launcher(self) -> list[str]:
+        if self.ranks == 1:
+            return []
+        mpirun = os.environ.get("SUFFLUX_MPIRUN") or shutil.which("mpirun.openmpi") or "mpirun"
+        return [mpirun, "-n", str(self.ranks)]
+
+    def output(self, space: Workspace) -> Path:
+        # fSAIS has no scratch flag: its temporary files go beside its output.
+        return space.scratch / "array" if self.kind == "fSAIS" else space.array
+
+    def command(self, text: Path, memory: int, space: Workspace) -> list[str]:
+        out = self.output(space)
+        args: list[object]
+        if self.kind == "libsais":
+            args = [text, out, self.threads]
+        elif self.kind == "fSAIS":
+            args = ["-m", memory, "-o", out, text]
+        else:
+            args = ["build", text, "-o", out, "-m", memory, "-t", self.threads, "-q"]
+            args += ["--scratch", space.scratch, "--stats", space.stats, *self.flags]
+        return [str(word) for word in (self.program, *args)]

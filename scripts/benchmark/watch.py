@@ -1,0 +1,84 @@
+"""Runs one command and takes its time, I/O and scratch from outside."""
+
+import os
+import signal
+import subprocess
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Usage:
+    status: int
+    seconds: float
+    cpu_seconds: float
+    io_bytes: int
+    peak_scratch_bytes: int
+
+
+def allocated(folder: str, but: str) -> int:
+    """The bytes on disk below `folder`, whose files may vanish while they are counted."""
+    total = 0
+    with suppress(FileNotFoundError), os.scandir(folder) as entries:
+        for entry in entries:
+            if entry.is_dir(follow_symlinks=False):
+                total += allocated(entry.path, but)
+            elif entry.path != but:
+                with suppress(FileNotFoundError):
+                    total += 512 * entry.stat(follow_symlinks=False).st_blocks
+    return total
+
+
+def _peak(sample: Callable[[], int], done: threading.Event) -> int:
+    """Samples up to 20 times a second, but spends at most 1% of a core on it."""
+    peak, pause = 0, 0.0
+    while not done.wait(pause):
+        start = time.thread_time()
+        peak = max(peak, sample())
+        pause = max(0.05, 100 * (time.thread_time() - start))
+    return peak
+
+
+def _own_io() -> int:
+    counters = dict(line.split(": ") for line in Path("/proc/self/io").read_text().splitlines())
+    return int(counters["rchar"]) + int(counters["wchar"])
+
+
+def _stop(child: subprocess.Popen[bytes]) -> None:
+    """Ends the child's process group, asking first so that a launcher can end its ranks."""
+    for request in (signal.SIGTERM, signal.SIGKILL):
+        with suppress(ProcessLookupError):
+            os.killpg(child.pid, request)
+            time.sleep(2)
+    child.wait()
+
+
+def watch(command: list[str], env: dict[str, str], log: Path, scratch: Callable[[], int]) -> Usage:
+    done = threading.Event()
+    with log.open("wb") as sink, ThreadPoolExecutor(1) as pool:
+        start = time.perf_counter()
+        child = subprocess.Popen(
+            command, env=env, stdin=subprocess.DEVNULL, stdout=sink, stderr=sink, process_group=0
+        )
+        try:
+            peak = pool.submit(_peak, scratch, done)
+            os.waitid(os.P_PID, child.pid, os.WEXITED | os.WNOWAIT)
+            seconds = time.perf_counter() - start
+        except BaseException:
+            _stop(child)
+            raise
+        finally:
+            done.set()
+    # Only root may read a zombie's /proc/PID/io. Reaping adds those very counters, which cover
+    # all its descendants, to ours.
+    before = _own_io()
+    _, status, usage = os.wait4(child.pid, 0)
+    io_bytes = _own_io() - before
+    child.returncode = os.waitstatus_to_exitcode(status)
+    cpu_seconds = usage.ru_utime + usage.ru_stime
+    return Usage(child.returncode, seconds, cpu_seconds, io_bytes, peak.result())
