@@ -1,0 +1,13 @@
+//! Black-box tests: they run the real binary and look only at its files, messages and status.
+
+mod bad_input;
+mod budget;
+mod exact;
+mod inputs;
+#[cfg(feature = "mpi")]
+mod mpi;
+mod outputs;
+mod support;
+mod verify;
+#[cfg(not(feature = "mpi"))]
+mod without_mpi;

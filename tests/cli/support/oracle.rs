@@ -1,0 +1,21 @@
+//! Suffix arrays from divsufsort, which shares no code with sufflux or its dependencies.
+
+pub fn suffix_array(text: &[u8]) -> Vec<u64> {
+    let mut rows = vec![0; text.len()];
+    divsufsort::sort_in_place(text, &mut rows);
+    rows.into_iter().map(|position| position as u64).collect()
+}
+
+pub fn encode(rows: &[u64], width: usize) -> Vec<u8> {
+    rows.iter().flat_map(|row| row.to_le_bytes().into_iter().take(width)).collect()
+}
+
+/// Names the first wrong row, where `assert_eq!` would print megabytes.
+#[track_caller]
+pub fn assert_rows(array: &[u8], rows: &[u64], width: usize, what: &str) {
+    assert_eq!(array.len(), rows.len() * width, "{what}: the array's size");
+    for (row, (entry, expected)) in array.chunks(width).zip(rows).enumerate() {
+        let found = entry.iter().rev().fold(0, |value, &byte| value << 8 | u64::from(byte));
+        assert_eq!(found, *expected, "{what}: row {row} of {}", rows.len());
+    }
+}
