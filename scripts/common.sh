@@ -1,0 +1,50 @@
+# shellcheck shell=bash
+# Sourced by the other scripts: moves to the repository's root, and installs what is missing.
+
+cd "$(dirname "${BASH_SOURCE[0]}")/.." || exit
+target=$(realpath -m "${CARGO_TARGET_DIR:-target}")
+mkdir -p "$target"
+
+step() {
+  echo "== [${SECONDS}s] $*" >&2
+  "$@"
+}
+
+have() { command -v "$1" >/dev/null; }
+
+apt_install() {
+  (($#)) || return 0
+  if ! have apt-get; then
+    echo "$0: install your system's equivalents of these Debian packages: $*" >&2
+    exit 1
+  fi
+  local as_root=(env DEBIAN_FRONTEND=noninteractive)
+  ((EUID == 0)) || as_root=(sudo "${as_root[@]}")
+  # One unreachable source fails the update, though the others may have all that we need.
+  step "${as_root[@]}" apt-get update -qq || true
+  step "${as_root[@]}" apt-get install -qq -y --no-install-recommends "$@"
+}
+
+have_libclang() {
+  [[ -n ${LIBCLANG_PATH:-} ]] || compgen -G '/usr/lib/llvm-*/lib/libclang.so' >/dev/null ||
+    compgen -G '/usr/lib*/libclang.so' >/dev/null
+}
+
+# Debian's plain `mpicc` and `mpirun` may belong to different implementations, so Open MPI's are
+# asked for by name. Elsewhere the plain names do.
+open_mpi() {
+  if have apt-get; then echo "$1.openmpi"; else echo "$1"; fi
+}
+
+have_mpi() {
+  have "$SUFFLUX_MPIRUN" && "$MPICC" -E -x c - <<<'#include <mpi.h>' &>/dev/null
+}
+
+# Provides what the feature `mpi` needs to build and run.
+need_mpi() {
+  export MPICC=${MPICC:-$(open_mpi mpicc)} SUFFLUX_MPIRUN=${SUFFLUX_MPIRUN:-$(open_mpi mpirun)}
+  local missing=()
+  have_mpi || missing+=(libopenmpi-dev openmpi-bin)
+  have_libclang || missing+=(libclang-dev)
+  apt_install "${missing[@]}"
+}
