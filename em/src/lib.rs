@@ -1,9 +1,44 @@
 //! Sorting more records than fit in memory, on many ranks.
+//!
+//! This crate is the inside of `sufflux`, which pins its exact version. It is not a stable API.
+//!
+//! A record is a fixed number of `u64` words, and a slice of records is a flat `&[u64]`.
+//! [`sort`] orders records in waves, and [`scatter`] brings them to the index that they name.
+//! Both route records through a [`spread::Spreader`] into buckets on [`scratch`], with all
+//! buffers drawn from a [`Budget`].
 
+#[cfg(not(all(unix, target_endian = "little", target_pointer_width = "64")))]
+compile_error!("sufflux needs a little-endian 64-bit Unix");
+
+mod budget;
 pub mod comm;
+pub mod cpu;
+mod crew;
 mod error;
+pub mod journal;
+pub mod scatter;
 pub mod scratch;
+pub mod sort;
+pub mod spread;
 mod watch;
+pub mod words;
 
+pub use budget::{Budget, Buffer};
+pub use crew::{Env, Worker};
 pub use error::{Error, ErrorKind, IoContext, Result};
 pub use watch::{Event, Watch};
+
+/// The number of bits that hold every value up to `max`, and at least one.
+pub fn bits_for(max: u64) -> usize {
+    (max | 1).ilog2() as usize + 1
+}
+
+/// The checksum of every block that goes to disk.
+pub fn checksum(seed: u64, bytes: &[u8]) -> u64 {
+    twox_hash::XxHash3_64::oneshot_with_seed(seed, bytes)
+}
+
+/// Locks a mutex whose data stays meaningful after a panic, which ends the job anyway.
+pub fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+}

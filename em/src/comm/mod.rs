@@ -4,6 +4,7 @@
 //! that has failed can therefore join whichever collective the others have reached, and tell them.
 
 mod local;
+pub(crate) mod post;
 
 use std::ops::Range;
 

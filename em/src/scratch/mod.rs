@@ -1,3 +1,38 @@
+//! Scratch files, and the count of every byte in them.
+//!
+//! A [`Shelf`] holds a step's result as numbered blocks. A [`Spill`] holds buckets of records as
+//! chains of extents in a few files. Every block and extent has a checksum.
+//!
+//! A named file lives in the state folder, and its name is that of its journal entry, perhaps with
+//! `~` and a suffix. Any other file has no name, so even a kill leaves nothing of it.
+
+mod extent;
+mod file;
+mod pack;
+mod shelf;
+mod spill;
+mod spill_reader;
+mod spill_writer;
+
+use std::{
+    collections::HashMap,
+    fs,
+    path::{Path, PathBuf},
+    sync::{
+        Arc, Mutex,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
+};
+
+pub use extent::Shape;
+pub use file::{start_writeback, sync_folder};
+pub use shelf::Shelf;
+pub(crate) use spill::{SavedSpill, Spill};
+pub(crate) use spill_reader::SpillReader;
+pub(crate) use spill_writer::SpillWriter;
+
+use crate::{IoContext, Result, lock};
+
 /// Whether spilled buckets pass through zstd.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Compress {
@@ -5,4 +40,109 @@ pub enum Compress {
     Auto,
     None,
     Zstd,
+}
+
+/// Bytes of file I/O, in scratch or not.
+#[derive(Default)]
+pub struct Traffic {
+    read: AtomicU64,
+    written: AtomicU64,
+}
+
+impl Traffic {
+    pub fn add_read(&self, bytes: usize) {
+        self.read.fetch_add(bytes as u64, Relaxed);
+    }
+
+    pub fn add_written(&self, bytes: usize) {
+        self.written.fetch_add(bytes as u64, Relaxed);
+    }
+
+    /// Bytes read and bytes written.
+    pub fn totals(&self) -> (u64, u64) {
+        (self.read.load(Relaxed), self.written.load(Relaxed))
+    }
+}
+
+/// One rank's scratch space.
+#[derive(Clone)]
+pub struct Scratch(Arc<Space>);
+
+struct Space {
+    /// Where named files go.
+    state: PathBuf,
+    /// Where unnamed files go.
+    folders: Vec<PathBuf>,
+    compress: Compress,
+    limit: AtomicU64,
+    used: AtomicU64,
+    peak: AtomicU64,
+    /// The size of each named file, which counts whether or not it is open.
+    named: Mutex<HashMap<String, Arc<AtomicU64>>>,
+    traffic: Traffic,
+}
+
+impl Scratch {
+    /// The folders must exist. There is no limit until `set_limit`.
+    pub fn new(state: PathBuf, folders: Vec<PathBuf>, compress: Compress) -> Self {
+        Self(Arc::new(Space {
+            state,
+            folders,
+            compress,
+            limit: u64::MAX.into(),
+            used: 0.into(),
+            peak: 0.into(),
+            named: Mutex::default(),
+            traffic: Traffic::default(),
+        }))
+    }
+
+    pub fn state_folder(&self) -> &Path {
+        &self.0.state
+    }
+
+    pub fn set_limit(&self, bytes: u64) {
+        self.0.limit.store(bytes, Relaxed);
+    }
+
+    /// The bytes that may still be added.
+    pub fn room(&self) -> u64 {
+        self.0.limit.load(Relaxed).saturating_sub(self.used())
+    }
+
+    pub fn used(&self) -> u64 {
+        self.0.used.load(Relaxed)
+    }
+
+    pub fn peak(&self) -> u64 {
+        self.0.peak.load(Relaxed)
+    }
+
+    pub fn traffic(&self) -> &Traffic {
+        &self.0.traffic
+    }
+
+    /// The counter of a named file's size.
+    fn account(&self, name: &str) -> Arc<AtomicU64> {
+        lock(&self.0.named).entry(name.to_owned()).or_default().clone()
+    }
+
+    /// Deletes the named files whose entry is not to be kept.
+    pub(crate) fn sweep(&self, keep: impl Fn(&str) -> bool) -> Result<()> {
+        let mut named = lock(&self.0.named);
+        for (name, size) in named.extract_if(|name, _| !keep(entry_of(name))) {
+            let path = self.0.state.join(name);
+            match fs::remove_file(&path) {
+                Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => {}
+                other => other.cannot("remove", &path)?,
+            }
+            self.0.used.fetch_sub(size.swap(0, Relaxed), Relaxed);
+        }
+        Ok(())
+    }
+}
+
+/// The journal entry that a named file belongs to.
+pub fn entry_of(file: &str) -> &str {
+    file.split_once('~').map_or(file, |(entry, _)| entry)
 }

@@ -1,0 +1,169 @@
+//! Named memory reservations, released on drop.
+//!
+//! All buffers are cut from one mapping, so the budget bounds resident memory by construction,
+//! and a page faults once in a job, not once in each phase.
+
+use std::{
+    ops::{Deref, DerefMut, Range},
+    sync::{Arc, Mutex},
+};
+
+use memmap2::{MmapMut, MmapOptions};
+
+use crate::{Error, ErrorKind, Result, lock};
+
+/// Buffers start on a cache line.
+const LINE: usize = 8;
+
+/// A stretch of memory to reserve from. Sizes are in words.
+pub struct Budget(Arc<Pool>);
+
+struct Pool {
+    base: *mut u64,
+    words: usize,
+    /// Disjoint and ascending.
+    taken: Mutex<Vec<(Range<usize>, &'static str)>>,
+    _map: Option<MmapMut>,
+    _parent: Option<Buffer>,
+}
+
+// SAFETY: `base` points into memory that the pool owns, and is reached only through buffers,
+// whose ranges `taken` keeps disjoint.
+unsafe impl Send for Pool {}
+// SAFETY: as above.
+unsafe impl Sync for Pool {}
+
+/// Reserved words. They start with whatever their last holder left in them.
+pub struct Buffer {
+    pool: Arc<Pool>,
+    start: *mut u64,
+    len: usize,
+}
+
+// SAFETY: a buffer is the only way to its words, like a `Box<[u64]>`.
+unsafe impl Send for Buffer {}
+// SAFETY: as above.
+unsafe impl Sync for Buffer {}
+
+impl Budget {
+    pub fn new(bytes: usize) -> Result<Self> {
+        let words = bytes / 8 / LINE * LINE;
+        let mapped = MmapOptions::new().len(words * 8).no_reserve_swap().map_anon();
+        let mut map = mapped.map_err(|cause| {
+            let message = format!("cannot map {bytes} bytes of memory: {cause}; lower --memory");
+            Error::new(ErrorKind::Memory, message)
+        })?;
+        // Huge pages only save time: sorting and distributing jump all over their buffers.
+        #[cfg(target_os = "linux")]
+        map.advise(memmap2::Advice::HugePage).ok();
+        let base = map.as_mut_ptr().cast();
+        let taken = Mutex::default();
+        Ok(Self(Arc::new(Pool { base, words, taken, _map: Some(map), _parent: None })))
+    }
+
+    pub fn total(&self) -> usize {
+        self.0.words
+    }
+
+    /// The largest reservation that would succeed.
+    pub fn free(&self) -> usize {
+        self.0.gaps(&lock(&self.0.taken)).map(|gap| gap.len()).max().unwrap_or(0)
+    }
+
+    pub fn reserve(&self, name: &'static str, len: usize) -> Result<Buffer> {
+        let padded = len.max(1).next_multiple_of(LINE);
+        let mut taken = lock(&self.0.taken);
+        let found = self.0.gaps(&taken).enumerate().find(|(_, gap)| gap.len() >= padded);
+        let Some((index, gap)) = found else {
+            let held: Vec<_> =
+                taken.iter().map(|(span, name)| format!("{name} {}", span.len() * 8)).collect();
+            let message = format!(
+                "no room for {} bytes of {name} in {} bytes that hold [{}]; raise --memory",
+                len * 8,
+                self.0.words * 8,
+                held.join(", ")
+            );
+            return Err(Error::new(ErrorKind::Memory, message));
+        };
+        taken.insert(index, (gap.start..gap.start + padded, name));
+        Ok(Buffer { pool: self.0.clone(), start: self.0.base.wrapping_add(gap.start), len })
+    }
+
+    /// Reserves `len` words as a budget of their own.
+    pub fn carve(&self, name: &'static str, len: usize) -> Result<Self> {
+        let words = len / LINE * LINE;
+        let parent = self.reserve(name, words)?;
+        let (base, taken) = (parent.start, Mutex::default());
+        Ok(Self(Arc::new(Pool { base, words, taken, _map: None, _parent: Some(parent) })))
+    }
+}
+
+impl Pool {
+    fn gaps(&self, taken: &[(Range<usize>, &str)]) -> impl Iterator<Item = Range<usize>> {
+        let starts = [0].into_iter().chain(taken.iter().map(|(span, _)| span.end));
+        let ends = taken.iter().map(|(span, _)| span.start).chain([self.words]);
+        starts.zip(ends).map(|(start, end)| start..end)
+    }
+}
+
+impl Buffer {
+    /// The words as a slice of a smaller plain type.
+    pub fn cast<T: bytemuck::Pod>(&self) -> &[T] {
+        bytemuck::cast_slice(self)
+    }
+
+    pub fn cast_mut<T: bytemuck::Pod>(&mut self) -> &mut [T] {
+        bytemuck::cast_slice_mut(self)
+    }
+}
+
+impl Deref for Buffer {
+    type Target = [u64];
+
+    #[inline(always)]
+    fn deref(&self) -> &[u64] {
+        // SAFETY: the range is ours until drop, the pool outlives it, and mapped memory is
+        // always initialised.
+        unsafe { std::slice::from_raw_parts(self.start, self.len) }
+    }
+}
+
+impl DerefMut for Buffer {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [u64] {
+        // SAFETY: as in `deref`, and `self` is borrowed mutably.
+        unsafe { std::slice::from_raw_parts_mut(self.start, self.len) }
+    }
+}
+
+impl Drop for Buffer {
+    fn drop(&mut self) {
+        let start = (self.start.addr() - self.pool.base.addr()) / 8;
+        lock(&self.pool.taken).retain(|(span, _)| span.start != start);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_overrun_names_the_holders_and_a_drop_frees() {
+        let budget = Budget::new(8192).unwrap();
+        let held = budget.reserve("splitters", 1000).unwrap();
+        let error = budget.reserve("bucket", 100).err().unwrap();
+        assert_eq!(error.kind(), ErrorKind::Memory);
+        assert!(error.to_string().contains("splitters 8000"), "{error}");
+        drop(held);
+        assert_eq!(budget.free(), 1024);
+    }
+
+    #[test]
+    fn buffers_do_not_overlap() {
+        let budget = Budget::new(8192).unwrap();
+        let inner = budget.carve("worker", 512).unwrap();
+        let mut buffers = [&inner, &budget, &inner].map(|b| b.reserve("x", 101).unwrap());
+        buffers.iter_mut().zip(1..).for_each(|(buffer, value)| buffer.fill(value));
+        assert_eq!(buffers.map(|buffer| buffer.iter().sum::<u64>()), [101, 202, 303]);
+    }
+}

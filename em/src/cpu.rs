@@ -1,0 +1,84 @@
+//! Choosing machine code at run time, so that one binary serves a mixed cluster.
+
+use std::sync::LazyLock;
+
+/// The instruction sets that kernels are compiled for, each holding the one before.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Level {
+    Plain,
+    /// With BMI1, BMI2, LZCNT, MOVBE and POPCNT.
+    Avx2,
+    /// F, BW, DQ, VL, VBMI and VBMI2.
+    Avx512,
+}
+
+/// The best level of this processor.
+#[inline]
+pub fn level() -> Level {
+    static LEVEL: LazyLock<Level> = LazyLock::new(detect);
+    *LEVEL
+}
+
+/// Every level that this processor runs, for tests that kernels agree.
+pub fn levels() -> impl Iterator<Item = Level> {
+    [Level::Plain, Level::Avx2, Level::Avx512].into_iter().filter(|&other| other <= level())
+}
+
+fn detect() -> Level {
+    #[cfg(target_arch = "x86_64")]
+    {
+        macro_rules! has {
+            ($($name:tt)*) => { $(is_x86_feature_detected!($name))&&* };
+        }
+        if has!("avx2" "bmi1" "bmi2" "lzcnt" "movbe" "popcnt") {
+            let wide = has!("avx512f" "avx512bw" "avx512dq" "avx512vl" "avx512vbmi" "avx512vbmi2");
+            return if wide { Level::Avx512 } else { Level::Avx2 };
+        }
+    }
+    Level::Plain
+}
+
+/// Runs `body`, which must be an `#[inline(always)]` closure, compiled for this processor.
+#[inline(always)]
+pub fn tuned<T>(body: impl FnOnce() -> T) -> T {
+    #[cfg(target_arch = "x86_64")]
+    {
+        #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,movbe,popcnt")]
+        fn avx2<T>(body: impl FnOnce() -> T) -> T {
+            body()
+        }
+        if level() >= Level::Avx2 {
+            // SAFETY: `detect` found every feature that `avx2` enables.
+            return unsafe { avx2(body) };
+        }
+    }
+    body()
+}
+
+/// Like `tuned`, and also compiled apart for the usual record widths, which `body` receives as a
+/// constant. Loops over a record's words then unroll, and any other width still works.
+#[inline(always)]
+pub fn for_width<T>(width: usize, body: impl FnOnce(usize) -> T) -> T {
+    tuned(
+        #[inline(always)]
+        || match width {
+            2 => body(2),
+            3 => body(3),
+            4 => body(4),
+            _ => body(width),
+        },
+    )
+}
+
+/// Asks for the cache line of `words[index]`, which need not exist.
+#[inline(always)]
+pub fn prefetch(words: &[u64], index: usize) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch never faults, whatever its address.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(words.as_ptr().wrapping_add(index).cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = (words, index);
+}

@@ -1,0 +1,218 @@
+//! Bringing records into index order: the routing of the sort, with no comparison.
+//!
+//! A record's first word is its address: the owning rank, then an index on that rank. A bucket is
+//! a range of indices. The owner visits one window of indices at a time, small enough that it can
+//! put each record in its place in memory.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Env, Result, Worker,
+    scratch::{SavedSpill, Shape, Spill, SpillReader, SpillWriter},
+    spread::{NOWHERE, Partition, Spreader},
+};
+
+/// The indices of a scatter. All ranks agree on `index_bits`.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Space {
+    /// An address is `rank << index_bits | index`.
+    pub index_bits: usize,
+    /// The number of indices on this rank.
+    pub len: u64,
+    /// A window is a multiple of `1 << unit_bits` indices.
+    pub unit_bits: usize,
+}
+
+/// Buckets of `1 << shift` indices, from `start` on.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+struct Ranges {
+    index_bits: usize,
+    width: usize,
+    start: u64,
+    shift: usize,
+}
+
+impl Ranges {
+    fn index(&self, record: &[u64]) -> u64 {
+        record[0] & ((1 << self.index_bits) - 1)
+    }
+}
+
+impl Partition for Ranges {
+    fn owners(&self, records: &[u64], owners: &mut [u32]) {
+        for (owner, record) in owners.iter_mut().zip(records.chunks_exact(self.width)) {
+            *owner = (record[0] >> self.index_bits) as u32;
+        }
+    }
+
+    fn buckets(&self, records: &[u64], buckets: &mut [u32]) {
+        for (bucket, record) in buckets.iter_mut().zip(records.chunks_exact(self.width)) {
+            let number = self.index(record).wrapping_sub(self.start) >> self.shift;
+            *bucket = number.min(NOWHERE.into()) as u32;
+        }
+    }
+}
+
+pub struct Scatter {
+    spill: Spill,
+    space: Space,
+    ranges: Ranges,
+    /// The scratch that each worker may take to split a bucket.
+    threads: usize,
+}
+
+/// What it takes to open a scatter again.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct SavedScatter {
+    spill: SavedSpill,
+    space: Space,
+    ranges: Ranges,
+}
+
+/// The records of some indices.
+pub struct Window<'a, 'b> {
+    pub indices: Range<u64>,
+    reader: &'a mut SpillReader<'b>,
+    ranges: Ranges,
+    bucket: usize,
+    /// The bucket holds other windows' records too.
+    partial: bool,
+}
+
+impl Scatter {
+    /// The words of a worker's share that a sender takes, besides its post.
+    pub fn sender_words(share: usize) -> usize {
+        share / 5
+    }
+
+    /// A scatter in the files of the journal entry `name`. Buckets get no more than `window`
+    /// indices, as far as a sender has buffers for them.
+    pub fn create(env: &Env, name: &str, width: usize, space: Space, window: u64) -> Result<Self> {
+        let (share, threads) = (env.share(), env.threads());
+        let fan_out = |extent| SpillWriter::fan_out(Self::sender_words(share), extent) as u64;
+        let shift_for = |buckets: u64| space.len.div_ceil(buckets).next_power_of_two().ilog2();
+        // Small windows stay in the cache, but large extents matter more.
+        let shift = shift_for(fan_out(2048).min(256)).min(window.max(1).ilog2());
+        let shift = (shift.max(shift_for(fan_out(512))) as usize).max(space.unit_bits);
+        let buckets = space.len.div_ceil(1 << shift) as usize;
+        let shape = Shape { width, countdown: 0 };
+        let spill = Spill::create(&env.scratch, name, shape, share, threads, buckets)?;
+        let ranges = Ranges { index_bits: space.index_bits, width, start: 0, shift };
+        Ok(Self { spill, space, ranges, threads })
+    }
+
+    pub fn reopen(env: &Env, name: &str, saved: &SavedScatter) -> Result<Self> {
+        let spill = Spill::reopen(&env.scratch, name, &saved.spill)?;
+        Ok(Self { spill, space: saved.space, ranges: saved.ranges, threads: env.threads() })
+    }
+
+    /// Makes the records so far durable.
+    pub fn save(&self) -> Result<SavedScatter> {
+        Ok(SavedScatter { spill: self.spill.save()?, space: self.space, ranges: self.ranges })
+    }
+
+    /// The bytes of scratch that the records so far take.
+    pub fn bytes(&self) -> u64 {
+        self.spill.bytes()
+    }
+
+    /// For each worker of an `Env::route`.
+    pub fn sender<'a>(&'a self, worker: &'a Worker) -> Result<Spreader<'a>> {
+        Spreader::open(worker, &self.ranges, &self.spill, Self::sender_words(worker.budget.total()))
+    }
+
+    /// The most indices in a window, for a visitor that has room for `room` of them.
+    pub fn window(&self, room: u64) -> u64 {
+        1 << (room.max(1).ilog2() as usize).clamp(self.space.unit_bits, self.ranges.shift)
+    }
+
+    /// For each worker of a step: shows every window of this rank, empty or not, to one of them.
+    /// `window` comes from the method of that name. A quarter of the budget should still be free.
+    pub fn drain(
+        &self,
+        worker: &Worker,
+        window: u64,
+        visit: &mut dyn FnMut(&mut Window) -> Result<()>,
+    ) -> Result<()> {
+        while let Some(bucket) = worker.claim(self.spill.buckets() as u64)? {
+            self.drain_bucket(worker, &self.spill, self.ranges, bucket as usize, window, visit)?;
+        }
+        Ok(())
+    }
+
+    fn drain_bucket(
+        &self,
+        worker: &Worker,
+        spill: &Spill,
+        ranges: Ranges,
+        bucket: usize,
+        window: u64,
+        visit: &mut dyn FnMut(&mut Window) -> Result<()>,
+    ) -> Result<()> {
+        let start = ranges.start + ((bucket as u64) << ranges.shift);
+        let end = self.space.len.min(start + (1 << ranges.shift));
+        let windows = (end - start).div_ceil(window);
+        // Reading a bucket a few times over is cheaper than writing it again.
+        if windows > 4
+            && let Some((finer, ranges)) = self.split(worker, spill, bucket, start..end, window)?
+        {
+            let drain = |bucket| self.drain_bucket(worker, &finer, ranges, bucket, window, visit);
+            return (0..finer.buckets()).try_for_each(drain);
+        }
+        let reader = &mut SpillReader::open(&worker.budget, spill)?;
+        for start in (start..end).step_by(window as usize) {
+            worker.check()?;
+            let indices = start..end.min(start + window);
+            visit(&mut Window { indices, reader, ranges, bucket, partial: windows > 1 })?;
+        }
+        Ok(())
+    }
+
+    /// Distributes a bucket once more, if scratch has room for that.
+    fn split(
+        &self,
+        worker: &Worker,
+        spill: &Spill,
+        bucket: usize,
+        indices: Range<u64>,
+        window: u64,
+    ) -> Result<Option<(Spill, Ranges)>> {
+        let (width, len) = (self.ranges.width, indices.end - indices.start);
+        // The visitor's own results need the other half.
+        let room = worker.scratch.room() / 2 / self.threads as u64;
+        if room < spill.counts(bucket).0 * width as u64 * 8 {
+            return Ok(None);
+        }
+        let mut reader = SpillReader::open(&worker.budget, spill)?;
+        let fan_out = SpillWriter::fan_out(worker.budget.free(), 512) as u64;
+        let shift = len.div_ceil(fan_out).next_power_of_two().max(window).ilog2() as usize;
+        let ranges = Ranges { start: indices.start, shift, ..self.ranges };
+        let shape = Shape { width, countdown: 0 };
+        let mut finer = Spill::unnamed(worker.scratch, shape, worker.budget.total(), 1, room)?;
+        finer.reset(len.div_ceil(1 << shift) as usize);
+        let mut writer = SpillWriter::open(worker, &finer, &ranges, usize::MAX)?;
+        reader.stream(bucket, |records| writer.push(records))?;
+        writer.finish()?;
+        Ok((!finer.overflowed()).then_some((finer, ranges)))
+    }
+}
+
+impl Window<'_, '_> {
+    /// Calls `place` with each record and its index less the window's first, in any order.
+    #[inline]
+    pub fn each(&mut self, mut place: impl FnMut(usize, &[u64])) -> Result<()> {
+        let (ranges, start) = (self.ranges, self.indices.start);
+        let len = if self.partial { self.indices.end - start } else { u64::MAX };
+        self.reader.stream(self.bucket, |records| {
+            for record in records.chunks_exact(ranges.width) {
+                let index = ranges.index(record).wrapping_sub(start);
+                if index < len {
+                    place(index as usize, record);
+                }
+            }
+            Ok(())
+        })
+    }
+}

@@ -1,0 +1,185 @@
+//! An extent: some records of one bucket, as they lie on disk.
+//!
+//! | word | holds |
+//! |---|---|
+//! | 0 | the checksum of the rest |
+//! | 1 | the record count (32 bits), the zstd frame's bytes (24), whether there are deltas (1), the form |
+//! | 2 | the first record's last word, from which deltas start |
+//! | 3.. | raw: the records; packed: for each column its fixed bits, mask and data; zstd: a frame |
+
+use serde::{Deserialize, Serialize};
+use zstd::zstd_safe::{CCtx, DCtx};
+
+use super::pack::{self, Column};
+use crate::cpu;
+
+const HEADER: usize = 3;
+const DELTAS: u64 = 1 << 56;
+const PACKED: u64 = 1 << 57;
+const ZSTD: u64 = 1 << 58;
+
+/// Extents begin and end at multiples of this many words.
+pub(super) const UNIT: usize = 8;
+
+/// What the spill knows of a record.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Shape {
+    /// In words.
+    pub width: usize,
+    /// Adjacent bits of the last word that tend to count down from one record to the next, such
+    /// as a complemented position. They are stored as differences where that is shorter.
+    pub countdown: u64,
+}
+
+/// The most words that an extent of so many words of records takes, with a word to spare.
+pub(super) fn bound(words: usize) -> usize {
+    (HEADER + words + 1).next_multiple_of(UNIT)
+}
+
+/// Writes all but the checksum, and returns the length. It leaves `records` changed.
+pub(super) fn encode(
+    shape: Shape,
+    records: &mut [u64],
+    zstd: Option<&mut CCtx>,
+    out: &mut [u64],
+) -> usize {
+    let (width, count) = (shape.width, records.len() / shape.width);
+    out[2] = records[width - 1];
+    let mut varying = vec![0; width];
+    let deltas = if survey(shape, records, &mut varying) { DELTAS } else { 0 };
+    let column = |word: usize| Column::new(records[word], varying[word]);
+    let packed: usize = (0..width).map(|word| 2 + column(word).words(count)).sum();
+    let body = &mut out[HEADER..];
+    let frame = zstd.and_then(|zstd| {
+        let room: &mut [u8] = bytemuck::cast_slice_mut(&mut body[..packed.min(records.len())]);
+        zstd.compress(room, bytemuck::cast_slice(records), 1).ok()
+    });
+    let (form, len) = if let Some(bytes) = frame {
+        (ZSTD | (bytes as u64) << 32, bytes.div_ceil(8))
+    } else if packed < records.len() {
+        let mut at = 0;
+        for word in 0..width {
+            let column = column(word);
+            (body[at], body[at + 1]) = (column.fixed, column.mask);
+            column.pack(pack::level(), &records[word..], width, &mut body[at + 2..]);
+            at += 2 + column.words(count);
+        }
+        (PACKED, packed)
+    } else {
+        body[..records.len()].copy_from_slice(records);
+        (0, records.len())
+    };
+    out[1] = count as u64 | form | deltas;
+    let padded = (HEADER + len).next_multiple_of(UNIT);
+    out[HEADER + len..padded].fill(0);
+    padded
+}
+
+/// Finds the bits that vary in each word. Turns the countdown into deltas, and says so, where
+/// fewer bits vary then.
+fn survey(shape: Shape, records: &mut [u64], varying: &mut [u64]) -> bool {
+    let field = shape.countdown;
+    let delta = |before: u64, word: u64| (before & field).wrapping_sub(word & field) & field;
+    cpu::for_width(
+        shape.width,
+        #[inline(always)]
+        |width| {
+            let last = width - 1;
+            let (mut before, mut steps, mut few) = (records[last], 0, [0; 4]);
+            // A local array stays in registers.
+            let sums = if width <= 4 { &mut few[..width] } else { &mut *varying };
+            let first = &records[..width];
+            for record in records.chunks_exact(width) {
+                (0..width).for_each(|word| sums[word] |= record[word] ^ first[word]);
+                steps |= delta(before, record[last]);
+                before = record[last];
+            }
+            if width <= 4 {
+                varying.copy_from_slice(&few[..width]);
+            }
+            if steps.count_ones() >= (varying[last] & field).count_ones() {
+                return false;
+            }
+            varying[last] = varying[last] & !field | steps;
+            before = records[last];
+            for record in records.chunks_exact_mut(width) {
+                let word = record[last];
+                record[last] = word & !field | delta(before, word);
+                before = word;
+            }
+            true
+        },
+    )
+}
+
+pub(super) fn record_count(extent: &[u64]) -> usize {
+    extent[1] as u32 as usize
+}
+
+/// Fills `records` from an extent that passed its checksum and is followed by a spare word.
+pub(super) fn decode(
+    shape: Shape,
+    extent: &[u64],
+    zstd: &mut Option<DCtx<'static>>,
+    records: &mut [u64],
+) -> Option<()> {
+    let (form, mut body) = (extent[1], &extent[HEADER..]);
+    if form & ZSTD != 0 {
+        let frame = &bytemuck::cast_slice(body)[..(form >> 32 & 0xFF_FFFF) as usize];
+        let room: &mut [u8] = bytemuck::cast_slice_mut(records);
+        zstd.get_or_insert_with(DCtx::create).decompress(room, frame).ok()?;
+    } else if form & PACKED != 0 {
+        for word in 0..shape.width {
+            let column = Column { fixed: body[0], mask: body[1] };
+            column.unpack(pack::level(), &body[2..], shape.width, &mut records[word..]);
+            body = &body[2 + column.words(record_count(extent))..];
+        }
+    } else {
+        records.copy_from_slice(&body[..records.len()]);
+    }
+    if form & DELTAS != 0 {
+        let (field, mut value) = (shape.countdown, extent[2] & shape.countdown);
+        for word in records[shape.width - 1..].iter_mut().step_by(shape.width) {
+            value = value.wrapping_sub(*word & field);
+            *word = *word & !field | value & field;
+        }
+    }
+    Some(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn round_trip(shape: Shape, records: &[u64], zstd: bool) -> usize {
+        let mut extent = vec![u64::MAX; bound(records.len())];
+        let mut context = zstd.then(CCtx::create);
+        let len = encode(shape, &mut records.to_vec(), context.as_mut(), &mut extent);
+        let mut back = vec![0; record_count(&extent) * shape.width];
+        decode(shape, &extent, &mut None, &mut back).unwrap();
+        assert_eq!(back, records);
+        len
+    }
+
+    #[test]
+    fn any_records_come_back() {
+        let mut rng = fastrand::Rng::with_seed(2);
+        for case in 0..1000 {
+            let shape = Shape { width: rng.usize(1..7), countdown: 0xFFFF << rng.u32(..49) };
+            let mask = rng.u64(..) >> rng.u32(..64);
+            let words = shape.width * rng.usize(1..200);
+            let records: Vec<_> = (0..words).map(|_| rng.u64(..) & mask).collect();
+            round_trip(shape, &records, case % 2 == 0);
+        }
+    }
+
+    #[test]
+    fn a_shared_prefix_and_close_positions_take_no_room() {
+        let shape = Shape { width: 2, countdown: u64::MAX << 8 };
+        let record = |i: u64| [(0xABCD << 48) | (i % 256), !((1 << 40) + i * 3) << 8];
+        let records: Vec<_> = (0..6400).flat_map(record).collect();
+        // Eight bits of key and two of delta.
+        assert_eq!(round_trip(shape, &records, false), (HEADER + 4 + 1000).next_multiple_of(UNIT));
+        assert!(round_trip(shape, &records, true) < 1000);
+    }
+}

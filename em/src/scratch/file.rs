@@ -1,0 +1,160 @@
+//! One scratch file, whose size and traffic are counted.
+
+use std::{
+    fs::File,
+    io,
+    os::unix::fs::FileExt,
+    path::{Path, PathBuf},
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
+};
+
+use super::Scratch;
+use crate::{Error, ErrorKind, IoContext, Result};
+
+/// A named file is sent on its way to the disk in steps of this size, so that a sync is short.
+const WRITEBACK: u64 = 8 << 20;
+
+pub(super) struct ScratchFile {
+    file: File,
+    path: PathBuf,
+    named: bool,
+    size: Arc<AtomicU64>,
+    scratch: Scratch,
+}
+
+impl ScratchFile {
+    /// An empty named file, in place of any other of that name.
+    pub(super) fn create(scratch: &Scratch, name: &str) -> Result<Self> {
+        let path = scratch.0.state.join(name);
+        let size = scratch.account(name);
+        let file = File::options().read(true).write(true).create(true).truncate(true).open(&path);
+        let file = file.cannot("create", &path)?;
+        scratch.0.used.fetch_sub(size.swap(0, Relaxed), Relaxed);
+        Ok(Self { file, path, named: true, size, scratch: scratch.clone() })
+    }
+
+    pub(super) fn open(scratch: &Scratch, name: &str) -> Result<Self> {
+        let path = scratch.0.state.join(name);
+        let file = match File::options().read(true).write(true).open(&path) {
+            Err(cause) if cause.kind() == io::ErrorKind::NotFound => {
+                return Err(Error::damaged(&path, "it is missing"));
+            }
+            other => other.cannot("open", &path)?,
+        };
+        Ok(Self { file, path, named: true, size: scratch.account(name), scratch: scratch.clone() })
+    }
+
+    /// A file with no name, in the scratch folder that `lane` comes round to.
+    pub(super) fn unnamed(scratch: &Scratch, lane: usize) -> Result<Self> {
+        let folder = &scratch.0.folders[lane % scratch.0.folders.len()];
+        let file = tempfile::tempfile_in(folder).cannot("create a file in", folder)?;
+        // Extents of one bucket lie far apart, so the kernel's own read-ahead would be waste.
+        #[cfg(target_os = "linux")]
+        rustix::fs::fadvise(&file, 0, None, rustix::fs::Advice::Random).ok();
+        let path = folder.join("(spill)");
+        Ok(Self { file, path, named: false, size: Arc::default(), scratch: scratch.clone() })
+    }
+
+    pub(super) fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub(super) fn write(&self, offset: u64, words: &[u64]) -> Result<()> {
+        let bytes: &[u8] = bytemuck::cast_slice(words);
+        let end = offset + bytes.len() as u64;
+        self.grow(end)?;
+        self.file.write_all_at(bytes, offset).cannot("write", &self.path)?;
+        self.scratch.traffic().add_written(bytes.len());
+        let (step, last) = (offset / WRITEBACK, end / WRITEBACK);
+        if self.named && step < last {
+            // One step behind, where other threads have finished writing.
+            start_writeback(&self.file, step.saturating_sub(1) * WRITEBACK, WRITEBACK);
+        }
+        Ok(())
+    }
+
+    fn grow(&self, end: u64) -> Result<()> {
+        let space = &self.scratch.0;
+        let added = end.saturating_sub(self.size.fetch_max(end, Relaxed));
+        let (used, limit) =
+            (space.used.fetch_add(added, Relaxed) + added, space.limit.load(Relaxed));
+        if added > 0 && used > limit {
+            let path = self.path.display();
+            let message =
+                format!("{path} would take scratch past {limit} bytes; raise --max-scratch");
+            return Err(Error::new(ErrorKind::Scratch, message));
+        }
+        space.peak.fetch_max(used, Relaxed);
+        Ok(())
+    }
+
+    pub(super) fn read(&self, offset: u64, words: &mut [u64]) -> Result<()> {
+        let bytes: &mut [u8] = bytemuck::cast_slice_mut(words);
+        self.scratch.traffic().add_read(bytes.len());
+        match self.file.read_exact_at(bytes, offset) {
+            Err(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => {
+                Err(Error::damaged(&self.path, "it is cut short"))
+            }
+            other => other.cannot("read", &self.path),
+        }
+    }
+
+    /// Reads the words if that takes no wait for the disk, and says whether it did.
+    pub(super) fn read_cached(&self, offset: u64, words: &mut [u64]) -> bool {
+        #[cfg(target_os = "linux")]
+        {
+            let (len, flags) = (size_of_val(words), rustix::io::ReadWriteFlags::NOWAIT);
+            let slices = &mut [io::IoSliceMut::new(bytemuck::cast_slice_mut(words))];
+            let read = rustix::io::preadv2(&self.file, slices, offset, flags).unwrap_or(0);
+            self.scratch.traffic().add_read(read);
+            read == len
+        }
+        #[cfg(not(target_os = "linux"))]
+        self.read(offset, words).is_ok()
+    }
+
+    /// Asks the disk for bytes that will be read soon.
+    pub(super) fn read_ahead(&self, offset: u64, len: u64) {
+        #[cfg(target_os = "linux")]
+        rustix::fs::fadvise(&self.file, offset, len.try_into().ok(), rustix::fs::Advice::WillNeed)
+            .ok();
+        #[cfg(not(target_os = "linux"))]
+        let _ = (offset, len);
+    }
+
+    pub(super) fn sync(&self) -> Result<()> {
+        self.file.sync_data().cannot("write", &self.path)
+    }
+}
+
+impl Drop for ScratchFile {
+    fn drop(&mut self) {
+        if !self.named {
+            self.scratch.0.used.fetch_sub(self.size.load(Relaxed), Relaxed);
+        }
+    }
+}
+
+/// Starts writing a range of a file to the disk, without waiting. A hint: a sync reports failure.
+pub fn start_writeback(file: &File, offset: u64, len: u64) {
+    #[cfg(target_os = "linux")]
+    // SAFETY: the call takes no pointer, and the descriptor is open.
+    unsafe {
+        let fd = std::os::fd::AsRawFd::as_raw_fd(file);
+        libc::sync_file_range(fd, offset as i64, len as i64, libc::SYNC_FILE_RANGE_WRITE);
+    }
+    #[cfg(not(target_os = "linux"))]
+    let _ = (file, offset, len);
+}
+
+/// Makes the names in a folder durable.
+pub fn sync_folder(folder: &Path) -> Result<()> {
+    match File::open(folder).and_then(|folder| folder.sync_all()) {
+        // Some network and user-space file systems have no such operation.
+        Err(cause) if cause.kind() == io::ErrorKind::InvalidInput => Ok(()),
+        other => other.cannot("sync", folder),
+    }
+}

@@ -1,0 +1,165 @@
+use std::sync::Mutex;
+
+use super::*;
+use crate::{
+    Watch,
+    comm::in_process,
+    lock,
+    scatter::{Scatter, Space},
+    scratch::{Compress, Scratch, Shape},
+};
+
+/// Pairs of a key and a serial number, a hundred to a part.
+struct Pairs(Vec<[u64; 2]>);
+
+impl Source for Pairs {
+    fn parts(&self) -> u64 {
+        self.0.len().div_ceil(100) as u64
+    }
+
+    fn words(&self) -> usize {
+        0
+    }
+
+    fn open(&self, _: &Budget) -> Result<Box<dyn Scan + '_>> {
+        Ok(Box::new(self))
+    }
+}
+
+impl Scan for &Pairs {
+    fn part(&mut self, part: u64, pick: Pick, emit: Emit) -> Result<()> {
+        let mut pairs = self.0.chunks(100).nth(part as usize).unwrap().to_vec();
+        match pick {
+            Pick::Between(least, greatest) => pairs.retain(|p| (least..=greatest).contains(&p[0])),
+            Pick::Random { rate, seed } => {
+                let mut rng = fastrand::Rng::with_seed(seed);
+                pairs.retain(|_| rng.f64() < rate);
+            }
+        }
+        emit(pairs.as_flattened())
+    }
+}
+
+fn on_ranks<T: Send>(
+    ranks: usize,
+    bytes: usize,
+    room: u64,
+    body: impl Fn(&Env) -> T + Sync,
+) -> Vec<T> {
+    in_process(ranks, |comm| {
+        let (folder, watch) = (tempfile::tempdir().unwrap(), Watch::default());
+        let path = folder.path().to_owned();
+        let scratch = Scratch::new(path.clone(), vec![path], Compress::None);
+        scratch.set_limit(room);
+        body(&Env::new(comm, &watch, Budget::new(bytes).unwrap(), scratch, 2, 7).unwrap())
+    })
+}
+
+/// Sorts, checks every row and group against the standard sort, and returns the last cursor
+/// with the number of buckets that were visited.
+fn check(ranks: usize, count: u64, keys: u64, room: u64, guess: f64) -> (Cursor, u64) {
+    let mut rng = fastrand::Rng::with_seed(count);
+    let mut all: Vec<_> = (0..count).map(|serial| [rng.u64(..keys), serial]).collect();
+    let (rows, visited) = (Mutex::new(Vec::new()), Mutex::new(0));
+    let cursors = on_ranks(ranks, 96 << 10, room, |env| {
+        let source = Pairs(all.iter().skip(env.comm.rank()).step_by(ranks).copied().collect());
+        let shape = Shape { width: 2, countdown: 0 };
+        let order = Order { shape, key_bits: 128, ties: None, group_bits: 64 };
+        let (sink_words, sink_bytes, min_waves) = (&|_| 0, 0, 1);
+        let job = Job {
+            source: &source,
+            order,
+            count,
+            record_bytes: guess,
+            min_waves,
+            sink_words,
+            sink_bytes,
+        };
+        let mut sorter = Sorter::new(env, job, Cursor::default()).unwrap();
+        while let Some(wave) = sorter.next_wave().unwrap() {
+            let visit = |sorted: &Sorted| {
+                *lock(&visited) += 1;
+                let group = |row| (row == sorted.row).then_some(sorted.group_row);
+                let entry = |row| (row, sorted.get(row).to_vec(), group(row));
+                lock(&rows).extend(sorted.rows().map(entry));
+                Ok(())
+            };
+            env.run(|worker| wave.drain(worker, visit)).unwrap();
+        }
+        assert!(env.scratch.peak() <= room);
+        sorter.cursor
+    });
+    all.sort_unstable();
+    let mut rows = rows.into_inner().unwrap();
+    rows.sort_unstable();
+    assert_eq!(rows.len(), all.len());
+    for (index, (row, record, group_row)) in rows.into_iter().enumerate() {
+        assert_eq!((row, &record[..]), (index as u64, &all[index][..]));
+        let first = all.partition_point(|other| other[0] < record[0]) as u64;
+        assert!(group_row.is_none_or(|row| row == first));
+    }
+    (cursors[0].clone(), visited.into_inner().unwrap())
+}
+
+#[test]
+fn few_records_on_many_ranks() {
+    for count in [0, 1, 2, 7, 100] {
+        assert_eq!(check(5, count, 3, 1 << 20, 16.0).0.row, count);
+    }
+}
+
+#[test]
+fn waves_keep_to_the_room_and_groups_span_them() {
+    for (ranks, keys) in [(1, u64::MAX), (2, 1), (3, 50)] {
+        let (cursor, _) = check(ranks, 120_000, keys, 100_000, 16.0);
+        assert!(cursor.waves > 1 && cursor.spilled_bytes > 0, "{cursor:?}");
+    }
+}
+
+#[test]
+fn with_no_room_it_rescans() {
+    let (cursor, _) = check(2, 50_000, 1000, 0, 16.0);
+    assert!(cursor.waves > 1 && cursor.spilled_bytes == 0, "{cursor:?}");
+}
+
+#[test]
+fn a_wave_that_overflows_is_drawn_again() {
+    assert!(check(2, 60_000, u64::MAX, 100_000, 1.0).0.waves > 2);
+}
+
+#[test]
+fn more_buckets_than_buffers_take_a_second_pass() {
+    let (cursor, visited) = check(1, 400_000, 5000, 1 << 30, 16.0);
+    assert!(visited > 20 * cursor.buckets, "{visited} of {cursor:?}");
+}
+
+#[test]
+fn a_scatter_brings_each_value_to_its_index_through_any_window() {
+    const LEN: u64 = 30_011;
+    for window in [16, 2048, 1 << 20] {
+        on_ranks(3, 256 << 10, u64::MAX, |env| {
+            let space = Space { index_bits: 40, len: LEN, unit_bits: 4 };
+            let scatter = Scatter::create(env, "pairs", 2, space, window).unwrap();
+            let send = |worker: &crate::Worker| {
+                let mut sender = scatter.sender(worker)?;
+                while let Some(task) = worker.claim(LEN)? {
+                    let (index, owner) = (task * 7919 % LEN, (task + worker.rank as u64) % 3);
+                    sender.push(&[owner << 40 | index, index * 3 + owner])?;
+                }
+                sender.finish()
+            };
+            env.route(send).unwrap();
+            let scatter = Scatter::reopen(env, "pairs", &scatter.save().unwrap()).unwrap();
+            let values = Mutex::new(vec![u64::MAX; LEN as usize]);
+            let drain = |worker: &crate::Worker| {
+                scatter.drain(worker, scatter.window(window), &mut |pairs| {
+                    let start = pairs.indices.start as usize;
+                    pairs.each(|index, pair| lock(&values)[start + index] = pair[1])
+                })
+            };
+            env.run(drain).unwrap();
+            let rank = env.comm.rank() as u64;
+            assert!(lock(&values).iter().copied().eq((0..LEN).map(|index| index * 3 + rank)));
+        });
+    }
+}

@@ -1,0 +1,129 @@
+//! The way of a record to its bucket: to the rank that owns it, then into that rank's spill.
+
+use std::sync::Mutex;
+
+use crate::{
+    Env, Result, Worker,
+    comm::post::Post,
+    cpu, lock,
+    scratch::{Spill, SpillWriter},
+};
+
+/// Records are classified this many at a time.
+pub const BATCH: usize = 256;
+/// The owner or bucket of a record that is to be dropped.
+pub(crate) const NOWHERE: u32 = u32::MAX;
+
+/// Says where records belong. Each call gets at most `BATCH` of them.
+pub(crate) trait Partition: Sync {
+    fn owners(&self, records: &[u64], owners: &mut [u32]);
+    fn buckets(&self, records: &[u64], buckets: &mut [u32]);
+    /// A figure to sum over all of a bucket's records.
+    fn tally(&self, _bucket: usize, _records: &[u64]) -> u64 {
+        0
+    }
+}
+
+/// One worker's entrance to the buckets of all ranks.
+pub struct Spreader<'a> {
+    worker: &'a Worker<'a>,
+    partition: &'a dyn Partition,
+    width: usize,
+    post: Option<Post<'a>>,
+    mine: Vec<u64>,
+    writer: SpillWriter<'a>,
+}
+
+impl<'a> Spreader<'a> {
+    /// Takes at most `words` of the worker's budget, besides its post.
+    pub(crate) fn open(
+        worker: &'a Worker,
+        partition: &'a dyn Partition,
+        spill: &'a Spill,
+        words: usize,
+    ) -> Result<Self> {
+        let width = spill.width();
+        let post = Post::open(worker, width)?;
+        let mine = vec![0; post.as_ref().map_or(0, |_| BATCH * width)];
+        let writer = SpillWriter::open(worker, spill, partition, words)?;
+        Ok(Self { worker, partition, width, post, mine, writer })
+    }
+
+    pub fn push(&mut self, records: &[u64]) -> Result<()> {
+        let Some(post) = &mut self.post else { return self.writer.push(records) };
+        let (rank, ranks) = (self.worker.rank as u32, self.worker.ranks as u32);
+        let mut owners = [0; BATCH];
+        for batch in records.chunks(BATCH * self.width) {
+            let owners = &mut owners[..batch.len() / self.width];
+            self.partition.owners(batch, owners);
+            let kept = keep(batch, self.width, &mut self.mine, |index, _| owners[index] == rank);
+            self.writer.push(kept)?;
+            post.send(batch, owners, rank, ranks, &mut |arrived| self.writer.push(arrived))?;
+        }
+        Ok(())
+    }
+
+    /// To be called between tasks, so that other ranks need not wait for this one to send.
+    pub fn poll(&mut self) -> Result<()> {
+        let absorb = &mut |arrived: &[u64]| self.writer.push(arrived);
+        self.post.as_mut().map_or(Ok(()), |post| post.poll(absorb))
+    }
+
+    /// Waits for all ranks, and writes out this worker's buffers.
+    pub fn finish(mut self) -> Result<()> {
+        if let Some(post) = self.post {
+            post.finish(&mut |arrived| self.writer.push(arrived))?;
+        }
+        self.writer.finish()
+    }
+}
+
+/// Takes records, some at a time.
+pub type Emit<'a> = &'a mut dyn FnMut(&[u64]) -> Result<()>;
+
+/// Brings to `absorb` on rank 0 the records that `make` emits on all workers. Collective.
+pub fn gather(
+    env: &Env,
+    width: usize,
+    make: impl Fn(&Worker, Emit) -> Result<()> + Sync,
+    absorb: impl FnMut(&[u64]) + Send,
+) -> Result<()> {
+    let absorb = Mutex::new(absorb);
+    let send = |worker: &Worker| {
+        let absorb = &mut |records: &[u64]| {
+            lock(&absorb)(records);
+            Ok(())
+        };
+        let Some(mut post) = Post::open(worker, width)? else { return make(worker, absorb) };
+        make(worker, &mut |records| {
+            let send = |batch: &[u64]| {
+                post.send(batch, &[0; BATCH][..batch.len() / width], NOWHERE, 1, absorb)
+            };
+            records.chunks(BATCH * width).try_for_each(send)
+        })?;
+        post.finish(absorb)
+    };
+    env.route(send).map(drop)
+}
+
+/// Copies the wanted records to `into`, which could hold them all, without a branch for each.
+#[inline(always)]
+pub(crate) fn keep<'a>(
+    records: &[u64],
+    width: usize,
+    into: &'a mut [u64],
+    wanted: impl Fn(usize, &[u64]) -> bool,
+) -> &'a [u64] {
+    let mut end = 0;
+    cpu::for_width(
+        width,
+        #[inline(always)]
+        |width| {
+            for (index, record) in records.chunks_exact(width).enumerate() {
+                into[end..][..width].copy_from_slice(record);
+                end += usize::from(wanted(index, record)) * width;
+            }
+        },
+    );
+    &into[..end]
+}
