@@ -5,11 +5,15 @@
 
 mod local;
 pub(crate) mod post;
+#[cfg(feature = "mpi")]
+mod mpi;
 
 use std::ops::Range;
 
 use serde::{Serialize, de::DeserializeOwned};
 
+#[cfg(feature = "mpi")]
+pub use self::mpi::MpiSession;
 pub use local::in_process;
 
 use crate::{Error, ErrorKind, Result};
