@@ -1,3 +1,75 @@
-pub fn main() -> std::process::ExitCode {
-    std::process::ExitCode::FAILURE
+//! The command line: flags in, messages and an exit status out. Nothing else in sufflux prints.
+//!
+//! Every rank runs this code with the same arguments. What concerns the whole job is printed by
+//! rank 0 alone, and no rank exits before that, since a launcher kills the rest when one fails.
+
+mod args;
+mod cgroup;
+mod commands;
+mod console;
+mod cores;
+mod launcher;
+mod memory;
+mod panics;
+mod progress;
+mod size;
+mod stats;
+mod world;
+
+use std::process::ExitCode;
+
+use sufflux_em::{Error, ErrorKind};
+
+use self::{args::Cli, launcher::Launcher, world::World};
+
+const FAILED: u8 = 1;
+const USAGE: u8 = 2;
+/// `EX_TEMPFAIL`: the same command may be run again.
+const STOPPED: u8 = 75;
+
+pub fn main() -> ExitCode {
+    ignore_file_size_signal();
+    let launcher = Launcher::detect();
+    panics::install_hook(&launcher);
+    ExitCode::from(run(&launcher))
+}
+
+fn run(launcher: &Launcher) -> u8 {
+    let cli = match Cli::from_env() {
+        Ok(cli) => cli,
+        Err(error) => {
+            let status = if error.use_stderr() { USAGE } else { 0 };
+            return launcher.leave(status, || drop(error.print()));
+        }
+    };
+    // SAFETY: this runs straight from `main`, and nothing so far has started a thread.
+    let world = match unsafe { World::join(launcher) } {
+        Ok(world) => world,
+        Err(error) => return launcher.leave(status(&error), || console::error(&error)),
+    };
+    let comm = world.comm();
+    let Some(result) = panics::catch(launcher, || commands::run(&cli, launcher, &world)) else {
+        return FAILED;
+    };
+    let Err(error) = comm.agree(result) else { return 0 };
+    if comm.rank() == 0 {
+        console::error(&error);
+    }
+    // The job has already failed, and its first error is the one to report.
+    let _ = comm.barrier();
+    status(&error)
+}
+
+fn status(error: &Error) -> u8 {
+    match error.kind() {
+        ErrorKind::Usage => USAGE,
+        ErrorKind::Stopped => STOPPED,
+        _ => FAILED,
+    }
+}
+
+/// Makes a write beyond `ulimit -f` an error that names its file, instead of a silent death.
+fn ignore_file_size_signal() {
+    // SAFETY: `SIG_IGN` installs no handler, so none of our code runs in a signal's context.
+    unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
 }

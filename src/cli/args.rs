@@ -1,0 +1,218 @@
+//! The commands and their flags. The doc comments here are the text of `--help`.
+
+use std::path::{Path, PathBuf};
+
+use clap::{
+    Args, CommandFactory, Parser, Subcommand,
+    builder::{PossibleValuesParser, RangedU64ValueParser, TypedValueParser},
+};
+
+use super::size;
+use crate::options::Compress;
+
+pub const DEFAULT_SEED: u64 = 0;
+
+const SIZES: &str = "SIZE is bytes or has a unit, in any letter case: 64M, 64Mi and 64MiB are \
+    binary, as is 1.5G; 2GB is decimal.";
+
+/// Suffix arrays of texts larger than memory, on one machine or under MPI
+#[derive(Debug, Parser)]
+#[command(name = "sufflux", version, max_term_width = 100)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    /// Print nothing but errors
+    #[arg(short, long, global = true, display_order = 100)]
+    pub quiet: bool,
+    /// Also print the figures of each step
+    #[arg(short, long, global = true, display_order = 101)]
+    pub verbose: bool,
+}
+
+#[derive(Debug, Subcommand)]
+pub enum Command {
+    /// Build the suffix array of the inputs, joined in the order given
+    #[command(after_help = SIZES)]
+    Build(BuildArgs),
+    /// Exit with 0 exactly when SA, from any tool, is the suffix array of TEXT
+    #[command(after_help = SIZES)]
+    Verify(VerifyArgs),
+}
+
+#[derive(Debug, Args)]
+pub struct BuildArgs {
+    /// Files of raw bytes; `-` is standard input, and a path with {rank} is a shard on each rank
+    #[arg(value_name = "INPUT", required = true)]
+    pub inputs: Vec<PathBuf>,
+    /// The suffix array's path [default: the first INPUT + .sa5]
+    #[arg(short, long, value_name = "OUT")]
+    output: Option<PathBuf>,
+    /// Bytes per entry, 4 to 8 [default: 5, or more if the text needs it]
+    #[arg(long, value_name = "BYTES")]
+    #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(4..=8))]
+    pub width: Option<usize>,
+    /// The period of the top level's difference cover; turns off the in-memory shortcut
+    #[arg(long, value_name = "X", value_parser = cover())]
+    pub cover: Option<usize>,
+    /// Seeds the sampling and shuffling; the array never depends on it
+    #[arg(long, value_name = "N", default_value_t = DEFAULT_SEED)]
+    pub seed: u64,
+    /// Make OUT a directory on each node, in which the ranks write only their own slices
+    #[arg(long)]
+    pub parts: bool,
+    /// Write a JSON report of time, memory and I/O
+    #[arg(long, value_name = "FILE")]
+    pub stats: Option<PathBuf>,
+    /// Replace an existing OUT
+    #[arg(long)]
+    pub force: bool,
+    #[command(flatten)]
+    pub resources: ResourceArgs,
+}
+
+#[derive(Debug, Args)]
+pub struct VerifyArgs {
+    /// A file of raw bytes
+    pub text: PathBuf,
+    /// Little-endian entries with no header; their width follows from the two sizes
+    #[arg(value_name = "SA")]
+    pub array: PathBuf,
+    #[command(flatten)]
+    pub resources: ResourceArgs,
+}
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Resources of each rank")]
+pub struct ResourceArgs {
+    /// Peak resident memory of the whole process [default: half of what the node, cgroup or Slurm
+    /// job allows, divided among the node's ranks]
+    #[arg(short, long, value_name = "SIZE", value_parser = size::parse)]
+    pub memory: Option<u64>,
+    /// Node-local scratch; repeat it to stripe over drives; {rank} is expanded [default: beside
+    /// the suffix array]
+    #[arg(long, value_name = "DIR")]
+    pub scratch: Vec<PathBuf>,
+    /// The most scratch held at once [default: 8 bytes for each of the rank's symbols, or less
+    /// where space is short]
+    #[arg(long, value_name = "SIZE", value_parser = size::parse)]
+    pub max_scratch: Option<u64>,
+    /// Worker threads [default: the cores that the rank may use]
+    #[arg(short, long, value_name = "N")]
+    #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(1..=4096))]
+    pub threads: Option<usize>,
+    /// Compression of scratch
+    #[arg(long, value_name = "HOW", default_value = "auto", value_parser = compress())]
+    pub compress: Compress,
+}
+
+impl Cli {
+    pub fn from_env() -> Result<Self, clap::Error> {
+        Self::try_parse()?.checked()
+    }
+
+    /// Applies the rules that clap's attributes cannot express.
+    fn checked(self) -> Result<Self, clap::Error> {
+        let conflict = clap::error::ErrorKind::ArgumentConflict;
+        // `conflicts_with` misses two global flags on either side of the command's name.
+        if self.quiet && self.verbose {
+            return Err(Self::command().error(conflict, "give --quiet or --verbose, not both"));
+        }
+        if let Command::Build(build) = &self.command
+            && let Some(objection) = build.objection()
+        {
+            let mut usage = BuildArgs::augment_args(clap::Command::new("sufflux build"));
+            return Err(usage.error(conflict, objection));
+        }
+        Ok(self)
+    }
+}
+
+impl BuildArgs {
+    pub fn output(&self) -> PathBuf {
+        self.output.clone().unwrap_or_else(|| {
+            let mut name = self.inputs[0].clone().into_os_string();
+            name.push(".sa5");
+            name.into()
+        })
+    }
+
+    fn objection(&self) -> Option<&'static str> {
+        let is_stream = |path: &PathBuf| path == Path::new("-");
+        let is_shard = |path: &PathBuf| path.to_string_lossy().contains("{rank}");
+        match &self.output {
+            None if self.inputs.iter().any(is_stream) => {
+                Some("standard input gives the array no name; add -o OUT")
+            }
+            None if self.inputs.iter().any(is_shard) => {
+                Some("{rank} shards give the array no name; add -o OUT")
+            }
+            Some(output) if is_stream(output) => {
+                Some("the array cannot go to standard output; give -o a file")
+            }
+            _ if self.stats.as_ref().is_some_and(is_stream) => {
+                Some("--stats takes a file; for standard output, name /dev/stdout")
+            }
+            _ => None,
+        }
+    }
+}
+
+fn cover() -> impl TypedValueParser<Value = usize> {
+    PossibleValuesParser::new(["3", "7", "13", "21", "31", "39"]).try_map(|period| period.parse())
+}
+
+fn compress() -> impl TypedValueParser<Value = Compress> {
+    PossibleValuesParser::new(["auto", "none", "zstd"]).map(|name| match name.as_str() {
+        "none" => Compress::None,
+        "zstd" => Compress::Zstd,
+        _ => Compress::Auto,
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn parse(line: &str) -> Result<Cli, clap::Error> {
+        Cli::try_parse_from(["sufflux"].into_iter().chain(line.split(' ')))?.checked()
+    }
+
+    fn output(line: &str) -> PathBuf {
+        match parse(line).unwrap().command {
+            Command::Build(build) => build.output(),
+            other => panic!("{other:?} is not a build"),
+        }
+    }
+
+    #[test]
+    fn the_definition_is_consistent() {
+        Cli::command().debug_assert();
+    }
+
+    #[test]
+    fn the_output_is_named_after_the_first_input() {
+        assert_eq!(output("build dir/a.txt b.txt"), Path::new("dir/a.txt.sa5"));
+        assert_eq!(output("build - -o out"), Path::new("out"));
+    }
+
+    #[test]
+    fn wrong_usage_is_refused() {
+        for line in [
+            "build",
+            "build -",
+            "build part{rank}",
+            "build a -o -",
+            "build a --stats -",
+            "build a --cover 5",
+            "build a --width 3",
+            "build a --width 9",
+            "build a -t 0",
+            "build a -m lots",
+            "-q build a -v",
+            "verify a",
+            "verify a b --force",
+        ] {
+            assert!(parse(line).is_err_and(|error| error.use_stderr()), "{line}");
+        }
+    }
+}

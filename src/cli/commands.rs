@@ -1,0 +1,112 @@
+//! Each command: resolve its flags into options, run it, and sum it up.
+
+use indicatif::{HumanBytes, HumanCount};
+use sufflux_em::{Event, Result, Watch};
+
+use super::{
+    args::{BuildArgs, Cli, Command, DEFAULT_SEED, ResourceArgs, VerifyArgs},
+    cores::Cores,
+    launcher::Launcher,
+    memory,
+    progress::{Progress, Verbosity},
+    stats,
+    world::World,
+};
+use crate::options::{BuildOptions, Resources, Sampler, VerifyOptions};
+
+/// Collective.
+pub fn run(cli: &Cli, launcher: &Launcher, world: &World) -> Result<()> {
+    let verbosity = match (cli.quiet, cli.verbose) {
+        (true, _) => Verbosity::Quiet,
+        (_, true) => Verbosity::Verbose,
+        _ => Verbosity::Normal,
+    };
+    let progress = Progress::new(world.comm(), verbosity);
+    let resolve = |args, seed| resources(args, seed, launcher, world, progress.watch());
+    let summary = match &cli.command {
+        Command::Build(args) => build(args, resolve(&args.resources, args.seed)?, world, &progress),
+        Command::Verify(args) => {
+            verify(args, resolve(&args.resources, DEFAULT_SEED)?, world, &progress)
+        }
+    };
+    progress.summary(&summary?);
+    Ok(())
+}
+
+fn build(
+    args: &BuildArgs,
+    resources: Resources,
+    world: &World,
+    progress: &Progress,
+) -> Result<String> {
+    let comm = world.comm();
+    let options = BuildOptions {
+        inputs: args.inputs.clone(),
+        output: args.output(),
+        width: args.width,
+        sampler: args.cover.map(|period| Sampler::Cover(Some(period))),
+        parts: args.parts,
+        force: args.force,
+        stats: args.stats.clone(),
+        resources,
+    };
+    if let Some(path) = &options.stats {
+        comm.on_root(|| stats::check(path, &options.output))?;
+    }
+    let report = progress.during(|watch| crate::build::build(comm, &options, watch))?;
+    if let Some(path) = &options.stats {
+        let reassure = |cause: &str| format!("{cause}; the array itself is complete");
+        comm.on_root(|| stats::write(path, &report).map_err(|error| error.reword(reassure)))?;
+    }
+    Ok(format!(
+        "wrote {}: {} entries of {} bytes in {:.1} s, peak memory {}, self-check {}",
+        options.output.display(),
+        HumanCount(report.n),
+        report.width,
+        report.seconds,
+        HumanBytes(report.peak_rss_bytes),
+        report.self_check,
+    ))
+}
+
+fn verify(
+    args: &VerifyArgs,
+    resources: Resources,
+    world: &World,
+    progress: &Progress,
+) -> Result<String> {
+    let options = VerifyOptions { text: args.text.clone(), array: args.array.clone(), resources };
+    progress.during(|watch| crate::verify::verify(world.comm(), &options, watch))?;
+    Ok(format!("{} is the suffix array of {}", args.array.display(), args.text.display()))
+}
+
+/// Makes the same collective calls whatever the flags, which may differ from node to node.
+fn resources(
+    args: &ResourceArgs,
+    seed: u64,
+    launcher: &Launcher,
+    world: &World,
+    watch: &Watch,
+) -> Result<Resources> {
+    let comm = world.comm();
+    let memory = args.memory.unwrap_or(memory::default_budget(world)?);
+    let cores = Cores::survey(world)?;
+    let threads = args.threads.unwrap_or(cores.default_threads());
+
+    let warning = cores.starvation(launcher, args.threads);
+    let first_starved = comm.each(warning.is_some().into())?.iter().position(|&flag| flag != 0);
+    if let Some(warning) = warning.filter(|_| first_starved == Some(comm.rank())) {
+        watch.tell(Event::Warning(&warning));
+    }
+    let (ranks, budget) = (comm.size(), HumanBytes(memory));
+    watch.tell(Event::Detail(&format!("ranks: {ranks}, threads: {threads}, memory: {budget}")));
+
+    Ok(Resources {
+        memory,
+        threads,
+        scratch: args.scratch.clone(),
+        max_scratch: args.max_scratch,
+        compress: args.compress,
+        seed,
+    })
+}

@@ -1,0 +1,104 @@
+//! The file of `--stats`.
+
+use std::{
+    fs::{self, File, Permissions},
+    io::{self, Write},
+    os::unix::fs::PermissionsExt,
+    path::{Path, PathBuf},
+};
+
+use sufflux_em::{Error, ErrorKind, IoContext, Result};
+use tempfile::NamedTempFile;
+
+use crate::report::Report;
+
+const ACTION: &str = "write the report to";
+
+/// Finds out before the long work whether `write` would fail, or replace a file of `output`.
+pub fn check(path: &Path, output: &Path) -> Result<()> {
+    if path.is_dir() || path.as_os_str().as_encoded_bytes().ends_with(b"/") {
+        return Err(io::ErrorKind::IsADirectory).cannot(ACTION, path);
+    }
+    if is_stream(path) {
+        return Ok(());
+    }
+    let target = resolve(path).cannot(ACTION, path)?;
+    let mut description = output.as_os_str().to_owned();
+    description.push(".json");
+    for ours in [output, Path::new(&description)] {
+        if resolve(ours).is_ok_and(|ours| ours == target) {
+            let message = format!("--stats would replace {}; name another file", ours.display());
+            return Err(Error::new(ErrorKind::Usage, message));
+        }
+    }
+    draft(&target).map(drop).cannot(ACTION, path)
+}
+
+/// A reader sees the old file or the whole report, never a part.
+pub fn write(path: &Path, report: &Report) -> Result<()> {
+    let json = serde_json::to_string_pretty(report).cannot(ACTION, path)? + "\n";
+    let written = if is_stream(path) { append(path, &json) } else { replace(path, &json) };
+    written.cannot(ACTION, path)
+}
+
+/// A device, a pipe or the log behind an open descriptor, which a rename would destroy.
+fn is_stream(path: &Path) -> bool {
+    let descriptors = ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc/self/fd"];
+    descriptors.iter().any(|name| path.starts_with(name))
+        || fs::metadata(path).is_ok_and(|metadata| !metadata.is_file())
+}
+
+fn append(path: &Path, json: &str) -> io::Result<()> {
+    File::options().append(true).open(path)?.write_all(json.as_bytes())
+}
+
+fn replace(path: &Path, json: &str) -> io::Result<()> {
+    let target = resolve(path)?;
+    let mut file = draft(&target)?;
+    file.write_all(json.as_bytes())?;
+    file.as_file().sync_all()?;
+    file.persist(&target)?;
+    File::open(folder(&target))?.sync_all()
+}
+
+/// Follows symbolic links, also to the folder of a file that does not exist yet.
+fn resolve(path: &Path) -> io::Result<PathBuf> {
+    fs::canonicalize(path).or_else(|cause| {
+        let name = path.file_name().ok_or(cause)?;
+        Ok(fs::canonicalize(folder(path))?.join(name))
+    })
+}
+
+fn folder(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+fn draft(target: &Path) -> io::Result<NamedTempFile> {
+    // A temporary file is private by default, but the report's mode is for the umask to decide.
+    let mode = Permissions::from_mode(0o666);
+    tempfile::Builder::new().prefix(".sufflux-stats").permissions(mode).tempfile_in(folder(target))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_report_replaces_a_file_and_leaves_no_other() {
+        let dir = tempfile::tempdir().unwrap();
+        let path = dir.path().join("stats.json");
+        fs::write(&path, "old").unwrap();
+        check(&path, &dir.path().join("out")).unwrap();
+        write(&path, &Report { n: 7, ..Report::default() }).unwrap();
+        assert_eq!(serde_json::from_slice::<Report>(&fs::read(&path).unwrap()).unwrap().n, 7);
+        assert_eq!(fs::read_dir(dir.path()).unwrap().count(), 1);
+    }
+
+    #[test]
+    fn a_hopeless_or_harmful_path_is_refused_early() {
+        let dir = tempfile::tempdir().unwrap();
+        for name in [".", "new/", "missing/stats.json", "out", "./out.json"] {
+            assert!(check(&dir.path().join(name), &dir.path().join("out")).is_err(), "{name}");
+        }
+    }
+}
