@@ -18,6 +18,21 @@ pub struct Resources {
     pub seed: u64,
 }
 
+/// Sizes that tests shrink, so that a small text takes the paths of a large one.
+#[derive(Clone, Copy, Debug)]
+pub struct Tuning {
+    /// The bytes for buffers, in place of what `Resources::memory` leaves.
+    pub buffers: Option<usize>,
+    /// A chunk has at most `1 << chunk_bits` symbols.
+    pub chunk_bits: usize,
+}
+
+impl Default for Tuning {
+    fn default() -> Self {
+        Self { buffers: None, chunk_bits: 16 }
+    }
+}
+
 /// How a level chooses the suffixes that it ranks first.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Sampler {

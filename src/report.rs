@@ -1,6 +1,7 @@
 //! The figures of a finished build, over all ranks.
 
 use serde::{Deserialize, Serialize};
+use sufflux_em::sort::Cursor;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Report {
@@ -33,12 +34,35 @@ pub struct LevelReport {
     pub samples: u64,
     /// The samples left after discarding: the next level's n.
     pub kept: u64,
+    /// This and the next three are over both of the level's sorts.
     pub buckets: u64,
     pub waves: u64,
     /// The bytes of buckets that went to disk.
     pub spilled_bytes: u64,
+    pub imbalance: f64,
     /// Without the deeper levels.
     pub seconds: f64,
+}
+
+impl LevelReport {
+    pub(crate) fn in_memory(n: u64) -> Self {
+        Self {
+            n,
+            sampler: "memory".into(),
+            buckets: 1,
+            waves: 1,
+            imbalance: 1.0,
+            ..Self::default()
+        }
+    }
+
+    /// Counts the wave that took a sort from one cursor to the next.
+    pub(crate) fn add_wave(&mut self, from: &Cursor, to: &Cursor) {
+        self.waves += to.waves - from.waves;
+        self.buckets += to.buckets - from.buckets;
+        self.spilled_bytes += to.spilled_bytes - from.spilled_bytes;
+        self.imbalance = self.imbalance.max(to.imbalance);
+    }
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

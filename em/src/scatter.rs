@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use crate::{
     Env, Result, Worker,
     scratch::{SavedSpill, Shape, Spill, SpillReader, SpillWriter},
-    spread::{NOWHERE, Partition, Spreader},
+    spread::{Emit, NOWHERE, Partition, Spreader},
 };
 
 /// The indices of a scatter. All ranks agree on `index_bits`.
@@ -87,11 +87,28 @@ impl Scatter {
         share / 5
     }
 
+    /// The buckets that a sender has buffers for, with extents of so many words.
+    fn fan_out(share: usize, extent: usize) -> u64 {
+        SpillWriter::fan_out(Self::sender_words(share), extent) as u64
+    }
+
+    /// The most scratch that so many records take, whose words after the address have so many bits.
+    pub fn bound(share: usize, space: Space, width: usize, count: u64, value_bits: usize) -> u64 {
+        let buckets = Self::fan_out(share, 2048).min(256);
+        let index_bits = crate::bits_for(space.len / buckets * 2).max(space.unit_bits);
+        let packed = count * (index_bits + value_bits) as u64 / 8;
+        // Each extent has a header, padding and a link. They are small where memory is, and each
+        // wave ends with extents that are not full.
+        let extent = Spill::extent_words(share, Shape { width, countdown: 0 }).min(400) as u64;
+        let open = Self::fan_out(share, 512).min(space.len >> space.unit_bits);
+        packed + (count * width as u64 / extent + 64 * open) * 128
+    }
+
     /// A scatter in the files of the journal entry `name`. Buckets get no more than `window`
     /// indices, as far as a sender has buffers for them.
     pub fn create(env: &Env, name: &str, width: usize, space: Space, window: u64) -> Result<Self> {
         let (share, threads) = (env.share(), env.threads());
-        let fan_out = |extent| SpillWriter::fan_out(Self::sender_words(share), extent) as u64;
+        let fan_out = |extent| Self::fan_out(share, extent);
         let shift_for = |buckets: u64| space.len.div_ceil(buckets).next_power_of_two().ilog2();
         // Small windows stay in the cache, but large extents matter more.
         let shift = shift_for(fan_out(2048).min(256)).min(window.max(1).ilog2());
@@ -203,16 +220,27 @@ impl Window<'_, '_> {
     /// Calls `place` with each record and its index less the window's first, in any order.
     #[inline]
     pub fn each(&mut self, mut place: impl FnMut(usize, &[u64])) -> Result<()> {
-        let (ranges, start) = (self.ranges, self.indices.start);
-        let len = if self.partial { self.indices.end - start } else { u64::MAX };
-        self.reader.stream(self.bucket, |records| {
-            for record in records.chunks_exact(ranges.width) {
-                let index = ranges.index(record).wrapping_sub(start);
-                if index < len {
-                    place(index as usize, record);
+        self.rewrite(|index, record| place(index, record), &mut |_| Ok(()))
+    }
+
+    /// Like `each`, and then emits the records as `change` left them.
+    #[inline]
+    pub fn rewrite(&mut self, mut change: impl FnMut(usize, &mut [u64]), emit: Emit) -> Result<()> {
+        let (ranges, width, indices) = (self.ranges, self.ranges.width, &self.indices);
+        self.reader.stream(self.bucket, |mut records| {
+            if self.partial {
+                let mut end = 0;
+                for start in (0..records.len()).step_by(width) {
+                    let inside = indices.contains(&ranges.index(&records[start..]));
+                    records.copy_within(start..start + width, end);
+                    end += usize::from(inside) * width;
                 }
+                records = &mut records[..end];
             }
-            Ok(())
+            for record in records.chunks_exact_mut(width) {
+                change((ranges.index(record) - indices.start) as usize, record);
+            }
+            emit(records)
         })
     }
 }

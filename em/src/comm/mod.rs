@@ -4,9 +4,9 @@
 //! that has failed can therefore join whichever collective the others have reached, and tell them.
 
 mod local;
-pub(crate) mod post;
 #[cfg(feature = "mpi")]
 mod mpi;
+pub(crate) mod post;
 
 use std::ops::Range;
 
@@ -166,6 +166,25 @@ impl Comm {
     ) -> Result<T> {
         let mine = if self.rank() == 0 { make().map(|value| encode(&value)) } else { Ok(vec![]) };
         decode(&self.all_gather(&self.agree(mine)?)?[0])
+    }
+
+    /// Combines the ranks' values in rank order, along a tree. Rank 0 gets the result.
+    pub fn reduce<T: Serialize + DeserializeOwned>(
+        &self,
+        mut value: T,
+        combine: impl Fn(T, T) -> T,
+    ) -> Result<Option<T>> {
+        let (rank, size) = (self.rank(), self.size());
+        for step in (0..).map(|level| 1 << level).take_while(|&step| step < size) {
+            let mut parcels = vec![Vec::new(); size];
+            if rank % (2 * step) == step {
+                parcels[rank - step] = encode(&value);
+            }
+            if let Some(next) = self.exchange(&parcels)?.iter().find(|words| !words.is_empty()) {
+                value = combine(value, decode(next)?);
+            }
+        }
+        Ok((rank == 0).then_some(value))
     }
 
     fn deliver(&self, send: &[u64], to: &[Range<usize>]) -> Result<Vec<Vec<u64>>> {

@@ -91,7 +91,7 @@ pub struct Job<'a> {
     pub record_bytes: f64,
     pub min_waves: u64,
     /// The words that the consumer takes of a worker's share, besides a post.
-    pub sink_words: &'a dyn Fn(usize) -> usize,
+    pub sink_words: usize,
     /// The scratch that the consumer will yet take on this rank.
     pub sink_bytes: u64,
 }
@@ -202,7 +202,7 @@ impl<'a> Sorter<'a> {
             ranks: comm.size(),
             share,
             source_words: self.job.source.words(),
-            sink_words: (self.job.sink_words)(share),
+            sink_words: self.job.sink_words,
             room: (comm.min(self.spill.limit())? as f64 * self.trust) as u64,
             width: self.job.order.shape.width,
             record_bytes: self.job.record_bytes,

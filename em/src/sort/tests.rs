@@ -65,7 +65,7 @@ fn check(ranks: usize, count: u64, keys: u64, room: u64, guess: f64) -> (Cursor,
         let source = Pairs(all.iter().skip(env.comm.rank()).step_by(ranks).copied().collect());
         let shape = Shape { width: 2, countdown: 0 };
         let order = Order { shape, key_bits: 128, ties: None, group_bits: 64 };
-        let (sink_words, sink_bytes, min_waves) = (&|_| 0, 0, 1);
+        let (sink_words, sink_bytes, min_waves) = (0, 0, 1);
         let job = Job {
             source: &source,
             order,

@@ -1,0 +1,191 @@
+//! The proof that an array A is the suffix array of a text T, from the rows as they stream by,
+//! each with its preceding symbol B[i] = T[A[i] − 1]. It is so exactly when:
+//!
+//! 1. the pairs (A[i] − 1, B[i]) for A[i] > 0, with (n − 1, T[n − 1]), are the pairs (j, T[j]); and
+//! 2. listing the first of each pair by symbol, and within a symbol by row, with n − 1 before all
+//!    rows, gives A again.
+//!
+//! The first is an equality of multisets, and makes A a permutation. Two permutations are equal
+//! when they have the same pairs of neighbours, so the second is one as well. A sum of randomly
+//! keyed hashes decides each, and sums combine across buckets and ranks.
+
+use std::{collections::BTreeMap, ops::Range, sync::Mutex};
+
+use serde::{Deserialize, Serialize};
+use sufflux_em::{Result, comm::Comm, cpu, lock};
+
+use crate::text::Survey;
+
+/// No position.
+const NONE: u64 = u64::MAX;
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Key([u64; 4]);
+
+impl Key {
+    /// The key of the text's checksum in `OUT.json`: the first digits of π in hexadecimal.
+    pub const FIXED: Self = Self([
+        0x243F_6A88_85A3_08D3,
+        0x1319_8A2E_0370_7344,
+        0xA409_3822_299F_31D0,
+        0x082E_FA98_EC4E_6C89,
+    ]);
+
+    /// Drawn from the operating system's entropy, so that no text can be made to fool it.
+    pub fn random() -> Self {
+        use std::hash::{BuildHasher, RandomState};
+        let state = RandomState::new();
+        Self([0, 1, 2, 3].map(|word| state.hash_one(word) | 1 << 63))
+    }
+
+    #[inline(always)]
+    fn hash(&self, a: u64, b: u64) -> u64 {
+        let fold = |a: u64, b: u64| {
+            let product = u128::from(a) * u128::from(b);
+            product as u64 ^ (product >> 64) as u64
+        };
+        fold(fold(a ^ self.0[0], b ^ self.0[1]) ^ self.0[2], self.0[3])
+    }
+
+    /// The sum over the pairs of a position and its symbol, from position `start` on.
+    pub fn of_symbols<S: Copy + Into<u64>>(&self, start: u64, symbols: &[S]) -> u64 {
+        let add = |sum: u64, (&symbol, position): (&S, u64)| {
+            sum.wrapping_add(self.hash(position, symbol.into()))
+        };
+        cpu::tuned(
+            #[inline(always)]
+            || symbols.iter().zip(start..).fold(0, add),
+        )
+    }
+}
+
+/// What the check needs to know of some consecutive rows.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Stretch {
+    rows: Range<u64>,
+    /// The sum over the pairs of condition 1.
+    symbols: u64,
+    /// The sum over neighbours in the lists of condition 2, less that over neighbours in A.
+    neighbours: u64,
+    /// The first and the last entry of A here, and of each symbol's list.
+    array: [u64; 2],
+    lists: Vec<[u64; 2]>,
+    /// The row with A = 0.
+    primary: u64,
+}
+
+impl Stretch {
+    /// No rows yet, from `row` on.
+    pub fn new(survey: &Survey, row: u64) -> Self {
+        let lists = vec![[NONE; 2]; survey.alphabet.symbols().len()];
+        Self { rows: row..row, symbols: 0, neighbours: 0, array: [NONE; 2], lists, primary: NONE }
+    }
+
+    /// Adds rows: pairs of a position below n and the code of the symbol before it.
+    pub fn add(&mut self, survey: &Survey, pairs: &[u64]) {
+        let (key, alphabet) = (survey.key, survey.alphabet.symbols());
+        let (mut symbols, mut neighbours, mut array) = (self.symbols, self.neighbours, self.array);
+        cpu::tuned(
+            #[inline(always)]
+            || {
+                for (&[position, code], row) in pairs.as_chunks().0.iter().zip(self.rows.end..) {
+                    neighbours = neighbours.wrapping_sub(extend(&key, &mut array, [position; 2]));
+                    let Some(before) = position.checked_sub(1) else {
+                        self.primary = row;
+                        continue;
+                    };
+                    // A code beyond the alphabet adds nothing, and so fails condition 1.
+                    if let Some((list, &symbol)) =
+                        self.lists.get_mut(code as usize).zip(alphabet.get(code as usize))
+                    {
+                        symbols = symbols.wrapping_add(key.hash(before, symbol.into()));
+                        neighbours = neighbours.wrapping_add(extend(&key, list, [before; 2]));
+                    }
+                }
+            },
+        );
+        (self.symbols, self.neighbours, self.array) = (symbols, neighbours, array);
+        self.rows.end += pairs.len() as u64 / 2;
+    }
+
+    /// Adds the rows that follow. A gap leaves the count of rows wrong, which fails the check.
+    pub fn append(&mut self, key: &Key, next: &Self) {
+        let mut neighbours = self.neighbours.wrapping_add(next.neighbours);
+        for (list, &more) in
+            self.lists.iter_mut().zip(&next.lists).filter(|(_, more)| more[0] != NONE)
+        {
+            neighbours = neighbours.wrapping_add(extend(key, list, more));
+        }
+        if next.array[0] != NONE {
+            neighbours = neighbours.wrapping_sub(extend(key, &mut self.array, next.array));
+        }
+        (self.neighbours, self.symbols) = (neighbours, self.symbols.wrapping_add(next.symbols));
+        self.primary = self.primary.min(next.primary);
+        if next.rows.start == self.rows.end {
+            self.rows.end = next.rows.end;
+        }
+    }
+
+    pub fn primary_row(&self) -> Option<u64> {
+        Some(self.primary).filter(|&row| row != NONE)
+    }
+
+    /// For all rows: which condition fails, if any.
+    pub fn fault(&self, survey: &Survey) -> Option<&'static str> {
+        let (key, Some(last)) = (&survey.key, survey.n.checked_sub(1)) else { return None };
+        let symbols = self.symbols.wrapping_add(key.hash(last, survey.last.into()));
+        if self.rows != (0..survey.n) || symbols != survey.fingerprint {
+            return Some("it does not hold each position of this text once");
+        }
+        let (mut whole, mut neighbours) = ([NONE; 2], self.neighbours);
+        for (&symbol, &list) in survey.alphabet.symbols().iter().zip(&self.lists) {
+            let parts = [if symbol == survey.last { [last; 2] } else { [NONE; 2] }, list];
+            for part in parts.into_iter().filter(|part| part[0] != NONE) {
+                neighbours = neighbours.wrapping_add(extend(key, &mut whole, part));
+            }
+        }
+        (neighbours != 0 || whole != self.array).then_some("its suffixes are out of order")
+    }
+}
+
+/// Joins two lists that are known by their ends, and returns the hash of the new neighbours.
+#[inline(always)]
+fn extend(key: &Key, list: &mut [u64; 2], more: [u64; 2]) -> u64 {
+    let last = std::mem::replace(&mut list[1], more[1]);
+    if last == NONE {
+        list[0] = more[0];
+        return 0;
+    }
+    key.hash(last, more[0])
+}
+
+/// Stretches that workers finish in any order. Neighbours merge at once, so few are held.
+#[derive(Default)]
+pub struct Stretches(Mutex<BTreeMap<u64, Stretch>>);
+
+impl Stretches {
+    pub fn insert(&self, key: &Key, mut stretch: Stretch) {
+        let mut held = lock(&self.0);
+        if let Some(next) = held.remove(&stretch.rows.end) {
+            stretch.append(key, &next);
+        }
+        match held.range_mut(..stretch.rows.start).next_back() {
+            Some((_, before)) if before.rows.end == stretch.rows.start => {
+                before.append(key, &stretch)
+            }
+            _ => drop(held.insert(stretch.rows.start, stretch)),
+        }
+    }
+
+    /// Empties all ranks' stretches, in rank order, into `total` on rank 0. Collective.
+    pub fn collect(&self, comm: &Comm, key: &Key, total: &mut Stretch) -> Result<()> {
+        let join = |mut first: Stretch, next: Stretch| {
+            first.append(key, &next);
+            first
+        };
+        let mine = std::mem::take(&mut *lock(&self.0)).into_values().reduce(join);
+        let all = comm.reduce(mine, |first, next| first.into_iter().chain(next).reduce(join))?;
+        all.flatten().iter().for_each(|all| total.append(key, all));
+        Ok(())
+    }
+}

@@ -1,0 +1,172 @@
+//! A level that fits one rank's memory: rank 0 gathers it, and libsais sorts it.
+
+use libsais::{OutputElement, SuffixArrayConstruction, suffix_array::AlphabetSize};
+use sufflux_em::{
+    Buffer, Env, Error, ErrorKind, Result, bits_for, cpu,
+    scratch::Shelf,
+    spread::{self, BATCH},
+    words,
+};
+
+use super::outlet::{self, Outlet};
+use crate::text::{
+    ChunkReader, Text, bits,
+    pieces::{self, Run},
+};
+
+/// Workers take this many rows at a time.
+const ROWS: usize = 1 << 18;
+
+/// The words that sorting a text takes, if it can be done.
+pub fn words_needed(text: &Text) -> Option<usize> {
+    let n = usize::try_from(text.n()).ok()?;
+    if text.reduced {
+        (is_narrow(n) && text.bits + bits_for(text.n()) <= 62).then(|| 4 * n + 64)
+    } else {
+        Some(n / 8 + array_words(n) + 64)
+    }
+}
+
+/// Whether 32-bit entries will do, with room to spare.
+fn is_narrow(n: usize) -> bool {
+    n < 1 << 30
+}
+
+/// libsais allocates what it lacks behind the array, at worst half as much again.
+fn array_words(n: usize) -> usize {
+    (n + n / 2).div_ceil(if is_narrow(n) { 2 } else { 1 })
+}
+
+/// Sorts the text's suffixes into the outlet, as one wave. Collective.
+pub fn sort(env: &Env, text: &Text, stored: &Shelf, outlet: &mut dyn Outlet) -> Result<()> {
+    let n = if env.comm.rank() == 0 { text.n() as usize } else { 0 };
+    if text.reduced {
+        return sort_names(env, text, stored, n, outlet);
+    }
+    let mut symbols = env.budget.reserve("the text", n.div_ceil(8))?;
+    let bytes = &mut symbols.cast_mut::<u8>()[..n];
+    gather(env, text, stored, |position, symbol, _| bytes[position] = symbol as u8)?;
+    let mut array = env.budget.reserve("the array", array_words(n))?;
+    match is_narrow(n) {
+        true => sort_bytes::<i32>(env, &symbols, n, &mut array, outlet),
+        false => sort_bytes::<i64>(env, &symbols, n, &mut array, outlet),
+    }
+}
+
+fn sort_bytes<E>(
+    env: &Env,
+    symbols: &Buffer,
+    n: usize,
+    array: &mut Buffer,
+    outlet: &mut dyn Outlet,
+) -> Result<()>
+where
+    E: OutputElement + libsais::IsValidOutputFor<u8> + bytemuck::Pod + Into<i64> + Sync,
+{
+    let (bytes, array) = (&symbols.cast::<u8>()[..n], array.cast_mut::<E>());
+    if n > 0 {
+        let construction = SuffixArrayConstruction::for_text(bytes).in_borrowed_buffer(array);
+        construction.single_threaded().run().map_err(failed)?;
+    }
+    let position = |row: usize| array[row].into() as usize;
+    emit(env, n, outlet, |row| {
+        cpu::prefetch(symbols, position((row + 32).min(n - 1)) / 8);
+        [position(row) as u64, bytes[position(row).saturating_sub(1)].into()]
+    })
+}
+
+fn sort_names(
+    env: &Env,
+    text: &Text,
+    stored: &Shelf,
+    n: usize,
+    outlet: &mut dyn Outlet,
+) -> Result<()> {
+    let index_bits = bits_for(text.n());
+    let mut names = env.budget.reserve("names", n)?;
+    let mut labels = env.budget.reserve("labels", n)?;
+    gather(env, text, stored, |position, name, label| {
+        (names[position], labels[position]) = (name << index_bits | position as u64, label);
+    })?;
+    // libsais wants a dense alphabet. The sorted names are also the first symbols of the rows, and
+    // give way to the rows' ranks.
+    words::sort(&mut names);
+    let mut dense = env.budget.reserve("the text", n.div_ceil(2))?;
+    let dense = &mut dense.cast_mut::<i32>()[..n];
+    let (mut distinct, mut last, mut place) = (0, u64::MAX, 0);
+    for word in names.iter_mut() {
+        let name = *word >> index_bits;
+        (distinct, place) = if name == last { (distinct, place + 1) } else { (distinct + 1, 1) };
+        dense[(*word % (1 << index_bits)) as usize] = distinct - 1;
+        (*word, last) = (name + place, name);
+    }
+    let mut array = env.budget.reserve("the array", n + n / 2 + 1)?;
+    let array = &mut array.cast_mut::<i32>()[..(3 * n).min(i32::MAX as usize)];
+    if n > 0 {
+        let construction = SuffixArrayConstruction::for_text_mut(dense).in_borrowed_buffer(array);
+        // SAFETY: every symbol is at least 0 and less than `distinct`.
+        let construction = unsafe {
+            construction.single_threaded().with_alphabet_size(AlphabetSize::new(distinct))
+        };
+        construction.run().map_err(failed)?;
+    }
+    emit(env, n, outlet, |row| [labels[array[row] as usize], names[row]])
+}
+
+fn failed(cause: libsais::LibsaisError) -> Error {
+    Error::new(ErrorKind::Internal, format!("libsais failed: {cause}"))
+}
+
+/// Shows rank 0 each position with its symbol and label.
+fn gather(
+    env: &Env,
+    text: &Text,
+    stored: &Shelf,
+    mut place: impl FnMut(usize, u64, u64) + Send,
+) -> Result<()> {
+    let make = |worker: &sufflux_em::Worker, emit: spread::Emit| {
+        let mut reader = ChunkReader::open(text, stored, worker.rank, &worker.budget)?;
+        while let Some(slot) = worker.claim(text.chunks.slots(worker.rank))? {
+            let chunk = reader.read(slot)?;
+            for (run, label) in chunk.runs() {
+                let position = chunk.span.start + run.start as u64;
+                let run = Run { packed: chunk.packed, indices: run.start + 1..run.end + 1, label };
+                run.cut(text.bits, position, emit)?;
+            }
+        }
+        Ok(())
+    };
+    spread::gather(env, pieces::WIDTH, make, |pieces| {
+        for piece in pieces.chunks_exact(pieces::WIDTH) {
+            let (symbols, count, label) = pieces::open(piece);
+            for index in 0..count {
+                place(
+                    piece[0] as usize + index,
+                    bits::get(&symbols, index, text.bits),
+                    label + index as u64,
+                );
+            }
+        }
+    })
+}
+
+fn emit(
+    env: &Env,
+    n: usize,
+    outlet: &mut dyn Outlet,
+    pair: impl Fn(usize) -> [u64; 2] + Sync,
+) -> Result<()> {
+    outlet::pour(env, outlet, 0..n as u64, |worker, stream| {
+        let mut pairs = [[0; 2]; BATCH];
+        while let Some(task) = worker.claim(n.div_ceil(ROWS) as u64)? {
+            let rows = task as usize * ROWS..n.min((task as usize + 1) * ROWS);
+            stream.seek(rows.start as u64)?;
+            for first in rows.clone().step_by(BATCH) {
+                let pairs = &mut pairs[..BATCH.min(rows.end - first)];
+                pairs.iter_mut().zip(first..).for_each(|(to, row)| *to = pair(row));
+                stream.push(pairs.as_flattened())?;
+            }
+        }
+        Ok(())
+    })
+}

@@ -1,0 +1,109 @@
+//! Minimizers: each position's sample is the leftmost smallest of the `window` k-grams from it on.
+//!
+//! Two suffixes that agree in `window + gram − 1` symbols have their samples equally far on, so
+//! one rank orders them. One symbol more fixes where the next sample lies, so the samples' names
+//! in text order sort as the samples do.
+
+use serde::{Deserialize, Serialize};
+use sufflux_em::cpu;
+
+use crate::text::{Chunk, bits, heads};
+
+/// Windows are taken this many at a time. An offset among them has `OFFSET_BITS`.
+const BLOCK: usize = 1024;
+const OFFSET_BITS: u32 = 11;
+/// No window is longer.
+pub const LONGEST: usize = 64;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Minimizer {
+    pub window: usize,
+    /// In symbols. Only a k-gram's first 32 bits count.
+    pub gram: usize,
+}
+
+impl Minimizer {
+    /// Sets a bit in `moves` for each offset of the chunk whose sample is not that of the position
+    /// before. The chunk owns those samples, whose offsets get a bit in `samples`. Past the end of
+    /// the text there are no samples, and the first move there is the last. If that came
+    /// before the chunk, the last word of `moves`, which no offset uses, is set.
+    pub fn mark(&self, chunk: &Chunk, bits: usize, n: u64, moves: &mut [u64], samples: &mut [u64]) {
+        let end = (n - chunk.span.start).min(u32::MAX.into()) as usize;
+        let (mut values, mut begins_beyond) = ([0; BLOCK + LONGEST], false);
+        for start in (0..chunk.len()).step_by(BLOCK) {
+            // One window more, at the front: that of the position before.
+            let count = BLOCK.min(chunk.len() - start);
+            let values = &mut values[..count + self.window];
+            heads::read(chunk.packed, bits, start, values);
+            let moves = &mut moves[start / 64..][..count.div_ceil(64)];
+            cpu::tuned(
+                #[inline(always)]
+                || {
+                    self.hash(values, bits);
+                    slide(values, self.window);
+                    changes(&values[..=count], moves);
+                },
+            );
+            let offset = |value: u32| start + (value % (1 << OFFSET_BITS)) as usize;
+            if chunk.span.start == 0 && start == 0 {
+                moves[0] |= 1;
+            }
+            begins_beyond |= start == 0 && offset(values[0]) > end;
+            if start + count + self.window > end {
+                let first = usize::from(chunk.span.start == 0 && start == 0);
+                let beyond = (first..count).filter(|&at| offset(values[at]) > end);
+                beyond.for_each(|at| moves[at / 64] &= !(1 << (at % 64)));
+            }
+            bits::each_one(moves, |at| {
+                let sample = offset(values[at + 1]) - 1;
+                samples[sample / 64] |= u64::from(sample < end) << (sample % 64);
+            });
+        }
+        moves[moves.len() - 1] = begins_beyond.into();
+    }
+
+    /// Turns heads into the hashes of their k-grams, with their offsets below.
+    #[inline(always)]
+    fn hash(&self, heads: &mut [u32], bits: usize) {
+        let unused = 32u32.saturating_sub((self.gram * bits) as u32);
+        // A k-gram of one repeated symbol comes last, or a short run would be sampled throughout.
+        let (shift, overlap) =
+            if self.gram > 1 { (bits as u32, u32::MAX >> (unused + bits as u32)) } else { (0, 0) };
+        let never = u32::from(self.gram == 1);
+        for (head, offset) in heads.iter_mut().zip(0..) {
+            let gram = *head >> unused;
+            let hash = (gram ^ gram >> 15).wrapping_add(1).wrapping_mul(0x9E37_79B1);
+            let run = (gram ^ gram >> shift) & overlap | never == 0;
+            *head = if run { u32::MAX } else { hash } >> OFFSET_BITS << OFFSET_BITS | offset;
+        }
+    }
+}
+
+/// Replaces each value that has `window − 1` after it by the least of them all, doubling the span.
+#[inline(always)]
+fn slide(values: &mut [u32], window: usize) {
+    let (mut span, mut copy) = (1, [0; BLOCK + LONGEST]);
+    while span < window {
+        let step = span.min(window - span);
+        let later = &mut copy[..values.len() - step];
+        later.copy_from_slice(&values[step..]);
+        values.iter_mut().zip(&*later).for_each(|(value, &later)| *value = later.min(*value));
+        span += step;
+    }
+}
+
+/// Sets bit `i` where `values[i + 1]` differs from `values[i]`.
+#[inline(always)]
+fn changes(values: &[u32], bitmap: &mut [u64]) {
+    let mut flags = [0u8; BLOCK];
+    for (flag, (a, b)) in flags.iter_mut().zip(values.iter().zip(&values[1..])) {
+        *flag = u8::from(a != b);
+    }
+    for (word, flags) in bitmap.iter_mut().zip(flags.as_chunks::<64>().0) {
+        // The product gathers the low bits of eight bytes in its top byte.
+        let byte = |flags: &[u8; 8]| {
+            (u64::from_le_bytes(*flags).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u8
+        };
+        *word = u64::from_le_bytes(std::array::from_fn(|at| byte(&flags.as_chunks().0[at])));
+    }
+}

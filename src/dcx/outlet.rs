@@ -1,0 +1,151 @@
+//! Where a sort's rows go. A row is a pair of words: a label, and a value that depends on the sort.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+use sufflux_em::{
+    Env, Result, Worker,
+    journal::Journal,
+    scatter::{SavedScatter, Scatter, Space},
+    sort::Cursor,
+    spread::Spreader,
+};
+
+use super::names;
+
+/// Takes rows wave by wave, and keeps in the journal how far it has come.
+pub trait Outlet: Sync {
+    fn cursor(&self) -> Cursor;
+    /// The words of a worker's share that a stream takes, besides a post.
+    fn stream_words(&self, share: usize) -> usize;
+    /// The scratch that it will yet take on this rank.
+    fn bytes_to_come(&self) -> u64;
+    /// Whether its streams post records to other ranks.
+    fn posts(&self) -> bool;
+    /// Begins a wave, in which this rank has these rows.
+    fn begin(&mut self, rows: Range<u64>) -> Result<()>;
+    fn open<'a>(&'a self, worker: &'a Worker) -> Result<Box<dyn Stream + 'a>>;
+    /// Makes the wave durable, and deletes the steps that are `consumed`. Collective.
+    fn commit(
+        &mut self,
+        env: &Env,
+        journal: &Journal,
+        next: Cursor,
+        consumed: &dyn Fn(&str) -> bool,
+    ) -> Result<()>;
+}
+
+/// One worker's way into an outlet.
+pub trait Stream {
+    /// The rows that follow begin at `row`.
+    fn seek(&mut self, row: u64) -> Result<()>;
+    fn push(&mut self, pairs: &[u64]) -> Result<()>;
+    fn finish(self: Box<Self>) -> Result<()>;
+}
+
+/// Runs `fill` on every worker, each with a stream for this rank's `rows`. Collective.
+pub fn pour(
+    env: &Env,
+    outlet: &mut dyn Outlet,
+    rows: Range<u64>,
+    fill: impl Fn(&Worker, &mut dyn Stream) -> Result<()> + Sync,
+) -> Result<()> {
+    outlet.begin(rows)?;
+    let body = |worker: &Worker| {
+        let mut stream = outlet.open(worker)?;
+        fill(worker, &mut *stream)?;
+        stream.finish()
+    };
+    if outlet.posts() { env.route(body) } else { env.run(body) }.map(drop)
+}
+
+/// Scatters values to the samples that the labels address.
+pub struct ToSamples {
+    entry: String,
+    pub scatter: Scatter,
+    cursor: Cursor,
+    /// The most scratch that all of this rank's values take.
+    bound: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Saved {
+    cursor: Cursor,
+    scatter: SavedScatter,
+}
+
+impl ToSamples {
+    /// Goes on from the journal's `entry`, if there is one.
+    pub fn open(
+        env: &Env,
+        journal: &Journal,
+        entry: String,
+        space: Space,
+        bound: u64,
+    ) -> Result<Self> {
+        let (cursor, scatter) = match journal.get::<Saved>(&entry)? {
+            Some(saved) => (saved.cursor, Scatter::reopen(env, &entry, &saved.scatter)?),
+            None => (
+                Cursor::default(),
+                Scatter::create(env, &entry, 2, space, names::window(env.share()))?,
+            ),
+        };
+        Ok(Self { entry, scatter, cursor, bound })
+    }
+}
+
+impl Outlet for ToSamples {
+    fn cursor(&self) -> Cursor {
+        self.cursor.clone()
+    }
+
+    fn stream_words(&self, share: usize) -> usize {
+        Scatter::sender_words(share)
+    }
+
+    fn bytes_to_come(&self) -> u64 {
+        self.bound.saturating_sub(self.scatter.bytes())
+    }
+
+    fn posts(&self) -> bool {
+        true
+    }
+
+    fn begin(&mut self, _: Range<u64>) -> Result<()> {
+        Ok(())
+    }
+
+    fn open<'a>(&'a self, worker: &'a Worker) -> Result<Box<dyn Stream + 'a>> {
+        Ok(Box::new(self.scatter.sender(worker)?))
+    }
+
+    fn commit(
+        &mut self,
+        env: &Env,
+        journal: &Journal,
+        next: Cursor,
+        consumed: &dyn Fn(&str) -> bool,
+    ) -> Result<()> {
+        self.cursor = next.clone();
+        journal.commit(
+            env,
+            &self.entry,
+            &Saved { cursor: next, scatter: self.scatter.save()? },
+            consumed,
+        )
+    }
+}
+
+impl Stream for Spreader<'_> {
+    fn seek(&mut self, _: u64) -> Result<()> {
+        self.poll()
+    }
+
+    fn push(&mut self, pairs: &[u64]) -> Result<()> {
+        Spreader::push(self, pairs)
+    }
+
+    fn finish(self: Box<Self>) -> Result<()> {
+        Spreader::finish(*self)
+    }
+}

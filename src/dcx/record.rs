@@ -1,0 +1,142 @@
+//! The two kinds of record. Each is one big-endian number whose key takes all the bits that the
+//! other fields leave, and whose label is complemented, so that the later position is the smaller.
+
+use sufflux_em::{
+    scratch::Shape,
+    sort::{Order, Ties, prefix_mask},
+};
+
+use super::sample::Sample;
+use crate::text::{OVERLAP, Text};
+
+/// No key has more symbols.
+pub const LONGEST_KEY: usize = OVERLAP / 2;
+/// The bits of a sample's length, which goes up to one more than its key's.
+pub const LENGTH_BITS: usize = 7;
+pub const RESIDUE_BITS: usize = 6;
+
+/// Up to 63 bits of a record.
+#[derive(Clone, Copy, Debug)]
+pub struct Field {
+    /// The words of its first and last bit.
+    words: [u16; 2],
+    /// The bits after it in the last.
+    shift: u16,
+    pub bits: u16,
+}
+
+impl Field {
+    /// The field that has `after` bits behind it in a record of `width` words.
+    pub fn new(width: usize, after: usize, bits: usize) -> Self {
+        let last = width - 1 - after / 64;
+        let words = [last.saturating_sub(1) as u16, last as u16];
+        Self { words, shift: (after % 64) as u16, bits: bits as u16 }
+    }
+
+    #[inline(always)]
+    pub fn get(&self, record: &[u64]) -> u64 {
+        let pair = u128::from(record[self.words[0] as usize]) << 64
+            | u128::from(record[self.words[1] as usize]);
+        (pair >> (self.shift % 64)) as u64 & self.mask()
+    }
+
+    #[inline(always)]
+    pub fn mask(&self) -> u64 {
+        (1 << self.bits) - 1
+    }
+
+    /// The shape of records whose label this is.
+    fn shape(&self, width: usize) -> Shape {
+        Shape { width, countdown: self.mask() << self.shift }
+    }
+}
+
+/// The words of a record with at least `symbols` in its key, and the symbols that it then holds.
+fn fit(symbols: usize, bits: usize, other_bits: usize) -> (usize, usize) {
+    let width = (symbols * bits + other_bits).div_ceil(64).max(2);
+    (width, ((width * 64 - other_bits) / bits).min(LONGEST_KEY))
+}
+
+/// A sample, to be named: its key, its length if that is no longer than the key, and its address.
+/// The length gives a sample near the end a name of its own, before all others with its key.
+pub struct SampleFormat {
+    pub width: usize,
+    pub key_symbols: usize,
+    pub key_masks: Vec<u64>,
+    pub label: Field,
+}
+
+impl SampleFormat {
+    pub fn new(text: &Text, sample: &Sample) -> Self {
+        let label_bits = sample.addresses(text).bits();
+        let (width, key_symbols) = fit(sample.reach() + 1, text.bits, LENGTH_BITS + label_bits);
+        let key_masks = (0..width).map(|word| prefix_mask(key_symbols * text.bits, word)).collect();
+        Self { width, key_symbols, key_masks, label: Field::new(width, 0, label_bits) }
+    }
+
+    pub fn order(&self) -> Order<'static> {
+        let key_bits = self.width * 64 - self.label.bits as usize;
+        Order { shape: self.label.shape(self.width), key_bits, ties: None, group_bits: key_bits }
+    }
+}
+
+/// A suffix, to be sorted: its key, the ranks of the samples after it, with a cover its residue,
+/// its label, and at the top level the symbol before it.
+pub struct SuffixFormat {
+    pub width: usize,
+    pub key_symbols: usize,
+    pub key_masks: Vec<u64>,
+    /// The bits before the ranks, and the ranks' bits in each word.
+    pub ranks_start: usize,
+    pub rank_masks: Vec<u64>,
+    pub rank_bits: usize,
+    pub label: Field,
+    pub before: Field,
+    symbol_bits: usize,
+    reduced: bool,
+}
+
+impl SuffixFormat {
+    pub fn new(text: &Text, sample: &Sample) -> Self {
+        let (rank_bits, before_bits) =
+            (sample.rank_bits(), if text.reduced { 0 } else { text.bits });
+        let tail = sample.cover().map_or(0, |_| RESIDUE_BITS) + text.label_bits + before_bits;
+        let ranks = sample.lanes() * rank_bits;
+        let (width, key_symbols) = fit(sample.reach(), text.bits, ranks + tail);
+        let ranks_start = width * 64 - tail - ranks;
+        let rank_mask =
+            |word| prefix_mask(ranks_start + ranks, word) & !prefix_mask(ranks_start, word);
+        Self {
+            width,
+            key_symbols,
+            key_masks: (0..width).map(|word| prefix_mask(key_symbols * text.bits, word)).collect(),
+            ranks_start,
+            rank_masks: (0..width).map(rank_mask).collect(),
+            rank_bits,
+            label: Field::new(width, before_bits, text.label_bits),
+            before: Field::new(width, 0, before_bits),
+            symbol_bits: text.bits,
+            reduced: text.reduced,
+        }
+    }
+
+    pub fn rank(&self, index: usize) -> Field {
+        Field::new(
+            self.width,
+            self.width * 64 - self.ranks_start - (index + 1) * self.rank_bits,
+            self.rank_bits,
+        )
+    }
+
+    pub fn residue(&self) -> Field {
+        Field::new(self.width, (self.label.bits + self.before.bits) as usize, RESIDUE_BITS)
+    }
+
+    /// With one rank, and so no `ties`, records compare as plain numbers. In a reduced text the
+    /// suffixes that begin with one name are a group.
+    pub fn order<'a>(&self, ties: Option<&'a dyn Ties>) -> Order<'a> {
+        let key_bits = ties.map_or(self.width * 64, |_| self.key_symbols * self.symbol_bits);
+        let group_bits = if self.reduced { self.symbol_bits } else { 0 };
+        Order { shape: self.label.shape(self.width), key_bits, ties, group_bits }
+    }
+}

@@ -1,0 +1,114 @@
+//! A level's sample: which positions are in it, and how they are numbered.
+
+use serde::{Deserialize, Serialize};
+use sufflux_em::{Env, Result, bits_for, scratch::Shelf};
+
+use super::{cover::Cover, minimizer::Minimizer};
+use crate::text::{Addresses, ChunkReader, Text};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Scheme {
+    Cover(usize),
+    Minimizer(Minimizer),
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Sample {
+    pub scheme: Scheme,
+    /// Over all ranks.
+    pub count: u64,
+    /// The most that any chunk owns.
+    pub most: usize,
+}
+
+impl Sample {
+    pub fn of_cover(text: &Text, cover: Cover) -> Self {
+        let most = cover.before(text.chunks.size() as u64) as usize + cover.members.len();
+        Self { scheme: Scheme::Cover(cover.period), count: cover.before(text.n()), most }
+    }
+
+    /// Finds the minimizers, and keeps each chunk's two bitmaps on the shelves of entry `name`.
+    /// Collective.
+    pub fn of_minimizers(
+        env: &Env,
+        text: &Text,
+        stored: &Shelf,
+        minimizer: Minimizer,
+        name: &str,
+    ) -> Result<Self> {
+        let slots = text.chunks.slots(env.comm.rank());
+        let moves = Shelf::create(&env.scratch, &moves_file(name), slots)?;
+        let samples = Shelf::create(&env.scratch, &samples_file(name), slots)?;
+        env.watch.expect(slots);
+        let counts = env.run(|worker| {
+            let mut reader = ChunkReader::open(text, stored, worker.rank, &worker.budget)?;
+            let mut bitmaps = worker.budget.reserve("marks", 2 * bitmap_words(text))?;
+            let (mut count, mut most) = (0, 0);
+            while let Some(slot) = worker.claim(slots)? {
+                bitmaps.fill(0);
+                let (moved, sampled) = bitmaps.split_at_mut(bitmap_words(text));
+                minimizer.mark(&reader.read(slot)?, text.bits, text.n(), moved, sampled);
+                moves.put(slot, moved)?;
+                samples.put(slot, sampled)?;
+                let here: u64 = sampled.iter().map(|word| u64::from(word.count_ones())).sum();
+                (count, most) = (count + here, most.max(here));
+                worker.watch.advance(1);
+            }
+            Ok((count, most))
+        })?;
+        moves.finish()?;
+        samples.finish()?;
+        let count = env.comm.sum(counts.iter().map(|counts| counts.0).sum())?;
+        let most = env.comm.max(counts.iter().fold(0, |most, counts| counts.1.max(most)))? as usize;
+        Ok(Self { scheme: Scheme::Minimizer(minimizer), count, most })
+    }
+
+    pub fn cover(&self) -> Option<Cover> {
+        match self.scheme {
+            Scheme::Cover(period) => Some(Cover::of(period)),
+            Scheme::Minimizer(_) => None,
+        }
+    }
+
+    /// The ranks that a suffix carries. The reduced text has as many lanes: it lists every
+    /// `lanes`-th sample from the first on, then from the second on, and so on.
+    pub fn lanes(&self) -> usize {
+        self.cover().map_or(1, |cover| cover.members.len())
+    }
+
+    /// The symbols that two suffixes must share for their ranks to order them. A name covers one
+    /// symbol more.
+    pub fn reach(&self) -> usize {
+        match self.scheme {
+            Scheme::Cover(period) => period - 1,
+            Scheme::Minimizer(Minimizer { window, gram }) => window + gram - 1,
+        }
+    }
+
+    /// Ranks count from 1, and 0 is past the end of the text.
+    pub fn rank_bits(&self) -> usize {
+        bits_for(self.count)
+    }
+
+    /// A sample's address is its chunk's place and its index among the chunk's samples.
+    pub fn addresses(&self, text: &Text) -> Addresses {
+        text.chunks.addresses(self.most.next_power_of_two().ilog2() as usize)
+    }
+
+    pub fn describe(&self) -> String {
+        self.cover().map_or("minimizer".into(), |cover| format!("dc{}", cover.period))
+    }
+}
+
+/// A bit for each offset of a chunk and of the window after it.
+pub fn bitmap_words(text: &Text) -> usize {
+    text.chunks.size() / 64 + 1
+}
+
+pub fn moves_file(entry: &str) -> String {
+    format!("{entry}~moves")
+}
+
+pub fn samples_file(entry: &str) -> String {
+    format!("{entry}~samples")
+}

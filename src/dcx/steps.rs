@@ -1,0 +1,101 @@
+//! The steps of a level, by the names that the journal and a person know them by.
+
+use std::{cell::RefCell, time::Instant};
+
+use sufflux_em::Env;
+
+use crate::report::PhaseReport;
+
+/// Each is the journal entry `<name>.<depth>`. The names are part of the state's format.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Step {
+    /// The level's text on its way to the chunks.
+    Pieces,
+    Text,
+    Sample,
+    /// The names on their way to the samples.
+    Named,
+    Names,
+    /// The ranks of the kept samples on their way back from the next level.
+    Ranked,
+    Ranks,
+}
+
+const STEPS: [&str; 7] = ["pieces", "text", "sample", "named", "names", "ranked", "ranks"];
+
+impl Step {
+    pub fn at(self, depth: usize) -> String {
+        format!("{}.{depth}", STEPS[self as usize])
+    }
+}
+
+/// Whether an entry is a step of level `depth` or a deeper one.
+pub fn is_from(entry: &str, depth: usize) -> bool {
+    let parts = entry.split_once('.').filter(|(step, _)| STEPS.contains(step));
+    parts.is_some_and(|(_, level)| level.parse().is_ok_and(|level: usize| level >= depth))
+}
+
+#[derive(Clone, Copy)]
+pub enum Phase {
+    Copy,
+    Survey,
+    Chunk,
+    Sample,
+    Name,
+    StoreNames,
+    Rank,
+    Sort,
+    Finish,
+}
+
+impl Phase {
+    /// What it does, and the share of a typical level's time that has passed when it ends.
+    fn describe(self) -> (&'static str, f64) {
+        match self {
+            Self::Copy => ("joining the inputs", 0.01),
+            Self::Survey => ("reading the text", 0.02),
+            Self::Chunk => ("dealing out chunks", 0.04),
+            Self::Sample => ("choosing samples", 0.06),
+            Self::Name => ("naming samples", 0.18),
+            Self::StoreNames => ("storing names", 0.2),
+            Self::Rank => ("ranking samples", 0.45),
+            Self::Sort => ("sorting suffixes", 0.99),
+            Self::Finish => ("finishing", 1.0),
+        }
+    }
+}
+
+/// Announces phases, and records what each took.
+#[derive(Default)]
+pub struct Clock {
+    /// With the depth of each.
+    done: RefCell<Vec<(usize, PhaseReport)>>,
+    /// When the last one began, and the I/O before it.
+    began: RefCell<Option<(Instant, u64)>>,
+}
+
+impl Clock {
+    pub fn begin(&self, env: &Env, depth: usize, phase: Phase) {
+        self.stop(env);
+        let (action, share) = phase.describe();
+        // A deeper level takes the time between the names and the ranks of the one above.
+        let until = (0..depth).fold(share, |share, _| 0.2 + 0.23 * share);
+        let name = if depth == 0 { action.to_owned() } else { format!("level {depth}: {action}") };
+        env.watch.begin(&name, until);
+        self.done.borrow_mut().push((depth, PhaseReport { name, ..PhaseReport::default() }));
+    }
+
+    fn stop(&self, env: &Env) {
+        let (read, written) = env.scratch.traffic().totals();
+        let began = self.began.replace(Some((Instant::now(), read + written)));
+        if let Some(((began, io), (_, phase))) = began.zip(self.done.borrow_mut().last_mut()) {
+            (phase.seconds, phase.io_bytes) = (began.elapsed().as_secs_f64(), read + written - io);
+        }
+    }
+
+    /// The phases with their depths.
+    pub fn finish(&self, env: &Env) -> Vec<(usize, PhaseReport)> {
+        self.stop(env);
+        self.done.take()
+    }
+}

@@ -1,0 +1,219 @@
+//! An output under a temporary name, which the ranks write in slices.
+//!
+//! It is either one shared file, or with `--parts` a folder on each node that has a file for each
+//! slice, named by its offset.
+
+use std::{
+    fs::{self, File},
+    io,
+    ops::Range,
+    os::unix::fs::FileExt,
+    path::{Path, PathBuf},
+    sync::Mutex,
+};
+
+use sufflux_em::{
+    IoContext, Result,
+    comm::Comm,
+    lock,
+    scratch::{Scratch, start_writeback, sync_folder},
+};
+
+use crate::setup::folder_of;
+
+/// On NFS, two clients that write to one page can lose each other's bytes. So the ranks' writes
+/// meet only at multiples of this, the largest page in use.
+const PAGE: u64 = 64 << 10;
+/// Written bytes are sent on to the disk in steps of this size, so that a sync is short.
+const WRITEBACK: u64 = 4 << 20;
+
+#[derive(Clone)]
+pub struct Staged {
+    pub path: PathBuf,
+    pub temporary: PathBuf,
+    pub parts: bool,
+}
+
+/// Whether a file in a folder of parts is one.
+pub fn is_part(name: &std::ffi::OsStr) -> bool {
+    let digits = name.to_str().and_then(|name| name.strip_suffix(".part"));
+    digits.is_some_and(|digits| {
+        digits.len() == 20 && digits.bytes().all(|byte| byte.is_ascii_digit())
+    })
+}
+
+/// Success if the file is already gone: the ranks of a node all do the same.
+pub fn unless_gone(result: io::Result<()>) -> io::Result<()> {
+    result
+        .or_else(|cause| if cause.kind() == io::ErrorKind::NotFound { Ok(()) } else { Err(cause) })
+}
+
+/// Removes a file, or a folder of parts, and nothing else.
+fn remove(path: &Path) -> Result<()> {
+    let result = if fs::symlink_metadata(path).is_ok_and(|metadata| metadata.is_dir()) {
+        for entry in fs::read_dir(path).into_iter().flatten().flatten() {
+            if is_part(&entry.file_name()) {
+                unless_gone(fs::remove_file(entry.path())).cannot("remove", &entry.path())?;
+            }
+        }
+        fs::remove_dir(path)
+    } else {
+        fs::remove_file(path)
+    };
+    unless_gone(result).cannot("remove", path)
+}
+
+impl Staged {
+    /// `job` makes the temporary name unique.
+    pub fn new(path: &Path, job: u64, parts: bool) -> Self {
+        Self {
+            path: path.into(),
+            temporary: folder_of(path).join(Self::temporary_name(path, job)),
+            parts,
+        }
+    }
+
+    /// Of a fixed length, since the final name may be as long as the file system allows.
+    fn temporary_name(path: &Path, job: u64) -> String {
+        let name = path.file_name().unwrap_or_default().as_encoded_bytes();
+        format!("sufflux-{:016x}.partial", sufflux_em::checksum(job, name))
+    }
+
+    /// Whether this rank looks after the file's name.
+    fn is_mine(&self, comm: &Comm) -> bool {
+        self.parts || comm.rank() == 0
+    }
+
+    /// Makes it, empty, unless it is there. Collective.
+    pub fn create(&self, comm: &Comm) -> Result<()> {
+        if self.parts {
+            fs::create_dir_all(&self.temporary).cannot("create", &self.path)?;
+        } else if comm.rank() == 0 {
+            File::options()
+                .append(true)
+                .create(true)
+                .open(&self.temporary)
+                .cannot("create", &self.path)?;
+        }
+        sync_folder(folder_of(&self.path))?;
+        comm.barrier()?;
+        if !self.temporary.exists() {
+            let cause = io::Error::other(
+                "this rank does not see rank 0's file; use a shared folder, or --parts",
+            );
+            return Err(cause).cannot("write", &self.path);
+        }
+        Ok(())
+    }
+
+    pub fn part(&self, offset: u64) -> PathBuf {
+        self.temporary.join(format!("{offset:020}.part"))
+    }
+
+    /// Opens this rank's slice of a round in which the ranks' slices follow each other.
+    pub fn slice(&self, scratch: &Scratch, bytes: Range<u64>) -> Result<Slice> {
+        let (path, origin) = if self.parts {
+            (self.part(bytes.start), bytes.start)
+        } else {
+            (self.temporary.clone(), 0)
+        };
+        let open =
+            || File::options().write(true).create(self.parts).truncate(self.parts).open(&path);
+        let file = (!bytes.is_empty()).then(open).transpose().cannot("write", &self.path)?;
+        let held = if self.parts {
+            0
+        } else {
+            bytes.start.next_multiple_of(PAGE).min(bytes.end) - bytes.start
+        };
+        let head = Mutex::new(vec![0; held as usize]);
+        Ok(Slice {
+            staged: self.clone(),
+            scratch: scratch.clone(),
+            file,
+            origin,
+            head_end: bytes.start + held,
+            bytes,
+            head,
+        })
+    }
+
+    /// Takes away whatever has the final name. Collective.
+    pub fn clear(&self, comm: &Comm) -> Result<()> {
+        if self.is_mine(comm) {
+            remove(&self.path)?;
+        }
+        comm.barrier()
+    }
+
+    /// Gives it the final name. Collective.
+    pub fn publish(&self, comm: &Comm) -> Result<()> {
+        if self.is_mine(comm) {
+            unless_gone(fs::rename(&self.temporary, &self.path)).cannot("create", &self.path)?;
+            fs::symlink_metadata(&self.path).cannot("create", &self.path)?;
+            sync_folder(folder_of(&self.path))?;
+        }
+        comm.barrier()
+    }
+
+    pub fn discard(&self) -> Result<()> {
+        remove(&self.temporary)
+    }
+}
+
+/// Bytes that one rank's workers write, in any order.
+pub struct Slice {
+    staged: Staged,
+    scratch: Scratch,
+    file: Option<File>,
+    /// The offset of the file's first byte.
+    origin: u64,
+    bytes: Range<u64>,
+    /// The bytes before the first page boundary, for the rank that writes the rest of that page.
+    head: Mutex<Vec<u8>>,
+    head_end: u64,
+}
+
+impl Slice {
+    pub fn write(&self, offset: u64, bytes: &[u8]) -> Result<()> {
+        let (head, rest) =
+            bytes.split_at(bytes.len().min(self.head_end.saturating_sub(offset) as usize));
+        if !head.is_empty() {
+            lock(&self.head)[(offset - self.bytes.start) as usize..][..head.len()]
+                .copy_from_slice(head);
+        }
+        self.write_through(offset + head.len() as u64, rest)
+    }
+
+    fn write_through(&self, offset: u64, bytes: &[u8]) -> Result<()> {
+        let Some(file) = self.file.as_ref().filter(|_| !bytes.is_empty()) else { return Ok(()) };
+        let offset = offset - self.origin;
+        file.write_all_at(bytes, offset).cannot("write", &self.staged.path)?;
+        self.scratch.traffic().add_written(bytes.len());
+        let step = offset / WRITEBACK;
+        if step > 0 && step < (offset + bytes.len() as u64) / WRITEBACK {
+            start_writeback(file, (step - 1) * WRITEBACK, WRITEBACK);
+        }
+        Ok(())
+    }
+
+    /// Makes all ranks' slices durable. Collective.
+    pub fn finish(self, comm: &Comm) -> Result<()> {
+        let slices = comm.all_gather(&[self.bytes.start, self.bytes.end])?;
+        let page = self.bytes.start / PAGE * PAGE;
+        let writer = slices.iter().position(|slice| slice[0] < slice[1] && slice[1] > page);
+        let (mut head, mut parcels) = (lock(&self.head).clone(), vec![Vec::new(); comm.size()]);
+        if let Some(writer) = writer.filter(|_| !head.is_empty()) {
+            parcels[writer].extend([self.bytes.start, head.len() as u64]);
+            head.resize(head.len().next_multiple_of(8), 0);
+            parcels[writer].extend(head.as_chunks().0.iter().copied().map(u64::from_le_bytes));
+        }
+        for parcel in comm.exchange(&parcels)?.iter().filter(|parcel| !parcel.is_empty()) {
+            self.write_through(
+                parcel[0],
+                &bytemuck::cast_slice(&parcel[2..])[..parcel[1] as usize],
+            )?;
+        }
+        self.file.iter().try_for_each(File::sync_data).cannot("write", &self.staged.path)?;
+        if self.staged.parts { sync_folder(&self.staged.temporary) } else { Ok(()) }
+    }
+}

@@ -1,0 +1,170 @@
+//! The choices of a build, and a bound on the scratch that they need.
+
+use sufflux_em::{Env, Result, bits_for, scatter::Scatter};
+
+use crate::{
+    dcx::{
+        cover::Cover,
+        in_memory,
+        minimizer::Minimizer,
+        record::LONGEST_KEY,
+        sample::{Sample, Scheme},
+    },
+    options::Sampler,
+    text::{Chunks, OVERLAP, Text, pieces},
+};
+
+pub struct Planner {
+    /// `None` also allows the in-memory shortcut at the top level.
+    pub sampler: Option<Sampler>,
+    pub ranks: usize,
+    /// The least words that a worker of any rank has.
+    pub share: usize,
+    pub chunk_bits: usize,
+    pub seed: u64,
+    /// The length of the whole text.
+    pub n: u64,
+}
+
+impl Planner {
+    /// The top level's text, for symbols of so many bits.
+    pub fn top(&self, bits: usize) -> Text {
+        let chunks = Chunks::new(self.n, self.ranks, self.chunk_bits, self.seed);
+        Text {
+            chunks,
+            bits,
+            label_bits: bits_for(self.n.saturating_sub(1)),
+            reduced: false,
+            segments: 0,
+        }
+    }
+
+    /// The text of the `kept` names of a sample.
+    pub fn reduced(&self, text: &Text, sample: &Sample, kept: u64) -> Text {
+        let chunks = Chunks::new(kept, self.ranks, self.chunk_bits, self.seed ^ kept);
+        let (bits, label_bits) =
+            (bits_for(sample.count.saturating_sub(1)), sample.addresses(text).bits());
+        Text { chunks, bits, label_bits, reduced: true, segments: 0 }
+    }
+
+    /// Whether a level is sorted in rank 0's memory. Collective.
+    pub fn fits_memory(&self, env: &Env, text: &Text) -> Result<bool> {
+        // The workers need the rest, to gather the text and to hand out the rows.
+        let free = env.budget.free();
+        let room = free - (free / 4).max(env.threads() * 2 * text.reader_words()).min(free);
+        let fits = in_memory::words_needed(text).is_some_and(|words| words <= room);
+        let allowed = text.reduced || self.sampler.is_none() || text.n() == 0;
+        Ok(env.comm.each((fits && allowed).into())?[0] == 1)
+    }
+
+    /// The cover that a level takes unless minimizers do better. Small symbols make long keys cheap.
+    pub fn cover(&self, text: &Text) -> Cover {
+        Cover::of(match (self.sampler, text.reduced, text.bits) {
+            (Some(Sampler::Cover(Some(period))), false, _) => period,
+            (Some(Sampler::Cover(Some(3))), true, _) => 3,
+            (_, _, ..=4) => 39,
+            (_, _, 5..=8) => 21,
+            (_, _, 9..=12) => 13,
+            _ => 7,
+        })
+    }
+
+    /// The minimizers to try: the longest window that a narrow record's key holds.
+    pub fn minimizer(&self, text: &Text) -> Option<Minimizer> {
+        if matches!(self.sampler, Some(Sampler::Cover(_))) {
+            return None;
+        }
+        let (shortest, gram) = match (text.reduced, text.bits) {
+            (true, _) | (_, 17..) => (5, 1),
+            (_, ..=2) => (24, 8),
+            (_, 3..=4) => (20, 6),
+            (_, 5..=8) => (14, 4),
+            _ => (7, 2),
+        };
+        let others =
+            bits_for(text.n() / 4) + text.label_bits + if text.reduced { 0 } else { text.bits };
+        let width = (shortest * text.bits + others).div_ceil(64).max(2);
+        let key = ((width * 64 - others) / text.bits).min(LONGEST_KEY - 1);
+        Some(Minimizer { window: key + 1 - gram, gram })
+    }
+
+    /// Whether minimizers that came out this dense are to be used. The recursion must shrink by a
+    /// constant factor, and fit the scratch that is left. Collective.
+    pub fn accepts(&self, env: &Env, text: &Text, sample: &Sample) -> Result<bool> {
+        let densest = if self.sampler == Some(Sampler::Minimizer) { 0.7 } else { 0.5 };
+        let sparse = sample.count as f64 <= densest * text.n() as f64;
+        Ok(sparse && self.bytes_below(text, sample) <= env.comm.min(env.scratch.room())?)
+    }
+
+    pub fn min_waves(&self, _records: u64) -> u64 {
+        1
+    }
+
+    /// The least scratch for each rank with which a build of this text cannot run out.
+    pub fn least_scratch(&self, text: &Text) -> u64 {
+        let dealing = if self.ranks > 1 { self.pieces_bytes(text, 1) } else { 0 };
+        self.text_bytes(text) + dealing.max(self.bytes_with_cover(text)) + (64 << 10)
+    }
+
+    /// The most that a level holds besides its text, with a cover at every level.
+    fn bytes_with_cover(&self, text: &Text) -> u64 {
+        // The marks of minimizers that were tried stay until the level ends.
+        let marks = text.chunks.stripes() * (text.chunks.size() as u64 / 4 + 64);
+        marks + self.bytes_below(text, &Sample::of_cover(text, self.cover(text)))
+    }
+
+    /// The most that a level holds besides its text and marks, if nothing is discarded.
+    fn bytes_below(&self, text: &Text, sample: &Sample) -> u64 {
+        let names = self.per_rank(text, sample) * (sample.rank_bits() as u64 + 1) / 8
+            + text.chunks.stripes() * 256;
+        let scatter = self.scatter_bytes(text, sample);
+        let reduced = self.reduced(text, sample, sample.count);
+        if sample.count < 16 {
+            return 2 * names + scatter;
+        }
+        // Each lane of each chunk is a run of labels.
+        let runs = text.chunks.stripes() * sample.lanes() as u64;
+        let next = self.text_bytes(&reduced) + runs * 32;
+        let next_ranks = {
+            let deeper = Sample::of_cover(&reduced, self.cover(&reduced));
+            let marks = reduced.chunks.stripes() * (reduced.chunks.size() as u64 / 4 + 320);
+            marks + self.per_rank(&reduced, &deeper) * deeper.rank_bits() as u64 / 8
+        };
+        let dealing = self.pieces_bytes(&reduced, runs) + runs * 32;
+        let deeper = dealing.max(self.bytes_with_cover(&reduced)).max(next_ranks + scatter);
+        names + (next + deeper).max(scatter + names)
+    }
+
+    /// A bound on one rank's samples.
+    fn per_rank(&self, text: &Text, sample: &Sample) -> u64 {
+        let by_chunk = text.chunks.stripes() * sample.most as u64;
+        if matches!(sample.scheme, Scheme::Cover(_)) || self.ranks == 1 {
+            return by_chunk.min(sample.count);
+        }
+        // Chunks differ, but are dealt at random: six standard deviations above the mean.
+        let mean = sample.count as f64 / self.ranks as f64;
+        by_chunk.min(sample.count).min((mean + 6.0 * (mean * sample.most as f64).sqrt()) as u64)
+    }
+
+    /// The most that a scatter of one value to each sample takes on a rank.
+    pub fn scatter_bytes(&self, text: &Text, sample: &Sample) -> u64 {
+        let (addresses, count) = (sample.addresses(text), self.per_rank(text, sample));
+        let space = sufflux_em::scatter::Space {
+            len: text.chunks.stripes() << addresses.unit_bits,
+            ..addresses.space(0)
+        };
+        Scatter::bound(self.share, space, 2, count, sample.rank_bits() + 1)
+    }
+
+    fn text_bytes(&self, text: &Text) -> u64 {
+        text.chunks.stripes() * (text.symbol_words(text.chunks.size()) as u64 * 8 + 24)
+    }
+
+    /// The most that a text's pieces take on a rank, if it comes in so many runs.
+    fn pieces_bytes(&self, text: &Text, runs: u64) -> u64 {
+        let symbols = text.chunks.stripes() * (text.chunks.size() + OVERLAP + 1) as u64;
+        let count = symbols * text.bits as u64 / (pieces::WIDTH as u64 * 56)
+            + 3 * (runs + text.chunks.stripes());
+        count * pieces::WIDTH as u64 * 9
+    }
+}

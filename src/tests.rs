@@ -1,0 +1,218 @@
+//! Whole builds on in-process ranks, with budgets so small that short texts spill and recurse.
+
+use std::{fs, path::Path};
+
+use proptest::{prelude::*, test_runner::RngSeed};
+use sufflux_em::{ErrorKind, Result, Watch, comm::in_process};
+
+use crate::{
+    build::build_tuned,
+    dcx::cover::COVERS,
+    options::{BuildOptions, Compress, Resources, Sampler, Tuning, VerifyOptions},
+    report::Report,
+    verify::verify_tuned,
+};
+
+const TINY: Tuning = Tuning { buffers: Some(320 << 10), chunk_bits: 9 };
+
+fn options(folder: &Path, sampler: Option<Sampler>) -> BuildOptions {
+    let scratch = vec![folder.join("scratch")];
+    let resources = Resources {
+        memory: 0,
+        threads: 2,
+        scratch,
+        max_scratch: None,
+        compress: Compress::Auto,
+        seed: 0,
+    };
+    let (inputs, output) = (vec![folder.join("text")], folder.join("array"));
+    BuildOptions {
+        inputs,
+        output,
+        width: None,
+        sampler,
+        parts: false,
+        force: true,
+        stats: None,
+        resources,
+    }
+}
+
+fn oracle(text: &[u8]) -> Vec<u8> {
+    let mut array = vec![0; text.len()];
+    if !text.is_empty() {
+        divsufsort::sort_in_place(text, &mut array);
+    }
+    array.iter().flat_map(|&entry| (entry as u64).to_le_bytes().into_iter().take(5)).collect()
+}
+
+fn build(ranks: usize, options: &BuildOptions) -> Result<Report> {
+    in_process(ranks, |comm| build_tuned(comm, options, &TINY, &Watch::default())).remove(0)
+}
+
+/// Builds, compares with the oracle, and returns the report.
+fn exact(
+    text: &[u8],
+    ranks: usize,
+    sampler: Option<Sampler>,
+    adjust: impl Fn(&mut BuildOptions),
+) -> Report {
+    let folder = tempfile::tempdir().unwrap();
+    let mut options = options(folder.path(), sampler);
+    fs::write(&options.inputs[0], text).unwrap();
+    adjust(&mut options);
+    let case = format!("{} symbols on {ranks} ranks with {sampler:?}", text.len());
+    let report = build(ranks, &options).unwrap_or_else(|error| panic!("{case}: {error}"));
+    assert!(fs::read(&options.output).unwrap() == oracle(text), "{case}");
+    assert_eq!(fs::read_dir(&options.resources.scratch[0]).unwrap().count(), 0, "{case}");
+    report
+}
+
+fn fibonacci(n: usize) -> Vec<u8> {
+    let (mut a, mut b) = (b"a".to_vec(), b"ab".to_vec());
+    while b.len() < n {
+        (a, b) = (b.clone(), [b, a].concat());
+    }
+    b[..n].to_vec()
+}
+
+/// Random symbols and copies of earlier stretches, up to `longest` each.
+fn repetitive(n: usize, alphabet: &[u8], longest: usize, seed: u64) -> Vec<u8> {
+    let (mut rng, mut text) = (fastrand::Rng::with_seed(seed), Vec::new());
+    while text.len() < n {
+        let (len, from) = (rng.usize(1..=longest), rng.usize(..=text.len()));
+        if from < text.len() && rng.u8(..4) > 0 {
+            (from..from + len).for_each(|at| text.push(text[at]));
+        } else {
+            text.extend((0..len).map(|_| alphabet[rng.usize(..alphabet.len())]));
+        }
+    }
+    text.truncate(n);
+    text
+}
+
+fn samplers() -> impl Iterator<Item = Sampler> {
+    COVERS.into_iter().map(|cover| Sampler::Cover(Some(cover.period))).chain([Sampler::Minimizer])
+}
+
+#[test]
+fn the_shortest_texts() {
+    for text in [&b""[..], b"\0", b"a", b"\0\0", b"ab", b"ba", b"banana"] {
+        for ranks in [1, 2, 3, 5, 8] {
+            for sampler in [None, Some(Sampler::Cover(Some(3))), Some(Sampler::Minimizer)] {
+                assert_eq!(exact(text, ranks, sampler, |_| ()).n, text.len() as u64);
+            }
+        }
+    }
+}
+
+#[test]
+fn degenerate_texts_spill_and_recurse() {
+    const N: usize = 70_000;
+    let bytes: Vec<u8> = (0..=255).collect();
+    for (index, sampler) in samplers().enumerate() {
+        let period = if let Sampler::Cover(Some(period)) = sampler { period } else { 16 };
+        let texts = [
+            vec![0; N],
+            fibonacci(N),
+            (0..N).map(|at| (at % period) as u8).collect(),
+            (0..N).map(|at| (at * 256 / N) as u8).collect(),
+            [repetitive(N, &bytes, 500, 1), vec![0; 100]].concat(),
+            [
+                repetitive(N / 4, b"ACGT", 900, 2),
+                vec![b'N'; N / 2],
+                repetitive(N / 4, b"ACGT", 900, 2),
+            ]
+            .concat(),
+        ];
+        for (number, text) in texts.iter().enumerate() {
+            let ranks = [1, 2, 3, 5, 8][(index + number) % 5];
+            let report = exact(text, ranks, Some(sampler), |options| {
+                options.resources.max_scratch = Some(8 << 20)
+            });
+            assert!(report.levels.len() > 1, "{report:?}");
+            assert!(report.levels[0].spilled_bytes > 0, "{report:?}");
+        }
+    }
+}
+
+#[test]
+fn the_least_scratch_is_enough_and_less_is_refused() {
+    let text = repetitive(1_000_000, b"abcdefghijklmnopqrstuvwxyz", 2000, 3);
+    for (ranks, sampler) in [(1, Sampler::Auto), (3, Sampler::Cover(Some(21)))] {
+        let folder = tempfile::tempdir().unwrap();
+        let mut options = options(folder.path(), Some(sampler));
+        fs::write(&options.inputs[0], &text).unwrap();
+        options.resources.max_scratch = Some(1);
+        let report = loop {
+            match build(ranks, &options) {
+                Ok(report) => break report,
+                Err(error) => {
+                    assert_eq!(error.kind(), ErrorKind::Scratch, "{error}");
+                    let message = error.to_string();
+                    let least =
+                        message.rsplit(' ').next().and_then(|size| size.strip_suffix("MiB"));
+                    let least = least.expect(&message).parse::<u64>().unwrap() << 20;
+                    assert!(options.resources.max_scratch.replace(least) < Some(least));
+                }
+            }
+        };
+        assert!(fs::read(&options.output).unwrap() == oracle(&text));
+        assert!(report.peak_scratch_bytes <= options.resources.max_scratch.unwrap() * ranks as u64);
+        assert!(report.levels[0].waves > 2 && report.levels[1].spilled_bytes > 0, "{report:?}");
+    }
+}
+
+#[test]
+fn verify_accepts_the_suffix_array_alone() {
+    let (folder, text) = (tempfile::tempdir().unwrap(), repetitive(60_000, b"ACGT", 300, 4));
+    let BuildOptions { inputs, output, resources, .. } = options(folder.path(), None);
+    let options = VerifyOptions { text: inputs[0].clone(), array: output, resources };
+    fs::write(&options.text, &text).unwrap();
+    let verdict = |array: &[u8], ranks| {
+        fs::write(&options.array, array).unwrap();
+        let verify = |comm: &_| verify_tuned(comm, &options, &TINY, &Watch::default());
+        in_process(ranks, verify).remove(0).map_err(|error| error.kind())
+    };
+    let (right, mut rng) = (oracle(&text), fastrand::Rng::with_seed(5));
+    for ranks in [1, 2, 5] {
+        assert_eq!(verdict(&right, ranks), Ok(()));
+        let (mut swapped, mut doubled, at) =
+            (right.clone(), right.clone(), 5 * rng.usize(..text.len() - 1));
+        swapped[at..at + 10].rotate_left(5);
+        doubled.copy_within(at..at + 5, at + 5);
+        let rotated = [&right[5..], &right[..5]].concat();
+        for wrong in [swapped, doubled, rotated] {
+            assert_eq!(verdict(&wrong, ranks), Err(ErrorKind::Mismatch));
+        }
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        cases: 150,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        max_shrink_iters: 50,
+        ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn any_text_on_any_ranks(
+        (chunks, rest) in (0..7u32, prop_oneof![0..70usize, 0..512usize]),
+        (symbols, longest) in (0..9u32, 1..400usize),
+        ranks in prop::sample::select(vec![1, 2, 3, 5, 8]),
+        sampler in prop_oneof![prop::sample::select(samplers().collect::<Vec<_>>()), Just(Sampler::Minimizer)],
+        zstd: bool,
+        seed: u64,
+    ) {
+        // Lengths just past a chunk's end are where overlaps and halos can go wrong.
+        let n = ((1 << chunks) - 1) * 512 + rest;
+        let alphabet: Vec<u8> = (0..1u32 << symbols).map(|symbol| symbol as u8).collect();
+        let report = exact(&repetitive(n, &alphabet, longest, seed), ranks, Some(sampler), |options| {
+            options.resources.seed = seed;
+            options.resources.compress = if zstd { Compress::Zstd } else { Compress::None };
+        });
+        prop_assert_eq!(report.self_check, "passed");
+    }
+}

@@ -1,0 +1,94 @@
+//! Packed arrays of small numbers, most significant bit first, so that any 64 bits of a packed
+//! text compare as its symbols do. They live in word buffers, viewed as bytes.
+
+/// The words that a buffer needs after its packed bits, for reads and writes that run past them.
+pub const SLACK: usize = 3;
+
+/// The words that hold `count` values of `bits` each.
+pub fn words_for(count: usize, bits: usize) -> usize {
+    (count * bits).div_ceil(64)
+}
+
+/// The 64 bits from bit `at` on.
+#[inline(always)]
+pub fn word_at(packed: &[u64], at: usize) -> u64 {
+    let bytes: &[u8] = bytemuck::cast_slice(packed);
+    let pair = u128::from_be_bytes(bytemuck::pod_read_unaligned(&bytes[at / 8..at / 8 + 16]));
+    (pair << (at % 8) >> 64) as u64
+}
+
+/// The value at `index`, of at most 57 bits.
+#[inline(always)]
+pub fn get(packed: &[u64], index: usize, bits: usize) -> u64 {
+    let (bytes, at): (&[u8], _) = (bytemuck::cast_slice(packed), index * bits);
+    let word = u64::from_be_bytes(bytemuck::pod_read_unaligned(&bytes[at / 8..at / 8 + 8]));
+    word << (at % 8) >> (64 - bits)
+}
+
+/// Sets the bits of `word` from bit `at` on, and clears none.
+#[inline(always)]
+fn merge_word(packed: &mut [u64], at: usize, word: u64) {
+    packed[at / 64] |= (word >> (at % 64)).to_be();
+    packed[at / 64 + 1] |= (word << 1 << (63 - at % 64)).to_be();
+}
+
+/// Stores a value where there are only zeros.
+pub fn merge(packed: &mut [u64], index: usize, bits: usize, value: u64) {
+    merge_word(packed, index * bits, value << (64 - bits));
+}
+
+/// Copies `len` bits to where there are only zeros.
+pub fn merge_bits(into: &mut [u64], to: usize, source: &[u64], from: usize, len: usize) {
+    for done in (0..len).step_by(64) {
+        let unwanted = u64::MAX.unbounded_shr((len - done).min(64) as u32);
+        merge_word(into, to + done, word_at(source, from + done) & !unwanted);
+    }
+}
+
+/// Packs values of at most 56 bits, and returns the words used. Their last bits are zero.
+#[inline(always)]
+pub fn pack(values: impl IntoIterator<Item = u64>, bits: usize, into: &mut [u64]) -> usize {
+    let bytes: &mut [u8] = bytemuck::cast_slice_mut(into);
+    let (mut held, mut at) = (0, 0);
+    values.into_iter().for_each(|value| {
+        held |= value << (64 - bits - at % 8);
+        bytes[at / 8..at / 8 + 8].copy_from_slice(&held.to_be_bytes());
+        held <<= (at % 8 + bits) & 56;
+        at += bits;
+    });
+    bytes[at.div_ceil(8)..at.div_ceil(64) * 8].fill(0);
+    at.div_ceil(64)
+}
+
+/// Calls `visit` with the index of each set bit of a plain bitmap, ascending.
+#[inline(always)]
+pub fn each_one(bitmap: &[u64], mut visit: impl FnMut(usize)) {
+    for (index, mut word) in bitmap.iter().copied().enumerate() {
+        while word != 0 {
+            visit(index * 64 + word.trailing_zeros() as usize);
+            word &= word - 1;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn values_survive_packing_and_moving() {
+        let mut rng = fastrand::Rng::with_seed(3);
+        for bits in 1..=56 {
+            let values: Vec<_> = (0..100).map(|_| rng.u64(..1 << bits)).collect();
+            let (mut packed, mut moved) = (vec![u64::MAX; 100], vec![0; 110]);
+            assert_eq!(pack(values.iter().copied(), bits, &mut packed), words_for(100, bits));
+            merge_bits(&mut moved, 5 * bits, &packed, 3 * bits, 90 * bits);
+            merge(&mut moved, 4, bits, values[2]);
+            for index in 0..100 {
+                assert_eq!(get(&packed, index, bits), values[index]);
+                let expected = if (4..95).contains(&index) { values[index - 2] } else { 0 };
+                assert_eq!(get(&moved, index, bits), expected);
+            }
+        }
+    }
+}

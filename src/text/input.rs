@@ -1,0 +1,165 @@
+//! The files that a text comes from.
+
+use std::{
+    fs::{self, File},
+    io,
+    ops::Range,
+    os::unix::{ffi::OsStrExt, fs::FileExt},
+    path::{Path, PathBuf},
+};
+
+use serde::{Deserialize, Serialize};
+use sufflux_em::{Error, ErrorKind, IoContext, Result, scratch::Traffic};
+
+const RANK: &str = "{rank}";
+
+/// `path` with this rank's number in place of every `{rank}`.
+pub fn expand_rank(path: &Path, rank: usize) -> PathBuf {
+    let (mut rest, mut expanded) = (path.as_os_str().as_bytes(), Vec::new());
+    while let Some(at) = rest.windows(RANK.len()).position(|part| part == RANK.as_bytes()) {
+        expanded.extend([&rest[..at], rank.to_string().as_bytes()].concat());
+        rest = &rest[at + RANK.len()..];
+    }
+    std::ffi::OsStr::from_bytes(&[&expanded, rest].concat()).into()
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Reach {
+    /// Every rank sees this file.
+    Shared,
+    /// Each rank has one of its own.
+    Shard,
+    /// Standard input or a pipe, which rank 0 reads once.
+    Stream,
+}
+
+/// An input as this rank sees it.
+#[derive(Clone, Debug)]
+pub struct Input {
+    pub path: PathBuf,
+    pub reach: Reach,
+    /// 0 for a stream.
+    pub len: u64,
+}
+
+impl Input {
+    /// Checks that the input can be read.
+    pub fn find(given: &Path, rank: usize) -> Result<Self> {
+        let path = expand_rank(given, rank);
+        if given == Path::new("-") {
+            return Ok(Self { path, reach: Reach::Stream, len: 0 });
+        }
+        let refuse = |cause: &dyn std::fmt::Display| {
+            Error::new(ErrorKind::Input, format!("cannot read {}: {cause}", path.display()))
+        };
+        let (metadata, shard) =
+            (fs::metadata(&path).map_err(|cause| refuse(&cause))?, path != given);
+        if metadata.is_dir() {
+            return Err(refuse(&"it is a directory"));
+        }
+        if !metadata.is_file() {
+            return match shard {
+                true => Err(refuse(&"a shard must be a regular file")),
+                false => Ok(Self { path, reach: Reach::Stream, len: 0 }),
+            };
+        }
+        File::open(&path).map_err(|cause| refuse(&cause))?;
+        Ok(Self {
+            path,
+            reach: if shard { Reach::Shard } else { Reach::Shared },
+            len: metadata.len(),
+        })
+    }
+
+    pub fn stream(&self) -> Result<Box<dyn io::Read>> {
+        if self.path == Path::new("-") {
+            return Ok(Box::new(io::stdin()));
+        }
+        Ok(Box::new(File::open(&self.path).cannot("open", &self.path)?))
+    }
+}
+
+/// Bytes of the text that this rank reads, and where.
+#[derive(Clone, Debug)]
+pub struct Portion {
+    pub path: PathBuf,
+    /// The offset in the text of the file's first byte.
+    pub origin: u64,
+    /// Offsets in the text.
+    pub span: Range<u64>,
+}
+
+impl Portion {
+    /// A rank's even share of a file that all ranks see, which holds `whole` of the text.
+    pub fn share(path: &Path, whole: Range<u64>, rank: usize, ranks: usize) -> Self {
+        let each = (whole.end - whole.start).div_ceil(ranks as u64).next_multiple_of(8);
+        let edge = |rank: usize| whole.end.min(whole.start + each * rank as u64);
+        Self { path: path.into(), origin: whole.start, span: edge(rank)..edge(rank + 1) }
+    }
+
+    pub fn open<'a>(&'a self, traffic: &'a Traffic) -> Result<Reader<'a>> {
+        let file = File::open(&self.path).cannot("open", &self.path)?;
+        Ok(Reader { portion: self, file, traffic })
+    }
+
+    /// The number of blocks of `size` bytes, for workers to claim.
+    pub fn blocks(&self, size: usize) -> u64 {
+        (self.span.end - self.span.start).div_ceil(size as u64)
+    }
+}
+
+pub struct Reader<'a> {
+    portion: &'a Portion,
+    file: File,
+    traffic: &'a Traffic,
+}
+
+impl Reader<'_> {
+    /// Reads the bytes at an offset of the text.
+    pub fn read(&self, offset: u64, bytes: &mut [u8]) -> Result<()> {
+        self.traffic.add_read(bytes.len());
+        let path = &self.portion.path;
+        match self.file.read_exact_at(bytes, offset - self.portion.origin) {
+            Err(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => {
+                let message = format!("{} shrank while it was being read", path.display());
+                Err(Error::new(ErrorKind::Input, message))
+            }
+            other => other.cannot("read", path),
+        }
+    }
+}
+
+/// For each worker of a step: shows it the blocks of the portions that it claims, each with its
+/// offset in the text. `buffer` sets their size.
+pub fn each_block(
+    worker: &sufflux_em::Worker,
+    portions: &[Portion],
+    buffer: &mut [u8],
+    mut visit: impl FnMut(u64, &[u8]) -> Result<()>,
+) -> Result<()> {
+    let size = buffer.len();
+    let total = portions.iter().map(|portion| portion.blocks(size)).sum();
+    let (mut task, mut before) = (worker.claim(total)?, 0);
+    for portion in portions {
+        let (end, mut reader) = (before + portion.blocks(size), None);
+        while let Some(block) = task.filter(|&task| task < end) {
+            let reader = match &reader {
+                Some(reader) => reader,
+                None => reader.insert(portion.open(worker.scratch.traffic())?),
+            };
+            let start = portion.span.start + (block - before) * size as u64;
+            let bytes = &mut buffer[..size.min((portion.span.end - start) as usize)];
+            reader.read(start, bytes)?;
+            visit(start, bytes)?;
+            worker.watch.advance(bytes.len() as u64);
+            task = worker.claim(total)?;
+        }
+        before = end;
+    }
+    Ok(())
+}
+
+/// The words for a block of input, out of a worker's share.
+pub fn block_words(share: usize) -> usize {
+    (share / 8).min(1 << 15)
+}
