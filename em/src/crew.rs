@@ -31,6 +31,7 @@ pub struct Env<'a> {
 /// One thread's part in a parallel step.
 pub struct Worker<'a> {
     pub index: usize,
+    pub threads: usize,
     pub rank: usize,
     pub ranks: usize,
     /// An equal share of what was free when the step began.
@@ -97,6 +98,7 @@ impl<'a> Env<'a> {
         for (index, line) in lines.into_iter().enumerate() {
             workers.push(Worker {
                 index,
+                threads: self.threads(),
                 rank: self.comm.rank(),
                 ranks: self.comm.size(),
                 budget: self.budget.carve("a worker", share)?,

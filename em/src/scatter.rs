@@ -59,8 +59,6 @@ pub struct Scatter {
     spill: Spill,
     space: Space,
     ranges: Ranges,
-    /// The scratch that each worker may take to split a bucket.
-    threads: usize,
 }
 
 /// What it takes to open a scatter again.
@@ -117,12 +115,12 @@ impl Scatter {
         let shape = Shape { width, countdown: 0 };
         let spill = Spill::create(&env.scratch, name, shape, share, threads, buckets)?;
         let ranges = Ranges { index_bits: space.index_bits, width, start: 0, shift };
-        Ok(Self { spill, space, ranges, threads })
+        Ok(Self { spill, space, ranges })
     }
 
     pub fn reopen(env: &Env, name: &str, saved: &SavedScatter) -> Result<Self> {
         let spill = Spill::reopen(&env.scratch, name, &saved.spill)?;
-        Ok(Self { spill, space: saved.space, ranges: saved.ranges, threads: env.threads() })
+        Ok(Self { spill, space: saved.space, ranges: saved.ranges })
     }
 
     /// Makes the records so far durable.
@@ -198,7 +196,7 @@ impl Scatter {
     ) -> Result<Option<(Spill, Ranges)>> {
         let (width, len) = (self.ranges.width, indices.end - indices.start);
         // The visitor's own results need the other half.
-        let room = worker.scratch.room() / 2 / self.threads as u64;
+        let room = worker.scratch.room() / 2 / worker.threads as u64;
         if room < spill.counts(bucket).0 * width as u64 * 8 {
             return Ok(None);
         }

@@ -58,20 +58,14 @@ fn settings_do_not_change_the_array() {
 }
 
 #[test]
-fn every_scratch_folder_is_used_and_emptied() {
+fn every_scratch_folder_is_made_and_emptied() {
     let text = texts::versions(3_000_000);
     let sandbox = Sandbox::with_input(&text);
-    let modified = |name| sandbox.path(name).metadata().unwrap().modified().unwrap();
-    let folders = ["left", "right0"].map(|name| {
-        sandbox.mkdir(name);
-        (name, modified(name))
-    });
     sandbox
         .sufflux("build input -m 32MiB --cover 21 --scratch left --scratch right{rank}")
         .succeeds();
     sandbox.assert_array("input.sa5", &text);
-    for (name, before) in folders {
-        assert_ne!(modified(name), before, "{name} went unused");
+    for name in ["left", "right0"] {
         assert_eq!(sandbox.list(name), [""; 0]);
     }
 }

@@ -74,7 +74,7 @@ pub(crate) struct Spill {
     /// Past this many bytes in a lane, records are counted and dropped.
     lane_limit: u64,
     overflowed: AtomicBool,
-    turn: AtomicU64,
+
     /// Differs from one use of the files to the next, so that stale data fails its checksum.
     salt: u64,
     pub(super) chains: Vec<Mutex<Chain>>,
@@ -104,7 +104,7 @@ impl Spill {
             lane_limit: limit / lanes.len().max(1) as u64,
             lanes: lanes.into_iter().map(|lane| (lane, 0.into())).collect(),
             overflowed: false.into(),
-            turn: 0.into(),
+
             salt: 0,
             chains: Vec::new(),
         }
@@ -220,10 +220,10 @@ impl Spill {
         matches!(self.lanes.first(), Some((Lane::File(_), _)))
     }
 
-    /// Appends whole units to the next lane that has room, or overflows.
-    pub(super) fn store(&self, words: &[u64]) -> Result<Option<Link>> {
+    /// Appends whole units to the first lane with room from `turn` on, or overflows.
+    pub(super) fn store(&self, words: &[u64], turn: usize) -> Result<Option<Link>> {
         let bytes = size_of_val(words) as u64;
-        let turn = self.turn.fetch_add(1, Relaxed) as usize;
+
         for index in (turn..turn + self.lanes.len()).map(|turn| turn % self.lanes.len()) {
             let (lane, end) = &self.lanes[index];
             let extend = |end: u64| Some(end + bytes).filter(|&end| end <= self.lane_limit);
@@ -244,7 +244,7 @@ impl Spill {
     fn store_block(&self, bucket: usize, mut block: Vec<u64>) -> Result<Link> {
         block.resize(block.len().next_multiple_of(UNIT), 0);
         self.seal(bucket, &mut block);
-        Ok(self.store(&block)?.map_or(Link::NONE, |link| link.part(0, block.len())))
+        Ok(self.store(&block, bucket)?.map_or(Link::NONE, |link| link.part(0, block.len())))
     }
 
     pub(super) fn append(&self, bucket: usize, link: Link) -> Result<()> {
@@ -312,5 +312,26 @@ impl Spill {
             Lane::Memory(_) => Path::new("memory"),
         };
         Error::damaged(path, format!("the extent at byte {} fails its checksum", link.offset()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::scratch::Compress;
+
+    #[test]
+    fn writes_are_striped_over_the_folders() {
+        let folders = [(); 3].map(|()| tempfile::tempdir().unwrap());
+        let paths: Vec<_> = folders.iter().map(|folder| folder.path().to_owned()).collect();
+        let scratch = Scratch::new(paths[0].clone(), paths.clone(), Compress::None);
+        let shape = Shape { width: 2, countdown: 0 };
+        let spill = Spill::unnamed(&scratch, shape, 1 << 20, 1, u64::MAX).unwrap();
+        (0..6).for_each(|turn| drop(spill.store(&[0; UNIT], turn).unwrap()));
+        for ((lane, end), path) in spill.lanes.iter().zip(&paths) {
+            assert!(matches!(lane, Lane::File(file) if file.path().starts_with(path)));
+            assert_eq!(end.load(Relaxed), 2 * UNIT_BYTES);
+        }
+        assert_eq!(scratch.used(), 6 * UNIT_BYTES);
     }
 }

@@ -27,6 +27,9 @@ struct Stage<'a> {
     len: usize,
     /// The bucket and length of each.
     extents: Vec<(usize, usize)>,
+    /// Picks the lane. It steps by the number of workers, so that each keeps to lanes of its own.
+    turn: usize,
+    workers: usize,
     zstd: Option<CCtx<'static>>,
 }
 
@@ -57,6 +60,8 @@ impl<'a> SpillWriter<'a> {
             words: budget.reserve("staged extents", staged)?,
             len: 0,
             extents: Vec::new(),
+            turn: worker.index,
+            workers: worker.threads,
             zstd: (worker.scratch.0.compress == Compress::Zstd).then(CCtx::create),
         };
         let room = words.saturating_sub(staged).min(budget.free()) / buckets.max(1);
@@ -143,7 +148,8 @@ impl Stage<'_> {
 
     fn write(&mut self) -> Result<()> {
         let len = std::mem::take(&mut self.len);
-        if let Some(link) = self.spill.store(&self.words[..len])? {
+        self.turn += self.workers;
+        if let Some(link) = self.spill.store(&self.words[..len], self.turn)? {
             let mut start = 0;
             for &(bucket, len) in &self.extents {
                 self.spill.append(bucket, link.part(start, len))?;

@@ -87,7 +87,7 @@ pub struct Job<'a> {
     pub order: Order<'a>,
     /// The records of all ranks.
     pub count: u64,
-    /// A guess at the bytes of a spilled record. Later waves go by the earlier ones.
+    /// A generous guess at the bytes of a spilled record. One wave says little about the next.
     pub record_bytes: f64,
     pub min_waves: u64,
     /// The words that the consumer takes of a worker's share, besides a post.
@@ -145,10 +145,9 @@ impl<'a> Sorter<'a> {
             let own = Place { row: 1 << 62, group_row: 0 };
             let end = wave::places(&router.buckets, &self.spill, own)[router.buckets.len()];
             let back = if end.group_row == 0 { u64::MAX } else { end.row - end.group_row };
-            let (overflowed, bytes) = (self.spill.overflowed(), self.spill.bytes());
-            let on_disk = if self.spill.on_disk() { bytes } else { 0 };
-            let all =
-                comm.all_gather(&[end.row - own.row, back, overflowed.into(), bytes, on_disk])?;
+            let overflowed = self.spill.overflowed();
+            let on_disk = if self.spill.on_disk() { self.spill.bytes() } else { 0 };
+            let all = comm.all_gather(&[end.row - own.row, back, overflowed.into(), on_disk])?;
             let sum = |field: usize| all.iter().map(|rank| rank[field]).sum::<u64>();
             if sum(2) > 0 {
                 self.retreat(bounds, sum(0))?;
@@ -165,9 +164,6 @@ impl<'a> Sorter<'a> {
                 let message = format!("sorted {} records of {}", place.row, self.job.count);
                 return Err(Error::new(ErrorKind::Internal, message));
             }
-            if sum(0) > 1000 * comm.size() as u64 {
-                self.job.record_bytes = sum(3) as f64 / sum(0) as f64;
-            }
             let mean = made.iter().sum::<u64>().max(1) as f64 / made.len() as f64;
             let most = made.iter().fold(0, |most, &count| count.max(most));
             self.cursor = Cursor {
@@ -176,7 +172,7 @@ impl<'a> Sorter<'a> {
                 record: bounds.upper,
                 waves: self.cursor.waves + 1,
                 buckets: self.cursor.buckets + (router.buckets.len() * comm.size()) as u64,
-                spilled_bytes: self.cursor.spilled_bytes + sum(4),
+                spilled_bytes: self.cursor.spilled_bytes + sum(3),
                 imbalance: self.cursor.imbalance.max(most as f64 / mean),
             };
             let places = wave::places(&router.buckets, &self.spill, first);
