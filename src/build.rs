@@ -227,6 +227,8 @@ impl Job<'_> {
             self.joined.map_or(&self.inputs[0].path, |joined| &joined.path),
         );
         let description = Description::new(&path, text, survey, width, primary_row, options.parts)?;
+        self.joined.into_iter().chain([self.array]).try_for_each(Staged::sync)?;
+        comm.barrier()?;
         self.array.clear(comm)?;
         if let Some(joined) = self.joined {
             joined.clear(comm)?;

@@ -12,7 +12,13 @@
 use std::{collections::BTreeMap, ops::Range, sync::Mutex};
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Result, comm::Comm, cpu, lock};
+use sufflux_em::{
+    Result,
+    comm::Comm,
+    cpu::{self, Level},
+    lock,
+    spread::BATCH,
+};
 
 use crate::text::Survey;
 
@@ -23,38 +29,48 @@ const NONE: u64 = u64::MAX;
 pub struct Key([u64; 4]);
 
 impl Key {
-    /// The key of the text's checksum in `OUT.json`: the first digits of π in hexadecimal.
-    pub const FIXED: Self = Self([
-        0x243F_6A88_85A3_08D3,
-        0x1319_8A2E_0370_7344,
-        0xA409_3822_299F_31D0,
-        0x082E_FA98_EC4E_6C89,
-    ]);
-
     /// Drawn from the operating system's entropy, so that no text can be made to fool it.
     pub fn random() -> Self {
         use std::hash::{BuildHasher, RandomState};
         let state = RandomState::new();
-        Self([0, 1, 2, 3].map(|word| state.hash_one(word) | 1 << 63))
+        Self([0, 1, 2, 3].map(|word| state.hash_one(word) | 1))
     }
 
+    /// Made of what vector units have: products of 64 bits, and shifts.
     #[inline(always)]
     fn hash(&self, a: u64, b: u64) -> u64 {
-        let fold = |a: u64, b: u64| {
-            let product = u128::from(a) * u128::from(b);
-            product as u64 ^ (product >> 64) as u64
-        };
-        fold(fold(a ^ self.0[0], b ^ self.0[1]) ^ self.0[2], self.0[3])
+        let sum = a.wrapping_mul(self.0[0]).wrapping_add(b.wrapping_mul(self.0[1])) ^ self.0[2];
+        let mixed = (sum ^ sum >> 32).wrapping_mul(self.0[3]);
+        mixed ^ mixed >> 29
     }
 
     /// The sum over the pairs of a position and its symbol, from position `start` on.
-    pub fn of_symbols<S: Copy + Into<u64>>(&self, start: u64, symbols: &[S]) -> u64 {
-        let add = |sum: u64, (&symbol, position): (&S, u64)| {
-            sum.wrapping_add(self.hash(position, symbol.into()))
-        };
-        cpu::tuned(
+    pub fn of_symbols<S: Copy + Into<u64>>(self, level: Level, start: u64, symbols: &[S]) -> u64 {
+        cpu::vectorised(
+            level,
             #[inline(always)]
-            || symbols.iter().zip(start..).fold(0, add),
+            move || {
+                let mut sum = 0u64;
+                for (index, &symbol) in symbols.iter().enumerate() {
+                    sum = sum.wrapping_add(self.hash(start + index as u64, symbol.into()));
+                }
+                sum
+            },
+        )
+    }
+
+    /// The sum over the pairs of `firsts` and `seconds`, but for those that begin with `NONE`.
+    fn of_pairs(self, level: Level, firsts: &[u64], seconds: &[u64]) -> u64 {
+        cpu::vectorised(
+            level,
+            #[inline(always)]
+            move || {
+                let mut sum = 0u64;
+                for (&a, &b) in firsts.iter().zip(seconds) {
+                    sum = sum.wrapping_add(if a == NONE { 0 } else { self.hash(a, b) });
+                }
+                sum
+            },
         )
     }
 }
@@ -81,31 +97,39 @@ impl Stretch {
         Self { rows: row..row, symbols: 0, neighbours: 0, array: [NONE; 2], lists, primary: NONE }
     }
 
-    /// Adds rows: pairs of a position below n and the code of the symbol before it.
+    /// Adds up to `BATCH` rows: pairs of a position below n and the code of the symbol before it.
     pub fn add(&mut self, survey: &Survey, pairs: &[u64]) {
-        let (key, alphabet) = (survey.key, survey.alphabet.symbols());
-        let (mut symbols, mut neighbours, mut array) = (self.symbols, self.neighbours, self.array);
-        cpu::tuned(
-            #[inline(always)]
-            || {
-                for (&[position, code], row) in pairs.as_chunks().0.iter().zip(self.rows.end..) {
-                    neighbours = neighbours.wrapping_sub(extend(&key, &mut array, [position; 2]));
-                    let Some(before) = position.checked_sub(1) else {
-                        self.primary = row;
-                        continue;
-                    };
-                    // A code beyond the alphabet adds nothing, and so fails condition 1.
-                    if let Some((list, &symbol)) =
-                        self.lists.get_mut(code as usize).zip(alphabet.get(code as usize))
-                    {
-                        symbols = symbols.wrapping_add(key.hash(before, symbol.into()));
-                        neighbours = neighbours.wrapping_add(extend(&key, list, [before; 2]));
-                    }
+        let (key, alphabet, pairs) = (survey.key, survey.alphabet.symbols(), pairs.as_chunks().0);
+        // For each row: its entry, the position before, that one's symbol, and its list's last.
+        let (mut entries, mut befores) = ([0; BATCH + 1], [NONE; BATCH]);
+        let (mut symbols, mut lasts, len) = ([0; BATCH], [NONE; BATCH], pairs.len());
+        let lists = &mut self.lists[..alphabet.len()];
+        for (index, &[position, code]) in pairs.iter().enumerate().take(BATCH) {
+            entries[index + 1] = position;
+            if position == 0 {
+                self.primary = self.rows.end + index as u64;
+            // A code beyond the alphabet adds nothing, and so fails condition 1.
+            } else if let Some(list) = lists.get_mut(code as usize) {
+                (befores[index], symbols[index]) = (position - 1, alphabet[code as usize].into());
+                lasts[index] = std::mem::replace(&mut list[1], position - 1);
+                if lasts[index] == NONE {
+                    list[0] = position - 1;
                 }
-            },
-        );
-        (self.symbols, self.neighbours, self.array) = (symbols, neighbours, array);
-        self.rows.end += pairs.len() as u64 / 2;
+            }
+        }
+        entries[0] = self.array[1];
+        self.array = [
+            if self.array[0] == NONE && len > 0 { entries[1] } else { self.array[0] },
+            entries[len],
+        ];
+        let sum =
+            |firsts: &[u64], seconds: &[u64]| key.of_pairs(cpu::level(), &firsts[..len], seconds);
+        self.symbols = self.symbols.wrapping_add(sum(&befores, &symbols));
+        self.neighbours = self
+            .neighbours
+            .wrapping_add(sum(&lasts, &befores))
+            .wrapping_sub(sum(&entries, &entries[1..]));
+        self.rows.end += len as u64;
     }
 
     /// Adds the rows that follow. A gap leaves the count of rows wrong, which fails the check.
@@ -187,5 +211,22 @@ impl Stretches {
         let all = comm.reduce(mine, |first, next| first.into_iter().chain(next).reduce(join))?;
         all.flatten().iter().for_each(|all| total.append(key, all));
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_level_gives_the_same_sums() {
+        let (key, symbols) = (Key::random(), [3u8, 1, 4, 1, 5, 9, 2, 6].repeat(50));
+        let (positions, wide): (Vec<u64>, Vec<u64>) =
+            (1 << 40..).zip(symbols.iter().map(|&s| u64::from(s))).unzip();
+        let plain = key.of_symbols(Level::Plain, 1 << 40, &symbols);
+        for level in cpu::levels() {
+            assert_eq!(key.of_symbols(level, 1 << 40, &symbols), plain);
+            assert_eq!(key.of_pairs(level, &positions, &wide), plain);
+        }
     }
 }

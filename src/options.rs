@@ -10,6 +10,8 @@ pub use sufflux_em::scratch::Compress;
 pub struct Resources {
     /// Peak resident bytes of the whole process.
     pub memory: u64,
+    /// The page cache that the rank can count on besides.
+    pub cache: u64,
     pub threads: usize,
     /// Folders for scratch, in which `{rank}` is expanded. None means beside the output.
     pub scratch: Vec<PathBuf>,

@@ -11,7 +11,7 @@ use crate::{
         sample::{Sample, Scheme},
     },
     options::Sampler,
-    text::{Chunks, OVERLAP, Text, pieces},
+    text::{Chunks, Text, pieces},
 };
 
 pub struct Planner {
@@ -96,8 +96,15 @@ impl Planner {
         Ok(sparse && self.bytes_below(text, sample) <= env.comm.min(env.scratch.room())?)
     }
 
-    pub fn min_waves(&self, _records: u64) -> u64 {
-        1
+    /// Small waves reuse the same few pages of the cache, and a kill loses little. But each costs
+    /// a scan, and some syncs that only a long job can afford.
+    pub fn min_waves(&self, records: u64) -> u64 {
+        let waves = match self.n / self.ranks as u64 {
+            symbols @ ..0x2000_0000 => (symbols >> 24).clamp(1, 5),
+            _ => 8,
+        };
+
+        (u128::from(waves) * u128::from(records)).div_ceil(self.n.max(1).into()) as u64
     }
 
     /// The least scratch for each rank with which a build of this text cannot run out.
@@ -162,7 +169,7 @@ impl Planner {
 
     /// The most that a text's pieces take on a rank, if it comes in so many runs.
     fn pieces_bytes(&self, text: &Text, runs: u64) -> u64 {
-        let symbols = text.chunks.stripes() * (text.chunks.size() + OVERLAP + 1) as u64;
+        let symbols = text.chunks.stripes() * (text.chunks.size() + text.overlap() + 1) as u64;
         let count = symbols * text.bits as u64 / (pieces::WIDTH as u64 * 56)
             + 3 * (runs + text.chunks.stripes());
         count * pieces::WIDTH as u64 * 9

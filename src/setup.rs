@@ -74,7 +74,7 @@ pub fn env<'a>(
         None => divide(resources, comm.size())?,
     };
     watch.tell(Event::Detail(&format!("{threads} threads share {} MiB of buffers", bytes >> 20)));
-    let scratch = Scratch::new(state.into(), folders.into(), resources.compress);
+    let scratch = Scratch::new(state.into(), folders.into(), resources.compress, resources.cache);
     Env::new(comm, watch, Budget::new(bytes)?, scratch, threads, resources.seed)
 }
 

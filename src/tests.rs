@@ -19,6 +19,7 @@ fn options(folder: &Path, sampler: Option<Sampler>) -> BuildOptions {
     let scratch = vec![folder.join("scratch")];
     let resources = Resources {
         memory: 0,
+        cache: u64::MAX,
         threads: 2,
         scratch,
         max_scratch: None,

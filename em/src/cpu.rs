@@ -55,6 +55,25 @@ pub fn tuned<T>(body: impl FnOnce() -> T) -> T {
     body()
 }
 
+/// Like `tuned`, for loops that the compiler vectorises: they get AVX-512 too, at that level.
+#[inline(always)]
+pub fn vectorised<T>(level: Level, body: impl FnOnce() -> T) -> T {
+    assert!(level <= self::level());
+    #[cfg(target_arch = "x86_64")]
+    {
+        #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,movbe,popcnt")]
+        #[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl,avx512vbmi,avx512vbmi2")]
+        fn avx512<T>(body: impl FnOnce() -> T) -> T {
+            body()
+        }
+        if level == Level::Avx512 {
+            // SAFETY: `detect` found every feature that `avx512` enables.
+            return unsafe { avx512(body) };
+        }
+    }
+    if level == Level::Plain { body() } else { tuned(body) }
+}
+
 /// Like `tuned`, and also compiled apart for the usual record widths, which `body` receives as a
 /// constant. Loops over a record's words then unroll, and any other width still works.
 #[inline(always)]
@@ -65,6 +84,7 @@ pub fn for_width<T>(width: usize, body: impl FnOnce(usize) -> T) -> T {
             2 => body(2),
             3 => body(3),
             4 => body(4),
+            5 => body(5),
             _ => body(width),
         },
     )

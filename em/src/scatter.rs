@@ -99,7 +99,7 @@ impl Scatter {
         // wave ends with extents that are not full.
         let extent = Spill::extent_words(share, Shape { width, countdown: 0 }).min(400) as u64;
         let open = Self::fan_out(share, 512).min(space.len >> space.unit_bits);
-        packed + (count * width as u64 / extent + 64 * open) * 128
+        packed + packed / 32 + (count * width as u64 / extent + 64 * open) * 128
     }
 
     /// A scatter in the files of the journal entry `name`. Buckets get no more than `window`
@@ -123,7 +123,7 @@ impl Scatter {
         Ok(Self { spill, space: saved.space, ranges: saved.ranges })
     }
 
-    /// Makes the records so far durable.
+    /// For the journal. More records can be added afterwards.
     pub fn save(&self) -> Result<SavedScatter> {
         Ok(SavedScatter { spill: self.spill.save()?, space: self.space, ranges: self.ranges })
     }

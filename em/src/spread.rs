@@ -56,7 +56,7 @@ impl<'a> Spreader<'a> {
         for batch in records.chunks(BATCH * self.width) {
             let owners = &mut owners[..batch.len() / self.width];
             self.partition.owners(batch, owners);
-            let kept = keep(batch, self.width, &mut self.mine, |index, _| owners[index] == rank);
+            let kept = keep(batch, self.width, owners, rank, &mut self.mine);
             self.writer.push(kept)?;
             post.send(batch, owners, rank, ranks, &mut |arrived| self.writer.push(arrived))?;
         }
@@ -106,23 +106,25 @@ pub fn gather(
     env.route(send).map(drop)
 }
 
-/// Copies the wanted records to `into`, which could hold them all, without a branch for each.
-#[inline(always)]
-pub(crate) fn keep<'a>(
+/// Copies a rank's records to `into`, which could hold them all, without a branch for each.
+fn keep<'a>(
     records: &[u64],
     width: usize,
+    owners: &[u32],
+    rank: u32,
     into: &'a mut [u64],
-    wanted: impl Fn(usize, &[u64]) -> bool,
 ) -> &'a [u64] {
-    let mut end = 0;
-    cpu::for_width(
+    let kept = &mut *into;
+    let end = cpu::for_width(
         width,
         #[inline(always)]
-        |width| {
-            for (index, record) in records.chunks_exact(width).enumerate() {
-                into[end..][..width].copy_from_slice(record);
-                end += usize::from(wanted(index, record)) * width;
+        move |width| {
+            let mut end = 0;
+            for (record, &owner) in records.chunks_exact(width).zip(owners) {
+                kept[end..end + width].copy_from_slice(record);
+                end += usize::from(owner == rank) * width;
             }
+            end
         },
     );
     &into[..end]

@@ -8,7 +8,7 @@ use clap::{
 };
 
 use super::size;
-use crate::options::Compress;
+use crate::options::{Compress, Sampler};
 
 pub const DEFAULT_SEED: u64 = 0;
 
@@ -51,9 +51,12 @@ pub struct BuildArgs {
     #[arg(long, value_name = "BYTES")]
     #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(4..=8))]
     pub width: Option<usize>,
+    /// How the suffixes that are ranked first are chosen; turns off the in-memory shortcut [default: auto]
+    #[arg(long, value_name = "KIND", value_parser = sampler())]
+    sampler: Option<Sampler>,
     /// The period of the top level's difference cover; turns off the in-memory shortcut
     #[arg(long, value_name = "X", value_parser = cover())]
-    pub cover: Option<usize>,
+    cover: Option<usize>,
     /// Seeds the sampling and shuffling; the array never depends on it
     #[arg(long, value_name = "N", default_value_t = DEFAULT_SEED)]
     pub seed: u64,
@@ -136,6 +139,10 @@ impl BuildArgs {
         })
     }
 
+    pub fn sampler(&self) -> Option<Sampler> {
+        self.cover.map(|period| Sampler::Cover(Some(period))).or(self.sampler)
+    }
+
     fn objection(&self) -> Option<&'static str> {
         let is_stream = |path: &PathBuf| path == Path::new("-");
         let is_shard = |path: &PathBuf| path.to_string_lossy().contains("{rank}");
@@ -152,6 +159,9 @@ impl BuildArgs {
             _ if self.stats.as_ref().is_some_and(is_stream) => {
                 Some("--stats takes a file; for standard output, name /dev/stdout")
             }
+            _ if self.cover.is_some() && self.sampler == Some(Sampler::Minimizer) => {
+                Some("--cover does not go with --sampler minimizer")
+            }
             _ => None,
         }
     }
@@ -159,6 +169,14 @@ impl BuildArgs {
 
 fn cover() -> impl TypedValueParser<Value = usize> {
     PossibleValuesParser::new(["3", "7", "13", "21", "31", "39"]).try_map(|period| period.parse())
+}
+
+fn sampler() -> impl TypedValueParser<Value = Sampler> {
+    PossibleValuesParser::new(["auto", "dc", "minimizer"]).map(|name| match name.as_str() {
+        "dc" => Sampler::Cover(None),
+        "minimizer" => Sampler::Minimizer,
+        _ => Sampler::Auto,
+    })
 }
 
 fn compress() -> impl TypedValueParser<Value = Compress> {
@@ -204,6 +222,7 @@ mod tests {
             "build a -o -",
             "build a --stats -",
             "build a --cover 5",
+            "build a --cover 7 --sampler minimizer",
             "build a --width 3",
             "build a --width 9",
             "build a -t 0",

@@ -12,7 +12,7 @@ use super::{
     stats,
     world::World,
 };
-use crate::options::{BuildOptions, Resources, Sampler, VerifyOptions};
+use crate::options::{BuildOptions, Resources, VerifyOptions};
 
 /// Collective.
 pub fn run(cli: &Cli, launcher: &Launcher, world: &World) -> Result<()> {
@@ -44,7 +44,7 @@ fn build(
         inputs: args.inputs.clone(),
         output: args.output(),
         width: args.width,
-        sampler: args.cover.map(|period| Sampler::Cover(Some(period))),
+        sampler: args.sampler(),
         parts: args.parts,
         force: args.force,
         stats: args.stats.clone(),
@@ -89,7 +89,8 @@ fn resources(
     watch: &Watch,
 ) -> Result<Resources> {
     let comm = world.comm();
-    let memory = args.memory.unwrap_or(memory::default_budget(world)?);
+    let half = memory::default_budget(world)?;
+    let memory = args.memory.unwrap_or(half);
     let cores = Cores::survey(world)?;
     let threads = args.threads.unwrap_or(cores.default_threads());
 
@@ -103,6 +104,7 @@ fn resources(
 
     Ok(Resources {
         memory,
+        cache: half.saturating_mul(2).saturating_sub(memory),
         threads,
         scratch: args.scratch.clone(),
         max_scratch: args.max_scratch,

@@ -1,11 +1,5 @@
 //! Difference covers: the sample is every position whose residue is in the cover.
 
-use std::cmp::Ordering;
-
-use sufflux_em::sort::Ties;
-
-use super::record::{Field, SuffixFormat};
-
 /// For any two positions, some shift below the period takes both into the cover.
 #[derive(Clone, Copy, Debug)]
 pub struct Cover {
@@ -44,41 +38,38 @@ impl Cover {
         }
     }
 
+    fn holds(&self, position: usize) -> bool {
+        self.members.contains(&(position % self.period))
+    }
+
+    /// The index of the sample `shift` on, among those that follow a position with this residue.
+    fn index(&self, residue: usize, shift: usize) -> usize {
+        (self.before((residue + shift) as u64) - self.before(residue as u64)) as usize
+    }
+
     /// Of the samples that follow a position with residue `a`, and one with residue `b`: the
     /// indices of the first two that lie equally far on.
-    fn meet(&self, a: usize, b: usize) -> [usize; 2] {
-        let holds = |residue: usize| self.members.contains(&(residue % self.period));
-        let shift = (0..self.period).find(|shift| holds(a + shift) && holds(b + shift));
+    pub fn meet(&self, a: usize, b: usize) -> [usize; 2] {
+        let shift = (0..self.period).find(|shift| self.holds(a + shift) && self.holds(b + shift));
         let shift = shift.expect("a difference cover has every difference");
-        [a, b].map(|at| (self.before((at + shift) as u64) - self.before(at as u64)) as usize)
+        [a, b].map(|residue| self.index(residue, shift))
     }
-}
 
-/// Orders suffixes with equal keys by the ranks of the samples where they meet.
-pub struct CoverTies {
-    period: usize,
-    residue: Field,
-    /// For each pair of residues, the rank to take from the first suffix.
-    ranks: Vec<Field>,
-    label: Field,
-}
-
-impl CoverTies {
-    pub fn new(cover: Cover, format: &SuffixFormat) -> Self {
-        let period = cover.period;
-        let rank = |pair| format.rank(cover.meet(pair / period, pair % period)[0]);
-        let ranks = (0..period * period).map(rank).collect();
-        Self { period, residue: format.residue(), ranks, label: format.label }
-    }
-}
-
-impl Ties for CoverTies {
-    #[inline(always)]
-    fn compare(&self, a: &[u64], b: &[u64]) -> Ordering {
-        let (i, j) = (self.residue.get(a) as usize, self.residue.get(b) as usize);
-        let (first, second) = (self.ranks[i * self.period + j], self.ranks[j * self.period + i]);
-        // Only ranks past the end are equal, and then the shorter suffix is the smaller.
-        first.get(a).cmp(&second.get(b)).then_with(|| self.label.get(a).cmp(&self.label.get(b)))
+    /// Divides the residues into few classes, each of which one shift takes into the cover. Gives
+    /// each residue's class, and the index of its sample at that shift.
+    pub fn classes(&self) -> Vec<(u64, usize)> {
+        let mut classes = vec![None; self.period];
+        for class in 0..self.period as u64 {
+            let gains = |shift: usize| {
+                let open =
+                    (0..self.period).filter(|&at| classes[at].is_none() && self.holds(at + shift));
+                (open.collect::<Vec<_>>(), shift)
+            };
+            let best = (0..self.period).map(gains).max_by_key(|(open, _)| open.len());
+            let (open, shift) = best.unwrap_or_default();
+            open.into_iter().for_each(|at| classes[at] = Some((class, self.index(at, shift))));
+        }
+        classes.into_iter().flatten().collect()
     }
 }
 
@@ -89,6 +80,10 @@ mod tests {
     #[test]
     fn any_two_residues_meet_within_the_ranks_that_a_record_carries() {
         for cover in COVERS {
+            assert!(
+                cover.classes().len() == cover.period
+                    && cover.classes().iter().all(|class| class.0 < 16)
+            );
             for pair in 0..cover.period * cover.period {
                 let indices = cover.meet(pair / cover.period, pair % cover.period);
                 assert!(indices.iter().all(|&index| index < cover.members.len()));

@@ -7,7 +7,10 @@
 use serde::{Deserialize, Serialize};
 use sufflux_em::cpu;
 
-use crate::text::{Chunk, bits, heads};
+use crate::text::{
+    Chunk, bits,
+    heads::{GROUP, Heads},
+};
 
 /// Windows are taken this many at a time. An offset among them has `OFFSET_BITS`.
 const BLOCK: usize = 1024;
@@ -29,14 +32,16 @@ impl Minimizer {
     /// before the chunk, the last word of `moves`, which no offset uses, is set.
     pub fn mark(&self, chunk: &Chunk, bits: usize, n: u64, moves: &mut [u64], samples: &mut [u64]) {
         let end = (n - chunk.span.start).min(u32::MAX.into()) as usize;
-        let (mut values, mut begins_beyond) = ([0; BLOCK + LONGEST], false);
+        let (mut values, mut begins_beyond) = ([0; BLOCK + LONGEST + GROUP], false);
         for start in (0..chunk.len()).step_by(BLOCK) {
             // One window more, at the front: that of the position before.
             let count = BLOCK.min(chunk.len() - start);
+            Heads { packed: chunk.packed, bits, first: start, count: count + self.window }
+                .read(&mut values);
             let values = &mut values[..count + self.window];
-            heads::read(chunk.packed, bits, start, values);
             let moves = &mut moves[start / 64..][..count.div_ceil(64)];
-            cpu::tuned(
+            cpu::vectorised(
+                cpu::level(),
                 #[inline(always)]
                 || {
                     self.hash(values, bits);

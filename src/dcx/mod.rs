@@ -13,9 +13,12 @@ mod ranks;
 pub mod record;
 mod reduce;
 mod rows;
+mod runs;
 pub mod sample;
 mod scan;
 pub mod steps;
+mod suffixes;
+mod ties;
 
 use sufflux_em::{
     Env, Event, Result,
@@ -27,14 +30,15 @@ use sufflux_em::{
 };
 
 use self::{
-    cover::CoverTies,
     names::{Names, StoredNames},
     outlet::{Outlet, ToSamples},
     ranks::StoredRanks,
     record::{SampleFormat, SuffixFormat},
     sample::Sample,
-    scan::{Level, Samples, Suffixes},
+    scan::{Level, Samples},
     steps::{Clock, Phase, Step},
+    suffixes::Suffixes,
+    ties::CoverTies,
 };
 use crate::{
     plan::Planner,
@@ -73,7 +77,7 @@ impl Dcx<'_> {
         let rows = |sorted: &Sorted, emit: Emit| rows::emit(sorted, text, format, emit);
         self.sort(
             depth,
-            (&Suffixes { level, format, ranks }, text.n()),
+            (&Suffixes { level, format, ranks, ties: ties.as_ref() }, text.n()),
             order,
             &rows,
             outlet,

@@ -34,7 +34,7 @@ impl Names {
 
 /// Emits for each sample of a bucket its address, and its name above a bit that says "unique".
 pub fn name(sorted: &Sorted, order: &Order, label: Field, emit: Emit) -> Result<()> {
-    let (mut pairs, rows) = ([[0; 2]; BATCH], sorted.rows());
+    let (mut pairs, rows, group) = ([[0; 2]; BATCH], sorted.rows(), order.group());
     let (mut row, mut name) = (rows.start, sorted.group_row);
     sorted.batches(|records| {
         let count = records.len() / order.shape.width;
@@ -44,18 +44,21 @@ pub fn name(sorted: &Sorted, order: &Order, label: Field, emit: Emit) -> Result<
             order.shape.width,
             #[inline(always)]
             |width| {
-                for (index, (record, pair)) in
-                    records.chunks_exact(width).zip(&mut pairs).enumerate()
-                {
-                    let next = records.get((index + 1) * width..(index + 2) * width).or(following);
-                    let closes = next.is_none_or(|next| !order.same_group(record, &next[..width]));
-                    *pair = [
-                        !record[width - 1] & label.mask(),
-                        name << 1 | u64::from(closes & (name == row)),
-                    ];
-                    row += 1;
-                    name = std::hint::select_unpredictable(closes, row, name);
+                let (group, mask, mut place) = (group, label.mask(), (row, name));
+                let mut step = |record: &[u64], closes: bool| {
+                    let (row, name) = place;
+                    place = (row + 1, std::hint::select_unpredictable(closes, row + 1, name));
+                    [!record[width - 1] & mask, name << 1 | u64::from(closes & (name == row))]
+                };
+                let neighbours =
+                    records.chunks_exact(width).zip(records[width..].chunks_exact(width));
+                for ((record, next), pair) in neighbours.zip(&mut pairs) {
+                    *pair = step(record, !group.shared(record, next));
                 }
+                let last = &records[records.len() - width..];
+                pairs[count - 1] =
+                    step(last, following.is_none_or(|next| !group.shared(last, next)));
+                (row, name) = place;
             },
         );
         emit(pairs[..count].as_flattened())
@@ -160,8 +163,6 @@ pub fn store(
         })?;
         Ok(totals)
     })?;
-    blocks.finish()?;
-    counts.finish()?;
     let all = env.comm.all_gather(&sum_columns(totals.iter().map(|totals| &totals[..])))?;
     let totals = sum_columns(all.iter().map(Vec::as_slice));
     Ok(Names { kept: std::array::from_fn(|lane| if totals[LANES] > 0 { totals[lane] } else { 0 }) })

@@ -57,7 +57,6 @@ pub fn merge(
             rims.put(slot, rim)
         })
     })?;
-    shelf.finish()?;
     exchange_halos(env, text, sample, &rims, name)
 }
 
@@ -81,7 +80,7 @@ fn exchange_halos(env: &Env, text: &Text, sample: &Sample, rims: &Shelf, name: &
             halos.put(message[0], &message[1..=sample.lanes()])?;
         }
     }
-    halos.finish()
+    Ok(())
 }
 
 pub struct StoredRanks {
@@ -161,6 +160,26 @@ impl<'a> RankReader<'a> {
         Ok(())
     }
 
+    pub fn view(&self) -> Ranks<'_> {
+        Ranks {
+            block: &self.block,
+            moves: &self.moves,
+            bases: &self.bases[..self.moves.len()],
+            bits: self.bits,
+        }
+    }
+}
+
+/// A reader's slices, to be held in registers.
+#[derive(Clone, Copy)]
+pub struct Ranks<'a> {
+    block: &'a [u64],
+    moves: &'a [u64],
+    bases: &'a [u64],
+    bits: usize,
+}
+
+impl Ranks<'_> {
     /// The index of the first rank that the suffix at an offset carries.
     #[inline(always)]
     pub fn first_after(&self, offset: usize) -> usize {
@@ -170,12 +189,12 @@ impl<'a> RankReader<'a> {
 
     #[inline(always)]
     pub fn get(&self, index: usize) -> u64 {
-        bits::get(&self.block[1..], index, self.bits)
+        bits::short_at(self.block, 64 + index * self.bits) >> (64 - self.bits)
     }
 
     /// The 64 bits that begin `shift` after a rank's first, which may be up to 63 before it.
     #[inline(always)]
     pub fn word(&self, index: usize, shift: isize) -> u64 {
-        bits::word_at(&self.block, (64 + index * self.bits).wrapping_add_signed(shift))
+        bits::word_at(self.block, (64 + index * self.bits).wrapping_add_signed(shift))
     }
 }

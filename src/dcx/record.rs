@@ -3,41 +3,36 @@
 
 use sufflux_em::{
     scratch::Shape,
-    sort::{Order, Ties, prefix_mask},
+    sort::{Order, Prefix, Ties, prefix_mask},
 };
 
-use super::sample::Sample;
-use crate::text::{OVERLAP, Text};
+use super::{runs::ENDING_BITS, sample::Sample};
+use crate::text::{LEAST_OVERLAP, Text};
 
 /// No key has more symbols.
-pub const LONGEST_KEY: usize = OVERLAP / 2;
-/// The bits of a sample's length, which goes up to one more than its key's.
-pub const LENGTH_BITS: usize = 7;
+pub const LONGEST_KEY: usize = LEAST_OVERLAP / 2;
 pub const RESIDUE_BITS: usize = 6;
 
 /// Up to 63 bits of a record.
 #[derive(Clone, Copy, Debug)]
 pub struct Field {
-    /// The words of its first and last bit.
-    words: [u16; 2],
-    /// The bits after it in the last.
-    shift: u16,
-    pub bits: u16,
+    /// The word of its last bit, and the bits after it there.
+    word: u8,
+    shift: u8,
+    pub bits: u8,
 }
 
 impl Field {
     /// The field that has `after` bits behind it in a record of `width` words.
     pub fn new(width: usize, after: usize, bits: usize) -> Self {
-        let last = width - 1 - after / 64;
-        let words = [last.saturating_sub(1) as u16, last as u16];
-        Self { words, shift: (after % 64) as u16, bits: bits as u16 }
+        Self { word: (width - 1 - after / 64) as u8, shift: (after % 64) as u8, bits: bits as u8 }
     }
 
     #[inline(always)]
     pub fn get(&self, record: &[u64]) -> u64 {
-        let pair = u128::from(record[self.words[0] as usize]) << 64
-            | u128::from(record[self.words[1] as usize]);
-        (pair >> (self.shift % 64)) as u64 & self.mask()
+        let (high, low) =
+            (record[self.word.saturating_sub(1) as usize], record[self.word as usize]);
+        (high << 1 << (63 - self.shift) | low >> self.shift) & self.mask()
     }
 
     #[inline(always)]
@@ -57,21 +52,20 @@ fn fit(symbols: usize, bits: usize, other_bits: usize) -> (usize, usize) {
     (width, ((width * 64 - other_bits) / bits).min(LONGEST_KEY))
 }
 
-/// A sample, to be named: its key, its length if that is no longer than the key, and its address.
-/// The length gives a sample near the end a name of its own, before all others with its key.
+/// A sample, to be named: its key, its ending (see `runs`), and its address.
 pub struct SampleFormat {
     pub width: usize,
     pub key_symbols: usize,
-    pub key_masks: Vec<u64>,
+    pub key: Prefix,
     pub label: Field,
 }
 
 impl SampleFormat {
     pub fn new(text: &Text, sample: &Sample) -> Self {
         let label_bits = sample.addresses(text).bits();
-        let (width, key_symbols) = fit(sample.reach() + 1, text.bits, LENGTH_BITS + label_bits);
-        let key_masks = (0..width).map(|word| prefix_mask(key_symbols * text.bits, word)).collect();
-        Self { width, key_symbols, key_masks, label: Field::new(width, 0, label_bits) }
+        let (width, key_symbols) = fit(sample.reach() + 1, text.bits, ENDING_BITS + label_bits);
+        let key = Prefix::new(key_symbols * text.bits);
+        Self { width, key_symbols, key, label: Field::new(width, 0, label_bits) }
     }
 
     pub fn order(&self) -> Order<'static> {
@@ -85,7 +79,7 @@ impl SampleFormat {
 pub struct SuffixFormat {
     pub width: usize,
     pub key_symbols: usize,
-    pub key_masks: Vec<u64>,
+    pub key: Prefix,
     /// The bits before the ranks, and the ranks' bits in each word.
     pub ranks_start: usize,
     pub rank_masks: Vec<u64>,
@@ -109,7 +103,7 @@ impl SuffixFormat {
         Self {
             width,
             key_symbols,
-            key_masks: (0..width).map(|word| prefix_mask(key_symbols * text.bits, word)).collect(),
+            key: Prefix::new(key_symbols * text.bits),
             ranks_start,
             rank_masks: (0..width).map(rank_mask).collect(),
             rank_bits,

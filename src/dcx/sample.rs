@@ -56,8 +56,6 @@ impl Sample {
             }
             Ok((count, most))
         })?;
-        moves.finish()?;
-        samples.finish()?;
         let count = env.comm.sum(counts.iter().map(|counts| counts.0).sum())?;
         let most = env.comm.max(counts.iter().fold(0, |most, counts| counts.1.max(most)))? as usize;
         Ok(Self { scheme: Scheme::Minimizer(minimizer), count, most })

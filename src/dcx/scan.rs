@@ -1,23 +1,18 @@
-//! Making records from chunks: the sources of the two sorts.
-
-use std::ops::Range;
+//! Making records from chunks: what both sorts' sources share, and the source of the samples.
 
 use sufflux_em::{
     Budget, Buffer, Result, cpu,
     scratch::Shelf,
-    sort::{Pick, Scan, Source},
+    sort::{Pick, Prefix, Scan, Source},
     spread::{BATCH, Emit},
 };
 
 use super::{
-    ranks::{RankReader, StoredRanks},
-    record::{SampleFormat, SuffixFormat},
+    record::SampleFormat,
+    runs::Endings,
     sample::{self, Sample},
 };
-use crate::text::{Chunk, ChunkReader, Text, bits, heads};
-
-/// Offsets are picked from this many at a time.
-const BLOCK: usize = 2048;
+use crate::text::{ChunkReader, Text, bits};
 
 /// What both sources read.
 #[derive(Clone, Copy)]
@@ -29,7 +24,7 @@ pub struct Level<'a> {
 }
 
 /// The indices below `count` that a random pick takes.
-fn random_indices(rate: f64, seed: u64, count: usize) -> impl Iterator<Item = usize> {
+pub fn random_indices(rate: f64, seed: u64, count: usize) -> impl Iterator<Item = usize> {
     let (mut rng, scale) = (fastrand::Rng::with_seed(seed), 1.0 / (-rate).ln_1p());
     let mut gap = move || ((1.0 - rng.f64()).ln() * scale) as usize;
     let first = gap();
@@ -37,20 +32,45 @@ fn random_indices(rate: f64, seed: u64, count: usize) -> impl Iterator<Item = us
     std::iter::successors(Some(first), next).take_while(move |&at| at < count)
 }
 
-/// Writes the key that begins at bit `at`, and the last 128 bits.
+/// Places a value with some bits after it in a record's last two words, with no long shift.
+#[derive(Clone, Copy)]
+pub struct Tail {
+    factor: u64,
+    down: u8,
+    up: u8,
+}
+
+impl Tail {
+    /// Values have at most 63 bits.
+    pub fn new(after: u8) -> Self {
+        Self {
+            factor: 1u64.unbounded_shl(after.into()),
+            down: 64u8.saturating_sub(after).min(63),
+            up: after.saturating_sub(64),
+        }
+    }
+
+    #[inline(always)]
+    pub fn low(self, value: u64) -> u64 {
+        value.wrapping_mul(self.factor)
+    }
+
+    #[inline(always)]
+    pub fn high(self, value: u64) -> u64 {
+        value >> self.down << self.up
+    }
+}
+
+/// Writes the key that begins at bit `at`, and the last two words' other fields.
 #[inline(always)]
-fn fill(record: &mut [u64], packed: &[u64], at: usize, masks: &[u64], tail: u128) {
+pub fn fill(record: &mut [u64], packed: &[u64], at: usize, key: &Prefix, tail: [u64; 2]) {
     let width = record.len();
-    let words = &packed[at / 64..][..width + 1];
-    for (index, (word, mask)) in record.iter_mut().zip(&masks[..width]).enumerate() {
-        let pair = u128::from(u64::from_be(words[index])) << 64
-            | u128::from(u64::from_be(words[index + 1]));
-        let end = match width - index {
-            1 => tail as u64,
-            2 => (tail >> 64) as u64,
-            _ => 0,
-        };
-        *word = (pair << (at % 64) >> 64) as u64 & mask | end;
+    let bytes = &bytemuck::cast_slice::<u64, u8>(packed)[at / 8..at / 8 + width * 8 + 1];
+    for index in 0..width {
+        let word = u64::from_be_bytes(bytemuck::pod_read_unaligned(&bytes[index * 8..][..8]));
+        let word = word << (at % 8) | u64::from(bytes[index * 8 + 8]) >> (8 - at % 8);
+        record[index] =
+            word & key.mask(index) | if index + 2 >= width { tail[index + 2 - width] } else { 0 };
     }
 }
 
@@ -103,24 +123,31 @@ impl Scan for SampleScan<'_> {
             cover.mark(chunk.span.start, chunk.len(), &mut self.bitmap);
         }
         // Pairs of an offset and an index among the chunk's samples.
-        let (picked, mut count) = (self.offsets.cast_mut::<[u32; 2]>(), 0);
-        let (least, greatest) = if let Pick::Between(least, greatest) = pick {
+        let picked = self.offsets.cast_mut::<[u32; 2]>();
+        let (least, greatest) = if let Pick::Between { words: (least, greatest), .. } = pick {
             (least, greatest)
         } else {
             (0, u64::MAX)
         };
-        // The first word may also hold the length and a part of the label.
-        let (key, mut index) = (format.key_masks[0], 0);
+        // The first word may also hold the ending and a part of the label.
+        let key = format.key.mask(0) & u64::MAX << 8;
         let (least, greatest) = (least & key, greatest | !key);
-        cpu::tuned(
+        let (packed, bits, bitmap) = (chunk.packed, text.bits, &self.bitmap[..]);
+        let mut count = cpu::tuned(
             #[inline(always)]
             || {
-                bits::each_one(&self.bitmap, |offset| {
-                    let first = bits::word_at(chunk.packed, (offset + 1) * text.bits);
-                    picked[count] = [offset as u32, index];
-                    count += usize::from(first.wrapping_sub(least) <= greatest - least);
-                    index += 1;
-                });
+                let (mut count, mut index) = (0, 0);
+                bits::each_one(
+                    bitmap,
+                    #[inline(always)]
+                    |offset| {
+                        let first = bits::short_at(packed, (offset + 1) * bits);
+                        picked[count] = [offset as u32, index];
+                        count += usize::from(first.wrapping_sub(least) <= greatest - least);
+                        index += 1;
+                    },
+                );
+                count
             },
         );
         if let Pick::Random { rate, seed } = pick {
@@ -130,8 +157,9 @@ impl Scan for SampleScan<'_> {
                 .count();
         }
 
-        let (address, left) =
-            (sample.addresses(text).first(chunk.number), text.n() - chunk.span.start);
+        let label = !sample.addresses(text).first(chunk.number) & format.label.mask();
+        let (mut endings, above, key) =
+            (Endings::new(text, format, &chunk), Tail::new(format.label.bits), format.key);
         for picked in picked[..count].chunks(BATCH) {
             let batch = &mut self.batch[..picked.len() * format.width];
             cpu::for_width(
@@ -141,16 +169,14 @@ impl Scan for SampleScan<'_> {
                     for (&[offset, index], record) in
                         picked.iter().zip(batch.chunks_exact_mut(width))
                     {
-                        let length = (left - u64::from(offset)).min(format.key_symbols as u64 + 1);
-                        let label = !(address + u64::from(index)) & format.label.mask();
-                        let tail =
-                            u128::from(length) << (format.label.bits % 64) | u128::from(label);
+                        let (at, label) = ((offset as usize + 1) * bits, label - u64::from(index));
+                        let ending = endings.of(offset as usize, bits::word_at(packed, at));
                         fill(
                             record,
-                            chunk.packed,
-                            (offset as usize + 1) * text.bits,
-                            &format.key_masks,
-                            tail,
+                            packed,
+                            at,
+                            &key,
+                            [above.high(ending), above.low(ending) | label],
                         );
                     }
                 },
@@ -158,138 +184,5 @@ impl Scan for SampleScan<'_> {
             emit(batch)?;
         }
         Ok(())
-    }
-}
-
-/// All suffixes of a level, once its samples have their ranks.
-pub struct Suffixes<'a> {
-    pub level: Level<'a>,
-    pub format: &'a SuffixFormat,
-    pub ranks: StoredRanks,
-}
-
-struct SuffixScan<'a> {
-    source: &'a Suffixes<'a>,
-    reader: ChunkReader<'a>,
-    ranks: RankReader<'a>,
-    batch: Buffer,
-}
-
-impl Source for Suffixes<'_> {
-    fn parts(&self) -> u64 {
-        self.level.text.chunks.slots(self.level.rank)
-    }
-
-    fn words(&self) -> usize {
-        self.level.text.reader_words() + RankReader::words(&self.level) + BATCH * self.format.width
-    }
-
-    fn open(&self, budget: &Budget) -> Result<Box<dyn Scan + '_>> {
-        let Level { text, stored, rank, .. } = self.level;
-        Ok(Box::new(SuffixScan {
-            source: self,
-            reader: ChunkReader::open(text, stored, rank, budget)?,
-            ranks: RankReader::open(self.level, &self.ranks, budget)?,
-            batch: budget.reserve("records", BATCH * self.format.width)?,
-        }))
-    }
-}
-
-impl Scan for SuffixScan<'_> {
-    fn part(&mut self, slot: u64, pick: Pick, emit: Emit) -> Result<()> {
-        let (text, format) = (self.source.level.text, self.source.format);
-        let chunk = self.reader.read(slot)?;
-        self.ranks.read(slot, &chunk)?;
-        let maker = Maker { level: &self.source.level, format, chunk: &chunk, ranks: &self.ranks };
-        let mut picked = [0; BLOCK + 16];
-        for (run, label) in chunk.runs() {
-            for start in run.clone().step_by(BLOCK) {
-                let block = start..run.end.min(start + BLOCK);
-                let count =
-                    pick_offsets(&chunk, text.bits, format.key_masks[0], block, pick, &mut picked);
-                for picked in picked[..count].chunks(BATCH) {
-                    let batch = &mut self.batch[..picked.len() * format.width];
-                    maker.make(start, label + (start - run.start) as u64, picked, batch);
-                    emit(batch)?;
-                }
-            }
-        }
-        Ok(())
-    }
-}
-
-/// Lists the picked offsets of a block, less its first, and returns how many there are.
-fn pick_offsets(
-    chunk: &Chunk,
-    bits: usize,
-    key: u64,
-    block: Range<usize>,
-    pick: Pick,
-    picked: &mut [u32],
-) -> usize {
-    match pick {
-        Pick::Random { rate, seed } => {
-            let seed = sufflux_em::checksum(seed, &block.start.to_le_bytes());
-            random_indices(rate, seed, block.len())
-                .zip(picked)
-                .map(|(at, to)| *to = at as u32)
-                .count()
-        }
-        Pick::Between(least, greatest) => {
-            let heads = (((least & key) >> 32) as u32, ((greatest | !key) >> 32) as u32);
-            heads::select(chunk.packed, bits, block.start + 1, block.len(), heads, picked)
-        }
-    }
-}
-
-struct Maker<'a> {
-    level: &'a Level<'a>,
-    format: &'a SuffixFormat,
-    chunk: &'a Chunk<'a>,
-    ranks: &'a RankReader<'a>,
-}
-
-impl Maker<'_> {
-    /// Makes the records of the offsets `start + picked`, where `start` has the given label.
-    fn make(&self, start: usize, label: u64, picked: &[u32], batch: &mut [u64]) {
-        let Self { level, format, chunk, ranks } = *self;
-        let (bits, cover) = (level.text.bits, level.sample.cover());
-        let (before_bits, before_mask) = (u32::from(format.before.bits), format.before.mask());
-        let label_end = u32::from(format.label.bits) + before_bits;
-        let residue = cover.map_or(0, |cover| chunk.span.start % cover.period as u64) as u32;
-        cpu::for_width(
-            format.width,
-            #[inline(always)]
-            |width| {
-                for (&at, record) in picked.iter().zip(batch.chunks_exact_mut(width)) {
-                    let offset = start + at as usize;
-                    let label = !(label + u64::from(at)) & format.label.mask();
-                    let before = bits::get(chunk.packed, offset, bits) & before_mask;
-                    let first = ranks.first_after(offset);
-                    let above = match cover {
-                        Some(cover) => ((residue + offset as u32) % cover.period as u32).into(),
-                        None => ranks.get(first),
-                    };
-                    let tail = match label_end < 64 {
-                        true => {
-                            u128::from(above) << (label_end % 64)
-                                | u128::from(label << before_bits | before)
-                        }
-                        false => {
-                            u128::from(above) << label_end
-                                | u128::from(label) << before_bits
-                                | u128::from(before)
-                        }
-                    };
-                    fill(record, chunk.packed, (offset + 1) * bits, &format.key_masks, tail);
-                    if cover.is_some() {
-                        for word in format.ranks_start / 64..width {
-                            let shift = (word * 64) as isize - format.ranks_start as isize;
-                            record[word] |= ranks.word(first, shift) & format.rank_masks[word];
-                        }
-                    }
-                }
-            },
-        )
     }
 }

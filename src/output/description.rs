@@ -44,7 +44,7 @@ impl Description {
             width,
             symbol: "u8".into(),
             text: text.to_string_lossy().into_owned(),
-            text_checksum: format!("{:016x}", survey.checksum),
+            text_checksum: survey.checksum.to_string(),
             primary_row,
             parts,
         })

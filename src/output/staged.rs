@@ -16,7 +16,11 @@ use sufflux_em::{
     IoContext, Result,
     comm::Comm,
     lock,
-    scratch::{Scratch, start_writeback, sync_folder},
+    scratch::{
+        Scratch,
+        cache::{self, Throttle},
+        sync_folder,
+    },
 };
 
 use crate::setup::folder_of;
@@ -134,7 +138,16 @@ impl Staged {
             head_end: bytes.start + held,
             bytes,
             head,
+            throttle: Throttle::default(),
         })
+    }
+
+    /// Makes what this rank has written durable.
+    pub fn sync(&self) -> Result<()> {
+        let parts =
+            fs::read_dir(&self.temporary).into_iter().flatten().flatten().map(|part| part.path());
+        let sync = |path: PathBuf| unless_gone(File::open(path).and_then(|file| file.sync_all()));
+        parts.chain([self.temporary.clone()]).try_for_each(sync).cannot("write", &self.path)
     }
 
     /// Takes away whatever has the final name. Collective.
@@ -171,6 +184,7 @@ pub struct Slice {
     /// The bytes before the first page boundary, for the rank that writes the rest of that page.
     head: Mutex<Vec<u8>>,
     head_end: u64,
+    throttle: Throttle,
 }
 
 impl Slice {
@@ -189,14 +203,21 @@ impl Slice {
         let offset = offset - self.origin;
         file.write_all_at(bytes, offset).cannot("write", &self.staged.path)?;
         self.scratch.traffic().add_written(bytes.len());
-        let step = offset / WRITEBACK;
-        if step > 0 && step < (offset + bytes.len() as u64) / WRITEBACK {
-            start_writeback(file, (step - 1) * WRITEBACK, WRITEBACK);
+        let (step, cache) = (offset / WRITEBACK, self.scratch.cache());
+        if cache < 64 * WRITEBACK {
+            self.throttle.wrote(file, bytes.len(), cache).cannot("write", &self.staged.path)?;
+        } else if step > 0 && step < (offset + bytes.len() as u64) / WRITEBACK {
+            // One step behind, where other threads have finished writing.
+            cache::write_back(file, (step - 1) * WRITEBACK, WRITEBACK, false)
+                .cannot("write", &self.staged.path)?;
+            step.checked_sub(8)
+                .iter()
+                .for_each(|old| cache::release(file, old * WRITEBACK, WRITEBACK));
         }
         Ok(())
     }
 
-    /// Makes all ranks' slices durable. Collective.
+    /// Completes all ranks' slices. Collective.
     pub fn finish(self, comm: &Comm) -> Result<()> {
         let slices = comm.all_gather(&[self.bytes.start, self.bytes.end])?;
         let page = self.bytes.start / PAGE * PAGE;
@@ -213,7 +234,6 @@ impl Slice {
                 &bytemuck::cast_slice(&parcel[2..])[..parcel[1] as usize],
             )?;
         }
-        self.file.iter().try_for_each(File::sync_data).cannot("write", &self.staged.path)?;
-        if self.staged.parts { sync_folder(&self.staged.temporary) } else { Ok(()) }
+        Ok(())
     }
 }

@@ -17,12 +17,17 @@ pub fn word_at(packed: &[u64], at: usize) -> u64 {
     (pair << (at % 8) >> 64) as u64
 }
 
+/// At least 57 bits from bit `at` on, at the top of a word.
+#[inline(always)]
+pub fn short_at(packed: &[u64], at: usize) -> u64 {
+    let bytes: &[u8] = bytemuck::cast_slice(packed);
+    u64::from_be_bytes(bytemuck::pod_read_unaligned(&bytes[at / 8..at / 8 + 8])) << (at % 8)
+}
+
 /// The value at `index`, of at most 57 bits.
 #[inline(always)]
 pub fn get(packed: &[u64], index: usize, bits: usize) -> u64 {
-    let (bytes, at): (&[u8], _) = (bytemuck::cast_slice(packed), index * bits);
-    let word = u64::from_be_bytes(bytemuck::pod_read_unaligned(&bytes[at / 8..at / 8 + 8]));
-    word << (at % 8) >> (64 - bits)
+    short_at(packed, index * bits) >> (64 - bits)
 }
 
 /// Sets the bits of `word` from bit `at` on, and clears none.

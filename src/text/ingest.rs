@@ -4,7 +4,8 @@ use serde::{Deserialize, Serialize};
 use sufflux_em::{Env, Result, scatter::Scatter, scratch::Shelf};
 
 use super::{
-    Alphabet, OVERLAP, Text, bits,
+    Alphabet, Text, bits,
+    checksum::Checksum,
     input::{self, Portion},
     pieces::Run,
 };
@@ -20,8 +21,8 @@ pub struct Survey {
     /// The self-check's key, and the fingerprint of all pairs of a position and its symbol.
     pub key: Key,
     pub fingerprint: u64,
-    /// The same fingerprint under `Key::FIXED`.
-    pub checksum: u64,
+
+    pub checksum: Checksum,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -29,7 +30,7 @@ struct Findings {
     present: [u64; 4],
     last: u32,
     fingerprint: u64,
-    checksum: u64,
+    checksum: Checksum,
 }
 
 impl Findings {
@@ -38,7 +39,7 @@ impl Findings {
             present: std::array::from_fn(|word| self.present[word] | other.present[word]),
             last: self.last | other.last,
             fingerprint: self.fingerprint.wrapping_add(other.fingerprint),
-            checksum: self.checksum.wrapping_add(other.checksum),
+            checksum: self.checksum + other.checksum,
         }
     }
 }
@@ -53,8 +54,12 @@ pub fn survey(env: &Env, portions: &[Portion], n: u64) -> Result<Survey> {
         let (mut found, mut seen) = (Findings::default(), [false; 256]);
         input::each_block(worker, portions, buffer.cast_mut(), |start, bytes| {
             bytes.iter().for_each(|&byte| seen[byte as usize] = true);
-            found.fingerprint = found.fingerprint.wrapping_add(key.of_symbols(start, bytes));
-            found.checksum = found.checksum.wrapping_add(Key::FIXED.of_symbols(start, bytes));
+            found.fingerprint = found.fingerprint.wrapping_add(key.of_symbols(
+                sufflux_em::cpu::level(),
+                start,
+                bytes,
+            ));
+            found.checksum = found.checksum + Checksum::of(start, bytes);
             if start + bytes.len() as u64 == n {
                 found.last = bytes[bytes.len() - 1].into();
             }
@@ -114,15 +119,16 @@ pub fn pack_chunks(
     let shelf = Shelf::create(&env.scratch, name, chunks.count())?;
     env.watch.expect(chunks.count());
     env.run(|worker| {
-        let words = (1 + chunks.size() + OVERLAP).div_ceil(8);
+        let words = (1 + chunks.size() + text.overlap()).div_ceil(8);
         let mut buffer = worker.budget.reserve("input", words)?;
         let mut packed = worker.budget.reserve("packed input", words + bits::SLACK)?;
         let reader = whole.open(worker.scratch.traffic())?;
         while let Some(chunk) = worker.claim(chunks.count())? {
             let span = chunks.span(chunk);
-            let bytes = &mut buffer.cast_mut()[..1 + (span.end - span.start) as usize + OVERLAP];
+            let bytes =
+                &mut buffer.cast_mut()[..1 + (span.end - span.start) as usize + text.overlap()];
             let (from, to) =
-                (span.start.saturating_sub(1), chunks.n.min(span.end + OVERLAP as u64));
+                (span.start.saturating_sub(1), chunks.n.min(span.end + text.overlap() as u64));
             let inside = (from + 1 - span.start) as usize..(to + 1 - span.start) as usize;
             let least = alphabet.symbols()[0] as u8;
             bytes[0] = least;
@@ -134,5 +140,5 @@ pub fn pack_chunks(
         }
         Ok(())
     })?;
-    shelf.finish()
+    Ok(())
 }

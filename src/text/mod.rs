@@ -2,6 +2,7 @@
 
 mod alphabet;
 pub mod bits;
+mod checksum;
 mod chunks;
 pub mod heads;
 mod ingest;
@@ -12,4 +13,4 @@ mod stored;
 pub use alphabet::Alphabet;
 pub use chunks::{Addresses, Chunks};
 pub use ingest::{Survey, pack_chunks, send_pieces, survey};
-pub use stored::{Chunk, ChunkReader, OVERLAP, Text};
+pub use stored::{Chunk, ChunkReader, LEAST_OVERLAP, Text};

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use sufflux_em::{Env, Result, scatter::Scatter, scratch::Shelf, spread::Emit};
 
-use super::{OVERLAP, Text, bits, chunks::Addresses};
+use super::{Text, bits, chunks::Addresses};
 
 /// The words of a piece.
 pub const WIDTH: usize = 32;
@@ -43,11 +43,11 @@ impl Run<'_> {
     /// Sends the run, which begins at `position` of the text, to every block that holds some of it.
     pub fn send(&self, text: &Text, position: u64, emit: Emit) -> Result<()> {
         let (chunks, end) = (&text.chunks, position + self.indices.len() as u64);
-        let first = position.saturating_sub(OVERLAP as u64) >> chunks.size_bits;
+        let first = position.saturating_sub(text.overlap() as u64) >> chunks.size_bits;
         for chunk in first..chunks.count().min((end >> chunks.size_bits) + 1) {
             let span = chunks.span(chunk);
             let from = position.max(span.start.saturating_sub(1));
-            let to = end.min(span.end + OVERLAP as u64).max(from);
+            let to = end.min(span.end + text.overlap() as u64).max(from);
             let index = |at: u64| self.indices.start + (at - position) as usize;
             let part = Run {
                 packed: self.packed,
@@ -129,7 +129,6 @@ pub fn assemble(env: &Env, pieces: &Scatter, name: &str, text: Text) -> Result<T
         })?;
         Ok(most as u64)
     })?;
-    shelf.finish()?;
     Ok(Text { segments: env.comm.max(segments.into_iter().fold(0, u64::max))? as usize, ..text })
 }
 

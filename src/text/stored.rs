@@ -1,6 +1,6 @@
 //! A level's text on scratch: one block for each of a rank's chunks.
 //!
-//! A block holds the symbol before the chunk, the chunk, and the `OVERLAP` symbols after it, with
+//! A block holds the symbol before the chunk, the chunk, and some symbols after it, with
 //! zeros beyond the text. In a reduced text, pairs of an offset and a label follow: the symbols
 //! from that offset on count their labels up from that one. A label tells the level above which
 //! of its samples a suffix stands for. At the top level a suffix's label is its position.
@@ -13,7 +13,7 @@ use sufflux_em::{Budget, Buffer, Result, scratch::Shelf};
 use super::{Chunks, bits};
 
 /// Enough for a key that begins a whole minimizer window after the chunk.
-pub const OVERLAP: usize = 128;
+pub const LEAST_OVERLAP: usize = 128;
 /// The words after a block that a scan may read and ignore.
 const READ_PAST: usize = 48;
 
@@ -33,9 +33,14 @@ impl Text {
         self.chunks.n
     }
 
+    /// The symbols after a chunk that its block holds too.
+    pub fn overlap(&self) -> usize {
+        (self.chunks.size() / 64).clamp(LEAST_OVERLAP, 1024)
+    }
+
     /// The words of symbols in the block of a chunk of `len`.
     pub fn symbol_words(&self, len: usize) -> usize {
-        bits::words_for(1 + len + OVERLAP, self.bits)
+        bits::words_for(1 + len + self.overlap(), self.bits)
     }
 
     /// The words that a reader reserves.

@@ -27,22 +27,27 @@ impl Case {
     }
 }
 
-/// With the in-memory shortcut, then with each cover.
+/// With the in-memory shortcut, with minimizers, then with each cover.
 fn check_alone(text: &[u8], covers: &[usize]) {
     let case = Case::new(text);
     case.check(case.build(""));
+    case.check(case.build("--sampler minimizer"));
     for cover in covers {
         case.check(case.build(&format!("--cover {cover}")));
     }
 }
 
 /// Each number of ranks takes one cover. Which one depends on the text, so that all pairs occur.
+/// One of them takes minimizers too.
 #[cfg(feature = "mpi")]
 fn check_on_ranks(text: &[u8], covers: &[usize]) {
     let case = Case::new(text);
     for (turn, ranks) in [1, 2, 3, 5, 8].into_iter().enumerate() {
         let cover = covers[(turn + text.len()) % covers.len()];
         case.check(case.build(&format!("--cover {cover} -t 1")).ranks(ranks));
+        if turn == text.len() % 4 + 1 {
+            case.check(case.build("--sampler minimizer -t 1").ranks(ranks));
+        }
     }
 }
 
@@ -95,6 +100,9 @@ fn period_of_the_cover_on_ranks() {
     for (cover, ranks) in COVERS.into_iter().zip([3, 8, 1, 5, 2, 3]) {
         let case = Case::new(&texts::periodic(cover));
         case.check(case.build(&format!("--cover {cover} -t 1")).ranks(ranks));
+        if turn == text.len() % 4 + 1 {
+            case.check(case.build("--sampler minimizer -t 1").ranks(ranks));
+        }
     }
 }
 

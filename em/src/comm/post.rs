@@ -91,6 +91,26 @@ impl Office {
 }
 
 impl Parcel {
+    /// Fills the outbox with records, sorted by owner.
+    fn load(&mut self, records: &[u64], owners: &[u32]) {
+        let mut ends = vec![0; self.unsent.len()];
+        owners.iter().for_each(|&owner| ends[owner as usize] += self.width);
+        self.unsent = spans(ends.iter().copied());
+        ends.iter_mut().zip(&self.unsent).for_each(|(end, span)| *end = span.start);
+        let outbox = &mut self.outbox[..];
+        cpu::for_width(
+            self.width,
+            #[inline(always)]
+            |width| {
+                for (record, &owner) in records.chunks_exact(width).zip(owners) {
+                    let end = &mut ends[owner as usize];
+                    outbox[*end..][..width].copy_from_slice(record);
+                    *end += width;
+                }
+            },
+        );
+    }
+
     /// Returns whether any rank is still busy.
     fn round(&mut self, comm: &Comm, busy: bool) -> Result<bool> {
         let flag = if busy { BUSY } else { 0 };
@@ -176,16 +196,18 @@ impl<'a> Post<'a> {
         while !owners.is_empty() {
             let count = owners.len().min(self.bag.len() / self.width - self.len);
             let (bag, addresses) = (&mut self.bag[..], self.addresses.cast_mut::<u32>());
-            let mut len = self.len;
-            cpu::for_width(
+            let start = self.len;
+            let len = cpu::for_width(
                 self.width,
                 #[inline(always)]
-                |width| {
+                move |width| {
+                    let mut len = start;
                     for (record, &owner) in records.chunks_exact(width).zip(&owners[..count]) {
                         bag[len * width..][..width].copy_from_slice(record);
                         addresses[len] = owner;
                         len += usize::from((owner != skip) & (owner < ranks));
                     }
+                    len
                 },
             );
             self.len = len;
@@ -234,26 +256,17 @@ impl<'a> Post<'a> {
         }
     }
 
-    /// Sorts the bag by owner into the parcel, and hands that to the main thread.
+    /// Moves the bag into the parcel, and hands that to the main thread.
     fn dispatch(&mut self, absorb: Emit) -> Result<()> {
         let mut parcel = self.emptied(absorb)?;
         let addresses = &self.addresses.cast::<u32>()[..std::mem::take(&mut self.len)];
-        let mut ends = vec![0; parcel.unsent.len()];
-        addresses.iter().for_each(|&owner| ends[owner as usize] += self.width);
-        parcel.unsent = spans(ends.iter().copied());
-        ends.iter_mut().zip(&parcel.unsent).for_each(|(end, span)| *end = span.start);
-        let (bag, outbox) = (&self.bag[..], &mut parcel.outbox[..]);
-        cpu::for_width(
-            self.width,
-            #[inline(always)]
-            |width| {
-                for (record, &owner) in bag.chunks_exact(width).zip(addresses) {
-                    let end = &mut ends[owner as usize];
-                    outbox[*end..][..width].copy_from_slice(record);
-                    *end += width;
-                }
-            },
-        );
+        let first = addresses.first().map_or(0, |&owner| owner as usize);
+        if addresses.iter().fold(0, |others, &owner| others | (owner ^ first as u32)) == 0 {
+            parcel.unsent[first] = 0..addresses.len() * self.width;
+            std::mem::swap(&mut self.bag, &mut parcel.outbox);
+        } else {
+            parcel.load(&self.bag, addresses);
+        }
         self.posted = Instant::now();
         self.line.up.send(Some(parcel)).map_err(|_| abandoned())
     }

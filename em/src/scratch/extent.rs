@@ -8,9 +8,12 @@
 //! | 3.. | raw: the records; packed: for each column its fixed bits, mask and data; zstd: a frame |
 
 use serde::{Deserialize, Serialize};
-use zstd::zstd_safe::{CCtx, DCtx};
+use zstd::zstd_safe::DCtx;
 
-use super::pack::{self, Column};
+use super::{
+    compress::Zstd,
+    pack::{self, Column},
+};
 use crate::cpu;
 
 const HEADER: usize = 3;
@@ -37,12 +40,7 @@ pub(super) fn bound(words: usize) -> usize {
 }
 
 /// Writes all but the checksum, and returns the length. It leaves `records` changed.
-pub(super) fn encode(
-    shape: Shape,
-    records: &mut [u64],
-    zstd: Option<&mut CCtx>,
-    out: &mut [u64],
-) -> usize {
+pub(super) fn encode(shape: Shape, records: &mut [u64], zstd: &mut Zstd, out: &mut [u64]) -> usize {
     let (width, count) = (shape.width, records.len() / shape.width);
     out[2] = records[width - 1];
     let mut varying = vec![0; width];
@@ -50,10 +48,8 @@ pub(super) fn encode(
     let column = |word: usize| Column::new(records[word], varying[word]);
     let packed: usize = (0..width).map(|word| 2 + column(word).words(count)).sum();
     let body = &mut out[HEADER..];
-    let frame = zstd.and_then(|zstd| {
-        let room: &mut [u8] = bytemuck::cast_slice_mut(&mut body[..packed.min(records.len())]);
-        zstd.compress(room, bytemuck::cast_slice(records), 1).ok()
-    });
+    let room = bytemuck::cast_slice_mut(&mut body[..packed.min(records.len())]);
+    let frame = zstd.compress(bytemuck::cast_slice(records), room);
     let (form, len) = if let Some(bytes) = frame {
         (ZSTD | (bytes as u64) << 32, bytes.div_ceil(8))
     } else if packed < records.len() {
@@ -150,11 +146,12 @@ pub(super) fn decode(
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::scratch::Compress;
 
     fn round_trip(shape: Shape, records: &[u64], zstd: bool) -> usize {
         let mut extent = vec![u64::MAX; bound(records.len())];
-        let mut context = zstd.then(CCtx::create);
-        let len = encode(shape, &mut records.to_vec(), context.as_mut(), &mut extent);
+        let mut context = Zstd::new(if zstd { Compress::Zstd } else { Compress::None });
+        let len = encode(shape, &mut records.to_vec(), &mut context, &mut extent);
         let mut back = vec![0; record_count(&extent) * shape.width];
         decode(shape, &extent, &mut None, &mut back).unwrap();
         assert_eq!(back, records);

@@ -11,11 +11,8 @@ use std::{
     },
 };
 
-use super::Scratch;
+use super::{Scratch, cache::Throttle};
 use crate::{Error, ErrorKind, IoContext, Result};
-
-/// A named file is sent on its way to the disk in steps of this size, so that a sync is short.
-const WRITEBACK: u64 = 8 << 20;
 
 pub(super) struct ScratchFile {
     file: File,
@@ -23,6 +20,7 @@ pub(super) struct ScratchFile {
     named: bool,
     size: Arc<AtomicU64>,
     scratch: Scratch,
+    throttle: Throttle,
 }
 
 impl ScratchFile {
@@ -33,7 +31,14 @@ impl ScratchFile {
         let file = File::options().read(true).write(true).create(true).truncate(true).open(&path);
         let file = file.cannot("create", &path)?;
         scratch.0.used.fetch_sub(size.swap(0, Relaxed), Relaxed);
-        Ok(Self { file, path, named: true, size, scratch: scratch.clone() })
+        Ok(Self {
+            file,
+            path,
+            named: true,
+            size,
+            scratch: scratch.clone(),
+            throttle: Throttle::default(),
+        })
     }
 
     pub(super) fn open(scratch: &Scratch, name: &str) -> Result<Self> {
@@ -44,7 +49,14 @@ impl ScratchFile {
             }
             other => other.cannot("open", &path)?,
         };
-        Ok(Self { file, path, named: true, size: scratch.account(name), scratch: scratch.clone() })
+        Ok(Self {
+            file,
+            path,
+            named: true,
+            size: scratch.account(name),
+            scratch: scratch.clone(),
+            throttle: Throttle::default(),
+        })
     }
 
     /// A file with no name, in the scratch folder that `lane` comes round to.
@@ -55,7 +67,14 @@ impl ScratchFile {
         #[cfg(target_os = "linux")]
         rustix::fs::fadvise(&file, 0, None, rustix::fs::Advice::Random).ok();
         let path = folder.join("(spill)");
-        Ok(Self { file, path, named: false, size: Arc::default(), scratch: scratch.clone() })
+        Ok(Self {
+            file,
+            path,
+            named: false,
+            size: Arc::default(),
+            scratch: scratch.clone(),
+            throttle: Throttle::default(),
+        })
     }
 
     pub(super) fn path(&self) -> &Path {
@@ -68,10 +87,9 @@ impl ScratchFile {
         self.grow(end)?;
         self.file.write_all_at(bytes, offset).cannot("write", &self.path)?;
         self.scratch.traffic().add_written(bytes.len());
-        let (step, last) = (offset / WRITEBACK, end / WRITEBACK);
-        if self.named && step < last {
-            // One step behind, where other threads have finished writing.
-            start_writeback(&self.file, step.saturating_sub(1) * WRITEBACK, WRITEBACK);
+        let cache = self.scratch.cache();
+        if self.scratch.used() > cache / 4 {
+            self.throttle.wrote(&self.file, bytes.len(), cache).cannot("write", &self.path)?;
         }
         Ok(())
     }
@@ -124,10 +142,6 @@ impl ScratchFile {
         #[cfg(not(target_os = "linux"))]
         let _ = (offset, len);
     }
-
-    pub(super) fn sync(&self) -> Result<()> {
-        self.file.sync_data().cannot("write", &self.path)
-    }
 }
 
 impl Drop for ScratchFile {
@@ -136,18 +150,6 @@ impl Drop for ScratchFile {
             self.scratch.0.used.fetch_sub(self.size.load(Relaxed), Relaxed);
         }
     }
-}
-
-/// Starts writing a range of a file to the disk, without waiting. A hint: a sync reports failure.
-pub fn start_writeback(file: &File, offset: u64, len: u64) {
-    #[cfg(target_os = "linux")]
-    // SAFETY: the call takes no pointer, and the descriptor is open.
-    unsafe {
-        let fd = std::os::fd::AsRawFd::as_raw_fd(file);
-        libc::sync_file_range(fd, offset as i64, len as i64, libc::SYNC_FILE_RANGE_WRITE);
-    }
-    #[cfg(not(target_os = "linux"))]
-    let _ = (file, offset, len);
 }
 
 /// Makes the names in a folder durable.

@@ -6,6 +6,8 @@
 //! A named file lives in the state folder, and its name is that of its journal entry, perhaps with
 //! `~` and a suffix. Any other file has no name, so even a kill leaves nothing of it.
 
+pub mod cache;
+mod compress;
 mod extent;
 mod file;
 mod pack;
@@ -25,7 +27,7 @@ use std::{
 };
 
 pub use extent::Shape;
-pub use file::{start_writeback, sync_folder};
+pub use file::sync_folder;
 pub use shelf::Shelf;
 pub(crate) use spill::{SavedSpill, Spill};
 pub(crate) use spill_reader::SpillReader;
@@ -74,6 +76,7 @@ struct Space {
     /// Where unnamed files go.
     folders: Vec<PathBuf>,
     compress: Compress,
+    cache: u64,
     limit: AtomicU64,
     used: AtomicU64,
     peak: AtomicU64,
@@ -84,11 +87,12 @@ struct Space {
 
 impl Scratch {
     /// The folders must exist. There is no limit until `set_limit`.
-    pub fn new(state: PathBuf, folders: Vec<PathBuf>, compress: Compress) -> Self {
+    pub fn new(state: PathBuf, folders: Vec<PathBuf>, compress: Compress, cache: u64) -> Self {
         Self(Arc::new(Space {
             state,
             folders,
             compress,
+            cache,
             limit: u64::MAX.into(),
             used: 0.into(),
             peak: 0.into(),
@@ -99,6 +103,11 @@ impl Scratch {
 
     pub fn state_folder(&self) -> &Path {
         &self.0.state
+    }
+
+    /// The bytes of page cache that this rank can count on.
+    pub fn cache(&self) -> u64 {
+        self.0.cache
     }
 
     pub fn set_limit(&self, bytes: u64) {

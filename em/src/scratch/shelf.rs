@@ -54,9 +54,4 @@ impl Shelf {
     fn sum(&self, slot: u64, block: &[u64]) -> u64 {
         checksum(self.salt.wrapping_add(slot), bytemuck::cast_slice(block))
     }
-
-    /// Makes the blocks durable.
-    pub fn finish(self) -> Result<()> {
-        self.file.sync()
-    }
 }

@@ -25,6 +25,9 @@ use crate::{Buffer, Error, Result, checksum, lock};
 const LINKS: usize = 30;
 /// More files than this gain nothing, and jobs run under tight limits on open files.
 const MAX_LANES: usize = 8;
+/// Writes of `LARGE` words or more cover whole pages, which the kernel then need not read first.
+pub(super) const PAGE: usize = 512;
+pub(super) const LARGE: usize = 64 * PAGE;
 const UNIT_BYTES: u64 = UNIT as u64 * 8;
 
 /// Where an extent lies: its lane (4 bits), then its length (18) and offset (42) in units.
@@ -162,7 +165,7 @@ impl Spill {
         Ok(spill)
     }
 
-    /// Makes all that was written durable. More can be added afterwards.
+    /// Puts all that is known of the buckets in the files. More can be added afterwards.
     pub(crate) fn save(&self) -> Result<SavedSpill> {
         let mut table = vec![0];
         for (bucket, chain) in self.chains.iter().enumerate() {
@@ -172,11 +175,7 @@ impl Spill {
         }
         let buckets = self.chains.len();
         let table = self.store_block(buckets, table)?;
-        for (lane, _) in &self.lanes {
-            if let Lane::File(file) = lane {
-                file.sync()?;
-            }
-        }
+
         let ends = self.lanes.iter().map(|(_, end)| end.load(Relaxed)).collect();
         Ok(SavedSpill { shape: self.shape, extent_words: self.extent_words, ends, buckets, table })
     }
@@ -222,12 +221,21 @@ impl Spill {
 
     /// Appends whole units to the first lane with room from `turn` on, or overflows.
     pub(super) fn store(&self, words: &[u64], turn: usize) -> Result<Option<Link>> {
+        assert!(words.len().is_multiple_of(UNIT), "a link cannot point between units");
         let bytes = size_of_val(words) as u64;
+        let align = if words.len().is_multiple_of(PAGE) && words.len() >= LARGE {
+            PAGE as u64 * 8
+        } else {
+            1
+        };
 
         for index in (turn..turn + self.lanes.len()).map(|turn| turn % self.lanes.len()) {
             let (lane, end) = &self.lanes[index];
-            let extend = |end: u64| Some(end + bytes).filter(|&end| end <= self.lane_limit);
-            let Ok(offset) = end.fetch_update(Relaxed, Relaxed, extend) else { continue };
+            let start = |end: u64| end.next_multiple_of(align);
+            let extend = |end: u64| Some(start(end) + bytes).filter(|&end| end <= self.lane_limit);
+            let Ok(offset) = end.fetch_update(Relaxed, Relaxed, extend).map(start) else {
+                continue;
+            };
             match lane {
                 Lane::File(file) => file.write(offset, words)?,
                 Lane::Memory(buffer) => {
@@ -324,10 +332,10 @@ mod tests {
     fn writes_are_striped_over_the_folders() {
         let folders = [(); 3].map(|()| tempfile::tempdir().unwrap());
         let paths: Vec<_> = folders.iter().map(|folder| folder.path().to_owned()).collect();
-        let scratch = Scratch::new(paths[0].clone(), paths.clone(), Compress::None);
+        let scratch = Scratch::new(paths[0].clone(), paths.clone(), Compress::None, u64::MAX);
         let shape = Shape { width: 2, countdown: 0 };
         let spill = Spill::unnamed(&scratch, shape, 1 << 20, 1, u64::MAX).unwrap();
-        (0..6).for_each(|turn| drop(spill.store(&[0; UNIT], turn).unwrap()));
+        (0..6).for_each(|turn| assert!(spill.store(&[0; UNIT], turn).unwrap().is_some()));
         for ((lane, end), path) in spill.lanes.iter().zip(&paths) {
             assert!(matches!(lane, Lane::File(file) if file.path().starts_with(path)));
             assert_eq!(end.load(Relaxed), 2 * UNIT_BYTES);

@@ -1,9 +1,14 @@
 //! One worker's buffers for a spill: a buffer for each bucket, whose extents are gathered into
 //! large writes.
 
-use zstd::zstd_safe::CCtx;
+use std::time::Instant;
 
-use super::{Compress, Spill, extent};
+use super::{
+    Spill,
+    compress::Zstd,
+    extent,
+    spill::{LARGE, PAGE},
+};
 use crate::{
     Buffer, Result, Worker, cpu, lock,
     spread::{BATCH, Partition},
@@ -30,13 +35,13 @@ struct Stage<'a> {
     /// Picks the lane. It steps by the number of workers, so that each keeps to lanes of its own.
     turn: usize,
     workers: usize,
-    zstd: Option<CCtx<'static>>,
+    zstd: Zstd,
 }
 
 impl<'a> SpillWriter<'a> {
     /// The words for staging, of a writer with so many in all.
     fn stage_words(words: usize) -> usize {
-        (words / 16).min(1 << 16)
+        (words / 16).min(1 << 16) / PAGE * PAGE
     }
 
     /// The most buckets that get buffers of `extent` words each.
@@ -62,7 +67,7 @@ impl<'a> SpillWriter<'a> {
             extents: Vec::new(),
             turn: worker.index,
             workers: worker.threads,
-            zstd: (worker.scratch.0.compress == Compress::Zstd).then(CCtx::create),
+            zstd: Zstd::new(worker.scratch.0.compress),
         };
         let room = words.saturating_sub(staged).min(budget.free()) / buckets.max(1);
         // An odd number of records keeps the buffers from sharing cache sets.
@@ -139,7 +144,7 @@ impl Stage<'_> {
             self.write()?;
         }
         let out = &mut self.words[self.len..];
-        let len = extent::encode(self.spill.shape, records, self.zstd.as_mut(), out);
+        let len = extent::encode(self.spill.shape, records, &mut self.zstd, out);
         self.spill.seal(bucket, &mut out[..len]);
         self.extents.push((bucket, len));
         self.len += len;
@@ -148,8 +153,11 @@ impl Stage<'_> {
 
     fn write(&mut self) -> Result<()> {
         let len = std::mem::take(&mut self.len);
+        let len = if len < LARGE { len } else { len.next_multiple_of(PAGE).min(self.words.len()) };
         self.turn += self.workers;
+        let start = Instant::now();
         if let Some(link) = self.spill.store(&self.words[..len], self.turn)? {
+            self.zstd.wrote(len * 8, start.elapsed());
             let mut start = 0;
             for &(bucket, len) in &self.extents {
                 self.spill.append(bucket, link.part(start, len))?;

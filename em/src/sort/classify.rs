@@ -2,14 +2,15 @@
 
 use std::hint::select_unpredictable;
 
-use super::{Order, order::prefix_mask};
+use super::{
+    Order, Prefix,
+    order::prefix_mask,
+    search::{ABREAST, Search},
+};
 use crate::{
     cpu,
-    spread::{NOWHERE, Partition},
+    spread::{BATCH, NOWHERE, Partition},
 };
-
-/// Searches run side by side, so that none waits for its own loads.
-const ABREAST: usize = 8;
 
 /// A range of the order: from a record up to, but without, another. `None` is no bound.
 #[derive(Clone, Default)]
@@ -41,8 +42,8 @@ pub(super) struct Splitters<'a> {
     buckets: usize,
     /// The bits of a first word that compare as a number.
     plain: u64,
-    /// Those bits of each record, padded with at least one maximum to a power of two.
-    firsts: Vec<u64>,
+    /// Over those bits of each record.
+    firsts: Search,
     /// For each record, the end of the run of records with the same first word.
     run_ends: Vec<u32>,
 }
@@ -53,10 +54,10 @@ impl<'a> Splitters<'a> {
         let parts = [bounds.lower.as_deref(), Some(inner), bounds.upper.as_deref()];
         let records: Vec<u64> = parts.into_iter().flatten().flatten().copied().collect();
         let plain = if order.ties.is_some() { prefix_mask(order.key_bits, 0) } else { u64::MAX };
-        let mut firsts: Vec<_> = records.iter().step_by(width).map(|word| word & plain).collect();
+        let firsts: Vec<_> = records.iter().step_by(width).map(|word| word & plain).collect();
         let run_end = |first: &u64| firsts.partition_point(|other| other <= first) as u32;
         let run_ends = firsts.iter().map(run_end).collect();
-        firsts.resize((firsts.len() + 1).next_power_of_two(), u64::MAX);
+        let firsts = Search::new(firsts);
         let (has_lower, buckets) = (bounds.lower.is_some(), inner.len() / width + 1);
         Self { order, records, has_lower, buckets, plain, firsts, run_ends }
     }
@@ -79,59 +80,99 @@ impl<'a> Splitters<'a> {
     /// Whether one group fills the bucket and reaches into the next.
     pub(super) fn within_group(&self, bucket: usize) -> bool {
         let edges = self.edge(bucket).zip(self.edge(bucket + 1));
-        edges.is_some_and(|(lower, upper)| self.order.same_group(lower, upper))
+        edges.is_some_and(|(lower, upper)| self.order.group().shared(lower, upper))
     }
 
-    /// The number of splitters below each of some first words, with no branch that depends on them.
+    /// Settles records whose first word equals a splitter's, and for which `counts` has the
+    /// splitters below that word. Their binary searches advance together, so that they overlap.
     #[inline(always)]
-    fn search(&self, keys: [u64; ABREAST]) -> [usize; ABREAST] {
-        let (mut below, mut step) = ([0; ABREAST], self.firsts.len() / 2);
-        while step > 0 {
-            for (below, key) in below.iter_mut().zip(keys) {
-                // SAFETY: the steps sum to one less than the length.
-                let first = unsafe { *self.firsts.get_unchecked(*below + step - 1) };
-                *below = select_unpredictable(first < key, *below + step, *below);
+    fn settle(
+        &self,
+        records: &[u64],
+        width: usize,
+        key: &Prefix,
+        tied: &mut [u16],
+        counts: &mut [u32],
+    ) {
+        let (mut ends, mut open) = ([0; BATCH], 0);
+        for index in 0..tied.len() {
+            let at = tied[index] as usize % BATCH;
+            ends[at] = self.run_ends.get(counts[at] as usize).copied().unwrap_or(0);
+            tied[open] = at as u16;
+            open += usize::from(counts[at] < ends[at]);
+        }
+        if self.order.ties.is_some() {
+            return self.settle_in_turn(records, width, key, &tied[..open], &ends, counts);
+        }
+        while open > 0 {
+            for index in 0..std::mem::take(&mut open) {
+                let at = tied[index] as usize % BATCH;
+                let (low, high) = (counts[at], ends[at]);
+                let middle = (low + high) / 2;
+                let splitter = &self.records[middle as usize * width..][..width];
+                let before = self.order.less(key, &records[at * width..][..width], splitter);
+                let (low, high) = select_unpredictable(before, (low, middle), (middle + 1, high));
+                (counts[at], ends[at], tied[open]) = (low, high, at as u16);
+                open += usize::from(low < high);
             }
-            step /= 2;
         }
-        below
     }
 
-    /// The number of splitters up to a record whose first word equals that of splitter `from`.
+    /// Where comparisons are dear. Equal keys then come from runs and periods, in which a record
+    /// mostly joins the last one with its key, so that bucket is tried first.
     #[inline(always)]
-    fn settle(&self, record: &[u64], from: usize) -> usize {
-        let (mut low, mut high) = (from, self.run_ends.get(from).map_or(from, |&end| end as usize));
-        while low < high {
-            let middle = (low + high) / 2;
-            let splitter = &self.records[middle * record.len()..][..record.len()];
-            let after = self.order.compare(record, splitter).is_ge();
-            (low, high) = select_unpredictable(after, (middle + 1, high), (low, middle));
+    fn settle_in_turn(
+        &self,
+        records: &[u64],
+        width: usize,
+        key: &Prefix,
+        tied: &[u16],
+        ends: &[u32],
+        counts: &mut [u32],
+    ) {
+        let mut hints = [0u32; 64];
+        for at in tied.iter().map(|&at| at as usize) {
+            let (mut low, mut high) = (counts[at], ends[at]);
+            let hint = &mut hints[high as usize % 64];
+            let mut tries = [hint.wrapping_sub(1), *hint].into_iter();
+            while low < high {
+                let middle =
+                    tries.find(|middle| (low..high).contains(middle)).unwrap_or((low + high) / 2);
+                let splitter = &self.records[middle as usize * width..][..width];
+                if self.order.less(key, &records[at * width..][..width], splitter) {
+                    high = middle;
+                } else {
+                    low = middle + 1;
+                }
+            }
+            (counts[at], *hint) = (low, low);
         }
-        low
     }
 
     pub(super) fn classify(&self, records: &[u64], buckets: &mut [u32]) {
+        let (len, key, plain) = (buckets.len(), self.order.key(), self.plain);
+        let (skip, count) = (u32::from(self.has_lower), self.buckets as u32);
+        let (mut keys, mut counts, mut tied) = ([0; BATCH], [0; BATCH], [0; BATCH]);
         cpu::for_width(
             self.order.shape.width,
             #[inline(always)]
             |width| {
-                let (skip, count) = (usize::from(self.has_lower), self.buckets);
-                for (records, buckets) in
-                    records.chunks(ABREAST * width).zip(buckets.chunks_mut(ABREAST))
-                {
-                    let key = |index: usize| {
-                        records.get(index * width).map_or(0, |word| word & self.plain)
-                    };
-                    let keys = std::array::from_fn(key);
-                    let found = self.search(keys);
-                    for (index, bucket) in buckets.iter_mut().enumerate() {
-                        let mut below = found[index];
-                        if self.firsts[below] == keys[index] {
-                            below = self.settle(&records[index * width..][..width], below);
-                        }
-                        let number = below.wrapping_sub(skip);
-                        *bucket = if number < count { number as u32 } else { NOWHERE };
-                    }
+                keys.iter_mut()
+                    .zip(records.chunks_exact(width))
+                    .for_each(|(key, record)| *key = record[0] & plain);
+                let padded = len.next_multiple_of(ABREAST);
+                self.firsts.count_below(cpu::level(), &keys[..padded], &mut counts[..padded]);
+                let mut ties = 0;
+                for (at, (&key, &below)) in keys[..len].iter().zip(&counts).enumerate() {
+                    tied[ties % BATCH] = at as u16;
+                    ties += usize::from(self.firsts.word(below) == key);
+                }
+                if ties > 0 {
+                    self.settle(records, width, &key, &mut tied[..ties], &mut counts);
+                }
+                for (bucket, below) in buckets.iter_mut().zip(&counts) {
+                    let number = below.wrapping_sub(skip);
+                    *bucket = if number < count { number } else { NOWHERE };
                 }
             },
         )
@@ -159,9 +200,16 @@ impl Partition for Router<'_> {
         let Some(next) = self.buckets.edge(bucket + 1).filter(|_| order.group_bits > 0) else {
             return 0;
         };
-        let mask = prefix_mask(order.group_bits, 0);
-        let inside =
-            |record: &&[u64]| (record[0] ^ next[0]) & mask == 0 && order.same_group(record, next);
-        records.chunks_exact(next.len()).filter(inside).count() as u64
+        let group = order.group();
+        cpu::for_width(
+            next.len(),
+            #[inline(always)]
+            |width| {
+                records
+                    .chunks_exact(width)
+                    .map(|record| u64::from(group.shared(record, next)))
+                    .sum()
+            },
+        )
     }
 }

@@ -3,7 +3,7 @@
 //! The records stay where they are. What is sorted is a plain word for each: the next bits in
 //! which the keys differ, then the record's index. Runs that tie get the bits after those, and so on.
 
-use super::{Order, order::prefix_mask};
+use super::{Order, Prefix};
 use crate::{Result, bits_for, cpu, words};
 
 /// How many records ahead of its use one is asked for.
@@ -24,13 +24,16 @@ pub(super) fn sort<'a>(order: &Order, records: &'a [u64], indices: &'a mut [u64]
     cpu::for_width(
         order.shape.width,
         #[inline(always)]
-        |width| Refiner { order, records, width, index_bits }.sort(indices),
+        |width| {
+            Refiner { order: *order, key: order.key(), records, width, index_bits }.sort(indices)
+        },
     );
     Permuted { records, width: order.shape.width, indices, index_mask: (1 << index_bits) - 1 }
 }
 
 struct Refiner<'a> {
-    order: &'a Order<'a>,
+    order: Order<'a>,
+    key: Prefix,
     records: &'a [u64],
     width: usize,
     index_bits: usize,
@@ -54,29 +57,26 @@ impl Refiner<'_> {
     fn sort(&self, words: &mut [u64]) {
         // The ends of the enclosing ranges, which are sorted by their words but may hold ties.
         let mut ends = Vec::new();
-        let (mut at, mut end) = (0, words.len());
+        let (mut at, mut end, mut asked) = (0, words.len(), 0);
         if end < 2 || !self.refine(words) {
             return;
         }
         loop {
-            let differ =
-                |words: &[u64], at: usize| (words[at] ^ words[at + 1]) >> self.index_bits != 0;
-            while at + 1 < end && differ(words, at) {
-                at += 1;
-            }
+            at = self.next_where(&words[..end], at, true);
             if at + 1 >= end {
                 at = end;
                 let Some(outer) = ends.pop() else { return };
                 end = outer;
                 continue;
             }
-            let mut last = at + 1;
-            while last + 1 < end && !differ(words, last) {
-                last += 1;
-            }
-            if ends.is_empty() {
-                let ahead = words.iter().take(last + 1 + AHEAD).skip((at + AHEAD).max(last + 1));
-                ahead.for_each(|&word| cpu::prefetch(self.records, self.start(word)));
+            let last = self.next_where(&words[..end], at + 1, false);
+            // The inner ranges have just been read. For the outermost, ask for what comes next.
+            if ends.is_empty() && asked < last + AHEAD {
+                let ahead = asked.max(last + 1)..end.min(last + 4 * AHEAD);
+                asked = ahead.end;
+                words[ahead]
+                    .iter()
+                    .for_each(|&word| cpu::prefetch(self.records, self.start(word) + 1));
             }
             if self.refine(&mut words[at..=last]) {
                 ends.push(std::mem::replace(&mut end, last + 1));
@@ -86,11 +86,32 @@ impl Refiner<'_> {
         }
     }
 
+    /// The first index from `at` on that does, or does not, tie with the next; or else the last.
+    /// Eight are tested at once, so that a short way costs no wrong guess of a branch.
+    #[inline(always)]
+    fn next_where(&self, words: &[u64], mut at: usize, tied: bool) -> usize {
+        let found = |a: u64, b: u64| ((a ^ b) >> self.index_bits == 0) == tied;
+        while let Some(nine) = words.get(at..at + 9) {
+            let mut hits = 0u8;
+            for at in 0..8 {
+                hits |= u8::from(found(nine[at], nine[at + 1])) << at;
+            }
+            if hits != 0 {
+                return at + hits.trailing_zeros() as usize;
+            }
+            at += 8;
+        }
+        while at + 1 < words.len() && !found(words[at], words[at + 1]) {
+            at += 1;
+        }
+        at
+    }
+
     /// Sorts a run by the next bits in which it differs, and says whether it may still hold ties.
     #[inline(always)]
     fn refine(&self, run: &mut [u64]) -> bool {
         if let [a, b] = run {
-            let swap = self.order.compare(self.record(*a), self.record(*b)).is_gt();
+            let swap = self.order.less(&self.key, self.record(*b), self.record(*a));
             (*a, *b) = std::hint::select_unpredictable(swap, (*b, *a), (*a, *b));
             return false;
         }
@@ -103,12 +124,12 @@ impl Refiner<'_> {
         }
         // The word sort wants its two top bits clear.
         let digit_bits = (62 - self.index_bits).min(key_bits - from);
-        let (high, shift) = (from / 64, from % 64);
+        let (high, shift) = ((from / 64).min(self.width - 1), from % 64);
         let low = (high + 1).min(self.width - 1);
         for word in run.iter_mut() {
             let record = self.record(*word);
-            let pair = u128::from(record[high]) << 64 | u128::from(record[low]);
-            let digit = (pair << shift >> 64) as u64 >> (64 - digit_bits);
+            let bits = record[high] << shift | record[low] >> 1 >> (63 - shift);
+            let digit = bits >> (64 - digit_bits);
             *word = digit << self.index_bits | *word & ((1 << self.index_bits) - 1);
         }
         words::sort(run);
@@ -119,21 +140,26 @@ impl Refiner<'_> {
     #[inline(always)]
     fn common_prefix(&self, run: &[u64]) -> usize {
         let first = self.record(run[0]);
-        for base in (0..self.width).step_by(4) {
-            let (mut varying, len) = ([0; 4], (self.width - base).min(4));
+        // Five words at a time stay in registers.
+        let mut base = 0;
+        while base < self.width {
+            let (mut varying, len) = ([0; 5], (self.width - base).min(5));
             for &word in &run[1..] {
                 let record = self.record(word);
-                (0..len).for_each(|at| varying[at] |= record[base + at] ^ first[base + at]);
+                for at in 0..len {
+                    varying[at] |= record[base + at] ^ first[base + at];
+                }
             }
             let mut common = usize::MAX;
             for at in (0..len).rev() {
-                let bits = varying[at] & prefix_mask(self.order.key_bits, base + at);
+                let bits = varying[at] & self.key.mask(base + at);
                 let here = (base + at) * 64 + bits.leading_zeros() as usize;
                 common = std::hint::select_unpredictable(bits != 0, here, common);
             }
             if common != usize::MAX {
                 return common;
             }
+            base += 5;
         }
         usize::MAX
     }
@@ -159,13 +185,16 @@ impl Permuted<'_> {
                 self.width,
                 #[inline(always)]
                 |width| {
-                    let start = |word: &u64| (word & self.index_mask) as usize * width;
-                    for (row, to) in rows.zip(batch.chunks_exact_mut(width)) {
-                        if let Some(word) = self.indices.get(row + AHEAD) {
-                            cpu::prefetch(self.records, start(word));
-                            cpu::prefetch(self.records, start(word) + width - 1);
+                    let Self { records, indices, index_mask, .. } = *self;
+                    let start = |word: &u64| (word & index_mask) as usize * width;
+                    for word in indices[rows.end..].iter().take(count) {
+                        cpu::prefetch(records, start(word));
+                        if !width.is_power_of_two() {
+                            cpu::prefetch(records, start(word) + width - 1);
                         }
-                        to.copy_from_slice(&self.records[start(&self.indices[row])..][..width]);
+                    }
+                    for (word, to) in indices[rows].iter().zip(batch.chunks_exact_mut(width)) {
+                        to.copy_from_slice(&records[start(word)..start(word) + width]);
                     }
                 },
             );

@@ -12,6 +12,7 @@ mod classify;
 mod in_memory;
 mod order;
 mod sample;
+mod search;
 mod sizing;
 #[cfg(test)]
 mod tests;
@@ -25,7 +26,7 @@ use self::{
     wave::Place,
 };
 pub use self::{
-    order::{Order, Ties, prefix_mask},
+    order::{Order, Prefix, Ties, prefix_mask},
     sizing::Means,
     wave::{Sorted, Wave},
 };
@@ -40,11 +41,12 @@ const OVERSAMPLING: f64 = 128.0;
 
 /// Which records of a part to make.
 #[derive(Clone, Copy)]
-pub enum Pick {
+pub enum Pick<'a> {
     /// Each one with this probability.
     Random { rate: f64, seed: u64 },
-    /// At least those whose first word is within these two, inclusive.
-    Between(u64, u64),
+    /// At least those from one record up to another, where there is a bound. Their first words are
+    /// within `words`, inclusive.
+    Between { words: (u64, u64), edges: [Option<&'a [u64]>; 2] },
 }
 
 /// One rank's records, in parts that can be made independently.
@@ -280,12 +282,13 @@ impl<'a> Sorter<'a> {
     /// Scans the source into the buckets of all ranks, and returns how many records it made.
     fn distribute(&self, bounds: &Bounds, router: &Router) -> Result<u64> {
         let (source, spill) = (self.job.source, &self.spill);
-        let (least, greatest) = bounds.first_words(&self.job.order);
+        let edges = [bounds.lower.as_deref(), bounds.upper.as_deref()];
+        let pick = Pick::Between { words: bounds.first_words(&self.job.order), edges };
         let made = self.env.route(|worker| {
             let mut scan = source.open(&worker.budget)?;
             let (mut spreader, mut words) = (Spreader::open(worker, router, spill, usize::MAX)?, 0);
             while let Some(part) = worker.claim(source.parts())? {
-                scan.part(part, Pick::Between(least, greatest), &mut |records| {
+                scan.part(part, pick, &mut |records| {
                     words += records.len();
                     spreader.push(records)
                 })?;

@@ -8,12 +8,8 @@ use crate::scratch::Shape;
 pub trait Ties: Sync {
     fn compare(&self, a: &[u64], b: &[u64]) -> Ordering;
 
-    /// Sorts indices into `records`. It may use the bits of an index above `index_bits`.
-    fn sort(&self, records: &[u64], width: usize, indices: &mut [u64], index_bits: usize) {
-        let record =
-            |index: u64| &records[(index & ((1 << index_bits) - 1)) as usize * width..][..width];
-        indices.sort_unstable_by(|&a, &b| self.compare(record(a), record(b)));
-    }
+    /// Sorts a run of indices into `records`. Only the low `index_bits` of each count, at most 32.
+    fn sort(&self, records: &[u64], width: usize, run: &mut [u64], index_bits: usize);
 }
 
 /// A record is one big-endian number, of which the leading bits are its key.
@@ -35,17 +31,57 @@ impl Order<'_> {
         Self { key_bits: self.ties.map_or(self.shape.width * 64, |_| self.key_bits), ..self }
     }
 
-    #[inline(always)]
     pub fn compare(&self, a: &[u64], b: &[u64]) -> Ordering {
         match self.ties {
-            Some(ties) if same_prefix(a, b, self.key_bits) => ties.compare(a, b),
-            _ => a.iter().zip(b).find(|(a, b)| a != b).map_or(Ordering::Equal, |(a, b)| a.cmp(b)),
+            Some(ties) if self.key().shared(a, b) => ties.compare(a, b),
+            _ => a.cmp(b),
         }
     }
 
+    /// The same as `compare(a, b).is_lt()`, for inner loops: `key` is `self.key()`.
     #[inline(always)]
-    pub fn same_group(&self, a: &[u64], b: &[u64]) -> bool {
-        same_prefix(a, b, self.group_bits)
+    pub(super) fn less(&self, key: &Prefix, a: &[u64], b: &[u64]) -> bool {
+        match self.ties {
+            Some(ties) if key.shared(a, b) => ties.compare(a, b).is_lt(),
+            // The borrow of a long subtraction.
+            _ => a.iter().zip(b).rev().fold(false, |less, (a, b)| (a < b) | (a == b) & less),
+        }
+    }
+
+    pub(super) fn key(&self) -> Prefix {
+        Prefix::new(self.key_bits)
+    }
+
+    pub fn group(&self) -> Prefix {
+        Prefix::new(self.group_bits)
+    }
+}
+
+/// Some leading bits of a record, with the masks of the usual widths at hand.
+#[derive(Clone, Copy)]
+pub struct Prefix {
+    bits: usize,
+    masks: [u64; 5],
+}
+
+impl Prefix {
+    pub fn new(bits: usize) -> Self {
+        Self { bits, masks: std::array::from_fn(|word| prefix_mask(bits, word)) }
+    }
+
+    #[inline(always)]
+    pub fn mask(&self, word: usize) -> u64 {
+        if word < self.masks.len() { self.masks[word] } else { prefix_mask(self.bits, word) }
+    }
+
+    /// Whether two records agree in these bits.
+    #[inline(always)]
+    pub fn shared(&self, a: &[u64], b: &[u64]) -> bool {
+        let (mut differences, b) = (0, &b[..a.len()]);
+        for word in 0..a.len() {
+            differences |= (a[word] ^ b[word]) & self.mask(word);
+        }
+        differences == 0
     }
 }
 
@@ -53,10 +89,4 @@ impl Order<'_> {
 #[inline(always)]
 pub fn prefix_mask(bits: usize, word: usize) -> u64 {
     !u64::MAX.unbounded_shr(bits.saturating_sub(word * 64).min(64) as u32)
-}
-
-#[inline(always)]
-fn same_prefix(a: &[u64], b: &[u64], bits: usize) -> bool {
-    let words = a.iter().zip(b).enumerate();
-    words.fold(0, |sum, (word, (a, b))| sum | (a ^ b) & prefix_mask(bits, word)) == 0
 }

@@ -30,7 +30,9 @@ impl Scan for &Pairs {
     fn part(&mut self, part: u64, pick: Pick, emit: Emit) -> Result<()> {
         let mut pairs = self.0.chunks(100).nth(part as usize).unwrap().to_vec();
         match pick {
-            Pick::Between(least, greatest) => pairs.retain(|p| (least..=greatest).contains(&p[0])),
+            Pick::Between { words: (least, greatest), .. } => {
+                pairs.retain(|p| (least..=greatest).contains(&p[0]))
+            }
             Pick::Random { rate, seed } => {
                 let mut rng = fastrand::Rng::with_seed(seed);
                 pairs.retain(|_| rng.f64() < rate);
@@ -49,7 +51,7 @@ fn on_ranks<T: Send>(
     in_process(ranks, |comm| {
         let (folder, watch) = (tempfile::tempdir().unwrap(), Watch::default());
         let path = folder.path().to_owned();
-        let scratch = Scratch::new(path.clone(), vec![path], Compress::None);
+        let scratch = Scratch::new(path.clone(), vec![path], Compress::None, u64::MAX);
         scratch.set_limit(room);
         body(&Env::new(comm, &watch, Budget::new(bytes).unwrap(), scratch, 2, 7).unwrap())
     })
@@ -162,4 +164,26 @@ fn a_scatter_brings_each_value_to_its_index_through_any_window() {
             assert!(lock(&values).iter().copied().eq((0..LEN).map(|index| index * 3 + rank)));
         });
     }
+}
+
+#[test]
+fn large_writes_stay_aligned_whatever_the_budget() {
+    on_ranks(1, 45_000_123, u64::MAX, |env| {
+        let space = Space { index_bits: 20, len: 1 << 20, unit_bits: 4 };
+        let scatter = Scatter::create(env, "pairs", 2, space, 1 << 20).unwrap();
+        let send = |worker: &crate::Worker| {
+            let (mut sender, mut rng) = (scatter.sender(worker)?, fastrand::Rng::with_seed(9));
+            (0..2_000_000).try_for_each(|_| sender.push(&[rng.u64(..1 << 20), rng.u64(..)]))?;
+            sender.finish()
+        };
+        env.route(send).unwrap();
+        let count = |worker: &crate::Worker| {
+            let mut count = 0;
+            scatter.drain(worker, scatter.window(1 << 20), &mut |pairs| {
+                pairs.each(|_, _| count += 1)
+            })?;
+            Ok(count)
+        };
+        assert_eq!(env.run(count).unwrap().iter().sum::<u64>(), 4_000_000);
+    });
 }

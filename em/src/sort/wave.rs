@@ -114,7 +114,7 @@ impl Wave<'_> {
         }
         let (order, width) = (&self.order, self.order.shape.width);
         let mut reader = SpillReader::open(&worker.budget, task.spill)?;
-        let capacity = (worker.budget.free() / (width + 1)).max(8);
+        let capacity = (worker.budget.free() / (width + 1)).clamp(8, u32::MAX as usize);
         if task.count > capacity {
             let (splitters, finer) = self.split(worker, task, reader, capacity, spare)?;
             let places = places(&splitters, &finer, task.place);

@@ -1,0 +1,56 @@
+//! Keeping on good terms with the page cache.
+//!
+//! With room to spare, short-lived files never reach the disk. Without, a memory cgroup that is
+//! full of dirty pages kills the job, so writers wait for the disk, one step behind.
+
+use std::{
+    fs::File,
+    io,
+    sync::atomic::{AtomicU64, Ordering::Relaxed},
+};
+
+/// Bounds one file's dirty pages.
+#[derive(Default)]
+pub struct Throttle(AtomicU64);
+
+impl Throttle {
+    /// To be called after each write. `cache` is the page cache that this rank can count on.
+    pub fn wrote(&self, file: &File, bytes: usize, cache: u64) -> io::Result<()> {
+        let step = (cache / 16).clamp(256 << 10, 32 << 20);
+        let before = self.0.fetch_add(bytes as u64, Relaxed);
+        if before / step < (before + bytes as u64) / step {
+            write_back(file, 0, 0, true)?;
+        }
+        Ok(())
+    }
+}
+
+/// Starts writing a range to the disk, after waiting for earlier writes if asked to. A length of
+/// 0 means the rest of the file.
+pub fn write_back(file: &File, offset: u64, len: u64, wait: bool) -> io::Result<()> {
+    #[cfg(target_os = "linux")]
+    {
+        let flags =
+            libc::SYNC_FILE_RANGE_WRITE | if wait { libc::SYNC_FILE_RANGE_WAIT_BEFORE } else { 0 };
+        let fd = std::os::fd::AsRawFd::as_raw_fd(file);
+        // SAFETY: the call takes no pointer, and the descriptor is open.
+        if unsafe { libc::sync_file_range(fd, offset as i64, len as i64, flags) } != 0 {
+            // A failed write is reported only once. Any other error means that the hint is unknown.
+            let cause = io::Error::last_os_error();
+            if matches!(cause.raw_os_error(), Some(libc::EIO | libc::ENOSPC | libc::EDQUOT)) {
+                return Err(cause);
+            }
+        }
+    }
+    #[cfg(not(target_os = "linux"))]
+    let _ = (file, offset, len, wait);
+    Ok(())
+}
+
+/// Drops the clean pages of a range from the cache, whose memory the next writes can then reuse.
+pub fn release(file: &File, offset: u64, len: u64) {
+    #[cfg(target_os = "linux")]
+    rustix::fs::fadvise(file, offset, len.try_into().ok(), rustix::fs::Advice::DontNeed).ok();
+    #[cfg(not(target_os = "linux"))]
+    let _ = (file, offset, len);
+}

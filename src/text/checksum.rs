@@ -1,0 +1,65 @@
+//! The text's checksum in `OUT.json`. It is a sum, so that ranks can take it in any order and
+//! split anywhere: each little-endian word of the text, times a weight that its index gives.
+
+fn weight(index: u64) -> u64 {
+    let mixed = (index + 1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+    (mixed ^ mixed >> 32).wrapping_mul(0x9E37_79B9_7F4A_7C15) | 1
+}
+
+/// The halves of a sum modulo 2^128.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub struct Checksum(u64, u64);
+
+impl Checksum {
+    /// The terms of the bytes from offset `start` on.
+    pub fn of(start: u64, bytes: &[u8]) -> Self {
+        let sum = checksum(start, bytes);
+        Self((sum >> 64) as u64, sum as u64)
+    }
+}
+
+impl std::ops::Add for Checksum {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        let (low, carry) = self.1.overflowing_add(other.1);
+        Self(self.0.wrapping_add(other.0).wrapping_add(carry.into()), low)
+    }
+}
+
+impl std::fmt::Display for Checksum {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(f, "{:016x}{:016x}", self.0, self.1)
+    }
+}
+
+fn checksum(start: u64, bytes: &[u8]) -> u128 {
+    let term = |index: u64, word: [u8; 8]| {
+        u128::from(weight(index)) * u128::from(u64::from_le_bytes(word))
+    };
+    let padded = |at: usize, bytes: &[u8]| {
+        let mut word = [0; 8];
+        word[at..][..bytes.len()].copy_from_slice(bytes);
+        word
+    };
+    let first = start.div_ceil(8);
+    let (head, rest) = bytes.split_at(bytes.len().min((first * 8 - start) as usize));
+    let (words, tail) = rest.as_chunks();
+    let edges = term(start / 8, padded(start as usize % 8, head))
+        .wrapping_add(term(first + words.len() as u64, padded(0, tail)));
+    words.iter().zip(first..).fold(edges, |sum, (&word, index)| sum.wrapping_add(term(index, word)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Checksum;
+
+    #[test]
+    fn it_adds_up_over_any_split() {
+        let text = b"the quick brown fox jumps over the lazy dog";
+        for at in 0..text.len() {
+            let parts = Checksum::of(0, &text[..at]) + Checksum::of(at as u64, &text[at..]);
+            assert_eq!(parts, Checksum::of(0, text));
+        }
+    }
+}
