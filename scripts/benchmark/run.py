@@ -10,7 +10,7 @@ from pathlib import Path
 
 from . import BenchError, cgroup
 from .tools import OPEN_MPI_SETTINGS, Tool, Workspace
-from .watch import allocated, watch
+from .watch import allocated, unnamed, watch
 
 GNU_TIME = Path("/usr/bin/time")
 
@@ -60,13 +60,15 @@ def run(tool: Tool, text: Path, setup: Setup) -> Run:
         timer = [str(GNU_TIME), "-a", "-o", str(peaks), "-f", "%M"]
         command = [*tool.launcher(), *timer, *tool.command(text, setup.memory, space)]
 
+        scratch = str(space.scratch.resolve())
+
         _settle(text, cached=setup.cgroup_limit is None)
         with cgroup.limited(setup.cgroup_limit) as enter:
             usage = watch(
                 enter + command,
                 OPEN_MPI_SETTINGS | dict(os.environ),
                 log,
-                lambda: allocated(str(space.scratch), but=str(out)),
+                lambda pid: allocated(scratch, but=str(out)) + unnamed(scratch, pid),
             )
         if usage.status != 0 or not out.is_file():
             said = log.read_text(errors="replace")[-2000:]

@@ -34,6 +34,31 @@ def allocated(folder: str, but: str) -> int:
     return total
 
 
+def _family(root: int) -> set[int]:
+    """A process and its descendants."""
+    parents = {}
+    for stat in Path("/proc").glob("[0-9]*/stat"):
+        with suppress(OSError):
+            parents[int(stat.parent.name)] = int(stat.read_text().rpartition(")")[2].split()[1])
+    family = {root}
+    while more := {pid for pid, parent in parents.items() if parent in family} - family:
+        family |= more
+    return family
+
+
+def unnamed(folder: str, root: int) -> int:
+    """The bytes on disk of files below `folder` with no name, held by `root`'s family."""
+    files = {}
+    for pid in _family(root):
+        with suppress(OSError):
+            for link in list(Path(f"/proc/{pid}/fd").iterdir()):
+                with suppress(OSError):
+                    stat = link.stat()
+                    if stat.st_nlink == 0 and link.readlink().is_relative_to(folder):
+                        files[stat.st_ino] = 512 * stat.st_blocks
+    return sum(files.values())
+
+
 def _peak(sample: Callable[[], int], done: threading.Event) -> int:
     """Samples up to 20 times a second, but spends at most 1% of a core on it."""
     peak, pause = 0, 0.0
@@ -58,7 +83,9 @@ def _stop(child: subprocess.Popen[bytes]) -> None:
     child.wait()
 
 
-def watch(command: list[str], env: dict[str, str], log: Path, scratch: Callable[[], int]) -> Usage:
+def watch(
+    command: list[str], env: dict[str, str], log: Path, scratch: Callable[[int], int]
+) -> Usage:
     done = threading.Event()
     with log.open("wb") as sink, ThreadPoolExecutor(1) as pool:
         start = time.perf_counter()
@@ -66,7 +93,7 @@ def watch(command: list[str], env: dict[str, str], log: Path, scratch: Callable[
             command, env=env, stdin=subprocess.DEVNULL, stdout=sink, stderr=sink, process_group=0
         )
         try:
-            peak = pool.submit(_peak, scratch, done)
+            peak = pool.submit(_peak, lambda: scratch(child.pid), done)
             os.waitid(os.P_PID, child.pid, os.WEXITED | os.WNOWAIT)
             seconds = time.perf_counter() - start
         except BaseException:
