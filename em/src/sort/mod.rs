@@ -18,6 +18,8 @@ mod sizing;
 mod tests;
 mod wave;
 
+use std::sync::Mutex;
+
 use serde::{Deserialize, Serialize};
 
 use self::{
@@ -31,7 +33,7 @@ pub use self::{
     wave::{Sorted, Wave},
 };
 use crate::{
-    Budget, Env, Error, ErrorKind, Result,
+    Budget, Env, Error, ErrorKind, Result, lock,
     scratch::Spill,
     spread::{Emit, Spreader},
 };
@@ -142,6 +144,7 @@ impl<'a> Sorter<'a> {
             let (bounds, router) = self.choose()?;
             self.spill.reset(router.buckets.len());
             let made = comm.each(self.distribute(&bounds, &router)?)?;
+            crate::failpoint("wave-distributed");
 
             // Each rank's count, and how far before its end its last group begins, if it begins there.
             let own = Place { row: 1 << 62, group_row: 0 };
@@ -284,10 +287,17 @@ impl<'a> Sorter<'a> {
         let (source, spill) = (self.job.source, &self.spill);
         let edges = [bounds.lower.as_deref(), bounds.upper.as_deref()];
         let pick = Pick::Between { words: bounds.first_words(&self.job.order), edges };
+        // A worker keeps to one stretch of parts, whose records then have close labels and pack
+        // well. At its end it helps the others.
+        let threads = self.env.threads();
+        let edge = |stretch: usize| source.parts() * stretch as u64 / threads as u64;
+        let stretches: Vec<_> = (0..threads).map(|at| Mutex::new(edge(at)..edge(at + 1))).collect();
         let made = self.env.route(|worker| {
+            let next = |turn: usize| lock(&stretches[(worker.index + turn) % threads]).next();
             let mut scan = source.open(&worker.budget)?;
             let (mut spreader, mut words) = (Spreader::open(worker, router, spill, usize::MAX)?, 0);
-            while let Some(part) = worker.claim(source.parts())? {
+            while let Some(part) = (0..threads).find_map(next) {
+                worker.check()?;
                 scan.part(part, pick, &mut |records| {
                     words += records.len();
                     spreader.push(records)
