@@ -13,6 +13,7 @@ mod output;
 mod plan;
 mod report;
 mod setup;
+mod state;
 #[cfg(test)]
 mod tests;
 mod text;

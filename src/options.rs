@@ -31,6 +31,12 @@ pub struct Tuning {
 
 impl Default for Tuning {
     fn default() -> Self {
+        #[cfg(feature = "failpoints")]
+        if let Some(bytes) =
+            std::env::var("SUFFLUX_BUFFERS").ok().and_then(|bytes| bytes.parse().ok())
+        {
+            return Self { buffers: Some(bytes), chunk_bits: 9 };
+        }
         Self { buffers: None, chunk_bits: 16 }
     }
 }
@@ -55,6 +61,9 @@ pub struct BuildOptions {
     pub sampler: Option<Sampler>,
     pub parts: bool,
     pub force: bool,
+    /// Where the state goes, if not in the first scratch folder.
+    pub checkpoint: Option<PathBuf>,
+    pub restart: bool,
     /// Where the caller will write the report. The build only checks that it harms no input.
     pub stats: Option<PathBuf>,
     pub resources: Resources,

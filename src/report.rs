@@ -1,7 +1,12 @@
 //! The figures of a finished build, over all ranks.
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::sort::Cursor;
+use sufflux_em::{Env, Result, journal::Journal, sort::Cursor};
+
+use crate::{dcx::steps::Clock, output::Description};
+
+/// The journal's entry for the levels' figures.
+pub(crate) const LEVELS: &str = "levels";
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Report {
@@ -70,4 +75,37 @@ pub struct PhaseReport {
     pub name: String,
     pub seconds: f64,
     pub io_bytes: u64,
+}
+
+/// The figures of this run, but for its time and whether it resumed. Collective.
+pub(crate) fn gather(
+    env: &Env,
+    journal: &Journal,
+    clock: &Clock,
+    output: &Description,
+) -> Result<Report> {
+    let (comm, phases) = (env.comm, clock.finish(env));
+    let mut levels: Vec<LevelReport> = journal.get(LEVELS)?.unwrap_or_default();
+    for (depth, phase) in &phases {
+        levels.iter_mut().skip(*depth).take(1).for_each(|level| level.seconds += phase.seconds);
+    }
+    let (read, written) = env.scratch.traffic().totals();
+    Ok(Report {
+        n: output.n,
+        width: output.width,
+        ranks: comm.size(),
+        threads: comm.max(env.threads() as u64)? as usize,
+        seconds: 0.0,
+        peak_rss_bytes: comm.max(crate::setup::peak_resident_bytes())?,
+        io_read_bytes: comm.sum(read)?,
+        io_written_bytes: comm.sum(written)?,
+        network_bytes: comm.sum(comm.sent_bytes())?,
+        peak_scratch_bytes: comm.sum(env.scratch.peak())?,
+        self_check: "passed".into(),
+        resumed: false,
+        // Deep levels are too small for chance to even out, and for it to matter.
+        imbalance: levels.first().map_or(1.0, |level| level.imbalance),
+        levels,
+        phases: phases.into_iter().map(|(_, phase)| phase).collect(),
+    })
 }

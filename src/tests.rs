@@ -34,6 +34,8 @@ fn options(folder: &Path, sampler: Option<Sampler>) -> BuildOptions {
         sampler,
         parts: false,
         force: true,
+        checkpoint: None,
+        restart: false,
         stats: None,
         resources,
     }

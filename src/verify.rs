@@ -8,7 +8,6 @@ use std::ops::Range;
 use sufflux_em::{
     Env, Error, ErrorKind, IoContext, Result, Watch, Worker,
     comm::Comm,
-    journal::Journal,
     scatter::{Scatter, Space},
     spread::BATCH,
 };
@@ -99,7 +98,7 @@ fn run(comm: &Comm, options: &VerifyOptions, tuning: &Tuning, watch: &Watch) -> 
             &mut checked,
         )?;
         // Nothing of a wave is kept.
-        Journal::default().commit(env, "verified", &(), |_| true)?;
+        env.scratch.sweep(|_| false)?;
     }
     let fault = comm.on_root(|| Ok(checked.fault(survey).map(str::to_owned)))?;
     fault.map_or(Ok(()), |fault| Err(wrong(options, &fault)))

@@ -38,6 +38,21 @@ pub fn checksum(seed: u64, bytes: &[u8]) -> u64 {
     twox_hash::XxHash3_64::oneshot_with_seed(seed, bytes)
 }
 
+/// A named point at which a test can crash the process, through the variable `FAILPOINTS`. The
+/// action `return` is a SIGKILL. Without the feature `failpoints`, it is nothing.
+#[inline(always)]
+pub fn failpoint(name: &str) {
+    #[cfg(feature = "failpoints")]
+    {
+        static SETUP: std::sync::Once = std::sync::Once::new();
+        SETUP.call_once(|| std::mem::forget(fail::FailScenario::setup()));
+        fail::eval(name, |_| {
+            rustix::process::kill_process(rustix::process::getpid(), rustix::process::Signal::KILL)
+        });
+    }
+    let _ = name;
+}
+
 /// Locks a mutex whose data stays meaningful after a panic, which ends the job anyway.
 pub fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)

@@ -39,8 +39,9 @@ impl Watch {
     }
 
     /// Setting this flag on any one rank ends the job with `ErrorKind::Stopped`.
-    pub fn stop_flag(&self) -> Arc<AtomicBool> {
-        self.stop.clone()
+    #[must_use]
+    pub fn stopped_by(self, stop: Arc<AtomicBool>) -> Self {
+        Self { stop, ..self }
     }
 
     /// Fails once the job has been asked to stop.

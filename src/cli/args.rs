@@ -69,6 +69,13 @@ pub struct BuildArgs {
     /// Replace an existing OUT
     #[arg(long)]
     pub force: bool,
+    /// Keep the state here, on a shared file system, so that the job can resume on other nodes
+    /// [default: in the first scratch folder]
+    #[arg(long, value_name = "DIR")]
+    pub checkpoint: Option<PathBuf>,
+    /// Discard an earlier run's state instead of resuming from it
+    #[arg(long)]
+    pub restart: bool,
     #[command(flatten)]
     pub resources: ResourceArgs,
 }

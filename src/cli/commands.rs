@@ -47,6 +47,8 @@ fn build(
         sampler: args.sampler(),
         parts: args.parts,
         force: args.force,
+        checkpoint: args.checkpoint.clone(),
+        restart: args.restart,
         stats: args.stats.clone(),
         resources,
     };

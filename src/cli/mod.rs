@@ -12,6 +12,7 @@ mod launcher;
 mod memory;
 mod panics;
 mod progress;
+mod signals;
 mod size;
 mod stats;
 mod world;
@@ -29,6 +30,7 @@ const STOPPED: u8 = 75;
 
 pub fn main() -> ExitCode {
     ignore_file_size_signal();
+    signals::install();
     let launcher = Launcher::detect();
     panics::install_hook(&launcher);
     ExitCode::from(run(&launcher))
@@ -47,6 +49,7 @@ fn run(launcher: &Launcher) -> u8 {
         Ok(world) => world,
         Err(error) => return launcher.leave(status(&error), || console::error(&error)),
     };
+    signals::enforce();
     let comm = world.comm();
     let Some(result) = panics::catch(launcher, || commands::run(&cli, launcher, &world)) else {
         return FAILED;

@@ -53,7 +53,11 @@ impl Progress {
             warned: Mutex::default(),
         });
         let listener = screen.clone();
-        Self { screen, watch: Watch::new(move |event| listener.show(event)) }
+        Self {
+            screen,
+            watch: Watch::new(move |event| listener.show(event))
+                .stopped_by(super::signals::stop_flag()),
+        }
     }
 
     pub fn watch(&self) -> &Watch {

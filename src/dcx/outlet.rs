@@ -22,6 +22,8 @@ pub trait Outlet: Sync {
     fn bytes_to_come(&self) -> u64;
     /// Whether its streams post records to other ranks.
     fn posts(&self) -> bool;
+    /// Opens its files, which it does not hold while deeper levels are at work.
+    fn prepare(&mut self, env: &Env) -> Result<()>;
     /// Begins a wave, in which this rank has these rows.
     fn begin(&mut self, rows: Range<u64>) -> Result<()>;
     fn open<'a>(&'a self, worker: &'a Worker) -> Result<Box<dyn Stream + 'a>>;
@@ -62,10 +64,12 @@ pub fn pour(
 /// Scatters values to the samples that the labels address.
 pub struct ToSamples {
     entry: String,
-    pub scatter: Scatter,
-    cursor: Cursor,
+    space: Space,
     /// The most scratch that all of this rank's values take.
     bound: u64,
+    cursor: Cursor,
+    saved: Option<SavedScatter>,
+    scatter: Option<Scatter>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -76,21 +80,25 @@ struct Saved {
 
 impl ToSamples {
     /// Goes on from the journal's `entry`, if there is one.
-    pub fn open(
-        env: &Env,
-        journal: &Journal,
-        entry: String,
-        space: Space,
-        bound: u64,
-    ) -> Result<Self> {
-        let (cursor, scatter) = match journal.get::<Saved>(&entry)? {
-            Some(saved) => (saved.cursor, Scatter::reopen(env, &entry, &saved.scatter)?),
-            None => (
-                Cursor::default(),
-                Scatter::create(env, &entry, 2, space, names::window(env.share()))?,
-            ),
-        };
-        Ok(Self { entry, scatter, cursor, bound })
+    pub fn open(journal: &Journal, entry: String, space: Space, bound: u64) -> Result<Self> {
+        let (cursor, saved) =
+            journal.get::<Saved>(&entry)?.map(|saved| (saved.cursor, saved.scatter)).unzip();
+        Ok(Self { entry, space, bound, cursor: cursor.unwrap_or_default(), saved, scatter: None })
+    }
+
+    pub fn into_scatter(mut self, env: &Env) -> Result<Scatter> {
+        self.scatter.take().map_or_else(|| self.open_scatter(env), Ok)
+    }
+
+    fn open_scatter(&self, env: &Env) -> Result<Scatter> {
+        match &self.saved {
+            Some(saved) => Scatter::reopen(env, &self.entry, saved),
+            None => Scatter::create(env, &self.entry, 2, self.space, names::window(env.share())),
+        }
+    }
+
+    fn scatter(&self) -> &Scatter {
+        self.scatter.as_ref().expect("an outlet is prepared before it is used")
     }
 }
 
@@ -104,11 +112,16 @@ impl Outlet for ToSamples {
     }
 
     fn bytes_to_come(&self) -> u64 {
-        self.bound.saturating_sub(self.scatter.bytes())
+        self.bound.saturating_sub(self.scatter().bytes())
     }
 
     fn posts(&self) -> bool {
         true
+    }
+
+    fn prepare(&mut self, env: &Env) -> Result<()> {
+        self.scatter = Some(self.open_scatter(env)?);
+        Ok(())
     }
 
     fn begin(&mut self, _: Range<u64>) -> Result<()> {
@@ -116,7 +129,7 @@ impl Outlet for ToSamples {
     }
 
     fn open<'a>(&'a self, worker: &'a Worker) -> Result<Box<dyn Stream + 'a>> {
-        Ok(Box::new(self.scatter.sender(worker)?))
+        Ok(Box::new(self.scatter().sender(worker)?))
     }
 
     fn commit(
@@ -130,7 +143,7 @@ impl Outlet for ToSamples {
         journal.commit(
             env,
             &self.entry,
-            &Saved { cursor: next, scatter: self.scatter.save()? },
+            &Saved { cursor: next, scatter: self.scatter().save()? },
             consumed,
         )
     }

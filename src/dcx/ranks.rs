@@ -90,14 +90,10 @@ pub struct StoredRanks {
 }
 
 impl StoredRanks {
-    pub fn open(env: &Env, sample: &Sample, name: &str, sample_name: &str) -> Result<Self> {
+    /// `moves` is the minimizers' shelf of that name.
+    pub fn open(env: &Env, name: &str, moves: Option<Shelf>) -> Result<Self> {
         let open = |name: &str| Shelf::open(&env.scratch, name);
-        let moves = sample.cover().is_none().then(|| open(&sample::moves_file(sample_name)));
-        Ok(Self {
-            blocks: open(name)?,
-            halos: open(&format!("{name}~halos"))?,
-            moves: moves.transpose()?,
-        })
+        Ok(Self { blocks: open(name)?, halos: open(&format!("{name}~halos"))?, moves })
     }
 }
 

@@ -18,8 +18,9 @@ use crate::text::{ChunkReader, Text, bits};
 #[derive(Clone, Copy)]
 pub struct Level<'a> {
     pub text: &'a Text,
-    pub stored: &'a Shelf,
+
     pub sample: &'a Sample,
+    pub depth: usize,
     pub rank: usize,
 }
 
@@ -77,6 +78,7 @@ pub fn fill(record: &mut [u64], packed: &[u64], at: usize, key: &Prefix, tail: [
 /// The samples of a level, to be named.
 pub struct Samples<'a> {
     pub level: Level<'a>,
+    pub stored: Shelf,
     pub format: &'a SampleFormat,
     /// The minimizers' bitmaps.
     pub marks: Option<Shelf>,
@@ -101,10 +103,10 @@ impl Source for Samples<'_> {
     }
 
     fn open(&self, budget: &Budget) -> Result<Box<dyn Scan + '_>> {
-        let Level { text, stored, sample, rank } = self.level;
+        let Level { text, sample, rank, .. } = self.level;
         Ok(Box::new(SampleScan {
             source: self,
-            reader: ChunkReader::open(text, stored, rank, budget)?,
+            reader: ChunkReader::open(text, &self.stored, rank, budget)?,
             bitmap: budget.reserve("marks", sample::bitmap_words(text))?,
             offsets: budget.reserve("sample offsets", sample.most)?,
             batch: budget.reserve("records", BATCH * self.format.width)?,

@@ -12,6 +12,9 @@ pub enum Step {
     /// The level's text on its way to the chunks.
     Pieces,
     Text,
+    /// The bitmaps of the minimizers.
+    Marks,
+    /// The choice of sampler. It has no files, so it stands whatever is done again.
     Sample,
     /// The names on their way to the samples.
     Named,
@@ -21,7 +24,10 @@ pub enum Step {
     Ranks,
 }
 
-const STEPS: [&str; 7] = ["pieces", "text", "sample", "named", "names", "ranked", "ranks"];
+const STEPS: [&str; 8] = ["pieces", "text", "marks", "sample", "named", "names", "ranked", "ranks"];
+
+/// The journal's entry that tells a person how far the job has come.
+pub const PROGRESS: &str = "progress";
 
 impl Step {
     pub fn at(self, depth: usize) -> String {
@@ -75,6 +81,11 @@ pub struct Clock {
 }
 
 impl Clock {
+    /// The name of the last phase that began.
+    pub fn phase(&self) -> String {
+        self.done.borrow().last().map_or(String::new(), |(_, phase)| phase.name.clone())
+    }
+
     pub fn begin(&self, env: &Env, depth: usize, phase: Phase) {
         self.stop(env);
         let (action, share) = phase.describe();

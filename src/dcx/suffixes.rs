@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use sufflux_em::{
     Budget, Buffer, Result, cpu,
+    scratch::Shelf,
     sort::{Pick, Scan, Source},
     spread::{BATCH, Emit},
 };
@@ -26,6 +27,7 @@ const BLOCK: usize = 4096;
 pub struct Suffixes<'a> {
     pub level: Level<'a>,
     pub format: &'a SuffixFormat,
+    pub stored: Shelf,
     pub ranks: StoredRanks,
     pub ties: Option<&'a CoverTies>,
 }
@@ -47,10 +49,10 @@ impl Source for Suffixes<'_> {
     }
 
     fn open(&self, budget: &Budget) -> Result<Box<dyn Scan + '_>> {
-        let Level { text, stored, rank, .. } = self.level;
+        let Level { text, rank, .. } = self.level;
         Ok(Box::new(SuffixScan {
             source: self,
-            reader: ChunkReader::open(text, stored, rank, budget)?,
+            reader: ChunkReader::open(text, &self.stored, rank, budget)?,
             ranks: RankReader::open(self.level, &self.ranks, budget)?,
             batch: budget.reserve("records", BATCH * self.format.width)?,
         }))

@@ -3,7 +3,6 @@
 use std::{
     fs,
     io::Write,
-    os::unix::fs::PermissionsExt,
     path::{Component, Path, PathBuf},
 };
 
@@ -50,23 +49,21 @@ impl Description {
         })
     }
 
-    /// Replaces the file at `path` in one step.
-    pub fn write(&self, path: &Path) -> Result<()> {
+    /// Replaces the file at `path` in one step. Ranks that share a folder may all do so.
+    pub fn write(&self, path: &Path, rank: usize) -> Result<()> {
+        let new = super::temporary_path(path, &format!("{rank}.partial"));
         let write = || -> std::io::Result<()> {
-            let mut builder = tempfile::Builder::new();
-            let mut file = builder
-                .permissions(fs::Permissions::from_mode(0o666))
-                .tempfile_in(folder_of(path))?;
+            let mut file = fs::File::create(&new)?;
             file.write_all((serde_json::to_string_pretty(self)? + "\n").as_bytes())?;
-            file.as_file().sync_data()?;
-            file.persist(path).map(drop).map_err(|failure| failure.error)
+            file.sync_data()?;
+            fs::rename(&new, path)
         };
-        write().cannot("write", path)
+        write().inspect_err(|_| drop(fs::remove_file(&new))).cannot("write", path)
     }
 }
 
 /// The way from one absolute folder to another.
-fn relative(from: &Path, to: &Path) -> PathBuf {
+pub fn relative(from: &Path, to: &Path) -> PathBuf {
     let shared = from.components().zip(to.components()).take_while(|(a, b)| a == b).count();
     let up = from.components().skip(shared).map(|_| Component::ParentDir);
     up.chain(to.components().skip(shared)).collect()

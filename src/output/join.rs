@@ -1,20 +1,21 @@
 //! `OUT.text`: the inputs as one text, where they are not simply one file.
 
-use std::{
-    fs::File,
-    io::{self, Write},
-    ops::Range,
-};
+use std::{fs::File, io::Write, ops::Range};
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Env, IoContext, Result};
+use sufflux_em::{Env, IoContext, Result, scratch::cache::Throttle};
 
 use super::Staged;
-use crate::text::input::{self, Input, Portion, Reach};
+use crate::text::{
+    Checksum,
+    input::{self, Input, Portion, Reach},
+};
 
 #[derive(Serialize, Deserialize)]
 pub struct Joined {
     pub n: u64,
+    /// Of the streams among the inputs, laid end to end.
+    pub streams: Checksum,
     /// With `--parts`, the slices that this rank wrote.
     slices: Vec<Range<u64>>,
 }
@@ -30,59 +31,70 @@ impl Joined {
                 env.comm.size(),
             )];
         }
-        let portion = |span: &Range<u64>| Portion {
-            path: staged.part(span.start),
-            origin: span.start,
-            span: span.clone(),
-        };
-        self.slices.iter().filter(|span| !span.is_empty()).map(portion).collect()
+        self.slices
+            .iter()
+            .filter(|span| !span.is_empty())
+            .map(|span| staged.portion(span.clone()))
+            .collect()
     }
 }
 
 /// Copies the inputs into `staged`, in order. Collective.
 pub fn join(env: &Env, inputs: &[Input], staged: &Staged) -> Result<Joined> {
-    let (comm, mut joined) = (env.comm, Joined { n: 0, slices: Vec::new() });
+    let (comm, mut streams) = (env.comm, Streams::default());
+    let (mut n, mut slices) = (0, Vec::new());
     staged.create(comm)?;
-    for group in inputs.chunk_by(|a, b| a.reach == Reach::Shared && b.reach == Reach::Shared) {
-        let (input, start) = (&group[0], joined.n);
-        let (len, mine) = match input.reach {
-            Reach::Stream => {
-                let len = comm.on_root(|| pour(env, input, staged, start))?;
-                (len, start..start + if comm.rank() == 0 { len } else { 0 })
-            }
-            Reach::Shard => {
-                let lens = comm.each(input.len)?;
-                let origin = start + lens[..comm.rank()].iter().sum::<u64>();
-                let span = origin..origin + input.len;
-                copy(
-                    env,
-                    &[Portion { path: input.path.clone(), origin, span: span.clone() }],
-                    staged,
-                    span.clone(),
-                )?;
-                (lens.iter().sum(), span)
-            }
-            Reach::Shared => {
-                let len = group.iter().map(|input| input.len).sum::<u64>();
-                let mine =
-                    Portion::share(&input.path, start..start + len, comm.rank(), comm.size()).span;
-                let (mut origin, mut portions) = (start, Vec::new());
-                for input in group {
-                    let span = mine.start.max(origin)..mine.end.min(origin + input.len);
-                    if !span.is_empty() {
-                        portions.push(Portion { path: input.path.clone(), origin, span });
-                    }
-                    origin += input.len;
-                }
-                copy(env, &portions, staged, mine.clone())?;
-                (len, mine)
-            }
-        };
-        joined.n += len;
-        joined.slices.push(mine);
+    staged.truncate(comm, 0)?;
+    for group in input::groups(inputs) {
+        if group[0].reach == Reach::Stream {
+            let before = streams.len;
+            streams =
+                comm.on_rank(comm.first_process(), || pour(env, &group[0], staged, n, streams))?;
+            let len = streams.len - before;
+            slices.extend((comm.rank() == comm.first_process()).then_some(n..n + len));
+            n += len;
+        } else {
+            let dealt = input::deal(comm, group, n)?;
+            copy(env, &dealt.portions, staged, dealt.span.clone())?;
+            slices.push(dealt.span);
+            n += dealt.lengths.iter().sum::<u64>();
+        }
     }
     comm.barrier()?;
-    Ok(joined)
+    Ok(Joined { n, streams: streams.identity(), slices })
+}
+
+/// What has been read of the streams.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+struct Streams {
+    len: u64,
+    checksum: Checksum,
+}
+
+impl Streams {
+    fn add(&mut self, bytes: &[u8]) {
+        self.checksum = self.checksum + Checksum::of(self.len, bytes);
+        self.len += bytes.len() as u64;
+    }
+
+    /// With a last byte that is not zero, so that the length counts.
+    fn identity(self) -> Checksum {
+        if self.len == 0 { self.checksum } else { self.checksum + Checksum::of(self.len, &[1]) }
+    }
+}
+
+/// Reads the streams through, for what `Joined::streams` would be. Collective.
+pub fn skim_streams(env: &Env, inputs: &[Input]) -> Result<Checksum> {
+    env.comm.on_rank(env.comm.first_process(), || {
+        let mut streams = Streams::default();
+        for input in inputs.iter().filter(|input| input.reach == Reach::Stream) {
+            input.pour(env, |bytes| {
+                streams.add(bytes);
+                Ok(())
+            })?;
+        }
+        Ok(streams.identity())
+    })
 }
 
 fn copy(env: &Env, portions: &[Portion], staged: &Staged, bytes: Range<u64>) -> Result<()> {
@@ -99,27 +111,27 @@ fn copy(env: &Env, portions: &[Portion], staged: &Staged, bytes: Range<u64>) -> 
     env.comm.barrier()
 }
 
-/// Copies a stream to the offset `start`, and returns its length.
-fn pour(env: &Env, input: &Input, staged: &Staged, start: u64) -> Result<u64> {
-    let (path, offset) =
-        if staged.parts { (staged.part(start), 0) } else { (staged.temporary.clone(), start) };
+/// Copies a stream to the offset `start`.
+fn pour(
+    env: &Env,
+    input: &Input,
+    staged: &Staged,
+    start: u64,
+    mut streams: Streams,
+) -> Result<Streams> {
+    let Portion { path, origin, .. } = staged.portion(start..start);
     let open = File::options().append(true).create(true).open(&path);
-    let mut file =
-        open.and_then(|file| file.set_len(offset).map(|()| file)).cannot("write", &staged.path)?;
-    let mut buffer = env.budget.reserve("input", input::block_words(env.budget.free()))?;
-    let (mut stream, bytes, mut len) = (input.stream()?, buffer.cast_mut::<u8>(), 0);
-    loop {
-        env.watch.check()?;
-        let count = match stream.read(bytes) {
-            Err(cause) if cause.kind() == io::ErrorKind::Interrupted => continue,
-            other => other.cannot("read", &input.path)?,
-        };
-        if count == 0 {
-            return file.sync_data().cannot("write", &staged.path).map(|()| len);
-        }
-        file.write_all(&bytes[..count]).cannot("write", &staged.path)?;
-        env.scratch.traffic().add_read(count);
-        env.scratch.traffic().add_written(count);
-        len += count as u64;
-    }
+    let mut file = open
+        .and_then(|file| file.set_len(start - origin).map(|()| file))
+        .cannot("write", &staged.path)?;
+    let throttle = Throttle::default();
+    input.pour(env, |bytes| {
+        streams.add(bytes);
+        env.scratch.traffic().add_written(bytes.len());
+        let written = file
+            .write_all(bytes)
+            .and_then(|()| throttle.wrote(&file, bytes.len(), env.scratch.cache()));
+        written.cannot("write", &staged.path)
+    })?;
+    Ok(streams)
 }

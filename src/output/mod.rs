@@ -9,10 +9,10 @@ mod staged;
 use std::path::{Path, PathBuf};
 
 pub use array::ArrayOutlet;
-pub use description::Description;
+pub use description::{Description, relative};
 pub use guard::refuse_harm;
-pub use join::join;
-pub use staged::Staged;
+pub use join::{Joined, join, skim_streams};
+pub use staged::{Staged, temporary_path};
 
 /// `OUT.json`, `OUT.text` and the like.
 pub fn side_file(output: &Path, extension: &str) -> PathBuf {

@@ -7,7 +7,7 @@ use std::{
     fs::{self, File},
     io,
     ops::Range,
-    os::unix::fs::FileExt,
+    os::unix::fs::{FileExt, MetadataExt},
     path::{Path, PathBuf},
     sync::Mutex,
 };
@@ -19,11 +19,11 @@ use sufflux_em::{
     scratch::{
         Scratch,
         cache::{self, Throttle},
-        sync_folder,
+        sync_path, unless_gone,
     },
 };
 
-use crate::setup::folder_of;
+use crate::{setup::folder_of, text::input::Portion};
 
 /// On NFS, two clients that write to one page can lose each other's bytes. So the ranks' writes
 /// meet only at multiples of this, the largest page in use.
@@ -46,10 +46,11 @@ pub fn is_part(name: &std::ffi::OsStr) -> bool {
     })
 }
 
-/// Success if the file is already gone: the ranks of a node all do the same.
-pub fn unless_gone(result: io::Result<()>) -> io::Result<()> {
-    result
-        .or_else(|cause| if cause.kind() == io::ErrorKind::NotFound { Ok(()) } else { Err(cause) })
+/// A name beside `path` for a file of the job that writes it. Its length is fixed, since the final
+/// name may be as long as the file system allows.
+pub fn temporary_path(path: &Path, extension: &str) -> PathBuf {
+    let name = path.file_name().unwrap_or_default().as_encoded_bytes();
+    folder_of(path).join(format!("sufflux-{:016x}.{extension}", sufflux_em::checksum(0, name)))
 }
 
 /// Removes a file, or a folder of parts, and nothing else.
@@ -68,19 +69,8 @@ fn remove(path: &Path) -> Result<()> {
 }
 
 impl Staged {
-    /// `job` makes the temporary name unique.
-    pub fn new(path: &Path, job: u64, parts: bool) -> Self {
-        Self {
-            path: path.into(),
-            temporary: folder_of(path).join(Self::temporary_name(path, job)),
-            parts,
-        }
-    }
-
-    /// Of a fixed length, since the final name may be as long as the file system allows.
-    fn temporary_name(path: &Path, job: u64) -> String {
-        let name = path.file_name().unwrap_or_default().as_encoded_bytes();
-        format!("sufflux-{:016x}.partial", sufflux_em::checksum(job, name))
+    pub fn new(path: &Path, parts: bool) -> Self {
+        Self { path: path.into(), temporary: temporary_path(path, "partial"), parts }
     }
 
     /// Whether this rank looks after the file's name.
@@ -99,7 +89,7 @@ impl Staged {
                 .open(&self.temporary)
                 .cannot("create", &self.path)?;
         }
-        sync_folder(folder_of(&self.path))?;
+        sync_path(folder_of(&self.path), false)?;
         comm.barrier()?;
         if !self.temporary.exists() {
             let cause = io::Error::other(
@@ -121,8 +111,7 @@ impl Staged {
         } else {
             (self.temporary.clone(), 0)
         };
-        let open =
-            || File::options().write(true).create(self.parts).truncate(self.parts).open(&path);
+        let open = || File::options().write(true).create(true).truncate(self.parts).open(&path);
         let file = (!bytes.is_empty()).then(open).transpose().cannot("write", &self.path)?;
         let held = if self.parts {
             0
@@ -144,15 +133,48 @@ impl Staged {
 
     /// Makes what this rank has written durable.
     pub fn sync(&self) -> Result<()> {
-        let parts =
-            fs::read_dir(&self.temporary).into_iter().flatten().flatten().map(|part| part.path());
-        let sync = |path: PathBuf| unless_gone(File::open(path).and_then(|file| file.sync_all()));
-        parts.chain([self.temporary.clone()]).try_for_each(sync).cannot("write", &self.path)
+        sync_path(&self.temporary, true)
+            .map_err(|error| error.reword(|cause| format!("{cause} (for {})", self.path.display())))
     }
 
-    /// Takes away whatever has the final name. Collective.
+    /// The disk space that it takes so far, where this rank sees it.
+    pub fn bytes(&self) -> u64 {
+        let parts =
+            fs::read_dir(&self.temporary).into_iter().flatten().flatten().map(|part| part.path());
+        parts
+            .chain([self.temporary.clone()])
+            .flat_map(fs::metadata)
+            .map(|metadata| metadata.blocks() * 512)
+            .sum()
+    }
+
+    /// Where to read a slice that this rank wrote.
+    pub fn portion(&self, span: Range<u64>) -> Portion {
+        match self.parts {
+            true => Portion { path: self.part(span.start), origin: span.start, span },
+            false => Portion { path: self.temporary.clone(), origin: 0, span },
+        }
+    }
+
+    /// Drops what lies from `offset` on, which a run that was killed may have begun. Collective.
+    pub fn truncate(&self, comm: &Comm, offset: u64) -> Result<()> {
+        if self.parts {
+            let parts = fs::read_dir(&self.temporary).cannot("read", &self.temporary)?.flatten();
+            for part in
+                parts.filter(|part| is_part(&part.file_name()) && part.path() >= self.part(offset))
+            {
+                unless_gone(fs::remove_file(part.path())).cannot("remove", &part.path())?;
+            }
+        } else if comm.rank() == 0 {
+            let file = File::options().write(true).open(&self.temporary);
+            file.and_then(|file| file.set_len(offset)).cannot("write", &self.path)?;
+        }
+        comm.barrier()
+    }
+
+    /// Takes away whatever has the final name, unless that is already this. Collective.
     pub fn clear(&self, comm: &Comm) -> Result<()> {
-        if self.is_mine(comm) {
+        if self.is_mine(comm) && self.temporary.exists() {
             remove(&self.path)?;
         }
         comm.barrier()
@@ -163,7 +185,7 @@ impl Staged {
         if self.is_mine(comm) {
             unless_gone(fs::rename(&self.temporary, &self.path)).cannot("create", &self.path)?;
             fs::symlink_metadata(&self.path).cannot("create", &self.path)?;
-            sync_folder(folder_of(&self.path))?;
+            sync_path(folder_of(&self.path), false)?;
         }
         comm.barrier()
     }

@@ -27,6 +27,12 @@ impl std::ops::Add for Checksum {
     }
 }
 
+impl std::iter::Sum for Checksum {
+    fn sum<I: Iterator<Item = Self>>(terms: I) -> Self {
+        terms.fold(Self::default(), |sum, term| sum + term)
+    }
+}
+
 impl std::fmt::Display for Checksum {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
         write!(f, "{:016x}{:016x}", self.0, self.1)

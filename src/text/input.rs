@@ -4,12 +4,18 @@ use std::{
     fs::{self, File},
     io,
     ops::Range,
-    os::unix::{ffi::OsStrExt, fs::FileExt},
+    os::fd::AsFd,
+    os::unix::{
+        ffi::OsStrExt,
+        fs::{FileExt, MetadataExt},
+    },
     path::{Path, PathBuf},
 };
 
+use super::Checksum;
+use rustix::io::Errno;
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Error, ErrorKind, IoContext, Result, scratch::Traffic};
+use sufflux_em::{Env, Error, ErrorKind, IoContext, Result, comm::Comm, scratch::Traffic};
 
 const RANK: &str = "{rank}";
 
@@ -40,6 +46,21 @@ pub struct Input {
     pub reach: Reach,
     /// 0 for a stream.
     pub len: u64,
+    /// What tells that a file was written to or replaced.
+    stamp: Option<Stamp>,
+}
+
+type Stamp = [i64; 6];
+
+fn stamp(file: &fs::Metadata) -> Stamp {
+    [
+        file.ino() as i64,
+        file.len() as i64,
+        file.mtime(),
+        file.mtime_nsec(),
+        file.ctime(),
+        file.ctime_nsec(),
+    ]
 }
 
 impl Input {
@@ -47,7 +68,7 @@ impl Input {
     pub fn find(given: &Path, rank: usize) -> Result<Self> {
         let path = expand_rank(given, rank);
         if given == Path::new("-") {
-            return Ok(Self { path, reach: Reach::Stream, len: 0 });
+            return Ok(Self { path, reach: Reach::Stream, len: 0, stamp: None });
         }
         let refuse = |cause: &dyn std::fmt::Display| {
             Error::new(ErrorKind::Input, format!("cannot read {}: {cause}", path.display()))
@@ -60,7 +81,7 @@ impl Input {
         if !metadata.is_file() {
             return match shard {
                 true => Err(refuse(&"a shard must be a regular file")),
-                false => Ok(Self { path, reach: Reach::Stream, len: 0 }),
+                false => Ok(Self { path, reach: Reach::Stream, len: 0, stamp: None }),
             };
         }
         File::open(&path).map_err(|cause| refuse(&cause))?;
@@ -68,15 +89,84 @@ impl Input {
             path,
             reach: if shard { Reach::Shard } else { Reach::Shared },
             len: metadata.len(),
+            stamp: Some(stamp(&metadata)),
         })
     }
 
-    pub fn stream(&self) -> Result<Box<dyn io::Read>> {
-        if self.path == Path::new("-") {
-            return Ok(Box::new(io::stdin()));
+    /// Fails if the file is no longer the one that was found.
+    pub fn unchanged(&self) -> Result<()> {
+        if self
+            .stamp
+            .is_none_or(|then| fs::metadata(&self.path).is_ok_and(|now| stamp(&now) == then))
+        {
+            return Ok(());
         }
-        Ok(Box::new(File::open(&self.path).cannot("open", &self.path)?))
+        Err(Error::new(ErrorKind::Input, format!("{} changed during the run", self.path.display())))
     }
+
+    /// Shows `visit` a stream's bytes as they come. A stream that is silent does not delay a stop.
+    pub fn pour(&self, env: &Env, mut visit: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+        use rustix::event::{PollFd, PollFlags, Timespec, poll};
+        let stream = match self.path == Path::new("-") {
+            true => io::stdin().as_fd().try_clone_to_owned().map(File::from),
+            false => File::open(&self.path),
+        };
+        let stream = stream.cannot("open", &self.path)?;
+        let mut buffer = env.budget.reserve("input", block_words(env.budget.free()))?;
+        let (bytes, pause) =
+            (buffer.cast_mut::<u8>(), Timespec { tv_sec: 0, tv_nsec: 100_000_000 });
+        loop {
+            env.watch.check()?;
+            let ready = poll(&mut [PollFd::new(&stream, PollFlags::IN)], Some(&pause));
+            let count = match ready.and_then(|ready| {
+                if ready == 0 { Err(Errno::AGAIN) } else { rustix::io::read(&stream, &mut *bytes) }
+            }) {
+                Err(Errno::AGAIN | Errno::INTR) => continue,
+                Ok(0) => return Ok(()),
+                other => other.cannot("read", &self.path)?,
+            };
+            env.scratch.traffic().add_read(count);
+            visit(&bytes[..count])?;
+        }
+    }
+}
+
+/// The inputs in the groups that ranks read together: runs of shared files, and each other alone.
+pub fn groups(inputs: &[Input]) -> impl Iterator<Item = &[Input]> {
+    inputs.chunk_by(|a, b| a.reach == Reach::Shared && b.reach == Reach::Shared)
+}
+
+/// One rank's part of a group of files that are laid end to end.
+pub struct Dealt {
+    /// Of all the files, or all ranks' shards.
+    pub lengths: Vec<u64>,
+    pub span: Range<u64>,
+    pub portions: Vec<Portion>,
+}
+
+/// Divides a group of files, which begins at the offset `start`, among the ranks. Collective.
+pub fn deal(comm: &Comm, group: &[Input], start: u64) -> Result<Dealt> {
+    let (lengths, mut origin, span);
+    if group[0].reach == Reach::Shard {
+        lengths = comm.each(group[0].len)?;
+        origin = start + lengths[..comm.rank()].iter().sum::<u64>();
+        span = origin..origin + group[0].len;
+    } else {
+        (lengths, origin) = (group.iter().map(|input| input.len).collect(), start);
+        let whole = start..start + lengths.iter().sum::<u64>();
+        span = Portion::share(&group[0].path, whole, comm.rank(), comm.size()).span;
+    }
+    let mut portions = Vec::new();
+    for input in group {
+        let span = span.start.max(origin)..span.end.min(origin + input.len);
+        portions.extend((!span.is_empty()).then(|| Portion {
+            path: input.path.clone(),
+            origin,
+            span,
+        }));
+        origin += input.len;
+    }
+    Ok(Dealt { lengths, span, portions })
 }
 
 /// Bytes of the text that this rank reads, and where.
@@ -162,4 +252,26 @@ pub fn each_block(
 /// The words for a block of input, out of a worker's share.
 pub fn block_words(share: usize) -> usize {
     (share / 8).min(1 << 15)
+}
+
+/// The checksum of this rank's portions.
+pub fn checksum(env: &Env, portions: &[Portion]) -> Result<Checksum> {
+    let sums = env.run(|worker| {
+        let mut buffer = worker.budget.reserve("input", block_words(worker.budget.total()))?;
+        let mut sum = Checksum::default();
+        each_block(worker, portions, buffer.cast_mut(), |start, bytes| {
+            sum = sum + Checksum::of(start, bytes);
+            Ok(())
+        })?;
+        Ok(sum)
+    })?;
+    Ok(sums.into_iter().sum())
+}
+
+/// The same for files of our own, which can be made again if they cannot be read.
+pub fn checksum_if_readable(env: &Env, portions: &[Portion]) -> Result<Option<Checksum>> {
+    match checksum(env, portions) {
+        Err(error) if matches!(error.kind(), ErrorKind::Io | ErrorKind::Input) => Ok(None),
+        other => other.map(Some),
+    }
 }

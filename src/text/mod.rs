@@ -11,6 +11,7 @@ pub mod pieces;
 mod stored;
 
 pub use alphabet::Alphabet;
+pub use checksum::Checksum;
 pub use chunks::{Addresses, Chunks};
 pub use ingest::{Survey, pack_chunks, send_pieces, survey};
 pub use stored::{Chunk, ChunkReader, LEAST_OVERLAP, Text};

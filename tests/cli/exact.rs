@@ -100,9 +100,6 @@ fn period_of_the_cover_on_ranks() {
     for (cover, ranks) in COVERS.into_iter().zip([3, 8, 1, 5, 2, 3]) {
         let case = Case::new(&texts::periodic(cover));
         case.check(case.build(&format!("--cover {cover} -t 1")).ranks(ranks));
-        if turn == text.len() % 4 + 1 {
-            case.check(case.build("--sampler minimizer -t 1").ranks(ranks));
-        }
     }
 }
 

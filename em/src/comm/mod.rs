@@ -8,7 +8,10 @@ mod local;
 mod mpi;
 pub(crate) mod post;
 
-use std::ops::Range;
+use std::{
+    cell::{Cell, RefCell},
+    ops::Range,
+};
 
 use serde::{Serialize, de::DeserializeOwned};
 
@@ -27,7 +30,7 @@ pub trait Transport {
     /// Sends `send[r]` to rank `r`, and stores the word from rank `r` in `recv[r]`.
     fn swap(&self, send: &[u64], recv: &mut [u64]) -> Result<()>;
     /// Sends `send[to[r]]` to rank `r`, and stores the words from rank `r` in `recv[from[r]]`.
-    /// Both sides know the lengths. The ranges `to` may overlap; `from` are disjoint and ascend.
+    /// Both sides know the lengths. The ranges `to` may overlap; `from` are disjoint.
     fn transfer(
         &self,
         send: &[u64],
@@ -43,12 +46,17 @@ const FAILED: u64 = 1 << 63;
 /// The collectives, over any transport.
 pub struct Comm {
     transport: Box<dyn Transport>,
-    sent: std::cell::Cell<u64>,
+    /// This rank's number, and for each number the transport's.
+    rank: Cell<usize>,
+    order: RefCell<Vec<usize>>,
+    sent: Cell<u64>,
 }
 
 impl Comm {
     pub fn new(transport: impl Transport + 'static) -> Self {
-        Self { transport: Box::new(transport), sent: 0.into() }
+        let (rank, order) =
+            (transport.rank().into(), RefCell::new((0..transport.size()).collect()));
+        Self { transport: Box::new(transport), rank, order, sent: 0.into() }
     }
 
     /// The world of one process.
@@ -57,7 +65,31 @@ impl Comm {
     }
 
     pub fn rank(&self) -> usize {
-        self.transport.rank()
+        self.rank.get()
+    }
+
+    /// The number of the process that the launcher made rank 0, which alone has standard input.
+    pub fn first_process(&self) -> usize {
+        self.order.borrow().iter().position(|&process| process == 0).unwrap_or(0)
+    }
+
+    /// Gives number `r` to the process that the launcher made rank `order[r]`. All ranks must do
+    /// the same, between the same two collectives.
+    pub fn renumber(&self, order: Vec<usize>) {
+        let own = order.iter().position(|&process| process == self.transport.rank());
+        self.rank.set(own.expect("a renumbering is a permutation"));
+        self.order.replace(order);
+    }
+
+    /// A list by rank, as a list by process.
+    fn by_process<T: Clone>(&self, list: &[T]) -> Vec<T> {
+        let mut moved = list.to_vec();
+        self.order
+            .borrow()
+            .iter()
+            .zip(list)
+            .for_each(|(&process, item)| moved[process] = item.clone());
+        moved
     }
 
     pub fn size(&self) -> usize {
@@ -80,9 +112,9 @@ impl Comm {
 
     fn open(&self, send: &[u64]) -> Result<Vec<u64>> {
         let mut words = vec![0; self.size()];
-        self.transport.swap(send, &mut words).map_err(shared)?;
+        self.transport.swap(&self.by_process(send), &mut words).map_err(shared)?;
         self.sent.set(self.sent.get() + 8 * (self.size() as u64 - 1));
-        Ok(words)
+        Ok(self.order.borrow().iter().map(|&process| words[process]).collect())
     }
 
     /// Moves data whose lengths a `swap` has just settled.
@@ -95,7 +127,9 @@ impl Comm {
     ) -> Result<()> {
         let words = to.iter().map(Range::len).sum::<usize>() - to[self.rank()].len();
         self.sent.set(self.sent.get() + 8 * words as u64);
-        self.transport.transfer(send, to, recv, from).map_err(shared)
+        self.transport
+            .transfer(send, &self.by_process(to), recv, &self.by_process(from))
+            .map_err(shared)
     }
 
     fn share_error(&self, culprit: usize, word: u64, mine: &[u64]) -> Error {
@@ -164,8 +198,18 @@ impl Comm {
         &self,
         make: impl FnOnce() -> Result<T>,
     ) -> Result<T> {
-        let mine = if self.rank() == 0 { make().map(|value| encode(&value)) } else { Ok(vec![]) };
-        decode(&self.all_gather(&self.agree(mine)?)?[0])
+        self.on_rank(0, make)
+    }
+
+    /// The value that `make` gives on one rank, where alone it runs.
+    pub fn on_rank<T: Serialize + DeserializeOwned>(
+        &self,
+        rank: usize,
+        make: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
+        let mine =
+            if self.rank() == rank { make().map(|value| encode(&value)) } else { Ok(vec![]) };
+        decode(&self.all_gather(&self.agree(mine)?)?[rank])
     }
 
     /// Combines the ranks' values in rank order, along a tree. Rank 0 gets the result.

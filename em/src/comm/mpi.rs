@@ -129,13 +129,17 @@ impl Transport for Mpi {
         recv: &mut [u64],
         from: &[Range<usize>],
     ) -> Result<()> {
-        let mut inboxes = carve(recv, from);
-        let own = std::mem::take(&mut inboxes[self.rank]);
+        let mut order: Vec<usize> = (0..self.size).collect();
+        order.sort_unstable_by_key(|&rank| (from[rank].start, from[rank].end));
+        let ascending: Vec<_> = order.iter().map(|&rank| from[rank].clone()).collect();
+        let mut inboxes: Vec<_> = order.into_iter().zip(carve(recv, &ascending)).collect();
+        inboxes.sort_unstable_by_key(|(rank, _)| *rank);
+        let own = std::mem::take(&mut inboxes[self.rank].1);
         let peer = |rank: usize| self.world.process_at_rank(rank as i32);
         // Messages between two ranks match in the order posted, so they need no tags.
         scope(|scope| {
             let mut requests = Vec::new();
-            for (rank, inbox) in inboxes.into_iter().enumerate() {
+            for (rank, inbox) in inboxes {
                 for message in carve(inbox, &messages(0..inbox.len())) {
                     requests.push(peer(rank).immediate_receive_into(scope, message));
                 }

@@ -1,32 +1,134 @@
-//! What is done. Each entry is the result of a step, and owns the scratch files of its name.
+//! What is durably done. Each entry is the result of a step, and owns the scratch files of its name.
+//!
+//! A commit syncs the files, replaces the manifest, waits for all ranks, and only then deletes what
+//! the step consumed. So a kill at any instruction leaves a generation that all ranks can go on from.
 
-use std::{cell::RefCell, collections::BTreeMap};
+mod manifest;
+
+use std::{
+    cell::{Cell, RefCell},
+    path::PathBuf,
+    time::Instant,
+};
 
 use serde::{Serialize, de::DeserializeOwned};
-use serde_json::Value;
 
-use crate::{Env, Error, ErrorKind, Result};
+pub use self::manifest::FILES as MANIFEST_FILES;
+use self::manifest::Manifest;
+use crate::{Env, Error, ErrorKind, Result, failpoint, scratch::sync_path};
+
+/// A kill loses nothing that was merely written. Only a crash of the node does, which checksums
+/// then reveal, and a job younger than this loses less by starting over than by syncing.
+const SYNC_AFTER_SECONDS: f64 = 30.0;
 
 /// One rank's record of its steps. All ranks hold the same names.
-#[derive(Default)]
 pub struct Journal {
-    entries: RefCell<BTreeMap<String, Value>>,
+    manifest: RefCell<Manifest>,
+    /// When `manifest.seconds` was last brought up to date.
+    counted: Cell<Instant>,
+    always_sync: bool,
+    /// Files and folders outside scratch that entries speak of.
+    outputs: Vec<PathBuf>,
+}
+
+/// What was found of earlier runs. All ranks find the same.
+pub enum Found {
+    Nothing,
+    State,
+    /// No generation is sound on all ranks.
+    Wreck,
+    /// These ranks have no state of this job. The journals of the others hold what they have.
+    Without(Vec<usize>),
+    /// The state is of this many ranks.
+    OtherRanks(usize),
 }
 
 impl Journal {
+    /// Opens the journal in the state folder, at the latest generation that all ranks have.
+    /// Collective.
+    pub fn open(env: &Env, always_sync: bool, outputs: Vec<PathBuf>) -> Result<(Self, Found)> {
+        let (comm, folder) = (env.comm, env.scratch.state_folder());
+        env.scratch.take_stock()?;
+        let (mut sound, any) = Manifest::read_all(folder)?;
+        let figures =
+            |manifest: &Manifest| [manifest.job, manifest.generation, manifest.ranks as u64];
+        let mine: Vec<u64> =
+            [any.into()].into_iter().chain(sound.iter().flat_map(figures)).collect();
+        let all = comm.all_gather(&mine)?;
+        let held = |rank: usize| all[rank][1..].as_chunks::<3>().0;
+        let on_all = |manifest: &Manifest| {
+            (0..comm.size()).all(|rank| held(rank).contains(&figures(manifest)))
+        };
+        let newest = (0..comm.size()).flat_map(held).max_by_key(|figures| figures[1]);
+        let strange = |rank: usize, job: u64| {
+            all[rank][0] == 0 || held(rank).iter().any(|figures| figures[0] != job)
+        };
+
+        let found = match newest {
+            Some(&[_, _, ranks]) if ranks != comm.size() as u64 => {
+                Found::OtherRanks(ranks as usize)
+            }
+            _ if sound.iter().any(on_all) => Found::State,
+            // A kill in the very first commit leaves some ranks with nothing.
+            Some(&[job, generation, _])
+                if generation > 1 && (0..comm.size()).any(|rank| strange(rank, job)) =>
+            {
+                Found::Without((0..comm.size()).filter(|&rank| strange(rank, job)).collect())
+            }
+            Some(&[_, 0 | 1, _]) => Found::Nothing,
+            _ if all.iter().any(|rank| rank[0] == 1) => Found::Wreck,
+            _ => Found::Nothing,
+        };
+        if matches!(found, Found::State) {
+            sound.retain(on_all);
+        }
+        let manifest = RefCell::new(sound.pop().unwrap_or_default());
+        let journal = Self { manifest, counted: Instant::now().into(), always_sync, outputs };
+        match found {
+            Found::Nothing | Found::Wreck => journal.clear(env)?,
+            Found::State => {
+                // A later generation that only some ranks reached must not meet its successor. Nor
+                // may an earlier one outlive the files that it names.
+                Manifest::remove(folder, journal.manifest.borrow().generation + 1)?;
+                journal.sweep(env)?;
+            }
+            Found::Without(_) | Found::OtherRanks(_) => {}
+        }
+        Ok((journal, found))
+    }
+
+    /// Discards everything, and begins a new job. Collective.
+    pub fn clear(&self, env: &Env) -> Result<()> {
+        (0..2)
+            .try_for_each(|generation| Manifest::remove(env.scratch.state_folder(), generation))?;
+        let job = env.comm.on_root(|| Ok(fastrand::u64(..)))?;
+        self.manifest.replace(Manifest { job, ranks: env.comm.size(), ..Manifest::default() });
+        self.sweep(env)
+    }
+
+    fn sweep(&self, env: &Env) -> Result<()> {
+        env.comm.barrier()?;
+        failpoint("commit-agreed");
+        env.scratch.sweep(|name| self.manifest.borrow().entries.contains_key(name))
+    }
+
     pub fn get<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>> {
-        let value = self.entries.borrow().get(name).map(T::deserialize).transpose();
-        value.map_err(|cause| Error::new(ErrorKind::State, format!("the step {name}: {cause}")))
+        let value = self.manifest.borrow().entries.get(name).map(T::deserialize).transpose();
+        value.map_err(|cause| {
+            Error::new(
+                ErrorKind::State,
+                format!("cannot read the state's entry {name}: {cause}; give --restart"),
+            )
+        })
     }
 
     /// Sets an entry that becomes durable with the next commit.
     pub fn note(&self, name: &str, value: &impl Serialize) {
         let value = serde_json::to_value(value).expect("steps are plain data");
-        self.entries.borrow_mut().insert(name.into(), value);
+        self.manifest.borrow_mut().entries.insert(name.into(), value);
     }
 
-    /// Records a step whose files are synced, and deletes the steps that it has `consumed`.
-    /// Collective.
+    /// Records a step, and deletes the steps that it has `consumed`. Collective.
     pub fn commit(
         &self,
         env: &Env,
@@ -35,10 +137,28 @@ impl Journal {
         consumed: impl Fn(&str) -> bool,
     ) -> Result<()> {
         self.note(name, value);
-        let mut entries = self.entries.borrow_mut();
-        entries.retain(|name, _| !consumed(name));
-        env.comm.barrier()?;
-        env.scratch.sweep(|name| entries.contains_key(name))
+        self.forget(env, consumed)
+    }
+
+    /// Commits without some entries, whose steps will be done again if they are needed. Collective.
+    pub fn forget(&self, env: &Env, unwanted: impl Fn(&str) -> bool) -> Result<()> {
+        failpoint("commit-begun");
+        let mut manifest = self.manifest.borrow_mut();
+        manifest.entries.retain(|name, _| !unwanted(name));
+        manifest.generation += 1;
+        manifest.seconds += self.counted.replace(Instant::now()).elapsed().as_secs_f64();
+        let durable = self.always_sync || manifest.seconds > SYNC_AFTER_SECONDS;
+        if durable {
+            env.scratch.sync(|name| manifest.entries.contains_key(name))?;
+            self.outputs.iter().try_for_each(|path| sync_path(path, true))?;
+        }
+        failpoint("commit-synced");
+        manifest.write(env.scratch.state_folder(), durable)?;
+        failpoint("commit-renamed");
+        drop(manifest);
+        self.sweep(env)?;
+        failpoint("commit-swept");
+        Ok(())
     }
 
     /// The result of a step, which `make` carries out unless it is already done.
@@ -46,14 +166,14 @@ impl Journal {
         &self,
         env: &Env,
         name: &str,
-        consumed: impl Fn(&str) -> bool,
+        consumed: &[String],
         make: impl FnOnce() -> Result<T>,
     ) -> Result<T> {
         if let Some(done) = self.get(name)? {
             return Ok(done);
         }
         let value = make()?;
-        self.commit(env, name, &value, consumed)?;
+        self.commit(env, name, &value, |entry| consumed.iter().any(|name| name == entry))?;
         Ok(value)
     }
 }

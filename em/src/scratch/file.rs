@@ -88,7 +88,7 @@ impl ScratchFile {
         self.file.write_all_at(bytes, offset).cannot("write", &self.path)?;
         self.scratch.traffic().add_written(bytes.len());
         let cache = self.scratch.cache();
-        if self.scratch.used() > cache / 4 {
+        if self.scratch.used() > cache / 4 || self.named && self.scratch.0.syncing.load(Relaxed) {
             self.throttle.wrote(&self.file, bytes.len(), cache).cannot("write", &self.path)?;
         }
         Ok(())
@@ -152,11 +152,20 @@ impl Drop for ScratchFile {
     }
 }
 
-/// Makes the names in a folder durable.
-pub fn sync_folder(folder: &Path) -> Result<()> {
-    match File::open(folder).and_then(|folder| folder.sync_all()) {
-        // Some network and user-space file systems have no such operation.
-        Err(cause) if cause.kind() == io::ErrorKind::InvalidInput => Ok(()),
-        other => other.cannot("sync", folder),
+/// Makes a file durable, or a folder's names and, if `deep`, its files. One that is gone is left so.
+pub fn sync_path(path: &Path, deep: bool) -> Result<()> {
+    for entry in std::fs::read_dir(path).into_iter().filter(|_| deep).flatten().flatten() {
+        sync_path(&entry.path(), false)?;
     }
+    match unless_gone(File::open(path).and_then(|file| file.sync_all())) {
+        // Some network and user-space file systems cannot sync a folder.
+        Err(cause) if cause.kind() == io::ErrorKind::InvalidInput => Ok(()),
+        other => other.cannot("write", path),
+    }
+}
+
+/// Success too if the file is not there, as when another rank of the node was first.
+pub fn unless_gone(result: io::Result<()>) -> io::Result<()> {
+    result
+        .or_else(|cause| if cause.kind() == io::ErrorKind::NotFound { Ok(()) } else { Err(cause) })
 }

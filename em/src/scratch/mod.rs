@@ -22,12 +22,12 @@ use std::{
     path::{Path, PathBuf},
     sync::{
         Arc, Mutex,
-        atomic::{AtomicU64, Ordering::Relaxed},
+        atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
     },
 };
 
 pub use extent::Shape;
-pub use file::sync_folder;
+pub use file::{sync_path, unless_gone};
 pub use shelf::Shelf;
 pub(crate) use spill::{SavedSpill, Spill};
 pub(crate) use spill_reader::SpillReader;
@@ -77,6 +77,7 @@ struct Space {
     folders: Vec<PathBuf>,
     compress: Compress,
     cache: u64,
+    syncing: AtomicBool,
     limit: AtomicU64,
     used: AtomicU64,
     peak: AtomicU64,
@@ -93,6 +94,7 @@ impl Scratch {
             folders,
             compress,
             cache,
+            syncing: false.into(),
             limit: u64::MAX.into(),
             used: 0.into(),
             peak: 0.into(),
@@ -136,15 +138,33 @@ impl Scratch {
         lock(&self.0.named).entry(name.to_owned()).or_default().clone()
     }
 
+    /// Counts the named files that an earlier run left.
+    pub(crate) fn take_stock(&self) -> Result<()> {
+        for entry in fs::read_dir(&self.0.state).cannot("read", &self.0.state)?.flatten() {
+            if let Some(name) = entry.file_name().to_str().filter(|name| is_step_file(name)) {
+                let size = entry.metadata().cannot("examine", &entry.path())?.len();
+                self.account(name).store(size, Relaxed);
+                self.0.used.fetch_add(size, Relaxed);
+            }
+        }
+        Ok(())
+    }
+
+    /// Makes the named files of some entries durable. From now on, they go to the disk as they
+    /// are written, so that later syncs are short.
+    pub(crate) fn sync(&self, wanted: impl Fn(&str) -> bool) -> Result<()> {
+        self.0.syncing.store(true, Relaxed);
+        let named = lock(&self.0.named);
+        let mut names = named.keys().filter(|name| wanted(entry_of(name)));
+        names.try_for_each(|name| sync_path(&self.0.state.join(name), false))
+    }
+
     /// Deletes the named files whose entry is not to be kept.
-    pub(crate) fn sweep(&self, keep: impl Fn(&str) -> bool) -> Result<()> {
+    pub fn sweep(&self, keep: impl Fn(&str) -> bool) -> Result<()> {
         let mut named = lock(&self.0.named);
         for (name, size) in named.extract_if(|name, _| !keep(entry_of(name))) {
             let path = self.0.state.join(name);
-            match fs::remove_file(&path) {
-                Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => {}
-                other => other.cannot("remove", &path)?,
-            }
+            unless_gone(fs::remove_file(&path)).cannot("remove", &path)?;
             self.0.used.fetch_sub(size.swap(0, Relaxed), Relaxed);
         }
         Ok(())
@@ -154,4 +174,17 @@ impl Scratch {
 /// The journal entry that a named file belongs to.
 pub fn entry_of(file: &str) -> &str {
     file.split_once('~').map_or(file, |(entry, _)| entry)
+}
+
+/// Whether a name is one that a step gives its files: a word, a dot, a number, and perhaps a suffix.
+pub fn is_step_file(name: &str) -> bool {
+    let all =
+        |part: &str, test: fn(&u8) -> bool| !part.is_empty() && part.as_bytes().iter().all(test);
+    let suffix =
+        name.split_once('~').is_none_or(|(_, suffix)| all(suffix, u8::is_ascii_alphanumeric));
+    let parts = entry_of(name).split_once('.').filter(|(word, _)| *word != "manifest");
+    suffix
+        && parts.is_some_and(|(word, number)| {
+            all(word, u8::is_ascii_lowercase) && all(number, u8::is_ascii_digit)
+        })
 }

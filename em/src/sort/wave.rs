@@ -144,6 +144,7 @@ impl Wave<'_> {
             })?;
         }
         let records = in_memory::sort(order, records, indices);
+        crate::failpoint("bucket-sorted");
         let Place { row, group_row } = task.place;
         visit(&Sorted { records, row, group_row, next: task.bounds.upper.as_deref() })?;
         worker.watch.advance(task.count as u64);

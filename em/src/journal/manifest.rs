@@ -1,0 +1,97 @@
+//! A rank's journal on disk: a line with the format's version and a checksum, then JSON.
+//!
+//! Generations alternate between two files. Ranks agree after each commit, so they are never more
+//! than one apart, and some generation is always on all of them.
+
+use std::{
+    collections::BTreeMap,
+    fs::{self, File},
+    io::{self, Write},
+    path::{Path, PathBuf},
+};
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::{Error, ErrorKind, IoContext, Result, checksum, failpoint, scratch::sync_path};
+
+/// Covers the manifest, every entry in it, and the files of those.
+pub const VERSION: u32 = 1;
+const MAGIC: &str = "sufflux-state";
+/// The last is the one being written.
+pub const FILES: [&str; 3] = ["manifest.0", "manifest.1", "manifest.new"];
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(super) struct Manifest {
+    /// Random, and the same on all ranks.
+    pub job: u64,
+    pub ranks: usize,
+    /// The number of commits.
+    pub generation: u64,
+    /// The job's time so far, over all its runs.
+    pub seconds: f64,
+    pub entries: BTreeMap<String, Value>,
+}
+
+fn path(folder: &Path, generation: u64) -> PathBuf {
+    folder.join(FILES[generation as usize % 2])
+}
+
+impl Manifest {
+    /// The sound manifests in a folder, oldest first, and whether any file is there at all.
+    pub(super) fn read_all(folder: &Path) -> Result<(Vec<Self>, bool)> {
+        let (mut sound, mut any) = (Vec::new(), false);
+        for path in [0, 1].map(|generation| path(folder, generation)) {
+            match fs::read(&path) {
+                Err(cause) if cause.kind() == io::ErrorKind::NotFound => continue,
+                bytes => sound.extend(Self::parse(&bytes.cannot("read", &path)?, &path)?),
+            }
+            any = true;
+        }
+        sound.sort_by_key(|manifest: &Self| manifest.generation);
+        Ok((sound, any))
+    }
+
+    /// `None` if it is damaged.
+    fn parse(bytes: &[u8], path: &Path) -> Result<Option<Self>> {
+        let parts = || {
+            let (head, json) = str::from_utf8(bytes).ok()?.split_once('\n')?;
+            let (version, sum) = head.strip_prefix(MAGIC)?.trim_start().split_once(' ')?;
+            let version = version.parse::<u32>().ok()?;
+            (u64::from_str_radix(sum, 16).ok()? == checksum(version.into(), json.as_bytes()))
+                .then_some((version, json))
+        };
+        match parts() {
+            Some((VERSION, json)) => Ok(serde_json::from_str(json).ok()),
+            Some((version, _)) => {
+                let message = format!(
+                    "{} has state format {version}, and this sufflux reads up to {VERSION}; use a newer one, or give --restart",
+                    path.display()
+                );
+                Err(Error::new(ErrorKind::State, message))
+            }
+            None => Ok(None),
+        }
+    }
+
+    pub(super) fn write(&self, folder: &Path, durable: bool) -> Result<()> {
+        let json = serde_json::to_string(self).expect("steps are plain data");
+        let text =
+            format!("{MAGIC} {VERSION} {:016x}\n{json}", checksum(VERSION.into(), json.as_bytes()));
+        let (new, path) = (folder.join(FILES[2]), path(folder, self.generation));
+        let mut file = File::create(&new).cannot("write", &new)?;
+        file.write_all(text.as_bytes()).cannot("write", &new)?;
+        if durable {
+            file.sync_data().cannot("write", &new)?;
+        }
+        failpoint("commit-written");
+        fs::rename(&new, &path).cannot("write", &path)?;
+        if durable { sync_path(folder, false) } else { Ok(()) }
+    }
+
+    /// Removes the file that a generation has, or would have.
+    pub(super) fn remove(folder: &Path, generation: u64) -> Result<()> {
+        let path = path(folder, generation);
+        crate::scratch::unless_gone(fs::remove_file(&path)).cannot("remove", &path)
+    }
+}

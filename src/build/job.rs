@@ -1,0 +1,231 @@
+//! The steps of a build, from the text to the published outputs.
+
+use std::{collections::HashMap, path::PathBuf};
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use sufflux_em::{
+    Env, Error, ErrorKind, Event, Result, failpoint, journal::Journal, scratch::entry_of,
+};
+
+use super::{
+    refusals::{self, Settings},
+    source::{self, Source},
+};
+use crate::{
+    dcx::{
+        Dcx,
+        outlet::Outlet,
+        steps::{Clock, Phase, Step},
+    },
+    options::BuildOptions,
+    output::{ArrayOutlet, Description, Staged, side_file},
+    plan::Planner,
+    report::{self, Report},
+    setup,
+    text::{
+        self, Survey, Text,
+        input::{Input, Portion, Reach},
+    },
+};
+
+/// The journal's entry for outputs that are complete, checked and synced.
+pub const CHECKED: &str = "checked";
+/// A file that is damaged this often is on a disk that cannot be trusted.
+const MOST_REPAIRS: usize = 3;
+
+#[derive(Serialize, Deserialize)]
+struct Checked {
+    description: Description,
+}
+
+pub struct Job<'a> {
+    pub env: &'a Env<'a>,
+    pub journal: &'a Journal,
+    pub clock: &'a Clock,
+    pub options: &'a BuildOptions,
+    pub settings: Settings,
+    pub folders: &'a [PathBuf],
+    pub source: Source<'a>,
+    pub array: &'a Staged,
+}
+
+/// A kill while the ranks remove their state leaves only some with it. If they had finished, this
+/// gives all ranks what it takes to say so. Collective.
+pub fn share_ending(env: &Env, journal: &Journal) -> Result<bool> {
+    let finished = env.comm.each(journal.get::<Value>(CHECKED)?.is_some().into())?;
+    let Some(donor) = finished.iter().position(|&finished| finished == 1) else { return Ok(false) };
+    for entry in [CHECKED, source::ENTRY, "settings"] {
+        let mine = journal.get::<Value>(entry)?.filter(|_| env.comm.rank() == donor);
+        journal.note(entry, &env.comm.all_values(&mine)?[donor]);
+    }
+    Ok(true)
+}
+
+impl Job<'_> {
+    pub fn run(&self) -> Result<Report> {
+        let (env, journal) = (self.env, self.journal);
+        let checked = match journal.get::<Checked>(CHECKED)? {
+            Some(checked) if self.was_publishing(checked.description.width)? => {
+                self.source.confirm().map(|()| checked)?
+            }
+            _ => {
+                let checked = self.make()?;
+                journal.commit(env, CHECKED, &checked, |_| false).map(|()| checked)?
+            }
+        };
+        self.publish(&checked.description)?;
+        report::gather(env, journal, self.clock, &checked.description)
+    }
+
+    /// Whether an earlier run gave some outputs their names, and the rest are as it left them.
+    fn was_publishing(&self, width: usize) -> Result<bool> {
+        let on_all = |holds: bool| Ok::<_, Error>(self.env.comm.min(holds.into())? == 1);
+        let outputs = || self.source.joined.into_iter().chain([self.array]);
+        let untouched = on_all(outputs().all(|staged| staged.temporary.exists()))?;
+        let there =
+            on_all(outputs().all(|staged| staged.temporary.exists() || staged.path.exists()))?;
+        let unpublished = on_all(self.array.temporary.exists())?;
+        Ok(!untouched
+            && there
+            && (!unpublished || ArrayOutlet::is_intact(self.env, self.journal, self.array, width)?))
+    }
+
+    /// Writes and checks the outputs, under their temporary names.
+    fn make(&self) -> Result<Checked> {
+        let (env, source) = (self.env, &self.source);
+        // Before anything is read, a stream counts as empty and the alphabet as the smallest.
+        let own = |input: &&Input| input.reach == Reach::Shard || env.comm.rank() == 0;
+        let known = env.comm.sum(source.inputs.iter().filter(own).map(|input| input.len).sum())?;
+        self.make_room(known, 1)?;
+        self.array.create(env.comm)?;
+
+        let (survey, portions) = &source.read()?;
+        let (planner, width) = self.make_room(survey.n, survey.alphabet.bits())?;
+        let dcx = Dcx { env, journal: self.journal, planner: &planner, clock: self.clock };
+        let primary_row = self.repairing(|| self.sort(&dcx, survey, portions, width))?;
+        source.unchanged()?;
+        source.joined.into_iter().chain([self.array]).try_for_each(Staged::sync)?;
+        let text = source.joined.map_or(&source.inputs[0].path, |joined| &joined.path);
+        let path = side_file(&self.options.output, "json");
+        Ok(Checked {
+            description: Description::new(
+                &path,
+                text,
+                survey,
+                width,
+                primary_row,
+                self.options.parts,
+            )?,
+        })
+    }
+
+    /// Runs `attempt` until no damaged file stops it. The step that made such a file is forgotten,
+    /// so the next attempt does it again, with whatever that needs.
+    fn repairing<T>(&self, attempt: impl Fn() -> Result<T>) -> Result<T> {
+        let mut repairs = HashMap::<String, usize>::new();
+        loop {
+            let result = self.env.comm.agree(attempt());
+            let Some((error, file)) =
+                result.as_ref().err().and_then(|error| Some((error, error.damaged_file()?)))
+            else {
+                return result;
+            };
+            self.journal.forget(self.env, |entry| entry == entry_of(file))?;
+            let count = repairs.entry(entry_of(file).into()).or_default();
+            *count += 1;
+            if *count > MOST_REPAIRS {
+                return result.map_err(|error| {
+                    error.reword(|cause| format!("{cause}, again and again; check that disk"))
+                });
+            }
+            self.env.watch.tell(Event::Notice(&format!("{error}; doing that step again")));
+        }
+    }
+
+    /// Writes what is missing of the array, checks it, and returns the row of position 0.
+    fn sort(
+        &self,
+        dcx: &Dcx,
+        survey: &Survey,
+        portions: &[Portion],
+        width: usize,
+    ) -> Result<Option<u64>> {
+        let env = self.env;
+        let mut outlet = ArrayOutlet::open(env, self.journal, self.array, survey, width)?;
+        if outlet.cursor().row < survey.n {
+            dcx.sort_suffixes(0, &self.ingest(dcx, portions, survey)?, &mut outlet)?;
+        }
+        self.clock.begin(env, 0, Phase::Finish);
+        outlet.close(env, self.journal)?;
+        env.comm.on_root(|| match outlet.checked().fault(survey) {
+            None => Ok(outlet.checked().primary_row()),
+            Some(fault) => {
+                let cause = "the input changed during the build, or the machine is faulty; run the job again";
+                Err(Error::new(ErrorKind::Mismatch, format!("the array failed its self-check, as {fault}: {cause}")))
+            }
+        })
+    }
+
+    /// Refuses a text that the width or the disks cannot hold, and sets the limit on scratch.
+    fn make_room(&self, n: u64, bits: usize) -> Result<(Planner, usize)> {
+        let (env, options, ranks) = (self.env, self.options, self.env.comm.size());
+        let Settings { width, sampler, seed, chunk_bits, .. } = self.settings;
+        let width = refusals::entry_width(width, n)?;
+        let share = env.comm.min(env.share() as u64)? as usize;
+        let planner = Planner { sampler, ranks, share, chunk_bits, seed, n };
+        let mine = n.div_ceil(ranks as u64);
+        let to_write = |staged: &Staged, each: u64| {
+            (mine * each).saturating_sub(staged.bytes() / ranks as u64)
+        };
+        let output = to_write(self.array, width as u64)
+            + self.source.joined.map_or(0, |text| to_write(text, 1));
+        let scratch = (planner.least_scratch(&planner.top(bits)), 8 * mine);
+        setup::limit_scratch(
+            env,
+            &options.resources,
+            self.folders,
+            scratch,
+            Some((&options.output, output)),
+        )?;
+        Ok((planner, width))
+    }
+
+    /// Packs the text into the chunks of the top level.
+    fn ingest(&self, dcx: &Dcx, portions: &[Portion], survey: &Survey) -> Result<Text> {
+        let (env, text) = (self.env, dcx.planner.top(survey.alphabet.bits()));
+        let ([whole], 1) = (portions, env.comm.size()) else {
+            return dcx.deal(0, text, |pieces, _| {
+                text::send_pieces(env, portions, &survey.alphabet, &text, pieces)?;
+                self.source.unchanged()
+            });
+        };
+        let entry = &Step::Text.at(0);
+        self.journal.step(env, entry, &[], || {
+            dcx.begin(0, Phase::Chunk);
+            text::pack_chunks(env, whole, &survey.alphabet, &text, entry)?;
+            self.source.unchanged().map(|()| text)
+        })
+    }
+
+    /// Gives the outputs their names, as far as an earlier run has not. The array is the first to
+    /// go and the last to come, so it never stands beside another's side files.
+    fn publish(&self, description: &Description) -> Result<()> {
+        let (comm, options) = (self.env.comm, self.options);
+        self.array.clear(comm)?;
+        failpoint("publish-cleared");
+        if let Some(joined) = self.source.joined {
+            joined.clear(comm)?;
+            joined.publish(comm)?;
+        }
+        failpoint("publish-text");
+        if options.parts || comm.rank() == 0 {
+            description.write(&side_file(&options.output, "json"), comm.rank())?;
+        }
+        comm.barrier()?;
+        failpoint("publish-json");
+        self.array.publish(comm)?;
+        failpoint("publish-array");
+        Ok(())
+    }
+}

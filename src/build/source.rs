@@ -1,0 +1,148 @@
+//! From the inputs to a surveyed text, and making sure that a resumed job has the same inputs.
+
+use serde::{Deserialize, Serialize};
+use sufflux_em::{Env, Error, ErrorKind, Event, Result, journal::Journal};
+
+use crate::{
+    dcx::steps::{Clock, Phase},
+    output::{self, Joined, Staged},
+    text::{
+        self, Checksum, Survey,
+        input::{self, Input, Portion, Reach},
+    },
+};
+
+/// The journal's entry.
+pub const ENTRY: &str = "source";
+
+/// What the inputs hold, whatever their names, dates and places.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+struct Identity {
+    /// A hash of the files' lengths.
+    lengths: u64,
+    files: Checksum,
+    streams: Checksum,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Saved {
+    identity: Identity,
+    joined: Option<Joined>,
+    survey: Survey,
+}
+
+pub struct Source<'a> {
+    pub env: &'a Env<'a>,
+    pub journal: &'a Journal,
+    pub clock: &'a Clock,
+    pub inputs: &'a [Input],
+    /// `OUT.text`, if there is to be one.
+    pub joined: Option<&'a Staged>,
+}
+
+impl Source<'_> {
+    /// The survey of the text, and what this rank reads of it. Collective.
+    pub fn read(&self) -> Result<(Survey, Vec<Portion>)> {
+        let env = self.env;
+        let Some(mut saved) = self.journal.get::<Saved>(ENTRY)? else {
+            let saved = self.journal.step(env, ENTRY, &[], || self.read_anew())?;
+            return Ok((saved.survey, self.portions(&saved.joined)));
+        };
+        self.clock.begin(env, 0, Phase::Survey);
+        let text = self
+            .joined
+            .map(|_| input::checksum_if_readable(env, &self.portions(&saved.joined)))
+            .transpose()?;
+        let sum = |parts: Vec<Option<Checksum>>| parts.into_iter().sum::<Option<Checksum>>();
+        match (self.joined, text.map(|mine| env.comm.all_values(&mine).map(sum)).transpose()?) {
+            (Some(staged), Some(sum)) if sum != Some(saved.survey.checksum) => {
+                env.watch.tell(Event::Notice(
+                    "the copy of the text is damaged; joining the inputs again",
+                ));
+                let joined = output::join(env, self.inputs, staged)?;
+                self.compare(saved.identity, joined.streams)?;
+                saved.joined = Some(joined);
+                self.journal.commit(env, ENTRY, &saved, |_| false)?;
+            }
+            _ => self.confirm()?,
+        }
+        Ok((saved.survey, self.portions(&saved.joined)))
+    }
+
+    fn read_anew(&self) -> Result<Saved> {
+        let (env, mut joined) = (self.env, None);
+        if let Some(staged) = self.joined {
+            self.clock.begin(env, 0, Phase::Copy);
+            joined = Some(output::join(env, self.inputs, staged)?);
+        }
+        self.clock.begin(env, 0, Phase::Survey);
+        let n = joined.as_ref().map_or(self.inputs[0].len, |joined| joined.n);
+        let survey = text::survey(env, &self.portions(&joined), n)?;
+        let (lengths, portions) = self.files()?;
+        let identity = match &joined {
+            Some(joined) => {
+                Identity { lengths, files: self.checksum(&portions)?, streams: joined.streams }
+            }
+            None => Identity { lengths, files: survey.checksum, streams: Checksum::default() },
+        };
+        self.unchanged()?;
+        Ok(Saved { identity, joined, survey })
+    }
+
+    fn portions(&self, joined: &Option<Joined>) -> Vec<Portion> {
+        let (comm, input) = (self.env.comm, &self.inputs[0]);
+        match joined.as_ref().zip(self.joined) {
+            Some((joined, staged)) => joined.portions(self.env, staged),
+            None => vec![Portion::share(&input.path, 0..input.len, comm.rank(), comm.size())],
+        }
+    }
+
+    /// A hash of the input files' lengths, and this rank's part of those files laid end to end.
+    fn files(&self) -> Result<(u64, Vec<Portion>)> {
+        let (mut lengths, mut portions, mut end) = (Vec::new(), Vec::new(), 0);
+        for group in input::groups(self.inputs).filter(|group| group[0].reach != Reach::Stream) {
+            let dealt = input::deal(self.env.comm, group, end)?;
+            end += dealt.lengths.iter().sum::<u64>();
+            lengths.extend(dealt.lengths);
+            portions.extend(dealt.portions);
+        }
+        Ok((sufflux_em::checksum(0, bytemuck::cast_slice(&lengths)), portions))
+    }
+
+    fn checksum(&self, portions: &[Portion]) -> Result<Checksum> {
+        Ok(self.env.comm.all_values(&input::checksum(self.env, portions)?)?.into_iter().sum())
+    }
+
+    /// Reads the inputs through, and fails unless they are the journal's. Collective.
+    pub fn confirm(&self) -> Result<()> {
+        let saved = self.journal.get::<Saved>(ENTRY)?;
+        let streams = output::skim_streams(self.env, self.inputs)?;
+        saved.map_or(Ok(()), |saved| self.compare(saved.identity, streams))
+    }
+
+    fn compare(&self, identity: Identity, streams: Checksum) -> Result<()> {
+        let (lengths, portions) = self.files()?;
+        if lengths == identity.lengths
+            && identity == (Identity { lengths, files: self.checksum(&portions)?, streams })
+        {
+            return Ok(());
+        }
+        let name = if let [input] = self.inputs {
+            input.path.display().to_string()
+        } else {
+            "the input".into()
+        };
+        let message = format!(
+            "{name} has changed since the earlier run; bring back what it held, or give --restart"
+        );
+        self.env.comm.on_root(|| Err(Error::new(ErrorKind::State, message)))
+    }
+
+    /// Fails if an input was written to since this run began. Collective.
+    pub fn unchanged(&self) -> Result<()> {
+        // Shards differ from rank to rank, and shared files are the first one's to look at.
+        let mine = |input: &&Input| input.reach == Reach::Shard || self.env.comm.rank() == 0;
+        self.inputs.iter().filter(mine).try_for_each(Input::unchanged)?;
+        self.env.comm.barrier()
+    }
+}

@@ -1,0 +1,44 @@
+//! SIGUSR1, SIGTERM and SIGINT ask the job to stop. That is a courtesy: a kill is just as safe.
+
+use std::{
+    sync::{
+        Arc, LazyLock,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
+    thread,
+    time::Duration,
+};
+
+use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1};
+
+use super::console;
+
+/// How long a step that cannot be interrupted, such as a sync or libsais, may hold up a stop.
+const PATIENCE: Duration = Duration::from_secs(15);
+
+static STOP: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
+
+/// Set once a signal has come.
+pub fn stop_flag() -> Arc<AtomicBool> {
+    STOP.clone()
+}
+
+/// Starts no thread. Without a handler a signal kills, which the job survives too.
+pub fn install() {
+    for signal in [SIGUSR1, SIGTERM, SIGINT] {
+        signal_hook::flag::register(signal, stop_flag()).ok();
+    }
+}
+
+/// Ends the process if it is still there well after a signal.
+pub fn enforce() {
+    let watch = || {
+        while !STOP.load(Relaxed) {
+            thread::sleep(Duration::from_millis(250));
+        }
+        thread::sleep(PATIENCE);
+        console::error("stopped on request, in mid-step. The same command resumes");
+        signal_hook::low_level::exit(super::STOPPED.into());
+    };
+    thread::Builder::new().name("signals".into()).spawn(watch).ok();
+}

@@ -1,0 +1,82 @@
+//! Finding an earlier run's state, also when the ranks have come back in another order.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    fs,
+    path::{Path, PathBuf},
+};
+
+use sufflux_em::{Result, comm::Comm, journal::MANIFEST_FILES};
+
+use crate::{options::BuildOptions, output::relative, setup::folder_of, text::input::expand_rank};
+
+/// A process tells the others of no more states than a node could have held.
+const MOST_TOLD: usize = 1024;
+
+/// The folder in which a rank's job folder lies.
+pub fn base(options: &BuildOptions, rank: usize) -> PathBuf {
+    let given = options.checkpoint.as_ref().or(options.resources.scratch.first());
+    given.map_or_else(|| folder_of(&options.output).into(), |path| expand_rank(path, rank))
+}
+
+/// Named by the way from `base` to the output, so that unrelated jobs can share a base, and the
+/// two can be moved together. `None` if there is no such base.
+pub fn job_folder(base: &Path, output: &Path) -> Option<PathBuf> {
+    let way = relative(&fs::canonicalize(base).ok()?, &fs::canonicalize(folder_of(output)).ok()?);
+    let way = way.join(output.file_name()?);
+    Some(base.join(format!(
+        "sufflux-{:016x}.state",
+        sufflux_em::checksum(0, way.as_os_str().as_encoded_bytes())
+    )))
+}
+
+pub fn rank_folder(job: &Path, rank: usize) -> PathBuf {
+    job.join(format!("rank-{rank}"))
+}
+
+fn has_state(folder: &Path) -> bool {
+    MANIFEST_FILES[..2].iter().any(|name| folder.join(name).exists())
+}
+
+/// The ranks' folders that this process sees, with or without state.
+pub fn visible(options: &BuildOptions, ranks: usize) -> Vec<(usize, PathBuf)> {
+    let bases: BTreeSet<_> = (0..ranks).map(|rank| base(options, rank)).collect();
+    let jobs = bases.iter().filter_map(|base| job_folder(base, &options.output));
+    let entries = jobs.flat_map(fs::read_dir).flatten().flatten();
+    let numbered = |entry: fs::DirEntry| {
+        Some((entry.file_name().to_str()?.strip_prefix("rank-")?.parse().ok()?, entry.path()))
+    };
+    entries.filter_map(numbered).collect()
+}
+
+/// Renumbers the ranks so that each sees the state of its number, as far as that can be, and
+/// returns this one's folder if it has state. Collective.
+pub fn adopt(comm: &Comm, options: &BuildOptions) -> Result<Option<PathBuf>> {
+    let (rank, ranks) = (comm.rank(), comm.size());
+    let own = job_folder(&base(options, rank), &options.output).map(|job| rank_folder(&job, rank));
+    let own = own.filter(|folder| has_state(folder));
+    let settled = comm.each(own.is_some().into())?;
+    if !settled.contains(&0) {
+        return Ok(own);
+    }
+    let wanted = |number: usize| settled.get(number) == Some(&0);
+    let seen = if own.is_some() { Vec::new() } else { visible(options, ranks) };
+    let mut seen: BTreeMap<_, _> =
+        seen.into_iter().filter(|(number, folder)| wanted(*number) && has_state(folder)).collect();
+    let told = comm.all_gather(
+        &seen.keys().take(MOST_TOLD).map(|&number| number as u64).collect::<Vec<_>>(),
+    )?;
+
+    // For each number, the process that takes it. Those that see no state take what is left.
+    let mut takers: Vec<_> = (0..ranks).map(|number| (!wanted(number)).then_some(number)).collect();
+    let mut left = Vec::new();
+    for process in (0..ranks).filter(|&process| wanted(process)) {
+        match told[process].iter().find(|&&number| takers[number as usize].is_none()) {
+            Some(&number) => takers[number as usize] = Some(process),
+            None => left.push(process),
+        }
+    }
+    let mut left = left.into_iter();
+    comm.renumber(takers.into_iter().filter_map(|taker| taker.or_else(|| left.next())).collect());
+    Ok(own.or_else(|| seen.remove(&comm.rank())))
+}
