@@ -24,11 +24,13 @@ pub struct Planner {
     pub seed: u64,
     /// The length of the whole text.
     pub n: u64,
+    pub symbol_bits: usize,
 }
 
 impl Planner {
-    /// The top level's text, for symbols of so many bits.
-    pub fn top(&self, bits: usize) -> Text {
+    /// The top level's text.
+    pub fn top(&self) -> Text {
+        let bits = self.symbol_bits;
         let chunks = Chunks::new(self.n, self.ranks, self.chunk_bits, self.seed);
         Text {
             chunks,
@@ -76,9 +78,10 @@ impl Planner {
         }
         let (shortest, gram) = match (text.reduced, text.bits) {
             (true, _) | (_, 17..) => (5, 1),
-            (_, ..=2) => (24, 8),
-            (_, 3..=4) => (20, 6),
-            (_, 5..=8) => (14, 4),
+            (_, ..=1) => (24, 10),
+            (_, 2) => (24, 5),
+            (_, 3..=4) => (20, 5),
+            (_, 5..=8) => (14, 3),
             _ => (7, 2),
         };
         let others =
@@ -99,11 +102,17 @@ impl Planner {
     /// Small waves reuse the same few pages of the cache, and a kill loses little. But each costs
     /// a scan, and some syncs that only a long job can afford.
     pub fn min_waves(&self, records: u64) -> u64 {
-        let waves = match self.n / self.ranks as u64 {
-            symbols @ ..0x2000_0000 => (symbols >> 24).clamp(1, 5),
-            _ => 8,
+        // With small symbols, the last sort is more of the job and a scan is cheaper.
+        let waves = match (self.n / self.ranks as u64, self.symbol_bits <= 4) {
+            (0x2000_0000.., dna) => {
+                if dna {
+                    10
+                } else {
+                    8
+                }
+            }
+            (symbols, dna) => (symbols >> 24).clamp(1, if dna { 5 } else { 4 }),
         };
-
         (u128::from(waves) * u128::from(records)).div_ceil(self.n.max(1).into()) as u64
     }
 

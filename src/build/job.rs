@@ -173,14 +173,14 @@ impl Job<'_> {
         let Settings { width, sampler, seed, chunk_bits, .. } = self.settings;
         let width = refusals::entry_width(width, n)?;
         let share = env.comm.min(env.share() as u64)? as usize;
-        let planner = Planner { sampler, ranks, share, chunk_bits, seed, n };
+        let planner = Planner { sampler, ranks, share, chunk_bits, seed, n, symbol_bits: bits };
         let mine = n.div_ceil(ranks as u64);
         let to_write = |staged: &Staged, each: u64| {
             (mine * each).saturating_sub(staged.bytes() / ranks as u64)
         };
         let output = to_write(self.array, width as u64)
             + self.source.joined.map_or(0, |text| to_write(text, 1));
-        let scratch = (planner.least_scratch(&planner.top(bits)), 8 * mine);
+        let scratch = (planner.least_scratch(&planner.top()), 8 * mine);
         setup::limit_scratch(
             env,
             &options.resources,
@@ -193,7 +193,7 @@ impl Job<'_> {
 
     /// Packs the text into the chunks of the top level.
     fn ingest(&self, dcx: &Dcx, portions: &[Portion], survey: &Survey) -> Result<Text> {
-        let (env, text) = (self.env, dcx.planner.top(survey.alphabet.bits()));
+        let (env, text) = (self.env, dcx.planner.top());
         let ([whole], 1) = (portions, env.comm.size()) else {
             return dcx.deal(0, text, |pieces, _| {
                 text::send_pieces(env, portions, &survey.alphabet, &text, pieces)?;

@@ -168,6 +168,19 @@ impl Maker<'_> {
         cpu::tuned(
             #[inline(always)]
             move || {
+                // In a long run, all of a block's ranks lie to one side of the edge's.
+                let first = |at: u32| ranks.first_after(start + at as usize);
+                let carried =
+                    first(picked[0])..first(picked[picked.len() - 1]) + self.level.sample.lanes();
+                let range = |(least, greatest): (u64, u64), rank: u64| {
+                    (least.min(rank), greatest.max(rank))
+                };
+                let mine = carried.map(|index| ranks.get(index)).fold((u64::MAX, 0), range);
+                let theirs = meetings.iter().map(|meeting| meeting.1).fold((u64::MAX, 0), range);
+                let (below, above) = (mine.1 < theirs.0, mine.0 > theirs.1);
+                if if upper { below } else { above } {
+                    return picked.len();
+                }
                 let mut count = 0;
                 for index in 0..picked.len() {
                     let (at, mut differences) = (picked[index], 0);
@@ -177,12 +190,13 @@ impl Maker<'_> {
                             ^ theirs)
                             & key.mask(word);
                     }
-                    let (mine, theirs) = meetings[residues.of(at) as usize];
-                    let mine = ranks.get(ranks.first_after(offset) + mine);
+                    let inside = !(below || above) && {
+                        let (mine, theirs) = meetings[residues.of(at) as usize];
+                        let mine = ranks.get(ranks.first_after(offset) + mine);
+                        if upper { mine <= theirs } else { mine >= theirs }
+                    };
                     picked[count] = at;
-                    count += usize::from(
-                        (differences != 0) | if upper { mine <= theirs } else { mine >= theirs },
-                    );
+                    count += usize::from((differences != 0) | inside);
                 }
                 count
             },

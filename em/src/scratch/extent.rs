@@ -5,7 +5,7 @@
 //! | 0 | the checksum of the rest |
 //! | 1 | the record count (32 bits), the zstd frame's bytes (24), whether there are deltas (1), the form |
 //! | 2 | the first record's last word, from which deltas start |
-//! | 3.. | raw: the records; packed: for each column its fixed bits, mask and data; zstd: a frame |
+//! | 3.. | raw: the records; packed: a column for each word; zstd: a frame |
 
 use serde::{Deserialize, Serialize};
 use zstd::zstd_safe::DCtx;
@@ -43,10 +43,10 @@ pub(super) fn bound(words: usize) -> usize {
 pub(super) fn encode(shape: Shape, records: &mut [u64], zstd: &mut Zstd, out: &mut [u64]) -> usize {
     let (width, count) = (shape.width, records.len() / shape.width);
     out[2] = records[width - 1];
-    let mut varying = vec![0; width];
+    let mut varying = vec![(0, 0); width];
     let deltas = if survey(shape, records, &mut varying) { DELTAS } else { 0 };
-    let column = |word: usize| Column::new(records[word], varying[word]);
-    let packed: usize = (0..width).map(|word| 2 + column(word).words(count)).sum();
+    let column = |word: usize| Column::new(records[word], varying[word].0, count, varying[word].1);
+    let packed: usize = (0..width).map(|word| column(word).words()).sum();
     let body = &mut out[HEADER..];
     let room = bytemuck::cast_slice_mut(&mut body[..packed.min(records.len())]);
     let frame = zstd.compress(bytemuck::cast_slice(records), room);
@@ -55,10 +55,8 @@ pub(super) fn encode(shape: Shape, records: &mut [u64], zstd: &mut Zstd, out: &m
     } else if packed < records.len() {
         let mut at = 0;
         for word in 0..width {
-            let column = column(word);
-            (body[at], body[at + 1]) = (column.fixed, column.mask);
-            column.pack(pack::level(), &records[word..], width, &mut body[at + 2..]);
-            at += 2 + column.words(count);
+            column(word).pack(pack::level(), &records[word..], width, &mut body[at..]);
+            at += column(word).words();
         }
         (PACKED, packed)
     } else {
@@ -71,41 +69,58 @@ pub(super) fn encode(shape: Shape, records: &mut [u64], zstd: &mut Zstd, out: &m
     padded
 }
 
-/// Finds the bits that vary in each word. Turns the countdown into deltas, and says so, where
-/// fewer bits vary then.
-fn survey(shape: Shape, records: &mut [u64], varying: &mut [u64]) -> bool {
-    let field = shape.countdown;
-    let delta = |before: u64, word: u64| (before & field).wrapping_sub(word & field) & field;
-    cpu::for_width(
-        shape.width,
+/// Finds for each word the bits that vary, and how often it changes. Turns the countdown into
+/// deltas, and says so, where fewer bits vary then.
+fn survey(shape: Shape, records: &mut [u64], varying: &mut [(u64, usize)]) -> bool {
+    let (field, width, count) = (shape.countdown, shape.width, records.len() / shape.width);
+    let delta = move |before: u64, word: u64| (before & field).wrapping_sub(word & field) & field;
+    // Lanes keep to one word of the records each, so that this is a plain vector loop.
+    const LANES: usize = 24;
+    let (mut bits, mut changes, mut steps) = ([0; LANES], [0; LANES], [0; LANES]);
+    let (earlier, later) = (&records[..records.len() - width], &records[width..]);
+    let whole = if LANES.is_multiple_of(width) { later.len() / LANES * LANES } else { 0 };
+    cpu::vectorised(
+        cpu::level(),
         #[inline(always)]
-        |width| {
-            let last = width - 1;
-            let (mut before, mut steps, mut few) = (records[last], 0, [0; 4]);
-            // A local array stays in registers.
-            let sums = if width <= 4 { &mut few[..width] } else { &mut *varying };
-            let first = &records[..width];
-            for record in records.chunks_exact(width) {
-                (0..width).for_each(|word| sums[word] |= record[word] ^ first[word]);
-                steps |= delta(before, record[last]);
-                before = record[last];
+        || {
+            let (mut b, mut c, mut s) = (bits, changes, steps);
+            for (earlier, later) in
+                earlier[..whole].as_chunks::<LANES>().0.iter().zip(later.as_chunks::<LANES>().0)
+            {
+                for lane in 0..LANES {
+                    b[lane] |= earlier[lane] ^ later[lane];
+                    c[lane] += usize::from(earlier[lane] != later[lane]);
+                    s[lane] |= delta(earlier[lane], later[lane]);
+                }
             }
-            if width <= 4 {
-                varying.copy_from_slice(&few[..width]);
-            }
-            if steps.count_ones() >= (varying[last] & field).count_ones() {
-                return false;
-            }
-            varying[last] = varying[last] & !field | steps;
-            before = records[last];
-            for record in records.chunks_exact_mut(width) {
-                let word = record[last];
-                record[last] = word & !field | delta(before, word);
-                before = word;
-            }
-            true
+            (bits, changes, steps) = (b, c, s);
         },
-    )
+    );
+    let mut step = 0;
+    for (word, (varying, changed)) in varying.iter_mut().enumerate() {
+        step = 0;
+        for lane in (word..LANES).step_by(width) {
+            (*varying, *changed, step) =
+                (*varying | bits[lane], *changed + changes[lane], step | steps[lane]);
+        }
+        for (&a, &b) in earlier.iter().zip(later).skip(whole + word).step_by(width) {
+            (*varying, *changed, step) =
+                (*varying | a ^ b, *changed + usize::from(a != b), step | delta(a, b));
+        }
+    }
+    let last = &mut varying[width - 1];
+    if step.count_ones() >= (last.0 & field).count_ones() {
+        return false;
+    }
+    // Deltas may repeat, but that is not counted on.
+    *last = (last.0 & !field | step, count - 1);
+    let (mut before, mut at) = (records[width - 1], width - 1);
+    while at < records.len() {
+        let word = records[at];
+        records[at] = word & !field | delta(before, word);
+        (before, at) = (word, at + width);
+    }
+    true
 }
 
 pub(super) fn record_count(extent: &[u64]) -> usize {
@@ -126,9 +141,9 @@ pub(super) fn decode(
         zstd.get_or_insert_with(DCtx::create).decompress(room, frame).ok()?;
     } else if form & PACKED != 0 {
         for word in 0..shape.width {
-            let column = Column { fixed: body[0], mask: body[1] };
-            column.unpack(pack::level(), &body[2..], shape.width, &mut records[word..]);
-            body = &body[2 + column.words(record_count(extent))..];
+            let column = Column::open(body, record_count(extent));
+            column.unpack(pack::level(), body, shape.width, &mut records[word..]);
+            body = &body[column.words()..];
         }
     } else {
         records.copy_from_slice(&body[..records.len()]);

@@ -1,98 +1,178 @@
 //! Packing one word of many records down to the bits in which they differ.
 //!
 //! This drops, with no knowledge of a record's fields, the prefix that a bucket's keys share, the
-//! top bits of small numbers, and any padding.
+//! top bits of small numbers, and any padding. Where a word often repeats the one before, as keys
+//! do in repetitive text, a bitmap says which are new, and only those are stored.
+//!
+//! On disk a column is its fixed bits, its mask, the bitmap if any, and the values. The first word
+//! has the bits under the mask set if there is a bitmap.
 
 use crate::cpu::{self, Level};
 
-/// The bits that vary in a column, and the value of the others.
 #[derive(Clone, Copy)]
 pub(super) struct Column {
-    pub fixed: u64,
-    pub mask: u64,
+    /// The bits that vary, and the value of the others.
+    mask: u64,
+    fixed: u64,
+    /// The number of records, and of the values that are stored.
+    count: usize,
+    stored: usize,
+    sparse: bool,
+}
+
+/// Runs `$body` with `$op` as one of BMI2's bit gathers under `$mask`, or its plain twin.
+macro_rules! with_gather {
+    ($level:expr, $mask:expr, $fast:ident, $plain:expr, |$op:ident| $body:expr) => {{
+        #[cfg(target_arch = "x86_64")]
+        if $level >= Level::Avx2 {
+            let mask = $mask;
+            // SAFETY: that level has BMI2.
+            let $op = move |value| unsafe { std::arch::x86_64::$fast(value, mask) };
+            return cpu::tuned(
+                #[inline(always)]
+                move || $body,
+            );
+        }
+        let (runs, _) = (runs($mask), $level);
+        let $op = |value| runs.iter().fold(0, |sum, &(run, gap)| sum | $plain(value, run, gap));
+        $body
+    }};
 }
 
 impl Column {
-    /// `varying` has a bit wherever some value differs from `first`.
-    pub(super) fn new(first: u64, varying: u64) -> Self {
+    /// `varying` has a bit wherever two of `count` values differ, and `changes` of them differ
+    /// from the one before.
+    pub(super) fn new(first: u64, varying: u64, count: usize, changes: usize) -> Self {
         // A value must fit an unaligned 8-byte access at any bit offset, or be a whole word.
         let mask = if varying.count_ones() > 56 { u64::MAX } else { varying };
-        Self { fixed: first & !mask, mask }
+        // The bitmap must save more than itself to be worth its time.
+        let sparse = (count - changes - 1) * mask.count_ones() as usize > 3 * count + 128;
+        Self {
+            mask,
+            fixed: first & !mask,
+            count,
+            stored: if sparse { changes + 1 } else { count },
+            sparse,
+        }
     }
 
-    pub(super) fn words(self, count: usize) -> usize {
-        (count * self.mask.count_ones() as usize).div_ceil(64)
+    /// The column of `count` records that `packed` begins with.
+    pub(super) fn open(packed: &[u64], count: usize) -> Self {
+        let (mask, sparse) = (packed[1], packed[0] & packed[1] != 0);
+        let ones = || {
+            packed[2..][..count.div_ceil(64)].iter().map(|word| word.count_ones() as usize).sum()
+        };
+        Self {
+            mask,
+            fixed: packed[0] & !mask,
+            count,
+            stored: if sparse { ones() } else { count },
+            sparse,
+        }
+    }
+
+    fn bits(self) -> usize {
+        self.mask.count_ones() as usize
+    }
+
+    /// The words before the values.
+    fn lead(self) -> usize {
+        2 + if self.sparse { self.count.div_ceil(64) } else { 0 }
+    }
+
+    pub(super) fn words(self) -> usize {
+        self.lead() + (self.stored * self.bits()).div_ceil(64)
     }
 
     /// Packs every `width`-th word of `values`. `out` needs one word more than `words`.
     pub(super) fn pack(self, level: Level, values: &[u64], width: usize, out: &mut [u64]) {
-        let count = values.len().div_ceil(width);
-        let out = &mut out[..self.words(count) + 1];
-        if self.mask == u64::MAX {
-            return out.iter_mut().zip(values.chunks(width)).for_each(|(to, from)| *to = from[0]);
-        }
+        assert_eq!(values.len().div_ceil(width), self.count);
+        let (lead, data) = out[..self.words() + 1].split_at_mut(self.lead());
+        (lead[0], lead[1]) =
+            (if self.sparse { self.fixed | self.mask } else { self.fixed }, self.mask);
         // The bits after the last value are part of the checksum, and must not be stale.
-        out[self.words(count).saturating_sub(1)] = 0;
-        #[cfg(target_arch = "x86_64")]
-        if level >= Level::Avx2 {
-            // SAFETY: that level has BMI2.
-            let squeeze = |value| unsafe { std::arch::x86_64::_pext_u64(value, self.mask) };
-            return cpu::tuned(
-                #[inline(always)]
-                || self.write(values, width, out, squeeze),
-            );
-        }
-        let _ = level;
-        let runs = runs(self.mask);
-        let squeeze = |value| runs.iter().fold(0, |sum, (run, gap)| sum | (value & run) >> gap);
-        self.write(values, width, out, squeeze);
+        data[data.len().saturating_sub(2)] = 0;
+        let (bitmap, plain) =
+            (&mut lead[2..], |value: u64, run: u64, gap: u32| (value & run) >> gap);
+        with_gather!(level, self.mask, _pext_u64, plain, |squeeze| match (
+            self.sparse,
+            self.bits() == 64
+        ) {
+            (false, false) => self.write::<false, false>(values, width, bitmap, data, squeeze),
+            (false, true) => self.write::<false, true>(values, width, bitmap, data, squeeze),
+            (true, false) => self.write::<true, false>(values, width, bitmap, data, squeeze),
+            (true, true) => self.write::<true, true>(values, width, bitmap, data, squeeze),
+        })
     }
 
     #[inline(always)]
-    fn write(self, values: &[u64], width: usize, out: &mut [u64], squeeze: impl Fn(u64) -> u64) {
-        let (bits, out) = (self.mask.count_ones() as usize, out.as_mut_ptr().cast::<u8>());
-        let (mut held, mut at, mut index) = (0, 0, 0);
-        while index < values.len() {
-            held |= squeeze(values[index]) << (at % 8);
-            // SAFETY: `at` is within the column's bits, and `pack` gave a word beyond them.
-            unsafe { out.add(at / 8).cast::<u64>().write_unaligned(held) };
-            held >>= (at % 8 + bits) & 56;
-            at += bits;
-            index += width;
+    fn write<const SPARSE: bool, const WHOLE: bool>(
+        self,
+        values: &[u64],
+        width: usize,
+        bitmap: &mut [u64],
+        out: &mut [u64],
+        squeeze: impl Fn(u64) -> u64,
+    ) {
+        let (bits, last, out) = (self.bits(), (out.len() - 1) * 8, out.as_mut_ptr().cast::<u8>());
+        let (mut held, mut at, mut before) = (0, 0, !values[0]);
+        for (block, values) in values.chunks(64 * width).enumerate() {
+            let (mut news, mut index) = (0u64, 0);
+            while index < values.len() {
+                let value = values[index];
+                let new = u64::from(!SPARSE || value != before);
+                let (taken, to) = (
+                    bits & new.wrapping_neg() as usize,
+                    if SPARSE { last.min(at / 8) } else { at / 8 },
+                );
+                held = if WHOLE {
+                    value
+                } else {
+                    held | squeeze(value & new.wrapping_neg()) << (at % 8)
+                };
+                // SAFETY: `to` is within the column's bits, and `pack` gave a word beyond them.
+                unsafe { out.add(to).cast::<u64>().write_unaligned(held) };
+                held >>= (at % 8 + taken) & 56;
+                (at, index, before, news) = (at + taken, index + width, value, news << 1 | new);
+            }
+            if SPARSE {
+                bitmap[block] = news << (64 - values.len().div_ceil(width));
+            }
         }
     }
 
     /// The reverse of `pack`. `packed` needs one word more than `words`, of any value.
     pub(super) fn unpack(self, level: Level, packed: &[u64], width: usize, values: &mut [u64]) {
-        let packed = &packed[..self.words(values.len().div_ceil(width)) + 1];
-        if self.mask == u64::MAX {
-            return values.chunks_mut(width).zip(packed).for_each(|(to, from)| to[0] = *from);
-        }
-        #[cfg(target_arch = "x86_64")]
-        if level >= Level::Avx2 {
-            // SAFETY: that level has BMI2.
-            let spread = |value| unsafe { std::arch::x86_64::_pdep_u64(value, self.mask) };
-            return cpu::tuned(
-                #[inline(always)]
-                || self.read(packed, width, values, spread),
-            );
-        }
-        let _ = level;
-        let runs = runs(self.mask);
-        let spread = |value: u64| runs.iter().fold(0, |sum, (run, gap)| sum | (value << gap) & run);
-        self.read(packed, width, values, spread);
+        assert_eq!(values.len().div_ceil(width), self.count);
+        let (lead, data) = packed[..self.words() + 1].split_at(self.lead());
+        let (bitmap, plain) = (&lead[2..], |value: u64, run: u64, gap: u32| (value << gap) & run);
+        assert!(bitmap.first().is_none_or(|news| news >> 63 == 1), "the first value is new");
+        with_gather!(level, self.mask, _pdep_u64, plain, |spread| match self.sparse {
+            false => self.read::<false>(bitmap, data, width, values, spread),
+            true => self.read::<true>(bitmap, data, width, values, spread),
+        })
     }
 
     #[inline(always)]
-    fn read(self, packed: &[u64], width: usize, values: &mut [u64], spread: impl Fn(u64) -> u64) {
-        let (bits, packed) = (self.mask.count_ones() as usize, packed.as_ptr().cast::<u8>());
-        let (mut at, mut index) = (0, 0);
-        while index < values.len() {
-            // SAFETY: `at` is within the column's bits, and `unpack` gave a word beyond them.
-            let word = unsafe { packed.add(at / 8).cast::<u64>().read_unaligned() };
-            values[index] = spread(word >> (at % 8)) | self.fixed;
-            at += bits;
-            index += width;
+    fn read<const SPARSE: bool>(
+        self,
+        bitmap: &[u64],
+        packed: &[u64],
+        width: usize,
+        values: &mut [u64],
+        spread: impl Fn(u64) -> u64,
+    ) {
+        let (bits, packed) = (self.bits(), packed.as_ptr().cast::<u8>());
+        let mut at = bits.wrapping_neg();
+        for (block, values) in values.chunks_mut(64 * width).enumerate() {
+            let (mut news, mut index) = (if SPARSE { bitmap[block] as i64 } else { -1 }, 0);
+            while index < values.len() {
+                at = at.wrapping_add(if SPARSE { bits & (news >> 63) as usize } else { bits });
+                // SAFETY: `at` is that of a stored value, and `unpack` gave a word beyond them.
+                let word = unsafe { packed.add(at / 8).cast::<u64>().read_unaligned() };
+                values[index] = spread(word >> (at % 8)) | self.fixed;
+                (news, index) = (news << 1, index + width);
+            }
         }
     }
 }
@@ -126,14 +206,20 @@ mod tests {
 
     #[test]
     fn every_level_packs_alike_and_unpacks() {
-        let mut rng = fastrand::Rng::with_seed(1);
+        let (mut rng, mut sparse) = (fastrand::Rng::with_seed(1), 0);
         for case in 0..2000 {
             let (a, b, fixed) = (rng.u64(..), rng.u64(..), rng.u64(..));
             let mask = [0, a & b, a | b, u64::MAX >> (a % 64), a | b | fixed][case % 5];
-            let values: Vec<_> =
-                (0..rng.usize(1..90)).map(|_| fixed ^ rng.u64(..) & mask).collect();
-            let (column, width) = (Column::new(fixed, mask), rng.usize(1..4));
-            let words = column.words(values.len().div_ceil(width));
+            let (width, mut values) = (rng.usize(1..4), vec![fixed]);
+            for at in 1..rng.usize(1..400) {
+                let repeats = case % 2 == 0 && at >= width && rng.u8(..4) > 0;
+                values.push(if repeats { values[at - width] } else { fixed ^ rng.u64(..) & mask });
+            }
+            let own: Vec<_> = values.iter().step_by(width).collect();
+            let changes = own.windows(2).filter(|pair| pair[0] != pair[1]).count();
+            let column = Column::new(fixed, mask, own.len(), changes);
+            sparse += usize::from(column.sparse);
+            let words = column.words();
             let mut plain = vec![0; words + 1];
             column.pack(Level::Plain, &values, width, &mut plain);
             for level in cpu::levels() {
@@ -141,9 +227,10 @@ mod tests {
                 column.pack(level, &values, width, &mut packed);
                 assert_eq!(packed[..words], plain[..words]);
                 back.iter_mut().step_by(width).for_each(|value| *value = 0);
-                column.unpack(level, &packed, width, &mut back);
+                Column::open(&packed, own.len()).unpack(level, &packed, width, &mut back);
                 assert_eq!(back, values);
             }
         }
+        assert!(sparse > 500);
     }
 }
