@@ -260,9 +260,10 @@ impl Maker<'_> {
                     ];
                     fill(record, packed, (offset + 1) * bits, &key, tail);
                     let first = ranks.first_after(offset);
-                    for word in format.ranks_start / 64..width {
-                        let shift = (word * 64) as isize - format.ranks_start as isize;
-                        record[word] |= ranks.word(first, shift) & format.rank_masks[word];
+                    for (index, word) in record.iter_mut().enumerate().skip(format.ranks_start / 64)
+                    {
+                        let shift = (index * 64) as isize - format.ranks_start as isize;
+                        *word |= ranks.word(first, shift) & format.rank_masks[index];
                     }
                 }
             },

@@ -51,9 +51,4 @@ impl Means {
         let best = records.div_ceil((BEST_BUCKET / self.width) as u64).min(self.fan_out(4096));
         needed.max(best).clamp(1, self.fan_out(1024))
     }
-
-    /// Whether the buckets of such a wave must be split again.
-    pub fn second_pass(&self, records: u64) -> bool {
-        records > self.fan_out(1024) * self.largest_bucket()
-    }
 }

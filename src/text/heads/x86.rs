@@ -20,12 +20,13 @@ fn usable(level: Level, heads: Heads, out: &[u32]) -> Option<Level> {
 pub(super) fn read(level: Level, heads: Heads, out: &mut [u32]) -> Option<()> {
     let level = usable(level, heads, out)?;
     // SAFETY: `usable` has checked the processor and the bounds.
-    Some(unsafe {
+    unsafe {
         match level {
             Level::Avx512 => read_512(heads, out.as_mut_ptr()),
             _ => read_256(heads, out.as_mut_ptr()),
         }
-    })
+    }
+    Some(())
 }
 
 pub(super) fn select(
