@@ -8,6 +8,7 @@ mod check;
 #[doc(hidden)]
 pub mod cli;
 mod dcx;
+mod disks;
 mod options;
 mod output;
 mod plan;

@@ -20,13 +20,15 @@ pub struct Resources {
     pub seed: u64,
 }
 
-/// Sizes that tests shrink, so that a small text takes the paths of a large one.
+/// Sizes that tests change, so that a small text takes the paths of a large one.
 #[derive(Clone, Copy, Debug)]
 pub struct Tuning {
     /// The bytes for buffers, in place of what `Resources::memory` leaves.
     pub buffers: Option<usize>,
     /// A chunk has at most `1 << chunk_bits` symbols.
     pub chunk_bits: usize,
+    /// A position takes at least so many bits in a record.
+    pub label_bits: usize,
 }
 
 impl Default for Tuning {
@@ -35,9 +37,9 @@ impl Default for Tuning {
         if let Some(bytes) =
             std::env::var("SUFFLUX_BUFFERS").ok().and_then(|bytes| bytes.parse().ok())
         {
-            return Self { buffers: Some(bytes), chunk_bits: 9 };
+            return Self { buffers: Some(bytes), chunk_bits: 9, label_bits: 0 };
         }
-        Self { buffers: None, chunk_bits: 16 }
+        Self { buffers: None, chunk_bits: 16, label_bits: 0 }
     }
 }
 

@@ -21,6 +21,8 @@ pub struct Planner {
     /// The least words that a worker of any rank has.
     pub share: usize,
     pub chunk_bits: usize,
+    /// The least bits of a position.
+    pub label_bits: usize,
     pub seed: u64,
     /// The length of the whole text.
     pub n: u64,
@@ -35,7 +37,7 @@ impl Planner {
         Text {
             chunks,
             bits,
-            label_bits: bits_for(self.n.saturating_sub(1)),
+            label_bits: bits_for(self.n.saturating_sub(1)).max(self.label_bits),
             reduced: false,
             segments: 0,
         }
@@ -117,7 +119,8 @@ impl Planner {
     }
 
     /// The least scratch for each rank with which a build of this text cannot run out.
-    pub fn least_scratch(&self, text: &Text) -> u64 {
+    pub fn least_scratch(&self) -> u64 {
+        let text = &self.top();
         let dealing = if self.ranks > 1 { self.pieces_bytes(text, 1) } else { 0 };
         self.text_bytes(text) + dealing.max(self.bytes_with_cover(text)) + (64 << 10)
     }

@@ -13,7 +13,7 @@ use crate::{
     verify::verify_tuned,
 };
 
-const TINY: Tuning = Tuning { buffers: Some(320 << 10), chunk_bits: 9 };
+const TINY: Tuning = Tuning { buffers: Some(320 << 10), chunk_bits: 9, label_bits: 0 };
 
 fn options(folder: &Path, sampler: Option<Sampler>) -> BuildOptions {
     let scratch = vec![folder.join("scratch")];
@@ -50,7 +50,9 @@ fn oracle(text: &[u8]) -> Vec<u8> {
 }
 
 fn build(ranks: usize, options: &BuildOptions) -> Result<Report> {
-    in_process(ranks, |comm| build_tuned(comm, options, &TINY, &Watch::default())).remove(0)
+    // Half of the seeds take the records of the longest text, whose fields cross words.
+    let tuning = Tuning { label_bits: options.resources.seed as usize % 2 * 47, ..TINY };
+    in_process(ranks, |comm| build_tuned(comm, options, &tuning, &Watch::default())).remove(0)
 }
 
 /// Builds, compares with the oracle, and returns the report.
@@ -147,23 +149,41 @@ fn the_least_scratch_is_enough_and_less_is_refused() {
         let mut options = options(folder.path(), Some(sampler));
         fs::write(&options.inputs[0], &text).unwrap();
         options.resources.max_scratch = Some(1);
-        let report = loop {
-            match build(ranks, &options) {
-                Ok(report) => break report,
-                Err(error) => {
-                    assert_eq!(error.kind(), ErrorKind::Scratch, "{error}");
-                    let message = error.to_string();
-                    let least =
-                        message.rsplit(' ').next().and_then(|size| size.strip_suffix("MiB"));
-                    let least = least.expect(&message).parse::<u64>().unwrap() << 20;
-                    assert!(options.resources.max_scratch.replace(least) < Some(least));
-                }
-            }
-        };
+        let error = build(ranks, &options).unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::Scratch, "{error}");
+        let message = error.to_string();
+        let least = message.rsplit(' ').next().and_then(|size| size.strip_suffix("MiB"));
+        options.resources.max_scratch = Some(least.expect(&message).parse::<u64>().unwrap() << 20);
+        let report = build(ranks, &options).unwrap();
         assert!(fs::read(&options.output).unwrap() == oracle(&text));
         assert!(report.peak_scratch_bytes <= options.resources.max_scratch.unwrap() * ranks as u64);
         assert!(report.levels[0].waves > 2 && report.levels[1].spilled_bytes > 0, "{report:?}");
     }
+}
+
+#[test]
+fn only_our_own_description_is_replaced_without_force() {
+    let folder = tempfile::tempdir().unwrap();
+    let options = BuildOptions { force: false, ..options(folder.path(), None) };
+    let description = folder.path().join("array.json");
+    fs::write(&options.inputs[0], b"banana").unwrap();
+    fs::write(&description, b"{}").unwrap();
+    assert_eq!(build(1, &options).unwrap_err().kind(), ErrorKind::Output);
+    assert_eq!(fs::read(&description).unwrap(), b"{}");
+    fs::remove_file(&description).unwrap();
+    build(1, &options).unwrap();
+    fs::remove_file(&options.output).unwrap();
+    assert_eq!(build(1, &options).unwrap().n, 6);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_file_that_hides_its_length_is_read_to_its_end() {
+    let folder = tempfile::tempdir().unwrap();
+    let options =
+        BuildOptions { inputs: vec!["/proc/version".into()], ..options(folder.path(), None) };
+    build(2, &options).unwrap();
+    assert_eq!(fs::read(&options.output).unwrap(), oracle(&fs::read("/proc/version").unwrap()));
 }
 
 #[test]

@@ -14,6 +14,7 @@ use sufflux_em::{
 
 use crate::{
     check::{Stretch, Stretches},
+    disks::{self, Needs},
     options::{Tuning, VerifyOptions},
     setup,
     text::{
@@ -71,7 +72,8 @@ fn run(comm: &Comm, options: &VerifyOptions, tuning: &Tuning, watch: &Watch) -> 
     let mine = n.div_ceil(comm.size() as u64);
     // Each wave reads the whole text, so there must not be very many.
     let least = (mine * ROW_BYTES / 256).max(env.share() as u64 / 2).min(mine * 1024) + (64 << 10);
-    setup::limit_scratch(env, &options.resources, &folders, (least, 8 * mine), None)?;
+    let needs = Needs { least, enough: least, usual: 8 * mine, output: None };
+    disks::limit_scratch(env, options.resources.max_scratch, &folders, needs)?;
 
     watch.begin("reading the text", 0.05);
     let survey =

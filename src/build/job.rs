@@ -1,6 +1,6 @@
 //! The steps of a build, from the text to the published outputs.
 
-use std::{collections::HashMap, path::PathBuf};
+use std::{collections::HashMap, ops::RangeInclusive, path::PathBuf};
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -18,11 +18,11 @@ use crate::{
         outlet::Outlet,
         steps::{Clock, Phase, Step},
     },
-    options::BuildOptions,
+    disks::{self, Needs},
+    options::{BuildOptions, Tuning},
     output::{ArrayOutlet, Description, Staged, side_file},
     plan::Planner,
     report::{self, Report},
-    setup,
     text::{
         self, Survey, Text,
         input::{Input, Portion, Reach},
@@ -44,6 +44,7 @@ pub struct Job<'a> {
     pub journal: &'a Journal,
     pub clock: &'a Clock,
     pub options: &'a BuildOptions,
+    pub tuning: &'a Tuning,
     pub settings: Settings,
     pub folders: &'a [PathBuf],
     pub source: Source<'a>,
@@ -94,17 +95,19 @@ impl Job<'_> {
     /// Writes and checks the outputs, under their temporary names.
     fn make(&self) -> Result<Checked> {
         let (env, source) = (self.env, &self.source);
-        // Before anything is read, a stream counts as empty and the alphabet as the smallest.
+        // Before anything is read, a stream counts as empty and any alphabet is possible.
         let own = |input: &&Input| input.reach == Reach::Shard || env.comm.rank() == 0;
         let known = env.comm.sum(source.inputs.iter().filter(own).map(|input| input.len).sum())?;
-        self.make_room(known, 1)?;
+        self.make_room(known, 1..=8)?;
         self.array.create(env.comm)?;
 
         let (survey, portions) = &source.read()?;
-        let (planner, width) = self.make_room(survey.n, survey.alphabet.bits())?;
+        let bits = survey.alphabet.bits();
+        let (planner, width) = self.make_room(survey.n, bits..=bits)?;
         let dcx = Dcx { env, journal: self.journal, planner: &planner, clock: self.clock };
         let primary_row = self.repairing(|| self.sort(&dcx, survey, portions, width))?;
         source.unchanged()?;
+        source.insist_on_copy(survey, portions)?;
         source.joined.into_iter().chain([self.array]).try_for_each(Staged::sync)?;
         let text = source.joined.map_or(&source.inputs[0].path, |joined| &joined.path);
         let path = side_file(&self.options.output, "json");
@@ -168,27 +171,34 @@ impl Job<'_> {
     }
 
     /// Refuses a text that the width or the disks cannot hold, and sets the limit on scratch.
-    fn make_room(&self, n: u64, bits: usize) -> Result<(Planner, usize)> {
+    fn make_room(&self, n: u64, bits: RangeInclusive<usize>) -> Result<(Planner, usize)> {
         let (env, options, ranks) = (self.env, self.options, self.env.comm.size());
         let Settings { width, sampler, seed, chunk_bits, .. } = self.settings;
         let width = refusals::entry_width(width, n)?;
         let share = env.comm.min(env.share() as u64)? as usize;
-        let planner = Planner { sampler, ranks, share, chunk_bits, seed, n, symbol_bits: bits };
+        let label_bits = self.tuning.label_bits;
+        let planner = |symbol_bits| Planner {
+            sampler,
+            ranks,
+            share,
+            chunk_bits,
+            label_bits,
+            seed,
+            n,
+            symbol_bits,
+        };
+        let bounds = || bits.clone().map(|bits| planner(bits).least_scratch());
         let mine = n.div_ceil(ranks as u64);
         let to_write = |staged: &Staged, each: u64| {
             (mine * each).saturating_sub(staged.bytes() / ranks as u64)
         };
         let output = to_write(self.array, width as u64)
             + self.source.joined.map_or(0, |text| to_write(text, 1));
-        let scratch = (planner.least_scratch(&planner.top()), 8 * mine);
-        setup::limit_scratch(
-            env,
-            &options.resources,
-            self.folders,
-            scratch,
-            Some((&options.output, output)),
-        )?;
-        Ok((planner, width))
+        let (least, enough) = (bounds().min().unwrap_or(0), bounds().max().unwrap_or(0));
+        let needs =
+            Needs { least, enough, usual: 8 * mine, output: Some((&options.output, output)) };
+        disks::limit_scratch(env, options.resources.max_scratch, self.folders, needs)?;
+        Ok((planner(*bits.end()), width))
     }
 
     /// Packs the text into the chunks of the top level.

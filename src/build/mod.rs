@@ -83,7 +83,8 @@ fn run(
         inputs,
         joined: (!refusals::is_one_file(inputs)).then_some(text),
     };
-    let report = Job { env, journal, clock, options, settings, folders, source, array }.run()?;
+    let report =
+        Job { env, journal, clock, options, tuning, settings, folders, source, array }.run()?;
     Ok(Report { resumed, ..report })
 }
 

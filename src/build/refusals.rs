@@ -7,7 +7,7 @@ use sufflux_em::{Error, ErrorKind, Result, bits_for, comm::Comm};
 
 use crate::{
     options::{BuildOptions, Sampler},
-    output::{refuse_harm, side_file},
+    output::{Description, refuse_harm, side_file},
     text::input::{Input, Reach},
 };
 
@@ -43,7 +43,8 @@ pub fn check_outputs(
     replace: bool,
 ) -> Result<()> {
     refuse_harm(&options.output, inputs, replace)?;
-    refuse_harm(&side_file(&options.output, "json"), inputs, true)?;
+    let description = side_file(&options.output, "json");
+    refuse_harm(&description, inputs, replace || Description::is_at(&description))?;
     if !is_one_file(inputs) {
         refuse_harm(&side_file(&options.output, "text"), inputs, replace)?;
     }

@@ -49,13 +49,10 @@ impl Source<'_> {
             return Ok((saved.survey, self.portions(&saved.joined)));
         };
         self.clock.begin(env, 0, Phase::Survey);
-        let text = self
-            .joined
-            .map(|_| input::checksum_if_readable(env, &self.portions(&saved.joined)))
-            .transpose()?;
-        let sum = |parts: Vec<Option<Checksum>>| parts.into_iter().sum::<Option<Checksum>>();
-        match (self.joined, text.map(|mine| env.comm.all_values(&mine).map(sum)).transpose()?) {
-            (Some(staged), Some(sum)) if sum != Some(saved.survey.checksum) => {
+        match self.joined {
+            Some(staged)
+                if !self.is_copy_intact(&saved.survey, &self.portions(&saved.joined))? =>
+            {
                 env.watch.tell(Event::Notice(
                     "the copy of the text is damaged; joining the inputs again",
                 ));
@@ -67,6 +64,22 @@ impl Source<'_> {
             _ => self.confirm()?,
         }
         Ok((saved.survey, self.portions(&saved.joined)))
+    }
+
+    fn is_copy_intact(&self, survey: &Survey, portions: &[Portion]) -> Result<bool> {
+        let sums = self.env.comm.all_values(&input::checksum_if_readable(self.env, portions)?)?;
+        Ok(sums.into_iter().sum::<Option<Checksum>>() == Some(survey.checksum))
+    }
+
+    /// Fails if `OUT.text` is not the text that was sorted. The next run makes it anew. Collective.
+    pub fn insist_on_copy(&self, survey: &Survey, portions: &[Portion]) -> Result<()> {
+        match self.joined {
+            Some(staged) if !self.is_copy_intact(survey, portions)? => self
+                .env
+                .comm
+                .on_root(|| Err(Error::damaged(&staged.temporary, "it is not what was written"))),
+            _ => Ok(()),
+        }
     }
 
     fn read_anew(&self) -> Result<Saved> {

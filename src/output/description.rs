@@ -49,6 +49,12 @@ impl Description {
         })
     }
 
+    /// Whether the file at `path` is a description, and not something of the user's.
+    pub fn is_at(path: &Path) -> bool {
+        let small = fs::metadata(path).is_ok_and(|file| file.is_file() && file.len() < 1 << 16);
+        small && fs::read(path).is_ok_and(|json| serde_json::from_slice::<Self>(&json).is_ok())
+    }
+
     /// Replaces the file at `path` in one step. Ranks that share a folder may all do so.
     pub fn write(&self, path: &Path, rank: usize) -> Result<()> {
         let new = super::temporary_path(path, &format!("{rank}.partial"));

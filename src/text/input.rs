@@ -78,7 +78,10 @@ impl Input {
         if metadata.is_dir() {
             return Err(refuse(&"it is a directory"));
         }
-        if !metadata.is_file() {
+        // These may hide their length, and their names mean something else to each process.
+        let special =
+            ["/proc", "/sys", "/dev/fd", "/dev/stdin"].iter().any(|root| path.starts_with(root));
+        if special || !metadata.is_file() {
             return match shard {
                 true => Err(refuse(&"a shard must be a regular file")),
                 false => Ok(Self { path, reach: Reach::Stream, len: 0, stamp: None }),

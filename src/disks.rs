@@ -1,0 +1,107 @@
+//! How much scratch a rank may hold, given what its disks have free and who else writes to them.
+
+use std::{
+    fs,
+    os::unix::fs::MetadataExt,
+    path::{Path, PathBuf},
+};
+
+use sufflux_em::{Env, Error, ErrorKind, Event, IoContext, Result, comm::host_name};
+
+use crate::setup::{MIB, folder_of};
+
+/// Bytes for each rank.
+pub struct Needs<'a> {
+    /// Less scratch is refused.
+    pub least: u64,
+    /// What a refusal asks for. It is more than `least` while the text is not yet known.
+    pub enough: u64,
+    /// The default, as far as the disks have it.
+    pub usual: u64,
+    /// A file, and what is yet to be written to it.
+    pub output: Option<(&'a Path, u64)>,
+}
+
+/// Sets the limit on this rank's scratch in `folders`: what was `asked` for, or else the usual.
+/// Collective.
+pub fn limit_scratch(
+    env: &Env,
+    asked: Option<u64>,
+    folders: &[PathBuf],
+    needs: Needs,
+) -> Result<()> {
+    let used = env.scratch.used();
+    let space = used + free_space(env, folders, &needs)?;
+    let (least, enough) = (needs.least, needs.enough.div_ceil(MIB));
+    let message = match asked {
+        Some(asked) if asked < least => {
+            format!(
+                "--max-scratch of {asked} bytes is too small; the least that is sure to do is {enough}MiB"
+            )
+        }
+        _ if space < least => format!(
+            "{} has {} bytes free for each rank, and the job needs {}MiB more; free some, or name another --scratch",
+            folders[0].display(),
+            space - used,
+            (needs.enough - used).div_ceil(MIB)
+        ),
+        _ => {
+            env.scratch.set_limit(asked.unwrap_or(needs.usual.max(least + least / 4)).min(space));
+            return Ok(());
+        }
+    };
+    Err(Error::new(ErrorKind::Scratch, message))
+}
+
+/// This rank's share of what is free in the folders, once the output has its own.
+fn free_space(env: &Env, folders: &[PathBuf], needs: &Needs) -> Result<u64> {
+    let disks = folders.iter().map(|folder| Disk::under(folder)).collect::<Result<Vec<_>>>()?;
+    let mine = (host_name(), disks.iter().map(|disk| disk.device).collect::<Vec<_>>());
+    let all = env.comm.all_values(&mine)?;
+    let neighbours: Vec<_> = all.iter().filter(|other| other.0 == mine.0).collect();
+    let first_here = all.iter().position(|other| *other == mine) == Some(env.comm.rank());
+    if first_here && disks.iter().any(|disk| disk.in_memory) {
+        let warning = "scratch is on a tmpfs, which is memory; name a disk with --scratch";
+        env.watch.tell(Event::Warning(warning));
+    }
+
+    let mut taken = None;
+    if let Some((path, bytes)) = needs.output {
+        let (disk, bytes) = (Disk::under(folder_of(path))?, bytes * neighbours.len() as u64);
+        if disk.free < bytes {
+            let (path, free) = (path.display(), disk.free);
+            let message =
+                format!("{path} needs {bytes} bytes more, and its file system has {free} free");
+            return Err(Error::new(ErrorKind::Output, message));
+        }
+        taken = Some((disk.device, bytes));
+    }
+    let share = |disk: &Disk| {
+        let taken = taken.filter(|taken| taken.0 == disk.device).map_or(0, |taken| taken.1);
+        let devices = neighbours.iter().flat_map(|other| &other.1);
+        let users = devices.filter(|&&device| device == disk.device).count();
+        (disk.free - disk.free / 32).saturating_sub(taken) / users as u64
+    };
+    // Spills are striped evenly. All else, which is at most `least`, lies in the first folder.
+    let smallest = disks.iter().map(share).min().unwrap_or(0);
+    Ok(smallest + smallest.saturating_sub(needs.least) * (disks.len() as u64 - 1))
+}
+
+#[derive(Clone, Copy)]
+struct Disk {
+    device: u64,
+    free: u64,
+    in_memory: bool,
+}
+
+impl Disk {
+    fn under(folder: &Path) -> Result<Self> {
+        let figures = rustix::fs::statvfs(folder).cannot("examine", folder)?;
+        let device = fs::metadata(folder).cannot("examine", folder)?.dev();
+        #[cfg(target_os = "linux")]
+        let in_memory = rustix::fs::statfs(folder).is_ok_and(|fs| fs.f_type == libc::TMPFS_MAGIC);
+        #[cfg(not(target_os = "linux"))]
+        let in_memory = false;
+        Ok(Self { device, free: figures.f_bavail.saturating_mul(figures.f_frsize), in_memory })
+    }
+}
