@@ -140,8 +140,8 @@ impl Source<'_> {
         {
             return Ok(());
         }
-        let name = if let [input] = self.inputs {
-            input.path.display().to_string()
+        let name = if let [Input { path, reach: Reach::Shared, .. }] = self.inputs {
+            path.display().to_string()
         } else {
             "the input".into()
         };
