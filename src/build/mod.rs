@@ -16,7 +16,7 @@ use sufflux_em::{
 
 use self::{job::Job, refusals::Settings, source::Source};
 use crate::{
-    dcx::steps::Clock,
+    dcx::steps::{Clock, STEPS},
     options::{BuildOptions, Tuning},
     output::{Staged, refuse_harm, side_file},
     report::Report,
@@ -61,7 +61,7 @@ fn run(
     let folders = &setup::scratch_folders(&options.resources, &options.output, comm.rank())?;
     let env = &setup::env(comm, watch, &options.resources, tuning, &folder, folders)?;
     let temporary = vec![array.temporary.clone(), text.temporary.clone()];
-    let (journal, found) = Journal::open(env, options.checkpoint.is_some(), temporary)?;
+    let (journal, found) = Journal::open(env, &STEPS, options.checkpoint.is_some(), temporary)?;
     let resumed = take_up(env, &journal, found, array)?;
     let finishing = journal.get::<serde_json::Value>(job::CHECKED)?.is_some();
     refusals::check_outputs(comm, options, inputs, options.force || finishing)?;

@@ -24,7 +24,8 @@ pub enum Step {
     Ranks,
 }
 
-const STEPS: [&str; 8] = ["pieces", "text", "marks", "sample", "named", "names", "ranked", "ranks"];
+pub const STEPS: [&str; 8] =
+    ["pieces", "text", "marks", "sample", "named", "names", "ranked", "ranks"];
 
 /// The journal's entry that tells a person how far the job has come.
 pub const PROGRESS: &str = "progress";

@@ -16,7 +16,7 @@ use sufflux_em::{
 };
 
 use self::lock::Lock;
-use crate::{options::BuildOptions, output::temporary_path, setup::folder_of};
+use crate::{dcx::steps::STEPS, options::BuildOptions, output::temporary_path, setup::folder_of};
 
 const LOCK: &str = "lock";
 
@@ -103,8 +103,9 @@ pub fn remove_strays(comm: &Comm, watch: &Watch, options: &BuildOptions) {
 fn empty(folder: &Path) -> Result<()> {
     let entries =
         fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.file_name());
-    let steps =
-        entries.filter_map(|name| name.into_string().ok()).filter(|name| is_step_file(name));
+    let steps = entries
+        .filter_map(|name| name.into_string().ok())
+        .filter(|name| is_step_file(name, &STEPS));
     for name in MANIFEST_FILES.map(String::from).into_iter().chain(steps) {
         unless_gone(fs::remove_file(folder.join(&name))).cannot("remove", &folder.join(name))?;
     }

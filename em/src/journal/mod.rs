@@ -45,10 +45,15 @@ pub enum Found {
 
 impl Journal {
     /// Opens the journal in the state folder, at the latest generation that all ranks have.
-    /// Collective.
-    pub fn open(env: &Env, always_sync: bool, outputs: Vec<PathBuf>) -> Result<(Self, Found)> {
+    /// Files that are not named after one of the `steps` are left alone. Collective.
+    pub fn open(
+        env: &Env,
+        steps: &[&str],
+        always_sync: bool,
+        outputs: Vec<PathBuf>,
+    ) -> Result<(Self, Found)> {
         let (comm, folder) = (env.comm, env.scratch.state_folder());
-        env.scratch.take_stock()?;
+        env.scratch.take_stock(steps)?;
         let (mut sound, any) = Manifest::read_all(folder)?;
         let figures =
             |manifest: &Manifest| [manifest.job, manifest.generation, manifest.ranks as u64];

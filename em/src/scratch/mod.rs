@@ -139,9 +139,10 @@ impl Scratch {
     }
 
     /// Counts the named files that an earlier run left.
-    pub(crate) fn take_stock(&self) -> Result<()> {
+    pub(crate) fn take_stock(&self, steps: &[&str]) -> Result<()> {
         for entry in fs::read_dir(&self.0.state).cannot("read", &self.0.state)?.flatten() {
-            if let Some(name) = entry.file_name().to_str().filter(|name| is_step_file(name)) {
+            if let Some(name) = entry.file_name().to_str().filter(|name| is_step_file(name, steps))
+            {
                 let size = entry.metadata().cannot("examine", &entry.path())?.len();
                 self.account(name).store(size, Relaxed);
                 self.0.used.fetch_add(size, Relaxed);
@@ -176,15 +177,14 @@ pub fn entry_of(file: &str) -> &str {
     file.split_once('~').map_or(file, |(entry, _)| entry)
 }
 
-/// Whether a name is one that a step gives its files: a word, a dot, a number, and perhaps a suffix.
-pub fn is_step_file(name: &str) -> bool {
+/// Whether a name is that of a step's file: one of `steps`, a dot, a number, and perhaps a suffix.
+pub fn is_step_file(name: &str, steps: &[&str]) -> bool {
     let all =
         |part: &str, test: fn(&u8) -> bool| !part.is_empty() && part.as_bytes().iter().all(test);
     let suffix =
         name.split_once('~').is_none_or(|(_, suffix)| all(suffix, u8::is_ascii_alphanumeric));
-    let parts = entry_of(name).split_once('.').filter(|(word, _)| *word != "manifest");
+    let parts = entry_of(name).split_once('.');
     suffix
-        && parts.is_some_and(|(word, number)| {
-            all(word, u8::is_ascii_lowercase) && all(number, u8::is_ascii_digit)
-        })
+        && parts
+            .is_some_and(|(word, number)| steps.contains(&word) && all(number, u8::is_ascii_digit))
 }
