@@ -3,10 +3,13 @@
 mod bad_input;
 mod budget;
 mod exact;
+mod fixtures;
 mod inputs;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod outputs;
+#[cfg(feature = "failpoints")]
+mod resume;
 mod support;
 mod verify;
 #[cfg(not(feature = "mpi"))]

@@ -2,10 +2,12 @@
 
 pub mod oracle;
 mod run;
+mod running;
 mod sandbox;
 pub mod texts;
 
-pub use run::{Outcome, Run, SUFFLUX};
+pub use run::{Run, SUFFLUX};
+pub use running::{Outcome, Running};
 pub use sandbox::Sandbox;
 
 pub const MIB: u64 = 1 << 20;

@@ -1,0 +1,48 @@
+//! Files that an earlier build of sufflux wrote must stay usable. See `tests/fixtures/README.md`.
+
+use std::{path::Path, process::Command};
+
+use serde_json::Value;
+
+use crate::support::{Sandbox, oracle};
+
+fn copy_of(fixture: &str) -> Sandbox {
+    let sandbox = Sandbox::new();
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(fixture);
+    let copy = Command::new("cp").arg("-R").arg(folder.join(".")).arg(sandbox.path("")).status();
+    assert!(copy.unwrap().success());
+    sandbox
+}
+
+#[test]
+fn an_array_of_version_1_is_verified_and_written_again() {
+    let sandbox = copy_of("array-v1");
+    let description = sandbox.json("array.json");
+    let text = description["text"].as_str().unwrap();
+    sandbox.assert_array("array", &sandbox.read(text));
+    sandbox.sufflux(&format!("verify {text} array")).succeeds();
+
+    sandbox.sufflux(&format!("build {text} -o again")).succeeds();
+    let again = sandbox.json("again.json");
+    for (key, value) in description.as_object().unwrap() {
+        assert_eq!(again[key], *value, "{key}");
+    }
+}
+
+#[test]
+fn stopped_runs_of_version_1_resume_where_they_were() {
+    let sandbox = copy_of("state-v1");
+    let rows = oracle::suffix_array(&sandbox.read("text"));
+    for folder in ["named", "pieces", "ranked", "ranks", "array"] {
+        let build = format!("build text -o {folder}/array --width 4 --stats stats");
+        let outcome = sandbox.sufflux(&build).succeeds();
+        outcome.assert_ended(0, "resuming");
+        assert!(!outcome.stderr.contains("damaged"), "{outcome}");
+        oracle::assert_rows(&sandbox.read(&format!("{folder}/array")), &rows, 4, folder);
+        assert_eq!(sandbox.list(folder), ["array", "array.json"]);
+
+        let stats = sandbox.json("stats");
+        let redone = |phase: &Value| phase["name"] == "naming samples";
+        assert!(!stats["phases"].as_array().unwrap().iter().any(redone), "{stats}");
+    }
+}

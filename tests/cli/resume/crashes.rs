@@ -1,0 +1,160 @@
+//! A kill at any step loses no more than the work in hand.
+
+use std::fs;
+
+use super::job::{Job, LONG};
+use crate::support::FAILED;
+
+pub const IN_A_WAVE: [&str; 2] = ["wave-distributed", "bucket-sorted"];
+pub const IN_A_COMMIT: [&str; 6] = [
+    "commit-begun",
+    "commit-synced",
+    "commit-written",
+    "commit-renamed",
+    "commit-agreed",
+    "commit-swept",
+];
+pub const IN_PUBLISHING: [&str; 4] =
+    ["publish-cleared", "publish-text", "publish-json", "publish-array"];
+
+/// A job whose text is in two files, so that it has an `OUT.text` to publish.
+pub fn joined(ranks: usize) -> Job {
+    let job = Job { inputs: "first second", ..Job::new(ranks) };
+    let (first, second) = job.text.split_at(12_345);
+    job.sandbox.write("first", first);
+    job.sandbox.write("second", second);
+    job
+}
+
+/// Under its final name, an array is always complete and has its side files.
+#[track_caller]
+pub fn crash_in_publishing(job: &Job, point: &str) {
+    job.crash(point, 0);
+    if job.sandbox.path("out/array").exists() {
+        job.assert_outputs();
+    }
+    job.resumes(job.run());
+}
+
+/// Kills every run after the same few steps, so the job ends only if each run keeps what it did.
+#[track_caller]
+fn crash_until_done(job: &Job, point: &str, passes: usize) {
+    let kills = (0..50).take_while(|_| job.try_crash(point, passes)).count();
+    assert!((3..50).contains(&kills), "{kills} kills at {point}");
+    job.assert_done();
+}
+
+/// Kills each run in its first commit, until only the outputs' names are missing.
+#[track_caller]
+pub fn crash_at_every_commit(job: &Job) {
+    let kills = (1..30).find(|_| {
+        // The first pass is in opening the state.
+        job.crash("commit-agreed", 1);
+        let manifest = fs::read_to_string(job.state(0).unwrap().join("manifest.0"));
+        manifest.is_ok_and(|manifest| manifest.contains(r#""checked":{"description""#))
+    });
+    assert!(kills > Some(10), "{kills:?} kills");
+    job.resumes(job.run());
+}
+
+#[test]
+fn at_every_commit() {
+    for point in ["commit-written", "commit-renamed"] {
+        let crashes = (0..).take_while(|&passes| {
+            let job = Job::new(1);
+            let killed = job.try_crash(point, passes);
+            if killed && passes > 1 {
+                job.resumes(job.run());
+            } else if killed {
+                job.completes(job.run());
+            }
+            killed
+        });
+        assert!(crashes.count() > 12, "the job is too simple");
+    }
+}
+
+#[test]
+fn at_each_step_of_a_commit() {
+    for point in IN_A_COMMIT {
+        let job = Job::new(1);
+        job.crash(point, 0);
+        job.completes(job.run());
+        for passes in [2, 7, 12] {
+            let job = Job::new(1);
+            job.crash(point, passes);
+            job.assert_unpublished();
+            job.resumes(job.run());
+        }
+    }
+}
+
+#[test]
+fn in_a_wave() {
+    for point in IN_A_WAVE {
+        for passes in 0..3 {
+            let job = Job::new(1);
+            job.crash(point, passes);
+            job.resumes(job.run());
+        }
+    }
+}
+
+#[test]
+fn in_publishing() {
+    for point in IN_PUBLISHING {
+        crash_in_publishing(&joined(1), point);
+        crash_in_publishing(&Job { flags: "--sampler auto -t 2 --parts", ..joined(1) }, point);
+    }
+}
+
+#[test]
+fn in_replacing_an_older_array() {
+    for point in IN_PUBLISHING {
+        let job = Job { flags: "--sampler auto -t 2 --force", ..joined(1) };
+        job.sandbox.sufflux("build second first -o out/array").succeeds();
+        crash_in_publishing(&job, point);
+    }
+}
+
+#[test]
+fn in_cleaning_up() {
+    let job = Job::new(1);
+    job.crash("cleanup", 0);
+    job.assert_outputs();
+    let outcome = job.run().finish();
+    if outcome.status != Some(0) {
+        outcome.assert_ended(FAILED, "exists");
+    }
+    job.assert_done();
+}
+
+#[test]
+fn after_every_wave_of_one_job() {
+    crash_until_done(&Job::of_length(1, LONG), "wave-distributed", 1);
+}
+
+#[test]
+fn after_every_commit_of_one_job() {
+    crash_at_every_commit(&joined(1));
+    crash_until_done(&Job { flags: "--cover 7 -t 2 --parts", ..joined(1) }, "commit-renamed", 1);
+}
+
+#[test]
+fn with_the_text_on_standard_input() {
+    for passes in [0, 1, 7] {
+        let job = Job { inputs: "-", piped: true, ..Job::new(1) };
+        job.crash("commit-swept", passes);
+        job.completes(job.run());
+        assert!(passes < 7 || job.sandbox.json("stats")["resumed"] == true);
+    }
+}
+
+#[test]
+fn finished_steps_are_not_done_again() {
+    let job = Job::new(1);
+    job.crash("publish-cleared", 0);
+    job.resumes(job.run());
+    let written = job.sandbox.json("stats")["io_written_bytes"].as_u64().unwrap();
+    assert!(written < job.text.len() as u64, "{written} bytes were written");
+}

@@ -1,0 +1,166 @@
+//! A small build that goes through everything that a large one does.
+
+use std::path::PathBuf;
+
+use crate::support::{Outcome, Run, Sandbox, oracle, texts};
+
+/// A budget with which the small text spills and recurses.
+const BUFFERS: &str = "330000";
+/// Enough text for several waves at each level.
+pub const LONG: usize = 1_000_000;
+const SHORT: usize = 70_000;
+/// A commit of the short text at which both the top level and a deeper one have files.
+const MIDWAY: usize = 7;
+
+pub struct Job {
+    pub sandbox: Sandbox,
+    pub text: Vec<u8>,
+    pub ranks: usize,
+    pub inputs: &'static str,
+    pub flags: &'static str,
+    /// Whether the text is also offered on standard input.
+    pub piped: bool,
+}
+
+impl Job {
+    pub fn new(ranks: usize) -> Self {
+        Self::of_length(ranks, SHORT)
+    }
+
+    pub fn of_length(ranks: usize, n: usize) -> Self {
+        let text = texts::versions(n);
+        let sandbox = Sandbox::with_input(&text);
+        sandbox.mkdir("out");
+        let flags = "--sampler auto -t 2";
+        Self { sandbox, text, ranks, inputs: "input", flags, piped: false }
+    }
+
+    pub fn run(&self) -> Run<'_> {
+        self.run_with("")
+    }
+
+    pub fn run_with(&self, more: &str) -> Run<'_> {
+        let Self { inputs, flags, .. } = self;
+        let paths = "-o out/array --scratch scratch/{rank} --stats stats";
+        let run = self.sandbox.sufflux(&format!("build {inputs} {paths} {flags} {more}"));
+        let run = run.env("SUFFLUX_BUFFERS", BUFFERS);
+        let run = if self.piped { run.stdin(&self.text) } else { run };
+        #[cfg(feature = "mpi")]
+        let run = if self.ranks > 1 { run.ranks(self.ranks) } else { run };
+        run
+    }
+
+    /// A run that takes `action` at a failpoint, once it has passed it so many times.
+    pub fn run_until(&self, point: &str, passes: usize, action: &str) -> Run<'_> {
+        self.run().env("FAILPOINTS", &failpoint(point, passes, action))
+    }
+
+    /// Says whether the run was killed. Otherwise it has succeeded.
+    #[track_caller]
+    pub fn try_crash(&self, point: &str, passes: usize) -> bool {
+        // Shown if the test fails.
+        println!("a crash at {point}, after {passes} passes");
+        was_killed(&self.run_until(point, passes, "return").finish())
+    }
+
+    #[track_caller]
+    pub fn crash(&self, point: &str, passes: usize) {
+        assert!(self.try_crash(point, passes), "{point} is passed only {passes} times or fewer");
+    }
+
+    #[track_caller]
+    pub fn crash_midway(&self) {
+        self.crash("commit-swept", MIDWAY);
+        self.assert_unpublished();
+    }
+
+    /// Runs to the end, from whatever state there is.
+    #[track_caller]
+    pub fn completes(&self, run: Run) -> Outcome {
+        let outcome = run.succeeds();
+        self.assert_done();
+        outcome
+    }
+
+    /// Runs to the end, from a state that is there and is sound.
+    #[track_caller]
+    pub fn resumes(&self, run: Run) -> Outcome {
+        let outcome = self.completes(run);
+        outcome.assert_ended(0, "resuming");
+        assert!(!outcome.stderr.contains("damaged"), "{outcome}");
+        assert_eq!(self.sandbox.json("stats")["resumed"], true, "{outcome}");
+        outcome
+    }
+
+    #[track_caller]
+    pub fn assert_unpublished(&self) {
+        assert!(!self.sandbox.path("out/array").exists());
+    }
+
+    /// Asserts that the outputs are right, and that nothing else is left.
+    #[track_caller]
+    pub fn assert_done(&self) {
+        self.assert_outputs();
+        let outputs = ["array", "array.json", "array.text"];
+        assert_eq!(self.sandbox.list("out"), outputs[..2 + usize::from(self.is_joined())]);
+        for folder in self.sandbox.list("scratch") {
+            assert_eq!(self.sandbox.list(&format!("scratch/{folder}")), [""; 0]);
+        }
+    }
+
+    #[track_caller]
+    pub fn assert_outputs(&self) {
+        let whole = |name| match self.sandbox.path(name).is_dir() {
+            true => self.sandbox.cat(name),
+            false => self.sandbox.read(name),
+        };
+        let rows = oracle::suffix_array(&self.text);
+        oracle::assert_rows(&whole("out/array"), &rows, 5, "out/array");
+        let primary_row = rows.iter().position(|&row| row == 0).unwrap();
+        assert_eq!(self.sandbox.json("out/array.json")["primary_row"], primary_row);
+        assert!(!self.is_joined() || whole("out/array.text") == self.text, "out/array.text");
+    }
+
+    /// Whether an unfinished output has appeared.
+    pub fn is_writing(&self) -> bool {
+        self.sandbox.list("out").iter().any(|name| name.ends_with(".partial"))
+    }
+
+    fn is_joined(&self) -> bool {
+        self.inputs != "input"
+    }
+
+    /// All files under a folder of the sandbox, at any depth.
+    pub fn files(&self, folder: &str) -> Vec<PathBuf> {
+        let (root, all) = (self.sandbox.path(folder), self.sandbox.snapshot());
+        let files = all.into_iter().filter(|(_, identity)| identity.is_some());
+        files.map(|(path, _)| path).filter(|path| path.starts_with(&root)).collect()
+    }
+
+    /// The folder of a rank's state, if there is one yet.
+    pub fn state(&self, rank: usize) -> Option<PathBuf> {
+        let entry = self.sandbox.path(&format!("scratch/{rank}")).read_dir().ok()?.next()?;
+        Some(entry.ok()?.path().join(format!("rank-{rank}")))
+    }
+}
+
+pub fn failpoint(point: &str, passes: usize, action: &str) -> String {
+    match passes {
+        0 => format!("{point}={action}"),
+        _ => format!("{point}={passes}*off->{action}"),
+    }
+}
+
+/// Tells a kill from a success, and allows nothing else. A launcher reports SIGKILL as 9 or 137.
+#[track_caller]
+pub fn was_killed(outcome: &Outcome) -> bool {
+    assert!(matches!(outcome.status, None | Some(0 | 9 | 137)), "{outcome}");
+    assert!(!outcome.stderr.contains("damaged"), "a kill must harm no state: {outcome}");
+    outcome.status != Some(0)
+}
+
+/// Runs shell commands in each rank's process, with `$rank` set, before it becomes sufflux.
+pub fn after<'a>(commands: &str, run: Run<'a>) -> Run<'a> {
+    let rank = "rank=${OMPI_COMM_WORLD_RANK:-${PMI_RANK:-0}}";
+    run.wrapped(&["sh", "-c", &format!("{rank}\n{commands}\nexec \"$0\" \"$@\"")])
+}

@@ -1,0 +1,14 @@
+//! Builds that are killed, stopped or harmed, and then run again.
+
+mod crashes;
+mod damage;
+mod faults;
+mod job;
+mod locks;
+mod meddle;
+#[cfg(feature = "mpi")]
+mod ranks;
+mod settings;
+mod signals;
+
+const STOPPED: i32 = 75;
