@@ -86,10 +86,9 @@ impl Job<'_> {
         let untouched = on_all(outputs().all(|staged| staged.temporary.exists()))?;
         let there =
             on_all(outputs().all(|staged| staged.temporary.exists() || staged.path.exists()))?;
-        let unpublished = on_all(self.array.temporary.exists())?;
-        Ok(!untouched
-            && there
-            && (!unpublished || ArrayOutlet::is_intact(self.env, self.journal, self.array, width)?))
+        // A file under the final name may also be an older one, if the unfinished one was lost.
+        let array = &self.array.wherever();
+        Ok(!untouched && there && ArrayOutlet::is_intact(self.env, self.journal, array, width)?)
     }
 
     /// Writes and checks the outputs, under their temporary names.

@@ -73,6 +73,12 @@ impl Staged {
         Self { path: path.into(), temporary: temporary_path(path, "partial"), parts }
     }
 
+    /// The same, to be read under whichever name it has now.
+    pub fn wherever(&self) -> Self {
+        let temporary = if self.temporary.exists() { &self.temporary } else { &self.path }.clone();
+        Self { temporary, ..self.clone() }
+    }
+
     /// Whether this rank looks after the file's name.
     fn is_mine(&self, comm: &Comm) -> bool {
         self.parts || comm.rank() == 0
