@@ -48,3 +48,14 @@ need_mpi() {
   have_libclang || missing+=(libclang-dev)
   apt_install "${missing[@]}"
 }
+
+# Provides a virtual environment in the folder $1, with exactly the packages that follow.
+need_python() {
+  local venv=$1
+  shift
+  [[ $(cat "$venv/installed" 2>/dev/null) != "$*" ]] || return 0
+  python3 -c 'import ensurepip' 2>/dev/null || apt_install python3-venv
+  step python3 -m venv --clear "$venv"
+  step "$venv/bin/pip" install --quiet --disable-pip-version-check "$@"
+  echo "$*" >"$venv/installed"
+}

@@ -1,14 +1,18 @@
-//! Suffix arrays of texts larger than memory, on one machine or under MPI.
+//! Suffix arrays of texts larger than memory.
 //!
-//! The `sufflux` command is the interface. `docs/architecture.md` in the repository explains the
-//! modules.
+//! [`Build`] makes one in this process, and [`Index`] answers queries on it. Builds under MPI go
+//! through the `sufflux` command.
 
+#![warn(missing_docs)]
+
+mod api;
 mod build;
 mod check;
 #[doc(hidden)]
 pub mod cli;
 mod dcx;
 mod disks;
+mod index;
 mod options;
 mod output;
 mod plan;
@@ -19,3 +23,9 @@ mod state;
 mod tests;
 mod text;
 mod verify;
+
+pub use api::{Build, Progress};
+pub use index::{Document, Index};
+pub use output::OutputFormat;
+pub use sufflux_em::{Error, ErrorKind};
+pub use text::documents::InputFormat;

@@ -5,6 +5,8 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 pub use sufflux_em::scratch::Compress;
 
+use crate::{output::OutputFormat, text::documents::Reading};
+
 /// What one rank may use.
 #[derive(Clone, Debug)]
 pub struct Resources {
@@ -57,7 +59,10 @@ pub enum Sampler {
 pub struct BuildOptions {
     /// `-` is standard input, and a path with `{rank}` in it is a shard.
     pub inputs: Vec<PathBuf>,
+    pub reading: Reading,
     pub output: PathBuf,
+    pub format: OutputFormat,
+    pub bwt: Option<PathBuf>,
     pub width: Option<usize>,
     /// `None` leaves the choice to the build, which may then take the in-memory shortcut.
     pub sampler: Option<Sampler>,
@@ -69,6 +74,27 @@ pub struct BuildOptions {
     /// Where the caller will write the report. The build only checks that it harms no input.
     pub stats: Option<PathBuf>,
     pub resources: Resources,
+}
+
+impl BuildOptions {
+    /// With the default for everything else.
+    pub fn new(inputs: Vec<PathBuf>, output: PathBuf, resources: Resources) -> Self {
+        Self {
+            inputs,
+            reading: Reading::default(),
+            output,
+            format: OutputFormat::Sa,
+            bwt: None,
+            width: None,
+            sampler: None,
+            parts: false,
+            force: false,
+            checkpoint: None,
+            restart: false,
+            stats: None,
+            resources,
+        }
+    }
 }
 
 #[derive(Clone, Debug)]

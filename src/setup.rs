@@ -84,7 +84,7 @@ fn status_bytes(key: &str) -> Option<u64> {
     Some(line.split_whitespace().next()?.parse::<u64>().ok()? * 1024)
 }
 
-fn resident_bytes() -> u64 {
+pub fn resident_bytes() -> u64 {
     status_bytes("VmRSS:").unwrap_or(8 * MIB)
 }
 

@@ -27,18 +27,7 @@ fn options(folder: &Path, sampler: Option<Sampler>) -> BuildOptions {
         seed: 0,
     };
     let (inputs, output) = (vec![folder.join("text")], folder.join("array"));
-    BuildOptions {
-        inputs,
-        output,
-        width: None,
-        sampler,
-        parts: false,
-        force: true,
-        checkpoint: None,
-        restart: false,
-        stats: None,
-        resources,
-    }
+    BuildOptions { sampler, force: true, ..BuildOptions::new(inputs, output, resources) }
 }
 
 fn oracle(text: &[u8]) -> Vec<u8> {

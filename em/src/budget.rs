@@ -89,6 +89,28 @@ impl Budget {
         Ok(Buffer { pool: self.0.clone(), start: self.0.base.wrapping_add(gap.start), len })
     }
 
+    /// Reserves all that is free and hands its pages back to the system, for a library that
+    /// allocates for itself. Returns the reservation, and the bytes that the library may take.
+    pub fn lend_to_heap(&self, name: &'static str) -> Result<(Buffer, u64)> {
+        // A huge page that the reservation shares with a neighbour stays resident.
+        const HUGE_PAGE: usize = 2 << 20;
+        let buffer = self.reserve(name, self.free())?;
+        let start = buffer.start.addr().next_multiple_of(HUGE_PAGE);
+        let len =
+            (buffer.start.addr() + buffer.len * 8).saturating_sub(start) / HUGE_PAGE * HUGE_PAGE;
+        // SAFETY: the pages lie within the buffer, of which no slice exists yet, and will read as
+        // zeros. `mallopt` only sets a number: a fixed threshold makes glibc unmap large blocks
+        // when they are freed.
+        unsafe {
+            libc::madvise(buffer.start.with_addr(start).cast(), len, libc::MADV_DONTNEED);
+            #[cfg(all(target_os = "linux", target_env = "gnu"))]
+            libc::mallopt(libc::M_MMAP_THRESHOLD, 1 << 20);
+        }
+        // The worst case, so that what fits does not depend on where the mapping lies.
+        let bytes = (buffer.len * 8).saturating_sub(2 * HUGE_PAGE);
+        Ok((buffer, bytes as u64))
+    }
+
     /// Reserves `len` words as a budget of their own.
     pub fn carve(&self, name: &'static str, len: usize) -> Result<Self> {
         let words = len / LINE * LINE;

@@ -9,7 +9,7 @@ use sufflux_em::{
 };
 
 use super::{
-    refusals::{self, Settings},
+    refusals::Settings,
     source::{self, Source},
 };
 use crate::{
@@ -20,7 +20,7 @@ use crate::{
     },
     disks::{self, Needs},
     options::{BuildOptions, Tuning},
-    output::{ArrayOutlet, Description, Staged, side_file},
+    output::{ArrayOutlet, Columns, Description, Documents, Outputs, Staged, modified, side_file},
     plan::Planner,
     report::{self, Report},
     text::{
@@ -48,7 +48,7 @@ pub struct Job<'a> {
     pub settings: Settings,
     pub folders: &'a [PathBuf],
     pub source: Source<'a>,
-    pub array: &'a Staged,
+    pub outputs: &'a Outputs,
 }
 
 /// A kill while the ranks remove their state leaves only some with it. If they had finished, this
@@ -67,7 +67,7 @@ impl Job<'_> {
     pub fn run(&self) -> Result<Report> {
         let (env, journal) = (self.env, self.journal);
         let checked = match journal.get::<Checked>(CHECKED)? {
-            Some(checked) if self.was_publishing(checked.description.width)? => {
+            Some(checked) if self.was_publishing(&checked.description)? => {
                 self.source.confirm().map(|()| checked)?
             }
             _ => {
@@ -80,46 +80,55 @@ impl Job<'_> {
     }
 
     /// Whether an earlier run gave some outputs their names, and the rest are as it left them.
-    fn was_publishing(&self, width: usize) -> Result<bool> {
+    fn was_publishing(&self, Description { format, n, width, .. }: &Description) -> Result<bool> {
         let on_all = |holds: bool| Ok::<_, Error>(self.env.comm.min(holds.into())? == 1);
-        let outputs = || self.source.joined.into_iter().chain([self.array]);
+        let outputs = || self.outputs.all();
         let untouched = on_all(outputs().all(|staged| staged.temporary.exists()))?;
         let there =
             on_all(outputs().all(|staged| staged.temporary.exists() || staged.path.exists()))?;
         // A file under the final name may also be an older one, if the unfinished one was lost.
-        let array = &self.array.wherever();
-        Ok(!untouched && there && ArrayOutlet::is_intact(self.env, self.journal, array, width)?)
+        let columns = Columns::new(self.outputs, *format, *n, *width);
+        Ok(!untouched && there && columns.are_intact(self.env, self.journal)?)
     }
 
     /// Writes and checks the outputs, under their temporary names.
     fn make(&self) -> Result<Checked> {
         let (env, source) = (self.env, &self.source);
-        // Before anything is read, a stream counts as empty and any alphabet is possible.
+        // Before anything is read, streams and encoded files count as empty, and any alphabet is
+        // possible. What they decode to may take all the scratch that there is.
         let own = |input: &&Input| input.reach == Reach::Shard || env.comm.rank() == 0;
         let known = env.comm.sum(source.inputs.iter().filter(own).map(|input| input.len).sum())?;
-        self.make_room(known, 1..=8)?;
-        self.array.create(env.comm)?;
+        self.make_room(if source.decodes() { 0 } else { known }, 1..=8, u64::MAX)?;
+        self.outputs
+            .bwt
+            .iter()
+            .chain([&self.outputs.array])
+            .try_for_each(|staged| staged.create(env.comm))?;
 
         let (survey, portions) = &source.read()?;
-        let bits = survey.alphabet.bits();
-        let (planner, width) = self.make_room(survey.n, bits..=bits)?;
+        let (bits, options) = (survey.alphabet.bits(), self.options);
+        let (planner, width) = self.make_room(survey.n, bits..=bits, 8)?;
         let dcx = Dcx { env, journal: self.journal, planner: &planner, clock: self.clock };
-        let primary_row = self.repairing(|| self.sort(&dcx, survey, portions, width))?;
+        let columns = Columns::new(self.outputs, options.format, survey.n, width);
+        let primary_row = self.repairing(|| self.sort(&dcx, survey, portions, &columns))?;
         source.unchanged()?;
-        source.insist_on_copy(survey, portions)?;
-        source.joined.into_iter().chain([self.array]).try_for_each(Staged::sync)?;
-        let text = source.joined.map_or(&source.inputs[0].path, |joined| &joined.path);
-        let path = side_file(&self.options.output, "json");
-        Ok(Checked {
-            description: Description::new(
-                &path,
-                text,
-                survey,
-                width,
-                primary_row,
-                self.options.parts,
-            )?,
-        })
+        let count = source.insist_on_copy()?;
+        self.outputs.all().try_for_each(Staged::sync)?;
+
+        let (Input { path, kind, .. }, text) = (&source.inputs[0], self.outputs.text.as_ref());
+        let plain =
+            Description::new(&options.output, text.map_or(path, |text| &text.path), survey, width)?;
+        let upper_case = kind.holds_sequences() && !options.reading.keep_case;
+        let description = Description {
+            primary_row,
+            parts: options.parts,
+            format: options.format,
+            own_text: text.is_some(),
+            text_modified: text.map_or(plain.text_modified, |text| modified(&text.temporary)),
+            documents: kind.separator().map(|separator| Documents { count, separator, upper_case }),
+            ..plain
+        };
+        Ok(Checked { description })
     }
 
     /// Runs `attempt` until no damaged file stops it. The step that made such a file is forgotten,
@@ -151,10 +160,10 @@ impl Job<'_> {
         dcx: &Dcx,
         survey: &Survey,
         portions: &[Portion],
-        width: usize,
+        columns: &Columns,
     ) -> Result<Option<u64>> {
         let env = self.env;
-        let mut outlet = ArrayOutlet::open(env, self.journal, self.array, survey, width)?;
+        let mut outlet = ArrayOutlet::open(env, self.journal, columns, survey)?;
         if outlet.cursor().row < survey.n {
             dcx.sort_suffixes(0, &self.ingest(dcx, portions, survey)?, &mut outlet)?;
         }
@@ -169,11 +178,17 @@ impl Job<'_> {
         })
     }
 
-    /// Refuses a text that the width or the disks cannot hold, and sets the limit on scratch.
-    fn make_room(&self, n: u64, bits: RangeInclusive<usize>) -> Result<(Planner, usize)> {
+    /// Refuses a text that the width or the disks cannot hold, and sets the limit on scratch, by
+    /// default to `usual` bytes for a symbol.
+    fn make_room(
+        &self,
+        n: u64,
+        bits: RangeInclusive<usize>,
+        usual: u64,
+    ) -> Result<(Planner, usize)> {
         let (env, options, ranks) = (self.env, self.options, self.env.comm.size());
         let Settings { width, sampler, seed, chunk_bits, .. } = self.settings;
-        let width = refusals::entry_width(width, n)?;
+        let width = options.format.width(width, n)?;
         let share = env.comm.min(env.share() as u64)? as usize;
         let label_bits = self.tuning.label_bits;
         let planner = |symbol_bits| Planner {
@@ -191,11 +206,15 @@ impl Job<'_> {
         let to_write = |staged: &Staged, each: u64| {
             (mine * each).saturating_sub(staged.bytes() / ranks as u64)
         };
-        let output = to_write(self.array, width as u64)
-            + self.source.joined.map_or(0, |text| to_write(text, 1));
+        let output = to_write(&self.outputs.array, width as u64)
+            + self.outputs.text.as_ref().map_or(0, |text| to_write(text, 1));
         let (least, enough) = (bounds().min().unwrap_or(0), bounds().max().unwrap_or(0));
-        let needs =
-            Needs { least, enough, usual: 8 * mine, output: Some((&options.output, output)) };
+        let needs = Needs {
+            least,
+            enough,
+            usual: usual.saturating_mul(mine.max(1)),
+            output: Some((&options.output, output)),
+        };
         disks::limit_scratch(env, options.resources.max_scratch, self.folders, needs)?;
         Ok((planner(*bits.end()), width))
     }
@@ -221,11 +240,11 @@ impl Job<'_> {
     /// go and the last to come, so it never stands beside another's side files.
     fn publish(&self, description: &Description) -> Result<()> {
         let (comm, options) = (self.env.comm, self.options);
-        self.array.clear(comm)?;
+        self.outputs.array.clear(comm)?;
         failpoint("publish-cleared");
-        if let Some(joined) = self.source.joined {
-            joined.clear(comm)?;
-            joined.publish(comm)?;
+        for staged in self.outputs.side_files() {
+            staged.clear(comm)?;
+            staged.publish(comm)?;
         }
         failpoint("publish-text");
         if options.parts || comm.rank() == 0 {
@@ -233,7 +252,7 @@ impl Job<'_> {
         }
         comm.barrier()?;
         failpoint("publish-json");
-        self.array.publish(comm)?;
+        self.outputs.array.publish(comm)?;
         failpoint("publish-array");
         Ok(())
     }

@@ -18,7 +18,7 @@ use self::{job::Job, refusals::Settings, source::Source};
 use crate::{
     dcx::steps::{Clock, STEPS},
     options::{BuildOptions, Tuning},
-    output::{Staged, refuse_harm, side_file},
+    output::{Outputs, Staged, refuse_harm},
     report::Report,
     setup,
     state::{self, State},
@@ -36,10 +36,8 @@ pub fn build_tuned(
     watch: &Watch,
 ) -> Result<Report> {
     let (start, mut state) = (Instant::now(), State::default());
-    let outputs = [options.output.clone(), side_file(&options.output, "text")]
-        .map(|path| Staged::new(&path, options.parts));
-    let result = comm.agree(run(comm, options, tuning, watch, &mut state, &outputs));
-    let result = leave(comm, watch, options, &mut state, &outputs, result);
+    let result = comm.agree(run(comm, options, tuning, watch, &mut state));
+    let result = leave(comm, watch, options, &mut state, result);
     comm.renumber((0..comm.size()).collect());
     result.map(|report| Report { seconds: start.elapsed().as_secs_f64(), ..report })
 }
@@ -50,41 +48,33 @@ fn run(
     tuning: &Tuning,
     watch: &Watch,
     state: &mut State,
-    [array, text]: &[Staged; 2],
 ) -> Result<Report> {
     // Whether outputs may exist is known only later: an earlier run may have been killed as it
     // finished.
     refuse_harm(&options.output, &[], true)?;
     let folder = state.open(comm, watch, options)?;
-    let inputs = &refusals::find_inputs(comm, options)?;
-    refusals::check_outputs(comm, options, inputs, true)?;
+    let inputs = &refusals::find_inputs(comm, watch, options)?;
+    let outputs = &Outputs::of(options, inputs);
+    refusals::check_outputs(comm, options, inputs, outputs, true)?;
     let folders = &setup::scratch_folders(&options.resources, &options.output, comm.rank())?;
     let env = &setup::env(comm, watch, &options.resources, tuning, &folder, folders)?;
-    let temporary = vec![array.temporary.clone(), text.temporary.clone()];
+    let temporary = outputs.all().map(|staged| staged.temporary.clone()).collect();
     let (journal, found) = Journal::open(env, &STEPS, options.checkpoint.is_some(), temporary)?;
-    let resumed = take_up(env, &journal, found, array)?;
+    let resumed = take_up(env, &journal, found, &outputs.array)?;
     let finishing = journal.get::<serde_json::Value>(job::CHECKED)?.is_some();
-    refusals::check_outputs(comm, options, inputs, options.force || finishing)?;
+    refusals::check_outputs(comm, options, inputs, outputs, options.force || finishing)?;
 
-    let (sampler, seed, chunk_bits) = (options.sampler, options.resources.seed, tuning.chunk_bits);
-    let fresh = Settings { width: options.width, parts: options.parts, sampler, seed, chunk_bits };
-    let settings = journal.get("settings")?.unwrap_or(fresh);
+    let settings = journal.get("settings")?.unwrap_or(Settings::new(options, tuning.chunk_bits));
     comm.on_root(|| settings.admit(options))?;
     if !resumed {
-        [array, text].into_iter().try_for_each(Staged::discard)?;
+        Outputs::possible(options).all().try_for_each(Staged::discard)?;
         comm.barrier()?;
     }
     journal.note("settings", &settings);
     let (journal, clock) = (&journal, &Clock::default());
-    let source = Source {
-        env,
-        journal,
-        clock,
-        inputs,
-        joined: (!refusals::is_one_file(inputs)).then_some(text),
-    };
+    let source = Source { env, journal, clock, inputs, reading: &options.reading, outputs };
     let report =
-        Job { env, journal, clock, options, tuning, settings, folders, source, array }.run()?;
+        Job { env, journal, clock, options, tuning, settings, folders, source, outputs }.run()?;
     Ok(Report { resumed, ..report })
 }
 
@@ -137,7 +127,7 @@ fn leave(
     watch: &Watch,
     options: &BuildOptions,
     state: &mut State,
-    outputs: &[Staged],
+
     result: Result<Report>,
 ) -> Result<Report> {
     // State that led to a wrong array would lead there again.
@@ -150,7 +140,7 @@ fn leave(
     failpoint("cleanup");
     let mut tidy = || {
         if unneeded {
-            outputs.iter().try_for_each(Staged::discard)?;
+            Outputs::possible(options).all().try_for_each(Staged::discard)?;
         }
         if result.is_ok() {
             state::remove_strays(comm, watch, options);

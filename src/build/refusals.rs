@@ -1,92 +1,155 @@
 //! What a build refuses before its long work.
 
-use std::path::PathBuf;
+use std::{fs, io::Read, path::Path};
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Error, ErrorKind, Result, bits_for, comm::Comm};
+use sufflux_em::{Error, ErrorKind, Event, Result, Watch, comm::Comm};
 
 use crate::{
     options::{BuildOptions, Sampler},
-    output::{Description, refuse_harm, side_file},
-    text::input::{Input, Reach},
+    output::{Description, OutputFormat, Outputs, refuse_harm, side_file},
+    setup::folder_of,
+    text::{
+        documents::{self, InputFormat, Kind, Reading},
+        input::{Input, Reach},
+    },
 };
 
-/// Positions, ranks and a symbol must fit two words.
-const LONGEST_TEXT: u64 = 1 << 47;
-
-pub fn is_one_file(inputs: &[Input]) -> bool {
-    matches!(inputs, [Input { reach: Reach::Shared, .. }])
-}
-
 /// Finds the inputs as this rank sees them. Collective.
-pub fn find_inputs(comm: &Comm, options: &BuildOptions) -> Result<Vec<Input>> {
-    let find = |path: &PathBuf| Input::find(path, comm.rank());
-    let inputs = options.inputs.iter().map(find).collect::<Result<Vec<_>>>()?;
+pub fn find_inputs(comm: &Comm, watch: &Watch, options: &BuildOptions) -> Result<Vec<Input>> {
+    let refuse = |message: String| Err(Error::new(ErrorKind::Input, message));
+    let mut inputs = Vec::new();
+    for path in &options.inputs {
+        let before = inputs.len();
+        if let Some(written) = written_within(options, path) {
+            return refuse(format!(
+                "{} lies in the input directory {}; choose another place",
+                written.display(),
+                path.display()
+            ));
+        }
+        Input::find_all(path, comm.rank(), &mut inputs)?;
+        if inputs.len() == before {
+            return refuse(format!("{} is a directory with no files", path.display()));
+        }
+    }
+    inputs.iter_mut().for_each(|input| input.kind = Kind::of(&input.path, options.reading.format));
+    let family = |input: &Input| (input.kind.separator(), input.kind.holds_sequences());
+    if let Some(other) = inputs.iter().find(|input| family(input) != family(&inputs[0])) {
+        let [first, other] = [&inputs[0], other]
+            .map(|input| format!("{} is {:?}", input.path.display(), input.kind.format));
+        return refuse(format!(
+            "{first} but {other}, by their names; give one --input-format for all"
+        ));
+    }
+
     let len = |input: &Input| if input.reach == Reach::Shared { input.len } else { 0 };
     let shared: Vec<_> = inputs.iter().map(len).collect();
     let on_root = comm.on_root(|| Ok(shared.clone()))?;
-    if let Some(index) = shared.iter().zip(&on_root).position(|(here, there)| here != there) {
-        let (path, here, there) = (inputs[index].path.display(), shared[index], on_root[index]);
-        let message = format!(
-            "{path} has {here} bytes here and {there} on rank 0; name shards with {{rank}}"
-        );
-        return Err(Error::new(ErrorKind::Input, message));
+    if shared != on_root {
+        let index = shared.iter().zip(&on_root).position(|(here, there)| here != there);
+        let path = index.map_or(&options.inputs[0], |index| &inputs[index].path).display();
+        return refuse(format!(
+            "{path} is not the same here as on rank 0; name shards with {{rank}}"
+        ));
+    }
+    if comm.rank() == 0 && options.reading.format == InputFormat::Auto {
+        let mut files =
+            inputs.iter().filter(|input| input.kind == Kind::RAW && input.reach != Reach::Stream);
+        files.find_map(disguise).iter().for_each(|warning| watch.tell(Event::Warning(warning)));
     }
     Ok(inputs)
 }
 
-/// Fails if an output would harm an input, or replace something without leave to. Collective.
+/// Something of the job's own below a directory of inputs, which a later run would take for one.
+fn written_within<'a>(options: &'a BuildOptions, input: &Path) -> Option<&'a Path> {
+    let directory = fs::canonicalize(input).ok().filter(|path| path.is_dir())?;
+    let within =
+        |folder: &Path| fs::canonicalize(folder).is_ok_and(|folder| folder.starts_with(&directory));
+    let files = [&options.output].into_iter().chain(&options.bwt).chain(&options.stats);
+    let folders = options.resources.scratch.iter().chain(&options.checkpoint);
+    files
+        .filter(|file| within(folder_of(file)))
+        .chain(folders.filter(|folder| within(folder)))
+        .next()
+        .map(AsRef::as_ref)
+}
+
+fn disguise(input: &Input) -> Option<String> {
+    let mut head = Vec::new();
+    fs::File::open(&input.path).ok()?.take(1024).read_to_end(&mut head).ok()?;
+    documents::disguise(&input.path, &head)
+}
+
+/// Fails if an output would harm an input or another output, or replace something without leave
+/// to. Collective.
 pub fn check_outputs(
     comm: &Comm,
     options: &BuildOptions,
     inputs: &[Input],
+    outputs: &Outputs,
     replace: bool,
 ) -> Result<()> {
     refuse_harm(&options.output, inputs, replace)?;
+    outputs.side_files().try_for_each(|staged| refuse_harm(&staged.path, inputs, replace))?;
     let description = side_file(&options.output, "json");
     refuse_harm(&description, inputs, replace || Description::is_at(&description))?;
-    if !is_one_file(inputs) {
-        refuse_harm(&side_file(&options.output, "text"), inputs, replace)?;
-    }
     if let Some(stats) = options.stats.as_ref().filter(|path| path.is_file()) {
         refuse_harm(stats, inputs, true)?;
+    }
+    let paths: Vec<_> = outputs
+        .all()
+        .map(|staged| &staged.path)
+        .chain([&description])
+        .chain(&options.stats)
+        .collect();
+    let place = |path: &Path| Some(fs::canonicalize(folder_of(path)).ok()?.join(path.file_name()?));
+    for (index, path) in paths.iter().enumerate() {
+        if paths[..index].iter().any(|other| place(other) == place(path)) {
+            let message =
+                format!("{} is named for two outputs; choose another name", path.display());
+            return Err(Error::new(ErrorKind::Usage, message));
+        }
     }
     comm.barrier()
 }
 
-/// The bytes of an entry, for a text of `n` symbols.
-pub fn entry_width(asked: Option<usize>, n: u64) -> Result<usize> {
-    let least = bits_for(n.saturating_sub(1)).div_ceil(8);
-    let message = match asked {
-        _ if n > LONGEST_TEXT => {
-            format!("the text has {n} symbols, and the limit is {LONGEST_TEXT}")
-        }
-        Some(width) if width < least => {
-            format!("--width {width} is too small for {n} symbols; the least is {least}")
-        }
-        _ => return Ok(asked.unwrap_or(least.max(5))),
-    };
-    Err(Error::new(ErrorKind::Usage, message))
-}
-
 /// The options that shape a job's data. A resumed job keeps those of its first run.
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Serialize, Deserialize)]
 pub struct Settings {
     pub width: Option<usize>,
     pub parts: bool,
     pub sampler: Option<Sampler>,
     pub seed: u64,
     pub chunk_bits: usize,
+    #[serde(default)]
+    reading: Reading,
+    #[serde(default)]
+    format: OutputFormat,
+    #[serde(default)]
+    bwt: bool,
 }
 
 impl Settings {
-    /// Fails if the options ask for another output than these settings give.
+    pub fn new(options: &BuildOptions, chunk_bits: usize) -> Self {
+        let BuildOptions { width, parts, sampler, format, .. } = *options;
+        let (seed, reading, bwt) =
+            (options.resources.seed, options.reading.clone(), options.bwt.is_some());
+        Self { width, parts, sampler, seed, chunk_bits, reading, format, bwt }
+    }
+
+    /// Fails if the options ask for other outputs than these settings give.
     pub fn admit(&self, options: &BuildOptions) -> Result<()> {
-        let flag = match self.width.unwrap_or(5) == options.width.unwrap_or(5) {
-            false => "--width",
-            true if self.parts != options.parts => "--parts",
-            true => return Ok(()),
-        };
+        let same = [
+            ("--format", self.format == options.format),
+            ("--width", self.width.unwrap_or(5) == options.width.unwrap_or(5)),
+            ("--parts", self.parts == options.parts),
+            ("--bwt", self.bwt == options.bwt.is_some()),
+            ("--input-format", self.reading.format == options.reading.format),
+            ("--field", self.reading.field == options.reading.field),
+            ("--keep-case", self.reading.keep_case == options.reading.keep_case),
+        ];
+        let Some((flag, _)) = same.iter().find(|(_, same)| !same) else { return Ok(()) };
         let message =
             format!("{flag} differs from the earlier run's; give it as then, or give --restart");
         Err(Error::new(ErrorKind::State, message))

@@ -5,9 +5,10 @@ use sufflux_em::{Env, Error, ErrorKind, Event, Result, journal::Journal};
 
 use crate::{
     dcx::steps::{Clock, Phase},
-    output::{self, Joined, Staged},
+    output::{self, Joined, Outputs, Staged, collection},
     text::{
         self, Checksum, Survey,
+        documents::{InputFormat, Kind, Reading},
         input::{self, Input, Portion, Reach},
     },
 };
@@ -36,8 +37,8 @@ pub struct Source<'a> {
     pub journal: &'a Journal,
     pub clock: &'a Clock,
     pub inputs: &'a [Input],
-    /// `OUT.text`, if there is to be one.
-    pub joined: Option<&'a Staged>,
+    pub reading: &'a Reading,
+    pub outputs: &'a Outputs,
 }
 
 impl Source<'_> {
@@ -49,14 +50,12 @@ impl Source<'_> {
             return Ok((saved.survey, self.portions(&saved.joined)));
         };
         self.clock.begin(env, 0, Phase::Survey);
-        match self.joined {
-            Some(staged)
-                if !self.is_copy_intact(&saved.survey, &self.portions(&saved.joined))? =>
-            {
+        match &self.outputs.text {
+            Some(staged) if !self.is_copy_intact(&saved)? => {
                 env.watch.tell(Event::Notice(
                     "the copy of the text is damaged; joining the inputs again",
                 ));
-                let joined = output::join(env, self.inputs, staged)?;
+                let joined = self.join(staged)?;
                 self.compare(saved.identity, joined.streams)?;
                 saved.joined = Some(joined);
                 self.journal.commit(env, ENTRY, &saved, |_| false)?;
@@ -66,27 +65,58 @@ impl Source<'_> {
         Ok((saved.survey, self.portions(&saved.joined)))
     }
 
-    fn is_copy_intact(&self, survey: &Survey, portions: &[Portion]) -> Result<bool> {
-        let sums = self.env.comm.all_values(&input::checksum_if_readable(self.env, portions)?)?;
-        Ok(sums.into_iter().sum::<Option<Checksum>>() == Some(survey.checksum))
+    /// Whether any input is more than plain bytes.
+    pub fn decodes(&self) -> bool {
+        self.inputs.iter().any(|input| input.kind != Kind::RAW)
     }
 
-    /// Fails if `OUT.text` is not the text that was sorted. The next run makes it anew. Collective.
-    pub fn insist_on_copy(&self, survey: &Survey, portions: &[Portion]) -> Result<()> {
-        match self.joined {
-            Some(staged) if !self.is_copy_intact(survey, portions)? => self
+    fn join(&self, text: &Staged) -> Result<Joined> {
+        match self.decodes() {
+            true => collection::collect(
+                self.env,
+                self.inputs,
+                self.reading,
+                text,
+                self.outputs.docs.as_ref(),
+            ),
+            false => {
+                output::join(self.env, self.inputs, text, self.reading.format == InputFormat::Auto)
+            }
+        }
+    }
+
+    fn is_copy_intact(&self, saved: &Saved) -> Result<bool> {
+        let mut sum = input::checksum_if_readable(self.env, &self.portions(&saved.joined))?;
+        if let Some((joined, docs)) = saved.joined.as_ref().zip(self.outputs.docs.as_ref())
+            && !joined.docs.is_intact(self.env, docs)?
+        {
+            sum = None;
+        }
+        Ok(self.env.comm.all_values(&sum)?.into_iter().sum::<Option<Checksum>>()
+            == Some(saved.survey.checksum))
+    }
+
+    /// Fails if `OUT.text` is not the text that was sorted, and else returns the number of its
+    /// documents. The next run makes it anew. Collective.
+    pub fn insist_on_copy(&self) -> Result<u64> {
+        let (Some(staged), Some(saved)) = (&self.outputs.text, self.journal.get::<Saved>(ENTRY)?)
+        else {
+            return Ok(0);
+        };
+        if !self.is_copy_intact(&saved)? {
+            return self
                 .env
                 .comm
-                .on_root(|| Err(Error::damaged(&staged.temporary, "it is not what was written"))),
-            _ => Ok(()),
+                .on_root(|| Err(Error::damaged(&staged.temporary, "it is not what was written")));
         }
+        Ok(saved.joined.map_or(0, |joined| joined.documents))
     }
 
     fn read_anew(&self) -> Result<Saved> {
         let (env, mut joined) = (self.env, None);
-        if let Some(staged) = self.joined {
+        if let Some(staged) = &self.outputs.text {
             self.clock.begin(env, 0, Phase::Copy);
-            joined = Some(output::join(env, self.inputs, staged)?);
+            joined = Some(self.join(staged)?);
         }
         self.clock.begin(env, 0, Phase::Survey);
         let n = joined.as_ref().map_or(self.inputs[0].len, |joined| joined.n);
@@ -104,7 +134,7 @@ impl Source<'_> {
 
     fn portions(&self, joined: &Option<Joined>) -> Vec<Portion> {
         let (comm, input) = (self.env.comm, &self.inputs[0]);
-        match joined.as_ref().zip(self.joined) {
+        match joined.as_ref().zip(self.outputs.text.as_ref()) {
             Some((joined, staged)) => joined.portions(self.env, staged),
             None => vec![Portion::share(&input.path, 0..input.len, comm.rank(), comm.size())],
         }

@@ -7,17 +7,27 @@ use clap::{
     builder::{PossibleValuesParser, RangedU64ValueParser, TypedValueParser},
 };
 
-use super::size;
-use crate::options::{Compress, Sampler};
+use super::{queries::Query, size};
+use crate::{
+    InputFormat, OutputFormat,
+    options::{Compress, Sampler},
+    output::side_file,
+};
 
 pub const DEFAULT_SEED: u64 = 0;
 
 const SIZES: &str = "SIZE is bytes or has a unit, in any letter case: 64M, 64Mi and 64MiB are \
     binary, as is 1.5G; 2GB is decimal.";
 
+const EXAMPLES: &str = "Examples:
+  sufflux build genomes.fa.gz -o genomes.sa5 --memory 4G
+  mpirun -n 64 sufflux build corpus/ -o corpus.sa5 --scratch /nvme
+  sufflux count genomes.sa5 GATTACA
+  sufflux locate genomes.sa5 GATTACA --limit 10";
+
 /// Suffix arrays of texts larger than memory, on one machine or under MPI
 #[derive(Debug, Parser)]
-#[command(name = "sufflux", version, max_term_width = 100)]
+#[command(name = "sufflux", version, max_term_width = 100, before_help = EXAMPLES)]
 pub struct Cli {
     #[command(subcommand)]
     pub command: Command,
@@ -31,9 +41,18 @@ pub struct Cli {
 
 #[derive(Debug, Subcommand)]
 pub enum Command {
+    #[command(flatten)]
+    Job(Job),
+    #[command(flatten)]
+    Query(Query),
+}
+
+/// The commands that run on all ranks.
+#[derive(Debug, Subcommand)]
+pub enum Job {
     /// Build the suffix array of the inputs, joined in the order given
     #[command(after_help = SIZES)]
-    Build(BuildArgs),
+    Build(Box<BuildArgs>),
     /// Exit with 0 exactly when SA, from any tool, is the suffix array of TEXT
     #[command(after_help = SIZES)]
     Verify(VerifyArgs),
@@ -41,12 +60,27 @@ pub enum Command {
 
 #[derive(Debug, Args)]
 pub struct BuildArgs {
-    /// Files of raw bytes; `-` is standard input, and a path with {rank} is a shard on each rank
+    /// Files or directories; `-` is standard input, and a path with {rank} is a shard on each rank
     #[arg(value_name = "INPUT", required = true)]
     pub inputs: Vec<PathBuf>,
     /// The suffix array's path [default: the first INPUT + .sa5]
     #[arg(short, long, value_name = "OUT")]
     output: Option<PathBuf>,
+    /// What the inputs hold; auto goes by the extension, under .gz, .zst, .xz or .bz2
+    #[arg(long, value_name = "FORMAT", default_value = "auto", value_parser = input_format())]
+    pub input_format: InputFormat,
+    /// The field of JSON Lines that holds the text
+    #[arg(long, value_name = "NAME", default_value = "text")]
+    pub field: String,
+    /// Do not fold the letters of FASTA and FASTQ to upper case
+    #[arg(long)]
+    pub keep_case: bool,
+    /// The array's format: bare entries, NumPy's, or that of deduplicate-text-datasets
+    #[arg(long, value_name = "FORMAT", default_value = "sa", value_parser = output_format())]
+    pub format: OutputFormat,
+    /// Also write the Burrows-Wheeler transform
+    #[arg(long, value_name = "FILE")]
+    pub bwt: Option<PathBuf>,
     /// Bytes per entry, 4 to 8 [default: 5, or more if the text needs it]
     #[arg(long, value_name = "BYTES")]
     #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(4..=8))]
@@ -127,7 +161,7 @@ impl Cli {
         if self.quiet && self.verbose {
             return Err(Self::command().error(conflict, "give --quiet or --verbose, not both"));
         }
-        if let Command::Build(build) = &self.command
+        if let Command::Job(Job::Build(build)) = &self.command
             && let Some(objection) = build.objection()
         {
             let mut usage = BuildArgs::augment_args(clap::Command::new("sufflux build"));
@@ -139,11 +173,7 @@ impl Cli {
 
 impl BuildArgs {
     pub fn output(&self) -> PathBuf {
-        self.output.clone().unwrap_or_else(|| {
-            let mut name = self.inputs[0].clone().into_os_string();
-            name.push(".sa5");
-            name.into()
-        })
+        self.output.clone().unwrap_or_else(|| side_file(&self.inputs[0], "sa5"))
     }
 
     pub fn sampler(&self) -> Option<Sampler> {
@@ -178,20 +208,42 @@ fn cover() -> impl TypedValueParser<Value = usize> {
     PossibleValuesParser::new(["3", "7", "13", "21", "31", "39"]).try_map(|period| period.parse())
 }
 
+/// A parser for one of a few names.
+fn one_of<T: Copy + Send + Sync + 'static>(
+    choices: &'static [(&'static str, T)],
+) -> impl TypedValueParser<Value = T> {
+    let value = |name: String| {
+        choices.iter().find(|choice| choice.0 == name).map_or(choices[0].1, |choice| choice.1)
+    };
+    PossibleValuesParser::new(choices.iter().map(|choice| choice.0)).map(value)
+}
+
 fn sampler() -> impl TypedValueParser<Value = Sampler> {
-    PossibleValuesParser::new(["auto", "dc", "minimizer"]).map(|name| match name.as_str() {
-        "dc" => Sampler::Cover(None),
-        "minimizer" => Sampler::Minimizer,
-        _ => Sampler::Auto,
-    })
+    one_of(&[
+        ("auto", Sampler::Auto),
+        ("dc", Sampler::Cover(None)),
+        ("minimizer", Sampler::Minimizer),
+    ])
 }
 
 fn compress() -> impl TypedValueParser<Value = Compress> {
-    PossibleValuesParser::new(["auto", "none", "zstd"]).map(|name| match name.as_str() {
-        "none" => Compress::None,
-        "zstd" => Compress::Zstd,
-        _ => Compress::Auto,
-    })
+    one_of(&[("auto", Compress::Auto), ("none", Compress::None), ("zstd", Compress::Zstd)])
+}
+
+fn input_format() -> impl TypedValueParser<Value = InputFormat> {
+    use InputFormat::*;
+    one_of(&[
+        ("auto", Auto),
+        ("raw", Raw),
+        ("fasta", Fasta),
+        ("fastq", Fastq),
+        ("jsonl", Jsonl),
+        ("lines", Lines),
+    ])
+}
+
+fn output_format() -> impl TypedValueParser<Value = OutputFormat> {
+    one_of(&[("sa", OutputFormat::Sa), ("npy", OutputFormat::Npy), ("dedup", OutputFormat::Dedup)])
 }
 
 #[cfg(test)]
@@ -204,7 +256,7 @@ mod tests {
 
     fn output(line: &str) -> PathBuf {
         match parse(line).unwrap().command {
-            Command::Build(build) => build.output(),
+            Command::Job(Job::Build(build)) => build.output(),
             other => panic!("{other:?} is not a build"),
         }
     }

@@ -4,7 +4,7 @@ use indicatif::{HumanBytes, HumanCount};
 use sufflux_em::{Event, Result, Watch};
 
 use super::{
-    args::{BuildArgs, Cli, Command, DEFAULT_SEED, ResourceArgs, VerifyArgs},
+    args::{BuildArgs, Cli, DEFAULT_SEED, Job, ResourceArgs, VerifyArgs},
     cores::Cores,
     launcher::Launcher,
     memory,
@@ -12,10 +12,13 @@ use super::{
     stats,
     world::World,
 };
-use crate::options::{BuildOptions, Resources, VerifyOptions};
+use crate::{
+    options::{BuildOptions, Resources, VerifyOptions},
+    text::documents::Reading,
+};
 
 /// Collective.
-pub fn run(cli: &Cli, launcher: &Launcher, world: &World) -> Result<()> {
+pub fn run(cli: &Cli, job: &Job, launcher: &Launcher, world: &World) -> Result<()> {
     let verbosity = match (cli.quiet, cli.verbose) {
         (true, _) => Verbosity::Quiet,
         (_, true) => Verbosity::Verbose,
@@ -23,9 +26,9 @@ pub fn run(cli: &Cli, launcher: &Launcher, world: &World) -> Result<()> {
     };
     let progress = Progress::new(world.comm(), verbosity);
     let resolve = |args, seed| resources(args, seed, launcher, world, progress.watch());
-    let summary = match &cli.command {
-        Command::Build(args) => build(args, resolve(&args.resources, args.seed)?, world, &progress),
-        Command::Verify(args) => {
+    let summary = match job {
+        Job::Build(args) => build(args, resolve(&args.resources, args.seed)?, world, &progress),
+        Job::Verify(args) => {
             verify(args, resolve(&args.resources, DEFAULT_SEED)?, world, &progress)
         }
     };
@@ -42,7 +45,14 @@ fn build(
     let comm = world.comm();
     let options = BuildOptions {
         inputs: args.inputs.clone(),
+        reading: Reading {
+            format: args.input_format,
+            field: args.field.clone(),
+            keep_case: args.keep_case,
+        },
         output: args.output(),
+        format: args.format,
+        bwt: args.bwt.clone(),
         width: args.width,
         sampler: args.sampler(),
         parts: args.parts,

@@ -12,6 +12,7 @@ mod launcher;
 mod memory;
 mod panics;
 mod progress;
+mod queries;
 mod signals;
 mod size;
 mod stats;
@@ -21,7 +22,11 @@ use std::process::ExitCode;
 
 use sufflux_em::{Error, ErrorKind};
 
-use self::{args::Cli, launcher::Launcher, world::World};
+use self::{
+    args::{Cli, Command},
+    launcher::Launcher,
+    world::World,
+};
 
 const FAILED: u8 = 1;
 const USAGE: u8 = 2;
@@ -30,7 +35,7 @@ const STOPPED: u8 = 75;
 
 pub fn main() -> ExitCode {
     ignore_file_size_signal();
-    signals::install();
+
     let launcher = Launcher::detect();
     panics::install_hook(&launcher);
     ExitCode::from(run(&launcher))
@@ -44,6 +49,15 @@ fn run(launcher: &Launcher) -> u8 {
             return launcher.leave(status, || drop(error.print()));
         }
     };
+    let job = match &cli.command {
+        Command::Job(job) => job,
+        Command::Query(query) => {
+            return queries::run(query)
+                .inspect_err(|error| console::error(error))
+                .map_or_else(|error| status(&error), |()| 0);
+        }
+    };
+    signals::install();
     // SAFETY: this runs straight from `main`, and nothing so far has started a thread.
     let world = match unsafe { World::join(launcher) } {
         Ok(world) => world,
@@ -51,7 +65,8 @@ fn run(launcher: &Launcher) -> u8 {
     };
     signals::enforce();
     let comm = world.comm();
-    let Some(result) = panics::catch(launcher, || commands::run(&cli, launcher, &world)) else {
+    let Some(result) = panics::catch(launcher, || commands::run(&cli, job, launcher, &world))
+    else {
         return FAILED;
     };
     let Err(error) = comm.agree(result) else { return 0 };

@@ -1,18 +1,21 @@
-//! The outlet of the top level: it writes the array, and checks it on the way.
+//! The outlet of the top level: it writes the array and the BWT, and checks them on the way.
 
-use std::{fs::File, ops::Range, sync::Mutex};
+use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 use sufflux_em::{
-    Buffer, Env, Error, Event, Result, Worker, journal::Journal, lock, scratch::Scratch,
-    sort::Cursor, spread::BATCH,
+    Buffer, Env, Error, Event, Result, Worker, journal::Journal, scratch::Scratch, sort::Cursor,
+    spread::BATCH,
 };
 
-use super::staged::{Slice, Staged};
+use super::{
+    OutputFormat, Outputs, Staged,
+    slice::{Slice, Written},
+};
 use crate::{
     check::{Stretch, Stretches},
     dcx::outlet::{Outlet, Stream},
-    text::{Checksum, Survey, input},
+    text::{Checksum, Survey},
 };
 
 /// The journal's entry.
@@ -23,76 +26,113 @@ struct Saved {
     cursor: Cursor,
     /// The check of the rows before the cursor, on rank 0.
     checked: Stretch,
-    /// The rows that this rank wrote, and the checksum of their bytes.
+    /// The rows that this rank wrote, and the checksums of their bytes.
     rows: Vec<Range<u64>>,
     checksum: Checksum,
+    #[serde(default)]
+    bwt_checksum: Checksum,
 }
 
-pub struct ArrayOutlet<'a> {
-    staged: &'a Staged,
-    scratch: Scratch,
-    survey: &'a Survey,
+/// A file with something for each row.
+struct Column {
+    staged: Staged,
+    header: Vec<u8>,
     width: usize,
-    saved: Saved,
-    slice: Option<Slice>,
-    stretches: Stretches,
-    /// Of this wave's bytes.
-    checksum: Mutex<Checksum>,
 }
 
-impl<'a> ArrayOutlet<'a> {
-    /// Goes on from the journal's entry, if the file still holds what that says. Collective.
-    pub fn open(
-        env: &Env,
-        journal: &Journal,
-        staged: &'a Staged,
-        survey: &'a Survey,
-        width: usize,
-    ) -> Result<Self> {
-        staged.create(env.comm)?;
-        if !Self::is_intact(env, journal, staged, width)? {
-            env.watch.tell(Event::Notice("the unfinished array is damaged; writing it again"));
-            journal.forget(env, |entry| entry == ENTRY)?;
-        }
-        let (cursor, checked) = (Cursor::default(), Stretch::new(survey, 0));
-        let saved = journal.get(ENTRY)?.unwrap_or(Saved {
-            cursor,
-            checked,
-            rows: Vec::new(),
-            checksum: Checksum::default(),
-        });
-        staged.truncate(env.comm, saved.cursor.row * width as u64)?;
-        let (scratch, stretches, checksum) =
-            (env.scratch.clone(), Stretches::default(), Mutex::default());
-        Ok(Self { staged, scratch, survey, width, saved, slice: None, stretches, checksum })
+impl Column {
+    fn offset(&self, row: u64) -> u64 {
+        self.header.len() as u64 + row * self.width as u64
+    }
+}
+
+/// The array, then the BWT if it is wanted.
+pub struct Columns(Vec<Column>);
+
+impl Columns {
+    pub fn new(outputs: &Outputs, format: OutputFormat, n: u64, width: usize) -> Self {
+        let array =
+            Column { staged: outputs.array.clone(), header: format.header(n, width), width };
+        let bwt = outputs.bwt.clone().map(|staged| Column { staged, header: Vec::new(), width: 1 });
+        Self([array].into_iter().chain(bwt).collect())
+    }
+
+    /// What this rank has written to each, by the journal.
+    fn written(&self, journal: &Journal) -> Result<Vec<(&Staged, Written)>> {
+        let Some(saved) = journal.get::<Saved>(ENTRY)? else { return Ok(Vec::new()) };
+        let columns = self.0.iter().zip([saved.checksum, saved.bwt_checksum]);
+        let spans = |column: &Column| {
+            saved
+                .rows
+                .iter()
+                .map(|rows| column.offset(rows.start)..column.offset(rows.end))
+                .collect()
+        };
+        Ok(columns
+            .map(|(column, checksum)| (&column.staged, Written { spans: spans(column), checksum }))
+            .collect())
     }
 
     /// Reads back the rows that the journal has, and says whether they are as written. Collective.
-    pub fn is_intact(env: &Env, journal: &Journal, staged: &Staged, width: usize) -> Result<bool> {
-        let intact = |saved: Saved| {
-            let portion = |rows: &Range<u64>| {
-                staged.portion(rows.start * width as u64..rows.end * width as u64)
-            };
-            let portions: Vec<_> = saved.rows.iter().map(portion).collect();
-            input::checksum_if_readable(env, &portions).map(|sum| sum == Some(saved.checksum))
-        };
-        Ok(env.comm.min(journal.get(ENTRY)?.map_or(Ok(true), intact)?.into())? == 1)
+    pub fn are_intact(&self, env: &Env, journal: &Journal) -> Result<bool> {
+        let mut intact = true;
+        for (staged, written) in self.written(journal)? {
+            intact &= written.is_intact(env, &staged.wherever())?;
+        }
+        Ok(env.comm.min(intact.into())? == 1)
+    }
+}
+
+pub struct ArrayOutlet<'a> {
+    columns: &'a Columns,
+    scratch: Scratch,
+    survey: &'a Survey,
+    saved: Saved,
+    /// Of this wave, for each column.
+    slices: Vec<Slice>,
+    stretches: Stretches,
+}
+
+impl<'a> ArrayOutlet<'a> {
+    /// Goes on from the journal's entry, if the files still hold what that says. Collective.
+    pub fn open(
+        env: &Env,
+        journal: &Journal,
+        columns: &'a Columns,
+        survey: &'a Survey,
+    ) -> Result<Self> {
+        columns.0.iter().try_for_each(|column| column.staged.create(env.comm))?;
+        if !columns.are_intact(env, journal)? {
+            env.watch.tell(Event::Notice("the unfinished array is damaged; writing it again"));
+            journal.forget(env, |entry| entry == ENTRY)?;
+        }
+        let (cursor, checked, checksum) =
+            (Cursor::default(), Stretch::new(survey, 0), Checksum::default());
+        let fresh = Saved { cursor, checked, rows: Vec::new(), checksum, bwt_checksum: checksum };
+        let saved = journal.get(ENTRY)?.unwrap_or(fresh);
+        for column in &columns.0 {
+            column.staged.truncate(env.comm, column.offset(saved.cursor.row))?;
+        }
+        let (scratch, stretches) = (env.scratch.clone(), Stretches::default());
+        Ok(Self { columns, scratch, survey, saved, slices: Vec::new(), stretches })
     }
 
-    /// Fails as damaged if the file was cut or removed behind the job's back. Collective.
+    /// Writes the headers. Fails as damaged if a file was cut or removed behind the job's back.
+    /// Collective.
     pub fn close(&self, env: &Env, journal: &Journal) -> Result<()> {
-        // That leaves it short, or with a hole. Only then is it worth reading back.
-        let whole = |rows: &Range<u64>| {
-            let portion =
-                self.staged.portion(rows.start * self.width as u64..rows.end * self.width as u64);
-            let first_hole =
-                |file: File| rustix::fs::seek(file, rustix::fs::SeekFrom::Hole(0)).ok();
-            File::open(&portion.path).ok().and_then(first_hole)
-                >= Some(portion.span.end - portion.origin)
-        };
-        let suspect = env.comm.max((!self.saved.rows.iter().all(whole)).into())? == 1;
-        if suspect && !Self::is_intact(env, journal, self.staged, self.width)? {
-            return Err(Error::damaged(&self.staged.temporary, "it is not what was written"));
+        for column in &self.columns.0 {
+            column.staged.write_header(env, &column.header)?;
+        }
+        let whole = self
+            .columns
+            .written(journal)?
+            .iter()
+            .all(|(staged, written)| written.looks_whole(staged));
+        if env.comm.min(whole.into())? == 0 && !self.columns.are_intact(env, journal)? {
+            return Err(Error::damaged(
+                &self.columns.0[0].staged.temporary,
+                "it is not what was written",
+            ));
         }
         Ok(())
     }
@@ -103,13 +143,18 @@ impl<'a> ArrayOutlet<'a> {
     }
 }
 
+/// The words of a column's buffer.
+fn buffer_words(share: usize) -> usize {
+    (share / 32).clamp(2 * BATCH, 1 << 15)
+}
+
 impl Outlet for ArrayOutlet<'_> {
     fn cursor(&self) -> Cursor {
         self.saved.cursor.clone()
     }
 
     fn stream_words(&self, share: usize) -> usize {
-        (share / 32).clamp(2 * BATCH, 1 << 15)
+        self.columns.0.len() * buffer_words(share)
     }
 
     fn bytes_to_come(&self) -> u64 {
@@ -126,14 +171,17 @@ impl Outlet for ArrayOutlet<'_> {
 
     fn begin(&mut self, rows: Range<u64>) -> Result<()> {
         self.saved.rows.extend((!rows.is_empty()).then(|| rows.clone()));
-        let width = self.width as u64;
-        self.slice = Some(self.staged.slice(&self.scratch, rows.start * width..rows.end * width)?);
+        let slice = |column: &Column| {
+            column.staged.slice(&self.scratch, column.offset(rows.start)..column.offset(rows.end))
+        };
+        self.slices = self.columns.0.iter().map(slice).collect::<Result<_>>()?;
         Ok(())
     }
 
     fn open<'b>(&'b self, worker: &'b Worker) -> Result<Box<dyn Stream + 'b>> {
-        let buffer = worker.budget.reserve("output", self.stream_words(worker.budget.total()))?;
-        Ok(Box::new(ArrayStream { outlet: self, buffer, len: 0, offset: 0, stretch: None }))
+        let buffer = |_| worker.budget.reserve("output", buffer_words(worker.budget.total()));
+        let buffers = self.slices.iter().map(buffer).collect::<Result<_>>()?;
+        Ok(Box::new(ArrayStream { outlet: self, buffers, row: 0, held: 0, stretch: None }))
     }
 
     fn commit(
@@ -143,9 +191,12 @@ impl Outlet for ArrayOutlet<'_> {
         next: Cursor,
         consumed: &dyn Fn(&str) -> bool,
     ) -> Result<()> {
-        self.slice.take().map_or(Ok(()), |slice| slice.finish(env.comm))?;
+        for (slice, sum) in
+            self.slices.drain(..).zip([&mut self.saved.checksum, &mut self.saved.bwt_checksum])
+        {
+            *sum = *sum + slice.finish(env.comm)?.1;
+        }
         self.stretches.collect(env.comm, &self.survey.key, &mut self.saved.checked)?;
-        self.saved.checksum = self.saved.checksum + std::mem::take(&mut *lock(&self.checksum));
         self.saved.cursor = next;
         journal.commit(env, ENTRY, &self.saved, consumed)
     }
@@ -153,25 +204,21 @@ impl Outlet for ArrayOutlet<'_> {
 
 struct ArrayStream<'a> {
     outlet: &'a ArrayOutlet<'a>,
-    buffer: Buffer,
-    /// The bytes in the buffer, and their offset in the array.
-    len: usize,
-    offset: u64,
+    buffers: Vec<Buffer>,
+    /// The first row in the buffers, and how many they hold.
+    row: u64,
+    held: usize,
     stretch: Option<Stretch>,
 }
 
 impl ArrayStream<'_> {
     fn flush(&mut self) -> Result<()> {
-        let (offset, len) = (self.offset, std::mem::take(&mut self.len));
-        self.offset += len as u64;
-        let sum = Checksum::of(offset, &self.buffer.cast()[..len]);
-        let mut total = lock(&self.outlet.checksum);
-        *total = *total + sum;
-        drop(total);
-        self.outlet
-            .slice
-            .iter()
-            .try_for_each(|slice| slice.write(offset, &self.buffer.cast()[..len]))
+        let (row, held) = (self.row, std::mem::take(&mut self.held));
+        self.row += held as u64;
+        let mut parts = self.outlet.columns.0.iter().zip(&self.outlet.slices).zip(&self.buffers);
+        parts.try_for_each(|((column, slice), buffer)| {
+            slice.write(column.offset(row), &buffer.cast()[..held * column.width])
+        })
     }
 
     fn close(&mut self) -> Result<()> {
@@ -185,22 +232,30 @@ impl ArrayStream<'_> {
 impl Stream for ArrayStream<'_> {
     fn seek(&mut self, row: u64) -> Result<()> {
         self.close()?;
-        self.offset = row * self.outlet.width as u64;
+        self.row = row;
         self.stretch = Some(Stretch::new(self.outlet.survey, row));
         Ok(())
     }
 
     fn push(&mut self, pairs: &[u64]) -> Result<()> {
-        self.stretch.iter_mut().for_each(|stretch| stretch.add(self.outlet.survey, pairs));
-        if self.len + pairs.len() / 2 * 8 > size_of_val(&*self.buffer) {
+        let (survey, width) = (self.outlet.survey, self.outlet.columns.0[0].width);
+        self.stretch.iter_mut().for_each(|stretch| stretch.add(survey, pairs));
+        let pairs = pairs.as_chunks::<2>().0;
+        if (self.held + pairs.len()) * width + 8 > size_of_val(&*self.buffers[0]) {
             self.flush()?;
         }
-        let (bytes, mut len) = (self.buffer.cast_mut::<u8>(), self.len);
-        for position in pairs.iter().step_by(2) {
-            bytes[len..len + 8].copy_from_slice(&position.to_le_bytes());
-            len += self.outlet.width;
+        let (bytes, mut at) = (self.buffers[0].cast_mut::<u8>(), self.held * width);
+        for [position, _] in pairs {
+            bytes[at..at + 8].copy_from_slice(&position.to_le_bytes());
+            at += width;
         }
-        self.len = len;
+        if let Some(bwt) = self.buffers.get_mut(1) {
+            for (to, &[position, code]) in bwt.cast_mut::<u8>()[self.held..].iter_mut().zip(pairs) {
+                let symbol = survey.alphabet.symbols().get(code as usize).filter(|_| position > 0);
+                *to = symbol.map_or(0, |&symbol| symbol as u8);
+            }
+        }
+        self.held += pairs.len();
         Ok(())
     }
 

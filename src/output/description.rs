@@ -3,13 +3,17 @@
 use std::{
     fs,
     io::Write,
+    os::unix::fs::MetadataExt,
     path::{Component, Path, PathBuf},
 };
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{IoContext, Result};
+use sufflux_em::{Error, ErrorKind, IoContext, Result};
 
+use super::OutputFormat;
 use crate::{setup::folder_of, text::Survey};
+
+const VERSION: u32 = 1;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Description {
@@ -23,36 +27,68 @@ pub struct Description {
     /// The row of position 0.
     pub primary_row: Option<u64>,
     pub parts: bool,
+    #[serde(default)]
+    pub format: OutputFormat,
+    /// Whether the text is `OUT.text`.
+    #[serde(default)]
+    pub own_text: bool,
+    /// The text's time of modification, in seconds and nanoseconds.
+    pub text_modified: Option<[i64; 2]>,
+    pub documents: Option<Documents>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Documents {
+    pub count: u64,
+    pub separator: u8,
+    /// Whether letters were folded.
+    pub upper_case: bool,
+}
+
+pub fn modified(path: &Path) -> Option<[i64; 2]> {
+    fs::metadata(path).ok().map(|file| [file.mtime(), file.mtime_nsec()])
 }
 
 impl Description {
-    /// For the file at `path`. The folder of `text` exists.
-    pub fn new(
-        path: &Path,
-        text: &Path,
-        survey: &Survey,
-        width: usize,
-        primary_row: Option<u64>,
-        parts: bool,
-    ) -> Result<Self> {
+    /// Of an array at `output` with no side files. The folders exist.
+    pub fn new(output: &Path, text: &Path, survey: &Survey, width: usize) -> Result<Self> {
         let real = |path: &Path| fs::canonicalize(folder_of(path)).cannot("examine", path);
-        let text = relative(&real(path)?, &real(text)?).join(text.file_name().unwrap_or_default());
+        let way = relative(&real(output)?, &real(text)?).join(text.file_name().unwrap_or_default());
         Ok(Self {
-            format_version: 1,
+            format_version: VERSION,
             n: survey.n,
             width,
             symbol: "u8".into(),
-            text: text.to_string_lossy().into_owned(),
+            text: way.to_string_lossy().into_owned(),
             text_checksum: survey.checksum.to_string(),
-            primary_row,
-            parts,
+            primary_row: None,
+            parts: false,
+            format: OutputFormat::Sa,
+            own_text: false,
+            text_modified: modified(text),
+            documents: None,
         })
+    }
+
+    pub fn read(path: &Path) -> Result<Self> {
+        let refuse = |cause: &dyn std::fmt::Display| {
+            Error::new(ErrorKind::Input, format!("cannot read {}: {cause}", path.display()))
+        };
+        let json = fs::read(path).map_err(|cause| refuse(&cause))?;
+        let json: serde_json::Value =
+            serde_json::from_slice(&json).map_err(|cause| refuse(&cause))?;
+        if json["format_version"].as_u64() > Some(VERSION.into())
+            || json["symbol"].as_str().is_some_and(|symbol| symbol != "u8")
+        {
+            return Err(refuse(&"it is of a later format; use a newer sufflux"));
+        }
+        Self::deserialize(json).map_err(|cause| refuse(&cause))
     }
 
     /// Whether the file at `path` is a description, and not something of the user's.
     pub fn is_at(path: &Path) -> bool {
         let small = fs::metadata(path).is_ok_and(|file| file.is_file() && file.len() < 1 << 16);
-        small && fs::read(path).is_ok_and(|json| serde_json::from_slice::<Self>(&json).is_ok())
+        small && Self::read(path).is_ok()
     }
 
     /// Replaces the file at `path` in one step. Ranks that share a folder may all do so.

@@ -3,12 +3,13 @@
 use std::{fs::File, io::Write, ops::Range};
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Env, IoContext, Result, scratch::cache::Throttle};
+use sufflux_em::{Env, Event, IoContext, Result, scratch::cache::Throttle};
 
-use super::Staged;
+use super::{Staged, slice::Written};
 use crate::text::{
-    Checksum,
+    Checksum, documents,
     input::{self, Input, Portion, Reach},
+    stream::Streams,
 };
 
 #[derive(Serialize, Deserialize)]
@@ -17,7 +18,12 @@ pub struct Joined {
     /// Of the streams among the inputs, laid end to end.
     pub streams: Checksum,
     /// With `--parts`, the slices that this rank wrote.
-    slices: Vec<Range<u64>>,
+    pub slices: Vec<Range<u64>>,
+    /// This rank's part of `OUT.docs`.
+    #[serde(default)]
+    pub docs: Written,
+    #[serde(default)]
+    pub documents: u64,
 }
 
 impl Joined {
@@ -39,8 +45,9 @@ impl Joined {
     }
 }
 
-/// Copies the inputs into `staged`, in order. Collective.
-pub fn join(env: &Env, inputs: &[Input], staged: &Staged) -> Result<Joined> {
+/// Copies raw inputs into `staged`, in order. If their format is a `guess`, a stream that looks
+/// otherwise gets a warning. Collective.
+pub fn join(env: &Env, inputs: &[Input], staged: &Staged, guess: bool) -> Result<Joined> {
     let (comm, mut streams) = (env.comm, Streams::default());
     let (mut n, mut slices) = (0, Vec::new());
     staged.create(comm)?;
@@ -48,8 +55,9 @@ pub fn join(env: &Env, inputs: &[Input], staged: &Staged) -> Result<Joined> {
     for group in input::groups(inputs) {
         if group[0].reach == Reach::Stream {
             let before = streams.len;
-            streams =
-                comm.on_rank(comm.first_process(), || pour(env, &group[0], staged, n, streams))?;
+            streams = comm.on_rank(comm.first_process(), || {
+                pour(env, &group[0], staged, n, streams, guess)
+            })?;
             let len = streams.len - before;
             slices.extend((comm.rank() == comm.first_process()).then_some(n..n + len));
             n += len;
@@ -61,26 +69,7 @@ pub fn join(env: &Env, inputs: &[Input], staged: &Staged) -> Result<Joined> {
         }
     }
     comm.barrier()?;
-    Ok(Joined { n, streams: streams.identity(), slices })
-}
-
-/// What has been read of the streams.
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
-struct Streams {
-    len: u64,
-    checksum: Checksum,
-}
-
-impl Streams {
-    fn add(&mut self, bytes: &[u8]) {
-        self.checksum = self.checksum + Checksum::of(self.len, bytes);
-        self.len += bytes.len() as u64;
-    }
-
-    /// With a last byte that is not zero, so that the length counts.
-    fn identity(self) -> Checksum {
-        if self.len == 0 { self.checksum } else { self.checksum + Checksum::of(self.len, &[1]) }
-    }
+    Ok(Joined { n, streams: streams.identity(), slices, docs: Written::default(), documents: 0 })
 }
 
 /// Reads the streams through, for what `Joined::streams` would be. Collective.
@@ -118,6 +107,7 @@ fn pour(
     staged: &Staged,
     start: u64,
     mut streams: Streams,
+    mut guess: bool,
 ) -> Result<Streams> {
     let Portion { path, origin, .. } = staged.portion(start..start);
     let open = File::options().append(true).create(true).open(&path);
@@ -126,6 +116,11 @@ fn pour(
         .cannot("write", &staged.path)?;
     let throttle = Throttle::default();
     input.pour(env, |bytes| {
+        if std::mem::take(&mut guess)
+            && let Some(warning) = documents::disguise(&input.path, bytes)
+        {
+            env.watch.tell(Event::Warning(&warning));
+        }
         streams.add(bytes);
         env.scratch.traffic().add_written(bytes.len());
         let written = file

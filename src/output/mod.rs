@@ -1,18 +1,31 @@
 //! What a build leaves: the array and its side files. None has its name before all are complete.
 
 mod array;
+pub mod collection;
+mod decode;
 mod description;
 mod guard;
 mod join;
+mod layout;
+mod slice;
 mod staged;
 
 use std::path::{Path, PathBuf};
 
-pub use array::ArrayOutlet;
-pub use description::{Description, relative};
+pub use array::{ArrayOutlet, Columns};
+pub use description::{Description, Documents, modified, relative};
 pub use guard::refuse_harm;
 pub use join::{Joined, join, skim_streams};
+pub use layout::OutputFormat;
 pub use staged::{Staged, temporary_path};
+
+use crate::{
+    options::BuildOptions,
+    text::{
+        documents::Kind,
+        input::{Input, Reach},
+    },
+};
 
 /// `OUT.json`, `OUT.text` and the like.
 pub fn side_file(output: &Path, extension: &str) -> PathBuf {
@@ -20,4 +33,46 @@ pub fn side_file(output: &Path, extension: &str) -> PathBuf {
     let mut name = output.components().collect::<PathBuf>().into_os_string();
     name.push(format!(".{extension}"));
     name.into()
+}
+
+/// The files that the ranks write together.
+pub struct Outputs {
+    pub array: Staged,
+    pub text: Option<Staged>,
+    pub docs: Option<Staged>,
+    pub bwt: Option<Staged>,
+}
+
+impl Outputs {
+    /// All that a build with these options might write.
+    pub fn possible(options: &BuildOptions) -> Self {
+        let staged = |path: &Path| Staged::new(path, options.parts);
+        let side = |extension| Some(staged(&side_file(&options.output, extension)));
+        Self {
+            array: staged(&options.output),
+            text: side("text"),
+            docs: side("docs"),
+            bwt: options.bwt.as_deref().map(staged),
+        }
+    }
+
+    /// Those that it writes for these inputs.
+    pub fn of(options: &BuildOptions, inputs: &[Input]) -> Self {
+        let all = Self::possible(options);
+        let is_text = matches!(inputs, [Input { reach: Reach::Shared, kind: Kind::RAW, .. }]);
+        let has_documents = inputs.iter().any(|input| input.kind.separator().is_some());
+        Self {
+            text: all.text.filter(|_| !is_text),
+            docs: all.docs.filter(|_| has_documents),
+            ..all
+        }
+    }
+
+    pub fn side_files(&self) -> impl Iterator<Item = &Staged> {
+        [&self.text, &self.docs, &self.bwt].into_iter().flatten()
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = &Staged> {
+        self.side_files().chain([&self.array])
+    }
 }

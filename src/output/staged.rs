@@ -7,29 +7,20 @@ use std::{
     fs::{self, File},
     io,
     ops::Range,
-    os::unix::fs::{FileExt, MetadataExt},
+    os::unix::fs::MetadataExt,
     path::{Path, PathBuf},
-    sync::Mutex,
 };
 
 use sufflux_em::{
-    IoContext, Result,
+    Env, IoContext, Result,
     comm::Comm,
-    lock,
-    scratch::{
-        Scratch,
-        cache::{self, Throttle},
-        sync_path, unless_gone,
-    },
+    scratch::{sync_path, unless_gone},
 };
 
-use crate::{setup::folder_of, text::input::Portion};
-
-/// On NFS, two clients that write to one page can lose each other's bytes. So the ranks' writes
-/// meet only at multiples of this, the largest page in use.
-const PAGE: u64 = 64 << 10;
-/// Written bytes are sent on to the disk in steps of this size, so that a sync is short.
-const WRITEBACK: u64 = 4 << 20;
+use crate::{
+    setup::folder_of,
+    text::{Checksum, input::Portion},
+};
 
 #[derive(Clone)]
 pub struct Staged {
@@ -110,31 +101,12 @@ impl Staged {
         self.temporary.join(format!("{offset:020}.part"))
     }
 
-    /// Opens this rank's slice of a round in which the ranks' slices follow each other.
-    pub fn slice(&self, scratch: &Scratch, bytes: Range<u64>) -> Result<Slice> {
-        let (path, origin) = if self.parts {
-            (self.part(bytes.start), bytes.start)
-        } else {
-            (self.temporary.clone(), 0)
-        };
-        let open = || File::options().write(true).create(true).truncate(self.parts).open(&path);
-        let file = (!bytes.is_empty()).then(open).transpose().cannot("write", &self.path)?;
-        let held = if self.parts {
-            0
-        } else {
-            bytes.start.next_multiple_of(PAGE).min(bytes.end) - bytes.start
-        };
-        let head = Mutex::new(vec![0; held as usize]);
-        Ok(Slice {
-            staged: self.clone(),
-            scratch: scratch.clone(),
-            file,
-            origin,
-            head_end: bytes.start + held,
-            bytes,
-            head,
-            throttle: Throttle::default(),
-        })
+    /// Has rank 0 write the first bytes. Collective.
+    pub fn write_header(&self, env: &Env, header: &[u8]) -> Result<(Range<u64>, Checksum)> {
+        let mine = if env.comm.rank() == 0 { header } else { &[] };
+        let slice = self.slice(&env.scratch, 0..mine.len() as u64)?;
+        slice.write(0, mine)?;
+        slice.finish(env.comm)
     }
 
     /// Makes what this rank has written durable.
@@ -198,70 +170,5 @@ impl Staged {
 
     pub fn discard(&self) -> Result<()> {
         remove(&self.temporary)
-    }
-}
-
-/// Bytes that one rank's workers write, in any order.
-pub struct Slice {
-    staged: Staged,
-    scratch: Scratch,
-    file: Option<File>,
-    /// The offset of the file's first byte.
-    origin: u64,
-    bytes: Range<u64>,
-    /// The bytes before the first page boundary, for the rank that writes the rest of that page.
-    head: Mutex<Vec<u8>>,
-    head_end: u64,
-    throttle: Throttle,
-}
-
-impl Slice {
-    pub fn write(&self, offset: u64, bytes: &[u8]) -> Result<()> {
-        let (head, rest) =
-            bytes.split_at(bytes.len().min(self.head_end.saturating_sub(offset) as usize));
-        if !head.is_empty() {
-            lock(&self.head)[(offset - self.bytes.start) as usize..][..head.len()]
-                .copy_from_slice(head);
-        }
-        self.write_through(offset + head.len() as u64, rest)
-    }
-
-    fn write_through(&self, offset: u64, bytes: &[u8]) -> Result<()> {
-        let Some(file) = self.file.as_ref().filter(|_| !bytes.is_empty()) else { return Ok(()) };
-        let offset = offset - self.origin;
-        file.write_all_at(bytes, offset).cannot("write", &self.staged.path)?;
-        self.scratch.traffic().add_written(bytes.len());
-        let (step, cache) = (offset / WRITEBACK, self.scratch.cache());
-        if cache < 64 * WRITEBACK {
-            self.throttle.wrote(file, bytes.len(), cache).cannot("write", &self.staged.path)?;
-        } else if step > 0 && step < (offset + bytes.len() as u64) / WRITEBACK {
-            // One step behind, where other threads have finished writing.
-            cache::write_back(file, (step - 1) * WRITEBACK, WRITEBACK, false)
-                .cannot("write", &self.staged.path)?;
-            step.checked_sub(8)
-                .iter()
-                .for_each(|old| cache::release(file, old * WRITEBACK, WRITEBACK));
-        }
-        Ok(())
-    }
-
-    /// Completes all ranks' slices. Collective.
-    pub fn finish(self, comm: &Comm) -> Result<()> {
-        let slices = comm.all_gather(&[self.bytes.start, self.bytes.end])?;
-        let page = self.bytes.start / PAGE * PAGE;
-        let writer = slices.iter().position(|slice| slice[0] < slice[1] && slice[1] > page);
-        let (mut head, mut parcels) = (lock(&self.head).clone(), vec![Vec::new(); comm.size()]);
-        if let Some(writer) = writer.filter(|_| !head.is_empty()) {
-            parcels[writer].extend([self.bytes.start, head.len() as u64]);
-            head.resize(head.len().next_multiple_of(8), 0);
-            parcels[writer].extend(head.as_chunks().0.iter().copied().map(u64::from_le_bytes));
-        }
-        for parcel in comm.exchange(&parcels)?.iter().filter(|parcel| !parcel.is_empty()) {
-            self.write_through(
-                parcel[0],
-                &bytemuck::cast_slice(&parcel[2..])[..parcel[1] as usize],
-            )?;
-        }
-        Ok(())
     }
 }

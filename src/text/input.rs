@@ -4,7 +4,6 @@ use std::{
     fs::{self, File},
     io,
     ops::Range,
-    os::fd::AsFd,
     os::unix::{
         ffi::OsStrExt,
         fs::{FileExt, MetadataExt},
@@ -12,8 +11,8 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use super::Checksum;
-use rustix::io::Errno;
+use super::{Checksum, documents::Kind};
+
 use serde::{Deserialize, Serialize};
 use sufflux_em::{Env, Error, ErrorKind, IoContext, Result, comm::Comm, scratch::Traffic};
 
@@ -44,6 +43,7 @@ pub enum Reach {
 pub struct Input {
     pub path: PathBuf,
     pub reach: Reach,
+    pub kind: Kind,
     /// 0 for a stream.
     pub len: u64,
     /// What tells that a file was written to or replaced.
@@ -64,11 +64,26 @@ fn stamp(file: &fs::Metadata) -> Stamp {
 }
 
 impl Input {
-    /// Checks that the input can be read.
+    /// Like `find`, but a directory stands for the files below it, in name order. Hidden ones, whose
+    /// names begin with a dot, are left out.
+    pub fn find_all(given: &Path, rank: usize, found: &mut Vec<Self>) -> Result<()> {
+        if !given.is_dir() || given == Path::new("-") {
+            found.push(Self::find(given, rank)?);
+            return Ok(());
+        }
+        let entries = fs::read_dir(given)
+            .and_then(|entries| entries.map(|entry| Ok(entry?.file_name())).collect());
+        let mut names: Vec<std::ffi::OsString> = entries.cannot("read", given)?;
+        names.retain(|name| !name.as_bytes().starts_with(b"."));
+        names.sort_unstable();
+        names.into_iter().try_for_each(|name| Self::find_all(&given.join(name), rank, found))
+    }
+
+    /// Checks that the input can be read, and takes it as raw.
     pub fn find(given: &Path, rank: usize) -> Result<Self> {
         let path = expand_rank(given, rank);
         if given == Path::new("-") {
-            return Ok(Self { path, reach: Reach::Stream, len: 0, stamp: None });
+            return Ok(Self { path, reach: Reach::Stream, kind: Kind::RAW, len: 0, stamp: None });
         }
         let refuse = |cause: &dyn std::fmt::Display| {
             Error::new(ErrorKind::Input, format!("cannot read {}: {cause}", path.display()))
@@ -84,13 +99,16 @@ impl Input {
         if special || !metadata.is_file() {
             return match shard {
                 true => Err(refuse(&"a shard must be a regular file")),
-                false => Ok(Self { path, reach: Reach::Stream, len: 0, stamp: None }),
+                false => {
+                    Ok(Self { path, reach: Reach::Stream, kind: Kind::RAW, len: 0, stamp: None })
+                }
             };
         }
         File::open(&path).map_err(|cause| refuse(&cause))?;
         Ok(Self {
             path,
             reach: if shard { Reach::Shard } else { Reach::Shared },
+            kind: Kind::RAW,
             len: metadata.len(),
             stamp: Some(stamp(&metadata)),
         })
@@ -105,32 +123,6 @@ impl Input {
             return Ok(());
         }
         Err(Error::new(ErrorKind::Input, format!("{} changed during the run", self.path.display())))
-    }
-
-    /// Shows `visit` a stream's bytes as they come. A stream that is silent does not delay a stop.
-    pub fn pour(&self, env: &Env, mut visit: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
-        use rustix::event::{PollFd, PollFlags, Timespec, poll};
-        let stream = match self.path == Path::new("-") {
-            true => io::stdin().as_fd().try_clone_to_owned().map(File::from),
-            false => File::open(&self.path),
-        };
-        let stream = stream.cannot("open", &self.path)?;
-        let mut buffer = env.budget.reserve("input", block_words(env.budget.free()))?;
-        let (bytes, pause) =
-            (buffer.cast_mut::<u8>(), Timespec { tv_sec: 0, tv_nsec: 100_000_000 });
-        loop {
-            env.watch.check()?;
-            let ready = poll(&mut [PollFd::new(&stream, PollFlags::IN)], Some(&pause));
-            let count = match ready.and_then(|ready| {
-                if ready == 0 { Err(Errno::AGAIN) } else { rustix::io::read(&stream, &mut *bytes) }
-            }) {
-                Err(Errno::AGAIN | Errno::INTR) => continue,
-                Ok(0) => return Ok(()),
-                other => other.cannot("read", &self.path)?,
-            };
-            env.scratch.traffic().add_read(count);
-            visit(&bytes[..count])?;
-        }
     }
 }
 

@@ -4,11 +4,13 @@ mod alphabet;
 pub mod bits;
 mod checksum;
 mod chunks;
+pub mod documents;
 pub mod heads;
 mod ingest;
 pub mod input;
 pub mod pieces;
 mod stored;
+pub mod stream;
 
 pub use alphabet::Alphabet;
 pub use checksum::Checksum;

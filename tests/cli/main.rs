@@ -2,12 +2,15 @@
 
 mod bad_input;
 mod budget;
+mod documents;
 mod exact;
 mod fixtures;
 mod inputs;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod outputs;
+mod queries;
+mod readers;
 #[cfg(feature = "failpoints")]
 mod resume;
 mod support;

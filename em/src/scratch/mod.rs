@@ -15,6 +15,7 @@ mod shelf;
 mod spill;
 mod spill_reader;
 mod spill_writer;
+mod spool;
 
 use std::{
     collections::HashMap,
@@ -32,6 +33,7 @@ pub use shelf::Shelf;
 pub(crate) use spill::{SavedSpill, Spill};
 pub(crate) use spill_reader::SpillReader;
 pub(crate) use spill_writer::SpillWriter;
+pub use spool::Spool;
 
 use crate::{IoContext, Result, lock};
 

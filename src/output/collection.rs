@@ -1,0 +1,127 @@
+//! `OUT.text` and `OUT.docs` from decoded inputs. `docs/formats.md` has the layout of the second.
+
+use sufflux_em::{Env, Event, Result, lock};
+
+use super::{
+    Joined, Staged,
+    decode::{Decoded, Decoder, ENTRIES, NAMES, TEXT},
+    slice::{Slice, Written},
+};
+use crate::text::{
+    documents::Reading,
+    input::{self, Input, Reach},
+    stream::Streams,
+};
+
+/// `OUT.docs` opens with these, then the number of documents.
+pub const DOCS_MAGIC: u64 = u64::from_le_bytes(*b"SUFFDOCS");
+pub const DOCS_VERSION: u64 = 1;
+pub const DOCS_HEADER: u64 = 24;
+
+/// Bytes under each tag.
+type Lengths = [u64; 3];
+
+fn sum(all: impl IntoIterator<Item = Lengths>) -> Lengths {
+    all.into_iter().fold([0; 3], |sum, more| [0, 1, 2].map(|tag| sum[tag] + more[tag]))
+}
+
+/// Decodes the inputs into `text`, and their documents into `docs`. Collective.
+pub fn collect(
+    env: &Env,
+    inputs: &[Input],
+    reading: &Reading,
+    text: &Staged,
+    docs: Option<&Staged>,
+) -> Result<Joined> {
+    let (comm, decoder) = (env.comm, Decoder::new(env, reading)?);
+    let (mut groups, mut total, mut streams) = (Vec::new(), [0; 3], Streams::default());
+    for group in input::groups(inputs) {
+        let files = decoder.group(env, group, &mut streams)?;
+        if group[0].reach == Reach::Stream {
+            streams = comm.on_rank(comm.first_process(), || Ok(streams))?;
+        }
+        let all = comm.all_values(&sum(files.iter().map(|file| file.lengths)))?;
+        groups.push((files, sum(all[..comm.rank()].iter().copied().chain([total]))));
+        total = sum(all.into_iter().chain([total]));
+    }
+    let surrogates =
+        comm.sum(groups.iter().flat_map(|group| &group.0).map(|file| file.surrogates).sum())?;
+    if surrogates > 0 && comm.rank() == 0 {
+        env.watch
+            .tell(Event::Warning(&format!("read {surrogates} lone surrogate escapes as U+FFFD")));
+    }
+
+    let (mut slices, mut written) = (Vec::new(), Written::default());
+    for staged in docs.into_iter().chain([text]) {
+        staged.create(comm)?;
+        staged.truncate(comm, 0)?;
+    }
+    if let Some(docs) = docs {
+        written.add(docs.write_header(
+            env,
+            bytemuck::bytes_of(&[DOCS_MAGIC, DOCS_VERSION, total[ENTRIES] / 16]),
+        )?);
+    }
+    let origins = [0, DOCS_HEADER, DOCS_HEADER + total[ENTRIES]];
+    for (files, start) in groups {
+        let end = sum(files.iter().map(|file| file.lengths).chain([start]));
+        let open = |(tag, staged): (usize, &Staged)| {
+            staged.slice(&env.scratch, origins[tag] + start[tag]..origins[tag] + end[tag])
+        };
+        let targets = [Some(text), docs, docs].into_iter().flatten().enumerate();
+        let targets = targets.map(open).collect::<Result<Vec<_>>>()?;
+        copy(env, &decoder, &files, start, origins, &targets)?;
+        for (tag, slice) in targets.into_iter().enumerate() {
+            let part = slice.finish(comm)?;
+            if tag == TEXT { slices.push(part.0) } else { written.add(part) }
+        }
+    }
+    comm.barrier()?;
+    Ok(Joined {
+        n: total[TEXT],
+        streams: streams.identity(),
+        slices,
+        docs: written,
+        documents: total[ENTRIES] / 16,
+    })
+}
+
+/// Moves files from the spools to their places, of which the first is `start`.
+fn copy(
+    env: &Env,
+    decoder: &Decoder,
+    files: &[Decoded],
+    start: Lengths,
+    origins: Lengths,
+    targets: &[Slice],
+) -> Result<()> {
+    let next = |start: &mut Lengths, file: &Decoded| {
+        Some(std::mem::replace(start, sum([*start, file.lengths])))
+    };
+    let starts: Vec<_> = files.iter().scan(start, next).collect();
+    let copy = |worker: &sufflux_em::Worker| {
+        let mut buffer = worker.budget.reserve("decoded text", decoder.block_words)?;
+        while let Some(number) = worker.claim(decoder.spools.len() as u64)? {
+            let spool = lock(&decoder.spools[number as usize]);
+            for (file, &start) in
+                files.iter().zip(&starts).filter(|(file, _)| file.spool == number as usize)
+            {
+                let (mut offset, mut at) = (file.blocks.start, start);
+                while offset < file.blocks.end {
+                    worker.check()?;
+                    let (tag, bytes) = spool.read(&mut offset, &mut buffer)?;
+                    let tag = tag as usize;
+                    if tag == ENTRIES {
+                        for entry in bytemuck::cast_slice_mut::<u8, [u64; 2]>(bytes) {
+                            *entry = [entry[0] + start[TEXT], entry[1] + start[NAMES]];
+                        }
+                    }
+                    targets[tag].write(origins[tag] + at[tag], bytes)?;
+                    at[tag] += bytes.len() as u64;
+                }
+            }
+        }
+        Ok(())
+    };
+    env.run(copy).map(drop)
+}

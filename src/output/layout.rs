@@ -1,0 +1,76 @@
+//! How an array's entries lie in its file.
+
+use serde::{Deserialize, Serialize};
+use sufflux_em::{Error, ErrorKind, Result, bits_for};
+
+/// Positions, ranks and a symbol must fit two words.
+const LONGEST_TEXT: u64 = 1 << 47;
+const NPY_HEADER: usize = 128;
+
+/// The file format of the array.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum OutputFormat {
+    /// Bare little-endian entries, of 5 bytes unless the text needs more.
+    #[default]
+    Sa,
+    /// A NumPy file of `uint32`, or of `uint64` where the text needs that.
+    Npy,
+    /// The table of deduplicate-text-datasets: bare entries of as few bytes as hold the positions.
+    Dedup,
+}
+
+impl OutputFormat {
+    /// The bytes of an entry, for a text of `n` symbols.
+    pub(crate) fn width(self, asked: Option<usize>, n: u64) -> Result<usize> {
+        let least = bits_for(n.saturating_sub(1)).div_ceil(8);
+        let message = match (self, asked) {
+            _ if n > LONGEST_TEXT => {
+                format!("the text has {n} symbols, and the limit is {LONGEST_TEXT}")
+            }
+            (Self::Sa, None) => return Ok(least.max(5)),
+            (Self::Npy, None) => return Ok(least.next_multiple_of(4)),
+            (Self::Dedup, None) => return Ok(least),
+            (Self::Dedup, Some(_)) => {
+                "--width does not go with --format dedup, whose readers expect the least".into()
+            }
+            (_, Some(width)) if width < least => {
+                format!("--width {width} is too small for {n} symbols; the least is {least}")
+            }
+            (Self::Sa, Some(width @ 4..=8)) | (Self::Npy, Some(width @ (4 | 8))) => {
+                return Ok(width);
+            }
+            (_, Some(width)) => {
+                format!("--width {width} is not one of 4 to 8, or of 4 and 8 for npy")
+            }
+        };
+        Err(Error::new(ErrorKind::Usage, message))
+    }
+
+    /// The bytes before the entries.
+    pub(crate) fn header(self, n: u64, width: usize) -> Vec<u8> {
+        if self != Self::Npy {
+            return Vec::new();
+        }
+        let fields = format!("{{'descr': '<u{width}', 'fortran_order': False, 'shape': ({n},), }}");
+        let len = NPY_HEADER - 10;
+        [&b"\x93NUMPY\x01\x00"[..], &[len as u8, 0], format!("{fields:<0$}\n", len - 1).as_bytes()]
+            .concat()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::OutputFormat::*;
+
+    #[test]
+    fn widths_change_just_past_a_power_of_256() {
+        let widths = |n: u64| [Sa, Npy, Dedup].map(|format| format.width(None, n).unwrap());
+        assert_eq!([0, 256, 257].map(widths), [[5, 4, 1], [5, 4, 1], [5, 4, 2]]);
+        assert_eq!(
+            [1 << 32, (1 << 32) + 1, (1 << 40) + 1].map(widths),
+            [[5, 4, 4], [5, 8, 5], [6, 8, 6]]
+        );
+    }
+}

@@ -1,0 +1,245 @@
+//! JSON Lines: an object on each line, one of whose fields is the document. Its name is the field
+//! `id` if that is a string or a number, and else the file and line.
+
+use sufflux_em::{Error, Result};
+
+use super::{LONGEST_NAME, Sink, scanner::Scanner};
+
+/// The most arrays and objects that may be open at once.
+const DEEPEST: usize = 10_000;
+
+/// Returns the number of lone surrogates, each of which is read as U+FFFD.
+pub fn parse(scanner: &mut Scanner, field: &[u8], sink: &mut dyn Sink) -> Result<u64> {
+    let mut parser = Parser { scanner, surrogates: 0 };
+    loop {
+        parser.scanner.skip_all(|byte| b" \t\r\n".contains(&byte))?;
+        if parser.scanner.peek()?.is_none() {
+            return Ok(parser.surrogates);
+        }
+        parser.record(field, sink)?;
+    }
+}
+
+type Emit<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
+
+struct Parser<'a, 'b> {
+    scanner: &'a mut Scanner<'b>,
+    surrogates: u64,
+}
+
+impl Parser<'_, '_> {
+    fn record(&mut self, field: &[u8], sink: &mut dyn Sink) -> Result<()> {
+        let (mut found, mut name, shown) = (false, None, String::from_utf8_lossy(field));
+        self.expect(b'{')?;
+        let mut more = !self.eat(b'}')?;
+        while more {
+            let key = self.short_string(field.len().max(2))?;
+            self.expect(b':')?;
+            match self.next()? {
+                _ if key == field && found => {
+                    return Err(self.scanner.error(format!("the field \"{shown}\" is there twice")));
+                }
+                Some(b'"') if key == field => {
+                    self.surrogates += self.string(&mut |bytes| sink.text(bytes))?;
+                    found = true;
+                }
+                Some(_) if key == field => {
+                    return Err(self
+                        .scanner
+                        .error(format!("the field \"{shown}\" is not a string")));
+                }
+                Some(b'"') if key == b"id" => name = Some(self.short_string(LONGEST_NAME)?),
+                Some(b'-' | b'0'..=b'9') if key == b"id" => name = Some(self.word()?),
+                _ => self.skip_value()?,
+            }
+            more = self.goes_on(b'}')?;
+        }
+        if !matches!(self.next()?, None | Some(b'\n')) {
+            return Err(self.unexpected("the end of the line"));
+        }
+        if !found {
+            return Err(self
+                .scanner
+                .error(format!("there is no field \"{shown}\"; name the text's with --field")));
+        }
+        let name = name.unwrap_or_else(|| self.scanner.place().into_bytes());
+        if name.len() > LONGEST_NAME {
+            return Err(self
+                .scanner
+                .error(format!("the id is longer than the limit of {LONGEST_NAME} bytes")));
+        }
+        sink.text(&[0xFF])?;
+        sink.document(&name)
+    }
+
+    /// The next byte of the line that is no space. It is not taken.
+    fn next(&mut self) -> Result<Option<u8>> {
+        self.scanner.skip_all(|byte| b" \t\r".contains(&byte))?;
+        self.scanner.peek()
+    }
+
+    fn eat(&mut self, wanted: u8) -> Result<bool> {
+        self.next()?;
+        Ok(self.scanner.take(|byte| byte == wanted)?.is_some())
+    }
+
+    fn expect(&mut self, wanted: u8) -> Result<()> {
+        if self.eat(wanted)? {
+            Ok(())
+        } else {
+            Err(self.unexpected(&format!("'{}'", wanted as char)))
+        }
+    }
+
+    /// After a member: whether another follows, rather than `close`.
+    fn goes_on(&mut self, close: u8) -> Result<bool> {
+        if self.eat(b',')? { Ok(true) } else { self.expect(close).map(|()| false) }
+    }
+
+    fn unexpected(&mut self, wanted: &str) -> Error {
+        let found = match self.scanner.peek() {
+            Err(error) => return error,
+            Ok(None) => "the end of the file".into(),
+            Ok(Some(b'\n')) => "the end of the line".into(),
+            Ok(Some(byte)) => format!("'{}'", byte.escape_ascii()),
+        };
+        self.scanner.error(format!("broken JSON Lines: expected {wanted}, found {found}"))
+    }
+
+    /// Checks any value, with a stack of its own, so that deep nesting cannot overflow the thread's.
+    fn skip_value(&mut self) -> Result<()> {
+        let mut closers = Vec::new();
+        loop {
+            let mut opened = false;
+            match self.next()? {
+                Some(b'"') => drop(self.string(&mut |_| Ok(()))?),
+                Some(b'{' | b'[') if closers.len() == DEEPEST => {
+                    return Err(self
+                        .scanner
+                        .error(format!("JSON is nested deeper than the limit of {DEEPEST}")));
+                }
+                Some(open @ (b'{' | b'[')) => {
+                    self.scanner.skip(1);
+                    // Each closing bracket is two after its opening one in ASCII.
+                    opened = !self.eat(open + 2)?;
+                    closers.extend(opened.then_some(open + 2));
+                }
+                _ => drop(self.word()?),
+            }
+            while let Some(&close) = closers.last().filter(|_| !opened) {
+                opened = self.goes_on(close)?;
+                closers.truncate(closers.len() - usize::from(!opened));
+            }
+            match closers.last() {
+                None => return Ok(()),
+                Some(b'}') => self.string(&mut |_| Ok(())).and_then(|_| self.expect(b':'))?,
+                Some(_) => {}
+            }
+        }
+    }
+
+    /// A number or a literal. Those that Python writes for floats are taken too.
+    fn word(&mut self) -> Result<Vec<u8>> {
+        let mut word = Vec::new();
+        while let Some(byte) =
+            self.scanner.take(|byte| byte.is_ascii_alphanumeric() || b"+-.".contains(&byte))?
+        {
+            word.extend((word.len() <= LONGEST_NAME).then_some(byte));
+        }
+        let literals: [&[u8]; 6] = [b"true", b"false", b"null", b"NaN", b"Infinity", b"-Infinity"];
+        if word.is_empty() {
+            return Err(self.unexpected("a value"));
+        }
+        if !literals.contains(&&word[..])
+            && serde_json::from_slice::<serde::de::IgnoredAny>(&word).is_err()
+        {
+            let start = word[..word.len().min(20)].escape_ascii();
+            return Err(self.scanner.error(format!("broken JSON Lines: {start} is no value")));
+        }
+        Ok(word)
+    }
+
+    /// A string, cut off one byte after `longest`.
+    fn short_string(&mut self, longest: usize) -> Result<Vec<u8>> {
+        let mut string = Vec::new();
+        self.string(&mut |bytes| {
+            string.extend(bytes.iter().take(longest + 1 - string.len()));
+            Ok(())
+        })?;
+        Ok(string)
+    }
+
+    /// Emits a string as UTF-8, and returns the number of its lone surrogates.
+    fn string(&mut self, emit: Emit) -> Result<u64> {
+        self.expect(b'"')?;
+        let (mut lone, mut units) = (0, Vec::new());
+        loop {
+            let escaped = self.scanner.take(|byte| byte == b'\\')?.is_some();
+            if escaped {
+                units.push(self.escape()?);
+            }
+            // A high surrogate waits for what follows it.
+            let waiting = usize::from(escaped && matches!(units.last(), Some(0xD800..0xDC00)));
+            for character in char::decode_utf16(units.drain(..units.len() - waiting)) {
+                lone += u64::from(character.is_err());
+                emit(
+                    character
+                        .unwrap_or(char::REPLACEMENT_CHARACTER)
+                        .encode_utf8(&mut [0; 4])
+                        .as_bytes(),
+                )?;
+            }
+            if !escaped && self.plain(emit)? {
+                return Ok(lone);
+            }
+        }
+    }
+
+    /// Emits some characters that need no escape, or takes the closing quote and says so.
+    fn plain(&mut self, emit: Emit) -> Result<bool> {
+        let bytes = self.scanner.ahead()?;
+        let end = bytes.iter().position(|&byte| byte < b' ' || byte == b'"' || byte == b'\\');
+        let run = &bytes[..end.unwrap_or(bytes.len())];
+        let len = str::from_utf8(run).map_or_else(|error| error.valid_up_to(), str::len);
+        match bytes.first().copied() {
+            _ if len > 0 => emit(&run[..len]).map(|()| self.scanner.skip(len))?,
+            Some(b'"') => return self.eat(b'"'),
+            Some(first @ 0x80..) => {
+                // It may only have been cut by the end of the buffer.
+                let mut character = Vec::new();
+                for _ in 0..first.leading_ones().min(4) {
+                    character.extend(self.scanner.take(|byte| byte >= 0x80)?);
+                }
+                str::from_utf8(&character).map_err(|_| {
+                    self.scanner.error("a string is not UTF-8; convert the file to that")
+                })?;
+                emit(&character)?;
+            }
+            _ => return Err(self.unexpected("the rest of a string")),
+        }
+        Ok(false)
+    }
+
+    /// The UTF-16 unit of an escape, after its backslash.
+    fn escape(&mut self) -> Result<u16> {
+        let letter = self.scanner.take(|byte| b"\"\\/bfnrtu".contains(&byte))?;
+        Ok(match letter.ok_or_else(|| self.unexpected("an escape"))? {
+            b'b' => 8,
+            b'f' => 12,
+            b'n' => 10,
+            b'r' => 13,
+            b't' => 9,
+            b'u' => {
+                let mut unit = 0;
+                for _ in 0..4 {
+                    let digit = self.scanner.take(|byte| byte.is_ascii_hexdigit())?;
+                    let digit = digit.and_then(|digit| char::from(digit).to_digit(16));
+                    unit = unit << 4
+                        | digit.ok_or_else(|| self.unexpected("a hexadecimal digit"))? as u16;
+                }
+                unit
+            }
+            other => other.into(),
+        })
+    }
+}

@@ -1,0 +1,180 @@
+//! The parsers against crates that hold whole records, through buffers that end anywhere.
+
+use std::io::BufReader;
+
+use serde_json::{Value, json};
+
+use super::*;
+
+#[derive(Debug, Default, PartialEq)]
+struct Found {
+    text: Vec<u8>,
+    names: Vec<Vec<u8>>,
+}
+
+impl Sink for Found {
+    fn text(&mut self, bytes: &[u8]) -> Result<()> {
+        self.text.extend(bytes);
+        Ok(())
+    }
+
+    fn document(&mut self, name: &[u8]) -> Result<()> {
+        self.names.push(name.to_vec());
+        Ok(())
+    }
+}
+
+/// The first 4 KiB are read at once, so blank lines take the content past them.
+fn parse(name: &str, bytes: &[u8], buffer: usize) -> Result<(Found, u64)> {
+    let (path, mut found) = (Path::new(name), Found::default());
+    let padded = [&vec![b'\n'; if buffer > 0 { 4096 } else { 0 }][..], bytes].concat();
+    let source = &mut BufReader::with_capacity(buffer.max(1), &padded[..]);
+    let lone = decode(
+        source,
+        (path, Kind::of(path, InputFormat::Auto)),
+        &Reading::default(),
+        1 << 24,
+        &mut found,
+    )?;
+    Ok((found, lone))
+}
+
+fn string(rng: &mut fastrand::Rng) -> String {
+    let characters: Vec<_> = "ab \"\\/\n\t\u{1}\u{7f}é€😀".chars().collect();
+    (0..rng.usize(..12)).map(|_| characters[rng.usize(..characters.len())]).collect()
+}
+
+fn value(rng: &mut fastrand::Rng, depth: usize) -> Value {
+    match rng.u8(..if depth == 0 { 4 } else { 6 }) {
+        0 => json!([null, true, false])[rng.usize(..3)].clone(),
+        1 => json!(rng.i32(..)),
+        2 => json!(rng.f64() * 1e-7),
+        3 => json!(string(rng)),
+        4 => (0..rng.usize(..3)).map(|_| value(rng, depth - 1)).collect(),
+        _ => (0..rng.usize(..3)).map(|at| (["text", "id"][at], value(rng, depth - 1))).collect(),
+    }
+}
+
+/// Set `SUFFLUX_FUZZ` to a number of cases for a long run.
+fn cases() -> u64 {
+    std::env::var("SUFFLUX_FUZZ").map_or(5000, |cases| cases.parse().unwrap())
+}
+
+fn mutate(rng: &mut fastrand::Rng, bytes: &mut Vec<u8>, pool: &[u8]) {
+    let (at, byte) = (rng.usize(..bytes.len()), pool[rng.usize(..pool.len())]);
+    match rng.u8(..4) {
+        0 => bytes[at] = byte,
+        1 => bytes.insert(at, byte),
+        2 => drop(bytes.remove(at)),
+        _ => bytes.truncate(at + 1),
+    }
+}
+
+#[test]
+fn json_lines_agree_with_serde_json_also_when_damaged() {
+    let mut refused = 0;
+    for case in 0..cases() {
+        let rng = &mut fastrand::Rng::with_seed(case);
+        let mut line =
+            json!({"a": value(rng, 3), "text": string(rng), "z": value(rng, 3)}).to_string();
+        if rng.bool() {
+            line = line.replace('é', "\\u00E9").replace('😀', "\\ud83d\\ude00");
+        }
+        let mut line = line.into_bytes();
+        if rng.bool() {
+            mutate(rng, &mut line, b"{}[]\",:\\ 0-.eu\x01\xC3\xFF");
+        }
+        let ours = parse("x.jsonl", &line, rng.usize(1..9)).ok();
+        match serde_json::from_slice::<Value>(&line) {
+            // We are more lenient with lone surrogates and huge numbers, and stricter with doubles.
+            Err(error)
+                if ["surrogate", "hex escape", "range"]
+                    .iter()
+                    .any(|word| error.to_string().contains(word)) => {}
+            theirs => {
+                let theirs = theirs.ok().and_then(|record| {
+                    Some([record["text"].as_str()?.as_bytes(), &[0xFF]].concat())
+                });
+                refused += u64::from(theirs.is_none());
+                assert_eq!(ours.map(|(found, _)| found.text), theirs, "{}", line.escape_ascii());
+            }
+        }
+    }
+    assert!(refused > cases() / 10);
+}
+
+#[test]
+fn lone_surrogates_are_replaced_and_counted() {
+    let (found, lone) =
+        parse("x.jsonl", br#"{"id": 7, "text": "\ud800\ud83d\ude00a\udc00\ud800"}"#, 0).unwrap();
+    assert_eq!(found.text, ["\u{FFFD}😀a\u{FFFD}\u{FFFD}".as_bytes(), &[0xFF]].concat());
+    assert_eq!((found.names, lone), (vec![b"7".to_vec()], 3));
+}
+
+#[test]
+fn sequences_agree_with_needletail_and_survive_damage() {
+    for case in 0..cases() {
+        let rng = &mut fastrand::Rng::with_seed(case);
+        let (fastq, end, mut file) = (rng.bool(), ["\n", "\r\n"][rng.usize(..2)], String::new());
+        for record in 0..rng.usize(1..4) {
+            let bases: Vec<_> =
+                (0..rng.usize(1..40)).map(|_| b"ACGTNacgtRy"[rng.usize(..11)]).collect();
+            let lines = bases.chunks(if fastq { 40 } else { rng.usize(1..20) });
+            let lines: String = lines.map(|line| format!("{}{end}", line.escape_ascii())).collect();
+            file += &match fastq {
+                true => {
+                    format!("@r{record} more{end}{lines}+{end}{}{end}", "@".repeat(bases.len()))
+                }
+                false => format!(">r{record} more{end}{lines}"),
+            };
+        }
+        let (mut theirs, mut reader) =
+            (Found::default(), needletail::parse_fastx_reader(file.as_bytes()).unwrap());
+        while let Some(record) = reader.next() {
+            let record = record.unwrap();
+            theirs.text.extend(record.seq().to_ascii_uppercase().into_iter().chain([b'\n']));
+            theirs.names.push(record.id().split(|&byte| byte == b' ').next().unwrap().to_vec());
+        }
+        drop(reader);
+        let (name, mut file) = (if fastq { "x.FQ" } else { "x.fa" }, file.into_bytes());
+        assert_eq!(parse(name, &file, rng.usize(..9)).unwrap().0, theirs);
+
+        mutate(rng, &mut file, b">@+\n\r \0\xFF");
+        match parse(name, &file, rng.usize(..9)) {
+            Ok((found, _)) => assert_eq!(
+                found.text.iter().filter(|byte| !byte.is_ascii_graphic()).count(),
+                found.names.len()
+            ),
+            Err(error) => {
+                assert!(error.to_string().starts_with(&format!("{name}, line ")), "{error}")
+            }
+        }
+    }
+}
+
+#[test]
+fn broken_input_names_its_line_and_cause() {
+    let deep = format!("{{\"a\":{}", "[".repeat(20_000));
+    let long = format!(">{}\nA\n", "n".repeat(LONGEST_NAME + 1));
+    for (name, bytes, expected) in [
+        ("x.fa", &b"ACGT\n"[..], "line 1: a FASTA record must begin with >"),
+        ("x.fa", b">a\nAC>b\nGT\n", "line 2: a sequence cannot hold '>'"),
+        ("x.fa", b">a\rACGT\r", "line 1: a line ends in CR alone"),
+        ("x.fa", b"\xFF\xFE>\0a\0", "UTF-16"),
+        ("x.fa", long.as_bytes(), "limit of 65536"),
+        ("x.fq", b"@a\nACGT\n+\nII", "line 4: the file ends after 2 of 4"),
+        ("x.fq", b"@a\nACGT\n+\nII\n@b b\n", "line 5: the qualities do not match"),
+        (
+            "x.jsonl",
+            b"{\"text\":\"a\"}\n\n{\"body\":\"a\"}\n",
+            "line 3: there is no field \"text\"",
+        ),
+        ("x.jsonl", b"{\"text\":null}\n", "is not a string"),
+        ("x.jsonl", b"{\"text\":\"a\",\"text\":\"b\"}\n", "twice"),
+        ("x.jsonl", deep.as_bytes(), "limit of 10000"),
+        ("x.fa.gz", b">a\nACGTACGTACGT\n", "gzip archive is damaged"),
+    ] {
+        let error = parse(name, bytes, 0).unwrap_err().to_string();
+        assert!(error.starts_with(name) && error.contains(expected), "{error}");
+    }
+}

@@ -1,0 +1,68 @@
+//! Other tools read what a build writes. `scripts/test` installs them, and names their Python.
+
+use std::process::Command;
+
+use crate::support::{Sandbox, USAGE, oracle, texts};
+
+const COMPARE: &str = "
+import numpy as np, pydivsufsort
+text = np.fromfile('input', np.uint8)
+ours, theirs = np.load('array.npy', mmap_mode='r'), pydivsufsort.divsufsort(text)
+assert np.array_equal(ours, theirs)
+# Their transform has the last symbol in front, and no row for position 0.
+primary, transform = pydivsufsort.bw_transform(text)
+bwt = np.fromfile('bwt', np.uint8)
+assert bwt[primary - 1] == 0 and transform[0] == text[-1]
+assert np.array_equal(np.delete(bwt, primary - 1), transform[1:])
+print(ours.dtype, primary - 1)
+";
+
+fn compare(sandbox: &Sandbox, dtype: &str) {
+    let python = std::env::var("SUFFLUX_PYTHON").unwrap_or("python3".into());
+    let output =
+        Command::new(python).args(["-c", COMPARE]).current_dir(sandbox.path("")).output().unwrap();
+    assert!(
+        output.status.success(),
+        "{}(scripts/test installs the readers)",
+        String::from_utf8_lossy(&output.stderr)
+    );
+    let primary = &sandbox.json("array.npy.json")["primary_row"];
+    assert_eq!(String::from_utf8_lossy(&output.stdout), format!("{dtype} {primary}\n"));
+}
+
+#[test]
+fn numpy_and_pydivsufsort_agree() {
+    let sandbox = Sandbox::with_input(&texts::versions(300_000));
+    let build = "build input -o array.npy --format npy --bwt bwt --force -m 64M";
+    sandbox.sufflux(build).succeeds();
+    compare(&sandbox, "uint32");
+    let wide = sandbox.sufflux(&format!("{build} --width 8 --sampler auto"));
+    #[cfg(feature = "mpi")]
+    let wide = wide.ranks(3);
+    wide.succeeds();
+    compare(&sandbox, "uint64");
+}
+
+#[test]
+fn a_dedup_table_has_the_least_width() {
+    for (n, width) in [(256, 1), (257, 2), (70_000, 3)] {
+        let text = texts::dna(n);
+        let sandbox = Sandbox::with_input(&text);
+        sandbox.sufflux("build input -o input.table.bin --format dedup").succeeds();
+        oracle::assert_rows(
+            &sandbox.read("input.table.bin"),
+            &oracle::suffix_array(&text),
+            width,
+            "the table",
+        );
+    }
+}
+
+#[test]
+fn formats_refuse_what_their_readers_cannot_take() {
+    let sandbox = Sandbox::with_input(b"banana");
+    sandbox.sufflux("build input --format npy --width 5").refuses(USAGE, "--width");
+    sandbox.sufflux("build input --format dedup --width 4").refuses(USAGE, "--width");
+    sandbox.sufflux("build input -o array --bwt array").refuses(USAGE, "array");
+    sandbox.sufflux("build input --bwt input --force").refuses(1, "input");
+}
