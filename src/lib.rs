@@ -10,6 +10,7 @@ mod build;
 mod check;
 #[doc(hidden)]
 pub mod cli;
+mod compact;
 mod dcx;
 mod disks;
 mod index;

@@ -76,8 +76,12 @@ fn run(comm: &Comm, options: &VerifyOptions, tuning: &Tuning, watch: &Watch) -> 
     disks::limit_scratch(env, options.resources.max_scratch, &folders, needs)?;
 
     watch.begin("reading the text", 0.05);
-    let survey =
-        &text::survey(env, &[Portion::share(&text.path, 0..n, comm.rank(), comm.size())], n)?;
+    let survey = &text::survey(
+        env,
+        &[Portion::share(&text.path, 0..n, comm.rank(), comm.size())],
+        n,
+        text::Encoding::default(),
+    )?;
     watch.begin("checking the array", 1.0);
     watch.expect(mine);
     let whole = |input: Input| Portion { path: input.path, origin: 0, span: 0..input.len };

@@ -89,26 +89,41 @@ impl Budget {
         Ok(Buffer { pool: self.0.clone(), start: self.0.base.wrapping_add(gap.start), len })
     }
 
-    /// Reserves all that is free and hands its pages back to the system, for a library that
-    /// allocates for itself. Returns the reservation, and the bytes that the library may take.
-    pub fn lend_to_heap(&self, name: &'static str) -> Result<(Buffer, u64)> {
-        // A huge page that the reservation shares with a neighbour stays resident.
-        const HUGE_PAGE: usize = 2 << 20;
-        let buffer = self.reserve(name, self.free())?;
-        let start = buffer.start.addr().next_multiple_of(HUGE_PAGE);
-        let len =
-            (buffer.start.addr() + buffer.len * 8).saturating_sub(start) / HUGE_PAGE * HUGE_PAGE;
+    /// Reserves words and hands their pages back to the system, to make room on the heap.
+    pub fn lend(&self, name: &'static str, len: usize) -> Result<Buffer> {
+        let buffer = self.reserve(name, len)?;
+        let page = rustix::param::page_size();
+        let start = buffer.start.addr().next_multiple_of(page);
+        let len = (buffer.start.addr() + buffer.len * 8).saturating_sub(start) / page * page;
         // SAFETY: the pages lie within the buffer, of which no slice exists yet, and will read as
-        // zeros. `mallopt` only sets a number: a fixed threshold makes glibc unmap large blocks
-        // when they are freed.
+        // zeros. `mallopt` only sets a number.
         unsafe {
-            libc::madvise(buffer.start.with_addr(start).cast(), len, libc::MADV_DONTNEED);
+            let pages = buffer.start.with_addr(start).cast();
+            // A huge page that a neighbour touches would bring some of them back.
+            #[cfg(target_os = "linux")]
+            libc::madvise(pages, len, libc::MADV_NOHUGEPAGE);
+            libc::madvise(pages, len, libc::MADV_DONTNEED);
+            // A fixed threshold makes glibc unmap large blocks when they are freed.
             #[cfg(all(target_os = "linux", target_env = "gnu"))]
-            libc::mallopt(libc::M_MMAP_THRESHOLD, 1 << 20);
+            libc::mallopt(libc::M_MMAP_THRESHOLD, 128 << 10);
         }
-        // The worst case, so that what fits does not depend on where the mapping lies.
-        let bytes = (buffer.len * 8).saturating_sub(2 * HUGE_PAGE);
-        Ok((buffer, bytes as u64))
+        Ok(buffer)
+    }
+
+    /// Ends a loan: the words may get huge pages again.
+    pub fn reclaim(&self, buffer: Buffer) {
+        #[cfg(target_os = "linux")]
+        // SAFETY: the advice changes no data, and the pages lie within the mapping.
+        unsafe {
+            let start =
+                buffer.start.addr() / rustix::param::page_size() * rustix::param::page_size();
+            libc::madvise(
+                buffer.start.with_addr(start).cast(),
+                buffer.len * 8,
+                libc::MADV_HUGEPAGE,
+            );
+        }
+        drop(buffer);
     }
 
     /// Reserves `len` words as a budget of their own.

@@ -5,7 +5,8 @@ use std::{collections::HashMap, ops::RangeInclusive, path::PathBuf};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use sufflux_em::{
-    Env, Error, ErrorKind, Event, Result, failpoint, journal::Journal, scratch::entry_of,
+    Buffer, Env, Error, ErrorKind, Event, IoContext, Result, failpoint, journal::Journal,
+    scratch::entry_of,
 };
 
 use super::{
@@ -20,7 +21,10 @@ use crate::{
     },
     disks::{self, Needs},
     options::{BuildOptions, Tuning},
-    output::{ArrayOutlet, Columns, Description, Documents, Outputs, Staged, modified, side_file},
+    output::{
+        ArrayOutlet, Columns, Description, Documents, Outputs, Staged, infinigram, modified,
+        side_file,
+    },
     plan::Planner,
     report::{self, Report},
     text::{
@@ -80,14 +84,20 @@ impl Job<'_> {
     }
 
     /// Whether an earlier run gave some outputs their names, and the rest are as it left them.
-    fn was_publishing(&self, Description { format, n, width, .. }: &Description) -> Result<bool> {
+    fn was_publishing(&self, description: &Description) -> Result<bool> {
         let on_all = |holds: bool| Ok::<_, Error>(self.env.comm.min(holds.into())? == 1);
         let outputs = || self.outputs.all();
         let untouched = on_all(outputs().all(|staged| staged.temporary.exists()))?;
         let there =
             on_all(outputs().all(|staged| staged.temporary.exists() || staged.path.exists()))?;
         // A file under the final name may also be an older one, if the unfinished one was lost.
-        let columns = Columns::new(self.outputs, *format, *n, *width);
+        let columns = Columns::new(
+            self.outputs,
+            description.format,
+            description.n,
+            description.width,
+            description.symbol_bytes(),
+        );
         Ok(!untouched && there && columns.are_intact(self.env, self.journal)?)
     }
 
@@ -98,7 +108,12 @@ impl Job<'_> {
         // possible. What they decode to may take all the scratch that there is.
         let own = |input: &&Input| input.reach == Reach::Shard || env.comm.rank() == 0;
         let known = env.comm.sum(source.inputs.iter().filter(own).map(|input| input.len).sum())?;
-        self.make_room(if source.decodes() { 0 } else { known }, 1..=8, u64::MAX)?;
+        let bytes = source.encoding().bytes;
+        self.make_room(
+            if source.decodes() { 0 } else { known / bytes as u64 },
+            1..=(8 * bytes).min(24),
+            u64::MAX,
+        )?;
         self.outputs
             .bwt
             .iter()
@@ -106,13 +121,17 @@ impl Job<'_> {
             .try_for_each(|staged| staged.create(env.comm))?;
 
         let (survey, portions) = &source.read()?;
+        let _vocabulary = self.lend_for_tokens(survey)?;
         let (bits, options) = (survey.alphabet.bits(), self.options);
         let (planner, width) = self.make_room(survey.n, bits..=bits, 8)?;
         let dcx = Dcx { env, journal: self.journal, planner: &planner, clock: self.clock };
-        let columns = Columns::new(self.outputs, options.format, survey.n, width);
+        let columns = Columns::new(self.outputs, options.format, survey.n, width, bytes);
         let primary_row = self.repairing(|| self.sort(&dcx, survey, portions, &columns))?;
         source.unchanged()?;
         let count = source.insist_on_copy()?;
+        if let Some(offsets) = &self.outputs.offsets {
+            infinigram::write_offsets(env, &portions[0], bytes, offsets)?;
+        }
         self.outputs.all().try_for_each(Staged::sync)?;
 
         let (Input { path, kind, .. }, text) = (&source.inputs[0], self.outputs.text.as_ref());
@@ -129,6 +148,17 @@ impl Job<'_> {
             ..plain
         };
         Ok(Checked { description })
+    }
+
+    /// Makes room on the heap for what a large alphabet takes there. Collective.
+    fn lend_for_tokens(&self, survey: &Survey) -> Result<Option<Buffer>> {
+        let (env, count) = (self.env, survey.alphabet.symbols().len());
+        let most = text::most_tokens(env)?;
+        if count > most {
+            return env.comm.on_root(|| Err(text::too_many_tokens(env, most))).map(|()| None);
+        }
+        let words = count * text::bytes_per_token(env.threads()) / 8;
+        (count > 1 << 10).then(|| env.budget.lend("the vocabulary", words)).transpose()
     }
 
     /// Runs `attempt` until no damaged file stops it. The step that made such a file is forgotten,
@@ -188,7 +218,8 @@ impl Job<'_> {
     ) -> Result<(Planner, usize)> {
         let (env, options, ranks) = (self.env, self.options, self.env.comm.size());
         let Settings { width, sampler, seed, chunk_bits, .. } = self.settings;
-        let width = options.format.width(width, n)?;
+        let width =
+            options.format.width(width, n * options.format.scale(self.source.encoding().bytes))?;
         let share = env.comm.min(env.share() as u64)? as usize;
         let label_bits = self.tuning.label_bits;
         let planner = |symbol_bits| Planner {
@@ -207,7 +238,11 @@ impl Job<'_> {
             (mine * each).saturating_sub(staged.bytes() / ranks as u64)
         };
         let output = to_write(&self.outputs.array, width as u64)
-            + self.outputs.text.as_ref().map_or(0, |text| to_write(text, 1));
+            + self
+                .outputs
+                .text
+                .as_ref()
+                .map_or(0, |text| to_write(text, self.source.encoding().bytes as u64));
         let (least, enough) = (bounds().min().unwrap_or(0), bounds().max().unwrap_or(0));
         let needs = Needs {
             least,
@@ -242,6 +277,9 @@ impl Job<'_> {
         let (comm, options) = (self.env.comm, self.options);
         self.outputs.array.clear(comm)?;
         failpoint("publish-cleared");
+        if self.outputs.offsets.is_some() && comm.rank() == 0 {
+            std::fs::create_dir_all(&options.output).cannot("create", &options.output)?;
+        }
         for staged in self.outputs.side_files() {
             staged.clear(comm)?;
             staged.publish(comm)?;

@@ -18,7 +18,7 @@ use self::{job::Job, refusals::Settings, source::Source};
 use crate::{
     dcx::steps::{Clock, STEPS},
     options::{BuildOptions, Tuning},
-    output::{Outputs, Staged, refuse_harm},
+    output::{OutputFormat, Outputs, Staged, infinigram, refuse_harm},
     report::Report,
     setup,
     state::{self, State},
@@ -51,7 +51,10 @@ fn run(
 ) -> Result<Report> {
     // Whether outputs may exist is known only later: an earlier run may have been killed as it
     // finished.
-    refuse_harm(&options.output, &[], true)?;
+    match options.format {
+        OutputFormat::Infinigram => infinigram::check_folder(&options.output)?,
+        _ => refuse_harm(&options.output, &[], true)?,
+    }
     let folder = state.open(comm, watch, options)?;
     let inputs = &refusals::find_inputs(comm, watch, options)?;
     let outputs = &Outputs::of(options, inputs);

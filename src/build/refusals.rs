@@ -7,7 +7,7 @@ use sufflux_em::{Error, ErrorKind, Event, Result, Watch, comm::Comm};
 
 use crate::{
     options::{BuildOptions, Sampler},
-    output::{Description, OutputFormat, Outputs, refuse_harm, side_file},
+    output::{Description, OutputFormat, Outputs, Staged, refuse_harm, side_file},
     setup::folder_of,
     text::{
         documents::{self, InputFormat, Kind, Reading},
@@ -34,13 +34,24 @@ pub fn find_inputs(comm: &Comm, watch: &Watch, options: &BuildOptions) -> Result
         }
     }
     inputs.iter_mut().for_each(|input| input.kind = Kind::of(&input.path, options.reading.format));
-    let family = |input: &Input| (input.kind.separator(), input.kind.holds_sequences());
+    let family =
+        |input: &Input| (input.kind.separator(), input.kind.holds_sequences(), input.kind.bytes);
     if let Some(other) = inputs.iter().find(|input| family(input) != family(&inputs[0])) {
-        let [first, other] = [&inputs[0], other]
-            .map(|input| format!("{} is {:?}", input.path.display(), input.kind.format));
+        let [first, other] = [&inputs[0], other].map(|input| input.path.display());
         return refuse(format!(
-            "{first} but {other}, by their names; give one --input-format for all"
+            "{first} and {other} are of different kinds, by their names; give one --input-format for all"
         ));
+    }
+
+    inputs
+        .iter()
+        .filter(|input| input.kind.is_plain())
+        .try_for_each(|input| input.holds_whole_tokens(input.len))?;
+    if options.format == OutputFormat::Infinigram
+        && (options.parts || inputs[0].kind.separator().is_some())
+    {
+        let message = "--format infinigram takes raw bytes or tokens, and does not go with --parts";
+        return Err(Error::new(ErrorKind::Usage, message));
     }
 
     let len = |input: &Input| if input.reach == Reach::Shared { input.len } else { 0 };
@@ -90,8 +101,17 @@ pub fn check_outputs(
     outputs: &Outputs,
     replace: bool,
 ) -> Result<()> {
-    refuse_harm(&options.output, inputs, replace)?;
-    outputs.side_files().try_for_each(|staged| refuse_harm(&staged.path, inputs, replace))?;
+    // A folder that is the output may be yet to come.
+    let possible = |staged: &&Staged| {
+        outputs.offsets.is_none()
+            || options.output.exists()
+            || !staged.path.starts_with(&options.output)
+    };
+    [&outputs.array]
+        .into_iter()
+        .chain(outputs.side_files())
+        .filter(possible)
+        .try_for_each(|staged| refuse_harm(&staged.path, inputs, replace))?;
     let description = side_file(&options.output, "json");
     refuse_harm(&description, inputs, replace || Description::is_at(&description))?;
     if let Some(stats) = options.stats.as_ref().filter(|path| path.is_file()) {
@@ -105,7 +125,7 @@ pub fn check_outputs(
         .collect();
     let place = |path: &Path| Some(fs::canonicalize(folder_of(path)).ok()?.join(path.file_name()?));
     for (index, path) in paths.iter().enumerate() {
-        if paths[..index].iter().any(|other| place(other) == place(path)) {
+        if paths[..index].iter().any(|other| place(path).is_some() && place(other) == place(path)) {
             let message =
                 format!("{} is named for two outputs; choose another name", path.display());
             return Err(Error::new(ErrorKind::Usage, message));

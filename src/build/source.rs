@@ -7,8 +7,8 @@ use crate::{
     dcx::steps::{Clock, Phase},
     output::{self, Joined, Outputs, Staged, collection},
     text::{
-        self, Checksum, Survey,
-        documents::{InputFormat, Kind, Reading},
+        self, Checksum, Encoding, Survey,
+        documents::{InputFormat, Reading},
         input::{self, Input, Portion, Reach},
     },
 };
@@ -67,10 +67,17 @@ impl Source<'_> {
 
     /// Whether any input is more than plain bytes.
     pub fn decodes(&self) -> bool {
-        self.inputs.iter().any(|input| input.kind != Kind::RAW)
+        self.encoding().bytewise || self.inputs.iter().any(|input| !input.kind.is_plain())
+    }
+
+    /// Only infini-gram orders tokens bytewise.
+    pub fn encoding(&self) -> Encoding {
+        Encoding { bytes: self.inputs[0].kind.bytes, bytewise: self.outputs.offsets.is_some() }
     }
 
     fn join(&self, text: &Staged) -> Result<Joined> {
+        let Encoding { bytes, bytewise } = self.encoding();
+        let separator = &[0xFF; 4][..if bytewise { bytes } else { 0 }];
         match self.decodes() {
             true => collection::collect(
                 self.env,
@@ -78,6 +85,7 @@ impl Source<'_> {
                 self.reading,
                 text,
                 self.outputs.docs.as_ref(),
+                separator,
             ),
             false => {
                 output::join(self.env, self.inputs, text, self.reading.format == InputFormat::Auto)
@@ -120,7 +128,7 @@ impl Source<'_> {
         }
         self.clock.begin(env, 0, Phase::Survey);
         let n = joined.as_ref().map_or(self.inputs[0].len, |joined| joined.n);
-        let survey = text::survey(env, &self.portions(&joined), n)?;
+        let survey = text::survey(env, &self.portions(&joined), n, self.encoding())?;
         let (lengths, portions) = self.files()?;
         let identity = match &joined {
             Some(joined) => {

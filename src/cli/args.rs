@@ -75,7 +75,7 @@ pub struct BuildArgs {
     /// Do not fold the letters of FASTA and FASTQ to upper case
     #[arg(long)]
     pub keep_case: bool,
-    /// The array's format: bare entries, NumPy's, or that of deduplicate-text-datasets
+    /// The array's format: bare entries, NumPy's, deduplicate-text-datasets' or infini-gram's
     #[arg(long, value_name = "FORMAT", default_value = "sa", value_parser = output_format())]
     pub format: OutputFormat,
     /// Also write the Burrows-Wheeler transform
@@ -239,11 +239,18 @@ fn input_format() -> impl TypedValueParser<Value = InputFormat> {
         ("fastq", Fastq),
         ("jsonl", Jsonl),
         ("lines", Lines),
+        ("u16", U16),
+        ("u32", U32),
     ])
 }
 
 fn output_format() -> impl TypedValueParser<Value = OutputFormat> {
-    one_of(&[("sa", OutputFormat::Sa), ("npy", OutputFormat::Npy), ("dedup", OutputFormat::Dedup)])
+    one_of(&[
+        ("sa", OutputFormat::Sa),
+        ("npy", OutputFormat::Npy),
+        ("dedup", OutputFormat::Dedup),
+        ("infinigram", OutputFormat::Infinigram),
+    ])
 }
 
 #[cfg(test)]

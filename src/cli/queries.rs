@@ -39,7 +39,7 @@ pub struct Search {
     /// An array that sufflux built, with its side files
     #[arg(value_name = "SA")]
     array: PathBuf,
-    /// The bytes to look for; folded to upper case if the text was
+    /// The bytes to look for, folded to upper case if the text was; for tokens, ids such as 7,300
     #[arg(value_name = "PATTERN", required_unless_present = "file")]
     patterns: Vec<OsString>,
     /// Read more patterns from a file, one a line; `-` is standard input
@@ -166,7 +166,8 @@ impl Search {
     /// Shows `visit` each pattern, as given and as bytes.
     fn each(&self, mut visit: impl FnMut(&Index, &[u8], &[u8]) -> Printed) -> Printed {
         let index = Index::open(&self.array)?;
-        let mut visit = |given: &[u8]| visit(&index, given, &self.bytes(given)?);
+        let mut visit =
+            |given: &[u8]| visit(&index, given, &self.bytes(given, index.symbol_bytes())?);
         self.patterns.iter().try_for_each(|pattern| visit(&pattern.clone().into_vec()))?;
         let Some(path) = &self.file else { return Ok(()) };
         let file: Box<dyn BufRead> = match path == Path::new("-") {
@@ -185,11 +186,12 @@ impl Search {
         Ok(())
     }
 
-    fn bytes(&self, given: &[u8]) -> Result<Vec<u8>> {
+    fn bytes(&self, given: &[u8], each: usize) -> Result<Vec<u8>> {
         let digit = |byte: &u8| char::from(*byte).to_digit(16);
         let digits: Option<Vec<_>> =
             given.iter().filter(|byte| !byte.is_ascii_whitespace()).map(digit).collect();
         let bytes = match digits.filter(|digits| digits.len() % 2 == 0) {
+            _ if !self.hex && each > 1 => token_ids(given, each)?,
             _ if !self.hex => given.to_vec(),
             Some(digits) => digits.chunks(2).map(|pair| (pair[0] * 16 + pair[1]) as u8).collect(),
             None => {
@@ -205,4 +207,17 @@ impl Search {
             Ok(bytes)
         }
     }
+}
+
+/// The bytes of ids that commas or spaces separate, perhaps in brackets.
+fn token_ids(given: &[u8], each: usize) -> Result<Vec<u8>> {
+    let ids = given.split(|byte| b", \t[]".contains(byte)).filter(|id| !id.is_empty());
+    let bytes = |id: &[u8]| {
+        let number = str::from_utf8(id).ok().and_then(|id| id.parse::<u64>().ok());
+        let message = || format!("{} is no id of a {}-bit token", escaped(id), 8 * each);
+        let number = number.filter(|number| number >> (8 * each) == 0);
+        Ok(number.ok_or_else(|| Error::new(ErrorKind::Usage, message()))?.to_le_bytes()[..each]
+            .to_vec())
+    };
+    Ok(ids.map(bytes).collect::<Result<Vec<_>>>()?.concat())
 }

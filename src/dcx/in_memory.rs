@@ -22,6 +22,8 @@ pub fn words_needed(text: &Text) -> Option<usize> {
     let n = usize::try_from(text.n()).ok()?;
     if text.reduced {
         (is_narrow(n) && text.bits + bits_for(text.n()) <= 62).then(|| 4 * n + 64)
+    } else if text.bits > 8 {
+        is_narrow(n).then(|| 2 * n + 64)
     } else {
         Some(n / 8 + array_words(n) + 64)
     }
@@ -42,6 +44,9 @@ pub fn sort(env: &Env, text: &Text, stored: &Shelf, outlet: &mut dyn Outlet) -> 
     let n = if env.comm.rank() == 0 { text.n() as usize } else { 0 };
     if text.reduced {
         return sort_names(env, text, stored, n, outlet);
+    }
+    if text.bits > 8 {
+        return sort_tokens(env, text, stored, n, outlet);
     }
     let mut symbols = env.budget.reserve("the text", n.div_ceil(8))?;
     let bytes = &mut symbols.cast_mut::<u8>()[..n];
@@ -100,17 +105,43 @@ fn sort_names(
         dense[(*word % (1 << index_bits)) as usize] = distinct - 1;
         (*word, last) = (name + place, name);
     }
-    let mut array = env.budget.reserve("the array", n + n / 2 + 1)?;
-    let array = &mut array.cast_mut::<i32>()[..(3 * n).min(i32::MAX as usize)];
+    let array = sort_numbers(env, dense, distinct)?;
+    let array = array.cast::<i32>();
+    emit(env, n, outlet, |row| [labels[array[row] as usize], names[row]])
+}
+
+fn sort_tokens(
+    env: &Env,
+    text: &Text,
+    stored: &Shelf,
+    n: usize,
+    outlet: &mut dyn Outlet,
+) -> Result<()> {
+    let mut codes = env.budget.reserve("the text", n.div_ceil(2))?;
+    let codes = &mut codes.cast_mut::<i32>()[..n];
+    gather(env, text, stored, |position, code, _| codes[position] = code as i32)?;
+    let distinct = codes.iter().fold(0, |distinct, code| distinct.max(code + 1));
+    let array = sort_numbers(env, codes, distinct)?;
+    let (array, codes) = (array.cast::<i32>(), &*codes);
+    emit(env, n, outlet, |row| {
+        [array[row] as u64, codes[(array[row] as usize).saturating_sub(1)] as u64]
+    })
+}
+
+/// The suffix array, as 32-bit entries, of symbols that are at least 0 and less than `distinct`.
+fn sort_numbers(env: &Env, symbols: &mut [i32], distinct: i32) -> Result<Buffer> {
+    let n = symbols.len();
+    let mut buffer = env.budget.reserve("the array", n + n / 2 + 1)?;
+    let array = &mut buffer.cast_mut::<i32>()[..(3 * n).min(i32::MAX as usize)];
     if n > 0 {
-        let construction = SuffixArrayConstruction::for_text_mut(dense).in_borrowed_buffer(array);
-        // SAFETY: every symbol is at least 0 and less than `distinct`.
+        let construction = SuffixArrayConstruction::for_text_mut(symbols).in_borrowed_buffer(array);
+        // SAFETY: both callers take `distinct` from the symbols themselves.
         let construction = unsafe {
             construction.single_threaded().with_alphabet_size(AlphabetSize::new(distinct))
         };
         construction.run().map_err(failed)?;
     }
-    emit(env, n, outlet, |row| [labels[array[row] as usize], names[row]])
+    Ok(buffer)
 }
 
 fn failed(cause: libsais::LibsaisError) -> Error {

@@ -3,6 +3,7 @@
 mod documents;
 
 use std::{
+    cmp::Ordering,
     collections::BinaryHeap,
     fs::File,
     ops::Range,
@@ -17,7 +18,7 @@ use self::documents::DocumentTable;
 use crate::{
     output::{Description, modified, side_file},
     setup::folder_of,
-    text::Checksum,
+    text::{Checksum, Encoding},
 };
 
 /// A text up to this long is compared with its checksum whatever its date says.
@@ -70,7 +71,7 @@ impl Index {
         let path = path.as_ref();
         if path.is_dir() {
             let message = format!(
-                "{} is a folder; queries need an array built without --parts",
+                "{} is a folder; queries need one file, not --parts or infinigram",
                 path.display()
             );
             return Err(Error::new(ErrorKind::Input, message));
@@ -93,12 +94,12 @@ impl Index {
         let (text, header) = (map(&text_path)?, format.header(n, width).len());
         let trusted = text.len() > ALWAYS_CHECKED
             && modified(&text_path).is_some_and(|now| Some(now) == description.text_modified);
-        if text.len() as u64 != n
+        if n.checked_mul(description.symbol_bytes() as u64) != Some(text.len() as u64)
             || !trusted && Checksum::of(0, &text).to_string() != description.text_checksum
         {
             return Err(stale(&text_path));
         }
-        if !(1..=8).contains(&width) || array.len() != header + text.len() * width {
+        if !(1..=8).contains(&width) || array.len() != header + n as usize * width {
             return Err(stale(&side_file(path, "json")));
         }
         let table = |_: &_| DocumentTable::open(&side_file(path, "docs"));
@@ -109,6 +110,12 @@ impl Index {
             return Err(stale(&side_file(path, "docs")));
         }
         Ok(Self { path: path.into(), description, array, header, text, documents })
+    }
+
+    /// The bytes of a symbol: 1, or 2 or 4 for tokens. Patterns of tokens are their little-endian
+    /// bytes, and positions count tokens.
+    pub fn symbol_bytes(&self) -> usize {
+        self.description.symbol_bytes()
     }
 
     /// The number of places where `pattern` occurs.
@@ -160,20 +167,28 @@ impl Index {
             .is_some_and(|documents| documents.upper_case)
             .then(|| pattern.to_ascii_uppercase());
         let pattern = folded.as_deref().unwrap_or(pattern);
-        let first_not = |mut low: usize, before: fn(&[u8], &[u8]) -> bool| {
-            let mut high = self.text.len();
+        let encoding = Encoding { bytes: self.symbol_bytes(), bytewise: false };
+        if !pattern.len().is_multiple_of(encoding.bytes) {
+            let message = format!(
+                "a pattern of {} bytes is not whole {} tokens",
+                pattern.len(),
+                encoding.name()
+            );
+            return Err(Error::new(ErrorKind::Usage, message));
+        }
+        let first_not = |mut low: usize, before: fn(Ordering) -> bool| {
+            let mut high = self.description.n as usize;
             while low < high {
                 let middle = low + (high - low) / 2;
-                let suffix = &self.text[self.position(middle)? as usize..];
-                (low, high) = if before(&suffix[..pattern.len().min(suffix.len())], pattern) {
-                    (middle + 1, high)
-                } else {
-                    (low, middle)
-                };
+                let suffix = &self.text[self.position(middle)? as usize * encoding.bytes..];
+                let order = encoding
+                    .symbols(&suffix[..pattern.len().min(suffix.len())])
+                    .cmp(encoding.symbols(pattern));
+                (low, high) = if before(order) { (middle + 1, high) } else { (low, middle) };
             }
             Ok::<_, Error>(low)
         };
-        let start = first_not(0, |prefix, pattern| prefix < pattern)?;
-        Ok(start..first_not(start, |prefix, pattern| prefix <= pattern)?)
+        let start = first_not(0, Ordering::is_lt)?;
+        Ok(start..first_not(start, Ordering::is_le)?)
     }
 }

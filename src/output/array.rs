@@ -47,14 +47,24 @@ impl Column {
 }
 
 /// The array, then the BWT if it is wanted.
-pub struct Columns(Vec<Column>);
+pub struct Columns(Vec<Column>, OutputFormat);
 
 impl Columns {
-    pub fn new(outputs: &Outputs, format: OutputFormat, n: u64, width: usize) -> Self {
+    pub fn new(
+        outputs: &Outputs,
+        format: OutputFormat,
+        n: u64,
+        width: usize,
+        symbol_bytes: usize,
+    ) -> Self {
         let array =
             Column { staged: outputs.array.clone(), header: format.header(n, width), width };
-        let bwt = outputs.bwt.clone().map(|staged| Column { staged, header: Vec::new(), width: 1 });
-        Self([array].into_iter().chain(bwt).collect())
+        let bwt = outputs.bwt.clone().map(|staged| Column {
+            staged,
+            header: Vec::new(),
+            width: symbol_bytes,
+        });
+        Self([array].into_iter().chain(bwt).collect(), format)
     }
 
     /// What this rank has written to each, by the journal.
@@ -241,18 +251,22 @@ impl Stream for ArrayStream<'_> {
         let (survey, width) = (self.outlet.survey, self.outlet.columns.0[0].width);
         self.stretch.iter_mut().for_each(|stretch| stretch.add(survey, pairs));
         let pairs = pairs.as_chunks::<2>().0;
-        if (self.held + pairs.len()) * width + 8 > size_of_val(&*self.buffers[0]) {
+        if (self.held + pairs.len()) * width.max(4) + 8 > size_of_val(&*self.buffers[0]) {
             self.flush()?;
         }
         let (bytes, mut at) = (self.buffers[0].cast_mut::<u8>(), self.held * width);
+        let encoding = survey.alphabet.encoding;
+        let scale = self.outlet.columns.1.scale(encoding.bytes);
         for [position, _] in pairs {
-            bytes[at..at + 8].copy_from_slice(&position.to_le_bytes());
+            bytes[at..at + 8].copy_from_slice(&(position * scale).to_le_bytes());
             at += width;
         }
         if let Some(bwt) = self.buffers.get_mut(1) {
-            for (to, &[position, code]) in bwt.cast_mut::<u8>()[self.held..].iter_mut().zip(pairs) {
+            let bytes = bwt.cast_mut::<u8>();
+            for (&[position, code], row) in pairs.iter().zip(self.held..) {
                 let symbol = survey.alphabet.symbols().get(code as usize).filter(|_| position > 0);
-                *to = symbol.map_or(0, |&symbol| symbol as u8);
+                let token = symbol.map_or(0, |&symbol| encoding.turn(symbol));
+                bytes[row * encoding.bytes..][..4].copy_from_slice(&token.to_le_bytes());
             }
         }
         self.held += pairs.len();

@@ -25,13 +25,15 @@ fn sum(all: impl IntoIterator<Item = Lengths>) -> Lengths {
     all.into_iter().fold([0; 3], |sum, more| [0, 1, 2].map(|tag| sum[tag] + more[tag]))
 }
 
-/// Decodes the inputs into `text`, and their documents into `docs`. Collective.
+/// Decodes the inputs into `text`, and their documents into `docs`. A text that does not begin with
+/// `lead` gets that in front. Collective.
 pub fn collect(
     env: &Env,
     inputs: &[Input],
     reading: &Reading,
     text: &Staged,
     docs: Option<&Staged>,
+    mut lead: &[u8],
 ) -> Result<Joined> {
     let (comm, decoder) = (env.comm, Decoder::new(env, reading)?);
     let (mut groups, mut total, mut streams) = (Vec::new(), [0; 3], Streams::default());
@@ -39,6 +41,16 @@ pub fn collect(
         let files = decoder.group(env, group, &mut streams)?;
         if group[0].reach == Reach::Stream {
             streams = comm.on_rank(comm.first_process(), || Ok(streams))?;
+        }
+        if total[TEXT] == 0 {
+            let heads = comm.all_values(
+                &files.iter().map(|file| file.head.clone()).find(|head| !head.is_empty()),
+            )?;
+            lead = if heads.iter().flatten().next().is_some_and(|head| head.starts_with(lead)) {
+                &[]
+            } else {
+                lead
+            };
         }
         let all = comm.all_values(&sum(files.iter().map(|file| file.lengths)))?;
         groups.push((files, sum(all[..comm.rank()].iter().copied().chain([total]))));
@@ -62,7 +74,8 @@ pub fn collect(
             bytemuck::bytes_of(&[DOCS_MAGIC, DOCS_VERSION, total[ENTRIES] / 16]),
         )?);
     }
-    let origins = [0, DOCS_HEADER, DOCS_HEADER + total[ENTRIES]];
+    slices.push(text.write_header(env, lead)?.0);
+    let origins = [lead.len() as u64, DOCS_HEADER, DOCS_HEADER + total[ENTRIES]];
     for (files, start) in groups {
         let end = sum(files.iter().map(|file| file.lengths).chain([start]));
         let open = |(tag, staged): (usize, &Staged)| {
@@ -78,7 +91,7 @@ pub fn collect(
     }
     comm.barrier()?;
     Ok(Joined {
-        n: total[TEXT],
+        n: origins[TEXT] + total[TEXT],
         streams: streams.identity(),
         slices,
         docs: written,

@@ -31,6 +31,8 @@ pub struct Decoded {
     /// The bytes under each tag.
     pub lengths: [u64; 3],
     pub surrogates: u64,
+    /// The first bytes of the text.
+    pub head: Vec<u8>,
 }
 
 pub struct Decoder<'a> {
@@ -109,8 +111,10 @@ impl<'a> Decoder<'a> {
             filled: [0; 3],
             lengths: [0; 3],
             start: 0,
+            head: Vec::new(),
         };
-        let (_lent, memory) = budget.lend_to_heap("a decompressor")?;
+        let lent = budget.lend("a decompressor", budget.free())?;
+        let memory = size_of_val(&*lent) as u64;
         let tee = |bytes: &[u8]| {
             self.watch.advance(bytes.len() as u64);
             streams.iter_mut().for_each(|streams| streams.add(bytes));
@@ -125,8 +129,17 @@ impl<'a> Decoder<'a> {
             memory,
             &mut sink,
         )?;
+        drop(source);
+        budget.reclaim(lent);
+        input.holds_whole_tokens(sink.lengths[TEXT])?;
         [TEXT, ENTRIES, NAMES].into_iter().try_for_each(|tag| sink.flush(tag))?;
-        Ok(Decoded { spool, blocks: first..sink.spool.end(), lengths: sink.lengths, surrogates })
+        Ok(Decoded {
+            spool,
+            blocks: first..sink.spool.end(),
+            lengths: sink.lengths,
+            surrogates,
+            head: sink.head,
+        })
     }
 }
 
@@ -158,6 +171,7 @@ struct Spooler<'a> {
     lengths: [u64; 3],
     /// Of the document that is being read.
     start: u64,
+    head: Vec<u8>,
 }
 
 impl Spooler<'_> {
@@ -185,6 +199,7 @@ impl Spooler<'_> {
 
 impl Sink for Spooler<'_> {
     fn text(&mut self, bytes: &[u8]) -> Result<()> {
+        self.head.extend(bytes.iter().take(4 - self.head.len()));
         self.push(TEXT, bytes)
     }
 

@@ -50,15 +50,19 @@ pub fn modified(path: &Path) -> Option<[i64; 2]> {
 }
 
 impl Description {
-    /// Of an array at `output` with no side files. The folders exist.
+    /// Of an array at `output` with no side files.
     pub fn new(output: &Path, text: &Path, survey: &Survey, width: usize) -> Result<Self> {
         let real = |path: &Path| fs::canonicalize(folder_of(path)).cannot("examine", path);
-        let way = relative(&real(output)?, &real(text)?).join(text.file_name().unwrap_or_default());
+        let way = match text.strip_prefix(output) {
+            // A folder that is the output is not there yet.
+            Ok(within) => Path::new(output.file_name().unwrap_or_default()).join(within),
+            _ => relative(&real(output)?, &real(text)?).join(text.file_name().unwrap_or_default()),
+        };
         Ok(Self {
             format_version: VERSION,
             n: survey.n,
             width,
-            symbol: "u8".into(),
+            symbol: survey.alphabet.encoding.name(),
             text: way.to_string_lossy().into_owned(),
             text_checksum: survey.checksum.to_string(),
             primary_row: None,
@@ -70,6 +74,15 @@ impl Description {
         })
     }
 
+    /// The bytes of a symbol.
+    pub fn symbol_bytes(&self) -> usize {
+        match &self.symbol[..] {
+            "u16" => 2,
+            "u32" => 4,
+            _ => 1,
+        }
+    }
+
     pub fn read(path: &Path) -> Result<Self> {
         let refuse = |cause: &dyn std::fmt::Display| {
             Error::new(ErrorKind::Input, format!("cannot read {}: {cause}", path.display()))
@@ -78,7 +91,7 @@ impl Description {
         let json: serde_json::Value =
             serde_json::from_slice(&json).map_err(|cause| refuse(&cause))?;
         if json["format_version"].as_u64() > Some(VERSION.into())
-            || json["symbol"].as_str().is_some_and(|symbol| symbol != "u8")
+            || json["symbol"].as_str().is_some_and(|symbol| !["u8", "u16", "u32"].contains(&symbol))
         {
             return Err(refuse(&"it is of a later format; use a newer sufflux"));
         }

@@ -59,6 +59,7 @@ pub fn join(env: &Env, inputs: &[Input], staged: &Staged, guess: bool) -> Result
                 pour(env, &group[0], staged, n, streams, guess)
             })?;
             let len = streams.len - before;
+            comm.on_root(|| group[0].holds_whole_tokens(len))?;
             slices.extend((comm.rank() == comm.first_process()).then_some(n..n + len));
             n += len;
         } else {

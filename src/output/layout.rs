@@ -19,10 +19,12 @@ pub enum OutputFormat {
     Npy,
     /// The table of deduplicate-text-datasets: bare entries of as few bytes as hold the positions.
     Dedup,
+    /// The folder that infini-gram opens, from bytes or tokens that hold their separators.
+    Infinigram,
 }
 
 impl OutputFormat {
-    /// The bytes of an entry, for a text of `n` symbols.
+    /// The bytes of an entry, for entries below `n`.
     pub(crate) fn width(self, asked: Option<usize>, n: u64) -> Result<usize> {
         let least = bits_for(n.saturating_sub(1)).div_ceil(8);
         let message = match (self, asked) {
@@ -31,9 +33,9 @@ impl OutputFormat {
             }
             (Self::Sa, None) => return Ok(least.max(5)),
             (Self::Npy, None) => return Ok(least.next_multiple_of(4)),
-            (Self::Dedup, None) => return Ok(least),
-            (Self::Dedup, Some(_)) => {
-                "--width does not go with --format dedup, whose readers expect the least".into()
+            (Self::Dedup | Self::Infinigram, None) => return Ok(least),
+            (Self::Dedup | Self::Infinigram, Some(_)) => {
+                "--width does not go with this --format, whose readers expect the least".into()
             }
             (_, Some(width)) if width < least => {
                 format!("--width {width} is too small for {n} symbols; the least is {least}")
@@ -46,6 +48,11 @@ impl OutputFormat {
             }
         };
         Err(Error::new(ErrorKind::Usage, message))
+    }
+
+    /// What a position is multiplied by, for symbols of so many bytes.
+    pub(crate) fn scale(self, bytes: usize) -> u64 {
+        if self == Self::Infinigram { bytes as u64 } else { 1 }
     }
 
     /// The bytes before the entries.

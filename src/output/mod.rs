@@ -5,6 +5,7 @@ pub mod collection;
 mod decode;
 mod description;
 mod guard;
+pub mod infinigram;
 mod join;
 mod layout;
 mod slice;
@@ -21,10 +22,7 @@ pub use staged::{Staged, temporary_path};
 
 use crate::{
     options::BuildOptions,
-    text::{
-        documents::Kind,
-        input::{Input, Reach},
-    },
+    text::input::{Input, Reach},
 };
 
 /// `OUT.json`, `OUT.text` and the like.
@@ -41,6 +39,8 @@ pub struct Outputs {
     pub text: Option<Staged>,
     pub docs: Option<Staged>,
     pub bwt: Option<Staged>,
+    /// infini-gram's list of separators.
+    pub offsets: Option<Staged>,
 }
 
 impl Outputs {
@@ -48,18 +48,19 @@ impl Outputs {
     pub fn possible(options: &BuildOptions) -> Self {
         let staged = |path: &Path| Staged::new(path, options.parts);
         let side = |extension| Some(staged(&side_file(&options.output, extension)));
-        Self {
-            array: staged(&options.output),
-            text: side("text"),
-            docs: side("docs"),
-            bwt: options.bwt.as_deref().map(staged),
+        let (array, bwt) = (staged(&options.output), options.bwt.as_deref().map(staged));
+        if options.format == OutputFormat::Infinigram {
+            let [array, text, offsets] = infinigram::staged(&options.output);
+            return Self { array, text: Some(text), docs: None, bwt, offsets: Some(offsets) };
         }
+        Self { array, text: side("text"), docs: side("docs"), bwt, offsets: None }
     }
 
     /// Those that it writes for these inputs.
     pub fn of(options: &BuildOptions, inputs: &[Input]) -> Self {
         let all = Self::possible(options);
-        let is_text = matches!(inputs, [Input { reach: Reach::Shared, kind: Kind::RAW, .. }]);
+        let is_text = all.offsets.is_none()
+            && matches!(inputs, [Input { reach: Reach::Shared, kind, .. }] if kind.is_plain());
         let has_documents = inputs.iter().any(|input| input.kind.separator().is_some());
         Self {
             text: all.text.filter(|_| !is_text),
@@ -69,7 +70,7 @@ impl Outputs {
     }
 
     pub fn side_files(&self) -> impl Iterator<Item = &Staged> {
-        [&self.text, &self.docs, &self.bwt].into_iter().flatten()
+        [&self.text, &self.docs, &self.bwt, &self.offsets].into_iter().flatten()
     }
 
     pub fn all(&self) -> impl Iterator<Item = &Staged> {

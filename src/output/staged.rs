@@ -86,7 +86,7 @@ impl Staged {
                 .open(&self.temporary)
                 .cannot("create", &self.path)?;
         }
-        sync_path(folder_of(&self.path), false)?;
+        sync_path(folder_of(&self.temporary), false)?;
         comm.barrier()?;
         if !self.temporary.exists() {
             let cause = io::Error::other(

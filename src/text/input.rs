@@ -114,6 +114,19 @@ impl Input {
         })
     }
 
+    /// Fails if a text of `len` bytes from this input ends within a token.
+    pub fn holds_whole_tokens(&self, len: u64) -> Result<()> {
+        let (path, each) = (self.path.display(), self.kind.bytes as u64);
+        if len.is_multiple_of(each) {
+            return Ok(());
+        }
+        let message = format!(
+            "{path}, byte {}: its {len} bytes are not whole tokens of {each}",
+            len - len % each
+        );
+        Err(Error::new(ErrorKind::Input, message))
+    }
+
     /// Fails if the file is no longer the one that was found.
     pub fn unchanged(&self) -> Result<()> {
         if self

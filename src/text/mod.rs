@@ -11,9 +11,11 @@ pub mod input;
 pub mod pieces;
 mod stored;
 pub mod stream;
+mod survey;
 
-pub use alphabet::Alphabet;
+pub use alphabet::{Alphabet, Encoding};
 pub use checksum::Checksum;
 pub use chunks::{Addresses, Chunks};
-pub use ingest::{Survey, pack_chunks, send_pieces, survey};
+pub use ingest::{pack_chunks, send_pieces};
 pub use stored::{Chunk, ChunkReader, LEAST_OVERLAP, Text};
+pub use survey::{Survey, bytes_per_token, most_tokens, survey, too_many_tokens};

@@ -21,12 +21,24 @@ fn an_array_of_version_1_is_verified_and_written_again() {
     let text = description["text"].as_str().unwrap();
     sandbox.assert_array("array", &sandbox.read(text));
     sandbox.sufflux(&format!("verify {text} array")).succeeds();
+    let first = sandbox.read(text)[0];
+    let count = sandbox.read(text).iter().filter(|&&byte| byte == first).count();
+    assert_eq!(
+        sandbox.sufflux(&format!("count array --hex {first:02x}")).succeeds().stdout,
+        format!("{count}\n")
+    );
 
     sandbox.sufflux(&format!("build {text} -o again")).succeeds();
     let again = sandbox.json("again.json");
     for (key, value) in description.as_object().unwrap() {
         assert_eq!(again[key], *value, "{key}");
     }
+}
+
+#[test]
+fn a_collection_of_version_1_answers_queries() {
+    let found = copy_of("collection-v1").sufflux("locate array ttac").succeeds();
+    assert_eq!(found.stdout, "2\tone\t2\n8\ttwo\t0\n");
 }
 
 #[test]

@@ -14,6 +14,7 @@ mod readers;
 #[cfg(feature = "failpoints")]
 mod resume;
 mod support;
+mod tokens;
 mod verify;
 #[cfg(not(feature = "mpi"))]
 mod without_mpi;

@@ -106,13 +106,15 @@ fn help_comes_from_the_definition() {
     assert!(String::from_utf8(sandbox.read("sufflux-build.1")).unwrap().contains("checkpoint"));
 }
 
-/// Runs the page's `sh` blocks, whose output its `text` blocks show.
+/// Runs a page's `sh` blocks, whose output its `text` blocks show.
 #[test]
-fn the_page_on_genomes_works_as_written() {
-    let page = include_str!("../../docs/genomes.md");
-    let blocks =
-        |kind| page.split("```").filter_map(|block| block.strip_prefix(kind)).collect::<String>();
-    let script = format!("sufflux() {{ \"$0\" \"$@\"; }}\n{}", blocks("sh\n"));
-    let outcome = Sandbox::new().sufflux("").wrapped(&["bash", "-euc", &script]).succeeds();
-    assert_eq!(outcome.stdout, blocks("text\n"));
+fn the_worked_pages_work_as_written() {
+    for page in [include_str!("../../docs/genomes.md"), include_str!("../../docs/tokens.md")] {
+        let blocks = |kind| {
+            page.split("```").filter_map(|block| block.strip_prefix(kind)).collect::<String>()
+        };
+        let script = format!("sufflux() {{ \"$0\" \"$@\"; }}\n{}", blocks("sh\n"));
+        let outcome = Sandbox::new().sufflux("").wrapped(&["bash", "-euc", &script]).succeeds();
+        assert_eq!(outcome.stdout, blocks("text\n"));
+    }
 }

@@ -1,8 +1,6 @@
 //! Other tools read what a build writes. `scripts/test` installs them, and names their Python.
 
-use std::process::Command;
-
-use crate::support::{Sandbox, USAGE, oracle, texts};
+use crate::support::{Sandbox, USAGE, oracle, python, texts};
 
 const COMPARE: &str = "
 import numpy as np, pydivsufsort
@@ -18,16 +16,8 @@ print(ours.dtype, primary - 1)
 ";
 
 fn compare(sandbox: &Sandbox, dtype: &str) {
-    let python = std::env::var("SUFFLUX_PYTHON").unwrap_or("python3".into());
-    let output =
-        Command::new(python).args(["-c", COMPARE]).current_dir(sandbox.path("")).output().unwrap();
-    assert!(
-        output.status.success(),
-        "{}(scripts/test installs the readers)",
-        String::from_utf8_lossy(&output.stderr)
-    );
     let primary = &sandbox.json("array.npy.json")["primary_row"];
-    assert_eq!(String::from_utf8_lossy(&output.stdout), format!("{dtype} {primary}\n"));
+    assert_eq!(python(sandbox, COMPARE, ""), format!("{dtype} {primary}\n"));
 }
 
 #[test]

@@ -37,7 +37,9 @@ impl Parser<'_, '_> {
             self.expect(b':')?;
             match self.next()? {
                 _ if key == field && found => {
-                    return Err(self.scanner.error(format!("the field \"{shown}\" is there twice")));
+                    return Err(self
+                        .scanner
+                        .error(format!("the field \"{shown}\" is there twice")));
                 }
                 Some(b'"') if key == field => {
                     self.surrogates += self.string(&mut |bytes| sink.text(bytes))?;

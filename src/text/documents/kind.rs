@@ -21,6 +21,10 @@ pub enum InputFormat {
     Jsonl,
     /// Each line is a document.
     Lines,
+    /// Little-endian tokens of 16 bits.
+    U16,
+    /// Little-endian tokens of 32 bits.
+    U32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,14 +54,16 @@ impl Codec {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Kind {
-    /// Never `Auto`.
+    /// Never `Auto`, and `Raw` for tokens.
     pub format: InputFormat,
     /// What the name says. Documents are also decompressed if their first bytes say so.
     pub codec: Option<Codec>,
+    /// Of a symbol.
+    pub bytes: usize,
 }
 
 impl Kind {
-    pub const RAW: Self = Self { format: InputFormat::Raw, codec: None };
+    pub const RAW: Self = Self { format: InputFormat::Raw, codec: None, bytes: 1 };
 
     pub fn of(path: &Path, asked: InputFormat) -> Self {
         let name = path.file_name().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
@@ -72,6 +78,12 @@ impl Kind {
         });
         let format = match (asked, extensions.nth(codec.is_some().into()).unwrap_or("")) {
             (InputFormat::Raw, _) => return Self::RAW,
+            (InputFormat::U16, _) | (InputFormat::Auto, "u16") => {
+                return Self { codec, bytes: 2, ..Self::RAW };
+            }
+            (InputFormat::U32, _) | (InputFormat::Auto, "u32") => {
+                return Self { codec, bytes: 4, ..Self::RAW };
+            }
             (InputFormat::Auto, "fa" | "fasta" | "fas" | "fna" | "faa" | "ffn" | "frn" | "mfa") => {
                 InputFormat::Fasta
             }
@@ -80,7 +92,12 @@ impl Kind {
             (InputFormat::Auto, _) => InputFormat::Raw,
             (asked, _) => asked,
         };
-        Self { format, codec }
+        Self { format, codec, bytes: 1 }
+    }
+
+    /// Whether the file's bytes are the text's.
+    pub fn is_plain(self) -> bool {
+        self.format == InputFormat::Raw && self.codec.is_none()
     }
 
     /// What follows each document. UTF-8 never holds the byte FF.

@@ -16,3 +16,18 @@ pub const COVERS: [usize; 6] = [3, 7, 13, 21, 31, 39];
 /// Exit statuses.
 pub const FAILED: i32 = 1;
 pub const USAGE: i32 = 2;
+
+/// Runs a script in the Python that has other tools' readers, and returns what it prints.
+#[track_caller]
+pub fn python(sandbox: &Sandbox, script: &str, argument: &str) -> String {
+    let python = std::env::var("SUFFLUX_PYTHON").unwrap_or("python3".into());
+    let mut command = std::process::Command::new(python);
+    let output =
+        command.args(["-c", script, argument]).current_dir(sandbox.path("")).output().unwrap();
+    assert!(
+        output.status.success(),
+        "{}(scripts/test installs the readers)",
+        String::from_utf8_lossy(&output.stderr)
+    );
+    String::from_utf8(output.stdout).unwrap()
+}

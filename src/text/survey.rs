@@ -1,0 +1,159 @@
+//! The first pass over the text: its alphabet, its checksum, and its side of the self-check.
+
+use std::{collections::HashSet, sync::Mutex};
+
+use serde::{Deserialize, Serialize};
+use sufflux_em::{Env, Error, ErrorKind, Result, Worker, cpu, lock};
+
+use super::{
+    Alphabet, Checksum, Encoding,
+    input::{self, Portion},
+};
+use crate::check::Key;
+
+/// What the first pass finds, over all ranks.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Survey {
+    pub n: u64,
+    pub alphabet: Alphabet,
+    /// The last symbol, or 0.
+    pub last: u32,
+    /// The self-check's key, and the fingerprint of all pairs of a position and its symbol.
+    pub key: Key,
+    pub fingerprint: u64,
+    pub checksum: Checksum,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+struct Findings {
+    /// Ascending, and cut off one after the most that there may be.
+    #[serde(with = "crate::compact")]
+    symbols: Vec<u32>,
+    last: u32,
+    fingerprint: u64,
+    checksum: Checksum,
+}
+
+impl Findings {
+    fn merge(mut self, other: Self, most: usize) -> Self {
+        self.symbols.extend(other.symbols);
+        self.symbols.sort_unstable();
+        self.symbols.dedup();
+        self.symbols.truncate(most + 1);
+        Self {
+            symbols: self.symbols,
+            last: self.last | other.last,
+            fingerprint: self.fingerprint.wrapping_add(other.fingerprint),
+            checksum: self.checksum + other.checksum,
+        }
+    }
+}
+
+/// The heap that a build takes for each distinct token: the self-check's lists for every thread,
+/// and those and the alphabet on their way into the journal and out of it.
+pub fn bytes_per_token(threads: usize) -> usize {
+    128 + 32 * (threads + 1)
+}
+
+/// The most distinct tokens that leave the threads of every rank their least buffers. Collective.
+pub fn most_tokens(env: &Env) -> Result<usize> {
+    let spare = (env.budget.free() * 8).saturating_sub(env.threads() * (9 << 18));
+    Ok(env.comm.min((spare / bytes_per_token(env.threads())).max(1 << 10) as u64)? as usize)
+}
+
+pub fn too_many_tokens(env: &Env, most: usize) -> Error {
+    let each = bytes_per_token(env.threads());
+    let message = format!(
+        "the text has more than {most} distinct tokens, which take {each} bytes each; raise --memory, or lower --threads"
+    );
+    Error::new(ErrorKind::Memory, message)
+}
+
+/// Surveys a text of `len` bytes, of which this rank reads `portions`. Collective.
+pub fn survey(env: &Env, portions: &[Portion], len: u64, encoding: Encoding) -> Result<Survey> {
+    let (key, most) = (env.comm.on_root(|| Ok(Key::random()))?, most_tokens(env)?);
+    env.watch.expect(portions.iter().map(|portion| portion.span.end - portion.span.start).sum());
+    // The set of tokens lives on the heap, in place of most of the buffers.
+    let lent = (encoding.bytes > 1)
+        .then(|| env.budget.lend("the set of tokens", env.budget.free() / 2))
+        .transpose()?;
+    let seen = Mutex::new(HashSet::new());
+    let note = |symbol: u32| {
+        let mut seen = lock(&seen);
+        seen.insert(symbol);
+        seen.len() <= most
+    };
+    let findings = env.run(|worker| scan(worker, portions, len, encoding, key, &note))?;
+    let merge = |all: Findings, more| all.merge(more, most);
+    let mine = Findings {
+        symbols: std::mem::take(&mut *lock(&seen)).into_iter().collect(),
+        ..Findings::default()
+    };
+    let all = env.comm.reduce(findings.into_iter().fold(mine, merge), merge)?.unwrap_or_default();
+    let all: Findings = env.comm.on_root(|| {
+        if all.symbols.len() > most { Err(too_many_tokens(env, most)) } else { Ok(all) }
+    })?;
+    lent.into_iter().for_each(|lent| env.budget.reclaim(lent));
+    let (n, alphabet) = (len / encoding.bytes as u64, Alphabet::new(all.symbols, encoding));
+    Ok(Survey {
+        n,
+        alphabet,
+        last: all.last,
+        key,
+        fingerprint: all.fingerprint,
+        checksum: all.checksum,
+    })
+}
+
+/// One worker's blocks. `note` takes symbols that may be new, and says whether to go on.
+fn scan(
+    worker: &Worker,
+    portions: &[Portion],
+    len: u64,
+    encoding: Encoding,
+    key: Key,
+    note: &dyn Fn(u32) -> bool,
+) -> Result<Findings> {
+    let words = input::block_words(worker.budget.total());
+    let mut buffer = worker.budget.reserve("input", words)?;
+    // Tokens that were noted lately, by their hash. None has the value of an empty slot.
+    let mut recent = worker.budget.reserve("recent tokens", (4 * words).min(1 << 17))?;
+    recent.fill(u64::MAX);
+    let (mut found, mut present, mut full) = (Findings::default(), [false; 256], false);
+    let result = input::each_block(worker, portions, buffer.cast_mut(), |start, bytes| {
+        let mut add = |sum| found.fingerprint = found.fingerprint.wrapping_add(sum);
+        if encoding.bytes == 1 {
+            bytes.iter().for_each(|&byte| present[byte as usize] = true);
+            add(key.of_symbols(cpu::level(), start, bytes));
+        } else {
+            let mut symbols = [0; 1024];
+            for (part, first) in bytes
+                .chunks(1024 * encoding.bytes)
+                .zip((start / encoding.bytes as u64..).step_by(1024))
+            {
+                let symbols = &mut symbols[..part.len() / encoding.bytes];
+                for (to, symbol) in symbols.iter_mut().zip(encoding.symbols(part)) {
+                    let slot =
+                        (u64::from(symbol.wrapping_mul(0x9E37_79B1)) * recent.len() as u64) >> 32;
+                    if std::mem::replace(&mut recent[slot as usize], symbol.into())
+                        != u64::from(symbol)
+                        && !note(symbol)
+                    {
+                        full = true;
+                        return Err(Error::new(ErrorKind::Memory, "the set of tokens is full"));
+                    }
+                    *to = symbol;
+                }
+                add(key.of_symbols(cpu::level(), first, symbols));
+            }
+        }
+        found.checksum = found.checksum + Checksum::of(start, bytes);
+        if start + bytes.len() as u64 == len {
+            found.last = encoding.symbol(&bytes[bytes.len() - encoding.bytes..]);
+        }
+        Ok(())
+    });
+    found.symbols = (0..256).filter(|&byte| present[byte as usize]).collect();
+    // A full set is reported once, for all ranks.
+    result.or_else(|error| if full { Ok(()) } else { Err(error) }).map(|()| found)
+}

@@ -1,0 +1,130 @@
+//! Texts of 16-bit and 32-bit tokens.
+
+use crate::support::{FAILED, MIB, Run, Sandbox, oracle, python};
+
+/// Repetitive, with a skewed vocabulary whose numeric and bytewise orders differ.
+fn tokens(n: usize, vocabulary: u32, bytes: usize) -> (Vec<u32>, Vec<u8>) {
+    let (mut rng, mut tokens) = (fastrand::Rng::with_seed(11), Vec::<u32>::new());
+    let ones = u32::MAX >> (32 - 8 * bytes);
+    while tokens.len() < n {
+        let (from, bound) = (rng.usize(..=tokens.len()), rng.u32(1..=vocabulary));
+        match rng.u8(..100) {
+            0 => tokens.extend_from_within(from..tokens.len().min(from + 60)),
+            1 => tokens.push(ones),
+            _ => tokens.push(rng.u32(..bound).wrapping_mul(40_503) & ones),
+        }
+    }
+    let file =
+        tokens.iter().flat_map(|token| token.to_le_bytes().into_iter().take(bytes)).collect();
+    (tokens, file)
+}
+
+/// Big-endian bytes sort as the numbers do.
+fn suffix_array(tokens: &[u32]) -> Vec<u64> {
+    let bytes: Vec<_> = tokens.iter().flat_map(|token| token.to_be_bytes()).collect();
+    oracle::suffix_array(&bytes).into_iter().filter(|at| at % 4 == 0).map(|at| at / 4).collect()
+}
+
+fn on_ranks(run: Run<'_>) -> Run<'_> {
+    #[cfg(feature = "mpi")]
+    let run = run.ranks(3);
+    run
+}
+
+#[test]
+fn tokens_sort_as_numbers() {
+    for (bytes, vocabulary) in [(2, 5), (2, 60_000), (4, 100_000)] {
+        let (tokens, file) = tokens(300_000, vocabulary, bytes);
+        let (sandbox, rows) = (Sandbox::with_input(&file), suffix_array(&tokens));
+        let bwt = |&row: &u64| {
+            if row == 0 { &[0; 4][..bytes] } else { &file[(row as usize - 1) * bytes..][..bytes] }
+        };
+        let bwt: Vec<_> = rows.iter().flat_map(bwt).copied().collect();
+        let flags = format!("-o array --bwt bwt --force -m 96M -t 2 --input-format u{}", 8 * bytes);
+        let build = |more| sandbox.sufflux(&format!("build {more} {flags}"));
+        for run in [
+            build("input"),
+            build("- --cover 13").stdin(&file),
+            on_ranks(build("input --sampler auto")),
+        ] {
+            let outcome = run.succeeds();
+            oracle::assert_rows(&sandbox.read("array"), &rows, 5, &outcome.to_string());
+            assert!(sandbox.read("bwt") == bwt, "{outcome}");
+        }
+        let pattern = &tokens[1000..1002];
+        let count = tokens.windows(2).filter(|pair| pair == &pattern).count();
+        let found =
+            sandbox.sufflux(&format!("count array {},{}", pattern[0], pattern[1])).succeeds();
+        assert_eq!(found.stdout, format!("{count}\n"));
+    }
+}
+
+#[test]
+fn a_whole_16_bit_vocabulary_fits_32_mib_and_resumes() {
+    let (tokens, file) = tokens(3_000_000, 65_536, 2);
+    let sandbox = Sandbox::with_input(&file);
+    let build =
+        || sandbox.sufflux("build input -o array --input-format u16 -m 32M -t 2 --stats stats");
+    #[cfg(feature = "failpoints")]
+    assert_eq!(build().env("FAILPOINTS", "commit-swept=5*off->return").finish().status, None);
+    build().succeeds();
+    oracle::assert_rows(&sandbox.read("array"), &suffix_array(&tokens), 5, "array");
+    let stats = sandbox.json("stats");
+    assert!(stats["peak_rss_bytes"].as_u64().unwrap() <= 32 * MIB, "{stats}");
+    assert!(stats["levels"][0]["spilled_bytes"].as_u64() > Some(0), "{stats}");
+}
+
+#[test]
+fn odd_sizes_and_endless_vocabularies_are_refused() {
+    let sandbox = Sandbox::with_input(b"odd");
+    sandbox.sufflux("build input input --input-format u16").refuses(FAILED, "input");
+    sandbox
+        .sufflux("build - -o array --input-format u32")
+        .stdin(b"sixsix")
+        .refuses(FAILED, "whole tokens");
+    sandbox.write("x.u32", &(0..1_000_000u32).flat_map(u32::to_le_bytes).collect::<Vec<_>>());
+    sandbox.sufflux("build x.u32 -m 32M").refuses(FAILED, "distinct tokens");
+}
+
+const COUNT: &str = "
+import sys, numpy as np
+from infini_gram.engine import InfiniGramEngine
+kind = sys.argv[1]
+tokens = np.fromfile('input', {'u16': '<u2', 'u32': '<u4'}[kind])
+ones = np.iinfo(tokens.dtype).max
+engine = InfiniGramEngine('index', eos_token_id=0, vocab_size=int(ones), token_dtype=kind)
+text = np.fromfile('index/tokenized.0', tokens.dtype)
+assert text[0] == ones and np.array_equal(text[1:], tokens)
+assert np.array_equal(np.fromfile('index/offset.0', '<u8'), np.flatnonzero(text == ones) * text.itemsize)
+checked = 0
+for at in range(0, 20000, 101):
+    pattern = tokens[at:at + 1 + at % 3]
+    if ones not in pattern:
+        windows = np.lib.stride_tricks.sliding_window_view(tokens, len(pattern))
+        assert engine.count(input_ids=pattern.tolist())['count'] == (windows == pattern).all(1).sum()
+        checked += pattern.max() > 255
+print(checked > 100)
+";
+
+#[test]
+fn infini_gram_counts_as_a_naive_search_does() {
+    for (bytes, kind) in [(2, "u16"), (4, "u32")] {
+        let sandbox = Sandbox::with_input(&tokens(50_000, 3000, bytes).1);
+        let build = |more| {
+            sandbox.sufflux(&format!(
+                "build input -o index --format infinigram --input-format {kind} -m 64M {more}"
+            ))
+        };
+        build("").succeeds();
+        build("").refuses(FAILED, "--force");
+        assert_eq!(python(&sandbox, COUNT, kind), "True\n");
+        let index = sandbox.cat("index");
+        on_ranks(build("--force --sampler auto")).succeeds();
+        assert!(sandbox.cat("index") == index);
+
+        // A text that begins with its separator gets no other.
+        sandbox.write("input", &sandbox.read("index/tokenized.0"));
+        build("--force").succeeds();
+        assert!(sandbox.cat("index") == index);
+    }
+}
