@@ -1,11 +1,11 @@
 //! The line between a running job and whoever watches it: progress out, a request to stop in.
 
 use std::sync::{
-    Arc, Mutex, PoisonError,
+    Arc, Mutex,
     atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
 };
 
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Result, lock};
 
 /// Something that a person may want to read.
 #[derive(Clone, Copy, Debug)]
@@ -61,7 +61,7 @@ impl Watch {
     /// Begins a phase that takes the job from where it is to the share `until`.
     pub fn begin(&self, name: &str, until: f64) {
         {
-            let mut span = self.span.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut span = lock(&self.span);
             *span = (span.1, until.max(span.1));
             self.expect(0);
         }
@@ -80,7 +80,7 @@ impl Watch {
 
     /// The estimated share of the job that is done, from 0 to 1.
     pub fn fraction(&self) -> f64 {
-        let (from, until) = *self.span.lock().unwrap_or_else(PoisonError::into_inner);
+        let (from, until) = *lock(&self.span);
         let within = self.done.load(Relaxed) as f64 / self.total.load(Relaxed).max(1) as f64;
         from + (until - from) * within.min(1.0)
     }

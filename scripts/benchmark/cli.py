@@ -1,7 +1,7 @@
 """Runs sufflux and its peers in turn on each text, checks that their arrays are equal, and prints
 a table of medians. Time, memory, I/O and scratch are taken from outside the process.
 
-Set SUFFLUX_MPIRUN to choose the MPI launcher.
+In --flags, {dir} is a folder for the run's files. Set SUFFLUX_MPIRUN to choose the MPI launcher.
 """
 
 import argparse
@@ -45,7 +45,7 @@ def _arguments() -> argparse.Namespace:
     add = parser.add_argument
     add("texts", metavar="TEXT", nargs="+", type=Path, help="as made by scripts/texts")
     add("--sufflux", metavar="PATH", type=Path, default=TARGET / "release/sufflux")
-    add("--flags", type=shlex.split, default=[], help="more for sufflux, as --flags='--cover 21'")
+    add("--flags", action="append", help="a variant of sufflux; repeatable: --flags='--cover 21'")
     add("--fsais", metavar="PATH", type=Path, help="fSAIS's construct_sa")
     add("--libsais", metavar="PATH", type=Path, help="a program taking TEXT OUT THREADS")
     add("--shape", metavar="THREADSxRANKS", type=shape, action="append", help="repeatable (2x1)")
@@ -60,8 +60,9 @@ def _arguments() -> argparse.Namespace:
 
 def _tools(args: argparse.Namespace) -> list[Tool]:
     tools = [
-        Tool("sufflux", args.sufflux.absolute(), args.runs, threads, ranks, tuple(args.flags))
+        Tool("sufflux", args.sufflux.absolute(), args.runs, threads, ranks, (*shlex.split(flags),))
         for threads, ranks in dict.fromkeys(args.shape or [(2, 1)])
+        for flags in args.flags or [""]
     ]
     if args.libsais:
         tools += [Tool("libsais", args.libsais.absolute(), args.runs, t) for t in (1, 2)]
@@ -131,8 +132,8 @@ def _bench(args: argparse.Namespace) -> int:
     runs: list[Run] = []
     results = args.json or setup.folder / "results.json"
     _save(results, setup, runs)
-    for text in args.texts:
-        for turn in range(max(tool.runs for tool in tools)):
+    for turn in range(max(tool.runs for tool in tools)):
+        for text in args.texts:
             for tool in (tool for tool in tools if turn < tool.runs):
                 runs.append(run(tool, text, setup))
                 print(f"{text.name}: {tool.label}: {runs[-1].seconds:.2f} s", file=sys.stderr)

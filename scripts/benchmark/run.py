@@ -76,9 +76,10 @@ def run(tool: Tool, text: Path, setup: Setup) -> Run:
 
         with out.open("rb") as array:
             digest = hashlib.file_digest(array, "sha256").hexdigest()
+        stats = json.loads(space.stats.read_text()) if tool.kind == "sufflux" else None
         return Run(
             text=str(text),
-            n=text.stat().st_size,
+            n=stats["n"] if stats else text.stat().st_size,
             kind=tool.kind,
             tool=tool.label,
             seconds=usage.seconds,
@@ -88,5 +89,5 @@ def run(tool: Tool, text: Path, setup: Setup) -> Run:
             peak_scratch_bytes=usage.peak_scratch_bytes,
             left_in_scratch=sorted(path.name for path in space.scratch.iterdir() if path != out),
             sha256=digest,
-            stats=json.loads(space.stats.read_text()) if tool.kind == "sufflux" else None,
+            stats=stats,
         )

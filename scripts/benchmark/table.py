@@ -58,7 +58,7 @@ def summarize(runs: list[Run]) -> list[Row]:
 
 def _cells(row: Row) -> dict[str, str]:
     return {
-        "text": f"`{Path(row.text).name}` {row.n / MIB:.0f} MiB",
+        "text": f"`{Path(row.text).name}` {row.n / MIB:.0f} Mi symbols",
         "tool": row.tool,
         "runs": str(row.runs),
         "seconds": f"{row.seconds:.2f}",

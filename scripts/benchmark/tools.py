@@ -48,7 +48,7 @@ class Tool:
     @property
     def label(self) -> str:
         if self.kind == "sufflux":
-            return f"sufflux {self.threads}x{self.ranks}"
+            return " ".join([f"sufflux {self.threads}x{self.ranks}", *self.flags])
         return f"libsais {self.threads}t" if self.kind == "libsais" else self.kind
 
     def launcher(self) -> list[str]:
@@ -70,5 +70,6 @@ class Tool:
             args = ["-m", memory, "-o", out, text]
         else:
             args = ["build", text, "-o", out, "-m", memory, "-t", self.threads, "-q"]
-            args += ["--scratch", space.scratch, "--stats", space.stats, *self.flags]
+            args += ["--scratch", space.scratch, "--stats", space.stats]
+            args += [flag.replace("{dir}", str(space.root)) for flag in self.flags]
         return [str(word) for word in (self.program, *args)]

@@ -4,7 +4,7 @@ use std::{
     collections::HashSet,
     io::IsTerminal,
     sync::{
-        Arc, Mutex, MutexGuard, PoisonError,
+        Arc, Mutex,
         mpsc::{self, RecvTimeoutError},
     },
     thread,
@@ -15,6 +15,7 @@ use indicatif::{FormattedDuration, HumanDuration, ProgressBar, ProgressStyle};
 use sufflux_em::{
     Event, Watch,
     comm::{Comm, host_name},
+    lock,
 };
 
 use super::console;
@@ -164,10 +165,6 @@ fn bar() -> Option<ProgressBar> {
 /// Extrapolates from the whole job so far, once enough is done for that to mean something.
 fn time_left(elapsed: Duration, fraction: f64) -> Option<Duration> {
     (0.01..1.0).contains(&fraction).then(|| elapsed.mul_f64((1.0 - fraction) / fraction))
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 #[cfg(test)]

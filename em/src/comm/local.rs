@@ -6,7 +6,7 @@ use std::{
 };
 
 use super::{Comm, Transport};
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Result, lock};
 
 /// Runs `body` on `size` ranks, a thread each, and returns their results in rank order.
 pub fn in_process<T: Send>(size: usize, body: impl Fn(&Comm) -> T + Sync) -> Vec<T> {
@@ -51,7 +51,7 @@ impl Local {
     }
 
     fn table(&self) -> MutexGuard<'_, Table> {
-        self.shared.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.shared.0)
     }
 
     fn meet(&self, letter: Letter) -> Result<Arc<Vec<Letter>>> {
