@@ -146,7 +146,11 @@ impl Parser<'_, '_> {
         while let Some(byte) =
             self.scanner.take(|byte| byte.is_ascii_alphanumeric() || b"+-.".contains(&byte))?
         {
-            word.extend((word.len() <= LONGEST_NAME).then_some(byte));
+            if word.len() == LONGEST_NAME {
+                let message = format!("a number is longer than the limit of {LONGEST_NAME} bytes");
+                return Err(self.scanner.error(message));
+            }
+            word.push(byte);
         }
         let literals: [&[u8]; 6] = [b"true", b"false", b"null", b"NaN", b"Infinity", b"-Infinity"];
         if word.is_empty() {

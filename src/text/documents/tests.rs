@@ -178,3 +178,11 @@ fn broken_input_names_its_line_and_cause() {
         assert!(error.starts_with(name) && error.contains(expected), "{error}");
     }
 }
+
+#[test]
+fn a_number_is_checked_to_its_end_or_refused() {
+    let line = |zeros, end| format!(r#"{{"text":"a","n":0.{}{end}}}"#, "0".repeat(zeros));
+    assert!(parse("x.jsonl", line(LONGEST_NAME - 4, "e1").as_bytes(), 0).is_ok());
+    let error = parse("x.jsonl", line(LONGEST_NAME, "x").as_bytes(), 0).unwrap_err();
+    assert!(error.to_string().contains("limit of 65536 bytes"), "{error}");
+}
