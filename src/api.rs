@@ -132,6 +132,11 @@ impl<'a> Build<'a> {
         self.with(|options| options.bwt = Some(path.into()))
     }
 
+    /// Also writes the LCP array, in entries as wide as the suffix array's.
+    pub fn lcp(self, path: impl Into<PathBuf>) -> Self {
+        self.with(|options| options.lcp = Some(path.into()))
+    }
+
     /// Whether an existing output is replaced. By default it is an error.
     pub fn force(self, force: bool) -> Self {
         self.with(|options| options.force = force)

@@ -13,11 +13,14 @@ pub mod cli;
 mod compact;
 mod dcx;
 mod disks;
+mod dups;
 mod index;
+mod lcp;
 mod options;
 mod output;
 mod plan;
 mod report;
+mod rows;
 mod setup;
 mod state;
 #[cfg(test)]

@@ -63,6 +63,7 @@ pub struct BuildOptions {
     pub output: PathBuf,
     pub format: OutputFormat,
     pub bwt: Option<PathBuf>,
+    pub lcp: Option<PathBuf>,
     pub width: Option<usize>,
     /// `None` leaves the choice to the build, which may then take the in-memory shortcut.
     pub sampler: Option<Sampler>,
@@ -85,6 +86,7 @@ impl BuildOptions {
             output,
             format: OutputFormat::Sa,
             bwt: None,
+            lcp: None,
             width: None,
             sampler: None,
             parts: false,
@@ -101,5 +103,24 @@ impl BuildOptions {
 pub struct VerifyOptions {
     pub text: PathBuf,
     pub array: PathBuf,
+    pub resources: Resources,
+}
+
+/// Which copy of a repeated window stays.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Keep {
+    First,
+    None,
+}
+
+#[derive(Clone, Debug)]
+pub struct DupsOptions {
+    pub array: PathBuf,
+    /// At least 1.
+    pub min_length: u64,
+    pub keep: Keep,
+    pub write: Option<PathBuf>,
+    pub drop_empty: bool,
+    pub force: bool,
     pub resources: Resources,
 }

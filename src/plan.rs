@@ -32,15 +32,11 @@ pub struct Planner {
 impl Planner {
     /// The top level's text.
     pub fn top(&self) -> Text {
-        let bits = self.symbol_bits;
-        let chunks = Chunks::new(self.n, self.ranks, self.chunk_bits, self.seed);
-        Text {
-            chunks,
-            bits,
-            label_bits: bits_for(self.n.saturating_sub(1)).max(self.label_bits),
-            reduced: false,
-            segments: 0,
-        }
+        let text = Text::top(
+            Chunks::new(self.n, self.ranks, self.chunk_bits, self.seed),
+            self.symbol_bits,
+        );
+        Text { label_bits: text.label_bits.max(self.label_bits), ..text }
     }
 
     /// The text of the `kept` names of a sample.
@@ -122,7 +118,7 @@ impl Planner {
     pub fn least_scratch(&self) -> u64 {
         let text = &self.top();
         let dealing = if self.ranks > 1 { self.pieces_bytes(text, 1) } else { 0 };
-        self.text_bytes(text) + dealing.max(self.bytes_with_cover(text)) + (64 << 10)
+        text.bytes() + dealing.max(self.bytes_with_cover(text)) + (64 << 10)
     }
 
     /// The most that a level holds besides its text, with a cover at every level.
@@ -143,7 +139,7 @@ impl Planner {
         }
         // Each lane of each chunk is a run of labels.
         let runs = text.chunks.stripes() * sample.lanes() as u64;
-        let next = self.text_bytes(&reduced) + runs * 32;
+        let next = reduced.bytes() + runs * 32;
         let next_ranks = {
             let deeper = Sample::of_cover(&reduced, self.cover(&reduced));
             let marks = reduced.chunks.stripes() * (reduced.chunks.size() as u64 / 4 + 320);
@@ -173,10 +169,6 @@ impl Planner {
             ..addresses.space(0)
         };
         Scatter::bound(self.share, space, 2, count, sample.rank_bits() + 1)
-    }
-
-    fn text_bytes(&self, text: &Text) -> u64 {
-        text.chunks.stripes() * (text.symbol_words(text.chunks.size()) as u64 * 8 + 24)
     }
 
     /// The most that a text's pieces take on a rank, if it comes in so many runs.

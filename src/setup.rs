@@ -59,13 +59,13 @@ fn divide(resources: &Resources, ranks: usize) -> Result<(usize, usize)> {
     Ok(((usable - threads * each) as usize, threads as usize))
 }
 
-/// A rank's means, with its named files in `state`.
+/// A rank's means, with its named files in `state` if the job can resume.
 pub fn env<'a>(
     comm: &'a Comm,
     watch: &'a Watch,
     resources: &Resources,
     tuning: &Tuning,
-    state: &Path,
+    state: Option<&Path>,
     folders: &[PathBuf],
 ) -> Result<Env<'a>> {
     let (bytes, threads) = match tuning.buffers {
@@ -73,7 +73,8 @@ pub fn env<'a>(
         None => divide(resources, comm.size())?,
     };
     watch.tell(Event::Detail(&format!("{threads} threads share {} MiB of buffers", bytes >> 20)));
-    let scratch = Scratch::new(state.into(), folders.into(), resources.compress, resources.cache);
+    let scratch =
+        Scratch::new(state.map(Into::into), folders.into(), resources.compress, resources.cache);
     Env::new(comm, watch, Budget::new(bytes)?, scratch, threads, resources.seed)
 }
 

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use sufflux_em::{
-    Env, Error, ErrorKind, IoContext, Result, Watch, Worker,
+    Env, Error, ErrorKind, Result, Watch, Worker,
     comm::Comm,
     scatter::{Scatter, Space},
     spread::BATCH,
@@ -66,9 +66,7 @@ fn run(comm: &Comm, options: &VerifyOptions, tuning: &Tuning, watch: &Watch) -> 
         ));
     };
     let folders = setup::scratch_folders(&options.resources, &options.array, comm.rank())?;
-    let state = tempfile::Builder::new().prefix("sufflux-").tempdir_in(&folders[0]);
-    let state = state.cannot("write in the --scratch folder", &folders[0])?;
-    let env = &setup::env(comm, watch, &options.resources, tuning, state.path(), &folders)?;
+    let env = &setup::env(comm, watch, &options.resources, tuning, None, &folders)?;
     let mine = n.div_ceil(comm.size() as u64);
     // Each wave reads the whole text, so there must not be very many.
     let least = (mine * ROW_BYTES / 256).max(env.share() as u64 / 2).min(mine * 1024) + (64 << 10);

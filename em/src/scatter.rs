@@ -77,6 +77,8 @@ pub struct Window<'a, 'b> {
     bucket: usize,
     /// The bucket holds other windows' records too.
     partial: bool,
+    /// Whether it is known to have no records.
+    pub empty: bool,
 }
 
 impl Scatter {
@@ -138,6 +140,12 @@ impl Scatter {
         Spreader::open(worker, &self.ranges, &self.spill, Self::sender_words(worker.budget.total()))
     }
 
+    /// For records with this rank's addresses. A worker may have it beside a sender.
+    pub fn keeper<'a>(&'a self, worker: &'a Worker) -> Result<Spreader<'a>> {
+        let words = Self::sender_words(worker.budget.total());
+        Spreader::local(worker, &self.ranges, &self.spill, words)
+    }
+
     /// The most indices in a window, for a visitor that has room for `room` of them.
     pub fn window(&self, room: u64) -> u64 {
         1 << (room.max(1).ilog2() as usize).clamp(self.space.unit_bits, self.ranges.shift)
@@ -170,7 +178,9 @@ impl Scatter {
         let end = self.space.len.min(start + (1 << ranges.shift));
         let windows = (end - start).div_ceil(window);
         // Reading a bucket a few times over is cheaper than writing it again.
+        let empty = spill.counts(bucket).0 == 0;
         if windows > 4
+            && !empty
             && let Some((finer, ranges)) = self.split(worker, spill, bucket, start..end, window)?
         {
             let drain = |bucket| self.drain_bucket(worker, &finer, ranges, bucket, window, visit);
@@ -180,7 +190,7 @@ impl Scatter {
         for start in (start..end).step_by(window as usize) {
             worker.check()?;
             let indices = start..end.min(start + window);
-            visit(&mut Window { indices, reader, ranges, bucket, partial: windows > 1 })?;
+            visit(&mut Window { indices, reader, ranges, bucket, partial: windows > 1, empty })?;
         }
         Ok(())
     }
@@ -219,6 +229,12 @@ impl Window<'_, '_> {
     #[inline]
     pub fn each(&mut self, mut place: impl FnMut(usize, &[u64])) -> Result<()> {
         self.rewrite(|index, record| place(index, record), &mut |_| Ok(()))
+    }
+
+    /// Shows `visit` the records, some at a time. Their first words are as `each` gives indices.
+    #[inline]
+    pub fn batches(&mut self, visit: Emit) -> Result<()> {
+        self.rewrite(|index, record| record[0] = index as u64, visit)
     }
 
     /// Like `each`, and then emits the records as `change` left them.

@@ -3,7 +3,7 @@
 use std::sync::Mutex;
 
 use crate::{
-    Env, Result, Worker,
+    Buffer, Env, Result, Worker,
     comm::post::Post,
     cpu, lock,
     scratch::{Spill, SpillWriter},
@@ -49,6 +49,17 @@ impl<'a> Spreader<'a> {
         Ok(Self { worker, partition, width, post, mine, writer })
     }
 
+    /// For records that are all this rank's own. It has no post.
+    pub(crate) fn local(
+        worker: &'a Worker,
+        partition: &'a dyn Partition,
+        spill: &'a Spill,
+        words: usize,
+    ) -> Result<Self> {
+        let writer = SpillWriter::open(worker, spill, partition, words)?;
+        Ok(Self { worker, partition, width: spill.width(), post: None, mine: Vec::new(), writer })
+    }
+
     pub fn push(&mut self, records: &[u64]) -> Result<()> {
         let Some(post) = &mut self.post else { return self.writer.push(records) };
         let (rank, ranks) = (self.worker.rank as u32, self.worker.ranks as u32);
@@ -75,6 +86,44 @@ impl<'a> Spreader<'a> {
             post.finish(&mut |arrived| self.writer.push(arrived))?;
         }
         self.writer.finish()
+    }
+}
+
+/// A spreader that takes one record at a time.
+pub struct Outbox<'a> {
+    spreader: Spreader<'a>,
+    batch: Buffer,
+    len: usize,
+}
+
+impl<'a> Outbox<'a> {
+    pub fn new(spreader: Spreader<'a>) -> Result<Self> {
+        let words = (4 * BATCH / spreader.width).max(1) * spreader.width;
+        Ok(Self { batch: spreader.worker.budget.reserve("records", words)?, spreader, len: 0 })
+    }
+
+    /// The words of the next record, for the caller to fill.
+    #[inline(always)]
+    pub fn slot(&mut self) -> Result<&mut [u64]> {
+        if self.len == self.batch.len() {
+            self.spreader.push(&self.batch[..std::mem::take(&mut self.len)])?;
+        }
+        self.len += self.spreader.width;
+        Ok(&mut self.batch[self.len - self.spreader.width..self.len])
+    }
+
+    #[inline(always)]
+    pub fn put<const WIDTH: usize>(&mut self, record: [u64; WIDTH]) -> Result<()> {
+        self.slot().map(|slot| slot.copy_from_slice(&record))
+    }
+
+    pub fn poll(&mut self) -> Result<()> {
+        self.spreader.poll()
+    }
+
+    pub fn finish(mut self) -> Result<()> {
+        self.spreader.push(&self.batch[..self.len])?;
+        self.spreader.finish()
     }
 }
 

@@ -5,8 +5,7 @@ use std::{collections::HashMap, ops::RangeInclusive, path::PathBuf};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use sufflux_em::{
-    Buffer, Env, Error, ErrorKind, Event, IoContext, Result, failpoint, journal::Journal,
-    scratch::entry_of,
+    Env, Error, ErrorKind, Event, IoContext, Result, failpoint, journal::Journal, scratch::entry_of,
 };
 
 use super::{
@@ -20,13 +19,15 @@ use crate::{
         steps::{Clock, Phase, Step},
     },
     disks::{self, Needs},
+    lcp,
     options::{BuildOptions, Tuning},
     output::{
-        ArrayOutlet, Columns, Description, Documents, Outputs, Staged, infinigram, modified,
-        side_file,
+        ArrayOutlet, Columns, Description, Documents, LcpFile, LcpNote, Outputs, Staged,
+        infinigram, modified, side_file, way,
     },
     plan::Planner,
     report::{self, Report},
+    setup::folder_of,
     text::{
         self, Survey, Text,
         input::{Input, Portion, Reach},
@@ -98,7 +99,10 @@ impl Job<'_> {
             description.width,
             description.symbol_bytes(),
         );
-        Ok(!untouched && there && columns.are_intact(self.env, self.journal)?)
+        Ok(!untouched
+            && there
+            && columns.lasting().are_intact(self.env, self.journal)?
+            && self.lcp_file(description.width).map_or(Ok(true), |file| file.is_intact())?)
     }
 
     /// Writes and checks the outputs, under their temporary names.
@@ -117,16 +121,33 @@ impl Job<'_> {
         self.outputs
             .bwt
             .iter()
+            .chain(&self.outputs.lcp)
             .chain([&self.outputs.array])
             .try_for_each(|staged| staged.create(env.comm))?;
 
         let (survey, portions) = &source.read()?;
-        let _vocabulary = self.lend_for_tokens(survey)?;
+        let _vocabulary = survey.lend_for_tokens(env)?;
         let (bits, options) = (survey.alphabet.bits(), self.options);
         let (planner, width) = self.make_room(survey.n, bits..=bits, 8)?;
         let dcx = Dcx { env, journal: self.journal, planner: &planner, clock: self.clock };
         let columns = Columns::new(self.outputs, options.format, survey.n, width, bytes);
-        let primary_row = self.repairing(|| self.sort(&dcx, survey, portions, &columns))?;
+        let lcp_file = self.lcp_file(width);
+        let (primary_row, checksum) = self.repairing(|| {
+            let (outlet, primary_row) = self.sort(&dcx, survey, portions, &columns)?;
+            if let Some(file) = &lcp_file {
+                self.write_lcp(&dcx, file, &outlet, || self.ingest(&dcx, portions, survey))?;
+                // The array was read back with no checksums at hand.
+                columns.insist(env, self.journal)?;
+            }
+            Ok((primary_row, outlet.checksum(env)?))
+        })?;
+        self.clock.begin(env, 0, Phase::Finish);
+        let note = |file: LcpFile| {
+            Ok(LcpNote {
+                path: way(&options.output, &file.staged.path)?,
+                checksum: file.checksum()?.to_string(),
+            })
+        };
         source.unchanged()?;
         let count = source.insist_on_copy()?;
         if let Some(offsets) = &self.outputs.offsets {
@@ -145,20 +166,12 @@ impl Job<'_> {
             own_text: text.is_some(),
             text_modified: text.map_or(plain.text_modified, |text| modified(&text.temporary)),
             documents: kind.separator().map(|separator| Documents { count, separator, upper_case }),
+            array_checksum: Some(checksum.to_string()),
+            lcp: lcp_file.map(note).transpose()?,
+            inputs: source.origin(options)?,
             ..plain
         };
         Ok(Checked { description })
-    }
-
-    /// Makes room on the heap for what a large alphabet takes there. Collective.
-    fn lend_for_tokens(&self, survey: &Survey) -> Result<Option<Buffer>> {
-        let (env, count) = (self.env, survey.alphabet.symbols().len());
-        let most = text::most_tokens(env)?;
-        if count > most {
-            return env.comm.on_root(|| Err(text::too_many_tokens(env, most))).map(|()| None);
-        }
-        let words = count * text::bytes_per_token(env.threads()) / 8;
-        (count > 1 << 10).then(|| env.budget.lend("the vocabulary", words)).transpose()
     }
 
     /// Runs `attempt` until no damaged file stops it. The step that made such a file is forgotten,
@@ -184,28 +197,28 @@ impl Job<'_> {
         }
     }
 
-    /// Writes what is missing of the array, checks it, and returns the row of position 0.
-    fn sort(
+    /// Writes what is missing of the array, checks it, and returns it with the row of position 0.
+    fn sort<'a>(
         &self,
         dcx: &Dcx,
-        survey: &Survey,
+        survey: &'a Survey,
         portions: &[Portion],
-        columns: &Columns,
-    ) -> Result<Option<u64>> {
+        columns: &'a Columns,
+    ) -> Result<(ArrayOutlet<'a>, Option<u64>)> {
         let env = self.env;
         let mut outlet = ArrayOutlet::open(env, self.journal, columns, survey)?;
         if outlet.cursor().row < survey.n {
             dcx.sort_suffixes(0, &self.ingest(dcx, portions, survey)?, &mut outlet)?;
         }
-        self.clock.begin(env, 0, Phase::Finish);
         outlet.close(env, self.journal)?;
-        env.comm.on_root(|| match outlet.checked().fault(survey) {
+        let primary_row = env.comm.on_root(|| match outlet.checked().fault(survey) {
             None => Ok(outlet.checked().primary_row()),
             Some(fault) => {
                 let cause = "the input changed during the build, or the machine is faulty; run the job again";
                 Err(Error::new(ErrorKind::Mismatch, format!("the array failed its self-check, as {fault}: {cause}")))
             }
-        })
+        })?;
+        Ok((outlet, primary_row))
     }
 
     /// Refuses a text that the width or the disks cannot hold, and sets the limit on scratch, by
@@ -232,17 +245,28 @@ impl Job<'_> {
             n,
             symbol_bits,
         };
-        let bounds = || bits.clone().map(|bits| planner(bits).least_scratch());
+        let threads = env.comm.max(env.threads() as u64)? as usize;
+        let least = |planner: Planner| {
+            let for_lcp =
+                options.lcp.as_ref().map(|_| lcp::least_scratch(&planner.top(), threads, share));
+            planner.least_scratch().max(for_lcp.unwrap_or(0))
+        };
+        let bounds = || bits.clone().map(planner).map(least);
         let mine = n.div_ceil(ranks as u64);
         let to_write = |staged: &Staged, each: u64| {
             (mine * each).saturating_sub(staged.bytes() / ranks as u64)
         };
-        let output = to_write(&self.outputs.array, width as u64)
-            + self
-                .outputs
-                .text
-                .as_ref()
-                .map_or(0, |text| to_write(text, self.source.encoding().bytes as u64));
+        let (Outputs { array, text, bwt, lcp, hints, .. }, bytes) =
+            (self.outputs, self.source.encoding().bytes);
+        let others = [(text, bytes), (bwt, bytes), (lcp, width), (hints, 1)].into_iter();
+        // Only those that lie beside the array are sure to share its disk.
+        let others = others.filter_map(|(staged, each)| Some((staged.as_ref()?, each)));
+        let beside = others
+            .filter(|(staged, _)| folder_of(&staged.temporary) == folder_of(&array.temporary));
+        let output = beside
+            .chain([(array, width)])
+            .map(|(staged, each)| to_write(staged, each as u64))
+            .sum();
         let (least, enough) = (bounds().min().unwrap_or(0), bounds().max().unwrap_or(0));
         let needs = Needs {
             least,

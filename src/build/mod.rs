@@ -2,6 +2,7 @@
 //! or a state that the same command resumes.
 
 mod job;
+mod lengths;
 mod refusals;
 mod source;
 
@@ -60,8 +61,8 @@ fn run(
     let outputs = &Outputs::of(options, inputs);
     refusals::check_outputs(comm, options, inputs, outputs, true)?;
     let folders = &setup::scratch_folders(&options.resources, &options.output, comm.rank())?;
-    let env = &setup::env(comm, watch, &options.resources, tuning, &folder, folders)?;
-    let temporary = outputs.all().map(|staged| staged.temporary.clone()).collect();
+    let env = &setup::env(comm, watch, &options.resources, tuning, Some(&folder), folders)?;
+    let temporary = outputs.unfinished().map(|staged| staged.temporary.clone()).collect();
     let (journal, found) = Journal::open(env, &STEPS, options.checkpoint.is_some(), temporary)?;
     let resumed = take_up(env, &journal, found, &outputs.array)?;
     let finishing = journal.get::<serde_json::Value>(job::CHECKED)?.is_some();
@@ -70,11 +71,11 @@ fn run(
     let settings = journal.get("settings")?.unwrap_or(Settings::new(options, tuning.chunk_bits));
     comm.on_root(|| settings.admit(options))?;
     if !resumed {
-        Outputs::possible(options).all().try_for_each(Staged::discard)?;
+        Outputs::possible(options).unfinished().try_for_each(Staged::discard)?;
         comm.barrier()?;
     }
     journal.note("settings", &settings);
-    let (journal, clock) = (&journal, &Clock::default());
+    let (journal, clock) = (&journal, &Clock::new(options.lcp.is_some()));
     let source = Source { env, journal, clock, inputs, reading: &options.reading, outputs };
     let report =
         Job { env, journal, clock, options, tuning, settings, folders, source, outputs }.run()?;
@@ -143,7 +144,7 @@ fn leave(
     failpoint("cleanup");
     let mut tidy = || {
         if unneeded {
-            Outputs::possible(options).all().try_for_each(Staged::discard)?;
+            Outputs::possible(options).unfinished().try_for_each(Staged::discard)?;
         }
         if result.is_ok() {
             state::remove_strays(comm, watch, options);

@@ -77,7 +77,8 @@ fn written_within<'a>(options: &'a BuildOptions, input: &Path) -> Option<&'a Pat
     let directory = fs::canonicalize(input).ok().filter(|path| path.is_dir())?;
     let within =
         |folder: &Path| fs::canonicalize(folder).is_ok_and(|folder| folder.starts_with(&directory));
-    let files = [&options.output].into_iter().chain(&options.bwt).chain(&options.stats);
+    let files =
+        [&options.output].into_iter().chain(&options.bwt).chain(&options.lcp).chain(&options.stats);
     let folders = options.resources.scratch.iter().chain(&options.checkpoint);
     files
         .filter(|file| within(folder_of(file)))
@@ -148,6 +149,8 @@ pub struct Settings {
     format: OutputFormat,
     #[serde(default)]
     bwt: bool,
+    #[serde(default)]
+    lcp: bool,
 }
 
 impl Settings {
@@ -155,7 +158,17 @@ impl Settings {
         let BuildOptions { width, parts, sampler, format, .. } = *options;
         let (seed, reading, bwt) =
             (options.resources.seed, options.reading.clone(), options.bwt.is_some());
-        Self { width, parts, sampler, seed, chunk_bits, reading, format, bwt }
+        Self {
+            width,
+            parts,
+            sampler,
+            seed,
+            chunk_bits,
+            reading,
+            format,
+            bwt,
+            lcp: options.lcp.is_some(),
+        }
     }
 
     /// Fails if the options ask for other outputs than these settings give.
@@ -165,6 +178,7 @@ impl Settings {
             ("--width", self.width.unwrap_or(5) == options.width.unwrap_or(5)),
             ("--parts", self.parts == options.parts),
             ("--bwt", self.bwt == options.bwt.is_some()),
+            ("--lcp", self.lcp == options.lcp.is_some()),
             ("--input-format", self.reading.format == options.reading.format),
             ("--field", self.reading.field == options.reading.field),
             ("--keep-case", self.reading.keep_case == options.reading.keep_case),

@@ -5,7 +5,8 @@ use sufflux_em::{Env, Error, ErrorKind, Event, Result, journal::Journal};
 
 use crate::{
     dcx::steps::{Clock, Phase},
-    output::{self, Joined, Outputs, Staged, collection},
+    options::BuildOptions,
+    output::{self, Joined, Origin, Outputs, Staged, collection},
     text::{
         self, Checksum, Encoding, Survey,
         documents::{InputFormat, Reading},
@@ -63,6 +64,25 @@ impl Source<'_> {
             _ => self.confirm()?,
         }
         Ok((saved.survey, self.portions(&saved.joined)))
+    }
+
+    /// What finds the inputs again from the output, unless one was a stream.
+    pub fn origin(&self, options: &BuildOptions) -> Result<Option<Origin>> {
+        let lasting = self.inputs.iter().all(|input| input.reach != Reach::Stream);
+        let Some(Saved { identity, .. }) = self.journal.get(ENTRY)?.filter(|_| lasting) else {
+            return Ok(None);
+        };
+        Ok(Some(Origin {
+            paths: options
+                .inputs
+                .iter()
+                .map(|path| output::way(&options.output, path))
+                .collect::<Result<_>>()?,
+            ranks: self.env.comm.size(),
+            reading: self.reading.clone(),
+            lengths: format!("{:016x}", identity.lengths),
+            checksum: identity.files.to_string(),
+        }))
     }
 
     /// Whether any input is more than plain bytes.
@@ -129,11 +149,13 @@ impl Source<'_> {
         self.clock.begin(env, 0, Phase::Survey);
         let n = joined.as_ref().map_or(self.inputs[0].len, |joined| joined.n);
         let survey = text::survey(env, &self.portions(&joined), n, self.encoding())?;
-        let (lengths, portions) = self.files()?;
+        let (lengths, portions) = input::end_to_end(self.env.comm, self.inputs)?;
         let identity = match &joined {
-            Some(joined) => {
-                Identity { lengths, files: self.checksum(&portions)?, streams: joined.streams }
-            }
+            Some(joined) => Identity {
+                lengths,
+                files: input::total_checksum(self.env, &portions)?,
+                streams: joined.streams,
+            },
             None => Identity { lengths, files: survey.checksum, streams: Checksum::default() },
         };
         self.unchanged()?;
@@ -148,22 +170,6 @@ impl Source<'_> {
         }
     }
 
-    /// A hash of the input files' lengths, and this rank's part of those files laid end to end.
-    fn files(&self) -> Result<(u64, Vec<Portion>)> {
-        let (mut lengths, mut portions, mut end) = (Vec::new(), Vec::new(), 0);
-        for group in input::groups(self.inputs).filter(|group| group[0].reach != Reach::Stream) {
-            let dealt = input::deal(self.env.comm, group, end)?;
-            end += dealt.lengths.iter().sum::<u64>();
-            lengths.extend(dealt.lengths);
-            portions.extend(dealt.portions);
-        }
-        Ok((sufflux_em::checksum(0, bytemuck::cast_slice(&lengths)), portions))
-    }
-
-    fn checksum(&self, portions: &[Portion]) -> Result<Checksum> {
-        Ok(self.env.comm.all_values(&input::checksum(self.env, portions)?)?.into_iter().sum())
-    }
-
     /// Reads the inputs through, and fails unless they are the journal's. Collective.
     pub fn confirm(&self) -> Result<()> {
         let saved = self.journal.get::<Saved>(ENTRY)?;
@@ -172,9 +178,14 @@ impl Source<'_> {
     }
 
     fn compare(&self, identity: Identity, streams: Checksum) -> Result<()> {
-        let (lengths, portions) = self.files()?;
+        let (lengths, portions) = input::end_to_end(self.env.comm, self.inputs)?;
         if lengths == identity.lengths
-            && identity == (Identity { lengths, files: self.checksum(&portions)?, streams })
+            && identity
+                == (Identity {
+                    lengths,
+                    files: input::total_checksum(self.env, &portions)?,
+                    streams,
+                })
         {
             return Ok(());
         }

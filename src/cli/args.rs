@@ -7,7 +7,7 @@ use clap::{
     builder::{PossibleValuesParser, RangedU64ValueParser, TypedValueParser},
 };
 
-use super::{queries::Query, size};
+use super::{dups::DupsArgs, queries::Query, size};
 use crate::{
     InputFormat, OutputFormat,
     options::{Compress, Sampler},
@@ -23,7 +23,8 @@ const EXAMPLES: &str = "Examples:
   sufflux build genomes.fa.gz -o genomes.sa5 --memory 4G
   mpirun -n 64 sufflux build corpus/ -o corpus.sa5 --scratch /nvme
   sufflux count genomes.sa5 GATTACA
-  sufflux locate genomes.sa5 GATTACA --limit 10";
+  sufflux locate genomes.sa5 GATTACA --limit 10
+  sufflux dups corpus.sa5 --min-length 100 --write clean.jsonl.zst";
 
 /// Suffix arrays of texts larger than memory, on one machine or under MPI
 #[derive(Debug, Parser)]
@@ -56,6 +57,10 @@ pub enum Job {
     /// Exit with 0 exactly when SA, from any tool, is the suffix array of TEXT
     #[command(after_help = SIZES)]
     Verify(VerifyArgs),
+    /// Print the ranges that repeat other text, `start end` on each line, and write the inputs
+    /// without them
+    #[command(after_help = SIZES)]
+    Dups(DupsArgs),
 }
 
 #[derive(Debug, Args)]
@@ -81,6 +86,9 @@ pub struct BuildArgs {
     /// Also write the Burrows-Wheeler transform
     #[arg(long, value_name = "FILE")]
     pub bwt: Option<PathBuf>,
+    /// Also write the LCP array, in entries as wide as the suffix array's
+    #[arg(long, value_name = "FILE")]
+    pub lcp: Option<PathBuf>,
     /// Bytes per entry, 4 to 8 [default: 5, or more if the text needs it]
     #[arg(long, value_name = "BYTES")]
     #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(4..=8))]
@@ -209,7 +217,7 @@ fn cover() -> impl TypedValueParser<Value = usize> {
 }
 
 /// A parser for one of a few names.
-fn one_of<T: Copy + Send + Sync + 'static>(
+pub fn one_of<T: Copy + Send + Sync + 'static>(
     choices: &'static [(&'static str, T)],
 ) -> impl TypedValueParser<Value = T> {
     let value = |name: String| {

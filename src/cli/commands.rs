@@ -28,6 +28,9 @@ pub fn run(cli: &Cli, job: &Job, launcher: &Launcher, world: &World) -> Result<(
     let resolve = |args, seed| resources(args, seed, launcher, world, progress.watch());
     let summary = match job {
         Job::Build(args) => build(args, resolve(&args.resources, args.seed)?, world, &progress),
+        Job::Dups(args) => {
+            super::dups::run(args, resolve(&args.resources, DEFAULT_SEED)?, world.comm(), &progress)
+        }
         Job::Verify(args) => {
             verify(args, resolve(&args.resources, DEFAULT_SEED)?, world, &progress)
         }
@@ -53,6 +56,7 @@ fn build(
         output: args.output(),
         format: args.format,
         bwt: args.bwt.clone(),
+        lcp: args.lcp.clone(),
         width: args.width,
         sampler: args.sampler(),
         parts: args.parts,

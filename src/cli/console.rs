@@ -1,4 +1,4 @@
-//! Lines on standard error.
+//! Lines on standard error, and making a user's bytes fit to print.
 
 use std::{fmt::Display, io::Write};
 
@@ -10,4 +10,22 @@ pub fn line(text: impl Display) {
 
 pub fn error(message: impl Display) {
     line(format_args!("error: {message}"));
+}
+
+/// Safe for a terminal and for a column of a line.
+pub fn escaped(bytes: &[u8]) -> String {
+    let mut text = String::new();
+    for chunk in bytes.utf8_chunks() {
+        for character in chunk.valid().chars() {
+            match character.is_control() || character == '\\' {
+                true => {
+                    text +=
+                        &character.encode_utf8(&mut [0; 4]).as_bytes().escape_ascii().to_string()
+                }
+                false => text.push(character),
+            }
+        }
+        text += &chunk.invalid().escape_ascii().to_string();
+    }
+    text
 }

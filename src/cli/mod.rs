@@ -8,6 +8,7 @@ mod cgroup;
 mod commands;
 mod console;
 mod cores;
+mod dups;
 mod launcher;
 mod memory;
 mod panics;

@@ -12,7 +12,7 @@ use clap::{Args, CommandFactory, Subcommand};
 use serde_json::json;
 use sufflux_em::{Error, ErrorKind, IoContext, Result};
 
-use super::args::Cli;
+use super::{args::Cli, console::escaped};
 use crate::Index;
 
 #[derive(Debug, Subcommand)]
@@ -142,24 +142,6 @@ fn occurrence(
     }
     pattern.iter().try_for_each(|pattern| write!(out, "\t{}", escaped(pattern)))?;
     Ok(writeln!(out)?)
-}
-
-/// Safe for a terminal and for a column of a line.
-fn escaped(bytes: &[u8]) -> String {
-    let mut text = String::new();
-    for chunk in bytes.utf8_chunks() {
-        for character in chunk.valid().chars() {
-            match character.is_control() || character == '\\' {
-                true => {
-                    text +=
-                        &character.encode_utf8(&mut [0; 4]).as_bytes().escape_ascii().to_string()
-                }
-                false => text.push(character),
-            }
-        }
-        text += &chunk.invalid().escape_ascii().to_string();
-    }
-    text
 }
 
 impl Search {

@@ -1,16 +1,14 @@
 //! The file of `--stats`.
 
 use std::{
-    fs::{self, File, Permissions},
+    fs::{self, File},
     io::{self, Write},
-    os::unix::fs::PermissionsExt,
     path::{Path, PathBuf},
 };
 
 use sufflux_em::{Error, ErrorKind, IoContext, Result};
-use tempfile::NamedTempFile;
 
-use crate::report::Report;
+use crate::{output::Draft, report::Report, setup::folder_of};
 
 const ACTION: &str = "write the report to";
 
@@ -31,14 +29,18 @@ pub fn check(path: &Path, output: &Path) -> Result<()> {
             return Err(Error::new(ErrorKind::Usage, message));
         }
     }
-    draft(&target).map(drop).cannot(ACTION, path)
+    Draft::beside(&target).map(drop)
 }
 
 /// A reader sees the old file or the whole report, never a part.
 pub fn write(path: &Path, report: &Report) -> Result<()> {
     let json = serde_json::to_string_pretty(report).cannot(ACTION, path)? + "\n";
-    let written = if is_stream(path) { append(path, &json) } else { replace(path, &json) };
-    written.cannot(ACTION, path)
+    if is_stream(path) {
+        return append(path, &json).cannot(ACTION, path);
+    }
+    let draft = Draft::beside(&resolve(path).cannot(ACTION, path)?)?;
+    draft.file().write_all(json.as_bytes()).cannot(ACTION, path)?;
+    draft.publish()
 }
 
 /// A device, a pipe or the log behind an open descriptor, which a rename would destroy.
@@ -52,31 +54,12 @@ fn append(path: &Path, json: &str) -> io::Result<()> {
     File::options().append(true).open(path)?.write_all(json.as_bytes())
 }
 
-fn replace(path: &Path, json: &str) -> io::Result<()> {
-    let target = resolve(path)?;
-    let mut file = draft(&target)?;
-    file.write_all(json.as_bytes())?;
-    file.as_file().sync_all()?;
-    file.persist(&target)?;
-    File::open(folder(&target))?.sync_all()
-}
-
 /// Follows symbolic links, also to the folder of a file that does not exist yet.
 fn resolve(path: &Path) -> io::Result<PathBuf> {
     fs::canonicalize(path).or_else(|cause| {
         let name = path.file_name().ok_or(cause)?;
-        Ok(fs::canonicalize(folder(path))?.join(name))
+        Ok(fs::canonicalize(folder_of(path))?.join(name))
     })
-}
-
-fn folder(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
-fn draft(target: &Path) -> io::Result<NamedTempFile> {
-    // A temporary file is private by default, but the report's mode is for the umask to decide.
-    let mode = Permissions::from_mode(0o666);
-    tempfile::Builder::new().prefix(".sufflux-stats").permissions(mode).tempfile_in(folder(target))
 }
 
 #[cfg(test)]

@@ -9,13 +9,18 @@ use sufflux_em::{
 };
 
 use super::outlet::{self, Outlet};
-use crate::text::{
-    ChunkReader, Text, bits,
-    pieces::{self, Run},
+use crate::{
+    lcp::hint,
+    text::{
+        ChunkReader, Text, bits,
+        pieces::{self, Run},
+    },
 };
 
 /// Workers take this many rows at a time.
 const ROWS: usize = 1 << 18;
+/// The symbols that are compared for a hint.
+const HINTED: usize = 32;
 
 /// The words that sorting a text takes, if it can be done.
 pub fn words_needed(text: &Text) -> Option<usize> {
@@ -74,9 +79,9 @@ where
         construction.single_threaded().run().map_err(failed)?;
     }
     let position = |row: usize| array[row].into() as usize;
-    emit(env, n, outlet, |row| {
+    emit_suffixes(env, bytes, outlet, |row| {
         cpu::prefetch(symbols, position((row + 32).min(n - 1)) / 8);
-        [position(row) as u64, bytes[position(row).saturating_sub(1)].into()]
+        position(row)
     })
 }
 
@@ -122,9 +127,29 @@ fn sort_tokens(
     gather(env, text, stored, |position, code, _| codes[position] = code as i32)?;
     let distinct = codes.iter().fold(0, |distinct, code| distinct.max(code + 1));
     let array = sort_numbers(env, codes, distinct)?;
-    let (array, codes) = (array.cast::<i32>(), &*codes);
+    let array = array.cast::<i32>();
+    emit_suffixes(env, bytemuck::cast_slice::<i32, u32>(codes), outlet, |row| array[row] as usize)
+}
+
+/// Emits the rows of the top level.
+fn emit_suffixes<S: Copy + Eq + Into<u64> + Sync>(
+    env: &Env,
+    symbols: &[S],
+    outlet: &mut dyn Outlet,
+    position: impl Fn(usize) -> usize + Sync,
+) -> Result<()> {
+    let (n, hints) = (symbols.len(), outlet.takes_hints());
+    let pair = |position: usize| [position as u64, symbols[position.saturating_sub(1)].into()];
     emit(env, n, outlet, |row| {
-        [array[row] as u64, codes[(array[row] as usize).saturating_sub(1)] as u64]
+        let this = position(row);
+        let [first, mut second] = pair(this);
+        if hints && row + 1 < n {
+            let next = position(row + 1);
+            let both = symbols[this..].iter().zip(&symbols[next..]).take(HINTED);
+            let shared = both.take_while(|(a, b)| a == b).count() as u64;
+            second |= u64::from(hint::of(shared, HINTED, pair(this), pair(next))) << hint::SHIFT;
+        }
+        [first, second]
     })
 }
 

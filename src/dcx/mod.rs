@@ -78,7 +78,8 @@ impl Dcx<'_> {
         let source =
             &Suffixes { level, format, stored: self.stored(depth)?, ranks, ties: ties.as_ref() };
         let order = format.order(source.ties.map(|ties| ties as &dyn Ties));
-        let rows = &|sorted: &Sorted, emit: Emit| rows::emit(sorted, text, format, emit);
+        let hints = outlet.takes_hints();
+        let rows = &|sorted: &Sorted, emit: Emit| rows::emit(sorted, text, format, hints, emit);
         self.sort(depth, Sort { source, count: text.n(), order, rows }, outlet, whole_level)
     }
 

@@ -22,6 +22,10 @@ pub trait Outlet: Sync {
     fn bytes_to_come(&self) -> u64;
     /// Whether its streams post records to other ranks.
     fn posts(&self) -> bool;
+    /// Whether its rows carry hints for the LCP array.
+    fn takes_hints(&self) -> bool {
+        false
+    }
     /// Opens its files, which it does not hold while deeper levels are at work.
     fn prepare(&mut self, env: &Env) -> Result<()>;
     /// Begins a wave, in which this rank has these rows.

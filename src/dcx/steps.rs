@@ -24,8 +24,24 @@ pub enum Step {
     Ranks,
 }
 
-pub const STEPS: [&str; 8] =
-    ["pieces", "text", "marks", "sample", "named", "names", "ranked", "ranks"];
+/// The names of a level's steps, and then of the other files that a build makes.
+pub const STEPS: [&str; 15] = [
+    "pieces",
+    "text",
+    "marks",
+    "sample",
+    "named",
+    "names",
+    "ranked",
+    "ranks",
+    "ends",
+    "asked",
+    "carried",
+    "judged",
+    "settled",
+    "questions",
+    "answers",
+];
 
 /// The journal's entry that tells a person how far the job has come.
 pub const PROGRESS: &str = "progress";
@@ -38,7 +54,8 @@ impl Step {
 
 /// Whether an entry is a step of level `depth` or a deeper one.
 pub fn is_from(entry: &str, depth: usize) -> bool {
-    let parts = entry.split_once('.').filter(|(step, _)| STEPS.contains(step));
+    let parts =
+        entry.split_once('.').filter(|(step, _)| STEPS[..=Step::Ranks as usize].contains(step));
     parts.is_some_and(|(_, level)| level.parse().is_ok_and(|level: usize| level >= depth))
 }
 
@@ -52,6 +69,8 @@ pub enum Phase {
     StoreNames,
     Rank,
     Sort,
+    Compare,
+    Lcp,
     Finish,
 }
 
@@ -67,7 +86,9 @@ impl Phase {
             Self::StoreNames => ("storing names", 0.2),
             Self::Rank => ("ranking samples", 0.45),
             Self::Sort => ("sorting suffixes", 0.99),
-            Self::Finish => ("finishing", 1.0),
+            Self::Compare => ("comparing long matches", 1.2),
+            Self::Lcp => ("writing the LCP array", 1.55),
+            Self::Finish => ("finishing", f64::MAX),
         }
     }
 }
@@ -75,6 +96,8 @@ impl Phase {
 /// Announces phases, and records what each took.
 #[derive(Default)]
 pub struct Clock {
+    /// Whether the job goes on after the array, to its LCP array.
+    lcp: bool,
     /// With the depth of each.
     done: RefCell<Vec<(usize, PhaseReport)>>,
     /// When the last one began, and the I/O before it.
@@ -82,6 +105,9 @@ pub struct Clock {
 }
 
 impl Clock {
+    pub fn new(lcp: bool) -> Self {
+        Self { lcp, ..Self::default() }
+    }
     /// The name of the last phase that began.
     pub fn phase(&self) -> String {
         self.done.borrow().last().map_or(String::new(), |(_, phase)| phase.name.clone())
@@ -93,7 +119,7 @@ impl Clock {
         // A deeper level takes the time between the names and the ranks of the one above.
         let until = (0..depth).fold(share, |share, _| 0.2 + 0.23 * share);
         let name = if depth == 0 { action.to_owned() } else { format!("level {depth}: {action}") };
-        env.watch.begin(&name, until);
+        env.watch.begin(&name, (until / if self.lcp { 1.56 } else { 1.0 }).min(1.0));
         self.done.borrow_mut().push((depth, PhaseReport { name, ..PhaseReport::default() }));
     }
 

@@ -17,7 +17,6 @@ pub use self::documents::Document;
 use self::documents::DocumentTable;
 use crate::{
     output::{Description, modified, side_file},
-    setup::folder_of,
     text::{Checksum, Encoding},
 };
 
@@ -60,6 +59,15 @@ fn map(path: &Path) -> Result<Mmap> {
     })
 }
 
+/// The error for a file that does not belong to the index at `array`.
+pub(crate) fn stale(file: &Path, array: &Path) -> Error {
+    let (file, array) = (file.display(), array.display());
+    Error::new(
+        ErrorKind::Mismatch,
+        format!("{file} no longer matches the index {array}; build that again"),
+    )
+}
+
 impl Index {
     /// Opens the array at `path`, with the side files that its build wrote.
     ///
@@ -78,19 +86,8 @@ impl Index {
         }
         let (array, description) = (map(path)?, Description::read(&side_file(path, "json"))?);
         let Description { n, width, format, .. } = description;
-        let stale = |file: &Path| {
-            let message = format!(
-                "{} no longer matches the index {}; build that again",
-                file.display(),
-                path.display()
-            );
-            Error::new(ErrorKind::Mismatch, message)
-        };
-        // Side files go by the array's name, so that they can be renamed with it.
-        let text_path = match description.own_text {
-            true => side_file(path, "text"),
-            false => folder_of(path).join(&description.text),
-        };
+        let stale = |file: &Path| stale(file, path);
+        let text_path = description.text_path(path);
         let (text, header) = (map(&text_path)?, format.header(n, width).len());
         let trusted = text.len() > ALWAYS_CHECKED
             && modified(&text_path).is_some_and(|now| Some(now) == description.text_modified);

@@ -9,13 +9,15 @@ use sufflux_em::{
 };
 
 use super::{
-    OutputFormat, Outputs, Staged,
+    LcpFile, OutputFormat, Outputs, Staged,
     slice::{Slice, Written},
 };
 use crate::{
     check::{Stretch, Stretches},
     dcx::outlet::{Outlet, Stream},
-    text::{Checksum, Survey},
+    lcp::hint,
+    rows::{Numbers, Rows},
+    text::{Checksum, Chunks, Sliced, Survey},
 };
 
 /// The journal's entry.
@@ -26,15 +28,35 @@ struct Saved {
     cursor: Cursor,
     /// The check of the rows before the cursor, on rank 0.
     checked: Stretch,
-    /// The rows that this rank wrote, and the checksums of their bytes.
+    /// The rows that this rank wrote in each wave, and the checksums of their bytes.
     rows: Vec<Range<u64>>,
     checksum: Checksum,
     #[serde(default)]
     bwt_checksum: Checksum,
+    #[serde(default)]
+    hints_checksum: Checksum,
+}
+
+impl Saved {
+    fn checksum(&mut self, role: Role) -> &mut Checksum {
+        match role {
+            Role::Array => &mut self.checksum,
+            Role::Bwt => &mut self.bwt_checksum,
+            Role::Hints => &mut self.hints_checksum,
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Role {
+    Array,
+    Bwt,
+    Hints,
 }
 
 /// A file with something for each row.
 struct Column {
+    role: Role,
     staged: Staged,
     header: Vec<u8>,
     width: usize,
@@ -44,9 +66,14 @@ impl Column {
     fn offset(&self, row: u64) -> u64 {
         self.header.len() as u64 + row * self.width as u64
     }
+
+    fn spans(&self, rows: &[Range<u64>]) -> Vec<Range<u64>> {
+        let rows = rows.iter().filter(|rows| !rows.is_empty());
+        rows.map(|rows| self.offset(rows.start)..self.offset(rows.end)).collect()
+    }
 }
 
-/// The array, then the BWT if it is wanted.
+/// The array, then the BWT and the hints if they are wanted.
 pub struct Columns(Vec<Column>, OutputFormat);
 
 impl Columns {
@@ -57,30 +84,40 @@ impl Columns {
         width: usize,
         symbol_bytes: usize,
     ) -> Self {
-        let array =
-            Column { staged: outputs.array.clone(), header: format.header(n, width), width };
-        let bwt = outputs.bwt.clone().map(|staged| Column {
-            staged,
-            header: Vec::new(),
-            width: symbol_bytes,
+        let (staged, header) = (outputs.array.clone(), format.header(n, width));
+        let others = [(Role::Bwt, &outputs.bwt, symbol_bytes), (Role::Hints, &outputs.hints, 1)];
+        let others = others.into_iter().filter_map(|(role, staged, width)| {
+            Some(Column { role, staged: staged.clone()?, header: Vec::new(), width })
         });
-        Self([array].into_iter().chain(bwt).collect(), format)
+        Self(
+            [Column { role: Role::Array, staged, header, width }]
+                .into_iter()
+                .chain(others)
+                .collect(),
+            format,
+        )
+    }
+
+    /// Those that get a name.
+    pub fn lasting(mut self) -> Self {
+        self.0.retain(|column| column.role != Role::Hints);
+        self
     }
 
     /// What this rank has written to each, by the journal.
     fn written(&self, journal: &Journal) -> Result<Vec<(&Staged, Written)>> {
-        let Some(saved) = journal.get::<Saved>(ENTRY)? else { return Ok(Vec::new()) };
-        let columns = self.0.iter().zip([saved.checksum, saved.bwt_checksum]);
-        let spans = |column: &Column| {
-            saved
-                .rows
-                .iter()
-                .map(|rows| column.offset(rows.start)..column.offset(rows.end))
-                .collect()
+        let Some(mut saved) = journal.get::<Saved>(ENTRY)? else { return Ok(Vec::new()) };
+        let mut written = |column: &Column| Written {
+            spans: column.spans(&saved.rows),
+            checksum: *saved.checksum(column.role),
         };
-        Ok(columns
-            .map(|(column, checksum)| (&column.staged, Written { spans: spans(column), checksum }))
-            .collect())
+        Ok(self.0.iter().map(|column| (&column.staged, written(column))).collect())
+    }
+
+    /// Fails as damaged unless they are intact. Collective.
+    pub fn insist(&self, env: &Env, journal: &Journal) -> Result<()> {
+        let damaged = || Error::damaged(&self.0[0].staged.temporary, "it is not what was written");
+        self.are_intact(env, journal)?.then_some(()).ok_or_else(damaged)
     }
 
     /// Reads back the rows that the journal has, and says whether they are as written. Collective.
@@ -114,11 +151,18 @@ impl<'a> ArrayOutlet<'a> {
         columns.0.iter().try_for_each(|column| column.staged.create(env.comm))?;
         if !columns.are_intact(env, journal)? {
             env.watch.tell(Event::Notice("the unfinished array is damaged; writing it again"));
-            journal.forget(env, |entry| entry == ENTRY)?;
+            journal.forget(env, |entry| entry == ENTRY || LcpFile::follows_array(entry))?;
         }
         let (cursor, checked, checksum) =
             (Cursor::default(), Stretch::new(survey, 0), Checksum::default());
-        let fresh = Saved { cursor, checked, rows: Vec::new(), checksum, bwt_checksum: checksum };
+        let fresh = Saved {
+            cursor,
+            checked,
+            rows: Vec::new(),
+            checksum,
+            bwt_checksum: checksum,
+            hints_checksum: checksum,
+        };
         let saved = journal.get(ENTRY)?.unwrap_or(fresh);
         for column in &columns.0 {
             column.staged.truncate(env.comm, column.offset(saved.cursor.row))?;
@@ -138,13 +182,30 @@ impl<'a> ArrayOutlet<'a> {
             .written(journal)?
             .iter()
             .all(|(staged, written)| written.looks_whole(staged));
-        if env.comm.min(whole.into())? == 0 && !self.columns.are_intact(env, journal)? {
-            return Err(Error::damaged(
-                &self.columns.0[0].staged.temporary,
-                "it is not what was written",
-            ));
-        }
-        Ok(())
+        if env.comm.min(whole.into())? == 0 { self.columns.insist(env, journal) } else { Ok(()) }
+    }
+
+    /// The checksum of the array's entries. Collective.
+    pub fn checksum(&self, env: &Env) -> Result<Checksum> {
+        Ok(env.comm.all_values(&self.saved.checksum)?.into_iter().sum())
+    }
+
+    /// The rows that this rank wrote, and the file of their hints. Collective.
+    pub fn read_back(&self, env: &Env, chunks: &Chunks) -> Result<(Rows, Sliced)> {
+        let sliced = |column: &Column| Sliced {
+            path: column.staged.temporary.clone(),
+            portions: column
+                .spans(&self.saved.rows)
+                .into_iter()
+                .map(|span| column.staged.portion(span))
+                .collect(),
+            len: column.offset(chunks.n),
+        };
+        let Columns(columns, format) = self.columns;
+        let (array, hints) = (&columns[0], &columns[columns.len() - 1]);
+        let numbers = Numbers { file: sliced(array), header: array.offset(0), width: array.width };
+        let scale = format.scale(self.survey.alphabet.encoding.bytes);
+        Ok((Rows::open(env, numbers, scale, self.saved.rows.clone(), chunks)?, sliced(hints)))
     }
 
     /// On rank 0, the check of all rows so far.
@@ -175,12 +236,16 @@ impl Outlet for ArrayOutlet<'_> {
         false
     }
 
+    fn takes_hints(&self) -> bool {
+        self.columns.0.iter().any(|column| column.role == Role::Hints)
+    }
+
     fn prepare(&mut self, _: &Env) -> Result<()> {
         Ok(())
     }
 
     fn begin(&mut self, rows: Range<u64>) -> Result<()> {
-        self.saved.rows.extend((!rows.is_empty()).then(|| rows.clone()));
+        self.saved.rows.push(rows.clone());
         let slice = |column: &Column| {
             column.staged.slice(&self.scratch, column.offset(rows.start)..column.offset(rows.end))
         };
@@ -201,9 +266,8 @@ impl Outlet for ArrayOutlet<'_> {
         next: Cursor,
         consumed: &dyn Fn(&str) -> bool,
     ) -> Result<()> {
-        for (slice, sum) in
-            self.slices.drain(..).zip([&mut self.saved.checksum, &mut self.saved.bwt_checksum])
-        {
+        for (slice, column) in self.slices.drain(..).zip(&self.columns.0) {
+            let sum = self.saved.checksum(column.role);
             *sum = *sum + slice.finish(env.comm)?.1;
         }
         self.stretches.collect(env.comm, &self.survey.key, &mut self.saved.checked)?;
@@ -249,11 +313,21 @@ impl Stream for ArrayStream<'_> {
 
     fn push(&mut self, pairs: &[u64]) -> Result<()> {
         let (survey, width) = (self.outlet.survey, self.outlet.columns.0[0].width);
-        self.stretch.iter_mut().for_each(|stretch| stretch.add(survey, pairs));
-        let pairs = pairs.as_chunks::<2>().0;
+        let (mut pairs, mut bare) = (pairs.as_chunks::<2>().0, [[0; 2]; BATCH]);
         if (self.held + pairs.len()) * width.max(4) + 8 > size_of_val(&*self.buffers[0]) {
             self.flush()?;
         }
+        let columns = &self.outlet.columns.0;
+        let place = |role| columns.iter().position(|column| column.role == role);
+        if let Some(hints) = place(Role::Hints) {
+            let hints = &mut self.buffers[hints].cast_mut::<u8>()[self.held..];
+            for ((&[position, second], bare), hint) in pairs.iter().zip(&mut bare).zip(hints) {
+                (*bare, *hint) =
+                    ([position, second % (1 << hint::SHIFT)], (second >> hint::SHIFT) as u8);
+            }
+            pairs = &bare[..pairs.len()];
+        }
+        self.stretch.iter_mut().for_each(|stretch| stretch.add(survey, pairs.as_flattened()));
         let (bytes, mut at) = (self.buffers[0].cast_mut::<u8>(), self.held * width);
         let encoding = survey.alphabet.encoding;
         let scale = self.outlet.columns.1.scale(encoding.bytes);
@@ -261,8 +335,8 @@ impl Stream for ArrayStream<'_> {
             bytes[at..at + 8].copy_from_slice(&(position * scale).to_le_bytes());
             at += width;
         }
-        if let Some(bwt) = self.buffers.get_mut(1) {
-            let bytes = bwt.cast_mut::<u8>();
+        if let Some(bwt) = place(Role::Bwt) {
+            let bytes = self.buffers[bwt].cast_mut::<u8>();
             for (&[position, code], row) in pairs.iter().zip(self.held..) {
                 let symbol = survey.alphabet.symbols().get(code as usize).filter(|_| position > 0);
                 let token = symbol.map_or(0, |&symbol| encoding.turn(symbol));

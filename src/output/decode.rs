@@ -128,6 +128,7 @@ impl<'a> Decoder<'a> {
             self.reading,
             memory,
             &mut sink,
+            None,
         )?;
         drop(source);
         budget.reclaim(lent);

@@ -10,7 +10,7 @@ use std::{
 use serde::{Deserialize, Serialize};
 use sufflux_em::{Error, ErrorKind, IoContext, Result};
 
-use super::OutputFormat;
+use super::{Origin, OutputFormat};
 use crate::{setup::folder_of, text::Survey};
 
 const VERSION: u32 = 1;
@@ -35,6 +35,18 @@ pub struct Description {
     /// The text's time of modification, in seconds and nanoseconds.
     pub text_modified: Option<[i64; 2]>,
     pub documents: Option<Documents>,
+    /// Of the entries, without any header.
+    pub array_checksum: Option<String>,
+    pub lcp: Option<LcpNote>,
+    /// There is none if an input was a stream.
+    pub inputs: Option<Origin>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct LcpNote {
+    /// Relative to the folder of the description.
+    pub path: String,
+    pub checksum: String,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -52,18 +64,12 @@ pub fn modified(path: &Path) -> Option<[i64; 2]> {
 impl Description {
     /// Of an array at `output` with no side files.
     pub fn new(output: &Path, text: &Path, survey: &Survey, width: usize) -> Result<Self> {
-        let real = |path: &Path| fs::canonicalize(folder_of(path)).cannot("examine", path);
-        let way = match text.strip_prefix(output) {
-            // A folder that is the output is not there yet.
-            Ok(within) => Path::new(output.file_name().unwrap_or_default()).join(within),
-            _ => relative(&real(output)?, &real(text)?).join(text.file_name().unwrap_or_default()),
-        };
         Ok(Self {
             format_version: VERSION,
             n: survey.n,
             width,
             symbol: survey.alphabet.encoding.name(),
-            text: way.to_string_lossy().into_owned(),
+            text: way(output, text)?,
             text_checksum: survey.checksum.to_string(),
             primary_row: None,
             parts: false,
@@ -71,7 +77,20 @@ impl Description {
             own_text: false,
             text_modified: modified(text),
             documents: None,
+            array_checksum: None,
+            lcp: None,
+            inputs: None,
         })
+    }
+
+    /// Where the text of the array at `array` is. Side files go by the array's name, so that they
+    /// can be renamed with it.
+    pub fn text_path(&self, array: &Path) -> PathBuf {
+        match (self.format, self.own_text) {
+            (OutputFormat::Infinigram, _) => array.join(super::infinigram::FILES[1]),
+            (_, true) => super::side_file(array, "text"),
+            (_, false) => folder_of(array).join(&self.text),
+        }
     }
 
     /// The bytes of a symbol.
@@ -100,7 +119,7 @@ impl Description {
 
     /// Whether the file at `path` is a description, and not something of the user's.
     pub fn is_at(path: &Path) -> bool {
-        let small = fs::metadata(path).is_ok_and(|file| file.is_file() && file.len() < 1 << 16);
+        let small = fs::metadata(path).is_ok_and(|file| file.is_file() && file.len() < 1 << 22);
         small && Self::read(path).is_ok()
     }
 
@@ -115,6 +134,22 @@ impl Description {
         };
         write().inspect_err(|_| drop(fs::remove_file(&new))).cannot("write", path)
     }
+}
+
+/// The way to a path from the folder of `output`.
+pub fn way(output: &Path, path: &Path) -> Result<String> {
+    // The folder of a shard has `{rank}` in it, and so has no real name.
+    let real = |path: &Path| {
+        let folder = folder_of(path);
+        fs::canonicalize(folder).or_else(|_| std::path::absolute(folder)).cannot("examine", path)
+    };
+    let last = path.components().next_back().unwrap_or(Component::CurDir);
+    let way = match path.strip_prefix(output) {
+        // A folder that is the output is not there yet.
+        Ok(within) => Path::new(output.file_name().unwrap_or_default()).join(within),
+        _ => relative(&real(output)?, &real(path)?).join(last),
+    };
+    Ok(way.to_string_lossy().into_owned())
 }
 
 /// The way from one absolute folder to another.

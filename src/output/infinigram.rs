@@ -8,7 +8,7 @@ use super::{Staged, temporary_path};
 use crate::text::input::{self, Portion};
 
 /// The array, the text, and the separators' offsets.
-const FILES: [&str; 3] = ["table.0", "tokenized.0", "offset.0"];
+pub const FILES: [&str; 3] = ["table.0", "tokenized.0", "offset.0"];
 
 /// Those files. Until they are complete they lie beside the folder.
 pub fn staged(folder: &Path) -> [Staged; 3] {

@@ -4,20 +4,26 @@ mod array;
 pub mod collection;
 mod decode;
 mod description;
+mod draft;
 mod guard;
 pub mod infinigram;
 mod join;
 mod layout;
+mod lcp;
+mod origin;
 mod slice;
 mod staged;
 
 use std::path::{Path, PathBuf};
 
 pub use array::{ArrayOutlet, Columns};
-pub use description::{Description, Documents, modified, relative};
+pub use description::{Description, Documents, LcpNote, modified, relative, way};
+pub use draft::Draft;
 pub use guard::refuse_harm;
 pub use join::{Joined, join, skim_streams};
 pub use layout::OutputFormat;
+pub use lcp::LcpFile;
+pub use origin::Origin;
 pub use staged::{Staged, temporary_path};
 
 use crate::{
@@ -39,6 +45,9 @@ pub struct Outputs {
     pub text: Option<Staged>,
     pub docs: Option<Staged>,
     pub bwt: Option<Staged>,
+    pub lcp: Option<Staged>,
+    /// What the sort knows of the LCP array. It never gets a name.
+    pub hints: Option<Staged>,
     /// infini-gram's list of separators.
     pub offsets: Option<Staged>,
 }
@@ -49,11 +58,24 @@ impl Outputs {
         let staged = |path: &Path| Staged::new(path, options.parts);
         let side = |extension| Some(staged(&side_file(&options.output, extension)));
         let (array, bwt) = (staged(&options.output), options.bwt.as_deref().map(staged));
+        let lcp = options.lcp.as_deref().map(staged);
+        let hints = options
+            .lcp
+            .as_ref()
+            .map(|lcp| Staged { temporary: temporary_path(lcp, "hints"), ..staged(lcp) });
         if options.format == OutputFormat::Infinigram {
             let [array, text, offsets] = infinigram::staged(&options.output);
-            return Self { array, text: Some(text), docs: None, bwt, offsets: Some(offsets) };
+            return Self {
+                array,
+                text: Some(text),
+                docs: None,
+                bwt,
+                lcp,
+                hints,
+                offsets: Some(offsets),
+            };
         }
-        Self { array, text: side("text"), docs: side("docs"), bwt, offsets: None }
+        Self { array, text: side("text"), docs: side("docs"), bwt, lcp, hints, offsets: None }
     }
 
     /// Those that it writes for these inputs.
@@ -70,10 +92,15 @@ impl Outputs {
     }
 
     pub fn side_files(&self) -> impl Iterator<Item = &Staged> {
-        [&self.text, &self.docs, &self.bwt, &self.offsets].into_iter().flatten()
+        [&self.text, &self.docs, &self.bwt, &self.lcp, &self.offsets].into_iter().flatten()
     }
 
     pub fn all(&self) -> impl Iterator<Item = &Staged> {
         self.side_files().chain([&self.array])
+    }
+
+    /// All files that exist while the job runs.
+    pub fn unfinished(&self) -> impl Iterator<Item = &Staged> {
+        self.all().chain(&self.hints)
     }
 }

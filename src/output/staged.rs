@@ -19,7 +19,7 @@ use sufflux_em::{
 
 use crate::{
     setup::folder_of,
-    text::{Checksum, input::Portion},
+    text::{Checksum, Sliced, input::Portion},
 };
 
 #[derive(Clone)]
@@ -31,10 +31,7 @@ pub struct Staged {
 
 /// Whether a file in a folder of parts is one.
 pub fn is_part(name: &std::ffi::OsStr) -> bool {
-    let digits = name.to_str().and_then(|name| name.strip_suffix(".part"));
-    digits.is_some_and(|digits| {
-        digits.len() == 20 && digits.bytes().all(|byte| byte.is_ascii_digit())
-    })
+    Sliced::part_offset(name).is_some()
 }
 
 /// A name beside `path` for a file of the job that writes it. Its length is fixed, since the final

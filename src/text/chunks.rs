@@ -68,6 +68,11 @@ impl Chunks {
         last.map_or(0, |last| last + u64::from(self.at(rank, last) < self.count()))
     }
 
+    /// The addresses of the positions.
+    pub fn places(&self) -> Addresses {
+        self.addresses(self.size_bits)
+    }
+
     /// Addresses for up to `1 << unit_bits` things in each chunk.
     pub fn addresses(&self, unit_bits: usize) -> Addresses {
         let index_bits = unit_bits + sufflux_em::bits_for(self.stripes().saturating_sub(1));
@@ -93,6 +98,21 @@ impl Addresses {
     pub fn first(&self, chunk: u64) -> u64 {
         let (owner, slot) = self.chunks.place(chunk);
         (owner as u64) << self.index_bits | slot << self.unit_bits
+    }
+
+    /// The address of a position, where the things are those.
+    #[inline(always)]
+    pub fn of(&self, position: u64) -> u64 {
+        match self.chunks.ranks {
+            1 => position,
+            _ => self.first(position >> self.unit_bits) | position & ((1 << self.unit_bits) - 1),
+        }
+    }
+
+    /// The position at an index of a rank, where the things are those.
+    pub fn position(&self, rank: usize, index: u64) -> u64 {
+        self.chunks.at(rank, index >> self.unit_bits) << self.unit_bits
+            | index & ((1 << self.unit_bits) - 1)
     }
 
     pub fn space(&self, rank: usize) -> sufflux_em::scatter::Space {

@@ -5,8 +5,21 @@ use sufflux_em::{Env, Result, scatter::Scatter, scratch::Shelf};
 use super::{
     Alphabet, Text, bits,
     input::{self, Portion},
-    pieces::Run,
+    pieces::{self, Run},
 };
+
+/// Packs the text into its chunks in one go, for a job that cannot resume. Collective.
+pub fn ingest(env: &Env, portions: &[Portion], alphabet: &Alphabet, text: Text) -> Result<Shelf> {
+    if let ([whole], 1) = (portions, env.comm.size()) {
+        pack_chunks(env, whole, alphabet, &text, "text")?;
+    } else {
+        let scatter = pieces::scatter(env, "pieces", &text)?;
+        send_pieces(env, portions, alphabet, &text, &scatter)?;
+        pieces::assemble(env, &scatter, "text", text)?;
+        env.scratch.sweep(|name| name != "pieces")?;
+    }
+    Shelf::open(&env.scratch, "text")
+}
 
 /// Sends this rank's portions to the owners of their chunks. Collective.
 pub fn send_pieces(

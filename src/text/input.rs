@@ -177,6 +177,19 @@ pub fn deal(comm: &Comm, group: &[Input], start: u64) -> Result<Dealt> {
     Ok(Dealt { lengths, span, portions })
 }
 
+/// A hash of the files' lengths, and this rank's part of the files laid end to end. Streams are
+/// left out. Collective.
+pub fn end_to_end(comm: &Comm, inputs: &[Input]) -> Result<(u64, Vec<Portion>)> {
+    let (mut lengths, mut portions, mut end) = (Vec::new(), Vec::new(), 0);
+    for group in groups(inputs).filter(|group| group[0].reach != Reach::Stream) {
+        let dealt = deal(comm, group, end)?;
+        end += dealt.lengths.iter().sum::<u64>();
+        lengths.extend(dealt.lengths);
+        portions.extend(dealt.portions);
+    }
+    Ok((sufflux_em::checksum(0, bytemuck::cast_slice(&lengths)), portions))
+}
+
 /// Bytes of the text that this rank reads, and where.
 #[derive(Clone, Debug)]
 pub struct Portion {
@@ -276,7 +289,12 @@ pub fn checksum(env: &Env, portions: &[Portion]) -> Result<Checksum> {
     Ok(sums.into_iter().sum())
 }
 
-/// The same for files of our own, which can be made again if they cannot be read.
+/// The checksum of all ranks' portions. Collective.
+pub fn total_checksum(env: &Env, portions: &[Portion]) -> Result<Checksum> {
+    Ok(env.comm.all_values(&checksum(env, portions)?)?.into_iter().sum())
+}
+
+/// Like `checksum`, for files of our own, which can be made again if they cannot be read.
 pub fn checksum_if_readable(env: &Env, portions: &[Portion]) -> Result<Option<Checksum>> {
     match checksum(env, portions) {
         Err(error) if matches!(error.kind(), ErrorKind::Io | ErrorKind::Input) => Ok(None),

@@ -29,6 +29,11 @@ pub struct Text {
 }
 
 impl Text {
+    /// The text of the top level.
+    pub fn top(chunks: Chunks, bits: usize) -> Self {
+        let label_bits = sufflux_em::bits_for(chunks.n.saturating_sub(1));
+        Self { chunks, bits, label_bits, reduced: false, segments: 0 }
+    }
     pub fn n(&self) -> u64 {
         self.chunks.n
     }
@@ -41,6 +46,11 @@ impl Text {
     /// The words of symbols in the block of a chunk of `len`.
     pub fn symbol_words(&self, len: usize) -> usize {
         bits::words_for(1 + len + self.overlap(), self.bits)
+    }
+
+    /// The most scratch that it takes on a rank, but for labels.
+    pub fn bytes(&self) -> u64 {
+        self.chunks.stripes() * (self.symbol_words(self.chunks.size()) as u64 * 8 + 24)
     }
 
     /// The words that a reader reserves.

@@ -3,7 +3,7 @@
 use std::{collections::HashSet, sync::Mutex};
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Env, Error, ErrorKind, Result, Worker, cpu, lock};
+use sufflux_em::{Buffer, Env, Error, ErrorKind, Result, Worker, cpu, lock};
 
 use super::{
     Alphabet, Checksum, Encoding,
@@ -22,6 +22,18 @@ pub struct Survey {
     pub key: Key,
     pub fingerprint: u64,
     pub checksum: Checksum,
+}
+
+impl Survey {
+    /// Makes room on the heap for what a large alphabet takes there. Collective.
+    pub fn lend_for_tokens(&self, env: &Env) -> Result<Option<Buffer>> {
+        let (count, most) = (self.alphabet.symbols().len(), most_tokens(env)?);
+        if count > most {
+            return env.comm.on_root(|| Err(too_many_tokens(env, most))).map(|()| None);
+        }
+        let words = count * bytes_per_token(env.threads()) / 8;
+        (count > 1 << 10).then(|| env.budget.lend("the vocabulary", words)).transpose()
+    }
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -51,17 +63,17 @@ impl Findings {
 
 /// The heap that a build takes for each distinct token: the self-check's lists for every thread,
 /// and those and the alphabet on their way into the journal and out of it.
-pub fn bytes_per_token(threads: usize) -> usize {
+fn bytes_per_token(threads: usize) -> usize {
     128 + 32 * (threads + 1)
 }
 
 /// The most distinct tokens that leave the threads of every rank their least buffers. Collective.
-pub fn most_tokens(env: &Env) -> Result<usize> {
+fn most_tokens(env: &Env) -> Result<usize> {
     let spare = (env.budget.free() * 8).saturating_sub(env.threads() * (9 << 18));
     Ok(env.comm.min((spare / bytes_per_token(env.threads())).max(1 << 10) as u64)? as usize)
 }
 
-pub fn too_many_tokens(env: &Env, most: usize) -> Error {
+fn too_many_tokens(env: &Env, most: usize) -> Error {
     let each = bytes_per_token(env.threads());
     let message = format!(
         "the text has more than {most} distinct tokens, which take {each} bytes each; raise --memory, or lower --threads"

@@ -12,10 +12,10 @@ use std::{
 };
 
 use super::{Scratch, cache::Throttle};
-use crate::{Error, ErrorKind, IoContext, Result};
+use crate::{Error, ErrorKind, IoContext, Result, lock};
 
 pub(super) struct ScratchFile {
-    file: File,
+    file: Arc<File>,
     path: PathBuf,
     named: bool,
     size: Arc<AtomicU64>,
@@ -26,37 +26,43 @@ pub(super) struct ScratchFile {
 impl ScratchFile {
     /// An empty named file, in place of any other of that name.
     pub(super) fn create(scratch: &Scratch, name: &str) -> Result<Self> {
-        let path = scratch.0.state.join(name);
-        let size = scratch.account(name);
-        let file = File::options().read(true).write(true).create(true).truncate(true).open(&path);
-        let file = file.cannot("create", &path)?;
-        scratch.0.used.fetch_sub(size.swap(0, Relaxed), Relaxed);
-        Ok(Self {
-            file,
-            path,
-            named: true,
-            size,
-            scratch: scratch.clone(),
-            throttle: Throttle::default(),
-        })
+        let (folder, path) = (&scratch.0.state, scratch.0.state.join(name));
+        let file = if let Some(hidden) = &scratch.0.hidden {
+            let file = Arc::new(tempfile::tempfile_in(folder).cannot("create a file in", folder)?);
+            lock(hidden).insert(name.into(), file.clone());
+            file
+        } else {
+            let file =
+                File::options().read(true).write(true).create(true).truncate(true).open(&path);
+            file.cannot("create", &path)?.into()
+        };
+        scratch.0.used.fetch_sub(scratch.account(name).swap(0, Relaxed), Relaxed);
+        Ok(Self::named(scratch, name, file))
     }
 
     pub(super) fn open(scratch: &Scratch, name: &str) -> Result<Self> {
         let path = scratch.0.state.join(name);
-        let file = match File::options().read(true).write(true).open(&path) {
-            Err(cause) if cause.kind() == io::ErrorKind::NotFound => {
-                return Err(Error::damaged(&path, "it is missing"));
-            }
-            other => other.cannot("open", &path)?,
+        let file = match &scratch.0.hidden {
+            Some(hidden) => lock(hidden).get(name).cloned().ok_or(io::ErrorKind::NotFound.into()),
+            None => File::options().read(true).write(true).open(&path).map(Arc::new),
         };
-        Ok(Self {
+        match file {
+            Err(cause) if cause.kind() == io::ErrorKind::NotFound => {
+                Err(Error::damaged(&path, "it is missing"))
+            }
+            other => Ok(Self::named(scratch, name, other.cannot("open", &path)?)),
+        }
+    }
+
+    fn named(scratch: &Scratch, name: &str, file: Arc<File>) -> Self {
+        Self {
             file,
-            path,
+            path: scratch.0.state.join(name),
             named: true,
             size: scratch.account(name),
             scratch: scratch.clone(),
             throttle: Throttle::default(),
-        })
+        }
     }
 
     /// A file with no name, in the scratch folder that `lane` comes round to.
@@ -68,7 +74,7 @@ impl ScratchFile {
         rustix::fs::fadvise(&file, 0, None, rustix::fs::Advice::Random).ok();
         let path = folder.join("(spill)");
         Ok(Self {
-            file,
+            file: file.into(),
             path,
             named: false,
             size: Arc::default(),

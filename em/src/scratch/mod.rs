@@ -75,6 +75,8 @@ pub struct Scratch(Arc<Space>);
 struct Space {
     /// Where named files go.
     state: PathBuf,
+    /// For a job that cannot resume: its named files, whose names are then known only here.
+    hidden: Option<Mutex<HashMap<String, Arc<fs::File>>>>,
     /// Where unnamed files go.
     folders: Vec<PathBuf>,
     compress: Compress,
@@ -89,10 +91,17 @@ struct Space {
 }
 
 impl Scratch {
-    /// The folders must exist. There is no limit until `set_limit`.
-    pub fn new(state: PathBuf, folders: Vec<PathBuf>, compress: Compress, cache: u64) -> Self {
+    /// The folders must exist. With no `state` folder, a kill leaves no file at all. There is no
+    /// limit until `set_limit`.
+    pub fn new(
+        state: Option<PathBuf>,
+        folders: Vec<PathBuf>,
+        compress: Compress,
+        cache: u64,
+    ) -> Self {
         Self(Arc::new(Space {
-            state,
+            hidden: state.is_none().then(Mutex::default),
+            state: state.unwrap_or_else(|| folders[0].clone()),
             folders,
             compress,
             cache,
@@ -166,8 +175,11 @@ impl Scratch {
     pub fn sweep(&self, keep: impl Fn(&str) -> bool) -> Result<()> {
         let mut named = lock(&self.0.named);
         for (name, size) in named.extract_if(|name, _| !keep(entry_of(name))) {
-            let path = self.0.state.join(name);
-            unless_gone(fs::remove_file(&path)).cannot("remove", &path)?;
+            let path = self.0.state.join(&name);
+            match &self.0.hidden {
+                Some(hidden) => drop(lock(hidden).remove(&name)),
+                None => unless_gone(fs::remove_file(&path)).cannot("remove", &path)?,
+            }
             self.0.used.fetch_sub(size.swap(0, Relaxed), Relaxed);
         }
         Ok(())

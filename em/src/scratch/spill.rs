@@ -332,7 +332,7 @@ mod tests {
     fn writes_are_striped_over_the_folders() {
         let folders = [(); 3].map(|()| tempfile::tempdir().unwrap());
         let paths: Vec<_> = folders.iter().map(|folder| folder.path().to_owned()).collect();
-        let scratch = Scratch::new(paths[0].clone(), paths.clone(), Compress::None, u64::MAX);
+        let scratch = Scratch::new(None, paths.clone(), Compress::None, u64::MAX);
         let shape = Shape { width: 2, countdown: 0 };
         let spill = Spill::unnamed(&scratch, shape, 1 << 20, 1, u64::MAX).unwrap();
         (0..6).for_each(|turn| assert!(spill.store(&[0; UNIT], turn).unwrap().is_some()));

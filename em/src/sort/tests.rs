@@ -51,7 +51,7 @@ fn on_ranks<T: Send>(
     in_process(ranks, |comm| {
         let (folder, watch) = (tempfile::tempdir().unwrap(), Watch::default());
         let path = folder.path().to_owned();
-        let scratch = Scratch::new(path.clone(), vec![path], Compress::None, u64::MAX);
+        let scratch = Scratch::new(Some(path.clone()), vec![path], Compress::None, u64::MAX);
         scratch.set_limit(room);
         body(&Env::new(comm, &watch, Budget::new(bytes).unwrap(), scratch, 2, 7).unwrap())
     })

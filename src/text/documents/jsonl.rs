@@ -3,7 +3,7 @@
 
 use sufflux_em::{Error, Result};
 
-use super::{LONGEST_NAME, Sink, scanner::Scanner};
+use super::{LONGEST_NAME, Part, Sink, scanner::Scanner};
 
 /// The most arrays and objects that may be open at once.
 const DEEPEST: usize = 10_000;
@@ -16,6 +16,7 @@ pub fn parse(scanner: &mut Scanner, field: &[u8], sink: &mut dyn Sink) -> Result
         if parser.scanner.peek()?.is_none() {
             return Ok(parser.surrogates);
         }
+        sink.begin(Part::Record)?;
         parser.record(field, sink)?;
     }
 }
@@ -42,7 +43,9 @@ impl Parser<'_, '_> {
                         .error(format!("the field \"{shown}\" is there twice")));
                 }
                 Some(b'"') if key == field => {
+                    sink.begin(Part::Text)?;
                     self.surrogates += self.string(&mut |bytes| sink.text(bytes))?;
+                    sink.begin(Part::Rest)?;
                     found = true;
                 }
                 Some(_) if key == field => {

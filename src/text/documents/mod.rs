@@ -16,7 +16,7 @@ use std::{io::BufRead, path::Path};
 use serde::{Deserialize, Serialize};
 use sufflux_em::Result;
 
-pub use self::kind::{InputFormat, Kind, disguise};
+pub use self::kind::{Codec, InputFormat, Kind, disguise};
 use self::scanner::Scanner;
 
 /// The most bytes of a document's name.
@@ -37,8 +37,26 @@ impl Default for Reading {
     }
 }
 
+/// The parts of a record, for a sink that writes it again.
+#[derive(Clone, Copy)]
+pub enum Part {
+    Record,
+    /// The document as the format spells it: with its quotes, or its lines' ends.
+    Text,
+    Qualities,
+    /// What follows either of those two.
+    Rest,
+}
+
+/// Sees every byte that a parser takes, but for a byte-order mark.
+pub type Echo<'a> = &'a dyn Fn(&[u8]);
+
 /// Takes what a parser finds.
 pub trait Sink {
+    /// The next bytes that the parser takes are of this part.
+    fn begin(&mut self, _: Part) -> Result<()> {
+        Ok(())
+    }
     fn text(&mut self, bytes: &[u8]) -> Result<()>;
     /// The text since the last call, which holds the separator, is a document.
     fn document(&mut self, name: &[u8]) -> Result<()>;
@@ -52,12 +70,14 @@ pub fn decode(
     reading: &Reading,
     memory: u64,
     sink: &mut dyn Sink,
+    echo: Option<Echo>,
 ) -> Result<u64> {
     let scanner = &mut Scanner::new(codec::open(source, path, kind, memory)?, path);
     if kind.format == InputFormat::Raw {
         return scanner.rest(|bytes| sink.text(bytes)).map(|()| 0);
     }
     scanner.skip_byte_order_mark()?;
+    scanner.echo = echo;
     match kind.format {
         InputFormat::Jsonl => return jsonl::parse(scanner, reading.field.as_bytes(), sink),
         InputFormat::Fasta => sequences::fasta(scanner, reading.keep_case, sink)?,
@@ -65,7 +85,10 @@ pub fn decode(
         _ => {
             while scanner.peek()?.is_some() {
                 let name = scanner.place();
+                sink.begin(Part::Record)?;
+                sink.begin(Part::Text)?;
                 scanner.line(|bytes| sink.text(bytes).map(|()| None))?;
+                sink.begin(Part::Rest)?;
                 sink.text(b"\n")?;
                 sink.document(name.as_bytes())?;
             }

@@ -4,7 +4,7 @@ use std::{fmt::Display, io::BufRead, path::Path};
 
 use sufflux_em::{Error, ErrorKind, Result};
 
-use super::codec::explain;
+use super::{Echo, codec::explain};
 
 /// What is wrong with some bytes, if anything.
 pub type Objection = Option<String>;
@@ -13,11 +13,12 @@ pub struct Scanner<'a> {
     source: Box<dyn BufRead + 'a>,
     path: &'a Path,
     line: u64,
+    pub echo: Option<Echo<'a>>,
 }
 
 impl<'a> Scanner<'a> {
     pub fn new(source: Box<dyn BufRead + 'a>, path: &'a Path) -> Self {
-        Self { source, path, line: 1 }
+        Self { source, path, line: 1, echo: None }
     }
 
     /// The name of a document that has none of its own, and is on this line.
@@ -40,6 +41,10 @@ impl<'a> Scanner<'a> {
 
     /// Passes over bytes that `ahead` gave, none of which ends a line.
     pub fn skip(&mut self, count: usize) {
+        if let Some(echo) = self.echo.filter(|_| count > 0) {
+            // The bytes are in the buffer, so nothing is read and nothing fails.
+            self.source.fill_buf().into_iter().for_each(|bytes| echo(&bytes[..count]));
+        }
         self.source.consume(count);
     }
 

@@ -2,13 +2,14 @@
 
 use sufflux_em::Result;
 
-use super::{LONGEST_NAME, Sink, scanner::Scanner};
+use super::{LONGEST_NAME, Part, Sink, scanner::Scanner};
 
 pub fn fasta(scanner: &mut Scanner, keep_case: bool, sink: &mut dyn Sink) -> Result<()> {
-    while let Some(name) = header(scanner, b'>', "FASTA")? {
+    while let Some(name) = header(scanner, b'>', "FASTA", sink)? {
         while scanner.peek()?.is_some_and(|byte| byte != b'>') {
             sequence_line(scanner, keep_case, sink)?;
         }
+        sink.begin(Part::Rest)?;
         sink.text(b"\n")?;
         sink.document(&name)?;
     }
@@ -16,15 +17,17 @@ pub fn fasta(scanner: &mut Scanner, keep_case: bool, sink: &mut dyn Sink) -> Res
 }
 
 pub fn fastq(scanner: &mut Scanner, keep_case: bool, sink: &mut dyn Sink) -> Result<()> {
-    while let Some(name) = header(scanner, b'@', "FASTQ")? {
+    while let Some(name) = header(scanner, b'@', "FASTQ", sink)? {
         let (mut bases, mut qualities) = (0, 0);
-        while scanner.take(|byte| byte == b'+')?.is_none() {
+        while scanner.peek()? != Some(b'+') {
             if scanner.peek()?.is_none_or(|byte| byte == b'@') {
                 return Err(scanner.error("the record ends before its + line"));
             }
             bases += sequence_line(scanner, keep_case, sink)?;
         }
+        sink.begin(Part::Rest)?;
         scanner.line(|_| Ok(None))?;
+        sink.begin(Part::Qualities)?;
         // A line of qualities may begin with any letter, so only their count tells where they end.
         while qualities < bases {
             if scanner.peek()?.is_none() {
@@ -38,6 +41,7 @@ pub fn fastq(scanner: &mut Scanner, keep_case: bool, sink: &mut dyn Sink) -> Res
                     .then(|| format!("the qualities do not match the {bases} bases")))
             })?;
         }
+        sink.begin(Part::Rest)?;
         sink.text(b"\n")?;
         sink.document(&name)?;
     }
@@ -45,11 +49,17 @@ pub fn fastq(scanner: &mut Scanner, keep_case: bool, sink: &mut dyn Sink) -> Res
 }
 
 /// The next record's name, unless the file ends.
-fn header(scanner: &mut Scanner, mark: u8, format: &str) -> Result<Option<Vec<u8>>> {
+fn header(
+    scanner: &mut Scanner,
+    mark: u8,
+    format: &str,
+    sink: &mut dyn Sink,
+) -> Result<Option<Vec<u8>>> {
     scanner.skip_all(|byte| byte.is_ascii_whitespace())?;
     if scanner.peek()?.is_none() {
         return Ok(None);
     }
+    sink.begin(Part::Record)?;
     if scanner.take(|byte| byte == mark)?.is_none() {
         return Err(scanner.error(format!("a {format} record must begin with {}", mark as char)));
     }
@@ -68,7 +78,7 @@ fn header(scanner: &mut Scanner, mark: u8, format: &str) -> Result<Option<Vec<u8
             }
         })
     })?;
-    Ok(Some(name))
+    sink.begin(Part::Text).map(|()| Some(name))
 }
 
 /// Passes on a line's letters, and returns how many there are.

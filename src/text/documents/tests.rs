@@ -35,6 +35,7 @@ fn parse(name: &str, bytes: &[u8], buffer: usize) -> Result<(Found, u64)> {
         &Reading::default(),
         1 << 24,
         &mut found,
+        None,
     )?;
     Ok((found, lone))
 }

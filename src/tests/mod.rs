@@ -1,5 +1,8 @@
 //! Whole builds on in-process ranks, with budgets so small that short texts spill and recurse.
 
+mod dups;
+mod lcp;
+
 use std::{fs, path::Path};
 
 use proptest::{prelude::*, test_runner::RngSeed};
@@ -130,22 +133,33 @@ fn degenerate_texts_spill_and_recurse() {
     }
 }
 
+/// What a refusal asks for.
+fn least_scratch(text: &[u8], ranks: usize, adjust: impl Fn(&mut BuildOptions)) -> u64 {
+    let folder = tempfile::tempdir().unwrap();
+    let mut options = options(folder.path(), Some(Sampler::Auto));
+    fs::write(&options.inputs[0], text).unwrap();
+    adjust(&mut options);
+    options.resources.max_scratch = Some(1);
+    let error = build(ranks, &options).unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Scratch, "{error}");
+    let message = error.to_string();
+    let least = message.rsplit(' ').next().and_then(|size| size.strip_suffix("MiB"));
+    least.expect(&message).parse::<u64>().unwrap() << 20
+}
+
+fn seeded(cases: u32) -> ProptestConfig {
+    let (rng_seed, usual) = (RngSeed::Fixed(1), ProptestConfig::default());
+    ProptestConfig { cases, rng_seed, failure_persistence: None, max_shrink_iters: 50, ..usual }
+}
+
 #[test]
 fn the_least_scratch_is_enough_and_less_is_refused() {
     let text = repetitive(1_000_000, b"abcdefghijklmnopqrstuvwxyz", 2000, 3);
-    for (ranks, sampler) in [(1, Sampler::Auto), (3, Sampler::Cover(Some(21)))] {
-        let folder = tempfile::tempdir().unwrap();
-        let mut options = options(folder.path(), Some(sampler));
-        fs::write(&options.inputs[0], &text).unwrap();
-        options.resources.max_scratch = Some(1);
-        let error = build(ranks, &options).unwrap_err();
-        assert_eq!(error.kind(), ErrorKind::Scratch, "{error}");
-        let message = error.to_string();
-        let least = message.rsplit(' ').next().and_then(|size| size.strip_suffix("MiB"));
-        options.resources.max_scratch = Some(least.expect(&message).parse::<u64>().unwrap() << 20);
-        let report = build(ranks, &options).unwrap();
-        assert!(fs::read(&options.output).unwrap() == oracle(&text));
-        assert!(report.peak_scratch_bytes <= options.resources.max_scratch.unwrap() * ranks as u64);
+    for (ranks, sampler) in [(1, Some(Sampler::Auto)), (3, Some(Sampler::Cover(Some(21))))] {
+        let least = least_scratch(&text, ranks, |options| options.sampler = sampler);
+        let report =
+            exact(&text, ranks, sampler, |options| options.resources.max_scratch = Some(least));
+        assert!(report.peak_scratch_bytes <= least * ranks as u64);
         assert!(report.levels[0].waves > 2 && report.levels[1].spilled_bytes > 0, "{report:?}");
     }
 }
@@ -201,13 +215,7 @@ fn verify_accepts_the_suffix_array_alone() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        cases: 150,
-        rng_seed: RngSeed::Fixed(1),
-        failure_persistence: None,
-        max_shrink_iters: 50,
-        ..ProptestConfig::default()
-    })]
+    #![proptest_config(seeded(150))]
 
     #[test]
     fn any_text_on_any_ranks(

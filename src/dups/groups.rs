@@ -1,0 +1,112 @@
+//! Groups of copies, in constant memory however large they are.
+//!
+//! Each side of a link between two rows has a candidate for staying. The link marks those that
+//! cannot stay, and the one that is left stands for both. So links can be taken in any order.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use sufflux_em::Result;
+
+use crate::options::Keep;
+
+/// The candidate of a group in which all positions are marked.
+const NOBODY: u64 = u64::MAX;
+
+pub type Mark<'a> = &'a mut dyn FnMut(u64) -> Result<()>;
+
+#[inline(always)]
+fn link(keep: Keep, a: u64, b: u64, mark: &mut impl FnMut(u64) -> Result<()>) -> Result<u64> {
+    match keep {
+        Keep::First => mark(a.max(b)).map(|()| a.min(b)),
+        Keep::None => [a, b]
+            .into_iter()
+            .filter(|&position| position != NOBODY)
+            .try_for_each(mark)
+            .map(|()| NOBODY),
+    }
+}
+
+/// Consecutive rows whose inner links are done.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Fringe {
+    start: u64,
+    end: u64,
+    /// The candidates of the first group and of the last.
+    head: u64,
+    tail: u64,
+    /// Whether those are one group.
+    whole: bool,
+    /// Whether the last row is linked to the next.
+    linked: bool,
+}
+
+impl Fringe {
+    /// Of the rows from `start` on, which hold `positions`.
+    #[inline(always)]
+    pub fn of(
+        keep: Keep,
+        start: u64,
+        positions: &[u64],
+        linked: impl Fn(usize) -> bool,
+        mark: &mut impl FnMut(u64) -> Result<()>,
+    ) -> Result<Self> {
+        let (mut head, mut tail, last) = (positions[0], positions[0], positions.len() - 1);
+        let (mut whole, mut next) = (true, 0);
+        for first in (0..last).step_by(64) {
+            let mut links = (first..last.min(first + 64))
+                .rev()
+                .fold(0u64, |links, index| links << 1 | u64::from(linked(index)));
+            while links != 0 {
+                let index = first + links.trailing_zeros() as usize;
+                whole &= index == next;
+                tail = std::hint::select_unpredictable(index == next, tail, positions[index]);
+                tail = link(keep, tail, positions[index + 1], mark)?;
+                head = if whole { tail } else { head };
+                (links, next) = (links & (links - 1), index + 1);
+            }
+        }
+        let (tail, whole) = if next == last { (tail, whole) } else { (positions[last], false) };
+        Ok(Self {
+            start,
+            end: start + positions.len() as u64,
+            head,
+            tail,
+            whole,
+            linked: linked(last),
+        })
+    }
+
+    fn join(self, keep: Keep, next: Self, mut mark: Mark) -> Result<Self> {
+        let mut both = Self { start: self.start, head: self.head, whole: false, ..next };
+        if self.linked {
+            let left = link(keep, self.tail, next.head, &mut mark)?;
+            both.head = if self.whole { left } else { self.head };
+            both.tail = if next.whole { left } else { next.tail };
+            both.whole = self.whole && next.whole;
+        }
+        Ok(both)
+    }
+}
+
+/// Fringes that do not touch, by their first rows.
+#[derive(Default)]
+pub struct Fringes(BTreeMap<u64, Fringe>);
+
+impl Fringes {
+    pub fn insert(&mut self, keep: Keep, mut fringe: Fringe, mark: Mark) -> Result<()> {
+        if let Some(next) = self.0.remove(&fringe.end) {
+            fringe = fringe.join(keep, next, mark)?;
+        }
+        let before = self.0.range(..fringe.start).next_back().map(|(_, before)| *before);
+        if let Some(before) = before.filter(|before| before.end == fringe.start) {
+            fringe = before.join(keep, fringe, mark)?;
+        }
+        self.0.insert(fringe.start, fringe);
+        Ok(())
+    }
+
+    pub fn pop(&mut self) -> Option<Fringe> {
+        self.0.pop_first().map(|(_, fringe)| fringe)
+    }
+}

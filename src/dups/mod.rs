@@ -1,0 +1,135 @@
+//! Finding the passages that a text repeats, from its finished index.
+//!
+//! Neighbouring rows are linked if they share L symbols ([`links`]). A run of linked rows is a
+//! group of copies, and all but the earliest are marked ([`groups`], [`marks`]). Rank 0 then goes
+//! through the marks in text order, and merges their windows into ranges ([`ranges`]).
+
+mod files;
+mod groups;
+mod links;
+mod marks;
+mod ranges;
+mod remote;
+mod summary;
+
+mod write;
+
+use std::ops::Range;
+
+use sufflux_em::{Env, Result, Watch, comm::Comm};
+
+pub use self::summary::Summary;
+use self::{
+    files::Files, marks::Marks, ranges::Finder, remote::Remote, summary::Tally, write::Destination,
+};
+use crate::{
+    disks::{self, Needs},
+    lcp,
+    options::{DupsOptions, Tuning},
+    rows::Rows,
+    setup,
+    text::{self, Chunks, Text, table::Symbols},
+};
+
+/// A repeated range of the text.
+pub struct Found<'a> {
+    pub range: Range<u64>,
+    /// In a collection: the name and the start of its document.
+    pub document: Option<(&'a [u8], u64)>,
+}
+
+/// Takes the ranges, ascending.
+pub type Show<'a> = &'a mut dyn FnMut(Found) -> Result<()>;
+
+/// Finds the repeats. Rank 0 alone shows them, and has a summary. Collective.
+pub fn dups(
+    comm: &Comm,
+    options: &DupsOptions,
+    tuning: &Tuning,
+    watch: &Watch,
+    show: Show,
+) -> Result<Option<Summary>> {
+    comm.agree(run(comm, options, tuning, watch, show))
+}
+
+fn run(
+    comm: &Comm,
+    options: &DupsOptions,
+    tuning: &Tuning,
+    watch: &Watch,
+    show: Show,
+) -> Result<Option<Summary>> {
+    let files = &Files::open(comm, &options.array)?;
+    let folders = setup::scratch_folders(&options.resources, &options.array, comm.rank())?;
+    let env = &setup::env(comm, watch, &options.resources, tuning, None, &folders)?;
+    watch.begin("reading the index", 0.1);
+    let write = options.write.as_deref().filter(|_| comm.rank() == 0);
+    let destination =
+        comm.agree(write.map(|path| Destination::open(env, options, files, path)).transpose())?;
+    let survey = &files.survey(env)?;
+
+    let text = Text::top(
+        Chunks::new(survey.n, comm.size(), tuning.chunk_bits, env.seed),
+        survey.alphabet.bits(),
+    );
+    let (threads, share) = (comm.max(env.threads() as u64)?, comm.max(env.share() as u64)?);
+    // The hints and the marks take two bits for each row.
+    let least = lcp::least_scratch(&text, threads as usize, share as usize)
+        + text.bytes() / text.bits as u64 * 6;
+    let needs = Needs {
+        least,
+        enough: least,
+        usual: 8 * survey.n.div_ceil(comm.size() as u64),
+        output: None,
+    };
+    disks::limit_scratch(env, options.resources.max_scratch, &folders, needs)?;
+
+    let scale = files.description.format.scale(survey.alphabet.encoding.bytes);
+    let rows = &Rows::open(env, files.array.clone(), scale, files.array.slices(), &text.chunks)?;
+    let mut marks = Marks::new(env, &text.chunks, options.keep);
+    if let Some(lengths) = files.lcp(env)? {
+        watch.begin("grouping copies", 0.8);
+        links::from_file(env, rows, &lengths, options.min_length, &mut marks)?;
+    } else {
+        let vocabulary = survey.lend_for_tokens(env)?;
+        let shelf = text::ingest(env, &files.text.portions, &survey.alphabet, text)?;
+        vocabulary.into_iter().for_each(|lent| env.budget.reclaim(lent));
+        links::from_text(env, rows, &Symbols { text, shelf }, options.min_length, &mut marks)?;
+    }
+
+    let remote = &Remote::new(env, files, marks.finish(rows)?, text.chunks);
+    remote.serve(|| {
+        let ascii = survey.alphabet.symbols().last() < Some(&0x80);
+        let finder = || Finder::new(remote, files, options.min_length, ascii);
+        watch.begin("listing the repeats", if destination.is_some() { 0.85 } else { 1.0 });
+        let summary = list(env, &mut finder()?, options, show)?;
+        if let Some(destination) = destination {
+            watch.begin("writing the text without them", 1.0);
+            destination.write(env, &mut finder()?, options.drop_empty)?;
+        }
+        Ok(summary)
+    })
+}
+
+fn list(env: &Env, finder: &mut Finder, options: &DupsOptions, show: Show) -> Result<Summary> {
+    let mut tally = Tally::new(finder.symbol_bytes, finder.is_collection());
+    env.watch.expect(finder.n);
+    while let Some(document) = finder.next_document()? {
+        let (mut from, mut removed, mut name) = (document.span.start, 0, None);
+        while let Some(range) = finder.next_range(&document, &mut from)? {
+            if name.is_none() {
+                name = finder.name(&document)?;
+            }
+            removed += range.end - range.start;
+            tally.add_range(&range, finder.beginning(&range)?);
+            show(Found {
+                range,
+                document: name.as_deref().map(|name| (name, document.span.start)),
+            })?;
+        }
+        let len = document.span.end - document.span.start;
+        tally.add_document(len, removed, options.drop_empty);
+        env.watch.advance(len + 1);
+    }
+    Ok(tally.finish())
+}

@@ -1,0 +1,143 @@
+//! For each position, the furthest end of any match that begins there or before.
+//!
+//! A chunk's block is a bitmap of the offsets at which the end grows, and then by how much, seven
+//! bits to a byte. It starts from the chunk's first position. What earlier chunks reach is kept apart.
+
+use sufflux_em::{Env, Result, scatter::Scatter, scratch::Shelf};
+
+use crate::text::{Chunks, bits, prefixes, table::Table};
+
+/// The name of the files after so many waves.
+pub fn entry(waves: u64) -> String {
+    format!("ends.{waves}")
+}
+
+/// The most scratch that they take on a rank. All steps together are at most the text's length.
+pub fn bytes(chunks: &Chunks) -> u64 {
+    chunks.stripes() * (chunks.size() as u64 * 37 / 32 + 128)
+}
+
+pub struct Ends {
+    chunks: Chunks,
+    rank: usize,
+    blocks: Shelf,
+    inherited: Shelf,
+}
+
+impl Ends {
+    pub fn open(env: &Env, chunks: &Chunks, waves: u64) -> Result<Self> {
+        let open = |suffix| Shelf::open(&env.scratch, &(entry(waves) + suffix));
+        Ok(Self {
+            chunks: *chunks,
+            rank: env.comm.rank(),
+            blocks: open("")?,
+            inherited: open("~before")?,
+        })
+    }
+}
+
+impl Table for Ends {
+    fn chunks(&self) -> &Chunks {
+        &self.chunks
+    }
+
+    fn words(&self) -> (usize, usize) {
+        // A step has at most seven bytes, which leaves room for the bitmap.
+        (self.chunks.size(), self.chunks.size())
+    }
+
+    fn load(&self, slot: u64, into: &mut [u64], spare: &mut [u64]) -> Result<()> {
+        let start = self.chunks.span(self.chunks.at(self.rank, slot)).start;
+        let inherited = self.inherited.get(slot, &mut [0])?[0];
+        decode(self.blocks.get(slot, spare)?, start, inherited, into);
+        Ok(())
+    }
+}
+
+fn decode(block: &[u64], mut end: u64, inherited: u64, ends: &mut [u64]) {
+    let (bitmap, steps) = block.split_at(ends.len() / 64);
+    let (mut steps, mut from) = (bytemuck::cast_slice::<u64, u8>(steps).iter(), 0);
+    bits::each_one(bitmap, |offset| {
+        ends[from..offset].fill(end.max(inherited));
+        from = offset;
+        for (shift, &byte) in (0..).step_by(7).zip(&mut steps) {
+            end += u64::from(byte & 0x7F) << shift;
+            if byte < 0x80 {
+                break;
+            }
+        }
+    });
+    ends[from..].fill(end.max(inherited));
+}
+
+/// Returns the block's words and the furthest end. An end that is not the furthest so far is dropped.
+fn encode(ends: &[u64], mut furthest: u64, block: &mut [u64]) -> (usize, u64) {
+    let (bitmap, steps) = block.split_at_mut(ends.len() / 64);
+    let (steps, mut len) = (bytemuck::cast_slice_mut::<u64, u8>(steps), 0);
+    bitmap.fill(0);
+    for (offset, &end) in ends.iter().enumerate() {
+        if end > furthest {
+            bitmap[offset / 64] |= 1 << (offset % 64);
+            let mut step = end - std::mem::replace(&mut furthest, end);
+            while step > 0 {
+                steps[len] = step as u8 & 0x7F | u8::from(step > 0x7F) << 7;
+                (step, len) = (step >> 7, len + 1);
+            }
+        }
+    }
+    (bitmap.len() + len.div_ceil(8), furthest)
+}
+
+/// Stores the `earlier` ends together with the `settled` ones, as those after so many waves.
+/// Collective.
+pub fn merge(
+    env: &Env,
+    chunks: &Chunks,
+    earlier: Option<Ends>,
+    settled: &Scatter,
+    waves: u64,
+) -> Result<()> {
+    let create = |suffix| {
+        Shelf::create(&env.scratch, &(entry(waves) + suffix), chunks.slots(env.comm.rank()))
+    };
+    let (blocks, furthest) = (create("")?, create("~last")?);
+    env.run(|worker| {
+        let mut block = worker.budget.reserve("a block", chunks.size())?;
+        let window = settled.window(worker.budget.free() as u64 * 2 / 3);
+        let mut ends = worker.budget.reserve("ends", window as usize)?;
+        settled.drain(worker, window, &mut |window| {
+            let slots = chunks.places().slots(&window.indices);
+            for (slot, ends) in slots.clone().zip(ends.chunks_exact_mut(chunks.size())) {
+                match &earlier {
+                    Some(earlier) => earlier.load(slot, ends, &mut block)?,
+                    None => ends.fill(0),
+                }
+            }
+            window.each(|index, pair| ends[index] = ends[index].max(pair[1]))?;
+            for (slot, ends) in slots.zip(ends.chunks_exact(chunks.size())) {
+                let (len, end) =
+                    encode(ends, chunks.span(chunks.at(worker.rank, slot)).start, &mut block);
+                blocks.put(slot, &block[..len])?;
+                furthest.put(slot, &[end])?;
+            }
+            Ok(())
+        })
+    })?;
+    prefixes(env, chunks, vec![0], u64::max, &furthest, &create("~before")?)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_block_holds_the_furthest_ends_of_the_longest_text() {
+        let (start, mut ends, mut block) = (1 << 40, [0; 256], [0; 256]);
+        (ends[3], ends[4], ends[9], ends[200]) = (start + 127, start + 5, start + 255, 1 << 47);
+        let (len, furthest) = encode(&ends, start, &mut block);
+        decode(&block[..len], start, start + 2, &mut ends);
+        assert_eq!(furthest, 1 << 47);
+        let found = [0, 2, 3, 8, 9, 199, 200, 255].map(|offset| ends[offset] - start);
+        assert_eq!(found, [2, 2, 127, 127, 255, 255, (1 << 47) - start, (1 << 47) - start]);
+    }
+}

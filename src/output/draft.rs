@@ -1,0 +1,40 @@
+//! A file that one rank writes alone, and that gets its name only when it is whole.
+
+use std::{
+    fs::{File, Permissions},
+    os::unix::fs::PermissionsExt,
+    path::{Path, PathBuf},
+};
+
+use sufflux_em::{IoContext, Result, scratch::sync_path};
+use tempfile::NamedTempFile;
+
+use crate::setup::folder_of;
+
+/// Dropping it deletes it.
+pub struct Draft {
+    file: NamedTempFile,
+    path: PathBuf,
+}
+
+impl Draft {
+    pub fn beside(path: &Path) -> Result<Self> {
+        // A temporary file is private by default, but this one's mode is for the umask to decide.
+        let mut builder = tempfile::Builder::new();
+        builder.prefix(".sufflux-").suffix(".partial").permissions(Permissions::from_mode(0o666));
+        Ok(Self {
+            file: builder.tempfile_in(folder_of(path)).cannot("write", path)?,
+            path: path.into(),
+        })
+    }
+
+    pub fn file(&self) -> &File {
+        self.file.as_file()
+    }
+
+    pub fn publish(self) -> Result<()> {
+        self.file().sync_all().cannot("write", &self.path)?;
+        self.file.persist(&self.path).cannot("write", &self.path)?;
+        sync_path(folder_of(&self.path), false)
+    }
+}

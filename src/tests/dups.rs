@@ -1,0 +1,217 @@
+//! Repeats against their definition, taken literally.
+
+use std::{collections::HashMap, ops::Range};
+
+use super::*;
+use crate::{
+    InputFormat, OutputFormat,
+    dups::{Found, Summary, dups},
+    options::{DupsOptions, Keep},
+};
+
+/// The ranges of each document, before any shrinks.
+fn brute_force<S: std::hash::Hash + Eq>(
+    documents: &[&[S]],
+    len: usize,
+    keep: Keep,
+) -> Vec<Vec<Range<usize>>> {
+    let (mut copies, mut seen) = (HashMap::<_, usize>::new(), HashMap::<_, usize>::new());
+    documents
+        .iter()
+        .flat_map(|document| document.windows(len))
+        .for_each(|window| *copies.entry(window).or_default() += 1);
+    let mut all = Vec::new();
+    for document in documents {
+        let mut ranges: Vec<Range<usize>> = Vec::new();
+        for (start, window) in document.windows(len).enumerate() {
+            let seen = seen.entry(window).or_default();
+            *seen += 1;
+            match ranges.last_mut() {
+                _ if if keep == Keep::First { *seen } else { copies[window] } == 1 => {}
+                Some(last) if last.end >= start => last.end = start + len,
+                _ => ranges.push(start..start + len),
+            }
+        }
+        all.push(ranges);
+    }
+    all
+}
+
+/// The same as ranges of the text, whose first document begins at `start`.
+fn in_text<S>(
+    documents: &[&[S]],
+    ranges: &[Vec<Range<usize>>],
+    mut start: usize,
+) -> Vec<Range<u64>> {
+    let mut all = Vec::new();
+    for (document, ranges) in documents.iter().zip(ranges) {
+        all.extend(
+            ranges.iter().map(|range| (start + range.start) as u64..(start + range.end) as u64),
+        );
+        start += document.len() + 1;
+    }
+    all
+}
+
+fn without<S: Copy>(document: &[S], ranges: &[Range<usize>]) -> Vec<S> {
+    let stays = |(at, _): &(usize, &S)| {
+        ranges
+            .get(ranges.partition_point(|range| range.end <= *at))
+            .is_none_or(|range| range.start > *at)
+    };
+    document.iter().enumerate().filter(stays).map(|(_, &symbol)| symbol).collect()
+}
+
+struct Outcome {
+    ranges: Vec<Range<u64>>,
+    written: Vec<u8>,
+    summary: Summary,
+}
+
+fn run(
+    input: &[u8],
+    (builders, ranks): (usize, usize),
+    (min_length, keep): (usize, Keep),
+    adjust: impl Fn(&mut BuildOptions),
+) -> Outcome {
+    let folder = tempfile::tempdir().unwrap();
+    let mut built = options(folder.path(), None);
+    fs::write(&built.inputs[0], input).unwrap();
+    adjust(&mut built);
+    build(builders, &built).unwrap();
+    let (array, write, resources) =
+        (built.output, Some(folder.path().join("clean")), built.resources);
+    let options = DupsOptions {
+        array,
+        min_length: min_length as u64,
+        keep,
+        write,
+        drop_empty: false,
+        force: false,
+        resources,
+    };
+    let (summary, ranges) = in_process(ranks, |comm| {
+        let mut ranges = Vec::new();
+        let show = &mut |found: Found| {
+            ranges.push(found.range);
+            Ok(())
+        };
+        (dups(comm, &options, &TINY, &Watch::default(), show).unwrap(), ranges)
+    })
+    .remove(0);
+    assert_eq!(fs::read_dir(&options.resources.scratch[0]).unwrap().count(), 0);
+    Outcome {
+        ranges,
+        written: fs::read(folder.path().join("clean")).unwrap(),
+        summary: summary.unwrap(),
+    }
+}
+
+/// Cuts a text at random, into pieces that may be empty.
+fn cut<S>(text: &[S], pieces: usize, seed: u64) -> Vec<&[S]> {
+    let mut rng = fastrand::Rng::with_seed(seed);
+    let mut edges: Vec<_> =
+        (1..pieces).map(|_| rng.usize(..=text.len())).chain([0, text.len()]).collect();
+    edges.sort_unstable();
+    edges.windows(2).map(|pair| &text[pair[0]..pair[1]]).collect()
+}
+
+fn with_lcp(options: &mut BuildOptions, lcp: bool) {
+    options.lcp = lcp.then(|| options.output.with_extension("lcp"));
+}
+
+#[test]
+fn one_huge_group_keeps_its_first_copy() {
+    let header = "This header is in every document.";
+    let input: String = (0..20_000).map(|_| format!("{header}\n")).collect();
+    for (ranks, lcp) in [(1, false), (3, true), (4, false)] {
+        let Outcome { written, summary, .. } =
+            run(input.as_bytes(), (1, ranks), (20, Keep::First), |options| {
+                options.reading.format = InputFormat::Lines;
+                with_lcp(options, lcp);
+            });
+        assert!(written == [header.as_bytes(), &[b'\n'; 20_000]].concat());
+        let [repeat] = &summary.costliest[..] else { panic!("{summary:?}") };
+        assert_eq!(
+            (&repeat.beginning[..], repeat.ranges, summary.emptied),
+            (header.as_bytes(), 19_999, 19_999)
+        );
+    }
+}
+
+#[test]
+fn raw_bytes_keep_whole_characters_only_if_all_are_utf8() {
+    // The last byte of é is that of ©, and the first is that of è.
+    for (text, expected) in
+        [("éabcé-©abcè".as_bytes(), 10..13), (b"\xC3\xA9abc\xC3\xA9\xFF\xC2\xA9abc\xC3\xA8", 9..14)]
+    {
+        assert_eq!(run(text, (1, 1), (4, Keep::First), |_| ()).ranges, [expected]);
+    }
+    assert_eq!(run(b"", (1, 2), (1, Keep::None), |_| ()).ranges, []);
+}
+
+fn shapes() -> impl Strategy<Value = ((usize, usize), (usize, Keep))> {
+    let lengths = prop_oneof![1..12usize, 1..200usize, 100..1500usize];
+    ((1..=3usize, 1..=5usize), (lengths, prop::sample::select(vec![Keep::First, Keep::None])))
+}
+
+proptest! {
+    #![proptest_config(seeded(50))]
+
+    #[test]
+    fn json_lines(
+        (ranks, (len, keep)) in shapes(),
+        (n, symbols, longest, pieces) in (0..12_000usize, 1..9u8, 1..2000usize, 1..60usize),
+        (lcp, parts, seed) in any::<(bool, bool, u64)>(),
+    ) {
+        let characters = ['a', 'é', 'è', '©', '€', '"', '\n', '😀'];
+        let text: Vec<char> = repetitive(n, &Vec::from_iter(0..symbols), longest, seed).iter().map(|&at| characters[at as usize]).collect();
+        let strings: Vec<String> = cut(&text, pieces, seed).into_iter().map(String::from_iter).collect();
+        let documents: Vec<_> = strings.iter().map(String::as_bytes).collect();
+        let record = |text: &str| format!("{{\"z\": [1.50], \"text\": {} , \"a\":null}}\n", serde_json::json!(text));
+
+        let mut ranges = brute_force(&documents, len, keep);
+        for (string, ranges) in strings.iter().zip(&mut ranges) {
+            for range in ranges.iter_mut() {
+                let whole: Vec<_> = (range.start..=range.end).filter(|&at| string.is_char_boundary(at)).collect();
+                *range = whole.first().map_or(0..0, |&first| first..whole[whole.len() - 1]);
+            }
+            ranges.retain(|range| !range.is_empty());
+        }
+        let input: String = strings.iter().map(|string| record(string)).collect();
+        let outcome = run(input.as_bytes(), ranks, (len, keep), |options| {
+            (options.reading.format, options.parts) = (InputFormat::Jsonl, parts);
+            with_lcp(options, lcp);
+        });
+        prop_assert_eq!(outcome.ranges, in_text(&documents, &ranges, 0));
+        let left: Vec<_> = documents.iter().zip(&ranges).map(|(document, ranges)| String::from_utf8(without(document, ranges)).unwrap()).collect();
+        prop_assert_eq!(String::from_utf8(outcome.written).unwrap(), left.iter().map(|text| record(text)).collect::<String>());
+        prop_assert_eq!(outcome.summary.symbols_out, left.concat().len() as u64);
+    }
+
+    #[test]
+    fn raw_bytes_and_tokens_in_any_format(
+        (ranks, (len, keep)) in shapes(),
+        (n, symbols, longest, pieces) in (1..20_000usize, 1..100u8, 1..2000usize, 1..20usize),
+        format in prop::sample::select(vec![OutputFormat::Sa, OutputFormat::Npy, OutputFormat::Dedup, OutputFormat::Infinigram]),
+        (each, input_format) in prop::sample::select(vec![(1, InputFormat::Raw), (2, InputFormat::U16), (4, InputFormat::U32)]),
+        (lcp, seed) in any::<(bool, u64)>(),
+    ) {
+        // Tokens share bytes, so that a match of bytes could begin within one.
+        let token = |&symbol: &u8| u32::from_le_bytes(if each == 1 { [symbol; 4] } else { [symbol % 10, symbol / 10, 1, 1] });
+        let text: Vec<u32> = repetitive(n, &Vec::from_iter(0..symbols), longest, seed).iter().map(token).collect();
+        let separated = format == OutputFormat::Infinigram;
+        let documents = cut(&text, if separated { pieces } else { 1 }, seed);
+        let file = |documents: &mut dyn Iterator<Item = Vec<u32>>| {
+            let tokens = documents.flat_map(|document| separated.then_some(u32::MAX).into_iter().chain(document));
+            tokens.flat_map(|token| token.to_le_bytes().into_iter().take(each)).collect::<Vec<_>>()
+        };
+        let ranges = brute_force(&documents, len, keep);
+        let outcome = run(&file(&mut documents.iter().map(|document| document.to_vec())), ranks, (len, keep), |options| {
+            (options.reading.format, options.format) = (input_format, format);
+            with_lcp(options, lcp);
+        });
+        prop_assert_eq!(outcome.ranges, in_text(&documents, &ranges, separated.into()));
+        prop_assert!(outcome.written == file(&mut documents.iter().zip(&ranges).map(|(document, ranges)| without(document, ranges))));
+    }
+}

@@ -1,0 +1,119 @@
+//! LCP arrays against Kasai's algorithm.
+
+use super::*;
+
+fn kasai(text: &[u8], array: &[usize]) -> Vec<usize> {
+    let (mut rows, mut lengths, mut shared) = (vec![0; text.len()], vec![0; text.len()], 0usize);
+    array.iter().enumerate().for_each(|(row, &position)| rows[position] = row);
+    for (position, row) in rows.into_iter().enumerate() {
+        let other = if row == 0 { text.len() } else { array[row - 1] };
+        shared = shared.min(text.len() - other);
+        shared += text[position + shared..]
+            .iter()
+            .zip(&text[other + shared..])
+            .take_while(|(a, b)| a == b)
+            .count();
+        lengths[row] = shared;
+        shared = shared.saturating_sub(1);
+    }
+    lengths
+}
+
+fn numbers(bytes: &[u8]) -> Vec<usize> {
+    bytes
+        .chunks(5)
+        .map(|entry| entry.iter().rev().fold(0, |value, &byte| value << 8 | byte as usize))
+        .collect()
+}
+
+fn exact_lcp(
+    text: &[u8],
+    ranks: usize,
+    sampler: Option<Sampler>,
+    max_scratch: Option<u64>,
+) -> Report {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("lcp");
+    let report = exact(text, ranks, sampler, |options| {
+        options.lcp = Some(path.clone());
+        options.resources.max_scratch = max_scratch;
+        options.resources.seed = text.len() as u64;
+    });
+    let (found, expected) =
+        (numbers(&fs::read(&path).unwrap()), kasai(text, &numbers(&oracle(text))));
+    let wrong = found.iter().zip(&expected).enumerate().find(|(_, (a, b))| a != b);
+    assert_eq!((found.len(), wrong), (text.len(), None), "on {ranks} ranks with {sampler:?}");
+    assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
+    report
+}
+
+#[test]
+fn the_shortest_texts() {
+    for text in [&b""[..], b"\0", b"\0\0", b"ab", b"a\0a", b"banana"] {
+        for (ranks, sampler) in
+            [(1, None), (2, Some(Sampler::Cover(Some(3)))), (5, Some(Sampler::Minimizer))]
+        {
+            exact_lcp(text, ranks, sampler, None);
+        }
+    }
+}
+
+#[test]
+fn degenerate_texts() {
+    const N: usize = 70_000;
+    let bytes: Vec<u8> = (0..=255).collect();
+    let texts = [
+        vec![0; N],
+        fibonacci(N),
+        (0..N).map(|at| (at % 21) as u8).collect(),
+        (0..N).map(|at| (at * 256 / N) as u8).collect(),
+        [repetitive(N, &bytes, 500, 1), vec![0; 100]].concat(),
+        repetitive(N / 2, &bytes, 3, 2).repeat(2),
+        [repetitive(N / 4, b"ACGT", 900, 2), vec![b'N'; N / 2], repetitive(N / 4, b"ACGT", 900, 2)]
+            .concat(),
+    ];
+    for (number, text) in texts.iter().enumerate() {
+        for (turn, sampler) in [Sampler::Auto, Sampler::Cover(None)].into_iter().enumerate() {
+            let report = exact_lcp(text, (number + 3 * turn) % 5 + 1, Some(sampler), None);
+            assert!(report.levels.len() > 1, "{report:?}");
+        }
+        assert_eq!(
+            exact_lcp(&text[..20_000], number % 3 + 1, None, None).levels[0].sampler,
+            "memory"
+        );
+    }
+}
+
+#[test]
+fn the_least_scratch_is_enough() {
+    // Words of 40 symbols in random order: many long matches, and all irreducible.
+    let (words, mut rng) = (repetitive(40 * 64, b"ACGT", 1, 1), fastrand::Rng::with_seed(1));
+    let text: Vec<u8> =
+        (0..20_000).flat_map(|_| words[40 * rng.usize(..64)..][..40].to_vec()).collect();
+    for ranks in [1, 3] {
+        let least = least_scratch(&text, ranks, |options| {
+            options.lcp = Some(options.output.with_extension("lcp"))
+        });
+        let report = exact_lcp(&text, ranks, Some(Sampler::Auto), Some(least));
+        assert!(
+            report.peak_scratch_bytes <= least * ranks as u64 && report.levels[0].waves > 2,
+            "{report:?}"
+        );
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(60))]
+
+    #[test]
+    fn any_text_on_any_ranks(
+        (chunks, rest) in (0..6u32, 0..512usize),
+        (symbols, longest) in (0..9u32, 1..3000usize),
+        ranks in 1..=5usize,
+        sampler in prop::option::weighted(0.8, prop::sample::select(samplers().collect::<Vec<_>>())),
+        seed: u64,
+    ) {
+        let alphabet: Vec<u8> = (0..1u32 << symbols).map(|symbol| symbol as u8).collect();
+        exact_lcp(&repetitive(((1 << chunks) - 1) * 512 + rest, &alphabet, longest, seed), ranks, sampler, None);
+    }
+}

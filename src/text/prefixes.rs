@@ -1,0 +1,54 @@
+//! Prefix sums and maxima over all ranks' chunks, in text order.
+
+use sufflux_em::{Env, Result, scratch::Shelf};
+
+use super::Chunks;
+
+/// Each chunk has a row of `values`. It gets in `results` the row `next`, combined with the rows of
+/// all chunks before it. `combine` is commutative, and 0 changes nothing. Collective.
+///
+/// In a round every rank combines a few whole stripes, so none holds more than a few for each rank.
+pub fn prefixes(
+    env: &Env,
+    chunks: &Chunks,
+    mut next: Vec<u64>,
+    combine: fn(u64, u64) -> u64,
+    values: &Shelf,
+    results: &Shelf,
+) -> Result<()> {
+    let (comm, lanes, mut row) = (env.comm, next.len(), next.clone());
+    let (each, slots) = (1024u64.div_ceil(chunks.ranks), chunks.slots(comm.rank()));
+    for first in (0..chunks.stripes()).step_by((each * chunks.ranks) as usize) {
+        env.watch.check()?;
+        let mine = first..slots.min(first + each * chunks.ranks);
+        let mut parcels = vec![Vec::new(); comm.size()];
+        for slot in mine.clone() {
+            parcels[((slot - first) / each) as usize].extend(values.get(slot, &mut row)?);
+        }
+        let mut table = comm.exchange(&parcels)?;
+        let total = |lane| {
+            table
+                .iter()
+                .flat_map(|rows| rows.iter().skip(lane).step_by(lanes))
+                .copied()
+                .fold(0, combine)
+        };
+        let totals = comm.all_gather(&(0..lanes).map(total).collect::<Vec<u64>>())?;
+        let own = first + each * comm.rank() as u64;
+        for (lane, next) in next.iter_mut().enumerate() {
+            let after =
+                |ranks: &[Vec<u64>]| ranks.iter().map(|totals| totals[lane]).fold(*next, combine);
+            let mut before = after(&totals[..comm.rank()]);
+            for chunk in own * chunks.ranks..chunks.count().min((own + each) * chunks.ranks) {
+                let (owner, slot) = chunks.place(chunk);
+                let cell = &mut table[owner][(slot - own) as usize * lanes + lane];
+                before = combine(before, std::mem::replace(cell, before));
+            }
+            *next = after(&totals);
+        }
+        for (slot, row) in mine.zip(comm.exchange(&table)?.concat().chunks_exact(lanes)) {
+            results.put(slot, row)?;
+        }
+    }
+    Ok(())
+}
