@@ -46,6 +46,7 @@ def _arguments() -> argparse.Namespace:
     add("texts", metavar="TEXT", nargs="+", type=Path, help="as made by scripts/texts")
     add("--sufflux", metavar="PATH", type=Path, default=TARGET / "release/sufflux")
     add("--flags", action="append", help="a variant of sufflux; repeatable: --flags='--cover 21'")
+    add("--dups", metavar="L", type=count, action="append", help="then run dups; repeatable")
     add("--fsais", metavar="PATH", type=Path, help="fSAIS's construct_sa")
     add("--libsais", metavar="PATH", type=Path, help="a program taking TEXT OUT THREADS")
     add("--shape", metavar="THREADSxRANKS", type=shape, action="append", help="repeatable (2x1)")
@@ -59,8 +60,9 @@ def _arguments() -> argparse.Namespace:
 
 
 def _tools(args: argparse.Namespace) -> list[Tool]:
+    program, lengths = args.sufflux.absolute(), tuple(args.dups or ())
     tools = [
-        Tool("sufflux", args.sufflux.absolute(), args.runs, threads, ranks, (*shlex.split(flags),))
+        Tool("sufflux", program, args.runs, threads, ranks, (*shlex.split(flags),), lengths)
         for threads, ranks in dict.fromkeys(args.shape or [(2, 1)])
         for flags in args.flags or [""]
     ]
@@ -111,11 +113,12 @@ def _save(path: Path, setup: Setup, runs: list[Run]) -> None:
 
 def _faults(runs: list[Run]) -> list[str]:
     faults = []
-    first: dict[str, Run] = {}
+    first: dict[tuple[str, str], Run] = {}
     for each in runs:
-        reference = first.setdefault(each.text, each)
+        result = each.kind if each.kind.startswith("dups") else "array"
+        reference = first.setdefault((each.text, result), each)
         if each.sha256 != reference.sha256:
-            faults.append(f"{each.text}: the arrays of {each.tool} and {reference.tool} differ")
+            faults.append(f"{each.text}: the results of {each.tool} and {reference.tool} differ")
         if each.left_in_scratch:
             faults.append(f"{each.text}: {each.tool} left {each.left_in_scratch[:5]} in scratch")
     return list(dict.fromkeys(faults))
@@ -135,8 +138,9 @@ def _bench(args: argparse.Namespace) -> int:
     for turn in range(max(tool.runs for tool in tools)):
         for text in args.texts:
             for tool in (tool for tool in tools if turn < tool.runs):
-                runs.append(run(tool, text, setup))
-                print(f"{text.name}: {tool.label}: {runs[-1].seconds:.2f} s", file=sys.stderr)
+                for each in run(tool, text, setup):
+                    runs.append(each)
+                    print(f"{text.name}: {each.tool}: {each.seconds:.2f} s", file=sys.stderr)
                 _save(results, setup, runs)
 
     print(markdown(summarize(runs)))

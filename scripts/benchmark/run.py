@@ -10,7 +10,7 @@ from pathlib import Path
 
 from . import BenchError, cgroup
 from .tools import OPEN_MPI_SETTINGS, Tool, Workspace
-from .watch import allocated, unnamed, watch
+from .watch import Usage, allocated, unnamed, watch
 
 GNU_TIME = Path("/usr/bin/time")
 
@@ -50,44 +50,57 @@ def _settle(text: Path, cached: bool) -> None:
             os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
-def run(tool: Tool, text: Path, setup: Setup) -> Run:
+def _measure(tool: Tool, command: list[str], space: Workspace, setup: Setup) -> tuple[Usage, int]:
+    """Returns what the command took, and the peak bytes of its largest rank."""
+    out, log, peaks = tool.output(space), space.root / "log", space.root / "peaks"
+    peaks.unlink(missing_ok=True)
+    # Around each rank, so that neither the launcher's memory counts nor, as it would in a
+    # direct child, this interpreter's.
+    command = [*tool.launcher(), str(GNU_TIME), "-a", "-o", str(peaks), "-f", "%M", *command]
+    scratch = str(space.scratch.resolve())
+    with cgroup.limited(setup.cgroup_limit) as enter:
+        usage = watch(
+            enter + command,
+            OPEN_MPI_SETTINGS | dict(os.environ),
+            log,
+            lambda pid: allocated(scratch, but=str(out)) + unnamed(scratch, pid),
+        )
+    if usage.status != 0 or not out.is_file():
+        said = log.read_text(errors="replace")[-2000:]
+        raise BenchError(f"no array, status {usage.status}: {shlex.join(command)}\n{said}")
+    return usage, 1024 * max(map(int, peaks.read_text().split()))
+
+
+def run(tool: Tool, text: Path, setup: Setup) -> list[Run]:
+    """The build, and then each search for duplicates."""
     with tempfile.TemporaryDirectory(prefix="bench-", dir=setup.folder) as root:
         space = Workspace(Path(root))
         space.scratch.mkdir()
-        out, log, peaks = tool.output(space), space.root / "log", space.root / "peaks"
-        # Around each rank, so that neither the launcher's memory counts nor, as it would in a
-        # direct child, this interpreter's.
-        timer = [str(GNU_TIME), "-a", "-o", str(peaks), "-f", "%M"]
-        command = [*tool.launcher(), *timer, *tool.command(text, setup.memory, space)]
+        array = tool.output(space)
 
-        scratch = str(space.scratch.resolve())
-
-        _settle(text, cached=setup.cgroup_limit is None)
-        with cgroup.limited(setup.cgroup_limit) as enter:
-            usage = watch(
-                enter + command,
-                OPEN_MPI_SETTINGS | dict(os.environ),
-                log,
-                lambda pid: allocated(scratch, but=str(out)) + unnamed(scratch, pid),
+        def step(kind: str, label: str, command: list[str], result: Path) -> Run:
+            _settle(text, cached=setup.cgroup_limit is None)
+            usage, peak = _measure(tool, command, space, setup)
+            with result.open("rb") as file:
+                digest = hashlib.file_digest(file, "sha256").hexdigest()
+            stats = json.loads(space.stats.read_text()) if tool.kind == "sufflux" else None
+            return Run(
+                text=str(text),
+                n=stats["n"] if stats else text.stat().st_size,
+                kind=kind,
+                tool=label,
+                seconds=usage.seconds,
+                cpu_seconds=usage.cpu_seconds,
+                peak_rss_bytes=peak,
+                io_bytes=usage.io_bytes,
+                peak_scratch_bytes=usage.peak_scratch_bytes,
+                left_in_scratch=sorted(p.name for p in space.scratch.iterdir() if p != array),
+                sha256=digest,
+                stats=stats,
             )
-        if usage.status != 0 or not out.is_file():
-            said = log.read_text(errors="replace")[-2000:]
-            raise BenchError(f"no array, status {usage.status}: {shlex.join(command)}\n{said}")
 
-        with out.open("rb") as array:
-            digest = hashlib.file_digest(array, "sha256").hexdigest()
-        stats = json.loads(space.stats.read_text()) if tool.kind == "sufflux" else None
-        return Run(
-            text=str(text),
-            n=stats["n"] if stats else text.stat().st_size,
-            kind=tool.kind,
-            tool=tool.label,
-            seconds=usage.seconds,
-            cpu_seconds=usage.cpu_seconds,
-            peak_rss_bytes=1024 * max(map(int, peaks.read_text().split())),
-            io_bytes=usage.io_bytes,
-            peak_scratch_bytes=usage.peak_scratch_bytes,
-            left_in_scratch=sorted(path.name for path in space.scratch.iterdir() if path != out),
-            sha256=digest,
-            stats=stats,
-        )
+        runs = [step(tool.kind, tool.label, tool.command(text, setup.memory, space), array)]
+        for length in tool.dups:
+            kind, command = f"dups {length}", tool.dups_command(length, setup.memory, space)
+            runs.append(step(kind, f"{tool.label}, then {kind}", command, space.clean))
+        return runs

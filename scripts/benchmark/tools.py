@@ -35,6 +35,10 @@ class Workspace:
     def stats(self) -> Path:
         return self.root / "stats.json"
 
+    @property
+    def clean(self) -> Path:
+        return self.root / "clean"
+
 
 @dataclass(frozen=True)
 class Tool:
@@ -44,6 +48,7 @@ class Tool:
     threads: int = 1
     ranks: int = 1
     flags: tuple[str, ...] = ()
+    dups: tuple[int, ...] = ()
 
     @property
     def label(self) -> str:
@@ -72,4 +77,9 @@ class Tool:
             args = ["build", text, "-o", out, "-m", memory, "-t", self.threads, "-q"]
             args += ["--scratch", space.scratch, "--stats", space.stats]
             args += [flag.replace("{dir}", str(space.root)) for flag in self.flags]
+        return [str(word) for word in (self.program, *args)]
+
+    def dups_command(self, length: int, memory: int, space: Workspace) -> list[str]:
+        args = ["dups", space.array, "-l", length, "--write", space.clean, "--force", "-q"]
+        args += ["-m", memory, "-t", self.threads, "--scratch", space.scratch]
         return [str(word) for word in (self.program, *args)]

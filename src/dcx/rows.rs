@@ -89,9 +89,9 @@ fn add_hints(
             for (index, (record, next)) in neighbours.enumerate() {
                 pairs[index][1] |= hint(record, next, pairs[index], pairs[index + 1]);
             }
-            // Of the following record only the key is sure, so that pair counts as irreducible.
             if let (Some(next), Some(last)) = (following, pairs.last_mut()) {
-                last[1] |= hint(&records[records.len() - width..], next, *last, [0; 2]);
+                let pair = [!format.label.get(next) & format.label.mask(), format.before.get(next)];
+                last[1] |= hint(&records[records.len() - width..], next, *last, pair);
             }
         },
     );

@@ -119,13 +119,13 @@ fn find_hints(env: &Env, rows: &Rows, symbols: &Symbols, min_length: u64) -> Res
                 let (len, last) = ((span.end - span.start) as usize, span.end == rows.n);
                 let packed = &mut packed[..len.div_ceil(32)];
                 packed.fill(0);
-                for (index, pair) in values[..len].windows(2).enumerate() {
+                for (index, pair) in values[..=len].windows(2).enumerate() {
                     let (differences, unlike) =
                         (pair[0] ^ pair[1], (pair[0] ^ pair[1]) % (1 << HASH_BITS) != 0);
                     packed[index / 32] |=
                         (u64::from(unlike) << 1 | u64::from(differences == 0)) << (index % 32 * 2);
                 }
-                // A block's last row does not see the next, so it is compared, if there is a next.
+                // The very last row has no next.
                 packed[(len - 1) / 32] |= u64::from(last) << 1 << ((len - 1) % 32 * 2);
                 shelf.put(block, packed)
             })

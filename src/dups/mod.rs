@@ -16,7 +16,7 @@ mod write;
 
 use std::ops::Range;
 
-use sufflux_em::{Env, Result, Watch, comm::Comm};
+use sufflux_em::{Env, Event, Result, Watch, comm::Comm};
 
 pub use self::summary::Summary;
 use self::{
@@ -96,6 +96,10 @@ fn run(
         vocabulary.into_iter().for_each(|lent| env.budget.reclaim(lent));
         links::from_text(env, rows, &Symbols { text, shelf }, options.min_length, &mut marks)?;
     }
+
+    let (read, written) = env.scratch.traffic().totals();
+    let (io, scratch) = (comm.sum(read + written)?, comm.sum(env.scratch.peak())?);
+    watch.tell(Event::Detail(&format!("{io} bytes of I/O, and at most {scratch} of scratch")));
 
     let remote = &Remote::new(env, files, marks.finish(rows)?, text.chunks);
     remote.serve(|| {

@@ -3,9 +3,9 @@
 //! A chunk's block is a bitmap of the offsets at which the end grows, and then by how much, seven
 //! bits to a byte. It starts from the chunk's first position. What earlier chunks reach is kept apart.
 
-use sufflux_em::{Env, Result, scatter::Scatter, scratch::Shelf};
+use sufflux_em::{Env, Result, cpu, scatter::Scatter, scratch::Shelf};
 
-use crate::text::{Chunks, bits, prefixes, table::Table};
+use crate::text::{Chunks, prefixes, table::Table};
 
 /// The name of the files after so many waves.
 pub fn entry(waves: u64) -> String {
@@ -43,31 +43,46 @@ impl Table for Ends {
 
     fn words(&self) -> (usize, usize) {
         // A step has at most seven bytes, which leaves room for the bitmap.
-        (self.chunks.size(), self.chunks.size())
+        (loaded_words(self.chunks.size()), self.chunks.size())
     }
 
     fn load(&self, slot: u64, into: &mut [u64], spare: &mut [u64]) -> Result<()> {
         let start = self.chunks.span(self.chunks.at(self.rank, slot)).start;
         let inherited = self.inherited.get(slot, &mut [0])?[0];
-        decode(self.blocks.get(slot, spare)?, start, inherited, into);
+        decode(self.blocks.get(slot, spare)?, self.chunks.size(), start, inherited, into);
         Ok(())
     }
 }
 
-fn decode(block: &[u64], mut end: u64, inherited: u64, ends: &mut [u64]) {
-    let (bitmap, steps) = block.split_at(ends.len() / 64);
-    let (mut steps, mut from) = (bytemuck::cast_slice::<u64, u8>(steps).iter(), 0);
-    bits::each_one(bitmap, |offset| {
-        ends[from..offset].fill(end.max(inherited));
-        from = offset;
+/// A loaded chunk has each word of the bitmap with the index of the end before it, then the ends.
+fn loaded_words(size: usize) -> usize {
+    size / 32 + size + 1
+}
+
+#[inline(always)]
+pub fn end_at(loaded: &[u64], offset: usize) -> u64 {
+    let (word, before) = (loaded[offset / 64 * 2], loaded[offset / 64 * 2 + 1]);
+    loaded[before as usize + (word << (63 - offset % 64)).count_ones() as usize]
+}
+
+fn decode(block: &[u64], size: usize, mut end: u64, inherited: u64, loaded: &mut [u64]) {
+    let (bitmap, steps) = block.split_at(size / 64);
+    let mut last = size / 32;
+    for (&word, pair) in bitmap.iter().zip(loaded.as_chunks_mut().0) {
+        *pair = [word, last as u64];
+        last += word.count_ones() as usize;
+    }
+    let mut steps = bytemuck::cast_slice::<u64, u8>(steps).iter();
+    loaded[size / 32] = end.max(inherited);
+    for to in &mut loaded[size / 32 + 1..=last] {
         for (shift, &byte) in (0..).step_by(7).zip(&mut steps) {
             end += u64::from(byte & 0x7F) << shift;
             if byte < 0x80 {
                 break;
             }
         }
-    });
-    ends[from..].fill(end.max(inherited));
+        *to = end.max(inherited);
+    }
 }
 
 /// Returns the block's words and the furthest end. An end that is not the furthest so far is dropped.
@@ -103,13 +118,24 @@ pub fn merge(
     let (blocks, furthest) = (create("")?, create("~last")?);
     env.run(|worker| {
         let mut block = worker.budget.reserve("a block", chunks.size())?;
+        let mut loaded = worker.budget.reserve("earlier ends", loaded_words(chunks.size()))?;
         let window = settled.window(worker.budget.free() as u64 * 2 / 3);
         let mut ends = worker.budget.reserve("ends", window as usize)?;
         settled.drain(worker, window, &mut |window| {
             let slots = chunks.places().slots(&window.indices);
             for (slot, ends) in slots.clone().zip(ends.chunks_exact_mut(chunks.size())) {
                 match &earlier {
-                    Some(earlier) => earlier.load(slot, ends, &mut block)?,
+                    Some(earlier) => {
+                        earlier.load(slot, &mut loaded, &mut block)?;
+                        cpu::tuned(
+                            #[inline(always)]
+                            || {
+                                ends.iter_mut()
+                                    .zip(0..)
+                                    .for_each(|(end, offset)| *end = end_at(&loaded, offset))
+                            },
+                        );
+                    }
                     None => ends.fill(0),
                 }
             }
@@ -135,9 +161,10 @@ mod tests {
         let (start, mut ends, mut block) = (1 << 40, [0; 256], [0; 256]);
         (ends[3], ends[4], ends[9], ends[200]) = (start + 127, start + 5, start + 255, 1 << 47);
         let (len, furthest) = encode(&ends, start, &mut block);
-        decode(&block[..len], start, start + 2, &mut ends);
+        let mut loaded = vec![0; loaded_words(256)];
+        decode(&block[..len], 256, start, start + 2, &mut loaded);
         assert_eq!(furthest, 1 << 47);
-        let found = [0, 2, 3, 8, 9, 199, 200, 255].map(|offset| ends[offset] - start);
+        let found = [0, 2, 3, 8, 9, 199, 200, 255].map(|offset| end_at(&loaded, offset) - start);
         assert_eq!(found, [2, 2, 127, 127, 255, 255, (1 << 47) - start, (1 << 47) - start]);
     }
 }

@@ -17,7 +17,10 @@ use sufflux_em::{Env, Result, lock};
 use self::{ends::Ends, pairs::Comparer};
 use crate::{
     rows::{Rows, lookup},
-    text::{Text, table::Symbols},
+    text::{
+        Text,
+        table::{Spot, Symbols},
+    },
 };
 
 /// The journal's entry for the `Progress`.
@@ -102,11 +105,12 @@ pub fn long_lengths(
     ends: &Ends,
 ) -> Result<lookup::Answers> {
     let choose = |block, bytes: &mut [u8]| {
+        let (bytes, after) = bytes.split_at_mut(bytes.len() - 1);
+        after.fill(0);
         hints(block, bytes)?;
         bytes.iter_mut().for_each(|byte| *byte = hint::is_long(*byte).into());
         Ok(())
     };
-    lookup::lookup(env, (rows, blocks), choose, ends, |spot| {
-        spot.chunk[spot.offset].saturating_sub(spot.position)
-    })
+    let length = |spot: Spot| ends::end_at(spot.chunk, spot.offset).saturating_sub(spot.position);
+    lookup::lookup(env, (rows, blocks), choose, ends, length)
 }

@@ -51,8 +51,8 @@ pub struct Answers {
     scatter: Scatter,
 }
 
-/// Looks up the rows of `blocks` for which `choose`, given a block, sets a byte that is not zero.
-/// Collective.
+/// Looks up the rows of `blocks` for which `choose`, given a block, sets a byte that is not zero. The
+/// last byte is for the row after the block. Collective.
 pub fn lookup(
     env: &Env,
     (rows, blocks): (&Rows, Range<u64>),
@@ -69,7 +69,7 @@ pub fn lookup(
         let (mut sender, mut pairs) = (questions.sender(worker)?, [[0; 2]; BATCH]);
         while let Some(task) = worker.claim(blocks.end - blocks.start)? {
             let positions = rows.read(blocks.start + task, &mut buffer)?;
-            let chosen = &mut chosen.cast_mut::<u8>()[..positions.len() - 1];
+            let chosen = &mut chosen.cast_mut::<u8>()[..positions.len()];
             choose(blocks.start + task, chosen)?;
             let mut address = (worker.rank as u64) << space.index_bits | task << block_bits;
             for (chosen, positions) in chosen.chunks(BATCH).zip(positions.chunks(BATCH)) {

@@ -4,7 +4,7 @@ pub mod lookup;
 
 use std::{collections::HashMap, ops::Range};
 
-use sufflux_em::{Budget, Buffer, Env, Error, Result, scratch::Scratch};
+use sufflux_em::{Budget, Buffer, Env, Error, Result, cpu, scratch::Scratch};
 
 use crate::text::{Chunks, Sliced};
 
@@ -60,7 +60,7 @@ pub struct Rows {
     firsts: Vec<u64>,
     /// For the row after each slice, its position.
     after: HashMap<u64, u64>,
-    /// A block has at most `1 << block_bits` rows.
+    /// A block and the row after it are at most `1 << block_bits` rows.
     pub block_bits: usize,
 }
 
@@ -75,7 +75,7 @@ impl Rows {
     ) -> Result<Self> {
         let (block_bits, mut firsts) = (chunks.size_bits - 2, vec![0]);
         for (index, slice) in slices.iter().enumerate() {
-            firsts.push(firsts[index] + (slice.end - slice.start).div_ceil(1 << block_bits));
+            firsts.push(firsts[index] + (slice.end - slice.start).div_ceil((1 << block_bits) - 1));
         }
         let (scratch, scale_bits) = (env.scratch.clone(), scale.ilog2());
         let after = slices.iter().map(|slice| (slice.end, 0)).collect();
@@ -111,9 +111,9 @@ impl Rows {
 
     /// A block's rows.
     pub fn span(&self, block: u64) -> Range<u64> {
-        let index = self.slice_of(block);
-        let start = self.slices[index].start + ((block - self.firsts[index]) << self.block_bits);
-        start..self.slices[index].end.min(start + (1 << self.block_bits))
+        let (index, size) = (self.slice_of(block), (1 << self.block_bits) - 1);
+        let start = self.slices[index].start + (block - self.firsts[index]) * size;
+        start..self.slices[index].end.min(start + size)
     }
 
     /// Room for a word for each row of a block, as the readers need it.
@@ -130,11 +130,18 @@ impl Rows {
     }
 
     fn positions<'a>(&self, rows: Range<u64>, buffer: &'a mut [u64]) -> Result<&'a [u64]> {
-        let (entries, mut greatest) = (self.array.read(&self.scratch, rows.clone(), buffer)?, 0);
-        for entry in entries.iter_mut() {
-            *entry >>= self.scale_bits;
-            greatest = greatest.max(*entry);
-        }
+        let (entries, scale_bits) =
+            (self.array.read(&self.scratch, rows.clone(), buffer)?, self.scale_bits);
+        let greatest = cpu::vectorised(
+            cpu::level(),
+            #[inline(always)]
+            || {
+                entries.iter_mut().fold(0, |greatest, entry| {
+                    *entry >>= scale_bits;
+                    greatest.max(*entry)
+                })
+            },
+        );
         if greatest >= self.n {
             let cause = format!("a row from {} on lies past the end of the text", rows.start);
             return Err(Error::damaged(&self.array.file.path, cause));

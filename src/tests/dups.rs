@@ -66,6 +66,7 @@ struct Outcome {
     ranges: Vec<Range<u64>>,
     written: Vec<u8>,
     summary: Summary,
+    io_bytes: u64,
 }
 
 fn run(
@@ -90,13 +91,21 @@ fn run(
         force: false,
         resources,
     };
+    let (sender, details) = std::sync::mpsc::channel();
+    let watch = Watch::new(move |event| {
+        if let sufflux_em::Event::Detail(text) = event {
+            text.split_once(" bytes of I/O")
+                .into_iter()
+                .for_each(|(bytes, _)| sender.send(bytes.parse().unwrap()).unwrap());
+        }
+    });
     let (summary, ranges) = in_process(ranks, |comm| {
         let mut ranges = Vec::new();
         let show = &mut |found: Found| {
             ranges.push(found.range);
             Ok(())
         };
-        (dups(comm, &options, &TINY, &Watch::default(), show).unwrap(), ranges)
+        (dups(comm, &options, &TINY, &watch, show).unwrap(), ranges)
     })
     .remove(0);
     assert_eq!(fs::read_dir(&options.resources.scratch[0]).unwrap().count(), 0);
@@ -104,6 +113,7 @@ fn run(
         ranges,
         written: fs::read(folder.path().join("clean")).unwrap(),
         summary: summary.unwrap(),
+        io_bytes: details.try_recv().unwrap(),
     }
 }
 
@@ -125,12 +135,13 @@ fn one_huge_group_keeps_its_first_copy() {
     let header = "This header is in every document.";
     let input: String = (0..20_000).map(|_| format!("{header}\n")).collect();
     for (ranks, lcp) in [(1, false), (3, true), (4, false)] {
-        let Outcome { written, summary, .. } =
+        let Outcome { written, summary, io_bytes, .. } =
             run(input.as_bytes(), (1, ranks), (20, Keep::First), |options| {
                 options.reading.format = InputFormat::Lines;
                 with_lcp(options, lcp);
             });
         assert!(written == [header.as_bytes(), &[b'\n'; 20_000]].concat());
+        assert!(io_bytes < 400 * input.len() as u64, "{io_bytes} bytes are more than linear");
         let [repeat] = &summary.costliest[..] else { panic!("{summary:?}") };
         assert_eq!(
             (&repeat.beginning[..], repeat.ranges, summary.emptied),

@@ -2,30 +2,6 @@
 
 use super::*;
 
-fn kasai(text: &[u8], array: &[usize]) -> Vec<usize> {
-    let (mut rows, mut lengths, mut shared) = (vec![0; text.len()], vec![0; text.len()], 0usize);
-    array.iter().enumerate().for_each(|(row, &position)| rows[position] = row);
-    for (position, row) in rows.into_iter().enumerate() {
-        let other = if row == 0 { text.len() } else { array[row - 1] };
-        shared = shared.min(text.len() - other);
-        shared += text[position + shared..]
-            .iter()
-            .zip(&text[other + shared..])
-            .take_while(|(a, b)| a == b)
-            .count();
-        lengths[row] = shared;
-        shared = shared.saturating_sub(1);
-    }
-    lengths
-}
-
-fn numbers(bytes: &[u8]) -> Vec<usize> {
-    bytes
-        .chunks(5)
-        .map(|entry| entry.iter().rev().fold(0, |value, &byte| value << 8 | byte as usize))
-        .collect()
-}
-
 fn exact_lcp(
     text: &[u8],
     ranks: usize,
@@ -39,10 +15,13 @@ fn exact_lcp(
         options.resources.max_scratch = max_scratch;
         options.resources.seed = text.len() as u64;
     });
-    let (found, expected) =
-        (numbers(&fs::read(&path).unwrap()), kasai(text, &numbers(&oracle(text))));
-    let wrong = found.iter().zip(&expected).enumerate().find(|(_, (a, b))| a != b);
-    assert_eq!((found.len(), wrong), (text.len(), None), "on {ranks} ranks with {sampler:?}");
+    let expected = oracle::kasai(text, &oracle::suffix_array(text));
+    oracle::assert_rows(
+        &fs::read(&path).unwrap(),
+        &expected,
+        5,
+        &format!("{ranks} ranks, {sampler:?}"),
+    );
     assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
     report
 }
@@ -81,6 +60,17 @@ fn degenerate_texts() {
             exact_lcp(&text[..20_000], number % 3 + 1, None, None).levels[0].sampler,
             "memory"
         );
+    }
+}
+
+#[test]
+fn long_matches_take_linear_work() {
+    for text in
+        [vec![b'a'; 400_000], fibonacci(400_000), repetitive(200_000, b"ACGT", 1, 1).repeat(2)]
+    {
+        let report = exact_lcp(&text, 2, Some(Sampler::Auto), None);
+        let phase = report.phases.iter().find(|phase| phase.name.starts_with("comparing")).unwrap();
+        assert!(phase.io_bytes < 100 * report.n, "{phase:?}");
     }
 }
 

@@ -2,6 +2,8 @@
 
 mod dups;
 mod lcp;
+#[path = "../../tests/cli/support/oracle.rs"]
+mod oracle;
 
 use std::{fs, path::Path};
 
@@ -34,11 +36,7 @@ fn options(folder: &Path, sampler: Option<Sampler>) -> BuildOptions {
 }
 
 fn oracle(text: &[u8]) -> Vec<u8> {
-    let mut array = vec![0; text.len()];
-    if !text.is_empty() {
-        divsufsort::sort_in_place(text, &mut array);
-    }
-    array.iter().flat_map(|&entry| (entry as u64).to_le_bytes().into_iter().take(5)).collect()
+    oracle::encode(&oracle::suffix_array(text), 5)
 }
 
 fn build(ranks: usize, options: &BuildOptions) -> Result<Report> {

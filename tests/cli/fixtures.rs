@@ -58,3 +58,26 @@ fn stopped_runs_of_version_1_resume_where_they_were() {
         assert!(!stats["phases"].as_array().unwrap().iter().any(redone), "{stats}");
     }
 }
+
+#[test]
+fn a_corpus_of_version_1_is_deduplicated_with_its_lcp_array() {
+    let sandbox = copy_of("corpus-v1");
+    let outcome = sandbox.sufflux("dups array -l 5 --write clean").succeeds();
+    assert!(!outcome.stderr.contains("doing without"), "{outcome}");
+    assert_eq!(sandbox.read("clean"), b"{\"text\":\"to be or not\"}\n{\"text\":\"let itgo\"}\n");
+    assert_eq!(copy_of("collection-v1").sufflux("dups array -l 4").succeeds().stdout, "8 12\n");
+}
+
+#[test]
+fn stopped_lcp_runs_of_version_1_resume_where_they_were() {
+    let sandbox = copy_of("lcp-state-v1");
+    let text = sandbox.read("text");
+    let expected = oracle::kasai(&text, &oracle::suffix_array(&text));
+    for folder in ["ends", "lcp"] {
+        let build = format!("build text -o {folder}/array --width 4 --lcp {folder}/lcp");
+        let outcome = sandbox.sufflux(&build).succeeds();
+        outcome.assert_ended(0, "resuming");
+        assert!(!outcome.stderr.contains("damaged") && !outcome.stderr.contains("sorting"), "{outcome}");
+        oracle::assert_rows(&sandbox.read(&format!("{folder}/lcp")), &expected, 4, folder);
+    }
+}

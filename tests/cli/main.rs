@@ -3,6 +3,7 @@
 mod bad_input;
 mod budget;
 mod documents;
+mod dups;
 mod exact;
 mod fixtures;
 mod inputs;

@@ -109,7 +109,11 @@ fn help_comes_from_the_definition() {
 /// Runs a page's `sh` blocks, whose output its `text` blocks show.
 #[test]
 fn the_worked_pages_work_as_written() {
-    for page in [include_str!("../../docs/genomes.md"), include_str!("../../docs/tokens.md")] {
+    for page in [
+        include_str!("../../docs/genomes.md"),
+        include_str!("../../docs/tokens.md"),
+        include_str!("../../docs/duplicates.md"),
+    ] {
         let blocks = |kind| {
             page.split("```").filter_map(|block| block.strip_prefix(kind)).collect::<String>()
         };

@@ -7,6 +7,9 @@ import numpy as np, pydivsufsort
 text = np.fromfile('input', np.uint8)
 ours, theirs = np.load('array.npy', mmap_mode='r'), pydivsufsort.divsufsort(text)
 assert np.array_equal(ours, theirs)
+# Their LCP array is between each row and the next.
+lcp = np.fromfile('lcp', ours.dtype)
+assert lcp[0] == 0 and np.array_equal(lcp[1:], pydivsufsort.kasai(text, theirs)[:-1])
 # Their transform has the last symbol in front, and no row for position 0.
 primary, transform = pydivsufsort.bw_transform(text)
 bwt = np.fromfile('bwt', np.uint8)
@@ -23,7 +26,7 @@ fn compare(sandbox: &Sandbox, dtype: &str) {
 #[test]
 fn numpy_and_pydivsufsort_agree() {
     let sandbox = Sandbox::with_input(&texts::versions(300_000));
-    let build = "build input -o array.npy --format npy --bwt bwt --force -m 64M";
+    let build = "build input -o array.npy --format npy --bwt bwt --lcp lcp --force -m 64M";
     sandbox.sufflux(build).succeeds();
     compare(&sandbox, "uint32");
     let wide = sandbox.sufflux(&format!("{build} --width 8 --sampler auto"));
@@ -31,6 +34,20 @@ fn numpy_and_pydivsufsort_agree() {
     let wide = wide.ranks(3);
     wide.succeeds();
     compare(&sandbox, "uint64");
+}
+
+#[test]
+fn the_lcp_array_of_a_real_text_is_kasais() {
+    let text = texts::sources();
+    let (sandbox, expected) =
+        (Sandbox::with_input(&text), oracle::kasai(&text, &oracle::suffix_array(&text)));
+    for ranks in 1..=if cfg!(feature = "mpi") { 5 } else { 1 } {
+        let build = sandbox.sufflux("build input --lcp lcp --sampler auto -m 48M --force");
+        #[cfg(feature = "mpi")]
+        let build = build.ranks(ranks);
+        build.succeeds();
+        oracle::assert_rows(&sandbox.read("lcp"), &expected, 5, &format!("{ranks} ranks"));
+    }
 }
 
 #[test]

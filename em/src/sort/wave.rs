@@ -52,7 +52,7 @@ pub struct Sorted<'a> {
     pub row: u64,
     /// The first row of that record's group.
     pub group_row: u64,
-    /// The record of the next row, or one with its key.
+    /// The record of the next row. Where the order leaves equal keys open, it is one with its key.
     pub next: Option<&'a [u64]>,
 }
 

@@ -10,7 +10,7 @@ const DEEPEST: usize = 10_000;
 
 /// Returns the number of lone surrogates, each of which is read as U+FFFD.
 pub fn parse(scanner: &mut Scanner, field: &[u8], sink: &mut dyn Sink) -> Result<u64> {
-    let mut parser = Parser { scanner, surrogates: 0 };
+    let mut parser = Parser { scanner, surrogates: 0, run: [0; 4096] };
     loop {
         parser.scanner.skip_all(|byte| b" \t\r\n".contains(&byte))?;
         if parser.scanner.peek()?.is_none() {
@@ -26,6 +26,8 @@ type Emit<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
 struct Parser<'a, 'b> {
     scanner: &'a mut Scanner<'b>,
     surrogates: u64,
+    /// Some of a string, unescaped.
+    run: [u8; 4096],
 }
 
 impl Parser<'_, '_> {
@@ -204,14 +206,15 @@ impl Parser<'_, '_> {
         }
     }
 
-    /// Emits some characters that need no escape, or takes the closing quote and says so.
+    /// Emits some characters that need no `\u`, or takes the closing quote and says so.
     fn plain(&mut self, emit: Emit) -> Result<bool> {
         let bytes = self.scanner.ahead()?;
-        let end = bytes.iter().position(|&byte| byte < b' ' || byte == b'"' || byte == b'\\');
-        let run = &bytes[..end.unwrap_or(bytes.len())];
-        let len = str::from_utf8(run).map_or_else(|error| error.valid_up_to(), str::len);
+        let (mut taken, mut len) = unescape(bytes, &mut self.run);
+        if let Err(error) = str::from_utf8(&bytes[..taken]) {
+            (taken, len) = unescape(&bytes[..error.valid_up_to()], &mut self.run);
+        }
         match bytes.first().copied() {
-            _ if len > 0 => emit(&run[..len]).map(|()| self.scanner.skip(len))?,
+            _ if len > 0 => emit(&self.run[..len]).map(|()| self.scanner.skip(taken))?,
             Some(b'"') => return self.eat(b'"'),
             Some(first @ 0x80..) => {
                 // It may only have been cut by the end of the buffer.
@@ -231,24 +234,54 @@ impl Parser<'_, '_> {
 
     /// The UTF-16 unit of an escape, after its backslash.
     fn escape(&mut self) -> Result<u16> {
-        let letter = self.scanner.take(|byte| b"\"\\/bfnrtu".contains(&byte))?;
-        Ok(match letter.ok_or_else(|| self.unexpected("an escape"))? {
-            b'b' => 8,
-            b'f' => 12,
-            b'n' => 10,
-            b'r' => 13,
-            b't' => 9,
-            b'u' => {
-                let mut unit = 0;
-                for _ in 0..4 {
-                    let digit = self.scanner.take(|byte| byte.is_ascii_hexdigit())?;
-                    let digit = digit.and_then(|digit| char::from(digit).to_digit(16));
-                    unit = unit << 4
-                        | digit.ok_or_else(|| self.unexpected("a hexadecimal digit"))? as u16;
-                }
-                unit
-            }
-            other => other.into(),
+        let letter = self.scanner.take(|byte| byte == b'u' || short_escape(byte).is_some())?;
+        if let Some(byte) = short_escape(letter.ok_or_else(|| self.unexpected("an escape"))?) {
+            return Ok(byte.into());
+        }
+        (0..4).try_fold(0, |unit, _| {
+            let digit = self.scanner.take(|byte| byte.is_ascii_hexdigit())?;
+            let digit = digit.and_then(|digit| char::from(digit).to_digit(16));
+            Ok(unit << 4 | digit.ok_or_else(|| self.unexpected("a hexadecimal digit"))? as u16)
         })
+    }
+}
+
+/// What a backslash and this letter stand for.
+fn short_escape(letter: u8) -> Option<u8> {
+    Some(match letter {
+        b'n' => 10,
+        b't' => 9,
+        b'r' => 13,
+        b'b' => 8,
+        b'f' => 12,
+        b'"' | b'\\' | b'/' => letter,
+        _ => return None,
+    })
+}
+
+/// Copies plain bytes and short escapes until something else comes, or either slice ends. Returns
+/// the bytes taken and given.
+fn unescape(bytes: &[u8], into: &mut [u8]) -> (usize, usize) {
+    let (bytes, mut taken, mut len) = (&bytes[..bytes.len().min(into.len())], 0, 0);
+    let special = |byte: u8| (byte < b' ') | (byte == b'"') | (byte == b'\\');
+    loop {
+        // Sixteen at a time, which the compiler makes one comparison.
+        while let Some(group) = bytes[taken..].first_chunk::<16>() {
+            into[len..len + 16].copy_from_slice(group);
+            let flags = u128::from_le_bytes(group.map(|byte| u8::from(special(byte))));
+            let plain = flags.trailing_zeros() as usize / 8;
+            (taken, len) = (taken + plain, len + plain);
+            if plain < 16 {
+                break;
+            }
+        }
+        let (byte, count) = match bytes[taken..] {
+            [b'\\', letter, ..] => (short_escape(letter), 2),
+            [byte, ..] if !special(byte) => (Some(byte), 1),
+            _ => (None, 0),
+        };
+        let Some(byte) = byte else { return (taken, len) };
+        into[len] = byte;
+        (taken, len) = (taken + count, len + 1);
     }
 }

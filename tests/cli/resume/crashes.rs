@@ -1,7 +1,5 @@
 //! A kill at any step loses no more than the work in hand.
 
-use std::fs;
-
 use super::job::{Job, LONG};
 use crate::support::FAILED;
 
@@ -50,8 +48,7 @@ pub fn crash_at_every_commit(job: &Job) {
     let kills = (1..30).find(|_| {
         // The first pass is in opening the state.
         job.crash("commit-agreed", 1);
-        let manifest = fs::read_to_string(job.state(0).unwrap().join("manifest.0"));
-        manifest.is_ok_and(|manifest| manifest.contains(r#""checked":{"description""#))
+        job.is_checked()
     });
     assert!(kills > Some(10), "{kills:?} kills");
     job.resumes(job.run());

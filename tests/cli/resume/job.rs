@@ -101,8 +101,15 @@ impl Job {
     #[track_caller]
     pub fn assert_done(&self) {
         self.assert_outputs();
-        let outputs = ["array", "array.json", "array.text"];
-        assert_eq!(self.sandbox.list("out"), outputs[..2 + usize::from(self.is_joined())]);
+        let outputs = [
+            ("array", true),
+            ("array.json", true),
+            ("array.text", self.is_joined()),
+            ("lcp", self.has_lcp()),
+        ];
+        let outputs: Vec<_> =
+            outputs.iter().filter(|output| output.1).map(|output| output.0).collect();
+        assert_eq!(self.sandbox.list("out"), outputs);
         for folder in self.sandbox.list("scratch") {
             assert_eq!(self.sandbox.list(&format!("scratch/{folder}")), [""; 0]);
         }
@@ -116,6 +123,9 @@ impl Job {
         };
         let rows = oracle::suffix_array(&self.text);
         oracle::assert_rows(&whole("out/array"), &rows, 5, "out/array");
+        if self.has_lcp() {
+            oracle::assert_rows(&whole("out/lcp"), &oracle::kasai(&self.text, &rows), 5, "out/lcp");
+        }
         let primary_row = rows.iter().position(|&row| row == 0).unwrap();
         assert_eq!(self.sandbox.json("out/array.json")["primary_row"], primary_row);
         assert!(!self.is_joined() || whole("out/array.text") == self.text, "out/array.text");
@@ -124,6 +134,16 @@ impl Job {
     /// Whether an unfinished output has appeared.
     pub fn is_writing(&self) -> bool {
         self.sandbox.list("out").iter().any(|name| name.ends_with(".partial"))
+    }
+
+    /// Whether only the outputs' names are missing.
+    pub fn is_checked(&self) -> bool {
+        let manifest = std::fs::read_to_string(self.state(0).unwrap().join("manifest.0"));
+        manifest.is_ok_and(|manifest| manifest.contains(r#""checked":{"description""#))
+    }
+
+    fn has_lcp(&self) -> bool {
+        self.flags.contains("--lcp")
     }
 
     fn is_joined(&self) -> bool {

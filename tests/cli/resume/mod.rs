@@ -4,6 +4,7 @@ mod crashes;
 mod damage;
 mod faults;
 mod job;
+mod lcp;
 mod locks;
 mod meddle;
 #[cfg(feature = "mpi")]

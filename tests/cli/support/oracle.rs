@@ -19,3 +19,18 @@ pub fn assert_rows(array: &[u8], rows: &[u64], width: usize, what: &str) {
         assert_eq!(found, *expected, "{what}: row {row} of {}", rows.len());
     }
 }
+
+/// The LCP array, by Kasai's algorithm.
+pub fn kasai(text: &[u8], array: &[u64]) -> Vec<u64> {
+    let (mut rows, mut lengths, mut shared) = (vec![0; text.len()], vec![0; text.len()], 0usize);
+    array.iter().enumerate().for_each(|(row, &position)| rows[position as usize] = row);
+    for (position, row) in rows.into_iter().enumerate() {
+        let other = if row == 0 { text.len() } else { array[row - 1] as usize };
+        shared = shared.min(text.len() - other);
+        let rests = text[position + shared..].iter().zip(&text[other + shared..]);
+        shared += rests.take_while(|(a, b)| a == b).count();
+        lengths[row] = shared as u64;
+        shared = shared.saturating_sub(1);
+    }
+    lengths
+}

@@ -1,0 +1,184 @@
+//! `dups`: its lines, and what it writes for each kind of input.
+
+use std::{fs, process::Command};
+
+use serde_json::{Value, json};
+
+use crate::support::{FAILED, MIB, Sandbox, USAGE, texts};
+
+/// Builds from one input, and returns what `dups` writes.
+#[track_caller]
+fn cleaned(name: &str, input: &str, flags: &str) -> String {
+    let sandbox = Sandbox::new();
+    sandbox.write(name, input.as_bytes());
+    let format = if name == "lines" { "lines" } else { "auto" };
+    sandbox.sufflux(&format!("build {name} -o array --input-format {format}")).succeeds();
+    sandbox.sufflux(&format!("dups array --min-length 6 --write clean {flags}")).succeeds();
+    String::from_utf8(sandbox.read("clean")).unwrap()
+}
+
+#[test]
+fn json_lines_keep_all_but_the_repeats() {
+    let [first, second, third] = [
+        r#"{"text": "caf\u00e9 \ud800 au lait", "n": 1.50}"#,
+        r#"{ "id":7, "text":"\"\u0001\t au lait!","z":{"text":" au lait"}}"#,
+        r#"{"text":"au lait"}"#,
+    ];
+    let input = format!("\u{FEFF}{first}\r\n\r\n{second}\r\n{third}");
+    let kept = format!("{first}\r\n\r\n{}\r\n", second.replacen(" au lait", "", 1));
+    assert_eq!(cleaned("x.jsonl", &input, ""), format!(r#"{kept}{{"text":""}}"#));
+    assert_eq!(cleaned("x.jsonl", &input, "--drop-empty"), kept);
+    assert!(
+        cleaned("x.jsonl", &input, "--keep none")
+            .starts_with("{\"text\": \"café \u{FFFD}\", \"n\"")
+    );
+}
+
+#[test]
+fn sequences_keep_their_headers_case_and_width() {
+    let fasta = ">a first\nGATTACAG\n\n>b second\nccgT\nGatt\nacaC\nCGG\n>c\ngatt\naca\n";
+    let kept = ">a first\nGATTACAG\n\n>b second\nccgT\nCCGG\n";
+    assert_eq!(cleaned("x.fa", fasta, ""), format!("{kept}>c\n"));
+    assert_eq!(
+        cleaned("x.fa", &fasta.replace('\n', "\r\n"), "--drop-empty"),
+        kept.replace('\n', "\r\n")
+    );
+
+    let fastq =
+        "@a\nGATTACA\n+\nIIIIIII\n@b x\nCCGATT\nACAT\n+b\n0123\n456789\n@c\nGATTAC\n+\n@@@@@@\n";
+    let kept = "@a\nGATTACA\n+\nIIIIIII\n@b x\nCCT\n+b\n019\n";
+    assert_eq!(cleaned("x.fq", fastq, ""), format!("{kept}@c\n\n+\n\n"));
+    assert_eq!(cleaned("x.fq", fastq, "--drop-empty"), kept);
+}
+
+#[test]
+fn no_range_crosses_the_end_of_a_line() {
+    assert_eq!(cleaned("lines", "abc\ndef\nabc\ndef\n", ""), "abc\ndef\nabc\ndef\n");
+    assert_eq!(cleaned("lines", "banana\r\n\r\nbananas\r\nbanana", ""), "banana\r\n\r\ns\r\n\r\n");
+    assert_eq!(cleaned("lines", "banana\n\nbananas\nbanana", "--drop-empty"), "banana\ns\n");
+}
+
+/// Two files in a folder, of which the first lacks its last newline.
+fn corpus() -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.mkdir("corpus");
+    sandbox.write("corpus/a.jsonl", br#"{"text":"\u001b[31m red"}"#);
+    sandbox.write("corpus/b.jsonl", br#"{"id":"b\n","text":"so \u001b[31m red"}"#);
+    sandbox.sufflux("build corpus -o array --lcp lcp").succeeds();
+    sandbox
+}
+
+#[test]
+fn ranges_and_the_summary_are_printed() {
+    let sandbox = corpus();
+    let outcome = sandbox.sufflux("dups array --min-length 5").succeeds();
+    assert_eq!(outcome.stdout, "13 22\n");
+    for part in ["21 bytes in 2 documents", "12 bytes in 2 documents", "\\x1b[31m red"] {
+        assert!(outcome.stderr.contains(part) && !outcome.stderr.contains('\x1b'), "{outcome}");
+    }
+    let line = sandbox.sufflux("dups array --min-length 5 --json").succeeds().stdout;
+    let expected =
+        json!({"start": 13, "end": 22, "document": "b\n", "offset": 3, "end_offset": 12});
+    assert_eq!(serde_json::from_str::<Value>(&line).unwrap(), expected);
+    assert_eq!(sandbox.sufflux(&format!("dups array -l {}", u64::MAX)).succeeds().stdout, "");
+}
+
+#[test]
+fn a_name_chooses_the_compression() {
+    let sandbox = corpus();
+    for name in ["x.jsonl.gz", "x.jsonl.zst", "x.jsonl.xz", "x.jsonl.bz2"] {
+        sandbox.sufflux(&format!("dups array -l 5 -m 32M --write {name}")).succeeds();
+        assert_ne!(sandbox.read(name)[0], b'{');
+        sandbox.sufflux(&format!("build {name} -o again --force")).succeeds();
+        assert_eq!(sandbox.read("again.text"), b"\x1b[31m red\xFFso \xFF");
+    }
+    assert!(
+        Command::new("gzip").arg("-t").arg(sandbox.path("x.jsonl.gz")).status().unwrap().success()
+    );
+}
+
+#[test]
+fn an_lcp_array_that_changed_is_not_used() {
+    let sandbox = corpus();
+    sandbox.write("lcp", &vec![0; sandbox.read("lcp").len()]);
+    for _ in 0..2 {
+        let outcome = sandbox.sufflux("dups array -l 5").succeeds();
+        outcome.assert_ended(0, "doing without");
+        assert_eq!(outcome.stdout, "13 22\n");
+        fs::remove_file(sandbox.path("lcp")).ok();
+    }
+}
+
+#[test]
+fn harm_and_changed_files_are_refused() {
+    let sandbox = corpus();
+    sandbox.sufflux("dups array -l 0").refuses(USAGE, "--min-length");
+    sandbox.sufflux("dups array -l 5 --write -").refuses(USAGE, "--write");
+    for precious in ["corpus/a.jsonl", "array", "array.text", "array.docs", "array.json", "lcp"] {
+        sandbox
+            .sufflux(&format!("dups array -l 5 --force --write {precious}"))
+            .refuses(FAILED, "never");
+    }
+    sandbox.write("clean", b"mine");
+    sandbox.sufflux("dups array -l 5 --write clean").refuses(FAILED, "--force");
+    for file in ["corpus/b.jsonl", "array.text", "array", "array.docs"] {
+        let original = sandbox.read(file);
+        sandbox.write(file, &[&original[..8], &[original[8] ^ 3], &original[9..]].concat());
+        let culprit = if file.starts_with("corpus") { "has changed" } else { file };
+        sandbox.sufflux("dups array -l 5 --write clean --force").refuses(FAILED, culprit);
+        sandbox.write(file, &original);
+    }
+    sandbox.sufflux("build - -o piped --input-format lines").stdin(b"a\na\n").succeeds();
+    sandbox.sufflux("dups piped -l 1 --write other").refuses(FAILED, "stream");
+    assert_eq!(sandbox.sufflux("dups piped -l 1").succeeds().stdout, "2 3\n");
+}
+
+#[test]
+fn a_reader_that_leaves_early_does_not_stop_the_writing() {
+    let sandbox = Sandbox::with_input(&b"ab\n".repeat(50_000));
+    sandbox.sufflux("build input -o array --input-format lines").succeeds();
+    let piped = ["bash", "-o", "pipefail", "-c", "\"$@\" | head -n 1", "bash"];
+    let outcome =
+        sandbox.sufflux("dups array -l 2 --write clean --drop-empty").wrapped(&piped).succeeds();
+    assert_eq!((&outcome.stdout[..], sandbox.read("clean")), ("3 5\n", b"ab\n".to_vec()));
+}
+
+#[test]
+fn a_huge_document_and_a_huge_group_stay_within_the_memory() {
+    let (long, header) = (texts::dna(4_000_000), "a licence header");
+    let record = |text: &[u8]| [br#"{"text":""#, text, b"\"}\n"].concat();
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "x.jsonl",
+        &[record(&long.repeat(2)), record(header.as_bytes()).repeat(400_000)].concat(),
+    );
+    sandbox.sufflux("build x.jsonl -o array").succeeds();
+    let timed = ["/usr/bin/time", "-o", "peak", "-f", "%M"];
+    let outcome = sandbox
+        .sufflux("dups array -l 16 -m 32M --write clean.zst --drop-empty")
+        .wrapped(&timed)
+        .succeeds();
+    assert!(outcome.stderr.contains(&format!("399,999  {header}")), "{}", outcome.stderr);
+    let kib: u64 = String::from_utf8(sandbox.read("peak")).unwrap().trim().parse().unwrap();
+    assert!(kib * 1024 <= 32 * MIB, "{kib} KiB");
+}
+
+#[cfg(feature = "mpi")]
+#[test]
+fn ranks_find_the_same_in_an_index_of_shards_and_parts() {
+    let (sandbox, text) = (Sandbox::new(), texts::versions(200_000));
+    let lines: Vec<_> = text.split_inclusive(|&byte| byte == b'\n').collect();
+    let (first, second) = lines.split_at(lines.len() / 3);
+    for (name, lines) in [("shard0", first), ("shard1", second), ("whole", &lines)] {
+        sandbox.write(name, &lines.concat());
+    }
+    sandbox.sufflux("build whole -o one --input-format lines").succeeds();
+    let build = "build shard{rank} -o two --input-format lines --parts --sampler auto -m 48M";
+    sandbox.sufflux(build).ranks(2).succeeds();
+    let alone = sandbox.sufflux("dups one -l 50 --write one.clean").succeeds();
+    let together = sandbox.sufflux("dups two -l 50 --write two.clean -m 48M").ranks(3).succeeds();
+    assert!(alone.stdout.lines().count() > 50 && alone.stdout == together.stdout);
+    assert!(sandbox.read("one.clean") == sandbox.read("two.clean"));
+    fs::remove_file(sandbox.path("two").join(&sandbox.list("two")[1])).unwrap();
+    sandbox.sufflux("dups two -l 50 -m 48M").ranks(2).fails(FAILED, "parts");
+}
