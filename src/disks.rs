@@ -22,6 +22,21 @@ pub struct Needs<'a> {
     pub output: Option<(&'a Path, u64)>,
 }
 
+impl Needs<'_> {
+    /// What was `asked` for, or else the usual, wherever the disks have it.
+    pub fn limit(&self, asked: Option<u64>) -> Result<u64> {
+        let Some(asked) = asked else { return Ok(self.usual.max(self.least + self.least / 4)) };
+        if asked >= self.least {
+            return Ok(asked);
+        }
+        let enough = self.enough.div_ceil(MIB);
+        let message = format!(
+            "--max-scratch of {asked} bytes is too small; the least that is sure to do is {enough}MiB"
+        );
+        Err(Error::new(ErrorKind::Scratch, message))
+    }
+}
+
 /// Sets the limit on this rank's scratch in `folders`: what was `asked` for, or else the usual.
 /// Collective.
 pub fn limit_scratch(
@@ -32,33 +47,29 @@ pub fn limit_scratch(
 ) -> Result<()> {
     let used = env.scratch.used();
     let space = used + free_space(env, folders, &needs)?;
-    let (least, enough) = (needs.least, needs.enough.div_ceil(MIB));
-    let message = match asked {
-        Some(asked) if asked < least => {
-            format!(
-                "--max-scratch of {asked} bytes is too small; the least that is sure to do is {enough}MiB"
-            )
-        }
-        _ if space < least => format!(
+    let limit = needs.limit(asked)?;
+    if space < needs.least {
+        let message = format!(
             "{} has {} bytes free for each rank, and the job needs {}MiB more; free some, or name another --scratch",
             folders[0].display(),
             space - used,
             (needs.enough - used).div_ceil(MIB)
-        ),
-        _ => {
-            env.scratch.set_limit(asked.unwrap_or(needs.usual.max(least + least / 4)).min(space));
-            return Ok(());
-        }
-    };
-    Err(Error::new(ErrorKind::Scratch, message))
+        );
+        return Err(Error::new(ErrorKind::Scratch, message));
+    }
+    env.scratch.set_limit(limit.min(space));
+    Ok(())
 }
 
 /// This rank's share of what is free in the folders, once the output has its own.
 fn free_space(env: &Env, folders: &[PathBuf], needs: &Needs) -> Result<u64> {
     let disks = folders.iter().map(|folder| Disk::under(folder)).collect::<Result<Vec<_>>>()?;
-    let mine = (host_name(), disks.iter().map(|disk| disk.device).collect::<Vec<_>>());
-    let all = env.comm.all_values(&mine)?;
-    let neighbours: Vec<_> = all.iter().filter(|other| other.0 == mine.0).collect();
+    let host = sufflux_em::checksum(0, host_name().as_bytes()) >> 1;
+    let mine: Vec<_> = disks.iter().map(|disk| disk.device).collect();
+    let parcel = |other: u64| if other == host { mine.clone() } else { Vec::new() };
+    let all =
+        env.comm.exchange(&env.comm.each(host)?.into_iter().map(parcel).collect::<Vec<_>>())?;
+    let neighbours: Vec<_> = all.iter().filter(|devices| !devices.is_empty()).collect();
     let first_here = all.iter().position(|other| *other == mine) == Some(env.comm.rank());
     if first_here && disks.iter().any(|disk| disk.in_memory) {
         let warning = "scratch is on a tmpfs, which is memory; name a disk with --scratch";
@@ -78,7 +89,7 @@ fn free_space(env: &Env, folders: &[PathBuf], needs: &Needs) -> Result<u64> {
     }
     let share = |disk: &Disk| {
         let taken = taken.filter(|taken| taken.0 == disk.device).map_or(0, |taken| taken.1);
-        let devices = neighbours.iter().flat_map(|other| &other.1);
+        let devices = neighbours.iter().copied().flatten();
         let users = devices.filter(|&&device| device == disk.device).count();
         (disk.free - disk.free / 32).saturating_sub(taken) / users as u64
     };

@@ -22,26 +22,35 @@ pub struct Resources {
     pub seed: u64,
 }
 
-/// Sizes that tests change, so that a small text takes the paths of a large one.
+/// What tests change so that a small text takes the paths of a large one, and what experiments
+/// turn off.
 #[derive(Clone, Copy, Debug)]
 pub struct Tuning {
     /// The bytes for buffers, in place of what `Resources::memory` leaves.
     pub buffers: Option<usize>,
     /// A chunk has at most `1 << chunk_bits` symbols.
     pub chunk_bits: usize,
-    /// A position takes at least so many bits in a record.
+    /// A position takes at least so many bits in a record, and a rank one fewer.
     pub label_bits: usize,
+    pub shuffle: bool,
+    pub packing: bool,
+    pub discarding: bool,
 }
 
 impl Default for Tuning {
     fn default() -> Self {
-        #[cfg(feature = "failpoints")]
-        if let Some(bytes) =
-            std::env::var("SUFFLUX_BUFFERS").ok().and_then(|bytes| bytes.parse().ok())
-        {
-            return Self { buffers: Some(bytes), chunk_bits: 9, label_bits: 0 };
+        let variable = |name| std::env::var(name).ok().filter(|_| cfg!(feature = "failpoints"));
+        let buffers = variable("SUFFLUX_BUFFERS").and_then(|bytes| bytes.parse().ok());
+        let with = |part| !variable("SUFFLUX_WITHOUT").is_some_and(|parts| parts.contains(part));
+        let [shuffle, packing, discarding] = ["shuffle", "packing", "discarding"].map(with);
+        Self {
+            buffers,
+            chunk_bits: buffers.map_or(16, |_| 9),
+            label_bits: 0,
+            shuffle,
+            packing,
+            discarding,
         }
-        Self { buffers: None, chunk_bits: 16, label_bits: 0 }
     }
 }
 

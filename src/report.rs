@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use sufflux_em::{Env, Result, journal::Journal, sort::Cursor};
 
-use crate::{dcx::steps::Clock, output::Description};
+use crate::{dcx::{sample::Sample, steps::Clock}, output::Description, text::Text};
 
 /// The journal's entry for the levels' figures.
 pub(crate) const LEVELS: &str = "levels";
@@ -20,6 +20,8 @@ pub struct Report {
     pub io_read_bytes: u64,
     pub io_written_bytes: u64,
     pub network_bytes: u64,
+    pub network_messages: u64,
+    pub busiest: Busiest,
     /// The sum of the ranks' peaks.
     pub peak_scratch_bytes: u64,
     pub self_check: String,
@@ -31,16 +33,31 @@ pub struct Report {
     pub phases: Vec<PhaseReport>,
 }
 
+/// Each figure is the greatest of any rank.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Busiest {
+    /// In all sorts of all levels.
+    pub sorted_records: u64,
+    pub io_bytes: u64,
+    pub network_bytes: u64,
+    pub network_messages: u64,
+}
+
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct LevelReport {
     pub n: u64,
     /// `dc` with its period, `minimizer`, or `memory`.
     pub sampler: String,
-    pub samples: u64,
+    #[serde(default)]
+pub chunk_symbols: u64,
+pub samples: u64,
     /// The samples left after discarding: the next level's n.
     pub kept: u64,
-    /// This and the next three are over both of the level's sorts.
+    /// This and the next four are over both of the level's sorts.
     pub buckets: u64,
+    /// The buckets that did not fit memory, and took a second pass.
+    #[serde(default)]
+    pub split_buckets: u64,
     pub waves: u64,
     /// The bytes of buckets that went to disk.
     pub spilled_bytes: u64,
@@ -50,6 +67,11 @@ pub struct LevelReport {
 }
 
 impl LevelReport {
+    pub(crate) fn sampled(text: &Text, sample: &Sample) -> Self {
+        let (n, chunk_symbols) = (text.n(), text.chunks.size() as u64);
+        Self { n, sampler: sample.describe(), chunk_symbols, samples: sample.count, ..Self::default() }
+    }
+
     pub(crate) fn in_memory(n: u64) -> Self {
         Self {
             n,
@@ -62,7 +84,8 @@ impl LevelReport {
     }
 
     /// Counts the wave that took a sort from one cursor to the next.
-    pub(crate) fn add_wave(&mut self, from: &Cursor, to: &Cursor) {
+    pub(crate) fn add_wave(&mut self, from: &Cursor, to: &Cursor, splits: u64) {
+        self.split_buckets += splits;
         self.waves += to.waves - from.waves;
         self.buckets += to.buckets - from.buckets;
         self.spilled_bytes += to.spilled_bytes - from.spilled_bytes;
@@ -89,7 +112,7 @@ pub(crate) fn gather(
     for (depth, phase) in &phases {
         levels.iter_mut().skip(*depth).take(1).for_each(|level| level.seconds += phase.seconds);
     }
-    let (read, written) = env.scratch.traffic().totals();
+    let ((read, written), sent) = (env.scratch.traffic().totals(), comm.sent());
     Ok(Report {
         n: output.n,
         width: output.width,
@@ -99,7 +122,14 @@ pub(crate) fn gather(
         peak_rss_bytes: comm.max(crate::setup::peak_resident_bytes())?,
         io_read_bytes: comm.sum(read)?,
         io_written_bytes: comm.sum(written)?,
-        network_bytes: comm.sum(comm.sent_bytes())?,
+        network_bytes: comm.sum(sent.bytes)?,
+        network_messages: comm.sum(sent.messages)?,
+        busiest: Busiest {
+            sorted_records: comm.max(clock.sorted.get())?,
+            io_bytes: comm.max(read + written)?,
+            network_bytes: comm.max(sent.bytes)?,
+            network_messages: comm.max(sent.messages)?,
+        },
         peak_scratch_bytes: comm.sum(env.scratch.peak())?,
         self_check: "passed".into(),
         resumed: false,

@@ -19,6 +19,8 @@ use crate::{
 pub const MIB: u64 = 1 << 20;
 /// A thread with less cannot hold a chunk's buffers. Threads that would get less are not started.
 const LEAST_SHARE: u64 = 5 * MIB;
+/// The most heap that lists by rank take for each, such as the splitters between the ranks.
+pub const HEAP_FOR_A_PEER: u64 = 768;
 
 /// The folder that a path's file is in.
 pub fn folder_of(path: &Path) -> &Path {
@@ -38,13 +40,23 @@ pub fn scratch_folders(resources: &Resources, beside: &Path, rank: usize) -> Res
     Ok(folders)
 }
 
-/// The bytes for buffers and the threads, once all else that the process holds is set aside.
-fn divide(resources: &Resources, ranks: usize) -> Result<(usize, usize)> {
-    // Code not yet paged in and small allocations, and for MPI its shared memory and lists of ranks.
+/// The bytes for buffers and the threads, once all else is set aside for a process that holds
+/// `resident` bytes so far.
+pub fn divide(
+    resources: &Resources,
+    tuning: &Tuning,
+    ranks: usize,
+    resident: u64,
+) -> Result<(usize, usize)> {
+    if let Some(bytes) = tuning.buffers {
+        return Ok((bytes, resources.threads));
+    }
+    // Code not yet paged in and small allocations, and for MPI its shared memory.
     let fixed =
-        resident_bytes() + 3 * MIB + if ranks > 1 { 3 * MIB + 512 * ranks as u64 } else { 0 };
-    // A stack, and the contexts of zstd.
-    let each = MIB / 4 + if resources.compress == Compress::None { 0 } else { 3 * MIB / 4 };
+        resident + 3 * MIB + if ranks > 1 { 3 * MIB + HEAP_FOR_A_PEER * ranks as u64 } else { 0 };
+    // A stack, the contexts of zstd, and a post's spans for each rank.
+    let zstd = if resources.compress == Compress::None { 0 } else { 3 * MIB / 4 };
+    let each = MIB / 4 + zstd + 48 * ranks as u64;
     // The links of the buckets, which are more the more memory there is.
     let usable = (resources.memory - resources.memory / 32).saturating_sub(fixed);
     let threads = (usable / (LEAST_SHARE + each)).min(resources.threads as u64);
@@ -68,10 +80,7 @@ pub fn env<'a>(
     state: Option<&Path>,
     folders: &[PathBuf],
 ) -> Result<Env<'a>> {
-    let (bytes, threads) = match tuning.buffers {
-        Some(bytes) => (bytes, resources.threads),
-        None => divide(resources, comm.size())?,
-    };
+    let (bytes, threads) = divide(resources, tuning, comm.size(), resident_bytes())?;
     watch.tell(Event::Detail(&format!("{threads} threads share {} MiB of buffers", bytes >> 20)));
     let scratch =
         Scratch::new(state.map(Into::into), folders.into(), resources.compress, resources.cache);

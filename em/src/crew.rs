@@ -12,7 +12,7 @@ use crate::{
     Budget, Error, ErrorKind, Result, Watch,
     comm::{
         Comm,
-        post::{self, Line},
+        post::{self, Line, Post},
     },
     lock,
     scratch::Scratch,
@@ -93,7 +93,12 @@ impl<'a> Env<'a> {
         body: &(dyn Fn(&Worker) -> Result<T> + Sync),
     ) -> Result<Vec<T>> {
         let (shift, share) = (Shift::default(), self.share());
-        let (office, lines) = post::office(self.threads());
+        let ranks = self.comm.size();
+        // Few ranks never relay, and need not ask each other.
+        let relayed = posting
+            && Post::is_relayed(0, ranks)
+            && Post::is_relayed(self.comm.min(share as u64)? as usize, ranks);
+        let (office, lines) = post::office(self.threads(), relayed);
         let mut workers = Vec::new();
         for (index, line) in lines.into_iter().enumerate() {
             workers.push(Worker {

@@ -14,6 +14,9 @@ use crate::{
     spread::{Emit, NOWHERE, Partition, Spreader},
 };
 
+/// Reading a bucket a few times over is cheaper than writing it again.
+const MOST_REREADS: u64 = 4;
+
 /// The indices of a scatter. All ranks agree on `index_bits`.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Space {
@@ -104,15 +107,27 @@ impl Scatter {
         packed + packed / 32 + (count * width as u64 / extent + 64 * open) * 128
     }
 
-    /// A scatter in the files of the journal entry `name`. Buckets get no more than `window`
-    /// indices, as far as a sender has buffers for them.
-    pub fn create(env: &Env, name: &str, width: usize, space: Space, window: u64) -> Result<Self> {
-        let (share, threads) = (env.share(), env.threads());
+    /// A bucket has `1 << shift` indices: no more than `window`, as far as a sender has buffers.
+    fn shift(share: usize, space: Space, window: u64) -> usize {
         let fan_out = |extent| Self::fan_out(share, extent);
         let shift_for = |buckets: u64| space.len.div_ceil(buckets).next_power_of_two().ilog2();
         // Small windows stay in the cache, but large extents matter more.
         let shift = shift_for(fan_out(2048).min(256)).min(window.max(1).ilog2());
-        let shift = (shift.max(shift_for(fan_out(512))) as usize).max(space.unit_bits);
+        (shift.max(shift_for(fan_out(512))) as usize).max(space.unit_bits)
+    }
+
+    /// The bytes of I/O for a record whose words after the address have so many bits.
+    pub fn io_bytes(share: usize, space: Space, window: u64, value_bits: usize) -> f64 {
+        let shift = Self::shift(share, space, window);
+        let windows = 1u64 << shift.saturating_sub(window.max(1).ilog2() as usize);
+        (shift + value_bits) as f64 / 8.0
+            * if windows > MOST_REREADS { 4.0 } else { 1.0 + windows as f64 }
+    }
+
+    /// A scatter in the files of the journal entry `name`, for windows of up to `window` indices.
+    pub fn create(env: &Env, name: &str, width: usize, space: Space, window: u64) -> Result<Self> {
+        let (share, threads) = (env.share(), env.threads());
+        let shift = Self::shift(share, space, window);
         let buckets = space.len.div_ceil(1 << shift) as usize;
         let shape = Shape { width, countdown: 0 };
         let spill = Spill::create(&env.scratch, name, shape, share, threads, buckets)?;
@@ -177,9 +192,9 @@ impl Scatter {
         let start = ranges.start + ((bucket as u64) << ranges.shift);
         let end = self.space.len.min(start + (1 << ranges.shift));
         let windows = (end - start).div_ceil(window);
-        // Reading a bucket a few times over is cheaper than writing it again.
+
         let empty = spill.counts(bucket).0 == 0;
-        if windows > 4
+        if windows > MOST_REREADS
             && !empty
             && let Some((finer, ranges)) = self.split(worker, spill, bucket, start..end, window)?
         {

@@ -7,6 +7,7 @@ import shlex
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from . import BenchError, cgroup
 from .tools import OPEN_MPI_SETTINGS, Tool, Workspace
@@ -35,7 +36,7 @@ class Run:
     peak_scratch_bytes: int
     left_in_scratch: list[str]
     sha256: str
-    stats: object
+    stats: dict[str, Any]
 
 
 def _settle(text: Path, cached: bool) -> None:
@@ -65,14 +66,14 @@ def _measure(tool: Tool, command: list[str], space: Workspace, setup: Setup) -> 
             log,
             lambda pid: allocated(scratch, but=str(out)) + unnamed(scratch, pid),
         )
-    if usage.status != 0 or not out.is_file():
+    if usage.status != 0 or not (out.is_file() or tool.kind == "peer"):
         said = log.read_text(errors="replace")[-2000:]
         raise BenchError(f"no array, status {usage.status}: {shlex.join(command)}\n{said}")
     return usage, 1024 * max(map(int, peaks.read_text().split()))
 
 
 def run(tool: Tool, text: Path, setup: Setup) -> list[Run]:
-    """The build, and then each search for duplicates."""
+    """The build, and then each command that follows it."""
     with tempfile.TemporaryDirectory(prefix="bench-", dir=setup.folder) as root:
         space = Workspace(Path(root))
         space.scratch.mkdir()
@@ -81,9 +82,11 @@ def run(tool: Tool, text: Path, setup: Setup) -> list[Run]:
         def step(kind: str, label: str, command: list[str], result: Path) -> Run:
             _settle(text, cached=setup.cgroup_limit is None)
             usage, peak = _measure(tool, command, space, setup)
-            with result.open("rb") as file:
-                digest = hashlib.file_digest(file, "sha256").hexdigest()
-            stats = json.loads(space.stats.read_text()) if tool.kind == "sufflux" else None
+            digest = ""
+            if result.is_file():
+                with result.open("rb") as file:
+                    digest = hashlib.file_digest(file, "sha256").hexdigest()
+            stats = json.loads(space.stats.read_text()) if tool.kind == "sufflux" else {}
             return Run(
                 text=str(text),
                 n=stats["n"] if stats else text.stat().st_size,
@@ -100,7 +103,6 @@ def run(tool: Tool, text: Path, setup: Setup) -> list[Run]:
             )
 
         runs = [step(tool.kind, tool.label, tool.command(text, setup.memory, space), array)]
-        for length in tool.dups:
-            kind, command = f"dups {length}", tool.dups_command(length, setup.memory, space)
+        for kind, command in tool.follow_ups(text, setup.memory, space).items():
             runs.append(step(kind, f"{tool.label}, then {kind}", command, space.clean))
         return runs

@@ -72,9 +72,13 @@ def _cells(row: Row) -> dict[str, str]:
     }
 
 
-def markdown(rows: list[Row]) -> str:
-    table = [_cells(row) for row in rows]
-    columns = [name for name in table[0] if any(cells[name] for cells in table)]
-    lines = [columns, ["---"] * 2 + ["---:"] * (len(columns) - 2)]
-    lines += [[cells[name] for name in columns] for cells in table]
+def grid(table: list[dict[str, str]]) -> str:
+    """A Markdown table of the columns that are not empty."""
+    columns = list(dict.fromkeys(name for cells in table for name, cell in cells.items() if cell))
+    lines = [columns, ["---"] + ["---:"] * (len(columns) - 1)]
+    lines += [[cells.get(name, "") for name in columns] for cells in table]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def markdown(rows: list[Row]) -> str:
+    return grid([_cells(row) for row in rows])

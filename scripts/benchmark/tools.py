@@ -42,13 +42,15 @@ class Workspace:
 
 @dataclass(frozen=True)
 class Tool:
-    kind: Literal["sufflux", "fSAIS", "libsais"]
+    # A "peer" takes a text alone, and writes nothing.
+    kind: Literal["sufflux", "fSAIS", "libsais", "peer"]
     program: Path
     runs: int
     threads: int = 1
     ranks: int = 1
     flags: tuple[str, ...] = ()
     dups: tuple[int, ...] = ()
+    verify: bool = False
 
     @property
     def label(self) -> str:
@@ -69,7 +71,9 @@ class Tool:
     def command(self, text: Path, memory: int, space: Workspace) -> list[str]:
         out = self.output(space)
         args: list[object]
-        if self.kind == "libsais":
+        if self.kind == "peer":
+            args = [text]
+        elif self.kind == "libsais":
             args = [text, out, self.threads]
         elif self.kind == "fSAIS":
             args = ["-m", memory, "-o", out, text]
@@ -79,7 +83,11 @@ class Tool:
             args += [flag.replace("{dir}", str(space.root)) for flag in self.flags]
         return [str(word) for word in (self.program, *args)]
 
-    def dups_command(self, length: int, memory: int, space: Workspace) -> list[str]:
-        args = ["dups", space.array, "-l", length, "--write", space.clean, "--force", "-q"]
-        args += ["-m", memory, "-t", self.threads, "--scratch", space.scratch]
-        return [str(word) for word in (self.program, *args)]
+    def follow_ups(self, text: Path, memory: int, space: Workspace) -> dict[str, list[str]]:
+        """The commands to run on the finished array, by name."""
+        dups = ["dups", space.array, "--write", space.clean, "--force", "-l"]
+        commands = {f"dups {length}": [*dups, length] for length in self.dups}
+        if self.verify:
+            commands["verify"] = ["verify", text, space.array, *self.flags]
+        rest = ["-q", "-m", memory, "-t", self.threads, "--scratch", space.scratch]
+        return {name: [*map(str, [self.program, *args, *rest])] for name, args in commands.items()}

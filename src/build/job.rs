@@ -19,17 +19,16 @@ use crate::{
         steps::{Clock, Phase, Step},
     },
     disks::{self, Needs},
-    lcp,
     options::{BuildOptions, Tuning},
     output::{
         ArrayOutlet, Columns, Description, Documents, LcpFile, LcpNote, Outputs, Staged,
         infinigram, modified, side_file, way,
     },
-    plan::Planner,
+    plan::{Planner, USUAL_SCRATCH},
     report::{self, Report},
     setup::folder_of,
     text::{
-        self, Survey, Text,
+        self, Alphabet, Survey, Text,
         input::{Input, Portion, Reach},
     },
 };
@@ -125,10 +124,14 @@ impl Job<'_> {
             .chain([&self.outputs.array])
             .try_for_each(|staged| staged.create(env.comm))?;
 
-        let (survey, portions) = &source.read()?;
+        let (mut survey, portions) = source.read()?;
+        if !self.tuning.packing && bytes == 1 {
+            survey.alphabet = Alphabet::new((0..256).collect(), source.encoding());
+        }
+        let (survey, portions) = (&survey, &portions);
         let _vocabulary = survey.lend_for_tokens(env)?;
         let (bits, options) = (survey.alphabet.bits(), self.options);
-        let (planner, width) = self.make_room(survey.n, bits..=bits, 8)?;
+        let (planner, width) = self.make_room(survey.n, bits..=bits, USUAL_SCRATCH)?;
         let dcx = Dcx { env, journal: self.journal, planner: &planner, clock: self.clock };
         let columns = Columns::new(self.outputs, options.format, survey.n, width, bytes);
         let lcp_file = self.lcp_file(width);
@@ -234,24 +237,11 @@ impl Job<'_> {
         let width =
             options.format.width(width, n * options.format.scale(self.source.encoding().bytes))?;
         let share = env.comm.min(env.share() as u64)? as usize;
-        let label_bits = self.tuning.label_bits;
-        let planner = |symbol_bits| Planner {
-            sampler,
-            ranks,
-            share,
-            chunk_bits,
-            label_bits,
-            seed,
-            n,
-            symbol_bits,
-        };
-        let threads = env.comm.max(env.threads() as u64)? as usize;
-        let least = |planner: Planner| {
-            let for_lcp =
-                options.lcp.as_ref().map(|_| lcp::least_scratch(&planner.top(), threads, share));
-            planner.least_scratch().max(for_lcp.unwrap_or(0))
-        };
-        let bounds = || bits.clone().map(planner).map(least);
+        let (threads, tuning) =
+            (env.comm.max(env.threads() as u64)? as usize, Tuning { chunk_bits, ..*self.tuning });
+        let planner =
+            |symbol_bits| Planner { sampler, ranks, threads, share, tuning, seed, n, symbol_bits };
+        let bounds = || bits.clone().map(|bits| planner(bits).least_scratch(options.lcp.is_some()));
         let mine = n.div_ceil(ranks as u64);
         let to_write = |staged: &Staged, each: u64| {
             (mine * each).saturating_sub(staged.bytes() / ranks as u64)

@@ -137,10 +137,10 @@ fn leave(
     // State that led to a wrong array would lead there again.
     let worth_keeping = result.as_ref().is_err_and(|error| error.kind() != ErrorKind::Mismatch);
     let kept = state.kept().filter(|_| worth_keeping).map(|folder| folder.display().to_string());
-    let all = comm.all_values(&(kept.clone(), state.is_open()))?;
-    let place = all.iter().find_map(|(kept, _)| kept.clone());
+    let keeper = comm.each(kept.is_some().into())?.iter().position(|&keeps| keeps == 1);
+    let place = keeper.map(|rank| comm.on_rank(rank, || Ok(kept.clone()))).transpose()?.flatten();
     // Unless every rank has looked, there may be state that the unfinished outputs belong to.
-    let unneeded = place.is_none() && all.iter().all(|(_, open)| *open);
+    let unneeded = comm.min(state.is_open().into())? == 1 && place.is_none();
     failpoint("cleanup");
     let mut tidy = || {
         if unneeded {

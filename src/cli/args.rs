@@ -7,11 +7,12 @@ use clap::{
     builder::{PossibleValuesParser, RangedU64ValueParser, TypedValueParser},
 };
 
-use super::{dups::DupsArgs, queries::Query, size};
+use super::{dups::DupsArgs, plan::PlanArgs, queries::Query, size};
 use crate::{
     InputFormat, OutputFormat,
-    options::{Compress, Sampler},
+    options::{BuildOptions, Compress, Resources, Sampler},
     output::side_file,
+    text::documents::Reading,
 };
 
 pub const DEFAULT_SEED: u64 = 0;
@@ -22,6 +23,7 @@ const SIZES: &str = "SIZE is bytes or has a unit, in any letter case: 64M, 64Mi 
 const EXAMPLES: &str = "Examples:
   sufflux build genomes.fa.gz -o genomes.sa5 --memory 4G
   mpirun -n 64 sufflux build corpus/ -o corpus.sa5 --scratch /nvme
+  sufflux plan --size 10TB --ranks 64 --memory 100G --measure
   sufflux count genomes.sa5 GATTACA
   sufflux locate genomes.sa5 GATTACA --limit 10
   sufflux dups corpus.sa5 --min-length 100 --write clean.jsonl.zst";
@@ -57,6 +59,9 @@ pub enum Job {
     /// Exit with 0 exactly when SA, from any tool, is the suffix array of TEXT
     #[command(after_help = SIZES)]
     Verify(VerifyArgs),
+    /// Print what a build with the same flags would need, without building
+    #[command(after_help = SIZES)]
+    Plan(Box<PlanArgs>),
     /// Print the ranges that repeat other text, `start end` on each line, and write the inputs
     /// without them
     #[command(after_help = SIZES)]
@@ -180,11 +185,35 @@ impl Cli {
 }
 
 impl BuildArgs {
-    pub fn output(&self) -> PathBuf {
-        self.output.clone().unwrap_or_else(|| side_file(&self.inputs[0], "sa5"))
+    pub fn options(&self, resources: Resources) -> BuildOptions {
+        BuildOptions {
+            inputs: self.inputs.clone(),
+            reading: Reading {
+                format: self.input_format,
+                field: self.field.clone(),
+                keep_case: self.keep_case,
+            },
+            output: self.output(),
+            format: self.format,
+            bwt: self.bwt.clone(),
+            lcp: self.lcp.clone(),
+            width: self.width,
+            sampler: self.sampler(),
+            parts: self.parts,
+            force: self.force,
+            checkpoint: self.checkpoint.clone(),
+            restart: self.restart,
+            stats: self.stats.clone(),
+            resources,
+        }
     }
 
-    pub fn sampler(&self) -> Option<Sampler> {
+    fn output(&self) -> PathBuf {
+        let first = self.inputs.first().map_or(Path::new("text"), PathBuf::as_path);
+        self.output.clone().unwrap_or_else(|| side_file(first, "sa5"))
+    }
+
+    fn sampler(&self) -> Option<Sampler> {
         self.cover.map(|period| Sampler::Cover(Some(period))).or(self.sampler)
     }
 

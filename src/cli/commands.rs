@@ -12,10 +12,7 @@ use super::{
     stats,
     world::World,
 };
-use crate::{
-    options::{BuildOptions, Resources, VerifyOptions},
-    text::documents::Reading,
-};
+use crate::options::{Resources, VerifyOptions};
 
 /// Collective.
 pub fn run(cli: &Cli, job: &Job, launcher: &Launcher, world: &World) -> Result<()> {
@@ -28,6 +25,14 @@ pub fn run(cli: &Cli, job: &Job, launcher: &Launcher, world: &World) -> Result<(
     let resolve = |args, seed| resources(args, seed, launcher, world, progress.watch());
     let summary = match job {
         Job::Build(args) => build(args, resolve(&args.resources, args.seed)?, world, &progress),
+        Job::Plan(args) => {
+            return super::plan::run(
+                args,
+                resolve(&args.build.resources, args.build.seed)?,
+                world.comm(),
+                progress.watch(),
+            );
+        }
         Job::Dups(args) => {
             super::dups::run(args, resolve(&args.resources, DEFAULT_SEED)?, world.comm(), &progress)
         }
@@ -46,26 +51,7 @@ fn build(
     progress: &Progress,
 ) -> Result<String> {
     let comm = world.comm();
-    let options = BuildOptions {
-        inputs: args.inputs.clone(),
-        reading: Reading {
-            format: args.input_format,
-            field: args.field.clone(),
-            keep_case: args.keep_case,
-        },
-        output: args.output(),
-        format: args.format,
-        bwt: args.bwt.clone(),
-        lcp: args.lcp.clone(),
-        width: args.width,
-        sampler: args.sampler(),
-        parts: args.parts,
-        force: args.force,
-        checkpoint: args.checkpoint.clone(),
-        restart: args.restart,
-        stats: args.stats.clone(),
-        resources,
-    };
+    let options = args.options(resources);
     if let Some(path) = &options.stats {
         comm.on_root(|| stats::check(path, &options.output))?;
     }

@@ -12,6 +12,7 @@ mod dups;
 mod launcher;
 mod memory;
 mod panics;
+mod plan;
 mod progress;
 mod queries;
 mod signals;

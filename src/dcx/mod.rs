@@ -7,7 +7,7 @@
 pub mod cover;
 pub mod in_memory;
 pub mod minimizer;
-mod names;
+pub mod names;
 pub mod outlet;
 mod plumbing;
 mod ranks;
@@ -16,9 +16,9 @@ mod reduce;
 mod rows;
 mod runs;
 pub mod sample;
-mod scan;
+pub mod scan;
 pub mod steps;
-mod suffixes;
+pub mod suffixes;
 mod ties;
 
 use sufflux_em::{
@@ -59,7 +59,7 @@ impl Dcx<'_> {
     /// Sorts the suffixes of a level's text into the outlet, and deletes the level.
     pub fn sort_suffixes(&self, depth: usize, text: &Text, outlet: &mut dyn Outlet) -> Result<()> {
         let (env, whole_level) = (self.env, &|entry: &str| steps::is_from(entry, depth));
-        if outlet.cursor().row == 0 && self.planner.fits_memory(env, text)? {
+        if outlet.cursor().row == 0 && self.fits_memory(text)? {
             self.begin(depth, Phase::Sort);
             outlet.prepare(env)?;
             in_memory::sort(env, text, &self.stored(depth)?, outlet)?;
@@ -80,7 +80,18 @@ impl Dcx<'_> {
         let order = format.order(source.ties.map(|ties| ties as &dyn Ties));
         let hints = outlet.takes_hints();
         let rows = &|sorted: &Sorted, emit: Emit| rows::emit(sorted, text, format, hints, emit);
-        self.sort(depth, Sort { source, count: text.n(), order, rows }, outlet, whole_level)
+        self.sort(
+            depth,
+            Sort {
+                source,
+                source_words: Suffixes::words(&level, format),
+                count: text.n(),
+                order,
+                rows,
+            },
+            outlet,
+            whole_level,
+        )
     }
 
     /// Chooses the sample: minimizers if they turn out sparse enough, and else a cover.
@@ -89,10 +100,18 @@ impl Dcx<'_> {
         if let Some(sample) = self.journal.get(entry)? {
             return Ok(sample);
         }
-        let mut sample = Sample::of_cover(text, self.planner.cover(text));
+        let mut sample = self.planner.tuned(Sample::of_cover(text, self.planner.cover(text)));
         if let Some(minimizer) = self.planner.minimizer(text) {
             let tried = self.minimizers(depth, text, minimizer)?;
-            sample = if self.planner.accepts(self.env, text, &tried)? { tried } else { sample };
+            sample = if self.planner.accepts(
+                text,
+                &tried,
+                self.env.comm.min(self.env.scratch.room())?,
+            ) {
+                tried
+            } else {
+                sample
+            };
         }
         self.report_sample(depth, text, &sample)?;
         let unused = |entry: &str| sample.cover().is_some() && entry == Step::Marks.at(depth);
@@ -104,6 +123,7 @@ impl Dcx<'_> {
         self.journal.step(self.env, entry, &[], || {
             self.begin(depth, Phase::Sample);
             Sample::of_minimizers(self.env, text, &self.stored(depth)?, minimizer, entry)
+                .map(|sample| self.planner.tuned(sample))
         })
     }
 
@@ -121,7 +141,13 @@ impl Dcx<'_> {
                 &|sorted: &Sorted, emit: Emit| names::name(sorted, &order, format.label, emit);
             self.sort(
                 depth,
-                Sort { source, count: sample.count, order, rows },
+                Sort {
+                    source,
+                    source_words: Samples::words(&level, format),
+                    count: sample.count,
+                    order,
+                    rows,
+                },
                 &mut named,
                 &|_| false,
             )?;

@@ -178,6 +178,7 @@ struct Lanes {
     count: usize,
     /// The lane of the chunk's first sample.
     first: usize,
+    keeps_all: bool,
 }
 
 impl Lanes {
@@ -185,7 +186,7 @@ impl Lanes {
         let start = text.chunks.span(text.chunks.at(rank, slot)).start;
         let (count, before) =
             (sample.lanes(), sample.cover().map_or(0, |cover| cover.before(start)));
-        Self { count, first: (before % count as u64) as usize }
+        Self { count, first: (before % count as u64) as usize, keeps_all: sample.keeps_all }
     }
 
     /// Shows each of a lane's samples, among `len`: its index, its name and whether it is kept.
@@ -202,7 +203,7 @@ impl Lanes {
             let value = value(index);
             let unique = value & 1 == 1;
             visit(index, value >> 1, !(unique & after_unique));
-            (index, after_unique) = (index + self.count, unique);
+            (index, after_unique) = (index + self.count, unique & !self.keeps_all);
         }
     }
 }

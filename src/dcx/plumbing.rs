@@ -22,12 +22,20 @@ use crate::{
 /// Records to sort, and how a sorted bucket becomes rows.
 pub(super) struct Sort<'a> {
     pub source: &'a dyn Source,
+    /// The words that a worker needs to scan it.
+    pub source_words: usize,
     pub count: u64,
     pub order: Order<'a>,
     pub rows: &'a (dyn Fn(&Sorted, Emit) -> Result<()> + Sync),
 }
 
 impl Dcx<'_> {
+    /// Whether a level is sorted in rank 0's memory. Collective.
+    pub(super) fn fits_memory(&self, text: &Text) -> Result<bool> {
+        let fits = self.planner.fits_memory(text, self.env.budget.free(), self.env.threads());
+        Ok(self.env.comm.each(fits.into())?[0] == 1)
+    }
+
     /// A level's chunks. A step holds them only while it runs, so deep recursion needs few files.
     pub(super) fn stored(&self, depth: usize) -> Result<Shelf> {
         Shelf::open(&self.env.scratch, &Step::Text.at(depth))
@@ -55,20 +63,16 @@ impl Dcx<'_> {
         outlet: &mut dyn Outlet,
         consumed: &dyn Fn(&str) -> bool,
     ) -> Result<()> {
-        let (env, Sort { source, count, order, rows }) = (self.env, sort);
+        let (env, Sort { source, source_words, count, order, rows }) = (self.env, sort);
         let mut cursor = outlet.cursor();
         outlet.prepare(env)?;
         env.watch.expect(count / env.comm.size() as u64);
         env.watch.advance(cursor.row / env.comm.size() as u64);
+        let sink = (outlet.stream_words(env.share()), outlet.bytes_to_come());
         let job = Job {
             source,
             order,
-            count,
-            // Packing saves at least what a bucket's keys and an extent's labels share.
-            record_bytes: order.shape.width as f64 * 8.0 - 2.0,
-            min_waves: self.planner.min_waves(count),
-            sink_words: outlet.stream_words(env.share()),
-            sink_bytes: outlet.bytes_to_come(),
+            demand: self.planner.demand(count, order.shape.width, source_words, sink),
         };
         let mut sorter = Sorter::new(env, job, cursor.clone())?;
         while let Some(wave) = sorter.next_wave()? {
@@ -78,7 +82,9 @@ impl Dcx<'_> {
                     rows(sorted, &mut |pairs| stream.push(pairs))
                 })
             })?;
-            self.report(depth, |level| level.add_wave(&cursor, &wave.next))?;
+            self.clock.sorted.update(|sorted| sorted + wave.rows().count() as u64);
+            let splits = env.comm.sum(wave.splits.into_inner())?;
+            self.report(depth, |level| level.add_wave(&cursor, &wave.next, splits))?;
             cursor = wave.next;
             self.journal.note(
                 PROGRESS,
@@ -109,7 +115,7 @@ impl Dcx<'_> {
         let detail = format!("level {depth}: {n} symbols, {samples} samples by {sampler}");
         self.env.watch.tell(Event::Detail(&detail));
         self.report(depth, |level| {
-            *level = LevelReport { n, sampler, samples, ..Default::default() }
+            *level = LevelReport::sampled(text, sample)
         })
     }
 }

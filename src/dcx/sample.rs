@@ -19,12 +19,20 @@ pub struct Sample {
     pub count: u64,
     /// The most that any chunk owns.
     pub most: usize,
+    /// The least bits of a rank, and whether nothing is discarded. Only a `Tuning` sets these.
+    #[serde(default)]
+    pub least_bits: usize,
+    #[serde(default)]
+    pub keeps_all: bool,
 }
 
 impl Sample {
+    pub fn new(scheme: Scheme, count: u64, most: usize) -> Self {
+        Self { scheme, count, most, least_bits: 0, keeps_all: false }
+    }
     pub fn of_cover(text: &Text, cover: Cover) -> Self {
         let most = cover.before(text.chunks.size() as u64) as usize + cover.members.len();
-        Self { scheme: Scheme::Cover(cover.period), count: cover.before(text.n()), most }
+        Self::new(Scheme::Cover(cover.period), cover.before(text.n()), most)
     }
 
     /// Finds the minimizers, and keeps each chunk's two bitmaps on the shelves of entry `name`.
@@ -58,7 +66,7 @@ impl Sample {
         })?;
         let count = env.comm.sum(counts.iter().map(|counts| counts.0).sum())?;
         let most = env.comm.max(counts.iter().fold(0, |most, counts| counts.1.max(most)))? as usize;
-        Ok(Self { scheme: Scheme::Minimizer(minimizer), count, most })
+        Ok(Self::new(Scheme::Minimizer(minimizer), count, most))
     }
 
     pub fn cover(&self) -> Option<Cover> {
@@ -85,7 +93,7 @@ impl Sample {
 
     /// Ranks count from 1, and 0 is past the end of the text.
     pub fn rank_bits(&self) -> usize {
-        bits_for(self.count)
+        bits_for(self.count).max(self.least_bits)
     }
 
     /// A sample's address is its chunk's place and its index among the chunk's samples.

@@ -92,14 +92,16 @@ struct SampleScan<'a> {
     batch: Buffer,
 }
 
+impl Samples<'_> {
+    /// The words that a scan reserves.
+    pub fn words(Level { text, sample, .. }: &Level, format: &SampleFormat) -> usize {
+        text.reader_words() + sample::bitmap_words(text) + sample.most + BATCH * format.width
+    }
+}
+
 impl Source for Samples<'_> {
     fn parts(&self) -> u64 {
         self.level.text.chunks.slots(self.level.rank)
-    }
-
-    fn words(&self) -> usize {
-        let Level { text, sample, .. } = self.level;
-        text.reader_words() + sample::bitmap_words(text) + sample.most + BATCH * self.format.width
     }
 
     fn open(&self, budget: &Budget) -> Result<Box<dyn Scan + '_>> {

@@ -1,6 +1,9 @@
 //! The steps of a level, by the names that the journal and a person know them by.
 
-use std::{cell::RefCell, time::Instant};
+use std::{
+    cell::{Cell, RefCell},
+    time::Instant,
+};
 
 use sufflux_em::Env;
 
@@ -98,6 +101,9 @@ impl Phase {
 pub struct Clock {
     /// Whether the job goes on after the array, to its LCP array.
     lcp: bool,
+    /// The records that this rank has sorted.
+    pub sorted: Cell<u64>,
+
     /// With the depth of each.
     done: RefCell<Vec<(usize, PhaseReport)>>,
     /// When the last one began, and the I/O before it.

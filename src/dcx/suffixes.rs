@@ -39,13 +39,16 @@ struct SuffixScan<'a> {
     batch: Buffer,
 }
 
+impl Suffixes<'_> {
+    /// The words that a scan reserves.
+    pub fn words(level: &Level, format: &SuffixFormat) -> usize {
+        level.text.reader_words() + RankReader::words(level) + BATCH * format.width
+    }
+}
+
 impl Source for Suffixes<'_> {
     fn parts(&self) -> u64 {
         self.level.text.chunks.slots(self.level.rank)
-    }
-
-    fn words(&self) -> usize {
-        self.level.text.reader_words() + RankReader::words(&self.level) + BATCH * self.format.width
     }
 
     fn open(&self, budget: &Budget) -> Result<Box<dyn Scan + '_>> {
@@ -268,5 +271,25 @@ impl Maker<'_> {
                 }
             },
         )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn residues_are_exact_across_every_wide_boundary() {
+        for (period, bits) in [3, 7, 13, 21, 31, 39]
+            .into_iter()
+            .flat_map(|period| [31, 32, 40].map(|bits| (period, bits)))
+        {
+            let start = (1 << bits) - BLOCK as u64 / 2;
+            let residues = Residues::new(period, start);
+            assert!(
+                (0..BLOCK as u32)
+                    .all(|at| residues.of(at) == (start + u64::from(at)) % period as u64)
+            );
+        }
     }
 }

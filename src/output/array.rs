@@ -215,7 +215,7 @@ impl<'a> ArrayOutlet<'a> {
 }
 
 /// The words of a column's buffer.
-fn buffer_words(share: usize) -> usize {
+pub fn buffer_words(share: usize) -> usize {
     (share / 32).clamp(2 * BATCH, 1 << 15)
 }
 

@@ -16,7 +16,7 @@ mod staged;
 
 use std::path::{Path, PathBuf};
 
-pub use array::{ArrayOutlet, Columns};
+pub use array::{ArrayOutlet, Columns, buffer_words};
 pub use description::{Description, Documents, LcpNote, modified, relative, way};
 pub use draft::Draft;
 pub use guard::refuse_harm;

@@ -10,9 +10,6 @@ use sufflux_em::{Result, comm::Comm, journal::MANIFEST_FILES};
 
 use crate::{options::BuildOptions, output::relative, setup::folder_of, text::input::expand_rank};
 
-/// A process tells the others of no more states than a node could have held.
-const MOST_TOLD: usize = 1024;
-
 /// The folder in which a rank's job folder lies.
 pub fn base(options: &BuildOptions, rank: usize) -> PathBuf {
     let given = options.checkpoint.as_ref().or(options.resources.scratch.first());
@@ -63,17 +60,26 @@ pub fn adopt(comm: &Comm, options: &BuildOptions) -> Result<Option<PathBuf>> {
     let seen = if own.is_some() { Vec::new() } else { visible(options, ranks) };
     let mut seen: BTreeMap<_, _> =
         seen.into_iter().filter(|(number, folder)| wanted(*number) && has_state(folder)).collect();
-    let told = comm.all_gather(
-        &seen.keys().take(MOST_TOLD).map(|&number| number as u64).collect::<Vec<_>>(),
-    )?;
+    // Processes that see the same states wish for different ones, so that few rounds are needed.
+    let numbers: Vec<_> = seen.keys().map(|&number| number as u64).collect();
+    let view = sufflux_em::checksum(0, bytemuck::cast_slice(&numbers)) >> 1;
+    let place = comm.each(view)?[..rank].iter().filter(|&&other| other == view).count();
 
     // For each number, the process that takes it. Those that see no state take what is left.
     let mut takers: Vec<_> = (0..ranks).map(|number| (!wanted(number)).then_some(number)).collect();
-    let mut left = Vec::new();
-    for process in (0..ranks).filter(|&process| wanted(process)) {
-        match told[process].iter().find(|&&number| takers[number as usize].is_none()) {
-            Some(&number) => takers[number as usize] = Some(process),
-            None => left.push(process),
+    let mut left: BTreeSet<_> = (0..ranks).filter(|&process| wanted(process)).collect();
+    loop {
+        let free: Vec<_> = numbers
+            .iter()
+            .filter(|&&number| left.contains(&rank) && takers[number as usize].is_none())
+            .collect();
+        let wishes =
+            comm.each(free.get(place % free.len().max(1)).map_or(0, |&&number| number + 1))?;
+        if wishes.iter().all(|&wish| wish == 0) {
+            break;
+        }
+        for (process, wish) in wishes.into_iter().enumerate().filter(|&(_, wish)| wish > 0) {
+            left.remove(takers[wish as usize - 1].get_or_insert(process));
         }
     }
     let mut left = left.into_iter();

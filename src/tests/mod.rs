@@ -1,9 +1,12 @@
 //! Whole builds on in-process ranks, with budgets so small that short texts spill and recurse.
 
 mod dups;
+mod heap;
 mod lcp;
 #[path = "../../tests/cli/support/oracle.rs"]
 mod oracle;
+mod scale;
+mod wide;
 
 use std::{fs, path::Path};
 
@@ -18,7 +21,14 @@ use crate::{
     verify::verify_tuned,
 };
 
-const TINY: Tuning = Tuning { buffers: Some(320 << 10), chunk_bits: 9, label_bits: 0 };
+const TINY: Tuning = Tuning {
+    buffers: Some(320 << 10),
+    chunk_bits: 9,
+    label_bits: 0,
+    shuffle: true,
+    packing: true,
+    discarding: true,
+};
 
 fn options(folder: &Path, sampler: Option<Sampler>) -> BuildOptions {
     let scratch = vec![folder.join("scratch")];

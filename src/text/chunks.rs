@@ -20,6 +20,9 @@ pub struct Chunks {
     pub size_bits: usize,
     pub ranks: u64,
     seed: u64,
+    /// Whether each rank holds one stretch of the text instead, to show what the shuffle is worth.
+    #[serde(default)]
+    pub in_order: bool,
 }
 
 impl Chunks {
@@ -28,7 +31,7 @@ impl Chunks {
     pub fn new(n: u64, ranks: usize, largest: usize, seed: u64) -> Self {
         let size = n as f64 / (64.0 * ranks as f64 * (ranks as f64).ln().max(1.0));
         let size_bits = (size as u64).max(1).ilog2().clamp(SMALLEST, largest as u32) as usize;
-        Self { n, size_bits, ranks: ranks as u64, seed }
+        Self { n, size_bits, ranks: ranks as u64, seed, in_order: false }
     }
 
     pub fn size(&self) -> usize {
@@ -53,17 +56,26 @@ impl Chunks {
 
     /// A chunk's owner, and its slot there.
     pub fn place(&self, chunk: u64) -> (usize, u64) {
+        if self.in_order {
+            return ((chunk / self.stripes()) as usize, chunk % self.stripes());
+        }
         let stripe = chunk / self.ranks;
         (((chunk + self.turn(stripe)) % self.ranks) as usize, stripe)
     }
 
     /// The chunk in a rank's slot. In the last stripe it may lie past the end.
     pub fn at(&self, rank: usize, slot: u64) -> u64 {
+        if self.in_order {
+            return rank as u64 * self.stripes() + slot;
+        }
         slot * self.ranks + (rank as u64 + self.ranks - self.turn(slot)) % self.ranks
     }
 
     /// The number of a rank's chunks.
     pub fn slots(&self, rank: usize) -> u64 {
+        if self.in_order {
+            return self.count().saturating_sub(self.at(rank, 0)).min(self.stripes());
+        }
         let last = self.stripes().checked_sub(1);
         last.map_or(0, |last| last + u64::from(self.at(rank, last) < self.count()))
     }
@@ -129,6 +141,22 @@ impl Addresses {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn positions_across_every_wide_boundary_have_their_own_addresses() {
+        for ranks in [1, 2, 6144] {
+            let places = Chunks::new(1 << 47, ranks, 16, 5).places();
+            for position in
+                [31, 32, 40, 47].map(|bits| [(1 << bits) - 1, (1u64 << bits) % (1 << 47)]).concat()
+            {
+                let address = places.of(position);
+                let (owner, index) =
+                    ((address >> places.index_bits) as usize, address % (1 << places.index_bits));
+                assert!(owner < ranks && index < places.space(owner).len);
+                assert_eq!(places.position(owner, index), position);
+            }
+        }
+    }
 
     #[test]
     fn every_chunk_has_one_slot() {

@@ -23,4 +23,4 @@ pub use ingest::{ingest, pack_chunks, send_pieces};
 pub use prefixes::prefixes;
 pub use sliced::Sliced;
 pub use stored::{Chunk, ChunkReader, LEAST_OVERLAP, Text};
-pub use survey::{Survey, survey};
+pub use survey::{Survey, survey, vocabulary_words};

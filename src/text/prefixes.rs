@@ -18,6 +18,19 @@ pub fn prefixes(
 ) -> Result<()> {
     let (comm, lanes, mut row) = (env.comm, next.len(), next.clone());
     let (each, slots) = (1024u64.div_ceil(chunks.ranks), chunks.slots(comm.rank()));
+    if chunks.in_order {
+        let add = |sums: &mut [u64], row: &[u64]| {
+            sums.iter_mut().zip(row).for_each(|(sum, &value)| *sum = combine(*sum, value))
+        };
+        let mut total = vec![0; lanes];
+        (0..slots)
+            .try_for_each(|slot| values.get(slot, &mut row).map(|row| add(&mut total, row)))?;
+        comm.all_gather(&total)?[..comm.rank()].iter().for_each(|total| add(&mut next, total));
+        return (0..slots).try_for_each(|slot| {
+            results.put(slot, &next)?;
+            values.get(slot, &mut row).map(|row| add(&mut next, row))
+        });
+    }
     for first in (0..chunks.stripes()).step_by((each * chunks.ranks) as usize) {
         env.watch.check()?;
         let mine = first..slots.min(first + each * chunks.ranks);

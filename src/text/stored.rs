@@ -89,7 +89,11 @@ impl<'a> ChunkReader<'a> {
     }
 }
 
-impl Chunk<'_> {
+impl<'a> Chunk<'a> {
+    /// Some of a top-level text that is in no file.
+    pub fn loose(span: Range<u64>, packed: &'a [u64]) -> Self {
+        Self { number: 0, span, packed, segments: &[] }
+    }
     pub fn len(&self) -> usize {
         (self.span.end - self.span.start) as usize
     }

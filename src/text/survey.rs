@@ -27,14 +27,25 @@ pub struct Survey {
 impl Survey {
     /// Makes room on the heap for what a large alphabet takes there. Collective.
     pub fn lend_for_tokens(&self, env: &Env) -> Result<Option<Buffer>> {
-        let (count, most) = (self.alphabet.symbols().len(), most_tokens(env)?);
-        if count > most {
-            return env.comm.on_root(|| Err(too_many_tokens(env, most))).map(|()| None);
-        }
-        let words = count * bytes_per_token(env.threads()) / 8;
-        (count > 1 << 10).then(|| env.budget.lend("the vocabulary", words)).transpose()
+        let (count, free) = (self.alphabet.symbols().len(), env.budget.free());
+        let words = env.comm.agree(vocabulary_words(count, free, env.threads()))?;
+        (words > 0).then(|| env.budget.lend("the vocabulary", words)).transpose()
     }
 }
+
+/// What so many distinct tokens take of a budget of `free` words.
+pub fn vocabulary_words(count: usize, free: usize, threads: usize) -> Result<usize> {
+    match count {
+        _ if count > most_tokens(free, threads) => {
+            Err(too_many_tokens(threads, most_tokens(free, threads)))
+        }
+        ..=FEW_TOKENS => Ok(0),
+        _ => Ok(count * bytes_per_token(threads) / 8),
+    }
+}
+
+/// So many need no room of their own.
+const FEW_TOKENS: usize = 1 << 10;
 
 #[derive(Default, Serialize, Deserialize)]
 struct Findings {
@@ -67,14 +78,13 @@ fn bytes_per_token(threads: usize) -> usize {
     128 + 32 * (threads + 1)
 }
 
-/// The most distinct tokens that leave the threads of every rank their least buffers. Collective.
-fn most_tokens(env: &Env) -> Result<usize> {
-    let spare = (env.budget.free() * 8).saturating_sub(env.threads() * (9 << 18));
-    Ok(env.comm.min((spare / bytes_per_token(env.threads())).max(1 << 10) as u64)? as usize)
+/// The most distinct tokens that leave the threads their least buffers.
+fn most_tokens(free: usize, threads: usize) -> usize {
+    ((free * 8).saturating_sub(threads * (9 << 18)) / bytes_per_token(threads)).max(FEW_TOKENS)
 }
 
-fn too_many_tokens(env: &Env, most: usize) -> Error {
-    let each = bytes_per_token(env.threads());
+fn too_many_tokens(threads: usize, most: usize) -> Error {
+    let each = bytes_per_token(threads);
     let message = format!(
         "the text has more than {most} distinct tokens, which take {each} bytes each; raise --memory, or lower --threads"
     );
@@ -83,7 +93,8 @@ fn too_many_tokens(env: &Env, most: usize) -> Error {
 
 /// Surveys a text of `len` bytes, of which this rank reads `portions`. Collective.
 pub fn survey(env: &Env, portions: &[Portion], len: u64, encoding: Encoding) -> Result<Survey> {
-    let (key, most) = (env.comm.on_root(|| Ok(Key::random()))?, most_tokens(env)?);
+    let key = env.comm.on_root(|| Ok(Key::random()))?;
+    let most = env.comm.min(most_tokens(env.budget.free(), env.threads()) as u64)? as usize;
     env.watch.expect(portions.iter().map(|portion| portion.span.end - portion.span.start).sum());
     // The set of tokens lives on the heap, in place of most of the buffers.
     let lent = (encoding.bytes > 1)
@@ -103,7 +114,7 @@ pub fn survey(env: &Env, portions: &[Portion], len: u64, encoding: Encoding) -> 
     };
     let all = env.comm.reduce(findings.into_iter().fold(mine, merge), merge)?.unwrap_or_default();
     let all: Findings = env.comm.on_root(|| {
-        if all.symbols.len() > most { Err(too_many_tokens(env, most)) } else { Ok(all) }
+        if all.symbols.len() > most { Err(too_many_tokens(env.threads(), most)) } else { Ok(all) }
     })?;
     lent.into_iter().for_each(|lent| env.budget.reclaim(lent));
     let (n, alphabet) = (len / encoding.bytes as u64, Alphabet::new(all.symbols, encoding));

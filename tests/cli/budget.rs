@@ -26,6 +26,14 @@ fn check_limits(ranks: u64, memory: u64, launch: impl Fn(Run<'_>) -> Outcome) ->
     }
 
     let stats = sandbox.json("stats");
+    let plan = format!(
+        "plan input -m {memory} --max-scratch {max_scratch} --ranks {ranks} -t {} --json",
+        stats["threads"]
+    );
+    crate::plan::assert_foretold(
+        &serde_json::from_str(&sandbox.sufflux(&plan).succeeds().stdout).unwrap(),
+        &stats,
+    );
     let figure = |pointer| stats.pointer(pointer).and_then(Value::as_u64).expect(pointer);
     assert_eq!((figure("/n"), figure("/ranks")), (N, ranks));
     assert_eq!(stats["self_check"], "passed");

@@ -77,7 +77,10 @@ fn stopped_lcp_runs_of_version_1_resume_where_they_were() {
         let build = format!("build text -o {folder}/array --width 4 --lcp {folder}/lcp");
         let outcome = sandbox.sufflux(&build).succeeds();
         outcome.assert_ended(0, "resuming");
-        assert!(!outcome.stderr.contains("damaged") && !outcome.stderr.contains("sorting"), "{outcome}");
+        assert!(
+            !outcome.stderr.contains("damaged") && !outcome.stderr.contains("sorting"),
+            "{outcome}"
+        );
         oracle::assert_rows(&sandbox.read(&format!("{folder}/lcp")), &expected, 4, folder);
     }
 }

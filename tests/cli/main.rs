@@ -10,6 +10,7 @@ mod inputs;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod outputs;
+mod plan;
 mod queries;
 mod readers;
 #[cfg(feature = "failpoints")]

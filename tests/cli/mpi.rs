@@ -16,6 +16,22 @@ fn uneven_shards_join_in_rank_order() {
 }
 
 #[test]
+fn sixteen_ranks_exchange_in_two_levels() {
+    let text = texts::versions(400_000);
+    let sandbox = Sandbox::with_input(&text);
+    // With the tests' tiny budget, messages are small enough for records to go through relays too.
+    let build = sandbox.sufflux("build input -o array --lcp lcp --sampler auto -t 1 -m 48M");
+    build.env("SUFFLUX_BUFFERS", "330000").ranks(16).succeeds();
+    sandbox.assert_array("array", &text);
+    oracle::assert_rows(
+        &sandbox.read("lcp"),
+        &oracle::kasai(&text, &oracle::suffix_array(&text)),
+        5,
+        "lcp",
+    );
+}
+
+#[test]
 fn standard_input_and_files_are_joined() {
     let (file, piped) = (texts::sources(), texts::dna(30_000));
     let sandbox = Sandbox::with_input(&file);

@@ -2,11 +2,16 @@
 //!
 //! Every collective opens with the same step, in which each pair of ranks swaps one word. A rank
 //! that has failed can therefore join whichever collective the others have reached, and tell them.
+//! On many ranks, that step and the small exchanges go in two levels ([`groups`]).
 
+mod groups;
 mod local;
 #[cfg(feature = "mpi")]
 mod mpi;
 pub(crate) mod post;
+#[cfg(test)]
+mod tests;
+mod wire;
 
 use std::{
     cell::{Cell, RefCell},
@@ -18,6 +23,13 @@ use serde::{Serialize, de::DeserializeOwned};
 #[cfg(feature = "mpi")]
 pub use self::mpi::MpiSession;
 pub use local::in_process;
+pub use post::Post;
+pub use wire::Sent;
+
+use self::{
+    groups::{Groups, Loads},
+    wire::Wire,
+};
 
 use crate::{Error, ErrorKind, Result};
 
@@ -45,18 +57,18 @@ const FAILED: u64 = 1 << 63;
 
 /// The collectives, over any transport.
 pub struct Comm {
-    transport: Box<dyn Transport>,
+    wire: Wire,
+    groups: Option<Groups>,
     /// This rank's number, and for each number the transport's.
     rank: Cell<usize>,
     order: RefCell<Vec<usize>>,
-    sent: Cell<u64>,
 }
 
 impl Comm {
     pub fn new(transport: impl Transport + 'static) -> Self {
-        let (rank, order) =
-            (transport.rank().into(), RefCell::new((0..transport.size()).collect()));
-        Self { transport: Box::new(transport), rank, order, sent: 0.into() }
+        let wire = Wire::new(transport);
+        let (rank, order) = (wire.process.into(), RefCell::new((0..wire.size).collect()));
+        Self { groups: Groups::of(wire.size, wire.process), wire, rank, order }
     }
 
     /// The world of one process.
@@ -76,7 +88,7 @@ impl Comm {
     /// Gives number `r` to the process that the launcher made rank `order[r]`. All ranks must do
     /// the same, between the same two collectives.
     pub fn renumber(&self, order: Vec<usize>) {
-        let own = order.iter().position(|&process| process == self.transport.rank());
+        let own = order.iter().position(|&process| process == self.wire.process);
         self.rank.set(own.expect("a renumbering is a permutation"));
         self.order.replace(order);
     }
@@ -92,52 +104,94 @@ impl Comm {
         moved
     }
 
-    pub fn size(&self) -> usize {
-        self.transport.size()
+    /// A list by process, as a list by rank.
+    fn by_rank<T: Clone>(&self, list: &[T]) -> Vec<T> {
+        self.order.borrow().iter().map(|&process| list[process].clone()).collect()
     }
 
-    /// The bytes that this rank has sent to others.
-    pub fn sent_bytes(&self) -> u64 {
-        self.sent.get()
+    pub fn size(&self) -> usize {
+        self.wire.size
+    }
+
+    pub fn sent(&self) -> Sent {
+        self.wire.sent.get()
     }
 
     /// Swaps one word, below 2^63, with every rank.
     pub(crate) fn swap(&self, send: &[u64]) -> Result<Vec<u64>> {
-        let words = self.open(send)?;
+        self.swap_through(send, |_| ())
+    }
+
+    /// The same. If this rank is a relay, it may `meddle` with the words that pass through it.
+    fn swap_through(&self, send: &[u64], meddle: impl FnOnce(&mut [u64])) -> Result<Vec<u64>> {
+        let words = self.open(send, meddle)?;
         match words.iter().position(|word| word & FAILED != 0) {
             None => Ok(words),
             Some(culprit) => Err(self.share_error(culprit, words[culprit], &[])),
         }
     }
 
-    fn open(&self, send: &[u64]) -> Result<Vec<u64>> {
-        let mut words = vec![0; self.size()];
-        self.transport.swap(&self.by_process(send), &mut words).map_err(shared)?;
-        self.sent.set(self.sent.get() + 8 * (self.size() as u64 - 1));
-        Ok(self.order.borrow().iter().map(|&process| words[process]).collect())
+    fn open(&self, send: &[u64], meddle: impl FnOnce(&mut [u64])) -> Result<Vec<u64>> {
+        let send = &self.by_process(send);
+        let words = match &self.groups {
+            None => self.wire.swap(send),
+            Some(groups) => groups.swap(&self.wire, send, |words| {
+                if words.iter().all(|word| word & FAILED == 0) {
+                    meddle(words);
+                }
+            }),
+        };
+        Ok(self.by_rank(&words?))
     }
 
-    /// Moves data whose lengths a `swap` has just settled.
-    pub(crate) fn transfer(
+    /// Moves data straight to its ranks, once a `swap` has settled the lengths.
+    fn transfer(
         &self,
         send: &[u64],
         to: &[Range<usize>],
         recv: &mut [u64],
         from: &[Range<usize>],
     ) -> Result<()> {
-        let words = to.iter().map(Range::len).sum::<usize>() - to[self.rank()].len();
-        self.sent.set(self.sent.get() + 8 * words as u64);
-        self.transport
-            .transfer(send, &self.by_process(to), recv, &self.by_process(from))
-            .map_err(shared)
+        self.wire.transfer(send, &self.by_process(to), recv, &self.by_process(from))
+    }
+
+    /// Moves data through relays into the second of two buffers, and returns where each rank's is.
+    /// `relayed` has the lengths of what passes through this rank, and `got` of what ends here.
+    fn relay(
+        &self,
+        groups: &Groups,
+        parcels: &[&[u64]],
+        (relayed, got): (&[u64], &[u64]),
+        [spare, inbox]: [&mut [u64]; 2],
+    ) -> Result<Vec<Range<usize>>> {
+        let (parcels, mut end) = (self.by_process(parcels), 0);
+        for parcel in &parcels {
+            spare[end..end + parcel.len()].copy_from_slice(parcel);
+            end += parcel.len();
+        }
+        let sent = &parcels.into_iter().map(|parcel| parcel.len() as u64).collect::<Vec<_>>();
+        let loads = Loads { sent, relayed, got: &self.by_process(got) };
+        Ok(self.by_rank(&groups.carry(&self.wire, &loads, spare, inbox)?))
+    }
+
+    /// Every rank's words, of known lengths.
+    fn gather(&self, mine: &[u64], lengths: &[u64]) -> Result<Vec<Vec<u64>>> {
+        let mut all = vec![0; lengths.iter().sum::<u64>() as usize];
+        let from = if let Some(groups) = &self.groups {
+            self.by_rank(&groups.gather(&self.wire, mine, &self.by_process(lengths), &mut all)?)
+        } else {
+            let from = spans(lengths.iter().map(|&len| len as usize));
+            self.transfer(mine, &vec![0..mine.len(); self.size()], &mut all, &from)
+                .map(|()| from)?
+        };
+        Ok(from.into_iter().map(|span| all[span].to_vec()).collect())
     }
 
     fn share_error(&self, culprit: usize, word: u64, mine: &[u64]) -> Error {
-        let mut words = vec![0; (word & !FAILED) as usize];
-        let sent = if culprit == self.rank() { mine.len() } else { 0 };
-        let from = spans((0..self.size()).map(|r| if r == culprit { words.len() } else { 0 }));
-        let error = self.transfer(mine, &vec![0..sent; self.size()], &mut words, &from);
-        shared(error.and_then(|()| decode(&words)).unwrap_or_else(|error| error))
+        let mut lengths = vec![0; self.size()];
+        lengths[culprit] = word & !FAILED;
+        let all = self.gather(if culprit == self.rank() { mine } else { &[] }, &lengths);
+        shared(all.and_then(|all| decode(&all[culprit])).unwrap_or_else(|error| error))
     }
 
     /// Makes every rank succeed, or every rank fail with the same error. A rank that has failed
@@ -149,7 +203,7 @@ impl Comm {
             Err(error) => {
                 let origin = format!("rank {} on {}", self.rank(), host_name());
                 let mine = encode(&error.reword(|message| format!("{origin}: {message}")));
-                let words = self.open(&vec![FAILED | mine.len() as u64; self.size()])?;
+                let words = self.open(&vec![FAILED | mine.len() as u64; self.size()], |_| ())?;
                 let culprit = words.iter().position(|word| word & FAILED != 0).unwrap_or(0);
                 Err(self.share_error(culprit, words[culprit], &mine))
             }
@@ -180,12 +234,25 @@ impl Comm {
     /// Sends `parcels[r]` to rank `r`, and returns what each rank sent here. For small messages:
     /// bulk data goes through a `Post`, which has back-pressure.
     pub fn exchange(&self, parcels: &[Vec<u64>]) -> Result<Vec<Vec<u64>>> {
-        self.deliver(&parcels.concat(), &spans(parcels.iter().map(Vec::len)))
+        let (sent, mut relayed) =
+            (parcels.iter().map(|parcel| parcel.len() as u64).collect::<Vec<_>>(), Vec::new());
+        let got = self.swap_through(&sent, |lengths| relayed = lengths.to_vec())?;
+        let total = |lengths: &[u64]| lengths.iter().sum::<u64>() as usize;
+        let mut inbox = vec![0; total(&sent).max(total(&relayed)).max(total(&got))];
+        let from = if let Some(groups) = &self.groups {
+            let parcels: Vec<_> = parcels.iter().map(Vec::as_slice).collect();
+            self.relay(groups, &parcels, (&relayed, &got), [&mut inbox.clone(), &mut inbox])?
+        } else {
+            let [to, from] =
+                [sent, got].map(|lengths| spans(lengths.iter().map(|&len| len as usize)));
+            self.transfer(&parcels.concat(), &to, &mut inbox, &from).map(|()| from)?
+        };
+        Ok(from.into_iter().map(|span| inbox[span].to_vec()).collect())
     }
 
     /// Every rank's words.
     pub fn all_gather(&self, mine: &[u64]) -> Result<Vec<Vec<u64>>> {
-        self.deliver(mine, &vec![0..mine.len(); self.size()])
+        self.gather(mine, &self.each(mine.len() as u64)?)
     }
 
     /// Every rank's value.
@@ -229,14 +296,6 @@ impl Comm {
             }
         }
         Ok((rank == 0).then_some(value))
-    }
-
-    fn deliver(&self, send: &[u64], to: &[Range<usize>]) -> Result<Vec<Vec<u64>>> {
-        let lengths = self.swap(&to.iter().map(|span| span.len() as u64).collect::<Vec<_>>())?;
-        let from = spans(lengths.iter().map(|&len| len as usize));
-        let mut recv = vec![0; from.last().map_or(0, |span| span.end)];
-        self.transfer(send, to, &mut recv, &from)?;
-        Ok(from.into_iter().map(|span| recv[span].to_vec()).collect())
     }
 }
 

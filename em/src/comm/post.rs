@@ -3,6 +3,9 @@
 //! Each worker owns one parcel. It fills a bag while the main thread takes its parcel through a
 //! round: senders say how much they have for each rank, receivers grant what their inbox holds,
 //! and that much moves. So no skew can overrun a rank's memory, or an MPI count.
+//!
+//! Where that would make messages small, records go through relays. A relay trims the offers that
+//! pass through it to what it can hold, and is empty again when the round ends.
 
 use std::{
     ops::Range,
@@ -10,13 +13,15 @@ use std::{
     time::{Duration, Instant},
 };
 
-use super::{Comm, spans};
+use super::{Comm, Groups, spans};
 use crate::{Buffer, Error, ErrorKind, Result, Worker, cpu, spread::Emit};
 
 /// A worker with little to send still joins a round this often, so that others can deliver.
 const PATIENCE: Duration = Duration::from_millis(10);
 /// Set in a round's opening word by a rank that may have more to send.
 const BUSY: u64 = 1 << 62;
+/// A message of fewer words costs more for being one than for its length.
+const USEFUL_WORDS: usize = 1024;
 
 struct Parcel {
     worker: usize,
@@ -26,6 +31,8 @@ struct Parcel {
     unsent: Vec<Range<usize>>,
     inbox: Buffer,
     received: usize,
+    /// As large as the inbox, if records go through relays.
+    spare: Option<Buffer>,
     /// The worker has nothing more to send, and only receives.
     finished: bool,
 }
@@ -34,6 +41,7 @@ struct Parcel {
 pub(crate) struct Line {
     up: Sender<Option<Parcel>>,
     down: Receiver<Parcel>,
+    relayed: bool,
 }
 
 impl Line {
@@ -48,10 +56,11 @@ pub(crate) struct Office {
     down: Vec<Sender<Parcel>>,
 }
 
-pub(crate) fn office(workers: usize) -> (Office, Vec<Line>) {
+pub(crate) fn office(workers: usize, relayed: bool) -> (Office, Vec<Line>) {
     let (sender, up) = channel();
     let (down, receivers): (Vec<_>, Vec<_>) = (0..workers).map(|_| channel()).unzip();
-    let lines = receivers.into_iter().map(|down| Line { up: sender.clone(), down }).collect();
+    let lines =
+        receivers.into_iter().map(|down| Line { up: sender.clone(), down, relayed }).collect();
     (Office { up, down }, lines)
 }
 
@@ -115,21 +124,40 @@ impl Parcel {
     fn round(&mut self, comm: &Comm, busy: bool) -> Result<bool> {
         let flag = if busy { BUSY } else { 0 };
         let offer = |span: &Range<usize>| (span.len() / self.width) as u64 | flag;
-        let offers = comm.swap(&self.unsent.iter().map(offer).collect::<Vec<_>>())?;
+        let (width, room) = (self.width as u64, (self.inbox.len() / self.width) as u64);
+        let counts = |offers: &[u64]| offers.iter().map(|offer| offer & !BUSY).collect::<Vec<_>>();
+        let trim = |offers: &mut [u64]| {
+            let grants =
+                self.spare.iter().flat_map(|_| grant(&counts(offers), room)).collect::<Vec<_>>();
+            offers
+                .iter_mut()
+                .zip(grants)
+                .for_each(|(offer, granted)| *offer = *offer & BUSY | granted);
+        };
+        let offers = comm.swap_through(&self.unsent.iter().map(offer).collect::<Vec<_>>(), trim)?;
         if offers.iter().all(|offer| offer & BUSY == 0) {
             return Ok(false);
         }
-        let offers: Vec<_> = offers.iter().map(|offer| offer & !BUSY).collect();
-        let grants = grant(&offers, (self.inbox.len() / self.width) as u64);
-        let take = |(span, granted): (&mut Range<usize>, u64)| {
-            let start = span.start;
-            span.start += granted as usize * self.width;
-            start..span.start
+        // From here on, the lengths count words.
+        let got: Vec<_> =
+            grant(&counts(&offers), room).iter().map(|granted| granted * width).collect();
+        self.received = got.iter().sum::<u64>() as usize;
+        let mut take = |granted: Vec<u64>| {
+            let next = |(span, granted): (&mut Range<usize>, u64)| {
+                span.start += granted as usize;
+                span.start - granted as usize..span.start
+            };
+            self.unsent.iter_mut().zip(granted).map(next).collect::<Vec<_>>()
         };
-        let to: Vec<_> = self.unsent.iter_mut().zip(comm.swap(&grants)?).map(take).collect();
-        let from = spans(grants.iter().map(|&granted| granted as usize * self.width));
-        self.received = from.last().map_or(0, |span| span.end);
-        comm.transfer(&self.outbox, &to, &mut self.inbox, &from)?;
+        if let Some((groups, spare)) = comm.groups.as_ref().zip(self.spare.as_mut()) {
+            let (granted, relayed) = groups.reply(&comm.wire, &comm.by_process(&got))?;
+            let parcels: Vec<_> =
+                take(comm.by_rank(&granted)).into_iter().map(|span| &self.outbox[span]).collect();
+            comm.relay(groups, &parcels, (&relayed, &got), [spare, &mut self.inbox])?;
+        } else {
+            let from = spans(got.iter().map(|&len| len as usize));
+            comm.transfer(&self.outbox, &take(comm.swap(&got)?), &mut self.inbox, &from)?;
+        }
         Ok(true)
     }
 }
@@ -164,17 +192,26 @@ impl<'a> Post<'a> {
         if ranks == 1 { 0 } else { (share / 12).min((1 << 18) * ranks.ilog2() as usize) }
     }
 
+    /// Whether records go through relays, where the poorest worker of any rank has this share.
+    pub fn is_relayed(share: usize, ranks: usize) -> bool {
+        Groups::of(ranks, 0).is_some() && Self::words(share, ranks) / 4 / ranks < USEFUL_WORDS
+    }
+
     /// There is no post in a world of one rank.
     pub fn open(worker: &'a Worker, width: usize) -> Result<Option<Self>> {
         let Some(line) = &worker.line else { return Ok(None) };
         let budget = &worker.budget;
-        let records = (Self::words(budget.total(), worker.ranks) / (3 * width + 1)).max(2);
+        // Inboxes are a little larger, so that chance seldom makes a parcel take two rounds.
+        let quarters = (8 + 5 * (1 + usize::from(line.relayed))) * width + 2;
+        let records = (4 * Self::words(budget.total(), worker.ranks) / quarters).max(2);
+        let inbox = || budget.reserve("an inbox", (records + records / 4) * width);
         let parcel = Parcel {
             worker: worker.index,
             width,
             outbox: budget.reserve("an outbox", records * width)?,
             unsent: vec![0..0; worker.ranks],
-            inbox: budget.reserve("an inbox", records * width)?,
+            inbox: inbox()?,
+            spare: line.relayed.then(inbox).transpose()?,
             received: 0,
             finished: false,
         };

@@ -329,6 +329,30 @@ mod tests {
     use crate::scratch::Compress;
 
     #[test]
+    fn blocks_cross_every_wide_boundary_of_a_sparse_file() {
+        let folder = tempfile::tempdir().unwrap();
+        let scratch = Scratch::new(None, vec![folder.path().into()], Compress::None, u64::MAX);
+        let spill =
+            Spill::unnamed(&scratch, Shape { width: 2, countdown: 0 }, 1 << 20, 1, u64::MAX)
+                .unwrap();
+        for boundary in [1 << 31, 1 << 32, 1 << 40] {
+            spill.lanes[0].1.store(boundary - UNIT_BYTES, Relaxed);
+            let links = [(); 2].map(|()| spill.store_block(0, vec![boundary; 2 * UNIT]).unwrap());
+            assert_eq!(links[1].offset(), boundary + UNIT_BYTES);
+            let (shelf, mut block) = (
+                crate::scratch::Shelf::create(&scratch, "shelf", boundary / 24 + 1).unwrap(),
+                [0; 2 * UNIT],
+            );
+            for link in links {
+                spill.fetch(link, 0, &mut block).unwrap();
+                assert_eq!(block[1..], [boundary; 2 * UNIT - 1]);
+            }
+            shelf.put(boundary / 24, &block).unwrap();
+            assert_eq!(shelf.get(boundary / 24, &mut [0; 2 * UNIT]).unwrap(), block);
+        }
+    }
+
+    #[test]
     fn writes_are_striped_over_the_folders() {
         let folders = [(); 3].map(|()| tempfile::tempdir().unwrap());
         let paths: Vec<_> = folders.iter().map(|folder| folder.path().to_owned()).collect();

@@ -15,7 +15,7 @@ mod sample;
 mod search;
 mod sizing;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 mod wave;
 
 use std::sync::Mutex;
@@ -25,11 +25,12 @@ use serde::{Deserialize, Serialize};
 use self::{
     classify::{Bounds, Router},
     sample::Sample,
+    sizing::{Means, Store},
     wave::Place,
 };
 pub use self::{
     order::{Order, Prefix, Ties, prefix_mask},
-    sizing::Means,
+    sizing::{Demand, Outline},
     wave::{Sorted, Wave},
 };
 use crate::{
@@ -54,8 +55,7 @@ pub enum Pick<'a> {
 /// One rank's records, in parts that can be made independently.
 pub trait Source: Sync {
     fn parts(&self) -> u64;
-    /// The words that `open` reserves.
-    fn words(&self) -> usize;
+
     fn open(&self, budget: &Budget) -> Result<Box<dyn Scan + '_>>;
 }
 
@@ -89,15 +89,7 @@ impl Cursor {
 pub struct Job<'a> {
     pub source: &'a dyn Source,
     pub order: Order<'a>,
-    /// The records of all ranks.
-    pub count: u64,
-    /// A generous guess at the bytes of a spilled record. One wave says little about the next.
-    pub record_bytes: f64,
-    pub min_waves: u64,
-    /// The words that the consumer takes of a worker's share, besides a post.
-    pub sink_words: usize,
-    /// The scratch that the consumer will yet take on this rank.
-    pub sink_bytes: u64,
+    pub demand: Demand,
 }
 
 pub struct Sorter<'a> {
@@ -122,17 +114,19 @@ struct Guide {
 
 impl<'a> Sorter<'a> {
     pub fn new(env: &'a Env<'a>, job: Job<'a>, cursor: Cursor) -> Result<Self> {
-        let (shape, threads) = (job.order.shape, env.threads());
-        let mine = (job.count - cursor.row).div_ceil(env.comm.size() as u64);
-        let (memory, room) =
-            (env.budget.free() / 2, env.scratch.room().saturating_sub(job.sink_bytes));
-        let all_words = (mine as usize + 1024) * shape.width * 2;
-        let (spill, spare) = if all_words <= memory || room / 8 <= memory as u64 {
-            let buffer = env.budget.reserve("a wave", memory.min(all_words))?;
-            (Spill::in_memory(buffer, shape, env.share()), room)
-        } else {
-            let limit = room - room / 16;
-            (Spill::unnamed(&env.scratch, shape, env.share(), threads, limit)?, room / 16)
+        let (shape, left) = (job.order.shape, job.demand.count - cursor.row);
+        let (store, spare) = job.demand.store(
+            left.div_ceil(env.comm.size() as u64),
+            env.budget.free(),
+            env.scratch.room(),
+        );
+        let spill = match store {
+            Store::Memory(words) => {
+                Spill::in_memory(env.budget.reserve("a wave", words)?, shape, env.share())
+            }
+            Store::Disk(limit) => {
+                Spill::unnamed(&env.scratch, shape, env.share(), env.threads(), limit)?
+            }
         };
         Ok(Self { env, job, cursor, spill, spare, trust: 1.0, draws: 0, guide: None })
     }
@@ -140,7 +134,7 @@ impl<'a> Sorter<'a> {
     /// Distributes the next wave, if rows are left. Collective.
     pub fn next_wave(&mut self) -> Result<Option<Wave<'_>>> {
         let (comm, order) = (self.env.comm, self.job.order);
-        while self.cursor.row < self.job.count {
+        while self.cursor.row < self.job.demand.count {
             let (bounds, router) = self.choose()?;
             self.spill.reset(router.buckets.len());
             let made = comm.each(self.distribute(&bounds, &router)?)?;
@@ -165,8 +159,8 @@ impl<'a> Sorter<'a> {
                 place.row += figures[0];
                 place.group_row = place.row.checked_sub(figures[1]).unwrap_or(place.group_row);
             }
-            if bounds.upper.is_none() != (place.row == self.job.count) {
-                let message = format!("sorted {} records of {}", place.row, self.job.count);
+            if bounds.upper.is_none() != (place.row == self.job.demand.count) {
+                let message = format!("sorted {} records of {}", place.row, self.job.demand.count);
                 return Err(Error::new(ErrorKind::Internal, message));
             }
             let mean = made.iter().sum::<u64>().max(1) as f64 / made.len() as f64;
@@ -189,6 +183,7 @@ impl<'a> Sorter<'a> {
                 places,
                 spare,
                 next,
+                splits: 0.into(),
             }));
         }
         Ok(None)
@@ -199,22 +194,8 @@ impl<'a> Sorter<'a> {
         let (comm, free) = (self.env.comm, self.env.budget.free());
         let free = if self.guide.is_some() { free } else { free - Sample::words(free) };
         let share = comm.min((free / self.env.threads()) as u64)? as usize;
-        Ok(Means {
-            ranks: comm.size(),
-            share,
-            source_words: self.job.source.words(),
-            sink_words: self.job.sink_words,
-            room: (comm.min(self.spill.limit())? as f64 * self.trust) as u64,
-            width: self.job.order.shape.width,
-            record_bytes: self.job.record_bytes,
-        })
-    }
-
-    /// The waves for a range of so many records.
-    fn waves(&self, means: &Means, count: f64) -> u64 {
-        // The allowance keeps a sample's error from adding a last, tiny wave.
-        let least = (count / self.job.count as f64 * self.job.min_waves as f64 - 0.3).ceil();
-        means.waves(count as u64 / means.ranks as u64).max(least as u64)
+        let room = (comm.min(self.spill.limit())? as f64 * self.trust) as u64;
+        Ok(Means { demand: self.job.demand, ranks: comm.size(), share, room })
     }
 
     /// Samples the range from the cursor up to `upper`, which holds about `count` records.
@@ -222,7 +203,7 @@ impl<'a> Sorter<'a> {
         self.guide = None;
         self.draws += 1;
         let means = self.means()?;
-        let waves = self.waves(&means, count);
+        let waves = means.waves(count);
         let buckets = means.buckets(count as u64 / means.ranks as u64 / waves);
         // A rank's part of a wave must vary by less than the room that a wave leaves.
         let wanted = waves as f64 * (buckets as f64 * OVERSAMPLING).max(4096.0);
@@ -256,12 +237,13 @@ impl<'a> Sorter<'a> {
         let (env, ranks) = (self.env, self.env.comm.size() as u64);
         loop {
             let Some(guide) = &self.guide else {
-                self.guide = Some(self.draw(None, (self.job.count - self.cursor.row) as f64)?);
+                self.guide =
+                    Some(self.draw(None, (self.job.demand.count - self.cursor.row) as f64)?);
                 continue;
             };
             let (means, sample) = (self.means()?, &guide.sample);
             let left = sample.len - guide.used;
-            let take = left.div_ceil(self.waves(&means, left as f64 * sample.weight));
+            let take = left.div_ceil(means.waves(left as f64 * sample.weight));
             // With too few records for each wave, a part of the range gets a sample of its own.
             if take < 16 * ranks && left > (8 * take).max(64 * ranks) && sample.weight > 2.0 {
                 let upper = sample.share(env, guide.used + left / 4)?;

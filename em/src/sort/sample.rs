@@ -7,7 +7,12 @@ use super::{
     classify::{Bounds, Router, Splitters},
     in_memory,
 };
-use crate::{Buffer, Env, Result, comm::post::Post, lock, spread::BATCH};
+use crate::{
+    Buffer, Env, Result,
+    comm::post::Post,
+    lock,
+    spread::{self, BATCH, Emit},
+};
 
 pub(super) struct Sample {
     width: usize,
@@ -79,7 +84,8 @@ impl Sample {
             Ok(())
         })?;
         if comm.size() > 1 {
-            heap = redistribute(env, order, &heap, room, seed)?;
+            let spread = redistribute(env, order, lock(&heap).records(), (room, most))?;
+            heap = spread;
         }
 
         let heap = lock(&heap);
@@ -146,25 +152,39 @@ impl Sample {
     }
 }
 
-/// Sends each rank one range of the sample, chosen from a few records of every rank.
+/// The splitters between the ranks' parts of the sample. Rank 0 chooses them from a few records of
+/// every rank, and `most` in all.
+fn choose_cuts(env: &Env, order: Order, records: &[u64], most: usize) -> Result<Vec<u64>> {
+    let (ranks, width) = (env.comm.size(), order.shape.width);
+    let (count, each) = (records.len() / width, (4096 / ranks).max(64).min(most / ranks).max(1));
+    let few = Heap::new(env, if env.comm.rank() == 0 { each * ranks * width } else { 0 })?;
+    let make = |worker: &crate::Worker, emit: Emit| {
+        let indices = (worker.index..each.min(count))
+            .step_by(worker.threads)
+            .map(|at| at * count / each.min(count));
+        indices.into_iter().try_for_each(|index| emit(&records[index * width..][..width]))
+    };
+    spread::gather(env, width, make, |records| lock(&few).add(records))?;
+    let few = lock(&few);
+    let mut indices = env.budget.reserve("a sample's order", few.len / width)?;
+    let sorted = in_memory::sort(&order.total(), few.records(), &mut indices);
+    let cuts = (1..ranks)
+        .filter(|_| sorted.len() > 0)
+        .flat_map(|rank| sorted.get(rank * sorted.len() / ranks));
+    Ok(env.comm.all_gather(&cuts.copied().collect::<Vec<_>>())?.swap_remove(0))
+}
+
+/// Sends each rank one range of the sample, of which it keeps `room` words.
 fn redistribute(
     env: &Env,
     order: Order,
-    drawn: &Mutex<Heap>,
-    room: usize,
-    seed: u64,
+    records: &[u64],
+    (room, most): (usize, usize),
 ) -> Result<Mutex<Heap>> {
-    let (ranks, width, drawn) = (env.comm.size(), order.shape.width, lock(drawn));
-    let records = drawn.records();
-    let (count, mut rng) = (records.len() / width, fastrand::Rng::with_seed(seed));
-    let few = (0..count.min((4096 / ranks).max(8))).map(|_| rng.usize(..count));
-    let few: Vec<u64> = few.flat_map(|index| &records[index * width..][..width]).copied().collect();
-    let all = env.comm.all_gather(&few)?.concat();
-    let mut all: Vec<_> = all.chunks_exact(width).collect();
-    all.sort_unstable_by(|a, b| order.compare(a, b));
-    let cuts = (1..ranks).filter_map(|rank| all.get(rank * all.len() / ranks).copied());
-    let owners = Splitters::new(order, &Bounds::default(), &cuts.collect::<Vec<_>>().concat());
-
+    let (ranks, width) = (env.comm.size(), order.shape.width);
+    let count = records.len() / width;
+    let owners =
+        Splitters::new(order, &Bounds::default(), &choose_cuts(env, order, records, most)?);
     let received = Heap::new(env, room)?;
     env.route(|worker| {
         let Some(mut post) = Post::open(worker, width)? else { return Ok(()) };

@@ -17,10 +17,6 @@ impl Source for Pairs {
         self.0.len().div_ceil(100) as u64
     }
 
-    fn words(&self) -> usize {
-        0
-    }
-
     fn open(&self, _: &Budget) -> Result<Box<dyn Scan + '_>> {
         Ok(Box::new(self))
     }
@@ -42,7 +38,7 @@ impl Scan for &Pairs {
     }
 }
 
-fn on_ranks<T: Send>(
+pub(crate) fn on_ranks<T: Send>(
     ranks: usize,
     bytes: usize,
     room: u64,
@@ -60,6 +56,16 @@ fn on_ranks<T: Send>(
 /// Sorts, checks every row and group against the standard sort, and returns the last cursor
 /// with the number of buckets that were visited.
 fn check(ranks: usize, count: u64, keys: u64, room: u64, guess: f64) -> (Cursor, u64) {
+    check_from(0, (ranks, count, keys), room, guess)
+}
+
+/// The same for a sort that is resumed at the row `start`.
+fn check_from(
+    start: u64,
+    (ranks, count, keys): (usize, u64, u64),
+    room: u64,
+    guess: f64,
+) -> (Cursor, u64) {
     let mut rng = fastrand::Rng::with_seed(count);
     let mut all: Vec<_> = (0..count).map(|serial| [rng.u64(..keys), serial]).collect();
     let (rows, visited) = (Mutex::new(Vec::new()), Mutex::new(0));
@@ -67,17 +73,10 @@ fn check(ranks: usize, count: u64, keys: u64, room: u64, guess: f64) -> (Cursor,
         let source = Pairs(all.iter().skip(env.comm.rank()).step_by(ranks).copied().collect());
         let shape = Shape { width: 2, countdown: 0 };
         let order = Order { shape, key_bits: 128, ties: None, group_bits: 64 };
-        let (sink_words, sink_bytes, min_waves) = (0, 0, 1);
-        let job = Job {
-            source: &source,
-            order,
-            count,
-            record_bytes: guess,
-            min_waves,
-            sink_words,
-            sink_bytes,
-        };
-        let mut sorter = Sorter::new(env, job, Cursor::default()).unwrap();
+        let demand =
+            Demand { count: start + count, width: 2, record_bytes: guess, ..Demand::default() };
+        let cursor = Cursor { row: start, group_row: start, ..Cursor::default() };
+        let mut sorter = Sorter::new(env, Job { source: &source, order, demand }, cursor).unwrap();
         while let Some(wave) = sorter.next_wave().unwrap() {
             let visit = |sorted: &Sorted| {
                 *lock(&visited) += 1;
@@ -96,9 +95,9 @@ fn check(ranks: usize, count: u64, keys: u64, room: u64, guess: f64) -> (Cursor,
     rows.sort_unstable();
     assert_eq!(rows.len(), all.len());
     for (index, (row, record, group_row)) in rows.into_iter().enumerate() {
-        assert_eq!((row, &record[..]), (index as u64, &all[index][..]));
+        assert_eq!((row, &record[..]), (start + index as u64, &all[index][..]));
         let first = all.partition_point(|other| other[0] < record[0]) as u64;
-        assert!(group_row.is_none_or(|row| row == first));
+        assert!(group_row.is_none_or(|row| row == start + first));
     }
     (cursors[0].clone(), visited.into_inner().unwrap())
 }
@@ -116,6 +115,41 @@ fn waves_keep_to_the_room_and_groups_span_them() {
         let (cursor, _) = check(ranks, 120_000, keys, 100_000, 16.0);
         assert!(cursor.waves > 1 && cursor.spilled_bytes > 0, "{cursor:?}");
     }
+}
+
+#[test]
+fn rows_and_groups_cross_every_wide_boundary() {
+    for bits in [31, 32, 40] {
+        let (cursor, _) = check_from((1 << bits) - 30_000, (3, 60_000, 50), 100_000, 16.0);
+        assert!(cursor.row == (1 << bits) + 30_000 && cursor.waves > 1, "{cursor:?}");
+    }
+}
+
+#[test]
+fn a_scatter_reaches_indices_across_every_wide_boundary() {
+    let indices = [31, 32, 40].map(|bits| [(1u64 << bits) - 1, 1 << bits]).concat();
+    on_ranks(2, 256 << 10, u64::MAX, |env| {
+        let space = Space { index_bits: 41, len: (1 << 40) + 1, unit_bits: 4 };
+        let (scatter, found) =
+            (Scatter::create(env, "pairs", 2, space, 1 << 30).unwrap(), Mutex::new(Vec::new()));
+        env.route(|worker| {
+            let (mut sender, other) = (scatter.sender(worker)?, (1 - worker.rank as u64) << 41);
+            indices
+                .iter()
+                .skip(worker.index)
+                .step_by(2)
+                .try_for_each(|&index| sender.push(&[other | index, index]))?;
+            sender.finish()
+        })
+        .unwrap();
+        let visit = |window: &mut crate::scatter::Window| {
+            let start = window.indices.start;
+            window.each(|index, pair| lock(&found).push((start + index as u64, pair[1])))
+        };
+        env.run(|worker| scatter.drain(worker, scatter.window(1 << 30), &mut { visit })).unwrap();
+        lock(&found).sort_unstable();
+        assert!(lock(&found).iter().copied().eq(indices.iter().map(|&index| (index, index))));
+    });
 }
 
 #[test]

@@ -1,5 +1,7 @@
 //! A wave whose records have reached their buckets: sorting those, and handing them out.
 
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
 use super::{
     Cursor, Order,
     classify::{Bounds, Router, Splitters},
@@ -43,6 +45,8 @@ pub struct Wave<'a> {
     pub(super) spare: u64,
     /// Where the sort goes on after this wave.
     pub next: Cursor,
+    /// The buckets that did not fit memory, and took a second pass.
+    pub splits: AtomicU64,
 }
 
 /// A bucket in order.
@@ -116,6 +120,7 @@ impl Wave<'_> {
         let mut reader = SpillReader::open(&worker.budget, task.spill)?;
         let capacity = (worker.budget.free() / (width + 1)).clamp(8, u32::MAX as usize);
         if task.count > capacity {
+            self.splits.fetch_add(1, Relaxed);
             let (splitters, finer) = self.split(worker, task, reader, capacity, spare)?;
             let places = places(&splitters, &finer, task.place);
             let spare = spare.saturating_sub(finer.bytes());

@@ -1,6 +1,12 @@
 //! The choices of a build, and a bound on the scratch that they need.
+//!
+//! `sufflux plan` makes the same choices for a [`profile`] of the text, and adds up what they cost.
 
-use sufflux_em::{Env, Result, bits_for, scatter::Scatter};
+pub mod forecast;
+pub mod profile;
+pub mod rates;
+
+use sufflux_em::{bits_for, scatter::Scatter, sort::Demand};
 
 use crate::{
     dcx::{
@@ -10,9 +16,13 @@ use crate::{
         record::LONGEST_KEY,
         sample::{Sample, Scheme},
     },
-    options::Sampler,
+    lcp,
+    options::{Sampler, Tuning},
     text::{Chunks, Text, pieces},
 };
+
+/// The default limit on scratch, in bytes for each symbol.
+pub const USUAL_SCRATCH: u64 = 8;
 
 pub struct Planner {
     /// `None` also allows the in-memory shortcut at the top level.
@@ -20,9 +30,9 @@ pub struct Planner {
     pub ranks: usize,
     /// The least words that a worker of any rank has.
     pub share: usize,
-    pub chunk_bits: usize,
-    /// The least bits of a position.
-    pub label_bits: usize,
+    /// The most of any rank.
+    pub threads: usize,
+    pub tuning: Tuning,
     pub seed: u64,
     /// The length of the whole text.
     pub n: u64,
@@ -30,31 +40,42 @@ pub struct Planner {
 }
 
 impl Planner {
+    fn chunks(&self, n: u64, seed: u64) -> Chunks {
+        let mut chunks = Chunks::new(n, self.ranks, self.tuning.chunk_bits, seed);
+        chunks.in_order = !self.tuning.shuffle;
+        chunks
+    }
+
+    pub fn tuned(&self, sample: Sample) -> Sample {
+        Sample {
+            least_bits: self.tuning.label_bits.saturating_sub(1),
+            keeps_all: !self.tuning.discarding,
+            ..sample
+        }
+    }
+
     /// The top level's text.
     pub fn top(&self) -> Text {
-        let text = Text::top(
-            Chunks::new(self.n, self.ranks, self.chunk_bits, self.seed),
-            self.symbol_bits,
-        );
-        Text { label_bits: text.label_bits.max(self.label_bits), ..text }
+        let text = Text::top(self.chunks(self.n, self.seed), self.symbol_bits);
+        Text { label_bits: text.label_bits.max(self.tuning.label_bits), ..text }
     }
 
     /// The text of the `kept` names of a sample.
     pub fn reduced(&self, text: &Text, sample: &Sample, kept: u64) -> Text {
-        let chunks = Chunks::new(kept, self.ranks, self.chunk_bits, self.seed ^ kept);
-        let (bits, label_bits) =
-            (bits_for(sample.count.saturating_sub(1)), sample.addresses(text).bits());
+        let chunks = self.chunks(kept, self.seed ^ kept);
+        let (bits, label_bits) = (
+            bits_for(sample.count.saturating_sub(1)).max(sample.least_bits),
+            sample.addresses(text).bits(),
+        );
         Text { chunks, bits, label_bits, reduced: true, segments: 0 }
     }
 
-    /// Whether a level is sorted in rank 0's memory. Collective.
-    pub fn fits_memory(&self, env: &Env, text: &Text) -> Result<bool> {
+    /// Whether a level is sorted in the memory of a rank with `free` words.
+    pub fn fits_memory(&self, text: &Text, free: usize, threads: usize) -> bool {
         // The workers need the rest, to gather the text and to hand out the rows.
-        let free = env.budget.free();
-        let room = free - (free / 4).max(env.threads() * 2 * text.reader_words()).min(free);
+        let room = free - (free / 4).max(threads * 2 * text.reader_words()).min(free);
         let fits = in_memory::words_needed(text).is_some_and(|words| words <= room);
-        let allowed = text.reduced || self.sampler.is_none() || text.n() == 0;
-        Ok(env.comm.each((fits && allowed).into())?[0] == 1)
+        fits && (text.reduced || self.sampler.is_none() || text.n() == 0)
     }
 
     /// The cover that a level takes unless minimizers do better. Small symbols make long keys cheap.
@@ -90,16 +111,29 @@ impl Planner {
     }
 
     /// Whether minimizers that came out this dense are to be used. The recursion must shrink by a
-    /// constant factor, and fit the scratch that is left. Collective.
-    pub fn accepts(&self, env: &Env, text: &Text, sample: &Sample) -> Result<bool> {
+    /// constant factor, and fit the `room` that is left in scratch.
+    pub fn accepts(&self, text: &Text, sample: &Sample, room: u64) -> bool {
         let densest = if self.sampler == Some(Sampler::Minimizer) { 0.7 } else { 0.5 };
         let sparse = sample.count as f64 <= densest * text.n() as f64;
-        Ok(sparse && self.bytes_below(text, sample) <= env.comm.min(env.scratch.room())?)
+        sparse && self.bytes_below(text, sample) <= room
+    }
+
+    /// The sizes of a sort, whose consumer takes so many words of a share and bytes of scratch.
+    pub fn demand(
+        &self,
+        count: u64,
+        width: usize,
+        source_words: usize,
+        (sink_words, sink_bytes): (usize, u64),
+    ) -> Demand {
+        // Packing saves at least what a bucket's keys and an extent's labels share.
+        let (record_bytes, min_waves) = (width as f64 * 8.0 - 2.0, self.min_waves(count));
+        Demand { count, width, record_bytes, min_waves, source_words, sink_words, sink_bytes }
     }
 
     /// Small waves reuse the same few pages of the cache, and a kill loses little. But each costs
     /// a scan, and some syncs that only a long job can afford.
-    pub fn min_waves(&self, records: u64) -> u64 {
+    fn min_waves(&self, records: u64) -> u64 {
         // With small symbols, the last sort is more of the job and a scan is cheaper.
         let waves = match (self.n / self.ranks as u64, self.symbol_bits <= 4) {
             (0x2000_0000.., dna) => {
@@ -115,17 +149,18 @@ impl Planner {
     }
 
     /// The least scratch for each rank with which a build of this text cannot run out.
-    pub fn least_scratch(&self) -> u64 {
+    pub fn least_scratch(&self, with_lcp: bool) -> u64 {
         let text = &self.top();
         let dealing = if self.ranks > 1 { self.pieces_bytes(text, 1) } else { 0 };
-        text.bytes() + dealing.max(self.bytes_with_cover(text)) + (64 << 10)
+        let after = if with_lcp { lcp::least_scratch(text, self.threads, self.share) } else { 0 };
+        after.max(text.bytes() + dealing.max(self.bytes_with_cover(text)) + (64 << 10))
     }
 
     /// The most that a level holds besides its text, with a cover at every level.
     fn bytes_with_cover(&self, text: &Text) -> u64 {
         // The marks of minimizers that were tried stay until the level ends.
         let marks = text.chunks.stripes() * (text.chunks.size() as u64 / 4 + 64);
-        marks + self.bytes_below(text, &Sample::of_cover(text, self.cover(text)))
+        marks + self.bytes_below(text, &self.tuned(Sample::of_cover(text, self.cover(text))))
     }
 
     /// The most that a level holds besides its text and marks, if nothing is discarded.
@@ -141,7 +176,7 @@ impl Planner {
         let runs = text.chunks.stripes() * sample.lanes() as u64;
         let next = reduced.bytes() + runs * 32;
         let next_ranks = {
-            let deeper = Sample::of_cover(&reduced, self.cover(&reduced));
+            let deeper = self.tuned(Sample::of_cover(&reduced, self.cover(&reduced)));
             let marks = reduced.chunks.stripes() * (reduced.chunks.size() as u64 / 4 + 320);
             marks + self.per_rank(&reduced, &deeper) * deeper.rank_bits() as u64 / 8
         };
@@ -153,7 +188,7 @@ impl Planner {
     /// A bound on one rank's samples.
     fn per_rank(&self, text: &Text, sample: &Sample) -> u64 {
         let by_chunk = text.chunks.stripes() * sample.most as u64;
-        if matches!(sample.scheme, Scheme::Cover(_)) || self.ranks == 1 {
+        if matches!(sample.scheme, Scheme::Cover(_)) || self.ranks == 1 || text.chunks.in_order {
             return by_chunk.min(sample.count);
         }
         // Chunks differ, but are dealt at random: six standard deviations above the mean.

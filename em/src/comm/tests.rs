@@ -1,0 +1,78 @@
+//! The collectives, flat and in two levels.
+
+use std::sync::Mutex;
+
+use super::{post::Post, *};
+use crate::{Env, lock, sort::tests::on_ranks};
+
+#[test]
+fn collectives_agree_on_any_number_of_ranks_in_any_order() {
+    for size in [3, 16, 23] {
+        in_process(size, |comm| {
+            comm.renumber((0..size).map(|rank| (rank * 7 + 2) % size).collect());
+            let parcel =
+                |from: usize, to: usize| vec![(from * 100 + to) as u64; (from * to + from) % 4];
+            let each = |make: &dyn Fn(usize) -> Vec<u64>| (0..size).map(make).collect::<Vec<_>>();
+            let me = comm.rank();
+            assert!(comm.each(me as u64).unwrap().into_iter().eq(0..size as u64));
+            assert_eq!(
+                comm.exchange(&each(&|to| parcel(me, to))).unwrap(),
+                each(&|from| parcel(from, me))
+            );
+            assert_eq!(comm.all_gather(&parcel(me, 2)).unwrap(), each(&|from| parcel(from, 2)));
+            let failure = Error::new(ErrorKind::Io, "the disk is full");
+            let error = if me == 2 { comm.agree(Err(failure)) } else { comm.sum(1) }.unwrap_err();
+            assert!(error.to_string().starts_with("rank 2") && error.kind() == ErrorKind::Io);
+        });
+    }
+}
+
+/// Each worker sends the numbers below `count`, and the rank returns those that it got.
+fn post(env: &Env, count: u64, owner: impl Fn(u64) -> u32 + Sync) -> Result<Vec<u64>> {
+    let got = Mutex::new(Vec::new());
+    env.route(|worker| {
+        let mut post = Post::open(worker, 2)?.unwrap();
+        let absorb = &mut |records: &[u64]| {
+            assert!(records.chunks(2).all(|record| record[1] == !record[0]));
+            lock(&got).extend(records.iter().step_by(2));
+            Ok(())
+        };
+        for number in 0..count {
+            if owner(number) == u32::MAX {
+                return Err(Error::new(ErrorKind::Io, "the disk is full"));
+            }
+            post.send(&[number, !number], &[owner(number)], u32::MAX, worker.ranks as u32, absorb)?;
+        }
+        post.finish(absorb)
+    })?;
+    let mut got = got.into_inner().unwrap();
+    got.sort_unstable();
+    Ok(got)
+}
+
+#[test]
+fn relays_deliver_any_skew_within_their_buffers() {
+    const RANKS: u64 = 19;
+    let owners: [fn(u64) -> u32; 3] =
+        [|number| (number % RANKS) as u32, |_| 5, |number| (number / 300) as u32];
+    on_ranks(RANKS as usize, 96 << 10, 0, |env| {
+        for owner in owners {
+            let mine = (0..900).filter(|&number| owner(number) as usize == env.comm.rank());
+            let expected: Vec<_> = mine.flat_map(|number| [number; 2 * RANKS as usize]).collect();
+            assert_eq!(post(env, 900, owner).unwrap(), expected);
+        }
+        let fails = env.comm.rank() == 7;
+        let result = post(env, 900, |number| if fails && number == 500 { u32::MAX } else { 1 });
+        assert!(env.comm.agree(result).unwrap_err().to_string().ends_with("the disk is full"));
+    });
+}
+
+#[test]
+fn two_levels_make_messages_few_and_large() {
+    on_ranks(100, 4 << 20, 0, |env| {
+        post(env, 20_000, |number| (number % 100) as u32).unwrap();
+        // A flat exchange of these outboxes would average under 250 bytes.
+        let sent = env.comm.sent();
+        assert!(sent.bytes / sent.messages > 1000, "{sent:?}");
+    });
+}

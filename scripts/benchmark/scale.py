@@ -1,0 +1,108 @@
+"""Experiments on size: the plan against real builds, the largest build, and a projection."""
+
+import random
+import shutil
+from collections.abc import Iterator
+from dataclasses import replace
+
+from . import BenchError
+from .lab import Lab, io_bytes, plot, publish
+from .run import Setup, run
+from .sizes import MIB
+from .svg import GREY, OURS, Bar
+
+TB = 10**12
+
+
+def plan(lab: Lab) -> None:
+    """Forecasts beside the builds that they foretell."""
+    rows = []
+    for name in ("english", "reads", "genomes", "code"):
+        told = lab.forecast(f"{lab.texts / name} -m 64MiB -t 2 --measure")
+        real = lab.build(lab.tool(), lab.texts / name)
+        pairs = {
+            "I/O": (io_bytes(told) / real.n, real.io_bytes / real.n),
+            "scratch": (told["peak_scratch_bytes"] / real.n, real.peak_scratch_bytes / real.n),
+            "CPU-bound seconds": (told["seconds_by"]["cpu"], real.seconds),
+        }
+        row = {key: f"{a:.1f} for {b:.1f} ({a / b - 1:+.0%})" for key, (a, b) in pairs.items()}
+        rows.append({"text": f"`{name}`"} | row)
+    publish("plan", rows)
+
+
+def passes(lab: Lab) -> None:
+    """A budget so small that buckets take further passes."""
+    text, buffers = lab.start_of("reads", 128 * MIB), 100_000
+    tiny = lab.build(lab.tool(threads=1), text, SUFFLUX_BUFFERS=str(buffers))
+    if tiny.sha256 != lab.build(lab.tool(), text).sha256:
+        raise BenchError("the array depends on the budget")
+    top = tiny.stats["levels"][0]
+    row = {"buffers": f"{buffers:,} bytes", "n/M": f"{tiny.n / buffers:,.0f}"}
+    row |= {key.replace("_", " "): f"{top[key]:,}" for key in ("waves", "buckets", "split_buckets")}
+    row |= {"I/O": f"{tiny.io_bytes / tiny.n:.0f}", "ns": f"{1e9 * tiny.seconds / tiny.n:.0f}"}
+    publish("passes", [row])
+
+
+def _strains(genomes: bytes, length: int) -> Iterator[bytes]:
+    """Copies of some genomes, in each of which one base in 200 is drawn anew."""
+    rng = random.Random(0)
+    while length > 0:
+        copy = bytearray(genomes[:length])
+        for _ in range(len(copy) // 200):
+            copy[int(rng.random() * len(copy))] = b"ACGT"[rng.getrandbits(2)]
+        length -= len(copy)
+        yield bytes(copy)
+
+
+def large(lab: Lab) -> None:
+    """More than 2^32 symbols on two ranks, checked by verify. It needs 45 GB of disk."""
+    n, memory, genomes = 2**32 + 2**24, 256 * MIB, lab.texts / "genomes"
+    if shutil.disk_usage(lab.folder).free < 10.5 * n:
+        raise BenchError(f"{lab.folder} needs 45 GB free")
+    text = lab.text("strains", _strains(genomes.read_bytes(), n))
+    small = lab.tool(threads=1, ranks=2)
+    tool = replace(lab.tool("--max-scratch 8GiB", 1, 2), verify=True)
+    runs = [lab.build(small, genomes, memory)]
+    runs += run(tool, text, Setup(lab.folder, memory, None))
+    runs += [lab.build(small, genomes, memory)]
+    names = ["`genomes`, before", "the large text", "its `verify`", "`genomes`, after"]
+    rows = [
+        {
+            "run": name,
+            "symbols": f"{each.n:,}",
+            "seconds": f"{each.seconds:.0f}",
+            "ns for a symbol": f"{1e9 * each.seconds / each.n:.0f}",
+            "peak MiB": f"{each.peak_rss_bytes / MIB:.0f}",
+            "I/O": f"{each.io_bytes / each.n:.0f}",
+            "scratch": f"{each.peak_scratch_bytes / each.n:.1f}",
+        }
+        for name, each in zip(names, runs, strict=True)
+    ]
+    publish("large", rows)
+
+
+def projection(lab: Lab) -> None:
+    """What the planner expects of clusters, at this machine's rates."""
+    rates = lab.forecast(f"{lab.texts / 'code'} -m 64MiB --measure", ranks=2)["rates"]
+    publish("rates", [{f"{name}, MB/s": f"{rate / 1e6:,.0f}" for name, rate in rates.items()}])
+    node = f"-t 48 -m 96GiB --max-scratch 15TB --cpu-rate {rates['cpu']:.0f}"
+    node += f" --disk-rate 3GB --network-rate {rates['network']:.0f}"
+    rows, bars = [], []
+    for size in (1, 10, 100):
+        for nodes in (8, 32, 128):
+            told, row = lab.plan(f"--size {size}TB --ranks {nodes} {node}"), {"text": f"{size} TB"}
+            row["nodes"] = str(nodes)
+            if isinstance(told, str):
+                least = int(told.split()[-1].removesuffix("MiB")) * MIB
+                rows.append(row | {"least scratch": f"{least / TB:.2f} TB: does not fit"})
+                continue
+            hours = {name: seconds / 3600 for name, seconds in told["seconds_by"].items()}
+            row["least scratch"] = f"{told['least_rank_scratch_bytes'] / TB:.2f} TB"
+            row["I/O"] = f"{io_bytes(told) / told['n']:.0f}"
+            row |= {f"{name}, h": f"{value:.1f}" for name, value in sorted(hours.items())}
+            rows.append(row)
+            most, colour = max(hours.values()), OURS if told["bottleneck"] == "disk" else GREY
+            note = f"{most:.1f} h, by the {told['bottleneck']}"
+            bars.append(Bar(row["text"], f"{nodes} nodes", most, note, colour))
+    publish("projection", rows)
+    plot("projection", "A projection, not a measurement: hours on nodes of 48 cores", bars)

@@ -1,0 +1,131 @@
+//! The boundaries of 2^31, 2^32 and 2^40, as far as they can be crossed without the data. Files
+//! are sparse. `em` does the same for rows, scatters, scratch files and MPI's counts.
+
+use std::{os::unix::fs::FileExt, sync::Mutex};
+
+use sufflux_em::{
+    Env,
+    comm::Comm,
+    scratch::Shelf,
+    sort::{Pick, Source},
+};
+
+use super::*;
+use crate::{
+    Index,
+    dcx::{
+        cover::Cover,
+        record::SampleFormat,
+        sample::Sample,
+        scan::{Level, Samples},
+    },
+    output::{Staged, modified},
+    rows::{Numbers, Rows},
+    setup,
+    text::{Chunks, Sliced, Text},
+};
+
+const BOUNDARIES: [u64; 3] = [1 << 31, 1 << 32, 1 << 40];
+
+fn with_env(body: impl Fn(&Env, &Path)) {
+    let (folder, comm, watch) = (tempfile::tempdir().unwrap(), Comm::solo(), Watch::default());
+    let resources = options(folder.path(), None).resources;
+    let tuning = Tuning { buffers: Some(8 << 20), ..TINY };
+    body(
+        &setup::env(&comm, &watch, &resources, &tuning, None, &[folder.path().into()]).unwrap(),
+        folder.path(),
+    );
+}
+
+#[test]
+fn samples_keep_their_residues_and_addresses() {
+    with_env(|env, _| {
+        let text = &Text::top(Chunks::new((1 << 40) + (1 << 16), 1, 16, 0), 2);
+        let (sample, stored) = (
+            &Sample::of_cover(text, Cover::of(39)),
+            Shelf::create(&env.scratch, "text", text.chunks.count()).unwrap(),
+        );
+        let slots = BOUNDARIES.map(|boundary| [(boundary >> 16) - 1, boundary >> 16]).concat();
+        slots
+            .iter()
+            .for_each(|&slot| stored.put(slot, &vec![0x1B; text.symbol_words(1 << 16)]).unwrap());
+        let (level, format) =
+            (Level { text, sample, depth: 0, rank: 0 }, &SampleFormat::new(text, sample));
+        let source = Samples { level, stored, format, marks: None };
+        for slot in slots {
+            let mut labels = Vec::new();
+            let all = Pick::Between { words: (0, u64::MAX), edges: [None; 2] };
+            let emit = &mut |records: &[u64]| {
+                labels.extend(
+                    records
+                        .chunks(format.width)
+                        .map(|record| !format.label.get(record) & format.label.mask()),
+                );
+                Ok(())
+            };
+            source.open(&env.budget).unwrap().part(slot, all, emit).unwrap();
+            let count = text
+                .chunks
+                .span(slot)
+                .filter(|position| Cover::of(39).members.contains(&((position % 39) as usize)))
+                .count();
+            assert!(
+                labels.into_iter().eq((slot << sample.addresses(text).unit_bits..).take(count))
+            );
+        }
+    });
+}
+
+#[test]
+fn rows_are_written_and_read_back_in_one_file_and_in_parts() {
+    with_env(|env, folder| {
+        // Some straddle a boundary of rows, and some one of bytes.
+        let middles = [BOUNDARIES.map(|boundary| boundary / 6), BOUNDARIES].concat();
+        let mut spans: Vec<_> = middles.into_iter().map(|row| row - 50..row + 50).collect();
+        spans.sort_by_key(|span| span.start);
+        for parts in [false, true] {
+            let (staged, portions) =
+                (Staged::new(&folder.join(parts.to_string()), parts), Mutex::new(Vec::new()));
+            staged.create(env.comm).unwrap();
+            for span in &spans {
+                let slice = staged.slice(&env.scratch, 6 * span.start..6 * span.end).unwrap();
+                slice
+                    .write(6 * span.start, &oracle::encode(&Vec::from_iter(span.clone()), 6))
+                    .unwrap();
+                portions.lock().unwrap().push(staged.portion(slice.finish(env.comm).unwrap().0));
+            }
+            let file =
+                Sliced { path: staged.path, portions: portions.into_inner().unwrap(), len: 0 };
+            let (array, chunks) =
+                (Numbers { file, header: 0, width: 6 }, Chunks::new(1 << 41, 1, 9, 0));
+            let rows = Rows::open(env, array, 1, spans.clone(), &chunks).unwrap();
+            for (block, span) in spans.iter().enumerate() {
+                assert_eq!(
+                    rows.read(block as u64, &mut [0; 130]).unwrap()[..100],
+                    Vec::from_iter(span.clone())
+                );
+            }
+        }
+    });
+}
+
+#[test]
+fn queries_find_positions_on_both_sides() {
+    for boundary in BOUNDARIES {
+        // Zeros, and then "abab". The rows before the last four may all hold position 0.
+        let (folder, n) = (tempfile::tempdir().unwrap(), boundary + 2);
+        let write = |name: &str, offset: u64, bytes: &[u8]| {
+            fs::File::create(folder.path().join(name)).unwrap().write_all_at(bytes, offset).unwrap()
+        };
+        write("text", n - 4, b"abab");
+        write("array", 6 * (n - 4), &oracle::encode(&[n - 2, n - 4, n - 1, n - 3], 6));
+        let description = serde_json::json!({
+            "format_version": 1, "n": n, "width": 6, "symbol": "u8", "text": "text", "parts": false,
+            "text_checksum": "", "text_modified": modified(&folder.path().join("text")),
+        });
+        write("array.json", 0, description.to_string().as_bytes());
+        let index = Index::open(folder.path().join("array")).unwrap();
+        assert_eq!(index.locate(b"ab", None).unwrap(), [boundary - 2, boundary]);
+        assert_eq!(index.count(b"\0").unwrap(), boundary - 2);
+    }
+}

@@ -1,0 +1,110 @@
+//! `plan` foretells a build, and refuses what the build would.
+
+use serde_json::Value;
+
+use crate::support::{FAILED, Sandbox, USAGE, texts};
+
+fn plan(sandbox: &Sandbox, arguments: &str) -> Value {
+    serde_json::from_str(&sandbox.sufflux(&format!("plan {arguments} --json")).succeeds().stdout)
+        .unwrap()
+}
+
+/// Checks a plan against the report of its build.
+#[track_caller]
+pub fn assert_foretold(plan: &Value, stats: &Value) {
+    let figure =
+        |report: &Value, key: &str| report.pointer(key).and_then(Value::as_f64).expect(key);
+    let io = |report| figure(report, "/io_read_bytes") + figure(report, "/io_written_bytes");
+    assert!((0.75..1.25).contains(&(io(plan) / io(stats))), "{plan} {stats}");
+    assert!(
+        figure(plan, "/peak_scratch_bytes") >= figure(stats, "/peak_scratch_bytes"),
+        "{plan} {stats}"
+    );
+    assert!(
+        (figure(plan, "/levels/0/waves") - figure(stats, "/levels/0/waves")).abs() <= 2.0,
+        "{plan} {stats}"
+    );
+    assert!(
+        (figure(plan, "/network_bytes") - figure(stats, "/network_bytes")).abs()
+            <= 0.3 * figure(stats, "/network_bytes"),
+        "{plan} {stats}"
+    );
+    for key in ["/n", "/width", "/ranks", "/levels/0/sampler"] {
+        assert_eq!(plan.pointer(key), stats.pointer(key), "{key}");
+    }
+}
+
+#[test]
+fn a_plan_writes_nothing_and_knows_each_kind_of_input() {
+    let sandbox = Sandbox::with_input(&texts::dna(100_000));
+    sandbox.write("x.fa", b">one\nGATT\nACAN\n");
+    sandbox.write("x.u16", &[1, 0, 2, 0, 1, 0]);
+    sandbox.write("empty", b"");
+    sandbox.write("shard0", b"abc");
+    let before = sandbox.snapshot();
+    let cases = [
+        ("input input", 200_000, 4, true),
+        ("x.fa", 9, 6, true),
+        ("x.u16", 3, 2, true),
+        ("empty", 0, 1, true),
+        ("shard{rank} --ranks 5", 15, 3, false),
+    ];
+    for (inputs, n, alphabet, exact) in cases {
+        let plan = plan(&sandbox, inputs);
+        assert!(
+            plan["n"] == n && plan["alphabet"] == alphabet && plan["n_is_exact"] == exact,
+            "{plan}"
+        );
+        assert_eq!(plan["levels"][0]["sampler"], "memory");
+    }
+    assert_eq!(plan(&sandbox, "input --lcp l --bwt b")["output_bytes"], 1_100_000);
+    assert_eq!(sandbox.snapshot(), before);
+    sandbox.sufflux("plan -").refuses(FAILED, "--size");
+    sandbox.sufflux("plan input --size 5").refuses(USAGE, "--size");
+}
+
+#[test]
+fn the_slowest_rate_is_the_bottleneck() {
+    let sandbox = Sandbox::new();
+    let job = "--size 10TB --alphabet 4 --ranks 6144 -m 2G -t 1";
+    assert!(plan(&sandbox, job)["seconds"].is_null());
+    for slow in ["cpu", "disk", "network"] {
+        let rates = ["cpu", "disk", "network"]
+            .map(|name| format!("--{name}-rate {}", if name == slow { "1MB/s" } else { "1GB" }));
+        let arguments = format!("{job} {}", rates.join(" "));
+        let plan = plan(&sandbox, &arguments);
+        assert!(
+            plan["bottleneck"] == slow && plan["seconds"] == plan["seconds_by"][slow],
+            "{plan}"
+        );
+        assert!(plan["width"] == 6 && plan["output_bytes"] == 60_000_000_000_000u64, "{plan}");
+        let table = sandbox.sufflux(&format!("plan {arguments}")).succeeds().stdout;
+        assert!(table.contains(&format!("the bottleneck is the {slow}")), "{table}");
+    }
+    let measured = plan(&sandbox, "--size 1G --alphabet 4 -m 64M --measure");
+    assert!(
+        ["cpu", "disk"].iter().all(|name| measured["seconds_by"][name].as_f64() > Some(0.0)),
+        "{measured}"
+    );
+    assert_eq!(sandbox.list(""), [""; 0]);
+}
+
+#[test]
+fn a_job_that_cannot_fit_is_refused_with_what_would_do() {
+    let sandbox = Sandbox::new();
+    std::fs::File::create(sandbox.path("huge")).unwrap().set_len(1 << 30).unwrap();
+    let least = |arguments: &str, flag| {
+        let outcome = sandbox.sufflux(arguments).fails(FAILED, flag);
+        outcome.stderr.trim().rsplit(' ').next().unwrap().to_owned()
+    };
+    let memory = least("plan --size 100TB --ranks 6144 -m 8M", "--memory");
+    let job = format!("--size 100TB --ranks 6144 -m {memory}");
+    let scratch = least(&format!("plan {job} --max-scratch 1G"), "--max-scratch");
+    assert!(
+        plan(&sandbox, &format!("{job} --max-scratch {scratch}"))["levels"][0]["split_buckets"]
+            .as_u64()
+            > Some(0)
+    );
+    assert!(least("build huge --max-scratch 1M", "--max-scratch").ends_with("MiB"));
+    sandbox.sufflux("plan --size 1000TB").fails(USAGE, "limit");
+}
