@@ -3,7 +3,11 @@
 use serde::{Deserialize, Serialize};
 use sufflux_em::{Env, Result, journal::Journal, sort::Cursor};
 
-use crate::{dcx::{sample::Sample, steps::Clock}, output::Description, text::Text};
+use crate::{
+    dcx::{sample::Sample, steps::Clock},
+    output::Description,
+    text::Text,
+};
 
 /// The journal's entry for the levels' figures.
 pub(crate) const LEVELS: &str = "levels";
@@ -49,8 +53,8 @@ pub struct LevelReport {
     /// `dc` with its period, `minimizer`, or `memory`.
     pub sampler: String,
     #[serde(default)]
-pub chunk_symbols: u64,
-pub samples: u64,
+    pub chunk_symbols: u64,
+    pub samples: u64,
     /// The samples left after discarding: the next level's n.
     pub kept: u64,
     /// This and the next four are over both of the level's sorts.
@@ -69,7 +73,13 @@ pub samples: u64,
 impl LevelReport {
     pub(crate) fn sampled(text: &Text, sample: &Sample) -> Self {
         let (n, chunk_symbols) = (text.n(), text.chunks.size() as u64);
-        Self { n, sampler: sample.describe(), chunk_symbols, samples: sample.count, ..Self::default() }
+        Self {
+            n,
+            sampler: sample.describe(),
+            chunk_symbols,
+            samples: sample.count,
+            ..Self::default()
+        }
     }
 
     pub(crate) fn in_memory(n: u64) -> Self {

@@ -114,8 +114,6 @@ impl Dcx<'_> {
         let (n, sampler, samples) = (text.n(), sample.describe(), sample.count);
         let detail = format!("level {depth}: {n} symbols, {samples} samples by {sampler}");
         self.env.watch.tell(Event::Detail(&detail));
-        self.report(depth, |level| {
-            *level = LevelReport::sampled(text, sample)
-        })
+        self.report(depth, |level| *level = LevelReport::sampled(text, sample))
     }
 }

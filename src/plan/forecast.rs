@@ -1,7 +1,4 @@
 //! What a build will take. It goes through the levels as `dcx` does, and asks the same planner.
-//!
-//! How much a text repeats cannot be told from a sample, so it assumes the worst: that no name is
-//! unique, and nothing is discarded.
 
 use serde::Serialize;
 use sufflux_em::{Result, bits_for, comm::Post, scatter::Scatter, sort::Demand};
@@ -25,6 +22,10 @@ use crate::{
 
 /// What a process holds before its budget: alone, and with MPI.
 const RESIDENT: [u64; 2] = [6 * setup::MIB, 17 * setup::MIB];
+
+/// How much a text repeats cannot be told from a sample. Discarding keeps from nothing, of noisy
+/// reads, to nearly all, of related genomes, and this share is taken at every level.
+const KEPT: f64 = 0.75;
 
 /// CPU work counts in bytes of sorted records. These are what other things cost in that unit, from
 /// profiles: a symbol for each scan, a scattered value, and a symbol that libsais sorts.
@@ -185,7 +186,8 @@ impl Walk<'_> {
 
         let sample = &self.sample(text, self.limit.saturating_sub(held));
         let (count, level) = (sample.count, &Level { text, sample, depth, rank: 0 });
-        self.levels.push(LevelReport { kept: count, ..LevelReport::sampled(text, sample) });
+        let kept = (KEPT * count as f64) as u64;
+        self.levels.push(LevelReport { kept, ..LevelReport::sampled(text, sample) });
         let (marks, ranks) =
             (sample.cover().map_or(packed(n, 1), |_| 0.0), packed(count, sample.rank_bits()));
         let mine = |bytes: f64| bytes as u64 / planner.ranks as u64;
@@ -197,16 +199,28 @@ impl Walk<'_> {
 
         let format = &SampleFormat::new(text, sample);
         let demand = planner.demand(count, format.width, Samples::words(level, format), to_samples);
-        self.sort(level, demand, held, symbols + marks, format.label.bits.into());
-        self.scatter(text, sample);
+        self.sort(
+            level,
+            demand,
+            held,
+            symbols + marks,
+            [format.key_symbols * text.bits, format.label.bits.into()],
+        );
+        self.scatter(text, sample, count);
         self.file(ranks, 2.0);
-        self.level(&planner.reduced(text, sample, count), held + mine(ranks), to_samples);
-        self.scatter(text, sample);
+        self.level(&planner.reduced(text, sample, kept), held + mine(ranks), to_samples);
+        self.scatter(text, sample, kept);
         self.file(ranks, 0.0);
 
         let format = &SuffixFormat::new(text, sample);
         let demand = planner.demand(n, format.width, Suffixes::words(level, format), sink);
-        self.sort(level, demand, held + mine(ranks), symbols + marks + ranks, text.label_bits);
+        self.sort(
+            level,
+            demand,
+            held + mine(ranks),
+            symbols + marks + ranks,
+            [format.key_symbols * text.bits, text.label_bits],
+        );
     }
 
     fn sample(&self, text: &Text, room: u64) -> Sample {
@@ -227,7 +241,7 @@ impl Walk<'_> {
         demand: Demand,
         held: u64,
         scan: f64,
-        label_bits: usize,
+        [key_bits, label_bits]: [usize; 2],
     ) {
         let planner = self.planner;
         let outline = demand.outline(
@@ -263,10 +277,10 @@ impl Walk<'_> {
         report.spilled_bytes += spilled as u64;
     }
 
-    /// Of a value for each sample.
-    fn scatter(&mut self, text: &Text, sample: &Sample) {
+    /// Of values for so many samples.
+    fn scatter(&mut self, text: &Text, sample: &Sample, count: u64) {
         let (share, space, count) =
-            (self.planner.share, sample.addresses(text).space(0), sample.count as f64);
+            (self.planner.share, sample.addresses(text).space(0), count as f64);
         self.file(
             count * Scatter::io_bytes(share, space, names::window(share), sample.rank_bits()) / 2.0,
             1.0,

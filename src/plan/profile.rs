@@ -7,7 +7,7 @@ use sufflux_em::{Error, ErrorKind, Result, scratch::Traffic};
 use crate::{
     dcx::minimizer::Minimizer,
     text::{
-        Alphabet, Chunk, Encoding,
+        Alphabet, Chunk, Encoding, bits,
         documents::{self, Kind, Reading, Sink},
         input::{Input, Portion, Reach},
     },
@@ -99,22 +99,49 @@ impl Profile {
         sufflux_em::bits_for(self.symbols.saturating_sub(1))
     }
 
+    /// Shows `visit` each block of the sample as a chunk, with the bits of a symbol.
+    fn each_block(&self, mut visit: impl FnMut(&Chunk, usize)) {
+        let alphabet = Alphabet::new(self.counts().into_keys().collect(), self.encoding());
+        let mut packed = vec![0; BLOCK / 2];
+        for block in self.sample.chunks(BLOCK) {
+            alphabet.pack(block, &mut packed);
+            let len = (block.len() / self.symbol_bytes).saturating_sub(1);
+            visit(&Chunk::loose(0..len as u64, &packed), alphabet.bits());
+        }
+    }
+
     /// The share of the sample's positions that are minimizers, if there is a sample.
     pub fn density(&self, minimizer: Minimizer) -> Option<f64> {
-        let alphabet = Alphabet::new(self.counts().into_keys().collect(), self.encoding());
-        let (mut packed, mut bitmaps) =
-            (vec![0; BLOCK / 2], [vec![0; BLOCK / 64 + 1], vec![0; BLOCK / 64 + 1]]);
         let (mut chosen, mut all) = (0, 0);
-        for block in self.sample.chunks(BLOCK) {
-            let len = (block.len() / self.symbol_bytes).saturating_sub(1) as u64;
-            alphabet.pack(block, &mut packed);
-            bitmaps.iter_mut().for_each(|bitmap| bitmap.fill(0));
-            let [moves, samples] = &mut bitmaps;
-            minimizer.mark(&Chunk::loose(0..len, &packed), alphabet.bits(), len, moves, samples);
-            (chosen, all) =
-                (chosen + samples.iter().map(|word| word.count_ones()).sum::<u32>(), all + len);
-        }
+        self.each_block(|chunk, bits| {
+            let (mut moves, mut samples) = ([0; BLOCK / 64 + 1], [0; BLOCK / 64 + 1]);
+            minimizer.mark(chunk, bits, chunk.span.end, &mut moves, &mut samples);
+            chosen += samples.iter().map(|word| word.count_ones()).sum::<u32>();
+            all += chunk.len();
+        });
         (all > 0).then(|| f64::from(chosen) / all as f64)
+    }
+
+    /// How often the first and the second word of a key repeat those of the record before it in
+    /// its bucket. A spill does not store such words.
+    pub fn repeats(&self, buckets: u64) -> [f64; 2] {
+        let mut keys = Vec::new();
+        self.each_block(|chunk, bits| {
+            let key = |at| [0, 64].map(|word| bits::word_at(chunk.packed, at * bits + word));
+            keys.extend((0..chunk.len().min(BLOCK / 8)).map(key));
+        });
+        let mut splitters: Vec<_> =
+            keys.iter().step_by(keys.len() / buckets.min(1 << 13) as usize + 1).collect();
+        splitters.sort_unstable();
+        let (mut lasts, mut counts) = (vec![[0; 2]; splitters.len() + 1], [0; 2]);
+        for key in &keys {
+            let last = std::mem::replace(
+                &mut lasts[splitters.partition_point(|&other| other <= key)],
+                *key,
+            );
+            counts = [0, 1].map(|word| counts[word] + u32::from(last[word] == key[word]));
+        }
+        counts.map(|count| f64::from(count) / keys.len().max(1) as f64)
     }
 }
 

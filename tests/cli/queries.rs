@@ -112,7 +112,8 @@ fn the_worked_pages_work_as_written() {
     for page in [
         include_str!("../../docs/genomes.md"),
         include_str!("../../docs/tokens.md"),
-        include_str!("../../docs/duplicates.md"), include_str!("../../docs/planning.md"),
+        include_str!("../../docs/duplicates.md"),
+        include_str!("../../docs/planning.md"),
     ] {
         let blocks = |kind| {
             page.split("```").filter_map(|block| block.strip_prefix(kind)).collect::<String>()
