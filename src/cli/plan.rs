@@ -146,7 +146,7 @@ fn to_table(plan: &Forecast, rates: Figures) -> String {
     }
     lines.push(format!(
         "\nlevel {:>20}  {:10}{:>6}{:>14}",
-        "symbols, at most", "sampler", "waves", "buckets"
+        "symbols", "sampler", "waves", "buckets"
     ));
     for (depth, level) in plan.levels.iter().enumerate() {
         let [n, buckets] = [level.n, level.buckets].map(|count| HumanCount(count).to_string());

@@ -8,13 +8,13 @@ use sufflux_em::{
     words,
 };
 
-use super::outlet::{self, Outlet};
-use crate::{
-    lcp::hint,
-    text::{
-        ChunkReader, Text, bits,
-        pieces::{self, Run},
-    },
+use super::{
+    hint,
+    outlet::{self, Outlet},
+};
+use crate::text::{
+    ChunkReader, Text, bits,
+    pieces::{self, Run},
 };
 
 /// Workers take this many rows at a time.

@@ -5,6 +5,7 @@
 //! for the top level's suffixes does exactly what is still to be done.
 
 pub mod cover;
+pub mod hint;
 pub mod in_memory;
 pub mod minimizer;
 pub mod names;

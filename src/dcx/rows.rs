@@ -6,8 +6,8 @@ use sufflux_em::{
     spread::{BATCH, Emit},
 };
 
-use super::record::SuffixFormat;
-use crate::{lcp::hint, text::Text};
+use super::{hint, record::SuffixFormat};
+use crate::text::Text;
 
 /// At the top level, emits each suffix's position and the symbol before it, with `hints` if asked.
 /// Below, emits its label

@@ -4,7 +4,8 @@ use sufflux_em::{Env, Result, scratch::Shelf};
 
 use super::marks::Marks;
 use crate::{
-    lcp::{self, Progress, ends, hint},
+    dcx::hint,
+    lcp::{self, Progress, ends},
     rows::{Numbers, Rows, lookup},
     text::{
         bits,
@@ -102,13 +103,9 @@ fn find_hints(env: &Env, rows: &Rows, symbols: &Symbols, min_length: u64) -> Res
         let hash = mixed.wrapping_mul(0xD6E8_FEB8_6659_FD93) >> (64 - HASH_BITS);
         bits::get(spot.chunk, spot.offset, bits) << HASH_BITS | hash
     };
-    let all = |_, chosen: &mut [u8]| {
-        chosen.fill(1);
-        Ok(())
-    };
     env.watch.expect(rows.blocks());
     for blocks in lookup::waves(env, rows, 0..rows.blocks())? {
-        let answers = lookup::lookup(env, (rows, blocks), all, symbols, |spot| {
+        let answers = lookup::lookup(env, (rows, blocks), lookup::all, symbols, |spot| {
             // Position 0 has no symbol before it.
             u64::from(spot.position != 0) << (HASH_BITS as usize + bits) | value(spot)
         })?;

@@ -26,6 +26,7 @@ use crate::{
     disks::{self, Needs},
     lcp,
     options::{DupsOptions, Tuning},
+    plan::USUAL_SCRATCH,
     rows::Rows,
     setup,
     text::{self, Chunks, Text, table::Symbols},
@@ -79,7 +80,7 @@ fn run(
     let needs = Needs {
         least,
         enough: least,
-        usual: 8 * survey.n.div_ceil(comm.size() as u64),
+        usual: USUAL_SCRATCH * survey.n.div_ceil(comm.size() as u64),
         output: None,
     };
     disks::limit_scratch(env, options.resources.max_scratch, &folders, needs)?;

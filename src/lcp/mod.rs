@@ -6,7 +6,7 @@
 //! greatest end up to j ([`ends`]) gives every long length, for its row to look up.
 
 pub mod ends;
-pub mod hint;
+
 mod pairs;
 
 use std::sync::Mutex;
@@ -16,6 +16,7 @@ use sufflux_em::{Env, Result, lock};
 
 use self::{ends::Ends, pairs::Comparer};
 use crate::{
+    dcx::hint,
     rows::{Rows, lookup},
     text::{
         Text,

@@ -2,133 +2,25 @@
 
 use std::ops::Range;
 
-use serde::{Deserialize, Serialize};
 use sufflux_em::{
-    Buffer, Env, Error, Event, Result, Worker, journal::Journal, scratch::Scratch, sort::Cursor,
+    Buffer, Env, Event, Result, Worker, journal::Journal, scratch::Scratch, sort::Cursor,
     spread::BATCH,
 };
 
 use super::{
-    LcpFile, OutputFormat, Outputs, Staged,
-    slice::{Slice, Written},
+    LcpFile,
+    columns::{Column, Columns, ENTRY, Role, Saved},
+    slice::Slice,
 };
 use crate::{
     check::{Stretch, Stretches},
-    dcx::outlet::{Outlet, Stream},
-    lcp::hint,
+    dcx::{
+        hint,
+        outlet::{Outlet, Stream},
+    },
     rows::{Numbers, Rows},
     text::{Checksum, Chunks, Sliced, Survey},
 };
-
-/// The journal's entry.
-const ENTRY: &str = "array";
-
-#[derive(Serialize, Deserialize)]
-struct Saved {
-    cursor: Cursor,
-    /// The check of the rows before the cursor, on rank 0.
-    checked: Stretch,
-    /// The rows that this rank wrote in each wave, and the checksums of their bytes.
-    rows: Vec<Range<u64>>,
-    checksum: Checksum,
-    #[serde(default)]
-    bwt_checksum: Checksum,
-    #[serde(default)]
-    hints_checksum: Checksum,
-}
-
-impl Saved {
-    fn checksum(&mut self, role: Role) -> &mut Checksum {
-        match role {
-            Role::Array => &mut self.checksum,
-            Role::Bwt => &mut self.bwt_checksum,
-            Role::Hints => &mut self.hints_checksum,
-        }
-    }
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Role {
-    Array,
-    Bwt,
-    Hints,
-}
-
-/// A file with something for each row.
-struct Column {
-    role: Role,
-    staged: Staged,
-    header: Vec<u8>,
-    width: usize,
-}
-
-impl Column {
-    fn offset(&self, row: u64) -> u64 {
-        self.header.len() as u64 + row * self.width as u64
-    }
-
-    fn spans(&self, rows: &[Range<u64>]) -> Vec<Range<u64>> {
-        let rows = rows.iter().filter(|rows| !rows.is_empty());
-        rows.map(|rows| self.offset(rows.start)..self.offset(rows.end)).collect()
-    }
-}
-
-/// The array, then the BWT and the hints if they are wanted.
-pub struct Columns(Vec<Column>, OutputFormat);
-
-impl Columns {
-    pub fn new(
-        outputs: &Outputs,
-        format: OutputFormat,
-        n: u64,
-        width: usize,
-        symbol_bytes: usize,
-    ) -> Self {
-        let (staged, header) = (outputs.array.clone(), format.header(n, width));
-        let others = [(Role::Bwt, &outputs.bwt, symbol_bytes), (Role::Hints, &outputs.hints, 1)];
-        let others = others.into_iter().filter_map(|(role, staged, width)| {
-            Some(Column { role, staged: staged.clone()?, header: Vec::new(), width })
-        });
-        Self(
-            [Column { role: Role::Array, staged, header, width }]
-                .into_iter()
-                .chain(others)
-                .collect(),
-            format,
-        )
-    }
-
-    /// Those that get a name.
-    pub fn lasting(mut self) -> Self {
-        self.0.retain(|column| column.role != Role::Hints);
-        self
-    }
-
-    /// What this rank has written to each, by the journal.
-    fn written(&self, journal: &Journal) -> Result<Vec<(&Staged, Written)>> {
-        let Some(mut saved) = journal.get::<Saved>(ENTRY)? else { return Ok(Vec::new()) };
-        let mut written = |column: &Column| Written {
-            spans: column.spans(&saved.rows),
-            checksum: *saved.checksum(column.role),
-        };
-        Ok(self.0.iter().map(|column| (&column.staged, written(column))).collect())
-    }
-
-    /// Fails as damaged unless they are intact. Collective.
-    pub fn insist(&self, env: &Env, journal: &Journal) -> Result<()> {
-        let damaged = || Error::damaged(&self.0[0].staged.temporary, "it is not what was written");
-        self.are_intact(env, journal)?.then_some(()).ok_or_else(damaged)
-    }
-
-    /// Reads back the rows that the journal has, and says whether they are as written. Collective.
-    pub fn are_intact(&self, env: &Env, journal: &Journal) -> Result<bool> {
-        let mut intact = true;
-        for (staged, written) in self.written(journal)? {
-            intact &= written.is_intact(env, &staged.wherever())?;
-        }
-        Ok(env.comm.min(intact.into())? == 1)
-    }
-}
 
 pub struct ArrayOutlet<'a> {
     columns: &'a Columns,
@@ -153,17 +45,7 @@ impl<'a> ArrayOutlet<'a> {
             env.watch.tell(Event::Notice("the unfinished array is damaged; writing it again"));
             journal.forget(env, |entry| entry == ENTRY || LcpFile::follows_array(entry))?;
         }
-        let (cursor, checked, checksum) =
-            (Cursor::default(), Stretch::new(survey, 0), Checksum::default());
-        let fresh = Saved {
-            cursor,
-            checked,
-            rows: Vec::new(),
-            checksum,
-            bwt_checksum: checksum,
-            hints_checksum: checksum,
-        };
-        let saved = journal.get(ENTRY)?.unwrap_or(fresh);
+        let saved = journal.get(ENTRY)?.unwrap_or_else(|| Saved::new(survey));
         for column in &columns.0 {
             column.staged.truncate(env.comm, column.offset(saved.cursor.row))?;
         }

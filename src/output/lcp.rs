@@ -11,7 +11,8 @@ use super::{
     slice::{Slice, Written},
 };
 use crate::{
-    lcp::{self, Hints, ends::Ends, hint},
+    dcx::hint,
+    lcp::{self, Hints, ends::Ends},
     rows::{Rows, lookup},
     text::Checksum,
 };

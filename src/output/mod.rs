@@ -2,6 +2,7 @@
 
 mod array;
 pub mod collection;
+mod columns;
 mod decode;
 mod description;
 mod draft;
@@ -16,7 +17,8 @@ mod staged;
 
 use std::path::{Path, PathBuf};
 
-pub use array::{ArrayOutlet, Columns, buffer_words};
+pub use array::{ArrayOutlet, buffer_words};
+pub use columns::Columns;
 pub use description::{Description, Documents, LcpNote, modified, relative, way};
 pub use draft::Draft;
 pub use guard::refuse_harm;

@@ -5,6 +5,7 @@
 pub mod forecast;
 pub mod profile;
 pub mod rates;
+mod walk;
 
 use sufflux_em::{bits_for, scatter::Scatter, sort::Demand};
 

@@ -14,7 +14,7 @@ use crate::{
     options::{BuildOptions, Resources, Sampler, Tuning},
 };
 
-/// The trial's text is so many copies of so many bytes, so that nothing is discarded.
+/// The trial's text is so many copies of so many bytes, so that it has deeper levels.
 const TRIAL: (usize, usize) = (4, 3 << 20);
 
 /// One figure for each thing that can be the bottleneck, where it is known.

@@ -51,6 +51,12 @@ pub struct Answers {
     scatter: Scatter,
 }
 
+/// The choice of every row.
+pub fn all(_: u64, chosen: &mut [u8]) -> Result<()> {
+    chosen.fill(1);
+    Ok(())
+}
+
 /// Looks up the rows of `blocks` for which `choose`, given a block, sets a byte that is not zero. The
 /// last byte is for the row after the block. Collective.
 pub fn lookup(

@@ -43,7 +43,7 @@ fn more_buckets_than_buffers_take_a_second_pass() {
 
 fn tuned(text: &[u8], ranks: usize, tuning: Tuning) -> Report {
     let folder = tempfile::tempdir().unwrap();
-    let mut options = options(folder.path(), Some(Sampler::Auto));
+    let options = options(folder.path(), Some(Sampler::Auto));
     fs::write(&options.inputs[0], text).unwrap();
     let report = in_process(ranks, |comm| build_tuned(comm, &options, &tuning, &Watch::default()))
         .remove(0)

@@ -4,6 +4,7 @@
 //! are our own: the crates for these formats hold a whole record. Tests compare them with those.
 
 mod codec;
+mod escapes;
 mod jsonl;
 mod kind;
 mod scanner;
