@@ -5,7 +5,10 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 pub use sufflux_em::scratch::Compress;
 
-use crate::{output::OutputFormat, text::documents::Reading};
+use crate::{
+    output::OutputFormat,
+    text::documents::{InputFormat, Reading},
+};
 
 /// What one rank may use.
 #[derive(Clone, Debug)]
@@ -111,6 +114,8 @@ impl BuildOptions {
 #[derive(Clone, Debug)]
 pub struct VerifyOptions {
     pub text: PathBuf,
+    /// Only tokens are told from bytes.
+    pub format: InputFormat,
     pub array: PathBuf,
     pub resources: Resources,
 }

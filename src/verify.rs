@@ -13,7 +13,8 @@ use crate::{
     rows::{Numbers, Rows, lookup},
     setup,
     text::{
-        self, Chunks, Sliced, Survey,
+        self, Chunks, Encoding, Sliced, Survey,
+        documents::Kind,
         input::{Input, Portion, Reach},
         table::{Spot, Table},
     },
@@ -50,8 +51,11 @@ fn wrong(options: &VerifyOptions, fault: &str) -> Error {
 }
 
 fn run(comm: &Comm, options: &VerifyOptions, tuning: &Tuning, watch: &Watch) -> Result<()> {
-    let (text, array) = (find(&options.text)?, find(&options.array)?);
-    let n = text.len;
+    let (mut text, array) = (find(&options.text)?, find(&options.array)?);
+    text.kind = Kind::of(&text.path, options.format);
+    text.holds_whole_tokens(text.len)?;
+    let encoding = Encoding { bytes: text.kind.bytes, bytewise: false };
+    let n = text.len / encoding.bytes as u64;
     let Some(width) = (1..=8).find(|width| array.len == n * width) else {
         return Err(wrong(
             options,
@@ -69,13 +73,21 @@ fn run(comm: &Comm, options: &VerifyOptions, tuning: &Tuning, watch: &Watch) -> 
     disks::limit_scratch(env, options.resources.max_scratch, &folders, needs)?;
 
     watch.begin("reading the text", 0.05);
-    let share = [Portion::share(&text.path, 0..n, comm.rank(), comm.size())];
-    let survey = &text::survey(env, &share, n, text::Encoding::default())?;
+    let share = [Portion::share(&text.path, 0..text.len, comm.rank(), comm.size())];
+    let survey = &text::survey(env, &share, text.len, encoding)?;
+    let _vocabulary = survey.lend_for_tokens(env)?;
     watch.begin("checking the array", 1.0);
     let width = width as usize;
     let array = Numbers { file: Sliced::open(comm, &array.path, false, width)?, header: 0, width };
-    let (slices, text) = (array.slices(), Portion { path: text.path, origin: 0, span: 0..n });
-    let table = &Befores { text, chunks, rank: comm.rank(), scratch: env.scratch.clone() };
+    let (slices, text) =
+        (array.slices(), Portion { path: text.path, origin: 0, span: 0..text.len });
+    let table = &Befores {
+        text,
+        each: encoding.bytes,
+        chunks,
+        rank: comm.rank(),
+        scratch: env.scratch.clone(),
+    };
     let checked = Rows::open(env, array, 1, slices, &chunks)
         .and_then(|rows| check(env, &rows, table, survey));
     let checked = checked.map_err(|error| match error.damaged_file() {
@@ -88,9 +100,11 @@ fn run(comm: &Comm, options: &VerifyOptions, tuning: &Tuning, watch: &Watch) -> 
     fault.map_or(Ok(()), |fault| Err(wrong(options, &fault)))
 }
 
-/// For each position, the byte before it, straight from the text's file.
+/// For each position, the symbol before it, straight from the text's file.
 struct Befores {
     text: Portion,
+    /// The bytes of a symbol.
+    each: usize,
     chunks: Chunks,
     rank: usize,
     scratch: Scratch,
@@ -102,31 +116,47 @@ impl Table for Befores {
     }
 
     fn words(&self) -> (usize, usize) {
-        (self.chunks.size() / 8, 0)
+        (self.chunks.size() * self.each / 8, 0)
     }
 
     fn load(&self, slot: u64, into: &mut [u64], _: &mut [u64]) -> Result<()> {
         let span = self.chunks.span(self.chunks.at(self.rank, slot));
-        let bytes = &mut bytemuck::cast_slice_mut(into)
-            [usize::from(span.start == 0)..(span.end - span.start) as usize];
-        self.text.open(self.scratch.traffic())?.read(span.start.saturating_sub(1), bytes)
+        let known = usize::from(span.start == 0) * self.each..span.clone().count() * self.each;
+        let reader = self.text.open(self.scratch.traffic())?;
+        reader.read(
+            span.start.saturating_sub(1) * self.each as u64,
+            &mut bytemuck::cast_slice_mut(into)[known],
+        )
     }
 }
 
 /// The check of all rows, on rank 0. Collective.
 fn check(env: &Env, rows: &Rows, table: &Befores, survey: &Survey) -> Result<Stretch> {
-    let (codes, stretches) = (survey.alphabet.byte_codes(), Stretches::default());
+    let (alphabet, each, stretches) = (&survey.alphabet, table.each, Stretches::default());
+    let (of_byte, of_token) = ((each == 1).then(|| alphabet.byte_codes()), alphabet.coder());
     let code = |spot: Spot| {
-        codes[bytemuck::cast_slice::<u64, u8>(spot.chunk)[spot.offset] as usize].into()
+        let bytes = &bytemuck::cast_slice::<u64, u8>(spot.chunk)[spot.offset * each..];
+        match &of_byte {
+            Some(codes) => codes[bytes[0] as usize].into(),
+            None => of_token(alphabet.encoding.symbol(&bytes[..each])).into(),
+        }
     };
     env.watch.expect(rows.blocks());
     for blocks in lookup::waves(env, rows, 0..rows.blocks())? {
         let answers = lookup::lookup(env, (rows, blocks), lookup::all, table, code)?;
         env.run(|worker| {
             let (mut buffer, mut pairs) = (rows.buffer(&worker.budget)?, [[0; 2]; BATCH]);
+            // A stretch is as large as the alphabet, so it goes on for as long as the blocks do.
+            let (mut open, mut end) = (None, 0);
+            let close = |open: Option<Stretch>| {
+                open.into_iter().for_each(|stretch| stretches.insert(&survey.key, stretch))
+            };
             answers.drain(worker, |block, codes| {
                 let (span, positions) = (rows.span(block), rows.read(block, &mut buffer)?);
-                let mut stretch = Stretch::new(survey, span.start);
+                if std::mem::replace(&mut end, span.end) != span.start {
+                    close(open.take());
+                }
+                let stretch = open.get_or_insert_with(|| Stretch::new(survey, span.start));
                 for (positions, codes) in
                     positions[..span.count()].chunks(BATCH).zip(codes.chunks(BATCH))
                 {
@@ -137,9 +167,10 @@ fn check(env: &Env, rows: &Rows, table: &Befores, survey: &Survey) -> Result<Str
                         .for_each(|(pair, (&position, &code))| *pair = [position, code]);
                     stretch.add(survey, pairs[..positions.len()].as_flattened());
                 }
-                stretches.insert(&survey.key, stretch);
                 Ok(())
-            })
+            })?;
+            close(open);
+            Ok(())
         })?;
         env.scratch.sweep(|_| false)?;
     }

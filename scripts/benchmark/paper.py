@@ -90,7 +90,7 @@ def balance(lab: Lab) -> None:
                 "chunk, c": f"{chunk:,}",
                 "shuffle off": f"{off['imbalance']:.2f}",
                 "shuffle on": f"{on['imbalance']:.2f}",
-                "the theorem's bound": f"under 2, with probability {1 - ranks**-gamma:.4f}"
+                "the theorem's bound": f"2, failing with probability {ranks**-gamma:.0e}"
                 if gamma > 0
                 else "does not apply",
             }

@@ -62,16 +62,21 @@ def large(lab: Lab) -> None:
     text = lab.text("strains", _strains(genomes.read_bytes(), n))
     small = lab.tool(threads=1, ranks=2)
     tool = replace(lab.tool("--max-scratch 8GiB", 1, 2), verify=True)
-    runs = [lab.build(small, genomes, memory)]
-    runs += run(tool, text, Setup(lab.folder, memory, None))
-    runs += [lab.build(small, genomes, memory)]
-    names = ["`genomes`, before", "the large text", "its `verify`", "`genomes`, after"]
+    before = [lab.build(small, genomes, memory) for _ in range(3)]
+    build, check = run(tool, text, Setup(lab.folder, memory, None))
+    after = [lab.build(small, genomes, memory) for _ in range(2)]
+    least, _, usual, _, most = sorted(before + after, key=lambda each: each.seconds)
+    spread = f"{least.seconds:.0f} to {most.seconds:.0f} s"
+    names = [f"`genomes`, the median of five ({spread})", "the large text", "its `verify`"]
+    runs = [usual, build, check]
     rows = [
         {
             "run": name,
             "symbols": f"{each.n:,}",
             "seconds": f"{each.seconds:.0f}",
             "ns for a symbol": f"{1e9 * each.seconds / each.n:.0f}",
+            "over `genomes`": f"{each.seconds / each.n / usual.seconds * usual.n:.2f}",
+            "cores busy": f"{each.cpu_seconds / each.seconds:.1f}",
             "peak MiB": f"{each.peak_rss_bytes / MIB:.0f}",
             "I/O": f"{each.io_bytes / each.n:.0f}",
             "scratch": f"{each.peak_scratch_bytes / each.n:.1f}",
@@ -99,10 +104,10 @@ def projection(lab: Lab) -> None:
             hours = {name: seconds / 3600 for name, seconds in told["seconds_by"].items()}
             row["least scratch"] = f"{told['least_rank_scratch_bytes'] / TB:.2f} TB"
             row["I/O"] = f"{io_bytes(told) / told['n']:.0f}"
-            row |= {f"{name}, h": f"{value:.1f}" for name, value in sorted(hours.items())}
+            row |= {f"{name}, h": f"{value:.2f}" for name, value in sorted(hours.items())}
             rows.append(row)
             most, colour = max(hours.values()), OURS if told["bottleneck"] == "disk" else GREY
-            note = f"{most:.1f} h, by the {told['bottleneck']}"
+            note = f"{most:.2f} h, by the {told['bottleneck']}"
             bars.append(Bar(row["text"], f"{nodes} nodes", most, note, colour))
     publish("projection", rows)
     plot("projection", "A projection, not a measurement: hours on nodes of 48 cores", bars)

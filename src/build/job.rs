@@ -168,7 +168,12 @@ impl Job<'_> {
             format: options.format,
             own_text: text.is_some(),
             text_modified: text.map_or(plain.text_modified, |text| modified(&text.temporary)),
-            documents: kind.separator().map(|separator| Documents { count, separator, upper_case }),
+            documents: self
+                .outputs
+                .docs
+                .as_ref()
+                .and(kind.separator())
+                .map(|separator| Documents { count, separator, upper_case }),
             array_checksum: Some(checksum.to_string()),
             lcp: lcp_file.map(note).transpose()?,
             inputs: source.origin(options)?,

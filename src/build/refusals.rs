@@ -11,7 +11,7 @@ use crate::{
     setup::folder_of,
     text::{
         documents::{self, InputFormat, Kind, Reading},
-        input::{Input, Reach},
+        input::{self, Input, Reach},
     },
 };
 
@@ -33,24 +33,11 @@ pub fn find_inputs(comm: &Comm, watch: &Watch, options: &BuildOptions) -> Result
             return refuse(format!("{} is a directory with no files", path.display()));
         }
     }
-    inputs.iter_mut().for_each(|input| input.kind = Kind::of(&input.path, options.reading.format));
-    let family =
-        |input: &Input| (input.kind.separator(), input.kind.holds_sequences(), input.kind.bytes);
-    if let Some(other) = inputs.iter().find(|input| family(input) != family(&inputs[0])) {
-        let [first, other] = [&inputs[0], other].map(|input| input.path.display());
-        return refuse(format!(
-            "{first} and {other} are of different kinds, by their names; give one --input-format for all"
-        ));
-    }
-
-    inputs
-        .iter()
-        .filter(|input| input.kind.is_plain())
-        .try_for_each(|input| input.holds_whole_tokens(input.len))?;
+    input::set_kinds(&mut inputs, options.reading.format)?;
     if options.format == OutputFormat::Infinigram
-        && (options.parts || inputs[0].kind.separator().is_some())
+        && (options.parts || inputs[0].kind.holds_sequences())
     {
-        let message = "--format infinigram takes raw bytes or tokens, and does not go with --parts";
+        let message = "--format infinigram does not go with --parts, FASTA or FASTQ";
         return Err(Error::new(ErrorKind::Usage, message));
     }
 

@@ -129,8 +129,12 @@ pub struct BuildArgs {
 
 #[derive(Debug, Args)]
 pub struct VerifyArgs {
-    /// A file of raw bytes
+    /// A file of raw bytes or of tokens
     pub text: PathBuf,
+    /// What TEXT holds; auto takes .u16 and .u32 for tokens
+    #[arg(long, value_name = "FORMAT", default_value = "auto")]
+    #[arg(value_parser = one_of(&[("auto", InputFormat::Auto), ("raw", InputFormat::Raw), ("u16", InputFormat::U16), ("u32", InputFormat::U32)]))]
+    pub input_format: InputFormat,
     /// Little-endian entries with no header; their width follows from the two sizes
     #[arg(value_name = "SA")]
     pub array: PathBuf,

@@ -77,7 +77,12 @@ fn verify(
     world: &World,
     progress: &Progress,
 ) -> Result<String> {
-    let options = VerifyOptions { text: args.text.clone(), array: args.array.clone(), resources };
+    let options = VerifyOptions {
+        text: args.text.clone(),
+        format: args.input_format,
+        array: args.array.clone(),
+        resources,
+    };
     progress.during(|watch| crate::verify::verify(world.comm(), &options, watch))?;
     Ok(format!("{} is the suffix array of {}", args.array.display(), args.text.display()))
 }

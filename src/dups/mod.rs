@@ -11,7 +11,6 @@ mod marks;
 mod ranges;
 mod remote;
 mod summary;
-
 mod write;
 
 use std::ops::Range;
@@ -68,13 +67,14 @@ fn run(
     let destination =
         comm.agree(write.map(|path| Destination::open(env, options, files, path)).transpose())?;
     let survey = &files.survey(env)?;
+    let _vocabulary = survey.lend_for_tokens(env)?;
 
     let text = Text::top(
         Chunks::new(survey.n, comm.size(), tuning.chunk_bits, env.seed),
         survey.alphabet.bits(),
     );
     let (threads, share) = (comm.max(env.threads() as u64)?, comm.max(env.share() as u64)?);
-    // The hints and the marks take two bits for each row.
+    // The hints and the marks take two bits each for a row, and small blocks' entries as much again.
     let least = lcp::least_scratch(&text, threads as usize, share as usize)
         + text.bytes() / text.bits as u64 * 6;
     let needs = Needs {
@@ -92,9 +92,8 @@ fn run(
         watch.begin("grouping copies", 0.8);
         links::from_file(env, rows, &lengths, options.min_length, &mut marks)?;
     } else {
-        let vocabulary = survey.lend_for_tokens(env)?;
         let shelf = text::ingest(env, &files.text.portions, &survey.alphabet, text)?;
-        vocabulary.into_iter().for_each(|lent| env.budget.reclaim(lent));
+
         links::from_text(env, rows, &Symbols { text, shelf }, options.min_length, &mut marks)?;
     }
 

@@ -16,7 +16,7 @@ use sufflux_em::{Error, ErrorKind, Result};
 pub use self::documents::Document;
 use self::documents::DocumentTable;
 use crate::{
-    output::{Description, modified, side_file},
+    output::{Description, OutputFormat, infinigram, modified, side_file},
     text::{Checksum, Encoding},
 };
 
@@ -77,14 +77,17 @@ impl Index {
     /// files do not belong together, as when the text has changed.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        if path.is_dir() {
-            let message = format!(
-                "{} is a folder; queries need one file, not --parts or infinigram",
-                path.display()
-            );
-            return Err(Error::new(ErrorKind::Input, message));
-        }
-        let (array, description) = (map(path)?, Description::read(&side_file(path, "json"))?);
+        let description = Description::read(&side_file(path, "json"));
+        let array = match description.as_ref().map(|description| description.format) {
+            Ok(OutputFormat::Infinigram) => map(&path.join(infinigram::FILES[0]))?,
+            _ if path.is_dir() => {
+                let message =
+                    format!("{} is a folder; queries need one file, not --parts", path.display());
+                return Err(Error::new(ErrorKind::Input, message));
+            }
+            _ => map(path)?,
+        };
+        let description = description?;
         let Description { n, width, format, .. } = description;
         let stale = |file: &Path| stale(file, path);
         let text_path = description.text_path(path);
@@ -148,7 +151,8 @@ impl Index {
         let (mut word, width) = ([0; 8], self.description.width);
         word[..width].copy_from_slice(&self.array[self.header + row * width..][..width]);
         let position =
-            Some(u64::from_le_bytes(word)).filter(|&position| position < self.description.n);
+            Some(u64::from_le_bytes(word) / self.description.format.scale(self.symbol_bytes()))
+                .filter(|&position| position < self.description.n);
         position.ok_or_else(|| {
             Error::damaged(&self.path, format!("row {row} lies past the end of the text"))
         })
@@ -164,7 +168,10 @@ impl Index {
             .is_some_and(|documents| documents.upper_case)
             .then(|| pattern.to_ascii_uppercase());
         let pattern = folded.as_deref().unwrap_or(pattern);
-        let encoding = Encoding { bytes: self.symbol_bytes(), bytewise: false };
+        let encoding = Encoding {
+            bytes: self.symbol_bytes(),
+            bytewise: self.description.format == OutputFormat::Infinigram,
+        };
         if !pattern.len().is_multiple_of(encoding.bytes) {
             let message = format!(
                 "a pattern of {} bytes is not whole {} tokens",

@@ -35,7 +35,7 @@ pub fn collect(
     docs: Option<&Staged>,
     mut lead: &[u8],
 ) -> Result<Joined> {
-    let (comm, decoder) = (env.comm, Decoder::new(env, reading)?);
+    let (comm, decoder) = (env.comm, Decoder::new(env, reading, !lead.is_empty())?);
     let (mut groups, mut total, mut streams) = (Vec::new(), [0; 3], Streams::default());
     for group in input::groups(inputs) {
         let files = decoder.group(env, group, &mut streams)?;

@@ -10,6 +10,7 @@ use sufflux_em::{
     scratch::{Scratch, Spool},
 };
 
+use super::infinigram::Leading;
 use crate::text::{
     documents::{self, Reading, Sink},
     input::{self, Input, Reach},
@@ -39,18 +40,20 @@ pub struct Decoder<'a> {
     scratch: &'a Scratch,
     watch: &'a Watch,
     reading: &'a Reading,
+    /// Whether documents get infini-gram's separator before them, and no table.
+    leading: bool,
     /// The words of a block.
     pub block_words: usize,
     pub spools: Vec<Mutex<Spool>>,
 }
 
 impl<'a> Decoder<'a> {
-    pub fn new(env: &'a Env, reading: &'a Reading) -> Result<Self> {
+    pub fn new(env: &'a Env, reading: &'a Reading, leading: bool) -> Result<Self> {
         let spool = |lane| Spool::new(&env.scratch, lane).map(Mutex::new);
         let spools = (0..env.threads().min(MOST_DECODERS)).map(spool).collect::<Result<_>>()?;
         // An even number, so that no entry is cut.
         let block_words = input::block_words(env.share()) / 4 * 2;
-        Ok(Self { scratch: &env.scratch, watch: env.watch, reading, block_words, spools })
+        Ok(Self { scratch: &env.scratch, watch: env.watch, reading, leading, block_words, spools })
     }
 
     /// Decodes this rank's part of a group of inputs, in order.
@@ -122,12 +125,18 @@ impl<'a> Decoder<'a> {
         let mut source =
             BufReader::with_capacity(1 << 16, input.open(self.scratch.traffic(), check, tee)?);
 
+        let mut leading = Leading { sink: &mut sink, within: false };
+        let to: &mut dyn Sink = if self.leading && input.kind.separator().is_some() {
+            &mut leading
+        } else {
+            leading.sink
+        };
         let surrogates = documents::decode(
             &mut source,
             (&input.path, input.kind),
             self.reading,
             memory,
-            &mut sink,
+            to,
             None,
         )?;
         drop(source);

@@ -5,7 +5,10 @@ use std::{fs, path::Path};
 use sufflux_em::{Env, Error, ErrorKind, Result, Worker};
 
 use super::{Staged, temporary_path};
-use crate::text::input::{self, Portion};
+use crate::text::{
+    documents::{Part, Sink},
+    input::{self, Portion},
+};
 
 /// The array, the text, and the separators' offsets.
 pub const FILES: [&str; 3] = ["table.0", "tokenized.0", "offset.0"];
@@ -34,6 +37,28 @@ pub fn check_folder(folder: &Path) -> Result<()> {
         folder.display()
     );
     Err(Error::new(ErrorKind::Output, message))
+}
+
+/// Passes on documents of bytes with the separator before each, in place of their own after it.
+pub struct Leading<'a> {
+    pub sink: &'a mut dyn Sink,
+    /// Whether the parser is in a document's text.
+    pub within: bool,
+}
+
+impl Sink for Leading<'_> {
+    fn begin(&mut self, part: Part) -> Result<()> {
+        self.within = matches!(part, Part::Text);
+        if self.within { self.sink.text(&[0xFF]) } else { Ok(()) }
+    }
+
+    fn text(&mut self, bytes: &[u8]) -> Result<()> {
+        if self.within { self.sink.text(bytes) } else { Ok(()) }
+    }
+
+    fn document(&mut self, _: &[u8]) -> Result<()> {
+        Ok(())
+    }
 }
 
 /// Lists the byte offsets of the all-ones tokens of `bytes` each, from this rank's part of the text.

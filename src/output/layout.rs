@@ -19,7 +19,8 @@ pub enum OutputFormat {
     Npy,
     /// The table of deduplicate-text-datasets: bare entries of as few bytes as hold the positions.
     Dedup,
-    /// The folder that infini-gram opens, from bytes or tokens that hold their separators.
+    /// The folder that infini-gram opens, from JSON Lines or lines, or from bytes or tokens that
+    /// hold their separators.
     Infinigram,
 }
 

@@ -8,7 +8,7 @@ use sufflux_em::{Env, Error, ErrorKind, Result, comm::Comm};
 use crate::{
     setup::folder_of,
     text::{
-        documents::{Kind, Reading},
+        documents::Reading,
         input::{self, Input, expand_rank},
     },
 };
@@ -35,7 +35,7 @@ impl Origin {
                 Input::find_all(&expand_rank(&path, rank), 0, &mut inputs)?;
             }
         }
-        inputs.iter_mut().for_each(|input| input.kind = Kind::of(&input.path, self.reading.format));
+        input::set_kinds(&mut inputs, self.reading.format)?;
         let (lengths, portions) = input::end_to_end(&Comm::solo(), &inputs)?;
         if format!("{lengths:016x}") == self.lengths
             && input::checksum(env, &portions)?.to_string() == self.checksum

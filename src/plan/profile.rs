@@ -8,8 +8,8 @@ use crate::{
     dcx::minimizer::Minimizer,
     text::{
         Alphabet, Chunk, Encoding, bits,
-        documents::{self, Kind, Reading, Sink},
-        input::{Input, Portion, Reach},
+        documents::{self, Reading, Sink},
+        input::{self, Input, Portion, Reach},
     },
 };
 
@@ -165,7 +165,7 @@ fn find(paths: &[PathBuf], reading: &Reading, ranks: usize) -> Result<(Vec<Input
             }
         }
     }
-    inputs.iter_mut().for_each(|input| input.kind = Kind::of(&input.path, reading.format));
+    input::set_kinds(&mut inputs, reading.format)?;
     Ok((inputs, all_seen))
 }
 
@@ -183,7 +183,7 @@ fn sample_files(inputs: &[&Input]) -> Result<Vec<u8>> {
             Portion { path: input.path.clone(), origin: 0, span: 0..input.len },
             Traffic::default(),
         );
-        input.holds_whole_tokens(input.len)?;
+
         while at < input.len {
             let (end, len) = (sample.len(), (input.len - at).min(BLOCK as u64));
             sample.resize(end + len as usize, 0);

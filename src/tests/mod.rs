@@ -201,7 +201,12 @@ fn a_file_that_hides_its_length_is_read_to_its_end() {
 fn verify_accepts_the_suffix_array_alone() {
     let (folder, text) = (tempfile::tempdir().unwrap(), repetitive(60_000, b"ACGT", 300, 4));
     let BuildOptions { inputs, output, resources, .. } = options(folder.path(), None);
-    let options = VerifyOptions { text: inputs[0].clone(), array: output, resources };
+    let options = VerifyOptions {
+        text: inputs[0].clone(),
+        format: crate::InputFormat::Auto,
+        array: output,
+        resources,
+    };
     fs::write(&options.text, &text).unwrap();
     let verdict = |array: &[u8], ranks| {
         fs::write(&options.array, array).unwrap();

@@ -48,6 +48,12 @@ impl Encoding {
     }
 }
 
+/// Where a hash table with so many slots looks for a symbol first.
+#[inline(always)]
+pub fn first_slot(symbol: u32, slots: usize) -> usize {
+    ((u64::from(symbol.wrapping_mul(0x9E37_79B1)) * slots as u64) >> 32) as usize
+}
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Alphabet {
     /// Ascending. A symbol's code is its index.
@@ -86,19 +92,15 @@ impl Alphabet {
     /// The slot that has a symbol's code, or is empty.
     #[inline(always)]
     fn slot(&self, table: &[u32], symbol: u32) -> usize {
-        let mut slot =
-            ((u64::from(symbol.wrapping_mul(0x9E37_79B1)) * table.len() as u64) >> 32) as usize;
+        let mut slot = first_slot(symbol, table.len());
         while self.symbols.get(table[slot] as usize).is_some_and(|&other| other != symbol) {
             slot = if slot + 1 == table.len() { 0 } else { slot + 1 };
         }
         slot
     }
 
-    /// Packs symbols as their codes, and returns the words used.
-    pub fn pack(&self, bytes: &[u8], into: &mut [u64]) -> usize {
-        if self.encoding.bytes == 1 {
-            return self.pack_bytes(bytes, into);
-        }
+    /// Gives a token's code. One that is not in the alphabet gets 0, which the self-check catches.
+    pub fn coder(&self) -> impl Fn(u32) -> u32 {
         let table = self.table.get_or_init(|| {
             let mut table = vec![u32::MAX; 3 * self.symbols.len() + 1];
             for (&symbol, code) in self.symbols.iter().zip(0..) {
@@ -107,9 +109,15 @@ impl Alphabet {
             }
             table
         });
-        let code = |symbol| {
-            Some(table[self.slot(table, symbol)]).filter(|&code| code != u32::MAX).unwrap_or(0)
-        };
+        |symbol| Some(table[self.slot(table, symbol)]).filter(|&code| code != u32::MAX).unwrap_or(0)
+    }
+
+    /// Packs symbols as their codes, and returns the words used.
+    pub fn pack(&self, bytes: &[u8], into: &mut [u64]) -> usize {
+        if self.encoding.bytes == 1 {
+            return self.pack_bytes(bytes, into);
+        }
+        let code = self.coder();
         bits::pack(
             self.encoding.symbols(bytes).map(|symbol| code(symbol).into()),
             self.bits(),

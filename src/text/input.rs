@@ -11,7 +11,10 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use super::{Checksum, documents::Kind};
+use super::{
+    Checksum,
+    documents::{InputFormat, Kind},
+};
 
 use serde::{Deserialize, Serialize};
 use sufflux_em::{Env, Error, ErrorKind, IoContext, Result, comm::Comm, scratch::Traffic};
@@ -137,6 +140,24 @@ impl Input {
         }
         Err(Error::new(ErrorKind::Input, format!("{} changed during the run", self.path.display())))
     }
+}
+
+/// Gives each input its kind, and fails unless they can be one text.
+pub fn set_kinds(inputs: &mut [Input], format: InputFormat) -> Result<()> {
+    inputs.iter_mut().for_each(|input| input.kind = Kind::of(&input.path, format));
+    let family =
+        |input: &Input| (input.kind.separator(), input.kind.holds_sequences(), input.kind.bytes);
+    if let Some(other) = inputs.iter().find(|input| family(input) != family(&inputs[0])) {
+        let [first, other] = [&inputs[0], other].map(|input| input.path.display());
+        let message = format!(
+            "{first} and {other} are of different kinds, by their names; give one --input-format for all"
+        );
+        return Err(Error::new(ErrorKind::Input, message));
+    }
+    inputs
+        .iter()
+        .filter(|input| input.kind.is_plain())
+        .try_for_each(|input| input.holds_whole_tokens(input.len))
 }
 
 /// The inputs in the groups that ranks read together: runs of shared files, and each other alone.

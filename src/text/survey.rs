@@ -7,6 +7,7 @@ use sufflux_em::{Buffer, Env, Error, ErrorKind, Result, Worker, cpu, lock};
 
 use super::{
     Alphabet, Checksum, Encoding,
+    alphabet::first_slot,
     input::{self, Portion},
 };
 use crate::check::Key;
@@ -156,10 +157,8 @@ fn scan(
             {
                 let symbols = &mut symbols[..part.len() / encoding.bytes];
                 for (to, symbol) in symbols.iter_mut().zip(encoding.symbols(part)) {
-                    let slot =
-                        (u64::from(symbol.wrapping_mul(0x9E37_79B1)) * recent.len() as u64) >> 32;
-                    if std::mem::replace(&mut recent[slot as usize], symbol.into())
-                        != u64::from(symbol)
+                    let slot = first_slot(symbol, recent.len());
+                    if std::mem::replace(&mut recent[slot], symbol.into()) != u64::from(symbol)
                         && !note(symbol)
                     {
                         full = true;

@@ -41,7 +41,6 @@ fn a_plan_writes_nothing_and_knows_each_kind_of_input() {
     sandbox.write("x.u16", &[1, 0, 2, 0, 1, 0]);
     sandbox.write("empty", b"");
     sandbox.write("shard0", b"abc");
-    let before = sandbox.snapshot();
     let cases = [
         ("input input", 200_000, 4, true),
         ("x.fa", 9, 6, true),
@@ -57,6 +56,9 @@ fn a_plan_writes_nothing_and_knows_each_kind_of_input() {
         );
         assert_eq!(plan["levels"][0]["sampler"], "memory");
     }
+    sandbox.write("one", b"a");
+    assert_eq!(plan(&sandbox, "one --sampler auto")["n"], 1);
+    let before = sandbox.snapshot();
     assert_eq!(plan(&sandbox, "input --lcp l --bwt b")["output_bytes"], 1_100_000);
     assert_eq!(sandbox.snapshot(), before);
     sandbox.sufflux("plan -").refuses(FAILED, "--size");

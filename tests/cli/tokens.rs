@@ -72,6 +72,13 @@ fn a_whole_16_bit_vocabulary_fits_32_mib_and_resumes() {
     let stats = sandbox.json("stats");
     assert!(stats["peak_rss_bytes"].as_u64().unwrap() <= 32 * MIB, "{stats}");
     assert!(stats["levels"][0]["spilled_bytes"].as_u64() > Some(0), "{stats}");
+
+    let verify = || sandbox.sufflux("verify input array --input-format u16 -m 32M -t 2");
+    verify().succeeds();
+    let mut array = sandbox.read("array");
+    array[5000..5010].rotate_left(5);
+    sandbox.write("array", &array);
+    verify().fails(FAILED, "out of order");
 }
 
 #[test]
@@ -109,7 +116,8 @@ print(checked > 100)
 #[test]
 fn infini_gram_counts_as_a_naive_search_does() {
     for (bytes, kind) in [(2, "u16"), (4, "u32")] {
-        let sandbox = Sandbox::with_input(&tokens(50_000, 3000, bytes).1);
+        let (tokens, file) = tokens(50_000, 3000, bytes);
+        let sandbox = Sandbox::with_input(&file);
         let build = |more| {
             sandbox.sufflux(&format!(
                 "build input -o index --format infinigram --input-format {kind} -m 64M {more}"
@@ -118,6 +126,11 @@ fn infini_gram_counts_as_a_naive_search_does() {
         build("").succeeds();
         build("").refuses(FAILED, "--force");
         assert_eq!(python(&sandbox, COUNT, kind), "True\n");
+        let pattern = &tokens[700..702];
+        let places = tokens.windows(2).zip(1..).filter(|(pair, _)| *pair == pattern);
+        let found =
+            sandbox.sufflux(&format!("locate index {},{}", pattern[0], pattern[1])).succeeds();
+        assert_eq!(found.stdout, places.map(|(_, at)| format!("{at}\n")).collect::<String>());
         let index = sandbox.cat("index");
         on_ranks(build("--force --sampler auto")).succeeds();
         assert!(sandbox.cat("index") == index);
@@ -127,4 +140,22 @@ fn infini_gram_counts_as_a_naive_search_does() {
         build("--force").succeeds();
         assert!(sandbox.cat("index") == index);
     }
+}
+
+#[test]
+fn infini_gram_opens_an_index_of_json_lines() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "x.jsonl",
+        b"{\"text\":\"banana\"}\n{\"text\":\"\"}\n{\"text\":\"ananas\",\"n\":1}\n",
+    );
+    on_ranks(sandbox.sufflux("build x.jsonl -o index --format infinigram -m 64M")).succeeds();
+    assert_eq!(sandbox.read("index/tokenized.0"), b"\xFFbanana\xFF\xFFananas");
+    let script = "
+from infini_gram.engine import InfiniGramEngine
+engine = InfiniGramEngine('index', eos_token_id=0, vocab_size=255, token_dtype='u8')
+print(engine.count(input_ids=list(b'ana'))['count'], engine.get_total_doc_cnt())";
+    assert_eq!(python(&sandbox, script, ""), "4 3\n");
+    sandbox.sufflux("dups index -l 5 --write clean --drop-empty").succeeds();
+    assert_eq!(sandbox.read("clean"), b"{\"text\":\"banana\"}\n{\"text\":\"s\",\"n\":1}\n");
 }

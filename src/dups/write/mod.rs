@@ -56,7 +56,10 @@ impl Destination {
             ));
         }
         refuse_harm(path, &precious, options.force)?;
-        let origin = description.inputs.as_ref().filter(|_| description.documents.is_some());
+        let origin = description
+            .inputs
+            .as_ref()
+            .filter(|_| inputs.iter().any(|input| input.kind.separator().is_some()));
         // Letters keep their case, which changes no offset.
         let records = origin.map(|origin| Reading { keep_case: true, ..origin.reading.clone() });
         Ok(Self { path: path.into(), draft: Draft::beside(path)?, inputs, records })
