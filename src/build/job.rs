@@ -107,14 +107,14 @@ impl Job<'_> {
     /// Writes and checks the outputs, under their temporary names.
     fn make(&self) -> Result<Checked> {
         let (env, source) = (self.env, &self.source);
-        // Before anything is read, streams and encoded files count as empty, and any alphabet is
-        // possible. What they decode to may take all the scratch that there is.
+        // Before anything is read, streams and encoded files count as empty, and the alphabet may
+        // be larger than it looks. What they decode to may take all the scratch that there is.
         let own = |input: &&Input| input.reach == Reach::Shard || env.comm.rank() == 0;
         let known = env.comm.sum(source.inputs.iter().filter(own).map(|input| input.len).sum())?;
         let bytes = source.encoding().bytes;
         self.make_room(
             if source.decodes() { 0 } else { known / bytes as u64 },
-            1..=(8 * bytes).min(24),
+            source.fewest_bits()?..=(8 * bytes).min(24),
             u64::MAX,
         )?;
         self.outputs

@@ -1,5 +1,7 @@
 //! From the inputs to a surveyed text, and making sure that a resumed job has the same inputs.
 
+use std::collections::HashSet;
+
 use serde::{Deserialize, Serialize};
 use sufflux_em::{Env, Error, ErrorKind, Event, Result, journal::Journal};
 
@@ -88,6 +90,23 @@ impl Source<'_> {
     /// Whether any input is more than plain bytes.
     pub fn decodes(&self) -> bool {
         self.encoding().bytewise || self.inputs.iter().any(|input| !input.kind.is_plain())
+    }
+
+    /// The fewest bits that a symbol can have, by a glance at the first input. Collective.
+    pub fn fewest_bits(&self) -> Result<usize> {
+        let (input, mut symbols) = (&self.inputs[0], HashSet::new());
+        if input.kind.is_plain() && input.reach != Reach::Stream {
+            let whole = Portion { path: input.path.clone(), origin: 0, span: 0..input.len };
+            let (reader, mut block) = (whole.open(self.env.scratch.traffic())?, [0; 4096]);
+            for start in
+                (0..input.len).step_by((input.len / 16 + 1).next_multiple_of(4096) as usize)
+            {
+                let block = &mut block[..(input.len - start).min(4096) as usize];
+                reader.read(start, block)?;
+                symbols.extend(self.encoding().symbols(block));
+            }
+        }
+        Ok(sufflux_em::bits_for(self.env.comm.max(symbols.len().saturating_sub(1) as u64)?))
     }
 
     /// Only infini-gram orders tokens bytewise.

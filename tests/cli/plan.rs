@@ -108,5 +108,11 @@ fn a_job_that_cannot_fit_is_refused_with_what_would_do() {
             > Some(0)
     );
     assert!(least("build huge --max-scratch 1M", "--max-scratch").ends_with("MiB"));
+    // So much would do for two symbols, and a glance shows that there are more.
+    let mut file = std::fs::File::options().write(true).open(sandbox.path("huge")).unwrap();
+    std::io::Write::write_all(&mut file, &texts::all_bytes()).unwrap();
+    let outcome = sandbox.sufflux("build huge --max-scratch 4G -m 64M").finish();
+    outcome.assert_ended(FAILED, "--max-scratch");
+    assert!(!outcome.stderr.contains("reading the text"), "{outcome}");
     sandbox.sufflux("plan --size 1000TB").fails(USAGE, "limit");
 }
