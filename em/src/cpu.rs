@@ -1,6 +1,6 @@
 //! Choosing machine code at run time, so that one binary serves a mixed cluster.
 
-use std::sync::LazyLock;
+use std::{cell::Cell, io::Write, sync::LazyLock};
 
 /// The instruction sets that kernels are compiled for, each holding the one before.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -19,9 +19,27 @@ pub fn level() -> Level {
     *LEVEL
 }
 
-/// Every level that this processor runs, for tests that kernels agree.
+/// Every level that this processor runs, for tests that kernels agree. The others are reported.
 pub fn levels() -> impl Iterator<Item = Level> {
-    [Level::Plain, Level::Avx2, Level::Avx512].into_iter().filter(|&other| other <= level())
+    let runs = |other: &Level| {
+        if *other > level() {
+            report_skipped(*other);
+        }
+        *other <= level()
+    };
+    [Level::Plain, Level::Avx2, Level::Avx512].into_iter().filter(runs)
+}
+
+/// Says once that the running test leaves out a level. The harness has no such result, and hides
+/// what a passing test prints with `eprintln!`.
+pub fn report_skipped(level: Level) {
+    thread_local!(static REPORTED: Cell<Option<Level>> = const { Cell::new(None) });
+    if REPORTED.replace(REPORTED.get().max(Some(level))) < Some(level) {
+        let thread = std::thread::current();
+        let test = thread.name().unwrap_or("a test");
+        let line = format!("{test}: skipped {level:?}, which this processor cannot run\n");
+        std::io::stderr().write_all(line.as_bytes()).ok();
+    }
 }
 
 fn detect() -> Level {

@@ -29,15 +29,19 @@ impl<'a> Remote<'a> {
 
     /// Runs `client` on rank 0, while the others answer its reads. Collective.
     pub fn serve<T>(&self, client: impl FnOnce() -> Result<T>) -> Result<Option<T>> {
-        let comm = self.env.comm;
-        if comm.rank() == 0 {
+        if self.env.comm.rank() == 0 {
             let result = client()?;
-            return comm.all_gather(&[]).map(|_| Some(result));
+            return self.request(&[]).map(|_| Some(result));
         }
-        while let [what, start, end] = comm.all_gather(&[])?[0][..] {
+        while let [what, start, end] = self.request(&[])?[..] {
             self.answer([What::Marks, What::Text, What::Documents][what as usize], start..end)?;
         }
         Ok(None)
+    }
+
+    /// What rank 0 asks for. Nothing means that it is done. Collective.
+    fn request(&self, mine: &[u64]) -> Result<Vec<u64>> {
+        Ok(self.env.comm.all_gather(mine)?.swap_remove(0))
     }
 
     fn file(&self, what: What) -> Option<&Sliced> {
@@ -86,7 +90,7 @@ impl<'a> Remote<'a> {
             let whole = Portion { path: file.path.clone(), origin: 0, span };
             return whole.open(self.env.scratch.traffic())?.read(offset, into);
         }
-        self.env.comm.all_gather(&[what as u64, span.start, span.end])?;
+        self.request(&[what as u64, span.start, span.end])?;
         for parcel in self.answer(what, span)? {
             let mut rest = &parcel[..];
             while let [start, len, words @ ..] = rest {

@@ -6,7 +6,9 @@
 
 use std::ops::Range;
 
-use super::{spans, wire::Wire};
+use bytemuck::{cast_slice, cast_slice_mut};
+
+use super::{opening::Opening, spans, wire::Wire};
 use crate::Result;
 
 /// With fewer processes, a second hop saves too few messages.
@@ -100,32 +102,35 @@ impl Groups {
         wire.transfer(send, &self.lay_out(out), recv, &self.lay_out(coming))
     }
 
-    fn word_hops(&self) -> ([Hop; 4], usize) {
+    /// The hops in which each process has so many words for each, and the pairs that this relays.
+    fn even_hops(&self, words: usize) -> ([Hop; 4], usize) {
         let relayed = self.sources(self.me).len() * self.own().len();
-        let ones = vec![1; relayed.max(self.size)];
-        (self.hops(&Loads { sent: &ones, got: &ones, relayed: &ones[..relayed] }), relayed)
+        let even = vec![words as u64; relayed.max(self.size)];
+        (self.hops(&Loads { sent: &even, got: &even, relayed: &even[..relayed] }), relayed)
     }
 
-    /// Swaps a word with every process. On the way, the relay may `meddle` with its rows of them.
+    /// Swaps an opening with every process. On the way, the relay may `meddle` with its rows of them.
     pub(super) fn swap(
         &self,
         wire: &Wire,
-        send: &[u64],
-        meddle: impl FnOnce(&mut [u64]),
-    ) -> Result<Vec<u64>> {
-        let ([across, from_sources, within, from_relays], len) = self.word_hops();
-        let (mut rows, mut arrived, mut words) =
-            (vec![0; len], vec![0; self.size], vec![0; self.size]);
-        self.hop(wire, send, &across, &mut rows, &from_sources)?;
+        send: &[Opening],
+        meddle: impl FnOnce(&mut [Opening]),
+    ) -> Result<Vec<Opening>> {
+        let ([across, from_sources, within, from_relays], len) = self.even_hops(Opening::WORDS);
+        let mut rows = vec![Opening::default(); len];
+        self.hop(wire, cast_slice(send), &across, cast_slice_mut(&mut rows), &from_sources)?;
         meddle(&mut rows);
-        self.hop(wire, &transpose(&rows, within.len()), &within, &mut arrived, &from_relays)?;
-        self.arrivals().zip(arrived).for_each(|(process, word)| words[process] = word);
-        Ok(words)
+        let columns = transpose(&rows, within.len());
+        let mut arrived = vec![Opening::default(); self.size];
+        self.hop(wire, cast_slice(&columns), &within, cast_slice_mut(&mut arrived), &from_relays)?;
+        let mut all = arrived.clone();
+        self.arrivals().zip(arrived).for_each(|(process, opening)| all[process] = opening);
+        Ok(all)
     }
 
     /// Swaps a word along the ways of `swap` backwards. Returns also this relay's rows of them.
     pub(super) fn reply(&self, wire: &Wire, send: &[u64]) -> Result<(Vec<u64>, Vec<u64>)> {
-        let ([across, from_sources, within, from_relays], len) = self.word_hops();
+        let ([across, from_sources, within, from_relays], len) = self.even_hops(1);
         let (mut columns, mut words) = (vec![0; len], vec![0; self.size]);
         let ordered: Vec<_> = self.arrivals().map(|process| send[process]).collect();
         self.hop(wire, &ordered, &from_relays, &mut columns, &within)?;
@@ -190,7 +195,7 @@ impl Groups {
     }
 }
 
-fn transpose(rows: &[u64], columns: usize) -> Vec<u64> {
+fn transpose<T: Copy>(rows: &[T], columns: usize) -> Vec<T> {
     (0..columns).flat_map(|column| rows.iter().skip(column).step_by(columns)).copied().collect()
 }
 
@@ -211,7 +216,7 @@ mod tests {
                         Groups { me: relay, ..groups }.sources(relay).any(|source| source == me)
                     );
                 }
-                assert!(groups.word_hops().0.iter().all(|hop| hop.len() <= size.isqrt() + 3));
+                assert!(groups.even_hops(1).0.iter().all(|hop| hop.len() <= size.isqrt() + 3));
             }
         }
     }

@@ -93,7 +93,10 @@ impl Transport for Local {
 
     fn swap(&self, send: &[u64], recv: &mut [u64]) -> Result<()> {
         let letters = self.meet(Letter { words: send.to_vec(), to: Vec::new() })?;
-        recv.iter_mut().zip(letters.iter()).for_each(|(word, from)| *word = from.words[self.rank]);
+        let each = send.len() / self.size;
+        for (part, from) in recv.chunks_exact_mut(each).zip(letters.iter()) {
+            part.copy_from_slice(&from.words[self.rank * each..][..each]);
+        }
         Ok(())
     }
 

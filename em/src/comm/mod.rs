@@ -1,13 +1,15 @@
 //! Talking to the other ranks.
 //!
-//! Every collective opens with the same step, in which each pair of ranks swaps one word. A rank
-//! that has failed can therefore join whichever collective the others have reached, and tell them.
+//! Every collective opens with the same step, in which each pair of ranks swaps a word and a tag.
+//! A rank that has failed can therefore join whichever collective the others have reached, and tell
+//! them. Ranks in different collectives get an error, so all must call each from the same place.
 //! On many ranks, that step and the small exchanges go in two levels ([`groups`]).
 
 mod groups;
 mod local;
 #[cfg(feature = "mpi")]
 mod mpi;
+mod opening;
 pub(crate) mod post;
 #[cfg(test)]
 mod tests;
@@ -16,6 +18,7 @@ mod wire;
 use std::{
     cell::{Cell, RefCell},
     ops::Range,
+    panic::Location,
 };
 
 use serde::{Serialize, de::DeserializeOwned};
@@ -28,6 +31,7 @@ pub use wire::Sent;
 
 use self::{
     groups::{Groups, Loads},
+    opening::Opening,
     wire::Wire,
 };
 
@@ -39,7 +43,8 @@ pub trait Transport {
     fn rank(&self) -> usize;
     /// The number of processes.
     fn size(&self) -> usize;
-    /// Sends `send[r]` to rank `r`, and stores the word from rank `r` in `recv[r]`.
+    /// Cuts both slices into equal parts, one for each rank. Sends part `r` to rank `r`, and stores
+    /// what comes from rank `r` in part `r`.
     fn swap(&self, send: &[u64], recv: &mut [u64]) -> Result<()>;
     /// Sends `send[to[r]]` to rank `r`, and stores the words from rank `r` in `recv[from[r]]`.
     /// Both sides know the lengths. The ranges `to` may overlap; `from` are disjoint.
@@ -51,9 +56,6 @@ pub trait Transport {
         from: &[Range<usize>],
     ) -> Result<()>;
 }
-
-/// Set in the opening word by a rank that has failed; the rest is the length of its error.
-const FAILED: u64 = 1 << 63;
 
 /// The collectives, over any transport.
 pub struct Comm {
@@ -117,31 +119,42 @@ impl Comm {
         self.wire.sent.get()
     }
 
-    /// Swaps one word, below 2^63, with every rank.
+    /// Swaps one word with every rank.
+    #[track_caller]
     pub(crate) fn swap(&self, send: &[u64]) -> Result<Vec<u64>> {
         self.swap_through(send, |_| ())
     }
 
     /// The same. If this rank is a relay, it may `meddle` with the words that pass through it.
+    #[track_caller]
     fn swap_through(&self, send: &[u64], meddle: impl FnOnce(&mut [u64])) -> Result<Vec<u64>> {
-        let words = self.open(send, meddle)?;
-        match words.iter().position(|word| word & FAILED != 0) {
-            None => Ok(words),
-            Some(culprit) => Err(self.share_error(culprit, words[culprit], &[])),
+        let place = Location::caller();
+        let own = Opening::all(place, send);
+        let meddle = |passing: &mut [Opening]| {
+            // Only words of this very collective mean anything to it.
+            if passing.iter().all(|opening| opening.goes_with(&own[0])) {
+                let mut words: Vec<_> = passing.iter().map(|opening| opening.word).collect();
+                meddle(&mut words);
+                passing.iter_mut().zip(words).for_each(|(opening, word)| opening.word = word);
+            }
+        };
+        let all = self.open(&own, meddle)?;
+        if let Some(culprit) = all.iter().position(Opening::has_failed) {
+            return Err(self.share_error(culprit, all[culprit].word, &[]));
         }
+        if let Some(stray) = all.iter().position(|opening| !opening.goes_with(&all[0])) {
+            return Err(shared(opening::out_of_step(stray, place)));
+        }
+        Ok(all.iter().map(|opening| opening.word).collect())
     }
 
-    fn open(&self, send: &[u64], meddle: impl FnOnce(&mut [u64])) -> Result<Vec<u64>> {
+    fn open(&self, send: &[Opening], meddle: impl FnOnce(&mut [Opening])) -> Result<Vec<Opening>> {
         let send = &self.by_process(send);
-        let words = match &self.groups {
+        let all = match &self.groups {
             None => self.wire.swap(send),
-            Some(groups) => groups.swap(&self.wire, send, |words| {
-                if words.iter().all(|word| word & FAILED == 0) {
-                    meddle(words);
-                }
-            }),
+            Some(groups) => groups.swap(&self.wire, send, meddle),
         };
-        Ok(self.by_rank(&words?))
+        Ok(self.by_rank(&all?))
     }
 
     /// Moves data straight to its ranks, once a `swap` has settled the lengths.
@@ -187,15 +200,16 @@ impl Comm {
         Ok(from.into_iter().map(|span| all[span].to_vec()).collect())
     }
 
-    fn share_error(&self, culprit: usize, word: u64, mine: &[u64]) -> Error {
+    fn share_error(&self, culprit: usize, len: u64, mine: &[u64]) -> Error {
         let mut lengths = vec![0; self.size()];
-        lengths[culprit] = word & !FAILED;
+        lengths[culprit] = len;
         let all = self.gather(if culprit == self.rank() { mine } else { &[] }, &lengths);
         shared(all.and_then(|all| decode(&all[culprit])).unwrap_or_else(|error| error))
     }
 
     /// Makes every rank succeed, or every rank fail with the same error. A rank that has failed
     /// may call this while the others are in any collective: theirs then returns its error.
+    #[track_caller]
     pub fn agree<T>(&self, result: Result<T>) -> Result<T> {
         match result {
             Ok(value) => self.barrier().map(|()| value),
@@ -203,36 +217,42 @@ impl Comm {
             Err(error) => {
                 let origin = format!("rank {} on {}", self.rank(), host_name());
                 let mine = encode(&error.reword(|message| format!("{origin}: {message}")));
-                let words = self.open(&vec![FAILED | mine.len() as u64; self.size()], |_| ())?;
-                let culprit = words.iter().position(|word| word & FAILED != 0).unwrap_or(0);
-                Err(self.share_error(culprit, words[culprit], &mine))
+                let all = self.open(&vec![Opening::failure(mine.len()); self.size()], |_| ())?;
+                let culprit = all.iter().position(Opening::has_failed).unwrap_or(0);
+                Err(self.share_error(culprit, all[culprit].word, &mine))
             }
         }
     }
 
+    #[track_caller]
     pub fn barrier(&self) -> Result<()> {
         self.swap(&vec![0; self.size()]).map(drop)
     }
 
-    /// Every rank's number, which is below 2^63.
+    /// Every rank's number.
+    #[track_caller]
     pub fn each(&self, mine: u64) -> Result<Vec<u64>> {
         self.swap(&vec![mine; self.size()])
     }
 
+    #[track_caller]
     pub fn sum(&self, mine: u64) -> Result<u64> {
         Ok(self.each(mine)?.iter().sum())
     }
 
+    #[track_caller]
     pub fn max(&self, mine: u64) -> Result<u64> {
         Ok(self.each(mine)?.into_iter().fold(0, u64::max))
     }
 
+    #[track_caller]
     pub fn min(&self, mine: u64) -> Result<u64> {
         Ok(self.each(mine)?.into_iter().fold(mine, u64::min))
     }
 
     /// Sends `parcels[r]` to rank `r`, and returns what each rank sent here. For small messages:
     /// bulk data goes through a `Post`, which has back-pressure.
+    #[track_caller]
     pub fn exchange(&self, parcels: &[Vec<u64>]) -> Result<Vec<Vec<u64>>> {
         let (sent, mut relayed) =
             (parcels.iter().map(|parcel| parcel.len() as u64).collect::<Vec<_>>(), Vec::new());
@@ -251,16 +271,19 @@ impl Comm {
     }
 
     /// Every rank's words.
+    #[track_caller]
     pub fn all_gather(&self, mine: &[u64]) -> Result<Vec<Vec<u64>>> {
         self.gather(mine, &self.each(mine.len() as u64)?)
     }
 
     /// Every rank's value.
+    #[track_caller]
     pub fn all_values<T: Serialize + DeserializeOwned>(&self, mine: &T) -> Result<Vec<T>> {
         self.all_gather(&encode(mine))?.iter().map(|words| decode(words)).collect()
     }
 
     /// The value that `make` gives on rank 0, where alone it runs.
+    #[track_caller]
     pub fn on_root<T: Serialize + DeserializeOwned>(
         &self,
         make: impl FnOnce() -> Result<T>,
@@ -269,6 +292,7 @@ impl Comm {
     }
 
     /// The value that `make` gives on one rank, where alone it runs.
+    #[track_caller]
     pub fn on_rank<T: Serialize + DeserializeOwned>(
         &self,
         rank: usize,
@@ -280,6 +304,7 @@ impl Comm {
     }
 
     /// Combines the ranks' values in rank order, along a tree. Rank 0 gets the result.
+    #[track_caller]
     pub fn reduce<T: Serialize + DeserializeOwned>(
         &self,
         mut value: T,

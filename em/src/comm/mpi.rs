@@ -117,7 +117,7 @@ impl Transport for Mpi {
     }
 
     fn swap(&self, send: &[u64], recv: &mut [u64]) -> Result<()> {
-        assert!(send.len() == self.size && recv.len() == self.size);
+        assert!(send.len().is_multiple_of(self.size) && recv.len() == send.len());
         scope(|scope| complete(vec![self.world.immediate_all_to_all_into(scope, send, recv)]));
         Ok(())
     }

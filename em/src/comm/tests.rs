@@ -27,6 +27,27 @@ fn collectives_agree_on_any_number_of_ranks_in_any_order() {
     }
 }
 
+#[test]
+fn ranks_in_different_collectives_get_an_error() {
+    let others: [fn(&Comm) -> Result<()>; 5] = [
+        |comm| comm.sum(1).map(drop),
+        |comm| comm.max(1).map(drop),
+        |comm| comm.barrier(),
+        |comm| comm.all_gather(&[7]).map(drop),
+        |comm| comm.exchange(&vec![vec![7]; comm.size()]).map(drop),
+    ];
+    for size in [3, 17] {
+        for other in others {
+            in_process(size, |comm| {
+                let result = if comm.rank() == 2 { other(comm) } else { comm.sum(1).map(drop) };
+                let error = comm.agree(result).unwrap_err();
+                assert!(error.to_string().contains("ranks 0 and 2 have entered"), "{error}");
+                assert_eq!(comm.sum(1).unwrap(), size as u64, "they are in step again");
+            });
+        }
+    }
+}
+
 /// Each worker sends the numbers below `count`, and the rank returns those that it got.
 fn post(env: &Env, count: u64, owner: impl Fn(u64) -> u32 + Sync) -> Result<Vec<u64>> {
     let got = Mutex::new(Vec::new());

@@ -2,7 +2,9 @@
 
 use std::{cell::Cell, ops::Range};
 
-use super::{Transport, shared};
+use bytemuck::{cast_slice, cast_slice_mut};
+
+use super::{Transport, opening::Opening, shared};
 use crate::Result;
 
 /// What a rank has sent to others.
@@ -35,10 +37,11 @@ impl Wire {
         self.sent.set(sent);
     }
 
-    pub(super) fn swap(&self, send: &[u64]) -> Result<Vec<u64>> {
-        let mut words = vec![0; self.size];
-        self.count(send.iter().map(|_| 1));
-        self.transport.swap(send, &mut words).map(|()| words).map_err(shared)
+    pub(super) fn swap(&self, send: &[Opening]) -> Result<Vec<Opening>> {
+        let mut all = vec![Opening::default(); self.size];
+        self.count(send.iter().map(|_| Opening::WORDS));
+        let sent = self.transport.swap(cast_slice(send), cast_slice_mut(&mut all));
+        sent.map(|()| all).map_err(shared)
     }
 
     pub(super) fn transfer(

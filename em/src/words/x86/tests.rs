@@ -1,8 +1,11 @@
 use super::{Avx2, Avx512, Simd, quicksort};
-use crate::words::tests::agrees_with_plain_sort;
+use crate::{
+    cpu::{Level, report_skipped},
+    words::tests::agrees_with_plain_sort,
+};
 
-fn check(simd: Option<impl Simd>) {
-    let Some(simd) = simd else { return };
+fn check(simd: Option<impl Simd>, level: Level) {
+    let Some(simd) = simd else { return report_skipped(level) };
     agrees_with_plain_sort(|words| simd.sort(words));
     // No ordinary input reaches the bound on depth.
     agrees_with_plain_sort(|words| quicksort::sort_to_depth(simd, words, 1));
@@ -10,10 +13,10 @@ fn check(simd: Option<impl Simd>) {
 
 #[test]
 fn avx512_agrees_with_plain_sort() {
-    check(Avx512::detect());
+    check(Avx512::detect(), Level::Avx512);
 }
 
 #[test]
 fn avx2_agrees_with_plain_sort() {
-    check(Avx2::detect());
+    check(Avx2::detect(), Level::Avx2);
 }
