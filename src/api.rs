@@ -107,14 +107,15 @@ impl<'a> Build<'a> {
         self.with(|options| options.resources.max_scratch = Some(bytes))
     }
 
-    /// The default goes by the inputs' names.
+    /// The default goes by the inputs' names and first bytes.
     pub fn input_format(self, format: InputFormat) -> Self {
         self.with(|options| options.reading.format = format)
     }
 
-    /// The field of JSON Lines that holds the text. The default is `text`.
+    /// The field of JSON Lines that holds the text. The default is `text`. With this, an input of no
+    /// known kind is read as JSON Lines.
     pub fn field(self, name: impl Into<String>) -> Self {
-        self.with(|options| options.reading.field = name.into())
+        self.with(|options| options.reading.name_field(name.into()))
     }
 
     /// Whether FASTA and FASTQ keep their lower-case letters. By default they are folded.
@@ -122,9 +123,29 @@ impl<'a> Build<'a> {
         self.with(|options| options.reading.keep_case = keep)
     }
 
+    /// The token that ends each document of a token file. By default tokens have no documents.
+    pub fn separator(self, token: u32) -> Self {
+        self.with(|options| options.reading.separator = Some(token))
+    }
+
+    /// Whether a broken record is an empty document. By default it is an error.
+    pub fn skip_bad(self, skip: bool) -> Self {
+        self.with(|options| options.reading.skip_bad = skip)
+    }
+
+    /// Adds a glob that a file of a folder must match: by its name, or with a slash by its path.
+    pub fn include(self, glob: impl Into<String>) -> Self {
+        self.with(|options| options.reading.include.push(glob.into()))
+    }
+
+    /// Adds a glob that leaves files of a folder out.
+    pub fn exclude(self, glob: impl Into<String>) -> Self {
+        self.with(|options| options.reading.exclude.push(glob.into()))
+    }
+
     /// The default is [`OutputFormat::Sa`].
     pub fn output_format(self, format: OutputFormat) -> Self {
-        self.with(|options| options.format = format)
+        self.with(|options| (options.format, options.format_given) = (format, true))
     }
 
     /// Also writes the Burrows–Wheeler transform.

@@ -9,7 +9,7 @@
 //! when they have the same pairs of neighbours, so the second is one as well. A sum of randomly
 //! keyed hashes decides each, and sums combine across buckets and ranks.
 
-use std::{collections::BTreeMap, ops::Range, sync::Mutex};
+use std::{collections::BTreeMap, fmt, ops::Range, sync::Mutex};
 
 use serde::{Deserialize, Serialize};
 use sufflux_em::{
@@ -72,6 +72,30 @@ impl Key {
                 sum
             },
         )
+    }
+}
+
+/// That an array has passed. Only the check makes one, and nothing is published without it.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Passed {
+    primary_row: Option<u64>,
+}
+
+impl Passed {
+    /// For state of version 1, which says so by having an entry for checked outputs.
+    pub fn in_an_earlier_run() -> Self {
+        Self { primary_row: None }
+    }
+
+    /// The row with A = 0.
+    pub fn primary_row(self) -> Option<u64> {
+        self.primary_row
+    }
+}
+
+impl fmt::Display for Passed {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("passed")
     }
 }
 
@@ -151,12 +175,13 @@ impl Stretch {
         }
     }
 
-    pub fn primary_row(&self) -> Option<u64> {
-        Some(self.primary).filter(|&row| row != NONE)
+    /// For all rows. An error says which condition fails.
+    pub fn verdict(&self, survey: &Survey) -> std::result::Result<Passed, &'static str> {
+        let primary_row = Some(self.primary).filter(|&row| row != NONE);
+        self.fault(survey).map_or(Ok(Passed { primary_row }), Err)
     }
 
-    /// For all rows: which condition fails, if any.
-    pub fn fault(&self, survey: &Survey) -> Option<&'static str> {
+    fn fault(&self, survey: &Survey) -> Option<&'static str> {
         let (key, Some(last)) = (&survey.key, survey.n.checked_sub(1)) else { return None };
         let symbols = self.symbols.wrapping_add(key.hash(last, survey.last.into()));
         if self.rows != (0..survey.n) || symbols != survey.fingerprint {

@@ -6,9 +6,10 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use indicatif::HumanBytes;
 use sufflux_em::{Env, Error, ErrorKind, Event, IoContext, Result, comm::host_name};
 
-use crate::setup::{MIB, folder_of};
+use crate::setup::{as_given, folder_of, readable};
 
 /// Bytes for each rank.
 pub struct Needs<'a> {
@@ -29,9 +30,9 @@ impl Needs<'_> {
         if asked >= self.least {
             return Ok(asked);
         }
-        let enough = self.enough.div_ceil(MIB);
+        let (asked, enough) = (as_given(asked), readable(self.enough));
         let message = format!(
-            "--max-scratch of {asked} bytes is too small; the least that is sure to do is {enough}MiB"
+            "--max-scratch of {asked} is too small; the least that is sure to do is {enough}"
         );
         Err(Error::new(ErrorKind::Scratch, message))
     }
@@ -50,10 +51,10 @@ pub fn limit_scratch(
     let limit = needs.limit(asked)?;
     if space < needs.least {
         let message = format!(
-            "{} has {} bytes free for each rank, and the job needs {}MiB more; free some, or name another --scratch",
+            "{} has {} free for each rank, and the job needs {} more; free some, or name another --scratch",
             folders[0].display(),
-            space - used,
-            (needs.enough - used).div_ceil(MIB)
+            HumanBytes(space - used),
+            readable(needs.enough - used)
         );
         return Err(Error::new(ErrorKind::Scratch, message));
     }
@@ -64,7 +65,7 @@ pub fn limit_scratch(
 /// This rank's share of what is free in the folders, once the output has its own.
 fn free_space(env: &Env, folders: &[PathBuf], needs: &Needs) -> Result<u64> {
     let disks = folders.iter().map(|folder| Disk::under(folder)).collect::<Result<Vec<_>>>()?;
-    let host = sufflux_em::checksum(0, host_name().as_bytes()) >> 1;
+    let host = sufflux_em::checksum(0, host_name().as_bytes());
     let mine: Vec<_> = disks.iter().map(|disk| disk.device).collect();
     let parcel = |other: u64| if other == host { mine.clone() } else { Vec::new() };
     let all =
@@ -80,9 +81,9 @@ fn free_space(env: &Env, folders: &[PathBuf], needs: &Needs) -> Result<u64> {
     if let Some((path, bytes)) = needs.output {
         let (disk, bytes) = (Disk::under(folder_of(path))?, bytes * neighbours.len() as u64);
         if disk.free < bytes {
-            let (path, free) = (path.display(), disk.free);
-            let message =
-                format!("{path} needs {bytes} bytes more, and its file system has {free} free");
+            let (path, free) = (path.display(), HumanBytes(disk.free));
+            let bytes = readable(bytes);
+            let message = format!("{path} needs {bytes} more, and its file system has {free} free");
             return Err(Error::new(ErrorKind::Output, message));
         }
         taken = Some((disk.device, bytes));

@@ -15,6 +15,7 @@ mod dcx;
 mod disks;
 mod dups;
 mod index;
+mod input;
 mod lcp;
 mod options;
 mod output;
@@ -30,6 +31,6 @@ mod verify;
 
 pub use api::{Build, Progress};
 pub use index::{Document, Index};
+pub use input::InputFormat;
 pub use output::OutputFormat;
 pub use sufflux_em::{Error, ErrorKind};
-pub use text::documents::InputFormat;

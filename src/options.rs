@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 pub use sufflux_em::scratch::Compress;
 
 use crate::{
+    input::{InputFormat, Reading},
     output::OutputFormat,
-    text::documents::{InputFormat, Reading},
 };
 
 /// What one rank may use.
@@ -74,6 +74,8 @@ pub struct BuildOptions {
     pub reading: Reading,
     pub output: PathBuf,
     pub format: OutputFormat,
+    /// Whether that is the user's choice, and not the default.
+    pub format_given: bool,
     pub bwt: Option<PathBuf>,
     pub lcp: Option<PathBuf>,
     pub width: Option<usize>,
@@ -97,6 +99,7 @@ impl BuildOptions {
             reading: Reading::default(),
             output,
             format: OutputFormat::Sa,
+            format_given: false,
             bwt: None,
             lcp: None,
             width: None,
@@ -113,7 +116,8 @@ impl BuildOptions {
 
 #[derive(Clone, Debug)]
 pub struct VerifyOptions {
-    pub text: PathBuf,
+    /// With none, the array's description names it.
+    pub text: Option<PathBuf>,
     /// Only tokens are told from bytes.
     pub format: InputFormat,
     pub array: PathBuf,

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use sufflux_em::{Env, Result, journal::Journal, sort::Cursor};
 
 use crate::{
+    check::Passed,
     dcx::{sample::Sample, steps::Clock},
     output::Description,
     text::Text,
@@ -116,6 +117,7 @@ pub(crate) fn gather(
     journal: &Journal,
     clock: &Clock,
     output: &Description,
+    passed: Passed,
 ) -> Result<Report> {
     let (comm, phases) = (env.comm, clock.finish(env));
     let mut levels: Vec<LevelReport> = journal.get(LEVELS)?.unwrap_or_default();
@@ -141,7 +143,7 @@ pub(crate) fn gather(
             network_messages: comm.max(sent.messages)?,
         },
         peak_scratch_bytes: comm.sum(env.scratch.peak())?,
-        self_check: "passed".into(),
+        self_check: passed.to_string(),
         resumed: false,
         // Deep levels are too small for chance to even out, and for it to matter.
         imbalance: levels.first().map_or(1.0, |level| level.imbalance),

@@ -12,8 +12,8 @@ use sufflux_em::{
 };
 
 use crate::{
+    input::expand_rank,
     options::{Resources, Tuning},
-    text::input::expand_rank,
 };
 
 pub const MIB: u64 = 1 << 20;
@@ -25,6 +25,32 @@ pub const HEAP_FOR_A_PEER: u64 = 768;
 /// The folder that a path's file is in.
 pub fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// This rank's first scratch folder, which may be yet to come.
+pub fn first_scratch(resources: &Resources, beside: &Path, rank: usize) -> PathBuf {
+    resources
+        .scratch
+        .first()
+        .map_or_else(|| folder_of(beside).into(), |path| expand_rank(path, rank))
+}
+
+/// A size for a person to read, rounded up, so that it is enough when given to a flag.
+pub fn readable(bytes: u64) -> String {
+    // With at least two digits, rounding adds no more than a tenth.
+    let units = [(40, "TiB"), (30, "GiB")];
+    let (shift, unit) =
+        units.into_iter().find(|(shift, _)| bytes >> shift >= 10).unwrap_or((20, "MiB"));
+    format!("{}{unit}", bytes.div_ceil(1 << shift))
+}
+
+/// A size as it may have been given to a flag.
+pub fn as_given(bytes: u64) -> String {
+    let units = [(40, "TiB"), (30, "GiB"), (20, "MiB"), (10, "KiB")];
+    match units.into_iter().find(|&(shift, _)| bytes > 0 && bytes.trailing_zeros() >= shift) {
+        Some((shift, unit)) => format!("{}{unit}", bytes >> shift),
+        None => format!("{bytes} bytes"),
+    }
 }
 
 /// This rank's scratch folders, which are made if need be. The default is the folder of `beside`.
@@ -63,24 +89,26 @@ pub fn divide(
     if threads == 0 {
         let least = ((fixed + LEAST_SHARE + each) * 32 / 31).div_ceil(MIB) + 1;
         let message = format!(
-            "--memory of {} bytes is too small; the least that would do is {least}MiB",
-            resources.memory
+            "--memory of {} is too small; the least that would do is {least}MiB",
+            as_given(resources.memory)
         );
         return Err(Error::new(ErrorKind::Memory, message));
     }
     Ok(((usable - threads * each) as usize, threads as usize))
 }
 
-/// A rank's means, with its named files in `state` if the job can resume.
+/// A rank's means, beside the bytes that are `resident`. Its named files are in `state` if the job can
+/// resume.
 pub fn env<'a>(
     comm: &'a Comm,
     watch: &'a Watch,
     resources: &Resources,
     tuning: &Tuning,
+    resident: u64,
     state: Option<&Path>,
     folders: &[PathBuf],
 ) -> Result<Env<'a>> {
-    let (bytes, threads) = divide(resources, tuning, comm.size(), resident_bytes())?;
+    let (bytes, threads) = divide(resources, tuning, comm.size(), resident)?;
     watch.tell(Event::Detail(&format!("{threads} threads share {} MiB of buffers", bytes >> 20)));
     let scratch =
         Scratch::new(state.map(Into::into), folders.into(), resources.compress, resources.cache);
@@ -96,6 +124,14 @@ fn status_bytes(key: &str) -> Option<u64> {
 
 pub fn resident_bytes() -> u64 {
     status_bytes("VmRSS:").unwrap_or(8 * MIB)
+}
+
+/// What `job` returns, and the bytes by which it has made the heap grow.
+pub fn with_growth<T>(job: impl FnOnce() -> T) -> (T, u64) {
+    let heap = || status_bytes("RssAnon:").unwrap_or(0);
+    let before = heap();
+    let result = job();
+    (result, heap().saturating_sub(before))
 }
 
 /// 0 where the system does not tell.

@@ -53,6 +53,22 @@ pub fn failpoint(name: &str) {
     let _ = name;
 }
 
+/// Whether a test has given a failpoint an argument, as in `FAILPOINTS=name=return(argument)`, and
+/// which. It kills nothing.
+#[inline(always)]
+pub fn failpoint_argument(name: &str) -> Option<String> {
+    #[cfg(feature = "failpoints")]
+    {
+        failpoint("setup");
+        fail::eval(name, |argument| argument).flatten()
+    }
+    #[cfg(not(feature = "failpoints"))]
+    {
+        let _ = name;
+        None
+    }
+}
+
 /// Locks a mutex whose data stays meaningful after a panic, which ends the job anyway.
 pub fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)

@@ -1,23 +1,28 @@
 //! A build as a batch job: it takes up what earlier runs left, and leaves either its outputs alone
 //! or a state that the same command resumes.
 
+mod advice;
 mod job;
 mod lengths;
 mod refusals;
+mod room;
+mod settings;
 mod source;
 
-use std::time::Instant;
+use std::{path::Path, time::Instant};
 
 use sufflux_em::{
-    Env, Error, ErrorKind, Event, Result, Watch,
+    Error, ErrorKind, Event, Result, Watch,
     comm::Comm,
     failpoint,
     journal::{Found, Journal},
 };
 
-use self::{job::Job, refusals::Settings, source::Source};
+pub use self::{advice::advise, refusals::check_flags};
+use self::{job::Job, settings::Settings, source::Source};
 use crate::{
-    dcx::steps::{Clock, STEPS},
+    dcx::steps::{Clock, PROGRESS, STEPS},
+    input::Reading,
     options::{BuildOptions, Tuning},
     output::{OutputFormat, Outputs, Staged, infinigram, refuse_harm},
     report::Report,
@@ -54,41 +59,92 @@ fn run(
     // finished.
     match options.format {
         OutputFormat::Infinigram => infinigram::check_folder(&options.output)?,
-        _ => refuse_harm(&options.output, &[], true)?,
+        _ => refuse_harm(&options.output, [], true)?,
     }
-    let folder = state.open(comm, watch, options)?;
-    let inputs = &refusals::find_inputs(comm, watch, options)?;
-    let outputs = &Outputs::of(options, inputs);
-    refusals::check_outputs(comm, options, inputs, outputs, true)?;
-    let folders = &setup::scratch_folders(&options.resources, &options.output, comm.rank())?;
-    let env = &setup::env(comm, watch, &options.resources, tuning, Some(&folder), folders)?;
-    let temporary = outputs.unfinished().map(|staged| staged.temporary.clone()).collect();
-    let (journal, found) = Journal::open(env, &STEPS, options.checkpoint.is_some(), temporary)?;
-    let resumed = take_up(env, &journal, found, &outputs.array)?;
+    let folder = &state.open(comm, watch, options)?;
+    // Most of a journal is the vocabulary, which the budget makes room for.
+    let resident = setup::resident_bytes();
+    let possible = Outputs::possible(options);
+    let temporary = possible.unfinished().map(|staged| staged.temporary.clone()).collect();
+    let journal = &Journal::blank(options.checkpoint.is_some(), temporary);
+    let found = if options.restart { Found::Nothing } else { journal.read(comm, folder)? };
+    let notice = take_up(comm, journal, &found, folder, &possible.array)?;
+    let mut settings =
+        journal.get(settings::ENTRY)?.unwrap_or(Settings::new(options, tuning.chunk_bits));
+    comm.on_root(|| settings.admit(options))?;
+
+    let reading = &Reading { rules: settings.reading.rules, ..options.reading.clone() };
+    let (inputs, listed) =
+        setup::with_growth(|| refusals::find_inputs(comm, watch, options, reading));
+    let inputs = &inputs?;
+    settings.settle_format(inputs.format())?;
+    let outputs = &Outputs::of(options, inputs, reading);
     let finishing = journal.get::<serde_json::Value>(job::CHECKED)?.is_some();
     refusals::check_outputs(comm, options, inputs, outputs, options.force || finishing)?;
+    if matches!(found, Found::Nothing) && !options.restart {
+        state::refuse_to_start_over(comm, options, &possible.array.temporary)?;
+    }
+    if comm.rank() == 0 {
+        advise(watch, options, reading, inputs);
+    }
 
-    let settings = journal.get("settings")?.unwrap_or(Settings::new(options, tuning.chunk_bits));
-    comm.on_root(|| settings.admit(options))?;
+    let folders = &setup::scratch_folders(&options.resources, &options.output, comm.rank())?;
+    let env = &setup::env(
+        comm,
+        watch,
+        &options.resources,
+        tuning,
+        resident + listed,
+        Some(folder),
+        folders,
+    )?;
+    env.scratch.take_stock(&STEPS)?;
+    let clock = &Clock::new(options.lcp.is_some());
+    let source = Source { env, journal, clock, inputs, reading, outputs };
+    let resumed = source.is_read()?;
+    let named_scratch = Default::default();
+    let job = Job {
+        env,
+        journal,
+        clock,
+        options,
+        tuning,
+        settings,
+        folders,
+        source,
+        outputs,
+        named_scratch,
+    };
+    if !finishing {
+        job.make_first_room()?;
+    }
+    comm.barrier()?;
+
+    // Up to here, nothing of an earlier run has been touched.
+    state.begin(comm, watch, options)?;
+    journal.begin(env, &found)?;
+    notice.iter().for_each(|notice| watch.tell(Event::Notice(notice)));
     if !resumed {
-        Outputs::possible(options).unfinished().try_for_each(Staged::discard)?;
+        possible.unfinished().try_for_each(Staged::discard)?;
         comm.barrier()?;
     }
-    journal.note("settings", &settings);
-    let (journal, clock) = (&journal, &Clock::new(options.lcp.is_some()));
-    let source = Source { env, journal, clock, inputs, reading: &options.reading, outputs };
-    let report =
-        Job { env, journal, clock, options, tuning, settings, folders, source, outputs }.run()?;
-    Ok(Report { resumed, ..report })
+    journal.note(settings::ENTRY, &job.settings);
+    Ok(Report { resumed, ..job.run()? })
 }
 
-/// Says what becomes of an earlier run, and returns whether this one resumes it. Collective.
-fn take_up(env: &Env, journal: &Journal, found: Found, array: &Staged) -> Result<bool> {
-    let place = setup::folder_of(env.scratch.state_folder()).display();
-    let refuse = |message: String| env.comm.on_root(|| Err(Error::new(ErrorKind::State, message)));
+/// What to say of an earlier run, unless this one must be refused for it. Collective.
+fn take_up(
+    comm: &Comm,
+    journal: &Journal,
+    found: &Found,
+    folder: &Path,
+    array: &Staged,
+) -> Result<Option<String>> {
+    let place = setup::folder_of(folder).display();
+    let refuse = |message: String| comm.on_root(|| Err(Error::new(ErrorKind::State, message)));
     let notice = match found {
         Found::State => {
-            let after = journal.get::<String>(crate::dcx::steps::PROGRESS)?;
+            let after = journal.get::<String>(PROGRESS)?;
             format!(
                 "resuming from {place}, after {}",
                 after.as_deref().unwrap_or("reading the text")
@@ -98,14 +154,14 @@ fn take_up(env: &Env, journal: &Journal, found: Found, array: &Staged) -> Result
         Found::Nothing if array.temporary.exists() => {
             "no state of the earlier run is left; starting over".into()
         }
-        Found::Nothing => return Ok(false),
+        Found::Nothing => return Ok(None),
         Found::OtherRanks(ranks) => {
-            let now = env.comm.size();
+            let now = comm.size();
             return refuse(format!(
                 "the earlier run had {ranks} ranks and this one has {now}; run on {ranks}, or give --restart"
             ));
         }
-        Found::Without(_) if job::share_ending(env, journal)? => {
+        Found::Without(_) if job::share_ending(comm, journal)? => {
             format!("resuming from {place}, after the self-check")
         }
         Found::Without(ranks) => {
@@ -121,8 +177,7 @@ fn take_up(env: &Env, journal: &Journal, found: Found, array: &Staged) -> Result
             ));
         }
     };
-    env.watch.tell(Event::Notice(&notice));
-    Ok(journal.get::<serde_json::Value>(source::ENTRY)?.is_some())
+    Ok(Some(notice))
 }
 
 /// Removes the state, unless the job failed and can go on from it. Collective.
@@ -131,16 +186,17 @@ fn leave(
     watch: &Watch,
     options: &BuildOptions,
     state: &mut State,
-
     result: Result<Report>,
 ) -> Result<Report> {
     // State that led to a wrong array would lead there again.
-    let worth_keeping = result.as_ref().is_err_and(|error| error.kind() != ErrorKind::Mismatch);
+    let has_begun = comm.min(state.has_begun().into())? == 1;
+    let worth_keeping =
+        !has_begun || result.as_ref().is_err_and(|error| error.kind() != ErrorKind::Mismatch);
     let kept = state.kept().filter(|_| worth_keeping).map(|folder| folder.display().to_string());
     let keeper = comm.each(kept.is_some().into())?.iter().position(|&keeps| keeps == 1);
     let place = keeper.map(|rank| comm.on_rank(rank, || Ok(kept.clone()))).transpose()?.flatten();
-    // Unless every rank has looked, there may be state that the unfinished outputs belong to.
-    let unneeded = comm.min(state.is_open().into())? == 1 && place.is_none();
+    // If the job was refused, the unfinished outputs may belong to state that it has not seen.
+    let unneeded = has_begun && place.is_none();
     failpoint("cleanup");
     let mut tidy = || {
         if unneeded {
@@ -154,16 +210,17 @@ fn leave(
             state.remove_folder()?;
         }
         comm.barrier()?;
-        state.remove_output_lock()
+        state.release_output(&options.output, unneeded)
     };
     let tidied = comm.agree(tidy());
     match (result, place) {
         (Err(error), Some(place)) => {
-            let advice = if error.kind() == ErrorKind::State {
-                "The state is"
-            } else {
-                "The same command resumes from the state"
+            let resumes = match error.kind() {
+                ErrorKind::Stopped => has_begun || !options.restart,
+                kind => has_begun && kind != ErrorKind::State,
             };
+            let advice =
+                if resumes { "The same command resumes from the state" } else { "The state is" };
             Err(error.reword(|message| format!("{message}. {advice} in {place}")))
         }
         // The failure that ended the job matters more than one in clearing up after it.

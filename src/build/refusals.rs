@@ -1,62 +1,47 @@
 //! What a build refuses before its long work.
 
-use std::{fs, io::Read, path::Path};
+use std::{fs, path::Path};
 
-use serde::{Deserialize, Serialize};
-use sufflux_em::{Error, ErrorKind, Event, Result, Watch, comm::Comm};
+use sufflux_em::{Error, ErrorKind, Result, Watch, comm::Comm};
 
 use crate::{
-    options::{BuildOptions, Sampler},
+    input::{Inputs, Reading, Search, Shards},
+    options::BuildOptions,
     output::{Description, OutputFormat, Outputs, Staged, refuse_harm, side_file},
-    setup::folder_of,
-    text::{
-        documents::{self, InputFormat, Kind, Reading},
-        input::{self, Input, Reach},
-    },
+    setup::{first_scratch, folder_of},
 };
 
 /// Finds the inputs as this rank sees them. Collective.
-pub fn find_inputs(comm: &Comm, watch: &Watch, options: &BuildOptions) -> Result<Vec<Input>> {
-    let refuse = |message: String| Err(Error::new(ErrorKind::Input, message));
-    let mut inputs = Vec::new();
+pub fn find_inputs(
+    comm: &Comm,
+    watch: &Watch,
+    options: &BuildOptions,
+    reading: &Reading,
+) -> Result<Inputs> {
     for path in &options.inputs {
-        let before = inputs.len();
         if let Some(written) = written_within(options, path) {
-            return refuse(format!(
-                "{} lies in the input directory {}; choose another place",
-                written.display(),
-                path.display()
-            ));
-        }
-        Input::find_all(path, comm.rank(), &mut inputs)?;
-        if inputs.len() == before {
-            return refuse(format!("{} is a directory with no files", path.display()));
+            let (written, path) = (written.display(), path.display());
+            let message =
+                format!("{written} lies in the input directory {path}; choose another place");
+            return Err(Error::new(ErrorKind::Input, message));
         }
     }
-    input::set_kinds(&mut inputs, options.reading.format)?;
+    let scratch = &first_scratch(&options.resources, &options.output, comm.rank());
+    let search = Search { reading, shards: Shards::Own(comm.rank()), scratch, watch };
+    let mut inputs = search.find(&options.inputs)?;
+    inputs.agree(comm)?;
+    check_flags(options, &inputs).map(|()| inputs)
+}
+
+/// Fails if the flags do not suit what the inputs are.
+pub fn check_flags(options: &BuildOptions, inputs: &Inputs) -> Result<()> {
     if options.format == OutputFormat::Infinigram
-        && (options.parts || inputs[0].kind.holds_sequences())
+        && (options.parts || inputs.format().holds_sequences())
     {
         let message = "--format infinigram does not go with --parts, FASTA or FASTQ";
         return Err(Error::new(ErrorKind::Usage, message));
     }
-
-    let len = |input: &Input| if input.reach == Reach::Shared { input.len } else { 0 };
-    let shared: Vec<_> = inputs.iter().map(len).collect();
-    let on_root = comm.on_root(|| Ok(shared.clone()))?;
-    if shared != on_root {
-        let index = shared.iter().zip(&on_root).position(|(here, there)| here != there);
-        let path = index.map_or(&options.inputs[0], |index| &inputs[index].path).display();
-        return refuse(format!(
-            "{path} is not the same here as on rank 0; name shards with {{rank}}"
-        ));
-    }
-    if comm.rank() == 0 && options.reading.format == InputFormat::Auto {
-        let mut files =
-            inputs.iter().filter(|input| input.kind == Kind::RAW && input.reach != Reach::Stream);
-        files.find_map(disguise).iter().for_each(|warning| watch.tell(Event::Warning(warning)));
-    }
-    Ok(inputs)
+    options.reading.check_separator(inputs.format())
 }
 
 /// Something of the job's own below a directory of inputs, which a later run would take for one.
@@ -74,18 +59,12 @@ fn written_within<'a>(options: &'a BuildOptions, input: &Path) -> Option<&'a Pat
         .map(AsRef::as_ref)
 }
 
-fn disguise(input: &Input) -> Option<String> {
-    let mut head = Vec::new();
-    fs::File::open(&input.path).ok()?.take(1024).read_to_end(&mut head).ok()?;
-    documents::disguise(&input.path, &head)
-}
-
 /// Fails if an output would harm an input or another output, or replace something without leave
 /// to. Collective.
 pub fn check_outputs(
     comm: &Comm,
     options: &BuildOptions,
-    inputs: &[Input],
+    inputs: &Inputs,
     outputs: &Outputs,
     replace: bool,
 ) -> Result<()> {
@@ -99,11 +78,11 @@ pub fn check_outputs(
         .into_iter()
         .chain(outputs.side_files())
         .filter(possible)
-        .try_for_each(|staged| refuse_harm(&staged.path, inputs, replace))?;
+        .try_for_each(|staged| refuse_harm(&staged.path, inputs.all(), replace))?;
     let description = side_file(&options.output, "json");
-    refuse_harm(&description, inputs, replace || Description::is_at(&description))?;
+    refuse_harm(&description, inputs.all(), replace || Description::is_at(&description))?;
     if let Some(stats) = options.stats.as_ref().filter(|path| path.is_file()) {
-        refuse_harm(stats, inputs, true)?;
+        refuse_harm(stats, inputs.all(), true)?;
     }
     let paths: Vec<_> = outputs
         .all()
@@ -120,59 +99,4 @@ pub fn check_outputs(
         }
     }
     comm.barrier()
-}
-
-/// The options that shape a job's data. A resumed job keeps those of its first run.
-#[derive(Serialize, Deserialize)]
-pub struct Settings {
-    pub width: Option<usize>,
-    pub parts: bool,
-    pub sampler: Option<Sampler>,
-    pub seed: u64,
-    pub chunk_bits: usize,
-    #[serde(default)]
-    reading: Reading,
-    #[serde(default)]
-    format: OutputFormat,
-    #[serde(default)]
-    bwt: bool,
-    #[serde(default)]
-    lcp: bool,
-}
-
-impl Settings {
-    pub fn new(options: &BuildOptions, chunk_bits: usize) -> Self {
-        let BuildOptions { width, parts, sampler, format, .. } = *options;
-        let (seed, reading, bwt) =
-            (options.resources.seed, options.reading.clone(), options.bwt.is_some());
-        Self {
-            width,
-            parts,
-            sampler,
-            seed,
-            chunk_bits,
-            reading,
-            format,
-            bwt,
-            lcp: options.lcp.is_some(),
-        }
-    }
-
-    /// Fails if the options ask for other outputs than these settings give.
-    pub fn admit(&self, options: &BuildOptions) -> Result<()> {
-        let same = [
-            ("--format", self.format == options.format),
-            ("--width", self.width.unwrap_or(5) == options.width.unwrap_or(5)),
-            ("--parts", self.parts == options.parts),
-            ("--bwt", self.bwt == options.bwt.is_some()),
-            ("--lcp", self.lcp == options.lcp.is_some()),
-            ("--input-format", self.reading.format == options.reading.format),
-            ("--field", self.reading.field == options.reading.field),
-            ("--keep-case", self.reading.keep_case == options.reading.keep_case),
-        ];
-        let Some((flag, _)) = same.iter().find(|(_, same)| !same) else { return Ok(()) };
-        let message =
-            format!("{flag} differs from the earlier run's; give it as then, or give --restart");
-        Err(Error::new(ErrorKind::State, message))
-    }
 }

@@ -7,12 +7,15 @@ use sufflux_em::{Env, Error, ErrorKind, Event, Result, journal::Journal};
 
 use crate::{
     dcx::steps::{Clock, Phase},
+    input::{Element, Fingerprints, Format, Inputs, Reach, Reading, TokenFile},
     options::BuildOptions,
-    output::{self, Joined, Origin, Outputs, Staged, collection},
+    output::{
+        self, Description, Documents, Joined, Origin, Outputs, Staged, Tokens, Way, collection,
+        infinigram, modified,
+    },
     text::{
         self, Checksum, Encoding, Survey,
-        documents::{InputFormat, Reading},
-        input::{self, Input, Portion, Reach},
+        portion::{self, Portion},
     },
 };
 
@@ -31,6 +34,7 @@ struct Identity {
 #[derive(Serialize, Deserialize)]
 struct Saved {
     identity: Identity,
+    fingerprints: Option<Fingerprints>,
     joined: Option<Joined>,
     survey: Survey,
 }
@@ -39,7 +43,7 @@ pub struct Source<'a> {
     pub env: &'a Env<'a>,
     pub journal: &'a Journal,
     pub clock: &'a Clock,
-    pub inputs: &'a [Input],
+    pub inputs: &'a Inputs,
     pub reading: &'a Reading,
     pub outputs: &'a Outputs,
 }
@@ -59,7 +63,7 @@ impl Source<'_> {
                     "the copy of the text is damaged; joining the inputs again",
                 ));
                 let joined = self.join(staged)?;
-                self.compare(saved.identity, joined.streams)?;
+                self.compare(&saved, joined.streams)?;
                 saved.joined = Some(joined);
                 self.journal.commit(env, ENTRY, &saved, |_| false)?;
             }
@@ -68,33 +72,80 @@ impl Source<'_> {
         Ok((saved.survey, self.portions(&saved.joined)))
     }
 
-    /// What finds the inputs again from the output, unless one was a stream.
-    pub fn origin(&self, options: &BuildOptions) -> Result<Option<Origin>> {
-        let lasting = self.inputs.iter().all(|input| input.reach != Reach::Stream);
-        let Some(Saved { identity, .. }) = self.journal.get(ENTRY)?.filter(|_| lasting) else {
-            return Ok(None);
+    /// Whether an earlier run has read the inputs.
+    pub fn is_read(&self) -> Result<bool> {
+        Ok(self.journal.get::<serde::de::IgnoredAny>(ENTRY)?.is_some())
+    }
+
+    /// All that `OUT.json` says of the text and the inputs. Collective.
+    pub fn describe(
+        &self,
+        options: &BuildOptions,
+        survey: &Survey,
+        joined: Option<&Joined>,
+        width: usize,
+    ) -> Result<Description> {
+        let (text, format) = (self.outputs.text.as_ref(), self.inputs.format());
+        let path = text.map_or(&self.inputs.lead.path, |text| &text.path);
+        let plain = Description::new(&options.output, path, survey, width)?;
+        let separator = self.inputs.separator(self.reading);
+        let documents = |(joined, separator): (&Joined, u32)| {
+            let checksum: Checksum =
+                self.env.comm.all_values(&joined.docs.checksum)?.into_iter().sum();
+            let upper_case = format.holds_sequences() && !self.reading.keep_case;
+            Ok::<_, Error>(Documents {
+                count: joined.documents,
+                separator,
+                upper_case,
+                checksum: Some(checksum.to_string()),
+            })
         };
+        let bare = TokenFile::Bare(Element::unsigned(format.symbol_bytes()));
+        let file = joined.and_then(|joined| joined.token_file).unwrap_or(bare);
+        let has_form = matches!(format, Format::Tokens(_)) && (file != bare || separator.is_some());
+        Ok(Description {
+            own_text: text.is_some(),
+            text_modified: text.map_or(plain.text_modified, |text| modified(&text.temporary)),
+            documents: self
+                .outputs
+                .docs
+                .as_ref()
+                .and(joined)
+                .zip(separator)
+                .map(documents)
+                .transpose()?,
+            tokens: has_form.then_some(Tokens { file, separator }),
+            inputs: self.origin(options)?,
+            ..plain
+        })
+    }
+
+    /// What finds the inputs again from the output, unless one was a stream.
+    fn origin(&self, options: &BuildOptions) -> Result<Option<Origin>> {
+        let saved = self.journal.get(ENTRY)?.filter(|_| !self.inputs.has_stream());
+        let Some(Saved { identity, fingerprints, .. }) = saved else { return Ok(None) };
         Ok(Some(Origin {
             paths: options
                 .inputs
                 .iter()
-                .map(|path| output::way(&options.output, path))
+                .map(|path| Way::new(&options.output, path))
                 .collect::<Result<_>>()?,
             ranks: self.env.comm.size(),
             reading: self.reading.clone(),
             lengths: format!("{:016x}", identity.lengths),
             checksum: identity.files.to_string(),
+            fingerprints,
         }))
     }
 
     /// Whether any input is more than plain bytes.
     pub fn decodes(&self) -> bool {
-        self.encoding().bytewise || self.inputs.iter().any(|input| !input.kind.is_plain())
+        self.encoding().bytewise || !self.inputs.are_plain(self.reading)
     }
 
     /// The fewest bits that a symbol can have, by a glance at the first input. Collective.
     pub fn fewest_bits(&self) -> Result<usize> {
-        let (input, mut symbols) = (&self.inputs[0], HashSet::new());
+        let (input, mut symbols) = (&self.inputs.lead, HashSet::new());
         if input.kind.is_plain() && input.reach != Reach::Stream {
             let whole = Portion { path: input.path.clone(), origin: 0, span: 0..input.len };
             let (reader, mut block) = (whole.open(self.env.scratch.traffic())?, [0; 4096]);
@@ -111,12 +162,15 @@ impl Source<'_> {
 
     /// Only infini-gram orders tokens bytewise.
     pub fn encoding(&self) -> Encoding {
-        Encoding { bytes: self.inputs[0].kind.bytes, bytewise: self.outputs.offsets.is_some() }
+        Encoding {
+            bytes: self.inputs.format().symbol_bytes(),
+            bytewise: self.outputs.offsets.is_some(),
+        }
     }
 
     fn join(&self, text: &Staged) -> Result<Joined> {
         let Encoding { bytes, bytewise } = self.encoding();
-        let separator = &[0xFF; 4][..if bytewise { bytes } else { 0 }];
+        let lead = if bytewise { infinigram::separator(bytes) } else { &[] };
         match self.decodes() {
             true => collection::collect(
                 self.env,
@@ -124,16 +178,14 @@ impl Source<'_> {
                 self.reading,
                 text,
                 self.outputs.docs.as_ref(),
-                separator,
+                lead,
             ),
-            false => {
-                output::join(self.env, self.inputs, text, self.reading.format == InputFormat::Auto)
-            }
+            false => output::join(self.env, self.inputs, self.reading, text),
         }
     }
 
     fn is_copy_intact(&self, saved: &Saved) -> Result<bool> {
-        let mut sum = input::checksum_if_readable(self.env, &self.portions(&saved.joined))?;
+        let mut sum = portion::checksum_if_readable(self.env, &self.portions(&saved.joined))?;
         if let Some((joined, docs)) = saved.joined.as_ref().zip(self.outputs.docs.as_ref())
             && !joined.docs.is_intact(self.env, docs)?
         {
@@ -143,12 +195,12 @@ impl Source<'_> {
             == Some(saved.survey.checksum))
     }
 
-    /// Fails if `OUT.text` is not the text that was sorted, and else returns the number of its
-    /// documents. The next run makes it anew. Collective.
-    pub fn insist_on_copy(&self) -> Result<u64> {
+    /// Fails if `OUT.text` is not the text that was sorted, and else returns what is known
+    /// of it. The next run makes it anew. Collective.
+    pub fn insist_on_copy(&self) -> Result<Option<Joined>> {
         let (Some(staged), Some(saved)) = (&self.outputs.text, self.journal.get::<Saved>(ENTRY)?)
         else {
-            return Ok(0);
+            return Ok(None);
         };
         if !self.is_copy_intact(&saved)? {
             return self
@@ -156,7 +208,7 @@ impl Source<'_> {
                 .comm
                 .on_root(|| Err(Error::damaged(&staged.temporary, "it is not what was written")));
         }
-        Ok(saved.joined.map_or(0, |joined| joined.documents))
+        Ok(saved.joined)
     }
 
     fn read_anew(&self) -> Result<Saved> {
@@ -166,23 +218,24 @@ impl Source<'_> {
             joined = Some(self.join(staged)?);
         }
         self.clock.begin(env, 0, Phase::Survey);
-        let n = joined.as_ref().map_or(self.inputs[0].len, |joined| joined.n);
+        let n = joined.as_ref().map_or(self.inputs.lead.len, |joined| joined.n);
         let survey = text::survey(env, &self.portions(&joined), n, self.encoding())?;
-        let (lengths, portions) = input::end_to_end(self.env.comm, self.inputs)?;
-        let identity = match &joined {
-            Some(joined) => Identity {
-                lengths,
-                files: input::total_checksum(self.env, &portions)?,
-                streams: joined.streams,
-            },
-            None => Identity { lengths, files: survey.checksum, streams: Checksum::default() },
+        let (identity, fingerprints) = if let Some(Joined { streams, .. }) = joined {
+            let contents = self.inputs.contents(env, env.comm, None)?;
+            (
+                Identity { lengths: contents.lengths, files: contents.checksum, streams },
+                Some(contents.fingerprints),
+            )
+        } else {
+            let lengths = self.inputs.lengths_hash()?;
+            (Identity { lengths, files: survey.checksum, streams: Checksum::default() }, None)
         };
         self.unchanged()?;
-        Ok(Saved { identity, joined, survey })
+        Ok(Saved { identity, fingerprints, joined, survey })
     }
 
     fn portions(&self, joined: &Option<Joined>) -> Vec<Portion> {
-        let (comm, input) = (self.env.comm, &self.inputs[0]);
+        let (comm, input) = (self.env.comm, &self.inputs.lead);
         match joined.as_ref().zip(self.outputs.text.as_ref()) {
             Some((joined, staged)) => joined.portions(self.env, staged),
             None => vec![Portion::share(&input.path, 0..input.len, comm.rank(), comm.size())],
@@ -193,37 +246,31 @@ impl Source<'_> {
     pub fn confirm(&self) -> Result<()> {
         let saved = self.journal.get::<Saved>(ENTRY)?;
         let streams = output::skim_streams(self.env, self.inputs)?;
-        saved.map_or(Ok(()), |saved| self.compare(saved.identity, streams))
+        saved.map_or(Ok(()), |saved| self.compare(&saved, streams))
     }
 
-    fn compare(&self, identity: Identity, streams: Checksum) -> Result<()> {
-        let (lengths, portions) = input::end_to_end(self.env.comm, self.inputs)?;
-        if lengths == identity.lengths
-            && identity
-                == (Identity {
-                    lengths,
-                    files: input::total_checksum(self.env, &portions)?,
-                    streams,
-                })
-        {
-            return Ok(());
-        }
-        let name = if let [Input { path, reach: Reach::Shared, .. }] = self.inputs {
-            path.display().to_string()
-        } else {
-            "the input".into()
-        };
-        let message = format!(
-            "{name} has changed since the earlier run; bring back what it held, or give --restart"
-        );
-        self.env.comm.on_root(|| Err(Error::new(ErrorKind::State, message)))
+    fn compare(&self, saved: &Saved, streams: Checksum) -> Result<()> {
+        let (identity, earlier) = (saved.identity, saved.fingerprints.as_ref());
+        let now = self.inputs.contents(self.env, self.env.comm, earlier)?;
+        self.env.comm.on_root(|| {
+            let changed = if (now.lengths, now.checksum) != (identity.lengths, identity.files) {
+                self.inputs.changed(earlier, &now.fingerprints)?
+            } else if streams != identity.streams {
+                "the input that comes through a pipe".into()
+            } else {
+                return Ok(());
+            };
+            let message = format!("{changed} has changed since the earlier run; bring back what it held, or give --restart");
+            Err(Error::new(ErrorKind::State, message))
+        })
     }
 
     /// Fails if an input was written to since this run began. Collective.
     pub fn unchanged(&self) -> Result<()> {
         // Shards differ from rank to rank, and shared files are the first one's to look at.
-        let mine = |input: &&Input| input.reach == Reach::Shard || self.env.comm.rank() == 0;
-        self.inputs.iter().filter(mine).try_for_each(Input::unchanged)?;
+        let groups = self.inputs.groups.iter();
+        let mine = groups.filter(|group| group.reach == Reach::Shard || self.env.comm.rank() == 0);
+        mine.flat_map(|group| self.inputs.of(group)).try_for_each(|input| input?.unchanged())?;
         self.env.comm.barrier()
     }
 }

@@ -7,12 +7,11 @@ use clap::{
     builder::{PossibleValuesParser, RangedU64ValueParser, TypedValueParser},
 };
 
-use super::{dups::DupsArgs, plan::PlanArgs, queries::Query, size};
+use super::{dups::DupsArgs, plan::PlanArgs, queries::Query, reading::ReadingArgs, size};
 use crate::{
     InputFormat, OutputFormat,
-    options::{BuildOptions, Compress, Resources, Sampler},
+    options::{BuildOptions, Compress, Resources, Sampler, VerifyOptions},
     output::side_file,
-    text::documents::Reading,
 };
 
 pub const DEFAULT_SEED: u64 = 0;
@@ -40,6 +39,9 @@ pub struct Cli {
     /// Also print the figures of each step
     #[arg(short, long, global = true, display_order = 101)]
     pub verbose: bool,
+    /// Run as one process whatever a launcher's variables say, as in the shell of `srun --pty`
+    #[arg(long, global = true, display_order = 102)]
+    pub alone: bool,
 }
 
 #[derive(Debug, Subcommand)]
@@ -76,18 +78,9 @@ pub struct BuildArgs {
     /// The suffix array's path [default: the first INPUT + .sa5]
     #[arg(short, long, value_name = "OUT")]
     output: Option<PathBuf>,
-    /// What the inputs hold; auto goes by the extension, under .gz, .zst, .xz or .bz2
-    #[arg(long, value_name = "FORMAT", default_value = "auto", value_parser = input_format())]
-    pub input_format: InputFormat,
-    /// The field of JSON Lines that holds the text
-    #[arg(long, value_name = "NAME", default_value = "text")]
-    pub field: String,
-    /// Do not fold the letters of FASTA and FASTQ to upper case
-    #[arg(long)]
-    pub keep_case: bool,
-    /// The array's format: bare entries, NumPy's, deduplicate-text-datasets' or infini-gram's
-    #[arg(long, value_name = "FORMAT", default_value = "sa", value_parser = output_format())]
-    pub format: OutputFormat,
+    /// The array's format: bare entries, NumPy's, deduplicate-text-datasets' or infini-gram's [default: sa]
+    #[arg(long, value_name = "FORMAT", value_parser = output_format())]
+    format: Option<OutputFormat>,
     /// Also write the Burrows-Wheeler transform
     #[arg(long, value_name = "FILE")]
     pub bwt: Option<PathBuf>,
@@ -124,20 +117,24 @@ pub struct BuildArgs {
     #[arg(long)]
     pub restart: bool,
     #[command(flatten)]
+    pub reading: ReadingArgs,
+    #[command(flatten)]
     pub resources: ResourceArgs,
 }
 
 #[derive(Debug, Args)]
+#[command(override_usage = "sufflux verify [OPTIONS] [TEXT] <SA>")]
 pub struct VerifyArgs {
-    /// A file of raw bytes or of tokens
-    pub text: PathBuf,
-    /// What TEXT holds; auto takes .u16 and .u32 for tokens
+    /// A file of raw bytes or of tokens. For an index of sufflux it may be the input, or be left out
+    #[arg(value_name = "TEXT")]
+    first: PathBuf,
+    /// What TEXT holds; auto goes by the index, or else takes .u16 and .u32 for tokens
     #[arg(long, value_name = "FORMAT", default_value = "auto")]
     #[arg(value_parser = one_of(&[("auto", InputFormat::Auto), ("raw", InputFormat::Raw), ("u16", InputFormat::U16), ("u32", InputFormat::U32)]))]
-    pub input_format: InputFormat,
-    /// Little-endian entries with no header; their width follows from the two sizes
+    input_format: InputFormat,
+    /// An index of sufflux, a NumPy file, or little-endian entries whose width follows from the sizes
     #[arg(value_name = "SA")]
-    pub array: PathBuf,
+    second: Option<PathBuf>,
     #[command(flatten)]
     pub resources: ResourceArgs,
 }
@@ -188,17 +185,30 @@ impl Cli {
     }
 }
 
+impl VerifyArgs {
+    pub fn options(&self, resources: Resources) -> VerifyOptions {
+        VerifyOptions {
+            text: self.second.is_some().then(|| self.first.clone()),
+            format: self.input_format,
+            array: self.second.as_ref().unwrap_or(&self.first).clone(),
+            resources,
+        }
+    }
+}
+
 impl BuildArgs {
+    /// The first input that is a shard on each rank.
+    pub fn shard(&self) -> Option<&PathBuf> {
+        self.inputs.iter().find(|path| path.to_string_lossy().contains("{rank}"))
+    }
+
     pub fn options(&self, resources: Resources) -> BuildOptions {
         BuildOptions {
             inputs: self.inputs.clone(),
-            reading: Reading {
-                format: self.input_format,
-                field: self.field.clone(),
-                keep_case: self.keep_case,
-            },
+            reading: self.reading.reading(),
             output: self.output(),
-            format: self.format,
+            format: self.format.unwrap_or_default(),
+            format_given: self.format.is_some(),
             bwt: self.bwt.clone(),
             lcp: self.lcp.clone(),
             width: self.width,
@@ -223,12 +233,11 @@ impl BuildArgs {
 
     fn objection(&self) -> Option<&'static str> {
         let is_stream = |path: &PathBuf| path == Path::new("-");
-        let is_shard = |path: &PathBuf| path.to_string_lossy().contains("{rank}");
         match &self.output {
             None if self.inputs.iter().any(is_stream) => {
                 Some("standard input gives the array no name; add -o OUT")
             }
-            None if self.inputs.iter().any(is_shard) => {
+            None if self.shard().is_some() => {
                 Some("{rank} shards give the array no name; add -o OUT")
             }
             Some(output) if is_stream(output) => {
@@ -269,20 +278,6 @@ fn sampler() -> impl TypedValueParser<Value = Sampler> {
 
 fn compress() -> impl TypedValueParser<Value = Compress> {
     one_of(&[("auto", Compress::Auto), ("none", Compress::None), ("zstd", Compress::Zstd)])
-}
-
-fn input_format() -> impl TypedValueParser<Value = InputFormat> {
-    use InputFormat::*;
-    one_of(&[
-        ("auto", Auto),
-        ("raw", Raw),
-        ("fasta", Fasta),
-        ("fastq", Fastq),
-        ("jsonl", Jsonl),
-        ("lines", Lines),
-        ("u16", U16),
-        ("u32", U32),
-    ])
 }
 
 fn output_format() -> impl TypedValueParser<Value = OutputFormat> {
@@ -335,7 +330,7 @@ mod tests {
             "build a -t 0",
             "build a -m lots",
             "-q build a -v",
-            "verify a",
+            "verify",
             "verify a b --force",
         ] {
             assert!(parse(line).is_err_and(|error| error.use_stderr()), "{line}");

@@ -12,7 +12,7 @@ use super::{
     stats,
     world::World,
 };
-use crate::options::{Resources, VerifyOptions};
+use crate::options::Resources;
 
 /// Collective.
 pub fn run(cli: &Cli, job: &Job, launcher: &Launcher, world: &World) -> Result<()> {
@@ -24,7 +24,12 @@ pub fn run(cli: &Cli, job: &Job, launcher: &Launcher, world: &World) -> Result<(
     let progress = Progress::new(world.comm(), verbosity);
     let resolve = |args, seed| resources(args, seed, launcher, world, progress.watch());
     let summary = match job {
-        Job::Build(args) => build(args, resolve(&args.resources, args.seed)?, world, &progress),
+        Job::Build(args) => {
+            if let Some(shard) = args.shard().filter(|_| !cli.alone) {
+                launcher.check_lone_shard(shard, progress.watch())?;
+            }
+            build(args, resolve(&args.resources, args.seed)?, world, &progress)
+        }
         Job::Plan(args) => {
             return super::plan::run(
                 args,
@@ -77,14 +82,10 @@ fn verify(
     world: &World,
     progress: &Progress,
 ) -> Result<String> {
-    let options = VerifyOptions {
-        text: args.text.clone(),
-        format: args.input_format,
-        array: args.array.clone(),
-        resources,
-    };
+    let options = args.options(resources);
     progress.during(|watch| crate::verify::verify(world.comm(), &options, watch))?;
-    Ok(format!("{} is the suffix array of {}", args.array.display(), args.text.display()))
+    let text = options.text.map_or("its text".into(), |text| text.display().to_string());
+    Ok(format!("{} is the suffix array of {text}", options.array.display()))
 }
 
 /// Makes the same collective calls whatever the flags, which may differ from node to node.

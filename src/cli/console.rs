@@ -1,15 +1,70 @@
-//! Lines on standard error, and making a user's bytes fit to print.
+//! Results on standard output, lines on standard error, and making a user's bytes fit to print.
 
-use std::{fmt::Display, io::Write};
+use std::{
+    fmt::{self, Display},
+    io::{self, BufWriter, Stdout, Write},
+    os::fd::AsFd,
+    path::Path,
+};
+
+use sufflux_em::{Error, ErrorKind, IoContext, Result, scratch::close};
+
+/// Standard output, whose failures name it.
+pub struct Output {
+    out: BufWriter<Stdout>,
+    is_unread: bool,
+}
+
+impl Output {
+    pub fn new() -> Self {
+        Self { out: BufWriter::with_capacity(1 << 16, io::stdout()), is_unread: false }
+    }
+
+    /// Whether a write has failed because its reader went away.
+    pub fn is_unread(&self) -> bool {
+        self.is_unread
+    }
+
+    pub fn write(&mut self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+        let result = write(&mut self.out);
+        self.is_unread |=
+            result.as_ref().is_err_and(|cause| cause.kind() == io::ErrorKind::BrokenPipe);
+        result.cannot("write", Path::new("standard output"))
+    }
+
+    /// For `write!`.
+    pub fn write_fmt(&mut self, text: fmt::Arguments) -> Result<()> {
+        self.write(|out| out.write_fmt(text))
+    }
+
+    /// Closing a copy of the descriptor asks the file system whether a write was lost.
+    pub fn finish(&mut self) -> Result<()> {
+        self.write(|out| {
+            out.flush()?;
+            io::stdout().as_fd().try_clone_to_owned().map_or(Ok(()), |copy| close(copy.into()))
+        })
+    }
+
+    /// For a command that goes on, and succeeds, when its reader has seen enough.
+    pub fn while_read(&mut self, write: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        let result = if self.is_unread { Ok(()) } else { write(self) };
+        if self.is_unread { Ok(()) } else { result }
+    }
+}
 
 /// One write for the whole line, so that those of several ranks do not mix. Unlike `eprintln!`,
 /// this survives a reader that has gone away: a lost log is no reason to lose a build.
 pub fn line(text: impl Display) {
-    let _ = std::io::stderr().write_all(format!("{text}\n").as_bytes());
+    let _ = io::stderr().write_all(format!("{text}\n").as_bytes());
 }
 
 pub fn error(message: impl Display) {
     line(format_args!("error: {message}"));
+}
+
+/// Why a command has ended. A stop that was asked for is no error.
+pub fn ending(cause: &Error) {
+    if cause.kind() == ErrorKind::Stopped { line(cause) } else { error(cause) }
 }
 
 /// Safe for a terminal and for a column of a line.

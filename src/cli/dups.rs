@@ -1,18 +1,18 @@
 //! The command `dups`: its flags, its lines and its summary.
 
 use std::{
-    io::{self, BufWriter, Write},
+    io::{self, Write},
     path::{Path, PathBuf},
 };
 
 use clap::Args;
 use indicatif::HumanCount;
 use serde_json::json;
-use sufflux_em::{Error, ErrorKind, IoContext, Result, comm::Comm};
+use sufflux_em::{Error, ErrorKind, Result, comm::Comm};
 
 use super::{
     args::{ResourceArgs, one_of},
-    console::escaped,
+    console::{Output, escaped},
     progress::Progress,
 };
 use crate::{
@@ -33,7 +33,8 @@ pub struct DupsArgs {
     #[arg(long, value_name = "WHICH", default_value = "first")]
     #[arg(value_parser = one_of(&[("first", Keep::First), ("none", Keep::None)]))]
     keep: Keep,
-    /// Write the inputs without the repeats, in their own format; .gz, .zst, .xz or .bz2 compresses
+    /// Write the inputs without the repeats, in their own format; .gz, .bgz, .zst, .xz or .bz2
+    /// compresses
     #[arg(long, value_name = "FILE")]
     write: Option<PathBuf>,
     /// Leave out of FILE the documents that have no text left
@@ -65,20 +66,12 @@ pub fn run(
     let (array, write) = (args.array.clone(), args.write.clone());
     let options = DupsOptions { array, min_length, keep, write, drop_empty, force, resources };
     // A reader such as `head` may have seen enough, which is no reason to leave FILE unwritten.
-    let mut out = Some(BufWriter::with_capacity(1 << 16, io::stdout()));
-    let mut attempt =
-        |write: &dyn Fn(&mut dyn Write) -> io::Result<()>| match out.as_mut().map(|out| write(out))
-        {
-            Some(Err(cause)) if cause.kind() == io::ErrorKind::BrokenPipe => {
-                out = None;
-                Ok(())
-            }
-            other => other.unwrap_or(Ok(())).cannot("write", Path::new("standard output")),
-        };
-    let show = &mut |found: Found| attempt(&|out| print(out, &found, args.json));
+    let mut out = Output::new();
+    let show =
+        &mut |found: Found| out.while_read(|out| out.write(|out| print(out, &found, args.json)));
     let summary =
         progress.during(|watch| dups::dups(comm, &options, &Tuning::default(), watch, show))?;
-    attempt(&|out| out.flush())?;
+    out.while_read(Output::finish)?;
     Ok(summary.map(|summary| describe(&summary, args)).unwrap_or_default())
 }
 

@@ -1,6 +1,8 @@
 //! What `mpirun`, `mpiexec` or `srun` says about this process, before MPI is asked.
 
-use std::{thread, time::Duration};
+use std::{path::Path, thread, time::Duration};
+
+use sufflux_em::{Error, ErrorKind, Event, Result, Watch};
 
 /// How long a failing rank waits for rank 0 to print, when it has no way to hear from it.
 const GRACE: Duration = Duration::from_secs(2);
@@ -8,37 +10,99 @@ const GRACE: Duration = Duration::from_secs(2);
 /// The variables for a job's size and a process's rank. Slurm's come last, since an `mpirun` in a
 /// Slurm job starts its daemons with `srun` and the ranks inherit their variables.
 /// `SLURM_NTASKS` is not among them: a batch script has it too.
-const VARIABLES: [(&str, &str); 3] = [
+const VARIABLES: [(&str, &str); 6] = [
     (OPEN_MPI_SIZE, "OMPI_COMM_WORLD_RANK"),
     ("PMI_SIZE", "PMI_RANK"),
-    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+    ("MV2_COMM_WORLD_SIZE", "MV2_COMM_WORLD_RANK"),
+    ("JSM_NAMESPACE_SIZE", "JSM_NAMESPACE_RANK"),
+    ("FLUX_JOB_SIZE", "FLUX_TASK_RANK"),
+    (SLURM_SIZE, "SLURM_PROCID"),
 ];
 const OPEN_MPI_SIZE: &str = "OMPI_COMM_WORLD_SIZE";
+const SLURM_SIZE: &str = "SLURM_STEP_NUM_TASKS";
 const PMIX_RANK: &str = "PMIX_RANK";
+
+/// Other launchers of MPI tell only a rank, or where to ask for one.
+#[rustfmt::skip]
+const RANKS: [&str; 10] = [
+    "PMI_RANK", "PMI_ID", "PALS_RANKID", "ALPS_APP_PE", "MP_CHILD", "OMPI_COMM_WORLD_RANK",
+    "MV2_COMM_WORLD_RANK", "JSM_NAMESPACE_RANK", "FLUX_TASK_RANK", PMIX_RANK,
+];
+const ADDRESSES: [&str; 2] = ["PMI_PORT", "PMI_FD"];
+
+/// A variable whose name ends so may be the rank from any launcher at all.
+const RANK_SUFFIXES: [&str; 6] = ["RANK", "RANKID", "RANK_ID", "PROCID", "PROC_ID", "VNODENUM"];
+
+pub const ALONE_ADVICE: &str = "to run one process on purpose, give --alone";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Launcher {
     pub rank: usize,
-    /// 1 with no launcher. PMIx by itself does not tell.
+    /// 1 with no launcher. Some launchers do not tell.
     pub size: Option<usize>,
     /// The variable that showed the launcher.
     pub evidence: Option<&'static str>,
 }
 
 impl Launcher {
+    pub const NONE: Self = Self { rank: 0, size: Some(1), evidence: None };
+
     pub fn detect() -> Self {
-        Self::from_variables(|name| std::env::var(name).ok()?.parse().ok())
+        Self::from_variables(|name| std::env::var(name).ok())
     }
 
-    fn from_variables(number: impl Fn(&str) -> Option<usize>) -> Self {
+    fn from_variables(value: impl Fn(&str) -> Option<String>) -> Self {
+        let number = |name: &str| value(name)?.parse::<usize>().ok();
         let sized = VARIABLES.into_iter().find_map(|(size, rank)| {
             let rank = number(rank).unwrap_or(0);
             Some(Self { rank, size: Some(number(size)?), evidence: Some(size) })
         });
-        sized.unwrap_or_else(|| match number(PMIX_RANK) {
-            Some(rank) => Self { rank, size: None, evidence: Some(PMIX_RANK) },
-            None => Self { rank: 0, size: Some(1), evidence: None },
-        })
+        let with_rank = RANKS.into_iter().find_map(|name| Some((name, number(name)?)));
+        let with_address =
+            ADDRESSES.into_iter().find(|name| value(name).is_some()).map(|name| (name, 0));
+        let sizeless = with_rank.or(with_address).map(|(name, rank)| Self {
+            rank,
+            size: None,
+            evidence: Some(name),
+        });
+        match (sized, sizeless) {
+            // The one task of Slurm is the other launcher's daemon, unless srun itself set the rank.
+            (Some(outer), Some(inner))
+                if outer.evidence == Some(SLURM_SIZE)
+                    && outer.is_alone()
+                    && inner.evidence != Some(PMIX_RANK) =>
+            {
+                inner
+            }
+            _ => sized.or(sizeless).unwrap_or(Self::NONE),
+        }
+    }
+
+    /// Whether this may be the shell of `srun --pty`, which no other rank will join.
+    pub fn may_be_interactive(&self) -> bool {
+        !self.is_alone() && !self.is_open_mpi() && std::env::var_os("SLURM_PTY_PORT").is_some()
+    }
+
+    /// With no launcher known, a `shard` stands for rank 0's alone. That fails if another launcher
+    /// seems to be at work, and else gets a warning.
+    pub fn check_lone_shard(&self, shard: &Path, watch: &Watch) -> Result<()> {
+        if self.evidence.is_some() {
+            return Ok(());
+        }
+        let variables = std::env::vars_os().filter_map(|(name, value)| {
+            Some((name.into_string().ok()?, value.into_string().ok()?))
+        });
+        let shard = shard.display();
+        if let Some(name) = stray_rank(&variables.collect::<Vec<_>>()) {
+            let message = format!(
+                "{name} is set, by a launcher that sufflux cannot join, so only the first shard of {shard} would be read; use mpirun or srun, or {ALONE_ADVICE}"
+            );
+            return Err(Error::new(ErrorKind::Usage, message));
+        }
+        watch.tell(Event::Warning(&format!(
+            "there is no launcher, so only the first shard of {shard} is read; {ALONE_ADVICE}"
+        )));
+        Ok(())
     }
 
     pub fn is_alone(&self) -> bool {
@@ -51,7 +115,8 @@ impl Launcher {
 
     /// Ends a job whose ranks cannot talk, but have all come to the same `status`.
     pub fn leave(&self, status: u8, print: impl FnOnce()) -> u8 {
-        if self.rank == 0 || self.is_alone() {
+        // With no size, nothing says that there is a rank 0 to speak for this one.
+        if self.rank == 0 || self.size.is_none_or(|size| size == 1) {
             print();
         } else if status != 0 {
             thread::sleep(GRACE);
@@ -60,13 +125,27 @@ impl Launcher {
     }
 }
 
+/// A variable that seems to give this process a rank among several.
+fn stray_rank(variables: &[(String, String)]) -> Option<&str> {
+    let is_one_of_one = variables.iter().any(|(name, value)| name == "WORLD_SIZE" && value == "1");
+    let is_rank = |(name, value): &&(String, String)| {
+        // A batch script has Slurm's, as task 0.
+        let says_nothing = value == "0"
+            && (name.starts_with("SLURM_") || name.starts_with("PBS_") || is_one_of_one);
+        RANK_SUFFIXES.iter().any(|suffix| name.ends_with(suffix))
+            && value.parse::<usize>().is_ok()
+            && !says_nothing
+    };
+    variables.iter().find(is_rank).map(|(name, _)| name.as_str())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
 
     fn seen(variables: &[(&str, usize)]) -> (usize, Option<usize>) {
-        let number = |name: &str| variables.iter().find(|v| v.0 == name).map(|v| v.1);
-        let launcher = Launcher::from_variables(number);
+        let value = |name: &str| variables.iter().find(|v| v.0 == name).map(|v| v.1.to_string());
+        let launcher = Launcher::from_variables(value);
         (launcher.rank, launcher.size)
     }
 
@@ -83,5 +162,7 @@ mod tests {
         let mpirun = [("OMPI_COMM_WORLD_SIZE", 8), ("OMPI_COMM_WORLD_RANK", 5)];
         assert_eq!(seen(&[&srun[..], &mpirun].concat()), (5, Some(8)));
         assert_eq!(seen(&[("PMIX_RANK", 3)]), (3, None));
+        assert_eq!(seen(&[("SLURM_STEP_NUM_TASKS", 1), ("PMI_ID", 3)]), (3, None));
+        assert_eq!(seen(&[("SLURM_STEP_NUM_TASKS", 1), ("PMIX_RANK", 0)]), (0, Some(1)));
     }
 }

@@ -15,6 +15,8 @@ mod panics;
 mod plan;
 mod progress;
 mod queries;
+mod reading;
+mod search;
 mod signals;
 mod size;
 mod stats;
@@ -26,7 +28,7 @@ use sufflux_em::{Error, ErrorKind};
 
 use self::{
     args::{Cli, Command},
-    launcher::Launcher,
+    launcher::{ALONE_ADVICE, Launcher},
     world::World,
 };
 
@@ -37,14 +39,15 @@ const STOPPED: u8 = 75;
 
 pub fn main() -> ExitCode {
     ignore_file_size_signal();
-
-    let launcher = Launcher::detect();
+    let cli = Cli::from_env();
+    let launcher =
+        if cli.as_ref().is_ok_and(|cli| cli.alone) { Launcher::NONE } else { Launcher::detect() };
     panics::install_hook(&launcher);
-    ExitCode::from(run(&launcher))
+    ExitCode::from(run(cli, &launcher))
 }
 
-fn run(launcher: &Launcher) -> u8 {
-    let cli = match Cli::from_env() {
+fn run(cli: Result<Cli, clap::Error>, launcher: &Launcher) -> u8 {
+    let cli = match cli {
         Ok(cli) => cli,
         Err(error) => {
             let status = if error.use_stderr() { USAGE } else { 0 };
@@ -54,11 +57,16 @@ fn run(launcher: &Launcher) -> u8 {
     let job = match &cli.command {
         Command::Job(job) => job,
         Command::Query(query) => {
-            return queries::run(query)
+            return queries::run(query, cli.quiet)
                 .inspect_err(|error| console::error(error))
                 .map_or_else(|error| status(&error), |()| 0);
         }
     };
+    if launcher.may_be_interactive() && launcher.rank == 0 && !cli.quiet {
+        console::line(format_args!(
+            "warning: waiting for the other ranks of srun --pty; {ALONE_ADVICE}"
+        ));
+    }
     signals::install();
     // SAFETY: this runs straight from `main`, and nothing so far has started a thread.
     let world = match unsafe { World::join(launcher) } {
@@ -73,7 +81,7 @@ fn run(launcher: &Launcher) -> u8 {
     };
     let Err(error) = comm.agree(result) else { return 0 };
     if comm.rank() == 0 {
-        console::error(&error);
+        console::ending(&error);
     }
     // The job has already failed, and its first error is the one to report.
     let _ = comm.barrier();

@@ -1,25 +1,23 @@
 //! The command `plan`: its flags, and its two ways to print a forecast.
 
-use std::{
-    io::{self, Write},
-    path::Path,
-};
-
 use clap::Args;
 use indicatif::{HumanBytes, HumanCount};
 use serde_json::json;
-use sufflux_em::{IoContext, Result, Watch, comm::Comm};
+use sufflux_em::{Result, Watch, comm::Comm};
 
-use super::{args::BuildArgs, size};
+use super::{args::BuildArgs, console::Output, size};
 use crate::{
-    options::{Resources, Tuning},
+    build,
+    input::{Search, Shards},
+    options::{BuildOptions, Resources, Tuning},
+    output::window_memory,
     plan::{
         forecast::{Forecast, forecast},
+        least::usual_division,
         profile::Profile,
         rates::Figures,
     },
     setup,
-    text::documents::Kind,
 };
 
 #[derive(Debug, Args)]
@@ -66,16 +64,9 @@ pub fn run(args: &PlanArgs, resources: Resources, comm: &Comm, watch: &Watch) ->
     let (options, ranks) =
         (&args.build.options(resources), args.ranks.map_or(comm.size(), |ranks| ranks as usize));
     // The other ranks only help to measure.
-    let mut profile = match args.size.or((comm.rank() > 0).then_some(0)) {
-        Some(n) => {
-            let bytes = Kind::of(Path::new(""), options.reading.format).bytes;
-            Profile::of_size(n, bytes, args.alphabet.unwrap_or(1 << (8 * bytes.min(2))))
-        }
-        None => Profile::of_inputs(&options.inputs, &options.reading, ranks)?,
-    };
-    profile.symbols = args.alphabet.unwrap_or(profile.symbols);
-    let plan = (comm.rank() == 0).then(|| forecast(options, &Tuning::default(), &profile, ranks));
-    let plan = comm.agree(plan.transpose())?;
+    let plan = (comm.rank() == 0).then(|| foresee(args, options, ranks, watch));
+    let (profile, plan) = comm.agree(plan.transpose())?.unzip();
+    let profile = profile.unwrap_or_else(|| of_size(args, 0));
 
     let mut rates =
         Figures { cpu: args.cpu_rate, disk: args.disk_rate, network: args.network_rate };
@@ -85,10 +76,39 @@ pub fn run(args: &PlanArgs, resources: Resources, comm: &Comm, watch: &Watch) ->
     }
     let Some(plan) = plan else { return Ok(()) };
     let text = if args.json { to_json(&plan, rates) } else { to_table(&plan, rates) };
-    match writeln!(io::stdout(), "{text}") {
-        Err(cause) if cause.kind() == io::ErrorKind::BrokenPipe => Ok(()),
-        other => other.cannot("write", Path::new("standard output")),
-    }
+    Output::new().while_read(|out| writeln!(out, "{text}").and_then(|()| out.finish()))
+}
+
+fn of_size(args: &PlanArgs, n: u64) -> Profile {
+    let bytes = args.build.reading.input_format.symbol_bytes().unwrap_or(1);
+    Profile::of_size(n, bytes, args.alphabet.unwrap_or(1 << (8 * bytes.min(2))))
+}
+
+/// Fails as the build would, where that can be seen.
+fn foresee(
+    args: &PlanArgs,
+    options: &BuildOptions,
+    ranks: usize,
+    watch: &Watch,
+) -> Result<(Profile, Forecast)> {
+    let (tuning, reading) = (&Tuning::default(), &options.reading);
+    let profile = if let Some(n) = args.size {
+        of_size(args, n)
+    } else {
+        let scratch = &setup::first_scratch(&options.resources, &options.output, 0);
+        let inputs = &Search { reading, shards: Shards::Visible(ranks), scratch, watch }
+            .find(&options.inputs)?;
+        build::check_flags(options, inputs)?;
+        build::advise(watch, options, reading, inputs);
+        let (buffers, threads) = usual_division(options, tuning, ranks)?;
+        inputs.check_windows(window_memory(buffers / 8, threads))?;
+        Profile::of_inputs(inputs, options, ranks)?
+    };
+    let profile = match args.alphabet {
+        Some(symbols) => profile.with_alphabet(symbols),
+        None => profile,
+    };
+    forecast(options, tuning, &profile, ranks).map(|forecast| (profile, forecast))
 }
 
 fn to_json(plan: &Forecast, rates: Figures) -> String {
@@ -115,7 +135,8 @@ fn to_table(plan: &Forecast, rates: Figures) -> String {
     };
     let (about, memory) =
         (if plan.n_is_exact { "" } else { "about " }, HumanBytes(plan.peak_rss_bytes));
-    let [most, least] = [plan.rank_scratch_bytes, plan.least_rank_scratch_bytes].map(HumanBytes);
+    let [most, least] =
+        [plan.rank_scratch_bytes, plan.least_rank_scratch_bytes].map(setup::readable);
     let mut lines = vec![
         format!(
             "text     {about}{} symbols, {} different",

@@ -37,7 +37,7 @@ pub fn enforce() {
             thread::sleep(Duration::from_millis(250));
         }
         thread::sleep(PATIENCE);
-        console::error("stopped on request, in mid-step. The same command resumes");
+        console::line("stopped on request, in mid-step. The same command resumes");
         signal_hook::low_level::exit(super::STOPPED.into());
     };
     thread::Builder::new().name("signals".into()).spawn(watch).ok();

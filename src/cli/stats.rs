@@ -6,7 +6,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use sufflux_em::{Error, ErrorKind, IoContext, Result};
+use sufflux_em::{Error, ErrorKind, IoContext, Result, scratch::close};
 
 use crate::{output::Draft, report::Report, setup::folder_of};
 
@@ -51,7 +51,9 @@ fn is_stream(path: &Path) -> bool {
 }
 
 fn append(path: &Path, json: &str) -> io::Result<()> {
-    File::options().append(true).open(path)?.write_all(json.as_bytes())
+    let mut file = File::options().append(true).open(path)?;
+    file.write_all(json.as_bytes())?;
+    close(file)
 }
 
 /// Follows symbolic links, also to the folder of a file that does not exist yet.

@@ -4,7 +4,7 @@
 use sufflux_em::comm::MpiSession;
 use sufflux_em::{Error, ErrorKind, Result, comm::Comm};
 
-use super::launcher::Launcher;
+use super::launcher::{ALONE_ADVICE, Launcher};
 
 pub enum World {
     Solo(Comm),
@@ -30,7 +30,7 @@ impl World {
         #[cfg(not(feature = "mpi"))]
         {
             let objection = "this sufflux was built without MPI; install it with \
-                `--features mpi`, or run it as one process";
+                `--features mpi`";
             Err(refusal(launcher, objection))
         }
     }
@@ -69,6 +69,8 @@ impl World {
 fn refusal(launcher: &Launcher, objection: &str) -> Error {
     let count = launcher.size.map_or("an unknown number of".into(), |size| size.to_string());
     let variable = launcher.evidence.unwrap_or_default();
-    let message = format!("a launcher started {count} ranks ({variable} is set), but {objection}");
+    let message = format!(
+        "a launcher started {count} ranks ({variable} is set), but {objection}; {ALONE_ADVICE}"
+    );
     Error::new(ErrorKind::Usage, message)
 }

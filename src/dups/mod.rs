@@ -4,7 +4,6 @@
 //! group of copies, and all but the earliest are marked ([`groups`], [`marks`]). Rank 0 then goes
 //! through the marks in text order, and merges their windows into ranges ([`ranges`]).
 
-mod files;
 mod groups;
 mod links;
 mod marks;
@@ -18,11 +17,10 @@ use std::ops::Range;
 use sufflux_em::{Env, Event, Result, Watch, comm::Comm};
 
 pub use self::summary::Summary;
-use self::{
-    files::Files, marks::Marks, ranges::Finder, remote::Remote, summary::Tally, write::Destination,
-};
+use self::{marks::Marks, ranges::Finder, remote::Remote, summary::Tally, write::Destination};
 use crate::{
     disks::{self, Needs},
+    index::files::Files,
     lcp,
     options::{DupsOptions, Tuning},
     plan::USUAL_SCRATCH,
@@ -61,11 +59,20 @@ fn run(
 ) -> Result<Option<Summary>> {
     let files = &Files::open(comm, &options.array)?;
     let folders = setup::scratch_folders(&options.resources, &options.array, comm.rank())?;
-    let env = &setup::env(comm, watch, &options.resources, tuning, None, &folders)?;
-    watch.begin("reading the index", 0.1);
     let write = options.write.as_deref().filter(|_| comm.rank() == 0);
-    let destination =
-        comm.agree(write.map(|path| Destination::open(env, options, files, path)).transpose())?;
+    let open = |path| Destination::open(options, files, path, &folders[0], watch);
+    let destination = comm.agree(write.map(open).transpose())?;
+    let env = &setup::env(
+        comm,
+        watch,
+        &options.resources,
+        tuning,
+        setup::resident_bytes(),
+        None,
+        &folders,
+    )?;
+    watch.begin("reading the index", 0.1);
+    comm.agree(destination.iter().try_for_each(|destination| destination.check_inputs(env)))?;
     let survey = &files.survey(env)?;
     let _vocabulary = survey.lend_for_tokens(env)?;
 
@@ -109,7 +116,7 @@ fn run(
         let summary = list(env, &mut finder()?, options, show)?;
         if let Some(destination) = destination {
             watch.begin("writing the text without them", 1.0);
-            destination.write(env, &mut finder()?, options.drop_empty)?;
+            destination.write(env, &finder)?;
         }
         Ok(summary)
     })

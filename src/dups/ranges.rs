@@ -4,24 +4,25 @@ use std::ops::Range;
 
 use sufflux_em::{Error, Result};
 
-use super::{
-    files::Files,
-    remote::{Cursor, Remote, What},
-};
+use super::remote::{CURSOR_WORDS, Cursor, Remote, What};
 use crate::{
-    index::stale,
-    output::collection::{DOCS_HEADER, DOCS_MAGIC, DOCS_VERSION},
-    text::documents::LONGEST_NAME,
+    index::{files::Files, stale},
+    input::LONGEST_NAME,
+    output::collection::{DOCS_HEADER, DOCS_MAGIC, DOCS_VERSION, ENTRY_BYTES},
 };
 
+/// The most words that a finder's cursors hold.
+pub const FINDER_WORDS: usize = 4 * CURSOR_WORDS;
 /// The bytes of a range that a summary goes by.
 const BEGINNING: u64 = 64;
 
 #[derive(Default)]
 pub struct Document {
-    number: u64,
+    pub number: u64,
     /// Without its separator.
     pub span: Range<u64>,
+    /// Whether its separator follows it. The last one of a token file may have none.
+    pub is_ended: bool,
 }
 
 pub struct Finder<'a> {
@@ -85,11 +86,11 @@ impl<'a> Finder<'a> {
         }
         self.next += 1;
         let (last, each) = (self.next == self.documents, self.symbol_bytes as u64);
-        let span = match (&mut self.table, &self.files.description.documents) {
+        let mut span = match (&mut self.table, &self.files.description.documents) {
             (None, _) => 0..self.n,
             (Some((entries, _)), Some(_)) => {
                 let mut start = |number| entries.word(DOCS_HEADER / 8 + 2 * number);
-                start(number)?..if last { self.n } else { start(number + 1)? }.wrapping_sub(1)
+                start(number)?..if last { self.n } else { start(number + 1)? }
             }
             // infini-gram's separators stand before their documents.
             (Some((offsets, _)), None) => {
@@ -103,7 +104,27 @@ impl<'a> Finder<'a> {
         if span.start > span.end || span.end > self.n {
             return Err(stale_table(self.files));
         }
-        Ok(Some(Document { number, span }))
+        let is_ended = self.is_ended(number, &span)?;
+        span.end -= u64::from(is_ended);
+        Ok(Some(Document { number, span, is_ended }))
+    }
+
+    /// Whether what the table gives to a document ends in a separator. It fails if it must and does not.
+    fn is_ended(&mut self, number: u64, span: &Range<u64>) -> Result<bool> {
+        let description = &self.files.description;
+        let Some(documents) = &description.documents else { return Ok(false) };
+        let each = self.symbol_bytes;
+        if span.is_empty() || number == 0 && span.start > 0 {
+            return Err(stale_table(self.files));
+        }
+        if each == 1 && documents.checksum.is_some() {
+            return Ok(true);
+        }
+        let last = &self.text.at((span.end - 1) * each as u64, each)?[..each];
+        match description.encoding().symbol(last) == documents.separator {
+            false if each == 1 => Err(stale_table(self.files)),
+            is_ended => Ok(is_ended),
+        }
     }
 
     /// A document's name, which in infini-gram's index is its number.
@@ -115,7 +136,7 @@ impl<'a> Finder<'a> {
         let mut end = |number| entries.word(DOCS_HEADER / 8 + 2 * number + 1);
         let (start, end) =
             (document.number.checked_sub(1).map_or(Ok(0), &mut end)?, end(document.number)?);
-        let (origin, mut name) = (DOCS_HEADER + 16 * self.documents, Vec::new());
+        let (origin, mut name) = (DOCS_HEADER + ENTRY_BYTES * self.documents, Vec::new());
         if start > end || end > names.len || end - start > LONGEST_NAME as u64 {
             return Err(stale_table(self.files));
         }

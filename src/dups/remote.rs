@@ -4,8 +4,13 @@ use std::ops::Range;
 
 use sufflux_em::{Buffer, Env, Error, Result, scratch::Shelf};
 
-use super::files::Files;
-use crate::text::{Chunks, Sliced, input::Portion};
+use crate::{
+    index::files::Files,
+    text::{Chunks, Sliced, portion::Portion},
+};
+
+/// The most words that a cursor holds.
+pub const CURSOR_WORDS: usize = 1 << 15;
 
 #[derive(Clone, Copy)]
 pub enum What {
@@ -107,7 +112,7 @@ impl<'a> Remote<'a> {
     pub fn cursor(&self, what: What) -> Result<Cursor<'_>> {
         let unit = self.chunks.size() / 8;
         let len = self.file(what).map_or(self.chunks.count() * unit as u64, |file| file.len);
-        let words = (self.env.budget.total() / 64).clamp(unit, 1 << 15) / unit * unit;
+        let words = (self.env.budget.total() / 64).clamp(unit, CURSOR_WORDS) / unit * unit;
         let buffer = self.env.budget.reserve("a part of the index", words)?;
         Ok(Cursor { remote: self, what, len, unit: unit as u64, buffer, held: 0..0 })
     }

@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 use memmap2::Mmap;
 use sufflux_em::{Error, ErrorKind, Result};
 
-use crate::output::collection::{DOCS_HEADER, DOCS_MAGIC, DOCS_VERSION};
+use super::Index;
+use crate::output::collection::{DOCS_HEADER, DOCS_MAGIC, DOCS_VERSION, ENTRY_BYTES};
 
 /// One document of a collection.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,8 +21,8 @@ pub struct Document<'a> {
 }
 
 pub(super) struct DocumentTable {
-    path: PathBuf,
-    file: Mmap,
+    pub path: PathBuf,
+    pub file: Mmap,
     len: usize,
 }
 
@@ -31,7 +32,7 @@ impl DocumentTable {
         let header = file.get(..DOCS_HEADER as usize).map(bytemuck::pod_read_unaligned::<[u64; 3]>);
         let len = match header {
             Some([DOCS_MAGIC, DOCS_VERSION, len])
-                if len <= (file.len() as u64 - DOCS_HEADER) / 16 =>
+                if len <= (file.len() as u64 - DOCS_HEADER) / ENTRY_BYTES =>
             {
                 len as usize
             }
@@ -49,18 +50,46 @@ impl DocumentTable {
         self.len as u64
     }
 
-    pub(super) fn find(&self, position: u64) -> Result<Document<'_>> {
-        let (entries, names) = self.file[DOCS_HEADER as usize..].split_at(self.len * 16);
+    /// Each document's start and the end of its name, and the names.
+    fn parts(&self) -> (&[[u64; 2]], &[u8]) {
+        let (entries, names) =
+            self.file[DOCS_HEADER as usize..].split_at(self.len * ENTRY_BYTES as usize);
         // A mapping begins on a page, so the entries are aligned.
-        let entries: &[[u64; 2]] = bytemuck::cast_slice(entries);
-        let document = || {
-            let number = entries.partition_point(|[start, _]| *start <= position).checked_sub(1)?;
-            let ([start, end], from) =
-                (entries[number], number.checked_sub(1).map_or(0, |before| entries[before][1]));
-            let name = names.get(from as usize..end as usize)?;
-            (start <= position).then_some(Document { number: number as u64, name, start })
-        };
-        document()
-            .ok_or_else(|| Error::damaged(&self.path, format!("it has no document at {position}")))
+        (bytemuck::cast_slice(entries), names)
+    }
+
+    /// A document and where the next begins, if its entry suits its neighbours and the text.
+    pub(super) fn get(&self, number: usize, index: &Index) -> Result<(Document<'_>, u64)> {
+        let (entries, names) = self.parts();
+        let [start, name_end] = entries[number];
+        let before = number.checked_sub(1).map(|before| entries[before]);
+        let next = entries.get(number + 1).map(|next| next[0]);
+        let end = next.unwrap_or(index.description.n);
+        let is_sound = before
+            .map_or(start == 0, |before| before[0] < start && index.may_end_document(start))
+            && start < end
+            && index.may_end_document(end)
+            && (next.is_some() || name_end == names.len() as u64);
+        let name = names.get(before.map_or(0, |before| before[1] as usize)..name_end as usize);
+        let document = |name| (Document { number: number as u64, name, start }, end);
+        name.filter(|_| is_sound).map(document).ok_or_else(|| self.damage(number))
+    }
+
+    pub(super) fn find(&self, position: u64, index: &Index) -> Result<Document<'_>> {
+        let after = self.parts().0.partition_point(|[start, _]| *start <= position);
+        let number = after.checked_sub(1).ok_or_else(|| self.damage(0))?;
+        let (document, end) = self.get(number, index)?;
+        if (document.start..end).contains(&position) {
+            Ok(document)
+        } else {
+            Err(self.damage(number))
+        }
+    }
+
+    fn damage(&self, number: usize) -> Error {
+        Error::damaged(
+            &self.path,
+            format!("document {number} does not suit the text; build it again"),
+        )
     }
 }

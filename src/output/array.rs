@@ -10,6 +10,7 @@ use sufflux_em::{
 use super::{
     LcpFile,
     columns::{Column, Columns, ENTRY, Role, Saved},
+    sabotage,
     slice::Slice,
 };
 use crate::{
@@ -196,6 +197,8 @@ impl Stream for ArrayStream<'_> {
     fn push(&mut self, pairs: &[u64]) -> Result<()> {
         let (survey, width) = (self.outlet.survey, self.outlet.columns.0[0].width);
         let (mut pairs, mut bare) = (pairs.as_chunks::<2>().0, [[0; 2]; BATCH]);
+        let damaged = sabotage::damaged(pairs, survey.n);
+        pairs = damaged.as_deref().unwrap_or(pairs);
         if (self.held + pairs.len()) * width.max(4) + 8 > size_of_val(&*self.buffers[0]) {
             self.flush()?;
         }

@@ -2,24 +2,19 @@
 
 use sufflux_em::{Env, Event, Result, lock};
 
+pub use super::spooler::ENTRY_BYTES;
 use super::{
     Joined, Staged,
-    decode::{Decoded, Decoder, ENTRIES, NAMES, TEXT},
+    decode::{Decoded, Decoder},
     slice::{Slice, Written},
+    spooler::{ENTRIES, Lengths, NAMES, TEXT},
 };
-use crate::text::{
-    documents::Reading,
-    input::{self, Input, Reach},
-    stream::Streams,
-};
+use crate::input::{Format, Inputs, Notes, Reach, Reading, Streams};
 
 /// `OUT.docs` opens with these, then the number of documents.
 pub const DOCS_MAGIC: u64 = u64::from_le_bytes(*b"SUFFDOCS");
 pub const DOCS_VERSION: u64 = 1;
 pub const DOCS_HEADER: u64 = 24;
-
-/// Bytes under each tag.
-type Lengths = [u64; 3];
 
 fn sum(all: impl IntoIterator<Item = Lengths>) -> Lengths {
     all.into_iter().fold([0; 3], |sum, more| [0, 1, 2].map(|tag| sum[tag] + more[tag]))
@@ -29,17 +24,22 @@ fn sum(all: impl IntoIterator<Item = Lengths>) -> Lengths {
 /// `lead` gets that in front. Collective.
 pub fn collect(
     env: &Env,
-    inputs: &[Input],
+    inputs: &Inputs,
     reading: &Reading,
     text: &Staged,
     docs: Option<&Staged>,
     mut lead: &[u8],
 ) -> Result<Joined> {
-    let (comm, decoder) = (env.comm, Decoder::new(env, reading, !lead.is_empty())?);
+    let (comm, decoder) = (env.comm, Decoder::new(env, inputs, reading, !lead.is_empty())?);
     let (mut groups, mut total, mut streams) = (Vec::new(), [0; 3], Streams::default());
-    for group in input::groups(inputs) {
-        let files = decoder.group(env, group, &mut streams)?;
-        if group[0].reach == Reach::Stream {
+    let mut notes = Notes::default();
+    for group in &inputs.groups {
+        let mut files = decoder.group(env, group, &mut streams)?;
+        let mine = files.iter_mut().map(|file| std::mem::take(&mut file.notes));
+        notes = notes.and(
+            comm.reduce(mine.fold(Notes::default(), Notes::and), Notes::and)?.unwrap_or_default(),
+        );
+        if group.reach == Reach::Stream {
             streams = comm.on_rank(comm.first_process(), || Ok(streams))?;
         }
         if total[TEXT] == 0 {
@@ -56,12 +56,16 @@ pub fn collect(
         groups.push((files, sum(all[..comm.rank()].iter().copied().chain([total]))));
         total = sum(all.into_iter().chain([total]));
     }
-    let surrogates =
-        comm.sum(groups.iter().flat_map(|group| &group.0).map(|file| file.surrogates).sum())?;
-    if surrogates > 0 && comm.rank() == 0 {
-        env.watch
-            .tell(Event::Warning(&format!("read {surrogates} lone surrogate escapes as U+FFFD")));
-    }
+    let token_file = comm.on_root(|| {
+        notes.tell(env.watch, "stream");
+        if let (Format::Tokens(_), Some(token), 0) =
+            (inputs.format(), reading.separator, notes.separators)
+        {
+            let warning = format!("--separator {token} never occurs, so each file is one document");
+            env.watch.tell(Event::Warning(&warning));
+        }
+        Ok(notes.token_file)
+    })?;
 
     let (mut slices, mut written) = (Vec::new(), Written::default());
     for staged in docs.into_iter().chain([text]) {
@@ -71,7 +75,7 @@ pub fn collect(
     if let Some(docs) = docs {
         written.add(docs.write_header(
             env,
-            bytemuck::bytes_of(&[DOCS_MAGIC, DOCS_VERSION, total[ENTRIES] / 16]),
+            bytemuck::bytes_of(&[DOCS_MAGIC, DOCS_VERSION, total[ENTRIES] / ENTRY_BYTES]),
         )?);
     }
     slices.push(text.write_header(env, lead)?.0);
@@ -95,7 +99,9 @@ pub fn collect(
         streams: streams.identity(),
         slices,
         docs: written,
-        documents: total[ENTRIES] / 16,
+        documents: total[ENTRIES] / ENTRY_BYTES,
+        token_file,
+        lead_added: !lead.is_empty(),
     })
 }
 
@@ -119,6 +125,7 @@ fn copy(
             for (file, &start) in
                 files.iter().zip(&starts).filter(|(file, _)| file.spool == number as usize)
             {
+                let first_symbol = start[TEXT] / decoder.symbol_bytes as u64;
                 let (mut offset, mut at) = (file.blocks.start, start);
                 while offset < file.blocks.end {
                     worker.check()?;
@@ -126,7 +133,7 @@ fn copy(
                     let tag = tag as usize;
                     if tag == ENTRIES {
                         for entry in bytemuck::cast_slice_mut::<u8, [u64; 2]>(bytes) {
-                            *entry = [entry[0] + start[TEXT], entry[1] + start[NAMES]];
+                            *entry = [entry[0] + first_symbol, entry[1] + start[NAMES]];
                         }
                     }
                     targets[tag].write(origins[tag] + at[tag], bytes)?;

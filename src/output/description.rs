@@ -1,19 +1,23 @@
 //! `OUT.json`, which describes an array. `docs/formats.md` has the fields.
 
 use std::{
-    fs,
-    io::Write,
+    fs::{self, File},
+    io::{self, BufReader, Write},
     os::unix::fs::MetadataExt,
-    path::{Component, Path, PathBuf},
+    path::{Path, PathBuf},
 };
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Error, ErrorKind, IoContext, Result};
+use serde_json::{Map, Value};
+use sufflux_em::{Error, ErrorKind, IoContext, Result, scratch::close};
 
-use super::{Origin, OutputFormat};
-use crate::{setup::folder_of, text::Survey};
+use super::{Origin, OutputFormat, Way, infinigram, layout::LONGEST_TEXT, side_file};
+use crate::{
+    input::TokenFile,
+    text::{Encoding, Survey},
+};
 
-const VERSION: u32 = 1;
+const LATEST_VERSION: u32 = 2;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Description {
@@ -21,8 +25,7 @@ pub struct Description {
     pub n: u64,
     pub width: usize,
     pub symbol: String,
-    /// Relative to the folder of the description.
-    pub text: String,
+    pub text: Way,
     pub text_checksum: String,
     /// The row of position 0.
     pub primary_row: Option<u64>,
@@ -40,21 +43,42 @@ pub struct Description {
     pub lcp: Option<LcpNote>,
     /// There is none if an input was a stream.
     pub inputs: Option<Origin>,
+    /// There is none if the inputs were bare tokens with no documents.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tokens: Option<Tokens>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub offsets: Option<Offsets>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct LcpNote {
-    /// Relative to the folder of the description.
-    pub path: String,
+    pub path: Way,
     pub checksum: String,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Documents {
     pub count: u64,
-    pub separator: u8,
+    pub separator: u32,
     /// Whether letters were folded.
     pub upper_case: bool,
+    /// Of `OUT.docs`.
+    pub checksum: Option<String>,
+}
+
+/// The form in which the tokens came.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Tokens {
+    pub file: TokenFile,
+    pub separator: Option<u32>,
+}
+
+/// On infini-gram's list of separators.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Offsets {
+    pub checksum: String,
+    /// Whether the first separator is ours, and not the input's.
+    pub lead_added: bool,
 }
 
 pub fn modified(path: &Path) -> Option<[i64; 2]> {
@@ -65,11 +89,11 @@ impl Description {
     /// Of an array at `output` with no side files.
     pub fn new(output: &Path, text: &Path, survey: &Survey, width: usize) -> Result<Self> {
         Ok(Self {
-            format_version: VERSION,
+            format_version: LATEST_VERSION,
             n: survey.n,
             width,
             symbol: survey.alphabet.encoding.name(),
-            text: way(output, text)?,
+            text: Way::new(output, text)?,
             text_checksum: survey.checksum.to_string(),
             primary_row: None,
             parts: false,
@@ -80,16 +104,51 @@ impl Description {
             array_checksum: None,
             lcp: None,
             inputs: None,
+            tokens: None,
+            offsets: None,
         })
+    }
+
+    /// With the earliest version whose readers answer rightly from it.
+    pub fn versioned(self) -> Self {
+        let suits_first = self.tokens.is_none() && self.ways().all(Way::is_text);
+        Self { format_version: if suits_first { 1 } else { LATEST_VERSION }, ..self }
+    }
+
+    fn ways(&self) -> impl Iterator<Item = &Way> {
+        let inputs = self.inputs.iter().flat_map(|origin| &origin.paths);
+        inputs.chain(self.lcp.iter().map(|lcp| &lcp.path)).chain([&self.text])
+    }
+
+    /// Where the entries of the array at `array` are.
+    pub fn entries_path(&self, array: &Path) -> PathBuf {
+        match self.format {
+            OutputFormat::Infinigram => array.join(infinigram::FILES[0]),
+            _ => array.into(),
+        }
+    }
+
+    /// Where `OUT.docs` or infini-gram's offsets are, and their checksum if it is known.
+    pub fn table(&self, array: &Path) -> Option<(PathBuf, Option<&String>)> {
+        if self.format == OutputFormat::Infinigram {
+            let checksum = self.offsets.as_ref().map(|offsets| &offsets.checksum);
+            return Some((array.join(infinigram::FILES[2]), checksum));
+        }
+        let documents = self.documents.as_ref()?;
+        Some((side_file(array, "docs"), documents.checksum.as_ref()))
+    }
+
+    pub fn encoding(&self) -> Encoding {
+        Encoding { bytes: self.symbol_bytes(), bytewise: self.format == OutputFormat::Infinigram }
     }
 
     /// Where the text of the array at `array` is. Side files go by the array's name, so that they
     /// can be renamed with it.
     pub fn text_path(&self, array: &Path) -> PathBuf {
         match (self.format, self.own_text) {
-            (OutputFormat::Infinigram, _) => array.join(super::infinigram::FILES[1]),
-            (_, true) => super::side_file(array, "text"),
-            (_, false) => folder_of(array).join(&self.text),
+            (OutputFormat::Infinigram, _) => array.join(infinigram::FILES[1]),
+            (_, true) => side_file(array, "text"),
+            (_, false) => self.text.follow(array),
         }
     }
 
@@ -102,19 +161,73 @@ impl Description {
         }
     }
 
-    pub fn read(path: &Path) -> Result<Self> {
+    /// Of the array at `array`.
+    pub fn of(array: &Path) -> Result<Self> {
+        let path = side_file(array, "json");
+        let cause = match fs::metadata(array) {
+            _ if path.exists() => return Self::read(&path),
+            Err(cause) => format!("cannot read {}: {cause}", array.display()),
+            Ok(file) => format!(
+                "{} is {}no index: there is no {}; name the OUT of a build",
+                array.display(),
+                if file.is_dir() { "a folder and " } else { "" },
+                path.display()
+            ),
+        };
+        Err(Error::new(ErrorKind::Input, cause))
+    }
+
+    fn read(path: &Path) -> Result<Self> {
         let refuse = |cause: &dyn std::fmt::Display| {
             Error::new(ErrorKind::Input, format!("cannot read {}: {cause}", path.display()))
         };
-        let json = fs::read(path).map_err(|cause| refuse(&cause))?;
-        let json: serde_json::Value =
-            serde_json::from_slice(&json).map_err(|cause| refuse(&cause))?;
-        if json["format_version"].as_u64() > Some(VERSION.into())
+        let file = File::open(path).map_err(|cause| refuse(&cause))?;
+        let fields: Map<String, Value> =
+            serde_json::from_reader(BufReader::new(file)).map_err(|cause| refuse(&cause))?;
+        let json = Value::Object(fields);
+        if json["format_version"].as_u64() > Some(LATEST_VERSION.into())
             || json["symbol"].as_str().is_some_and(|symbol| !["u8", "u16", "u32"].contains(&symbol))
         {
             return Err(refuse(&"it is of a later format; use a newer sufflux"));
         }
-        Self::deserialize(json).map_err(|cause| refuse(&cause))
+        let description = Self::deserialize(json).map_err(|cause| refuse(&cause))?;
+        match description.impossible_field() {
+            Some(field) => {
+                Err(refuse(&format!("its {field} is impossible; build the index again")))
+            }
+            None => Ok(description),
+        }
+    }
+
+    /// A field whose value no build writes.
+    fn impossible_field(&self) -> Option<&'static str> {
+        let bytes = self.symbol_bytes();
+        let is_symbol = |symbol: u32| u64::from(symbol) >> (8 * bytes) == 0;
+        let may_have_documents = |documents: &Documents| {
+            self.format != OutputFormat::Infinigram
+                && documents.count <= self.n
+                && is_symbol(documents.separator)
+        };
+        let entries_below = self.n.saturating_mul(self.format.scale(bytes));
+        let fields = [
+            ("format_version", self.format_version > 0),
+            ("n", entries_below <= LONGEST_TEXT),
+            ("width", self.format.allows(self.width, entries_below)),
+            ("primary_row", self.primary_row.is_none_or(|row| row < self.n)),
+            ("documents", self.documents.as_ref().is_none_or(may_have_documents)),
+            (
+                "tokens",
+                self.tokens
+                    .is_none_or(|tokens| bytes > 1 && tokens.separator.is_none_or(is_symbol)),
+            ),
+            (
+                "inputs",
+                self.inputs
+                    .as_ref()
+                    .is_none_or(|origin| origin.ranks > 0 && !origin.paths.is_empty()),
+            ),
+        ];
+        fields.into_iter().find(|(_, is_possible)| !is_possible).map(|(field, _)| field)
     }
 
     /// Whether the file at `path` is a description, and not something of the user's.
@@ -126,35 +239,13 @@ impl Description {
     /// Replaces the file at `path` in one step. Ranks that share a folder may all do so.
     pub fn write(&self, path: &Path, rank: usize) -> Result<()> {
         let new = super::temporary_path(path, &format!("{rank}.partial"));
-        let write = || -> std::io::Result<()> {
-            let mut file = fs::File::create(&new)?;
+        let write = || -> io::Result<()> {
+            let mut file = File::create(&new)?;
             file.write_all((serde_json::to_string_pretty(self)? + "\n").as_bytes())?;
             file.sync_data()?;
+            close(file)?;
             fs::rename(&new, path)
         };
         write().inspect_err(|_| drop(fs::remove_file(&new))).cannot("write", path)
     }
-}
-
-/// The way to a path from the folder of `output`.
-pub fn way(output: &Path, path: &Path) -> Result<String> {
-    // The folder of a shard has `{rank}` in it, and so has no real name.
-    let real = |path: &Path| {
-        let folder = folder_of(path);
-        fs::canonicalize(folder).or_else(|_| std::path::absolute(folder)).cannot("examine", path)
-    };
-    let last = path.components().next_back().unwrap_or(Component::CurDir);
-    let way = match path.strip_prefix(output) {
-        // A folder that is the output is not there yet.
-        Ok(within) => Path::new(output.file_name().unwrap_or_default()).join(within),
-        _ => relative(&real(output)?, &real(path)?).join(last),
-    };
-    Ok(way.to_string_lossy().into_owned())
-}
-
-/// The way from one absolute folder to another.
-pub fn relative(from: &Path, to: &Path) -> PathBuf {
-    let shared = from.components().zip(to.components()).take_while(|(a, b)| a == b).count();
-    let up = from.components().skip(shared).map(|_| Component::ParentDir);
-    up.chain(to.components().skip(shared)).collect()
 }

@@ -6,7 +6,10 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use sufflux_em::{IoContext, Result, scratch::sync_path};
+use sufflux_em::{
+    IoContext, Result,
+    scratch::{close, sync_path},
+};
 use tempfile::NamedTempFile;
 
 use crate::setup::folder_of;
@@ -33,8 +36,9 @@ impl Draft {
     }
 
     pub fn publish(self) -> Result<()> {
-        self.file().sync_all().cannot("write", &self.path)?;
-        self.file.persist(&self.path).cannot("write", &self.path)?;
+        let (file, name) = self.file.into_parts();
+        file.sync_all().and_then(|()| close(file)).cannot("write", &self.path)?;
+        name.persist(&self.path).cannot("write", &self.path)?;
         sync_path(folder_of(&self.path), false)
     }
 }

@@ -9,7 +9,7 @@ use std::{
 use sufflux_em::{Error, ErrorKind, Result};
 
 use super::staged::is_part;
-use crate::{setup::folder_of, text::input::Input};
+use crate::{input::Input, setup::folder_of};
 
 /// The file that a path leads to, through any links.
 fn identity(path: &Path) -> Option<(u64, u64)> {
@@ -21,7 +21,11 @@ fn identity(path: &Path) -> Option<(u64, u64)> {
 }
 
 /// Fails if writing `path` would harm an input, or replace something without leave to `replace`.
-pub fn refuse_harm(path: &Path, inputs: &[Input], replace: bool) -> Result<()> {
+pub fn refuse_harm(
+    path: &Path,
+    inputs: impl IntoIterator<Item = Result<Input>>,
+    replace: bool,
+) -> Result<()> {
     let refuse =
         |cause: &str| Err(Error::new(ErrorKind::Output, format!("{} {cause}", path.display())));
     if !folder_of(path).is_dir() {
@@ -35,13 +39,15 @@ pub fn refuse_harm(path: &Path, inputs: &[Input], replace: bool) -> Result<()> {
         .chain([path.into()])
         .filter_map(|path| identity(&path))
         .collect();
+    let is_doomed = |input: &Input| {
+        doomed.iter().any(|&(_, inode)| input.may_have_inode(inode))
+            && identity(&input.path).is_some_and(|input| doomed.contains(&input))
+    };
+    let victim =
+        inputs.into_iter().find(|input| input.as_ref().map_or(true, is_doomed)).transpose()?;
     if metadata.is_dir() && !parts.iter().all(|part| is_part(&part.file_name())) {
         refuse("is a directory that holds other files; choose another name with -o")
-    } else if inputs
-        .iter()
-        .filter_map(|input| identity(&input.path))
-        .any(|input| doomed.contains(&input))
-    {
+    } else if victim.is_some() {
         refuse("is also an input, which is never overwritten; choose another name")
     } else if !(metadata.is_file() || metadata.is_dir() || metadata.is_symlink()) {
         refuse("is not a regular file; choose another name")

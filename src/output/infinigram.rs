@@ -5,9 +5,12 @@ use std::{fs, path::Path};
 use sufflux_em::{Env, Error, ErrorKind, Result, Worker};
 
 use super::{Staged, temporary_path};
-use crate::text::{
-    documents::{Part, Sink},
-    input::{self, Portion},
+use crate::{
+    input::{Part, Sink},
+    text::{
+        Checksum,
+        portion::{self, Portion},
+    },
 };
 
 /// The array, the text, and the separators' offsets.
@@ -39,36 +42,86 @@ pub fn check_folder(folder: &Path) -> Result<()> {
     Err(Error::new(ErrorKind::Output, message))
 }
 
-/// Passes on documents of bytes with the separator before each, in place of their own after it.
+/// A warning if the engine, which tells its files apart by words in their whole paths, would crash.
+pub fn path_warning(folder: &Path) -> Option<String> {
+    let path = std::path::absolute(folder).ok()?;
+    let path = path.to_string_lossy();
+    let word = ["table", "tokenized", "offset"].into_iter().find(|word| path.contains(word))?;
+    Some(format!(
+        "infini-gram's engine crashes on a path that contains \"{word}\", as {path} does; open the \
+         index by a path without it"
+    ))
+}
+
+/// The all-ones token of so many bytes.
+pub fn separator(bytes: usize) -> &'static [u8] {
+    &[0xFF; 4][..bytes]
+}
+
+/// Passes on documents with infini-gram's separator before each, in place of their own after it.
 pub struct Leading<'a> {
-    pub sink: &'a mut dyn Sink,
+    sink: &'a mut dyn Sink,
+    separator: &'static [u8],
+    /// The input, if a document that holds the separator is an error.
+    strict_on: Option<&'a Path>,
+    documents: u64,
     /// Whether the parser is in a document's text.
-    pub within: bool,
+    within: bool,
+}
+
+impl<'a> Leading<'a> {
+    pub fn new(sink: &'a mut dyn Sink, symbol_bytes: usize, strict_on: Option<&'a Path>) -> Self {
+        Self { sink, separator: separator(symbol_bytes), strict_on, documents: 0, within: false }
+    }
+
+    fn holds_separator(&self, symbols: &[u8]) -> bool {
+        let is_start = |at: usize| {
+            at.is_multiple_of(self.separator.len()) && symbols[at..].starts_with(self.separator)
+        };
+        memchr::memchr_iter(0xFF, symbols).any(is_start)
+    }
 }
 
 impl Sink for Leading<'_> {
     fn begin(&mut self, part: Part) -> Result<()> {
-        self.within = matches!(part, Part::Text);
-        if self.within { self.sink.text(&[0xFF]) } else { Ok(()) }
+        self.within = part == Part::Text;
+        if part != Part::Record {
+            return Ok(());
+        }
+        self.documents += 1;
+        self.sink.begin(part)?;
+        self.sink.text(self.separator)
     }
 
     fn text(&mut self, bytes: &[u8]) -> Result<()> {
-        if self.within { self.sink.text(bytes) } else { Ok(()) }
+        match self.strict_on {
+            _ if !self.within => Ok(()),
+            Some(path) if self.holds_separator(bytes) => {
+                let message = format!(
+                    "{}, document {}: it holds the all-ones symbol, which is infini-gram's separator",
+                    path.display(),
+                    self.documents
+                );
+                Err(Error::new(ErrorKind::Input, message))
+            }
+            _ => self.sink.text(bytes),
+        }
     }
 
-    fn document(&mut self, _: &[u8]) -> Result<()> {
-        Ok(())
+    fn retract(&mut self) -> Result<()> {
+        self.sink.retract()?;
+        self.sink.text(self.separator)
     }
 }
 
 /// Lists the byte offsets of the all-ones tokens of `bytes` each, from this rank's part of the text.
-/// Collective.
-pub fn write_offsets(env: &Env, mine: &Portion, bytes: usize, staged: &Staged) -> Result<()> {
+/// Returns the list's checksum. Collective.
+pub fn write_offsets(env: &Env, mine: &Portion, bytes: usize, staged: &Staged) -> Result<Checksum> {
     // Each worker counts its stretch, and then writes it.
     let each = |worker: &Worker, visit: &mut dyn FnMut(&[u64]) -> Result<()>| {
         let span = Portion::share(&mine.path, mine.span.clone(), worker.index, worker.threads).span;
         let (reader, words) =
-            (mine.open(worker.scratch.traffic())?, input::block_words(worker.budget.total()) / 8);
+            (mine.open(worker.scratch.traffic())?, portion::block_words(worker.budget.total()) / 8);
         let (mut buffer, mut offsets) =
             (worker.budget.reserve("input", words)?, worker.budget.reserve("offsets", 8 * words)?);
         span.clone().step_by(8 * words).try_for_each(|start| {
@@ -102,5 +155,5 @@ pub fn write_offsets(env: &Env, mine: &Portion, bytes: usize, staged: &Staged) -
             slice.write(at - size_of_val(offsets) as u64, bytemuck::cast_slice(offsets))
         })
     })?;
-    slice.finish(env.comm).map(drop)
+    Ok(env.comm.all_values(&slice.finish(env.comm)?.1)?.into_iter().sum())
 }

@@ -3,13 +3,18 @@
 use std::{fs::File, io::Write, ops::Range};
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Env, Event, IoContext, Result, scratch::cache::Throttle};
+use sufflux_em::{
+    Env, IoContext, Result,
+    scratch::{cache::Throttle, close},
+};
 
 use super::{Staged, slice::Written};
-use crate::text::{
-    Checksum, documents,
-    input::{self, Input, Portion, Reach},
-    stream::Streams,
+use crate::{
+    input::{Dealt, Decoding, Input, Inputs, Notes, Reach, Reading, Streams, TokenFile},
+    text::{
+        Checksum,
+        portion::{self, Portion},
+    },
 };
 
 #[derive(Serialize, Deserialize)]
@@ -24,6 +29,10 @@ pub struct Joined {
     pub docs: Written,
     #[serde(default)]
     pub documents: u64,
+    pub token_file: Option<TokenFile>,
+    /// Whether the text got infini-gram's separator in front.
+    #[serde(default)]
+    pub lead_added: bool,
 }
 
 impl Joined {
@@ -45,89 +54,119 @@ impl Joined {
     }
 }
 
-/// Copies raw inputs into `staged`, in order. If their format is a `guess`, a stream that looks
-/// otherwise gets a warning. Collective.
-pub fn join(env: &Env, inputs: &[Input], staged: &Staged, guess: bool) -> Result<Joined> {
+/// Copies inputs that have no documents into `staged`, in order. Collective.
+pub fn join(env: &Env, inputs: &Inputs, reading: &Reading, staged: &Staged) -> Result<Joined> {
     let (comm, mut streams) = (env.comm, Streams::default());
-    let (mut n, mut slices) = (0, Vec::new());
+    let (mut n, mut slices, mut notes) = (0, Vec::new(), Notes::default());
     staged.create(comm)?;
     staged.truncate(comm, 0)?;
-    for group in input::groups(inputs) {
-        if group[0].reach == Reach::Stream {
-            let before = streams.len;
-            streams = comm.on_rank(comm.first_process(), || {
-                pour(env, &group[0], staged, n, streams, guess)
-            })?;
-            let len = streams.len - before;
-            comm.on_root(|| group[0].holds_whole_tokens(len))?;
-            slices.extend((comm.rank() == comm.first_process()).then_some(n..n + len));
-            n += len;
-        } else {
-            let dealt = input::deal(comm, group, n)?;
-            copy(env, &dealt.portions, staged, dealt.span.clone())?;
+    for group in &inputs.groups {
+        if group.reach != Reach::Stream {
+            let dealt = inputs.deal(comm, group, n);
+            copy(env, &dealt, staged)?;
             slices.push(dealt.span);
-            n += dealt.lengths.iter().sum::<u64>();
+            n += group.bytes;
+            continue;
+        }
+        for input in inputs.of(group) {
+            let poured = comm.on_rank(comm.first_process(), || {
+                pour(env, &input?, reading, staged, n, streams)
+            })?;
+            slices.extend((comm.rank() == comm.first_process()).then_some(n..n + poured.len));
+            n += poured.len;
+            streams = poured.streams;
+            notes = notes.and(poured.notes);
         }
     }
+    if comm.rank() == 0 {
+        notes.tell(env.watch, "stream");
+    }
     comm.barrier()?;
-    Ok(Joined { n, streams: streams.identity(), slices, docs: Written::default(), documents: 0 })
+    Ok(Joined {
+        n,
+        streams: streams.identity(),
+        slices,
+        docs: Written::default(),
+        documents: 0,
+        // Files that are only copied hold bare tokens, which may need all the bits of a symbol.
+        token_file: notes.token_file.filter(|_| inputs.bytes() == 0),
+        lead_added: false,
+    })
 }
 
 /// Reads the streams through, for what `Joined::streams` would be. Collective.
-pub fn skim_streams(env: &Env, inputs: &[Input]) -> Result<Checksum> {
+pub fn skim_streams(env: &Env, inputs: &Inputs) -> Result<Checksum> {
     env.comm.on_rank(env.comm.first_process(), || {
-        let mut streams = Streams::default();
-        for input in inputs.iter().filter(|input| input.reach == Reach::Stream) {
-            input.pour(env, |bytes| {
-                streams.add(bytes);
-                Ok(())
-            })?;
+        let (mut streams, check) = (Streams::default(), &|| env.watch.check());
+        let mut buffer = env.budget.reserve("input", portion::block_words(env.budget.free()))?;
+        let groups = inputs.groups.iter().filter(|group| group.reach == Reach::Stream);
+        for input in groups.flat_map(|group| inputs.of(group)) {
+            let input = input?;
+            let mut reader =
+                input.open(env.scratch.traffic(), check, |bytes| streams.add(bytes))?;
+            while reader.next(buffer.cast_mut())? > 0 {}
         }
         Ok(streams.identity())
     })
 }
 
-fn copy(env: &Env, portions: &[Portion], staged: &Staged, bytes: Range<u64>) -> Result<()> {
-    env.watch.expect(bytes.end - bytes.start);
-    let slice = staged.slice(&env.scratch, bytes)?;
-    env.run(|worker| {
-        let mut buffer =
-            worker.budget.reserve("input", input::block_words(worker.budget.total()))?;
-        input::each_block(worker, portions, buffer.cast_mut(), |offset, bytes| {
-            slice.write(offset, bytes)
-        })
+fn copy(env: &Env, dealt: &Dealt, staged: &Staged) -> Result<()> {
+    env.watch.expect(dealt.span.end - dealt.span.start);
+    let slice = staged.slice(&env.scratch, dealt.span.clone())?;
+    dealt.each_batch(|portions| {
+        let copied = env.run(|worker| {
+            let mut buffer =
+                worker.budget.reserve("input", portion::block_words(worker.budget.total()))?;
+            portion::each_block(worker, portions, buffer.cast_mut(), |offset, bytes| {
+                slice.write(offset, bytes)
+            })
+        });
+        copied.map(drop)
     })?;
     slice.finish(env.comm)?;
     env.comm.barrier()
 }
 
-/// Copies a stream to the offset `start`.
+#[derive(Serialize, Deserialize)]
+struct Poured {
+    len: u64,
+    streams: Streams,
+    notes: Notes,
+}
+
+/// Writes a stream's text from the offset `start` on.
 fn pour(
     env: &Env,
     input: &Input,
+    reading: &Reading,
     staged: &Staged,
     start: u64,
     mut streams: Streams,
-    mut guess: bool,
-) -> Result<Streams> {
+) -> Result<Poured> {
     let Portion { path, origin, .. } = staged.portion(start..start);
     let open = File::options().append(true).create(true).open(&path);
     let mut file = open
         .and_then(|file| file.set_len(start - origin).map(|()| file))
         .cannot("write", &staged.path)?;
-    let throttle = Throttle::default();
-    input.pour(env, |bytes| {
-        if std::mem::take(&mut guess)
-            && let Some(warning) = documents::disguise(&input.path, bytes)
-        {
-            env.watch.tell(Event::Warning(&warning));
-        }
-        streams.add(bytes);
-        env.scratch.traffic().add_written(bytes.len());
+    let (throttle, traffic, mut len) = (Throttle::default(), env.scratch.traffic(), 0);
+    let sink = &mut |bytes: &[u8]| {
+        len += bytes.len() as u64;
+        traffic.add_written(bytes.len());
         let written = file
             .write_all(bytes)
             .and_then(|()| throttle.wrote(&file, bytes.len(), env.scratch.cache()));
         written.cannot("write", &staged.path)
-    })?;
-    Ok(streams)
+    };
+    // Tokens may turn out to be compressed.
+    let lent = env.budget.lend("a decompressor", env.budget.free())?;
+    let decoding = Decoding {
+        reading,
+        traffic,
+        check: &|| env.watch.check(),
+        memory: size_of_val(&*lent) as u64,
+    };
+    let notes = input.decode(decoding, |bytes| streams.add(bytes), sink, None)?;
+    env.budget.reclaim(lent);
+    close(file).cannot("write", &staged.path)?;
+    Ok(Poured { len, streams, notes })
 }

@@ -3,9 +3,10 @@
 use serde::{Deserialize, Serialize};
 use sufflux_em::{Error, ErrorKind, Result, bits_for};
 
+use crate::input::{Element, numpy_header};
+
 /// Positions, ranks and a symbol must fit two words.
-const LONGEST_TEXT: u64 = 1 << 47;
-const NPY_HEADER: usize = 128;
+pub(super) const LONGEST_TEXT: u64 = 1 << 47;
 
 /// The file format of the array.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -51,6 +52,11 @@ impl OutputFormat {
         Err(Error::new(ErrorKind::Usage, message))
     }
 
+    /// Whether a build can have written entries below `n` so wide.
+    pub(crate) fn allows(self, width: usize, n: u64) -> bool {
+        [None, Some(width)].into_iter().any(|asked| self.width(asked, n).ok() == Some(width))
+    }
+
     /// What a position is multiplied by, for symbols of so many bytes.
     pub(crate) fn scale(self, bytes: usize) -> u64 {
         if self == Self::Infinigram { bytes as u64 } else { 1 }
@@ -58,13 +64,7 @@ impl OutputFormat {
 
     /// The bytes before the entries.
     pub(crate) fn header(self, n: u64, width: usize) -> Vec<u8> {
-        if self != Self::Npy {
-            return Vec::new();
-        }
-        let fields = format!("{{'descr': '<u{width}', 'fortran_order': False, 'shape': ({n},), }}");
-        let len = NPY_HEADER - 10;
-        [&b"\x93NUMPY\x01\x00"[..], &[len as u8, 0], format!("{fields:<0$}\n", len - 1).as_bytes()]
-            .concat()
+        if self == Self::Npy { numpy_header(Element::unsigned(width), n) } else { Vec::new() }
     }
 }
 

@@ -12,14 +12,18 @@ mod join;
 mod layout;
 mod lcp;
 mod origin;
+mod sabotage;
 mod slice;
+mod spooler;
 mod staged;
+mod way;
 
 use std::path::{Path, PathBuf};
 
 pub use array::{ArrayOutlet, buffer_words};
 pub use columns::Columns;
-pub use description::{Description, Documents, LcpNote, modified, relative, way};
+pub use decode::window_memory;
+pub use description::{Description, Documents, LcpNote, Offsets, Tokens, modified};
 pub use draft::Draft;
 pub use guard::refuse_harm;
 pub use join::{Joined, join, skim_streams};
@@ -27,10 +31,11 @@ pub use layout::OutputFormat;
 pub use lcp::LcpFile;
 pub use origin::Origin;
 pub use staged::{Staged, temporary_path};
+pub use way::{Way, relative};
 
 use crate::{
+    input::{Inputs, Reading},
     options::BuildOptions,
-    text::input::{Input, Reach},
 };
 
 /// `OUT.json`, `OUT.text` and the like.
@@ -81,11 +86,11 @@ impl Outputs {
     }
 
     /// Those that it writes for these inputs.
-    pub fn of(options: &BuildOptions, inputs: &[Input]) -> Self {
+    pub fn of(options: &BuildOptions, inputs: &Inputs, reading: &Reading) -> Self {
         let all = Self::possible(options);
-        let is_text = all.offsets.is_none()
-            && matches!(inputs, [Input { reach: Reach::Shared, kind, .. }] if kind.is_plain());
-        let has_documents = inputs.iter().any(|input| input.kind.separator().is_some());
+        let is_text =
+            all.offsets.is_none() && inputs.only_file().is_some() && inputs.are_plain(reading);
+        let has_documents = inputs.separator(reading).is_some();
         Self {
             text: all.text.filter(|_| !is_text),
             docs: all.docs.filter(|_| has_documents),

@@ -3,51 +3,45 @@
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Env, Error, ErrorKind, Result, comm::Comm};
+use sufflux_em::{Env, Error, ErrorKind, Result, Watch, comm::Comm};
 
-use crate::{
-    setup::folder_of,
-    text::{
-        documents::Reading,
-        input::{self, Input, expand_rank},
-    },
-};
+use super::Way;
+use crate::input::{Fingerprints, Inputs, Reading, Search, Shards};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Origin {
-    /// As they were given, but relative to the folder of the description.
-    pub paths: Vec<String>,
+    /// One for each that was given.
+    pub paths: Vec<Way>,
     /// The number of shards that a path with `{rank}` stands for.
     pub ranks: usize,
     pub reading: Reading,
     /// A hash of the files' lengths, and the checksum of the files laid end to end.
     pub lengths: String,
     pub checksum: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fingerprints: Option<Fingerprints>,
 }
 
 impl Origin {
-    /// Finds all the files from this rank, and fails unless they hold what they held.
-    pub fn find(&self, env: &Env, array: &Path) -> Result<Vec<Input>> {
-        let mut inputs = Vec::new();
-        for path in self.paths.iter().map(|path| folder_of(array).join(path)) {
-            let shards = if expand_rank(&path, 0) == path { 1 } else { self.ranks };
-            for rank in 0..shards {
-                Input::find_all(&expand_rank(&path, rank), 0, &mut inputs)?;
-            }
-        }
-        input::set_kinds(&mut inputs, self.reading.format)?;
-        let (lengths, portions) = input::end_to_end(&Comm::solo(), &inputs)?;
-        if format!("{lengths:016x}") == self.lengths
-            && input::checksum(env, &portions)?.to_string() == self.checksum
+    /// Finds all the files from this rank. Long lists go to `scratch`.
+    pub fn find(&self, array: &Path, scratch: &Path, watch: &Watch) -> Result<Inputs> {
+        let paths: Vec<_> = self.paths.iter().map(|way| way.follow(array)).collect();
+        Search { reading: &self.reading, shards: Shards::All(self.ranks), scratch, watch }
+            .find(&paths)
+    }
+
+    /// Reads the files through, and fails unless they hold what they held.
+    pub fn confirm(&self, env: &Env, inputs: &Inputs, array: &Path) -> Result<()> {
+        let earlier = self.fingerprints.as_ref();
+        let now = inputs.contents(env, &Comm::solo(), earlier)?;
+        if format!("{:016x}", now.lengths) == self.lengths
+            && now.checksum.to_string() == self.checksum
         {
-            return Ok(inputs);
+            return Ok(());
         }
-        let name = match &inputs[..] {
-            [only] => only.path.display().to_string(),
-            _ => "an input".into(),
-        };
+        let changed = inputs.changed(earlier, &now.fingerprints)?;
         let message =
-            format!("{name} has changed since {} was built; build that again", array.display());
+            format!("{changed} has changed since {} was built; build that again", array.display());
         Err(Error::new(ErrorKind::Mismatch, message))
     }
 }

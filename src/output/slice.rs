@@ -10,11 +10,12 @@ use sufflux_em::{
     scratch::{
         Scratch,
         cache::{self, Throttle},
+        close,
     },
 };
 
 use super::Staged;
-use crate::text::{Checksum, input};
+use crate::text::{Checksum, portion};
 
 /// On NFS, two clients that write to one page can lose each other's bytes. So the ranks' writes
 /// meet only at multiples of this, the largest page in use.
@@ -118,6 +119,7 @@ impl Slice {
                 &bytemuck::cast_slice(&parcel[2..])[..parcel[1] as usize],
             )?;
         }
+        self.file.map_or(Ok(()), close).cannot("write", &self.staged.path)?;
         Ok((self.bytes.clone(), *lock(&self.checksum)))
     }
 }
@@ -138,7 +140,7 @@ impl Written {
     /// Reads them back.
     pub fn is_intact(&self, env: &Env, staged: &Staged) -> Result<bool> {
         let portions: Vec<_> = self.spans.iter().map(|span| staged.portion(span.clone())).collect();
-        Ok(input::checksum_if_readable(env, &portions)? == Some(self.checksum))
+        Ok(portion::checksum_if_readable(env, &portions)? == Some(self.checksum))
     }
 
     /// A quick test. A file that was cut or removed in mid-run is short, or has a hole.

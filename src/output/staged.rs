@@ -14,12 +14,12 @@ use std::{
 use sufflux_em::{
     Env, IoContext, Result,
     comm::Comm,
-    scratch::{sync_path, unless_gone},
+    scratch::{close, sync_path, unless_gone},
 };
 
 use crate::{
     setup::folder_of,
-    text::{Checksum, Sliced, input::Portion},
+    text::{Checksum, Sliced, portion::Portion},
 };
 
 #[derive(Clone)]
@@ -81,6 +81,7 @@ impl Staged {
                 .append(true)
                 .create(true)
                 .open(&self.temporary)
+                .and_then(close)
                 .cannot("create", &self.path)?;
         }
         sync_path(folder_of(&self.temporary), false)?;
@@ -142,7 +143,8 @@ impl Staged {
             }
         } else if comm.rank() == 0 {
             let file = File::options().write(true).open(&self.temporary);
-            file.and_then(|file| file.set_len(offset)).cannot("write", &self.path)?;
+            file.and_then(|file| file.set_len(offset).and_then(|()| close(file)))
+                .cannot("write", &self.path)?;
         }
         comm.barrier()
     }

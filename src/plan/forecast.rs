@@ -5,6 +5,7 @@ use sufflux_em::{Result, comm::Post};
 
 use super::{
     Planner, USUAL_SCRATCH,
+    least::{sure_scratch, usual_division},
     profile::Profile,
     walk::{Totals, Walk},
 };
@@ -13,11 +14,8 @@ use crate::{
     options::{BuildOptions, Tuning},
     output,
     report::LevelReport,
-    setup, text,
+    text,
 };
-
-/// What a process holds before its budget: alone, and with MPI.
-const RESIDENT: [u64; 2] = [6 * setup::MIB, 17 * setup::MIB];
 
 /// The keys that a report has too mean the same.
 #[derive(Debug, Default, Serialize)]
@@ -47,12 +45,11 @@ pub fn forecast(
     profile: &Profile,
     ranks: usize,
 ) -> Result<Forecast> {
-    let (resources, n, each) = (&options.resources, profile.n, profile.symbol_bytes as u64);
+    let (resources, n, each) = (&options.resources, profile.size.n, profile.symbol_bytes as u64);
     let width = options
         .format
         .width(options.width, n.saturating_mul(options.format.scale(profile.symbol_bytes)))?;
-    let (buffers, threads) =
-        setup::divide(resources, tuning, ranks, RESIDENT[usize::from(ranks > 1)])?;
+    let (buffers, threads) = usual_division(options, tuning, ranks)?;
     let free =
         buffers / 8 - text::vocabulary_words(profile.symbols as usize, buffers / 8, threads)?;
     let (sampler, seed, symbol_bits) = (options.sampler, resources.seed, profile.bits());
@@ -66,9 +63,10 @@ pub fn forecast(
         n,
         symbol_bits,
     };
-    let least = planner.least_scratch(options.lcp.is_some()).max(profile.spooled);
+    let least = planner.least_scratch(options.lcp.is_some()).max(profile.size.spooled);
+    let enough = sure_scratch(options, tuning, ranks, profile.size, profile.most_bits)?.max(least);
     let usual = USUAL_SCRATCH * n.div_ceil(ranks as u64);
-    let limit = Needs { least, enough: least, usual, output: None }.limit(resources.max_scratch)?;
+    let limit = Needs { least, enough, usual, output: None }.limit(resources.max_scratch)?;
 
     let [bwt, lcp] = [&options.bwt, &options.lcp].map(|path| u64::from(path.is_some()));
     let row_bytes = width as u64 * (1 + lcp) + each * bwt;
@@ -92,7 +90,7 @@ pub fn forecast(
     let rank_scratch_bytes = if in_memory { least } else { limit };
     Ok(Forecast {
         n,
-        n_is_exact: profile.exact,
+        n_is_exact: profile.size.exact,
         alphabet: profile.symbols,
         width,
         ranks,
@@ -103,7 +101,7 @@ pub fn forecast(
         network_bytes: (totals.sent * trips) as u64,
         peak_scratch_bytes: rank_scratch_bytes.saturating_mul(ranks as u64),
         rank_scratch_bytes,
-        least_rank_scratch_bytes: least,
+        least_rank_scratch_bytes: enough,
         output_bytes: n * (row_bytes + profile.copied.map_or(0, |_| each)),
         work_bytes: totals.work as u64,
         levels,

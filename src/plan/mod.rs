@@ -2,7 +2,9 @@
 //!
 //! `sufflux plan` makes the same choices for a [`profile`] of the text, and adds up what they cost.
 
+pub mod estimate;
 pub mod forecast;
+pub mod least;
 pub mod profile;
 pub mod rates;
 mod walk;

@@ -11,6 +11,7 @@ use super::{
 };
 use crate::{
     build::build_tuned,
+    input::{InputFormat, Reading, Search, Shards},
     options::{BuildOptions, Resources, Sampler, Tuning},
 };
 
@@ -95,12 +96,19 @@ fn cpu_rate(resources: &Resources, folder: &Path, like: &Profile) -> Result<f64>
     let resources =
         Resources { threads: 1, scratch: Vec::new(), max_scratch: None, ..resources.clone() };
     let options = BuildOptions::new(vec![input], folder.path().join("array"), resources);
-    let options = &BuildOptions { sampler: Some(Sampler::Auto), ..options };
+    let reading = Reading { format: InputFormat::Raw, ..Reading::default() };
+    let options = &BuildOptions { sampler: Some(Sampler::Auto), reading, ..options };
+    let watch = &Watch::default();
+    let search =
+        Search { reading: &options.reading, shards: Shards::All(1), scratch: folder.path(), watch };
     let tuning = &Tuning { buffers: Some(24 << 20), ..Tuning::default() };
-    let plan =
-        forecast(options, tuning, &Profile::of_inputs(&options.inputs, &options.reading, 1)?, 1)?;
-    Ok(plan.work_bytes as f64
-        / build_tuned(&Comm::solo(), options, tuning, &Watch::default())?.seconds)
+    let plan = forecast(
+        options,
+        tuning,
+        &Profile::of_inputs(&search.find(&options.inputs)?, options, 1)?,
+        1,
+    )?;
+    Ok(plan.work_bytes as f64 / build_tuned(&Comm::solo(), options, tuning, watch)?.seconds)
 }
 
 /// Writes a file through to the disk, and reads it back from there.

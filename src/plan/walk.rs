@@ -58,14 +58,14 @@ impl Walk<'_> {
     }
 
     pub fn read_text(&mut self) {
-        let bytes = packed(self.profile.n, 8 * self.profile.symbol_bytes);
+        let bytes = packed(self.profile.size.n, 8 * self.profile.symbol_bytes);
         self.totals.read += 2.0 * bytes;
         self.totals.work += 4.0 * SCAN_WORK * bytes;
         if let Some(files) = self.profile.copied {
             // They are read for the copy and for their checksum, and the copy is checked at the end.
             self.totals.read += 2.0 * files as f64;
             self.file(bytes, 1.0);
-            self.file(if self.profile.spooled > 0 { bytes } else { 0.0 }, 1.0);
+            self.file(if self.profile.size.spooled > 0 { bytes } else { 0.0 }, 1.0);
         }
     }
 
@@ -198,7 +198,7 @@ impl Walk<'_> {
 
     /// As for a repetitive text: most rows look their lengths up, and a twentieth are compared.
     pub fn lcp(&mut self, width: f64) {
-        let n = self.profile.n as f64;
+        let n = self.profile.size.n as f64;
         self.file(n, 4.0);
         self.file(14.0 * n, 1.0);
         self.totals.read += 3.0 * width * n;

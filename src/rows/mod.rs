@@ -137,13 +137,14 @@ impl Rows {
             #[inline(always)]
             || {
                 entries.iter_mut().fold(0, |greatest, entry| {
-                    *entry >>= scale_bits;
+                    // An entry that is no multiple of the scale comes out past the end.
+                    *entry = entry.rotate_right(scale_bits);
                     greatest.max(*entry)
                 })
             },
         );
         if greatest >= self.n {
-            let cause = format!("a row from {} on lies past the end of the text", rows.start);
+            let cause = format!("a row from {} on is no position of the text", rows.start);
             return Err(Error::damaged(&self.array.file.path, cause));
         }
         Ok(entries)

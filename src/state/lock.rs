@@ -15,6 +15,8 @@ const PATIENCE: Duration = Duration::from_secs(3);
 pub struct Lock {
     path: PathBuf,
     _file: File,
+    /// Whether a run that was killed had left the file.
+    pub was_there: bool,
 }
 
 impl Lock {
@@ -38,6 +40,7 @@ impl Lock {
     }
 
     pub fn try_take(path: &Path, guarded: &Path, watch: &Watch) -> Result<Option<Self>> {
+        let was_there = path.exists();
         let file = File::options().append(true).create(true).open(path).cannot("write", guarded)?;
         match file.try_lock() {
             Ok(()) => {}
@@ -53,8 +56,11 @@ impl Lock {
         // The last holder may have removed the file since it was opened.
         let inode =
             |metadata: std::io::Result<fs::Metadata>| metadata.ok().map(|metadata| metadata.ino());
-        Ok((inode(file.metadata()) == inode(fs::metadata(path)))
-            .then(|| Self { path: path.into(), _file: file }))
+        Ok((inode(file.metadata()) == inode(fs::metadata(path))).then(|| Self {
+            path: path.into(),
+            _file: file,
+            was_there,
+        }))
     }
 
     pub fn remove(self) -> Result<()> {

@@ -1,9 +1,11 @@
 //! Where a build keeps its state between runs, and who may use it. `docs/state.md` has the format.
 
+mod elsewhere;
 mod lock;
 mod search;
 
 use std::{
+    collections::BTreeSet,
     fs,
     path::{Path, PathBuf},
 };
@@ -15,7 +17,8 @@ use sufflux_em::{
     scratch::{is_step_file, unless_gone},
 };
 
-use self::lock::Lock;
+pub use self::elsewhere::refuse_to_start_over;
+use self::{lock::Lock, search::Place};
 use crate::{dcx::steps::STEPS, options::BuildOptions, output::temporary_path, setup::folder_of};
 
 const LOCK: &str = "lock";
@@ -26,53 +29,69 @@ pub struct State {
     /// On the first process.
     output_lock: Option<Lock>,
     held: Option<(PathBuf, Lock)>,
+    begun: bool,
 }
 
 impl State {
     /// Locks the output, finds and locks this rank's folder, and returns that. It may renumber the
-    /// ranks. Collective.
+    /// ranks, and deletes nothing. Collective.
     pub fn open(&mut self, comm: &Comm, watch: &Watch, options: &BuildOptions) -> Result<PathBuf> {
         if comm.rank() == 0 {
             self.output_lock =
                 Some(Lock::take(&temporary_path(&options.output, "lock"), &options.output, watch)?);
         }
         comm.barrier()?;
-        if options.restart {
-            remove_strays(comm, watch, options);
-            comm.barrier()?;
-        }
         let found = if options.restart { None } else { search::adopt(comm, options)? };
         let folder = found.map_or_else(|| make_folder(options, comm.rank()), Ok)?;
         self.held = Some((folder.clone(), Lock::take(&folder.join(LOCK), &folder, watch)?));
         comm.barrier()?;
-        if options.restart {
-            empty(&folder)?;
-        }
         Ok(folder)
+    }
+
+    /// For a job that is past all refusals. With `--restart`, this discards what earlier runs left.
+    /// Collective.
+    pub fn begin(&mut self, comm: &Comm, watch: &Watch, options: &BuildOptions) -> Result<()> {
+        self.begun = true;
+        if options.restart {
+            discard_earlier_runs(comm, watch, options)?;
+            self.folder().map_or(Ok(()), empty)?;
+        }
+        comm.barrier()?;
+        if self.output_lock.is_some() { elsewhere::write_note(options) } else { Ok(()) }
+    }
+
+    pub fn has_begun(&self) -> bool {
+        self.begun
+    }
+
+    fn folder(&self) -> Option<&Path> {
+        self.held.as_ref().map(|(folder, _)| folder.as_path())
     }
 
     /// The job's folder, if this rank has state to resume from.
     pub fn kept(&self) -> Option<&Path> {
-        let (folder, _) = self.held.as_ref()?;
-        MANIFEST_FILES[..2].iter().any(|name| folder.join(name).exists()).then(|| folder_of(folder))
-    }
-
-    /// Whether this rank got as far as its folder, which shows that the job has the output's lock.
-    pub fn is_open(&self) -> bool {
-        self.held.is_some()
+        self.folder().filter(|folder| search::has_state(folder)).map(folder_of)
     }
 
     pub fn remove_folder(&mut self) -> Result<()> {
         self.held.take().map_or(Ok(()), |(folder, lock)| remove(&folder, lock))
     }
 
-    pub fn remove_output_lock(&mut self) -> Result<()> {
-        self.output_lock.take().map_or(Ok(()), Lock::remove)
+    /// Removes the note too, unless there is state for it to speak of.
+    pub fn release_output(&mut self, output: &Path, is_over: bool) -> Result<()> {
+        let Some(lock) = self.output_lock.take().filter(|lock| self.begun || !lock.was_there)
+        else {
+            return Ok(());
+        };
+        if is_over {
+            elsewhere::remove_note(output)?;
+        }
+        lock.remove()
     }
 }
 
 fn make_folder(options: &BuildOptions, rank: usize) -> Result<PathBuf> {
-    let base = search::base(options, rank);
+    let base = Place::of(options).base_of(rank);
     let action = if options.checkpoint.is_some() {
         "write in the --checkpoint folder"
     } else {
@@ -87,16 +106,40 @@ fn make_folder(options: &BuildOptions, rank: usize) -> Result<PathBuf> {
     Ok(folder)
 }
 
-/// Removes the folders of earlier runs, while no rank of this one needs any. They are in nobody's
-/// way, so a failure is none of the job's.
-pub fn remove_strays(comm: &Comm, watch: &Watch, options: &BuildOptions) {
-    let folders = search::visible(options, comm.size());
-    // More than a node has ranks for lie on a shared file system, where one rank can see to them.
-    for (_, folder) in folders.iter().filter(|_| folders.len() <= 256 || comm.rank() == 0) {
-        if let Ok(Some(lock)) = Lock::try_take(&folder.join(LOCK), folder, watch) {
-            remove(folder, lock).ok();
-        }
+/// The folders of a place that this rank is to see to.
+fn share_of(comm: &Comm, place: &Place, output: &Path) -> Vec<PathBuf> {
+    /// More than a node has ranks for lie on a shared file system, where one rank can see to them.
+    const MOST_ON_A_NODE: usize = 256;
+    let folders = place.visible(output, comm.size());
+    let is_mine = folders.len() <= MOST_ON_A_NODE || comm.rank() == 0;
+    folders.into_iter().filter(|_| is_mine).map(|(_, folder)| folder).collect()
+}
+
+/// A folder of an earlier run is in nobody's way, so a failure is none of the job's.
+fn remove_stray(folder: &Path, watch: &Watch) {
+    if let Ok(Some(lock)) = Lock::try_take(&folder.join(LOCK), folder, watch) {
+        remove(folder, lock).ok();
     }
+}
+
+/// Removes the folders of earlier runs, while no rank of this one needs any.
+pub fn remove_strays(comm: &Comm, watch: &Watch, options: &BuildOptions) {
+    let folders = share_of(comm, &Place::of(options), &options.output);
+    folders.iter().for_each(|folder| remove_stray(folder, watch));
+}
+
+/// This job's ranks are in some of the folders of its own place, so those are only emptied.
+fn discard_earlier_runs(comm: &Comm, watch: &Watch, options: &BuildOptions) -> Result<()> {
+    let real_job = |folder: &PathBuf| fs::canonicalize(folder_of(folder)).ok();
+    let ours = share_of(comm, &Place::of(options), &options.output);
+    let our_jobs: BTreeSet<_> = ours.iter().map(real_job).collect();
+    for place in elsewhere::places(options) {
+        let folders = share_of(comm, &place, &options.output).into_iter();
+        folders
+            .filter(|folder| !our_jobs.contains(&real_job(folder)))
+            .for_each(|folder| remove_stray(&folder, watch));
+    }
+    ours.iter().try_for_each(|folder| empty(folder))
 }
 
 /// Removes the files that we made, the manifests first, but for the lock.

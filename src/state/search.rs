@@ -8,12 +8,47 @@ use std::{
 
 use sufflux_em::{Result, comm::Comm, journal::MANIFEST_FILES};
 
-use crate::{options::BuildOptions, output::relative, setup::folder_of, text::input::expand_rank};
+use crate::{input::expand_rank, options::BuildOptions, output::relative, setup::folder_of};
 
-/// The folder in which a rank's job folder lies.
-pub fn base(options: &BuildOptions, rank: usize) -> PathBuf {
-    let given = options.checkpoint.as_ref().or(options.resources.scratch.first());
-    given.map_or_else(|| folder_of(&options.output).into(), |path| expand_rank(path, rank))
+/// Where a job's folder lies.
+pub struct Place {
+    /// The flag that names it.
+    pub flag: Option<String>,
+    /// It may have `{rank}` in it.
+    pub base: PathBuf,
+}
+
+impl Place {
+    pub fn of(options: &BuildOptions) -> Self {
+        match (&options.checkpoint, options.resources.scratch.first()) {
+            (Some(base), _) => Self { flag: Some("--checkpoint".into()), base: base.clone() },
+            (None, Some(base)) => Self::scratch(base),
+            (None, None) => Self::beside(&options.output),
+        }
+    }
+
+    pub fn scratch(base: &Path) -> Self {
+        Self { flag: Some("--scratch".into()), base: base.into() }
+    }
+
+    pub fn beside(output: &Path) -> Self {
+        Self { flag: None, base: folder_of(output).into() }
+    }
+
+    pub fn base_of(&self, rank: usize) -> PathBuf {
+        if self.flag.is_some() { expand_rank(&self.base, rank) } else { self.base.clone() }
+    }
+
+    /// The ranks' folders that this process sees, with or without state.
+    pub fn visible(&self, output: &Path, ranks: usize) -> Vec<(usize, PathBuf)> {
+        let bases: BTreeSet<_> = (0..ranks).map(|rank| self.base_of(rank)).collect();
+        let jobs = bases.iter().filter_map(|base| job_folder(base, output));
+        let entries = jobs.flat_map(fs::read_dir).flatten().flatten();
+        let numbered = |entry: fs::DirEntry| {
+            Some((entry.file_name().to_str()?.strip_prefix("rank-")?.parse().ok()?, entry.path()))
+        };
+        entries.filter_map(numbered).collect()
+    }
 }
 
 /// Named by the way from `base` to the output, so that unrelated jobs can share a base, and the
@@ -31,39 +66,29 @@ pub fn rank_folder(job: &Path, rank: usize) -> PathBuf {
     job.join(format!("rank-{rank}"))
 }
 
-fn has_state(folder: &Path) -> bool {
+pub fn has_state(folder: &Path) -> bool {
     MANIFEST_FILES[..2].iter().any(|name| folder.join(name).exists())
-}
-
-/// The ranks' folders that this process sees, with or without state.
-pub fn visible(options: &BuildOptions, ranks: usize) -> Vec<(usize, PathBuf)> {
-    let bases: BTreeSet<_> = (0..ranks).map(|rank| base(options, rank)).collect();
-    let jobs = bases.iter().filter_map(|base| job_folder(base, &options.output));
-    let entries = jobs.flat_map(fs::read_dir).flatten().flatten();
-    let numbered = |entry: fs::DirEntry| {
-        Some((entry.file_name().to_str()?.strip_prefix("rank-")?.parse().ok()?, entry.path()))
-    };
-    entries.filter_map(numbered).collect()
 }
 
 /// Renumbers the ranks so that each sees the state of its number, as far as that can be, and
 /// returns this one's folder if it has state. Collective.
 pub fn adopt(comm: &Comm, options: &BuildOptions) -> Result<Option<PathBuf>> {
     let (rank, ranks) = (comm.rank(), comm.size());
-    let own = job_folder(&base(options, rank), &options.output).map(|job| rank_folder(&job, rank));
+    let place = Place::of(options);
+    let own = job_folder(&place.base_of(rank), &options.output).map(|job| rank_folder(&job, rank));
     let own = own.filter(|folder| has_state(folder));
     let settled = comm.each(own.is_some().into())?;
     if !settled.contains(&0) {
         return Ok(own);
     }
     let wanted = |number: usize| settled.get(number) == Some(&0);
-    let seen = if own.is_some() { Vec::new() } else { visible(options, ranks) };
+    let seen = if own.is_some() { Vec::new() } else { place.visible(&options.output, ranks) };
     let mut seen: BTreeMap<_, _> =
         seen.into_iter().filter(|(number, folder)| wanted(*number) && has_state(folder)).collect();
     // Processes that see the same states wish for different ones, so that few rounds are needed.
     let numbers: Vec<_> = seen.keys().map(|&number| number as u64).collect();
-    let view = sufflux_em::checksum(0, bytemuck::cast_slice(&numbers)) >> 1;
-    let place = comm.each(view)?[..rank].iter().filter(|&&other| other == view).count();
+    let view = sufflux_em::checksum(0, bytemuck::cast_slice(&numbers));
+    let turn = comm.each(view)?[..rank].iter().filter(|&&other| other == view).count();
 
     // For each number, the process that takes it. Those that see no state take what is left.
     let mut takers: Vec<_> = (0..ranks).map(|number| (!wanted(number)).then_some(number)).collect();
@@ -74,7 +99,7 @@ pub fn adopt(comm: &Comm, options: &BuildOptions) -> Result<Option<PathBuf>> {
             .filter(|&&number| left.contains(&rank) && takers[number as usize].is_none())
             .collect();
         let wishes =
-            comm.each(free.get(place % free.len().max(1)).map_or(0, |&&number| number + 1))?;
+            comm.each(free.get(turn % free.len().max(1)).map_or(0, |&&number| number + 1))?;
         if wishes.iter().all(|&wish| wish == 0) {
             break;
         }

@@ -202,12 +202,12 @@ fn verify_accepts_the_suffix_array_alone() {
     let (folder, text) = (tempfile::tempdir().unwrap(), repetitive(60_000, b"ACGT", 300, 4));
     let BuildOptions { inputs, output, resources, .. } = options(folder.path(), None);
     let options = VerifyOptions {
-        text: inputs[0].clone(),
+        text: Some(inputs[0].clone()),
         format: crate::InputFormat::Auto,
         array: output,
         resources,
     };
-    fs::write(&options.text, &text).unwrap();
+    fs::write(options.text.as_ref().unwrap(), &text).unwrap();
     let verdict = |array: &[u8], ranks| {
         fs::write(&options.array, array).unwrap();
         let verify = |comm: &_| verify_tuned(comm, &options, &TINY, &Watch::default());

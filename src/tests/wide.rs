@@ -32,7 +32,7 @@ fn with_env(body: impl Fn(&Env, &Path)) {
     let resources = options(folder.path(), None).resources;
     let tuning = Tuning { buffers: Some(8 << 20), ..TINY };
     body(
-        &setup::env(&comm, &watch, &resources, &tuning, None, &[folder.path().into()]).unwrap(),
+        &setup::env(&comm, &watch, &resources, &tuning, 0, None, &[folder.path().into()]).unwrap(),
         folder.path(),
     );
 }
@@ -112,13 +112,18 @@ fn rows_are_written_and_read_back_in_one_file_and_in_parts() {
 #[test]
 fn queries_find_positions_on_both_sides() {
     for boundary in BOUNDARIES {
-        // Zeros, and then "abab". The rows before the last four may all hold position 0.
+        // Zeros, and then "abab". Each row of zeros holds its own number, where a query looks.
         let (folder, n) = (tempfile::tempdir().unwrap(), boundary + 2);
         let write = |name: &str, offset: u64, bytes: &[u8]| {
             fs::File::create(folder.path().join(name)).unwrap().write_all_at(bytes, offset).unwrap()
         };
         write("text", n - 4, b"abab");
         write("array", 6 * (n - 4), &oracle::encode(&[n - 2, n - 4, n - 1, n - 3], 6));
+        let array = fs::File::options().write(true).open(folder.path().join("array")).unwrap();
+        for spot in crate::index::spots(n as usize).map(|row| row as u64).chain([n - 5]) {
+            let rows = Vec::from_iter(spot.saturating_sub(2)..(spot + 3).min(n - 4));
+            array.write_all_at(&oracle::encode(&rows, 6), 6 * spot.saturating_sub(2)).unwrap();
+        }
         let description = serde_json::json!({
             "format_version": 1, "n": n, "width": 6, "symbol": "u8", "text": "text", "parts": false,
             "text_checksum": "", "text_modified": modified(&folder.path().join("text")),

@@ -4,8 +4,8 @@ use sufflux_em::{Env, Result, scatter::Scatter, scratch::Shelf};
 
 use super::{
     Alphabet, Text, bits,
-    input::{self, Portion},
     pieces::{self, Run},
+    portion::{self, Portion},
 };
 
 /// Packs the text into its chunks in one go, for a job that cannot resume. Collective.
@@ -30,11 +30,11 @@ pub fn send_pieces(
     pieces: &Scatter,
 ) -> Result<()> {
     let send = |worker: &sufflux_em::Worker| {
-        let words = input::block_words(worker.budget.total());
+        let words = portion::block_words(worker.budget.total());
         let mut buffer = worker.budget.reserve("input", words)?;
         let mut packed = worker.budget.reserve("packed input", words + bits::SLACK)?;
         let mut sender = pieces.sender(worker)?;
-        input::each_block(worker, portions, buffer.cast_mut(), |start, bytes| {
+        portion::each_block(worker, portions, buffer.cast_mut(), |start, bytes| {
             alphabet.pack(bytes, &mut packed);
             let run = Run {
                 packed: &packed,

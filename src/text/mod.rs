@@ -4,15 +4,13 @@ mod alphabet;
 pub mod bits;
 mod checksum;
 mod chunks;
-pub mod documents;
 pub mod heads;
 mod ingest;
-pub mod input;
 pub mod pieces;
+pub mod portion;
 mod prefixes;
 mod sliced;
 mod stored;
-pub mod stream;
 mod survey;
 pub mod table;
 

@@ -8,7 +8,7 @@ use std::{
 
 use sufflux_em::{Error, ErrorKind, IoContext, Result, comm::Comm, scratch::Traffic};
 
-use super::input::Portion;
+use super::portion::Portion;
 
 #[derive(Clone)]
 pub struct Sliced {
@@ -34,7 +34,7 @@ impl Sliced {
             .map_err(|error| Error::new(ErrorKind::Input, error.to_string()))?;
         let edges: Vec<_> =
             files.iter().flat_map(|file| [file.span.start, file.span.end]).collect();
-        let view = sufflux_em::checksum(0, bytemuck::cast_slice(&edges)) >> 1;
+        let view = sufflux_em::checksum(0, bytemuck::cast_slice(&edges));
         let views = comm.each(view)?;
         let count = |views: &[u64]| views.iter().filter(|&&other| other == view).count() as u64;
         let size = |file: &Portion| file.span.end - file.span.start;

@@ -8,7 +8,7 @@ use sufflux_em::{Buffer, Env, Error, ErrorKind, Result, Worker, cpu, lock};
 use super::{
     Alphabet, Checksum, Encoding,
     alphabet::first_slot,
-    input::{self, Portion},
+    portion::{self, Portion},
 };
 use crate::check::Key;
 
@@ -76,7 +76,7 @@ impl Findings {
 /// The heap that a build takes for each distinct token: the self-check's lists for every thread,
 /// and those and the alphabet on their way into the journal and out of it.
 fn bytes_per_token(threads: usize) -> usize {
-    128 + 32 * (threads + 1)
+    96 + 32 * (threads + 1)
 }
 
 /// The most distinct tokens that leave the threads their least buffers.
@@ -138,13 +138,13 @@ fn scan(
     key: Key,
     note: &dyn Fn(u32) -> bool,
 ) -> Result<Findings> {
-    let words = input::block_words(worker.budget.total());
+    let words = portion::block_words(worker.budget.total());
     let mut buffer = worker.budget.reserve("input", words)?;
     // Tokens that were noted lately, by their hash. None has the value of an empty slot.
     let mut recent = worker.budget.reserve("recent tokens", (4 * words).min(1 << 17))?;
     recent.fill(u64::MAX);
     let (mut found, mut present, mut full) = (Findings::default(), [false; 256], false);
-    let result = input::each_block(worker, portions, buffer.cast_mut(), |start, bytes| {
+    let result = portion::each_block(worker, portions, buffer.cast_mut(), |start, bytes| {
         let mut add = |sum| found.fingerprint = found.fingerprint.wrapping_add(sum);
         if encoding.bytes == 1 {
             bytes.iter().for_each(|&byte| present[byte as usize] = true);

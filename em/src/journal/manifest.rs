@@ -13,10 +13,13 @@ use std::{
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::{Error, ErrorKind, IoContext, Result, checksum, failpoint, scratch::sync_path};
+use crate::{
+    Error, ErrorKind, IoContext, Result, checksum, failpoint,
+    scratch::{close, sync_path},
+};
 
-/// Covers the manifest, every entry in it, and the files of those.
-pub const VERSION: u32 = 1;
+/// Covers the manifest, every entry in it, and the files of those. Version 2 only adds fields.
+pub const VERSION: u32 = 2;
 const MAGIC: &str = "sufflux-state";
 /// The last is the one being written.
 pub const FILES: [&str; 3] = ["manifest.0", "manifest.1", "manifest.new"];
@@ -62,7 +65,7 @@ impl Manifest {
                 .then_some((version, json))
         };
         match parts() {
-            Some((VERSION, json)) => Ok(serde_json::from_str(json).ok()),
+            Some((1..=VERSION, json)) => Ok(serde_json::from_str(json).ok()),
             Some((version, _)) => {
                 let message = format!(
                     "{} has state format {version}, and this sufflux reads up to {VERSION}; use a newer one, or give --restart",
@@ -84,6 +87,7 @@ impl Manifest {
         if durable {
             file.sync_data().cannot("write", &new)?;
         }
+        close(file).cannot("write", &new)?;
         failpoint("commit-written");
         fs::rename(&new, &path).cannot("write", &path)?;
         if durable { sync_path(folder, false) } else { Ok(()) }

@@ -7,7 +7,7 @@ mod manifest;
 
 use std::{
     cell::{Cell, RefCell},
-    path::PathBuf,
+    path::{Path, PathBuf},
     time::Instant,
 };
 
@@ -15,7 +15,7 @@ use serde::{Serialize, de::DeserializeOwned};
 
 pub use self::manifest::FILES as MANIFEST_FILES;
 use self::manifest::Manifest;
-use crate::{Env, Error, ErrorKind, Result, failpoint, scratch::sync_path};
+use crate::{Env, Error, ErrorKind, Result, comm::Comm, failpoint, scratch::sync_path};
 
 /// A kill loses nothing that was merely written. Only a crash of the node does, which checksums
 /// then reveal, and a job younger than this loses less by starting over than by syncing.
@@ -44,16 +44,14 @@ pub enum Found {
 }
 
 impl Journal {
-    /// Opens the journal in the state folder, at the latest generation that all ranks have.
-    /// Files that are not named after one of the `steps` are left alone. Collective.
-    pub fn open(
-        env: &Env,
-        steps: &[&str],
-        always_sync: bool,
-        outputs: Vec<PathBuf>,
-    ) -> Result<(Self, Found)> {
-        let (comm, folder) = (env.comm, env.scratch.state_folder());
-        env.scratch.take_stock(steps)?;
+    /// A journal with no entries, whatever the state folder holds.
+    pub fn blank(always_sync: bool, outputs: Vec<PathBuf>) -> Self {
+        Self { manifest: RefCell::default(), counted: Instant::now().into(), always_sync, outputs }
+    }
+
+    /// Takes the entries of the latest generation that all ranks have in their state folders, and
+    /// changes no file. Collective.
+    pub fn read(&self, comm: &Comm, folder: &Path) -> Result<Found> {
         let (mut sound, any) = Manifest::read_all(folder)?;
         let figures =
             |manifest: &Manifest| [manifest.job, manifest.generation, manifest.ranks as u64];
@@ -84,26 +82,34 @@ impl Journal {
             _ if all.iter().any(|rank| rank[0] == 1) => Found::Wreck,
             _ => Found::Nothing,
         };
-        if matches!(found, Found::State) {
-            sound.retain(on_all);
-        }
-        let manifest = RefCell::new(sound.pop().unwrap_or_default());
-        let journal = Self { manifest, counted: Instant::now().into(), always_sync, outputs };
         match found {
-            Found::Nothing | Found::Wreck => journal.clear(env)?,
+            Found::State => sound.retain(on_all),
+            Found::Nothing | Found::Wreck => sound.clear(),
+            Found::Without(_) | Found::OtherRanks(_) => {}
+        }
+        self.manifest.replace(sound.pop().unwrap_or_default());
+        Ok(found)
+    }
+
+    /// Deletes what the job does not go on from. Collective.
+    pub fn begin(&self, env: &Env, found: &Found) -> Result<()> {
+        match found {
+            Found::Nothing | Found::Wreck => self.clear(env),
             Found::State => {
                 // A later generation that only some ranks reached must not meet its successor. Nor
                 // may an earlier one outlive the files that it names.
-                Manifest::remove(folder, journal.manifest.borrow().generation + 1)?;
-                journal.sweep(env)?;
+                Manifest::remove(
+                    env.scratch.state_folder(),
+                    self.manifest.borrow().generation + 1,
+                )?;
+                self.sweep(env)
             }
-            Found::Without(_) | Found::OtherRanks(_) => {}
+            Found::Without(_) | Found::OtherRanks(_) => Ok(()),
         }
-        Ok((journal, found))
     }
 
     /// Discards everything, and begins a new job. Collective.
-    pub fn clear(&self, env: &Env) -> Result<()> {
+    fn clear(&self, env: &Env) -> Result<()> {
         (0..2)
             .try_for_each(|generation| Manifest::remove(env.scratch.state_folder(), generation))?;
         let job = env.comm.on_root(|| Ok(fastrand::u64(..)))?;

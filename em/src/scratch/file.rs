@@ -3,7 +3,7 @@
 use std::{
     fs::File,
     io,
-    os::unix::fs::FileExt,
+    os::{fd::IntoRawFd, unix::fs::FileExt},
     path::{Path, PathBuf},
     sync::{
         Arc,
@@ -163,10 +163,21 @@ pub fn sync_path(path: &Path, deep: bool) -> Result<()> {
     for entry in std::fs::read_dir(path).into_iter().filter(|_| deep).flatten().flatten() {
         sync_path(&entry.path(), false)?;
     }
-    match unless_gone(File::open(path).and_then(|file| file.sync_all())) {
+    match unless_gone(File::open(path).and_then(|file| file.sync_all().and_then(|()| close(file))))
+    {
         // Some network and user-space file systems cannot sync a folder.
         Err(cause) if cause.kind() == io::ErrorKind::InvalidInput => Ok(()),
         other => other.cannot("write", path),
+    }
+}
+
+/// Closes a file and checks the outcome, which dropping it does not. NFS and Lustre may report a lost
+/// write only here.
+pub fn close(file: File) -> io::Result<()> {
+    // SAFETY: the descriptor is ours, and nothing uses it after this.
+    match unsafe { libc::close(file.into_raw_fd()) } {
+        0 => Ok(()),
+        _ => Err(io::Error::last_os_error()),
     }
 }
 

@@ -28,7 +28,7 @@ use std::{
 };
 
 pub use extent::Shape;
-pub use file::{sync_path, unless_gone};
+pub use file::{close, sync_path, unless_gone};
 pub use shelf::Shelf;
 pub(crate) use spill::{SavedSpill, Spill};
 pub(crate) use spill_reader::SpillReader;
@@ -149,8 +149,8 @@ impl Scratch {
         lock(&self.0.named).entry(name.to_owned()).or_default().clone()
     }
 
-    /// Counts the named files that an earlier run left.
-    pub(crate) fn take_stock(&self, steps: &[&str]) -> Result<()> {
+    /// Counts the files that an earlier run left of these steps. Any others are left alone.
+    pub fn take_stock(&self, steps: &[&str]) -> Result<()> {
         for entry in fs::read_dir(&self.0.state).cannot("read", &self.0.state)?.flatten() {
             if let Some(name) = entry.file_name().to_str().filter(|name| is_step_file(name, steps))
             {

@@ -8,29 +8,35 @@ use std::{
 
 use sufflux_em::{IoContext, Result};
 
-use crate::text::documents::{Codec, InputFormat, Kind};
+use crate::input::{Codec, Name, Rules};
 
 /// A writer whose format has an end.
 trait Ending: Write {
-    fn end(&mut self) -> io::Result<()>;
+    fn end(self: Box<Self>) -> io::Result<()>;
 }
 
 macro_rules! endings {
-    ($($writer:ty => $end:ident),*) => {$(
+    ($($writer:ty),*) => {$(
         impl Ending for $writer {
-            fn end(&mut self) -> io::Result<()> {
-                self.$end()
+            fn end(self: Box<Self>) -> io::Result<()> {
+                self.finish().map(drop)
             }
         }
     )*};
 }
 
 endings! {
-    &File => flush,
-    flate2::write::GzEncoder<&File> => try_finish,
-    zstd::Encoder<'_, &File> => do_finish,
-    liblzma::write::XzEncoder<&File> => try_finish,
-    bzip2::write::BzEncoder<&File> => try_finish
+    flate2::write::GzEncoder<&File>,
+    noodles_bgzf::io::Writer<&File>,
+    zstd::Encoder<'_, &File>,
+    liblzma::write::XzEncoder<&File>,
+    bzip2::write::BzEncoder<&File>
+}
+
+impl Ending for &File {
+    fn end(self: Box<Self>) -> io::Result<()> {
+        Ok(())
+    }
 }
 
 pub struct Encoder<'a> {
@@ -41,7 +47,11 @@ pub struct Encoder<'a> {
 }
 
 fn codec(path: &Path) -> Option<Codec> {
-    Kind::of(path, InputFormat::Auto).codec
+    Name::of(path, Rules::V2).codec
+}
+
+fn is_bgzf(path: &Path) -> bool {
+    matches!(Name::of(path, Rules::V2).compression.as_deref(), Some("bgz" | "bgzf"))
 }
 
 impl<'a> Encoder<'a> {
@@ -54,6 +64,7 @@ impl<'a> Encoder<'a> {
     pub fn new(file: &'a File, path: &'a Path) -> Result<Self> {
         let writer: Box<dyn Ending> = match codec(path) {
             None => Box::new(file),
+            Some(Codec::Gzip) if is_bgzf(path) => Box::new(noodles_bgzf::io::Writer::new(file)),
             Some(Codec::Gzip) => {
                 Box::new(flate2::write::GzEncoder::new(file, flate2::Compression::new(4)))
             }
@@ -78,6 +89,6 @@ impl<'a> Encoder<'a> {
 
     pub fn finish(self) -> Result<()> {
         let writer = self.writer.into_inner().map_err(io::IntoInnerError::into_error);
-        writer.and_then(|mut writer| writer.end()).cannot("write", self.path)
+        writer.and_then(Ending::end).cannot("write", self.path)
     }
 }

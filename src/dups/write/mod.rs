@@ -1,122 +1,190 @@
-//! Writing the collection without its repeats.
+//! Writing the collection without its repeats, in the form that its inputs have.
 
 mod encoder;
 mod records;
+mod symbols;
 
-use std::{
-    io::BufReader,
-    path::{Path, PathBuf},
-};
+use std::path::Path;
 
-use sufflux_em::{Env, Error, ErrorKind, Result};
+use sufflux_em::{Env, Error, ErrorKind, Event, Result, Watch};
 
-use self::encoder::Encoder;
-use super::{files::Files, ranges::Finder};
+use self::{encoder::Encoder, records::Cutter, symbols::Copier};
+use super::ranges::{FINDER_WORDS, Finder};
 use crate::{
+    index::files::Files,
+    input::{Decoding, Input, Inputs, Reading},
     options::DupsOptions,
-    output::{Draft, refuse_harm, side_file},
-    setup::folder_of,
-    text::{
-        documents::{self, Reading},
-        input::Input,
-    },
+    output::{Description, Draft, Origin, OutputFormat, Tokens, refuse_harm, side_file},
 };
 
-pub struct Destination {
-    path: PathBuf,
+pub struct Destination<'a> {
+    path: &'a Path,
     draft: Draft,
-    inputs: Vec<Input>,
-    /// How the inputs are read, if they hold records. Else the text is all there is to write.
-    records: Option<Reading>,
+    files: &'a Files,
+    drop_empty: bool,
+    /// There are none if one was a stream.
+    inputs: Option<(&'a Origin, Inputs)>,
 }
 
-impl Destination {
-    /// Finds out before the long work whether writing would fail or do harm.
-    pub fn open(env: &Env, options: &DupsOptions, files: &Files, path: &Path) -> Result<Self> {
+/// Whether the index is infini-gram's, and so has lost the separators that its inputs had.
+fn has_other_separators(description: &Description) -> bool {
+    description.format == OutputFormat::Infinigram
+        && description.tokens.is_some_and(|tokens| tokens.separator.is_some())
+}
+
+fn refusal(kind: ErrorKind, path: &Path, cause: &str) -> Error {
+    Error::new(kind, format!("{} {cause}", path.display()))
+}
+
+impl<'a> Destination<'a> {
+    /// Finds out before the long work whether writing would fail or do harm. Long lists go to `scratch`.
+    pub fn open(
+        options: &DupsOptions,
+        files: &'a Files,
+        path: &'a Path,
+        scratch: &Path,
+        watch: &Watch,
+    ) -> Result<Self> {
         let (description, array) = (&files.description, &files.path);
-        if description.documents.is_some() && description.inputs.is_none() {
-            let message = format!(
-                "--write needs the records that {} was built from; build it from files, not from a stream",
-                array.display()
-            );
-            return Err(Error::new(ErrorKind::Input, message));
+        let has_records = description.documents.is_some() && description.tokens.is_none();
+        if description.inputs.is_none() && (has_records || has_other_separators(description)) {
+            let cause =
+                "was built from a stream, and --write needs its records; build it from files";
+            return Err(refusal(ErrorKind::Input, array, cause));
         }
-        let inputs =
-            description.inputs.as_ref().map_or(Ok(Vec::new()), |origin| origin.find(env, array))?;
+        let find =
+            |origin: &'a Origin| origin.find(array, scratch, watch).map(|inputs| (origin, inputs));
+        let inputs = description.inputs.as_ref().map(find).transpose()?;
+        if inputs.as_ref().is_some_and(|(_, inputs)| inputs.mix_sequences()) {
+            let cause = "holds both FASTA and FASTQ, which no one file can; convert the inputs to one of them";
+            return Err(refusal(ErrorKind::Input, array, cause));
+        }
+        if path.is_dir() {
+            return Err(refusal(ErrorKind::Output, path, "is a directory; give --write a file"));
+        }
         let mut index =
             vec![side_file(array, "json"), files.array.file.path.clone(), files.text.path.clone()];
         index.extend(files.documents.as_ref().map(|table| table.path.clone()));
-        index.extend(description.lcp.as_ref().map(|lcp| folder_of(array).join(&lcp.path)));
-        let precious: Vec<_> =
-            index.iter().flat_map(|file| Input::find(file, 0)).chain(inputs.clone()).collect();
-        if path.is_dir() {
-            return Err(Error::new(
-                ErrorKind::Output,
-                format!("{} is a directory; give --write a file", path.display()),
-            ));
+        index.extend(description.lcp.as_ref().map(|lcp| lcp.path.follow(array)));
+        let index = index.into_iter().map(Input::at).filter(Result::is_ok);
+        refuse_harm(
+            path,
+            index.chain(inputs.iter().flat_map(|(_, inputs)| inputs.all())),
+            options.force,
+        )?;
+
+        let oddities = inputs.iter().flat_map(|(_, inputs)| inputs.oddities());
+        let mut warnings: Vec<_> = oddities
+            .map(|oddity| format!("in the build of {}, {oddity}", array.display()))
+            .collect();
+        if options.drop_empty && files.documents.is_none() {
+            warnings.push("--drop-empty has no effect on a text with no documents".into());
         }
-        refuse_harm(path, &precious, options.force)?;
-        let origin = description
-            .inputs
-            .as_ref()
-            .filter(|_| inputs.iter().any(|input| input.kind.separator().is_some()));
-        // Letters keep their case, which changes no offset.
-        let records = origin.map(|origin| Reading { keep_case: true, ..origin.reading.clone() });
-        Ok(Self { path: path.into(), draft: Draft::beside(path)?, inputs, records })
+        warnings.iter().for_each(|warning| watch.tell(Event::Warning(warning)));
+        Ok(Self {
+            path,
+            draft: Draft::beside(path)?,
+            files,
+            drop_empty: options.drop_empty,
+            inputs,
+        })
     }
 
-    pub fn write(self, env: &Env, finder: &mut Finder, drop_empty: bool) -> Result<()> {
-        // The libraries that compress and decompress allocate for themselves.
-        let lent = env.budget.lend("compression", env.budget.free())?;
-        let memory = (size_of_val(&*lent) as u64).saturating_sub(Encoder::memory(&self.path));
-        let mut out = Encoder::new(self.draft.file(), &self.path)?;
-        if let Some(reading) = &self.records {
-            let (mut cutter, check) =
-                (records::Cutter::new(finder, &mut out, drop_empty), &|| env.watch.check());
-            env.watch.expect(self.inputs.iter().map(|input| input.len).sum());
-            for input in &self.inputs {
-                let reader = input.open(env.scratch.traffic(), check, |bytes| {
-                    env.watch.advance(bytes.len() as u64)
-                })?;
-                cutter.file(input.kind.format, |sink, echo| {
-                    let source = &mut BufReader::with_capacity(1 << 16, reader);
-                    documents::decode(
-                        source,
-                        (&input.path, input.kind),
-                        reading,
-                        memory,
-                        sink,
-                        Some(echo),
-                    )
-                    .map(drop)
-                })?;
+    /// The inputs, if writing decodes them. Else the text is all there is to write.
+    fn to_decode(&self) -> Option<&(&Origin, Inputs)> {
+        let is_needed = |inputs: &Inputs| {
+            inputs.format().has_records() || has_other_separators(&self.files.description)
+        };
+        self.inputs.as_ref().filter(|(_, inputs)| is_needed(inputs))
+    }
+
+    /// The bytes that so many free words leave to a decompressor.
+    fn window_memory(&self, free: usize) -> u64 {
+        (8 * free as u64).saturating_sub(Encoder::memory(self.path))
+    }
+
+    /// Fails unless the inputs are as they were, and can be decoded when the time comes.
+    pub fn check_inputs(&self, env: &Env) -> Result<()> {
+        let memory = self.window_memory(env.budget.free().saturating_sub(FINDER_WORDS));
+        self.to_decode().iter().try_for_each(|(_, inputs)| inputs.check_windows(memory))?;
+        self.inputs
+            .iter()
+            .try_for_each(|(origin, inputs)| origin.confirm(env, inputs, &self.files.path))
+    }
+
+    /// `finder` makes one that is at the start of the text.
+    pub fn write<'f>(self, env: &Env, finder: &dyn Fn() -> Result<Finder<'f>>) -> Result<()> {
+        let header = self.header(env, finder)?;
+        let finder = &mut finder()?;
+        self.with_decoding(env, |decoding| {
+            let mut out = Encoder::new(self.draft.file(), self.path)?;
+            out.put(&header)?;
+            match self.to_decode() {
+                Some((_, inputs)) if inputs.format().has_records() => {
+                    env.watch.expect(inputs.bytes());
+                    Cutter::new(finder, &mut out, self.drop_empty)
+                        .pass(inputs, decoding, env.watch)?;
+                }
+                _ => self.copy_symbols(finder, decoding, &mut |bytes| out.put(bytes))?,
             }
-            cutter.finish()?;
-        } else {
-            copy_text(finder, &mut out, drop_empty)?;
-        }
-        out.finish()?;
-        self.inputs.iter().try_for_each(Input::unchanged)?;
+            out.finish()
+        })?;
+        self.inputs
+            .iter()
+            .flat_map(|(_, inputs)| inputs.all())
+            .try_for_each(|input| input?.unchanged())?;
         self.draft.publish()
+    }
+
+    /// The libraries that compress and decompress allocate for themselves, so `job` is lent what is free.
+    fn with_decoding(&self, env: &Env, job: impl FnOnce(Decoding) -> Result<()>) -> Result<()> {
+        let lent = env.budget.lend("compression", env.budget.free())?;
+        let reading =
+            self.inputs.as_ref().map(|(origin, _)| origin.reading.clone()).unwrap_or_default();
+        job(Decoding {
+            // Letters keep their case, which changes no offset.
+            reading: &Reading { keep_case: true, ..reading },
+            traffic: env.scratch.traffic(),
+            check: &|| env.watch.check(),
+            memory: self.window_memory(lent.len()),
+        })
+    }
+
+    /// A header counts the tokens that follow it, and may be compressed, so they are counted first.
+    fn header<'f>(&self, env: &Env, finder: &dyn Fn() -> Result<Finder<'f>>) -> Result<Vec<u8>> {
+        let tokens = self.files.description.tokens;
+        let Some(Tokens { file, .. }) = tokens.filter(|tokens| tokens.file.has_header()) else {
+            return Ok(Vec::new());
+        };
+        let (finder, mut len) = (&mut finder()?, 0);
+        let count = &mut |bytes: &[u8]| {
+            len += bytes.len() as u64;
+            Ok(())
+        };
+        self.with_decoding(env, |decoding| self.copy_symbols(finder, decoding, count))?;
+        let cause = "would have more tokens than llm.c's header can count";
+        file.header(len / file.element().bytes as u64)
+            .ok_or_else(|| refusal(ErrorKind::Output, self.path, cause))
+    }
+
+    fn copy_symbols(
+        &self,
+        finder: &mut Finder,
+        decoding: Decoding,
+        put: symbols::Put,
+    ) -> Result<()> {
+        let copier = Copier::new(&self.files.description, finder, self.drop_empty, put);
+        match self.to_decode() {
+            Some((_, inputs)) => copier.follow(inputs, decoding),
+            None => copier.copy(),
+        }
     }
 }
 
-/// For a text that has no records, or only infini-gram's separators.
-fn copy_text(finder: &mut Finder, out: &mut Encoder, drop_empty: bool) -> Result<()> {
-    let each = finder.symbol_bytes as u64;
-    while let Some(document) = finder.next_document()? {
-        let (mut from, mut at) =
-            (document.span.start, document.span.start - u64::from(finder.is_collection()));
-        let mut cut = finder.next_range(&document, &mut from)?;
-        if drop_empty && (document.span.is_empty() || cut.as_ref() == Some(&document.span)) {
-            continue;
-        }
-        loop {
-            let until = cut.as_ref().map_or(document.span.end, |cut| cut.start);
-            finder.text.each(at * each..until * each, |bytes| out.put(bytes))?;
-            let Some(passed) = cut else { break };
-            (at, cut) = (passed.end, finder.next_range(&document, &mut from)?);
-        }
-    }
-    Ok(())
+/// The error for inputs that have the index's checksum, and yet other documents.
+fn other_records() -> Error {
+    Error::new(
+        ErrorKind::Mismatch,
+        "the inputs do not hold the documents of the index; build that again",
+    )
 }

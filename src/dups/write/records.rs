@@ -3,12 +3,12 @@
 
 use std::{cell::RefCell, ops::Range};
 
-use sufflux_em::{Error, ErrorKind, Result};
+use sufflux_em::{Error, Result, Watch};
 
-use super::encoder::Encoder;
+use super::{encoder::Encoder, other_records};
 use crate::{
     dups::ranges::{Document, Finder},
-    text::documents::{Echo, InputFormat, Part, Sink},
+    input::{Decoding, Echo, Format, Inputs, Part, Sink},
 };
 
 /// What becomes of the bytes that the parser takes.
@@ -26,8 +26,10 @@ pub struct Cutter<'a, 'f, 'e> {
     finder: &'a mut Finder<'f>,
     out: &'a mut Encoder<'e>,
     drop_empty: bool,
-    format: InputFormat,
+    format: Format,
     mode: Mode,
+    /// The mode that a comment has interrupted.
+    interrupted: Option<Mode>,
     document: Document,
     /// Whether the document is written, and has ranges.
     touched: bool,
@@ -45,21 +47,15 @@ pub struct Cutter<'a, 'f, 'e> {
     failure: Option<Error>,
 }
 
-fn other_records() -> Error {
-    Error::new(
-        ErrorKind::Mismatch,
-        "the inputs do not hold the documents of the index; build that again",
-    )
-}
-
 impl<'a, 'f, 'e> Cutter<'a, 'f, 'e> {
     pub fn new(finder: &'a mut Finder<'f>, out: &'a mut Encoder<'e>, drop_empty: bool) -> Self {
         Self {
             finder,
             out,
             drop_empty,
-            format: InputFormat::Lines,
+            format: Format::Lines,
             mode: Mode::Copy,
+            interrupted: None,
             document: Document::default(),
             touched: false,
             at: 0,
@@ -73,10 +69,21 @@ impl<'a, 'f, 'e> Cutter<'a, 'f, 'e> {
         }
     }
 
+    pub fn pass(mut self, inputs: &Inputs, decoding: Decoding, watch: &Watch) -> Result<()> {
+        for input in inputs.all() {
+            let input = input?;
+            let advance = |bytes: &[u8]| watch.advance(bytes.len() as u64);
+            self.file(input.kind.format, |sink, echo| {
+                input.decode(decoding, advance, sink, Some(echo)).map(drop)
+            })?;
+        }
+        self.finder.next_document()?.map_or(Ok(()), |_| Err(other_records()))
+    }
+
     /// Takes one input, which `parse` shows it.
-    pub fn file(
+    fn file(
         &mut self,
-        format: InputFormat,
+        format: Format,
         parse: impl FnOnce(&mut dyn Sink, Echo) -> Result<()>,
     ) -> Result<()> {
         // The file before may have lacked its last newline.
@@ -92,10 +99,6 @@ impl<'a, 'f, 'e> Cutter<'a, 'f, 'e> {
             }
         })?;
         self.failure.take().map_or(Ok(()), Err)
-    }
-
-    pub fn finish(self) -> Result<()> {
-        self.finder.next_document()?.map_or(Ok(()), |_| Err(other_records()))
     }
 
     fn echo(&mut self, bytes: &[u8]) -> Result<()> {
@@ -124,7 +127,18 @@ impl<'a, 'f, 'e> Cutter<'a, 'f, 'e> {
 
     fn begin(&mut self, part: Part) -> Result<()> {
         self.failure.take().map_or(Ok(()), Err)?;
+        if let Some(mode) = self.interrupted.take() {
+            self.mode = mode;
+            return Ok(());
+        }
         match part {
+            // It may speak of the next record, so it stays even if this one goes.
+            Part::Comment => {
+                self.interrupted = Some(std::mem::replace(&mut self.mode, Mode::Copy));
+                if std::mem::take(&mut self.column) > 0 {
+                    self.end_line()?;
+                }
+            }
             Part::Record => {
                 self.document = self.finder.next_document()?.ok_or_else(other_records)?;
                 self.rewind()?;
@@ -137,7 +151,7 @@ impl<'a, 'f, 'e> Cutter<'a, 'f, 'e> {
             _ if !self.touched => {}
             Part::Text => {
                 self.mode = Mode::Text;
-                self.out.put(if self.format == InputFormat::Jsonl { b"\"" } else { b"" })?;
+                self.out.put(if self.format == Format::Jsonl { b"\"" } else { b"" })?;
             }
             Part::Qualities => {
                 self.mode = Mode::Qualities;
@@ -147,10 +161,11 @@ impl<'a, 'f, 'e> Cutter<'a, 'f, 'e> {
                 self.mode = Mode::Copy;
                 match self.format {
                     _ if self.at != self.document.span.end => return Err(other_records()),
-                    InputFormat::Jsonl => self.out.put(b"\"")?,
-                    InputFormat::Fasta if self.column == 0 => {}
+                    Format::Jsonl => self.out.put(b"\"")?,
+                    Format::Fasta if self.column == 0 => {}
                     _ => self.end_line()?,
                 }
+                self.column = 0;
             }
         }
         Ok(())
@@ -174,8 +189,8 @@ impl<'a, 'f, 'e> Cutter<'a, 'f, 'e> {
                     self.cut = self.finder.next_range(&self.document, &mut self.from)?
                 }
                 _ if !stays => {}
-                InputFormat::Jsonl => self.put_escaped(now)?,
-                InputFormat::Fasta => self.put_wrapped(now)?,
+                Format::Jsonl => self.put_escaped(now)?,
+                Format::Fasta => self.put_wrapped(now)?,
                 _ => self.out.put(now)?,
             }
         }

@@ -183,7 +183,7 @@ fn a_changed_shard_is_refused() {
     let job = shards();
     job.crash_midway();
     meddle::flip_bit(&job.sandbox.path("shard2"));
-    assert_refused(&job, "", "input");
+    assert_refused(&job, "", "shard2 has changed");
 }
 
 #[test]

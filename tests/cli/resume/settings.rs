@@ -56,7 +56,7 @@ fn a_change_in_one_of_several_inputs_is_refused() {
     let job = joined(1);
     job.crash_midway();
     meddle::flip_bit(&job.sandbox.path("second"));
-    assert_refused(&job, "", "input");
+    assert_refused(&job, "", "second has changed");
 }
 
 #[test]

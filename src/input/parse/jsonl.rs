@@ -1,27 +1,46 @@
 //! JSON Lines: an object on each line, one of whose fields is the document. Its name is the field
 //! `id` if that is a string or a number, and else the file and line.
 
+use std::cell::RefCell;
+
 use sufflux_em::{Error, Result};
 
 use super::{
     LONGEST_NAME, Part, Sink,
     escapes::{short_escape, unescape},
+    records::Syntax,
     scanner::Scanner,
 };
+use crate::input::notes::Topic;
 
 /// The most arrays and objects that may be open at once.
 const DEEPEST: usize = 10_000;
+/// The bytes of a string that are unescaped at once.
+const RUN: usize = 4096;
 
-/// Returns the number of lone surrogates, each of which is read as U+FFFD.
-pub fn parse(scanner: &mut Scanner, field: &[u8], sink: &mut dyn Sink) -> Result<u64> {
-    let mut parser = Parser { scanner, surrogates: 0, run: [0; 4096] };
-    loop {
-        parser.scanner.skip_all(|byte| b" \t\r\n".contains(&byte))?;
-        if parser.scanner.peek()?.is_none() {
-            return Ok(parser.surrogates);
-        }
-        sink.begin(Part::Record)?;
-        parser.record(field, sink)?;
+pub struct JsonLines<'a> {
+    field: &'a str,
+    run: RefCell<[u8; RUN]>,
+}
+
+impl<'a> JsonLines<'a> {
+    pub fn new(field: &'a str) -> Self {
+        Self { field, run: RefCell::new([0; RUN]) }
+    }
+}
+
+impl Syntax for JsonLines<'_> {
+    fn skip_filler(&self, scanner: &mut Scanner) -> Result<()> {
+        scanner.skip_all(|byte| b" \t\r\n".contains(&byte))
+    }
+
+    fn record(
+        &self,
+        scanner: &mut Scanner,
+        sink: &mut dyn Sink,
+        name: &mut Option<Vec<u8>>,
+    ) -> Result<()> {
+        Parser { scanner, run: &mut self.run.borrow_mut() }.record(self.field, sink, name)
     }
 }
 
@@ -29,58 +48,74 @@ type Emit<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
 
 struct Parser<'a, 'b> {
     scanner: &'a mut Scanner<'b>,
-    surrogates: u64,
-    /// Some of a string, unescaped.
-    run: [u8; 4096],
+    run: &'a mut [u8; RUN],
 }
 
 impl Parser<'_, '_> {
-    fn record(&mut self, field: &[u8], sink: &mut dyn Sink) -> Result<()> {
-        let (mut found, mut name, shown) = (false, None, String::from_utf8_lossy(field));
+    fn record(
+        &mut self,
+        field: &str,
+        sink: &mut dyn Sink,
+        name: &mut Option<Vec<u8>>,
+    ) -> Result<()> {
+        // The fields after a bad one are still read, since one of them may be the name.
+        let mut fault = None;
+        let mut found = false;
         self.expect(b'{')?;
         let mut more = !self.eat(b'}')?;
         while more {
             let key = self.short_string(field.len().max(2))?;
             self.expect(b':')?;
+            let is_text = key == field.as_bytes();
             match self.next()? {
-                _ if key == field && found => {
-                    return Err(self
-                        .scanner
-                        .error(format!("the field \"{shown}\" is there twice")));
+                Some(b'"') if is_text && !found => self.text(sink)?,
+                _ if is_text => {
+                    fault = Some(if found { "is there twice" } else { "is not a string" });
+                    self.skip_value()?;
                 }
-                Some(b'"') if key == field => {
-                    sink.begin(Part::Text)?;
-                    self.surrogates += self.string(&mut |bytes| sink.text(bytes))?;
-                    sink.begin(Part::Rest)?;
-                    found = true;
-                }
-                Some(_) if key == field => {
-                    return Err(self
-                        .scanner
-                        .error(format!("the field \"{shown}\" is not a string")));
-                }
-                Some(b'"') if key == b"id" => name = Some(self.short_string(LONGEST_NAME)?),
-                Some(b'-' | b'0'..=b'9') if key == b"id" => name = Some(self.word()?),
+                Some(b'"') if key == b"id" => *name = Some(self.id()?),
+                Some(b'-' | b'0'..=b'9') if key == b"id" => *name = Some(self.word()?),
                 _ => self.skip_value()?,
             }
+            found |= is_text;
             more = self.goes_on(b'}')?;
         }
-        if !matches!(self.next()?, None | Some(b'\n')) {
-            return Err(self.unexpected("the end of the line"));
+        self.end_of_line()?;
+        let cause = match fault {
+            Some(fault) => format!("the field \"{field}\" {fault}"),
+            None if found => return Ok(()),
+            None => format!("there is no field \"{field}\"; name the text's with --field"),
+        };
+        Err(self.scanner.error(cause))
+    }
+
+    /// Each lone surrogate is read as U+FFFD.
+    fn text(&mut self, sink: &mut dyn Sink) -> Result<()> {
+        sink.begin(Part::Text)?;
+        let lone = self.string(&mut |bytes| sink.text(bytes))?;
+        if lone > 0 {
+            self.scanner.note(Topic::LoneSurrogate, lone, self.scanner.line_number());
         }
-        if !found {
-            return Err(self
-                .scanner
-                .error(format!("there is no field \"{shown}\"; name the text's with --field")));
+        sink.begin(Part::Rest)
+    }
+
+    fn id(&mut self) -> Result<Vec<u8>> {
+        let id = self.short_string(LONGEST_NAME)?;
+        if id.len() > LONGEST_NAME {
+            let cause = format!("the id is longer than the limit of {LONGEST_NAME} bytes");
+            return Err(self.scanner.error(cause));
         }
-        let name = name.unwrap_or_else(|| self.scanner.place().into_bytes());
-        if name.len() > LONGEST_NAME {
-            return Err(self
-                .scanner
-                .error(format!("the id is longer than the limit of {LONGEST_NAME} bytes")));
+        Ok(id)
+    }
+
+    fn end_of_line(&mut self) -> Result<()> {
+        self.scanner.skip_all(|byte| b" \t".contains(&byte))?;
+        let has_return = self.scanner.peek()? == Some(b'\r');
+        match self.next()? {
+            None | Some(b'\n') => Ok(()),
+            _ if has_return => Err(self.scanner.lone_return(self.scanner.line_number())),
+            _ => Err(self.unexpected("the end of the line")),
         }
-        sink.text(&[0xFF])?;
-        sink.document(&name)
     }
 
     /// The next byte of the line that is no space. It is not taken.
@@ -213,9 +248,9 @@ impl Parser<'_, '_> {
     /// Emits some characters that need no `\u`, or takes the closing quote and says so.
     fn plain(&mut self, emit: Emit) -> Result<bool> {
         let bytes = self.scanner.ahead()?;
-        let (mut taken, mut len) = unescape(bytes, &mut self.run);
+        let (mut taken, mut len) = unescape(bytes, self.run);
         if let Err(error) = str::from_utf8(&bytes[..taken]) {
-            (taken, len) = unescape(&bytes[..error.valid_up_to()], &mut self.run);
+            (taken, len) = unescape(&bytes[..error.valid_up_to()], self.run);
         }
         match bytes.first().copied() {
             _ if len > 0 => emit(&self.run[..len]).map(|()| self.scanner.skip(taken))?,

@@ -1,0 +1,60 @@
+//! The flags that say how inputs are read.
+
+use clap::Args;
+
+use super::args::one_of;
+use crate::{InputFormat, input::Reading};
+
+const FORMATS: [(&str, InputFormat); 8] = [
+    ("auto", InputFormat::Auto),
+    ("raw", InputFormat::Raw),
+    ("fasta", InputFormat::Fasta),
+    ("fastq", InputFormat::Fastq),
+    ("jsonl", InputFormat::Jsonl),
+    ("lines", InputFormat::Lines),
+    ("u16", InputFormat::U16),
+    ("u32", InputFormat::U32),
+];
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Reading the inputs")]
+pub struct ReadingArgs {
+    /// What the inputs hold; auto goes by the name and the first bytes, under .gz, .zst, .xz or .bz2
+    #[arg(long, value_name = "FORMAT", default_value = "auto", value_parser = one_of(&FORMATS))]
+    pub input_format: InputFormat,
+    /// The field of JSON Lines that holds the text; an input of no known kind is then JSON Lines
+    /// [default: text]
+    #[arg(long, value_name = "NAME")]
+    field: Option<String>,
+    /// Do not fold the letters of FASTA and FASTQ to upper case
+    #[arg(long)]
+    keep_case: bool,
+    /// The token that ends each document of a token file
+    #[arg(long, value_name = "ID")]
+    separator: Option<u32>,
+    /// Read a record that is broken, or has no text, as an empty document
+    #[arg(long)]
+    skip_bad: bool,
+    /// Take only a folder's files of such names, or with a slash of such paths below it; repeatable
+    #[arg(long, value_name = "GLOB")]
+    include: Vec<String>,
+    /// Leave out such files of a folder; repeatable
+    #[arg(long, value_name = "GLOB")]
+    exclude: Vec<String>,
+}
+
+impl ReadingArgs {
+    pub fn reading(&self) -> Reading {
+        let mut reading = Reading {
+            format: self.input_format,
+            keep_case: self.keep_case,
+            separator: self.separator,
+            skip_bad: self.skip_bad,
+            include: self.include.clone(),
+            exclude: self.exclude.clone(),
+            ..Reading::default()
+        };
+        self.field.iter().for_each(|field| reading.name_field(field.clone()));
+        reading
+    }
+}

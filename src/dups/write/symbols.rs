@@ -1,0 +1,126 @@
+//! Writing a text that has no records: bytes or tokens, with the separators that they came with.
+
+use sufflux_em::Result;
+
+use super::other_records;
+use crate::{
+    dups::ranges::{Document, Finder},
+    input::{Decoding, Element, Inputs, Part, Sink},
+    output::{Description, OutputFormat, infinigram},
+    text::Encoding,
+};
+
+/// The symbols that are converted at once.
+const BATCH: usize = 4096;
+
+pub type Put<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
+
+/// Takes symbols, and gives them the type that the input's tokens had.
+struct Converter<'a> {
+    symbol_bytes: usize,
+    element: Option<Element>,
+    converted: Vec<u8>,
+    put: Put<'a>,
+}
+
+impl Converter<'_> {
+    fn put(&mut self, symbols: &[u8]) -> Result<()> {
+        let Some(element) = self.element else { return (self.put)(symbols) };
+        let encoding = Encoding { bytes: self.symbol_bytes, bytewise: false };
+        symbols.chunks(BATCH * self.symbol_bytes).try_for_each(|batch| {
+            self.converted.clear();
+            encoding.symbols(batch).for_each(|token| element.write(token, &mut self.converted));
+            (self.put)(&self.converted)
+        })
+    }
+}
+
+pub struct Copier<'a, 'f> {
+    description: &'a Description,
+    finder: &'a mut Finder<'f>,
+    drop_empty: bool,
+    out: Converter<'a>,
+    /// While it follows a parser: whether that is past a document's text, and what it found there.
+    is_past_text: bool,
+    separator: Vec<u8>,
+}
+
+impl<'a, 'f> Copier<'a, 'f> {
+    pub fn new(
+        description: &'a Description,
+        finder: &'a mut Finder<'f>,
+        drop_empty: bool,
+        put: Put<'a>,
+    ) -> Self {
+        let symbol_bytes = description.symbol_bytes();
+        let element = description.tokens.map(|tokens| tokens.file.element());
+        let element = element.filter(|&element| element != Element::unsigned(symbol_bytes));
+        let out = Converter { symbol_bytes, element, converted: Vec::new(), put };
+        Self { description, finder, drop_empty, out, is_past_text: false, separator: Vec::new() }
+    }
+
+    /// With the separators that the text has.
+    pub fn copy(mut self) -> Result<()> {
+        let Description { documents, offsets, format, .. } = self.description;
+        let each = self.out.symbol_bytes;
+        let separator = documents.as_ref().map_or(0, |documents| documents.separator).to_le_bytes();
+        let lead_added = offsets.as_ref().is_some_and(|offsets| offsets.lead_added);
+        while let Some(document) = self.finder.next_document()? {
+            let is_led =
+                *format == OutputFormat::Infinigram && !(lead_added && document.number == 0);
+            let before = if is_led { infinigram::separator(each) } else { &[] };
+            let after = if document.is_ended { &separator[..each] } else { &[] };
+            self.write(&document, before, after)?;
+        }
+        Ok(())
+    }
+
+    /// With the separators that the inputs have.
+    pub fn follow(mut self, inputs: &Inputs, decoding: Decoding) -> Result<()> {
+        for input in inputs.all() {
+            input?.decode(decoding, |_| (), &mut self, None)?;
+        }
+        // A text with no documents has only the separator that leads it.
+        match self.finder.next_document()? {
+            Some(document) if !document.span.is_empty() => Err(other_records()),
+            _ => Ok(()),
+        }
+    }
+
+    fn write(&mut self, document: &Document, before: &[u8], after: &[u8]) -> Result<()> {
+        let (each, span) = (self.out.symbol_bytes as u64, &document.span);
+        let (mut from, mut at) = (span.start, span.start);
+        let mut cut = self.finder.next_range(document, &mut from)?;
+        if self.drop_empty && (span.is_empty() || cut.as_ref() == Some(span)) {
+            return Ok(());
+        }
+        self.out.put(before)?;
+        loop {
+            let until = cut.as_ref().map_or(span.end, |cut| cut.start);
+            self.finder.text.each(at * each..until * each, |symbols| self.out.put(symbols))?;
+            let Some(passed) = cut else { return self.out.put(after) };
+            at = passed.end;
+            cut = self.finder.next_range(document, &mut from)?;
+        }
+    }
+}
+
+impl Sink for Copier<'_, '_> {
+    fn begin(&mut self, part: Part) -> Result<()> {
+        self.is_past_text = part == Part::Rest;
+        Ok(())
+    }
+
+    fn text(&mut self, bytes: &[u8]) -> Result<()> {
+        if self.is_past_text {
+            self.separator = bytes.into();
+        }
+        Ok(())
+    }
+
+    fn document(&mut self, _: &[u8]) -> Result<()> {
+        let document = self.finder.next_document()?.ok_or_else(other_records)?;
+        let separator = std::mem::take(&mut self.separator);
+        self.write(&document, &[], &separator)
+    }
+}

@@ -1,0 +1,104 @@
+//! A gzip file's members, and what follows the last.
+
+use std::{
+    cell::RefCell,
+    io::{self, BufRead, Read},
+    path::Path,
+};
+
+use flate2::bufread::GzDecoder;
+
+use crate::input::{Notes, lookahead::Lookahead, notes::Topic};
+
+const MAGIC: &[u8] = b"\x1F\x8B";
+/// The empty block with which BGZF ends.
+const BGZF_END: &[u8] = b"\x1F\x8B\x08\x04\0\0\0\0\0\xFF\x06\0BC\x02\0\x1B\0\x03\0\0\0\0\0\0\0\0\0";
+
+pub struct Members<'a> {
+    /// None after the last.
+    member: Option<GzDecoder<Lookahead<'a>>>,
+    /// Whether this member is a block of BGZF, and not the one that ends it.
+    expects_more: bool,
+    path: &'a Path,
+    notes: &'a RefCell<Notes>,
+}
+
+impl<'a> Members<'a> {
+    pub fn new(
+        source: Lookahead<'a>,
+        path: &'a Path,
+        notes: &'a RefCell<Notes>,
+    ) -> io::Result<Self> {
+        let mut members = Self { member: None, expects_more: false, path, notes };
+        members.begin(source).map(|()| members)
+    }
+
+    fn begin(&mut self, mut source: Lookahead<'a>) -> io::Result<()> {
+        let head = source.peek(BGZF_END.len())?;
+        let is_block = head.starts_with(&BGZF_END[..4]) && head.get(12..14) == Some(b"BC");
+        self.expects_more = is_block && head != BGZF_END;
+        self.member = Some(GzDecoder::new(source));
+        Ok(())
+    }
+
+    fn after_member(&mut self, mut source: Lookahead<'a>) -> io::Result<()> {
+        // Tapes and block devices pad a file with zeros, and such files get joined.
+        let zeros = skip_zeros(&mut source)?;
+        let next = source.peek(MAGIC.len())?;
+        if !next.is_empty() && MAGIC.starts_with(next) {
+            return self.begin(source);
+        }
+        let others = zeros + skip_rest(&mut source)?;
+        let (path, mut notes) = (self.path.display(), self.notes.borrow_mut());
+        notes.add(Topic::TrailingBytes, (others > 0).into(), || {
+            format!("{path} has {others} trailing bytes after its gzip data, which are ignored")
+        });
+        notes.add(Topic::NoEndBlock, self.expects_more.into(), || {
+            format!("{path} is BGZF with no end block, so it may be truncated")
+        });
+        Ok(())
+    }
+}
+
+fn skip_zeros(source: &mut Lookahead) -> io::Result<u64> {
+    let mut count = 0;
+    while let zeros @ 1.. = source.fill_buf()?.iter().take_while(|&&byte| byte == 0).count() {
+        source.consume(zeros);
+        count += zeros as u64;
+    }
+    Ok(count)
+}
+
+/// Returns the number of bytes. A member among them means damage, and not mere padding.
+fn skip_rest(source: &mut Lookahead) -> io::Result<u64> {
+    const START: usize = 4;
+    // Deflate, with no flag or the one for an extra field or a name.
+    let is_start = |bytes: &[u8]| matches!(bytes, [0x1F, 0x8B, 8, 0 | 4 | 8]);
+    let mut count = 0;
+    loop {
+        let bytes = source.at_least(START)?;
+        if bytes.len() < START {
+            return Ok(count + bytes.len() as u64);
+        }
+        if bytes.windows(START).any(is_start) {
+            return Err(io::Error::other("other bytes stand between two of its members"));
+        }
+        let passed = bytes.len() + 1 - START;
+        source.consume(passed);
+        count += passed as u64;
+    }
+}
+
+impl Read for Members<'_> {
+    fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
+        while let Some(member) = self.member.as_mut().filter(|_| !bytes.is_empty()) {
+            if let count @ 1.. = member.read(bytes)? {
+                return Ok(count);
+            }
+            if let Some(ended) = self.member.take() {
+                self.after_member(ended.into_inner())?;
+            }
+        }
+        Ok(0)
+    }
+}

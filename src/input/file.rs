@@ -1,0 +1,142 @@
+//! One input, as this rank sees it.
+
+use std::{
+    ffi::OsStr,
+    fs,
+    os::unix::{ffi::OsStrExt, fs::MetadataExt},
+    path::{Path, PathBuf},
+};
+
+use serde::{Deserialize, Serialize};
+use sufflux_em::{Error, ErrorKind, Result};
+
+use super::{Kind, Reading, identify::Subject};
+
+const RANK: &str = "{rank}";
+
+/// `path` with this rank's number in place of every `{rank}`.
+pub fn expand_rank(path: &Path, rank: usize) -> PathBuf {
+    let (mut rest, mut expanded) = (path.as_os_str().as_bytes(), Vec::new());
+    while let Some(at) = memchr::memmem::find(rest, RANK.as_bytes()) {
+        expanded.extend([&rest[..at], rank.to_string().as_bytes()].concat());
+        rest = &rest[at + RANK.len()..];
+    }
+    OsStr::from_bytes(&[&expanded, rest].concat()).into()
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Reach {
+    /// Every rank sees this file.
+    Shared,
+    /// Each rank has one of its own.
+    Shard,
+    /// Standard input or a pipe, which rank 0 reads once.
+    Stream,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Input {
+    #[serde(with = "path_bytes")]
+    pub path: PathBuf,
+    pub reach: Reach,
+    pub kind: Kind,
+    /// 0 for a stream.
+    pub len: u64,
+    /// None for a stream.
+    stamp: Option<Stamp>,
+}
+
+/// What tells that a file was written to or replaced.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+struct Stamp {
+    inode: u64,
+    len: u64,
+    modified: [i64; 2],
+    changed: [i64; 2],
+}
+
+impl Stamp {
+    fn of(file: &fs::Metadata) -> Self {
+        Self {
+            inode: file.ino(),
+            len: file.len(),
+            modified: [file.mtime(), file.mtime_nsec()],
+            changed: [file.ctime(), file.ctime_nsec()],
+        }
+    }
+}
+
+pub(super) fn unreadable(path: &Path, cause: impl std::fmt::Display) -> Error {
+    Error::new(ErrorKind::Input, format!("cannot read {}: {cause}", path.display()))
+}
+
+impl Input {
+    /// The file or stream at a path, taken as raw.
+    pub fn at(path: PathBuf) -> Result<Self> {
+        let stream =
+            |path| Self { path, reach: Reach::Stream, kind: Kind::RAW, len: 0, stamp: None };
+        if path == Path::new("-") {
+            return Ok(stream(path));
+        }
+        let metadata = fs::metadata(&path).map_err(|cause| unreadable(&path, cause))?;
+        if metadata.is_dir() {
+            return Err(unreadable(&path, "it is a directory"));
+        }
+        // These may hide their length, and their names mean something else to each process.
+        let special = ["/proc", "/sys", "/dev/fd", "/dev/stdin"];
+        if !metadata.is_file() || special.iter().any(|root| path.starts_with(root)) {
+            return Ok(stream(path));
+        }
+        let stamp = Some(Stamp::of(&metadata));
+        Ok(Self { path, reach: Reach::Shared, kind: Kind::RAW, len: metadata.len(), stamp })
+    }
+
+    /// What a message calls it.
+    pub fn label(&self) -> String {
+        match self.path == Path::new("-") {
+            true => "standard input".into(),
+            false => self.path.display().to_string(),
+        }
+    }
+
+    pub(super) fn subject<'a>(&'a self, reading: &'a Reading) -> Subject<'a> {
+        Subject { path: &self.path, is_stream: self.reach == Reach::Stream, reading }
+    }
+
+    /// When the file or its name was last changed.
+    pub fn changed(&self) -> Option<[i64; 2]> {
+        self.stamp.map(|stamp| stamp.changed)
+    }
+
+    /// Whether this can be the file with that inode, which saves asking the file system.
+    pub fn may_have_inode(&self, inode: u64) -> bool {
+        self.stamp.is_none_or(|stamp| stamp.inode == inode)
+    }
+
+    /// Fails if the file is no longer the one that was found.
+    pub fn unchanged(&self) -> Result<()> {
+        let is_as = |then| fs::metadata(&self.path).is_ok_and(|now| Stamp::of(&now) == then);
+        if self.stamp.is_none_or(is_as) {
+            return Ok(());
+        }
+        Err(Error::new(ErrorKind::Input, format!("{} changed during the run", self.path.display())))
+    }
+}
+
+/// serde takes only paths that are UTF-8, but any `OsString`.
+mod path_bytes {
+    use std::{
+        ffi::OsString,
+        path::{Path, PathBuf},
+    };
+
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    pub fn serialize<S: Serializer>(path: &Path, to: S) -> Result<S::Ok, S::Error> {
+        path.as_os_str().serialize(to)
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<PathBuf, D::Error> {
+        OsString::deserialize(from).map(PathBuf::from)
+    }
+}

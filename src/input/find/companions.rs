@@ -1,0 +1,79 @@
+//! The files that come with a downloaded folder, and are none of its data.
+
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use crate::input::{Format, Name, Rules};
+
+/// With any extension, and in any letter case.
+#[rustfmt::skip]
+const COMPANION_PREFIXES: &[&str] = &[
+    "_", "readme", "license", "licence", "copying", "changelog", "citation", "manifest",
+    "checksum", "md5", "sha1", "sha256", "sha512", "thumbs.db", "desktop.ini",
+];
+
+#[rustfmt::skip]
+const COMPANION_NAMES: &[&str] = &[
+    "notice", "notice.txt", "uncompressed_checksums.txt", "dataset_info.json", "dataset_infos.json",
+    "dataset_dict.json", "dataset_catalog.json", "state.json", "config.json", "index.json",
+    "meta.json", "metadata.json", "stats.json", "tokenizer.json", "tokenizer_config.json",
+    "vocab.json", "special_tokens_map.json",
+];
+
+/// Checksums, signatures and indexes.
+#[rustfmt::skip]
+const COMPANION_EXTENSIONS: &[&str] = &[
+    "md5", "md5sum", "sha1", "sha256", "sha256sum", "sha512", "crc", "sum", "sig", "asc",
+    "fai", "gzi", "idx", "index", "dict", "tbi", "csi", "fxi", "amb", "ann", "bwt", "pac", "sa",
+    "bt2", "bt2l", "mmi", "nhr", "nin", "nsq", "phr", "pin", "psq", "sa5", "lcp5",
+];
+
+#[rustfmt::skip]
+const METADATA_EXTENSIONS: &[&str] = &[
+    "md", "rst", "yaml", "yml", "toml", "cfg", "ini", "xml", "html", "pdf", "png", "jpg", "py",
+    "ipynb", "sh", "log", "lock", "csv", "tsv", "pkl", "metadata", "gff", "gff3", "gtf", "bed",
+];
+
+/// From the likeliest to be a folder's data to the least.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Role {
+    Data,
+    /// Which may be JSON Lines, or settings.
+    Json,
+    /// Which may be the data too, if that is read as lines.
+    Metadata,
+    Companion,
+}
+
+impl Role {
+    pub fn of(path: &Path, rules: Rules) -> Self {
+        let name = Name::of(path, rules);
+        if rules == Rules::V1 || name.sure().is_some() {
+            return Self::Data;
+        }
+        let whole = path.file_name().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
+        let extension = &*name.extension;
+        let has_prefix = COMPANION_PREFIXES.iter().any(|prefix| whole.starts_with(prefix));
+        let is_known = COMPANION_NAMES.contains(&&*whole) || whole.contains(".sa5.");
+        match extension {
+            _ if is_known || COMPANION_EXTENSIONS.contains(&extension) => Self::Companion,
+            "json" if name.codec.is_none() && !has_prefix => Self::Json,
+            "json" if name.codec.is_none() => Self::Companion,
+            _ if name.likely().is_some() => Self::Data,
+            _ if has_prefix => Self::Companion,
+            _ if METADATA_EXTENSIONS.contains(&extension) => Self::Metadata,
+            _ => Self::Data,
+        }
+    }
+
+    /// Whether such a file is left out beside data of that format. Raw bytes can be anything.
+    pub fn is_left_beside(self, format: Format) -> bool {
+        match self {
+            Self::Data => false,
+            Self::Json => !matches!(format, Format::Raw | Format::Lines | Format::Jsonl),
+            Self::Metadata => !matches!(format, Format::Raw | Format::Lines),
+            Self::Companion => format != Format::Raw,
+        }
+    }
+}

@@ -1,0 +1,76 @@
+//! A buffered reader that can show any number of bytes before they are taken.
+
+use std::io::{self, BufRead, Read};
+
+const BUFFER_BYTES: usize = 1 << 16;
+
+pub struct Lookahead<'a> {
+    source: Box<dyn Read + 'a>,
+    buffer: Vec<u8>,
+    /// What is read and not yet taken.
+    start: usize,
+    end: usize,
+    /// A terminal would wait again after its end.
+    ended: bool,
+}
+
+impl<'a> Lookahead<'a> {
+    pub fn new(source: impl Read + 'a) -> Self {
+        let buffer = vec![0; BUFFER_BYTES];
+        Self { source: Box::new(source), buffer, start: 0, end: 0, ended: false }
+    }
+
+    /// The next `len` bytes, and fewer only at the end.
+    pub fn peek(&mut self, len: usize) -> io::Result<&[u8]> {
+        let bytes = self.at_least(len)?;
+        Ok(&bytes[..len.min(bytes.len())])
+    }
+
+    /// The same, with any more that are at hand.
+    #[inline]
+    pub fn at_least(&mut self, len: usize) -> io::Result<&[u8]> {
+        if self.end - self.start < len {
+            self.fill(len)?;
+        }
+        Ok(self.at_hand())
+    }
+
+    #[inline]
+    pub fn at_hand(&self) -> &[u8] {
+        &self.buffer[self.start..self.end]
+    }
+
+    #[cold]
+    fn fill(&mut self, len: usize) -> io::Result<()> {
+        self.buffer.copy_within(self.start..self.end, 0);
+        self.end -= self.start;
+        self.start = 0;
+        self.buffer.resize(self.buffer.len().max(len), 0);
+        while self.end < len && !self.ended {
+            let count = self.source.read(&mut self.buffer[self.end..])?;
+            self.end += count;
+            self.ended = count == 0;
+        }
+        Ok(())
+    }
+}
+
+impl Read for Lookahead<'_> {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        let count = self.fill_buf()?.read(into)?;
+        self.consume(count);
+        Ok(count)
+    }
+}
+
+impl BufRead for Lookahead<'_> {
+    #[inline]
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        self.at_least(1)
+    }
+
+    #[inline]
+    fn consume(&mut self, count: usize) {
+        self.start += count;
+    }
+}

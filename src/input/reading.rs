@@ -1,0 +1,139 @@
+//! The flags that say how inputs are to be read. `OUT.json` and the state hold them too.
+
+use serde::{Deserialize, Serialize};
+use sufflux_em::{Error, ErrorKind, Result};
+
+use super::Format;
+
+/// How an input's bytes become text.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum InputFormat {
+    /// By the name and the first bytes, under `.gz`, `.zst`, `.xz` or `.bz2`; or else raw.
+    #[default]
+    Auto,
+    /// The bytes as they are, never decompressed.
+    Raw,
+    /// Each record's sequence is a document.
+    Fasta,
+    /// Each read's sequence is a document.
+    Fastq,
+    /// One field of each line's JSON object is a document.
+    Jsonl,
+    /// Each line is a document.
+    Lines,
+    /// Tokens of 16 bits: bare and little-endian, or after a header of NumPy or llm.c.
+    U16,
+    /// Tokens of 32 bits, likewise.
+    U32,
+}
+
+impl InputFormat {
+    /// The bytes of a symbol, if the flag settles that.
+    pub(crate) fn symbol_bytes(self) -> Option<usize> {
+        match self {
+            Self::Auto => None,
+            Self::U16 => Some(2),
+            Self::U32 => Some(4),
+            _ => Some(1),
+        }
+    }
+}
+
+/// An index or a stopped run reads its inputs again by the rules that it began with.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Rules {
+    /// Of files that record none. The name alone decides, all files of a folder count, tokens have no
+    /// header, and a sequence may hold any mark but `>` and `;`.
+    #[default]
+    V1,
+    V2,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Reading {
+    pub format: InputFormat,
+    /// The field of JSON Lines that holds the text.
+    pub field: String,
+    pub keep_case: bool,
+    /// Whether the user named the field, and so expects JSON Lines.
+    #[serde(default)]
+    pub field_given: bool,
+    /// The token that ends each document of a token file.
+    #[serde(default)]
+    pub separator: Option<u32>,
+    #[serde(default)]
+    pub skip_bad: bool,
+    /// Globs that choose among the files of a folder.
+    #[serde(default)]
+    pub include: Vec<String>,
+    #[serde(default)]
+    pub exclude: Vec<String>,
+    #[serde(default)]
+    pub rules: Rules,
+}
+
+impl Default for Reading {
+    fn default() -> Self {
+        Self {
+            format: InputFormat::Auto,
+            field: "text".into(),
+            keep_case: false,
+            field_given: false,
+            separator: None,
+            skip_bad: false,
+            include: Vec::new(),
+            exclude: Vec::new(),
+            rules: Rules::V2,
+        }
+    }
+}
+
+impl Reading {
+    pub fn name_field(&mut self, field: String) {
+        self.field = field;
+        self.field_given = true;
+    }
+
+    /// As files record it that record nothing of it.
+    pub fn of_version_1() -> Self {
+        Self { rules: Rules::V1, ..Self::default() }
+    }
+
+    /// Fails if the separator is no token of that format.
+    pub fn check_separator(&self, format: Format) -> Result<()> {
+        match (format, self.separator) {
+            (Format::Tokens(bytes), Some(token)) if u64::from(token) >> (8 * bytes) != 0 => {
+                let message = format!("--separator {token} is no id of a {}-bit token", 8 * bytes);
+                Err(Error::new(ErrorKind::Usage, message))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// A warning for each flag that means nothing to that format.
+    pub fn idle_flags(&self, format: Format) -> impl Iterator<Item = String> {
+        let flags = [
+            ("--field", self.field_given && format != Format::Jsonl),
+            ("--keep-case", self.keep_case && !format.holds_sequences()),
+            ("--separator", self.separator.is_some() && !matches!(format, Format::Tokens(_))),
+            ("--skip-bad", self.skip_bad && !format.has_records()),
+        ];
+        let idle = flags.into_iter().filter(|(_, is_idle)| *is_idle);
+        idle.map(move |(flag, _)| format!("{flag} has no effect on {format}"))
+    }
+
+    /// A flag that the two were given differently.
+    pub fn differing_flag(&self, other: &Self) -> Option<&'static str> {
+        let flags = [
+            ("--input-format", self.format == other.format),
+            ("--field", self.field == other.field),
+            ("--keep-case", self.keep_case == other.keep_case),
+            ("--separator", self.separator == other.separator),
+            ("--skip-bad", self.skip_bad == other.skip_bad),
+            ("--include", self.include == other.include),
+            ("--exclude", self.exclude == other.exclude),
+        ];
+        flags.into_iter().find(|(_, same)| !same).map(|(flag, _)| flag)
+    }
+}

@@ -1,0 +1,62 @@
+//! Paths as our files hold them: relative, so that things can be moved together.
+
+use std::{
+    ffi::OsString,
+    fs,
+    os::unix::ffi::OsStringExt,
+    path::{Component, Path, PathBuf},
+};
+
+use serde::{Deserialize, Serialize};
+use sufflux_em::{IoContext, Result};
+
+use crate::setup::folder_of;
+
+/// The way to a path from the folder of an output. JSON has strings only for UTF-8.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum Way {
+    Text(String),
+    Bytes(Vec<u8>),
+}
+
+impl Way {
+    pub fn new(output: &Path, path: &Path) -> Result<Self> {
+        // The folder of a shard has `{rank}` in it, and so has no real name.
+        let real = |path: &Path| {
+            let folder = folder_of(path);
+            fs::canonicalize(folder)
+                .or_else(|_| std::path::absolute(folder))
+                .cannot("examine", path)
+        };
+        let last = path.components().next_back().unwrap_or(Component::CurDir);
+        let way = match path.strip_prefix(output) {
+            // A folder that is the output is not there yet.
+            Ok(within) => Path::new(output.file_name().unwrap_or_default()).join(within),
+            _ => relative(&real(output)?, &real(path)?).join(last),
+        };
+        Ok(way
+            .into_os_string()
+            .into_string()
+            .map_or_else(|way| Self::Bytes(way.into_vec()), Self::Text))
+    }
+
+    pub fn is_text(&self) -> bool {
+        matches!(self, Self::Text(_))
+    }
+
+    /// Where it leads, with the output where it is now.
+    pub fn follow(&self, output: &Path) -> PathBuf {
+        match self {
+            Self::Text(way) => folder_of(output).join(way),
+            Self::Bytes(way) => folder_of(output).join(OsString::from_vec(way.clone())),
+        }
+    }
+}
+
+/// The way from one absolute folder to another.
+pub fn relative(from: &Path, to: &Path) -> PathBuf {
+    let shared = from.components().zip(to.components()).take_while(|(a, b)| a == b).count();
+    let up = from.components().skip(shared).map(|_| Component::ParentDir);
+    up.chain(to.components().skip(shared)).collect()
+}

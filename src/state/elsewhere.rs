@@ -1,0 +1,115 @@
+//! State that lies elsewhere than this command says, as when a flag was forgotten.
+//!
+//! A note beside the output says where a job keeps its state, for as long as the job is unfinished.
+
+use std::{
+    collections::BTreeSet,
+    fs::{self, File},
+    io::Write,
+    path::{Path, PathBuf},
+};
+
+use serde::{Deserialize, Serialize};
+use sufflux_em::{
+    Error, ErrorKind, IoContext, Result,
+    comm::Comm,
+    scratch::{close, unless_gone},
+};
+
+use super::search::{self, Place};
+use crate::{
+    options::BuildOptions,
+    output::{Way, temporary_path},
+    setup::folder_of,
+};
+
+const NOTE_VERSION: u32 = 1;
+
+#[derive(Serialize, Deserialize)]
+struct Note {
+    format_version: u32,
+    /// The flag that named the folder, and the way to that. There is none for the output's folder.
+    given: Option<(String, Way)>,
+}
+
+fn note_path(output: &Path) -> PathBuf {
+    temporary_path(output, "where")
+}
+
+fn read_note(output: &Path) -> Option<Note> {
+    serde_json::from_slice(&fs::read(note_path(output)).ok()?).ok()
+}
+
+pub fn write_note(options: &BuildOptions) -> Result<()> {
+    let (path, Place { flag, base }) = (note_path(&options.output), Place::of(options));
+    let given =
+        flag.map(|flag| Ok::<_, Error>((flag, Way::new(&options.output, &base)?))).transpose()?;
+    let json =
+        serde_json::to_vec(&Note { format_version: NOTE_VERSION, given }).cannot("write", &path)?;
+    let write = |mut file: File| file.write_all(&json).and_then(|()| close(file));
+    File::create(&path).and_then(write).cannot("write", &path)
+}
+
+pub fn remove_note(output: &Path) -> Result<()> {
+    let path = note_path(output);
+    unless_gone(fs::remove_file(&path)).cannot("remove", &path)
+}
+
+/// Without the detours that a way from the output's folder has.
+fn tidy(path: &Path) -> PathBuf {
+    let real =
+        |folder: &Path| Some(fs::canonicalize(folder).ok()?.join(path.strip_prefix(folder).ok()?));
+    path.ancestors().find_map(real).map_or_else(|| path.into(), |path| path.components().collect())
+}
+
+/// The noted place, and those that this command would use with fewer flags.
+pub fn places(options: &BuildOptions) -> Vec<Place> {
+    let output = &options.output;
+    let noted = read_note(output).and_then(|note| note.given);
+    let noted =
+        noted.map(|(flag, way)| Place { flag: Some(flag), base: tidy(&way.follow(output)) });
+    let scratch = options.resources.scratch.iter().map(|base| Place::scratch(base));
+    noted.into_iter().chain(scratch).chain([Place::beside(output)]).collect()
+}
+
+/// For a job that found no state: fails if it would start over while that of an earlier
+/// run may be had. `unfinished` is the array under its temporary name. Collective.
+pub fn refuse_to_start_over(comm: &Comm, options: &BuildOptions, unfinished: &Path) -> Result<()> {
+    // A kill in the very first commit leaves state here on some ranks, which is worth nothing.
+    let own = Place::of(options).visible(&options.output, comm.size());
+    let own_jobs: BTreeSet<_> =
+        own.iter().map(|(_, folder)| fs::canonicalize(folder_of(folder)).ok()).collect();
+    let advice = |place: &Place| {
+        let folders = place.visible(&options.output, comm.size()).into_iter();
+        let mut jobs = folders
+            .filter(|(_, folder)| search::has_state(folder))
+            .map(|(_, folder)| folder_of(&folder).to_owned());
+        let job = jobs.find(|job| !own_jobs.contains(&fs::canonicalize(job).ok()))?;
+        let flags = match &place.flag {
+            Some(flag) => format!("give {flag} {}", place.base.display()),
+            None => "give no --scratch or --checkpoint".into(),
+        };
+        Some(format!("the state of an earlier run is in {}; to resume it, {flags}", job.display()))
+    };
+    let found = places(options).iter().find_map(advice);
+    let found = comm.reduce(found, Option::or)?.flatten();
+    comm.on_root(|| {
+        // State of version 1 has no note. With a flag, it may well have gone with its nodes.
+        let is_untraced = Place::of(options).flag.is_none()
+            && !note_path(&options.output).exists()
+            && holds_something(unfinished);
+        let untraced = is_untraced.then(|| {
+            let output = options.output.display();
+            format!("an earlier run left {output} unfinished, with its state elsewhere; to resume it, give its --scratch or --checkpoint")
+        });
+        let refusal = |advice| Error::new(ErrorKind::State, format!("{advice}, or else give --restart"));
+        found.or(untraced).map_or(Ok(()), |advice| Err(refusal(advice)))
+    })
+}
+
+fn holds_something(path: &Path) -> bool {
+    match fs::read_dir(path) {
+        Ok(mut parts) => parts.next().is_some(),
+        Err(_) => fs::metadata(path).is_ok_and(|file| file.len() > 0),
+    }
+}

@@ -1,0 +1,207 @@
+//! What `verify` is to check: which files hold the text and the entries, and how they lie there.
+
+use std::{
+    fs::{self, File},
+    io::Read,
+    path::{Path, PathBuf},
+};
+
+use sufflux_em::{Error, ErrorKind, IoContext, Result, comm::Comm};
+
+use crate::{
+    index::files::Files,
+    input::{
+        Container, Header, Input, InputFormat, LONGEST_HEADER, Name, Reach, Rules, partial_token,
+    },
+    options::VerifyOptions,
+    output::{Description, side_file},
+    rows::Numbers,
+    text::{Encoding, Sliced},
+};
+
+pub struct Claim {
+    pub array: Numbers,
+    pub text: Sliced,
+    pub encoding: Encoding,
+    /// What a position is multiplied by.
+    pub scale: u64,
+    /// The index, if the text is the one that it names.
+    pub index: Option<Files>,
+    /// The input that must decode to that text.
+    pub source: Option<PathBuf>,
+}
+
+pub fn wrong(options: &VerifyOptions, fault: &str) -> Error {
+    let text = options.text.as_ref().map_or("its text".into(), |text| text.display().to_string());
+    let message = format!("{} is not the suffix array of {text}: {fault}", options.array.display());
+    Error::new(ErrorKind::Mismatch, message)
+}
+
+impl Claim {
+    /// Collective.
+    pub fn of(comm: &Comm, options: &VerifyOptions) -> Result<Self> {
+        let Some(text) = &options.text else {
+            let description = side_file(&options.array, "json");
+            let message = format!(
+                "there is no {} to name the text; give TEXT before SA",
+                description.display()
+            );
+            comm.on_root(|| {
+                description
+                    .exists()
+                    .then_some(())
+                    .ok_or_else(|| Error::new(ErrorKind::Usage, message))
+            })?;
+            return Ok(Self::of_index(Files::open(comm, &options.array)?, None));
+        };
+        let description = comm.on_root(|| Ok(Description::of(&options.array).ok()))?;
+        let Some(description) =
+            description.filter(|description| suits_flag(description, options.format))
+        else {
+            return Self::of_bare(comm, options, text);
+        };
+        let Description { n, width, format, parts, .. } = description;
+        let header = format.header(n, width).len() as u64;
+        let file = Sliced::open(comm, &description.entries_path(&options.array), parts, width)?;
+        // A description that an older array left says nothing of this one.
+        if file.len != header + n * width as u64 {
+            return Self::of_bare(comm, options, text);
+        }
+        let own_path = description.text_path(&options.array);
+        let encoding = description.encoding();
+        let len = n * encoding.bytes as u64;
+        match comm.on_root(|| Role::of(text, &own_path, len, description.own_text))? {
+            Role::Own => Ok(Self::of_index(Files::open(comm, &options.array)?, None)),
+            Role::Source => {
+                Ok(Self::of_index(Files::open(comm, &options.array)?, Some(text.clone())))
+            }
+            Role::Other => Self::of_bare(comm, options, text),
+            Role::Copy => Ok(Self {
+                array: Numbers { file, header, width },
+                text: open_whole(comm, text, encoding.bytes)?,
+                encoding,
+                scale: format.scale(encoding.bytes),
+                index: None,
+                source: None,
+            }),
+        }
+    }
+
+    fn of_index(files: Files, source: Option<PathBuf>) -> Self {
+        let encoding = files.description.encoding();
+        Self {
+            array: files.array.clone(),
+            text: files.text.clone(),
+            encoding,
+            scale: files.description.format.scale(encoding.bytes),
+            index: Some(files),
+            source,
+        }
+    }
+
+    /// Of any tool's array: the width follows from the sizes, or from NumPy's header.
+    fn of_bare(comm: &Comm, options: &VerifyOptions, text: &Path) -> Result<Self> {
+        let named = Name::of(text, Rules::V2).sure().map_or(1, |format| format.symbol_bytes());
+        let bytes = options.format.symbol_bytes().unwrap_or(named);
+        let text = open_whole(comm, text, bytes)?;
+        partial_token(&text.path, text.len, bytes)?;
+        let n = text.len / bytes as u64;
+        let parts = options.array.is_dir();
+        let open = |unit| {
+            if parts {
+                Sliced::open(comm, &options.array, true, unit)
+            } else {
+                open_whole(comm, &options.array, unit)
+            }
+        };
+        let len = open(1)?.len;
+        let fits = |&(header, width): &(u64, usize)| len == header + n * width as u64;
+        let layouts =
+            numpy_layout(&options.array).into_iter().chain((1..=8).map(|width| (0, width)));
+        let Some((header, width)) = layouts.into_iter().find(fits) else {
+            return Err(wrong(
+                options,
+                &format!("{len} bytes are not {n} entries of 1 to 8 bytes"),
+            ));
+        };
+        let array = Numbers { file: open(width)?, header, width };
+        Ok(Self {
+            array,
+            text,
+            encoding: Encoding { bytes, bytewise: false },
+            scale: 1,
+            index: None,
+            source: None,
+        })
+    }
+}
+
+/// What TEXT is to an index.
+#[derive(serde::Serialize, serde::Deserialize)]
+enum Role {
+    /// Its text in parts.
+    Own,
+    /// A file that has the form of its text.
+    Copy,
+    /// What its text may have been made from.
+    Source,
+    Other,
+}
+
+impl Role {
+    fn of(text: &Path, own_path: &Path, len: u64, is_made: bool) -> Result<Self> {
+        const COMPARED: usize = 4096;
+        let file = fs::metadata(text).ok();
+        let has_len = file.as_ref().is_some_and(|file| file.is_file() && file.len() == len);
+        let is_own = fs::canonicalize(text)
+            .is_ok_and(|text| fs::canonicalize(own_path).is_ok_and(|own| own == text));
+        // A compressed input may have its text's length by chance.
+        let may_be_copy = || {
+            Ok::<_, Error>(
+                !is_made
+                    || !own_path.is_file()
+                    || head(text, COMPARED)? == head(own_path, COMPARED)?,
+            )
+        };
+        Ok(match file {
+            _ if has_len && may_be_copy()? => Self::Copy,
+            Some(file) if is_own && file.is_dir() => Self::Own,
+            Some(_) if is_made && !is_own => Self::Source,
+            _ => Self::Other,
+        })
+    }
+}
+
+fn suits_flag(description: &Description, flag: InputFormat) -> bool {
+    flag.symbol_bytes().is_none_or(|bytes| bytes == description.symbol_bytes())
+}
+
+fn open_whole(comm: &Comm, path: &Path, unit: usize) -> Result<Sliced> {
+    if Input::at(path.into())?.reach != Reach::Shared {
+        let message = format!(
+            "cannot verify {}: it must be a regular file that all ranks see",
+            path.display()
+        );
+        return Err(Error::new(ErrorKind::Input, message));
+    }
+    Sliced::open(comm, path, false, unit)
+}
+
+fn head(path: &Path, len: usize) -> Result<Vec<u8>> {
+    let mut head = Vec::new();
+    File::open(path)
+        .and_then(|file| file.take(len as u64).read_to_end(&mut head))
+        .cannot("read", path)?;
+    Ok(head)
+}
+
+/// The bytes of the header and of an entry, if this is a NumPy file of little-endian integers.
+fn numpy_layout(path: &Path) -> Option<(u64, usize)> {
+    let head = head(path, LONGEST_HEADER)
+        .ok()
+        .filter(|head| Container::sniff(head) == Some(Container::NumPy))?;
+    let Header { file, bytes, .. } = Header::read(Container::NumPy, &head).ok()?;
+    let element = file.element();
+    (!element.big_endian && bytes.is_multiple_of(element.bytes))
+        .then_some((bytes as u64, element.bytes))
+}

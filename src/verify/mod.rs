@@ -1,0 +1,218 @@
+//! Checking any tool's array. A lookup fetches the symbol before each suffix, in waves that keep
+//! to the limit on scratch. Then the self-check of a build decides.
+
+mod claim;
+mod source;
+
+use sufflux_em::{Env, Result, Watch, comm::Comm, scratch::Scratch, spread::BATCH};
+
+use self::{
+    claim::{Claim, wrong},
+    source::Source,
+};
+use crate::{
+    check::{Stretch, Stretches},
+    disks::{self, Needs},
+    options::{Tuning, VerifyOptions},
+    plan::USUAL_SCRATCH,
+    rows::{Rows, lookup},
+    setup,
+    text::{
+        self, Chunks, Survey, Text, bits,
+        portion::Portion,
+        table::{Spot, Symbols, Table},
+    },
+};
+
+/// Dealing out a text of parts takes its pieces and its chunks: so many times its bytes will do.
+const DEALT_COPIES: u64 = 4;
+
+/// Succeeds exactly when the array is the text's suffix array. Collective.
+pub fn verify(comm: &Comm, options: &VerifyOptions, watch: &Watch) -> Result<()> {
+    verify_tuned(comm, options, &Tuning::default(), watch)
+}
+
+pub fn verify_tuned(
+    comm: &Comm,
+    options: &VerifyOptions,
+    tuning: &Tuning,
+    watch: &Watch,
+) -> Result<()> {
+    comm.agree(run(comm, options, tuning, watch))
+}
+
+fn run(comm: &Comm, options: &VerifyOptions, tuning: &Tuning, watch: &Watch) -> Result<()> {
+    let claim = &Claim::of(comm, options)?;
+    let folders = setup::scratch_folders(&options.resources, &options.array, comm.rank())?;
+    let described = claim.source.as_ref().zip(claim.index.as_ref()).filter(|_| comm.rank() == 0);
+    let source =
+        described.map(|(path, index)| Source::find(path, &index.description, &folders[0], watch));
+    let source = comm.agree(source.transpose())?;
+    let env = &setup::env(
+        comm,
+        watch,
+        &options.resources,
+        tuning,
+        setup::resident_bytes(),
+        None,
+        &folders,
+    )?;
+    let n = claim.text.len / claim.encoding.bytes as u64;
+    let chunks = Chunks::new(n, comm.size(), tuning.chunk_bits, env.seed);
+    let is_in_parts = comm.max((!claim.text.path.is_file()).into())? == 1;
+    let dealt = if is_in_parts {
+        DEALT_COPIES * Text::top(chunks, 8 * claim.encoding.bytes).bytes()
+    } else {
+        0
+    };
+    disks::limit_scratch(env, options.resources.max_scratch, &folders, needs(env, &chunks, dealt))?;
+
+    watch.begin("reading the text", 0.05);
+    let survey = &text::survey(env, &claim.text.portions, claim.text.len, claim.encoding)?;
+    if let Some(index) = &claim.index {
+        comm.on_root(|| match &source {
+            Some(source) if !source.gives(env, &index.description)? => Err(wrong(
+                options,
+                "its inputs gave another text; to check it against that, name SA alone",
+            )),
+            _ => Ok(()),
+        })?;
+        index.check_text(env, survey)?;
+        index.check_table(env)?;
+    }
+    let _vocabulary = survey.lend_for_tokens(env)?;
+    watch.begin("checking the array", 1.0);
+    let checked =
+        check_rows(env, claim, chunks, survey, is_in_parts).map_err(|error| {
+            match error.damaged_file() {
+                Some(file) if claim.array.file.path.ends_with(file) => {
+                    wrong(options, "it has an entry that is no position")
+                }
+                _ => error,
+            }
+        })?;
+    let verdict = comm.on_root(|| Ok(checked.verdict(survey).map_err(str::to_owned)))?;
+    verdict.map(drop).map_err(|fault| wrong(options, &fault))
+}
+
+/// With `dealt` bytes for the text.
+fn needs(env: &Env, chunks: &Chunks, dealt: u64) -> Needs<'static> {
+    let mine = chunks.n.div_ceil(env.comm.size() as u64);
+    // Each wave reads the whole text, so there must not be very many.
+    let least = (mine / 8).max(mine.min(2 * chunks.size() as u64) * 20)
+        + lookup::waste(env.threads(), env.share(), 4 * chunks.stripes())
+        + dealt;
+    Needs { least, enough: least, usual: USUAL_SCRATCH * mine, output: None }
+}
+
+/// The check of all rows, on rank 0. Collective.
+fn check_rows(
+    env: &Env,
+    claim: &Claim,
+    chunks: Chunks,
+    survey: &Survey,
+    is_in_parts: bool,
+) -> Result<Stretch> {
+    let rows = &Rows::open(env, claim.array.clone(), claim.scale, claim.array.slices(), &chunks)?;
+    let (alphabet, each) = (&survey.alphabet, claim.encoding.bytes);
+    // No rank may see all the parts, so the text goes to the owners of its chunks.
+    if is_in_parts {
+        let text = Text::top(chunks, alphabet.bits());
+        let table =
+            Symbols { text, shelf: text::ingest(env, &claim.text.portions, alphabet, text)? };
+        return check(
+            env,
+            rows,
+            &table,
+            |spot| bits::get(spot.chunk, spot.offset, text.bits),
+            survey,
+        );
+    }
+    let text = Portion { path: claim.text.path.clone(), origin: 0, span: 0..claim.text.len };
+    let table = Befores { text, each, chunks, rank: env.comm.rank(), scratch: env.scratch.clone() };
+    let (of_byte, of_token) = ((each == 1).then(|| alphabet.byte_codes()), alphabet.coder());
+    let code = |spot: Spot| {
+        let bytes = &bytemuck::cast_slice::<u64, u8>(spot.chunk)[spot.offset * each..];
+        match &of_byte {
+            Some(codes) => codes[bytes[0] as usize].into(),
+            None => of_token(alphabet.encoding.symbol(&bytes[..each])).into(),
+        }
+    };
+    check(env, rows, &table, code, survey)
+}
+
+/// For each position, the symbol before it, straight from the text's file.
+struct Befores {
+    text: Portion,
+    /// The bytes of a symbol.
+    each: usize,
+    chunks: Chunks,
+    rank: usize,
+    scratch: Scratch,
+}
+
+impl Table for Befores {
+    fn chunks(&self) -> &Chunks {
+        &self.chunks
+    }
+
+    fn words(&self) -> (usize, usize) {
+        (self.chunks.size() * self.each / 8, 0)
+    }
+
+    fn load(&self, slot: u64, into: &mut [u64], _: &mut [u64]) -> Result<()> {
+        let span = self.chunks.span(self.chunks.at(self.rank, slot));
+        let known = usize::from(span.start == 0) * self.each..span.clone().count() * self.each;
+        let reader = self.text.open(self.scratch.traffic())?;
+        reader.read(
+            span.start.saturating_sub(1) * self.each as u64,
+            &mut bytemuck::cast_slice_mut(into)[known],
+        )
+    }
+}
+
+/// `code` gives that of the symbol before a spot of the table.
+fn check(
+    env: &Env,
+    rows: &Rows,
+    table: &impl Table,
+    code: impl Fn(Spot) -> u64 + Sync,
+    survey: &Survey,
+) -> Result<Stretch> {
+    let stretches = Stretches::default();
+    env.watch.expect(rows.blocks());
+    for blocks in lookup::waves(env, rows, 0..rows.blocks())? {
+        let answers = lookup::lookup(env, (rows, blocks), lookup::all, table, &code)?;
+        env.run(|worker| {
+            let (mut buffer, mut pairs) = (rows.buffer(&worker.budget)?, [[0; 2]; BATCH]);
+            // A stretch is as large as the alphabet, so it goes on for as long as the blocks do.
+            let (mut open, mut end) = (None, 0);
+            let close = |open: Option<Stretch>| {
+                open.into_iter().for_each(|stretch| stretches.insert(&survey.key, stretch))
+            };
+            answers.drain(worker, |block, codes| {
+                let (span, positions) = (rows.span(block), rows.read(block, &mut buffer)?);
+                if std::mem::replace(&mut end, span.end) != span.start {
+                    close(open.take());
+                }
+                let stretch = open.get_or_insert_with(|| Stretch::new(survey, span.start));
+                for (positions, codes) in
+                    positions[..span.count()].chunks(BATCH).zip(codes.chunks(BATCH))
+                {
+                    let both = positions.iter().zip(codes);
+                    pairs
+                        .iter_mut()
+                        .zip(both)
+                        .for_each(|(pair, (&position, &code))| *pair = [position, code]);
+                    stretch.add(survey, pairs[..positions.len()].as_flattened());
+                }
+                Ok(())
+            })?;
+            close(open);
+            Ok(())
+        })?;
+        env.scratch.sweep(|name| name != lookup::ANSWERS)?;
+    }
+    let mut checked = Stretch::new(survey, 0);
+    stretches.collect(env.comm, &survey.key, &mut checked).map(|()| checked)
+}

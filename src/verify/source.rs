@@ -1,0 +1,119 @@
+//! Whether an input decodes to the text of an index.
+
+use std::path::Path;
+
+use sufflux_em::{Env, Result, Watch};
+
+use crate::{
+    input::{Decoding, Inputs, Part, Reading, Search, Shards, Sink},
+    output::{Description, OutputFormat, infinigram},
+    text::Checksum,
+};
+
+pub struct Source {
+    reading: Reading,
+    inputs: Inputs,
+}
+
+/// The length and the checksum of a text.
+#[derive(Clone, Copy, Default)]
+struct Sum {
+    len: u64,
+    checksum: Checksum,
+}
+
+struct Summer {
+    now: Sum,
+    before_record: Sum,
+}
+
+impl Sink for Summer {
+    fn begin(&mut self, part: Part) -> Result<()> {
+        if part == Part::Record {
+            self.before_record = self.now;
+        }
+        Ok(())
+    }
+
+    fn text(&mut self, bytes: &[u8]) -> Result<()> {
+        self.now.checksum = self.now.checksum + Checksum::of(self.now.len, bytes);
+        self.now.len += bytes.len() as u64;
+        Ok(())
+    }
+
+    fn retract(&mut self) -> Result<()> {
+        self.now = self.before_record;
+        Ok(())
+    }
+}
+
+impl Source {
+    /// To be read as the index's inputs were. Long lists go to `scratch`.
+    pub fn find(
+        path: &Path,
+        description: &Description,
+        scratch: &Path,
+        watch: &Watch,
+    ) -> Result<Self> {
+        // Of a stream, the description tells only these.
+        let inferred = || Reading {
+            keep_case: description
+                .documents
+                .as_ref()
+                .is_some_and(|documents| !documents.upper_case),
+            separator: description.tokens.and_then(|tokens| tokens.separator),
+            ..Reading::default()
+        };
+        let reading =
+            description.inputs.as_ref().map_or_else(inferred, |origin| origin.reading.clone());
+        let inputs = Search { reading: &reading, shards: Shards::All(1), scratch, watch }
+            .find(&[path.into()])?;
+        Ok(Self { reading, inputs })
+    }
+
+    pub fn gives(&self, env: &Env, description: &Description) -> Result<bool> {
+        let (each, is_infinigram) =
+            (description.symbol_bytes(), description.format == OutputFormat::Infinigram);
+        let is_leading = is_infinigram && self.inputs.separator(&self.reading).is_some();
+        // A text of version 1 does not say whether its first separator was added.
+        let may_be_added = is_infinigram
+            && description.offsets.as_ref().map_or(!is_leading, |offsets| offsets.lead_added);
+        let lead = infinigram::separator(each);
+        let leads = [may_be_added.then_some(lead), Some(&[][..])];
+        for lead in leads.into_iter().flatten() {
+            let sum = self.sum(env, lead, is_leading.then_some(each))?;
+            if sum.len == description.n * each as u64
+                && sum.checksum.to_string() == description.text_checksum
+            {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Of the text after `lead`, with infini-gram's separators if they have so many bytes.
+    fn sum(&self, env: &Env, lead: &[u8], leading: Option<usize>) -> Result<Sum> {
+        let lent = env.budget.lend("a decompressor", env.budget.free())?;
+        let decoding = Decoding {
+            reading: &self.reading,
+            traffic: env.scratch.traffic(),
+            check: &|| env.watch.check(),
+            memory: size_of_val(&*lent) as u64,
+        };
+        let mut summer = Summer { now: Sum::default(), before_record: Sum::default() };
+        summer.text(lead)?;
+        for input in self.inputs.all() {
+            match leading {
+                Some(each) => input?.decode(
+                    decoding,
+                    |_| (),
+                    &mut infinigram::Leading::new(&mut summer, each, None),
+                    None,
+                )?,
+                None => input?.decode(decoding, |_| (), &mut summer, None)?,
+            };
+        }
+        env.budget.reclaim(lent);
+        Ok(summer.now)
+    }
+}
