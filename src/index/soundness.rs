@@ -18,6 +18,9 @@ use crate::{
 const CHECKED_IF_NEWER: usize = 256 << 20;
 /// The places at which an array or a table is tried when it is opened.
 const SPOTS: usize = 32;
+/// From an edge. Near rows that are damaged may be in order by chance, but hardly with far ones that
+/// are sound.
+const DISTANCES: [usize; 5] = [0, 1, 2, 16, 512];
 /// The bytes of two suffixes that are compared, besides a pattern's length.
 const COMPARED: usize = 256;
 
@@ -57,13 +60,15 @@ impl Index {
         }
         let n = self.description.n as usize;
         self.check_order(spots(n), 0)?;
-        spots(n).try_for_each(|row| self.check_edge(row, 0))
+        spots(n).skip(1).try_for_each(|row| self.check_order(row - 1..=row, 0))
     }
 
-    /// Fails unless the two rows before this one and the two from it on are in order.
+    /// Fails unless some rows on both sides of the edge before this row are in order.
     pub(super) fn check_edge(&self, row: usize, pattern_bytes: usize) -> Result<()> {
+        let before = DISTANCES.iter().rev().filter_map(|distance| row.checked_sub(distance + 1));
+        let after = DISTANCES.iter().map(|distance| row + distance);
         self.check_order(
-            row.saturating_sub(2)..(row + 2).min(self.description.n as usize),
+            before.chain(after.filter(|&row| row < self.description.n as usize)),
             pattern_bytes,
         )
     }

@@ -121,8 +121,8 @@ fn queries_find_positions_on_both_sides() {
         write("array", 6 * (n - 4), &oracle::encode(&[n - 2, n - 4, n - 1, n - 3], 6));
         let array = fs::File::options().write(true).open(folder.path().join("array")).unwrap();
         for spot in crate::index::spots(n as usize).map(|row| row as u64).chain([n - 5]) {
-            let rows = Vec::from_iter(spot.saturating_sub(2)..(spot + 3).min(n - 4));
-            array.write_all_at(&oracle::encode(&rows, 6), 6 * spot.saturating_sub(2)).unwrap();
+            let rows = Vec::from_iter(spot.saturating_sub(600)..(spot + 600).min(n - 4));
+            array.write_all_at(&oracle::encode(&rows, 6), 6 * rows[0]).unwrap();
         }
         let description = serde_json::json!({
             "format_version": 1, "n": n, "width": 6, "symbol": "u8", "text": "text", "parts": false,

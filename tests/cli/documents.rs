@@ -2,23 +2,10 @@
 
 use std::io::Write;
 
-use crate::support::{FAILED, MIB, Sandbox, texts};
+use crate::support::{FAILED, MIB, Sandbox, files::compress, texts};
 
 const FASTA: &[u8] = b">one first\nACGT\nNNRY\n>empty\n>two\nGATTACA\n";
 const TEXT: &[u8] = b"ACGTNNRY\n\nGATTACA\n";
-
-fn compress(extension: &str, bytes: &[u8]) -> Vec<u8> {
-    let mut packed = Vec::new();
-    let mut encoder: Box<dyn Write> = match extension {
-        "gz" => Box::new(flate2::write::GzEncoder::new(&mut packed, flate2::Compression::fast())),
-        "zst" => Box::new(zstd::Encoder::new(&mut packed, 1).unwrap().auto_finish()),
-        "xz" => Box::new(liblzma::write::XzEncoder::new(&mut packed, 6).auto_finish()),
-        _ => Box::new(bzip2::write::BzEncoder::new(&mut packed, bzip2::Compression::fast())),
-    };
-    encoder.write_all(bytes).unwrap();
-    drop(encoder);
-    packed
-}
 
 #[track_caller]
 fn assert_text(name: &str, file: &[u8], flags: &str, text: &[u8]) -> Sandbox {

@@ -6,16 +6,23 @@ mod documents;
 mod dups;
 mod exact;
 mod fixtures;
+mod folders;
 mod inputs;
+mod kinds;
+mod launchers;
+mod lost_writes;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod outputs;
+mod patterns;
 mod plan;
 mod queries;
 mod readers;
 #[cfg(feature = "failpoints")]
 mod resume;
+mod soundness;
 mod support;
+mod token_files;
 mod tokens;
 mod verify;
 #[cfg(not(feature = "mpi"))]

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::support::{FAILED, Sandbox, USAGE, texts};
+use crate::support::{FAILED, Sandbox, USAGE, files::compress, texts};
 
 fn plan(sandbox: &Sandbox, arguments: &str) -> Value {
     serde_json::from_str(&sandbox.sufflux(&format!("plan {arguments} --json")).succeeds().stdout)
@@ -115,4 +115,32 @@ fn a_job_that_cannot_fit_is_refused_with_what_would_do() {
     outcome.assert_ended(FAILED, "--max-scratch");
     assert!(!outcome.stderr.contains("reading the text"), "{outcome}");
     sandbox.sufflux("plan --size 1000TB").fails(USAGE, "limit");
+}
+
+#[test]
+fn plan_and_build_name_one_least_scratch_and_it_works() {
+    let sandbox = Sandbox::new();
+    // One byte that no sample sees takes the alphabet from two bits to three.
+    let mut bases = texts::dna(9_000_000);
+    bases[100_000] = b'N';
+    sandbox.write("bases", &bases);
+    let reads: Vec<_> = bases[..600_000]
+        .chunks(4)
+        .flat_map(|read| [b">a-read-with-a-long-name-of-its-own\n", read, b"\n"])
+        .collect();
+    sandbox.write("reads.fa.gz", &compress("gz", &reads.concat()));
+    sandbox.write("x.u16", &texts::all_bytes()[..200_000].repeat(9));
+    for job in ["bases", "x.u16 --lcp lcp", "reads.fa.gz"] {
+        let job = format!("{job} -o array --force -m 40M -t 2");
+        let [planned, built] = ["plan", "build"].map(|command| {
+            let outcome = sandbox
+                .sufflux(&format!("{command} {job} --max-scratch 1M"))
+                .refuses(FAILED, "of 1MiB");
+            outcome.stderr.trim().rsplit(' ').next().unwrap().to_owned()
+        });
+        assert_eq!(planned, built, "{job}");
+        let table = sandbox.sufflux(&format!("plan {job}")).succeeds().stdout;
+        assert!(table.contains(&format!("as low as {built}\n")), "{table}");
+        sandbox.sufflux(&format!("build {job} --max-scratch {built}")).succeeds();
+    }
 }

@@ -1,6 +1,6 @@
 //! Texts of 16-bit and 32-bit tokens.
 
-use crate::support::{FAILED, MIB, Run, Sandbox, oracle, python};
+use crate::support::{FAILED, MIB, Sandbox, oracle, python};
 
 /// Repetitive, with a skewed vocabulary whose numeric and bytewise orders differ.
 fn tokens(n: usize, vocabulary: u32, bytes: usize) -> (Vec<u32>, Vec<u8>) {
@@ -25,12 +25,6 @@ fn suffix_array(tokens: &[u32]) -> Vec<u64> {
     oracle::suffix_array(&bytes).into_iter().filter(|at| at % 4 == 0).map(|at| at / 4).collect()
 }
 
-fn on_ranks(run: Run<'_>) -> Run<'_> {
-    #[cfg(feature = "mpi")]
-    let run = run.ranks(3);
-    run
-}
-
 #[test]
 fn tokens_sort_as_numbers() {
     for (bytes, vocabulary) in [(2, 5), (2, 60_000), (4, 100_000)] {
@@ -45,7 +39,7 @@ fn tokens_sort_as_numbers() {
         for run in [
             build("input"),
             build("- --cover 13").stdin(&file),
-            on_ranks(build("input --sampler auto")),
+            build("input --sampler auto").spread(),
         ] {
             let outcome = run.succeeds();
             oracle::assert_rows(&sandbox.read("array"), &rows, 5, &outcome.to_string());
@@ -132,7 +126,7 @@ fn infini_gram_counts_as_a_naive_search_does() {
             sandbox.sufflux(&format!("locate index {},{}", pattern[0], pattern[1])).succeeds();
         assert_eq!(found.stdout, places.map(|(_, at)| format!("{at}\n")).collect::<String>());
         let index = sandbox.cat("index");
-        on_ranks(build("--force --sampler auto")).succeeds();
+        build("--force --sampler auto").spread().succeeds();
         assert!(sandbox.cat("index") == index);
 
         // A text that begins with its separator gets no other.
@@ -149,7 +143,7 @@ fn infini_gram_opens_an_index_of_json_lines() {
         "x.jsonl",
         b"{\"text\":\"banana\"}\n{\"text\":\"\"}\n{\"text\":\"ananas\",\"n\":1}\n",
     );
-    on_ranks(sandbox.sufflux("build x.jsonl -o index --format infinigram -m 64M")).succeeds();
+    sandbox.sufflux("build x.jsonl -o index --format infinigram -m 64M").spread().succeeds();
     assert_eq!(sandbox.read("index/tokenized.0"), b"\xFFbanana\xFF\xFFananas");
     let script = "
 from infini_gram.engine import InfiniGramEngine

@@ -1,6 +1,10 @@
 //! `verify` says yes to the suffix array, whoever made it, and no to anything else.
 
-use crate::support::{FAILED, Sandbox, oracle, texts};
+use crate::support::{
+    FAILED, Sandbox, USAGE,
+    files::{compress, json_lines, u16s},
+    oracle, python, texts,
+};
 
 const VERIFY: &str = "verify input candidate -m 32MiB";
 
@@ -73,4 +77,51 @@ fn names_a_missing_file() {
     let sandbox = Sandbox::with_input(b"banana");
     sandbox.sufflux("verify input absent").refuses(FAILED, "absent");
     sandbox.sufflux("verify absent input").refuses(FAILED, "absent");
+}
+
+#[test]
+fn takes_any_index_of_ours_and_still_rejects_a_wrong_one() {
+    let tokens: Vec<u16> = texts::dna(3000).into_iter().map(|base| u16::from(base) * 700).collect();
+    let fasta = [b">one\n", &texts::dna(3000)[..], b"\n>two\nacgt\n"].concat();
+    for (name, file, flags, entries) in [
+        ("x.fa.gz", compress("gz", &fasta), "", "array"),
+        ("x", fasta.clone(), "--input-format lines --format dedup", "array"),
+        (
+            "x.jsonl",
+            json_lines("q", &["banana", "ban"]),
+            "--field q --format infinigram",
+            "array/table.0",
+        ),
+        ("x", texts::dna(3000), "--format npy --input-format raw", "array"),
+        ("x.bin", u16s(&tokens), "--input-format u16", "array"),
+        ("x.bin", u16s(&tokens), "--input-format u16 --format infinigram", "array/table.0"),
+        ("x.u16", u16s(&tokens), "--separator 45500 --format npy", "array"),
+        ("x", texts::dna(3000), "--parts", "array/00000000000000000000.part"),
+        ("x.fa", fasta.clone(), "--parts", "array/00000000000000000000.part"),
+    ] {
+        let sandbox = Sandbox::new();
+        sandbox.write(name, &file);
+        sandbox.sufflux(&format!("build {name} -o array -m 64M {flags}")).succeeds();
+        let text = sandbox.json("array.json")["text"].as_str().unwrap().to_owned();
+        let verify = |text| sandbox.sufflux(&format!("verify {text} array -m 64M"));
+        ["", name, &text].into_iter().for_each(|text| drop(verify(text).succeeds()));
+        verify(name).spread().succeeds();
+
+        sandbox.write("other", &file.iter().rev().copied().collect::<Vec<_>>()[2..]);
+        assert_eq!(verify("other").finish().status, Some(FAILED), "{flags}");
+        let mut array = sandbox.read(entries);
+        *array.iter_mut().rev().find(|byte| **byte > 1).unwrap() ^= 1;
+        sandbox.write(entries, &array);
+        ["", name]
+            .into_iter()
+            .for_each(|text| drop(verify(text).fails(FAILED, "not the suffix array")));
+    }
+}
+
+#[test]
+fn takes_an_array_of_numpy_with_no_description() {
+    let sandbox = Sandbox::with_input(b"banana");
+    python(&sandbox, "import numpy; numpy.save('array', numpy.array([5, 3, 1, 0, 4, 2]))", "");
+    sandbox.sufflux("verify input array.npy").succeeds();
+    sandbox.sufflux("verify array.npy").refuses(USAGE, "TEXT");
 }

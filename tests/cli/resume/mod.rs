@@ -9,6 +9,8 @@ mod locks;
 mod meddle;
 #[cfg(feature = "mpi")]
 mod ranks;
+mod refusals;
+mod self_check;
 mod settings;
 mod signals;
 

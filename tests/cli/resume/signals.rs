@@ -26,6 +26,8 @@ fn a_silent_standard_input_does_not_delay_the_stop() {
     let mut running = job.run().start();
     running.reaches("the input", || job.is_writing());
     meddle::signal(&running, Signal::TERM);
-    running.finish().assert_ended(STOPPED, "stopped");
+    let outcome = running.finish();
+    outcome.assert_ended(STOPPED, "stopped");
+    assert!(!outcome.stderr.contains("error"), "{outcome}");
     job.completes(job.run());
 }

@@ -1,5 +1,6 @@
 //! What the tests share: a folder to work in, a way to run the binary, texts, and the oracle.
 
+pub mod files;
 pub mod oracle;
 mod run;
 mod running;

@@ -71,6 +71,14 @@ impl<'a> Run<'a> {
             .env("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe")
     }
 
+    /// On three ranks, where there is MPI.
+    pub fn spread(self) -> Self {
+        #[cfg(feature = "mpi")]
+        return self.ranks(3);
+        #[cfg(not(feature = "mpi"))]
+        self
+    }
+
     /// Starts the run, with a standard input that stays open and silent.
     #[track_caller]
     pub fn start(self) -> Running {

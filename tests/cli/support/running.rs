@@ -124,6 +124,20 @@ impl Outcome {
         let mentions = lines.filter(|line| line.contains(culprit)).count();
         assert_eq!(mentions, 1, "messages that name {culprit}: {self}");
     }
+
+    /// Asserts that one warning has all these words.
+    #[track_caller]
+    pub fn assert_warns(&self, words: &[&str]) {
+        let is_it = |line: &str| {
+            line.starts_with("warning:") && words.iter().all(|word| line.contains(word))
+        };
+        assert!(self.stderr.lines().any(is_it), "no warning has {words:?}: {self}");
+    }
+
+    #[track_caller]
+    pub fn assert_no_warning(&self) {
+        assert!(!self.stderr.contains("warning"), "{self}");
+    }
 }
 
 impl fmt::Display for Outcome {

@@ -41,7 +41,9 @@ impl Sandbox {
         self.0.path().join(name)
     }
 
+    /// Makes the file's folder too.
     pub fn write(&self, name: &str, bytes: &[u8]) {
+        fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
         fs::write(self.path(name), bytes).unwrap();
     }
 

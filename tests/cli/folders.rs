@@ -1,0 +1,141 @@
+//! Folders as they are downloaded, and very many files.
+
+use std::{ffi::OsStr, fs, os::unix::ffi::OsStrExt};
+
+use crate::support::{
+    FAILED, MIB, Sandbox, USAGE,
+    files::{compress, json_lines, u16s},
+};
+
+#[test]
+fn what_comes_with_the_data_is_left_out_and_named() {
+    let companions = [
+        "README.md",
+        "_SUCCESS",
+        "LICENSE",
+        "SHA256SUMS",
+        "a.md5",
+        "dataset_info.json",
+        "z.fai",
+        "load.py",
+    ];
+    let lines = json_lines("text", &["ab"]);
+    for (name, file, flags, text) in [
+        ("part.jsonl", lines.clone(), "", &b"ab\xFF"[..]),
+        ("part.json", lines.clone(), "", b"ab\xFF"),
+        ("part.json.gz", compress("gz", &lines), "", b"ab\xFF"),
+        ("part.zst", compress("zst", &lines), "--field text", b"ab\xFF"),
+        ("part.fa", b">a\nAC\n".to_vec(), "", b"AC\n"),
+        ("part.bin", u16s(&[1, 2]), "--input-format u16", b"\x01\0\x02\0"),
+    ] {
+        let sandbox = Sandbox::new();
+        sandbox.write(&format!("data/train/{name}"), &file);
+        sandbox.write(&format!("data/valid/{name}"), &file);
+        for companion in companions {
+            sandbox.write(
+                &format!("data/{companion}"),
+                if companion == "_SUCCESS" { b"" } else { b"{\n\"a\": 1}\n" },
+            );
+        }
+        let outcome = sandbox.sufflux(&format!("build data -o array {flags}")).succeeds();
+        assert_eq!(sandbox.read("array.text"), text.repeat(2), "{name}");
+        outcome.assert_warns(&companions);
+        sandbox.sufflux("dups array -l 1 --write clean").succeeds();
+    }
+}
+
+#[test]
+fn all_files_count_beside_raw_bytes() {
+    let sandbox = Sandbox::new();
+    sandbox.write("data/README.md", b"one ");
+    sandbox.write("data/a.txt", b"two");
+    sandbox.sufflux("build data -o array").succeeds().assert_no_warning();
+    assert_eq!(sandbox.read("array.text"), b"one two");
+}
+
+#[test]
+fn globs_choose_by_name_or_by_path() {
+    let sandbox = Sandbox::new();
+    for (name, base) in [("a.fa", "A"), ("old/c.fa", "C"), ("old/deep/g.fna", "G"), ("t.fa", "T")] {
+        sandbox.write(&format!("data/{name}"), format!(">r\n{base}\n").as_bytes());
+    }
+    sandbox.write("data/notes.txt", b"no sequence");
+    sandbox.sufflux("build data -o array").refuses(FAILED, "--exclude");
+    sandbox.sufflux("build data -o array --include *.fq").refuses(FAILED, "--include");
+    sandbox.sufflux("build data -o array --include [").refuses(USAGE, "--include");
+    for (flags, text) in [
+        ("--exclude *.txt", "A\nC\nG\nT\n"),
+        ("--include *.fa", "A\nC\nT\n"),
+        ("--include *.fa --include g.* --exclude t.*", "A\nC\nG\n"),
+        ("--include old/", "C\nG\n"),
+        ("--include old/*.f*", "C\n"),
+        ("--include **/g.fna", "G\n"),
+        ("--exclude old/** --exclude notes.txt", "A\nT\n"),
+    ] {
+        sandbox
+            .sufflux(&format!("build data -o array --force {flags}"))
+            .succeeds()
+            .assert_no_warning();
+        assert_eq!(sandbox.read("array.text"), text.as_bytes(), "{flags}");
+        sandbox.sufflux("dups array -l 5 --write clean --force").succeeds();
+        assert_eq!(sandbox.read("clean").len(), text.len() / 2 * 5, "{flags}");
+    }
+}
+
+#[test]
+fn names_need_not_be_utf_8() {
+    let sandbox = Sandbox::new();
+    let folder = sandbox.path("").join(OsStr::from_bytes(b"d\xE9j\xE0"));
+    fs::create_dir(&folder).unwrap();
+    fs::write(folder.join(OsStr::from_bytes(b"caf\xE9.txt")), "banana").unwrap();
+    let in_shell = |script| sandbox.sufflux("").wrapped(&["bash", "-ec", script]).succeeds().stdout;
+    let script = r#"$0 build d*/caf* -o array --lcp $'l\xE9'; $0 count array ana; $0 dups array -l 3 --write clean"#;
+    assert_eq!(in_shell(script), "2\n3 6\n");
+    assert_eq!(sandbox.read("clean"), b"ban");
+    let script =
+        r#"$0 build d* -o $'\xE9' --input-format lines --scratch $'s\xE9'; $0 locate $'\xE9' b"#;
+    assert_eq!(in_shell(script), "0\td\\xe9j\\xe0/caf\\xe9.txt:1\t0\n");
+}
+
+#[test]
+fn memory_holds_with_very_many_files() {
+    // The lists of so many took more than the whole budget when they were held in memory.
+    const FILES: usize = 120_000;
+    let sandbox = Sandbox::new();
+    let record = |number: usize| format!(">r{number}\nACGT\n");
+    let name = |number: usize| {
+        format!("data/record-{number:07}-of-the-second-collection-as-it-was-first-published.fa")
+    };
+    sandbox.mkdir("data");
+    (0..FILES).for_each(|number| fs::write(sandbox.path(&name(number)), record(number)).unwrap());
+    for command in ["build data -o array", "dups array -l 9 --write clean"] {
+        let timed = ["/usr/bin/time", "-o", "peak", "-f", "%M"];
+        sandbox.sufflux(&format!("{command} -m 32M")).wrapped(&timed).succeeds();
+        let kib: u64 = String::from_utf8(sandbox.read("peak")).unwrap().trim().parse().unwrap();
+        assert!(kib << 10 <= 32 * MIB, "{command} took {kib} KiB");
+    }
+    assert!(sandbox.read("clean") == (0..FILES).map(record).collect::<String>().as_bytes());
+
+    sandbox.write(&name(77_777), record(77_777).replace("ACGT", "ACGA").as_bytes());
+    sandbox.sufflux("dups array -l 9 --write again").fails(FAILED, &name(77_777));
+}
+
+#[test]
+fn a_changed_input_is_named() {
+    let sandbox = Sandbox::new();
+    let write = |name: &str, text| {
+        sandbox.write(&format!("data/{name}.jsonl"), &json_lines("text", &[text]))
+    };
+    ["a", "b", "c"].into_iter().for_each(|name| write(name, "same"));
+    sandbox.sufflux("build data -o array").succeeds();
+    let refuses =
+        |culprit| sandbox.sufflux("dups array -l 3 --write clean").refuses(FAILED, culprit);
+    for text in ["sane", "longer"] {
+        write("b", text);
+        write("c", "same");
+        refuses("data/b.jsonl has changed");
+    }
+    write("b", "same");
+    write("bb", "new");
+    refuses("had 3 files and now has 4");
+}

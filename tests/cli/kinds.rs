@@ -1,0 +1,256 @@
+//! A file is read as what it is, or else as raw bytes with a warning.
+
+use std::io::Write;
+
+use crate::support::{
+    FAILED, Outcome, Sandbox,
+    files::{compress, json_lines},
+    texts,
+};
+
+const DOCUMENTS: [&str; 2] = ["rain on the harbour wall", "so: rain on the harbour"];
+const TEXT: &[u8] = b"rain on the harbour wall\xFFso: rain on the harbour\xFF";
+const FASTA: &[u8] = b">one\nACGTTGCA\nGGAT\n>two\nTTAGC\n";
+const BASES: &[u8] = b"ACGTTGCAGGAT\nTTAGC\n";
+
+#[track_caller]
+fn assert_text(name: &str, file: &[u8], flags: &str, text: &[u8]) -> Outcome {
+    let sandbox = Sandbox::new();
+    sandbox.write(name, file);
+    let outcome = sandbox.sufflux(&format!("build {name} -o array -m 64M {flags}")).succeeds();
+    let own = sandbox.path("array.text").exists();
+    let found = sandbox.read(if own { "array.text" } else { name });
+    assert!(found == text, "{name} gave {}", found[..found.len().min(200)].escape_ascii());
+    sandbox.assert_array("array", text);
+    outcome
+}
+
+fn bgzf(bytes: &[u8]) -> Vec<u8> {
+    let mut writer = noodles_bgzf::io::Writer::new(Vec::new());
+    writer.write_all(bytes).unwrap();
+    writer.finish().unwrap()
+}
+
+#[test]
+fn a_likely_name_counts_where_the_content_agrees() {
+    let lines = json_lines("text", &DOCUMENTS);
+    for extension in ["gz", "zst", "xz", "bz2"] {
+        let name = format!("c4-train.00000-of-01024.JSON.{extension}");
+        let outcome = assert_text(&name, &compress(extension, &lines), "", TEXT);
+        outcome.assert_no_warning();
+        outcome.assert_ended(0, "reading 1 file as JSON Lines in");
+    }
+    assert_text("x.json", &[b"\xEF\xBB\xBF\r\n", &lines[..]].concat(), "", TEXT);
+    assert_text("x.json", &compress("gz", &lines), "", TEXT);
+    assert_text("x.json", b"{\"text\": \"alone\"}", "", b"alone\xFF");
+    for name in ["x.fsa", "x.fsa_nt", "x.pep", "x.seq", "x.mpfa"] {
+        assert_text(name, FASTA, "", BASES).assert_no_warning();
+    }
+    assert_text("x.seq", b"1\n2\n3\n", "", b"1\n2\n3\n").assert_no_warning();
+}
+
+#[test]
+fn a_field_means_json_lines() {
+    let lines = json_lines("body", &DOCUMENTS);
+    assert_text("RC_2020-01.zst", &compress("zst", &lines), "--field body", TEXT);
+    assert_text("x.txt", &lines, "--field body", TEXT);
+    let sandbox = Sandbox::new();
+    let outcome =
+        sandbox.sufflux("build - -o array --field body").stdin(&compress("gz", &lines)).succeeds();
+    outcome.assert_ended(0, "reading 1 stream as JSON Lines in gzip");
+    assert_eq!(sandbox.read("array.text"), TEXT);
+}
+
+#[test]
+fn anything_else_stays_raw_and_is_named_in_a_warning() {
+    let padded = |magic: &[u8]| [magic, &texts::dna(99)].concat();
+    let disguised = [
+        (FASTA.to_vec(), "FASTA"),
+        (b"@r\nACGT\n+\nIIII\n".to_vec(), "FASTQ"),
+        (json_lines("text", &DOCUMENTS), "JSON Lines"),
+        (b"[\n  {\"text\": \"a\"}\n]\n".to_vec(), "JSON"),
+        (padded(b"PK\x03\x04\x14\0"), "zip"),
+        (padded(b"\x04\x22\x4D\x18"), "lz4"),
+        (padded(b"7z\xBC\xAF\x27\x1C"), "7z"),
+        (compress("gz", &texts::dna(99)), "gzip"),
+        (
+            b"version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 9\n".to_vec(),
+            "Git LFS",
+        ),
+    ];
+    for (file, look) in disguised {
+        assert_text("corpus", &file, "", &file).assert_warns(&["corpus", look, "--input-format"]);
+        assert_text("corpus.gz", &compress("gz", &file), "", &file)
+            .assert_warns(&["corpus.gz", look]);
+        assert_text("corpus", &file, "--input-format raw", &file).assert_no_warning();
+        let piped = Sandbox::new().sufflux("build - -o array").stdin(&file).succeeds();
+        piped.assert_warns(&["standard input", look]);
+    }
+}
+
+#[test]
+fn a_file_that_belies_a_sure_name_is_refused_with_what_it_is() {
+    let pointer = b"version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 9\n";
+    for (name, file, cause) in [
+        ("x.jsonl.gz", pointer.to_vec(), "git lfs pull"),
+        ("x.jsonl", pointer.to_vec(), "git lfs pull"),
+        ("x.fa.gz", FASTA.to_vec(), "is not gzip"),
+        ("x.txt.zst", b"plain".to_vec(), "is not zstd"),
+        ("x.fa.gz", compress("gz", &compress("gz", FASTA)), "gzip, not FASTA"),
+        ("x.jsonl", FASTA.to_vec(), "--input-format fasta"),
+    ] {
+        let sandbox = Sandbox::new();
+        sandbox.write(name, &file);
+        let outcome = sandbox.sufflux(&format!("build {name}")).refuses(FAILED, cause);
+        assert!(!outcome.stderr.contains("truncated"), "{outcome}");
+    }
+}
+
+#[test]
+fn a_flag_with_no_effect_gets_a_warning() {
+    for flag in ["--keep-case", "--skip-bad", "--separator 7", "--include *.gz", "--exclude *.gz"] {
+        assert_text("x", b"banana", flag, b"banana")
+            .assert_warns(&[flag.split(' ').next().unwrap(), "no effect"]);
+    }
+    assert_text("x.fa", FASTA, "--field body", BASES).assert_warns(&["--field", "no effect"]);
+
+    let sandbox = Sandbox::new();
+    sandbox.write("x.bin", b"banana");
+    let build = |flags: &str| sandbox.sufflux(&format!("build x.bin --force {flags}")).succeeds();
+    build("-o x.npy").assert_warns(&["x.npy", "--format npy"]);
+    sandbox.assert_array("x.npy", b"banana");
+    build("-o x.npy --format sa").assert_no_warning();
+    build("-o index --format infinigram").assert_warns(&["x.bin", "--input-format u16"]);
+    for word in ["table", "offset", "tokenized"] {
+        build(&format!("-o my-{word}s --format infinigram")).assert_warns(&["crashes", word]);
+    }
+    sandbox
+        .sufflux("dups x.npy -l 2 --write clean --drop-empty")
+        .succeeds()
+        .assert_warns(&["--drop-empty"]);
+}
+
+#[test]
+fn comments_and_numbers_are_no_bases() {
+    let commented = b"; made in 2019\n#x\n>one\n;first\nACGTTGCA\n  # more\nGGAT\n# second batch\n>two\nTTAGC\n;end";
+    assert_text("x.fa", commented, "", BASES).assert_no_warning();
+    let numbered = b">one\n  1 acgttgca\n  9 ggat\n>two\nttagc 5\n";
+    assert_text("x.fa", numbered, "", BASES).assert_warns(&["numbers", "x.fa, line 2"]);
+    for line in ["AC9GT", "AC_GT", "12 30 40", "//"] {
+        let sandbox = Sandbox::new();
+        sandbox.write("x.fa", format!(">one\n{line}\n").as_bytes());
+        sandbox.sufflux("build x.fa").refuses(FAILED, "x.fa, line 2");
+    }
+}
+
+#[test]
+fn comments_stay_in_what_is_written_and_sequences_are_not_mixed() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "x.fa",
+        b";top\n>a\nGATTACA\n>b\nCCGATT\n;within\nACACC\n>c\nGATTACA\n# next\n>d\nTT\n",
+    );
+    sandbox.sufflux("build x.fa -o array").succeeds();
+    sandbox.sufflux("dups array -l 7 --write clean.fa --drop-empty").succeeds();
+    let expected = b";top\n>a\nGATTACA\n>b\nCC\n;within\nCC\n# next\n>d\nTT\n";
+    assert_eq!(
+        sandbox.read("clean.fa").escape_ascii().to_string(),
+        expected.escape_ascii().to_string()
+    );
+
+    sandbox.write("x.fq", b"@r\nGATTACA\n+\nIIIIIII\n");
+    sandbox.sufflux("build x.fa x.fq -o both").succeeds();
+    sandbox.sufflux("dups both -l 7 --write mixed").refuses(FAILED, "FASTA and FASTQ");
+}
+
+#[test]
+fn what_follows_gzip_is_ignored_with_a_warning_and_so_is_a_missing_end() {
+    let packed = compress("gz", FASTA);
+    for trailer in [&[0; 512][..], b"\n", b"RAZF\x01\x0F index"] {
+        assert_text("x.fa.gz", &[&packed, trailer].concat(), "", BASES)
+            .assert_warns(&["x.fa.gz", "trailing"]);
+    }
+    let blocks = bgzf(FASTA);
+    assert_text("x.fa.bgz", &blocks, "", BASES).assert_no_warning();
+    assert_text("x.fa.gz", &blocks[..blocks.len() - 28], "", BASES)
+        .assert_warns(&["x.fa.gz", "truncated"]);
+
+    let sandbox = Sandbox::new();
+    sandbox.write("x.fa.gz", &[&packed[..], b"junk", &packed].concat());
+    sandbox.sufflux("build x.fa.gz").refuses(FAILED, "between two of its members");
+}
+
+#[test]
+fn a_bgz_that_is_written_has_the_blocks_of_bgzf() {
+    let sandbox = Sandbox::new();
+    let fasta = [b">one\n", &texts::dna(200_000)[..], b"\n"].concat();
+    sandbox.write("x.fa", &fasta);
+    sandbox.sufflux("build x.fa -o array").succeeds();
+    sandbox.sufflux("dups array -l 99 --write clean.fa.bgz").succeeds();
+    let (file, mut unpacked, mut lengths) = (sandbox.read("clean.fa.bgz"), Vec::new(), Vec::new());
+    let mut rest = &file[..];
+    while !rest.is_empty() {
+        assert_eq!((&rest[..4], &rest[12..16]), (&b"\x1F\x8B\x08\x04"[..], &b"BC\x02\0"[..]));
+        let (block, later) =
+            rest.split_at(usize::from(u16::from_le_bytes([rest[16], rest[17]])) + 1);
+        lengths
+            .push(std::io::copy(&mut flate2::read::GzDecoder::new(block), &mut unpacked).unwrap());
+        rest = later;
+    }
+    assert!(unpacked == fasta && lengths.len() == 5 && lengths[4] == 0, "{lengths:?}");
+}
+
+#[test]
+fn lines_that_end_in_cr_alone_are_refused() {
+    let sandbox = Sandbox::new();
+    for file in [&b"one\rtwo\r"[..], b"one\rtwo", b"one\rtwo\r\n"] {
+        sandbox.write("x", file);
+        sandbox.sufflux("build x --input-format lines").refuses(FAILED, "CR alone");
+        sandbox.sufflux("build x --input-format lines --skip-bad").refuses(FAILED, "CR alone");
+    }
+    assert_text("x", b"a\nb\rc\nd\n", "--input-format lines", b"a\nb\rc\nd\n")
+        .assert_warns(&["x, line 2"]);
+}
+
+#[test]
+fn bad_records_are_empty_documents_if_asked() {
+    // The second is longer than a block of the spool, and turns out bad at its end.
+    let long = format!("{{\"text\": \"{}\", oops}}\n", "x".repeat(600_000));
+    let good = json_lines("text", &DOCUMENTS);
+    let file =
+        [b"{\"text\": null}\n", long.as_bytes(), &good, b"{\"id\": 7}\n{\"text\": \"cut"].concat();
+    let outcome =
+        assert_text("x.jsonl", &file, "--skip-bad", &[b"\xFF\xFF", TEXT, b"\xFF\xFF"].concat());
+    outcome.assert_warns(&["4 bad records", "x.jsonl, line 1"]);
+
+    let sandbox = Sandbox::new();
+    sandbox.write("x.jsonl", &file);
+    sandbox.sufflux("build x.jsonl").refuses(FAILED, "--skip-bad");
+    for format in ["sa", "infinigram"] {
+        sandbox
+            .sufflux(&format!("build x.jsonl -o {format} --skip-bad --format {format}"))
+            .succeeds();
+        sandbox.sufflux(&format!("dups {format} -l 19 --write clean --force")).succeeds();
+        let expected = String::from_utf8_lossy(&file).replace("so: rain on the harbour", "so: ");
+        assert!(sandbox.read("clean") == expected.as_bytes(), "{format}");
+        sandbox.sufflux(&format!("verify x.jsonl {format}")).succeeds();
+    }
+}
+
+#[test]
+fn a_window_too_large_is_found_by_every_command_before_its_work() {
+    let mut zstd = zstd::Encoder::new(Vec::new(), 1).unwrap();
+    zstd.window_log(26).unwrap();
+    zstd.write_all(FASTA).and_then(|()| zstd.flush()).unwrap();
+    let mut xz = liblzma::write::XzEncoder::new(Vec::new(), 9);
+    xz.write_all(FASTA).unwrap();
+    for (name, file) in [("z.fa.zst", zstd.finish().unwrap()), ("z.fa.xz", xz.finish().unwrap())] {
+        let sandbox = Sandbox::new();
+        sandbox.write("a.fa.zst", &compress("zst", FASTA));
+        sandbox.write(name, &file);
+        sandbox.sufflux(&format!("plan a.fa.zst {name} -m 32M")).refuses(FAILED, name);
+        sandbox.sufflux(&format!("build a.fa.zst {name} -o array -m 96M")).succeeds();
+        let outcome = sandbox.sufflux("dups array -l 5 --write clean -m 32M").refuses(FAILED, name);
+        assert!(outcome.stdout.is_empty() && outcome.stderr.contains("needs 65MiB"), "{outcome}");
+    }
+}

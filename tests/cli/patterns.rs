@@ -1,0 +1,70 @@
+//! Files of patterns as users have them.
+
+use crate::support::{
+    FAILED, Sandbox,
+    files::{compress, json_lines},
+};
+
+fn index_of(name: &str, file: &[u8]) -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.write(name, file);
+    sandbox.sufflux(&format!("build {name} -o array")).succeeds();
+    sandbox
+}
+
+#[test]
+fn every_form_gives_the_counts_of_the_plain_file() {
+    let sandbox = index_of("x.fa", b">one\nACGTTGCA\nGGAT\n>two\nTTAGC\n");
+    let forms = [
+        ("p.txt", b"\xEF\xBB\xBFGCAGGA\r\n\r\nTT".to_vec()),
+        ("p.fa", b";primers\n>p1\ngcag\nGA\n>p2\nTT\n".to_vec()),
+        ("p.fsa", b">p1\nGCAGGA\n>p2\nTT\n".to_vec()),
+        ("p.fq", b"@p1\nGCAGGA\n+\nIIIIII\n@p2\nTT\n+\n@@\n".to_vec()),
+        ("p.jsonl", json_lines("text", &["GCAGGA", "TT"])),
+        ("p.json", json_lines("text", &["GCAGGA", "TT"])),
+    ];
+    for (name, file) in forms {
+        let packed = format!("{name}.gz");
+        sandbox.write(name, &file);
+        sandbox.write(&packed, &compress("gz", &file));
+        for name in [name, &packed] {
+            let outcome = sandbox.sufflux(&format!("count array -f {name}")).succeeds();
+            assert_eq!((&outcome.stdout[..], &outcome.stderr[..]), ("1\n2\n", ""), "{name}");
+        }
+        let piped = sandbox.sufflux("count array -f -").stdin(&compress("zst", &file)).succeeds();
+        assert_eq!(piped.stdout, "1\n2\n", "{name}");
+    }
+    let field = sandbox.sufflux("count array -f - --field q").stdin(&json_lines("q", &["TT"]));
+    assert_eq!(field.succeeds().stdout, "2\n");
+}
+
+#[test]
+fn lines_that_the_text_may_well_hold_stay_lines() {
+    let sandbox = index_of("mail", b"> quoted\nreply\n");
+    sandbox.write("p", b"> quoted\nreply\n");
+    let outcome = sandbox.sufflux("count array -f p").succeeds();
+    assert_eq!(outcome.stdout, "1\n1\n");
+    outcome.assert_warns(&["FASTA", "--input-format"]);
+    sandbox.sufflux("count array -f p --input-format lines").succeeds().assert_no_warning();
+}
+
+#[test]
+fn an_encoding_is_never_why_a_count_is_zero() {
+    let sandbox = index_of("x", "un café noir".as_bytes());
+    let utf16 = |text: &str| text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>();
+    for (file, cause) in [
+        (utf16("\u{FEFF}café\r\n"), "UTF-16"),
+        (utf16("noir\r\n"), "UTF-16"),
+        (compress("gz", &utf16("\u{FEFF}noir")), "UTF-16"),
+        (b"caf\xE9\n".to_vec(), "Latin-1"),
+        (b"un\rnoir\r".to_vec(), "CR alone"),
+        (b"PK\x03\x04noir".to_vec(), "zip"),
+    ] {
+        sandbox.write("p", &file);
+        assert_eq!(sandbox.sufflux("count array -f p").fails(FAILED, cause).stdout, "");
+        let raw = sandbox.sufflux("count array -f p --input-format raw").succeeds();
+        assert!(raw.stdout.starts_with("0\n"), "{raw}");
+    }
+    sandbox.write("p", b"caf\x8E\n");
+    sandbox.sufflux("count array -f p").succeeds().assert_warns(&["not UTF-8"]);
+}

@@ -1,0 +1,25 @@
+//! Files in the forms that other tools write.
+
+use std::io::Write;
+
+pub fn compress(extension: &str, bytes: &[u8]) -> Vec<u8> {
+    let mut packed = Vec::new();
+    let mut encoder: Box<dyn Write> = match extension {
+        "gz" => Box::new(flate2::write::GzEncoder::new(&mut packed, flate2::Compression::fast())),
+        "zst" => Box::new(zstd::Encoder::new(&mut packed, 1).unwrap().auto_finish()),
+        "xz" => Box::new(liblzma::write::XzEncoder::new(&mut packed, 6).auto_finish()),
+        _ => Box::new(bzip2::write::BzEncoder::new(&mut packed, bzip2::Compression::fast())),
+    };
+    encoder.write_all(bytes).unwrap();
+    drop(encoder);
+    packed
+}
+
+pub fn u16s(tokens: &[u16]) -> Vec<u8> {
+    tokens.iter().flat_map(|token| token.to_le_bytes()).collect()
+}
+
+pub fn json_lines(field: &str, documents: &[&str]) -> Vec<u8> {
+    let line = |document| format!("{}\n", serde_json::json!({field: document}));
+    documents.iter().map(line).collect::<String>().into()
+}
