@@ -8,6 +8,7 @@
 //! The first is an equality of multisets, and makes A a permutation. Two permutations are equal
 //! when they have the same pairs of neighbours, so the second is one as well. A sum of randomly
 //! keyed hashes decides each, and sums combine across buckets and ranks.
+//! `docs/architecture.md` has the chance that a wrong array passes.
 
 use std::{collections::BTreeMap, fmt, ops::Range, sync::Mutex};
 

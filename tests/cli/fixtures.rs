@@ -4,7 +4,7 @@ use std::{path::Path, process::Command};
 
 use serde_json::Value;
 
-use crate::support::{Sandbox, oracle};
+use crate::support::{FAILED, Sandbox, oracle};
 
 fn copy_of(fixture: &str) -> Sandbox {
     let sandbox = Sandbox::new();
@@ -83,4 +83,67 @@ fn stopped_lcp_runs_of_version_1_resume_where_they_were() {
         );
         oracle::assert_rows(&sandbox.read(&format!("{folder}/lcp")), &expected, 4, folder);
     }
+}
+
+#[test]
+fn an_index_of_version_1_reads_its_inputs_as_its_build_did() {
+    let sandbox = copy_of("rules-v1");
+    for (index, input) in [("json", "c4.json.gz"), ("fasta", "marks.fa"), ("tokens", "t.npy")] {
+        let outcome =
+            sandbox.sufflux(&format!("dups {index} -l 3 --write clean --force")).succeeds();
+        assert_eq!(sandbox.read("clean"), sandbox.read(&format!("{index}.clean")), "{index}");
+        if index != "fasta" {
+            outcome.assert_warns(&[input, "looks like"]);
+        }
+        sandbox.sufflux(&format!("verify {input} {index}")).succeeds();
+    }
+    assert_eq!(sandbox.sufflux("count json {\"text\"").succeeds().stdout, "2\n");
+}
+
+#[test]
+fn damage_to_an_index_of_version_1_is_noticed() {
+    for (name, at) in [("array", 0), ("array", 60), ("array.docs", 24), ("array.docs", 40)] {
+        let sandbox = copy_of("corpus-v1");
+        let mut bytes = sandbox.read(name);
+        bytes[at] ^= 1;
+        sandbox.write(name, &bytes);
+        for command in ["count array be", "locate array be", "dups array -l 5"] {
+            sandbox.sufflux(command).fails(FAILED, name);
+        }
+    }
+}
+
+#[test]
+fn a_stopped_run_of_version_1_is_asked_for_and_keeps_its_text() {
+    let sandbox = copy_of("rules-v1");
+    let build = "build c4.json.gz -o stopped/array";
+    sandbox.sufflux(build).refuses(FAILED, "--scratch");
+    let outcome = sandbox.sufflux(&format!("{build} --scratch fast")).succeeds();
+    outcome.assert_ended(0, "resuming");
+    outcome.assert_warns(&["c4.json.gz", "JSON Lines"]);
+    assert_eq!(sandbox.read("stopped/array"), sandbox.read("json"));
+}
+
+#[test]
+fn documents_of_tokens_of_version_2_are_queried_and_written_in_their_form() {
+    let sandbox = copy_of("tokens-v2");
+    assert_eq!(
+        sandbox.sufflux("locate array 8,9").succeeds().stdout,
+        "1\tt.npy:1\t1\n6\tt.npy:2\t2\n"
+    );
+    sandbox.sufflux("dups array -l 3 --write clean").succeeds();
+    let (clean, expected) = (sandbox.read("clean"), [7i32, 8, 9, 0, 5, 0, 7].map(i32::to_le_bytes));
+    assert!(clean.starts_with(b"\x93NUMPY") && clean.ends_with(expected.as_flattened()));
+}
+
+#[test]
+fn a_stopped_run_of_version_2_is_found_and_resumed() {
+    let sandbox = copy_of("state-v2");
+    let build = "build in -o array --skip-bad";
+    sandbox.sufflux(build).refuses(FAILED, "fast/sufflux-");
+    let outcome = sandbox.sufflux(&format!("{build} --scratch fast")).succeeds();
+    outcome.assert_ended(0, "resuming");
+    assert!(!outcome.stderr.contains("damaged"), "{outcome}");
+    assert_eq!(sandbox.json("array.json")["documents"]["count"], 4);
+    sandbox.assert_array("array", &sandbox.read("array.text"));
 }
