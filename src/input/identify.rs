@@ -257,7 +257,8 @@ impl<'a> Subject<'a> {
             }
             (_, Some(look)) => (look.to_string(), look.advice()),
         };
-        let silence = if format == Format::Raw { ", or give --input-format raw" } else { "" };
+        let silence =
+            if format == Format::Raw { " (--input-format raw silences this)" } else { "" };
         let path =
             if self.path == Path::new("-") { Path::new("standard input") } else { self.path };
         let path = path.display();
@@ -271,7 +272,8 @@ impl<'a> Subject<'a> {
 /// The start of the second line that is not blank.
 fn second_line(head: &[u8]) -> Option<&[u8]> {
     let text = looks::content(head);
-    Some(text[memchr::memchr(b'\n', text)?..].trim_ascii_start()).filter(|rest| !rest.is_empty())
+    Some(text[memchr::memchr2(b'\n', b'\r', text)?..].trim_ascii_start())
+        .filter(|rest| !rest.is_empty())
 }
 
 /// What raw bytes may be whose content shows nothing, and what to do about it.

@@ -82,28 +82,32 @@ impl Notes {
     /// Logs how many inputs, which are each a `noun`, are of each kind, and gives the warnings.
     pub fn tell(&self, watch: &Watch, noun: &str) {
         for (kind, count) in &self.kinds {
-            let plural = if *count == 1 { "" } else { "s" };
-            watch.tell(Event::Notice(&format!("reading {count} {noun}{plural} as {kind}")));
+            watch.tell(Event::Notice(&format!("reading {} as {kind}", counted(*count, noun))));
         }
         self.warnings().for_each(|warning| watch.tell(Event::Warning(&warning)));
     }
 
     pub fn warnings(&self) -> impl Iterator<Item = String> {
-        self.remarks.iter().map(|Remark { topic, count, first }| match topic {
-            Topic::LoneSurrogate => {
-                format!("read {count} lone surrogate escapes as U+FFFD; the first is in {first}")
-            }
-            Topic::LoneReturn => format!(
-                "kept a CR with no LF after it as text, in {count} lines; the first is {first}"
-            ),
-            Topic::PositionNumber => {
-                format!("left out the position numbers of {count} lines; the first is {first}")
-            }
-            Topic::BadRecord => {
-                format!("read {count} bad records as empty documents; the first is {first}")
-            }
-            _ if *count == 1 => first.clone(),
-            _ => format!("{first} ({count} files in all)"),
+        self.remarks.iter().map(|Remark { topic, count, first }| {
+            let what = match topic {
+                Topic::LoneSurrogate => {
+                    format!("read {} as U+FFFD", counted(*count, "lone surrogate escape"))
+                }
+                Topic::LoneReturn => {
+                    format!("kept a CR with no LF after it as text, in {}", counted(*count, "line"))
+                }
+                Topic::PositionNumber => {
+                    format!("left out the position numbers of {}", counted(*count, "line"))
+                }
+                Topic::BadRecord => format!("read {} as empty", counted(*count, "bad record")),
+                _ if *count == 1 => return first.clone(),
+                _ => return format!("{first} ({count} files in all)"),
+            };
+            format!("{what}; the first is in {first}")
         })
     }
+}
+
+fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

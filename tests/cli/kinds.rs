@@ -89,7 +89,7 @@ fn anything_else_stays_raw_and_is_named_in_a_warning() {
 }
 
 #[test]
-fn a_file_that_belies_a_sure_name_is_refused_with_what_it_is() {
+fn a_file_that_belies_its_name_is_refused_with_what_it_is() {
     let pointer = b"version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 9\n";
     for (name, file, cause) in [
         ("x.jsonl.gz", pointer.to_vec(), "git lfs pull"),
@@ -97,6 +97,7 @@ fn a_file_that_belies_a_sure_name_is_refused_with_what_it_is() {
         ("x.fa.gz", FASTA.to_vec(), "is not gzip"),
         ("x.txt.zst", b"plain".to_vec(), "is not zstd"),
         ("x.fa.gz", compress("gz", &compress("gz", FASTA)), "gzip, not FASTA"),
+        ("x.json", b"{\"text\":\"a\"}\r{\"text\":\"b\"}\r".to_vec(), "CR alone"),
         ("x.jsonl", FASTA.to_vec(), "--input-format fasta"),
     ] {
         let sandbox = Sandbox::new();

@@ -15,11 +15,15 @@ const COMPANION_PREFIXES: &[&str] = &[
 
 #[rustfmt::skip]
 const COMPANION_NAMES: &[&str] = &[
-    "notice", "notice.txt", "uncompressed_checksums.txt", "dataset_info.json", "dataset_infos.json",
+    "notice", "notice.txt", "dataset_info.json", "dataset_infos.json",
     "dataset_dict.json", "dataset_catalog.json", "state.json", "config.json", "index.json",
     "meta.json", "metadata.json", "stats.json", "tokenizer.json", "tokenizer_config.json",
     "vocab.json", "special_tokens_map.json",
 ];
+
+/// As NCBI and others name what they say of a download.
+const COMPANION_SUFFIXES: &[&str] =
+    &["checksums.txt", "hashes.txt", "_report.txt", "_stats.txt", "_status.txt", "_summary.txt"];
 
 /// Checksums, signatures and indexes.
 #[rustfmt::skip]
@@ -55,7 +59,9 @@ impl Role {
         let whole = path.file_name().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
         let extension = &*name.extension;
         let has_prefix = COMPANION_PREFIXES.iter().any(|prefix| whole.starts_with(prefix));
-        let is_known = COMPANION_NAMES.contains(&&*whole) || whole.contains(".sa5.");
+        let is_known = COMPANION_NAMES.contains(&&*whole)
+            || COMPANION_SUFFIXES.iter().any(|suffix| whole.ends_with(suffix))
+            || whole.contains(".sa5.");
         match extension {
             _ if is_known || COMPANION_EXTENSIONS.contains(&extension) => Self::Companion,
             "json" if name.codec.is_none() && !has_prefix => Self::Json,

@@ -233,7 +233,7 @@ fn a_bad_record_costs_only_itself() {
         let file = [record.as_bytes(), &middle, b"\n", record.as_bytes()].concat();
         let (found, warnings) = parse_as(&reading, name, &file, rng.usize(1..99)).unwrap();
         let whole = [b"GATTACA", &[separator][..]].concat();
-        let is_bad = warnings.iter().any(|warning| warning.contains("bad records"));
+        let is_bad = warnings.iter().any(|warning| warning.contains("bad record"));
         // FASTA that loses its > runs on in the record before.
         let keeps_first = found.text.starts_with(&whole) || name == "x.fa" && middle[0] != b'>';
         assert!(keeps_first && found.text.ends_with(&whole), "{}", file.escape_ascii());
