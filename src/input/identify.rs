@@ -194,13 +194,13 @@ impl<'a> Subject<'a> {
                 second_line(head).is_some_and(|line| line[0] == b'{')
             }
             _ if Look::of(head) != Some(look) => false,
-            // An object alone is a file of settings or a vocabulary, unless it has the text's field.
-            Look::JsonLines if whole && second_line(head).is_none() => {
-                self.reading.skip_bad || parse::has_field(head, &self.reading.field)
+            Look::JsonLines
+                if self.reading.skip_bad || parse::has_field(head, &self.reading.field) =>
+            {
+                true
             }
-            Look::JsonLines => {
-                self.reading.skip_bad || second_line(head).is_none_or(|line| line[0] == b'{')
-            }
+            // An object alone that lacks the text's field is a file of settings or a vocabulary.
+            Look::JsonLines => second_line(head).map_or(!whole, |line| line[0] == b'{'),
             _ => true,
         }
     }

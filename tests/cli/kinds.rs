@@ -98,6 +98,7 @@ fn a_file_that_belies_its_name_is_refused_with_what_it_is() {
         ("x.txt.zst", b"plain".to_vec(), "is not zstd"),
         ("x.fa.gz", compress("gz", &compress("gz", FASTA)), "gzip, not FASTA"),
         ("x.json", b"{\"text\":\"a\"}\r{\"text\":\"b\"}\r".to_vec(), "CR alone"),
+        ("x.json", b"{\"text\":\"a\"}\nxt\":\"b\"}\n".to_vec(), "x.json, line 2"),
         ("x.jsonl", FASTA.to_vec(), "--input-format fasta"),
     ] {
         let sandbox = Sandbox::new();
@@ -236,6 +237,15 @@ fn bad_records_are_empty_documents_if_asked() {
         assert!(sandbox.read("clean") == expected.as_bytes(), "{format}");
         sandbox.sufflux(&format!("verify x.jsonl {format}")).succeeds();
     }
+}
+
+#[test]
+fn an_input_with_no_documents_is_written_as_it_is() {
+    let sandbox = Sandbox::new();
+    sandbox.write("x.jsonl", b"\n");
+    sandbox.sufflux("build x.jsonl -o index --format infinigram").succeeds();
+    sandbox.sufflux("dups index -l 1 --write clean").succeeds();
+    assert_eq!(sandbox.read("clean"), b"\n");
 }
 
 #[test]

@@ -188,3 +188,11 @@ fn other_records() -> Error {
         "the inputs do not hold the documents of the index; build that again",
     )
 }
+
+/// Fails if the index has more documents than the inputs had. With none, infini-gram's still has a separator.
+fn insist_on_end(finder: &mut Finder) -> Result<()> {
+    match finder.next_document()? {
+        Some(document) if document.number > 0 || !document.span.is_empty() => Err(other_records()),
+        _ => Ok(()),
+    }
+}

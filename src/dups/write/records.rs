@@ -5,7 +5,7 @@ use std::{cell::RefCell, ops::Range};
 
 use sufflux_em::{Error, Result, Watch};
 
-use super::{encoder::Encoder, other_records};
+use super::{encoder::Encoder, insist_on_end, other_records};
 use crate::{
     dups::ranges::{Document, Finder},
     input::{Decoding, Echo, Format, Inputs, Part, Sink},
@@ -77,7 +77,7 @@ impl<'a, 'f, 'e> Cutter<'a, 'f, 'e> {
                 input.decode(decoding, advance, sink, Some(echo)).map(drop)
             })?;
         }
-        self.finder.next_document()?.map_or(Ok(()), |_| Err(other_records()))
+        insist_on_end(self.finder)
     }
 
     /// Takes one input, which `parse` shows it.

@@ -2,7 +2,7 @@
 
 use sufflux_em::Result;
 
-use super::other_records;
+use super::{insist_on_end, other_records};
 use crate::{
     dups::ranges::{Document, Finder},
     input::{Decoding, Element, Inputs, Part, Sink},
@@ -80,11 +80,7 @@ impl<'a, 'f> Copier<'a, 'f> {
         for input in inputs.all() {
             input?.decode(decoding, |_| (), &mut self, None)?;
         }
-        // A text with no documents has only the separator that leads it.
-        match self.finder.next_document()? {
-            Some(document) if !document.span.is_empty() => Err(other_records()),
-            _ => Ok(()),
-        }
+        insist_on_end(self.finder)
     }
 
     fn write(&mut self, document: &Document, before: &[u8], after: &[u8]) -> Result<()> {
