@@ -119,7 +119,7 @@ impl Job<'_> {
             .chain([&self.outputs.array])
             .try_for_each(|staged| staged.create(env.comm))?;
 
-        let (mut survey, portions) = source.read()?;
+        let (mut survey, portions) = source.read().map_err(|error| self.name_scratch(error))?;
         if !self.tuning.packing && bytes == 1 {
             survey.alphabet = Alphabet::new((0..256).collect(), source.encoding());
         }

@@ -2,6 +2,8 @@
 //! or a state that the same command resumes.
 
 mod advice;
+mod describe;
+mod earlier;
 mod job;
 mod lengths;
 mod refusals;
@@ -9,19 +11,14 @@ mod room;
 mod settings;
 mod source;
 
-use std::{path::Path, time::Instant};
+use std::time::Instant;
 
-use sufflux_em::{
-    Error, ErrorKind, Event, Result, Watch,
-    comm::Comm,
-    failpoint,
-    journal::{Found, Journal},
-};
+use sufflux_em::{ErrorKind, Event, Result, Watch, comm::Comm, failpoint, journal::Found};
 
 pub use self::{advice::advise, refusals::check_flags};
-use self::{job::Job, settings::Settings, source::Source};
+use self::{earlier::Earlier, job::Job, settings::Settings, source::Source};
 use crate::{
-    dcx::steps::{Clock, PROGRESS, STEPS},
+    dcx::steps::{Clock, STEPS},
     input::Reading,
     options::{BuildOptions, Tuning},
     output::{OutputFormat, Outputs, Staged, infinigram, refuse_harm},
@@ -64,11 +61,7 @@ fn run(
     let folder = &state.open(comm, watch, options)?;
     // Most of a journal is the vocabulary, which the budget makes room for.
     let resident = setup::resident_bytes();
-    let possible = Outputs::possible(options);
-    let temporary = possible.unfinished().map(|staged| staged.temporary.clone()).collect();
-    let journal = &Journal::blank(options.checkpoint.is_some(), temporary);
-    let found = if options.restart { Found::Nothing } else { journal.read(comm, folder)? };
-    let notice = take_up(comm, journal, &found, folder, &possible.array)?;
+    let Earlier { journal, found, notice } = &Earlier::read(comm, options, folder)?;
     let mut settings =
         journal.get(settings::ENTRY)?.unwrap_or(Settings::new(options, tuning.chunk_bits));
     comm.on_root(|| settings.admit(options))?;
@@ -82,22 +75,15 @@ fn run(
     let finishing = journal.get::<serde_json::Value>(job::CHECKED)?.is_some();
     refusals::check_outputs(comm, options, inputs, outputs, options.force || finishing)?;
     if matches!(found, Found::Nothing) && !options.restart {
-        state::refuse_to_start_over(comm, options, &possible.array.temporary)?;
+        state::refuse_to_start_over(comm, options, &outputs.array.temporary)?;
     }
     if comm.rank() == 0 {
         advise(watch, options, reading, inputs);
     }
 
     let folders = &setup::scratch_folders(&options.resources, &options.output, comm.rank())?;
-    let env = &setup::env(
-        comm,
-        watch,
-        &options.resources,
-        tuning,
-        resident + listed,
-        Some(folder),
-        folders,
-    )?;
+    let held = resident + listed;
+    let env = &setup::env(comm, watch, &options.resources, tuning, held, Some(folder), folders)?;
     env.scratch.take_stock(&STEPS)?;
     let clock = &Clock::new(options.lcp.is_some());
     let source = Source { env, journal, clock, inputs, reading, outputs };
@@ -122,62 +108,14 @@ fn run(
 
     // Up to here, nothing of an earlier run has been touched.
     state.begin(comm, watch, options)?;
-    journal.begin(env, &found)?;
+    journal.begin(env, found)?;
     notice.iter().for_each(|notice| watch.tell(Event::Notice(notice)));
     if !resumed {
-        possible.unfinished().try_for_each(Staged::discard)?;
+        Outputs::possible(options).unfinished().try_for_each(Staged::discard)?;
         comm.barrier()?;
     }
     journal.note(settings::ENTRY, &job.settings);
     Ok(Report { resumed, ..job.run()? })
-}
-
-/// What to say of an earlier run, unless this one must be refused for it. Collective.
-fn take_up(
-    comm: &Comm,
-    journal: &Journal,
-    found: &Found,
-    folder: &Path,
-    array: &Staged,
-) -> Result<Option<String>> {
-    let place = setup::folder_of(folder).display();
-    let refuse = |message: String| comm.on_root(|| Err(Error::new(ErrorKind::State, message)));
-    let notice = match found {
-        Found::State => {
-            let after = journal.get::<String>(PROGRESS)?;
-            format!(
-                "resuming from {place}, after {}",
-                after.as_deref().unwrap_or("reading the text")
-            )
-        }
-        Found::Wreck => format!("the state in {place} is damaged beyond use; starting over"),
-        Found::Nothing if array.temporary.exists() => {
-            "no state of the earlier run is left; starting over".into()
-        }
-        Found::Nothing => return Ok(None),
-        Found::OtherRanks(ranks) => {
-            let now = comm.size();
-            return refuse(format!(
-                "the earlier run had {ranks} ranks and this one has {now}; run on {ranks}, or give --restart"
-            ));
-        }
-        Found::Without(_) if job::share_ending(comm, journal)? => {
-            format!("resuming from {place}, after the self-check")
-        }
-        Found::Without(ranks) => {
-            let some: Vec<_> = ranks.iter().take(8).map(usize::to_string).collect();
-            let more = if ranks.len() > 8 {
-                format!(" and {} more", ranks.len() - 8)
-            } else {
-                String::new()
-            };
-            return refuse(format!(
-                "the state of rank {}{more} is missing; run on the earlier run's nodes, or give --restart (with --checkpoint, state outlives its nodes)",
-                some.join(", ")
-            ));
-        }
-    };
-    Ok(Some(notice))
 }
 
 /// Removes the state, unless the job failed and can go on from it. Collective.
@@ -188,8 +126,8 @@ fn leave(
     state: &mut State,
     result: Result<Report>,
 ) -> Result<Report> {
-    // State that led to a wrong array would lead there again.
     let has_begun = comm.min(state.has_begun().into())? == 1;
+    // State that led to a wrong array would lead there again.
     let worth_keeping =
         !has_begun || result.as_ref().is_err_and(|error| error.kind() != ErrorKind::Mismatch);
     let kept = state.kept().filter(|_| worth_keeping).map(|folder| folder.display().to_string());

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use sufflux_em::Result;
+use sufflux_em::{Error, ErrorKind, Result};
 
 use super::{job::Job, settings::Settings};
 use crate::{
@@ -15,7 +15,7 @@ use crate::{
         estimate::Estimate,
         least::{most_bits, sure_scratch},
     },
-    setup::folder_of,
+    setup::{folder_of, readable},
     text::Survey,
 };
 
@@ -23,7 +23,9 @@ impl Job<'_> {
     /// Refuses what can be seen not to fit before the text is read. Collective.
     pub(super) fn make_first_room(&self) -> Result<()> {
         let (env, source) = (self.env, &self.source);
-        source.inputs.check_windows(window_memory(env.budget.free(), env.threads()))?;
+        if !source.is_read()? {
+            source.inputs.check_windows(window_memory(env.budget.free(), env.threads()))?;
+        }
         let estimate = self.estimate()?;
         // An estimate refuses only what is far too small. The alphabet may be larger than it looks.
         let at_least = |amount: u64| if estimate.exact { amount } else { amount / 2 };
@@ -40,6 +42,15 @@ impl Job<'_> {
         let (size, bits) = (Estimate::exactly(survey.n), survey.alphabet.bits());
         self.named_scratch.set(self.named_scratch.get().max(self.sure_scratch(size)?));
         self.limit_scratch(size, bits..=bits, USUAL_SCRATCH)
+    }
+
+    /// For an error in reading the text, which may have outgrown a limit that an estimate let pass.
+    pub(super) fn name_scratch(&self, error: Error) -> Error {
+        let (asked, enough) = (self.options.resources.max_scratch, self.named_scratch.get());
+        match error.kind() == ErrorKind::Scratch && asked.is_some_and(|asked| asked < enough) {
+            true => error.reword(|cause| format!("{cause} to {}", readable(enough))),
+            false => error,
+        }
     }
 
     fn sure_scratch(&self, estimate: Estimate) -> Result<u64> {

@@ -7,12 +7,8 @@ use sufflux_em::{Env, Error, ErrorKind, Event, Result, journal::Journal};
 
 use crate::{
     dcx::steps::{Clock, Phase},
-    input::{Element, Fingerprints, Format, Inputs, Reach, Reading, TokenFile},
-    options::BuildOptions,
-    output::{
-        self, Description, Documents, Joined, Origin, Outputs, Staged, Tokens, Way, collection,
-        infinigram, modified,
-    },
+    input::{Fingerprints, Inputs, Reach, Reading},
+    output::{self, Joined, Outputs, Staged, collection, infinigram},
     text::{
         self, Checksum, Encoding, Survey,
         portion::{self, Portion},
@@ -24,17 +20,17 @@ pub const ENTRY: &str = "source";
 
 /// What the inputs hold, whatever their names, dates and places.
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-struct Identity {
+pub(super) struct Identity {
     /// A hash of the files' lengths.
-    lengths: u64,
-    files: Checksum,
+    pub lengths: u64,
+    pub files: Checksum,
     streams: Checksum,
 }
 
 #[derive(Serialize, Deserialize)]
-struct Saved {
-    identity: Identity,
-    fingerprints: Option<Fingerprints>,
+pub(super) struct Saved {
+    pub identity: Identity,
+    pub fingerprints: Option<Fingerprints>,
     joined: Option<Joined>,
     survey: Survey,
 }
@@ -75,67 +71,6 @@ impl Source<'_> {
     /// Whether an earlier run has read the inputs.
     pub fn is_read(&self) -> Result<bool> {
         Ok(self.journal.get::<serde::de::IgnoredAny>(ENTRY)?.is_some())
-    }
-
-    /// All that `OUT.json` says of the text and the inputs. Collective.
-    pub fn describe(
-        &self,
-        options: &BuildOptions,
-        survey: &Survey,
-        joined: Option<&Joined>,
-        width: usize,
-    ) -> Result<Description> {
-        let (text, format) = (self.outputs.text.as_ref(), self.inputs.format());
-        let path = text.map_or(&self.inputs.lead.path, |text| &text.path);
-        let plain = Description::new(&options.output, path, survey, width)?;
-        let separator = self.inputs.separator(self.reading);
-        let documents = |(joined, separator): (&Joined, u32)| {
-            let checksum: Checksum =
-                self.env.comm.all_values(&joined.docs.checksum)?.into_iter().sum();
-            let upper_case = format.holds_sequences() && !self.reading.keep_case;
-            Ok::<_, Error>(Documents {
-                count: joined.documents,
-                separator,
-                upper_case,
-                checksum: Some(checksum.to_string()),
-            })
-        };
-        let bare = TokenFile::Bare(Element::unsigned(format.symbol_bytes()));
-        let file = joined.and_then(|joined| joined.token_file).unwrap_or(bare);
-        let has_form = matches!(format, Format::Tokens(_)) && (file != bare || separator.is_some());
-        Ok(Description {
-            own_text: text.is_some(),
-            text_modified: text.map_or(plain.text_modified, |text| modified(&text.temporary)),
-            documents: self
-                .outputs
-                .docs
-                .as_ref()
-                .and(joined)
-                .zip(separator)
-                .map(documents)
-                .transpose()?,
-            tokens: has_form.then_some(Tokens { file, separator }),
-            inputs: self.origin(options)?,
-            ..plain
-        })
-    }
-
-    /// What finds the inputs again from the output, unless one was a stream.
-    fn origin(&self, options: &BuildOptions) -> Result<Option<Origin>> {
-        let saved = self.journal.get(ENTRY)?.filter(|_| !self.inputs.has_stream());
-        let Some(Saved { identity, fingerprints, .. }) = saved else { return Ok(None) };
-        Ok(Some(Origin {
-            paths: options
-                .inputs
-                .iter()
-                .map(|path| Way::new(&options.output, path))
-                .collect::<Result<_>>()?,
-            ranks: self.env.comm.size(),
-            reading: self.reading.clone(),
-            lengths: format!("{:016x}", identity.lengths),
-            checksum: identity.files.to_string(),
-            fingerprints,
-        }))
     }
 
     /// Whether any input is more than plain bytes.

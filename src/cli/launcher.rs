@@ -95,7 +95,8 @@ impl Launcher {
         let shard = shard.display();
         if let Some(name) = stray_rank(&variables.collect::<Vec<_>>()) {
             let message = format!(
-                "{name} is set, by a launcher that sufflux cannot join, so only the first shard of {shard} would be read; use mpirun or srun, or {ALONE_ADVICE}"
+                "{name} is set, by a launcher that sufflux cannot join, so only the first shard of \
+                 {shard} would be read; use mpirun or srun; {ALONE_ADVICE}"
             );
             return Err(Error::new(ErrorKind::Usage, message));
         }
@@ -115,8 +116,9 @@ impl Launcher {
 
     /// Ends a job whose ranks cannot talk, but have all come to the same `status`.
     pub fn leave(&self, status: u8, print: impl FnOnce()) -> u8 {
-        // With no size, nothing says that there is a rank 0 to speak for this one.
-        if self.rank == 0 || self.size.is_none_or(|size| size == 1) {
+        // A lone rank variable does not show that there is a rank 0 to speak for this process.
+        let may_be_stray = self.size.is_none() && self.evidence != Some(PMIX_RANK);
+        if self.rank == 0 || self.is_alone() || may_be_stray {
             print();
         } else if status != 0 {
             thread::sleep(GRACE);

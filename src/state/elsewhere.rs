@@ -93,17 +93,18 @@ pub fn refuse_to_start_over(comm: &Comm, options: &BuildOptions, unfinished: &Pa
     };
     let found = places(options).iter().find_map(advice);
     let found = comm.reduce(found, Option::or)?.flatten();
+    // State of version 1 has no note, so nothing shows that it is gone.
+    let is_noted = comm.max(note_path(&options.output).exists().into())? == 1;
     comm.on_root(|| {
-        // State of version 1 has no note. With a flag, it may well have gone with its nodes.
-        let is_untraced = Place::of(options).flag.is_none()
-            && !note_path(&options.output).exists()
-            && holds_something(unfinished);
-        let untraced = is_untraced.then(|| {
-            let output = options.output.display();
-            format!("an earlier run left {output} unfinished, with its state elsewhere; to resume it, give its --scratch or --checkpoint")
+        let untraced = (!is_noted && holds_something(unfinished)).then(|| {
+            format!(
+                "an earlier run left {} unfinished, and its state is not here; to resume it, give \
+                 its --scratch or --checkpoint",
+                options.output.display()
+            )
         });
-        let refusal = |advice| Error::new(ErrorKind::State, format!("{advice}, or else give --restart"));
-        found.or(untraced).map_or(Ok(()), |advice| Err(refusal(advice)))
+        let Some(advice) = found.or(untraced) else { return Ok(()) };
+        Err(Error::new(ErrorKind::State, format!("{advice}, or else give --restart")))
     })
 }
 

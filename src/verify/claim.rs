@@ -6,7 +6,8 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use sufflux_em::{Error, ErrorKind, IoContext, Result, comm::Comm};
+use serde::{Deserialize, Serialize};
+use sufflux_em::{Error, ErrorKind, Result, comm::Comm};
 
 use crate::{
     index::files::Files,
@@ -27,7 +28,7 @@ pub struct Claim {
     pub scale: u64,
     /// The index, if the text is the one that it names.
     pub index: Option<Files>,
-    /// The input that must decode to that text.
+    /// The input that must decode to that text. With no index: what to try as such, if this claim fails.
     pub source: Option<PathBuf>,
 }
 
@@ -52,7 +53,7 @@ impl Claim {
                     .then_some(())
                     .ok_or_else(|| Error::new(ErrorKind::Usage, message))
             })?;
-            return Ok(Self::of_index(Files::open(comm, &options.array)?, None));
+            return Self::of_index(comm, options, None);
         };
         let description = comm.on_root(|| Ok(Description::of(&options.array).ok()))?;
         let Some(description) =
@@ -67,36 +68,34 @@ impl Claim {
         if file.len != header + n * width as u64 {
             return Self::of_bare(comm, options, text);
         }
-        let own_path = description.text_path(&options.array);
         let encoding = description.encoding();
-        let len = n * encoding.bytes as u64;
-        match comm.on_root(|| Role::of(text, &own_path, len, description.own_text))? {
-            Role::Own => Ok(Self::of_index(Files::open(comm, &options.array)?, None)),
-            Role::Source => {
-                Ok(Self::of_index(Files::open(comm, &options.array)?, Some(text.clone())))
-            }
+        match comm.on_root(|| Ok(Role::of(text, &options.array, &description)))? {
+            Role::Own => Self::of_index(comm, options, None),
+            Role::Source => Self::of_index(comm, options, Some(text.clone())),
             Role::Other => Self::of_bare(comm, options, text),
-            Role::Copy => Ok(Self {
+            Role::Copy { may_be_source } => Ok(Self {
                 array: Numbers { file, header, width },
                 text: open_whole(comm, text, encoding.bytes)?,
                 encoding,
                 scale: format.scale(encoding.bytes),
                 index: None,
-                source: None,
+                source: may_be_source.then(|| text.clone()),
             }),
         }
     }
 
-    fn of_index(files: Files, source: Option<PathBuf>) -> Self {
+    /// Against the text that the index names. Collective.
+    pub fn of_index(comm: &Comm, options: &VerifyOptions, source: Option<PathBuf>) -> Result<Self> {
+        let files = Files::open(comm, &options.array)?;
         let encoding = files.description.encoding();
-        Self {
+        Ok(Self {
             array: files.array.clone(),
             text: files.text.clone(),
             encoding,
             scale: files.description.format.scale(encoding.bytes),
             index: Some(files),
             source,
-        }
+        })
     }
 
     /// Of any tool's array: the width follows from the sizes, or from NumPy's header.
@@ -137,38 +136,32 @@ impl Claim {
 }
 
 /// What TEXT is to an index.
-#[derive(serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 enum Role {
-    /// Its text in parts.
+    /// Its own text, in parts.
     Own,
-    /// A file that has the form of its text.
-    Copy,
+    /// A file as long as its text. If that is `OUT.text`, a compressed input may be so by chance.
+    Copy {
+        may_be_source: bool,
+    },
     /// What its text may have been made from.
     Source,
     Other,
 }
 
 impl Role {
-    fn of(text: &Path, own_path: &Path, len: u64, is_made: bool) -> Result<Self> {
-        const COMPARED: usize = 4096;
-        let file = fs::metadata(text).ok();
-        let has_len = file.as_ref().is_some_and(|file| file.is_file() && file.len() == len);
-        let is_own = fs::canonicalize(text)
-            .is_ok_and(|text| fs::canonicalize(own_path).is_ok_and(|own| own == text));
-        // A compressed input may have its text's length by chance.
-        let may_be_copy = || {
-            Ok::<_, Error>(
-                !is_made
-                    || !own_path.is_file()
-                    || head(text, COMPARED)? == head(own_path, COMPARED)?,
-            )
-        };
-        Ok(match file {
-            _ if has_len && may_be_copy()? => Self::Copy,
-            Some(file) if is_own && file.is_dir() => Self::Own,
-            Some(_) if is_made && !is_own => Self::Source,
+    fn of(text: &Path, array: &Path, description: &Description) -> Self {
+        let Ok(file) = fs::metadata(text) else { return Self::Other };
+        let len = description.n * description.symbol_bytes() as u64;
+        let is_own =
+            fs::canonicalize(text).ok() == fs::canonicalize(description.text_path(array)).ok();
+        let may_be_source = description.own_text && !is_own;
+        match file.is_dir() {
+            false if file.len() == len => Self::Copy { may_be_source },
+            true if is_own => Self::Own,
+            _ if may_be_source => Self::Source,
             _ => Self::Other,
-        })
+        }
     }
 }
 
@@ -187,20 +180,12 @@ fn open_whole(comm: &Comm, path: &Path, unit: usize) -> Result<Sliced> {
     Sliced::open(comm, path, false, unit)
 }
 
-fn head(path: &Path, len: usize) -> Result<Vec<u8>> {
-    let mut head = Vec::new();
-    File::open(path)
-        .and_then(|file| file.take(len as u64).read_to_end(&mut head))
-        .cannot("read", path)?;
-    Ok(head)
-}
-
 /// The bytes of the header and of an entry, if this is a NumPy file of little-endian integers.
 fn numpy_layout(path: &Path) -> Option<(u64, usize)> {
-    let head = head(path, LONGEST_HEADER)
-        .ok()
-        .filter(|head| Container::sniff(head) == Some(Container::NumPy))?;
-    let Header { file, bytes, .. } = Header::read(Container::NumPy, &head).ok()?;
+    let mut head = Vec::new();
+    File::open(path).ok()?.take(LONGEST_HEADER as u64).read_to_end(&mut head).ok()?;
+    let container = Container::sniff(&head).filter(|&container| container == Container::NumPy)?;
+    let Header { file, bytes, .. } = Header::read(container, &head).ok()?;
     let element = file.element();
     (!element.big_endian && bytes.is_multiple_of(element.bytes))
         .then_some((bytes as u64, element.bytes))

@@ -4,7 +4,9 @@
 mod claim;
 mod source;
 
-use sufflux_em::{Env, Result, Watch, comm::Comm, scratch::Scratch, spread::BATCH};
+use sufflux_em::{
+    Env, Error, ErrorKind, Result, Watch, comm::Comm, scratch::Scratch, spread::BATCH,
+};
 
 use self::{
     claim::{Claim, wrong},
@@ -38,11 +40,30 @@ pub fn verify_tuned(
     tuning: &Tuning,
     watch: &Watch,
 ) -> Result<()> {
-    comm.agree(run(comm, options, tuning, watch))
+    let claim = comm.agree(Claim::of(comm, options))?;
+    let decide = |claim: &Claim| comm.agree(run(comm, options, tuning, watch, claim));
+    match decide(&claim) {
+        Err(first)
+            if first.kind() == ErrorKind::Mismatch
+                && claim.index.is_none()
+                && claim.source.is_some() =>
+        {
+            let second = comm.agree(Claim::of_index(comm, options, claim.source));
+            let keep_first =
+                |second: Error| if second.kind() == ErrorKind::Stopped { second } else { first };
+            second.and_then(|claim| decide(&claim)).map_err(keep_first)
+        }
+        verdict => verdict,
+    }
 }
 
-fn run(comm: &Comm, options: &VerifyOptions, tuning: &Tuning, watch: &Watch) -> Result<()> {
-    let claim = &Claim::of(comm, options)?;
+fn run(
+    comm: &Comm,
+    options: &VerifyOptions,
+    tuning: &Tuning,
+    watch: &Watch,
+    claim: &Claim,
+) -> Result<()> {
     let folders = setup::scratch_folders(&options.resources, &options.array, comm.rank())?;
     let described = claim.source.as_ref().zip(claim.index.as_ref()).filter(|_| comm.rank() == 0);
     let source =

@@ -118,6 +118,7 @@ fn a_stopped_run_of_version_1_is_asked_for_and_keeps_its_text() {
     let sandbox = copy_of("rules-v1");
     let build = "build c4.json.gz -o stopped/array";
     sandbox.sufflux(build).refuses(FAILED, "--scratch");
+    sandbox.sufflux(&format!("{build} --scratch stopped")).refuses(FAILED, "--scratch");
     let outcome = sandbox.sufflux(&format!("{build} --scratch fast")).succeeds();
     outcome.assert_ended(0, "resuming");
     outcome.assert_warns(&["c4.json.gz", "JSON Lines"]);

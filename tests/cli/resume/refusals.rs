@@ -61,7 +61,7 @@ fn a_forgotten_flag_is_asked_for() {
             .snapshot()
             .into_keys()
             .filter(|path| path.to_string_lossy().contains("sufflux-"));
-        assert_eq!(left.collect::<Vec<_>>(), [std::path::PathBuf::new(); 0], "{then}");
+        assert_eq!(left.collect::<Vec<_>>(), Vec::<std::path::PathBuf>::new(), "{then}");
     }
 }
 

@@ -1,0 +1,84 @@
+//! What earlier runs left, as far as it can be had without changing a file.
+
+use std::path::Path;
+
+use sufflux_em::{
+    Error, ErrorKind, Result,
+    comm::Comm,
+    journal::{Found, Journal},
+};
+
+use super::job;
+use crate::{
+    dcx::steps::PROGRESS,
+    options::BuildOptions,
+    output::{Outputs, Staged},
+    setup,
+};
+
+pub struct Earlier {
+    pub journal: Journal,
+    pub found: Found,
+    /// What to say of it once the job begins.
+    pub notice: Option<String>,
+}
+
+impl Earlier {
+    /// From this rank's state `folder`. It fails if the job cannot go on from that. Collective.
+    pub fn read(comm: &Comm, options: &BuildOptions, folder: &Path) -> Result<Self> {
+        let possible = Outputs::possible(options);
+        let temporary = possible.unfinished().map(|staged| staged.temporary.clone()).collect();
+        let journal = Journal::blank(options.checkpoint.is_some(), temporary);
+        let found = if options.restart { Found::Nothing } else { journal.read(comm, folder)? };
+        let notice = take_up(comm, &journal, &found, folder, &possible.array)?;
+        Ok(Self { journal, found, notice })
+    }
+}
+
+/// What to say of an earlier run, unless this one must be refused for it. Collective.
+fn take_up(
+    comm: &Comm,
+    journal: &Journal,
+    found: &Found,
+    folder: &Path,
+    array: &Staged,
+) -> Result<Option<String>> {
+    let place = setup::folder_of(folder).display();
+    let refuse = |message: String| comm.on_root(|| Err(Error::new(ErrorKind::State, message)));
+    let notice = match found {
+        Found::State => {
+            let after = journal.get::<String>(PROGRESS)?;
+            format!(
+                "resuming from {place}, after {}",
+                after.as_deref().unwrap_or("reading the text")
+            )
+        }
+        Found::Wreck => format!("the state in {place} is damaged beyond use; starting over"),
+        Found::Nothing if array.temporary.exists() => {
+            "no state of the earlier run is left; starting over".into()
+        }
+        Found::Nothing => return Ok(None),
+        Found::OtherRanks(ranks) => {
+            let now = comm.size();
+            return refuse(format!(
+                "the earlier run had {ranks} ranks and this one has {now}; run on {ranks}, or give --restart"
+            ));
+        }
+        Found::Without(_) if job::share_ending(comm, journal)? => {
+            format!("resuming from {place}, after the self-check")
+        }
+        Found::Without(ranks) => {
+            let some: Vec<_> = ranks.iter().take(8).map(usize::to_string).collect();
+            let more = if ranks.len() > 8 {
+                format!(" and {} more", ranks.len() - 8)
+            } else {
+                String::new()
+            };
+            return refuse(format!(
+                "the state of rank {}{more} is missing; run on the earlier run's nodes, or give --restart (with --checkpoint, state outlives its nodes)",
+                some.join(", ")
+            ));
+        }
+    };
+    Ok(Some(notice))
+}
