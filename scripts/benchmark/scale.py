@@ -2,6 +2,7 @@
 
 import random
 import shutil
+import subprocess
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -41,6 +42,24 @@ def passes(lab: Lab) -> None:
     row |= {key.replace("_", " "): f"{top[key]:,}" for key in ("waves", "buckets", "split_buckets")}
     row |= {"I/O": f"{tiny.io_bytes / tiny.n:.0f}", "ns": f"{1e9 * tiny.seconds / tiny.n:.0f}"}
     publish("passes", [row])
+
+
+def files(lab: Lab) -> None:
+    """A folder of a million files in 32 MiB. It needs 5 GB of disk."""
+    (lab.folder / "data").mkdir()
+    for number in range(1_000_000):
+        record = f">r{number}\nACGT{'ACGT'[number % 4] * (number % 9)}\n"
+        (lab.folder / f"data/record-{number:07}-of-the-second-collection.fa").write_text(record)
+    rows = []
+    for command in ("build data -o array", "dups array -l 8 --write clean.fa"):
+        timed = ["/usr/bin/time", "-f", "%e %M", str(lab.sufflux), *command.split()]
+        done = subprocess.run([*timed, "-m", "32MiB", "-q"], cwd=lab.folder, capture_output=True)
+        if done.returncode != 0:
+            raise BenchError(done.stderr.decode())
+        seconds, kib = map(float, done.stderr.split())
+        figures = {"seconds": f"{seconds:.0f}", "peak MiB": f"{kib / 1024:.0f}"}
+        rows.append({"command": f"`{command}`"} | figures)
+    publish("files", rows)
 
 
 def _strains(genomes: bytes, length: int) -> Iterator[bytes]:

@@ -72,17 +72,9 @@ impl Job<'_> {
             if self.options.resources.max_scratch.is_none() || source.is_read()? {
                 return Ok(Estimate::default());
             }
-            let lent = env.budget.lend("a decompressor", env.budget.free())?;
-            let decoding = Decoding {
-                reading: source.reading,
-                traffic: env.scratch.traffic(),
-                check: &|| env.watch.check(),
-                memory: size_of_val(&*lent) as u64,
-            };
-            let estimate =
-                Estimate::of(source.inputs, decoding, env.comm.size(), true, &mut |_| ());
-            env.budget.reclaim(lent);
-            estimate
+            Decoding::with_all_memory(env, source.reading, |decoding| {
+                Estimate::of(source.inputs, decoding, env.comm.size(), true, &mut |_| ())
+            })
         })
     }
 

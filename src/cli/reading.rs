@@ -5,7 +5,8 @@ use clap::Args;
 use super::args::one_of;
 use crate::{InputFormat, input::Reading};
 
-const FORMATS: [(&str, InputFormat); 8] = [
+/// Those of tokens come last.
+pub static FORMATS: [(&str, InputFormat); 8] = [
     ("auto", InputFormat::Auto),
     ("raw", InputFormat::Raw),
     ("fasta", InputFormat::Fasta),
@@ -15,6 +16,7 @@ const FORMATS: [(&str, InputFormat); 8] = [
     ("u16", InputFormat::U16),
     ("u32", InputFormat::U32),
 ];
+pub const FORMATS_OF_BYTES: usize = 6;
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Reading the inputs")]

@@ -12,6 +12,7 @@ use sufflux_em::{Error, ErrorKind, Result};
 use super::{
     args::one_of,
     console::{self, escaped},
+    reading::{FORMATS, FORMATS_OF_BYTES},
 };
 use crate::{
     Index, InputFormat,
@@ -20,15 +21,6 @@ use crate::{
         patterns::{self, Asker},
     },
 };
-
-const FORMATS: [(&str, InputFormat); 6] = [
-    ("auto", InputFormat::Auto),
-    ("raw", InputFormat::Raw),
-    ("lines", InputFormat::Lines),
-    ("fasta", InputFormat::Fasta),
-    ("fastq", InputFormat::Fastq),
-    ("jsonl", InputFormat::Jsonl),
-];
 
 #[derive(Debug, Args)]
 pub struct Search {
@@ -43,7 +35,7 @@ pub struct Search {
     #[arg(short = 'f', long = "patterns", value_name = "FILE")]
     file: Option<PathBuf>,
     /// What FILE holds; raw is lines of any bytes [default: auto]
-    #[arg(long, value_name = "FORMAT", requires = "file", value_parser = one_of(&FORMATS))]
+    #[arg(long, value_name = "FORMAT", requires = "file", value_parser = one_of(&FORMATS[..FORMATS_OF_BYTES]))]
     input_format: Option<InputFormat>,
     /// The field of JSON Lines that holds the pattern [default: text]
     #[arg(long, value_name = "NAME", requires = "file")]

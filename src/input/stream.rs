@@ -6,7 +6,7 @@ use rustix::{
     event::{PollFd, PollFlags, Timespec, poll},
     io::Errno,
 };
-use sufflux_em::{IoContext, Result, scratch::Traffic};
+use sufflux_em::{Env, IoContext, Result, scratch::Traffic};
 
 use super::{Echo, Input, Notes, Reach, Reading, Sink, parse};
 
@@ -22,6 +22,25 @@ pub struct Decoding<'a> {
     pub check: &'a dyn Fn() -> Result<()>,
     /// The bytes that a decompressor may take.
     pub memory: u64,
+}
+
+impl Decoding<'_> {
+    /// Runs `job` on this thread. Libraries allocate for themselves, so it is lent all that is free.
+    pub fn with_all_memory<T>(
+        env: &Env,
+        reading: &Reading,
+        job: impl FnOnce(Decoding) -> Result<T>,
+    ) -> Result<T> {
+        let lent = env.budget.lend("a decompressor", env.budget.free())?;
+        let result = job(Decoding {
+            reading,
+            traffic: env.scratch.traffic(),
+            check: &|| env.watch.check(),
+            memory: size_of_val(&*lent) as u64,
+        });
+        env.budget.reclaim(lent);
+        result
+    }
 }
 
 pub struct Reader<'a, F> {

@@ -158,15 +158,9 @@ fn pour(
         written.cannot("write", &staged.path)
     };
     // Tokens may turn out to be compressed.
-    let lent = env.budget.lend("a decompressor", env.budget.free())?;
-    let decoding = Decoding {
-        reading,
-        traffic,
-        check: &|| env.watch.check(),
-        memory: size_of_val(&*lent) as u64,
-    };
-    let notes = input.decode(decoding, |bytes| streams.add(bytes), sink, None)?;
-    env.budget.reclaim(lent);
+    let notes = Decoding::with_all_memory(env, reading, |decoding| {
+        input.decode(decoding, |bytes| streams.add(bytes), sink, None)
+    })?;
     close(file).cannot("write", &staged.path)?;
     Ok(Poured { len, streams, notes })
 }

@@ -22,6 +22,7 @@ struct Sum {
     checksum: Checksum,
 }
 
+#[derive(Default)]
 struct Summer {
     now: Sum,
     before_record: Sum,
@@ -93,27 +94,19 @@ impl Source {
 
     /// Of the text after `lead`, with infini-gram's separators if they have so many bytes.
     fn sum(&self, env: &Env, lead: &[u8], leading: Option<usize>) -> Result<Sum> {
-        let lent = env.budget.lend("a decompressor", env.budget.free())?;
-        let decoding = Decoding {
-            reading: &self.reading,
-            traffic: env.scratch.traffic(),
-            check: &|| env.watch.check(),
-            memory: size_of_val(&*lent) as u64,
-        };
-        let mut summer = Summer { now: Sum::default(), before_record: Sum::default() };
+        let mut summer = Summer::default();
         summer.text(lead)?;
-        for input in self.inputs.all() {
-            match leading {
-                Some(each) => input?.decode(
-                    decoding,
-                    |_| (),
-                    &mut infinigram::Leading::new(&mut summer, each, None),
-                    None,
-                )?,
-                None => input?.decode(decoding, |_| (), &mut summer, None)?,
+        Decoding::with_all_memory(env, &self.reading, |decoding| {
+            let decode = |sink: &mut dyn Sink| {
+                self.inputs
+                    .all()
+                    .try_for_each(|input| input?.decode(decoding, |_| (), sink, None).map(drop))
             };
-        }
-        env.budget.reclaim(lent);
+            match leading {
+                Some(each) => decode(&mut infinigram::Leading::new(&mut summer, each, None)),
+                None => decode(&mut summer),
+            }
+        })?;
         Ok(summer.now)
     }
 }

@@ -98,14 +98,14 @@ impl<'a> Destination<'a> {
         self.inputs.as_ref().filter(|(_, inputs)| is_needed(inputs))
     }
 
-    /// The bytes that so many free words leave to a decompressor.
-    fn window_memory(&self, free: usize) -> u64 {
-        (8 * free as u64).saturating_sub(Encoder::memory(self.path))
+    /// The bytes that so many free bytes leave to a decompressor.
+    fn window_memory(&self, free: u64) -> u64 {
+        free.saturating_sub(Encoder::memory(self.path))
     }
 
     /// Fails unless the inputs are as they were, and can be decoded when the time comes.
     pub fn check_inputs(&self, env: &Env) -> Result<()> {
-        let memory = self.window_memory(env.budget.free().saturating_sub(FINDER_WORDS));
+        let memory = self.window_memory(8 * env.budget.free().saturating_sub(FINDER_WORDS) as u64);
         self.to_decode().iter().try_for_each(|(_, inputs)| inputs.check_windows(memory))?;
         self.inputs
             .iter()
@@ -136,17 +136,12 @@ impl<'a> Destination<'a> {
         self.draft.publish()
     }
 
-    /// The libraries that compress and decompress allocate for themselves, so `job` is lent what is free.
     fn with_decoding(&self, env: &Env, job: impl FnOnce(Decoding) -> Result<()>) -> Result<()> {
-        let lent = env.budget.lend("compression", env.budget.free())?;
-        let reading =
-            self.inputs.as_ref().map(|(origin, _)| origin.reading.clone()).unwrap_or_default();
-        job(Decoding {
-            // Letters keep their case, which changes no offset.
-            reading: &Reading { keep_case: true, ..reading },
-            traffic: env.scratch.traffic(),
-            check: &|| env.watch.check(),
-            memory: self.window_memory(lent.len()),
+        let reading = self.inputs.as_ref().map(|(origin, _)| origin.reading.clone());
+        // Letters keep their case, which changes no offset.
+        let reading = &Reading { keep_case: true, ..reading.unwrap_or_default() };
+        Decoding::with_all_memory(env, reading, |all| {
+            job(Decoding { memory: self.window_memory(all.memory), ..all })
         })
     }
 
