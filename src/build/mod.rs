@@ -135,6 +135,10 @@ fn leave(
     let place = keeper.map(|rank| comm.on_rank(rank, || Ok(kept.clone()))).transpose()?.flatten();
     // If the job was refused, the unfinished outputs may belong to state that it has not seen.
     let unneeded = has_begun && place.is_none();
+    // A job that was killed in its last moment leaves only its lock and note, and the next is refused.
+    let array = Outputs::possible(options).array;
+    let was_done = comm.min((array.path.exists() && !array.temporary.exists()).into())? == 1;
+    let is_over = unneeded || was_done && place.is_none();
     failpoint("cleanup");
     let mut tidy = || {
         if unneeded {
@@ -148,7 +152,8 @@ fn leave(
             state.remove_folder()?;
         }
         comm.barrier()?;
-        state.release_output(&options.output, unneeded)
+        failpoint("cleanup-state");
+        state.release_output(&options.output, is_over)
     };
     let tidied = comm.agree(tidy());
     match (result, place) {

@@ -77,16 +77,13 @@ impl State {
         self.held.take().map_or(Ok(()), |(folder, lock)| remove(&folder, lock))
     }
 
-    /// Removes the note too, unless there is state for it to speak of.
+    /// Removes the note too if the job `is_over`. A refused one leaves the lock's file as it found it.
     pub fn release_output(&mut self, output: &Path, is_over: bool) -> Result<()> {
-        let Some(lock) = self.output_lock.take().filter(|lock| self.begun || !lock.was_there)
-        else {
-            return Ok(());
-        };
+        let Some(lock) = self.output_lock.take() else { return Ok(()) };
         if is_over {
             elsewhere::remove_note(output)?;
         }
-        lock.remove()
+        if is_over || self.begun || !lock.was_there { lock.remove() } else { Ok(()) }
     }
 }
 

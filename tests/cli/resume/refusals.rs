@@ -83,3 +83,11 @@ fn other_flags_for_reading_are_refused() {
     }
     job.run_with("--field text").refuses(FAILED, "JSON Lines");
 }
+
+#[test]
+fn a_job_that_was_killed_in_its_last_moment_is_tidied_up_by_the_next() {
+    let job = Job::new(1);
+    job.crash("cleanup-state", 0);
+    job.run().fails(FAILED, "--force");
+    job.assert_done();
+}
