@@ -195,7 +195,8 @@ impl Source<'_> {
             } else {
                 return Ok(());
             };
-            let message = format!("{changed} has changed since the earlier run; bring back what it held, or give --restart");
+            let advice = "bring back what it held, or give --restart";
+            let message = format!("{changed} has changed since the earlier run; {advice}");
             Err(Error::new(ErrorKind::State, message))
         })
     }

@@ -30,8 +30,8 @@ pub struct Search {
     /// The bytes to look for, folded to upper case if the text was; for tokens, ids such as 7,300
     #[arg(value_name = "PATTERN", required_unless_present = "file")]
     patterns: Vec<OsString>,
-    /// Read more patterns from a file of lines, FASTA, FASTQ or JSON Lines, which may be compressed;
-    /// `-` is standard input
+    /// Read more patterns from a file of lines, FASTA, FASTQ or JSON Lines, which may be
+    /// compressed; `-` is standard input
     #[arg(short = 'f', long = "patterns", value_name = "FILE")]
     file: Option<PathBuf>,
     /// What FILE holds; raw is lines of any bytes [default: auto]
@@ -133,6 +133,10 @@ impl Asker for FileAsker<'_> {
     }
 
     fn ask(&mut self, given: &[u8]) -> Result<()> {
+        // Files that were joined each bring their byte-order mark.
+        let unmarked = given.strip_prefix("\u{FEFF}".as_bytes());
+        let given =
+            unmarked.filter(|_| self.doubts_encoding && !self.finds(given)).unwrap_or(given);
         let pattern = self.search.bytes(given, self.index.symbol_bytes())?;
         if self.doubts_encoding
             && str::from_utf8(given).is_err()

@@ -16,7 +16,7 @@ fn index_of(name: &str, file: &[u8]) -> Sandbox {
 fn every_form_gives_the_counts_of_the_plain_file() {
     let sandbox = index_of("x.fa", b">one\nACGTTGCA\nGGAT\n>two\nTTAGC\n");
     let forms = [
-        ("p.txt", b"\xEF\xBB\xBFGCAGGA\r\n\r\nTT".to_vec()),
+        ("p.txt", b"\xEF\xBB\xBFGCAGGA\r\n\r\n\xEF\xBB\xBFTT".to_vec()),
         ("p.fa", b";primers\n>p1\ngcag\nGA\n>p2\nTT\n".to_vec()),
         ("p.fsa", b">p1\nGCAGGA\n>p2\nTT\n".to_vec()),
         ("p.fq", b"@p1\nGCAGGA\n+\nIIIIII\n@p2\nTT\n+\n@@\n".to_vec()),

@@ -56,7 +56,7 @@ impl<'a> Destination<'a> {
             |origin: &'a Origin| origin.find(array, scratch, watch).map(|inputs| (origin, inputs));
         let inputs = description.inputs.as_ref().map(find).transpose()?;
         if inputs.as_ref().is_some_and(|(_, inputs)| inputs.mix_sequences()) {
-            let cause = "holds both FASTA and FASTQ, which no one file can; convert the inputs to one of them";
+            let cause = "holds both FASTA and FASTQ, which no one file can; convert some";
             return Err(refusal(ErrorKind::Input, array, cause));
         }
         if path.is_dir() {
@@ -184,7 +184,8 @@ fn other_records() -> Error {
     )
 }
 
-/// Fails if the index has more documents than the inputs had. With none, infini-gram's still has a separator.
+/// Fails if the index has more documents than the inputs had. With none, infini-gram's still has
+/// a separator.
 fn insist_on_end(finder: &mut Finder) -> Result<()> {
     match finder.next_document()? {
         Some(document) if document.number > 0 || !document.span.is_empty() => Err(other_records()),

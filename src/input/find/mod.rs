@@ -164,7 +164,7 @@ impl LeftOut {
         let names = self.names.join(", ");
         let more =
             if self.unnamed > 0 { format!(" and {} more", self.unnamed) } else { String::new() };
-        let advice = "to take one, name it with --include";
+        let advice = "to take one, give it as an INPUT, or list all that are wanted with --include";
         (!names.is_empty())
             .then(|| format!("left out beside the {format}: {names}{more}; {advice}"))
     }
