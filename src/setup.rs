@@ -115,6 +115,17 @@ pub fn env<'a>(
     Env::new(comm, watch, Budget::new(bytes)?, scratch, threads, resources.seed)
 }
 
+/// The same for a job that cannot resume, beside what the process holds now.
+pub fn stateless_env<'a>(
+    comm: &'a Comm,
+    watch: &'a Watch,
+    resources: &Resources,
+    tuning: &Tuning,
+    folders: &[PathBuf],
+) -> Result<Env<'a>> {
+    env(comm, watch, resources, tuning, resident_bytes(), None, folders)
+}
+
 /// A figure of `/proc/self/status`, in bytes.
 fn status_bytes(key: &str) -> Option<u64> {
     let status = fs::read_to_string("/proc/self/status").ok()?;

@@ -62,15 +62,7 @@ fn run(
     let write = options.write.as_deref().filter(|_| comm.rank() == 0);
     let open = |path| Destination::open(options, files, path, &folders[0], watch);
     let destination = comm.agree(write.map(open).transpose())?;
-    let env = &setup::env(
-        comm,
-        watch,
-        &options.resources,
-        tuning,
-        setup::resident_bytes(),
-        None,
-        &folders,
-    )?;
+    let env = &setup::stateless_env(comm, watch, &options.resources, tuning, &folders)?;
     watch.begin("reading the index", 0.1);
     comm.agree(destination.iter().try_for_each(|destination| destination.check_inputs(env)))?;
     let survey = &files.survey(env)?;

@@ -32,7 +32,7 @@ fn with_env(body: impl Fn(&Env, &Path)) {
     let resources = options(folder.path(), None).resources;
     let tuning = Tuning { buffers: Some(8 << 20), ..TINY };
     body(
-        &setup::env(&comm, &watch, &resources, &tuning, 0, None, &[folder.path().into()]).unwrap(),
+        &setup::stateless_env(&comm, &watch, &resources, &tuning, &[folder.path().into()]).unwrap(),
         folder.path(),
     );
 }

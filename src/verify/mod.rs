@@ -69,15 +69,7 @@ fn run(
     let source =
         described.map(|(path, index)| Source::find(path, &index.description, &folders[0], watch));
     let source = comm.agree(source.transpose())?;
-    let env = &setup::env(
-        comm,
-        watch,
-        &options.resources,
-        tuning,
-        setup::resident_bytes(),
-        None,
-        &folders,
-    )?;
+    let env = &setup::stateless_env(comm, watch, &options.resources, tuning, &folders)?;
     let n = claim.text.len / claim.encoding.bytes as u64;
     let chunks = Chunks::new(n, comm.size(), tuning.chunk_bits, env.seed);
     let is_in_parts = comm.max((!claim.text.path.is_file()).into())? == 1;
