@@ -7,7 +7,7 @@ use crate::{
     input::{Element, Format, TokenFile},
     options::BuildOptions,
     output::{Description, Documents, Joined, Origin, Tokens, Way, modified},
-    text::{Checksum, Survey},
+    text::Survey,
 };
 
 impl Source<'_> {
@@ -40,7 +40,7 @@ impl Source<'_> {
 
     /// Collective.
     fn documents(&self, joined: &Joined, separator: u32) -> Result<Documents> {
-        let checksum: Checksum = self.env.comm.all_values(&joined.docs.checksum)?.into_iter().sum();
+        let checksum = self.env.comm.total(&joined.docs.checksum)?;
         Ok(Documents {
             count: joined.documents,
             separator,

@@ -126,8 +126,7 @@ impl Source<'_> {
         {
             sum = None;
         }
-        Ok(self.env.comm.all_values(&sum)?.into_iter().sum::<Option<Checksum>>()
-            == Some(saved.survey.checksum))
+        Ok(self.env.comm.total(&sum)? == Some(saved.survey.checksum))
     }
 
     /// Fails if `OUT.text` is not the text that was sorted, and else returns what is known

@@ -89,7 +89,7 @@ impl Files {
         let (path, len) = (note.path.follow(&self.path), n * *width as u64);
         let mine = Portion::share(&path, 0..len, env.comm.rank(), env.comm.size());
         let sum = portion::checksum_if_readable(env, &[mine])?;
-        let sum = env.comm.all_values(&sum)?.into_iter().sum::<Option<text::Checksum>>();
+        let sum = env.comm.total(&sum)?;
         if sum.is_none_or(|sum| sum.to_string() != note.checksum) {
             env.watch.tell(Event::Notice(&format!(
                 "{} is gone or has changed; doing without it",

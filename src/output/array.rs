@@ -70,7 +70,7 @@ impl<'a> ArrayOutlet<'a> {
 
     /// The checksum of the array's entries. Collective.
     pub fn checksum(&self, env: &Env) -> Result<Checksum> {
-        Ok(env.comm.all_values(&self.saved.checksum)?.into_iter().sum())
+        env.comm.total(&self.saved.checksum)
     }
 
     /// The rows that this rank wrote, and the file of their hints. Collective.

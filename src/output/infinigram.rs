@@ -155,5 +155,5 @@ pub fn write_offsets(env: &Env, mine: &Portion, bytes: usize, staged: &Staged) -
             slice.write(at - size_of_val(offsets) as u64, bytemuck::cast_slice(offsets))
         })
     })?;
-    Ok(env.comm.all_values(&slice.finish(env.comm)?.1)?.into_iter().sum())
+    env.comm.total(&slice.finish(env.comm)?.1)
 }

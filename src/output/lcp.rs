@@ -67,7 +67,7 @@ impl LcpFile<'_> {
 
     /// Of the complete file. Collective.
     pub fn checksum(&self) -> Result<Checksum> {
-        Ok(self.env.comm.all_values(&self.saved()?.written.checksum)?.into_iter().sum())
+        self.env.comm.total(&self.saved()?.written.checksum)
     }
 
     /// Writes what is missing. Collective.

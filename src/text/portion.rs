@@ -113,7 +113,7 @@ pub fn checksum(env: &Env, portions: &[Portion]) -> Result<Checksum> {
 
 /// The checksum of all ranks' portions. Collective.
 pub fn total_checksum(env: &Env, portions: &[Portion]) -> Result<Checksum> {
-    Ok(env.comm.all_values(&checksum(env, portions)?)?.into_iter().sum())
+    env.comm.total(&checksum(env, portions)?)
 }
 
 /// Like `checksum`, for files of our own, which can be made again if they cannot be read.

@@ -282,6 +282,12 @@ impl Comm {
         self.all_gather(&encode(mine))?.iter().map(|words| decode(words)).collect()
     }
 
+    /// Like `sum`, for any value that adds up.
+    #[track_caller]
+    pub fn total<T: Serialize + DeserializeOwned + std::iter::Sum>(&self, mine: &T) -> Result<T> {
+        Ok(self.all_values(mine)?.into_iter().sum())
+    }
+
     /// The value that `make` gives on rank 0, where alone it runs.
     #[track_caller]
     pub fn on_root<T: Serialize + DeserializeOwned>(
