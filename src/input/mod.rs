@@ -33,7 +33,7 @@ pub use self::{
     layout::{Dealt, Task},
     name::Name,
     notes::Notes,
-    parse::{Echo, LONGEST_NAME, Part, Sink, partial_token},
+    parse::{Echo, LONGEST_NAME, Part, Sink, partial_token, token_offsets},
     reading::{InputFormat, Reading, Rules},
     stream::Decoding,
 };

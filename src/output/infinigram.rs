@@ -6,7 +6,7 @@ use sufflux_em::{Env, Error, ErrorKind, Result, Worker};
 
 use super::{Staged, temporary_path};
 use crate::{
-    input::{Part, Sink},
+    input::{Part, Sink, token_offsets},
     text::{
         Checksum,
         portion::{self, Portion},
@@ -75,10 +75,7 @@ impl<'a> Leading<'a> {
     }
 
     fn holds_separator(&self, symbols: &[u8]) -> bool {
-        let is_start = |at: usize| {
-            at.is_multiple_of(self.separator.len()) && symbols[at..].starts_with(self.separator)
-        };
-        memchr::memchr_iter(0xFF, symbols).any(is_start)
+        token_offsets(self.separator, symbols).next().is_some()
     }
 }
 

@@ -25,7 +25,10 @@ use self::{
     scanner::Scanner,
     sequences::{Fasta, Fastq},
 };
-pub use self::{records::SKIP_ADVICE, tokens::partial_token};
+pub use self::{
+    records::SKIP_ADVICE,
+    tokens::{partial_token, token_offsets},
+};
 use super::{Format, Notes, Reading, identify::Opened, lookahead::Lookahead, looks};
 
 /// The most bytes of a document's name.

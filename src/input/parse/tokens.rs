@@ -22,6 +22,12 @@ pub fn partial_token(path: &Path, len: u64, each: usize) -> Result<()> {
     if whole == len { Ok(()) } else { Err(refusal(path, cause)) }
 }
 
+/// The byte offsets at which a token stands among others of its width.
+pub fn token_offsets(token: &[u8], symbols: &[u8]) -> impl Iterator<Item = usize> {
+    memchr::memchr_iter(token[0], symbols)
+        .filter(|&at| at.is_multiple_of(token.len()) && symbols[at..].starts_with(token))
+}
+
 pub fn parse(
     scanner: &mut Scanner,
     header: Option<Header>,
@@ -33,9 +39,10 @@ pub fn parse(
     let symbol = Element::unsigned(symbol_bytes);
     let file = header.as_ref().map_or(TokenFile::Bare(symbol), |header| header.file);
     let element = file.element();
+    let separator = separator.map(u32::to_le_bytes);
     let mut documents = Documents {
         sink,
-        separator: separator.map(|token| token.to_le_bytes()[..symbol_bytes].to_vec()),
+        separator: separator.as_ref().map(|token| &token[..symbol_bytes]),
         path,
         ended: 0,
         is_open: false,
@@ -82,7 +89,7 @@ pub fn parse(
 
 struct Documents<'a> {
     sink: &'a mut dyn Sink,
-    separator: Option<Vec<u8>>,
+    separator: Option<&'a [u8]>,
     path: &'a Path,
     ended: u64,
     is_open: bool,
@@ -90,14 +97,11 @@ struct Documents<'a> {
 
 impl Documents<'_> {
     fn add(&mut self, symbols: &[u8]) -> Result<()> {
-        let Some(separator) = self.separator.clone() else { return self.sink.text(symbols) };
-        let is_separator = |&at: &usize| {
-            at.is_multiple_of(separator.len()) && symbols[at..].starts_with(&separator)
-        };
+        let Some(separator) = self.separator else { return self.sink.text(symbols) };
         let mut start = 0;
-        for end in memchr::memchr_iter(separator[0], symbols).filter(is_separator) {
+        for end in token_offsets(separator, symbols) {
             self.extend(&symbols[start..end])?;
-            self.end(&separator)?;
+            self.end(separator)?;
             start = end + separator.len();
         }
         if start < symbols.len() { self.extend(&symbols[start..]) } else { Ok(()) }
