@@ -10,6 +10,7 @@ use clap::{
 use super::{dups::DupsArgs, plan::PlanArgs, queries::Query, reading::ReadingArgs, size};
 use crate::{
     InputFormat, OutputFormat,
+    input::is_shard,
     options::{BuildOptions, Compress, Resources, Sampler, VerifyOptions},
     output::side_file,
 };
@@ -199,7 +200,7 @@ impl VerifyArgs {
 impl BuildArgs {
     /// The first input that is a shard on each rank.
     pub fn shard(&self) -> Option<&PathBuf> {
-        self.inputs.iter().find(|path| path.to_string_lossy().contains("{rank}"))
+        self.inputs.iter().find(|path| is_shard(path))
     }
 
     pub fn options(&self, resources: Resources) -> BuildOptions {

@@ -17,7 +17,7 @@ use super::{
 use crate::{
     Index, InputFormat,
     input::{
-        Reading,
+        BYTE_ORDER_MARK, Reading,
         patterns::{self, Asker},
     },
 };
@@ -134,7 +134,7 @@ impl Asker for FileAsker<'_> {
 
     fn ask(&mut self, given: &[u8]) -> Result<()> {
         // Files that were joined each bring their byte-order mark.
-        let unmarked = given.strip_prefix("\u{FEFF}".as_bytes());
+        let unmarked = given.strip_prefix(BYTE_ORDER_MARK);
         let given =
             unmarked.filter(|_| self.doubts_encoding && !self.finds(given)).unwrap_or(given);
         let pattern = self.search.bytes(given, self.index.symbol_bytes())?;

@@ -20,6 +20,7 @@ pub use self::documents::Document;
 use self::documents::DocumentTable;
 pub(crate) use self::soundness::spots;
 use crate::{
+    input::unreadable,
     output::{Description, modified, side_file},
     text::Checksum,
 };
@@ -58,9 +59,7 @@ fn map(path: &Path) -> Result<Mmap> {
     // SAFETY: the files of an index are written once, under other names, and `Index` asks its
     // users to leave them alone. Every index into them is checked.
     let mapped = File::open(path).and_then(|file| unsafe { Mmap::map(&file) });
-    mapped.map_err(|cause| {
-        Error::new(ErrorKind::Input, format!("cannot read {}: {cause}", path.display()))
-    })
+    mapped.map_err(|cause| unreadable(path, cause))
 }
 
 /// The error for a file that does not belong to the index at `array`.

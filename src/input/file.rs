@@ -24,6 +24,11 @@ pub fn expand_rank(path: &Path, rank: usize) -> PathBuf {
     OsStr::from_bytes(&[&expanded, rest].concat()).into()
 }
 
+/// Whether a path stands for another file on each rank.
+pub fn is_shard(path: &Path) -> bool {
+    expand_rank(path, 0) != path
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Reach {
     /// Every rank sees this file.
@@ -66,7 +71,12 @@ impl Stamp {
     }
 }
 
-pub(super) fn unreadable(path: &Path, cause: impl std::fmt::Display) -> Error {
+/// What a message calls the input at a path.
+pub(super) fn label(path: &Path) -> String {
+    if path == Path::new("-") { "standard input".into() } else { path.display().to_string() }
+}
+
+pub fn unreadable(path: &Path, cause: impl std::fmt::Display) -> Error {
     Error::new(ErrorKind::Input, format!("cannot read {}: {cause}", path.display()))
 }
 
@@ -91,12 +101,8 @@ impl Input {
         Ok(Self { path, reach: Reach::Shared, kind: Kind::RAW, len: metadata.len(), stamp })
     }
 
-    /// What a message calls it.
     pub fn label(&self) -> String {
-        match self.path == Path::new("-") {
-            true => "standard input".into(),
-            false => self.path.display().to_string(),
-        }
+        label(&self.path)
     }
 
     pub(super) fn subject<'a>(&'a self, reading: &'a Reading) -> Subject<'a> {

@@ -14,6 +14,7 @@ use sufflux_em::{Error, ErrorKind, Result};
 use super::{
     Codec, Format, InputFormat, Kind, Name, Notes, Reading, Rules,
     codec::{Window, explain},
+    file::label,
     header::{Container, Header, LONGEST_HEADER},
     lookahead::Lookahead,
     looks::{self, Look},
@@ -259,9 +260,7 @@ impl<'a> Subject<'a> {
         };
         let silence =
             if format == Format::Raw { " (--input-format raw silences this)" } else { "" };
-        let path =
-            if self.path == Path::new("-") { Path::new("standard input") } else { self.path };
-        let path = path.display();
+        let path = label(self.path);
         notes.add(Topic::Disguise(what.clone()), 1, || {
             format!("{path} looks like {what}, but is read as {format}; {advice}{silence}")
         });

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::{Codec, Format, header::Container};
+use super::{Codec, Format, header::Container, parse::is_letter};
 
 pub const BYTE_ORDER_MARK: &[u8] = b"\xEF\xBB\xBF";
 
@@ -121,21 +121,22 @@ pub fn sequence_lines(head: &[u8]) -> impl Iterator<Item = &[u8]> {
     lines.filter(|line| line.first().is_some_and(|first| !b";#".contains(first)))
 }
 
+fn is_printable(byte: &u8) -> bool {
+    byte.is_ascii_graphic() || byte.is_ascii_whitespace()
+}
+
 /// Whether there is so much printable ASCII and nothing else that it cannot well be tokens.
 pub fn is_ascii_text(head: &[u8]) -> bool {
     const CONVINCING: usize = 64;
-    let printable = |byte: &u8| byte.is_ascii_graphic() || byte.is_ascii_whitespace();
-    head.len() >= CONVINCING && head.iter().all(printable)
+    head.len() >= CONVINCING && head.iter().all(is_printable)
 }
 
 fn is_utf16(head: &[u8]) -> bool {
     let Some(units) = head.first_chunk::<16>().map(|start| start.as_chunks::<2>().0) else {
         return false;
     };
-    let is_ascii = |low: usize| {
-        let letter = |byte: u8| byte.is_ascii_graphic() || byte.is_ascii_whitespace();
-        units.iter().all(|unit| letter(unit[low]) && unit[1 - low] == 0)
-    };
+    let is_ascii =
+        |low: usize| units.iter().all(|unit| is_printable(&unit[low]) && unit[1 - low] == 0);
     matches!(units[0], [0xFF, 0xFE] | [0xFE, 0xFF]) || is_ascii(0) || is_ascii(1)
 }
 
@@ -147,8 +148,7 @@ fn sequences(head: &[u8]) -> Option<Look> {
         b'@' => (Look::Fastq, lines.next()?),
         _ => return None,
     };
-    let is_letter = |byte: &u8| byte.is_ascii_alphabetic() || b"*-.".contains(byte);
-    second.iter().all(is_letter).then_some(look)
+    second.iter().copied().all(is_letter).then_some(look)
 }
 
 fn json(head: &[u8]) -> Option<Look> {

@@ -24,13 +24,14 @@ mod stream;
 
 pub use self::{
     codec::{Codec, UNLIMITED},
-    file::{Input, Reach, expand_rank},
+    file::{Input, Reach, expand_rank, is_shard, unreadable},
     find::{Search, Shards},
     header::{Container, Element, Header, LONGEST_HEADER, TokenFile, numpy_header},
     identity::{Fingerprints, Streams},
     inputs::{Group, Inputs},
     kind::{Format, Kind},
     layout::{Dealt, Task},
+    looks::BYTE_ORDER_MARK,
     name::Name,
     notes::Notes,
     parse::{Echo, LONGEST_NAME, Part, Sink, partial_token, token_offsets},

@@ -13,7 +13,7 @@ use sufflux_em::{Error, ErrorKind, IoContext, Result, scratch::close};
 
 use super::{Origin, OutputFormat, Way, infinigram, layout::LONGEST_TEXT, side_file};
 use crate::{
-    input::TokenFile,
+    input::{TokenFile, unreadable},
     text::{Encoding, Survey},
 };
 
@@ -164,36 +164,33 @@ impl Description {
     /// Of the array at `array`.
     pub fn of(array: &Path) -> Result<Self> {
         let path = side_file(array, "json");
-        let cause = match fs::metadata(array) {
-            _ if path.exists() => return Self::read(&path),
-            Err(cause) => format!("cannot read {}: {cause}", array.display()),
-            Ok(file) => format!(
-                "{} is {}no index: there is no {}; name the OUT of a build",
-                array.display(),
-                if file.is_dir() { "a folder and " } else { "" },
-                path.display()
-            ),
-        };
+        if path.exists() {
+            return Self::read(&path);
+        }
+        let file = fs::metadata(array).map_err(|cause| unreadable(array, cause))?;
+        let cause = format!(
+            "{} is {}no index: there is no {}; name the OUT of a build",
+            array.display(),
+            if file.is_dir() { "a folder and " } else { "" },
+            path.display()
+        );
         Err(Error::new(ErrorKind::Input, cause))
     }
 
     fn read(path: &Path) -> Result<Self> {
-        let refuse = |cause: &dyn std::fmt::Display| {
-            Error::new(ErrorKind::Input, format!("cannot read {}: {cause}", path.display()))
-        };
-        let file = File::open(path).map_err(|cause| refuse(&cause))?;
-        let fields: Map<String, Value> =
-            serde_json::from_reader(BufReader::new(file)).map_err(|cause| refuse(&cause))?;
+        let file = File::open(path).map_err(|cause| unreadable(path, cause))?;
+        let fields: Map<String, Value> = serde_json::from_reader(BufReader::new(file))
+            .map_err(|cause| unreadable(path, cause))?;
         let json = Value::Object(fields);
         if json["format_version"].as_u64() > Some(LATEST_VERSION.into())
             || json["symbol"].as_str().is_some_and(|symbol| !["u8", "u16", "u32"].contains(&symbol))
         {
-            return Err(refuse(&"it is of a later format; use a newer sufflux"));
+            return Err(unreadable(path, "it is of a later format; use a newer sufflux"));
         }
-        let description = Self::deserialize(json).map_err(|cause| refuse(&cause))?;
+        let description = Self::deserialize(json).map_err(|cause| unreadable(path, cause))?;
         match description.impossible_field() {
             Some(field) => {
-                Err(refuse(&format!("its {field} is impossible; build the index again")))
+                Err(unreadable(path, format!("its {field} is impossible; build the index again")))
             }
             None => Ok(description),
         }

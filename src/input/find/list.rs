@@ -12,7 +12,7 @@ use super::{
     names,
     tape::Tape,
 };
-use crate::input::{Input, Name, Reach, expand_rank, file::unreadable};
+use crate::input::{Input, Name, Reach, expand_rank, file::unreadable, is_shard};
 
 #[derive(Serialize, Deserialize)]
 pub struct Entry {
@@ -48,7 +48,7 @@ impl<'a> Listing<'a> {
                     let message = format!("{} is a directory with no files", path.display());
                     return Err(Error::new(ErrorKind::Input, message));
                 }
-            } else if expand_rank(path, 0) != *path {
+            } else if is_shard(path) {
                 listing.add_shards(given, path)?;
             } else {
                 listing.add_given(given, Input::at(path.clone())?)?;

@@ -26,6 +26,7 @@ use self::{
     sequences::{Fasta, Fastq},
 };
 pub use self::{
+    letters::is_letter,
     records::SKIP_ADVICE,
     tokens::{partial_token, token_offsets},
 };
