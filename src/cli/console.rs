@@ -12,17 +12,13 @@ use sufflux_em::{Error, ErrorKind, IoContext, Result, scratch::close};
 /// Standard output, whose failures name it.
 pub struct Output {
     out: BufWriter<Stdout>,
+    /// Whether a write has failed because its reader went away.
     is_unread: bool,
 }
 
 impl Output {
     pub fn new() -> Self {
         Self { out: BufWriter::with_capacity(1 << 16, io::stdout()), is_unread: false }
-    }
-
-    /// Whether a write has failed because its reader went away.
-    pub fn is_unread(&self) -> bool {
-        self.is_unread
     }
 
     pub fn write(&mut self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
@@ -45,7 +41,7 @@ impl Output {
         })
     }
 
-    /// For a command that goes on, and succeeds, when its reader has seen enough.
+    /// A reader such as `head` may have seen enough. That ends the writing, and is no error.
     pub fn while_read(&mut self, write: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
         let result = if self.is_unread { Ok(()) } else { write(self) };
         if self.is_unread { Ok(()) } else { result }

@@ -33,12 +33,7 @@ pub enum Query {
 }
 
 pub fn run(query: &Query, quiet: bool) -> Result<()> {
-    let out = &mut Output::new();
-    match print(query, out, quiet).and_then(|()| out.finish()) {
-        // A reader such as `head` may have seen enough.
-        Err(_) if out.is_unread() => Ok(()),
-        other => other,
-    }
+    Output::new().while_read(|out| print(query, out, quiet).and_then(|()| out.finish()))
 }
 
 fn print(query: &Query, out: &mut Output, quiet: bool) -> Result<()> {
