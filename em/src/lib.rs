@@ -38,14 +38,19 @@ pub fn checksum(seed: u64, bytes: &[u8]) -> u64 {
     twox_hash::XxHash3_64::oneshot_with_seed(seed, bytes)
 }
 
+#[cfg(feature = "failpoints")]
+fn load_failpoints() {
+    static SETUP: std::sync::Once = std::sync::Once::new();
+    SETUP.call_once(|| std::mem::forget(fail::FailScenario::setup()));
+}
+
 /// A named point at which a test can crash the process, through the variable `FAILPOINTS`. The
 /// action `return` is a SIGKILL. Without the feature `failpoints`, it is nothing.
 #[inline(always)]
 pub fn failpoint(name: &str) {
     #[cfg(feature = "failpoints")]
     {
-        static SETUP: std::sync::Once = std::sync::Once::new();
-        SETUP.call_once(|| std::mem::forget(fail::FailScenario::setup()));
+        load_failpoints();
         fail::eval(name, |_| {
             rustix::process::kill_process(rustix::process::getpid(), rustix::process::Signal::KILL)
         });
@@ -59,7 +64,7 @@ pub fn failpoint(name: &str) {
 pub fn failpoint_argument(name: &str) -> Option<String> {
     #[cfg(feature = "failpoints")]
     {
-        failpoint("setup");
+        load_failpoints();
         fail::eval(name, |argument| argument).flatten()
     }
     #[cfg(not(feature = "failpoints"))]

@@ -19,7 +19,7 @@ use crate::{
 pub const ENTRY: &str = "source";
 
 /// What the inputs hold, whatever their names, dates and places.
-#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Identity {
     /// A hash of the files' lengths.
     pub lengths: u64,

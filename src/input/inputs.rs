@@ -112,10 +112,9 @@ impl Inputs {
         self.is_plain && self.separator(reading).is_none()
     }
 
-    /// The file, if there is just one and all ranks see it.
-    pub fn only_file(&self) -> Option<&Input> {
-        let is_one = matches!(self.groups[..], [Group { reach: Reach::Shared, count: 1, .. }]);
-        is_one.then_some(&self.lead)
+    /// Whether there is just one, and all ranks see it.
+    pub fn are_one_file(&self) -> bool {
+        matches!(self.groups[..], [Group { reach: Reach::Shared, count: 1, .. }])
     }
 
     pub fn has_stream(&self) -> bool {

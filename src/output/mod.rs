@@ -88,8 +88,7 @@ impl Outputs {
     /// Those that it writes for these inputs.
     pub fn of(options: &BuildOptions, inputs: &Inputs, reading: &Reading) -> Self {
         let all = Self::possible(options);
-        let is_text =
-            all.offsets.is_none() && inputs.only_file().is_some() && inputs.are_plain(reading);
+        let is_text = all.offsets.is_none() && inputs.are_one_file() && inputs.are_plain(reading);
         let has_documents = inputs.separator(reading).is_some();
         Self {
             text: all.text.filter(|_| !is_text),
