@@ -73,11 +73,14 @@ impl<'a> Subject<'a> {
 
     /// What it is read as, unless its content has a say.
     pub fn presumed(self) -> Kind {
-        let name = self.name();
+        self.presumed_by(&self.name())
+    }
+
+    fn presumed_by(self, name: &Name) -> Kind {
         let has_field = self.reading.field_given && self.reads_content();
         let unknown = if has_field { Format::Jsonl } else { Format::Raw };
         Kind {
-            format: self.stated(&name).unwrap_or(unknown),
+            format: self.stated(name).unwrap_or(unknown),
             codec: name.codec.filter(|_| self.reading.format != InputFormat::Raw),
             container: None,
         }
@@ -90,7 +93,8 @@ impl<'a> Subject<'a> {
         memory: u64,
         notes: &'a RefCell<Notes>,
     ) -> Result<Opened<'a>> {
-        let (name, mut kind) = (self.name(), self.presumed());
+        let name = self.name();
+        let mut kind = self.presumed_by(&name);
         let open_to_content = self.stated(&name).is_none() && !self.is_stream;
         let likely = name.likely().filter(|_| open_to_content && self.reads_content());
 

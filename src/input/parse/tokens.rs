@@ -18,8 +18,10 @@ fn refusal(path: &Path, cause: String) -> Error {
 /// The error for `len` bytes of tokens, if they end within one.
 pub fn partial_token(path: &Path, len: u64, each: usize) -> Result<()> {
     let whole = len - len % each as u64;
-    let cause = format!(", byte {whole}: its {len} bytes are not whole tokens of {each}");
-    if whole == len { Ok(()) } else { Err(refusal(path, cause)) }
+    if whole == len {
+        return Ok(());
+    }
+    Err(refusal(path, format!(", byte {whole}: its {len} bytes are not whole tokens of {each}")))
 }
 
 /// The byte offsets at which a token stands among others of its width.
