@@ -16,9 +16,9 @@ use serde::{Deserialize, Serialize};
 use sufflux_em::{
     Result,
     comm::Comm,
-    cpu::{self, Level},
+    cpu::{self, InstructionSet},
     lock,
-    spread::BATCH,
+    router::BATCH,
 };
 
 use crate::text::Survey;
@@ -27,9 +27,9 @@ use crate::text::Survey;
 const NONE: u64 = u64::MAX;
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct Key([u64; 4]);
+pub struct HashKey([u64; 4]);
 
-impl Key {
+impl HashKey {
     /// Drawn from the operating system's entropy, so that no text can be made to fool it.
     pub fn random() -> Self {
         use std::hash::{BuildHasher, RandomState};
@@ -46,7 +46,12 @@ impl Key {
     }
 
     /// The sum over the pairs of a position and its symbol, from position `start` on.
-    pub fn of_symbols<S: Copy + Into<u64>>(self, level: Level, start: u64, symbols: &[S]) -> u64 {
+    pub fn of_symbols<S: Copy + Into<u64>>(
+        self,
+        level: InstructionSet,
+        start: u64,
+        symbols: &[S],
+    ) -> u64 {
         cpu::vectorised(
             level,
             #[inline(always)]
@@ -61,7 +66,7 @@ impl Key {
     }
 
     /// The sum over the pairs of `firsts` and `seconds`, but for those that begin with `NONE`.
-    fn of_pairs(self, level: Level, firsts: &[u64], seconds: &[u64]) -> u64 {
+    fn of_pairs(self, level: InstructionSet, firsts: &[u64], seconds: &[u64]) -> u64 {
         cpu::vectorised(
             level,
             #[inline(always)]
@@ -102,7 +107,7 @@ impl fmt::Display for Passed {
 
 /// What the check needs to know of some consecutive rows.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Stretch {
+pub struct PartialProof {
     rows: Range<u64>,
     /// The sum over the pairs of condition 1.
     symbols: u64,
@@ -116,7 +121,7 @@ pub struct Stretch {
     primary: u64,
 }
 
-impl Stretch {
+impl PartialProof {
     /// No rows yet, from `row` on.
     pub fn new(survey: &Survey, row: u64) -> Self {
         let lists = vec![[NONE; 2]; survey.alphabet.symbols().len()];
@@ -149,7 +154,7 @@ impl Stretch {
             entries[len],
         ];
         let sum =
-            |firsts: &[u64], seconds: &[u64]| key.of_pairs(cpu::level(), &firsts[..len], seconds);
+            |firsts: &[u64], seconds: &[u64]| key.of_pairs(cpu::best(), &firsts[..len], seconds);
         self.symbols = self.symbols.wrapping_add(sum(&befores, &symbols));
         self.neighbours = self
             .neighbours
@@ -159,7 +164,7 @@ impl Stretch {
     }
 
     /// Adds the rows that follow. A gap leaves the count of rows wrong, which fails the check.
-    pub fn append(&mut self, key: &Key, next: &Self) {
+    pub fn append(&mut self, key: &HashKey, next: &Self) {
         let mut neighbours = self.neighbours.wrapping_add(next.neighbours);
         for (list, &more) in
             self.lists.iter_mut().zip(&next.lists).filter(|(_, more)| more[0] != NONE)
@@ -201,7 +206,7 @@ impl Stretch {
 
 /// Joins two lists that are known by their ends, and returns the hash of the new neighbours.
 #[inline(always)]
-fn extend(key: &Key, list: &mut [u64; 2], more: [u64; 2]) -> u64 {
+fn extend(key: &HashKey, list: &mut [u64; 2], more: [u64; 2]) -> u64 {
     let last = std::mem::replace(&mut list[1], more[1]);
     if last == NONE {
         list[0] = more[0];
@@ -210,12 +215,12 @@ fn extend(key: &Key, list: &mut [u64; 2], more: [u64; 2]) -> u64 {
     key.hash(last, more[0])
 }
 
-/// Stretches that workers finish in any order. Neighbours merge at once, so few are held.
+/// PartialProofs that workers finish in any order. Neighbours merge at once, so few are held.
 #[derive(Default)]
-pub struct Stretches(Mutex<BTreeMap<u64, Stretch>>);
+pub struct PartialProofs(Mutex<BTreeMap<u64, PartialProof>>);
 
-impl Stretches {
-    pub fn insert(&self, key: &Key, mut stretch: Stretch) {
+impl PartialProofs {
+    pub fn insert(&self, key: &HashKey, mut stretch: PartialProof) {
         let mut held = lock(&self.0);
         if let Some(next) = held.remove(&stretch.rows.end) {
             stretch.append(key, &next);
@@ -229,8 +234,8 @@ impl Stretches {
     }
 
     /// Empties all ranks' stretches, in rank order, into `total` on rank 0. Collective.
-    pub fn collect(&self, comm: &Comm, key: &Key, total: &mut Stretch) -> Result<()> {
-        let join = |mut first: Stretch, next: Stretch| {
+    pub fn collect(&self, comm: &Comm, key: &HashKey, total: &mut PartialProof) -> Result<()> {
+        let join = |mut first: PartialProof, next: PartialProof| {
             first.append(key, &next);
             first
         };
@@ -247,11 +252,11 @@ mod tests {
 
     #[test]
     fn every_level_gives_the_same_sums() {
-        let (key, symbols) = (Key::random(), [3u8, 1, 4, 1, 5, 9, 2, 6].repeat(50));
+        let (key, symbols) = (HashKey::random(), [3u8, 1, 4, 1, 5, 9, 2, 6].repeat(50));
         let (positions, wide): (Vec<u64>, Vec<u64>) =
             (1 << 40..).zip(symbols.iter().map(|&s| u64::from(s))).unzip();
-        let plain = key.of_symbols(Level::Plain, 1 << 40, &symbols);
-        for level in cpu::levels() {
+        let plain = key.of_symbols(InstructionSet::Plain, 1 << 40, &symbols);
+        for level in cpu::available() {
             assert_eq!(key.of_symbols(level, 1 << 40, &symbols), plain);
             assert_eq!(key.of_pairs(level, &positions, &wide), plain);
         }

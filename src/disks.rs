@@ -7,7 +7,7 @@ use std::{
 };
 
 use indicatif::HumanBytes;
-use sufflux_em::{Env, Error, ErrorKind, Event, IoContext, Result, comm::host_name};
+use sufflux_em::{Error, ErrorKind, Event, IoContext, RankContext, Result, comm::host_name};
 
 use crate::setup::{as_given, folder_of, readable};
 
@@ -41,13 +41,13 @@ impl Needs<'_> {
 /// Sets the limit on this rank's scratch in `folders`: what was `asked` for, or else the usual.
 /// Collective.
 pub fn limit_scratch(
-    env: &Env,
+    ctx: &RankContext,
     asked: Option<u64>,
     folders: &[PathBuf],
     needs: Needs,
 ) -> Result<()> {
-    let used = env.scratch.used();
-    let space = used + free_space(env, folders, &needs)?;
+    let used = ctx.scratch.used();
+    let space = used + free_space(ctx, folders, &needs)?;
     let limit = needs.limit(asked)?;
     if space < needs.least {
         let message = format!(
@@ -58,23 +58,24 @@ pub fn limit_scratch(
         );
         return Err(Error::new(ErrorKind::Scratch, message));
     }
-    env.scratch.set_limit(limit.min(space));
+    ctx.scratch.set_limit(limit.min(space));
     Ok(())
 }
 
 /// This rank's share of what is free in the folders, once the output has its own.
-fn free_space(env: &Env, folders: &[PathBuf], needs: &Needs) -> Result<u64> {
+fn free_space(ctx: &RankContext, folders: &[PathBuf], needs: &Needs) -> Result<u64> {
     let disks = folders.iter().map(|folder| Disk::under(folder)).collect::<Result<Vec<_>>>()?;
     let host = sufflux_em::checksum(0, host_name().as_bytes());
     let mine: Vec<_> = disks.iter().map(|disk| disk.device).collect();
     let parcel = |other: u64| if other == host { mine.clone() } else { Vec::new() };
-    let all =
-        env.comm.exchange(&env.comm.each(host)?.into_iter().map(parcel).collect::<Vec<_>>())?;
+    let all = ctx
+        .comm
+        .all_to_all(&ctx.comm.all_gather_word(host)?.into_iter().map(parcel).collect::<Vec<_>>())?;
     let neighbours: Vec<_> = all.iter().filter(|devices| !devices.is_empty()).collect();
-    let first_here = all.iter().position(|other| *other == mine) == Some(env.comm.rank());
+    let first_here = all.iter().position(|other| *other == mine) == Some(ctx.comm.rank());
     if first_here && disks.iter().any(|disk| disk.in_memory) {
         let warning = "scratch is on a tmpfs, which is memory; name a disk with --scratch";
-        env.watch.tell(Event::Warning(warning));
+        ctx.watch.tell(Event::Warning(warning));
     }
 
     let mut taken = None;

@@ -1,7 +1,7 @@
 //! The figures of a finished build, over all ranks.
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Env, Result, journal::Journal, sort::Cursor};
+use sufflux_em::{RankContext, Result, journal::Journal, sort::SortProgress};
 
 use crate::{
     check::Passed,
@@ -95,7 +95,7 @@ impl LevelReport {
     }
 
     /// Counts the wave that took a sort from one cursor to the next.
-    pub(crate) fn add_wave(&mut self, from: &Cursor, to: &Cursor, splits: u64) {
+    pub(crate) fn add_wave(&mut self, from: &SortProgress, to: &SortProgress, splits: u64) {
         self.split_buckets += splits;
         self.waves += to.waves - from.waves;
         self.buckets += to.buckets - from.buckets;
@@ -113,23 +113,23 @@ pub struct PhaseReport {
 
 /// The figures of this run, but for its time and whether it resumed. Collective.
 pub(crate) fn gather(
-    env: &Env,
+    ctx: &RankContext,
     journal: &Journal,
     clock: &Clock,
     output: &Description,
     passed: Passed,
 ) -> Result<Report> {
-    let (comm, phases) = (env.comm, clock.finish(env));
+    let (comm, phases) = (ctx.comm, clock.finish(ctx));
     let mut levels: Vec<LevelReport> = journal.get(LEVELS)?.unwrap_or_default();
     for (depth, phase) in &phases {
         levels.iter_mut().skip(*depth).take(1).for_each(|level| level.seconds += phase.seconds);
     }
-    let ((read, written), sent) = (env.scratch.traffic().totals(), comm.sent());
+    let ((read, written), sent) = (ctx.scratch.traffic().totals(), comm.sent());
     Ok(Report {
         n: output.n,
         width: output.width,
         ranks: comm.size(),
-        threads: comm.max(env.threads() as u64)? as usize,
+        threads: comm.max(ctx.threads() as u64)? as usize,
         seconds: 0.0,
         peak_rss_bytes: comm.max(crate::setup::peak_resident_bytes())?,
         io_read_bytes: comm.sum(read)?,
@@ -142,7 +142,7 @@ pub(crate) fn gather(
             network_bytes: comm.max(sent.bytes)?,
             network_messages: comm.max(sent.messages)?,
         },
-        peak_scratch_bytes: comm.sum(env.scratch.peak())?,
+        peak_scratch_bytes: comm.sum(ctx.scratch.peak())?,
         self_check: passed.to_string(),
         resumed: false,
         // Deep levels are too small for chance to even out, and for it to matter.

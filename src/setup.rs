@@ -6,7 +6,7 @@ use std::{
 };
 
 use sufflux_em::{
-    Budget, Env, Error, ErrorKind, Event, IoContext, Result, Watch,
+    Budget, Error, ErrorKind, Event, IoContext, RankContext, Result, Watch,
     comm::Comm,
     scratch::{Compress, Scratch},
 };
@@ -99,7 +99,7 @@ pub fn divide(
 
 /// A rank's means, beside the bytes that are `resident`. Its named files are in `state` if the job can
 /// resume.
-pub fn env<'a>(
+pub fn context<'a>(
     comm: &'a Comm,
     watch: &'a Watch,
     resources: &Resources,
@@ -107,23 +107,23 @@ pub fn env<'a>(
     resident: u64,
     state: Option<&Path>,
     folders: &[PathBuf],
-) -> Result<Env<'a>> {
+) -> Result<RankContext<'a>> {
     let (bytes, threads) = divide(resources, tuning, comm.size(), resident)?;
     watch.tell(Event::Detail(&format!("{threads} threads share {} MiB of buffers", bytes >> 20)));
     let scratch =
         Scratch::new(state.map(Into::into), folders.into(), resources.compress, resources.cache);
-    Env::new(comm, watch, Budget::new(bytes)?, scratch, threads, resources.seed)
+    RankContext::new(comm, watch, Budget::new(bytes)?, scratch, threads, resources.seed)
 }
 
 /// The same for a job that cannot resume, beside what the process holds now.
-pub fn stateless_env<'a>(
+pub fn stateless_context<'a>(
     comm: &'a Comm,
     watch: &'a Watch,
     resources: &Resources,
     tuning: &Tuning,
     folders: &[PathBuf],
-) -> Result<Env<'a>> {
-    env(comm, watch, resources, tuning, resident_bytes(), None, folders)
+) -> Result<RankContext<'a>> {
+    context(comm, watch, resources, tuning, resident_bytes(), None, folders)
 }
 
 /// A figure of `/proc/self/status`, in bytes.

@@ -4,7 +4,7 @@ use std::{cell::Cell, io::Write, sync::LazyLock};
 
 /// The instruction sets that kernels are compiled for, each holding the one before.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Level {
+pub enum InstructionSet {
     Plain,
     /// With BMI1, BMI2, LZCNT, MOVBE and POPCNT.
     Avx2,
@@ -14,26 +14,26 @@ pub enum Level {
 
 /// The best level of this processor.
 #[inline]
-pub fn level() -> Level {
-    static LEVEL: LazyLock<Level> = LazyLock::new(detect);
+pub fn best() -> InstructionSet {
+    static LEVEL: LazyLock<InstructionSet> = LazyLock::new(detect);
     *LEVEL
 }
 
 /// Every level that this processor runs, for tests that kernels agree. The others are reported.
-pub fn levels() -> impl Iterator<Item = Level> {
-    let runs = |other: &Level| {
-        if *other > level() {
+pub fn available() -> impl Iterator<Item = InstructionSet> {
+    let runs = |other: &InstructionSet| {
+        if *other > best() {
             report_skipped(*other);
         }
-        *other <= level()
+        *other <= best()
     };
-    [Level::Plain, Level::Avx2, Level::Avx512].into_iter().filter(runs)
+    [InstructionSet::Plain, InstructionSet::Avx2, InstructionSet::Avx512].into_iter().filter(runs)
 }
 
 /// Says once that the running test leaves out a level. The harness has no such result, and hides
 /// what a passing test prints with `eprintln!`.
-pub fn report_skipped(level: Level) {
-    thread_local!(static REPORTED: Cell<Option<Level>> = const { Cell::new(None) });
+pub fn report_skipped(level: InstructionSet) {
+    thread_local!(static REPORTED: Cell<Option<InstructionSet>> = const { Cell::new(None) });
     if REPORTED.replace(REPORTED.get().max(Some(level))) < Some(level) {
         let thread = std::thread::current();
         let test = thread.name().unwrap_or("a test");
@@ -42,7 +42,7 @@ pub fn report_skipped(level: Level) {
     }
 }
 
-fn detect() -> Level {
+fn detect() -> InstructionSet {
     #[cfg(target_arch = "x86_64")]
     {
         macro_rules! has {
@@ -50,10 +50,10 @@ fn detect() -> Level {
         }
         if has!("avx2" "bmi1" "bmi2" "lzcnt" "movbe" "popcnt") {
             let wide = has!("avx512f" "avx512bw" "avx512dq" "avx512vl" "avx512vbmi" "avx512vbmi2");
-            return if wide { Level::Avx512 } else { Level::Avx2 };
+            return if wide { InstructionSet::Avx512 } else { InstructionSet::Avx2 };
         }
     }
-    Level::Plain
+    InstructionSet::Plain
 }
 
 /// Runs `body`, which must be an `#[inline(always)]` closure, compiled for this processor.
@@ -65,7 +65,7 @@ pub fn tuned<T>(body: impl FnOnce() -> T) -> T {
         fn avx2<T>(body: impl FnOnce() -> T) -> T {
             body()
         }
-        if level() >= Level::Avx2 {
+        if best() >= InstructionSet::Avx2 {
             // SAFETY: `detect` found every feature that `avx2` enables.
             return unsafe { avx2(body) };
         }
@@ -75,8 +75,8 @@ pub fn tuned<T>(body: impl FnOnce() -> T) -> T {
 
 /// Like `tuned`, for loops that the compiler vectorises: they get AVX-512 too, at that level.
 #[inline(always)]
-pub fn vectorised<T>(level: Level, body: impl FnOnce() -> T) -> T {
-    assert!(level <= self::level());
+pub fn vectorised<T>(level: InstructionSet, body: impl FnOnce() -> T) -> T {
+    assert!(level <= self::best());
     #[cfg(target_arch = "x86_64")]
     {
         #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,movbe,popcnt")]
@@ -84,12 +84,12 @@ pub fn vectorised<T>(level: Level, body: impl FnOnce() -> T) -> T {
         fn avx512<T>(body: impl FnOnce() -> T) -> T {
             body()
         }
-        if level == Level::Avx512 {
+        if level == InstructionSet::Avx512 {
             // SAFETY: `detect` found every feature that `avx512` enables.
             return unsafe { avx512(body) };
         }
     }
-    if level == Level::Plain { body() } else { tuned(body) }
+    if level == InstructionSet::Plain { body() } else { tuned(body) }
 }
 
 /// Like `tuned`, and also compiled apart for the usual record widths, which `body` receives as a

@@ -4,7 +4,7 @@
 //!
 //! A record is a fixed number of `u64` words, and a slice of records is a flat `&[u64]`.
 //! [`sort`] orders records in waves, and [`scatter`] brings them to the index that they name.
-//! Both route records through a [`spread::Spreader`] into buckets on [`scratch`], with all
+//! Both route records through a [`router::BucketRouter`] into buckets on [`scratch`], with all
 //! buffers drawn from a [`Budget`].
 
 #[cfg(not(all(unix, target_endian = "little", target_pointer_width = "64")))]
@@ -13,20 +13,20 @@ compile_error!("sufflux needs a little-endian 64-bit Unix");
 mod budget;
 pub mod comm;
 pub mod cpu;
-mod crew;
 mod error;
 pub mod journal;
+pub mod router;
 pub mod scatter;
 pub mod scratch;
 pub mod sort;
-pub mod spread;
 mod watch;
 pub mod words;
+mod workers;
 
 pub use budget::{Budget, Buffer};
-pub use crew::{Env, Worker};
 pub use error::{Error, ErrorKind, IoContext, Result};
 pub use watch::{Event, Watch};
+pub use workers::{RankContext, Worker};
 
 /// The number of bits that hold every value up to `max`, and at least one.
 pub fn bits_for(max: u64) -> usize {

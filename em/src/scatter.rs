@@ -9,9 +9,9 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Env, Result, Worker,
+    RankContext, Result, Worker,
+    router::{BucketRouter, Emit, NOWHERE, Partition},
     scratch::{SavedSpill, Shape, Spill, SpillReader, SpillWriter},
-    spread::{Emit, NOWHERE, Partition, Spreader},
 };
 
 /// Reading a bucket a few times over is cheaper than writing it again.
@@ -125,18 +125,24 @@ impl Scatter {
     }
 
     /// A scatter in the files of the journal entry `name`, for windows of up to `window` indices.
-    pub fn create(env: &Env, name: &str, width: usize, space: Space, window: u64) -> Result<Self> {
-        let (share, threads) = (env.share(), env.threads());
+    pub fn create(
+        ctx: &RankContext,
+        name: &str,
+        width: usize,
+        space: Space,
+        window: u64,
+    ) -> Result<Self> {
+        let (share, threads) = (ctx.share(), ctx.threads());
         let shift = Self::shift(share, space, window);
         let buckets = space.len.div_ceil(1 << shift) as usize;
         let shape = Shape { width, countdown: 0 };
-        let spill = Spill::create(&env.scratch, name, shape, share, threads, buckets)?;
+        let spill = Spill::create(&ctx.scratch, name, shape, share, threads, buckets)?;
         let ranges = Ranges { index_bits: space.index_bits, width, start: 0, shift };
         Ok(Self { spill, space, ranges })
     }
 
-    pub fn reopen(env: &Env, name: &str, saved: &SavedScatter) -> Result<Self> {
-        let spill = Spill::reopen(&env.scratch, name, &saved.spill)?;
+    pub fn reopen(ctx: &RankContext, name: &str, saved: &SavedScatter) -> Result<Self> {
+        let spill = Spill::reopen(&ctx.scratch, name, &saved.spill)?;
         Ok(Self { spill, space: saved.space, ranges: saved.ranges })
     }
 
@@ -150,15 +156,20 @@ impl Scatter {
         self.spill.bytes()
     }
 
-    /// For each worker of an `Env::route`.
-    pub fn sender<'a>(&'a self, worker: &'a Worker) -> Result<Spreader<'a>> {
-        Spreader::open(worker, &self.ranges, &self.spill, Self::sender_words(worker.budget.total()))
+    /// For each worker of an `RankContext::route`.
+    pub fn sender<'a>(&'a self, worker: &'a Worker) -> Result<BucketRouter<'a>> {
+        BucketRouter::open(
+            worker,
+            &self.ranges,
+            &self.spill,
+            Self::sender_words(worker.budget.total()),
+        )
     }
 
     /// For records with this rank's addresses. A worker may have it beside a sender.
-    pub fn keeper<'a>(&'a self, worker: &'a Worker) -> Result<Spreader<'a>> {
+    pub fn keeper<'a>(&'a self, worker: &'a Worker) -> Result<BucketRouter<'a>> {
         let words = Self::sender_words(worker.budget.total());
-        Spreader::local(worker, &self.ranges, &self.spill, words)
+        BucketRouter::local(worker, &self.ranges, &self.spill, words)
     }
 
     /// The most indices in a window, for a visitor that has room for `room` of them.

@@ -6,7 +6,7 @@ use super::source::{ENTRY, Saved, Source};
 use crate::{
     input::{Element, Format, TokenFile},
     options::BuildOptions,
-    output::{Description, Documents, Joined, Origin, Tokens, Way, modified},
+    output::{Description, Documents, Joined, Origin, RelativePath, Tokens, modified},
     text::Survey,
 };
 
@@ -40,7 +40,7 @@ impl Source<'_> {
 
     /// Collective.
     fn documents(&self, joined: &Joined, separator: u32) -> Result<Documents> {
-        let checksum = self.env.comm.total(&joined.docs.checksum)?;
+        let checksum = self.ctx.comm.sum_values(&joined.docs.checksum)?;
         Ok(Documents {
             count: joined.documents,
             separator,
@@ -57,9 +57,9 @@ impl Source<'_> {
             paths: options
                 .inputs
                 .iter()
-                .map(|path| Way::new(&options.output, path))
+                .map(|path| RelativePath::new(&options.output, path))
                 .collect::<Result<_>>()?,
-            ranks: self.env.comm.size(),
+            ranks: self.ctx.comm.size(),
             reading: self.reading.clone(),
             lengths: format!("{:016x}", identity.lengths),
             checksum: identity.files.to_string(),

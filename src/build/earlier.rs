@@ -12,7 +12,7 @@ use super::job;
 use crate::{
     dcx::steps::PROGRESS,
     options::BuildOptions,
-    output::{Outputs, Staged},
+    output::{Outputs, StagedFile},
     setup,
 };
 
@@ -41,7 +41,7 @@ fn take_up(
     journal: &Journal,
     found: &Found,
     folder: &Path,
-    array: &Staged,
+    array: &StagedFile,
 ) -> Result<Option<String>> {
     let place = setup::folder_of(folder).display();
     let refuse = |message: String| comm.on_root(|| Err(Error::new(ErrorKind::State, message)));

@@ -5,8 +5,8 @@ use std::{cell::Cell, collections::HashMap, path::PathBuf};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use sufflux_em::{
-    Env, Error, ErrorKind, Event, IoContext, Result, comm::Comm, failpoint, journal::Journal,
-    scratch::entry_of,
+    Error, ErrorKind, Event, IoContext, RankContext, Result, comm::Comm, failpoint,
+    journal::Journal, scratch::entry_of,
 };
 
 use super::{
@@ -17,16 +17,16 @@ use crate::{
     check::Passed,
     dcx::{
         Dcx,
-        outlet::Outlet,
+        sink::RowSink,
         steps::{Clock, Phase, Step},
     },
     options::{BuildOptions, Tuning},
     output::{
-        ArrayOutlet, Columns, Description, LcpFile, LcpNote, Offsets, Outputs, Staged, Way,
-        infinigram, side_file,
+        ArraySink, Columns, Description, LcpFile, LcpNote, Offsets, Outputs, RelativePath,
+        StagedFile, infinigram, side_file,
     },
     report::{self, Report},
-    text::{self, Alphabet, Survey, Text, portion::Portion},
+    text::{self, Alphabet, Survey, Text, file_range::FileRange},
 };
 
 /// The journal's entry for outputs that are complete, checked and synced.
@@ -43,7 +43,7 @@ struct Checked {
 }
 
 pub struct Job<'a> {
-    pub env: &'a Env<'a>,
+    pub ctx: &'a RankContext<'a>,
     pub journal: &'a Journal,
     pub clock: &'a Clock,
     pub options: &'a BuildOptions,
@@ -59,18 +59,18 @@ pub struct Job<'a> {
 /// A kill while the ranks remove their state leaves only some with it. If they had finished, this
 /// gives all ranks what it takes to say so. Collective.
 pub fn share_ending(comm: &Comm, journal: &Journal) -> Result<bool> {
-    let finished = comm.each(journal.get::<Value>(CHECKED)?.is_some().into())?;
+    let finished = comm.all_gather_word(journal.get::<Value>(CHECKED)?.is_some().into())?;
     let Some(donor) = finished.iter().position(|&finished| finished == 1) else { return Ok(false) };
     for entry in [CHECKED, source::ENTRY, settings::ENTRY] {
         let mine = journal.get::<Value>(entry)?.filter(|_| comm.rank() == donor);
-        journal.note(entry, &comm.all_values(&mine)?[donor]);
+        journal.note(entry, &comm.all_gather_value(&mine)?[donor]);
     }
     Ok(true)
 }
 
 impl Job<'_> {
     pub fn run(&self) -> Result<Report> {
-        let (env, journal) = (self.env, self.journal);
+        let (ctx, journal) = (self.ctx, self.journal);
         let checked = match journal.get::<Checked>(CHECKED)? {
             Some(checked) if self.was_publishing(&checked.description)? => {
                 self.source.confirm().map(|()| checked)?
@@ -80,16 +80,16 @@ impl Job<'_> {
                     self.make_first_room()?;
                 }
                 let checked = self.make()?;
-                journal.commit(env, CHECKED, &checked, |_| false).map(|()| checked)?
+                journal.commit(ctx, CHECKED, &checked, |_| false).map(|()| checked)?
             }
         };
         self.publish(&checked.description)?;
-        report::gather(env, journal, self.clock, &checked.description, checked.passed)
+        report::gather(ctx, journal, self.clock, &checked.description, checked.passed)
     }
 
     /// Whether an earlier run gave some outputs their names, and the rest are as it left them.
     fn was_publishing(&self, description: &Description) -> Result<bool> {
-        let on_all = |holds: bool| Ok::<_, Error>(self.env.comm.min(holds.into())? == 1);
+        let on_all = |holds: bool| Ok::<_, Error>(self.ctx.comm.min(holds.into())? == 1);
         let outputs = || self.outputs.all();
         let untouched = on_all(outputs().all(|staged| staged.temporary.exists()))?;
         let there =
@@ -104,29 +104,29 @@ impl Job<'_> {
         );
         Ok(!untouched
             && there
-            && columns.lasting().are_intact(self.env, self.journal)?
+            && columns.lasting().are_intact(self.ctx, self.journal)?
             && self.lcp_file(description.width).map_or(Ok(true), |file| file.is_intact())?)
     }
 
     /// Writes and checks the outputs, under their temporary names.
     fn make(&self) -> Result<Checked> {
-        let (env, source, options) = (self.env, &self.source, self.options);
+        let (ctx, source, options) = (self.ctx, &self.source, self.options);
         let bytes = source.encoding().bytes;
         self.outputs
             .bwt
             .iter()
             .chain(&self.outputs.lcp)
             .chain([&self.outputs.array])
-            .try_for_each(|staged| staged.create(env.comm))?;
+            .try_for_each(|staged| staged.create(ctx.comm))?;
 
         let (mut survey, portions) = source.read().map_err(|error| self.name_scratch(error))?;
         if !self.tuning.packing && bytes == 1 {
             survey.alphabet = Alphabet::new((0..256).collect(), source.encoding());
         }
         let (survey, portions) = (&survey, &portions);
-        let _vocabulary = survey.lend_for_tokens(env)?;
+        let _vocabulary = survey.lend_for_tokens(ctx)?;
         let (planner, width) = self.make_room(survey)?;
-        let dcx = Dcx { env, journal: self.journal, planner: &planner, clock: self.clock };
+        let dcx = Dcx { ctx, journal: self.journal, planner: &planner, clock: self.clock };
         let columns = Columns::new(self.outputs, options.format, survey.n, width, bytes);
         let lcp_file = self.lcp_file(width);
         let (passed, checksum) = self.repairing(|| {
@@ -134,14 +134,14 @@ impl Job<'_> {
             if let Some(file) = &lcp_file {
                 self.write_lcp(&dcx, file, &outlet, || self.ingest(&dcx, portions, survey))?;
                 // The array was read back with no checksums at hand.
-                columns.insist(env, self.journal)?;
+                columns.insist(ctx, self.journal)?;
             }
-            Ok((passed, outlet.checksum(env)?))
+            Ok((passed, outlet.checksum(ctx)?))
         })?;
-        self.clock.begin(env, 0, Phase::Finish);
+        self.clock.begin(ctx, 0, Phase::Finish);
         let note = |file: LcpFile| {
             Ok(LcpNote {
-                path: Way::new(&options.output, &file.staged.path)?,
+                path: RelativePath::new(&options.output, &file.staged.path)?,
                 checksum: file.checksum()?.to_string(),
             })
         };
@@ -149,15 +149,15 @@ impl Job<'_> {
         let joined = source.insist_on_copy()?;
         let write_offsets = |staged| {
             Ok::<_, Error>(Offsets {
-                checksum: infinigram::write_offsets(env, &portions[0], bytes, staged)?.to_string(),
+                checksum: infinigram::write_offsets(ctx, &portions[0], bytes, staged)?.to_string(),
                 lead_added: joined.as_ref().is_some_and(|joined| joined.lead_added),
             })
         };
         let offsets = self.outputs.offsets.as_ref().map(write_offsets).transpose()?;
-        self.outputs.all().try_for_each(Staged::sync)?;
+        self.outputs.all().try_for_each(StagedFile::sync)?;
 
         // The description has a path for each input that was given, and there may be very many.
-        env.budget.reclaim(env.budget.lend("the description", env.budget.free())?);
+        ctx.budget.reclaim(ctx.budget.lend("the description", ctx.budget.free())?);
         let description = Description {
             primary_row: passed.primary_row(),
             parts: options.parts,
@@ -175,13 +175,13 @@ impl Job<'_> {
     fn repairing<T>(&self, attempt: impl Fn() -> Result<T>) -> Result<T> {
         let mut repairs = HashMap::<String, usize>::new();
         loop {
-            let result = self.env.comm.agree(attempt());
+            let result = self.ctx.comm.agree(attempt());
             let Some((error, file)) =
                 result.as_ref().err().and_then(|error| Some((error, error.damaged_file()?)))
             else {
                 return result;
             };
-            self.journal.forget(self.env, |entry| entry == entry_of(file))?;
+            self.journal.forget(self.ctx, |entry| entry == entry_of(file))?;
             let count = repairs.entry(entry_of(file).into()).or_default();
             *count += 1;
             if *count > MOST_REPAIRS {
@@ -189,7 +189,7 @@ impl Job<'_> {
                     error.reword(|cause| format!("{cause}, again and again; check that disk"))
                 });
             }
-            self.env.watch.tell(Event::Notice(&format!("{error}; doing that step again")));
+            self.ctx.watch.tell(Event::Notice(&format!("{error}; doing that step again")));
         }
     }
 
@@ -198,15 +198,15 @@ impl Job<'_> {
         &self,
         dcx: &Dcx,
         survey: &'a Survey,
-        portions: &[Portion],
+        portions: &[FileRange],
         columns: &'a Columns,
-    ) -> Result<(ArrayOutlet<'a>, Passed)> {
-        let env = self.env;
-        let mut outlet = ArrayOutlet::open(env, self.journal, columns, survey)?;
+    ) -> Result<(ArraySink<'a>, Passed)> {
+        let ctx = self.ctx;
+        let mut outlet = ArraySink::open(ctx, self.journal, columns, survey)?;
         if outlet.cursor().row < survey.n {
             dcx.sort_suffixes(0, &self.ingest(dcx, portions, survey)?, &mut outlet)?;
         }
-        outlet.close(env, self.journal)?;
+        outlet.close(ctx, self.journal)?;
         let refuse = |fault| {
             let cause =
                 "the input changed during the build, or the machine is faulty; run the job again";
@@ -215,23 +215,23 @@ impl Job<'_> {
                 format!("the array failed its self-check, as {fault}: {cause}"),
             )
         };
-        let passed = env.comm.on_root(|| outlet.checked().verdict(survey).map_err(refuse))?;
+        let passed = ctx.comm.on_root(|| outlet.checked().verdict(survey).map_err(refuse))?;
         Ok((outlet, passed))
     }
 
     /// Packs the text into the chunks of the top level.
-    fn ingest(&self, dcx: &Dcx, portions: &[Portion], survey: &Survey) -> Result<Text> {
-        let (env, text) = (self.env, dcx.planner.top());
-        let ([whole], 1) = (portions, env.comm.size()) else {
+    fn ingest(&self, dcx: &Dcx, portions: &[FileRange], survey: &Survey) -> Result<Text> {
+        let (ctx, text) = (self.ctx, dcx.planner.top());
+        let ([whole], 1) = (portions, ctx.comm.size()) else {
             return dcx.deal(0, text, |pieces, _| {
-                text::send_pieces(env, portions, &survey.alphabet, &text, pieces)?;
+                text::send_pieces(ctx, portions, &survey.alphabet, &text, pieces)?;
                 self.source.unchanged()
             });
         };
         let entry = &Step::Text.at(0);
-        self.journal.step(env, entry, &[], || {
+        self.journal.step(ctx, entry, &[], || {
             dcx.begin(0, Phase::Chunk);
-            text::pack_chunks(env, whole, &survey.alphabet, &text, entry)?;
+            text::pack_chunks(ctx, whole, &survey.alphabet, &text, entry)?;
             self.source.unchanged().map(|()| text)
         })
     }
@@ -239,7 +239,7 @@ impl Job<'_> {
     /// Gives the outputs their names, as far as an earlier run has not. The array is the first to
     /// go and the last to come, so it never stands beside another's side files.
     fn publish(&self, description: &Description) -> Result<()> {
-        let (comm, options) = (self.env.comm, self.options);
+        let (comm, options) = (self.ctx.comm, self.options);
         self.outputs.array.clear(comm)?;
         failpoint("publish-cleared");
         if self.outputs.offsets.is_some() && comm.rank() == 0 {

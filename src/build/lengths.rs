@@ -1,6 +1,6 @@
 //! The steps of a build that follow the array, for `--lcp`.
 
-use sufflux_em::{Result, scratch::Shelf};
+use sufflux_em::{Result, scratch::BlockFile};
 
 use super::job::Job;
 use crate::{
@@ -9,14 +9,14 @@ use crate::{
         steps::{PROGRESS, Phase, Step},
     },
     lcp::{self, Progress, ends},
-    output::{ArrayOutlet, LcpFile},
+    output::{ArraySink, LcpFile},
     text::{Text, table::Symbols},
 };
 
 impl Job<'_> {
     pub(super) fn lcp_file(&self, width: usize) -> Option<LcpFile<'_>> {
         Some(LcpFile {
-            env: self.env,
+            ctx: self.ctx,
             journal: self.journal,
             staged: self.outputs.lcp.as_ref()?,
             width,
@@ -29,17 +29,17 @@ impl Job<'_> {
         &self,
         dcx: &Dcx,
         file: &LcpFile,
-        outlet: &ArrayOutlet,
+        outlet: &ArraySink,
         ingest: impl Fn() -> Result<Text>,
     ) -> Result<()> {
-        let (env, journal, chunks) = (self.env, self.journal, &Step::Text.at(0));
+        let (ctx, journal, chunks) = (self.ctx, self.journal, &Step::Text.at(0));
         if file.take_up()? {
             return Ok(());
         }
         let text = ingest()?;
-        let symbols = &Symbols { text, shelf: Shelf::open(&env.scratch, chunks)? };
-        let (rows, hints) = &outlet.read_back(env, &text.chunks)?;
-        let traffic = env.scratch.traffic();
+        let symbols = &Symbols { text, shelf: BlockFile::open(&ctx.scratch, chunks)? };
+        let (rows, hints) = &outlet.read_back(ctx, &text.chunks)?;
+        let traffic = ctx.scratch.traffic();
         let hints = &|block, bytes: &mut [u8]| hints.read(traffic, rows.span(block).start, bytes);
 
         dcx.begin(0, Phase::Compare);
@@ -48,9 +48,9 @@ impl Job<'_> {
         let progress = journal
             .get::<()>(&ends::entry(progress.waves))?
             .map_or_else(Progress::default, |()| progress);
-        let ends = &lcp::compare(env, symbols, (rows, hints), progress, |progress| {
+        let ends = &lcp::compare(ctx, symbols, (rows, hints), progress, |progress| {
             journal.note(lcp::ENTRY, &progress);
-            journal.commit(env, &ends::entry(progress.waves), &(), |entry| {
+            journal.commit(ctx, &ends::entry(progress.waves), &(), |entry| {
                 entry == ends::entry(progress.waves - 1)
             })
         })?;

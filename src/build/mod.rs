@@ -21,7 +21,7 @@ use crate::{
     dcx::steps::{Clock, STEPS},
     input::Reading,
     options::{BuildOptions, Tuning},
-    output::{OutputFormat, Outputs, Staged, infinigram, refuse_harm},
+    output::{OutputFormat, Outputs, StagedFile, infinigram, refuse_harm},
     report::Report,
     setup,
     state::{self, State},
@@ -83,14 +83,15 @@ fn run(
 
     let folders = &setup::scratch_folders(&options.resources, &options.output, comm.rank())?;
     let held = resident + listed;
-    let env = &setup::env(comm, watch, &options.resources, tuning, held, Some(folder), folders)?;
-    env.scratch.take_stock(&STEPS)?;
+    let ctx =
+        &setup::context(comm, watch, &options.resources, tuning, held, Some(folder), folders)?;
+    ctx.scratch.take_stock(&STEPS)?;
     let clock = &Clock::new(options.lcp.is_some());
-    let source = Source { env, journal, clock, inputs, reading, outputs };
+    let source = Source { ctx, journal, clock, inputs, reading, outputs };
     let resumed = source.is_read()?;
     let named_scratch = Default::default();
     let job = Job {
-        env,
+        ctx,
         journal,
         clock,
         options,
@@ -108,10 +109,10 @@ fn run(
 
     // Up to here, nothing of an earlier run has been touched.
     state.begin(comm, watch, options)?;
-    journal.begin(env, found)?;
+    journal.begin(ctx, found)?;
     notice.iter().for_each(|notice| watch.tell(Event::Notice(notice)));
     if !resumed {
-        Outputs::possible(options).unfinished().try_for_each(Staged::discard)?;
+        Outputs::possible(options).unfinished().try_for_each(StagedFile::discard)?;
         comm.barrier()?;
     }
     journal.note(settings::ENTRY, &job.settings);
@@ -131,7 +132,7 @@ fn leave(
     let worth_keeping =
         !has_begun || result.as_ref().is_err_and(|error| error.kind() != ErrorKind::Mismatch);
     let kept = state.kept().filter(|_| worth_keeping).map(|folder| folder.display().to_string());
-    let keeper = comm.each(kept.is_some().into())?.iter().position(|&keeps| keeps == 1);
+    let keeper = comm.all_gather_word(kept.is_some().into())?.iter().position(|&keeps| keeps == 1);
     let place = keeper.map(|rank| comm.on_rank(rank, || Ok(kept.clone()))).transpose()?.flatten();
     // If the job was refused, the unfinished outputs may belong to state that it has not seen.
     let unneeded = has_begun && place.is_none();
@@ -142,7 +143,7 @@ fn leave(
     failpoint("cleanup");
     let mut tidy = || {
         if unneeded {
-            Outputs::possible(options).unfinished().try_for_each(Staged::discard)?;
+            Outputs::possible(options).unfinished().try_for_each(StagedFile::discard)?;
         }
         if result.is_ok() {
             state::remove_strays(comm, watch, options);

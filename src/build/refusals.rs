@@ -7,7 +7,7 @@ use sufflux_em::{Error, ErrorKind, Result, Watch, comm::Comm};
 use crate::{
     input::{Inputs, Reading, Search, Shards},
     options::BuildOptions,
-    output::{Description, OutputFormat, Outputs, Staged, refuse_harm, side_file},
+    output::{Description, OutputFormat, Outputs, StagedFile, refuse_harm, side_file},
     setup::{first_scratch, folder_of},
 };
 
@@ -69,7 +69,7 @@ pub fn check_outputs(
     replace: bool,
 ) -> Result<()> {
     // A folder that is the output may be yet to come.
-    let possible = |staged: &&Staged| {
+    let possible = |staged: &&StagedFile| {
         outputs.offsets.is_none()
             || options.output.exists()
             || !staged.path.starts_with(&options.output)

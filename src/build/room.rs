@@ -9,7 +9,7 @@ use crate::{
     disks::{self, Needs},
     input::Decoding,
     options::Tuning,
-    output::{Outputs, Staged, window_memory},
+    output::{Outputs, StagedFile, window_memory},
     plan::{
         Planner, USUAL_SCRATCH,
         estimate::Estimate,
@@ -22,9 +22,9 @@ use crate::{
 impl Job<'_> {
     /// Refuses what can be seen not to fit before the text is read. Collective.
     pub(super) fn make_first_room(&self) -> Result<()> {
-        let (env, source) = (self.env, &self.source);
+        let (ctx, source) = (self.ctx, &self.source);
         if !source.is_read()? {
-            source.inputs.check_windows(window_memory(env.budget.free(), env.threads()))?;
+            source.inputs.check_windows(window_memory(ctx.budget.free(), ctx.threads()))?;
         }
         let estimate = self.estimate()?;
         // An estimate refuses only what is far too small. The alphabet may be larger than it looks.
@@ -56,24 +56,24 @@ impl Job<'_> {
     fn sure_scratch(&self, estimate: Estimate) -> Result<u64> {
         let bits = most_bits(self.source.encoding().bytes);
         // A budget that is too small for the usual process may do for this one.
-        let mine = sure_scratch(self.options, self.tuning, self.env.comm.size(), estimate, bits)
+        let mine = sure_scratch(self.options, self.tuning, self.ctx.comm.size(), estimate, bits)
             .unwrap_or(0);
-        self.env.comm.max(mine)
+        self.ctx.comm.max(mine)
     }
 
     /// Inputs are decoded for this only if there is a limit to hold it against. Collective.
     fn estimate(&self) -> Result<Estimate> {
-        let (env, source) = (self.env, &self.source);
+        let (ctx, source) = (self.ctx, &self.source);
         if !source.decodes() {
             let n = source.inputs.bytes() / source.encoding().bytes as u64;
             return Ok(Estimate::exactly(n));
         }
-        env.comm.on_root(|| {
+        ctx.comm.on_root(|| {
             if self.options.resources.max_scratch.is_none() || source.is_read()? {
                 return Ok(Estimate::default());
             }
-            Decoding::with_all_memory(env, source.reading, |decoding| {
-                Estimate::of(source.inputs, decoding, env.comm.size(), true, &mut |_| ())
+            Decoding::with_all_memory(ctx, source.reading, |decoding| {
+                Estimate::of(source.inputs, decoding, ctx.comm.size(), true, &mut |_| ())
             })
         })
     }
@@ -86,12 +86,12 @@ impl Job<'_> {
         bits: RangeInclusive<usize>,
         usual: u64,
     ) -> Result<(Planner, usize)> {
-        let (env, options, ranks, n) = (self.env, self.options, self.env.comm.size(), size.n);
+        let (ctx, options, ranks, n) = (self.ctx, self.options, self.ctx.comm.size(), size.n);
         let Settings { width, sampler, seed, chunk_bits, .. } = self.settings;
         let width =
             options.format.width(width, n * options.format.scale(self.source.encoding().bytes))?;
-        let share = env.comm.min(env.share() as u64)? as usize;
-        let threads = env.comm.max(env.threads() as u64)? as usize;
+        let share = ctx.comm.min(ctx.share() as u64)? as usize;
+        let threads = ctx.comm.max(ctx.threads() as u64)? as usize;
         let tuning = Tuning { chunk_bits, ..*self.tuning };
         let planner =
             |symbol_bits| Planner { sampler, ranks, threads, share, tuning, seed, n, symbol_bits };
@@ -105,20 +105,20 @@ impl Job<'_> {
             usual: usual.saturating_mul(mine.max(1)),
             output: Some((&options.output, self.bytes_to_write(mine, width))),
         };
-        disks::limit_scratch(env, options.resources.max_scratch, self.folders, needs)?;
+        disks::limit_scratch(ctx, options.resources.max_scratch, self.folders, needs)?;
         Ok((planner(*bits.end()), width))
     }
 
     /// What a rank with so many rows has yet to write to the array's disk.
     fn bytes_to_write(&self, rows: u64, width: usize) -> u64 {
-        let (ranks, symbol) = (self.env.comm.size() as u64, self.source.encoding().bytes);
+        let (ranks, symbol) = (self.ctx.comm.size() as u64, self.source.encoding().bytes);
         let Outputs { array, text, bwt, lcp, hints, .. } = self.outputs;
         let others = [(text, symbol), (bwt, symbol), (lcp, width), (hints, 1)].into_iter();
         let others = others.filter_map(|(staged, each)| Some((staged.as_ref()?, each)));
         // Only those that lie beside the array are sure to share its disk.
         let beside = others
             .filter(|(staged, _)| folder_of(&staged.temporary) == folder_of(&array.temporary));
-        let to_write = |(staged, each): (&Staged, usize)| {
+        let to_write = |(staged, each): (&StagedFile, usize)| {
             (rows * each as u64).saturating_sub(staged.bytes() / ranks)
         };
         beside.chain([(array, width)]).map(to_write).sum()

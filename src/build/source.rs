@@ -3,15 +3,15 @@
 use std::collections::HashSet;
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Env, Error, ErrorKind, Event, Result, journal::Journal};
+use sufflux_em::{Error, ErrorKind, Event, RankContext, Result, journal::Journal};
 
 use crate::{
     dcx::steps::{Clock, Phase},
     input::{Fingerprints, Inputs, Reach, Reading},
-    output::{self, Joined, Outputs, Staged, collection, infinigram},
+    output::{self, Joined, Outputs, StagedFile, collection, infinigram},
     text::{
         self, Checksum, Encoding, Survey,
-        portion::{self, Portion},
+        file_range::{self, FileRange},
     },
 };
 
@@ -36,7 +36,7 @@ pub(super) struct Saved {
 }
 
 pub struct Source<'a> {
-    pub env: &'a Env<'a>,
+    pub ctx: &'a RankContext<'a>,
     pub journal: &'a Journal,
     pub clock: &'a Clock,
     pub inputs: &'a Inputs,
@@ -46,22 +46,22 @@ pub struct Source<'a> {
 
 impl Source<'_> {
     /// The survey of the text, and what this rank reads of it. Collective.
-    pub fn read(&self) -> Result<(Survey, Vec<Portion>)> {
-        let env = self.env;
+    pub fn read(&self) -> Result<(Survey, Vec<FileRange>)> {
+        let ctx = self.ctx;
         let Some(mut saved) = self.journal.get::<Saved>(ENTRY)? else {
-            let saved = self.journal.step(env, ENTRY, &[], || self.read_anew())?;
+            let saved = self.journal.step(ctx, ENTRY, &[], || self.read_anew())?;
             return Ok((saved.survey, self.portions(&saved.joined)));
         };
-        self.clock.begin(env, 0, Phase::Survey);
+        self.clock.begin(ctx, 0, Phase::Survey);
         match &self.outputs.text {
             Some(staged) if !self.is_copy_intact(&saved)? => {
-                env.watch.tell(Event::Notice(
+                ctx.watch.tell(Event::Notice(
                     "the copy of the text is damaged; joining the inputs again",
                 ));
                 let joined = self.join(staged)?;
                 self.compare(&saved, joined.streams)?;
                 saved.joined = Some(joined);
-                self.journal.commit(env, ENTRY, &saved, |_| false)?;
+                self.journal.commit(ctx, ENTRY, &saved, |_| false)?;
             }
             _ => self.confirm()?,
         }
@@ -82,8 +82,8 @@ impl Source<'_> {
     pub fn fewest_bits(&self) -> Result<usize> {
         let (input, mut symbols) = (&self.inputs.lead, HashSet::new());
         if input.kind.is_plain() && input.reach != Reach::Stream {
-            let whole = Portion { path: input.path.clone(), origin: 0, span: 0..input.len };
-            let (reader, mut block) = (whole.open(self.env.scratch.traffic())?, [0; 4096]);
+            let whole = FileRange { path: input.path.clone(), origin: 0, span: 0..input.len };
+            let (reader, mut block) = (whole.open(self.ctx.scratch.traffic())?, [0; 4096]);
             for start in
                 (0..input.len).step_by((input.len / 16 + 1).next_multiple_of(4096) as usize)
             {
@@ -92,7 +92,7 @@ impl Source<'_> {
                 symbols.extend(self.encoding().symbols(block));
             }
         }
-        Ok(sufflux_em::bits_for(self.env.comm.max(symbols.len().saturating_sub(1) as u64)?))
+        Ok(sufflux_em::bits_for(self.ctx.comm.max(symbols.len().saturating_sub(1) as u64)?))
     }
 
     /// Only infini-gram orders tokens bytewise.
@@ -103,30 +103,30 @@ impl Source<'_> {
         }
     }
 
-    fn join(&self, text: &Staged) -> Result<Joined> {
+    fn join(&self, text: &StagedFile) -> Result<Joined> {
         let Encoding { bytes, bytewise } = self.encoding();
         let lead = if bytewise { infinigram::separator(bytes) } else { &[] };
         match self.decodes() {
             true => collection::collect(
-                self.env,
+                self.ctx,
                 self.inputs,
                 self.reading,
                 text,
                 self.outputs.docs.as_ref(),
                 lead,
             ),
-            false => output::join(self.env, self.inputs, self.reading, text),
+            false => output::join(self.ctx, self.inputs, self.reading, text),
         }
     }
 
     fn is_copy_intact(&self, saved: &Saved) -> Result<bool> {
-        let mut sum = portion::checksum_if_readable(self.env, &self.portions(&saved.joined))?;
+        let mut sum = file_range::checksum_if_readable(self.ctx, &self.portions(&saved.joined))?;
         if let Some((joined, docs)) = saved.joined.as_ref().zip(self.outputs.docs.as_ref())
-            && !joined.docs.is_intact(self.env, docs)?
+            && !joined.docs.is_intact(self.ctx, docs)?
         {
             sum = None;
         }
-        Ok(self.env.comm.total(&sum)? == Some(saved.survey.checksum))
+        Ok(self.ctx.comm.sum_values(&sum)? == Some(saved.survey.checksum))
     }
 
     /// Fails if `OUT.text` is not the text that was sorted, and else returns what is known
@@ -138,7 +138,7 @@ impl Source<'_> {
         };
         if !self.is_copy_intact(&saved)? {
             return self
-                .env
+                .ctx
                 .comm
                 .on_root(|| Err(Error::damaged(&staged.temporary, "it is not what was written")));
         }
@@ -146,16 +146,16 @@ impl Source<'_> {
     }
 
     fn read_anew(&self) -> Result<Saved> {
-        let (env, mut joined) = (self.env, None);
+        let (ctx, mut joined) = (self.ctx, None);
         if let Some(staged) = &self.outputs.text {
-            self.clock.begin(env, 0, Phase::Copy);
+            self.clock.begin(ctx, 0, Phase::Copy);
             joined = Some(self.join(staged)?);
         }
-        self.clock.begin(env, 0, Phase::Survey);
+        self.clock.begin(ctx, 0, Phase::Survey);
         let n = joined.as_ref().map_or(self.inputs.lead.len, |joined| joined.n);
-        let survey = text::survey(env, &self.portions(&joined), n, self.encoding())?;
+        let survey = text::survey(ctx, &self.portions(&joined), n, self.encoding())?;
         let (identity, fingerprints) = if let Some(Joined { streams, .. }) = joined {
-            let contents = self.inputs.contents(env, env.comm, None)?;
+            let contents = self.inputs.contents(ctx, ctx.comm, None)?;
             (
                 Identity { lengths: contents.lengths, files: contents.checksum, streams },
                 Some(contents.fingerprints),
@@ -168,25 +168,25 @@ impl Source<'_> {
         Ok(Saved { identity, fingerprints, joined, survey })
     }
 
-    fn portions(&self, joined: &Option<Joined>) -> Vec<Portion> {
-        let (comm, input) = (self.env.comm, &self.inputs.lead);
+    fn portions(&self, joined: &Option<Joined>) -> Vec<FileRange> {
+        let (comm, input) = (self.ctx.comm, &self.inputs.lead);
         match joined.as_ref().zip(self.outputs.text.as_ref()) {
-            Some((joined, staged)) => joined.portions(self.env, staged),
-            None => vec![Portion::share(&input.path, 0..input.len, comm.rank(), comm.size())],
+            Some((joined, staged)) => joined.portions(self.ctx, staged),
+            None => vec![FileRange::share(&input.path, 0..input.len, comm.rank(), comm.size())],
         }
     }
 
     /// Reads the inputs through, and fails unless they are the journal's. Collective.
     pub fn confirm(&self) -> Result<()> {
         let saved = self.journal.get::<Saved>(ENTRY)?;
-        let streams = output::skim_streams(self.env, self.inputs)?;
+        let streams = output::skim_streams(self.ctx, self.inputs)?;
         saved.map_or(Ok(()), |saved| self.compare(&saved, streams))
     }
 
     fn compare(&self, saved: &Saved, streams: Checksum) -> Result<()> {
         let (identity, earlier) = (saved.identity, saved.fingerprints.as_ref());
-        let now = self.inputs.contents(self.env, self.env.comm, earlier)?;
-        self.env.comm.on_root(|| {
+        let now = self.inputs.contents(self.ctx, self.ctx.comm, earlier)?;
+        self.ctx.comm.on_root(|| {
             let changed = if (now.lengths, now.checksum) != (identity.lengths, identity.files) {
                 self.inputs.changed(earlier, &now.fingerprints)?
             } else if streams != identity.streams {
@@ -204,8 +204,8 @@ impl Source<'_> {
     pub fn unchanged(&self) -> Result<()> {
         // Shards differ from rank to rank, and shared files are the first one's to look at.
         let groups = self.inputs.groups.iter();
-        let mine = groups.filter(|group| group.reach == Reach::Shard || self.env.comm.rank() == 0);
+        let mine = groups.filter(|group| group.reach == Reach::Shard || self.ctx.comm.rank() == 0);
         mine.flat_map(|group| self.inputs.of(group)).try_for_each(|input| input?.unchanged())?;
-        self.env.comm.barrier()
+        self.ctx.comm.barrier()
     }
 }

@@ -24,7 +24,7 @@ impl Cores {
         // Only neighbours hear of it, so that no rank holds the cores of a whole cluster.
         let mut parcels = vec![Vec::new(); world.comm().size()];
         world.node().iter().for_each(|&rank| parcels[rank].clone_from(&mine));
-        let claimed = world.comm().exchange(&parcels)?.concat();
+        let claimed = world.comm().all_to_all(&parcels)?.concat();
         Ok(Self::new(mine, &claimed, world.node().len(), cgroup::cpu_quota()))
     }
 

@@ -11,7 +11,7 @@ use super::{
     console::{Output, escaped},
     search::Search,
 };
-use crate::{Index, output::Draft};
+use crate::{Index, output::DraftFile};
 
 #[derive(Debug, Subcommand)]
 pub enum Query {
@@ -76,7 +76,7 @@ fn print(query: &Query, out: &mut Output, quiet: bool) -> Result<()> {
 fn write_page(command: &clap::Command, folder: &Path) -> Result<()> {
     let page = clap_mangen::Man::new(command.clone());
     let path = folder.join(page.get_filename());
-    let draft = Draft::beside(&path)?;
+    let draft = DraftFile::beside(&path)?;
     page.render(&mut draft.file()).cannot("write", &path)?;
     draft.publish()
 }

@@ -8,7 +8,7 @@ use std::{
 
 use sufflux_em::{Error, ErrorKind, IoContext, Result, scratch::close};
 
-use crate::{output::Draft, report::Report, setup::folder_of};
+use crate::{output::DraftFile, report::Report, setup::folder_of};
 
 const ACTION: &str = "write the report to";
 
@@ -29,7 +29,7 @@ pub fn check(path: &Path, output: &Path) -> Result<()> {
             return Err(Error::new(ErrorKind::Usage, message));
         }
     }
-    Draft::beside(&target).map(drop)
+    DraftFile::beside(&target).map(drop)
 }
 
 /// A reader sees the old file or the whole report, never a part.
@@ -38,7 +38,7 @@ pub fn write(path: &Path, report: &Report) -> Result<()> {
     if is_stream(path) {
         return append(path, &json).cannot(ACTION, path);
     }
-    let draft = Draft::beside(&resolve(path).cannot(ACTION, path)?)?;
+    let draft = DraftFile::beside(&resolve(path).cannot(ACTION, path)?)?;
     draft.file().write_all(json.as_bytes()).cannot(ACTION, path)?;
     draft.publish()
 }

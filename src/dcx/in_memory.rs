@@ -2,15 +2,15 @@
 
 use libsais::{OutputElement, SuffixArrayConstruction, suffix_array::AlphabetSize};
 use sufflux_em::{
-    Buffer, Env, Error, ErrorKind, Result, bits_for, cpu,
-    scratch::Shelf,
-    spread::{self, BATCH},
+    Buffer, Error, ErrorKind, RankContext, Result, bits_for, cpu,
+    router::{self, BATCH},
+    scratch::BlockFile,
     words,
 };
 
 use super::{
     hint,
-    outlet::{self, Outlet},
+    sink::{self, RowSink},
 };
 use crate::text::{
     ChunkReader, Text, bits,
@@ -45,30 +45,35 @@ fn array_words(n: usize) -> usize {
 }
 
 /// Sorts the text's suffixes into the outlet, as one wave. Collective.
-pub fn sort(env: &Env, text: &Text, stored: &Shelf, outlet: &mut dyn Outlet) -> Result<()> {
-    let n = if env.comm.rank() == 0 { text.n() as usize } else { 0 };
+pub fn sort(
+    ctx: &RankContext,
+    text: &Text,
+    stored: &BlockFile,
+    outlet: &mut dyn RowSink,
+) -> Result<()> {
+    let n = if ctx.comm.rank() == 0 { text.n() as usize } else { 0 };
     if text.reduced {
-        return sort_names(env, text, stored, n, outlet);
+        return sort_names(ctx, text, stored, n, outlet);
     }
     if text.bits > 8 {
-        return sort_tokens(env, text, stored, n, outlet);
+        return sort_tokens(ctx, text, stored, n, outlet);
     }
-    let mut symbols = env.budget.reserve("the text", n.div_ceil(8))?;
+    let mut symbols = ctx.budget.reserve("the text", n.div_ceil(8))?;
     let bytes = &mut symbols.cast_mut::<u8>()[..n];
-    gather(env, text, stored, |position, symbol, _| bytes[position] = symbol as u8)?;
-    let mut array = env.budget.reserve("the array", array_words(n))?;
+    gather(ctx, text, stored, |position, symbol, _| bytes[position] = symbol as u8)?;
+    let mut array = ctx.budget.reserve("the array", array_words(n))?;
     match is_narrow(n) {
-        true => sort_bytes::<i32>(env, &symbols, n, &mut array, outlet),
-        false => sort_bytes::<i64>(env, &symbols, n, &mut array, outlet),
+        true => sort_bytes::<i32>(ctx, &symbols, n, &mut array, outlet),
+        false => sort_bytes::<i64>(ctx, &symbols, n, &mut array, outlet),
     }
 }
 
 fn sort_bytes<E>(
-    env: &Env,
+    ctx: &RankContext,
     symbols: &Buffer,
     n: usize,
     array: &mut Buffer,
-    outlet: &mut dyn Outlet,
+    outlet: &mut dyn RowSink,
 ) -> Result<()>
 where
     E: OutputElement + libsais::IsValidOutputFor<u8> + bytemuck::Pod + Into<i64> + Sync,
@@ -79,29 +84,29 @@ where
         construction.single_threaded().run().map_err(failed)?;
     }
     let position = |row: usize| array[row].into() as usize;
-    emit_suffixes(env, bytes, outlet, |row| {
+    emit_suffixes(ctx, bytes, outlet, |row| {
         cpu::prefetch(symbols, position((row + 32).min(n - 1)) / 8);
         position(row)
     })
 }
 
 fn sort_names(
-    env: &Env,
+    ctx: &RankContext,
     text: &Text,
-    stored: &Shelf,
+    stored: &BlockFile,
     n: usize,
-    outlet: &mut dyn Outlet,
+    outlet: &mut dyn RowSink,
 ) -> Result<()> {
     let index_bits = bits_for(text.n());
-    let mut names = env.budget.reserve("names", n)?;
-    let mut labels = env.budget.reserve("labels", n)?;
-    gather(env, text, stored, |position, name, label| {
+    let mut names = ctx.budget.reserve("names", n)?;
+    let mut labels = ctx.budget.reserve("labels", n)?;
+    gather(ctx, text, stored, |position, name, label| {
         (names[position], labels[position]) = (name << index_bits | position as u64, label);
     })?;
     // libsais wants a dense alphabet. The sorted names are also the first symbols of the rows, and
     // give way to the rows' ranks.
     words::sort(&mut names);
-    let mut dense = env.budget.reserve("the text", n.div_ceil(2))?;
+    let mut dense = ctx.budget.reserve("the text", n.div_ceil(2))?;
     let dense = &mut dense.cast_mut::<i32>()[..n];
     let (mut distinct, mut last, mut place) = (0, u64::MAX, 0);
     for word in names.iter_mut() {
@@ -110,37 +115,37 @@ fn sort_names(
         dense[(*word % (1 << index_bits)) as usize] = distinct - 1;
         (*word, last) = (name + place, name);
     }
-    let array = sort_numbers(env, dense, distinct)?;
+    let array = sort_numbers(ctx, dense, distinct)?;
     let array = array.cast::<i32>();
-    emit(env, n, outlet, |row| [labels[array[row] as usize], names[row]])
+    emit(ctx, n, outlet, |row| [labels[array[row] as usize], names[row]])
 }
 
 fn sort_tokens(
-    env: &Env,
+    ctx: &RankContext,
     text: &Text,
-    stored: &Shelf,
+    stored: &BlockFile,
     n: usize,
-    outlet: &mut dyn Outlet,
+    outlet: &mut dyn RowSink,
 ) -> Result<()> {
-    let mut codes = env.budget.reserve("the text", n.div_ceil(2))?;
+    let mut codes = ctx.budget.reserve("the text", n.div_ceil(2))?;
     let codes = &mut codes.cast_mut::<i32>()[..n];
-    gather(env, text, stored, |position, code, _| codes[position] = code as i32)?;
+    gather(ctx, text, stored, |position, code, _| codes[position] = code as i32)?;
     let distinct = codes.iter().fold(0, |distinct, code| distinct.max(code + 1));
-    let array = sort_numbers(env, codes, distinct)?;
+    let array = sort_numbers(ctx, codes, distinct)?;
     let array = array.cast::<i32>();
-    emit_suffixes(env, bytemuck::cast_slice::<i32, u32>(codes), outlet, |row| array[row] as usize)
+    emit_suffixes(ctx, bytemuck::cast_slice::<i32, u32>(codes), outlet, |row| array[row] as usize)
 }
 
 /// Emits the rows of the top level.
 fn emit_suffixes<S: Copy + Eq + Into<u64> + Sync>(
-    env: &Env,
+    ctx: &RankContext,
     symbols: &[S],
-    outlet: &mut dyn Outlet,
+    outlet: &mut dyn RowSink,
     position: impl Fn(usize) -> usize + Sync,
 ) -> Result<()> {
     let (n, hints) = (symbols.len(), outlet.takes_hints());
     let pair = |position: usize| [position as u64, symbols[position.saturating_sub(1)].into()];
-    emit(env, n, outlet, |row| {
+    emit(ctx, n, outlet, |row| {
         let this = position(row);
         let [first, mut second] = pair(this);
         if hints && row + 1 < n {
@@ -154,9 +159,9 @@ fn emit_suffixes<S: Copy + Eq + Into<u64> + Sync>(
 }
 
 /// The suffix array, as 32-bit entries, of symbols that are at least 0 and less than `distinct`.
-fn sort_numbers(env: &Env, symbols: &mut [i32], distinct: i32) -> Result<Buffer> {
+fn sort_numbers(ctx: &RankContext, symbols: &mut [i32], distinct: i32) -> Result<Buffer> {
     let n = symbols.len();
-    let mut buffer = env.budget.reserve("the array", n + n / 2 + 1)?;
+    let mut buffer = ctx.budget.reserve("the array", n + n / 2 + 1)?;
     let array = &mut buffer.cast_mut::<i32>()[..(3 * n).min(i32::MAX as usize)];
     if n > 0 {
         let construction = SuffixArrayConstruction::for_text_mut(symbols).in_borrowed_buffer(array);
@@ -175,12 +180,12 @@ fn failed(cause: libsais::LibsaisError) -> Error {
 
 /// Shows rank 0 each position with its symbol and label.
 fn gather(
-    env: &Env,
+    ctx: &RankContext,
     text: &Text,
-    stored: &Shelf,
+    stored: &BlockFile,
     mut place: impl FnMut(usize, u64, u64) + Send,
 ) -> Result<()> {
-    let make = |worker: &sufflux_em::Worker, emit: spread::Emit| {
+    let make = |worker: &sufflux_em::Worker, emit: router::Emit| {
         let mut reader = ChunkReader::open(text, stored, worker.rank, &worker.budget)?;
         while let Some(slot) = worker.claim(text.chunks.slots(worker.rank))? {
             let chunk = reader.read(slot)?;
@@ -192,7 +197,7 @@ fn gather(
         }
         Ok(())
     };
-    spread::gather(env, pieces::WIDTH, make, |pieces| {
+    router::gather(ctx, pieces::WIDTH, make, |pieces| {
         for piece in pieces.chunks_exact(pieces::WIDTH) {
             let (symbols, count, label) = pieces::open(piece);
             for index in 0..count {
@@ -207,12 +212,12 @@ fn gather(
 }
 
 fn emit(
-    env: &Env,
+    ctx: &RankContext,
     n: usize,
-    outlet: &mut dyn Outlet,
+    outlet: &mut dyn RowSink,
     pair: impl Fn(usize) -> [u64; 2] + Sync,
 ) -> Result<()> {
-    outlet::pour(env, outlet, 0..n as u64, |worker, stream| {
+    sink::pour(ctx, outlet, 0..n as u64, |worker, stream| {
         let mut pairs = [[0; 2]; BATCH];
         while let Some(task) = worker.claim(n.div_ceil(ROWS) as u64)? {
             let rows = task as usize * ROWS..n.min((task as usize + 1) * ROWS);

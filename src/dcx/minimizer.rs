@@ -41,7 +41,7 @@ impl Minimizer {
             let values = &mut values[..count + self.window];
             let moves = &mut moves[start / 64..][..count.div_ceil(64)];
             cpu::vectorised(
-                cpu::level(),
+                cpu::best(),
                 #[inline(always)]
                 || {
                     self.hash(values, bits);

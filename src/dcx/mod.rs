@@ -9,7 +9,6 @@ pub mod hint;
 pub mod in_memory;
 pub mod minimizer;
 pub mod names;
-pub mod outlet;
 mod plumbing;
 mod ranks;
 pub mod record;
@@ -18,27 +17,28 @@ mod rows;
 mod runs;
 pub mod sample;
 pub mod scan;
+pub mod sink;
 pub mod steps;
 pub mod suffixes;
 mod ties;
 
 use sufflux_em::{
-    Env, Result,
+    RankContext, Result,
     journal::Journal,
+    router::Emit,
     scatter::Scatter,
-    sort::{Cursor, Sorted, Ties},
-    spread::Emit,
+    sort::{SortProgress, Sorted, Ties},
 };
 
 use self::{
     minimizer::Minimizer,
     names::{Names, StoredNames},
-    outlet::Outlet,
     plumbing::Sort,
     ranks::StoredRanks,
     record::{SampleFormat, SuffixFormat},
     sample::Sample,
     scan::{Level, Samples},
+    sink::RowSink,
     steps::{Clock, Phase, Step},
     suffixes::Suffixes,
     ties::CoverTies,
@@ -50,7 +50,7 @@ use crate::{
 };
 
 pub struct Dcx<'a> {
-    pub env: &'a Env<'a>,
+    pub ctx: &'a RankContext<'a>,
     pub journal: &'a Journal,
     pub planner: &'a Planner,
     pub clock: &'a Clock,
@@ -58,21 +58,21 @@ pub struct Dcx<'a> {
 
 impl Dcx<'_> {
     /// Sorts the suffixes of a level's text into the outlet, and deletes the level.
-    pub fn sort_suffixes(&self, depth: usize, text: &Text, outlet: &mut dyn Outlet) -> Result<()> {
-        let (env, whole_level) = (self.env, &|entry: &str| steps::is_from(entry, depth));
+    pub fn sort_suffixes(&self, depth: usize, text: &Text, outlet: &mut dyn RowSink) -> Result<()> {
+        let (ctx, whole_level) = (self.ctx, &|entry: &str| steps::is_from(entry, depth));
         if outlet.cursor().row == 0 && self.fits_memory(text)? {
             self.begin(depth, Phase::Sort);
-            outlet.prepare(env)?;
-            in_memory::sort(env, text, &self.stored(depth)?, outlet)?;
+            outlet.prepare(ctx)?;
+            in_memory::sort(ctx, text, &self.stored(depth)?, outlet)?;
             self.report(depth, |level| *level = LevelReport::in_memory(text.n()))?;
-            return outlet.commit(env, self.journal, Cursor::at_end(text.n()), whole_level);
+            return outlet.commit(ctx, self.journal, SortProgress::at_end(text.n()), whole_level);
         }
         let sample = &self.sample(depth, text)?;
-        let level = Level { text, sample, depth, rank: env.comm.rank() };
+        let level = Level { text, sample, depth, rank: ctx.comm.rank() };
         self.ranks(level)?;
 
         let ranks =
-            StoredRanks::open(env, &Step::Ranks.at(depth), self.marks(level, sample::moves_file)?)?;
+            StoredRanks::open(ctx, &Step::Ranks.at(depth), self.marks(level, sample::moves_file)?)?;
         self.begin(depth, Phase::Sort);
         let format = &SuffixFormat::new(text, sample);
         let ties = sample.cover().map(|cover| CoverTies::new(cover, format));
@@ -107,7 +107,7 @@ impl Dcx<'_> {
             sample = if self.planner.accepts(
                 text,
                 &tried,
-                self.env.comm.min(self.env.scratch.room())?,
+                self.ctx.comm.min(self.ctx.scratch.room())?,
             ) {
                 tried
             } else {
@@ -116,23 +116,23 @@ impl Dcx<'_> {
         }
         self.report_sample(depth, text, &sample)?;
         let unused = |entry: &str| sample.cover().is_some() && entry == Step::Marks.at(depth);
-        self.journal.commit(self.env, entry, &sample, unused).map(|()| sample)
+        self.journal.commit(self.ctx, entry, &sample, unused).map(|()| sample)
     }
 
     fn minimizers(&self, depth: usize, text: &Text, minimizer: Minimizer) -> Result<Sample> {
         let entry = &Step::Marks.at(depth);
-        self.journal.step(self.env, entry, &[], || {
+        self.journal.step(self.ctx, entry, &[], || {
             self.begin(depth, Phase::Sample);
-            Sample::of_minimizers(self.env, text, &self.stored(depth)?, minimizer, entry)
+            Sample::of_minimizers(self.ctx, text, &self.stored(depth)?, minimizer, entry)
                 .map(|sample| self.planner.tuned(sample))
         })
     }
 
     /// Sorts the samples by their keys, and brings their names back to text order.
     fn names(&self, level: Level) -> Result<Names> {
-        let (env, Level { text, sample, depth, .. }) = (self.env, level);
+        let (ctx, Level { text, sample, depth, .. }) = (self.ctx, level);
         let entry = &Step::Names.at(depth);
-        self.journal.step(env, entry, &[Step::Named.at(depth)], || {
+        self.journal.step(ctx, entry, &[Step::Named.at(depth)], || {
             let (format, marks) =
                 (&SampleFormat::new(text, sample), self.marks(level, sample::samples_file)?);
             self.begin(depth, Phase::Name);
@@ -154,7 +154,7 @@ impl Dcx<'_> {
             )?;
 
             self.begin(depth, Phase::StoreNames);
-            let names = names::store(env, text, sample, &named.into_scatter(env)?, entry)?;
+            let names = names::store(ctx, text, sample, &named.into_scatter(ctx)?, entry)?;
             self.report(depth, |level| level.kept = names.total())?;
             Ok(names)
         })
@@ -162,21 +162,21 @@ impl Dcx<'_> {
 
     /// Ranks the samples: by their names where those are unique, and else by recursion.
     fn ranks(&self, level: Level) -> Result<()> {
-        let (env, Level { text, sample, depth, .. }) = (self.env, level);
+        let (ctx, Level { text, sample, depth, .. }) = (self.ctx, level);
         let entry = &Step::Ranks.at(depth);
-        self.journal.step(env, entry, &[Step::Names.at(depth), Step::Ranked.at(depth)], || {
+        self.journal.step(ctx, entry, &[Step::Names.at(depth), Step::Ranked.at(depth)], || {
             let names = &self.names(level)?;
-            let stored = || StoredNames::open(env, &Step::Names.at(depth), names);
+            let stored = || StoredNames::open(ctx, &Step::Names.at(depth), names);
             let mut ranked = self.to_samples(Step::Ranked, level)?;
             if ranked.cursor().row < names.total() {
                 let reduced = &self.planner.reduced(text, sample, names.total());
                 let reduced = self.deal(depth + 1, *reduced, |pieces, entry| {
-                    reduce::send(env, (text, sample), (names, &stored()?), reduced, pieces, entry)
+                    reduce::send(ctx, (text, sample), (names, &stored()?), reduced, pieces, entry)
                 })?;
                 self.sort_suffixes(depth + 1, &reduced, &mut ranked)?;
             }
             self.begin(depth, Phase::Rank);
-            ranks::merge(env, text, sample, &stored()?, &ranked.into_scatter(env)?, entry)
+            ranks::merge(ctx, text, sample, &stored()?, &ranked.into_scatter(ctx)?, entry)
         })
     }
 
@@ -187,15 +187,15 @@ impl Dcx<'_> {
         text: Text,
         send: impl FnOnce(&Scatter, &str) -> Result<()>,
     ) -> Result<Text> {
-        let (env, entry, sent) = (self.env, &Step::Text.at(depth), &Step::Pieces.at(depth));
-        self.journal.step(env, entry, std::slice::from_ref(sent), || {
+        let (ctx, entry, sent) = (self.ctx, &Step::Text.at(depth), &Step::Pieces.at(depth));
+        self.journal.step(ctx, entry, std::slice::from_ref(sent), || {
             self.begin(depth, Phase::Chunk);
-            let saved = self.journal.step(env, sent, &[], || {
-                let pieces = pieces::scatter(env, sent, &text)?;
+            let saved = self.journal.step(ctx, sent, &[], || {
+                let pieces = pieces::scatter(ctx, sent, &text)?;
                 send(&pieces, sent)?;
                 pieces.save()
             })?;
-            pieces::assemble(env, &Scatter::reopen(env, sent, &saved)?, entry, text)
+            pieces::assemble(ctx, &Scatter::reopen(ctx, sent, &saved)?, entry, text)
         })
     }
 }

@@ -7,11 +7,11 @@
 
 use serde::{Deserialize, Serialize};
 use sufflux_em::{
-    Budget, Buffer, Env, Result, Worker, cpu,
+    Budget, Buffer, RankContext, Result, Worker, cpu,
+    router::{BATCH, Emit},
     scatter::Scatter,
-    scratch::Shelf,
+    scratch::BlockFile,
     sort::{Order, Sorted},
-    spread::{BATCH, Emit},
 };
 
 use super::{record::Field, sample::Sample};
@@ -102,17 +102,19 @@ pub fn drain(
 }
 
 pub struct StoredNames {
-    blocks: Shelf,
+    blocks: BlockFile,
     /// For each chunk, the samples that it keeps in each lane.
-    pub counts: Shelf,
+    pub counts: BlockFile,
     /// Whether anything is kept.
     recursing: bool,
 }
 
 impl StoredNames {
-    pub fn open(env: &Env, name: &str, names: &Names) -> Result<Self> {
-        let (blocks, counts) =
-            (Shelf::open(&env.scratch, name)?, Shelf::open(&env.scratch, &counts_file(name))?);
+    pub fn open(ctx: &RankContext, name: &str, names: &Names) -> Result<Self> {
+        let (blocks, counts) = (
+            BlockFile::open(&ctx.scratch, name)?,
+            BlockFile::open(&ctx.scratch, &counts_file(name))?,
+        );
         Ok(Self { blocks, counts, recursing: names.total() > 0 })
     }
 }
@@ -127,17 +129,17 @@ fn block_words(sample: &Sample) -> usize {
 
 /// Stores the scattered names on the shelves of entry `name`. Collective.
 pub fn store(
-    env: &Env,
+    ctx: &RankContext,
     text: &Text,
     sample: &Sample,
     named: &Scatter,
     name: &str,
 ) -> Result<Names> {
-    let (addresses, slots) = (sample.addresses(text), text.chunks.slots(env.comm.rank()));
-    let blocks = Shelf::create(&env.scratch, name, slots)?;
-    let counts = Shelf::create(&env.scratch, &counts_file(name), slots)?;
-    env.watch.expect(slots);
-    let totals = env.run(|worker| {
+    let (addresses, slots) = (sample.addresses(text), text.chunks.slots(ctx.comm.rank()));
+    let blocks = BlockFile::create(&ctx.scratch, name, slots)?;
+    let counts = BlockFile::create(&ctx.scratch, &counts_file(name), slots)?;
+    ctx.watch.expect(slots);
+    let totals = ctx.run(|worker| {
         let mut block = worker.budget.reserve("names", block_words(sample))?;
         // After the lanes comes whether any name is shared.
         let mut totals = [0; LANES + 1];
@@ -163,7 +165,7 @@ pub fn store(
         })?;
         Ok(totals)
     })?;
-    let all = env.comm.all_gather(&sum_columns(totals.iter().map(|totals| &totals[..])))?;
+    let all = ctx.comm.all_gather(&sum_columns(totals.iter().map(|totals| &totals[..])))?;
     let totals = sum_columns(all.iter().map(Vec::as_slice));
     Ok(Names { kept: std::array::from_fn(|lane| if totals[LANES] > 0 { totals[lane] } else { 0 }) })
 }

@@ -2,16 +2,16 @@
 
 use sufflux_em::{
     Event, Result,
-    scratch::Shelf,
-    sort::{Job, Order, Sorted, Sorter, Source},
-    spread::Emit,
+    router::Emit,
+    scratch::BlockFile,
+    sort::{Order, RecordSource, SortTask, Sorted, Sorter},
 };
 
 use super::{
     Dcx,
-    outlet::{self, Outlet, ToSamples},
     sample::{Sample, Scheme},
     scan::Level,
+    sink::{self, RowSink, ToSamples},
     steps::{PROGRESS, Phase, Step},
 };
 use crate::{
@@ -21,7 +21,7 @@ use crate::{
 
 /// Records to sort, and how a sorted bucket becomes rows.
 pub(super) struct Sort<'a> {
-    pub source: &'a dyn Source,
+    pub source: &'a dyn RecordSource,
     /// The words that a worker needs to scan it.
     pub source_words: usize,
     pub count: u64,
@@ -32,20 +32,24 @@ pub(super) struct Sort<'a> {
 impl Dcx<'_> {
     /// Whether a level is sorted in rank 0's memory. Collective.
     pub(super) fn fits_memory(&self, text: &Text) -> Result<bool> {
-        let fits = self.planner.fits_memory(text, self.env.budget.free(), self.env.threads());
-        Ok(self.env.comm.each(fits.into())?[0] == 1)
+        let fits = self.planner.fits_memory(text, self.ctx.budget.free(), self.ctx.threads());
+        Ok(self.ctx.comm.all_gather_word(fits.into())?[0] == 1)
     }
 
     /// A level's chunks. A step holds them only while it runs, so deep recursion needs few files.
-    pub(super) fn stored(&self, depth: usize) -> Result<Shelf> {
-        Shelf::open(&self.env.scratch, &Step::Text.at(depth))
+    pub(super) fn stored(&self, depth: usize) -> Result<BlockFile> {
+        BlockFile::open(&self.ctx.scratch, &Step::Text.at(depth))
     }
 
     /// One of the minimizers' shelves, if the level has those.
-    pub(super) fn marks(&self, level: Level, file: fn(&str) -> String) -> Result<Option<Shelf>> {
+    pub(super) fn marks(
+        &self,
+        level: Level,
+        file: fn(&str) -> String,
+    ) -> Result<Option<BlockFile>> {
         let Scheme::Minimizer(minimizer) = level.sample.scheme else { return Ok(None) };
         self.minimizers(level.depth, level.text, minimizer)?;
-        Shelf::open(&self.env.scratch, &file(&Step::Marks.at(level.depth))).map(Some)
+        BlockFile::open(&self.ctx.scratch, &file(&Step::Marks.at(level.depth))).map(Some)
     }
 
     pub(super) fn to_samples(&self, step: Step, level: Level) -> Result<ToSamples> {
@@ -60,30 +64,30 @@ impl Dcx<'_> {
         &self,
         depth: usize,
         sort: Sort,
-        outlet: &mut dyn Outlet,
+        outlet: &mut dyn RowSink,
         consumed: &dyn Fn(&str) -> bool,
     ) -> Result<()> {
-        let (env, Sort { source, source_words, count, order, rows }) = (self.env, sort);
+        let (ctx, Sort { source, source_words, count, order, rows }) = (self.ctx, sort);
         let mut cursor = outlet.cursor();
-        outlet.prepare(env)?;
-        env.watch.expect(count / env.comm.size() as u64);
-        env.watch.advance(cursor.row / env.comm.size() as u64);
-        let sink = (outlet.stream_words(env.share()), outlet.bytes_to_come());
-        let job = Job {
+        outlet.prepare(ctx)?;
+        ctx.watch.expect(count / ctx.comm.size() as u64);
+        ctx.watch.advance(cursor.row / ctx.comm.size() as u64);
+        let sink = (outlet.stream_words(ctx.share()), outlet.bytes_to_come());
+        let job = SortTask {
             source,
             order,
             demand: self.planner.demand(count, order.shape.width, source_words, sink),
         };
-        let mut sorter = Sorter::new(env, job, cursor.clone())?;
+        let mut sorter = Sorter::new(ctx, job, cursor.clone())?;
         while let Some(wave) = sorter.next_wave()? {
-            outlet::pour(env, outlet, wave.rows(), |worker, stream| {
+            sink::pour(ctx, outlet, wave.rows(), |worker, stream| {
                 wave.drain(worker, |sorted| {
                     stream.seek(sorted.row)?;
                     rows(sorted, &mut |pairs| stream.push(pairs))
                 })
             })?;
             self.clock.sorted.update(|sorted| sorted + wave.rows().count() as u64);
-            let splits = env.comm.sum(wave.splits.into_inner())?;
+            let splits = ctx.comm.sum(wave.splits.into_inner())?;
             self.report(depth, |level| level.add_wave(&cursor, &wave.next, splits))?;
             cursor = wave.next;
             self.journal.note(
@@ -91,13 +95,13 @@ impl Dcx<'_> {
                 &format!("{}% of {}", cursor.row * 100 / count, self.clock.phase()),
             );
             let last = cursor.row == count;
-            outlet.commit(env, self.journal, cursor.clone(), &|entry| last && consumed(entry))?;
+            outlet.commit(ctx, self.journal, cursor.clone(), &|entry| last && consumed(entry))?;
         }
         Ok(())
     }
 
     pub fn begin(&self, depth: usize, phase: Phase) {
-        self.clock.begin(self.env, depth, phase);
+        self.clock.begin(self.ctx, depth, phase);
         self.journal.note(PROGRESS, &self.clock.phase());
     }
 
@@ -113,7 +117,7 @@ impl Dcx<'_> {
     pub(super) fn report_sample(&self, depth: usize, text: &Text, sample: &Sample) -> Result<()> {
         let (n, sampler, samples) = (text.n(), sample.describe(), sample.count);
         let detail = format!("level {depth}: {n} symbols, {samples} samples by {sampler}");
-        self.env.watch.tell(Event::Detail(&detail));
+        self.ctx.watch.tell(Event::Detail(&detail));
         self.report(depth, |level| *level = LevelReport::sampled(text, sample))
     }
 }

@@ -4,7 +4,7 @@
 //! halo fills in what a neighbour owns: for minimizers the rank before, in the free slot, and for
 //! a cover the ranks after.
 
-use sufflux_em::{Budget, Buffer, Env, Result, cpu, scatter::Scatter, scratch::Shelf};
+use sufflux_em::{Budget, Buffer, RankContext, Result, cpu, scatter::Scatter, scratch::BlockFile};
 
 use super::{
     names::{self, ChunkNames, StoredNames},
@@ -25,18 +25,18 @@ fn block_words(sample: &Sample) -> usize {
 /// Gives each sample its rank: the one in `ranked` if it was kept, and else its name. The result
 /// is the shelves of entry `name`. Collective.
 pub fn merge(
-    env: &Env,
+    ctx: &RankContext,
     text: &Text,
     sample: &Sample,
     names: &StoredNames,
     ranked: &Scatter,
     name: &str,
 ) -> Result<()> {
-    let (addresses, slots) = (sample.addresses(text), text.chunks.slots(env.comm.rank()));
-    let shelf = Shelf::create(&env.scratch, name, slots)?;
-    let rims = Shelf::create(&env.scratch, &format!("{name}~rims"), slots)?;
-    env.watch.expect(slots);
-    env.run(|worker| {
+    let (addresses, slots) = (sample.addresses(text), text.chunks.slots(ctx.comm.rank()));
+    let shelf = BlockFile::create(&ctx.scratch, name, slots)?;
+    let rims = BlockFile::create(&ctx.scratch, &format!("{name}~rims"), slots)?;
+    ctx.watch.expect(slots);
+    ctx.run(|worker| {
         let mut chunk = ChunkNames::open(&worker.budget, text, sample)?;
         let mut block = worker.budget.reserve("ranks", block_words(sample))?;
         names::drain(worker, ranked, &addresses, |slot, kept_ranks| {
@@ -57,16 +57,22 @@ pub fn merge(
             rims.put(slot, rim)
         })
     })?;
-    exchange_halos(env, text, sample, &rims, name)
+    exchange_halos(ctx, text, sample, &rims, name)
 }
 
-fn exchange_halos(env: &Env, text: &Text, sample: &Sample, rims: &Shelf, name: &str) -> Result<()> {
-    let (chunks, rank) = (&text.chunks, env.comm.rank());
+fn exchange_halos(
+    ctx: &RankContext,
+    text: &Text,
+    sample: &Sample,
+    rims: &BlockFile,
+    name: &str,
+) -> Result<()> {
+    let (chunks, rank) = (&text.chunks, ctx.comm.rank());
     let slots = chunks.slots(rank);
-    let halos = Shelf::create(&env.scratch, &format!("{name}~halos"), slots)?;
+    let halos = BlockFile::create(&ctx.scratch, &format!("{name}~halos"), slots)?;
     for first in (0..chunks.stripes()).step_by(STRIPES as usize) {
-        env.watch.check()?;
-        let mut parcels = vec![Vec::new(); env.comm.size()];
+        ctx.watch.check()?;
+        let mut parcels = vec![Vec::new(); ctx.comm.size()];
         for slot in first..slots.min(first + STRIPES) {
             // The chunk at the text's far end gets a halo from the other end, and ignores it.
             let step = if sample.cover().is_some() { chunks.count() - 1 } else { 1 };
@@ -76,7 +82,7 @@ fn exchange_halos(env: &Env, text: &Text, sample: &Sample, rims: &Shelf, name: &
             message[0] = to;
             parcels[owner].extend(message);
         }
-        for message in env.comm.exchange(&parcels)?.concat().chunks_exact(1 + HALO) {
+        for message in ctx.comm.all_to_all(&parcels)?.concat().chunks_exact(1 + HALO) {
             halos.put(message[0], &message[1..=sample.lanes()])?;
         }
     }
@@ -84,15 +90,15 @@ fn exchange_halos(env: &Env, text: &Text, sample: &Sample, rims: &Shelf, name: &
 }
 
 pub struct StoredRanks {
-    blocks: Shelf,
-    halos: Shelf,
-    moves: Option<Shelf>,
+    blocks: BlockFile,
+    halos: BlockFile,
+    moves: Option<BlockFile>,
 }
 
 impl StoredRanks {
     /// `moves` is the minimizers' shelf of that name.
-    pub fn open(env: &Env, name: &str, moves: Option<Shelf>) -> Result<Self> {
-        let open = |name: &str| Shelf::open(&env.scratch, name);
+    pub fn open(ctx: &RankContext, name: &str, moves: Option<BlockFile>) -> Result<Self> {
+        let open = |name: &str| BlockFile::open(&ctx.scratch, name);
         Ok(Self { blocks: open(name)?, halos: open(&format!("{name}~halos"))?, moves })
     }
 }

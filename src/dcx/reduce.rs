@@ -1,6 +1,6 @@
 //! The reduced text: the kept names, lane after lane, sent straight to the chunks that hold them.
 
-use sufflux_em::{Env, Result, Worker, cpu, scatter::Scatter, scratch::Shelf};
+use sufflux_em::{RankContext, Result, Worker, cpu, scatter::Scatter, scratch::BlockFile};
 
 use super::{
     names::{ChunkNames, LANES, Names, StoredNames},
@@ -10,18 +10,18 @@ use crate::text::{Text, bits, pieces::Run, prefixes};
 
 /// Sends every chunk's kept names as pieces of `reduced`. Collective.
 pub fn send(
-    env: &Env,
+    ctx: &RankContext,
     (text, sample): (&Text, &Sample),
     (names, stored): (&Names, &StoredNames),
     reduced: &Text,
     pieces: &Scatter,
     name: &str,
 ) -> Result<()> {
-    let slots = text.chunks.slots(env.comm.rank());
-    let starts = Shelf::create(&env.scratch, &format!("{name}~starts"), slots)?;
+    let slots = text.chunks.slots(ctx.comm.rank());
+    let starts = BlockFile::create(&ctx.scratch, &format!("{name}~starts"), slots)?;
     let firsts = (0..sample.lanes()).map(|lane| names.kept[..lane].iter().sum()).collect();
-    prefixes(env, &text.chunks, firsts, u64::wrapping_add, &stored.counts, &starts)?;
-    env.watch.expect(slots);
+    prefixes(ctx, &text.chunks, firsts, u64::wrapping_add, &stored.counts, &starts)?;
+    ctx.watch.expect(slots);
     let send = |worker: &Worker| {
         let mut chunk = ChunkNames::open(&worker.budget, text, sample)?;
         let words = bits::words_for(sample.most, reduced.bits) + bits::SLACK;
@@ -45,5 +45,5 @@ pub fn send(
         }
         sender.finish()
     };
-    env.route(send).map(drop)
+    ctx.route(send).map(drop)
 }

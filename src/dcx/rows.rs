@@ -2,8 +2,8 @@
 
 use sufflux_em::{
     Result, cpu,
+    router::{BATCH, Emit},
     sort::Sorted,
-    spread::{BATCH, Emit},
 };
 
 use super::{hint, record::SuffixFormat};

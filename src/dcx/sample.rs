@@ -1,7 +1,7 @@
 //! A level's sample: which positions are in it, and how they are numbered.
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Env, Result, bits_for, scratch::Shelf};
+use sufflux_em::{RankContext, Result, bits_for, scratch::BlockFile};
 
 use super::{cover::Cover, minimizer::Minimizer};
 use crate::text::{Addresses, ChunkReader, Text};
@@ -38,17 +38,17 @@ impl Sample {
     /// Finds the minimizers, and keeps each chunk's two bitmaps on the shelves of entry `name`.
     /// Collective.
     pub fn of_minimizers(
-        env: &Env,
+        ctx: &RankContext,
         text: &Text,
-        stored: &Shelf,
+        stored: &BlockFile,
         minimizer: Minimizer,
         name: &str,
     ) -> Result<Self> {
-        let slots = text.chunks.slots(env.comm.rank());
-        let moves = Shelf::create(&env.scratch, &moves_file(name), slots)?;
-        let samples = Shelf::create(&env.scratch, &samples_file(name), slots)?;
-        env.watch.expect(slots);
-        let counts = env.run(|worker| {
+        let slots = text.chunks.slots(ctx.comm.rank());
+        let moves = BlockFile::create(&ctx.scratch, &moves_file(name), slots)?;
+        let samples = BlockFile::create(&ctx.scratch, &samples_file(name), slots)?;
+        ctx.watch.expect(slots);
+        let counts = ctx.run(|worker| {
             let mut reader = ChunkReader::open(text, stored, worker.rank, &worker.budget)?;
             let mut bitmaps = worker.budget.reserve("marks", 2 * bitmap_words(text))?;
             let (mut count, mut most) = (0, 0);
@@ -64,8 +64,8 @@ impl Sample {
             }
             Ok((count, most))
         })?;
-        let count = env.comm.sum(counts.iter().map(|counts| counts.0).sum())?;
-        let most = env.comm.max(counts.iter().fold(0, |most, counts| counts.1.max(most)))? as usize;
+        let count = ctx.comm.sum(counts.iter().map(|counts| counts.0).sum())?;
+        let most = ctx.comm.max(counts.iter().fold(0, |most, counts| counts.1.max(most)))? as usize;
         Ok(Self::new(Scheme::Minimizer(minimizer), count, most))
     }
 

@@ -2,9 +2,9 @@
 
 use sufflux_em::{
     Budget, Buffer, Result, cpu,
-    scratch::Shelf,
-    sort::{Pick, Prefix, Scan, Source},
-    spread::{BATCH, Emit},
+    router::{BATCH, Emit},
+    scratch::BlockFile,
+    sort::{Pick, Prefix, RecordSource, Scan},
 };
 
 use super::{
@@ -78,10 +78,10 @@ pub fn fill(record: &mut [u64], packed: &[u64], at: usize, key: &Prefix, tail: [
 /// The samples of a level, to be named.
 pub struct Samples<'a> {
     pub level: Level<'a>,
-    pub stored: Shelf,
+    pub stored: BlockFile,
     pub format: &'a SampleFormat,
     /// The minimizers' bitmaps.
-    pub marks: Option<Shelf>,
+    pub marks: Option<BlockFile>,
 }
 
 struct SampleScan<'a> {
@@ -99,7 +99,7 @@ impl Samples<'_> {
     }
 }
 
-impl Source for Samples<'_> {
+impl RecordSource for Samples<'_> {
     fn parts(&self) -> u64 {
         self.level.text.chunks.slots(self.level.rank)
     }

@@ -5,7 +5,7 @@ use std::{
     time::Instant,
 };
 
-use sufflux_em::Env;
+use sufflux_em::RankContext;
 
 use crate::report::PhaseReport;
 
@@ -119,18 +119,18 @@ impl Clock {
         self.done.borrow().last().map_or(String::new(), |(_, phase)| phase.name.clone())
     }
 
-    pub fn begin(&self, env: &Env, depth: usize, phase: Phase) {
-        self.stop(env);
+    pub fn begin(&self, ctx: &RankContext, depth: usize, phase: Phase) {
+        self.stop(ctx);
         let (action, share) = phase.describe();
         // A deeper level takes the time between the names and the ranks of the one above.
         let until = (0..depth).fold(share, |share, _| 0.2 + 0.23 * share);
         let name = if depth == 0 { action.to_owned() } else { format!("level {depth}: {action}") };
-        env.watch.begin(&name, (until / if self.lcp { 1.56 } else { 1.0 }).min(1.0));
+        ctx.watch.begin(&name, (until / if self.lcp { 1.56 } else { 1.0 }).min(1.0));
         self.done.borrow_mut().push((depth, PhaseReport { name, ..PhaseReport::default() }));
     }
 
-    fn stop(&self, env: &Env) {
-        let (read, written) = env.scratch.traffic().totals();
+    fn stop(&self, ctx: &RankContext) {
+        let (read, written) = ctx.scratch.traffic().totals();
         let began = self.began.replace(Some((Instant::now(), read + written)));
         if let Some(((began, io), (_, phase))) = began.zip(self.done.borrow_mut().last_mut()) {
             (phase.seconds, phase.io_bytes) = (began.elapsed().as_secs_f64(), read + written - io);
@@ -138,8 +138,8 @@ impl Clock {
     }
 
     /// The phases with their depths.
-    pub fn finish(&self, env: &Env) -> Vec<(usize, PhaseReport)> {
-        self.stop(env);
+    pub fn finish(&self, ctx: &RankContext) -> Vec<(usize, PhaseReport)> {
+        self.stop(ctx);
         self.done.take()
     }
 }

@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use sufflux_em::{
     Budget, Buffer, Result, cpu,
-    scratch::Shelf,
-    sort::{Pick, Scan, Source},
-    spread::{BATCH, Emit},
+    router::{BATCH, Emit},
+    scratch::BlockFile,
+    sort::{Pick, RecordSource, Scan},
 };
 
 use super::{
@@ -27,7 +27,7 @@ const BLOCK: usize = 4096;
 pub struct Suffixes<'a> {
     pub level: Level<'a>,
     pub format: &'a SuffixFormat,
-    pub stored: Shelf,
+    pub stored: BlockFile,
     pub ranks: StoredRanks,
     pub ties: Option<&'a CoverTies>,
 }
@@ -46,7 +46,7 @@ impl Suffixes<'_> {
     }
 }
 
-impl Source for Suffixes<'_> {
+impl RecordSource for Suffixes<'_> {
     fn parts(&self) -> u64 {
         self.level.text.chunks.slots(self.level.rank)
     }

@@ -1,6 +1,6 @@
 //! Which rows share at least L symbols with the next.
 
-use sufflux_em::{Env, Result, scratch::Shelf};
+use sufflux_em::{RankContext, Result, scratch::BlockFile};
 
 use super::marks::Marks;
 use crate::{
@@ -18,14 +18,14 @@ const HASH_BITS: u32 = 12;
 
 /// Marks the copies by an LCP array. Collective.
 pub fn from_file(
-    env: &Env,
+    ctx: &RankContext,
     rows: &Rows,
     lengths: &Numbers,
     min_length: u64,
     marks: &mut Marks,
 ) -> Result<()> {
-    env.watch.expect(rows.blocks());
-    for blocks in lookup::waves(env, rows, 0..rows.blocks())? {
+    ctx.watch.expect(rows.blocks());
+    for blocks in lookup::waves(ctx, rows, 0..rows.blocks())? {
         marks.add(rows, |worker, linker| {
             let mut buffer = rows.buffer(&worker.budget)?;
             while let Some(task) = worker.claim(blocks.end - blocks.start)? {
@@ -48,14 +48,14 @@ pub fn from_file(
 /// Marks the copies by the text. Hashes rule out the rows that share less than L symbols, and the
 /// others get their exact lengths as for an LCP array. Collective.
 pub fn from_text(
-    env: &Env,
+    ctx: &RankContext,
     rows: &Rows,
     symbols: &Symbols,
     min_length: u64,
     marks: &mut Marks,
 ) -> Result<()> {
-    env.watch.begin("finding likely copies", 0.5);
-    let shelf = find_hints(env, rows, symbols, min_length)?;
+    ctx.watch.begin("finding likely copies", 0.5);
+    let shelf = find_hints(ctx, rows, symbols, min_length)?;
     let hints = &|block, bytes: &mut [u8]| {
         let mut words = vec![0; bytes.len().div_ceil(32)];
         let packed = shelf.get(block, &mut words)?;
@@ -66,15 +66,15 @@ pub fn from_text(
         }
         Ok(())
     };
-    env.watch.begin("comparing them", 0.6);
+    ctx.watch.begin("comparing them", 0.6);
     let commit =
-        |progress: Progress| env.scratch.sweep(|name| name != ends::entry(progress.waves - 1));
-    let ends = &lcp::compare(env, symbols, (rows, hints), Progress::default(), commit)?;
+        |progress: Progress| ctx.scratch.sweep(|name| name != ends::entry(progress.waves - 1));
+    let ends = &lcp::compare(ctx, symbols, (rows, hints), Progress::default(), commit)?;
 
-    env.watch.begin("grouping copies", 0.8);
-    env.watch.expect(rows.blocks());
-    for blocks in lookup::waves(env, rows, 0..rows.blocks())? {
-        let answers = lcp::long_lengths(env, (rows, hints), blocks, ends)?;
+    ctx.watch.begin("grouping copies", 0.8);
+    ctx.watch.expect(rows.blocks());
+    for blocks in lookup::waves(ctx, rows, 0..rows.blocks())? {
+        let answers = lcp::long_lengths(ctx, (rows, hints), blocks, ends)?;
         marks.add(rows, |worker, linker| {
             let mut buffer = rows.buffer(&worker.budget)?;
             answers.drain(worker, |block, shared| {
@@ -85,14 +85,20 @@ pub fn from_text(
                 })
             })
         })?;
-        env.scratch.sweep(|name| name != lookup::ANSWERS)?;
+        ctx.scratch.sweep(|name| name != lookup::ANSWERS)?;
     }
     Ok(())
 }
 
 /// For each block of rows, two bits for each: how far its hint is below the greatest.
-fn find_hints(env: &Env, rows: &Rows, symbols: &Symbols, min_length: u64) -> Result<Shelf> {
-    let (shelf, bits) = (Shelf::create(&env.scratch, "hints", rows.blocks())?, symbols.text.bits);
+fn find_hints(
+    ctx: &RankContext,
+    rows: &Rows,
+    symbols: &Symbols,
+    min_length: u64,
+) -> Result<BlockFile> {
+    let (shelf, bits) =
+        (BlockFile::create(&ctx.scratch, "hints", rows.blocks())?, symbols.text.bits);
     // The hash is of a window's two ends, as far as a chunk reaches.
     let window = min_length.min(symbols.text.overlap() as u64) as usize * bits;
     let end = window.min(56);
@@ -103,13 +109,13 @@ fn find_hints(env: &Env, rows: &Rows, symbols: &Symbols, min_length: u64) -> Res
         let hash = mixed.wrapping_mul(0xD6E8_FEB8_6659_FD93) >> (64 - HASH_BITS);
         bits::get(spot.chunk, spot.offset, bits) << HASH_BITS | hash
     };
-    env.watch.expect(rows.blocks());
-    for blocks in lookup::waves(env, rows, 0..rows.blocks())? {
-        let answers = lookup::lookup(env, (rows, blocks), lookup::all, symbols, |spot| {
+    ctx.watch.expect(rows.blocks());
+    for blocks in lookup::waves(ctx, rows, 0..rows.blocks())? {
+        let answers = lookup::lookup(ctx, (rows, blocks), lookup::all, symbols, |spot| {
             // Position 0 has no symbol before it.
             u64::from(spot.position != 0) << (HASH_BITS as usize + bits) | value(spot)
         })?;
-        env.run(|worker| {
+        ctx.run(|worker| {
             let mut packed = rows.buffer(&worker.budget)?;
             answers.drain(worker, |block, values| {
                 let span = rows.span(block);
@@ -127,7 +133,7 @@ fn find_hints(env: &Env, rows: &Rows, symbols: &Symbols, min_length: u64) -> Res
                 shelf.put(block, packed)
             })
         })?;
-        env.scratch.sweep(|name| name != lookup::ANSWERS)?;
+        ctx.scratch.sweep(|name| name != lookup::ANSWERS)?;
     }
     Ok(shelf)
 }

@@ -3,7 +3,7 @@
 use std::sync::Mutex;
 
 use sufflux_em::{
-    Buffer, Env, Result, Worker, lock, scatter::Scatter, scratch::Shelf, spread::Outbox,
+    Buffer, RankContext, Result, Worker, lock, router::Outbox, scatter::Scatter, scratch::BlockFile,
 };
 
 use super::groups::{Fringe, Fringes};
@@ -16,12 +16,12 @@ use crate::{
 const MARKED: &str = "marked";
 
 pub struct Marks<'a> {
-    env: &'a Env<'a>,
+    ctx: &'a RankContext<'a>,
     chunks: Chunks,
     keep: Keep,
     fringes: Mutex<Fringes>,
     /// The bitmaps so far, and the waves that made them.
-    shelf: Option<Shelf>,
+    shelf: Option<BlockFile>,
     waves: u64,
 }
 
@@ -65,8 +65,8 @@ impl Linker<'_> {
 }
 
 impl<'a> Marks<'a> {
-    pub fn new(env: &'a Env, chunks: &Chunks, keep: Keep) -> Self {
-        Self { env, chunks: *chunks, keep, fringes: Mutex::default(), shelf: None, waves: 0 }
+    pub fn new(ctx: &'a RankContext, chunks: &Chunks, keep: Keep) -> Self {
+        Self { ctx, chunks: *chunks, keep, fringes: Mutex::default(), shelf: None, waves: 0 }
     }
 
     /// Adds the marks of a wave, in which every worker does `link`. Collective.
@@ -75,16 +75,16 @@ impl<'a> Marks<'a> {
         rows: &Rows,
         link: impl Fn(&Worker, &mut Linker) -> Result<()> + Sync,
     ) -> Result<()> {
-        let (env, places, keep, fringes) =
-            (self.env, self.chunks.places(), self.keep, &self.fringes);
+        let (ctx, places, keep, fringes) =
+            (self.ctx, self.chunks.places(), self.keep, &self.fringes);
         let marked = Scatter::create(
-            env,
+            ctx,
             MARKED,
             1,
-            places.space(env.comm.rank()),
-            env.share() as u64 * 16,
+            places.space(ctx.comm.rank()),
+            ctx.share() as u64 * 16,
         )?;
-        env.route(|worker| {
+        ctx.route(|worker| {
             let (outbox, buffer) =
                 (Outbox::new(marked.sender(worker)?)?, rows.buffer(&worker.budget)?);
             let mut linker = Linker { rows, keep, fringes, places, outbox, buffer };
@@ -95,12 +95,15 @@ impl<'a> Marks<'a> {
     }
 
     fn merge(&mut self, marked: &Scatter) -> Result<()> {
-        let (env, words, name) =
-            (self.env, self.chunks.size() / 64, |waves| format!("marks.{waves}"));
+        let (ctx, words, name) =
+            (self.ctx, self.chunks.size() / 64, |waves| format!("marks.{waves}"));
         let (earlier, places) = (self.shelf.take(), self.chunks.places());
-        let shelf =
-            Shelf::create(&env.scratch, &name(self.waves + 1), self.chunks.slots(env.comm.rank()))?;
-        env.run(|worker| {
+        let shelf = BlockFile::create(
+            &ctx.scratch,
+            &name(self.waves + 1),
+            self.chunks.slots(ctx.comm.rank()),
+        )?;
+        ctx.run(|worker| {
             let window = marked.window(worker.budget.free() as u64 * 32);
             let mut bitmap = worker.budget.reserve("marks", window as usize / 64)?;
             marked.drain(worker, window, &mut |window| {
@@ -115,17 +118,17 @@ impl<'a> Marks<'a> {
                     .try_for_each(|(slot, bits)| shelf.put(slot, bits))
             })
         })?;
-        env.scratch.sweep(|file| file != MARKED && file != name(self.waves))?;
+        ctx.scratch.sweep(|file| file != MARKED && file != name(self.waves))?;
         (self.shelf, self.waves) = (Some(shelf), self.waves + 1);
         Ok(())
     }
 
     /// Has rank 0 take the links between the ranks' slices, and returns the bitmaps. Collective.
-    pub fn finish(mut self, rows: &Rows) -> Result<Shelf> {
-        let (comm, mut edges) = (self.env.comm, Vec::new());
+    pub fn finish(mut self, rows: &Rows) -> Result<BlockFile> {
+        let (comm, mut edges) = (self.ctx.comm, Vec::new());
         let mut mine = std::mem::take(&mut *lock(&self.fringes));
         while let Some(round) =
-            Some(comm.all_values(&mine.pop())?).filter(|all| all.iter().any(Option::is_some))
+            Some(comm.all_gather_value(&mine.pop())?).filter(|all| all.iter().any(Option::is_some))
         {
             edges.extend(round.into_iter().flatten().filter(|_| comm.rank() == 0));
         }

@@ -14,7 +14,7 @@ mod write;
 
 use std::ops::Range;
 
-use sufflux_em::{Env, Event, Result, Watch, comm::Comm};
+use sufflux_em::{Event, RankContext, Result, Watch, comm::Comm};
 
 pub use self::summary::Summary;
 use self::{marks::Marks, ranges::Finder, remote::Remote, summary::Tally, write::Destination};
@@ -62,17 +62,17 @@ fn run(
     let write = options.write.as_deref().filter(|_| comm.rank() == 0);
     let open = |path| Destination::open(options, files, path, &folders[0], watch);
     let destination = comm.agree(write.map(open).transpose())?;
-    let env = &setup::stateless_env(comm, watch, &options.resources, tuning, &folders)?;
+    let ctx = &setup::stateless_context(comm, watch, &options.resources, tuning, &folders)?;
     watch.begin("reading the index", 0.1);
-    comm.agree(destination.iter().try_for_each(|destination| destination.check_inputs(env)))?;
-    let survey = &files.survey(env)?;
-    let _vocabulary = survey.lend_for_tokens(env)?;
+    comm.agree(destination.iter().try_for_each(|destination| destination.check_inputs(ctx)))?;
+    let survey = &files.survey(ctx)?;
+    let _vocabulary = survey.lend_for_tokens(ctx)?;
 
     let text = Text::top(
-        Chunks::new(survey.n, comm.size(), tuning.chunk_bits, env.seed),
+        Chunks::new(survey.n, comm.size(), tuning.chunk_bits, ctx.seed),
         survey.alphabet.bits(),
     );
-    let (threads, share) = (comm.max(env.threads() as u64)?, comm.max(env.share() as u64)?);
+    let (threads, share) = (comm.max(ctx.threads() as u64)?, comm.max(ctx.share() as u64)?);
     // The hints and the marks take two bits each for a row, and small blocks' entries as much again.
     let least = lcp::least_scratch(&text, threads as usize, share as usize)
         + text.bytes() / text.bits as u64 * 6;
@@ -82,41 +82,46 @@ fn run(
         usual: USUAL_SCRATCH * survey.n.div_ceil(comm.size() as u64),
         output: None,
     };
-    disks::limit_scratch(env, options.resources.max_scratch, &folders, needs)?;
+    disks::limit_scratch(ctx, options.resources.max_scratch, &folders, needs)?;
 
     let scale = files.description.format.scale(survey.alphabet.encoding.bytes);
-    let rows = &Rows::open(env, files.array.clone(), scale, files.array.slices(), &text.chunks)?;
-    let mut marks = Marks::new(env, &text.chunks, options.keep);
-    if let Some(lengths) = files.lcp(env)? {
+    let rows = &Rows::open(ctx, files.array.clone(), scale, files.array.slices(), &text.chunks)?;
+    let mut marks = Marks::new(ctx, &text.chunks, options.keep);
+    if let Some(lengths) = files.lcp(ctx)? {
         watch.begin("grouping copies", 0.8);
-        links::from_file(env, rows, &lengths, options.min_length, &mut marks)?;
+        links::from_file(ctx, rows, &lengths, options.min_length, &mut marks)?;
     } else {
-        let shelf = text::ingest(env, &files.text.portions, &survey.alphabet, text)?;
+        let shelf = text::ingest(ctx, &files.text.portions, &survey.alphabet, text)?;
 
-        links::from_text(env, rows, &Symbols { text, shelf }, options.min_length, &mut marks)?;
+        links::from_text(ctx, rows, &Symbols { text, shelf }, options.min_length, &mut marks)?;
     }
 
-    let (read, written) = env.scratch.traffic().totals();
-    let (io, scratch) = (comm.sum(read + written)?, comm.sum(env.scratch.peak())?);
+    let (read, written) = ctx.scratch.traffic().totals();
+    let (io, scratch) = (comm.sum(read + written)?, comm.sum(ctx.scratch.peak())?);
     watch.tell(Event::Detail(&format!("{io} bytes of I/O, and at most {scratch} of scratch")));
 
-    let remote = &Remote::new(env, files, marks.finish(rows)?, text.chunks);
+    let remote = &Remote::new(ctx, files, marks.finish(rows)?, text.chunks);
     remote.serve(|| {
         let ascii = survey.alphabet.symbols().last() < Some(&0x80);
         let finder = || Finder::new(remote, files, options.min_length, ascii);
         watch.begin("listing the repeats", if destination.is_some() { 0.85 } else { 1.0 });
-        let summary = list(env, &mut finder()?, options, show)?;
+        let summary = list(ctx, &mut finder()?, options, show)?;
         if let Some(destination) = destination {
             watch.begin("writing the text without them", 1.0);
-            destination.write(env, &finder)?;
+            destination.write(ctx, &finder)?;
         }
         Ok(summary)
     })
 }
 
-fn list(env: &Env, finder: &mut Finder, options: &DupsOptions, show: Show) -> Result<Summary> {
+fn list(
+    ctx: &RankContext,
+    finder: &mut Finder,
+    options: &DupsOptions,
+    show: Show,
+) -> Result<Summary> {
     let mut tally = Tally::new(finder.symbol_bytes, finder.is_collection());
-    env.watch.expect(finder.n);
+    ctx.watch.expect(finder.n);
     while let Some(document) = finder.next_document()? {
         let (mut from, mut removed, mut name) = (document.span.start, 0, None);
         while let Some(range) = finder.next_range(&document, &mut from)? {
@@ -132,7 +137,7 @@ fn list(env: &Env, finder: &mut Finder, options: &DupsOptions, show: Show) -> Re
         }
         let len = document.span.end - document.span.start;
         tally.add_document(len, removed, options.drop_empty);
-        env.watch.advance(len + 1);
+        ctx.watch.advance(len + 1);
     }
     Ok(tally.finish())
 }

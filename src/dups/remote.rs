@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use sufflux_em::{Buffer, Env, Error, Result, scratch::Shelf};
+use sufflux_em::{Buffer, Error, RankContext, Result, scratch::BlockFile};
 
 use crate::{
     index::files::Files,
-    text::{Chunks, Sliced, portion::Portion},
+    text::{Chunks, DividedFile, file_range::FileRange},
 };
 
 /// The most words that a cursor holds.
@@ -21,20 +21,20 @@ pub enum What {
 }
 
 pub struct Remote<'a> {
-    pub env: &'a Env<'a>,
+    pub ctx: &'a RankContext<'a>,
     files: &'a Files,
-    marks: Shelf,
+    marks: BlockFile,
     chunks: Chunks,
 }
 
 impl<'a> Remote<'a> {
-    pub fn new(env: &'a Env, files: &'a Files, marks: Shelf, chunks: Chunks) -> Self {
-        Self { env, files, marks, chunks }
+    pub fn new(ctx: &'a RankContext, files: &'a Files, marks: BlockFile, chunks: Chunks) -> Self {
+        Self { ctx, files, marks, chunks }
     }
 
     /// Runs `client` on rank 0, while the others answer its reads. Collective.
     pub fn serve<T>(&self, client: impl FnOnce() -> Result<T>) -> Result<Option<T>> {
-        if self.env.comm.rank() == 0 {
+        if self.ctx.comm.rank() == 0 {
             let result = client()?;
             return self.request(&[]).map(|_| Some(result));
         }
@@ -46,17 +46,17 @@ impl<'a> Remote<'a> {
 
     /// What rank 0 asks for. Nothing means that it is done. Collective.
     fn request(&self, mine: &[u64]) -> Result<Vec<u64>> {
-        Ok(self.env.comm.all_gather(mine)?.swap_remove(0))
+        Ok(self.ctx.comm.all_gather(mine)?.swap_remove(0))
     }
 
-    fn file(&self, what: What) -> Option<&Sliced> {
+    fn file(&self, what: What) -> Option<&DividedFile> {
         [None, Some(&self.files.text), self.files.documents.as_ref()][what as usize]
     }
 
     /// Sends rank 0 this rank's stretches of some bytes, each after its offset and length.
     fn answer(&self, what: What, bytes: Range<u64>) -> Result<Vec<Vec<u64>>> {
-        self.env.watch.check()?;
-        let (comm, each) = (self.env.comm, self.chunks.size() as u64 / 8);
+        self.ctx.watch.check()?;
+        let (comm, each) = (self.ctx.comm, self.chunks.size() as u64 / 8);
         let mut parcels = vec![Vec::new(); comm.size()];
         let mut add = |span: Range<u64>, read: &dyn Fn(&mut [u64]) -> Result<()>| {
             let (len, at) = (span.end - span.start, parcels[0].len() + 2);
@@ -65,11 +65,11 @@ impl<'a> Remote<'a> {
             read(&mut parcels[0][at..])
         };
         if let Some(file) = self.file(what) {
-            for Portion { span, .. } in file.within(bytes) {
+            for FileRange { span, .. } in file.within(bytes) {
                 let (start, len) = (span.start, (span.end - span.start) as usize);
                 add(span, &|words| {
                     file.read(
-                        self.env.scratch.traffic(),
+                        self.ctx.scratch.traffic(),
                         start,
                         &mut bytemuck::cast_slice_mut(words)[..len],
                     )
@@ -85,15 +85,15 @@ impl<'a> Remote<'a> {
                 }
             }
         }
-        comm.exchange(&parcels)
+        comm.all_to_all(&parcels)
     }
 
     fn read(&self, what: What, offset: u64, into: &mut [u8]) -> Result<()> {
         let span = offset..offset + into.len() as u64;
         if let Some(file) = self.file(what).filter(|_| !self.files.description.parts) {
-            self.env.watch.check()?;
-            let whole = Portion { path: file.path.clone(), origin: 0, span };
-            return whole.open(self.env.scratch.traffic())?.read(offset, into);
+            self.ctx.watch.check()?;
+            let whole = FileRange { path: file.path.clone(), origin: 0, span };
+            return whole.open(self.ctx.scratch.traffic())?.read(offset, into);
         }
         self.request(&[what as u64, span.start, span.end])?;
         for parcel in self.answer(what, span)? {
@@ -112,8 +112,8 @@ impl<'a> Remote<'a> {
     pub fn cursor(&self, what: What) -> Result<Cursor<'_>> {
         let unit = self.chunks.size() / 8;
         let len = self.file(what).map_or(self.chunks.count() * unit as u64, |file| file.len);
-        let words = (self.env.budget.total() / 64).clamp(unit, CURSOR_WORDS) / unit * unit;
-        let buffer = self.env.budget.reserve("a part of the index", words)?;
+        let words = (self.ctx.budget.total() / 64).clamp(unit, CURSOR_WORDS) / unit * unit;
+        let buffer = self.ctx.budget.reserve("a part of the index", words)?;
         Ok(Cursor { remote: self, what, len, unit: unit as u64, buffer, held: 0..0 })
     }
 }

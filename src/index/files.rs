@@ -3,15 +3,15 @@
 
 use std::path::{Path, PathBuf};
 
-use sufflux_em::{Env, Event, Result, comm::Comm};
+use sufflux_em::{Event, RankContext, Result, comm::Comm};
 
 use super::{altered, stale};
 use crate::{
     output::Description,
     rows::Numbers,
     text::{
-        self, Encoding, Sliced, Survey,
-        portion::{self, Portion},
+        self, DividedFile, Encoding, Survey,
+        file_range::{self, FileRange},
     },
 };
 
@@ -19,9 +19,9 @@ pub struct Files {
     pub path: PathBuf,
     pub description: Description,
     pub array: Numbers,
-    pub text: Sliced,
+    pub text: DividedFile,
     /// `OUT.docs`, or infini-gram's offsets.
-    pub documents: Option<Sliced>,
+    pub documents: Option<DividedFile>,
 }
 
 impl Files {
@@ -30,7 +30,7 @@ impl Files {
         let description: Description = comm.on_root(|| Description::of(path))?;
         let Description { n, width, format, parts, .. } = description;
         let whole = |file: &Path, unit: usize, header: u64| {
-            let sliced = Sliced::open(comm, file, parts, unit)?;
+            let sliced = DividedFile::open(comm, file, parts, unit)?;
             if sliced.len == header + n * unit as u64 {
                 return Ok(sliced);
             }
@@ -48,63 +48,68 @@ impl Files {
             text: whole(&description.text_path(path), description.symbol_bytes(), 0)?,
             documents: description
                 .table(path)
-                .map(|(file, _)| Sliced::open(comm, &file, parts, 1))
+                .map(|(file, _)| DividedFile::open(comm, &file, parts, 1))
                 .transpose()?,
             description,
         })
     }
 
     /// Reads the text, the array and any table through, and fails unless they are as built. Collective.
-    pub fn survey(&self, env: &Env) -> Result<Survey> {
+    pub fn survey(&self, ctx: &RankContext) -> Result<Survey> {
         let encoding = Encoding { bytes: self.description.symbol_bytes(), bytewise: false };
-        let survey = text::survey(env, &self.text.portions, self.text.len, encoding)?;
-        self.check_text(env, &survey)?;
-        let entries: Vec<Portion> = self.array.file.within(self.array.header..u64::MAX).collect();
-        insist(env, &self.array.file.path, &entries, self.description.array_checksum.as_ref())?;
-        self.check_table(env).map(|()| survey)
+        let survey = text::survey(ctx, &self.text.portions, self.text.len, encoding)?;
+        self.check_text(ctx, &survey)?;
+        let entries: Vec<FileRange> = self.array.file.within(self.array.header..u64::MAX).collect();
+        insist(ctx, &self.array.file.path, &entries, self.description.array_checksum.as_ref())?;
+        self.check_table(ctx).map(|()| survey)
     }
 
     /// Fails unless the survey is of the text that was built. Collective.
-    pub fn check_text(&self, env: &Env, survey: &Survey) -> Result<()> {
+    pub fn check_text(&self, ctx: &RankContext, survey: &Survey) -> Result<()> {
         let is_built = survey.checksum.to_string() == self.description.text_checksum;
-        env.comm
+        ctx.comm
             .on_root(|| is_built.then_some(()).ok_or_else(|| stale(&self.text.path, &self.path)))
     }
 
     /// Fails unless the table of documents has its checksum, where that is known. Collective.
-    pub fn check_table(&self, env: &Env) -> Result<()> {
+    pub fn check_table(&self, ctx: &RankContext) -> Result<()> {
         let Some((table, (_, checksum))) =
             self.documents.as_ref().zip(self.description.table(&self.path))
         else {
             return Ok(());
         };
-        insist(env, &table.path, &table.portions, checksum)
+        insist(ctx, &table.path, &table.portions, checksum)
     }
 
     /// The build's LCP array, if it is still what it was and any rank can read all of it. Collective.
-    pub fn lcp(&self, env: &Env) -> Result<Option<Numbers>> {
+    pub fn lcp(&self, ctx: &RankContext) -> Result<Option<Numbers>> {
         let Description { lcp: Some(note), n, width, parts: false, .. } = &self.description else {
             return Ok(None);
         };
         let (path, len) = (note.path.follow(&self.path), n * *width as u64);
-        let mine = Portion::share(&path, 0..len, env.comm.rank(), env.comm.size());
-        let sum = portion::checksum_if_readable(env, &[mine])?;
-        let sum = env.comm.total(&sum)?;
+        let mine = FileRange::share(&path, 0..len, ctx.comm.rank(), ctx.comm.size());
+        let sum = file_range::checksum_if_readable(ctx, &[mine])?;
+        let sum = ctx.comm.sum_values(&sum)?;
         if sum.is_none_or(|sum| sum.to_string() != note.checksum) {
-            env.watch.tell(Event::Notice(&format!(
+            ctx.watch.tell(Event::Notice(&format!(
                 "{} is gone or has changed; doing without it",
                 path.display()
             )));
             return Ok(None);
         }
-        let portions = vec![Portion { path: path.clone(), origin: 0, span: 0..len }];
-        Ok(Some(Numbers { file: Sliced { path, portions, len }, header: 0, width: *width }))
+        let portions = vec![FileRange { path: path.clone(), origin: 0, span: 0..len }];
+        Ok(Some(Numbers { file: DividedFile { path, portions, len }, header: 0, width: *width }))
     }
 }
 
 /// Fails unless all ranks' portions of a file have that checksum, if any. Collective.
-fn insist(env: &Env, path: &Path, portions: &[Portion], checksum: Option<&String>) -> Result<()> {
+fn insist(
+    ctx: &RankContext,
+    path: &Path,
+    portions: &[FileRange],
+    checksum: Option<&String>,
+) -> Result<()> {
     let Some(expected) = checksum else { return Ok(()) };
-    let found = portion::total_checksum(env, portions)?.to_string();
-    env.comm.on_root(|| if found == *expected { Ok(()) } else { Err(altered(path)) })
+    let found = file_range::total_checksum(ctx, portions)?.to_string();
+    ctx.comm.on_root(|| if found == *expected { Ok(()) } else { Err(altered(path)) })
 }

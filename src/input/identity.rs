@@ -3,11 +3,11 @@
 use std::{hash::Hasher, path::PathBuf};
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Env, Result, comm::Comm};
+use sufflux_em::{RankContext, Result, comm::Comm};
 use twox_hash::XxHash3_64;
 
 use super::{Inputs, Reach, expand_rank};
-use crate::text::{Checksum, portion};
+use crate::text::{Checksum, file_range};
 
 /// With more files than this, consecutive ones share a fingerprint.
 const MOST_FINGERPRINTS: u64 = 1024;
@@ -84,7 +84,7 @@ impl Inputs {
     /// Collective over `comm`.
     pub fn contents(
         &self,
-        env: &Env,
+        ctx: &RankContext,
         comm: &Comm,
         earlier: Option<&Fingerprints>,
     ) -> Result<Contents> {
@@ -102,7 +102,7 @@ impl Inputs {
                 *last = (end, sufflux_em::checksum(last.1, &file.len.to_le_bytes()));
             }
         })?;
-        let sums = self.sums(env, comm, &ends.iter().map(|&(end, _)| end).collect::<Vec<_>>())?;
+        let sums = self.sums(ctx, comm, &ends.iter().map(|&(end, _)| end).collect::<Vec<_>>())?;
         let hash = |(sum, (_, lengths)): (&Checksum, (u64, u64))| {
             format!(
                 "{:0DIGITS$x}",
@@ -117,22 +117,27 @@ impl Inputs {
     }
 
     /// The checksum of the bytes from each end to the next. Collective over `comm`.
-    fn sums(&self, env: &Env, comm: &Comm, ends: &[u64]) -> Result<Vec<Checksum>> {
+    fn sums(&self, ctx: &RankContext, comm: &Comm, ends: &[u64]) -> Result<Vec<Checksum>> {
         let zeros = || vec![Checksum::default(); ends.len()];
         let add =
             |a: Vec<Checksum>, b: Vec<Checksum>| a.into_iter().zip(b).map(|(a, b)| a + b).collect();
         let (mut mine, mut start) = (zeros(), 0);
         for group in self.groups.iter().filter(|group| group.reach != Reach::Stream) {
             self.deal(comm, group, start).each_batch(|portions| {
-                let all = env.run(|worker| {
-                    let words = portion::block_words(worker.budget.total());
+                let all = ctx.run(|worker| {
+                    let words = file_range::block_words(worker.budget.total());
                     let mut buffer = worker.budget.reserve("input", words)?;
                     let mut sums = zeros();
-                    portion::each_block(worker, portions, buffer.cast_mut(), |offset, bytes| {
-                        let sum = &mut sums[ends.partition_point(|&end| end <= offset)];
-                        *sum = *sum + Checksum::of(offset, bytes);
-                        Ok(())
-                    })?;
+                    file_range::each_block(
+                        worker,
+                        portions,
+                        buffer.cast_mut(),
+                        |offset, bytes| {
+                            let sum = &mut sums[ends.partition_point(|&end| end <= offset)];
+                            *sum = *sum + Checksum::of(offset, bytes);
+                            Ok(())
+                        },
+                    )?;
                     Ok(sums)
                 })?;
                 mine = all.into_iter().fold(std::mem::take(&mut mine), add);

@@ -156,11 +156,12 @@ impl Inputs {
             self.compare_lengths(comm)?;
         }
         for group in self.groups.iter_mut().filter(|group| group.reach == Reach::Shard) {
-            group.shard_lengths = comm.each(group.bytes)?;
+            group.shard_lengths = comm.all_gather_word(group.bytes)?;
             group.bytes = group.shard_lengths.iter().sum();
             group.count = comm.size() as u64;
         }
-        let speaker = comm.each(self.is_empty.into())?.iter().position(|&is_empty| is_empty == 0);
+        let speaker =
+            comm.all_gather_word(self.is_empty.into())?.iter().position(|&is_empty| is_empty == 0);
         let lead: Input = comm.on_rank(speaker.unwrap_or(0), || Ok(self.lead.clone()))?;
         if !self.is_empty && !self.format().joins(lead.kind.format) {
             return Err(mixed_kinds(&lead, &self.lead));

@@ -6,7 +6,7 @@ use std::ops::Range;
 use sufflux_em::{Result, comm::Comm};
 
 use super::{Group, Input, Inputs, Reach};
-use crate::text::portion::Portion;
+use crate::text::file_range::FileRange;
 
 /// The portions that are held at once, and about the most tasks that a rank makes of a group.
 const BATCH: usize = 1024;
@@ -24,13 +24,13 @@ pub struct Dealt<'a> {
 
 impl Dealt<'_> {
     /// Shows `visit` the portions in order, some at a time.
-    pub fn each_batch(&self, mut visit: impl FnMut(&[Portion]) -> Result<()>) -> Result<()> {
+    pub fn each_batch(&self, mut visit: impl FnMut(&[FileRange]) -> Result<()>) -> Result<()> {
         let mut origin = self.origin;
         let mut batch = Vec::new();
         for input in self.inputs.of(self.group) {
             let Input { path, len, .. } = input?;
             let span = self.span.start.max(origin)..self.span.end.min(origin + len);
-            batch.extend((!span.is_empty()).then_some(Portion { path, origin, span }));
+            batch.extend((!span.is_empty()).then_some(FileRange { path, origin, span }));
             origin += len;
             if batch.len() == BATCH {
                 visit(&std::mem::take(&mut batch))?;
@@ -55,7 +55,7 @@ impl Inputs {
             return Dealt { inputs: self, group, origin, span };
         }
         let whole = start..start + group.bytes;
-        let span = Portion::share(&group.pattern, whole, comm.rank(), comm.size()).span;
+        let span = FileRange::share(&group.pattern, whole, comm.rank(), comm.size()).span;
         Dealt { inputs: self, group, origin: start, span }
     }
 

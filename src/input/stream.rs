@@ -6,7 +6,7 @@ use rustix::{
     event::{PollFd, PollFlags, Timespec, poll},
     io::Errno,
 };
-use sufflux_em::{Env, IoContext, Result, scratch::Traffic};
+use sufflux_em::{IoContext, RankContext, Result, scratch::Traffic};
 
 use super::{Echo, Input, Notes, Reach, Reading, Sink, parse};
 
@@ -27,18 +27,18 @@ pub struct Decoding<'a> {
 impl Decoding<'_> {
     /// Runs `job` on this thread. Libraries allocate for themselves, so it is lent all that is free.
     pub fn with_all_memory<T>(
-        env: &Env,
+        ctx: &RankContext,
         reading: &Reading,
         job: impl FnOnce(Decoding) -> Result<T>,
     ) -> Result<T> {
-        let lent = env.budget.lend("a decompressor", env.budget.free())?;
+        let lent = ctx.budget.lend("a decompressor", ctx.budget.free())?;
         let result = job(Decoding {
             reading,
-            traffic: env.scratch.traffic(),
-            check: &|| env.watch.check(),
+            traffic: ctx.scratch.traffic(),
+            check: &|| ctx.watch.check(),
             memory: size_of_val(&*lent) as u64,
         });
-        env.budget.reclaim(lent);
+        ctx.budget.reclaim(lent);
         result
     }
 }

@@ -3,7 +3,7 @@
 //! A chunk's block is a bitmap of the offsets at which the end grows, and then by how much, seven
 //! bits to a byte. It starts from the chunk's first position. What earlier chunks reach is kept apart.
 
-use sufflux_em::{Env, Result, cpu, scatter::Scatter, scratch::Shelf};
+use sufflux_em::{RankContext, Result, cpu, scatter::Scatter, scratch::BlockFile};
 
 use crate::text::{Chunks, prefixes, table::Table};
 
@@ -20,16 +20,16 @@ pub fn bytes(chunks: &Chunks) -> u64 {
 pub struct Ends {
     chunks: Chunks,
     rank: usize,
-    blocks: Shelf,
-    inherited: Shelf,
+    blocks: BlockFile,
+    inherited: BlockFile,
 }
 
 impl Ends {
-    pub fn open(env: &Env, chunks: &Chunks, waves: u64) -> Result<Self> {
-        let open = |suffix| Shelf::open(&env.scratch, &(entry(waves) + suffix));
+    pub fn open(ctx: &RankContext, chunks: &Chunks, waves: u64) -> Result<Self> {
+        let open = |suffix| BlockFile::open(&ctx.scratch, &(entry(waves) + suffix));
         Ok(Self {
             chunks: *chunks,
-            rank: env.comm.rank(),
+            rank: ctx.comm.rank(),
             blocks: open("")?,
             inherited: open("~before")?,
         })
@@ -106,17 +106,17 @@ fn encode(ends: &[u64], mut furthest: u64, block: &mut [u64]) -> (usize, u64) {
 /// Stores the `earlier` ends together with the `settled` ones, as those after so many waves.
 /// Collective.
 pub fn merge(
-    env: &Env,
+    ctx: &RankContext,
     chunks: &Chunks,
     earlier: Option<Ends>,
     settled: &Scatter,
     waves: u64,
 ) -> Result<()> {
     let create = |suffix| {
-        Shelf::create(&env.scratch, &(entry(waves) + suffix), chunks.slots(env.comm.rank()))
+        BlockFile::create(&ctx.scratch, &(entry(waves) + suffix), chunks.slots(ctx.comm.rank()))
     };
     let (blocks, furthest) = (create("")?, create("~last")?);
-    env.run(|worker| {
+    ctx.run(|worker| {
         let mut block = worker.budget.reserve("a block", chunks.size())?;
         let mut loaded = worker.budget.reserve("earlier ends", loaded_words(chunks.size()))?;
         let window = settled.window(worker.budget.free() as u64 * 2 / 3);
@@ -149,7 +149,7 @@ pub fn merge(
             Ok(())
         })
     })?;
-    prefixes(env, chunks, vec![0], u64::max, &furthest, &create("~before")?)
+    prefixes(ctx, chunks, vec![0], u64::max, &furthest, &create("~before")?)
 }
 
 #[cfg(test)]

@@ -12,7 +12,7 @@ mod pairs;
 use std::sync::Mutex;
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Env, Result, lock};
+use sufflux_em::{RankContext, Result, lock};
 
 use self::{ends::Ends, pairs::Comparer};
 use crate::{
@@ -51,17 +51,17 @@ pub fn least_scratch(text: &Text, threads: usize, share: usize) -> u64 {
 /// Compares the irreducible pairs, in waves that fit scratch. After each, `commit` must keep the
 /// files of `ends::entry(progress.waves)`, and delete the earlier waves'. Collective.
 pub fn compare(
-    env: &Env,
+    ctx: &RankContext,
     symbols: &Symbols,
     (rows, hints): (&Rows, Hints),
     mut progress: Progress,
     commit: impl Fn(Progress) -> Result<()>,
 ) -> Result<Ends> {
     let chunks = &symbols.text.chunks;
-    env.watch.expect(rows.blocks());
-    env.watch.advance(progress.blocks);
-    while progress.waves == 0 || env.comm.max(rows.blocks() - progress.blocks)? > 0 {
-        let (comparer, size) = (Comparer::new(env, symbols)?, 1 << rows.block_bits);
+    ctx.watch.expect(rows.blocks());
+    ctx.watch.advance(progress.blocks);
+    while progress.waves == 0 || ctx.comm.max(rows.blocks() - progress.blocks)? > 0 {
+        let (comparer, size) = (Comparer::new(ctx, symbols)?, 1 << rows.block_bits);
         // The next block, and the pairs that the wave still has room for.
         let turn = Mutex::new((progress.blocks, comparer.capacity().max(size)));
         let claim = |unused: u64| {
@@ -70,7 +70,7 @@ pub fn compare(
             *room = room.checked_sub(size).filter(|_| *next < rows.blocks())?;
             Some(std::mem::replace(next, *next + 1))
         };
-        let settled = comparer.settle(env, |worker, asker| {
+        let settled = comparer.settle(ctx, |worker, asker| {
             let (mut buffer, mut bytes) =
                 (rows.buffer(&worker.budget)?, rows.buffer(&worker.budget)?);
             let mut unused = 0;
@@ -89,18 +89,18 @@ pub fn compare(
             }
             Ok(())
         })?;
-        let earlier = (progress.waves > 0).then(|| Ends::open(env, chunks, progress.waves));
+        let earlier = (progress.waves > 0).then(|| Ends::open(ctx, chunks, progress.waves));
         progress = Progress { waves: progress.waves + 1, blocks: lock(&turn).0 };
-        ends::merge(env, chunks, earlier.transpose()?, &settled, progress.waves)?;
+        ends::merge(ctx, chunks, earlier.transpose()?, &settled, progress.waves)?;
         drop(settled);
         commit(progress)?;
     }
-    Ends::open(env, chunks, progress.waves)
+    Ends::open(ctx, chunks, progress.waves)
 }
 
 /// Looks up the lengths of the rows of `blocks` whose hints are long. Collective.
 pub fn long_lengths(
-    env: &Env,
+    ctx: &RankContext,
     (rows, hints): (&Rows, Hints),
     blocks: std::ops::Range<u64>,
     ends: &Ends,
@@ -113,5 +113,5 @@ pub fn long_lengths(
         Ok(())
     };
     let length = |spot: Spot| ends::end_at(spot.chunk, spot.offset).saturating_sub(spot.position);
-    lookup::lookup(env, (rows, blocks), choose, ends, length)
+    lookup::lookup(ctx, (rows, blocks), choose, ends, length)
 }

@@ -11,7 +11,7 @@
 //! | judged | the first suffix | the second suffix, the length above a bit that says "or more" |
 //! | settled | the first suffix | the end of its match |
 
-use sufflux_em::{Env, Result, Worker, scatter::Scatter, spread::Outbox};
+use sufflux_em::{RankContext, Result, Worker, router::Outbox, scatter::Scatter};
 
 use crate::{
     rows::lookup,
@@ -77,9 +77,9 @@ impl Asker<'_> {
 
 impl<'a> Comparer<'a> {
     /// Collective.
-    pub fn new(env: &Env, symbols: &'a Symbols) -> Result<Self> {
+    pub fn new(ctx: &RankContext, symbols: &'a Symbols) -> Result<Self> {
         let chunks = symbols.chunks();
-        Ok(Self { symbols, places: chunks.places(), room: lookup::room(env, chunks.stripes())? })
+        Ok(Self { symbols, places: chunks.places(), room: lookup::room(ctx, chunks.stripes())? })
     }
 
     /// The pairs that a rank may bring.
@@ -90,24 +90,24 @@ impl<'a> Comparer<'a> {
     /// The ends of the matches of the pairs that `bring` gives on all workers. Collective.
     pub fn settle(
         &self,
-        env: &Env,
+        ctx: &RankContext,
         bring: impl Fn(&Worker, &mut Asker) -> Result<()> + Sync,
     ) -> Result<Scatter> {
-        let space = self.places.space(env.comm.rank());
+        let space = self.places.space(ctx.comm.rank());
         let by_position =
-            |name, width| Scatter::create(env, name, width, space, env.share() as u64 / 4);
+            |name, width| Scatter::create(ctx, name, width, space, ctx.share() as u64 / 4);
         let (settled, mut round) = (by_position(SETTLED, 2)?, self.round(0, 1));
-        let mut asked = self.ask(env, round, bring)?;
+        let mut asked = self.ask(ctx, round, bring)?;
         loop {
-            let carried = self.carry(env, round, asked)?;
+            let carried = self.carry(ctx, round, asked)?;
             let judged = by_position(JUDGED, 3)?;
-            let open = env.comm.max(self.judge(env, round, carried, &judged)?)?;
+            let open = ctx.comm.max(self.judge(ctx, round, carried, &judged)?)?;
             let last = round;
             round = self.round(last.until, open);
-            asked = self.ask(env, round, |worker, asker| {
+            asked = self.ask(ctx, round, |worker, asker| {
                 self.decide(worker, last, &judged, &settled, asker)
             })?;
-            env.scratch.sweep(|name| name != JUDGED)?;
+            ctx.scratch.sweep(|name| name != JUDGED)?;
             if open == 0 {
                 return Ok(settled);
             }
@@ -129,12 +129,12 @@ impl<'a> Comparer<'a> {
 
     fn ask(
         &self,
-        env: &Env,
+        ctx: &RankContext,
         round: Round,
         bring: impl Fn(&Worker, &mut Asker) -> Result<()> + Sync,
     ) -> Result<Scatter> {
-        let asked = self.symbols.scatter(env, ASKED, 3)?;
-        env.route(|worker| {
+        let asked = self.symbols.scatter(ctx, ASKED, 3)?;
+        ctx.route(|worker| {
             let outbox = Outbox::new(asked.sender(worker)?)?;
             let mut asker = Asker { outbox, round, places: self.places, n: self.symbols.text.n() };
             bring(worker, &mut asker)?;
@@ -150,9 +150,9 @@ impl<'a> Comparer<'a> {
         (0..).map(move |word| bits::word_at(spot.chunk, at + 64 * word))
     }
 
-    fn carry(&self, env: &Env, round: Round, asked: Scatter) -> Result<Scatter> {
-        let carried = self.symbols.scatter(env, CARRIED, 3 + round.words)?;
-        env.route(|worker| {
+    fn carry(&self, ctx: &RankContext, round: Round, asked: Scatter) -> Result<Scatter> {
+        let carried = self.symbols.scatter(ctx, CARRIED, 3 + round.words)?;
+        ctx.route(|worker| {
             let mut outbox = Outbox::new(carried.sender(worker)?)?;
             self.symbols.meet(worker, &asked, |loaded, records| {
                 for &[index, first, offset] in records.as_chunks().0 {
@@ -168,13 +168,19 @@ impl<'a> Comparer<'a> {
             })?;
             outbox.finish()
         })?;
-        env.scratch.sweep(|name| name != ASKED).map(|()| carried)
+        ctx.scratch.sweep(|name| name != ASKED).map(|()| carried)
     }
 
     /// Returns how many pairs may be left open by the pieces on this rank.
-    fn judge(&self, env: &Env, round: Round, carried: Scatter, judged: &Scatter) -> Result<u64> {
+    fn judge(
+        &self,
+        ctx: &RankContext,
+        round: Round,
+        carried: Scatter,
+        judged: &Scatter,
+    ) -> Result<u64> {
         let text = &self.symbols.text;
-        let open = env.route(|worker| {
+        let open = ctx.route(|worker| {
             let (mut outbox, mut count) = (Outbox::new(judged.sender(worker)?)?, 0);
             self.symbols.meet(worker, &carried, |loaded, records| {
                 for record in records.chunks_exact(3 + round.words) {
@@ -201,7 +207,7 @@ impl<'a> Comparer<'a> {
             })?;
             outbox.finish().map(|()| count)
         })?;
-        env.scratch.sweep(|name| name != CARRIED).map(|()| open.iter().sum())
+        ctx.scratch.sweep(|name| name != CARRIED).map(|()| open.iter().sum())
     }
 
     fn decide(

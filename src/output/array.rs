@@ -3,79 +3,79 @@
 use std::ops::Range;
 
 use sufflux_em::{
-    Buffer, Env, Event, Result, Worker, journal::Journal, scratch::Scratch, sort::Cursor,
-    spread::BATCH,
+    Buffer, Event, RankContext, Result, Worker, journal::Journal, router::BATCH, scratch::Scratch,
+    sort::SortProgress,
 };
 
 use super::{
     LcpFile,
     columns::{Column, Columns, ENTRY, Role, Saved},
     sabotage,
-    slice::Slice,
+    slice::SliceWriter,
 };
 use crate::{
-    check::{Stretch, Stretches},
+    check::{PartialProof, PartialProofs},
     dcx::{
         hint,
-        outlet::{Outlet, Stream},
+        sink::{RowSink, RowWriter},
     },
     rows::{Numbers, Rows},
-    text::{Checksum, Chunks, Sliced, Survey},
+    text::{Checksum, Chunks, DividedFile, Survey},
 };
 
-pub struct ArrayOutlet<'a> {
+pub struct ArraySink<'a> {
     columns: &'a Columns,
     scratch: Scratch,
     survey: &'a Survey,
     saved: Saved,
     /// Of this wave, for each column.
-    slices: Vec<Slice>,
-    stretches: Stretches,
+    slices: Vec<SliceWriter>,
+    stretches: PartialProofs,
 }
 
-impl<'a> ArrayOutlet<'a> {
+impl<'a> ArraySink<'a> {
     /// Goes on from the journal's entry, if the files still hold what that says. Collective.
     pub fn open(
-        env: &Env,
+        ctx: &RankContext,
         journal: &Journal,
         columns: &'a Columns,
         survey: &'a Survey,
     ) -> Result<Self> {
-        columns.0.iter().try_for_each(|column| column.staged.create(env.comm))?;
-        if !columns.are_intact(env, journal)? {
-            env.watch.tell(Event::Notice("the unfinished array is damaged; writing it again"));
-            journal.forget(env, |entry| entry == ENTRY || LcpFile::follows_array(entry))?;
+        columns.0.iter().try_for_each(|column| column.staged.create(ctx.comm))?;
+        if !columns.are_intact(ctx, journal)? {
+            ctx.watch.tell(Event::Notice("the unfinished array is damaged; writing it again"));
+            journal.forget(ctx, |entry| entry == ENTRY || LcpFile::follows_array(entry))?;
         }
         let saved = journal.get(ENTRY)?.unwrap_or_else(|| Saved::new(survey));
         for column in &columns.0 {
-            column.staged.truncate(env.comm, column.offset(saved.cursor.row))?;
+            column.staged.truncate(ctx.comm, column.offset(saved.cursor.row))?;
         }
-        let (scratch, stretches) = (env.scratch.clone(), Stretches::default());
+        let (scratch, stretches) = (ctx.scratch.clone(), PartialProofs::default());
         Ok(Self { columns, scratch, survey, saved, slices: Vec::new(), stretches })
     }
 
     /// Writes the headers. Fails as damaged if a file was cut or removed behind the job's back.
     /// Collective.
-    pub fn close(&self, env: &Env, journal: &Journal) -> Result<()> {
+    pub fn close(&self, ctx: &RankContext, journal: &Journal) -> Result<()> {
         for column in &self.columns.0 {
-            column.staged.write_header(env, &column.header)?;
+            column.staged.write_header(ctx, &column.header)?;
         }
         let whole = self
             .columns
             .written(journal)?
             .iter()
             .all(|(staged, written)| written.looks_whole(staged));
-        if env.comm.min(whole.into())? == 0 { self.columns.insist(env, journal) } else { Ok(()) }
+        if ctx.comm.min(whole.into())? == 0 { self.columns.insist(ctx, journal) } else { Ok(()) }
     }
 
     /// The checksum of the array's entries. Collective.
-    pub fn checksum(&self, env: &Env) -> Result<Checksum> {
-        env.comm.total(&self.saved.checksum)
+    pub fn checksum(&self, ctx: &RankContext) -> Result<Checksum> {
+        ctx.comm.sum_values(&self.saved.checksum)
     }
 
     /// The rows that this rank wrote, and the file of their hints. Collective.
-    pub fn read_back(&self, env: &Env, chunks: &Chunks) -> Result<(Rows, Sliced)> {
-        let sliced = |column: &Column| Sliced {
+    pub fn read_back(&self, ctx: &RankContext, chunks: &Chunks) -> Result<(Rows, DividedFile)> {
+        let sliced = |column: &Column| DividedFile {
             path: column.staged.temporary.clone(),
             portions: column
                 .spans(&self.saved.rows)
@@ -88,11 +88,11 @@ impl<'a> ArrayOutlet<'a> {
         let (array, hints) = (&columns[0], &columns[columns.len() - 1]);
         let numbers = Numbers { file: sliced(array), header: array.offset(0), width: array.width };
         let scale = format.scale(self.survey.alphabet.encoding.bytes);
-        Ok((Rows::open(env, numbers, scale, self.saved.rows.clone(), chunks)?, sliced(hints)))
+        Ok((Rows::open(ctx, numbers, scale, self.saved.rows.clone(), chunks)?, sliced(hints)))
     }
 
     /// On rank 0, the check of all rows so far.
-    pub fn checked(&self) -> &Stretch {
+    pub fn checked(&self) -> &PartialProof {
         &self.saved.checked
     }
 }
@@ -102,8 +102,8 @@ pub fn buffer_words(share: usize) -> usize {
     (share / 32).clamp(2 * BATCH, 1 << 15)
 }
 
-impl Outlet for ArrayOutlet<'_> {
-    fn cursor(&self) -> Cursor {
+impl RowSink for ArraySink<'_> {
+    fn cursor(&self) -> SortProgress {
         self.saved.cursor.clone()
     }
 
@@ -123,7 +123,7 @@ impl Outlet for ArrayOutlet<'_> {
         self.columns.0.iter().any(|column| column.role == Role::Hints)
     }
 
-    fn prepare(&mut self, _: &Env) -> Result<()> {
+    fn prepare(&mut self, _: &RankContext) -> Result<()> {
         Ok(())
     }
 
@@ -136,7 +136,7 @@ impl Outlet for ArrayOutlet<'_> {
         Ok(())
     }
 
-    fn open<'b>(&'b self, worker: &'b Worker) -> Result<Box<dyn Stream + 'b>> {
+    fn open<'b>(&'b self, worker: &'b Worker) -> Result<Box<dyn RowWriter + 'b>> {
         let buffer = |_| worker.budget.reserve("output", buffer_words(worker.budget.total()));
         let buffers = self.slices.iter().map(buffer).collect::<Result<_>>()?;
         Ok(Box::new(ArrayStream { outlet: self, buffers, row: 0, held: 0, stretch: None }))
@@ -144,28 +144,28 @@ impl Outlet for ArrayOutlet<'_> {
 
     fn commit(
         &mut self,
-        env: &Env,
+        ctx: &RankContext,
         journal: &Journal,
-        next: Cursor,
+        next: SortProgress,
         consumed: &dyn Fn(&str) -> bool,
     ) -> Result<()> {
         for (slice, column) in self.slices.drain(..).zip(&self.columns.0) {
             let sum = self.saved.checksum(column.role);
-            *sum = *sum + slice.finish(env.comm)?.1;
+            *sum = *sum + slice.finish(ctx.comm)?.1;
         }
-        self.stretches.collect(env.comm, &self.survey.key, &mut self.saved.checked)?;
+        self.stretches.collect(ctx.comm, &self.survey.key, &mut self.saved.checked)?;
         self.saved.cursor = next;
-        journal.commit(env, ENTRY, &self.saved, consumed)
+        journal.commit(ctx, ENTRY, &self.saved, consumed)
     }
 }
 
 struct ArrayStream<'a> {
-    outlet: &'a ArrayOutlet<'a>,
+    outlet: &'a ArraySink<'a>,
     buffers: Vec<Buffer>,
     /// The first row in the buffers, and how many they hold.
     row: u64,
     held: usize,
-    stretch: Option<Stretch>,
+    stretch: Option<PartialProof>,
 }
 
 impl ArrayStream<'_> {
@@ -186,11 +186,11 @@ impl ArrayStream<'_> {
     }
 }
 
-impl Stream for ArrayStream<'_> {
+impl RowWriter for ArrayStream<'_> {
     fn seek(&mut self, row: u64) -> Result<()> {
         self.close()?;
         self.row = row;
-        self.stretch = Some(Stretch::new(self.outlet.survey, row));
+        self.stretch = Some(PartialProof::new(self.outlet.survey, row));
         Ok(())
     }
 

@@ -1,12 +1,12 @@
 //! `OUT.text` and `OUT.docs` from decoded inputs. `docs/formats.md` has the layout of the second.
 
-use sufflux_em::{Env, Event, Result, lock};
+use sufflux_em::{Event, RankContext, Result, lock};
 
 pub use super::spooler::ENTRY_BYTES;
 use super::{
-    Joined, Staged,
+    Joined, StagedFile,
     decode::{Decoded, Decoder},
-    slice::{Slice, Written},
+    slice::{SliceWriter, Written},
     spooler::{ENTRIES, Lengths, NAMES, TEXT},
 };
 use crate::input::{Format, Inputs, Notes, Reach, Reading, Streams};
@@ -23,18 +23,18 @@ fn sum(all: impl IntoIterator<Item = Lengths>) -> Lengths {
 /// Decodes the inputs into `text`, and their documents into `docs`. A text that does not begin with
 /// `lead` gets that in front. Collective.
 pub fn collect(
-    env: &Env,
+    ctx: &RankContext,
     inputs: &Inputs,
     reading: &Reading,
-    text: &Staged,
-    docs: Option<&Staged>,
+    text: &StagedFile,
+    docs: Option<&StagedFile>,
     mut lead: &[u8],
 ) -> Result<Joined> {
-    let (comm, decoder) = (env.comm, Decoder::new(env, inputs, reading, !lead.is_empty())?);
+    let (comm, decoder) = (ctx.comm, Decoder::new(ctx, inputs, reading, !lead.is_empty())?);
     let (mut groups, mut total, mut streams) = (Vec::new(), [0; 3], Streams::default());
     let mut notes = Notes::default();
     for group in &inputs.groups {
-        let mut files = decoder.group(env, group, &mut streams)?;
+        let mut files = decoder.group(ctx, group, &mut streams)?;
         let mine = files.iter_mut().map(|file| std::mem::take(&mut file.notes));
         notes = notes.and(
             comm.reduce(mine.fold(Notes::default(), Notes::and), Notes::and)?.unwrap_or_default(),
@@ -43,7 +43,7 @@ pub fn collect(
             streams = comm.on_rank(comm.first_process(), || Ok(streams))?;
         }
         if total[TEXT] == 0 {
-            let heads = comm.all_values(
+            let heads = comm.all_gather_value(
                 &files.iter().map(|file| file.head.clone()).find(|head| !head.is_empty()),
             )?;
             lead = if heads.iter().flatten().next().is_some_and(|head| head.starts_with(lead)) {
@@ -52,17 +52,17 @@ pub fn collect(
                 lead
             };
         }
-        let all = comm.all_values(&sum(files.iter().map(|file| file.lengths)))?;
+        let all = comm.all_gather_value(&sum(files.iter().map(|file| file.lengths)))?;
         groups.push((files, sum(all[..comm.rank()].iter().copied().chain([total]))));
         total = sum(all.into_iter().chain([total]));
     }
     let token_file = comm.on_root(|| {
-        notes.tell(env.watch, "stream");
+        notes.tell(ctx.watch, "stream");
         if let (Format::Tokens(_), Some(token), 0) =
             (inputs.format(), reading.separator, notes.separators)
         {
             let warning = format!("--separator {token} never occurs, so each file is one document");
-            env.watch.tell(Event::Warning(&warning));
+            ctx.watch.tell(Event::Warning(&warning));
         }
         Ok(notes.token_file)
     })?;
@@ -74,20 +74,20 @@ pub fn collect(
     }
     if let Some(docs) = docs {
         written.add(docs.write_header(
-            env,
+            ctx,
             bytemuck::bytes_of(&[DOCS_MAGIC, DOCS_VERSION, total[ENTRIES] / ENTRY_BYTES]),
         )?);
     }
-    slices.push(text.write_header(env, lead)?.0);
+    slices.push(text.write_header(ctx, lead)?.0);
     let origins = [lead.len() as u64, DOCS_HEADER, DOCS_HEADER + total[ENTRIES]];
     for (files, start) in groups {
         let end = sum(files.iter().map(|file| file.lengths).chain([start]));
-        let open = |(tag, staged): (usize, &Staged)| {
-            staged.slice(&env.scratch, origins[tag] + start[tag]..origins[tag] + end[tag])
+        let open = |(tag, staged): (usize, &StagedFile)| {
+            staged.slice(&ctx.scratch, origins[tag] + start[tag]..origins[tag] + end[tag])
         };
         let targets = [Some(text), docs, docs].into_iter().flatten().enumerate();
         let targets = targets.map(open).collect::<Result<Vec<_>>>()?;
-        copy(env, &decoder, &files, start, origins, &targets)?;
+        copy(ctx, &decoder, &files, start, origins, &targets)?;
         for (tag, slice) in targets.into_iter().enumerate() {
             let part = slice.finish(comm)?;
             if tag == TEXT { slices.push(part.0) } else { written.add(part) }
@@ -107,12 +107,12 @@ pub fn collect(
 
 /// Moves files from the spools to their places, of which the first is `start`.
 fn copy(
-    env: &Env,
+    ctx: &RankContext,
     decoder: &Decoder,
     files: &[Decoded],
     start: Lengths,
     origins: Lengths,
-    targets: &[Slice],
+    targets: &[SliceWriter],
 ) -> Result<()> {
     let next = |start: &mut Lengths, file: &Decoded| {
         Some(std::mem::replace(start, sum([*start, file.lengths])))
@@ -143,5 +143,5 @@ fn copy(
         }
         Ok(())
     };
-    env.run(copy).map(drop)
+    ctx.run(copy).map(drop)
 }

@@ -3,11 +3,11 @@
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Env, Error, Result, journal::Journal, sort::Cursor};
+use sufflux_em::{Error, RankContext, Result, journal::Journal, sort::SortProgress};
 
-use super::{OutputFormat, Outputs, Staged, slice::Written};
+use super::{OutputFormat, Outputs, StagedFile, slice::Written};
 use crate::{
-    check::Stretch,
+    check::PartialProof,
     text::{Checksum, Survey},
 };
 
@@ -16,9 +16,9 @@ pub(super) const ENTRY: &str = "array";
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Saved {
-    pub cursor: Cursor,
+    pub cursor: SortProgress,
     /// The check of the rows before the cursor, on rank 0.
-    pub checked: Stretch,
+    pub checked: PartialProof,
     /// The rows that this rank wrote in each wave, and the checksums of their bytes.
     pub rows: Vec<Range<u64>>,
     pub checksum: Checksum,
@@ -31,7 +31,7 @@ pub(super) struct Saved {
 impl Saved {
     pub(super) fn new(survey: &Survey) -> Self {
         let (cursor, checked, checksum) =
-            (Cursor::default(), Stretch::new(survey, 0), Checksum::default());
+            (SortProgress::default(), PartialProof::new(survey, 0), Checksum::default());
         Self {
             cursor,
             checked,
@@ -61,7 +61,7 @@ pub(super) enum Role {
 /// A file with something for each row.
 pub(super) struct Column {
     pub role: Role,
-    pub staged: Staged,
+    pub staged: StagedFile,
     pub header: Vec<u8>,
     pub width: usize,
 }
@@ -109,7 +109,7 @@ impl Columns {
     }
 
     /// What this rank has written to each, by the journal.
-    pub(super) fn written(&self, journal: &Journal) -> Result<Vec<(&Staged, Written)>> {
+    pub(super) fn written(&self, journal: &Journal) -> Result<Vec<(&StagedFile, Written)>> {
         let Some(mut saved) = journal.get::<Saved>(ENTRY)? else { return Ok(Vec::new()) };
         let mut written = |column: &Column| Written {
             spans: column.spans(&saved.rows),
@@ -119,17 +119,17 @@ impl Columns {
     }
 
     /// Fails as damaged unless they are intact. Collective.
-    pub fn insist(&self, env: &Env, journal: &Journal) -> Result<()> {
+    pub fn insist(&self, ctx: &RankContext, journal: &Journal) -> Result<()> {
         let damaged = || Error::damaged(&self.0[0].staged.temporary, "it is not what was written");
-        self.are_intact(env, journal)?.then_some(()).ok_or_else(damaged)
+        self.are_intact(ctx, journal)?.then_some(()).ok_or_else(damaged)
     }
 
     /// Reads back the rows that the journal has, and says whether they are as written. Collective.
-    pub fn are_intact(&self, env: &Env, journal: &Journal) -> Result<bool> {
+    pub fn are_intact(&self, ctx: &RankContext, journal: &Journal) -> Result<bool> {
         let mut intact = true;
         for (staged, written) in self.written(journal)? {
-            intact &= written.is_intact(env, &staged.wherever())?;
+            intact &= written.is_intact(ctx, &staged.wherever())?;
         }
-        Ok(env.comm.min(intact.into())? == 1)
+        Ok(ctx.comm.min(intact.into())? == 1)
     }
 }

@@ -6,7 +6,7 @@
 use std::{ops::Range, sync::Mutex};
 
 use sufflux_em::{
-    Budget, Env, ErrorKind, Result, Watch, lock,
+    Budget, ErrorKind, RankContext, Result, Watch, lock,
     scratch::{Scratch, Spool},
 };
 
@@ -16,7 +16,7 @@ use super::{
 };
 use crate::{
     input::{Decoding, Group, Inputs, Notes, Reach, Reading, Rules, Streams, Task},
-    text::portion,
+    text::file_range,
 };
 
 /// Each holds two files open, and jobs run under tight limits on those.
@@ -47,7 +47,7 @@ pub struct Decoder<'a> {
 
 /// An even number, so that no entry is cut.
 fn block_words(share: usize) -> usize {
-    portion::block_words(share) / 4 * 2
+    file_range::block_words(share) / 4 * 2
 }
 
 /// The most bytes that a decompressor can have of a budget of `free` words.
@@ -57,31 +57,36 @@ pub fn window_memory(free: usize, threads: usize) -> u64 {
 
 impl<'a> Decoder<'a> {
     pub fn new(
-        env: &'a Env,
+        ctx: &'a RankContext,
         inputs: &'a Inputs,
         reading: &'a Reading,
         infinigram: bool,
     ) -> Result<Self> {
-        let spool = |lane| Spool::new(&env.scratch, lane).map(Mutex::new);
+        let spool = |lane| Spool::new(&ctx.scratch, lane).map(Mutex::new);
         Ok(Self {
-            scratch: &env.scratch,
-            watch: env.watch,
+            scratch: &ctx.scratch,
+            watch: ctx.watch,
             inputs,
             reading,
             leading: infinigram && inputs.separator(reading).is_some(),
             symbol_bytes: inputs.format().symbol_bytes(),
-            block_words: block_words(env.share()),
-            spools: (0..env.threads().min(MOST_DECODERS)).map(spool).collect::<Result<_>>()?,
+            block_words: block_words(ctx.share()),
+            spools: (0..ctx.threads().min(MOST_DECODERS)).map(spool).collect::<Result<_>>()?,
         })
     }
 
     /// Decodes this rank's part of a group of inputs, in order.
-    pub fn group(&self, env: &Env, group: &Group, streams: &mut Streams) -> Result<Vec<Decoded>> {
-        let tasks = self.inputs.tasks(env.comm, group)?;
-        env.watch.expect(tasks.iter().map(|task| task.bytes).sum());
+    pub fn group(
+        &self,
+        ctx: &RankContext,
+        group: &Group,
+        streams: &mut Streams,
+    ) -> Result<Vec<Decoded>> {
+        let tasks = self.inputs.tasks(ctx.comm, group)?;
+        ctx.watch.expect(tasks.iter().map(|task| task.bytes).sum());
         if tasks.len() > 1 && self.spools.len() > 1 {
             let ends: Vec<_> = self.spools.iter().map(|spool| lock(spool).end()).collect();
-            match self.in_parallel(env, &tasks) {
+            match self.in_parallel(ctx, &tasks) {
                 // A window that is too large for a thread's share may fit the whole budget.
                 Err(error) if error.kind() == ErrorKind::Memory => {
                     self.spools.iter().zip(ends).for_each(|(spool, end)| lock(spool).rewind(end));
@@ -91,13 +96,13 @@ impl<'a> Decoder<'a> {
         }
         let alone = |task: &Task| {
             let tee = (group.reach == Reach::Stream).then_some(&mut *streams);
-            self.task(task, 0, &env.budget, &|| self.watch.check(), tee)
+            self.task(task, 0, &ctx.budget, &|| self.watch.check(), tee)
         };
         tasks.iter().map(alone).collect()
     }
 
-    fn in_parallel(&self, env: &Env, tasks: &[Task]) -> Result<Vec<Decoded>> {
-        let done = env.run(|worker| {
+    fn in_parallel(&self, ctx: &RankContext, tasks: &[Task]) -> Result<Vec<Decoded>> {
+        let done = ctx.run(|worker| {
             let mut done = Vec::new();
             while worker.index < self.spools.len()
                 && let Some(index) = worker.claim(tasks.len() as u64)?

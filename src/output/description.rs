@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use sufflux_em::{Error, ErrorKind, IoContext, Result, scratch::close};
 
-use super::{Origin, OutputFormat, Way, infinigram, layout::LONGEST_TEXT, side_file};
+use super::{Origin, OutputFormat, RelativePath, infinigram, layout::LONGEST_TEXT, side_file};
 use crate::{
     input::{TokenFile, unreadable},
     text::{Encoding, Survey},
@@ -25,7 +25,7 @@ pub struct Description {
     pub n: u64,
     pub width: usize,
     pub symbol: String,
-    pub text: Way,
+    pub text: RelativePath,
     pub text_checksum: String,
     /// The row of position 0.
     pub primary_row: Option<u64>,
@@ -52,7 +52,7 @@ pub struct Description {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct LcpNote {
-    pub path: Way,
+    pub path: RelativePath,
     pub checksum: String,
 }
 
@@ -93,7 +93,7 @@ impl Description {
             n: survey.n,
             width,
             symbol: survey.alphabet.encoding.name(),
-            text: Way::new(output, text)?,
+            text: RelativePath::new(output, text)?,
             text_checksum: survey.checksum.to_string(),
             primary_row: None,
             parts: false,
@@ -111,11 +111,11 @@ impl Description {
 
     /// With the earliest version whose readers answer rightly from it.
     pub fn versioned(self) -> Self {
-        let suits_first = self.tokens.is_none() && self.ways().all(Way::is_text);
+        let suits_first = self.tokens.is_none() && self.ways().all(RelativePath::is_text);
         Self { format_version: if suits_first { 1 } else { LATEST_VERSION }, ..self }
     }
 
-    fn ways(&self) -> impl Iterator<Item = &Way> {
+    fn ways(&self) -> impl Iterator<Item = &RelativePath> {
         let inputs = self.inputs.iter().flat_map(|origin| &origin.paths);
         inputs.chain(self.lcp.iter().map(|lcp| &lcp.path)).chain([&self.text])
     }

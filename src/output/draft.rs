@@ -15,12 +15,12 @@ use tempfile::NamedTempFile;
 use crate::setup::folder_of;
 
 /// Dropping it deletes it.
-pub struct Draft {
+pub struct DraftFile {
     file: NamedTempFile,
     path: PathBuf,
 }
 
-impl Draft {
+impl DraftFile {
     pub fn beside(path: &Path) -> Result<Self> {
         // A temporary file is private by default, but this one's mode is for the umask to decide.
         let mut builder = tempfile::Builder::new();

@@ -2,14 +2,14 @@
 
 use std::{fs, path::Path};
 
-use sufflux_em::{Env, Error, ErrorKind, Result, Worker};
+use sufflux_em::{Error, ErrorKind, RankContext, Result, Worker};
 
-use super::{Staged, temporary_path};
+use super::{StagedFile, temporary_path};
 use crate::{
     input::{Part, Sink, token_offsets},
     text::{
         Checksum,
-        portion::{self, Portion},
+        file_range::{self, FileRange},
     },
 };
 
@@ -17,8 +17,8 @@ use crate::{
 pub const FILES: [&str; 3] = ["table.0", "tokenized.0", "offset.0"];
 
 /// Those files. Until they are complete they lie beside the folder.
-pub fn staged(folder: &Path) -> [Staged; 3] {
-    FILES.map(|name| Staged {
+pub fn staged(folder: &Path) -> [StagedFile; 3] {
+    FILES.map(|name| StagedFile {
         path: folder.join(name),
         temporary: temporary_path(&super::side_file(folder, name), "partial"),
         parts: false,
@@ -113,12 +113,20 @@ impl Sink for Leading<'_> {
 
 /// Lists the byte offsets of the all-ones tokens of `bytes` each, from this rank's part of the text.
 /// Returns the list's checksum. Collective.
-pub fn write_offsets(env: &Env, mine: &Portion, bytes: usize, staged: &Staged) -> Result<Checksum> {
+pub fn write_offsets(
+    ctx: &RankContext,
+    mine: &FileRange,
+    bytes: usize,
+    staged: &StagedFile,
+) -> Result<Checksum> {
     // Each worker counts its stretch, and then writes it.
     let each = |worker: &Worker, visit: &mut dyn FnMut(&[u64]) -> Result<()>| {
-        let span = Portion::share(&mine.path, mine.span.clone(), worker.index, worker.threads).span;
-        let (reader, words) =
-            (mine.open(worker.scratch.traffic())?, portion::block_words(worker.budget.total()) / 8);
+        let span =
+            FileRange::share(&mine.path, mine.span.clone(), worker.index, worker.threads).span;
+        let (reader, words) = (
+            mine.open(worker.scratch.traffic())?,
+            file_range::block_words(worker.budget.total()) / 8,
+        );
         let (mut buffer, mut offsets) =
             (worker.budget.reserve("input", words)?, worker.budget.reserve("offsets", 8 * words)?);
         span.clone().step_by(8 * words).try_for_each(|start| {
@@ -132,7 +140,7 @@ pub fn write_offsets(env: &Env, mine: &Portion, bytes: usize, staged: &Staged) -
             visit(&offsets[..count])
         })
     };
-    let sizes = env.run(|worker| {
+    let sizes = ctx.run(|worker| {
         let mut size = 0;
         each(worker, &mut |offsets| {
             size += size_of_val(offsets) as u64;
@@ -141,16 +149,16 @@ pub fn write_offsets(env: &Env, mine: &Portion, bytes: usize, staged: &Staged) -
         Ok(size)
     })?;
     let size: u64 = sizes.iter().sum();
-    let start: u64 = env.comm.each(size)?[..env.comm.rank()].iter().sum();
-    staged.create(env.comm)?;
-    staged.truncate(env.comm, 0)?;
-    let slice = staged.slice(&env.scratch, start..start + size)?;
-    env.run(|worker| {
+    let start: u64 = ctx.comm.all_gather_word(size)?[..ctx.comm.rank()].iter().sum();
+    staged.create(ctx.comm)?;
+    staged.truncate(ctx.comm, 0)?;
+    let slice = staged.slice(&ctx.scratch, start..start + size)?;
+    ctx.run(|worker| {
         let mut at = start + sizes[..worker.index].iter().sum::<u64>();
         each(worker, &mut |offsets| {
             at += size_of_val(offsets) as u64;
             slice.write(at - size_of_val(offsets) as u64, bytemuck::cast_slice(offsets))
         })
     })?;
-    env.comm.total(&slice.finish(env.comm)?.1)
+    ctx.comm.sum_values(&slice.finish(ctx.comm)?.1)
 }

@@ -4,16 +4,16 @@ use std::{fs::File, io::Write, ops::Range};
 
 use serde::{Deserialize, Serialize};
 use sufflux_em::{
-    Env, IoContext, Result,
+    IoContext, RankContext, Result,
     scratch::{cache::Throttle, close},
 };
 
-use super::{Staged, slice::Written};
+use super::{StagedFile, slice::Written};
 use crate::{
     input::{Dealt, Decoding, Input, Inputs, Notes, Reach, Reading, Streams, TokenFile},
     text::{
         Checksum,
-        portion::{self, Portion},
+        file_range::{self, FileRange},
     },
 };
 
@@ -37,13 +37,13 @@ pub struct Joined {
 
 impl Joined {
     /// What this rank is to read of the text.
-    pub fn portions(&self, env: &Env, staged: &Staged) -> Vec<Portion> {
+    pub fn portions(&self, ctx: &RankContext, staged: &StagedFile) -> Vec<FileRange> {
         if !staged.parts {
-            return vec![Portion::share(
+            return vec![FileRange::share(
                 &staged.temporary,
                 0..self.n,
-                env.comm.rank(),
-                env.comm.size(),
+                ctx.comm.rank(),
+                ctx.comm.size(),
             )];
         }
         self.slices
@@ -55,22 +55,27 @@ impl Joined {
 }
 
 /// Copies inputs that have no documents into `staged`, in order. Collective.
-pub fn join(env: &Env, inputs: &Inputs, reading: &Reading, staged: &Staged) -> Result<Joined> {
-    let (comm, mut streams) = (env.comm, Streams::default());
+pub fn join(
+    ctx: &RankContext,
+    inputs: &Inputs,
+    reading: &Reading,
+    staged: &StagedFile,
+) -> Result<Joined> {
+    let (comm, mut streams) = (ctx.comm, Streams::default());
     let (mut n, mut slices, mut notes) = (0, Vec::new(), Notes::default());
     staged.create(comm)?;
     staged.truncate(comm, 0)?;
     for group in &inputs.groups {
         if group.reach != Reach::Stream {
             let dealt = inputs.deal(comm, group, n);
-            copy(env, &dealt, staged)?;
+            copy(ctx, &dealt, staged)?;
             slices.push(dealt.span);
             n += group.bytes;
             continue;
         }
         for input in inputs.of(group) {
             let poured = comm.on_rank(comm.first_process(), || {
-                pour(env, &input?, reading, staged, n, streams)
+                pour(ctx, &input?, reading, staged, n, streams)
             })?;
             slices.extend((comm.rank() == comm.first_process()).then_some(n..n + poured.len));
             n += poured.len;
@@ -79,7 +84,7 @@ pub fn join(env: &Env, inputs: &Inputs, reading: &Reading, staged: &Staged) -> R
         }
     }
     if comm.rank() == 0 {
-        notes.tell(env.watch, "stream");
+        notes.tell(ctx.watch, "stream");
     }
     comm.barrier()?;
     Ok(Joined {
@@ -95,36 +100,36 @@ pub fn join(env: &Env, inputs: &Inputs, reading: &Reading, staged: &Staged) -> R
 }
 
 /// Reads the streams through, for what `Joined::streams` would be. Collective.
-pub fn skim_streams(env: &Env, inputs: &Inputs) -> Result<Checksum> {
-    env.comm.on_rank(env.comm.first_process(), || {
-        let (mut streams, check) = (Streams::default(), &|| env.watch.check());
-        let mut buffer = env.budget.reserve("input", portion::block_words(env.budget.free()))?;
+pub fn skim_streams(ctx: &RankContext, inputs: &Inputs) -> Result<Checksum> {
+    ctx.comm.on_rank(ctx.comm.first_process(), || {
+        let (mut streams, check) = (Streams::default(), &|| ctx.watch.check());
+        let mut buffer = ctx.budget.reserve("input", file_range::block_words(ctx.budget.free()))?;
         let groups = inputs.groups.iter().filter(|group| group.reach == Reach::Stream);
         for input in groups.flat_map(|group| inputs.of(group)) {
             let input = input?;
             let mut reader =
-                input.open(env.scratch.traffic(), check, |bytes| streams.add(bytes))?;
+                input.open(ctx.scratch.traffic(), check, |bytes| streams.add(bytes))?;
             while reader.next(buffer.cast_mut())? > 0 {}
         }
         Ok(streams.identity())
     })
 }
 
-fn copy(env: &Env, dealt: &Dealt, staged: &Staged) -> Result<()> {
-    env.watch.expect(dealt.span.end - dealt.span.start);
-    let slice = staged.slice(&env.scratch, dealt.span.clone())?;
+fn copy(ctx: &RankContext, dealt: &Dealt, staged: &StagedFile) -> Result<()> {
+    ctx.watch.expect(dealt.span.end - dealt.span.start);
+    let slice = staged.slice(&ctx.scratch, dealt.span.clone())?;
     dealt.each_batch(|portions| {
-        let copied = env.run(|worker| {
+        let copied = ctx.run(|worker| {
             let mut buffer =
-                worker.budget.reserve("input", portion::block_words(worker.budget.total()))?;
-            portion::each_block(worker, portions, buffer.cast_mut(), |offset, bytes| {
+                worker.budget.reserve("input", file_range::block_words(worker.budget.total()))?;
+            file_range::each_block(worker, portions, buffer.cast_mut(), |offset, bytes| {
                 slice.write(offset, bytes)
             })
         });
         copied.map(drop)
     })?;
-    slice.finish(env.comm)?;
-    env.comm.barrier()
+    slice.finish(ctx.comm)?;
+    ctx.comm.barrier()
 }
 
 #[derive(Serialize, Deserialize)]
@@ -136,29 +141,29 @@ struct Poured {
 
 /// Writes a stream's text from the offset `start` on.
 fn pour(
-    env: &Env,
+    ctx: &RankContext,
     input: &Input,
     reading: &Reading,
-    staged: &Staged,
+    staged: &StagedFile,
     start: u64,
     mut streams: Streams,
 ) -> Result<Poured> {
-    let Portion { path, origin, .. } = staged.portion(start..start);
+    let FileRange { path, origin, .. } = staged.portion(start..start);
     let open = File::options().append(true).create(true).open(&path);
     let mut file = open
         .and_then(|file| file.set_len(start - origin).map(|()| file))
         .cannot("write", &staged.path)?;
-    let (throttle, traffic, mut len) = (Throttle::default(), env.scratch.traffic(), 0);
+    let (throttle, traffic, mut len) = (Throttle::default(), ctx.scratch.traffic(), 0);
     let sink = &mut |bytes: &[u8]| {
         len += bytes.len() as u64;
         traffic.add_written(bytes.len());
         let written = file
             .write_all(bytes)
-            .and_then(|()| throttle.wrote(&file, bytes.len(), env.scratch.cache()));
+            .and_then(|()| throttle.wrote(&file, bytes.len(), ctx.scratch.cache()));
         written.cannot("write", &staged.path)
     };
     // Tokens may turn out to be compressed.
-    let notes = Decoding::with_all_memory(env, reading, |decoding| {
+    let notes = Decoding::with_all_memory(ctx, reading, |decoding| {
         input.decode(decoding, |bytes| streams.add(bytes), sink, None)
     })?;
     close(file).cannot("write", &staged.path)?;

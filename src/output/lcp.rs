@@ -4,11 +4,11 @@
 //! rows that they sorted, wave by wave.
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Env, Result, Worker, journal::Journal};
+use sufflux_em::{RankContext, Result, Worker, journal::Journal};
 
 use super::{
-    Staged,
-    slice::{Slice, Written},
+    StagedFile,
+    slice::{SliceWriter, Written},
 };
 use crate::{
     dcx::hint,
@@ -30,9 +30,9 @@ struct Saved {
 }
 
 pub struct LcpFile<'a> {
-    pub env: &'a Env<'a>,
+    pub ctx: &'a RankContext<'a>,
     pub journal: &'a Journal,
-    pub staged: &'a Staged,
+    pub staged: &'a StagedFile,
     pub width: usize,
 }
 
@@ -48,26 +48,26 @@ impl LcpFile<'_> {
 
     /// Reads back what the journal has, and says whether it is as written. Collective.
     pub fn is_intact(&self) -> Result<bool> {
-        let intact = self.saved()?.written.is_intact(self.env, &self.staged.wherever())?;
-        Ok(self.env.comm.min(intact.into())? == 1)
+        let intact = self.saved()?.written.is_intact(self.ctx, &self.staged.wherever())?;
+        Ok(self.ctx.comm.min(intact.into())? == 1)
     }
 
     /// Goes on from what is sound, and says whether that is all. Collective.
     pub fn take_up(&self) -> Result<bool> {
-        self.staged.create(self.env.comm)?;
+        self.staged.create(self.ctx.comm)?;
         if !self.is_intact()? {
-            self.env.watch.tell(sufflux_em::Event::Notice(
+            self.ctx.watch.tell(sufflux_em::Event::Notice(
                 "the unfinished LCP array is damaged; writing it again",
             ));
-            self.journal.forget(self.env, |entry| entry == ENTRY)?;
+            self.journal.forget(self.ctx, |entry| entry == ENTRY)?;
         }
         let saved = self.saved()?;
-        self.staged.truncate(self.env.comm, saved.end).map(|()| saved.complete)
+        self.staged.truncate(self.ctx.comm, saved.end).map(|()| saved.complete)
     }
 
     /// Of the complete file. Collective.
     pub fn checksum(&self) -> Result<Checksum> {
-        self.env.comm.total(&self.saved()?.written.checksum)
+        self.ctx.comm.sum_values(&self.saved()?.written.checksum)
     }
 
     /// Writes what is missing. Collective.
@@ -77,28 +77,28 @@ impl LcpFile<'_> {
         ends: &Ends,
         note: impl Fn(u64),
     ) -> Result<()> {
-        let (env, mut saved) = (self.env, self.saved()?);
+        let (ctx, mut saved) = (self.ctx, self.saved()?);
         let width = self.width;
         let offset = |row: u64| (row + 1).min(rows.n) * self.width as u64;
-        env.watch.expect(rows.blocks());
-        env.watch.advance(rows.slices().nth(saved.slices).map_or(0, |(_, blocks)| blocks.start));
+        ctx.watch.expect(rows.blocks());
+        ctx.watch.advance(rows.slices().nth(saved.slices).map_or(0, |(_, blocks)| blocks.start));
         for (span, blocks) in rows.slices().skip(saved.slices) {
-            let slice = self.staged.slice(&env.scratch, offset(span.start)..offset(span.end))?;
-            for wave in lookup::waves(env, rows, blocks)? {
-                let answers = lcp::long_lengths(env, (rows, hints), wave, ends)?;
-                env.run(|worker| pour(worker, (rows, hints), &answers, &slice, width))?;
-                env.scratch.sweep(|name| name != lookup::ANSWERS)?;
+            let slice = self.staged.slice(&ctx.scratch, offset(span.start)..offset(span.end))?;
+            for wave in lookup::waves(ctx, rows, blocks)? {
+                let answers = lcp::long_lengths(ctx, (rows, hints), wave, ends)?;
+                ctx.run(|worker| pour(worker, (rows, hints), &answers, &slice, width))?;
+                ctx.scratch.sweep(|name| name != lookup::ANSWERS)?;
             }
-            saved.written.add(slice.finish(env.comm)?);
-            let row = env.comm.max(span.end)?;
+            saved.written.add(slice.finish(ctx.comm)?);
+            let row = ctx.comm.max(span.end)?;
             (saved.slices, saved.end) = (saved.slices + 1, offset(row));
             note(row);
-            self.journal.commit(env, ENTRY, &saved, |_| false)?;
+            self.journal.commit(ctx, ENTRY, &saved, |_| false)?;
         }
-        saved.written.add(self.staged.write_header(env, &[0; 8][..offset(0) as usize])?);
+        saved.written.add(self.staged.write_header(ctx, &[0; 8][..offset(0) as usize])?);
         saved.complete = true;
         self.journal
-            .commit(env, ENTRY, &saved, |entry| entry != ENTRY && Self::follows_array(entry))
+            .commit(ctx, ENTRY, &saved, |entry| entry != ENTRY && Self::follows_array(entry))
     }
 }
 
@@ -106,7 +106,7 @@ fn pour(
     worker: &Worker,
     (rows, hints): (&Rows, Hints),
     answers: &lookup::Answers,
-    slice: &Slice,
+    slice: &SliceWriter,
     width: usize,
 ) -> Result<()> {
     let (mut short, mut entries) = (rows.buffer(&worker.budget)?, rows.buffer(&worker.budget)?);

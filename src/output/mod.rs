@@ -12,26 +12,26 @@ mod join;
 mod layout;
 mod lcp;
 mod origin;
+mod relative_path;
 mod sabotage;
 mod slice;
 mod spooler;
 mod staged;
-mod way;
 
 use std::path::{Path, PathBuf};
 
-pub use array::{ArrayOutlet, buffer_words};
+pub use array::{ArraySink, buffer_words};
 pub use columns::Columns;
 pub use decode::window_memory;
 pub use description::{Description, Documents, LcpNote, Offsets, Tokens, modified};
-pub use draft::Draft;
+pub use draft::DraftFile;
 pub use guard::refuse_harm;
 pub use join::{Joined, join, skim_streams};
 pub use layout::OutputFormat;
 pub use lcp::LcpFile;
 pub use origin::Origin;
-pub use staged::{Staged, temporary_path};
-pub use way::{Way, relative};
+pub use relative_path::{RelativePath, relative};
+pub use staged::{StagedFile, temporary_path};
 
 use crate::{
     input::{Inputs, Reading},
@@ -48,28 +48,28 @@ pub fn side_file(output: &Path, extension: &str) -> PathBuf {
 
 /// The files that the ranks write together.
 pub struct Outputs {
-    pub array: Staged,
-    pub text: Option<Staged>,
-    pub docs: Option<Staged>,
-    pub bwt: Option<Staged>,
-    pub lcp: Option<Staged>,
+    pub array: StagedFile,
+    pub text: Option<StagedFile>,
+    pub docs: Option<StagedFile>,
+    pub bwt: Option<StagedFile>,
+    pub lcp: Option<StagedFile>,
     /// What the sort knows of the LCP array. It never gets a name.
-    pub hints: Option<Staged>,
+    pub hints: Option<StagedFile>,
     /// infini-gram's list of separators.
-    pub offsets: Option<Staged>,
+    pub offsets: Option<StagedFile>,
 }
 
 impl Outputs {
     /// All that a build with these options might write.
     pub fn possible(options: &BuildOptions) -> Self {
-        let staged = |path: &Path| Staged::new(path, options.parts);
+        let staged = |path: &Path| StagedFile::new(path, options.parts);
         let side = |extension| Some(staged(&side_file(&options.output, extension)));
         let (array, bwt) = (staged(&options.output), options.bwt.as_deref().map(staged));
         let lcp = options.lcp.as_deref().map(staged);
         let hints = options
             .lcp
             .as_ref()
-            .map(|lcp| Staged { temporary: temporary_path(lcp, "hints"), ..staged(lcp) });
+            .map(|lcp| StagedFile { temporary: temporary_path(lcp, "hints"), ..staged(lcp) });
         if options.format == OutputFormat::Infinigram {
             let [array, text, offsets] = infinigram::staged(&options.output);
             return Self {
@@ -97,16 +97,16 @@ impl Outputs {
         }
     }
 
-    pub fn side_files(&self) -> impl Iterator<Item = &Staged> {
+    pub fn side_files(&self) -> impl Iterator<Item = &StagedFile> {
         [&self.text, &self.docs, &self.bwt, &self.lcp, &self.offsets].into_iter().flatten()
     }
 
-    pub fn all(&self) -> impl Iterator<Item = &Staged> {
+    pub fn all(&self) -> impl Iterator<Item = &StagedFile> {
         self.side_files().chain([&self.array])
     }
 
     /// All files that exist while the job runs.
-    pub fn unfinished(&self) -> impl Iterator<Item = &Staged> {
+    pub fn unfinished(&self) -> impl Iterator<Item = &StagedFile> {
         self.all().chain(&self.hints)
     }
 }

@@ -3,15 +3,15 @@
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Env, Error, ErrorKind, Result, Watch, comm::Comm};
+use sufflux_em::{Error, ErrorKind, RankContext, Result, Watch, comm::Comm};
 
-use super::Way;
+use super::RelativePath;
 use crate::input::{Fingerprints, Inputs, Reading, Search, Shards};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Origin {
     /// One for each that was given.
-    pub paths: Vec<Way>,
+    pub paths: Vec<RelativePath>,
     /// The number of shards that a path with `{rank}` stands for.
     pub ranks: usize,
     pub reading: Reading,
@@ -31,9 +31,9 @@ impl Origin {
     }
 
     /// Reads the files through, and fails unless they hold what they held.
-    pub fn confirm(&self, env: &Env, inputs: &Inputs, array: &Path) -> Result<()> {
+    pub fn confirm(&self, ctx: &RankContext, inputs: &Inputs, array: &Path) -> Result<()> {
         let earlier = self.fingerprints.as_ref();
-        let now = inputs.contents(env, &Comm::solo(), earlier)?;
+        let now = inputs.contents(ctx, &Comm::solo(), earlier)?;
         if format!("{:016x}", now.lengths) == self.lengths
             && now.checksum.to_string() == self.checksum
         {

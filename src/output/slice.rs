@@ -4,7 +4,7 @@ use std::{fs::File, ops::Range, os::unix::fs::FileExt, sync::Mutex};
 
 use serde::{Deserialize, Serialize};
 use sufflux_em::{
-    Env, IoContext, Result,
+    IoContext, RankContext, Result,
     comm::Comm,
     lock,
     scratch::{
@@ -14,8 +14,8 @@ use sufflux_em::{
     },
 };
 
-use super::Staged;
-use crate::text::{Checksum, portion};
+use super::StagedFile;
+use crate::text::{Checksum, file_range};
 
 /// On NFS, two clients that write to one page can lose each other's bytes. So the ranks' writes
 /// meet only at multiples of this, the largest page in use.
@@ -23,9 +23,9 @@ const PAGE: u64 = 64 << 10;
 /// Written bytes are sent on to the disk in steps of this size, so that a sync is short.
 const WRITEBACK: u64 = 4 << 20;
 
-impl Staged {
+impl StagedFile {
     /// Opens this rank's slice of a round in which the ranks' slices follow each other.
-    pub fn slice(&self, scratch: &Scratch, bytes: Range<u64>) -> Result<Slice> {
+    pub fn slice(&self, scratch: &Scratch, bytes: Range<u64>) -> Result<SliceWriter> {
         let (path, origin) = if self.parts {
             (self.part(bytes.start), bytes.start)
         } else {
@@ -39,7 +39,7 @@ impl Staged {
             bytes.start.next_multiple_of(PAGE).min(bytes.end) - bytes.start
         };
         let head = Mutex::new(vec![0; held as usize]);
-        Ok(Slice {
+        Ok(SliceWriter {
             staged: self.clone(),
             scratch: scratch.clone(),
             file,
@@ -54,8 +54,8 @@ impl Staged {
 }
 
 /// Bytes that one rank's workers write, in any order.
-pub struct Slice {
-    staged: Staged,
+pub struct SliceWriter {
+    staged: StagedFile,
     scratch: Scratch,
     file: Option<File>,
     /// The offset of the file's first byte.
@@ -68,7 +68,7 @@ pub struct Slice {
     checksum: Mutex<Checksum>,
 }
 
-impl Slice {
+impl SliceWriter {
     pub fn write(&self, offset: u64, bytes: &[u8]) -> Result<()> {
         let sum = Checksum::of(offset, bytes);
         let mut total = lock(&self.checksum);
@@ -113,7 +113,7 @@ impl Slice {
             head.resize(head.len().next_multiple_of(8), 0);
             parcels[writer].extend(head.as_chunks().0.iter().copied().map(u64::from_le_bytes));
         }
-        for parcel in comm.exchange(&parcels)?.iter().filter(|parcel| !parcel.is_empty()) {
+        for parcel in comm.all_to_all(&parcels)?.iter().filter(|parcel| !parcel.is_empty()) {
             self.write_through(
                 parcel[0],
                 &bytemuck::cast_slice(&parcel[2..])[..parcel[1] as usize],
@@ -138,13 +138,13 @@ impl Written {
     }
 
     /// Reads them back.
-    pub fn is_intact(&self, env: &Env, staged: &Staged) -> Result<bool> {
+    pub fn is_intact(&self, ctx: &RankContext, staged: &StagedFile) -> Result<bool> {
         let portions: Vec<_> = self.spans.iter().map(|span| staged.portion(span.clone())).collect();
-        Ok(portion::checksum_if_readable(env, &portions)? == Some(self.checksum))
+        Ok(file_range::checksum_if_readable(ctx, &portions)? == Some(self.checksum))
     }
 
     /// A quick test. A file that was cut or removed in mid-run is short, or has a hole.
-    pub fn looks_whole(&self, staged: &Staged) -> bool {
+    pub fn looks_whole(&self, staged: &StagedFile) -> bool {
         self.spans.iter().map(|span| staged.portion(span.clone())).all(|portion| {
             let first_hole =
                 |file: File| rustix::fs::seek(file, rustix::fs::SeekFrom::Hole(0)).ok();

@@ -12,18 +12,18 @@ use std::{
 };
 
 use sufflux_em::{
-    Env, IoContext, Result,
+    IoContext, RankContext, Result,
     comm::Comm,
     scratch::{close, sync_path, unless_gone},
 };
 
 use crate::{
     setup::folder_of,
-    text::{Checksum, Sliced, portion::Portion},
+    text::{Checksum, DividedFile, file_range::FileRange},
 };
 
 #[derive(Clone)]
-pub struct Staged {
+pub struct StagedFile {
     pub path: PathBuf,
     pub temporary: PathBuf,
     pub parts: bool,
@@ -31,7 +31,7 @@ pub struct Staged {
 
 /// Whether a file in a folder of parts is one.
 pub fn is_part(name: &std::ffi::OsStr) -> bool {
-    Sliced::part_offset(name).is_some()
+    DividedFile::part_offset(name).is_some()
 }
 
 /// A name beside `path` for a file of the job that writes it. Its length is fixed, since the final
@@ -56,7 +56,7 @@ fn remove(path: &Path) -> Result<()> {
     unless_gone(result).cannot("remove", path)
 }
 
-impl Staged {
+impl StagedFile {
     pub fn new(path: &Path, parts: bool) -> Self {
         Self { path: path.into(), temporary: temporary_path(path, "partial"), parts }
     }
@@ -100,11 +100,11 @@ impl Staged {
     }
 
     /// Has rank 0 write the first bytes. Collective.
-    pub fn write_header(&self, env: &Env, header: &[u8]) -> Result<(Range<u64>, Checksum)> {
-        let mine = if env.comm.rank() == 0 { header } else { &[] };
-        let slice = self.slice(&env.scratch, 0..mine.len() as u64)?;
+    pub fn write_header(&self, ctx: &RankContext, header: &[u8]) -> Result<(Range<u64>, Checksum)> {
+        let mine = if ctx.comm.rank() == 0 { header } else { &[] };
+        let slice = self.slice(&ctx.scratch, 0..mine.len() as u64)?;
         slice.write(0, mine)?;
-        slice.finish(env.comm)
+        slice.finish(ctx.comm)
     }
 
     /// Makes what this rank has written durable.
@@ -125,10 +125,10 @@ impl Staged {
     }
 
     /// Where to read a slice that this rank wrote.
-    pub fn portion(&self, span: Range<u64>) -> Portion {
+    pub fn portion(&self, span: Range<u64>) -> FileRange {
         match self.parts {
-            true => Portion { path: self.part(span.start), origin: span.start, span },
-            false => Portion { path: self.temporary.clone(), origin: 0, span },
+            true => FileRange { path: self.part(span.start), origin: span.start, span },
+            false => FileRange { path: self.temporary.clone(), origin: 0, span },
         }
     }
 

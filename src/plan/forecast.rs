@@ -1,7 +1,7 @@
 //! What a build will take.
 
 use serde::Serialize;
-use sufflux_em::{Result, comm::Post};
+use sufflux_em::{Result, comm::Exchange};
 
 use super::{
     Planner, USUAL_SCRATCH,
@@ -85,7 +85,7 @@ pub fn forecast(
     let Walk { totals, levels, .. } = walk;
     // Crossing through a relay is a second trip.
     let trips = (ranks - 1) as f64 / ranks as f64
-        * if Post::is_relayed(planner.share, ranks) { 2.0 } else { 1.0 };
+        * if Exchange::is_relayed(planner.share, ranks) { 2.0 } else { 1.0 };
     let in_memory = levels[0].sampler == "memory" && lcp == 0;
     let rank_scratch_bytes = if in_memory { least } else { limit };
     Ok(Forecast {

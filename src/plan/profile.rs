@@ -10,7 +10,7 @@ use crate::{
     input::{Decoding, Input, Inputs, Reach, UNLIMITED},
     options::BuildOptions,
     output::{OutputFormat, Outputs},
-    text::{Alphabet, Chunk, Encoding, bits, portion::Portion},
+    text::{Alphabet, Chunk, Encoding, bits, file_range::FileRange},
 };
 
 /// Plain files are sampled in so many blocks of so many bytes.
@@ -160,7 +160,7 @@ fn sample_files(inputs: &Inputs) -> Result<Vec<u8>> {
     let (mut sample, mut at, traffic) = (Vec::new(), 0, Traffic::default());
     for input in plain() {
         let Input { path, len: file_len, .. } = input?;
-        let whole = Portion { path, origin: 0, span: 0..file_len };
+        let whole = FileRange { path, origin: 0, span: 0..file_len };
         while at < file_len {
             let (end, len) = (sample.len(), (file_len - at).min(BLOCK as u64));
             sample.resize(end + len as usize, 0);

@@ -129,6 +129,6 @@ fn network_rate(comm: &Comm) -> Result<f64> {
     let (parcels, before) =
         (vec![vec![1; (1usize << 17).div_ceil(comm.size())]; comm.size()], comm.sent().bytes);
     let start = Instant::now();
-    (0..128).try_for_each(|_| comm.exchange(&parcels).map(drop))?;
+    (0..128).try_for_each(|_| comm.all_to_all(&parcels).map(drop))?;
     Ok((comm.sent().bytes - before) as f64 / start.elapsed().as_secs_f64())
 }

@@ -4,9 +4,9 @@
 use std::ops::Range;
 
 use sufflux_em::{
-    Env, Result, Worker, bits_for, cpu,
+    RankContext, Result, Worker, bits_for, cpu,
+    router::BATCH,
     scatter::{Scatter, Space},
-    spread::BATCH,
 };
 
 use super::Rows;
@@ -21,8 +21,8 @@ const ROW_BYTES: u64 = 20;
 
 /// The scratch that a wave may fill on every rank, less what extents that are not full waste.
 /// Collective.
-pub fn room(env: &Env, slots: u64) -> Result<u64> {
-    env.comm.min(env.scratch.room().saturating_sub(waste(env.threads(), env.share(), slots)))
+pub fn room(ctx: &RankContext, slots: u64) -> Result<u64> {
+    ctx.comm.min(ctx.scratch.room().saturating_sub(waste(ctx.threads(), ctx.share(), slots)))
 }
 
 /// The most that such extents waste in the few scatters of a wave.
@@ -33,13 +33,13 @@ pub fn waste(threads: usize, share: usize, slots: u64) -> u64 {
 
 /// Cuts each rank's `blocks` into the same number of even waves that fit scratch. Collective.
 pub fn waves(
-    env: &Env,
+    ctx: &RankContext,
     rows: &Rows,
     blocks: Range<u64>,
 ) -> Result<impl Iterator<Item = Range<u64>> + use<>> {
-    let most = ((room(env, rows.blocks())? / ROW_BYTES) >> rows.block_bits).max(1);
+    let most = ((room(ctx, rows.blocks())? / ROW_BYTES) >> rows.block_bits).max(1);
     let len = blocks.end - blocks.start;
-    let count = env.comm.max(len.div_ceil(most))?;
+    let count = ctx.comm.max(len.div_ceil(most))?;
     let edge = move |wave: u64| blocks.start + len * wave / count;
     Ok((0..count).map(move |wave| edge(wave)..edge(wave + 1)))
 }
@@ -60,7 +60,7 @@ pub fn all(_: u64, chosen: &mut [u8]) -> Result<()> {
 /// Looks up the rows of `blocks` for which `choose`, given a block, sets a byte that is not zero. The
 /// last byte is for the row after the block. Collective.
 pub fn lookup(
-    env: &Env,
+    ctx: &RankContext,
     (rows, blocks): (&Rows, Range<u64>),
     choose: impl Fn(u64, &mut [u8]) -> Result<()> + Sync,
     table: &impl Table,
@@ -68,9 +68,9 @@ pub fn lookup(
 ) -> Result<Answers> {
     let (block_bits, places) = (rows.block_bits, table.chunks().places());
     let len = (blocks.end - blocks.start) << block_bits;
-    let space = Space { index_bits: bits_for(env.comm.max(len)?), len, unit_bits: block_bits };
-    let questions = table.scatter(env, QUESTIONS, 2)?;
-    env.route(|worker| {
+    let space = Space { index_bits: bits_for(ctx.comm.max(len)?), len, unit_bits: block_bits };
+    let questions = table.scatter(ctx, QUESTIONS, 2)?;
+    ctx.route(|worker| {
         let (mut buffer, mut chosen) = (rows.buffer(&worker.budget)?, rows.buffer(&worker.budget)?);
         let (mut sender, mut pairs) = (questions.sender(worker)?, [[0; 2]; BATCH]);
         while let Some(task) = worker.claim(blocks.end - blocks.start)? {
@@ -92,8 +92,8 @@ pub fn lookup(
         sender.finish()
     })?;
 
-    let scatter = Scatter::create(env, ANSWERS, 2, space, env.share() as u64 / 3)?;
-    env.route(|worker| {
+    let scatter = Scatter::create(ctx, ANSWERS, 2, space, ctx.share() as u64 / 3)?;
+    ctx.route(|worker| {
         let (mut sender, mut pairs) = (scatter.sender(worker)?, [[0; 2]; BATCH]);
         table.meet(worker, &questions, |loaded, records| {
             for batch in records.as_chunks::<2>().0.chunks(BATCH) {
@@ -111,7 +111,7 @@ pub fn lookup(
         })?;
         sender.finish()
     })?;
-    env.scratch.sweep(|name| name != QUESTIONS)?;
+    ctx.scratch.sweep(|name| name != QUESTIONS)?;
     Ok(Answers { blocks, block_bits, scatter })
 }
 

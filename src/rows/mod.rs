@@ -4,14 +4,14 @@ pub mod lookup;
 
 use std::{collections::HashMap, ops::Range};
 
-use sufflux_em::{Budget, Buffer, Env, Error, Result, cpu, scratch::Scratch};
+use sufflux_em::{Budget, Buffer, Error, RankContext, Result, cpu, scratch::Scratch};
 
-use crate::text::{Chunks, Sliced};
+use crate::text::{Chunks, DividedFile};
 
 /// A file with a little-endian number for each row.
 #[derive(Clone)]
 pub struct Numbers {
-    pub file: Sliced,
+    pub file: DividedFile,
     /// The bytes before the first.
     pub header: u64,
     pub width: usize,
@@ -67,7 +67,7 @@ pub struct Rows {
 impl Rows {
     /// Collective.
     pub fn open(
-        env: &Env,
+        ctx: &RankContext,
         array: Numbers,
         scale: u64,
         slices: Vec<Range<u64>>,
@@ -77,11 +77,11 @@ impl Rows {
         for (index, slice) in slices.iter().enumerate() {
             firsts.push(firsts[index] + (slice.end - slice.start).div_ceil((1 << block_bits) - 1));
         }
-        let (scratch, scale_bits) = (env.scratch.clone(), scale.ilog2());
+        let (scratch, scale_bits) = (ctx.scratch.clone(), scale.ilog2());
         let after = slices.iter().map(|slice| (slice.end, 0)).collect();
         let mut rows =
             Self { array, scratch, scale_bits, n: chunks.n, slices, firsts, after, block_bits };
-        for index in 0..env.comm.max(rows.slices.len() as u64)? as usize {
+        for index in 0..ctx.comm.max(rows.slices.len() as u64)? as usize {
             let mut mine = Vec::new();
             if let Some(slice) = rows.slices.get(index).filter(|slice| !slice.is_empty()) {
                 mine = vec![
@@ -89,7 +89,7 @@ impl Rows {
                     rows.positions(slice.start..slice.start + 1, &mut [0; 2])?[0],
                 ];
             }
-            for first in env.comm.all_gather(&mine)?.iter().filter(|first| !first.is_empty()) {
+            for first in ctx.comm.all_gather(&mine)?.iter().filter(|first| !first.is_empty()) {
                 rows.after.entry(first[0]).and_modify(|position| *position = first[1]);
             }
         }
@@ -133,7 +133,7 @@ impl Rows {
         let (entries, scale_bits) =
             (self.array.read(&self.scratch, rows.clone(), buffer)?, self.scale_bits);
         let greatest = cpu::vectorised(
-            cpu::level(),
+            cpu::best(),
             #[inline(always)]
             || {
                 entries.iter_mut().fold(0, |greatest, entry| {

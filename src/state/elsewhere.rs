@@ -19,7 +19,7 @@ use sufflux_em::{
 use super::search::{self, Place};
 use crate::{
     options::BuildOptions,
-    output::{Way, temporary_path},
+    output::{RelativePath, temporary_path},
     setup::folder_of,
 };
 
@@ -29,7 +29,7 @@ const NOTE_VERSION: u32 = 1;
 struct Note {
     format_version: u32,
     /// The flag that named the folder, and the way to that. There is none for the output's folder.
-    given: Option<(String, Way)>,
+    given: Option<(String, RelativePath)>,
 }
 
 fn note_path(output: &Path) -> PathBuf {
@@ -42,8 +42,9 @@ fn read_note(output: &Path) -> Option<Note> {
 
 pub fn write_note(options: &BuildOptions) -> Result<()> {
     let (path, Place { flag, base }) = (note_path(&options.output), Place::of(options));
-    let given =
-        flag.map(|flag| Ok::<_, Error>((flag, Way::new(&options.output, &base)?))).transpose()?;
+    let given = flag
+        .map(|flag| Ok::<_, Error>((flag, RelativePath::new(&options.output, &base)?)))
+        .transpose()?;
     let json =
         serde_json::to_vec(&Note { format_version: NOTE_VERSION, given }).cannot("write", &path)?;
     let write = |mut file: File| file.write_all(&json).and_then(|()| close(file));

@@ -77,7 +77,7 @@ pub fn adopt(comm: &Comm, options: &BuildOptions) -> Result<Option<PathBuf>> {
     let place = Place::of(options);
     let own = job_folder(&place.base_of(rank), &options.output).map(|job| rank_folder(&job, rank));
     let own = own.filter(|folder| has_state(folder));
-    let settled = comm.each(own.is_some().into())?;
+    let settled = comm.all_gather_word(own.is_some().into())?;
     if !settled.contains(&0) {
         return Ok(own);
     }
@@ -88,7 +88,7 @@ pub fn adopt(comm: &Comm, options: &BuildOptions) -> Result<Option<PathBuf>> {
     // Processes that see the same states wish for different ones, so that few rounds are needed.
     let numbers: Vec<_> = seen.keys().map(|&number| number as u64).collect();
     let view = sufflux_em::checksum(0, bytemuck::cast_slice(&numbers));
-    let turn = comm.each(view)?[..rank].iter().filter(|&&other| other == view).count();
+    let turn = comm.all_gather_word(view)?[..rank].iter().filter(|&&other| other == view).count();
 
     // For each number, the process that takes it. Those that see no state take what is left.
     let mut takers: Vec<_> = (0..ranks).map(|number| (!wanted(number)).then_some(number)).collect();
@@ -98,8 +98,8 @@ pub fn adopt(comm: &Comm, options: &BuildOptions) -> Result<Option<PathBuf>> {
             .iter()
             .filter(|&&number| left.contains(&rank) && takers[number as usize].is_none())
             .collect();
-        let wishes =
-            comm.each(free.get(turn % free.len().max(1)).map_or(0, |&&number| number + 1))?;
+        let wishes = comm
+            .all_gather_word(free.get(turn % free.len().max(1)).map_or(0, |&&number| number + 1))?;
         if wishes.iter().all(|&wish| wish == 0) {
             break;
         }

@@ -4,10 +4,10 @@
 use std::{os::unix::fs::FileExt, sync::Mutex};
 
 use sufflux_em::{
-    Env,
+    RankContext,
     comm::Comm,
-    scratch::Shelf,
-    sort::{Pick, Source},
+    scratch::BlockFile,
+    sort::{Pick, RecordSource},
 };
 
 use super::*;
@@ -19,31 +19,32 @@ use crate::{
         sample::Sample,
         scan::{Level, Samples},
     },
-    output::{Staged, modified},
+    output::{StagedFile, modified},
     rows::{Numbers, Rows},
     setup,
-    text::{Chunks, Sliced, Text},
+    text::{Chunks, DividedFile, Text},
 };
 
 const BOUNDARIES: [u64; 3] = [1 << 31, 1 << 32, 1 << 40];
 
-fn with_env(body: impl Fn(&Env, &Path)) {
+fn with_context(body: impl Fn(&RankContext, &Path)) {
     let (folder, comm, watch) = (tempfile::tempdir().unwrap(), Comm::solo(), Watch::default());
     let resources = options(folder.path(), None).resources;
     let tuning = Tuning { buffers: Some(8 << 20), ..TINY };
     body(
-        &setup::stateless_env(&comm, &watch, &resources, &tuning, &[folder.path().into()]).unwrap(),
+        &setup::stateless_context(&comm, &watch, &resources, &tuning, &[folder.path().into()])
+            .unwrap(),
         folder.path(),
     );
 }
 
 #[test]
 fn samples_keep_their_residues_and_addresses() {
-    with_env(|env, _| {
+    with_context(|ctx, _| {
         let text = &Text::top(Chunks::new((1 << 40) + (1 << 16), 1, 16, 0), 2);
         let (sample, stored) = (
             &Sample::of_cover(text, Cover::of(39)),
-            Shelf::create(&env.scratch, "text", text.chunks.count()).unwrap(),
+            BlockFile::create(&ctx.scratch, "text", text.chunks.count()).unwrap(),
         );
         let slots = BOUNDARIES.map(|boundary| [(boundary >> 16) - 1, boundary >> 16]).concat();
         slots
@@ -63,7 +64,7 @@ fn samples_keep_their_residues_and_addresses() {
                 );
                 Ok(())
             };
-            source.open(&env.budget).unwrap().part(slot, all, emit).unwrap();
+            source.open(&ctx.budget).unwrap().part(slot, all, emit).unwrap();
             let count = text
                 .chunks
                 .span(slot)
@@ -78,27 +79,27 @@ fn samples_keep_their_residues_and_addresses() {
 
 #[test]
 fn rows_are_written_and_read_back_in_one_file_and_in_parts() {
-    with_env(|env, folder| {
+    with_context(|ctx, folder| {
         // Some straddle a boundary of rows, and some one of bytes.
         let middles = [BOUNDARIES.map(|boundary| boundary / 6), BOUNDARIES].concat();
         let mut spans: Vec<_> = middles.into_iter().map(|row| row - 50..row + 50).collect();
         spans.sort_by_key(|span| span.start);
         for parts in [false, true] {
             let (staged, portions) =
-                (Staged::new(&folder.join(parts.to_string()), parts), Mutex::new(Vec::new()));
-            staged.create(env.comm).unwrap();
+                (StagedFile::new(&folder.join(parts.to_string()), parts), Mutex::new(Vec::new()));
+            staged.create(ctx.comm).unwrap();
             for span in &spans {
-                let slice = staged.slice(&env.scratch, 6 * span.start..6 * span.end).unwrap();
+                let slice = staged.slice(&ctx.scratch, 6 * span.start..6 * span.end).unwrap();
                 slice
                     .write(6 * span.start, &oracle::encode(&Vec::from_iter(span.clone()), 6))
                     .unwrap();
-                portions.lock().unwrap().push(staged.portion(slice.finish(env.comm).unwrap().0));
+                portions.lock().unwrap().push(staged.portion(slice.finish(ctx.comm).unwrap().0));
             }
             let file =
-                Sliced { path: staged.path, portions: portions.into_inner().unwrap(), len: 0 };
+                DividedFile { path: staged.path, portions: portions.into_inner().unwrap(), len: 0 };
             let (array, chunks) =
                 (Numbers { file, header: 0, width: 6 }, Chunks::new(1 << 41, 1, 9, 0));
-            let rows = Rows::open(env, array, 1, spans.clone(), &chunks).unwrap();
+            let rows = Rows::open(ctx, array, 1, spans.clone(), &chunks).unwrap();
             for (block, span) in spans.iter().enumerate() {
                 assert_eq!(
                     rows.read(block as u64, &mut [0; 130]).unwrap()[..100],

@@ -1,40 +1,45 @@
 //! The second pass over the text, which packs it into chunks.
 
-use sufflux_em::{Env, Result, scatter::Scatter, scratch::Shelf};
+use sufflux_em::{RankContext, Result, scatter::Scatter, scratch::BlockFile};
 
 use super::{
     Alphabet, Text, bits,
+    file_range::{self, FileRange},
     pieces::{self, Run},
-    portion::{self, Portion},
 };
 
 /// Packs the text into its chunks in one go, for a job that cannot resume. Collective.
-pub fn ingest(env: &Env, portions: &[Portion], alphabet: &Alphabet, text: Text) -> Result<Shelf> {
-    if let ([whole], 1) = (portions, env.comm.size()) {
-        pack_chunks(env, whole, alphabet, &text, "text")?;
+pub fn ingest(
+    ctx: &RankContext,
+    portions: &[FileRange],
+    alphabet: &Alphabet,
+    text: Text,
+) -> Result<BlockFile> {
+    if let ([whole], 1) = (portions, ctx.comm.size()) {
+        pack_chunks(ctx, whole, alphabet, &text, "text")?;
     } else {
-        let scatter = pieces::scatter(env, "pieces", &text)?;
-        send_pieces(env, portions, alphabet, &text, &scatter)?;
-        pieces::assemble(env, &scatter, "text", text)?;
-        env.scratch.sweep(|name| name != "pieces")?;
+        let scatter = pieces::scatter(ctx, "pieces", &text)?;
+        send_pieces(ctx, portions, alphabet, &text, &scatter)?;
+        pieces::assemble(ctx, &scatter, "text", text)?;
+        ctx.scratch.sweep(|name| name != "pieces")?;
     }
-    Shelf::open(&env.scratch, "text")
+    BlockFile::open(&ctx.scratch, "text")
 }
 
 /// Sends this rank's portions to the owners of their chunks. Collective.
 pub fn send_pieces(
-    env: &Env,
-    portions: &[Portion],
+    ctx: &RankContext,
+    portions: &[FileRange],
     alphabet: &Alphabet,
     text: &Text,
     pieces: &Scatter,
 ) -> Result<()> {
     let send = |worker: &sufflux_em::Worker| {
-        let words = portion::block_words(worker.budget.total());
+        let words = file_range::block_words(worker.budget.total());
         let mut buffer = worker.budget.reserve("input", words)?;
         let mut packed = worker.budget.reserve("packed input", words + bits::SLACK)?;
         let mut sender = pieces.sender(worker)?;
-        portion::each_block(worker, portions, buffer.cast_mut(), |start, bytes| {
+        file_range::each_block(worker, portions, buffer.cast_mut(), |start, bytes| {
             alphabet.pack(bytes, &mut packed);
             let run = Run {
                 packed: &packed,
@@ -48,21 +53,21 @@ pub fn send_pieces(
         })?;
         sender.finish()
     };
-    env.route(send).map(drop)
+    ctx.route(send).map(drop)
 }
 
 /// For a single rank that has the text in one file: it owns every chunk, and nothing need travel.
 pub fn pack_chunks(
-    env: &Env,
-    whole: &Portion,
+    ctx: &RankContext,
+    whole: &FileRange,
     alphabet: &Alphabet,
     text: &Text,
     name: &str,
 ) -> Result<()> {
     let (chunks, each) = (&text.chunks, alphabet.encoding.bytes);
-    let shelf = Shelf::create(&env.scratch, name, chunks.count())?;
-    env.watch.expect(chunks.count());
-    env.run(|worker| {
+    let shelf = BlockFile::create(&ctx.scratch, name, chunks.count())?;
+    ctx.watch.expect(chunks.count());
+    ctx.run(|worker| {
         let words = ((1 + chunks.size() + text.overlap()) * each).div_ceil(8);
         let mut buffer = worker.budget.reserve("input", words)?;
         let mut packed = worker.budget.reserve("packed input", words + bits::SLACK)?;

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use sufflux_em::{Env, Result, scatter::Scatter, scratch::Shelf, spread::Emit};
+use sufflux_em::{RankContext, Result, router::Emit, scatter::Scatter, scratch::BlockFile};
 
 use super::{Text, bits, chunks::Addresses};
 
@@ -85,16 +85,16 @@ fn window(text: &Text, share: usize) -> u64 {
 }
 
 /// A scatter for the pieces of a text.
-pub fn scatter(env: &Env, name: &str, text: &Text) -> Result<Scatter> {
-    let space = addresses(text).space(env.comm.rank());
-    Scatter::create(env, name, WIDTH, space, window(text, env.share()))
+pub fn scatter(ctx: &RankContext, name: &str, text: &Text) -> Result<Scatter> {
+    let space = addresses(text).space(ctx.comm.rank());
+    Scatter::create(ctx, name, WIDTH, space, window(text, ctx.share()))
 }
 
 /// Puts the pieces together as the blocks of the shelf `name`. Collective.
-pub fn assemble(env: &Env, pieces: &Scatter, name: &str, text: Text) -> Result<Text> {
+pub fn assemble(ctx: &RankContext, pieces: &Scatter, name: &str, text: Text) -> Result<Text> {
     let (addresses, (symbols, labels)) = (addresses(&text), chunk_words(&text));
-    let shelf = Shelf::create(&env.scratch, name, text.chunks.slots(env.comm.rank()))?;
-    let segments = env.run(|worker| {
+    let shelf = BlockFile::create(&ctx.scratch, name, text.chunks.slots(ctx.comm.rank()))?;
+    let segments = ctx.run(|worker| {
         let window = pieces.window(window(&text, worker.budget.total()));
         let stride = symbols + labels;
         let mut room =
@@ -129,7 +129,7 @@ pub fn assemble(env: &Env, pieces: &Scatter, name: &str, text: Text) -> Result<T
         })?;
         Ok(most as u64)
     })?;
-    Ok(Text { segments: env.comm.max(segments.into_iter().fold(0, u64::max))? as usize, ..text })
+    Ok(Text { segments: ctx.comm.max(segments.into_iter().fold(0, u64::max))? as usize, ..text })
 }
 
 /// Lists the offsets at which labels stop counting up, with the label there.

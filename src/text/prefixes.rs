@@ -1,6 +1,6 @@
 //! Prefix sums and maxima over all ranks' chunks, in text order.
 
-use sufflux_em::{Env, Result, scratch::Shelf};
+use sufflux_em::{RankContext, Result, scratch::BlockFile};
 
 use super::Chunks;
 
@@ -9,14 +9,14 @@ use super::Chunks;
 ///
 /// In a round every rank combines a few whole stripes, so none holds more than a few for each rank.
 pub fn prefixes(
-    env: &Env,
+    ctx: &RankContext,
     chunks: &Chunks,
     mut next: Vec<u64>,
     combine: fn(u64, u64) -> u64,
-    values: &Shelf,
-    results: &Shelf,
+    values: &BlockFile,
+    results: &BlockFile,
 ) -> Result<()> {
-    let (comm, lanes, mut row) = (env.comm, next.len(), next.clone());
+    let (comm, lanes, mut row) = (ctx.comm, next.len(), next.clone());
     let (each, slots) = (1024u64.div_ceil(chunks.ranks), chunks.slots(comm.rank()));
     if chunks.in_order {
         let add = |sums: &mut [u64], row: &[u64]| {
@@ -32,13 +32,13 @@ pub fn prefixes(
         });
     }
     for first in (0..chunks.stripes()).step_by((each * chunks.ranks) as usize) {
-        env.watch.check()?;
+        ctx.watch.check()?;
         let mine = first..slots.min(first + each * chunks.ranks);
         let mut parcels = vec![Vec::new(); comm.size()];
         for slot in mine.clone() {
             parcels[((slot - first) / each) as usize].extend(values.get(slot, &mut row)?);
         }
-        let mut table = comm.exchange(&parcels)?;
+        let mut table = comm.all_to_all(&parcels)?;
         let total = |lane| {
             table
                 .iter()
@@ -59,7 +59,7 @@ pub fn prefixes(
             }
             *next = after(&totals);
         }
-        for (slot, row) in mine.zip(comm.exchange(&table)?.concat().chunks_exact(lanes)) {
+        for (slot, row) in mine.zip(comm.all_to_all(&table)?.concat().chunks_exact(lanes)) {
             results.put(slot, row)?;
         }
     }

@@ -8,18 +8,18 @@ use std::{
 
 use sufflux_em::{Error, ErrorKind, IoContext, Result, comm::Comm, scratch::Traffic};
 
-use super::portion::Portion;
+use super::file_range::FileRange;
 
 #[derive(Clone)]
-pub struct Sliced {
+pub struct DividedFile {
     pub path: PathBuf,
     /// This rank's, ascending.
-    pub portions: Vec<Portion>,
+    pub portions: Vec<FileRange>,
     /// Of the whole.
     pub len: u64,
 }
 
-impl Sliced {
+impl DividedFile {
     /// The offset of the slice that a file of this name holds, if it is one.
     pub fn part_offset(name: &std::ffi::OsStr) -> Option<u64> {
         let digits = name.to_str()?.strip_suffix(".part")?;
@@ -35,9 +35,9 @@ impl Sliced {
         let edges: Vec<_> =
             files.iter().flat_map(|file| [file.span.start, file.span.end]).collect();
         let view = sufflux_em::checksum(0, bytemuck::cast_slice(&edges));
-        let views = comm.each(view)?;
+        let views = comm.all_gather_word(view)?;
         let count = |views: &[u64]| views.iter().filter(|&&other| other == view).count() as u64;
-        let size = |file: &Portion| file.span.end - file.span.start;
+        let size = |file: &FileRange| file.span.end - file.span.start;
         let each = files.iter().map(size).sum::<u64>().div_ceil(count(&views));
         let each = each.next_multiple_of(unit as u64);
         let (start, mut passed) = (each * count(&views[..comm.rank()]), 0);
@@ -46,17 +46,17 @@ impl Sliced {
             let edge = |at: u64| file.origin + at.saturating_sub(passed).min(size(&file));
             let span = edge(start)..edge(start + each);
             passed += size(&file);
-            portions.extend((!span.is_empty()).then_some(Portion { span, ..file }));
+            portions.extend((!span.is_empty()).then_some(FileRange { span, ..file }));
         }
         Ok(Self { path: path.into(), len: comm.sum(portions.iter().map(size).sum())?, portions })
     }
 
     /// What this rank has of some bytes.
-    pub fn within(&self, bytes: Range<u64>) -> impl Iterator<Item = Portion> {
+    pub fn within(&self, bytes: Range<u64>) -> impl Iterator<Item = FileRange> {
         let first = self.portions.partition_point(|portion| portion.span.end <= bytes.start);
         let touched =
             self.portions[first..].iter().take_while(move |one| one.span.start < bytes.end);
-        touched.map(move |portion| Portion {
+        touched.map(move |portion| FileRange {
             span: portion.span.start.max(bytes.start)..portion.span.end.min(bytes.end),
             ..portion.clone()
         })
@@ -74,10 +74,10 @@ impl Sliced {
 }
 
 /// A node may have no parts at all.
-fn list(path: &Path, parts: bool) -> std::io::Result<Vec<Portion>> {
+fn list(path: &Path, parts: bool) -> std::io::Result<Vec<FileRange>> {
     let whole = |path: PathBuf, origin: u64| {
         let len = fs::metadata(&path)?.len();
-        Ok::<_, std::io::Error>(Portion { path, origin, span: origin..origin + len })
+        Ok::<_, std::io::Error>(FileRange { path, origin, span: origin..origin + len })
     };
     if !parts || path.is_file() {
         return Ok(vec![whole(path.into(), 0)?]);
@@ -85,7 +85,7 @@ fn list(path: &Path, parts: bool) -> std::io::Result<Vec<Portion>> {
     let mut files = Vec::new();
     for entry in path.exists().then(|| fs::read_dir(path)).transpose()?.into_iter().flatten() {
         let entry = entry?;
-        if let Some(origin) = Sliced::part_offset(&entry.file_name()) {
+        if let Some(origin) = DividedFile::part_offset(&entry.file_name()) {
             files.push(whole(entry.path(), origin)?);
         }
     }

@@ -8,7 +8,7 @@
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Budget, Buffer, Result, scratch::Shelf};
+use sufflux_em::{Budget, Buffer, Result, scratch::BlockFile};
 
 use super::{Chunks, bits};
 
@@ -61,7 +61,7 @@ impl Text {
 
 pub struct ChunkReader<'a> {
     text: &'a Text,
-    shelf: &'a Shelf,
+    shelf: &'a BlockFile,
     rank: usize,
     buffer: Buffer,
 }
@@ -75,7 +75,12 @@ pub struct Chunk<'a> {
 }
 
 impl<'a> ChunkReader<'a> {
-    pub fn open(text: &'a Text, shelf: &'a Shelf, rank: usize, budget: &Budget) -> Result<Self> {
+    pub fn open(
+        text: &'a Text,
+        shelf: &'a BlockFile,
+        rank: usize,
+        budget: &Budget,
+    ) -> Result<Self> {
         Ok(Self { text, shelf, rank, buffer: budget.reserve("a chunk", text.reader_words())? })
     }
 

@@ -3,14 +3,14 @@
 use std::{collections::HashSet, sync::Mutex};
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Buffer, Env, Error, ErrorKind, Result, Worker, cpu, lock};
+use sufflux_em::{Buffer, Error, ErrorKind, RankContext, Result, Worker, cpu, lock};
 
 use super::{
     Alphabet, Checksum, Encoding,
     alphabet::first_slot,
-    portion::{self, Portion},
+    file_range::{self, FileRange},
 };
-use crate::check::Key;
+use crate::check::HashKey;
 
 /// What the first pass finds, over all ranks.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -20,17 +20,17 @@ pub struct Survey {
     /// The last symbol, or 0.
     pub last: u32,
     /// The self-check's key, and the fingerprint of all pairs of a position and its symbol.
-    pub key: Key,
+    pub key: HashKey,
     pub fingerprint: u64,
     pub checksum: Checksum,
 }
 
 impl Survey {
     /// Makes room on the heap for what a large alphabet takes there. Collective.
-    pub fn lend_for_tokens(&self, env: &Env) -> Result<Option<Buffer>> {
-        let (count, free) = (self.alphabet.symbols().len(), env.budget.free());
-        let words = env.comm.agree(vocabulary_words(count, free, env.threads()))?;
-        (words > 0).then(|| env.budget.lend("the vocabulary", words)).transpose()
+    pub fn lend_for_tokens(&self, ctx: &RankContext) -> Result<Option<Buffer>> {
+        let (count, free) = (self.alphabet.symbols().len(), ctx.budget.free());
+        let words = ctx.comm.agree(vocabulary_words(count, free, ctx.threads()))?;
+        (words > 0).then(|| ctx.budget.lend("the vocabulary", words)).transpose()
     }
 }
 
@@ -93,13 +93,18 @@ fn too_many_tokens(threads: usize, most: usize) -> Error {
 }
 
 /// Surveys a text of `len` bytes, of which this rank reads `portions`. Collective.
-pub fn survey(env: &Env, portions: &[Portion], len: u64, encoding: Encoding) -> Result<Survey> {
-    let key = env.comm.on_root(|| Ok(Key::random()))?;
-    let most = env.comm.min(most_tokens(env.budget.free(), env.threads()) as u64)? as usize;
-    env.watch.expect(portions.iter().map(|portion| portion.span.end - portion.span.start).sum());
+pub fn survey(
+    ctx: &RankContext,
+    portions: &[FileRange],
+    len: u64,
+    encoding: Encoding,
+) -> Result<Survey> {
+    let key = ctx.comm.on_root(|| Ok(HashKey::random()))?;
+    let most = ctx.comm.min(most_tokens(ctx.budget.free(), ctx.threads()) as u64)? as usize;
+    ctx.watch.expect(portions.iter().map(|portion| portion.span.end - portion.span.start).sum());
     // The set of tokens lives on the heap, in place of most of the buffers.
     let lent = (encoding.bytes > 1)
-        .then(|| env.budget.lend("the set of tokens", env.budget.free() / 2))
+        .then(|| ctx.budget.lend("the set of tokens", ctx.budget.free() / 2))
         .transpose()?;
     let seen = Mutex::new(HashSet::new());
     let note = |symbol: u32| {
@@ -107,17 +112,17 @@ pub fn survey(env: &Env, portions: &[Portion], len: u64, encoding: Encoding) -> 
         seen.insert(symbol);
         seen.len() <= most
     };
-    let findings = env.run(|worker| scan(worker, portions, len, encoding, key, &note))?;
+    let findings = ctx.run(|worker| scan(worker, portions, len, encoding, key, &note))?;
     let merge = |all: Findings, more| all.merge(more, most);
     let mine = Findings {
         symbols: std::mem::take(&mut *lock(&seen)).into_iter().collect(),
         ..Findings::default()
     };
-    let all = env.comm.reduce(findings.into_iter().fold(mine, merge), merge)?.unwrap_or_default();
-    let all: Findings = env.comm.on_root(|| {
-        if all.symbols.len() > most { Err(too_many_tokens(env.threads(), most)) } else { Ok(all) }
+    let all = ctx.comm.reduce(findings.into_iter().fold(mine, merge), merge)?.unwrap_or_default();
+    let all: Findings = ctx.comm.on_root(|| {
+        if all.symbols.len() > most { Err(too_many_tokens(ctx.threads(), most)) } else { Ok(all) }
     })?;
-    lent.into_iter().for_each(|lent| env.budget.reclaim(lent));
+    lent.into_iter().for_each(|lent| ctx.budget.reclaim(lent));
     let (n, alphabet) = (len / encoding.bytes as u64, Alphabet::new(all.symbols, encoding));
     Ok(Survey {
         n,
@@ -132,23 +137,23 @@ pub fn survey(env: &Env, portions: &[Portion], len: u64, encoding: Encoding) -> 
 /// One worker's blocks. `note` takes symbols that may be new, and says whether to go on.
 fn scan(
     worker: &Worker,
-    portions: &[Portion],
+    portions: &[FileRange],
     len: u64,
     encoding: Encoding,
-    key: Key,
+    key: HashKey,
     note: &dyn Fn(u32) -> bool,
 ) -> Result<Findings> {
-    let words = portion::block_words(worker.budget.total());
+    let words = file_range::block_words(worker.budget.total());
     let mut buffer = worker.budget.reserve("input", words)?;
     // Tokens that were noted lately, by their hash. None has the value of an empty slot.
     let mut recent = worker.budget.reserve("recent tokens", (4 * words).min(1 << 17))?;
     recent.fill(u64::MAX);
     let (mut found, mut present, mut full) = (Findings::default(), [false; 256], false);
-    let result = portion::each_block(worker, portions, buffer.cast_mut(), |start, bytes| {
+    let result = file_range::each_block(worker, portions, buffer.cast_mut(), |start, bytes| {
         let mut add = |sum| found.fingerprint = found.fingerprint.wrapping_add(sum);
         if encoding.bytes == 1 {
             bytes.iter().for_each(|&byte| present[byte as usize] = true);
-            add(key.of_symbols(cpu::level(), start, bytes));
+            add(key.of_symbols(cpu::best(), start, bytes));
         } else {
             let mut symbols = [0; 1024];
             for (part, first) in bytes
@@ -166,7 +171,7 @@ fn scan(
                     }
                     *to = symbol;
                 }
-                add(key.of_symbols(cpu::level(), first, symbols));
+                add(key.of_symbols(cpu::best(), first, symbols));
             }
         }
         found.checksum = found.checksum + Checksum::of(start, bytes);

@@ -1,7 +1,7 @@
 //! Bringing records that are addressed to positions together with what is stored for their chunks.
 //! That takes one scan of the chunks, and never a seek for each record.
 
-use sufflux_em::{Env, Result, Worker, scatter::Scatter, scratch::Shelf};
+use sufflux_em::{RankContext, Result, Worker, scatter::Scatter, scratch::BlockFile};
 
 use super::{Chunks, Text};
 
@@ -13,9 +13,9 @@ pub trait Table: Sync {
     fn load(&self, slot: u64, into: &mut [u64], spare: &mut [u64]) -> Result<()>;
 
     /// A scatter of records whose first words are addresses of positions.
-    fn scatter(&self, env: &Env, name: &str, width: usize) -> Result<Scatter> {
-        let window = ((env.share() / 3 / self.words().0) as u64) << self.chunks().size_bits;
-        Scatter::create(env, name, width, self.chunks().places().space(env.comm.rank()), window)
+    fn scatter(&self, ctx: &RankContext, name: &str, width: usize) -> Result<Scatter> {
+        let window = ((ctx.share() / 3 / self.words().0) as u64) << self.chunks().size_bits;
+        Scatter::create(ctx, name, width, self.chunks().places().space(ctx.comm.rank()), window)
     }
 
     /// For each worker of a step: shows `visit` such a scatter's records, some at a time, with their
@@ -77,7 +77,7 @@ impl Loaded<'_> {
 /// The packed text. The symbol at an offset has the index after it, as in a `Chunk`.
 pub struct Symbols {
     pub text: Text,
-    pub shelf: Shelf,
+    pub shelf: BlockFile,
 }
 
 impl Table for Symbols {

@@ -17,12 +17,12 @@ use crate::{
     options::VerifyOptions,
     output::{Description, side_file},
     rows::Numbers,
-    text::{Encoding, Sliced},
+    text::{DividedFile, Encoding},
 };
 
 pub struct Claim {
     pub array: Numbers,
-    pub text: Sliced,
+    pub text: DividedFile,
     pub encoding: Encoding,
     /// What a position is multiplied by.
     pub scale: u64,
@@ -63,7 +63,8 @@ impl Claim {
         };
         let Description { n, width, format, parts, .. } = description;
         let header = format.header(n, width).len() as u64;
-        let file = Sliced::open(comm, &description.entries_path(&options.array), parts, width)?;
+        let file =
+            DividedFile::open(comm, &description.entries_path(&options.array), parts, width)?;
         // A description that an older array left says nothing of this one.
         if file.len != header + n * width as u64 {
             return Self::of_bare(comm, options, text);
@@ -108,7 +109,7 @@ impl Claim {
         let parts = options.array.is_dir();
         let open = |unit| {
             if parts {
-                Sliced::open(comm, &options.array, true, unit)
+                DividedFile::open(comm, &options.array, true, unit)
             } else {
                 open_whole(comm, &options.array, unit)
             }
@@ -169,7 +170,7 @@ fn suits_flag(description: &Description, flag: InputFormat) -> bool {
     flag.symbol_bytes().is_none_or(|bytes| bytes == description.symbol_bytes())
 }
 
-fn open_whole(comm: &Comm, path: &Path, unit: usize) -> Result<Sliced> {
+fn open_whole(comm: &Comm, path: &Path, unit: usize) -> Result<DividedFile> {
     if Input::at(path.into())?.reach != Reach::Shared {
         let message = format!(
             "cannot verify {}: it must be a regular file that all ranks see",
@@ -177,7 +178,7 @@ fn open_whole(comm: &Comm, path: &Path, unit: usize) -> Result<Sliced> {
         );
         return Err(Error::new(ErrorKind::Input, message));
     }
-    Sliced::open(comm, path, false, unit)
+    DividedFile::open(comm, path, false, unit)
 }
 
 /// The bytes of the header and of an entry, if this is a NumPy file of little-endian integers.

@@ -5,7 +5,7 @@ mod claim;
 mod source;
 
 use sufflux_em::{
-    Env, Error, ErrorKind, Result, Watch, comm::Comm, scratch::Scratch, spread::BATCH,
+    Error, ErrorKind, RankContext, Result, Watch, comm::Comm, router::BATCH, scratch::Scratch,
 };
 
 use self::{
@@ -13,7 +13,7 @@ use self::{
     source::Source,
 };
 use crate::{
-    check::{Stretch, Stretches},
+    check::{PartialProof, PartialProofs},
     disks::{self, Needs},
     options::{Tuning, VerifyOptions},
     plan::USUAL_SCRATCH,
@@ -21,7 +21,7 @@ use crate::{
     setup,
     text::{
         self, Chunks, Survey, Text, bits,
-        portion::Portion,
+        file_range::FileRange,
         table::{Spot, Symbols, Table},
     },
 };
@@ -69,34 +69,34 @@ fn run(
     let source =
         described.map(|(path, index)| Source::find(path, &index.description, &folders[0], watch));
     let source = comm.agree(source.transpose())?;
-    let env = &setup::stateless_env(comm, watch, &options.resources, tuning, &folders)?;
+    let ctx = &setup::stateless_context(comm, watch, &options.resources, tuning, &folders)?;
     let n = claim.text.len / claim.encoding.bytes as u64;
-    let chunks = Chunks::new(n, comm.size(), tuning.chunk_bits, env.seed);
+    let chunks = Chunks::new(n, comm.size(), tuning.chunk_bits, ctx.seed);
     let is_in_parts = comm.max((!claim.text.path.is_file()).into())? == 1;
     let dealt = if is_in_parts {
         DEALT_COPIES * Text::top(chunks, 8 * claim.encoding.bytes).bytes()
     } else {
         0
     };
-    disks::limit_scratch(env, options.resources.max_scratch, &folders, needs(env, &chunks, dealt))?;
+    disks::limit_scratch(ctx, options.resources.max_scratch, &folders, needs(ctx, &chunks, dealt))?;
 
     watch.begin("reading the text", 0.05);
-    let survey = &text::survey(env, &claim.text.portions, claim.text.len, claim.encoding)?;
+    let survey = &text::survey(ctx, &claim.text.portions, claim.text.len, claim.encoding)?;
     if let Some(index) = &claim.index {
         comm.on_root(|| match &source {
-            Some(source) if !source.gives(env, &index.description)? => Err(wrong(
+            Some(source) if !source.gives(ctx, &index.description)? => Err(wrong(
                 options,
                 "its inputs gave another text; to check it against that, name SA alone",
             )),
             _ => Ok(()),
         })?;
-        index.check_text(env, survey)?;
-        index.check_table(env)?;
+        index.check_text(ctx, survey)?;
+        index.check_table(ctx)?;
     }
-    let _vocabulary = survey.lend_for_tokens(env)?;
+    let _vocabulary = survey.lend_for_tokens(ctx)?;
     watch.begin("checking the array", 1.0);
     let checked =
-        check_rows(env, claim, chunks, survey, is_in_parts).map_err(|error| {
+        check_rows(ctx, claim, chunks, survey, is_in_parts).map_err(|error| {
             match error.damaged_file() {
                 Some(file) if claim.array.file.path.ends_with(file) => {
                     wrong(options, "it has an entry that is no position")
@@ -109,40 +109,40 @@ fn run(
 }
 
 /// With `dealt` bytes for the text.
-fn needs(env: &Env, chunks: &Chunks, dealt: u64) -> Needs<'static> {
-    let mine = chunks.n.div_ceil(env.comm.size() as u64);
+fn needs(ctx: &RankContext, chunks: &Chunks, dealt: u64) -> Needs<'static> {
+    let mine = chunks.n.div_ceil(ctx.comm.size() as u64);
     // Each wave reads the whole text, so there must not be very many.
     let least = (mine / 8).max(mine.min(2 * chunks.size() as u64) * 20)
-        + lookup::waste(env.threads(), env.share(), 4 * chunks.stripes())
+        + lookup::waste(ctx.threads(), ctx.share(), 4 * chunks.stripes())
         + dealt;
     Needs { least, enough: least, usual: USUAL_SCRATCH * mine, output: None }
 }
 
 /// The check of all rows, on rank 0. Collective.
 fn check_rows(
-    env: &Env,
+    ctx: &RankContext,
     claim: &Claim,
     chunks: Chunks,
     survey: &Survey,
     is_in_parts: bool,
-) -> Result<Stretch> {
-    let rows = &Rows::open(env, claim.array.clone(), claim.scale, claim.array.slices(), &chunks)?;
+) -> Result<PartialProof> {
+    let rows = &Rows::open(ctx, claim.array.clone(), claim.scale, claim.array.slices(), &chunks)?;
     let (alphabet, each) = (&survey.alphabet, claim.encoding.bytes);
     // No rank may see all the parts, so the text goes to the owners of its chunks.
     if is_in_parts {
         let text = Text::top(chunks, alphabet.bits());
         let table =
-            Symbols { text, shelf: text::ingest(env, &claim.text.portions, alphabet, text)? };
+            Symbols { text, shelf: text::ingest(ctx, &claim.text.portions, alphabet, text)? };
         return check(
-            env,
+            ctx,
             rows,
             &table,
             |spot| bits::get(spot.chunk, spot.offset, text.bits),
             survey,
         );
     }
-    let text = Portion { path: claim.text.path.clone(), origin: 0, span: 0..claim.text.len };
-    let table = Befores { text, each, chunks, rank: env.comm.rank(), scratch: env.scratch.clone() };
+    let text = FileRange { path: claim.text.path.clone(), origin: 0, span: 0..claim.text.len };
+    let table = Befores { text, each, chunks, rank: ctx.comm.rank(), scratch: ctx.scratch.clone() };
     let (of_byte, of_token) = ((each == 1).then(|| alphabet.byte_codes()), alphabet.coder());
     let code = |spot: Spot| {
         let bytes = &bytemuck::cast_slice::<u64, u8>(spot.chunk)[spot.offset * each..];
@@ -151,12 +151,12 @@ fn check_rows(
             None => of_token(alphabet.encoding.symbol(&bytes[..each])).into(),
         }
     };
-    check(env, rows, &table, code, survey)
+    check(ctx, rows, &table, code, survey)
 }
 
 /// For each position, the symbol before it, straight from the text's file.
 struct Befores {
-    text: Portion,
+    text: FileRange,
     /// The bytes of a symbol.
     each: usize,
     chunks: Chunks,
@@ -186,21 +186,21 @@ impl Table for Befores {
 
 /// `code` gives that of the symbol before a spot of the table.
 fn check(
-    env: &Env,
+    ctx: &RankContext,
     rows: &Rows,
     table: &impl Table,
     code: impl Fn(Spot) -> u64 + Sync,
     survey: &Survey,
-) -> Result<Stretch> {
-    let stretches = Stretches::default();
-    env.watch.expect(rows.blocks());
-    for blocks in lookup::waves(env, rows, 0..rows.blocks())? {
-        let answers = lookup::lookup(env, (rows, blocks), lookup::all, table, &code)?;
-        env.run(|worker| {
+) -> Result<PartialProof> {
+    let stretches = PartialProofs::default();
+    ctx.watch.expect(rows.blocks());
+    for blocks in lookup::waves(ctx, rows, 0..rows.blocks())? {
+        let answers = lookup::lookup(ctx, (rows, blocks), lookup::all, table, &code)?;
+        ctx.run(|worker| {
             let (mut buffer, mut pairs) = (rows.buffer(&worker.budget)?, [[0; 2]; BATCH]);
             // A stretch is as large as the alphabet, so it goes on for as long as the blocks do.
             let (mut open, mut end) = (None, 0);
-            let close = |open: Option<Stretch>| {
+            let close = |open: Option<PartialProof>| {
                 open.into_iter().for_each(|stretch| stretches.insert(&survey.key, stretch))
             };
             answers.drain(worker, |block, codes| {
@@ -208,7 +208,7 @@ fn check(
                 if std::mem::replace(&mut end, span.end) != span.start {
                     close(open.take());
                 }
-                let stretch = open.get_or_insert_with(|| Stretch::new(survey, span.start));
+                let stretch = open.get_or_insert_with(|| PartialProof::new(survey, span.start));
                 for (positions, codes) in
                     positions[..span.count()].chunks(BATCH).zip(codes.chunks(BATCH))
                 {
@@ -224,8 +224,8 @@ fn check(
             close(open);
             Ok(())
         })?;
-        env.scratch.sweep(|name| name != lookup::ANSWERS)?;
+        ctx.scratch.sweep(|name| name != lookup::ANSWERS)?;
     }
-    let mut checked = Stretch::new(survey, 0);
-    stretches.collect(env.comm, &survey.key, &mut checked).map(|()| checked)
+    let mut checked = PartialProof::new(survey, 0);
+    stretches.collect(ctx.comm, &survey.key, &mut checked).map(|()| checked)
 }

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use sufflux_em::{Env, Result, Watch};
+use sufflux_em::{RankContext, Result, Watch};
 
 use crate::{
     input::{Decoding, Inputs, Part, Reading, Search, Shards, Sink},
@@ -72,7 +72,7 @@ impl Source {
         Ok(Self { reading, inputs })
     }
 
-    pub fn gives(&self, env: &Env, description: &Description) -> Result<bool> {
+    pub fn gives(&self, ctx: &RankContext, description: &Description) -> Result<bool> {
         let (each, is_infinigram) =
             (description.symbol_bytes(), description.format == OutputFormat::Infinigram);
         let is_leading = is_infinigram && self.inputs.separator(&self.reading).is_some();
@@ -82,7 +82,7 @@ impl Source {
         let lead = infinigram::separator(each);
         let leads = [may_be_added.then_some(lead), Some(&[][..])];
         for lead in leads.into_iter().flatten() {
-            let sum = self.sum(env, lead, is_leading.then_some(each))?;
+            let sum = self.sum(ctx, lead, is_leading.then_some(each))?;
             if sum.len == description.n * each as u64
                 && sum.checksum.to_string() == description.text_checksum
             {
@@ -93,10 +93,10 @@ impl Source {
     }
 
     /// Of the text after `lead`, with infini-gram's separators if they have so many bytes.
-    fn sum(&self, env: &Env, lead: &[u8], leading: Option<usize>) -> Result<Sum> {
+    fn sum(&self, ctx: &RankContext, lead: &[u8], leading: Option<usize>) -> Result<Sum> {
         let mut summer = Summer::default();
         summer.text(lead)?;
-        Decoding::with_all_memory(env, &self.reading, |decoding| {
+        Decoding::with_all_memory(ctx, &self.reading, |decoding| {
             let decode = |sink: &mut dyn Sink| {
                 self.inputs
                     .all()

@@ -5,12 +5,12 @@
 //! them. Ranks in different collectives get an error, so all must call each from the same place.
 //! On many ranks, that step and the small exchanges go in two levels ([`groups`]).
 
+pub(crate) mod exchange;
 mod groups;
 mod local;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod opening;
-pub(crate) mod post;
 #[cfg(test)]
 mod tests;
 mod wire;
@@ -25,8 +25,8 @@ use serde::{Serialize, de::DeserializeOwned};
 
 #[cfg(feature = "mpi")]
 pub use self::mpi::MpiSession;
+pub use exchange::Exchange;
 pub use local::in_process;
-pub use post::Post;
 pub use wire::Sent;
 
 use self::{
@@ -231,29 +231,29 @@ impl Comm {
 
     /// Every rank's number.
     #[track_caller]
-    pub fn each(&self, mine: u64) -> Result<Vec<u64>> {
+    pub fn all_gather_word(&self, mine: u64) -> Result<Vec<u64>> {
         self.swap(&vec![mine; self.size()])
     }
 
     #[track_caller]
     pub fn sum(&self, mine: u64) -> Result<u64> {
-        Ok(self.each(mine)?.iter().sum())
+        Ok(self.all_gather_word(mine)?.iter().sum())
     }
 
     #[track_caller]
     pub fn max(&self, mine: u64) -> Result<u64> {
-        Ok(self.each(mine)?.into_iter().fold(0, u64::max))
+        Ok(self.all_gather_word(mine)?.into_iter().fold(0, u64::max))
     }
 
     #[track_caller]
     pub fn min(&self, mine: u64) -> Result<u64> {
-        Ok(self.each(mine)?.into_iter().fold(mine, u64::min))
+        Ok(self.all_gather_word(mine)?.into_iter().fold(mine, u64::min))
     }
 
     /// Sends `parcels[r]` to rank `r`, and returns what each rank sent here. For small messages:
-    /// bulk data goes through a `Post`, which has back-pressure.
+    /// bulk data goes through a `Exchange`, which has back-pressure.
     #[track_caller]
-    pub fn exchange(&self, parcels: &[Vec<u64>]) -> Result<Vec<Vec<u64>>> {
+    pub fn all_to_all(&self, parcels: &[Vec<u64>]) -> Result<Vec<Vec<u64>>> {
         let (sent, mut relayed) =
             (parcels.iter().map(|parcel| parcel.len() as u64).collect::<Vec<_>>(), Vec::new());
         let got = self.swap_through(&sent, |lengths| relayed = lengths.to_vec())?;
@@ -273,19 +273,22 @@ impl Comm {
     /// Every rank's words.
     #[track_caller]
     pub fn all_gather(&self, mine: &[u64]) -> Result<Vec<Vec<u64>>> {
-        self.gather(mine, &self.each(mine.len() as u64)?)
+        self.gather(mine, &self.all_gather_word(mine.len() as u64)?)
     }
 
     /// Every rank's value.
     #[track_caller]
-    pub fn all_values<T: Serialize + DeserializeOwned>(&self, mine: &T) -> Result<Vec<T>> {
+    pub fn all_gather_value<T: Serialize + DeserializeOwned>(&self, mine: &T) -> Result<Vec<T>> {
         self.all_gather(&encode(mine))?.iter().map(|words| decode(words)).collect()
     }
 
     /// Like `sum`, for any value that adds up.
     #[track_caller]
-    pub fn total<T: Serialize + DeserializeOwned + std::iter::Sum>(&self, mine: &T) -> Result<T> {
-        Ok(self.all_values(mine)?.into_iter().sum())
+    pub fn sum_values<T: Serialize + DeserializeOwned + std::iter::Sum>(
+        &self,
+        mine: &T,
+    ) -> Result<T> {
+        Ok(self.all_gather_value(mine)?.into_iter().sum())
     }
 
     /// The value that `make` gives on rank 0, where alone it runs.
@@ -322,7 +325,7 @@ impl Comm {
             if rank % (2 * step) == step {
                 parcels[rank - step] = encode(&value);
             }
-            if let Some(next) = self.exchange(&parcels)?.iter().find(|words| !words.is_empty()) {
+            if let Some(next) = self.all_to_all(&parcels)?.iter().find(|words| !words.is_empty()) {
                 value = combine(value, decode(next)?);
             }
         }

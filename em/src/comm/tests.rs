@@ -2,8 +2,8 @@
 
 use std::sync::Mutex;
 
-use super::{post::Post, *};
-use crate::{Env, lock, sort::tests::on_ranks};
+use super::{exchange::Exchange, *};
+use crate::{RankContext, lock, sort::tests::on_ranks};
 
 #[test]
 fn collectives_agree_on_any_number_of_ranks_in_any_order() {
@@ -14,9 +14,9 @@ fn collectives_agree_on_any_number_of_ranks_in_any_order() {
                 |from: usize, to: usize| vec![(from * 100 + to) as u64; (from * to + from) % 4];
             let each = |make: &dyn Fn(usize) -> Vec<u64>| (0..size).map(make).collect::<Vec<_>>();
             let me = comm.rank();
-            assert!(comm.each(me as u64).unwrap().into_iter().eq(0..size as u64));
+            assert!(comm.all_gather_word(me as u64).unwrap().into_iter().eq(0..size as u64));
             assert_eq!(
-                comm.exchange(&each(&|to| parcel(me, to))).unwrap(),
+                comm.all_to_all(&each(&|to| parcel(me, to))).unwrap(),
                 each(&|from| parcel(from, me))
             );
             assert_eq!(comm.all_gather(&parcel(me, 2)).unwrap(), each(&|from| parcel(from, 2)));
@@ -34,7 +34,7 @@ fn ranks_in_different_collectives_get_an_error() {
         |comm| comm.max(1).map(drop),
         |comm| comm.barrier(),
         |comm| comm.all_gather(&[7]).map(drop),
-        |comm| comm.exchange(&vec![vec![7]; comm.size()]).map(drop),
+        |comm| comm.all_to_all(&vec![vec![7]; comm.size()]).map(drop),
     ];
     for size in [3, 17] {
         for other in others {
@@ -49,10 +49,10 @@ fn ranks_in_different_collectives_get_an_error() {
 }
 
 /// Each worker sends the numbers below `count`, and the rank returns those that it got.
-fn post(env: &Env, count: u64, owner: impl Fn(u64) -> u32 + Sync) -> Result<Vec<u64>> {
+fn post(ctx: &RankContext, count: u64, owner: impl Fn(u64) -> u32 + Sync) -> Result<Vec<u64>> {
     let got = Mutex::new(Vec::new());
-    env.route(|worker| {
-        let mut post = Post::open(worker, 2)?.unwrap();
+    ctx.route(|worker| {
+        let mut post = Exchange::open(worker, 2)?.unwrap();
         let absorb = &mut |records: &[u64]| {
             assert!(records.chunks(2).all(|record| record[1] == !record[0]));
             lock(&got).extend(records.iter().step_by(2));
@@ -76,24 +76,24 @@ fn relays_deliver_any_skew_within_their_buffers() {
     const RANKS: u64 = 19;
     let owners: [fn(u64) -> u32; 3] =
         [|number| (number % RANKS) as u32, |_| 5, |number| (number / 300) as u32];
-    on_ranks(RANKS as usize, 96 << 10, 0, |env| {
+    on_ranks(RANKS as usize, 96 << 10, 0, |ctx| {
         for owner in owners {
-            let mine = (0..900).filter(|&number| owner(number) as usize == env.comm.rank());
+            let mine = (0..900).filter(|&number| owner(number) as usize == ctx.comm.rank());
             let expected: Vec<_> = mine.flat_map(|number| [number; 2 * RANKS as usize]).collect();
-            assert_eq!(post(env, 900, owner).unwrap(), expected);
+            assert_eq!(post(ctx, 900, owner).unwrap(), expected);
         }
-        let fails = env.comm.rank() == 7;
-        let result = post(env, 900, |number| if fails && number == 500 { u32::MAX } else { 1 });
-        assert!(env.comm.agree(result).unwrap_err().to_string().ends_with("the disk is full"));
+        let fails = ctx.comm.rank() == 7;
+        let result = post(ctx, 900, |number| if fails && number == 500 { u32::MAX } else { 1 });
+        assert!(ctx.comm.agree(result).unwrap_err().to_string().ends_with("the disk is full"));
     });
 }
 
 #[test]
 fn two_levels_make_messages_few_and_large() {
-    on_ranks(100, 4 << 20, 0, |env| {
-        post(env, 20_000, |number| (number % 100) as u32).unwrap();
+    on_ranks(100, 4 << 20, 0, |ctx| {
+        post(ctx, 20_000, |number| (number % 100) as u32).unwrap();
         // A flat exchange of these outboxes would average under 250 bytes.
-        let sent = env.comm.sent();
+        let sent = ctx.comm.sent();
         assert!(sent.bytes / sent.messages > 1000, "{sent:?}");
     });
 }

@@ -15,7 +15,7 @@ use serde::{Serialize, de::DeserializeOwned};
 
 pub use self::manifest::FILES as MANIFEST_FILES;
 use self::manifest::Manifest;
-use crate::{Env, Error, ErrorKind, Result, comm::Comm, failpoint, scratch::sync_path};
+use crate::{Error, ErrorKind, RankContext, Result, comm::Comm, failpoint, scratch::sync_path};
 
 /// A kill loses nothing that was merely written. Only a crash of the node does, which checksums
 /// then reveal, and a job younger than this loses less by starting over than by syncing.
@@ -92,35 +92,35 @@ impl Journal {
     }
 
     /// Deletes what the job does not go on from. Collective.
-    pub fn begin(&self, env: &Env, found: &Found) -> Result<()> {
+    pub fn begin(&self, ctx: &RankContext, found: &Found) -> Result<()> {
         match found {
-            Found::Nothing | Found::Wreck => self.clear(env),
+            Found::Nothing | Found::Wreck => self.clear(ctx),
             Found::State => {
                 // A later generation that only some ranks reached must not meet its successor. Nor
                 // may an earlier one outlive the files that it names.
                 Manifest::remove(
-                    env.scratch.state_folder(),
+                    ctx.scratch.state_folder(),
                     self.manifest.borrow().generation + 1,
                 )?;
-                self.sweep(env)
+                self.sweep(ctx)
             }
             Found::Without(_) | Found::OtherRanks(_) => Ok(()),
         }
     }
 
     /// Discards everything, and begins a new job. Collective.
-    fn clear(&self, env: &Env) -> Result<()> {
+    fn clear(&self, ctx: &RankContext) -> Result<()> {
         (0..2)
-            .try_for_each(|generation| Manifest::remove(env.scratch.state_folder(), generation))?;
-        let job = env.comm.on_root(|| Ok(fastrand::u64(..)))?;
-        self.manifest.replace(Manifest { job, ranks: env.comm.size(), ..Manifest::default() });
-        self.sweep(env)
+            .try_for_each(|generation| Manifest::remove(ctx.scratch.state_folder(), generation))?;
+        let job = ctx.comm.on_root(|| Ok(fastrand::u64(..)))?;
+        self.manifest.replace(Manifest { job, ranks: ctx.comm.size(), ..Manifest::default() });
+        self.sweep(ctx)
     }
 
-    fn sweep(&self, env: &Env) -> Result<()> {
-        env.comm.barrier()?;
+    fn sweep(&self, ctx: &RankContext) -> Result<()> {
+        ctx.comm.barrier()?;
         failpoint("commit-agreed");
-        env.scratch.sweep(|name| self.manifest.borrow().entries.contains_key(name))
+        ctx.scratch.sweep(|name| self.manifest.borrow().entries.contains_key(name))
     }
 
     pub fn get<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>> {
@@ -142,17 +142,17 @@ impl Journal {
     /// Records a step, and deletes the steps that it has `consumed`. Collective.
     pub fn commit(
         &self,
-        env: &Env,
+        ctx: &RankContext,
         name: &str,
         value: &impl Serialize,
         consumed: impl Fn(&str) -> bool,
     ) -> Result<()> {
         self.note(name, value);
-        self.forget(env, consumed)
+        self.forget(ctx, consumed)
     }
 
     /// Commits without some entries, whose steps will be done again if they are needed. Collective.
-    pub fn forget(&self, env: &Env, unwanted: impl Fn(&str) -> bool) -> Result<()> {
+    pub fn forget(&self, ctx: &RankContext, unwanted: impl Fn(&str) -> bool) -> Result<()> {
         failpoint("commit-begun");
         let mut manifest = self.manifest.borrow_mut();
         manifest.entries.retain(|name, _| !unwanted(name));
@@ -160,14 +160,14 @@ impl Journal {
         manifest.seconds += self.counted.replace(Instant::now()).elapsed().as_secs_f64();
         let durable = self.always_sync || manifest.seconds > SYNC_AFTER_SECONDS;
         if durable {
-            env.scratch.sync(|name| manifest.entries.contains_key(name))?;
+            ctx.scratch.sync(|name| manifest.entries.contains_key(name))?;
             self.outputs.iter().try_for_each(|path| sync_path(path, true))?;
         }
         failpoint("commit-synced");
-        manifest.write(env.scratch.state_folder(), durable)?;
+        manifest.write(ctx.scratch.state_folder(), durable)?;
         failpoint("commit-renamed");
         drop(manifest);
-        self.sweep(env)?;
+        self.sweep(ctx)?;
         failpoint("commit-swept");
         Ok(())
     }
@@ -175,7 +175,7 @@ impl Journal {
     /// The result of a step, which `make` carries out unless it is already done.
     pub fn step<T: Serialize + DeserializeOwned>(
         &self,
-        env: &Env,
+        ctx: &RankContext,
         name: &str,
         consumed: &[String],
         make: impl FnOnce() -> Result<T>,
@@ -184,7 +184,7 @@ impl Journal {
             return Ok(done);
         }
         let value = make()?;
-        self.commit(env, name, &value, |entry| consumed.iter().any(|name| name == entry))?;
+        self.commit(ctx, name, &value, |entry| consumed.iter().any(|name| name == entry))?;
         Ok(value)
     }
 }

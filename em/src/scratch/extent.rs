@@ -80,7 +80,7 @@ fn survey(shape: Shape, records: &mut [u64], varying: &mut [(u64, usize)]) -> bo
     let (earlier, later) = (&records[..records.len() - width], &records[width..]);
     let whole = if LANES.is_multiple_of(width) { later.len() / LANES * LANES } else { 0 };
     cpu::vectorised(
-        cpu::level(),
+        cpu::best(),
         #[inline(always)]
         || {
             let (mut b, mut c, mut s) = (bits, changes, steps);

@@ -1,17 +1,17 @@
 //! Scratch files, and the count of every byte in them.
 //!
-//! A [`Shelf`] holds a step's result as numbered blocks. A [`Spill`] holds buckets of records as
+//! A [`BlockFile`] holds a step's result as numbered blocks. A [`Spill`] holds buckets of records as
 //! chains of extents in a few files. Every block and extent has a checksum.
 //!
 //! A named file lives in the state folder, and its name is that of its journal entry, perhaps with
 //! `~` and a suffix. Any other file has no name, so even a kill leaves nothing of it.
 
+mod block_file;
 pub mod cache;
 mod compress;
 mod extent;
 mod file;
 mod pack;
-mod shelf;
 mod spill;
 mod spill_reader;
 mod spill_writer;
@@ -27,9 +27,9 @@ use std::{
     },
 };
 
+pub use block_file::BlockFile;
 pub use extent::Shape;
 pub use file::{close, sync_path, unless_gone};
-pub use shelf::Shelf;
 pub(crate) use spill::{SavedSpill, Spill};
 pub(crate) use spill_reader::SpillReader;
 pub(crate) use spill_writer::SpillWriter;

@@ -7,7 +7,7 @@
 //! On disk a column is its fixed bits, its mask, the bitmap if any, and the values. The first word
 //! has the bits under the mask set if there is a bitmap.
 
-use crate::cpu::{self, Level};
+use crate::cpu::{self, InstructionSet};
 
 #[derive(Clone, Copy)]
 pub(super) struct Column {
@@ -24,7 +24,7 @@ pub(super) struct Column {
 macro_rules! with_gather {
     ($level:expr, $mask:expr, $fast:ident, $plain:expr, |$op:ident| $body:expr) => {{
         #[cfg(target_arch = "x86_64")]
-        if $level >= Level::Avx2 {
+        if $level >= InstructionSet::Avx2 {
             let mask = $mask;
             // SAFETY: that level has BMI2.
             let $op = move |value| unsafe { std::arch::x86_64::$fast(value, mask) };
@@ -85,7 +85,7 @@ impl Column {
     }
 
     /// Packs every `width`-th word of `values`. `out` needs one word more than `words`.
-    pub(super) fn pack(self, level: Level, values: &[u64], width: usize, out: &mut [u64]) {
+    pub(super) fn pack(self, level: InstructionSet, values: &[u64], width: usize, out: &mut [u64]) {
         assert_eq!(values.len().div_ceil(width), self.count);
         let (lead, data) = out[..self.words() + 1].split_at_mut(self.lead());
         (lead[0], lead[1]) =
@@ -142,7 +142,13 @@ impl Column {
     }
 
     /// The reverse of `pack`. `packed` needs one word more than `words`, of any value.
-    pub(super) fn unpack(self, level: Level, packed: &[u64], width: usize, values: &mut [u64]) {
+    pub(super) fn unpack(
+        self,
+        level: InstructionSet,
+        packed: &[u64],
+        width: usize,
+        values: &mut [u64],
+    ) {
         assert_eq!(values.len().div_ceil(width), self.count);
         let (lead, data) = packed[..self.words() + 1].split_at(self.lead());
         let (bitmap, plain) = (&lead[2..], |value: u64, run: u64, gap: u32| (value << gap) & run);
@@ -178,13 +184,13 @@ impl Column {
 }
 
 /// The level to pack at. AMD's processors before Zen 3 emulate the bit-gather instructions, slowly.
-pub(super) fn level() -> Level {
-    static LEVEL: std::sync::LazyLock<Level> = std::sync::LazyLock::new(|| {
+pub(super) fn level() -> InstructionSet {
+    static LEVEL: std::sync::LazyLock<InstructionSet> = std::sync::LazyLock::new(|| {
         #[cfg(target_arch = "x86_64")]
         if is_x86_feature_detected!("sse4a") && !is_x86_feature_detected!("vaes") {
-            return Level::Plain;
+            return InstructionSet::Plain;
         }
-        cpu::level()
+        cpu::best()
     });
     *LEVEL
 }
@@ -221,8 +227,8 @@ mod tests {
             sparse += usize::from(column.sparse);
             let words = column.words();
             let mut plain = vec![0; words + 1];
-            column.pack(Level::Plain, &values, width, &mut plain);
-            for level in cpu::levels() {
+            column.pack(InstructionSet::Plain, &values, width, &mut plain);
+            for level in cpu::available() {
                 let (mut packed, mut back) = (vec![u64::MAX; words + 1], values.clone());
                 column.pack(level, &values, width, &mut packed);
                 assert_eq!(packed[..words], plain[..words]);

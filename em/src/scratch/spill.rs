@@ -340,7 +340,7 @@ mod tests {
             let links = [(); 2].map(|()| spill.store_block(0, vec![boundary; 2 * UNIT]).unwrap());
             assert_eq!(links[1].offset(), boundary + UNIT_BYTES);
             let (shelf, mut block) = (
-                crate::scratch::Shelf::create(&scratch, "shelf", boundary / 24 + 1).unwrap(),
+                crate::scratch::BlockFile::create(&scratch, "shelf", boundary / 24 + 1).unwrap(),
                 [0; 2 * UNIT],
             );
             for link in links {

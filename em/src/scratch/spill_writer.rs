@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{
     Buffer, Result, Worker, cpu, lock,
-    spread::{BATCH, Partition},
+    router::{BATCH, Partition},
 };
 
 pub(crate) struct SpillWriter<'a> {

@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     cpu,
-    spread::{BATCH, NOWHERE, Partition},
+    router::{BATCH, NOWHERE, Partition},
 };
 
 /// A range of the order: from a record up to, but without, another. `None` is no bound.
@@ -161,7 +161,7 @@ impl<'a> Splitters<'a> {
                     .zip(records.chunks_exact(width))
                     .for_each(|(key, record)| *key = record[0] & plain);
                 let padded = len.next_multiple_of(ABREAST);
-                self.firsts.count_below(cpu::level(), &keys[..padded], &mut counts[..padded]);
+                self.firsts.count_below(cpu::best(), &keys[..padded], &mut counts[..padded]);
                 let mut ties = 0;
                 for (at, (&key, &below)) in keys[..len].iter().zip(&counts).enumerate() {
                     tied[ties % BATCH] = at as u16;

@@ -177,7 +177,7 @@ impl Permuted<'_> {
     /// Shows the records to `visit` in order, as many at a time as the first cache level holds.
     pub(super) fn batches(&self, visit: &mut dyn FnMut(&[u64]) -> Result<()>) -> Result<()> {
         let mut batch = [0; 1536];
-        let count = (batch.len() / self.width).min(crate::spread::BATCH);
+        let count = (batch.len() / self.width).min(crate::router::BATCH);
         for first in (0..self.len()).step_by(count) {
             let rows = first..self.len().min(first + count);
             let batch = &mut batch[..rows.len() * self.width];

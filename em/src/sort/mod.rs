@@ -24,8 +24,8 @@ use serde::{Deserialize, Serialize};
 
 use self::{
     classify::{Bounds, Router},
-    sample::Sample,
-    sizing::{Means, Store},
+    sample::SplitterSample,
+    sizing::{SortResources, Store},
     wave::Place,
 };
 pub use self::{
@@ -34,9 +34,9 @@ pub use self::{
     wave::{Sorted, Wave},
 };
 use crate::{
-    Budget, Env, Error, ErrorKind, Result, lock,
+    Budget, Error, ErrorKind, RankContext, Result, lock,
+    router::{BucketRouter, Emit},
     scratch::Spill,
-    spread::{Emit, Spreader},
 };
 
 /// The records drawn for each bucket. Its size then varies by about a tenth.
@@ -53,7 +53,7 @@ pub enum Pick<'a> {
 }
 
 /// One rank's records, in parts that can be made independently.
-pub trait Source: Sync {
+pub trait RecordSource: Sync {
     fn parts(&self) -> u64;
 
     fn open(&self, budget: &Budget) -> Result<Box<dyn Scan + '_>>;
@@ -66,7 +66,7 @@ pub trait Scan {
 
 /// How far a sort has come, and what it took. It does not depend on the rank or its means.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Cursor {
+pub struct SortProgress {
     pub row: u64,
     group_row: u64,
     /// The record of that row.
@@ -78,7 +78,7 @@ pub struct Cursor {
     pub imbalance: f64,
 }
 
-impl Cursor {
+impl SortProgress {
     /// The cursor after rows that were sorted some other way.
     pub fn at_end(rows: u64) -> Self {
         Self { row: rows, ..Self::default() }
@@ -86,16 +86,16 @@ impl Cursor {
 }
 
 /// What to sort.
-pub struct Job<'a> {
-    pub source: &'a dyn Source,
+pub struct SortTask<'a> {
+    pub source: &'a dyn RecordSource,
     pub order: Order<'a>,
     pub demand: Demand,
 }
 
 pub struct Sorter<'a> {
-    env: &'a Env<'a>,
-    job: Job<'a>,
-    cursor: Cursor,
+    ctx: &'a RankContext<'a>,
+    job: SortTask<'a>,
+    cursor: SortProgress,
     spill: Spill,
     /// The scratch left for splitting buckets.
     spare: u64,
@@ -107,37 +107,37 @@ pub struct Sorter<'a> {
 
 /// A sample of the order from the cursor up to `upper`, of which `used` lie behind the cursor.
 struct Guide {
-    sample: Sample,
+    sample: SplitterSample,
     used: u64,
     upper: Option<Vec<u64>>,
 }
 
 impl<'a> Sorter<'a> {
-    pub fn new(env: &'a Env<'a>, job: Job<'a>, cursor: Cursor) -> Result<Self> {
+    pub fn new(ctx: &'a RankContext<'a>, job: SortTask<'a>, cursor: SortProgress) -> Result<Self> {
         let (shape, left) = (job.order.shape, job.demand.count - cursor.row);
         let (store, spare) = job.demand.store(
-            left.div_ceil(env.comm.size() as u64),
-            env.budget.free(),
-            env.scratch.room(),
+            left.div_ceil(ctx.comm.size() as u64),
+            ctx.budget.free(),
+            ctx.scratch.room(),
         );
         let spill = match store {
             Store::Memory(words) => {
-                Spill::in_memory(env.budget.reserve("a wave", words)?, shape, env.share())
+                Spill::in_memory(ctx.budget.reserve("a wave", words)?, shape, ctx.share())
             }
             Store::Disk(limit) => {
-                Spill::unnamed(&env.scratch, shape, env.share(), env.threads(), limit)?
+                Spill::unnamed(&ctx.scratch, shape, ctx.share(), ctx.threads(), limit)?
             }
         };
-        Ok(Self { env, job, cursor, spill, spare, trust: 1.0, draws: 0, guide: None })
+        Ok(Self { ctx, job, cursor, spill, spare, trust: 1.0, draws: 0, guide: None })
     }
 
     /// Distributes the next wave, if rows are left. Collective.
     pub fn next_wave(&mut self) -> Result<Option<Wave<'_>>> {
-        let (comm, order) = (self.env.comm, self.job.order);
+        let (comm, order) = (self.ctx.comm, self.job.order);
         while self.cursor.row < self.job.demand.count {
             let (bounds, router) = self.choose()?;
             self.spill.reset(router.buckets.len());
-            let made = comm.each(self.distribute(&bounds, &router)?)?;
+            let made = comm.all_gather_word(self.distribute(&bounds, &router)?)?;
             crate::failpoint("wave-distributed");
 
             // Each rank's count, and how far before its end its last group begins, if it begins there.
@@ -165,7 +165,7 @@ impl<'a> Sorter<'a> {
             }
             let mean = made.iter().sum::<u64>().max(1) as f64 / made.len() as f64;
             let most = made.iter().fold(0, |most, &count| count.max(most));
-            self.cursor = Cursor {
+            self.cursor = SortProgress {
                 row: place.row,
                 group_row: place.group_row,
                 record: bounds.upper,
@@ -175,7 +175,7 @@ impl<'a> Sorter<'a> {
                 imbalance: self.cursor.imbalance.max(most as f64 / mean),
             };
             let places = wave::places(&router.buckets, &self.spill, first);
-            let (spare, next) = (self.spare / self.env.threads() as u64, self.cursor.clone());
+            let (spare, next) = (self.spare / self.ctx.threads() as u64, self.cursor.clone());
             return Ok(Some(Wave {
                 order,
                 spill: &self.spill,
@@ -190,12 +190,12 @@ impl<'a> Sorter<'a> {
     }
 
     /// The least means of any rank, so that all of them decide alike.
-    fn means(&self) -> Result<Means> {
-        let (comm, free) = (self.env.comm, self.env.budget.free());
-        let free = if self.guide.is_some() { free } else { free - Sample::words(free) };
-        let share = comm.min((free / self.env.threads()) as u64)? as usize;
+    fn means(&self) -> Result<SortResources> {
+        let (comm, free) = (self.ctx.comm, self.ctx.budget.free());
+        let free = if self.guide.is_some() { free } else { free - SplitterSample::words(free) };
+        let share = comm.min((free / self.ctx.threads()) as u64)? as usize;
         let room = (comm.min(self.spill.limit())? as f64 * self.trust) as u64;
-        Ok(Means { demand: self.job.demand, ranks: comm.size(), share, room })
+        Ok(SortResources { demand: self.job.demand, ranks: comm.size(), share, room })
     }
 
     /// Samples the range from the cursor up to `upper`, which holds about `count` records.
@@ -209,9 +209,9 @@ impl<'a> Sorter<'a> {
         let wanted = waves as f64 * (buckets as f64 * OVERSAMPLING).max(4096.0);
         let bounds = Bounds { lower: self.cursor.record.clone(), upper };
         let seed =
-            crate::checksum(self.env.seed, bytemuck::bytes_of(&[self.draws, self.cursor.row]));
-        let sample = Sample::draw(
-            self.env,
+            crate::checksum(self.ctx.seed, bytemuck::bytes_of(&[self.draws, self.cursor.row]));
+        let sample = SplitterSample::draw(
+            self.ctx,
             self.job.source,
             self.job.order,
             &bounds,
@@ -234,7 +234,7 @@ impl<'a> Sorter<'a> {
 
     /// Picks the next wave's range and splitters.
     fn choose(&mut self) -> Result<(Bounds, Router<'a>)> {
-        let (env, ranks) = (self.env, self.env.comm.size() as u64);
+        let (ctx, ranks) = (self.ctx, self.ctx.comm.size() as u64);
         loop {
             let Some(guide) = &self.guide else {
                 self.guide =
@@ -246,17 +246,17 @@ impl<'a> Sorter<'a> {
             let take = left.div_ceil(means.waves(left as f64 * sample.weight));
             // With too few records for each wave, a part of the range gets a sample of its own.
             if take < 16 * ranks && left > (8 * take).max(64 * ranks) && sample.weight > 2.0 {
-                let upper = sample.share(env, guide.used + left / 4)?;
+                let upper = sample.share(ctx, guide.used + left / 4)?;
                 self.guide = Some(self.draw(upper, (left / 4) as f64 * sample.weight)?);
                 continue;
             }
             let end = guide.used + take;
-            let upper = sample.share(env, end)?.or_else(|| guide.upper.clone());
+            let upper = sample.share(ctx, end)?.or_else(|| guide.upper.clone());
             let count = (take as f64 * sample.weight) as u64;
-            let threads = env.comm.max(env.threads() as u64)?;
+            let threads = ctx.comm.max(ctx.threads() as u64)?;
             let buckets = means.buckets(count / ranks).max(threads).min(take / ranks).max(1);
             let bounds = Bounds { lower: self.cursor.record.clone(), upper };
-            let router = sample.router(env, self.job.order, &bounds, guide.used..end, buckets)?;
+            let router = sample.router(ctx, self.job.order, &bounds, guide.used..end, buckets)?;
             let used_up = end == sample.len;
             self.guide =
                 self.guide.take().filter(|_| !used_up).map(|guide| Guide { used: end, ..guide });
@@ -271,22 +271,23 @@ impl<'a> Sorter<'a> {
         let pick = Pick::Between { words: bounds.first_words(&self.job.order), edges };
         // A worker keeps to one stretch of parts, whose records then have close labels and pack
         // well. At its end it helps the others.
-        let threads = self.env.threads();
+        let threads = self.ctx.threads();
         let edge = |stretch: usize| source.parts() * stretch as u64 / threads as u64;
         let stretches: Vec<_> = (0..threads).map(|at| Mutex::new(edge(at)..edge(at + 1))).collect();
-        let made = self.env.route(|worker| {
+        let made = self.ctx.route(|worker| {
             let next = |turn: usize| lock(&stretches[(worker.index + turn) % threads]).next();
             let mut scan = source.open(&worker.budget)?;
-            let (mut spreader, mut words) = (Spreader::open(worker, router, spill, usize::MAX)?, 0);
+            let (mut router, mut words) =
+                (BucketRouter::open(worker, router, spill, usize::MAX)?, 0);
             while let Some(part) = (0..threads).find_map(next) {
                 worker.check()?;
                 scan.part(part, pick, &mut |records| {
                     words += records.len();
-                    spreader.push(records)
+                    router.push(records)
                 })?;
-                spreader.poll()?;
+                router.poll()?;
             }
-            spreader.finish().map(|()| (words / spill.width()) as u64)
+            router.finish().map(|()| (words / spill.width()) as u64)
         })?;
         Ok(made.iter().sum())
     }

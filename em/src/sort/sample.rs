@@ -3,18 +3,18 @@
 use std::{ops::Range, sync::Mutex};
 
 use super::{
-    Order, Pick, Source,
+    Order, Pick, RecordSource,
     classify::{Bounds, Router, Splitters},
     in_memory,
 };
 use crate::{
-    Buffer, Env, Result,
-    comm::post::Post,
+    Buffer, RankContext, Result,
+    comm::exchange::Exchange,
     lock,
-    spread::{self, BATCH, Emit},
+    router::{self, BATCH, Emit},
 };
 
-pub(super) struct Sample {
+pub(super) struct SplitterSample {
     width: usize,
     /// This rank's part, ascending.
     records: Buffer,
@@ -33,8 +33,8 @@ struct Heap {
 }
 
 impl Heap {
-    fn new(env: &Env, words: usize) -> Result<Mutex<Self>> {
-        Ok(Mutex::new(Self { words: env.budget.reserve("a sample", words)?, len: 0 }))
+    fn new(ctx: &RankContext, words: usize) -> Result<Mutex<Self>> {
+        Ok(Mutex::new(Self { words: ctx.budget.reserve("a sample", words)?, len: 0 }))
     }
 
     fn add(&mut self, records: &[u64]) {
@@ -48,7 +48,7 @@ impl Heap {
     }
 }
 
-impl Sample {
+impl SplitterSample {
     /// The words that a sample keeps of a budget with so many free.
     pub(super) fn words(free: usize) -> usize {
         (free / 48).min(1 << 20)
@@ -56,21 +56,21 @@ impl Sample {
 
     /// Draws about `wanted` records for each rank from a range that holds about `count`.
     pub(super) fn draw(
-        env: &Env,
-        source: &dyn Source,
+        ctx: &RankContext,
+        source: &dyn RecordSource,
         order: Order,
         bounds: &Bounds,
         (count, wanted): (f64, f64),
         seed: u64,
     ) -> Result<Self> {
-        let (comm, width, free) = (env.comm, order.shape.width, env.budget.free());
-        let mut records = env.budget.reserve("a sample", Self::words(free).max(16 * width))?;
+        let (comm, width, free) = (ctx.comm, order.shape.width, ctx.budget.free());
+        let mut records = ctx.budget.reserve("a sample", Self::words(free).max(16 * width))?;
         let most = comm.min((free / 8 / width) as u64)? as usize;
         let wanted = wanted.min(most as f64 / 2.0);
         let rate = (wanted * comm.size() as f64 / count).min(1.0);
         let room = most.min(8 * wanted as usize) * width;
-        let mut heap = Heap::new(env, room)?;
-        env.run(|worker| {
+        let mut heap = Heap::new(ctx, room)?;
+        ctx.run(|worker| {
             let mut scan = source.open(&worker.budget)?;
             while let Some(part) = worker.claim(source.parts())? {
                 let seed = crate::checksum(seed, bytemuck::bytes_of(&[part, worker.rank as u64]));
@@ -84,15 +84,15 @@ impl Sample {
             Ok(())
         })?;
         if comm.size() > 1 {
-            let spread = redistribute(env, order, lock(&heap).records(), (room, most))?;
+            let spread = redistribute(ctx, order, lock(&heap).records(), (room, most))?;
             heap = spread;
         }
 
         let heap = lock(&heap);
-        let mut indices = env.budget.reserve("a sample's order", heap.len / width)?;
+        let mut indices = ctx.budget.reserve("a sample's order", heap.len / width)?;
         let sorted = in_memory::sort(&order.total(), heap.records(), &mut indices);
         // Evenly spaced records of a large sample make better splitters than a small sample.
-        let counts = comm.each(sorted.len() as u64)?;
+        let counts = comm.all_gather_word(sorted.len() as u64)?;
         let thin = comm.max(sorted.len().div_ceil(records.len() / width).max(1) as u64)?;
         let before: u64 = counts[..comm.rank()].iter().sum();
         let rows = (before.next_multiple_of(thin) - before) as usize..sorted.len();
@@ -115,22 +115,22 @@ impl Sample {
     }
 
     /// The record at `index`, on every rank. There is none past the end.
-    pub(super) fn share(&self, env: &Env, index: u64) -> Result<Option<Vec<u64>>> {
+    pub(super) fn share(&self, ctx: &RankContext, index: u64) -> Result<Option<Vec<u64>>> {
         let mine = if self.mine().contains(&index) { self.get(index) } else { &[] };
-        Ok(env.comm.all_gather(mine)?.into_iter().find(|record| !record.is_empty()))
+        Ok(ctx.comm.all_gather(mine)?.into_iter().find(|record| !record.is_empty()))
     }
 
     /// Cuts the wave that `indices` sample into so many buckets for each rank. A rank learns the
     /// splitters between ranks, and those of its own buckets alone.
     pub(super) fn router<'a>(
         &self,
-        env: &Env,
+        ctx: &RankContext,
         order: Order<'a>,
         bounds: &Bounds,
         indices: Range<u64>,
         buckets: u64,
     ) -> Result<Router<'a>> {
-        let (comm, len) = (env.comm, u128::from(indices.end - indices.start));
+        let (comm, len) = (ctx.comm, u128::from(indices.end - indices.start));
         let all = u128::from(buckets) * comm.size() as u128;
         // Splitter `j` is the record at `start + j * len / all`.
         let first_from = |index: u64| {
@@ -144,7 +144,7 @@ impl Sample {
             list.extend_from_slice(self.get(indices.start + (j * len / all) as u64));
         }
         let ranks = Splitters::new(order, bounds, &comm.all_gather(&edges)?.concat());
-        let inner = comm.exchange(&inner)?.concat();
+        let inner = comm.all_to_all(&inner)?.concat();
         // An empty sample has no splitters, and the wave goes to rank 0.
         let nothing = || Bounds { lower: bounds.upper.clone(), upper: bounds.upper.clone() };
         let mine = if comm.rank() < ranks.len() { ranks.bounds(comm.rank()) } else { nothing() };
@@ -154,40 +154,40 @@ impl Sample {
 
 /// The splitters between the ranks' parts of the sample. Rank 0 chooses them from a few records of
 /// every rank, and `most` in all.
-fn choose_cuts(env: &Env, order: Order, records: &[u64], most: usize) -> Result<Vec<u64>> {
-    let (ranks, width) = (env.comm.size(), order.shape.width);
+fn choose_cuts(ctx: &RankContext, order: Order, records: &[u64], most: usize) -> Result<Vec<u64>> {
+    let (ranks, width) = (ctx.comm.size(), order.shape.width);
     let (count, each) = (records.len() / width, (4096 / ranks).max(64).min(most / ranks).max(1));
-    let few = Heap::new(env, if env.comm.rank() == 0 { each * ranks * width } else { 0 })?;
+    let few = Heap::new(ctx, if ctx.comm.rank() == 0 { each * ranks * width } else { 0 })?;
     let make = |worker: &crate::Worker, emit: Emit| {
         let indices = (worker.index..each.min(count))
             .step_by(worker.threads)
             .map(|at| at * count / each.min(count));
         indices.into_iter().try_for_each(|index| emit(&records[index * width..][..width]))
     };
-    spread::gather(env, width, make, |records| lock(&few).add(records))?;
+    router::gather(ctx, width, make, |records| lock(&few).add(records))?;
     let few = lock(&few);
-    let mut indices = env.budget.reserve("a sample's order", few.len / width)?;
+    let mut indices = ctx.budget.reserve("a sample's order", few.len / width)?;
     let sorted = in_memory::sort(&order.total(), few.records(), &mut indices);
     let cuts = (1..ranks)
         .filter(|_| sorted.len() > 0)
         .flat_map(|rank| sorted.get(rank * sorted.len() / ranks));
-    Ok(env.comm.all_gather(&cuts.copied().collect::<Vec<_>>())?.swap_remove(0))
+    Ok(ctx.comm.all_gather(&cuts.copied().collect::<Vec<_>>())?.swap_remove(0))
 }
 
 /// Sends each rank one range of the sample, of which it keeps `room` words.
 fn redistribute(
-    env: &Env,
+    ctx: &RankContext,
     order: Order,
     records: &[u64],
     (room, most): (usize, usize),
 ) -> Result<Mutex<Heap>> {
-    let (ranks, width) = (env.comm.size(), order.shape.width);
+    let (ranks, width) = (ctx.comm.size(), order.shape.width);
     let count = records.len() / width;
     let owners =
-        Splitters::new(order, &Bounds::default(), &choose_cuts(env, order, records, most)?);
-    let received = Heap::new(env, room)?;
-    env.route(|worker| {
-        let Some(mut post) = Post::open(worker, width)? else { return Ok(()) };
+        Splitters::new(order, &Bounds::default(), &choose_cuts(ctx, order, records, most)?);
+    let received = Heap::new(ctx, room)?;
+    ctx.route(|worker| {
+        let Some(mut post) = Exchange::open(worker, width)? else { return Ok(()) };
         let absorb = &mut |records: &[u64]| {
             lock(&received).add(records);
             Ok(())

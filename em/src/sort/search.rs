@@ -2,7 +2,7 @@
 
 use std::hint::select_unpredictable;
 
-use crate::cpu::Level;
+use crate::cpu::InstructionSet;
 
 /// Plain searches run side by side, so that none waits for its own loads.
 pub(super) const ABREAST: usize = 8;
@@ -42,7 +42,7 @@ impl Search {
 
     /// Both slices have the same multiple of `ABREAST`.
     #[inline(always)]
-    pub(super) fn count_below(&self, level: Level, keys: &[u64], counts: &mut [u32]) {
+    pub(super) fn count_below(&self, level: InstructionSet, keys: &[u64], counts: &mut [u32]) {
         if let [a, b, c, _] = self.words[..] {
             // So few splitters, as between a few ranks, are compared with many keys at once.
             return crate::cpu::vectorised(
@@ -56,7 +56,7 @@ impl Search {
             );
         }
         #[cfg(target_arch = "x86_64")]
-        if level == Level::Avx512 {
+        if level == InstructionSet::Avx512 {
             // SAFETY: the level is one that this processor has.
             return unsafe { self.descend(keys, counts) };
         }
@@ -112,7 +112,7 @@ mod tests {
             let mut words: Vec<_> = (0..len).map(|_| word()).collect();
             words.sort_unstable();
             let keys = [(); 256].map(|()| word());
-            for level in crate::cpu::levels() {
+            for level in crate::cpu::available() {
                 let mut counts = [7; 256];
                 Search::new(words.clone()).count_below(level, &keys, &mut counts);
                 assert_eq!(

@@ -1,7 +1,7 @@
 //! How many waves and buckets a sort takes: pure arithmetic, from what a rank may use.
 
-use super::sample::Sample;
-use crate::{comm::post::Post, scratch::SpillWriter};
+use super::sample::SplitterSample;
+use crate::{comm::exchange::Exchange, scratch::SpillWriter};
 
 /// A bucket of this many words sorts fastest: it stays in the cache, and its extents are large.
 const BEST_BUCKET: usize = 1 << 18;
@@ -63,8 +63,12 @@ impl Demand {
             Store::Memory(words) => (free - words, 8 * words as u64, false),
             Store::Disk(bytes) => (free, bytes, true),
         };
-        let means =
-            Means { demand: *self, ranks, share: (free - Sample::words(free)) / threads, room };
+        let means = SortResources {
+            demand: *self,
+            ranks,
+            share: (free - SplitterSample::words(free)) / threads,
+            room,
+        };
         let waves = means.waves(self.count as f64);
         let buckets = means.buckets(mine / waves).max(threads as u64);
         let parts = (mine / waves).div_ceil(buckets * means.largest_bucket()).max(1);
@@ -80,7 +84,7 @@ impl Demand {
 
 /// What one rank has for a sort.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Means {
+pub(super) struct SortResources {
     pub demand: Demand,
     pub ranks: usize,
     /// Each worker's words of the budget.
@@ -89,16 +93,17 @@ pub(super) struct Means {
     pub room: u64,
 }
 
-impl Means {
+impl SortResources {
     /// The records to aim at in a bucket that must fit memory, with room for chance.
     fn largest_bucket(&self) -> u64 {
-        let taken = self.demand.sink_words + Post::words(self.share, self.ranks) + self.share / 16;
+        let taken =
+            self.demand.sink_words + Exchange::words(self.share, self.ranks) + self.share / 16;
         (self.share.saturating_sub(taken) / (self.demand.width + 1) * 3 / 4).max(1) as u64
     }
 
     /// The most buckets in a wave, with extents of so many words.
     fn fan_out(&self, extent: usize) -> u64 {
-        let taken = self.demand.source_words + Post::words(self.share, self.ranks);
+        let taken = self.demand.source_words + Exchange::words(self.share, self.ranks);
         SpillWriter::fan_out(self.share.saturating_sub(taken), extent) as u64
     }
 

@@ -12,7 +12,7 @@ use crate::{
 /// Pairs of a key and a serial number, a hundred to a part.
 struct Pairs(Vec<[u64; 2]>);
 
-impl Source for Pairs {
+impl RecordSource for Pairs {
     fn parts(&self) -> u64 {
         self.0.len().div_ceil(100) as u64
     }
@@ -42,20 +42,20 @@ pub(crate) fn on_ranks<T: Send>(
     ranks: usize,
     bytes: usize,
     room: u64,
-    body: impl Fn(&Env) -> T + Sync,
+    body: impl Fn(&RankContext) -> T + Sync,
 ) -> Vec<T> {
     in_process(ranks, |comm| {
         let (folder, watch) = (tempfile::tempdir().unwrap(), Watch::default());
         let path = folder.path().to_owned();
         let scratch = Scratch::new(Some(path.clone()), vec![path], Compress::None, u64::MAX);
         scratch.set_limit(room);
-        body(&Env::new(comm, &watch, Budget::new(bytes).unwrap(), scratch, 2, 7).unwrap())
+        body(&RankContext::new(comm, &watch, Budget::new(bytes).unwrap(), scratch, 2, 7).unwrap())
     })
 }
 
 /// Sorts, checks every row and group against the standard sort, and returns the last cursor
 /// with the number of buckets that were visited.
-fn check(ranks: usize, count: u64, keys: u64, room: u64, guess: f64) -> (Cursor, u64) {
+fn check(ranks: usize, count: u64, keys: u64, room: u64, guess: f64) -> (SortProgress, u64) {
     check_from(0, (ranks, count, keys), room, guess)
 }
 
@@ -65,18 +65,19 @@ fn check_from(
     (ranks, count, keys): (usize, u64, u64),
     room: u64,
     guess: f64,
-) -> (Cursor, u64) {
+) -> (SortProgress, u64) {
     let mut rng = fastrand::Rng::with_seed(count);
     let mut all: Vec<_> = (0..count).map(|serial| [rng.u64(..keys), serial]).collect();
     let (rows, visited) = (Mutex::new(Vec::new()), Mutex::new(0));
-    let cursors = on_ranks(ranks, 96 << 10, room, |env| {
-        let source = Pairs(all.iter().skip(env.comm.rank()).step_by(ranks).copied().collect());
+    let cursors = on_ranks(ranks, 96 << 10, room, |ctx| {
+        let source = Pairs(all.iter().skip(ctx.comm.rank()).step_by(ranks).copied().collect());
         let shape = Shape { width: 2, countdown: 0 };
         let order = Order { shape, key_bits: 128, ties: None, group_bits: 64 };
         let demand =
             Demand { count: start + count, width: 2, record_bytes: guess, ..Demand::default() };
-        let cursor = Cursor { row: start, group_row: start, ..Cursor::default() };
-        let mut sorter = Sorter::new(env, Job { source: &source, order, demand }, cursor).unwrap();
+        let cursor = SortProgress { row: start, group_row: start, ..SortProgress::default() };
+        let mut sorter =
+            Sorter::new(ctx, SortTask { source: &source, order, demand }, cursor).unwrap();
         while let Some(wave) = sorter.next_wave().unwrap() {
             let visit = |sorted: &Sorted| {
                 *lock(&visited) += 1;
@@ -85,9 +86,9 @@ fn check_from(
                 lock(&rows).extend(sorted.rows().map(entry));
                 Ok(())
             };
-            env.run(|worker| wave.drain(worker, visit)).unwrap();
+            ctx.run(|worker| wave.drain(worker, visit)).unwrap();
         }
-        assert!(env.scratch.peak() <= room);
+        assert!(ctx.scratch.peak() <= room);
         sorter.cursor
     });
     all.sort_unstable();
@@ -128,11 +129,11 @@ fn rows_and_groups_cross_every_wide_boundary() {
 #[test]
 fn a_scatter_reaches_indices_across_every_wide_boundary() {
     let indices = [31, 32, 40].map(|bits| [(1u64 << bits) - 1, 1 << bits]).concat();
-    on_ranks(2, 256 << 10, u64::MAX, |env| {
+    on_ranks(2, 256 << 10, u64::MAX, |ctx| {
         let space = Space { index_bits: 41, len: (1 << 40) + 1, unit_bits: 4 };
         let (scatter, found) =
-            (Scatter::create(env, "pairs", 2, space, 1 << 30).unwrap(), Mutex::new(Vec::new()));
-        env.route(|worker| {
+            (Scatter::create(ctx, "pairs", 2, space, 1 << 30).unwrap(), Mutex::new(Vec::new()));
+        ctx.route(|worker| {
             let (mut sender, other) = (scatter.sender(worker)?, (1 - worker.rank as u64) << 41);
             indices
                 .iter()
@@ -146,7 +147,7 @@ fn a_scatter_reaches_indices_across_every_wide_boundary() {
             let start = window.indices.start;
             window.each(|index, pair| lock(&found).push((start + index as u64, pair[1])))
         };
-        env.run(|worker| scatter.drain(worker, scatter.window(1 << 30), &mut { visit })).unwrap();
+        ctx.run(|worker| scatter.drain(worker, scatter.window(1 << 30), &mut { visit })).unwrap();
         lock(&found).sort_unstable();
         assert!(lock(&found).iter().copied().eq(indices.iter().map(|&index| (index, index))));
     });
@@ -173,9 +174,9 @@ fn more_buckets_than_buffers_take_a_second_pass() {
 fn a_scatter_brings_each_value_to_its_index_through_any_window() {
     const LEN: u64 = 30_011;
     for window in [16, 2048, 1 << 20] {
-        on_ranks(3, 256 << 10, u64::MAX, |env| {
+        on_ranks(3, 256 << 10, u64::MAX, |ctx| {
             let space = Space { index_bits: 40, len: LEN, unit_bits: 4 };
-            let scatter = Scatter::create(env, "pairs", 2, space, window).unwrap();
+            let scatter = Scatter::create(ctx, "pairs", 2, space, window).unwrap();
             let send = |worker: &crate::Worker| {
                 let mut sender = scatter.sender(worker)?;
                 while let Some(task) = worker.claim(LEN)? {
@@ -184,8 +185,8 @@ fn a_scatter_brings_each_value_to_its_index_through_any_window() {
                 }
                 sender.finish()
             };
-            env.route(send).unwrap();
-            let scatter = Scatter::reopen(env, "pairs", &scatter.save().unwrap()).unwrap();
+            ctx.route(send).unwrap();
+            let scatter = Scatter::reopen(ctx, "pairs", &scatter.save().unwrap()).unwrap();
             let values = Mutex::new(vec![u64::MAX; LEN as usize]);
             let drain = |worker: &crate::Worker| {
                 scatter.drain(worker, scatter.window(window), &mut |pairs| {
@@ -193,8 +194,8 @@ fn a_scatter_brings_each_value_to_its_index_through_any_window() {
                     pairs.each(|index, pair| lock(&values)[start + index] = pair[1])
                 })
             };
-            env.run(drain).unwrap();
-            let rank = env.comm.rank() as u64;
+            ctx.run(drain).unwrap();
+            let rank = ctx.comm.rank() as u64;
             assert!(lock(&values).iter().copied().eq((0..LEN).map(|index| index * 3 + rank)));
         });
     }
@@ -202,15 +203,15 @@ fn a_scatter_brings_each_value_to_its_index_through_any_window() {
 
 #[test]
 fn large_writes_stay_aligned_whatever_the_budget() {
-    on_ranks(1, 45_000_123, u64::MAX, |env| {
+    on_ranks(1, 45_000_123, u64::MAX, |ctx| {
         let space = Space { index_bits: 20, len: 1 << 20, unit_bits: 4 };
-        let scatter = Scatter::create(env, "pairs", 2, space, 1 << 20).unwrap();
+        let scatter = Scatter::create(ctx, "pairs", 2, space, 1 << 20).unwrap();
         let send = |worker: &crate::Worker| {
             let (mut sender, mut rng) = (scatter.sender(worker)?, fastrand::Rng::with_seed(9));
             (0..2_000_000).try_for_each(|_| sender.push(&[rng.u64(..1 << 20), rng.u64(..)]))?;
             sender.finish()
         };
-        env.route(send).unwrap();
+        ctx.route(send).unwrap();
         let count = |worker: &crate::Worker| {
             let mut count = 0;
             scatter.drain(worker, scatter.window(1 << 20), &mut |pairs| {
@@ -218,6 +219,6 @@ fn large_writes_stay_aligned_whatever_the_budget() {
             })?;
             Ok(count)
         };
-        assert_eq!(env.run(count).unwrap().iter().sum::<u64>(), 4_000_000);
+        assert_eq!(ctx.run(count).unwrap().iter().sum::<u64>(), 4_000_000);
     });
 }

@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::{
-    Cursor, Order,
+    Order, SortProgress,
     classify::{Bounds, Router, Splitters},
     in_memory::{self, Permuted},
 };
@@ -44,7 +44,7 @@ pub struct Wave<'a> {
     /// The scratch that each worker may take to split a bucket.
     pub(super) spare: u64,
     /// Where the sort goes on after this wave.
-    pub next: Cursor,
+    pub next: SortProgress,
     /// The buckets that did not fit memory, and took a second pass.
     pub splits: AtomicU64,
 }

@@ -6,7 +6,7 @@ mod symbols;
 
 use std::path::Path;
 
-use sufflux_em::{Env, Error, ErrorKind, Event, Result, Watch};
+use sufflux_em::{Error, ErrorKind, Event, RankContext, Result, Watch};
 
 use self::{encoder::Encoder, records::Cutter, symbols::Copier};
 use super::ranges::{FINDER_WORDS, Finder};
@@ -14,12 +14,12 @@ use crate::{
     index::files::Files,
     input::{Decoding, Input, Inputs, Reading},
     options::DupsOptions,
-    output::{Description, Draft, Origin, OutputFormat, Tokens, refuse_harm, side_file},
+    output::{Description, DraftFile, Origin, OutputFormat, Tokens, refuse_harm, side_file},
 };
 
 pub struct Destination<'a> {
     path: &'a Path,
-    draft: Draft,
+    draft: DraftFile,
     files: &'a Files,
     drop_empty: bool,
     /// There are none if one was a stream.
@@ -83,7 +83,7 @@ impl<'a> Destination<'a> {
         warnings.iter().for_each(|warning| watch.tell(Event::Warning(warning)));
         Ok(Self {
             path,
-            draft: Draft::beside(path)?,
+            draft: DraftFile::beside(path)?,
             files,
             drop_empty: options.drop_empty,
             inputs,
@@ -104,26 +104,30 @@ impl<'a> Destination<'a> {
     }
 
     /// Fails unless the inputs are as they were, and can be decoded when the time comes.
-    pub fn check_inputs(&self, env: &Env) -> Result<()> {
-        let memory = self.window_memory(8 * env.budget.free().saturating_sub(FINDER_WORDS) as u64);
+    pub fn check_inputs(&self, ctx: &RankContext) -> Result<()> {
+        let memory = self.window_memory(8 * ctx.budget.free().saturating_sub(FINDER_WORDS) as u64);
         self.to_decode().iter().try_for_each(|(_, inputs)| inputs.check_windows(memory))?;
         self.inputs
             .iter()
-            .try_for_each(|(origin, inputs)| origin.confirm(env, inputs, &self.files.path))
+            .try_for_each(|(origin, inputs)| origin.confirm(ctx, inputs, &self.files.path))
     }
 
     /// `finder` makes one that is at the start of the text.
-    pub fn write<'f>(self, env: &Env, finder: &dyn Fn() -> Result<Finder<'f>>) -> Result<()> {
-        let header = self.header(env, finder)?;
+    pub fn write<'f>(
+        self,
+        ctx: &RankContext,
+        finder: &dyn Fn() -> Result<Finder<'f>>,
+    ) -> Result<()> {
+        let header = self.header(ctx, finder)?;
         let finder = &mut finder()?;
-        self.with_decoding(env, |decoding| {
+        self.with_decoding(ctx, |decoding| {
             let mut out = Encoder::new(self.draft.file(), self.path)?;
             out.put(&header)?;
             match self.to_decode() {
                 Some((_, inputs)) if inputs.format().has_records() => {
-                    env.watch.expect(inputs.bytes());
+                    ctx.watch.expect(inputs.bytes());
                     Cutter::new(finder, &mut out, self.drop_empty)
-                        .pass(inputs, decoding, env.watch)?;
+                        .pass(inputs, decoding, ctx.watch)?;
                 }
                 _ => self.copy_symbols(finder, decoding, &mut |bytes| out.put(bytes))?,
             }
@@ -136,17 +140,25 @@ impl<'a> Destination<'a> {
         self.draft.publish()
     }
 
-    fn with_decoding(&self, env: &Env, job: impl FnOnce(Decoding) -> Result<()>) -> Result<()> {
+    fn with_decoding(
+        &self,
+        ctx: &RankContext,
+        job: impl FnOnce(Decoding) -> Result<()>,
+    ) -> Result<()> {
         let reading = self.inputs.as_ref().map(|(origin, _)| origin.reading.clone());
         // Letters keep their case, which changes no offset.
         let reading = &Reading { keep_case: true, ..reading.unwrap_or_default() };
-        Decoding::with_all_memory(env, reading, |all| {
+        Decoding::with_all_memory(ctx, reading, |all| {
             job(Decoding { memory: self.window_memory(all.memory), ..all })
         })
     }
 
     /// A header counts the tokens that follow it, and may be compressed, so they are counted first.
-    fn header<'f>(&self, env: &Env, finder: &dyn Fn() -> Result<Finder<'f>>) -> Result<Vec<u8>> {
+    fn header<'f>(
+        &self,
+        ctx: &RankContext,
+        finder: &dyn Fn() -> Result<Finder<'f>>,
+    ) -> Result<Vec<u8>> {
         let tokens = self.files.description.tokens;
         let Some(Tokens { file, .. }) = tokens.filter(|tokens| tokens.file.has_header()) else {
             return Ok(Vec::new());
@@ -156,7 +168,7 @@ impl<'a> Destination<'a> {
             len += bytes.len() as u64;
             Ok(())
         };
-        self.with_decoding(env, |decoding| self.copy_symbols(finder, decoding, count))?;
+        self.with_decoding(ctx, |decoding| self.copy_symbols(finder, decoding, count))?;
         let cause = "would have more tokens than llm.c's header can count";
         file.header(len / file.element().bytes as u64)
             .ok_or_else(|| refusal(ErrorKind::Output, self.path, cause))

@@ -5,7 +5,7 @@
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
-use sufflux_em::cpu::{self, Level};
+use sufflux_em::cpu::{self, InstructionSet};
 
 use super::bits;
 
@@ -24,16 +24,16 @@ pub struct Heads<'a> {
 impl Heads<'_> {
     /// Fills the front of `heads`, which has room for a `GROUP` more.
     pub fn read(self, heads: &mut [u32]) {
-        self.read_at(cpu::level(), heads);
+        self.read_at(cpu::best(), heads);
     }
 
     /// Lists the offsets from `first` whose head is within the bounds, inclusive, and returns how
     /// many there are. `found` has room for `count` and a `GROUP` more.
     pub fn select(self, bounds: (u32, u32), found: &mut [u32]) -> usize {
-        self.select_at(cpu::level(), bounds, found)
+        self.select_at(cpu::best(), bounds, found)
     }
 
-    fn read_at(self, level: Level, heads: &mut [u32]) {
+    fn read_at(self, level: InstructionSet, heads: &mut [u32]) {
         #[cfg(target_arch = "x86_64")]
         if x86::read(level, self, heads).is_some() {
             return;
@@ -42,7 +42,12 @@ impl Heads<'_> {
         heads[..self.count].iter_mut().enumerate().for_each(|(at, head)| *head = self.head(at));
     }
 
-    fn select_at(self, level: Level, (least, greatest): (u32, u32), found: &mut [u32]) -> usize {
+    fn select_at(
+        self,
+        level: InstructionSet,
+        (least, greatest): (u32, u32),
+        found: &mut [u32],
+    ) -> usize {
         #[cfg(target_arch = "x86_64")]
         if let Some(len) = x86::select(level, self, (least, greatest), found) {
             return len;
@@ -81,7 +86,8 @@ mod tests {
                 let len = heads.select_at(level, bounds, &mut found);
                 (read[..heads.count].to_vec(), found[..len].to_vec())
             };
-            cpu::levels().for_each(|level| assert_eq!(results(level), results(Level::Plain)));
+            cpu::available()
+                .for_each(|level| assert_eq!(results(level), results(InstructionSet::Plain)));
         }
     }
 }

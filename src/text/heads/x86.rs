@@ -3,7 +3,7 @@
 
 use std::arch::x86_64::*;
 
-use sufflux_em::cpu::Level;
+use sufflux_em::cpu::InstructionSet;
 
 use super::{GROUP, Heads};
 
@@ -11,18 +11,18 @@ use super::{GROUP, Heads};
 const WIDEST: usize = 28;
 
 /// Checks that the kernels' loads and stores are in bounds, and picks one.
-fn usable(level: Level, heads: Heads, out: &[u32]) -> Option<Level> {
+fn usable(level: InstructionSet, heads: Heads, out: &[u32]) -> Option<InstructionSet> {
     assert!((heads.first + heads.count) * heads.bits / 8 + 80 <= size_of_val(heads.packed));
-    assert!(heads.count + GROUP <= out.len() && level <= sufflux_em::cpu::level());
-    (level > Level::Plain && heads.bits <= WIDEST).then_some(level)
+    assert!(heads.count + GROUP <= out.len() && level <= sufflux_em::cpu::best());
+    (level > InstructionSet::Plain && heads.bits <= WIDEST).then_some(level)
 }
 
-pub(super) fn read(level: Level, heads: Heads, out: &mut [u32]) -> Option<()> {
+pub(super) fn read(level: InstructionSet, heads: Heads, out: &mut [u32]) -> Option<()> {
     let level = usable(level, heads, out)?;
     // SAFETY: `usable` has checked the processor and the bounds.
     unsafe {
         match level {
-            Level::Avx512 => read_512(heads, out.as_mut_ptr()),
+            InstructionSet::Avx512 => read_512(heads, out.as_mut_ptr()),
             _ => read_256(heads, out.as_mut_ptr()),
         }
     }
@@ -30,7 +30,7 @@ pub(super) fn read(level: Level, heads: Heads, out: &mut [u32]) -> Option<()> {
 }
 
 pub(super) fn select(
-    level: Level,
+    level: InstructionSet,
     heads: Heads,
     bounds: (u32, u32),
     out: &mut [u32],
@@ -39,7 +39,7 @@ pub(super) fn select(
     // SAFETY: `usable` has checked the processor and the bounds.
     let mut len = unsafe {
         match level {
-            Level::Avx512 => select_512(heads, bounds, out.as_mut_ptr()),
+            InstructionSet::Avx512 => select_512(heads, bounds, out.as_mut_ptr()),
             _ => select_256(heads, bounds, out.as_mut_ptr()),
         }
     };

@@ -1,10 +1,10 @@
 use super::{Avx2, Avx512, Simd, quicksort};
 use crate::{
-    cpu::{Level, report_skipped},
+    cpu::{InstructionSet, report_skipped},
     words::tests::agrees_with_plain_sort,
 };
 
-fn check(simd: Option<impl Simd>, level: Level) {
+fn check(simd: Option<impl Simd>, level: InstructionSet) {
     let Some(simd) = simd else { return report_skipped(level) };
     agrees_with_plain_sort(|words| simd.sort(words));
     // No ordinary input reaches the bound on depth.
@@ -13,10 +13,10 @@ fn check(simd: Option<impl Simd>, level: Level) {
 
 #[test]
 fn avx512_agrees_with_plain_sort() {
-    check(Avx512::detect(), Level::Avx512);
+    check(Avx512::detect(), InstructionSet::Avx512);
 }
 
 #[test]
 fn avx2_agrees_with_plain_sort() {
-    check(Avx2::detect(), Level::Avx2);
+    check(Avx2::detect(), InstructionSet::Avx2);
 }

@@ -4,18 +4,18 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 use sufflux_em::{
-    Env, Result, Worker,
+    RankContext, Result, Worker,
     journal::Journal,
+    router::BucketRouter,
     scatter::{SavedScatter, Scatter, Space},
-    sort::Cursor,
-    spread::Spreader,
+    sort::SortProgress,
 };
 
 use super::names;
 
 /// Takes rows wave by wave, and keeps in the journal how far it has come.
-pub trait Outlet: Sync {
-    fn cursor(&self) -> Cursor;
+pub trait RowSink: Sync {
+    fn cursor(&self) -> SortProgress;
     /// The words of a worker's share that a stream takes, besides a post.
     fn stream_words(&self, share: usize) -> usize;
     /// The scratch that it will yet take on this rank.
@@ -27,22 +27,22 @@ pub trait Outlet: Sync {
         false
     }
     /// Opens its files, which it does not hold while deeper levels are at work.
-    fn prepare(&mut self, env: &Env) -> Result<()>;
+    fn prepare(&mut self, ctx: &RankContext) -> Result<()>;
     /// Begins a wave, in which this rank has these rows.
     fn begin(&mut self, rows: Range<u64>) -> Result<()>;
-    fn open<'a>(&'a self, worker: &'a Worker) -> Result<Box<dyn Stream + 'a>>;
+    fn open<'a>(&'a self, worker: &'a Worker) -> Result<Box<dyn RowWriter + 'a>>;
     /// Makes the wave durable, and deletes the steps that are `consumed`. Collective.
     fn commit(
         &mut self,
-        env: &Env,
+        ctx: &RankContext,
         journal: &Journal,
-        next: Cursor,
+        next: SortProgress,
         consumed: &dyn Fn(&str) -> bool,
     ) -> Result<()>;
 }
 
 /// One worker's way into an outlet.
-pub trait Stream {
+pub trait RowWriter {
     /// The rows that follow begin at `row`.
     fn seek(&mut self, row: u64) -> Result<()>;
     fn push(&mut self, pairs: &[u64]) -> Result<()>;
@@ -51,10 +51,10 @@ pub trait Stream {
 
 /// Runs `fill` on every worker, each with a stream for this rank's `rows`. Collective.
 pub fn pour(
-    env: &Env,
-    outlet: &mut dyn Outlet,
+    ctx: &RankContext,
+    outlet: &mut dyn RowSink,
     rows: Range<u64>,
-    fill: impl Fn(&Worker, &mut dyn Stream) -> Result<()> + Sync,
+    fill: impl Fn(&Worker, &mut dyn RowWriter) -> Result<()> + Sync,
 ) -> Result<()> {
     outlet.begin(rows)?;
     let body = |worker: &Worker| {
@@ -62,7 +62,7 @@ pub fn pour(
         fill(worker, &mut *stream)?;
         stream.finish()
     };
-    if outlet.posts() { env.route(body) } else { env.run(body) }.map(drop)
+    if outlet.posts() { ctx.route(body) } else { ctx.run(body) }.map(drop)
 }
 
 /// Scatters values to the samples that the labels address.
@@ -71,14 +71,14 @@ pub struct ToSamples {
     space: Space,
     /// The most scratch that all of this rank's values take.
     bound: u64,
-    cursor: Cursor,
+    cursor: SortProgress,
     saved: Option<SavedScatter>,
     scatter: Option<Scatter>,
 }
 
 #[derive(Serialize, Deserialize)]
 struct Saved {
-    cursor: Cursor,
+    cursor: SortProgress,
     scatter: SavedScatter,
 }
 
@@ -90,14 +90,14 @@ impl ToSamples {
         Ok(Self { entry, space, bound, cursor: cursor.unwrap_or_default(), saved, scatter: None })
     }
 
-    pub fn into_scatter(mut self, env: &Env) -> Result<Scatter> {
-        self.scatter.take().map_or_else(|| self.open_scatter(env), Ok)
+    pub fn into_scatter(mut self, ctx: &RankContext) -> Result<Scatter> {
+        self.scatter.take().map_or_else(|| self.open_scatter(ctx), Ok)
     }
 
-    fn open_scatter(&self, env: &Env) -> Result<Scatter> {
+    fn open_scatter(&self, ctx: &RankContext) -> Result<Scatter> {
         match &self.saved {
-            Some(saved) => Scatter::reopen(env, &self.entry, saved),
-            None => Scatter::create(env, &self.entry, 2, self.space, names::window(env.share())),
+            Some(saved) => Scatter::reopen(ctx, &self.entry, saved),
+            None => Scatter::create(ctx, &self.entry, 2, self.space, names::window(ctx.share())),
         }
     }
 
@@ -106,8 +106,8 @@ impl ToSamples {
     }
 }
 
-impl Outlet for ToSamples {
-    fn cursor(&self) -> Cursor {
+impl RowSink for ToSamples {
+    fn cursor(&self) -> SortProgress {
         self.cursor.clone()
     }
 
@@ -123,8 +123,8 @@ impl Outlet for ToSamples {
         true
     }
 
-    fn prepare(&mut self, env: &Env) -> Result<()> {
-        self.scatter = Some(self.open_scatter(env)?);
+    fn prepare(&mut self, ctx: &RankContext) -> Result<()> {
+        self.scatter = Some(self.open_scatter(ctx)?);
         Ok(())
     }
 
@@ -132,20 +132,20 @@ impl Outlet for ToSamples {
         Ok(())
     }
 
-    fn open<'a>(&'a self, worker: &'a Worker) -> Result<Box<dyn Stream + 'a>> {
+    fn open<'a>(&'a self, worker: &'a Worker) -> Result<Box<dyn RowWriter + 'a>> {
         Ok(Box::new(self.scatter().sender(worker)?))
     }
 
     fn commit(
         &mut self,
-        env: &Env,
+        ctx: &RankContext,
         journal: &Journal,
-        next: Cursor,
+        next: SortProgress,
         consumed: &dyn Fn(&str) -> bool,
     ) -> Result<()> {
         self.cursor = next.clone();
         journal.commit(
-            env,
+            ctx,
             &self.entry,
             &Saved { cursor: next, scatter: self.scatter().save()? },
             consumed,
@@ -153,16 +153,16 @@ impl Outlet for ToSamples {
     }
 }
 
-impl Stream for Spreader<'_> {
+impl RowWriter for BucketRouter<'_> {
     fn seek(&mut self, _: u64) -> Result<()> {
         self.poll()
     }
 
     fn push(&mut self, pairs: &[u64]) -> Result<()> {
-        Spreader::push(self, pairs)
+        BucketRouter::push(self, pairs)
     }
 
     fn finish(self: Box<Self>) -> Result<()> {
-        Spreader::finish(*self)
+        BucketRouter::finish(*self)
     }
 }

@@ -12,14 +12,14 @@ use crate::{
     Budget, Error, ErrorKind, Result, Watch,
     comm::{
         Comm,
-        post::{self, Line, Post},
+        exchange::{self, Exchange, Line},
     },
     lock,
     scratch::Scratch,
 };
 
 /// Everything that a rank works with. It stays on the main thread, which alone communicates.
-pub struct Env<'a> {
+pub struct RankContext<'a> {
     pub comm: &'a Comm,
     pub watch: &'a Watch,
     pub budget: Budget,
@@ -50,7 +50,7 @@ struct Shift {
     error: Mutex<Option<Error>>,
 }
 
-impl<'a> Env<'a> {
+impl<'a> RankContext<'a> {
     pub fn new(
         comm: &'a Comm,
         watch: &'a Watch,
@@ -81,7 +81,7 @@ impl<'a> Env<'a> {
         self.step(false, &body)
     }
 
-    /// Like `run`, but collective: each worker must open and finish exactly one `Post`, whose
+    /// Like `run`, but collective: each worker must open and finish exactly one `Exchange`, whose
     /// records the main thread carries between the ranks meanwhile.
     pub fn route<T: Send>(&self, body: impl Fn(&Worker) -> Result<T> + Sync) -> Result<Vec<T>> {
         self.step(self.comm.size() > 1, &body)
@@ -96,9 +96,9 @@ impl<'a> Env<'a> {
         let ranks = self.comm.size();
         // Few ranks never relay, and need not ask each other.
         let relayed = posting
-            && Post::is_relayed(0, ranks)
-            && Post::is_relayed(self.comm.min(share as u64)? as usize, ranks);
-        let (office, lines) = post::office(self.threads(), relayed);
+            && Exchange::is_relayed(0, ranks)
+            && Exchange::is_relayed(self.comm.min(share as u64)? as usize, ranks);
+        let (office, lines) = exchange::office(self.threads(), relayed);
         let mut workers = Vec::new();
         for (index, line) in lines.into_iter().enumerate() {
             workers.push(Worker {
@@ -135,7 +135,11 @@ impl Worker<'_> {
 
     /// Fails when the job was asked to stop, or when another worker has failed.
     pub fn check(&self) -> Result<()> {
-        if self.shift.halted.load(Relaxed) { Err(post::abandoned()) } else { self.watch.check() }
+        if self.shift.halted.load(Relaxed) {
+            Err(exchange::abandoned())
+        } else {
+            self.watch.check()
+        }
     }
 
     fn work<T>(self, body: &dyn Fn(&Worker) -> Result<T>) -> Option<T> {

@@ -3,8 +3,8 @@
 use std::sync::Mutex;
 
 use crate::{
-    Buffer, Env, Result, Worker,
-    comm::post::Post,
+    Buffer, RankContext, Result, Worker,
+    comm::exchange::Exchange,
     cpu, lock,
     scratch::{Spill, SpillWriter},
 };
@@ -25,16 +25,16 @@ pub(crate) trait Partition: Sync {
 }
 
 /// One worker's entrance to the buckets of all ranks.
-pub struct Spreader<'a> {
+pub struct BucketRouter<'a> {
     worker: &'a Worker<'a>,
     partition: &'a dyn Partition,
     width: usize,
-    post: Option<Post<'a>>,
+    post: Option<Exchange<'a>>,
     mine: Vec<u64>,
     writer: SpillWriter<'a>,
 }
 
-impl<'a> Spreader<'a> {
+impl<'a> BucketRouter<'a> {
     /// Takes at most `words` of the worker's budget, besides its post.
     pub(crate) fn open(
         worker: &'a Worker,
@@ -43,7 +43,7 @@ impl<'a> Spreader<'a> {
         words: usize,
     ) -> Result<Self> {
         let width = spill.width();
-        let post = Post::open(worker, width)?;
+        let post = Exchange::open(worker, width)?;
         let mine = vec![0; post.as_ref().map_or(0, |_| BATCH * width)];
         let writer = SpillWriter::open(worker, spill, partition, words)?;
         Ok(Self { worker, partition, width, post, mine, writer })
@@ -89,27 +89,27 @@ impl<'a> Spreader<'a> {
     }
 }
 
-/// A spreader that takes one record at a time.
+/// A router that takes one record at a time.
 pub struct Outbox<'a> {
-    spreader: Spreader<'a>,
+    router: BucketRouter<'a>,
     batch: Buffer,
     len: usize,
 }
 
 impl<'a> Outbox<'a> {
-    pub fn new(spreader: Spreader<'a>) -> Result<Self> {
-        let words = (4 * BATCH / spreader.width).max(1) * spreader.width;
-        Ok(Self { batch: spreader.worker.budget.reserve("records", words)?, spreader, len: 0 })
+    pub fn new(router: BucketRouter<'a>) -> Result<Self> {
+        let words = (4 * BATCH / router.width).max(1) * router.width;
+        Ok(Self { batch: router.worker.budget.reserve("records", words)?, router, len: 0 })
     }
 
     /// The words of the next record, for the caller to fill.
     #[inline(always)]
     pub fn slot(&mut self) -> Result<&mut [u64]> {
         if self.len == self.batch.len() {
-            self.spreader.push(&self.batch[..std::mem::take(&mut self.len)])?;
+            self.router.push(&self.batch[..std::mem::take(&mut self.len)])?;
         }
-        self.len += self.spreader.width;
-        Ok(&mut self.batch[self.len - self.spreader.width..self.len])
+        self.len += self.router.width;
+        Ok(&mut self.batch[self.len - self.router.width..self.len])
     }
 
     #[inline(always)]
@@ -118,12 +118,12 @@ impl<'a> Outbox<'a> {
     }
 
     pub fn poll(&mut self) -> Result<()> {
-        self.spreader.poll()
+        self.router.poll()
     }
 
     pub fn finish(mut self) -> Result<()> {
-        self.spreader.push(&self.batch[..self.len])?;
-        self.spreader.finish()
+        self.router.push(&self.batch[..self.len])?;
+        self.router.finish()
     }
 }
 
@@ -132,7 +132,7 @@ pub type Emit<'a> = &'a mut dyn FnMut(&[u64]) -> Result<()>;
 
 /// Brings to `absorb` on rank 0 the records that `make` emits on all workers. Collective.
 pub fn gather(
-    env: &Env,
+    ctx: &RankContext,
     width: usize,
     make: impl Fn(&Worker, Emit) -> Result<()> + Sync,
     absorb: impl FnMut(&[u64]) + Send,
@@ -143,7 +143,7 @@ pub fn gather(
             lock(&absorb)(records);
             Ok(())
         };
-        let Some(mut post) = Post::open(worker, width)? else { return make(worker, absorb) };
+        let Some(mut post) = Exchange::open(worker, width)? else { return make(worker, absorb) };
         make(worker, &mut |records| {
             let send = |batch: &[u64]| {
                 post.send(batch, &[0; BATCH][..batch.len() / width], NOWHERE, 1, absorb)
@@ -152,7 +152,7 @@ pub fn gather(
         })?;
         post.finish(absorb)
     };
-    env.route(send).map(drop)
+    ctx.route(send).map(drop)
 }
 
 /// Copies a rank's records to `into`, which could hold them all, without a branch for each.

@@ -15,12 +15,12 @@ use crate::setup::folder_of;
 /// The way to a path from the folder of an output. JSON has strings only for UTF-8.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(untagged)]
-pub enum Way {
+pub enum RelativePath {
     Text(String),
     Bytes(Vec<u8>),
 }
 
-impl Way {
+impl RelativePath {
     pub fn new(output: &Path, path: &Path) -> Result<Self> {
         // The folder of a shard has `{rank}` in it, and so has no real name.
         let real = |path: &Path| {

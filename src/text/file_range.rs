@@ -8,13 +8,13 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use sufflux_em::{Env, Error, ErrorKind, IoContext, Result, scratch::Traffic};
+use sufflux_em::{Error, ErrorKind, IoContext, RankContext, Result, scratch::Traffic};
 
 use super::Checksum;
 
 /// Bytes of the text that this rank reads, and where.
 #[derive(Clone, Debug)]
-pub struct Portion {
+pub struct FileRange {
     pub path: PathBuf,
     /// The offset in the text of the file's first byte.
     pub origin: u64,
@@ -22,7 +22,7 @@ pub struct Portion {
     pub span: Range<u64>,
 }
 
-impl Portion {
+impl FileRange {
     /// A rank's even share of a file that all ranks see, which holds `whole` of the text.
     pub fn share(path: &Path, whole: Range<u64>, rank: usize, ranks: usize) -> Self {
         let each = (whole.end - whole.start).div_ceil(ranks as u64).next_multiple_of(8);
@@ -42,7 +42,7 @@ impl Portion {
 }
 
 pub struct Reader<'a> {
-    portion: &'a Portion,
+    portion: &'a FileRange,
     file: File,
     traffic: &'a Traffic,
 }
@@ -66,7 +66,7 @@ impl Reader<'_> {
 /// offset in the text. `buffer` sets their size.
 pub fn each_block(
     worker: &sufflux_em::Worker,
-    portions: &[Portion],
+    portions: &[FileRange],
     buffer: &mut [u8],
     mut visit: impl FnMut(u64, &[u8]) -> Result<()>,
 ) -> Result<()> {
@@ -98,8 +98,8 @@ pub fn block_words(share: usize) -> usize {
 }
 
 /// The checksum of this rank's portions.
-pub fn checksum(env: &Env, portions: &[Portion]) -> Result<Checksum> {
-    let sums = env.run(|worker| {
+pub fn checksum(ctx: &RankContext, portions: &[FileRange]) -> Result<Checksum> {
+    let sums = ctx.run(|worker| {
         let mut buffer = worker.budget.reserve("input", block_words(worker.budget.total()))?;
         let mut sum = Checksum::default();
         each_block(worker, portions, buffer.cast_mut(), |start, bytes| {
@@ -112,13 +112,13 @@ pub fn checksum(env: &Env, portions: &[Portion]) -> Result<Checksum> {
 }
 
 /// The checksum of all ranks' portions. Collective.
-pub fn total_checksum(env: &Env, portions: &[Portion]) -> Result<Checksum> {
-    env.comm.total(&checksum(env, portions)?)
+pub fn total_checksum(ctx: &RankContext, portions: &[FileRange]) -> Result<Checksum> {
+    ctx.comm.sum_values(&checksum(ctx, portions)?)
 }
 
 /// Like `checksum`, for files of our own, which can be made again if they cannot be read.
-pub fn checksum_if_readable(env: &Env, portions: &[Portion]) -> Result<Option<Checksum>> {
-    match checksum(env, portions) {
+pub fn checksum_if_readable(ctx: &RankContext, portions: &[FileRange]) -> Result<Option<Checksum>> {
+    match checksum(ctx, portions) {
         Err(error) if matches!(error.kind(), ErrorKind::Io | ErrorKind::Input) => Ok(None),
         other => other.map(Some),
     }

@@ -10,14 +10,14 @@ use crate::{Error, Result, checksum};
 
 const ENTRY_BYTES: u64 = 24;
 
-pub struct Shelf {
+pub struct BlockFile {
     file: ScratchFile,
     /// Ties a checksum to this file, so that a block cannot pass for another.
     salt: u64,
     end: AtomicU64,
 }
 
-impl Shelf {
+impl BlockFile {
     pub fn create(scratch: &Scratch, name: &str, slots: u64) -> Result<Self> {
         Ok(Self::new(ScratchFile::create(scratch, name)?, name, slots))
     }

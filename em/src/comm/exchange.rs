@@ -14,7 +14,7 @@ use std::{
 };
 
 use super::{Comm, Groups, spans};
-use crate::{Buffer, Error, ErrorKind, Result, Worker, cpu, spread::Emit};
+use crate::{Buffer, Error, ErrorKind, Result, Worker, cpu, router::Emit};
 
 /// A worker with little to send still joins a round this often, so that others can deliver.
 const PATIENCE: Duration = Duration::from_millis(10);
@@ -51,17 +51,17 @@ impl Line {
 }
 
 /// The main thread's end of the lines.
-pub(crate) struct Office {
+pub(crate) struct ExchangeDriver {
     up: Receiver<Option<Parcel>>,
     down: Vec<Sender<Parcel>>,
 }
 
-pub(crate) fn office(workers: usize, relayed: bool) -> (Office, Vec<Line>) {
+pub(crate) fn office(workers: usize, relayed: bool) -> (ExchangeDriver, Vec<Line>) {
     let (sender, up) = channel();
     let (down, receivers): (Vec<_>, Vec<_>) = (0..workers).map(|_| channel()).unzip();
     let lines =
         receivers.into_iter().map(|down| Line { up: sender.clone(), down, relayed }).collect();
-    (Office { up, down }, lines)
+    (ExchangeDriver { up, down }, lines)
 }
 
 /// The error of a worker that gives up because of a failure elsewhere, which is the one reported.
@@ -69,7 +69,7 @@ pub(crate) fn abandoned() -> Error {
     Error::new(ErrorKind::Internal, "another thread failed")
 }
 
-impl Office {
+impl ExchangeDriver {
     /// Runs rounds until no rank has anything left, or a worker fails.
     pub(crate) fn carry(self, comm: &Comm) -> Result<()> {
         let mut finished = vec![false; self.down.len()];
@@ -175,7 +175,7 @@ fn grant(offers: &[u64], room: u64) -> Vec<u64> {
 }
 
 /// A worker's way of sending records to other ranks.
-pub struct Post<'a> {
+pub struct Exchange<'a> {
     line: &'a Line,
     width: usize,
     bag: Buffer,
@@ -186,7 +186,7 @@ pub struct Post<'a> {
     posted: Instant,
 }
 
-impl<'a> Post<'a> {
+impl<'a> Exchange<'a> {
     /// The words that a post reserves from a worker's share of the budget.
     pub fn words(share: usize, ranks: usize) -> usize {
         if ranks == 1 { 0 } else { (share / 12).min((1 << 18) * ranks.ilog2() as usize) }
