@@ -72,7 +72,7 @@ fn free_space(ctx: &RankContext, folders: &[PathBuf], needs: &Needs) -> Result<u
         .comm
         .all_to_all(&ctx.comm.all_gather_word(host)?.into_iter().map(parcel).collect::<Vec<_>>())?;
     let neighbours: Vec<_> = all.iter().filter(|devices| !devices.is_empty()).collect();
-    let first_here = all.iter().position(|other| *other == mine) == Some(ctx.comm.rank());
+    let first_here = all.iter().position(|other| *other == mine) == Some(ctx.comm.rank().index());
     if first_here && disks.iter().any(|disk| disk.in_memory) {
         let warning = "scratch is on a tmpfs, which is memory; name a disk with --scratch";
         ctx.watch.tell(Event::Warning(warning));

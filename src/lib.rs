@@ -15,6 +15,7 @@ mod dcx;
 mod disks;
 mod dups;
 mod index;
+mod ingest;
 mod input;
 mod lcp;
 mod options;
@@ -24,6 +25,7 @@ mod report;
 mod rows;
 mod setup;
 mod state;
+mod sys;
 #[cfg(test)]
 mod tests;
 mod text;

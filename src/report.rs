@@ -124,7 +124,9 @@ pub(crate) fn gather(
     for (depth, phase) in &phases {
         levels.iter_mut().skip(*depth).take(1).for_each(|level| level.seconds += phase.seconds);
     }
-    let ((read, written), sent) = (ctx.scratch.traffic().totals(), comm.sent());
+    let read = ctx.scratch.traffic().read();
+    let written = ctx.scratch.traffic().written();
+    let sent = comm.sent();
     Ok(Report {
         n: output.n,
         width: output.width,

@@ -5,6 +5,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use sufflux_em::comm::ProcessRank;
 use sufflux_em::{
     Budget, Error, ErrorKind, Event, IoContext, RankContext, Result, Watch,
     comm::Comm,
@@ -12,8 +13,8 @@ use sufflux_em::{
 };
 
 use crate::{
-    input::expand_rank,
     options::{Resources, Tuning},
+    sys::paths::expand_rank,
 };
 
 pub const MIB: u64 = 1 << 20;
@@ -28,7 +29,7 @@ pub fn folder_of(path: &Path) -> &Path {
 }
 
 /// This rank's first scratch folder, which may be yet to come.
-pub fn first_scratch(resources: &Resources, beside: &Path, rank: usize) -> PathBuf {
+pub fn first_scratch(resources: &Resources, beside: &Path, rank: ProcessRank) -> PathBuf {
     resources
         .scratch
         .first()
@@ -54,7 +55,11 @@ pub fn as_given(bytes: u64) -> String {
 }
 
 /// This rank's scratch folders, which are made if need be. The default is the folder of `beside`.
-pub fn scratch_folders(resources: &Resources, beside: &Path, rank: usize) -> Result<Vec<PathBuf>> {
+pub fn scratch_folders(
+    resources: &Resources,
+    beside: &Path,
+    rank: ProcessRank,
+) -> Result<Vec<PathBuf>> {
     let mut folders: Vec<_> =
         resources.scratch.iter().map(|path| expand_rank(path, rank)).collect();
     if folders.is_empty() {
@@ -101,7 +106,7 @@ pub fn divide(
 /// resume.
 pub fn context<'a>(
     comm: &'a Comm,
-    watch: &'a Watch,
+    watch: &'a Watch<'a>,
     resources: &Resources,
     tuning: &Tuning,
     resident: u64,
@@ -118,7 +123,7 @@ pub fn context<'a>(
 /// The same for a job that cannot resume, beside what the process holds now.
 pub fn stateless_context<'a>(
     comm: &'a Comm,
-    watch: &'a Watch,
+    watch: &'a Watch<'a>,
     resources: &Resources,
     tuning: &Tuning,
     folders: &[PathBuf],

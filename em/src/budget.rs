@@ -10,7 +10,7 @@ use std::{
 
 use memmap2::{MmapMut, MmapOptions};
 
-use crate::{Error, ErrorKind, Result, lock};
+use crate::{Error, ErrorKind, Result, allocator, lock};
 
 /// Buffers start on a cache line.
 const LINE: usize = 8;
@@ -96,22 +96,21 @@ impl Budget {
         let start = buffer.start.addr().next_multiple_of(page);
         let len = (buffer.start.addr() + buffer.len * 8).saturating_sub(start) / page * page;
         // SAFETY: the pages lie within the buffer, of which no slice exists yet, and will read as
-        // zeros. `mallopt` only sets a number.
+        // zeros.
         unsafe {
             let pages = buffer.start.with_addr(start).cast();
             // A huge page that a neighbour touches would bring some of them back.
             #[cfg(target_os = "linux")]
             libc::madvise(pages, len, libc::MADV_NOHUGEPAGE);
             libc::madvise(pages, len, libc::MADV_DONTNEED);
-            // A fixed threshold makes glibc unmap large blocks when they are freed.
-            #[cfg(all(target_os = "linux", target_env = "gnu"))]
-            libc::mallopt(libc::M_MMAP_THRESHOLD, 128 << 10);
         }
+        allocator::begin_loan();
         Ok(buffer)
     }
 
     /// Ends a loan: the words may get huge pages again.
     pub fn reclaim(&self, buffer: Buffer) {
+        allocator::end_loan();
         #[cfg(target_os = "linux")]
         // SAFETY: the advice changes no data, and the pages lie within the mapping.
         unsafe {

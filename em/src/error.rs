@@ -1,6 +1,6 @@
 //! The one error type. It travels between ranks, so that all of them end with the same cause.
 
-use std::{fmt, io, path::Path};
+use std::{error, fmt, io, panic::AssertUnwindSafe, path::Path, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 
@@ -35,7 +35,14 @@ pub enum ErrorKind {
     Internal,
 }
 
+/// Nothing changes an error through a shared reference, so a panic cannot leave one half changed.
+type Cause = Arc<AssertUnwindSafe<Box<dyn error::Error + Send + Sync>>>;
+
 /// A failure, with a message that names its cause.
+///
+/// Where the cause is another error, such as the operating system's, [`source`] returns that.
+///
+/// [`source`]: error::Error::source
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Error {
     kind: ErrorKind,
@@ -44,12 +51,40 @@ pub struct Error {
     file: Option<String>,
     /// Whether every rank already holds this error.
     pub(crate) shared: bool,
+    /// It stays on the rank that met it.
+    #[serde(skip)]
+    cause: Option<Cause>,
 }
 
 impl Error {
     #[doc(hidden)]
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), file: None, shared: false }
+        Self { kind, message: message.into(), file: None, shared: false, cause: None }
+    }
+
+    /// The message reads "cannot `action` `path`: cause".
+    #[doc(hidden)]
+    pub fn io(action: &str, path: &Path, cause: io::Error) -> Self {
+        let advice = match cause.kind() {
+            io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => "; free some space there",
+            io::ErrorKind::FileTooLarge => "; raise the file size limit (ulimit -f)",
+            _ => "",
+        };
+        let message = format!("cannot {action} {}: {cause}{advice}", path.display());
+        Self::new(ErrorKind::Io, message).caused_by(cause)
+    }
+
+    #[doc(hidden)]
+    #[must_use]
+    pub fn caused_by(self, cause: impl Into<Box<dyn error::Error + Send + Sync>>) -> Self {
+        Self { cause: Some(Arc::new(AssertUnwindSafe(cause.into()))), ..self }
+    }
+
+    /// Changes the class and keeps everything else.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_kind(self, kind: ErrorKind) -> Self {
+        Self { kind, ..self }
     }
 
     #[doc(hidden)]
@@ -84,27 +119,20 @@ impl fmt::Display for Error {
     }
 }
 
-impl std::error::Error for Error {}
+impl error::Error for Error {
+    fn source(&self) -> Option<&(dyn error::Error + 'static)> {
+        Some(&*self.cause.as_ref()?.0)
+    }
+}
 
 /// Adds the action and the file to an error of the operating system.
 pub trait IoContext<T> {
-    /// The message reads "cannot `action` `path`: cause".
+    /// See [`Error::io`].
     fn cannot(self, action: &str, path: &Path) -> Result<T>;
 }
 
 impl<T, E: Into<io::Error>> IoContext<T> for std::result::Result<T, E> {
     fn cannot(self, action: &str, path: &Path) -> Result<T> {
-        self.map_err(|cause| {
-            let cause: io::Error = cause.into();
-            let advice = match cause.kind() {
-                io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => {
-                    "; free some space there"
-                }
-                io::ErrorKind::FileTooLarge => "; raise the file size limit (ulimit -f)",
-                _ => "",
-            };
-            let message = format!("cannot {action} {}: {cause}{advice}", path.display());
-            Error::new(ErrorKind::Io, message)
-        })
+        self.map_err(|cause| Error::io(action, path, cause.into()))
     }
 }

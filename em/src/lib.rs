@@ -10,11 +10,13 @@
 #[cfg(not(all(unix, target_endian = "little", target_pointer_width = "64")))]
 compile_error!("sufflux needs a little-endian 64-bit Unix");
 
+pub mod allocator;
 mod budget;
 pub mod comm;
 pub mod cpu;
 mod error;
 pub mod journal;
+mod record;
 pub mod router;
 pub mod scatter;
 pub mod scratch;
@@ -25,6 +27,7 @@ mod workers;
 
 pub use budget::{Budget, Buffer};
 pub use error::{Error, ErrorKind, IoContext, Result};
+pub use record::Record;
 pub use watch::{Event, Watch};
 pub use workers::{RankContext, Worker};
 

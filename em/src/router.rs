@@ -62,7 +62,7 @@ impl<'a> BucketRouter<'a> {
 
     pub fn push(&mut self, records: &[u64]) -> Result<()> {
         let Some(post) = &mut self.post else { return self.writer.push(records) };
-        let (rank, ranks) = (self.worker.rank as u32, self.worker.ranks as u32);
+        let (rank, ranks) = (self.worker.rank.index() as u32, self.worker.ranks as u32);
         let mut owners = [0; BATCH];
         for batch in records.chunks(BATCH * self.width) {
             let owners = &mut owners[..batch.len() / self.width];
@@ -113,8 +113,8 @@ impl<'a> Outbox<'a> {
     }
 
     #[inline(always)]
-    pub fn put<const WIDTH: usize>(&mut self, record: [u64; WIDTH]) -> Result<()> {
-        self.slot().map(|slot| slot.copy_from_slice(&record))
+    pub fn put<R: crate::Record>(&mut self, record: R) -> Result<()> {
+        self.slot().map(|slot| slot.copy_from_slice(R::words_of(&[record])))
     }
 
     pub fn poll(&mut self) -> Result<()> {

@@ -7,34 +7,35 @@ use std::sync::{
 
 use crate::{Error, ErrorKind, Result, lock};
 
-/// Something that a person may want to read.
+/// Something that a person may want to read. The wording may change.
 #[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
 pub enum Event<'a> {
     /// A phase begins, on all ranks.
     Phase(&'a str),
     /// A fact about the whole job, such as where it resumes. All ranks give it.
     Notice(&'a str),
-    /// A figure for `-v`. All ranks give it.
+    /// A figure of one step. All ranks give it.
     Detail(&'a str),
     /// Something that may hurt. Only the rank that it concerns gives it.
     Warning(&'a str),
 }
 
-type Listener = Box<dyn Fn(Event) + Send + Sync>;
+type Listener<'a> = Box<dyn Fn(Event) + Send + Sync + 'a>;
 
 /// Shared by a job and its caller. Any thread may use it.
 #[derive(Default)]
-pub struct Watch {
+pub struct Watch<'a> {
     stop: Arc<AtomicBool>,
-    listener: Option<Listener>,
+    listener: Option<Listener<'a>>,
     /// The shares of the whole job at which the current phase begins and ends.
     span: Mutex<(f64, f64)>,
     done: AtomicU64,
     total: AtomicU64,
 }
 
-impl Watch {
-    pub fn new(listener: impl Fn(Event) + Send + Sync + 'static) -> Self {
+impl<'a> Watch<'a> {
+    pub fn new(listener: impl Fn(Event) + Send + Sync + 'a) -> Self {
         Self { listener: Some(Box::new(listener)), ..Self::default() }
     }
 

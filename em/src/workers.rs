@@ -11,7 +11,7 @@ use std::{
 use crate::{
     Budget, Error, ErrorKind, Result, Watch,
     comm::{
-        Comm,
+        Comm, ProcessRank,
         exchange::{self, Exchange, Line},
     },
     lock,
@@ -21,7 +21,7 @@ use crate::{
 /// Everything that a rank works with. It stays on the main thread, which alone communicates.
 pub struct RankContext<'a> {
     pub comm: &'a Comm,
-    pub watch: &'a Watch,
+    pub watch: &'a Watch<'a>,
     pub budget: Budget,
     pub scratch: Scratch,
     pub seed: u64,
@@ -32,12 +32,12 @@ pub struct RankContext<'a> {
 pub struct Worker<'a> {
     pub index: usize,
     pub threads: usize,
-    pub rank: usize,
+    pub rank: ProcessRank,
     pub ranks: usize,
     /// An equal share of what was free when the step began.
     pub budget: Budget,
     pub scratch: &'a Scratch,
-    pub watch: &'a Watch,
+    pub watch: &'a Watch<'a>,
     pub(crate) line: Option<Line>,
     shift: &'a Shift,
 }
@@ -53,7 +53,7 @@ struct Shift {
 impl<'a> RankContext<'a> {
     pub fn new(
         comm: &'a Comm,
-        watch: &'a Watch,
+        watch: &'a Watch<'a>,
         budget: Budget,
         scratch: Scratch,
         threads: usize,

@@ -59,11 +59,12 @@ pub struct Job<'a> {
 /// A kill while the ranks remove their state leaves only some with it. If they had finished, this
 /// gives all ranks what it takes to say so. Collective.
 pub fn share_ending(comm: &Comm, journal: &Journal) -> Result<bool> {
-    let finished = comm.all_gather_word(journal.get::<Value>(CHECKED)?.is_some().into())?;
-    let Some(donor) = finished.iter().position(|&finished| finished == 1) else { return Ok(false) };
+    let Some(donor) = comm.first_with(journal.get::<Value>(CHECKED)?.is_some())? else {
+        return Ok(false);
+    };
     for entry in [CHECKED, source::ENTRY, settings::ENTRY] {
         let mine = journal.get::<Value>(entry)?.filter(|_| comm.rank() == donor);
-        journal.note(entry, &comm.all_gather_value(&mine)?[donor]);
+        journal.note(entry, &comm.all_gather_value(&mine)?[donor.index()]);
     }
     Ok(true)
 }
@@ -89,7 +90,7 @@ impl Job<'_> {
 
     /// Whether an earlier run gave some outputs their names, and the rest are as it left them.
     fn was_publishing(&self, description: &Description) -> Result<bool> {
-        let on_all = |holds: bool| Ok::<_, Error>(self.ctx.comm.min(holds.into())? == 1);
+        let on_all = |holds: bool| self.ctx.comm.all(holds);
         let outputs = || self.outputs.all();
         let untouched = on_all(outputs().all(|staged| staged.temporary.exists()))?;
         let there =
@@ -242,7 +243,7 @@ impl Job<'_> {
         let (comm, options) = (self.ctx.comm, self.options);
         self.outputs.array.clear(comm)?;
         failpoint("publish-cleared");
-        if self.outputs.offsets.is_some() && comm.rank() == 0 {
+        if self.outputs.offsets.is_some() && comm.is_root() {
             std::fs::create_dir_all(&options.output).cannot("create", &options.output)?;
         }
         for staged in self.outputs.side_files() {
@@ -250,7 +251,7 @@ impl Job<'_> {
             staged.publish(comm)?;
         }
         failpoint("publish-text");
-        if options.parts || comm.rank() == 0 {
+        if options.parts || comm.is_root() {
             description.write(&side_file(&options.output, "json"), comm.rank())?;
         }
         comm.barrier()?;

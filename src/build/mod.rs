@@ -77,7 +77,7 @@ fn run(
     if matches!(found, Found::Nothing) && !options.restart {
         state::refuse_to_start_over(comm, options, &outputs.array.temporary)?;
     }
-    if comm.rank() == 0 {
+    if comm.is_root() {
         advise(watch, options, reading, inputs);
     }
 
@@ -132,7 +132,7 @@ fn leave(
     let worth_keeping =
         !has_begun || result.as_ref().is_err_and(|error| error.kind() != ErrorKind::Mismatch);
     let kept = state.kept().filter(|_| worth_keeping).map(|folder| folder.display().to_string());
-    let keeper = comm.all_gather_word(kept.is_some().into())?.iter().position(|&keeps| keeps == 1);
+    let keeper = comm.first_with(kept.is_some())?;
     let place = keeper.map(|rank| comm.on_rank(rank, || Ok(kept.clone()))).transpose()?.flatten();
     // If the job was refused, the unfinished outputs may belong to state that it has not seen.
     let unneeded = has_begun && place.is_none();

@@ -5,7 +5,7 @@ use std::{fs, path::Path};
 use sufflux_em::{Error, ErrorKind, Result, Watch, comm::Comm};
 
 use crate::{
-    input::{Inputs, Reading, Search, Shards},
+    input::{InputSearch, Inputs, Reading, Shards},
     options::BuildOptions,
     output::{Description, OutputFormat, Outputs, StagedFile, refuse_harm, side_file},
     setup::{first_scratch, folder_of},
@@ -27,7 +27,7 @@ pub fn find_inputs(
         }
     }
     let scratch = &first_scratch(&options.resources, &options.output, comm.rank());
-    let search = Search { reading, shards: Shards::Own(comm.rank()), scratch, watch };
+    let search = InputSearch { reading, shards: Shards::Own(comm.rank()), scratch, watch };
     let mut inputs = search.find(&options.inputs)?;
     inputs.agree(comm)?;
     check_flags(options, &inputs).map(|()| inputs)

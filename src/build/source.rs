@@ -5,9 +5,10 @@ use std::collections::HashSet;
 use serde::{Deserialize, Serialize};
 use sufflux_em::{Error, ErrorKind, Event, RankContext, Result, journal::Journal};
 
+use crate::ingest::Fingerprints;
 use crate::{
     dcx::steps::{Clock, Phase},
-    input::{Fingerprints, Inputs, Reach, Reading},
+    input::{Inputs, Reach, Reading},
     output::{self, Joined, Outputs, StagedFile, collection, infinigram},
     text::{
         self, Checksum, Encoding, Survey,
@@ -172,7 +173,9 @@ impl Source<'_> {
         let (comm, input) = (self.ctx.comm, &self.inputs.lead);
         match joined.as_ref().zip(self.outputs.text.as_ref()) {
             Some((joined, staged)) => joined.portions(self.ctx, staged),
-            None => vec![FileRange::share(&input.path, 0..input.len, comm.rank(), comm.size())],
+            None => {
+                vec![FileRange::share(&input.path, 0..input.len, comm.rank().index(), comm.size())]
+            }
         }
     }
 
@@ -204,7 +207,7 @@ impl Source<'_> {
     pub fn unchanged(&self) -> Result<()> {
         // Shards differ from rank to rank, and shared files are the first one's to look at.
         let groups = self.inputs.groups.iter();
-        let mine = groups.filter(|group| group.reach == Reach::Shard || self.ctx.comm.rank() == 0);
+        let mine = groups.filter(|group| group.reach == Reach::Shard || self.ctx.comm.is_root());
         mine.flat_map(|group| self.inputs.of(group)).try_for_each(|input| input?.unchanged())?;
         self.ctx.comm.barrier()
     }

@@ -10,9 +10,9 @@ use clap::{
 use super::{dups::DupsArgs, plan::PlanArgs, queries::Query, reading::ReadingArgs, size};
 use crate::{
     InputFormat, OutputFormat,
-    input::is_shard,
     options::{BuildOptions, Compress, Resources, Sampler, VerifyOptions},
     output::side_file,
+    sys::paths::is_shard,
 };
 
 pub const DEFAULT_SEED: u64 = 0;

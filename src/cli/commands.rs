@@ -103,8 +103,7 @@ fn resources(
     let threads = args.threads.unwrap_or(cores.default_threads());
 
     let warning = cores.starvation(launcher, args.threads);
-    let first_starved =
-        comm.all_gather_word(warning.is_some().into())?.iter().position(|&flag| flag != 0);
+    let first_starved = comm.first_with(warning.is_some())?;
     if let Some(warning) = warning.filter(|_| first_starved == Some(comm.rank())) {
         watch.tell(Event::Warning(&warning));
     }

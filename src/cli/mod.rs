@@ -80,7 +80,7 @@ fn run(cli: Result<Cli, clap::Error>, launcher: &Launcher) -> u8 {
         return FAILED;
     };
     let Err(error) = comm.agree(result) else { return 0 };
-    if comm.rank() == 0 {
+    if comm.is_root() {
         console::ending(&error);
     }
     // The job has already failed, and its first error is the one to report.

@@ -8,7 +8,7 @@ use sufflux_em::{Result, Watch, comm::Comm};
 use super::{args::BuildArgs, console::Output, size};
 use crate::{
     build,
-    input::{Search, Shards},
+    input::{InputSearch, Shards},
     options::{BuildOptions, Resources, Tuning},
     output::window_memory,
     plan::{
@@ -64,7 +64,7 @@ pub fn run(args: &PlanArgs, resources: Resources, comm: &Comm, watch: &Watch) ->
     let (options, ranks) =
         (&args.build.options(resources), args.ranks.map_or(comm.size(), |ranks| ranks as usize));
     // The other ranks only help to measure.
-    let plan = (comm.rank() == 0).then(|| foresee(args, options, ranks, watch));
+    let plan = (comm.is_root()).then(|| foresee(args, options, ranks, watch));
     let (profile, plan) = comm.agree(plan.transpose())?.unzip();
     let profile = profile.unwrap_or_else(|| of_size(args, 0));
 
@@ -95,8 +95,12 @@ fn foresee(
     let profile = if let Some(n) = args.size {
         of_size(args, n)
     } else {
-        let scratch = &setup::first_scratch(&options.resources, &options.output, 0);
-        let inputs = &Search { reading, shards: Shards::Visible(ranks), scratch, watch }
+        let scratch = &setup::first_scratch(
+            &options.resources,
+            &options.output,
+            sufflux_em::comm::ProcessRank::ROOT,
+        );
+        let inputs = &InputSearch { reading, shards: Shards::Visible(ranks), scratch, watch }
             .find(&options.inputs)?;
         build::check_flags(options, inputs)?;
         build::advise(watch, options, reading, inputs);

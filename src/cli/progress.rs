@@ -34,12 +34,12 @@ pub enum Verbosity {
 /// One rank's display. Rank 0 speaks for the job; the others give only their own warnings.
 pub struct Progress {
     screen: Arc<Screen>,
-    watch: Watch,
+    watch: Watch<'static>,
 }
 
 impl Progress {
     pub fn new(comm: &Comm, verbosity: Verbosity) -> Self {
-        let narrates = comm.rank() == 0 && verbosity > Verbosity::Quiet;
+        let narrates = comm.is_root() && verbosity > Verbosity::Quiet;
         let origin = match comm.size() {
             1 => String::new(),
             _ => format!("rank {} on {}: ", comm.rank(), host_name()),
@@ -61,7 +61,7 @@ impl Progress {
         }
     }
 
-    pub fn watch(&self) -> &Watch {
+    pub fn watch(&self) -> &Watch<'static> {
         &self.watch
     }
 
@@ -126,7 +126,7 @@ impl Screen {
             Event::Detail(text) if self.verbosity == Verbosity::Verbose => {
                 self.log(&format!("  {text}"));
             }
-            Event::Detail(_) => {}
+            _ => {}
         }
     }
 

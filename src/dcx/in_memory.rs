@@ -51,7 +51,7 @@ pub fn sort(
     stored: &BlockFile,
     outlet: &mut dyn RowSink,
 ) -> Result<()> {
-    let n = if ctx.comm.rank() == 0 { text.n() as usize } else { 0 };
+    let n = if ctx.comm.is_root() { text.n() as usize } else { 0 };
     if text.reduced {
         return sort_names(ctx, text, stored, n, outlet);
     }

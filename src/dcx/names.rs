@@ -6,6 +6,7 @@
 //! chunk keeps its first sample of each lane regardless, to be independent of its neighbour.
 
 use serde::{Deserialize, Serialize};
+use sufflux_em::comm::ProcessRank;
 use sufflux_em::{
     Budget, Buffer, RankContext, Result, Worker, cpu,
     router::{BATCH, Emit},
@@ -184,7 +185,7 @@ struct Lanes {
 }
 
 impl Lanes {
-    fn new(text: &Text, sample: &Sample, rank: usize, slot: u64) -> Self {
+    fn new(text: &Text, sample: &Sample, rank: ProcessRank, slot: u64) -> Self {
         let start = text.chunks.span(text.chunks.at(rank, slot)).start;
         let (count, before) =
             (sample.lanes(), sample.cover().map_or(0, |cover| cover.before(start)));
@@ -227,7 +228,7 @@ impl<'a> ChunkNames<'a> {
         Ok(Self { text, sample, block, results, lanes: Lanes::default(), recursing: false })
     }
 
-    pub fn read(&mut self, stored: &StoredNames, rank: usize, slot: u64) -> Result<()> {
+    pub fn read(&mut self, stored: &StoredNames, rank: ProcessRank, slot: u64) -> Result<()> {
         (self.lanes, self.recursing) =
             (Lanes::new(self.text, self.sample, rank, slot), stored.recursing);
         stored.blocks.get(slot, &mut self.block).map(drop)

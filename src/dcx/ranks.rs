@@ -76,11 +76,12 @@ fn exchange_halos(
         for slot in first..slots.min(first + STRIPES) {
             // The chunk at the text's far end gets a halo from the other end, and ignores it.
             let step = if sample.cover().is_some() { chunks.count() - 1 } else { 1 };
-            let (owner, to) = chunks.place((chunks.at(rank, slot) + step) % chunks.count());
+            let crate::text::ChunkPlace { owner, slot: to } =
+                chunks.place((chunks.at(rank, slot) + step) % chunks.count());
             let mut message = [0; 1 + HALO];
             rims.get(slot, &mut message[1..])?;
             message[0] = to;
-            parcels[owner].extend(message);
+            parcels[owner.index()].extend(message);
         }
         for message in ctx.comm.all_to_all(&parcels)?.concat().chunks_exact(1 + HALO) {
             halos.put(message[0], &message[1..=sample.lanes()])?;

@@ -1,5 +1,6 @@
 //! Making records from chunks: what both sorts' sources share, and the source of the samples.
 
+use sufflux_em::comm::ProcessRank;
 use sufflux_em::{
     Budget, Buffer, Result, cpu,
     router::{BATCH, Emit},
@@ -21,7 +22,7 @@ pub struct Level<'a> {
 
     pub sample: &'a Sample,
     pub depth: usize,
-    pub rank: usize,
+    pub rank: ProcessRank,
 }
 
 /// The indices below `count` that a random pick takes.
@@ -128,7 +129,7 @@ impl Scan for SampleScan<'_> {
         }
         // Pairs of an offset and an index among the chunk's samples.
         let picked = self.offsets.cast_mut::<[u32; 2]>();
-        let (least, greatest) = if let Pick::Between { words: (least, greatest), .. } = pick {
+        let (least, greatest) = if let Pick::Between { least, greatest, .. } = pick {
             (least, greatest)
         } else {
             (0, u64::MAX)

@@ -130,10 +130,10 @@ impl Clock {
     }
 
     fn stop(&self, ctx: &RankContext) {
-        let (read, written) = ctx.scratch.traffic().totals();
-        let began = self.began.replace(Some((Instant::now(), read + written)));
+        let now = ctx.scratch.traffic().total();
+        let began = self.began.replace(Some((Instant::now(), now)));
         if let Some(((began, io), (_, phase))) = began.zip(self.done.borrow_mut().last_mut()) {
-            (phase.seconds, phase.io_bytes) = (began.elapsed().as_secs_f64(), read + written - io);
+            (phase.seconds, phase.io_bytes) = (began.elapsed().as_secs_f64(), now - io);
         }
     }
 

@@ -74,8 +74,8 @@ impl Scan for SuffixScan<'_> {
                 let block = start..run.end.min(start + BLOCK);
                 let mut count =
                     pick_offsets(&chunk, text.bits, format.key.mask(0), block, pick, &mut picked);
-                if let (Some(ties), Pick::Between { edges, .. }) = (self.source.ties, pick) {
-                    for (edge, upper) in edges.into_iter().zip([false, true]) {
+                if let (Some(ties), Pick::Between { lower, upper, .. }) = (self.source.ties, pick) {
+                    for (edge, upper) in [lower, upper].into_iter().zip([false, true]) {
                         // Heads that let most through are those of a run, which spans many waves.
                         if let Some(edge) = edge.filter(|_| count > BLOCK / 4) {
                             count = maker.trim(ties, edge, upper, start, &mut picked[..count]);
@@ -110,7 +110,7 @@ fn pick_offsets(
                 .map(|(at, to)| *to = at as u32)
                 .count()
         }
-        Pick::Between { words: (least, greatest), .. } => {
+        Pick::Between { least, greatest, .. } => {
             let heads = (((least & key) >> 32) as u32, ((greatest | !key) >> 32) as u32);
             Heads { packed: chunk.packed, bits, first: block.start + 1, count: block.len() }
                 .select(heads, picked)

@@ -41,7 +41,7 @@ impl Linker<'_> {
     pub fn block(&mut self, block: u64, linked: impl Fn(usize) -> bool) -> Result<()> {
         let Self { rows, keep, places, outbox, .. } = self;
         let positions = rows.read(block, &mut self.buffer)?;
-        let mark = &mut |position| outbox.put([places.of(position)]);
+        let mark = &mut |position| outbox.put(places.of(position));
         let fringe = Fringe::of(
             *keep,
             rows.span(block).start,
@@ -59,7 +59,7 @@ impl Linker<'_> {
             marked.push(position);
             Ok(())
         })?;
-        marked.into_iter().try_for_each(|position| self.outbox.put([self.places.of(position)]))?;
+        marked.into_iter().try_for_each(|position| self.outbox.put(self.places.of(position)))?;
         self.outbox.poll()
     }
 }
@@ -130,7 +130,7 @@ impl<'a> Marks<'a> {
         while let Some(round) =
             Some(comm.all_gather_value(&mine.pop())?).filter(|all| all.iter().any(Option::is_some))
         {
-            edges.extend(round.into_iter().flatten().filter(|_| comm.rank() == 0));
+            edges.extend(round.into_iter().flatten().filter(|_| comm.is_root()));
         }
         self.add(rows, |worker, linker| {
             edges.iter().filter(|_| worker.index == 0).try_for_each(|&fringe| linker.insert(fringe))

@@ -59,7 +59,7 @@ fn run(
 ) -> Result<Option<Summary>> {
     let files = &Files::open(comm, &options.array)?;
     let folders = setup::scratch_folders(&options.resources, &options.array, comm.rank())?;
-    let write = options.write.as_deref().filter(|_| comm.rank() == 0);
+    let write = options.write.as_deref().filter(|_| comm.is_root());
     let open = |path| Destination::open(options, files, path, &folders[0], watch);
     let destination = comm.agree(write.map(open).transpose())?;
     let ctx = &setup::stateless_context(comm, watch, &options.resources, tuning, &folders)?;
@@ -96,8 +96,7 @@ fn run(
         links::from_text(ctx, rows, &Symbols { text, shelf }, options.min_length, &mut marks)?;
     }
 
-    let (read, written) = ctx.scratch.traffic().totals();
-    let (io, scratch) = (comm.sum(read + written)?, comm.sum(ctx.scratch.peak())?);
+    let (io, scratch) = (comm.sum(ctx.scratch.traffic().total())?, comm.sum(ctx.scratch.peak())?);
     watch.tell(Event::Detail(&format!("{io} bytes of I/O, and at most {scratch} of scratch")));
 
     let remote = &Remote::new(ctx, files, marks.finish(rows)?, text.chunks);

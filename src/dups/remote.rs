@@ -34,7 +34,7 @@ impl<'a> Remote<'a> {
 
     /// Runs `client` on rank 0, while the others answer its reads. Collective.
     pub fn serve<T>(&self, client: impl FnOnce() -> Result<T>) -> Result<Option<T>> {
-        if self.ctx.comm.rank() == 0 {
+        if self.ctx.comm.is_root() {
             let result = client()?;
             return self.request(&[]).map(|_| Some(result));
         }
@@ -77,7 +77,7 @@ impl<'a> Remote<'a> {
             }
         } else {
             for chunk in bytes.start / each..bytes.end / each {
-                let (owner, slot) = self.chunks.place(chunk);
+                let crate::text::ChunkPlace { owner, slot } = self.chunks.place(chunk);
                 if owner == comm.rank() {
                     add(chunk * each..(chunk + 1) * each, &|words| {
                         self.marks.get(slot, words).map(drop)

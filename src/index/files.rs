@@ -87,7 +87,7 @@ impl Files {
             return Ok(None);
         };
         let (path, len) = (note.path.follow(&self.path), n * *width as u64);
-        let mine = FileRange::share(&path, 0..len, ctx.comm.rank(), ctx.comm.size());
+        let mine = FileRange::share(&path, 0..len, ctx.comm.rank().index(), ctx.comm.size());
         let sum = file_range::checksum_if_readable(ctx, &[mine])?;
         let sum = ctx.comm.sum_values(&sum)?;
         if sum.is_none_or(|sum| sum.to_string() != note.checksum) {

@@ -1,9 +1,8 @@
 //! One input, as this rank sees it.
 
 use std::{
-    ffi::OsStr,
     fs,
-    os::unix::{ffi::OsStrExt, fs::MetadataExt},
+    os::unix::fs::MetadataExt,
     path::{Path, PathBuf},
 };
 
@@ -11,23 +10,6 @@ use serde::{Deserialize, Serialize};
 use sufflux_em::{Error, ErrorKind, Result};
 
 use super::{Kind, Reading, identify::Subject};
-
-const RANK: &str = "{rank}";
-
-/// `path` with this rank's number in place of every `{rank}`.
-pub fn expand_rank(path: &Path, rank: usize) -> PathBuf {
-    let (mut rest, mut expanded) = (path.as_os_str().as_bytes(), Vec::new());
-    while let Some(at) = memchr::memmem::find(rest, RANK.as_bytes()) {
-        expanded.extend([&rest[..at], rank.to_string().as_bytes()].concat());
-        rest = &rest[at + RANK.len()..];
-    }
-    OsStr::from_bytes(&[&expanded, rest].concat()).into()
-}
-
-/// Whether a path stands for another file on each rank.
-pub fn is_shard(path: &Path) -> bool {
-    expand_rank(path, 0) != path
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Reach {
@@ -76,8 +58,13 @@ pub(super) fn label(path: &Path) -> String {
     if path == Path::new("-") { "standard input".into() } else { path.display().to_string() }
 }
 
-pub fn unreadable(path: &Path, cause: impl std::fmt::Display) -> Error {
+pub fn unreadable(
+    path: &Path,
+    cause: impl Into<Box<dyn std::error::Error + Send + Sync>>,
+) -> Error {
+    let cause = cause.into();
     Error::new(ErrorKind::Input, format!("cannot read {}: {cause}", path.display()))
+        .caused_by(cause)
 }
 
 impl Input {

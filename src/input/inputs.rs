@@ -5,7 +5,10 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use sufflux_em::{Error, ErrorKind, Event, Result, Watch, comm::Comm};
+use sufflux_em::{
+    Error, ErrorKind, Event, Result, Watch,
+    comm::{Comm, ProcessRank},
+};
 
 use super::{
     Format, Input, Notes, Reach, Reading,
@@ -26,10 +29,10 @@ pub struct Group {
     pub count: u64,
     pub bytes: u64,
     /// For shards: the path with `{rank}`, and each one's length.
-    pub(super) pattern: PathBuf,
-    pub(super) shard_lengths: Vec<u64>,
+    pub pattern: PathBuf,
+    pub shard_lengths: Vec<u64>,
     /// Its place in the list.
-    pub(super) span: Range<u64>,
+    pub span: Range<u64>,
 }
 
 pub struct Inputs {
@@ -135,7 +138,7 @@ impl Inputs {
         self.at(group.span.clone())
     }
 
-    pub(super) fn at(&self, span: Range<u64>) -> Playback<'_, Input> {
+    pub fn at(&self, span: Range<u64>) -> Playback<'_, Input> {
         self.list.play(span)
     }
 
@@ -160,14 +163,13 @@ impl Inputs {
             group.bytes = group.shard_lengths.iter().sum();
             group.count = comm.size() as u64;
         }
-        let speaker =
-            comm.all_gather_word(self.is_empty.into())?.iter().position(|&is_empty| is_empty == 0);
-        let lead: Input = comm.on_rank(speaker.unwrap_or(0), || Ok(self.lead.clone()))?;
+        let speaker = comm.first_with(!self.is_empty)?.unwrap_or(ProcessRank::ROOT);
+        let lead: Input = comm.on_rank(speaker, || Ok(self.lead.clone()))?;
         if !self.is_empty && !self.format().joins(lead.kind.format) {
             return Err(mixed_kinds(&lead, &self.lead));
         }
         self.lead.kind.format = lead.kind.format;
-        self.is_plain = comm.min(self.is_plain.into())? == 1;
+        self.is_plain = comm.all(self.is_plain)?;
         let shards = comm.reduce(std::mem::take(&mut self.shard_notes), Notes::and)?;
         self.notes = std::mem::take(&mut self.notes).and(shards.unwrap_or_default());
         Ok(())
@@ -179,7 +181,7 @@ impl Inputs {
         loop {
             let batch = inputs.by_ref().take(COMPARED).collect::<Result<Vec<_>>>()?;
             let here: Vec<_> = batch.iter().map(len).collect();
-            let there = comm.all_gather(if comm.rank() == 0 { &here } else { &[] })?.swap_remove(0);
+            let there = comm.all_gather(if comm.is_root() { &here } else { &[] })?.swap_remove(0);
             if here != there {
                 let index = here.iter().zip(&there).position(|(here, there)| here != there);
                 let path =

@@ -9,10 +9,10 @@ mod file;
 mod find;
 mod header;
 mod identify;
-mod identity;
+
 mod inputs;
 mod kind;
-mod layout;
+
 mod lookahead;
 mod looks;
 mod name;
@@ -24,13 +24,11 @@ mod stream;
 
 pub use self::{
     codec::{Codec, UNLIMITED},
-    file::{Input, Reach, expand_rank, is_shard, unreadable},
-    find::{Search, Shards},
+    file::{Input, Reach, unreadable},
+    find::{InputSearch, Shards},
     header::{Container, Element, Header, LONGEST_HEADER, TokenFile, numpy_header},
-    identity::{Fingerprints, Streams},
     inputs::{Group, Inputs},
     kind::{Format, Kind},
-    layout::{Dealt, Task},
     looks::BYTE_ORDER_MARK,
     name::Name,
     notes::Notes,

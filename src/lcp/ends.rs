@@ -3,6 +3,7 @@
 //! A chunk's block is a bitmap of the offsets at which the end grows, and then by how much, seven
 //! bits to a byte. It starts from the chunk's first position. What earlier chunks reach is kept apart.
 
+use sufflux_em::comm::ProcessRank;
 use sufflux_em::{RankContext, Result, cpu, scatter::Scatter, scratch::BlockFile};
 
 use crate::text::{Chunks, prefixes, table::Table};
@@ -19,7 +20,7 @@ pub fn bytes(chunks: &Chunks) -> u64 {
 
 pub struct Ends {
     chunks: Chunks,
-    rank: usize,
+    rank: ProcessRank,
     blocks: BlockFile,
     inherited: BlockFile,
 }

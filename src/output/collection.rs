@@ -9,7 +9,8 @@ use super::{
     slice::{SliceWriter, Written},
     spooler::{ENTRIES, Lengths, NAMES, TEXT},
 };
-use crate::input::{Format, Inputs, Notes, Reach, Reading, Streams};
+use crate::ingest::Streams;
+use crate::input::{Format, Inputs, Notes, Reach, Reading};
 
 /// `OUT.docs` opens with these, then the number of documents.
 pub const DOCS_MAGIC: u64 = u64::from_le_bytes(*b"SUFFDOCS");
@@ -53,7 +54,7 @@ pub fn collect(
             };
         }
         let all = comm.all_gather_value(&sum(files.iter().map(|file| file.lengths)))?;
-        groups.push((files, sum(all[..comm.rank()].iter().copied().chain([total]))));
+        groups.push((files, sum(all[..comm.rank().index()].iter().copied().chain([total]))));
         total = sum(all.into_iter().chain([total]));
     }
     let token_file = comm.on_root(|| {

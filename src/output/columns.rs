@@ -130,6 +130,6 @@ impl Columns {
         for (staged, written) in self.written(journal)? {
             intact &= written.is_intact(ctx, &staged.wherever())?;
         }
-        Ok(ctx.comm.min(intact.into())? == 1)
+        ctx.comm.all(intact)
     }
 }

@@ -14,8 +14,9 @@ use super::{
     infinigram::Leading,
     spooler::{Lengths, Spooler},
 };
+use crate::ingest::{Streams, Task};
 use crate::{
-    input::{Decoding, Group, Inputs, Notes, Reach, Reading, Rules, Streams, Task},
+    input::{Decoding, Group, Inputs, Notes, Reach, Reading, Rules},
     text::file_range,
 };
 
@@ -34,7 +35,7 @@ pub struct Decoded {
 
 pub struct Decoder<'a> {
     scratch: &'a Scratch,
-    watch: &'a Watch,
+    watch: &'a Watch<'a>,
     inputs: &'a Inputs,
     reading: &'a Reading,
     /// Whether documents get infini-gram's separator before them, and no table.

@@ -9,6 +9,7 @@ use std::{
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
+use sufflux_em::comm::ProcessRank;
 use sufflux_em::{Error, ErrorKind, IoContext, Result, scratch::close};
 
 use super::{Origin, OutputFormat, RelativePath, infinigram, layout::LONGEST_TEXT, side_file};
@@ -234,7 +235,7 @@ impl Description {
     }
 
     /// Replaces the file at `path` in one step. Ranks that share a folder may all do so.
-    pub fn write(&self, path: &Path, rank: usize) -> Result<()> {
+    pub fn write(&self, path: &Path, rank: ProcessRank) -> Result<()> {
         let new = super::temporary_path(path, &format!("{rank}.partial"));
         let write = || -> io::Result<()> {
             let mut file = File::create(&new)?;

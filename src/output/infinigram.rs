@@ -149,7 +149,7 @@ pub fn write_offsets(
         Ok(size)
     })?;
     let size: u64 = sizes.iter().sum();
-    let start: u64 = ctx.comm.all_gather_word(size)?[..ctx.comm.rank()].iter().sum();
+    let start: u64 = ctx.comm.all_gather_word(size)?[..ctx.comm.rank().index()].iter().sum();
     staged.create(ctx.comm)?;
     staged.truncate(ctx.comm, 0)?;
     let slice = staged.slice(&ctx.scratch, start..start + size)?;

@@ -9,8 +9,9 @@ use sufflux_em::{
 };
 
 use super::{StagedFile, slice::Written};
+use crate::ingest::{Dealt, Streams};
 use crate::{
-    input::{Dealt, Decoding, Input, Inputs, Notes, Reach, Reading, Streams, TokenFile},
+    input::{Decoding, Input, Inputs, Notes, Reach, Reading, TokenFile},
     text::{
         Checksum,
         file_range::{self, FileRange},
@@ -42,7 +43,7 @@ impl Joined {
             return vec![FileRange::share(
                 &staged.temporary,
                 0..self.n,
-                ctx.comm.rank(),
+                ctx.comm.rank().index(),
                 ctx.comm.size(),
             )];
         }
@@ -83,7 +84,7 @@ pub fn join(
             notes = notes.and(poured.notes);
         }
     }
-    if comm.rank() == 0 {
+    if comm.is_root() {
         notes.tell(ctx.watch, "stream");
     }
     comm.barrier()?;

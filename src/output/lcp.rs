@@ -49,7 +49,7 @@ impl LcpFile<'_> {
     /// Reads back what the journal has, and says whether it is as written. Collective.
     pub fn is_intact(&self) -> Result<bool> {
         let intact = self.saved()?.written.is_intact(self.ctx, &self.staged.wherever())?;
-        Ok(self.ctx.comm.min(intact.into())? == 1)
+        self.ctx.comm.all(intact)
     }
 
     /// Goes on from what is sound, and says whether that is all. Collective.

@@ -6,7 +6,8 @@ use serde::{Deserialize, Serialize};
 use sufflux_em::{Error, ErrorKind, RankContext, Result, Watch, comm::Comm};
 
 use super::RelativePath;
-use crate::input::{Fingerprints, Inputs, Reading, Search, Shards};
+use crate::ingest::Fingerprints;
+use crate::input::{InputSearch, Inputs, Reading, Shards};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Origin {
@@ -26,7 +27,7 @@ impl Origin {
     /// Finds all the files from this rank. Long lists go to `scratch`.
     pub fn find(&self, array: &Path, scratch: &Path, watch: &Watch) -> Result<Inputs> {
         let paths: Vec<_> = self.paths.iter().map(|way| way.follow(array)).collect();
-        Search { reading: &self.reading, shards: Shards::All(self.ranks), scratch, watch }
+        InputSearch { reading: &self.reading, shards: Shards::All(self.ranks), scratch, watch }
             .find(&paths)
     }
 

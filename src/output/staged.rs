@@ -69,14 +69,14 @@ impl StagedFile {
 
     /// Whether this rank looks after the file's name.
     fn is_mine(&self, comm: &Comm) -> bool {
-        self.parts || comm.rank() == 0
+        self.parts || comm.is_root()
     }
 
     /// Makes it, empty, unless it is there. Collective.
     pub fn create(&self, comm: &Comm) -> Result<()> {
         if self.parts {
             fs::create_dir_all(&self.temporary).cannot("create", &self.path)?;
-        } else if comm.rank() == 0 {
+        } else if comm.is_root() {
             File::options()
                 .append(true)
                 .create(true)
@@ -101,7 +101,7 @@ impl StagedFile {
 
     /// Has rank 0 write the first bytes. Collective.
     pub fn write_header(&self, ctx: &RankContext, header: &[u8]) -> Result<(Range<u64>, Checksum)> {
-        let mine = if ctx.comm.rank() == 0 { header } else { &[] };
+        let mine = if ctx.comm.is_root() { header } else { &[] };
         let slice = self.slice(&ctx.scratch, 0..mine.len() as u64)?;
         slice.write(0, mine)?;
         slice.finish(ctx.comm)
@@ -141,7 +141,7 @@ impl StagedFile {
             {
                 unless_gone(fs::remove_file(part.path())).cannot("remove", &part.path())?;
             }
-        } else if comm.rank() == 0 {
+        } else if comm.is_root() {
             let file = File::options().write(true).open(&self.temporary);
             file.and_then(|file| file.set_len(offset).and_then(|()| close(file)))
                 .cannot("write", &self.path)?;

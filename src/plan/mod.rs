@@ -204,7 +204,7 @@ impl Planner {
         let (addresses, count) = (sample.addresses(text), self.per_rank(text, sample));
         let space = sufflux_em::scatter::Space {
             len: text.chunks.stripes() << addresses.unit_bits,
-            ..addresses.space(0)
+            ..addresses.space(sufflux_em::comm::ProcessRank::ROOT)
         };
         Scatter::bound(self.share, space, 2, count, sample.rank_bits() + 1)
     }

@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{
     build::build_tuned,
-    input::{InputFormat, Reading, Search, Shards},
+    input::{InputFormat, InputSearch, Reading, Shards},
     options::{BuildOptions, Resources, Sampler, Tuning},
 };
 
@@ -99,8 +99,12 @@ fn cpu_rate(resources: &Resources, folder: &Path, like: &Profile) -> Result<f64>
     let reading = Reading { format: InputFormat::Raw, ..Reading::default() };
     let options = &BuildOptions { sampler: Some(Sampler::Auto), reading, ..options };
     let watch = &Watch::default();
-    let search =
-        Search { reading: &options.reading, shards: Shards::All(1), scratch: folder.path(), watch };
+    let search = InputSearch {
+        reading: &options.reading,
+        shards: Shards::All(1),
+        scratch: folder.path(),
+        watch,
+    };
     let tuning = &Tuning { buffers: Some(24 << 20), ..Tuning::default() };
     let plan = forecast(
         options,

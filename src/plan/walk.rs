@@ -86,7 +86,10 @@ impl Walk<'_> {
         }
 
         let sample = &self.sample(text, self.limit.saturating_sub(held));
-        let (count, level) = (sample.count, &Level { text, sample, depth, rank: 0 });
+        let (count, level) = (
+            sample.count,
+            &Level { text, sample, depth, rank: sufflux_em::comm::ProcessRank::ROOT },
+        );
         let kept = (KEPT * count as f64) as u64;
         self.levels.push(LevelReport { kept, ..LevelReport::sampled(text, sample) });
         let (marks, ranks) =
@@ -186,8 +189,11 @@ impl Walk<'_> {
 
     /// Of values for so many samples.
     fn scatter(&mut self, text: &Text, sample: &Sample, count: u64) {
-        let (share, space, count) =
-            (self.planner.share, sample.addresses(text).space(0), count as f64);
+        let (share, space, count) = (
+            self.planner.share,
+            sample.addresses(text).space(sufflux_em::comm::ProcessRank::ROOT),
+            count as f64,
+        );
         self.file(
             count * Scatter::io_bytes(share, space, names::window(share), sample.rank_bits()) / 2.0,
             1.0,

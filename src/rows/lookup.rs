@@ -77,7 +77,7 @@ pub fn lookup(
             let positions = rows.read(blocks.start + task, &mut buffer)?;
             let chosen = &mut chosen.cast_mut::<u8>()[..positions.len()];
             choose(blocks.start + task, chosen)?;
-            let mut address = (worker.rank as u64) << space.index_bits | task << block_bits;
+            let mut address = (worker.rank.index() as u64) << space.index_bits | task << block_bits;
             for (chosen, positions) in chosen.chunks(BATCH).zip(positions.chunks(BATCH)) {
                 let mut count = 0;
                 for (&chosen, &position) in chosen.iter().zip(positions) {

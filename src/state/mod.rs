@@ -10,6 +10,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use sufflux_em::comm::ProcessRank;
 use sufflux_em::{
     IoContext, Result, Watch,
     comm::Comm,
@@ -36,7 +37,7 @@ impl State {
     /// Locks the output, finds and locks this rank's folder, and returns that. It may renumber the
     /// ranks, and deletes nothing. Collective.
     pub fn open(&mut self, comm: &Comm, watch: &Watch, options: &BuildOptions) -> Result<PathBuf> {
-        if comm.rank() == 0 {
+        if comm.is_root() {
             self.output_lock =
                 Some(Lock::take(&temporary_path(&options.output, "lock"), &options.output, watch)?);
         }
@@ -87,7 +88,7 @@ impl State {
     }
 }
 
-fn make_folder(options: &BuildOptions, rank: usize) -> Result<PathBuf> {
+fn make_folder(options: &BuildOptions, rank: ProcessRank) -> Result<PathBuf> {
     let base = Place::of(options).base_of(rank);
     let action = if options.checkpoint.is_some() {
         "write in the --checkpoint folder"
@@ -108,7 +109,7 @@ fn share_of(comm: &Comm, place: &Place, output: &Path) -> Vec<PathBuf> {
     /// More than a node has ranks for lie on a shared file system, where one rank can see to them.
     const MOST_ON_A_NODE: usize = 256;
     let folders = place.visible(output, comm.size());
-    let is_mine = folders.len() <= MOST_ON_A_NODE || comm.rank() == 0;
+    let is_mine = folders.len() <= MOST_ON_A_NODE || comm.is_root();
     folders.into_iter().filter(|_| is_mine).map(|(_, folder)| folder).collect()
 }
 

@@ -6,9 +6,10 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use sufflux_em::comm::ProcessRank;
 use sufflux_em::{Result, comm::Comm, journal::MANIFEST_FILES};
 
-use crate::{input::expand_rank, options::BuildOptions, output::relative, setup::folder_of};
+use crate::{options::BuildOptions, output::relative, setup::folder_of, sys::paths::expand_rank};
 
 /// Where a job's folder lies.
 pub struct Place {
@@ -35,13 +36,13 @@ impl Place {
         Self { flag: None, base: folder_of(output).into() }
     }
 
-    pub fn base_of(&self, rank: usize) -> PathBuf {
+    pub fn base_of(&self, rank: ProcessRank) -> PathBuf {
         if self.flag.is_some() { expand_rank(&self.base, rank) } else { self.base.clone() }
     }
 
     /// The ranks' folders that this process sees, with or without state.
     pub fn visible(&self, output: &Path, ranks: usize) -> Vec<(usize, PathBuf)> {
-        let bases: BTreeSet<_> = (0..ranks).map(|rank| self.base_of(rank)).collect();
+        let bases: BTreeSet<_> = ProcessRank::all(ranks).map(|rank| self.base_of(rank)).collect();
         let jobs = bases.iter().filter_map(|base| job_folder(base, output));
         let entries = jobs.flat_map(fs::read_dir).flatten().flatten();
         let numbered = |entry: fs::DirEntry| {
@@ -62,7 +63,7 @@ pub fn job_folder(base: &Path, output: &Path) -> Option<PathBuf> {
     )))
 }
 
-pub fn rank_folder(job: &Path, rank: usize) -> PathBuf {
+pub fn rank_folder(job: &Path, rank: ProcessRank) -> PathBuf {
     job.join(format!("rank-{rank}"))
 }
 
@@ -73,9 +74,10 @@ pub fn has_state(folder: &Path) -> bool {
 /// Renumbers the ranks so that each sees the state of its number, as far as that can be, and
 /// returns this one's folder if it has state. Collective.
 pub fn adopt(comm: &Comm, options: &BuildOptions) -> Result<Option<PathBuf>> {
-    let (rank, ranks) = (comm.rank(), comm.size());
+    let (rank, ranks) = (comm.rank().index(), comm.size());
     let place = Place::of(options);
-    let own = job_folder(&place.base_of(rank), &options.output).map(|job| rank_folder(&job, rank));
+    let own = job_folder(&place.base_of(comm.rank()), &options.output)
+        .map(|job| rank_folder(&job, comm.rank()));
     let own = own.filter(|folder| has_state(folder));
     let settled = comm.all_gather_word(own.is_some().into())?;
     if !settled.contains(&0) {
@@ -109,5 +111,5 @@ pub fn adopt(comm: &Comm, options: &BuildOptions) -> Result<Option<PathBuf>> {
     }
     let mut left = left.into_iter();
     comm.renumber(takers.into_iter().filter_map(|taker| taker.or_else(|| left.next())).collect());
-    Ok(own.or_else(|| seen.remove(&comm.rank())))
+    Ok(own.or_else(|| seen.remove(&comm.rank().index())))
 }

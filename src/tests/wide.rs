@@ -50,12 +50,14 @@ fn samples_keep_their_residues_and_addresses() {
         slots
             .iter()
             .for_each(|&slot| stored.put(slot, &vec![0x1B; text.symbol_words(1 << 16)]).unwrap());
-        let (level, format) =
-            (Level { text, sample, depth: 0, rank: 0 }, &SampleFormat::new(text, sample));
+        let (level, format) = (
+            Level { text, sample, depth: 0, rank: sufflux_em::comm::ProcessRank::ROOT },
+            &SampleFormat::new(text, sample),
+        );
         let source = Samples { level, stored, format, marks: None };
         for slot in slots {
             let mut labels = Vec::new();
-            let all = Pick::Between { words: (0, u64::MAX), edges: [None; 2] };
+            let all = Pick::Between { least: 0, greatest: u64::MAX, lower: None, upper: None };
             let emit = &mut |records: &[u64]| {
                 labels.extend(
                     records

@@ -6,6 +6,7 @@
 //! at most one chunk each, which is what the paper's bound on imbalance needs.
 
 use std::ops::Range;
+use sufflux_em::comm::ProcessRank;
 
 use serde::{Deserialize, Serialize};
 
@@ -23,6 +24,14 @@ pub struct Chunks {
     /// Whether each rank holds one stretch of the text instead, to show what the shuffle is worth.
     #[serde(default)]
     pub in_order: bool,
+}
+
+/// Where a chunk is kept.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ChunkPlace {
+    pub owner: ProcessRank,
+    /// Its number among its owner's chunks.
+    pub slot: u64,
 }
 
 impl Chunks {
@@ -55,24 +64,26 @@ impl Chunks {
     }
 
     /// A chunk's owner, and its slot there.
-    pub fn place(&self, chunk: u64) -> (usize, u64) {
+    pub fn place(&self, chunk: u64) -> ChunkPlace {
         if self.in_order {
-            return ((chunk / self.stripes()) as usize, chunk % self.stripes());
+            let owner = ProcessRank::new((chunk / self.stripes()) as usize);
+            return ChunkPlace { owner, slot: chunk % self.stripes() };
         }
         let stripe = chunk / self.ranks;
-        (((chunk + self.turn(stripe)) % self.ranks) as usize, stripe)
+        let owner = ProcessRank::new(((chunk + self.turn(stripe)) % self.ranks) as usize);
+        ChunkPlace { owner, slot: stripe }
     }
 
     /// The chunk in a rank's slot. In the last stripe it may lie past the end.
-    pub fn at(&self, rank: usize, slot: u64) -> u64 {
+    pub fn at(&self, rank: ProcessRank, slot: u64) -> u64 {
         if self.in_order {
-            return rank as u64 * self.stripes() + slot;
+            return rank.index() as u64 * self.stripes() + slot;
         }
-        slot * self.ranks + (rank as u64 + self.ranks - self.turn(slot)) % self.ranks
+        slot * self.ranks + (rank.index() as u64 + self.ranks - self.turn(slot)) % self.ranks
     }
 
     /// The number of a rank's chunks.
-    pub fn slots(&self, rank: usize) -> u64 {
+    pub fn slots(&self, rank: ProcessRank) -> u64 {
         if self.in_order {
             return self.count().saturating_sub(self.at(rank, 0)).min(self.stripes());
         }
@@ -108,8 +119,8 @@ impl Addresses {
 
     /// The address of a chunk's first thing.
     pub fn first(&self, chunk: u64) -> u64 {
-        let (owner, slot) = self.chunks.place(chunk);
-        (owner as u64) << self.index_bits | slot << self.unit_bits
+        let crate::text::ChunkPlace { owner, slot } = self.chunks.place(chunk);
+        (owner.index() as u64) << self.index_bits | slot << self.unit_bits
     }
 
     /// The address of a position, where the things are those.
@@ -122,12 +133,12 @@ impl Addresses {
     }
 
     /// The position at an index of a rank, where the things are those.
-    pub fn position(&self, rank: usize, index: u64) -> u64 {
+    pub fn position(&self, rank: ProcessRank, index: u64) -> u64 {
         self.chunks.at(rank, index >> self.unit_bits) << self.unit_bits
             | index & ((1 << self.unit_bits) - 1)
     }
 
-    pub fn space(&self, rank: usize) -> sufflux_em::scatter::Space {
+    pub fn space(&self, rank: ProcessRank) -> sufflux_em::scatter::Space {
         let len = self.chunks.slots(rank) << self.unit_bits;
         sufflux_em::scatter::Space { index_bits: self.index_bits, len, unit_bits: self.unit_bits }
     }
@@ -152,7 +163,8 @@ mod tests {
                 let address = places.of(position);
                 let (owner, index) =
                     ((address >> places.index_bits) as usize, address % (1 << places.index_bits));
-                assert!(owner < ranks && index < places.space(owner).len);
+                let owner = ProcessRank::new(owner);
+                assert!(owner.index() < ranks && index < places.space(owner).len);
                 assert_eq!(places.position(owner, index), position);
             }
         }
@@ -162,9 +174,12 @@ mod tests {
     fn every_chunk_has_one_slot() {
         for (n, ranks) in [(0, 3), (1, 8), (100_000, 1), (100_001, 7)] {
             let chunks = Chunks::new(n, ranks, 16, 5);
-            assert_eq!((0..ranks).map(|rank| chunks.slots(rank)).sum::<u64>(), chunks.count());
+            assert_eq!(
+                ProcessRank::all(ranks).map(|rank| chunks.slots(rank)).sum::<u64>(),
+                chunks.count()
+            );
             for chunk in 0..chunks.count() {
-                let (owner, slot) = chunks.place(chunk);
+                let crate::text::ChunkPlace { owner, slot } = chunks.place(chunk);
                 assert!(slot < chunks.slots(owner) && chunks.at(owner, slot) == chunk);
             }
         }

@@ -16,7 +16,7 @@ pub mod table;
 
 pub use alphabet::{Alphabet, Encoding};
 pub use checksum::Checksum;
-pub use chunks::{Addresses, Chunks};
+pub use chunks::{Addresses, ChunkPlace, Chunks};
 pub use ingest::{ingest, pack_chunks, send_pieces};
 pub use prefixes::prefixes;
 pub use sliced::DividedFile;

@@ -25,7 +25,9 @@ pub fn prefixes(
         let mut total = vec![0; lanes];
         (0..slots)
             .try_for_each(|slot| values.get(slot, &mut row).map(|row| add(&mut total, row)))?;
-        comm.all_gather(&total)?[..comm.rank()].iter().for_each(|total| add(&mut next, total));
+        comm.all_gather(&total)?[..comm.rank().index()]
+            .iter()
+            .for_each(|total| add(&mut next, total));
         return (0..slots).try_for_each(|slot| {
             results.put(slot, &next)?;
             values.get(slot, &mut row).map(|row| add(&mut next, row))
@@ -47,14 +49,14 @@ pub fn prefixes(
                 .fold(0, combine)
         };
         let totals = comm.all_gather(&(0..lanes).map(total).collect::<Vec<u64>>())?;
-        let own = first + each * comm.rank() as u64;
+        let own = first + each * comm.rank().index() as u64;
         for (lane, next) in next.iter_mut().enumerate() {
             let after =
                 |ranks: &[Vec<u64>]| ranks.iter().map(|totals| totals[lane]).fold(*next, combine);
-            let mut before = after(&totals[..comm.rank()]);
+            let mut before = after(&totals[..comm.rank().index()]);
             for chunk in own * chunks.ranks..chunks.count().min((own + each) * chunks.ranks) {
-                let (owner, slot) = chunks.place(chunk);
-                let cell = &mut table[owner][(slot - own) as usize * lanes + lane];
+                let crate::text::ChunkPlace { owner, slot } = chunks.place(chunk);
+                let cell = &mut table[owner.index()][(slot - own) as usize * lanes + lane];
                 before = combine(before, std::mem::replace(cell, before));
             }
             *next = after(&totals);

@@ -40,7 +40,7 @@ impl DividedFile {
         let size = |file: &FileRange| file.span.end - file.span.start;
         let each = files.iter().map(size).sum::<u64>().div_ceil(count(&views));
         let each = each.next_multiple_of(unit as u64);
-        let (start, mut passed) = (each * count(&views[..comm.rank()]), 0);
+        let (start, mut passed) = (each * count(&views[..comm.rank().index()]), 0);
         let mut portions = Vec::new();
         for file in files {
             let edge = |at: u64| file.origin + at.saturating_sub(passed).min(size(&file));

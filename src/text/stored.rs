@@ -8,6 +8,7 @@
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
+use sufflux_em::comm::ProcessRank;
 use sufflux_em::{Budget, Buffer, Result, scratch::BlockFile};
 
 use super::{Chunks, bits};
@@ -62,7 +63,7 @@ impl Text {
 pub struct ChunkReader<'a> {
     text: &'a Text,
     shelf: &'a BlockFile,
-    rank: usize,
+    rank: ProcessRank,
     buffer: Buffer,
 }
 
@@ -78,7 +79,7 @@ impl<'a> ChunkReader<'a> {
     pub fn open(
         text: &'a Text,
         shelf: &'a BlockFile,
-        rank: usize,
+        rank: ProcessRank,
         budget: &Budget,
     ) -> Result<Self> {
         Ok(Self { text, shelf, rank, buffer: budget.reserve("a chunk", text.reader_words())? })

@@ -4,6 +4,7 @@
 mod claim;
 mod source;
 
+use sufflux_em::comm::ProcessRank;
 use sufflux_em::{
     Error, ErrorKind, RankContext, Result, Watch, comm::Comm, router::BATCH, scratch::Scratch,
 };
@@ -65,7 +66,7 @@ fn run(
     claim: &Claim,
 ) -> Result<()> {
     let folders = setup::scratch_folders(&options.resources, &options.array, comm.rank())?;
-    let described = claim.source.as_ref().zip(claim.index.as_ref()).filter(|_| comm.rank() == 0);
+    let described = claim.source.as_ref().zip(claim.index.as_ref()).filter(|_| comm.is_root());
     let source =
         described.map(|(path, index)| Source::find(path, &index.description, &folders[0], watch));
     let source = comm.agree(source.transpose())?;
@@ -160,7 +161,7 @@ struct Befores {
     /// The bytes of a symbol.
     each: usize,
     chunks: Chunks,
-    rank: usize,
+    rank: ProcessRank,
     scratch: Scratch,
 }
 

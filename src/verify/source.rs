@@ -5,7 +5,7 @@ use std::path::Path;
 use sufflux_em::{RankContext, Result, Watch};
 
 use crate::{
-    input::{Decoding, Inputs, Part, Reading, Search, Shards, Sink},
+    input::{Decoding, InputSearch, Inputs, Part, Reading, Shards, Sink},
     output::{Description, OutputFormat, infinigram},
     text::Checksum,
 };
@@ -67,7 +67,7 @@ impl Source {
         };
         let reading =
             description.inputs.as_ref().map_or_else(inferred, |origin| origin.reading.clone());
-        let inputs = Search { reading: &reading, shards: Shards::All(1), scratch, watch }
+        let inputs = InputSearch { reading: &reading, shards: Shards::All(1), scratch, watch }
             .find(&[path.into()])?;
         Ok(Self { reading, inputs })
     }

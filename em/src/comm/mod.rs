@@ -11,6 +11,7 @@ mod local;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod opening;
+mod rank;
 #[cfg(test)]
 mod tests;
 mod wire;
@@ -27,6 +28,7 @@ use serde::{Serialize, de::DeserializeOwned};
 pub use self::mpi::MpiSession;
 pub use exchange::Exchange;
 pub use local::in_process;
+pub use rank::ProcessRank;
 pub use wire::Sent;
 
 use self::{
@@ -78,13 +80,18 @@ impl Comm {
         Self::new(local::Local::world(1).remove(0))
     }
 
-    pub fn rank(&self) -> usize {
-        self.rank.get()
+    pub fn rank(&self) -> ProcessRank {
+        ProcessRank::new(self.rank.get())
+    }
+
+    pub fn is_root(&self) -> bool {
+        self.rank() == ProcessRank::ROOT
     }
 
     /// The number of the process that the launcher made rank 0, which alone has standard input.
-    pub fn first_process(&self) -> usize {
-        self.order.borrow().iter().position(|&process| process == 0).unwrap_or(0)
+    pub fn first_process(&self) -> ProcessRank {
+        let index = self.order.borrow().iter().position(|&process| process == 0);
+        index.map_or(ProcessRank::ROOT, ProcessRank::new)
     }
 
     /// Gives number `r` to the process that the launcher made rank `order[r]`. All ranks must do
@@ -203,7 +210,7 @@ impl Comm {
     fn share_error(&self, culprit: usize, len: u64, mine: &[u64]) -> Error {
         let mut lengths = vec![0; self.size()];
         lengths[culprit] = len;
-        let all = self.gather(if culprit == self.rank() { mine } else { &[] }, &lengths);
+        let all = self.gather(if culprit == self.rank().index() { mine } else { &[] }, &lengths);
         shared(all.and_then(|all| decode(&all[culprit])).unwrap_or_else(|error| error))
     }
 
@@ -215,7 +222,7 @@ impl Comm {
             Ok(value) => self.barrier().map(|()| value),
             Err(error) if error.shared || self.size() == 1 => Err(error),
             Err(error) => {
-                let origin = format!("rank {} on {}", self.rank(), host_name());
+                let origin = describe_process(self.rank());
                 let mine = encode(&error.reword(|message| format!("{origin}: {message}")));
                 let all = self.open(&vec![Opening::failure(mine.len()); self.size()], |_| ())?;
                 let culprit = all.iter().position(Opening::has_failed).unwrap_or(0);
@@ -248,6 +255,30 @@ impl Comm {
     #[track_caller]
     pub fn min(&self, mine: u64) -> Result<u64> {
         Ok(self.all_gather_word(mine)?.into_iter().fold(mine, u64::min))
+    }
+
+    /// Whether something holds on every rank.
+    #[track_caller]
+    pub fn all(&self, mine: bool) -> Result<bool> {
+        Ok(self.first_with(!mine)?.is_none())
+    }
+
+    /// Whether it holds on some rank.
+    #[track_caller]
+    pub fn any(&self, mine: bool) -> Result<bool> {
+        Ok(self.first_with(mine)?.is_some())
+    }
+
+    /// The lowest rank on which it holds.
+    #[track_caller]
+    pub fn first_with(&self, mine: bool) -> Result<Option<ProcessRank>> {
+        let flags = self.all_gather_word(mine.into())?;
+        Ok(flags.iter().position(|&flag| flag != 0).map(ProcessRank::new))
+    }
+
+    /// The items of the ranks below this one, from a list that has one for each rank.
+    pub fn before_mine<'a, T>(&self, list: &'a [T]) -> &'a [T] {
+        &list[..self.rank().index()]
     }
 
     /// Sends `parcels[r]` to rank `r`, and returns what each rank sent here. For small messages:
@@ -297,19 +328,19 @@ impl Comm {
         &self,
         make: impl FnOnce() -> Result<T>,
     ) -> Result<T> {
-        self.on_rank(0, make)
+        self.on_rank(ProcessRank::ROOT, make)
     }
 
     /// The value that `make` gives on one rank, where alone it runs.
     #[track_caller]
     pub fn on_rank<T: Serialize + DeserializeOwned>(
         &self,
-        rank: usize,
+        rank: ProcessRank,
         make: impl FnOnce() -> Result<T>,
     ) -> Result<T> {
         let mine =
             if self.rank() == rank { make().map(|value| encode(&value)) } else { Ok(vec![]) };
-        decode(&self.all_gather(&self.agree(mine)?)?[rank])
+        decode(&self.all_gather(&self.agree(mine)?)?[rank.index()])
     }
 
     /// Combines the ranks' values in rank order, along a tree. Rank 0 gets the result.
@@ -319,7 +350,7 @@ impl Comm {
         mut value: T,
         combine: impl Fn(T, T) -> T,
     ) -> Result<Option<T>> {
-        let (rank, size) = (self.rank(), self.size());
+        let (rank, size) = (self.rank().index(), self.size());
         for step in (0..).map(|level| 1 << level).take_while(|&step| step < size) {
             let mut parcels = vec![Vec::new(); size];
             if rank % (2 * step) == step {
@@ -336,6 +367,11 @@ impl Comm {
 /// This machine's name, for messages.
 pub fn host_name() -> String {
     rustix::system::uname().nodename().to_string_lossy().into_owned()
+}
+
+/// What a message calls this process, which has that rank.
+pub fn describe_process(rank: ProcessRank) -> String {
+    format!("rank {rank} on {}", host_name())
 }
 
 /// Consecutive ranges of the given lengths.

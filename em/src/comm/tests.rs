@@ -13,7 +13,7 @@ fn collectives_agree_on_any_number_of_ranks_in_any_order() {
             let parcel =
                 |from: usize, to: usize| vec![(from * 100 + to) as u64; (from * to + from) % 4];
             let each = |make: &dyn Fn(usize) -> Vec<u64>| (0..size).map(make).collect::<Vec<_>>();
-            let me = comm.rank();
+            let me = comm.rank().index();
             assert!(comm.all_gather_word(me as u64).unwrap().into_iter().eq(0..size as u64));
             assert_eq!(
                 comm.all_to_all(&each(&|to| parcel(me, to))).unwrap(),
@@ -39,7 +39,8 @@ fn ranks_in_different_collectives_get_an_error() {
     for size in [3, 17] {
         for other in others {
             in_process(size, |comm| {
-                let result = if comm.rank() == 2 { other(comm) } else { comm.sum(1).map(drop) };
+                let result =
+                    if comm.rank().index() == 2 { other(comm) } else { comm.sum(1).map(drop) };
                 let error = comm.agree(result).unwrap_err();
                 assert!(error.to_string().contains("ranks 0 and 2 have entered"), "{error}");
                 assert_eq!(comm.sum(1).unwrap(), size as u64, "they are in step again");
@@ -78,11 +79,11 @@ fn relays_deliver_any_skew_within_their_buffers() {
         [|number| (number % RANKS) as u32, |_| 5, |number| (number / 300) as u32];
     on_ranks(RANKS as usize, 96 << 10, 0, |ctx| {
         for owner in owners {
-            let mine = (0..900).filter(|&number| owner(number) as usize == ctx.comm.rank());
+            let mine = (0..900).filter(|&number| owner(number) as usize == ctx.comm.rank().index());
             let expected: Vec<_> = mine.flat_map(|number| [number; 2 * RANKS as usize]).collect();
             assert_eq!(post(ctx, 900, owner).unwrap(), expected);
         }
-        let fails = ctx.comm.rank() == 7;
+        let fails = ctx.comm.rank().index() == 7;
         let result = post(ctx, 900, |number| if fails && number == 500 { u32::MAX } else { 1 });
         assert!(ctx.comm.agree(result).unwrap_err().to_string().ends_with("the disk is full"));
     });

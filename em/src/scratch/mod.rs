@@ -39,10 +39,14 @@ use crate::{IoContext, Result, lock};
 
 /// Whether spilled buckets pass through zstd.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Compress {
+    /// Where that saves more time on the disk than it takes, as measured during the job.
     #[default]
     Auto,
+    /// Never.
     None,
+    /// Always.
     Zstd,
 }
 
@@ -62,9 +66,16 @@ impl Traffic {
         self.written.fetch_add(bytes as u64, Relaxed);
     }
 
-    /// Bytes read and bytes written.
-    pub fn totals(&self) -> (u64, u64) {
-        (self.read.load(Relaxed), self.written.load(Relaxed))
+    pub fn read(&self) -> u64 {
+        self.read.load(Relaxed)
+    }
+
+    pub fn written(&self) -> u64 {
+        self.written.load(Relaxed)
+    }
+
+    pub fn total(&self) -> u64 {
+        self.read() + self.written()
     }
 }
 

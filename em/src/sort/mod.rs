@@ -48,8 +48,8 @@ pub enum Pick<'a> {
     /// Each one with this probability.
     Random { rate: f64, seed: u64 },
     /// At least those from one record up to another, where there is a bound. Their first words are
-    /// within `words`, inclusive.
-    Between { words: (u64, u64), edges: [Option<&'a [u64]>; 2] },
+    /// from `least` to `greatest`, inclusive.
+    Between { least: u64, greatest: u64, lower: Option<&'a [u64]>, upper: Option<&'a [u64]> },
 }
 
 /// One rank's records, in parts that can be made independently.
@@ -155,7 +155,7 @@ impl<'a> Sorter<'a> {
             let mut place = Place { row: self.cursor.row, group_row: self.cursor.group_row };
             let mut first = place;
             for (rank, figures) in all.iter().enumerate() {
-                first = if rank == comm.rank() { place } else { first };
+                first = if rank == comm.rank().index() { place } else { first };
                 place.row += figures[0];
                 place.group_row = place.row.checked_sub(figures[1]).unwrap_or(place.group_row);
             }
@@ -267,8 +267,13 @@ impl<'a> Sorter<'a> {
     /// Scans the source into the buckets of all ranks, and returns how many records it made.
     fn distribute(&self, bounds: &Bounds, router: &Router) -> Result<u64> {
         let (source, spill) = (self.job.source, &self.spill);
-        let edges = [bounds.lower.as_deref(), bounds.upper.as_deref()];
-        let pick = Pick::Between { words: bounds.first_words(&self.job.order), edges };
+        let (least, greatest) = bounds.first_words(&self.job.order);
+        let pick = Pick::Between {
+            least,
+            greatest,
+            lower: bounds.lower.as_deref(),
+            upper: bounds.upper.as_deref(),
+        };
         // A worker keeps to one stretch of parts, whose records then have close labels and pack
         // well. At its end it helps the others.
         let threads = self.ctx.threads();

@@ -73,7 +73,8 @@ impl SplitterSample {
         ctx.run(|worker| {
             let mut scan = source.open(&worker.budget)?;
             while let Some(part) = worker.claim(source.parts())? {
-                let seed = crate::checksum(seed, bytemuck::bytes_of(&[part, worker.rank as u64]));
+                let seed =
+                    crate::checksum(seed, bytemuck::bytes_of(&[part, worker.rank.index() as u64]));
                 scan.part(part, Pick::Random { rate, seed }, &mut |records| {
                     let mut heap = lock(&heap);
                     let inside = records.chunks_exact(width).filter(|r| bounds.holds(&order, r));
@@ -94,7 +95,7 @@ impl SplitterSample {
         // Evenly spaced records of a large sample make better splitters than a small sample.
         let counts = comm.all_gather_word(sorted.len() as u64)?;
         let thin = comm.max(sorted.len().div_ceil(records.len() / width).max(1) as u64)?;
-        let before: u64 = counts[..comm.rank()].iter().sum();
+        let before: u64 = counts[..comm.rank().index()].iter().sum();
         let rows = (before.next_multiple_of(thin) - before) as usize..sorted.len();
         for (row, to) in rows.step_by(thin as usize).zip(records.chunks_exact_mut(width)) {
             to.copy_from_slice(sorted.get(row));
@@ -147,7 +148,11 @@ impl SplitterSample {
         let inner = comm.all_to_all(&inner)?.concat();
         // An empty sample has no splitters, and the wave goes to rank 0.
         let nothing = || Bounds { lower: bounds.upper.clone(), upper: bounds.upper.clone() };
-        let mine = if comm.rank() < ranks.len() { ranks.bounds(comm.rank()) } else { nothing() };
+        let mine = if comm.rank().index() < ranks.len() {
+            ranks.bounds(comm.rank().index())
+        } else {
+            nothing()
+        };
         Ok(Router { buckets: Splitters::new(order, &mine, &inner), ranks })
     }
 }
@@ -157,7 +162,7 @@ impl SplitterSample {
 fn choose_cuts(ctx: &RankContext, order: Order, records: &[u64], most: usize) -> Result<Vec<u64>> {
     let (ranks, width) = (ctx.comm.size(), order.shape.width);
     let (count, each) = (records.len() / width, (4096 / ranks).max(64).min(most / ranks).max(1));
-    let few = Heap::new(ctx, if ctx.comm.rank() == 0 { each * ranks * width } else { 0 })?;
+    let few = Heap::new(ctx, if ctx.comm.is_root() { each * ranks * width } else { 0 })?;
     let make = |worker: &crate::Worker, emit: Emit| {
         let indices = (worker.index..each.min(count))
             .step_by(worker.threads)

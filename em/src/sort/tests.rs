@@ -26,7 +26,7 @@ impl Scan for &Pairs {
     fn part(&mut self, part: u64, pick: Pick, emit: Emit) -> Result<()> {
         let mut pairs = self.0.chunks(100).nth(part as usize).unwrap().to_vec();
         match pick {
-            Pick::Between { words: (least, greatest), .. } => {
+            Pick::Between { least, greatest, .. } => {
                 pairs.retain(|p| (least..=greatest).contains(&p[0]))
             }
             Pick::Random { rate, seed } => {
@@ -70,7 +70,8 @@ fn check_from(
     let mut all: Vec<_> = (0..count).map(|serial| [rng.u64(..keys), serial]).collect();
     let (rows, visited) = (Mutex::new(Vec::new()), Mutex::new(0));
     let cursors = on_ranks(ranks, 96 << 10, room, |ctx| {
-        let source = Pairs(all.iter().skip(ctx.comm.rank()).step_by(ranks).copied().collect());
+        let source =
+            Pairs(all.iter().skip(ctx.comm.rank().index()).step_by(ranks).copied().collect());
         let shape = Shape { width: 2, countdown: 0 };
         let order = Order { shape, key_bits: 128, ties: None, group_bits: 64 };
         let demand =
@@ -134,7 +135,8 @@ fn a_scatter_reaches_indices_across_every_wide_boundary() {
         let (scatter, found) =
             (Scatter::create(ctx, "pairs", 2, space, 1 << 30).unwrap(), Mutex::new(Vec::new()));
         ctx.route(|worker| {
-            let (mut sender, other) = (scatter.sender(worker)?, (1 - worker.rank as u64) << 41);
+            let (mut sender, other) =
+                (scatter.sender(worker)?, (1 - worker.rank.index() as u64) << 41);
             indices
                 .iter()
                 .skip(worker.index)
@@ -180,7 +182,8 @@ fn a_scatter_brings_each_value_to_its_index_through_any_window() {
             let send = |worker: &crate::Worker| {
                 let mut sender = scatter.sender(worker)?;
                 while let Some(task) = worker.claim(LEN)? {
-                    let (index, owner) = (task * 7919 % LEN, (task + worker.rank as u64) % 3);
+                    let (index, owner) =
+                        (task * 7919 % LEN, (task + worker.rank.index() as u64) % 3);
                     sender.push(&[owner << 40 | index, index * 3 + owner])?;
                 }
                 sender.finish()
@@ -195,7 +198,7 @@ fn a_scatter_brings_each_value_to_its_index_through_any_window() {
                 })
             };
             ctx.run(drain).unwrap();
-            let rank = ctx.comm.rank() as u64;
+            let rank = ctx.comm.rank().index() as u64;
             assert!(lock(&values).iter().copied().eq((0..LEN).map(|index| index * 3 + rank)));
         });
     }

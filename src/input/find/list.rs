@@ -3,16 +3,19 @@
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Error, ErrorKind, Result};
+use sufflux_em::{Error, ErrorKind, Result, comm::ProcessRank};
 
 use super::{
-    Search, Shards,
+    InputSearch, Shards,
     companions::Role,
     globs::{Choice, Globs},
     names,
     tape::Tape,
 };
-use crate::input::{Input, Name, Reach, expand_rank, file::unreadable, is_shard};
+use crate::{
+    input::{Input, Name, Reach, file::unreadable},
+    sys::paths::{expand_rank, is_shard},
+};
 
 #[derive(Serialize, Deserialize)]
 pub struct Entry {
@@ -24,7 +27,7 @@ pub struct Entry {
 }
 
 pub struct Listing<'a> {
-    search: &'a Search<'a>,
+    search: &'a InputSearch<'a>,
     pub entries: Tape<Entry>,
     pub globs: Globs,
     /// The likeliest role of any input that holds something, or has the name of a format.
@@ -34,7 +37,7 @@ pub struct Listing<'a> {
 }
 
 impl<'a> Listing<'a> {
-    pub fn of(search: &'a Search, paths: &[PathBuf]) -> Result<Self> {
+    pub fn of(search: &'a InputSearch, paths: &[PathBuf]) -> Result<Self> {
         let mut listing = Self {
             search,
             entries: Tape::new(search.scratch),
@@ -86,11 +89,11 @@ impl<'a> Listing<'a> {
                 self.add_given(given, input)
             }
             Shards::All(ranks) => {
-                (0..ranks).try_for_each(|rank| self.add_given(given, shard(rank)?))
+                ProcessRank::all(ranks).try_for_each(|rank| self.add_given(given, shard(rank)?))
             }
             Shards::Visible(ranks) => {
-                let first = shard(0)?;
-                (0..ranks).map(shard).try_for_each(|input| {
+                let first = shard(ProcessRank::ROOT)?;
+                ProcessRank::all(ranks).map(shard).try_for_each(|input| {
                     self.all_seen &= input.is_ok();
                     self.add_given(given, input.unwrap_or_else(|_| first.clone()))
                 })

@@ -13,7 +13,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use sufflux_em::{Error, ErrorKind, Result, Watch};
+use sufflux_em::{Error, ErrorKind, Result, Watch, comm::ProcessRank};
 
 use self::{
     companions::Role,
@@ -33,19 +33,19 @@ const MOST_NAMED: usize = 12;
 #[derive(Clone, Copy)]
 pub enum Shards {
     /// This rank's.
-    Own(usize),
+    Own(ProcessRank),
     /// Those of so many ranks.
     All(usize),
     /// Likewise, but one that is not to be seen is taken to be like the first.
     Visible(usize),
 }
 
-pub struct Search<'a> {
+pub struct InputSearch<'a> {
     pub reading: &'a Reading,
     pub shards: Shards,
     /// Where long lists go.
     pub scratch: &'a Path,
-    pub watch: &'a Watch,
+    pub watch: &'a Watch<'a>,
 }
 
 /// An input whose kind is known.
@@ -56,7 +56,7 @@ pub(super) struct Identified {
     pub is_empty: bool,
 }
 
-impl Search<'_> {
+impl InputSearch<'_> {
     /// Fails unless the inputs can be one text.
     pub fn find(&self, paths: &[PathBuf]) -> Result<Inputs> {
         let listing = Listing::of(self, paths)?;

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use sufflux_em::{Result, comm::Comm};
 
-use super::{Group, Input, Inputs, Reach};
+use crate::input::{Group, Input, Inputs, Reach};
 use crate::text::file_range::FileRange;
 
 /// The portions that are held at once, and about the most tasks that a rank makes of a group.
@@ -50,12 +50,12 @@ impl Inputs {
     /// Divides a group of files, which begins at the offset `start`, among the ranks.
     pub fn deal<'a>(&'a self, comm: &Comm, group: &'a Group, start: u64) -> Dealt<'a> {
         if group.reach == Reach::Shard {
-            let origin = start + group.shard_lengths[..comm.rank()].iter().sum::<u64>();
-            let span = origin..origin + group.shard_lengths[comm.rank()];
+            let origin = start + group.shard_lengths[..comm.rank().index()].iter().sum::<u64>();
+            let span = origin..origin + group.shard_lengths[comm.rank().index()];
             return Dealt { inputs: self, group, origin, span };
         }
         let whole = start..start + group.bytes;
-        let span = FileRange::share(&group.pattern, whole, comm.rank(), comm.size()).span;
+        let span = FileRange::share(&group.pattern, whole, comm.rank().index(), comm.size()).span;
         Dealt { inputs: self, group, origin: start, span }
     }
 
@@ -72,7 +72,9 @@ impl Inputs {
         while let Some(input) = inputs.next().transpose()? {
             let weight = u128::from(input.len + FILE_WEIGHT);
             let owner = match group.reach {
-                Reach::Shared => ((passed + weight / 2) * ranks / total) as usize,
+                Reach::Shared => sufflux_em::comm::ProcessRank::new(
+                    ((passed + weight / 2) * ranks / total) as usize,
+                ),
                 Reach::Shard => comm.rank(),
                 Reach::Stream => comm.first_process(),
             };

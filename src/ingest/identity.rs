@@ -6,8 +6,11 @@ use serde::{Deserialize, Serialize};
 use sufflux_em::{RankContext, Result, comm::Comm};
 use twox_hash::XxHash3_64;
 
-use super::{Inputs, Reach, expand_rank};
 use crate::text::{Checksum, file_range};
+use crate::{
+    input::{Inputs, Reach},
+    sys::paths::expand_rank,
+};
 
 /// With more files than this, consecutive ones share a fingerprint.
 const MOST_FINGERPRINTS: u64 = 1024;
@@ -64,7 +67,11 @@ impl Inputs {
         };
         for group in &self.groups {
             for (rank, &len) in group.shard_lengths.iter().enumerate() {
-                add(File { path: expand_rank(&group.pattern, rank), len, changed: None });
+                add(File {
+                    path: expand_rank(&group.pattern, sufflux_em::comm::ProcessRank::new(rank)),
+                    len,
+                    changed: None,
+                });
             }
             for input in self.of(group).filter(|_| group.reach == Reach::Shared) {
                 let input = input?;

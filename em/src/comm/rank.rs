@@ -1,0 +1,36 @@
+//! The number of a process among those of a job.
+
+use std::fmt;
+
+/// What MPI calls a rank. It has a type of its own, since suffixes have ranks too.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct ProcessRank {
+    index: usize,
+}
+
+impl ProcessRank {
+    /// Rank 0, which speaks for the job.
+    pub const ROOT: Self = Self { index: 0 };
+
+    #[inline(always)]
+    pub const fn new(index: usize) -> Self {
+        Self { index }
+    }
+
+    /// The ranks of a job that has so many, ascending.
+    pub fn all(ranks: usize) -> impl Iterator<Item = Self> {
+        (0..ranks).map(Self::new)
+    }
+
+    /// Its place in a list that has an item for each rank.
+    #[inline(always)]
+    pub const fn index(self) -> usize {
+        self.index
+    }
+}
+
+impl fmt::Display for ProcessRank {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        self.index.fmt(f)
+    }
+}

@@ -1,0 +1,30 @@
+//! Records with named fields, for callers whose records have a fixed width.
+
+use bytemuck::Pod;
+
+/// A struct of words. As a record of a scatter, its first word is its address.
+pub trait Record: Pod {
+    /// In words.
+    const WIDTH: usize = size_of::<Self>() / size_of::<u64>();
+
+    /// From the first `WIDTH` words.
+    #[inline(always)]
+    fn from_words(words: &[u64]) -> Self {
+        bytemuck::pod_read_unaligned(bytemuck::cast_slice(&words[..Self::WIDTH]))
+    }
+
+    #[inline(always)]
+    fn all_in(words: &[u64]) -> &[Self] {
+        bytemuck::cast_slice(words)
+    }
+
+    #[inline(always)]
+    fn words_of(records: &[Self]) -> &[u64] {
+        bytemuck::cast_slice(records)
+    }
+}
+
+/// An address alone.
+impl Record for u64 {}
+
+impl<const WIDTH: usize> Record for [u64; WIDTH] where Self: Pod {}

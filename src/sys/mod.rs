@@ -1,0 +1,3 @@
+//! The machine and the job around this process.
+
+pub mod paths;
