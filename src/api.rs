@@ -7,12 +7,13 @@ use std::{
     time::Duration,
 };
 
-use sufflux_em::{Error, ErrorKind, Event, Result, Watch, comm::Comm, lock};
+use sufflux_em::{Error, ErrorKind, Event, Result, Watch, comm::Comm, lock, scratch::Compress};
 
 use crate::{
-    InputFormat, OutputFormat,
-    options::{BuildOptions, Compress, Resources},
-    setup,
+    input::InputFormat,
+    options::BuildOptions,
+    output::OutputFormat,
+    sys::{Resources, memory, sizes::MIB},
 };
 
 const TICK: Duration = Duration::from_millis(200);
@@ -65,7 +66,7 @@ impl<'a> Build<'a> {
         output: impl AsRef<Path>,
     ) -> Self {
         let resources = Resources {
-            memory: setup::resident_bytes() + 512 * setup::MIB,
+            memory: memory::resident_bytes() + 512 * MIB,
             cache: u64::MAX,
             threads: thread::available_parallelism().map_or(1, usize::from),
             scratch: Vec::new(),

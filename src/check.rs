@@ -115,7 +115,7 @@ pub struct PartialProof {
     neighbours: u64,
     /// The first and the last entry of A here, and of each symbol's list.
     array: [u64; 2],
-    #[serde(with = "crate::compact")]
+    #[serde(with = "crate::text::compact")]
     lists: Vec<[u64; 2]>,
     /// The row with A = 0.
     primary: u64,

@@ -10,9 +10,9 @@ mod build;
 mod check;
 #[doc(hidden)]
 pub mod cli;
-mod compact;
+
 mod dcx;
-mod disks;
+
 mod dups;
 mod index;
 mod ingest;
@@ -23,7 +23,7 @@ mod output;
 mod plan;
 mod report;
 mod rows;
-mod setup;
+
 mod state;
 mod sys;
 #[cfg(test)]

@@ -3,59 +3,12 @@
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
-pub use sufflux_em::scratch::Compress;
 
 use crate::{
     input::{InputFormat, Reading},
     output::OutputFormat,
+    sys::Resources,
 };
-
-/// What one rank may use.
-#[derive(Clone, Debug)]
-pub struct Resources {
-    /// Peak resident bytes of the whole process.
-    pub memory: u64,
-    /// The page cache that the rank can count on besides.
-    pub cache: u64,
-    pub threads: usize,
-    /// Folders for scratch, in which `{rank}` is expanded. None means beside the output.
-    pub scratch: Vec<PathBuf>,
-    pub max_scratch: Option<u64>,
-    pub compress: Compress,
-    pub seed: u64,
-}
-
-/// What tests change so that a small text takes the paths of a large one, and what experiments
-/// turn off.
-#[derive(Clone, Copy, Debug)]
-pub struct Tuning {
-    /// The bytes for buffers, in place of what `Resources::memory` leaves.
-    pub buffers: Option<usize>,
-    /// A chunk has at most `1 << chunk_bits` symbols.
-    pub chunk_bits: usize,
-    /// A position takes at least so many bits in a record, and a rank one fewer.
-    pub label_bits: usize,
-    pub shuffle: bool,
-    pub packing: bool,
-    pub discarding: bool,
-}
-
-impl Default for Tuning {
-    fn default() -> Self {
-        let variable = |name| std::env::var(name).ok().filter(|_| cfg!(feature = "failpoints"));
-        let buffers = variable("SUFFLUX_BUFFERS").and_then(|bytes| bytes.parse().ok());
-        let with = |part| !variable("SUFFLUX_WITHOUT").is_some_and(|parts| parts.contains(part));
-        let [shuffle, packing, discarding] = ["shuffle", "packing", "discarding"].map(with);
-        Self {
-            buffers,
-            chunk_bits: buffers.map_or(16, |_| 9),
-            label_bits: 0,
-            shuffle,
-            packing,
-            discarding,
-        }
-    }
-}
 
 /// How a level chooses the suffixes that it ranks first.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

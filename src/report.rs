@@ -7,6 +7,7 @@ use crate::{
     check::Passed,
     dcx::{sample::Sample, steps::Clock},
     output::Description,
+    sys::memory,
     text::Text,
 };
 
@@ -133,7 +134,7 @@ pub(crate) fn gather(
         ranks: comm.size(),
         threads: comm.max(ctx.threads() as u64)? as usize,
         seconds: 0.0,
-        peak_rss_bytes: comm.max(crate::setup::peak_resident_bytes())?,
+        peak_rss_bytes: comm.max(memory::peak_resident_bytes())?,
         io_read_bytes: comm.sum(read)?,
         io_written_bytes: comm.sum(written)?,
         network_bytes: comm.sum(sent.bytes)?,

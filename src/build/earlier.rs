@@ -13,7 +13,7 @@ use crate::{
     dcx::steps::PROGRESS,
     options::BuildOptions,
     output::{Outputs, StagedFile},
-    setup,
+    sys::paths::folder_of,
 };
 
 pub struct Earlier {
@@ -43,7 +43,7 @@ fn take_up(
     folder: &Path,
     array: &StagedFile,
 ) -> Result<Option<String>> {
-    let place = setup::folder_of(folder).display();
+    let place = folder_of(folder).display();
     let refuse = |message: String| comm.on_root(|| Err(Error::new(ErrorKind::State, message)));
     let notice = match found {
         Found::State => {

@@ -9,24 +9,23 @@ use sufflux_em::{
     journal::Journal, scratch::entry_of,
 };
 
-use super::{
-    settings::{self, Settings},
-    source::{self, Source},
-};
+use super::{settings, settings::Settings, source, source::Source};
 use crate::{
     check::Passed,
     dcx::{
         Dcx,
-        sink::RowSink,
         steps::{Clock, Phase, Step},
     },
-    options::{BuildOptions, Tuning},
+    options::BuildOptions,
     output::{
         ArraySink, Columns, Description, LcpFile, LcpNote, Offsets, Outputs, RelativePath,
         StagedFile, infinigram, side_file,
     },
-    report::{self, Report},
-    text::{self, Alphabet, Survey, Text, file_range::FileRange},
+    report,
+    report::Report,
+    sys::Tuning,
+    text,
+    text::{Alphabet, Survey, Text, file_range::FileRange},
 };
 
 /// The journal's entry for outputs that are complete, checked and synced.
@@ -204,7 +203,7 @@ impl Job<'_> {
     ) -> Result<(ArraySink<'a>, Passed)> {
         let ctx = self.ctx;
         let mut outlet = ArraySink::open(ctx, self.journal, columns, survey)?;
-        if outlet.cursor().row < survey.n {
+        if crate::dcx::sink::RowSink::cursor(&outlet).row < survey.n {
             dcx.sort_suffixes(0, &self.ingest(dcx, portions, survey)?, &mut outlet)?;
         }
         outlet.close(ctx, self.journal)?;

@@ -8,9 +8,10 @@ use crate::{
         Dcx,
         steps::{PROGRESS, Phase, Step},
     },
-    lcp::{self, Progress, ends},
+    lcp,
+    lcp::{Progress, ends},
     output::{ArraySink, LcpFile},
-    text::{Text, table::Symbols},
+    text::{Text, table::PackedText},
 };
 
 impl Job<'_> {
@@ -37,7 +38,7 @@ impl Job<'_> {
             return Ok(());
         }
         let text = ingest()?;
-        let symbols = &Symbols { text, shelf: BlockFile::open(&ctx.scratch, chunks)? };
+        let symbols = &PackedText { text, shelf: BlockFile::open(&ctx.scratch, chunks)? };
         let (rows, hints) = &outlet.read_back(ctx, &text.chunks)?;
         let traffic = ctx.scratch.traffic();
         let hints = &|block, bytes: &mut [u8]| hints.read(traffic, rows.span(block).start, bytes);

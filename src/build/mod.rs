@@ -20,11 +20,12 @@ use self::{earlier::Earlier, job::Job, settings::Settings, source::Source};
 use crate::{
     dcx::steps::{Clock, STEPS},
     input::Reading,
-    options::{BuildOptions, Tuning},
+    options::BuildOptions,
     output::{OutputFormat, Outputs, StagedFile, infinigram, refuse_harm},
     report::Report,
-    setup,
-    state::{self, State},
+    state,
+    state::State,
+    sys::{Tuning, budget, memory},
 };
 
 /// Builds the suffix array. Collective: all ranks return the same error, if any.
@@ -60,16 +61,16 @@ fn run(
     }
     let folder = &state.open(comm, watch, options)?;
     // Most of a journal is the vocabulary, which the budget makes room for.
-    let resident = setup::resident_bytes();
+    let resident = memory::resident_bytes();
     let Earlier { journal, found, notice } = &Earlier::read(comm, options, folder)?;
     let mut settings =
         journal.get(settings::ENTRY)?.unwrap_or(Settings::new(options, tuning.chunk_bits));
     comm.on_root(|| settings.admit(options))?;
 
     let reading = &Reading { rules: settings.reading.rules, ..options.reading.clone() };
-    let (inputs, listed) =
-        setup::with_growth(|| refusals::find_inputs(comm, watch, options, reading));
-    let inputs = &inputs?;
+    let heap = memory::heap_bytes();
+    let inputs = &refusals::find_inputs(comm, watch, options, reading)?;
+    let listed = memory::heap_bytes().saturating_sub(heap);
     settings.settle_format(inputs.format())?;
     let outputs = &Outputs::of(options, inputs, reading);
     let finishing = journal.get::<serde_json::Value>(job::CHECKED)?.is_some();
@@ -81,10 +82,10 @@ fn run(
         advise(watch, options, reading, inputs);
     }
 
-    let folders = &setup::scratch_folders(&options.resources, &options.output, comm.rank())?;
+    let folders = &options.resources.scratch_folders(&options.output, comm.rank())?;
     let held = resident + listed;
     let ctx =
-        &setup::context(comm, watch, &options.resources, tuning, held, Some(folder), folders)?;
+        &budget::context(comm, watch, &options.resources, tuning, held, Some(folder), folders)?;
     ctx.scratch.take_stock(&STEPS)?;
     let clock = &Clock::new(options.lcp.is_some());
     let source = Source { ctx, journal, clock, inputs, reading, outputs };

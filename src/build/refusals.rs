@@ -8,7 +8,7 @@ use crate::{
     input::{InputSearch, Inputs, Reading, Shards},
     options::BuildOptions,
     output::{Description, OutputFormat, Outputs, StagedFile, refuse_harm, side_file},
-    setup::{first_scratch, folder_of},
+    sys::paths::folder_of,
 };
 
 /// Finds the inputs as this rank sees them. Collective.
@@ -26,7 +26,7 @@ pub fn find_inputs(
             return Err(Error::new(ErrorKind::Input, message));
         }
     }
-    let scratch = &first_scratch(&options.resources, &options.output, comm.rank());
+    let scratch = &options.resources.first_scratch(&options.output, comm.rank());
     let search = InputSearch { reading, shards: Shards::Own(comm.rank()), scratch, watch };
     let mut inputs = search.find(&options.inputs)?;
     inputs.agree(comm)?;

@@ -6,16 +6,19 @@ use sufflux_em::{Error, ErrorKind, Result};
 
 use super::{job::Job, settings::Settings};
 use crate::{
-    disks::{self, Needs},
     input::Decoding,
-    options::Tuning,
     output::{Outputs, StagedFile, window_memory},
     plan::{
-        Planner, USUAL_SCRATCH,
+        Planner,
         estimate::Estimate,
         least::{most_bits, sure_scratch},
     },
-    setup::{folder_of, readable},
+    sys::{
+        Tuning, disks,
+        disks::{PendingOutput, ScratchNeeds, USUAL_SCRATCH},
+        paths::folder_of,
+        sizes::rounded_up,
+    },
     text::Survey,
 };
 
@@ -48,7 +51,7 @@ impl Job<'_> {
     pub(super) fn name_scratch(&self, error: Error) -> Error {
         let (asked, enough) = (self.options.resources.max_scratch, self.named_scratch.get());
         match error.kind() == ErrorKind::Scratch && asked.is_some_and(|asked| asked < enough) {
-            true => error.reword(|cause| format!("{cause} to {}", readable(enough))),
+            true => error.reword(|cause| format!("{cause} to {}", rounded_up(enough))),
             false => error,
         }
     }
@@ -99,13 +102,20 @@ impl Job<'_> {
         let mine = n.div_ceil(ranks as u64);
         // The estimate takes the worst case for how whole files fall to several ranks.
         let spooled = if ranks == 1 { size.spooled } else { size.spooled / 2 };
-        let needs = Needs {
+        let needs = ScratchNeeds {
             least: bounds().min().unwrap_or(0).max(spooled),
             enough: bounds().fold(self.named_scratch.get(), u64::max),
             usual: usual.saturating_mul(mine.max(1)),
-            output: Some((&options.output, self.bytes_to_write(mine, width))),
         };
-        disks::limit_scratch(ctx, options.resources.max_scratch, self.folders, needs)?;
+        let output =
+            PendingOutput { path: &options.output, bytes: self.bytes_to_write(mine, width) };
+        disks::limit_scratch(
+            ctx,
+            options.resources.max_scratch,
+            self.folders,
+            &needs,
+            Some(output),
+        )?;
         Ok((planner(*bits.end()), width))
     }
 

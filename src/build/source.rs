@@ -5,9 +5,9 @@ use std::collections::HashSet;
 use serde::{Deserialize, Serialize};
 use sufflux_em::{Error, ErrorKind, Event, RankContext, Result, journal::Journal};
 
-use crate::ingest::Fingerprints;
 use crate::{
     dcx::steps::{Clock, Phase},
+    ingest::Fingerprints,
     input::{Inputs, Reach, Reading},
     output::{self, Joined, Outputs, StagedFile, collection, infinigram},
     text::{

@@ -7,10 +7,11 @@ use clap::{
     builder::{PossibleValuesParser, RangedU64ValueParser, TypedValueParser},
 };
 
+use sufflux_em::scratch::Compress;
 use super::{dups::DupsArgs, plan::PlanArgs, queries::Query, reading::ReadingArgs, size};
 use crate::{
     InputFormat, OutputFormat,
-    options::{BuildOptions, Compress, Resources, Sampler, VerifyOptions},
+    sys::Resources, options::{BuildOptions,  Sampler, VerifyOptions},
     output::side_file,
     sys::paths::is_shard,
 };

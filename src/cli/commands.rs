@@ -5,14 +5,14 @@ use sufflux_em::{Event, Result, Watch};
 
 use super::{
     args::{BuildArgs, Cli, DEFAULT_SEED, Job, ResourceArgs, VerifyArgs},
-    cores::Cores,
-    launcher::Launcher,
-    memory,
+    
+    
+    
     progress::{Progress, Verbosity},
     stats,
-    world::World,
+    
 };
-use crate::options::Resources;
+use crate::sys::{Resources, cores::Cores, launcher::Launcher, memory, sizes::MIB, world::World};
 
 /// Collective.
 pub fn run(cli: &Cli, job: &Job, launcher: &Launcher, world: &World) -> Result<()> {
@@ -97,7 +97,7 @@ fn resources(
     watch: &Watch,
 ) -> Result<Resources> {
     let comm = world.comm();
-    let half = memory::default_budget(world)?;
+    let half = comm.min(memory::allowed() / 2 / world.node().len() as u64 / MIB * MIB)?;
     let memory = args.memory.unwrap_or(half);
     let cores = Cores::survey(world)?;
     let threads = args.threads.unwrap_or(cores.default_threads());

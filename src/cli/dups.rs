@@ -17,7 +17,7 @@ use super::{
 };
 use crate::{
     dups::{self, Found, Summary},
-    options::{DupsOptions, Keep, Resources, Tuning},
+    sys::Resources, options::{DupsOptions, Keep,  }, sys::Tuning,
     text::Encoding,
 };
 

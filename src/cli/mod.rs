@@ -4,13 +4,13 @@
 //! rank 0 alone, and no rank exits before that, since a launcher kills the rest when one fails.
 
 mod args;
-mod cgroup;
+
 mod commands;
 mod console;
-mod cores;
+
 mod dups;
-mod launcher;
-mod memory;
+
+
 mod panics;
 mod plan;
 mod progress;
@@ -20,17 +20,14 @@ mod search;
 mod signals;
 mod size;
 mod stats;
-mod world;
+
 
 use std::process::ExitCode;
 
 use sufflux_em::{Error, ErrorKind};
 
-use self::{
-    args::{Cli, Command},
-    launcher::{ALONE_ADVICE, Launcher},
-    world::World,
-};
+use self::args::{Cli, Command};
+use crate::sys::{launcher::{ALONE_ADVICE, Launcher}, world::World};
 
 const FAILED: u8 = 1;
 const USAGE: u8 = 2;
@@ -62,12 +59,13 @@ fn run(cli: Result<Cli, clap::Error>, launcher: &Launcher) -> u8 {
                 .map_or_else(|error| status(&error), |()| 0);
         }
     };
-    if launcher.may_be_interactive() && launcher.rank == 0 && !cli.quiet {
+    if launcher.may_be_interactive() && launcher.rank.index() == 0 && !cli.quiet {
         console::line(format_args!(
             "warning: waiting for the other ranks of srun --pty; {ALONE_ADVICE}"
         ));
     }
     signals::install();
+sufflux_em::allocator::allow_changing_settings();
     // SAFETY: this runs straight from `main`, and nothing so far has started a thread.
     let world = match unsafe { World::join(launcher) } {
         Ok(world) => world,

@@ -10,7 +10,8 @@ use std::{
 
 use sufflux_em::comm::host_name;
 
-use super::{console, launcher::Launcher};
+use super::console;
+use crate::sys::launcher::Launcher;
 
 /// Must run on the main thread. The engine turns a worker's panic into an error, which is printed
 /// like any other, so for those the hook adds only a backtrace that was asked for.

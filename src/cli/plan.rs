@@ -9,15 +9,15 @@ use super::{args::BuildArgs, console::Output, size};
 use crate::{
     build,
     input::{InputSearch, Shards},
-    options::{BuildOptions, Resources, Tuning},
+    sys::Resources, options::{BuildOptions,  }, sys::Tuning,
     output::window_memory,
     plan::{
         forecast::{Forecast, forecast},
-        least::usual_division,
+        
         profile::Profile,
         rates::Figures,
     },
-    setup,
+    sys::sizes::rounded_up,
 };
 
 #[derive(Debug, Args)]
@@ -71,7 +71,7 @@ pub fn run(args: &PlanArgs, resources: Resources, comm: &Comm, watch: &Watch) ->
     let mut rates =
         Figures { cpu: args.cpu_rate, disk: args.disk_rate, network: args.network_rate };
     if args.measure {
-        let folders = setup::scratch_folders(&options.resources, &options.output, comm.rank())?;
+        let folders = options.resources.scratch_folders(&options.output, comm.rank())?;
         rates = rates.measure(comm, watch, &options.resources, &folders[0], &profile)?;
     }
     let Some(plan) = plan else { return Ok(()) };
@@ -95,16 +95,14 @@ fn foresee(
     let profile = if let Some(n) = args.size {
         of_size(args, n)
     } else {
-        let scratch = &setup::first_scratch(
-            &options.resources,
-            &options.output,
+        let scratch = &options.resources.first_scratch(&options.output,
             sufflux_em::comm::ProcessRank::ROOT,
         );
         let inputs = &InputSearch { reading, shards: Shards::Visible(ranks), scratch, watch }
             .find(&options.inputs)?;
         build::check_flags(options, inputs)?;
         build::advise(watch, options, reading, inputs);
-        let (buffers, threads) = usual_division(options, tuning, ranks)?;
+        let crate::sys::budget::Allotment { buffer_bytes: buffers, threads } = crate::sys::budget::Allotment::usual(&options.resources, tuning, ranks)?;
         inputs.check_windows(window_memory(buffers / 8, threads))?;
         Profile::of_inputs(inputs, options, ranks)?
     };
@@ -140,7 +138,7 @@ fn to_table(plan: &Forecast, rates: Figures) -> String {
     let (about, memory) =
         (if plan.n_is_exact { "" } else { "about " }, HumanBytes(plan.peak_rss_bytes));
     let [most, least] =
-        [plan.rank_scratch_bytes, plan.least_rank_scratch_bytes].map(setup::readable);
+        [plan.rank_scratch_bytes, plan.least_rank_scratch_bytes].map(rounded_up);
     let mut lines = vec![
         format!(
             "text     {about}{} symbols, {} different",

@@ -11,7 +11,7 @@ use super::{
     console::{Output, escaped},
     search::Search,
 };
-use crate::{Index, output::DraftFile};
+use crate::{Index, sys::DraftFile};
 
 #[derive(Debug, Subcommand)]
 pub enum Query {
@@ -76,9 +76,9 @@ fn print(query: &Query, out: &mut Output, quiet: bool) -> Result<()> {
 fn write_page(command: &clap::Command, folder: &Path) -> Result<()> {
     let page = clap_mangen::Man::new(command.clone());
     let path = folder.join(page.get_filename());
-    let draft = DraftFile::beside(&path)?;
-    page.render(&mut draft.file()).cannot("write", &path)?;
-    draft.publish()
+    let mut text = Vec::new();
+page.render(&mut text).cannot("write", &path)?;
+DraftFile::write_whole(&path, &text)
 }
 
 fn occurrence(

@@ -8,7 +8,7 @@ use std::{
 
 use sufflux_em::{Error, ErrorKind, IoContext, Result, scratch::close};
 
-use crate::{output::DraftFile, report::Report, setup::folder_of};
+use crate::{sys::DraftFile, report::Report, sys::paths::folder_of};
 
 const ACTION: &str = "write the report to";
 

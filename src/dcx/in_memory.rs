@@ -2,20 +2,12 @@
 
 use libsais::{OutputElement, SuffixArrayConstruction, suffix_array::AlphabetSize};
 use sufflux_em::{
-    Buffer, Error, ErrorKind, RankContext, Result, bits_for, cpu,
-    router::{self, BATCH},
-    scratch::BlockFile,
-    words,
+    Buffer, Error, ErrorKind, RankContext, Result, bits_for, cpu, router, router::BATCH,
+    scratch::BlockFile, words,
 };
 
-use super::{
-    hint,
-    sink::{self, RowSink},
-};
-use crate::text::{
-    ChunkReader, Text, bits,
-    pieces::{self, Run},
-};
+use super::{hint, sink, sink::RowSink};
+use crate::text::{ChunkReader, Text, bits, pieces, pieces::Run};
 
 /// Workers take this many rows at a time.
 const ROWS: usize = 1 << 18;

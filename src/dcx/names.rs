@@ -6,9 +6,10 @@
 //! chunk keeps its first sample of each lane regardless, to be independent of its neighbour.
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::comm::ProcessRank;
 use sufflux_em::{
-    Budget, Buffer, RankContext, Result, Worker, cpu,
+    Budget, Buffer, RankContext, Result, Worker,
+    comm::ProcessRank,
+    cpu,
     router::{BATCH, Emit},
     scatter::Scatter,
     scratch::BlockFile,

@@ -1,18 +1,15 @@
 //! Making records from chunks: what both sorts' sources share, and the source of the samples.
 
-use sufflux_em::comm::ProcessRank;
 use sufflux_em::{
-    Budget, Buffer, Result, cpu,
+    Budget, Buffer, Result,
+    comm::ProcessRank,
+    cpu,
     router::{BATCH, Emit},
     scratch::BlockFile,
     sort::{Pick, Prefix, RecordSource, Scan},
 };
 
-use super::{
-    record::SampleFormat,
-    runs::Endings,
-    sample::{self, Sample},
-};
+use super::{record::SampleFormat, runs::Endings, sample, sample::Sample};
 use crate::text::{ChunkReader, Text, bits};
 
 /// What both sources read.

@@ -9,7 +9,7 @@ use crate::{
     rows::{Numbers, Rows, lookup},
     text::{
         bits,
-        table::{Spot, Symbols},
+        table::{ChunkPosition, PackedText},
     },
 };
 
@@ -50,7 +50,7 @@ pub fn from_file(
 pub fn from_text(
     ctx: &RankContext,
     rows: &Rows,
-    symbols: &Symbols,
+    symbols: &PackedText,
     min_length: u64,
     marks: &mut Marks,
 ) -> Result<()> {
@@ -94,7 +94,7 @@ pub fn from_text(
 fn find_hints(
     ctx: &RankContext,
     rows: &Rows,
-    symbols: &Symbols,
+    symbols: &PackedText,
     min_length: u64,
 ) -> Result<BlockFile> {
     let (shelf, bits) =
@@ -102,7 +102,7 @@ fn find_hints(
     // The hash is of a window's two ends, as far as a chunk reaches.
     let window = min_length.min(symbols.text.overlap() as u64) as usize * bits;
     let end = window.min(56);
-    let value = |spot: Spot| {
+    let value = |spot: ChunkPosition| {
         let at = (spot.offset + 1) * bits;
         let part = |at: usize| bits::short_at(spot.chunk, at) >> (64 - end);
         let mixed = part(at).wrapping_mul(0x9E37_79B9_7F4A_7C15) ^ part(at + window - end);

@@ -19,14 +19,13 @@ use sufflux_em::{Event, RankContext, Result, Watch, comm::Comm};
 pub use self::summary::Summary;
 use self::{marks::Marks, ranges::Finder, remote::Remote, summary::Tally, write::Destination};
 use crate::{
-    disks::{self, Needs},
     index::files::Files,
     lcp,
-    options::{DupsOptions, Tuning},
-    plan::USUAL_SCRATCH,
+    options::DupsOptions,
     rows::Rows,
-    setup,
-    text::{self, Chunks, Text, table::Symbols},
+    sys::{Tuning, budget, disks, disks::ScratchNeeds},
+    text,
+    text::{Chunks, Text, table::PackedText},
 };
 
 /// A repeated range of the text.
@@ -58,11 +57,11 @@ fn run(
     show: Show,
 ) -> Result<Option<Summary>> {
     let files = &Files::open(comm, &options.array)?;
-    let folders = setup::scratch_folders(&options.resources, &options.array, comm.rank())?;
+    let folders = options.resources.scratch_folders(&options.array, comm.rank())?;
     let write = options.write.as_deref().filter(|_| comm.is_root());
     let open = |path| Destination::open(options, files, path, &folders[0], watch);
     let destination = comm.agree(write.map(open).transpose())?;
-    let ctx = &setup::stateless_context(comm, watch, &options.resources, tuning, &folders)?;
+    let ctx = &budget::stateless_context(comm, watch, &options.resources, tuning, &folders)?;
     watch.begin("reading the index", 0.1);
     comm.agree(destination.iter().try_for_each(|destination| destination.check_inputs(ctx)))?;
     let survey = &files.survey(ctx)?;
@@ -76,13 +75,8 @@ fn run(
     // The hints and the marks take two bits each for a row, and small blocks' entries as much again.
     let least = lcp::least_scratch(&text, threads as usize, share as usize)
         + text.bytes() / text.bits as u64 * 6;
-    let needs = Needs {
-        least,
-        enough: least,
-        usual: USUAL_SCRATCH * survey.n.div_ceil(comm.size() as u64),
-        output: None,
-    };
-    disks::limit_scratch(ctx, options.resources.max_scratch, &folders, needs)?;
+    let needs = ScratchNeeds::known(least, survey.n.div_ceil(comm.size() as u64));
+    disks::limit_scratch(ctx, options.resources.max_scratch, &folders, &needs, None)?;
 
     let scale = files.description.format.scale(survey.alphabet.encoding.bytes);
     let rows = &Rows::open(ctx, files.array.clone(), scale, files.array.slices(), &text.chunks)?;
@@ -93,7 +87,7 @@ fn run(
     } else {
         let shelf = text::ingest(ctx, &files.text.portions, &survey.alphabet, text)?;
 
-        links::from_text(ctx, rows, &Symbols { text, shelf }, options.min_length, &mut marks)?;
+        links::from_text(ctx, rows, &PackedText { text, shelf }, options.min_length, &mut marks)?;
     }
 
     let (io, scratch) = (comm.sum(ctx.scratch.traffic().total())?, comm.sum(ctx.scratch.peak())?);

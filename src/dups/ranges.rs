@@ -8,7 +8,7 @@ use super::remote::{CURSOR_WORDS, Cursor, Remote, What};
 use crate::{
     index::{files::Files, stale},
     input::LONGEST_NAME,
-    output::collection::{DOCS_HEADER, DOCS_MAGIC, DOCS_VERSION, ENTRY_BYTES},
+    output::collection::{DOCS_HEADER, DOCS_MAGIC, DOCS_VERSION},
 };
 
 /// The most words that a finder's cursors hold.
@@ -136,7 +136,8 @@ impl<'a> Finder<'a> {
         let mut end = |number| entries.word(DOCS_HEADER / 8 + 2 * number + 1);
         let (start, end) =
             (document.number.checked_sub(1).map_or(Ok(0), &mut end)?, end(document.number)?);
-        let (origin, mut name) = (DOCS_HEADER + ENTRY_BYTES * self.documents, Vec::new());
+        let (origin, mut name) =
+            (DOCS_HEADER + crate::output::collection::ENTRY_BYTES * self.documents, Vec::new());
         if start > end || end > names.len || end - start > LONGEST_NAME as u64 {
             return Err(stale_table(self.files));
         }

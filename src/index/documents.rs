@@ -6,7 +6,7 @@ use memmap2::Mmap;
 use sufflux_em::{Error, ErrorKind, Result};
 
 use super::Index;
-use crate::output::collection::{DOCS_HEADER, DOCS_MAGIC, DOCS_VERSION, ENTRY_BYTES};
+use crate::output::collection::{DOCS_HEADER, DOCS_MAGIC, DOCS_VERSION};
 
 /// One document of a collection.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,7 +32,9 @@ impl DocumentTable {
         let header = file.get(..DOCS_HEADER as usize).map(bytemuck::pod_read_unaligned::<[u64; 3]>);
         let len = match header {
             Some([DOCS_MAGIC, DOCS_VERSION, len])
-                if len <= (file.len() as u64 - DOCS_HEADER) / ENTRY_BYTES =>
+                if len
+                    <= (file.len() as u64 - DOCS_HEADER)
+                        / crate::output::collection::ENTRY_BYTES =>
             {
                 len as usize
             }
@@ -52,8 +54,8 @@ impl DocumentTable {
 
     /// Each document's start and the end of its name, and the names.
     fn parts(&self) -> (&[[u64; 2]], &[u8]) {
-        let (entries, names) =
-            self.file[DOCS_HEADER as usize..].split_at(self.len * ENTRY_BYTES as usize);
+        let (entries, names) = self.file[DOCS_HEADER as usize..]
+            .split_at(self.len * crate::output::collection::ENTRY_BYTES as usize);
         // A mapping begins on a page, so the entries are aligned.
         (bytemuck::cast_slice(entries), names)
     }

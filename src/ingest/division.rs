@@ -5,8 +5,10 @@ use std::ops::Range;
 
 use sufflux_em::{Result, comm::Comm};
 
-use crate::input::{Group, Input, Inputs, Reach};
-use crate::text::file_range::FileRange;
+use crate::{
+    input::{Group, Input, Inputs, Reach},
+    text::file_range::FileRange,
+};
 
 /// The portions that are held at once, and about the most tasks that a rank makes of a group.
 const BATCH: usize = 1024;

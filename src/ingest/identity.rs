@@ -6,10 +6,10 @@ use serde::{Deserialize, Serialize};
 use sufflux_em::{RankContext, Result, comm::Comm};
 use twox_hash::XxHash3_64;
 
-use crate::text::{Checksum, file_range};
 use crate::{
     input::{Inputs, Reach},
     sys::paths::expand_rank,
+    text::{Checksum, file_range},
 };
 
 /// With more files than this, consecutive ones share a fingerprint.

@@ -3,10 +3,11 @@
 //! A chunk's block is a bitmap of the offsets at which the end grows, and then by how much, seven
 //! bits to a byte. It starts from the chunk's first position. What earlier chunks reach is kept apart.
 
-use sufflux_em::comm::ProcessRank;
-use sufflux_em::{RankContext, Result, cpu, scatter::Scatter, scratch::BlockFile};
+use sufflux_em::{
+    RankContext, Result, comm::ProcessRank, cpu, scatter::Scatter, scratch::BlockFile,
+};
 
-use crate::text::{Chunks, prefixes, table::Table};
+use crate::text::{Chunks, prefixes, table::ChunkTable};
 
 /// The name of the files after so many waves.
 pub fn entry(waves: u64) -> String {
@@ -37,7 +38,7 @@ impl Ends {
     }
 }
 
-impl Table for Ends {
+impl ChunkTable for Ends {
     fn chunks(&self) -> &Chunks {
         &self.chunks
     }

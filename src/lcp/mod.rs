@@ -20,7 +20,7 @@ use crate::{
     rows::{Rows, lookup},
     text::{
         Text,
-        table::{Spot, Symbols},
+        table::{ChunkPosition, PackedText},
     },
 };
 
@@ -52,7 +52,7 @@ pub fn least_scratch(text: &Text, threads: usize, share: usize) -> u64 {
 /// files of `ends::entry(progress.waves)`, and delete the earlier waves'. Collective.
 pub fn compare(
     ctx: &RankContext,
-    symbols: &Symbols,
+    symbols: &PackedText,
     (rows, hints): (&Rows, Hints),
     mut progress: Progress,
     commit: impl Fn(Progress) -> Result<()>,
@@ -112,6 +112,7 @@ pub fn long_lengths(
         bytes.iter_mut().for_each(|byte| *byte = hint::is_long(*byte).into());
         Ok(())
     };
-    let length = |spot: Spot| ends::end_at(spot.chunk, spot.offset).saturating_sub(spot.position);
+    let length =
+        |spot: ChunkPosition| ends::end_at(spot.chunk, spot.offset).saturating_sub(spot.position);
     lookup::lookup(ctx, (rows, blocks), choose, ends, length)
 }

@@ -17,7 +17,7 @@ use crate::{
     rows::lookup,
     text::{
         Addresses, bits,
-        table::{Spot, Symbols, Table},
+        table::{ChunkPosition, ChunkTable as _, PackedText},
     },
 };
 
@@ -45,7 +45,7 @@ struct Round {
 }
 
 pub struct Comparer<'a> {
-    symbols: &'a Symbols,
+    symbols: &'a PackedText,
     places: Addresses,
     room: u64,
 }
@@ -77,7 +77,7 @@ impl Asker<'_> {
 
 impl<'a> Comparer<'a> {
     /// Collective.
-    pub fn new(ctx: &RankContext, symbols: &'a Symbols) -> Result<Self> {
+    pub fn new(ctx: &RankContext, symbols: &'a PackedText) -> Result<Self> {
         let chunks = symbols.chunks();
         Ok(Self { symbols, places: chunks.places(), room: lookup::room(ctx, chunks.stripes())? })
     }
@@ -145,7 +145,7 @@ impl<'a> Comparer<'a> {
 
     /// The words of symbols from a spot on.
     #[inline(always)]
-    fn words_at(&self, spot: &Spot) -> impl Iterator<Item = u64> {
+    fn words_at(&self, spot: &ChunkPosition) -> impl Iterator<Item = u64> {
         let at = (spot.offset + 1) * self.symbols.text.bits;
         (0..).map(move |word| bits::word_at(spot.chunk, at + 64 * word))
     }

@@ -8,8 +8,8 @@ use sufflux_em::{
 };
 
 use super::{
-    LcpFile,
     columns::{Column, Columns, ENTRY, Role, Saved},
+    lcp::LcpFile,
     sabotage,
     slice::SliceWriter,
 };

@@ -4,13 +4,16 @@ use sufflux_em::{Event, RankContext, Result, lock};
 
 pub use super::spooler::ENTRY_BYTES;
 use super::{
-    Joined, StagedFile,
     decode::{Decoded, Decoder},
+    join::Joined,
     slice::{SliceWriter, Written},
     spooler::{ENTRIES, Lengths, NAMES, TEXT},
+    staged::StagedFile,
 };
-use crate::ingest::Streams;
-use crate::input::{Format, Inputs, Notes, Reach, Reading};
+use crate::{
+    ingest::Streams,
+    input::{Format, Inputs, Notes, Reach, Reading},
+};
 
 /// `OUT.docs` opens with these, then the number of documents.
 pub const DOCS_MAGIC: u64 = u64::from_le_bytes(*b"SUFFDOCS");

@@ -5,7 +5,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 use sufflux_em::{Error, RankContext, Result, journal::Journal, sort::SortProgress};
 
-use super::{OutputFormat, Outputs, StagedFile, slice::Written};
+use super::{Outputs, layout::OutputFormat, slice::Written, staged::StagedFile};
 use crate::{
     check::PartialProof,
     text::{Checksum, Survey},

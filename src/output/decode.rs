@@ -14,8 +14,8 @@ use super::{
     infinigram::Leading,
     spooler::{Lengths, Spooler},
 };
-use crate::ingest::{Streams, Task};
 use crate::{
+    ingest::{Streams, Task},
     input::{Decoding, Group, Inputs, Notes, Reach, Reading, Rules},
     text::file_range,
 };

@@ -1,18 +1,25 @@
 //! `OUT.json`, which describes an array. `docs/formats.md` has the fields.
 
 use std::{
-    fs::{self, File},
-    io::{self, BufReader, Write},
+    fs,
+    fs::File,
+    io,
+    io::{BufReader, Write},
     os::unix::fs::MetadataExt,
     path::{Path, PathBuf},
 };
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
-use sufflux_em::comm::ProcessRank;
-use sufflux_em::{Error, ErrorKind, IoContext, Result, scratch::close};
+use sufflux_em::{Error, ErrorKind, IoContext, Result, comm::ProcessRank, scratch::close};
 
-use super::{Origin, OutputFormat, RelativePath, infinigram, layout::LONGEST_TEXT, side_file};
+use super::{
+    infinigram,
+    layout::{LONGEST_TEXT, OutputFormat},
+    origin::Origin,
+    relative_path::RelativePath,
+    side_file,
+};
 use crate::{
     input::{TokenFile, unreadable},
     text::{Encoding, Survey},

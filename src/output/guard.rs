@@ -9,7 +9,7 @@ use std::{
 use sufflux_em::{Error, ErrorKind, Result};
 
 use super::staged::is_part;
-use crate::{input::Input, setup::folder_of};
+use crate::{input::Input, sys::paths::folder_of};
 
 /// The file that a path leads to, through any links.
 fn identity(path: &Path) -> Option<(u64, u64)> {

@@ -4,13 +4,10 @@ use std::{fs, path::Path};
 
 use sufflux_em::{Error, ErrorKind, RankContext, Result, Worker};
 
-use super::{StagedFile, temporary_path};
+use super::staged::{StagedFile, temporary_path};
 use crate::{
     input::{Part, Sink, token_offsets},
-    text::{
-        Checksum,
-        file_range::{self, FileRange},
-    },
+    text::{Checksum, file_range, file_range::FileRange},
 };
 
 /// The array, the text, and the separators' offsets.

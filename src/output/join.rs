@@ -8,14 +8,11 @@ use sufflux_em::{
     scratch::{cache::Throttle, close},
 };
 
-use super::{StagedFile, slice::Written};
-use crate::ingest::{Dealt, Streams};
+use super::{slice::Written, staged::StagedFile};
 use crate::{
+    ingest::{Dealt, Streams},
     input::{Decoding, Input, Inputs, Notes, Reach, Reading, TokenFile},
-    text::{
-        Checksum,
-        file_range::{self, FileRange},
-    },
+    text::{Checksum, file_range, file_range::FileRange},
 };
 
 #[derive(Serialize, Deserialize)]

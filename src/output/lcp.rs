@@ -7,12 +7,12 @@ use serde::{Deserialize, Serialize};
 use sufflux_em::{RankContext, Result, Worker, journal::Journal};
 
 use super::{
-    StagedFile,
     slice::{SliceWriter, Written},
+    staged::StagedFile,
 };
 use crate::{
     dcx::hint,
-    lcp::{self, Hints, ends::Ends},
+    lcp::{Hints, ends::Ends},
     rows::{Rows, lookup},
     text::Checksum,
 };
@@ -39,7 +39,7 @@ pub struct LcpFile<'a> {
 impl LcpFile<'_> {
     /// Whether an entry holds only for the array as the ranks wrote it.
     pub fn follows_array(entry: &str) -> bool {
-        entry == ENTRY || entry == lcp::ENTRY || entry.starts_with("ends.")
+        entry == ENTRY || entry == crate::lcp::ENTRY || entry.starts_with("ends.")
     }
 
     fn saved(&self) -> Result<Saved> {
@@ -85,7 +85,7 @@ impl LcpFile<'_> {
         for (span, blocks) in rows.slices().skip(saved.slices) {
             let slice = self.staged.slice(&ctx.scratch, offset(span.start)..offset(span.end))?;
             for wave in lookup::waves(ctx, rows, blocks)? {
-                let answers = lcp::long_lengths(ctx, (rows, hints), wave, ends)?;
+                let answers = crate::lcp::long_lengths(ctx, (rows, hints), wave, ends)?;
                 ctx.run(|worker| pour(worker, (rows, hints), &answers, &slice, width))?;
                 ctx.scratch.sweep(|name| name != lookup::ANSWERS)?;
             }

@@ -5,7 +5,7 @@ pub mod collection;
 mod columns;
 mod decode;
 mod description;
-mod draft;
+
 mod guard;
 pub mod infinigram;
 mod join;
@@ -24,13 +24,12 @@ pub use array::{ArraySink, buffer_words};
 pub use columns::Columns;
 pub use decode::window_memory;
 pub use description::{Description, Documents, LcpNote, Offsets, Tokens, modified};
-pub use draft::DraftFile;
 pub use guard::refuse_harm;
 pub use join::{Joined, join, skim_streams};
 pub use layout::OutputFormat;
 pub use lcp::LcpFile;
 pub use origin::Origin;
-pub use relative_path::{RelativePath, relative};
+pub use relative_path::RelativePath;
 pub use staged::{StagedFile, temporary_path};
 
 use crate::{

@@ -5,9 +5,11 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use sufflux_em::{Error, ErrorKind, RankContext, Result, Watch, comm::Comm};
 
-use super::RelativePath;
-use crate::ingest::Fingerprints;
-use crate::input::{InputSearch, Inputs, Reading, Shards};
+use super::relative_path::RelativePath;
+use crate::{
+    ingest::Fingerprints,
+    input::{InputSearch, Inputs, Reading, Shards},
+};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Origin {

@@ -10,7 +10,7 @@ use std::{
 use serde::{Deserialize, Serialize};
 use sufflux_em::{IoContext, Result};
 
-use crate::setup::folder_of;
+use crate::sys::paths::{folder_of, relative};
 
 /// The way to a path from the folder of an output. JSON has strings only for UTF-8.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -52,11 +52,4 @@ impl RelativePath {
             Self::Bytes(way) => folder_of(output).join(OsString::from_vec(way.clone())),
         }
     }
-}
-
-/// The way from one absolute folder to another.
-pub fn relative(from: &Path, to: &Path) -> PathBuf {
-    let shared = from.components().zip(to.components()).take_while(|(a, b)| a == b).count();
-    let up = from.components().skip(shared).map(|_| Component::ParentDir);
-    up.chain(to.components().skip(shared)).collect()
 }

@@ -7,14 +7,10 @@ use sufflux_em::{
     IoContext, RankContext, Result,
     comm::Comm,
     lock,
-    scratch::{
-        Scratch,
-        cache::{self, Throttle},
-        close,
-    },
+    scratch::{Scratch, cache, cache::Throttle, close},
 };
 
-use super::StagedFile;
+use super::staged::StagedFile;
 use crate::text::{Checksum, file_range};
 
 /// On NFS, two clients that write to one page can lose each other's bytes. So the ranks' writes

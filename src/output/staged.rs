@@ -4,7 +4,8 @@
 //! slice, named by its offset.
 
 use std::{
-    fs::{self, File},
+    fs,
+    fs::File,
     io,
     ops::Range,
     os::unix::fs::MetadataExt,
@@ -18,7 +19,7 @@ use sufflux_em::{
 };
 
 use crate::{
-    setup::folder_of,
+    sys::paths::folder_of,
     text::{Checksum, DividedFile, file_range::FileRange},
 };
 

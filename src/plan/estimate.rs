@@ -4,10 +4,7 @@ use std::cell::Cell;
 
 use sufflux_em::{Error, ErrorKind, Result};
 
-use crate::{
-    input::{Decoding, Input, Inputs, Reach, Sink},
-    output::collection::ENTRY_BYTES,
-};
+use crate::input::{Decoding, Input, Inputs, Reach, Sink};
 
 /// So many of the files that need decoding are begun, for so many bytes of text in all.
 const DECODED_FILES: u64 = 8;
@@ -90,7 +87,7 @@ impl Sink for Start<'_> {
     }
 
     fn document(&mut self, name: &[u8]) -> Result<()> {
-        self.table += ENTRY_BYTES + name.len() as u64;
+        self.table += crate::output::collection::ENTRY_BYTES + name.len() as u64;
         Ok(())
     }
 }

@@ -4,16 +4,19 @@ use serde::Serialize;
 use sufflux_em::{Result, comm::Exchange};
 
 use super::{
-    Planner, USUAL_SCRATCH,
-    least::{sure_scratch, usual_division},
+    Planner,
+    least::sure_scratch,
     profile::Profile,
     walk::{Totals, Walk},
 };
 use crate::{
-    disks::Needs,
-    options::{BuildOptions, Tuning},
+    options::BuildOptions,
     output,
     report::LevelReport,
+    sys::{
+        Tuning,
+        disks::{ScratchNeeds, USUAL_SCRATCH},
+    },
     text,
 };
 
@@ -49,7 +52,8 @@ pub fn forecast(
     let width = options
         .format
         .width(options.width, n.saturating_mul(options.format.scale(profile.symbol_bytes)))?;
-    let (buffers, threads) = usual_division(options, tuning, ranks)?;
+    let crate::sys::budget::Allotment { buffer_bytes: buffers, threads } =
+        crate::sys::budget::Allotment::usual(&options.resources, tuning, ranks)?;
     let free =
         buffers / 8 - text::vocabulary_words(profile.symbols as usize, buffers / 8, threads)?;
     let (sampler, seed, symbol_bits) = (options.sampler, resources.seed, profile.bits());
@@ -66,7 +70,7 @@ pub fn forecast(
     let least = planner.least_scratch(options.lcp.is_some()).max(profile.size.spooled);
     let enough = sure_scratch(options, tuning, ranks, profile.size, profile.most_bits)?.max(least);
     let usual = USUAL_SCRATCH * n.div_ceil(ranks as u64);
-    let limit = Needs { least, enough, usual, output: None }.limit(resources.max_scratch)?;
+    let limit = ScratchNeeds { least, enough, usual }.limit(resources.max_scratch)?;
 
     let [bwt, lcp] = [&options.bwt, &options.lcp].map(|path| u64::from(path.is_some()));
     let row_bytes = width as u64 * (1 + lcp) + each * bwt;

@@ -4,24 +4,10 @@
 use sufflux_em::Result;
 
 use super::{Planner, estimate::Estimate};
-use crate::{
-    options::{BuildOptions, Tuning},
-    setup::{self, MIB},
-};
+use crate::{options::BuildOptions, sys::Tuning};
 
-/// What a process holds before its budget: alone, and with MPI.
-const RESIDENT: [u64; 2] = [6 * MIB, 17 * MIB];
 /// The headers of a spool's blocks, and the short last ones of each task.
 const SPOOL_SLACK: u64 = 256 << 10;
-
-/// The bytes for buffers and the threads that a build can expect.
-pub fn usual_division(
-    options: &BuildOptions,
-    tuning: &Tuning,
-    ranks: usize,
-) -> Result<(usize, usize)> {
-    setup::divide(&options.resources, tuning, ranks, RESIDENT[usize::from(ranks > 1)])
-}
 
 /// The most bits that symbols of so many bytes take in a packed text.
 pub fn most_bits(symbol_bytes: usize) -> usize {
@@ -36,7 +22,8 @@ pub fn sure_scratch(
     estimate: Estimate,
     most_bits: usize,
 ) -> Result<u64> {
-    let (buffers, threads) = usual_division(options, tuning, ranks)?;
+    let crate::sys::budget::Allotment { buffer_bytes: buffers, threads } =
+        crate::sys::budget::Allotment::usual(&options.resources, tuning, ranks)?;
     let margin = |amount: u64| if estimate.exact { amount } else { amount + amount / 8 };
     let least = |share, symbol_bits| {
         let (sampler, seed) = (options.sampler, options.resources.seed);

@@ -20,12 +20,10 @@ use crate::{
         sample::{Sample, Scheme},
     },
     lcp,
-    options::{Sampler, Tuning},
+    options::Sampler,
+    sys::Tuning,
     text::{Chunks, Text, pieces},
 };
-
-/// The default limit on scratch, in bytes for each symbol.
-pub const USUAL_SCRATCH: u64 = 8;
 
 pub struct Planner {
     /// `None` also allows the in-memory shortcut at the top level.

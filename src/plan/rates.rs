@@ -12,7 +12,8 @@ use super::{
 use crate::{
     build::build_tuned,
     input::{InputFormat, InputSearch, Reading, Shards},
-    options::{BuildOptions, Resources, Sampler, Tuning},
+    options::{BuildOptions, Sampler},
+    sys::{Resources, Tuning},
 };
 
 /// The trial's text is so many copies of so many bytes, so that it has deeper levels.

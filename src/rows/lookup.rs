@@ -10,7 +10,7 @@ use sufflux_em::{
 };
 
 use super::Rows;
-use crate::text::table::{Spot, Table};
+use crate::text::table::{ChunkPosition, ChunkTable};
 
 /// The names of the two scatters. They are in no journal, so the next commit deletes them.
 const QUESTIONS: &str = "questions.0";
@@ -63,8 +63,8 @@ pub fn lookup(
     ctx: &RankContext,
     (rows, blocks): (&Rows, Range<u64>),
     choose: impl Fn(u64, &mut [u8]) -> Result<()> + Sync,
-    table: &impl Table,
-    value: impl Fn(Spot) -> u64 + Sync,
+    table: &impl ChunkTable,
+    value: impl Fn(ChunkPosition) -> u64 + Sync,
 ) -> Result<Answers> {
     let (block_bits, places) = (rows.block_bits, table.chunks().places());
     let len = (blocks.end - blocks.start) << block_bits;

@@ -4,7 +4,8 @@
 
 use std::{
     collections::BTreeSet,
-    fs::{self, File},
+    fs,
+    fs::File,
     io::Write,
     path::{Path, PathBuf},
 };
@@ -16,11 +17,11 @@ use sufflux_em::{
     scratch::{close, unless_gone},
 };
 
-use super::search::{self, Place};
+use super::{search, search::Place};
 use crate::{
     options::BuildOptions,
     output::{RelativePath, temporary_path},
-    setup::folder_of,
+    sys::paths::folder_of,
 };
 
 const NOTE_VERSION: u32 = 1;

@@ -10,17 +10,18 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use sufflux_em::comm::ProcessRank;
 use sufflux_em::{
     IoContext, Result, Watch,
-    comm::Comm,
+    comm::{Comm, ProcessRank},
     journal::MANIFEST_FILES,
     scratch::{is_step_file, unless_gone},
 };
 
 pub use self::elsewhere::refuse_to_start_over;
 use self::{lock::Lock, search::Place};
-use crate::{dcx::steps::STEPS, options::BuildOptions, output::temporary_path, setup::folder_of};
+use crate::{
+    dcx::steps::STEPS, options::BuildOptions, output::temporary_path, sys::paths::folder_of,
+};
 
 const LOCK: &str = "lock";
 

@@ -6,10 +6,16 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use sufflux_em::comm::ProcessRank;
-use sufflux_em::{Result, comm::Comm, journal::MANIFEST_FILES};
+use sufflux_em::{
+    Result,
+    comm::{Comm, ProcessRank},
+    journal::MANIFEST_FILES,
+};
 
-use crate::{options::BuildOptions, output::relative, setup::folder_of, sys::paths::expand_rank};
+use crate::{
+    options::BuildOptions,
+    sys::paths::{expand_rank, folder_of, relative},
+};
 
 /// Where a job's folder lies.
 pub struct Place {

@@ -1,3 +1,19 @@
-//! The machine and the job around this process.
+//! The machine and the job around this process: memory, cores, disks and launchers.
+//!
+//! [`Resources`] says what a rank may use, and [`budget`] turns that into buffers and threads.
+//! Only the command runs under a launcher, so the modules for that come with its feature.
 
+pub mod budget;
+mod cgroup;
+pub mod cores;
+pub mod disks;
+mod draft;
+pub mod launcher;
+pub mod memory;
 pub mod paths;
+mod resources;
+pub mod sizes;
+mod tuning;
+pub mod world;
+
+pub use self::{draft::DraftFile, resources::Resources, tuning::Tuning};

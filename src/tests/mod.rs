@@ -11,12 +11,12 @@ mod wide;
 use std::{fs, path::Path};
 
 use proptest::{prelude::*, test_runner::RngSeed};
-use sufflux_em::{ErrorKind, Result, Watch, comm::in_process};
+use sufflux_em::{ErrorKind, Result, Watch, comm::in_process, scratch::Compress};
 
 use crate::{
     build::build_tuned,
     dcx::cover::COVERS,
-    options::{BuildOptions, Compress, Resources, Sampler, Tuning, VerifyOptions},
+    options::{BuildOptions, Sampler, VerifyOptions}, sys::{Resources, Tuning},
     report::Report,
     verify::verify_tuned,
 };

@@ -1,7 +1,7 @@
 //! Many ranks, many buckets, and the parts that experiments turn off.
 
 use super::{heap, *};
-use crate::setup::HEAP_FOR_A_PEER;
+use crate::sys::budget::HEAP_FOR_A_PEER;
 
 #[test]
 fn exact_on_256_ranks_within_the_heap_set_aside_for_peers() {

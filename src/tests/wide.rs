@@ -21,7 +21,7 @@ use crate::{
     },
     output::{StagedFile, modified},
     rows::{Numbers, Rows},
-    setup,
+sys::budget,
     text::{Chunks, DividedFile, Text},
 };
 
@@ -32,7 +32,7 @@ fn with_context(body: impl Fn(&RankContext, &Path)) {
     let resources = options(folder.path(), None).resources;
     let tuning = Tuning { buffers: Some(8 << 20), ..TINY };
     body(
-        &setup::stateless_context(&comm, &watch, &resources, &tuning, &[folder.path().into()])
+        &budget::stateless_context(&comm, &watch, &resources, &tuning, &[folder.path().into()])
             .unwrap(),
         folder.path(),
     );

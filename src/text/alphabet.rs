@@ -57,7 +57,7 @@ pub fn first_slot(symbol: u32, slots: usize) -> usize {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Alphabet {
     /// Ascending. A symbol's code is its index.
-    #[serde(with = "crate::compact")]
+    #[serde(with = "crate::text::compact")]
     symbols: Vec<u32>,
     #[serde(default)]
     pub encoding: Encoding,

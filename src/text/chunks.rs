@@ -6,9 +6,9 @@
 //! at most one chunk each, which is what the paper's bound on imbalance needs.
 
 use std::ops::Range;
-use sufflux_em::comm::ProcessRank;
 
 use serde::{Deserialize, Serialize};
+use sufflux_em::comm::ProcessRank;
 
 /// A chunk is longer than its overlap.
 const SMALLEST: u32 = 8;

@@ -10,7 +10,7 @@ use std::{
 
 use sufflux_em::{Error, ErrorKind, IoContext, RankContext, Result, scratch::Traffic};
 
-use super::Checksum;
+use super::checksum::Checksum;
 
 /// Bytes of the text that this rank reads, and where.
 #[derive(Clone, Debug)]

@@ -3,9 +3,7 @@
 use sufflux_em::{RankContext, Result, scatter::Scatter, scratch::BlockFile};
 
 use super::{
-    Alphabet, Text, bits,
-    file_range::{self, FileRange},
-    pieces::{self, Run},
+    alphabet::Alphabet, bits, file_range, file_range::FileRange, pieces, pieces::Run, stored::Text,
 };
 
 /// Packs the text into its chunks in one go, for a job that cannot resume. Collective.

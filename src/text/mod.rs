@@ -4,6 +4,7 @@ mod alphabet;
 pub mod bits;
 mod checksum;
 mod chunks;
+pub mod compact;
 pub mod file_range;
 pub mod heads;
 mod ingest;

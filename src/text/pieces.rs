@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use sufflux_em::{RankContext, Result, router::Emit, scatter::Scatter, scratch::BlockFile};
 
-use super::{Text, bits, chunks::Addresses};
+use super::{bits, chunks::Addresses, stored::Text};
 
 /// The words of a piece.
 pub const WIDTH: usize = 32;

@@ -2,7 +2,7 @@
 
 use sufflux_em::{RankContext, Result, scratch::BlockFile};
 
-use super::Chunks;
+use super::chunks::Chunks;
 
 /// Each chunk has a row of `values`. It gets in `results` the row `next`, combined with the rows of
 /// all chunks before it. `combine` is commutative, and 0 changes nothing. Collective.

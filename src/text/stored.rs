@@ -8,10 +8,9 @@
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::comm::ProcessRank;
-use sufflux_em::{Budget, Buffer, Result, scratch::BlockFile};
+use sufflux_em::{Budget, Buffer, Result, comm::ProcessRank, scratch::BlockFile};
 
-use super::{Chunks, bits};
+use super::{bits, chunks::Chunks};
 
 /// Enough for a key that begins a whole minimizer window after the chunk.
 pub const LEAST_OVERLAP: usize = 128;

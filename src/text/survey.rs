@@ -6,9 +6,10 @@ use serde::{Deserialize, Serialize};
 use sufflux_em::{Buffer, Error, ErrorKind, RankContext, Result, Worker, cpu, lock};
 
 use super::{
-    Alphabet, Checksum, Encoding,
-    alphabet::first_slot,
-    file_range::{self, FileRange},
+    alphabet::{Alphabet, Encoding, first_slot},
+    checksum::Checksum,
+    file_range,
+    file_range::FileRange,
 };
 use crate::check::HashKey;
 
@@ -51,7 +52,7 @@ const FEW_TOKENS: usize = 1 << 10;
 #[derive(Default, Serialize, Deserialize)]
 struct Findings {
     /// Ascending, and cut off one after the most that there may be.
-    #[serde(with = "crate::compact")]
+    #[serde(with = "crate::text::compact")]
     symbols: Vec<u32>,
     last: u32,
     fingerprint: u64,

@@ -3,10 +3,10 @@
 
 use sufflux_em::{RankContext, Result, Worker, scatter::Scatter, scratch::BlockFile};
 
-use super::{Chunks, Text};
+use super::{chunks::Chunks, stored::Text};
 
 /// Something for each of a rank's chunks.
-pub trait Table: Sync {
+pub trait ChunkTable: Sync {
     fn chunks(&self) -> &Chunks;
     /// The words of a loaded chunk, and those that loading takes besides.
     fn words(&self) -> (usize, usize);
@@ -57,7 +57,7 @@ pub struct Loaded<'a> {
 }
 
 /// A position in a loaded chunk.
-pub struct Spot<'a> {
+pub struct ChunkPosition<'a> {
     pub chunk: &'a [u64],
     pub offset: usize,
     pub position: u64,
@@ -66,21 +66,25 @@ pub struct Spot<'a> {
 impl Loaded<'_> {
     /// Where a record with this first word points.
     #[inline(always)]
-    pub fn at(&self, index: u64) -> Spot<'_> {
+    pub fn at(&self, index: u64) -> ChunkPosition<'_> {
         let (chunk, offset) =
             ((index >> self.size_bits) as usize, index & ((1 << self.size_bits) - 1));
         let position = self.starts[chunk] + offset;
-        Spot { chunk: &self.words[chunk * self.stride..], offset: offset as usize, position }
+        ChunkPosition {
+            chunk: &self.words[chunk * self.stride..],
+            offset: offset as usize,
+            position,
+        }
     }
 }
 
 /// The packed text. The symbol at an offset has the index after it, as in a `Chunk`.
-pub struct Symbols {
+pub struct PackedText {
     pub text: Text,
     pub shelf: BlockFile,
 }
 
-impl Table for Symbols {
+impl ChunkTable for PackedText {
     fn chunks(&self) -> &Chunks {
         &self.text.chunks
     }

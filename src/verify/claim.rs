@@ -1,7 +1,8 @@
 //! What `verify` is to check: which files hold the text and the entries, and how they lie there.
 
 use std::{
-    fs::{self, File},
+    fs,
+    fs::File,
     io::Read,
     path::{Path, PathBuf},
 };

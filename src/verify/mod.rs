@@ -4,9 +4,11 @@
 mod claim;
 mod source;
 
-use sufflux_em::comm::ProcessRank;
 use sufflux_em::{
-    Error, ErrorKind, RankContext, Result, Watch, comm::Comm, router::BATCH, scratch::Scratch,
+    Error, ErrorKind, RankContext, Result, Watch,
+    comm::{Comm, ProcessRank},
+    router::BATCH,
+    scratch::Scratch,
 };
 
 use self::{
@@ -15,15 +17,14 @@ use self::{
 };
 use crate::{
     check::{PartialProof, PartialProofs},
-    disks::{self, Needs},
-    options::{Tuning, VerifyOptions},
-    plan::USUAL_SCRATCH,
+    options::VerifyOptions,
     rows::{Rows, lookup},
-    setup,
+    sys::{Tuning, budget, disks, disks::ScratchNeeds},
+    text,
     text::{
-        self, Chunks, Survey, Text, bits,
+        Chunks, Survey, Text, bits,
         file_range::FileRange,
-        table::{Spot, Symbols, Table},
+        table::{ChunkPosition, ChunkTable, PackedText},
     },
 };
 
@@ -65,12 +66,12 @@ fn run(
     watch: &Watch,
     claim: &Claim,
 ) -> Result<()> {
-    let folders = setup::scratch_folders(&options.resources, &options.array, comm.rank())?;
+    let folders = options.resources.scratch_folders(&options.array, comm.rank())?;
     let described = claim.source.as_ref().zip(claim.index.as_ref()).filter(|_| comm.is_root());
     let source =
         described.map(|(path, index)| Source::find(path, &index.description, &folders[0], watch));
     let source = comm.agree(source.transpose())?;
-    let ctx = &setup::stateless_context(comm, watch, &options.resources, tuning, &folders)?;
+    let ctx = &budget::stateless_context(comm, watch, &options.resources, tuning, &folders)?;
     let n = claim.text.len / claim.encoding.bytes as u64;
     let chunks = Chunks::new(n, comm.size(), tuning.chunk_bits, ctx.seed);
     let is_in_parts = comm.max((!claim.text.path.is_file()).into())? == 1;
@@ -79,7 +80,13 @@ fn run(
     } else {
         0
     };
-    disks::limit_scratch(ctx, options.resources.max_scratch, &folders, needs(ctx, &chunks, dealt))?;
+    disks::limit_scratch(
+        ctx,
+        options.resources.max_scratch,
+        &folders,
+        &needs(ctx, &chunks, dealt),
+        None,
+    )?;
 
     watch.begin("reading the text", 0.05);
     let survey = &text::survey(ctx, &claim.text.portions, claim.text.len, claim.encoding)?;
@@ -110,13 +117,13 @@ fn run(
 }
 
 /// With `dealt` bytes for the text.
-fn needs(ctx: &RankContext, chunks: &Chunks, dealt: u64) -> Needs<'static> {
+fn needs(ctx: &RankContext, chunks: &Chunks, dealt: u64) -> ScratchNeeds {
     let mine = chunks.n.div_ceil(ctx.comm.size() as u64);
     // Each wave reads the whole text, so there must not be very many.
     let least = (mine / 8).max(mine.min(2 * chunks.size() as u64) * 20)
         + lookup::waste(ctx.threads(), ctx.share(), 4 * chunks.stripes())
         + dealt;
-    Needs { least, enough: least, usual: USUAL_SCRATCH * mine, output: None }
+    ScratchNeeds::known(least, mine)
 }
 
 /// The check of all rows, on rank 0. Collective.
@@ -133,7 +140,7 @@ fn check_rows(
     if is_in_parts {
         let text = Text::top(chunks, alphabet.bits());
         let table =
-            Symbols { text, shelf: text::ingest(ctx, &claim.text.portions, alphabet, text)? };
+            PackedText { text, shelf: text::ingest(ctx, &claim.text.portions, alphabet, text)? };
         return check(
             ctx,
             rows,
@@ -145,7 +152,7 @@ fn check_rows(
     let text = FileRange { path: claim.text.path.clone(), origin: 0, span: 0..claim.text.len };
     let table = Befores { text, each, chunks, rank: ctx.comm.rank(), scratch: ctx.scratch.clone() };
     let (of_byte, of_token) = ((each == 1).then(|| alphabet.byte_codes()), alphabet.coder());
-    let code = |spot: Spot| {
+    let code = |spot: ChunkPosition| {
         let bytes = &bytemuck::cast_slice::<u64, u8>(spot.chunk)[spot.offset * each..];
         match &of_byte {
             Some(codes) => codes[bytes[0] as usize].into(),
@@ -165,7 +172,7 @@ struct Befores {
     scratch: Scratch,
 }
 
-impl Table for Befores {
+impl ChunkTable for Befores {
     fn chunks(&self) -> &Chunks {
         &self.chunks
     }
@@ -189,8 +196,8 @@ impl Table for Befores {
 fn check(
     ctx: &RankContext,
     rows: &Rows,
-    table: &impl Table,
-    code: impl Fn(Spot) -> u64 + Sync,
+    table: &impl ChunkTable,
+    code: impl Fn(ChunkPosition) -> u64 + Sync,
     survey: &Survey,
 ) -> Result<PartialProof> {
     let stretches = PartialProofs::default();

@@ -14,7 +14,8 @@ use crate::{
     index::files::Files,
     input::{Decoding, Input, Inputs, Reading},
     options::DupsOptions,
-    output::{Description, DraftFile, Origin, OutputFormat, Tokens, refuse_harm, side_file},
+    output::{Description, Origin, OutputFormat, Tokens, refuse_harm, side_file},
+    sys::DraftFile,
 };
 
 pub struct Destination<'a> {

@@ -2,6 +2,7 @@
 
 use std::{
     fs::{File, Permissions},
+    io::Write,
     os::unix::fs::PermissionsExt,
     path::{Path, PathBuf},
 };
@@ -12,7 +13,7 @@ use sufflux_em::{
 };
 use tempfile::NamedTempFile;
 
-use crate::setup::folder_of;
+use super::paths::folder_of;
 
 /// Dropping it deletes it.
 pub struct DraftFile {
@@ -29,6 +30,13 @@ impl DraftFile {
             file: builder.tempfile_in(folder_of(path)).cannot("write", path)?,
             path: path.into(),
         })
+    }
+
+    /// Replaces the file at `path` in one step.
+    pub fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
+        let draft = Self::beside(path)?;
+        draft.file().write_all(bytes).cannot("write", path)?;
+        draft.publish()
     }
 
     pub fn file(&self) -> &File {

@@ -2,7 +2,7 @@
 
 use std::{path::Path, thread, time::Duration};
 
-use sufflux_em::{Error, ErrorKind, Event, Result, Watch};
+use sufflux_em::{Error, ErrorKind, Event, Result, Watch, comm::ProcessRank};
 
 /// How long a failing rank waits for rank 0 to print, when it has no way to hear from it.
 const GRACE: Duration = Duration::from_secs(2);
@@ -37,7 +37,7 @@ pub const ALONE_ADVICE: &str = "to run one process on purpose, give --alone";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Launcher {
-    pub rank: usize,
+    pub rank: ProcessRank,
     /// 1 with no launcher. Some launchers do not tell.
     pub size: Option<usize>,
     /// The variable that showed the launcher.
@@ -45,7 +45,7 @@ pub struct Launcher {
 }
 
 impl Launcher {
-    pub const NONE: Self = Self { rank: 0, size: Some(1), evidence: None };
+    pub const NONE: Self = Self { rank: ProcessRank::ROOT, size: Some(1), evidence: None };
 
     pub fn detect() -> Self {
         Self::from_variables(|name| std::env::var(name).ok())
@@ -54,14 +54,14 @@ impl Launcher {
     fn from_variables(value: impl Fn(&str) -> Option<String>) -> Self {
         let number = |name: &str| value(name)?.parse::<usize>().ok();
         let sized = VARIABLES.into_iter().find_map(|(size, rank)| {
-            let rank = number(rank).unwrap_or(0);
+            let rank = ProcessRank::new(number(rank).unwrap_or(0));
             Some(Self { rank, size: Some(number(size)?), evidence: Some(size) })
         });
         let with_rank = RANKS.into_iter().find_map(|name| Some((name, number(name)?)));
         let with_address =
             ADDRESSES.into_iter().find(|name| value(name).is_some()).map(|name| (name, 0));
         let sizeless = with_rank.or(with_address).map(|(name, rank)| Self {
-            rank,
+            rank: ProcessRank::new(rank),
             size: None,
             evidence: Some(name),
         });
@@ -118,7 +118,7 @@ impl Launcher {
     pub fn leave(&self, status: u8, print: impl FnOnce()) -> u8 {
         // A lone rank variable does not show that there is a rank 0 to speak for this process.
         let may_be_stray = self.size.is_none() && self.evidence != Some(PMIX_RANK);
-        if self.rank == 0 || self.is_alone() || may_be_stray {
+        if self.rank == ProcessRank::ROOT || self.is_alone() || may_be_stray {
             print();
         } else if status != 0 {
             thread::sleep(GRACE);
@@ -148,7 +148,7 @@ mod tests {
     fn seen(variables: &[(&str, usize)]) -> (usize, Option<usize>) {
         let value = |name: &str| variables.iter().find(|v| v.0 == name).map(|v| v.1.to_string());
         let launcher = Launcher::from_variables(value);
-        (launcher.rank, launcher.size)
+        (launcher.rank.index(), launcher.size)
     }
 
     #[test]

@@ -63,7 +63,8 @@ fn folders(controller: &str, memberships: &str, mounts: &str) -> Vec<PathBuf> {
         };
         // A container mounts only its own subtree, whose root the group's path still includes.
         let mut fields = place.split(' ').skip(3);
-        let (root, mount) = (fields.next()?, Path::new(fields.next()?));
+        let root = fields.next()?;
+        let mount = Path::new(fields.next()?);
         let inner = group.strip_prefix(root).ok()?;
         Some(inner.ancestors().map(|path| mount.join(path)).collect::<Vec<_>>())
     };

@@ -1,6 +1,6 @@
 //! The default for `--threads`, and whether a launcher's binding wastes the node.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, thread};
 
 use rustix::process::{Pid, getppid};
 use sufflux_em::Result;
@@ -19,18 +19,22 @@ pub struct Cores {
 impl Cores {
     /// Collective.
     pub fn survey(world: &World) -> Result<Self> {
-        let unbound = || 0..std::thread::available_parallelism().map_or(1, usize::from) as u64;
+        let unbound = || 0..thread::available_parallelism().map_or(1, usize::from) as u64;
         let mine = affinity(None).unwrap_or_else(|| unbound().collect());
         // Only neighbours hear of it, so that no rank holds the cores of a whole cluster.
-        let mut parcels = vec![Vec::new(); world.comm().size()];
-        world.node().iter().for_each(|&rank| parcels[rank].clone_from(&mine));
-        let claimed = world.comm().all_to_all(&parcels)?.concat();
+        let mut messages = vec![Vec::new(); world.comm().size()];
+        for &rank in world.node() {
+            messages[rank].clone_from(&mine);
+        }
+        let claimed = world.comm().all_to_all(&messages)?.concat();
         Ok(Self::new(mine, &claimed, world.node().len(), cgroup::cpu_quota()))
     }
 
     fn new(mine: Vec<u64>, claimed: &[u64], ranks: usize, quota: Option<usize>) -> Self {
         let mut claims = BTreeMap::new();
-        claimed.iter().for_each(|&core| *claims.entry(core).or_default() += 1);
+        for &core in claimed {
+            *claims.entry(core).or_default() += 1;
+        }
         Self { mine, claims, ranks, quota: quota.unwrap_or(usize::MAX) }
     }
 

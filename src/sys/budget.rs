@@ -1,0 +1,116 @@
+//! Turning what a rank may use into its buffers, threads and scratch space.
+
+use std::path::{Path, PathBuf};
+
+use sufflux_em::{
+    Budget, Error, ErrorKind, Event, RankContext, Result, Watch,
+    comm::Comm,
+    scratch::{Compress, Scratch},
+};
+
+use super::{
+    memory,
+    resources::Resources,
+    sizes::{KIB, MIB, as_given},
+    tuning::Tuning,
+};
+
+/// A thread with less cannot hold a chunk's buffers. Threads that would get less are not started.
+const LEAST_SHARE: u64 = 5 * MIB;
+
+/// For code that is not yet paged in, and for small allocations.
+const PROCESS_ALLOWANCE: u64 = 3 * MIB;
+/// For MPI's shared memory.
+const MPI_ALLOWANCE: u64 = 3 * MIB;
+/// The most heap that lists by rank take for each, such as the splitters between the ranks.
+pub const HEAP_FOR_A_PEER: u64 = 768;
+/// One part in so many is for the links of the buckets, which are more the more memory there is.
+const LINKS_DIVISOR: u64 = 32;
+
+/// What each thread takes outside its share: its stack, the contexts of zstd, and for each rank
+/// the spans of an exchange.
+const STACK: u64 = 256 * KIB;
+const ZSTD_CONTEXTS: u64 = 768 * KIB;
+const SPANS_FOR_A_PEER: u64 = 48;
+
+/// What is left of a rank's memory once all else is set aside.
+#[derive(Clone, Copy, Debug)]
+pub struct Allotment {
+    pub buffer_bytes: usize,
+    pub threads: usize,
+}
+
+impl Allotment {
+    /// For a process that holds `resident` bytes so far.
+    pub fn new(
+        resources: &Resources,
+        tuning: &Tuning,
+        ranks: usize,
+        resident: u64,
+    ) -> Result<Self> {
+        if let Some(buffer_bytes) = tuning.buffers {
+            return Ok(Self { buffer_bytes, threads: resources.threads });
+        }
+        let for_peers = if ranks > 1 { MPI_ALLOWANCE + HEAP_FOR_A_PEER * ranks as u64 } else { 0 };
+        let fixed = resident + PROCESS_ALLOWANCE + for_peers;
+        let for_zstd = if resources.compress == Compress::None { 0 } else { ZSTD_CONTEXTS };
+        let for_thread = STACK + for_zstd + SPANS_FOR_A_PEER * ranks as u64;
+
+        let usable = (resources.memory - resources.memory / LINKS_DIVISOR).saturating_sub(fixed);
+        let threads = (usable / (LEAST_SHARE + for_thread)).min(resources.threads as u64);
+        if threads == 0 {
+            let needed = (fixed + LEAST_SHARE + for_thread) * LINKS_DIVISOR / (LINKS_DIVISOR - 1);
+            // One more, since the next process may hold a little more than this one.
+            let least = needed.div_ceil(MIB) + 1;
+            let given = as_given(resources.memory);
+            let message =
+                format!("--memory of {given} is too small; the least that would do is {least}MiB");
+            return Err(Error::new(ErrorKind::Memory, message));
+        }
+        let buffer_bytes = (usable - threads * for_thread) as usize;
+        Ok(Self { buffer_bytes, threads: threads as usize })
+    }
+
+    /// What a build can expect, for one who has not yet measured its process.
+    pub fn usual(resources: &Resources, tuning: &Tuning, ranks: usize) -> Result<Self> {
+        const RESIDENT_ALONE: u64 = 6 * MIB;
+        const RESIDENT_WITH_MPI: u64 = 17 * MIB;
+        let resident = if ranks > 1 { RESIDENT_WITH_MPI } else { RESIDENT_ALONE };
+        Self::new(resources, tuning, ranks, resident)
+    }
+
+    pub fn buffer_words(self) -> usize {
+        self.buffer_bytes / size_of::<u64>()
+    }
+}
+
+/// A rank's context, beside the bytes that are `resident`. Its named files are in `state` if the
+/// job can resume.
+pub fn context<'a>(
+    comm: &'a Comm,
+    watch: &'a Watch,
+    resources: &Resources,
+    tuning: &Tuning,
+    resident: u64,
+    state: Option<&Path>,
+    folders: &[PathBuf],
+) -> Result<RankContext<'a>> {
+    let Allotment { buffer_bytes, threads } =
+        Allotment::new(resources, tuning, comm.size(), resident)?;
+    let mebibytes = buffer_bytes as u64 / MIB;
+    watch.tell(Event::Detail(&format!("{threads} threads share {mebibytes} MiB of buffers")));
+    let scratch =
+        Scratch::new(state.map(Into::into), folders.into(), resources.compress, resources.cache);
+    RankContext::new(comm, watch, Budget::new(buffer_bytes)?, scratch, threads, resources.seed)
+}
+
+/// The same for a job that cannot resume, beside what the process holds now.
+pub fn stateless_context<'a>(
+    comm: &'a Comm,
+    watch: &'a Watch,
+    resources: &Resources,
+    tuning: &Tuning,
+    folders: &[PathBuf],
+) -> Result<RankContext<'a>> {
+    context(comm, watch, resources, tuning, memory::resident_bytes(), None, folders)
+}

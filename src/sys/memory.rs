@@ -1,0 +1,68 @@
+//! The memory that this process holds, and that its node allows.
+
+use std::fs;
+
+use super::{
+    cgroup,
+    sizes::{KIB, MIB},
+};
+
+/// Assumed where the system tells nothing.
+const UNKNOWN_NODE: u64 = 2048 * MIB;
+const UNKNOWN_PROCESS: u64 = 8 * MIB;
+
+/// What the node, the cgroup and a Slurm job all allow, for processes and page cache together.
+pub fn allowed() -> u64 {
+    // The kernel does not count as available what this process has already.
+    let node = figure("/proc/meminfo", "MemAvailable:").map(|bytes| bytes + resident_bytes());
+    let slurm = slurm_limit(|name| std::env::var(name).ok()?.parse().ok());
+    [node, cgroup::memory_limit(), slurm].into_iter().flatten().min().unwrap_or(UNKNOWN_NODE)
+}
+
+pub fn resident_bytes() -> u64 {
+    process_figure("VmRSS:").unwrap_or(UNKNOWN_PROCESS)
+}
+
+/// 0 where the system does not tell.
+pub fn peak_resident_bytes() -> u64 {
+    process_figure("VmHWM:").unwrap_or(0)
+}
+
+/// The resident bytes that belong to no file. 0 where the system does not tell.
+pub fn heap_bytes() -> u64 {
+    process_figure("RssAnon:").unwrap_or(0)
+}
+
+fn process_figure(key: &str) -> Option<u64> {
+    figure("/proc/self/status", key)
+}
+
+/// In bytes, from one of the kernel's tables, which count in KiB.
+fn figure(table: &str, key: &str) -> Option<u64> {
+    let table = fs::read_to_string(table).ok()?;
+    let entry = table.lines().find_map(|line| line.strip_prefix(key))?;
+    Some(entry.split_whitespace().next()?.parse::<u64>().ok()? * KIB)
+}
+
+/// What the job has on this node. Slurm counts in MiB, and `--mem=0` asks for everything.
+fn slurm_limit(number: impl Fn(&str) -> Option<u64>) -> Option<u64> {
+    let by_cpu = || number("SLURM_MEM_PER_CPU")?.checked_mul(number("SLURM_CPUS_ON_NODE")?);
+    number("SLURM_MEM_PER_NODE").or_else(by_cpu).filter(|&mib| mib > 0)?.checked_mul(MIB)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn slurm_grants_memory_by_node_or_by_cpu() {
+        let limit = |variables: &[(&str, u64)]| {
+            slurm_limit(|name| variables.iter().find(|v| v.0 == name).map(|v| v.1))
+        };
+        assert_eq!(limit(&[]), None);
+        assert_eq!(limit(&[("SLURM_MEM_PER_NODE", 0)]), None);
+        assert_eq!(limit(&[("SLURM_MEM_PER_NODE", 500)]), Some(500 * MIB));
+        let by_cpu = [("SLURM_MEM_PER_CPU", 100), ("SLURM_CPUS_ON_NODE", 4)];
+        assert_eq!(limit(&by_cpu), Some(400 * MIB));
+    }
+}
