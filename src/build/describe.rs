@@ -4,10 +4,10 @@ use sufflux_em::Result;
 
 use super::source::{ENTRY, Saved, Source};
 use crate::{
+    ingest::Survey,
     input::{Element, Format, TokenFile},
     options::BuildOptions,
     output::{Description, Documents, Joined, Origin, RelativePath, Tokens, modified},
-    text::Survey,
 };
 
 impl Source<'_> {

@@ -16,6 +16,7 @@ use crate::{
         Dcx,
         steps::{Clock, Phase, Step},
     },
+    ingest::{Survey, vocabulary},
     options::BuildOptions,
     output::{
         ArraySink, Columns, Description, LcpFile, LcpNote, Offsets, Outputs, RelativePath,
@@ -24,8 +25,7 @@ use crate::{
     report,
     report::Report,
     sys::Tuning,
-    text,
-    text::{Alphabet, Survey, Text, file_range::FileRange},
+    text::{Alphabet, FileRange, Text, deal},
 };
 
 /// The journal's entry for outputs that are complete, checked and synced.
@@ -119,20 +119,20 @@ impl Job<'_> {
             .chain([&self.outputs.array])
             .try_for_each(|staged| staged.create(ctx.comm))?;
 
-        let (mut survey, portions) = source.read().map_err(|error| self.name_scratch(error))?;
+        let (mut survey, ranges) = source.read().map_err(|error| self.name_scratch(error))?;
         if !self.tuning.packing && bytes == 1 {
             survey.alphabet = Alphabet::new((0..256).collect(), source.encoding());
         }
-        let (survey, portions) = (&survey, &portions);
-        let _vocabulary = survey.lend_for_tokens(ctx)?;
+        let (survey, ranges) = (&survey, &ranges);
+        let _vocabulary = vocabulary::make_room(ctx, &survey.alphabet)?;
         let (planner, width) = self.make_room(survey)?;
         let dcx = Dcx { ctx, journal: self.journal, planner: &planner, clock: self.clock };
         let columns = Columns::new(self.outputs, options.format, survey.n, width, bytes);
         let lcp_file = self.lcp_file(width);
         let (passed, checksum) = self.repairing(|| {
-            let (outlet, passed) = self.sort(&dcx, survey, portions, &columns)?;
+            let (outlet, passed) = self.sort(&dcx, survey, ranges, &columns)?;
             if let Some(file) = &lcp_file {
-                self.write_lcp(&dcx, file, &outlet, || self.ingest(&dcx, portions, survey))?;
+                self.write_lcp(&dcx, file, &outlet, || self.ingest(&dcx, ranges, survey))?;
                 // The array was read back with no checksums at hand.
                 columns.insist(ctx, self.journal)?;
             }
@@ -149,7 +149,7 @@ impl Job<'_> {
         let joined = source.insist_on_copy()?;
         let write_offsets = |staged| {
             Ok::<_, Error>(Offsets {
-                checksum: infinigram::write_offsets(ctx, &portions[0], bytes, staged)?.to_string(),
+                checksum: infinigram::write_offsets(ctx, &ranges[0], bytes, staged)?.to_string(),
                 lead_added: joined.as_ref().is_some_and(|joined| joined.lead_added),
             })
         };
@@ -198,13 +198,13 @@ impl Job<'_> {
         &self,
         dcx: &Dcx,
         survey: &'a Survey,
-        portions: &[FileRange],
+        ranges: &[FileRange],
         columns: &'a Columns,
     ) -> Result<(ArraySink<'a>, Passed)> {
         let ctx = self.ctx;
         let mut outlet = ArraySink::open(ctx, self.journal, columns, survey)?;
         if crate::dcx::sink::RowSink::cursor(&outlet).row < survey.n {
-            dcx.sort_suffixes(0, &self.ingest(dcx, portions, survey)?, &mut outlet)?;
+            dcx.sort_suffixes(0, &self.ingest(dcx, ranges, survey)?, &mut outlet)?;
         }
         outlet.close(ctx, self.journal)?;
         let refuse = |fault| {
@@ -215,23 +215,24 @@ impl Job<'_> {
                 format!("the array failed its self-check, as {fault}: {cause}"),
             )
         };
-        let passed = ctx.comm.on_root(|| outlet.checked().verdict(survey).map_err(refuse))?;
+        let passed =
+            ctx.comm.on_root(|| outlet.checked().verdict(&survey.digest()).map_err(refuse))?;
         Ok((outlet, passed))
     }
 
     /// Packs the text into the chunks of the top level.
-    fn ingest(&self, dcx: &Dcx, portions: &[FileRange], survey: &Survey) -> Result<Text> {
+    fn ingest(&self, dcx: &Dcx, ranges: &[FileRange], survey: &Survey) -> Result<Text> {
         let (ctx, text) = (self.ctx, dcx.planner.top());
-        let ([whole], 1) = (portions, ctx.comm.size()) else {
+        let ([whole], 1) = (ranges, ctx.comm.size()) else {
             return dcx.deal(0, text, |pieces, _| {
-                text::send_pieces(ctx, portions, &survey.alphabet, &text, pieces)?;
+                deal::send_pieces(ctx, ranges, &survey.alphabet, &text, pieces)?;
                 self.source.unchanged()
             });
         };
         let entry = &Step::Text.at(0);
         self.journal.step(ctx, entry, &[], || {
             dcx.begin(0, Phase::Chunk);
-            text::pack_chunks(ctx, whole, &survey.alphabet, &text, entry)?;
+            deal::pack_in_place(ctx, whole, &survey.alphabet, &text, entry)?;
             self.source.unchanged().map(|()| text)
         })
     }

@@ -38,7 +38,7 @@ impl Job<'_> {
             return Ok(());
         }
         let text = ingest()?;
-        let symbols = &PackedText { text, shelf: BlockFile::open(&ctx.scratch, chunks)? };
+        let symbols = &PackedText { text, blocks: BlockFile::open(&ctx.scratch, chunks)? };
         let (rows, hints) = &outlet.read_back(ctx, &text.chunks)?;
         let traffic = ctx.scratch.traffic();
         let hints = &|block, bytes: &mut [u8]| hints.read(traffic, rows.span(block).start, bytes);

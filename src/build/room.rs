@@ -6,6 +6,7 @@ use sufflux_em::{Error, ErrorKind, Result};
 
 use super::{job::Job, settings::Settings};
 use crate::{
+    ingest::Survey,
     input::Decoding,
     output::{Outputs, StagedFile, window_memory},
     plan::{
@@ -19,7 +20,6 @@ use crate::{
         paths::folder_of,
         sizes::rounded_up,
     },
-    text::Survey,
 };
 
 impl Job<'_> {

@@ -7,13 +7,11 @@ use sufflux_em::{Error, ErrorKind, Event, RankContext, Result, journal::Journal}
 
 use crate::{
     dcx::steps::{Clock, Phase},
-    ingest::Fingerprints,
+    ingest::{Fingerprints, Survey},
     input::{Inputs, Reach, Reading},
-    output::{self, Joined, Outputs, StagedFile, collection, infinigram},
-    text::{
-        self, Checksum, Encoding, Survey,
-        file_range::{self, FileRange},
-    },
+    output,
+    output::{Joined, Outputs, StagedFile, collection, infinigram},
+    text::{Checksum, Encoding, FileRange, file_range},
 };
 
 /// The journal's entry.
@@ -51,7 +49,7 @@ impl Source<'_> {
         let ctx = self.ctx;
         let Some(mut saved) = self.journal.get::<Saved>(ENTRY)? else {
             let saved = self.journal.step(ctx, ENTRY, &[], || self.read_anew())?;
-            return Ok((saved.survey, self.portions(&saved.joined)));
+            return Ok((saved.survey, self.ranges(&saved.joined)));
         };
         self.clock.begin(ctx, 0, Phase::Survey);
         match &self.outputs.text {
@@ -66,7 +64,7 @@ impl Source<'_> {
             }
             _ => self.confirm()?,
         }
-        Ok((saved.survey, self.portions(&saved.joined)))
+        Ok((saved.survey, self.ranges(&saved.joined)))
     }
 
     /// Whether an earlier run has read the inputs.
@@ -121,7 +119,7 @@ impl Source<'_> {
     }
 
     fn is_copy_intact(&self, saved: &Saved) -> Result<bool> {
-        let mut sum = file_range::checksum_if_readable(self.ctx, &self.portions(&saved.joined))?;
+        let mut sum = file_range::checksum_if_readable(self.ctx, &self.ranges(&saved.joined))?;
         if let Some((joined, docs)) = saved.joined.as_ref().zip(self.outputs.docs.as_ref())
             && !joined.docs.is_intact(self.ctx, docs)?
         {
@@ -154,7 +152,7 @@ impl Source<'_> {
         }
         self.clock.begin(ctx, 0, Phase::Survey);
         let n = joined.as_ref().map_or(self.inputs.lead.len, |joined| joined.n);
-        let survey = text::survey(ctx, &self.portions(&joined), n, self.encoding())?;
+        let survey = Survey::take(ctx, &self.ranges(&joined), n, self.encoding())?;
         let (identity, fingerprints) = if let Some(Joined { streams, .. }) = joined {
             let contents = self.inputs.contents(ctx, ctx.comm, None)?;
             (
@@ -169,12 +167,12 @@ impl Source<'_> {
         Ok(Saved { identity, fingerprints, joined, survey })
     }
 
-    fn portions(&self, joined: &Option<Joined>) -> Vec<FileRange> {
+    fn ranges(&self, joined: &Option<Joined>) -> Vec<FileRange> {
         let (comm, input) = (self.ctx.comm, &self.inputs.lead);
         match joined.as_ref().zip(self.outputs.text.as_ref()) {
-            Some((joined, staged)) => joined.portions(self.ctx, staged),
+            Some((joined, staged)) => joined.ranges(self.ctx, staged),
             None => {
-                vec![FileRange::share(&input.path, 0..input.len, comm.rank().index(), comm.size())]
+                vec![FileRange::own_part(comm, &input.path, input.len)]
             }
         }
     }

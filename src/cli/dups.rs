@@ -117,7 +117,7 @@ fn describe(summary: &Summary, args: &DupsArgs) -> String {
     );
     for repeat in &summary.costliest {
         let tokens =
-            Encoding { bytes: summary.symbol_bytes, bytewise: false }.symbols(&repeat.beginning);
+            Encoding::numeric(summary.symbol_bytes).symbols(&repeat.beginning);
         let beginning = match summary.symbol_bytes {
             1 => escaped(&repeat.beginning),
             _ => tokens.take(12).map(|token| token.to_string()).collect::<Vec<_>>().join(","),

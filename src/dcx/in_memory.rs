@@ -2,12 +2,15 @@
 
 use libsais::{OutputElement, SuffixArrayConstruction, suffix_array::AlphabetSize};
 use sufflux_em::{
-    Buffer, Error, ErrorKind, RankContext, Result, bits_for, cpu, router, router::BATCH,
+    Buffer, Error, ErrorKind, RankContext, Record, Result, bits_for, cpu, router, router::BATCH,
     scratch::BlockFile, words,
 };
 
 use super::{hint, sink, sink::RowSink};
-use crate::text::{ChunkReader, Text, bits, pieces, pieces::Run};
+use crate::text::{
+    ChunkReader, Segment, Text, bits,
+    pieces::{Piece, Substring},
+};
 
 /// Workers take this many rows at a time.
 const ROWS: usize = 1 << 18;
@@ -181,17 +184,19 @@ fn gather(
         let mut reader = ChunkReader::open(text, stored, worker.rank, &worker.budget)?;
         while let Some(slot) = worker.claim(text.chunks.slots(worker.rank))? {
             let chunk = reader.read(slot)?;
-            for (run, label) in chunk.runs() {
+            for Segment { offsets: run, label } in chunk.segments() {
                 let position = chunk.span.start + run.start as u64;
-                let run = Run { packed: chunk.packed, indices: run.start + 1..run.end + 1, label };
+                let run =
+                    Substring { packed: chunk.packed, indices: run.start + 1..run.end + 1, label };
                 run.cut(text.bits, position, emit)?;
             }
         }
         Ok(())
     };
-    router::gather(ctx, pieces::WIDTH, make, |pieces| {
-        for piece in pieces.chunks_exact(pieces::WIDTH) {
-            let (symbols, count, label) = pieces::open(piece);
+    router::gather(ctx, Piece::WIDTH, make, |pieces| {
+        for piece in pieces.chunks_exact(Piece::WIDTH) {
+            let whole = Piece::from_words(piece);
+            let (symbols, count, label) = (whole.symbols(), whole.count as usize, whole.label);
             for index in 0..count {
                 place(
                     piece[0] as usize + index,

@@ -191,7 +191,7 @@ impl Dcx<'_> {
         self.journal.step(ctx, entry, std::slice::from_ref(sent), || {
             self.begin(depth, Phase::Chunk);
             let saved = self.journal.step(ctx, sent, &[], || {
-                let pieces = pieces::scatter(ctx, sent, &text)?;
+                let pieces = pieces::create_scatter(ctx, sent, &text)?;
                 send(&pieces, sent)?;
                 pieces.save()
             })?;

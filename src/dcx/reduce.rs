@@ -6,7 +6,7 @@ use super::{
     names::{ChunkNames, LANES, Names, StoredNames},
     sample::Sample,
 };
-use crate::text::{Text, bits, pieces::Run, prefixes};
+use crate::text::{Text, bits, pieces::Substring, prefix_scan};
 
 /// Sends every chunk's kept names as pieces of `reduced`. Collective.
 pub fn send(
@@ -20,7 +20,7 @@ pub fn send(
     let slots = text.chunks.slots(ctx.comm.rank());
     let starts = BlockFile::create(&ctx.scratch, &format!("{name}~starts"), slots)?;
     let firsts = (0..sample.lanes()).map(|lane| names.kept[..lane].iter().sum()).collect();
-    prefixes(ctx, &text.chunks, firsts, u64::wrapping_add, &stored.counts, &starts)?;
+    prefix_scan(ctx, &text.chunks, firsts, u64::wrapping_add, &stored.counts, &starts)?;
     ctx.watch.expect(slots);
     let send = |worker: &Worker| {
         let mut chunk = ChunkNames::open(&worker.budget, text, sample)?;
@@ -36,7 +36,7 @@ pub fn send(
                     #[inline(always)]
                     || bits::pack(kept.iter().copied(), reduced.bits, &mut packed),
                 );
-                let run = Run { packed: &packed, indices: 0..kept.len(), label };
+                let run = Substring { packed: &packed, indices: 0..kept.len(), label };
                 run.send(reduced, start, &mut |piece| sender.push(piece))?;
                 label += kept.len() as u64;
             }

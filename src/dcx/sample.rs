@@ -98,7 +98,7 @@ impl Sample {
 
     /// A sample's address is its chunk's place and its index among the chunk's samples.
     pub fn addresses(&self, text: &Text) -> Addresses {
-        text.chunks.addresses(self.most.next_power_of_two().ilog2() as usize)
+        Addresses::new(&text.chunks, self.most.next_power_of_two().ilog2() as usize)
     }
 
     pub fn describe(&self) -> String {

@@ -16,8 +16,8 @@ use super::{
     ties::CoverTies,
 };
 use crate::text::{
-    Chunk, ChunkReader, bits,
-    heads::{GROUP, Heads},
+    Chunk, ChunkReader, Segment, bits,
+    heads::{GROUP, HeadBounds, Heads},
 };
 
 /// Offsets are picked from this many at a time.
@@ -69,7 +69,7 @@ impl Scan for SuffixScan<'_> {
         self.ranks.read(slot, &chunk)?;
         let maker = Maker { level: &self.source.level, format, chunk: &chunk, ranks: &self.ranks };
         let mut picked = [0; BLOCK + GROUP];
-        for (run, label) in chunk.runs() {
+        for Segment { offsets: run, label } in chunk.segments() {
             for start in run.clone().step_by(BLOCK) {
                 let block = start..run.end.min(start + BLOCK);
                 let mut count =
@@ -111,7 +111,10 @@ fn pick_offsets(
                 .count()
         }
         Pick::Between { least, greatest, .. } => {
-            let heads = (((least & key) >> 32) as u32, ((greatest | !key) >> 32) as u32);
+            let heads = HeadBounds {
+                least: ((least & key) >> 32) as u32,
+                greatest: ((greatest | !key) >> 32) as u32,
+            };
             Heads { packed: chunk.packed, bits, first: block.start + 1, count: block.len() }
                 .select(heads, picked)
         }

@@ -76,7 +76,7 @@ impl<'a> Marks<'a> {
         link: impl Fn(&Worker, &mut Linker) -> Result<()> + Sync,
     ) -> Result<()> {
         let (ctx, places, keep, fringes) =
-            (self.ctx, self.chunks.places(), self.keep, &self.fringes);
+            (self.ctx, Addresses::of_positions(&self.chunks), self.keep, &self.fringes);
         let marked = Scatter::create(
             ctx,
             MARKED,
@@ -97,7 +97,7 @@ impl<'a> Marks<'a> {
     fn merge(&mut self, marked: &Scatter) -> Result<()> {
         let (ctx, words, name) =
             (self.ctx, self.chunks.size() / 64, |waves| format!("marks.{waves}"));
-        let (earlier, places) = (self.shelf.take(), self.chunks.places());
+        let (earlier, places) = (self.shelf.take(), Addresses::of_positions(&self.chunks));
         let shelf = BlockFile::create(
             &ctx.scratch,
             &name(self.waves + 1),

@@ -20,12 +20,12 @@ pub use self::summary::Summary;
 use self::{marks::Marks, ranges::Finder, remote::Remote, summary::Tally, write::Destination};
 use crate::{
     index::files::Files,
+    ingest::vocabulary,
     lcp,
     options::DupsOptions,
     rows::Rows,
     sys::{Tuning, budget, disks, disks::ScratchNeeds},
-    text,
-    text::{Chunks, Text, table::PackedText},
+    text::{Chunks, Text, deal},
 };
 
 /// A repeated range of the text.
@@ -65,7 +65,7 @@ fn run(
     watch.begin("reading the index", 0.1);
     comm.agree(destination.iter().try_for_each(|destination| destination.check_inputs(ctx)))?;
     let survey = &files.survey(ctx)?;
-    let _vocabulary = survey.lend_for_tokens(ctx)?;
+    let _vocabulary = vocabulary::make_room(ctx, &survey.alphabet)?;
 
     let text = Text::top(
         Chunks::new(survey.n, comm.size(), tuning.chunk_bits, ctx.seed),
@@ -85,9 +85,9 @@ fn run(
         watch.begin("grouping copies", 0.8);
         links::from_file(ctx, rows, &lengths, options.min_length, &mut marks)?;
     } else {
-        let shelf = text::ingest(ctx, &files.text.portions, &survey.alphabet, text)?;
+        let packed = deal::at_once(ctx, &files.text.ranges, &survey.alphabet, text)?;
 
-        links::from_text(ctx, rows, &PackedText { text, shelf }, options.min_length, &mut marks)?;
+        links::from_text(ctx, rows, &packed, options.min_length, &mut marks)?;
     }
 
     let (io, scratch) = (comm.sum(ctx.scratch.traffic().total())?, comm.sum(ctx.scratch.peak())?);

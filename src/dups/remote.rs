@@ -6,7 +6,7 @@ use sufflux_em::{Buffer, Error, RankContext, Result, scratch::BlockFile};
 
 use crate::{
     index::files::Files,
-    text::{Chunks, DividedFile, file_range::FileRange},
+    text::{Chunks, DividedFile, FileRange},
 };
 
 /// The most words that a cursor holds.

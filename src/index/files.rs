@@ -7,12 +7,10 @@ use sufflux_em::{Event, RankContext, Result, comm::Comm};
 
 use super::{altered, stale};
 use crate::{
+    ingest::Survey,
     output::Description,
     rows::Numbers,
-    text::{
-        self, DividedFile, Encoding, Survey,
-        file_range::{self, FileRange},
-    },
+    text::{DividedFile, Encoding, FileRange, file_range},
 };
 
 pub struct Files {
@@ -56,8 +54,8 @@ impl Files {
 
     /// Reads the text, the array and any table through, and fails unless they are as built. Collective.
     pub fn survey(&self, ctx: &RankContext) -> Result<Survey> {
-        let encoding = Encoding { bytes: self.description.symbol_bytes(), bytewise: false };
-        let survey = text::survey(ctx, &self.text.portions, self.text.len, encoding)?;
+        let encoding = Encoding::numeric(self.description.symbol_bytes());
+        let survey = Survey::take(ctx, &self.text.ranges, self.text.len, encoding)?;
         self.check_text(ctx, &survey)?;
         let entries: Vec<FileRange> = self.array.file.within(self.array.header..u64::MAX).collect();
         insist(ctx, &self.array.file.path, &entries, self.description.array_checksum.as_ref())?;
@@ -78,7 +76,7 @@ impl Files {
         else {
             return Ok(());
         };
-        insist(ctx, &table.path, &table.portions, checksum)
+        insist(ctx, &table.path, &table.ranges, checksum)
     }
 
     /// The build's LCP array, if it is still what it was and any rank can read all of it. Collective.
@@ -87,7 +85,7 @@ impl Files {
             return Ok(None);
         };
         let (path, len) = (note.path.follow(&self.path), n * *width as u64);
-        let mine = FileRange::share(&path, 0..len, ctx.comm.rank().index(), ctx.comm.size());
+        let mine = FileRange::own_part(ctx.comm, &path, len);
         let sum = file_range::checksum_if_readable(ctx, &[mine])?;
         let sum = ctx.comm.sum_values(&sum)?;
         if sum.is_none_or(|sum| sum.to_string() != note.checksum) {
@@ -97,19 +95,19 @@ impl Files {
             )));
             return Ok(None);
         }
-        let portions = vec![FileRange { path: path.clone(), origin: 0, span: 0..len }];
-        Ok(Some(Numbers { file: DividedFile { path, portions, len }, header: 0, width: *width }))
+        let ranges = vec![FileRange { path: path.clone(), origin: 0, span: 0..len }];
+        Ok(Some(Numbers { file: DividedFile { path, ranges, len }, header: 0, width: *width }))
     }
 }
 
-/// Fails unless all ranks' portions of a file have that checksum, if any. Collective.
+/// Fails unless all ranks' ranges of a file have that checksum, if any. Collective.
 fn insist(
     ctx: &RankContext,
     path: &Path,
-    portions: &[FileRange],
+    ranges: &[FileRange],
     checksum: Option<&String>,
 ) -> Result<()> {
     let Some(expected) = checksum else { return Ok(()) };
-    let found = file_range::total_checksum(ctx, portions)?.to_string();
+    let found = file_range::total_checksum(ctx, ranges)?.to_string();
     ctx.comm.on_root(|| if found == *expected { Ok(()) } else { Err(altered(path)) })
 }

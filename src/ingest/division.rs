@@ -7,10 +7,10 @@ use sufflux_em::{Result, comm::Comm};
 
 use crate::{
     input::{Group, Input, Inputs, Reach},
-    text::file_range::FileRange,
+    text::{FileRange, file_range},
 };
 
-/// The portions that are held at once, and about the most tasks that a rank makes of a group.
+/// The ranges that are held at once, and about the most tasks that a rank makes of a group.
 const BATCH: usize = 1024;
 /// Opening a file counts as so many bytes of work.
 const FILE_WEIGHT: u64 = 4096;
@@ -25,7 +25,7 @@ pub struct Dealt<'a> {
 }
 
 impl Dealt<'_> {
-    /// Shows `visit` the portions in order, some at a time.
+    /// Shows `visit` the ranges in order, some at a time.
     pub fn each_batch(&self, mut visit: impl FnMut(&[FileRange]) -> Result<()>) -> Result<()> {
         let mut origin = self.origin;
         let mut batch = Vec::new();
@@ -57,7 +57,7 @@ impl Inputs {
             return Dealt { inputs: self, group, origin, span };
         }
         let whole = start..start + group.bytes;
-        let span = FileRange::share(&group.pattern, whole, comm.rank().index(), comm.size()).span;
+        let span = file_range::even_part(&whole, comm.rank().index(), comm.size());
         Dealt { inputs: self, group, origin: start, span }
     }
 

@@ -130,21 +130,16 @@ impl Inputs {
             |a: Vec<Checksum>, b: Vec<Checksum>| a.into_iter().zip(b).map(|(a, b)| a + b).collect();
         let (mut mine, mut start) = (zeros(), 0);
         for group in self.groups.iter().filter(|group| group.reach != Reach::Stream) {
-            self.deal(comm, group, start).each_batch(|portions| {
+            self.deal(comm, group, start).each_batch(|ranges| {
                 let all = ctx.run(|worker| {
                     let words = file_range::block_words(worker.budget.total());
                     let mut buffer = worker.budget.reserve("input", words)?;
                     let mut sums = zeros();
-                    file_range::each_block(
-                        worker,
-                        portions,
-                        buffer.cast_mut(),
-                        |offset, bytes| {
-                            let sum = &mut sums[ends.partition_point(|&end| end <= offset)];
-                            *sum = *sum + Checksum::of(offset, bytes);
-                            Ok(())
-                        },
-                    )?;
+                    file_range::each_block(worker, ranges, &mut buffer, |offset, bytes| {
+                        let sum = &mut sums[ends.partition_point(|&end| end <= offset)];
+                        *sum += Checksum::of(offset, bytes);
+                        Ok(())
+                    })?;
                     Ok(sums)
                 })?;
                 mine = all.into_iter().fold(std::mem::take(&mut mine), add);
@@ -196,7 +191,7 @@ pub struct Streams {
 
 impl Streams {
     pub fn add(&mut self, bytes: &[u8]) {
-        self.checksum = self.checksum + Checksum::of(self.len, bytes);
+        self.checksum += Checksum::of(self.len, bytes);
         self.len += bytes.len() as u64;
     }
 

@@ -2,8 +2,11 @@
 
 mod division;
 mod identity;
+mod survey;
+pub mod vocabulary;
 
 pub use self::{
     division::{Dealt, Task},
     identity::{Fingerprints, Streams},
+    survey::Survey,
 };

@@ -7,7 +7,7 @@ use sufflux_em::{
     RankContext, Result, comm::ProcessRank, cpu, scatter::Scatter, scratch::BlockFile,
 };
 
-use crate::text::{Chunks, prefixes, table::ChunkTable};
+use crate::text::{Addresses, Chunks, prefix_scan, table::ChunkTable};
 
 /// The name of the files after so many waves.
 pub fn entry(waves: u64) -> String {
@@ -43,9 +43,13 @@ impl ChunkTable for Ends {
         &self.chunks
     }
 
-    fn words(&self) -> (usize, usize) {
+    fn loaded_words(&self) -> usize {
+        loaded_words(self.chunks.size())
+    }
+
+    fn spare_words(&self) -> usize {
         // A step has at most seven bytes, which leaves room for the bitmap.
-        (loaded_words(self.chunks.size()), self.chunks.size())
+        self.chunks.size()
     }
 
     fn load(&self, slot: u64, into: &mut [u64], spare: &mut [u64]) -> Result<()> {
@@ -124,7 +128,7 @@ pub fn merge(
         let window = settled.window(worker.budget.free() as u64 * 2 / 3);
         let mut ends = worker.budget.reserve("ends", window as usize)?;
         settled.drain(worker, window, &mut |window| {
-            let slots = chunks.places().slots(&window.indices);
+            let slots = Addresses::of_positions(&chunks).slots(&window.indices);
             for (slot, ends) in slots.clone().zip(ends.chunks_exact_mut(chunks.size())) {
                 match &earlier {
                     Some(earlier) => {
@@ -151,7 +155,7 @@ pub fn merge(
             Ok(())
         })
     })?;
-    prefixes(ctx, chunks, vec![0], u64::max, &furthest, &create("~before")?)
+    prefix_scan(ctx, chunks, vec![0], u64::max, &furthest, &create("~before")?)
 }
 
 #[cfg(test)]

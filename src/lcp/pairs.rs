@@ -79,7 +79,11 @@ impl<'a> Comparer<'a> {
     /// Collective.
     pub fn new(ctx: &RankContext, symbols: &'a PackedText) -> Result<Self> {
         let chunks = symbols.chunks();
-        Ok(Self { symbols, places: chunks.places(), room: lookup::room(ctx, chunks.stripes())? })
+        Ok(Self {
+            symbols,
+            places: Addresses::of_positions(&chunks),
+            room: lookup::room(ctx, chunks.stripes())?,
+        })
     }
 
     /// The pairs that a rank may bring.
@@ -154,7 +158,7 @@ impl<'a> Comparer<'a> {
         let carried = self.symbols.scatter(ctx, CARRIED, 3 + round.words)?;
         ctx.route(|worker| {
             let mut outbox = Outbox::new(carried.sender(worker)?)?;
-            self.symbols.meet(worker, &asked, |loaded, records| {
+            self.symbols.join(worker, &asked, |loaded, records| {
                 for &[index, first, offset] in records.as_chunks().0 {
                     let (spot, (head, piece)) = (loaded.at(index), outbox.slot()?.split_at_mut(3));
                     head.copy_from_slice(&[
@@ -182,7 +186,7 @@ impl<'a> Comparer<'a> {
         let text = &self.symbols.text;
         let open = ctx.route(|worker| {
             let (mut outbox, mut count) = (Outbox::new(judged.sender(worker)?)?, 0);
-            self.symbols.meet(worker, &carried, |loaded, records| {
+            self.symbols.join(worker, &carried, |loaded, records| {
                 for record in records.chunks_exact(3 + round.words) {
                     let (spot, second, offset) = (loaded.at(record[0]), record[1], record[2]);
                     let differences =

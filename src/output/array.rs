@@ -19,8 +19,9 @@ use crate::{
         hint,
         sink::{RowSink, RowWriter},
     },
+    ingest::Survey,
     rows::{Numbers, Rows},
-    text::{Checksum, Chunks, DividedFile, Survey},
+    text::{Checksum, Chunks, DividedFile},
 };
 
 pub struct ArraySink<'a> {
@@ -77,10 +78,10 @@ impl<'a> ArraySink<'a> {
     pub fn read_back(&self, ctx: &RankContext, chunks: &Chunks) -> Result<(Rows, DividedFile)> {
         let sliced = |column: &Column| DividedFile {
             path: column.staged.temporary.clone(),
-            portions: column
+            ranges: column
                 .spans(&self.saved.rows)
                 .into_iter()
-                .map(|span| column.staged.portion(span))
+                .map(|span| column.staged.range(span))
                 .collect(),
             len: column.offset(chunks.n),
         };
@@ -151,9 +152,9 @@ impl RowSink for ArraySink<'_> {
     ) -> Result<()> {
         for (slice, column) in self.slices.drain(..).zip(&self.columns.0) {
             let sum = self.saved.checksum(column.role);
-            *sum = *sum + slice.finish(ctx.comm)?.1;
+            *sum += slice.finish(ctx.comm)?.1;
         }
-        self.stretches.collect(ctx.comm, &self.survey.key, &mut self.saved.checked)?;
+        self.stretches.collect(ctx.comm, &self.survey.digest().key, &mut self.saved.checked)?;
         self.saved.cursor = next;
         journal.commit(ctx, ENTRY, &self.saved, consumed)
     }
@@ -180,7 +181,7 @@ impl ArrayStream<'_> {
 
     fn close(&mut self) -> Result<()> {
         if let Some(stretch) = self.stretch.take() {
-            self.outlet.stretches.insert(&self.outlet.survey.key, stretch);
+            self.outlet.stretches.insert(&self.outlet.survey.digest().key, stretch);
         }
         self.flush()
     }
@@ -190,7 +191,7 @@ impl RowWriter for ArrayStream<'_> {
     fn seek(&mut self, row: u64) -> Result<()> {
         self.close()?;
         self.row = row;
-        self.stretch = Some(PartialProof::new(self.outlet.survey, row));
+        self.stretch = Some(PartialProof::new(&self.outlet.survey.digest(), row));
         Ok(())
     }
 
@@ -212,7 +213,9 @@ impl RowWriter for ArrayStream<'_> {
             }
             pairs = &bare[..pairs.len()];
         }
-        self.stretch.iter_mut().for_each(|stretch| stretch.add(survey, pairs.as_flattened()));
+        self.stretch
+            .iter_mut()
+            .for_each(|stretch| stretch.add(&survey.digest(), bytemuck::cast_slice(pairs)));
         let (bytes, mut at) = (self.buffers[0].cast_mut::<u8>(), self.held * width);
         let encoding = survey.alphabet.encoding;
         let scale = self.outlet.columns.1.scale(encoding.bytes);
@@ -224,7 +227,7 @@ impl RowWriter for ArrayStream<'_> {
             let bytes = self.buffers[bwt].cast_mut::<u8>();
             for (&[position, code], row) in pairs.iter().zip(self.held..) {
                 let symbol = survey.alphabet.symbols().get(code as usize).filter(|_| position > 0);
-                let token = symbol.map_or(0, |&symbol| encoding.turn(symbol));
+                let token = symbol.map_or(0, |&symbol| encoding.reorder(symbol));
                 bytes[row * encoding.bytes..][..4].copy_from_slice(&token.to_le_bytes());
             }
         }

@@ -6,10 +6,7 @@ use serde::{Deserialize, Serialize};
 use sufflux_em::{Error, RankContext, Result, journal::Journal, sort::SortProgress};
 
 use super::{Outputs, layout::OutputFormat, slice::Written, staged::StagedFile};
-use crate::{
-    check::PartialProof,
-    text::{Checksum, Survey},
-};
+use crate::{check::PartialProof, ingest::Survey, text::Checksum};
 
 /// The journal's entry.
 pub(super) const ENTRY: &str = "array";
@@ -31,7 +28,7 @@ pub(super) struct Saved {
 impl Saved {
     pub(super) fn new(survey: &Survey) -> Self {
         let (cursor, checked, checksum) =
-            (SortProgress::default(), PartialProof::new(survey, 0), Checksum::default());
+            (SortProgress::default(), PartialProof::new(&survey.digest(), 0), Checksum::default());
         Self {
             cursor,
             checked,

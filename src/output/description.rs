@@ -21,8 +21,9 @@ use super::{
     side_file,
 };
 use crate::{
+    ingest::Survey,
     input::{TokenFile, unreadable},
-    text::{Encoding, Survey},
+    text::Encoding,
 };
 
 const LATEST_VERSION: u32 = 2;

@@ -7,7 +7,7 @@ use sufflux_em::{Error, ErrorKind, RankContext, Result, Worker};
 use super::staged::{StagedFile, temporary_path};
 use crate::{
     input::{Part, Sink, token_offsets},
-    text::{Checksum, file_range, file_range::FileRange},
+    text::{Checksum, FileRange, file_range},
 };
 
 /// The array, the text, and the separators' offsets.
@@ -118,8 +118,7 @@ pub fn write_offsets(
 ) -> Result<Checksum> {
     // Each worker counts its stretch, and then writes it.
     let each = |worker: &Worker, visit: &mut dyn FnMut(&[u64]) -> Result<()>| {
-        let span =
-            FileRange::share(&mine.path, mine.span.clone(), worker.index, worker.threads).span;
+        let span = file_range::even_part(&mine.span, worker.index, worker.threads);
         let (reader, words) = (
             mine.open(worker.scratch.traffic())?,
             file_range::block_words(worker.budget.total()) / 8,

@@ -12,7 +12,7 @@ use super::{slice::Written, staged::StagedFile};
 use crate::{
     ingest::{Dealt, Streams},
     input::{Decoding, Input, Inputs, Notes, Reach, Reading, TokenFile},
-    text::{Checksum, file_range, file_range::FileRange},
+    text::{Checksum, FileRange, file_range},
 };
 
 #[derive(Serialize, Deserialize)]
@@ -35,19 +35,14 @@ pub struct Joined {
 
 impl Joined {
     /// What this rank is to read of the text.
-    pub fn portions(&self, ctx: &RankContext, staged: &StagedFile) -> Vec<FileRange> {
+    pub fn ranges(&self, ctx: &RankContext, staged: &StagedFile) -> Vec<FileRange> {
         if !staged.parts {
-            return vec![FileRange::share(
-                &staged.temporary,
-                0..self.n,
-                ctx.comm.rank().index(),
-                ctx.comm.size(),
-            )];
+            return vec![FileRange::own_part(ctx.comm, &staged.temporary, self.n)];
         }
         self.slices
             .iter()
             .filter(|span| !span.is_empty())
-            .map(|span| staged.portion(span.clone()))
+            .map(|span| staged.range(span.clone()))
             .collect()
     }
 }
@@ -116,11 +111,11 @@ pub fn skim_streams(ctx: &RankContext, inputs: &Inputs) -> Result<Checksum> {
 fn copy(ctx: &RankContext, dealt: &Dealt, staged: &StagedFile) -> Result<()> {
     ctx.watch.expect(dealt.span.end - dealt.span.start);
     let slice = staged.slice(&ctx.scratch, dealt.span.clone())?;
-    dealt.each_batch(|portions| {
+    dealt.each_batch(|ranges| {
         let copied = ctx.run(|worker| {
             let mut buffer =
                 worker.budget.reserve("input", file_range::block_words(worker.budget.total()))?;
-            file_range::each_block(worker, portions, buffer.cast_mut(), |offset, bytes| {
+            file_range::each_block(worker, ranges, &mut buffer, |offset, bytes| {
                 slice.write(offset, bytes)
             })
         });
@@ -146,7 +141,7 @@ fn pour(
     start: u64,
     mut streams: Streams,
 ) -> Result<Poured> {
-    let FileRange { path, origin, .. } = staged.portion(start..start);
+    let FileRange { path, origin, .. } = staged.range(start..start);
     let open = File::options().append(true).create(true).open(&path);
     let mut file = open
         .and_then(|file| file.set_len(start - origin).map(|()| file))

@@ -68,7 +68,7 @@ impl SliceWriter {
     pub fn write(&self, offset: u64, bytes: &[u8]) -> Result<()> {
         let sum = Checksum::of(offset, bytes);
         let mut total = lock(&self.checksum);
-        *total = *total + sum;
+        *total += sum;
         drop(total);
         let (head, rest) =
             bytes.split_at(bytes.len().min(self.head_end.saturating_sub(offset) as usize));
@@ -130,22 +130,21 @@ pub struct Written {
 impl Written {
     pub fn add(&mut self, (span, checksum): (Range<u64>, Checksum)) {
         self.spans.extend((!span.is_empty()).then_some(span));
-        self.checksum = self.checksum + checksum;
+        self.checksum += checksum;
     }
 
     /// Reads them back.
     pub fn is_intact(&self, ctx: &RankContext, staged: &StagedFile) -> Result<bool> {
-        let portions: Vec<_> = self.spans.iter().map(|span| staged.portion(span.clone())).collect();
-        Ok(file_range::checksum_if_readable(ctx, &portions)? == Some(self.checksum))
+        let ranges: Vec<_> = self.spans.iter().map(|span| staged.range(span.clone())).collect();
+        Ok(file_range::checksum_if_readable(ctx, &ranges)? == Some(self.checksum))
     }
 
     /// A quick test. A file that was cut or removed in mid-run is short, or has a hole.
     pub fn looks_whole(&self, staged: &StagedFile) -> bool {
-        self.spans.iter().map(|span| staged.portion(span.clone())).all(|portion| {
+        self.spans.iter().map(|span| staged.range(span.clone())).all(|range| {
             let first_hole =
                 |file: File| rustix::fs::seek(file, rustix::fs::SeekFrom::Hole(0)).ok();
-            File::open(&portion.path).ok().and_then(first_hole)
-                >= Some(portion.span.end - portion.origin)
+            File::open(&range.path).ok().and_then(first_hole) >= Some(range.span.end - range.origin)
         })
     }
 }

@@ -20,7 +20,7 @@ use sufflux_em::{
 
 use crate::{
     sys::paths::folder_of,
-    text::{Checksum, DividedFile, file_range::FileRange},
+    text::{Checksum, DividedFile, FileRange},
 };
 
 #[derive(Clone)]
@@ -126,7 +126,7 @@ impl StagedFile {
     }
 
     /// Where to read a slice that this rank wrote.
-    pub fn portion(&self, span: Range<u64>) -> FileRange {
+    pub fn range(&self, span: Range<u64>) -> FileRange {
         match self.parts {
             true => FileRange { path: self.part(span.start), origin: span.start, span },
             false => FileRange { path: self.temporary.clone(), origin: 0, span },

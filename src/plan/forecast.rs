@@ -10,6 +10,7 @@ use super::{
     walk::{Totals, Walk},
 };
 use crate::{
+    ingest::vocabulary,
     options::BuildOptions,
     output,
     report::LevelReport,
@@ -17,7 +18,6 @@ use crate::{
         Tuning,
         disks::{ScratchNeeds, USUAL_SCRATCH},
     },
-    text,
 };
 
 /// The keys that a report has too mean the same.
@@ -54,8 +54,7 @@ pub fn forecast(
         .width(options.width, n.saturating_mul(options.format.scale(profile.symbol_bytes)))?;
     let crate::sys::budget::Allotment { buffer_bytes: buffers, threads } =
         crate::sys::budget::Allotment::usual(&options.resources, tuning, ranks)?;
-    let free =
-        buffers / 8 - text::vocabulary_words(profile.symbols as usize, buffers / 8, threads)?;
+    let free = buffers / 8 - vocabulary::words_for(profile.symbols as usize, buffers / 8, threads)?;
     let (sampler, seed, symbol_bits) = (options.sampler, resources.seed, profile.bits());
     let planner = &Planner {
         sampler,

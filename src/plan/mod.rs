@@ -9,7 +9,7 @@ pub mod profile;
 pub mod rates;
 mod walk;
 
-use sufflux_em::{bits_for, scatter::Scatter, sort::Demand};
+use sufflux_em::{Record, bits_for, scatter::Scatter, sort::Demand};
 
 use crate::{
     dcx::{
@@ -22,7 +22,7 @@ use crate::{
     lcp,
     options::Sampler,
     sys::Tuning,
-    text::{Chunks, Text, pieces},
+    text::{Chunks, Text, pieces::Piece},
 };
 
 pub struct Planner {
@@ -210,8 +210,8 @@ impl Planner {
     /// The most that a text's pieces take on a rank, if it comes in so many runs.
     fn pieces_bytes(&self, text: &Text, runs: u64) -> u64 {
         let symbols = text.chunks.stripes() * (text.chunks.size() + text.overlap() + 1) as u64;
-        let count = symbols * text.bits as u64 / (pieces::WIDTH as u64 * 56)
+        let count = symbols * text.bits as u64 / (Piece::WIDTH as u64 * 56)
             + 3 * (runs + text.chunks.stripes());
-        count * pieces::WIDTH as u64 * 9
+        count * Piece::WIDTH as u64 * 9
     }
 }

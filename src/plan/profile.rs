@@ -10,7 +10,7 @@ use crate::{
     input::{Decoding, Input, Inputs, Reach, UNLIMITED},
     options::BuildOptions,
     output::{OutputFormat, Outputs},
-    text::{Alphabet, Chunk, Encoding, bits, file_range::FileRange},
+    text::{Alphabet, Chunk, Encoding, FileRange, bits},
 };
 
 /// Plain files are sampled in so many blocks of so many bytes.
@@ -90,7 +90,7 @@ impl Profile {
     }
 
     fn encoding(&self) -> Encoding {
-        Encoding { bytes: self.symbol_bytes, bytewise: false }
+        Encoding::numeric(self.symbol_bytes)
     }
 
     fn counts(&self) -> BTreeMap<u32, u64> {

@@ -10,7 +10,10 @@ use sufflux_em::{
 };
 
 use super::Rows;
-use crate::text::table::{ChunkPosition, ChunkTable};
+use crate::text::{
+    Addresses,
+    table::{ChunkPosition, ChunkTable},
+};
 
 /// The names of the two scatters. They are in no journal, so the next commit deletes them.
 const QUESTIONS: &str = "questions.0";
@@ -66,7 +69,7 @@ pub fn lookup(
     table: &impl ChunkTable,
     value: impl Fn(ChunkPosition) -> u64 + Sync,
 ) -> Result<Answers> {
-    let (block_bits, places) = (rows.block_bits, table.chunks().places());
+    let (block_bits, places) = (rows.block_bits, Addresses::of_positions(&table.chunks()));
     let len = (blocks.end - blocks.start) << block_bits;
     let space = Space { index_bits: bits_for(ctx.comm.max(len)?), len, unit_bits: block_bits };
     let questions = table.scatter(ctx, QUESTIONS, 2)?;
@@ -95,7 +98,7 @@ pub fn lookup(
     let scatter = Scatter::create(ctx, ANSWERS, 2, space, ctx.share() as u64 / 3)?;
     ctx.route(|worker| {
         let (mut sender, mut pairs) = (scatter.sender(worker)?, [[0; 2]; BATCH]);
-        table.meet(worker, &questions, |loaded, records| {
+        table.join(worker, &questions, |loaded, records| {
             for batch in records.as_chunks::<2>().0.chunks(BATCH) {
                 cpu::tuned(
                     #[inline(always)]

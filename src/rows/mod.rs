@@ -18,10 +18,10 @@ pub struct Numbers {
 }
 
 impl Numbers {
-    /// The rows of this rank's portions.
+    /// The rows of this rank's ranges.
     pub fn slices(&self) -> Vec<Range<u64>> {
         let row = |offset: u64| offset.saturating_sub(self.header) / self.width as u64;
-        self.file.portions.iter().map(|one| row(one.span.start)..row(one.span.end)).collect()
+        self.file.ranges.iter().map(|one| row(one.span.start)..row(one.span.end)).collect()
     }
 
     /// `buffer` has a word for each row, and one more.

@@ -87,7 +87,7 @@ fn rows_are_written_and_read_back_in_one_file_and_in_parts() {
         let mut spans: Vec<_> = middles.into_iter().map(|row| row - 50..row + 50).collect();
         spans.sort_by_key(|span| span.start);
         for parts in [false, true] {
-            let (staged, portions) =
+            let (staged, ranges) =
                 (StagedFile::new(&folder.join(parts.to_string()), parts), Mutex::new(Vec::new()));
             staged.create(ctx.comm).unwrap();
             for span in &spans {
@@ -95,10 +95,10 @@ fn rows_are_written_and_read_back_in_one_file_and_in_parts() {
                 slice
                     .write(6 * span.start, &oracle::encode(&Vec::from_iter(span.clone()), 6))
                     .unwrap();
-                portions.lock().unwrap().push(staged.portion(slice.finish(ctx.comm).unwrap().0));
+                ranges.lock().unwrap().push(staged.range(slice.finish(ctx.comm).unwrap().0));
             }
             let file =
-                DividedFile { path: staged.path, portions: portions.into_inner().unwrap(), len: 0 };
+                DividedFile { path: staged.path, ranges: ranges.into_inner().unwrap(), len: 0 };
             let (array, chunks) =
                 (Numbers { file, header: 0, width: 6 }, Chunks::new(1 << 41, 1, 9, 0));
             let rows = Rows::open(ctx, array, 1, spans.clone(), &chunks).unwrap();

@@ -4,54 +4,18 @@ use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 
-use super::bits;
+use super::{bits, encoding::Encoding};
 
-/// How symbols lie in a file, and so how they are ordered.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Encoding {
-    /// 1, 2 or 4.
-    pub bytes: usize,
-    /// Whether tokens are ordered by their bytes as they lie, rather than as little-endian numbers.
-    pub bytewise: bool,
-}
-
-impl Default for Encoding {
-    fn default() -> Self {
-        Self { bytes: 1, bytewise: false }
-    }
-}
-
-impl Encoding {
-    /// The symbol of a token's bytes.
-    #[inline(always)]
-    pub fn symbol(self, token: &[u8]) -> u32 {
-        let number = match *token {
-            [a, b] => u16::from_le_bytes([a, b]).into(),
-            [a, b, c, d] => u32::from_le_bytes([a, b, c, d]),
-            _ => token[0].into(),
-        };
-        self.turn(number)
-    }
-
-    /// From a token's number to its symbol, and back.
-    #[inline(always)]
-    pub fn turn(self, value: u32) -> u32 {
-        if self.bytewise { value.swap_bytes() >> (32 - 8 * self.bytes) } else { value }
-    }
-
-    pub fn symbols(self, bytes: &[u8]) -> impl Iterator<Item = u32> {
-        bytes.chunks_exact(self.bytes).map(move |token| self.symbol(token))
-    }
-
-    pub fn name(self) -> String {
-        format!("u{}", 8 * self.bytes)
-    }
-}
+/// 2^32 over the golden ratio, which spreads consecutive numbers evenly.
+const HASH_FACTOR: u32 = 0x9E37_79B1;
+/// A table that is a third full seldom needs a second probe.
+const SLOTS_FOR_A_SYMBOL: usize = 3;
+const EMPTY_SLOT: u32 = u32::MAX;
 
 /// Where a hash table with so many slots looks for a symbol first.
 #[inline(always)]
 pub fn first_slot(symbol: u32, slots: usize) -> usize {
-    ((u64::from(symbol.wrapping_mul(0x9E37_79B1)) * slots as u64) >> 32) as usize
+    ((u64::from(symbol.wrapping_mul(HASH_FACTOR)) * slots as u64) >> 32) as usize
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -82,10 +46,9 @@ impl Alphabet {
     /// The code of each byte. One that is not in the alphabet gets 0, which the self-check catches.
     pub fn byte_codes(&self) -> [u8; 256] {
         let mut codes = [0; 256];
-        self.symbols
-            .iter()
-            .zip(0..=u8::MAX)
-            .for_each(|(&symbol, code)| codes[symbol as usize] = code);
+        for (&symbol, code) in self.symbols.iter().zip(0..=u8::MAX) {
+            codes[symbol as usize] = code;
+        }
         codes
     }
 
@@ -102,14 +65,16 @@ impl Alphabet {
     /// Gives a token's code. One that is not in the alphabet gets 0, which the self-check catches.
     pub fn coder(&self) -> impl Fn(u32) -> u32 {
         let table = self.table.get_or_init(|| {
-            let mut table = vec![u32::MAX; 3 * self.symbols.len() + 1];
+            let mut table = vec![EMPTY_SLOT; SLOTS_FOR_A_SYMBOL * self.symbols.len() + 1];
             for (&symbol, code) in self.symbols.iter().zip(0..) {
                 let slot = self.slot(&table, symbol);
                 table[slot] = code;
             }
             table
         });
-        |symbol| Some(table[self.slot(table, symbol)]).filter(|&code| code != u32::MAX).unwrap_or(0)
+        |symbol| {
+            Some(table[self.slot(table, symbol)]).filter(|&code| code != EMPTY_SLOT).unwrap_or(0)
+        }
     }
 
     /// Packs symbols as their codes, and returns the words used.
@@ -118,15 +83,13 @@ impl Alphabet {
             return self.pack_bytes(bytes, into);
         }
         let code = self.coder();
-        bits::pack(
-            self.encoding.symbols(bytes).map(|symbol| code(symbol).into()),
-            self.bits(),
-            into,
-        )
+        let codes = self.encoding.symbols(bytes).map(|symbol| code(symbol).into());
+        bits::pack(codes, self.bits(), into)
     }
 
     fn pack_bytes(&self, bytes: &[u8], into: &mut [u64]) -> usize {
-        let (codes, bits) = (self.byte_codes(), self.bits());
+        let codes = self.byte_codes();
+        let bits = self.bits();
         // Eight symbols fill whole bytes.
         let (groups, rest) = bytes.as_chunks::<8>();
         let out: &mut [u8] = bytemuck::cast_slice_mut(into);

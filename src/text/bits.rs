@@ -54,7 +54,8 @@ pub fn merge_bits(into: &mut [u64], to: usize, source: &[u64], from: usize, len:
 #[inline(always)]
 pub fn pack(values: impl IntoIterator<Item = u64>, bits: usize, into: &mut [u64]) -> usize {
     let bytes: &mut [u8] = bytemuck::cast_slice_mut(into);
-    let (mut held, mut at) = (0, 0);
+    let mut held = 0;
+    let mut at = 0;
     values.into_iter().for_each(|value| {
         held |= value << (64 - bits - at % 8);
         bytes[at / 8..at / 8 + 8].copy_from_slice(&held.to_be_bytes());
@@ -85,7 +86,8 @@ mod tests {
         let mut rng = fastrand::Rng::with_seed(3);
         for bits in 1..=56 {
             let values: Vec<_> = (0..100).map(|_| rng.u64(..1 << bits)).collect();
-            let (mut packed, mut moved) = (vec![u64::MAX; 100], vec![0; 110]);
+            let mut packed = vec![u64::MAX; 100];
+            let mut moved = vec![0; 110];
             assert_eq!(pack(values.iter().copied(), bits, &mut packed), words_for(100, bits));
             merge_bits(&mut moved, 5 * bits, &packed, 3 * bits, 90 * bits);
             merge(&mut moved, 4, bits, values[2]);

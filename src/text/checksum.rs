@@ -1,9 +1,12 @@
 //! The text's checksum in `OUT.json`. It is a sum, so that ranks can take it in any order and
 //! split anywhere: each little-endian word of the text, times a weight that its index gives.
 
+/// 2^64 over the golden ratio. It is part of the format.
+const MIXER: u64 = 0x9E37_79B9_7F4A_7C15;
+
 fn weight(index: u64) -> u64 {
-    let mixed = (index + 1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-    (mixed ^ mixed >> 32).wrapping_mul(0x9E37_79B9_7F4A_7C15) | 1
+    let mixed = (index + 1).wrapping_mul(MIXER);
+    (mixed ^ mixed >> 32).wrapping_mul(MIXER) | 1
 }
 
 /// The halves of a sum modulo 2^128.
@@ -24,6 +27,12 @@ impl std::ops::Add for Checksum {
     fn add(self, other: Self) -> Self {
         let (low, carry) = self.1.overflowing_add(other.1);
         Self(self.0.wrapping_add(other.0).wrapping_add(carry.into()), low)
+    }
+}
+
+impl std::ops::AddAssign for Checksum {
+    fn add_assign(&mut self, other: Self) {
+        *self = *self + other;
     }
 }
 

@@ -5,8 +5,11 @@ use base64::{Engine, engine::general_purpose::STANDARD};
 use bytemuck::Pod;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
+/// The alphabet of bytes stays readable.
+const LONGEST_PLAIN: usize = 256;
+
 pub fn serialize<T: Pod + Serialize, S: Serializer>(list: &[T], to: S) -> Result<S::Ok, S::Error> {
-    if list.len() <= 256 {
+    if list.len() <= LONGEST_PLAIN {
         list.serialize(to)
     } else {
         to.serialize_str(&STANDARD.encode(bytemuck::cast_slice(list)))

@@ -8,9 +8,17 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use sufflux_em::{Error, ErrorKind, IoContext, RankContext, Result, scratch::Traffic};
+use sufflux_em::{
+    Buffer, Error, ErrorKind, IoContext, RankContext, Result, Worker, comm::Comm, scratch::Traffic,
+};
 
 use super::checksum::Checksum;
+
+/// A block of input takes one part in so many of a worker's share, which leaves room for its packed
+/// copy and for buckets.
+const BLOCK_DIVISOR: usize = 8;
+/// In words. Larger reads are no faster, and leave the processor's cache.
+const LARGEST_BLOCK: usize = 1 << 15;
 
 /// Bytes of the text that this rank reads, and where.
 #[derive(Clone, Debug)]
@@ -22,88 +30,110 @@ pub struct FileRange {
     pub span: Range<u64>,
 }
 
+/// One of so many even parts of some bytes. Parts begin on whole words, so no token is cut.
+pub fn even_part(whole: &Range<u64>, index: usize, count: usize) -> Range<u64> {
+    let each = (whole.end - whole.start).div_ceil(count as u64).next_multiple_of(8);
+    let edge = |index: usize| whole.end.min(whole.start + each * index as u64);
+    edge(index)..edge(index + 1)
+}
+
 impl FileRange {
-    /// A rank's even share of a file that all ranks see, which holds `whole` of the text.
-    pub fn share(path: &Path, whole: Range<u64>, rank: usize, ranks: usize) -> Self {
-        let each = (whole.end - whole.start).div_ceil(ranks as u64).next_multiple_of(8);
-        let edge = |rank: usize| whole.end.min(whole.start + each * rank as u64);
-        Self { path: path.into(), origin: whole.start, span: edge(rank)..edge(rank + 1) }
+    /// All of a file of `len` bytes.
+    pub fn whole(path: &Path, len: u64) -> Self {
+        Self { path: path.into(), origin: 0, span: 0..len }
     }
 
-    pub fn open<'a>(&'a self, traffic: &'a Traffic) -> Result<Reader<'a>> {
+    /// This rank's even part of such a file, which all ranks see.
+    pub fn own_part(comm: &Comm, path: &Path, len: u64) -> Self {
+        Self {
+            span: even_part(&(0..len), comm.rank().index(), comm.size()),
+            ..Self::whole(path, len)
+        }
+    }
+
+    pub fn len(&self) -> u64 {
+        self.span.end - self.span.start
+    }
+
+    pub fn open<'a>(&'a self, traffic: &'a Traffic) -> Result<RangeReader<'a>> {
         let file = File::open(&self.path).cannot("open", &self.path)?;
-        Ok(Reader { portion: self, file, traffic })
+        Ok(RangeReader { range: self, file, traffic })
     }
 
-    /// The number of blocks of `size` bytes, for workers to claim.
-    pub fn blocks(&self, size: usize) -> u64 {
-        (self.span.end - self.span.start).div_ceil(size as u64)
+    fn blocks(&self, size: usize) -> u64 {
+        self.len().div_ceil(size as u64)
     }
 }
 
-pub struct Reader<'a> {
-    portion: &'a FileRange,
+pub struct RangeReader<'a> {
+    range: &'a FileRange,
     file: File,
     traffic: &'a Traffic,
 }
 
-impl Reader<'_> {
+impl RangeReader<'_> {
     /// Reads the bytes at an offset of the text.
     pub fn read(&self, offset: u64, bytes: &mut [u8]) -> Result<()> {
         self.traffic.add_read(bytes.len());
-        let path = &self.portion.path;
-        match self.file.read_exact_at(bytes, offset - self.portion.origin) {
+        let path = &self.range.path;
+        match self.file.read_exact_at(bytes, offset - self.range.origin) {
             Err(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => {
                 let message = format!("{} shrank while it was being read", path.display());
-                Err(Error::new(ErrorKind::Input, message))
+                Err(Error::new(ErrorKind::Input, message).caused_by(cause))
             }
             other => other.cannot("read", path),
         }
     }
 }
 
-/// For each worker of a step: shows it the blocks of the portions that it claims, each with its
+/// The words for a block of input, out of a worker's share.
+pub fn block_words(share: usize) -> usize {
+    (share / BLOCK_DIVISOR).min(LARGEST_BLOCK)
+}
+
+pub fn block_buffer(worker: &Worker) -> Result<Buffer> {
+    worker.budget.reserve("input", block_words(worker.budget.total()))
+}
+
+/// For each worker of a step: shows it the blocks of the ranges that it claims, each with its
 /// offset in the text. `buffer` sets their size.
 pub fn each_block(
-    worker: &sufflux_em::Worker,
-    portions: &[FileRange],
-    buffer: &mut [u8],
+    worker: &Worker,
+    ranges: &[FileRange],
+    buffer: &mut Buffer,
     mut visit: impl FnMut(u64, &[u8]) -> Result<()>,
 ) -> Result<()> {
+    let buffer = buffer.cast_mut::<u8>();
     let size = buffer.len();
-    let total = portions.iter().map(|portion| portion.blocks(size)).sum();
-    let (mut task, mut before) = (worker.claim(total)?, 0);
-    for portion in portions {
-        let (end, mut reader) = (before + portion.blocks(size), None);
-        while let Some(block) = task.filter(|&task| task < end) {
+    let total = ranges.iter().map(|range| range.blocks(size)).sum();
+    let mut claimed = worker.claim(total)?;
+    let mut first = 0;
+    for range in ranges {
+        let end = first + range.blocks(size);
+        let mut reader = None;
+        while let Some(block) = claimed.filter(|&block| block < end) {
             let reader = match &reader {
                 Some(reader) => reader,
-                None => reader.insert(portion.open(worker.scratch.traffic())?),
+                None => reader.insert(range.open(worker.scratch.traffic())?),
             };
-            let start = portion.span.start + (block - before) * size as u64;
-            let bytes = &mut buffer[..size.min((portion.span.end - start) as usize)];
+            let start = range.span.start + (block - first) * size as u64;
+            let bytes = &mut buffer[..size.min((range.span.end - start) as usize)];
             reader.read(start, bytes)?;
             visit(start, bytes)?;
             worker.watch.advance(bytes.len() as u64);
-            task = worker.claim(total)?;
+            claimed = worker.claim(total)?;
         }
-        before = end;
+        first = end;
     }
     Ok(())
 }
 
-/// The words for a block of input, out of a worker's share.
-pub fn block_words(share: usize) -> usize {
-    (share / 8).min(1 << 15)
-}
-
-/// The checksum of this rank's portions.
-pub fn checksum(ctx: &RankContext, portions: &[FileRange]) -> Result<Checksum> {
+/// The checksum of this rank's ranges.
+fn own_checksum(ctx: &RankContext, ranges: &[FileRange]) -> Result<Checksum> {
     let sums = ctx.run(|worker| {
-        let mut buffer = worker.budget.reserve("input", block_words(worker.budget.total()))?;
         let mut sum = Checksum::default();
-        each_block(worker, portions, buffer.cast_mut(), |start, bytes| {
-            sum = sum + Checksum::of(start, bytes);
+        each_block(worker, ranges, &mut block_buffer(worker)?, |start, bytes| {
+            sum += Checksum::of(start, bytes);
             Ok(())
         })?;
         Ok(sum)
@@ -111,14 +141,14 @@ pub fn checksum(ctx: &RankContext, portions: &[FileRange]) -> Result<Checksum> {
     Ok(sums.into_iter().sum())
 }
 
-/// The checksum of all ranks' portions. Collective.
-pub fn total_checksum(ctx: &RankContext, portions: &[FileRange]) -> Result<Checksum> {
-    ctx.comm.sum_values(&checksum(ctx, portions)?)
+/// The checksum of all ranks' ranges. Collective.
+pub fn total_checksum(ctx: &RankContext, ranges: &[FileRange]) -> Result<Checksum> {
+    ctx.comm.sum_values(&own_checksum(ctx, ranges)?)
 }
 
-/// Like `checksum`, for files of our own, which can be made again if they cannot be read.
-pub fn checksum_if_readable(ctx: &RankContext, portions: &[FileRange]) -> Result<Option<Checksum>> {
-    match checksum(ctx, portions) {
+/// That of this rank's, for files of our own, which can be made again if they cannot be read.
+pub fn checksum_if_readable(ctx: &RankContext, ranges: &[FileRange]) -> Result<Option<Checksum>> {
+    match own_checksum(ctx, ranges) {
         Err(error) if matches!(error.kind(), ErrorKind::Io | ErrorKind::Input) => Ok(None),
         other => other.map(Some),
     }

@@ -1,25 +1,33 @@
 //! Texts: reading them, and keeping them as packed chunks that are dealt out to the ranks.
+//!
+//! A text lies in files as [`FileRange`]s of symbols in some [`Encoding`]. Its [`Alphabet`] gives
+//! each symbol a code of few [`bits`]. [`Chunks`] cuts it up and says who owns what, [`deal`] moves
+//! the symbols there, and a [`ChunkReader`] reads them back.
 
+mod addresses;
 mod alphabet;
 pub mod bits;
 mod checksum;
 mod chunks;
 pub mod compact;
+pub mod deal;
+mod divided_file;
+mod encoding;
 pub mod file_range;
 pub mod heads;
-mod ingest;
 pub mod pieces;
 mod prefixes;
-mod sliced;
 mod stored;
-mod survey;
 pub mod table;
 
-pub use alphabet::{Alphabet, Encoding};
-pub use checksum::Checksum;
-pub use chunks::{Addresses, ChunkPlace, Chunks};
-pub use ingest::{ingest, pack_chunks, send_pieces};
-pub use prefixes::prefixes;
-pub use sliced::DividedFile;
-pub use stored::{Chunk, ChunkReader, LEAST_OVERLAP, Text};
-pub use survey::{Survey, survey, vocabulary_words};
+pub use self::{
+    addresses::Addresses,
+    alphabet::{Alphabet, first_slot},
+    checksum::Checksum,
+    chunks::{ChunkPlace, Chunks},
+    divided_file::DividedFile,
+    encoding::Encoding,
+    file_range::FileRange,
+    prefixes::prefix_scan,
+    stored::{Chunk, ChunkReader, LEAST_OVERLAP, Segment, Text},
+};

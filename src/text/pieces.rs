@@ -1,145 +1,192 @@
-//! Moving runs of symbols to the chunks that hold them.
-//!
-//! A run travels as pieces, which are records of a scatter: an address, a count of symbols, the
-//! first one's label, and the packed symbols.
+//! Moving substrings to the chunks that hold them. They travel in pieces, as records of a scatter.
 
 use std::ops::Range;
 
-use sufflux_em::{RankContext, Result, router::Emit, scatter::Scatter, scratch::BlockFile};
+use bytemuck::{Pod, Zeroable};
+use sufflux_em::{RankContext, Record, Result, router::Emit, scatter::Scatter, scratch::BlockFile};
 
-use super::{bits, chunks::Addresses, stored::Text};
+use super::{
+    addresses::Addresses,
+    bits,
+    stored::{SegmentStart, Text},
+};
 
-/// The words of a piece.
-pub const WIDTH: usize = 32;
-const HEADER: usize = 3;
+/// So many make a piece 32 words long, of which the other fields are a tenth.
+const SYMBOL_WORDS: usize = 29;
+
+/// Assembling takes one part in so many of a worker's share. The rest is for reading the pieces.
+const WINDOW_DIVISOR: usize = 3;
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub struct Piece {
+    /// Of the first symbol.
+    pub address: u64,
+    pub count: u64,
+    /// Of the first symbol.
+    pub label: u64,
+    packed: [u64; SYMBOL_WORDS],
+}
+
+impl Record for Piece {}
+
+impl Piece {
+    /// Its packed symbols, with room to read past their end.
+    pub fn symbols(&self) -> [u64; SYMBOL_WORDS + bits::SLACK] {
+        let mut symbols = [0; SYMBOL_WORDS + bits::SLACK];
+        symbols[..SYMBOL_WORDS].copy_from_slice(&self.packed);
+        symbols
+    }
+}
 
 /// Consecutive symbols with consecutive labels.
-pub struct Run<'a> {
+pub struct Substring<'a> {
     pub packed: &'a [u64],
     /// Within `packed`.
     pub indices: Range<usize>,
     pub label: u64,
 }
 
-impl Run<'_> {
-    /// Cuts the run into pieces, whose addresses count up from `address`.
+impl Substring<'_> {
+    /// Cuts it into pieces, whose addresses count up from `address`.
     pub fn cut(&self, bits: usize, address: u64, emit: Emit) -> Result<()> {
-        let most = (WIDTH - HEADER) * 64 / bits;
+        let most = SYMBOL_WORDS * 64 / bits;
         for done in (0..self.indices.len()).step_by(most) {
             let count = most.min(self.indices.len() - done);
-            let mut piece = [0; WIDTH + 1];
-            piece[..HEADER].copy_from_slice(&[
-                address + done as u64,
-                count as u64,
-                self.label + done as u64,
-            ]);
             let from = (self.indices.start + done) * bits;
-            bits::merge_bits(&mut piece[HEADER..], 0, self.packed, from, count * bits);
-            emit(&piece[..WIDTH])?;
+            let mut packed = [0; SYMBOL_WORDS + 1];
+            bits::merge_bits(&mut packed, 0, self.packed, from, count * bits);
+            emit(Piece::words_of(&[Piece {
+                address: address + done as u64,
+                count: count as u64,
+                label: self.label + done as u64,
+                packed: std::array::from_fn(|word| packed[word]),
+            }]))?;
         }
         Ok(())
     }
 
-    /// Sends the run, which begins at `position` of the text, to every block that holds some of it.
+    /// Sends it to every block that holds some of it, given its `position` in the text.
     pub fn send(&self, text: &Text, position: u64, emit: Emit) -> Result<()> {
-        let (chunks, end) = (&text.chunks, position + self.indices.len() as u64);
+        let chunks = &text.chunks;
+        let end = position + self.indices.len() as u64;
+        let index = |at: u64| self.indices.start + (at - position) as usize;
         let first = position.saturating_sub(text.overlap() as u64) >> chunks.size_bits;
         for chunk in first..chunks.count().min((end >> chunks.size_bits) + 1) {
-            let span = chunks.span(chunk);
-            let from = position.max(span.start.saturating_sub(1));
-            let to = end.min(span.end + text.overlap() as u64).max(from);
-            let index = |at: u64| self.indices.start + (at - position) as usize;
-            let part = Run {
+            let stored = text.stored_span(chunk);
+            let from = position.max(stored.start);
+            let to = end.min(stored.end).max(from);
+            let part = Substring {
                 packed: self.packed,
                 indices: index(from)..index(to),
                 label: self.label + from - position,
             };
-            part.cut(text.bits, addresses(text).first(chunk) + from + 1 - span.start, emit)?;
+            let index_in_block = from + 1 - chunks.span(chunk).start;
+            part.cut(text.bits, block_addresses(text).first(chunk) + index_in_block, emit)?;
         }
         Ok(())
     }
 }
 
-/// A piece's symbols, readable to their end, with their count and first label.
-pub fn open(piece: &[u64]) -> ([u64; WIDTH], usize, u64) {
-    let mut symbols = [0; WIDTH];
-    symbols[..WIDTH - HEADER].copy_from_slice(&piece[HEADER..]);
-    (symbols, piece[1] as usize, piece[2])
-}
-
 /// A block is less than twice as long as its chunk.
-fn addresses(text: &Text) -> Addresses {
-    text.chunks.addresses(text.chunks.size_bits + 1)
+fn block_addresses(text: &Text) -> Addresses {
+    Addresses::new(&text.chunks, text.chunks.size_bits + 1)
 }
 
-/// The words that assembling takes for each chunk: its block, and a label for each symbol.
-fn chunk_words(text: &Text) -> (usize, usize) {
-    let size = text.chunks.size();
-    (text.symbol_words(size) + 1, if text.reduced { size } else { 0 })
+/// The words that assembling takes for each chunk.
+#[derive(Clone, Copy)]
+struct Workspace {
+    symbols: usize,
+    /// In a reduced text, one for each offset: 0, or the label of a piece that begins there plus 1.
+    labels: usize,
+}
+
+impl Workspace {
+    fn of(text: &Text) -> Self {
+        let size = text.chunks.size();
+        Self { symbols: text.symbol_words(size) + 1, labels: if text.reduced { size } else { 0 } }
+    }
+
+    fn words(self) -> usize {
+        self.symbols + self.labels
+    }
 }
 
 /// The indices that a worker with this share can assemble at once.
-fn window(text: &Text, share: usize) -> u64 {
-    let (symbols, labels) = chunk_words(text);
-    ((share / 3 / (symbols + labels)) as u64) << addresses(text).unit_bits
+fn window_len(text: &Text, share: usize) -> u64 {
+    let chunks = share / WINDOW_DIVISOR / Workspace::of(text).words();
+    (chunks as u64) << block_addresses(text).unit_bits
 }
 
-/// A scatter for the pieces of a text.
-pub fn scatter(ctx: &RankContext, name: &str, text: &Text) -> Result<Scatter> {
-    let space = addresses(text).space(ctx.comm.rank());
-    Scatter::create(ctx, name, WIDTH, space, window(text, ctx.share()))
+pub fn create_scatter(ctx: &RankContext, name: &str, text: &Text) -> Result<Scatter> {
+    let space = block_addresses(text).space(ctx.comm.rank());
+    Scatter::create(ctx, name, Piece::WIDTH, space, window_len(text, ctx.share()))
 }
 
-/// Puts the pieces together as the blocks of the shelf `name`. Collective.
+/// Puts the pieces together as the block file `name`. Collective.
 pub fn assemble(ctx: &RankContext, pieces: &Scatter, name: &str, text: Text) -> Result<Text> {
-    let (addresses, (symbols, labels)) = (addresses(&text), chunk_words(&text));
-    let shelf = BlockFile::create(&ctx.scratch, name, text.chunks.slots(ctx.comm.rank()))?;
-    let segments = ctx.run(|worker| {
-        let window = pieces.window(window(&text, worker.budget.total()));
-        let stride = symbols + labels;
-        let mut room =
-            worker.budget.reserve("chunks", (window >> addresses.unit_bits) as usize * stride)?;
-        let mut block = worker.budget.reserve("a block", symbols + 2 * labels)?;
+    let addresses = block_addresses(&text);
+    let workspace = Workspace::of(&text);
+    let stride = workspace.words();
+    let blocks = BlockFile::create(&ctx.scratch, name, text.chunks.slots(ctx.comm.rank()))?;
+    let most_segments = ctx.run(|worker| {
+        let window_len = pieces.window(window_len(&text, worker.budget.total()));
+        let chunks_at_once = (window_len >> addresses.unit_bits) as usize;
+        let mut room = worker.budget.reserve("chunks", chunks_at_once * stride)?;
+        let block_words = workspace.symbols + SegmentStart::WIDTH * workspace.labels;
+        let mut block = worker.budget.reserve("a block", block_words)?;
         let mut most = 0;
-        pieces.drain(worker, window, &mut |window| {
+        pieces.drain(worker, window_len, &mut |window| {
             let slots = addresses.slots(&window.indices);
             room[..(slots.end - slots.start) as usize * stride].fill(0);
-            window.each(|index, piece| {
-                let (chunk, at) =
-                    (index >> addresses.unit_bits, index % (1 << addresses.unit_bits));
-                let (packed, starts) = room[chunk * stride..][..stride].split_at_mut(symbols);
-                let (data, count, label) = open(piece);
-                bits::merge_bits(packed, at * text.bits, &data, 0, count * text.bits);
-                // The symbol before the chunk needs no label. One more keeps 0 for "no piece".
-                let skip = usize::from(at == 0);
-                if let Some(start) = starts.get_mut(at + skip - 1).filter(|_| count > skip) {
-                    *start = label + skip as u64 + 1;
-                }
+            window.each(|index, words| {
+                let chunk = &mut room[(index >> addresses.unit_bits) * stride..][..stride];
+                let (packed, labels) = chunk.split_at_mut(workspace.symbols);
+                let at = index % (1 << addresses.unit_bits);
+                insert(&Piece::from_words(words), at, text.bits, packed, labels);
             })?;
-            for (slot, parts) in slots.zip(room.chunks_exact(stride)) {
-                let span = text.chunks.span(text.chunks.at(worker.rank, slot));
-                let len = (span.end - span.start) as usize;
+            for (slot, chunk) in slots.zip(room.chunks_exact(stride)) {
+                let len = text.chunks.span_at(worker.rank, slot).count();
                 let used = text.symbol_words(len);
-                block[..used].copy_from_slice(&parts[..used]);
-                let count = list_segments(&parts[symbols..][..len.min(labels)], &mut block[used..]);
-                shelf.put(slot, &block[..used + 2 * count])?;
-                most = most.max(count);
+                block[..used].copy_from_slice(&chunk[..used]);
+                let labels = &chunk[workspace.symbols..][..len.min(workspace.labels)];
+                let segments = list_segments(labels, &mut block[used..]);
+                blocks.put(slot, &block[..used + SegmentStart::WIDTH * segments])?;
+                most = most.max(segments);
             }
             Ok(())
         })?;
         Ok(most as u64)
     })?;
-    Ok(Text { segments: ctx.comm.max(segments.into_iter().fold(0, u64::max))? as usize, ..text })
+    let segments = ctx.comm.max(most_segments.into_iter().fold(0, u64::max))?;
+    Ok(Text { segments: segments as usize, ..text })
 }
 
-/// Lists the offsets at which labels stop counting up, with the label there.
-fn list_segments(starts: &[u64], pairs: &mut [u64]) -> usize {
-    let (mut count, mut shift) = (0, None);
-    for (offset, &start) in (0..).zip(starts).filter(|(_, start)| **start != 0) {
-        if shift.replace(start.wrapping_sub(offset)) != Some(start.wrapping_sub(offset)) {
-            pairs[2 * count..][..2].copy_from_slice(&[offset, start - 1]);
+/// Puts a piece at an index of its block, and notes its label.
+#[inline]
+fn insert(piece: &Piece, at: usize, bits: usize, packed: &mut [u64], labels: &mut [u64]) {
+    let count = piece.count as usize;
+    bits::merge_bits(packed, at * bits, &piece.symbols(), 0, count * bits);
+    // The symbol before the chunk needs no label.
+    let skip = usize::from(at == 0);
+    if let Some(label) = labels.get_mut(at + skip - 1).filter(|_| count > skip) {
+        *label = piece.label + skip as u64 + 1;
+    }
+}
+
+/// Lists the offsets at which labels stop counting up, and returns how many there are.
+fn list_segments(labels: &[u64], into: &mut [u64]) -> usize {
+    let mut count = 0;
+    let mut last_difference = None;
+    for (offset, &label) in (0..).zip(labels).filter(|(_, label)| **label != 0) {
+        let difference = Some(label.wrapping_sub(offset));
+        if difference != last_difference {
+            let start = [SegmentStart { offset, label: label - 1 }];
+            into[count * SegmentStart::WIDTH..][..SegmentStart::WIDTH]
+                .copy_from_slice(SegmentStart::words_of(&start));
             count += 1;
         }
+        last_difference = difference;
     }
     count
 }

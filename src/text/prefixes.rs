@@ -1,69 +1,98 @@
 //! Prefix sums and maxima over all ranks' chunks, in text order.
 
-use sufflux_em::{RankContext, Result, scratch::BlockFile};
+use sufflux_em::{RankContext, Result, comm::Comm, scratch::BlockFile};
 
-use super::chunks::Chunks;
+use super::chunks::{ChunkPlace, Chunks};
 
-/// Each chunk has a row of `values`. It gets in `results` the row `next`, combined with the rows of
-/// all chunks before it. `combine` is commutative, and 0 changes nothing. Collective.
-///
-/// In a round every rank combines a few whole stripes, so none holds more than a few for each rank.
-pub fn prefixes(
+/// In a round, a rank combines whole stripes of about so many chunks, which bounds its messages.
+const CHUNKS_AT_ONCE: u64 = 1024;
+
+/// It is commutative, and 0 changes nothing.
+type Combine = fn(u64, u64) -> u64;
+
+/// Each chunk has a list of `values`. It gets in `results` the list `next`, combined column by
+/// column with those of all chunks before it. Collective.
+pub fn prefix_scan(
     ctx: &RankContext,
     chunks: &Chunks,
     mut next: Vec<u64>,
-    combine: fn(u64, u64) -> u64,
+    combine: Combine,
     values: &BlockFile,
     results: &BlockFile,
 ) -> Result<()> {
-    let (comm, lanes, mut row) = (ctx.comm, next.len(), next.clone());
-    let (each, slots) = (1024u64.div_ceil(chunks.ranks), chunks.slots(comm.rank()));
+    let comm = ctx.comm;
+    let slots = chunks.slots(comm.rank());
     if chunks.in_order {
-        let add = |sums: &mut [u64], row: &[u64]| {
-            sums.iter_mut().zip(row).for_each(|(sum, &value)| *sum = combine(*sum, value))
-        };
-        let mut total = vec![0; lanes];
-        (0..slots)
-            .try_for_each(|slot| values.get(slot, &mut row).map(|row| add(&mut total, row)))?;
-        comm.all_gather(&total)?[..comm.rank().index()]
-            .iter()
-            .for_each(|total| add(&mut next, total));
-        return (0..slots).try_for_each(|slot| {
-            results.put(slot, &next)?;
-            values.get(slot, &mut row).map(|row| add(&mut next, row))
-        });
+        return scan_in_order(comm, slots, next, combine, values, results);
     }
-    for first in (0..chunks.stripes()).step_by((each * chunks.ranks) as usize) {
+    let columns = next.len();
+    let mut list = vec![0; columns];
+    let stripes_each = CHUNKS_AT_ONCE.div_ceil(chunks.ranks);
+    let stripes_in_round = stripes_each * chunks.ranks;
+    for first in (0..chunks.stripes()).step_by(stripes_in_round as usize) {
         ctx.watch.check()?;
-        let mine = first..slots.min(first + each * chunks.ranks);
-        let mut parcels = vec![Vec::new(); comm.size()];
-        for slot in mine.clone() {
-            parcels[((slot - first) / each) as usize].extend(values.get(slot, &mut row)?);
+        let own_slots = first..slots.min(first + stripes_in_round);
+        let mut messages = vec![Vec::new(); comm.size()];
+        for slot in own_slots.clone() {
+            messages[((slot - first) / stripes_each) as usize].extend(values.get(slot, &mut list)?);
         }
-        let mut table = comm.all_to_all(&parcels)?;
-        let total = |lane| {
-            table
-                .iter()
-                .flat_map(|rows| rows.iter().skip(lane).step_by(lanes))
-                .copied()
-                .fold(0, combine)
+
+        // This rank now has some whole stripes: from each owner, a list for each.
+        let mut by_owner = comm.all_to_all(&messages)?;
+        let total = |column| {
+            let cells =
+                by_owner.iter().flat_map(|lists| lists.iter().skip(column).step_by(columns));
+            cells.copied().fold(0, combine)
         };
-        let totals = comm.all_gather(&(0..lanes).map(total).collect::<Vec<u64>>())?;
-        let own = first + each * comm.rank().index() as u64;
-        for (lane, next) in next.iter_mut().enumerate() {
+        let totals = comm.all_gather(&(0..columns).map(total).collect::<Vec<u64>>())?;
+        let first_stripe = first + stripes_each * comm.rank().index() as u64;
+        let end_chunk = chunks.count().min((first_stripe + stripes_each) * chunks.ranks);
+        for (column, next) in next.iter_mut().enumerate() {
             let after =
-                |ranks: &[Vec<u64>]| ranks.iter().map(|totals| totals[lane]).fold(*next, combine);
-            let mut before = after(&totals[..comm.rank().index()]);
-            for chunk in own * chunks.ranks..chunks.count().min((own + each) * chunks.ranks) {
-                let crate::text::ChunkPlace { owner, slot } = chunks.place(chunk);
-                let cell = &mut table[owner.index()][(slot - own) as usize * lanes + lane];
+                |ranks: &[Vec<u64>]| ranks.iter().map(|totals| totals[column]).fold(*next, combine);
+            let mut before = after(comm.before_mine(&totals));
+            for chunk in first_stripe * chunks.ranks..end_chunk {
+                let ChunkPlace { owner, slot } = chunks.place(chunk);
+                let cell =
+                    &mut by_owner[owner.index()][(slot - first_stripe) as usize * columns + column];
                 before = combine(before, std::mem::replace(cell, before));
             }
             *next = after(&totals);
         }
-        for (slot, row) in mine.zip(comm.all_to_all(&table)?.concat().chunks_exact(lanes)) {
-            results.put(slot, row)?;
+
+        let returned = comm.all_to_all(&by_owner)?.concat();
+        for (slot, list) in own_slots.zip(returned.chunks_exact(columns)) {
+            results.put(slot, list)?;
         }
+    }
+    Ok(())
+}
+
+/// The same where each rank's chunks follow each other.
+fn scan_in_order(
+    comm: &Comm,
+    slots: u64,
+    mut next: Vec<u64>,
+    combine: Combine,
+    values: &BlockFile,
+    results: &BlockFile,
+) -> Result<()> {
+    let add = |sums: &mut [u64], list: &[u64]| {
+        for (sum, &value) in sums.iter_mut().zip(list) {
+            *sum = combine(*sum, value);
+        }
+    };
+    let mut list = vec![0; next.len()];
+    let mut total = vec![0; next.len()];
+    for slot in 0..slots {
+        add(&mut total, values.get(slot, &mut list)?);
+    }
+    for total in comm.before_mine(&comm.all_gather(&total)?) {
+        add(&mut next, total);
+    }
+    for slot in 0..slots {
+        results.put(slot, &next)?;
+        add(&mut next, values.get(slot, &mut list)?);
     }
     Ok(())
 }

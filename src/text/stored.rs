@@ -1,19 +1,28 @@
 //! A level's text on scratch: one block for each of a rank's chunks.
 //!
 //! A block holds the symbol before the chunk, the chunk, and some symbols after it, with
-//! zeros beyond the text. In a reduced text, pairs of an offset and a label follow: the symbols
-//! from that offset on count their labels up from that one. A label tells the level above which
+//! zeros beyond the text. In a reduced text, the starts of its segments follow: in a segment,
+//! labels count up. A label tells the level above which
 //! of its samples a suffix stands for. At the top level a suffix's label is its position.
 
 use std::ops::Range;
 
+use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Budget, Buffer, Result, comm::ProcessRank, scratch::BlockFile};
+use sufflux_em::{Budget, Buffer, Record, Result, comm::ProcessRank, scratch::BlockFile};
 
 use super::{bits, chunks::Chunks};
 
 /// Enough for a key that begins a whole minimizer window after the chunk.
 pub const LEAST_OVERLAP: usize = 128;
+/// The overlap is also how far a run can be followed. It takes one part in so many of a chunk, up to
+/// the length that a sample's record has bits for.
+const OVERLAP_DIVISOR: usize = 64;
+const MOST_OVERLAP: usize = 1024;
+
+/// A block's entry in the index of its file.
+const INDEX_ENTRY_BYTES: u64 = 24;
+
 /// The words after a block that a scan may read and ignore.
 const READ_PAST: usize = 48;
 
@@ -24,7 +33,7 @@ pub struct Text {
     pub bits: usize,
     pub label_bits: usize,
     pub reduced: bool,
-    /// The most pairs in any block of any rank.
+    /// The most segments in any block of any rank.
     pub segments: usize,
 }
 
@@ -40,7 +49,13 @@ impl Text {
 
     /// The symbols after a chunk that its block holds too.
     pub fn overlap(&self) -> usize {
-        (self.chunks.size() / 64).clamp(LEAST_OVERLAP, 1024)
+        (self.chunks.size() / OVERLAP_DIVISOR).clamp(LEAST_OVERLAP, MOST_OVERLAP)
+    }
+
+    /// The positions of the text that a chunk's block holds.
+    pub fn stored_span(&self, chunk: u64) -> Range<u64> {
+        let span = self.chunks.span(chunk);
+        span.start.saturating_sub(1)..self.n().min(span.end + self.overlap() as u64)
     }
 
     /// The words of symbols in the block of a chunk of `len`.
@@ -50,18 +65,19 @@ impl Text {
 
     /// The most scratch that it takes on a rank, but for labels.
     pub fn bytes(&self) -> u64 {
-        self.chunks.stripes() * (self.symbol_words(self.chunks.size()) as u64 * 8 + 24)
+        self.chunks.stripes()
+            * (self.symbol_words(self.chunks.size()) as u64 * 8 + INDEX_ENTRY_BYTES)
     }
 
     /// The words that a reader reserves.
     pub fn reader_words(&self) -> usize {
-        self.symbol_words(self.chunks.size()) + 2 * self.segments + READ_PAST
+        self.symbol_words(self.chunks.size()) + SegmentStart::WIDTH * self.segments + READ_PAST
     }
 }
 
 pub struct ChunkReader<'a> {
     text: &'a Text,
-    shelf: &'a BlockFile,
+    blocks: &'a BlockFile,
     rank: ProcessRank,
     buffer: Buffer,
 }
@@ -71,43 +87,61 @@ pub struct Chunk<'a> {
     pub span: Range<u64>,
     /// The symbol at offset `i` of the chunk has index `i + 1` here.
     pub packed: &'a [u64],
-    segments: &'a [[u64; 2]],
+    segment_starts: &'a [SegmentStart],
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct SegmentStart {
+    pub offset: u64,
+    pub label: u64,
+}
+
+impl Record for SegmentStart {}
+
+/// Offsets of a chunk whose labels count up.
+pub struct Segment {
+    pub offsets: Range<usize>,
+    /// Of the first.
+    pub label: u64,
 }
 
 impl<'a> ChunkReader<'a> {
     pub fn open(
         text: &'a Text,
-        shelf: &'a BlockFile,
+        blocks: &'a BlockFile,
         rank: ProcessRank,
         budget: &Budget,
     ) -> Result<Self> {
-        Ok(Self { text, shelf, rank, buffer: budget.reserve("a chunk", text.reader_words())? })
+        Ok(Self { text, blocks, rank, buffer: budget.reserve("a chunk", text.reader_words())? })
     }
 
     pub fn read(&mut self, slot: u64) -> Result<Chunk<'_>> {
         let number = self.text.chunks.at(self.rank, slot);
         let span = self.text.chunks.span(number);
-        let len = self.shelf.get(slot, &mut self.buffer)?.len();
+        let len = self.blocks.get(slot, &mut self.buffer)?.len();
         let symbols = self.text.symbol_words((span.end - span.start) as usize);
-        let segments = self.buffer[symbols..len].as_chunks().0;
-        Ok(Chunk { number, span, packed: &self.buffer, segments })
+        let segment_starts = SegmentStart::all_in(&self.buffer[symbols..len]);
+        Ok(Chunk { number, span, packed: &self.buffer, segment_starts })
     }
 }
 
 impl<'a> Chunk<'a> {
     /// Some of a top-level text that is in no file.
     pub fn loose(span: Range<u64>, packed: &'a [u64]) -> Self {
-        Self { number: 0, span, packed, segments: &[] }
+        Self { number: 0, span, packed, segment_starts: &[] }
     }
     pub fn len(&self) -> usize {
         (self.span.end - self.span.start) as usize
     }
 
-    /// The ranges of offsets whose labels count up, each with its first label.
-    pub fn runs(&self) -> impl Iterator<Item = (Range<usize>, u64)> {
-        let whole = self.segments.is_empty().then_some([0, self.span.start]);
-        let ends = self.segments.iter().skip(1).map(|next| next[0] as usize).chain([self.len()]);
-        let runs = whole.into_iter().chain(self.segments.iter().copied()).zip(ends);
-        runs.map(|([start, label], end)| (start as usize..end, label))
+    pub fn segments(&self) -> impl Iterator<Item = Segment> {
+        let listed = self.segment_starts;
+        let whole = listed.is_empty().then_some(SegmentStart { offset: 0, label: self.span.start });
+        let starts = whole.into_iter().chain(listed.iter().copied());
+        let ends = listed.iter().skip(1).map(|next| next.offset as usize).chain([self.len()]);
+        starts
+            .zip(ends)
+            .map(|(start, end)| Segment { offsets: start.offset as usize..end, label: start.label })
     }
 }

@@ -3,53 +3,75 @@
 
 use sufflux_em::{RankContext, Result, Worker, scatter::Scatter, scratch::BlockFile};
 
-use super::{chunks::Chunks, stored::Text};
+use super::{addresses::Addresses, chunks::Chunks, stored::Text};
+
+/// A scatter's buckets are sized for chunks that take one part in so many of a worker's share. They
+/// then fit whatever else the worker holds when it comes to read them.
+pub const BUCKET_DIVISOR: usize = 3;
+
+/// The words that a worker may fill with a window of a scatter: two thirds of what it has left. The
+/// rest is for reading the records.
+pub fn window_words(worker: &Worker) -> usize {
+    worker.budget.free() * 2 / 3
+}
 
 /// Something for each of a rank's chunks.
 pub trait ChunkTable: Sync {
     fn chunks(&self) -> &Chunks;
-    /// The words of a loaded chunk, and those that loading takes besides.
-    fn words(&self) -> (usize, usize);
+
+    /// The words of a loaded chunk.
+    fn loaded_words(&self) -> usize;
+
+    /// The words that loading takes besides.
+    fn spare_words(&self) -> usize {
+        0
+    }
+
     fn load(&self, slot: u64, into: &mut [u64], spare: &mut [u64]) -> Result<()>;
+
+    fn addresses(&self) -> Addresses {
+        Addresses::of_positions(self.chunks())
+    }
 
     /// A scatter of records whose first words are addresses of positions.
     fn scatter(&self, ctx: &RankContext, name: &str, width: usize) -> Result<Scatter> {
-        let window = ((ctx.share() / 3 / self.words().0) as u64) << self.chunks().size_bits;
-        Scatter::create(ctx, name, width, self.chunks().places().space(ctx.comm.rank()), window)
+        let chunks_at_once = ctx.share() / BUCKET_DIVISOR / self.loaded_words();
+        let window_len = (chunks_at_once as u64) << self.chunks().size_bits;
+        Scatter::create(ctx, name, width, self.addresses().space(ctx.comm.rank()), window_len)
     }
 
     /// For each worker of a step: shows `visit` such a scatter's records, some at a time, with their
     /// chunks loaded.
-    fn meet(
+    fn join(
         &self,
         worker: &Worker,
         scatter: &Scatter,
-        mut visit: impl FnMut(&Loaded, &[u64]) -> Result<()>,
+        mut visit: impl FnMut(&LoadedChunks, &[u64]) -> Result<()>,
     ) -> Result<()> {
-        let (chunks, (stride, spare)) = (self.chunks(), self.words());
-        let mut spare = worker.budget.reserve("a block", spare)?;
-        let window =
-            scatter.window(((worker.budget.free() * 2 / 3 / stride) as u64) << chunks.size_bits);
+        let chunks = self.chunks();
+        let size_bits = chunks.size_bits;
+        let stride = self.loaded_words();
+        let mut spare = worker.budget.reserve("a block", self.spare_words())?;
+        let window_len = scatter.window(((window_words(worker) / stride) as u64) << size_bits);
         let mut words =
-            worker.budget.reserve("chunks", (window >> chunks.size_bits) as usize * stride)?;
-        scatter.drain(worker, window, &mut |window| {
+            worker.budget.reserve("chunks", (window_len >> size_bits) as usize * stride)?;
+        scatter.drain(worker, window_len, &mut |window| {
             if window.empty {
                 return Ok(());
             }
-            let slots = chunks.places().slots(&window.indices);
+            let slots = self.addresses().slots(&window.indices);
             for (slot, into) in slots.clone().zip(words.chunks_exact_mut(stride)) {
                 self.load(slot, into, &mut spare)?;
             }
-            let starts =
-                slots.map(|slot| chunks.span(chunks.at(worker.rank, slot)).start).collect();
-            let loaded = Loaded { words: &words, stride, size_bits: chunks.size_bits, starts };
+            let starts = slots.map(|slot| chunks.span_at(worker.rank, slot).start).collect();
+            let loaded = LoadedChunks { words: &words, stride, size_bits, starts };
             window.batches(&mut |records| visit(&loaded, records))
         })
     }
 }
 
 /// The chunks of a window.
-pub struct Loaded<'a> {
+pub struct LoadedChunks<'a> {
     words: &'a [u64],
     stride: usize,
     size_bits: usize,
@@ -63,12 +85,12 @@ pub struct ChunkPosition<'a> {
     pub position: u64,
 }
 
-impl Loaded<'_> {
+impl LoadedChunks<'_> {
     /// Where a record with this first word points.
     #[inline(always)]
     pub fn at(&self, index: u64) -> ChunkPosition<'_> {
-        let (chunk, offset) =
-            ((index >> self.size_bits) as usize, index & ((1 << self.size_bits) - 1));
+        let chunk = (index >> self.size_bits) as usize;
+        let offset = index & ((1 << self.size_bits) - 1);
         let position = self.starts[chunk] + offset;
         ChunkPosition {
             chunk: &self.words[chunk * self.stride..],
@@ -78,10 +100,10 @@ impl Loaded<'_> {
     }
 }
 
-/// The packed text. The symbol at an offset has the index after it, as in a `Chunk`.
+/// The text in its chunks. The symbol at an offset has the index after it, as in a `Chunk`.
 pub struct PackedText {
     pub text: Text,
-    pub shelf: BlockFile,
+    pub blocks: BlockFile,
 }
 
 impl ChunkTable for PackedText {
@@ -89,11 +111,11 @@ impl ChunkTable for PackedText {
         &self.text.chunks
     }
 
-    fn words(&self) -> (usize, usize) {
-        (self.text.reader_words(), 0)
+    fn loaded_words(&self) -> usize {
+        self.text.reader_words()
     }
 
     fn load(&self, slot: u64, into: &mut [u64], _: &mut [u64]) -> Result<()> {
-        self.shelf.get(slot, into).map(drop)
+        self.blocks.get(slot, into).map(drop)
     }
 }

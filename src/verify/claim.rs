@@ -129,7 +129,7 @@ impl Claim {
         Ok(Self {
             array,
             text,
-            encoding: Encoding { bytes, bytewise: false },
+            encoding: Encoding::numeric(bytes),
             scale: 1,
             index: None,
             source: None,

@@ -16,15 +16,14 @@ use self::{
     source::Source,
 };
 use crate::{
-    check::{PartialProof, PartialProofs},
+    check::{PartialProof, PartialProofs, Row},
+    ingest::{Survey, vocabulary},
     options::VerifyOptions,
     rows::{Rows, lookup},
     sys::{Tuning, budget, disks, disks::ScratchNeeds},
-    text,
     text::{
-        Chunks, Survey, Text, bits,
-        file_range::FileRange,
-        table::{ChunkPosition, ChunkTable, PackedText},
+        Chunks, FileRange, Text, bits, deal,
+        table::{ChunkPosition, ChunkTable},
     },
 };
 
@@ -89,7 +88,7 @@ fn run(
     )?;
 
     watch.begin("reading the text", 0.05);
-    let survey = &text::survey(ctx, &claim.text.portions, claim.text.len, claim.encoding)?;
+    let survey = &Survey::take(ctx, &claim.text.ranges, claim.text.len, claim.encoding)?;
     if let Some(index) = &claim.index {
         comm.on_root(|| match &source {
             Some(source) if !source.gives(ctx, &index.description)? => Err(wrong(
@@ -101,7 +100,7 @@ fn run(
         index.check_text(ctx, survey)?;
         index.check_table(ctx)?;
     }
-    let _vocabulary = survey.lend_for_tokens(ctx)?;
+    let _vocabulary = vocabulary::make_room(ctx, &survey.alphabet)?;
     watch.begin("checking the array", 1.0);
     let checked =
         check_rows(ctx, claim, chunks, survey, is_in_parts).map_err(|error| {
@@ -112,7 +111,7 @@ fn run(
                 _ => error,
             }
         })?;
-    let verdict = comm.on_root(|| Ok(checked.verdict(survey).map_err(str::to_owned)))?;
+    let verdict = comm.on_root(|| Ok(checked.verdict(&survey.digest()).map_err(str::to_owned)))?;
     verdict.map(drop).map_err(|fault| wrong(options, &fault))
 }
 
@@ -139,8 +138,7 @@ fn check_rows(
     // No rank may see all the parts, so the text goes to the owners of its chunks.
     if is_in_parts {
         let text = Text::top(chunks, alphabet.bits());
-        let table =
-            PackedText { text, shelf: text::ingest(ctx, &claim.text.portions, alphabet, text)? };
+        let table = deal::at_once(ctx, &claim.text.ranges, alphabet, text)?;
         return check(
             ctx,
             rows,
@@ -177,8 +175,8 @@ impl ChunkTable for Befores {
         &self.chunks
     }
 
-    fn words(&self) -> (usize, usize) {
-        (self.chunks.size() * self.each / 8, 0)
+    fn loaded_words(&self) -> usize {
+        self.chunks.size() * self.each / 8
     }
 
     fn load(&self, slot: u64, into: &mut [u64], _: &mut [u64]) -> Result<()> {
@@ -205,27 +203,27 @@ fn check(
     for blocks in lookup::waves(ctx, rows, 0..rows.blocks())? {
         let answers = lookup::lookup(ctx, (rows, blocks), lookup::all, table, &code)?;
         ctx.run(|worker| {
-            let (mut buffer, mut pairs) = (rows.buffer(&worker.budget)?, [[0; 2]; BATCH]);
+            let (mut buffer, mut pairs) = (rows.buffer(&worker.budget)?, [Row::default(); BATCH]);
             // A stretch is as large as the alphabet, so it goes on for as long as the blocks do.
             let (mut open, mut end) = (None, 0);
             let close = |open: Option<PartialProof>| {
-                open.into_iter().for_each(|stretch| stretches.insert(&survey.key, stretch))
+                open.into_iter().for_each(|stretch| stretches.insert(&survey.digest().key, stretch))
             };
             answers.drain(worker, |block, codes| {
                 let (span, positions) = (rows.span(block), rows.read(block, &mut buffer)?);
                 if std::mem::replace(&mut end, span.end) != span.start {
                     close(open.take());
                 }
-                let stretch = open.get_or_insert_with(|| PartialProof::new(survey, span.start));
+                let stretch =
+                    open.get_or_insert_with(|| PartialProof::new(&survey.digest(), span.start));
                 for (positions, codes) in
                     positions[..span.count()].chunks(BATCH).zip(codes.chunks(BATCH))
                 {
                     let both = positions.iter().zip(codes);
-                    pairs
-                        .iter_mut()
-                        .zip(both)
-                        .for_each(|(pair, (&position, &code))| *pair = [position, code]);
-                    stretch.add(survey, pairs[..positions.len()].as_flattened());
+                    pairs.iter_mut().zip(both).for_each(|(pair, (&position, &code))| {
+                        *pair = Row { position, preceding: code }
+                    });
+                    stretch.add(&survey.digest(), &pairs[..positions.len()]);
                 }
                 Ok(())
             })?;
@@ -234,6 +232,6 @@ fn check(
         })?;
         ctx.scratch.sweep(|name| name != lookup::ANSWERS)?;
     }
-    let mut checked = PartialProof::new(survey, 0);
-    stretches.collect(ctx.comm, &survey.key, &mut checked).map(|()| checked)
+    let mut checked = PartialProof::new(&survey.digest(), 0);
+    stretches.collect(ctx.comm, &survey.digest().key, &mut checked).map(|()| checked)
 }

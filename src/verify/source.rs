@@ -37,7 +37,7 @@ impl Sink for Summer {
     }
 
     fn text(&mut self, bytes: &[u8]) -> Result<()> {
-        self.now.checksum = self.now.checksum + Checksum::of(self.now.len, bytes);
+        self.now.checksum += Checksum::of(self.now.len, bytes);
         self.now.len += bytes.len() as u64;
         Ok(())
     }

@@ -26,7 +26,7 @@ struct Converter<'a> {
 impl Converter<'_> {
     fn put(&mut self, symbols: &[u8]) -> Result<()> {
         let Some(element) = self.element else { return (self.put)(symbols) };
-        let encoding = Encoding { bytes: self.symbol_bytes, bytewise: false };
+        let encoding = Encoding::numeric(self.symbol_bytes);
         symbols.chunks(BATCH * self.symbol_bytes).try_for_each(|batch| {
             self.converted.clear();
             encoding.symbols(batch).for_each(|token| element.write(token, &mut self.converted));

@@ -21,38 +21,42 @@ pub struct Heads<'a> {
     pub count: usize,
 }
 
+/// Both are inclusive.
+#[derive(Clone, Copy)]
+pub struct HeadBounds {
+    pub least: u32,
+    pub greatest: u32,
+}
+
 impl Heads<'_> {
     /// Fills the front of `heads`, which has room for a `GROUP` more.
     pub fn read(self, heads: &mut [u32]) {
         self.read_at(cpu::best(), heads);
     }
 
-    /// Lists the offsets from `first` whose head is within the bounds, inclusive, and returns how
+    /// Lists the offsets from `first` whose head is within the bounds, and returns how
     /// many there are. `found` has room for `count` and a `GROUP` more.
-    pub fn select(self, bounds: (u32, u32), found: &mut [u32]) -> usize {
+    pub fn select(self, bounds: HeadBounds, found: &mut [u32]) -> usize {
         self.select_at(cpu::best(), bounds, found)
     }
 
-    fn read_at(self, level: InstructionSet, heads: &mut [u32]) {
+    fn read_at(self, set: InstructionSet, heads: &mut [u32]) {
         #[cfg(target_arch = "x86_64")]
-        if x86::read(level, self, heads).is_some() {
+        if x86::read(set, self, heads).is_some() {
             return;
         }
-        let _ = level;
+        let _ = set;
         heads[..self.count].iter_mut().enumerate().for_each(|(at, head)| *head = self.head(at));
     }
 
-    fn select_at(
-        self,
-        level: InstructionSet,
-        (least, greatest): (u32, u32),
-        found: &mut [u32],
-    ) -> usize {
+    fn select_at(self, set: InstructionSet, bounds: HeadBounds, found: &mut [u32]) -> usize {
         #[cfg(target_arch = "x86_64")]
-        if let Some(len) = x86::select(level, self, (least, greatest), found) {
+        if let Some(len) = x86::select(set, self, bounds, found) {
             return len;
         }
-        let (mut len, _) = (0, level);
+        let _ = set;
+        let HeadBounds { least, greatest } = bounds;
+        let mut len = 0;
         for at in 0..self.count {
             found[len] = at as u32;
             len += usize::from(self.head(at).wrapping_sub(least) <= greatest - least);
@@ -71,23 +75,27 @@ mod tests {
     use super::*;
 
     #[test]
-    fn every_level_agrees_with_the_plain_one() {
+    fn every_instruction_set_agrees_with_the_plain_one() {
         let mut rng = fastrand::Rng::with_seed(6);
         let packed: Vec<_> = (0..200).map(|_| rng.u64(..)).collect();
-        for (bits, _) in (1..=40).flat_map(|bits| [(bits, ()); 20]) {
+        for bits in (1..=40).flat_map(|bits| [bits; 20]) {
             let heads =
                 Heads { packed: &packed, bits, first: rng.usize(..50), count: rng.usize(..150) };
             let edge = heads.head(0);
-            let bounds =
-                if rng.bool() { (edge, rng.u32(edge..)) } else { (rng.u32(..=edge), edge) };
-            let results = |level| {
-                let (mut read, mut found) = ([0; 150 + GROUP], [0; 150 + GROUP]);
-                heads.read_at(level, &mut read);
-                let len = heads.select_at(level, bounds, &mut found);
+            let bounds = if rng.bool() {
+                HeadBounds { least: edge, greatest: rng.u32(edge..) }
+            } else {
+                HeadBounds { least: rng.u32(..=edge), greatest: edge }
+            };
+            let results = |set| {
+                let mut read = [0; 150 + GROUP];
+                let mut found = [0; 150 + GROUP];
+                heads.read_at(set, &mut read);
+                let len = heads.select_at(set, bounds, &mut found);
                 (read[..heads.count].to_vec(), found[..len].to_vec())
             };
             cpu::available()
-                .for_each(|level| assert_eq!(results(level), results(InstructionSet::Plain)));
+                .for_each(|set| assert_eq!(results(set), results(InstructionSet::Plain)));
         }
     }
 }

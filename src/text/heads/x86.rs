@@ -5,23 +5,26 @@ use std::arch::x86_64::*;
 
 use sufflux_em::cpu::InstructionSet;
 
-use super::{GROUP, Heads};
+use super::{GROUP, HeadBounds, Heads};
 
 /// With more bits in a symbol, a group's heads do not fit one load.
 const WIDEST: usize = 28;
 
+/// The bytes after the last symbol that a load may touch.
+const READ_PAST: usize = 80;
+
 /// Checks that the kernels' loads and stores are in bounds, and picks one.
-fn usable(level: InstructionSet, heads: Heads, out: &[u32]) -> Option<InstructionSet> {
-    assert!((heads.first + heads.count) * heads.bits / 8 + 80 <= size_of_val(heads.packed));
-    assert!(heads.count + GROUP <= out.len() && level <= sufflux_em::cpu::best());
-    (level > InstructionSet::Plain && heads.bits <= WIDEST).then_some(level)
+fn usable(set: InstructionSet, heads: Heads, out: &[u32]) -> Option<InstructionSet> {
+    assert!((heads.first + heads.count) * heads.bits / 8 + READ_PAST <= size_of_val(heads.packed));
+    assert!(heads.count + GROUP <= out.len() && set <= sufflux_em::cpu::best());
+    (set > InstructionSet::Plain && heads.bits <= WIDEST).then_some(set)
 }
 
-pub(super) fn read(level: InstructionSet, heads: Heads, out: &mut [u32]) -> Option<()> {
-    let level = usable(level, heads, out)?;
+pub(super) fn read(set: InstructionSet, heads: Heads, out: &mut [u32]) -> Option<()> {
+    let set = usable(set, heads, out)?;
     // SAFETY: `usable` has checked the processor and the bounds.
     unsafe {
-        match level {
+        match set {
             InstructionSet::Avx512 => read_512(heads, out.as_mut_ptr()),
             _ => read_256(heads, out.as_mut_ptr()),
         }
@@ -30,15 +33,15 @@ pub(super) fn read(level: InstructionSet, heads: Heads, out: &mut [u32]) -> Opti
 }
 
 pub(super) fn select(
-    level: InstructionSet,
+    set: InstructionSet,
     heads: Heads,
-    bounds: (u32, u32),
+    bounds: HeadBounds,
     out: &mut [u32],
 ) -> Option<usize> {
-    let level = usable(level, heads, out)?;
+    let set = usable(set, heads, out)?;
     // SAFETY: `usable` has checked the processor and the bounds.
     let mut len = unsafe {
-        match level {
+        match set {
             InstructionSet::Avx512 => select_512(heads, bounds, out.as_mut_ptr()),
             _ => select_256(heads, bounds, out.as_mut_ptr()),
         }
@@ -57,16 +60,17 @@ const REVERSED: i32 = 0x0001_0203;
 #[target_feature(enable = "avx512f,avx512bw,avx512vbmi,avx512vbmi2,popcnt")]
 #[inline]
 unsafe fn groups_512(heads: Heads, mut visit: impl FnMut(usize, __m512i)) {
-    let (start, set) = (heads.first * heads.bits, _mm512_set1_epi32);
+    let start = heads.first * heads.bits;
+    let splat = _mm512_set1_epi32;
     let at = _mm512_add_epi32(
-        _mm512_mullo_epi32(lanes_512(), set(heads.bits as i32)),
-        set(start as i32 % 8),
+        _mm512_mullo_epi32(lanes_512(), splat(heads.bits as i32)),
+        splat(start as i32 % 8),
     );
     let high = _mm512_add_epi32(
-        _mm512_mullo_epi32(_mm512_srli_epi32::<3>(at), set(SPREAD)),
-        set(REVERSED),
+        _mm512_mullo_epi32(_mm512_srli_epi32::<3>(at), splat(SPREAD)),
+        splat(REVERSED),
     );
-    let (low, shift) = (_mm512_add_epi32(high, set(4 * SPREAD)), _mm512_and_si512(at, set(7)));
+    let (low, shift) = (_mm512_add_epi32(high, splat(4 * SPREAD)), _mm512_and_si512(at, splat(7)));
     let mut from = heads.packed.as_ptr().cast::<u8>().wrapping_add(start / 8);
     for first in (0..heads.count).step_by(16) {
         // SAFETY: the caller has checked that 80 bytes follow the last symbol.
@@ -89,7 +93,11 @@ unsafe fn read_512(heads: Heads, out: *mut u32) {
 }
 
 #[target_feature(enable = "avx512f,avx512bw,avx512vbmi,avx512vbmi2,popcnt")]
-unsafe fn select_512(heads: Heads, (least, greatest): (u32, u32), out: *mut u32) -> usize {
+unsafe fn select_512(
+    heads: Heads,
+    HeadBounds { least, greatest }: HeadBounds,
+    out: *mut u32,
+) -> usize {
     let (span, least) =
         (_mm512_set1_epi32((greatest - least) as i32), _mm512_set1_epi32(least as i32));
     let (mut offsets, mut len) = (lanes_512(), 0);
@@ -112,22 +120,23 @@ unsafe fn select_512(heads: Heads, (least, greatest): (u32, u32), out: *mut u32)
 #[target_feature(enable = "avx2,popcnt")]
 #[inline]
 unsafe fn groups_256(heads: Heads, mut visit: impl FnMut(usize, __m256i)) {
-    let (start, set) = (heads.first * heads.bits, _mm256_set1_epi32);
+    let start = heads.first * heads.bits;
+    let splat = _mm256_set1_epi32;
     // A shuffle stays within its half, so the upper four heads get a load of their own.
     let upper = (start % 8 + 4 * heads.bits) / 8;
     let at: [i32; 8] =
         std::array::from_fn(|lane| (start % 8 + lane * heads.bits - lane / 4 * upper * 8) as i32);
     let at: __m256i = bytemuck::cast(at);
     let high = _mm256_add_epi32(
-        _mm256_mullo_epi32(_mm256_srli_epi32::<3>(at), set(SPREAD)),
-        set(REVERSED),
+        _mm256_mullo_epi32(_mm256_srli_epi32::<3>(at), splat(SPREAD)),
+        splat(REVERSED),
     );
-    let (low, shift) = (_mm256_add_epi32(high, set(SPREAD)), _mm256_and_si256(at, set(7)));
+    let (low, shift) = (_mm256_add_epi32(high, splat(SPREAD)), _mm256_and_si256(at, splat(7)));
     let mut from = heads.packed.as_ptr().cast::<u8>().wrapping_add(start / 8);
     for first in (0..heads.count).step_by(8) {
         // SAFETY: the caller has checked that 80 bytes follow the last symbol.
         let bytes = unsafe { _mm256_loadu2_m128i(from.add(upper).cast(), from.cast()) };
-        let fifth = _mm256_and_si256(_mm256_shuffle_epi8(bytes, low), set(0xFF));
+        let fifth = _mm256_and_si256(_mm256_shuffle_epi8(bytes, low), splat(0xFF));
         let rest = _mm256_srli_epi32::<8>(_mm256_sllv_epi32(fifth, shift));
         visit(
             first,
@@ -155,7 +164,11 @@ static ONES: [[u8; 8]; 256] = {
 };
 
 #[target_feature(enable = "avx2,popcnt")]
-unsafe fn select_256(heads: Heads, (least, greatest): (u32, u32), out: *mut u32) -> usize {
+unsafe fn select_256(
+    heads: Heads,
+    HeadBounds { least, greatest }: HeadBounds,
+    out: *mut u32,
+) -> usize {
     let (span, least) =
         (_mm256_set1_epi32((greatest - least) as i32), _mm256_set1_epi32(least as i32));
     let mut len = 0;

@@ -1,0 +1,164 @@
+//! What the proof needs to know of some consecutive rows, and the verdict once those are all.
+
+use std::ops::Range;
+
+use bytemuck::{Pod, Zeroable};
+use serde::{Deserialize, Serialize};
+use sufflux_em::{cpu, router::BATCH};
+
+use super::{
+    Passed, Row, TextDigest,
+    key::{HashKey, NONE},
+};
+
+/// The first and the last entry of a list, which is all that joining lists takes.
+#[derive(Clone, Copy, PartialEq, Eq, Pod, Zeroable, Serialize, Deserialize)]
+#[serde(from = "[u64; 2]", into = "[u64; 2]")]
+#[repr(C)]
+struct ListEnds {
+    first: u64,
+    last: u64,
+}
+
+impl From<[u64; 2]> for ListEnds {
+    fn from([first, last]: [u64; 2]) -> Self {
+        Self { first, last }
+    }
+}
+
+impl From<ListEnds> for [u64; 2] {
+    fn from(ends: ListEnds) -> Self {
+        [ends.first, ends.last]
+    }
+}
+
+impl ListEnds {
+    const EMPTY: Self = Self { first: NONE, last: NONE };
+
+    /// Appends a list, and returns the hash of the two entries that become neighbours, or 0.
+    #[inline(always)]
+    fn append(&mut self, key: &HashKey, more: Self) -> u64 {
+        if more.first == NONE {
+            return 0;
+        }
+        let last = std::mem::replace(&mut self.last, more.last);
+        if last == NONE {
+            self.first = more.first;
+            return 0;
+        }
+        key.hash(last, more.first)
+    }
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct PartialProof {
+    pub(super) rows: Range<u64>,
+    /// The sum over the pairs of condition 1.
+    symbols: u64,
+    /// The sum over neighbours in the lists of condition 2, less that over neighbours in A.
+    neighbours: u64,
+    /// Of A within these rows, and of each symbol's list.
+    array: ListEnds,
+    #[serde(with = "crate::text::compact")]
+    lists: Vec<ListEnds>,
+    /// The row with A = 0.
+    primary: u64,
+}
+
+impl PartialProof {
+    /// No rows yet, from `row` on.
+    pub fn new(text: &TextDigest, row: u64) -> Self {
+        Self {
+            rows: row..row,
+            symbols: 0,
+            neighbours: 0,
+            array: ListEnds::EMPTY,
+            lists: vec![ListEnds::EMPTY; text.symbols.len()],
+            primary: NONE,
+        }
+    }
+
+    /// Adds up to `BATCH` rows, whose positions are below n.
+    pub fn add(&mut self, text: &TextDigest, rows: &[Row]) {
+        let alphabet = text.symbols;
+        let len = rows.len();
+        // For each row: its entry, the position before, that one's symbol, and its list's last.
+        let mut entries = [0; BATCH + 1];
+        let mut befores = [NONE; BATCH];
+        let mut symbols = [0; BATCH];
+        let mut lasts = [NONE; BATCH];
+        let lists = &mut self.lists[..alphabet.len()];
+        for (index, &Row { position, preceding }) in rows.iter().enumerate().take(BATCH) {
+            entries[index + 1] = position;
+            if position == 0 {
+                self.primary = self.rows.end + index as u64;
+            // A code beyond the alphabet adds nothing, and so fails condition 1.
+            } else if let Some(list) = lists.get_mut(preceding as usize) {
+                befores[index] = position - 1;
+                symbols[index] = alphabet[preceding as usize].into();
+                lasts[index] = std::mem::replace(&mut list.last, position - 1);
+                if lasts[index] == NONE {
+                    list.first = position - 1;
+                }
+            }
+        }
+        entries[0] = self.array.last;
+        if self.array.first == NONE && len > 0 {
+            self.array.first = entries[1];
+        }
+        self.array.last = entries[len];
+
+        let sum = |firsts: &[u64], seconds: &[u64]| {
+            text.key.of_pairs(cpu::best(), &firsts[..len], seconds)
+        };
+        self.symbols = self.symbols.wrapping_add(sum(&befores, &symbols));
+        self.neighbours = self.neighbours.wrapping_add(sum(&lasts, &befores));
+        self.neighbours = self.neighbours.wrapping_sub(sum(&entries, &entries[1..]));
+        self.rows.end += len as u64;
+    }
+
+    /// Adds the rows that follow. A gap leaves the count of rows wrong, which fails the check.
+    pub(super) fn append(&mut self, key: &HashKey, next: &Self) {
+        let mut neighbours = self.neighbours.wrapping_add(next.neighbours);
+        for (list, &more) in self.lists.iter_mut().zip(&next.lists) {
+            neighbours = neighbours.wrapping_add(list.append(key, more));
+        }
+        self.neighbours = neighbours.wrapping_sub(self.array.append(key, next.array));
+        self.symbols = self.symbols.wrapping_add(next.symbols);
+        self.primary = self.primary.min(next.primary);
+        if next.rows.start == self.rows.end {
+            self.rows.end = next.rows.end;
+        }
+    }
+
+    /// For all rows. An error says which condition fails.
+    pub fn verdict(&self, text: &TextDigest) -> Result<Passed, &'static str> {
+        if text.n > 0 && !self.holds_each_position(text) {
+            return Err("it does not hold each position of this text once");
+        }
+        if text.n > 0 && !self.is_in_order(text) {
+            return Err("its suffixes are out of order");
+        }
+        Ok(Passed { primary_row: Some(self.primary).filter(|&row| row != NONE) })
+    }
+
+    /// Condition 1.
+    fn holds_each_position(&self, text: &TextDigest) -> bool {
+        let symbols = self.symbols.wrapping_add(text.key.hash(text.n - 1, text.last.into()));
+        self.rows == (0..text.n) && symbols == text.fingerprint
+    }
+
+    /// Condition 2.
+    fn is_in_order(&self, text: &TextDigest) -> bool {
+        let last_position = ListEnds { first: text.n - 1, last: text.n - 1 };
+        let mut whole = ListEnds::EMPTY;
+        let mut neighbours = self.neighbours;
+        for (&symbol, &list) in text.symbols.iter().zip(&self.lists) {
+            if symbol == text.last {
+                neighbours = neighbours.wrapping_add(whole.append(&text.key, last_position));
+            }
+            neighbours = neighbours.wrapping_add(whole.append(&text.key, list));
+        }
+        neighbours == 0 && whole == self.array
+    }
+}

@@ -1,0 +1,189 @@
+//! The first pass over the text: its alphabet, its checksum, and its side of the self-check.
+
+use std::{collections::HashSet, sync::Mutex};
+
+use serde::{Deserialize, Serialize};
+use sufflux_em::{Error, ErrorKind, RankContext, Result, Worker, cpu, lock};
+
+use super::vocabulary;
+use crate::{
+    check::{HashKey, TextDigest},
+    text::{Alphabet, Checksum, Encoding, FileRange, file_range, first_slot},
+};
+
+/// The set of tokens lives on the heap, in place of one part in so many of the buffers.
+const SET_DIVISOR: usize = 2;
+
+/// A worker's table of recent tokens spares it the lock on the set. It has so many slots for each
+/// word of a block, which is one for each 16-bit token, and at most twice as many as those have values.
+const RECENT_FOR_A_WORD: usize = 4;
+const MOST_RECENT: usize = 1 << 17;
+
+/// The tokens that are unpacked at once, on the stack.
+const TOKEN_BATCH: usize = 1024;
+
+/// What the first pass finds, over all ranks.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Survey {
+    pub n: u64,
+    pub alphabet: Alphabet,
+    /// These three are as in a [`TextDigest`].
+    last: u32,
+    key: HashKey,
+    fingerprint: u64,
+    pub checksum: Checksum,
+}
+
+impl Survey {
+    /// Of a text of `len` bytes, of which this rank reads `ranges`. Collective.
+    pub fn take(
+        ctx: &RankContext,
+        ranges: &[FileRange],
+        len: u64,
+        encoding: Encoding,
+    ) -> Result<Self> {
+        let key = ctx.comm.on_root(|| Ok(HashKey::random()))?;
+        let most = vocabulary::most_tokens(ctx.budget.free(), ctx.threads());
+        let most = ctx.comm.min(most as u64)? as usize;
+        ctx.watch.expect(ranges.iter().map(FileRange::len).sum());
+        let lend = || ctx.budget.lend("the set of tokens", ctx.budget.free() / SET_DIVISOR);
+        let lent = (encoding.bytes > 1).then(lend).transpose()?;
+
+        let pass = Pass { ranges, len, encoding, key, most, tokens: Mutex::default() };
+        let by_worker = ctx.run(|worker| pass.scan(worker))?;
+        let symbols = std::mem::take(&mut *lock(&pass.tokens)).into_iter().collect();
+        let merge = |all: Findings, more| all.merge(more, most);
+        let mine = by_worker.into_iter().fold(Findings { symbols, ..Findings::default() }, merge);
+        let all = ctx.comm.reduce(mine, merge)?.unwrap_or_default();
+        let all: Findings = ctx.comm.on_root(|| {
+            if all.symbols.len() > most {
+                return Err(vocabulary::too_many_tokens(ctx.threads(), most));
+            }
+            Ok(all)
+        })?;
+
+        if let Some(lent) = lent {
+            ctx.budget.reclaim(lent);
+        }
+        Ok(Self {
+            n: len / encoding.bytes as u64,
+            alphabet: Alphabet::new(all.symbols, encoding),
+            last: all.last,
+            key,
+            fingerprint: all.fingerprint,
+            checksum: all.checksum,
+        })
+    }
+
+    pub fn digest(&self) -> TextDigest<'_> {
+        TextDigest {
+            n: self.n,
+            symbols: self.alphabet.symbols(),
+            last: self.last,
+            key: self.key,
+            fingerprint: self.fingerprint,
+        }
+    }
+}
+
+#[derive(Default, Serialize, Deserialize)]
+struct Findings {
+    /// Ascending, and cut off one after the most that there may be.
+    #[serde(with = "crate::text::compact")]
+    symbols: Vec<u32>,
+    last: u32,
+    fingerprint: u64,
+    checksum: Checksum,
+}
+
+impl Findings {
+    fn merge(mut self, other: Self, most: usize) -> Self {
+        self.symbols.extend(other.symbols);
+        self.symbols.sort_unstable();
+        self.symbols.dedup();
+        self.symbols.truncate(most + 1);
+        Self {
+            symbols: self.symbols,
+            last: self.last | other.last,
+            fingerprint: self.fingerprint.wrapping_add(other.fingerprint),
+            checksum: self.checksum + other.checksum,
+        }
+    }
+}
+
+/// What a rank's workers share.
+struct Pass<'a> {
+    ranges: &'a [FileRange],
+    len: u64,
+    encoding: Encoding,
+    key: HashKey,
+    /// The most distinct tokens that there may be.
+    most: usize,
+    tokens: Mutex<HashSet<u32>>,
+}
+
+impl Pass<'_> {
+    /// One worker's blocks.
+    fn scan(&self, worker: &Worker) -> Result<Findings> {
+        let encoding = self.encoding;
+        let mut buffer = file_range::block_buffer(worker)?;
+        let slots = (RECENT_FOR_A_WORD * buffer.len()).min(MOST_RECENT);
+        let mut recent = worker.budget.reserve("recent tokens", slots)?;
+        // No token has this value.
+        recent.fill(u64::MAX);
+        let mut found = Findings::default();
+        let mut present = [false; 256];
+        let mut is_full = false;
+        let result = file_range::each_block(worker, self.ranges, &mut buffer, |start, bytes| {
+            let sum = if encoding.bytes == 1 {
+                bytes.iter().for_each(|&byte| present[byte as usize] = true);
+                self.key.of_symbols(cpu::best(), start, bytes)
+            } else if let Some(sum) = self.scan_tokens(start, bytes, &mut recent) {
+                sum
+            } else {
+                is_full = true;
+                return Err(Error::new(ErrorKind::Memory, "the set of tokens is full"));
+            };
+            found.fingerprint = found.fingerprint.wrapping_add(sum);
+            found.checksum += Checksum::of(start, bytes);
+            if start + bytes.len() as u64 == self.len {
+                found.last = encoding.symbol(&bytes[bytes.len() - encoding.bytes..]);
+            }
+            Ok(())
+        });
+        // A full set is reported once, for all ranks.
+        if !is_full {
+            result?;
+        }
+        found.symbols = (0..256).filter(|&byte| present[byte as usize]).collect();
+        Ok(found)
+    }
+
+    /// Adds a block's tokens to the set, and returns their fingerprint unless that gets too full.
+    fn scan_tokens(&self, offset: u64, bytes: &[u8], recent: &mut [u64]) -> Option<u64> {
+        let encoding = self.encoding;
+        let positions = (offset / encoding.bytes as u64..).step_by(TOKEN_BATCH);
+        let mut symbols = [0; TOKEN_BATCH];
+        let mut sum = 0u64;
+        for (batch, position) in bytes.chunks(TOKEN_BATCH * encoding.bytes).zip(positions) {
+            let symbols = &mut symbols[..batch.len() / encoding.bytes];
+            for (to, symbol) in symbols.iter_mut().zip(encoding.symbols(batch)) {
+                let slot = &mut recent[first_slot(symbol, recent.len())];
+                if std::mem::replace(slot, symbol.into()) != u64::from(symbol) && !self.add(symbol)
+                {
+                    return None;
+                }
+                *to = symbol;
+            }
+            sum = sum.wrapping_add(self.key.of_symbols(cpu::best(), position, symbols));
+        }
+        Some(sum)
+    }
+
+    /// Says whether the set is still within its limit.
+    fn add(&self, token: u32) -> bool {
+        let mut tokens = lock(&self.tokens);
+        tokens.insert(token);
+        tokens.len() <= self.most
+    }
+}

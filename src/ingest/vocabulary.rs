@@ -1,0 +1,50 @@
+//! The memory that a text's distinct tokens take, on the heap and so out of the budget.
+
+use sufflux_em::{Buffer, Error, ErrorKind, RankContext, Result};
+
+use crate::text::Alphabet;
+
+/// So many need no room of their own.
+const FEW_TOKENS: usize = 1 << 10;
+
+/// For each token: the alphabet, and its copies on their way into the journal and out of it.
+const ALPHABET_BYTES: usize = 96;
+/// For each token: the self-check's lists in one thread, or in the total.
+const PROOF_BYTES: usize = 32;
+
+/// The buffers that each thread must be left with.
+const LEAST_THREAD_BYTES: usize = 9 << 18;
+
+fn bytes_per_token(threads: usize) -> usize {
+    ALPHABET_BYTES + PROOF_BYTES * (threads + 1)
+}
+
+/// The most distinct tokens that a budget of `free` words allows.
+pub fn most_tokens(free: usize, threads: usize) -> usize {
+    let room = (free * 8).saturating_sub(threads * LEAST_THREAD_BYTES);
+    (room / bytes_per_token(threads)).max(FEW_TOKENS)
+}
+
+/// What so many distinct tokens take of a budget of `free` words.
+pub fn words_for(count: usize, free: usize, threads: usize) -> Result<usize> {
+    let most = most_tokens(free, threads);
+    if count > most {
+        return Err(too_many_tokens(threads, most));
+    }
+    Ok(if count <= FEW_TOKENS { 0 } else { count * bytes_per_token(threads) / 8 })
+}
+
+/// Makes room on the heap for an alphabet, for as long as the result is held. Collective.
+pub fn make_room(ctx: &RankContext, alphabet: &Alphabet) -> Result<Option<Buffer>> {
+    let words = words_for(alphabet.symbols().len(), ctx.budget.free(), ctx.threads());
+    let words = ctx.comm.agree(words)?;
+    (words > 0).then(|| ctx.budget.lend("the vocabulary", words)).transpose()
+}
+
+pub fn too_many_tokens(threads: usize, most: usize) -> Error {
+    let each = bytes_per_token(threads);
+    let message = format!(
+        "the text has more than {most} distinct tokens, which take {each} bytes each; raise --memory, or lower --threads"
+    );
+    Error::new(ErrorKind::Memory, message)
+}

@@ -1,0 +1,106 @@
+//! The second pass over the text, which packs it into the chunks of their owners.
+
+use sufflux_em::{RankContext, Result, comm::Comm, scatter::Scatter, scratch::BlockFile};
+
+use super::{
+    alphabet::Alphabet, bits, file_range, file_range::FileRange, pieces, pieces::Substring,
+    stored::Text, table::PackedText,
+};
+
+/// The files of a job that cannot resume.
+const PIECES: &str = "pieces";
+const BLOCKS: &str = "text";
+
+/// Deals the text out in one go, for a job that cannot resume. Collective.
+pub fn at_once(
+    ctx: &RankContext,
+    ranges: &[FileRange],
+    alphabet: &Alphabet,
+    text: Text,
+) -> Result<PackedText> {
+    if let Some(whole) = all_at_hand(ctx.comm, ranges) {
+        pack_in_place(ctx, whole, alphabet, &text, BLOCKS)?;
+    } else {
+        let scatter = pieces::create_scatter(ctx, PIECES, &text)?;
+        send_pieces(ctx, ranges, alphabet, &text, &scatter)?;
+        pieces::assemble(ctx, &scatter, BLOCKS, text)?;
+        ctx.scratch.sweep(|name| name != PIECES)?;
+    }
+    Ok(PackedText { text, blocks: BlockFile::open(&ctx.scratch, BLOCKS)? })
+}
+
+/// The one file of a single rank, which owns every chunk. Then nothing need travel.
+pub fn all_at_hand<'a>(comm: &Comm, ranges: &'a [FileRange]) -> Option<&'a FileRange> {
+    match ranges {
+        [whole] if comm.size() == 1 => Some(whole),
+        _ => None,
+    }
+}
+
+/// Sends this rank's ranges to the owners of their chunks. Collective.
+pub fn send_pieces(
+    ctx: &RankContext,
+    ranges: &[FileRange],
+    alphabet: &Alphabet,
+    text: &Text,
+    scatter: &Scatter,
+) -> Result<()> {
+    let symbol_bytes = alphabet.encoding.bytes;
+    ctx.route(|worker| {
+        let mut buffer = file_range::block_buffer(worker)?;
+        let mut packed = worker.budget.reserve("packed input", buffer.len() + bits::SLACK)?;
+        let mut sender = scatter.sender(worker)?;
+        file_range::each_block(worker, ranges, &mut buffer, |offset, bytes| {
+            alphabet.pack(bytes, &mut packed);
+            let block =
+                Substring { packed: &packed, indices: 0..bytes.len() / symbol_bytes, label: 0 };
+            block.send(text, offset / symbol_bytes as u64, &mut |piece| sender.push(piece))?;
+            sender.poll()
+        })?;
+        sender.finish()
+    })?;
+    Ok(())
+}
+
+/// Packs a text that is [`all_at_hand`] into the block file `name`.
+pub fn pack_in_place(
+    ctx: &RankContext,
+    whole: &FileRange,
+    alphabet: &Alphabet,
+    text: &Text,
+    name: &str,
+) -> Result<()> {
+    let chunks = &text.chunks;
+    let symbol_bytes = alphabet.encoding.bytes;
+    let block_bytes = |len: usize| (1 + len + text.overlap()) * symbol_bytes;
+    let blocks = BlockFile::create(&ctx.scratch, name, chunks.count())?;
+    ctx.watch.expect(chunks.count());
+    ctx.run(|worker| {
+        let words = block_bytes(chunks.size()).div_ceil(8);
+        let mut buffer = worker.budget.reserve("input", words)?;
+        let mut packed = worker.budget.reserve("packed input", words + bits::SLACK)?;
+        let reader = whole.open(worker.scratch.traffic())?;
+        while let Some(chunk) = worker.claim(chunks.count())? {
+            let span = chunks.span(chunk);
+            let bytes = &mut buffer.cast_mut()[..block_bytes((span.end - span.start) as usize)];
+            let stored = text.stored_span(chunk);
+            let byte_of = |position: u64| (position + 1 - span.start) as usize * symbol_bytes;
+            let inside = byte_of(stored.start)..byte_of(stored.end);
+
+            // Beyond both ends of the text stands the symbol whose code is 0.
+            let padding = alphabet.encoding.reorder(alphabet.symbols()[0]).to_le_bytes();
+            let padding = &padding[..symbol_bytes];
+            bytes[..symbol_bytes].copy_from_slice(padding);
+            for symbol in bytes[inside.end..].chunks_exact_mut(symbol_bytes) {
+                symbol.copy_from_slice(padding);
+            }
+
+            reader.read(stored.start * symbol_bytes as u64, &mut bytes[inside])?;
+            let len = alphabet.pack(bytes, &mut packed);
+            blocks.put(chunk, &packed[..len])?;
+            worker.watch.advance(1);
+        }
+        Ok(())
+    })?;
+    Ok(())
+}
