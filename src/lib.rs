@@ -1,38 +1,47 @@
 //! Suffix arrays of texts larger than memory.
 //!
-//! [`Build`] makes one in this process, and [`Index`] answers queries on it. Builds under MPI go
-//! through the `sufflux` command.
+//! [`Build`] makes one in this process, and [`Index`] answers queries on it. [`Plan`] foretells a
+//! build, [`Verify`] checks any tool's array, and [`Dups`] finds repeated passages. Jobs under MPI
+//! go through the `sufflux` command.
+//!
+//! That command is the default feature `cli`. A program can do without it:
+//!
+//! ```toml
+//! sufflux = { version = "0.1", default-features = false }
+//! ```
 
-#![warn(missing_docs)]
+#![warn(missing_docs, missing_debug_implementations)]
 
-mod api;
-mod build;
-mod check;
+// In rows, from the top down. A module uses only those in the rows below its own.
+
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
 
-mod dcx;
+mod api;
 
+mod build;
 mod dups;
-mod index;
-mod ingest;
-mod input;
-mod lcp;
-mod options;
-mod output;
 mod plan;
-mod report;
-mod rows;
-
-mod state;
-mod sys;
-#[cfg(test)]
-mod tests;
-mod text;
 mod verify;
 
-pub use api::{Build, Progress};
-pub use index::{Document, Index};
-pub use input::InputFormat;
-pub use output::OutputFormat;
-pub use sufflux_em::{Error, ErrorKind};
+mod ingest;
+
+mod lcp;
+
+mod dcx;
+
+mod index;
+
+mod check;
+
+mod text;
+
+mod input;
+
+mod sys;
+
+#[cfg(test)]
+mod tests;
+
+pub use api::*;

@@ -8,13 +8,15 @@ use sufflux_em::{
     journal::{Found, Journal},
 };
 
-use super::job;
+use super::{job, options::BuildOptions};
 use crate::{
-    dcx::steps::PROGRESS,
-    options::BuildOptions,
-    output::{Outputs, StagedFile},
+    dcx::Steps,
+    index::write::{Outputs, StagedFile},
     sys::paths::folder_of,
 };
+
+/// A message lists no more.
+const NAMED_RANKS: usize = 8;
 
 pub struct Earlier {
     pub journal: Journal,
@@ -26,7 +28,7 @@ pub struct Earlier {
 impl Earlier {
     /// From this rank's state `folder`. It fails if the job cannot go on from that. Collective.
     pub fn read(comm: &Comm, options: &BuildOptions, folder: &Path) -> Result<Self> {
-        let possible = Outputs::possible(options);
+        let possible = Outputs::possible(&options.request.output);
         let temporary = possible.unfinished().map(|staged| staged.temporary.clone()).collect();
         let journal = Journal::blank(options.checkpoint.is_some(), temporary);
         let found = if options.restart { Found::Nothing } else { journal.read(comm, folder)? };
@@ -47,7 +49,7 @@ fn take_up(
     let refuse = |message: String| comm.on_root(|| Err(Error::new(ErrorKind::State, message)));
     let notice = match found {
         Found::State => {
-            let after = journal.get::<String>(PROGRESS)?;
+            let after = Steps::noted_progress(journal)?;
             format!(
                 "resuming from {place}, after {}",
                 after.as_deref().unwrap_or("reading the text")
@@ -68,11 +70,10 @@ fn take_up(
             format!("resuming from {place}, after the self-check")
         }
         Found::Without(ranks) => {
-            let some: Vec<_> = ranks.iter().take(8).map(usize::to_string).collect();
-            let more = if ranks.len() > 8 {
-                format!(" and {} more", ranks.len() - 8)
-            } else {
-                String::new()
+            let some: Vec<_> = ranks.iter().take(NAMED_RANKS).map(usize::to_string).collect();
+            let more = match ranks.len() - some.len() {
+                0 => String::new(),
+                count => format!(" and {count} more"),
             };
             return refuse(format!(
                 "the state of rank {}{more} is missing; run on the earlier run's nodes, or give --restart (with --checkpoint, state outlives its nodes)",

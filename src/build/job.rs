@@ -1,37 +1,32 @@
-//! The steps of a build, from the text to the published outputs.
+//! The long work of a build, from the inputs to the published outputs.
 
-use std::{cell::Cell, collections::HashMap, path::PathBuf};
+use std::collections::HashMap;
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use sufflux_em::{
-    Error, ErrorKind, Event, IoContext, RankContext, Result, comm::Comm, failpoint,
-    journal::Journal, scratch::entry_of,
-};
+use sufflux_em::{Error, ErrorKind, Event, RankContext, Result, comm::Comm, journal::Journal};
 
-use super::{settings, settings::Settings, source, source::Source};
+use super::{report::Report, room::Room, settings};
 use crate::{
     check::Passed,
-    dcx::{
-        Dcx,
-        steps::{Clock, Phase, Step},
+    dcx::{Clock, Phase, Steps, sort_suffixes},
+    index::{
+        Description, LcpNote, Offsets, RelativePath,
+        write::{ArrayWriter, Columns, OutputOptions, Outputs, StagedFile, write_offsets},
     },
-    ingest::{Survey, vocabulary},
-    options::BuildOptions,
-    output::{
-        ArraySink, Columns, Description, LcpFile, LcpNote, Offsets, Outputs, RelativePath,
-        StagedFile, infinigram, side_file,
-    },
-    report,
-    report::Report,
+    ingest::{INGEST_ENTRY, Ingest, IngestedText, vocabulary},
+    lcp::LcpFile,
     sys::Tuning,
-    text::{Alphabet, FileRange, Text, deal},
+    text::{Alphabet, Checksum},
 };
 
 /// The journal's entry for outputs that are complete, checked and synced.
-pub const CHECKED: &str = "checked";
+const CHECKED: &str = "checked";
+
 /// A file that is damaged this often is on a disk that cannot be trusted.
 const MOST_REPAIRS: usize = 3;
+
+const FINISH: Phase = Phase { action: "finishing", ends_at: f64::MAX };
 
 #[derive(Serialize, Deserialize)]
 struct Checked {
@@ -41,27 +36,33 @@ struct Checked {
     passed: Passed,
 }
 
+/// An array that is written and has passed.
+struct SortedArray {
+    passed: Passed,
+    checksum: Checksum,
+}
+
 pub struct Job<'a> {
     pub ctx: &'a RankContext<'a>,
     pub journal: &'a Journal,
     pub clock: &'a Clock,
-    pub options: &'a BuildOptions,
-    pub tuning: &'a Tuning,
-    pub settings: Settings,
-    pub folders: &'a [PathBuf],
-    pub source: Source<'a>,
+    pub output: &'a OutputOptions,
     pub outputs: &'a Outputs,
-    /// What a refusal says is enough.
-    pub named_scratch: Cell<u64>,
+    pub tuning: &'a Tuning,
+    pub ingest: &'a Ingest<'a>,
+    pub room: &'a Room<'a>,
+}
+
+/// Whether an earlier run has left nothing to do but to give the outputs their names.
+pub fn is_checked(journal: &Journal) -> Result<bool> {
+    Ok(journal.get::<serde::de::IgnoredAny>(CHECKED)?.is_some())
 }
 
 /// A kill while the ranks remove their state leaves only some with it. If they had finished, this
 /// gives all ranks what it takes to say so. Collective.
 pub fn share_ending(comm: &Comm, journal: &Journal) -> Result<bool> {
-    let Some(donor) = comm.first_with(journal.get::<Value>(CHECKED)?.is_some())? else {
-        return Ok(false);
-    };
-    for entry in [CHECKED, source::ENTRY, settings::ENTRY] {
+    let Some(donor) = comm.first_with(is_checked(journal)?)? else { return Ok(false) };
+    for entry in [CHECKED, INGEST_ENTRY, settings::ENTRY] {
         let mine = journal.get::<Value>(entry)?.filter(|_| comm.rank() == donor);
         journal.note(entry, &comm.all_gather_value(&mine)?[donor.index()]);
     }
@@ -70,104 +71,62 @@ pub fn share_ending(comm: &Comm, journal: &Journal) -> Result<bool> {
 
 impl Job<'_> {
     pub fn run(&self) -> Result<Report> {
-        let (ctx, journal) = (self.ctx, self.journal);
+        let Self { ctx, journal, .. } = self;
         let checked = match journal.get::<Checked>(CHECKED)? {
             Some(checked) if self.was_publishing(&checked.description)? => {
-                self.source.confirm().map(|()| checked)?
+                self.ingest.confirm()?;
+                checked
             }
             earlier => {
                 if earlier.is_some() {
-                    self.make_first_room()?;
+                    self.room.make_before_reading()?;
                 }
-                let checked = self.make()?;
-                journal.commit(ctx, CHECKED, &checked, |_| false).map(|()| checked)?
+                let checked = self.write_outputs()?;
+                journal.commit(ctx, CHECKED, &checked, |_| false)?;
+                checked
             }
         };
-        self.publish(&checked.description)?;
-        report::gather(ctx, journal, self.clock, &checked.description, checked.passed)
+        self.outputs.publish(ctx.comm, &self.output.path, &checked.description)?;
+        Report::gather(ctx, journal, self.clock, &checked.description, checked.passed)
     }
 
     /// Whether an earlier run gave some outputs their names, and the rest are as it left them.
     fn was_publishing(&self, description: &Description) -> Result<bool> {
-        let on_all = |holds: bool| self.ctx.comm.all(holds);
-        let outputs = || self.outputs.all();
-        let untouched = on_all(outputs().all(|staged| staged.temporary.exists()))?;
-        let there =
-            on_all(outputs().all(|staged| staged.temporary.exists() || staged.path.exists()))?;
+        let Self { ctx, journal, outputs, .. } = self;
+        let none_named = ctx.comm.all(outputs.all().all(|staged| staged.temporary.exists()))?;
+        let exists = |staged: &StagedFile| staged.temporary.exists() || staged.path.exists();
+        let all_exist = ctx.comm.all(outputs.all().all(exists))?;
         // A file under the final name may also be an older one, if the unfinished one was lost.
-        let columns = Columns::new(
-            self.outputs,
-            description.format,
-            description.n,
-            description.width,
-            description.symbol_bytes(),
-        );
-        Ok(!untouched
-            && there
-            && columns.lasting().are_intact(self.ctx, self.journal)?
-            && self.lcp_file(description.width).map_or(Ok(true), |file| file.is_intact())?)
+        let Description { format, n, width, .. } = *description;
+        let columns = Columns::new(outputs, format, n, width, description.encoding());
+        Ok(!none_named
+            && all_exist
+            && columns.lasting().are_intact(ctx, journal)?
+            && self.lcp_file(width).map_or(Ok(true), |file| file.is_intact())?)
+    }
+
+    fn lcp_file(&self, width: usize) -> Option<LcpFile<'_>> {
+        let staged = self.outputs.lcp.as_ref()?;
+        Some(LcpFile { ctx: self.ctx, journal: self.journal, staged, width })
     }
 
     /// Writes and checks the outputs, under their temporary names.
-    fn make(&self) -> Result<Checked> {
-        let (ctx, source, options) = (self.ctx, &self.source, self.options);
-        let bytes = source.encoding().bytes;
-        self.outputs
-            .bwt
-            .iter()
-            .chain(&self.outputs.lcp)
-            .chain([&self.outputs.array])
-            .try_for_each(|staged| staged.create(ctx.comm))?;
-
-        let (mut survey, ranges) = source.read().map_err(|error| self.name_scratch(error))?;
-        if !self.tuning.packing && bytes == 1 {
-            survey.alphabet = Alphabet::new((0..256).collect(), source.encoding());
+    fn write_outputs(&self) -> Result<Checked> {
+        let Self { ctx, journal, clock, outputs, ingest, room, .. } = *self;
+        // A place that cannot be written is better found before the long work.
+        for staged in outputs.bwt.iter().chain(&outputs.lcp).chain([&outputs.array]) {
+            staged.create(ctx.comm)?;
         }
-        let (survey, ranges) = (&survey, &ranges);
-        let _vocabulary = vocabulary::make_room(ctx, &survey.alphabet)?;
-        let (planner, width) = self.make_room(survey)?;
-        let dcx = Dcx { ctx, journal: self.journal, planner: &planner, clock: self.clock };
-        let columns = Columns::new(self.outputs, options.format, survey.n, width, bytes);
-        let lcp_file = self.lcp_file(width);
-        let (passed, checksum) = self.repairing(|| {
-            let (outlet, passed) = self.sort(&dcx, survey, ranges, &columns)?;
-            if let Some(file) = &lcp_file {
-                self.write_lcp(&dcx, file, &outlet, || self.ingest(&dcx, ranges, survey))?;
-                // The array was read back with no checksums at hand.
-                columns.insist(ctx, self.journal)?;
-            }
-            Ok((passed, outlet.checksum(ctx)?))
-        })?;
-        self.clock.begin(ctx, 0, Phase::Finish);
-        let note = |file: LcpFile| {
-            Ok(LcpNote {
-                path: RelativePath::new(&options.output, &file.staged.path)?,
-                checksum: file.checksum()?.to_string(),
-            })
-        };
-        source.unchanged()?;
-        let joined = source.insist_on_copy()?;
-        let write_offsets = |staged| {
-            Ok::<_, Error>(Offsets {
-                checksum: infinigram::write_offsets(ctx, &ranges[0], bytes, staged)?.to_string(),
-                lead_added: joined.as_ref().is_some_and(|joined| joined.lead_added),
-            })
-        };
-        let offsets = self.outputs.offsets.as_ref().map(write_offsets).transpose()?;
-        self.outputs.all().try_for_each(StagedFile::sync)?;
-
-        // The description has a path for each input that was given, and there may be very many.
-        ctx.budget.reclaim(ctx.budget.lend("the description", ctx.budget.free())?);
-        let description = Description {
-            primary_row: passed.primary_row(),
-            parts: options.parts,
-            format: options.format,
-            array_checksum: Some(checksum.to_string()),
-            lcp: lcp_file.map(note).transpose()?,
-            offsets,
-            ..source.describe(options, survey, joined.as_ref(), width)?
-        };
-        Ok(Checked { description: description.versioned(), passed })
+        let mut text = ingest.run().map_err(|error| room.name_enough_in(error))?;
+        if !self.tuning.packing && ingest.encoding().bytes == 1 {
+            text.survey.alphabet = Alphabet::new((0..256).collect(), ingest.encoding());
+        }
+        let _vocabulary = vocabulary::make_room(ctx, &text.survey.alphabet)?;
+        let planner = &room.make_for(&text.survey)?;
+        let width = room.width(text.survey.n)?;
+        let steps = &Steps { ctx, journal, planner, clock };
+        let array = self.repairing(|| self.sort(steps, &text, width))?;
+        self.finish(&text, width, array)
     }
 
     /// Runs `attempt` until no damaged file stops it. The step that made such a file is forgotten,
@@ -175,89 +134,87 @@ impl Job<'_> {
     fn repairing<T>(&self, attempt: impl Fn() -> Result<T>) -> Result<T> {
         let mut repairs = HashMap::<String, usize>::new();
         loop {
-            let result = self.ctx.comm.agree(attempt());
-            let Some((error, file)) =
-                result.as_ref().err().and_then(|error| Some((error, error.damaged_file()?)))
-            else {
-                return result;
+            let error = match self.ctx.comm.agree(attempt()) {
+                Ok(value) => return Ok(value),
+                Err(error) => error,
             };
-            self.journal.forget(self.ctx, |entry| entry == entry_of(file))?;
-            let count = repairs.entry(entry_of(file).into()).or_default();
+            let Some(damaged) = error.damaged_file().map(sufflux_em::scratch::entry_of) else {
+                return Err(error);
+            };
+            self.journal.forget(self.ctx, |entry| entry == damaged)?;
+            let count = repairs.entry(damaged.into()).or_default();
             *count += 1;
             if *count > MOST_REPAIRS {
-                return result.map_err(|error| {
+                return Err(
                     error.reword(|cause| format!("{cause}, again and again; check that disk"))
-                });
+                );
             }
             self.ctx.watch.tell(Event::Notice(&format!("{error}; doing that step again")));
         }
     }
 
-    /// Writes what is missing of the array, checks it, and returns it with the verdict.
-    fn sort<'a>(
-        &self,
-        dcx: &Dcx,
-        survey: &'a Survey,
-        ranges: &[FileRange],
-        columns: &'a Columns,
-    ) -> Result<(ArraySink<'a>, Passed)> {
-        let ctx = self.ctx;
-        let mut outlet = ArraySink::open(ctx, self.journal, columns, survey)?;
-        if crate::dcx::sink::RowSink::cursor(&outlet).row < survey.n {
-            dcx.sort_suffixes(0, &self.ingest(dcx, ranges, survey)?, &mut outlet)?;
+    /// Writes what is missing of the array, checks it, and writes what is missing of the LCP array.
+    fn sort(&self, steps: &Steps, text: &IngestedText, width: usize) -> Result<SortedArray> {
+        let Self { ctx, journal, ingest, .. } = self;
+        let survey = &text.survey;
+        let ranges = &ingest.own_ranges(text);
+        let deal = || steps.deal_top(ranges, &survey.alphabet, || ingest.insist_unchanged());
+        let columns =
+            &Columns::new(self.outputs, self.output.format, survey.n, width, ingest.encoding());
+
+        let mut array =
+            ArrayWriter::open(ctx, journal, columns, survey.digest(), LcpFile::depends_on_array)?;
+        if array.progress().row < survey.n {
+            sort_suffixes(steps, 0, &deal()?, &mut array)?;
         }
-        outlet.close(ctx, self.journal)?;
-        let refuse = |fault| {
-            let cause =
-                "the input changed during the build, or the machine is faulty; run the job again";
-            Error::new(
-                ErrorKind::Mismatch,
-                format!("the array failed its self-check, as {fault}: {cause}"),
-            )
-        };
+        array.close(ctx, journal)?;
         let passed =
-            ctx.comm.on_root(|| outlet.checked().verdict(&survey.digest()).map_err(refuse))?;
-        Ok((outlet, passed))
+            ctx.comm.on_root(|| array.proof().verdict(&survey.digest()).map_err(failed_check))?;
+
+        if let Some(file) = self.lcp_file(width) {
+            file.complete(steps, &array, deal)?;
+            // The array was read back with no checksums at hand.
+            columns.insist_intact(ctx, journal)?;
+        }
+        Ok(SortedArray { passed, checksum: array.checksum(ctx.comm)? })
     }
 
-    /// Packs the text into the chunks of the top level.
-    fn ingest(&self, dcx: &Dcx, ranges: &[FileRange], survey: &Survey) -> Result<Text> {
-        let (ctx, text) = (self.ctx, dcx.planner.top());
-        let ([whole], 1) = (ranges, ctx.comm.size()) else {
-            return dcx.deal(0, text, |pieces, _| {
-                deal::send_pieces(ctx, ranges, &survey.alphabet, &text, pieces)?;
-                self.source.unchanged()
-            });
+    /// Makes sure that the text still is what was sorted, syncs the outputs and describes them.
+    fn finish(&self, text: &IngestedText, width: usize, array: SortedArray) -> Result<Checked> {
+        let Self { ctx, output, outputs, ingest, .. } = self;
+        self.clock.begin(ctx, 0, FINISH);
+        ingest.insist_unchanged()?;
+        ingest.insist_on_copy(text)?;
+        let mut offsets = None;
+        if let Some(staged) = &outputs.offsets {
+            let checksum =
+                write_offsets(ctx, &ingest.own_ranges(text)[0], ingest.encoding().bytes, staged)?;
+            offsets =
+                Some(Offsets { checksum: checksum.to_string(), lead_added: text.lead_added() });
+        }
+        outputs.all().try_for_each(StagedFile::sync)?;
+
+        // The description has a path for each input that was given, and there may be very many.
+        ctx.budget.reclaim(ctx.budget.lend("the description", ctx.budget.free())?);
+        let mut lcp = None;
+        if let Some(file) = self.lcp_file(width) {
+            let path = RelativePath::new(&output.path, &file.staged.path)?;
+            lcp = Some(LcpNote { path, checksum: file.checksum()?.to_string() });
+        }
+        let description = Description {
+            primary_row: array.passed.primary_row(),
+            parts: output.parts,
+            format: output.format,
+            array_checksum: Some(array.checksum.to_string()),
+            lcp,
+            offsets,
+            ..ingest.describe(text, width)?
         };
-        let entry = &Step::Text.at(0);
-        self.journal.step(ctx, entry, &[], || {
-            dcx.begin(0, Phase::Chunk);
-            deal::pack_in_place(ctx, whole, &survey.alphabet, &text, entry)?;
-            self.source.unchanged().map(|()| text)
-        })
+        Ok(Checked { description: description.versioned(), passed: array.passed })
     }
+}
 
-    /// Gives the outputs their names, as far as an earlier run has not. The array is the first to
-    /// go and the last to come, so it never stands beside another's side files.
-    fn publish(&self, description: &Description) -> Result<()> {
-        let (comm, options) = (self.ctx.comm, self.options);
-        self.outputs.array.clear(comm)?;
-        failpoint("publish-cleared");
-        if self.outputs.offsets.is_some() && comm.is_root() {
-            std::fs::create_dir_all(&options.output).cannot("create", &options.output)?;
-        }
-        for staged in self.outputs.side_files() {
-            staged.clear(comm)?;
-            staged.publish(comm)?;
-        }
-        failpoint("publish-text");
-        if options.parts || comm.is_root() {
-            description.write(&side_file(&options.output, "json"), comm.rank())?;
-        }
-        comm.barrier()?;
-        failpoint("publish-json");
-        self.outputs.array.publish(comm)?;
-        failpoint("publish-array");
-        Ok(())
-    }
+fn failed_check(fault: &str) -> Error {
+    let cause = "the input changed during the build, or the machine is faulty; run the job again";
+    Error::new(ErrorKind::Mismatch, format!("the array failed its self-check, as {fault}: {cause}"))
 }

@@ -1,49 +1,60 @@
 //! A build as a batch job: it takes up what earlier runs left, and leaves either its outputs alone
 //! or a state that the same command resumes.
+//!
+//! This file has the refusals before the long work, [`job`] that work, and [`ending`] what follows.
 
-mod advice;
-mod describe;
+mod array_sink;
 mod earlier;
+mod ending;
 mod job;
-mod lengths;
+mod options;
 mod refusals;
+mod report;
 mod room;
 mod settings;
-mod source;
+mod state;
+mod stats;
 
 use std::time::Instant;
 
-use sufflux_em::{ErrorKind, Event, Result, Watch, comm::Comm, failpoint, journal::Found};
+use sufflux_em::{Event, Result, Watch, comm::Comm, journal::Found};
 
-pub use self::{advice::advise, refusals::check_flags};
-use self::{earlier::Earlier, job::Job, settings::Settings, source::Source};
-use crate::{
-    dcx::steps::{Clock, STEPS},
-    input::Reading,
+use self::{earlier::Earlier, job::Job, room::Room, settings::Settings, state::State};
+pub use self::{
     options::BuildOptions,
-    output::{OutputFormat, Outputs, StagedFile, infinigram, refuse_harm},
-    report::Report,
-    state,
-    state::State,
+    report::{Busiest, Report},
+};
+use crate::{
+    dcx::Clock,
+    index::write::{Outputs, StagedFile},
+    ingest::Ingest,
+    input::Reading,
+    lcp::LCP_ENDS_AT,
     sys::{Tuning, budget, memory},
 };
 
 /// Builds the suffix array. Collective: all ranks return the same error, if any.
-pub fn build(comm: &Comm, options: &BuildOptions, watch: &Watch) -> Result<Report> {
-    build_tuned(comm, options, &Tuning::default(), watch)
-}
-
-pub fn build_tuned(
+pub fn build(
     comm: &Comm,
     options: &BuildOptions,
     tuning: &Tuning,
     watch: &Watch,
 ) -> Result<Report> {
-    let (start, mut state) = (Instant::now(), State::default());
+    if let Some(path) = &options.stats {
+        comm.on_root(|| stats::check(path, options.output()))?;
+    }
+    let start = Instant::now();
+    let mut state = State::default();
     let result = comm.agree(run(comm, options, tuning, watch, &mut state));
-    let result = leave(comm, watch, options, &mut state, result);
+    let result = ending::tidy_up(comm, watch, options, &mut state, result);
+    // Resuming may have renumbered the ranks.
     comm.renumber((0..comm.size()).collect());
-    result.map(|report| Report { seconds: start.elapsed().as_secs_f64(), ..report })
+    let report = Report { seconds: start.elapsed().as_secs_f64(), ..result? };
+    if let Some(path) = &options.stats {
+        let reassure = |cause: &str| format!("{cause}; the array itself is complete");
+        comm.on_root(|| stats::write(path, &report).map_err(|error| error.reword(reassure)))?;
+    }
+    Ok(report)
 }
 
 fn run(
@@ -53,122 +64,56 @@ fn run(
     watch: &Watch,
     state: &mut State,
 ) -> Result<Report> {
-    // Whether outputs may exist is known only later: an earlier run may have been killed as it
-    // finished.
-    match options.format {
-        OutputFormat::Infinigram => infinigram::check_folder(&options.output)?,
-        _ => refuse_harm(&options.output, [], true)?,
-    }
+    let request = &options.request;
+    refusals::check_place(&request.output)?;
     let folder = &state.open(comm, watch, options)?;
     // Most of a journal is the vocabulary, which the budget makes room for.
     let resident = memory::resident_bytes();
     let Earlier { journal, found, notice } = &Earlier::read(comm, options, folder)?;
     let mut settings =
-        journal.get(settings::ENTRY)?.unwrap_or(Settings::new(options, tuning.chunk_bits));
-    comm.on_root(|| settings.admit(options))?;
+        journal.get(settings::ENTRY)?.unwrap_or(Settings::new(request, tuning.chunk_bits));
+    comm.on_root(|| settings.admit(request))?;
 
-    let reading = &Reading { rules: settings.reading.rules, ..options.reading.clone() };
-    let heap = memory::heap_bytes();
+    let reading = &Reading { rules: settings.reading.rules, ..request.reading.clone() };
+    let heap_before = memory::heap_bytes();
     let inputs = &refusals::find_inputs(comm, watch, options, reading)?;
-    let listed = memory::heap_bytes().saturating_sub(heap);
+    let resident = resident + memory::heap_bytes().saturating_sub(heap_before);
     settings.settle_format(inputs.format())?;
-    let outputs = &Outputs::of(options, inputs, reading);
-    let finishing = journal.get::<serde_json::Value>(job::CHECKED)?.is_some();
-    refusals::check_outputs(comm, options, inputs, outputs, options.force || finishing)?;
+
+    let outputs = &Outputs::of(&request.output, inputs, reading);
+    let is_finishing = job::is_checked(journal)?;
+    refusals::check_outputs(comm, options, inputs, outputs, options.force || is_finishing)?;
     if matches!(found, Found::Nothing) && !options.restart {
         state::refuse_to_start_over(comm, options, &outputs.array.temporary)?;
     }
     if comm.is_root() {
-        advise(watch, options, reading, inputs);
+        request.advise(watch, inputs, reading);
     }
 
-    let folders = &options.resources.scratch_folders(&options.output, comm.rank())?;
-    let held = resident + listed;
-    let ctx =
-        &budget::context(comm, watch, &options.resources, tuning, held, Some(folder), folders)?;
-    ctx.scratch.take_stock(&STEPS)?;
-    let clock = &Clock::new(options.lcp.is_some());
-    let source = Source { ctx, journal, clock, inputs, reading, outputs };
-    let resumed = source.is_read()?;
-    let named_scratch = Default::default();
-    let job = Job {
-        ctx,
-        journal,
-        clock,
-        options,
-        tuning,
-        settings,
-        folders,
-        source,
-        outputs,
-        named_scratch,
-    };
-    if !finishing {
-        job.make_first_room()?;
+    let resources = &request.resources;
+    let folders = &resources.scratch_folders(options.output(), comm.rank())?;
+    let ctx = &budget::context(comm, watch, resources, tuning, resident, Some(folder), folders)?;
+    ctx.scratch.take_stock(&state::step_names())?;
+    let clock = &Clock::new(if request.output.lcp.is_some() { LCP_ENDS_AT } else { 1.0 });
+    let ingest = &Ingest { ctx, journal, clock, request, inputs, reading, outputs };
+    let room = &Room::new(ingest, &settings, tuning, folders);
+    let resumed = ingest.is_done()?;
+    if !is_finishing {
+        room.make_before_reading()?;
     }
     comm.barrier()?;
 
     // Up to here, nothing of an earlier run has been touched.
     state.begin(comm, watch, options)?;
     journal.begin(ctx, found)?;
-    notice.iter().for_each(|notice| watch.tell(Event::Notice(notice)));
+    if let Some(notice) = notice {
+        watch.tell(Event::Notice(notice));
+    }
     if !resumed {
-        Outputs::possible(options).unfinished().try_for_each(StagedFile::discard)?;
+        Outputs::possible(&request.output).unfinished().try_for_each(StagedFile::discard)?;
         comm.barrier()?;
     }
-    journal.note(settings::ENTRY, &job.settings);
+    journal.note(settings::ENTRY, &settings);
+    let job = Job { ctx, journal, clock, output: &request.output, outputs, tuning, ingest, room };
     Ok(Report { resumed, ..job.run()? })
-}
-
-/// Removes the state, unless the job failed and can go on from it. Collective.
-fn leave(
-    comm: &Comm,
-    watch: &Watch,
-    options: &BuildOptions,
-    state: &mut State,
-    result: Result<Report>,
-) -> Result<Report> {
-    let has_begun = comm.min(state.has_begun().into())? == 1;
-    // State that led to a wrong array would lead there again.
-    let worth_keeping =
-        !has_begun || result.as_ref().is_err_and(|error| error.kind() != ErrorKind::Mismatch);
-    let kept = state.kept().filter(|_| worth_keeping).map(|folder| folder.display().to_string());
-    let keeper = comm.first_with(kept.is_some())?;
-    let place = keeper.map(|rank| comm.on_rank(rank, || Ok(kept.clone()))).transpose()?.flatten();
-    // If the job was refused, the unfinished outputs may belong to state that it has not seen.
-    let unneeded = has_begun && place.is_none();
-    // A job that was killed in its last moment leaves only its lock and note, and the next is refused.
-    let array = Outputs::possible(options).array;
-    let was_done = comm.min((array.path.exists() && !array.temporary.exists()).into())? == 1;
-    let is_over = unneeded || was_done && place.is_none();
-    failpoint("cleanup");
-    let mut tidy = || {
-        if unneeded {
-            Outputs::possible(options).unfinished().try_for_each(StagedFile::discard)?;
-        }
-        if result.is_ok() {
-            state::remove_strays(comm, watch, options);
-        }
-        comm.barrier()?;
-        if kept.is_none() {
-            state.remove_folder()?;
-        }
-        comm.barrier()?;
-        failpoint("cleanup-state");
-        state.release_output(&options.output, is_over)
-    };
-    let tidied = comm.agree(tidy());
-    match (result, place) {
-        (Err(error), Some(place)) => {
-            let resumes = match error.kind() {
-                ErrorKind::Stopped => has_begun || !options.restart,
-                kind => has_begun && kind != ErrorKind::State,
-            };
-            let advice =
-                if resumes { "The same command resumes from the state" } else { "The state is" };
-            Err(error.reword(|message| format!("{message}. {advice} in {place}")))
-        }
-        // The failure that ended the job matters more than one in clearing up after it.
-        (result, _) => result.and_then(|report| tidied.map(|()| report)),
-    }
 }

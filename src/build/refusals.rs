@@ -4,12 +4,24 @@ use std::{fs, path::Path};
 
 use sufflux_em::{Error, ErrorKind, Result, Watch, comm::Comm};
 
+use super::options::BuildOptions;
 use crate::{
+    index::{
+        Description, OutputFormat, infinigram, side_file,
+        write::{OutputOptions, Outputs, StagedFile, refuse_harm},
+    },
     input::{InputSearch, Inputs, Reading, Shards},
-    options::BuildOptions,
-    output::{Description, OutputFormat, Outputs, StagedFile, refuse_harm, side_file},
     sys::paths::folder_of,
 };
+
+/// Fails if the array cannot go where it is asked to. Whether it may exist is known only later: an
+/// earlier run may have been killed as it finished.
+pub fn check_place(output: &OutputOptions) -> Result<()> {
+    match output.format {
+        OutputFormat::Infinigram => infinigram::check_folder(&output.path),
+        _ => refuse_harm(&output.path, [], true),
+    }
+}
 
 /// Finds the inputs as this rank sees them. Collective.
 pub fn find_inputs(
@@ -18,30 +30,22 @@ pub fn find_inputs(
     options: &BuildOptions,
     reading: &Reading,
 ) -> Result<Inputs> {
-    for path in &options.inputs {
+    for path in &options.request.inputs {
         if let Some(written) = written_within(options, path) {
-            let (written, path) = (written.display(), path.display());
-            let message =
-                format!("{written} lies in the input directory {path}; choose another place");
+            let message = format!(
+                "{} lies in the input directory {}; choose another place",
+                written.display(),
+                path.display()
+            );
             return Err(Error::new(ErrorKind::Input, message));
         }
     }
-    let scratch = &options.resources.first_scratch(&options.output, comm.rank());
+    let scratch = &options.request.resources.first_scratch(options.output(), comm.rank());
     let search = InputSearch { reading, shards: Shards::Own(comm.rank()), scratch, watch };
-    let mut inputs = search.find(&options.inputs)?;
+    let mut inputs = search.find(&options.request.inputs)?;
     inputs.agree(comm)?;
-    check_flags(options, &inputs).map(|()| inputs)
-}
-
-/// Fails if the flags do not suit what the inputs are.
-pub fn check_flags(options: &BuildOptions, inputs: &Inputs) -> Result<()> {
-    if options.format == OutputFormat::Infinigram
-        && (options.parts || inputs.format().holds_sequences())
-    {
-        let message = "--format infinigram does not go with --parts, FASTA or FASTQ";
-        return Err(Error::new(ErrorKind::Usage, message));
-    }
-    options.reading.check_separator(inputs.format())
+    options.request.check_flags(&inputs)?;
+    Ok(inputs)
 }
 
 /// Something of the job's own below a directory of inputs, which a later run would take for one.
@@ -49,9 +53,9 @@ fn written_within<'a>(options: &'a BuildOptions, input: &Path) -> Option<&'a Pat
     let directory = fs::canonicalize(input).ok().filter(|path| path.is_dir())?;
     let within =
         |folder: &Path| fs::canonicalize(folder).is_ok_and(|folder| folder.starts_with(&directory));
-    let files =
-        [&options.output].into_iter().chain(&options.bwt).chain(&options.lcp).chain(&options.stats);
-    let folders = options.resources.scratch.iter().chain(&options.checkpoint);
+    let OutputOptions { path, bwt, lcp, .. } = &options.request.output;
+    let files = [path].into_iter().chain(bwt).chain(lcp).chain(&options.stats);
+    let folders = options.request.resources.scratch.iter().chain(&options.checkpoint);
     files
         .filter(|file| within(folder_of(file)))
         .chain(folders.filter(|folder| within(folder)))
@@ -71,15 +75,13 @@ pub fn check_outputs(
     // A folder that is the output may be yet to come.
     let possible = |staged: &&StagedFile| {
         outputs.offsets.is_none()
-            || options.output.exists()
-            || !staged.path.starts_with(&options.output)
+            || options.output().exists()
+            || !staged.path.starts_with(options.output())
     };
-    [&outputs.array]
-        .into_iter()
-        .chain(outputs.side_files())
-        .filter(possible)
-        .try_for_each(|staged| refuse_harm(&staged.path, inputs.all(), replace))?;
-    let description = side_file(&options.output, "json");
+    for staged in [&outputs.array].into_iter().chain(outputs.side_files()).filter(possible) {
+        refuse_harm(&staged.path, inputs.all(), replace)?;
+    }
+    let description = side_file(options.output(), "json");
     refuse_harm(&description, inputs.all(), replace || Description::is_at(&description))?;
     if let Some(stats) = options.stats.as_ref().filter(|path| path.is_file()) {
         refuse_harm(stats, inputs.all(), true)?;

@@ -4,9 +4,10 @@ use serde::{Deserialize, Serialize};
 use sufflux_em::{Error, ErrorKind, Result};
 
 use crate::{
+    dcx::Sampler,
+    index::{OutputFormat, USUAL_WIDTH},
+    ingest::Request,
     input::{Format, Reading},
-    options::{BuildOptions, Sampler},
-    output::OutputFormat,
 };
 
 /// The journal's entry.
@@ -32,32 +33,34 @@ pub struct Settings {
 }
 
 impl Settings {
-    pub fn new(options: &BuildOptions, chunk_bits: usize) -> Self {
+    pub fn new(request: &Request, chunk_bits: usize) -> Self {
+        let output = &request.output;
         Self {
-            width: options.width,
-            parts: options.parts,
-            sampler: options.sampler,
-            seed: options.resources.seed,
+            width: output.width,
+            parts: output.parts,
+            sampler: request.sampler,
+            seed: request.resources.seed,
             chunk_bits,
-            reading: options.reading.clone(),
+            reading: request.reading.clone(),
             read_as: None,
-            format: options.format,
-            bwt: options.bwt.is_some(),
-            lcp: options.lcp.is_some(),
+            format: output.format,
+            bwt: output.bwt.is_some(),
+            lcp: output.lcp.is_some(),
         }
     }
 
-    /// Fails if the options ask for other outputs than these settings give.
-    pub fn admit(&self, options: &BuildOptions) -> Result<()> {
+    /// Fails if the request asks for other outputs than these settings give.
+    pub fn admit(&self, request: &Request) -> Result<()> {
+        let output = &request.output;
         let flags = [
-            ("--format", self.format == options.format),
-            ("--width", self.width.unwrap_or(5) == options.width.unwrap_or(5)),
-            ("--parts", self.parts == options.parts),
-            ("--bwt", self.bwt == options.bwt.is_some()),
-            ("--lcp", self.lcp == options.lcp.is_some()),
+            ("--format", self.format == output.format),
+            ("--width", self.width.unwrap_or(USUAL_WIDTH) == output.width.unwrap_or(USUAL_WIDTH)),
+            ("--parts", self.parts == output.parts),
+            ("--bwt", self.bwt == output.bwt.is_some()),
+            ("--lcp", self.lcp == output.lcp.is_some()),
         ];
         let differing = flags.into_iter().find(|(_, same)| !same).map(|(flag, _)| flag);
-        let Some(flag) = differing.or(self.reading.differing_flag(&options.reading)) else {
+        let Some(flag) = differing.or(self.reading.differing_flag(&request.reading)) else {
             return Ok(());
         };
         let message =

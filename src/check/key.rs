@@ -67,7 +67,8 @@ mod tests {
 
     #[test]
     fn every_instruction_set_gives_the_same_sums() {
-        let (key, symbols) = (HashKey::random(), [3u8, 1, 4, 1, 5, 9, 2, 6].repeat(50));
+        let key = HashKey::random();
+        let symbols = [3u8, 1, 4, 1, 5, 9, 2, 6].repeat(50);
         let positions: Vec<u64> = (1 << 40..).take(symbols.len()).collect();
         let wide: Vec<u64> = symbols.iter().map(|&symbol| symbol.into()).collect();
         let plain = key.of_symbols(InstructionSet::Plain, 1 << 40, &symbols);

@@ -16,14 +16,12 @@ mod pending;
 
 use std::fmt;
 
-use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
 pub use self::{key::HashKey, partial::PartialProof, pending::PartialProofs};
 
 /// A row of the suffix array.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
-#[repr(C)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Row {
     pub position: u64,
     /// The code of the symbol before that position. At position 0 it means nothing.

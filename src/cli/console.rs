@@ -7,7 +7,11 @@ use std::{
     path::Path,
 };
 
-use sufflux_em::{Error, ErrorKind, IoContext, Result, scratch::close};
+use super::Result;
+use crate::api::{Error, ErrorKind, command::close};
+
+/// As much as a pipe holds.
+const BUFFER_BYTES: usize = 64 << 10;
 
 /// Standard output, whose failures name it.
 pub struct Output {
@@ -18,14 +22,14 @@ pub struct Output {
 
 impl Output {
     pub fn new() -> Self {
-        Self { out: BufWriter::with_capacity(1 << 16, io::stdout()), is_unread: false }
+        Self { out: BufWriter::with_capacity(BUFFER_BYTES, io::stdout()), is_unread: false }
     }
 
     pub fn write(&mut self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
         let result = write(&mut self.out);
         self.is_unread |=
             result.as_ref().is_err_and(|cause| cause.kind() == io::ErrorKind::BrokenPipe);
-        result.cannot("write", Path::new("standard output"))
+        result.map_err(|cause| Error::io("write", Path::new("standard output"), cause))
     }
 
     /// For `write!`.
@@ -54,6 +58,10 @@ pub fn line(text: impl Display) {
     let _ = io::stderr().write_all(format!("{text}\n").as_bytes());
 }
 
+pub fn warning(message: impl Display) {
+    line(format_args!("warning: {message}"));
+}
+
 pub fn error(message: impl Display) {
     line(format_args!("error: {message}"));
 }
@@ -68,12 +76,11 @@ pub fn escaped(bytes: &[u8]) -> String {
     let mut text = String::new();
     for chunk in bytes.utf8_chunks() {
         for character in chunk.valid().chars() {
-            match character.is_control() || character == '\\' {
-                true => {
-                    text +=
-                        &character.encode_utf8(&mut [0; 4]).as_bytes().escape_ascii().to_string()
-                }
-                false => text.push(character),
+            if character.is_control() || character == '\\' {
+                let mut bytes = [0; 4];
+                text += &character.encode_utf8(&mut bytes).as_bytes().escape_ascii().to_string();
+            } else {
+                text.push(character);
             }
         }
         text += &chunk.invalid().escape_ascii().to_string();

@@ -8,18 +8,18 @@ use std::{
 use clap::Args;
 use indicatif::HumanCount;
 use serde_json::json;
-use sufflux_em::{Error, ErrorKind, Result, comm::Comm};
 
 use super::{
-    args::{ResourceArgs, one_of},
+    Result,
+    args::{one_of, with},
     console::{Output, escaped},
-    progress::Progress,
+    resources::{ResourceArgs, equip},
+    screen::Screen,
 };
-use crate::{
-    dups::{self, Found, Summary},
-    sys::Resources, options::{DupsOptions, Keep,  }, sys::Tuning,
-    text::Encoding,
-};
+use crate::api::{Duplicate, Dups, Error, ErrorKind, Keep, Repeat, Summary, command::Ranks};
+
+/// A summary shows so many of the tokens that a repeat begins with, which fit a line.
+const SHOWN_TOKENS: usize = 12;
 
 #[derive(Debug, Args)]
 pub struct DupsArgs {
@@ -47,44 +47,43 @@ pub struct DupsArgs {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    pub resources: ResourceArgs,
+    resources: ResourceArgs,
 }
 
 /// Returns the summary. Collective.
-pub fn run(
-    args: &DupsArgs,
-    resources: Resources,
-    comm: &Comm,
-    progress: &Progress,
-) -> Result<String> {
-    let DupsArgs { min_length, keep, drop_empty, force, .. } = *args;
+pub fn run(args: &DupsArgs, ranks: &Ranks, screen: &Screen) -> Result<String> {
     if args.write.as_deref() == Some(Path::new("-")) {
-        return comm.on_root(|| {
-            Err(Error::new(ErrorKind::Usage, "standard output has the ranges; give --write a file"))
-        });
+        return Err(Error::new(
+            ErrorKind::Usage,
+            "standard output has the ranges; give --write a file",
+        ));
     }
-    let (array, write) = (args.array.clone(), args.write.clone());
-    let options = DupsOptions { array, min_length, keep, write, drop_empty, force, resources };
+    let dups = Dups::new(&args.array, args.min_length)
+        .keep(args.keep)
+        .drop_empty(args.drop_empty)
+        .force(args.force);
+    let dups = with(dups, args.write.as_ref(), Dups::write);
+    let dups = equip!(dups, &args.resources, screen).on_progress(|progress| screen.tick(progress));
     // A reader such as `head` may have seen enough, which is no reason to leave FILE unwritten.
     let mut out = Output::new();
-    let show =
-        &mut |found: Found| out.while_read(|out| out.write(|out| print(out, &found, args.json)));
-    let summary =
-        progress.during(|watch| dups::dups(comm, &options, &Tuning::default(), watch, show))?;
+    let summary = dups.run_on(ranks, &mut |duplicate| {
+        out.while_read(|out| out.write(|out| print(out, &duplicate, args.json)))
+    })?;
     out.while_read(Output::finish)?;
-    Ok(summary.map(|summary| describe(&summary, args)).unwrap_or_default())
+    Ok(describe(&summary, args))
 }
 
-fn print(out: &mut dyn Write, found: &Found, as_json: bool) -> io::Result<()> {
-    let (start, end) = (found.range.start, found.range.end);
+fn print(out: &mut dyn Write, duplicate: &Duplicate, as_json: bool) -> io::Result<()> {
+    let std::ops::Range { start, end } = duplicate.range;
     if !as_json {
         return writeln!(out, "{start} {end}");
     }
     write!(out, r#"{{"start":{start},"end":{end}"#)?;
-    if let Some((name, origin)) = found.document {
-        let (name, start, end) =
-            (json!(String::from_utf8_lossy(name)), start - origin, end - origin);
-        write!(out, r#","document":{name},"offset":{start},"end_offset":{end}"#)?;
+    if let Some(document) = duplicate.document {
+        let name = json!(String::from_utf8_lossy(document.name));
+        let offset = start - document.start;
+        let end_offset = end - document.start;
+        write!(out, r#","document":{name},"offset":{offset},"end_offset":{end_offset}"#)?;
     }
     writeln!(out, "}}")
 }
@@ -95,36 +94,45 @@ fn describe(summary: &Summary, args: &DupsArgs) -> String {
         let documents = documents.map(|count| format!(" in {} documents", HumanCount(count)));
         format!("{} {unit}{}", HumanCount(symbols), documents.unwrap_or_default())
     };
-    let ((before, after), removed) =
-        (summary.documents.unzip(), summary.symbols_in - summary.symbols_out);
+    let removed = summary.symbols_in - summary.symbols_out;
     let share = 100.0 * removed as f64 / summary.symbols_in.max(1) as f64;
-    let mut lines = vec![
-        format!("in:       {}", amount(summary.symbols_in, before)),
-        format!(
-            "repeated: {} in {} ranges, {share:.1}%",
-            amount(removed, None),
-            HumanCount(summary.ranges)
-        ),
-        format!("out:      {}", amount(summary.symbols_out, after)),
-    ];
-    if before.is_some() && summary.emptied > 0 {
-        lines[1] +=
+    let mut repeated = format!(
+        "repeated: {} in {} ranges, {share:.1}%",
+        amount(removed, None),
+        HumanCount(summary.ranges)
+    );
+    if summary.documents_in.is_some() && summary.emptied > 0 {
+        repeated +=
             &format!("; documents that lose all their text: {}", HumanCount(summary.emptied));
     }
-    lines[2].extend(args.write.iter().map(|path| format!(", written to {}", path.display())));
-    lines.extend(
-        (summary.ranges > 0).then(|| format!("the costliest repeats ({unit}, ranges, beginning):")),
-    );
-    for repeat in &summary.costliest {
-        let tokens =
-            Encoding::numeric(summary.symbol_bytes).symbols(&repeat.beginning);
-        let beginning = match summary.symbol_bytes {
-            1 => escaped(&repeat.beginning),
-            _ => tokens.take(12).map(|token| token.to_string()).collect::<Vec<_>>().join(","),
-        };
-        let [symbols, ranges] =
-            [repeat.symbols, repeat.ranges].map(|count| HumanCount(count).to_string());
-        lines.push(format!("{symbols:>14} {ranges:>9}  {beginning}"));
+    let mut out = format!("out:      {}", amount(summary.symbols_out, summary.documents_out));
+    if let Some(path) = &args.write {
+        out += &format!(", written to {}", path.display());
     }
+    let mut lines = vec![
+        format!("in:       {}", amount(summary.symbols_in, summary.documents_in)),
+        repeated,
+        out,
+    ];
+    if summary.ranges > 0 {
+        lines.push(format!("the costliest repeats ({unit}, ranges, beginning):"));
+    }
+    lines.extend(
+        summary.costliest.iter().map(|repeat| describe_repeat(repeat, summary.symbol_bytes)),
+    );
     lines.join("\n")
+}
+
+fn describe_repeat(repeat: &Repeat, symbol_bytes: usize) -> String {
+    let id = |token: &[u8]| {
+        token.iter().rev().fold(0, |id, &byte| id << 8 | u32::from(byte)).to_string()
+    };
+    let beginning = match symbol_bytes {
+        1 => escaped(&repeat.beginning),
+        _ => Vec::from_iter(repeat.beginning.chunks_exact(symbol_bytes).take(SHOWN_TOKENS).map(id))
+            .join(","),
+    };
+    let [symbols, ranges] =
+        [repeat.symbols, repeat.ranges].map(|count| HumanCount(count).to_string());
+    format!("{symbols:>14} {ranges:>9}  {beginning}")
 }

@@ -4,30 +4,32 @@
 //! rank 0 alone, and no rank exits before that, since a launcher kills the rest when one fails.
 
 mod args;
-
-mod commands;
+mod build;
 mod console;
-
 mod dups;
-
-
 mod panics;
+mod patterns;
 mod plan;
-mod progress;
 mod queries;
 mod reading;
-mod search;
+mod resources;
+mod screen;
 mod signals;
 mod size;
-mod stats;
-
+mod verify;
 
 use std::process::ExitCode;
 
-use sufflux_em::{Error, ErrorKind};
+use self::{
+    args::{Cli, Command, JobCommand},
+    screen::Screen,
+};
+use crate::api::{
+    Error, ErrorKind,
+    command::{Launch, Ranks},
+};
 
-use self::args::{Cli, Command};
-use crate::sys::{launcher::{ALONE_ADVICE, Launcher}, world::World};
+type Result<T, E = Error> = std::result::Result<T, E>;
 
 const FAILED: u8 = 1;
 const USAGE: u8 = 2;
@@ -35,67 +37,66 @@ const USAGE: u8 = 2;
 const STOPPED: u8 = 75;
 
 pub fn main() -> ExitCode {
-    ignore_file_size_signal();
+    signals::survive_file_size_limit();
     let cli = Cli::from_env();
-    let launcher =
-        if cli.as_ref().is_ok_and(|cli| cli.alone) { Launcher::NONE } else { Launcher::detect() };
-    panics::install_hook(&launcher);
-    ExitCode::from(run(cli, &launcher))
-}
-
-fn run(cli: Result<Cli, clap::Error>, launcher: &Launcher) -> u8 {
-    let cli = match cli {
-        Ok(cli) => cli,
+    let launch = Launch::detect(cli.as_ref().is_ok_and(|cli| cli.alone));
+    panics::install_hook(launch);
+    ExitCode::from(match cli {
+        Ok(cli) => run(&cli, launch),
         Err(error) => {
             let status = if error.use_stderr() { USAGE } else { 0 };
-            return launcher.leave(status, || drop(error.print()));
+            launch.leave(status, || drop(error.print()))
         }
-    };
+    })
+}
+
+fn run(cli: &Cli, launch: Launch) -> u8 {
     let job = match &cli.command {
         Command::Job(job) => job,
         Command::Query(query) => {
-            return queries::run(query, cli.quiet)
-                .inspect_err(|error| console::error(error))
-                .map_or_else(|error| status(&error), |()| 0);
+            return status(
+                queries::run(query, cli.quiet).inspect_err(|error| console::error(error)),
+            );
         }
     };
-    if launcher.may_be_interactive() && launcher.rank.index() == 0 && !cli.quiet {
-        console::line(format_args!(
-            "warning: waiting for the other ranks of srun --pty; {ALONE_ADVICE}"
-        ));
+    if let Some(warning) = launch.doubt().filter(|_| !cli.quiet) {
+        console::warning(warning);
     }
     signals::install();
-sufflux_em::allocator::allow_changing_settings();
     // SAFETY: this runs straight from `main`, and nothing so far has started a thread.
-    let world = match unsafe { World::join(launcher) } {
-        Ok(world) => world,
-        Err(error) => return launcher.leave(status(&error), || console::error(&error)),
+    let ranks = match unsafe { launch.join() } {
+        Ok(ranks) => ranks,
+        Err(error) => return launch.leave(status_of(&error), || console::error(&error)),
     };
     signals::enforce();
-    let comm = world.comm();
-    let Some(result) = panics::catch(launcher, || commands::run(&cli, job, launcher, &world))
-    else {
-        return FAILED;
-    };
-    let Err(error) = comm.agree(result) else { return 0 };
-    if comm.is_root() {
-        console::ending(&error);
+    match panics::catch(launch, || run_job(cli, job, &ranks)) {
+        Some(result) => status(ranks.conclude(result, console::ending)),
+        None => FAILED,
     }
-    // The job has already failed, and its first error is the one to report.
-    let _ = comm.barrier();
-    status(&error)
 }
 
-fn status(error: &Error) -> u8 {
+/// Collective.
+fn run_job(cli: &Cli, job: &JobCommand, ranks: &Ranks) -> Result<()> {
+    let screen = &Screen::new(ranks, cli.verbosity());
+    let summary = match job {
+        JobCommand::Build(args) => build::run(args, ranks, screen),
+        JobCommand::Verify(args) => verify::run(args, ranks, screen),
+        JobCommand::Dups(args) => dups::run(args, ranks, screen),
+        JobCommand::Plan(args) => return plan::run(args, ranks, screen),
+    };
+    screen.clear_bar();
+    screen.summary(&summary?);
+    Ok(())
+}
+
+fn status(result: Result<()>) -> u8 {
+    result.map_or_else(|error| status_of(&error), |()| 0)
+}
+
+fn status_of(error: &Error) -> u8 {
     match error.kind() {
         ErrorKind::Usage => USAGE,
         ErrorKind::Stopped => STOPPED,
         _ => FAILED,
     }
-}
-
-/// Makes a write beyond `ulimit -f` an error that names its file, instead of a silent death.
-fn ignore_file_size_signal() {
-    // SAFETY: `SIG_IGN` installs no handler, so none of our code runs in a signal's context.
-    unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
 }

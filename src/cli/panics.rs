@@ -8,15 +8,13 @@ use std::{
     thread,
 };
 
-use sufflux_em::comm::host_name;
-
 use super::console;
-use crate::sys::launcher::Launcher;
+use crate::api::command::Launch;
 
 /// Must run on the main thread. The engine turns a worker's panic into an error, which is printed
 /// like any other, so for those the hook adds only a backtrace that was asked for.
-pub fn install_hook(launcher: &Launcher) {
-    let (launcher, main) = (*launcher, thread::current().id());
+pub fn install_hook(launch: Launch) {
+    let main = thread::current().id();
     panic::set_hook(Box::new(move |info| {
         let backtrace = Backtrace::capture();
         if backtrace.status() == BacktraceStatus::Captured {
@@ -24,29 +22,25 @@ pub fn install_hook(launcher: &Launcher) {
         }
         if thread::current().id() == main {
             let place = info.location().map(|at| format!(" at {at}")).unwrap_or_default();
-            give_up(&launcher, info.payload(), &place);
+            give_up(launch, info.payload(), &place);
         }
     }));
 }
 
 /// Runs `job`. A worker's panic that is resumed on the main thread passes no hook, but ends here.
-pub fn catch<T>(launcher: &Launcher, job: impl FnOnce() -> T) -> Option<T> {
+pub fn catch<T>(launch: Launch, job: impl FnOnce() -> T) -> Option<T> {
     let outcome = panic::catch_unwind(AssertUnwindSafe(job));
-    outcome.map_err(|payload| give_up(launcher, &*payload, "")).ok()
+    outcome.map_err(|payload| give_up(launch, &*payload, "")).ok()
 }
 
 /// Returns only in a job of one process, which can unwind and remove its files.
-fn give_up(launcher: &Launcher, payload: &(dyn Any + Send), place: &str) {
+fn give_up(launch: Launch, payload: &(dyn Any + Send), place: &str) {
     static PRINTED: Once = Once::new();
     PRINTED.call_once(|| {
         let text = payload.downcast_ref::<String>().map(String::as_str);
         let cause = text.or(payload.downcast_ref::<&str>().copied()).unwrap_or("a panic");
-        let origin = match launcher.is_alone() {
-            true => String::new(),
-            false => format!("rank {} on {}: ", launcher.rank, host_name()),
-        };
+        let origin = launch.origin();
         console::error(format_args!("{origin}a bug in sufflux{place}: {cause}; please report it"));
     });
-    #[cfg(feature = "mpi")]
-    sufflux_em::comm::MpiSession::abort(super::FAILED);
+    Launch::abort(super::FAILED);
 }

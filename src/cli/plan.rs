@@ -3,21 +3,11 @@
 use clap::Args;
 use indicatif::{HumanBytes, HumanCount};
 use serde_json::json;
-use sufflux_em::{Result, Watch, comm::Comm};
 
-use super::{args::BuildArgs, console::Output, size};
-use crate::{
-    build,
-    input::{InputSearch, Shards},
-    sys::Resources, options::{BuildOptions,  }, sys::Tuning,
-    output::window_memory,
-    plan::{
-        forecast::{Forecast, forecast},
-        
-        profile::Profile,
-        rates::Figures,
-    },
-    sys::sizes::rounded_up,
+use super::{Result, args::with, build::BuildArgs, console::Output, screen::Screen, size};
+use crate::api::{
+    ByResource, Forecast, Plan,
+    command::{Ranks, rounded_up},
 };
 
 #[derive(Debug, Args)]
@@ -49,10 +39,10 @@ pub struct PlanArgs {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    pub build: BuildArgs,
+    build: BuildArgs,
 }
 
-fn rate(text: &str) -> std::result::Result<f64, String> {
+fn rate(text: &str) -> Result<f64, String> {
     match size::parse(text.strip_suffix("/s").unwrap_or(text)).map_err(|cause| cause.to_string())? {
         0 => Err("a rate must be more than 0".into()),
         bytes => Ok(bytes as f64),
@@ -60,118 +50,106 @@ fn rate(text: &str) -> std::result::Result<f64, String> {
 }
 
 /// Collective.
-pub fn run(args: &PlanArgs, resources: Resources, comm: &Comm, watch: &Watch) -> Result<()> {
-    let (options, ranks) =
-        (&args.build.options(resources), args.ranks.map_or(comm.size(), |ranks| ranks as usize));
-    // The other ranks only help to measure.
-    let plan = (comm.is_root()).then(|| foresee(args, options, ranks, watch));
-    let (profile, plan) = comm.agree(plan.transpose())?.unzip();
-    let profile = profile.unwrap_or_else(|| of_size(args, 0));
-
-    let mut rates =
-        Figures { cpu: args.cpu_rate, disk: args.disk_rate, network: args.network_rate };
-    if args.measure {
-        let folders = options.resources.scratch_folders(&options.output, comm.rank())?;
-        rates = rates.measure(comm, watch, &options.resources, &folders[0], &profile)?;
-    }
-    let Some(plan) = plan else { return Ok(()) };
-    let text = if args.json { to_json(&plan, rates) } else { to_table(&plan, rates) };
+pub fn run(args: &PlanArgs, ranks: &Ranks, screen: &Screen) -> Result<()> {
+    let mut plan = Plan::new(args.build.build(screen)).measure(args.measure);
+    plan = with(plan, args.size, Plan::size);
+    plan = with(plan, args.alphabet, Plan::alphabet);
+    plan = with(plan, args.ranks.map(|ranks| ranks as usize), Plan::ranks);
+    plan = with(plan, args.cpu_rate, Plan::cpu_rate);
+    plan = with(plan, args.disk_rate, Plan::disk_rate);
+    plan = with(plan, args.network_rate, Plan::network_rate);
+    let Some(forecast) = plan.run_on(ranks)? else { return Ok(()) };
+    let text = if args.json { to_json(&forecast) } else { to_table(&forecast) };
     Output::new().while_read(|out| writeln!(out, "{text}").and_then(|()| out.finish()))
 }
 
-fn of_size(args: &PlanArgs, n: u64) -> Profile {
-    let bytes = args.build.reading.input_format.symbol_bytes().unwrap_or(1);
-    Profile::of_size(n, bytes, args.alphabet.unwrap_or(1 << (8 * bytes.min(2))))
+const RESOURCES: [&str; 3] = ["cpu", "disk", "network"];
+
+/// In the order of `RESOURCES`.
+fn listed(figures: ByResource) -> [Option<f64>; 3] {
+    [figures.cpu, figures.disk, figures.network]
 }
 
-/// Fails as the build would, where that can be seen.
-fn foresee(
-    args: &PlanArgs,
-    options: &BuildOptions,
-    ranks: usize,
-    watch: &Watch,
-) -> Result<(Profile, Forecast)> {
-    let (tuning, reading) = (&Tuning::default(), &options.reading);
-    let profile = if let Some(n) = args.size {
-        of_size(args, n)
-    } else {
-        let scratch = &options.resources.first_scratch(&options.output,
-            sufflux_em::comm::ProcessRank::ROOT,
-        );
-        let inputs = &InputSearch { reading, shards: Shards::Visible(ranks), scratch, watch }
-            .find(&options.inputs)?;
-        build::check_flags(options, inputs)?;
-        build::advise(watch, options, reading, inputs);
-        let crate::sys::budget::Allotment { buffer_bytes: buffers, threads } = crate::sys::budget::Allotment::usual(&options.resources, tuning, ranks)?;
-        inputs.check_windows(window_memory(buffers / 8, threads))?;
-        Profile::of_inputs(inputs, options, ranks)?
-    };
-    let profile = match args.alphabet {
-        Some(symbols) => profile.with_alphabet(symbols),
-        None => profile,
-    };
-    forecast(options, tuning, &profile, ranks).map(|forecast| (profile, forecast))
+/// The resource that needs the most time.
+struct Bottleneck {
+    name: &'static str,
+    seconds: f64,
 }
 
-fn to_json(plan: &Forecast, rates: Figures) -> String {
-    let (mut json, seconds) = (json!(plan), rates.seconds(plan));
-    for level in
-        json["levels"].as_array_mut().into_iter().flatten().flat_map(|level| level.as_object_mut())
-    {
+impl Bottleneck {
+    fn of(forecast: &Forecast) -> Option<Self> {
+        let all = RESOURCES.into_iter().zip(listed(forecast.seconds));
+        let known = all.filter_map(|(name, seconds)| Some(Self { name, seconds: seconds? }));
+        known.max_by(|a, b| a.seconds.total_cmp(&b.seconds))
+    }
+}
+
+fn to_json(forecast: &Forecast) -> String {
+    let mut json = json!(forecast);
+    let levels = json["levels"].as_array_mut().into_iter().flatten();
+    for level in levels.flat_map(|level| level.as_object_mut()) {
         level.retain(|key, _| key != "seconds" && key != "imbalance");
     }
-    if let Some((bottleneck, most)) = seconds.greatest() {
-        (json["seconds"], json["bottleneck"]) = (json!(most), json!(bottleneck));
-        (json["rates"], json["seconds_by"]) = (json!(rates), json!(seconds));
+    if let Some(bottleneck) = Bottleneck::of(forecast) {
+        json["seconds"] = json!(bottleneck.seconds);
+        json["bottleneck"] = json!(bottleneck.name);
+        json["rates"] = json!(forecast.rates);
+        json["seconds_by"] = json!(forecast.seconds);
     }
     format!("{json:#}")
 }
 
-fn to_table(plan: &Forecast, rates: Figures) -> String {
+fn to_table(forecast: &Forecast) -> String {
+    [sizes(forecast), times(forecast), levels(forecast)].concat().join("\n")
+}
+
+fn sizes(forecast: &Forecast) -> Vec<String> {
     let amount = |bytes: u64| {
-        format!(
-            "{}, {:.1} bytes for a symbol",
-            HumanBytes(bytes),
-            bytes as f64 / plan.n.max(1) as f64
-        )
+        let for_a_symbol = bytes as f64 / forecast.n.max(1) as f64;
+        format!("{}, {for_a_symbol:.1} bytes for a symbol", HumanBytes(bytes))
     };
-    let (about, memory) =
-        (if plan.n_is_exact { "" } else { "about " }, HumanBytes(plan.peak_rss_bytes));
-    let [most, least] =
-        [plan.rank_scratch_bytes, plan.least_rank_scratch_bytes].map(rounded_up);
-    let mut lines = vec![
+    let about = if forecast.n_is_exact { "" } else { "about " };
+    let [n, alphabet] = [forecast.n, forecast.alphabet].map(HumanCount);
+    let memory = HumanBytes(forecast.peak_rss_bytes);
+    let most = rounded_up(forecast.rank_scratch_bytes);
+    let least = rounded_up(forecast.least_rank_scratch_bytes);
+    vec![
+        format!("text     {about}{n} symbols, {alphabet} different"),
         format!(
-            "text     {about}{} symbols, {} different",
-            HumanCount(plan.n),
-            HumanCount(plan.alphabet)
+            "ranks    {}, each with {memory} and threads: {}",
+            forecast.ranks, forecast.threads
         ),
-        format!("ranks    {}, each with {memory} and threads: {}", plan.ranks, plan.threads),
         format!("scratch  at most {most} on each rank; --max-scratch can be as low as {least}"),
-        format!("I/O      {}", amount(plan.io_read_bytes + plan.io_written_bytes)),
-        format!("network  {}", amount(plan.network_bytes)),
-        format!("output   {}", amount(plan.output_bytes)),
-    ];
-    let seconds = rates.seconds(plan);
-    lines.push(match seconds.greatest() {
-        Some((bottleneck, most)) => {
-            format!("time     about {}; the bottleneck is the {bottleneck}", duration(most))
+        format!("I/O      {}", amount(forecast.io_read_bytes + forecast.io_written_bytes)),
+        format!("network  {}", amount(forecast.network_bytes)),
+        format!("output   {}", amount(forecast.output_bytes)),
+    ]
+}
+
+fn times(forecast: &Forecast) -> Vec<String> {
+    const MEGABYTE: f64 = 1e6;
+    let Some(Bottleneck { name, seconds }) = Bottleneck::of(forecast) else {
+        return vec!["time     unknown; give --measure, or the rates".into()];
+    };
+    let mut lines =
+        vec![format!("time     about {}; the bottleneck is the {name}", duration(seconds))];
+    let figures = listed(forecast.rates).into_iter().zip(listed(forecast.seconds));
+    for (name, (rate, seconds)) in RESOURCES.into_iter().zip(figures) {
+        match rate.zip(seconds) {
+            Some((rate, seconds)) => {
+                lines.push(format!("  {name:8}{} at {:.0}MB/s", duration(seconds), rate / MEGABYTE))
+            }
+            None if name == "network" && forecast.ranks == 1 => {}
+            None => lines.push(format!("  {name:8}left out; give --{name}-rate")),
         }
-        None => "time     unknown; give --measure, or the rates".into(),
-    });
-    for ((name, rate), (_, time)) in
-        rates.named().into_iter().zip(seconds.named()).filter(|_| seconds.greatest().is_some())
-    {
-        lines.push(match rate.zip(time) {
-            Some((rate, time)) => format!("  {name:8}{} at {:.0}MB/s", duration(time), rate / 1e6),
-            None if name == "network" && plan.ranks == 1 => continue,
-            None => format!("  {name:8}left out; give --{name}-rate"),
-        });
     }
-    lines.push(format!(
-        "\nlevel {:>20}  {:10}{:>6}{:>14}",
-        "symbols", "sampler", "waves", "buckets"
-    ));
-    for (depth, level) in plan.levels.iter().enumerate() {
+    lines
+}
+
+fn levels(forecast: &Forecast) -> Vec<String> {
+    let mut lines =
+        vec![format!("\nlevel {:>20}  {:10}{:>6}{:>14}", "symbols", "sampler", "waves", "buckets")];
+    for (depth, level) in forecast.levels.iter().enumerate() {
         let [n, buckets] = [level.n, level.buckets].map(|count| HumanCount(count).to_string());
         let twice = if level.split_buckets > 0 { "  in two passes" } else { "" };
         lines.push(format!(
@@ -179,13 +157,18 @@ fn to_table(plan: &Forecast, rates: Figures) -> String {
             level.sampler, level.waves
         ));
     }
-    lines.join("\n")
+    lines
 }
 
+/// In the largest unit of which it has at least two.
 fn duration(seconds: f64) -> String {
-    match seconds {
-        ..120.0 => format!("{seconds:.1} s"),
-        ..7200.0 => format!("{:.1} min", seconds / 60.0),
-        _ => format!("{:.1} h", seconds / 3600.0),
+    const MINUTE: f64 = 60.0;
+    const HOUR: f64 = 60.0 * MINUTE;
+    if seconds < 2.0 * MINUTE {
+        format!("{seconds:.1} s")
+    } else if seconds < 2.0 * HOUR {
+        format!("{:.1} min", seconds / MINUTE)
+    } else {
+        format!("{:.1} h", seconds / HOUR)
     }
 }

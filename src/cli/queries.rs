@@ -4,24 +4,24 @@ use std::path::{Path, PathBuf};
 
 use clap::{CommandFactory, Subcommand};
 use serde_json::json;
-use sufflux_em::{IoContext, Result};
 
 use super::{
+    Result,
     args::Cli,
     console::{Output, escaped},
-    search::Search,
+    patterns::{Pattern, PatternArgs},
 };
-use crate::{Index, sys::DraftFile};
+use crate::api::{Error, Index, command::DraftFile};
 
 #[derive(Debug, Subcommand)]
 pub enum Query {
     /// Print how often each pattern occurs, one number a line
-    Count(Search),
+    Count(PatternArgs),
     /// Print where a pattern occurs, in text order: the position, and for a collection the
     /// document's name and the offset in it
     Locate {
         #[command(flatten)]
-        search: Search,
+        patterns: PatternArgs,
         /// Print only the first N occurrences of each pattern
         #[arg(long, value_name = "N")]
         limit: Option<usize>,
@@ -38,21 +38,23 @@ pub fn run(query: &Query, quiet: bool) -> Result<()> {
 
 fn print(query: &Query, out: &mut Output, quiet: bool) -> Result<()> {
     match query {
-        Query::Count(search) => search.each(quiet, |index, given, pattern| {
-            let count = index.count(pattern)?;
-            let line = if search.json {
+        Query::Count(patterns) => patterns.each(quiet, |index, Pattern { given, bytes }| {
+            let count = index.count(bytes)?;
+            let line = if patterns.json {
                 json!({"pattern": String::from_utf8_lossy(given), "count": count})
             } else {
                 json!(count)
             };
             writeln!(out, "{line}")
         }),
-        Query::Locate { search, limit } => search.each(quiet, |index, given, pattern| {
-            let positions = index.locate(pattern, *limit)?;
-            positions
-                .into_iter()
-                .try_for_each(|position| occurrence(out, search, index, given, position))
-        }),
+        Query::Locate { patterns, limit } => {
+            patterns.each(quiet, |index, Pattern { given, bytes }| {
+                let positions = index.locate(bytes, *limit)?;
+                positions
+                    .into_iter()
+                    .try_for_each(|position| occurrence(out, patterns, index, given, position))
+            })
+        }
         Query::Completions { shell } => {
             // The generator panics if its writer fails, so it gets one that cannot.
             let mut script = Vec::new();
@@ -77,35 +79,37 @@ fn write_page(command: &clap::Command, folder: &Path) -> Result<()> {
     let page = clap_mangen::Man::new(command.clone());
     let path = folder.join(page.get_filename());
     let mut text = Vec::new();
-page.render(&mut text).cannot("write", &path)?;
-DraftFile::write_whole(&path, &text)
+    page.render(&mut text).map_err(|cause| Error::io("write", &path, cause))?;
+    DraftFile::write_whole(&path, &text)
 }
 
 fn occurrence(
     out: &mut Output,
-    search: &Search,
+    patterns: &PatternArgs,
     index: &Index,
     given: &[u8],
     position: u64,
 ) -> Result<()> {
     let document = index.document(position)?;
     // With several patterns, each line says which one it is about.
-    let pattern = search.has_several().then_some(given);
-    if search.json {
+    let pattern = patterns.has_several().then_some(given);
+    if patterns.json {
         let mut line = json!({"position": position});
         if let Some(document) = document {
             line["document"] = json!(String::from_utf8_lossy(document.name));
             line["offset"] = json!(position - document.start);
         }
-        pattern
-            .iter()
-            .for_each(|pattern| line["pattern"] = json!(String::from_utf8_lossy(pattern)));
+        if let Some(pattern) = pattern {
+            line["pattern"] = json!(String::from_utf8_lossy(pattern));
+        }
         return writeln!(out, "{line}");
     }
     write!(out, "{position}")?;
     if let Some(document) = document {
         write!(out, "\t{}\t{}", escaped(document.name), position - document.start)?;
     }
-    pattern.iter().try_for_each(|pattern| write!(out, "\t{}", escaped(pattern)))?;
+    if let Some(pattern) = pattern {
+        write!(out, "\t{}", escaped(pattern))?;
+    }
     writeln!(out)
 }

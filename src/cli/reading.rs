@@ -2,8 +2,8 @@
 
 use clap::Args;
 
-use super::args::one_of;
-use crate::{InputFormat, input::Reading};
+use super::args::{one_of, with};
+use crate::api::{Build, InputFormat};
 
 /// Those of tokens come last.
 pub static FORMATS: [(&str, InputFormat); 8] = [
@@ -23,7 +23,7 @@ pub const FORMATS_OF_BYTES: usize = 6;
 pub struct ReadingArgs {
     /// What the inputs hold; auto goes by the name and the first bytes, under .gz, .zst, .xz or .bz2
     #[arg(long, value_name = "FORMAT", default_value = "auto", value_parser = one_of(&FORMATS))]
-    pub input_format: InputFormat,
+    input_format: InputFormat,
     /// The field of JSON Lines that holds the text; an input of no known kind is then JSON Lines
     /// [default: text]
     #[arg(long, value_name = "NAME")]
@@ -46,17 +46,12 @@ pub struct ReadingArgs {
 }
 
 impl ReadingArgs {
-    pub fn reading(&self) -> Reading {
-        let mut reading = Reading {
-            format: self.input_format,
-            keep_case: self.keep_case,
-            separator: self.separator,
-            skip_bad: self.skip_bad,
-            include: self.include.clone(),
-            exclude: self.exclude.clone(),
-            ..Reading::default()
-        };
-        self.field.iter().for_each(|field| reading.name_field(field.clone()));
-        reading
+    pub fn apply<'a>(&self, build: Build<'a>) -> Build<'a> {
+        let mut build =
+            build.input_format(self.input_format).keep_case(self.keep_case).skip_bad(self.skip_bad);
+        build = with(build, self.field.clone(), Build::field);
+        build = with(build, self.separator, Build::separator);
+        build = self.include.iter().fold(build, Build::include);
+        self.exclude.iter().fold(build, Build::exclude)
     }
 }

@@ -16,6 +16,8 @@ use super::console;
 /// How long a step that cannot be interrupted, such as a sync or libsais, may hold up a stop.
 const PATIENCE: Duration = Duration::from_secs(15);
 
+const POLL: Duration = Duration::from_millis(250);
+
 static STOP: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 
 /// Set once a signal has come.
@@ -30,11 +32,17 @@ pub fn install() {
     }
 }
 
+/// Makes a write beyond `ulimit -f` an error that names its file, instead of a silent death.
+pub fn survive_file_size_limit() {
+    // SAFETY: `SIG_IGN` installs no handler, so none of our code runs in a signal's context.
+    unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
+}
+
 /// Ends the process if it is still there well after a signal.
 pub fn enforce() {
     let watch = || {
         while !STOP.load(Relaxed) {
-            thread::sleep(Duration::from_millis(250));
+            thread::sleep(POLL);
         }
         thread::sleep(PATIENCE);
         console::line("stopped on request, in mid-step. The same command resumes");

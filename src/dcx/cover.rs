@@ -24,7 +24,8 @@ impl Cover {
 
     /// The number of samples before a position.
     pub fn before(&self, position: u64) -> u64 {
-        let (period, residue) = (self.period as u64, (position % self.period as u64) as usize);
+        let period = self.period as u64;
+        let residue = (position % period) as usize;
         let within = self.members.partition_point(|&member| member < residue);
         position / period * self.members.len() as u64 + within as u64
     }
@@ -55,22 +56,30 @@ impl Cover {
         [a, b].map(|residue| self.index(residue, shift))
     }
 
-    /// Divides the residues into few classes, each of which one shift takes into the cover. Gives
-    /// each residue's class, and the index of its sample at that shift.
-    pub fn classes(&self) -> Vec<(u64, usize)> {
-        let mut classes = vec![None; self.period];
-        for class in 0..self.period as u64 {
-            let gains = |shift: usize| {
-                let open =
-                    (0..self.period).filter(|&at| classes[at].is_none() && self.holds(at + shift));
-                (open.collect::<Vec<_>>(), shift)
+    /// Divides the residues into few groups, each of which one shift takes into the cover.
+    pub fn shift_groups(&self) -> Vec<ShiftGroup> {
+        let mut groups = vec![None; self.period];
+        for number in 0..self.period {
+            let gained = |shift: usize| -> Vec<usize> {
+                let is_gained =
+                    |&residue: &usize| groups[residue].is_none() && self.holds(residue + shift);
+                (0..self.period).filter(is_gained).collect()
             };
-            let best = (0..self.period).map(gains).max_by_key(|(open, _)| open.len());
-            let (open, shift) = best.unwrap_or_default();
-            open.into_iter().for_each(|at| classes[at] = Some((class, self.index(at, shift))));
+            let shift = (0..self.period).max_by_key(|&shift| gained(shift).len()).unwrap_or(0);
+            for residue in gained(shift) {
+                groups[residue] = Some(ShiftGroup { number, index: self.index(residue, shift) });
+            }
         }
-        classes.into_iter().flatten().collect()
+        groups.into_iter().flatten().collect()
     }
+}
+
+/// The group of one residue.
+#[derive(Clone, Copy)]
+pub struct ShiftGroup {
+    pub number: usize,
+    /// Of the sample at the group's shift, among those that follow the residue.
+    pub index: usize,
 }
 
 #[cfg(test)]
@@ -80,10 +89,8 @@ mod tests {
     #[test]
     fn any_two_residues_meet_within_the_ranks_that_a_record_carries() {
         for cover in COVERS {
-            assert!(
-                cover.classes().len() == cover.period
-                    && cover.classes().iter().all(|class| class.0 < 16)
-            );
+            let groups = cover.shift_groups();
+            assert!(groups.len() == cover.period && groups.iter().all(|group| group.number < 16));
             for pair in 0..cover.period * cover.period {
                 let indices = cover.meet(pair / cover.period, pair % cover.period);
                 assert!(indices.iter().all(|&index| index < cover.members.len()));

@@ -15,6 +15,13 @@ use crate::text::{
 /// Windows are taken this many at a time. An offset among them has `OFFSET_BITS`.
 const BLOCK: usize = 1024;
 const OFFSET_BITS: u32 = 11;
+/// 2^32 over the golden ratio. With the shift before it, it fixes which samples a stopped run has.
+const HASH_FACTOR: u32 = 0x9E37_79B1;
+const HASH_SHIFT: u32 = 15;
+
+/// A product with this gathers the low bits of eight bytes in its top byte.
+const GATHER_BITS: u64 = 0x0102_0408_1020_4080;
+
 /// No window is longer.
 pub const LONGEST: usize = 64;
 
@@ -32,7 +39,8 @@ impl Minimizer {
     /// before the chunk, the last word of `moves`, which no offset uses, is set.
     pub fn mark(&self, chunk: &Chunk, bits: usize, n: u64, moves: &mut [u64], samples: &mut [u64]) {
         let end = (n - chunk.span.start).min(u32::MAX.into()) as usize;
-        let (mut values, mut begins_beyond) = ([0; BLOCK + LONGEST + GROUP], false);
+        let mut values = [0; BLOCK + LONGEST + GROUP];
+        let mut begins_beyond = false;
         for start in (0..chunk.len()).step_by(BLOCK) {
             // One window more, at the front: that of the position before.
             let count = BLOCK.min(chunk.len() - start);
@@ -72,14 +80,14 @@ impl Minimizer {
     fn hash(&self, heads: &mut [u32], bits: usize) {
         let unused = 32u32.saturating_sub((self.gram * bits) as u32);
         // A k-gram of one repeated symbol comes last, or a short run would be sampled throughout.
-        let (shift, overlap) =
-            if self.gram > 1 { (bits as u32, u32::MAX >> (unused + bits as u32)) } else { (0, 0) };
+        let shift = if self.gram > 1 { bits as u32 } else { 0 };
+        let overlap = if self.gram > 1 { u32::MAX >> (unused + shift) } else { 0 };
         let never = u32::from(self.gram == 1);
         for (head, offset) in heads.iter_mut().zip(0..) {
             let gram = *head >> unused;
-            let hash = (gram ^ gram >> 15).wrapping_add(1).wrapping_mul(0x9E37_79B1);
-            let run = (gram ^ gram >> shift) & overlap | never == 0;
-            *head = if run { u32::MAX } else { hash } >> OFFSET_BITS << OFFSET_BITS | offset;
+            let hash = (gram ^ gram >> HASH_SHIFT).wrapping_add(1).wrapping_mul(HASH_FACTOR);
+            let is_run = (gram ^ gram >> shift) & overlap | never == 0;
+            *head = if is_run { u32::MAX } else { hash } >> OFFSET_BITS << OFFSET_BITS | offset;
         }
     }
 }
@@ -87,7 +95,8 @@ impl Minimizer {
 /// Replaces each value that has `window − 1` after it by the least of them all, doubling the span.
 #[inline(always)]
 fn slide(values: &mut [u32], window: usize) {
-    let (mut span, mut copy) = (1, [0; BLOCK + LONGEST]);
+    let mut span = 1;
+    let mut copy = [0; BLOCK + LONGEST];
     while span < window {
         let step = span.min(window - span);
         let later = &mut copy[..values.len() - step];
@@ -105,10 +114,8 @@ fn changes(values: &[u32], bitmap: &mut [u64]) {
         *flag = u8::from(a != b);
     }
     for (word, flags) in bitmap.iter_mut().zip(flags.as_chunks::<64>().0) {
-        // The product gathers the low bits of eight bytes in its top byte.
-        let byte = |flags: &[u8; 8]| {
-            (u64::from_le_bytes(*flags).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u8
-        };
+        let byte =
+            |flags: &[u8; 8]| (u64::from_le_bytes(*flags).wrapping_mul(GATHER_BITS) >> 56) as u8;
         *word = u64::from_le_bytes(std::array::from_fn(|at| byte(&flags.as_chunks().0[at])));
     }
 }

@@ -1,90 +1,113 @@
 //! The ranks of a level's samples, in the chunks that need them.
 //!
-//! A chunk's block holds a free slot, the ranks of its own samples in text order, and zeros. Its
-//! halo fills in what a neighbour owns: for minimizers the rank before, in the free slot, and for
-//! a cover the ranks after.
+//! A chunk's block holds a gap, the ranks of its own samples in text order, and zeros. Its suffixes
+//! also need the boundary ranks of a neighbour: for minimizers the rank before, which fills the
+//! gap, and for a cover the ranks after.
 
-use sufflux_em::{Budget, Buffer, RankContext, Result, cpu, scatter::Scatter, scratch::BlockFile};
+use bytemuck::{Pod, Zeroable};
+use sufflux_em::{
+    Budget, Buffer, RankContext, Record, Result, cpu, scatter::Scatter, scratch::BlockFile,
+};
 
 use super::{
-    names::{self, ChunkNames, StoredNames},
-    sample::{self, Sample},
-    scan::Level,
+    level::Level,
+    names::{NameReader, StoredNames},
+    sample,
+    sample::{MOST_CLASSES, Sample},
+    to_samples,
 };
 use crate::text::{Chunk, Text, bits};
 
-/// The most ranks in a halo.
-const HALO: usize = 7;
-/// Halos are exchanged for this many stripes at a time.
-const STRIPES: u64 = 2048;
+/// Boundary ranks are exchanged for this many stripes at a time, which bounds the messages.
+const STRIPES_AT_ONCE: u64 = 2048;
+
+/// For rounding a reader's three buffers up to whole cache lines.
+const ROUNDING_WORDS: usize = 24;
 
 fn block_words(sample: &Sample) -> usize {
-    1 + bits::words_for(1 + sample.most + HALO, sample.rank_bits()) + bits::SLACK
+    1 + bits::words_for(1 + sample.most + MOST_CLASSES, sample.rank_bits()) + bits::SLACK
 }
 
-/// Gives each sample its rank: the one in `ranked` if it was kept, and else its name. The result
-/// is the shelves of entry `name`. Collective.
+/// For each chunk, the ranks that its neighbour needs.
+fn own_boundary_file(entry: &str) -> String {
+    format!("{entry}~rims")
+}
+
+/// For each chunk, those that it has from its neighbour.
+fn neighbours_boundary_file(entry: &str) -> String {
+    format!("{entry}~halos")
+}
+
+/// Gives each sample its rank: the one in `kept_ranks` if it was kept, and else its name. The
+/// result is the files of the journal's `entry`. Collective.
 pub fn merge(
     ctx: &RankContext,
-    text: &Text,
-    sample: &Sample,
+    level: &Level,
     names: &StoredNames,
-    ranked: &Scatter,
-    name: &str,
+    kept_ranks: &Scatter,
+    entry: &str,
 ) -> Result<()> {
-    let (addresses, slots) = (sample.addresses(text), text.chunks.slots(ctx.comm.rank()));
-    let shelf = BlockFile::create(&ctx.scratch, name, slots)?;
-    let rims = BlockFile::create(&ctx.scratch, &format!("{name}~rims"), slots)?;
-    ctx.watch.expect(slots);
+    let sample = &level.sample;
+    let blocks = BlockFile::create(&ctx.scratch, entry, level.slots())?;
+    let boundaries = BlockFile::create(&ctx.scratch, &own_boundary_file(entry), level.slots())?;
+    ctx.watch.expect(level.slots());
     ctx.run(|worker| {
-        let mut chunk = ChunkNames::open(&worker.budget, text, sample)?;
+        let mut names = NameReader::open(level, names, &worker.budget)?;
         let mut block = worker.budget.reserve("ranks", block_words(sample))?;
-        names::drain(worker, ranked, &addresses, |slot, kept_ranks| {
-            chunk.read(names, worker.rank, slot)?;
-            let ranks = chunk.ranks(kept_ranks);
+        to_samples::drain(worker, kept_ranks, &level.sample_addresses(), |slot, kept_ranks| {
+            names.read(slot)?;
+            let ranks = names.ranks(kept_ranks);
             block[0] = ranks.len() as u64;
-            let all = [0].into_iter().chain(ranks.iter().copied()).chain([0; HALO]);
+            let padded = [0].into_iter().chain(ranks.iter().copied()).chain([0; MOST_CLASSES]);
             let len = cpu::tuned(
                 #[inline(always)]
-                || bits::pack(all, sample.rank_bits(), &mut block[1..]),
+                || bits::pack(padded, sample.rank_bits(), &mut block[1..]),
             );
-            shelf.put(slot, &block[..1 + len])?;
-            // The samples that the next chunk's first windows share, or that follow the chunk before.
-            let rim = match sample.cover() {
-                Some(_) => &ranks[..ranks.len().min(sample.lanes())],
+            blocks.put(slot, &block[..1 + len])?;
+            // The samples that follow the chunk before, or that the next chunk's first windows share.
+            let boundary_ranks = match sample.cover() {
+                Some(_) => &ranks[..ranks.len().min(sample.classes())],
                 None => &ranks[ranks.len().saturating_sub(1)..],
             };
-            rims.put(slot, rim)
+            boundaries.put(slot, boundary_ranks)
         })
     })?;
-    exchange_halos(ctx, text, sample, &rims, name)
+    pass_to_neighbours(ctx, level, &boundaries, entry)
 }
 
-fn exchange_halos(
+/// A message to the owner of a neighbour.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Boundary {
+    /// The neighbour's.
+    slot: u64,
+    ranks: [u64; MOST_CLASSES],
+}
+
+impl Record for Boundary {}
+
+fn pass_to_neighbours(
     ctx: &RankContext,
-    text: &Text,
-    sample: &Sample,
-    rims: &BlockFile,
-    name: &str,
+    level: &Level,
+    boundaries: &BlockFile,
+    entry: &str,
 ) -> Result<()> {
-    let (chunks, rank) = (&text.chunks, ctx.comm.rank());
-    let slots = chunks.slots(rank);
-    let halos = BlockFile::create(&ctx.scratch, &format!("{name}~halos"), slots)?;
-    for first in (0..chunks.stripes()).step_by(STRIPES as usize) {
+    let Level { text: Text { chunks, .. }, sample, process, .. } = level;
+    let received =
+        BlockFile::create(&ctx.scratch, &neighbours_boundary_file(entry), level.slots())?;
+    for first in (0..chunks.stripes()).step_by(STRIPES_AT_ONCE as usize) {
         ctx.watch.check()?;
-        let mut parcels = vec![Vec::new(); ctx.comm.size()];
-        for slot in first..slots.min(first + STRIPES) {
-            // The chunk at the text's far end gets a halo from the other end, and ignores it.
+        let mut messages = vec![Vec::new(); ctx.comm.size()];
+        for slot in first..level.slots().min(first + STRIPES_AT_ONCE) {
+            // The chunk at the text's far end gets ranks from the other end, and ignores them.
             let step = if sample.cover().is_some() { chunks.count() - 1 } else { 1 };
-            let crate::text::ChunkPlace { owner, slot: to } =
-                chunks.place((chunks.at(rank, slot) + step) % chunks.count());
-            let mut message = [0; 1 + HALO];
-            rims.get(slot, &mut message[1..])?;
-            message[0] = to;
-            parcels[owner.index()].extend(message);
+            let neighbour = chunks.place((chunks.at(*process, slot) + step) % chunks.count());
+            let mut boundary = Boundary { slot: neighbour.slot, ranks: [0; MOST_CLASSES] };
+            boundaries.get(slot, &mut boundary.ranks)?;
+            messages[neighbour.owner.index()].extend(Boundary::words_of(&[boundary]));
         }
-        for message in ctx.comm.all_to_all(&parcels)?.concat().chunks_exact(1 + HALO) {
-            halos.put(message[0], &message[1..=sample.lanes()])?;
+        for boundary in Boundary::all_in(&ctx.comm.all_to_all(&messages)?.concat()) {
+            received.put(boundary.slot, &boundary.ranks[..sample.classes()])?;
         }
     }
     Ok(())
@@ -92,21 +115,22 @@ fn exchange_halos(
 
 pub struct StoredRanks {
     blocks: BlockFile,
-    halos: BlockFile,
+    boundaries: BlockFile,
     moves: Option<BlockFile>,
 }
 
 impl StoredRanks {
-    /// `moves` is the minimizers' shelf of that name.
-    pub fn open(ctx: &RankContext, name: &str, moves: Option<BlockFile>) -> Result<Self> {
-        let open = |name: &str| BlockFile::open(&ctx.scratch, name);
-        Ok(Self { blocks: open(name)?, halos: open(&format!("{name}~halos"))?, moves })
+    /// `moves` is the minimizers' file of that name.
+    pub fn open(ctx: &RankContext, entry: &str, moves: Option<BlockFile>) -> Result<Self> {
+        let blocks = BlockFile::open(&ctx.scratch, entry)?;
+        let boundaries = BlockFile::open(&ctx.scratch, &neighbours_boundary_file(entry))?;
+        Ok(Self { blocks, boundaries, moves })
     }
 }
 
 /// The ranks that one chunk's suffixes need.
 pub struct RankReader<'a> {
-    level: Level<'a>,
+    level: &'a Level,
     stored: &'a StoredRanks,
     bits: usize,
     block: Buffer,
@@ -118,39 +142,49 @@ pub struct RankReader<'a> {
 
 impl<'a> RankReader<'a> {
     pub fn words(level: &Level) -> usize {
-        block_words(level.sample) + 2 * sample::bitmap_words(level.text) + 24
+        block_words(&level.sample) + 2 * sample::bitmap_words(&level.text) + ROUNDING_WORDS
     }
 
-    pub fn open(level: Level<'a>, stored: &'a StoredRanks, budget: &Budget) -> Result<Self> {
-        let block = budget.reserve("ranks", block_words(level.sample))?;
-        let moves = budget.reserve("marks", sample::bitmap_words(level.text))?;
+    pub fn open(level: &'a Level, stored: &'a StoredRanks, budget: &Budget) -> Result<Self> {
+        let block = budget.reserve("ranks", block_words(&level.sample))?;
+        let moves = budget.reserve("marks", sample::bitmap_words(&level.text))?;
         let bases = budget.reserve("counts of marks", moves.len())?;
         Ok(Self { level, stored, bits: level.sample.rank_bits(), block, moves, bases })
     }
 
     pub fn read(&mut self, slot: u64, chunk: &Chunk) -> Result<()> {
         let count = self.stored.blocks.get(slot, &mut self.block)?[0] as usize;
-        let (mut halo, text) = ([0; HALO], self.level.text);
-        let halo = self.stored.halos.get(slot, &mut halo)?;
-        let (halo_at, mut base) = if let Some(cover) = self.level.sample.cover() {
+        let mut boundary_ranks = [0; MOST_CLASSES];
+        let boundary_ranks = self.stored.boundaries.get(slot, &mut boundary_ranks)?;
+        if let Some(cover) = self.level.sample.cover() {
             // The first rank moves on just after each sample.
             self.moves.fill(0);
             cover.mark(chunk.span.start + cover.period as u64 - 1, chunk.len(), &mut self.moves);
             self.moves[0] &= !1;
-            ((chunk.span.end < text.n()).then_some(1 + count), 1)
-        } else {
-            self.stored
-                .moves
-                .iter()
-                .try_for_each(|moves| moves.get(slot, &mut self.moves).map(drop))?;
+            if chunk.span.end < self.level.text.n() {
+                self.insert(1 + count, boundary_ranks);
+            }
+            self.count_moves(1);
+        } else if let Some(moves) = &self.stored.moves {
+            moves.get(slot, &mut self.moves)?;
             // A sample past the end belongs to no chunk. Where the chunk before has moved to one,
             // its last rank is not this chunk's first.
-            let inherits = chunk.span.start > 0 && self.moves[self.moves.len() - 1] == 0;
-            (inherits.then_some(0), 0)
-        };
-        for (index, &rank) in halo_at.into_iter().flat_map(|at| (at..).zip(halo)) {
+            if chunk.span.start > 0 && self.moves[self.moves.len() - 1] == 0 {
+                self.insert(0, boundary_ranks);
+            }
+            self.count_moves(0);
+        }
+        Ok(())
+    }
+
+    fn insert(&mut self, first: usize, ranks: &[u64]) {
+        for (index, &rank) in (first..).zip(ranks) {
             bits::merge(&mut self.block[1..], index, self.bits, rank);
         }
+    }
+
+    /// Sets the bases, counting up from the first.
+    fn count_moves(&mut self, mut base: u64) {
         cpu::tuned(
             #[inline(always)]
             || {
@@ -160,7 +194,6 @@ impl<'a> RankReader<'a> {
                 }
             },
         );
-        Ok(())
     }
 
     pub fn view(&self) -> Ranks<'_> {

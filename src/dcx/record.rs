@@ -6,11 +6,15 @@ use sufflux_em::{
     sort::{Order, Prefix, Ties, prefix_mask},
 };
 
-use super::{runs::ENDING_BITS, sample::Sample};
-use crate::text::{LEAST_OVERLAP, Text};
+use super::{level::Level, runs::ENDING_BITS};
+use crate::text::LEAST_OVERLAP;
 
 /// No key has more symbols.
 pub const LONGEST_KEY: usize = LEAST_OVERLAP / 2;
+/// The fields after the ranks are written as a record's last two words.
+const LEAST_WIDTH: usize = 2;
+
+/// Enough for the period of the largest cover.
 pub const RESIDUE_BITS: usize = 6;
 
 /// Up to 63 bits of a record.
@@ -30,8 +34,8 @@ impl Field {
 
     #[inline(always)]
     pub fn get(&self, record: &[u64]) -> u64 {
-        let (high, low) =
-            (record[self.word.saturating_sub(1) as usize], record[self.word as usize]);
+        let high = record[self.word.saturating_sub(1) as usize];
+        let low = record[self.word as usize];
         (high << 1 << (63 - self.shift) | low >> self.shift) & self.mask()
     }
 
@@ -46,10 +50,17 @@ impl Field {
     }
 }
 
-/// The words of a record with at least `symbols` in its key, and the symbols that it then holds.
-fn fit(symbols: usize, bits: usize, other_bits: usize) -> (usize, usize) {
-    let width = (symbols * bits + other_bits).div_ceil(64).max(2);
-    (width, ((width * 64 - other_bits) / bits).min(LONGEST_KEY))
+/// The narrowest record whose key has at least so many symbols, and the symbols that it then holds.
+pub struct Fit {
+    pub width: usize,
+    pub key_symbols: usize,
+}
+
+impl Fit {
+    pub fn new(least_symbols: usize, symbol_bits: usize, other_bits: usize) -> Self {
+        let width = (least_symbols * symbol_bits + other_bits).div_ceil(64).max(LEAST_WIDTH);
+        Self { width, key_symbols: ((width * 64 - other_bits) / symbol_bits).min(LONGEST_KEY) }
+    }
 }
 
 /// A sample, to be named: its key, its ending (see `runs`), and its address.
@@ -61,9 +72,11 @@ pub struct SampleFormat {
 }
 
 impl SampleFormat {
-    pub fn new(text: &Text, sample: &Sample) -> Self {
+    pub fn new(level: &Level) -> Self {
+        let Level { text, sample, .. } = level;
         let label_bits = sample.addresses(text).bits();
-        let (width, key_symbols) = fit(sample.reach() + 1, text.bits, ENDING_BITS + label_bits);
+        let Fit { width, key_symbols } =
+            Fit::new(sample.reach() + 1, text.bits, ENDING_BITS + label_bits);
         let key = Prefix::new(key_symbols * text.bits);
         Self { width, key_symbols, key, label: Field::new(width, 0, label_bits) }
     }
@@ -85,18 +98,19 @@ pub struct SuffixFormat {
     pub rank_masks: Vec<u64>,
     pub rank_bits: usize,
     pub label: Field,
-    pub before: Field,
-    symbol_bits: usize,
+    pub preceding: Field,
+    pub symbol_bits: usize,
     reduced: bool,
 }
 
 impl SuffixFormat {
-    pub fn new(text: &Text, sample: &Sample) -> Self {
-        let (rank_bits, before_bits) =
-            (sample.rank_bits(), if text.reduced { 0 } else { text.bits });
-        let tail = sample.cover().map_or(0, |_| RESIDUE_BITS) + text.label_bits + before_bits;
-        let ranks = sample.lanes() * rank_bits;
-        let (width, key_symbols) = fit(sample.reach(), text.bits, ranks + tail);
+    pub fn new(level: &Level) -> Self {
+        let Level { text, sample, .. } = level;
+        let rank_bits = sample.rank_bits();
+        let preceding_bits = if text.reduced { 0 } else { text.bits };
+        let tail = sample.cover().map_or(0, |_| RESIDUE_BITS) + text.label_bits + preceding_bits;
+        let ranks = sample.classes() * rank_bits;
+        let Fit { width, key_symbols } = Fit::new(sample.reach(), text.bits, ranks + tail);
         let ranks_start = width * 64 - tail - ranks;
         let rank_mask =
             |word| prefix_mask(ranks_start + ranks, word) & !prefix_mask(ranks_start, word);
@@ -107,23 +121,20 @@ impl SuffixFormat {
             ranks_start,
             rank_masks: (0..width).map(rank_mask).collect(),
             rank_bits,
-            label: Field::new(width, before_bits, text.label_bits),
-            before: Field::new(width, 0, before_bits),
+            label: Field::new(width, preceding_bits, text.label_bits),
+            preceding: Field::new(width, 0, preceding_bits),
             symbol_bits: text.bits,
             reduced: text.reduced,
         }
     }
 
     pub fn rank(&self, index: usize) -> Field {
-        Field::new(
-            self.width,
-            self.width * 64 - self.ranks_start - (index + 1) * self.rank_bits,
-            self.rank_bits,
-        )
+        let after = self.width * 64 - self.ranks_start - (index + 1) * self.rank_bits;
+        Field::new(self.width, after, self.rank_bits)
     }
 
     pub fn residue(&self) -> Field {
-        Field::new(self.width, (self.label.bits + self.before.bits) as usize, RESIDUE_BITS)
+        Field::new(self.width, (self.label.bits + self.preceding.bits) as usize, RESIDUE_BITS)
     }
 
     /// With one rank, and so no `ties`, records compare as plain numbers. In a reduced text the

@@ -1,98 +1,159 @@
-//! Turning sorted suffix records into rows.
+//! Turning sorted suffixes into rows. At the top level those are the suffix array's. Below, each is
+//! the rank of the sample that a suffix stands for.
 
-use sufflux_em::{
-    Result, cpu,
-    router::{BATCH, Emit},
-    sort::Sorted,
+use std::hint::select_unpredictable;
+
+use sufflux_em::{RankContext, Result, cpu, router::BATCH, scratch::BlockFile, sort::Sorted};
+
+use super::{
+    in_memory,
+    record::SuffixFormat,
+    sink::{RowSink, RowWriter},
+    to_samples::SampleValue,
 };
+use crate::{check::Row, text::Text};
 
-use super::{hint, record::SuffixFormat};
-use crate::text::Text;
+/// What the sorted suffixes of a level become.
+pub trait LevelRow: Copy + Sync {
+    /// What a sink may look at besides some rows.
+    type Keys<'a>;
 
-/// At the top level, emits each suffix's position and the symbol before it, with `hints` if asked.
-/// Below, emits its label
-/// and the rank of the sample that it stands for: its name, plus its place among that name's.
-pub fn emit(
-    sorted: &Sorted,
-    text: &Text,
-    format: &SuffixFormat,
-    hints: bool,
-    emit: Emit,
-) -> Result<()> {
-    let mut pairs = [[0; 2]; BATCH];
-    let unused = 64 - text.bits;
-    let name_of = move |record: &[u64]| record[0] >> unused;
-    let (mut name, mut place) = (name_of(sorted.get(sorted.row)), sorted.row - sorted.group_row);
-    let mut row = sorted.row;
-    sorted.batches(|records| {
-        cpu::for_width(
-            format.width,
-            #[inline(always)]
-            |width| {
-                let (shift, mask, before) =
-                    (format.before.bits, format.label.mask(), format.before.mask());
-                let rows = records.chunks_exact(width).zip(&mut pairs);
-                if text.reduced {
-                    let (mut last, mut count) = (name, place);
-                    for (record, pair) in rows {
-                        count =
-                            std::hint::select_unpredictable(name_of(record) == last, count, 0) + 1;
-                        last = name_of(record);
-                        *pair = [!record[width - 1] & mask, last + count];
-                    }
-                    (name, place) = (last, count);
-                } else {
-                    for (record, pair) in rows {
-                        let label = record[width - 2] << (64 - shift) | record[width - 1] >> shift;
-                        *pair = [!label & mask, record[width - 1] & before];
-                    }
-                }
-            },
-        );
-        let pairs = &mut pairs[..records.len() / format.width];
-        row += pairs.len() as u64;
-        if hints {
-            let following =
-                if row < sorted.rows().end { Some(sorted.get(row)) } else { sorted.next };
-            add_hints(records, following, text, format, pairs);
-        }
-        emit(pairs.as_flattened())
-    })
+    fn write_bucket(
+        sorted: &Sorted,
+        text: &Text,
+        format: &SuffixFormat,
+        writer: &mut dyn RowWriter<Self>,
+    ) -> Result<()>;
+
+    /// Sorts a whole text on rank 0, as one wave. Collective.
+    fn sort_in_memory(
+        ctx: &RankContext,
+        text: &Text,
+        blocks: &BlockFile,
+        sink: &mut dyn RowSink<Self>,
+    ) -> Result<()>;
 }
 
-/// Compares each record's key with the next one's.
-fn add_hints(
-    records: &[u64],
-    following: Option<&[u64]>,
-    text: &Text,
-    format: &SuffixFormat,
-    pairs: &mut [[u64; 2]],
-) {
-    // A product stands for the division, exactly for a record's few bits.
-    let (inverse, seen, n) =
-        ((1u64 << 32).div_ceil(text.bits as u64), format.key_symbols, text.n());
-    cpu::for_width(
-        format.width,
-        #[inline(always)]
-        |width| {
-            let hint = |a: &[u64], b: &[u64], row: [u64; 2], next: [u64; 2]| {
-                let mut same = 64 * width as u64;
-                for word in (0..width).rev() {
-                    let here = 64 * word as u64 + u64::from((a[word] ^ b[word]).leading_zeros());
-                    same = std::hint::select_unpredictable(a[word] == b[word], same, here);
-                }
-                // Keys are padded, and only the smaller suffix can end within what they share.
-                let shared = ((same * inverse) >> 32).min(n - row[0]);
-                u64::from(hint::of(shared, seen, row, next)) << hint::SHIFT
+/// How the suffixes of some rows begin, as far as the sort has that at hand.
+pub struct Keys<'a> {
+    pub sorted: SortedKeys<'a>,
+    /// The row after these, unless they are the last.
+    pub next: Option<Row>,
+}
+
+pub enum SortedKeys<'a> {
+    /// A record for each row, and that of the next row.
+    Records {
+        records: &'a [u64],
+        next: Option<&'a [u64]>,
+        format: &'a SuffixFormat,
+    },
+    /// The codes of the whole text.
+    Bytes(&'a [u8]),
+    Tokens(&'a [u32]),
+}
+
+/// The record in a row of a bucket, or in the row after it.
+pub(super) fn record_at<'a>(sorted: &'a Sorted, row: u64) -> Option<&'a [u64]> {
+    if row < sorted.rows().end { Some(sorted.get(row)) } else { sorted.next }
+}
+
+impl LevelRow for Row {
+    type Keys<'a> = Keys<'a>;
+
+    fn write_bucket(
+        sorted: &Sorted,
+        _: &Text,
+        format: &SuffixFormat,
+        writer: &mut dyn RowWriter<Self>,
+    ) -> Result<()> {
+        let mut rows = [Self::default(); BATCH];
+        let mut end = sorted.row;
+        sorted.batches(|records| {
+            cpu::for_width(
+                format.width,
+                #[inline(always)]
+                |width| {
+                    let shift = format.preceding.bits;
+                    let label_mask = format.label.mask();
+                    let preceding_mask = format.preceding.mask();
+                    for (record, row) in records.chunks_exact(width).zip(&mut rows) {
+                        let label = record[width - 2] << (64 - shift) | record[width - 1] >> shift;
+                        *row = Self {
+                            position: !label & label_mask,
+                            preceding: record[width - 1] & preceding_mask,
+                        };
+                    }
+                },
+            );
+            let count = records.len() / format.width;
+            end += count as u64;
+            let next = record_at(sorted, end);
+            let row_of = |record| Self {
+                position: !format.label.get(record) & format.label.mask(),
+                preceding: format.preceding.get(record),
             };
-            let neighbours = records.chunks_exact(width).zip(records[width..].chunks_exact(width));
-            for (index, (record, next)) in neighbours.enumerate() {
-                pairs[index][1] |= hint(record, next, pairs[index], pairs[index + 1]);
-            }
-            if let (Some(next), Some(last)) = (following, pairs.last_mut()) {
-                let pair = [!format.label.get(next) & format.label.mask(), format.before.get(next)];
-                last[1] |= hint(&records[records.len() - width..], next, *last, pair);
-            }
-        },
-    );
+            let keys = Keys {
+                sorted: SortedKeys::Records { records, next, format },
+                next: next.map(row_of),
+            };
+            writer.push(&rows[..count], keys)
+        })
+    }
+
+    fn sort_in_memory(
+        ctx: &RankContext,
+        text: &Text,
+        blocks: &BlockFile,
+        sink: &mut dyn RowSink<Self>,
+    ) -> Result<()> {
+        in_memory::sort_top(ctx, text, blocks, sink)
+    }
+}
+
+impl LevelRow for SampleValue {
+    type Keys<'a> = ();
+
+    /// A sample's rank is its name, which begins its suffix, plus its place among that name's.
+    fn write_bucket(
+        sorted: &Sorted,
+        text: &Text,
+        format: &SuffixFormat,
+        writer: &mut dyn RowWriter<Self>,
+    ) -> Result<()> {
+        let mut ranks = [Self::default(); BATCH];
+        let unused = 64 - text.bits;
+        let name_of = move |record: &[u64]| record[0] >> unused;
+        let mut last_name = name_of(sorted.get(sorted.row));
+        let mut last_place = sorted.row - sorted.group_row;
+        sorted.batches(|records| {
+            cpu::for_width(
+                format.width,
+                #[inline(always)]
+                |width| {
+                    // Copies of these stay in registers.
+                    let mut name = last_name;
+                    let mut place = last_place;
+                    let mask = format.label.mask();
+                    for (record, rank) in records.chunks_exact(width).zip(&mut ranks) {
+                        place = select_unpredictable(name_of(record) == name, place, 0) + 1;
+                        name = name_of(record);
+                        *rank = Self { address: !record[width - 1] & mask, value: name + place };
+                    }
+                    last_name = name;
+                    last_place = place;
+                },
+            );
+            writer.push(&ranks[..records.len() / format.width], ())
+        })
+    }
+
+    fn sort_in_memory(
+        ctx: &RankContext,
+        text: &Text,
+        blocks: &BlockFile,
+        sink: &mut dyn RowSink<Self>,
+    ) -> Result<()> {
+        in_memory::sort_reduced(ctx, text, blocks, sink)
+    }
 }

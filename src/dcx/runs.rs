@@ -19,21 +19,26 @@ pub struct Endings<'a> {
     left: usize,
     /// Runs of this length or more are all alike.
     far: usize,
-    /// The offset up to which the last run was followed, and whether a greater symbol ends it there.
-    known: (usize, bool),
+    last_run: RunEnd,
+}
+
+#[derive(Clone, Copy, Default)]
+struct RunEnd {
+    /// How far the run was followed.
+    offset: usize,
+    /// Whether a greater symbol ends it there.
+    rises: bool,
 }
 
 impl<'a> Endings<'a> {
     pub fn new(text: &Text, format: &SampleFormat, chunk: &'a Chunk<'a>) -> Self {
-        let (left, far) =
-            ((text.n() - chunk.span.start) as usize, text.overlap() - minimizer::LONGEST);
         Self {
             chunk,
             bits: text.bits,
             key_symbols: format.key_symbols,
-            left,
-            far,
-            known: (0, false),
+            left: (text.n() - chunk.span.start) as usize,
+            far: text.overlap() - minimizer::LONGEST,
+            last_run: RunEnd::default(),
         }
     }
 
@@ -49,28 +54,30 @@ impl<'a> Endings<'a> {
     }
 
     fn of_run(&mut self, offset: usize) -> usize {
-        if offset >= self.known.0 {
-            self.known = self.follow(offset);
+        if offset >= self.last_run.offset {
+            self.last_run = self.follow(offset);
         }
-        match (self.known.0 - offset, self.known.1) {
-            (length, _) if length < self.key_symbols => self.key_symbols + 1,
-            (length, _) if length >= self.far => self.far + 1,
-            (length, false) => length + 1,
-            (length, true) => 2 * self.far + 1 - length,
+        match self.last_run.offset - offset {
+            length if length < self.key_symbols => self.key_symbols + 1,
+            length if length >= self.far => self.far + 1,
+            length if self.last_run.rises => 2 * self.far + 1 - length,
+            length => length + 1,
         }
     }
 
-    fn follow(&self, offset: usize) -> (usize, bool) {
-        let (packed, bits) = (self.chunk.packed, self.bits);
+    fn follow(&self, offset: usize) -> RunEnd {
+        let packed = self.chunk.packed;
+        let bits = self.bits;
         let limit = self.left.min(self.chunk.len() + minimizer::LONGEST + self.far);
         // The run goes on as long as the text equals itself, one symbol later.
         for at in ((offset + 1) * bits..limit * bits).step_by(64) {
-            let (here, next) = (bits::word_at(packed, at), bits::word_at(packed, at + bits));
+            let here = bits::word_at(packed, at);
+            let next = bits::word_at(packed, at + bits);
             if here != next {
                 let end = (at + (here ^ next).leading_zeros() as usize) / bits;
-                return if end < limit { (end, next > here) } else { (limit, false) };
+                return RunEnd { offset: end.min(limit), rises: end < limit && next > here };
             }
         }
-        (limit, false)
+        RunEnd { offset: limit, rises: false }
     }
 }

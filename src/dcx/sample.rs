@@ -6,6 +6,9 @@ use sufflux_em::{RankContext, Result, bits_for, scratch::BlockFile};
 use super::{cover::Cover, minimizer::Minimizer};
 use crate::text::{Addresses, ChunkReader, Text};
 
+/// The most classes of any sample: the members of the largest cover.
+pub const MOST_CLASSES: usize = 7;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Scheme {
     Cover(usize),
@@ -26,6 +29,13 @@ pub struct Sample {
     pub keeps_all: bool,
 }
 
+/// Of some chunks' samples.
+#[derive(Default)]
+struct SampleCounts {
+    total: u64,
+    most: u64,
+}
+
 impl Sample {
     pub fn new(scheme: Scheme, count: u64, most: usize) -> Self {
         Self { scheme, count, most, least_bits: 0, keeps_all: false }
@@ -35,23 +45,23 @@ impl Sample {
         Self::new(Scheme::Cover(cover.period), cover.before(text.n()), most)
     }
 
-    /// Finds the minimizers, and keeps each chunk's two bitmaps on the shelves of entry `name`.
+    /// Finds the minimizers, and keeps each chunk's two bitmaps in the files of the journal's `entry`.
     /// Collective.
     pub fn of_minimizers(
         ctx: &RankContext,
         text: &Text,
-        stored: &BlockFile,
+        blocks: &BlockFile,
         minimizer: Minimizer,
-        name: &str,
+        entry: &str,
     ) -> Result<Self> {
         let slots = text.chunks.slots(ctx.comm.rank());
-        let moves = BlockFile::create(&ctx.scratch, &moves_file(name), slots)?;
-        let samples = BlockFile::create(&ctx.scratch, &samples_file(name), slots)?;
+        let moves = BlockFile::create(&ctx.scratch, &moves_file(entry), slots)?;
+        let samples = BlockFile::create(&ctx.scratch, &samples_file(entry), slots)?;
         ctx.watch.expect(slots);
         let counts = ctx.run(|worker| {
-            let mut reader = ChunkReader::open(text, stored, worker.rank, &worker.budget)?;
+            let mut reader = ChunkReader::open(text, blocks, worker.rank, &worker.budget)?;
             let mut bitmaps = worker.budget.reserve("marks", 2 * bitmap_words(text))?;
-            let (mut count, mut most) = (0, 0);
+            let mut found = SampleCounts::default();
             while let Some(slot) = worker.claim(slots)? {
                 bitmaps.fill(0);
                 let (moved, sampled) = bitmaps.split_at_mut(bitmap_words(text));
@@ -59,13 +69,15 @@ impl Sample {
                 moves.put(slot, moved)?;
                 samples.put(slot, sampled)?;
                 let here: u64 = sampled.iter().map(|word| u64::from(word.count_ones())).sum();
-                (count, most) = (count + here, most.max(here));
+                found.total += here;
+                found.most = found.most.max(here);
                 worker.watch.advance(1);
             }
-            Ok((count, most))
+            Ok(found)
         })?;
-        let count = ctx.comm.sum(counts.iter().map(|counts| counts.0).sum())?;
-        let most = ctx.comm.max(counts.iter().fold(0, |most, counts| counts.1.max(most)))? as usize;
+        let count = ctx.comm.sum(counts.iter().map(|counts| counts.total).sum())?;
+        let most =
+            ctx.comm.max(counts.iter().fold(0, |most, counts| counts.most.max(most)))? as usize;
         Ok(Self::new(Scheme::Minimizer(minimizer), count, most))
     }
 
@@ -76,13 +88,13 @@ impl Sample {
         }
     }
 
-    /// The ranks that a suffix carries. The reduced text has as many lanes: it lists every
-    /// `lanes`-th sample from the first on, then from the second on, and so on.
-    pub fn lanes(&self) -> usize {
+    /// The samples of a cover fall into a class for each residue, and minimizers into one. The reduced
+    /// text lists one class after the other, and a suffix carries a rank of each.
+    pub fn classes(&self) -> usize {
         self.cover().map_or(1, |cover| cover.members.len())
     }
 
-    /// The symbols that two suffixes must share for their ranks to order them. A name covers one
+    /// The symbols that two suffixes must share for their ranks to order them. A entry covers one
     /// symbol more.
     pub fn reach(&self) -> usize {
         match self.scheme {

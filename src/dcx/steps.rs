@@ -1,145 +1,325 @@
-//! The steps of a level, by the names that the journal and a person know them by.
+//! The algorithm's steps as parts of a job. Each leaves files and an entry in the journal, is
+//! skipped if that entry is there, and tells the clock and the report what it does.
 
-use std::{
-    cell::{Cell, RefCell},
-    time::Instant,
+use sufflux_em::{
+    Event, RankContext, Result,
+    comm::ProcessRank,
+    journal::Journal,
+    scatter::Scatter,
+    scratch::BlockFile,
+    sort::{Order, RecordSource, SortProgress, SortTask, Sorted, Sorter, Ties},
 };
 
-use sufflux_em::RankContext;
-
-use crate::report::PhaseReport;
-
-/// Each is the journal entry `<name>.<depth>`. The names are part of the state's format.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Step {
-    /// The level's text on its way to the chunks.
-    Pieces,
-    Text,
-    /// The bitmaps of the minimizers.
-    Marks,
-    /// The choice of sampler. It has no files, so it stands whatever is done again.
-    Sample,
-    /// The names on their way to the samples.
-    Named,
-    Names,
-    /// The ranks of the kept samples on their way back from the next level.
-    Ranked,
-    Ranks,
-}
-
-/// The names of a level's steps, and then of the other files that a build makes.
-pub const STEPS: [&str; 15] = [
-    "pieces",
-    "text",
-    "marks",
-    "sample",
-    "named",
-    "names",
-    "ranked",
-    "ranks",
-    "ends",
-    "asked",
-    "carried",
-    "judged",
-    "settled",
-    "questions",
-    "answers",
-];
+use super::{
+    clock::{Clock, Phase},
+    entries,
+    entries::Step,
+    level::Level,
+    minimizer::Minimizer,
+    names,
+    names::{Names, StoredNames},
+    planner::Planner,
+    ranks,
+    ranks::StoredRanks,
+    record::{SampleFormat, SuffixFormat},
+    reduce,
+    report::LevelReport,
+    rows::LevelRow,
+    sample,
+    sample::{Sample, Scheme},
+    sample_records::SampleRecords,
+    sink::{RowSink, RowWriter, write_wave},
+    suffix_records::SuffixRecords,
+    ties::CoverTies,
+    to_samples::ToSamples,
+};
+use crate::text::{Alphabet, FileRange, Text, deal, pieces};
 
 /// The journal's entry that tells a person how far the job has come.
-pub const PROGRESS: &str = "progress";
+const PROGRESS: &str = "progress";
 
-impl Step {
-    pub fn at(self, depth: usize) -> String {
-        format!("{}.{depth}", STEPS[self as usize])
+pub struct Steps<'a> {
+    pub ctx: &'a RankContext<'a>,
+    pub journal: &'a Journal,
+    pub planner: &'a Planner,
+    pub clock: &'a Clock,
+}
+
+/// Records to sort, and how a sorted bucket becomes rows.
+struct Sort<'a, R> {
+    source: &'a dyn RecordSource,
+    /// The words that a worker needs to scan it.
+    source_words: usize,
+    count: u64,
+    order: Order<'a>,
+    write: &'a WriteBucket<'a, R>,
+}
+
+type WriteBucket<'a, R> = dyn Fn(&Sorted, &mut dyn RowWriter<R>) -> Result<()> + Sync + 'a;
+
+impl Steps<'_> {
+    /// Packs the top level's text into its chunks. `confirm` is asked once the text has been read,
+    /// and fails if that cannot be trusted.
+    pub fn deal_top(
+        &self,
+        ranges: &[FileRange],
+        alphabet: &Alphabet,
+        confirm: impl FnOnce() -> Result<()>,
+    ) -> Result<Text> {
+        let text = self.planner.top();
+        let Some(whole) = deal::all_at_hand(self.ctx.comm, ranges) else {
+            return self.deal(0, text, |pieces, _| {
+                deal::send_pieces(self.ctx, ranges, alphabet, &text, pieces)?;
+                confirm()
+            });
+        };
+        let entry = &Step::Text.at(0);
+        self.journal.step(self.ctx, entry, &[], || {
+            self.begin(0, Phase::DEAL);
+            deal::pack_in_place(self.ctx, whole, alphabet, &text, entry)?;
+            confirm()?;
+            Ok(text)
+        })
     }
-}
 
-/// Whether an entry is a step of level `depth` or a deeper one.
-pub fn is_from(entry: &str, depth: usize) -> bool {
-    let parts =
-        entry.split_once('.').filter(|(step, _)| STEPS[..=Step::Ranks as usize].contains(step));
-    parts.is_some_and(|(_, level)| level.parse().is_ok_and(|level: usize| level >= depth))
-}
+    /// Deals out a level's text to its chunks, from the pieces that `send` cuts.
+    fn deal(
+        &self,
+        depth: usize,
+        text: Text,
+        send: impl FnOnce(&Scatter, &str) -> Result<()>,
+    ) -> Result<Text> {
+        let Self { ctx, journal, .. } = self;
+        let entry = &Step::Text.at(depth);
+        let sent = &Step::Pieces.at(depth);
+        journal.step(ctx, entry, std::slice::from_ref(sent), || {
+            self.begin(depth, Phase::DEAL);
+            let saved = journal.step(ctx, sent, &[], || {
+                let pieces = pieces::create_scatter(ctx, sent, &text)?;
+                send(&pieces, sent)?;
+                pieces.save()
+            })?;
+            pieces::assemble(ctx, &Scatter::reopen(ctx, sent, &saved)?, entry, text)
+        })
+    }
 
-#[derive(Clone, Copy)]
-pub enum Phase {
-    Copy,
-    Survey,
-    Chunk,
-    Sample,
-    Name,
-    StoreNames,
-    Rank,
-    Sort,
-    Compare,
-    Lcp,
-    Finish,
-}
+    /// A level's chunks. A step holds them only while it runs, so deep recursion needs few files.
+    pub fn open_chunks(&self, depth: usize) -> Result<BlockFile> {
+        BlockFile::open(&self.ctx.scratch, &Step::Text.at(depth))
+    }
 
-impl Phase {
-    /// What it does, and the share of a typical level's time that has passed when it ends.
-    fn describe(self) -> (&'static str, f64) {
-        match self {
-            Self::Copy => ("joining the inputs", 0.01),
-            Self::Survey => ("reading the text", 0.02),
-            Self::Chunk => ("dealing out chunks", 0.04),
-            Self::Sample => ("choosing samples", 0.06),
-            Self::Name => ("naming samples", 0.18),
-            Self::StoreNames => ("storing names", 0.2),
-            Self::Rank => ("ranking samples", 0.45),
-            Self::Sort => ("sorting suffixes", 0.99),
-            Self::Compare => ("comparing long matches", 1.2),
-            Self::Lcp => ("writing the LCP array", 1.55),
-            Self::Finish => ("finishing", f64::MAX),
+    /// Whether a level is sorted in rank 0's memory.
+    pub(super) fn fits_memory(&self, text: &Text) -> Result<bool> {
+        let fits = self.planner.fits_memory(text, self.ctx.budget.free(), self.ctx.threads());
+        Ok(self.ctx.comm.first_with(fits)? == Some(ProcessRank::ROOT))
+    }
+
+    pub(super) fn sort_in_memory<R: LevelRow>(
+        &self,
+        depth: usize,
+        text: &Text,
+        sink: &mut dyn RowSink<R>,
+    ) -> Result<()> {
+        self.begin(depth, Phase::SORT);
+        sink.prepare(self.ctx)?;
+        R::sort_in_memory(self.ctx, text, &self.open_chunks(depth)?, sink)?;
+        LevelReport::update(self.journal, depth, |report| {
+            *report = LevelReport::in_memory(text.n())
+        })?;
+        let end = SortProgress::at_end(text.n());
+        sink.commit(self.ctx, self.journal, end, &|entry| entries::is_from(entry, depth))
+    }
+
+    pub(super) fn choose_sample(&self, depth: usize, text: &Text) -> Result<Level> {
+        let Self { ctx, journal, planner, .. } = self;
+        let level_with = |sample| Level { depth, text: *text, sample, process: ctx.comm.rank() };
+        let entry = &Step::Sample.at(depth);
+        if let Some(sample) = journal.get(entry)? {
+            return Ok(level_with(sample));
         }
-    }
-}
+        let tried = planner.minimizer(text).map(|minimizer| self.mark(depth, text, minimizer));
+        let sample = match tried.transpose()? {
+            Some(tried) => planner.choose(text, tried, ctx.comm.min(ctx.scratch.room())?),
+            None => planner.cover_sample(text),
+        };
+        let level = level_with(sample);
 
-/// Announces phases, and records what each took.
-#[derive(Default)]
-pub struct Clock {
-    /// Whether the job goes on after the array, to its LCP array.
-    lcp: bool,
-    /// The records that this rank has sorted.
-    pub sorted: Cell<u64>,
-
-    /// With the depth of each.
-    done: RefCell<Vec<(usize, PhaseReport)>>,
-    /// When the last one began, and the I/O before it.
-    began: RefCell<Option<(Instant, u64)>>,
-}
-
-impl Clock {
-    pub fn new(lcp: bool) -> Self {
-        Self { lcp, ..Self::default() }
-    }
-    /// The name of the last phase that began.
-    pub fn phase(&self) -> String {
-        self.done.borrow().last().map_or(String::new(), |(_, phase)| phase.name.clone())
+        let report = LevelReport::sampled(&level);
+        let LevelReport { n, samples, sampler, .. } = &report;
+        let detail = format!("level {depth}: {n} symbols, {samples} samples by {sampler}");
+        ctx.watch.tell(Event::Detail(&detail));
+        LevelReport::update(journal, depth, |earlier| *earlier = report)?;
+        let is_unused = |entry: &str| sample.cover().is_some() && entry == Step::Marks.at(depth);
+        journal.commit(ctx, entry, &sample, is_unused)?;
+        Ok(level)
     }
 
-    pub fn begin(&self, ctx: &RankContext, depth: usize, phase: Phase) {
-        self.stop(ctx);
-        let (action, share) = phase.describe();
-        // A deeper level takes the time between the names and the ranks of the one above.
-        let until = (0..depth).fold(share, |share, _| 0.2 + 0.23 * share);
-        let name = if depth == 0 { action.to_owned() } else { format!("level {depth}: {action}") };
-        ctx.watch.begin(&name, (until / if self.lcp { 1.56 } else { 1.0 }).min(1.0));
-        self.done.borrow_mut().push((depth, PhaseReport { name, ..PhaseReport::default() }));
+    /// Finds the minimizers.
+    fn mark(&self, depth: usize, text: &Text, minimizer: Minimizer) -> Result<Sample> {
+        let entry = &Step::Marks.at(depth);
+        self.journal.step(self.ctx, entry, &[], || {
+            self.begin(depth, Phase::SAMPLE);
+            let blocks = &self.open_chunks(depth)?;
+            let sample = Sample::of_minimizers(self.ctx, text, blocks, minimizer, entry)?;
+            Ok(self.planner.tuned(sample))
+        })
     }
 
-    fn stop(&self, ctx: &RankContext) {
-        let now = ctx.scratch.traffic().total();
-        let began = self.began.replace(Some((Instant::now(), now)));
-        if let Some(((began, io), (_, phase))) = began.zip(self.done.borrow_mut().last_mut()) {
-            (phase.seconds, phase.io_bytes) = (began.elapsed().as_secs_f64(), now - io);
+    /// One of the minimizers' files, if the level has those.
+    fn open_marks(&self, level: &Level, file: fn(&str) -> String) -> Result<Option<BlockFile>> {
+        let Scheme::Minimizer(minimizer) = level.sample.scheme else { return Ok(None) };
+        self.mark(level.depth, &level.text, minimizer)?;
+        BlockFile::open(&self.ctx.scratch, &file(&Step::Marks.at(level.depth))).map(Some)
+    }
+
+    /// The ranks of the samples, which `rank` leaves unless an earlier run has.
+    pub(super) fn unless_ranked(
+        &self,
+        level: &Level,
+        rank: impl FnOnce() -> Result<()>,
+    ) -> Result<StoredRanks> {
+        let entry = &Step::Ranks.at(level.depth);
+        let consumed = [Step::Names, Step::Ranked].map(|step| step.at(level.depth));
+        self.journal.step(self.ctx, entry, &consumed, rank)?;
+        StoredRanks::open(self.ctx, entry, self.open_marks(level, sample::moves_file)?)
+    }
+
+    /// Sorts the samples by their keys, and brings their names back to text order.
+    pub(super) fn name_samples(&self, level: &Level) -> Result<Names> {
+        let ctx = self.ctx;
+        let depth = level.depth;
+        let entry = &Step::Names.at(depth);
+        self.journal.step(ctx, entry, &[Step::Named.at(depth)], || {
+            let format = &SampleFormat::new(level);
+            let marks = self.open_marks(level, sample::samples_file)?;
+            self.begin(depth, Phase::NAME);
+            let source = &SampleRecords { level, format, blocks: self.open_chunks(depth)?, marks };
+            let mut named = self.sink_to_samples(Step::Named, level)?;
+            let sort = Sort {
+                source,
+                source_words: SampleRecords::words(level, format),
+                count: level.sample.count,
+                order: format.order(),
+                write: &|sorted, writer| names::name(sorted, format, writer),
+            };
+            self.sort(depth, sort, &mut named, &|_| false)?;
+
+            self.begin(depth, Phase::STORE_NAMES);
+            let names = names::store(ctx, level, &named.into_scatter(ctx)?, entry)?;
+            LevelReport::update(self.journal, depth, |report| report.kept = names.total_kept())?;
+            Ok(names)
+        })
+    }
+
+    /// Where the next level's rows go, as the ranks of the samples that were kept.
+    pub(super) fn sink_for_ranks(&self, level: &Level) -> Result<ToSamples> {
+        self.sink_to_samples(Step::Ranked, level)
+    }
+
+    fn sink_to_samples(&self, step: Step, level: &Level) -> Result<ToSamples> {
+        let space = level.sample_addresses().space(level.process);
+        let most_bytes = self.planner.scatter_bytes(&level.text, &level.sample);
+        ToSamples::open(self.journal, step.at(level.depth), space, most_bytes)
+    }
+
+    /// Makes the next level's text of the names that are kept.
+    pub(super) fn reduce(&self, level: &Level, names: &Names) -> Result<Text> {
+        let reduced = self.planner.reduced(&level.text, &level.sample, names.total_kept());
+        self.deal(level.depth + 1, reduced, |pieces, entry| {
+            reduce::send(self.ctx, level, &self.open_names(level, names)?, &reduced, pieces, entry)
+        })
+    }
+
+    fn open_names(&self, level: &Level, names: &Names) -> Result<StoredNames> {
+        StoredNames::open(self.ctx, &Step::Names.at(level.depth), *names)
+    }
+
+    /// Gives each sample its rank: the one in `kept_ranks` if it was kept, and else its name.
+    pub(super) fn merge_ranks(
+        &self,
+        level: &Level,
+        names: &Names,
+        kept_ranks: ToSamples,
+    ) -> Result<()> {
+        self.begin(level.depth, Phase::RANK);
+        let names = &self.open_names(level, names)?;
+        let kept_ranks = &kept_ranks.into_scatter(self.ctx)?;
+        ranks::merge(self.ctx, level, names, kept_ranks, &Step::Ranks.at(level.depth))
+    }
+
+    /// Sorts all of a level's suffixes, and deletes the level.
+    pub(super) fn sort_by_key_and_ranks<R: LevelRow>(
+        &self,
+        level: &Level,
+        ranks: StoredRanks,
+        sink: &mut dyn RowSink<R>,
+    ) -> Result<()> {
+        let depth = level.depth;
+        self.begin(depth, Phase::SORT);
+        let format = &SuffixFormat::new(level);
+        let ties = level.sample.cover().map(|cover| CoverTies::new(cover, format));
+        let ties = ties.as_ref();
+        let sort = Sort {
+            source: &SuffixRecords { level, format, blocks: self.open_chunks(depth)?, ranks, ties },
+            source_words: SuffixRecords::words(level, format),
+            count: level.text.n(),
+            order: format.order(ties.map(|ties| ties as &dyn Ties)),
+            write: &|sorted, writer| R::write_bucket(sorted, &level.text, format, writer),
+        };
+        self.sort(depth, sort, sink, &|entry| entries::is_from(entry, depth))
+    }
+
+    /// Sorts wave by wave, and commits each wave's rows to the sink. The last one deletes the
+    /// steps that are `consumed`.
+    fn sort<R: LevelRow>(
+        &self,
+        depth: usize,
+        sort: Sort<R>,
+        sink: &mut dyn RowSink<R>,
+        consumed: &dyn Fn(&str) -> bool,
+    ) -> Result<()> {
+        let Self { ctx, journal, planner, clock } = self;
+        let Sort { source, source_words, count, order, write } = sort;
+        let mut progress = sink.progress();
+        sink.prepare(ctx)?;
+        ctx.watch.expect(count / ctx.comm.size() as u64);
+        ctx.watch.advance(progress.row / ctx.comm.size() as u64);
+        let demand =
+            planner.demand(count, order.shape.width, source_words, sink.needs(ctx.share()));
+        let mut sorter = Sorter::new(ctx, SortTask { source, order, demand }, progress.clone())?;
+        while let Some(wave) = sorter.next_wave()? {
+            write_wave(ctx, sink, wave.rows(), |worker, writer| {
+                wave.drain(worker, |sorted| {
+                    writer.seek(sorted.row)?;
+                    write(sorted, writer)
+                })
+            })?;
+            clock.count_sorted(wave.rows().count() as u64);
+            let splits = ctx.comm.sum(wave.splits.into_inner())?;
+            LevelReport::update(journal, depth, |report| {
+                report.add_wave(&progress, &wave.next, splits)
+            })?;
+            progress = wave.next;
+            self.note_progress(progress.row, count);
+            let is_last = progress.row == count;
+            sink.commit(ctx, journal, progress.clone(), &|entry| is_last && consumed(entry))?;
         }
+        Ok(())
     }
 
-    /// The phases with their depths.
-    pub fn finish(&self, ctx: &RankContext) -> Vec<(usize, PhaseReport)> {
-        self.stop(ctx);
-        self.done.take()
+    pub fn begin(&self, depth: usize, phase: Phase) {
+        self.clock.begin(self.ctx, depth, phase);
+        self.journal.note(PROGRESS, &self.clock.phase());
+    }
+
+    /// Notes how many of its rows the phase has done.
+    pub fn note_progress(&self, done: u64, rows: u64) {
+        let percent = done * 100 / rows.max(1);
+        self.journal.note(PROGRESS, &format!("{percent}% of {}", self.clock.phase()));
+    }
+
+    /// What an earlier run noted last.
+    pub fn noted_progress(journal: &Journal) -> Result<Option<String>> {
+        journal.get(PROGRESS)
     }
 }

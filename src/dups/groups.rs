@@ -3,12 +3,21 @@
 //! Each side of a link between two rows has a candidate for staying. The link marks those that
 //! cannot stay, and the one that is left stands for both. So links can be taken in any order.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, hint::select_unpredictable};
 
 use serde::{Deserialize, Serialize};
 use sufflux_em::Result;
 
-use crate::options::Keep;
+/// Which copy of a repeated passage stays.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Keep {
+    /// The earliest in the text.
+    #[default]
+    First,
+    /// None of them.
+    None,
+}
 
 /// The candidate of a group in which all positions are marked.
 const NOBODY: u64 = u64::MAX;
@@ -18,18 +27,20 @@ pub type Mark<'a> = &'a mut dyn FnMut(u64) -> Result<()>;
 #[inline(always)]
 fn link(keep: Keep, a: u64, b: u64, mark: &mut impl FnMut(u64) -> Result<()>) -> Result<u64> {
     match keep {
-        Keep::First => mark(a.max(b)).map(|()| a.min(b)),
-        Keep::None => [a, b]
-            .into_iter()
-            .filter(|&position| position != NOBODY)
-            .try_for_each(mark)
-            .map(|()| NOBODY),
+        Keep::First => {
+            mark(a.max(b))?;
+            Ok(a.min(b))
+        }
+        Keep::None => {
+            [a, b].into_iter().filter(|&position| position != NOBODY).try_for_each(mark)?;
+            Ok(NOBODY)
+        }
     }
 }
 
 /// Consecutive rows whose inner links are done.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub struct Fringe {
+pub struct LinkedRows {
     start: u64,
     end: u64,
     /// The candidates of the first group and of the last.
@@ -41,7 +52,7 @@ pub struct Fringe {
     linked: bool,
 }
 
-impl Fringe {
+impl LinkedRows {
     /// Of the rows from `start` on, which hold `positions`.
     #[inline(always)]
     pub fn of(
@@ -51,8 +62,12 @@ impl Fringe {
         linked: impl Fn(usize) -> bool,
         mark: &mut impl FnMut(u64) -> Result<()>,
     ) -> Result<Self> {
-        let (mut head, mut tail, last) = (positions[0], positions[0], positions.len() - 1);
-        let (mut whole, mut next) = (true, 0);
+        let last = positions.len() - 1;
+        let mut head = positions[0];
+        let mut tail = positions[0];
+        let mut whole = true;
+        // The row that the last link led to.
+        let mut next = 0;
         for first in (0..last).step_by(64) {
             let mut links = (first..last.min(first + 64))
                 .rev()
@@ -60,13 +75,17 @@ impl Fringe {
             while links != 0 {
                 let index = first + links.trailing_zeros() as usize;
                 whole &= index == next;
-                tail = std::hint::select_unpredictable(index == next, tail, positions[index]);
+                tail = select_unpredictable(index == next, tail, positions[index]);
                 tail = link(keep, tail, positions[index + 1], mark)?;
                 head = if whole { tail } else { head };
-                (links, next) = (links & (links - 1), index + 1);
+                links &= links - 1;
+                next = index + 1;
             }
         }
-        let (tail, whole) = if next == last { (tail, whole) } else { (positions[last], false) };
+        if next != last {
+            tail = positions[last];
+            whole = false;
+        }
         Ok(Self {
             start,
             end: start + positions.len() as u64,
@@ -89,24 +108,24 @@ impl Fringe {
     }
 }
 
-/// Fringes that do not touch, by their first rows.
+/// Those that do not touch, by their first rows.
 #[derive(Default)]
-pub struct Fringes(BTreeMap<u64, Fringe>);
+pub struct LinkedStretches(BTreeMap<u64, LinkedRows>);
 
-impl Fringes {
-    pub fn insert(&mut self, keep: Keep, mut fringe: Fringe, mark: Mark) -> Result<()> {
-        if let Some(next) = self.0.remove(&fringe.end) {
-            fringe = fringe.join(keep, next, mark)?;
+impl LinkedStretches {
+    pub fn insert(&mut self, keep: Keep, mut stretch: LinkedRows, mark: Mark) -> Result<()> {
+        if let Some(next) = self.0.remove(&stretch.end) {
+            stretch = stretch.join(keep, next, mark)?;
         }
-        let before = self.0.range(..fringe.start).next_back().map(|(_, before)| *before);
-        if let Some(before) = before.filter(|before| before.end == fringe.start) {
-            fringe = before.join(keep, fringe, mark)?;
+        let before = self.0.range(..stretch.start).next_back().map(|(_, before)| *before);
+        if let Some(before) = before.filter(|before| before.end == stretch.start) {
+            stretch = before.join(keep, stretch, mark)?;
         }
-        self.0.insert(fringe.start, fringe);
+        self.0.insert(stretch.start, stretch);
         Ok(())
     }
 
-    pub fn pop(&mut self) -> Option<Fringe> {
-        self.0.pop_first().map(|(_, fringe)| fringe)
+    pub fn pop(&mut self) -> Option<LinkedRows> {
+        self.0.pop_first().map(|(_, stretch)| stretch)
     }
 }

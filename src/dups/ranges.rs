@@ -1,151 +1,77 @@
-//! From marks to ranges, one document after another. A text that is no collection is one document.
+//! From marks to ranges, one document after another.
 
 use std::ops::Range;
 
-use sufflux_em::{Error, Result};
+use sufflux_em::Result;
 
-use super::remote::{CURSOR_WORDS, Cursor, Remote, What};
+use super::{
+    documents::{DocumentReader, DocumentSpan},
+    remote::{READER_WORDS, Remote, RemoteFile, RemoteReader},
+};
 use crate::{
-    index::{files::Files, stale},
-    input::LONGEST_NAME,
-    output::collection::{DOCS_HEADER, DOCS_MAGIC, DOCS_VERSION},
+    index::{Description, IndexFiles},
+    text::Alphabet,
 };
 
-/// The most words that a finder's cursors hold.
-pub const FINDER_WORDS: usize = 4 * CURSOR_WORDS;
+/// The most words that a finder's readers hold: of the marks, the text, and a table's entries and names.
+pub const FINDER_WORDS: usize = 4 * READER_WORDS;
+
 /// The bytes of a range that a summary goes by.
 const BEGINNING: u64 = 64;
 
-#[derive(Default)]
-pub struct Document {
-    pub number: u64,
-    /// Without its separator.
-    pub span: Range<u64>,
-    /// Whether its separator follows it. The last one of a token file may have none.
-    pub is_ended: bool,
-}
+/// The bytes of the longest character.
+const LONGEST_CHARACTER: u64 = 4;
 
-pub struct Finder<'a> {
-    files: &'a Files,
-    pub n: u64,
-    pub symbol_bytes: usize,
+pub struct RangeFinder<'a> {
+    description: &'a Description,
     min_length: u64,
-    /// Whether ranges shrink to whole characters.
-    utf8: bool,
-    marks: Cursor<'a>,
-    pub text: Cursor<'a>,
-    /// The table of documents, and its names.
-    table: Option<(Cursor<'a>, Cursor<'a>)>,
-    documents: u64,
-    next: u64,
+    keeps_characters: bool,
+    marks: RemoteReader<'a>,
+    pub text: RemoteReader<'a>,
+    pub documents: DocumentReader<'a>,
 }
 
-impl<'a> Finder<'a> {
-    pub fn new(remote: &'a Remote, files: &'a Files, min_length: u64, ascii: bool) -> Result<Self> {
-        let (description, mut text) = (&files.description, remote.cursor(What::Text)?);
-        let both =
-            |_| Ok::<_, Error>((remote.cursor(What::Documents)?, remote.cursor(What::Documents)?));
-        let mut table = files.documents.as_ref().map(both).transpose()?;
-        let documents = match (&mut table, &description.documents) {
-            (Some((entries, _)), Some(documents)) => {
-                if [entries.word(0)?, entries.word(1)?, entries.word(2)?]
-                    != [DOCS_MAGIC, DOCS_VERSION, documents.count]
-                {
-                    return Err(stale_table(files));
-                }
-                documents.count
-            }
-            (Some((offsets, _)), None) => offsets.len / 8,
-            (None, _) => 1,
-        };
-        let symbol_bytes = description.symbol_bytes();
-        let utf8 = symbol_bytes == 1 && !ascii && (table.is_some() || is_utf8(&mut text)?);
-        let marks = remote.cursor(What::Marks)?;
+/// Whether ranges shrink to whole characters: in a collection of bytes, and in a raw text that is
+/// UTF-8 throughout, which takes a pass to find out.
+pub fn keeps_characters(remote: &Remote, files: &IndexFiles, alphabet: &Alphabet) -> Result<bool> {
+    let is_ascii = alphabet.symbols().last().is_none_or(|&greatest| greatest < 0x80);
+    if files.description.symbol_bytes() > 1 || is_ascii {
+        return Ok(false);
+    }
+    Ok(files.documents.is_some() || is_utf8(&mut remote.reader(RemoteFile::Text)?)?)
+}
+
+fn is_utf8(text: &mut RemoteReader) -> Result<bool> {
+    let mut offset = 0;
+    while offset < text.len {
+        let bytes = text.at(offset, (text.len - offset).min(LONGEST_CHARACTER) as usize)?;
+        match str::from_utf8(bytes).map_or_else(|error| error.valid_up_to(), str::len) {
+            0 => return Ok(false),
+            valid => offset += valid as u64,
+        }
+    }
+    Ok(true)
+}
+
+impl<'a> RangeFinder<'a> {
+    pub fn new(
+        remote: &'a Remote,
+        files: &'a IndexFiles,
+        min_length: u64,
+        keeps_characters: bool,
+    ) -> Result<Self> {
         Ok(Self {
-            files,
-            n: description.n,
-            symbol_bytes,
+            description: &files.description,
             min_length,
-            utf8,
-            marks,
-            text,
-            table,
-            documents,
-            next: 0,
+            keeps_characters,
+            text: remote.reader(RemoteFile::Text)?,
+            documents: DocumentReader::new(remote, files)?,
+            marks: remote.reader(RemoteFile::Marks)?,
         })
     }
 
-    pub fn is_collection(&self) -> bool {
-        self.table.is_some()
-    }
-
-    pub fn next_document(&mut self) -> Result<Option<Document>> {
-        let number = self.next;
-        if number == self.documents {
-            return Ok(None);
-        }
-        self.next += 1;
-        let (last, each) = (self.next == self.documents, self.symbol_bytes as u64);
-        let mut span = match (&mut self.table, &self.files.description.documents) {
-            (None, _) => 0..self.n,
-            (Some((entries, _)), Some(_)) => {
-                let mut start = |number| entries.word(DOCS_HEADER / 8 + 2 * number);
-                start(number)?..if last { self.n } else { start(number + 1)? }
-            }
-            // infini-gram's separators stand before their documents.
-            (Some((offsets, _)), None) => {
-                (offsets.word(number)? / each).saturating_add(1)..if last {
-                    self.n
-                } else {
-                    offsets.word(number + 1)? / each
-                }
-            }
-        };
-        if span.start > span.end || span.end > self.n {
-            return Err(stale_table(self.files));
-        }
-        let is_ended = self.is_ended(number, &span)?;
-        span.end -= u64::from(is_ended);
-        Ok(Some(Document { number, span, is_ended }))
-    }
-
-    /// Whether what the table gives to a document ends in a separator. It fails if it must and does not.
-    fn is_ended(&mut self, number: u64, span: &Range<u64>) -> Result<bool> {
-        let description = &self.files.description;
-        let Some(documents) = &description.documents else { return Ok(false) };
-        let each = self.symbol_bytes;
-        if span.is_empty() || number == 0 && span.start > 0 {
-            return Err(stale_table(self.files));
-        }
-        if each == 1 && documents.checksum.is_some() {
-            return Ok(true);
-        }
-        let last = &self.text.at((span.end - 1) * each as u64, each)?[..each];
-        match description.encoding().symbol(last) == documents.separator {
-            false if each == 1 => Err(stale_table(self.files)),
-            is_ended => Ok(is_ended),
-        }
-    }
-
-    /// A document's name, which in infini-gram's index is its number.
-    pub fn name(&mut self, document: &Document) -> Result<Option<Vec<u8>>> {
-        let Some((entries, names)) = &mut self.table else { return Ok(None) };
-        if self.files.description.documents.is_none() {
-            return Ok(Some(document.number.to_string().into()));
-        }
-        let mut end = |number| entries.word(DOCS_HEADER / 8 + 2 * number + 1);
-        let (start, end) =
-            (document.number.checked_sub(1).map_or(Ok(0), &mut end)?, end(document.number)?);
-        let (origin, mut name) =
-            (DOCS_HEADER + crate::output::collection::ENTRY_BYTES * self.documents, Vec::new());
-        if start > end || end > names.len || end - start > LONGEST_NAME as u64 {
-            return Err(stale_table(self.files));
-        }
-        names.each(origin + start..origin + end, |bytes| {
-            name.extend(bytes);
-            Ok(())
-        })?;
-        Ok(Some(name))
+    pub fn next_document(&mut self) -> Result<Option<DocumentSpan>> {
+        self.documents.next(&mut self.text)
     }
 
     /// The first position of `within` that is marked or not, as wanted; or else its end.
@@ -165,7 +91,7 @@ impl<'a> Finder<'a> {
     /// A document's next range. `from` begins at the document's start, and is moved on.
     pub fn next_range(
         &mut self,
-        document: &Document,
+        document: &DocumentSpan,
         from: &mut u64,
     ) -> Result<Option<Range<u64>>> {
         // No window from here on lies within the document.
@@ -185,22 +111,22 @@ impl<'a> Finder<'a> {
                     break;
                 }
             }
-            let range = self.character(start)?.map_or(start, |cut| cut.end)
-                ..self.character(*from)?.map_or(*from, |cut| cut.start);
-            if !range.is_empty() {
-                return Ok(Some(range));
+            let start = self.split_character(start)?.map_or(start, |character| character.end);
+            let end = self.split_character(*from)?.map_or(*from, |character| character.start);
+            if start < end {
+                return Ok(Some(start..end));
             }
         }
     }
 
     /// The character that a cut before this position would split.
-    fn character(&mut self, position: u64) -> Result<Option<Range<u64>>> {
-        if !self.utf8 {
+    fn split_character(&mut self, position: u64) -> Result<Option<Range<u64>>> {
+        if !self.keeps_characters {
             return Ok(None);
         }
-        let (mut start, end) = (position.saturating_sub(3), self.n.min(position + 3));
-        let bytes = &self.text.at(start, (end - start) as usize)?[..(end - start) as usize];
-        for chunk in bytes.utf8_chunks() {
+        let mut start = position.saturating_sub(LONGEST_CHARACTER - 1);
+        let len = (self.description.n.min(position + LONGEST_CHARACTER - 1) - start) as usize;
+        for chunk in self.text.at(start, len)?[..len].utf8_chunks() {
             for character in chunk.valid().chars() {
                 let span = start..start + character.len_utf8() as u64;
                 if span.start < position && position < span.end {
@@ -215,24 +141,8 @@ impl<'a> Finder<'a> {
 
     /// The first bytes of a range.
     pub fn beginning(&mut self, range: &Range<u64>) -> Result<&[u8]> {
-        let each = self.symbol_bytes as u64;
-        let len = ((range.end - range.start) * each).min(BEGINNING) as usize;
-        Ok(&self.text.at(range.start * each, len)?[..len])
+        let symbol_bytes = self.description.symbol_bytes() as u64;
+        let len = ((range.end - range.start) * symbol_bytes).min(BEGINNING) as usize;
+        Ok(&self.text.at(range.start * symbol_bytes, len)?[..len])
     }
-}
-
-fn stale_table(files: &Files) -> Error {
-    stale(files.documents.as_ref().map_or(&files.path, |table| &table.path), &files.path)
-}
-
-fn is_utf8(text: &mut Cursor) -> Result<bool> {
-    let (mut offset, len) = (0, text.len);
-    while offset < len {
-        let bytes = text.at(offset, (len - offset).min(4) as usize)?;
-        match str::from_utf8(bytes).map_or_else(|error| error.valid_up_to(), str::len) {
-            0 => return Ok(false),
-            valid => offset += valid as u64,
-        }
-    }
-    Ok(true)
 }

@@ -2,33 +2,44 @@
 
 use std::ops::Range;
 
-use sufflux_em::{Buffer, Error, RankContext, Result, scratch::BlockFile};
+use bytemuck::Pod;
+use sufflux_em::{Buffer, Error, RankContext, Result, comm::ProcessRank, scratch::BlockFile};
 
 use crate::{
-    index::files::Files,
-    text::{Chunks, DividedFile, FileRange},
+    index::IndexFiles,
+    text::{ChunkPlace, Chunks, DividedFile, FileRange},
 };
 
-/// The most words that a cursor holds.
-pub const CURSOR_WORDS: usize = 1 << 15;
+/// A reader holds one part in so many of the budget, and at most so many words.
+const READER_DIVISOR: usize = 64;
+pub const READER_WORDS: usize = 1 << 15;
 
 #[derive(Clone, Copy)]
-pub enum What {
+pub enum RemoteFile {
     /// The chunks' bitmaps, end to end.
     Marks,
     Text,
     Documents,
 }
 
+impl RemoteFile {
+    const ALL: [Self; 3] = [Self::Marks, Self::Text, Self::Documents];
+}
+
 pub struct Remote<'a> {
-    pub ctx: &'a RankContext<'a>,
-    files: &'a Files,
+    ctx: &'a RankContext<'a>,
+    files: &'a IndexFiles,
     marks: BlockFile,
     chunks: Chunks,
 }
 
 impl<'a> Remote<'a> {
-    pub fn new(ctx: &'a RankContext, files: &'a Files, marks: BlockFile, chunks: Chunks) -> Self {
+    pub fn new(
+        ctx: &'a RankContext,
+        files: &'a IndexFiles,
+        marks: BlockFile,
+        chunks: Chunks,
+    ) -> Self {
         Self { ctx, files, marks, chunks }
     }
 
@@ -36,10 +47,11 @@ impl<'a> Remote<'a> {
     pub fn serve<T>(&self, client: impl FnOnce() -> Result<T>) -> Result<Option<T>> {
         if self.ctx.comm.is_root() {
             let result = client()?;
-            return self.request(&[]).map(|_| Some(result));
+            self.request(&[])?;
+            return Ok(Some(result));
         }
-        while let [what, start, end] = self.request(&[])?[..] {
-            self.answer([What::Marks, What::Text, What::Documents][what as usize], start..end)?;
+        while let [file, start, end] = self.request(&[])?[..] {
+            self.answer(RemoteFile::ALL[file as usize], start..end)?;
         }
         Ok(None)
     }
@@ -49,55 +61,54 @@ impl<'a> Remote<'a> {
         Ok(self.ctx.comm.all_gather(mine)?.swap_remove(0))
     }
 
-    fn file(&self, what: What) -> Option<&DividedFile> {
-        [None, Some(&self.files.text), self.files.documents.as_ref()][what as usize]
+    /// The marks are none of the index's files.
+    fn index_file(&self, file: RemoteFile) -> Option<&DividedFile> {
+        match file {
+            RemoteFile::Marks => None,
+            RemoteFile::Text => Some(&self.files.text),
+            RemoteFile::Documents => self.files.documents.as_ref(),
+        }
+    }
+
+    /// The bytes of a chunk's bitmap.
+    fn bitmap_bytes(&self) -> u64 {
+        self.chunks.size() as u64 / 8
     }
 
     /// Sends rank 0 this rank's stretches of some bytes, each after its offset and length.
-    fn answer(&self, what: What, bytes: Range<u64>) -> Result<Vec<Vec<u64>>> {
-        self.ctx.watch.check()?;
-        let (comm, each) = (self.ctx.comm, self.chunks.size() as u64 / 8);
-        let mut parcels = vec![Vec::new(); comm.size()];
-        let mut add = |span: Range<u64>, read: &dyn Fn(&mut [u64]) -> Result<()>| {
-            let (len, at) = (span.end - span.start, parcels[0].len() + 2);
-            parcels[0].extend([span.start, len]);
-            parcels[0].resize(at + len.div_ceil(8) as usize, 0);
-            read(&mut parcels[0][at..])
-        };
-        if let Some(file) = self.file(what) {
-            for FileRange { span, .. } in file.within(bytes) {
-                let (start, len) = (span.start, (span.end - span.start) as usize);
-                add(span, &|words| {
-                    file.read(
-                        self.ctx.scratch.traffic(),
-                        start,
-                        &mut bytemuck::cast_slice_mut(words)[..len],
-                    )
-                })?;
+    fn answer(&self, file: RemoteFile, bytes: Range<u64>) -> Result<Vec<Vec<u64>>> {
+        let RankContext { comm, watch, scratch, .. } = self.ctx;
+        watch.check()?;
+        let mut messages = vec![Vec::new(); comm.size()];
+        let message = &mut messages[ProcessRank::ROOT.index()];
+        if let Some(file) = self.index_file(file) {
+            for range in file.within(bytes) {
+                let words = add_stretch(message, range.span.start, range.len());
+                let bytes = &mut bytemuck::cast_slice_mut(words)[..range.len() as usize];
+                range.open(scratch.traffic())?.read(range.span.start, bytes)?;
             }
         } else {
-            for chunk in bytes.start / each..bytes.end / each {
-                let crate::text::ChunkPlace { owner, slot } = self.chunks.place(chunk);
+            let len = self.bitmap_bytes();
+            for chunk in bytes.start / len..bytes.end / len {
+                let ChunkPlace { owner, slot } = self.chunks.place(chunk);
                 if owner == comm.rank() {
-                    add(chunk * each..(chunk + 1) * each, &|words| {
-                        self.marks.get(slot, words).map(drop)
-                    })?;
+                    self.marks.get(slot, add_stretch(message, chunk * len, len))?;
                 }
             }
         }
-        comm.all_to_all(&parcels)
+        comm.all_to_all(&messages)
     }
 
-    fn read(&self, what: What, offset: u64, into: &mut [u8]) -> Result<()> {
-        let span = offset..offset + into.len() as u64;
-        if let Some(file) = self.file(what).filter(|_| !self.files.description.parts) {
+    fn read(&self, file: RemoteFile, offset: u64, into: &mut [u8]) -> Result<()> {
+        if let Some(file) = self.index_file(file).filter(|_| !self.files.description.parts) {
             self.ctx.watch.check()?;
-            let whole = FileRange { path: file.path.clone(), origin: 0, span };
+            let whole = FileRange::whole(&file.path, file.len);
             return whole.open(self.ctx.scratch.traffic())?.read(offset, into);
         }
-        self.request(&[what as u64, span.start, span.end])?;
-        for parcel in self.answer(what, span)? {
-            let mut rest = &parcel[..];
+        let end = offset + into.len() as u64;
+        self.request(&[file as u64, offset, end])?;
+        for message in self.answer(file, offset..end)? {
+            let mut rest = &message[..];
             while let [start, len, words @ ..] = rest {
                 let len = *len as usize;
                 into[(start - offset) as usize..][..len]
@@ -108,19 +119,28 @@ impl<'a> Remote<'a> {
         Ok(())
     }
 
-    /// A way through one of the things, which is fast while it goes forward.
-    pub fn cursor(&self, what: What) -> Result<Cursor<'_>> {
-        let unit = self.chunks.size() / 8;
-        let len = self.file(what).map_or(self.chunks.count() * unit as u64, |file| file.len);
-        let words = (self.ctx.budget.total() / 64).clamp(unit, CURSOR_WORDS) / unit * unit;
-        let buffer = self.ctx.budget.reserve("a part of the index", words)?;
-        Ok(Cursor { remote: self, what, len, unit: unit as u64, buffer, held: 0..0 })
+    pub fn reader(&self, file: RemoteFile) -> Result<RemoteReader<'_>> {
+        let unit = self.bitmap_bytes();
+        let len = self.index_file(file).map_or(self.chunks.count() * unit, |file| file.len);
+        let words = (self.ctx.budget.total() / READER_DIVISOR).clamp(unit as usize, READER_WORDS);
+        let buffer =
+            self.ctx.budget.reserve("a part of the index", words - words % unit as usize)?;
+        Ok(RemoteReader { remote: self, file, len, unit, buffer, held: 0..0 })
     }
 }
 
-pub struct Cursor<'a> {
+/// Adds a stretch of `len` bytes to a message, and returns its words to be filled.
+fn add_stretch(message: &mut Vec<u64>, offset: u64, len: u64) -> &mut [u64] {
+    message.extend([offset, len]);
+    let start = message.len();
+    message.resize(start + len.div_ceil(8) as usize, 0);
+    &mut message[start..]
+}
+
+/// It is fast while it goes forward.
+pub struct RemoteReader<'a> {
     remote: &'a Remote<'a>,
-    what: What,
+    file: RemoteFile,
     pub len: u64,
     /// Reads begin at multiples of this.
     unit: u64,
@@ -128,34 +148,36 @@ pub struct Cursor<'a> {
     held: Range<u64>,
 }
 
-impl Cursor<'_> {
+impl RemoteReader<'_> {
     /// The bytes from `offset` on: at least `least` of them, which is small.
     #[inline]
     pub fn at(&mut self, offset: u64, least: usize) -> Result<&[u8]> {
         if offset < self.held.start || offset.saturating_add(least as u64) > self.held.end {
             self.load(offset, least)?;
         }
-        Ok(&self.buffer.cast()
-            [(offset - self.held.start) as usize..(self.held.end - self.held.start) as usize])
+        let held = &self.buffer.cast()[..(self.held.end - self.held.start) as usize];
+        Ok(&held[(offset - self.held.start) as usize..])
     }
 
     fn load(&mut self, offset: u64, least: usize) -> Result<()> {
         if offset.saturating_add(least as u64) > self.len {
-            let file = self.remote.file(self.what).unwrap_or(&self.remote.files.text);
+            let file = self.remote.index_file(self.file).unwrap_or(&self.remote.files.text);
             return Err(Error::damaged(&file.path, "it is cut short"));
         }
         let start = offset / self.unit * self.unit;
         self.held = start..self.len.min(start + size_of_val(&*self.buffer) as u64);
-        self.remote.read(
-            self.what,
-            start,
-            &mut self.buffer.cast_mut()[..(self.held.end - start) as usize],
-        )
+        let bytes = &mut self.buffer.cast_mut()[..(self.held.end - start) as usize];
+        self.remote.read(self.file, start, bytes)
+    }
+
+    #[inline]
+    pub fn value<T: Pod>(&mut self, offset: u64) -> Result<T> {
+        Ok(bytemuck::pod_read_unaligned(&self.at(offset, size_of::<T>())?[..size_of::<T>()]))
     }
 
     #[inline]
     pub fn word(&mut self, index: u64) -> Result<u64> {
-        Ok(bytemuck::pod_read_unaligned(&self.at(index * 8, 8)?[..8]))
+        self.value(index * 8)
     }
 
     /// Shows `visit` some bytes, in parts.

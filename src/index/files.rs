@@ -1,113 +1,133 @@
-//! The files of an index in any format, as the ranks divide them, and the checks that they belong
-//! together.
+//! Opening the files of an index in any format, as the ranks divide them, and the checks that they
+//! belong together.
 
 use std::path::{Path, PathBuf};
 
-use sufflux_em::{Event, RankContext, Result, comm::Comm};
+use sufflux_em::{Error, ErrorKind, Event, RankContext, Result, comm::Comm};
 
-use super::{altered, stale};
-use crate::{
-    ingest::Survey,
-    output::Description,
-    rows::Numbers,
-    text::{DividedFile, Encoding, FileRange, file_range},
+use super::{
+    description::{Description, side_file},
+    rows::NumberFile,
 };
+use crate::text::{Checksum, DividedFile, FileRange, file_range};
 
-pub struct Files {
+pub struct IndexFiles {
+    /// The array's, as it was given.
     pub path: PathBuf,
     pub description: Description,
-    pub array: Numbers,
+    pub array: NumberFile,
     pub text: DividedFile,
     /// `OUT.docs`, or infini-gram's offsets.
     pub documents: Option<DividedFile>,
 }
 
-impl Files {
-    /// Collective.
+/// The error for a file that does not belong to the index at `array`.
+pub fn stale(file: &Path, array: &Path) -> Error {
+    let message = format!(
+        "{} no longer matches the index {}; build that again",
+        file.display(),
+        array.display()
+    );
+    Error::new(ErrorKind::Mismatch, message)
+}
+
+/// The error for a file of an index that lacks its checksum.
+pub(super) fn altered(file: &Path) -> Error {
+    let message = format!(
+        "{} is not what was built: it is damaged, or of another index; build it again",
+        file.display()
+    );
+    Error::new(ErrorKind::Mismatch, message)
+}
+
+/// The entries of the array at `path`, if it is as described. Collective.
+pub fn open_array(comm: &Comm, path: &Path, description: &Description) -> Result<NumberFile> {
+    let Description { width, parts, .. } = *description;
+    let file = DividedFile::open(comm, &description.entries_path(path), parts, width)?;
+    Ok(NumberFile { file, header: description.header().len() as u64, width })
+}
+
+impl IndexFiles {
+    /// Finds all files, and fails unless the array and the text have their lengths. Collective.
     pub fn open(comm: &Comm, path: &Path) -> Result<Self> {
-        let description: Description = comm.on_root(|| Description::of(path))?;
-        let Description { n, width, format, parts, .. } = description;
-        let whole = |file: &Path, unit: usize, header: u64| {
-            let sliced = DividedFile::open(comm, file, parts, unit)?;
-            if sliced.len == header + n * unit as u64 {
-                return Ok(sliced);
-            }
-            let advice = if parts { ", or run on nodes that have all its parts" } else { "" };
-            Err(stale(file, path).reword(|message| format!("{message}{advice}")))
+        let description = comm.on_root(|| Description::of(path))?;
+        let mut files = Self::without_table(comm, path, description)?;
+        if let Some(table) = files.description.table(path) {
+            files.documents =
+                Some(DividedFile::open(comm, &table.path, files.description.parts, 1)?);
+        }
+        Ok(files)
+    }
+
+    /// The same but for the table of documents, of an array that is so described. Collective.
+    pub(super) fn without_table(
+        comm: &Comm,
+        path: &Path,
+        description: Description,
+    ) -> Result<Self> {
+        let Description { n, parts, .. } = description;
+        let symbol_bytes = description.symbol_bytes();
+        let array = open_array(comm, path, &description)?;
+        let text = DividedFile::open(comm, &description.text_path(path), parts, symbol_bytes)?;
+        let misfit = if text.len != n * symbol_bytes as u64 {
+            text.path
+        } else if !array.has_rows(n) {
+            side_file(path, "json")
+        } else {
+            return Ok(Self { path: path.into(), description, array, text, documents: None });
         };
-        let header = format.header(n, width).len() as u64;
-        Ok(Self {
-            path: path.into(),
-            array: Numbers {
-                file: whole(&description.entries_path(path), width, header)?,
-                header,
-                width,
-            },
-            text: whole(&description.text_path(path), description.symbol_bytes(), 0)?,
-            documents: description
-                .table(path)
-                .map(|(file, _)| DividedFile::open(comm, &file, parts, 1))
-                .transpose()?,
-            description,
-        })
+        let advice = if parts { ", or run on nodes that have all its parts" } else { "" };
+        Err(stale(&misfit, path).reword(|message| format!("{message}{advice}")))
     }
 
-    /// Reads the text, the array and any table through, and fails unless they are as built. Collective.
-    pub fn survey(&self, ctx: &RankContext) -> Result<Survey> {
-        let encoding = Encoding::numeric(self.description.symbol_bytes());
-        let survey = Survey::take(ctx, &self.text.ranges, self.text.len, encoding)?;
-        self.check_text(ctx, &survey)?;
-        let entries: Vec<FileRange> = self.array.file.within(self.array.header..u64::MAX).collect();
-        insist(ctx, &self.array.file.path, &entries, self.description.array_checksum.as_ref())?;
-        self.check_table(ctx).map(|()| survey)
+    /// Fails unless a text with this checksum is the one that was built. Collective.
+    pub fn check_text(&self, comm: &Comm, checksum: Checksum) -> Result<()> {
+        let is_built = checksum.to_string() == self.description.text_checksum;
+        comm.on_root(|| if is_built { Ok(()) } else { Err(stale(&self.text.path, &self.path)) })
     }
 
-    /// Fails unless the survey is of the text that was built. Collective.
-    pub fn check_text(&self, ctx: &RankContext, survey: &Survey) -> Result<()> {
-        let is_built = survey.checksum.to_string() == self.description.text_checksum;
-        ctx.comm
-            .on_root(|| is_built.then_some(()).ok_or_else(|| stale(&self.text.path, &self.path)))
+    /// Reads the entries through, and fails unless they have their checksum, where that is known.
+    /// Collective.
+    pub fn check_array(&self, ctx: &RankContext) -> Result<()> {
+        let NumberFile { file, header, .. } = &self.array;
+        let entries: Vec<_> = file.within(*header..u64::MAX).collect();
+        check_sum(ctx, &file.path, &entries, self.description.array_checksum.as_deref())
     }
 
-    /// Fails unless the table of documents has its checksum, where that is known. Collective.
+    /// The same for the table of documents. Collective.
     pub fn check_table(&self, ctx: &RankContext) -> Result<()> {
-        let Some((table, (_, checksum))) =
-            self.documents.as_ref().zip(self.description.table(&self.path))
-        else {
+        let (Some(file), Some(note)) = (&self.documents, self.description.table(&self.path)) else {
             return Ok(());
         };
-        insist(ctx, &table.path, &table.ranges, checksum)
+        check_sum(ctx, &file.path, &file.ranges, note.checksum)
     }
 
     /// The build's LCP array, if it is still what it was and any rank can read all of it. Collective.
-    pub fn lcp(&self, ctx: &RankContext) -> Result<Option<Numbers>> {
+    pub fn lcp(&self, ctx: &RankContext) -> Result<Option<NumberFile>> {
         let Description { lcp: Some(note), n, width, parts: false, .. } = &self.description else {
             return Ok(None);
         };
-        let (path, len) = (note.path.follow(&self.path), n * *width as u64);
-        let mine = FileRange::own_part(ctx.comm, &path, len);
-        let sum = file_range::checksum_if_readable(ctx, &[mine])?;
-        let sum = ctx.comm.sum_values(&sum)?;
-        if sum.is_none_or(|sum| sum.to_string() != note.checksum) {
-            ctx.watch.tell(Event::Notice(&format!(
-                "{} is gone or has changed; doing without it",
-                path.display()
-            )));
+        let path = note.path.resolve(&self.path);
+        let len = n * *width as u64;
+        let mine =
+            file_range::checksum_if_readable(ctx, &[FileRange::own_part(ctx.comm, &path, len)])?;
+        if ctx.comm.sum_values(&mine)?.is_none_or(|sum| sum.to_string() != note.checksum) {
+            let notice = format!("{} is gone or has changed; doing without it", path.display());
+            ctx.watch.tell(Event::Notice(&notice));
             return Ok(None);
         }
-        let ranges = vec![FileRange { path: path.clone(), origin: 0, span: 0..len }];
-        Ok(Some(Numbers { file: DividedFile { path, ranges, len }, header: 0, width: *width }))
+        Ok(Some(NumberFile { file: DividedFile::undivided(&path, len), header: 0, width: *width }))
     }
 }
 
 /// Fails unless all ranks' ranges of a file have that checksum, if any. Collective.
-fn insist(
+fn check_sum(
     ctx: &RankContext,
     path: &Path,
     ranges: &[FileRange],
-    checksum: Option<&String>,
+    checksum: Option<&str>,
 ) -> Result<()> {
     let Some(expected) = checksum else { return Ok(()) };
     let found = file_range::total_checksum(ctx, ranges)?.to_string();
-    ctx.comm.on_root(|| if found == *expected { Ok(()) } else { Err(altered(path)) })
+    ctx.comm.on_root(|| if found == expected { Ok(()) } else { Err(altered(path)) })
 }

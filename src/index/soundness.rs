@@ -8,16 +8,20 @@ use std::{cmp::Ordering, path::Path};
 
 use sufflux_em::{Error, Result};
 
-use super::{ALWAYS_CHECKED, Index, altered};
-use crate::{
-    output::{modified, side_file},
-    text::Checksum,
+use super::{
+    description::{modified, side_file},
+    files::{IndexFiles, altered, stale},
+    query::Index,
 };
+use crate::text::Checksum;
+
+/// A file up to this long is compared with its checksum whatever its date says.
+const ALWAYS_CHECKED: usize = 8 << 20;
 
 /// A file that was written after its description is read through up to this size.
 const CHECKED_IF_NEWER: usize = 256 << 20;
 /// The places at which an array or a table is tried when it is opened.
-const SPOTS: usize = 32;
+const PROBES: usize = 32;
 /// From an edge. Near rows that are damaged may be in order by chance, but hardly with far ones that
 /// are sound.
 const DISTANCES: [usize; 5] = [0, 1, 2, 16, 512];
@@ -25,42 +29,93 @@ const DISTANCES: [usize; 5] = [0, 1, 2, 16, 512];
 const COMPARED: usize = 256;
 
 /// Evenly spaced numbers below `len`, with the first and the last.
-pub fn spots(len: usize) -> impl Iterator<Item = usize> {
-    let count = SPOTS.min(len);
-    (0..count).map(move |spot| spot * (len - 1) / (count - 1).max(1))
+pub fn probes(len: usize) -> impl Iterator<Item = usize> {
+    let count = PROBES.min(len);
+    (0..count).map(move |probe| probe * (len - 1) / (count - 1).max(1))
 }
 
 impl Index {
-    /// Fails if a file's bytes after its header are cheap to read, and lack their checksum.
-    pub(super) fn check_sum(
+    /// Fails unless the text has its checksum, or is large and has its date.
+    pub(super) fn check_text(&self) -> Result<()> {
+        let IndexFiles { path, description, text, .. } = &self.files;
+        let has_its_date =
+            || modified(&text.path).is_some_and(|now| Some(now) == description.text_modified);
+        let is_trusted = self.text.len() > ALWAYS_CHECKED && has_its_date();
+        let has_its_checksum =
+            || Checksum::of(0, &self.text).to_string() == description.text_checksum;
+        if self.text.len() as u64 == text.len && (is_trusted || has_its_checksum()) {
+            return Ok(());
+        }
+        Err(stale(&text.path, path))
+    }
+
+    pub(super) fn check_array(&self) -> Result<()> {
+        let IndexFiles { path, description, array, .. } = &self.files;
+        if self.array.len() as u64 != array.file.len
+            || !self.array.starts_with(&description.header())
+        {
+            return Err(stale(&side_file(path, "json"), path));
+        }
+        let entries = &self.array[array.header as usize..];
+        self.check_sum(
+            &array.file.path,
+            array.header,
+            entries,
+            description.array_checksum.as_deref(),
+        )?;
+        if let Some(row) = description.primary_row.map(|row| row as usize)
+            && self.entry(row)? != 0
+        {
+            return Err(self.damage(row));
+        }
+        let n = self.len() as usize;
+        self.check_order(probes(n), 0)?;
+        probes(n).skip(1).try_for_each(|row| self.check_order(row - 1..=row, 0))
+    }
+
+    pub(super) fn check_documents(&self) -> Result<()> {
+        let (Some(table), Some(documents)) = (&self.documents, &self.files.description.documents)
+        else {
+            return Ok(());
+        };
+        if table.len as u64 != documents.count {
+            return Err(stale(&table.path, &self.files.path));
+        }
+        self.check_sum(&table.path, 0, &table.file, documents.checksum.as_deref())?;
+        let check = |number| table.get(number, self).map(drop);
+        if documents.checksum.is_none() && self.text.len() <= ALWAYS_CHECKED {
+            (0..table.len).try_for_each(check)
+        } else {
+            probes(table.len).try_for_each(check)
+        }
+    }
+
+    /// Whether a document can end just before this position. One of tokens may end with its file.
+    pub(super) fn may_end_document(&self, end: u64) -> bool {
+        let separator = self.files.description.separator();
+        let last = end.checked_sub(1).filter(|&last| last < self.len());
+        last.is_some_and(|last| {
+            self.symbol_bytes() > 1 || Some(self.text[last as usize].into()) == separator
+        })
+    }
+
+    /// Fails if a file's bytes from `offset` on are cheap to read, and lack their checksum.
+    fn check_sum(
         &self,
         file: &Path,
+        offset: u64,
         bytes: &[u8],
-        header: usize,
-        checksum: Option<&String>,
+        checksum: Option<&str>,
     ) -> Result<()> {
-        let is_newer = || modified(file) > modified(&side_file(&self.path, "json"));
-        let is_cheap =
-            bytes.len() <= ALWAYS_CHECKED || bytes.len() <= CHECKED_IF_NEWER && is_newer();
-        match checksum.filter(|_| is_cheap) {
-            Some(checksum)
-                if Checksum::of(header as u64, &bytes[header..]).to_string() != *checksum =>
-            {
+        let len = offset as usize + bytes.len();
+        let is_newer = || modified(file) > modified(&side_file(&self.files.path, "json"));
+        let is_cheap = len <= ALWAYS_CHECKED || len <= CHECKED_IF_NEWER && is_newer();
+        match checksum {
+            Some(checksum) if is_cheap && Checksum::of(offset, bytes).to_string() != checksum => {
                 Err(altered(file))
             }
             _ => Ok(()),
         }
-    }
-
-    pub(super) fn check_spots(&self) -> Result<()> {
-        if let Some(row) = self.description.primary_row.map(|row| row as usize)
-            && self.position(row)? != 0
-        {
-            return Err(self.damage(row));
-        }
-        let n = self.description.n as usize;
-        self.check_order(spots(n), 0)?;
-        spots(n).skip(1).try_for_each(|row| self.check_order(row - 1..=row, 0))
     }
 
     /// Fails unless some rows on both sides of the edge before this row are in order.
@@ -68,7 +123,7 @@ impl Index {
         let before = DISTANCES.iter().rev().filter_map(|distance| row.checked_sub(distance + 1));
         let after = DISTANCES.iter().map(|distance| row + distance);
         self.check_order(
-            before.chain(after.filter(|&row| row < self.description.n as usize)),
+            before.chain(after.filter(|&row| row < self.len() as usize)),
             pattern_bytes,
         )
     }
@@ -77,7 +132,7 @@ impl Index {
         let len = pattern_bytes + COMPARED;
         let mut before = None;
         for row in rows {
-            let position = self.position(row)?;
+            let position = self.entry(row)?;
             let follows = |before| {
                 before != position
                     && self.compare(before, self.prefix(position, len), len) != Ordering::Greater
@@ -95,11 +150,11 @@ impl Index {
         if positions.is_sorted_by(|a, b| a < b) && positions.iter().all(is_match) {
             return Ok(());
         }
-        Err(altered(&self.description.entries_path(&self.path)))
+        Err(altered(&self.files.array.file.path))
     }
 
     pub(super) fn damage(&self, row: usize) -> Error {
         let cause = format!("row {row} does not suit its text; build it again");
-        Error::damaged(&self.description.entries_path(&self.path), cause)
+        Error::damaged(&self.files.array.file.path, cause)
     }
 }

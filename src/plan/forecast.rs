@@ -3,110 +3,151 @@
 use serde::Serialize;
 use sufflux_em::{Result, comm::Exchange};
 
-use super::{
-    Planner,
-    least::sure_scratch,
-    profile::Profile,
-    walk::{Totals, Walk},
-};
+use super::{profile::Profile, rates::ByResource, walk::Walk};
 use crate::{
-    ingest::vocabulary,
-    options::BuildOptions,
-    output,
-    report::LevelReport,
+    dcx::{LevelReport, Planner, SinkNeeds},
+    index::write::column_words,
+    ingest::{Request, vocabulary},
     sys::{
         Tuning,
+        budget::Allotment,
         disks::{ScratchNeeds, USUAL_SCRATCH},
     },
 };
 
-/// The keys that a report has too mean the same.
-#[derive(Debug, Default, Serialize)]
+/// What a build will take. The fields that a [`Report`](crate::Report) has too mean the same.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Forecast {
+    /// The length of the text, in symbols.
     pub n: u64,
+    /// Whether that is known, and not taken from the start of some inputs.
     pub n_is_exact: bool,
+    /// The number of different symbols.
     pub alphabet: u64,
+    /// The bytes of an entry.
     pub width: usize,
+    /// The processes that take part.
     pub ranks: usize,
+    /// Of each rank.
     pub threads: usize,
+    /// The limit of each rank.
     pub peak_rss_bytes: u64,
+    /// From inputs, scratch and outputs.
     pub io_read_bytes: u64,
+    /// To scratch and outputs.
     pub io_written_bytes: u64,
+    /// Sent to other ranks.
     pub network_bytes: u64,
+    /// The sum of the ranks' limits.
     pub peak_scratch_bytes: u64,
+    /// The limit of each rank.
     pub rank_scratch_bytes: u64,
+    /// The lowest such limit that is sure to do.
     pub least_rank_scratch_bytes: u64,
+    /// Of the array and its side files.
     pub output_bytes: u64,
+    /// The work of the processors, in bytes of sorted records.
     pub work_bytes: u64,
+    /// From the top down. They have no time and no imbalance.
     pub levels: Vec<LevelReport>,
+    /// Bytes in a second, as given or measured: of work for each thread, and of I/O and traffic
+    /// for each rank.
+    #[serde(skip)]
+    pub rates: ByResource,
+    /// The time that each resource needs at its rate.
+    #[serde(skip)]
+    pub seconds: ByResource,
+    /// What is allowed but may not be meant.
+    #[serde(skip)]
+    pub warnings: Vec<String>,
 }
 
-/// Fails as the build would, if memory, scratch or the width is too small.
-pub fn forecast(
-    options: &BuildOptions,
-    tuning: &Tuning,
-    profile: &Profile,
-    ranks: usize,
-) -> Result<Forecast> {
-    let (resources, n, each) = (&options.resources, profile.size.n, profile.symbol_bytes as u64);
-    let width = options
-        .format
-        .width(options.width, n.saturating_mul(options.format.scale(profile.symbol_bytes)))?;
-    let crate::sys::budget::Allotment { buffer_bytes: buffers, threads } =
-        crate::sys::budget::Allotment::usual(&options.resources, tuning, ranks)?;
-    let free = buffers / 8 - vocabulary::words_for(profile.symbols as usize, buffers / 8, threads)?;
-    let (sampler, seed, symbol_bits) = (options.sampler, resources.seed, profile.bits());
-    let planner = &Planner {
-        sampler,
-        ranks,
-        threads,
-        share: free / threads,
-        tuning: *tuning,
-        seed,
-        n,
-        symbol_bits,
-    };
-    let least = planner.least_scratch(options.lcp.is_some()).max(profile.size.spooled);
-    let enough = sure_scratch(options, tuning, ranks, profile.size, profile.most_bits)?.max(least);
-    let usual = USUAL_SCRATCH * n.div_ceil(ranks as u64);
-    let limit = ScratchNeeds { least, enough, usual }.limit(resources.max_scratch)?;
+impl Forecast {
+    /// Fails as the build would, if memory, scratch or the width is too small.
+    pub(super) fn new(
+        request: &Request,
+        tuning: &Tuning,
+        profile: &Profile,
+        ranks: usize,
+    ) -> Result<Self> {
+        let Request { output, resources, .. } = request;
+        let n = profile.size.n;
+        let width = output.width_for(n, profile.symbol_bytes)?;
+        let allotment = Allotment::usual(resources, tuning, ranks)?;
+        let threads = allotment.threads;
+        let buffers = allotment.buffer_words();
+        let free = buffers - vocabulary::words_for(profile.symbols as usize, buffers, threads)?;
+        let planner = &Planner {
+            sampler: request.sampler,
+            ranks,
+            threads,
+            share: free / threads,
+            tuning: *tuning,
+            seed: resources.seed,
+            n,
+            symbol_bits: profile.bits(),
+        };
 
-    let [bwt, lcp] = [&options.bwt, &options.lcp].map(|path| u64::from(path.is_some()));
-    let row_bytes = width as u64 * (1 + lcp) + each * bwt;
-    let mut walk =
-        Walk { planner, profile, free, limit, totals: Totals::default(), levels: Vec::new() };
-    walk.read_text();
-    walk.level(
-        &planner.top(),
-        0,
-        ((1 + bwt + lcp) as usize * output::buffer_words(planner.share), 0),
-    );
-    walk.totals.written += (n * row_bytes) as f64;
-    if lcp == 1 {
-        walk.lcp(width as f64);
+        let least = request.least_scratch(planner).max(profile.size.spooled);
+        let enough =
+            request.sure_scratch(tuning, ranks, profile.size, profile.most_bits)?.max(least);
+        let usual = USUAL_SCRATCH * n.div_ceil(ranks as u64);
+        let limit = ScratchNeeds { least, enough, usual }.limit(resources.max_scratch)?;
+
+        let has_bwt = output.bwt.is_some();
+        let has_lcp = output.lcp.is_some();
+        let symbol_bytes = profile.symbol_bytes as u64;
+        let row_bytes = width as u64 * (1 + u64::from(has_lcp)) + symbol_bytes * u64::from(has_bwt);
+        let columns = 1 + usize::from(has_bwt) + usize::from(has_lcp);
+        let array_sink =
+            SinkNeeds { words: columns * column_words(planner.share), scratch_bytes: 0 };
+
+        let mut walk = Walk::new(planner, profile, free, limit);
+        walk.read_text();
+        walk.level(&planner.top(), 0, array_sink);
+        walk.totals.written += (n * row_bytes) as f64;
+        if has_lcp {
+            walk.lcp(width);
+        }
+        let Walk { totals, levels, .. } = walk;
+
+        let leaving_share = (ranks - 1) as f64 / ranks as f64;
+        // Crossing through a relay is a second trip.
+        let trips = if Exchange::is_relayed(planner.share, ranks) { 2.0 } else { 1.0 };
+        let rank_scratch_bytes = if levels[0].is_in_memory() && !has_lcp { least } else { limit };
+        Ok(Self {
+            n,
+            n_is_exact: profile.size.exact,
+            alphabet: profile.symbols,
+            width,
+            ranks,
+            threads,
+            peak_rss_bytes: resources.memory,
+            io_read_bytes: totals.read as u64,
+            io_written_bytes: totals.written as u64,
+            network_bytes: (totals.sent * (leaving_share * trips)) as u64,
+            peak_scratch_bytes: rank_scratch_bytes.saturating_mul(ranks as u64),
+            rank_scratch_bytes,
+            least_rank_scratch_bytes: enough,
+            output_bytes: n * (row_bytes + profile.copied.map_or(0, |_| symbol_bytes)),
+            work_bytes: totals.work as u64,
+            levels,
+            rates: ByResource::default(),
+            seconds: ByResource::default(),
+            warnings: Vec::new(),
+        })
     }
-    let Walk { totals, levels, .. } = walk;
-    // Crossing through a relay is a second trip.
-    let trips = (ranks - 1) as f64 / ranks as f64
-        * if Exchange::is_relayed(planner.share, ranks) { 2.0 } else { 1.0 };
-    let in_memory = levels[0].sampler == "memory" && lcp == 0;
-    let rank_scratch_bytes = if in_memory { least } else { limit };
-    Ok(Forecast {
-        n,
-        n_is_exact: profile.size.exact,
-        alphabet: profile.symbols,
-        width,
-        ranks,
-        threads,
-        peak_rss_bytes: resources.memory,
-        io_read_bytes: totals.read as u64,
-        io_written_bytes: totals.written as u64,
-        network_bytes: (totals.sent * trips) as u64,
-        peak_scratch_bytes: rank_scratch_bytes.saturating_mul(ranks as u64),
-        rank_scratch_bytes,
-        least_rank_scratch_bytes: enough,
-        output_bytes: n * (row_bytes + profile.copied.map_or(0, |_| each)),
-        work_bytes: totals.work as u64,
-        levels,
-    })
+
+    pub(super) fn at_rates(self, rates: ByResource) -> Self {
+        let time = |bytes: u64, rate: Option<f64>| {
+            rate.map(|rate| bytes as f64 / self.ranks as f64 / rate)
+        };
+        let seconds = ByResource {
+            cpu: time(self.work_bytes / self.threads as u64, rates.cpu),
+            disk: time(self.io_read_bytes + self.io_written_bytes, rates.disk),
+            network: time(self.network_bytes, rates.network),
+        };
+        Self { rates, seconds, ..self }
+    }
 }

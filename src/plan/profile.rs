@@ -1,21 +1,24 @@
-//! What a plan knows of a text: its length, and what a few megabytes of it show.
+//! What a plan knows of a text: its length, and what an excerpt of a few megabytes shows.
 
 use std::collections::BTreeMap;
 
-use sufflux_em::{Error, ErrorKind, Result, scratch::Traffic};
+use sufflux_em::{Error, ErrorKind, Result, bits_for, scratch::Traffic};
 
-use super::{estimate::Estimate, least::most_bits};
 use crate::{
     dcx::minimizer::Minimizer,
-    input::{Decoding, Input, Inputs, Reach, UNLIMITED},
-    options::BuildOptions,
-    output::{OutputFormat, Outputs},
-    text::{Alphabet, Chunk, Encoding, FileRange, bits},
+    index::write::Outputs,
+    ingest::{Estimate, Request, excerpt, excerpt::Spacing, most_symbol_bits},
+    input::{Decoding, Inputs, Reach, UNLIMITED},
+    text::{Alphabet, Chunk, Encoding, bits},
 };
 
-/// Plain files are sampled in so many blocks of so many bytes.
+/// The excerpt of plain files has so many blocks of so many bytes. A block is taken as a chunk.
 const BLOCKS: u64 = 128;
 const BLOCK: usize = 1 << 16;
+
+/// Keys are compared for so many positions of each block, in at most so many buckets.
+const KEYS_OF_A_BLOCK: usize = BLOCK / 8;
+const MOST_BUCKETS: u64 = 1 << 13;
 
 pub struct Profile {
     pub size: Estimate,
@@ -27,148 +30,134 @@ pub struct Profile {
     pub entropy: f64,
     /// The bytes of the files, where the text is a copy made from them.
     pub copied: Option<u64>,
-    /// The most bits of a symbol, with those that the sample may lack.
+    /// The most bits of a symbol, with those that the excerpt may lack.
     pub most_bits: usize,
-    pub sample: Vec<u8>,
+    pub excerpt: Vec<u8>,
+    /// Of the excerpt.
+    alphabet: Alphabet,
+}
+
+/// How often a word of a key repeats that of the record before it in its bucket. A spill does not
+/// store such words.
+#[derive(Default)]
+pub struct Repeats {
+    pub first_word: f64,
+    pub second_word: f64,
 }
 
 impl Profile {
     /// Of a text that is as even as so many symbols allow.
     pub fn of_size(n: u64, symbol_bytes: usize, symbols: u64) -> Self {
-        let entropy = (symbols as f64).log2();
         Self {
             size: Estimate::exactly(n),
             symbol_bytes,
             symbols,
-            entropy,
+            entropy: (symbols as f64).log2(),
             copied: None,
-            most_bits: most_bits(symbol_bytes),
-            sample: Vec::new(),
+            most_bits: most_symbol_bits(symbol_bytes),
+            excerpt: Vec::new(),
+            alphabet: Alphabet::new(Vec::new(), Encoding::numeric(symbol_bytes)),
         }
     }
 
     /// Reads a little of the inputs, as one process sees them.
-    pub fn of_inputs(inputs: &Inputs, options: &BuildOptions, ranks: usize) -> Result<Self> {
+    pub fn of_inputs(request: &Request, inputs: &Inputs, ranks: usize) -> Result<Self> {
         let stream = inputs.groups.iter().find(|group| group.reach == Reach::Stream);
         if let Some(input) = stream.and_then(|group| inputs.of(group).next()) {
             let message = format!("cannot tell how much {} holds; give --size", input?.label());
             return Err(Error::new(ErrorKind::Input, message));
         }
-        let reading = &options.reading;
-        let mut sample =
-            if inputs.separator(reading).is_some() { Vec::new() } else { sample_files(inputs)? };
-        let decoding = Decoding {
-            reading,
-            traffic: &Traffic::default(),
-            check: &|| Ok(()),
-            memory: UNLIMITED,
-        };
-        let spools = !inputs.are_plain(reading) || options.format == OutputFormat::Infinigram;
-        let size =
-            Estimate::of(inputs, decoding, ranks, spools, &mut |bytes| sample.extend(bytes))?;
+        let reading = &request.reading;
+        let traffic = &Traffic::default();
+        let mut excerpt = Vec::new();
+        let mut add = |bytes: &[u8]| excerpt.extend(bytes);
+        if inputs.separator(reading).is_none() {
+            let plain = || {
+                inputs
+                    .all()
+                    .filter(|input| input.as_ref().map_or(true, |input| input.kind.is_plain()))
+            };
+            let total = plain().map(|input| Ok(input?.len)).sum::<Result<u64>>()?;
+            let spacing = Spacing { blocks: BLOCKS, block_bytes: BLOCK as u64 };
+            excerpt::each_block(plain(), total, spacing, traffic, &mut add)?;
+        }
+        let decoding = Decoding { reading, traffic, check: &|| Ok(()), memory: UNLIMITED };
+        let size = Estimate::of(request, inputs, decoding, ranks, &mut add)?;
 
-        let mut profile = Self::of_size(size.n, inputs.format().symbol_bytes(), 1);
-        profile.sample = sample;
-        let counts = profile.counts();
+        let encoding = Encoding::numeric(inputs.format().symbol_bytes());
+        let mut counts = BTreeMap::<u32, u64>::new();
+        for symbol in encoding.symbols(&excerpt) {
+            *counts.entry(symbol).or_default() += 1;
+        }
         let all = counts.values().sum::<u64>() as f64;
+        let information = |&count: &u64| count as f64 / all * (all / count as f64).log2();
         Ok(Self {
             size,
+            symbol_bytes: encoding.bytes,
             symbols: counts.len().max(1) as u64,
-            entropy: counts
-                .values()
-                .map(|&count| count as f64 / all * (all / count as f64).log2())
-                .sum(),
-            copied: Outputs::of(options, inputs, reading).text.map(|_| inputs.bytes()),
-            ..profile
+            entropy: counts.values().map(information).sum(),
+            copied: Outputs::of(&request.output, inputs, reading).text.map(|_| inputs.bytes()),
+            most_bits: most_symbol_bits(encoding.bytes),
+            excerpt,
+            alphabet: Alphabet::new(counts.into_keys().collect(), encoding),
         })
     }
 
     /// For a text that is known to have so many different symbols.
-    pub fn with_alphabet(self, symbols: u64) -> Self {
-        let known = Self { symbols, ..self };
-        Self { most_bits: known.bits(), ..known }
-    }
-
-    fn encoding(&self) -> Encoding {
-        Encoding::numeric(self.symbol_bytes)
-    }
-
-    fn counts(&self) -> BTreeMap<u32, u64> {
-        let mut counts = BTreeMap::new();
-        self.encoding()
-            .symbols(&self.sample)
-            .for_each(|symbol| *counts.entry(symbol).or_default() += 1);
-        counts
+    pub fn set_alphabet(&mut self, symbols: u64) {
+        self.symbols = symbols;
+        self.most_bits = self.bits();
     }
 
     pub fn bits(&self) -> usize {
-        sufflux_em::bits_for(self.symbols.saturating_sub(1))
+        bits_for(self.symbols.saturating_sub(1))
     }
 
-    /// Shows `visit` each block of the sample as a chunk, with the bits of a symbol.
-    fn each_block(&self, mut visit: impl FnMut(&Chunk, usize)) {
-        let alphabet = Alphabet::new(self.counts().into_keys().collect(), self.encoding());
+    /// Shows `visit` each block of the excerpt as a chunk.
+    fn each_chunk(&self, mut visit: impl FnMut(&Chunk)) {
+        // Codes take no more room than the block's symbols, which leaves much for reads past the end.
         let mut packed = vec![0; BLOCK / 2];
-        for block in self.sample.chunks(BLOCK) {
-            alphabet.pack(block, &mut packed);
+        for block in self.excerpt.chunks(BLOCK) {
+            self.alphabet.pack(block, &mut packed);
             let len = (block.len() / self.symbol_bytes).saturating_sub(1);
-            visit(&Chunk::loose(0..len as u64, &packed), alphabet.bits());
+            visit(&Chunk::loose(0..len as u64, &packed));
         }
     }
 
-    /// The share of the sample's positions that are minimizers, if there is a sample.
+    /// The share of the excerpt's positions that are minimizers, if there is an excerpt.
     pub fn density(&self, minimizer: Minimizer) -> Option<f64> {
-        let (mut chosen, mut all) = (0, 0);
-        self.each_block(|chunk, bits| {
-            let (mut moves, mut samples) = ([0; BLOCK / 64 + 1], [0; BLOCK / 64 + 1]);
-            minimizer.mark(chunk, bits, chunk.span.end, &mut moves, &mut samples);
+        let mut chosen = 0;
+        let mut all = 0;
+        self.each_chunk(|chunk| {
+            let mut moves = [0; BLOCK / 64 + 1];
+            let mut samples = [0; BLOCK / 64 + 1];
+            minimizer.mark(chunk, self.alphabet.bits(), chunk.span.end, &mut moves, &mut samples);
             chosen += samples.iter().map(|word| word.count_ones()).sum::<u32>();
             all += chunk.len();
         });
         (all > 0).then(|| f64::from(chosen) / all as f64)
     }
 
-    /// How often the first and the second word of a key repeat those of the record before it in
-    /// its bucket. A spill does not store such words.
-    pub fn repeats(&self, buckets: u64) -> [f64; 2] {
+    /// In a sort with so many buckets.
+    pub fn repeats(&self, buckets: u64) -> Repeats {
+        let bits = self.alphabet.bits();
         let mut keys = Vec::new();
-        self.each_block(|chunk, bits| {
+        self.each_chunk(|chunk| {
             let key = |at| [0, 64].map(|word| bits::word_at(chunk.packed, at * bits + word));
-            keys.extend((0..chunk.len().min(BLOCK / 8)).map(key));
+            keys.extend((0..chunk.len().min(KEYS_OF_A_BLOCK)).map(key));
         });
-        let mut splitters: Vec<_> =
-            keys.iter().step_by(keys.len() / buckets.min(1 << 13) as usize + 1).collect();
+        let spacing = keys.len() / buckets.min(MOST_BUCKETS) as usize + 1;
+        let mut splitters: Vec<_> = keys.iter().step_by(spacing).collect();
         splitters.sort_unstable();
-        let (mut lasts, mut counts) = (vec![[0; 2]; splitters.len() + 1], [0; 2]);
+        let mut last_keys = vec![[0; 2]; splitters.len() + 1];
+        let mut counts = [0; 2];
         for key in &keys {
-            let last = std::mem::replace(
-                &mut lasts[splitters.partition_point(|&other| other <= key)],
-                *key,
-            );
+            let bucket = splitters.partition_point(|&splitter| splitter <= key);
+            let last = std::mem::replace(&mut last_keys[bucket], *key);
             counts = [0, 1].map(|word| counts[word] + u32::from(last[word] == key[word]));
         }
-        counts.map(|count| f64::from(count) / keys.len().max(1) as f64)
+        let [first_word, second_word] =
+            counts.map(|count| f64::from(count) / keys.len().max(1) as f64);
+        Repeats { first_word, second_word }
     }
-}
-
-/// Blocks from evenly spaced places of the plain files laid end to end.
-fn sample_files(inputs: &Inputs) -> Result<Vec<u8>> {
-    let plain =
-        || inputs.all().filter(|input| input.as_ref().map_or(true, |input| input.kind.is_plain()));
-    let total = plain().map(|input| Ok(input?.len)).sum::<Result<u64>>()?;
-    let step = total.div_ceil(BLOCKS).next_multiple_of(BLOCK as u64);
-    let (mut sample, mut at, traffic) = (Vec::new(), 0, Traffic::default());
-    for input in plain() {
-        let Input { path, len: file_len, .. } = input?;
-        let whole = FileRange { path, origin: 0, span: 0..file_len };
-        while at < file_len {
-            let (end, len) = (sample.len(), (file_len - at).min(BLOCK as u64));
-            sample.resize(end + len as usize, 0);
-            whole.open(&traffic)?.read(at, &mut sample[end..])?;
-            // After a short block, the next file makes up for it.
-            at += if len < BLOCK as u64 && step == BLOCK as u64 { len } else { step };
-        }
-        at -= file_len;
-    }
-    Ok(sample)
 }

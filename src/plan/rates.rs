@@ -1,139 +1,146 @@
-//! How fast a rank computes, reads and writes, and sends; and the time that a forecast then takes.
+//! How fast a rank computes, reads and writes, and sends.
 
-use std::{fs, os::unix::fs::FileExt, path::Path, time::Instant};
+use std::{fs, io, os::unix::fs::FileExt, path::Path, time::Instant};
 
 use serde::Serialize;
 use sufflux_em::{IoContext, Result, Watch, comm::Comm, scratch::cache};
 
-use super::{
-    forecast::{Forecast, forecast},
-    profile::Profile,
-};
+use super::{forecast::Forecast, profile::Profile};
 use crate::{
-    build::build_tuned,
-    input::{InputFormat, InputSearch, Reading, Shards},
-    options::{BuildOptions, Sampler},
-    sys::{Resources, Tuning},
+    dcx::Sampler,
+    ingest::Request,
+    input::{InputFormat, InputSearch, Shards},
+    sys::{Resources, Tuning, sizes::MIB},
 };
 
-/// The trial's text is so many copies of so many bytes, so that it has deeper levels.
-const TRIAL: (usize, usize) = (4, 3 << 20);
+/// The trial's text is so many copies of so many bytes, so that it has deeper levels. Its buffers
+/// are too small for it to be sorted in memory.
+const TRIAL_COPIES: usize = 4;
+const TRIAL_BYTES: usize = 3 << 20;
+const TRIAL_BUFFERS: usize = 24 << 20;
+
+/// The disk and the network each get so many blocks of a MiB, which take about a second.
+const DISK_BLOCKS: u64 = 256;
+const NETWORK_BLOCKS: u64 = 128;
 
 /// One figure for each thing that can be the bottleneck, where it is known.
 #[derive(Clone, Copy, Debug, Default, Serialize)]
-pub struct Figures {
+#[non_exhaustive]
+pub struct ByResource {
+    /// The processors'.
     pub cpu: Option<f64>,
+    /// That of scratch and outputs.
     pub disk: Option<f64>,
+    /// That of the links between ranks.
     pub network: Option<f64>,
 }
 
-impl Figures {
-    /// Takes these as bytes in a second: of work for each thread, and of I/O and traffic for each
-    /// rank. Returns the seconds that each needs.
-    pub fn seconds(self, plan: &Forecast) -> Self {
-        let each = |bytes: u64, rate: Option<f64>| {
-            rate.map(|rate| bytes as f64 / plan.ranks as f64 / rate)
-        };
-        Self {
-            cpu: each(plan.work_bytes / plan.threads as u64, self.cpu),
-            disk: each(plan.io_read_bytes + plan.io_written_bytes, self.disk),
-            network: each(plan.network_bytes, self.network),
-        }
-    }
+/// Carries out a build in this process, and returns its seconds.
+pub type TrialBuild<'a> = &'a dyn Fn(&Request, &Tuning) -> Result<f64>;
 
-    pub fn named(self) -> [(&'static str, Option<f64>); 3] {
-        [("cpu", self.cpu), ("disk", self.disk), ("network", self.network)]
-    }
+/// Where and how rates are measured.
+pub struct Bench<'a> {
+    pub resources: &'a Resources,
+    pub folder: &'a Path,
+    /// The text that the trial's is to resemble.
+    pub like: &'a Profile,
+    pub trial: TrialBuild<'a>,
+}
 
-    pub fn greatest(self) -> Option<(&'static str, f64)> {
-        let known = self.named().into_iter().filter_map(|(name, figure)| Some((name, figure?)));
-        known.max_by(|a, b| a.1.total_cmp(&b.1))
-    }
-
-    /// Measures the rates that are missing, on all ranks at once, and takes the slowest. One process
-    /// cannot measure a network. Collective.
-    pub fn measure(
-        self,
+impl Bench<'_> {
+    /// Measures the rates that are not `given`, on all ranks at once, and takes the slowest. One
+    /// process cannot measure a network. Collective.
+    pub fn measure_missing(
+        &self,
         comm: &Comm,
         watch: &Watch,
-        resources: &Resources,
-        folder: &Path,
-        like: &Profile,
-    ) -> Result<Self> {
-        let slowest = |given: Option<f64>, measure: &dyn Fn() -> Result<f64>| match given {
-            Some(_) => Ok(given),
-            None => comm
-                .barrier()
-                .and_then(|()| watch.check())
-                .and_then(|()| Ok(Some(comm.min(measure()? as u64)? as f64))),
+        given: ByResource,
+    ) -> Result<ByResource> {
+        let slowest = |given: Option<f64>, measure: &dyn Fn() -> Result<f64>| {
+            if given.is_some() {
+                return Ok(given);
+            }
+            comm.barrier()?;
+            watch.check()?;
+            comm.min(measure()? as u64).map(|rate| Some(rate as f64))
         };
-        Ok(Self {
-            cpu: slowest(self.cpu, &|| cpu_rate(resources, folder, like))?,
-            disk: slowest(self.disk, &|| {
-                disk_rate(folder).cannot("measure the disk under", folder)
-            })?,
-            network: if comm.size() > 1 {
-                slowest(self.network, &|| network_rate(comm))?
-            } else {
-                self.network
+        let measure_disk = || disk_rate(self.folder).cannot("measure the disk under", self.folder);
+        Ok(ByResource {
+            cpu: slowest(given.cpu, &|| self.cpu_rate())?,
+            disk: slowest(given.disk, &measure_disk)?,
+            network: match comm.size() {
+                1 => given.network,
+                _ => slowest(given.network, &|| network_rate(comm))?,
             },
         })
     }
-}
 
-/// Builds a small text on one thread: the plan's sample, or else random symbols.
-fn cpu_rate(resources: &Resources, folder: &Path, like: &Profile) -> Result<f64> {
-    let folder = tempfile::Builder::new()
-        .prefix("sufflux-")
-        .tempdir_in(folder)
-        .cannot("write in", folder)?;
-    let mut rng = fastrand::Rng::with_seed(0);
-    let random = || (0..TRIAL.1).map(|_| rng.u64(..like.symbols.min(256)) as u8).collect();
-    let sample = like.sample.get(..TRIAL.1).filter(|_| like.symbol_bytes == 1);
-    let (text, input) =
-        (sample.map_or_else(random, <[u8]>::to_vec).repeat(TRIAL.0), folder.path().join("text"));
-    fs::write(&input, text).cannot("write", &input)?;
+    /// Builds a small text on one thread.
+    fn cpu_rate(&self) -> Result<f64> {
+        let folder = tempfile::Builder::new().prefix("sufflux-").tempdir_in(self.folder);
+        let folder = folder.cannot("write in", self.folder)?;
+        let input = folder.path().join("text");
+        fs::write(&input, self.trial_text()).cannot("write", &input)?;
 
-    let resources =
-        Resources { threads: 1, scratch: Vec::new(), max_scratch: None, ..resources.clone() };
-    let options = BuildOptions::new(vec![input], folder.path().join("array"), resources);
-    let reading = Reading { format: InputFormat::Raw, ..Reading::default() };
-    let options = &BuildOptions { sampler: Some(Sampler::Auto), reading, ..options };
-    let watch = &Watch::default();
-    let search = InputSearch {
-        reading: &options.reading,
-        shards: Shards::All(1),
-        scratch: folder.path(),
-        watch,
-    };
-    let tuning = &Tuning { buffers: Some(24 << 20), ..Tuning::default() };
-    let plan = forecast(
-        options,
-        tuning,
-        &Profile::of_inputs(&search.find(&options.inputs)?, options, 1)?,
-        1,
-    )?;
-    Ok(plan.work_bytes as f64 / build_tuned(&Comm::solo(), options, tuning, watch)?.seconds)
+        let resources = Resources {
+            threads: 1,
+            scratch: Vec::new(),
+            max_scratch: None,
+            ..self.resources.clone()
+        };
+        let mut request = Request::new(vec![input], folder.path().join("array"), resources);
+        request.reading.format = InputFormat::Raw;
+        request.sampler = Some(Sampler::Auto);
+        let tuning = &Tuning { buffers: Some(TRIAL_BUFFERS), ..Tuning::default() };
+
+        let search = InputSearch {
+            reading: &request.reading,
+            shards: Shards::All(1),
+            scratch: folder.path(),
+            watch: &Watch::default(),
+        };
+        let profile = Profile::of_inputs(&request, &search.find(&request.inputs)?, 1)?;
+        let work = Forecast::new(&request, tuning, &profile, 1)?.work_bytes;
+        Ok(work as f64 / (self.trial)(&request, tuning)?)
+    }
+
+    /// Of the profile's excerpt, or else of random symbols.
+    fn trial_text(&self) -> Vec<u8> {
+        let Profile { excerpt, symbol_bytes, symbols, .. } = self.like;
+        if *symbol_bytes == 1 && excerpt.len() >= TRIAL_BYTES {
+            return excerpt[..TRIAL_BYTES].repeat(TRIAL_COPIES);
+        }
+        let mut rng = fastrand::Rng::with_seed(0);
+        let random: Vec<_> = (0..TRIAL_BYTES).map(|_| rng.u64(..256.min(*symbols)) as u8).collect();
+        random.repeat(TRIAL_COPIES)
+    }
 }
 
 /// Writes a file through to the disk, and reads it back from there.
-fn disk_rate(folder: &Path) -> std::io::Result<f64> {
-    const BLOCKS: u64 = 256;
-    let (file, mut block) = (tempfile::tempfile_in(folder)?, vec![0; 1 << 20]);
+fn disk_rate(folder: &Path) -> io::Result<f64> {
+    let file = tempfile::tempfile_in(folder)?;
+    let mut block = vec![0; MIB as usize];
     fastrand::fill(&mut block);
     let start = Instant::now();
-    (0..BLOCKS).try_for_each(|index| file.write_all_at(&block, index << 20))?;
+    for index in 0..DISK_BLOCKS {
+        file.write_all_at(&block, index * MIB)?;
+    }
     file.sync_data()?;
-    cache::release(&file, 0, BLOCKS << 20);
-    (0..BLOCKS).try_for_each(|index| file.read_exact_at(&mut block, index << 20))?;
-    Ok(((2 * BLOCKS) << 20) as f64 / start.elapsed().as_secs_f64())
+    cache::release(&file, 0, DISK_BLOCKS * MIB);
+    for index in 0..DISK_BLOCKS {
+        file.read_exact_at(&mut block, index * MIB)?;
+    }
+    Ok((2 * DISK_BLOCKS * MIB) as f64 / start.elapsed().as_secs_f64())
 }
 
 /// Has every rank send to every other. Collective.
 fn network_rate(comm: &Comm) -> Result<f64> {
-    let (parcels, before) =
-        (vec![vec![1; (1usize << 17).div_ceil(comm.size())]; comm.size()], comm.sent().bytes);
+    let block_words = MIB as usize / size_of::<u64>();
+    let messages = vec![vec![1; block_words.div_ceil(comm.size())]; comm.size()];
+    let before = comm.sent().bytes;
     let start = Instant::now();
-    (0..128).try_for_each(|_| comm.all_to_all(&parcels).map(drop))?;
+    for _ in 0..NETWORK_BLOCKS {
+        comm.all_to_all(&messages)?;
+    }
     Ok((comm.sent().bytes - before) as f64 / start.elapsed().as_secs_f64())
 }

@@ -1,31 +1,57 @@
 //! Going through the levels as `dcx` does, with the same planner, and counting what each step costs.
 
-use sufflux_em::{bits_for, scatter::Scatter, sort::Demand};
+use sufflux_em::{bits_for, comm::ProcessRank, scatter::Scatter, sort::Demand};
 
-use super::{Planner, profile::Profile};
+use super::profile::{Profile, Repeats};
 use crate::{
     dcx::{
-        names,
+        Level, LevelReport, Planner, SinkNeeds,
         record::{SampleFormat, SuffixFormat},
         sample::{Sample, Scheme},
-        scan::{Level, Samples},
-        suffixes::Suffixes,
+        sample_records::SampleRecords,
+        suffix_records::SuffixRecords,
+        to_samples,
+        to_samples::SampleValue,
     },
-    report::LevelReport,
     text::Text,
 };
 
-/// How much a text repeats cannot be told from a sample. Discarding keeps from nothing, of noisy
+/// How much a text repeats cannot be told from an excerpt. Discarding keeps from nothing, of noisy
 /// reads, to nearly all, of related genomes, and this share is taken at every level.
 const KEPT: f64 = 0.75;
+
+/// A random text has so many minimizers for every `window + 1` positions.
+const MINIMIZERS_IN_A_WINDOW: f64 = 2.0;
+/// The densest chunk has so many times the mean.
+const DENSEST_CHUNK: f64 = 1.5;
+
+/// What a text takes over its packed symbols: in chunks with their overlap, and in pieces.
+const IN_CHUNKS: f64 = 1.02;
+const IN_PIECES: f64 = 1.1;
+
+/// An extent's labels differ in so many bits more than the number of its bucket has.
+const LABEL_SPREAD_BITS: f64 = 3.0;
 
 /// CPU work counts in bytes of sorted records. These are what other things cost in that unit, from
 /// profiles: a symbol for each scan, a scattered value, and a symbol that libsais sorts.
 const SCAN_WORK: f64 = 0.4;
 const SCATTER_WORK: f64 = 6.0;
 const MEMORY_WORK: f64 = 14.0;
+/// Surveying and packing the text cost as much as so many scans.
+const INGEST_SCANS: f64 = 4.0;
 /// A record that goes to another rank is classified and copied once more.
 const ROUTING: f64 = 1.4;
+/// Splitting a bucket again adds this share to the work on its records.
+const SECOND_PASS: f64 = 0.3;
+
+/// What the LCP array takes for each row of a repetitive text, where most rows look their lengths
+/// up and a twentieth are compared: reads of its hint and of its entry, bytes of the scatters on
+/// disk and on the network, and scattered values.
+const LCP_HINT_READS: f64 = 4.0;
+const LCP_ENTRY_READS: f64 = 3.0;
+const LCP_SCATTER_BYTES: f64 = 14.0;
+const LCP_SENT_BYTES: f64 = 32.0;
+const LCP_SCATTERS: f64 = 3.0;
 
 /// Over all ranks.
 #[derive(Default)]
@@ -37,20 +63,34 @@ pub struct Totals {
 }
 
 pub struct Walk<'a> {
-    pub planner: &'a Planner,
-    pub profile: &'a Profile,
+    planner: &'a Planner,
+    profile: &'a Profile,
     /// Each rank's words of budget, and bytes of scratch.
-    pub free: usize,
-    pub limit: u64,
+    free: usize,
+    limit: u64,
     pub totals: Totals,
     pub levels: Vec<LevelReport>,
 }
 
+/// One of a level's two sorts.
+struct SortShape {
+    demand: Demand,
+    /// What each wave reads, and so does the drawing of the splitters.
+    scan_bytes: f64,
+    key_bits: usize,
+    label_bits: usize,
+}
+
+/// The bytes of so many values.
 fn packed(count: u64, bits: usize) -> f64 {
     count as f64 * bits as f64 / 8.0
 }
 
-impl Walk<'_> {
+impl<'a> Walk<'a> {
+    pub fn new(planner: &'a Planner, profile: &'a Profile, free: usize, limit: u64) -> Self {
+        Self { planner, profile, free, limit, totals: Totals::default(), levels: Vec::new() }
+    }
+
     /// Counts a file that is written once and read so many times.
     fn file(&mut self, bytes: f64, reads: f64) {
         self.totals.written += bytes;
@@ -59,156 +99,160 @@ impl Walk<'_> {
 
     pub fn read_text(&mut self) {
         let bytes = packed(self.profile.size.n, 8 * self.profile.symbol_bytes);
+        // Once for the survey, and once for the chunks.
         self.totals.read += 2.0 * bytes;
-        self.totals.work += 4.0 * SCAN_WORK * bytes;
+        self.totals.work += INGEST_SCANS * SCAN_WORK * bytes;
         if let Some(files) = self.profile.copied {
             // They are read for the copy and for their checksum, and the copy is checked at the end.
             self.totals.read += 2.0 * files as f64;
             self.file(bytes, 1.0);
-            self.file(if self.profile.size.spooled > 0 { bytes } else { 0.0 }, 1.0);
+            if self.profile.size.spooled > 0 {
+                self.file(bytes, 1.0);
+            }
         }
     }
 
-    /// `held` is the scratch of the levels above, and `sink` what the consumer of the rows takes.
-    pub fn level(&mut self, text: &Text, held: u64, sink: (usize, u64)) {
-        let (planner, n, depth) = (self.planner, text.n(), self.levels.len());
-        let (held, symbols) = (held + text.bytes(), packed(n, text.bits) * 1.02);
+    /// `held` is a rank's scratch of the levels above, and `sink` what the consumer of the rows takes.
+    pub fn level(&mut self, text: &Text, held: u64, sink: SinkNeeds) {
+        let planner = self.planner;
+        let n = text.n();
+        let held = held + text.bytes();
+        let symbols = packed(n, text.bits) * IN_CHUNKS;
         self.file(symbols, 1.0);
         if text.reduced || planner.ranks > 1 {
-            self.file(symbols * 1.1, 1.0);
-            self.totals.sent += symbols * 1.1;
+            self.file(symbols * IN_PIECES, 1.0);
+            self.totals.sent += symbols * IN_PIECES;
         }
         if planner.fits_memory(text, self.free, planner.threads) {
             // All other threads wait.
             self.totals.work += MEMORY_WORK * n as f64 * (planner.ranks * planner.threads) as f64;
             self.totals.sent += symbols;
-            return self.levels.push(LevelReport::in_memory(n));
+            self.levels.push(LevelReport::in_memory(n));
+            return;
         }
 
-        let sample = &self.sample(text, self.limit.saturating_sub(held));
-        let (count, level) = (
-            sample.count,
-            &Level { text, sample, depth, rank: sufflux_em::comm::ProcessRank::ROOT },
-        );
-        let kept = (KEPT * count as f64) as u64;
-        self.levels.push(LevelReport { kept, ..LevelReport::sampled(text, sample) });
-        let (marks, ranks) =
-            (sample.cover().map_or(packed(n, 1), |_| 0.0), packed(count, sample.rank_bits()));
-        let mine = |bytes: f64| bytes as u64 / planner.ranks as u64;
-        let (held, to_samples) = (
-            held + mine(2.0 * marks),
-            (Scatter::sender_words(planner.share), planner.scatter_bytes(text, sample)),
-        );
-        self.file(2.0 * marks, 0.0);
+        let sample = self.sample(text, self.limit.saturating_sub(held));
+        let level =
+            &Level { depth: self.levels.len(), text: *text, sample, process: ProcessRank::ROOT };
+        let kept = (KEPT * sample.count as f64) as u64;
+        self.levels.push(LevelReport { kept, ..LevelReport::sampled(level) });
+        let on_a_rank = |bytes: f64| bytes as u64 / planner.ranks as u64;
+        // Minimizers have two bitmaps, of which each sort reads one.
+        let bitmap = if sample.cover().is_some() { 0.0 } else { packed(n, 1) };
+        let held = held + on_a_rank(2.0 * bitmap);
+        self.file(2.0 * bitmap, 0.0);
 
-        let format = &SampleFormat::new(text, sample);
-        let demand = planner.demand(count, format.width, Samples::words(level, format), to_samples);
-        self.sort(
-            level,
-            demand,
-            held,
-            symbols + marks,
-            [format.key_symbols * text.bits, format.label.bits.into()],
-        );
-        self.scatter(text, sample, count);
+        let to_samples = SinkNeeds {
+            words: Scatter::sender_words(planner.share),
+            scratch_bytes: planner.scatter_bytes(text, &sample),
+        };
+        let format = &SampleFormat::new(level);
+        let naming = SortShape {
+            demand: planner.demand(
+                sample.count,
+                format.width,
+                SampleRecords::words(level, format),
+                to_samples,
+            ),
+            scan_bytes: symbols + bitmap,
+            key_bits: format.key_symbols * text.bits,
+            label_bits: format.label.bits.into(),
+        };
+        self.sort(level, naming, held);
+        self.scatter(level, sample.count);
+
+        // The names are read for the reduced text and for the ranks, which then take their place.
+        let ranks = packed(sample.count, sample.rank_bits());
+        let held = held + on_a_rank(ranks);
         self.file(ranks, 2.0);
-        self.level(&planner.reduced(text, sample, kept), held + mine(ranks), to_samples);
-        self.scatter(text, sample, kept);
+        self.level(&planner.reduced(text, &sample, kept), held, to_samples);
+        self.scatter(level, kept);
         self.file(ranks, 0.0);
 
-        let format = &SuffixFormat::new(text, sample);
-        let demand = planner.demand(n, format.width, Suffixes::words(level, format), sink);
-        self.sort(
-            level,
-            demand,
-            held + mine(ranks),
-            symbols + marks + ranks,
-            [format.key_symbols * text.bits, text.label_bits],
-        );
+        let format = &SuffixFormat::new(level);
+        let last_sort = SortShape {
+            demand: planner.demand(n, format.width, SuffixRecords::words(level, format), sink),
+            scan_bytes: symbols + bitmap + ranks,
+            key_bits: format.key_symbols * text.bits,
+            label_bits: text.label_bits,
+        };
+        self.sort(level, last_sort, held);
     }
 
     fn sample(&self, text: &Text, room: u64) -> Sample {
-        let tried = self.planner.minimizer(text).map(|minimizer| {
-            let measured = (!text.reduced).then(|| self.profile.density(minimizer)).flatten();
-            let density = measured.unwrap_or(2.0 / (minimizer.window + 1) as f64);
-            let most = (text.chunks.size() as f64 * (1.5 * density).min(1.0)) as usize;
-            Sample::new(Scheme::Minimizer(minimizer), (density * text.n() as f64) as u64, most)
-        });
-        let accepted = tried.filter(|tried| self.planner.accepts(text, tried, room));
-        accepted.unwrap_or_else(|| Sample::of_cover(text, self.planner.cover(text)))
+        let Some(minimizer) = self.planner.minimizer(text) else {
+            return self.planner.cover_sample(text);
+        };
+        let measured = if text.reduced { None } else { self.profile.density(minimizer) };
+        let density = measured.unwrap_or(MINIMIZERS_IN_A_WINDOW / (minimizer.window + 1) as f64);
+        let count = (density * text.n() as f64) as u64;
+        let most = (text.chunks.size() as f64 * (DENSEST_CHUNK * density).min(1.0)) as usize;
+        self.planner.choose(text, Sample::new(Scheme::Minimizer(minimizer), count, most), room)
     }
 
-    /// Each wave reads `scan` bytes, and so does the drawing of the splitters.
-    fn sort(
-        &mut self,
-        Level { text, depth, .. }: &Level,
-        demand: Demand,
-        held: u64,
-        scan: f64,
-        [key_bits, label_bits]: [usize; 2],
-    ) {
-        let planner = self.planner;
-        let outline = demand.outline(
-            planner.ranks,
-            planner.threads,
-            self.free,
-            self.limit.saturating_sub(held),
-        );
-        // A bucket's keys share a prefix that is as informative as its number, and its labels are close.
-        let (number, waste) =
-            (bits_for(outline.buckets) as f64, text.bits as f64 / self.profile.entropy.max(1.0));
-        let prefix = number * if text.reduced { 1.0 } else { waste };
-        let [first, second] =
-            if text.reduced { [0.0; 2] } else { self.profile.repeats(outline.buckets) };
-        let repeated = first * (key_bits.min(64) as f64 - prefix).max(0.0)
-            + second * (key_bits.clamp(64, 128) - 64) as f64;
-        let bits = 64.0 * demand.width as f64
-            - prefix
-            - repeated
-            - (label_bits as f64 - number - 3.0).max(0.0);
-        let spilled = demand.count as f64 * bits / 8.0 * f64::from(outline.spills);
+    fn sort(&mut self, level: &Level, shape: SortShape, held: u64) {
+        let Planner { ranks, threads, .. } = *self.planner;
+        let demand = shape.demand;
+        let outline = demand.outline(ranks, threads, self.free, self.limit.saturating_sub(held));
+        let spills = f64::from(outline.spills);
+        let further_spills = f64::from(outline.spills.saturating_sub(1));
+        let spilled_bits = self.spilled_bits(&level.text, &shape, outline.buckets);
+        let spilled = demand.count as f64 * spilled_bits / 8.0 * spills;
         // A bucket that is split is read once more, for its own splitters.
-        self.file(
-            spilled,
-            1.0 + f64::from(outline.spills.saturating_sub(1)) / f64::from(outline.spills.max(1)),
-        );
+        self.file(spilled, 1.0 + further_spills / spills.max(1.0));
 
-        let (scans, records) =
-            ((outline.waves + 1) as f64, packed(demand.count, 64 * demand.width));
-        self.totals.read += scans * scan;
+        let scans = (outline.waves + 1) as f64;
+        let records = packed(demand.count, 64 * demand.width);
+        let passes = 1.0 + SECOND_PASS * further_spills;
+        let routing = if ranks > 1 { ROUTING } else { 1.0 };
+        self.totals.read += scans * shape.scan_bytes;
         self.totals.sent += records;
-        let passes = 1.0 + 0.3 * f64::from(outline.spills.saturating_sub(1));
-        self.totals.work += scans * SCAN_WORK * text.n() as f64
-            + records * passes * if planner.ranks > 1 { ROUTING } else { 1.0 };
-        let report = &mut self.levels[*depth];
+        self.totals.work += scans * SCAN_WORK * level.text.n() as f64 + records * passes * routing;
+
+        let report = &mut self.levels[level.depth];
         report.waves += outline.waves;
         report.buckets += outline.buckets;
         report.split_buckets += if outline.parts > 1 { outline.buckets } else { 0 };
         report.spilled_bytes += spilled as u64;
     }
 
+    /// What is left of a record once it is packed.
+    fn spilled_bits(&self, text: &Text, shape: &SortShape, buckets: u64) -> f64 {
+        // A bucket's keys share a prefix that is as informative as its number, and its labels are close.
+        let number_bits = bits_for(buckets) as f64;
+        let redundancy =
+            if text.reduced { 1.0 } else { text.bits as f64 / self.profile.entropy.max(1.0) };
+        let prefix = number_bits * redundancy;
+        let repeats = if text.reduced { Repeats::default() } else { self.profile.repeats(buckets) };
+        let repeated = repeats.first_word * (shape.key_bits.min(64) as f64 - prefix).max(0.0)
+            + repeats.second_word * (shape.key_bits.clamp(64, 128) - 64) as f64;
+        let shared_by_labels = (shape.label_bits as f64 - number_bits - LABEL_SPREAD_BITS).max(0.0);
+        64.0 * shape.demand.width as f64 - prefix - repeated - shared_by_labels
+    }
+
     /// Of values for so many samples.
-    fn scatter(&mut self, text: &Text, sample: &Sample, count: u64) {
-        let (share, space, count) = (
-            self.planner.share,
-            sample.addresses(text).space(sufflux_em::comm::ProcessRank::ROOT),
-            count as f64,
+    fn scatter(&mut self, level: &Level, count: u64) {
+        let share = self.planner.share;
+        let count = count as f64;
+        let space = level.sample_addresses().space(level.process);
+        let written_and_read = Scatter::io_bytes(
+            share,
+            space,
+            to_samples::window_len(share),
+            level.sample.rank_bits(),
         );
-        self.file(
-            count * Scatter::io_bytes(share, space, names::window(share), sample.rank_bits()) / 2.0,
-            1.0,
-        );
-        self.totals.sent += 16.0 * count;
+        self.file(count * written_and_read / 2.0, 1.0);
+        self.totals.sent += size_of::<SampleValue>() as f64 * count;
         self.totals.work += SCATTER_WORK * count;
     }
 
-    /// As for a repetitive text: most rows look their lengths up, and a twentieth are compared.
-    pub fn lcp(&mut self, width: f64) {
+    /// For entries of so many bytes.
+    pub fn lcp(&mut self, width: usize) {
         let n = self.profile.size.n as f64;
-        self.file(n, 4.0);
-        self.file(14.0 * n, 1.0);
-        self.totals.read += 3.0 * width * n;
-        self.totals.sent += 32.0 * n;
-        self.totals.work += 3.0 * SCATTER_WORK * n;
+        self.file(n, LCP_HINT_READS);
+        self.file(LCP_SCATTER_BYTES * n, 1.0);
+        self.totals.read += LCP_ENTRY_READS * width as f64 * n;
+        self.totals.sent += LCP_SENT_BYTES * n;
+        self.totals.work += LCP_SCATTERS * SCATTER_WORK * n;
     }
 }

@@ -5,15 +5,18 @@
 
 pub mod budget;
 mod cgroup;
+#[cfg(feature = "cli")]
 pub mod cores;
 pub mod disks;
 mod draft;
+#[cfg(feature = "cli")]
 pub mod launcher;
 pub mod memory;
 pub mod paths;
 mod resources;
 pub mod sizes;
 mod tuning;
+#[cfg(feature = "cli")]
 pub mod world;
 
 pub use self::{draft::DraftFile, resources::Resources, tuning::Tuning};

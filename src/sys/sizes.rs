@@ -1,4 +1,4 @@
-//! Numbers of bytes, as messages give them.
+//! NumberFile of bytes, as messages give them.
 
 use unit_prefix::NumberPrefix;
 

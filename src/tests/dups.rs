@@ -5,8 +5,7 @@ use std::{collections::HashMap, ops::Range};
 use super::*;
 use crate::{
     InputFormat, OutputFormat,
-    dups::{Found, Summary, dups},
-    options::{DupsOptions, Keep},
+    dups::{Duplicate, DupsOptions, Keep, Summary, dups},
 };
 
 /// The ranges of each document, before any shrinks.
@@ -15,7 +14,8 @@ fn brute_force<S: std::hash::Hash + Eq>(
     len: usize,
     keep: Keep,
 ) -> Vec<Vec<Range<usize>>> {
-    let (mut copies, mut seen) = (HashMap::<_, usize>::new(), HashMap::<_, usize>::new());
+    let mut copies = HashMap::<_, usize>::new();
+    let mut seen = HashMap::<_, usize>::new();
     documents
         .iter()
         .flat_map(|document| document.windows(len))
@@ -69,39 +69,51 @@ struct Outcome {
     io_bytes: u64,
 }
 
+/// The ranks that build the index and those that search it, and what they search for.
+#[derive(Clone, Copy, Debug)]
+struct Case {
+    builders: usize,
+    ranks: usize,
+    min_length: usize,
+    keep: Keep,
+}
+
+impl Case {
+    fn on(ranks: usize, min_length: usize, keep: Keep) -> Self {
+        Self { builders: 1, ranks, min_length, keep }
+    }
+}
+
 fn run(
     input: &[u8],
-    (builders, ranks): (usize, usize),
-    (min_length, keep): (usize, Keep),
+    Case { builders, ranks, min_length, keep }: Case,
     adjust: impl Fn(&mut BuildOptions),
 ) -> Outcome {
     let folder = tempfile::tempdir().unwrap();
     let mut built = options(folder.path(), None);
-    fs::write(&built.inputs[0], input).unwrap();
+    fs::write(&built.request.inputs[0], input).unwrap();
     adjust(&mut built);
     build(builders, &built).unwrap();
-    let (array, write, resources) =
-        (built.output, Some(folder.path().join("clean")), built.resources);
     let options = DupsOptions {
-        array,
+        array: built.request.output.path,
         min_length: min_length as u64,
         keep,
-        write,
+        write: Some(folder.path().join("clean")),
         drop_empty: false,
         force: false,
-        resources,
+        resources: built.request.resources,
     };
     let (sender, details) = std::sync::mpsc::channel();
     let watch = Watch::new(move |event| {
-        if let sufflux_em::Event::Detail(text) = event {
-            text.split_once(" bytes of I/O")
-                .into_iter()
-                .for_each(|(bytes, _)| sender.send(bytes.parse().unwrap()).unwrap());
+        if let sufflux_em::Event::Detail(text) = event
+            && let Some((bytes, _)) = text.split_once(" bytes of I/O")
+        {
+            sender.send(bytes.parse().unwrap()).unwrap();
         }
     });
     let (summary, ranges) = in_process(ranks, |comm| {
         let mut ranges = Vec::new();
-        let show = &mut |found: Found| {
+        let show = &mut |found: Duplicate| {
             ranges.push(found.range);
             Ok(())
         };
@@ -127,7 +139,7 @@ fn cut<S>(text: &[S], pieces: usize, seed: u64) -> Vec<&[S]> {
 }
 
 fn with_lcp(options: &mut BuildOptions, lcp: bool) {
-    options.lcp = lcp.then(|| options.output.with_extension("lcp"));
+    options.request.output.lcp = lcp.then(|| options.output().with_extension("lcp"));
 }
 
 #[test]
@@ -136,8 +148,8 @@ fn one_huge_group_keeps_its_first_copy() {
     let input: String = (0..20_000).map(|_| format!("{header}\n")).collect();
     for (ranks, lcp) in [(1, false), (3, true), (4, false)] {
         let Outcome { written, summary, io_bytes, .. } =
-            run(input.as_bytes(), (1, ranks), (20, Keep::First), |options| {
-                options.reading.format = InputFormat::Lines;
+            run(input.as_bytes(), Case::on(ranks, 20, Keep::First), |options| {
+                options.request.reading.format = InputFormat::Lines;
                 with_lcp(options, lcp);
             });
         assert!(written == [header.as_bytes(), &[b'\n'; 20_000]].concat());
@@ -156,14 +168,20 @@ fn raw_bytes_keep_whole_characters_only_if_all_are_utf8() {
     for (text, expected) in
         [("éabcé-©abcè".as_bytes(), 10..13), (b"\xC3\xA9abc\xC3\xA9\xFF\xC2\xA9abc\xC3\xA8", 9..14)]
     {
-        assert_eq!(run(text, (1, 1), (4, Keep::First), |_| ()).ranges, [expected]);
+        assert_eq!(run(text, Case::on(1, 4, Keep::First), |_| ()).ranges, [expected]);
     }
-    assert_eq!(run(b"", (1, 2), (1, Keep::None), |_| ()).ranges, []);
+    assert_eq!(run(b"", Case::on(2, 1, Keep::None), |_| ()).ranges, []);
 }
 
-fn shapes() -> impl Strategy<Value = ((usize, usize), (usize, Keep))> {
+fn cases() -> impl Strategy<Value = Case> {
     let lengths = prop_oneof![1..12usize, 1..200usize, 100..1500usize];
-    ((1..=3usize, 1..=5usize), (lengths, prop::sample::select(vec![Keep::First, Keep::None])))
+    let keeps = prop::sample::select(vec![Keep::First, Keep::None]);
+    (1..=3usize, 1..=5usize, lengths, keeps).prop_map(|(builders, ranks, min_length, keep)| Case {
+        builders,
+        ranks,
+        min_length,
+        keep,
+    })
 }
 
 proptest! {
@@ -171,7 +189,7 @@ proptest! {
 
     #[test]
     fn json_lines(
-        (ranks, (len, keep)) in shapes(),
+        case in cases(),
         (n, symbols, longest, pieces) in (0..12_000usize, 1..9u8, 1..2000usize, 1..60usize),
         (lcp, parts, seed) in any::<(bool, bool, u64)>(),
     ) {
@@ -181,7 +199,7 @@ proptest! {
         let documents: Vec<_> = strings.iter().map(String::as_bytes).collect();
         let record = |text: &str| format!("{{\"z\": [1.50], \"text\": {} , \"a\":null}}\n", serde_json::json!(text));
 
-        let mut ranges = brute_force(&documents, len, keep);
+        let mut ranges = brute_force(&documents, case.min_length, case.keep);
         for (string, ranges) in strings.iter().zip(&mut ranges) {
             for range in ranges.iter_mut() {
                 let whole: Vec<_> = (range.start..=range.end).filter(|&at| string.is_char_boundary(at)).collect();
@@ -190,8 +208,9 @@ proptest! {
             ranges.retain(|range| !range.is_empty());
         }
         let input: String = strings.iter().map(|string| record(string)).collect();
-        let outcome = run(input.as_bytes(), ranks, (len, keep), |options| {
-            (options.reading.format, options.parts) = (InputFormat::Jsonl, parts);
+        let outcome = run(input.as_bytes(), case, |options| {
+            options.request.reading.format = InputFormat::Jsonl;
+            options.request.output.parts = parts;
             with_lcp(options, lcp);
         });
         prop_assert_eq!(outcome.ranges, in_text(&documents, &ranges, 0));
@@ -202,7 +221,7 @@ proptest! {
 
     #[test]
     fn raw_bytes_and_tokens_in_any_format(
-        (ranks, (len, keep)) in shapes(),
+        case in cases(),
         (n, symbols, longest, pieces) in (1..20_000usize, 1..100u8, 1..2000usize, 1..20usize),
         format in prop::sample::select(vec![OutputFormat::Sa, OutputFormat::Npy, OutputFormat::Dedup, OutputFormat::Infinigram]),
         (each, input_format) in prop::sample::select(vec![(1, InputFormat::Raw), (2, InputFormat::U16), (4, InputFormat::U32)]),
@@ -217,9 +236,10 @@ proptest! {
             let tokens = documents.flat_map(|document| separated.then_some(u32::MAX).into_iter().chain(document));
             tokens.flat_map(|token| token.to_le_bytes().into_iter().take(each)).collect::<Vec<_>>()
         };
-        let ranges = brute_force(&documents, len, keep);
-        let outcome = run(&file(&mut documents.iter().map(|document| document.to_vec())), ranks, (len, keep), |options| {
-            (options.reading.format, options.format) = (input_format, format);
+        let ranges = brute_force(&documents, case.min_length, case.keep);
+        let outcome = run(&file(&mut documents.iter().map(|document| document.to_vec())), case, |options| {
+            options.request.reading.format = input_format;
+            options.request.output.format = format;
             with_lcp(options, lcp);
         });
         prop_assert_eq!(outcome.ranges, in_text(&documents, &ranges, separated.into()));

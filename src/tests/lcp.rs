@@ -11,9 +11,9 @@ fn exact_lcp(
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("lcp");
     let report = exact(text, ranks, sampler, |options| {
-        options.lcp = Some(path.clone());
-        options.resources.max_scratch = max_scratch;
-        options.resources.seed = text.len() as u64;
+        options.request.output.lcp = Some(path.clone());
+        options.request.resources.max_scratch = max_scratch;
+        options.request.resources.seed = text.len() as u64;
     });
     let expected = oracle::kasai(text, &oracle::suffix_array(text));
     oracle::assert_rows(
@@ -77,12 +77,13 @@ fn long_matches_take_linear_work() {
 #[test]
 fn the_least_scratch_is_enough() {
     // Words of 40 symbols in random order: many long matches, and all irreducible.
-    let (words, mut rng) = (repetitive(40 * 64, b"ACGT", 1, 1), fastrand::Rng::with_seed(1));
+    let words = repetitive(40 * 64, b"ACGT", 1, 1);
+    let mut rng = fastrand::Rng::with_seed(1);
     let text: Vec<u8> =
         (0..20_000).flat_map(|_| words[40 * rng.usize(..64)..][..40].to_vec()).collect();
     for ranks in [1, 3] {
         let least = least_scratch(&text, ranks, |options| {
-            options.lcp = Some(options.output.with_extension("lcp"))
+            options.request.output.lcp = Some(options.output().with_extension("lcp"))
         });
         let report = exact_lcp(&text, ranks, Some(Sampler::Auto), Some(least));
         assert!(

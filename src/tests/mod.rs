@@ -14,11 +14,11 @@ use proptest::{prelude::*, test_runner::RngSeed};
 use sufflux_em::{ErrorKind, Result, Watch, comm::in_process, scratch::Compress};
 
 use crate::{
-    build::build_tuned,
-    dcx::cover::COVERS,
-    options::{BuildOptions, Sampler, VerifyOptions}, sys::{Resources, Tuning},
-    report::Report,
-    verify::verify_tuned,
+    build::{BuildOptions, Report},
+    dcx::{Sampler, cover::COVERS},
+    ingest::Request,
+    sys::{Resources, Tuning},
+    verify::VerifyOptions,
 };
 
 const TINY: Tuning = Tuning {
@@ -41,8 +41,8 @@ fn options(folder: &Path, sampler: Option<Sampler>) -> BuildOptions {
         compress: Compress::Auto,
         seed: 0,
     };
-    let (inputs, output) = (vec![folder.join("text")], folder.join("array"));
-    BuildOptions { sampler, force: true, ..BuildOptions::new(inputs, output, resources) }
+    let request = Request::new(vec![folder.join("text")], folder.join("array"), resources);
+    BuildOptions { force: true, ..BuildOptions::new(Request { sampler, ..request }) }
 }
 
 fn oracle(text: &[u8]) -> Vec<u8> {
@@ -51,8 +51,9 @@ fn oracle(text: &[u8]) -> Vec<u8> {
 
 fn build(ranks: usize, options: &BuildOptions) -> Result<Report> {
     // Half of the seeds take the records of the longest text, whose fields cross words.
-    let tuning = Tuning { label_bits: options.resources.seed as usize % 2 * 47, ..TINY };
-    in_process(ranks, |comm| build_tuned(comm, options, &tuning, &Watch::default())).remove(0)
+    let tuning = Tuning { label_bits: options.request.resources.seed as usize % 2 * 47, ..TINY };
+    in_process(ranks, |comm| crate::build::build(comm, options, &tuning, &Watch::default()))
+        .remove(0)
 }
 
 /// Builds, compares with the oracle, and returns the report.
@@ -64,28 +65,32 @@ fn exact(
 ) -> Report {
     let folder = tempfile::tempdir().unwrap();
     let mut options = options(folder.path(), sampler);
-    fs::write(&options.inputs[0], text).unwrap();
+    fs::write(&options.request.inputs[0], text).unwrap();
     adjust(&mut options);
     let case = format!("{} symbols on {ranks} ranks with {sampler:?}", text.len());
     let report = build(ranks, &options).unwrap_or_else(|error| panic!("{case}: {error}"));
-    assert!(fs::read(&options.output).unwrap() == oracle(text), "{case}");
-    assert_eq!(fs::read_dir(&options.resources.scratch[0]).unwrap().count(), 0, "{case}");
+    assert!(fs::read(options.output()).unwrap() == oracle(text), "{case}");
+    assert_eq!(fs::read_dir(&options.request.resources.scratch[0]).unwrap().count(), 0, "{case}");
     report
 }
 
 fn fibonacci(n: usize) -> Vec<u8> {
-    let (mut a, mut b) = (b"a".to_vec(), b"ab".to_vec());
-    while b.len() < n {
-        (a, b) = (b.clone(), [b, a].concat());
+    let mut before = b"a".to_vec();
+    let mut word = b"ab".to_vec();
+    while word.len() < n {
+        let next = [&word[..], &before].concat();
+        before = std::mem::replace(&mut word, next);
     }
-    b[..n].to_vec()
+    word[..n].to_vec()
 }
 
 /// Random symbols and copies of earlier stretches, up to `longest` each.
 fn repetitive(n: usize, alphabet: &[u8], longest: usize, seed: u64) -> Vec<u8> {
-    let (mut rng, mut text) = (fastrand::Rng::with_seed(seed), Vec::new());
+    let mut rng = fastrand::Rng::with_seed(seed);
+    let mut text = Vec::new();
     while text.len() < n {
-        let (len, from) = (rng.usize(1..=longest), rng.usize(..=text.len()));
+        let len = rng.usize(1..=longest);
+        let from = rng.usize(..=text.len());
         if from < text.len() && rng.u8(..4) > 0 {
             (from..from + len).for_each(|at| text.push(text[at]));
         } else {
@@ -133,7 +138,7 @@ fn degenerate_texts_spill_and_recurse() {
         for (number, text) in texts.iter().enumerate() {
             let ranks = [1, 2, 3, 5, 8][(index + number) % 5];
             let report = exact(text, ranks, Some(sampler), |options| {
-                options.resources.max_scratch = Some(8 << 20)
+                options.request.resources.max_scratch = Some(8 << 20)
             });
             assert!(report.levels.len() > 1, "{report:?}");
             assert!(report.levels[0].spilled_bytes > 0, "{report:?}");
@@ -145,9 +150,9 @@ fn degenerate_texts_spill_and_recurse() {
 fn least_scratch(text: &[u8], ranks: usize, adjust: impl Fn(&mut BuildOptions)) -> u64 {
     let folder = tempfile::tempdir().unwrap();
     let mut options = options(folder.path(), Some(Sampler::Auto));
-    fs::write(&options.inputs[0], text).unwrap();
+    fs::write(&options.request.inputs[0], text).unwrap();
     adjust(&mut options);
-    options.resources.max_scratch = Some(1);
+    options.request.resources.max_scratch = Some(1);
     let error = build(ranks, &options).unwrap_err();
     assert_eq!(error.kind(), ErrorKind::Scratch, "{error}");
     let message = error.to_string();
@@ -156,7 +161,8 @@ fn least_scratch(text: &[u8], ranks: usize, adjust: impl Fn(&mut BuildOptions)) 
 }
 
 fn seeded(cases: u32) -> ProptestConfig {
-    let (rng_seed, usual) = (RngSeed::Fixed(1), ProptestConfig::default());
+    let rng_seed = RngSeed::Fixed(1);
+    let usual = ProptestConfig::default();
     ProptestConfig { cases, rng_seed, failure_persistence: None, max_shrink_iters: 50, ..usual }
 }
 
@@ -164,9 +170,10 @@ fn seeded(cases: u32) -> ProptestConfig {
 fn the_least_scratch_is_enough_and_less_is_refused() {
     let text = repetitive(1_000_000, b"abcdefghijklmnopqrstuvwxyz", 2000, 3);
     for (ranks, sampler) in [(1, Some(Sampler::Auto)), (3, Some(Sampler::Cover(Some(21))))] {
-        let least = least_scratch(&text, ranks, |options| options.sampler = sampler);
-        let report =
-            exact(&text, ranks, sampler, |options| options.resources.max_scratch = Some(least));
+        let least = least_scratch(&text, ranks, |options| options.request.sampler = sampler);
+        let report = exact(&text, ranks, sampler, |options| {
+            options.request.resources.max_scratch = Some(least)
+        });
         assert!(report.peak_scratch_bytes <= least * ranks as u64);
         assert!(report.levels[0].waves > 2 && report.levels[1].spilled_bytes > 0, "{report:?}");
     }
@@ -177,13 +184,13 @@ fn only_our_own_description_is_replaced_without_force() {
     let folder = tempfile::tempdir().unwrap();
     let options = BuildOptions { force: false, ..options(folder.path(), None) };
     let description = folder.path().join("array.json");
-    fs::write(&options.inputs[0], b"banana").unwrap();
+    fs::write(&options.request.inputs[0], b"banana").unwrap();
     fs::write(&description, b"{}").unwrap();
     assert_eq!(build(1, &options).unwrap_err().kind(), ErrorKind::Output);
     assert_eq!(fs::read(&description).unwrap(), b"{}");
     fs::remove_file(&description).unwrap();
     build(1, &options).unwrap();
-    fs::remove_file(&options.output).unwrap();
+    fs::remove_file(options.output()).unwrap();
     assert_eq!(build(1, &options).unwrap().n, 6);
 }
 
@@ -191,33 +198,36 @@ fn only_our_own_description_is_replaced_without_force() {
 #[cfg(target_os = "linux")]
 fn a_file_that_hides_its_length_is_read_to_its_end() {
     let folder = tempfile::tempdir().unwrap();
-    let options =
-        BuildOptions { inputs: vec!["/proc/version".into()], ..options(folder.path(), None) };
+    let mut options = options(folder.path(), None);
+    options.request.inputs = vec!["/proc/version".into()];
     build(2, &options).unwrap();
-    assert_eq!(fs::read(&options.output).unwrap(), oracle(&fs::read("/proc/version").unwrap()));
+    assert_eq!(fs::read(options.output()).unwrap(), oracle(&fs::read("/proc/version").unwrap()));
 }
 
 #[test]
 fn verify_accepts_the_suffix_array_alone() {
-    let (folder, text) = (tempfile::tempdir().unwrap(), repetitive(60_000, b"ACGT", 300, 4));
-    let BuildOptions { inputs, output, resources, .. } = options(folder.path(), None);
+    let folder = tempfile::tempdir().unwrap();
+    let text = repetitive(60_000, b"ACGT", 300, 4);
+    let Request { inputs, output, resources, .. } = options(folder.path(), None).request;
     let options = VerifyOptions {
         text: Some(inputs[0].clone()),
         format: crate::InputFormat::Auto,
-        array: output,
+        array: output.path,
         resources,
     };
     fs::write(options.text.as_ref().unwrap(), &text).unwrap();
     let verdict = |array: &[u8], ranks| {
         fs::write(&options.array, array).unwrap();
-        let verify = |comm: &_| verify_tuned(comm, &options, &TINY, &Watch::default());
+        let verify = |comm: &_| crate::verify::verify(comm, &options, &TINY, &Watch::default());
         in_process(ranks, verify).remove(0).map_err(|error| error.kind())
     };
-    let (right, mut rng) = (oracle(&text), fastrand::Rng::with_seed(5));
+    let right = oracle(&text);
+    let mut rng = fastrand::Rng::with_seed(5);
     for ranks in [1, 2, 5] {
         assert_eq!(verdict(&right, ranks), Ok(()));
-        let (mut swapped, mut doubled, at) =
-            (right.clone(), right.clone(), 5 * rng.usize(..text.len() - 1));
+        let mut swapped = right.clone();
+        let mut doubled = right.clone();
+        let at = 5 * rng.usize(..text.len() - 1);
         swapped[at..at + 10].rotate_left(5);
         doubled.copy_within(at..at + 5, at + 5);
         let rotated = [&right[5..], &right[..5]].concat();
@@ -239,12 +249,12 @@ proptest! {
         zstd: bool,
         seed: u64,
     ) {
-        // Lengths just past a chunk's end are where overlaps and halos can go wrong.
+        // Lengths just past a chunk's end are where overlaps and boundary ranks can go wrong.
         let n = ((1 << chunks) - 1) * 512 + rest;
         let alphabet: Vec<u8> = (0..1u32 << symbols).map(|symbol| symbol as u8).collect();
         let report = exact(&repetitive(n, &alphabet, longest, seed), ranks, Some(sampler), |options| {
-            options.resources.seed = seed;
-            options.resources.compress = if zstd { Compress::Zstd } else { Compress::None };
+            options.request.resources.seed = seed;
+            options.request.resources.compress = if zstd { Compress::Zstd } else { Compress::None };
         });
         prop_assert_eq!(report.self_check, "passed");
     }

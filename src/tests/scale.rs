@@ -9,15 +9,15 @@ fn exact_on_256_ranks_within_the_heap_set_aside_for_peers() {
     let limit = rustix::process::Rlimit { current: most, maximum: most };
     rustix::process::setrlimit(rustix::process::Resource::Nofile, limit).unwrap();
     let [few, many] = [32, 256].map(|ranks| {
-        let (folder, text) =
-            (tempfile::tempdir().unwrap(), repetitive(1500 * ranks, b"abcdefgh", 900, 6));
+        let folder = tempfile::tempdir().unwrap();
+        let text = repetitive(1500 * ranks, b"abcdefgh", 900, 6);
         let mut options = options(folder.path(), Some(Sampler::Cover(Some(21))));
-        options.resources.threads = 1;
-        fs::write(&options.inputs[0], &text).unwrap();
+        options.request.resources.threads = 1;
+        fs::write(&options.request.inputs[0], &text).unwrap();
         let all = in_process(ranks, |comm| {
-            heap::peak_of(|| build_tuned(comm, &options, &TINY, &Watch::default()).unwrap())
+            heap::peak_of(|| crate::build::build(comm, &options, &TINY, &Watch::default()).unwrap())
         });
-        assert!(fs::read(&options.output).unwrap() == oracle(&text));
+        assert!(fs::read(options.output()).unwrap() == oracle(&text));
         assert!(
             all[0].0.levels.len() > 1 && all[0].0.levels[0].sampler == "dc21",
             "{:?}",
@@ -30,25 +30,29 @@ fn exact_on_256_ranks_within_the_heap_set_aside_for_peers() {
 
 #[test]
 fn more_buckets_than_buffers_take_a_second_pass() {
-    let (folder, text) = (tempfile::tempdir().unwrap(), repetitive(3_000_000, b"ACGT", 50, 7));
+    let folder = tempfile::tempdir().unwrap();
+    let text = repetitive(3_000_000, b"ACGT", 50, 7);
     let mut options = options(folder.path(), None);
-    (options.resources.threads, options.resources.max_scratch) = (1, Some(200 << 20));
-    fs::write(&options.inputs[0], &text).unwrap();
+    options.request.resources.threads = 1;
+    options.request.resources.max_scratch = Some(200 << 20);
+    fs::write(&options.request.inputs[0], &text).unwrap();
     let tuning = Tuning { buffers: Some(100_000), ..TINY };
     let report =
-        build_tuned(&sufflux_em::comm::Comm::solo(), &options, &tuning, &Watch::default()).unwrap();
-    assert!(fs::read(&options.output).unwrap() == oracle(&text));
+        crate::build::build(&sufflux_em::comm::Comm::solo(), &options, &tuning, &Watch::default())
+            .unwrap();
+    assert!(fs::read(options.output()).unwrap() == oracle(&text));
     assert!(report.levels[0].split_buckets > 0, "{report:?}");
 }
 
 fn tuned(text: &[u8], ranks: usize, tuning: Tuning) -> Report {
     let folder = tempfile::tempdir().unwrap();
     let options = options(folder.path(), Some(Sampler::Auto));
-    fs::write(&options.inputs[0], text).unwrap();
-    let report = in_process(ranks, |comm| build_tuned(comm, &options, &tuning, &Watch::default()))
-        .remove(0)
-        .unwrap();
-    assert!(fs::read(&options.output).unwrap() == oracle(text));
+    fs::write(&options.request.inputs[0], text).unwrap();
+    let report =
+        in_process(ranks, |comm| crate::build::build(comm, &options, &tuning, &Watch::default()))
+            .remove(0)
+            .unwrap();
+    assert!(fs::read(options.output()).unwrap() == oracle(text));
     report
 }
 

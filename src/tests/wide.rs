@@ -1,11 +1,11 @@
-//! The boundaries of 2^31, 2^32 and 2^40, as far as they can be crossed without the data. Files
+//! The boundaries of 2^31, 2^32 and 2^40, as far as they can be crossed without the data. IndexFiles
 //! are sparse. `em` does the same for rows, scatters, scratch files and MPI's counts.
 
-use std::{os::unix::fs::FileExt, sync::Mutex};
+use std::os::unix::fs::FileExt;
 
 use sufflux_em::{
     RankContext,
-    comm::Comm,
+    comm::{Comm, ProcessRank},
     scratch::BlockFile,
     sort::{Pick, RecordSource},
 };
@@ -14,22 +14,20 @@ use super::*;
 use crate::{
     Index,
     dcx::{
-        cover::Cover,
-        record::SampleFormat,
-        sample::Sample,
-        scan::{Level, Samples},
+        Level, cover::Cover, record::SampleFormat, sample::Sample, sample_records::SampleRecords,
     },
-    output::{StagedFile, modified},
-    rows::{Numbers, Rows},
-sys::budget,
+    index::{NumberFile, RowReader, modified, write::StagedFile},
+    sys::budget,
     text::{Chunks, DividedFile, Text},
 };
 
 const BOUNDARIES: [u64; 3] = [1 << 31, 1 << 32, 1 << 40];
 
 fn with_context(body: impl Fn(&RankContext, &Path)) {
-    let (folder, comm, watch) = (tempfile::tempdir().unwrap(), Comm::solo(), Watch::default());
-    let resources = options(folder.path(), None).resources;
+    let folder = tempfile::tempdir().unwrap();
+    let comm = Comm::solo();
+    let watch = Watch::default();
+    let resources = options(folder.path(), None).request.resources;
     let tuning = Tuning { buffers: Some(8 << 20), ..TINY };
     body(
         &budget::stateless_context(&comm, &watch, &resources, &tuning, &[folder.path().into()])
@@ -42,19 +40,15 @@ fn with_context(body: impl Fn(&RankContext, &Path)) {
 fn samples_keep_their_residues_and_addresses() {
     with_context(|ctx, _| {
         let text = &Text::top(Chunks::new((1 << 40) + (1 << 16), 1, 16, 0), 2);
-        let (sample, stored) = (
-            &Sample::of_cover(text, Cover::of(39)),
-            BlockFile::create(&ctx.scratch, "text", text.chunks.count()).unwrap(),
-        );
+        let sample = &Sample::of_cover(text, Cover::of(39));
+        let stored = BlockFile::create(&ctx.scratch, "text", text.chunks.count()).unwrap();
         let slots = BOUNDARIES.map(|boundary| [(boundary >> 16) - 1, boundary >> 16]).concat();
         slots
             .iter()
             .for_each(|&slot| stored.put(slot, &vec![0x1B; text.symbol_words(1 << 16)]).unwrap());
-        let (level, format) = (
-            Level { text, sample, depth: 0, rank: sufflux_em::comm::ProcessRank::ROOT },
-            &SampleFormat::new(text, sample),
-        );
-        let source = Samples { level, stored, format, marks: None };
+        let level = &Level { depth: 0, text: *text, sample: *sample, process: ProcessRank::ROOT };
+        let format = &SampleFormat::new(level);
+        let source = SampleRecords { level, blocks: stored, format, marks: None };
         for slot in slots {
             let mut labels = Vec::new();
             let all = Pick::Between { least: 0, greatest: u64::MAX, lower: None, upper: None };
@@ -87,21 +81,20 @@ fn rows_are_written_and_read_back_in_one_file_and_in_parts() {
         let mut spans: Vec<_> = middles.into_iter().map(|row| row - 50..row + 50).collect();
         spans.sort_by_key(|span| span.start);
         for parts in [false, true] {
-            let (staged, ranges) =
-                (StagedFile::new(&folder.join(parts.to_string()), parts), Mutex::new(Vec::new()));
+            let staged = StagedFile::new(&folder.join(parts.to_string()), parts);
+            let mut ranges = Vec::new();
             staged.create(ctx.comm).unwrap();
             for span in &spans {
                 let slice = staged.slice(&ctx.scratch, 6 * span.start..6 * span.end).unwrap();
                 slice
                     .write(6 * span.start, &oracle::encode(&Vec::from_iter(span.clone()), 6))
                     .unwrap();
-                ranges.lock().unwrap().push(staged.range(slice.finish(ctx.comm).unwrap().0));
+                ranges.extend(staged.ranges(&slice.finish(ctx.comm).unwrap().spans));
             }
-            let file =
-                DividedFile { path: staged.path, ranges: ranges.into_inner().unwrap(), len: 0 };
-            let (array, chunks) =
-                (Numbers { file, header: 0, width: 6 }, Chunks::new(1 << 41, 1, 9, 0));
-            let rows = Rows::open(ctx, array, 1, spans.clone(), &chunks).unwrap();
+            let file = DividedFile { path: staged.path, ranges, len: 0 };
+            let array = NumberFile { file, header: 0, width: 6 };
+            let chunks = Chunks::new(1 << 41, 1, 9, 0);
+            let rows = RowReader::open(ctx, array, 1, spans.clone(), &chunks).unwrap();
             for (block, span) in spans.iter().enumerate() {
                 assert_eq!(
                     rows.read(block as u64, &mut [0; 130]).unwrap()[..100],
@@ -116,15 +109,16 @@ fn rows_are_written_and_read_back_in_one_file_and_in_parts() {
 fn queries_find_positions_on_both_sides() {
     for boundary in BOUNDARIES {
         // Zeros, and then "abab". Each row of zeros holds its own number, where a query looks.
-        let (folder, n) = (tempfile::tempdir().unwrap(), boundary + 2);
+        let folder = tempfile::tempdir().unwrap();
+        let n = boundary + 2;
         let write = |name: &str, offset: u64, bytes: &[u8]| {
             fs::File::create(folder.path().join(name)).unwrap().write_all_at(bytes, offset).unwrap()
         };
         write("text", n - 4, b"abab");
         write("array", 6 * (n - 4), &oracle::encode(&[n - 2, n - 4, n - 1, n - 3], 6));
         let array = fs::File::options().write(true).open(folder.path().join("array")).unwrap();
-        for spot in crate::index::spots(n as usize).map(|row| row as u64).chain([n - 5]) {
-            let rows = Vec::from_iter(spot.saturating_sub(600)..(spot + 600).min(n - 4));
+        for probe in crate::index::probes(n as usize).map(|row| row as u64).chain([n - 5]) {
+            let rows = Vec::from_iter(probe.saturating_sub(600)..(probe + 600).min(n - 4));
             array.write_all_at(&oracle::encode(&rows, 6), 6 * rows[0]).unwrap();
         }
         let description = serde_json::json!({

@@ -1,4 +1,4 @@
-//! Numbers for the things in chunks that need no count of what other chunks hold.
+//! NumberFile for the things in chunks that need no count of what other chunks hold.
 
 use std::ops::Range;
 

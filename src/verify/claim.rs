@@ -10,27 +10,25 @@ use std::{
 use serde::{Deserialize, Serialize};
 use sufflux_em::{Error, ErrorKind, Result, comm::Comm};
 
+use super::VerifyOptions;
 use crate::{
-    index::files::Files,
+    index::{Description, IndexFiles, NumberFile, open_array, side_file},
     input::{
         Container, Header, Input, InputFormat, LONGEST_HEADER, Name, Reach, Rules, partial_token,
     },
-    options::VerifyOptions,
-    output::{Description, side_file},
-    rows::Numbers,
     text::{DividedFile, Encoding},
 };
 
 pub struct Claim {
-    pub array: Numbers,
+    pub array: NumberFile,
     pub text: DividedFile,
     pub encoding: Encoding,
     /// What a position is multiplied by.
     pub scale: u64,
     /// The index, if the text is the one that it names.
-    pub index: Option<Files>,
+    pub index: Option<IndexFiles>,
     /// The input that must decode to that text. With no index: what to try as such, if this claim fails.
-    pub source: Option<PathBuf>,
+    pub original: Option<PathBuf>,
 }
 
 pub fn wrong(options: &VerifyOptions, fault: &str) -> Error {
@@ -49,10 +47,11 @@ impl Claim {
                 description.display()
             );
             comm.on_root(|| {
-                description
-                    .exists()
-                    .then_some(())
-                    .ok_or_else(|| Error::new(ErrorKind::Usage, message))
+                if description.exists() {
+                    Ok(())
+                } else {
+                    Err(Error::new(ErrorKind::Usage, message))
+                }
             })?;
             return Self::of_index(comm, options, None);
         };
@@ -62,41 +61,42 @@ impl Claim {
         else {
             return Self::of_bare(comm, options, text);
         };
-        let Description { n, width, format, parts, .. } = description;
-        let header = format.header(n, width).len() as u64;
-        let file =
-            DividedFile::open(comm, &description.entries_path(&options.array), parts, width)?;
+        let array = open_array(comm, &options.array, &description)?;
         // A description that an older array left says nothing of this one.
-        if file.len != header + n * width as u64 {
+        if !array.has_rows(description.n) {
             return Self::of_bare(comm, options, text);
         }
         let encoding = description.encoding();
-        match comm.on_root(|| Ok(Role::of(text, &options.array, &description)))? {
-            Role::Own => Self::of_index(comm, options, None),
-            Role::Source => Self::of_index(comm, options, Some(text.clone())),
-            Role::Other => Self::of_bare(comm, options, text),
-            Role::Copy { may_be_source } => Ok(Self {
-                array: Numbers { file, header, width },
+        match comm.on_root(|| Ok(TextRole::of(text, &options.array, &description)))? {
+            TextRole::Own => Self::of_index(comm, options, None),
+            TextRole::Original => Self::of_index(comm, options, Some(text.clone())),
+            TextRole::Other => Self::of_bare(comm, options, text),
+            TextRole::Copy { may_be_original } => Ok(Self {
+                array,
                 text: open_whole(comm, text, encoding.bytes)?,
                 encoding,
-                scale: format.scale(encoding.bytes),
+                scale: description.scale(),
                 index: None,
-                source: may_be_source.then(|| text.clone()),
+                original: may_be_original.then(|| text.clone()),
             }),
         }
     }
 
     /// Against the text that the index names. Collective.
-    pub fn of_index(comm: &Comm, options: &VerifyOptions, source: Option<PathBuf>) -> Result<Self> {
-        let files = Files::open(comm, &options.array)?;
+    pub fn of_index(
+        comm: &Comm,
+        options: &VerifyOptions,
+        original: Option<PathBuf>,
+    ) -> Result<Self> {
+        let files = IndexFiles::open(comm, &options.array)?;
         let encoding = files.description.encoding();
         Ok(Self {
             array: files.array.clone(),
             text: files.text.clone(),
             encoding,
-            scale: files.description.format.scale(encoding.bytes),
+            scale: files.description.scale(),
             index: Some(files),
-            source,
+            original,
         })
     }
 
@@ -116,52 +116,52 @@ impl Claim {
             }
         };
         let len = open(1)?.len;
-        let fits = |&(header, width): &(u64, usize)| len == header + n * width as u64;
-        let layouts =
-            numpy_layout(&options.array).into_iter().chain((1..=8).map(|width| (0, width)));
-        let Some((header, width)) = layouts.into_iter().find(fits) else {
+        let bare = (1..=8).map(|width| EntryLayout { header: 0, width });
+        let mut layouts = numpy_layout(&options.array).into_iter().chain(bare);
+        let fits = |layout: &EntryLayout| len == layout.header + n * layout.width as u64;
+        let Some(EntryLayout { header, width }) = layouts.find(fits) else {
             return Err(wrong(
                 options,
                 &format!("{len} bytes are not {n} entries of 1 to 8 bytes"),
             ));
         };
-        let array = Numbers { file: open(width)?, header, width };
+        let array = NumberFile { file: open(width)?, header, width };
         Ok(Self {
             array,
             text,
             encoding: Encoding::numeric(bytes),
             scale: 1,
             index: None,
-            source: None,
+            original: None,
         })
     }
 }
 
 /// What TEXT is to an index.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-enum Role {
+enum TextRole {
     /// Its own text, in parts.
     Own,
     /// A file as long as its text. If that is `OUT.text`, a compressed input may be so by chance.
     Copy {
-        may_be_source: bool,
+        may_be_original: bool,
     },
     /// What its text may have been made from.
-    Source,
+    Original,
     Other,
 }
 
-impl Role {
+impl TextRole {
     fn of(text: &Path, array: &Path, description: &Description) -> Self {
         let Ok(file) = fs::metadata(text) else { return Self::Other };
         let len = description.n * description.symbol_bytes() as u64;
         let is_own =
             fs::canonicalize(text).ok() == fs::canonicalize(description.text_path(array)).ok();
-        let may_be_source = description.own_text && !is_own;
+        let may_be_original = description.own_text && !is_own;
         match file.is_dir() {
-            false if file.len() == len => Self::Copy { may_be_source },
+            false if file.len() == len => Self::Copy { may_be_original },
             true if is_own => Self::Own,
-            _ if may_be_source => Self::Source,
+            _ if may_be_original => Self::Original,
             _ => Self::Other,
         }
     }
@@ -182,13 +182,19 @@ fn open_whole(comm: &Comm, path: &Path, unit: usize) -> Result<DividedFile> {
     DividedFile::open(comm, path, false, unit)
 }
 
-/// The bytes of the header and of an entry, if this is a NumPy file of little-endian integers.
-fn numpy_layout(path: &Path) -> Option<(u64, usize)> {
+/// In bytes.
+struct EntryLayout {
+    header: u64,
+    width: usize,
+}
+
+/// If this is a NumPy file of little-endian integers.
+fn numpy_layout(path: &Path) -> Option<EntryLayout> {
     let mut head = Vec::new();
     File::open(path).ok()?.take(LONGEST_HEADER as u64).read_to_end(&mut head).ok()?;
     let container = Container::sniff(&head).filter(|&container| container == Container::NumPy)?;
     let Header { file, bytes, .. } = Header::read(container, &head).ok()?;
     let element = file.element();
     (!element.big_endian && bytes.is_multiple_of(element.bytes))
-        .then_some((bytes as u64, element.bytes))
+        .then_some(EntryLayout { header: bytes as u64, width: element.bytes })
 }

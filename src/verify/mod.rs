@@ -2,63 +2,62 @@
 //! to the limit on scratch. Then the self-check of a build decides.
 
 mod claim;
-mod source;
+mod original;
+mod rows;
 
-use sufflux_em::{
-    Error, ErrorKind, RankContext, Result, Watch,
-    comm::{Comm, ProcessRank},
-    router::BATCH,
-    scratch::Scratch,
-};
+use std::path::PathBuf;
+
+use sufflux_em::{Error, ErrorKind, RankContext, Result, Watch, comm::Comm};
 
 use self::{
     claim::{Claim, wrong},
-    source::Source,
+    original::OriginalInput,
 };
 use crate::{
-    check::{PartialProof, PartialProofs, Row},
+    index::lookup,
     ingest::{Survey, vocabulary},
-    options::VerifyOptions,
-    rows::{Rows, lookup},
-    sys::{Tuning, budget, disks, disks::ScratchNeeds},
-    text::{
-        Chunks, FileRange, Text, bits, deal,
-        table::{ChunkPosition, ChunkTable},
-    },
+    input::InputFormat,
+    sys::{Resources, Tuning, budget, disks, disks::ScratchNeeds},
+    text::{Chunks, Text},
 };
 
 /// Dealing out a text of parts takes its pieces and its chunks: so many times its bytes will do.
 const DEALT_COPIES: u64 = 4;
 
+/// Each wave reads the whole text, so there must not be very many. The least scratch has a byte
+/// for every so many rows, and room for the rows of so many chunks.
+const ROWS_FOR_A_BYTE: u64 = 8;
+const LEAST_WAVE_CHUNKS: u64 = 2;
+
+/// The share of the time that reading the text takes.
+const SURVEY_ENDS_AT: f64 = 0.05;
+
+#[derive(Clone, Debug)]
+pub struct VerifyOptions {
+    /// With none, the array's description names it.
+    pub text: Option<PathBuf>,
+    /// Only tokens are told from bytes.
+    pub format: InputFormat,
+    pub array: PathBuf,
+    pub resources: Resources,
+}
+
 /// Succeeds exactly when the array is the text's suffix array. Collective.
-pub fn verify(comm: &Comm, options: &VerifyOptions, watch: &Watch) -> Result<()> {
-    verify_tuned(comm, options, &Tuning::default(), watch)
-}
-
-pub fn verify_tuned(
-    comm: &Comm,
-    options: &VerifyOptions,
-    tuning: &Tuning,
-    watch: &Watch,
-) -> Result<()> {
+pub fn verify(comm: &Comm, options: &VerifyOptions, tuning: &Tuning, watch: &Watch) -> Result<()> {
+    let decide = |claim: &Claim| comm.agree(decide(comm, options, tuning, watch, claim));
     let claim = comm.agree(Claim::of(comm, options))?;
-    let decide = |claim: &Claim| comm.agree(run(comm, options, tuning, watch, claim));
-    match decide(&claim) {
-        Err(first)
-            if first.kind() == ErrorKind::Mismatch
-                && claim.index.is_none()
-                && claim.source.is_some() =>
-        {
-            let second = comm.agree(Claim::of_index(comm, options, claim.source));
-            let keep_first =
-                |second: Error| if second.kind() == ErrorKind::Stopped { second } else { first };
-            second.and_then(|claim| decide(&claim)).map_err(keep_first)
-        }
-        verdict => verdict,
+    let Err(first) = decide(&claim) else { return Ok(()) };
+    let may_be_original = claim.index.is_none() && claim.original.is_some();
+    if first.kind() != ErrorKind::Mismatch || !may_be_original {
+        return Err(first);
     }
+    let second = comm.agree(Claim::of_index(comm, options, claim.original));
+    let keep_first =
+        |second: Error| if second.kind() == ErrorKind::Stopped { second } else { first };
+    second.and_then(|claim| decide(&claim)).map_err(keep_first)
 }
 
-fn run(
+fn decide(
     comm: &Comm,
     options: &VerifyOptions,
     tuning: &Tuning,
@@ -66,172 +65,57 @@ fn run(
     claim: &Claim,
 ) -> Result<()> {
     let folders = options.resources.scratch_folders(&options.array, comm.rank())?;
-    let described = claim.source.as_ref().zip(claim.index.as_ref()).filter(|_| comm.is_root());
-    let source =
-        described.map(|(path, index)| Source::find(path, &index.description, &folders[0], watch));
-    let source = comm.agree(source.transpose())?;
+    let original = match (&claim.original, &claim.index) {
+        (Some(path), Some(index)) if comm.is_root() => {
+            OriginalInput::find(path, &index.description, &folders[0], watch).map(Some)
+        }
+        _ => Ok(None),
+    };
+    let original = comm.agree(original)?;
+
     let ctx = &budget::stateless_context(comm, watch, &options.resources, tuning, &folders)?;
     let n = claim.text.len / claim.encoding.bytes as u64;
     let chunks = Chunks::new(n, comm.size(), tuning.chunk_bits, ctx.seed);
-    let is_in_parts = comm.max((!claim.text.path.is_file()).into())? == 1;
-    let dealt = if is_in_parts {
-        DEALT_COPIES * Text::top(chunks, 8 * claim.encoding.bytes).bytes()
-    } else {
-        0
-    };
-    disks::limit_scratch(
-        ctx,
-        options.resources.max_scratch,
-        &folders,
-        &needs(ctx, &chunks, dealt),
-        None,
-    )?;
+    let is_in_parts = comm.any(!claim.text.path.is_file())?;
+    let dealt = Text::top(chunks, 8 * claim.encoding.bytes);
+    let needs =
+        scratch_needs(ctx, &chunks, if is_in_parts { DEALT_COPIES * dealt.bytes() } else { 0 });
+    disks::limit_scratch(ctx, options.resources.max_scratch, &folders, &needs, None)?;
 
-    watch.begin("reading the text", 0.05);
+    watch.begin("reading the text", SURVEY_ENDS_AT);
     let survey = &Survey::take(ctx, &claim.text.ranges, claim.text.len, claim.encoding)?;
     if let Some(index) = &claim.index {
-        comm.on_root(|| match &source {
-            Some(source) if !source.gives(ctx, &index.description)? => Err(wrong(
-                options,
-                "its inputs gave another text; to check it against that, name SA alone",
-            )),
+        let other_text = "its inputs gave another text; to check it against that, name SA alone";
+        comm.on_root(|| match &original {
+            Some(original) if !original.gives(ctx, &index.description)? => {
+                Err(wrong(options, other_text))
+            }
             _ => Ok(()),
         })?;
-        index.check_text(ctx, survey)?;
+        index.check_text(comm, survey.checksum)?;
         index.check_table(ctx)?;
     }
     let _vocabulary = vocabulary::make_room(ctx, &survey.alphabet)?;
+
     watch.begin("checking the array", 1.0);
-    let checked =
-        check_rows(ctx, claim, chunks, survey, is_in_parts).map_err(|error| {
-            match error.damaged_file() {
-                Some(file) if claim.array.file.path.ends_with(file) => {
-                    wrong(options, "it has an entry that is no position")
-                }
-                _ => error,
-            }
-        })?;
-    let verdict = comm.on_root(|| Ok(checked.verdict(&survey.digest()).map_err(str::to_owned)))?;
-    verdict.map(drop).map_err(|fault| wrong(options, &fault))
-}
-
-/// With `dealt` bytes for the text.
-fn needs(ctx: &RankContext, chunks: &Chunks, dealt: u64) -> ScratchNeeds {
-    let mine = chunks.n.div_ceil(ctx.comm.size() as u64);
-    // Each wave reads the whole text, so there must not be very many.
-    let least = (mine / 8).max(mine.min(2 * chunks.size() as u64) * 20)
-        + lookup::waste(ctx.threads(), ctx.share(), 4 * chunks.stripes())
-        + dealt;
-    ScratchNeeds::known(least, mine)
-}
-
-/// The check of all rows, on rank 0. Collective.
-fn check_rows(
-    ctx: &RankContext,
-    claim: &Claim,
-    chunks: Chunks,
-    survey: &Survey,
-    is_in_parts: bool,
-) -> Result<PartialProof> {
-    let rows = &Rows::open(ctx, claim.array.clone(), claim.scale, claim.array.slices(), &chunks)?;
-    let (alphabet, each) = (&survey.alphabet, claim.encoding.bytes);
-    // No rank may see all the parts, so the text goes to the owners of its chunks.
-    if is_in_parts {
-        let text = Text::top(chunks, alphabet.bits());
-        let table = deal::at_once(ctx, &claim.text.ranges, alphabet, text)?;
-        return check(
-            ctx,
-            rows,
-            &table,
-            |spot| bits::get(spot.chunk, spot.offset, text.bits),
-            survey,
-        );
-    }
-    let text = FileRange { path: claim.text.path.clone(), origin: 0, span: 0..claim.text.len };
-    let table = Befores { text, each, chunks, rank: ctx.comm.rank(), scratch: ctx.scratch.clone() };
-    let (of_byte, of_token) = ((each == 1).then(|| alphabet.byte_codes()), alphabet.coder());
-    let code = |spot: ChunkPosition| {
-        let bytes = &bytemuck::cast_slice::<u64, u8>(spot.chunk)[spot.offset * each..];
-        match &of_byte {
-            Some(codes) => codes[bytes[0] as usize].into(),
-            None => of_token(alphabet.encoding.symbol(&bytes[..each])).into(),
-        }
+    let is_about_array = |error: &Error| {
+        error.damaged_file().is_some_and(|file| claim.array.file.path.ends_with(file))
     };
-    check(ctx, rows, &table, code, survey)
+    let proof = match rows::prove(ctx, claim, chunks, survey, is_in_parts) {
+        Err(error) if is_about_array(&error) => {
+            return Err(wrong(options, "it has an entry that is no position"));
+        }
+        other => other?,
+    };
+    let fault = comm.on_root(|| Ok(proof.verdict(&survey.digest()).err().map(str::to_owned)))?;
+    fault.map_or(Ok(()), |fault| Err(wrong(options, &fault)))
 }
 
-/// For each position, the symbol before it, straight from the text's file.
-struct Befores {
-    text: FileRange,
-    /// The bytes of a symbol.
-    each: usize,
-    chunks: Chunks,
-    rank: ProcessRank,
-    scratch: Scratch,
-}
-
-impl ChunkTable for Befores {
-    fn chunks(&self) -> &Chunks {
-        &self.chunks
-    }
-
-    fn loaded_words(&self) -> usize {
-        self.chunks.size() * self.each / 8
-    }
-
-    fn load(&self, slot: u64, into: &mut [u64], _: &mut [u64]) -> Result<()> {
-        let span = self.chunks.span(self.chunks.at(self.rank, slot));
-        let known = usize::from(span.start == 0) * self.each..span.clone().count() * self.each;
-        let reader = self.text.open(self.scratch.traffic())?;
-        reader.read(
-            span.start.saturating_sub(1) * self.each as u64,
-            &mut bytemuck::cast_slice_mut(into)[known],
-        )
-    }
-}
-
-/// `code` gives that of the symbol before a spot of the table.
-fn check(
-    ctx: &RankContext,
-    rows: &Rows,
-    table: &impl ChunkTable,
-    code: impl Fn(ChunkPosition) -> u64 + Sync,
-    survey: &Survey,
-) -> Result<PartialProof> {
-    let stretches = PartialProofs::default();
-    ctx.watch.expect(rows.blocks());
-    for blocks in lookup::waves(ctx, rows, 0..rows.blocks())? {
-        let answers = lookup::lookup(ctx, (rows, blocks), lookup::all, table, &code)?;
-        ctx.run(|worker| {
-            let (mut buffer, mut pairs) = (rows.buffer(&worker.budget)?, [Row::default(); BATCH]);
-            // A stretch is as large as the alphabet, so it goes on for as long as the blocks do.
-            let (mut open, mut end) = (None, 0);
-            let close = |open: Option<PartialProof>| {
-                open.into_iter().for_each(|stretch| stretches.insert(&survey.digest().key, stretch))
-            };
-            answers.drain(worker, |block, codes| {
-                let (span, positions) = (rows.span(block), rows.read(block, &mut buffer)?);
-                if std::mem::replace(&mut end, span.end) != span.start {
-                    close(open.take());
-                }
-                let stretch =
-                    open.get_or_insert_with(|| PartialProof::new(&survey.digest(), span.start));
-                for (positions, codes) in
-                    positions[..span.count()].chunks(BATCH).zip(codes.chunks(BATCH))
-                {
-                    let both = positions.iter().zip(codes);
-                    pairs.iter_mut().zip(both).for_each(|(pair, (&position, &code))| {
-                        *pair = Row { position, preceding: code }
-                    });
-                    stretch.add(&survey.digest(), &pairs[..positions.len()]);
-                }
-                Ok(())
-            })?;
-            close(open);
-            Ok(())
-        })?;
-        ctx.scratch.sweep(|name| name != lookup::ANSWERS)?;
-    }
-    let mut checked = PartialProof::new(&survey.digest(), 0);
-    stretches.collect(ctx.comm, &survey.digest().key, &mut checked).map(|()| checked)
+/// With so many bytes for the text.
+fn scratch_needs(ctx: &RankContext, chunks: &Chunks, text_bytes: u64) -> ScratchNeeds {
+    let own_rows = chunks.n.div_ceil(ctx.comm.size() as u64);
+    let least_wave = own_rows.min(LEAST_WAVE_CHUNKS * chunks.size() as u64) * lookup::ROW_BYTES;
+    let wave = least_wave.max(own_rows / ROWS_FOR_A_BYTE);
+    let waste = lookup::waste_for_text(ctx.threads(), ctx.share(), chunks);
+    ScratchNeeds::known(wave + waste + text_bytes, own_rows)
 }

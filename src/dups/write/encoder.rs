@@ -2,13 +2,28 @@
 
 use std::{
     fs::File,
-    io::{self, BufWriter, Write},
+    io,
+    io::{BufWriter, Write},
     path::Path,
 };
 
 use sufflux_em::{IoContext, Result};
 
-use crate::input::{Codec, Name, Rules};
+use crate::{
+    input::{Codec, Name, Rules},
+    sys::sizes::MIB,
+};
+
+/// The levels are chosen to keep what each library allocates within these bytes.
+const GZIP_MEMORY: u64 = MIB;
+const OTHER_MEMORY: u64 = 4 * MIB;
+const GZIP_LEVEL: u32 = 4;
+const ZSTD_LEVEL: i32 = 3;
+const XZ_LEVEL: u32 = 0;
+const BZIP2_LEVEL: u32 = 4;
+
+/// Records are copied in many small pieces, which a compressor is slow to take one by one.
+const BUFFER_BYTES: usize = 128 << 10;
 
 /// A writer whose format has an end.
 trait Ending: Write {
@@ -55,9 +70,9 @@ fn is_bgzf(path: &Path) -> bool {
 }
 
 impl<'a> Encoder<'a> {
-    /// What the library allocates. The levels below are chosen to keep it this small.
+    /// RemoteFile the library allocates.
     pub fn memory(path: &Path) -> u64 {
-        codec(path).map_or(0, |codec| if codec == Codec::Gzip { 1 << 20 } else { 4 << 20 })
+        codec(path).map_or(0, |codec| if codec == Codec::Gzip { GZIP_MEMORY } else { OTHER_MEMORY })
     }
 
     /// Writes to `file`, which will be called `path`.
@@ -66,19 +81,19 @@ impl<'a> Encoder<'a> {
             None => Box::new(file),
             Some(Codec::Gzip) if is_bgzf(path) => Box::new(noodles_bgzf::io::Writer::new(file)),
             Some(Codec::Gzip) => {
-                Box::new(flate2::write::GzEncoder::new(file, flate2::Compression::new(4)))
+                Box::new(flate2::write::GzEncoder::new(file, flate2::Compression::new(GZIP_LEVEL)))
             }
             Some(Codec::Zstd) => {
-                let mut encoder = zstd::Encoder::new(file, 3).cannot("write", path)?;
+                let mut encoder = zstd::Encoder::new(file, ZSTD_LEVEL).cannot("write", path)?;
                 encoder.include_checksum(true).cannot("write", path)?;
                 Box::new(encoder)
             }
-            Some(Codec::Xz) => Box::new(liblzma::write::XzEncoder::new(file, 0)),
+            Some(Codec::Xz) => Box::new(liblzma::write::XzEncoder::new(file, XZ_LEVEL)),
             Some(Codec::Bzip2) => {
-                Box::new(bzip2::write::BzEncoder::new(file, bzip2::Compression::new(4)))
+                Box::new(bzip2::write::BzEncoder::new(file, bzip2::Compression::new(BZIP2_LEVEL)))
             }
         };
-        Ok(Self { writer: BufWriter::with_capacity(1 << 17, writer), path, last: None })
+        Ok(Self { writer: BufWriter::with_capacity(BUFFER_BYTES, writer), path, last: None })
     }
 
     #[inline]

@@ -9,22 +9,30 @@ use std::path::Path;
 use sufflux_em::{Error, ErrorKind, Event, RankContext, Result, Watch};
 
 use self::{encoder::Encoder, records::Cutter, symbols::Copier};
-use super::ranges::{FINDER_WORDS, Finder};
+use super::{
+    DupsOptions,
+    ranges::{FINDER_WORDS, RangeFinder},
+};
 use crate::{
-    index::files::Files,
+    index::{Description, IndexFiles, Origin, OutputFormat, Tokens, side_file, write::refuse_harm},
+    ingest::identity,
     input::{Decoding, Input, Inputs, Reading},
-    options::DupsOptions,
-    output::{Description, Origin, OutputFormat, Tokens, refuse_harm, side_file},
     sys::DraftFile,
 };
 
 pub struct Destination<'a> {
     path: &'a Path,
     draft: DraftFile,
-    files: &'a Files,
+    files: &'a IndexFiles,
     drop_empty: bool,
     /// There are none if one was a stream.
-    inputs: Option<(&'a Origin, Inputs)>,
+    originals: Option<Originals<'a>>,
+}
+
+/// The inputs of the build, found again.
+struct Originals<'a> {
+    origin: &'a Origin,
+    inputs: Inputs,
 }
 
 /// Whether the index is infini-gram's, and so has lost the separators that its inputs had.
@@ -41,22 +49,24 @@ impl<'a> Destination<'a> {
     /// Finds out before the long work whether writing would fail or do harm. Long lists go to `scratch`.
     pub fn open(
         options: &DupsOptions,
-        files: &'a Files,
+        files: &'a IndexFiles,
         path: &'a Path,
         scratch: &Path,
         watch: &Watch,
     ) -> Result<Self> {
-        let (description, array) = (&files.description, &files.path);
+        let IndexFiles { description, path: array, .. } = files;
         let has_records = description.documents.is_some() && description.tokens.is_none();
         if description.inputs.is_none() && (has_records || has_other_separators(description)) {
             let cause =
                 "was built from a stream, and --write needs its records; build it from files";
             return Err(refusal(ErrorKind::Input, array, cause));
         }
-        let find =
-            |origin: &'a Origin| origin.find(array, scratch, watch).map(|inputs| (origin, inputs));
-        let inputs = description.inputs.as_ref().map(find).transpose()?;
-        if inputs.as_ref().is_some_and(|(_, inputs)| inputs.mix_sequences()) {
+        let find = |origin: &'a Origin| {
+            origin.find(array, scratch, watch).map(|inputs| Originals { origin, inputs })
+        };
+        let originals = description.inputs.as_ref().map(find).transpose()?;
+        let inputs = originals.as_ref().map(|originals| &originals.inputs);
+        if inputs.is_some_and(Inputs::mix_sequences) {
             let cause = "holds both FASTA and FASTQ, which no one file can; convert some";
             return Err(refusal(ErrorKind::Input, array, cause));
         }
@@ -66,37 +76,25 @@ impl<'a> Destination<'a> {
         let mut index =
             vec![side_file(array, "json"), files.array.file.path.clone(), files.text.path.clone()];
         index.extend(files.documents.as_ref().map(|table| table.path.clone()));
-        index.extend(description.lcp.as_ref().map(|lcp| lcp.path.follow(array)));
+        index.extend(description.lcp.as_ref().map(|lcp| lcp.path.resolve(array)));
         let index = index.into_iter().map(Input::at).filter(Result::is_ok);
-        refuse_harm(
-            path,
-            index.chain(inputs.iter().flat_map(|(_, inputs)| inputs.all())),
-            options.force,
-        )?;
+        refuse_harm(path, index.chain(inputs.into_iter().flat_map(Inputs::all)), options.force)?;
 
-        let oddities = inputs.iter().flat_map(|(_, inputs)| inputs.oddities());
-        let mut warnings: Vec<_> = oddities
-            .map(|oddity| format!("in the build of {}, {oddity}", array.display()))
-            .collect();
-        if options.drop_empty && files.documents.is_none() {
-            warnings.push("--drop-empty has no effect on a text with no documents".into());
+        for oddity in inputs.into_iter().flat_map(Inputs::oddities) {
+            watch.tell(Event::Warning(&format!("in the build of {}, {oddity}", array.display())));
         }
-        warnings.iter().for_each(|warning| watch.tell(Event::Warning(warning)));
-        Ok(Self {
-            path,
-            draft: DraftFile::beside(path)?,
-            files,
-            drop_empty: options.drop_empty,
-            inputs,
-        })
+        if options.drop_empty && files.documents.is_none() {
+            watch.tell(Event::Warning("--drop-empty has no effect on a text with no documents"));
+        }
+        let draft = DraftFile::beside(path)?;
+        Ok(Self { path, draft, files, drop_empty: options.drop_empty, originals })
     }
 
     /// The inputs, if writing decodes them. Else the text is all there is to write.
-    fn to_decode(&self) -> Option<&(&Origin, Inputs)> {
-        let is_needed = |inputs: &Inputs| {
-            inputs.format().has_records() || has_other_separators(&self.files.description)
-        };
-        self.inputs.as_ref().filter(|(_, inputs)| is_needed(inputs))
+    fn to_decode(&self) -> Option<&Inputs> {
+        let inputs = &self.originals.as_ref()?.inputs;
+        (inputs.format().has_records() || has_other_separators(&self.files.description))
+            .then_some(inputs)
     }
 
     /// The bytes that so many free bytes leave to a decompressor.
@@ -107,17 +105,22 @@ impl<'a> Destination<'a> {
     /// Fails unless the inputs are as they were, and can be decoded when the time comes.
     pub fn check_inputs(&self, ctx: &RankContext) -> Result<()> {
         let memory = self.window_memory(8 * ctx.budget.free().saturating_sub(FINDER_WORDS) as u64);
-        self.to_decode().iter().try_for_each(|(_, inputs)| inputs.check_windows(memory))?;
-        self.inputs
-            .iter()
-            .try_for_each(|(origin, inputs)| origin.confirm(ctx, inputs, &self.files.path))
+        if let Some(inputs) = self.to_decode() {
+            inputs.check_windows(memory)?;
+        }
+        match &self.originals {
+            Some(Originals { origin, inputs }) => {
+                identity::confirm_origin(ctx, origin, inputs, &self.files.path)
+            }
+            None => Ok(()),
+        }
     }
 
     /// `finder` makes one that is at the start of the text.
     pub fn write<'f>(
         self,
         ctx: &RankContext,
-        finder: &dyn Fn() -> Result<Finder<'f>>,
+        finder: &dyn Fn() -> Result<RangeFinder<'f>>,
     ) -> Result<()> {
         let header = self.header(ctx, finder)?;
         let finder = &mut finder()?;
@@ -125,7 +128,7 @@ impl<'a> Destination<'a> {
             let mut out = Encoder::new(self.draft.file(), self.path)?;
             out.put(&header)?;
             match self.to_decode() {
-                Some((_, inputs)) if inputs.format().has_records() => {
+                Some(inputs) if inputs.format().has_records() => {
                     ctx.watch.expect(inputs.bytes());
                     Cutter::new(finder, &mut out, self.drop_empty)
                         .pass(inputs, decoding, ctx.watch)?;
@@ -134,10 +137,9 @@ impl<'a> Destination<'a> {
             }
             out.finish()
         })?;
-        self.inputs
-            .iter()
-            .flat_map(|(_, inputs)| inputs.all())
-            .try_for_each(|input| input?.unchanged())?;
+        if let Some(originals) = &self.originals {
+            originals.inputs.all().try_for_each(|input| input?.unchanged())?;
+        }
         self.draft.publish()
     }
 
@@ -146,7 +148,7 @@ impl<'a> Destination<'a> {
         ctx: &RankContext,
         job: impl FnOnce(Decoding) -> Result<()>,
     ) -> Result<()> {
-        let reading = self.inputs.as_ref().map(|(origin, _)| origin.reading.clone());
+        let reading = self.originals.as_ref().map(|originals| originals.origin.reading.clone());
         // Letters keep their case, which changes no offset.
         let reading = &Reading { keep_case: true, ..reading.unwrap_or_default() };
         Decoding::with_all_memory(ctx, reading, |all| {
@@ -158,13 +160,14 @@ impl<'a> Destination<'a> {
     fn header<'f>(
         &self,
         ctx: &RankContext,
-        finder: &dyn Fn() -> Result<Finder<'f>>,
+        finder: &dyn Fn() -> Result<RangeFinder<'f>>,
     ) -> Result<Vec<u8>> {
         let tokens = self.files.description.tokens;
         let Some(Tokens { file, .. }) = tokens.filter(|tokens| tokens.file.has_header()) else {
             return Ok(Vec::new());
         };
-        let (finder, mut len) = (&mut finder()?, 0);
+        let finder = &mut finder()?;
+        let mut len = 0;
         let count = &mut |bytes: &[u8]| {
             len += bytes.len() as u64;
             Ok(())
@@ -177,13 +180,13 @@ impl<'a> Destination<'a> {
 
     fn copy_symbols(
         &self,
-        finder: &mut Finder,
+        finder: &mut RangeFinder,
         decoding: Decoding,
         put: symbols::Put,
     ) -> Result<()> {
         let copier = Copier::new(&self.files.description, finder, self.drop_empty, put);
         match self.to_decode() {
-            Some((_, inputs)) => copier.follow(inputs, decoding),
+            Some(inputs) => copier.follow(inputs, decoding),
             None => copier.copy(),
         }
     }
@@ -199,7 +202,7 @@ fn other_records() -> Error {
 
 /// Fails if the index has more documents than the inputs had. With none, infini-gram's still has
 /// a separator.
-fn insist_on_end(finder: &mut Finder) -> Result<()> {
+fn insist_on_end(finder: &mut RangeFinder) -> Result<()> {
     match finder.next_document()? {
         Some(document) if document.number > 0 || !document.span.is_empty() => Err(other_records()),
         _ => Ok(()),

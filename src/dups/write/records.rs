@@ -7,30 +7,30 @@ use sufflux_em::{Error, Result, Watch};
 
 use super::{encoder::Encoder, insist_on_end, other_records};
 use crate::{
-    dups::ranges::{Document, Finder},
+    dups::{documents::DocumentSpan, ranges::RangeFinder},
     input::{Decoding, Echo, Format, Inputs, Part, Sink},
 };
 
-/// What becomes of the bytes that the parser takes.
+/// RemoteFile becomes of the bytes that the parser takes.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Mode {
     Copy,
     Drop,
-    /// They give way to what is left of the text.
+    /// They are replaced by what is left of the text.
     Text,
     /// They are cut as the text was.
     Qualities,
 }
 
 pub struct Cutter<'a, 'f, 'e> {
-    finder: &'a mut Finder<'f>,
+    finder: &'a mut RangeFinder<'f>,
     out: &'a mut Encoder<'e>,
     drop_empty: bool,
     format: Format,
     mode: Mode,
     /// The mode that a comment has interrupted.
     interrupted: Option<Mode>,
-    document: Document,
+    document: DocumentSpan,
     /// Whether the document is written, and has ranges.
     touched: bool,
     /// The position of the next symbol, the next range, and where to look for the one after.
@@ -48,7 +48,11 @@ pub struct Cutter<'a, 'f, 'e> {
 }
 
 impl<'a, 'f, 'e> Cutter<'a, 'f, 'e> {
-    pub fn new(finder: &'a mut Finder<'f>, out: &'a mut Encoder<'e>, drop_empty: bool) -> Self {
+    pub fn new(
+        finder: &'a mut RangeFinder<'f>,
+        out: &'a mut Encoder<'e>,
+        drop_empty: bool,
+    ) -> Self {
         Self {
             finder,
             out,
@@ -56,7 +60,7 @@ impl<'a, 'f, 'e> Cutter<'a, 'f, 'e> {
             format: Format::Lines,
             mode: Mode::Copy,
             interrupted: None,
-            document: Document::default(),
+            document: DocumentSpan::default(),
             touched: false,
             at: 0,
             cut: None,
@@ -90,7 +94,8 @@ impl<'a, 'f, 'e> Cutter<'a, 'f, 'e> {
         if self.out.last.is_some_and(|byte| byte != b'\n') {
             self.out.put(b"\n")?;
         }
-        (self.format, self.mode) = (format, Mode::Copy);
+        self.format = format;
+        self.mode = Mode::Copy;
         let shared = RefCell::new(&mut *self);
         parse(&mut &shared, &|bytes| {
             let cutter = &mut *shared.borrow_mut();
@@ -119,8 +124,10 @@ impl<'a, 'f, 'e> Cutter<'a, 'f, 'e> {
     }
 
     fn rewind(&mut self) -> Result<()> {
-        (self.at, self.from, self.width, self.column) =
-            (self.document.span.start, self.document.span.start, None, 0);
+        self.at = self.document.span.start;
+        self.from = self.document.span.start;
+        self.width = None;
+        self.column = 0;
         self.cut = self.finder.next_range(&self.document, &mut self.from)?;
         Ok(())
     }
@@ -180,10 +187,11 @@ impl<'a, 'f, 'e> Cutter<'a, 'f, 'e> {
     fn filter(&mut self, mut bytes: &[u8]) -> Result<()> {
         while !bytes.is_empty() {
             let cut = self.cut.clone().unwrap_or(u64::MAX..u64::MAX);
-            let (stays, until) =
-                if self.at < cut.start { (true, cut.start) } else { (false, cut.end) };
+            let stays = self.at < cut.start;
+            let until = if stays { cut.start } else { cut.end };
             let (now, later) = bytes.split_at((bytes.len() as u64).min(until - self.at) as usize);
-            (self.at, bytes) = (self.at + now.len() as u64, later);
+            self.at += now.len() as u64;
+            bytes = later;
             match self.format {
                 _ if self.at == cut.end => {
                     self.cut = self.finder.next_range(&self.document, &mut self.from)?
@@ -226,7 +234,8 @@ impl<'a, 'f, 'e> Cutter<'a, 'f, 'e> {
             }
             let (now, later) =
                 bytes.split_at((bytes.len() as u64).min(width - self.column) as usize);
-            (self.column, bytes) = (self.column + now.len() as u64, later);
+            self.column += now.len() as u64;
+            bytes = later;
             self.out.put(now)?;
         }
         Ok(())

@@ -4,14 +4,14 @@ use sufflux_em::Result;
 
 use super::{insist_on_end, other_records};
 use crate::{
-    dups::ranges::{Document, Finder},
+    dups::{documents::DocumentSpan, ranges::RangeFinder},
+    index::{Description, OutputFormat, infinigram},
     input::{Decoding, Element, Inputs, Part, Sink},
-    output::{Description, OutputFormat, infinigram},
     text::Encoding,
 };
 
-/// The symbols that are converted at once.
-const BATCH: usize = 4096;
+/// In symbols. It bounds the buffer on the heap.
+const CONVERTED_AT_ONCE: usize = 4096;
 
 pub type Put<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
 
@@ -27,7 +27,7 @@ impl Converter<'_> {
     fn put(&mut self, symbols: &[u8]) -> Result<()> {
         let Some(element) = self.element else { return (self.put)(symbols) };
         let encoding = Encoding::numeric(self.symbol_bytes);
-        symbols.chunks(BATCH * self.symbol_bytes).try_for_each(|batch| {
+        symbols.chunks(CONVERTED_AT_ONCE * self.symbol_bytes).try_for_each(|batch| {
             self.converted.clear();
             encoding.symbols(batch).for_each(|token| element.write(token, &mut self.converted));
             (self.put)(&self.converted)
@@ -37,7 +37,7 @@ impl Converter<'_> {
 
 pub struct Copier<'a, 'f> {
     description: &'a Description,
-    finder: &'a mut Finder<'f>,
+    finder: &'a mut RangeFinder<'f>,
     drop_empty: bool,
     out: Converter<'a>,
     /// While it follows a parser: whether that is past a document's text, and what it found there.
@@ -48,7 +48,7 @@ pub struct Copier<'a, 'f> {
 impl<'a, 'f> Copier<'a, 'f> {
     pub fn new(
         description: &'a Description,
-        finder: &'a mut Finder<'f>,
+        finder: &'a mut RangeFinder<'f>,
         drop_empty: bool,
         put: Put<'a>,
     ) -> Self {
@@ -62,14 +62,14 @@ impl<'a, 'f> Copier<'a, 'f> {
     /// With the separators that the text has.
     pub fn copy(mut self) -> Result<()> {
         let Description { documents, offsets, format, .. } = self.description;
-        let each = self.out.symbol_bytes;
+        let symbol_bytes = self.out.symbol_bytes;
         let separator = documents.as_ref().map_or(0, |documents| documents.separator).to_le_bytes();
         let lead_added = offsets.as_ref().is_some_and(|offsets| offsets.lead_added);
         while let Some(document) = self.finder.next_document()? {
             let is_led =
                 *format == OutputFormat::Infinigram && !(lead_added && document.number == 0);
-            let before = if is_led { infinigram::separator(each) } else { &[] };
-            let after = if document.is_ended { &separator[..each] } else { &[] };
+            let before = if is_led { infinigram::separator(symbol_bytes) } else { &[] };
+            let after = if document.is_ended { &separator[..symbol_bytes] } else { &[] };
             self.write(&document, before, after)?;
         }
         Ok(())
@@ -83,9 +83,11 @@ impl<'a, 'f> Copier<'a, 'f> {
         insist_on_end(self.finder)
     }
 
-    fn write(&mut self, document: &Document, before: &[u8], after: &[u8]) -> Result<()> {
-        let (each, span) = (self.out.symbol_bytes as u64, &document.span);
-        let (mut from, mut at) = (span.start, span.start);
+    fn write(&mut self, document: &DocumentSpan, before: &[u8], after: &[u8]) -> Result<()> {
+        let symbol_bytes = self.out.symbol_bytes as u64;
+        let span = &document.span;
+        let mut from = span.start;
+        let mut at = span.start;
         let mut cut = self.finder.next_range(document, &mut from)?;
         if self.drop_empty && (span.is_empty() || cut.as_ref() == Some(span)) {
             return Ok(());
@@ -93,7 +95,9 @@ impl<'a, 'f> Copier<'a, 'f> {
         self.out.put(before)?;
         loop {
             let until = cut.as_ref().map_or(span.end, |cut| cut.start);
-            self.finder.text.each(at * each..until * each, |symbols| self.out.put(symbols))?;
+            self.finder
+                .text
+                .each(at * symbol_bytes..until * symbol_bytes, |symbols| self.out.put(symbols))?;
             let Some(passed) = cut else { return self.out.put(after) };
             at = passed.end;
             cut = self.finder.next_range(document, &mut from)?;

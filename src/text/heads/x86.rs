@@ -70,7 +70,8 @@ unsafe fn groups_512(heads: Heads, mut visit: impl FnMut(usize, __m512i)) {
         _mm512_mullo_epi32(_mm512_srli_epi32::<3>(at), splat(SPREAD)),
         splat(REVERSED),
     );
-    let (low, shift) = (_mm512_add_epi32(high, splat(4 * SPREAD)), _mm512_and_si512(at, splat(7)));
+    let low = _mm512_add_epi32(high, splat(4 * SPREAD));
+    let shift = _mm512_and_si512(at, splat(7));
     let mut from = heads.packed.as_ptr().cast::<u8>().wrapping_add(start / 8);
     for first in (0..heads.count).step_by(16) {
         // SAFETY: the caller has checked that 80 bytes follow the last symbol.
@@ -98,9 +99,10 @@ unsafe fn select_512(
     HeadBounds { least, greatest }: HeadBounds,
     out: *mut u32,
 ) -> usize {
-    let (span, least) =
-        (_mm512_set1_epi32((greatest - least) as i32), _mm512_set1_epi32(least as i32));
-    let (mut offsets, mut len) = (lanes_512(), 0);
+    let span = _mm512_set1_epi32((greatest - least) as i32);
+    let least = _mm512_set1_epi32(least as i32);
+    let mut offsets = lanes_512();
+    let mut len = 0;
     // SAFETY: `len` is at most the group's first offset, and `out` has a group more than the count.
     unsafe {
         groups_512(heads, |_, group| {
@@ -131,7 +133,8 @@ unsafe fn groups_256(heads: Heads, mut visit: impl FnMut(usize, __m256i)) {
         _mm256_mullo_epi32(_mm256_srli_epi32::<3>(at), splat(SPREAD)),
         splat(REVERSED),
     );
-    let (low, shift) = (_mm256_add_epi32(high, splat(SPREAD)), _mm256_and_si256(at, splat(7)));
+    let low = _mm256_add_epi32(high, splat(SPREAD));
+    let shift = _mm256_and_si256(at, splat(7));
     let mut from = heads.packed.as_ptr().cast::<u8>().wrapping_add(start / 8);
     for first in (0..heads.count).step_by(8) {
         // SAFETY: the caller has checked that 80 bytes follow the last symbol.
@@ -154,9 +157,11 @@ unsafe fn read_256(heads: Heads, out: *mut u32) {
 
 /// For each byte, the indices of its set bits.
 static ONES: [[u8; 8]; 256] = {
-    let (mut table, mut at) = ([[0; 8]; 256], 0usize);
+    let mut table = [[0; 8]; 256];
+    let mut at = 0usize;
     while at < 256 * 8 {
-        let (byte, bit) = (at / 8, at % 8);
+        let byte = at / 8;
+        let bit = at % 8;
         table[byte][(byte % (1 << bit)).count_ones() as usize] = bit as u8;
         at += 1;
     }
@@ -169,8 +174,8 @@ unsafe fn select_256(
     HeadBounds { least, greatest }: HeadBounds,
     out: *mut u32,
 ) -> usize {
-    let (span, least) =
-        (_mm256_set1_epi32((greatest - least) as i32), _mm256_set1_epi32(least as i32));
+    let span = _mm256_set1_epi32((greatest - least) as i32);
+    let least = _mm256_set1_epi32(least as i32);
     let mut len = 0;
     // SAFETY: `len` is at most the group's first offset, and `out` has a group more than the count.
     unsafe {

@@ -1,0 +1,233 @@
+//! A build, for programs.
+
+use std::path::{Path, PathBuf};
+
+use sufflux_em::{Error, ErrorKind, Result};
+
+use super::{
+    host::{Host, Program},
+    runner::{Finished, Runner},
+};
+use crate::{
+    build::{BuildOptions, Report},
+    dcx::{Sampler, cover::Cover},
+    index::{OutputFormat, write::OutputOptions},
+    ingest::Request,
+    input::{InputFormat, Reading},
+    sys::{Resources, Tuning},
+};
+
+/// Builds a suffix array as `sufflux build` does in one process: within a limit on memory, with
+/// a self-check, and resuming what an earlier run left.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let input = folder.path().join("text");
+/// # let array = folder.path().join("text.sa");
+/// use std::sync::{Arc, atomic::AtomicBool};
+/// use sufflux::{Build, ErrorKind, OutputFormat};
+///
+/// std::fs::write(&input, "banana")?;
+/// let cancelled = Build::new([&input], &array).cancel_on(Arc::new(AtomicBool::new(true))).run();
+/// assert_eq!(cancelled.unwrap_err().kind(), ErrorKind::Stopped);
+///
+/// let mut done = 0.0;
+/// Build::new([&input], &array)
+///     .memory(256 << 20)
+///     .output_format(OutputFormat::Dedup)
+///     .on_progress(|progress| done = progress.fraction)
+///     .run()?;
+/// assert_eq!((std::fs::read(&array)?, done), (vec![5, 3, 1, 0, 4, 2], 1.0));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Debug)]
+#[must_use]
+pub struct Build<'a> {
+    pub(super) subject: Subject,
+    force: bool,
+    checkpoint: Option<PathBuf>,
+    restart: bool,
+    stats: Option<PathBuf>,
+    pub(super) runner: Runner<'a>,
+}
+
+/// A request, but for its resources.
+#[derive(Debug)]
+pub(super) struct Subject {
+    pub inputs: Vec<PathBuf>,
+    reading: Reading,
+    output: OutputOptions,
+    sampler: Option<Sampler>,
+}
+
+impl Subject {
+    pub(super) fn with(self, resources: Resources) -> Result<Request> {
+        let Self { inputs, reading, output, sampler } = self;
+        if let Some(Sampler::Cover(Some(period))) = sampler
+            && Cover::of(period).period != period
+        {
+            let message = format!("no cover has the period {period}; give 3, 7, 13, 21, 31 or 39");
+            return Err(Error::new(ErrorKind::Usage, message));
+        }
+        Ok(Request { inputs, reading, output, sampler, resources })
+    }
+}
+
+impl<'a> Build<'a> {
+    /// A build of the inputs, joined in the order given.
+    pub fn new(
+        inputs: impl IntoIterator<Item = impl AsRef<Path>>,
+        output: impl AsRef<Path>,
+    ) -> Self {
+        Self {
+            subject: Subject {
+                inputs: inputs.into_iter().map(|path| path.as_ref().into()).collect(),
+                reading: Reading::default(),
+                output: OutputOptions { path: output.as_ref().into(), ..OutputOptions::default() },
+                sampler: None,
+            },
+            force: false,
+            checkpoint: None,
+            restart: false,
+            stats: None,
+            runner: Runner::default(),
+        }
+    }
+
+    runner_methods!();
+
+    /// The default goes by the inputs' names and first bytes.
+    pub fn input_format(mut self, format: InputFormat) -> Self {
+        self.subject.reading.format = format;
+        self
+    }
+
+    /// The field of JSON Lines that holds the text. The default is `text`. With this, an input of no
+    /// known kind is read as JSON Lines.
+    pub fn field(mut self, name: impl Into<String>) -> Self {
+        self.subject.reading.name_field(name.into());
+        self
+    }
+
+    /// Whether FASTA and FASTQ keep their lower-case letters. By default they are folded.
+    pub fn keep_case(mut self, keep: bool) -> Self {
+        self.subject.reading.keep_case = keep;
+        self
+    }
+
+    /// The token that ends each document of a token file. By default tokens have no documents.
+    pub fn separator(mut self, token: u32) -> Self {
+        self.subject.reading.separator = Some(token);
+        self
+    }
+
+    /// Whether a broken record is an empty document. By default it is an error.
+    pub fn skip_bad(mut self, skip: bool) -> Self {
+        self.subject.reading.skip_bad = skip;
+        self
+    }
+
+    /// Adds a glob that a file of a folder must match: by its name, or with a slash by its path.
+    pub fn include(mut self, glob: impl Into<String>) -> Self {
+        self.subject.reading.include.push(glob.into());
+        self
+    }
+
+    /// Adds a glob that leaves files of a folder out.
+    pub fn exclude(mut self, glob: impl Into<String>) -> Self {
+        self.subject.reading.exclude.push(glob.into());
+        self
+    }
+
+    /// The default is [`OutputFormat::Sa`].
+    pub fn output_format(mut self, format: OutputFormat) -> Self {
+        self.subject.output.format = format;
+        self.subject.output.format_given = true;
+        self
+    }
+
+    /// The bytes of an entry, from 4 to 8. The default is 5, or more if the text needs it.
+    pub fn width(mut self, bytes: usize) -> Self {
+        self.subject.output.width = Some(bytes);
+        self
+    }
+
+    /// Whether each output is a folder of parts, which joined are the file. By default it is one file.
+    pub fn parts(mut self, parts: bool) -> Self {
+        self.subject.output.parts = parts;
+        self
+    }
+
+    /// Also writes the Burrows–Wheeler transform.
+    pub fn bwt(mut self, path: impl Into<PathBuf>) -> Self {
+        self.subject.output.bwt = Some(path.into());
+        self
+    }
+
+    /// Also writes the LCP array, in entries as wide as the suffix array's.
+    pub fn lcp(mut self, path: impl Into<PathBuf>) -> Self {
+        self.subject.output.lcp = Some(path.into());
+        self
+    }
+
+    /// Also writes the [`Report`], as JSON.
+    pub fn stats(mut self, path: impl Into<PathBuf>) -> Self {
+        self.stats = Some(path.into());
+        self
+    }
+
+    /// With this, even a text that fits memory is sorted by sampling.
+    pub fn sampler(mut self, sampler: Sampler) -> Self {
+        self.subject.sampler = Some(sampler);
+        self
+    }
+
+    /// Seeds the sampling and shuffling. The array never depends on it.
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.runner.limits.seed = seed;
+        self
+    }
+
+    /// Whether an existing output is replaced. By default it is an error.
+    pub fn force(mut self, force: bool) -> Self {
+        self.force = force;
+        self
+    }
+
+    /// Keeps the state in this folder, synced after every step. The default is the first for scratch.
+    pub fn checkpoint(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.checkpoint = Some(folder.into());
+        self
+    }
+
+    /// Whether an earlier run's state is discarded. By default the build resumes from it.
+    pub fn restart(mut self, restart: bool) -> Self {
+        self.restart = restart;
+        self
+    }
+
+    /// Returns when the array is complete and checked.
+    pub fn run(self) -> Result<()> {
+        self.run_with_report().map(drop)
+    }
+
+    /// The same, with what the build took and its warnings.
+    pub fn run_with_report(self) -> Result<Report> {
+        self.run_on(&Program::new())
+    }
+
+    /// Collective.
+    pub(crate) fn run_on(self, host: &dyn Host) -> Result<Report> {
+        let Self { subject, force, checkpoint, restart, stats, runner } = self;
+        if subject.inputs.is_empty() {
+            return Err(Error::new(ErrorKind::Usage, "a build needs at least one input"));
+        }
+        let Finished { value: report, warnings } = runner.run(|limits, watch| {
+            host.check_inputs(&subject.inputs, watch)?;
+            let request = subject.with(limits.resolve(host, watch)?)?;
+            let options = BuildOptions { request, force, checkpoint, restart, stats };
+            crate::build::build(host.comm(), &options, &Tuning::default(), watch)
+        })?;
+        Ok(Report { warnings, ..report })
+    }
+}

@@ -1,0 +1,150 @@
+//! This process as one of those that a launcher may have started.
+
+use std::path::PathBuf;
+
+use sufflux_em::{
+    Error, Event, Result, Watch,
+    comm::{Comm, ProcessRank, describe_process},
+};
+
+use crate::{
+    api::host::{Asked, Granted, Host},
+    sys::{
+        cores::Cores,
+        launcher::{ALONE_ADVICE, Launcher},
+        memory,
+        paths::is_shard,
+        sizes::{MIB, approximate},
+        world::World,
+    },
+};
+
+/// By default a rank takes one part in so many of what its node allows it. The rest is for the page
+/// cache, which a cgroup counts too, and for other programs.
+const DEFAULT_MEMORY_DIVISOR: u64 = 2;
+
+/// What is known before the ranks can talk.
+#[derive(Clone, Copy)]
+pub struct Launch {
+    launcher: Launcher,
+    is_alone_on_purpose: bool,
+}
+
+impl Launch {
+    /// From the environment, unless the user wants this process to be alone.
+    pub fn detect(is_alone_on_purpose: bool) -> Self {
+        let launcher = if is_alone_on_purpose { Launcher::NONE } else { Launcher::detect() };
+        Self { launcher, is_alone_on_purpose }
+    }
+
+    /// What a message that concerns this process alone begins with.
+    pub fn origin(&self) -> String {
+        origin(self.launcher.rank, self.launcher.is_alone())
+    }
+
+    /// A warning for one process to give, if joining may wait for ever.
+    pub fn doubt(&self) -> Option<String> {
+        let may_wait =
+            self.launcher.may_be_interactive() && self.launcher.rank == ProcessRank::ROOT;
+        may_wait.then(|| format!("waiting for the other ranks of srun --pty; {ALONE_ADVICE}"))
+    }
+
+    /// Ends a job whose ranks cannot talk, but have all come to the same `status`. One of them prints.
+    pub fn leave(&self, status: u8, print: impl FnOnce()) -> u8 {
+        self.launcher.leave(status, print)
+    }
+
+    /// Takes the process over for one job, and joins the other ranks.
+    ///
+    /// # Safety
+    /// No other thread may be running.
+    pub unsafe fn join(self) -> Result<Ranks> {
+        sufflux_em::allocator::allow_changing_settings();
+        // SAFETY: the caller vouches for that.
+        let world = unsafe { World::join(&self.launcher) }?;
+        Ok(Ranks { launch: self, world })
+    }
+
+    /// Ends all ranks at once. It returns only in a job of one process.
+    pub fn abort(status: u8) {
+        #[cfg(feature = "mpi")]
+        sufflux_em::comm::MpiSession::abort(status);
+        let _ = status;
+    }
+}
+
+fn origin(rank: ProcessRank, is_alone: bool) -> String {
+    if is_alone { String::new() } else { format!("{}: ", describe_process(rank)) }
+}
+
+/// The ranks of this job, once they can talk.
+pub struct Ranks {
+    launch: Launch,
+    world: World,
+}
+
+impl Ranks {
+    /// Whether this one speaks for the job.
+    pub fn is_root(&self) -> bool {
+        self.comm().is_root()
+    }
+
+    /// What a message that concerns this rank alone begins with.
+    pub fn origin(&self) -> String {
+        origin(self.comm().rank(), self.comm().size() == 1)
+    }
+
+    /// Gives all ranks the same result. Rank 0 prints an error before any returns, since a launcher
+    /// kills the rest when one fails. Collective.
+    pub fn conclude(&self, result: Result<()>, print: impl FnOnce(&Error)) -> Result<()> {
+        let Err(error) = self.comm().agree(result) else { return Ok(()) };
+        if self.is_root() {
+            print(&error);
+        }
+        // The job has already failed, and its first error is the one to report.
+        self.comm().barrier().ok();
+        Err(error)
+    }
+}
+
+impl Host for Ranks {
+    fn comm(&self) -> &Comm {
+        self.world.comm()
+    }
+
+    /// Makes the same collective calls whatever is asked, which may differ from node to node.
+    fn grant(&self, asked: Asked, watch: &Watch) -> Result<Granted> {
+        let comm = self.comm();
+        // Ranks get equal parts of the work, so all take the budget of the poorest.
+        let own_default =
+            memory::allowed() / DEFAULT_MEMORY_DIVISOR / self.world.node().len() as u64;
+        let default_memory = comm.min(own_default / MIB * MIB)?;
+        let memory = asked.memory.unwrap_or(default_memory);
+
+        let cores = Cores::survey(&self.world)?;
+        let threads = asked.threads.unwrap_or(cores.default_threads());
+        let warning = cores.starvation(&self.launch.launcher, asked.threads);
+        let first_starved = comm.first_with(warning.is_some())?;
+        if let Some(warning) = warning.filter(|_| first_starved == Some(comm.rank())) {
+            watch.tell(Event::Warning(&warning));
+        }
+
+        let detail =
+            format!("ranks: {}, threads: {threads}, memory: {}", comm.size(), approximate(memory));
+        watch.tell(Event::Detail(&detail));
+        Ok(Granted {
+            memory,
+            threads,
+            allowed: default_memory.saturating_mul(DEFAULT_MEMORY_DIVISOR),
+        })
+    }
+
+    fn check_inputs(&self, inputs: &[PathBuf], watch: &Watch) -> Result<()> {
+        match inputs.iter().find(|path| is_shard(path)) {
+            Some(shard) if !self.launch.is_alone_on_purpose => {
+                self.launch.launcher.check_lone_shard(shard, watch)
+            }
+            _ => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,30 @@
+//! All that a program, or the command, can call. What is public here stays in every later release.
+
+#[macro_use]
+mod runner;
+
+mod build;
+#[cfg(feature = "cli")]
+pub(crate) mod command;
+mod dups;
+mod host;
+mod plan;
+mod verify;
+
+pub use sufflux_em::{Error, ErrorKind, Event, scratch::Compress};
+
+pub use self::{
+    build::Build,
+    dups::Dups,
+    plan::Plan,
+    runner::Progress,
+    verify::{Verified, Verify},
+};
+pub use crate::{
+    build::{Busiest, Report},
+    dcx::{LevelReport, PhaseReport, Sampler},
+    dups::{Duplicate, Keep, Repeat, Summary},
+    index::{Document, Index, OutputFormat},
+    input::InputFormat,
+    plan::{ByResource, Forecast},
+};

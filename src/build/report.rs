@@ -1,0 +1,118 @@
+//! The figures of a finished build, over all ranks.
+
+use serde::{Deserialize, Serialize};
+use sufflux_em::{RankContext, Result, journal::Journal};
+
+use crate::{
+    check::Passed,
+    dcx::{Clock, LevelReport, PhaseReport},
+    index::Description,
+    sys::memory,
+};
+
+/// What a build took. After a resume, time and traffic are those of the last run.
+///
+/// The fields are the keys of `--stats`.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Report {
+    /// The length of the text, in symbols.
+    pub n: u64,
+    /// The bytes of an entry.
+    pub width: usize,
+    /// The processes that took part.
+    pub ranks: usize,
+    /// The most of any rank.
+    pub threads: usize,
+    /// On the clock.
+    pub seconds: f64,
+    /// Of the largest rank.
+    pub peak_rss_bytes: u64,
+    /// From inputs, scratch and outputs.
+    pub io_read_bytes: u64,
+    /// To scratch and outputs.
+    pub io_written_bytes: u64,
+    /// Sent to other ranks.
+    pub network_bytes: u64,
+    /// The messages that carried those.
+    pub network_messages: u64,
+    /// How even the ranks' loads were.
+    pub busiest: Busiest,
+    /// The sum of the ranks' peaks.
+    pub peak_scratch_bytes: u64,
+    /// Always `passed`, since a build that fails its self-check has no report.
+    pub self_check: String,
+    /// Whether it went on from an earlier run's state.
+    pub resumed: bool,
+    /// From the top down.
+    pub levels: Vec<LevelReport>,
+    /// The largest share of a wave's records that any rank made, over the mean.
+    pub imbalance: f64,
+    /// In order.
+    pub phases: Vec<PhaseReport>,
+    /// What was allowed but may not be meant. It is not in `--stats`.
+    #[serde(skip)]
+    pub warnings: Vec<String>,
+}
+
+/// Each figure is the greatest of any rank.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Busiest {
+    /// In all sorts of all levels.
+    pub sorted_records: u64,
+    /// Read and written.
+    pub io_bytes: u64,
+    /// Sent to other ranks.
+    pub network_bytes: u64,
+    /// The messages that carried those.
+    pub network_messages: u64,
+}
+
+impl Report {
+    /// The figures of this run, but for its time and whether it resumed. Collective.
+    pub(super) fn gather(
+        ctx: &RankContext,
+        journal: &Journal,
+        clock: &Clock,
+        output: &Description,
+        passed: Passed,
+    ) -> Result<Self> {
+        let comm = ctx.comm;
+        let phases = clock.finish(ctx);
+        let mut levels = LevelReport::all(journal)?;
+        for phase in &phases {
+            if let Some(level) = levels.get_mut(phase.depth) {
+                level.seconds += phase.seconds;
+            }
+        }
+        let traffic = ctx.scratch.traffic();
+        let sent = comm.sent();
+        Ok(Self {
+            n: output.n,
+            width: output.width,
+            ranks: comm.size(),
+            threads: comm.max(ctx.threads() as u64)? as usize,
+            seconds: 0.0,
+            peak_rss_bytes: comm.max(memory::peak_resident_bytes())?,
+            io_read_bytes: comm.sum(traffic.read())?,
+            io_written_bytes: comm.sum(traffic.written())?,
+            network_bytes: comm.sum(sent.bytes)?,
+            network_messages: comm.sum(sent.messages)?,
+            busiest: Busiest {
+                sorted_records: comm.max(clock.sorted_records())?,
+                io_bytes: comm.max(traffic.total())?,
+                network_bytes: comm.max(sent.bytes)?,
+                network_messages: comm.max(sent.messages)?,
+            },
+            peak_scratch_bytes: comm.sum(ctx.scratch.peak())?,
+            self_check: passed.to_string(),
+            resumed: false,
+            // Deep levels are too small for chance to even out, and for it to matter.
+            imbalance: levels.first().map_or(1.0, |level| level.imbalance),
+            levels,
+            phases,
+            warnings: Vec::new(),
+        })
+    }
+}

@@ -1,0 +1,119 @@
+//! State that lies elsewhere than this command says, as when a flag was forgotten.
+//!
+//! A note beside the output says where a job keeps its state, for as long as the job is unfinished.
+
+use std::{
+    collections::BTreeSet,
+    fs,
+    fs::File,
+    io::Write,
+    path::{Path, PathBuf},
+};
+
+use serde::{Deserialize, Serialize};
+use sufflux_em::{
+    Error, ErrorKind, IoContext, Result,
+    comm::Comm,
+    scratch::{close, unless_gone},
+};
+
+use super::{search, search::StatePlace};
+use crate::{
+    build::options::BuildOptions,
+    index::{RelativePath, write::temporary_path},
+    sys::paths::folder_of,
+};
+
+const NOTE_VERSION: u32 = 1;
+
+#[derive(Serialize, Deserialize)]
+struct Note {
+    format_version: u32,
+    /// The flag that named the folder, and the path to that. There is none for the output's folder.
+    given: Option<(String, RelativePath)>,
+}
+
+fn note_path(output: &Path) -> PathBuf {
+    temporary_path(output, "where")
+}
+
+fn read_note(output: &Path) -> Option<Note> {
+    serde_json::from_slice(&fs::read(note_path(output)).ok()?).ok()
+}
+
+pub fn write_note(options: &BuildOptions) -> Result<()> {
+    let path = note_path(options.output());
+    let StatePlace { flag, base } = StatePlace::of(options);
+    let given = flag
+        .map(|flag| Ok::<_, Error>((flag, RelativePath::new(options.output(), &base)?)))
+        .transpose()?;
+    let json =
+        serde_json::to_vec(&Note { format_version: NOTE_VERSION, given }).cannot("write", &path)?;
+    let write = |mut file: File| file.write_all(&json).and_then(|()| close(file));
+    File::create(&path).and_then(write).cannot("write", &path)
+}
+
+pub fn remove_note(output: &Path) -> Result<()> {
+    let path = note_path(output);
+    unless_gone(fs::remove_file(&path)).cannot("remove", &path)
+}
+
+/// Without the detours that a relative path from the output's folder has.
+fn tidy(path: &Path) -> PathBuf {
+    let real =
+        |folder: &Path| Some(fs::canonicalize(folder).ok()?.join(path.strip_prefix(folder).ok()?));
+    path.ancestors().find_map(real).map_or_else(|| path.into(), |path| path.components().collect())
+}
+
+/// The noted place, and those that this command would use with fewer flags.
+pub fn places(options: &BuildOptions) -> Vec<StatePlace> {
+    let output = options.output();
+    let noted = read_note(output).and_then(|note| note.given);
+    let noted = noted
+        .map(|(flag, path)| StatePlace { flag: Some(flag), base: tidy(&path.resolve(output)) });
+    let scratch = options.request.resources.scratch.iter().map(|base| StatePlace::scratch(base));
+    noted.into_iter().chain(scratch).chain([StatePlace::beside(output)]).collect()
+}
+
+/// For a job that found no state: fails if it would start over while that of an earlier
+/// run may be had. `unfinished` is the array under its temporary name. Collective.
+pub fn refuse_to_start_over(comm: &Comm, options: &BuildOptions, unfinished: &Path) -> Result<()> {
+    // A kill in the very first commit leaves state here on some ranks, which is worth nothing.
+    let own = StatePlace::of(options).visible(options.output(), comm.size());
+    let own_jobs: BTreeSet<_> =
+        own.iter().map(|folder| fs::canonicalize(folder_of(&folder.path)).ok()).collect();
+    let advice = |place: &StatePlace| {
+        let folders = place.visible(options.output(), comm.size()).into_iter();
+        let mut jobs = folders
+            .filter(|folder| search::has_state(&folder.path))
+            .map(|folder| folder_of(&folder.path).to_owned());
+        let job = jobs.find(|job| !own_jobs.contains(&fs::canonicalize(job).ok()))?;
+        let flags = match &place.flag {
+            Some(flag) => format!("give {flag} {}", place.base.display()),
+            None => "give no --scratch or --checkpoint".into(),
+        };
+        Some(format!("the state of an earlier run is in {}; to resume it, {flags}", job.display()))
+    };
+    let found = places(options).iter().find_map(advice);
+    let found = comm.reduce(found, Option::or)?.flatten();
+    // State of version 1 has no note, so nothing shows that it is gone.
+    let is_noted = comm.any(note_path(options.output()).exists())?;
+    comm.on_root(|| {
+        let untraced = (!is_noted && holds_something(unfinished)).then(|| {
+            format!(
+                "an earlier run left {} unfinished, and its state is not here; to resume it, give \
+                 its --scratch or --checkpoint",
+                options.output().display()
+            )
+        });
+        let Some(advice) = found.or(untraced) else { return Ok(()) };
+        Err(Error::new(ErrorKind::State, format!("{advice}, or else give --restart")))
+    })
+}
+
+fn holds_something(path: &Path) -> bool {
+    match fs::read_dir(path) {
+        Ok(mut parts) => parts.next().is_some(),
+        Err(_) => fs::metadata(path).is_ok_and(|file| file.len() > 0),
+    }
+}

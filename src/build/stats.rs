@@ -1,0 +1,93 @@
+//! The file of `--stats`.
+
+use std::{
+    fs,
+    fs::File,
+    io,
+    io::Write,
+    path::{Path, PathBuf},
+};
+
+use sufflux_em::{Error, ErrorKind, IoContext, Result, scratch::close};
+
+use super::report::Report;
+use crate::{
+    index::side_file,
+    sys::{DraftFile, paths::folder_of},
+};
+
+const ACTION: &str = "write the report to";
+
+/// Finds out before the long work whether `write` would fail, or replace a file of `output`.
+pub fn check(path: &Path, output: &Path) -> Result<()> {
+    if path.is_dir() || path.as_os_str().as_encoded_bytes().ends_with(b"/") {
+        return Err(io::ErrorKind::IsADirectory).cannot(ACTION, path);
+    }
+    if is_stream(path) {
+        return Ok(());
+    }
+    let target = resolve(path).cannot(ACTION, path)?;
+    for ours in [output, &side_file(output, "json")] {
+        if resolve(ours).is_ok_and(|ours| ours == target) {
+            let message = format!("--stats would replace {}; name another file", ours.display());
+            return Err(Error::new(ErrorKind::Usage, message));
+        }
+    }
+    DraftFile::beside(&target).map(drop)
+}
+
+/// A reader sees the old file or the whole report, never a part.
+pub fn write(path: &Path, report: &Report) -> Result<()> {
+    let json = serde_json::to_string_pretty(report).cannot(ACTION, path)? + "\n";
+    if is_stream(path) {
+        return append(path, &json).cannot(ACTION, path);
+    }
+    let draft = DraftFile::beside(&resolve(path).cannot(ACTION, path)?)?;
+    draft.file().write_all(json.as_bytes()).cannot(ACTION, path)?;
+    draft.publish()
+}
+
+/// A device, a pipe or the log behind an open descriptor, which a rename would destroy.
+fn is_stream(path: &Path) -> bool {
+    let descriptors = ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc/self/fd"];
+    descriptors.iter().any(|name| path.starts_with(name))
+        || fs::metadata(path).is_ok_and(|metadata| !metadata.is_file())
+}
+
+fn append(path: &Path, json: &str) -> io::Result<()> {
+    let mut file = File::options().append(true).open(path)?;
+    file.write_all(json.as_bytes())?;
+    close(file)
+}
+
+/// Follows symbolic links, also to the folder of a file that does not exist yet.
+fn resolve(path: &Path) -> io::Result<PathBuf> {
+    fs::canonicalize(path).or_else(|cause| {
+        let name = path.file_name().ok_or(cause)?;
+        Ok(fs::canonicalize(folder_of(path))?.join(name))
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_report_replaces_a_file_and_leaves_no_other() {
+        let dir = tempfile::tempdir().unwrap();
+        let path = dir.path().join("stats.json");
+        fs::write(&path, "old").unwrap();
+        check(&path, &dir.path().join("out")).unwrap();
+        write(&path, &Report { n: 7, ..Report::default() }).unwrap();
+        assert_eq!(serde_json::from_slice::<Report>(&fs::read(&path).unwrap()).unwrap().n, 7);
+        assert_eq!(fs::read_dir(dir.path()).unwrap().count(), 1);
+    }
+
+    #[test]
+    fn a_hopeless_or_harmful_path_is_refused_early() {
+        let dir = tempfile::tempdir().unwrap();
+        for name in [".", "new/", "missing/stats.json", "out", "./out.json"] {
+            assert!(check(&dir.path().join(name), &dir.path().join("out")).is_err(), "{name}");
+        }
+    }
+}

@@ -1,0 +1,158 @@
+//! The command `build`: its flags and its summary.
+
+use std::path::{Path, PathBuf};
+
+use clap::{
+    Args,
+    builder::{PossibleValuesParser, RangedU64ValueParser, TypedValueParser},
+};
+use indicatif::{HumanBytes, HumanCount};
+
+use super::{
+    Result,
+    args::{one_of, with},
+    reading::ReadingArgs,
+    resources::{ResourceArgs, equip},
+    screen::Screen,
+};
+use crate::api::{
+    Build, OutputFormat, Sampler,
+    command::{Ranks, is_shard, side_file},
+};
+
+#[derive(Debug, Args)]
+pub struct BuildArgs {
+    /// Files or directories; `-` is standard input, and a path with {rank} is a shard on each rank
+    #[arg(value_name = "INPUT", required = true)]
+    inputs: Vec<PathBuf>,
+    /// The suffix array's path [default: the first INPUT + .sa5]
+    #[arg(short, long, value_name = "OUT")]
+    output: Option<PathBuf>,
+    /// The array's format: bare entries, NumPy's, deduplicate-text-datasets' or infini-gram's [default: sa]
+    #[arg(long, value_name = "FORMAT", value_parser = output_format())]
+    format: Option<OutputFormat>,
+    /// Also write the Burrows-Wheeler transform
+    #[arg(long, value_name = "FILE")]
+    bwt: Option<PathBuf>,
+    /// Also write the LCP array, in entries as wide as the suffix array's
+    #[arg(long, value_name = "FILE")]
+    lcp: Option<PathBuf>,
+    /// Bytes per entry, 4 to 8 [default: 5, or more if the text needs it]
+    #[arg(long, value_name = "BYTES")]
+    #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(4..=8))]
+    width: Option<usize>,
+    /// How the suffixes that are ranked first are chosen; turns off the in-memory shortcut [default: auto]
+    #[arg(long, value_name = "KIND", value_parser = sampler())]
+    sampler: Option<Sampler>,
+    /// The period of the top level's difference cover; turns off the in-memory shortcut
+    #[arg(long, value_name = "X", value_parser = cover())]
+    cover: Option<usize>,
+    /// Seeds the sampling and shuffling; the array never depends on it
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    /// Make OUT a directory on each node, in which the ranks write only their own slices
+    #[arg(long)]
+    parts: bool,
+    /// Write a JSON report of time, memory and I/O
+    #[arg(long, value_name = "FILE")]
+    stats: Option<PathBuf>,
+    /// Replace an existing OUT
+    #[arg(long)]
+    force: bool,
+    /// Keep the state here, on a shared file system, so that the job can resume on other nodes
+    /// [default: in the first scratch folder]
+    #[arg(long, value_name = "DIR")]
+    checkpoint: Option<PathBuf>,
+    /// Discard an earlier run's state instead of resuming from it
+    #[arg(long)]
+    restart: bool,
+    #[command(flatten)]
+    reading: ReadingArgs,
+    #[command(flatten)]
+    resources: ResourceArgs,
+}
+
+/// Returns the summary. Collective.
+pub fn run(args: &BuildArgs, ranks: &Ranks, screen: &Screen) -> Result<String> {
+    let report = args.build(screen).on_progress(|progress| screen.tick(progress)).run_on(ranks)?;
+    Ok(format!(
+        "wrote {}: {} entries of {} bytes in {:.1} s, peak memory {}, self-check {}",
+        args.output().display(),
+        HumanCount(report.n),
+        report.width,
+        report.seconds,
+        HumanBytes(report.peak_rss_bytes),
+        report.self_check,
+    ))
+}
+
+impl BuildArgs {
+    pub fn build<'a>(&self, screen: &'a Screen) -> Build<'a> {
+        let mut build = Build::new(&self.inputs, self.output())
+            .seed(self.seed)
+            .parts(self.parts)
+            .force(self.force)
+            .restart(self.restart);
+        build = self.reading.apply(build);
+        build = with(build, self.format, Build::output_format);
+        build = with(build, self.width, Build::width);
+        build = with(build, self.sampler(), Build::sampler);
+        build = with(build, self.bwt.clone(), Build::bwt);
+        build = with(build, self.lcp.clone(), Build::lcp);
+        build = with(build, self.stats.clone(), Build::stats);
+        build = with(build, self.checkpoint.clone(), Build::checkpoint);
+        equip!(build, &self.resources, screen)
+    }
+
+    pub fn output(&self) -> PathBuf {
+        let first = self.inputs.first().map_or(Path::new("text"), PathBuf::as_path);
+        self.output.clone().unwrap_or_else(|| side_file(first, "sa5"))
+    }
+
+    fn sampler(&self) -> Option<Sampler> {
+        self.cover.map(|period| Sampler::Cover(Some(period))).or(self.sampler)
+    }
+
+    pub fn objection(&self) -> Option<&'static str> {
+        let is_stream = |path: &PathBuf| path == Path::new("-");
+        match &self.output {
+            None if self.inputs.iter().any(is_stream) => {
+                Some("standard input gives the array no name; add -o OUT")
+            }
+            None if self.inputs.iter().any(|path| is_shard(path)) => {
+                Some("{rank} shards give the array no name; add -o OUT")
+            }
+            Some(output) if is_stream(output) => {
+                Some("the array cannot go to standard output; give -o a file")
+            }
+            _ if self.stats.as_ref().is_some_and(is_stream) => {
+                Some("--stats takes a file; for standard output, name /dev/stdout")
+            }
+            _ if self.cover.is_some() && self.sampler == Some(Sampler::Minimizer) => {
+                Some("--cover does not go with --sampler minimizer")
+            }
+            _ => None,
+        }
+    }
+}
+
+fn cover() -> impl TypedValueParser<Value = usize> {
+    PossibleValuesParser::new(["3", "7", "13", "21", "31", "39"]).try_map(|period| period.parse())
+}
+
+fn sampler() -> impl TypedValueParser<Value = Sampler> {
+    one_of(&[
+        ("auto", Sampler::Auto),
+        ("dc", Sampler::Cover(None)),
+        ("minimizer", Sampler::Minimizer),
+    ])
+}
+
+fn output_format() -> impl TypedValueParser<Value = OutputFormat> {
+    one_of(&[
+        ("sa", OutputFormat::Sa),
+        ("npy", OutputFormat::Npy),
+        ("dedup", OutputFormat::Dedup),
+        ("infinigram", OutputFormat::Infinigram),
+    ])
+}

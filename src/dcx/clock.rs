@@ -1,0 +1,95 @@
+//! Announcing the phases of a build, and recording what each took.
+
+use std::{
+    cell::{Cell, RefCell},
+    time::Instant,
+};
+
+use sufflux_em::RankContext;
+
+use super::report::PhaseReport;
+
+/// Its end is a share of a typical level's time, from profiles. Only the display of progress uses it.
+#[derive(Clone, Copy)]
+pub struct Phase {
+    pub action: &'static str,
+    pub ends_at: f64,
+}
+
+impl Phase {
+    pub const DEAL: Self = Self { action: "dealing out chunks", ends_at: 0.04 };
+    pub(super) const SAMPLE: Self = Self { action: "choosing samples", ends_at: 0.06 };
+    pub(super) const NAME: Self = Self { action: "naming samples", ends_at: 0.18 };
+    pub(super) const STORE_NAMES: Self = Self { action: "storing names", ends_at: 0.2 };
+    pub(super) const RANK: Self = Self { action: "ranking samples", ends_at: 0.45 };
+    pub(super) const SORT: Self = Self { action: "sorting suffixes", ends_at: 0.99 };
+}
+
+/// The share of a level's time that the next takes, between the names and the ranks.
+const RECURSION_SHARE: f64 = 0.23;
+
+pub struct Clock {
+    /// Where the job ends, on the scale of the top level's phases.
+    job_ends_at: f64,
+    sorted_records: Cell<u64>,
+    phases: RefCell<Vec<PhaseReport>>,
+    last_start: Cell<Option<PhaseStart>>,
+}
+
+#[derive(Clone, Copy)]
+struct PhaseStart {
+    time: Instant,
+    io_bytes: u64,
+}
+
+impl Clock {
+    pub fn new(job_ends_at: f64) -> Self {
+        Self {
+            job_ends_at,
+            sorted_records: Cell::new(0),
+            phases: RefCell::default(),
+            last_start: Cell::new(None),
+        }
+    }
+
+    /// The name of the last phase that began.
+    pub fn phase(&self) -> String {
+        self.phases.borrow().last().map_or(String::new(), |phase| phase.name.clone())
+    }
+
+    pub fn begin(&self, ctx: &RankContext, depth: usize, phase: Phase) {
+        self.stop(ctx);
+        let one_level_up = |share, _| Phase::STORE_NAMES.ends_at + RECURSION_SHARE * share;
+        let ends_at = (0..depth).fold(phase.ends_at, one_level_up);
+        let name = match depth {
+            0 => phase.action.to_owned(),
+            _ => format!("level {depth}: {}", phase.action),
+        };
+        ctx.watch.begin(&name, (ends_at / self.job_ends_at).min(1.0));
+        self.phases.borrow_mut().push(PhaseReport { name, depth, ..PhaseReport::default() });
+    }
+
+    fn stop(&self, ctx: &RankContext) {
+        let now = PhaseStart { time: Instant::now(), io_bytes: ctx.scratch.traffic().total() };
+        if let Some(start) = self.last_start.replace(Some(now))
+            && let Some(phase) = self.phases.borrow_mut().last_mut()
+        {
+            phase.seconds = (now.time - start.time).as_secs_f64();
+            phase.io_bytes = now.io_bytes - start.io_bytes;
+        }
+    }
+
+    pub(super) fn count_sorted(&self, records: u64) {
+        self.sorted_records.update(|sorted| sorted + records);
+    }
+
+    /// The records that this rank has sorted.
+    pub fn sorted_records(&self) -> u64 {
+        self.sorted_records.get()
+    }
+
+    pub fn finish(&self, ctx: &RankContext) -> Vec<PhaseReport> {
+        self.stop(ctx);
+        self.phases.take()
+    }
+}

@@ -1,0 +1,26 @@
+//! One level of the recursion, as a rank sees it.
+
+use sufflux_em::comm::ProcessRank;
+
+use super::sample::Sample;
+use crate::text::{Addresses, Text};
+
+#[derive(Clone, Copy)]
+pub struct Level {
+    /// 0 at the top.
+    pub depth: usize,
+    pub text: Text,
+    pub sample: Sample,
+    pub process: ProcessRank,
+}
+
+impl Level {
+    /// The number of this rank's chunks.
+    pub fn slots(&self) -> u64 {
+        self.text.chunks.slots(self.process)
+    }
+
+    pub fn sample_addresses(&self) -> Addresses {
+        self.sample.addresses(&self.text)
+    }
+}

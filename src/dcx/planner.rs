@@ -1,0 +1,210 @@
+//! The choices of a build: chunks, samplers and the sizes of its sorts. A forecast makes the same.
+
+use serde::{Deserialize, Serialize};
+use sufflux_em::{bits_for, sort::Demand};
+
+use super::{
+    cover::Cover,
+    in_memory,
+    minimizer::Minimizer,
+    record::{Fit, LONGEST_KEY},
+    sample::Sample,
+};
+use crate::{
+    sys::Tuning,
+    text::{Chunks, Text},
+};
+
+/// How a level chooses the suffixes that it ranks first. The array never depends on it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Sampler {
+    /// Minimizers where they turn out sparse, and else a difference cover.
+    #[default]
+    Auto,
+    /// A difference cover. The top level's period may be given: 3, 7, 13, 21, 31 or 39.
+    Cover(Option<usize>),
+    /// Minimizers, unless they are so dense that the recursion would hardly shrink.
+    Minimizer,
+}
+
+/// Minimizers may be so large a share of the positions, or the second if the user asks for them.
+/// The recursion must shrink by a constant factor.
+const DENSEST: f64 = 0.5;
+const DENSEST_ON_REQUEST: f64 = 0.7;
+
+/// Before minimizers are found, a rank gets the bits for one sample in so many positions.
+const EXPECTED_SPACING: u64 = 4;
+
+/// A level that is sorted in memory leaves one part in so many to the workers, and at least so many
+/// chunks to each. They gather the text, and hand out the rows.
+const WORKERS_DIVISOR: usize = 4;
+const CHUNKS_FOR_A_WORKER: usize = 2;
+
+/// Packing saves at least so many bytes of a spilled record: what a bucket's keys and an extent's
+/// labels share.
+const PACKING_SAVES: f64 = 2.0;
+
+/// Up to so many bits, as in DNA, the last sort is more of the job and a scan is cheaper.
+const SMALL_SYMBOL_BITS: usize = 4;
+
+/// Small waves reuse the same few pages of the cache, and a kill loses little. But each costs a
+/// scan, and some syncs that only a long job can afford.
+struct WaveCounts {
+    /// The most for a short job, which takes one for each `SYMBOLS_FOR_A_WAVE` of a rank.
+    short_job: u64,
+    /// From `LONG_JOB_SYMBOLS` on.
+    long_job: u64,
+}
+
+const USUAL_WAVES: WaveCounts = WaveCounts { short_job: 4, long_job: 8 };
+const SMALL_SYMBOL_WAVES: WaveCounts = WaveCounts { short_job: 5, long_job: 10 };
+const SYMBOLS_FOR_A_WAVE: u64 = 1 << 24;
+const LONG_JOB_SYMBOLS: u64 = 1 << 29;
+
+/// What the consumer of a sort's rows takes.
+#[derive(Clone, Copy)]
+pub struct SinkNeeds {
+    /// Of a worker's share, besides an exchange.
+    pub words: usize,
+    /// On one rank.
+    pub scratch_bytes: u64,
+}
+
+#[derive(Clone, Copy)]
+pub struct Planner {
+    /// `None` also allows the in-memory shortcut at the top level.
+    pub sampler: Option<Sampler>,
+    pub ranks: usize,
+    /// The least words that a worker of any rank has.
+    pub share: usize,
+    /// The most of any rank.
+    pub threads: usize,
+    pub tuning: Tuning,
+    pub seed: u64,
+    /// The length of the whole text.
+    pub n: u64,
+    pub symbol_bits: usize,
+}
+
+impl Planner {
+    fn chunks(&self, n: u64, seed: u64) -> Chunks {
+        let mut chunks = Chunks::new(n, self.ranks, self.tuning.chunk_bits, seed);
+        chunks.in_order = !self.tuning.shuffle;
+        chunks
+    }
+
+    pub(super) fn tuned(&self, sample: Sample) -> Sample {
+        Sample {
+            least_bits: self.tuning.label_bits.saturating_sub(1),
+            keeps_all: !self.tuning.discarding,
+            ..sample
+        }
+    }
+
+    /// The top level's text.
+    pub fn top(&self) -> Text {
+        let text = Text::top(self.chunks(self.n, self.seed), self.symbol_bits);
+        Text { label_bits: text.label_bits.max(self.tuning.label_bits), ..text }
+    }
+
+    /// The text of the `kept` names of a sample.
+    pub fn reduced(&self, text: &Text, sample: &Sample, kept: u64) -> Text {
+        Text {
+            chunks: self.chunks(kept, self.seed ^ kept),
+            bits: bits_for(sample.count.saturating_sub(1)).max(sample.least_bits),
+            label_bits: sample.addresses(text).bits(),
+            reduced: true,
+            segments: 0,
+        }
+    }
+
+    /// Whether a level is sorted in the memory of a rank with `free` words.
+    pub fn fits_memory(&self, text: &Text, free: usize, threads: usize) -> bool {
+        let for_workers =
+            (free / WORKERS_DIVISOR).max(threads * CHUNKS_FOR_A_WORKER * text.reader_words());
+        let room = free.saturating_sub(for_workers);
+        let fits = in_memory::words_needed(text).is_some_and(|words| words <= room);
+        fits && (text.reduced || self.sampler.is_none() || text.n() == 0)
+    }
+
+    /// The sample that a level takes unless minimizers do better. Small symbols make long keys
+    /// cheap, and so a long period.
+    pub fn cover_sample(&self, text: &Text) -> Sample {
+        let period = match self.sampler {
+            // The shortest period holds for all levels, which is plain DC3.
+            Some(Sampler::Cover(Some(period))) if !text.reduced || period == 3 => period,
+            _ => match text.bits {
+                ..=4 => 39,
+                5..=8 => 21,
+                9..=12 => 13,
+                _ => 7,
+            },
+        };
+        self.tuned(Sample::of_cover(text, Cover::of(period)))
+    }
+
+    /// The minimizers to try: the longest window that a narrow record's key holds.
+    pub fn minimizer(&self, text: &Text) -> Option<Minimizer> {
+        /// A key has at least so many symbols, so that samples are sparse, and a gram so many that
+        /// a window's are mostly distinct.
+        struct Lengths {
+            least_key: usize,
+            gram: usize,
+        }
+        if matches!(self.sampler, Some(Sampler::Cover(_))) {
+            return None;
+        }
+        let Lengths { least_key, gram } = match (text.reduced, text.bits) {
+            (true, _) | (_, 17..) => Lengths { least_key: 5, gram: 1 },
+            (_, ..=1) => Lengths { least_key: 24, gram: 10 },
+            (_, 2) => Lengths { least_key: 24, gram: 5 },
+            (_, 3..=4) => Lengths { least_key: 20, gram: 5 },
+            (_, 5..=8) => Lengths { least_key: 14, gram: 3 },
+            (_, 9..=16) => Lengths { least_key: 7, gram: 2 },
+        };
+        let rank_bits = bits_for(text.n() / EXPECTED_SPACING);
+        let preceding_bits = if text.reduced { 0 } else { text.bits };
+        let fit = Fit::new(least_key, text.bits, rank_bits + text.label_bits + preceding_bits);
+        // A sample's own key is one symbol longer.
+        let key = fit.key_symbols.min(LONGEST_KEY - 1);
+        Some(Minimizer { window: key + 1 - gram, gram })
+    }
+
+    /// The minimizers that were `tried`, if they are sparse enough and their recursion fits the
+    /// `room` that is left in scratch. Else the cover.
+    pub fn choose(&self, text: &Text, tried: Sample, room: u64) -> Sample {
+        let densest =
+            if self.sampler == Some(Sampler::Minimizer) { DENSEST_ON_REQUEST } else { DENSEST };
+        let is_sparse = tried.count as f64 <= densest * text.n() as f64;
+        if is_sparse && self.bytes_below(text, &tried) <= room {
+            tried
+        } else {
+            self.cover_sample(text)
+        }
+    }
+
+    /// The sizes of a sort.
+    pub fn demand(&self, count: u64, width: usize, source_words: usize, sink: SinkNeeds) -> Demand {
+        Demand {
+            count,
+            width,
+            record_bytes: width as f64 * 8.0 - PACKING_SAVES,
+            min_waves: self.min_waves(count),
+            source_words,
+            sink_words: sink.words,
+            sink_bytes: sink.scratch_bytes,
+        }
+    }
+
+    /// A sort of fewer records than the text has symbols takes as many fewer waves.
+    fn min_waves(&self, records: u64) -> u64 {
+        let counts =
+            if self.symbol_bits <= SMALL_SYMBOL_BITS { SMALL_SYMBOL_WAVES } else { USUAL_WAVES };
+        let waves = match self.n / self.ranks as u64 {
+            LONG_JOB_SYMBOLS.. => counts.long_job,
+            symbols => (symbols / SYMBOLS_FOR_A_WAVE).clamp(1, counts.short_job),
+        };
+        (u128::from(waves) * u128::from(records)).div_ceil(self.n.max(1).into()) as u64
+    }
+}

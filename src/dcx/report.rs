@@ -1,0 +1,110 @@
+//! The figures of a level and of a phase.
+
+use serde::{Deserialize, Serialize};
+use sufflux_em::{Result, journal::Journal, sort::SortProgress};
+
+use super::level::Level;
+
+/// The journal's entry for the levels' figures.
+const ENTRY: &str = "levels";
+
+/// The sampler of a level that has none.
+const IN_MEMORY: &str = "memory";
+
+/// One level of the recursion, over all ranks.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct LevelReport {
+    /// The length of its text.
+    pub n: u64,
+    /// `dc` with its period, `minimizer`, or `memory`.
+    pub sampler: String,
+    /// The length of a chunk.
+    #[serde(default)]
+    pub chunk_symbols: u64,
+    /// The suffixes that were ranked first.
+    pub samples: u64,
+    /// The samples left after discarding: the next level's `n`.
+    pub kept: u64,
+    /// This and the next four are over both of the level's sorts.
+    pub buckets: u64,
+    /// The buckets that did not fit memory, and took a second pass.
+    #[serde(default)]
+    pub split_buckets: u64,
+    /// Each is one scan of the text.
+    pub waves: u64,
+    /// The bytes of buckets that went to disk.
+    pub spilled_bytes: u64,
+    /// The largest share of a wave's records that any rank made, over the mean.
+    pub imbalance: f64,
+    /// Without the deeper levels.
+    pub seconds: f64,
+}
+
+impl LevelReport {
+    pub(crate) fn sampled(level: &Level) -> Self {
+        Self {
+            n: level.text.n(),
+            sampler: level.sample.describe(),
+            chunk_symbols: level.text.chunks.size() as u64,
+            samples: level.sample.count,
+            ..Self::default()
+        }
+    }
+
+    pub(crate) fn in_memory(n: u64) -> Self {
+        Self {
+            n,
+            sampler: IN_MEMORY.into(),
+            buckets: 1,
+            waves: 1,
+            imbalance: 1.0,
+            ..Self::default()
+        }
+    }
+
+    pub(crate) fn is_in_memory(&self) -> bool {
+        self.sampler == IN_MEMORY
+    }
+
+    /// Counts the wave that took a sort from one point to the next.
+    pub(super) fn add_wave(&mut self, from: &SortProgress, to: &SortProgress, splits: u64) {
+        self.split_buckets += splits;
+        self.waves += to.waves - from.waves;
+        self.buckets += to.buckets - from.buckets;
+        self.spilled_bytes += to.spilled_bytes - from.spilled_bytes;
+        self.imbalance = self.imbalance.max(to.imbalance);
+    }
+
+    /// Those of all levels, from the top down.
+    pub(crate) fn all(journal: &Journal) -> Result<Vec<Self>> {
+        Ok(journal.get(ENTRY)?.unwrap_or_default())
+    }
+
+    /// Changes a level's figures in the journal, where they outlast a kill.
+    pub(super) fn update(
+        journal: &Journal,
+        depth: usize,
+        change: impl FnOnce(&mut Self),
+    ) -> Result<()> {
+        let mut levels = Self::all(journal)?;
+        levels.resize_with(levels.len().max(depth + 1), Self::default);
+        change(&mut levels[depth]);
+        journal.note(ENTRY, &levels);
+        Ok(())
+    }
+}
+
+/// One phase of a build, on rank 0.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct PhaseReport {
+    /// For a person to read. The wording may change.
+    pub name: String,
+    /// Its time on the clock.
+    pub seconds: f64,
+    /// Read and written.
+    pub io_bytes: u64,
+    #[serde(skip)]
+    pub(crate) depth: usize,
+}

@@ -1,0 +1,157 @@
+//! Making the records of the samples from chunks: the source of the sort that names them.
+
+use bytemuck::{Pod, Zeroable};
+use sufflux_em::{
+    Budget, Buffer, Result, cpu,
+    router::{BATCH, Emit},
+    scratch::BlockFile,
+    sort::{Pick, RecordSource, Scan},
+};
+
+use super::{
+    level::Level,
+    record::SampleFormat,
+    runs::Endings,
+    sample,
+    scan::{Tail, fill, random_indices},
+};
+use crate::text::{ChunkReader, bits};
+
+/// `bits::short_at` leaves so many of a word's last bits unread.
+const UNREAD_BITS: u32 = 8;
+
+/// The samples of a level, to be named.
+pub struct SampleRecords<'a> {
+    pub level: &'a Level,
+    pub format: &'a SampleFormat,
+    pub blocks: BlockFile,
+    /// The minimizers' bitmaps.
+    pub marks: Option<BlockFile>,
+}
+
+struct SampleScan<'a> {
+    source: &'a SampleRecords<'a>,
+    reader: ChunkReader<'a>,
+    bitmap: Buffer,
+    picked: Buffer,
+    batch: Buffer,
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct PickedSample {
+    offset: u32,
+    /// Among the chunk's samples.
+    index: u32,
+}
+
+impl SampleRecords<'_> {
+    /// The words that a scan reserves.
+    pub fn words(level: &Level, format: &SampleFormat) -> usize {
+        let Level { text, sample, .. } = level;
+        text.reader_words() + sample::bitmap_words(text) + sample.most + BATCH * format.width
+    }
+}
+
+impl RecordSource for SampleRecords<'_> {
+    fn parts(&self) -> u64 {
+        self.level.slots()
+    }
+
+    fn open(&self, budget: &Budget) -> Result<Box<dyn Scan + '_>> {
+        let Level { text, sample, process, .. } = self.level;
+        Ok(Box::new(SampleScan {
+            source: self,
+            reader: ChunkReader::open(text, &self.blocks, *process, budget)?,
+            bitmap: budget.reserve("marks", sample::bitmap_words(text))?,
+            picked: budget.reserve("sample offsets", sample.most)?,
+            batch: budget.reserve("records", BATCH * self.format.width)?,
+        }))
+    }
+}
+
+impl Scan for SampleScan<'_> {
+    fn part(&mut self, slot: u64, pick: Pick, emit: Emit) -> Result<()> {
+        let SampleRecords { level, format, marks, .. } = self.source;
+        let chunk = self.reader.read(slot)?;
+        if let Some(marks) = marks {
+            marks.get(slot, &mut self.bitmap)?;
+        } else if let Some(cover) = level.sample.cover() {
+            self.bitmap.fill(0);
+            cover.mark(chunk.span.start, chunk.len(), &mut self.bitmap);
+        }
+        let packed = chunk.packed;
+        let bits = level.text.bits;
+        let picked = self.picked.cast_mut();
+        let count = pick_samples(packed, bits, &self.bitmap, format, pick, picked);
+
+        // A complemented label counts down.
+        let first_label = !level.sample_addresses().first(chunk.number) & format.label.mask();
+        let mut endings = Endings::new(&level.text, format, &chunk);
+        let ending_field = Tail::new(format.label.bits);
+        let key = format.key;
+        for picked in picked[..count].chunks(BATCH) {
+            let batch = &mut self.batch[..picked.len() * format.width];
+            cpu::for_width(
+                format.width,
+                #[inline(always)]
+                |width| {
+                    for (&PickedSample { offset, index }, record) in
+                        picked.iter().zip(batch.chunks_exact_mut(width))
+                    {
+                        let at = (offset as usize + 1) * bits;
+                        let label = first_label - u64::from(index);
+                        let ending = endings.of(offset as usize, bits::word_at(packed, at));
+                        let tail = [ending_field.high(ending), ending_field.low(ending) | label];
+                        fill(record, packed, at, &key, tail);
+                    }
+                },
+            );
+            emit(batch)?;
+        }
+        Ok(())
+    }
+}
+
+/// Lists the samples of a chunk's bitmap that `pick` takes, and returns how many there are.
+fn pick_samples(
+    packed: &[u64],
+    bits: usize,
+    bitmap: &[u64],
+    format: &SampleFormat,
+    pick: Pick,
+    picked: &mut [PickedSample],
+) -> usize {
+    // A record's first word may also hold the ending and a part of the label.
+    let key = format.key.mask(0) & u64::MAX << UNREAD_BITS;
+    let bounds = match pick {
+        Pick::Between { least, greatest, .. } => least & key..=greatest | !key,
+        Pick::Random { .. } => 0..=u64::MAX,
+    };
+    let (least, greatest) = bounds.into_inner();
+    let count = cpu::tuned(
+        #[inline(always)]
+        || {
+            let mut count = 0;
+            let mut index = 0;
+            bits::each_one(
+                bitmap,
+                #[inline(always)]
+                |offset| {
+                    let first = bits::short_at(packed, (offset + 1) * bits);
+                    picked[count] = PickedSample { offset: offset as u32, index };
+                    count += usize::from(first.wrapping_sub(least) <= greatest - least);
+                    index += 1;
+                },
+            );
+            count
+        },
+    );
+    let Pick::Random { rate, seed } = pick else { return count };
+    let mut kept = 0;
+    for index in random_indices(rate, seed, count) {
+        picked[kept] = picked[index];
+        kept += 1;
+    }
+    kept
+}

@@ -1,0 +1,290 @@
+//! `OUT.json`, which describes an array. `docs/formats.md` has the fields.
+
+use std::{
+    fs,
+    fs::File,
+    io,
+    io::{BufReader, Write},
+    os::unix::fs::MetadataExt,
+    path::{Path, PathBuf},
+};
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+use sufflux_em::{Error, ErrorKind, IoContext, Result, comm::ProcessRank, scratch::close};
+
+use super::{
+    format::{LONGEST_TEXT, OutputFormat},
+    infinigram,
+    origin::Origin,
+    relative_path::RelativePath,
+    write::temporary_path,
+};
+use crate::{
+    input::{TokenFile, unreadable},
+    sys::sizes::MIB,
+    text::{Checksum, Encoding},
+};
+
+const LATEST_VERSION: u32 = 2;
+
+/// A larger file is not read to see whether it is a description.
+const LARGEST_UNASKED: u64 = 4 * MIB;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Description {
+    pub format_version: u32,
+    pub n: u64,
+    pub width: usize,
+    pub symbol: String,
+    pub text: RelativePath,
+    pub text_checksum: String,
+    /// The row of position 0.
+    pub primary_row: Option<u64>,
+    pub parts: bool,
+    #[serde(default)]
+    pub format: OutputFormat,
+    /// Whether the text is `OUT.text`.
+    #[serde(default)]
+    pub own_text: bool,
+    /// The text's time of modification, in seconds and nanoseconds.
+    pub text_modified: Option<[i64; 2]>,
+    pub documents: Option<Documents>,
+    /// Of the entries, without any header.
+    pub array_checksum: Option<String>,
+    pub lcp: Option<LcpNote>,
+    /// There is none if an input was a stream.
+    pub inputs: Option<Origin>,
+    /// There is none if the inputs were bare tokens with no documents.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tokens: Option<Tokens>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub offsets: Option<Offsets>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct LcpNote {
+    pub path: RelativePath,
+    pub checksum: String,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Documents {
+    pub count: u64,
+    pub separator: u32,
+    /// Whether letters were folded.
+    pub upper_case: bool,
+    /// Of `OUT.docs`.
+    pub checksum: Option<String>,
+}
+
+/// The form in which the tokens came.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Tokens {
+    pub file: TokenFile,
+    pub separator: Option<u32>,
+}
+
+/// On infini-gram's list of separators.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Offsets {
+    pub checksum: String,
+    /// Whether the first separator is ours, and not the input's.
+    pub lead_added: bool,
+}
+
+/// `OUT.docs` or infini-gram's offsets.
+pub struct TableNote<'a> {
+    pub path: PathBuf,
+    pub checksum: Option<&'a str>,
+}
+
+/// `OUT.json`, `OUT.text` and the like.
+pub fn side_file(output: &Path, extension: &str) -> PathBuf {
+    // Going through the components drops a trailing slash.
+    let mut name = output.components().collect::<PathBuf>().into_os_string();
+    name.push(format!(".{extension}"));
+    name.into()
+}
+
+pub fn modified(path: &Path) -> Option<[i64; 2]> {
+    fs::metadata(path).ok().map(|file| [file.mtime(), file.mtime_nsec()])
+}
+
+impl Description {
+    /// Of an array at `output` with no side files, whose text has that checksum.
+    pub fn new(
+        output: &Path,
+        text: &Path,
+        n: u64,
+        width: usize,
+        encoding: Encoding,
+        checksum: Checksum,
+    ) -> Result<Self> {
+        Ok(Self {
+            format_version: LATEST_VERSION,
+            n,
+            width,
+            symbol: encoding.name(),
+            text: RelativePath::new(output, text)?,
+            text_checksum: checksum.to_string(),
+            primary_row: None,
+            parts: false,
+            format: OutputFormat::Sa,
+            own_text: false,
+            text_modified: modified(text),
+            documents: None,
+            array_checksum: None,
+            lcp: None,
+            inputs: None,
+            tokens: None,
+            offsets: None,
+        })
+    }
+
+    /// With the earliest version whose readers answer rightly from it.
+    pub fn versioned(self) -> Self {
+        let suits_first = self.tokens.is_none() && self.paths().all(RelativePath::is_text);
+        Self { format_version: if suits_first { 1 } else { LATEST_VERSION }, ..self }
+    }
+
+    fn paths(&self) -> impl Iterator<Item = &RelativePath> {
+        let inputs = self.inputs.iter().flat_map(|origin| &origin.paths);
+        inputs.chain(self.lcp.iter().map(|lcp| &lcp.path)).chain([&self.text])
+    }
+
+    /// Where the entries of the array at `array` are.
+    pub fn entries_path(&self, array: &Path) -> PathBuf {
+        match self.format {
+            OutputFormat::Infinigram => array.join(infinigram::ARRAY),
+            _ => array.into(),
+        }
+    }
+
+    /// What says where the documents of the array at `array` begin.
+    pub fn table(&self, array: &Path) -> Option<TableNote<'_>> {
+        if self.format == OutputFormat::Infinigram {
+            let checksum = self.offsets.as_ref().map(|offsets| offsets.checksum.as_str());
+            return Some(TableNote { path: array.join(infinigram::OFFSETS), checksum });
+        }
+        let documents = self.documents.as_ref()?;
+        Some(TableNote { path: side_file(array, "docs"), checksum: documents.checksum.as_deref() })
+    }
+
+    /// The bytes before the array's entries.
+    pub fn header(&self) -> Vec<u8> {
+        self.format.header(self.n, self.width)
+    }
+
+    /// An entry is a position times this.
+    pub fn scale(&self) -> u64 {
+        self.format.scale(self.symbol_bytes())
+    }
+
+    /// The symbol that ends each document of a collection.
+    pub fn separator(&self) -> Option<u32> {
+        self.documents.as_ref().map(|documents| documents.separator)
+    }
+
+    pub fn encoding(&self) -> Encoding {
+        Encoding { bytes: self.symbol_bytes(), bytewise: self.format == OutputFormat::Infinigram }
+    }
+
+    /// Where the text of the array at `array` is. Side files go by the array's name, so that they
+    /// can be renamed with it.
+    pub fn text_path(&self, array: &Path) -> PathBuf {
+        match (self.format, self.own_text) {
+            (OutputFormat::Infinigram, _) => array.join(infinigram::TEXT),
+            (_, true) => side_file(array, "text"),
+            (_, false) => self.text.resolve(array),
+        }
+    }
+
+    /// The bytes of a symbol.
+    pub fn symbol_bytes(&self) -> usize {
+        match &self.symbol[..] {
+            "u16" => 2,
+            "u32" => 4,
+            _ => 1,
+        }
+    }
+
+    /// Of the array at `array`.
+    pub fn of(array: &Path) -> Result<Self> {
+        let path = side_file(array, "json");
+        if path.exists() {
+            return Self::read(&path);
+        }
+        let file = fs::metadata(array).map_err(|cause| unreadable(array, cause))?;
+        let cause = format!(
+            "{} is {}no index: there is no {}; name the OUT of a build",
+            array.display(),
+            if file.is_dir() { "a folder and " } else { "" },
+            path.display()
+        );
+        Err(Error::new(ErrorKind::Input, cause))
+    }
+
+    fn read(path: &Path) -> Result<Self> {
+        let file = File::open(path).map_err(|cause| unreadable(path, cause))?;
+        let fields: Map<String, Value> = serde_json::from_reader(BufReader::new(file))
+            .map_err(|cause| unreadable(path, cause))?;
+        let json = Value::Object(fields);
+        if json["format_version"].as_u64() > Some(LATEST_VERSION.into())
+            || json["symbol"].as_str().is_some_and(|symbol| !["u8", "u16", "u32"].contains(&symbol))
+        {
+            return Err(unreadable(path, "it is of a later format; use a newer sufflux"));
+        }
+        let description = Self::deserialize(json).map_err(|cause| unreadable(path, cause))?;
+        match description.impossible_field() {
+            Some(field) => {
+                Err(unreadable(path, format!("its {field} is impossible; build the index again")))
+            }
+            None => Ok(description),
+        }
+    }
+
+    /// A field whose value no build writes.
+    fn impossible_field(&self) -> Option<&'static str> {
+        let bytes = self.symbol_bytes();
+        let is_symbol = |symbol: u32| u64::from(symbol) >> (8 * bytes) == 0;
+        let may_have_documents = |documents: &Documents| {
+            self.format != OutputFormat::Infinigram
+                && documents.count <= self.n
+                && is_symbol(documents.separator)
+        };
+        let entries_below = self.n.saturating_mul(self.scale());
+        let may_be_tokens = |tokens: Tokens| bytes > 1 && tokens.separator.is_none_or(is_symbol);
+        let may_be_origin = |origin: &Origin| origin.ranks > 0 && !origin.paths.is_empty();
+        let fields = [
+            ("format_version", self.format_version > 0),
+            ("n", entries_below <= LONGEST_TEXT),
+            ("width", self.format.allows(self.width, entries_below)),
+            ("primary_row", self.primary_row.is_none_or(|row| row < self.n)),
+            ("documents", self.documents.as_ref().is_none_or(may_have_documents)),
+            ("tokens", self.tokens.is_none_or(may_be_tokens)),
+            ("inputs", self.inputs.as_ref().is_none_or(may_be_origin)),
+        ];
+        fields.into_iter().find(|(_, is_possible)| !is_possible).map(|(field, _)| field)
+    }
+
+    /// Whether the file at `path` is a description, and not something of the user's.
+    pub fn is_at(path: &Path) -> bool {
+        let small =
+            fs::metadata(path).is_ok_and(|file| file.is_file() && file.len() < LARGEST_UNASKED);
+        small && Self::read(path).is_ok()
+    }
+
+    /// Replaces the file at `path` in one step. Ranks that share a folder may all do so.
+    pub fn write(&self, path: &Path, rank: ProcessRank) -> Result<()> {
+        let new = temporary_path(path, &format!("{rank}.partial"));
+        let write = || -> io::Result<()> {
+            let mut file = File::create(&new)?;
+            file.write_all((serde_json::to_string_pretty(self)? + "\n").as_bytes())?;
+            file.sync_data()?;
+            close(file)?;
+            fs::rename(&new, path)
+        };
+        write().inspect_err(|_| drop(fs::remove_file(&new))).cannot("write", path)
+    }
+}

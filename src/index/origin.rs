@@ -1,0 +1,40 @@
+//! The inputs that an index was built from, so that they can be read again.
+
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+use sufflux_em::{Result, Watch};
+
+use super::relative_path::RelativePath;
+use crate::input::{InputSearch, Inputs, Reading, Shards};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Origin {
+    /// One for each that was given.
+    pub paths: Vec<RelativePath>,
+    /// The number of shards that a path with `{rank}` stands for.
+    pub ranks: usize,
+    pub reading: Reading,
+    /// A hash of the files' lengths, and the checksum of the files laid end to end.
+    pub lengths: String,
+    pub checksum: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fingerprints: Option<Fingerprints>,
+}
+
+/// Only for naming the file that has changed. The checksum of all decides whether one has.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Fingerprints {
+    pub files: u64,
+    /// Hexadecimal, one after the other.
+    pub hashes: String,
+}
+
+impl Origin {
+    /// Finds all the files from this rank. Long lists go to `scratch`.
+    pub fn find(&self, array: &Path, scratch: &Path, watch: &Watch) -> Result<Inputs> {
+        let paths: Vec<_> = self.paths.iter().map(|path| path.resolve(array)).collect();
+        let shards = Shards::All(self.ranks);
+        InputSearch { reading: &self.reading, shards, scratch, watch }.find(&paths)
+    }
+}

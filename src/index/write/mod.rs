@@ -1,0 +1,23 @@
+//! Writing an index. No file has its name before all are complete.
+//!
+//! Each of the [`Outputs`] is a [`StagedFile`], which the ranks write in slices. The
+//! [`ArrayWriter`] fills those that have something for each row, and checks the rows as they pass.
+
+mod array;
+mod columns;
+mod guard;
+mod offsets;
+mod outputs;
+mod sabotage;
+mod slice;
+mod staged;
+
+pub use self::{
+    array::{ArrayStream, ArrayWriter, column_words},
+    columns::Columns,
+    guard::refuse_harm,
+    offsets::write_offsets,
+    outputs::{OutputOptions, Outputs},
+    slice::{SliceWriter, Written},
+    staged::{StagedFile, temporary_path},
+};

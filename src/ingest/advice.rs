@@ -1,0 +1,50 @@
+//! What is refused or remarked of a request, once its inputs are found.
+
+use sufflux_em::{Error, ErrorKind, Event, Result, Watch};
+
+use super::request::Request;
+use crate::{
+    index::{OutputFormat, infinigram, write::OutputOptions},
+    input::{Format, InputFormat, Inputs, Name, Reading},
+};
+
+impl Request {
+    /// Fails if the flags do not suit what the inputs are.
+    pub fn check_flags(&self, inputs: &Inputs) -> Result<()> {
+        let OutputOptions { format, parts, .. } = self.output;
+        if format == OutputFormat::Infinigram && (parts || inputs.format().holds_sequences()) {
+            let message = "--format infinigram does not go with --parts, FASTA or FASTQ";
+            return Err(Error::new(ErrorKind::Usage, message));
+        }
+        self.reading.check_separator(inputs.format())
+    }
+
+    /// Logs what the inputs are read as, and warns of what is allowed but may not be meant.
+    pub fn advise(&self, watch: &Watch, inputs: &Inputs, reading: &Reading) {
+        let OutputOptions { path, format, format_given, .. } = &self.output;
+        let warn = |warning: String| watch.tell(Event::Warning(&warning));
+        inputs.report(reading, watch);
+        let is_npy =
+            path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("npy"));
+        if is_npy && !format_given {
+            warn(format!(
+                "{} gets bare entries, despite its name; give --format npy, or --format sa",
+                path.display()
+            ));
+        }
+        if *format != OutputFormat::Infinigram {
+            return;
+        }
+        if let Some(warning) = infinigram::path_warning(path) {
+            warn(warning);
+        }
+        let is_guess = inputs.format() == Format::Raw && reading.format == InputFormat::Auto;
+        if is_guess && Name::of(&inputs.lead.path, reading.rules).extension == "bin" {
+            warn(format!(
+                "{} is read as bytes; if it holds tokens, give --input-format u16 or u32, and else \
+                 --input-format raw",
+                inputs.lead.label()
+            ));
+        }
+    }
+}

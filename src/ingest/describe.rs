@@ -1,0 +1,82 @@
+//! What `OUT.json` says of the text and the inputs.
+
+use std::path::PathBuf;
+
+use sufflux_em::Result;
+
+use super::{
+    identity,
+    join::Joined,
+    step::{Ingest, IngestedText},
+};
+use crate::{
+    index::{Description, Documents, Origin, RelativePath, Tokens, modified},
+    input::{Element, Format, TokenFile},
+};
+
+impl Ingest<'_> {
+    /// For an array of entries so wide. Collective.
+    pub fn describe(&self, text: &IngestedText, width: usize) -> Result<Description> {
+        let IngestedText { survey, joined, .. } = text;
+        let copy = self.outputs.text.as_ref();
+        let path = copy.map_or(&self.inputs.lead.path, |copy| &copy.path);
+        let output = &self.request.output.path;
+        let plain = Description::new(
+            output,
+            path,
+            survey.n,
+            width,
+            survey.alphabet.encoding,
+            survey.checksum,
+        )?;
+        Ok(Description {
+            own_text: copy.is_some(),
+            text_modified: copy.map_or(plain.text_modified, |copy| modified(&copy.temporary)),
+            documents: self.documents(joined.as_ref())?,
+            tokens: self.tokens(joined.as_ref()),
+            inputs: self.origin(text)?,
+            ..plain
+        })
+    }
+
+    /// Collective.
+    fn documents(&self, joined: Option<&Joined>) -> Result<Option<Documents>> {
+        let separator = self.inputs.separator(self.reading);
+        let (Some(joined), Some(separator), Some(_)) = (joined, separator, &self.outputs.docs)
+        else {
+            return Ok(None);
+        };
+        Ok(Some(Documents {
+            count: joined.documents,
+            separator,
+            upper_case: self.inputs.format().holds_sequences() && !self.reading.keep_case,
+            checksum: Some(self.ctx.comm.sum_values(&joined.docs.checksum)?.to_string()),
+        }))
+    }
+
+    /// The form of tokens that are more than bare.
+    fn tokens(&self, joined: Option<&Joined>) -> Option<Tokens> {
+        let format = self.inputs.format();
+        let separator = self.inputs.separator(self.reading);
+        let bare = TokenFile::Bare(Element::unsigned(format.symbol_bytes()));
+        let file = joined.and_then(|joined| joined.token_file).unwrap_or(bare);
+        let has_form = matches!(format, Format::Tokens(_)) && (file != bare || separator.is_some());
+        has_form.then_some(Tokens { file, separator })
+    }
+
+    /// What finds the inputs again from the output, unless one was a stream.
+    fn origin(&self, text: &IngestedText) -> Result<Option<Origin>> {
+        if self.inputs.has_stream() {
+            return Ok(None);
+        }
+        let from_output = |path: &PathBuf| RelativePath::new(&self.request.output.path, path);
+        Ok(Some(Origin {
+            paths: self.request.inputs.iter().map(from_output).collect::<Result<_>>()?,
+            ranks: self.ctx.comm.size(),
+            reading: self.reading.clone(),
+            lengths: identity::spell_lengths(text.identity.lengths),
+            checksum: text.identity.files.to_string(),
+            fingerprints: text.fingerprints.clone(),
+        }))
+    }
+}

@@ -1,0 +1,39 @@
+//! A look at a text that is too long to read: blocks from evenly spaced places.
+
+use sufflux_em::{Result, scratch::Traffic};
+
+use crate::{input::Input, text::FileRange};
+
+/// So many blocks of so many bytes, which is a whole number of any symbols.
+#[derive(Clone, Copy)]
+pub struct Spacing {
+    pub blocks: u64,
+    pub block_bytes: u64,
+}
+
+/// Shows `visit` the blocks of some plain files, which laid end to end have `total` bytes.
+pub fn each_block(
+    files: impl Iterator<Item = Result<Input>>,
+    total: u64,
+    Spacing { blocks, block_bytes }: Spacing,
+    traffic: &Traffic,
+    mut visit: impl FnMut(&[u8]),
+) -> Result<()> {
+    let step = total.div_ceil(blocks).next_multiple_of(block_bytes);
+    let mut buffer = vec![0; block_bytes as usize];
+    let mut at = 0;
+    for file in files {
+        let Input { path, len: file_len, .. } = file?;
+        let whole = FileRange::whole(&path, file_len);
+        while at < file_len {
+            let len = (file_len - at).min(block_bytes);
+            let block = &mut buffer[..len as usize];
+            whole.open(traffic)?.read(at, block)?;
+            visit(block);
+            // Where all is read, the next file makes up for a short block.
+            at += if step == block_bytes { len } else { step };
+        }
+        at -= file_len;
+    }
+    Ok(())
+}

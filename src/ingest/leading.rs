@@ -1,0 +1,69 @@
+//! Documents as infini-gram has them: each with a separator before it, in place of its own after it.
+
+use std::path::Path;
+
+use sufflux_em::{Error, ErrorKind, Result};
+
+use crate::{
+    index::infinigram,
+    input::{Part, Sink, token_offsets},
+};
+
+/// Passes documents on in that form.
+pub struct LeadingSeparators<'a> {
+    sink: &'a mut dyn Sink,
+    separator: &'static [u8],
+    /// The input, if a document that holds the separator is an error.
+    strict_on: Option<&'a Path>,
+    documents: u64,
+    /// Whether the parser is in a document's text.
+    is_in_text: bool,
+}
+
+impl<'a> LeadingSeparators<'a> {
+    pub fn new(sink: &'a mut dyn Sink, symbol_bytes: usize, strict_on: Option<&'a Path>) -> Self {
+        Self {
+            sink,
+            separator: infinigram::separator(symbol_bytes),
+            strict_on,
+            documents: 0,
+            is_in_text: false,
+        }
+    }
+
+    fn holds_separator(&self, symbols: &[u8]) -> bool {
+        token_offsets(self.separator, symbols).next().is_some()
+    }
+}
+
+impl Sink for LeadingSeparators<'_> {
+    fn begin(&mut self, part: Part) -> Result<()> {
+        self.is_in_text = part == Part::Text;
+        if part != Part::Record {
+            return Ok(());
+        }
+        self.documents += 1;
+        self.sink.begin(part)?;
+        self.sink.text(self.separator)
+    }
+
+    fn text(&mut self, bytes: &[u8]) -> Result<()> {
+        match self.strict_on {
+            _ if !self.is_in_text => Ok(()),
+            Some(path) if self.holds_separator(bytes) => {
+                let message = format!(
+                    "{}, document {}: it holds the all-ones symbol, which is infini-gram's separator",
+                    path.display(),
+                    self.documents
+                );
+                Err(Error::new(ErrorKind::Input, message))
+            }
+            _ => self.sink.text(bytes),
+        }
+    }
+
+    fn retract(&mut self) -> Result<()> {
+        self.sink.retract()?;
+        self.sink.text(self.separator)
+    }
+}

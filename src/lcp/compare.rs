@@ -1,0 +1,158 @@
+//! From hints to long lengths: comparing the irreducible pairs in waves, and looking the rest up.
+
+use std::{ops::Range, sync::Mutex};
+
+use serde::{Deserialize, Serialize};
+use sufflux_em::{Buffer, RankContext, Result, Worker, lock};
+
+use super::{
+    ends,
+    ends::Ends,
+    hint::{HintSource, LcpHint},
+    pairs::{PairComparer, PairSender},
+};
+use crate::{
+    index::{RowReader, lookup, lookup::Answers},
+    text::{
+        Text,
+        table::{ChunkPosition, PackedText},
+    },
+};
+
+/// A rank's rows, and what is known of their lengths.
+#[derive(Clone, Copy)]
+pub struct HintedRows<'a> {
+    pub rows: &'a RowReader,
+    pub hints: &'a dyn HintSource,
+}
+
+/// How far the comparisons have come on one rank.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub(super) struct Compared {
+    pub waves: u64,
+    /// The blocks of rows that are done.
+    blocks: u64,
+}
+
+/// The least scratch for each rank, with the text.
+pub fn least_scratch(text: &Text, threads: usize, share: usize) -> u64 {
+    let chunks = &text.chunks;
+    // The ends are there twice while a wave's are merged in.
+    let ends = 2 * ends::most_bytes(chunks);
+    // A byte for each position keeps the waves few.
+    let wave = chunks.stripes() * chunks.size() as u64;
+    text.bytes() + ends + wave + lookup::waste_for_text(threads, share, chunks)
+}
+
+/// What is left for the workers of a wave to take.
+struct WaveQuota {
+    next_block: u64,
+    /// The pairs that the wave still has room for.
+    pairs: u64,
+}
+
+impl WaveQuota {
+    /// Takes the next block, if there is room for all its rows to be irreducible.
+    fn claim(&mut self, rows: &RowReader) -> Option<u64> {
+        self.pairs = self
+            .pairs
+            .checked_sub(1 << rows.block_bits)
+            .filter(|_| self.next_block < rows.blocks())?;
+        self.next_block += 1;
+        Some(self.next_block - 1)
+    }
+}
+
+impl HintedRows<'_> {
+    /// The hints of a block, in a buffer for rows.
+    pub fn read_hints<'b>(&self, block: u64, buffer: &'b mut Buffer) -> Result<&'b [LcpHint]> {
+        let hints = &mut buffer.cast_mut()[..self.rows.span(block).count()];
+        self.hints.read(self.rows, block, hints)?;
+        Ok(hints)
+    }
+
+    /// Compares the irreducible pairs, for a job that cannot resume. Collective.
+    pub fn compare_at_once(&self, ctx: &RankContext, packed: &PackedText) -> Result<Ends> {
+        let commit = |done: Compared| ctx.scratch.sweep(|name| name != ends::entry(done.waves - 1));
+        self.compare(ctx, packed, Compared::default(), commit)
+    }
+
+    /// Compares them in waves that fit scratch. After each, `commit` must keep the files of
+    /// `ends::entry(waves)`, and delete the earlier waves'. Collective.
+    pub(super) fn compare(
+        &self,
+        ctx: &RankContext,
+        packed: &PackedText,
+        mut done: Compared,
+        commit: impl Fn(Compared) -> Result<()>,
+    ) -> Result<Ends> {
+        let rows = self.rows;
+        let chunks = &packed.text.chunks;
+        ctx.watch.expect(rows.blocks());
+        ctx.watch.advance(done.blocks);
+        while done.waves == 0 || ctx.comm.any(done.blocks < rows.blocks())? {
+            let comparer = PairComparer::new(ctx, packed)?;
+            let pairs = comparer.capacity().max(1 << rows.block_bits);
+            let quota = Mutex::new(WaveQuota { next_block: done.blocks, pairs });
+            let settled =
+                comparer.settle(ctx, |worker, sender| self.send_pairs(worker, &quota, sender))?;
+            let earlier =
+                (done.waves > 0).then(|| Ends::open(ctx, chunks, done.waves)).transpose()?;
+            done = Compared { waves: done.waves + 1, blocks: lock(&quota).next_block };
+            ends::merge(ctx, chunks, earlier, &settled, done.waves)?;
+            drop(settled);
+            commit(done)?;
+        }
+        Ends::open(ctx, chunks, done.waves)
+    }
+
+    /// Sends the irreducible pairs of the blocks that one worker gets of a wave.
+    fn send_pairs(
+        &self,
+        worker: &Worker,
+        quota: &Mutex<WaveQuota>,
+        sender: &mut PairSender,
+    ) -> Result<()> {
+        let rows = self.rows;
+        let mut position_buffer = rows.buffer(&worker.budget)?;
+        let mut hint_buffer = rows.buffer(&worker.budget)?;
+        let claim = |unused: u64| {
+            let mut quota = lock(quota);
+            quota.pairs += unused;
+            quota.claim(rows)
+        };
+        let mut unused = 0;
+        while let Some(block) = claim(unused) {
+            worker.check()?;
+            let positions = rows.read(block, &mut position_buffer)?;
+            let hints = bytemuck::cast_slice(self.read_hints(block, &mut hint_buffer)?);
+            unused = 1 << rows.block_bits;
+            for index in memchr::memchr_iter(LcpHint::IRREDUCIBLE.0, hints) {
+                sender.send(positions[index], positions[index + 1])?;
+                unused -= 1;
+            }
+            sender.poll()?;
+            worker.watch.advance(1);
+        }
+        Ok(())
+    }
+
+    /// Looks up the lengths of the rows of `blocks` whose hints are long. Collective.
+    pub fn long_lengths(
+        &self,
+        ctx: &RankContext,
+        blocks: Range<u64>,
+        ends: &Ends,
+    ) -> Result<Answers> {
+        let choose = |block, chosen: &mut [u8]| {
+            let (chosen, next_row) = chosen.split_at_mut(chosen.len() - 1);
+            next_row.fill(0);
+            self.hints.read(self.rows, block, bytemuck::cast_slice_mut(chosen))?;
+            chosen.iter_mut().for_each(|byte| *byte = LcpHint(*byte).is_long().into());
+            Ok(())
+        };
+        let length =
+            |at: ChunkPosition| ends::end_at(at.chunk, at.offset).saturating_sub(at.position);
+        Answers::fetch(ctx, self.rows, blocks, choose, ends, length)
+    }
+}

@@ -1,0 +1,74 @@
+//! Hints from what the last sort has at hand: it compares each key with the next.
+
+use std::hint::select_unpredictable;
+
+use sufflux_em::cpu;
+
+use super::hint::LcpHint;
+use crate::{
+    check::Row,
+    dcx::{Keys, SortedKeys, record::SuffixFormat},
+};
+
+/// Where the whole text is in memory, so many symbols are compared: as many as a usual key has of DNA.
+const COMPARED: usize = 32;
+
+/// Sets a hint for each of some rows of a text of `n` symbols. The very last row has no next, and
+/// gets 0.
+pub fn hints_from_keys(rows: &[Row], keys: &Keys, n: u64, hints: &mut [LcpHint]) {
+    hints[rows.len() - 1] = LcpHint::default();
+    match keys.sorted {
+        SortedKeys::Records { records, next, format } => {
+            from_records(rows, records, keys.next.zip(next), format, n, hints)
+        }
+        SortedKeys::Bytes(text) => from_text(rows, keys.next, text, hints),
+        SortedKeys::Tokens(text) => from_text(rows, keys.next, text, hints),
+    }
+}
+
+fn from_text<S: Eq>(rows: &[Row], after: Option<Row>, text: &[S], hints: &mut [LcpHint]) {
+    let nexts = rows[1..].iter().copied().chain(after);
+    for ((&row, next), hint) in rows.iter().zip(nexts).zip(hints) {
+        let both = text[row.position as usize..].iter().zip(&text[next.position as usize..]);
+        let shared = both.take(COMPARED).take_while(|(a, b)| a == b).count();
+        *hint = LcpHint::new(shared as u64, COMPARED, row, next);
+    }
+}
+
+/// `after` is the next row with its record.
+fn from_records(
+    rows: &[Row],
+    records: &[u64],
+    after: Option<(Row, &[u64])>,
+    format: &SuffixFormat,
+    n: u64,
+    hints: &mut [LcpHint],
+) {
+    // A product stands for the division, exactly for a record's few bits.
+    let inverse = (1u64 << 32).div_ceil(format.symbol_bits as u64);
+    let seen = format.key_symbols;
+    cpu::for_width(
+        format.width,
+        #[inline(always)]
+        |width| {
+            let hint = |a: &[u64], b: &[u64], row: Row, next: Row| {
+                let mut same_bits = 64 * width as u64;
+                for word in (0..width).rev() {
+                    let here = 64 * word as u64 + u64::from((a[word] ^ b[word]).leading_zeros());
+                    same_bits = select_unpredictable(a[word] == b[word], same_bits, here);
+                }
+                // Keys are padded, and only the smaller suffix can end within what they share.
+                let shared = ((same_bits * inverse) >> 32).min(n - row.position);
+                LcpHint::new(shared, seen, row, next)
+            };
+            let neighbours = records.chunks_exact(width).zip(records[width..].chunks_exact(width));
+            for (index, (record, next)) in neighbours.enumerate() {
+                hints[index] = hint(record, next, rows[index], rows[index + 1]);
+            }
+            if let Some((next_row, next)) = after {
+                let last = rows.len() - 1;
+                hints[last] = hint(&records[last * width..], next, rows[last], next_row);
+            }
+        },
+    );
+}

@@ -1,0 +1,115 @@
+//! Whether an input decodes to the text of an index.
+
+use std::path::Path;
+
+use sufflux_em::{RankContext, Result, Watch};
+
+use crate::{
+    index::{Description, OutputFormat, infinigram},
+    ingest::LeadingSeparators,
+    input::{Decoding, InputSearch, Inputs, Part, Reading, Shards, Sink},
+    text::Checksum,
+};
+
+pub struct OriginalInput {
+    reading: Reading,
+    inputs: Inputs,
+}
+
+/// The length and the checksum of a text.
+#[derive(Clone, Copy, Default)]
+struct Sum {
+    len: u64,
+    checksum: Checksum,
+}
+
+#[derive(Default)]
+struct Summer {
+    now: Sum,
+    before_record: Sum,
+}
+
+impl Sink for Summer {
+    fn begin(&mut self, part: Part) -> Result<()> {
+        if part == Part::Record {
+            self.before_record = self.now;
+        }
+        Ok(())
+    }
+
+    fn text(&mut self, bytes: &[u8]) -> Result<()> {
+        self.now.checksum += Checksum::of(self.now.len, bytes);
+        self.now.len += bytes.len() as u64;
+        Ok(())
+    }
+
+    fn retract(&mut self) -> Result<()> {
+        self.now = self.before_record;
+        Ok(())
+    }
+}
+
+impl OriginalInput {
+    /// To be read as the index's inputs were. Long lists go to `scratch`.
+    pub fn find(
+        path: &Path,
+        description: &Description,
+        scratch: &Path,
+        watch: &Watch,
+    ) -> Result<Self> {
+        // Of a stream, the description tells only these.
+        let inferred = || Reading {
+            keep_case: description
+                .documents
+                .as_ref()
+                .is_some_and(|documents| !documents.upper_case),
+            separator: description.tokens.and_then(|tokens| tokens.separator),
+            ..Reading::default()
+        };
+        let reading =
+            description.inputs.as_ref().map_or_else(inferred, |origin| origin.reading.clone());
+        let inputs = InputSearch { reading: &reading, shards: Shards::All(1), scratch, watch }
+            .find(&[path.into()])?;
+        Ok(Self { reading, inputs })
+    }
+
+    pub fn gives(&self, ctx: &RankContext, description: &Description) -> Result<bool> {
+        let symbol_bytes = description.symbol_bytes();
+        let is_infinigram = description.format == OutputFormat::Infinigram;
+        let is_leading = is_infinigram && self.inputs.separator(&self.reading).is_some();
+        // A text of version 1 does not say whether its first separator was added.
+        let may_be_added = is_infinigram
+            && description.offsets.as_ref().map_or(!is_leading, |offsets| offsets.lead_added);
+        let lead = infinigram::separator(symbol_bytes);
+        let leads = [may_be_added.then_some(lead), Some(&[][..])];
+        for lead in leads.into_iter().flatten() {
+            let sum = self.sum(ctx, lead, is_leading.then_some(symbol_bytes))?;
+            if sum.len == description.n * symbol_bytes as u64
+                && sum.checksum.to_string() == description.text_checksum
+            {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Of the text after `lead`, with infini-gram's separators if they have so many bytes.
+    fn sum(&self, ctx: &RankContext, lead: &[u8], leading: Option<usize>) -> Result<Sum> {
+        let mut summer = Summer::default();
+        summer.text(lead)?;
+        Decoding::with_all_memory(ctx, &self.reading, |decoding| {
+            let decode = |sink: &mut dyn Sink| {
+                self.inputs
+                    .all()
+                    .try_for_each(|input| input?.decode(decoding, |_| (), sink, None).map(drop))
+            };
+            match leading {
+                Some(symbol_bytes) => {
+                    decode(&mut LeadingSeparators::new(&mut summer, symbol_bytes, None))
+                }
+                None => decode(&mut summer),
+            }
+        })?;
+        Ok(summer.now)
+    }
+}
