@@ -12,8 +12,8 @@ use memmap2::{MmapMut, MmapOptions};
 
 use crate::{Error, ErrorKind, Result, allocator, lock};
 
-/// Buffers start on a cache line.
-const LINE: usize = 8;
+/// The words of a cache line, on which every buffer starts.
+const CACHE_LINE: usize = 8;
 
 /// A stretch of memory to reserve from. Sizes are in words.
 pub struct Budget(Arc<Pool>);
@@ -22,9 +22,14 @@ struct Pool {
     base: *mut u64,
     words: usize,
     /// Disjoint and ascending.
-    taken: Mutex<Vec<(Range<usize>, &'static str)>>,
+    taken: Mutex<Vec<Reservation>>,
     _map: Option<MmapMut>,
     _parent: Option<Buffer>,
+}
+
+struct Reservation {
+    span: Range<usize>,
+    name: &'static str,
 }
 
 // SAFETY: `base` points into memory that the pool owns, and is reached only through buffers,
@@ -47,7 +52,7 @@ unsafe impl Sync for Buffer {}
 
 impl Budget {
     pub fn new(bytes: usize) -> Result<Self> {
-        let words = bytes / 8 / LINE * LINE;
+        let words = bytes / 8 / CACHE_LINE * CACHE_LINE;
         let mapped = MmapOptions::new().len(words * 8).no_reserve_swap().map_anon();
         let mut map = mapped.map_err(|cause| {
             let message = format!("cannot map {bytes} bytes of memory: {cause}; lower --memory");
@@ -71,12 +76,14 @@ impl Budget {
     }
 
     pub fn reserve(&self, name: &'static str, len: usize) -> Result<Buffer> {
-        let padded = len.max(1).next_multiple_of(LINE);
+        let padded = len.max(1).next_multiple_of(CACHE_LINE);
         let mut taken = lock(&self.0.taken);
         let found = self.0.gaps(&taken).enumerate().find(|(_, gap)| gap.len() >= padded);
         let Some((index, gap)) = found else {
-            let held: Vec<_> =
-                taken.iter().map(|(span, name)| format!("{name} {}", span.len() * 8)).collect();
+            let held: Vec<_> = taken
+                .iter()
+                .map(|Reservation { span, name }| format!("{name} {}", span.len() * 8))
+                .collect();
             let message = format!(
                 "no room for {} bytes of {name} in {} bytes that hold [{}]; raise --memory",
                 len * 8,
@@ -85,7 +92,7 @@ impl Budget {
             );
             return Err(Error::new(ErrorKind::Memory, message));
         };
-        taken.insert(index, (gap.start..gap.start + padded, name));
+        taken.insert(index, Reservation { span: gap.start..gap.start + padded, name });
         Ok(Buffer { pool: self.0.clone(), start: self.0.base.wrapping_add(gap.start), len })
     }
 
@@ -114,30 +121,27 @@ impl Budget {
         #[cfg(target_os = "linux")]
         // SAFETY: the advice changes no data, and the pages lie within the mapping.
         unsafe {
-            let start =
-                buffer.start.addr() / rustix::param::page_size() * rustix::param::page_size();
-            libc::madvise(
-                buffer.start.with_addr(start).cast(),
-                buffer.len * 8,
-                libc::MADV_HUGEPAGE,
-            );
+            let page = rustix::param::page_size();
+            let pages = buffer.start.with_addr(buffer.start.addr() / page * page).cast();
+            libc::madvise(pages, buffer.len * 8, libc::MADV_HUGEPAGE);
         }
         drop(buffer);
     }
 
     /// Reserves `len` words as a budget of their own.
     pub fn carve(&self, name: &'static str, len: usize) -> Result<Self> {
-        let words = len / LINE * LINE;
+        let words = len / CACHE_LINE * CACHE_LINE;
         let parent = self.reserve(name, words)?;
-        let (base, taken) = (parent.start, Mutex::default());
+        let base = parent.start;
+        let taken = Mutex::default();
         Ok(Self(Arc::new(Pool { base, words, taken, _map: None, _parent: Some(parent) })))
     }
 }
 
 impl Pool {
-    fn gaps(&self, taken: &[(Range<usize>, &str)]) -> impl Iterator<Item = Range<usize>> {
-        let starts = [0].into_iter().chain(taken.iter().map(|(span, _)| span.end));
-        let ends = taken.iter().map(|(span, _)| span.start).chain([self.words]);
+    fn gaps(&self, taken: &[Reservation]) -> impl Iterator<Item = Range<usize>> {
+        let starts = [0].into_iter().chain(taken.iter().map(|held| held.span.end));
+        let ends = taken.iter().map(|held| held.span.start).chain([self.words]);
         starts.zip(ends).map(|(start, end)| start..end)
     }
 }
@@ -175,7 +179,7 @@ impl DerefMut for Buffer {
 impl Drop for Buffer {
     fn drop(&mut self) {
         let start = (self.start.addr() - self.pool.base.addr()) / 8;
-        lock(&self.pool.taken).retain(|(span, _)| span.start != start);
+        lock(&self.pool.taken).retain(|held| held.span.start != start);
     }
 }
 
@@ -199,7 +203,9 @@ mod tests {
         let budget = Budget::new(8192).unwrap();
         let inner = budget.carve("worker", 512).unwrap();
         let mut buffers = [&inner, &budget, &inner].map(|b| b.reserve("x", 101).unwrap());
-        buffers.iter_mut().zip(1..).for_each(|(buffer, value)| buffer.fill(value));
+        for (buffer, value) in buffers.iter_mut().zip(1..) {
+            buffer.fill(value);
+        }
         assert_eq!(buffers.map(|buffer| buffer.iter().sum::<u64>()), [101, 202, 303]);
     }
 }

@@ -12,14 +12,14 @@ pub enum InstructionSet {
     Avx512,
 }
 
-/// The best level of this processor.
+/// The best instruction set of this processor.
 #[inline]
 pub fn best() -> InstructionSet {
-    static LEVEL: LazyLock<InstructionSet> = LazyLock::new(detect);
-    *LEVEL
+    static BEST: LazyLock<InstructionSet> = LazyLock::new(detect);
+    *BEST
 }
 
-/// Every level that this processor runs, for tests that kernels agree. The others are reported.
+/// Every instruction set that this processor runs, for tests that kernels agree. The others are reported.
 pub fn available() -> impl Iterator<Item = InstructionSet> {
     let runs = |other: &InstructionSet| {
         if *other > best() {
@@ -30,14 +30,15 @@ pub fn available() -> impl Iterator<Item = InstructionSet> {
     [InstructionSet::Plain, InstructionSet::Avx2, InstructionSet::Avx512].into_iter().filter(runs)
 }
 
-/// Says once that the running test leaves out a level. The harness has no such result, and hides
+/// Says once that the running test leaves out an instruction set. The harness has no such result, and hides
 /// what a passing test prints with `eprintln!`.
-pub fn report_skipped(level: InstructionSet) {
+pub fn report_skipped(set: InstructionSet) {
     thread_local!(static REPORTED: Cell<Option<InstructionSet>> = const { Cell::new(None) });
-    if REPORTED.replace(REPORTED.get().max(Some(level))) < Some(level) {
+    if REPORTED.get() < Some(set) {
+        REPORTED.set(Some(set));
         let thread = std::thread::current();
         let test = thread.name().unwrap_or("a test");
-        let line = format!("{test}: skipped {level:?}, which this processor cannot run\n");
+        let line = format!("{test}: skipped {set:?}, which this processor cannot run\n");
         std::io::stderr().write_all(line.as_bytes()).ok();
     }
 }
@@ -73,10 +74,10 @@ pub fn tuned<T>(body: impl FnOnce() -> T) -> T {
     body()
 }
 
-/// Like `tuned`, for loops that the compiler vectorises: they get AVX-512 too, at that level.
+/// Like `tuned`, for loops that the compiler vectorises: they get AVX-512 too, if `set` has it.
 #[inline(always)]
-pub fn vectorised<T>(level: InstructionSet, body: impl FnOnce() -> T) -> T {
-    assert!(level <= self::best());
+pub fn vectorised<T>(set: InstructionSet, body: impl FnOnce() -> T) -> T {
+    assert!(set <= best());
     #[cfg(target_arch = "x86_64")]
     {
         #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,movbe,popcnt")]
@@ -84,12 +85,12 @@ pub fn vectorised<T>(level: InstructionSet, body: impl FnOnce() -> T) -> T {
         fn avx512<T>(body: impl FnOnce() -> T) -> T {
             body()
         }
-        if level == InstructionSet::Avx512 {
+        if set == InstructionSet::Avx512 {
             // SAFETY: `detect` found every feature that `avx512` enables.
             return unsafe { avx512(body) };
         }
     }
-    if level == InstructionSet::Plain { body() } else { tuned(body) }
+    if set == InstructionSet::Plain { body() } else { tuned(body) }
 }
 
 /// Like `tuned`, and also compiled apart for the usual record widths, which `body` receives as a

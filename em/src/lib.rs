@@ -21,6 +21,8 @@ pub mod router;
 pub mod scatter;
 pub mod scratch;
 pub mod sort;
+#[cfg(test)]
+mod testing;
 mod watch;
 pub mod words;
 mod workers;

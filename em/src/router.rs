@@ -9,8 +9,10 @@ use crate::{
     scratch::{Spill, SpillWriter},
 };
 
-/// Records are classified this many at a time.
+/// Records are classified this many at a time, so that the lists for them fit the stack.
 pub const BATCH: usize = 256;
+/// An `Outbox` collects about this many words, to spread the cost of a push over many records.
+const OUTBOX_WORDS: usize = 4 * BATCH;
 /// The owner or bucket of a record that is to be dropped.
 pub(crate) const NOWHERE: u32 = u32::MAX;
 
@@ -29,13 +31,14 @@ pub struct BucketRouter<'a> {
     worker: &'a Worker<'a>,
     partition: &'a dyn Partition,
     width: usize,
-    post: Option<Exchange<'a>>,
+    exchange: Option<Exchange<'a>>,
+    /// Room for this rank's own records of one batch.
     mine: Vec<u64>,
     writer: SpillWriter<'a>,
 }
 
 impl<'a> BucketRouter<'a> {
-    /// Takes at most `words` of the worker's budget, besides its post.
+    /// Takes at most `words` of the worker's budget, besides its exchange.
     pub(crate) fn open(
         worker: &'a Worker,
         partition: &'a dyn Partition,
@@ -43,13 +46,13 @@ impl<'a> BucketRouter<'a> {
         words: usize,
     ) -> Result<Self> {
         let width = spill.width();
-        let post = Exchange::open(worker, width)?;
-        let mine = vec![0; post.as_ref().map_or(0, |_| BATCH * width)];
+        let exchange = Exchange::open(worker, width)?;
+        let mine = if exchange.is_some() { vec![0; BATCH * width] } else { Vec::new() };
         let writer = SpillWriter::open(worker, spill, partition, words)?;
-        Ok(Self { worker, partition, width, post, mine, writer })
+        Ok(Self { worker, partition, width, exchange, mine, writer })
     }
 
-    /// For records that are all this rank's own. It has no post.
+    /// For records that are all this rank's own. It has no exchange.
     pub(crate) fn local(
         worker: &'a Worker,
         partition: &'a dyn Partition,
@@ -57,33 +60,43 @@ impl<'a> BucketRouter<'a> {
         words: usize,
     ) -> Result<Self> {
         let writer = SpillWriter::open(worker, spill, partition, words)?;
-        Ok(Self { worker, partition, width: spill.width(), post: None, mine: Vec::new(), writer })
+        Ok(Self {
+            worker,
+            partition,
+            width: spill.width(),
+            exchange: None,
+            mine: Vec::new(),
+            writer,
+        })
     }
 
     pub fn push(&mut self, records: &[u64]) -> Result<()> {
-        let Some(post) = &mut self.post else { return self.writer.push(records) };
-        let (rank, ranks) = (self.worker.rank.index() as u32, self.worker.ranks as u32);
+        let Some(exchange) = &mut self.exchange else { return self.writer.push(records) };
+        let rank = self.worker.rank.index() as u32;
+        let ranks = self.worker.ranks as u32;
         let mut owners = [0; BATCH];
         for batch in records.chunks(BATCH * self.width) {
             let owners = &mut owners[..batch.len() / self.width];
             self.partition.owners(batch, owners);
-            let kept = keep(batch, self.width, owners, rank, &mut self.mine);
+            let kept = copy_own(batch, self.width, owners, rank, &mut self.mine);
             self.writer.push(kept)?;
-            post.send(batch, owners, rank, ranks, &mut |arrived| self.writer.push(arrived))?;
+            exchange.send(batch, owners, rank, ranks, &mut |arrived| self.writer.push(arrived))?;
         }
         Ok(())
     }
 
     /// To be called between tasks, so that other ranks need not wait for this one to send.
     pub fn poll(&mut self) -> Result<()> {
-        let absorb = &mut |arrived: &[u64]| self.writer.push(arrived);
-        self.post.as_mut().map_or(Ok(()), |post| post.poll(absorb))
+        if let Some(exchange) = &mut self.exchange {
+            exchange.poll(&mut |arrived| self.writer.push(arrived))?;
+        }
+        Ok(())
     }
 
     /// Waits for all ranks, and writes out this worker's buffers.
     pub fn finish(mut self) -> Result<()> {
-        if let Some(post) = self.post {
-            post.finish(&mut |arrived| self.writer.push(arrived))?;
+        if let Some(exchange) = self.exchange {
+            exchange.finish(&mut |arrived| self.writer.push(arrived))?;
         }
         self.writer.finish()
     }
@@ -98,7 +111,7 @@ pub struct Outbox<'a> {
 
 impl<'a> Outbox<'a> {
     pub fn new(router: BucketRouter<'a>) -> Result<Self> {
-        let words = (4 * BATCH / router.width).max(1) * router.width;
+        let words = (OUTBOX_WORDS / router.width).max(1) * router.width;
         Ok(Self { batch: router.worker.budget.reserve("records", words)?, router, len: 0 })
     }
 
@@ -114,7 +127,8 @@ impl<'a> Outbox<'a> {
 
     #[inline(always)]
     pub fn put<R: crate::Record>(&mut self, record: R) -> Result<()> {
-        self.slot().map(|slot| slot.copy_from_slice(R::words_of(&[record])))
+        self.slot()?.copy_from_slice(R::words_of(&[record]));
+        Ok(())
     }
 
     pub fn poll(&mut self) -> Result<()> {
@@ -130,33 +144,37 @@ impl<'a> Outbox<'a> {
 /// Takes records, some at a time.
 pub type Emit<'a> = &'a mut dyn FnMut(&[u64]) -> Result<()>;
 
-/// Brings to `absorb` on rank 0 the records that `make` emits on all workers. Collective.
+/// Brings to `receive` on rank 0 the records that `make` emits on all workers. Collective.
 pub fn gather(
     ctx: &RankContext,
     width: usize,
     make: impl Fn(&Worker, Emit) -> Result<()> + Sync,
-    absorb: impl FnMut(&[u64]) + Send,
+    receive: impl FnMut(&[u64]) + Send,
 ) -> Result<()> {
-    let absorb = Mutex::new(absorb);
+    let receive = Mutex::new(receive);
     let send = |worker: &Worker| {
-        let absorb = &mut |records: &[u64]| {
-            lock(&absorb)(records);
+        let receive = &mut |records: &[u64]| {
+            lock(&receive)(records);
             Ok(())
         };
-        let Some(mut post) = Exchange::open(worker, width)? else { return make(worker, absorb) };
+        let Some(mut exchange) = Exchange::open(worker, width)? else {
+            return make(worker, receive);
+        };
         make(worker, &mut |records| {
-            let send = |batch: &[u64]| {
-                post.send(batch, &[0; BATCH][..batch.len() / width], NOWHERE, 1, absorb)
-            };
-            records.chunks(BATCH * width).try_for_each(send)
+            for batch in records.chunks(BATCH * width) {
+                let to_root = &[0; BATCH][..batch.len() / width];
+                exchange.send(batch, to_root, NOWHERE, worker.ranks as u32, receive)?;
+            }
+            Ok(())
         })?;
-        post.finish(absorb)
+        exchange.finish(receive)
     };
-    ctx.route(send).map(drop)
+    ctx.route(send)?;
+    Ok(())
 }
 
 /// Copies a rank's records to `into`, which could hold them all, without a branch for each.
-fn keep<'a>(
+fn copy_own<'a>(
     records: &[u64],
     width: usize,
     owners: &[u32],

@@ -1,8 +1,11 @@
-//! The line between a running job and whoever watches it: progress out, a request to stop in.
+//! The link between a running job and whoever watches it: progress out, a request to stop in.
 
-use std::sync::{
-    Arc, Mutex,
-    atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
+use std::{
+    ops::Range,
+    sync::{
+        Arc, Mutex,
+        atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
+    },
 };
 
 use crate::{Error, ErrorKind, Result, lock};
@@ -29,7 +32,7 @@ pub struct Watch<'a> {
     stop: Arc<AtomicBool>,
     listener: Option<Listener<'a>>,
     /// The shares of the whole job at which the current phase begins and ends.
-    span: Mutex<(f64, f64)>,
+    span: Mutex<Range<f64>>,
     done: AtomicU64,
     total: AtomicU64,
 }
@@ -47,10 +50,10 @@ impl<'a> Watch<'a> {
 
     /// Fails once the job has been asked to stop.
     pub fn check(&self) -> Result<()> {
-        match self.stop.load(Relaxed) {
-            true => Err(Error::new(ErrorKind::Stopped, "stopped on request")),
-            false => Ok(()),
+        if self.stop.load(Relaxed) {
+            return Err(Error::new(ErrorKind::Stopped, "stopped on request"));
         }
+        Ok(())
     }
 
     pub fn tell(&self, event: Event) {
@@ -63,7 +66,7 @@ impl<'a> Watch<'a> {
     pub fn begin(&self, name: &str, until: f64) {
         {
             let mut span = lock(&self.span);
-            *span = (span.1, until.max(span.1));
+            *span = span.end..until.max(span.end);
             self.expect(0);
         }
         self.tell(Event::Phase(name));
@@ -81,8 +84,8 @@ impl<'a> Watch<'a> {
 
     /// The estimated share of the job that is done, from 0 to 1.
     pub fn fraction(&self) -> f64 {
-        let (from, until) = *lock(&self.span);
+        let span = lock(&self.span).clone();
         let within = self.done.load(Relaxed) as f64 / self.total.load(Relaxed).max(1) as f64;
-        from + (until - from) * within.min(1.0)
+        span.start + (span.end - span.start) * within.min(1.0)
     }
 }

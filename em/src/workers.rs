@@ -1,6 +1,7 @@
-//! One rank's means, and the threads that share them.
+//! One rank's resources, and the threads that share them.
 
 use std::{
+    any::Any,
     panic::{AssertUnwindSafe, catch_unwind},
     sync::{
         Mutex,
@@ -12,7 +13,7 @@ use crate::{
     Budget, Error, ErrorKind, Result, Watch,
     comm::{
         Comm, ProcessRank,
-        exchange::{self, Exchange, Line},
+        exchange::{Channel, Exchange, ExchangeDriver},
     },
     lock,
     scratch::Scratch,
@@ -38,14 +39,15 @@ pub struct Worker<'a> {
     pub budget: Budget,
     pub scratch: &'a Scratch,
     pub watch: &'a Watch<'a>,
-    pub(crate) line: Option<Line>,
-    shift: &'a Shift,
+    /// In a step that exchanges records with other ranks.
+    pub(crate) channel: Option<Channel>,
+    step: &'a StepState,
 }
 
 /// What the workers of one step share.
 #[derive(Default)]
-struct Shift {
-    next: AtomicU64,
+struct StepState {
+    next_task: AtomicU64,
     halted: AtomicBool,
     error: Mutex<Option<Error>>,
 }
@@ -89,18 +91,15 @@ impl<'a> RankContext<'a> {
 
     fn step<T: Send>(
         &self,
-        posting: bool,
+        exchanging: bool,
         body: &(dyn Fn(&Worker) -> Result<T> + Sync),
     ) -> Result<Vec<T>> {
-        let (shift, share) = (Shift::default(), self.share());
-        let ranks = self.comm.size();
-        // Few ranks never relay, and need not ask each other.
-        let relayed = posting
-            && Exchange::is_relayed(0, ranks)
-            && Exchange::is_relayed(self.comm.min(share as u64)? as usize, ranks);
-        let (office, lines) = exchange::office(self.threads(), relayed);
+        let step = StepState::default();
+        let share = self.share();
+        let relayed = exchanging && self.agree_on_relays(share)?;
+        let (driver, channels) = ExchangeDriver::new(self.threads(), relayed);
         let mut workers = Vec::new();
-        for (index, line) in lines.into_iter().enumerate() {
+        for (index, channel) in channels.into_iter().enumerate() {
             workers.push(Worker {
                 index,
                 threads: self.threads(),
@@ -109,8 +108,8 @@ impl<'a> RankContext<'a> {
                 budget: self.budget.carve("a worker", share)?,
                 scratch: &self.scratch,
                 watch: self.watch,
-                line: posting.then_some(line),
-                shift: &shift,
+                channel: exchanging.then_some(channel),
+                step: &step,
             });
         }
         let mut results: Vec<_> = workers.iter().map(|_| None).collect();
@@ -118,11 +117,27 @@ impl<'a> RankContext<'a> {
             for (worker, result) in workers.into_iter().zip(&mut results) {
                 scope.spawn(move |_| *result = worker.work(body));
             }
-            let carried = if posting { office.carry(self.comm) } else { Ok(()) };
-            carried.inspect_err(|_| shift.halted.store(true, Relaxed))
+            if exchanging && let Err(error) = driver.run(self.comm) {
+                step.halted.store(true, Relaxed);
+                return Err(error);
+            }
+            Ok(())
         })?;
-        let error = lock(&shift.error).take();
-        error.map_or_else(|| Ok(results.into_iter().flatten().collect()), Err)
+        if let Some(error) = lock(&step.error).take() {
+            return Err(error);
+        }
+        Ok(results.into_iter().flatten().collect())
+    }
+
+    /// Whether records go through relays, if this rank's workers have this share. Collective.
+    fn agree_on_relays(&self, share: usize) -> Result<bool> {
+        let ranks = self.comm.size();
+        // Few ranks never relay, and need not ask each other.
+        if !Exchange::is_relayed(0, ranks) {
+            return Ok(false);
+        }
+        let least_share = self.comm.min(share as u64)? as usize;
+        Ok(Exchange::is_relayed(least_share, ranks))
     }
 }
 
@@ -130,30 +145,39 @@ impl Worker<'_> {
     /// Takes the next of `count` tasks that no worker of this step has taken yet.
     pub fn claim(&self, count: u64) -> Result<Option<u64>> {
         self.check()?;
-        Ok(Some(self.shift.next.fetch_add(1, Relaxed)).filter(|&task| task < count))
+        let task = self.step.next_task.fetch_add(1, Relaxed);
+        Ok((task < count).then_some(task))
     }
 
     /// Fails when the job was asked to stop, or when another worker has failed.
     pub fn check(&self) -> Result<()> {
-        if self.shift.halted.load(Relaxed) {
-            Err(exchange::abandoned())
-        } else {
-            self.watch.check()
-        }
+        if self.step.halted.load(Relaxed) { Err(another_failed()) } else { self.watch.check() }
     }
 
     fn work<T>(self, body: &dyn Fn(&Worker) -> Result<T>) -> Option<T> {
-        let result = catch_unwind(AssertUnwindSafe(|| body(&self))).unwrap_or_else(|panic| {
-            let text = panic.downcast_ref::<String>().map(String::as_str);
-            let text = text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("a panic");
-            Err(Error::new(ErrorKind::Internal, format!("internal error: {text}")))
-        });
-        let fail = |error| {
-            // The first error is the cause, and is stored before any other worker can notice it.
-            lock(&self.shift.error).get_or_insert(error);
-            self.shift.halted.store(true, Relaxed);
-            self.line.iter().for_each(Line::hang_up);
-        };
-        result.map_err(fail).ok()
+        let result = catch_unwind(AssertUnwindSafe(|| body(&self)));
+        match result.unwrap_or_else(|panic| Err(panic_error(&*panic))) {
+            Ok(value) => Some(value),
+            Err(error) => {
+                // The first error is the cause, and is stored before any other worker can notice it.
+                lock(&self.step.error).get_or_insert(error);
+                self.step.halted.store(true, Relaxed);
+                if let Some(channel) = &self.channel {
+                    channel.report_failure();
+                }
+                None
+            }
+        }
     }
+}
+
+/// The error of a worker that gives up because of a failure elsewhere, which is the one reported.
+pub(crate) fn another_failed() -> Error {
+    Error::new(ErrorKind::Internal, "another thread failed")
+}
+
+fn panic_error(panic: &(dyn Any + Send)) -> Error {
+    let text = panic.downcast_ref::<String>().map(String::as_str);
+    let text = text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("a panic");
+    Error::new(ErrorKind::Internal, format!("internal error: {text}"))
 }

@@ -2,6 +2,7 @@
 
 use std::{
     ops::Range,
+    panic::resume_unwind,
     sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError},
 };
 
@@ -14,71 +15,82 @@ pub fn in_process<T: Send>(size: usize, body: impl Fn(&Comm) -> T + Sync) -> Vec
         let body = &body;
         let spawn = |local| scope.spawn(move || body(&Comm::new(local)));
         let ranks: Vec<_> = Local::world(size).into_iter().map(spawn).collect();
-        let join = |rank: std::thread::ScopedJoinHandle<T>| rank.join();
         ranks
             .into_iter()
-            .map(|r| join(r).unwrap_or_else(|p| std::panic::resume_unwind(p)))
+            .map(|rank| rank.join().unwrap_or_else(|panic| resume_unwind(panic)))
             .collect()
     })
 }
 
-struct Letter {
+/// What a rank sends in one round, and which of it is for each rank.
+struct Message {
     words: Vec<u64>,
     to: Vec<Range<usize>>,
 }
 
+/// Where the ranks wait for each other.
 #[derive(Default)]
-struct Table {
-    arriving: Vec<Option<Letter>>,
+struct Rendezvous {
+    arriving: Vec<Option<Message>>,
     arrived: usize,
-    /// The letters of the last complete round. No rank can be more than one round ahead.
-    complete: Arc<Vec<Letter>>,
+    /// The messages of the last complete round. No rank can be more than one round ahead.
+    complete: Arc<Vec<Message>>,
     round: u64,
-    deserted: bool,
+    rank_left: bool,
+}
+
+struct Shared {
+    rendezvous: Mutex<Rendezvous>,
+    changed: Condvar,
 }
 
 pub(super) struct Local {
     rank: usize,
     size: usize,
-    shared: Arc<(Mutex<Table>, Condvar)>,
+    shared: Arc<Shared>,
 }
 
 impl Local {
     pub(super) fn world(size: usize) -> Vec<Self> {
-        let table = Table { arriving: (0..size).map(|_| None).collect(), ..Table::default() };
-        let shared = Arc::new((Mutex::new(table), Condvar::new()));
+        let rendezvous =
+            Rendezvous { arriving: (0..size).map(|_| None).collect(), ..Rendezvous::default() };
+        let shared =
+            Arc::new(Shared { rendezvous: Mutex::new(rendezvous), changed: Condvar::new() });
         (0..size).map(|rank| Self { rank, size, shared: shared.clone() }).collect()
     }
 
-    fn table(&self) -> MutexGuard<'_, Table> {
-        lock(&self.shared.0)
+    fn rendezvous(&self) -> MutexGuard<'_, Rendezvous> {
+        lock(&self.shared.rendezvous)
     }
 
-    fn meet(&self, letter: Letter) -> Result<Arc<Vec<Letter>>> {
-        let mut table = self.table();
-        let round = table.round;
-        table.arriving[self.rank] = Some(letter);
-        table.arrived += 1;
-        if table.arrived == self.size {
-            table.complete = Arc::new(table.arriving.iter_mut().filter_map(Option::take).collect());
-            table.arrived = 0;
-            table.round += 1;
-            self.shared.1.notify_all();
+    /// Waits until all ranks have given a message, and returns those in rank order.
+    fn meet(&self, message: Message) -> Result<Arc<Vec<Message>>> {
+        let mut rendezvous = self.rendezvous();
+        let round = rendezvous.round;
+        rendezvous.arriving[self.rank] = Some(message);
+        rendezvous.arrived += 1;
+        if rendezvous.arrived == self.size {
+            rendezvous.complete =
+                Arc::new(rendezvous.arriving.iter_mut().filter_map(Option::take).collect());
+            rendezvous.arrived = 0;
+            rendezvous.round += 1;
+            self.shared.changed.notify_all();
         }
-        while table.round == round {
-            if table.deserted {
+        while rendezvous.round == round {
+            if rendezvous.rank_left {
                 return Err(Error::new(ErrorKind::Internal, "a rank left in mid-job"));
             }
-            table = self.shared.1.wait(table).unwrap_or_else(PoisonError::into_inner);
+            rendezvous =
+                self.shared.changed.wait(rendezvous).unwrap_or_else(PoisonError::into_inner);
         }
-        Ok(table.complete.clone())
+        Ok(rendezvous.complete.clone())
     }
 }
 
 impl Drop for Local {
     fn drop(&mut self) {
-        self.table().deserted = true;
-        self.shared.1.notify_all();
+        self.rendezvous().rank_left = true;
+        self.shared.changed.notify_all();
     }
 }
 
@@ -92,9 +104,9 @@ impl Transport for Local {
     }
 
     fn swap(&self, send: &[u64], recv: &mut [u64]) -> Result<()> {
-        let letters = self.meet(Letter { words: send.to_vec(), to: Vec::new() })?;
+        let messages = self.meet(Message { words: send.to_vec(), to: Vec::new() })?;
         let each = send.len() / self.size;
-        for (part, from) in recv.chunks_exact_mut(each).zip(letters.iter()) {
+        for (part, from) in recv.chunks_exact_mut(each).zip(messages.iter()) {
             part.copy_from_slice(&from.words[self.rank * each..][..each]);
         }
         Ok(())
@@ -107,9 +119,9 @@ impl Transport for Local {
         recv: &mut [u64],
         from: &[Range<usize>],
     ) -> Result<()> {
-        let letters = self.meet(Letter { words: send.to_vec(), to: to.to_vec() })?;
-        for (letter, span) in letters.iter().zip(from) {
-            recv[span.clone()].copy_from_slice(&letter.words[letter.to[self.rank].clone()]);
+        let messages = self.meet(Message { words: send.to_vec(), to: to.to_vec() })?;
+        for (message, span) in messages.iter().zip(from) {
+            recv[span.clone()].copy_from_slice(&message.words[message.to[self.rank].clone()]);
         }
         Ok(())
     }

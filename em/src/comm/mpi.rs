@@ -21,18 +21,18 @@ use crate::{Error, ErrorKind, Result};
 const MESSAGE_WORDS: usize = 1 << 15;
 const _: () = assert!(MESSAGE_WORDS <= i32::MAX as usize);
 
-/// The polls between two naps. A message takes several steps, and a poll may make only one.
+/// The polls between two sleeps. A message takes several steps, and a poll may make only one.
 const POLLS: usize = 16;
-const SHORTEST_NAP: Duration = Duration::from_micros(20);
-const LONGEST_NAP: Duration = Duration::from_millis(1);
+/// A short transfer must not wait long, and a long one must leave the core to the worker.
+const SHORTEST_SLEEP: Duration = Duration::from_micros(20);
+const LONGEST_SLEEP: Duration = Duration::from_millis(1);
 
 /// MPI has hwloc survey the node, and these plugins load megabytes of libraries that count against
 /// the memory budget. They find GPUs and displays, or stand in for hwloc's own XML parser. The PCI
 /// plugin stays, because MPI picks the nearest network card by it.
-const NEEDLESS_PLUGINS: (&str, &str) = (
-    "HWLOC_PLUGINS_BLACKLIST",
-    "hwloc_xml_libxml,hwloc_gl,hwloc_opencl,hwloc_cuda,hwloc_nvml,hwloc_rsmi,hwloc_levelzero",
-);
+const NEEDLESS_PLUGINS: &str =
+    "hwloc_xml_libxml,hwloc_gl,hwloc_opencl,hwloc_cuda,hwloc_nvml,hwloc_rsmi,hwloc_levelzero";
+const PLUGINS_VARIABLE: &str = "HWLOC_PLUGINS_BLACKLIST";
 
 /// This process's part in an MPI job, from `MPI_Init` until it is dropped.
 pub struct MpiSession {
@@ -48,10 +48,9 @@ impl MpiSession {
     /// # Safety
     /// No other thread may be running, since this and `MPI_Init` change the environment.
     pub unsafe fn start() -> Result<Self> {
-        let (name, plugins) = NEEDLESS_PLUGINS;
-        if std::env::var_os(name).is_none() {
+        if std::env::var_os(PLUGINS_VARIABLE).is_none() {
             // SAFETY: the caller vouches that no other thread can be reading the environment.
-            unsafe { std::env::set_var(name, plugins) };
+            unsafe { std::env::set_var(PLUGINS_VARIABLE, NEEDLESS_PLUGINS) };
         }
         let (universe, threading) = mpi::initialize_with_threading(Threading::Funneled)
             .ok_or_else(|| Error::new(ErrorKind::Internal, "MPI was started twice"))?;
@@ -61,7 +60,8 @@ impl MpiSession {
         }
         let world = universe.world();
         let node = ranks_on_node(&world);
-        let (rank, size) = (world.rank() as usize, world.size() as usize);
+        let rank = world.rank() as usize;
+        let size = world.size() as usize;
         Ok(Self { comm: Comm::new(Mpi { world, rank, size }), node, _universe: universe })
     }
 
@@ -132,15 +132,15 @@ impl Transport for Mpi {
         let mut order: Vec<usize> = (0..self.size).collect();
         order.sort_unstable_by_key(|&rank| (from[rank].start, from[rank].end));
         let ascending: Vec<_> = order.iter().map(|&rank| from[rank].clone()).collect();
-        let mut inboxes: Vec<_> = order.into_iter().zip(carve(recv, &ascending)).collect();
-        inboxes.sort_unstable_by_key(|(rank, _)| *rank);
-        let own = std::mem::take(&mut inboxes[self.rank].1);
+        let mut recv_parts: Vec<_> = order.into_iter().zip(split_spans(recv, &ascending)).collect();
+        recv_parts.sort_unstable_by_key(|(rank, _)| *rank);
+        let own = std::mem::take(&mut recv_parts[self.rank].1);
         let peer = |rank: usize| self.world.process_at_rank(rank as i32);
         // Messages between two ranks match in the order posted, so they need no tags.
         scope(|scope| {
             let mut requests = Vec::new();
-            for (rank, inbox) in inboxes {
-                for message in carve(inbox, &messages(0..inbox.len())) {
+            for (rank, part) in recv_parts {
+                for message in split_spans(part, &messages(0..part.len())) {
                     requests.push(peer(rank).immediate_receive_into(scope, message));
                 }
             }
@@ -165,7 +165,7 @@ fn messages(span: Range<usize>) -> Vec<Range<usize>> {
 }
 
 /// Borrows all `spans` of `words` at once. Those that are not empty are disjoint and ascend.
-fn carve<'a>(mut words: &'a mut [u64], spans: &[Range<usize>]) -> Vec<&'a mut [u64]> {
+fn split_spans<'a>(mut words: &'a mut [u64], spans: &[Range<usize>]) -> Vec<&'a mut [u64]> {
     let mut taken = 0;
     let next = |span: &Range<usize>| {
         if span.is_empty() {
@@ -173,15 +173,16 @@ fn carve<'a>(mut words: &'a mut [u64], spans: &[Range<usize>]) -> Vec<&'a mut [u
         }
         let (head, rest) = std::mem::take(&mut words).split_at_mut(span.end - taken);
         let part = &mut head[span.start - taken..];
-        (words, taken) = (rest, span.end);
+        words = rest;
+        taken = span.end;
         part
     };
     spans.iter().map(next).collect()
 }
 
-/// Waits for all requests, with naps that double for as long as none of them completes.
+/// Waits for all requests, with sleeps that double for as long as none of them completes.
 fn complete<'a, S: Scope<'a>>(requests: Vec<Request<'a, [u64], S>>) {
-    let mut nap = SHORTEST_NAP;
+    let mut sleep = SHORTEST_SLEEP;
     // A poll of any request advances all of them, so it is enough to watch one at a time.
     for mut request in requests {
         let mut polls = 0;
@@ -189,11 +190,11 @@ fn complete<'a, S: Scope<'a>>(requests: Vec<Request<'a, [u64], S>>) {
             request = pending;
             polls += 1;
             if polls % POLLS == 0 {
-                thread::sleep(nap);
-                nap = LONGEST_NAP.min(2 * nap);
+                thread::sleep(sleep);
+                sleep = LONGEST_SLEEP.min(2 * sleep);
             }
         }
-        nap = SHORTEST_NAP;
+        sleep = SHORTEST_SLEEP;
     }
 }
 
@@ -224,9 +225,9 @@ mod tests {
     }
 
     #[test]
-    fn carving_skips_gaps_and_empty_spans() {
+    fn splitting_skips_gaps_and_empty_spans() {
         let mut words: Vec<u64> = (0..8).collect();
-        let parts = carve(&mut words, &[1..3, 0..0, 3..4, 6..8, 8..8]);
+        let parts = split_spans(&mut words, &[1..3, 0..0, 3..4, 6..8, 8..8]);
         assert_eq!(parts, [&[1, 2][..], &[], &[3], &[6, 7], &[]]);
     }
 }

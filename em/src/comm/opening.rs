@@ -4,6 +4,7 @@ use std::panic::Location;
 
 use bytemuck::{Pod, Zeroable};
 
+use super::ProcessRank;
 use crate::{Error, ErrorKind, checksum};
 
 /// What one rank says to another in that step.
@@ -44,10 +45,10 @@ impl Opening {
     }
 }
 
-/// The error of a rank at `place`, when the rank `stray` is not where rank 0 is.
-pub(super) fn out_of_step(stray: usize, place: &Location) -> Error {
+/// The error of a rank at `place`, when the rank `other` is not where rank 0 is.
+pub(super) fn out_of_step(other: ProcessRank, place: &Location) -> Error {
     let message = format!(
-        "ranks 0 and {stray} have entered different collectives (this one at {place}); \
+        "ranks 0 and {other} have entered different collectives (this one at {place}); \
          see that all run the same command with the same sufflux"
     );
     Error::new(ErrorKind::Internal, message)

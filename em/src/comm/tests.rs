@@ -3,23 +3,23 @@
 use std::sync::Mutex;
 
 use super::{exchange::Exchange, *};
-use crate::{RankContext, lock, sort::tests::on_ranks};
+use crate::{ErrorKind, RankContext, lock, router::NOWHERE, testing::on_ranks};
 
 #[test]
 fn collectives_agree_on_any_number_of_ranks_in_any_order() {
     for size in [3, 16, 23] {
         in_process(size, |comm| {
             comm.renumber((0..size).map(|rank| (rank * 7 + 2) % size).collect());
-            let parcel =
+            let message =
                 |from: usize, to: usize| vec![(from * 100 + to) as u64; (from * to + from) % 4];
             let each = |make: &dyn Fn(usize) -> Vec<u64>| (0..size).map(make).collect::<Vec<_>>();
             let me = comm.rank().index();
             assert!(comm.all_gather_word(me as u64).unwrap().into_iter().eq(0..size as u64));
             assert_eq!(
-                comm.all_to_all(&each(&|to| parcel(me, to))).unwrap(),
-                each(&|from| parcel(from, me))
+                comm.all_to_all(&each(&|to| message(me, to))).unwrap(),
+                each(&|from| message(from, me))
             );
-            assert_eq!(comm.all_gather(&parcel(me, 2)).unwrap(), each(&|from| parcel(from, 2)));
+            assert_eq!(comm.all_gather(&message(me, 2)).unwrap(), each(&|from| message(from, 2)));
             let failure = Error::new(ErrorKind::Io, "the disk is full");
             let error = if me == 2 { comm.agree(Err(failure)) } else { comm.sum(1) }.unwrap_err();
             assert!(error.to_string().starts_with("rank 2") && error.kind() == ErrorKind::Io);
@@ -49,23 +49,36 @@ fn ranks_in_different_collectives_get_an_error() {
     }
 }
 
+/// The owner that makes `send_numbers` fail.
+const FAIL: u32 = u32::MAX;
+
 /// Each worker sends the numbers below `count`, and the rank returns those that it got.
-fn post(ctx: &RankContext, count: u64, owner: impl Fn(u64) -> u32 + Sync) -> Result<Vec<u64>> {
+fn send_numbers(
+    ctx: &RankContext,
+    count: u64,
+    owner: impl Fn(u64) -> u32 + Sync,
+) -> Result<Vec<u64>> {
     let got = Mutex::new(Vec::new());
     ctx.route(|worker| {
-        let mut post = Exchange::open(worker, 2)?.unwrap();
-        let absorb = &mut |records: &[u64]| {
+        let mut exchange = Exchange::open(worker, 2)?.unwrap();
+        let receive = &mut |records: &[u64]| {
             assert!(records.chunks(2).all(|record| record[1] == !record[0]));
             lock(&got).extend(records.iter().step_by(2));
             Ok(())
         };
         for number in 0..count {
-            if owner(number) == u32::MAX {
+            if owner(number) == FAIL {
                 return Err(Error::new(ErrorKind::Io, "the disk is full"));
             }
-            post.send(&[number, !number], &[owner(number)], u32::MAX, worker.ranks as u32, absorb)?;
+            exchange.send(
+                &[number, !number],
+                &[owner(number)],
+                NOWHERE,
+                worker.ranks as u32,
+                receive,
+            )?;
         }
-        post.finish(absorb)
+        exchange.finish(receive)
     })?;
     let mut got = got.into_inner().unwrap();
     got.sort_unstable();
@@ -81,10 +94,10 @@ fn relays_deliver_any_skew_within_their_buffers() {
         for owner in owners {
             let mine = (0..900).filter(|&number| owner(number) as usize == ctx.comm.rank().index());
             let expected: Vec<_> = mine.flat_map(|number| [number; 2 * RANKS as usize]).collect();
-            assert_eq!(post(ctx, 900, owner).unwrap(), expected);
+            assert_eq!(send_numbers(ctx, 900, owner).unwrap(), expected);
         }
         let fails = ctx.comm.rank().index() == 7;
-        let result = post(ctx, 900, |number| if fails && number == 500 { u32::MAX } else { 1 });
+        let result = send_numbers(ctx, 900, |number| if fails && number == 500 { FAIL } else { 1 });
         assert!(ctx.comm.agree(result).unwrap_err().to_string().ends_with("the disk is full"));
     });
 }
@@ -92,7 +105,7 @@ fn relays_deliver_any_skew_within_their_buffers() {
 #[test]
 fn two_levels_make_messages_few_and_large() {
     on_ranks(100, 4 << 20, 0, |ctx| {
-        post(ctx, 20_000, |number| (number % 100) as u32).unwrap();
+        send_numbers(ctx, 20_000, |number| (number % 100) as u32).unwrap();
         // A flat exchange of these outboxes would average under 250 bytes.
         let sent = ctx.comm.sent();
         assert!(sent.bytes / sent.messages > 1000, "{sent:?}");

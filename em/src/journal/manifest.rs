@@ -24,6 +24,14 @@ const MAGIC: &str = "sufflux-state";
 /// The last is the one being written.
 pub const FILES: [&str; 3] = ["manifest.0", "manifest.1", "manifest.new"];
 
+/// The sound manifests in a folder.
+pub(super) struct Stored {
+    /// Oldest first.
+    pub sound: Vec<Manifest>,
+    /// Whether any file is there at all, sound or not.
+    pub any_file: bool,
+}
+
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Manifest {
     /// Random, and the same on all ranks.
@@ -40,31 +48,34 @@ fn path(folder: &Path, generation: u64) -> PathBuf {
     folder.join(FILES[generation as usize % 2])
 }
 
+/// `None` if the first line is malformed, or the checksum fails.
+fn version_and_json(bytes: &[u8]) -> Option<(u32, &str)> {
+    let (head, json) = str::from_utf8(bytes).ok()?.split_once('\n')?;
+    let (version, sum) = head.strip_prefix(MAGIC)?.trim_start().split_once(' ')?;
+    let version = version.parse::<u32>().ok()?;
+    let sum = u64::from_str_radix(sum, 16).ok()?;
+    (sum == checksum(version.into(), json.as_bytes())).then_some((version, json))
+}
+
 impl Manifest {
-    /// The sound manifests in a folder, oldest first, and whether any file is there at all.
-    pub(super) fn read_all(folder: &Path) -> Result<(Vec<Self>, bool)> {
-        let (mut sound, mut any) = (Vec::new(), false);
+    pub(super) fn read_all(folder: &Path) -> Result<Stored> {
+        let mut sound = Vec::new();
+        let mut any_file = false;
         for path in [0, 1].map(|generation| path(folder, generation)) {
-            match fs::read(&path) {
+            let bytes = match fs::read(&path) {
                 Err(cause) if cause.kind() == io::ErrorKind::NotFound => continue,
-                bytes => sound.extend(Self::parse(&bytes.cannot("read", &path)?, &path)?),
-            }
-            any = true;
+                other => other.cannot("read", &path)?,
+            };
+            any_file = true;
+            sound.extend(Self::parse(&bytes, &path)?);
         }
         sound.sort_by_key(|manifest: &Self| manifest.generation);
-        Ok((sound, any))
+        Ok(Stored { sound, any_file })
     }
 
     /// `None` if it is damaged.
     fn parse(bytes: &[u8], path: &Path) -> Result<Option<Self>> {
-        let parts = || {
-            let (head, json) = str::from_utf8(bytes).ok()?.split_once('\n')?;
-            let (version, sum) = head.strip_prefix(MAGIC)?.trim_start().split_once(' ')?;
-            let version = version.parse::<u32>().ok()?;
-            (u64::from_str_radix(sum, 16).ok()? == checksum(version.into(), json.as_bytes()))
-                .then_some((version, json))
-        };
-        match parts() {
+        match version_and_json(bytes) {
             Some((1..=VERSION, json)) => Ok(serde_json::from_str(json).ok()),
             Some((version, _)) => {
                 let message = format!(
@@ -81,7 +92,8 @@ impl Manifest {
         let json = serde_json::to_string(self).expect("steps are plain data");
         let text =
             format!("{MAGIC} {VERSION} {:016x}\n{json}", checksum(VERSION.into(), json.as_bytes()));
-        let (new, path) = (folder.join(FILES[2]), path(folder, self.generation));
+        let new = folder.join(FILES[2]);
+        let path = path(folder, self.generation);
         let mut file = File::create(&new).cannot("write", &new)?;
         file.write_all(text.as_bytes()).cannot("write", &new)?;
         if durable {

@@ -4,6 +4,7 @@
 //! the step consumed. So a kill at any instruction leaves a generation that all ranks can go on from.
 
 mod manifest;
+mod recovery;
 
 use std::{
     cell::{Cell, RefCell},
@@ -13,8 +14,8 @@ use std::{
 
 use serde::{Serialize, de::DeserializeOwned};
 
-pub use self::manifest::FILES as MANIFEST_FILES;
 use self::manifest::Manifest;
+pub use self::{manifest::FILES as MANIFEST_FILES, recovery::Found};
 use crate::{Error, ErrorKind, RankContext, Result, comm::Comm, failpoint, scratch::sync_path};
 
 /// A kill loses nothing that was merely written. Only a crash of the node does, which checksums
@@ -31,18 +32,6 @@ pub struct Journal {
     outputs: Vec<PathBuf>,
 }
 
-/// What was found of earlier runs. All ranks find the same.
-pub enum Found {
-    Nothing,
-    State,
-    /// No generation is sound on all ranks.
-    Wreck,
-    /// These ranks have no state of this job. The journals of the others hold what they have.
-    Without(Vec<usize>),
-    /// The state is of this many ranks.
-    OtherRanks(usize),
-}
-
 impl Journal {
     /// A journal with no entries, whatever the state folder holds.
     pub fn blank(always_sync: bool, outputs: Vec<PathBuf>) -> Self {
@@ -52,42 +41,8 @@ impl Journal {
     /// Takes the entries of the latest generation that all ranks have in their state folders, and
     /// changes no file. Collective.
     pub fn read(&self, comm: &Comm, folder: &Path) -> Result<Found> {
-        let (mut sound, any) = Manifest::read_all(folder)?;
-        let figures =
-            |manifest: &Manifest| [manifest.job, manifest.generation, manifest.ranks as u64];
-        let mine: Vec<u64> =
-            [any.into()].into_iter().chain(sound.iter().flat_map(figures)).collect();
-        let all = comm.all_gather(&mine)?;
-        let held = |rank: usize| all[rank][1..].as_chunks::<3>().0;
-        let on_all = |manifest: &Manifest| {
-            (0..comm.size()).all(|rank| held(rank).contains(&figures(manifest)))
-        };
-        let newest = (0..comm.size()).flat_map(held).max_by_key(|figures| figures[1]);
-        let strange = |rank: usize, job: u64| {
-            all[rank][0] == 0 || held(rank).iter().any(|figures| figures[0] != job)
-        };
-
-        let found = match newest {
-            Some(&[_, _, ranks]) if ranks != comm.size() as u64 => {
-                Found::OtherRanks(ranks as usize)
-            }
-            _ if sound.iter().any(on_all) => Found::State,
-            // A kill in the very first commit leaves some ranks with nothing.
-            Some(&[job, generation, _])
-                if generation > 1 && (0..comm.size()).any(|rank| strange(rank, job)) =>
-            {
-                Found::Without((0..comm.size()).filter(|&rank| strange(rank, job)).collect())
-            }
-            Some(&[_, 0 | 1, _]) => Found::Nothing,
-            _ if all.iter().any(|rank| rank[0] == 1) => Found::Wreck,
-            _ => Found::Nothing,
-        };
-        match found {
-            Found::State => sound.retain(on_all),
-            Found::Nothing | Found::Wreck => sound.clear(),
-            Found::Without(_) | Found::OtherRanks(_) => {}
-        }
-        self.manifest.replace(sound.pop().unwrap_or_default());
+        let (found, manifest) = recovery::find(comm, folder)?;
+        self.manifest.replace(manifest);
         Ok(found)
     }
 
@@ -98,10 +53,8 @@ impl Journal {
             Found::State => {
                 // A later generation that only some ranks reached must not meet its successor. Nor
                 // may an earlier one outlive the files that it names.
-                Manifest::remove(
-                    ctx.scratch.state_folder(),
-                    self.manifest.borrow().generation + 1,
-                )?;
+                let next = self.manifest.borrow().generation + 1;
+                Manifest::remove(ctx.scratch.state_folder(), next)?;
                 self.sweep(ctx)
             }
             Found::Without(_) | Found::OtherRanks(_) => Ok(()),
@@ -110,8 +63,9 @@ impl Journal {
 
     /// Discards everything, and begins a new job. Collective.
     fn clear(&self, ctx: &RankContext) -> Result<()> {
-        (0..2)
-            .try_for_each(|generation| Manifest::remove(ctx.scratch.state_folder(), generation))?;
+        for generation in 0..2 {
+            Manifest::remove(ctx.scratch.state_folder(), generation)?;
+        }
         let job = ctx.comm.on_root(|| Ok(fastrand::u64(..)))?;
         self.manifest.replace(Manifest { job, ranks: ctx.comm.size(), ..Manifest::default() });
         self.sweep(ctx)
@@ -161,7 +115,9 @@ impl Journal {
         let durable = self.always_sync || manifest.seconds > SYNC_AFTER_SECONDS;
         if durable {
             ctx.scratch.sync(|name| manifest.entries.contains_key(name))?;
-            self.outputs.iter().try_for_each(|path| sync_path(path, true))?;
+            for path in &self.outputs {
+                sync_path(path, true)?;
+            }
         }
         failpoint("commit-synced");
         manifest.write(ctx.scratch.state_folder(), durable)?;

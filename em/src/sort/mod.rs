@@ -15,7 +15,7 @@ mod sample;
 mod search;
 mod sizing;
 #[cfg(test)]
-pub(crate) mod tests;
+mod tests;
 mod wave;
 
 use std::sync::Mutex;

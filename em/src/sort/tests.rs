@@ -2,11 +2,10 @@ use std::sync::Mutex;
 
 use super::*;
 use crate::{
-    Watch,
-    comm::in_process,
     lock,
     scatter::{Scatter, Space},
-    scratch::{Compress, Scratch, Shape},
+    scratch::Shape,
+    testing::on_ranks,
 };
 
 /// Pairs of a key and a serial number, a hundred to a part.
@@ -36,21 +35,6 @@ impl Scan for &Pairs {
         }
         emit(pairs.as_flattened())
     }
-}
-
-pub(crate) fn on_ranks<T: Send>(
-    ranks: usize,
-    bytes: usize,
-    room: u64,
-    body: impl Fn(&RankContext) -> T + Sync,
-) -> Vec<T> {
-    in_process(ranks, |comm| {
-        let (folder, watch) = (tempfile::tempdir().unwrap(), Watch::default());
-        let path = folder.path().to_owned();
-        let scratch = Scratch::new(Some(path.clone()), vec![path], Compress::None, u64::MAX);
-        scratch.set_limit(room);
-        body(&RankContext::new(comm, &watch, Budget::new(bytes).unwrap(), scratch, 2, 7).unwrap())
-    })
 }
 
 /// Sorts, checks every row and group against the standard sort, and returns the last cursor

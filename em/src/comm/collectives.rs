@@ -1,0 +1,153 @@
+//! The collectives that callers use. Each is `#[track_caller]`, since it is known by its call site.
+
+use serde::{Serialize, de::DeserializeOwned};
+
+use super::{
+    Comm, ProcessRank, spans, total,
+    value::{decode, encode},
+};
+use crate::Result;
+
+impl Comm {
+    #[track_caller]
+    pub fn barrier(&self) -> Result<()> {
+        self.all_gather_word(0)?;
+        Ok(())
+    }
+
+    /// Every rank's number.
+    #[track_caller]
+    pub fn all_gather_word(&self, mine: u64) -> Result<Vec<u64>> {
+        self.swap(&vec![mine; self.size()])
+    }
+
+    #[track_caller]
+    pub fn sum(&self, mine: u64) -> Result<u64> {
+        Ok(self.all_gather_word(mine)?.iter().sum())
+    }
+
+    #[track_caller]
+    pub fn max(&self, mine: u64) -> Result<u64> {
+        Ok(self.all_gather_word(mine)?.into_iter().fold(0, u64::max))
+    }
+
+    #[track_caller]
+    pub fn min(&self, mine: u64) -> Result<u64> {
+        Ok(self.all_gather_word(mine)?.into_iter().fold(mine, u64::min))
+    }
+
+    /// Whether something holds on every rank.
+    #[track_caller]
+    pub fn all(&self, mine: bool) -> Result<bool> {
+        Ok(self.first_with(!mine)?.is_none())
+    }
+
+    /// Whether it holds on some rank.
+    #[track_caller]
+    pub fn any(&self, mine: bool) -> Result<bool> {
+        Ok(self.first_with(mine)?.is_some())
+    }
+
+    /// The lowest rank on which it holds.
+    #[track_caller]
+    pub fn first_with(&self, mine: bool) -> Result<Option<ProcessRank>> {
+        let flags = self.all_gather_word(mine.into())?;
+        Ok(flags.iter().position(|&flag| flag != 0).map(ProcessRank::new))
+    }
+
+    /// The items of the ranks below this one, from a list that has one for each rank.
+    pub fn before_mine<'a, T>(&self, list: &'a [T]) -> &'a [T] {
+        &list[..self.rank().index()]
+    }
+
+    /// Sends `messages[r]` to rank `r`, and returns what each rank sent here. For small messages:
+    /// bulk data goes through an `Exchange`, which has back-pressure.
+    #[track_caller]
+    pub fn all_to_all(&self, messages: &[Vec<u64>]) -> Result<Vec<Vec<u64>>> {
+        let sent: Vec<_> = messages.iter().map(|message| message.len() as u64).collect();
+        let mut relayed = Vec::new();
+        let received = self.swap_through(&sent, |lengths| relayed = lengths.to_vec())?;
+        let mut recv = vec![0; total(&sent).max(total(&relayed)).max(total(&received))];
+        let from = if let Some(two_level) = &self.two_level {
+            let messages: Vec<_> = messages.iter().map(Vec::as_slice).collect();
+            let relay_buffer = &mut vec![0; recv.len()];
+            self.transfer_by_relays(
+                two_level,
+                &messages,
+                &relayed,
+                &received,
+                relay_buffer,
+                &mut recv,
+            )?
+        } else {
+            let from = spans(&received);
+            self.transfer(&messages.concat(), &spans(&sent), &mut recv, &from)?;
+            from
+        };
+        Ok(from.into_iter().map(|span| recv[span].to_vec()).collect())
+    }
+
+    /// Every rank's words.
+    #[track_caller]
+    pub fn all_gather(&self, mine: &[u64]) -> Result<Vec<Vec<u64>>> {
+        self.gather(mine, &self.all_gather_word(mine.len() as u64)?)
+    }
+
+    /// Every rank's value.
+    #[track_caller]
+    pub fn all_gather_value<T: Serialize + DeserializeOwned>(&self, mine: &T) -> Result<Vec<T>> {
+        self.all_gather(&encode(mine))?.iter().map(|words| decode(words)).collect()
+    }
+
+    /// Like `sum`, for any value that adds up.
+    #[track_caller]
+    pub fn sum_values<T: Serialize + DeserializeOwned + std::iter::Sum>(
+        &self,
+        mine: &T,
+    ) -> Result<T> {
+        Ok(self.all_gather_value(mine)?.into_iter().sum())
+    }
+
+    /// The value that `make` gives on rank 0, where alone it runs.
+    #[track_caller]
+    pub fn on_root<T: Serialize + DeserializeOwned>(
+        &self,
+        make: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
+        self.on_rank(ProcessRank::ROOT, make)
+    }
+
+    /// The value that `make` gives on one rank, where alone it runs.
+    #[track_caller]
+    pub fn on_rank<T: Serialize + DeserializeOwned>(
+        &self,
+        rank: ProcessRank,
+        make: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
+        let mine =
+            if self.rank() == rank { make().map(|value| encode(&value)) } else { Ok(vec![]) };
+        let mine = self.agree(mine)?;
+        decode(&self.all_gather(&mine)?[rank.index()])
+    }
+
+    /// Combines the ranks' values in rank order, along a tree. Rank 0 gets the result.
+    #[track_caller]
+    pub fn reduce<T: Serialize + DeserializeOwned>(
+        &self,
+        mut value: T,
+        combine: impl Fn(T, T) -> T,
+    ) -> Result<Option<T>> {
+        let rank = self.rank().index();
+        let size = self.size();
+        for step in (0..).map(|depth| 1 << depth).take_while(|&step| step < size) {
+            let mut messages = vec![Vec::new(); size];
+            if rank % (2 * step) == step {
+                messages[rank - step] = encode(&value);
+            }
+            if let Some(next) = self.all_to_all(&messages)?.iter().find(|words| !words.is_empty()) {
+                value = combine(value, decode(next)?);
+            }
+        }
+        Ok((rank == 0).then_some(value))
+    }
+}

@@ -1,0 +1,81 @@
+//! The interface to a network, and the count of what is sent over it.
+
+use std::{cell::Cell, ops::Range};
+
+use bytemuck::{cast_slice, cast_slice_mut};
+
+use super::{opening::Opening, shared};
+use crate::Result;
+
+/// What a network must offer. Both calls are collective, and only the main thread makes them.
+pub trait Transport {
+    /// This process's number, from 0.
+    fn rank(&self) -> usize;
+    /// The number of processes.
+    fn size(&self) -> usize;
+    /// Cuts both slices into equal parts, one for each rank. Sends part `r` to rank `r`, and stores
+    /// what comes from rank `r` in part `r`.
+    fn swap(&self, send: &[u64], recv: &mut [u64]) -> Result<()>;
+    /// Sends `send[to[r]]` to rank `r`, and stores the words from rank `r` in `recv[from[r]]`.
+    /// Both sides know the lengths. The ranges `to` may overlap; `from` are disjoint.
+    fn transfer(
+        &self,
+        send: &[u64],
+        to: &[Range<usize>],
+        recv: &mut [u64],
+        from: &[Range<usize>],
+    ) -> Result<()>;
+}
+
+/// What a rank has sent to others.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Sent {
+    pub bytes: u64,
+    /// Before a transport cuts long ones up.
+    pub messages: u64,
+}
+
+/// A transport that counts what it sends. Its errors are taken to be those of all ranks.
+pub(super) struct CountedTransport {
+    transport: Box<dyn Transport>,
+    pub process: usize,
+    pub size: usize,
+    pub sent: Cell<Sent>,
+}
+
+impl CountedTransport {
+    pub(super) fn new(transport: impl Transport + 'static) -> Self {
+        let process = transport.rank();
+        let size = transport.size();
+        Self { transport: Box::new(transport), process, size, sent: Cell::default() }
+    }
+
+    fn count(&self, lengths: impl Iterator<Item = usize>) {
+        let mut sent = self.sent.get();
+        for (to, words) in lengths.enumerate() {
+            if to != self.process && words > 0 {
+                sent.bytes += 8 * words as u64;
+                sent.messages += 1;
+            }
+        }
+        self.sent.set(sent);
+    }
+
+    pub(super) fn swap(&self, send: &[Opening]) -> Result<Vec<Opening>> {
+        let mut all = vec![Opening::default(); self.size];
+        self.count(send.iter().map(|_| Opening::WORDS));
+        self.transport.swap(cast_slice(send), cast_slice_mut(&mut all)).map_err(shared)?;
+        Ok(all)
+    }
+
+    pub(super) fn transfer(
+        &self,
+        send: &[u64],
+        to: &[Range<usize>],
+        recv: &mut [u64],
+        from: &[Range<usize>],
+    ) -> Result<()> {
+        self.count(to.iter().map(Range::len));
+        self.transport.transfer(send, to, recv, from).map_err(shared)
+    }
+}

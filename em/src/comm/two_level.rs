@@ -1,0 +1,244 @@
+//! Exchanges in two levels, with about 2√p messages from each process in place of p.
+//!
+//! All that a process has for a group goes *across* to one member, its relay there. The relay sorts
+//! what it got by destination, and passes it on *within* the group. So it transposes a matrix with
+//! a row for each of its sources, and a column for each member of its group.
+
+use std::ops::Range;
+
+use bytemuck::{cast_slice, cast_slice_mut};
+
+use super::{groups::Groups, opening::Opening, spans, total, transport::CountedTransport};
+use crate::Result;
+
+pub(super) struct TwoLevel {
+    groups: Groups,
+    /// For an opening between each pair of processes.
+    opening_hops: Hops,
+    /// For a word between each pair.
+    word_hops: Hops,
+}
+
+/// The lengths of a process's messages in one exchange.
+pub(super) struct Lengths<'a> {
+    /// By process.
+    pub sent: &'a [u64],
+    /// This relay's matrix, row by row.
+    pub relayed: &'a [u64],
+    /// By process.
+    pub received: &'a [u64],
+}
+
+/// A process, with the number of words for it or from it.
+struct Peer {
+    process: usize,
+    words: usize,
+}
+
+/// The two hops of one exchange. Each list is in the order of its buffer.
+struct Hops {
+    across_to: Vec<Peer>,
+    across_from: Vec<Peer>,
+    within_to: Vec<Peer>,
+    within_from: Vec<Peer>,
+}
+
+impl Hops {
+    fn new(groups: &Groups, lengths: &Lengths) -> Self {
+        let Lengths { sent, relayed, received } = *lengths;
+        let members = groups.own().len();
+        let to_group = groups.all().map(|group| total(&sent[group]));
+        let rows = relayed.chunks(members).map(total);
+        let columns = (0..members).map(|index| total(column(relayed, members, index)));
+        Self {
+            across_to: peers(groups.relays(), to_group),
+            across_from: peers(groups.sources(groups.me), rows),
+            within_to: peers(groups.own(), columns),
+            within_from: members_as_relays(groups, received),
+        }
+    }
+
+    /// Where each process has so many words for each.
+    fn uniform(groups: &Groups, words: usize) -> Self {
+        let by_process = &vec![words as u64; groups.processes];
+        let relayed = &vec![words as u64; groups.sources(groups.me).len() * groups.own().len()];
+        Self::new(groups, &Lengths { sent: by_process, relayed, received: by_process })
+    }
+
+    /// The height of this relay's matrix.
+    fn rows(&self) -> usize {
+        self.across_from.len()
+    }
+
+    fn columns(&self) -> usize {
+        self.within_to.len()
+    }
+}
+
+impl TwoLevel {
+    pub(super) fn new(groups: Groups) -> Self {
+        Self {
+            groups,
+            opening_hops: Hops::uniform(&groups, Opening::WORDS),
+            word_hops: Hops::uniform(&groups, 1),
+        }
+    }
+
+    /// Swaps an opening with every process. On the way, `at_relay` may change this relay's matrix.
+    pub(super) fn swap(
+        &self,
+        transport: &CountedTransport,
+        send: &[Opening],
+        at_relay: impl FnOnce(&mut [Opening]),
+    ) -> Result<Vec<Opening>> {
+        let hops = &self.opening_hops;
+        let Hops { across_to, across_from, within_to, within_from } = hops;
+        let mut rows = vec![Opening::default(); hops.rows() * hops.columns()];
+        self.hop(transport, send, across_to, &mut rows, across_from)?;
+        at_relay(&mut rows);
+        let columns = transpose(&rows, hops.columns());
+        let mut arrived = vec![Opening::default(); self.groups.processes];
+        self.hop(transport, &columns, within_to, &mut arrived, within_from)?;
+        let mut by_process = arrived.clone();
+        for (process, opening) in self.groups.arrivals().zip(arrived) {
+            by_process[process] = opening;
+        }
+        Ok(by_process)
+    }
+
+    /// Swaps a word with every process, along the ways of `swap` backwards.
+    pub(super) fn reply(&self, transport: &CountedTransport, send: &[u64]) -> Result<Replies> {
+        let hops = &self.word_hops;
+        let Hops { across_to, across_from, within_to, within_from } = hops;
+        let mut columns = vec![0; hops.rows() * hops.columns()];
+        let ordered: Vec<_> = self.groups.arrivals().map(|process| send[process]).collect();
+        self.hop(transport, &ordered, within_from, &mut columns, within_to)?;
+        let relayed = transpose(&columns, hops.rows());
+        let mut received = vec![0; self.groups.processes];
+        self.hop(transport, &relayed, across_from, &mut received, across_to)?;
+        Ok(Replies { received, relayed })
+    }
+
+    /// Moves `words`, which are in the order of their destinations, into `recv`, and returns where
+    /// each process's are. Either buffer must hold what is sent, what is relayed, or what is received.
+    pub(super) fn transfer(
+        &self,
+        transport: &CountedTransport,
+        lengths: &Lengths,
+        words: &mut [u64],
+        recv: &mut [u64],
+    ) -> Result<Vec<Range<usize>>> {
+        let hops = Hops::new(&self.groups, lengths);
+        self.hop(transport, words, &hops.across_to, recv, &hops.across_from)?;
+        transpose_messages(recv, lengths.relayed, hops.columns(), words);
+        self.hop(transport, words, &hops.within_to, recv, &hops.within_from)?;
+        Ok(self.arrival_spans(lengths.received))
+    }
+
+    /// Brings every process's words, of known `lengths`, into `all`, and returns where they are.
+    pub(super) fn gather(
+        &self,
+        transport: &CountedTransport,
+        mine: &[u64],
+        lengths: &[u64],
+        all: &mut [u64],
+    ) -> Result<Vec<Range<usize>>> {
+        let groups = &self.groups;
+        let sources = with_lengths(groups.sources(groups.me), lengths);
+        let mut relayed = vec![0; sources.iter().map(|source| source.words).sum()];
+        transport.transfer(
+            mine,
+            &self.same_span(groups.relays(), mine.len()),
+            &mut relayed,
+            &self.spans_by_process(&sources),
+        )?;
+        transport.transfer(
+            &relayed,
+            &self.same_span(groups.own(), relayed.len()),
+            all,
+            &self.spans_by_process(&members_as_relays(groups, lengths)),
+        )?;
+        Ok(self.arrival_spans(lengths))
+    }
+
+    fn hop<T: bytemuck::Pod>(
+        &self,
+        transport: &CountedTransport,
+        send: &[T],
+        to: &[Peer],
+        recv: &mut [T],
+        from: &[Peer],
+    ) -> Result<()> {
+        let to = self.spans_by_process(to);
+        let from = self.spans_by_process(from);
+        transport.transfer(cast_slice(send), &to, cast_slice_mut(recv), &from)
+    }
+
+    /// Where each process's words lie in a buffer that has those of `peers` in turn.
+    fn spans_by_process(&self, peers: &[Peer]) -> Vec<Range<usize>> {
+        let mut spans = vec![0..0; self.groups.processes];
+        let mut start = 0;
+        for peer in peers {
+            spans[peer.process] = start..start + peer.words;
+            start += peer.words;
+        }
+        spans
+    }
+
+    /// The spans, by process, that send a whole buffer to each of `peers`.
+    fn same_span(&self, peers: impl Iterator<Item = usize>, len: usize) -> Vec<Range<usize>> {
+        let mut spans = vec![0..0; self.groups.processes];
+        for peer in peers {
+            spans[peer] = 0..len;
+        }
+        spans
+    }
+
+    /// Where each process's words lie after the second hop.
+    fn arrival_spans(&self, lengths: &[u64]) -> Vec<Range<usize>> {
+        self.spans_by_process(&with_lengths(self.groups.arrivals(), lengths))
+    }
+}
+
+/// The words that a process has seen in `TwoLevel::reply`.
+pub(super) struct Replies {
+    /// By process.
+    pub received: Vec<u64>,
+    /// This relay's matrix, row by row.
+    pub relayed: Vec<u64>,
+}
+
+fn peers(processes: impl Iterator<Item = usize>, words: impl Iterator<Item = usize>) -> Vec<Peer> {
+    processes.zip(words).map(|(process, words)| Peer { process, words }).collect()
+}
+
+/// Some processes, each with its own entry of `lengths`.
+fn with_lengths(processes: impl Iterator<Item = usize>, lengths: &[u64]) -> Vec<Peer> {
+    processes.map(|process| Peer { process, words: lengths[process] as usize }).collect()
+}
+
+/// The members of this process's group, each with the sum of its sources' `lengths`.
+fn members_as_relays(groups: &Groups, lengths: &[u64]) -> Vec<Peer> {
+    let relayed_by = |member| total(groups.sources(member).map(|source| &lengths[source]));
+    peers(groups.own(), groups.own().map(relayed_by))
+}
+
+fn column<T>(rows: &[T], columns: usize, index: usize) -> impl Iterator<Item = &T> {
+    rows.iter().skip(index).step_by(columns)
+}
+
+fn transpose<T: Copy>(rows: &[T], columns: usize) -> Vec<T> {
+    (0..columns).flat_map(|index| column(rows, columns, index)).copied().collect()
+}
+
+/// Like `transpose`, for a matrix of messages with these `lengths`.
+fn transpose_messages(rows: &[u64], lengths: &[u64], columns: usize, into: &mut [u64]) {
+    let messages = spans(lengths);
+    let mut end = 0;
+    for index in 0..columns {
+        for message in column(&messages, columns, index) {
+            into[end..end + message.len()].copy_from_slice(&rows[message.clone()]);
+            end += message.len();
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! Finding the generation that all ranks can go on from.
+
+use std::path::Path;
+
+use bytemuck::{Pod, Zeroable};
+
+use super::manifest::{Manifest, Stored};
+use crate::{Record, Result, comm::Comm};
+
+/// What was found of earlier runs. All ranks find the same.
+pub enum Found {
+    Nothing,
+    State,
+    /// No generation is sound on all ranks.
+    Wreck,
+    /// These ranks have no state of this job. The journals of the others hold what they have.
+    Without(Vec<usize>),
+    /// The state is of this many ranks.
+    OtherRanks(usize),
+}
+
+/// What tells one manifest from another.
+#[derive(Clone, Copy, PartialEq, Pod, Zeroable)]
+#[repr(C)]
+struct ManifestId {
+    job: u64,
+    generation: u64,
+    ranks: u64,
+}
+
+impl Record for ManifestId {}
+
+impl ManifestId {
+    fn of(manifest: &Manifest) -> Self {
+        Self { job: manifest.job, generation: manifest.generation, ranks: manifest.ranks as u64 }
+    }
+}
+
+/// What one rank has in its state folder. It travels as the flag, and then the list.
+struct RankState<'a> {
+    any_file: bool,
+    sound: &'a [ManifestId],
+}
+
+impl<'a> RankState<'a> {
+    fn to_words(&self) -> Vec<u64> {
+        [&[self.any_file.into()], ManifestId::words_of(self.sound)].concat()
+    }
+
+    fn from_words(words: &'a [u64]) -> Self {
+        Self { any_file: words[0] != 0, sound: ManifestId::all_in(&words[1..]) }
+    }
+
+    fn lacks(&self, job: u64) -> bool {
+        !self.any_file || self.sound.iter().any(|id| id.job != job)
+    }
+}
+
+/// Also gives the manifest whose entries this rank takes, which may be empty. Collective.
+pub(super) fn find(comm: &Comm, folder: &Path) -> Result<(Found, Manifest)> {
+    let Stored { mut sound, any_file } = Manifest::read_all(folder)?;
+    let ids: Vec<_> = sound.iter().map(ManifestId::of).collect();
+    let all = comm.all_gather(&RankState { any_file, sound: &ids }.to_words())?;
+    let states: Vec<_> = all.iter().map(|words| RankState::from_words(words)).collect();
+    let found = judge(&states);
+    match found {
+        Found::State => sound.retain(|manifest| is_on_all(&states, &ManifestId::of(manifest))),
+        Found::Nothing | Found::Wreck => sound.clear(),
+        Found::Without(_) | Found::OtherRanks(_) => {}
+    }
+    Ok((found, sound.pop().unwrap_or_default()))
+}
+
+fn is_on_all(states: &[RankState], id: &ManifestId) -> bool {
+    states.iter().all(|state| state.sound.contains(id))
+}
+
+fn judge(states: &[RankState]) -> Found {
+    let newest = states.iter().flat_map(|state| state.sound).max_by_key(|id| id.generation);
+    let Some(newest) = newest else {
+        let any_file = states.iter().any(|state| state.any_file);
+        return if any_file { Found::Wreck } else { Found::Nothing };
+    };
+    if newest.ranks != states.len() as u64 {
+        return Found::OtherRanks(newest.ranks as usize);
+    }
+    if states[0].sound.iter().any(|id| is_on_all(states, id)) {
+        return Found::State;
+    }
+    // A kill in the very first commit leaves some ranks with nothing.
+    if newest.generation <= 1 {
+        return Found::Nothing;
+    }
+    let without: Vec<_> =
+        (0..states.len()).filter(|&rank| states[rank].lacks(newest.job)).collect();
+    if without.is_empty() { Found::Wreck } else { Found::Without(without) }
+}
