@@ -19,7 +19,8 @@ pub fn best() -> InstructionSet {
     *BEST
 }
 
-/// Every instruction set that this processor runs, for tests that kernels agree. The others are reported.
+/// Every instruction set that this processor runs, for tests that kernels agree. The others are
+/// reported.
 pub fn available() -> impl Iterator<Item = InstructionSet> {
     let runs = |other: &InstructionSet| {
         if *other > best() {
@@ -30,8 +31,8 @@ pub fn available() -> impl Iterator<Item = InstructionSet> {
     [InstructionSet::Plain, InstructionSet::Avx2, InstructionSet::Avx512].into_iter().filter(runs)
 }
 
-/// Says once that the running test leaves out an instruction set. The harness has no such result, and hides
-/// what a passing test prints with `eprintln!`.
+/// Says once that the running test leaves out an instruction set. The harness has no such result,
+/// and hides what a passing test prints with `eprintln!`.
 pub fn report_skipped(set: InstructionSet) {
     thread_local!(static REPORTED: Cell<Option<InstructionSet>> = const { Cell::new(None) });
     if REPORTED.get() < Some(set) {
@@ -93,6 +94,9 @@ pub fn vectorised<T>(set: InstructionSet, body: impl FnOnce() -> T) -> T {
     if set == InstructionSet::Plain { body() } else { tuned(body) }
 }
 
+/// The greatest of the usual record widths, for which `for_width` compiles code apart.
+pub(crate) const WIDEST_UNROLLED: usize = 5;
+
 /// Like `tuned`, and also compiled apart for the usual record widths, which `body` receives as a
 /// constant. Loops over a record's words then unroll, and any other width still works.
 #[inline(always)]
@@ -103,7 +107,7 @@ pub fn for_width<T>(width: usize, body: impl FnOnce(usize) -> T) -> T {
             2 => body(2),
             3 => body(3),
             4 => body(4),
-            5 => body(5),
+            WIDEST_UNROLLED => body(WIDEST_UNROLLED),
             _ => body(width),
         },
     )

@@ -120,7 +120,8 @@ impl TwoLevel {
     }
 
     /// Moves `words`, which are in the order of their destinations, into `recv`, and returns where
-    /// each process's are. Either buffer must hold what is sent, what is relayed, or what is received.
+    /// each process's are. Either buffer must hold what is sent, what is relayed, or what is
+    /// received.
     pub(super) fn transfer(
         &self,
         transport: &CountedTransport,

@@ -5,14 +5,29 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::{Scratch, file::ScratchFile};
-use crate::{Error, Result, checksum};
+use bytemuck::{Pod, Zeroable};
 
-const ENTRY_BYTES: u64 = 24;
+use super::{Scratch, file::ScratchFile, name_salt};
+use crate::{Error, Record, Result, checksum};
+
+pub(super) const ENTRY_BYTES: u64 = size_of::<Entry>() as u64;
+/// A damaged offset must not reach the system, whose refusal would pass for an I/O error.
+const OFFSET_LIMIT: u64 = 1 << 60;
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Entry {
+    /// In bytes.
+    offset: u64,
+    /// In words.
+    len: u64,
+    sum: u64,
+}
+
+impl Record for Entry {}
 
 pub struct BlockFile {
     file: ScratchFile,
-    /// Ties a checksum to this file, so that a block cannot pass for another.
     salt: u64,
     end: AtomicU64,
 }
@@ -28,21 +43,24 @@ impl BlockFile {
     }
 
     fn new(file: ScratchFile, name: &str, slots: u64) -> Self {
-        Self { file, salt: checksum(0, name.as_bytes()), end: (slots * ENTRY_BYTES).into() }
+        Self { file, salt: name_salt(name), end: (slots * ENTRY_BYTES).into() }
     }
 
     pub fn put(&self, slot: u64, block: &[u64]) -> Result<()> {
         let offset = self.end.fetch_add(size_of_val(block) as u64, Relaxed);
         self.file.write(offset, block)?;
-        self.file.write(slot * ENTRY_BYTES, &[offset, block.len() as u64, self.sum(slot, block)])
+        let entry = Entry { offset, len: block.len() as u64, sum: self.sum(slot, block) };
+        self.file.write(slot * ENTRY_BYTES, Entry::words_of(&[entry]))
     }
 
     /// Reads a block into the front of `buffer`.
     pub fn get<'a>(&self, slot: u64, buffer: &'a mut [u64]) -> Result<&'a [u64]> {
-        let mut entry = [0; 3];
+        let mut entry = [0; Entry::WIDTH];
         self.file.read(slot * ENTRY_BYTES, &mut entry)?;
-        let [offset, len, sum] = entry;
-        if let Some(block) = buffer.get_mut(..len as usize).filter(|_| offset < 1 << 60) {
+        let Entry { offset, len, sum } = Entry::from_words(&entry);
+        if offset < OFFSET_LIMIT
+            && let Some(block) = buffer.get_mut(..len as usize)
+        {
             self.file.read(offset, block)?;
             if sum == self.sum(slot, block) {
                 return Ok(block);

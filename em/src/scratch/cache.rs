@@ -1,4 +1,4 @@
-//! Keeping on good terms with the page cache.
+//! Bounding the dirty pages in the page cache.
 //!
 //! With room to spare, short-lived files never reach the disk. Without, a memory cgroup that is
 //! full of dirty pages kills the job, so writers wait for the disk, one step behind.
@@ -9,6 +9,13 @@ use std::{
     sync::atomic::{AtomicU64, Ordering::Relaxed},
 };
 
+/// A writer waits each time it has written this fraction of the cache, which other files need too.
+const STEP_CACHE_DIVISOR: u64 = 16;
+/// Each wait is a system call, which must not come with every write.
+const LEAST_STEP_BYTES: u64 = 256 << 10;
+/// However large the cache, a sync then has little left to write.
+const MOST_STEP_BYTES: u64 = 32 << 20;
+
 /// Bounds one file's dirty pages.
 #[derive(Default)]
 pub struct Throttle(AtomicU64);
@@ -16,7 +23,7 @@ pub struct Throttle(AtomicU64);
 impl Throttle {
     /// To be called after each write. `cache` is the page cache that this rank can count on.
     pub fn wrote(&self, file: &File, bytes: usize, cache: u64) -> io::Result<()> {
-        let step = (cache / 16).clamp(256 << 10, 32 << 20);
+        let step = (cache / STEP_CACHE_DIVISOR).clamp(LEAST_STEP_BYTES, MOST_STEP_BYTES);
         let before = self.0.fetch_add(bytes as u64, Relaxed);
         if before / step < (before + bytes as u64) / step {
             write_back(file, 0, 0, true)?;

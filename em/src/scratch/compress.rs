@@ -8,9 +8,15 @@ use zstd::zstd_safe::CCtx;
 use super::Compress;
 
 /// Where writing a byte takes fewer nanoseconds than this, zstd is not even tried.
-const FAST_DISK: f64 = 2.0;
+const FAST_DISK_NANOS: f64 = 2.0;
 /// While it does not pay, one extent in so many is still tried.
-const TRIAL: u64 = 64;
+const TRIAL_INTERVAL: u64 = 64;
+/// A byte that is not written is not read either, so it saves this many times its writing.
+const WRITE_AND_READ: f64 = 1.5;
+/// The weight that earlier measurements keep at each new one, so that a rate follows a change.
+const DECAY: f64 = 0.99;
+/// zstd's fastest regular level, since it competes with a disk.
+const ZSTD_LEVEL: i32 = 1;
 
 /// A ratio of two sums in which older terms fade.
 #[derive(Default)]
@@ -21,8 +27,8 @@ struct Rate {
 
 impl Rate {
     fn add(&mut self, bytes: usize, time: Duration) {
-        self.nanos = 0.99 * self.nanos + time.as_nanos() as f64;
-        self.bytes = 0.99 * self.bytes + bytes as f64;
+        self.nanos = DECAY * self.nanos + time.as_nanos() as f64;
+        self.bytes = DECAY * self.bytes + bytes as f64;
     }
 
     fn nanos_per_byte(&self) -> f64 {
@@ -54,11 +60,10 @@ impl Zstd {
         match self.mode {
             Compress::None => false,
             Compress::Zstd => true,
-            // A byte that is not written is not read either.
             Compress::Auto => {
-                disk > FAST_DISK
-                    && (self.extents.is_multiple_of(TRIAL)
-                        || self.saving.nanos_per_byte() < 1.5 * disk)
+                disk > FAST_DISK_NANOS
+                    && (self.extents.is_multiple_of(TRIAL_INTERVAL)
+                        || self.saving.nanos_per_byte() < WRITE_AND_READ * disk)
             }
         }
     }
@@ -69,7 +74,8 @@ impl Zstd {
             return None;
         }
         let start = Instant::now();
-        let len = self.context.get_or_insert_with(CCtx::create).compress(room, bytes, 1).ok();
+        let len =
+            self.context.get_or_insert_with(CCtx::create).compress(room, bytes, ZSTD_LEVEL).ok();
         self.saving.add(len.map_or(0, |len| room.len() - len), start.elapsed());
         len
     }
@@ -89,6 +95,8 @@ mod tests {
 
     #[test]
     fn auto_compresses_only_for_a_slow_disk_and_a_real_saving() {
-        assert_eq!([compressed(1, 1), compressed(10, 5), compressed(10, 100)], [0, 640, 10]);
+        assert_eq!(compressed(1, 1), 0);
+        assert_eq!(compressed(10, 5), 640);
+        assert_eq!(compressed(10, 100), 10);
     }
 }

@@ -17,6 +17,10 @@ use super::{
 use crate::cpu;
 
 const HEADER: usize = 3;
+
+// The fields of word 1.
+const FRAME_BYTES_SHIFT: u32 = 32;
+const FRAME_BYTES_MASK: u64 = 0xFF_FFFF;
 const DELTAS: u64 = 1 << 56;
 const PACKED: u64 = 1 << 57;
 const ZSTD: u64 = 1 << 58;
@@ -34,6 +38,22 @@ pub struct Shape {
     pub countdown: u64,
 }
 
+impl Shape {
+    /// With no countdown.
+    pub(crate) fn plain(width: usize) -> Self {
+        Self { width, countdown: 0 }
+    }
+}
+
+/// How one word of the records varies.
+#[derive(Clone, Copy, Default)]
+struct Variation {
+    /// The bits in which any two records differ.
+    bits: u64,
+    /// The records in which it differs from the one before.
+    changes: usize,
+}
+
 /// The most words that an extent of so many words of records takes, with a word to spare.
 pub(super) fn bound(words: usize) -> usize {
     (HEADER + words + 1).next_multiple_of(UNIT)
@@ -41,84 +61,108 @@ pub(super) fn bound(words: usize) -> usize {
 
 /// Writes all but the checksum, and returns the length. It leaves `records` changed.
 pub(super) fn encode(shape: Shape, records: &mut [u64], zstd: &mut Zstd, out: &mut [u64]) -> usize {
-    let (width, count) = (shape.width, records.len() / shape.width);
+    let width = shape.width;
+    let count = records.len() / shape.width;
     out[2] = records[width - 1];
-    let mut varying = vec![(0, 0); width];
-    let deltas = if survey(shape, records, &mut varying) { DELTAS } else { 0 };
-    let column = |word: usize| Column::new(records[word], varying[word].0, count, varying[word].1);
+    let mut variations = vec![Variation::default(); width];
+    let delta_bits = measure(shape, records, &mut variations);
+    let has_deltas = use_deltas(shape, records, delta_bits, &mut variations[width - 1]);
+    let column = |word: usize| {
+        let Variation { bits, changes } = variations[word];
+        Column::new(records[word], bits, count, changes)
+    };
     let packed: usize = (0..width).map(|word| column(word).words()).sum();
     let body = &mut out[HEADER..];
     let room = bytemuck::cast_slice_mut(&mut body[..packed.min(records.len())]);
     let frame = zstd.compress(bytemuck::cast_slice(records), room);
     let (form, len) = if let Some(bytes) = frame {
-        (ZSTD | (bytes as u64) << 32, bytes.div_ceil(8))
+        (ZSTD | (bytes as u64) << FRAME_BYTES_SHIFT, bytes.div_ceil(8))
     } else if packed < records.len() {
         let mut at = 0;
         for word in 0..width {
-            column(word).pack(pack::level(), &records[word..], width, &mut body[at..]);
-            at += column(word).words();
+            let column = column(word);
+            column.pack(pack::instruction_set(), &records[word..], width, &mut body[at..]);
+            at += column.words();
         }
         (PACKED, packed)
     } else {
         body[..records.len()].copy_from_slice(records);
         (0, records.len())
     };
-    out[1] = count as u64 | form | deltas;
+    out[1] = count as u64 | form | if has_deltas { DELTAS } else { 0 };
     let padded = (HEADER + len).next_multiple_of(UNIT);
     out[HEADER + len..padded].fill(0);
     padded
 }
 
-/// Finds for each word the bits that vary, and how often it changes. Turns the countdown into
-/// deltas, and says so, where fewer bits vary then.
-fn survey(shape: Shape, records: &mut [u64], varying: &mut [(u64, usize)]) -> bool {
-    let (field, width, count) = (shape.countdown, shape.width, records.len() / shape.width);
-    let delta = move |before: u64, word: u64| (before & field).wrapping_sub(word & field) & field;
-    // Lanes keep to one word of the records each, so that this is a plain vector loop.
+/// By how much the bits of `field` count down from one word to the next.
+#[inline(always)]
+fn delta(field: u64, before: u64, word: u64) -> u64 {
+    (before & field).wrapping_sub(word & field) & field
+}
+
+/// Finds how each word varies, and returns the bits that the deltas of the countdown take.
+fn measure(shape: Shape, records: &[u64], variations: &mut [Variation]) -> u64 {
+    /// Where the width divides this, each lane keeps to one word of the records, so that the
+    /// loop is a plain vector loop.
     const LANES: usize = 24;
-    let (mut bits, mut changes, mut steps) = ([0; LANES], [0; LANES], [0; LANES]);
-    let (earlier, later) = (&records[..records.len() - width], &records[width..]);
+    let Shape { width, countdown: field } = shape;
+    let earlier = &records[..records.len() - width];
+    let later = &records[width..];
     let whole = if LANES.is_multiple_of(width) { later.len() / LANES * LANES } else { 0 };
-    cpu::vectorised(
+    let (bits, changes, deltas) = cpu::vectorised(
         cpu::best(),
         #[inline(always)]
         || {
-            let (mut b, mut c, mut s) = (bits, changes, steps);
-            for (earlier, later) in
-                earlier[..whole].as_chunks::<LANES>().0.iter().zip(later.as_chunks::<LANES>().0)
-            {
+            let mut bits = [0; LANES];
+            let mut changes = [0; LANES];
+            let mut deltas = [0; LANES];
+            let (earlier, _) = earlier[..whole].as_chunks::<LANES>();
+            let (later, _) = later.as_chunks::<LANES>();
+            for (earlier, later) in earlier.iter().zip(later) {
                 for lane in 0..LANES {
-                    b[lane] |= earlier[lane] ^ later[lane];
-                    c[lane] += usize::from(earlier[lane] != later[lane]);
-                    s[lane] |= delta(earlier[lane], later[lane]);
+                    bits[lane] |= earlier[lane] ^ later[lane];
+                    changes[lane] += usize::from(earlier[lane] != later[lane]);
+                    deltas[lane] |= delta(field, earlier[lane], later[lane]);
                 }
             }
-            (bits, changes, steps) = (b, c, s);
+            (bits, changes, deltas)
         },
     );
-    let mut step = 0;
-    for (word, (varying, changed)) in varying.iter_mut().enumerate() {
-        step = 0;
+    // Only the last word has the countdown, so its figure is the one that remains.
+    let mut delta_bits = 0;
+    for (word, variation) in variations.iter_mut().enumerate() {
+        delta_bits = 0;
         for lane in (word..LANES).step_by(width) {
-            (*varying, *changed, step) =
-                (*varying | bits[lane], *changed + changes[lane], step | steps[lane]);
+            variation.bits |= bits[lane];
+            variation.changes += changes[lane];
+            delta_bits |= deltas[lane];
         }
         for (&a, &b) in earlier.iter().zip(later).skip(whole + word).step_by(width) {
-            (*varying, *changed, step) =
-                (*varying | a ^ b, *changed + usize::from(a != b), step | delta(a, b));
+            variation.bits |= a ^ b;
+            variation.changes += usize::from(a != b);
+            delta_bits |= delta(field, a, b);
         }
     }
-    let last = &mut varying[width - 1];
-    if step.count_ones() >= (last.0 & field).count_ones() {
+    delta_bits
+}
+
+/// Turns the countdown into deltas, and says so, where fewer bits of the `last` word vary then.
+fn use_deltas(shape: Shape, records: &mut [u64], delta_bits: u64, last: &mut Variation) -> bool {
+    let Shape { width, countdown: field } = shape;
+    if delta_bits.count_ones() >= (last.bits & field).count_ones() {
         return false;
     }
+    last.bits = last.bits & !field | delta_bits;
     // Deltas may repeat, but that is not counted on.
-    *last = (last.0 & !field | step, count - 1);
-    let (mut before, mut at) = (records[width - 1], width - 1);
+    last.changes = records.len() / width - 1;
+    let mut at = width - 1;
+    let mut before = records[at];
     while at < records.len() {
         let word = records[at];
-        records[at] = word & !field | delta(before, word);
-        (before, at) = (word, at + width);
+        records[at] = word & !field | delta(field, before, word);
+        before = word;
+        at += width;
     }
     true
 }
@@ -134,22 +178,25 @@ pub(super) fn decode(
     zstd: &mut Option<DCtx<'static>>,
     records: &mut [u64],
 ) -> Option<()> {
-    let (form, mut body) = (extent[1], &extent[HEADER..]);
+    let form = extent[1];
+    let mut body = &extent[HEADER..];
     if form & ZSTD != 0 {
-        let frame = &bytemuck::cast_slice(body)[..(form >> 32 & 0xFF_FFFF) as usize];
+        let frame =
+            &bytemuck::cast_slice(body)[..(form >> FRAME_BYTES_SHIFT & FRAME_BYTES_MASK) as usize];
         let room: &mut [u8] = bytemuck::cast_slice_mut(records);
         zstd.get_or_insert_with(DCtx::create).decompress(room, frame).ok()?;
     } else if form & PACKED != 0 {
         for word in 0..shape.width {
             let column = Column::open(body, record_count(extent));
-            column.unpack(pack::level(), body, shape.width, &mut records[word..]);
+            column.unpack(pack::instruction_set(), body, shape.width, &mut records[word..]);
             body = &body[column.words()..];
         }
     } else {
         records.copy_from_slice(&body[..records.len()]);
     }
     if form & DELTAS != 0 {
-        let (field, mut value) = (shape.countdown, extent[2] & shape.countdown);
+        let field = shape.countdown;
+        let mut value = extent[2] & shape.countdown;
         for word in records[shape.width - 1..].iter_mut().step_by(shape.width) {
             value = value.wrapping_sub(*word & field);
             *word = *word & !field | value & field;

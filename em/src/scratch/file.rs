@@ -14,6 +14,9 @@ use std::{
 use super::{Scratch, cache::Throttle};
 use crate::{Error, ErrorKind, IoContext, Result, lock};
 
+/// While scratch is within this fraction of the page cache, its files need never reach the disk.
+const UNTHROTTLED_CACHE_DIVISOR: u64 = 4;
+
 pub(super) struct ScratchFile {
     file: Arc<File>,
     path: PathBuf,
@@ -26,24 +29,27 @@ pub(super) struct ScratchFile {
 impl ScratchFile {
     /// An empty named file, in place of any other of that name.
     pub(super) fn create(scratch: &Scratch, name: &str) -> Result<Self> {
-        let (folder, path) = (&scratch.0.state, scratch.0.state.join(name));
-        let file = if let Some(hidden) = &scratch.0.hidden {
+        let folder = &scratch.0.state;
+        let path = scratch.0.state.join(name);
+        let file = if let Some(unlinked) = &scratch.0.unlinked {
             let file = Arc::new(tempfile::tempfile_in(folder).cannot("create a file in", folder)?);
-            lock(hidden).insert(name.into(), file.clone());
+            lock(unlinked).insert(name.into(), file.clone());
             file
         } else {
             let file =
                 File::options().read(true).write(true).create(true).truncate(true).open(&path);
             file.cannot("create", &path)?.into()
         };
-        scratch.0.used.fetch_sub(scratch.account(name).swap(0, Relaxed), Relaxed);
+        scratch.0.used.fetch_sub(scratch.size_counter(name).swap(0, Relaxed), Relaxed);
         Ok(Self::named(scratch, name, file))
     }
 
     pub(super) fn open(scratch: &Scratch, name: &str) -> Result<Self> {
         let path = scratch.0.state.join(name);
-        let file = match &scratch.0.hidden {
-            Some(hidden) => lock(hidden).get(name).cloned().ok_or(io::ErrorKind::NotFound.into()),
+        let file = match &scratch.0.unlinked {
+            Some(unlinked) => {
+                lock(unlinked).get(name).cloned().ok_or(io::ErrorKind::NotFound.into())
+            }
             None => File::options().read(true).write(true).open(&path).map(Arc::new),
         };
         match file {
@@ -59,15 +65,15 @@ impl ScratchFile {
             file,
             path: scratch.0.state.join(name),
             named: true,
-            size: scratch.account(name),
+            size: scratch.size_counter(name),
             scratch: scratch.clone(),
             throttle: Throttle::default(),
         }
     }
 
-    /// A file with no name, in the scratch folder that `lane` comes round to.
-    pub(super) fn unnamed(scratch: &Scratch, lane: usize) -> Result<Self> {
-        let folder = &scratch.0.folders[lane % scratch.0.folders.len()];
+    /// A file with no name, in the scratch folder of this index, modulo their number.
+    pub(super) fn unnamed(scratch: &Scratch, index: usize) -> Result<Self> {
+        let folder = &scratch.0.folders[index % scratch.0.folders.len()];
         let file = tempfile::tempfile_in(folder).cannot("create a file in", folder)?;
         // Extents of one bucket lie far apart, so the kernel's own read-ahead would be waste.
         #[cfg(target_os = "linux")]
@@ -94,24 +100,26 @@ impl ScratchFile {
         self.file.write_all_at(bytes, offset).cannot("write", &self.path)?;
         self.scratch.traffic().add_written(bytes.len());
         let cache = self.scratch.cache();
-        if self.scratch.used() > cache / 4 || self.named && self.scratch.0.syncing.load(Relaxed) {
+        let cache_is_short = self.scratch.used() > cache / UNTHROTTLED_CACHE_DIVISOR;
+        let will_be_synced = self.named && self.scratch.0.syncing.load(Relaxed);
+        if cache_is_short || will_be_synced {
             self.throttle.wrote(&self.file, bytes.len(), cache).cannot("write", &self.path)?;
         }
         Ok(())
     }
 
     fn grow(&self, end: u64) -> Result<()> {
-        let space = &self.scratch.0;
+        let shared = &self.scratch.0;
         let added = end.saturating_sub(self.size.fetch_max(end, Relaxed));
-        let (used, limit) =
-            (space.used.fetch_add(added, Relaxed) + added, space.limit.load(Relaxed));
+        let used = shared.used.fetch_add(added, Relaxed) + added;
+        let limit = shared.limit.load(Relaxed);
         if added > 0 && used > limit {
             let path = self.path.display();
             let message =
                 format!("{path} would take scratch past {limit} bytes; raise --max-scratch");
             return Err(Error::new(ErrorKind::Scratch, message));
         }
-        space.peak.fetch_max(used, Relaxed);
+        shared.peak.fetch_max(used, Relaxed);
         Ok(())
     }
 
@@ -130,7 +138,8 @@ impl ScratchFile {
     pub(super) fn read_cached(&self, offset: u64, words: &mut [u64]) -> bool {
         #[cfg(target_os = "linux")]
         {
-            let (len, flags) = (size_of_val(words), rustix::io::ReadWriteFlags::NOWAIT);
+            let len = size_of_val(words);
+            let flags = rustix::io::ReadWriteFlags::NOWAIT;
             let slices = &mut [io::IoSliceMut::new(bytemuck::cast_slice_mut(words))];
             let read = rustix::io::preadv2(&self.file, slices, offset, flags).unwrap_or(0);
             self.scratch.traffic().add_read(read);
@@ -160,11 +169,17 @@ impl Drop for ScratchFile {
 
 /// Makes a file durable, or a folder's names and, if `deep`, its files. One that is gone is left so.
 pub fn sync_path(path: &Path, deep: bool) -> Result<()> {
-    for entry in std::fs::read_dir(path).into_iter().filter(|_| deep).flatten().flatten() {
-        sync_path(&entry.path(), false)?;
+    if deep && let Ok(entries) = std::fs::read_dir(path) {
+        for entry in entries.flatten() {
+            sync_path(&entry.path(), false)?;
+        }
     }
-    match unless_gone(File::open(path).and_then(|file| file.sync_all().and_then(|()| close(file))))
-    {
+    let sync = || {
+        let file = File::open(path)?;
+        file.sync_all()?;
+        close(file)
+    };
+    match unless_gone(sync()) {
         // Some network and user-space file systems cannot sync a folder.
         Err(cause) if cause.kind() == io::ErrorKind::InvalidInput => Ok(()),
         other => other.cannot("write", path),
@@ -183,6 +198,8 @@ pub fn close(file: File) -> io::Result<()> {
 
 /// Success too if the file is not there, as when another rank of the node was first.
 pub fn unless_gone(result: io::Result<()>) -> io::Result<()> {
-    result
-        .or_else(|cause| if cause.kind() == io::ErrorKind::NotFound { Ok(()) } else { Err(cause) })
+    match result {
+        Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(()),
+        other => other,
+    }
 }

@@ -11,8 +11,10 @@ pub mod cache;
 mod compress;
 mod extent;
 mod file;
+mod link;
 mod pack;
 mod spill;
+mod spill_files;
 mod spill_reader;
 mod spill_writer;
 mod spool;
@@ -35,7 +37,7 @@ pub(crate) use spill_reader::SpillReader;
 pub(crate) use spill_writer::SpillWriter;
 pub use spool::Spool;
 
-use crate::{IoContext, Result, lock};
+use crate::{IoContext, Result, checksum, lock};
 
 /// Whether spilled buckets pass through zstd.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -81,13 +83,13 @@ impl Traffic {
 
 /// One rank's scratch space.
 #[derive(Clone)]
-pub struct Scratch(Arc<Space>);
+pub struct Scratch(Arc<Shared>);
 
-struct Space {
+struct Shared {
     /// Where named files go.
     state: PathBuf,
     /// For a job that cannot resume: its named files, whose names are then known only here.
-    hidden: Option<Mutex<HashMap<String, Arc<fs::File>>>>,
+    unlinked: Option<Mutex<HashMap<String, Arc<fs::File>>>>,
     /// Where unnamed files go.
     folders: Vec<PathBuf>,
     compress: Compress,
@@ -110,8 +112,8 @@ impl Scratch {
         compress: Compress,
         cache: u64,
     ) -> Self {
-        Self(Arc::new(Space {
-            hidden: state.is_none().then(Mutex::default),
+        Self(Arc::new(Shared {
+            unlinked: state.is_none().then(Mutex::default),
             state: state.unwrap_or_else(|| folders[0].clone()),
             folders,
             compress,
@@ -156,7 +158,7 @@ impl Scratch {
     }
 
     /// The counter of a named file's size.
-    fn account(&self, name: &str) -> Arc<AtomicU64> {
+    fn size_counter(&self, name: &str) -> Arc<AtomicU64> {
         lock(&self.0.named).entry(name.to_owned()).or_default().clone()
     }
 
@@ -166,7 +168,7 @@ impl Scratch {
             if let Some(name) = entry.file_name().to_str().filter(|name| is_step_file(name, steps))
             {
                 let size = entry.metadata().cannot("examine", &entry.path())?.len();
-                self.account(name).store(size, Relaxed);
+                self.size_counter(name).store(size, Relaxed);
                 self.0.used.fetch_add(size, Relaxed);
             }
         }
@@ -178,8 +180,10 @@ impl Scratch {
     pub(crate) fn sync(&self, wanted: impl Fn(&str) -> bool) -> Result<()> {
         self.0.syncing.store(true, Relaxed);
         let named = lock(&self.0.named);
-        let mut names = named.keys().filter(|name| wanted(entry_of(name)));
-        names.try_for_each(|name| sync_path(&self.0.state.join(name), false))
+        for name in named.keys().filter(|name| wanted(entry_of(name))) {
+            sync_path(&self.0.state.join(name), false)?;
+        }
+        Ok(())
     }
 
     /// Deletes the named files whose entry is not to be kept.
@@ -187,14 +191,19 @@ impl Scratch {
         let mut named = lock(&self.0.named);
         for (name, size) in named.extract_if(|name, _| !keep(entry_of(name))) {
             let path = self.0.state.join(&name);
-            match &self.0.hidden {
-                Some(hidden) => drop(lock(hidden).remove(&name)),
+            match &self.0.unlinked {
+                Some(unlinked) => drop(lock(unlinked).remove(&name)),
                 None => unless_gone(fs::remove_file(&path)).cannot("remove", &path)?,
             }
             self.0.used.fetch_sub(size.swap(0, Relaxed), Relaxed);
         }
         Ok(())
     }
+}
+
+/// Ties checksums to a journal entry, so that the data of one cannot pass for that of another.
+fn name_salt(name: &str) -> u64 {
+    checksum(0, name.as_bytes())
 }
 
 /// The journal entry that a named file belongs to.
@@ -204,12 +213,11 @@ pub fn entry_of(file: &str) -> &str {
 
 /// Whether a name is that of a step's file: one of `steps`, a dot, a number, and perhaps a suffix.
 pub fn is_step_file(name: &str, steps: &[&str]) -> bool {
-    let all =
+    let is_all =
         |part: &str, test: fn(&u8) -> bool| !part.is_empty() && part.as_bytes().iter().all(test);
-    let suffix =
-        name.split_once('~').is_none_or(|(_, suffix)| all(suffix, u8::is_ascii_alphanumeric));
-    let parts = entry_of(name).split_once('.');
-    suffix
-        && parts
-            .is_some_and(|(word, number)| steps.contains(&word) && all(number, u8::is_ascii_digit))
+    let Some((step, number)) = entry_of(name).split_once('.') else { return false };
+    let suffix = name.split_once('~').map(|(_, suffix)| suffix);
+    steps.contains(&step)
+        && is_all(number, u8::is_ascii_digit)
+        && suffix.is_none_or(|suffix| is_all(suffix, u8::is_ascii_alphanumeric))
 }

@@ -2,7 +2,7 @@
 
 use zstd::zstd_safe::DCtx;
 
-use super::{Spill, extent, spill::Link};
+use super::{Spill, extent, link::Link};
 use crate::{Budget, Buffer, Result, lock};
 
 pub(crate) struct SpillReader<'a> {
@@ -27,7 +27,7 @@ impl<'a> SpillReader<'a> {
             let start = records.len() - extent::record_count(extent) * spill.width();
             let (front, back) = std::mem::take(&mut records).split_at_mut(start);
             records = front;
-            extent::decode(spill.shape, extent, zstd, back).ok_or_else(|| spill.damaged(link))
+            extent::decode(spill.shape, extent, zstd, back).ok_or_else(|| spill.files.damaged(link))
         })
     }
 
@@ -41,7 +41,7 @@ impl<'a> SpillReader<'a> {
         each_extent(spill, bucket, extent, |link, extent| {
             let records = &mut records[..extent::record_count(extent) * spill.width()];
             extent::decode(spill.shape, extent, zstd, records)
-                .ok_or_else(|| spill.damaged(link))?;
+                .ok_or_else(|| spill.files.damaged(link))?;
             visit(records)
         })
     }
@@ -60,14 +60,15 @@ fn each_extent(
         while let Some(link) = chain.latest.pop() {
             let block = &mut buffer[..link.words()];
             if cold || !spill.fetch_cached(link, bucket, block) {
-                if !std::mem::replace(&mut cold, true) {
-                    spill.read_ahead(&chain.latest);
+                if !cold {
+                    cold = true;
+                    spill.files.read_ahead(&chain.latest);
                 }
                 spill.fetch(link, bucket, block)?;
             }
             visit(link, buffer)?;
         }
-        if !spill.step_back(bucket, &mut chain)? {
+        if !spill.load_older_links(bucket, &mut chain)? {
             return Ok(());
         }
     }

@@ -1,18 +1,29 @@
 //! One worker's buffers for a spill: a buffer for each bucket, whose extents are gathered into
 //! large writes.
 
-use std::time::Instant;
+use std::{ops::Range, time::Instant};
 
 use super::{
     Spill,
     compress::Zstd,
     extent,
-    spill::{LARGE, PAGE},
+    spill_files::{LARGE_WRITE_WORDS, PAGE_WORDS},
 };
 use crate::{
     Buffer, Result, Worker, cpu, lock,
     router::{BATCH, Partition},
 };
+
+/// Staging takes this fraction of a writer's words, and leaves the rest to the buckets.
+const STAGE_DIVISOR: usize = 16;
+/// That is room for a large write, and for the extent that comes to exceed it.
+const MOST_STAGE_WORDS: usize = 1 << 16;
+/// However small the budget, distributing must cut the records into several parts.
+const LEAST_FAN_OUT: usize = 4;
+/// Each bucket's chain and range are on the heap, which has little room.
+const MOST_FAN_OUT: usize = 1 << 15;
+/// Two cache lines: there are too many buffers for the processor to foresee the writes to each.
+const PREFETCH_WORDS: usize = 16;
 
 pub(crate) struct SpillWriter<'a> {
     spill: &'a Spill,
@@ -20,8 +31,8 @@ pub(crate) struct SpillWriter<'a> {
     buffers: Buffer,
     /// The words of each bucket's buffer.
     stride: usize,
-    /// For each bucket, where in `buffers` its next record goes and where its buffer ends.
-    cursors: Vec<(usize, usize)>,
+    /// For each bucket, the part of its buffer that is still empty.
+    unfilled: Vec<Range<usize>>,
     stage: Stage<'a>,
 }
 
@@ -30,24 +41,27 @@ struct Stage<'a> {
     spill: &'a Spill,
     words: Buffer,
     len: usize,
-    /// The bucket and length of each.
-    extents: Vec<(usize, usize)>,
-    /// Picks the lane. It steps by the number of workers, so that each keeps to lanes of its own.
+    extents: Vec<StagedExtent>,
+    /// Picks the file. It steps by the number of workers, so that each keeps to files of its own.
     turn: usize,
     workers: usize,
     zstd: Zstd,
 }
 
+struct StagedExtent {
+    bucket: usize,
+    len: usize,
+}
+
 impl<'a> SpillWriter<'a> {
     /// The words for staging, of a writer with so many in all.
     fn stage_words(words: usize) -> usize {
-        (words / 16).min(1 << 16) / PAGE * PAGE
+        (words / STAGE_DIVISOR).min(MOST_STAGE_WORDS) / PAGE_WORDS * PAGE_WORDS
     }
 
     /// The most buckets that get buffers of `extent` words each.
     pub(crate) fn fan_out(words: usize, extent: usize) -> usize {
-        // The chains and cursors are on the heap, which has little room: that bounds small buffers.
-        ((words - Self::stage_words(words)) / extent).clamp(4, 1 << 15)
+        ((words - Self::stage_words(words)) / extent).clamp(LEAST_FAN_OUT, MOST_FAN_OUT)
     }
 
     /// Takes at most `words` of the worker's budget.
@@ -57,7 +71,9 @@ impl<'a> SpillWriter<'a> {
         partition: &'a dyn Partition,
         words: usize,
     ) -> Result<Self> {
-        let (budget, buckets, width) = (&worker.budget, spill.buckets(), spill.width());
+        let budget = &worker.budget;
+        let buckets = spill.buckets();
+        let width = spill.width();
         let words = words.min(budget.free());
         let staged = Self::stage_words(words).max(extent::bound(spill.extent_words));
         let stage = Stage {
@@ -71,10 +87,11 @@ impl<'a> SpillWriter<'a> {
         };
         let room = words.saturating_sub(staged).min(budget.free()) / buckets.max(1);
         // An odd number of records keeps the buffers from sharing cache sets.
-        let stride = (((room.min(spill.extent_words) / width).max(1) - 1) | 1) * width;
+        let odd_records = ((room.min(spill.extent_words) / width).max(1) - 1) | 1;
+        let stride = odd_records * width;
         let buffers = budget.reserve("bucket buffers", buckets * stride)?;
-        let cursors = (0..buckets).map(|bucket| (bucket * stride, (bucket + 1) * stride)).collect();
-        Ok(Self { spill, partition, buffers, stride, cursors, stage })
+        let unfilled = (0..buckets).map(|bucket| bucket * stride..(bucket + 1) * stride).collect();
+        Ok(Self { spill, partition, buffers, stride, unfilled, stage })
     }
 
     pub(crate) fn push(&mut self, records: &[u64]) -> Result<()> {
@@ -95,7 +112,8 @@ impl<'a> SpillWriter<'a> {
 
     /// Stops after the first record that fills its buffer, and returns its index.
     fn append(&mut self, records: &[u64], buckets: &[u32]) -> Option<usize> {
-        let (buffers, cursors) = (&mut self.buffers[..], &mut self.cursors[..]);
+        let buffers = &mut self.buffers[..];
+        let unfilled = &mut self.unfilled[..];
         cpu::for_width(
             self.spill.width(),
             #[inline(always)]
@@ -103,11 +121,13 @@ impl<'a> SpillWriter<'a> {
                 for (index, (record, &bucket)) in
                     records.chunks_exact(width).zip(buckets).enumerate()
                 {
-                    let Some((next, end)) = cursors.get_mut(bucket as usize) else { continue };
+                    let Some(Range { start: next, end }) = unfilled.get_mut(bucket as usize) else {
+                        continue;
+                    };
                     let at = *next;
                     *next = at + width;
                     buffers[at..at + width].copy_from_slice(record);
-                    cpu::prefetch(buffers, at + 16);
+                    cpu::prefetch(buffers, at + PREFETCH_WORDS);
                     if at + width == *end {
                         return Some(index);
                     }
@@ -119,7 +139,7 @@ impl<'a> SpillWriter<'a> {
 
     fn flush(&mut self, bucket: usize) -> Result<()> {
         let start = bucket * self.stride;
-        let end = std::mem::replace(&mut self.cursors[bucket].0, start);
+        let end = std::mem::replace(&mut self.unfilled[bucket].start, start);
         let records = &mut self.buffers[start..end];
         if records.is_empty() {
             return Ok(());
@@ -129,11 +149,13 @@ impl<'a> SpillWriter<'a> {
         chain.count += (records.len() / self.spill.width()) as u64;
         chain.tally += tally;
         drop(chain);
-        if self.spill.overflowed() { Ok(()) } else { self.stage.add(bucket, records) }
+        if self.spill.files.overflowed() { Ok(()) } else { self.stage.add(bucket, records) }
     }
 
     pub(crate) fn finish(mut self) -> Result<()> {
-        (0..self.cursors.len()).try_for_each(|bucket| self.flush(bucket))?;
+        for bucket in 0..self.unfilled.len() {
+            self.flush(bucket)?;
+        }
         self.stage.write()
     }
 }
@@ -145,22 +167,26 @@ impl Stage<'_> {
         }
         let out = &mut self.words[self.len..];
         let len = extent::encode(self.spill.shape, records, &mut self.zstd, out);
-        self.spill.seal(bucket, &mut out[..len]);
-        self.extents.push((bucket, len));
+        self.spill.set_checksum(bucket, &mut out[..len]);
+        self.extents.push(StagedExtent { bucket, len });
         self.len += len;
         Ok(())
     }
 
     fn write(&mut self) -> Result<()> {
         let len = std::mem::take(&mut self.len);
-        let len = if len < LARGE { len } else { len.next_multiple_of(PAGE).min(self.words.len()) };
+        let len = if len < LARGE_WRITE_WORDS {
+            len
+        } else {
+            len.next_multiple_of(PAGE_WORDS).min(self.words.len())
+        };
         self.turn += self.workers;
-        let start = Instant::now();
-        if let Some(link) = self.spill.store(&self.words[..len], self.turn)? {
-            self.zstd.wrote(len * 8, start.elapsed());
+        let began = Instant::now();
+        if let Some(link) = self.spill.files.append(&self.words[..len], self.turn)? {
+            self.zstd.wrote(len * 8, began.elapsed());
             let mut start = 0;
-            for &(bucket, len) in &self.extents {
-                self.spill.append(bucket, link.part(start, len))?;
+            for &StagedExtent { bucket, len } in &self.extents {
+                self.spill.add_link(bucket, link.part(start, len))?;
                 start += len;
             }
         }

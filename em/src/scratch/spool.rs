@@ -3,7 +3,14 @@
 use super::{Scratch, file::ScratchFile};
 use crate::{Error, Result, checksum};
 
+/// A word each for the tag, the length in bytes and the checksum.
 const HEADER_BYTES: u64 = 24;
+const TAG_BITS: u32 = 8;
+
+/// Covers the block's offset and tag too.
+fn block_checksum(offset: u64, tag: u64, bytes: &[u8]) -> u64 {
+    checksum(offset ^ tag << (u64::BITS - TAG_BITS), bytes)
+}
 
 pub struct Spool {
     file: ScratchFile,
@@ -11,9 +18,9 @@ pub struct Spool {
 }
 
 impl Spool {
-    /// `lane` picks the scratch folder.
-    pub fn new(scratch: &Scratch, lane: usize) -> Result<Self> {
-        Ok(Self { file: ScratchFile::unnamed(scratch, lane)?, end: 0 })
+    /// `index` picks the scratch folder.
+    pub fn new(scratch: &Scratch, index: usize) -> Result<Self> {
+        Ok(Self { file: ScratchFile::unnamed(scratch, index)?, end: 0 })
     }
 
     /// The offset of the next block.
@@ -28,7 +35,7 @@ impl Spool {
 
     /// Appends the first `len` bytes of `words`.
     pub fn append(&mut self, tag: u64, words: &[u64], len: usize) -> Result<()> {
-        let sum = checksum(self.end ^ tag << 56, &bytemuck::cast_slice(words)[..len]);
+        let sum = block_checksum(self.end, tag, &bytemuck::cast_slice(words)[..len]);
         self.file.write(self.end, &[tag, len as u64, sum])?;
         self.file.write(self.end + HEADER_BYTES, &words[..len.div_ceil(8)])?;
         self.end += HEADER_BYTES + len.next_multiple_of(8) as u64;
@@ -40,10 +47,12 @@ impl Spool {
         let mut header = [0; 3];
         self.file.read(*offset, &mut header)?;
         let [tag, len, sum] = header;
-        if let Some(words) = buffer.get_mut(..len.div_ceil(8) as usize).filter(|_| tag < 256) {
+        if tag < 1 << TAG_BITS
+            && let Some(words) = buffer.get_mut(..len.div_ceil(8) as usize)
+        {
             self.file.read(*offset + HEADER_BYTES, words)?;
             let bytes = &mut bytemuck::cast_slice_mut(words)[..len as usize];
-            if sum == checksum(*offset ^ tag << 56, bytes) {
+            if sum == block_checksum(*offset, tag, bytes) {
                 *offset += HEADER_BYTES + len.next_multiple_of(8);
                 return Ok((tag, bytes));
             }

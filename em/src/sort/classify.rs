@@ -5,12 +5,15 @@ use std::hint::select_unpredictable;
 use super::{
     Order, Prefix,
     order::prefix_mask,
-    search::{ABREAST, Search},
+    search::{INTERLEAVED, Search},
 };
 use crate::{
     cpu,
     router::{BATCH, NOWHERE, Partition},
 };
+
+/// The runs of equal splitters whose last result is remembered. A collision costs only time.
+const HINTS: usize = 64;
 
 /// A range of the order: from a record up to, but without, another. `None` is no bound.
 #[derive(Clone, Default)]
@@ -29,7 +32,8 @@ impl Bounds {
     pub(super) fn first_words(&self, order: &Order) -> (u64, u64) {
         let key = prefix_mask(order.key_bits, 0);
         let least = self.lower.as_ref().map_or(0, |lower| lower[0] & key);
-        (least, self.upper.as_ref().map_or(u64::MAX, |upper| upper[0] | !key))
+        let greatest = self.upper.as_ref().map_or(u64::MAX, |upper| upper[0] | !key);
+        (least, greatest)
     }
 }
 
@@ -41,7 +45,7 @@ pub(super) struct Splitters<'a> {
     has_lower: bool,
     buckets: usize,
     /// The bits of a first word that compare as a number.
-    plain: u64,
+    first_mask: u64,
     /// Over those bits of each record.
     firsts: Search,
     /// For each record, the end of the run of records with the same first word.
@@ -53,13 +57,15 @@ impl<'a> Splitters<'a> {
         let width = order.shape.width;
         let parts = [bounds.lower.as_deref(), Some(inner), bounds.upper.as_deref()];
         let records: Vec<u64> = parts.into_iter().flatten().flatten().copied().collect();
-        let plain = if order.ties.is_some() { prefix_mask(order.key_bits, 0) } else { u64::MAX };
-        let firsts: Vec<_> = records.iter().step_by(width).map(|word| word & plain).collect();
+        let first_mask =
+            if order.ties.is_some() { prefix_mask(order.key_bits, 0) } else { u64::MAX };
+        let firsts: Vec<_> = records.iter().step_by(width).map(|word| word & first_mask).collect();
         let run_end = |first: &u64| firsts.partition_point(|other| other <= first) as u32;
         let run_ends = firsts.iter().map(run_end).collect();
         let firsts = Search::new(firsts);
-        let (has_lower, buckets) = (bounds.lower.is_some(), inner.len() / width + 1);
-        Self { order, records, has_lower, buckets, plain, firsts, run_ends }
+        let has_lower = bounds.lower.is_some();
+        let buckets = inner.len() / width + 1;
+        Self { order, records, has_lower, buckets, first_mask, firsts, run_ends }
     }
 
     pub(super) fn len(&self) -> usize {
@@ -83,10 +89,11 @@ impl<'a> Splitters<'a> {
         edges.is_some_and(|(lower, upper)| self.order.group().shared(lower, upper))
     }
 
-    /// Settles records whose first word equals a splitter's, and for which `counts` has the
-    /// splitters below that word. Their binary searches advance together, so that they overlap.
+    /// Finishes the search for records whose first word equals a splitter's, and for which `counts`
+    /// has the splitters below that word. Their binary searches advance together, so that they
+    /// overlap.
     #[inline(always)]
-    fn settle(
+    fn search_ties(
         &self,
         records: &[u64],
         width: usize,
@@ -94,7 +101,8 @@ impl<'a> Splitters<'a> {
         tied: &mut [u16],
         counts: &mut [u32],
     ) {
-        let (mut ends, mut open) = ([0; BATCH], 0);
+        let mut ends = [0; BATCH];
+        let mut open = 0;
         for index in 0..tied.len() {
             let at = tied[index] as usize % BATCH;
             ends[at] = self.run_ends.get(counts[at] as usize).copied().unwrap_or(0);
@@ -102,26 +110,29 @@ impl<'a> Splitters<'a> {
             open += usize::from(counts[at] < ends[at]);
         }
         if self.order.ties.is_some() {
-            return self.settle_in_turn(records, width, key, &tied[..open], &ends, counts);
+            return self.search_ties_in_turn(records, width, key, &tied[..open], &ends, counts);
         }
         while open > 0 {
             for index in 0..std::mem::take(&mut open) {
                 let at = tied[index] as usize % BATCH;
-                let (low, high) = (counts[at], ends[at]);
+                let low = counts[at];
+                let high = ends[at];
                 let middle = (low + high) / 2;
                 let splitter = &self.records[middle as usize * width..][..width];
                 let before = self.order.less(key, &records[at * width..][..width], splitter);
                 let (low, high) = select_unpredictable(before, (low, middle), (middle + 1, high));
-                (counts[at], ends[at], tied[open]) = (low, high, at as u16);
+                counts[at] = low;
+                ends[at] = high;
+                tied[open] = at as u16;
                 open += usize::from(low < high);
             }
         }
     }
 
-    /// Where comparisons are dear. Equal keys then come from runs and periods, in which a record
+    /// Where comparisons are costly. Equal keys then come from runs and periods, in which a record
     /// mostly joins the last one with its key, so that bucket is tried first.
     #[inline(always)]
-    fn settle_in_turn(
+    fn search_ties_in_turn(
         &self,
         records: &[u64],
         width: usize,
@@ -130,10 +141,11 @@ impl<'a> Splitters<'a> {
         ends: &[u32],
         counts: &mut [u32],
     ) {
-        let mut hints = [0u32; 64];
+        let mut hints = [0u32; HINTS];
         for at in tied.iter().map(|&at| at as usize) {
-            let (mut low, mut high) = (counts[at], ends[at]);
-            let hint = &mut hints[high as usize % 64];
+            let mut low = counts[at];
+            let mut high = ends[at];
+            let hint = &mut hints[high as usize % HINTS];
             let mut tries = [hint.wrapping_sub(1), *hint].into_iter();
             while low < high {
                 let middle =
@@ -145,22 +157,28 @@ impl<'a> Splitters<'a> {
                     low = middle + 1;
                 }
             }
-            (counts[at], *hint) = (low, low);
+            counts[at] = low;
+            *hint = low;
         }
     }
 
     pub(super) fn classify(&self, records: &[u64], buckets: &mut [u32]) {
-        let (len, key, plain) = (buckets.len(), self.order.key(), self.plain);
-        let (skip, count) = (u32::from(self.has_lower), self.buckets as u32);
-        let (mut keys, mut counts, mut tied) = ([0; BATCH], [0; BATCH], [0; BATCH]);
+        let len = buckets.len();
+        let key = self.order.key();
+        let first_mask = self.first_mask;
+        let skip = u32::from(self.has_lower);
+        let count = self.buckets as u32;
+        let mut keys = [0; BATCH];
+        let mut counts = [0; BATCH];
+        let mut tied = [0; BATCH];
         cpu::for_width(
             self.order.shape.width,
             #[inline(always)]
             |width| {
-                keys.iter_mut()
-                    .zip(records.chunks_exact(width))
-                    .for_each(|(key, record)| *key = record[0] & plain);
-                let padded = len.next_multiple_of(ABREAST);
+                for (key, record) in keys.iter_mut().zip(records.chunks_exact(width)) {
+                    *key = record[0] & first_mask;
+                }
+                let padded = len.next_multiple_of(INTERLEAVED);
                 self.firsts.count_below(cpu::best(), &keys[..padded], &mut counts[..padded]);
                 let mut ties = 0;
                 for (at, (&key, &below)) in keys[..len].iter().zip(&counts).enumerate() {
@@ -168,7 +186,7 @@ impl<'a> Splitters<'a> {
                     ties += usize::from(self.firsts.word(below) == key);
                 }
                 if ties > 0 {
-                    self.settle(records, width, &key, &mut tied[..ties], &mut counts);
+                    self.search_ties(records, width, &key, &mut tied[..ties], &mut counts);
                 }
                 for (bucket, below) in buckets.iter_mut().zip(&counts) {
                     let number = below.wrapping_sub(skip);
@@ -180,12 +198,12 @@ impl<'a> Splitters<'a> {
 }
 
 /// The splitters between ranks, and those between this rank's buckets.
-pub(super) struct Router<'a> {
+pub(super) struct SplitterPartition<'a> {
     pub ranks: Splitters<'a>,
     pub buckets: Splitters<'a>,
 }
 
-impl Partition for Router<'_> {
+impl Partition for SplitterPartition<'_> {
     fn owners(&self, records: &[u64], owners: &mut [u32]) {
         self.ranks.classify(records, owners);
     }
@@ -197,7 +215,10 @@ impl Partition for Router<'_> {
     /// The records in the group that opens the next bucket.
     fn tally(&self, bucket: usize, records: &[u64]) -> u64 {
         let order = &self.buckets.order;
-        let Some(next) = self.buckets.edge(bucket + 1).filter(|_| order.group_bits > 0) else {
+        if order.group_bits == 0 {
+            return 0;
+        }
+        let Some(next) = self.buckets.edge(bucket + 1) else {
             return 0;
         };
         let group = order.group();

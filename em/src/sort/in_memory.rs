@@ -8,6 +8,14 @@ use crate::{Result, bits_for, cpu, words};
 
 /// How many records ahead of its use one is asked for.
 const AHEAD: usize = 24;
+/// So many are asked for at once, so that most short runs need not ask.
+const AHEAD_AT_ONCE: usize = 4 * AHEAD;
+/// The pairs tested for a tie at once, so that a short way costs no wrong guess of a branch.
+const PAIRS_AT_ONCE: usize = u8::BITS as usize;
+/// So many words of a record stay in registers.
+const WORDS_AT_ONCE: usize = cpu::WIDEST_UNROLLED;
+/// A batch of so many words stays in the first-level cache.
+const BATCH_WORDS: usize = 1536;
 
 /// Records with their order.
 pub(super) struct Permuted<'a> {
@@ -20,7 +28,9 @@ pub(super) struct Permuted<'a> {
 /// `indices` has a word for each record.
 pub(super) fn sort<'a>(order: &Order, records: &'a [u64], indices: &'a mut [u64]) -> Permuted<'a> {
     let index_bits = bits_for(indices.len() as u64);
-    indices.iter_mut().zip(0..).for_each(|(word, index)| *word = index);
+    for (word, index) in indices.iter_mut().zip(0..) {
+        *word = index;
+    }
     cpu::for_width(
         order.shape.width,
         #[inline(always)]
@@ -57,7 +67,9 @@ impl Refiner<'_> {
     fn sort(&self, words: &mut [u64]) {
         // The ends of the enclosing ranges, which are sorted by their words but may hold ties.
         let mut ends = Vec::new();
-        let (mut at, mut end, mut asked) = (0, words.len(), 0);
+        let mut at = 0;
+        let mut end = words.len();
+        let mut prefetched = 0;
         if end < 2 || !self.refine(words) {
             return;
         }
@@ -71,15 +83,16 @@ impl Refiner<'_> {
             }
             let last = self.next_where(&words[..end], at + 1, false);
             // The inner ranges have just been read. For the outermost, ask for what comes next.
-            if ends.is_empty() && asked < last + AHEAD {
-                let ahead = asked.max(last + 1)..end.min(last + 4 * AHEAD);
-                asked = ahead.end;
-                words[ahead]
-                    .iter()
-                    .for_each(|&word| cpu::prefetch(self.records, self.start(word) + 1));
+            if ends.is_empty() && prefetched < last + AHEAD {
+                let ahead = prefetched.max(last + 1)..end.min(last + AHEAD_AT_ONCE);
+                prefetched = ahead.end;
+                for &word in &words[ahead] {
+                    cpu::prefetch(self.records, self.start(word) + 1);
+                }
             }
             if self.refine(&mut words[at..=last]) {
-                ends.push(std::mem::replace(&mut end, last + 1));
+                ends.push(end);
+                end = last + 1;
             } else {
                 at = last + 1;
             }
@@ -87,19 +100,18 @@ impl Refiner<'_> {
     }
 
     /// The first index from `at` on that does, or does not, tie with the next; or else the last.
-    /// Eight are tested at once, so that a short way costs no wrong guess of a branch.
     #[inline(always)]
     fn next_where(&self, words: &[u64], mut at: usize, tied: bool) -> usize {
         let found = |a: u64, b: u64| ((a ^ b) >> self.index_bits == 0) == tied;
-        while let Some(nine) = words.get(at..at + 9) {
+        while let Some(window) = words.get(at..at + PAIRS_AT_ONCE + 1) {
             let mut hits = 0u8;
-            for at in 0..8 {
-                hits |= u8::from(found(nine[at], nine[at + 1])) << at;
+            for at in 0..PAIRS_AT_ONCE {
+                hits |= u8::from(found(window[at], window[at + 1])) << at;
             }
             if hits != 0 {
                 return at + hits.trailing_zeros() as usize;
             }
-            at += 8;
+            at += PAIRS_AT_ONCE;
         }
         while at + 1 < words.len() && !found(words[at], words[at + 1]) {
             at += 1;
@@ -115,16 +127,17 @@ impl Refiner<'_> {
             (*a, *b) = std::hint::select_unpredictable(swap, (*b, *a), (*a, *b));
             return false;
         }
-        let (from, key_bits) = (self.common_prefix(run), self.order.key_bits);
+        let from = self.common_prefix(run);
+        let key_bits = self.order.key_bits;
         if from >= key_bits {
             if let Some(ties) = self.order.ties {
                 ties.sort(self.records, self.width, run, self.index_bits);
             }
             return false;
         }
-        // The word sort wants its two top bits clear.
-        let digit_bits = (62 - self.index_bits).min(key_bits - from);
-        let (high, shift) = ((from / 64).min(self.width - 1), from % 64);
+        let digit_bits = (words::BITS - self.index_bits).min(key_bits - from);
+        let high = (from / 64).min(self.width - 1);
+        let shift = from % 64;
         let low = (high + 1).min(self.width - 1);
         for word in run.iter_mut() {
             let record = self.record(*word);
@@ -140,10 +153,10 @@ impl Refiner<'_> {
     #[inline(always)]
     fn common_prefix(&self, run: &[u64]) -> usize {
         let first = self.record(run[0]);
-        // Five words at a time stay in registers.
         let mut base = 0;
         while base < self.width {
-            let (mut varying, len) = ([0; 5], (self.width - base).min(5));
+            let mut varying = [0; WORDS_AT_ONCE];
+            let len = (self.width - base).min(WORDS_AT_ONCE);
             for &word in &run[1..] {
                 let record = self.record(word);
                 for at in 0..len {
@@ -159,7 +172,7 @@ impl Refiner<'_> {
             if common != usize::MAX {
                 return common;
             }
-            base += 5;
+            base += WORDS_AT_ONCE;
         }
         usize::MAX
     }
@@ -174,9 +187,17 @@ impl Permuted<'_> {
         &self.records[(self.indices[row] & self.index_mask) as usize * self.width..][..self.width]
     }
 
-    /// Shows the records to `visit` in order, as many at a time as the first cache level holds.
+    /// The records that cut these into so many even parts. There are none if there is no record.
+    pub(super) fn splitters(&self, parts: usize) -> Vec<u64> {
+        if self.len() == 0 {
+            return Vec::new();
+        }
+        (1..parts).flat_map(|part| self.get(part * self.len() / parts)).copied().collect()
+    }
+
+    /// Shows the records to `visit` in order, a batch at a time.
     pub(super) fn batches(&self, visit: &mut dyn FnMut(&[u64]) -> Result<()>) -> Result<()> {
-        let mut batch = [0; 1536];
+        let mut batch = [0; BATCH_WORDS];
         let count = (batch.len() / self.width).min(crate::router::BATCH);
         for first in (0..self.len()).step_by(count) {
             let rows = first..self.len().min(first + count);

@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use crate::scratch::Shape;
+use crate::{cpu, scratch::Shape};
 
 /// Orders records whose keys are equal.
 pub trait Ties: Sync {
@@ -28,7 +28,7 @@ pub struct Order<'a> {
 impl Order<'_> {
     /// The same order, with nothing left open among equal keys: that of splitters.
     pub(super) fn total(self) -> Self {
-        Self { key_bits: self.ties.map_or(self.shape.width * 64, |_| self.key_bits), ..self }
+        if self.ties.is_some() { self } else { Self { key_bits: self.shape.width * 64, ..self } }
     }
 
     pub fn compare(&self, a: &[u64], b: &[u64]) -> Ordering {
@@ -61,7 +61,7 @@ impl Order<'_> {
 #[derive(Clone, Copy)]
 pub struct Prefix {
     bits: usize,
-    masks: [u64; 5],
+    masks: [u64; cpu::WIDEST_UNROLLED],
 }
 
 impl Prefix {
@@ -77,7 +77,8 @@ impl Prefix {
     /// Whether two records agree in these bits.
     #[inline(always)]
     pub fn shared(&self, a: &[u64], b: &[u64]) -> bool {
-        let (mut differences, b) = (0, &b[..a.len()]);
+        let mut differences = 0;
+        let b = &b[..a.len()];
         for word in 0..a.len() {
             differences |= (a[word] ^ b[word]) & self.mask(word);
         }

@@ -4,35 +4,50 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::{
     Order, SortProgress,
-    classify::{Bounds, Router, Splitters},
+    classify::{Bounds, SplitterPartition, Splitters},
     in_memory::{self, Permuted},
+    sizing::{BUCKET_FILL_PERCENT, LEAST_EXTENT_WORDS, OVERSAMPLING},
 };
 use crate::{
     Result, Worker,
     scratch::{Spill, SpillReader, SpillWriter},
 };
 
+/// However small the budget, a bucket of so many records is not split, so that splitting ends.
+const LEAST_CAPACITY: usize = 8;
+/// `Ties::sort` takes indices of at most 32 bits.
+const MOST_CAPACITY: usize = u32::MAX as usize;
+/// A split has so many records of its sample for each part, so that each is smaller than the whole.
+const LEAST_SAMPLE_PER_PART: usize = 2;
+/// Reading a bucket for each of so many parts costs no more than to write it and read it again.
+const MOST_REREADS: usize = 3;
+
 /// Where a bucket stands in the whole order.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Place {
+pub(super) struct BucketStart {
     pub row: u64,
     /// The first row of the group of the bucket's lower bound.
     pub group_row: u64,
 }
 
-/// The place of each bucket, and the place after the last.
-pub(super) fn places(splitters: &Splitters, spill: &Spill, first: Place) -> Vec<Place> {
-    let mut places = vec![first];
+/// The start of each bucket, and of what follows the last.
+pub(super) fn bucket_starts(
+    splitters: &Splitters,
+    spill: &Spill,
+    first: BucketStart,
+) -> Vec<BucketStart> {
+    let mut starts = vec![first];
     for bucket in 0..splitters.len() {
-        let (before, (count, in_next_group)) = (places[bucket], spill.counts(bucket));
-        let row = before.row + count;
-        let inherits = splitters.within_group(bucket);
-        places.push(Place {
-            row,
-            group_row: if inherits { before.group_row } else { row - in_next_group },
-        });
+        let before = starts[bucket];
+        let row = before.row + spill.count(bucket);
+        let group_row = if splitters.within_group(bucket) {
+            before.group_row
+        } else {
+            row - spill.tally(bucket)
+        };
+        starts.push(BucketStart { row, group_row });
     }
-    places
+    starts
 }
 
 /// This rank's part of a range of rows.
@@ -40,9 +55,10 @@ pub struct Wave<'a> {
     pub(super) order: Order<'a>,
     pub(super) spill: &'a Spill,
     pub(super) splitters: Splitters<'a>,
-    pub(super) places: Vec<Place>,
+    /// Of each bucket, and of what follows the last.
+    pub(super) starts: Vec<BucketStart>,
     /// The scratch that each worker may take to split a bucket.
-    pub(super) spare: u64,
+    pub(super) split_room: u64,
     /// Where the sort goes on after this wave.
     pub next: SortProgress,
     /// The buckets that did not fit memory, and took a second pass.
@@ -80,18 +96,65 @@ impl Sorted<'_> {
 type Visit<'a> = &'a mut dyn FnMut(&Sorted) -> Result<()>;
 
 /// Records to sort: a bucket, or the part of one within bounds.
-struct Task<'a> {
+struct BucketPart<'a> {
     spill: &'a Spill,
     bucket: usize,
     bounds: Bounds,
-    place: Place,
+    start: BucketStart,
     count: usize,
+}
+
+impl BucketPart<'_> {
+    /// Shows `visit` each of its records.
+    fn for_each(
+        &self,
+        order: &Order,
+        reader: &mut SpillReader,
+        mut visit: impl FnMut(&[u64]),
+    ) -> Result<()> {
+        reader.stream(self.bucket, |extent| {
+            for record in extent.chunks_exact(order.shape.width) {
+                if self.bounds.holds(order, record) {
+                    visit(record);
+                }
+            }
+            Ok(())
+        })
+    }
+
+    /// Fills `records`, which has exactly the part's size.
+    fn load(&self, order: &Order, reader: &mut SpillReader, records: &mut [u64]) -> Result<()> {
+        if self.count as u64 == self.spill.count(self.bucket) {
+            return reader.load(self.bucket, records);
+        }
+        let mut slots = records.chunks_exact_mut(order.shape.width);
+        self.for_each(order, reader, |record| {
+            if let Some(slot) = slots.next() {
+                slot.copy_from_slice(record);
+            }
+        })
+    }
+
+    /// Fills `sample` with random records, by reservoir sampling.
+    fn sample(&self, order: &Order, reader: &mut SpillReader, sample: &mut [u64]) -> Result<()> {
+        let width = order.shape.width;
+        let len = sample.len() / width;
+        let mut rng = fastrand::Rng::with_seed(self.start.row);
+        let mut seen = 0;
+        self.for_each(order, reader, |record| {
+            let slot = if seen < len { seen } else { rng.usize(..=seen) };
+            if slot < len {
+                sample[slot * width..][..width].copy_from_slice(record);
+            }
+            seen += 1;
+        })
+    }
 }
 
 impl Wave<'_> {
     /// The rows that this rank sorts.
     pub fn rows(&self) -> std::ops::Range<u64> {
-        self.places[0].row..self.places[self.splitters.len()].row
+        self.starts[0].row..self.starts[self.splitters.len()].row
     }
 
     /// For each worker of a step: sorts buckets in what is left of its budget. Workers take the
@@ -103,99 +166,97 @@ impl Wave<'_> {
     ) -> Result<()> {
         while let Some(bucket) = worker.claim(self.splitters.len() as u64)? {
             let bucket = bucket as usize;
-            let (bounds, place) = (self.splitters.bounds(bucket), self.places[bucket]);
-            let count = self.spill.counts(bucket).0 as usize;
-            let task = Task { spill: self.spill, bucket, bounds, place, count };
-            self.settle(worker, &task, self.spare, &mut visit)?;
+            let whole = BucketPart {
+                spill: self.spill,
+                bucket,
+                bounds: self.splitters.bounds(bucket),
+                start: self.starts[bucket],
+                count: self.spill.count(bucket) as usize,
+            };
+            self.sort_part(worker, &whole, self.split_room, &mut visit)?;
         }
         Ok(())
     }
 
-    fn settle(&self, worker: &Worker, task: &Task, spare: u64, visit: Visit) -> Result<()> {
+    fn sort_part(
+        &self,
+        worker: &Worker,
+        part: &BucketPart,
+        split_room: u64,
+        visit: Visit,
+    ) -> Result<()> {
         worker.check()?;
-        if task.count == 0 {
+        if part.count == 0 {
             return Ok(());
         }
-        let (order, width) = (&self.order, self.order.shape.width);
-        let mut reader = SpillReader::open(&worker.budget, task.spill)?;
-        let capacity = (worker.budget.free() / (width + 1)).clamp(8, u32::MAX as usize);
-        if task.count > capacity {
+        let width = self.order.shape.width;
+        let mut reader = SpillReader::open(&worker.budget, part.spill)?;
+        let capacity = (worker.budget.free() / (width + 1)).clamp(LEAST_CAPACITY, MOST_CAPACITY);
+        if part.count > capacity {
             self.splits.fetch_add(1, Relaxed);
-            let (splitters, finer) = self.split(worker, task, reader, capacity, spare)?;
-            let places = places(&splitters, &finer, task.place);
-            let spare = spare.saturating_sub(finer.bytes());
-            return (0..splitters.len()).try_for_each(|part| {
-                let (spill, bucket) =
-                    if finer.overflowed() { (task.spill, task.bucket) } else { (&finer, part) };
-                let (bounds, count) = (splitters.bounds(part), finer.counts(part).0 as usize);
-                self.settle(
-                    worker,
-                    &Task { spill, bucket, bounds, place: places[part], count },
-                    spare,
-                    visit,
-                )
-            });
+            let (splitters, finer) = self.split(worker, part, reader, capacity, split_room)?;
+            let starts = bucket_starts(&splitters, &finer, part.start);
+            let split_room = split_room.saturating_sub(finer.files.bytes());
+            let spilled = !finer.files.overflowed();
+            for (index, &start) in starts[..splitters.len()].iter().enumerate() {
+                let smaller = BucketPart {
+                    spill: if spilled { &finer } else { part.spill },
+                    bucket: if spilled { index } else { part.bucket },
+                    bounds: splitters.bounds(index),
+                    start,
+                    count: finer.count(index) as usize,
+                };
+                self.sort_part(worker, &smaller, split_room, visit)?;
+            }
+            return Ok(());
         }
-        let mut buffer = worker.budget.reserve("a bucket", task.count * (width + 1))?;
-        let (records, indices) = buffer.split_at_mut(task.count * width);
-        if task.count as u64 == task.spill.counts(task.bucket).0 {
-            reader.load(task.bucket, records)?;
-        } else {
-            let mut slots = records.chunks_exact_mut(width);
-            reader.stream(task.bucket, |extent| {
-                let inside = extent.chunks_exact(width).filter(|r| task.bounds.holds(order, r));
-                inside.zip(&mut slots).for_each(|(record, slot)| slot.copy_from_slice(record));
-                Ok(())
-            })?;
-        }
-        let records = in_memory::sort(order, records, indices);
+        let mut buffer = worker.budget.reserve("a bucket", part.count * (width + 1))?;
+        let (records, indices) = buffer.split_at_mut(part.count * width);
+        part.load(&self.order, &mut reader, records)?;
+        let records = in_memory::sort(&self.order, records, indices);
         crate::failpoint("bucket-sorted");
-        let Place { row, group_row } = task.place;
-        visit(&Sorted { records, row, group_row, next: task.bounds.upper.as_deref() })?;
-        worker.watch.advance(task.count as u64);
+        let BucketStart { row, group_row } = part.start;
+        visit(&Sorted { records, row, group_row, next: part.bounds.upper.as_deref() })?;
+        worker.watch.advance(part.count as u64);
         Ok(())
     }
 
-    /// Cuts a task that is too large by a sample of its own. The parts are spilled again if that
-    /// pays and fits. Otherwise they are only counted, and each is picked from the bucket anew.
+    /// Cuts a part that is too large by a sample of its own. The smaller parts are spilled again if
+    /// that pays and fits. Otherwise they are only counted, and each is picked from the bucket anew.
     fn split(
         &self,
         worker: &Worker,
-        task: &Task,
+        part: &BucketPart,
         mut reader: SpillReader,
         capacity: usize,
-        spare: u64,
+        split_room: u64,
     ) -> Result<(Splitters<'_>, Spill)> {
-        let (order, width) = (self.order, self.order.shape.width);
-        let fan_out = SpillWriter::fan_out(worker.budget.free(), 1024);
-        let parts = (task.count * 4).div_ceil(capacity * 3).min(fan_out).min(capacity / 2);
+        let order = self.order;
+        let width = order.shape.width;
+        let wanted = (part.count * 100).div_ceil(capacity * BUCKET_FILL_PERCENT);
+        let fan_out = SpillWriter::fan_out(worker.budget.free(), LEAST_EXTENT_WORDS);
+        let parts = wanted.min(fan_out).min(capacity / LEAST_SAMPLE_PER_PART);
         let inner = {
-            let len = (parts * 128).min(capacity);
+            let len = (parts * OVERSAMPLING).min(capacity);
             let mut buffer = worker.budget.reserve("a bucket's sample", len * (width + 1))?;
             let (sample, indices) = buffer.split_at_mut(len * width);
-            let (mut rng, mut seen) = (fastrand::Rng::with_seed(task.place.row), 0);
-            reader.stream(task.bucket, |extent| {
-                for record in extent.chunks_exact(width).filter(|r| task.bounds.holds(&order, r)) {
-                    let slot = if seen < len { seen } else { rng.usize(..=seen) };
-                    if slot < len {
-                        sample[slot * width..][..width].copy_from_slice(record);
-                    }
-                    seen += 1;
-                }
-                Ok(())
-            })?;
-            let sorted = in_memory::sort(&order.total(), sample, indices);
-            (1..parts).flat_map(|part| sorted.get(part * len / parts)).copied().collect::<Vec<_>>()
+            part.sample(&order, &mut reader, sample)?;
+            in_memory::sort(&order.total(), sample, indices).splitters(parts)
         };
-        let buckets = Splitters::new(order, &task.bounds, &inner);
-        let router = Router { ranks: Splitters::new(order, &task.bounds, &[]), buckets };
-        let limit = if parts > 3 { spare } else { 0 };
+        let partition = SplitterPartition {
+            ranks: Splitters::new(order, &part.bounds, &[]),
+            buckets: Splitters::new(order, &part.bounds, &inner),
+        };
+        let limit = if parts > MOST_REREADS { split_room } else { 0 };
         let mut finer =
             Spill::unnamed(worker.scratch, order.shape, worker.budget.total(), 1, limit)?;
         finer.reset(parts);
-        let mut writer = SpillWriter::open(worker, &finer, &router, usize::MAX)?;
-        reader.stream(task.bucket, |records| worker.check().and_then(|()| writer.push(records)))?;
+        let mut writer = SpillWriter::open(worker, &finer, &partition, usize::MAX)?;
+        reader.stream(part.bucket, |records| {
+            worker.check()?;
+            writer.push(records)
+        })?;
         writer.finish()?;
-        Ok((router.buckets, finer))
+        Ok((partition.buckets, finer))
     }
 }

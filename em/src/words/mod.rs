@@ -9,9 +9,11 @@ mod tiny;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
+/// The low bits of a word that may be set.
+pub(crate) const BITS: usize = 62;
 /// Every word is below this. Such words compare alike as signed integers, as unsigned integers and
 /// as doubles, and AVX2 has a 64-bit minimum only for doubles.
-const LIMIT: u64 = 1 << 62;
+const LIMIT: u64 = 1 << BITS;
 
 /// Sorts `words` ascending, in O(n log n) time and without allocating.
 ///

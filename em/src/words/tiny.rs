@@ -15,7 +15,10 @@ pub fn sort(words: &mut [u64]) {
     let mut padded: [u64; MAX_LEN] =
         std::array::from_fn(|i| select_unpredictable(i <= last, words[i.min(last)], u64::MAX));
     for (i, j) in [(0, 1), (2, 3), (0, 2), (1, 3), (1, 2)] {
-        (padded[i], padded[j]) = (padded[i].min(padded[j]), padded[i].max(padded[j]));
+        let smaller = padded[i].min(padded[j]);
+        let larger = padded[i].max(padded[j]);
+        padded[i] = smaller;
+        padded[j] = larger;
     }
     // Backwards, so that the last word overwrites the padding stored in its place.
     for i in (0..MAX_LEN).rev() {

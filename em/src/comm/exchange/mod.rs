@@ -30,7 +30,7 @@ const SHARE_DIVISOR: usize = 12;
 const MOST_WORDS_PER_DOUBLING: usize = 1 << 18;
 /// With relays there are this many buffers of about one size: to queue, send, relay and receive.
 const BUFFERS_WITH_RELAYS: usize = 4;
-/// A receive buffer's size, in quarters of a send buffer's, so that chance seldom takes a second round.
+/// A receive buffer has so many quarters of a send buffer, so that chance seldom adds a round.
 const RECV_QUARTERS: usize = 5;
 /// However small the share, each buffer holds this many records, so that the exchange goes on.
 const FEWEST_RECORDS: usize = 2;

@@ -15,7 +15,8 @@ static MOVE_BACK: [[u32; 8]; 16] = {
     let mut halves = [[0; 8]; 16];
     let mut i = 0;
     while i < 16 * 8 {
-        let (mask, half) = (i / 8, i % 8);
+        let mask = i / 8;
+        let half = i % 8;
         halves[mask][half] = 2 * words[mask][half / 2] as u32 + half as u32 % 2;
         i += 1;
     }
@@ -145,7 +146,8 @@ impl Simd for Avx2 {
     fn interleave(self, a: __m256d, b: __m256d) -> (__m256d, __m256d) {
         // SAFETY: `self` proves AVX2.
         unsafe {
-            let (even, odd) = (_mm256_unpacklo_pd(a, b), _mm256_unpackhi_pd(a, b));
+            let even = _mm256_unpacklo_pd(a, b);
+            let odd = _mm256_unpackhi_pd(a, b);
             (_mm256_permute2f128_pd::<0x20>(even, odd), _mm256_permute2f128_pd::<0x31>(even, odd))
         }
     }

@@ -89,7 +89,8 @@ fn merge_columns<S: Simd, const ROWS: usize, const RUN: usize>(
     let mirror = 2 * RUN - 1;
     unroll!(i in ROWS.div_ceil(2) => {
         let j = ROWS - 1 - i;
-        let (a, b) = (rows[i], simd.swap_lanes(rows[j], mirror));
+        let a = rows[i];
+        let b = simd.swap_lanes(rows[j], mirror);
         rows[j] = simd.swap_lanes(simd.max_or_min(a, b, RUN), mirror);
         rows[i] = simd.min_or_max(a, b, RUN);
     });
@@ -139,7 +140,8 @@ fn shuffle_blocks<S: Simd, const ROWS: usize>(
     rows: &mut [S::Vector; ROWS],
     height: usize,
 ) {
-    let (old, half) = (*rows, height / 2);
+    let old = *rows;
+    let half = height / 2;
     unroll!(pair in ROWS / 2 => {
         let i = pair / half * height + pair % half;
         (rows[2 * pair], rows[2 * pair + 1]) = simd.interleave(old[i], old[i + half]);

@@ -17,13 +17,15 @@ const PREFETCH: usize = 3;
 /// Moves the words up to `pivot` to the front and counts them. Needs two blocks of words.
 #[inline(always)]
 pub fn partition<S: Simd>(simd: S, words: &mut [u64], pivot: u64) -> usize {
-    let (len, block) = (words.len(), BLOCK * S::LANES);
+    let len = words.len();
+    let block = BLOCK * S::LANES;
     assert!(len >= 2 * block);
     let base = words.as_mut_ptr();
     let mut out = Output { simd, pivot: simd.splat(pivot), base, low: 0, high: len };
-    // SAFETY: both blocks lie inside `words`, as asserted.
-    let (first, mut held) =
-        unsafe { (load_block(simd, base), load_block(simd, base.add(len - block))) };
+    // SAFETY: the block lies inside `words`, as asserted.
+    let first = unsafe { load_block(simd, base) };
+    // SAFETY: as above.
+    let mut held = unsafe { load_block(simd, base.add(len - block)) };
 
     // The words that fill no block go first, so that the main loop has no tail.
     let odd = len % block;
@@ -35,7 +37,8 @@ pub fn partition<S: Simd>(simd: S, words: &mut [u64], pivot: u64) -> usize {
     }
 
     // `front..back` is unread. The gaps `out.low..front` and `back..out.high` total two blocks.
-    let (mut front, mut back) = (block + odd, len - block);
+    let mut front = block + odd;
+    let mut back = len - block;
     while front < back {
         let at = if front - out.low <= block {
             front += block;

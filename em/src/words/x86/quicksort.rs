@@ -8,14 +8,17 @@ use super::simd::Simd;
 
 /// From this length on, a better pivot repays sorting a sample.
 const SAMPLE_FROM: usize = 2048;
+/// A sample that one network sorts.
 const SAMPLE: usize = 32;
+/// Splits may go so many times as deep as perfect pivots would take them, as in introsort.
+const DEPTH_FACTOR: u32 = 2;
 
 /// Sorts more than `S::LANES` words.
 #[inline(always)]
 pub fn sort<S: Simd>(simd: S, words: &mut [u64]) {
     let descending = words[0] > words[words.len() - 1];
     if !is_monotonic(simd, words, descending) {
-        let depth = 2 * words.len().ilog2();
+        let depth = DEPTH_FACTOR * words.len().ilog2();
         sort_to_depth(simd, words, depth);
     } else if descending {
         words.reverse();
@@ -27,7 +30,8 @@ pub fn sort<S: Simd>(simd: S, words: &mut [u64]) {
 fn is_monotonic<S: Simd>(simd: S, words: &[u64], descending: bool) -> bool {
     assert!(words.len() > S::LANES);
     let last = words.len() - S::LANES - 1;
-    let (lesser, greater) = (usize::from(descending), usize::from(!descending));
+    let lesser = usize::from(descending);
+    let greater = usize::from(!descending);
     for at in (0..last + S::LANES).step_by(S::LANES) {
         // SAFETY: `LANES + 1` words remain from `last` on.
         let (a, b) = unsafe {
@@ -88,6 +92,7 @@ fn split<S: Simd>(simd: S, words: &mut [u64]) -> (&mut [u64], &mut [u64]) {
 #[inline(always)]
 fn choose_pivot<S: Simd>(simd: S, words: &[u64]) -> u64 {
     if words.len() < SAMPLE_FROM {
+        // The median of three medians of three.
         let step = words.len() / 9;
         let at = |i: usize| words[step / 2 + i * step];
         let third = |i: usize| median(at(i), at(i + 3), at(i + 6));

@@ -1,5 +1,8 @@
 //! What the sort needs from an instruction set.
 
+/// Up to so many vectors, a network costs about as much as finding out that it is not needed.
+const SHORT_VECTORS: usize = 4;
+
 /// A value of this type proves that the CPU has the instructions, so most methods are safe.
 ///
 /// Generic code gets those instructions only by being inlined into `sort_short` or `sort_long`.
@@ -16,8 +19,11 @@ pub trait Simd: Copy {
 
     #[inline(always)]
     fn sort(self, words: &mut [u64]) {
-        // Up to here a network costs about as much as finding out that it is not needed.
-        if words.len() <= 4 * Self::LANES { self.sort_short(words) } else { self.sort_long(words) }
+        if words.len() <= SHORT_VECTORS * Self::LANES {
+            self.sort_short(words)
+        } else {
+            self.sort_long(words)
+        }
     }
 
     fn splat(self, word: u64) -> Self::Vector;

@@ -4,8 +4,8 @@ use crate::{
     words::tests::agrees_with_plain_sort,
 };
 
-fn check(simd: Option<impl Simd>, level: InstructionSet) {
-    let Some(simd) = simd else { return report_skipped(level) };
+fn check(simd: Option<impl Simd>, set: InstructionSet) {
+    let Some(simd) = simd else { return report_skipped(set) };
     agrees_with_plain_sort(|words| simd.sort(words));
     // No ordinary input reaches the bound on depth.
     agrees_with_plain_sort(|words| quicksort::sort_to_depth(simd, words, 1));

@@ -1,0 +1,146 @@
+//! Reading a scatter back, a window of indices at a time.
+
+use std::ops::Range;
+
+use super::{
+    Ranges, Scatter,
+    sizing::{LEAST_EXTENT_WORDS, MOST_REREADS},
+};
+use crate::{
+    Result, Worker,
+    router::Emit,
+    scratch::{Shape, Spill, SpillReader, SpillWriter},
+};
+
+/// Splits may take this fraction of the room in scratch. The visitor's results need the rest.
+const SPLIT_ROOM_DIVISOR: u64 = 2;
+
+/// The records of some indices.
+pub struct Window<'a, 'b> {
+    pub indices: Range<u64>,
+    reader: &'a mut SpillReader<'b>,
+    ranges: Ranges,
+    bucket: usize,
+    /// The bucket holds other windows' records too.
+    partial: bool,
+    /// Whether it is known to have no records.
+    pub empty: bool,
+}
+
+impl Scatter {
+    /// The most indices in a window, for a visitor that has room for `room` of them.
+    pub fn window(&self, room: u64) -> u64 {
+        1 << (room.max(1).ilog2() as usize).clamp(self.space.unit_bits, self.ranges.shift)
+    }
+
+    /// For each worker of a step: shows every window of this rank, empty or not, to one of them.
+    /// `window` comes from the method of that name. A quarter of the budget should still be free.
+    pub fn drain(
+        &self,
+        worker: &Worker,
+        window: u64,
+        visit: &mut dyn FnMut(&mut Window) -> Result<()>,
+    ) -> Result<()> {
+        while let Some(bucket) = worker.claim(self.spill.buckets() as u64)? {
+            self.drain_bucket(worker, &self.spill, self.ranges, bucket as usize, window, visit)?;
+        }
+        Ok(())
+    }
+
+    fn drain_bucket(
+        &self,
+        worker: &Worker,
+        spill: &Spill,
+        ranges: Ranges,
+        bucket: usize,
+        window: u64,
+        visit: &mut dyn FnMut(&mut Window) -> Result<()>,
+    ) -> Result<()> {
+        let start = ranges.start + ((bucket as u64) << ranges.shift);
+        let end = self.space.len.min(start + (1 << ranges.shift));
+        let windows = (end - start).div_ceil(window);
+
+        let empty = spill.count(bucket) == 0;
+        if windows > MOST_REREADS
+            && !empty
+            && let Some((finer, ranges)) = self.split(worker, spill, bucket, start..end, window)?
+        {
+            for bucket in 0..finer.buckets() {
+                self.drain_bucket(worker, &finer, ranges, bucket, window, visit)?;
+            }
+            return Ok(());
+        }
+        let reader = &mut SpillReader::open(&worker.budget, spill)?;
+        for start in (start..end).step_by(window as usize) {
+            worker.check()?;
+            let indices = start..end.min(start + window);
+            visit(&mut Window { indices, reader, ranges, bucket, partial: windows > 1, empty })?;
+        }
+        Ok(())
+    }
+
+    /// Distributes a bucket once more, if scratch has room for that.
+    fn split(
+        &self,
+        worker: &Worker,
+        spill: &Spill,
+        bucket: usize,
+        indices: Range<u64>,
+        window: u64,
+    ) -> Result<Option<(Spill, Ranges)>> {
+        let width = self.ranges.width;
+        let len = indices.end - indices.start;
+        let room = worker.scratch.room() / SPLIT_ROOM_DIVISOR / worker.threads as u64;
+        if room < spill.count(bucket) * width as u64 * 8 {
+            return Ok(None);
+        }
+        let mut reader = SpillReader::open(&worker.budget, spill)?;
+        let fan_out = SpillWriter::fan_out(worker.budget.free(), LEAST_EXTENT_WORDS) as u64;
+        let shift = len.div_ceil(fan_out).next_power_of_two().max(window).ilog2() as usize;
+        let ranges = Ranges { start: indices.start, shift, ..self.ranges };
+        let shape = Shape::plain(width);
+        let mut finer = Spill::unnamed(worker.scratch, shape, worker.budget.total(), 1, room)?;
+        finer.reset(len.div_ceil(1 << shift) as usize);
+        let mut writer = SpillWriter::open(worker, &finer, &ranges, usize::MAX)?;
+        reader.stream(bucket, |records| writer.push(records))?;
+        writer.finish()?;
+        Ok((!finer.files.overflowed()).then_some((finer, ranges)))
+    }
+}
+
+impl Window<'_, '_> {
+    /// Calls `place` with each record and its index less the window's first, in any order.
+    #[inline]
+    pub fn each(&mut self, mut place: impl FnMut(usize, &[u64])) -> Result<()> {
+        self.rewrite(|index, record| place(index, record), &mut |_| Ok(()))
+    }
+
+    /// Shows `visit` the records, some at a time. Their first words are as `each` gives indices.
+    #[inline]
+    pub fn batches(&mut self, visit: Emit) -> Result<()> {
+        self.rewrite(|index, record| record[0] = index as u64, visit)
+    }
+
+    /// Like `each`, and then emits the records as `change` left them.
+    #[inline]
+    pub fn rewrite(&mut self, mut change: impl FnMut(usize, &mut [u64]), emit: Emit) -> Result<()> {
+        let ranges = self.ranges;
+        let width = self.ranges.width;
+        let indices = &self.indices;
+        self.reader.stream(self.bucket, |mut records| {
+            if self.partial {
+                let mut end = 0;
+                for start in (0..records.len()).step_by(width) {
+                    let inside = indices.contains(&ranges.index(&records[start..]));
+                    records.copy_within(start..start + width, end);
+                    end += usize::from(inside) * width;
+                }
+                records = &mut records[..end];
+            }
+            for record in records.chunks_exact_mut(width) {
+                change((ranges.index(record) - indices.start) as usize, record);
+            }
+            emit(records)
+        })
+    }
+}

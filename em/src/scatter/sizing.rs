@@ -1,0 +1,79 @@
+//! How many buckets a scatter has, and what it costs: pure arithmetic, from a worker's share.
+
+use super::{Scatter, Space};
+use crate::{
+    bits_for,
+    scratch::{Shape, Spill, SpillWriter},
+};
+
+/// Reading a bucket a few times over is cheaper than writing it again.
+pub(super) const MOST_REREADS: u64 = 4;
+/// A bucket that is split is written and read twice.
+const PASSES_WITH_SPLIT: f64 = 4.0;
+/// A sender takes this fraction of a worker's share: making the records needs the rest.
+const SENDER_SHARE_DIVISOR: usize = 5;
+/// Buckets are made smaller than a window only while extents keep this many words.
+const GOOD_EXTENT_WORDS: usize = 2048;
+/// And only up to this many buckets, since each has a buffer that competes for the cache.
+const GOOD_FAN_OUT: u64 = 256;
+/// Extents stay a page long before packing, even if a bucket then has several windows.
+pub(super) const LEAST_EXTENT_WORDS: usize = 512;
+
+/// The bound adds this fraction to the packed records, for what packing cannot drop.
+const BOUND_SLACK_DIVISOR: u64 = 32;
+/// It counts on no more words in an extent, which is somewhat under `LEAST_EXTENT_WORDS`.
+const BOUND_EXTENT_WORDS: usize = 400;
+/// It allows each bucket so many extents that are not full, since each wave ends with such.
+const BOUND_PARTIAL_EXTENTS: u64 = 64;
+/// An extent's header, padding and link.
+const BOUND_BYTES_PER_EXTENT: u64 = 128;
+
+impl Scatter {
+    /// The words of a worker's share that a sender takes, besides its exchange.
+    pub fn sender_words(share: usize) -> usize {
+        share / SENDER_SHARE_DIVISOR
+    }
+
+    /// The buckets that a sender has buffers for, with extents of so many words.
+    fn fan_out(share: usize, extent: usize) -> u64 {
+        SpillWriter::fan_out(Self::sender_words(share), extent) as u64
+    }
+
+    /// The buckets to have where the windows do not ask for more.
+    fn good_fan_out(share: usize) -> u64 {
+        Self::fan_out(share, GOOD_EXTENT_WORDS).min(GOOD_FAN_OUT)
+    }
+
+    fn most_fan_out(share: usize) -> u64 {
+        Self::fan_out(share, LEAST_EXTENT_WORDS)
+    }
+
+    /// The most scratch that so many records take, whose words after the address have so many bits.
+    pub fn bound(share: usize, space: Space, width: usize, count: u64, value_bits: usize) -> u64 {
+        // Rounding to a power of two at most doubles a bucket.
+        let bucket_len = space.len / Self::good_fan_out(share) * 2;
+        let index_bits = bits_for(bucket_len).max(space.unit_bits);
+        let packed = count * (index_bits + value_bits) as u64 / 8;
+        let extent_words = Spill::extent_words(share, Shape::plain(width)).min(BOUND_EXTENT_WORDS);
+        let buckets = Self::most_fan_out(share).min(space.len >> space.unit_bits);
+        let extents = count * width as u64 / extent_words as u64 + BOUND_PARTIAL_EXTENTS * buckets;
+        packed + packed / BOUND_SLACK_DIVISOR + extents * BOUND_BYTES_PER_EXTENT
+    }
+
+    /// A bucket has `1 << bits` indices: no more than `window`, as far as a sender has buffers.
+    pub(super) fn bucket_bits(share: usize, space: Space, window: u64) -> usize {
+        let bits_with = |buckets: u64| space.len.div_ceil(buckets).next_power_of_two().ilog2();
+        // Small windows stay in the cache, but large extents matter more.
+        let wanted = bits_with(Self::good_fan_out(share)).min(window.max(1).ilog2());
+        let least = bits_with(Self::most_fan_out(share));
+        (wanted.max(least) as usize).max(space.unit_bits)
+    }
+
+    /// The bytes of I/O for a record whose words after the address have so many bits.
+    pub fn io_bytes(share: usize, space: Space, window: u64, value_bits: usize) -> f64 {
+        let bucket_bits = Self::bucket_bits(share, space, window);
+        let windows = 1u64 << bucket_bits.saturating_sub(window.max(1).ilog2() as usize);
+        let passes = if windows > MOST_REREADS { PASSES_WITH_SPLIT } else { 1.0 + windows as f64 };
+        (bucket_bits + value_bits) as f64 / 8.0 * passes
+    }
+}
