@@ -18,6 +18,7 @@ const BITMAP_LEAST_SAVING_PER_RECORD: usize = 3;
 /// And this many besides, since it and the values are each padded to a word.
 const BITMAP_LEAST_SAVING: usize = 128;
 
+/// One word of all the records of an extent.
 #[derive(Clone, Copy)]
 pub(super) struct Column {
     /// The bits that vary, and the value of the others.

@@ -102,8 +102,9 @@ impl Refiner<'_> {
     /// The first index from `at` on that does, or does not, tie with the next; or else the last.
     #[inline(always)]
     fn next_where(&self, words: &[u64], mut at: usize, tied: bool) -> usize {
+        const WINDOW: usize = PAIRS_AT_ONCE + 1;
         let found = |a: u64, b: u64| ((a ^ b) >> self.index_bits == 0) == tied;
-        while let Some(window) = words.get(at..at + PAIRS_AT_ONCE + 1) {
+        while let Some(window) = words.get(at..at + WINDOW) {
             let mut hits = 0u8;
             for at in 0..PAIRS_AT_ONCE {
                 hits |= u8::from(found(window[at], window[at + 1])) << at;
