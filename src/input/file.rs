@@ -1,16 +1,20 @@
 //! One input, as this rank sees it.
 
-use std::{
-    fs,
-    os::unix::fs::MetadataExt,
-    path::{Path, PathBuf},
-};
+use std::{fs, os::unix::fs::MetadataExt, path::PathBuf};
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Error, ErrorKind, Result};
+use sufflux_em::Result;
 
-use super::{Kind, Reading, identify::Subject};
+use super::{
+    errors::{bad_input, is_standard_input, label, unreadable},
+    kind::Kind,
+};
 
+/// Files below these may hide their length, and their names mean something else to each process.
+/// So they are read as streams.
+const SPECIAL_PATHS: [&str; 4] = ["/proc", "/sys", "/dev/fd", "/dev/stdin"];
+
+/// Which ranks can read an input.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Reach {
     /// Every rank sees this file.
@@ -38,6 +42,7 @@ pub struct Input {
 struct Stamp {
     inode: u64,
     len: u64,
+    /// Both times are seconds and nanoseconds.
     modified: [i64; 2],
     changed: [i64; 2],
 }
@@ -53,47 +58,29 @@ impl Stamp {
     }
 }
 
-/// What a message calls the input at a path.
-pub(super) fn label(path: &Path) -> String {
-    if path == Path::new("-") { "standard input".into() } else { path.display().to_string() }
-}
-
-pub fn unreadable(
-    path: &Path,
-    cause: impl Into<Box<dyn std::error::Error + Send + Sync>>,
-) -> Error {
-    let cause = cause.into();
-    Error::new(ErrorKind::Input, format!("cannot read {}: {cause}", path.display()))
-        .caused_by(cause)
-}
-
 impl Input {
     /// The file or stream at a path, taken as raw.
     pub fn at(path: PathBuf) -> Result<Self> {
-        let stream =
-            |path| Self { path, reach: Reach::Stream, kind: Kind::RAW, len: 0, stamp: None };
-        if path == Path::new("-") {
-            return Ok(stream(path));
+        if is_standard_input(&path) {
+            return Ok(Self::stream(path));
         }
         let metadata = fs::metadata(&path).map_err(|cause| unreadable(&path, cause))?;
         if metadata.is_dir() {
             return Err(unreadable(&path, "it is a directory"));
         }
-        // These may hide their length, and their names mean something else to each process.
-        let special = ["/proc", "/sys", "/dev/fd", "/dev/stdin"];
-        if !metadata.is_file() || special.iter().any(|root| path.starts_with(root)) {
-            return Ok(stream(path));
+        if !metadata.is_file() || SPECIAL_PATHS.iter().any(|root| path.starts_with(root)) {
+            return Ok(Self::stream(path));
         }
         let stamp = Some(Stamp::of(&metadata));
         Ok(Self { path, reach: Reach::Shared, kind: Kind::RAW, len: metadata.len(), stamp })
     }
 
-    pub fn label(&self) -> String {
-        label(&self.path)
+    fn stream(path: PathBuf) -> Self {
+        Self { path, reach: Reach::Stream, kind: Kind::RAW, len: 0, stamp: None }
     }
 
-    pub(super) fn subject<'a>(&'a self, reading: &'a Reading) -> Subject<'a> {
-        Subject { path: &self.path, is_stream: self.reach == Reach::Stream, reading }
+    pub fn label(&self) -> String {
+        label(&self.path)
     }
 
     /// When the file or its name was last changed.
@@ -108,11 +95,11 @@ impl Input {
 
     /// Fails if the file is no longer the one that was found.
     pub fn unchanged(&self) -> Result<()> {
-        let is_as = |then| fs::metadata(&self.path).is_ok_and(|now| Stamp::of(&now) == then);
-        if self.stamp.is_none_or(is_as) {
+        let Some(stamp) = self.stamp else { return Ok(()) };
+        if fs::metadata(&self.path).is_ok_and(|now| Stamp::of(&now) == stamp) {
             return Ok(());
         }
-        Err(Error::new(ErrorKind::Input, format!("{} changed during the run", self.path.display())))
+        Err(bad_input(format!("{} changed during the run", self.path.display())))
     }
 }
 

@@ -7,17 +7,23 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use super::element::Element;
+
 const NUMPY_MAGIC: &[u8] = b"\x93NUMPY";
 /// NumPy itself refuses more than 10,000 bytes.
 pub const LONGEST_HEADER: usize = 1 << 16;
 /// The length of the headers that we write. NumPy pads to a multiple of 64.
-const NUMPY_WRITTEN: usize = 128;
+const NUMPY_WRITTEN_BYTES: usize = 128;
 
 /// 256 numbers of 32 bits: the magic, a version, the number of tokens, and zeros.
 const LLMC_BYTES: usize = 1024;
+/// The magic numbers for tokens of 16 and of 32 bits.
 const LLMC_U16: u32 = 20240520;
 const LLMC_U32: u32 = 20240801;
+/// Bare tokens could begin with a magic number, but hardly with so small a version after it.
+const LLMC_VERSION_LIMIT: u32 = 256;
 
+/// A kind of file that has a header before its tokens.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Container {
     NumPy,
@@ -26,81 +32,23 @@ pub enum Container {
 
 impl Container {
     pub fn sniff(head: &[u8]) -> Option<Self> {
-        match head.first_chunk().map(|start| bytemuck::cast::<[u8; 8], [u32; 2]>(*start))? {
-            _ if head.starts_with(NUMPY_MAGIC) => Some(Self::NumPy),
-            // Bare tokens could begin with the magic, but hardly with a small version after it.
-            [LLMC_U16 | LLMC_U32, 0..256] => Some(Self::LlmC),
-            _ => None,
+        let [magic, version] = bytemuck::cast::<[u8; 8], [u32; 2]>(*head.first_chunk()?);
+        if head.starts_with(NUMPY_MAGIC) {
+            Some(Self::NumPy)
+        } else if matches!(magic, LLMC_U16 | LLMC_U32) && version < LLMC_VERSION_LIMIT {
+            Some(Self::LlmC)
+        } else {
+            None
         }
     }
 }
 
 impl fmt::Display for Container {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(if *self == Self::NumPy { "NumPy" } else { "llm.c" })
-    }
-}
-
-/// An integer type. It is stored as NumPy spells it, such as `<u2`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(try_from = "String", into = "String")]
-pub struct Element {
-    pub bytes: usize,
-    signed: bool,
-    pub big_endian: bool,
-}
-
-impl Element {
-    pub fn unsigned(bytes: usize) -> Self {
-        Self { bytes, signed: false, big_endian: false }
-    }
-
-    #[inline]
-    pub fn read(self, element: &[u8]) -> i128 {
-        let push = |word: u64, byte: &u8| word << 8 | u64::from(*byte);
-        let word = match self.big_endian {
-            true => element.iter().fold(0, push),
-            false => element.iter().rev().fold(0, push),
-        };
-        let unused = 64 - 8 * self.bytes;
-        if self.signed { ((word << unused) as i64 >> unused).into() } else { word.into() }
-    }
-
-    pub fn write(self, token: u32, into: &mut Vec<u8>) {
-        match self.big_endian {
-            true => into.extend(&u64::from(token).to_be_bytes()[8 - self.bytes..]),
-            false => into.extend(&u64::from(token).to_le_bytes()[..self.bytes]),
-        }
-    }
-}
-
-impl TryFrom<String> for Element {
-    type Error = String;
-
-    fn try_from(name: String) -> Result<Self, String> {
-        match *name.as_bytes() {
-            [
-                order @ (b'<' | b'>' | b'|' | b'='),
-                kind @ (b'u' | b'i'),
-                size @ (b'1' | b'2' | b'4' | b'8'),
-            ] => Ok(Self {
-                bytes: usize::from(size - b'0'),
-                signed: kind == b'i',
-                big_endian: order == b'>',
-            }),
-            _ => Err(format!("its type is {}, and tokens are integers", name.escape_debug())),
-        }
-    }
-}
-
-impl From<Element> for String {
-    fn from(Element { bytes, signed, big_endian }: Element) -> Self {
-        let order = match (bytes, big_endian) {
-            (1, _) => '|',
-            (_, true) => '>',
-            (_, false) => '<',
-        };
-        format!("{order}{}{bytes}", if signed { 'i' } else { 'u' })
+        f.write_str(match self {
+            Self::NumPy => "NumPy",
+            Self::LlmC => "llm.c",
+        })
     }
 }
 
@@ -113,13 +61,6 @@ pub enum TokenFile {
     /// With its version.
     LlmC16(u32),
     LlmC32(u32),
-}
-
-/// A header that was read.
-pub struct Header {
-    pub file: TokenFile,
-    pub bytes: usize,
-    pub tokens: u64,
 }
 
 impl TokenFile {
@@ -137,43 +78,54 @@ impl TokenFile {
 
     /// The greatest token that it can hold.
     pub fn largest(self) -> u32 {
-        let Element { bytes, signed, .. } = self.element();
-        (u64::MAX >> (64 - 8 * bytes + usize::from(signed))).min(u32::MAX.into()) as u32
+        self.element().largest().min(u32::MAX.into()) as u32
     }
 
     /// The header for so many tokens in one dimension, if it can count that far.
     pub fn header(self, tokens: u64) -> Option<Vec<u8>> {
-        let (magic, version) = match self {
-            Self::Bare(_) => return Some(Vec::new()),
-            Self::NumPy(element) => return Some(numpy_header(element, tokens)),
-            Self::LlmC16(version) => (LLMC_U16, version),
-            Self::LlmC32(version) => (LLMC_U32, version),
-        };
-        let numbers = [magic, version, i32::try_from(tokens).ok()? as u32];
-        let mut header = bytemuck::bytes_of(&numbers).to_vec();
-        header.resize(LLMC_BYTES, 0);
-        Some(header)
+        match self {
+            Self::Bare(_) => Some(Vec::new()),
+            Self::NumPy(element) => Some(numpy_header(element, tokens)),
+            Self::LlmC16(version) => llmc_header(LLMC_U16, version, tokens),
+            Self::LlmC32(version) => llmc_header(LLMC_U32, version, tokens),
+        }
     }
+}
+
+fn llmc_header(magic: u32, version: u32, tokens: u64) -> Option<Vec<u8>> {
+    let numbers = [magic, version, i32::try_from(tokens).ok()? as u32];
+    let mut header = bytemuck::bytes_of(&numbers).to_vec();
+    header.resize(LLMC_BYTES, 0);
+    Some(header)
 }
 
 pub fn numpy_header(element: Element, len: u64) -> Vec<u8> {
     let descr = String::from(element);
     let fields = format!("{{'descr': '{descr}', 'fortran_order': False, 'shape': ({len},), }}");
-    let version_and_length = [1, 0, (NUMPY_WRITTEN - NUMPY_MAGIC.len() - 4) as u8, 0];
-    let mut header = [NUMPY_MAGIC, &version_and_length, fields.as_bytes()].concat();
-    header.resize(NUMPY_WRITTEN - 1, b' ');
+    let version = [1, 0];
+    let fields_start = NUMPY_MAGIC.len() + version.len() + size_of::<u16>();
+    let fields_len = ((NUMPY_WRITTEN_BYTES - fields_start) as u16).to_le_bytes();
+    let mut header = [NUMPY_MAGIC, &version, &fields_len, fields.as_bytes()].concat();
+    header.resize(NUMPY_WRITTEN_BYTES - 1, b' ');
     header.push(b'\n');
     header
+}
+
+/// A header that was read.
+pub struct Header {
+    pub file: TokenFile,
+    pub bytes: usize,
+    pub tokens: u64,
 }
 
 impl Header {
     /// From a file's first `LONGEST_HEADER` bytes. An error says what is wrong with the file.
     pub fn read(container: Container, head: &[u8]) -> Result<Self, String> {
-        let header = match container {
-            Container::NumPy => Self::of_numpy(head),
-            Container::LlmC => Self::of_llmc(head).map(Ok),
-        };
-        header.unwrap_or_else(|| Err(format!("its {container} header is cut short or damaged")))
+        let damaged = || format!("its {container} header is cut short or damaged");
+        match container {
+            Container::NumPy => Self::of_numpy(NumPyHeader::parse(head).ok_or_else(damaged)?),
+            Container::LlmC => Self::of_llmc(head).ok_or_else(damaged),
+        }
     }
 
     fn of_llmc(head: &[u8]) -> Option<Self> {
@@ -186,36 +138,72 @@ impl Header {
         Some(Self { file, bytes: LLMC_BYTES, tokens: tokens.into() })
     }
 
-    fn of_numpy(head: &[u8]) -> Option<Result<Self, String>> {
-        let (len, rest) = match *head.get(NUMPY_MAGIC.len()..)? {
+    fn of_numpy(header: NumPyHeader) -> Result<Self, String> {
+        if header.is_column_major {
+            return Err(
+                "it is stored column after column; save numpy.ascontiguousarray of it".into()
+            );
+        }
+        let element = Element::try_from(header.descr)?;
+        Ok(Self { file: TokenFile::NumPy(element), bytes: header.bytes, tokens: header.elements })
+    }
+}
+
+/// The header of any array, be it of tokens or not.
+struct NumPyHeader {
+    bytes: usize,
+    /// The elements' type.
+    descr: String,
+    elements: u64,
+    /// Whether the order in the file differs from that of the rows.
+    is_column_major: bool,
+}
+
+impl NumPyHeader {
+    fn parse(head: &[u8]) -> Option<Self> {
+        // After the magic come two bytes of version, and the length of the fields.
+        let (fields_len, rest) = match *head.get(NUMPY_MAGIC.len()..)? {
             [1, _, a, b, ref rest @ ..] => (usize::from(u16::from_le_bytes([a, b])), rest),
             [2 | 3, _, a, b, c, d, ref rest @ ..] => {
                 (u32::from_le_bytes([a, b, c, d]) as usize, rest)
             }
             _ => return None,
         };
-        let bytes = head.len() - rest.len() + len;
-        let fields = String::from_utf8_lossy(rest.get(..len)?).replace('"', "'");
-        let value = |key: &str| {
-            let after = fields.split_once(&format!("'{key}'"))?.1;
-            Some(after.trim_start().strip_prefix(':')?.trim_start())
-        };
-        let descr = match value("descr")?.strip_prefix('\'') {
+        let fields = String::from_utf8_lossy(rest.get(..fields_len)?).replace('"', "'");
+        let descr = match after_key(&fields, "descr")?.strip_prefix('\'') {
             Some(quoted) => quoted.split_once('\'')?.0,
             None => "a structure",
         };
-        let lengths = value("shape")?.strip_prefix('(')?.split_once(')')?.0.split(',');
-        // Python 2 wrote an L after long integers.
-        let lengths = lengths.map(|length| length.trim().trim_end_matches('L'));
-        let lengths = lengths.filter(|length| !length.is_empty()).map(|length| length.parse().ok());
-        let shape: Vec<u64> = lengths.collect::<Option<_>>()?;
-        let tokens = shape.iter().try_fold(1u64, |product, &length| product.checked_mul(length))?;
-        let by_columns = value("fortran_order")?.starts_with("True");
-        if by_columns && shape.iter().filter(|&&length| length > 1).count() > 1 {
-            let cause = "it is stored column after column; save numpy.ascontiguousarray of it";
-            return Some(Err(cause.into()));
-        }
-        let element = Element::try_from(descr.to_owned());
-        Some(element.map(|element| Self { file: TokenFile::NumPy(element), bytes, tokens }))
+        let shape = parse_shape(after_key(&fields, "shape")?)?;
+        let fortran_order = after_key(&fields, "fortran_order")?.starts_with("True");
+        let long_axes = shape.iter().filter(|&&length| length > 1).count();
+        Some(Self {
+            bytes: head.len() - rest.len() + fields_len,
+            descr: descr.into(),
+            elements: shape
+                .iter()
+                .try_fold(1u64, |product, &length| product.checked_mul(length))?,
+            is_column_major: fortran_order && long_axes > 1,
+        })
     }
+}
+
+/// The rest of a Python dictionary, from the value of a key on.
+fn after_key<'a>(fields: &'a str, key: &str) -> Option<&'a str> {
+    let (_, rest) = fields.split_once(&format!("'{key}'"))?;
+    Some(rest.trim_start().strip_prefix(':')?.trim_start())
+}
+
+/// The numbers of the tuple that `text` begins with.
+fn parse_shape(text: &str) -> Option<Vec<u64>> {
+    let (lengths, _) = text.strip_prefix('(')?.split_once(')')?;
+    let mut shape = Vec::new();
+    for length in lengths.split(',') {
+        // Python 2 wrote an L after long integers.
+        let length = length.trim().trim_end_matches('L');
+        if !length.is_empty() {
+            shape.push(length.parse().ok()?);
+        }
+    }
+    Some(shape)
 }

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Codec, header::Container};
+use super::{codec::Codec, header::Container};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Format {
@@ -24,6 +24,10 @@ impl Format {
 
     pub fn holds_sequences(self) -> bool {
         matches!(self, Self::Fasta | Self::Fastq)
+    }
+
+    pub(super) fn holds_tokens(self) -> bool {
+        matches!(self, Self::Tokens(_))
     }
 
     /// Whether the file has a syntax, which a parser takes apart.
@@ -60,6 +64,7 @@ impl fmt::Display for Format {
     }
 }
 
+/// A format, with the compression and the header that are around it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Kind {
     pub format: Format,
@@ -80,7 +85,12 @@ impl Kind {
 impl fmt::Display for Kind {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         write!(f, "{}", self.format)?;
-        self.container.iter().try_for_each(|container| write!(f, " after {container}'s header"))?;
-        self.codec.iter().try_for_each(|codec| write!(f, " in {codec}"))
+        if let Some(container) = self.container {
+            write!(f, " after {container}'s header")?;
+        }
+        if let Some(codec) = self.codec {
+            write!(f, " in {codec}")?;
+        }
+        Ok(())
     }
 }

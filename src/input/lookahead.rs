@@ -1,16 +1,24 @@
 //! A buffered reader that can show any number of bytes before they are taken.
 
-use std::io::{self, BufRead, Read};
+use std::{
+    io::{self, BufRead, Read},
+    path::Path,
+};
 
+use sufflux_em::Result;
+
+use super::errors::read_error_at_start;
+
+/// Makes system calls rare, yet is small enough for each open input. A longer look ahead grows it.
 const BUFFER_BYTES: usize = 1 << 16;
 
 pub struct Lookahead<'a> {
     source: Box<dyn Read + 'a>,
     buffer: Vec<u8>,
-    /// What is read and not yet taken.
+    /// `buffer[start..end]` is read and not yet taken.
     start: usize,
     end: usize,
-    /// A terminal would wait again after its end.
+    /// The source is not read again once it has ended, since a terminal would wait for more.
     ended: bool,
 }
 
@@ -26,17 +34,22 @@ impl<'a> Lookahead<'a> {
         Ok(&bytes[..len.min(bytes.len())])
     }
 
-    /// The same, with any more that are at hand.
+    /// As `peek`, for the start of the input at `path`, which an error names.
+    pub fn head(&mut self, len: usize, path: &Path) -> Result<&[u8]> {
+        self.peek(len).map_err(|cause| read_error_at_start(cause, path))
+    }
+
+    /// As `peek`, with any more bytes that are buffered.
     #[inline]
     pub fn at_least(&mut self, len: usize) -> io::Result<&[u8]> {
         if self.end - self.start < len {
             self.fill(len)?;
         }
-        Ok(self.at_hand())
+        Ok(self.buffered())
     }
 
     #[inline]
-    pub fn at_hand(&self) -> &[u8] {
+    pub fn buffered(&self) -> &[u8] {
         &self.buffer[self.start..self.end]
     }
 

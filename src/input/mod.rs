@@ -1,38 +1,46 @@
 //! Inputs as users have them: finding the files, knowing what each one is, and decoding it.
 //!
-//! [`find`] turns the paths of a command into a list of [`Inputs`]. [`identify`] is the one place that
-//! says what a file or a stream holds, and the parsers in [`parse`] make text and documents of that.
-//! Whatever is odd but no error goes into [`Notes`], which become warnings.
+//! 1. [`find`] turns the paths of a command into a list of [`Inputs`].
+//! 2. [`identify`] is the one place that says what a file or a stream holds: its [`kind`].
+//! 3. [`Input::decode`] reads it through [`decompress`] and a parser in [`parse`], which gives the
+//!    text and the documents to a [`Sink`].
+//!
+//! [`Reading`] holds the flags for all three steps. Whatever is odd but no error goes into
+//! [`Notes`], which become warnings. The *head* of an input is its first bytes, which can be looked
+//! at without consuming them.
 
 mod codec;
+mod decompress;
+mod element;
+mod errors;
 mod file;
 mod find;
 mod header;
 mod identify;
-
 mod inputs;
 mod kind;
-
 mod lookahead;
-mod looks;
-mod name;
 mod notes;
+mod opened;
 mod parse;
 pub mod patterns;
 mod reading;
+mod spill_list;
 mod stream;
 
 pub use self::{
-    codec::{Codec, UNLIMITED},
-    file::{Input, Reach, unreadable},
+    codec::Codec,
+    decompress::UNLIMITED,
+    element::Element,
+    errors::unreadable,
+    file::{Input, Reach},
     find::{InputSearch, Shards},
-    header::{Container, Element, Header, LONGEST_HEADER, TokenFile, numpy_header},
+    header::{Container, Header, LONGEST_HEADER, TokenFile, numpy_header},
+    identify::Name,
     inputs::{Group, Inputs},
-    kind::{Format, Kind},
-    looks::BYTE_ORDER_MARK,
-    name::Name,
+    kind::Format,
     notes::Notes,
-    parse::{Echo, LONGEST_NAME, Part, Sink, partial_token, token_offsets},
+    parse::{BYTE_ORDER_MARK, Echo, LONGEST_NAME, Part, Sink, partial_token, token_offsets},
     reading::{InputFormat, Reading, Rules},
     stream::Decoding,
 };

@@ -3,16 +3,19 @@
 use serde::{Deserialize, Serialize};
 use sufflux_em::{Event, Watch};
 
-use super::{Kind, TokenFile};
+use super::{header::TokenFile, kind::Kind};
 
 /// Things that one warning counts together.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Topic {
-    /// A file that is read as something else than what this names.
-    Disguise(String),
+    /// A file that looks like what this names, but is read as something else.
+    LooksLike(String),
+    /// After the last member of gzip.
     TrailingBytes,
+    /// Of BGZF.
     NoEndBlock,
     LoneSurrogate,
+    /// A CR with no LF after it.
     LoneReturn,
     PositionNumber,
     BadRecord,
@@ -22,7 +25,33 @@ pub enum Topic {
 struct Remark {
     topic: Topic,
     count: u64,
+    /// The place of the first, or for a topic of whole files, the warning about it.
     first: String,
+}
+
+impl Remark {
+    fn is_from_identifying(&self) -> bool {
+        matches!(self.topic, Topic::LooksLike(_))
+    }
+
+    fn warning(&self) -> String {
+        let Self { topic, count, first } = self;
+        let what = match topic {
+            Topic::LoneSurrogate => {
+                format!("read {} as U+FFFD", counted(*count, "lone surrogate escape"))
+            }
+            Topic::LoneReturn => {
+                format!("kept a CR with no LF after it as text, in {}", counted(*count, "line"))
+            }
+            Topic::PositionNumber => {
+                format!("left out the position numbers of {}", counted(*count, "line"))
+            }
+            Topic::BadRecord => format!("read {} as empty", counted(*count, "bad record")),
+            _ if *count == 1 => return first.clone(),
+            _ => return format!("{first} ({count} files in all)"),
+        };
+        format!("{what}; the first is in {first}")
+    }
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -55,28 +84,33 @@ impl Notes {
 
     /// With the notes on later inputs.
     pub fn and(mut self, later: Self) -> Self {
+        self.append(later);
+        self
+    }
+
+    pub(super) fn append(&mut self, later: Self) {
         for Remark { topic, count, first } in later.remarks {
             self.add(topic, count, || first);
         }
-        later.kinds.into_iter().for_each(|(kind, count)| self.add_kind(kind, count));
-        let largest = |notes: Option<TokenFile>| notes.map(TokenFile::largest);
+        for (kind, count) in later.kinds {
+            self.add_kind(kind, count);
+        }
+        let largest = |file: Option<TokenFile>| file.map(TokenFile::largest);
         if largest(later.token_file) > largest(self.token_file) {
             self.token_file = later.token_file;
         }
         self.separators += later.separators;
-        self
     }
 
-    /// Only what the start of a file says of its kind. Decoding it tells the rest.
-    pub(super) fn identity(mut self) -> Self {
-        self.remarks.retain(|remark| matches!(remark.topic, Topic::Disguise(_)));
-        self
+    /// Keeps only what identifying an input noted. Decoding it will note the rest.
+    pub(super) fn keep_identification(&mut self) {
+        self.remarks.retain(Remark::is_from_identifying);
     }
 
-    /// Drops what finding the file has already told.
-    pub(super) fn forget_identity(&mut self) {
+    /// Drops what identifying an input noted, so that it is not reported twice.
+    pub(super) fn drop_identification(&mut self) {
         self.kinds.clear();
-        self.remarks.retain(|remark| !matches!(remark.topic, Topic::Disguise(_)));
+        self.remarks.retain(|remark| !remark.is_from_identifying());
     }
 
     /// Logs how many inputs, which are each a `noun`, are of each kind, and gives the warnings.
@@ -84,27 +118,13 @@ impl Notes {
         for (kind, count) in &self.kinds {
             watch.tell(Event::Notice(&format!("reading {} as {kind}", counted(*count, noun))));
         }
-        self.warnings().for_each(|warning| watch.tell(Event::Warning(&warning)));
+        for warning in self.warnings() {
+            watch.tell(Event::Warning(&warning));
+        }
     }
 
     pub fn warnings(&self) -> impl Iterator<Item = String> {
-        self.remarks.iter().map(|Remark { topic, count, first }| {
-            let what = match topic {
-                Topic::LoneSurrogate => {
-                    format!("read {} as U+FFFD", counted(*count, "lone surrogate escape"))
-                }
-                Topic::LoneReturn => {
-                    format!("kept a CR with no LF after it as text, in {}", counted(*count, "line"))
-                }
-                Topic::PositionNumber => {
-                    format!("left out the position numbers of {}", counted(*count, "line"))
-                }
-                Topic::BadRecord => format!("read {} as empty", counted(*count, "bad record")),
-                _ if *count == 1 => return first.clone(),
-                _ => return format!("{first} ({count} files in all)"),
-            };
-            format!("{what}; the first is in {first}")
-        })
+        self.remarks.iter().map(Remark::warning)
     }
 }
 

@@ -6,110 +6,127 @@ use std::{
     path::Path,
 };
 
-use sufflux_em::{Error, ErrorKind, Result, scratch::Traffic};
+use sufflux_em::{Result, scratch::Traffic};
 
 use super::{
-    Format, Input, InputFormat, Name, Notes, Reading, Sink, UNLIMITED,
-    codec::explain,
-    identify::HEAD,
-    looks::{self, Look},
-    parse,
+    decompress::UNLIMITED,
+    errors::{bad_input, read_error},
+    file::Input,
+    identify::{
+        Name, Unopened,
+        sniff::{Content, HEAD_BYTES, LONG_HEAD_BYTES},
+    },
+    kind::Format,
+    notes::Notes,
+    parse::{self, BYTE_ORDER_MARK, SKIP_ADVICE, Sink, has_field, trim_head},
+    reading::{InputFormat, Reading},
 };
-
-/// How far to look for the end of a first line of JSON.
-const LONGEST_FIRST_LINE: usize = 1 << 20;
 
 /// Who takes the patterns.
 pub trait Asker {
     /// Whether the text has these bytes. If so, they may be meant as a pattern, and not as syntax.
     fn finds(&self, bytes: &[u8]) -> bool;
+    /// Takes the next pattern.
     fn ask(&mut self, pattern: &[u8]) -> Result<()>;
     fn warn(&self, warning: &str);
 }
 
 /// The format `raw` means lines of any bytes, which are never decoded.
-pub fn read(path: &Path, reading: &Reading, asker: &mut dyn Asker) -> Result<()> {
-    let (input, traffic) = (Input::at(path.into())?, Traffic::default());
-    let notes = RefCell::<Notes>::default();
-    let as_lines = Reading { format: InputFormat::Lines, ..Reading::default() };
+pub fn read(path: &Path, reading: &Reading, consumer: &mut dyn Asker) -> Result<()> {
+    let input = Input::at(path.into())?;
+    let traffic = Traffic::default();
     let source = input.open(&traffic, &|| Ok(()), |_| ())?;
     if reading.format == InputFormat::Raw {
-        return read_raw(source, path, asker);
+        return read_raw(source, path, consumer);
     }
-    let mut opened = input.subject(&as_lines).open(source, UNLIMITED, &notes)?;
-    notes.borrow_mut().forget_identity();
-    let head =
-        opened.bytes.peek(LONGEST_FIRST_LINE).map_err(|cause| explain(cause, path, "the start"))?;
-    let format = choose(&input, reading, head, asker)?;
+
+    // Opened as lines, it is only decompressed. Patterns have their own rules for the format.
+    let as_lines = Reading { format: InputFormat::Lines, ..Reading::default() };
+    let notes = RefCell::<Notes>::default();
+    let mut opened = Unopened::of(&input, &as_lines).open(source, UNLIMITED, &notes)?;
+    notes.borrow_mut().drop_identification();
+    let head = opened.bytes.head(LONG_HEAD_BYTES, path)?;
+    let format = choose_format(&input, reading, head, consumer)?;
     opened.kind.format = format;
 
-    // The index folds them, if its text was folded.
-    let unfolded = &Reading { keep_case: true, ..reading.clone() };
-    let sink = &mut Collector { pattern: Vec::new(), skips_empty: format == Format::Lines, asker };
-    parse::parse(opened, unfolded, sink, None, &notes)
-        .map_err(|error| error.reword(|cause| cause.trim_end_matches(parse::SKIP_ADVICE).into()))?;
-    notes
-        .borrow()
-        .warnings()
-        .chain(reading.idle_flags(format))
-        .for_each(|warning| asker.warn(&warning));
+    // The index folds their case, if that of its text was folded.
+    let keeping_case = Reading { keep_case: true, ..reading.clone() };
+    let mut sink =
+        PatternSink { pattern: Vec::new(), skips_empty: format == Format::Lines, consumer };
+    // Queries have no --skip-bad.
+    parse::parse(opened, &keeping_case, &mut sink, None, &notes)
+        .map_err(|error| error.reword(|cause| cause.trim_end_matches(SKIP_ADVICE).into()))?;
+    for warning in notes.borrow().warnings().chain(reading.unused_flag_warnings(format)) {
+        consumer.warn(&warning);
+    }
     Ok(())
 }
 
-fn choose(input: &Input, reading: &Reading, head: &[u8], asker: &dyn Asker) -> Result<Format> {
-    let (label, look) = (input.label(), Look::of(&head[..head.len().min(HEAD)]));
-    if let Some(look) = look.filter(|look| !look.is_text()) {
-        let advice = if look == Look::Utf16 {
-            look.advice()
-        } else {
-            "convert it, or give --input-format raw"
+/// Unlike a text's, the content of patterns can choose a format: where the text lacks its syntax,
+/// so that the lines could not match.
+fn choose_format(
+    input: &Input,
+    reading: &Reading,
+    head: &[u8],
+    consumer: &dyn Asker,
+) -> Result<Format> {
+    let label = input.label();
+    let content = Content::sniff(&head[..head.len().min(HEAD_BYTES)]);
+    if let Some(content) = content.filter(|content| !content.is_text()) {
+        let advice = match content {
+            Content::Utf16 => content.advice(),
+            _ => "convert it, or give --input-format raw",
         };
-        return Err(Error::new(
-            ErrorKind::Input,
-            format!("{label} looks like {look}, and not like patterns; {advice}"),
-        ));
+        return Err(bad_input(format!(
+            "{label} looks like {content}, and not like patterns; {advice}"
+        )));
     }
-    let stated = input.subject(reading).presumed().format;
-    if stated.has_records() {
-        return Ok(stated);
+    let presumed = Unopened::of(input, reading).presumed_kind().format;
+    if presumed.has_records() {
+        return Ok(presumed);
     }
-    let Some((look, format)) = look.and_then(|look| Some((look, look.format()?))) else {
-        return Ok(Format::Lines);
-    };
-    let first_line = looks::content(head)
-        .split(|&byte| byte == b'\n')
-        .next()
-        .unwrap_or_default()
-        .trim_ascii_end();
+    let Some(content) = content else { return Ok(Format::Lines) };
+    let Some(format) = content.format() else { return Ok(Format::Lines) };
+
     let is_syntax = match format {
-        Format::Jsonl => parse::has_field(first_line, &reading.field) && !asker.finds(first_line),
-        Format::Fasta => !asker.finds(b">"),
-        _ => !asker.finds(b"@"),
+        Format::Jsonl => {
+            let line = first_line(head);
+            has_field(line, &reading.field) && !consumer.finds(line)
+        }
+        Format::Fasta => !consumer.finds(b">"),
+        _ => !consumer.finds(b"@"),
     };
-    let is_named = Name::of(&input.path, reading.rules).likely() == Some(look);
-    if is_named && (is_syntax || format != Format::Jsonl) {
+    let name_agrees = Name::of(&input.path, reading.rules).likely() == Some(content);
+    if name_agrees && (is_syntax || format != Format::Jsonl) {
         return Ok(format);
     }
-    asker.warn(&match is_syntax {
-        true => format!(
-            "{label} looks like {look}, and is read so; {} to say so, or --input-format lines",
-            look.advice()
-        ),
-        false => format!(
-            "{label} looks like {look}, but is read as lines; {}, or --input-format lines",
-            look.advice()
-        ),
-    });
-    Ok(if is_syntax { format } else { Format::Lines })
+    let advice = content.advice();
+    if is_syntax {
+        consumer.warn(&format!(
+            "{label} looks like {content}, and is read so; {advice} to say so, or --input-format lines"
+        ));
+        Ok(format)
+    } else {
+        consumer.warn(&format!(
+            "{label} looks like {content}, but is read as lines; {advice}, or --input-format lines"
+        ));
+        Ok(Format::Lines)
+    }
 }
 
-struct Collector<'a> {
+fn first_line(head: &[u8]) -> &[u8] {
+    let mut lines = trim_head(head).split(|&byte| byte == b'\n');
+    lines.next().unwrap_or_default().trim_ascii_end()
+}
+
+/// Passes on each document as a pattern.
+struct PatternSink<'a> {
     pattern: Vec<u8>,
     skips_empty: bool,
-    asker: &'a mut dyn Asker,
+    consumer: &'a mut dyn Asker,
 }
 
-impl Sink for Collector<'_> {
+impl Sink for PatternSink<'_> {
     fn text(&mut self, bytes: &[u8]) -> Result<()> {
         self.pattern.extend(bytes);
         Ok(())
@@ -119,23 +136,22 @@ impl Sink for Collector<'_> {
         let with_separator = std::mem::take(&mut self.pattern);
         match &with_separator[..with_separator.len() - 1] {
             [] if self.skips_empty => Ok(()),
-            [] => Err(Error::new(
-                ErrorKind::Input,
-                format!("the pattern {} is empty", name.escape_ascii()),
-            )),
-            pattern => self.asker.ask(pattern),
+            [] => Err(bad_input(format!("the pattern {} is empty", name.escape_ascii()))),
+            pattern => self.consumer.ask(pattern),
         }
     }
 }
 
-fn read_raw(source: impl Read, path: &Path, asker: &mut dyn Asker) -> Result<()> {
+fn read_raw(source: impl Read, path: &Path, consumer: &mut dyn Asker) -> Result<()> {
     for (number, line) in (1..).zip(BufReader::new(source).split(b'\n')) {
-        let line = line.map_err(|cause| explain(cause, path, &format!("line {number}")))?;
-        let line =
-            line.strip_prefix(looks::BYTE_ORDER_MARK).filter(|_| number == 1).unwrap_or(&line);
-        match line.strip_suffix(b"\r").unwrap_or(line) {
-            [] => {}
-            line => asker.ask(line)?,
+        let line = line.map_err(|cause| read_error(cause, path, &format!("line {number}")))?;
+        let mut pattern = &line[..];
+        if number == 1 {
+            pattern = pattern.strip_prefix(BYTE_ORDER_MARK).unwrap_or(pattern);
+        }
+        pattern = pattern.strip_suffix(b"\r").unwrap_or(pattern);
+        if !pattern.is_empty() {
+            consumer.ask(pattern)?;
         }
     }
     Ok(())

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use sufflux_em::{Error, ErrorKind, Result};
 
-use super::Format;
+use super::kind::Format;
 
 /// How an input's bytes become text.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -29,14 +29,23 @@ pub enum InputFormat {
 }
 
 impl InputFormat {
-    /// The bytes of a symbol, if the flag settles that.
-    pub(crate) fn symbol_bytes(self) -> Option<usize> {
+    /// None if that is left to each input.
+    pub(super) fn format(self) -> Option<Format> {
         match self {
             Self::Auto => None,
-            Self::U16 => Some(2),
-            Self::U32 => Some(4),
-            _ => Some(1),
+            Self::Raw => Some(Format::Raw),
+            Self::Fasta => Some(Format::Fasta),
+            Self::Fastq => Some(Format::Fastq),
+            Self::Jsonl => Some(Format::Jsonl),
+            Self::Lines => Some(Format::Lines),
+            Self::U16 => Some(Format::Tokens(2)),
+            Self::U32 => Some(Format::Tokens(4)),
         }
+    }
+
+    /// The bytes of a symbol, if the flag settles that.
+    pub(crate) fn symbol_bytes(self) -> Option<usize> {
+        self.format().map(Format::symbol_bytes)
     }
 }
 
@@ -95,7 +104,7 @@ impl Reading {
         self.field_given = true;
     }
 
-    /// As files record it that record nothing of it.
+    /// For stored files that do not say how their inputs were read.
     pub fn of_version_1() -> Self {
         Self { rules: Rules::V1, ..Self::default() }
     }
@@ -112,15 +121,21 @@ impl Reading {
     }
 
     /// A warning for each flag that means nothing to that format.
-    pub fn idle_flags(&self, format: Format) -> impl Iterator<Item = String> {
-        let flags = [
-            ("--field", self.field_given && format != Format::Jsonl),
-            ("--keep-case", self.keep_case && !format.holds_sequences()),
-            ("--separator", self.separator.is_some() && !matches!(format, Format::Tokens(_))),
-            ("--skip-bad", self.skip_bad && !format.has_records()),
-        ];
-        let idle = flags.into_iter().filter(|(_, is_idle)| *is_idle);
-        idle.map(move |(flag, _)| format!("{flag} has no effect on {format}"))
+    pub fn unused_flag_warnings(&self, format: Format) -> impl Iterator<Item = String> {
+        let mut unused = Vec::new();
+        if self.field_given && format != Format::Jsonl {
+            unused.push("--field");
+        }
+        if self.keep_case && !format.holds_sequences() {
+            unused.push("--keep-case");
+        }
+        if self.separator.is_some() && !format.holds_tokens() {
+            unused.push("--separator");
+        }
+        if self.skip_bad && !format.has_records() {
+            unused.push("--skip-bad");
+        }
+        unused.into_iter().map(move |flag| format!("{flag} has no effect on {format}"))
     }
 
     /// A flag that the two were given differently.

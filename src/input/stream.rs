@@ -1,6 +1,6 @@
 //! Reading an input once, from start to end. That is all that a pipe allows.
 
-use std::{cell::RefCell, fs::File, io, os::fd::AsFd, path::Path};
+use std::{cell::RefCell, fs::File, io, os::fd::AsFd};
 
 use rustix::{
     event::{PollFd, PollFlags, Timespec, poll},
@@ -8,10 +8,17 @@ use rustix::{
 };
 use sufflux_em::{IoContext, RankContext, Result, scratch::Traffic};
 
-use super::{Echo, Input, Notes, Reach, Reading, Sink, parse};
+use super::{
+    errors::is_standard_input,
+    file::{Input, Reach},
+    identify::Unopened,
+    notes::Notes,
+    parse::{self, Echo, Sink},
+    reading::Reading,
+};
 
-/// How often a silent input lets `check` run.
-const PAUSE: Timespec = Timespec { tv_sec: 0, tv_nsec: 100_000_000 };
+/// How often a silent input lets `check` run, so that a signal stops the wait promptly.
+const POLL_TIMEOUT: Timespec = Timespec { tv_sec: 0, tv_nsec: 100_000_000 };
 
 /// What it takes to decode inputs.
 #[derive(Clone, Copy)]
@@ -25,14 +32,14 @@ pub struct Decoding<'a> {
 }
 
 impl Decoding<'_> {
-    /// Runs `job` on this thread. Libraries allocate for themselves, so it is lent all that is free.
+    /// Runs `work` on this thread. Libraries allocate for themselves, so it is lent all that is free.
     pub fn with_all_memory<T>(
         ctx: &RankContext,
         reading: &Reading,
-        job: impl FnOnce(Decoding) -> Result<T>,
+        work: impl FnOnce(Decoding) -> Result<T>,
     ) -> Result<T> {
         let lent = ctx.budget.lend("a decompressor", ctx.budget.free())?;
-        let result = job(Decoding {
+        let result = work(Decoding {
             reading,
             traffic: ctx.scratch.traffic(),
             check: &|| ctx.watch.check(),
@@ -43,6 +50,7 @@ impl Decoding<'_> {
     }
 }
 
+/// Reads an input's own bytes.
 pub struct Reader<'a, F> {
     file: File,
     input: &'a Input,
@@ -59,11 +67,13 @@ impl Input {
         check: &'a dyn Fn() -> Result<()>,
         tee: F,
     ) -> Result<Reader<'a, F>> {
-        let file = match self.path == Path::new("-") {
-            true => io::stdin().as_fd().try_clone_to_owned().map(File::from),
-            false => File::open(&self.path),
+        let file = if is_standard_input(&self.path) {
+            io::stdin().as_fd().try_clone_to_owned().map(File::from)
+        } else {
+            File::open(&self.path)
         };
-        Ok(Reader { file: file.cannot("open", &self.path)?, input: self, traffic, check, tee })
+        let file = file.cannot("open", &self.path)?;
+        Ok(Reader { file, input: self, traffic, check, tee })
     }
 
     /// Gives `sink` the text and the documents, and `tee` the file's own bytes.
@@ -72,15 +82,17 @@ impl Input {
         decoding: Decoding,
         tee: impl FnMut(&[u8]),
         sink: &mut dyn Sink,
-        echo: Option<Echo>,
+        on_consumed: Option<Echo>,
     ) -> Result<Notes> {
         let Decoding { reading, traffic, check, memory } = decoding;
         let notes = RefCell::<Notes>::default();
-        let opened = self.subject(reading).open(self.open(traffic, check, tee)?, memory, &notes)?;
+        let source = self.open(traffic, check, tee)?;
+        let opened = Unopened::of(self, reading).open(source, memory, &notes)?;
+        // Files were identified when they were found, but a stream only now.
         if self.reach != Reach::Stream {
-            notes.borrow_mut().forget_identity();
+            notes.borrow_mut().drop_identification();
         }
-        parse::parse(opened, reading, sink, echo, &notes)?;
+        parse::parse(opened, reading, sink, on_consumed, &notes)?;
         Ok(notes.into_inner())
     }
 }
@@ -90,21 +102,25 @@ impl<F: FnMut(&[u8])> Reader<'_, F> {
     pub fn next(&mut self, bytes: &mut [u8]) -> Result<usize> {
         loop {
             (self.check)()?;
-            let ready = match self.input.reach {
-                Reach::Stream => poll(&mut [PollFd::new(&self.file, PollFlags::IN)], Some(&PAUSE)),
-                _ => Ok(1),
+            let count = match self.try_read(bytes) {
+                Err(Errno::AGAIN | Errno::INTR) => continue,
+                result => result.cannot("read", &self.input.path)?,
             };
-            let result = match ready {
-                Ok(0) => continue,
-                ready => ready.and_then(|_| rustix::io::read(&self.file, &mut *bytes)),
-            };
-            if !matches!(result, Err(Errno::AGAIN | Errno::INTR)) {
-                let count = result.cannot("read", &self.input.path)?;
-                self.traffic.add_read(count);
-                (self.tee)(&bytes[..count]);
-                return Ok(count);
+            self.traffic.add_read(count);
+            (self.tee)(&bytes[..count]);
+            return Ok(count);
+        }
+    }
+
+    /// Fails with `AGAIN` if a stream stays silent for `POLL_TIMEOUT`.
+    fn try_read(&self, bytes: &mut [u8]) -> rustix::io::Result<usize> {
+        if self.input.reach == Reach::Stream {
+            let ready = poll(&mut [PollFd::new(&self.file, PollFlags::IN)], Some(&POLL_TIMEOUT))?;
+            if ready == 0 {
+                return Err(Errno::AGAIN);
             }
         }
+        rustix::io::read(&self.file, bytes)
     }
 }
 

@@ -4,7 +4,14 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use crate::input::{Format, Name, Rules};
+use crate::input::{
+    identify::{Name, lowercase_file_name},
+    kind::Format,
+    reading::Rules,
+};
+
+/// The warning names so many of the files that are left out, and counts the rest to stay short.
+const MOST_NAMED: usize = 12;
 
 /// With any extension, and in any letter case.
 #[rustfmt::skip]
@@ -56,30 +63,63 @@ impl Role {
         if rules == Rules::V1 || name.sure().is_some() {
             return Self::Data;
         }
-        let whole = path.file_name().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
+        let file_name = lowercase_file_name(path);
         let extension = &*name.extension;
-        let has_prefix = COMPANION_PREFIXES.iter().any(|prefix| whole.starts_with(prefix));
-        let is_known = COMPANION_NAMES.contains(&&*whole)
-            || COMPANION_SUFFIXES.iter().any(|suffix| whole.ends_with(suffix))
-            || whole.contains(".sa5.");
-        match extension {
-            _ if is_known || COMPANION_EXTENSIONS.contains(&extension) => Self::Companion,
-            "json" if name.codec.is_none() && !has_prefix => Self::Json,
-            "json" if name.codec.is_none() => Self::Companion,
-            _ if name.likely().is_some() => Self::Data,
-            _ if has_prefix => Self::Companion,
-            _ if METADATA_EXTENSIONS.contains(&extension) => Self::Metadata,
-            _ => Self::Data,
+        let has_prefix = COMPANION_PREFIXES.iter().any(|prefix| file_name.starts_with(prefix));
+        let is_known = COMPANION_NAMES.contains(&&*file_name)
+            || COMPANION_SUFFIXES.iter().any(|suffix| file_name.ends_with(suffix))
+            || file_name.contains(".sa5.");
+        if is_known || COMPANION_EXTENSIONS.contains(&extension) {
+            Self::Companion
+        } else if extension == "json" && name.codec.is_none() {
+            if has_prefix { Self::Companion } else { Self::Json }
+        } else if name.likely().is_some() {
+            Self::Data
+        } else if has_prefix {
+            Self::Companion
+        } else if METADATA_EXTENSIONS.contains(&extension) {
+            Self::Metadata
+        } else {
+            Self::Data
         }
     }
 
     /// Whether such a file is left out beside data of that format. Raw bytes can be anything.
-    pub fn is_left_beside(self, format: Format) -> bool {
+    pub fn is_left_out_beside(self, format: Format) -> bool {
         match self {
             Self::Data => false,
             Self::Json => !matches!(format, Format::Raw | Format::Lines | Format::Jsonl),
             Self::Metadata => !matches!(format, Format::Raw | Format::Lines),
             Self::Companion => format != Format::Raw,
         }
+    }
+}
+
+/// The files that are left out, for one warning.
+#[derive(Default)]
+pub struct LeftOut {
+    names: Vec<String>,
+    unnamed: u64,
+}
+
+impl LeftOut {
+    pub fn add(&mut self, path: &Path) {
+        if self.names.len() < MOST_NAMED {
+            self.names.push(path.display().to_string());
+        } else {
+            self.unnamed += 1;
+        }
+    }
+
+    pub fn warning(&self, format: Format) -> Option<String> {
+        if self.names.is_empty() {
+            return None;
+        }
+        let mut names = self.names.join(", ");
+        if self.unnamed > 0 {
+            names += &format!(" and {} more", self.unnamed);
+        }
+        let advice = "to take one, give it as an INPUT, or list all that are wanted with --include";
+        Some(format!("left out beside the {format}: {names}; {advice}"))
     }
 }

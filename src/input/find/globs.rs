@@ -5,7 +5,7 @@ use std::path::Path;
 use glob::{MatchOptions, Pattern};
 use sufflux_em::{Error, ErrorKind, Result};
 
-use crate::input::Reading;
+use crate::input::reading::Reading;
 
 const INCLUDE: &str = "--include";
 const EXCLUDE: &str = "--exclude";
@@ -21,8 +21,8 @@ pub struct Globs(Vec<Glob>);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Choice {
-    Left,
-    Taken,
+    Excluded,
+    Included,
     /// An `--include` spells out its name.
     Named,
 }
@@ -37,12 +37,13 @@ impl Glob {
     }
 
     /// A glob with a slash that matches a folder takes all below it.
-    fn matches(&self, below: &Path) -> bool {
+    fn matches(&self, relative_path: &Path) -> bool {
         let options = MatchOptions { require_literal_separator: true, ..MatchOptions::new() };
         let matches = |path: &Path| self.pattern.matches_with(&path.to_string_lossy(), options);
-        match self.given.contains('/') {
-            true => below.ancestors().any(matches),
-            false => below.file_name().is_some_and(|name| matches(name.as_ref())),
+        if self.given.contains('/') {
+            relative_path.ancestors().any(matches)
+        } else {
+            relative_path.file_name().is_some_and(|name| matches(name.as_ref()))
         }
     }
 }
@@ -51,23 +52,23 @@ impl Globs {
     pub fn new(reading: &Reading) -> Result<Self> {
         let included = reading.include.iter().map(|glob| Glob::new(INCLUDE, glob));
         let excluded = reading.exclude.iter().map(|glob| Glob::new(EXCLUDE, glob));
-        included.chain(excluded).collect::<Result<_>>().map(Self)
+        Ok(Self(included.chain(excluded).collect::<Result<_>>()?))
     }
 
     /// What becomes of the file with this path below its folder.
-    pub fn choose(&mut self, below: &Path) -> Choice {
+    pub fn choose(&mut self, relative_path: &Path) -> Choice {
         let takes_all = self.0.iter().all(|glob| glob.flag == EXCLUDE);
-        let mut choice = if takes_all { Choice::Taken } else { Choice::Left };
+        let mut choice = if takes_all { Choice::Included } else { Choice::Excluded };
         // The exclusions come last, and so they win.
-        for glob in self.0.iter_mut().filter(|glob| glob.matches(below)) {
+        for glob in self.0.iter_mut().filter(|glob| glob.matches(relative_path)) {
             glob.has_matched = true;
-            choice = match glob.flag {
-                EXCLUDE => Choice::Left,
-                _ if choice == Choice::Named || below.ends_with(glob.pattern.as_str()) => {
-                    Choice::Named
-                }
-                _ => Choice::Taken,
-            };
+            if glob.flag == EXCLUDE {
+                choice = Choice::Excluded;
+            } else if relative_path.ends_with(glob.pattern.as_str()) {
+                choice = Choice::Named;
+            } else if choice != Choice::Named {
+                choice = Choice::Included;
+            }
         }
         choice
     }

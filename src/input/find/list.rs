@@ -6,14 +6,18 @@ use serde::{Deserialize, Serialize};
 use sufflux_em::{Error, ErrorKind, Result, comm::ProcessRank};
 
 use super::{
-    InputSearch, Shards,
     companions::Role,
     globs::{Choice, Globs},
     names,
-    tape::Tape,
+    search::{InputSearch, Shards},
 };
 use crate::{
-    input::{Input, Name, Reach, file::unreadable},
+    input::{
+        errors::{bad_input, is_standard_input, unreadable},
+        file::{Input, Reach},
+        identify::Name,
+        spill_list::SpillList,
+    },
     sys::paths::{expand_rank, is_shard},
 };
 
@@ -22,16 +26,16 @@ pub struct Entry {
     pub input: Input,
     pub role: Role,
     /// The index of the command's path that it comes from.
-    pub given: usize,
+    pub path_index: usize,
     pub is_in_folder: bool,
 }
 
 pub struct Listing<'a> {
     search: &'a InputSearch<'a>,
-    pub entries: Tape<Entry>,
+    pub entries: SpillList<Entry>,
     pub globs: Globs,
     /// The likeliest role of any input that holds something, or has the name of a format.
-    pub lead: Role,
+    pub likeliest_role: Role,
     /// Whether no shard had to be taken to be like the first.
     pub all_seen: bool,
 }
@@ -40,21 +44,24 @@ impl<'a> Listing<'a> {
     pub fn of(search: &'a InputSearch, paths: &[PathBuf]) -> Result<Self> {
         let mut listing = Self {
             search,
-            entries: Tape::new(search.scratch),
+            entries: SpillList::new(search.scratch),
             globs: Globs::new(search.reading)?,
-            lead: Role::Companion,
+            likeliest_role: Role::Companion,
             all_seen: true,
         };
-        for (given, path) in paths.iter().enumerate() {
-            if path.is_dir() && path != Path::new("-") {
-                if !listing.walk(given, path, Path::new(""))? {
-                    let message = format!("{} is a directory with no files", path.display());
-                    return Err(Error::new(ErrorKind::Input, message));
+        for (path_index, path) in paths.iter().enumerate() {
+            if path.is_dir() && !is_standard_input(path) {
+                let has_files = listing.walk(path_index, path, Path::new(""))?;
+                if !has_files {
+                    return Err(bad_input(format!(
+                        "{} is a directory with no files",
+                        path.display()
+                    )));
                 }
             } else if is_shard(path) {
-                listing.add_shards(given, path)?;
+                listing.add_shards(path_index, path)?;
             } else {
-                listing.add_given(given, Input::at(path.clone())?)?;
+                listing.add_given(path_index, Input::at(path.clone())?)?;
             }
         }
         Ok(listing)
@@ -66,68 +73,76 @@ impl<'a> Listing<'a> {
             || *reach == Reach::Stream
             || Name::of(path, self.search.reading.rules).sure().is_some()
         {
-            self.lead = self.lead.min(entry.role);
+            self.likeliest_role = self.likeliest_role.min(entry.role);
         }
         self.entries.push(&entry)
     }
 
-    fn add_given(&mut self, given: usize, input: Input) -> Result<()> {
-        self.add(Entry { input, role: Role::Data, given, is_in_folder: false })
+    /// Adds a file that the command names, which is data whatever its name.
+    fn add_given(&mut self, path_index: usize, input: Input) -> Result<()> {
+        self.add(Entry { input, role: Role::Data, path_index, is_in_folder: false })
     }
 
-    fn add_shards(&mut self, given: usize, path: &Path) -> Result<()> {
-        let shard = |rank| match Input::at(expand_rank(path, rank))? {
-            Input { reach: Reach::Stream, path, .. } => {
-                Err(unreadable(&path, "a shard must be a regular file"))
-            }
-            input => Ok(input),
-        };
+    fn add_shards(&mut self, path_index: usize, path: &Path) -> Result<()> {
         match self.search.shards {
             Shards::Own(rank) => {
-                let mut input = shard(rank)?;
+                let mut input = shard(path, rank)?;
                 input.reach = Reach::Shard;
-                self.add_given(given, input)
+                self.add_given(path_index, input)?;
             }
             Shards::All(ranks) => {
-                ProcessRank::all(ranks).try_for_each(|rank| self.add_given(given, shard(rank)?))
+                for rank in ProcessRank::all(ranks) {
+                    self.add_given(path_index, shard(path, rank)?)?;
+                }
             }
             Shards::Visible(ranks) => {
-                let first = shard(ProcessRank::ROOT)?;
-                ProcessRank::all(ranks).map(shard).try_for_each(|input| {
+                let first = shard(path, ProcessRank::ROOT)?;
+                for rank in ProcessRank::all(ranks) {
+                    let input = shard(path, rank);
                     self.all_seen &= input.is_ok();
-                    self.add_given(given, input.unwrap_or_else(|_| first.clone()))
-                })
+                    self.add_given(path_index, input.unwrap_or_else(|_| first.clone()))?;
+                }
             }
         }
+        Ok(())
     }
 
-    /// Adds the chosen files of a folder `below` the root, and says whether it has any files at all.
-    fn walk(&mut self, given: usize, root: &Path, below: &Path) -> Result<bool> {
-        let folder = root.join(below);
+    /// Adds the chosen files of a folder at or under `root`, and says whether it has any files at all.
+    fn walk(&mut self, path_index: usize, root: &Path, subfolder: &Path) -> Result<bool> {
+        let folder = root.join(subfolder);
         let mut has_files = false;
-        for name in names::sorted(&folder, self.search.scratch)?.play_all() {
+        for name in names::sorted(&folder, self.search.scratch)?.iter() {
             self.search.watch.check()?;
-            let below = below.join(name?);
-            let path = root.join(&below);
+            let relative_path = subfolder.join(name?);
+            let path = root.join(&relative_path);
             if path.is_dir() {
-                has_files |= self.walk(given, root, &below)?;
+                has_files |= self.walk(path_index, root, &relative_path)?;
                 continue;
             }
             has_files = true;
-            let role = match self.globs.choose(&below) {
-                Choice::Left => continue,
-                Choice::Taken => Role::of(&path, self.search.reading.rules),
+            let role = match self.globs.choose(&relative_path) {
+                Choice::Excluded => continue,
+                Choice::Included => Role::of(&path, self.search.reading.rules),
                 Choice::Named => Role::Data,
             };
-            let input = Input::at(path).map_err(point_to_exclude)?;
-            self.add(Entry { input, role, given, is_in_folder: true })?;
+            let input = Input::at(path).map_err(suggest_exclude)?;
+            self.add(Entry { input, role, path_index, is_in_folder: true })?;
         }
         Ok(has_files)
     }
 }
 
+/// The file that a path with `{rank}` stands for on a rank.
+fn shard(pattern: &Path, rank: ProcessRank) -> Result<Input> {
+    let input = Input::at(expand_rank(pattern, rank))?;
+    if input.reach == Reach::Stream {
+        return Err(unreadable(&input.path, "a shard must be a regular file"));
+    }
+    Ok(input)
+}
+
 /// For an error about one file of a folder.
-pub fn point_to_exclude(error: Error) -> Error {
+pub fn suggest_exclude(error: Error) -> Error {
     match error.kind() {
         ErrorKind::Input => error.reword(|cause| format!("{cause} (--exclude leaves a file out)")),
         _ => error,

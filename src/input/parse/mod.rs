@@ -30,7 +30,9 @@ pub use self::{
     records::SKIP_ADVICE,
     tokens::{partial_token, token_offsets},
 };
-use super::{Format, Notes, Reading, identify::Opened, lookahead::Lookahead, looks};
+use super::{kind::Format, lookahead::Lookahead, notes::Notes, opened::Opened, reading::Reading};
+
+pub const BYTE_ORDER_MARK: &[u8] = b"\xEF\xBB\xBF";
 
 /// The most bytes of a document's name.
 pub const LONGEST_NAME: usize = 1 << 16;
@@ -108,9 +110,14 @@ fn numbered_name(path: &Path, number: u64) -> Vec<u8> {
     [path.as_os_str().as_encoded_bytes(), format!(":{number}").as_bytes()].concat()
 }
 
+/// What follows a byte-order mark and blank space.
+pub fn trim_head(head: &[u8]) -> &[u8] {
+    head.strip_prefix(BYTE_ORDER_MARK).unwrap_or(head).trim_ascii_start()
+}
+
 /// Whether a line is an object with a string in that field.
 pub fn has_field(line: &[u8], field: &str) -> bool {
     let notes = RefCell::default();
-    let scanner = &mut Scanner::new(Lookahead::new(looks::content(line)), Path::new(""), &notes);
+    let scanner = &mut Scanner::new(Lookahead::new(trim_head(line)), Path::new(""), &notes);
     JsonLines::new(field).record(scanner, &mut |_: &[u8]| Ok(()), &mut None).is_ok()
 }

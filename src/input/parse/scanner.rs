@@ -10,7 +10,7 @@ use std::{
 use sufflux_em::{Error, ErrorKind, Result};
 
 use super::Echo;
-use crate::input::{Notes, codec::explain, lookahead::Lookahead, notes::Topic};
+use crate::input::{Notes, errors::read_error, lookahead::Lookahead, notes::Topic};
 
 pub const LONE_RETURN: &str = "a line ends in CR alone; convert that to LF";
 
@@ -83,7 +83,7 @@ impl<'a> Scanner<'a> {
     /// The next `len` bytes and perhaps more, and fewer only at the end.
     #[inline]
     pub fn at_least(&mut self, len: usize) -> Result<&[u8]> {
-        let explain = |cause| explain(cause, self.path, &format!("line {}", self.line));
+        let explain = |cause| read_error(cause, self.path, &format!("line {}", self.line));
         self.source.at_least(len).map_err(explain)
     }
 
@@ -91,7 +91,7 @@ impl<'a> Scanner<'a> {
     #[inline]
     pub fn skip(&mut self, count: usize) {
         if let Some(echo) = self.echo.filter(|_| count > 0) {
-            echo(&self.source.at_hand()[..count]);
+            echo(&self.source.buffered()[..count]);
         }
         self.source.consume(count);
     }
@@ -170,7 +170,8 @@ impl<'a> Scanner<'a> {
     pub fn rest(&mut self, unit: usize, mut visit: impl FnMut(&[u8]) -> Result<()>) -> Result<u64> {
         let mut offset = 0;
         loop {
-            let explain = |cause| explain(cause, self.path, &format!("byte {offset} of its text"));
+            let explain =
+                |cause| read_error(cause, self.path, &format!("byte {offset} of its text"));
             let bytes = self.source.at_least(unit).map_err(explain)?;
             let len @ 1.. = bytes.len() / unit * unit else {
                 return Ok(offset + bytes.len() as u64);

@@ -5,7 +5,7 @@ use std::io::{self, Read};
 use serde_json::{Value, json};
 
 use super::*;
-use crate::input::identify::Subject;
+use crate::input::identify::Unopened;
 
 #[derive(Debug, Default, PartialEq)]
 struct Found {
@@ -57,8 +57,8 @@ fn parse_as(
     buffer: usize,
 ) -> Result<(Found, Vec<String>)> {
     let (notes, mut found) = (RefCell::<Notes>::default(), Found::default());
-    let subject = Subject { path: Path::new(name), is_stream: false, reading };
-    let opened = subject.open(Trickle(bytes, buffer), 1 << 24, &notes)?;
+    let unopened = Unopened::file(Path::new(name), reading);
+    let opened = unopened.open(Trickle(bytes, buffer), 1 << 24, &notes)?;
     super::parse(opened, reading, &mut found, None, &notes)?;
     Ok((found, notes.borrow().warnings().collect()))
 }

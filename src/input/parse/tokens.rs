@@ -6,7 +6,10 @@ use std::path::Path;
 use sufflux_em::{Error, ErrorKind, Result};
 
 use super::{Part, Sink, numbered_name, scanner::Scanner};
-use crate::input::header::{Element, Header, TokenFile};
+use crate::input::{
+    element::Element,
+    header::{Header, TokenFile},
+};
 
 /// The tokens that are converted at once.
 const BATCH: usize = 4096;

@@ -8,7 +8,10 @@ use std::{
 
 use flate2::bufread::GzDecoder;
 
-use crate::input::{Notes, lookahead::Lookahead, notes::Topic};
+use crate::input::{
+    lookahead::Lookahead,
+    notes::{Notes, Topic},
+};
 
 const MAGIC: &[u8] = b"\x1F\x8B";
 /// The empty block with which BGZF ends.
@@ -30,11 +33,13 @@ impl<'a> Members<'a> {
         notes: &'a RefCell<Notes>,
     ) -> io::Result<Self> {
         let mut members = Self { member: None, expects_more: false, path, notes };
-        members.begin(source).map(|()| members)
+        members.begin(source)?;
+        Ok(members)
     }
 
     fn begin(&mut self, mut source: Lookahead<'a>) -> io::Result<()> {
         let head = source.peek(BGZF_END.len())?;
+        // A block of BGZF begins as its end does, and has the extra field BC.
         let is_block = head.starts_with(&BGZF_END[..4]) && head.get(12..14) == Some(b"BC");
         self.expects_more = is_block && head != BGZF_END;
         self.member = Some(GzDecoder::new(source));
@@ -48,42 +53,53 @@ impl<'a> Members<'a> {
         if !next.is_empty() && MAGIC.starts_with(next) {
             return self.begin(source);
         }
-        let others = zeros + skip_rest(&mut source)?;
-        let (path, mut notes) = (self.path.display(), self.notes.borrow_mut());
-        notes.add(Topic::TrailingBytes, (others > 0).into(), || {
-            format!("{path} has {others} trailing bytes after its gzip data, which are ignored")
-        });
-        notes.add(Topic::NoEndBlock, self.expects_more.into(), || {
-            format!("{path} is BGZF with no end block, so it may be truncated")
-        });
+        let trailing = zeros + skip_rest(&mut source)?;
+        let path = self.path.display();
+        let mut notes = self.notes.borrow_mut();
+        if trailing > 0 {
+            notes.add(Topic::TrailingBytes, 1, || {
+                format!(
+                    "{path} has {trailing} trailing bytes after its gzip data, which are ignored"
+                )
+            });
+        }
+        if self.expects_more {
+            notes.add(Topic::NoEndBlock, 1, || {
+                format!("{path} is BGZF with no end block, so it may be truncated")
+            });
+        }
         Ok(())
     }
 }
 
 fn skip_zeros(source: &mut Lookahead) -> io::Result<u64> {
     let mut count = 0;
-    while let zeros @ 1.. = source.fill_buf()?.iter().take_while(|&&byte| byte == 0).count() {
+    loop {
+        let zeros = source.fill_buf()?.iter().take_while(|&&byte| byte == 0).count();
+        if zeros == 0 {
+            return Ok(count);
+        }
         source.consume(zeros);
         count += zeros as u64;
     }
-    Ok(count)
 }
 
 /// Returns the number of bytes. A member among them means damage, and not mere padding.
 fn skip_rest(source: &mut Lookahead) -> io::Result<u64> {
-    const START: usize = 4;
+    const START_BYTES: usize = 4;
     // Deflate, with no flag or the one for an extra field or a name.
     let is_start = |bytes: &[u8]| matches!(bytes, [0x1F, 0x8B, 8, 0 | 4 | 8]);
     let mut count = 0;
     loop {
-        let bytes = source.at_least(START)?;
-        if bytes.len() < START {
+        let bytes = source.at_least(START_BYTES)?;
+        if bytes.len() < START_BYTES {
             return Ok(count + bytes.len() as u64);
         }
-        if bytes.windows(START).any(is_start) {
+        if bytes.windows(START_BYTES).any(is_start) {
             return Err(io::Error::other("other bytes stand between two of its members"));
         }
-        let passed = bytes.len() + 1 - START;
+        // The last few bytes may be the first of a member.
+        let passed = bytes.len() + 1 - START_BYTES;
         source.consume(passed);
         count += passed as u64;
     }
@@ -91,8 +107,12 @@ fn skip_rest(source: &mut Lookahead) -> io::Result<u64> {
 
 impl Read for Members<'_> {
     fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
-        while let Some(member) = self.member.as_mut().filter(|_| !bytes.is_empty()) {
-            if let count @ 1.. = member.read(bytes)? {
+        if bytes.is_empty() {
+            return Ok(0);
+        }
+        while let Some(member) = &mut self.member {
+            let count = member.read(bytes)?;
+            if count > 0 {
                 return Ok(count);
             }
             if let Some(ended) = self.member.take() {

@@ -1,4 +1,4 @@
-//! A list that is read back in the order written. It moves to a file with no name as it grows, so
+//! A list that is read back in the order written. It spills to a file with no name as it grows, so
 //! that a million inputs take no more memory than ten.
 
 use std::{
@@ -13,11 +13,13 @@ use std::{
 use serde::{Serialize, de::DeserializeOwned};
 use sufflux_em::{IoContext, Result};
 
-/// The most bytes that stay in memory.
+/// The most bytes that stay in memory. A shorter list never needs a file.
 const TAIL_BYTES: usize = 1 << 16;
+/// The buffer of each iterator: small, since a merge holds many.
 const READ_BYTES: usize = 1 << 13;
 
-pub struct Tape<T> {
+/// Each item is stored as its length in 32 bits, and then its bytes.
+pub struct SpillList<T> {
     folder: PathBuf,
     file: Option<File>,
     /// The bytes in the file, which those of the tail follow.
@@ -26,7 +28,7 @@ pub struct Tape<T> {
     items: PhantomData<fn() -> T>,
 }
 
-impl<T: Serialize + DeserializeOwned> Tape<T> {
+impl<T: Serialize + DeserializeOwned> SpillList<T> {
     pub fn new(folder: &Path) -> Self {
         Self { folder: folder.into(), file: None, written: 0, tail: Vec::new(), items: PhantomData }
     }
@@ -49,10 +51,11 @@ impl<T: Serialize + DeserializeOwned> Tape<T> {
     fn write_tail(&mut self) -> io::Result<()> {
         let file = match &self.file {
             Some(file) => file,
-            // The folder of scratch may be yet to come, and `plan` needs none.
-            None => self
-                .file
-                .insert(tempfile::tempfile_in(&self.folder).or_else(|_| tempfile::tempfile())?),
+            None => {
+                // The folder of scratch may be yet to come, and `plan` needs none.
+                let file = tempfile::tempfile_in(&self.folder).or_else(|_| tempfile::tempfile())?;
+                self.file.insert(file)
+            }
         };
         file.write_all_at(&self.tail, self.written)?;
         self.written = self.end();
@@ -60,24 +63,26 @@ impl<T: Serialize + DeserializeOwned> Tape<T> {
         Ok(())
     }
 
-    pub fn play_all(&self) -> Playback<'_, T> {
-        self.play(0..self.end())
+    pub fn iter(&self) -> Items<'_, T> {
+        self.iter_span(0..self.end())
     }
 
-    pub fn play(&self, span: Range<u64>) -> Playback<'_, T> {
-        let bytes = Bytes { tape: self, offset: span.start };
-        Playback { bytes: BufReader::with_capacity(READ_BYTES, bytes), span, item: Vec::new() }
+    /// The items between two offsets that `end` gave.
+    pub fn iter_span(&self, span: Range<u64>) -> Items<'_, T> {
+        let bytes = ByteReader { list: self, offset: span.start };
+        Items { bytes: BufReader::with_capacity(READ_BYTES, bytes), span, item: Vec::new() }
     }
 }
 
-struct Bytes<'a, T> {
-    tape: &'a Tape<T>,
+/// Reads the file, and then the tail.
+struct ByteReader<'a, T> {
+    list: &'a SpillList<T>,
     offset: u64,
 }
 
-impl<T> Read for Bytes<'_, T> {
+impl<T> Read for ByteReader<'_, T> {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        let Tape { file, written, tail, .. } = self.tape;
+        let SpillList { file, written, tail, .. } = self.list;
         let count = match file {
             Some(file) if self.offset < *written => file.read_at(into, self.offset)?,
             _ => (&tail[(self.offset - written) as usize..]).read(into)?,
@@ -87,14 +92,14 @@ impl<T> Read for Bytes<'_, T> {
     }
 }
 
-pub struct Playback<'a, T> {
-    bytes: BufReader<Bytes<'a, T>>,
+pub struct Items<'a, T> {
+    bytes: BufReader<ByteReader<'a, T>>,
     /// What is left.
     span: Range<u64>,
     item: Vec<u8>,
 }
 
-impl<T: DeserializeOwned> Playback<'_, T> {
+impl<T: DeserializeOwned> Items<'_, T> {
     /// The offset of the next item.
     pub fn offset(&self) -> u64 {
         self.span.start
@@ -110,11 +115,14 @@ impl<T: DeserializeOwned> Playback<'_, T> {
     }
 }
 
-impl<T: DeserializeOwned> Iterator for Playback<'_, T> {
+impl<T: DeserializeOwned> Iterator for Items<'_, T> {
     type Item = Result<T>;
 
     fn next(&mut self) -> Option<Result<T>> {
-        let folder = &self.bytes.get_ref().tape.folder;
-        (!self.span.is_empty()).then(|| self.read().cannot("read the list of inputs in", folder))
+        if self.span.is_empty() {
+            return None;
+        }
+        let folder = &self.bytes.get_ref().list.folder;
+        Some(self.read().cannot("read the list of inputs in", folder))
     }
 }

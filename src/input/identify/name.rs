@@ -2,7 +2,8 @@
 
 use std::path::Path;
 
-use super::{Codec, Format, Rules, looks::Look};
+use super::sniff::Content;
+use crate::input::{codec::Codec, kind::Format, reading::Rules};
 
 /// A file of such a name is always read so, and is an error if it holds something else.
 const SURE: [(Format, &[&str]); 5] = [
@@ -21,12 +22,12 @@ const LIKELY_FASTA: &[&str] = &[
 ];
 
 /// A file of such a name is read so only if its content agrees.
-const LIKELY: [(Look, &[&str]); 5] = [
-    (Look::Fasta, LIKELY_FASTA),
-    (Look::Fastq, &["fnq", "fastqsanger", "sanfastq"]),
-    (Look::JsonLines, &["json", "jsonlines", "ldjson", "jl"]),
-    (Look::NumPy, &["npy"]),
-    (Look::LlmC, &["bin"]),
+const LIKELY: [(Content, &[&str]); 5] = [
+    (Content::Fasta, LIKELY_FASTA),
+    (Content::Fastq, &["fnq", "fastqsanger", "sanfastq"]),
+    (Content::JsonLines, &["json", "jsonlines", "ldjson", "jl"]),
+    (Content::NumPy, &["npy"]),
+    (Content::LlmC, &["bin"]),
 ];
 
 /// Extensions count in any letter case.
@@ -40,17 +41,10 @@ pub struct Name {
 
 impl Name {
     pub fn of(path: &Path, rules: Rules) -> Self {
-        let name = path.file_name().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
-        let mut extensions = name.split('.').skip(1).collect::<Vec<_>>();
-        let codec = extensions.last().and_then(|last| match *last {
-            "gz" | "bgz" => Some(Codec::Gzip),
-            "bgzf" | "gzip" if rules > Rules::V1 => Some(Codec::Gzip),
-            "zst" | "zstd" => Some(Codec::Zstd),
-            "xz" => Some(Codec::Xz),
-            "bz2" => Some(Codec::Bzip2),
-            _ => None,
-        });
-        let compression = codec.and_then(|_| extensions.pop()).map(String::from);
+        let name = lowercase_file_name(path);
+        let mut extensions: Vec<_> = name.split('.').skip(1).collect();
+        let codec = extensions.last().and_then(|last| codec_of_extension(last, rules));
+        let compression = if codec.is_some() { extensions.pop().map(String::from) } else { None };
         Self { compression, codec, extension: extensions.pop().unwrap_or_default().into() }
     }
 
@@ -58,12 +52,27 @@ impl Name {
         self.look_up(&SURE)
     }
 
-    pub(super) fn likely(&self) -> Option<Look> {
+    pub(in crate::input) fn likely(&self) -> Option<Content> {
         self.look_up(&LIKELY)
     }
 
     fn look_up<T: Copy>(&self, table: &[(T, &[&str])]) -> Option<T> {
         let row = table.iter().find(|(_, extensions)| extensions.contains(&&*self.extension));
         row.map(|&(meaning, _)| meaning)
+    }
+}
+
+pub fn lowercase_file_name(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
+}
+
+fn codec_of_extension(extension: &str, rules: Rules) -> Option<Codec> {
+    match extension {
+        "gz" | "bgz" => Some(Codec::Gzip),
+        "bgzf" | "gzip" if rules > Rules::V1 => Some(Codec::Gzip),
+        "zst" | "zstd" => Some(Codec::Zstd),
+        "xz" => Some(Codec::Xz),
+        "bz2" => Some(Codec::Bzip2),
+        _ => None,
     }
 }

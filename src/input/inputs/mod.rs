@@ -1,26 +1,24 @@
-//! The inputs of a job, in order, and what holds for them all.
+//! The inputs of a command, in order, and what holds for them all.
+
+mod agree;
 
 use std::{
     ops::Range,
     path::{Path, PathBuf},
 };
 
-use sufflux_em::{
-    Error, ErrorKind, Event, Result, Watch,
-    comm::{Comm, ProcessRank},
-};
+use sufflux_em::{Error, Event, Result, Watch};
 
 use super::{
-    Format, Input, Notes, Reach, Reading,
-    codec::Window,
-    find::{
-        Identified, mixed_kinds,
-        tape::{Playback, Tape},
-    },
+    decompress::Window,
+    errors::bad_input,
+    file::{Input, Reach},
+    identify::Identified,
+    kind::Format,
+    notes::Notes,
+    reading::Reading,
+    spill_list::{Items, SpillList},
 };
-
-/// The files whose lengths the ranks compare at once.
-const COMPARED: usize = 4096;
 
 /// Inputs that the ranks read together: a run of shared files, or any other alone.
 pub struct Group {
@@ -36,28 +34,29 @@ pub struct Group {
 }
 
 pub struct Inputs {
-    list: Tape<Input>,
+    list: SpillList<Input>,
     pub groups: Vec<Group>,
     /// The first that holds some of the data, and so gives the format.
     pub lead: Input,
+    /// Whether none holds anything.
     is_empty: bool,
     /// Whether each one's bytes are the text's.
     is_plain: bool,
     /// Whether no shard had to be taken to be like the first.
     pub all_seen: bool,
-    /// On the shared files, and on this rank's shards.
     notes: Notes,
+    /// On this rank's shards, until `agree` adds those of all ranks to `notes`.
     shard_notes: Notes,
     pub(super) warnings: Vec<String>,
     /// The decompressor that takes the most memory, and a size that is enough for it.
-    widest: Option<Window>,
+    largest_window: Option<Window>,
     window_bytes: u64,
 }
 
 impl Inputs {
     pub(super) fn new(lead: &Identified, scratch: &Path, all_seen: bool) -> Self {
         Self {
-            list: Tape::new(scratch),
+            list: SpillList::new(scratch),
             groups: Vec::new(),
             lead: lead.input.clone(),
             is_empty: lead.is_empty,
@@ -66,12 +65,12 @@ impl Inputs {
             notes: Notes::default(),
             shard_notes: Notes::default(),
             warnings: Vec::new(),
-            widest: None,
+            largest_window: None,
             window_bytes: 0,
         }
     }
 
-    /// Adds an input that the path `given` led to.
+    /// Adds an input that the command's path `given` led to.
     pub(super) fn push(&mut self, found: Identified, given: &Path) -> Result<()> {
         let Identified { input, notes, window, .. } = found;
         let start = self.list.end();
@@ -92,11 +91,13 @@ impl Inputs {
             }),
         }
         self.is_plain &= input.kind.is_plain();
-        let all = if input.reach == Reach::Shard { &mut self.shard_notes } else { &mut self.notes };
-        *all = std::mem::take(all).and(notes);
+        match input.reach {
+            Reach::Shard => self.shard_notes.append(notes),
+            Reach::Shared | Reach::Stream => self.notes.append(notes),
+        }
         if let Some(window) = window.filter(|window| window.exceeds(self.window_bytes)) {
             self.window_bytes = window.needed_above(self.window_bytes);
-            self.widest = Some(window);
+            self.largest_window = Some(window);
         }
         Ok(())
     }
@@ -131,15 +132,15 @@ impl Inputs {
 
     /// Of shards, only this rank's.
     pub fn all(&self) -> impl Iterator<Item = Result<Input>> {
-        self.list.play_all()
+        self.list.iter()
     }
 
     pub fn of(&self, group: &Group) -> impl Iterator<Item = Result<Input>> + use<'_> {
         self.at(group.span.clone())
     }
 
-    pub fn at(&self, span: Range<u64>) -> Playback<'_, Input> {
-        self.list.play(span)
+    pub fn at(&self, span: Range<u64>) -> Items<'_, Input> {
+        self.list.iter_span(span)
     }
 
     /// Whether some are FASTA and some FASTQ.
@@ -150,49 +151,9 @@ impl Inputs {
 
     /// Fails if the start of a compressed file shows that it needs more memory than this.
     pub fn check_windows(&self, memory: u64) -> Result<()> {
-        self.widest.iter().try_for_each(|window| window.fits(memory))
-    }
-
-    /// Makes sure that the ranks see the same files, and tells each of the others' shards. Collective.
-    pub fn agree(&mut self, comm: &Comm) -> Result<()> {
-        if comm.size() > 1 {
-            self.compare_lengths(comm)?;
-        }
-        for group in self.groups.iter_mut().filter(|group| group.reach == Reach::Shard) {
-            group.shard_lengths = comm.all_gather_word(group.bytes)?;
-            group.bytes = group.shard_lengths.iter().sum();
-            group.count = comm.size() as u64;
-        }
-        let speaker = comm.first_with(!self.is_empty)?.unwrap_or(ProcessRank::ROOT);
-        let lead: Input = comm.on_rank(speaker, || Ok(self.lead.clone()))?;
-        if !self.is_empty && !self.format().joins(lead.kind.format) {
-            return Err(mixed_kinds(&lead, &self.lead));
-        }
-        self.lead.kind.format = lead.kind.format;
-        self.is_plain = comm.all(self.is_plain)?;
-        let shards = comm.reduce(std::mem::take(&mut self.shard_notes), Notes::and)?;
-        self.notes = std::mem::take(&mut self.notes).and(shards.unwrap_or_default());
-        Ok(())
-    }
-
-    fn compare_lengths(&self, comm: &Comm) -> Result<()> {
-        let len = |input: &Input| if input.reach == Reach::Shared { input.len } else { 0 };
-        let mut inputs = self.all();
-        loop {
-            let batch = inputs.by_ref().take(COMPARED).collect::<Result<Vec<_>>>()?;
-            let here: Vec<_> = batch.iter().map(len).collect();
-            let there = comm.all_gather(if comm.is_root() { &here } else { &[] })?.swap_remove(0);
-            if here != there {
-                let index = here.iter().zip(&there).position(|(here, there)| here != there);
-                let path =
-                    index.map_or(&self.groups[0].pattern, |index| &batch[index].path).display();
-                let message =
-                    format!("{path} is not the same here as on rank 0; name shards with {{rank}}");
-                return Err(Error::new(ErrorKind::Input, message));
-            }
-            if here.is_empty() {
-                return Ok(());
-            }
+        match &self.largest_window {
+            Some(window) => window.check_fits(memory),
+            None => Ok(()),
         }
     }
 
@@ -204,9 +165,20 @@ impl Inputs {
     /// Says what the files are read as, and warns of what may not be meant.
     pub fn report(&self, reading: &Reading, watch: &Watch) {
         self.notes.tell(watch, "file");
-        let idle = reading.idle_flags(self.format());
-        for warning in self.warnings.iter().cloned().chain(idle) {
+        let unused_flags = reading.unused_flag_warnings(self.format());
+        for warning in self.warnings.iter().cloned().chain(unused_flags) {
             watch.tell(Event::Warning(&warning));
         }
     }
+}
+
+/// The error for two inputs that cannot be one text.
+pub fn mixed_kinds(first: &Input, other: &Input) -> Error {
+    let describe = |input: &Input| format!("{} ({})", input.label(), input.kind.format);
+    bad_input(format!(
+        "{} and {} are of different kinds; give one --input-format for all, or choose among a \
+         folder's files with --include or --exclude",
+        describe(first),
+        describe(other)
+    ))
 }

@@ -1,0 +1,89 @@
+//! Decompression within a limit on memory.
+
+mod gzip;
+mod window;
+
+use std::{
+    cell::RefCell,
+    io::{self, Read},
+    path::Path,
+};
+
+use sufflux_em::{Error, Result};
+
+pub use self::window::{UNLIMITED, Window};
+use self::window::{is_out_of_memory, limited_xz, limited_zstd};
+use super::{codec::Codec, errors::read_error_at_start, lookahead::Lookahead, notes::Notes};
+
+/// The decompressed bytes of `source`, which begins with `window`. An error in reading them wraps an
+/// `Error` if it needs no more words.
+pub fn open<'a>(
+    source: Lookahead<'a>,
+    window: Window,
+    path: &'a Path,
+    memory: u64,
+    notes: &'a RefCell<Notes>,
+) -> Result<Lookahead<'a>> {
+    // Its library takes no limit.
+    if window.codec == Codec::Bzip2 {
+        window.check_fits(memory)?;
+    }
+    let reader = reader(window.codec, source, path, memory, notes)
+        .map_err(|cause| read_error_at_start(cause, path))?;
+    Ok(Lookahead::new(Decoder { reader, window, memory }))
+}
+
+/// Up to `len` decompressed bytes from the head of a file, and none if it does not decompress.
+pub fn preview(codec: Codec, head: &[u8], len: usize, memory: u64) -> Vec<u8> {
+    let unused_notes = RefCell::default();
+    let mut bytes = Vec::new();
+    if let Ok(reader) = reader(codec, Lookahead::new(head), Path::new(""), memory, &unused_notes) {
+        // The head may end anywhere, and what came before the error is kept.
+        reader.take(len as u64).read_to_end(&mut bytes).ok();
+    }
+    bytes
+}
+
+fn reader<'a>(
+    codec: Codec,
+    source: Lookahead<'a>,
+    path: &'a Path,
+    memory: u64,
+    notes: &'a RefCell<Notes>,
+) -> io::Result<Box<dyn Read + 'a>> {
+    Ok(match codec {
+        Codec::Gzip => Box::new(gzip::Members::new(source, path, notes)?),
+        Codec::Bzip2 => Box::new(bzip2::bufread::MultiBzDecoder::new(source)),
+        Codec::Xz => limited_xz(source, memory)?,
+        Codec::Zstd => limited_zstd(source, memory)?,
+    })
+}
+
+/// Puts a library's errors in our words.
+struct Decoder<'a> {
+    reader: Box<dyn Read + 'a>,
+    window: Window,
+    memory: u64,
+}
+
+impl Decoder<'_> {
+    fn reword(&self, cause: io::Error) -> io::Error {
+        let codec = self.window.codec;
+        let is_ours = cause.get_ref().is_some_and(|inner| inner.is::<Error>());
+        if is_ours {
+            cause
+        } else if is_out_of_memory(&cause) {
+            io::Error::other(self.window.too_large_for(self.memory))
+        } else if cause.kind() == io::ErrorKind::UnexpectedEof {
+            io::Error::other(format!("the {codec} archive is truncated"))
+        } else {
+            io::Error::other(format!("the {codec} archive is damaged ({cause})"))
+        }
+    }
+}
+
+impl Read for Decoder<'_> {
+    fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
+        self.reader.read(bytes).map_err(|cause| self.reword(cause))
+    }
+}

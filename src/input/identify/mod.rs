@@ -1,0 +1,263 @@
+//! The one place that decides what an input is, from the flags, its name and its first decoded bytes.
+//!
+//! A flag wins over the name. Content alone never chooses a format, since any bytes can be a text:
+//! it confirms a likely name, shows a compression or a header, or else earns a warning.
+
+mod mismatch;
+mod name;
+pub mod sniff;
+
+use std::{
+    cell::RefCell,
+    fs::File,
+    io::{BufRead, Read},
+    path::Path,
+};
+
+use sufflux_em::Result;
+
+pub use self::name::{Name, lowercase_file_name};
+use self::{
+    mismatch::Mismatch,
+    sniff::{Content, HEAD_BYTES, LONG_HEAD_BYTES, second_line, sequence_lines},
+};
+use super::{
+    codec::Codec,
+    decompress::{self, UNLIMITED, Window},
+    errors::{bad_input, unreadable},
+    file::{Input, Reach},
+    header::{Container, Header, LONGEST_HEADER},
+    kind::{Format, Kind},
+    lookahead::Lookahead,
+    notes::Notes,
+    opened::Opened,
+    parse::{has_field, partial_token},
+    reading::{InputFormat, Reading, Rules},
+};
+
+/// The search for a second line looks so many times further in each round, so that rounds are few.
+const HEAD_GROWTH: usize = 4;
+
+/// An input whose kind is known.
+pub struct Identified {
+    pub input: Input,
+    pub notes: Notes,
+    pub window: Option<Window>,
+    pub is_empty: bool,
+}
+
+/// Reads the start of a file. A stream is left unread, since it can be read only once.
+pub fn identify(mut input: Input, reading: &Reading) -> Result<Identified> {
+    let unopened = Unopened::of(&input, reading);
+    if input.reach == Reach::Stream {
+        input.kind = unopened.presumed_kind();
+        return Ok(Identified { input, notes: Notes::default(), window: None, is_empty: false });
+    }
+    let notes = RefCell::<Notes>::default();
+    let file = File::open(&input.path).map_err(|cause| unreadable(&input.path, cause))?;
+    let Opened { kind, window, is_empty, .. } = unopened.open(file, UNLIMITED, &notes)?;
+    if kind.is_plain() {
+        partial_token(&input.path, input.len, kind.format.symbol_bytes())?;
+    }
+    input.kind = kind;
+    let mut notes = notes.into_inner();
+    notes.keep_identification();
+    Ok(Identified { input, notes, window, is_empty })
+}
+
+/// An input before any of it is read.
+pub struct Unopened<'a> {
+    path: &'a Path,
+    name: Name,
+    /// A stream's format must be known before its content can be, so only a sure name counts.
+    is_stream: bool,
+    reading: &'a Reading,
+}
+
+impl<'a> Unopened<'a> {
+    pub fn of(input: &'a Input, reading: &'a Reading) -> Self {
+        Self { is_stream: input.reach == Reach::Stream, ..Self::file(&input.path, reading) }
+    }
+
+    pub fn file(path: &'a Path, reading: &'a Reading) -> Self {
+        Self { path, name: Name::of(path, reading.rules), is_stream: false, reading }
+    }
+
+    /// The format that a flag or a sure name gives.
+    fn stated_format(&self) -> Option<Format> {
+        self.reading.format.format().or_else(|| self.name.sure())
+    }
+
+    fn is_forced_raw(&self) -> bool {
+        self.reading.format == InputFormat::Raw
+    }
+
+    fn content_counts(&self) -> bool {
+        self.reading.rules > Rules::V1 && !self.is_forced_raw()
+    }
+
+    /// What it is read as, unless its content has a say.
+    pub fn presumed_kind(&self) -> Kind {
+        let format = match self.stated_format() {
+            Some(format) => format,
+            None if self.reading.field_given && self.content_counts() => Format::Jsonl,
+            None => Format::Raw,
+        };
+        let codec = if self.is_forced_raw() { None } else { self.name.codec };
+        Kind { format, codec, container: None }
+    }
+
+    /// What a likely name says, where it is for the content to confirm that.
+    fn likely_content(&self) -> Option<Content> {
+        if self.stated_format().is_some() || self.is_stream || !self.content_counts() {
+            return None;
+        }
+        self.name.likely()
+    }
+
+    /// Decides the kind from the outside in: the codec, the format, and a header of tokens.
+    /// `memory` is for a decompressor's window.
+    pub fn open(
+        &self,
+        source: impl Read + 'a,
+        memory: u64,
+        notes: &'a RefCell<Notes>,
+    ) -> Result<Opened<'a>> {
+        let path = self.path;
+        let mut kind = self.presumed_kind();
+        let likely = self.likely_content();
+        let mut bytes = Lookahead::new(source);
+
+        kind.codec = self.choose_codec(kind, likely, &mut bytes, memory)?;
+        let mut window = None;
+        if let Some(codec) = kind.codec {
+            let first_window = Window::of(codec, path, &mut bytes)?;
+            bytes = decompress::open(bytes, first_window.clone(), path, memory, notes)?;
+            window = Some(first_window);
+        }
+
+        let is_empty = bytes.head(1, path)?.is_empty();
+        let head_len = match likely {
+            Some(Content::JsonLines) => self.len_to_second_line(&mut bytes)?,
+            _ => HEAD_BYTES,
+        };
+        let head = bytes.head(head_len, path)?;
+        let confirmed = likely.filter(|&likely| self.confirms(likely, head, head_len));
+        if let Some(format) = confirmed.and_then(Content::format) {
+            kind.format = format;
+        }
+        if confirmed.is_some() || kind.format.holds_tokens() && self.content_counts() {
+            kind.container = Container::sniff(head);
+        }
+
+        let mut opened = Opened { path, kind, bytes, header: None, window, is_empty };
+        if let Some(container) = kind.container {
+            read_header(container, &mut opened)?;
+        } else if !self.is_forced_raw() {
+            let mismatch = Mismatch::find(&mut opened, &self.name, self.reading.skip_bad, memory)?;
+            if let Some(mismatch) = mismatch {
+                mismatch.warn(&opened, notes);
+            }
+        }
+        notes.borrow_mut().add_kind(opened.kind, 1);
+        Ok(opened)
+    }
+
+    fn choose_codec(
+        &self,
+        presumed: Kind,
+        likely: Option<Content>,
+        bytes: &mut Lookahead,
+        memory: u64,
+    ) -> Result<Option<Codec>> {
+        let head = bytes.head(HEAD_BYTES, self.path)?;
+        let Some(sniffed) = Codec::sniff(head) else {
+            if let Some(named) = presumed.codec {
+                self.check_named_codec(named, head)?;
+            }
+            return Ok(presumed.codec);
+        };
+        if presumed.codec.is_some() || presumed.format.has_records() {
+            return Ok(Some(sniffed));
+        }
+        if !self.content_counts() {
+            return Ok(None);
+        }
+        // Raw bytes and tokens can begin with a codec's magic by chance, so more must agree.
+        let long_head = bytes.head(LONG_HEAD_BYTES, self.path)?;
+        let inside = decompress::preview(sniffed, long_head, HEAD_BYTES, memory);
+        let agrees = presumed.format.holds_tokens()
+            || likely.is_some_and(|likely| self.confirms(likely, &inside, HEAD_BYTES));
+        Ok((agrees && !inside.is_empty()).then_some(sniffed))
+    }
+
+    /// For a head in which no codec was recognized: fails unless it may yet be the one of the name.
+    fn check_named_codec(&self, named: Codec, head: &[u8]) -> Result<()> {
+        let path = self.path.display();
+        if head.is_empty() {
+            return Err(bad_input(format!("{path} is empty, and so not {named}")));
+        }
+        if named.may_begin(head) {
+            return Ok(());
+        }
+        let advice = match Content::sniff(head) {
+            Some(content) if !content.is_text() => {
+                format!("it looks like {content}; {}", content.advice())
+            }
+            _ => "if it is not compressed, take that extension off".into(),
+        };
+        Err(bad_input(format!("{path} is not {named}, despite its name; {advice}")))
+    }
+
+    /// How many bytes it takes to see the start of the second line.
+    fn len_to_second_line(&self, bytes: &mut Lookahead) -> Result<usize> {
+        let mut len = HEAD_BYTES;
+        loop {
+            let head = bytes.head(len, self.path)?;
+            if head.len() < len || len >= LONG_HEAD_BYTES || second_line(head).is_some() {
+                return Ok(len);
+            }
+            len *= HEAD_GROWTH;
+        }
+    }
+
+    /// Whether the content is what a likely name says. A head shorter than `asked_len` is all of it.
+    fn confirms(&self, likely: Content, head: &[u8], asked_len: usize) -> bool {
+        let first_byte = || sequence_lines(head).next().map(|line| line[0]);
+        match likely {
+            Content::Fasta => first_byte() == Some(b'>'),
+            Content::Fastq => first_byte() == Some(b'@'),
+            Content::JsonLines => self.is_json_lines(head, head.len() < asked_len),
+            _ => Content::sniff(head) == Some(likely),
+        }
+    }
+
+    fn is_json_lines(&self, head: &[u8], is_whole_file: bool) -> bool {
+        let Reading { skip_bad, ref field, .. } = *self.reading;
+        let opens_object = |line: &[u8]| line[0] == b'{';
+        match Content::sniff(head) {
+            Some(Content::JsonLines) if skip_bad || has_field(head, field) => true,
+            // An object alone that lacks the text's field is a file of settings or a vocabulary.
+            Some(Content::JsonLines) => second_line(head).map_or(!is_whole_file, opens_object),
+            // The first record may be a bad one.
+            None if skip_bad => second_line(head).is_some_and(opens_object),
+            _ => false,
+        }
+    }
+}
+
+/// Moves past the header of tokens, which gives their width unless that was stated.
+fn read_header(container: Container, opened: &mut Opened) -> Result<()> {
+    let head = opened.bytes.head(LONGEST_HEADER, opened.path)?;
+    let header = Header::read(container, head).map_err(|cause| {
+        bad_input(format!("{} cannot be read as tokens: {cause}", opened.path.display()))
+    })?;
+    opened.bytes.consume(header.bytes);
+    if !opened.kind.format.holds_tokens() {
+        // Tokens of one byte are widened, so that queries take them as numbers too.
+        let symbol_bytes = header.file.element().bytes.clamp(size_of::<u16>(), size_of::<u32>());
+        opened.kind.format = Format::Tokens(symbol_bytes);
+    }
+    opened.header = Some(header);
+    Ok(())
+}

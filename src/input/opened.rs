@@ -1,0 +1,18 @@
+//! What identifying an input hands to the parsers.
+
+use std::path::Path;
+
+use super::{decompress::Window, header::Header, kind::Kind, lookahead::Lookahead};
+
+/// An input, ready for the parser of its kind.
+pub struct Opened<'a> {
+    pub path: &'a Path,
+    pub kind: Kind,
+    /// Decompressed, and past any header.
+    pub bytes: Lookahead<'a>,
+    pub header: Option<Header>,
+    /// If it is compressed.
+    pub window: Option<Window>,
+    /// Whether it holds nothing, and so goes with any format.
+    pub is_empty: bool,
+}
