@@ -3,13 +3,16 @@
 use sufflux_em::Result;
 
 use super::{
-    Sink,
-    scanner::{LONE_RETURN, Objection, Scanner},
+    scanner::{LONE_RETURN, Problem, Scanner},
+    sink::Sink,
 };
-use crate::input::{Reading, Rules, notes::Topic};
+use crate::input::{
+    notes::Topic,
+    reading::{Reading, Rules},
+};
 
-/// The letters that are folded and passed on at once.
-const BATCH: usize = 256;
+/// The letters that are folded and passed on at once: few, since each line clears the buffer.
+const BATCH_BYTES: usize = 256;
 
 /// Besides letters, a sequence has `*` for a stop, and `-` or `.` for a gap.
 #[inline(always)]
@@ -17,6 +20,18 @@ pub fn is_letter(byte: u8) -> bool {
     byte.is_ascii_alphabetic() | (byte == b'*') | (byte == b'-') | (byte == b'.')
 }
 
+pub fn is_blank(byte: u8) -> bool {
+    byte == b' ' || byte == b'\t'
+}
+
+/// GenBank and EMBL give a position as the first or the last word of a line.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum PositionNumbers {
+    Allowed,
+    Refused,
+}
+
+/// What the last byte was a part of.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Word {
     None,
@@ -24,38 +39,40 @@ enum Word {
     Digits,
 }
 
-/// GenBank and EMBL give a position as the first or the last word of a line.
+/// What a line has held so far.
 struct Line {
-    takes_any_mark: bool,
-    takes_numbers: bool,
+    /// Whether all printable ASCII but `>` and `;` counts as letters.
+    allows_any_mark: bool,
+    position_numbers: PositionNumbers,
     letters: usize,
     word: Word,
+    /// Whether a number stands before the letters, and whether one follows them.
     number_before: bool,
     number_after: bool,
 }
 
 /// Passes on a line's letters, and returns how many there are.
-pub fn line(
+pub fn read_line(
     scanner: &mut Scanner,
     reading: &Reading,
-    takes_numbers: bool,
+    position_numbers: PositionNumbers,
     sink: &mut dyn Sink,
 ) -> Result<usize> {
-    let number = scanner.line_number();
+    let line_number = scanner.line_number();
     let mut line = Line {
-        takes_any_mark: reading.rules == Rules::V1,
-        takes_numbers,
+        allows_any_mark: reading.rules == Rules::V1,
+        position_numbers,
         letters: 0,
         word: Word::None,
         number_before: false,
         number_after: false,
     };
-    let mut batch = [0; BATCH];
-    scanner.line(|bytes| {
-        for part in bytes.chunks(BATCH) {
+    let mut batch = [0; BATCH_BYTES];
+    scanner.read_line(|bytes| {
+        for part in bytes.chunks(BATCH_BYTES) {
             let before = line.letters;
-            if let objection @ Some(_) = line.take(part, &mut batch) {
-                return Ok(objection);
+            if let Some(problem) = line.take(part, &mut batch) {
+                return Ok(Some(problem));
             }
             let letters = &mut batch[..line.letters - before];
             if !reading.keep_case {
@@ -66,10 +83,10 @@ pub fn line(
         Ok(None)
     })?;
     if line.number_before && line.letters == 0 {
-        return Err(scanner.error_in(number, "a sequence cannot hold a line of digits"));
+        return Err(scanner.error_in(line_number, "a sequence cannot hold a line of digits"));
     }
     if line.number_before || line.number_after {
-        scanner.note(Topic::PositionNumber, 1, number);
+        scanner.note(Topic::PositionNumber, 1, line_number);
     }
     Ok(line.letters)
 }
@@ -77,7 +94,8 @@ pub fn line(
 impl Line {
     /// Puts the letters of the next bytes at the start of `batch`.
     #[inline]
-    fn take(&mut self, bytes: &[u8], batch: &mut [u8; BATCH]) -> Objection {
+    fn take(&mut self, bytes: &[u8], batch: &mut [u8; BATCH_BYTES]) -> Problem {
+        // Mostly there are only letters. A fold has no early exit, so the compiler can vectorize it.
         if self.admits_letter() && bytes.iter().fold(true, |all, &byte| all & is_letter(byte)) {
             batch[..bytes.len()].copy_from_slice(bytes);
             self.letters += bytes.len();
@@ -87,14 +105,14 @@ impl Line {
         let before = self.letters;
         for &byte in bytes {
             let is_mark = byte.is_ascii_graphic() && !b">;".contains(&byte);
-            if is_letter(byte) || self.takes_any_mark && is_mark {
+            if is_letter(byte) || self.allows_any_mark && is_mark {
                 if !self.admits_letter() {
                     return Some("a sequence cannot hold digits".into());
                 }
                 batch[self.letters - before] = byte;
                 self.letters += 1;
                 self.word = Word::Letters;
-            } else if byte == b' ' || byte == b'\t' {
+            } else if is_blank(byte) {
                 self.word = Word::None;
             } else if byte == b'\r' {
                 return Some(LONE_RETURN.into());
@@ -113,7 +131,7 @@ impl Line {
     fn take_digit(&mut self) -> bool {
         let seen = if self.letters == 0 { &mut self.number_before } else { &mut self.number_after };
         let may_stand = match self.word {
-            Word::None => self.takes_numbers && !*seen,
+            Word::None => self.position_numbers == PositionNumbers::Allowed && !*seen,
             Word::Letters => false,
             Word::Digits => true,
         };

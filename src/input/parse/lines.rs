@@ -2,12 +2,18 @@
 
 use sufflux_em::Result;
 
-use super::{Part, Sink, records::Syntax, scanner::Scanner};
-use crate::input::{Reading, Rules, notes::Topic};
+use super::{
+    records::Syntax,
+    scanner::Scanner,
+    sink::{Part, Sink},
+};
+use crate::input::{notes::Topic, reading::Rules};
 
-pub struct Lines<'a>(pub &'a Reading);
+pub struct Lines {
+    pub rules: Rules,
+}
 
-impl Syntax for Lines<'_> {
+impl Syntax for Lines {
     fn record(
         &self,
         scanner: &mut Scanner,
@@ -17,15 +23,16 @@ impl Syntax for Lines<'_> {
         let line = scanner.line_number();
         let mut has_return = false;
         sink.begin(Part::Text)?;
-        scanner.line(|bytes| {
+        scanner.read_line(|bytes| {
             has_return |= memchr::memchr(b'\r', bytes).is_some();
-            sink.text(bytes).map(|()| None)
+            sink.text(bytes)?;
+            Ok(None)
         })?;
-        if has_return && self.0.rules > Rules::V1 {
+        if has_return && self.rules > Rules::V1 {
             // Among lines that end in LF, a CR is text. With none, it is how this file ends its lines.
             let ends_in_newline = scanner.line_number() > line;
             if !ends_in_newline || line == 1 && scanner.peek()?.is_none() {
-                return Err(scanner.lone_return(line));
+                return Err(scanner.lone_return_error(line));
             }
             scanner.note(Topic::LoneReturn, 1, line);
         }

@@ -4,12 +4,14 @@
 //! are our own: the crates for these formats hold a whole record. Tests compare them with those.
 
 mod escapes;
+mod json;
 mod jsonl;
 mod letters;
 mod lines;
 mod records;
 mod scanner;
 mod sequences;
+mod sink;
 #[cfg(test)]
 mod tests;
 mod tokens;
@@ -28,86 +30,38 @@ use self::{
 pub use self::{
     letters::is_letter,
     records::SKIP_ADVICE,
+    scanner::BYTE_ORDER_MARK,
+    sink::{Echo, LONGEST_NAME, Part, Sink},
     tokens::{partial_token, token_offsets},
 };
 use super::{kind::Format, lookahead::Lookahead, notes::Notes, opened::Opened, reading::Reading};
-
-pub const BYTE_ORDER_MARK: &[u8] = b"\xEF\xBB\xBF";
-
-/// The most bytes of a document's name.
-pub const LONGEST_NAME: usize = 1 << 16;
-
-/// The parts of a record, for a sink that writes it again.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Part {
-    Record,
-    /// The document as the format spells it: with its quotes, or its lines' ends.
-    Text,
-    /// A line among those of a FASTA record's text, which then goes on.
-    Comment,
-    Qualities,
-    /// What follows the text or the qualities.
-    Rest,
-}
-
-/// Sees every byte that a parser of records takes, but for a byte-order mark.
-pub type Echo<'a> = &'a dyn Fn(&[u8]);
-
-/// Takes what a parser finds.
-pub trait Sink {
-    /// The next bytes that the parser takes are of this part.
-    fn begin(&mut self, _: Part) -> Result<()> {
-        Ok(())
-    }
-
-    fn text(&mut self, bytes: &[u8]) -> Result<()>;
-
-    /// The record is bad, and its text so far does not count.
-    fn retract(&mut self) -> Result<()> {
-        Ok(())
-    }
-
-    /// The text since the last call, which holds the separator, is a document.
-    fn document(&mut self, _name: &[u8]) -> Result<()> {
-        Ok(())
-    }
-}
-
-/// For a text that has no documents.
-impl<F: FnMut(&[u8]) -> Result<()>> Sink for F {
-    fn text(&mut self, bytes: &[u8]) -> Result<()> {
-        self(bytes)
-    }
-}
 
 pub fn parse<'a>(
     opened: Opened<'a>,
     reading: &Reading,
     sink: &mut dyn Sink,
-    echo: Option<Echo<'a>>,
+    on_consumed: Option<Echo<'a>>,
     notes: &'a RefCell<Notes>,
 ) -> Result<()> {
     let format = opened.kind.format;
     let scanner = &mut Scanner::new(opened.bytes, opened.path, notes);
     let syntax: &dyn Syntax = match format {
-        Format::Raw => return scanner.rest(1, |bytes| sink.text(bytes)).map(drop),
-        Format::Tokens(bytes) => {
-            return tokens::parse(scanner, opened.header, bytes, reading.separator, sink);
+        Format::Raw => {
+            scanner.read_to_end(1, |bytes| sink.text(bytes))?;
+            return Ok(());
         }
-        Format::Fasta => &Fasta(reading),
-        Format::Fastq => &Fastq(reading),
+        Format::Tokens(symbol_bytes) => {
+            return tokens::parse(scanner, opened.header, symbol_bytes, reading.separator, sink);
+        }
+        Format::Fasta => &Fasta { reading },
+        Format::Fastq => &Fastq { reading },
         Format::Jsonl => &JsonLines::new(&reading.field),
-        Format::Lines => &Lines(reading),
+        Format::Lines => &Lines { rules: reading.rules },
     };
     scanner.skip_byte_order_mark()?;
-    scanner.echo = echo;
+    scanner.on_consumed = on_consumed;
     let separator = format.separator(None).unwrap_or_default() as u8;
     records::parse(scanner, syntax, separator, reading.skip_bad, sink)
-}
-
-/// The name of a document that has none of its own.
-fn numbered_name(path: &Path, number: u64) -> Vec<u8> {
-    [path.as_os_str().as_encoded_bytes(), format!(":{number}").as_bytes()].concat()
 }
 
 /// What follows a byte-order mark and blank space.
@@ -119,5 +73,6 @@ pub fn trim_head(head: &[u8]) -> &[u8] {
 pub fn has_field(line: &[u8], field: &str) -> bool {
     let notes = RefCell::default();
     let scanner = &mut Scanner::new(Lookahead::new(trim_head(line)), Path::new(""), &notes);
-    JsonLines::new(field).record(scanner, &mut |_: &[u8]| Ok(()), &mut None).is_ok()
+    let mut discard = |_: &[u8]| Ok(());
+    JsonLines::new(field).record(scanner, &mut discard, &mut None).is_ok()
 }

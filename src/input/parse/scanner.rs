@@ -7,21 +7,26 @@ use std::{
     path::Path,
 };
 
-use sufflux_em::{Error, ErrorKind, Result};
+use sufflux_em::{Error, Result};
 
-use super::Echo;
-use crate::input::{Notes, errors::read_error, lookahead::Lookahead, notes::Topic};
+use super::sink::Echo;
+use crate::input::{
+    errors::{bad_input, read_error},
+    lookahead::Lookahead,
+    notes::{Notes, Topic},
+};
 
+pub const BYTE_ORDER_MARK: &[u8] = b"\xEF\xBB\xBF";
 pub const LONE_RETURN: &str = "a line ends in CR alone; convert that to LF";
 
 /// What is wrong with some bytes, if anything.
-pub type Objection = Option<String>;
+pub type Problem = Option<String>;
 
 pub struct Scanner<'a> {
     source: Lookahead<'a>,
     pub path: &'a Path,
     pub notes: &'a RefCell<Notes>,
-    pub echo: Option<Echo<'a>>,
+    pub on_consumed: Option<Echo<'a>>,
     line: u64,
     /// Whether the line ahead was begun, and so cannot be the start of another record.
     within_line: bool,
@@ -31,8 +36,15 @@ pub struct Scanner<'a> {
 
 impl<'a> Scanner<'a> {
     pub fn new(source: Lookahead<'a>, path: &'a Path, notes: &'a RefCell<Notes>) -> Self {
-        let record_is_bad = Cell::new(false);
-        Self { source, path, notes, echo: None, line: 1, within_line: false, record_is_bad }
+        Self {
+            source,
+            path,
+            notes,
+            on_consumed: None,
+            line: 1,
+            within_line: false,
+            record_is_bad: Cell::new(false),
+        }
     }
 
     pub fn line_number(&self) -> u64 {
@@ -67,10 +79,10 @@ impl<'a> Scanner<'a> {
         let cause = cause.to_string();
         // A first line that ends so shows that all do, and skipping it would skip the whole file.
         self.record_is_bad.set(line > 1 || cause != LONE_RETURN);
-        Error::new(ErrorKind::Input, format!("{}: {cause}", self.place(line)))
+        bad_input(format!("{}: {cause}", self.place(line)))
     }
 
-    pub fn lone_return(&self, line: u64) -> Error {
+    pub fn lone_return_error(&self, line: u64) -> Error {
         self.error_in(line, LONE_RETURN)
     }
 
@@ -83,15 +95,17 @@ impl<'a> Scanner<'a> {
     /// The next `len` bytes and perhaps more, and fewer only at the end.
     #[inline]
     pub fn at_least(&mut self, len: usize) -> Result<&[u8]> {
-        let explain = |cause| read_error(cause, self.path, &format!("line {}", self.line));
-        self.source.at_least(len).map_err(explain)
+        let with_place = |cause| read_error(cause, self.path, &format!("line {}", self.line));
+        self.source.at_least(len).map_err(with_place)
     }
 
     /// Passes over bytes that `ahead` gave, none of which ends a line.
     #[inline]
     pub fn skip(&mut self, count: usize) {
-        if let Some(echo) = self.echo.filter(|_| count > 0) {
-            echo(&self.source.buffered()[..count]);
+        if let Some(on_consumed) = self.on_consumed
+            && count > 0
+        {
+            on_consumed(&self.source.buffered()[..count]);
         }
         self.source.consume(count);
     }
@@ -103,7 +117,7 @@ impl<'a> Scanner<'a> {
 
     /// Takes the next byte if it is wanted.
     #[inline]
-    pub fn take(&mut self, wanted: impl FnOnce(u8) -> bool) -> Result<Option<u8>> {
+    pub fn take_if(&mut self, wanted: impl FnOnce(u8) -> bool) -> Result<Option<u8>> {
         let byte = self.peek()?.filter(|&byte| wanted(byte));
         self.skip(byte.is_some().into());
         if byte == Some(b'\n') {
@@ -113,15 +127,16 @@ impl<'a> Scanner<'a> {
         Ok(byte)
     }
 
-    pub fn skip_all(&mut self, wanted: impl Fn(u8) -> bool) -> Result<()> {
-        while self.take(&wanted)?.is_some() {}
+    pub fn skip_while(&mut self, wanted: impl Fn(u8) -> bool) -> Result<()> {
+        while self.take_if(&wanted)?.is_some() {}
         Ok(())
     }
 
-    /// Skips UTF-8's mark, and refuses UTF-16.
+    /// Skips UTF-8's mark, and refuses UTF-16 and UTF-32.
     pub fn skip_byte_order_mark(&mut self) -> Result<()> {
         match self.at_least(4)? {
-            [0xEF, 0xBB, 0xBF, ..] => self.skip(3),
+            head if head.starts_with(BYTE_ORDER_MARK) => self.skip(BYTE_ORDER_MARK.len()),
+            // Their marks, or the zeros around ASCII characters, in either byte order.
             [0xFF, 0xFE, ..]
             | [0xFE, 0xFF, ..]
             | [1..=255, 0, 1..=255, 0, ..]
@@ -136,8 +151,9 @@ impl<'a> Scanner<'a> {
         Ok(())
     }
 
-    /// Shows `visit` the rest of the line in parts, without its LF or CRLF, and moves past it.
-    pub fn line(&mut self, mut visit: impl FnMut(&[u8]) -> Result<Objection>) -> Result<()> {
+    /// Shows `visit` the rest of the line in parts, without its LF or CRLF, and moves past it. A
+    /// problem that `visit` finds becomes the record's error.
+    pub fn read_line(&mut self, mut visit: impl FnMut(&[u8]) -> Result<Problem>) -> Result<()> {
         let mut held_return = false;
         self.within_line = true;
         loop {
@@ -155,27 +171,41 @@ impl<'a> Scanner<'a> {
             }
             self.skip(len);
             if is_last {
-                return self.take(|_| true).map(drop);
+                // The LF, unless the file has ended.
+                self.take_if(|_| true)?;
+                return Ok(());
             }
         }
     }
 
+    pub fn skip_line(&mut self) -> Result<()> {
+        self.read_line(|_| Ok(None))
+    }
+
     /// Moves past the line in which a record turned out bad.
     pub fn finish_line(&mut self) -> Result<()> {
-        if self.within_line { self.line(|_| Ok(None)) } else { Ok(()) }
+        if self.within_line {
+            self.skip_line()?;
+        }
+        Ok(())
     }
 
     /// Shows `visit` all that is left in whole `unit`s, and returns the number of bytes, which
     /// counts a last one that is not whole.
-    pub fn rest(&mut self, unit: usize, mut visit: impl FnMut(&[u8]) -> Result<()>) -> Result<u64> {
+    pub fn read_to_end(
+        &mut self,
+        unit: usize,
+        mut visit: impl FnMut(&[u8]) -> Result<()>,
+    ) -> Result<u64> {
         let mut offset = 0;
         loop {
-            let explain =
+            let with_place =
                 |cause| read_error(cause, self.path, &format!("byte {offset} of its text"));
-            let bytes = self.source.at_least(unit).map_err(explain)?;
-            let len @ 1.. = bytes.len() / unit * unit else {
+            let bytes = self.source.at_least(unit).map_err(with_place)?;
+            let len = bytes.len() / unit * unit;
+            if len == 0 {
                 return Ok(offset + bytes.len() as u64);
-            };
+            }
             visit(&bytes[..len])?;
             self.skip(len);
             offset += len as u64;

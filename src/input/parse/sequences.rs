@@ -3,29 +3,32 @@
 use sufflux_em::Result;
 
 use super::{
-    LONGEST_NAME, Part, Sink, letters,
+    letters::{self, PositionNumbers, is_blank},
     records::Syntax,
-    scanner::{LONE_RETURN, Objection, Scanner},
+    scanner::{LONE_RETURN, Problem, Scanner},
+    sink::{LONGEST_NAME, Part, Sink},
 };
-use crate::input::{Reading, Rules};
+use crate::input::reading::{Reading, Rules};
 
-/// How far to look for the `+` line that tells a header from qualities.
-const RECORD_HEAD: usize = 1 << 14;
+/// How far to look for the `+` line that tells a header from qualities. A longer line passes as bases.
+const RECORD_LOOKAHEAD_BYTES: usize = 1 << 14;
 
-pub struct Fasta<'a>(pub &'a Reading);
+pub struct Fasta<'a> {
+    pub reading: &'a Reading,
+}
 
 impl Fasta<'_> {
     fn is_at_comment(&self, scanner: &mut Scanner) -> Result<bool> {
-        Ok(matches!(scanner.peek()?, Some(b';' | b'#')) && self.0.rules > Rules::V1)
+        Ok(matches!(scanner.peek()?, Some(b';' | b'#')) && self.reading.rules > Rules::V1)
     }
 }
 
 impl Syntax for Fasta<'_> {
-    fn skip_filler(&self, scanner: &mut Scanner) -> Result<()> {
-        scanner.skip_all(|byte| byte.is_ascii_whitespace())?;
+    fn skip_to_record(&self, scanner: &mut Scanner) -> Result<()> {
+        scanner.skip_while(|byte| byte.is_ascii_whitespace())?;
         while self.is_at_comment(scanner)? {
-            scanner.line(|bytes| Ok(lone_return(bytes)))?;
-            scanner.skip_all(|byte| byte.is_ascii_whitespace())?;
+            skip_comment(scanner)?;
+            scanner.skip_while(|byte| byte.is_ascii_whitespace())?;
         }
         Ok(())
     }
@@ -36,16 +39,16 @@ impl Syntax for Fasta<'_> {
         sink: &mut dyn Sink,
         name: &mut Option<Vec<u8>>,
     ) -> Result<()> {
-        *name = Some(header(scanner, b'>', "FASTA")?);
+        *name = Some(read_header(scanner, b'>', "FASTA")?);
         sink.begin(Part::Text)?;
         while scanner.peek()?.is_some_and(|byte| byte != b'>') {
-            scanner.skip_all(|byte| byte == b' ' || byte == b'\t')?;
+            scanner.skip_while(is_blank)?;
             if self.is_at_comment(scanner)? {
                 sink.begin(Part::Comment)?;
-                scanner.line(|bytes| Ok(lone_return(bytes)))?;
+                skip_comment(scanner)?;
                 sink.begin(Part::Text)?;
             } else {
-                letters::line(scanner, self.0, true, sink)?;
+                letters::read_line(scanner, self.reading, PositionNumbers::Allowed, sink)?;
             }
         }
         sink.begin(Part::Rest)
@@ -56,11 +59,13 @@ impl Syntax for Fasta<'_> {
     }
 }
 
-pub struct Fastq<'a>(pub &'a Reading);
+pub struct Fastq<'a> {
+    pub reading: &'a Reading,
+}
 
 impl Syntax for Fastq<'_> {
-    fn skip_filler(&self, scanner: &mut Scanner) -> Result<()> {
-        scanner.skip_all(|byte| byte.is_ascii_whitespace())
+    fn skip_to_record(&self, scanner: &mut Scanner) -> Result<()> {
+        scanner.skip_while(|byte| byte.is_ascii_whitespace())
     }
 
     fn record(
@@ -69,7 +74,7 @@ impl Syntax for Fastq<'_> {
         sink: &mut dyn Sink,
         name: &mut Option<Vec<u8>>,
     ) -> Result<()> {
-        *name = Some(header(scanner, b'@', "FASTQ")?);
+        *name = Some(read_header(scanner, b'@', "FASTQ")?);
         sink.begin(Part::Text)?;
         let first_line = scanner.line_number();
         let mut bases = 0;
@@ -77,11 +82,11 @@ impl Syntax for Fastq<'_> {
             if scanner.peek()?.is_none_or(|byte| byte == b'@') {
                 return Err(scanner.error("the record ends before its + line"));
             }
-            bases += letters::line(scanner, self.0, false, sink)?;
+            bases += letters::read_line(scanner, self.reading, PositionNumbers::Refused, sink)?;
         }
         let is_wrapped = scanner.line_number() > first_line + 1;
         sink.begin(Part::Rest)?;
-        scanner.line(|_| Ok(None))?;
+        scanner.skip_line()?;
 
         sink.begin(Part::Qualities)?;
         let mismatch = || format!("the qualities do not match the {bases} bases");
@@ -93,10 +98,10 @@ impl Syntax for Fastq<'_> {
                 return Err(scanner.error(cause));
             }
             // Too few of them must not cost the next record too.
-            if self.0.skip_bad && !is_wrapped && self.is_at_record(scanner)? {
+            if self.reading.skip_bad && !is_wrapped && self.is_at_record(scanner)? {
                 return Err(scanner.error(mismatch()));
             }
-            scanner.line(|bytes| {
+            scanner.read_line(|bytes| {
                 qualities += bytes.iter().filter(|byte| !byte.is_ascii_whitespace()).count();
                 Ok((qualities > bases).then(mismatch))
             })?;
@@ -109,39 +114,47 @@ impl Syntax for Fastq<'_> {
         if scanner.peek()? != Some(b'@') {
             return Ok(false);
         }
-        let ahead = scanner.at_least(RECORD_HEAD)?;
-        let head = &ahead[..ahead.len().min(RECORD_HEAD)];
-        let mut firsts = memchr::memchr_iter(b'\n', head).map(|end| head.get(end + 1));
-        Ok(match [firsts.next().flatten(), firsts.next().flatten()] {
-            [None | Some(b'@'), _] => false,
-            [_, None] => head.len() == RECORD_HEAD,
-            [_, Some(third)] => *third == b'+',
+        let ahead = scanner.at_least(RECORD_LOOKAHEAD_BYTES)?;
+        let head = &ahead[..ahead.len().min(RECORD_LOOKAHEAD_BYTES)];
+        let mut line_starts = memchr::memchr_iter(b'\n', head).map(|end| head.get(end + 1));
+        let second_line_start = line_starts.next().flatten();
+        if matches!(second_line_start, None | Some(b'@')) {
+            return Ok(false);
+        }
+        Ok(match line_starts.next().flatten() {
+            Some(&third_line_start) => third_line_start == b'+',
+            None => head.len() == RECORD_LOOKAHEAD_BYTES,
         })
     }
 }
 
-fn lone_return(bytes: &[u8]) -> Objection {
+fn skip_comment(scanner: &mut Scanner) -> Result<()> {
+    scanner.read_line(|bytes| Ok(find_lone_return(bytes)))
+}
+
+fn find_lone_return(bytes: &[u8]) -> Problem {
     bytes.contains(&b'\r').then(|| LONE_RETURN.into())
 }
 
 /// Returns the record's name.
-fn header(scanner: &mut Scanner, mark: u8, format: &str) -> Result<Vec<u8>> {
-    if scanner.take(|byte| byte == mark)?.is_none() {
-        return Err(scanner.error(format!("a {format} record must begin with {}", mark as char)));
+fn read_header(scanner: &mut Scanner, first_byte: u8, format: &str) -> Result<Vec<u8>> {
+    if scanner.take_if(|byte| byte == first_byte)?.is_none() {
+        let cause = format!("a {format} record must begin with {}", first_byte as char);
+        return Err(scanner.error(cause));
     }
-    scanner.skip_all(|byte| byte == b' ' || byte == b'\t')?;
+    scanner.skip_while(is_blank)?;
     let mut name = Vec::new();
-    let mut complete = false;
-    scanner.line(|bytes| {
+    let mut is_name_complete = false;
+    scanner.read_line(|bytes| {
         let end = bytes.iter().position(u8::is_ascii_whitespace);
-        if !complete {
+        if !is_name_complete {
             name.extend(bytes[..end.unwrap_or(bytes.len())].iter().take(LONGEST_NAME + 1));
         }
-        complete |= end.is_some();
-        Ok(match name.len() > LONGEST_NAME {
-            true => Some(format!("a name is longer than the limit of {LONGEST_NAME} bytes")),
-            false => lone_return(bytes),
-        })
+        is_name_complete |= end.is_some();
+        if name.len() > LONGEST_NAME {
+            return Ok(Some(format!("a name is longer than the limit of {LONGEST_NAME} bytes")));
+        }
+        Ok(find_lone_return(bytes))
     })?;
     Ok(name)
 }

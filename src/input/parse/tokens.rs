@@ -1,30 +1,33 @@
 //! Tokens of any integer type, as the little-endian symbols of the text. With a separator they are
 //! documents, named by their file and number.
 
-use std::path::Path;
+use std::{cmp::Ordering, path::Path};
 
-use sufflux_em::{Error, ErrorKind, Result};
+use sufflux_em::Result;
 
-use super::{Part, Sink, numbered_name, scanner::Scanner};
+use super::{
+    scanner::Scanner,
+    sink::{Part, Sink, numbered_name},
+};
 use crate::input::{
     element::Element,
+    errors::bad_input,
     header::{Header, TokenFile},
 };
 
-/// The tokens that are converted at once.
-const BATCH: usize = 4096;
+/// The tokens that are converted at once, so that a sink is not called for each.
+const BATCH_TOKENS: usize = 4096;
 
-fn refusal(path: &Path, cause: String) -> Error {
-    Error::new(ErrorKind::Input, format!("{}{cause}", path.display()))
-}
-
-/// The error for `len` bytes of tokens, if they end within one.
-pub fn partial_token(path: &Path, len: u64, each: usize) -> Result<()> {
-    let whole = len - len % each as u64;
+/// Fails if `len` bytes end within a token.
+pub fn partial_token(path: &Path, len: u64, token_bytes: usize) -> Result<()> {
+    let whole = len - len % token_bytes as u64;
     if whole == len {
         return Ok(());
     }
-    Err(refusal(path, format!(", byte {whole}: its {len} bytes are not whole tokens of {each}")))
+    let path = path.display();
+    Err(bad_input(format!(
+        "{path}, byte {whole}: its {len} bytes are not whole tokens of {token_bytes}"
+    )))
 }
 
 /// The byte offsets at which a token stands among others of its width.
@@ -52,19 +55,21 @@ pub fn parse(
         ended: 0,
         is_open: false,
     };
+    let bits = 8 * symbol_bytes;
     let mut symbols = Vec::new();
     let mut count = 0u64;
-    let len = scanner.rest(element.bytes, |bytes| {
+    let len = scanner.read_to_end(element.bytes, |bytes| {
         if element == symbol {
             return documents.add(bytes);
         }
-        for batch in bytes.chunks(BATCH * element.bytes) {
+        for batch in bytes.chunks(BATCH_TOKENS * element.bytes) {
             symbols.clear();
             for token in batch.chunks_exact(element.bytes).map(|bytes| element.read(bytes)) {
-                if token >> (8 * symbol_bytes) != 0 {
-                    let bits = 8 * symbol_bytes;
-                    let cause = format!(", token {count}: {token} is no id of a {bits}-bit token");
-                    return Err(refusal(path, cause));
+                if token >> bits != 0 {
+                    let path = path.display();
+                    return Err(bad_input(format!(
+                        "{path}, token {count}: {token} is no id of a {bits}-bit token"
+                    )));
                 }
                 symbol.write(token as u32, &mut symbols);
                 count += 1;
@@ -74,29 +79,43 @@ pub fn parse(
         Ok(())
     })?;
 
-    if let Some(Header { tokens, .. }) = header {
-        let expected = u128::from(tokens) * element.bytes as u128;
-        let fault = if u128::from(len) < expected { "is truncated" } else { "is too long" };
-        if u128::from(len) != expected {
-            let cause = format!(
-                " {fault}: its header counts {tokens} tokens of {} bytes, and {len} bytes follow",
-                element.bytes
-            );
-            return Err(refusal(path, cause));
-        }
+    if let Some(header) = &header {
+        check_length(path, header, len)?;
     }
     partial_token(path, len, element.bytes)?;
     let mut notes = scanner.notes.borrow_mut();
     notes.separators += documents.ended;
     notes.token_file = (len > 0 || header.is_some()).then_some(file);
-    if documents.is_open { documents.end(&[]) } else { Ok(()) }
+    if documents.is_open {
+        // The end of the file ends a document too, and no separator is added for it.
+        documents.end(&[])?;
+    }
+    Ok(())
 }
 
+/// Fails unless the `len` bytes after a header are the tokens that it counts.
+fn check_length(path: &Path, header: &Header, len: u64) -> Result<()> {
+    let tokens = header.tokens;
+    let token_bytes = header.file.element().bytes;
+    let expected = u128::from(tokens) * token_bytes as u128;
+    let problem = match u128::from(len).cmp(&expected) {
+        Ordering::Less => "is truncated",
+        Ordering::Equal => return Ok(()),
+        Ordering::Greater => "is too long",
+    };
+    Err(bad_input(format!(
+        "{} {problem}: its header counts {tokens} tokens of {token_bytes} bytes, and {len} bytes follow",
+        path.display()
+    )))
+}
+
+/// Cuts symbols into documents at each separator, if there is one.
 struct Documents<'a> {
     sink: &'a mut dyn Sink,
     separator: Option<&'a [u8]>,
     path: &'a Path,
     ended: u64,
+    /// Whether a document has begun and not yet ended.
     is_open: bool,
 }
 
@@ -109,18 +128,21 @@ impl Documents<'_> {
             self.end(separator)?;
             start = end + separator.len();
         }
-        if start < symbols.len() { self.extend(&symbols[start..]) } else { Ok(()) }
+        if start < symbols.len() {
+            self.extend(&symbols[start..])?;
+        }
+        Ok(())
     }
 
     fn extend(&mut self, symbols: &[u8]) -> Result<()> {
-        if !std::mem::replace(&mut self.is_open, true) {
+        if !self.is_open {
+            self.is_open = true;
             self.sink.begin(Part::Record)?;
             self.sink.begin(Part::Text)?;
         }
         self.sink.text(symbols)
     }
 
-    /// The end of the file ends a document too, and no separator is added for it.
     fn end(&mut self, separator: &[u8]) -> Result<()> {
         self.is_open = false;
         self.ended += 1;

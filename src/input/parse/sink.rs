@@ -1,0 +1,56 @@
+//! What a parser gives its caller.
+
+use std::path::Path;
+
+use sufflux_em::Result;
+
+/// The most bytes of a document's name. Unlike its text, a name is held in memory.
+pub const LONGEST_NAME: usize = 1 << 16;
+
+/// The parts of a record, for a sink that writes it again.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Part {
+    Record,
+    /// The document as the format spells it: with its quotes, or its lines' ends.
+    Text,
+    /// A line among those of a FASTA record's text, which then goes on.
+    Comment,
+    Qualities,
+    /// What follows the text or the qualities.
+    Rest,
+}
+
+/// Sees every byte that a parser of records takes, but for a byte-order mark.
+pub type Echo<'a> = &'a dyn Fn(&[u8]);
+
+/// Takes what a parser finds.
+pub trait Sink {
+    /// The next bytes that the parser takes are of this part.
+    fn begin(&mut self, _: Part) -> Result<()> {
+        Ok(())
+    }
+
+    fn text(&mut self, bytes: &[u8]) -> Result<()>;
+
+    /// The record is bad, and its text so far does not count.
+    fn retract(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    /// The text since the last call, which holds the separator, is a document.
+    fn document(&mut self, _name: &[u8]) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// For a text that has no documents.
+impl<F: FnMut(&[u8]) -> Result<()>> Sink for F {
+    fn text(&mut self, bytes: &[u8]) -> Result<()> {
+        self(bytes)
+    }
+}
+
+/// The name of a document that has none of its own.
+pub fn numbered_name(path: &Path, number: u64) -> Vec<u8> {
+    [path.as_os_str().as_encoded_bytes(), format!(":{number}").as_bytes()].concat()
+}
