@@ -44,7 +44,7 @@ fn existing_output() {
     let sandbox = Sandbox::with_input(b"banana");
     sandbox.write("precious", b"keep me");
     let outcome = sandbox.sufflux("build input -o precious").refuses(FAILED, "precious");
-    assert!(outcome.stderr.contains("--force"), "{outcome}");
+    outcome.assert_says("--force");
 }
 
 #[test]
@@ -55,8 +55,7 @@ fn output_in_a_missing_folder() {
 
 #[test]
 fn output_is_the_input_under_any_name() {
-    let sandbox = Sandbox::new();
-    sandbox.write("novel", b"banana");
+    let sandbox = Sandbox::with_file("novel", b"banana");
     symlink("novel", sandbox.path("novel-symlink")).unwrap();
     fs::hard_link(sandbox.path("novel"), sandbox.path("novel-link")).unwrap();
     for arguments in [

@@ -2,7 +2,10 @@
 
 use serde_json::Value;
 
-use crate::support::{MIB, Outcome, Run, Sandbox, texts};
+use crate::{
+    plan::{assert_plan_matches, plan},
+    support::{MIB, Outcome, Run, Sandbox, texts},
+};
 
 const N: u64 = 20_000_000;
 
@@ -15,27 +18,19 @@ fn check_limits(ranks: u64, memory: u64, launch: impl Fn(Run<'_>) -> Outcome) ->
     let build = sandbox.sufflux(&format!(
         "build input -o array -m {memory} --scratch scratch --max-scratch {max_scratch} --stats stats"
     ));
-    launch(build.wrapped(&["/usr/bin/time", "-a", "-o", "peaks", "-f", "%M"]));
+    launch(build.measured());
     sandbox.assert_array("array", &text);
-    assert_eq!(sandbox.list("scratch"), [""; 0]);
-
-    let peaks = String::from_utf8(sandbox.read("peaks")).unwrap();
-    assert_eq!(peaks.lines().count() as u64, ranks);
-    for kib in peaks.lines() {
-        assert!(1024 * kib.parse::<u64>().unwrap() <= memory, "a rank took {kib} KiB");
-    }
+    sandbox.assert_empty("scratch");
+    sandbox.assert_peaks_within(ranks, memory);
 
     let stats = sandbox.json("stats");
-    let plan = format!(
-        "plan input -m {memory} --max-scratch {max_scratch} --ranks {ranks} -t {} --json",
-        stats["threads"]
-    );
-    crate::plan::assert_foretold(
-        &serde_json::from_str(&sandbox.sufflux(&plan).succeeds().stdout).unwrap(),
-        &stats,
-    );
+    let threads = &stats["threads"];
+    let arguments =
+        format!("input -m {memory} --max-scratch {max_scratch} --ranks {ranks} -t {threads}");
+    assert_plan_matches(&plan(&sandbox, &arguments), &stats);
     let figure = |pointer| stats.pointer(pointer).and_then(Value::as_u64).expect(pointer);
-    assert_eq!((figure("/n"), figure("/ranks")), (N, ranks));
+    assert_eq!(figure("/n"), N);
+    assert_eq!(figure("/ranks"), ranks);
     assert_eq!(stats["self_check"], "passed");
     assert!(figure("/levels/0/spilled_bytes") > 0, "{stats}");
     assert!(figure("/levels/0/waves") > 1, "{stats}");

@@ -1,24 +1,9 @@
 //! Collections as users have them give the text of the clean file.
 
-use std::io::Write;
+use crate::support::{FAILED, MIB, Sandbox, assert_text, files::compress, texts};
 
-use crate::support::{FAILED, MIB, Sandbox, files::compress, texts};
-
-const FASTA: &[u8] = b">one first\nACGT\nNNRY\n>empty\n>two\nGATTACA\n";
-const TEXT: &[u8] = b"ACGTNNRY\n\nGATTACA\n";
-
-#[track_caller]
-fn assert_text(name: &str, file: &[u8], flags: &str, text: &[u8]) -> Sandbox {
-    let sandbox = Sandbox::new();
-    sandbox.write(name, file);
-    sandbox.sufflux(&format!("build {name} -o array -m 64M {flags}")).succeeds();
-    assert_eq!(
-        sandbox.read("array.text").escape_ascii().to_string(),
-        text.escape_ascii().to_string()
-    );
-    sandbox.assert_array("array", text);
-    sandbox
-}
+pub const FASTA: &[u8] = b">one first\nACGT\nNNRY\n>empty\n>two\nGATTACA\n";
+pub const TEXT: &[u8] = b"ACGTNNRY\n\nGATTACA\n";
 
 #[test]
 fn variations_of_sequences() {
@@ -26,9 +11,14 @@ fn variations_of_sequences() {
         b"\xEF\xBB\xBF\r\n>one\tfirst\r\nac\r\n\r\ngtNN ry \r\n>empty\r\n\r\n> two\r\nGATTaca";
     let fastq =
         b"@one\nACGT\nNNRY\n+one\n@@@@\n++++\n\n@empty\n\n+\n\n@two x\r\ngattaca\r\n+\r\n>>>>>>>";
-    let docs = assert_text("x.fa", FASTA, "", TEXT).read("array.docs");
-    assert_eq!(assert_text("X.FASTA", messy, "", TEXT).read("array.docs"), docs);
-    assert_eq!(assert_text("x.fq", fastq, "", TEXT).read("array.docs"), docs);
+    let documents_of = |name, file: &[u8]| {
+        let sandbox = Sandbox::with_file(name, file);
+        sandbox.assert_reads_as(name, "", TEXT);
+        sandbox.read("array.docs")
+    };
+    let clean = documents_of("x.fa", FASTA);
+    assert_eq!(documents_of("X.FASTA", messy), clean);
+    assert_eq!(documents_of("x.fq", fastq), clean);
     assert_text("x", messy, "--input-format fasta --keep-case", b"acgtNNry\n\nGATTaca\n");
 }
 
@@ -38,53 +28,18 @@ fn variations_of_json_lines_and_lines() {
         "\u{FEFF}{\"m\": {\"text\": 1}, \"body\": \"\\u00e9\\n\"}\r\n\r\n{\"b\\u006fdy\":\"\"}";
     assert_text("x.jsonl", file.as_bytes(), "--field body", b"\xC3\xA9\n\xFF\xFF");
     assert_text("x", b"a\r\n\nb", "--input-format lines", b"a\n\nb\n");
-    let sandbox = Sandbox::new();
-    sandbox.write("x.jsonl", br#"{"text": "\ud800 \udfff"}"#);
-    assert!(sandbox.sufflux("build x.jsonl").succeeds().stderr.contains("2 lone surrogate"));
-}
-
-#[test]
-fn archives_of_many_members_are_read_whole_and_cut_ones_refused() {
-    for extension in ["gz", "zst", "xz", "bz2"] {
-        let file = [compress(extension, &FASTA[..13]), compress(extension, &FASTA[13..])].concat();
-        let name = format!("x.fa.{extension}");
-        assert_text(&name, &file, "", TEXT);
-        assert_text(&format!("x.{extension}"), &file, "", FASTA);
-        let sandbox = Sandbox::new();
-        sandbox.sufflux("build - -o piped --input-format fasta").stdin(&file).succeeds();
-        sandbox.assert_array("piped", TEXT);
-        sandbox.write(&name, &file);
-        sandbox.sufflux(&format!("build {name} -o raw --input-format raw")).succeeds();
-        sandbox.assert_array("raw", &file);
-        sandbox.write(&name, &file[..file.len() - 3]);
-        let outcome = sandbox.sufflux(&format!("build {name}")).refuses(FAILED, &name);
-        assert!(outcome.stderr.contains("archive is"), "{outcome}");
-    }
-}
-
-#[test]
-fn a_window_too_large_is_refused_with_the_memory_that_it_needs() {
-    let mut encoder = zstd::Encoder::new(Vec::new(), 1).unwrap();
-    encoder.window_log(26).unwrap();
-    encoder.write_all(FASTA).unwrap();
-    encoder.flush().unwrap();
-    let sandbox = Sandbox::new();
-    sandbox.write("x.fa.zst", &encoder.finish().unwrap());
-    let outcome = sandbox.sufflux("build x.fa.zst -m 32M").refuses(FAILED, "x.fa.zst");
-    assert!(outcome.stderr.contains("needs 65MiB"), "{outcome}");
-    // Two such windows do not fit, so the files are decoded in turn.
-    sandbox.sufflux("build x.fa.zst x.fa.zst -o array -m 96M -t 2").succeeds();
-    sandbox.assert_array("array", &TEXT.repeat(2));
+    let sandbox = Sandbox::with_file("x.jsonl", br#"{"text": "\ud800 \udfff"}"#);
+    sandbox.sufflux("build x.jsonl").succeeds().assert_says("2 lone surrogate");
 }
 
 #[test]
 fn a_file_that_only_its_name_makes_raw_gets_a_warning() {
     for file in [FASTA.to_vec(), compress("gz", FASTA)] {
         let sandbox = Sandbox::with_input(&file);
-        assert!(sandbox.sufflux("build input").succeeds().stderr.contains("--input-format"));
+        sandbox.sufflux("build input").succeeds().assert_says("--input-format");
         sandbox.assert_array("input.sa5", &file);
         let asked = sandbox.sufflux("build input -o again --input-format raw").succeeds();
-        assert!(!asked.stderr.contains("warning"), "{asked}");
+        asked.assert_no_warning();
     }
 }
 
@@ -99,7 +54,8 @@ fn mixed_kinds_and_outputs_among_the_inputs_are_refused() {
 
 /// A directory of small archives, and its text.
 fn many_files(count: usize) -> (Sandbox, Vec<u8>) {
-    let (sandbox, mut text) = (Sandbox::new(), Vec::new());
+    let sandbox = Sandbox::new();
+    let mut text = Vec::new();
     sandbox.mkdir("in");
     for (number, bases) in texts::dna(count * 60).chunks(60).enumerate() {
         let bases = &bases[..number * 7 % 61];
@@ -164,14 +120,13 @@ fn every_output_survives_kills() {
     for name in sandbox.list(".").iter().filter(|name| name.ends_with(".partial")) {
         sandbox.write(name, b"spoilt");
     }
-    assert!(killed("commit-swept=3*off->return") && killed("publish-cleared=return"));
+    assert!(killed("commit-swept=3*off->return"));
+    assert!(killed("publish-cleared=return"));
     assert!(killed("publish-text=return"));
-    assert!(build(flags).succeeds().stderr.contains("resuming"));
+    build(flags).succeeds().assert_says("resuming");
     assert!(sandbox.read("array.text") == text);
     for side in ["", ".docs", ".bwt"] {
-        assert!(
-            sandbox.read(&format!("array{side}")) == sandbox.read(&format!("calm{side}")),
-            "{side}"
-        );
+        let uninterrupted = sandbox.read(&format!("calm{side}"));
+        assert!(sandbox.read(&format!("array{side}")) == uninterrupted, "{side}");
     }
 }

@@ -9,8 +9,7 @@ use crate::support::{FAILED, MIB, Sandbox, USAGE, texts};
 /// Builds from one input, and returns what `dups` writes.
 #[track_caller]
 fn cleaned(name: &str, input: &str, flags: &str) -> String {
-    let sandbox = Sandbox::new();
-    sandbox.write(name, input.as_bytes());
+    let sandbox = Sandbox::with_file(name, input.as_bytes());
     let format = if name == "lines" { "lines" } else { "auto" };
     sandbox.sufflux(&format!("build {name} -o array --input-format {format}")).succeeds();
     sandbox.sufflux(&format!("dups array --min-length 6 --write clean {flags}")).succeeds();
@@ -19,19 +18,15 @@ fn cleaned(name: &str, input: &str, flags: &str) -> String {
 
 #[test]
 fn json_lines_keep_all_but_the_repeats() {
-    let [first, second, third] = [
-        r#"{"text": "caf\u00e9 \ud800 au lait", "n": 1.50}"#,
-        r#"{ "id":7, "text":"\"\u0001\t au lait!","z":{"text":" au lait"}}"#,
-        r#"{"text":"au lait"}"#,
-    ];
+    let first = r#"{"text": "caf\u00e9 \ud800 au lait", "n": 1.50}"#;
+    let second = r#"{ "id":7, "text":"\"\u0001\t au lait!","z":{"text":" au lait"}}"#;
+    let third = r#"{"text":"au lait"}"#;
     let input = format!("\u{FEFF}{first}\r\n\r\n{second}\r\n{third}");
     let kept = format!("{first}\r\n\r\n{}\r\n", second.replacen(" au lait", "", 1));
     assert_eq!(cleaned("x.jsonl", &input, ""), format!(r#"{kept}{{"text":""}}"#));
     assert_eq!(cleaned("x.jsonl", &input, "--drop-empty"), kept);
-    assert!(
-        cleaned("x.jsonl", &input, "--keep none")
-            .starts_with("{\"text\": \"café \u{FFFD}\", \"n\"")
-    );
+    let none_kept = cleaned("x.jsonl", &input, "--keep none");
+    assert!(none_kept.starts_with("{\"text\": \"café \u{FFFD}\", \"n\""));
 }
 
 #[test]
@@ -49,6 +44,33 @@ fn sequences_keep_their_headers_case_and_width() {
     let kept = "@a\nGATTACA\n+\nIIIIIII\n@b x\nCCT\n+b\n019\n";
     assert_eq!(cleaned("x.fq", fastq, ""), format!("{kept}@c\n\n+\n\n"));
     assert_eq!(cleaned("x.fq", fastq, "--drop-empty"), kept);
+}
+
+#[test]
+fn comments_stay_in_what_is_written_and_sequences_are_not_mixed() {
+    let sandbox = Sandbox::with_file(
+        "x.fa",
+        b";top\n>a\nGATTACA\n>b\nCCGATT\n;within\nACACC\n>c\nGATTACA\n# next\n>d\nTT\n",
+    );
+    sandbox.sufflux("build x.fa -o array").succeeds();
+    sandbox.sufflux("dups array -l 7 --write clean.fa --drop-empty").succeeds();
+    let expected = b";top\n>a\nGATTACA\n>b\nCC\n;within\nCC\n# next\n>d\nTT\n";
+    assert_eq!(
+        sandbox.read("clean.fa").escape_ascii().to_string(),
+        expected.escape_ascii().to_string()
+    );
+
+    sandbox.write("x.fq", b"@r\nGATTACA\n+\nIIIIIII\n");
+    sandbox.sufflux("build x.fa x.fq -o both").succeeds();
+    sandbox.sufflux("dups both -l 7 --write mixed").refuses(FAILED, "FASTA and FASTQ");
+}
+
+#[test]
+fn an_input_with_no_documents_is_written_as_it_is() {
+    let sandbox = Sandbox::with_file("x.jsonl", b"\n");
+    sandbox.sufflux("build x.jsonl -o index --format infinigram").succeeds();
+    sandbox.sufflux("dups index -l 1 --write clean").succeeds();
+    assert_eq!(sandbox.read("clean"), b"\n");
 }
 
 #[test]
@@ -74,13 +96,14 @@ fn ranges_and_the_summary_are_printed() {
     let outcome = sandbox.sufflux("dups array --min-length 5").succeeds();
     assert_eq!(outcome.stdout, "13 22\n");
     for part in ["21 bytes in 2 documents", "12 bytes in 2 documents", "\\x1b[31m red"] {
-        assert!(outcome.stderr.contains(part) && !outcome.stderr.contains('\x1b'), "{outcome}");
+        outcome.assert_says(part);
     }
-    let line = sandbox.sufflux("dups array --min-length 5 --json").succeeds().stdout;
+    outcome.assert_never_says("\x1b");
+    let line = sandbox.stdout("dups array --min-length 5 --json");
     let expected =
         json!({"start": 13, "end": 22, "document": "b\n", "offset": 3, "end_offset": 12});
     assert_eq!(serde_json::from_str::<Value>(&line).unwrap(), expected);
-    assert_eq!(sandbox.sufflux(&format!("dups array -l {}", u64::MAX)).succeeds().stdout, "");
+    assert_eq!(sandbox.stdout(&format!("dups array -l {}", u64::MAX)), "");
 }
 
 #[test]
@@ -92,9 +115,8 @@ fn a_name_chooses_the_compression() {
         sandbox.sufflux(&format!("build {name} -o again --force")).succeeds();
         assert_eq!(sandbox.read("again.text"), b"\x1b[31m red\xFFso \xFF");
     }
-    assert!(
-        Command::new("gzip").arg("-t").arg(sandbox.path("x.jsonl.gz")).status().unwrap().success()
-    );
+    let gzip_test = Command::new("gzip").arg("-t").arg(sandbox.path("x.jsonl.gz")).status();
+    assert!(gzip_test.unwrap().success());
 }
 
 #[test]
@@ -123,50 +145,49 @@ fn harm_and_changed_files_are_refused() {
     sandbox.sufflux("dups array -l 5 --write clean").refuses(FAILED, "--force");
     for file in ["corpus/b.jsonl", "array.text", "array", "array.docs"] {
         let original = sandbox.read(file);
-        sandbox.write(file, &[&original[..8], &[original[8] ^ 3], &original[9..]].concat());
+        let mut changed = original.clone();
+        changed[8] ^= 3;
+        sandbox.write(file, &changed);
         let culprit = if file.starts_with("corpus") { "has changed" } else { file };
         sandbox.sufflux("dups array -l 5 --write clean --force").refuses(FAILED, culprit);
         sandbox.write(file, &original);
     }
     sandbox.sufflux("build - -o piped --input-format lines").stdin(b"a\na\n").succeeds();
     sandbox.sufflux("dups piped -l 1 --write other").refuses(FAILED, "stream");
-    assert_eq!(sandbox.sufflux("dups piped -l 1").succeeds().stdout, "2 3\n");
+    assert_eq!(sandbox.stdout("dups piped -l 1"), "2 3\n");
 }
 
 #[test]
 fn a_reader_that_leaves_early_does_not_stop_the_writing() {
     let sandbox = Sandbox::with_input(&b"ab\n".repeat(50_000));
     sandbox.sufflux("build input -o array --input-format lines").succeeds();
-    let piped = ["bash", "-o", "pipefail", "-c", "\"$@\" | head -n 1", "bash"];
     let outcome =
-        sandbox.sufflux("dups array -l 2 --write clean --drop-empty").wrapped(&piped).succeeds();
-    assert_eq!((&outcome.stdout[..], sandbox.read("clean")), ("3 5\n", b"ab\n".to_vec()));
+        sandbox.sufflux("dups array -l 2 --write clean --drop-empty").piped_to_head().succeeds();
+    assert_eq!(outcome.stdout, "3 5\n");
+    assert_eq!(sandbox.read("clean"), b"ab\n");
 }
 
 #[test]
 fn a_huge_document_and_a_huge_group_stay_within_the_memory() {
-    let (long, header) = (texts::dna(4_000_000), "a licence header");
+    let long = texts::dna(4_000_000);
+    let header = "a licence header";
     let record = |text: &[u8]| [br#"{"text":""#, text, b"\"}\n"].concat();
-    let sandbox = Sandbox::new();
-    sandbox.write(
-        "x.jsonl",
-        &[record(&long.repeat(2)), record(header.as_bytes()).repeat(400_000)].concat(),
-    );
+    let file = [record(&long.repeat(2)), record(header.as_bytes()).repeat(400_000)].concat();
+    let sandbox = Sandbox::with_file("x.jsonl", &file);
     sandbox.sufflux("build x.jsonl -o array").succeeds();
-    let timed = ["/usr/bin/time", "-o", "peak", "-f", "%M"];
     let outcome = sandbox
         .sufflux("dups array -l 16 -m 32M --write clean.zst --drop-empty")
-        .wrapped(&timed)
+        .measured()
         .succeeds();
-    assert!(outcome.stderr.contains(&format!("399,999  {header}")), "{}", outcome.stderr);
-    let kib: u64 = String::from_utf8(sandbox.read("peak")).unwrap().trim().parse().unwrap();
-    assert!(kib * 1024 <= 32 * MIB, "{kib} KiB");
+    outcome.assert_says(&format!("399,999  {header}"));
+    sandbox.assert_peaks_within(1, 32 * MIB);
 }
 
 #[cfg(feature = "mpi")]
 #[test]
 fn ranks_find_the_same_in_an_index_of_shards_and_parts() {
-    let (sandbox, text) = (Sandbox::new(), texts::versions(200_000));
+    let sandbox = Sandbox::new();
+    let text = texts::versions(200_000);
     let lines: Vec<_> = text.split_inclusive(|&byte| byte == b'\n').collect();
     let (first, second) = lines.split_at(lines.len() / 3);
     for (name, lines) in [("shard0", first), ("shard1", second), ("whole", &lines)] {
@@ -177,7 +198,8 @@ fn ranks_find_the_same_in_an_index_of_shards_and_parts() {
     sandbox.sufflux(build).ranks(2).succeeds();
     let alone = sandbox.sufflux("dups one -l 50 --write one.clean").succeeds();
     let together = sandbox.sufflux("dups two -l 50 --write two.clean -m 48M").ranks(3).succeeds();
-    assert!(alone.stdout.lines().count() > 50 && alone.stdout == together.stdout);
+    assert!(alone.stdout.lines().count() > 50);
+    assert!(alone.stdout == together.stdout);
     assert!(sandbox.read("one.clean") == sandbox.read("two.clean"));
     fs::remove_file(sandbox.path("two").join(&sandbox.list("two")[1])).unwrap();
     sandbox.sufflux("dups two -l 50 -m 48M").ranks(2).fails(FAILED, "parts");

@@ -23,10 +23,7 @@ fn an_array_of_version_1_is_verified_and_written_again() {
     sandbox.sufflux(&format!("verify {text} array")).succeeds();
     let first = sandbox.read(text)[0];
     let count = sandbox.read(text).iter().filter(|&&byte| byte == first).count();
-    assert_eq!(
-        sandbox.sufflux(&format!("count array --hex {first:02x}")).succeeds().stdout,
-        format!("{count}\n")
-    );
+    assert_eq!(sandbox.stdout(&format!("count array --hex {first:02x}")), format!("{count}\n"));
 
     sandbox.sufflux(&format!("build {text} -o again")).succeeds();
     let again = sandbox.json("again.json");
@@ -49,7 +46,7 @@ fn stopped_runs_of_version_1_resume_where_they_were() {
         let build = format!("build text -o {folder}/array --width 4 --stats stats");
         let outcome = sandbox.sufflux(&build).succeeds();
         outcome.assert_ended(0, "resuming");
-        assert!(!outcome.stderr.contains("damaged"), "{outcome}");
+        outcome.assert_never_says("damaged");
         oracle::assert_rows(&sandbox.read(&format!("{folder}/array")), &rows, 4, folder);
         assert_eq!(sandbox.list(folder), ["array", "array.json"]);
 
@@ -63,9 +60,9 @@ fn stopped_runs_of_version_1_resume_where_they_were() {
 fn a_corpus_of_version_1_is_deduplicated_with_its_lcp_array() {
     let sandbox = copy_of("corpus-v1");
     let outcome = sandbox.sufflux("dups array -l 5 --write clean").succeeds();
-    assert!(!outcome.stderr.contains("doing without"), "{outcome}");
+    outcome.assert_never_says("doing without");
     assert_eq!(sandbox.read("clean"), b"{\"text\":\"to be or not\"}\n{\"text\":\"let itgo\"}\n");
-    assert_eq!(copy_of("collection-v1").sufflux("dups array -l 4").succeeds().stdout, "8 12\n");
+    assert_eq!(copy_of("collection-v1").stdout("dups array -l 4"), "8 12\n");
 }
 
 #[test]
@@ -77,10 +74,8 @@ fn stopped_lcp_runs_of_version_1_resume_where_they_were() {
         let build = format!("build text -o {folder}/array --width 4 --lcp {folder}/lcp");
         let outcome = sandbox.sufflux(&build).succeeds();
         outcome.assert_ended(0, "resuming");
-        assert!(
-            !outcome.stderr.contains("damaged") && !outcome.stderr.contains("sorting"),
-            "{outcome}"
-        );
+        outcome.assert_never_says("damaged");
+        outcome.assert_never_says("sorting");
         oracle::assert_rows(&sandbox.read(&format!("{folder}/lcp")), &expected, 4, folder);
     }
 }
@@ -97,7 +92,7 @@ fn an_index_of_version_1_reads_its_inputs_as_its_build_did() {
         }
         sandbox.sufflux(&format!("verify {input} {index}")).succeeds();
     }
-    assert_eq!(sandbox.sufflux("count json {\"text\"").succeeds().stdout, "2\n");
+    assert_eq!(sandbox.stdout("count json {\"text\""), "2\n");
 }
 
 #[test]
@@ -128,13 +123,12 @@ fn a_stopped_run_of_version_1_is_asked_for_and_keeps_its_text() {
 #[test]
 fn documents_of_tokens_of_version_2_are_queried_and_written_in_their_form() {
     let sandbox = copy_of("tokens-v2");
-    assert_eq!(
-        sandbox.sufflux("locate array 8,9").succeeds().stdout,
-        "1\tt.npy:1\t1\n6\tt.npy:2\t2\n"
-    );
+    assert_eq!(sandbox.stdout("locate array 8,9"), "1\tt.npy:1\t1\n6\tt.npy:2\t2\n");
     sandbox.sufflux("dups array -l 3 --write clean").succeeds();
-    let (clean, expected) = (sandbox.read("clean"), [7i32, 8, 9, 0, 5, 0, 7].map(i32::to_le_bytes));
-    assert!(clean.starts_with(b"\x93NUMPY") && clean.ends_with(expected.as_flattened()));
+    let clean = sandbox.read("clean");
+    let expected = [7i32, 8, 9, 0, 5, 0, 7].map(i32::to_le_bytes);
+    assert!(clean.starts_with(b"\x93NUMPY"));
+    assert!(clean.ends_with(expected.as_flattened()));
 }
 
 #[test]
@@ -144,7 +138,7 @@ fn a_stopped_run_of_version_2_is_found_and_resumed() {
     sandbox.sufflux(build).refuses(FAILED, "fast/sufflux-");
     let outcome = sandbox.sufflux(&format!("{build} --scratch fast")).succeeds();
     outcome.assert_ended(0, "resuming");
-    assert!(!outcome.stderr.contains("damaged"), "{outcome}");
+    outcome.assert_never_says("damaged");
     assert_eq!(sandbox.json("array.json")["documents"]["count"], 4);
     sandbox.assert_array("array", &sandbox.read("array.text"));
 }

@@ -32,10 +32,8 @@ fn what_comes_with_the_data_is_left_out_and_named() {
         sandbox.write(&format!("data/train/{name}"), &file);
         sandbox.write(&format!("data/valid/{name}"), &file);
         for companion in companions {
-            sandbox.write(
-                &format!("data/{companion}"),
-                if companion == "_SUCCESS" { b"" } else { b"{\n\"a\": 1}\n" },
-            );
+            let content: &[u8] = if companion == "_SUCCESS" { b"" } else { b"{\n\"a\": 1}\n" };
+            sandbox.write(&format!("data/{companion}"), content);
         }
         let outcome = sandbox.sufflux(&format!("build data -o array {flags}")).succeeds();
         assert_eq!(sandbox.read("array.text"), text.repeat(2), "{name}");
@@ -99,7 +97,7 @@ fn names_need_not_be_utf_8() {
 
 #[test]
 fn memory_holds_with_very_many_files() {
-    // The lists of so many took more than the whole budget when they were held in memory.
+    // Held in memory, the lists of so many would take more than the whole budget.
     const FILES: usize = 120_000;
     let sandbox = Sandbox::new();
     let record = |number: usize| format!(">r{number}\nACGT\n");
@@ -107,12 +105,12 @@ fn memory_holds_with_very_many_files() {
         format!("data/record-{number:07}-of-the-second-collection-as-it-was-first-published.fa")
     };
     sandbox.mkdir("data");
-    (0..FILES).for_each(|number| fs::write(sandbox.path(&name(number)), record(number)).unwrap());
+    for number in 0..FILES {
+        fs::write(sandbox.path(&name(number)), record(number)).unwrap();
+    }
     for command in ["build data -o array", "dups array -l 9 --write clean"] {
-        let timed = ["/usr/bin/time", "-o", "peak", "-f", "%M"];
-        sandbox.sufflux(&format!("{command} -m 32M")).wrapped(&timed).succeeds();
-        let kib: u64 = String::from_utf8(sandbox.read("peak")).unwrap().trim().parse().unwrap();
-        assert!(kib << 10 <= 32 * MIB, "{command} took {kib} KiB");
+        sandbox.sufflux(&format!("{command} -m 32M")).measured().succeeds();
+        sandbox.assert_peaks_within(1, 32 * MIB);
     }
     assert!(sandbox.read("clean") == (0..FILES).map(record).collect::<String>().as_bytes());
 
@@ -126,7 +124,9 @@ fn a_changed_input_is_named() {
     let write = |name: &str, text| {
         sandbox.write(&format!("data/{name}.jsonl"), &json_lines("text", &[text]))
     };
-    ["a", "b", "c"].into_iter().for_each(|name| write(name, "same"));
+    for name in ["a", "b", "c"] {
+        write(name, "same");
+    }
     sandbox.sufflux("build data -o array").succeeds();
     let refuses =
         |culprit| sandbox.sufflux("dups array -l 3 --write clean").refuses(FAILED, culprit);

@@ -4,7 +4,8 @@ use crate::support::{Sandbox, oracle, texts};
 
 #[test]
 fn several_inputs_are_joined_in_the_order_given() {
-    let (first, last) = (texts::sources(), texts::dna(50_001));
+    let first = texts::sources();
+    let last = texts::dna(50_001);
     let text = [&first[..], &last, &first].concat();
     for flags in ["", "--cover 13"] {
         let sandbox = Sandbox::new();
@@ -66,7 +67,7 @@ fn every_scratch_folder_is_made_and_emptied() {
         .succeeds();
     sandbox.assert_array("input.sa5", &text);
     for name in ["left", "right0"] {
-        assert_eq!(sandbox.list(name), [""; 0]);
+        sandbox.assert_empty(name);
     }
 }
 

@@ -1,10 +1,8 @@
 //! A file is read as what it is, or else as raw bytes with a warning.
 
-use std::io::Write;
-
 use crate::support::{
-    FAILED, Outcome, Sandbox,
-    files::{compress, json_lines},
+    FAILED, Sandbox, assert_text,
+    files::{COMPRESSIONS, compress, json_lines},
     texts,
 };
 
@@ -12,29 +10,12 @@ const DOCUMENTS: [&str; 2] = ["rain on the harbour wall", "so: rain on the harbo
 const TEXT: &[u8] = b"rain on the harbour wall\xFFso: rain on the harbour\xFF";
 const FASTA: &[u8] = b">one\nACGTTGCA\nGGAT\n>two\nTTAGC\n";
 const BASES: &[u8] = b"ACGTTGCAGGAT\nTTAGC\n";
-
-#[track_caller]
-fn assert_text(name: &str, file: &[u8], flags: &str, text: &[u8]) -> Outcome {
-    let sandbox = Sandbox::new();
-    sandbox.write(name, file);
-    let outcome = sandbox.sufflux(&format!("build {name} -o array -m 64M {flags}")).succeeds();
-    let own = sandbox.path("array.text").exists();
-    let found = sandbox.read(if own { "array.text" } else { name });
-    assert!(found == text, "{name} gave {}", found[..found.len().min(200)].escape_ascii());
-    sandbox.assert_array("array", text);
-    outcome
-}
-
-fn bgzf(bytes: &[u8]) -> Vec<u8> {
-    let mut writer = noodles_bgzf::io::Writer::new(Vec::new());
-    writer.write_all(bytes).unwrap();
-    writer.finish().unwrap()
-}
+const LFS_POINTER: &[u8] = b"version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 9\n";
 
 #[test]
 fn a_likely_name_counts_where_the_content_agrees() {
     let lines = json_lines("text", &DOCUMENTS);
-    for extension in ["gz", "zst", "xz", "bz2"] {
+    for extension in COMPRESSIONS {
         let name = format!("c4-train.00000-of-01024.JSON.{extension}");
         let outcome = assert_text(&name, &compress(extension, &lines), "", TEXT);
         outcome.assert_no_warning();
@@ -64,7 +45,7 @@ fn a_field_means_json_lines() {
 #[test]
 fn anything_else_stays_raw_and_is_named_in_a_warning() {
     let padded = |magic: &[u8]| [magic, &texts::dna(99)].concat();
-    let disguised = [
+    let cases = [
         (FASTA.to_vec(), "FASTA"),
         (b"@r\nACGT\n+\nIIII\n".to_vec(), "FASTQ"),
         (json_lines("text", &DOCUMENTS), "JSON Lines"),
@@ -73,27 +54,27 @@ fn anything_else_stays_raw_and_is_named_in_a_warning() {
         (padded(b"\x04\x22\x4D\x18"), "lz4"),
         (padded(b"7z\xBC\xAF\x27\x1C"), "7z"),
         (compress("gz", &texts::dna(99)), "gzip"),
-        (
-            b"version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 9\n".to_vec(),
-            "Git LFS",
-        ),
+        (LFS_POINTER.to_vec(), "Git LFS"),
     ];
-    for (file, look) in disguised {
-        assert_text("corpus", &file, "", &file).assert_warns(&["corpus", look, "--input-format"]);
+    for (file, looks_like) in cases {
+        assert_text("corpus", &file, "", &file).assert_warns(&[
+            "corpus",
+            looks_like,
+            "--input-format",
+        ]);
         assert_text("corpus.gz", &compress("gz", &file), "", &file)
-            .assert_warns(&["corpus.gz", look]);
+            .assert_warns(&["corpus.gz", looks_like]);
         assert_text("corpus", &file, "--input-format raw", &file).assert_no_warning();
         let piped = Sandbox::new().sufflux("build - -o array").stdin(&file).succeeds();
-        piped.assert_warns(&["standard input", look]);
+        piped.assert_warns(&["standard input", looks_like]);
     }
 }
 
 #[test]
 fn a_file_that_belies_its_name_is_refused_with_what_it_is() {
-    let pointer = b"version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 9\n";
     for (name, file, cause) in [
-        ("x.jsonl.gz", pointer.to_vec(), "git lfs pull"),
-        ("x.jsonl", pointer.to_vec(), "git lfs pull"),
+        ("x.jsonl.gz", LFS_POINTER.to_vec(), "git lfs pull"),
+        ("x.jsonl", LFS_POINTER.to_vec(), "git lfs pull"),
         ("x.fa.gz", FASTA.to_vec(), "is not gzip"),
         ("x.txt.zst", b"plain".to_vec(), "is not zstd"),
         ("x.fa.gz", compress("gz", &compress("gz", FASTA)), "gzip, not FASTA"),
@@ -101,10 +82,9 @@ fn a_file_that_belies_its_name_is_refused_with_what_it_is() {
         ("x.json", b"{\"text\":\"a\"}\nxt\":\"b\"}\n".to_vec(), "x.json, line 2"),
         ("x.jsonl", FASTA.to_vec(), "--input-format fasta"),
     ] {
-        let sandbox = Sandbox::new();
-        sandbox.write(name, &file);
+        let sandbox = Sandbox::with_file(name, &file);
         let outcome = sandbox.sufflux(&format!("build {name}")).refuses(FAILED, cause);
-        assert!(!outcome.stderr.contains("truncated"), "{outcome}");
+        outcome.assert_never_says("truncated");
     }
 }
 
@@ -116,8 +96,7 @@ fn a_flag_with_no_effect_gets_a_warning() {
     }
     assert_text("x.fa", FASTA, "--field body", BASES).assert_warns(&["--field", "no effect"]);
 
-    let sandbox = Sandbox::new();
-    sandbox.write("x.bin", b"banana");
+    let sandbox = Sandbox::with_file("x.bin", b"banana");
     let build = |flags: &str| sandbox.sufflux(&format!("build x.bin --force {flags}")).succeeds();
     build("-o x.npy").assert_warns(&["x.npy", "--format npy"]);
     sandbox.assert_array("x.npy", b"banana");
@@ -139,67 +118,9 @@ fn comments_and_numbers_are_no_bases() {
     let numbered = b">one\n  1 acgttgca\n  9 ggat\n>two\nttagc 5\n";
     assert_text("x.fa", numbered, "", BASES).assert_warns(&["numbers", "x.fa, line 2"]);
     for line in ["AC9GT", "AC_GT", "12 30 40", "//"] {
-        let sandbox = Sandbox::new();
-        sandbox.write("x.fa", format!(">one\n{line}\n").as_bytes());
+        let sandbox = Sandbox::with_file("x.fa", format!(">one\n{line}\n").as_bytes());
         sandbox.sufflux("build x.fa").refuses(FAILED, "x.fa, line 2");
     }
-}
-
-#[test]
-fn comments_stay_in_what_is_written_and_sequences_are_not_mixed() {
-    let sandbox = Sandbox::new();
-    sandbox.write(
-        "x.fa",
-        b";top\n>a\nGATTACA\n>b\nCCGATT\n;within\nACACC\n>c\nGATTACA\n# next\n>d\nTT\n",
-    );
-    sandbox.sufflux("build x.fa -o array").succeeds();
-    sandbox.sufflux("dups array -l 7 --write clean.fa --drop-empty").succeeds();
-    let expected = b";top\n>a\nGATTACA\n>b\nCC\n;within\nCC\n# next\n>d\nTT\n";
-    assert_eq!(
-        sandbox.read("clean.fa").escape_ascii().to_string(),
-        expected.escape_ascii().to_string()
-    );
-
-    sandbox.write("x.fq", b"@r\nGATTACA\n+\nIIIIIII\n");
-    sandbox.sufflux("build x.fa x.fq -o both").succeeds();
-    sandbox.sufflux("dups both -l 7 --write mixed").refuses(FAILED, "FASTA and FASTQ");
-}
-
-#[test]
-fn what_follows_gzip_is_ignored_with_a_warning_and_so_is_a_missing_end() {
-    let packed = compress("gz", FASTA);
-    for trailer in [&[0; 512][..], b"\n", b"RAZF\x01\x0F index"] {
-        assert_text("x.fa.gz", &[&packed, trailer].concat(), "", BASES)
-            .assert_warns(&["x.fa.gz", "trailing"]);
-    }
-    let blocks = bgzf(FASTA);
-    assert_text("x.fa.bgz", &blocks, "", BASES).assert_no_warning();
-    assert_text("x.fa.gz", &blocks[..blocks.len() - 28], "", BASES)
-        .assert_warns(&["x.fa.gz", "truncated"]);
-
-    let sandbox = Sandbox::new();
-    sandbox.write("x.fa.gz", &[&packed[..], b"junk", &packed].concat());
-    sandbox.sufflux("build x.fa.gz").refuses(FAILED, "between two of its members");
-}
-
-#[test]
-fn a_bgz_that_is_written_has_the_blocks_of_bgzf() {
-    let sandbox = Sandbox::new();
-    let fasta = [b">one\n", &texts::dna(200_000)[..], b"\n"].concat();
-    sandbox.write("x.fa", &fasta);
-    sandbox.sufflux("build x.fa -o array").succeeds();
-    sandbox.sufflux("dups array -l 99 --write clean.fa.bgz").succeeds();
-    let (file, mut unpacked, mut lengths) = (sandbox.read("clean.fa.bgz"), Vec::new(), Vec::new());
-    let mut rest = &file[..];
-    while !rest.is_empty() {
-        assert_eq!((&rest[..4], &rest[12..16]), (&b"\x1F\x8B\x08\x04"[..], &b"BC\x02\0"[..]));
-        let (block, later) =
-            rest.split_at(usize::from(u16::from_le_bytes([rest[16], rest[17]])) + 1);
-        lengths
-            .push(std::io::copy(&mut flate2::read::GzDecoder::new(block), &mut unpacked).unwrap());
-        rest = later;
-    }
-    assert!(unpacked == fasta && lengths.len() == 5 && lengths[4] == 0, "{lengths:?}");
 }
 
 #[test]
@@ -225,8 +146,7 @@ fn bad_records_are_empty_documents_if_asked() {
         assert_text("x.jsonl", &file, "--skip-bad", &[b"\xFF\xFF", TEXT, b"\xFF\xFF"].concat());
     outcome.assert_warns(&["4 bad records", "x.jsonl, line 1"]);
 
-    let sandbox = Sandbox::new();
-    sandbox.write("x.jsonl", &file);
+    let sandbox = Sandbox::with_file("x.jsonl", &file);
     sandbox.sufflux("build x.jsonl").refuses(FAILED, "--skip-bad");
     for format in ["sa", "infinigram"] {
         sandbox
@@ -236,32 +156,5 @@ fn bad_records_are_empty_documents_if_asked() {
         let expected = String::from_utf8_lossy(&file).replace("so: rain on the harbour", "so: ");
         assert!(sandbox.read("clean") == expected.as_bytes(), "{format}");
         sandbox.sufflux(&format!("verify x.jsonl {format}")).succeeds();
-    }
-}
-
-#[test]
-fn an_input_with_no_documents_is_written_as_it_is() {
-    let sandbox = Sandbox::new();
-    sandbox.write("x.jsonl", b"\n");
-    sandbox.sufflux("build x.jsonl -o index --format infinigram").succeeds();
-    sandbox.sufflux("dups index -l 1 --write clean").succeeds();
-    assert_eq!(sandbox.read("clean"), b"\n");
-}
-
-#[test]
-fn a_window_too_large_is_found_by_every_command_before_its_work() {
-    let mut zstd = zstd::Encoder::new(Vec::new(), 1).unwrap();
-    zstd.window_log(26).unwrap();
-    zstd.write_all(FASTA).and_then(|()| zstd.flush()).unwrap();
-    let mut xz = liblzma::write::XzEncoder::new(Vec::new(), 9);
-    xz.write_all(FASTA).unwrap();
-    for (name, file) in [("z.fa.zst", zstd.finish().unwrap()), ("z.fa.xz", xz.finish().unwrap())] {
-        let sandbox = Sandbox::new();
-        sandbox.write("a.fa.zst", &compress("zst", FASTA));
-        sandbox.write(name, &file);
-        sandbox.sufflux(&format!("plan a.fa.zst {name} -m 32M")).refuses(FAILED, name);
-        sandbox.sufflux(&format!("build a.fa.zst {name} -o array -m 96M")).succeeds();
-        let outcome = sandbox.sufflux("dups array -l 5 --write clean -m 32M").refuses(FAILED, name);
-        assert!(outcome.stdout.is_empty() && outcome.stderr.contains("needs 65MiB"), "{outcome}");
     }
 }

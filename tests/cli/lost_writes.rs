@@ -30,8 +30,7 @@ int close(int fd) {
 "#;
 
 fn with_shim() -> Sandbox {
-    let sandbox = Sandbox::new();
-    sandbox.write("shim.c", SHIM.as_bytes());
+    let sandbox = Sandbox::with_file("shim.c", SHIM.as_bytes());
     let compiler = Command::new("cc")
         .args(["-shared", "-fPIC", "-o", "shim.so", "shim.c"])
         .current_dir(sandbox.path(""))
@@ -42,6 +41,7 @@ fn with_shim() -> Sandbox {
     sandbox
 }
 
+/// A run that loses its writes to files with `lose` in their path.
 fn losing<'a>(sandbox: &'a Sandbox, lose: &str, arguments: &str) -> Run<'a> {
     sandbox.sufflux(arguments).env("LD_PRELOAD", "./shim.so").env("LOSE", lose)
 }

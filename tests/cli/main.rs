@@ -2,11 +2,13 @@
 
 mod bad_input;
 mod budget;
+mod compression;
 mod documents;
 mod dups;
 mod exact;
 mod fixtures;
 mod folders;
+mod help;
 mod inputs;
 mod kinds;
 mod launchers;

@@ -23,17 +23,14 @@ fn sixteen_ranks_exchange_in_two_levels() {
     let build = sandbox.sufflux("build input -o array --lcp lcp --sampler auto -t 1 -m 48M");
     build.env("SUFFLUX_BUFFERS", "330000").ranks(16).succeeds();
     sandbox.assert_array("array", &text);
-    oracle::assert_rows(
-        &sandbox.read("lcp"),
-        &oracle::kasai(&text, &oracle::suffix_array(&text)),
-        5,
-        "lcp",
-    );
+    let lcp = oracle::kasai(&text, &oracle::suffix_array(&text));
+    oracle::assert_rows(&sandbox.read("lcp"), &lcp, 5, "lcp");
 }
 
 #[test]
 fn standard_input_and_files_are_joined() {
-    let (file, piped) = (texts::sources(), texts::dna(30_000));
+    let file = texts::sources();
+    let piped = texts::dna(30_000);
     let sandbox = Sandbox::with_input(&file);
     sandbox.sufflux("build input - -o array --cover 7").stdin(&piped).ranks(3).succeeds();
     let text = [file, piped].concat();
@@ -46,13 +43,15 @@ fn parts_join_to_the_array() {
     let text = texts::versions(3_000_000);
     let sandbox = Sandbox::with_input(&text);
     let folders = ["scratch0", "scratch1", "scratch2"];
-    folders.iter().for_each(|name| sandbox.mkdir(name));
+    for name in folders {
+        sandbox.mkdir(name);
+    }
     let build = "build input -o array --parts -m 48MiB --cover 21 --scratch scratch{rank}";
     sandbox.sufflux(build).ranks(3).succeeds();
     oracle::assert_rows(&sandbox.cat("array"), &oracle::suffix_array(&text), 5, build);
     assert!(sandbox.list("array").len() >= 3, "each rank writes slices of its own");
     for name in folders {
-        assert_eq!(sandbox.list(name), [""; 0]);
+        sandbox.assert_empty(name);
     }
 }
 
@@ -61,7 +60,8 @@ fn the_description_does_not_depend_on_the_ranks() {
     let sandbox = Sandbox::with_input(&texts::sources());
     sandbox.sufflux("build input -o alone").succeeds();
     sandbox.sufflux("build input -o together --cover 7").ranks(3).succeeds();
-    let (alone, together) = (sandbox.json("alone.json"), sandbox.json("together.json"));
+    let alone = sandbox.json("alone.json");
+    let together = sandbox.json("together.json");
     for key in ["n", "width", "text", "text_checksum", "primary_row"] {
         assert!(!alone[key].is_null() && alone[key] == together[key], "{alone} {together}");
     }
@@ -95,7 +95,7 @@ fn one_missing_shard_ends_all_ranks() {
     sandbox.write("shard0", b"bana");
     sandbox.write("shard2", b"na");
     let outcome = sandbox.sufflux("build shard{rank} -o array").ranks(3).refuses(FAILED, "shard1");
-    assert!(outcome.stderr.contains("rank 1"), "{outcome}");
+    outcome.assert_says("rank 1");
 }
 
 #[test]
@@ -116,6 +116,6 @@ fn one_failed_write_in_the_middle_ends_all_ranks() {
     let sandbox = Sandbox::with_input(&texts::versions(6_000_000));
     let build = sandbox.sufflux("build input -o array -m 48MiB --cover 21");
     let outcome = build.wrapped(&["sh", "-c", limit_rank_1]).ranks(3).fails(FAILED, "ulimit -f");
-    assert!(outcome.stderr.contains("rank 1"), "{outcome}");
+    outcome.assert_says("rank 1");
     assert!(!sandbox.path("array").exists() && !sandbox.path("array.json").exists());
 }

@@ -6,7 +6,8 @@ use crate::support::{Sandbox, oracle, texts};
 fn a_quiet_build_writes_two_files_and_prints_nothing() {
     let sandbox = Sandbox::with_input(b"banana");
     let outcome = sandbox.sufflux("build input -q").succeeds();
-    assert_eq!((&*outcome.stdout, &*outcome.stderr), ("", ""));
+    assert_eq!(outcome.stdout, "");
+    assert_eq!(outcome.stderr, "");
     assert_eq!(sandbox.list("."), ["input", "input.sa5", "input.sa5.json"]);
     assert_eq!(sandbox.read("input.sa5"), oracle::encode(&[5, 3, 1, 0, 4, 2], 5));
 }

@@ -6,8 +6,7 @@ use crate::support::{
 };
 
 fn index_of(name: &str, file: &[u8]) -> Sandbox {
-    let sandbox = Sandbox::new();
-    sandbox.write(name, file);
+    let sandbox = Sandbox::with_file(name, file);
     sandbox.sufflux(&format!("build {name} -o array")).succeeds();
     sandbox
 }
@@ -29,7 +28,8 @@ fn every_form_gives_the_counts_of_the_plain_file() {
         sandbox.write(&packed, &compress("gz", &file));
         for name in [name, &packed] {
             let outcome = sandbox.sufflux(&format!("count array -f {name}")).succeeds();
-            assert_eq!((&outcome.stdout[..], &outcome.stderr[..]), ("1\n2\n", ""), "{name}");
+            assert_eq!(outcome.stdout, "1\n2\n", "{name}");
+            assert_eq!(outcome.stderr, "", "{name}");
         }
         let piped = sandbox.sufflux("count array -f -").stdin(&compress("zst", &file)).succeeds();
         assert_eq!(piped.stdout, "1\n2\n", "{name}");

@@ -1,34 +1,32 @@
-//! `plan` foretells a build, and refuses what the build would.
+//! `plan` predicts a build, and refuses what the build would.
+
+use std::{fs::File, io::Write};
 
 use serde_json::Value;
 
-use crate::support::{FAILED, Sandbox, USAGE, files::compress, texts};
+use crate::support::{FAILED, Outcome, Sandbox, USAGE, files::compress, texts};
 
-fn plan(sandbox: &Sandbox, arguments: &str) -> Value {
-    serde_json::from_str(&sandbox.sufflux(&format!("plan {arguments} --json")).succeeds().stdout)
-        .unwrap()
+pub fn plan(sandbox: &Sandbox, arguments: &str) -> Value {
+    serde_json::from_str(&sandbox.stdout(&format!("plan {arguments} --json"))).unwrap()
+}
+
+/// The value that a refusal advises, which is its last word.
+fn advised_value(refusal: &Outcome) -> String {
+    refusal.stderr.trim().rsplit(' ').next().unwrap().to_owned()
 }
 
 /// Checks a plan against the report of its build.
 #[track_caller]
-pub fn assert_foretold(plan: &Value, stats: &Value) {
-    let figure =
-        |report: &Value, key: &str| report.pointer(key).and_then(Value::as_f64).expect(key);
-    let io = |report| figure(report, "/io_read_bytes") + figure(report, "/io_written_bytes");
-    assert!((0.75..1.25).contains(&(io(plan) / io(stats))), "{plan} {stats}");
-    assert!(
-        figure(plan, "/peak_scratch_bytes") >= figure(stats, "/peak_scratch_bytes"),
-        "{plan} {stats}"
-    );
-    assert!(
-        (figure(plan, "/levels/0/waves") - figure(stats, "/levels/0/waves")).abs() <= 2.0,
-        "{plan} {stats}"
-    );
-    assert!(
-        (figure(plan, "/network_bytes") - figure(stats, "/network_bytes")).abs()
-            <= 0.3 * figure(stats, "/network_bytes"),
-        "{plan} {stats}"
-    );
+pub fn assert_plan_matches(plan: &Value, stats: &Value) {
+    let planned = |key: &str| plan.pointer(key).and_then(Value::as_f64).expect(key);
+    let actual = |key: &str| stats.pointer(key).and_then(Value::as_f64).expect(key);
+    let error = |key| (planned(key) - actual(key)).abs();
+    let planned_io = planned("/io_read_bytes") + planned("/io_written_bytes");
+    let actual_io = actual("/io_read_bytes") + actual("/io_written_bytes");
+    assert!((0.75..1.25).contains(&(planned_io / actual_io)), "{plan} {stats}");
+    assert!(planned("/peak_scratch_bytes") >= actual("/peak_scratch_bytes"), "{plan} {stats}");
+    assert!(error("/levels/0/waves") <= 2.0, "{plan} {stats}");
+    assert!(error("/network_bytes") <= 0.3 * actual("/network_bytes"), "{plan} {stats}");
     for key in ["/n", "/width", "/ranks", "/levels/0/sampler"] {
         assert_eq!(plan.pointer(key), stats.pointer(key), "{key}");
     }
@@ -50,10 +48,9 @@ fn a_plan_writes_nothing_and_knows_each_kind_of_input() {
     ];
     for (inputs, n, alphabet, exact) in cases {
         let plan = plan(&sandbox, inputs);
-        assert!(
-            plan["n"] == n && plan["alphabet"] == alphabet && plan["n_is_exact"] == exact,
-            "{plan}"
-        );
+        assert_eq!(plan["n"], n, "{plan}");
+        assert_eq!(plan["alphabet"], alphabet, "{plan}");
+        assert_eq!(plan["n_is_exact"], exact, "{plan}");
         assert_eq!(plan["levels"][0]["sampler"], "memory");
     }
     sandbox.write("one", b"a");
@@ -75,45 +72,38 @@ fn the_slowest_rate_is_the_bottleneck() {
             .map(|name| format!("--{name}-rate {}", if name == slow { "1MB/s" } else { "1GB" }));
         let arguments = format!("{job} {}", rates.join(" "));
         let plan = plan(&sandbox, &arguments);
-        assert!(
-            plan["bottleneck"] == slow && plan["seconds"] == plan["seconds_by"][slow],
-            "{plan}"
-        );
-        assert!(plan["width"] == 6 && plan["output_bytes"] == 60_000_000_000_000u64, "{plan}");
-        let table = sandbox.sufflux(&format!("plan {arguments}")).succeeds().stdout;
+        assert_eq!(plan["bottleneck"], slow, "{plan}");
+        assert_eq!(plan["seconds"], plan["seconds_by"][slow], "{plan}");
+        assert_eq!(plan["width"], 6, "{plan}");
+        assert_eq!(plan["output_bytes"], 60_000_000_000_000u64, "{plan}");
+        let table = sandbox.stdout(&format!("plan {arguments}"));
         assert!(table.contains(&format!("the bottleneck is the {slow}")), "{table}");
     }
     let measured = plan(&sandbox, "--size 1G --alphabet 4 -m 64M --measure");
-    assert!(
-        ["cpu", "disk"].iter().all(|name| measured["seconds_by"][name].as_f64() > Some(0.0)),
-        "{measured}"
-    );
-    assert_eq!(sandbox.list(""), [""; 0]);
+    for name in ["cpu", "disk"] {
+        assert!(measured["seconds_by"][name].as_f64() > Some(0.0), "{measured}");
+    }
+    sandbox.assert_empty("");
 }
 
 #[test]
 fn a_job_that_cannot_fit_is_refused_with_what_would_do() {
     let sandbox = Sandbox::new();
-    std::fs::File::create(sandbox.path("huge")).unwrap().set_len(1 << 30).unwrap();
-    let least = |arguments: &str, flag| {
-        let outcome = sandbox.sufflux(arguments).fails(FAILED, flag);
-        outcome.stderr.trim().rsplit(' ').next().unwrap().to_owned()
-    };
+    File::create(sandbox.path("huge")).unwrap().set_len(1 << 30).unwrap();
+    let least =
+        |arguments: &str, flag| advised_value(&sandbox.sufflux(arguments).fails(FAILED, flag));
     let memory = least("plan --size 100TB --ranks 6144 -m 8M", "--memory");
     let job = format!("--size 100TB --ranks 6144 -m {memory}");
     let scratch = least(&format!("plan {job} --max-scratch 1G"), "--max-scratch");
-    assert!(
-        plan(&sandbox, &format!("{job} --max-scratch {scratch}"))["levels"][0]["split_buckets"]
-            .as_u64()
-            > Some(0)
-    );
+    let tightest = plan(&sandbox, &format!("{job} --max-scratch {scratch}"));
+    assert!(tightest["levels"][0]["split_buckets"].as_u64() > Some(0));
     assert!(least("build huge --max-scratch 1M", "--max-scratch").ends_with("MiB"));
-    // So much would do for two symbols, and a glance shows that there are more.
-    let mut file = std::fs::File::options().write(true).open(sandbox.path("huge")).unwrap();
-    std::io::Write::write_all(&mut file, &texts::all_bytes()).unwrap();
+    // So much would do for two symbols, and a sample shows that there are more.
+    let mut file = File::options().write(true).open(sandbox.path("huge")).unwrap();
+    file.write_all(&texts::all_bytes()).unwrap();
     let outcome = sandbox.sufflux("build huge --max-scratch 4G -m 64M").finish();
     outcome.assert_ended(FAILED, "--max-scratch");
-    assert!(!outcome.stderr.contains("reading the text"), "{outcome}");
+    outcome.assert_never_says("reading the text");
     sandbox.sufflux("plan --size 1000TB").fails(USAGE, "limit");
 }
 
@@ -132,14 +122,14 @@ fn plan_and_build_name_one_least_scratch_and_it_works() {
     sandbox.write("x.u16", &texts::all_bytes()[..200_000].repeat(9));
     for job in ["bases", "x.u16 --lcp lcp", "reads.fa.gz"] {
         let job = format!("{job} -o array --force -m 40M -t 2");
-        let [planned, built] = ["plan", "build"].map(|command| {
-            let outcome = sandbox
-                .sufflux(&format!("{command} {job} --max-scratch 1M"))
-                .refuses(FAILED, "of 1MiB");
-            outcome.stderr.trim().rsplit(' ').next().unwrap().to_owned()
-        });
+        let least = |command| {
+            let run = sandbox.sufflux(&format!("{command} {job} --max-scratch 1M"));
+            advised_value(&run.refuses(FAILED, "of 1MiB"))
+        };
+        let planned = least("plan");
+        let built = least("build");
         assert_eq!(planned, built, "{job}");
-        let table = sandbox.sufflux(&format!("plan {job}")).succeeds().stdout;
+        let table = sandbox.stdout(&format!("plan {job}"));
         assert!(table.contains(&format!("as low as {built}\n")), "{table}");
         sandbox.sufflux(&format!("build {job} --max-scratch {built}")).succeeds();
     }

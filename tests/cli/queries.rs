@@ -1,12 +1,8 @@
-//! `count` and `locate`, and the commands that print help.
+//! `count` and `locate`.
 
 use std::fs;
 
 use crate::support::{FAILED, Sandbox, USAGE, texts};
-
-fn output(sandbox: &Sandbox, arguments: &str) -> String {
-    sandbox.sufflux(arguments).succeeds().stdout
-}
 
 #[test]
 fn answers_equal_a_naive_search_in_every_format() {
@@ -24,30 +20,28 @@ fn answers_equal_a_naive_search_in_every_format() {
     for format in ["sa", "npy", "dedup"] {
         sandbox.sufflux(&format!("build input -o array --force --format {format}")).succeeds();
         let counts: Vec<_> = patterns.iter().map(|pattern| places(pattern).len()).collect();
-        assert_eq!(output(&sandbox, "count array -f patterns"), lines(&counts));
-        assert_eq!(output(&sandbox, "locate array ACG"), lines(&places(b"ACG")));
+        assert_eq!(sandbox.stdout("count array -f patterns"), lines(&counts));
+        assert_eq!(sandbox.stdout("locate array ACG"), lines(&places(b"ACG")));
         assert_eq!(
-            output(&sandbox, "locate array --hex 414347 --limit 5"),
+            sandbox.stdout("locate array --hex 414347 --limit 5"),
             lines(&places(b"ACG")[..5])
         );
-        assert_eq!(output(&sandbox, "count array acg Z"), "0\n0\n");
+        assert_eq!(sandbox.stdout("count array acg Z"), "0\n0\n");
     }
     sandbox.sufflux("count array --hex 41x").fails(USAGE, "41x");
 }
 
 #[test]
 fn documents_are_named_safely_and_bound_a_match() {
-    let sandbox = Sandbox::new();
-    sandbox.write(
+    let sandbox = Sandbox::with_file(
         "x.jsonl",
         b"{\"id\": \"a\\tb\\n\\u001b[0m\", \"text\": \"xab\"}\n{\"text\": \"ab\"}\n",
     );
     sandbox.sufflux("build x.jsonl -o array").succeeds();
-    assert_eq!(output(&sandbox, "locate array ab"), "1\ta\\tb\\n\\x1b[0m\t1\n4\tx.jsonl:2\t0\n");
-    assert_eq!(output(&sandbox, "count array --hex 62ff61"), "0\n");
-    let json = |arguments| {
-        serde_json::from_str::<serde_json::Value>(&output(&sandbox, arguments)).unwrap()
-    };
+    assert_eq!(sandbox.stdout("locate array ab"), "1\ta\\tb\\n\\x1b[0m\t1\n4\tx.jsonl:2\t0\n");
+    assert_eq!(sandbox.stdout("count array --hex 62ff61"), "0\n");
+    let json =
+        |arguments| serde_json::from_str::<serde_json::Value>(&sandbox.stdout(arguments)).unwrap();
     assert_eq!(json("count array ab --json"), serde_json::json!({"pattern": "ab", "count": 2}));
     let first = serde_json::json!({"position": 1, "document": "a\tb\n\x1b[0m", "offset": 1});
     assert_eq!(json("locate array ab --json --limit 1"), first);
@@ -55,15 +49,15 @@ fn documents_are_named_safely_and_bound_a_match() {
 
 #[test]
 fn an_index_opens_after_a_move() {
-    let sandbox = Sandbox::new();
-    sandbox.write("x.fa", b">one\ngattaca\n");
+    let sandbox = Sandbox::with_file("x.fa", b">one\ngattaca\n");
     sandbox.sufflux("build x.fa -o array").succeeds();
     sandbox.mkdir("away");
     for side in ["", ".json", ".text", ".docs"] {
-        fs::rename(sandbox.path(&format!("array{side}")), sandbox.path(&format!("away/new{side}")))
-            .unwrap();
+        let from = sandbox.path(&format!("array{side}"));
+        let to = sandbox.path(&format!("away/new{side}"));
+        fs::rename(from, to).unwrap();
     }
-    assert_eq!(output(&sandbox, "locate away/new TaC"), "3\tone\t3\n");
+    assert_eq!(sandbox.stdout("locate away/new TaC"), "3\tone\t3\n");
 }
 
 #[test]
@@ -72,9 +66,9 @@ fn files_that_do_not_belong_together_are_an_error() {
         let mut text = texts::dna(n);
         let sandbox = Sandbox::with_input(&text);
         sandbox.sufflux("build input -o array").succeeds();
-        let count = output(&sandbox, "count array AC");
+        let count = sandbox.stdout("count array AC");
         sandbox.write("input", &text);
-        assert_eq!(output(&sandbox, "count array AC"), count);
+        assert_eq!(sandbox.stdout("count array AC"), count);
         text[n / 2] ^= 1;
         sandbox.write("input", &text);
         sandbox.sufflux("count array AC").fails(FAILED, "input");
@@ -91,35 +85,7 @@ fn files_that_do_not_belong_together_are_an_error() {
 fn a_reader_that_leaves_early_is_no_error() {
     let sandbox = Sandbox::with_input(&[b'a'; 200_000]);
     sandbox.sufflux("build input -o array").succeeds();
-    let piped = ["bash", "-o", "pipefail", "-c", "\"$@\" | head -n 1", "bash"];
-    let outcome = sandbox.sufflux("locate array a").wrapped(&piped).succeeds();
-    assert_eq!((&outcome.stdout[..], &outcome.stderr[..]), ("0\n", ""));
-}
-
-#[test]
-fn help_comes_from_the_definition() {
-    let sandbox = Sandbox::new();
-    assert!(output(&sandbox, "--help").starts_with("Examples:"));
-    assert!(output(&sandbox, "completions bash").contains("--max-scratch"));
-    assert!(output(&sandbox, "man").contains(".TH sufflux"));
-    sandbox.sufflux("man .").succeeds();
-    assert!(String::from_utf8(sandbox.read("sufflux-build.1")).unwrap().contains("checkpoint"));
-}
-
-/// Runs a page's `sh` blocks, whose output its `text` blocks show.
-#[test]
-fn the_worked_pages_work_as_written() {
-    for page in [
-        include_str!("../../docs/genomes.md"),
-        include_str!("../../docs/tokens.md"),
-        include_str!("../../docs/duplicates.md"),
-        include_str!("../../docs/planning.md"),
-    ] {
-        let blocks = |kind| {
-            page.split("```").filter_map(|block| block.strip_prefix(kind)).collect::<String>()
-        };
-        let script = format!("sufflux() {{ \"$0\" \"$@\"; }}\n{}", blocks("sh\n"));
-        let outcome = Sandbox::new().sufflux("").wrapped(&["bash", "-euc", &script]).succeeds();
-        assert_eq!(outcome.stdout, blocks("text\n"));
-    }
+    let outcome = sandbox.sufflux("locate array a").piped_to_head().succeeds();
+    assert_eq!(outcome.stdout, "0\n");
+    assert_eq!(outcome.stderr, "");
 }

@@ -1,6 +1,6 @@
 //! Other tools read what a build writes. `scripts/test` installs them, and names their Python.
 
-use crate::support::{Sandbox, USAGE, oracle, python, texts};
+use crate::support::{FAILED, Sandbox, USAGE, oracle, python, texts};
 
 const COMPARE: &str = "
 import numpy as np, pydivsufsort
@@ -29,23 +29,19 @@ fn numpy_and_pydivsufsort_agree() {
     let build = "build input -o array.npy --format npy --bwt bwt --lcp lcp --force -m 64M";
     sandbox.sufflux(build).succeeds();
     compare(&sandbox, "uint32");
-    let wide = sandbox.sufflux(&format!("{build} --width 8 --sampler auto"));
-    #[cfg(feature = "mpi")]
-    let wide = wide.ranks(3);
-    wide.succeeds();
+    sandbox.sufflux(&format!("{build} --width 8 --sampler auto")).ranks_if_mpi(3).succeeds();
     compare(&sandbox, "uint64");
 }
 
 #[test]
 fn the_lcp_array_of_a_real_text_is_kasais() {
     let text = texts::sources();
-    let (sandbox, expected) =
-        (Sandbox::with_input(&text), oracle::kasai(&text, &oracle::suffix_array(&text)));
-    for ranks in 1..=if cfg!(feature = "mpi") { 5 } else { 1 } {
+    let sandbox = Sandbox::with_input(&text);
+    let expected = oracle::kasai(&text, &oracle::suffix_array(&text));
+    let most_ranks = if cfg!(feature = "mpi") { 5 } else { 1 };
+    for ranks in 1..=most_ranks {
         let build = sandbox.sufflux("build input --lcp lcp --sampler auto -m 48M --force");
-        #[cfg(feature = "mpi")]
-        let build = build.ranks(ranks);
-        build.succeeds();
+        build.ranks_if_mpi(ranks).succeeds();
         oracle::assert_rows(&sandbox.read("lcp"), &expected, 5, &format!("{ranks} ranks"));
     }
 }
@@ -56,12 +52,8 @@ fn a_dedup_table_has_the_least_width() {
         let text = texts::dna(n);
         let sandbox = Sandbox::with_input(&text);
         sandbox.sufflux("build input -o input.table.bin --format dedup").succeeds();
-        oracle::assert_rows(
-            &sandbox.read("input.table.bin"),
-            &oracle::suffix_array(&text),
-            width,
-            "the table",
-        );
+        let rows = oracle::suffix_array(&text);
+        oracle::assert_rows(&sandbox.read("input.table.bin"), &rows, width, "the table");
     }
 }
 
@@ -71,5 +63,5 @@ fn formats_refuse_what_their_readers_cannot_take() {
     sandbox.sufflux("build input --format npy --width 5").refuses(USAGE, "--width");
     sandbox.sufflux("build input --format dedup --width 4").refuses(USAGE, "--width");
     sandbox.sufflux("build input -o array --bwt array").refuses(USAGE, "array");
-    sandbox.sufflux("build input --bwt input --force").refuses(1, "input");
+    sandbox.sufflux("build input --bwt input --force").refuses(FAILED, "input");
 }

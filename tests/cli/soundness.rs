@@ -9,7 +9,7 @@ use crate::support::{FAILED, Sandbox, files::u16s, texts};
 const COMMANDS: [&str; 3] = ["count array ACGTA", "locate array ACGTA", "dups array -l 20"];
 
 /// As a failing disk would, which leaves the date alone.
-fn spoil(sandbox: &Sandbox, name: &str, bytes: &[u8]) {
+fn write_backdated(sandbox: &Sandbox, name: &str, bytes: &[u8]) {
     sandbox.write(name, bytes);
     let file = fs::File::options().write(true).open(sandbox.path(name)).unwrap();
     file.set_modified(SystemTime::UNIX_EPOCH).unwrap();
@@ -25,7 +25,7 @@ fn an_array_that_is_zeroed_or_another_texts_is_noticed_at_any_size() {
         let mut half = sandbox.read("array");
         half[5 * n / 2..].fill(0);
         for array in [vec![0; 5 * n], half, sandbox.read("wrong")] {
-            spoil(&sandbox, "array", &array);
+            write_backdated(&sandbox, "array", &array);
             for command in COMMANDS {
                 assert_eq!(sandbox.sufflux(command).fails(FAILED, "array").stdout, "");
             }
@@ -38,17 +38,19 @@ fn small_damage_in_a_large_array_never_changes_a_count() {
     let text = texts::dna(2_000_000);
     let sandbox = Sandbox::with_input(&text);
     sandbox.sufflux("build input -o array").succeeds();
-    let (sound, index) = (sandbox.read("array"), || sufflux::Index::open(sandbox.path("array")));
+    let sound = sandbox.read("array");
+    let index = || sufflux::Index::open(sandbox.path("array"));
     let position = |row: usize| {
         sound[5 * row..][..5].iter().rev().fold(0, |sum, &byte| sum << 8 | usize::from(byte))
     };
-    let (rng, mut noticed) = (&mut fastrand::Rng::with_seed(3), 0);
+    let mut rng = fastrand::Rng::with_seed(3);
+    let mut noticed = 0;
     for case in 0..40 {
         // Every search meets the rows that halve the array.
         let row = text.len() / 16 * rng.usize(1..16);
         let patterns: Vec<_> =
             (row - 3..row + 3).map(|row| &text[position(row)..][..9 + case % 4]).collect();
-        spoil(&sandbox, "array", &sound);
+        write_backdated(&sandbox, "array", &sound);
         let right: Vec<_> = patterns
             .iter()
             .map(|pattern| index().unwrap().locate(pattern, None).unwrap())
@@ -58,7 +60,7 @@ fn small_damage_in_a_large_array_never_changes_a_count() {
             0 => damaged[5 * row + rng.usize(..2)] ^= 1 << rng.usize(..8),
             _ => damaged[5 * row - rng.usize(..99)..][..512].fill(0),
         }
-        spoil(&sandbox, "array", &damaged);
+        write_backdated(&sandbox, "array", &damaged);
         for (pattern, right) in patterns.iter().zip(right) {
             let count = index().and_then(|index| index.count(pattern));
             let places = index().and_then(|index| index.locate(pattern, None));
@@ -72,47 +74,52 @@ fn small_damage_in_a_large_array_never_changes_a_count() {
 
 #[test]
 fn a_damaged_table_of_documents_is_noticed() {
-    let sandbox = Sandbox::new();
-    sandbox.write("x.fa", b">one\nACGTACGT\n>two\nACGTA\n");
+    let sandbox = Sandbox::with_file("x.fa", b">one\nACGTACGT\n>two\nACGTA\n");
     sandbox.sufflux("build x.fa -o array").succeeds();
     let sound = sandbox.read("array.docs");
     for at in 8..sound.len() {
         let mut damaged = sound.clone();
         damaged[at] ^= 1;
         sandbox.write("array.docs", &damaged);
-        COMMANDS
-            .iter()
-            .for_each(|command| drop(sandbox.sufflux(command).fails(FAILED, "array.docs")));
+        for command in COMMANDS {
+            sandbox.sufflux(command).fails(FAILED, "array.docs");
+        }
     }
 }
 
-/// The pointers to all values below this one.
-fn pointers(value: &Value, here: String, all: &mut Vec<String>) {
-    for (key, inner) in value.as_object().into_iter().flatten() {
-        pointers(inner, format!("{here}/{key}"), all);
+/// The JSON pointers to a value, which is at `pointer`, and to all below it.
+fn all_pointers(value: &Value, pointer: String) -> Vec<String> {
+    let mut all = Vec::new();
+    if let Some(object) = value.as_object() {
+        for (key, inner) in object {
+            all.extend(all_pointers(inner, format!("{pointer}/{key}")));
+        }
     }
-    all.push(here);
+    all.push(pointer);
+    all
+}
+
+/// What to put in the place of a value.
+fn replacements(value: &Value) -> Vec<Value> {
+    match value {
+        Value::Number(_) => {
+            vec![json!(0), json!(3), json!(9), json!(u32::MAX), json!(u64::MAX), json!(-1)]
+        }
+        Value::Bool(holds) => vec![json!(!holds)],
+        Value::String(_) => {
+            vec![json!(""), json!("u8"), json!("infinigram"), json!("npy"), json!("<u1")]
+        }
+        _ => vec![json!(null), json!([])],
+    }
 }
 
 #[test]
 fn no_value_in_the_description_causes_a_panic() {
-    let sandbox = Sandbox::new();
-    sandbox.write("x.u16", &u16s(&[1, 2, 3, 9, 1, 2, 3, 9, 4]));
+    let sandbox = Sandbox::with_file("x.u16", &u16s(&[1, 2, 3, 9, 1, 2, 3, 9, 4]));
     sandbox.sufflux("build x.u16 x.u16 --separator 9 -o array --lcp lcp").succeeds();
-    let (sound, mut all) = (sandbox.json("array.json"), Vec::new());
-    pointers(&sound, String::new(), &mut all);
-    for pointer in all {
-        let values = match sound.pointer(&pointer).unwrap() {
-            Value::Number(_) => {
-                vec![json!(0), json!(3), json!(9), json!(u32::MAX), json!(u64::MAX), json!(-1)]
-            }
-            Value::Bool(holds) => vec![json!(!holds)],
-            Value::String(_) => {
-                vec![json!(""), json!("u8"), json!("infinigram"), json!("npy"), json!("<u1")]
-            }
-            _ => vec![json!(null), json!([])],
-        };
-        for value in values {
+    let sound = sandbox.json("array.json");
+    for pointer in all_pointers(&sound, String::new()) {
+        for value in replacements(sound.pointer(&pointer).unwrap()) {
             let mut damaged = sound.clone();
             *damaged.pointer_mut(&pointer).unwrap() = value.clone();
             sandbox.write("array.json", damaged.to_string().as_bytes());
@@ -137,7 +144,7 @@ fn what_is_no_index_is_called_so() {
     sandbox.mkdir("folder");
     for name in ["folder", "input"] {
         let outcome = sandbox.sufflux(&format!("count {name} a")).fails(FAILED, "no index");
-        assert!(!outcome.stderr.contains("--parts"), "{outcome}");
+        outcome.assert_never_says("--parts");
     }
     sandbox.sufflux("build input -o parts --parts").succeeds();
     sandbox.sufflux("count parts a").fails(FAILED, "--parts");

@@ -7,7 +7,8 @@ use crate::support::{
 };
 
 const END: u16 = 50_256;
-const NOTICE: [u16; 4] = [300, 301, 302, 303];
+/// Tokens that several documents repeat.
+const REPEAT: [u16; 4] = [300, 301, 302, 303];
 
 /// Writes `tokens.u16` in many forms.
 const FORMS: &str = "
@@ -44,12 +45,11 @@ print(tokens.tolist())
 
 /// The second document is all repeat, the third is empty, and the last has no end.
 fn tokens() -> Vec<u16> {
-    [&[1][..], &NOTICE, &[END], &NOTICE, &[END, END, 2], &NOTICE, &[END, 2, 3]].concat()
+    [&[1][..], &REPEAT, &[END], &REPEAT, &[END, END, 2], &REPEAT, &[END, 2, 3]].concat()
 }
 
 fn forms() -> Sandbox {
-    let sandbox = Sandbox::new();
-    sandbox.write("tokens.u16", &u16s(&tokens()));
+    let sandbox = Sandbox::with_file("tokens.u16", &u16s(&tokens()));
     python(&sandbox, FORMS, "");
     sandbox
 }
@@ -60,7 +60,7 @@ fn a_header_is_never_a_token() {
     sandbox.sufflux("build tokens.u16 -o bare").succeeds();
     sandbox.write("packed.npy.gz", &compress("gz", &sandbox.read("u2l.npy")));
     sandbox.write("misnamed.u16", &sandbox.read("u2l.npy"));
-    let headed = [
+    let with_header = [
         "u2l.npy",
         "u2b.npy",
         "i4l.npy",
@@ -72,7 +72,7 @@ fn a_header_is_never_a_token() {
         "misnamed.u16",
     ];
     let build = |input: &str| sandbox.sufflux(&format!("build {input} -o array --force"));
-    for name in headed {
+    for name in with_header {
         let stream = build("- --input-format u16").stdin(&sandbox.read(name));
         for run in [build(name), build(&format!("{name} --input-format u16")), stream] {
             run.succeeds().assert_no_warning();
@@ -102,8 +102,8 @@ fn an_array_that_holds_no_tokens_is_refused() {
 #[test]
 fn what_is_written_has_the_form_and_the_separators_of_its_input() {
     let sandbox = forms();
-    let kept = [&[1][..], &NOTICE, &[END, END, END, 2, END, 2, 3]].concat();
-    let dropped = [&[1][..], &NOTICE, &[END, 2, END, 2, 3]].concat();
+    let kept = [&[1][..], &REPEAT, &[END, END, END, 2, END, 2, 3]].concat();
+    let dropped = [&[1][..], &REPEAT, &[END, 2, END, 2, 3]].concat();
     for name in ["tokens.u16", "u2b.npy", "i4l.npy", "rows.npy", "gpt2.bin", "llama.bin"] {
         for format in ["sa", "infinigram"] {
             let build =
@@ -113,11 +113,8 @@ fn what_is_written_has_the_form_and_the_separators_of_its_input() {
                 sandbox
                     .sufflux(&format!("dups {format} -l 4 --write clean --force {flag}"))
                     .succeeds();
-                assert_eq!(
-                    python(&sandbox, READ, name),
-                    format!("{expected:?}\n"),
-                    "{build} {flag}"
-                );
+                let written = python(&sandbox, READ, name);
+                assert_eq!(written, format!("{expected:?}\n"), "{build} {flag}");
             }
         }
     }
@@ -131,16 +128,20 @@ fn what_is_written_has_the_form_and_the_separators_of_its_input() {
 fn separators_make_documents_on_any_number_of_ranks() {
     let sandbox = forms();
     let inputs = format!("tokens.u16 u2l.npy gpt2.bin --separator {END} -m 64M");
-    sandbox.sufflux(&format!("build {inputs} -o array")).spread().succeeds();
+    sandbox.sufflux(&format!("build {inputs} -o array")).ranks_if_mpi(3).succeeds();
     assert_eq!(sandbox.read("array.text"), u16s(&tokens()).repeat(3));
-    let found = sandbox.sufflux("locate array 2,3").succeeds().stdout;
+    let found = sandbox.stdout("locate array 2,3");
     assert_eq!(found, "18\ttokens.u16:5\t0\n38\tu2l.npy:5\t0\n58\tgpt2.bin:5\t0\n");
-    assert_eq!(sandbox.sufflux(&format!("count array 303,{END}")).succeeds().stdout, "0\n");
+    assert_eq!(sandbox.stdout(&format!("count array 303,{END}")), "0\n");
 
-    sandbox.sufflux(&format!("build {inputs} -o index --format infinigram")).spread().succeeds();
-    let led = tokens().into_iter().map(|token| if token == END { u16::MAX } else { token });
-    let led: Vec<_> = [u16::MAX].into_iter().chain(led).collect();
-    assert_eq!(sandbox.read("index/tokenized.0"), u16s(&led).repeat(3));
+    sandbox
+        .sufflux(&format!("build {inputs} -o index --format infinigram"))
+        .ranks_if_mpi(3)
+        .succeeds();
+    // For infini-gram the separator is all ones, and leads each document.
+    let converted = tokens().into_iter().map(|token| if token == END { u16::MAX } else { token });
+    let converted: Vec<_> = [u16::MAX].into_iter().chain(converted).collect();
+    assert_eq!(sandbox.read("index/tokenized.0"), u16s(&converted).repeat(3));
     let script = "
 from infini_gram.engine import InfiniGramEngine
 engine = InfiniGramEngine('index', eos_token_id=50256, vocab_size=65535)

@@ -3,20 +3,24 @@
 use crate::support::{FAILED, MIB, Sandbox, oracle, python};
 
 /// Repetitive, with a skewed vocabulary whose numeric and bytewise orders differ.
-fn tokens(n: usize, vocabulary: u32, bytes: usize) -> (Vec<u32>, Vec<u8>) {
-    let (mut rng, mut tokens) = (fastrand::Rng::with_seed(11), Vec::<u32>::new());
+fn random_tokens(n: usize, vocabulary: u32, bytes: usize) -> Vec<u32> {
+    let mut rng = fastrand::Rng::with_seed(11);
+    let mut tokens = Vec::new();
     let ones = u32::MAX >> (32 - 8 * bytes);
     while tokens.len() < n {
-        let (from, bound) = (rng.usize(..=tokens.len()), rng.u32(1..=vocabulary));
+        let from = rng.usize(..=tokens.len());
+        let bound = rng.u32(1..=vocabulary);
         match rng.u8(..100) {
             0 => tokens.extend_from_within(from..tokens.len().min(from + 60)),
             1 => tokens.push(ones),
             _ => tokens.push(rng.u32(..bound).wrapping_mul(40_503) & ones),
         }
     }
-    let file =
-        tokens.iter().flat_map(|token| token.to_le_bytes().into_iter().take(bytes)).collect();
-    (tokens, file)
+    tokens
+}
+
+fn token_file(tokens: &[u32], bytes: usize) -> Vec<u8> {
+    tokens.iter().flat_map(|token| token.to_le_bytes().into_iter().take(bytes)).collect()
 }
 
 /// Big-endian bytes sort as the numbers do.
@@ -28,18 +32,19 @@ fn suffix_array(tokens: &[u32]) -> Vec<u64> {
 #[test]
 fn tokens_sort_as_numbers() {
     for (bytes, vocabulary) in [(2, 5), (2, 60_000), (4, 100_000)] {
-        let (tokens, file) = tokens(300_000, vocabulary, bytes);
-        let (sandbox, rows) = (Sandbox::with_input(&file), suffix_array(&tokens));
-        let bwt = |&row: &u64| {
-            if row == 0 { &[0; 4][..bytes] } else { &file[(row as usize - 1) * bytes..][..bytes] }
-        };
-        let bwt: Vec<_> = rows.iter().flat_map(bwt).copied().collect();
+        let tokens = random_tokens(300_000, vocabulary, bytes);
+        let file = token_file(&tokens, bytes);
+        let sandbox = Sandbox::with_input(&file);
+        let rows = suffix_array(&tokens);
+        let preceding =
+            |&position: &u64| if position == 0 { 0 } else { tokens[position as usize - 1] };
+        let bwt = token_file(&rows.iter().map(preceding).collect::<Vec<_>>(), bytes);
         let flags = format!("-o array --bwt bwt --force -m 96M -t 2 --input-format u{}", 8 * bytes);
         let build = |more| sandbox.sufflux(&format!("build {more} {flags}"));
         for run in [
             build("input"),
             build("- --cover 13").stdin(&file),
-            build("input --sampler auto").spread(),
+            build("input --sampler auto").ranks_if_mpi(3),
         ] {
             let outcome = run.succeeds();
             oracle::assert_rows(&sandbox.read("array"), &rows, 5, &outcome.to_string());
@@ -47,15 +52,15 @@ fn tokens_sort_as_numbers() {
         }
         let pattern = &tokens[1000..1002];
         let count = tokens.windows(2).filter(|pair| pair == &pattern).count();
-        let found =
-            sandbox.sufflux(&format!("count array {},{}", pattern[0], pattern[1])).succeeds();
-        assert_eq!(found.stdout, format!("{count}\n"));
+        let found = sandbox.stdout(&format!("count array {},{}", pattern[0], pattern[1]));
+        assert_eq!(found, format!("{count}\n"));
     }
 }
 
 #[test]
 fn a_whole_16_bit_vocabulary_fits_32_mib_and_resumes() {
-    let (tokens, file) = tokens(3_000_000, 65_536, 2);
+    let tokens = random_tokens(3_000_000, 65_536, 2);
+    let file = token_file(&tokens, 2);
     let sandbox = Sandbox::with_input(&file);
     let build =
         || sandbox.sufflux("build input -o array --input-format u16 -m 32M -t 2 --stats stats");
@@ -110,7 +115,8 @@ print(checked > 100)
 #[test]
 fn infini_gram_counts_as_a_naive_search_does() {
     for (bytes, kind) in [(2, "u16"), (4, "u32")] {
-        let (tokens, file) = tokens(50_000, 3000, bytes);
+        let tokens = random_tokens(50_000, 3000, bytes);
+        let file = token_file(&tokens, bytes);
         let sandbox = Sandbox::with_input(&file);
         let build = |more| {
             sandbox.sufflux(&format!(
@@ -122,11 +128,10 @@ fn infini_gram_counts_as_a_naive_search_does() {
         assert_eq!(python(&sandbox, COUNT, kind), "True\n");
         let pattern = &tokens[700..702];
         let places = tokens.windows(2).zip(1..).filter(|(pair, _)| *pair == pattern);
-        let found =
-            sandbox.sufflux(&format!("locate index {},{}", pattern[0], pattern[1])).succeeds();
-        assert_eq!(found.stdout, places.map(|(_, at)| format!("{at}\n")).collect::<String>());
+        let found = sandbox.stdout(&format!("locate index {},{}", pattern[0], pattern[1]));
+        assert_eq!(found, places.map(|(_, at)| format!("{at}\n")).collect::<String>());
         let index = sandbox.cat("index");
-        build("--force --sampler auto").spread().succeeds();
+        build("--force --sampler auto").ranks_if_mpi(3).succeeds();
         assert!(sandbox.cat("index") == index);
 
         // A text that begins with its separator gets no other.
@@ -138,12 +143,11 @@ fn infini_gram_counts_as_a_naive_search_does() {
 
 #[test]
 fn infini_gram_opens_an_index_of_json_lines() {
-    let sandbox = Sandbox::new();
-    sandbox.write(
+    let sandbox = Sandbox::with_file(
         "x.jsonl",
         b"{\"text\":\"banana\"}\n{\"text\":\"\"}\n{\"text\":\"ananas\",\"n\":1}\n",
     );
-    sandbox.sufflux("build x.jsonl -o index --format infinigram -m 64M").spread().succeeds();
+    sandbox.sufflux("build x.jsonl -o index --format infinigram -m 64M").ranks_if_mpi(3).succeeds();
     assert_eq!(sandbox.read("index/tokenized.0"), b"\xFFbanana\xFF\xFFananas");
     let script = "
 from infini_gram.engine import InfiniGramEngine

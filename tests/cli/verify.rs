@@ -1,19 +1,19 @@
 //! `verify` says yes to the suffix array, whoever made it, and no to anything else.
 
 use crate::support::{
-    FAILED, Sandbox, USAGE,
+    FAILED, MIB, Sandbox, USAGE,
     files::{compress, json_lines, u16s},
     oracle, python, texts,
 };
 
 const VERIFY: &str = "verify input candidate -m 32MiB";
 
-fn assert_rejected(spoil: impl Fn(&mut Vec<u64>)) {
+fn assert_rejected(damage: impl Fn(&mut Vec<u64>)) {
     // In the run of one byte, neighbouring rows differ only in their suffixes' lengths.
     for text in [texts::sources(), texts::one_byte()] {
         let sandbox = Sandbox::with_input(&text);
         let mut rows = oracle::suffix_array(&text);
-        spoil(&mut rows);
+        damage(&mut rows);
         sandbox.write("candidate", &oracle::encode(&rows, 5));
         sandbox.sufflux(VERIFY).refuses(FAILED, "candidate");
     }
@@ -38,9 +38,8 @@ fn judges_an_array_larger_than_its_memory() {
     let sandbox = Sandbox::with_input(&text);
     let mut rows = oracle::suffix_array(&text);
     sandbox.write("candidate", &oracle::encode(&rows, 5));
-    sandbox.sufflux(VERIFY).wrapped(&["/usr/bin/time", "-o", "peak", "-f", "%M"]).succeeds();
-    let kib: u64 = String::from_utf8(sandbox.read("peak")).unwrap().trim().parse().unwrap();
-    assert!(kib <= 32 << 10, "took {kib} KiB");
+    sandbox.sufflux(VERIFY).measured().succeeds();
+    sandbox.assert_peaks_within(1, 32 * MIB);
 
     rows.swap(7_000_000, 7_000_001);
     sandbox.write("candidate", &oracle::encode(&rows, 5));
@@ -83,7 +82,7 @@ fn names_a_missing_file() {
 fn takes_any_index_of_ours_and_still_rejects_a_wrong_one() {
     let tokens: Vec<u16> = texts::dna(3000).into_iter().map(|base| u16::from(base) * 700).collect();
     let fasta = [b">one\n", &texts::dna(3000)[..], b"\n>two\nacgt\n"].concat();
-    for (name, file, flags, entries) in [
+    for (name, file, flags, array_file) in [
         ("x.fa.gz", compress("gz", &fasta), "", "array"),
         // As long as its text.
         ("x", b"to\r\nbe".to_vec(), "--input-format lines", "array"),
@@ -101,22 +100,24 @@ fn takes_any_index_of_ours_and_still_rejects_a_wrong_one() {
         ("x", texts::dna(3000), "--parts", "array/00000000000000000000.part"),
         ("x.fa", fasta.clone(), "--parts", "array/00000000000000000000.part"),
     ] {
-        let sandbox = Sandbox::new();
-        sandbox.write(name, &file);
+        let sandbox = Sandbox::with_file(name, &file);
         sandbox.sufflux(&format!("build {name} -o array -m 64M {flags}")).succeeds();
         let text = sandbox.json("array.json")["text"].as_str().unwrap().to_owned();
         let verify = |text| sandbox.sufflux(&format!("verify {text} array -m 64M"));
-        ["", name, &text].into_iter().for_each(|text| drop(verify(text).succeeds()));
-        verify(name).spread().succeeds();
+        for text in ["", name, &text] {
+            verify(text).succeeds();
+        }
+        verify(name).ranks_if_mpi(3).succeeds();
 
-        sandbox.write("other", &file.iter().rev().copied().collect::<Vec<_>>()[2..]);
+        let reversed: Vec<_> = file.iter().rev().copied().collect();
+        sandbox.write("other", &reversed[2..]);
         assert_eq!(verify("other").finish().status, Some(FAILED), "{flags}");
-        let mut array = sandbox.read(entries);
+        let mut array = sandbox.read(array_file);
         *array.iter_mut().rev().find(|byte| **byte > 1).unwrap() ^= 1;
-        sandbox.write(entries, &array);
-        ["", name]
-            .into_iter()
-            .for_each(|text| drop(verify(text).fails(FAILED, "not the suffix array")));
+        sandbox.write(array_file, &array);
+        for text in ["", name] {
+            verify(text).fails(FAILED, "not the suffix array");
+        }
     }
 }
 

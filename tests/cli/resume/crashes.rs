@@ -1,7 +1,6 @@
 //! A kill at any step loses no more than the work in hand.
 
-use super::job::{Job, LONG};
-use crate::support::FAILED;
+use super::job::{Job, LONG, WITH_PARTS};
 
 pub const IN_A_WAVE: [&str; 2] = ["wave-distributed", "bucket-sorted"];
 pub const IN_A_COMMIT: [&str; 6] = [
@@ -14,15 +13,6 @@ pub const IN_A_COMMIT: [&str; 6] = [
 ];
 pub const IN_PUBLISHING: [&str; 4] =
     ["publish-cleared", "publish-text", "publish-json", "publish-array"];
-
-/// A job whose text is in two files, so that it has an `OUT.text` to publish.
-pub fn joined(ranks: usize) -> Job {
-    let job = Job { inputs: "first second", ..Job::new(ranks) };
-    let (first, second) = job.text.split_at(12_345);
-    job.sandbox.write("first", first);
-    job.sandbox.write("second", second);
-    job
-}
 
 /// Under its final name, an array is always complete and has its side files.
 #[track_caller]
@@ -57,17 +47,20 @@ pub fn crash_at_every_commit(job: &Job) {
 #[test]
 fn at_every_commit() {
     for point in ["commit-written", "commit-renamed"] {
-        let crashes = (0..).take_while(|&passes| {
+        let mut passes = 0;
+        loop {
             let job = Job::new(1);
-            let killed = job.try_crash(point, passes);
-            if killed && passes > 1 {
+            if !job.try_crash(point, passes) {
+                break;
+            }
+            if passes > 1 {
                 job.resumes(job.run());
-            } else if killed {
+            } else {
                 job.completes(job.run());
             }
-            killed
-        });
-        assert!(crashes.count() > 12, "the job is too simple");
+            passes += 1;
+        }
+        assert!(passes > 12, "the job is too simple");
     }
 }
 
@@ -100,15 +93,15 @@ fn in_a_wave() {
 #[test]
 fn in_publishing() {
     for point in IN_PUBLISHING {
-        crash_in_publishing(&joined(1), point);
-        crash_in_publishing(&Job { flags: "--sampler auto -t 2 --parts", ..joined(1) }, point);
+        crash_in_publishing(&Job::of_two_files(1), point);
+        crash_in_publishing(&Job { flags: WITH_PARTS, ..Job::of_two_files(1) }, point);
     }
 }
 
 #[test]
 fn in_replacing_an_older_array() {
     for point in IN_PUBLISHING {
-        let job = Job { flags: "--sampler auto -t 2 --force", ..joined(1) };
+        let job = Job { flags: "--sampler auto -t 2 --force", ..Job::of_two_files(1) };
         job.sandbox.sufflux("build second first -o out/array").succeeds();
         crash_in_publishing(&job, point);
     }
@@ -118,12 +111,7 @@ fn in_replacing_an_older_array() {
 fn in_cleaning_up() {
     let job = Job::new(1);
     job.crash("cleanup", 0);
-    job.assert_outputs();
-    let outcome = job.run().finish();
-    if outcome.status != Some(0) {
-        outcome.assert_ended(FAILED, "exists");
-    }
-    job.assert_done();
+    job.finishes_cleaning_up();
 }
 
 #[test]
@@ -133,14 +121,18 @@ fn after_every_wave_of_one_job() {
 
 #[test]
 fn after_every_commit_of_one_job() {
-    crash_at_every_commit(&joined(1));
-    crash_until_done(&Job { flags: "--cover 7 -t 2 --parts", ..joined(1) }, "commit-renamed", 1);
+    crash_at_every_commit(&Job::of_two_files(1));
+    crash_until_done(
+        &Job { flags: "--cover 7 -t 2 --parts", ..Job::of_two_files(1) },
+        "commit-renamed",
+        1,
+    );
 }
 
 #[test]
 fn with_the_text_on_standard_input() {
     for passes in [0, 1, 7] {
-        let job = Job { inputs: "-", piped: true, ..Job::new(1) };
+        let job = Job::of_standard_input(1);
         job.crash("commit-swept", passes);
         job.completes(job.run());
         assert!(passes < 7 || job.sandbox.json("stats")["resumed"] == true);

@@ -1,8 +1,9 @@
 //! Limits and accidents end in the exact array, or in one message and a state that resumes.
 
 use super::{
-    job::{Job, after},
-    meddle,
+    corrupt,
+    job::Job,
+    process::{self, after_shell},
 };
 use crate::support::{FAILED, Outcome};
 
@@ -10,7 +11,7 @@ use crate::support::{FAILED, Outcome};
 #[track_caller]
 fn exceed(job: &Job, bytes: usize) -> Outcome {
     let outcome =
-        after(&format!("ulimit -f {}", bytes / 512), job.run()).fails(FAILED, "ulimit -f");
+        after_shell(&format!("ulimit -f {}", bytes / 512), job.run()).fails(FAILED, "ulimit -f");
     outcome.assert_ended(FAILED, ".state");
     job.assert_unpublished();
     outcome
@@ -20,7 +21,7 @@ fn exceed(job: &Job, bytes: usize) -> Outcome {
 fn a_file_size_limit_in_scratch() {
     let job = Job::new(1);
     let outcome = exceed(&job, job.text.len() / 2);
-    assert!(!outcome.stderr.contains("out/"), "{outcome}");
+    outcome.assert_never_says("out/");
     job.resumes(job.run());
 }
 
@@ -29,7 +30,7 @@ fn a_file_size_limit_in_the_output() {
     // Sorted in memory, so that the array is the largest file.
     let job = Job { flags: "-t 2", ..Job::of_length(1, 10_000) };
     let outcome = exceed(&job, 5 * job.text.len() - 1000);
-    assert!(outcome.stderr.contains("out/"), "{outcome}");
+    outcome.assert_says("out/");
     job.resumes(job.run());
 }
 
@@ -46,7 +47,7 @@ fn a_panic() {
 #[test]
 fn few_open_files_with_many_levels_and_threads() {
     let job = Job { flags: "--cover 3 -t 8", ..Job::of_length(1, 400_000) };
-    let limited = |run| after("ulimit -n 48", run).env("SUFFLUX_BUFFERS", "1320000");
+    let limited = |run| after_shell("ulimit -n 48", run).env("SUFFLUX_BUFFERS", "1320000");
     let crashed = limited(job.run_until("commit-swept", 30, "return")).finish();
     assert_eq!(crashed.status, None, "{crashed}");
     job.resumes(limited(job.run()));
@@ -56,13 +57,13 @@ fn few_open_files_with_many_levels_and_threads() {
 
 #[test]
 fn an_input_that_changes_during_the_run() {
-    for change in [meddle::flip_bit, meddle::truncate] {
+    for change in [corrupt::flip_bit, corrupt::truncate] {
         // Between the two readings of the text, and after both.
         for passes in [1, 7] {
             let mut job = Job::new(1);
-            let running = meddle::freeze(&job, "commit-swept", passes);
+            let running = process::freeze(&job, "commit-swept", passes);
             change(&job.sandbox.path("input"));
-            meddle::thaw(running).assert_ended(FAILED, "input");
+            process::thaw(running).assert_ended(FAILED, "input");
             job.assert_unpublished();
             job.text = job.sandbox.read("input");
             job.completes(job.run_with("--restart"));
@@ -76,7 +77,7 @@ fn closed_standard_streams() {
     for commands in ["exec <&- >&- 2>&-", nobody_reads] {
         let job = Job::new(1);
         job.crash_midway();
-        job.completes(after(commands, job.run_with("-v")));
+        job.completes(after_shell(commands, job.run_with("-v")));
         assert_eq!(job.sandbox.json("stats")["resumed"], true);
     }
 }

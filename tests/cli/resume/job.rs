@@ -1,8 +1,8 @@
 //! A small build that goes through everything that a large one does.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use crate::support::{Outcome, Run, Sandbox, oracle, texts};
+use crate::support::{FAILED, Outcome, Run, Sandbox, oracle, texts};
 
 /// A budget with which the small text spills and recurses.
 const BUFFERS: &str = "330000";
@@ -11,6 +11,13 @@ pub const LONG: usize = 1_000_000;
 const SHORT: usize = 70_000;
 /// A commit of the short text at which both the top level and a deeper one have files.
 const MIDWAY: usize = 7;
+
+/// The usual flags, and one more.
+pub const WITH_PARTS: &str = "--sampler auto -t 2 --parts";
+pub const WITH_CHECKPOINT: &str = "--sampler auto -t 2 --checkpoint durable";
+
+/// Two files hold a rank's manifest in turn.
+pub const MANIFESTS: [&str; 2] = ["manifest.0", "manifest.1"];
 
 pub struct Job {
     pub sandbox: Sandbox,
@@ -35,6 +42,19 @@ impl Job {
         Self { sandbox, text, ranks, inputs: "input", flags, piped: false }
     }
 
+    /// Its text is in two files, so that it has an `OUT.text` to publish.
+    pub fn of_two_files(ranks: usize) -> Self {
+        let job = Self { inputs: "first second", ..Self::new(ranks) };
+        let (first, second) = job.text.split_at(12_345);
+        job.sandbox.write("first", first);
+        job.sandbox.write("second", second);
+        job
+    }
+
+    pub fn of_standard_input(ranks: usize) -> Self {
+        Self { inputs: "-", piped: true, ..Self::new(ranks) }
+    }
+
     pub fn run(&self) -> Run<'_> {
         self.run_with("")
     }
@@ -45,9 +65,7 @@ impl Job {
         let run = self.sandbox.sufflux(&format!("build {inputs} {paths} {flags} {more}"));
         let run = run.env("SUFFLUX_BUFFERS", BUFFERS);
         let run = if self.piped { run.stdin(&self.text) } else { run };
-        #[cfg(feature = "mpi")]
-        let run = if self.ranks > 1 { run.ranks(self.ranks) } else { run };
-        run
+        if self.ranks > 1 { run.ranks_if_mpi(self.ranks) } else { run }
     }
 
     /// A run that takes `action` at a failpoint, once it has passed it so many times.
@@ -87,9 +105,21 @@ impl Job {
     pub fn resumes(&self, run: Run) -> Outcome {
         let outcome = self.completes(run);
         outcome.assert_ended(0, "resuming");
-        assert!(!outcome.stderr.contains("damaged"), "{outcome}");
+        outcome.assert_never_says("damaged");
         assert_eq!(self.sandbox.json("stats")["resumed"], true, "{outcome}");
         outcome
+    }
+
+    /// After a kill in cleaning up, the outputs are there. The next run may refuse to replace them,
+    /// but it leaves nothing else.
+    #[track_caller]
+    pub fn finishes_cleaning_up(&self) {
+        self.assert_outputs();
+        let outcome = self.run().finish();
+        if outcome.status != Some(0) {
+            outcome.assert_ended(FAILED, "exists");
+        }
+        self.assert_done();
     }
 
     #[track_caller]
@@ -101,25 +131,24 @@ impl Job {
     #[track_caller]
     pub fn assert_done(&self) {
         self.assert_outputs();
-        let outputs = [
-            ("array", true),
-            ("array.json", true),
-            ("array.text", self.is_joined()),
-            ("lcp", self.has_lcp()),
-        ];
-        let outputs: Vec<_> =
-            outputs.iter().filter(|output| output.1).map(|output| output.0).collect();
+        let mut outputs = vec!["array", "array.json"];
+        if self.is_joined() {
+            outputs.push("array.text");
+        }
+        if self.has_lcp() {
+            outputs.push("lcp");
+        }
         assert_eq!(self.sandbox.list("out"), outputs);
         for folder in self.sandbox.list("scratch") {
-            assert_eq!(self.sandbox.list(&format!("scratch/{folder}")), [""; 0]);
+            self.sandbox.assert_empty(&format!("scratch/{folder}"));
         }
     }
 
     #[track_caller]
     pub fn assert_outputs(&self) {
-        let whole = |name| match self.sandbox.path(name).is_dir() {
-            true => self.sandbox.cat(name),
-            false => self.sandbox.read(name),
+        let whole = |name| {
+            let is_in_parts = self.sandbox.path(name).is_dir();
+            if is_in_parts { self.sandbox.cat(name) } else { self.sandbox.read(name) }
         };
         let rows = oracle::suffix_array(&self.text);
         oracle::assert_rows(&whole("out/array"), &rows, 5, "out/array");
@@ -152,9 +181,19 @@ impl Job {
 
     /// All files under a folder of the sandbox, at any depth.
     pub fn files(&self, folder: &str) -> Vec<PathBuf> {
-        let (root, all) = (self.sandbox.path(folder), self.sandbox.snapshot());
-        let files = all.into_iter().filter(|(_, identity)| identity.is_some());
+        let root = self.sandbox.path(folder);
+        let files = self.sandbox.snapshot().into_iter().filter(|(_, stamp)| stamp.is_some());
         files.map(|(path, _)| path).filter(|path| path.starts_with(&root)).collect()
+    }
+
+    /// The same without empty files and locks, which hold nothing to damage.
+    pub fn files_with_data(&self, folder: &str) -> Vec<PathBuf> {
+        let is_lock = |path: &Path| {
+            path.ends_with("lock") || path.extension().is_some_and(|extension| extension == "lock")
+        };
+        let mut files = self.files(folder);
+        files.retain(|path| path.metadata().unwrap().len() > 0 && !is_lock(path));
+        files
     }
 
     /// The folder of a rank's state, if there is one yet.
@@ -177,10 +216,4 @@ pub fn was_killed(outcome: &Outcome) -> bool {
     assert!(matches!(outcome.status, None | Some(0 | 9 | 137)), "{outcome}");
     assert!(!outcome.stderr.contains("damaged"), "a kill must harm no state: {outcome}");
     outcome.status != Some(0)
-}
-
-/// Runs shell commands in each rank's process, with `$rank` set, before it becomes sufflux.
-pub fn after<'a>(commands: &str, run: Run<'a>) -> Run<'a> {
-    let rank = "rank=${OMPI_COMM_WORLD_RANK:-${PMI_RANK:-0}}";
-    run.wrapped(&["sh", "-c", &format!("{rank}\n{commands}\nexec \"$0\" \"$@\"")])
 }

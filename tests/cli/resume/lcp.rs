@@ -1,10 +1,11 @@
 //! A build with `--lcp` resumes in the steps that follow its array too.
 
 use super::{
+    corrupt,
     crashes::IN_PUBLISHING,
-    job::{Job, LONG},
-    meddle,
+    job::{Job, LONG, MANIFESTS},
 };
+use crate::support::FAILED;
 
 fn with_lcp(job: Job) -> Job {
     Job { flags: "--sampler auto -t 2 --lcp out/lcp", ..job }
@@ -18,7 +19,7 @@ fn stopped_after(entry: &str) -> Job {
             .is_ok_and(|manifest| manifest.contains(entry))
     };
     job.crash_midway();
-    while !["manifest.0", "manifest.1"].into_iter().any(reached) {
+    while !MANIFESTS.into_iter().any(reached) {
         job.crash("commit-swept", 0);
     }
     job
@@ -47,17 +48,11 @@ fn in_publishing() {
 
 #[test]
 fn each_file_is_made_again_if_damaged() {
-    let files = |job: &Job| {
-        let all = [job.files("scratch"), job.files("out")].concat().into_iter();
-        all.filter(|path| {
-            path.metadata().unwrap().len() > 0 && !path.to_string_lossy().ends_with("lock")
-        })
-        .collect::<Vec<_>>()
-    };
+    let files = |job: &Job| [job.files_with_data("scratch"), job.files_with_data("out")].concat();
     for entry in [r#""ends.1""#, r#""slices""#] {
         for index in 0..files(&stopped_after(entry)).len() {
             let job = stopped_after(entry);
-            meddle::flip_bit(&files(&job)[index]);
+            corrupt::flip_bit(&files(&job)[index]);
             job.completes(job.run());
         }
     }
@@ -67,5 +62,5 @@ fn each_file_is_made_again_if_damaged() {
 fn the_flag_cannot_be_added_on_resuming() {
     let job = Job::new(1);
     job.crash_midway();
-    job.run_with("--lcp out/lcp").fails(crate::support::FAILED, "--lcp");
+    job.run_with("--lcp out/lcp").fails(FAILED, "--lcp");
 }

@@ -4,43 +4,45 @@ use std::fs;
 
 use rustix::process::Signal;
 
-use super::{job::Job, meddle};
+use super::{job::Job, process};
 use crate::support::{FAILED, Run, texts};
 
 #[test]
 fn a_second_job_on_the_output_is_refused() {
     let job = Job::new(1);
-    let first = meddle::freeze(&job, "commit-swept", 5);
+    let first = process::freeze(&job, "commit-swept", 5);
     let before = job.sandbox.snapshot();
     let elsewhere = job.sandbox.sufflux("build input -o ./out/../out/array --force");
     for second in [job.run(), job.run_with("--restart"), elsewhere].map(Run::start) {
         second.finish().assert_ended(FAILED, "in use");
     }
     assert_eq!(job.sandbox.snapshot(), before);
-    meddle::thaw(first).assert_ended(0, "wrote");
+    process::thaw(first).assert_ended(0, "wrote");
     job.assert_done();
 }
 
 #[test]
 fn a_kill_releases_the_lock() {
     let job = Job::new(1);
-    let first = meddle::freeze(&job, "commit-swept", 5);
-    meddle::signal(&first, Signal::KILL);
+    let first = process::freeze(&job, "commit-swept", 5);
+    process::signal(&first, Signal::KILL);
     assert_eq!(first.finish().status, None);
     job.resumes(job.run());
 }
 
 #[test]
 fn unrelated_jobs_share_a_scratch_folder() {
-    let (job, other) = (Job::new(1), texts::dna(50_000));
+    let job = Job::new(1);
+    let other = texts::dna(50_000);
     job.sandbox.write("other", &other);
-    let first = meddle::freeze(&job, "wave-distributed", 1);
+    let first = process::freeze(&job, "wave-distributed", 1);
     // The same name in another folder.
     let build = "build other -o array --cover 7 --scratch scratch/0 --restart";
     job.sandbox.sufflux(build).succeeds();
     job.sandbox.assert_array("array", &other);
-    let outcome = meddle::thaw(first);
-    assert!(outcome.status == Some(0) && !outcome.stderr.contains("damaged"), "{outcome}");
+    let outcome = process::thaw(first);
+    assert_eq!(outcome.status, Some(0), "{outcome}");
+    outcome.assert_never_says("damaged");
     job.assert_done();
 }
 
@@ -51,7 +53,9 @@ fn a_users_files_among_the_state_survive() {
         job.crash_midway();
         let state = job.state(0).unwrap();
         let notes = [state.with_file_name("notes"), state.join("notes.1"), state.join("text.bak")];
-        notes.iter().for_each(|path| fs::write(path, "mine").unwrap());
+        for path in &notes {
+            fs::write(path, "mine").unwrap();
+        }
         job.run_with(flags).succeeds();
         job.assert_outputs();
         assert_eq!(job.files("scratch"), notes);

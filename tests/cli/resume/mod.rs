@@ -1,12 +1,13 @@
 //! Builds that are killed, stopped or harmed, and then run again.
 
+mod corrupt;
 mod crashes;
 mod damage;
 mod faults;
 mod job;
 mod lcp;
 mod locks;
-mod meddle;
+mod process;
 #[cfg(feature = "mpi")]
 mod ranks;
 mod refusals;
@@ -14,4 +15,5 @@ mod self_check;
 mod settings;
 mod signals;
 
+/// The exit status after a signal.
 const STOPPED: i32 = 75;

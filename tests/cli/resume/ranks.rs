@@ -5,24 +5,17 @@ use std::fs;
 use rustix::process::{Pid, Signal, kill_process};
 
 use super::{
-    STOPPED,
-    crashes::{
-        IN_A_COMMIT, IN_A_WAVE, IN_PUBLISHING, crash_at_every_commit, crash_in_publishing, joined,
-    },
-    job::{Job, after, failpoint, was_killed},
-    meddle,
+    STOPPED, corrupt,
+    crashes::{IN_A_COMMIT, IN_A_WAVE, IN_PUBLISHING, crash_at_every_commit, crash_in_publishing},
+    job::{Job, WITH_CHECKPOINT, WITH_PARTS, failpoint, was_killed},
+    process::{after_shell, fail_on_rank},
     settings::{assert_refused, assert_restarts},
 };
 use crate::support::{FAILED, Run};
 
-/// Arms a failpoint on one rank only.
-fn on_rank<'a>(job: &'a Job, rank: usize, failpoint: &str) -> Run<'a> {
-    after(&format!("[ $rank != {rank} ] || export FAILPOINTS='{failpoint}'"), job.run())
-}
-
 /// Makes each rank leave its process id for `signal_rank`.
-fn traced(run: Run) -> Run {
-    after("echo $$ >pid$rank", run)
+fn recording_pids(run: Run) -> Run {
+    after_shell("echo $$ >pid$rank", run)
 }
 
 fn signal_rank(job: &Job, rank: usize, signal: Signal) {
@@ -54,7 +47,7 @@ fn one_rank_dies_at_each_step() {
         let job = Job::new(3);
         let later = if IN_A_WAVE.contains(&point) { 1 } else { 3 + index };
         for (rank, passes) in [(index % 3, 0), ((index + 1) % 3, later)] {
-            let outcome = on_rank(&job, rank, &failpoint(point, passes, "return")).finish();
+            let outcome = fail_on_rank(&job, rank, &failpoint(point, passes, "return")).finish();
             assert!(was_killed(&outcome), "{point}: {outcome}");
         }
         job.resumes(job.run());
@@ -64,15 +57,15 @@ fn one_rank_dies_at_each_step() {
 #[test]
 fn all_ranks_die_in_publishing() {
     for point in IN_PUBLISHING {
-        crash_in_publishing(&joined(3), point);
+        crash_in_publishing(&Job::of_two_files(3), point);
     }
 }
 
 #[test]
 fn one_rank_dies_in_publishing_parts() {
     for (index, point) in IN_PUBLISHING.into_iter().enumerate() {
-        let job = Job { flags: "--sampler auto -t 2 --parts", ..shards() };
-        let outcome = on_rank(&job, index % 3, &failpoint(point, 0, "return")).finish();
+        let job = Job { flags: WITH_PARTS, ..shards() };
+        let outcome = fail_on_rank(&job, index % 3, &failpoint(point, 0, "return")).finish();
         assert!(was_killed(&outcome), "{point}: {outcome}");
         job.resumes(job.run());
     }
@@ -82,25 +75,20 @@ fn one_rank_dies_in_publishing_parts() {
 fn one_rank_dies_in_cleaning_up() {
     for rank in [0, 2] {
         let job = Job::new(3);
-        assert!(was_killed(&on_rank(&job, rank, "cleanup=return").finish()));
-        job.assert_outputs();
-        let outcome = job.run().finish();
-        if outcome.status != Some(0) {
-            outcome.assert_ended(FAILED, "exists");
-        }
-        job.assert_done();
+        assert!(was_killed(&fail_on_rank(&job, rank, "cleanup=return").finish()));
+        job.finishes_cleaning_up();
     }
 }
 
 #[test]
 fn shards_and_parts_survive_a_kill_at_every_commit() {
-    let job = Job { flags: "--sampler auto -t 2 --parts", ..shards() };
+    let job = Job { flags: WITH_PARTS, ..shards() };
     crash_at_every_commit(&job);
 }
 
 #[test]
 fn standard_input_resumes() {
-    let job = Job { inputs: "-", piped: true, ..Job::new(3) };
+    let job = Job::of_standard_input(3);
     job.crash_midway();
     job.resumes(job.run());
 }
@@ -109,9 +97,9 @@ fn standard_input_resumes() {
 fn a_signal_to_one_rank_stops_all() {
     for (rank, signal) in [Signal::INT, Signal::USR1, Signal::TERM].into_iter().enumerate() {
         let job = Job::new(3);
-        let mut running = traced(job.run_until("commit-swept", 2, "sleep(400)")).start();
+        let mut running = recording_pids(job.run_until("commit-swept", 2, "sleep(400)")).start();
         running.reaches("the samples", || {
-            job.state(0).is_some_and(|s| s.join("marks.0~moves").exists())
+            job.state(0).is_some_and(|state| state.join("marks.0~moves").exists())
         });
         signal_rank(&job, rank, signal);
         running.finish().assert_ended(STOPPED, ".state");
@@ -122,7 +110,7 @@ fn a_signal_to_one_rank_stops_all() {
 #[test]
 fn a_signal_reaches_the_rank_that_waits_for_standard_input() {
     let job = Job { inputs: "-", ..Job::new(3) };
-    let mut running = traced(job.run()).start();
+    let mut running = recording_pids(job.run()).start();
     running.reaches("the input", || job.is_writing());
     signal_rank(&job, 2, Signal::USR1);
     running.finish().assert_ended(STOPPED, "stopped");
@@ -131,8 +119,8 @@ fn a_signal_reaches_the_rank_that_waits_for_standard_input() {
 #[test]
 fn a_worker_panics_on_one_rank() {
     let job = Job::new(3);
-    let outcome = on_rank(&job, 1, "bucket-sorted=1*off->panic(oops)").fails(FAILED, "oops");
-    assert!(outcome.stderr.contains("rank 1"), "{outcome}");
+    let outcome = fail_on_rank(&job, 1, "bucket-sorted=1*off->panic(oops)").fails(FAILED, "oops");
+    outcome.assert_says("rank 1");
     job.resumes(job.run());
 }
 
@@ -140,9 +128,9 @@ fn a_worker_panics_on_one_rank() {
 fn ranks_come_back_in_another_order() {
     let job = Job::new(3);
     job.crash_midway();
+    let scratch = job.sandbox.path("scratch");
     for (from, to) in [("0", "spare"), ("1", "0"), ("2", "1"), ("spare", "2")] {
-        let [from, to] = [from, to].map(|name| job.sandbox.path("scratch").join(name));
-        fs::rename(from, to).unwrap();
+        fs::rename(scratch.join(from), scratch.join(to)).unwrap();
     }
     job.crash("commit-renamed", 3);
     job.resumes(job.run());
@@ -150,23 +138,23 @@ fn ranks_come_back_in_another_order() {
 
 #[test]
 fn a_checkpoint_outlives_every_ranks_scratch() {
-    let job = Job { flags: "--sampler auto -t 2 --checkpoint durable", ..Job::new(3) };
+    let job = Job { flags: WITH_CHECKPOINT, ..Job::new(3) };
     job.crash_midway();
     fs::remove_dir_all(job.sandbox.path("scratch")).unwrap();
     job.resumes(job.run());
-    assert_eq!(job.sandbox.list("durable"), [""; 0]);
+    job.sandbox.assert_empty("durable");
 }
 
 #[test]
 fn another_number_of_ranks_is_refused() {
-    let mut job = Job { flags: "--sampler auto -t 2 --checkpoint durable", ..Job::new(3) };
+    let mut job = Job { flags: WITH_CHECKPOINT, ..Job::new(3) };
     job.crash_midway();
     for ranks in [1, 4, 2] {
         job.ranks = ranks;
         assert_refused(&job, "", "3 ranks");
     }
     assert_restarts(&job);
-    assert_eq!(job.sandbox.list("durable"), [""; 0]);
+    job.sandbox.assert_empty("durable");
 }
 
 #[test]
@@ -182,7 +170,7 @@ fn a_ranks_missing_state_is_named() {
 fn a_changed_shard_is_refused() {
     let job = shards();
     job.crash_midway();
-    meddle::flip_bit(&job.sandbox.path("shard2"));
+    corrupt::flip_bit(&job.sandbox.path("shard2"));
     assert_refused(&job, "", "shard2 has changed");
 }
 
@@ -191,7 +179,7 @@ fn damage_on_one_rank_is_redone_by_all() {
     for name in ["text.0", "manifest.0", "manifest.1"] {
         let job = Job::new(3);
         job.crash_midway();
-        meddle::flip_bit(&job.state(2).unwrap().join(name));
+        corrupt::flip_bit(&job.state(2).unwrap().join(name));
         job.completes(job.run());
     }
 }

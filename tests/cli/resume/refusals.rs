@@ -41,13 +41,14 @@ fn a_forgotten_flag_is_asked_for() {
         ("", "--scratch fast", "give no --scratch"),
     ] {
         let sandbox = Sandbox::with_input(&text);
-        ["fast", "slow", "safe"].into_iter().for_each(|folder| sandbox.mkdir(folder));
+        for folder in ["fast", "slow", "safe"] {
+            sandbox.mkdir(folder);
+        }
         let build =
             |flags| sandbox.sufflux(&format!("build input -o array --sampler auto {flags}"));
         let crash = || {
-            assert!(was_killed(
-                &build(then).env("FAILPOINTS", "commit-swept=2*off->return").finish()
-            ))
+            let outcome = build(then).env("FAILPOINTS", "commit-swept=2*off->return").finish();
+            assert!(was_killed(&outcome));
         };
         crash();
         build(now).refuses(FAILED, advice).assert_ended(FAILED, ".state");
@@ -57,11 +58,9 @@ fn a_forgotten_flag_is_asked_for() {
         crash();
         build(&format!("{now} --restart")).succeeds();
         sandbox.assert_array("array", &text);
-        let left = sandbox
-            .snapshot()
-            .into_keys()
-            .filter(|path| path.to_string_lossy().contains("sufflux-"));
-        assert_eq!(left.collect::<Vec<_>>(), Vec::<std::path::PathBuf>::new(), "{then}");
+        for path in sandbox.snapshot().into_keys() {
+            assert!(!path.to_string_lossy().contains("sufflux-"), "{then}: {path:?} is left");
+        }
     }
 }
 

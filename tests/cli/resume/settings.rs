@@ -3,11 +3,10 @@
 use std::fs;
 
 use super::{
-    crashes::joined,
-    job::{Job, LONG, failpoint, was_killed},
-    meddle,
+    corrupt,
+    job::{Job, LONG, WITH_CHECKPOINT, failpoint, was_killed},
 };
-use crate::support::{FAILED, Sandbox, texts};
+use crate::support::{FAILED, MIB, Sandbox, texts};
 
 /// Asserts a refusal that names its cause and the way out.
 #[track_caller]
@@ -19,7 +18,7 @@ pub fn assert_refused(job: &Job, flags: &str, cause: &str) {
 #[track_caller]
 pub fn assert_restarts(job: &Job) {
     let outcome = job.completes(job.run_with("--restart"));
-    assert!(!outcome.stderr.contains("resuming"), "{outcome}");
+    outcome.assert_never_says("resuming");
     assert_eq!(job.sandbox.json("stats")["resumed"], false);
 }
 
@@ -41,7 +40,7 @@ fn another_layout_is_refused_and_the_state_is_kept() {
 
 #[test]
 fn a_changed_input_is_refused() {
-    for change in [meddle::flip_bit, meddle::truncate] {
+    for change in [corrupt::flip_bit, corrupt::truncate] {
         let mut job = Job::new(1);
         job.crash_midway();
         change(&job.sandbox.path("input"));
@@ -53,15 +52,15 @@ fn a_changed_input_is_refused() {
 
 #[test]
 fn a_change_in_one_of_several_inputs_is_refused() {
-    let job = joined(1);
+    let job = Job::of_two_files(1);
     job.crash_midway();
-    meddle::flip_bit(&job.sandbox.path("second"));
+    corrupt::flip_bit(&job.sandbox.path("second"));
     assert_refused(&job, "", "second has changed");
 }
 
 #[test]
 fn another_text_on_standard_input_is_refused() {
-    let mut job = Job { inputs: "-", piped: true, ..Job::new(1) };
+    let mut job = Job::of_standard_input(1);
     job.crash_midway();
     job.text[1000] ^= 1;
     assert_refused(&job, "", "input");
@@ -79,11 +78,11 @@ fn an_input_that_was_copied_anew_is_the_same() {
 
 #[test]
 fn a_checkpoint_outlives_the_scratch() {
-    let job = Job { flags: "--sampler auto -t 2 --checkpoint durable", ..Job::new(1) };
+    let job = Job { flags: WITH_CHECKPOINT, ..Job::new(1) };
     job.crash_midway();
     fs::remove_dir_all(job.sandbox.path("scratch")).unwrap();
     job.resumes(job.run());
-    assert_eq!(job.sandbox.list("durable"), [""; 0]);
+    job.sandbox.assert_empty("durable");
 }
 
 #[test]
@@ -116,6 +115,6 @@ fn a_job_goes_on_with_less_memory() {
         sandbox.assert_array("input.sa5", &text);
         let stats = sandbox.json("stats");
         assert_eq!(stats["resumed"], true);
-        assert!(stats["peak_rss_bytes"].as_u64().unwrap() <= 32 << 20, "{stats}");
+        assert!(stats["peak_rss_bytes"].as_u64().unwrap() <= 32 * MIB, "{stats}");
     }
 }

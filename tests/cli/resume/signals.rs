@@ -2,7 +2,7 @@
 
 use rustix::process::Signal;
 
-use super::{STOPPED, job::Job, meddle};
+use super::{STOPPED, job::Job, process};
 
 #[test]
 fn each_signal_stops_the_job() {
@@ -12,9 +12,9 @@ fn each_signal_stops_the_job() {
         (Signal::INT, "commit-swept", 9),
     ] {
         let job = Job::new(1);
-        let running = meddle::freeze(&job, point, passes);
-        meddle::signal(&running, signal);
-        meddle::thaw(running).assert_ended(STOPPED, ".state");
+        let running = process::freeze(&job, point, passes);
+        process::signal(&running, signal);
+        process::thaw(running).assert_ended(STOPPED, ".state");
         job.assert_unpublished();
         job.resumes(job.run());
     }
@@ -22,12 +22,12 @@ fn each_signal_stops_the_job() {
 
 #[test]
 fn a_silent_standard_input_does_not_delay_the_stop() {
-    let job = Job { inputs: "-", piped: true, ..Job::new(1) };
+    let job = Job::of_standard_input(1);
     let mut running = job.run().start();
     running.reaches("the input", || job.is_writing());
-    meddle::signal(&running, Signal::TERM);
+    process::signal(&running, Signal::TERM);
     let outcome = running.finish();
     outcome.assert_ended(STOPPED, "stopped");
-    assert!(!outcome.stderr.contains("error"), "{outcome}");
+    outcome.assert_never_says("error");
     job.completes(job.run());
 }

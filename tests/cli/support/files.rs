@@ -2,6 +2,9 @@
 
 use std::io::Write;
 
+/// An extension for each codec.
+pub const COMPRESSIONS: [&str; 4] = ["gz", "zst", "xz", "bz2"];
+
 pub fn compress(extension: &str, bytes: &[u8]) -> Vec<u8> {
     let mut packed = Vec::new();
     let mut encoder: Box<dyn Write> = match extension {
@@ -13,6 +16,15 @@ pub fn compress(extension: &str, bytes: &[u8]) -> Vec<u8> {
     encoder.write_all(bytes).unwrap();
     drop(encoder);
     packed
+}
+
+pub fn zstd_with_window_of_64_mib(bytes: &[u8]) -> Vec<u8> {
+    let mut encoder = zstd::Encoder::new(Vec::new(), 1).unwrap();
+    encoder.window_log(26).unwrap();
+    encoder.write_all(bytes).unwrap();
+    // The frame begins before its length is known, so the window is not cut down to that.
+    encoder.flush().unwrap();
+    encoder.finish().unwrap()
 }
 
 pub fn u16s(tokens: &[u16]) -> Vec<u8> {

@@ -12,11 +12,18 @@ pub use running::{Outcome, Running};
 pub use sandbox::Sandbox;
 
 pub const MIB: u64 = 1 << 20;
+/// The periods of all difference covers.
 pub const COVERS: [usize; 6] = [3, 7, 13, 21, 31, 39];
 
 /// Exit statuses.
 pub const FAILED: i32 = 1;
 pub const USAGE: i32 = 2;
+
+/// Builds from one file in a new sandbox, and asserts that it is read as `text`.
+#[track_caller]
+pub fn assert_text(name: &str, file: &[u8], flags: &str, text: &[u8]) -> Outcome {
+    Sandbox::with_file(name, file).assert_reads_as(name, flags, text)
+}
 
 /// Runs a script in the Python that has other tools' readers, and returns what it prints.
 #[track_caller]

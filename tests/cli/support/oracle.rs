@@ -22,8 +22,12 @@ pub fn assert_rows(array: &[u8], rows: &[u64], width: usize, what: &str) {
 
 /// The LCP array, by Kasai's algorithm.
 pub fn kasai(text: &[u8], array: &[u64]) -> Vec<u64> {
-    let (mut rows, mut lengths, mut shared) = (vec![0; text.len()], vec![0; text.len()], 0usize);
-    array.iter().enumerate().for_each(|(row, &position)| rows[position as usize] = row);
+    let mut rows = vec![0; text.len()];
+    for (row, &position) in array.iter().enumerate() {
+        rows[position as usize] = row;
+    }
+    let mut lengths = vec![0; text.len()];
+    let mut shared = 0usize;
     for (position, row) in rows.into_iter().enumerate() {
         let other = if row == 0 { text.len() } else { array[row - 1] as usize };
         shared = shared.min(text.len() - other);

@@ -2,7 +2,7 @@
 
 use std::{mem, os::unix::process::CommandExt, process::Command};
 
-use super::{Outcome, Running, Sandbox};
+use super::{Outcome, Running, Sandbox, sandbox::PEAKS_FILE};
 
 pub const SUFFLUX: &str = env!("CARGO_BIN_EXE_sufflux");
 
@@ -47,6 +47,16 @@ impl<'a> Run<'a> {
         Self { wrapper: wrapper.iter().map(|&word| word.into()).collect(), ..self }
     }
 
+    /// Records each rank's peak memory, for [`Sandbox::assert_peaks_within`].
+    pub fn measured(self) -> Self {
+        self.wrapped(&["/usr/bin/time", "-a", "-o", PEAKS_FILE, "-f", "%M"])
+    }
+
+    /// Closes its standard output after one line.
+    pub fn piped_to_head(self) -> Self {
+        self.wrapped(&["bash", "-o", "pipefail", "-c", "\"$@\" | head -n 1", "bash"])
+    }
+
     /// Runs a copy of the binary as another user.
     pub fn by_user(self, uid: u32, program: &str) -> Self {
         Self { uid: Some(uid), program: program.into(), ..self }
@@ -71,11 +81,13 @@ impl<'a> Run<'a> {
             .env("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe")
     }
 
-    /// On three ranks, where there is MPI.
-    pub fn spread(self) -> Self {
-        #[cfg(feature = "mpi")]
-        return self.ranks(3);
-        #[cfg(not(feature = "mpi"))]
+    #[cfg(feature = "mpi")]
+    pub fn ranks_if_mpi(self, ranks: usize) -> Self {
+        self.ranks(ranks)
+    }
+
+    #[cfg(not(feature = "mpi"))]
+    pub fn ranks_if_mpi(self, _ranks: usize) -> Self {
         self
     }
 

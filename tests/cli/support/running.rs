@@ -14,12 +14,15 @@ use rustix::process::{Pid, Signal, kill_process_group};
 use tempfile::TempDir;
 
 const TIMEOUT: Duration = Duration::from_secs(120);
+/// How long a run gets to end after a signal.
+const GRACE_PERIOD: Duration = Duration::from_secs(5);
 
 /// Dropping it ends the run, so that a failed test leaves no process.
 pub struct Running {
     command: String,
     child: Child,
-    streams: [File; 2],
+    stdout: File,
+    stderr: File,
     _session: TempDir,
 }
 
@@ -36,14 +39,15 @@ impl Running {
     pub(super) fn spawn(mut process: Command, command: String) -> Self {
         // Launchers that start together race for one session folder, unless each has its own.
         let session = tempfile::tempdir().unwrap();
-        let streams = [(); 2].map(|()| tempfile::tempfile().unwrap());
+        let stdout = tempfile::tempfile().unwrap();
+        let stderr = tempfile::tempfile().unwrap();
         process.process_group(0).env("OMPI_MCA_orte_tmpdir_base", session.path());
         process.stdin(Stdio::piped());
-        process.stdout(streams[0].try_clone().unwrap()).stderr(streams[1].try_clone().unwrap());
+        process.stdout(stdout.try_clone().unwrap()).stderr(stderr.try_clone().unwrap());
         let child = process.spawn().unwrap_or_else(|error| {
             panic!("cannot start `{command}`: {error}; scripts/test installs what is needed")
         });
-        Self { command, child, streams, _session: session }
+        Self { command, child, stdout, stderr, _session: session }
     }
 
     /// The launcher's, if there is one.
@@ -83,17 +87,14 @@ impl Running {
         let ended = self.wait(TIMEOUT, || false);
         let outcome = self.outcome();
         assert!(ended, "still running after {TIMEOUT:?}: {outcome}");
-        assert!(!outcome.stderr.contains("panicked"), "{outcome}");
+        outcome.assert_never_says("panicked");
         outcome
     }
 
     fn outcome(&mut self) -> Outcome {
         self.stop();
-        let [stdout, stderr] = self.streams.each_mut().map(|file| {
-            let mut bytes = Vec::new();
-            file.rewind().and_then(|()| file.read_to_end(&mut bytes)).unwrap();
-            String::from_utf8_lossy(&bytes).into_owned()
-        });
+        let stdout = read_from_start(&mut self.stdout);
+        let stderr = read_from_start(&mut self.stderr);
         let status = self.child.wait().unwrap().code();
         Outcome { command: self.command.clone(), status, stdout, stderr }
     }
@@ -103,10 +104,17 @@ impl Running {
         for signal in [Signal::TERM, Signal::KILL] {
             if self.child.try_wait().unwrap().is_none() {
                 kill_process_group(self.pid(), signal).unwrap();
-                self.wait(Duration::from_secs(5), || false);
+                self.wait(GRACE_PERIOD, || false);
             }
         }
     }
+}
+
+fn read_from_start(file: &mut File) -> String {
+    let mut bytes = Vec::new();
+    file.rewind().unwrap();
+    file.read_to_end(&mut bytes).unwrap();
+    String::from_utf8_lossy(&bytes).into_owned()
 }
 
 impl Drop for Running {
@@ -125,6 +133,16 @@ impl Outcome {
         assert_eq!(mentions, 1, "messages that name {culprit}: {self}");
     }
 
+    #[track_caller]
+    pub fn assert_says(&self, words: &str) {
+        assert!(self.stderr.contains(words), "no message has {words:?}: {self}");
+    }
+
+    #[track_caller]
+    pub fn assert_never_says(&self, words: &str) {
+        assert!(!self.stderr.contains(words), "a message has {words:?}: {self}");
+    }
+
     /// Asserts that one warning has all these words.
     #[track_caller]
     pub fn assert_warns(&self, words: &[&str]) {
@@ -136,7 +154,7 @@ impl Outcome {
 
     #[track_caller]
     pub fn assert_no_warning(&self) {
-        assert!(!self.stderr.contains("warning"), "{self}");
+        self.assert_never_says("warning");
     }
 }
 

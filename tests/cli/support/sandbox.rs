@@ -5,17 +5,29 @@ use std::{
     fs,
     os::unix::fs::MetadataExt,
     path::{Path, PathBuf},
+    time::SystemTime,
 };
 
 use serde_json::Value;
 use tempfile::TempDir;
 
-use super::{Run, oracle};
+use super::{Outcome, Run, oracle};
+
+/// Each process of a measured run adds a line with its peak memory in KiB.
+pub(super) const PEAKS_FILE: &str = "peaks";
 
 pub struct Sandbox(TempDir);
 
-/// Each path, with the inode, size and modification time of those that are not folders.
-pub type Snapshot = BTreeMap<PathBuf, Option<(u64, u64, i64, i64)>>;
+/// Each path, with a stamp unless it is a folder.
+pub type Snapshot = BTreeMap<PathBuf, Option<Stamp>>;
+
+/// What tells that a file was written to or replaced.
+#[derive(Debug, PartialEq)]
+pub struct Stamp {
+    inode: u64,
+    len: u64,
+    modified: SystemTime,
+}
 
 impl Sandbox {
     pub fn new() -> Self {
@@ -23,11 +35,15 @@ impl Sandbox {
         Self(TempDir::new_in(env!("CARGO_TARGET_TMPDIR")).unwrap())
     }
 
+    pub fn with_file(name: &str, bytes: &[u8]) -> Self {
+        let sandbox = Self::new();
+        sandbox.write(name, bytes);
+        sandbox
+    }
+
     /// A sandbox that holds the file `input`.
     pub fn with_input(text: &[u8]) -> Self {
-        let sandbox = Self::new();
-        sandbox.write("input", text);
-        sandbox
+        Self::with_file("input", text)
     }
 
     /// A sandbox that other users can reach, as they may not reach the checkout.
@@ -85,10 +101,13 @@ impl Sandbox {
         fn add(folder: &Path, snapshot: &mut Snapshot) {
             for entry in folder.read_dir().unwrap().map(Result::unwrap) {
                 let meta = entry.metadata().unwrap();
-                let identity = (meta.ino(), meta.len(), meta.mtime(), meta.mtime_nsec());
-                snapshot.insert(entry.path(), (!meta.is_dir()).then_some(identity));
                 if meta.is_dir() {
+                    snapshot.insert(entry.path(), None);
                     add(&entry.path(), snapshot);
+                } else {
+                    let modified = meta.modified().unwrap();
+                    let stamp = Stamp { inode: meta.ino(), len: meta.len(), modified };
+                    snapshot.insert(entry.path(), Some(stamp));
                 }
             }
         }
@@ -100,6 +119,40 @@ impl Sandbox {
     /// Prepares a run of sufflux. The arguments are split at spaces.
     pub fn sufflux(&self, arguments: &str) -> Run<'_> {
         Run::new(self, arguments)
+    }
+
+    /// What a run prints, which must succeed.
+    #[track_caller]
+    pub fn stdout(&self, arguments: &str) -> String {
+        self.sufflux(arguments).succeeds().stdout
+    }
+
+    #[track_caller]
+    pub fn assert_empty(&self, folder: &str) {
+        let names = self.list(folder);
+        assert!(names.is_empty(), "{folder} holds {names:?}");
+    }
+
+    /// Asserts that the last [`Run::measured`] had so many ranks, and that none took more bytes.
+    #[track_caller]
+    pub fn assert_peaks_within(&self, ranks: u64, bytes: u64) {
+        let peaks = String::from_utf8(self.read(PEAKS_FILE)).unwrap();
+        fs::remove_file(self.path(PEAKS_FILE)).unwrap();
+        assert_eq!(peaks.lines().count() as u64, ranks);
+        for kib in peaks.lines() {
+            assert!(1024 * kib.parse::<u64>().unwrap() <= bytes, "a rank took {kib} KiB");
+        }
+    }
+
+    /// Builds `array` from the file `name`, and asserts that it is the index of `text`.
+    #[track_caller]
+    pub fn assert_reads_as(&self, name: &str, flags: &str, text: &[u8]) -> Outcome {
+        let outcome = self.sufflux(&format!("build {name} -o array -m 64M {flags}")).succeeds();
+        // One raw file is its own text.
+        let found = self.read(if self.path("array.text").exists() { "array.text" } else { name });
+        assert!(found == text, "{name} gave {}", found[..found.len().min(200)].escape_ascii());
+        self.assert_array("array", text);
+        outcome
     }
 
     /// Asserts that the file `name` is the 5-byte suffix array of `text`.

@@ -35,11 +35,12 @@ pub fn periodic(period: usize) -> Vec<u8> {
 }
 
 pub fn fibonacci() -> Vec<u8> {
-    let (mut word, mut previous) = (b"ab".to_vec(), 1);
+    let mut word = b"ab".to_vec();
+    let mut previous_length = 1;
     while word.len() < 300_000 {
         let length = word.len();
-        word.extend_from_within(..previous);
-        previous = length;
+        word.extend_from_within(..previous_length);
+        previous_length = length;
     }
     word
 }
@@ -61,7 +62,9 @@ pub fn sources() -> Vec<u8> {
         if path.is_dir() {
             let mut paths: Vec<_> = path.read_dir().unwrap().map(|e| e.unwrap().path()).collect();
             paths.sort();
-            paths.iter().for_each(|path| append(path, text));
+            for path in paths {
+                append(&path, text);
+            }
         } else if path.extension().is_some_and(|extension| extension == "rs") {
             text.extend(fs::read(path).unwrap());
         }

@@ -1,0 +1,108 @@
+//! Compressed files: their members, their ends, and the memory for their windows.
+
+use std::io::{self, Write};
+
+use flate2::read::GzDecoder;
+
+use crate::{
+    documents::{FASTA, TEXT},
+    support::{
+        FAILED, Sandbox, assert_text,
+        files::{COMPRESSIONS, compress, zstd_with_window_of_64_mib},
+        texts,
+    },
+};
+
+/// The empty block with which BGZF ends.
+const BGZF_END_BYTES: usize = 28;
+
+fn bgzf(bytes: &[u8]) -> Vec<u8> {
+    let mut writer = noodles_bgzf::io::Writer::new(Vec::new());
+    writer.write_all(bytes).unwrap();
+    writer.finish().unwrap()
+}
+
+#[test]
+fn archives_of_many_members_are_read_whole_and_cut_ones_refused() {
+    for extension in COMPRESSIONS {
+        let file = [compress(extension, &FASTA[..13]), compress(extension, &FASTA[13..])].concat();
+        let name = format!("x.fa.{extension}");
+        assert_text(&name, &file, "", TEXT);
+        assert_text(&format!("x.{extension}"), &file, "", FASTA);
+        let sandbox = Sandbox::new();
+        sandbox.sufflux("build - -o piped --input-format fasta").stdin(&file).succeeds();
+        sandbox.assert_array("piped", TEXT);
+        sandbox.write(&name, &file);
+        sandbox.sufflux(&format!("build {name} -o raw --input-format raw")).succeeds();
+        sandbox.assert_array("raw", &file);
+        sandbox.write(&name, &file[..file.len() - 3]);
+        let outcome = sandbox.sufflux(&format!("build {name}")).refuses(FAILED, &name);
+        outcome.assert_says("archive is");
+    }
+}
+
+#[test]
+fn a_window_too_large_is_refused_with_the_memory_that_it_needs() {
+    let sandbox = Sandbox::with_file("x.fa.zst", &zstd_with_window_of_64_mib(FASTA));
+    let outcome = sandbox.sufflux("build x.fa.zst -m 32M").refuses(FAILED, "x.fa.zst");
+    outcome.assert_says("needs 65MiB");
+    // Two such windows do not fit, so the files are decoded in turn.
+    sandbox.sufflux("build x.fa.zst x.fa.zst -o array -m 96M -t 2").succeeds();
+    sandbox.assert_array("array", &TEXT.repeat(2));
+}
+
+#[test]
+fn what_follows_gzip_is_ignored_with_a_warning_and_so_is_a_missing_end() {
+    let packed = compress("gz", FASTA);
+    for trailer in [&[0; 512][..], b"\n", b"RAZF\x01\x0F index"] {
+        assert_text("x.fa.gz", &[&packed, trailer].concat(), "", TEXT)
+            .assert_warns(&["x.fa.gz", "trailing"]);
+    }
+    let blocks = bgzf(FASTA);
+    assert_text("x.fa.bgz", &blocks, "", TEXT).assert_no_warning();
+    assert_text("x.fa.gz", &blocks[..blocks.len() - BGZF_END_BYTES], "", TEXT)
+        .assert_warns(&["x.fa.gz", "truncated"]);
+
+    let sandbox = Sandbox::with_file("x.fa.gz", &[&packed[..], b"junk", &packed].concat());
+    sandbox.sufflux("build x.fa.gz").refuses(FAILED, "between two of its members");
+}
+
+#[test]
+fn a_bgz_that_is_written_has_the_blocks_of_bgzf() {
+    let fasta = [b">one\n", &texts::dna(200_000)[..], b"\n"].concat();
+    let sandbox = Sandbox::with_file("x.fa", &fasta);
+    sandbox.sufflux("build x.fa -o array").succeeds();
+    sandbox.sufflux("dups array -l 99 --write clean.fa.bgz").succeeds();
+    let file = sandbox.read("clean.fa.bgz");
+    let mut unpacked = Vec::new();
+    let mut lengths = Vec::new();
+    let mut rest = &file[..];
+    while !rest.is_empty() {
+        // Each is a member of gzip, whose extra field BC holds its length less one.
+        assert_eq!(&rest[..4], b"\x1F\x8B\x08\x04");
+        assert_eq!(&rest[12..16], b"BC\x02\0");
+        let block_len = usize::from(u16::from_le_bytes([rest[16], rest[17]])) + 1;
+        let (block, later) = rest.split_at(block_len);
+        lengths.push(io::copy(&mut GzDecoder::new(block), &mut unpacked).unwrap());
+        rest = later;
+    }
+    assert!(unpacked == fasta);
+    assert!(matches!(lengths[..], [_, _, _, _, 0]), "{lengths:?}");
+}
+
+#[test]
+fn a_window_too_large_is_found_by_every_command_before_its_work() {
+    let zstd = zstd_with_window_of_64_mib(FASTA);
+    let mut xz = liblzma::write::XzEncoder::new(Vec::new(), 9);
+    xz.write_all(FASTA).unwrap();
+    for (name, file) in [("z.fa.zst", zstd), ("z.fa.xz", xz.finish().unwrap())] {
+        let sandbox = Sandbox::new();
+        sandbox.write("a.fa.zst", &compress("zst", FASTA));
+        sandbox.write(name, &file);
+        sandbox.sufflux(&format!("plan a.fa.zst {name} -m 32M")).refuses(FAILED, name);
+        sandbox.sufflux(&format!("build a.fa.zst {name} -o array -m 96M")).succeeds();
+        let outcome = sandbox.sufflux("dups array -l 5 --write clean -m 32M").refuses(FAILED, name);
+        assert_eq!(outcome.stdout, "");
+        outcome.assert_says("needs 65MiB");
+    }
+}
