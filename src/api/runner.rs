@@ -195,3 +195,24 @@ macro_rules! runner_methods {
         }
     };
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{api::host::Program, sys::memory};
+
+    #[test]
+    fn a_program_counts_only_on_the_page_cache_that_its_memory_leaves() {
+        let cache_beside = |memory| {
+            let limits = Limits {
+                asked: Asked { memory: Some(memory), threads: None },
+                ..Limits::default()
+            };
+            limits.resolve(&Program::new(), &Watch::default()).unwrap().cache
+        };
+        // What is available drifts, but not by half.
+        let allowed = memory::allowed();
+        assert!((allowed / 2..2 * allowed).contains(&cache_beside(0)));
+        assert_eq!(cache_beside(2 * allowed), 0);
+    }
+}

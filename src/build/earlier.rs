@@ -5,7 +5,7 @@ use std::path::Path;
 use sufflux_em::{
     Error, ErrorKind, Result,
     comm::Comm,
-    journal::{Found, Journal},
+    journal::{EarlierState, Journal},
 };
 
 use super::{job, options::BuildOptions};
@@ -20,7 +20,7 @@ const NAMED_RANKS: usize = 8;
 
 pub struct Earlier {
     pub journal: Journal,
-    pub found: Found,
+    pub found: EarlierState,
     /// What to say of it once the job begins.
     pub notice: Option<String>,
 }
@@ -31,7 +31,8 @@ impl Earlier {
         let possible = Outputs::possible(&options.request.output);
         let temporary = possible.unfinished().map(|staged| staged.temporary.clone()).collect();
         let journal = Journal::blank(options.checkpoint.is_some(), temporary);
-        let found = if options.restart { Found::Nothing } else { journal.read(comm, folder)? };
+        let found =
+            if options.restart { EarlierState::Nothing } else { journal.read(comm, folder)? };
         let notice = take_up(comm, &journal, &found, folder, &possible.array)?;
         Ok(Self { journal, found, notice })
     }
@@ -41,35 +42,37 @@ impl Earlier {
 fn take_up(
     comm: &Comm,
     journal: &Journal,
-    found: &Found,
+    found: &EarlierState,
     folder: &Path,
     array: &StagedFile,
 ) -> Result<Option<String>> {
     let place = folder_of(folder).display();
     let refuse = |message: String| comm.on_root(|| Err(Error::new(ErrorKind::State, message)));
     let notice = match found {
-        Found::State => {
+        EarlierState::State => {
             let after = Steps::noted_progress(journal)?;
             format!(
                 "resuming from {place}, after {}",
                 after.as_deref().unwrap_or("reading the text")
             )
         }
-        Found::Wreck => format!("the state in {place} is damaged beyond use; starting over"),
-        Found::Nothing if array.temporary.exists() => {
+        EarlierState::Damaged => {
+            format!("the state in {place} is damaged beyond use; starting over")
+        }
+        EarlierState::Nothing if array.temporary.exists() => {
             "no state of the earlier run is left; starting over".into()
         }
-        Found::Nothing => return Ok(None),
-        Found::OtherRanks(ranks) => {
+        EarlierState::Nothing => return Ok(None),
+        EarlierState::OtherRanks(ranks) => {
             let now = comm.size();
             return refuse(format!(
                 "the earlier run had {ranks} ranks and this one has {now}; run on {ranks}, or give --restart"
             ));
         }
-        Found::Without(_) if job::share_ending(comm, journal)? => {
+        EarlierState::MissingOn(_) if job::share_ending(comm, journal)? => {
             format!("resuming from {place}, after the self-check")
         }
-        Found::Without(ranks) => {
+        EarlierState::MissingOn(ranks) => {
             let some: Vec<_> = ranks.iter().take(NAMED_RANKS).map(usize::to_string).collect();
             let more = match ranks.len() - some.len() {
                 0 => String::new(),

@@ -17,7 +17,7 @@ mod stats;
 
 use std::time::Instant;
 
-use sufflux_em::{Event, Result, Watch, comm::Comm, journal::Found};
+use sufflux_em::{Event, Result, Watch, comm::Comm, journal::EarlierState};
 
 use self::{earlier::Earlier, job::Job, room::Room, settings::Settings, state::State};
 pub use self::{
@@ -83,7 +83,7 @@ fn run(
     let outputs = &Outputs::of(&request.output, inputs, reading);
     let is_finishing = job::is_checked(journal)?;
     refusals::check_outputs(comm, options, inputs, outputs, options.force || is_finishing)?;
-    if matches!(found, Found::Nothing) && !options.restart {
+    if matches!(found, EarlierState::Nothing) && !options.restart {
         state::refuse_to_start_over(comm, options, &outputs.array.temporary)?;
     }
     if comm.is_root() {
@@ -93,7 +93,7 @@ fn run(
     let resources = &request.resources;
     let folders = &resources.scratch_folders(options.output(), comm.rank())?;
     let ctx = &budget::context(comm, watch, resources, tuning, resident, Some(folder), folders)?;
-    ctx.scratch.take_stock(&state::step_names())?;
+    ctx.scratch.count_existing(&state::step_names())?;
     let clock = &Clock::new(if request.output.lcp.is_some() { LCP_ENDS_AT } else { 1.0 });
     let ingest = &Ingest { ctx, journal, clock, request, inputs, reading, outputs };
     let room = &Room::new(ingest, &settings, tuning, folders);

@@ -17,7 +17,7 @@ use super::{
 };
 use crate::api::{
     Build, OutputFormat, Sampler,
-    command::{Ranks, is_shard, side_file},
+    command::{Ranks, default_output, why_output_is_needed},
 };
 
 #[derive(Debug, Args)]
@@ -105,8 +105,7 @@ impl BuildArgs {
     }
 
     pub fn output(&self) -> PathBuf {
-        let first = self.inputs.first().map_or(Path::new("text"), PathBuf::as_path);
-        self.output.clone().unwrap_or_else(|| side_file(first, "sa5"))
+        self.output.clone().unwrap_or_else(|| default_output(&self.inputs))
     }
 
     fn sampler(&self) -> Option<Sampler> {
@@ -114,24 +113,17 @@ impl BuildArgs {
     }
 
     pub fn objection(&self) -> Option<&'static str> {
-        let is_stream = |path: &PathBuf| path == Path::new("-");
-        match &self.output {
-            None if self.inputs.iter().any(is_stream) => {
-                Some("standard input gives the array no name; add -o OUT")
-            }
-            None if self.inputs.iter().any(|path| is_shard(path)) => {
-                Some("{rank} shards give the array no name; add -o OUT")
-            }
-            Some(output) if is_stream(output) => {
-                Some("the array cannot go to standard output; give -o a file")
-            }
-            _ if self.stats.as_ref().is_some_and(is_stream) => {
-                Some("--stats takes a file; for standard output, name /dev/stdout")
-            }
-            _ if self.cover.is_some() && self.sampler == Some(Sampler::Minimizer) => {
-                Some("--cover does not go with --sampler minimizer")
-            }
-            _ => None,
+        let is_stdout = |path: &Option<PathBuf>| path.as_deref() == Some(Path::new("-"));
+        if let Some(reason) = why_output_is_needed(&self.inputs).filter(|_| self.output.is_none()) {
+            Some(reason)
+        } else if is_stdout(&self.output) {
+            Some("the array cannot go to standard output; give -o a file")
+        } else if is_stdout(&self.stats) {
+            Some("--stats takes a file; for standard output, name /dev/stdout")
+        } else if self.cover.is_some() && self.sampler == Some(Sampler::Minimizer) {
+            Some("--cover does not go with --sampler minimizer")
+        } else {
+            None
         }
     }
 }

@@ -3,12 +3,11 @@
 use std::{
     fmt::{self, Display},
     io::{self, BufWriter, Stdout, Write},
-    os::fd::AsFd,
     path::Path,
 };
 
 use super::Result;
-use crate::api::{Error, ErrorKind, command::close};
+use crate::api::{Error, ErrorKind, command::confirm_stdout};
 
 /// As much as a pipe holds.
 const BUFFER_BYTES: usize = 64 << 10;
@@ -37,11 +36,10 @@ impl Output {
         self.write(|out| out.write_fmt(text))
     }
 
-    /// Closing a copy of the descriptor asks the file system whether a write was lost.
     pub fn finish(&mut self) -> Result<()> {
         self.write(|out| {
             out.flush()?;
-            io::stdout().as_fd().try_clone_to_owned().map_or(Ok(()), |copy| close(copy.into()))
+            confirm_stdout()
         })
     }
 

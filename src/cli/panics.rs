@@ -39,8 +39,10 @@ fn give_up(launch: Launch, payload: &(dyn Any + Send), place: &str) {
     PRINTED.call_once(|| {
         let text = payload.downcast_ref::<String>().map(String::as_str);
         let cause = text.or(payload.downcast_ref::<&str>().copied()).unwrap_or("a panic");
-        let origin = launch.origin();
-        console::error(format_args!("{origin}a bug in sufflux{place}: {cause}; please report it"));
+        let message_prefix = launch.message_prefix();
+        console::error(format_args!(
+            "{message_prefix}a bug in sufflux{place}: {cause}; please report it"
+        ));
     });
     Launch::abort(super::FAILED);
 }

@@ -7,7 +7,7 @@ use serde_json::json;
 use super::{Result, args::with, build::BuildArgs, console::Output, screen::Screen, size};
 use crate::api::{
     ByResource, Forecast, Plan,
-    command::{Ranks, rounded_up},
+    command::{Ranks, scratch_advice},
 };
 
 #[derive(Debug, Args)]
@@ -111,15 +111,14 @@ fn sizes(forecast: &Forecast) -> Vec<String> {
     let about = if forecast.n_is_exact { "" } else { "about " };
     let [n, alphabet] = [forecast.n, forecast.alphabet].map(HumanCount);
     let memory = HumanBytes(forecast.peak_rss_bytes);
-    let most = rounded_up(forecast.rank_scratch_bytes);
-    let least = rounded_up(forecast.least_rank_scratch_bytes);
+
     vec![
         format!("text     {about}{n} symbols, {alphabet} different"),
         format!(
             "ranks    {}, each with {memory} and threads: {}",
             forecast.ranks, forecast.threads
         ),
-        format!("scratch  at most {most} on each rank; --max-scratch can be as low as {least}"),
+        format!("scratch  {}", scratch_advice(forecast)),
         format!("I/O      {}", amount(forecast.io_read_bytes + forecast.io_written_bytes)),
         format!("network  {}", amount(forecast.network_bytes)),
         format!("output   {}", amount(forecast.output_bytes)),

@@ -11,7 +11,7 @@ use super::{
     console::{Output, escaped},
     patterns::{Pattern, PatternArgs},
 };
-use crate::api::{Error, Index, command::DraftFile};
+use crate::api::{Index, command::write_page};
 
 #[derive(Debug, Subcommand)]
 pub enum Query {
@@ -70,17 +70,14 @@ fn print(query: &Query, out: &mut Output, quiet: bool) -> Result<()> {
             command
                 .get_subcommands()
                 .chain([&command])
-                .try_for_each(|command| write_page(command, folder))
+                .try_for_each(|command| write_manual(command, folder))
         }
     }
 }
 
-fn write_page(command: &clap::Command, folder: &Path) -> Result<()> {
+fn write_manual(command: &clap::Command, folder: &Path) -> Result<()> {
     let page = clap_mangen::Man::new(command.clone());
-    let path = folder.join(page.get_filename());
-    let mut text = Vec::new();
-    page.render(&mut text).map_err(|cause| Error::io("write", &path, cause))?;
-    DraftFile::write_whole(&path, &text)
+    write_page(&folder.join(page.get_filename()), |out| page.render(out))
 }
 
 fn occurrence(

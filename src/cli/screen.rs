@@ -28,7 +28,7 @@ pub enum Verbosity {
 pub struct Screen {
     verbosity: Verbosity,
     narrates: bool,
-    origin: String,
+    message_prefix: String,
     started: Instant,
     bar: Option<ProgressBar>,
     /// The spans of `LOG_SECONDS` that have had their line.
@@ -41,7 +41,7 @@ impl Screen {
         Self {
             verbosity,
             narrates,
-            origin: ranks.origin(),
+            message_prefix: ranks.message_prefix(),
             started: Instant::now(),
             bar: narrates.then(bar).flatten(),
             logged: AtomicU64::new(0),
@@ -52,7 +52,7 @@ impl Screen {
         let is_verbose = self.verbosity == Verbosity::Verbose;
         match event {
             Event::Warning(text) if self.verbosity > Verbosity::Quiet => {
-                self.above_bar(|| console::warning(format_args!("{}{text}", self.origin)));
+                self.above_bar(|| console::warning(format_args!("{}{text}", self.message_prefix)));
             }
             _ if !self.narrates => {}
             Event::Phase(name) => {

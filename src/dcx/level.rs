@@ -11,13 +11,14 @@ pub struct Level {
     pub depth: usize,
     pub text: Text,
     pub sample: Sample,
-    pub process: ProcessRank,
+    /// This rank, whose chunks the steps work on.
+    pub owner: ProcessRank,
 }
 
 impl Level {
     /// The number of this rank's chunks.
     pub fn slots(&self) -> u64 {
-        self.text.chunks.slots(self.process)
+        self.text.chunks.slots(self.owner)
     }
 
     pub fn sample_addresses(&self) -> Addresses {

@@ -30,6 +30,7 @@ mod steps;
 pub mod suffix_records;
 mod ties;
 pub mod to_samples;
+mod waves;
 
 use sufflux_em::Result;
 

@@ -40,11 +40,11 @@ impl Names {
 
 /// A name above a bit that says whether it is unique, as it is scattered and stored.
 #[derive(Clone, Copy)]
-struct FlaggedName(u64);
+pub(super) struct FlaggedName(u64);
 
 impl FlaggedName {
     #[inline(always)]
-    fn new(name: u64, is_unique: bool) -> Self {
+    pub(super) fn new(name: u64, is_unique: bool) -> Self {
         Self(name << 1 | u64::from(is_unique))
     }
 
@@ -191,7 +191,7 @@ pub fn store(ctx: &RankContext, level: &Level, named: &Scatter, entry: &str) -> 
 
 /// How a chunk's samples fall into classes.
 #[derive(Clone, Copy, Default)]
-struct Classes {
+pub(super) struct Classes {
     count: usize,
     /// The class of the chunk's first sample.
     first: usize,
@@ -199,9 +199,9 @@ struct Classes {
 }
 
 impl Classes {
-    fn new(level: &Level, slot: u64) -> Self {
-        let Level { text, sample, process, .. } = level;
-        let start = text.chunks.span_at(*process, slot).start;
+    pub(super) fn new(level: &Level, slot: u64) -> Self {
+        let Level { text, sample, owner, .. } = level;
+        let start = text.chunks.span_at(*owner, slot).start;
         let count = sample.classes();
         let before = sample.cover().map_or(0, |cover| cover.before(start));
         Self { count, first: (before % count as u64) as usize, keeps_all: sample.keeps_all }
@@ -209,7 +209,7 @@ impl Classes {
 
     /// Shows each of a class's samples, among `len`: its index, its name and whether it is kept.
     #[inline(always)]
-    fn walk(
+    pub(super) fn walk(
         self,
         class: usize,
         len: usize,

@@ -92,7 +92,7 @@ fn pass_to_neighbours(
     boundaries: &BlockFile,
     entry: &str,
 ) -> Result<()> {
-    let Level { text: Text { chunks, .. }, sample, process, .. } = level;
+    let Level { text: Text { chunks, .. }, sample, owner, .. } = level;
     let received =
         BlockFile::create(&ctx.scratch, &neighbours_boundary_file(entry), level.slots())?;
     for first in (0..chunks.stripes()).step_by(STRIPES_AT_ONCE as usize) {
@@ -101,7 +101,7 @@ fn pass_to_neighbours(
         for slot in first..level.slots().min(first + STRIPES_AT_ONCE) {
             // The chunk at the text's far end gets ranks from the other end, and ignores them.
             let step = if sample.cover().is_some() { chunks.count() - 1 } else { 1 };
-            let neighbour = chunks.place((chunks.at(*process, slot) + step) % chunks.count());
+            let neighbour = chunks.place((chunks.at(*owner, slot) + step) % chunks.count());
             let mut boundary = Boundary { slot: neighbour.slot, ranks: [0; MOST_CLASSES] };
             boundaries.get(slot, &mut boundary.ranks)?;
             messages[neighbour.owner.index()].extend(Boundary::words_of(&[boundary]));

@@ -59,10 +59,10 @@ impl RecordSource for SampleRecords<'_> {
     }
 
     fn open(&self, budget: &Budget) -> Result<Box<dyn Scan + '_>> {
-        let Level { text, sample, process, .. } = self.level;
+        let Level { text, sample, owner, .. } = self.level;
         Ok(Box::new(SampleScan {
             source: self,
-            reader: ChunkReader::open(text, &self.blocks, *process, budget)?,
+            reader: ChunkReader::open(text, &self.blocks, *owner, budget)?,
             bitmap: budget.reserve("marks", sample::bitmap_words(text))?,
             picked: budget.reserve("sample offsets", sample.most)?,
             batch: budget.reserve("records", BATCH * self.format.width)?,

@@ -7,7 +7,7 @@ use sufflux_em::{
     journal::Journal,
     scatter::Scatter,
     scratch::BlockFile,
-    sort::{Order, RecordSource, SortProgress, SortTask, Sorted, Sorter, Ties},
+    sort::{SortProgress, Ties},
 };
 
 use super::{
@@ -28,10 +28,11 @@ use super::{
     sample,
     sample::{Sample, Scheme},
     sample_records::SampleRecords,
-    sink::{RowSink, RowWriter, write_wave},
+    sink::RowSink,
     suffix_records::SuffixRecords,
     ties::CoverTies,
     to_samples::ToSamples,
+    waves::Sort,
 };
 use crate::text::{Alphabet, FileRange, Text, deal, pieces};
 
@@ -44,18 +45,6 @@ pub struct Steps<'a> {
     pub planner: &'a Planner,
     pub clock: &'a Clock,
 }
-
-/// Records to sort, and how a sorted bucket becomes rows.
-struct Sort<'a, R> {
-    source: &'a dyn RecordSource,
-    /// The words that a worker needs to scan it.
-    source_words: usize,
-    count: u64,
-    order: Order<'a>,
-    write: &'a WriteBucket<'a, R>,
-}
-
-type WriteBucket<'a, R> = dyn Fn(&Sorted, &mut dyn RowWriter<R>) -> Result<()> + Sync + 'a;
 
 impl Steps<'_> {
     /// Packs the top level's text into its chunks. `confirm` is asked once the text has been read,
@@ -132,7 +121,7 @@ impl Steps<'_> {
 
     pub(super) fn choose_sample(&self, depth: usize, text: &Text) -> Result<Level> {
         let Self { ctx, journal, planner, .. } = self;
-        let level_with = |sample| Level { depth, text: *text, sample, process: ctx.comm.rank() };
+        let level_with = |sample| Level { depth, text: *text, sample, owner: ctx.comm.rank() };
         let entry = &Step::Sample.at(depth);
         if let Some(sample) = journal.get(entry)? {
             return Ok(level_with(sample));
@@ -217,7 +206,7 @@ impl Steps<'_> {
     }
 
     fn sink_to_samples(&self, step: Step, level: &Level) -> Result<ToSamples> {
-        let space = level.sample_addresses().space(level.process);
+        let space = level.sample_addresses().space(level.owner);
         let most_bytes = self.planner.scatter_bytes(&level.text, &level.sample);
         ToSamples::open(self.journal, step.at(level.depth), space, most_bytes)
     }
@@ -267,44 +256,6 @@ impl Steps<'_> {
             write: &|sorted, writer| R::write_bucket(sorted, &level.text, format, writer),
         };
         self.sort(depth, sort, sink, &|entry| entries::is_from(entry, depth))
-    }
-
-    /// Sorts wave by wave, and commits each wave's rows to the sink. The last one deletes the
-    /// steps that are `consumed`.
-    fn sort<R: LevelRow>(
-        &self,
-        depth: usize,
-        sort: Sort<R>,
-        sink: &mut dyn RowSink<R>,
-        consumed: &dyn Fn(&str) -> bool,
-    ) -> Result<()> {
-        let Self { ctx, journal, planner, clock } = self;
-        let Sort { source, source_words, count, order, write } = sort;
-        let mut progress = sink.progress();
-        sink.prepare(ctx)?;
-        ctx.watch.expect(count / ctx.comm.size() as u64);
-        ctx.watch.advance(progress.row / ctx.comm.size() as u64);
-        let demand =
-            planner.demand(count, order.shape.width, source_words, sink.needs(ctx.share()));
-        let mut sorter = Sorter::new(ctx, SortTask { source, order, demand }, progress.clone())?;
-        while let Some(wave) = sorter.next_wave()? {
-            write_wave(ctx, sink, wave.rows(), |worker, writer| {
-                wave.drain(worker, |sorted| {
-                    writer.seek(sorted.row)?;
-                    write(sorted, writer)
-                })
-            })?;
-            clock.count_sorted(wave.rows().count() as u64);
-            let splits = ctx.comm.sum(wave.splits.into_inner())?;
-            LevelReport::update(journal, depth, |report| {
-                report.add_wave(&progress, &wave.next, splits)
-            })?;
-            progress = wave.next;
-            self.note_progress(progress.row, count);
-            let is_last = progress.row == count;
-            sink.commit(ctx, journal, progress.clone(), &|entry| is_last && consumed(entry))?;
-        }
-        Ok(())
     }
 
     pub fn begin(&self, depth: usize, phase: Phase) {

@@ -59,7 +59,7 @@ impl RecordSource for SuffixRecords<'_> {
     fn open(&self, budget: &Budget) -> Result<Box<dyn Scan + '_>> {
         Ok(Box::new(SuffixScan {
             source: self,
-            reader: ChunkReader::open(&self.level.text, &self.blocks, self.level.process, budget)?,
+            reader: ChunkReader::open(&self.level.text, &self.blocks, self.level.owner, budget)?,
             ranks: RankReader::open(self.level, &self.ranks, budget)?,
             batch: budget.reserve("records", BATCH * self.format.width)?,
         }))

@@ -5,7 +5,7 @@ use sufflux_em::{Error, ErrorKind, Event, Result, Watch};
 use super::request::Request;
 use crate::{
     index::{OutputFormat, infinigram, write::OutputOptions},
-    input::{Format, InputFormat, Inputs, Name, Reading},
+    input::{FileName, Format, InputFormat, Inputs, Reading},
 };
 
 impl Request {
@@ -39,7 +39,7 @@ impl Request {
             warn(warning);
         }
         let is_guess = inputs.format() == Format::Raw && reading.format == InputFormat::Auto;
-        if is_guess && Name::of(&inputs.lead.path, reading.rules).extension == "bin" {
+        if is_guess && FileName::of(&inputs.lead.path, reading.rules).extension == "bin" {
             warn(format!(
                 "{} is read as bytes; if it holds tokens, give --input-format u16 or u32, and else \
                  --input-format raw",

@@ -28,17 +28,17 @@ fn lengths_of(tasks: &[Decoded]) -> SectionBytes {
 }
 
 /// Decodes the inputs into `text`, and their documents into `docs`. A text that does not begin with
-/// `lead` gets that in front. Collective.
+/// `prefix` gets that in front. Collective.
 pub fn decode_all(
     ctx: &RankContext,
     inputs: &Inputs,
     reading: &Reading,
     text: &StagedFile,
     docs: Option<&StagedFile>,
-    mut lead: &[u8],
+    mut prefix: &[u8],
 ) -> Result<Joined> {
     let comm = ctx.comm;
-    let decoder = Decoder::new(ctx, inputs, reading, !lead.is_empty())?;
+    let decoder = Decoder::new(ctx, inputs, reading, !prefix.is_empty())?;
     let mut parts = Vec::new();
     let mut total = SectionBytes::default();
     let mut streams = Streams::default();
@@ -49,10 +49,10 @@ pub fn decode_all(
         let own_notes = own_notes.fold(Notes::default(), Notes::and);
         notes = notes.and(comm.reduce(own_notes, Notes::and)?.unwrap_or_default());
         if group.reach == Reach::Stream {
-            streams = comm.on_rank(comm.first_process(), || Ok(streams))?;
+            streams = comm.on_rank(comm.stdin_rank(), || Ok(streams))?;
         }
-        if total.text == 0 && begins_with(comm, &tasks, lead)? {
-            lead = &[];
+        if total.text == 0 && begins_with(comm, &tasks, prefix)? {
+            prefix = &[];
         }
         let by_rank = comm.all_gather_value(&lengths_of(&tasks))?;
         let start = total + comm.before_mine(&by_rank).iter().copied().sum();
@@ -72,9 +72,9 @@ pub fn decode_all(
         Some(docs) => docs.write_header(ctx, bytemuck::bytes_of(&TableHeader::new(documents)))?,
         None => Written::default(),
     };
-    let mut written_text = text.write_header(ctx, lead)?;
+    let mut written_text = text.write_header(ctx, prefix)?;
     let origins = SectionBytes {
-        text: lead.len() as u64,
+        text: prefix.len() as u64,
         entries: TableEntry::offset(0),
         names: TableEntry::offset(documents),
     };
@@ -101,15 +101,15 @@ pub fn decode_all(
         docs: written_docs,
         documents,
         token_file,
-        lead_added: !lead.is_empty(),
+        lead_added: !prefix.is_empty(),
     })
 }
 
 /// Whether the text of all ranks' tasks does. Collective.
-fn begins_with(comm: &Comm, tasks: &[Decoded], lead: &[u8]) -> Result<bool> {
+fn begins_with(comm: &Comm, tasks: &[Decoded], prefix: &[u8]) -> Result<bool> {
     let mine = tasks.iter().map(|task| &task.first_bytes).find(|bytes| !bytes.is_empty());
     let by_rank = comm.all_gather_value(&mine.cloned())?;
-    Ok(by_rank.iter().flatten().next().is_some_and(|bytes| bytes.starts_with(lead)))
+    Ok(by_rank.iter().flatten().next().is_some_and(|bytes| bytes.starts_with(prefix)))
 }
 
 /// Tells what decoding has found odd.

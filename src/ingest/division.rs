@@ -49,7 +49,7 @@ impl<'a> OwnBytes<'a> {
     pub fn each_batch(&self, mut visit: impl FnMut(&[FileRange]) -> Result<()>) -> Result<()> {
         let mut origin = self.origin;
         let mut batch = Vec::new();
-        for input in self.inputs.of(self.group) {
+        for input in self.inputs.in_group(self.group) {
             let Input { path, len, .. } = input?;
             let span = self.span.start.max(origin)..self.span.end.min(origin + len);
             if !span.is_empty() {
@@ -81,14 +81,14 @@ impl DecodeTask {
         let mut tasks = Vec::<Self>::new();
         let mut passed = 0;
         let mut task_start = 0;
-        let mut list = inputs.at(group.span.clone());
+        let mut list = inputs.in_span(group.span.clone());
         let mut offset = list.offset();
         while let Some(input) = list.next().transpose()? {
             let weight = u128::from(input.len + FILE_WEIGHT);
             let owner = match group.reach {
                 Reach::Shared => ProcessRank::new(((passed + weight / 2) * ranks / total) as usize),
                 Reach::Shard => comm.rank(),
-                Reach::Stream => comm.first_process(),
+                Reach::Stream => comm.stdin_rank(),
             };
             match tasks.last_mut() {
                 _ if owner != comm.rank() => {}
@@ -108,6 +108,6 @@ impl DecodeTask {
     }
 
     pub fn inputs<'a>(&self, inputs: &'a Inputs) -> impl Iterator<Item = Result<Input>> + use<'a> {
-        inputs.at(self.span.clone())
+        inputs.in_span(self.span.clone())
     }
 }

@@ -47,12 +47,12 @@ fn each_file(inputs: &Inputs, mut visit: impl FnMut(u64, ListedFile)) -> Result<
     };
     for group in &inputs.groups {
         for (index, &len) in group.shard_lengths.iter().enumerate() {
-            let path = expand_rank(&group.pattern, ProcessRank::new(index));
+            let path = expand_rank(&group.given_path, ProcessRank::new(index));
             add(ListedFile { path, len, changed: None });
         }
-        for input in inputs.of(group).filter(|_| group.reach == Reach::Shared) {
+        for input in inputs.in_group(group).filter(|_| group.reach == Reach::Shared) {
             let input = input?;
-            add(ListedFile { len: input.len, changed: input.changed(), path: input.path });
+            add(ListedFile { len: input.len, changed: input.ctime(), path: input.path });
         }
     }
     Ok(())

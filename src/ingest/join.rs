@@ -56,8 +56,8 @@ pub fn copy_all(
             n += group.bytes;
             continue;
         }
-        let reader = comm.first_process();
-        for input in inputs.of(group) {
+        let reader = comm.stdin_rank();
+        for input in inputs.in_group(group) {
             let copied =
                 comm.on_rank(reader, || copy_stream(ctx, &input?, reading, staged, n, streams))?;
             if comm.rank() == reader {

@@ -168,8 +168,8 @@ impl Ingest<'_> {
             return join::copy_all(ctx, inputs, reading, text);
         }
         let Encoding { bytes, bytewise } = self.encoding();
-        let lead = if bytewise { infinigram::separator(bytes) } else { &[] };
-        collection::decode_all(ctx, inputs, reading, text, self.outputs.docs.as_ref(), lead)
+        let prefix = if bytewise { infinigram::separator(bytes) } else { &[] };
+        collection::decode_all(ctx, inputs, reading, text, self.outputs.docs.as_ref(), prefix)
     }
 
     fn is_copy_intact(&self, text: &IngestedText) -> Result<bool> {
@@ -223,7 +223,7 @@ impl Ingest<'_> {
         // Shards differ from rank to rank, and shared files are the first one's to look at.
         let groups = self.inputs.groups.iter();
         for group in groups.filter(|group| group.reach == Reach::Shard || self.ctx.comm.is_root()) {
-            self.inputs.of(group).try_for_each(|input| input?.unchanged())?;
+            self.inputs.in_group(group).try_for_each(|input| input?.check_unchanged())?;
         }
         self.ctx.comm.barrier()
     }

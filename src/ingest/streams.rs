@@ -29,12 +29,12 @@ impl Streams {
 
 /// Reads a job's streams through, for their identity. Collective.
 pub fn skim_streams(ctx: &RankContext, inputs: &Inputs) -> Result<Checksum> {
-    ctx.comm.on_rank(ctx.comm.first_process(), || {
+    ctx.comm.on_rank(ctx.comm.stdin_rank(), || {
         let mut streams = Streams::default();
         let check = &|| ctx.watch.check();
         let mut buffer = ctx.budget.reserve("input", file_range::block_words(ctx.budget.free()))?;
         let groups = inputs.groups.iter().filter(|group| group.reach == Reach::Stream);
-        for input in groups.flat_map(|group| inputs.of(group)) {
+        for input in groups.flat_map(|group| inputs.in_group(group)) {
             let input = input?;
             let mut reader =
                 input.open(ctx.scratch.traffic(), check, |bytes| streams.add(bytes))?;

@@ -84,7 +84,7 @@ impl Input {
     }
 
     /// When the file or its name was last changed.
-    pub fn changed(&self) -> Option<[i64; 2]> {
+    pub fn ctime(&self) -> Option<[i64; 2]> {
         self.stamp.map(|stamp| stamp.changed)
     }
 
@@ -94,7 +94,7 @@ impl Input {
     }
 
     /// Fails if the file is no longer the one that was found.
-    pub fn unchanged(&self) -> Result<()> {
+    pub fn check_unchanged(&self) -> Result<()> {
         let Some(stamp) = self.stamp else { return Ok(()) };
         if fs::metadata(&self.path).is_ok_and(|now| Stamp::of(&now) == stamp) {
             return Ok(());

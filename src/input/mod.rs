@@ -23,24 +23,27 @@ mod lookahead;
 mod notes;
 mod opened;
 mod parse;
+#[cfg(feature = "cli")]
 pub mod patterns;
 mod reading;
 mod spill_list;
 mod stream;
 
+#[cfg(feature = "cli")]
+pub use self::parse::BYTE_ORDER_MARK;
 pub use self::{
     codec::Codec,
-    decompress::UNLIMITED,
+    decompress::UNLIMITED_MEMORY,
     element::Element,
     errors::unreadable,
     file::{Input, Reach},
     find::{InputSearch, Shards},
     header::{Container, Header, LONGEST_HEADER, TokenFile, numpy_header},
-    identify::Name,
+    identify::FileName,
     inputs::{Group, Inputs},
     kind::Format,
     notes::Notes,
-    parse::{BYTE_ORDER_MARK, Echo, LONGEST_NAME, Part, Sink, partial_token, token_offsets},
+    parse::{LONGEST_NAME, OnConsumed, Part, Sink, check_whole_tokens, token_offsets},
     reading::{InputFormat, Reading, Rules},
     stream::Decoding,
 };

@@ -9,11 +9,11 @@ use std::{
 use sufflux_em::{Result, scratch::Traffic};
 
 use super::{
-    decompress::UNLIMITED,
+    decompress::UNLIMITED_MEMORY,
     errors::{bad_input, read_error},
     file::Input,
     identify::{
-        Name, Unopened,
+        FileName, Unopened,
         sniff::{Content, HEAD_BYTES, LONG_HEAD_BYTES},
     },
     kind::Format,
@@ -23,16 +23,16 @@ use super::{
 };
 
 /// Who takes the patterns.
-pub trait Asker {
+pub trait PatternConsumer {
     /// Whether the text has these bytes. If so, they may be meant as a pattern, and not as syntax.
-    fn finds(&self, bytes: &[u8]) -> bool;
+    fn text_contains(&self, bytes: &[u8]) -> bool;
     /// Takes the next pattern.
-    fn ask(&mut self, pattern: &[u8]) -> Result<()>;
+    fn take(&mut self, pattern: &[u8]) -> Result<()>;
     fn warn(&self, warning: &str);
 }
 
 /// The format `raw` means lines of any bytes, which are never decoded.
-pub fn read(path: &Path, reading: &Reading, consumer: &mut dyn Asker) -> Result<()> {
+pub fn read(path: &Path, reading: &Reading, consumer: &mut dyn PatternConsumer) -> Result<()> {
     let input = Input::at(path.into())?;
     let traffic = Traffic::default();
     let source = input.open(&traffic, &|| Ok(()), |_| ())?;
@@ -43,7 +43,7 @@ pub fn read(path: &Path, reading: &Reading, consumer: &mut dyn Asker) -> Result<
     // Opened as lines, it is only decompressed. Patterns have their own rules for the format.
     let as_lines = Reading { format: InputFormat::Lines, ..Reading::default() };
     let notes = RefCell::<Notes>::default();
-    let mut opened = Unopened::of(&input, &as_lines).open(source, UNLIMITED, &notes)?;
+    let mut opened = Unopened::of(&input, &as_lines).open(source, UNLIMITED_MEMORY, &notes)?;
     notes.borrow_mut().drop_identification();
     let head = opened.bytes.head(LONG_HEAD_BYTES, path)?;
     let format = choose_format(&input, reading, head, consumer)?;
@@ -68,7 +68,7 @@ fn choose_format(
     input: &Input,
     reading: &Reading,
     head: &[u8],
-    consumer: &dyn Asker,
+    consumer: &dyn PatternConsumer,
 ) -> Result<Format> {
     let label = input.label();
     let content = Content::sniff(&head[..head.len().min(HEAD_BYTES)]);
@@ -91,12 +91,12 @@ fn choose_format(
     let is_syntax = match format {
         Format::Jsonl => {
             let line = first_line(head);
-            has_field(line, &reading.field) && !consumer.finds(line)
+            has_field(line, &reading.field) && !consumer.text_contains(line)
         }
-        Format::Fasta => !consumer.finds(b">"),
-        _ => !consumer.finds(b"@"),
+        Format::Fasta => !consumer.text_contains(b">"),
+        _ => !consumer.text_contains(b"@"),
     };
-    let name_agrees = Name::of(&input.path, reading.rules).likely() == Some(content);
+    let name_agrees = FileName::of(&input.path, reading.rules).likely() == Some(content);
     if name_agrees && (is_syntax || format != Format::Jsonl) {
         return Ok(format);
     }
@@ -123,7 +123,7 @@ fn first_line(head: &[u8]) -> &[u8] {
 struct PatternSink<'a> {
     pattern: Vec<u8>,
     skips_empty: bool,
-    consumer: &'a mut dyn Asker,
+    consumer: &'a mut dyn PatternConsumer,
 }
 
 impl Sink for PatternSink<'_> {
@@ -137,12 +137,12 @@ impl Sink for PatternSink<'_> {
         match &with_separator[..with_separator.len() - 1] {
             [] if self.skips_empty => Ok(()),
             [] => Err(bad_input(format!("the pattern {} is empty", name.escape_ascii()))),
-            pattern => self.consumer.ask(pattern),
+            pattern => self.consumer.take(pattern),
         }
     }
 }
 
-fn read_raw(source: impl Read, path: &Path, consumer: &mut dyn Asker) -> Result<()> {
+fn read_raw(source: impl Read, path: &Path, consumer: &mut dyn PatternConsumer) -> Result<()> {
     for (number, line) in (1..).zip(BufReader::new(source).split(b'\n')) {
         let line = line.map_err(|cause| read_error(cause, path, &format!("line {number}")))?;
         let mut pattern = &line[..];
@@ -151,7 +151,7 @@ fn read_raw(source: impl Read, path: &Path, consumer: &mut dyn Asker) -> Result<
         }
         pattern = pattern.strip_suffix(b"\r").unwrap_or(pattern);
         if !pattern.is_empty() {
-            consumer.ask(pattern)?;
+            consumer.take(pattern)?;
         }
     }
     Ok(())

@@ -13,7 +13,7 @@ use super::{
     file::{Input, Reach},
     identify::Unopened,
     notes::Notes,
-    parse::{self, Echo, Sink},
+    parse::{self, OnConsumed, Sink},
     reading::Reading,
 };
 
@@ -82,7 +82,7 @@ impl Input {
         decoding: Decoding,
         tee: impl FnMut(&[u8]),
         sink: &mut dyn Sink,
-        on_consumed: Option<Echo>,
+        on_consumed: Option<OnConsumed>,
     ) -> Result<Notes> {
         let Decoding { reading, traffic, check, memory } = decoding;
         let notes = RefCell::<Notes>::default();

@@ -52,7 +52,7 @@ pub fn most_bytes(chunks: &Chunks) -> u64 {
 
 pub struct Ends {
     chunks: Chunks,
-    process: ProcessRank,
+    owner: ProcessRank,
     blocks: BlockFile,
     inherited: BlockFile,
 }
@@ -62,7 +62,7 @@ impl Ends {
         let open = |suffix| BlockFile::open(&ctx.scratch, &(entry(waves) + suffix));
         Ok(Self {
             chunks: *chunks,
-            process: ctx.comm.rank(),
+            owner: ctx.comm.rank(),
             blocks: open("")?,
             inherited: open(INHERITED)?,
         })
@@ -84,7 +84,7 @@ impl ChunkTable for Ends {
     }
 
     fn load(&self, slot: u64, into: &mut [u64], spare: &mut [u64]) -> Result<()> {
-        let start = self.chunks.span_at(self.process, slot).start;
+        let start = self.chunks.span_at(self.owner, slot).start;
         let inherited = self.inherited.get(slot, &mut [0])?[0];
         decode(self.blocks.get(slot, spare)?, self.chunks.size(), start, inherited, into);
         Ok(())

@@ -282,7 +282,7 @@ impl<'a> PairComparer<'a> {
         settled: &Scatter,
         sender: &mut PairSender,
     ) -> Result<()> {
-        let mut keeper = Outbox::new(settled.keeper(worker)?)?;
+        let mut local_sender = Outbox::new(settled.local_sender(worker)?)?;
         let window_len = judged.window(table::window_words(worker) as u64);
         let has_several = round.until - round.from > round.piece_symbols;
         let mut least =
@@ -306,7 +306,7 @@ impl<'a> PairComparer<'a> {
                     if outcome & 1 == 1 {
                         sender.send(first, second)?;
                     } else {
-                        keeper.put(MatchEnd {
+                        local_sender.put(MatchEnd {
                             address: start + index,
                             end: first + (outcome >> 1),
                         })?;
@@ -315,6 +315,6 @@ impl<'a> PairComparer<'a> {
                 sender.poll()
             })
         })?;
-        keeper.finish()
+        local_sender.finish()
     }
 }

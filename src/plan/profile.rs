@@ -8,7 +8,7 @@ use crate::{
     dcx::minimizer::Minimizer,
     index::write::Outputs,
     ingest::{Estimate, Request, excerpt, excerpt::Spacing, most_symbol_bits},
-    input::{Decoding, Inputs, Reach, UNLIMITED},
+    input::{Decoding, Inputs, Reach, UNLIMITED_MEMORY},
     text::{Alphabet, Chunk, Encoding, bits},
 };
 
@@ -63,7 +63,7 @@ impl Profile {
     /// Reads a little of the inputs, as one process sees them.
     pub fn of_inputs(request: &Request, inputs: &Inputs, ranks: usize) -> Result<Self> {
         let stream = inputs.groups.iter().find(|group| group.reach == Reach::Stream);
-        if let Some(input) = stream.and_then(|group| inputs.of(group).next()) {
+        if let Some(input) = stream.and_then(|group| inputs.in_group(group).next()) {
             let message = format!("cannot tell how much {} holds; give --size", input?.label());
             return Err(Error::new(ErrorKind::Input, message));
         }
@@ -81,7 +81,7 @@ impl Profile {
             let spacing = Spacing { blocks: BLOCKS, block_bytes: BLOCK as u64 };
             excerpt::each_block(plain(), total, spacing, traffic, &mut add)?;
         }
-        let decoding = Decoding { reading, traffic, check: &|| Ok(()), memory: UNLIMITED };
+        let decoding = Decoding { reading, traffic, check: &|| Ok(()), memory: UNLIMITED_MEMORY };
         let size = Estimate::of(request, inputs, decoding, ranks, &mut add)?;
 
         let encoding = Encoding::numeric(inputs.format().symbol_bytes());

@@ -133,7 +133,7 @@ impl<'a> Walk<'a> {
 
         let sample = self.sample(text, self.limit.saturating_sub(held));
         let level =
-            &Level { depth: self.levels.len(), text: *text, sample, process: ProcessRank::ROOT };
+            &Level { depth: self.levels.len(), text: *text, sample, owner: ProcessRank::ROOT };
         let kept = (KEPT * sample.count as f64) as u64;
         self.levels.push(LevelReport { kept, ..LevelReport::sampled(level) });
         let on_a_rank = |bytes: f64| bytes as u64 / planner.ranks as u64;
@@ -234,7 +234,7 @@ impl<'a> Walk<'a> {
     fn scatter(&mut self, level: &Level, count: u64) {
         let share = self.planner.share;
         let count = count as f64;
-        let space = level.sample_addresses().space(level.process);
+        let space = level.sample_addresses().space(level.owner);
         let written_and_read = Scatter::io_bytes(
             share,
             space,

@@ -16,6 +16,7 @@ pub fn memory_limit() -> Option<u64> {
 }
 
 /// The cores' worth of time that the group may use, rounded up.
+#[cfg(feature = "cli")]
 pub fn cpu_quota() -> Option<usize> {
     let quota = |group: &PathBuf| {
         let (quota, period) = match read(group, "cpu.max") {
@@ -28,6 +29,7 @@ pub fn cpu_quota() -> Option<usize> {
 }
 
 /// The cores that the group may run on, as a list such as `0-3,8`.
+#[cfg(feature = "cli")]
 pub fn cpu_list() -> Option<String> {
     let list = |group: &PathBuf| {
         read(group, "cpuset.cpus.effective").or_else(|| read(group, "cpuset.effective_cpus"))

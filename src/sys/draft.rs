@@ -2,7 +2,6 @@
 
 use std::{
     fs::{File, Permissions},
-    io::Write,
     os::unix::fs::PermissionsExt,
     path::{Path, PathBuf},
 };
@@ -30,13 +29,6 @@ impl DraftFile {
             file: builder.tempfile_in(folder_of(path)).cannot("write", path)?,
             path: path.into(),
         })
-    }
-
-    /// Replaces the file at `path` in one step.
-    pub fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
-        let draft = Self::beside(path)?;
-        draft.file().write_all(bytes).cannot("write", path)?;
-        draft.publish()
     }
 
     pub fn file(&self) -> &File {

@@ -46,7 +46,7 @@ fn samples_keep_their_residues_and_addresses() {
         slots
             .iter()
             .for_each(|&slot| stored.put(slot, &vec![0x1B; text.symbol_words(1 << 16)]).unwrap());
-        let level = &Level { depth: 0, text: *text, sample: *sample, process: ProcessRank::ROOT };
+        let level = &Level { depth: 0, text: *text, sample: *sample, owner: ProcessRank::ROOT };
         let format = &SampleFormat::new(level);
         let source = SampleRecords { level, blocks: stored, format, marks: None };
         for slot in slots {

@@ -14,7 +14,8 @@ use super::VerifyOptions;
 use crate::{
     index::{Description, IndexFiles, NumberFile, open_array, side_file},
     input::{
-        Container, Header, Input, InputFormat, LONGEST_HEADER, Name, Reach, Rules, partial_token,
+        Container, FileName, Header, Input, InputFormat, LONGEST_HEADER, Reach, Rules,
+        check_whole_tokens,
     },
     text::{DividedFile, Encoding},
 };
@@ -102,10 +103,10 @@ impl Claim {
 
     /// Of any tool's array: the width follows from the sizes, or from NumPy's header.
     fn of_bare(comm: &Comm, options: &VerifyOptions, text: &Path) -> Result<Self> {
-        let named = Name::of(text, Rules::V2).sure().map_or(1, |format| format.symbol_bytes());
+        let named = FileName::of(text, Rules::V2).sure().map_or(1, |format| format.symbol_bytes());
         let bytes = options.format.symbol_bytes().unwrap_or(named);
         let text = open_whole(comm, text, bytes)?;
-        partial_token(&text.path, text.len, bytes)?;
+        check_whole_tokens(&text.path, text.len, bytes)?;
         let n = text.len / bytes as u64;
         let parts = options.array.is_dir();
         let open = |unit| {

@@ -80,10 +80,10 @@ impl OriginalInput {
         // A text of version 1 does not say whether its first separator was added.
         let may_be_added = is_infinigram
             && description.offsets.as_ref().map_or(!is_leading, |offsets| offsets.lead_added);
-        let lead = infinigram::separator(symbol_bytes);
-        let leads = [may_be_added.then_some(lead), Some(&[][..])];
-        for lead in leads.into_iter().flatten() {
-            let sum = self.sum(ctx, lead, is_leading.then_some(symbol_bytes))?;
+        let prefix = infinigram::separator(symbol_bytes);
+        let prefixes = [may_be_added.then_some(prefix), Some(&[][..])];
+        for prefix in prefixes.into_iter().flatten() {
+            let sum = self.sum(ctx, prefix, is_leading.then_some(symbol_bytes))?;
             if sum.len == description.n * symbol_bytes as u64
                 && sum.checksum.to_string() == description.text_checksum
             {
@@ -93,10 +93,10 @@ impl OriginalInput {
         Ok(false)
     }
 
-    /// Of the text after `lead`, with infini-gram's separators if they have so many bytes.
-    fn sum(&self, ctx: &RankContext, lead: &[u8], leading: Option<usize>) -> Result<Sum> {
+    /// Of the text after `prefix`, with infini-gram's separators if they have so many bytes.
+    fn sum(&self, ctx: &RankContext, prefix: &[u8], leading: Option<usize>) -> Result<Sum> {
         let mut summer = Summer::default();
-        summer.text(lead)?;
+        summer.text(prefix)?;
         Decoding::with_all_memory(ctx, &self.reading, |decoding| {
             let decode = |sink: &mut dyn Sink| {
                 self.inputs

@@ -37,7 +37,7 @@ pub fn prove(
         text: FileRange::whole(&claim.text.path, claim.text.len),
         symbol_bytes,
         chunks,
-        process: ctx.comm.rank(),
+        owner: ctx.comm.rank(),
         traffic: ctx.scratch.traffic(),
     };
     let byte_codes = (symbol_bytes == 1).then(|| alphabet.byte_codes());
@@ -56,7 +56,7 @@ struct PrecedingSymbols<'a> {
     text: FileRange,
     symbol_bytes: usize,
     chunks: Chunks,
-    process: ProcessRank,
+    owner: ProcessRank,
     traffic: &'a Traffic,
 }
 
@@ -70,7 +70,7 @@ impl ChunkTable for PrecedingSymbols<'_> {
     }
 
     fn load(&self, slot: u64, into: &mut [u64], _: &mut [u64]) -> Result<()> {
-        let span = self.chunks.span_at(self.process, slot);
+        let span = self.chunks.span_at(self.owner, slot);
         let offset = span.start.saturating_sub(1) * self.symbol_bytes as u64;
         // Position 0 has none.
         let known =

@@ -81,8 +81,8 @@ impl Comm {
         self.rank() == ProcessRank::ROOT
     }
 
-    /// The number of the process that the launcher made rank 0, which alone has standard input.
-    pub fn first_process(&self) -> ProcessRank {
+    /// The rank that alone has standard input: that of process 0.
+    pub fn stdin_rank(&self) -> ProcessRank {
         let index = self.processes.borrow().iter().position(|&process| process == 0);
         index.map_or(ProcessRank::ROOT, ProcessRank::new)
     }

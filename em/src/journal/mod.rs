@@ -15,7 +15,7 @@ use std::{
 use serde::{Serialize, de::DeserializeOwned};
 
 use self::manifest::Manifest;
-pub use self::{manifest::FILES as MANIFEST_FILES, recovery::Found};
+pub use self::{manifest::FILES as MANIFEST_FILES, recovery::EarlierState};
 use crate::{Error, ErrorKind, RankContext, Result, comm::Comm, failpoint, scratch::sync_path};
 
 /// A kill loses nothing that was merely written. Only a crash of the node does, which checksums
@@ -40,24 +40,24 @@ impl Journal {
 
     /// Takes the entries of the latest generation that all ranks have in their state folders, and
     /// changes no file. Collective.
-    pub fn read(&self, comm: &Comm, folder: &Path) -> Result<Found> {
+    pub fn read(&self, comm: &Comm, folder: &Path) -> Result<EarlierState> {
         let (found, manifest) = recovery::find(comm, folder)?;
         self.manifest.replace(manifest);
         Ok(found)
     }
 
     /// Deletes what the job does not go on from. Collective.
-    pub fn begin(&self, ctx: &RankContext, found: &Found) -> Result<()> {
+    pub fn begin(&self, ctx: &RankContext, found: &EarlierState) -> Result<()> {
         match found {
-            Found::Nothing | Found::Wreck => self.clear(ctx),
-            Found::State => {
+            EarlierState::Nothing | EarlierState::Damaged => self.clear(ctx),
+            EarlierState::State => {
                 // A later generation that only some ranks reached must not meet its successor. Nor
                 // may an earlier one outlive the files that it names.
                 let next = self.manifest.borrow().generation + 1;
                 Manifest::remove(ctx.scratch.state_folder(), next)?;
                 self.sweep(ctx)
             }
-            Found::Without(_) | Found::OtherRanks(_) => Ok(()),
+            EarlierState::MissingOn(_) | EarlierState::OtherRanks(_) => Ok(()),
         }
     }
 

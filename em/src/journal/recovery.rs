@@ -8,13 +8,13 @@ use super::manifest::{Manifest, Stored};
 use crate::{Record, Result, comm::Comm};
 
 /// What was found of earlier runs. All ranks find the same.
-pub enum Found {
+pub enum EarlierState {
     Nothing,
     State,
     /// No generation is sound on all ranks.
-    Wreck,
+    Damaged,
     /// These ranks have no state of this job. The journals of the others hold what they have.
-    Without(Vec<usize>),
+    MissingOn(Vec<usize>),
     /// The state is of this many ranks.
     OtherRanks(usize),
 }
@@ -57,16 +57,18 @@ impl<'a> RankState<'a> {
 }
 
 /// Also gives the manifest whose entries this rank takes, which may be empty. Collective.
-pub(super) fn find(comm: &Comm, folder: &Path) -> Result<(Found, Manifest)> {
+pub(super) fn find(comm: &Comm, folder: &Path) -> Result<(EarlierState, Manifest)> {
     let Stored { mut sound, any_file } = Manifest::read_all(folder)?;
     let ids: Vec<_> = sound.iter().map(ManifestId::of).collect();
     let all = comm.all_gather(&RankState { any_file, sound: &ids }.to_words())?;
     let states: Vec<_> = all.iter().map(|words| RankState::from_words(words)).collect();
     let found = judge(&states);
     match found {
-        Found::State => sound.retain(|manifest| is_on_all(&states, &ManifestId::of(manifest))),
-        Found::Nothing | Found::Wreck => sound.clear(),
-        Found::Without(_) | Found::OtherRanks(_) => {}
+        EarlierState::State => {
+            sound.retain(|manifest| is_on_all(&states, &ManifestId::of(manifest)))
+        }
+        EarlierState::Nothing | EarlierState::Damaged => sound.clear(),
+        EarlierState::MissingOn(_) | EarlierState::OtherRanks(_) => {}
     }
     Ok((found, sound.pop().unwrap_or_default()))
 }
@@ -75,23 +77,23 @@ fn is_on_all(states: &[RankState], id: &ManifestId) -> bool {
     states.iter().all(|state| state.sound.contains(id))
 }
 
-fn judge(states: &[RankState]) -> Found {
+fn judge(states: &[RankState]) -> EarlierState {
     let newest = states.iter().flat_map(|state| state.sound).max_by_key(|id| id.generation);
     let Some(newest) = newest else {
         let any_file = states.iter().any(|state| state.any_file);
-        return if any_file { Found::Wreck } else { Found::Nothing };
+        return if any_file { EarlierState::Damaged } else { EarlierState::Nothing };
     };
     if newest.ranks != states.len() as u64 {
-        return Found::OtherRanks(newest.ranks as usize);
+        return EarlierState::OtherRanks(newest.ranks as usize);
     }
     if states[0].sound.iter().any(|id| is_on_all(states, id)) {
-        return Found::State;
+        return EarlierState::State;
     }
     // A kill in the very first commit leaves some ranks with nothing.
     if newest.generation <= 1 {
-        return Found::Nothing;
+        return EarlierState::Nothing;
     }
     let without: Vec<_> =
         (0..states.len()).filter(|&rank| states[rank].lacks(newest.job)).collect();
-    if without.is_empty() { Found::Wreck } else { Found::Without(without) }
+    if without.is_empty() { EarlierState::Damaged } else { EarlierState::MissingOn(without) }
 }

@@ -114,7 +114,7 @@ impl Scatter {
     }
 
     /// For records with this rank's addresses. A worker may have it beside a sender.
-    pub fn keeper<'a>(&'a self, worker: &'a Worker) -> Result<BucketRouter<'a>> {
+    pub fn local_sender<'a>(&'a self, worker: &'a Worker) -> Result<BucketRouter<'a>> {
         let words = Self::sender_words(worker.budget.total());
         BucketRouter::local(worker, &self.ranges, &self.spill, words)
     }

@@ -163,7 +163,7 @@ impl Scratch {
     }
 
     /// Counts the files that an earlier run left of these steps. Any others are left alone.
-    pub fn take_stock(&self, steps: &[&str]) -> Result<()> {
+    pub fn count_existing(&self, steps: &[&str]) -> Result<()> {
         for entry in fs::read_dir(&self.0.state).cannot("read", &self.0.state)?.flatten() {
             if let Some(name) = entry.file_name().to_str().filter(|name| is_step_file(name, steps))
             {

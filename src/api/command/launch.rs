@@ -38,8 +38,8 @@ impl Launch {
     }
 
     /// What a message that concerns this process alone begins with.
-    pub fn origin(&self) -> String {
-        origin(self.launcher.rank, self.launcher.is_alone())
+    pub fn message_prefix(&self) -> String {
+        message_prefix(self.launcher.rank, self.launcher.is_alone())
     }
 
     /// A warning for one process to give, if joining may wait for ever.
@@ -73,7 +73,7 @@ impl Launch {
     }
 }
 
-fn origin(rank: ProcessRank, is_alone: bool) -> String {
+fn message_prefix(rank: ProcessRank, is_alone: bool) -> String {
     if is_alone { String::new() } else { format!("{}: ", describe_process(rank)) }
 }
 
@@ -90,8 +90,8 @@ impl Ranks {
     }
 
     /// What a message that concerns this rank alone begins with.
-    pub fn origin(&self) -> String {
-        origin(self.comm().rank(), self.comm().size() == 1)
+    pub fn message_prefix(&self) -> String {
+        message_prefix(self.comm().rank(), self.comm().size() == 1)
     }
 
     /// Gives all ranks the same result. Rank 0 prints an error before any returns, since a launcher

@@ -6,7 +6,7 @@ use sufflux_em::{Error, ErrorKind, Result};
 
 use crate::{
     index::Index,
-    input::{BYTE_ORDER_MARK, InputFormat, Reading, patterns, patterns::Asker},
+    input::{BYTE_ORDER_MARK, InputFormat, Reading, patterns, patterns::PatternConsumer},
 };
 
 pub struct PatternFile<'a> {
@@ -55,7 +55,7 @@ impl EncodingChecker<'_> {
         let shown = self.taker.show(pattern);
         let advice = "convert it to UTF-8, or give --input-format raw";
         let from_latin_1: String = pattern.iter().copied().map(char::from).collect();
-        if self.finds(from_latin_1.as_bytes()) {
+        if self.text_contains(from_latin_1.as_bytes()) {
             let message = format!(
                 "{file} is Latin-1, and the text has its pattern {shown} in UTF-8; {advice}"
             );
@@ -70,16 +70,16 @@ impl EncodingChecker<'_> {
     }
 }
 
-impl Asker for EncodingChecker<'_> {
-    fn finds(&self, bytes: &[u8]) -> bool {
+impl PatternConsumer for EncodingChecker<'_> {
+    fn text_contains(&self, bytes: &[u8]) -> bool {
         self.index.symbol_bytes() == 1 && self.index.count(bytes).is_ok_and(|count| count > 0)
     }
 
-    fn ask(&mut self, given: &[u8]) -> Result<()> {
+    fn take(&mut self, given: &[u8]) -> Result<()> {
         let is_text = self.file.format != InputFormat::Raw;
         // Files that were joined each bring their byte-order mark.
         let unmarked = given.strip_prefix(BYTE_ORDER_MARK);
-        let given = unmarked.filter(|_| is_text && !self.finds(given)).unwrap_or(given);
+        let given = unmarked.filter(|_| is_text && !self.text_contains(given)).unwrap_or(given);
         let pattern = self.taker.parse(given)?;
         if is_text && str::from_utf8(given).is_err() && self.index.count(&pattern)? == 0 {
             self.doubt(given)?;

@@ -10,7 +10,7 @@ use std::{
 use sufflux_em::{IoContext, Result};
 
 use crate::{
-    input::{Codec, Name, Rules},
+    input::{Codec, FileName, Rules},
     sys::sizes::MIB,
 };
 
@@ -62,11 +62,11 @@ pub struct Encoder<'a> {
 }
 
 fn codec(path: &Path) -> Option<Codec> {
-    Name::of(path, Rules::V2).codec
+    FileName::of(path, Rules::V2).codec
 }
 
 fn is_bgzf(path: &Path) -> bool {
-    matches!(Name::of(path, Rules::V2).compression.as_deref(), Some("bgz" | "bgzf"))
+    matches!(FileName::of(path, Rules::V2).compression.as_deref(), Some("bgz" | "bgzf"))
 }
 
 impl<'a> Encoder<'a> {

@@ -8,7 +8,7 @@ use sufflux_em::{Error, Result, Watch};
 use super::{encoder::Encoder, insist_on_end, other_records};
 use crate::{
     dups::{documents::DocumentSpan, ranges::RangeFinder},
-    input::{Decoding, Echo, Format, Inputs, Part, Sink},
+    input::{Decoding, Format, Inputs, OnConsumed, Part, Sink},
 };
 
 /// RemoteFile becomes of the bytes that the parser takes.
@@ -43,7 +43,7 @@ pub struct Cutter<'a, 'f, 'e> {
     /// The last byte that the parser took, and whether its last line ended in CRLF.
     behind: u8,
     crlf: bool,
-    /// From an echo, which cannot return one.
+    /// From `on_consumed`, which cannot return one.
     failure: Option<Error>,
 }
 
@@ -77,8 +77,8 @@ impl<'a, 'f, 'e> Cutter<'a, 'f, 'e> {
         for input in inputs.all() {
             let input = input?;
             let advance = |bytes: &[u8]| watch.advance(bytes.len() as u64);
-            self.file(input.kind.format, |sink, echo| {
-                input.decode(decoding, advance, sink, Some(echo)).map(drop)
+            self.file(input.kind.format, |sink, on_consumed| {
+                input.decode(decoding, advance, sink, Some(on_consumed)).map(drop)
             })?;
         }
         insist_on_end(self.finder)
@@ -88,7 +88,7 @@ impl<'a, 'f, 'e> Cutter<'a, 'f, 'e> {
     fn file(
         &mut self,
         format: Format,
-        parse: impl FnOnce(&mut dyn Sink, Echo) -> Result<()>,
+        parse: impl FnOnce(&mut dyn Sink, OnConsumed) -> Result<()>,
     ) -> Result<()> {
         // The file before may have lacked its last newline.
         if self.out.last.is_some_and(|byte| byte != b'\n') {
@@ -99,14 +99,14 @@ impl<'a, 'f, 'e> Cutter<'a, 'f, 'e> {
         let shared = RefCell::new(&mut *self);
         parse(&mut &shared, &|bytes| {
             let cutter = &mut *shared.borrow_mut();
-            if let Err(error) = cutter.echo(bytes) {
+            if let Err(error) = cutter.on_consumed(bytes) {
                 cutter.failure.get_or_insert(error);
             }
         })?;
         self.failure.take().map_or(Ok(()), Err)
     }
 
-    fn echo(&mut self, bytes: &[u8]) -> Result<()> {
+    fn on_consumed(&mut self, bytes: &[u8]) -> Result<()> {
         // The parser takes each newline by itself.
         self.crlf = if bytes == b"\n" { self.behind == b'\r' } else { self.crlf };
         self.behind = bytes.last().copied().unwrap_or(self.behind);

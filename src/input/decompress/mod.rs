@@ -11,7 +11,7 @@ use std::{
 
 use sufflux_em::{Error, Result};
 
-pub use self::window::{UNLIMITED, Window};
+pub use self::window::{UNLIMITED_MEMORY, Window};
 use self::window::{is_out_of_memory, limited_xz, limited_zstd};
 use super::{codec::Codec, errors::read_error_at_start, lookahead::Lookahead, notes::Notes};
 

@@ -14,7 +14,7 @@ use crate::input::{codec::Codec, lookahead::Lookahead};
 const MIB: u64 = 1 << 20;
 
 /// Enough for any window.
-pub const UNLIMITED: u64 = 1 << 32;
+pub const UNLIMITED_MEMORY: u64 = 1 << 32;
 /// What zstd needs besides its window.
 const ZSTD_STATE: u64 = MIB;
 /// What bzip2 needs for its largest blocks.
@@ -65,7 +65,7 @@ impl Window {
     /// The next usual size above `memory` that is enough.
     pub fn needed_above(&self, memory: u64) -> u64 {
         let mut sizes = TRIED_WINDOW_LOGS.map(|log| (1 << log) + ZSTD_STATE);
-        sizes.find(|&size| size > memory && !self.exceeds(size)).unwrap_or(UNLIMITED)
+        sizes.find(|&size| size > memory && !self.exceeds(size)).unwrap_or(UNLIMITED_MEMORY)
     }
 
     /// A later frame's window is not known, and counts as the next size up.

@@ -5,7 +5,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use crate::input::{
-    identify::{Name, lowercase_file_name},
+    identify::{FileName, lowercase_file_name},
     kind::Format,
     reading::Rules,
 };
@@ -59,7 +59,7 @@ pub enum Role {
 
 impl Role {
     pub fn of(path: &Path, rules: Rules) -> Self {
-        let name = Name::of(path, rules);
+        let name = FileName::of(path, rules);
         if rules == Rules::V1 || name.sure().is_some() {
             return Self::Data;
         }

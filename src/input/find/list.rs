@@ -15,7 +15,7 @@ use crate::{
     input::{
         errors::{bad_input, is_standard_input, unreadable},
         file::{Input, Reach},
-        identify::Name,
+        identify::FileName,
         spill_list::SpillList,
     },
     sys::paths::{expand_rank, is_shard},
@@ -71,7 +71,7 @@ impl<'a> Listing<'a> {
         let Input { path, len, reach, .. } = &entry.input;
         if *len > 0
             || *reach == Reach::Stream
-            || Name::of(path, self.search.reading.rules).sure().is_some()
+            || FileName::of(path, self.search.reading.rules).sure().is_some()
         {
             self.likeliest_role = self.likeliest_role.min(entry.role);
         }

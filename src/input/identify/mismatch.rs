@@ -5,7 +5,7 @@ use std::{cell::RefCell, path::Path};
 use sufflux_em::Result;
 
 use super::{
-    name::Name,
+    name::FileName,
     sniff::{
         CONVERT_ADVICE, Content, DECOMPRESS_ADVICE, HEAD_BYTES, LONG_HEAD_BYTES, TOKENS_ADVICE,
         is_ascii_text,
@@ -34,7 +34,7 @@ impl Mismatch {
     /// the cause is known. `memory` is for a decompressor's window.
     pub fn find(
         opened: &mut Opened,
-        name: &Name,
+        name: &FileName,
         skip_bad: bool,
         memory: u64,
     ) -> Result<Option<Self>> {
@@ -83,7 +83,7 @@ impl Mismatch {
     }
 
     /// For raw bytes whose content shows nothing.
-    fn guess_by_name(path: &Path, name: &Name, head: &[u8]) -> Option<Self> {
+    fn guess_by_name(path: &Path, name: &FileName, head: &[u8]) -> Option<Self> {
         let first_byte = trim_head(head).first()?;
         Some(match &*name.extension {
             "npy" => Self::new("tokens with no NumPy header", TOKENS_ADVICE),

@@ -16,14 +16,14 @@ use std::{
 
 use sufflux_em::Result;
 
-pub use self::name::{Name, lowercase_file_name};
+pub use self::name::{FileName, lowercase_file_name};
 use self::{
     mismatch::Mismatch,
     sniff::{Content, HEAD_BYTES, LONG_HEAD_BYTES, second_line, sequence_lines},
 };
 use super::{
     codec::Codec,
-    decompress::{self, UNLIMITED, Window},
+    decompress::{self, UNLIMITED_MEMORY, Window},
     errors::{bad_input, unreadable},
     file::{Input, Reach},
     header::{Container, Header, LONGEST_HEADER},
@@ -31,7 +31,7 @@ use super::{
     lookahead::Lookahead,
     notes::Notes,
     opened::Opened,
-    parse::{has_field, partial_token},
+    parse::{check_whole_tokens, has_field},
     reading::{InputFormat, Reading, Rules},
 };
 
@@ -55,9 +55,9 @@ pub fn identify(mut input: Input, reading: &Reading) -> Result<Identified> {
     }
     let notes = RefCell::<Notes>::default();
     let file = File::open(&input.path).map_err(|cause| unreadable(&input.path, cause))?;
-    let Opened { kind, window, is_empty, .. } = unopened.open(file, UNLIMITED, &notes)?;
+    let Opened { kind, window, is_empty, .. } = unopened.open(file, UNLIMITED_MEMORY, &notes)?;
     if kind.is_plain() {
-        partial_token(&input.path, input.len, kind.format.symbol_bytes())?;
+        check_whole_tokens(&input.path, input.len, kind.format.symbol_bytes())?;
     }
     input.kind = kind;
     let mut notes = notes.into_inner();
@@ -68,7 +68,7 @@ pub fn identify(mut input: Input, reading: &Reading) -> Result<Identified> {
 /// An input before any of it is read.
 pub struct Unopened<'a> {
     path: &'a Path,
-    name: Name,
+    name: FileName,
     /// A stream's format must be known before its content can be, so only a sure name counts.
     is_stream: bool,
     reading: &'a Reading,
@@ -80,7 +80,7 @@ impl<'a> Unopened<'a> {
     }
 
     pub fn file(path: &'a Path, reading: &'a Reading) -> Self {
-        Self { path, name: Name::of(path, reading.rules), is_stream: false, reading }
+        Self { path, name: FileName::of(path, reading.rules), is_stream: false, reading }
     }
 
     /// The format that a flag or a sure name gives.

@@ -31,7 +31,7 @@ const LIKELY: [(Content, &[&str]); 5] = [
 ];
 
 /// Extensions count in any letter case.
-pub struct Name {
+pub struct FileName {
     /// The last extension, if that is a codec's.
     pub compression: Option<String>,
     pub codec: Option<Codec>,
@@ -39,7 +39,7 @@ pub struct Name {
     pub extension: String,
 }
 
-impl Name {
+impl FileName {
     pub fn of(path: &Path, rules: Rules) -> Self {
         let name = lowercase_file_name(path);
         let mut extensions: Vec<_> = name.split('.').skip(1).collect();

@@ -57,7 +57,7 @@ impl Inputs {
                 let path = match here.iter().zip(&on_root).position(|(ours, roots)| ours != roots) {
                     Some(index) => &batch[index].path,
                     // Only the number of files differs.
-                    None => &self.groups[0].pattern,
+                    None => &self.groups[0].given_path,
                 };
                 return Err(bad_input(format!(
                     "{} is not the same here as on rank 0; name shards with {{rank}}",

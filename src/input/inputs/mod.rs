@@ -27,7 +27,7 @@ pub struct Group {
     pub count: u64,
     pub bytes: u64,
     /// For shards: the path with `{rank}`, and each one's length.
-    pub pattern: PathBuf,
+    pub given_path: PathBuf,
     pub shard_lengths: Vec<u64>,
     /// Its place in the list.
     pub span: Range<u64>,
@@ -85,7 +85,7 @@ impl Inputs {
                 reach: input.reach,
                 count: 1,
                 bytes: input.len,
-                pattern: given.into(),
+                given_path: given.into(),
                 shard_lengths: Vec::new(),
                 span: start..self.list.end(),
             }),
@@ -135,11 +135,11 @@ impl Inputs {
         self.list.iter()
     }
 
-    pub fn of(&self, group: &Group) -> impl Iterator<Item = Result<Input>> + use<'_> {
-        self.at(group.span.clone())
+    pub fn in_group(&self, group: &Group) -> impl Iterator<Item = Result<Input>> + use<'_> {
+        self.in_span(group.span.clone())
     }
 
-    pub fn at(&self, span: Range<u64>) -> Items<'_, Input> {
+    pub fn in_span(&self, span: Range<u64>) -> Items<'_, Input> {
         self.list.iter_span(span)
     }
 

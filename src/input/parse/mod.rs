@@ -20,6 +20,8 @@ use std::{cell::RefCell, path::Path};
 
 use sufflux_em::Result;
 
+#[cfg(feature = "cli")]
+pub use self::records::SKIP_ADVICE;
 use self::{
     jsonl::JsonLines,
     lines::Lines,
@@ -29,10 +31,9 @@ use self::{
 };
 pub use self::{
     letters::is_letter,
-    records::SKIP_ADVICE,
     scanner::BYTE_ORDER_MARK,
-    sink::{Echo, LONGEST_NAME, Part, Sink},
-    tokens::{partial_token, token_offsets},
+    sink::{LONGEST_NAME, OnConsumed, Part, Sink},
+    tokens::{check_whole_tokens, token_offsets},
 };
 use super::{kind::Format, lookahead::Lookahead, notes::Notes, opened::Opened, reading::Reading};
 
@@ -40,7 +41,7 @@ pub fn parse<'a>(
     opened: Opened<'a>,
     reading: &Reading,
     sink: &mut dyn Sink,
-    on_consumed: Option<Echo<'a>>,
+    on_consumed: Option<OnConsumed<'a>>,
     notes: &'a RefCell<Notes>,
 ) -> Result<()> {
     let format = opened.kind.format;

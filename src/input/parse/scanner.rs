@@ -9,7 +9,7 @@ use std::{
 
 use sufflux_em::{Error, Result};
 
-use super::sink::Echo;
+use super::sink::OnConsumed;
 use crate::input::{
     errors::{bad_input, read_error},
     lookahead::Lookahead,
@@ -26,7 +26,7 @@ pub struct Scanner<'a> {
     source: Lookahead<'a>,
     pub path: &'a Path,
     pub notes: &'a RefCell<Notes>,
-    pub on_consumed: Option<Echo<'a>>,
+    pub on_consumed: Option<OnConsumed<'a>>,
     line: u64,
     /// Whether the line ahead was begun, and so cannot be the start of another record.
     within_line: bool,

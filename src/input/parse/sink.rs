@@ -21,7 +21,7 @@ pub enum Part {
 }
 
 /// Sees every byte that a parser of records takes, but for a byte-order mark.
-pub type Echo<'a> = &'a dyn Fn(&[u8]);
+pub type OnConsumed<'a> = &'a dyn Fn(&[u8]);
 
 /// Takes what a parser finds.
 pub trait Sink {

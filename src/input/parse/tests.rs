@@ -15,14 +15,14 @@ use crate::input::{
 const DECOMPRESSOR_MEMORY: u64 = 1 << 24;
 
 #[derive(Debug, Default, PartialEq)]
-struct Found {
+struct EarlierState {
     text: Vec<u8>,
     names: Vec<Vec<u8>>,
     /// Where the last document ended.
     end: usize,
 }
 
-impl Sink for Found {
+impl Sink for EarlierState {
     fn text(&mut self, bytes: &[u8]) -> Result<()> {
         self.text.extend(bytes);
         Ok(())
@@ -42,7 +42,7 @@ impl Sink for Found {
 
 #[derive(Debug)]
 struct Parsed {
-    found: Found,
+    found: EarlierState,
     warnings: Vec<String>,
 }
 
@@ -63,7 +63,7 @@ fn parse_as(reading: &Reading, name: &str, bytes: &[u8], read_len: usize) -> Res
     let source = ShortReads { bytes, read_len };
     let opened =
         Unopened::file(Path::new(name), reading).open(source, DECOMPRESSOR_MEMORY, &notes)?;
-    let mut found = Found::default();
+    let mut found = EarlierState::default();
     super::parse(opened, reading, &mut found, None, &notes)?;
     Ok(Parsed { found, warnings: notes.borrow().warnings().collect() })
 }
@@ -178,8 +178,8 @@ fn random_sequences(rng: &mut fastrand::Rng, is_fastq: bool) -> Vec<u8> {
     file.into_bytes()
 }
 
-fn found_by_needletail(file: &[u8]) -> Found {
-    let mut found = Found::default();
+fn found_by_needletail(file: &[u8]) -> EarlierState {
+    let mut found = EarlierState::default();
     let mut reader = needletail::parse_fastx_reader(file).unwrap();
     while let Some(record) = reader.next() {
         let record = record.unwrap();

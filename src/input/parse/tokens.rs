@@ -19,7 +19,7 @@ use crate::input::{
 const BATCH_TOKENS: usize = 4096;
 
 /// Fails if `len` bytes end within a token.
-pub fn partial_token(path: &Path, len: u64, token_bytes: usize) -> Result<()> {
+pub fn check_whole_tokens(path: &Path, len: u64, token_bytes: usize) -> Result<()> {
     let whole = len - len % token_bytes as u64;
     if whole == len {
         return Ok(());
@@ -82,7 +82,7 @@ pub fn parse(
     if let Some(header) = &header {
         check_length(path, header, len)?;
     }
-    partial_token(path, len, element.bytes)?;
+    check_whole_tokens(path, len, element.bytes)?;
     let mut notes = scanner.notes.borrow_mut();
     notes.separators += documents.ended;
     notes.token_file = (len > 0 || header.is_some()).then_some(file);
