@@ -92,6 +92,25 @@ fn a_build_reports_its_levels_and_its_rows_can_be_read() {
 }
 
 #[test]
+fn an_index_in_parts_opens_once_all_are_joined() {
+    let folder = Folder::with("genes.fa", ">one\nGATTACA\n");
+    folder.build("genes.fa").parts(true).run().unwrap();
+    for name in ["array", "array.text", "array.docs"] {
+        let refusal = Index::open(folder.path("array")).unwrap_err();
+        assert_eq!(refusal.kind(), ErrorKind::Input);
+        assert!(refusal.to_string().contains(&format!("{name} is in parts")), "{refusal}");
+        let path = folder.path(name);
+        let mut parts: Vec<_> =
+            fs::read_dir(&path).unwrap().map(|part| part.unwrap().path()).collect();
+        parts.sort();
+        let joined: Vec<_> = parts.iter().flat_map(|part| fs::read(part).unwrap()).collect();
+        fs::remove_dir_all(&path).unwrap();
+        fs::write(&path, joined).unwrap();
+    }
+    assert_eq!(Index::open(folder.path("array")).unwrap().locate(b"TAC", None).unwrap(), [3]);
+}
+
+#[test]
 fn warnings_come_as_events_and_as_values() {
     let folder = Folder::with("text", "banana");
     let build = || Build::new([folder.path("text")], folder.path("array.npy"));

@@ -14,7 +14,7 @@ use super::{
     mapped_table::MappedTable,
     rows::NumberFile,
 };
-use crate::input::unreadable;
+use crate::{input::unreadable, text::Encoding};
 
 /// A suffix array with its text, ready for queries.
 ///
@@ -42,6 +42,10 @@ pub struct Index {
     pub(super) array: Mmap,
     pub(super) text: Mmap,
     pub(super) documents: Option<MappedTable>,
+    /// These two are worked out once, since every step of a search needs them.
+    encoding: Encoding,
+    /// An entry is a position times two to this power.
+    scale_bits: u32,
 }
 
 impl fmt::Debug for Index {
@@ -92,12 +96,15 @@ impl Index {
             array: map(&files.array.file.path)?,
             text: map(&files.text.path)?,
             documents: None,
+            encoding: files.description.encoding(),
+            scale_bits: files.description.scale().ilog2(),
             files,
         };
         index.check_text()?;
         index.check_array()?;
         if index.files.description.documents.is_some() {
             let table = side_file(path, "docs");
+            refuse_parts(&table)?;
             let file = map(&table)?;
             index.documents = Some(MappedTable::new(table, file)?);
         }
@@ -118,7 +125,7 @@ impl Index {
     /// The bytes of a symbol: 1, or 2 or 4 for tokens. Patterns of tokens are their little-endian
     /// bytes, and positions count tokens.
     pub fn symbol_bytes(&self) -> usize {
-        self.files.description.symbol_bytes()
+        self.encoding.bytes
     }
 
     /// The number of places where `pattern` occurs.
@@ -183,8 +190,7 @@ impl Index {
         let mut word = [0; 8];
         word[..width].copy_from_slice(&self.array[header as usize + row * width..][..width]);
         // An entry that is no multiple of the scale comes out past the end.
-        let position =
-            u64::from_le_bytes(word).rotate_right(self.files.description.scale().ilog2());
+        let position = u64::from_le_bytes(word).rotate_right(self.scale_bits);
         if position < self.len() { Ok(position) } else { Err(self.damage(row)) }
     }
 
@@ -196,7 +202,7 @@ impl Index {
 
     /// The order of up to `len` bytes of a suffix and some other symbols.
     pub(super) fn compare(&self, position: u64, other: &[u8], len: usize) -> Ordering {
-        let encoding = self.files.description.encoding();
+        let encoding = self.encoding;
         let prefix = self.prefix(position, len);
         if encoding.bytes == 1 || encoding.bytewise {
             return prefix.cmp(other);
@@ -213,7 +219,7 @@ impl Index {
 
     /// The rows whose suffixes begin with a pattern that is folded.
     fn search(&self, pattern: &[u8]) -> Result<Range<usize>> {
-        let encoding = self.files.description.encoding();
+        let encoding = self.encoding;
         if !pattern.len().is_multiple_of(encoding.bytes) {
             let message = format!(
                 "a pattern of {} bytes is not whole {} tokens",
@@ -226,31 +232,36 @@ impl Index {
         if encoding.symbols(pattern).any(|symbol| Some(symbol) == separator) {
             return Ok(0..0);
         }
-        let start = self.bisect(0, pattern, Ordering::is_lt)?;
+        let mut greater_from = self.len() as usize;
+        let start = self.bisect(0..greater_from, pattern, |row, order| {
+            if order.is_gt() {
+                greater_from = row;
+            }
+            order.is_lt()
+        })?;
         self.check_edge(start, pattern.len())?;
-        let end = self.bisect(start, pattern, Ordering::is_le)?;
+        let end = self.bisect(start..greater_from, pattern, |_, order| order.is_le())?;
         if end > start {
             self.check_edge(end, pattern.len())?;
         }
         Ok(start..end)
     }
 
-    /// The first row from `low` on whose suffix is not `before` the pattern.
+    /// The first of some rows that `is_before` denies, given how its suffix compares with the pattern.
     fn bisect(
         &self,
-        mut low: usize,
+        mut rows: Range<usize>,
         pattern: &[u8],
-        before: fn(Ordering) -> bool,
+        mut is_before: impl FnMut(usize, Ordering) -> bool,
     ) -> Result<usize> {
-        let mut high = self.len() as usize;
-        while low < high {
-            let middle = low + (high - low) / 2;
-            if before(self.compare(self.entry(middle)?, pattern, pattern.len())) {
-                low = middle + 1;
+        while !rows.is_empty() {
+            let middle = rows.start + rows.len() / 2;
+            if is_before(middle, self.compare(self.entry(middle)?, pattern, pattern.len())) {
+                rows.start = middle + 1;
             } else {
-                high = middle;
+                rows.end = middle;
             }
         }
-        Ok(low)
+        Ok(rows.start)
     }
 }

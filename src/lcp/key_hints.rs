@@ -2,6 +2,7 @@
 
 use std::hint::select_unpredictable;
 
+use bytemuck::Pod;
 use sufflux_em::cpu;
 
 use super::hint::LcpHint;
@@ -26,13 +27,36 @@ pub fn hints_from_keys(rows: &[Row], keys: &Keys, n: u64, hints: &mut [LcpHint])
     }
 }
 
-fn from_text<S: Eq>(rows: &[Row], after: Option<Row>, text: &[S], hints: &mut [LcpHint]) {
-    let nexts = rows[1..].iter().copied().chain(after);
-    for ((&row, next), hint) in rows.iter().zip(nexts).zip(hints) {
-        let both = text[row.position as usize..].iter().zip(&text[next.position as usize..]);
-        let shared = both.take(COMPARED).take_while(|(a, b)| a == b).count();
-        *hint = LcpHint::new(shared as u64, COMPARED, row, next);
+fn from_text<S: Pod>(rows: &[Row], after: Option<Row>, text: &[S], hints: &mut [LcpHint]) {
+    let key = |row: Row| {
+        let suffix = &text[row.position as usize..];
+        bytemuck::cast_slice(&suffix[..suffix.len().min(COMPARED)])
+    };
+    let hint = |row: Row, next: Row| {
+        let shared = shared_bytes(key(row), key(next)) / size_of::<S>();
+        LcpHint::new(shared as u64, COMPARED, row, next)
+    };
+    for (pair, to) in rows.windows(2).zip(hints.iter_mut()) {
+        *to = hint(pair[0], pair[1]);
     }
+    if let Some(next) = after {
+        let last = rows.len() - 1;
+        hints[last] = hint(rows[last], next);
+    }
+}
+
+/// Compares a word at a time, as far as both have whole ones.
+#[inline(always)]
+fn shared_bytes(a: &[u8], b: &[u8]) -> usize {
+    let mut shared = 0;
+    for (&a, &b) in a.as_chunks().0.iter().zip(b.as_chunks().0) {
+        let differences = u64::from_le_bytes(a) ^ u64::from_le_bytes(b);
+        if differences != 0 {
+            return shared + differences.trailing_zeros() as usize / 8;
+        }
+        shared += 8;
+    }
+    shared + a[shared..].iter().zip(&b[shared..]).take_while(|(a, b)| a == b).count()
 }
 
 /// `after` is the next row with its record.

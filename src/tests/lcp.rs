@@ -64,6 +64,32 @@ fn degenerate_texts() {
 }
 
 #[test]
+fn tokens_in_memory_and_beyond() {
+    // Each byte stands for one of two tokens, so that there are more than bytes can tell apart.
+    let bytes = repetitive(12_000, &Vec::from_iter(0..=255), 90, 3);
+    let before = [0].iter().chain(&bytes);
+    let tokens: Vec<_> =
+        bytes.iter().zip(before).map(|(&byte, before)| [byte, before % 2]).collect();
+    let text: Vec<_> = tokens.iter().copied().map(u16::from_le_bytes).collect();
+    let mut suffixes: Vec<_> = (0..text.len()).map(|position| &text[position..]).collect();
+    suffixes.sort_unstable();
+    let shared =
+        |pair: &[&[u16]]| pair[0].iter().zip(pair[1]).take_while(|(a, b)| a == b).count() as u64;
+    let expected: Vec<_> = [0].into_iter().chain(suffixes.windows(2).map(shared)).collect();
+
+    for (sampler, used) in [(None, "memory"), (Some(Sampler::Minimizer), "minimizer")] {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("lcp");
+        let mut options = options(folder.path(), sampler);
+        options.request.reading.format = crate::InputFormat::U16;
+        options.request.output.lcp = Some(path.clone());
+        fs::write(&options.request.inputs[0], tokens.as_flattened()).unwrap();
+        assert_eq!(build(2, &options).unwrap().levels[0].sampler, used);
+        oracle::assert_rows(&fs::read(&path).unwrap(), &expected, 5, used);
+    }
+}
+
+#[test]
 fn long_matches_take_linear_work() {
     for text in
         [vec![b'a'; 400_000], fibonacci(400_000), repetitive(200_000, b"ACGT", 1, 1).repeat(2)]
