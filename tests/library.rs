@@ -205,6 +205,7 @@ fn what_no_flag_would_allow_is_refused() {
         plan().ranks(0).run().map(drop),
         plan().ranks(usize::MAX).run().map(drop),
         plan().disk_rate(f64::NAN).run().map(drop),
+        Verify::new(folder.path("array")).input_format(InputFormat::Fasta).run().map(drop),
         Dups::new(folder.path("array"), 0).run().map(drop),
     ];
     for (case, result) in results.into_iter().enumerate() {

@@ -80,13 +80,6 @@ impl Error {
         Self { cause: Some(Arc::new(AssertUnwindSafe(cause.into()))), ..self }
     }
 
-    /// Changes the class and keeps everything else.
-    #[doc(hidden)]
-    #[must_use]
-    pub fn with_kind(self, kind: ErrorKind) -> Self {
-        Self { kind, ..self }
-    }
-
     #[doc(hidden)]
     pub fn damaged(path: &Path, cause: impl fmt::Display) -> Self {
         let message = format!("{} is damaged: {cause}", path.display());

@@ -26,5 +26,3 @@ pub trait Record: Pod {
 
 /// An address alone.
 impl Record for u64 {}
-
-impl<const WIDTH: usize> Record for [u64; WIDTH] where Self: Pod {}

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use sufflux_em::Result;
+use sufflux_em::{Error, ErrorKind, Result};
 
 use super::{
     host::{Host, Program},
@@ -69,7 +69,7 @@ impl<'a> Verify<'a> {
         self
     }
 
-    /// Fails with [`ErrorKind::Mismatch`](crate::ErrorKind::Mismatch) if the array is wrong.
+    /// Fails with [`ErrorKind::Mismatch`] if the array is wrong.
     pub fn run(self) -> Result<Verified> {
         self.run_on(&Program::new())
     }
@@ -77,6 +77,13 @@ impl<'a> Verify<'a> {
     /// Collective.
     pub(crate) fn run_on(self, host: &dyn Host) -> Result<Verified> {
         let Self { array, text, format, runner } = self;
+        if !matches!(
+            format,
+            InputFormat::Auto | InputFormat::Raw | InputFormat::U16 | InputFormat::U32
+        ) {
+            let message = format!("the text is read as bytes or as tokens, and not as {format:?}");
+            return Err(Error::new(ErrorKind::Usage, message));
+        }
         let finished = runner.run(|limits, watch| {
             let options =
                 VerifyOptions { text, format, array, resources: limits.resolve(host, watch)? };

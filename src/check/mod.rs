@@ -1,7 +1,8 @@
 //! The proof that an array A is the suffix array of a text T, from the rows as they stream by,
-//! each with its preceding symbol B[i] = T[A[i] − 1]. It is so exactly when:
+//! each with its preceding symbol `B[i] = T[A[i] − 1]`. It is so exactly when:
 //!
-//! 1. the pairs (A[i] − 1, B[i]) for A[i] > 0, with (n − 1, T[n − 1]), are the pairs (j, T[j]); and
+//! 1. the pairs `(A[i] − 1, B[i])` for `A[i] > 0`, with `(n − 1, T[n − 1])`, are the pairs
+//!    `(j, T[j])`; and
 //! 2. listing the first of each pair by symbol, and within a symbol by row, with n − 1 before all
 //!    rows, gives A again.
 //!

@@ -28,15 +28,14 @@ pub struct SampleValue {
 
 impl Record for SampleValue {}
 
-/// The indices of the scatter that a worker with this share can hold: five eighths of it, which
-/// leaves room for a chunk's names and for reading.
-pub fn window_len(share: usize) -> u64 {
-    share as u64 * 5 / 8
-}
+/// A window takes at most so many eighths of a worker's share, and of what that has left. The rest
+/// is for a chunk's names, and for reading.
+const EIGHTHS_OF_SHARE: u64 = 5;
+const EIGHTHS_OF_FREE: u64 = 6;
 
-/// The same for one that has only so many words left, of which it takes three quarters.
-fn window_len_within(free: usize) -> u64 {
-    free as u64 * 3 / 4
+/// The indices of the scatter that a worker with this share can hold.
+pub fn window_len(share: usize) -> u64 {
+    share as u64 * EIGHTHS_OF_SHARE / 8
 }
 
 /// The sink that scatters values to the samples.
@@ -148,7 +147,8 @@ pub fn drain(
     addresses: &Addresses,
     mut visit: impl FnMut(u64, &[u64]) -> Result<()>,
 ) -> Result<()> {
-    let room = window_len(worker.budget.total()).min(window_len_within(worker.budget.free()));
+    let room =
+        window_len(worker.budget.total()).min(worker.budget.free() as u64 * EIGHTHS_OF_FREE / 8);
     let len = scatter.window(room);
     let mut values = worker.budget.reserve("scattered values", len as usize)?;
     let unit = 1 << addresses.unit_bits;

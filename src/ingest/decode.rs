@@ -17,6 +17,7 @@ use super::{
     streams::Streams,
 };
 use crate::{
+    index::documents::TableEntry,
     input::{Decoding, Group, Inputs, Notes, Reach, Reading, Rules},
     text::file_range,
 };
@@ -47,9 +48,13 @@ pub struct Decoder<'a> {
     pub spools: Vec<Mutex<Spool>>,
 }
 
-/// Half a block of input, as a spooler has three. It is an even number, so that no entry is cut.
+/// A spooler has three blocks, so each is one part in so many of a block of input.
+const BLOCK_DIVISOR: usize = 2;
+
+/// Whole entries of `OUT.docs`, so that none is cut.
 fn block_words(share: usize) -> usize {
-    file_range::block_words(share) / 4 * 2
+    let words = file_range::block_words(share) / BLOCK_DIVISOR;
+    words - words % (size_of::<TableEntry>() / 8)
 }
 
 /// The most bytes that a decompressor can have of a budget of `free` words.

@@ -24,6 +24,10 @@ const ESTIMATE_MARGIN_DIVISOR: u64 = 8;
 const SPOOL_HEADERS_DIVISOR: u64 = 64;
 const SPOOL_SLACK: u64 = 256 * KIB;
 
+/// A worker's share may shrink to one part in so many of the usual, or grow by one part in so many.
+const VOCABULARY_DIVISOR: usize = 2;
+const LEAN_DIVISOR: usize = 8;
+
 #[derive(Clone, Debug)]
 pub struct Request {
     /// `-` is standard input, and a path with `{rank}` in it is a shard.
@@ -83,8 +87,8 @@ impl Request {
             with_margin(estimate.spooled + estimate.spooled / SPOOL_HEADERS_DIVISOR) + SPOOL_SLACK;
 
         let usual_share = allotment.buffer_words() / allotment.threads;
-        let beside_a_vocabulary = usual_share / 2;
-        let in_a_lean_process = usual_share + usual_share / 8;
+        let beside_a_vocabulary = usual_share / VOCABULARY_DIVISOR;
+        let in_a_lean_process = usual_share + usual_share / LEAN_DIVISOR;
         for share in [beside_a_vocabulary, usual_share, in_a_lean_process] {
             for symbol_bits in 1..=most_bits {
                 let planner = Planner {

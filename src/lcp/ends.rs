@@ -19,6 +19,10 @@ const INHERITED: &str = "~before";
 const MORE: u8 = 0x80;
 const STEP_BITS: usize = 7;
 
+/// All steps together are at most the text's length, so further bytes are at most one for every so
+/// many positions.
+const LONG_STEPS_DIVISOR: u64 = 32;
+
 /// A chunk's entries and small blocks in the three files.
 const CHUNK_OVERHEAD: u64 = 128;
 
@@ -45,8 +49,7 @@ pub fn is_entry(name: &str) -> bool {
 pub fn most_bytes(chunks: &Chunks) -> u64 {
     let size = chunks.size() as u64;
     let bitmap = size / 8;
-    // All steps together are at most the text's length, so few take more than a byte.
-    let steps = size + size / 32;
+    let steps = size + size / LONG_STEPS_DIVISOR;
     chunks.stripes() * (bitmap + steps + CHUNK_OVERHEAD)
 }
 

@@ -9,10 +9,12 @@ use super::{addresses::Addresses, chunks::Chunks, stored::Text};
 /// then fit whatever else the worker holds when it comes to read them.
 pub const BUCKET_DIVISOR: usize = 3;
 
-/// The words that a worker may fill with a window of a scatter: two thirds of what it has left. The
-/// rest is for reading the records.
+/// A window of a scatter takes so many thirds of what a worker has left. The rest is for reading
+/// the records.
+const WINDOW_THIRDS: usize = 2;
+
 pub fn window_words(worker: &Worker) -> usize {
-    worker.budget.free() * 2 / 3
+    worker.budget.free() * WINDOW_THIRDS / 3
 }
 
 /// Something for each of a rank's chunks.

@@ -3,10 +3,10 @@
 //! Every collective opens with the same step, in which each pair of ranks swaps a word and a tag.
 //! A rank that has failed can therefore join whichever collective the others have reached, and tell
 //! them. Ranks in different collectives get an error, so all must call each from the same place.
-//! On many ranks, that step and the small exchanges go in two levels ([`two_level`]).
+//! On many ranks, that step and the small exchanges go in two levels (`two_level`).
 //!
-//! This module has the opening step and the sharing of errors, and [`collectives`] all that is built
-//! on them. Records in bulk go through [`exchange`].
+//! This module has the opening step and the sharing of errors, and `collectives` all that is built
+//! on them. Records in bulk go through `exchange`.
 
 mod collectives;
 pub(crate) mod exchange;

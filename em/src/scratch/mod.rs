@@ -1,6 +1,6 @@
 //! Scratch files, and the count of every byte in them.
 //!
-//! A [`BlockFile`] holds a step's result as numbered blocks. A [`Spill`] holds buckets of records as
+//! A [`BlockFile`] holds a step's result as numbered blocks. A `Spill` holds buckets of records as
 //! chains of extents in a few files. Every block and extent has a checksum.
 //!
 //! A named file lives in the state folder, and its name is that of its journal entry, perhaps with
