@@ -10,7 +10,7 @@ use std::{
 
 use memmap2::{MmapMut, MmapOptions};
 
-use crate::{Error, ErrorKind, Result, allocator, lock};
+use crate::{Error, ErrorKind, Result, lock};
 
 /// The words of a cache line, on which every buffer starts.
 const CACHE_LINE: usize = 8;
@@ -111,13 +111,12 @@ impl Budget {
             libc::madvise(pages, len, libc::MADV_NOHUGEPAGE);
             libc::madvise(pages, len, libc::MADV_DONTNEED);
         }
-        allocator::begin_loan();
+
         Ok(buffer)
     }
 
     /// Ends a loan: the words may get huge pages again.
     pub fn reclaim(&self, buffer: Buffer) {
-        allocator::end_loan();
         #[cfg(target_os = "linux")]
         // SAFETY: the advice changes no data, and the pages lie within the mapping.
         unsafe {

@@ -2,6 +2,7 @@
 
 use std::{
     any::Any,
+    cell::Cell,
     panic::{AssertUnwindSafe, catch_unwind},
     sync::{
         Mutex,
@@ -10,7 +11,7 @@ use std::{
 };
 
 use crate::{
-    Budget, Error, ErrorKind, Result, Watch,
+    Budget, Buffer, Error, ErrorKind, Result, Watch, allocator,
     comm::{
         Comm, ProcessRank,
         exchange::{Channel, Exchange, ExchangeDriver},
@@ -27,6 +28,7 @@ pub struct RankContext<'a> {
     pub scratch: Scratch,
     pub seed: u64,
     pool: rayon::ThreadPool,
+    lasting_loan_bytes: Cell<usize>,
 }
 
 /// One thread's part in a parallel step.
@@ -66,7 +68,7 @@ impl<'a> RankContext<'a> {
             let message = format!("cannot start {threads} threads: {cause}; lower --threads");
             Error::new(ErrorKind::Memory, message)
         })?;
-        Ok(Self { comm, watch, budget, scratch, seed, pool })
+        Ok(Self { comm, watch, budget, scratch, seed, pool, lasting_loan_bytes: Cell::new(0) })
     }
 
     pub fn threads(&self) -> usize {
@@ -76,6 +78,23 @@ impl<'a> RankContext<'a> {
     /// The words that each worker of a step would get now.
     pub fn share(&self) -> usize {
         self.budget.free() / self.threads()
+    }
+
+    /// To be called once what a loan made room for is freed, and before the loan ends.
+    pub fn trim_heap(&self, loan: &Buffer) {
+        allocator::trim_pool(&self.pool, size_of_val(&**loan));
+    }
+
+    /// Trims before every step and commit from here on, for a loan that lasts while large blocks
+    /// come and go.
+    pub fn keep_heap_trim(&self, loan: &Buffer) {
+        self.lasting_loan_bytes.set(size_of_val(&**loan));
+    }
+
+    pub(crate) fn trim_for_lasting_loan(&self) {
+        if self.lasting_loan_bytes.get() > 0 {
+            allocator::trim_pool(&self.pool, self.lasting_loan_bytes.get());
+        }
     }
 
     /// Runs `body` on every thread of this rank.
@@ -94,6 +113,7 @@ impl<'a> RankContext<'a> {
         exchanging: bool,
         body: &(dyn Fn(&Worker) -> Result<T> + Sync),
     ) -> Result<Vec<T>> {
+        self.trim_for_lasting_loan();
         let step = StepState::default();
         let share = self.share();
         let relayed = exchanging && self.agree_on_relays(share)?;

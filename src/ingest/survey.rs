@@ -63,6 +63,7 @@ impl Survey {
         })?;
 
         if let Some(lent) = lent {
+            ctx.trim_heap(&lent);
             ctx.budget.reclaim(lent);
         }
         Ok(Self {

@@ -38,7 +38,12 @@ pub fn words_for(count: usize, free: usize, threads: usize) -> Result<usize> {
 pub fn make_room(ctx: &RankContext, alphabet: &Alphabet) -> Result<Option<Buffer>> {
     let words = words_for(alphabet.symbols().len(), ctx.budget.free(), ctx.threads());
     let words = ctx.comm.agree(words)?;
-    (words > 0).then(|| ctx.budget.lend("the vocabulary", words)).transpose()
+    if words == 0 {
+        return Ok(None);
+    }
+    let loan = ctx.budget.lend("the vocabulary", words)?;
+    ctx.keep_heap_trim(&loan);
+    Ok(Some(loan))
 }
 
 pub fn too_many_tokens(threads: usize, most: usize) -> Error {

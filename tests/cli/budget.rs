@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use crate::{
     plan::{assert_plan_matches, plan},
-    support::{MIB, Outcome, Run, Sandbox, texts},
+    support::{MIB, Outcome, Run, Sandbox, files, texts},
 };
 
 const N: u64 = 20_000_000;
@@ -45,6 +45,30 @@ fn check_limits(ranks: u64, memory: u64, launch: impl Fn(Run<'_>) -> Outcome) ->
 fn one_process_stays_within_32_mib() {
     let stats = check_limits(1, 32 * MIB, |build| build.succeeds());
     assert_eq!(stats["network_bytes"], 0);
+}
+
+/// Finding the inputs already frees large blocks, after which glibc would keep smaller ones.
+#[test]
+fn mixed_archives_leave_nothing_on_the_heap() {
+    let parts = [
+        ("0.txt.xz", b"fills the window ".repeat(550_000)),
+        ("1.txt.bz2", texts::dna(1_000_000)),
+        ("2.txt.bz2", texts::dna(1_000_000)),
+        ("3.txt.gz", texts::versions(N as usize)),
+    ];
+    let sandbox =
+        Sandbox::with_input(&parts.iter().flat_map(|(_, text)| text).copied().collect::<Vec<_>>());
+    sandbox.mkdir("data");
+    for (name, text) in &parts {
+        let extension = name.rsplit('.').next().unwrap();
+        sandbox.write(&format!("data/{name}"), &files::compress(extension, text));
+    }
+    let [plain, mixed] = ["input", "data"].map(|name| {
+        sandbox.sufflux(&format!("build {name} -m 32MiB -t 2 --stats stats")).succeeds();
+        sandbox.json("stats")["peak_rss_bytes"].as_u64().unwrap()
+    });
+    assert!(sandbox.read("data.sa5") == sandbox.read("input.sa5"));
+    assert!(mixed <= plain + 2 * MIB, "{mixed} bytes, against {plain}");
 }
 
 #[cfg(feature = "mpi")]

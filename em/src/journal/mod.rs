@@ -108,6 +108,7 @@ impl Journal {
     /// Commits without some entries, whose steps will be done again if they are needed. Collective.
     pub fn forget(&self, ctx: &RankContext, unwanted: impl Fn(&str) -> bool) -> Result<()> {
         failpoint("commit-begun");
+        ctx.trim_for_lasting_loan();
         let mut manifest = self.manifest.borrow_mut();
         manifest.entries.retain(|name, _| !unwanted(name));
         manifest.generation += 1;

@@ -59,7 +59,7 @@ impl Launch {
     /// # Safety
     /// No other thread may be running.
     pub unsafe fn join(self) -> Result<Ranks> {
-        sufflux_em::allocator::allow_changing_settings();
+        sufflux_em::allocator::take_over();
         // SAFETY: the caller vouches for that.
         let world = unsafe { World::join(&self.launcher) }?;
         Ok(Ranks { launch: self, world })

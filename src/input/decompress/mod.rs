@@ -9,7 +9,7 @@ use std::{
     path::Path,
 };
 
-use sufflux_em::{Error, Result};
+use sufflux_em::{Error, Result, allocator};
 
 pub use self::window::{UNLIMITED_MEMORY, Window};
 use self::window::{is_out_of_memory, limited_xz, limited_zstd};
@@ -30,7 +30,12 @@ pub fn open<'a>(
     }
     let reader = reader(window.codec, source, path, memory, notes)
         .map_err(|cause| read_error_at_start(cause, path))?;
-    Ok(Lookahead::new(Decoder { reader, window, memory }))
+    Ok(Lookahead::new(Decoder {
+        reader,
+        used: UsedWindow { bytes: 0, memory, codec: window.codec },
+        window,
+        memory,
+    }))
 }
 
 /// Up to `len` decompressed bytes from the head of a file, and none if it does not decompress.
@@ -64,6 +69,29 @@ struct Decoder<'a> {
     reader: Box<dyn Read + 'a>,
     window: Window,
     memory: u64,
+    /// It is dropped after the reader.
+    used: UsedWindow,
+}
+
+/// Has the heap give back a decompressor's window, if enough of that was used to matter.
+struct UsedWindow {
+    codec: Codec,
+    /// Those that have passed through it.
+    bytes: u64,
+    memory: u64,
+}
+
+impl Drop for UsedWindow {
+    fn drop(&mut self) {
+        /// Trimming takes time. It is left out for less than so many bytes, or one part in so many
+        /// of what the decompressor may take.
+        const NEGLIGIBLE_BYTES: u64 = 256 << 10;
+        const NEGLIGIBLE_DIVISOR: u64 = 64;
+        let negligible = NEGLIGIBLE_BYTES.max(self.memory / NEGLIGIBLE_DIVISOR);
+        if self.codec != Codec::Gzip && self.bytes > negligible {
+            allocator::trim(self.memory as usize);
+        }
+    }
 }
 
 impl Decoder<'_> {
@@ -84,6 +112,8 @@ impl Decoder<'_> {
 
 impl Read for Decoder<'_> {
     fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
-        self.reader.read(bytes).map_err(|cause| self.reword(cause))
+        let count = self.reader.read(bytes).map_err(|cause| self.reword(cause))?;
+        self.used.bytes += count as u64;
+        Ok(count)
     }
 }

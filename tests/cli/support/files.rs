@@ -11,7 +11,7 @@ pub fn compress(extension: &str, bytes: &[u8]) -> Vec<u8> {
         "gz" => Box::new(flate2::write::GzEncoder::new(&mut packed, flate2::Compression::fast())),
         "zst" => Box::new(zstd::Encoder::new(&mut packed, 1).unwrap().auto_finish()),
         "xz" => Box::new(liblzma::write::XzEncoder::new(&mut packed, 6).auto_finish()),
-        _ => Box::new(bzip2::write::BzEncoder::new(&mut packed, bzip2::Compression::fast())),
+        _ => Box::new(bzip2::write::BzEncoder::new(&mut packed, bzip2::Compression::best())),
     };
     encoder.write_all(bytes).unwrap();
     drop(encoder);
