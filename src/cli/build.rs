@@ -74,7 +74,7 @@ pub struct BuildArgs {
 
 /// Returns the summary. Collective.
 pub fn run(args: &BuildArgs, ranks: &Ranks, screen: &Screen) -> Result<String> {
-    let report = args.build(screen).on_progress(|progress| screen.tick(progress)).run_on(ranks)?;
+    let report = with(args.build(screen), screen.ticker(), Build::on_progress).run_on(ranks)?;
     Ok(format!(
         "wrote {}: {} entries of {} bytes in {:.1} s, peak memory {}, self-check {}",
         args.output().display(),

@@ -63,7 +63,8 @@ pub fn run(args: &DupsArgs, ranks: &Ranks, screen: &Screen) -> Result<String> {
         .drop_empty(args.drop_empty)
         .force(args.force);
     let dups = with(dups, args.write.as_ref(), Dups::write);
-    let dups = equip!(dups, &args.resources, screen).on_progress(|progress| screen.tick(progress));
+    let dups = with(dups, screen.ticker(), Dups::on_progress);
+    let dups = equip!(dups, &args.resources, screen);
     // A reader such as `head` may have seen enough, which is no reason to leave FILE unwritten.
     let mut out = Output::new();
     let summary = dups.run_on(ranks, &mut |duplicate| {

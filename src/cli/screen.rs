@@ -70,7 +70,12 @@ impl Screen {
         }
     }
 
-    pub fn tick(&self, Progress { phase, fraction, .. }: Progress) {
+    /// What keeps the display moving, on the rank that has one.
+    pub fn ticker(&self) -> Option<impl FnMut(Progress) + Send> {
+        self.narrates.then_some(|progress: Progress| self.tick(progress))
+    }
+
+    fn tick(&self, Progress { phase, fraction, .. }: Progress) {
         let elapsed = self.started.elapsed();
         let state = || {
             let left = time_left(elapsed, fraction)
@@ -81,7 +86,7 @@ impl Screen {
         if let Some(bar) = &self.bar {
             bar.set_position((fraction * BAR_STEPS as f64) as u64);
             bar.set_message(state());
-        } else if self.narrates && self.logged.swap(spans, Relaxed) < spans {
+        } else if self.logged.swap(spans, Relaxed) < spans {
             self.log(&format!("{phase}: {}", state()));
         }
     }

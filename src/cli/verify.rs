@@ -40,9 +40,8 @@ pub fn run(args: &VerifyArgs, ranks: &Ranks, screen: &Screen) -> Result<String> 
     let array = args.second.as_ref().unwrap_or(&args.first);
     let text = args.second.is_some().then_some(&args.first);
     let verify = with(Verify::new(array).input_format(args.input_format), text, Verify::text);
-    equip!(verify, &args.resources, screen)
-        .on_progress(|progress| screen.tick(progress))
-        .run_on(ranks)?;
+    let verify = with(verify, screen.ticker(), Verify::on_progress);
+    equip!(verify, &args.resources, screen).run_on(ranks)?;
     let text = text.map_or("its text".into(), |text| text.display().to_string());
     Ok(format!("{} is the suffix array of {text}", array.display()))
 }
