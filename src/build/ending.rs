@@ -2,7 +2,11 @@
 
 use sufflux_em::{ErrorKind, Result, Watch, comm::Comm, failpoint};
 
-use super::{options::BuildOptions, report::Report, state, state::State};
+use super::{
+    options::BuildOptions,
+    report::Report,
+    state::{self, State},
+};
 use crate::index::write::{Outputs, StagedFile};
 
 /// Removes the state, unless the job failed and can go on from it. Then the error says where that

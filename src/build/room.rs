@@ -11,8 +11,8 @@ use crate::{
     ingest::{Estimate, Ingest, Survey, most_symbol_bits, window_memory},
     input::Decoding,
     sys::{
-        Tuning, disks,
-        disks::{PendingOutput, ScratchNeeds, USUAL_SCRATCH},
+        Tuning,
+        disks::{self, PendingOutput, ScratchNeeds, USUAL_SCRATCH},
         paths::folder_of,
         sizes::rounded_up,
     },

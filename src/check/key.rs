@@ -1,7 +1,7 @@
 //! The randomly keyed hash whose sums decide the proof.
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{cpu, cpu::InstructionSet};
+use sufflux_em::cpu::{self, InstructionSet};
 
 /// No position.
 pub(super) const NONE: u64 = u64::MAX;

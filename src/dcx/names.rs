@@ -20,8 +20,7 @@ use super::{
     rows::record_at,
     sample::{MOST_CLASSES, Sample},
     sink::RowWriter,
-    to_samples,
-    to_samples::SampleValue,
+    to_samples::{self, SampleValue},
 };
 use crate::text::bits;
 

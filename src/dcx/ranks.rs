@@ -12,8 +12,7 @@ use sufflux_em::{
 use super::{
     level::Level,
     names::{NameReader, StoredNames},
-    sample,
-    sample::{MOST_CLASSES, Sample},
+    sample::{self, MOST_CLASSES, Sample},
     to_samples,
 };
 use crate::text::{Chunk, Text, bits};

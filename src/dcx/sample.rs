@@ -94,7 +94,7 @@ impl Sample {
         self.cover().map_or(1, |cover| cover.members.len())
     }
 
-    /// The symbols that two suffixes must share for their ranks to order them. A entry covers one
+    /// The symbols that two suffixes must share for their ranks to order them. A name covers one
     /// symbol more.
     pub fn reach(&self) -> usize {
         match self.scheme {

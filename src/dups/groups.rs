@@ -108,7 +108,7 @@ impl LinkedRows {
     }
 }
 
-/// Those that do not touch, by their first rows.
+/// Stretches of linked rows that do not touch, by their first rows.
 #[derive(Default)]
 pub struct LinkedStretches(BTreeMap<u64, LinkedRows>);
 

@@ -29,7 +29,10 @@ use crate::{
     index::{Document, IndexFiles, RowReader},
     ingest::{Survey, vocabulary},
     lcp,
-    sys::{Resources, Tuning, budget, disks, disks::ScratchNeeds},
+    sys::{
+        Resources, Tuning, budget,
+        disks::{self, ScratchNeeds},
+    },
     text::{Alphabet, Chunks, Encoding, Text, deal},
 };
 

@@ -1,10 +1,8 @@
 //! `OUT.json`, which describes an array. `docs/formats.md` has the fields.
 
 use std::{
-    fs,
-    fs::File,
-    io,
-    io::{BufReader, Write},
+    fs::{self, File},
+    io::{self, BufReader, Write},
     os::unix::fs::MetadataExt,
     path::{Path, PathBuf},
 };

@@ -14,8 +14,8 @@ use super::rows::{BLOCK_BELOW_CHUNK_BITS, RowReader};
 use crate::{
     sys::sizes::KIB,
     text::{
-        Addresses, Chunks, table,
-        table::{BUCKET_DIVISOR, ChunkPosition, ChunkTable},
+        Addresses, Chunks,
+        table::{self, BUCKET_DIVISOR, ChunkPosition, ChunkTable},
     },
 };
 

@@ -1,7 +1,8 @@
 //! An index: a suffix array with its text and side files. `docs/formats.md` has their layout.
 //!
-//! A [`Description`] says what the files are, [`write`](mod@write) makes them, and [`IndexFiles`] opens them.
-//! From there, a [`RowReader`] streams a rank's rows, and an [`Index`] maps the files for queries.
+//! A [`Description`] says what the files are, [`write`](mod@write) makes them, and [`IndexFiles`]
+//! opens them. From there, a [`RowReader`] streams a rank's rows, and an [`Index`] maps the files
+//! for queries.
 
 mod description;
 pub mod documents;

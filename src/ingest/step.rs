@@ -6,8 +6,13 @@ use serde::{Deserialize, Serialize};
 use sufflux_em::{Error, ErrorKind, Event, RankContext, Result, bits_for, journal::Journal};
 
 use super::{
-    collection, excerpt, excerpt::Spacing, identity, identity::Contents, join, join::Joined,
-    request::Request, streams::skim_streams, survey::Survey,
+    collection,
+    excerpt::{self, Spacing},
+    identity::{self, Contents},
+    join::{self, Joined},
+    request::Request,
+    streams::skim_streams,
+    survey::Survey,
 };
 use crate::{
     dcx::{Clock, Phase},

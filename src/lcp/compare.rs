@@ -6,13 +6,15 @@ use serde::{Deserialize, Serialize};
 use sufflux_em::{Buffer, RankContext, Result, Worker, lock};
 
 use super::{
-    ends,
-    ends::Ends,
+    ends::{self, Ends},
     hint::{HintSource, LcpHint},
     pairs::{PairComparer, PairSender},
 };
 use crate::{
-    index::{RowReader, lookup, lookup::Answers},
+    index::{
+        RowReader,
+        lookup::{self, Answers},
+    },
     text::{
         Text,
         table::{ChunkPosition, PackedText},

@@ -8,7 +8,10 @@ use sufflux_em::{
     RankContext, Record, Result, comm::ProcessRank, cpu, scatter::Scatter, scratch::BlockFile,
 };
 
-use crate::text::{Addresses, Chunks, prefix_scan, table, table::ChunkTable};
+use crate::text::{
+    Addresses, Chunks, prefix_scan,
+    table::{self, ChunkTable},
+};
 
 const ENTRY_PREFIX: &str = "ends.";
 /// The suffixes of the files with each chunk's furthest end, and with that of all before it.

@@ -10,15 +10,14 @@ use sufflux_em::{Event, RankContext, Result, Worker, journal::Journal, scratch::
 
 use super::{
     compare::{Compared, HintedRows},
-    ends,
-    ends::Ends,
+    ends::{self, Ends},
     hint::{HintSource, LcpHint},
 };
 use crate::{
     dcx::{Phase, Steps},
     index::{
-        RowReader, RowSlice, lookup,
-        lookup::Answers,
+        RowReader, RowSlice,
+        lookup::{self, Answers},
         write::{ArrayWriter, SliceWriter, StagedFile, Written},
     },
     text::{Checksum, DividedFile, Text, table::PackedText},

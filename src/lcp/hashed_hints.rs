@@ -5,7 +5,10 @@ use sufflux_em::{RankContext, Result, scratch::BlockFile};
 
 use super::hint::{HintSource, LcpHint};
 use crate::{
-    index::{RowReader, lookup, lookup::Answers},
+    index::{
+        RowReader,
+        lookup::{self, Answers},
+    },
     text::{
         bits,
         table::{ChunkPosition, PackedText},

@@ -12,8 +12,8 @@ use super::ends::MatchEnd;
 use crate::{
     index::lookup,
     text::{
-        Addresses, bits, table,
-        table::{ChunkPosition, ChunkTable, PackedText},
+        Addresses, bits,
+        table::{self, ChunkPosition, ChunkTable, PackedText},
     },
 };
 

@@ -7,7 +7,11 @@ use sufflux_em::{Error, ErrorKind, Result, bits_for, scratch::Traffic};
 use crate::{
     dcx::minimizer::Minimizer,
     index::write::Outputs,
-    ingest::{Estimate, Request, excerpt, excerpt::Spacing, most_symbol_bits},
+    ingest::{
+        Estimate, Request,
+        excerpt::{self, Spacing},
+        most_symbol_bits,
+    },
     input::{Decoding, Inputs, Reach, UNLIMITED_MEMORY},
     text::{Alphabet, Chunk, Encoding, bits},
 };

@@ -10,8 +10,7 @@ use crate::{
         sample::{Sample, Scheme},
         sample_records::SampleRecords,
         suffix_records::SuffixRecords,
-        to_samples,
-        to_samples::SampleValue,
+        to_samples::{self, SampleValue},
     },
     text::Text,
 };

@@ -1,4 +1,4 @@
-//! NumberFile of bytes, as messages give them.
+//! Numbers of bytes, as messages give them.
 
 use unit_prefix::NumberPrefix;
 

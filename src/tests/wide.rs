@@ -1,4 +1,4 @@
-//! The boundaries of 2^31, 2^32 and 2^40, as far as they can be crossed without the data. IndexFiles
+//! The boundaries of 2^31, 2^32 and 2^40, as far as they can be crossed without the data. Files
 //! are sparse. `em` does the same for rows, scatters, scratch files and MPI's counts.
 
 use std::os::unix::fs::FileExt;

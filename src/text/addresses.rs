@@ -1,4 +1,4 @@
-//! NumberFile for the things in chunks that need no count of what other chunks hold.
+//! Numbers for the things in chunks that need no count of what other chunks hold.
 
 use std::ops::Range;
 

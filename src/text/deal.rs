@@ -3,8 +3,12 @@
 use sufflux_em::{RankContext, Result, comm::Comm, scatter::Scatter, scratch::BlockFile};
 
 use super::{
-    alphabet::Alphabet, bits, file_range, file_range::FileRange, pieces, pieces::Substring,
-    stored::Text, table::PackedText,
+    alphabet::Alphabet,
+    bits,
+    file_range::{self, FileRange},
+    pieces::{self, Substring},
+    stored::Text,
+    table::PackedText,
 };
 
 /// The files of a job that cannot resume.

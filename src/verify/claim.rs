@@ -1,8 +1,7 @@
 //! What `verify` is to check: which files hold the text and the entries, and how they lie there.
 
 use std::{
-    fs,
-    fs::File,
+    fs::{self, File},
     io::Read,
     path::{Path, PathBuf},
 };

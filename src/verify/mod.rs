@@ -17,7 +17,10 @@ use crate::{
     index::lookup,
     ingest::{Survey, vocabulary},
     input::InputFormat,
-    sys::{Resources, Tuning, budget, disks, disks::ScratchNeeds},
+    sys::{
+        Resources, Tuning, budget,
+        disks::{self, ScratchNeeds},
+    },
     text::{Chunks, Text},
 };
 

@@ -5,7 +5,10 @@ use sufflux_em::{RankContext, Result, Worker, comm::ProcessRank, router::BATCH, 
 use super::claim::Claim;
 use crate::{
     check::{PartialProof, PartialProofs, Row, TextDigest},
-    index::{RowReader, lookup, lookup::Answers},
+    index::{
+        RowReader,
+        lookup::{self, Answers},
+    },
     ingest::Survey,
     text::{
         Chunks, FileRange, Text, bits, deal,

@@ -1,8 +1,7 @@
 //! The files that the command names or writes itself, with the care that a job takes of its own.
 
 use std::{
-    io,
-    io::Write,
+    io::{self, Write},
     os::fd::AsFd,
     path::{Path, PathBuf},
 };

@@ -6,7 +6,10 @@ use sufflux_em::{Error, ErrorKind, Result};
 
 use crate::{
     index::Index,
-    input::{BYTE_ORDER_MARK, InputFormat, Reading, patterns, patterns::PatternConsumer},
+    input::{
+        BYTE_ORDER_MARK, InputFormat, Reading,
+        patterns::{self, PatternConsumer},
+    },
 };
 
 pub struct PatternFile<'a> {

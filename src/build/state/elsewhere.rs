@@ -4,8 +4,7 @@
 
 use std::{
     collections::BTreeSet,
-    fs,
-    fs::File,
+    fs::{self, File},
     io::Write,
     path::{Path, PathBuf},
 };
@@ -17,7 +16,7 @@ use sufflux_em::{
     scratch::{close, unless_gone},
 };
 
-use super::{search, search::StatePlace};
+use super::search::{self, StatePlace};
 use crate::{
     build::options::BuildOptions,
     index::{RelativePath, write::temporary_path},

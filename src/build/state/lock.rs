@@ -1,8 +1,7 @@
 //! A lock that keeps two jobs apart, and that a kill releases.
 
 use std::{
-    fs,
-    fs::{File, TryLockError},
+    fs::{self, File, TryLockError},
     os::unix::fs::MetadataExt,
     path::{Path, PathBuf},
     thread,

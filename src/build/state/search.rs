@@ -67,8 +67,8 @@ impl StatePlace {
     }
 }
 
-/// Named by the relative path from `base` to the output, so that unrelated jobs can share a base, and the
-/// two can be moved together. `None` if there is no such base.
+/// Named by the relative path from `base` to the output, so that unrelated jobs can share a base,
+/// and the two can be moved together. `None` if there is no such base.
 pub fn job_folder(base: &Path, output: &Path) -> Option<PathBuf> {
     let folder =
         relative(&fs::canonicalize(base).ok()?, &fs::canonicalize(folder_of(output)).ok()?);

@@ -2,8 +2,7 @@
 
 use std::{
     fs::File,
-    io,
-    io::{BufWriter, Write},
+    io::{self, BufWriter, Write},
     path::Path,
 };
 
@@ -70,7 +69,7 @@ fn is_bgzf(path: &Path) -> bool {
 }
 
 impl<'a> Encoder<'a> {
-    /// RemoteFile the library allocates.
+    /// What the library allocates.
     pub fn memory(path: &Path) -> u64 {
         codec(path).map_or(0, |codec| if codec == Codec::Gzip { GZIP_MEMORY } else { OTHER_MEMORY })
     }

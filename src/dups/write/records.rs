@@ -11,7 +11,7 @@ use crate::{
     input::{Decoding, Format, Inputs, OnConsumed, Part, Sink},
 };
 
-/// RemoteFile becomes of the bytes that the parser takes.
+/// What becomes of the bytes that the parser takes.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Mode {
     Copy,

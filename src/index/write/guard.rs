@@ -1,8 +1,7 @@
 //! Refusing outputs that would destroy something.
 
 use std::{
-    fs,
-    fs::File,
+    fs::{self, File},
     io,
     os::{fd::AsFd, unix::fs::MetadataExt},
     path::Path,

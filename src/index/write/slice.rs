@@ -7,7 +7,11 @@ use sufflux_em::{
     IoContext, RankContext, Result,
     comm::Comm,
     lock,
-    scratch::{Scratch, cache, cache::Throttle, close},
+    scratch::{
+        Scratch,
+        cache::{self, Throttle},
+        close,
+    },
 };
 
 use super::staged::StagedFile;

@@ -4,8 +4,7 @@
 //! slice, named by its offset.
 
 use std::{
-    fs,
-    fs::File,
+    fs::{self, File},
     io,
     ops::Range,
     os::unix::fs::MetadataExt,
