@@ -23,10 +23,7 @@ pub fn tidy_up(
     let can_go_on = result.as_ref().is_err_and(|error| error.kind() != ErrorKind::Mismatch);
     let own_place = state.kept().filter(|_| !has_begun || can_go_on);
     let own_place = own_place.map(|folder| folder.display().to_string());
-    let place = match comm.first_with(own_place.is_some())? {
-        Some(rank) => comm.on_rank(rank, || Ok(own_place.clone()))?,
-        None => None,
-    };
+    let place = comm.first_value(own_place.clone())?;
 
     let outputs = Outputs::possible(&options.request.output);
     // If the job was refused, the unfinished outputs may belong to state that it has not seen.

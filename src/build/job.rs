@@ -63,8 +63,7 @@ pub fn is_checked(journal: &Journal) -> Result<bool> {
 pub fn share_ending(comm: &Comm, journal: &Journal) -> Result<bool> {
     let Some(donor) = comm.first_with(is_checked(journal)?)? else { return Ok(false) };
     for entry in [CHECKED, INGEST_ENTRY, settings::ENTRY] {
-        let mine = journal.get::<Value>(entry)?.filter(|_| comm.rank() == donor);
-        journal.note(entry, &comm.all_gather_value(&mine)?[donor.index()]);
+        journal.note(entry, &comm.on_rank(donor, || journal.get::<Value>(entry))?);
     }
     Ok(true)
 }

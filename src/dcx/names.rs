@@ -182,9 +182,8 @@ pub fn store(ctx: &RankContext, level: &Level, named: &Scatter, entry: &str) -> 
         Ok(total)
     })?;
     let mine = by_worker.into_iter().fold(Counts::default(), Counts::plus);
-    let by_rank = ctx.comm.all_gather(Counts::words_of(&[mine]))?;
-    let total =
-        by_rank.iter().map(|words| Counts::from_words(words)).fold(Counts::default(), Counts::plus);
+    let by_rank = ctx.comm.all_gather_record(mine)?;
+    let total = by_rank.into_iter().fold(Counts::default(), Counts::plus);
     Ok(Names { kept: if total.shared != 0 { total.kept } else { [0; MOST_CLASSES] } })
 }
 

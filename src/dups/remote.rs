@@ -58,7 +58,7 @@ impl<'a> Remote<'a> {
 
     /// What rank 0 asks for. Nothing means that it is done. Collective.
     fn request(&self, mine: &[u64]) -> Result<Vec<u64>> {
-        Ok(self.ctx.comm.all_gather(mine)?.swap_remove(0))
+        self.ctx.comm.broadcast(mine)
     }
 
     /// The marks are none of the index's files.

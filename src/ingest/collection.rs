@@ -108,8 +108,7 @@ pub fn decode_all(
 /// Whether the text of all ranks' tasks does. Collective.
 fn begins_with(comm: &Comm, tasks: &[Decoded], prefix: &[u8]) -> Result<bool> {
     let mine = tasks.iter().map(|task| &task.first_bytes).find(|bytes| !bytes.is_empty());
-    let by_rank = comm.all_gather_value(&mine.cloned())?;
-    Ok(by_rank.iter().flatten().next().is_some_and(|bytes| bytes.starts_with(prefix)))
+    Ok(comm.first_value(mine.cloned())?.is_some_and(|bytes| bytes.starts_with(prefix)))
 }
 
 /// Tells what decoding has found odd.

@@ -6,7 +6,7 @@ use super::{
     Comm, ProcessRank, spans, total,
     value::{decode, encode},
 };
-use crate::Result;
+use crate::{Record, Result};
 
 impl Comm {
     #[track_caller]
@@ -93,6 +93,20 @@ impl Comm {
         self.gather(mine, &self.all_gather_word(mine.len() as u64)?)
     }
 
+    /// Every rank's record.
+    #[track_caller]
+    pub fn all_gather_record<R: Record>(&self, mine: R) -> Result<Vec<R>> {
+        let all = self.all_gather(R::words_of(&[mine]))?;
+        Ok(all.iter().map(|words| R::from_words(words)).collect())
+    }
+
+    /// Rank 0's words. What the others give is ignored.
+    #[track_caller]
+    pub fn broadcast(&self, mine: &[u64]) -> Result<Vec<u64>> {
+        let sent = if self.is_root() { mine } else { &[] };
+        Ok(self.all_gather(sent)?.swap_remove(ProcessRank::ROOT.index()))
+    }
+
     /// Every rank's value.
     #[track_caller]
     pub fn all_gather_value<T: Serialize + DeserializeOwned>(&self, mine: &T) -> Result<Vec<T>> {
@@ -128,6 +142,18 @@ impl Comm {
             if self.rank() == rank { make().map(|value| encode(&value)) } else { Ok(vec![]) };
         let mine = self.agree(mine)?;
         decode(&self.all_gather(&mine)?[rank.index()])
+    }
+
+    /// The value of the lowest rank that has one.
+    #[track_caller]
+    pub fn first_value<T: Serialize + DeserializeOwned>(
+        &self,
+        mine: Option<T>,
+    ) -> Result<Option<T>> {
+        match self.first_with(mine.is_some())? {
+            Some(rank) => self.on_rank(rank, || Ok(mine)),
+            None => Ok(None),
+        }
     }
 
     /// Combines the ranks' values in rank order, along a tree. Rank 0 gets the result.

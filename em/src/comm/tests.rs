@@ -20,6 +20,10 @@ fn collectives_agree_on_any_number_of_ranks_in_any_order() {
                 each(&|from| message(from, me))
             );
             assert_eq!(comm.all_gather(&message(me, 2)).unwrap(), each(&|from| message(from, 2)));
+            assert!(comm.all_gather_record(me as u64).unwrap().into_iter().eq(0..size as u64));
+            assert_eq!(comm.broadcast(&[me as u64, 9]).unwrap(), [0, 9]);
+            assert_eq!(comm.first_value((me > 0).then_some(me)).unwrap(), Some(1));
+            assert_eq!(comm.first_value(None::<usize>).unwrap(), None);
             let failure = Error::new(ErrorKind::Io, "the disk is full");
             let error = if me == 2 { comm.agree(Err(failure)) } else { comm.sum(1) }.unwrap_err();
             assert!(error.to_string().starts_with("rank 2") && error.kind() == ErrorKind::Io);

@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     Buffer, RankContext, Result, Worker, checksum,
-    comm::{Exchange, ProcessRank},
+    comm::Exchange,
     lock,
     router::{self, BATCH, Emit, NOWHERE},
 };
@@ -244,7 +244,7 @@ fn rank_splitters(
     };
     router::gather(ctx, width, make, |records| lock(&subsample).add(records))?;
     let mine = lock(&subsample).with_sorted(ctx, order, |sorted| Ok(sorted.splitters(ranks)))?;
-    Ok(ctx.comm.all_gather(&mine)?.swap_remove(ProcessRank::ROOT.index()))
+    ctx.comm.broadcast(&mine)
 }
 
 /// Sends each rank one range of the sample, of which it keeps `words`. See `rank_splitters` for

@@ -124,7 +124,7 @@ impl<'a> Sorter<'a> {
             failpoint("wave-distributed");
 
             let splitters = partition.buckets;
-            let summaries = self.gather_summaries(&splitters)?;
+            let summaries = comm.all_gather_record(RankSummary::of(&splitters, &self.spill))?;
             if summaries.iter().any(|rank| rank.overflowed != 0) {
                 self.aim_lower(bounds, summaries.iter().map(|rank| rank.count).sum())?;
                 continue;
@@ -142,12 +142,6 @@ impl<'a> Sorter<'a> {
             }));
         }
         Ok(None)
-    }
-
-    fn gather_summaries(&self, splitters: &Splitters) -> Result<Vec<RankSummary>> {
-        let mine = RankSummary::of(splitters, &self.spill);
-        let all = self.ctx.comm.all_gather(RankSummary::words_of(&[mine]))?;
-        Ok(all.iter().map(|words| RankSummary::from_words(words)).collect())
     }
 
     /// Where the order goes on after the first ranks' parts of the wave.

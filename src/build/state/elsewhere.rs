@@ -93,8 +93,7 @@ pub fn refuse_to_start_over(comm: &Comm, options: &BuildOptions, unfinished: &Pa
         };
         Some(format!("the state of an earlier run is in {}; to resume it, {flags}", job.display()))
     };
-    let found = places(options).iter().find_map(advice);
-    let found = comm.reduce(found, Option::or)?.flatten();
+    let found = comm.first_value(places(options).iter().find_map(advice))?;
     // State of version 1 has no note, so nothing shows that it is gone.
     let is_noted = comm.any(note_path(options.output()).exists())?;
     comm.on_root(|| {

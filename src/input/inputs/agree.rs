@@ -52,7 +52,7 @@ impl Inputs {
         loop {
             let batch = inputs.by_ref().take(BATCH_FILES).collect::<Result<Vec<_>>>()?;
             let here: Vec<_> = batch.iter().map(shared_len).collect();
-            let on_root = comm.all_gather(if comm.is_root() { &here } else { &[] })?.swap_remove(0);
+            let on_root = comm.broadcast(&here)?;
             if here != on_root {
                 let path = match here.iter().zip(&on_root).position(|(ours, roots)| ours != roots) {
                     Some(index) => &batch[index].path,
