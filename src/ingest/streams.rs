@@ -5,25 +5,22 @@ use sufflux_em::{RankContext, Result};
 
 use crate::{
     input::{Inputs, Reach},
-    text::{Checksum, file_range},
+    text::{Checksum, RunningChecksum, file_range},
 };
 
 /// What has been read of a job's streams, laid end to end.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
-pub struct Streams {
-    len: u64,
-    checksum: Checksum,
-}
+pub struct Streams(RunningChecksum);
 
 impl Streams {
     pub fn add(&mut self, bytes: &[u8]) {
-        self.checksum += Checksum::of(self.len, bytes);
-        self.len += bytes.len() as u64;
+        self.0.add(bytes);
     }
 
     /// With a last byte that is not zero, so that the length counts.
     pub fn identity(self) -> Checksum {
-        if self.len == 0 { self.checksum } else { self.checksum + Checksum::of(self.len, &[1]) }
+        let RunningChecksum { len, checksum } = self.0;
+        if len == 0 { checksum } else { checksum + Checksum::of(len, &[1]) }
     }
 }
 

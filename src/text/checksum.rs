@@ -48,6 +48,20 @@ impl std::fmt::Display for Checksum {
     }
 }
 
+/// The length and the checksum of bytes that come in order.
+#[derive(Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
+pub struct RunningChecksum {
+    pub len: u64,
+    pub checksum: Checksum,
+}
+
+impl RunningChecksum {
+    pub fn add(&mut self, bytes: &[u8]) {
+        self.checksum += Checksum::of(self.len, bytes);
+        self.len += bytes.len() as u64;
+    }
+}
+
 fn checksum(start: u64, bytes: &[u8]) -> u128 {
     let term = |index: u64, word: [u8; 8]| {
         u128::from(weight(index)) * u128::from(u64::from_le_bytes(word))

@@ -23,7 +23,7 @@ pub mod table;
 pub use self::{
     addresses::Addresses,
     alphabet::{Alphabet, first_slot},
-    checksum::Checksum,
+    checksum::{Checksum, RunningChecksum},
     chunks::{ChunkPlace, Chunks},
     divided_file::DividedFile,
     encoding::Encoding,

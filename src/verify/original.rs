@@ -8,7 +8,7 @@ use crate::{
     index::{Description, OutputFormat, infinigram},
     ingest::LeadingSeparators,
     input::{Decoding, InputSearch, Inputs, Part, Reading, Shards, Sink},
-    text::Checksum,
+    text::RunningChecksum,
 };
 
 pub struct OriginalInput {
@@ -16,17 +16,10 @@ pub struct OriginalInput {
     inputs: Inputs,
 }
 
-/// The length and the checksum of a text.
-#[derive(Clone, Copy, Default)]
-struct Sum {
-    len: u64,
-    checksum: Checksum,
-}
-
 #[derive(Default)]
 struct Summer {
-    now: Sum,
-    before_record: Sum,
+    now: RunningChecksum,
+    before_record: RunningChecksum,
 }
 
 impl Sink for Summer {
@@ -38,8 +31,7 @@ impl Sink for Summer {
     }
 
     fn text(&mut self, bytes: &[u8]) -> Result<()> {
-        self.now.checksum += Checksum::of(self.now.len, bytes);
-        self.now.len += bytes.len() as u64;
+        self.now.add(bytes);
         Ok(())
     }
 
@@ -94,7 +86,12 @@ impl OriginalInput {
     }
 
     /// Of the text after `prefix`, with infini-gram's separators if they have so many bytes.
-    fn sum(&self, ctx: &RankContext, prefix: &[u8], leading: Option<usize>) -> Result<Sum> {
+    fn sum(
+        &self,
+        ctx: &RankContext,
+        prefix: &[u8],
+        leading: Option<usize>,
+    ) -> Result<RunningChecksum> {
         let mut summer = Summer::default();
         summer.text(prefix)?;
         Decoding::with_all_memory(ctx, &self.reading, |decoding| {
