@@ -12,7 +12,6 @@ use sufflux_em::{
 use super::{
     rows::{Keys, LevelRow, SortedKeys},
     sink::{RowSink, write_wave},
-    ties::SORTED_BITS,
     to_samples::SampleValue,
 };
 use crate::{
@@ -40,7 +39,7 @@ pub fn words_needed(text: &Text) -> Option<usize> {
     let for_numbers = 2 * n + ROUNDING_WORDS;
     if text.reduced {
         let names_and_labels = 2 * n;
-        let is_possible = n < NARROW_BELOW && text.bits + bits_for(text.n()) <= SORTED_BITS;
+        let is_possible = n < NARROW_BELOW && text.bits + bits_for(text.n()) <= words::BITS;
         is_possible.then_some(for_numbers + names_and_labels)
     } else if text.bits > 8 {
         (n < NARROW_BELOW).then_some(for_numbers)

@@ -14,8 +14,6 @@ use super::{
 
 /// No cover has more groups than these bits count.
 const GROUP_BITS: usize = 4;
-/// The bits of a word that the fields to be sorted may take together.
-pub(super) const SORTED_BITS: usize = 62;
 /// So few tied suffixes are merged one by one.
 const FEW: usize = 12;
 
@@ -98,7 +96,7 @@ impl CoverTies {
         index_bits: usize,
     ) -> Option<Vec<usize>> {
         let rank_bits = self.groups[0].rank.bits as usize;
-        if tied.len() <= FEW || GROUP_BITS + rank_bits + index_bits > SORTED_BITS {
+        if tied.len() <= FEW || GROUP_BITS + rank_bits + index_bits > words::BITS {
             return None;
         }
         let mut counts = [0; 1 << GROUP_BITS];

@@ -185,7 +185,7 @@ impl Description {
     }
 
     pub fn encoding(&self) -> Encoding {
-        Encoding { bytes: self.symbol_bytes(), bytewise: self.format == OutputFormat::Infinigram }
+        self.format.encoding(self.symbol_bytes())
     }
 
     /// Where the text of the array at `array` is. Side files go by the array's name, so that they

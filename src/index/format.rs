@@ -3,7 +3,10 @@
 use serde::{Deserialize, Serialize};
 use sufflux_em::{Error, ErrorKind, Result, bits_for};
 
-use crate::input::{Element, numpy_header};
+use crate::{
+    input::{Element, numpy_header},
+    text::Encoding,
+};
 
 /// Positions, ranks and a symbol must fit two words.
 pub(super) const LONGEST_TEXT: u64 = 1 << 47;
@@ -63,6 +66,11 @@ impl OutputFormat {
     /// What a position is multiplied by, for symbols of so many bytes.
     pub(crate) fn scale(self, bytes: usize) -> u64 {
         if self == Self::Infinigram { bytes as u64 } else { 1 }
+    }
+
+    /// How symbols of so many bytes are ordered. Only infini-gram orders tokens bytewise.
+    pub(crate) fn encoding(self, bytes: usize) -> Encoding {
+        Encoding { bytes, bytewise: self == Self::Infinigram }
     }
 
     /// The bytes before the entries.

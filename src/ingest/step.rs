@@ -17,7 +17,7 @@ use super::{
 use crate::{
     dcx::{Clock, Phase},
     index::{
-        Fingerprints, OutputFormat, infinigram,
+        Fingerprints, infinigram,
         write::{Outputs, StagedFile},
     },
     input::{Inputs, Reach, Reading},
@@ -102,12 +102,8 @@ impl Ingest<'_> {
         self.request.decodes(self.inputs, self.reading)
     }
 
-    /// Only infini-gram orders tokens bytewise.
     pub fn encoding(&self) -> Encoding {
-        Encoding {
-            bytes: self.inputs.format().symbol_bytes(),
-            bytewise: self.request.output.format == OutputFormat::Infinigram,
-        }
+        self.request.output.format.encoding(self.inputs.format().symbol_bytes())
     }
 
     /// The fewest bits that a symbol can have, by a glance at the first input. Collective.

@@ -35,7 +35,7 @@ pub use self::{
     codec::Codec,
     decompress::UNLIMITED_MEMORY,
     element::Element,
-    errors::unreadable,
+    errors::{is_standard_input, unreadable},
     file::{Input, Reach},
     find::{InputSearch, Shards},
     header::{Container, Header, LONGEST_HEADER, TokenFile, numpy_header},

@@ -9,7 +9,11 @@ use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Budget, Buffer, Record, Result, comm::ProcessRank, scratch::BlockFile};
+use sufflux_em::{
+    Budget, Buffer, Record, Result,
+    comm::ProcessRank,
+    scratch::{BLOCK_ENTRY_BYTES, BlockFile},
+};
 
 use super::{bits, chunks::Chunks};
 
@@ -19,9 +23,6 @@ pub const LEAST_OVERLAP: usize = 128;
 /// the length that a sample's record has bits for.
 const OVERLAP_DIVISOR: usize = 64;
 const MOST_OVERLAP: usize = 1024;
-
-/// A block's entry in the index of its file.
-const INDEX_ENTRY_BYTES: u64 = 24;
 
 /// The words after a block that a scan may read and ignore.
 const READ_PAST: usize = 48;
@@ -66,7 +67,7 @@ impl Text {
     /// The most scratch that it takes on a rank, but for labels.
     pub fn bytes(&self) -> u64 {
         self.chunks.stripes()
-            * (self.symbol_words(self.chunks.size()) as u64 * 8 + INDEX_ENTRY_BYTES)
+            * (self.symbol_words(self.chunks.size()) as u64 * 8 + BLOCK_ENTRY_BYTES)
     }
 
     /// The words that a reader reserves.

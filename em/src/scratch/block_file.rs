@@ -10,7 +10,8 @@ use bytemuck::{Pod, Zeroable};
 use super::{Scratch, file::ScratchFile, name_salt};
 use crate::{Error, Record, Result, checksum};
 
-pub(super) const ENTRY_BYTES: u64 = size_of::<Entry>() as u64;
+/// What a block takes in the index of its file.
+pub const BLOCK_ENTRY_BYTES: u64 = size_of::<Entry>() as u64;
 /// A damaged offset must not reach the system, whose refusal would pass for an I/O error.
 const OFFSET_LIMIT: u64 = 1 << 60;
 
@@ -43,20 +44,20 @@ impl BlockFile {
     }
 
     fn new(file: ScratchFile, name: &str, slots: u64) -> Self {
-        Self { file, salt: name_salt(name), end: (slots * ENTRY_BYTES).into() }
+        Self { file, salt: name_salt(name), end: (slots * BLOCK_ENTRY_BYTES).into() }
     }
 
     pub fn put(&self, slot: u64, block: &[u64]) -> Result<()> {
         let offset = self.end.fetch_add(size_of_val(block) as u64, Relaxed);
         self.file.write(offset, block)?;
         let entry = Entry { offset, len: block.len() as u64, sum: self.sum(slot, block) };
-        self.file.write(slot * ENTRY_BYTES, Entry::words_of(&[entry]))
+        self.file.write(slot * BLOCK_ENTRY_BYTES, Entry::words_of(&[entry]))
     }
 
     /// Reads a block into the front of `buffer`.
     pub fn get<'a>(&self, slot: u64, buffer: &'a mut [u64]) -> Result<&'a [u64]> {
         let mut entry = [0; Entry::WIDTH];
-        self.file.read(slot * ENTRY_BYTES, &mut entry)?;
+        self.file.read(slot * BLOCK_ENTRY_BYTES, &mut entry)?;
         let Entry { offset, len, sum } = Entry::from_words(&entry);
         if offset < OFFSET_LIMIT
             && let Some(block) = buffer.get_mut(..len as usize)

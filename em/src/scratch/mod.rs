@@ -29,7 +29,7 @@ use std::{
     },
 };
 
-pub use block_file::BlockFile;
+pub use block_file::{BLOCK_ENTRY_BYTES, BlockFile};
 pub use extent::Shape;
 pub use file::{close, sync_path, unless_gone};
 pub(crate) use spill::{SavedSpill, Spill};

@@ -222,7 +222,7 @@ impl Spill {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::scratch::{BlockFile, Compress, block_file::ENTRY_BYTES, link::UNIT_BYTES};
+    use crate::scratch::{BlockFile, Compress, block_file::BLOCK_ENTRY_BYTES, link::UNIT_BYTES};
 
     #[test]
     fn blocks_cross_every_wide_boundary_of_a_sparse_file() {
@@ -238,7 +238,7 @@ mod tests {
                 spill.fetch(link, 0, &mut block).unwrap();
                 assert_eq!(block[1..], [boundary; 2 * UNIT - 1]);
             }
-            let slot = boundary / ENTRY_BYTES;
+            let slot = boundary / BLOCK_ENTRY_BYTES;
             let file = BlockFile::create(&scratch, "blocks", slot + 1).unwrap();
             file.put(slot, &block).unwrap();
             assert_eq!(file.get(slot, &mut [0; 2 * UNIT]).unwrap(), block);

@@ -10,7 +10,7 @@ mod tiny;
 mod x86;
 
 /// The low bits of a word that may be set.
-pub(crate) const BITS: usize = 62;
+pub const BITS: usize = 62;
 /// Every word is below this. Such words compare alike as signed integers, as unsigned integers and
 /// as doubles, and AVX2 has a 64-bit minimum only for doubles.
 const LIMIT: u64 = 1 << BITS;

@@ -10,6 +10,7 @@ use sufflux_em::{IoContext, Result, scratch::close};
 
 use crate::{
     index::side_file,
+    input::is_standard_input,
     sys::{DraftFile, paths::is_shard},
 };
 
@@ -20,7 +21,7 @@ pub fn default_output(inputs: &[PathBuf]) -> PathBuf {
 
 /// Why a build of these inputs cannot go by that, if so.
 pub fn why_output_is_needed(inputs: &[PathBuf]) -> Option<&'static str> {
-    if inputs.iter().any(|path| path == Path::new("-")) {
+    if inputs.iter().any(|path| is_standard_input(path)) {
         Some("standard input gives the array no name; add -o OUT")
     } else if inputs.iter().any(|path| is_shard(path)) {
         Some("{rank} shards give the array no name; add -o OUT")

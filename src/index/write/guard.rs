@@ -10,7 +10,10 @@ use std::{
 use sufflux_em::{Error, ErrorKind, Result};
 
 use super::staged::is_part;
-use crate::{input::Input, sys::paths::folder_of};
+use crate::{
+    input::{Input, is_standard_input},
+    sys::paths::folder_of,
+};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 struct FileId {
@@ -20,7 +23,7 @@ struct FileId {
 
 /// The file that a path leads to, through any links.
 fn identity(path: &Path) -> Option<FileId> {
-    let metadata = if path == Path::new("-") {
+    let metadata = if is_standard_input(path) {
         File::from(io::stdin().as_fd().try_clone_to_owned().ok()?).metadata()
     } else {
         fs::metadata(path)

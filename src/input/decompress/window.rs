@@ -9,9 +9,10 @@ use std::{
 
 use sufflux_em::{Error, ErrorKind, Result};
 
-use crate::input::{codec::Codec, lookahead::Lookahead};
-
-const MIB: u64 = 1 << 20;
+use crate::{
+    input::{codec::Codec, lookahead::Lookahead},
+    sys::sizes::MIB,
+};
 
 /// Enough for any window.
 pub const UNLIMITED_MEMORY: u64 = 1 << 32;
