@@ -3,18 +3,25 @@
 //! Two suffixes that agree in `window + gram − 1` symbols have their samples equally far on, so
 //! one rank orders them. One symbol more fixes where the next sample lies, so the samples' names
 //! in text order sort as the samples do.
+//!
+//! A window that lies within a run of one symbol takes the sample at the run's end: see `runs`.
 
 use serde::{Deserialize, Serialize};
 use sufflux_em::cpu;
 
+use super::runs::Runs;
 use crate::text::{
-    Chunk, bits,
+    Chunk, Text, bits,
     heads::{GROUP, Heads},
 };
 
 /// Windows are taken this many at a time. An offset among them has `OFFSET_BITS`.
 const BLOCK: usize = 1024;
 const OFFSET_BITS: u32 = 11;
+const OFFSET_MASK: u32 = (1 << OFFSET_BITS) - 1;
+/// The hash of a k-gram of one repeated symbol. It comes last, or a short run would be sampled
+/// throughout.
+const RUN_HASH: u32 = !OFFSET_MASK;
 /// 2^32 over the golden ratio. With the shift before it, it fixes which samples a stopped run has.
 const HASH_FACTOR: u32 = 0x9E37_79B1;
 const HASH_SHIFT: u32 = 15;
@@ -30,15 +37,28 @@ pub struct Minimizer {
     pub window: usize,
     /// In symbols. Only a k-gram's first 32 bits count.
     pub gram: usize,
+    /// A position is its own sample in a run that goes on for so many symbols, or in any if it is 0.
+    #[serde(default)]
+    pub far: usize,
 }
 
 impl Minimizer {
+    /// The symbols that decide a position's sample.
+    pub fn reach(&self) -> usize {
+        self.window + self.gram - 1
+    }
+
+    pub fn skips_runs(&self) -> bool {
+        self.far > 0
+    }
+
     /// Sets a bit in `moves` for each offset of the chunk whose sample is not that of the position
     /// before. The chunk owns those samples, whose offsets get a bit in `samples`. Past the end of
     /// the text there are no samples, and the first move there is the last. If that came
     /// before the chunk, the last word of `moves`, which no offset uses, is set.
-    pub fn mark(&self, chunk: &Chunk, bits: usize, n: u64, moves: &mut [u64], samples: &mut [u64]) {
-        let end = (n - chunk.span.start).min(u32::MAX.into()) as usize;
+    pub fn mark(&self, text: &Text, chunk: &Chunk, moves: &mut [u64], samples: &mut [u64]) {
+        let bits = text.bits;
+        let end = (text.n() - chunk.span.start).min(u32::MAX.into()) as usize;
         let mut values = [0; BLOCK + LONGEST + GROUP];
         let mut begins_beyond = false;
         for start in (0..chunk.len()).step_by(BLOCK) {
@@ -54,10 +74,15 @@ impl Minimizer {
                 || {
                     self.hash(values, bits);
                     slide(values, self.window);
-                    changes(&values[..=count], moves);
+                    let values = &mut values[..=count];
+                    let has_run = values.iter().fold(false, |any, &value| any | (value >= RUN_HASH));
+                    if has_run && self.skips_runs() {
+                        self.skip_runs(Runs::new(text, chunk, self.far), start, values);
+                    }
+                    changes(values, moves);
                 },
             );
-            let offset = |value: u32| start + (value % (1 << OFFSET_BITS)) as usize;
+            let offset = |value: u32| start + (value & OFFSET_MASK) as usize;
             if chunk.span.start == 0 && start == 0 {
                 moves[0] |= 1;
             }
@@ -75,19 +100,33 @@ impl Minimizer {
         moves[moves.len() - 1] = begins_beyond.into();
     }
 
+    /// Gives the windows within a run the first k-gram that leaves it. `values` has the samples from
+    /// the offset before `start` on.
+    fn skip_runs(&self, mut runs: Runs, start: usize, values: &mut [u32]) {
+        for (at, value) in values.iter_mut().enumerate().filter(|(_, value)| **value >= RUN_HASH) {
+            // The symbol before a chunk is in the same run as its first.
+            let end = runs.end((start + at).saturating_sub(1));
+            let length = (end.offset + 1).saturating_sub(start + at);
+            // Zeros follow the text, so a run of them has no end there.
+            if length < self.far && length >= self.reach() && !runs.is_endless(end) {
+                *value = (at + length + 1 - self.gram) as u32;
+            }
+        }
+    }
+
     /// Turns heads into the hashes of their k-grams, with their offsets below.
     #[inline(always)]
     fn hash(&self, heads: &mut [u32], bits: usize) {
         let unused = 32u32.saturating_sub((self.gram * bits) as u32);
-        // A k-gram of one repeated symbol comes last, or a short run would be sampled throughout.
         let shift = if self.gram > 1 { bits as u32 } else { 0 };
         let overlap = if self.gram > 1 { u32::MAX >> (unused + shift) } else { 0 };
         let never = u32::from(self.gram == 1);
+        let greatest = RUN_HASH - u32::from(self.skips_runs());
         for (head, offset) in heads.iter_mut().zip(0..) {
             let gram = *head >> unused;
             let hash = (gram ^ gram >> HASH_SHIFT).wrapping_add(1).wrapping_mul(HASH_FACTOR);
             let is_run = (gram ^ gram >> shift) & overlap | never == 0;
-            *head = if is_run { u32::MAX } else { hash } >> OFFSET_BITS << OFFSET_BITS | offset;
+            *head = if is_run { RUN_HASH } else { hash.min(greatest) } & !OFFSET_MASK | offset;
         }
     }
 }
@@ -106,12 +145,12 @@ fn slide(values: &mut [u32], window: usize) {
     }
 }
 
-/// Sets bit `i` where `values[i + 1]` differs from `values[i]`.
+/// Sets bit `i` where `values[i + 1]` has another offset than `values[i]`.
 #[inline(always)]
 fn changes(values: &[u32], bitmap: &mut [u64]) {
     let mut flags = [0u8; BLOCK];
     for (flag, (a, b)) in flags.iter_mut().zip(values.iter().zip(&values[1..])) {
-        *flag = u8::from(a != b);
+        *flag = u8::from((a ^ b) & OFFSET_MASK != 0);
     }
     for (word, flags) in bitmap.iter_mut().zip(flags.as_chunks::<64>().0) {
         let byte =

@@ -20,7 +20,7 @@ pub mod record;
 mod reduce;
 mod report;
 mod rows;
-mod runs;
+pub mod runs;
 pub mod sample;
 pub mod sample_records;
 mod scan;

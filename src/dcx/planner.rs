@@ -8,6 +8,7 @@ use super::{
     in_memory,
     minimizer::Minimizer,
     record::{Fit, LONGEST_KEY},
+    runs::{self, SuffixEnding},
     sample::Sample,
 };
 use crate::{
@@ -165,10 +166,15 @@ impl Planner {
         };
         let rank_bits = bits_for(text.n() / EXPECTED_SPACING);
         let preceding_bits = if text.reduced { 0 } else { text.bits };
-        let fit = Fit::new(least_key, text.bits, rank_bits + text.label_bits + preceding_bits);
+        // Single symbols do not tell a run.
+        let skips_runs = gram > 1;
+        let ending_bits = usize::from(skips_runs) * SuffixEnding::EXTRA_BITS;
+        let others = ending_bits + rank_bits + text.label_bits + preceding_bits;
+        let fit = Fit::new(least_key, text.bits, others);
         // A sample's own key is one symbol longer.
         let key = fit.key_symbols.min(LONGEST_KEY - 1);
-        Some(Minimizer { window: key + 1 - gram, gram })
+        let far = if skips_runs { runs::shortest_sampled(text) } else { 0 };
+        Some(Minimizer { window: key + 1 - gram, gram, far })
     }
 
     /// The minimizers that were `tried`, if they are sparse enough and their recursion fits the

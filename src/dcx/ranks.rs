@@ -141,12 +141,12 @@ pub struct RankReader<'a> {
 
 impl<'a> RankReader<'a> {
     pub fn words(level: &Level) -> usize {
-        block_words(&level.sample) + 2 * sample::bitmap_words(&level.text) + ROUNDING_WORDS
+        block_words(&level.sample) + 2 * sample::moves_words(&level.text) + ROUNDING_WORDS
     }
 
     pub fn open(level: &'a Level, stored: &'a StoredRanks, budget: &Budget) -> Result<Self> {
         let block = budget.reserve("ranks", block_words(&level.sample))?;
-        let moves = budget.reserve("marks", sample::bitmap_words(&level.text))?;
+        let moves = budget.reserve("marks", sample::moves_words(&level.text))?;
         let bases = budget.reserve("counts of marks", moves.len())?;
         Ok(Self { level, stored, bits: level.sample.rank_bits(), block, moves, bases })
     }

@@ -6,7 +6,7 @@ use sufflux_em::{
     sort::{Order, Prefix, Ties, prefix_mask},
 };
 
-use super::{level::Level, runs::ENDING_BITS};
+use super::{level::Level, runs::{ENDING_BITS, SuffixEnding}};
 use crate::text::LEAST_OVERLAP;
 
 /// No key has more symbols.
@@ -37,6 +37,13 @@ impl Field {
         let high = record[self.word.saturating_sub(1) as usize];
         let low = record[self.word as usize];
         (high << 1 << (63 - self.shift) | low >> self.shift) & self.mask()
+    }
+
+    #[inline(always)]
+    pub fn set(&self, record: &mut [u64], value: u64) {
+        let change = self.get(record) ^ value;
+        record[self.word.saturating_sub(1) as usize] ^= change >> 1 >> (63 - self.shift);
+        record[self.word as usize] ^= change << self.shift;
     }
 
     #[inline(always)]
@@ -93,6 +100,7 @@ pub struct SuffixFormat {
     pub width: usize,
     pub key_symbols: usize,
     pub key: Prefix,
+    pub ending: Option<SuffixEnding>,
     /// The bits before the ranks, and the ranks' bits in each word.
     pub ranks_start: usize,
     pub rank_masks: Vec<u64>,
@@ -110,7 +118,10 @@ impl SuffixFormat {
         let preceding_bits = if text.reduced { 0 } else { text.bits };
         let tail = sample.cover().map_or(0, |_| RESIDUE_BITS) + text.label_bits + preceding_bits;
         let ranks = sample.classes() * rank_bits;
-        let Fit { width, key_symbols } = Fit::new(sample.reach(), text.bits, ranks + tail);
+        let has_ending = sample.skips_runs();
+        let others = ranks + tail + usize::from(has_ending) * SuffixEnding::EXTRA_BITS;
+        let Fit { width, key_symbols } = Fit::new(sample.reach(), text.bits, others);
+        let key_symbols = if has_ending { sample.reach() } else { key_symbols };
         let ranks_start = width * 64 - tail - ranks;
         let rank_mask =
             |word| prefix_mask(ranks_start + ranks, word) & !prefix_mask(ranks_start, word);
@@ -118,6 +129,7 @@ impl SuffixFormat {
             width,
             key_symbols,
             key: Prefix::new(key_symbols * text.bits),
+            ending: has_ending.then(|| SuffixEnding::new(width, key_symbols * text.bits, text.bits)),
             ranks_start,
             rank_masks: (0..width).map(rank_mask).collect(),
             rank_bits,
@@ -126,6 +138,11 @@ impl SuffixFormat {
             symbol_bits: text.bits,
             reduced: text.reduced,
         }
+    }
+
+    /// The bits of a record's first word that are the text's own.
+    pub fn plain_mask(&self) -> u64 {
+        self.ending.map_or(self.key.mask(0), |ending| prefix_mask(ending.prefix_bits, 0))
     }
 
     pub fn rank(&self, index: usize) -> Field {

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use sufflux_em::{RankContext, Result, bits_for, scratch::BlockFile};
 
-use super::{cover::Cover, minimizer::Minimizer};
+use super::{cover::Cover, minimizer::Minimizer, runs};
 use crate::text::{Addresses, ChunkReader, Text};
 
 /// The most classes of any sample: the members of the largest cover.
@@ -60,12 +60,12 @@ impl Sample {
         ctx.watch.expect(slots);
         let counts = ctx.run(|worker| {
             let mut reader = ChunkReader::open(text, blocks, worker.rank, &worker.budget)?;
-            let mut bitmaps = worker.budget.reserve("marks", 2 * bitmap_words(text))?;
+            let mut bitmaps = worker.budget.reserve("marks", moves_words(text) + samples_words(text))?;
             let mut found = SampleCounts::default();
             while let Some(slot) = worker.claim(slots)? {
                 bitmaps.fill(0);
-                let (moved, sampled) = bitmaps.split_at_mut(bitmap_words(text));
-                minimizer.mark(&reader.read(slot)?, text.bits, text.n(), moved, sampled);
+                let (moved, sampled) = bitmaps.split_at_mut(moves_words(text));
+                minimizer.mark(text, &reader.read(slot)?, moved, sampled);
                 moves.put(slot, moved)?;
                 samples.put(slot, sampled)?;
                 let here: u64 = sampled.iter().map(|word| u64::from(word.count_ones())).sum();
@@ -88,6 +88,10 @@ impl Sample {
         }
     }
 
+    pub fn skips_runs(&self) -> bool {
+        matches!(self.scheme, Scheme::Minimizer(minimizer) if minimizer.skips_runs())
+    }
+
     /// The samples of a cover fall into a class for each residue, and minimizers into one. The reduced
     /// text lists one class after the other, and a suffix carries a rank of each.
     pub fn classes(&self) -> usize {
@@ -99,7 +103,7 @@ impl Sample {
     pub fn reach(&self) -> usize {
         match self.scheme {
             Scheme::Cover(period) => period - 1,
-            Scheme::Minimizer(Minimizer { window, gram }) => window + gram - 1,
+            Scheme::Minimizer(minimizer) => minimizer.reach(),
         }
     }
 
@@ -118,9 +122,14 @@ impl Sample {
     }
 }
 
-/// A bit for each offset of a chunk and of the window after it.
-pub fn bitmap_words(text: &Text) -> usize {
+/// A bit for each offset of a chunk, and a word more.
+pub fn moves_words(text: &Text) -> usize {
     text.chunks.size() / 64 + 1
+}
+
+/// A bit for each offset at which a chunk may own a sample: a window or a run after its end.
+pub fn samples_words(text: &Text) -> usize {
+    (text.chunks.size() + runs::shortest_sampled(text)).div_ceil(64)
 }
 
 pub fn moves_file(entry: &str) -> String {

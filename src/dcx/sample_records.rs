@@ -11,7 +11,7 @@ use sufflux_em::{
 use super::{
     level::Level,
     record::SampleFormat,
-    runs::Endings,
+    runs::SampleEndings,
     sample,
     scan::{Tail, fill, random_indices},
 };
@@ -49,7 +49,7 @@ impl SampleRecords<'_> {
     /// The words that a scan reserves.
     pub fn words(level: &Level, format: &SampleFormat) -> usize {
         let Level { text, sample, .. } = level;
-        text.reader_words() + sample::bitmap_words(text) + sample.most + BATCH * format.width
+        text.reader_words() + sample::samples_words(text) + sample.most + BATCH * format.width
     }
 }
 
@@ -63,7 +63,7 @@ impl RecordSource for SampleRecords<'_> {
         Ok(Box::new(SampleScan {
             source: self,
             reader: ChunkReader::open(text, &self.blocks, *owner, budget)?,
-            bitmap: budget.reserve("marks", sample::bitmap_words(text))?,
+            bitmap: budget.reserve("marks", sample::samples_words(text))?,
             picked: budget.reserve("sample offsets", sample.most)?,
             batch: budget.reserve("records", BATCH * self.format.width)?,
         }))
@@ -74,10 +74,10 @@ impl Scan for SampleScan<'_> {
     fn part(&mut self, slot: u64, pick: Pick, emit: Emit) -> Result<()> {
         let SampleRecords { level, format, marks, .. } = self.source;
         let chunk = self.reader.read(slot)?;
+        self.bitmap.fill(0);
         if let Some(marks) = marks {
             marks.get(slot, &mut self.bitmap)?;
         } else if let Some(cover) = level.sample.cover() {
-            self.bitmap.fill(0);
             cover.mark(chunk.span.start, chunk.len(), &mut self.bitmap);
         }
         let packed = chunk.packed;
@@ -87,7 +87,7 @@ impl Scan for SampleScan<'_> {
 
         // A complemented label counts down.
         let first_label = !level.sample_addresses().first(chunk.number) & format.label.mask();
-        let mut endings = Endings::new(&level.text, format, &chunk);
+        let mut endings = SampleEndings::new(level, format, &chunk);
         let ending_field = Tail::new(format.label.bits);
         let key = format.key;
         for picked in picked[..count].chunks(BATCH) {
@@ -101,7 +101,7 @@ impl Scan for SampleScan<'_> {
                     {
                         let at = (offset as usize + 1) * bits;
                         let label = first_label - u64::from(index);
-                        let ending = endings.of(offset as usize, bits::word_at(packed, at));
+                        let ending = endings.of(offset as usize);
                         let tail = [ending_field.high(ending), ending_field.low(ending) | label];
                         fill(record, packed, at, &key, tail);
                     }

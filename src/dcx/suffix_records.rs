@@ -13,6 +13,7 @@ use super::{
     level::Level,
     ranks::{RankReader, StoredRanks},
     record::SuffixFormat,
+    runs::{self, Runs},
     scan::{Tail, fill, random_indices},
     ties::{CoverTies, Meeting},
 };
@@ -72,6 +73,7 @@ impl Scan for SuffixScan<'_> {
         let chunk = self.reader.read(slot)?;
         self.ranks.read(slot, &chunk)?;
         let suffixes = ChunkSuffixes { level, format, chunk: &chunk, ranks: &self.ranks };
+        let mut runs = Runs::new(&level.text, &chunk, runs::shortest_sampled(&level.text));
         let mut picked = [0; BLOCK + GROUP];
         for Segment { offsets, label } in chunk.segments() {
             for start in offsets.clone().step_by(BLOCK) {
@@ -88,6 +90,7 @@ impl Scan for SuffixScan<'_> {
                 for picked in picked[..count].chunks(BATCH) {
                     let batch = &mut self.batch[..picked.len() * format.width];
                     suffixes.make(start, label + (start - offsets.start) as u64, picked, batch);
+                    suffixes.put_endings(&mut runs, start, picked, batch);
                     emit(batch)?;
                 }
             }
@@ -159,7 +162,7 @@ impl ChunkSuffixes<'_> {
                 indices.zip(picked).map(|(at, to)| *to = at as u32).count()
             }
             Pick::Between { least, greatest, .. } => {
-                let key = self.format.key.mask(0);
+                let key = self.format.plain_mask();
                 let head = |word: u64| (word >> 32) as u32;
                 let bounds =
                     HeadBounds { least: head(least & key), greatest: head(greatest | !key) };
@@ -221,6 +224,22 @@ impl ChunkSuffixes<'_> {
                     count += usize::from((differences != 0) | is_inside);
                 }
                 count
+            },
+        )
+    }
+
+    /// Completes what `make` made, where records have endings.
+    fn put_endings(&self, runs: &mut Runs, start: usize, picked: &[u32], batch: &mut [u64]) {
+        let Some(ending) = self.format.ending else { return };
+        cpu::for_width(
+            self.format.width,
+            #[inline(always)]
+            move |width| {
+                for (&at, record) in picked.iter().zip(batch.chunks_exact_mut(width)) {
+                    if ending.may_concern(record) {
+                        ending.put(record, runs, start + at as usize);
+                    }
+                }
             },
         )
     }

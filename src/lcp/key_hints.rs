@@ -8,11 +8,13 @@ use sufflux_em::cpu;
 use super::hint::LcpHint;
 use crate::{
     check::Row,
-    dcx::{Keys, SortedKeys, record::SuffixFormat},
+    dcx::{Keys, SortedKeys, record::SuffixFormat, runs::SuffixEnding},
 };
 
 /// Where the whole text is in memory, so many symbols are compared: as many as a usual key has of DNA.
 const COMPARED: usize = 32;
+/// In words. Such a record has one rank, and a key of a few words.
+const WIDEST_WITH_ENDING: usize = 8;
 
 /// Sets a hint for each of some rows of a text of `n` symbols. The very last row has no next, and
 /// gets 0.
@@ -59,6 +61,27 @@ fn shared_bytes(a: &[u8], b: &[u8]) -> usize {
     shared + a[shared..].iter().zip(&b[shared..]).take_while(|(a, b)| a == b).count()
 }
 
+#[inline(always)]
+fn same_bits(a: &[u64], b: &[u64]) -> u64 {
+    let mut same_bits = 64 * a.len() as u64;
+    for word in (0..a.len()).rev() {
+        let here = 64 * word as u64 + u64::from((a[word] ^ b[word]).leading_zeros());
+        same_bits = select_unpredictable(a[word] == b[word], same_bits, here);
+    }
+    same_bits
+}
+
+/// The same without the records' endings.
+fn same_plain_bits(ending: &SuffixEnding, a: &[u64], b: &[u64]) -> u64 {
+    let plain = |record: &[u64]| {
+        let mut copy = [0; WIDEST_WITH_ENDING];
+        copy[..record.len()].copy_from_slice(record);
+        ending.remove(&mut copy[..record.len()]);
+        copy
+    };
+    same_bits(&plain(a), &plain(b))
+}
+
 /// `after` is the next row with its record.
 fn from_records(
     rows: &[Row],
@@ -76,11 +99,10 @@ fn from_records(
         #[inline(always)]
         |width| {
             let hint = |a: &[u64], b: &[u64], row: Row, next: Row| {
-                let mut same_bits = 64 * width as u64;
-                for word in (0..width).rev() {
-                    let here = 64 * word as u64 + u64::from((a[word] ^ b[word]).leading_zeros());
-                    same_bits = select_unpredictable(a[word] == b[word], same_bits, here);
-                }
+                let same_bits = match &format.ending {
+                    Some(ending) if ending.may_concern(a) => same_plain_bits(ending, a, b),
+                    _ => same_bits(&a[..width], &b[..width]),
+                };
                 // Keys are padded, and only the smaller suffix can end within what they share.
                 let shared = ((same_bits * inverse) >> 32).min(n - row.position);
                 LcpHint::new(shared, seen, row, next)

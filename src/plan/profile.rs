@@ -13,7 +13,7 @@ use crate::{
         most_symbol_bits,
     },
     input::{Decoding, Inputs, Reach, UNLIMITED_MEMORY},
-    text::{Alphabet, Chunk, Encoding, bits},
+    text::{Alphabet, Chunk, Chunks, Encoding, Text, bits},
 };
 
 /// The excerpt of plain files has so many blocks of so many bytes. A block is taken as a chunk.
@@ -135,7 +135,8 @@ impl Profile {
         self.each_chunk(|chunk| {
             let mut moves = [0; BLOCK / 64 + 1];
             let mut samples = [0; BLOCK / 64 + 1];
-            minimizer.mark(chunk, self.alphabet.bits(), chunk.span.end, &mut moves, &mut samples);
+            let chunks = Chunks::new(chunk.span.end, 1, BLOCK.ilog2() as usize, 0);
+            minimizer.mark(&Text::top(chunks, self.alphabet.bits()), chunk, &mut moves, &mut samples);
             chosen += samples.iter().map(|word| word.count_ones()).sum::<u32>();
             all += chunk.len();
         });
