@@ -103,14 +103,29 @@ pub(crate) const WIDEST_UNROLLED: usize = 5;
 pub fn for_width<T>(width: usize, body: impl FnOnce(usize) -> T) -> T {
     tuned(
         #[inline(always)]
-        || match width {
-            2 => body(2),
-            3 => body(3),
-            4 => body(4),
-            WIDEST_UNROLLED => body(WIDEST_UNROLLED),
-            _ => body(width),
-        },
+        || with_width(width, body),
     )
+}
+
+/// Like `for_width`, for loops that the compiler vectorises.
+#[inline(always)]
+pub fn wide_for_width<T>(width: usize, body: impl FnOnce(usize) -> T) -> T {
+    vectorised(
+        best(),
+        #[inline(always)]
+        || with_width(width, body),
+    )
+}
+
+#[inline(always)]
+fn with_width<T>(width: usize, body: impl FnOnce(usize) -> T) -> T {
+    match width {
+        2 => body(2),
+        3 => body(3),
+        4 => body(4),
+        WIDEST_UNROLLED => body(WIDEST_UNROLLED),
+        _ => body(width),
+    }
 }
 
 /// Asks for the cache line of `words[index]`, which need not exist.

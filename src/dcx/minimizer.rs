@@ -75,7 +75,8 @@ impl Minimizer {
                     self.hash(values, bits);
                     slide(values, self.window);
                     let values = &mut values[..=count];
-                    let has_run = values.iter().fold(false, |any, &value| any | (value >= RUN_HASH));
+                    let has_run =
+                        values.iter().fold(false, |any, &value| any | (value >= RUN_HASH));
                     if has_run && self.skips_runs() {
                         self.skip_runs(Runs::new(text, chunk, self.far), start, values);
                     }

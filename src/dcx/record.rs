@@ -6,7 +6,10 @@ use sufflux_em::{
     sort::{Order, Prefix, Ties, prefix_mask},
 };
 
-use super::{level::Level, runs::{ENDING_BITS, SuffixEnding}};
+use super::{
+    level::Level,
+    runs::{ENDING_BITS, SuffixEnding},
+};
 use crate::text::LEAST_OVERLAP;
 
 /// No key has more symbols.
@@ -129,7 +132,8 @@ impl SuffixFormat {
             width,
             key_symbols,
             key: Prefix::new(key_symbols * text.bits),
-            ending: has_ending.then(|| SuffixEnding::new(width, key_symbols * text.bits, text.bits)),
+            ending: has_ending
+                .then(|| SuffixEnding::new(width, key_symbols * text.bits, text.bits)),
             ranks_start,
             rank_masks: (0..width).map(rank_mask).collect(),
             rank_bits,

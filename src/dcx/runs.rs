@@ -203,7 +203,8 @@ impl SuffixEnding {
             differences |= (pair[0] ^ later) & prefix_mask(self.prefix_bits - bits, word);
         }
         let last = record[record.len() - 1];
-        differences |= (last ^ last << bits) & prefix_mask(self.prefix_bits - bits, record.len() - 1);
+        differences |=
+            (last ^ last << bits) & prefix_mask(self.prefix_bits - bits, record.len() - 1);
         // A run repeats its first word at each symbol.
         let tail = record[0] << (self.prefix_bits % bits) >> (64 - Self::KEY_BITS);
         (differences == 0).then_some(tail)

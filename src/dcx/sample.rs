@@ -60,7 +60,8 @@ impl Sample {
         ctx.watch.expect(slots);
         let counts = ctx.run(|worker| {
             let mut reader = ChunkReader::open(text, blocks, worker.rank, &worker.budget)?;
-            let mut bitmaps = worker.budget.reserve("marks", moves_words(text) + samples_words(text))?;
+            let mut bitmaps =
+                worker.budget.reserve("marks", moves_words(text) + samples_words(text))?;
             let mut found = SampleCounts::default();
             while let Some(slot) = worker.claim(slots)? {
                 bitmaps.fill(0);

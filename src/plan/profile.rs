@@ -136,7 +136,12 @@ impl Profile {
             let mut moves = [0; BLOCK / 64 + 1];
             let mut samples = [0; BLOCK / 64 + 1];
             let chunks = Chunks::new(chunk.span.end, 1, BLOCK.ilog2() as usize, 0);
-            minimizer.mark(&Text::top(chunks, self.alphabet.bits()), chunk, &mut moves, &mut samples);
+            minimizer.mark(
+                &Text::top(chunks, self.alphabet.bits()),
+                chunk,
+                &mut moves,
+                &mut samples,
+            );
             chosen += samples.iter().map(|word| word.count_ones()).sum::<u32>();
             all += chunk.len();
         });

@@ -28,6 +28,13 @@ impl Bounds {
             && self.upper.as_ref().is_none_or(|upper| order.compare(record, upper).is_lt())
     }
 
+    /// The leading bits that all records within share, if both bounds tell.
+    pub(super) fn common_bits(&self) -> Option<usize> {
+        let mut words = self.lower.as_ref()?.iter().zip(self.upper.as_ref()?).enumerate();
+        let (index, (lower, upper)) = words.find(|(_, (lower, upper))| lower != upper)?;
+        Some(index * 64 + (lower ^ upper).leading_zeros() as usize)
+    }
+
     /// The least and the greatest first word that a record within can have.
     pub(super) fn first_words(&self, order: &Order) -> (u64, u64) {
         let key = prefix_mask(order.key_bits, 0);

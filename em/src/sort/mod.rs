@@ -11,6 +11,7 @@
 mod classify;
 mod in_memory;
 mod order;
+mod refine;
 mod sample;
 mod search;
 mod sizing;

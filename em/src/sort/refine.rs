@@ -1,0 +1,257 @@
+//! Ordering records by plain words, some key bits at a time. The records stay where they are.
+//!
+//! A word holds a **digit**, the next bits of a record's key, above the record's index. Sorting the
+//! words leaves runs with equal digits. A long run is sorted again by the next bits in which it
+//! differs. Short runs would cost a wrong guess of a branch each, so all those of a window of words
+//! are sorted together, with the number of the run above each digit.
+
+use std::hint::select_unpredictable;
+
+use super::{Order, Prefix};
+use crate::{bits_for, cpu, words};
+
+/// A window has a bit of a word for each of its slots.
+const WINDOW: usize = u64::BITS as usize;
+const SLOT_BITS: usize = WINDOW.ilog2() as usize;
+/// A window has at most half as many runs as slots.
+const WINDOW_DIGIT_BITS: usize = words::BITS - SLOT_BITS - (SLOT_BITS - 1);
+/// So many words of a record stay in registers.
+const WORDS_AT_ONCE: usize = cpu::WIDEST_UNROLLED;
+
+/// Fills `words`, one for each record, so that their low bits list the records in order. Returns the
+/// number of those bits. The records may be known to share `common_bits` at their front.
+pub(super) fn sort(
+    order: &Order,
+    records: &[u64],
+    common_bits: Option<usize>,
+    words: &mut [u64],
+) -> usize {
+    let index_bits = bits_for(words.len() as u64);
+    cpu::wide_for_width(
+        order.shape.width,
+        #[inline(always)]
+        |width| {
+            let refiner = Refiner { order: *order, key: order.key(), records, width, index_bits };
+            let from =
+                common_bits.unwrap_or_else(|| refiner.common_prefix(records.chunks_exact(width)));
+            let digit =
+                Digit::new(&refiner, from.min(order.key_bits - 1), words::BITS - index_bits);
+            for ((word, record), index) in
+                words.iter_mut().zip(records.chunks_exact(width)).zip(0..)
+            {
+                *word = digit.of(record) << index_bits | index;
+            }
+            refiner.sort_digits(words, digit);
+        },
+    );
+    index_bits
+}
+
+#[derive(Clone, Copy)]
+struct Refiner<'a> {
+    order: Order<'a>,
+    key: Prefix,
+    records: &'a [u64],
+    width: usize,
+    index_bits: usize,
+}
+
+/// Some bits of a key.
+#[derive(Clone, Copy)]
+struct Digit {
+    high_word: usize,
+    low_word: usize,
+    shift: usize,
+    bits: usize,
+    /// The bit after them.
+    end: usize,
+}
+
+impl Digit {
+    /// Up to `most` bits from bit `from` on.
+    #[inline(always)]
+    fn new(refiner: &Refiner, from: usize, most: usize) -> Self {
+        let last = refiner.width - 1;
+        let bits = most.min(refiner.order.key_bits - from);
+        Self {
+            high_word: (from / 64).min(last),
+            low_word: (from / 64 + 1).min(last),
+            shift: from % 64,
+            bits,
+            end: from + bits,
+        }
+    }
+
+    #[inline(always)]
+    fn of(self, record: &[u64]) -> u64 {
+        let high = record[self.high_word] << self.shift;
+        (high | record[self.low_word] >> 1 >> (63 - self.shift)) >> (64 - self.bits)
+    }
+}
+
+impl Refiner<'_> {
+    #[inline(always)]
+    fn start(&self, word: u64) -> usize {
+        (word & ((1 << self.index_bits) - 1)) as usize * self.width
+    }
+
+    #[inline(always)]
+    fn record(&self, word: u64) -> &[u64] {
+        let start = self.start(word);
+        debug_assert!(start + self.width <= self.records.len());
+        // SAFETY: the low bits of every word are the index of a record.
+        unsafe { self.records.get_unchecked(start..start + self.width) }
+    }
+
+    /// Sorts two words or more, whose digits do not matter.
+    #[inline(never)]
+    fn sort_run(&self, run: &mut [u64]) {
+        cpu::wide_for_width(
+            self.width,
+            #[inline(always)]
+            |width| {
+                let this = Self { width, ..*self };
+                let from = this.common_prefix(run.iter().map(|&word| this.record(word)));
+                if from >= this.order.key_bits {
+                    return this.sort_equal(run);
+                }
+                let digit = Digit::new(&this, from, words::BITS - this.index_bits);
+                let index_mask = (1 << this.index_bits) - 1;
+                for word in run.iter_mut() {
+                    *word = digit.of(this.record(*word)) << this.index_bits | *word & index_mask;
+                }
+                this.sort_digits(run, digit);
+            },
+        )
+    }
+
+    #[inline(always)]
+    fn sort_digits(&self, words: &mut [u64], digit: Digit) {
+        words::sort(words);
+        if digit.end < self.order.key_bits || self.order.ties.is_some() {
+            self.sort_ties(words, digit.end);
+        }
+    }
+
+    /// For a run whose keys are equal.
+    #[inline(always)]
+    fn sort_equal(&self, run: &mut [u64]) {
+        if let Some(ties) = self.order.ties {
+            ties.sort(self.records, self.width, run, self.index_bits);
+        }
+    }
+
+    /// Sorts the runs of equal digits in sorted words, whose keys are then equal up to bit `from`.
+    #[inline(always)]
+    fn sort_ties(&self, words: &mut [u64], from: usize) {
+        let mut at = 0;
+        while at + 1 < words.len() {
+            let ties = self.ties(&words[at..]);
+            if ties == u64::MAX {
+                let len =
+                    words[at..].partition_point(|word| (word ^ words[at]) >> self.index_bits == 0);
+                self.sort_run(&mut words[at..at + len]);
+                at += len;
+                continue;
+            }
+            // A run that goes on after the window is left to the next.
+            let len = WINDOW - ties.leading_ones() as usize;
+            let ties = ties & u64::MAX >> ties.leading_ones();
+            if ties != 0 {
+                self.sort_window(&mut words[at..], ties, from);
+            }
+            at += len;
+        }
+    }
+
+    /// A bit for each word of a window whose digit is that of the next word.
+    #[inline(always)]
+    fn ties(&self, words: &[u64]) -> u64 {
+        let tie = |slot: usize| {
+            u64::from((words[slot] ^ words[slot + 1]) >> self.index_bits == 0) << slot
+        };
+        if words.len() > WINDOW {
+            (0..WINDOW).fold(0, |ties, slot| ties | tie(slot))
+        } else {
+            (0..words.len() - 1).fold(0, |ties, slot| ties | tie(slot))
+        }
+    }
+
+    /// Sorts the runs that `ties` marks at the front of `words`.
+    #[inline(always)]
+    fn sort_window(&self, words: &mut [u64], mut ties: u64, mut from: usize) {
+        // The words that tie, and for each a key: its run, its digit, and its index in `tied`.
+        let mut tied = [0; WINDOW];
+        let mut keys = [0; WINDOW + 1];
+        while ties != 0 && from < self.order.key_bits {
+            let digit = Digit::new(self, from, WINDOW_DIGIT_BITS);
+            from = digit.end;
+            let mut len = 0;
+            let mut run = 0;
+            for slot in ones(ties | ties << 1) {
+                let word = words[slot];
+                if let Some(&ahead) = words.get(slot + WINDOW) {
+                    cpu::prefetch(self.records, self.start(ahead) + digit.high_word);
+                }
+                tied[len % WINDOW] = word;
+                keys[len % WINDOW] = (run << WINDOW_DIGIT_BITS | digit.of(self.record(word)))
+                    << SLOT_BITS
+                    | len as u64;
+                run += !ties >> slot & 1;
+                len += 1;
+            }
+            words::sort(&mut keys[..len]);
+            keys[len] = u64::MAX;
+            for (slot, pair) in ones(ties | ties << 1).zip(keys.windows(2)) {
+                words[slot] = tied[pair[0] as usize % WINDOW];
+            }
+            if from == self.order.key_bits && self.order.ties.is_none() {
+                return;
+            }
+            ties = ones(ties | ties << 1).zip(keys.windows(2)).fold(0, |ties, (slot, pair)| {
+                ties | u64::from((pair[0] ^ pair[1]) >> SLOT_BITS == 0) << slot
+            });
+        }
+        for first in ones(ties & !(ties << 1)) {
+            let len = (ties >> first).trailing_ones() as usize + 1;
+            self.sort_equal(&mut words[first..first + len]);
+        }
+    }
+
+    /// The number of leading key bits that all records of a run share, or more.
+    #[inline(always)]
+    fn common_prefix<'a>(&self, mut run: impl Iterator<Item = &'a [u64]> + Clone) -> usize {
+        let Some(first) = run.next() else { return 0 };
+        let mut base = 0;
+        while base < self.width {
+            let mut varying = [0; WORDS_AT_ONCE];
+            let len = (self.width - base).min(WORDS_AT_ONCE);
+            for record in run.clone() {
+                for at in 0..len {
+                    varying[at] |= record[base + at] ^ first[base + at];
+                }
+            }
+            let mut common = usize::MAX;
+            for at in (0..len).rev() {
+                let bits = varying[at] & self.key.mask(base + at);
+                let here = (base + at) * 64 + bits.leading_zeros() as usize;
+                common = select_unpredictable(bits != 0, here, common);
+            }
+            if common != usize::MAX {
+                return common;
+            }
+            base += WORDS_AT_ONCE;
+        }
+        usize::MAX
+    }
+}
+
+/// The indices of a word's set bits, ascending.
+#[inline(always)]
+fn ones(mut word: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let index = (word != 0).then(|| word.trailing_zeros() as usize);
+        word &= word.wrapping_sub(1);
+        index
+    })
+}
