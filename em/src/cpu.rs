@@ -117,8 +117,9 @@ pub fn wide_for_width<T>(width: usize, body: impl FnOnce(usize) -> T) -> T {
     )
 }
 
+/// The part of `for_width` that makes the width a constant.
 #[inline(always)]
-fn with_width<T>(width: usize, body: impl FnOnce(usize) -> T) -> T {
+pub(crate) fn with_width<T>(width: usize, body: impl FnOnce(usize) -> T) -> T {
     match width {
         2 => body(2),
         3 => body(3),

@@ -17,7 +17,7 @@ use crate::{
         exchange::{Channel, Exchange, ExchangeDriver},
     },
     lock,
-    scratch::Scratch,
+    scratch::{Scratch, Workers},
 };
 
 /// Everything that a rank works with. It stays on the main thread, which alone communicates.
@@ -78,6 +78,10 @@ impl<'a> RankContext<'a> {
     /// The words that each worker of a step would get now.
     pub fn share(&self) -> usize {
         self.budget.free() / self.threads()
+    }
+
+    pub(crate) fn workers(&self) -> Workers {
+        Workers { threads: self.threads(), share: self.share() }
     }
 
     /// To be called once what a loan made room for is freed, and before the loan ends.
@@ -162,6 +166,11 @@ impl<'a> RankContext<'a> {
 }
 
 impl Worker<'_> {
+    /// As the only user of a spill.
+    pub(crate) fn alone(&self) -> Workers {
+        Workers { threads: 1, share: self.budget.total() }
+    }
+
     /// Takes the next of `count` tasks that no worker of this step has taken yet.
     pub fn claim(&self, count: u64) -> Result<Option<u64>> {
         self.check()?;

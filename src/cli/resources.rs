@@ -35,7 +35,12 @@ pub struct ResourceArgs {
 }
 
 fn compress() -> impl TypedValueParser<Value = Compress> {
-    one_of(&[("auto", Compress::Auto), ("none", Compress::None), ("zstd", Compress::Zstd)])
+    one_of(&[
+        ("auto", Compress::Auto),
+        ("none", Compress::None),
+        ("tight", Compress::Tight),
+        ("zstd", Compress::Zstd),
+    ])
 }
 
 /// Gives a job those flags, a screen for its events, and the signals as a reason to stop. The jobs

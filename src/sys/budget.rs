@@ -53,7 +53,7 @@ impl Allotment {
         }
         let for_peers = if ranks > 1 { MPI_ALLOWANCE + HEAP_FOR_A_PEER * ranks as u64 } else { 0 };
         let fixed = resident + PROCESS_ALLOWANCE + for_peers;
-        let for_zstd = if resources.compress == Compress::None { 0 } else { ZSTD_CONTEXTS };
+        let for_zstd = if resources.compress == Compress::Zstd { ZSTD_CONTEXTS } else { 0 };
         let for_thread = STACK + for_zstd + SPANS_FOR_A_PEER * ranks as u64;
 
         let usable = (resources.memory - resources.memory / LINKS_DIVISOR).saturating_sub(fixed);

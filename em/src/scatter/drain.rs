@@ -41,16 +41,18 @@ impl Scatter {
         window: u64,
         visit: &mut dyn FnMut(&mut Window) -> Result<()>,
     ) -> Result<()> {
-        while let Some(bucket) = worker.claim(self.spill.buckets() as u64)? {
-            self.drain_bucket(worker, &self.spill, self.ranges, bucket as usize, window, visit)?;
-        }
-        Ok(())
+        let reader = &mut SpillReader::open(&worker.budget, &self.spill)?;
+        let is_one_window = window >= 1 << self.ranges.shift;
+        let is_read_once = |bucket| is_one_window && self.spill.count(bucket) > 0;
+        reader.each_claimed(worker, is_read_once, |reader, bucket| {
+            self.drain_bucket(worker, reader, self.ranges, bucket, window, visit)
+        })
     }
 
     fn drain_bucket(
         &self,
         worker: &Worker,
-        spill: &Spill,
+        reader: &mut SpillReader,
         ranges: Ranges,
         bucket: usize,
         window: u64,
@@ -60,17 +62,17 @@ impl Scatter {
         let end = self.space.len.min(start + (1 << ranges.shift));
         let windows = (end - start).div_ceil(window);
 
-        let empty = spill.count(bucket) == 0;
+        let empty = reader.spill().count(bucket) == 0;
         if windows > MOST_REREADS
             && !empty
-            && let Some((finer, ranges)) = self.split(worker, spill, bucket, start..end, window)?
+            && let Some((finer, ranges)) = self.split(worker, reader, bucket, start..end, window)?
         {
-            for bucket in 0..finer.buckets() {
-                self.drain_bucket(worker, &finer, ranges, bucket, window, visit)?;
-            }
-            return Ok(());
+            return reader.lend_to(&finer, |reader| {
+                (0..finer.buckets()).try_for_each(|bucket| {
+                    self.drain_bucket(worker, reader, ranges, bucket, window, visit)
+                })
+            });
         }
-        let reader = &mut SpillReader::open(&worker.budget, spill)?;
         for start in (start..end).step_by(window as usize) {
             worker.check()?;
             let indices = start..end.min(start + window);
@@ -83,7 +85,7 @@ impl Scatter {
     fn split(
         &self,
         worker: &Worker,
-        spill: &Spill,
+        reader: &mut SpillReader,
         bucket: usize,
         indices: Range<u64>,
         window: u64,
@@ -91,15 +93,14 @@ impl Scatter {
         let width = self.ranges.width;
         let len = indices.end - indices.start;
         let room = worker.scratch.room() / SPLIT_ROOM_DIVISOR / worker.threads as u64;
-        if room < spill.count(bucket) * width as u64 * 8 {
+        if room < reader.spill().count(bucket) * width as u64 * 8 {
             return Ok(None);
         }
-        let mut reader = SpillReader::open(&worker.budget, spill)?;
         let fan_out = SpillWriter::fan_out(worker.budget.free(), LEAST_EXTENT_WORDS) as u64;
         let shift = len.div_ceil(fan_out).next_power_of_two().max(window).ilog2() as usize;
         let ranges = Ranges { start: indices.start, shift, ..self.ranges };
         let shape = Shape::plain(width);
-        let mut finer = Spill::unnamed(worker.scratch, shape, worker.budget.total(), 1, room)?;
+        let mut finer = Spill::unnamed(worker.scratch, shape, worker.alone(), room)?;
         finer.reset(len.div_ceil(1 << shift) as usize);
         let mut writer = SpillWriter::open(worker, &finer, &ranges, usize::MAX)?;
         reader.stream(bucket, |records| writer.push(records))?;

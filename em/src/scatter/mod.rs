@@ -83,17 +83,16 @@ impl Scatter {
         window: u64,
     ) -> Result<Self> {
         let share = ctx.share();
-        let threads = ctx.threads();
         let shift = Self::bucket_bits(share, space, window);
         let buckets = space.len.div_ceil(1 << shift) as usize;
         let shape = Shape::plain(width);
-        let spill = Spill::create(&ctx.scratch, name, shape, share, threads, buckets)?;
+        let spill = Spill::create(&ctx.scratch, name, shape, ctx.workers(), buckets)?;
         let ranges = Ranges { index_bits: space.index_bits, width, start: 0, shift };
         Ok(Self { spill, space, ranges })
     }
 
     pub fn reopen(ctx: &RankContext, name: &str, saved: &SavedScatter) -> Result<Self> {
-        let spill = Spill::reopen(&ctx.scratch, name, &saved.spill)?;
+        let spill = Spill::reopen(&ctx.scratch, name, ctx.workers(), &saved.spill)?;
         Ok(Self { spill, space: saved.space, ranges: saved.ranges })
     }
 

@@ -4,17 +4,16 @@
 //! |---|---|
 //! | 0 | the checksum of the rest |
 //! | 1 | the record count (32 bits), the zstd frame's bytes (24), whether there are deltas (1), the form |
-//! | 2 | the first record's last word, from which deltas start |
-//! | 3.. | raw: the records; packed: a column for each word; zstd: a frame |
+//! | 2 | the first record's last word, from which deltas start; if tight, the least countdown |
+//! | 3.. | raw: the records; packed: a column for each word; tight: see `tight`; zstd: a frame |
+
+use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
-use zstd::zstd_safe::DCtx;
+use zstd::zstd_safe::{CCtx, DCtx};
 
-use super::{
-    compress::Zstd,
-    pack::{self, Column},
-};
-use crate::cpu;
+use super::{Compress, Scratch, gather, pack::Column, tight};
+use crate::{Budget, Buffer, Result, cpu};
 
 const HEADER: usize = 3;
 
@@ -24,6 +23,10 @@ const FRAME_BYTES_MASK: u64 = 0xFF_FFFF;
 const DELTAS: u64 = 1 << 56;
 const PACKED: u64 = 1 << 57;
 const ZSTD: u64 = 1 << 58;
+const TIGHT: u64 = 1 << 59;
+
+/// zstd's fastest regular level, since it competes with a disk.
+const ZSTD_LEVEL: i32 = 1;
 
 /// Extents begin and end at multiples of this many words.
 pub(super) const UNIT: usize = 8;
@@ -59,40 +62,120 @@ pub(super) fn bound(words: usize) -> usize {
     (HEADER + words + 1).next_multiple_of(UNIT)
 }
 
-/// Writes all but the checksum, and returns the length. It leaves `records` changed.
-pub(super) fn encode(shape: Shape, records: &mut [u64], zstd: &mut Zstd, out: &mut [u64]) -> usize {
-    let width = shape.width;
-    let count = records.len() / shape.width;
-    out[2] = records[width - 1];
-    let mut variations = vec![Variation::default(); width];
-    let delta_bits = measure(shape, records, &mut variations);
-    let has_deltas = use_deltas(shape, records, delta_bits, &mut variations[width - 1]);
-    let column = |word: usize| {
-        let Variation { bits, changes } = variations[word];
-        Column::new(records[word], bits, count, changes)
-    };
-    let packed: usize = (0..width).map(|word| column(word).words()).sum();
-    let body = &mut out[HEADER..];
-    let room = bytemuck::cast_slice_mut(&mut body[..packed.min(records.len())]);
-    let frame = zstd.compress(bytemuck::cast_slice(records), room);
-    let (form, len) = if let Some(bytes) = frame {
-        (ZSTD | (bytes as u64) << FRAME_BYTES_SHIFT, bytes.div_ceil(8))
-    } else if packed < records.len() {
+/// Writes records as they are, with no checksum, to exactly the words that that takes.
+pub(super) fn store_raw(shape: Shape, records: &[u64], out: &mut [u64]) {
+    out[1] = (records.len() / shape.width) as u64;
+    out[HEADER..][..records.len()].copy_from_slice(records);
+}
+
+/// One writer's means of making extents.
+pub(super) struct Encoder<'a> {
+    shape: Shape,
+    scratch: &'a Scratch,
+    zstd: Option<CCtx<'static>>,
+    /// For sorting an extent.
+    indices: Buffer,
+    variations: Vec<Variation>,
+}
+
+impl<'a> Encoder<'a> {
+    /// For extents of up to so many words of records.
+    pub(super) fn open(
+        scratch: &'a Scratch,
+        budget: &Budget,
+        shape: Shape,
+        words: usize,
+    ) -> Result<Self> {
+        let indices = budget.reserve("an extent's order", words / shape.width)?;
+        let variations = vec![Variation::default(); shape.width];
+        Ok(Self { shape, scratch, zstd: None, indices, variations })
+    }
+
+    /// Writes all but the checksum, and returns the length. It leaves `records` changed.
+    pub(super) fn encode(&mut self, records: &mut [u64], out: &mut [u64]) -> usize {
+        let Self { shape, .. } = *self;
+        let width = shape.width;
+        let count = records.len() / width;
+        let (header, body) = out.split_at_mut(HEADER);
+        self.variations.fill(Variation::default());
+        let delta_bits = measure(shape, records, &mut self.variations);
+        let plain_last = self.variations[width - 1];
+        let has_deltas = count_deltas(shape, count, delta_bits, &mut self.variations[width - 1]);
+        let packed: usize = self.columns(records).map(Column::words).sum();
+        let room = packed.min(records.len());
+
+        let (form, len) =
+            if let Some((base, len)) = self.tighten(records, plain_last, &mut body[..room]) {
+                header[2] = base;
+                (TIGHT, len)
+            } else {
+                header[2] = records[width - 1];
+                if has_deltas {
+                    make_deltas(shape, records);
+                }
+                let (form, len) = self.pack(records, packed, body);
+                (if has_deltas { form | DELTAS } else { form }, len)
+            };
+        header[1] = count as u64 | form;
+        let padded = (HEADER + len).next_multiple_of(UNIT);
+        body[len..padded - HEADER].fill(0);
+        padded
+    }
+
+    fn columns(&self, records: &[u64]) -> impl Iterator<Item = Column> {
+        let count = records.len() / self.shape.width;
+        let column =
+            move |(&first, &Variation { bits, changes })| Column::new(first, bits, count, changes);
+        records.iter().zip(&self.variations).map(column)
+    }
+
+    /// Codes records tightly, if that is wanted and fits `room`. Returns the countdown's base and the
+    /// length.
+    fn tighten(
+        &mut self,
+        records: &[u64],
+        last: Variation,
+        room: &mut [u64],
+    ) -> Option<(u64, usize)> {
+        if !self.scratch.wants_tight() {
+            return None;
+        }
+        let began = Instant::now();
+        let Self { shape, .. } = *self;
+        let varying =
+            self.variations[..shape.width - 1].iter().chain([&last]).map(|word| word.bits);
+        let indices = &mut self.indices[..records.len() / shape.width];
+        let base = tight::base(shape, records);
+        let len = tight::encode(shape, records, varying, base, indices, room);
+        self.scratch.0.pace.spend(began.elapsed());
+        Some((base, len?))
+    }
+
+    /// Returns the form and the length, given the words that the `packed` columns take.
+    fn pack(&mut self, records: &[u64], packed: usize, body: &mut [u64]) -> (u64, usize) {
+        if self.scratch.0.compress == Compress::Zstd {
+            let room: &mut [u8] = bytemuck::cast_slice_mut(&mut body[..packed.min(records.len())]);
+            let zstd = self.zstd.get_or_insert_with(CCtx::create);
+            if let Ok(bytes) = zstd.compress(room, bytemuck::cast_slice(records), ZSTD_LEVEL) {
+                return (ZSTD | (bytes as u64) << FRAME_BYTES_SHIFT, bytes.div_ceil(8));
+            }
+        }
+        if packed >= records.len() {
+            body[..records.len()].copy_from_slice(records);
+            return (0, records.len());
+        }
         let mut at = 0;
-        for word in 0..width {
-            let column = column(word);
-            column.pack(pack::instruction_set(), &records[word..], width, &mut body[at..]);
+        for (word, column) in self.columns(records).enumerate() {
+            column.pack(
+                gather::instruction_set(),
+                &records[word..],
+                self.shape.width,
+                &mut body[at..],
+            );
             at += column.words();
         }
         (PACKED, packed)
-    } else {
-        body[..records.len()].copy_from_slice(records);
-        (0, records.len())
-    };
-    out[1] = count as u64 | form | if has_deltas { DELTAS } else { 0 };
-    let padded = (HEADER + len).next_multiple_of(UNIT);
-    out[HEADER + len..padded].fill(0);
-    padded
+    }
 }
 
 /// By how much the bits of `field` count down from one word to the next.
@@ -147,15 +230,19 @@ fn measure(shape: Shape, records: &[u64], variations: &mut [Variation]) -> u64 {
     delta_bits
 }
 
-/// Turns the countdown into deltas, and says so, where fewer bits of the `last` word vary then.
-fn use_deltas(shape: Shape, records: &mut [u64], delta_bits: u64, last: &mut Variation) -> bool {
-    let Shape { width, countdown: field } = shape;
-    if delta_bits.count_ones() >= (last.bits & field).count_ones() {
+/// Says whether fewer bits of the `last` word vary with deltas for a countdown, and if so makes that
+/// its variation.
+fn count_deltas(shape: Shape, count: usize, delta_bits: u64, last: &mut Variation) -> bool {
+    if delta_bits.count_ones() >= (last.bits & shape.countdown).count_ones() {
         return false;
     }
-    last.bits = last.bits & !field | delta_bits;
     // Deltas may repeat, but that is not counted on.
-    last.changes = records.len() / width - 1;
+    *last = Variation { bits: last.bits & !shape.countdown | delta_bits, changes: count - 1 };
+    true
+}
+
+fn make_deltas(shape: Shape, records: &mut [u64]) {
+    let Shape { width, countdown: field } = shape;
     let mut at = width - 1;
     let mut before = records[at];
     while at < records.len() {
@@ -164,7 +251,6 @@ fn use_deltas(shape: Shape, records: &mut [u64], delta_bits: u64, last: &mut Var
         before = word;
         at += width;
     }
-    true
 }
 
 pub(super) fn record_count(extent: &[u64]) -> usize {
@@ -185,10 +271,12 @@ pub(super) fn decode(
             &bytemuck::cast_slice(body)[..(form >> FRAME_BYTES_SHIFT & FRAME_BYTES_MASK) as usize];
         let room: &mut [u8] = bytemuck::cast_slice_mut(records);
         zstd.get_or_insert_with(DCtx::create).decompress(room, frame).ok()?;
+    } else if form & TIGHT != 0 {
+        tight::decode(shape, body, extent[2], records);
     } else if form & PACKED != 0 {
         for word in 0..shape.width {
             let column = Column::open(body, record_count(extent));
-            column.unpack(pack::instruction_set(), body, shape.width, &mut records[word..]);
+            column.unpack(gather::instruction_set(), body, shape.width, &mut records[word..]);
             body = &body[column.words()..];
         }
     } else {
@@ -208,28 +296,41 @@ pub(super) fn decode(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::scratch::Compress;
 
-    fn round_trip(shape: Shape, records: &[u64], zstd: bool) -> usize {
-        let mut extent = vec![u64::MAX; bound(records.len())];
-        let mut context = Zstd::new(if zstd { Compress::Zstd } else { Compress::None });
-        let len = encode(shape, &mut records.to_vec(), &mut context, &mut extent);
+    /// Returns the extent's length.
+    fn round_trip(shape: Shape, records: &[u64], compress: Compress) -> usize {
+        let scratch = Scratch::new(None, vec![".".into()], compress, u64::MAX);
+        let budget = Budget::new(1 << 20).unwrap();
+        let mut encoder = Encoder::open(&scratch, &budget, shape, records.len()).unwrap();
+        let mut extent = vec![u64::MAX; bound(records.len()) + 1];
+        let len = encoder.encode(&mut records.to_vec(), &mut extent);
         let mut back = vec![0; record_count(&extent) * shape.width];
-        decode(shape, &extent, &mut None, &mut back).unwrap();
-        assert_eq!(back, records);
+        decode(shape, &extent[..=len], &mut None, &mut back).unwrap();
+        let mut expected: Vec<_> = records.chunks(shape.width).collect();
+        if extent[1] & TIGHT != 0 {
+            expected.sort_unstable();
+        }
+        assert_eq!(back, expected.concat());
         len
     }
 
     #[test]
     fn any_records_come_back() {
         let mut rng = fastrand::Rng::with_seed(2);
-        for case in 0..1000 {
-            let shape = Shape { width: rng.usize(1..7), countdown: 0xFFFF << rng.u32(..49) };
-            let mask = rng.u64(..) >> rng.u32(..64);
-            let words = shape.width * rng.usize(1..200);
-            let records: Vec<_> = (0..words).map(|_| rng.u64(..) & mask).collect();
-            round_trip(shape, &records, case % 2 == 0);
+        let mut tighter = 0;
+        for _ in 0..1000 {
+            let countdown = if rng.bool() { 0xFFFF << rng.u32(..64) } else { 0 };
+            let shape = Shape { width: rng.usize(1..7), countdown };
+            let mask = rng.u64(..) >> rng.u32(..64) | rng.u64(..2).wrapping_neg();
+            let values: Vec<_> = (0..1 << rng.u32(..10)).map(|_| rng.u64(..) & mask).collect();
+            let words = shape.width * rng.usize(1..400);
+            let records: Vec<_> = (0..words).map(|_| values[rng.usize(..values.len())]).collect();
+            let [packed, zstd, tight] = [Compress::None, Compress::Zstd, Compress::Tight]
+                .map(|compress| round_trip(shape, &records, compress));
+            assert!(zstd <= packed && tight <= packed);
+            tighter += usize::from(tight < packed);
         }
+        assert!(tighter > 300, "{tighter}");
     }
 
     #[test]
@@ -238,7 +339,20 @@ mod tests {
         let record = |i: u64| [(0xABCD << 48) | (i % 256), !((1 << 40) + i * 3) << 8];
         let records: Vec<_> = (0..6400).flat_map(record).collect();
         // Eight bits of key and two of delta.
-        assert_eq!(round_trip(shape, &records, false), (HEADER + 4 + 1000).next_multiple_of(UNIT));
-        assert!(round_trip(shape, &records, true) < 1000);
+        let packed = (HEADER + 4 + 1000).next_multiple_of(UNIT);
+        assert_eq!(round_trip(shape, &records, Compress::None), packed);
+        assert!(round_trip(shape, &records, Compress::Zstd) < 1000);
+    }
+
+    #[test]
+    fn a_key_that_repeats_is_stored_once_if_tight() {
+        let shape = Shape { width: 3, countdown: u64::MAX };
+        let mut rng = fastrand::Rng::with_seed(3);
+        let keys: Vec<_> = (0..64).map(|_| [rng.u64(..), rng.u64(..)]).collect();
+        let record = |i: u64| keys[rng.usize(..64)].into_iter().chain([!i]);
+        let records: Vec<_> = (0..4096).flat_map(record).collect();
+        assert!(round_trip(shape, &records, Compress::None) > 2 * 4096);
+        // The keys, and for each record a byte and at most twelve bits of its position.
+        assert!(round_trip(shape, &records, Compress::Tight) < 2 * 64 + 4096 * 20 / 64);
     }
 }

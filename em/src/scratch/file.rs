@@ -7,15 +7,12 @@ use std::{
     path::{Path, PathBuf},
     sync::{
         Arc,
-        atomic::{AtomicU64, Ordering::Relaxed},
+        atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed},
     },
 };
 
-use super::{Scratch, cache::Throttle};
+use super::{Scratch, cache::Throttle, direct, pace::Pace, ring::Ticket};
 use crate::{Error, ErrorKind, IoContext, Result, lock};
-
-/// While scratch is within this fraction of the page cache, its files need never reach the disk.
-const UNTHROTTLED_CACHE_DIVISOR: u64 = 4;
 
 pub(super) struct ScratchFile {
     file: Arc<File>,
@@ -24,6 +21,8 @@ pub(super) struct ScratchFile {
     size: Arc<AtomicU64>,
     scratch: Scratch,
     throttle: Throttle,
+    /// What direct reads must be aligned to, or 0 if the file goes through the page cache.
+    alignment: AtomicUsize,
 }
 
 impl ScratchFile {
@@ -68,6 +67,7 @@ impl ScratchFile {
             size: scratch.size_counter(name),
             scratch: scratch.clone(),
             throttle: Throttle::default(),
+            alignment: 0.into(),
         }
     }
 
@@ -86,6 +86,7 @@ impl ScratchFile {
             size: Arc::default(),
             scratch: scratch.clone(),
             throttle: Throttle::default(),
+            alignment: 0.into(),
         })
     }
 
@@ -93,19 +94,88 @@ impl ScratchFile {
         &self.path
     }
 
+    pub(super) fn pace(&self) -> &Pace {
+        &self.scratch.0.pace
+    }
+
+    /// Bypasses the page cache if the file system allows it, or stops to. A direct file is written
+    /// in whole pages.
+    pub(super) fn set_direct(&self, is_wanted: bool) {
+        let alignment = if is_wanted { direct::turn_on(&self.file) } else { None };
+        if alignment.is_none() {
+            direct::turn_off(&self.file);
+        }
+        self.alignment.store(alignment.unwrap_or(0), Relaxed);
+    }
+
+    /// Of its reads, if it is direct.
+    pub(super) fn alignment(&self) -> Option<usize> {
+        Some(self.alignment.load(Relaxed)).filter(|&bytes| bytes > 0)
+    }
+
+    pub(super) fn is_direct(&self) -> bool {
+        self.alignment().is_some()
+    }
+
+    /// The outcome of a direct transfer, if the file is direct and stays so. Some file systems
+    /// refuse only when it comes to that.
+    fn directly(&self, transfer: impl FnOnce() -> io::Result<()>) -> Option<io::Result<()>> {
+        match self.is_direct().then(transfer)? {
+            Err(cause) if cause.kind() == io::ErrorKind::InvalidInput => {
+                self.set_direct(false);
+                None
+            }
+            outcome => Some(outcome),
+        }
+    }
+
     pub(super) fn write(&self, offset: u64, words: &[u64]) -> Result<()> {
         let bytes: &[u8] = bytemuck::cast_slice(words);
-        let end = offset + bytes.len() as u64;
-        self.grow(end)?;
-        self.file.write_all_at(bytes, offset).cannot("write", &self.path)?;
+        self.grow(offset + bytes.len() as u64)?;
         self.scratch.traffic().add_written(bytes.len());
-        let cache = self.scratch.cache();
-        let cache_is_short = self.scratch.used() > cache / UNTHROTTLED_CACHE_DIVISOR;
+        let outcome = self.directly(|| direct::write(&self.file, offset, bytes));
+        outcome.unwrap_or_else(|| self.write_cached(offset, bytes)).cannot("write", &self.path)
+    }
+
+    fn write_cached(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        self.file.write_all_at(bytes, offset)?;
         let will_be_synced = self.named && self.scratch.0.syncing.load(Relaxed);
-        if cache_is_short || will_be_synced {
-            self.throttle.wrote(&self.file, bytes.len(), cache).cannot("write", &self.path)?;
+        if will_be_synced || !self.scratch.cache_holds(self.scratch.used()) {
+            self.throttle.wrote(&self.file, bytes.len(), self.scratch.cache())?;
         }
         Ok(())
+    }
+
+    /// Queues a write, if the file is direct and the thread can.
+    ///
+    /// # Safety
+    /// As for `Ticket::write`.
+    pub(super) unsafe fn start_write(
+        &self,
+        offset: u64,
+        words: *const [u64],
+    ) -> Result<Option<Ticket>> {
+        self.grow(offset + words.len() as u64 * 8)?;
+        // SAFETY: the caller's promise.
+        Ok(self.alignment().and_then(|_| unsafe { Ticket::write(&self.file, offset, words) }))
+    }
+
+    /// Waits for the write, and returns its bytes.
+    pub(super) fn end_write(&self, ticket: Ticket) -> usize {
+        let bytes = ticket.wait();
+        self.scratch.traffic().add_written(bytes);
+        bytes
+    }
+
+    /// Queues an aligned read, if the thread can.
+    ///
+    /// # Safety
+    /// As for `Ticket::read`.
+    pub(super) unsafe fn start_read(&self, offset: u64, words: *mut [u64]) -> Option<Ticket> {
+        // SAFETY: the caller's promise.
+        let ticket = unsafe { Ticket::read(&self.file, offset, words) }?;
+        self.scratch.traffic().add_read(words.len() * 8);
+        Some(ticket)
     }
 
     fn grow(&self, end: u64) -> Result<()> {
@@ -126,7 +196,8 @@ impl ScratchFile {
     pub(super) fn read(&self, offset: u64, words: &mut [u64]) -> Result<()> {
         let bytes: &mut [u8] = bytemuck::cast_slice_mut(words);
         self.scratch.traffic().add_read(bytes.len());
-        match self.file.read_exact_at(bytes, offset) {
+        let outcome = self.directly(|| direct::read(&self.file, offset, bytes));
+        match outcome.unwrap_or_else(|| self.file.read_exact_at(bytes, offset)) {
             Err(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => {
                 Err(Error::damaged(&self.path, "it is cut short"))
             }

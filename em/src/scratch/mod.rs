@@ -8,16 +8,24 @@
 
 mod block_file;
 pub mod cache;
-mod compress;
+mod direct;
 mod extent;
 mod file;
+mod gather;
 mod link;
+mod pace;
 mod pack;
+mod read_ahead;
+#[cfg_attr(not(target_os = "linux"), path = "no_ring.rs")]
+mod ring;
 mod spill;
 mod spill_files;
 mod spill_reader;
 mod spill_writer;
 mod spool;
+mod stage;
+mod tight;
+mod write_behind;
 
 use std::{
     collections::HashMap,
@@ -32,24 +40,30 @@ use std::{
 pub use block_file::{BLOCK_ENTRY_BYTES, BlockFile};
 pub use extent::Shape;
 pub use file::{close, sync_path, unless_gone};
-pub(crate) use spill::{SavedSpill, Spill};
+pub(crate) use spill::{SavedSpill, Spill, Workers};
 pub(crate) use spill_reader::SpillReader;
 pub(crate) use spill_writer::SpillWriter;
 pub use spool::Spool;
 
+use self::pace::Pace;
 use crate::{IoContext, Result, checksum, lock};
 
-/// Whether spilled buckets pass through zstd.
+/// While scratch is within this fraction of the page cache, its files need never reach the disk.
+const ROOMY_CACHE_DIVISOR: u64 = 4;
+
+/// How spilled records are coded.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Compress {
-    /// Where that saves more time on the disk than it takes, as measured during the job.
+    /// Like `Tight` for as long as the job waits for the disk, and else like `None`.
     #[default]
     Auto,
-    /// Never.
+    /// Only the bits in which some records all agree are dropped.
     None,
-    /// Always.
+    /// They pass through zstd.
     Zstd,
+    /// They are sorted, and each keeps only what differs from the one before.
+    Tight,
 }
 
 /// Bytes of file I/O, in scratch or not.
@@ -101,6 +115,7 @@ struct Shared {
     /// The size of each named file, which counts whether or not it is open.
     named: Mutex<HashMap<String, Arc<AtomicU64>>>,
     traffic: Traffic,
+    pace: Pace,
 }
 
 impl Scratch {
@@ -124,6 +139,7 @@ impl Scratch {
             peak: 0.into(),
             named: Mutex::default(),
             traffic: Traffic::default(),
+            pace: Pace::default(),
         }))
     }
 
@@ -134,6 +150,28 @@ impl Scratch {
     /// The bytes of page cache that this rank can count on.
     pub fn cache(&self) -> u64 {
         self.0.cache
+    }
+
+    fn cache_holds(&self, bytes: u64) -> bool {
+        bytes <= self.0.cache / ROOMY_CACHE_DIVISOR
+    }
+
+    /// Whether the page cache has room for all that scratch may come to hold.
+    pub fn has_cache_to_spare(&self) -> bool {
+        self.cache_holds(self.0.limit.load(Relaxed))
+    }
+
+    /// Whether a spill should now bypass the page cache.
+    fn wants_direct(&self) -> bool {
+        !self.has_cache_to_spare() && ring::is_available()
+    }
+
+    fn wants_tight(&self) -> bool {
+        match self.0.compress {
+            // Where the cache has room, that is the better answer to a slow disk.
+            Compress::Auto => !self.has_cache_to_spare() && self.0.pace.has_credit(),
+            other => other == Compress::Tight,
+        }
     }
 
     pub fn set_limit(&self, bytes: u64) {

@@ -7,7 +7,8 @@
 //! On disk a column is its fixed bits, its mask, the bitmap if any, and the values. The first word
 //! has the bits under the mask set if there is a bitmap.
 
-use crate::cpu::{self, InstructionSet};
+use super::gather::{Gather, with_gather};
+use crate::cpu::InstructionSet;
 
 /// The fixed bits and the mask.
 const HEADER: usize = 2;
@@ -29,27 +30,6 @@ pub(super) struct Column {
     stored: usize,
     /// Whether there is a bitmap.
     sparse: bool,
-}
-
-/// Runs `$body` with `$op` as one of BMI2's bit gathers under `$mask`, or its plain twin.
-macro_rules! with_gather {
-    ($set:expr, $mask:expr, $fast:ident, $plain:expr, |$op:ident| $body:expr) => {{
-        #[cfg(target_arch = "x86_64")]
-        if $set >= InstructionSet::Avx2 {
-            let mask = $mask;
-            // SAFETY: that instruction set has BMI2.
-            let $op = move |value| unsafe { std::arch::x86_64::$fast(value, mask) };
-            return cpu::tuned(
-                #[inline(always)]
-                move || $body,
-            );
-        }
-        #[cfg(not(target_arch = "x86_64"))]
-        let _ = $set;
-        let runs = runs($mask);
-        let $op = |value| runs.iter().fold(0, |sum, run| sum | $plain(value, run));
-        $body
-    }};
 }
 
 impl Column {
@@ -114,15 +94,11 @@ impl Column {
         // The bits after the last value are part of the checksum, and must not be stale.
         data[data.len().saturating_sub(2)] = 0;
         let bitmap = &mut lead[HEADER..];
-        let plain = |value: u64, run: &Run| (value & run.ones) >> run.zeros_below;
-        with_gather!(set, self.mask, _pext_u64, plain, |extract| match (
-            self.sparse,
-            self.is_whole()
-        ) {
-            (false, false) => self.write::<false, false>(values, width, bitmap, data, extract),
-            (false, true) => self.write::<false, true>(values, width, bitmap, data, extract),
-            (true, false) => self.write::<true, false>(values, width, bitmap, data, extract),
-            (true, true) => self.write::<true, true>(values, width, bitmap, data, extract),
+        with_gather!(set, |gather| match (self.sparse, self.is_whole()) {
+            (false, false) => self.write::<false, false>(values, width, bitmap, data, gather),
+            (false, true) => self.write::<false, true>(values, width, bitmap, data, gather),
+            (true, false) => self.write::<true, false>(values, width, bitmap, data, gather),
+            (true, true) => self.write::<true, true>(values, width, bitmap, data, gather),
         })
     }
 
@@ -133,7 +109,7 @@ impl Column {
         width: usize,
         bitmap: &mut [u64],
         out: &mut [u64],
-        extract: impl Fn(u64) -> u64,
+        gather: impl Gather,
     ) {
         let bits = self.bits();
         let last = (out.len() - 1) * 8;
@@ -153,7 +129,7 @@ impl Column {
                 held = if WHOLE {
                     value
                 } else {
-                    held | extract(value & new.wrapping_neg()) << (at % 8)
+                    held | gather.extract(value & new.wrapping_neg(), self.mask) << (at % 8)
                 };
                 // SAFETY: `to` is within the column's bits, and `pack` gave a word beyond them.
                 unsafe { out.add(to).cast::<u64>().write_unaligned(held) };
@@ -181,15 +157,14 @@ impl Column {
         assert_eq!(values.len().div_ceil(width), self.count);
         let (lead, data) = packed[..self.words() + 1].split_at(self.lead());
         let bitmap = &lead[HEADER..];
-        let plain = |value: u64, run: &Run| (value << run.zeros_below) & run.ones;
         assert!(
             bitmap.first().is_none_or(|new_bits| new_bits >> 63 == 1),
             "the first value is new"
         );
-        with_gather!(set, self.mask, _pdep_u64, plain, |deposit| if self.sparse {
-            self.read::<true>(bitmap, data, width, values, deposit)
+        with_gather!(set, |gather| if self.sparse {
+            self.read::<true>(bitmap, data, width, values, gather)
         } else {
-            self.read::<false>(bitmap, data, width, values, deposit)
+            self.read::<false>(bitmap, data, width, values, gather)
         })
     }
 
@@ -200,7 +175,7 @@ impl Column {
         packed: &[u64],
         width: usize,
         values: &mut [u64],
-        deposit: impl Fn(u64) -> u64,
+        gather: impl Gather,
     ) {
         let bits = self.bits();
         let packed = packed.as_ptr().cast::<u8>();
@@ -212,7 +187,7 @@ impl Column {
                 at = at.wrapping_add(if SPARSE { bits & (new_bits >> 63) as usize } else { bits });
                 // SAFETY: `at` is that of a stored value, and `unpack` gave a word beyond them.
                 let word = unsafe { packed.add(at / 8).cast::<u64>().read_unaligned() };
-                values[index] = deposit(word >> (at % 8)) | self.fixed;
+                values[index] = gather.deposit(word >> (at % 8), self.mask) | self.fixed;
                 new_bits <<= 1;
                 index += width;
             }
@@ -220,40 +195,10 @@ impl Column {
     }
 }
 
-/// The instruction set to pack with. AMD's processors before Zen 3 emulate the bit-gather
-/// instructions, slowly.
-pub(super) fn instruction_set() -> InstructionSet {
-    static SET: std::sync::LazyLock<InstructionSet> = std::sync::LazyLock::new(|| {
-        #[cfg(target_arch = "x86_64")]
-        if is_x86_feature_detected!("sse4a") && !is_x86_feature_detected!("vaes") {
-            return InstructionSet::Plain;
-        }
-        cpu::best()
-    });
-    *SET
-}
-
-/// Adjacent ones of a mask.
-struct Run {
-    ones: u64,
-    zeros_below: u32,
-}
-
-fn runs(mask: u64) -> Vec<Run> {
-    let mut runs = Vec::new();
-    let mut rest = mask;
-    while rest != 0 {
-        let ones = rest & !rest.wrapping_add(rest & rest.wrapping_neg());
-        let zeros_below = ones.trailing_zeros() - (mask ^ rest).count_ones();
-        runs.push(Run { ones, zeros_below });
-        rest ^= ones;
-    }
-    runs
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::cpu;
 
     #[test]
     fn every_instruction_set_packs_alike_and_unpacks() {

@@ -15,12 +15,20 @@ use super::{
     name_salt,
     spill_files::SpillFiles,
 };
-use crate::{Buffer, Result, checksum, lock};
+use crate::{Budget, Result, checksum, lock};
 
 /// A block of links opens with its checksum and the link to the block before.
 const BLOCK_HEADER: usize = 2;
 /// With its header, a full block is a whole number of units.
 const LINKS_IN_BLOCK: usize = 30;
+/// With its header.
+pub(super) const BLOCK_WORDS: usize = BLOCK_HEADER + LINKS_IN_BLOCK;
+/// The chains' latest links are on the heap, and may take this fraction of the budget.
+const LINKS_DIVISOR: usize = 64;
+/// Saving writes so many blocks at once.
+const BLOCKS_AT_ONCE: usize = 256;
+/// Workers with a smaller share write so little at once that whole pages would waste scratch.
+const LEAST_DIRECT_SHARE: usize = 1 << 19;
 /// An extent is at most this fraction of a worker's share, so that a reader's buffers take little.
 const EXTENT_SHARE_DIVISOR: usize = 64;
 /// So many words stay in the cache while they are packed or unpacked.
@@ -47,6 +55,34 @@ pub(crate) struct Spill {
     /// Differs from one use of the files to the next, so that stale data fails its checksum.
     salt: u64,
     pub(super) chains: Vec<Mutex<Chain>>,
+    pub(super) scratch: Scratch,
+    workers: Workers,
+}
+
+/// Those who use a spill.
+#[derive(Clone, Copy)]
+pub(crate) struct Workers {
+    pub threads: usize,
+    /// Each one's words of the budget.
+    pub share: usize,
+}
+
+/// Links that have left a chain's memory, and are yet to be stored.
+pub(super) struct LinkBlock {
+    pub bucket: usize,
+    links: Vec<Link>,
+}
+
+impl LinkBlock {
+    pub(super) fn words(&self) -> usize {
+        (BLOCK_HEADER + self.links.len()).next_multiple_of(UNIT)
+    }
+
+    /// Fills exactly `words`, but for the header.
+    pub(super) fn copy_to(&self, words: &mut [u64]) {
+        words.fill(Link::NONE.0);
+        words[BLOCK_HEADER..].iter_mut().zip(&self.links).for_each(|(to, link)| *to = link.0);
+    }
 }
 
 /// What it takes to open a named spill again.
@@ -66,24 +102,38 @@ impl Spill {
         (share / EXTENT_SHARE_DIVISOR).clamp(shape.width, MOST_EXTENT_WORDS)
     }
 
-    fn new(shape: Shape, extent_words: usize, files: SpillFiles) -> Self {
-        Self { shape, extent_words, files, salt: 0, chains: Vec::new() }
+    fn new(scratch: &Scratch, shape: Shape, workers: Workers, files: SpillFiles) -> Self {
+        let extent_words = Self::extent_words(workers.share, shape);
+        let scratch = scratch.clone();
+        Self { shape, extent_words, files, salt: 0, chains: Vec::new(), scratch, workers }
     }
 
     /// In files with no name. With a limit of 0 it only counts.
     pub(crate) fn unnamed(
         scratch: &Scratch,
         shape: Shape,
-        share: usize,
-        threads: usize,
+        workers: Workers,
         limit: u64,
     ) -> Result<Self> {
-        let files = SpillFiles::unnamed(scratch, threads, limit)?;
-        Ok(Self::new(shape, Self::extent_words(share, shape), files))
+        Ok(Self::new(
+            scratch,
+            shape,
+            workers,
+            SpillFiles::unnamed(scratch, workers.threads, limit)?,
+        ))
     }
 
-    pub(crate) fn in_memory(buffer: Buffer, shape: Shape, share: usize) -> Self {
-        Self::new(shape, Self::extent_words(share, shape), SpillFiles::in_memory(buffer))
+    /// In so many words of a budget. The workers share what that leaves.
+    pub(crate) fn in_memory(
+        scratch: &Scratch,
+        shape: Shape,
+        threads: usize,
+        budget: &Budget,
+        words: usize,
+    ) -> Result<Self> {
+        let files = SpillFiles::in_memory(budget, words, threads)?;
+        let workers = Workers { threads, share: budget.free() / threads };
+        Ok(Self::new(scratch, shape, workers, files))
     }
 
     /// In files that outlive the job, for the journal entry `name`.
@@ -91,21 +141,27 @@ impl Spill {
         scratch: &Scratch,
         name: &str,
         shape: Shape,
-        share: usize,
-        threads: usize,
+        workers: Workers,
         buckets: usize,
     ) -> Result<Self> {
-        let files = SpillFiles::create(scratch, name, threads)?;
-        let mut spill = Self::new(shape, Self::extent_words(share, shape), files);
+        let files = SpillFiles::create(scratch, name, workers.threads)?;
+        let mut spill = Self::new(scratch, shape, workers, files);
         spill.reset(buckets);
         spill.salt = name_salt(name);
         Ok(spill)
     }
 
-    pub(crate) fn reopen(scratch: &Scratch, name: &str, saved: &SavedSpill) -> Result<Self> {
+    pub(crate) fn reopen(
+        scratch: &Scratch,
+        name: &str,
+        workers: Workers,
+        saved: &SavedSpill,
+    ) -> Result<Self> {
         let files = SpillFiles::reopen(scratch, name, &saved.ends)?;
-        let mut spill = Self::new(saved.shape, saved.extent_words, files);
+        let mut spill = Self::new(scratch, saved.shape, workers, files);
+        spill.extent_words = saved.extent_words;
         spill.salt = name_salt(name);
+        spill.choose_access();
         let mut table = vec![0; saved.table.words()];
         spill.fetch(saved.table, saved.buckets, &mut table)?;
         let chain =
@@ -115,12 +171,25 @@ impl Spill {
         Ok(spill)
     }
 
+    fn choose_access(&mut self) {
+        let is_large = self.workers.share >= LEAST_DIRECT_SHARE;
+        self.files.set_direct(is_large && self.files.on_disk() && self.scratch.wants_direct());
+    }
+
     /// Puts all that is known of the buckets in the files. More can be added afterwards.
     pub(crate) fn save(&self) -> Result<SavedSpill> {
-        let mut table = vec![0];
+        let mut blocks = Vec::new();
         for (bucket, chain) in self.chains.iter().enumerate() {
-            let mut chain = lock(chain);
-            self.store_links(bucket, &mut chain)?;
+            let latest = std::mem::take(&mut lock(chain).latest);
+            let block = |links: &[Link]| LinkBlock { bucket, links: links.to_vec() };
+            blocks.extend(latest.chunks(LINKS_IN_BLOCK).map(block));
+            if blocks.len() >= BLOCKS_AT_ONCE {
+                self.store_links(&std::mem::take(&mut blocks))?;
+            }
+        }
+        self.store_links(&blocks)?;
+        let mut table = vec![0];
+        for chain in self.chains.iter().map(lock) {
             table.extend([chain.count, chain.older.0]);
         }
         let buckets = self.buckets();
@@ -132,6 +201,7 @@ impl Spill {
     /// Starts over with empty buckets, in the same files: their pages are still at hand.
     pub(crate) fn reset(&mut self, buckets: usize) {
         self.files.rewind();
+        self.choose_access();
         self.chains = (0..buckets).map(|_| Mutex::default()).collect();
         self.salt = fastrand::u64(..);
     }
@@ -156,42 +226,58 @@ impl Spill {
 
     /// Stores words that belong to a bucket, with their checksum in place of the first.
     fn store_block(&self, bucket: usize, mut block: Vec<u64>) -> Result<Link> {
-        block.resize(block.len().next_multiple_of(UNIT), 0);
-        self.set_checksum(bucket, &mut block);
-        Ok(self.files.append(&block, bucket)?.map_or(Link::NONE, |link| link.part(0, block.len())))
+        let len = block.len().next_multiple_of(UNIT);
+        block.resize(self.files.padded(len), 0);
+        self.set_checksum(bucket, &mut block[..len]);
+        let Some(link) = self.files.allot(block.len(), bucket) else { return Ok(Link::NONE) };
+        self.files.write(link, &block)?;
+        Ok(link.part(0, len))
     }
 
-    /// Adds a stored extent to a bucket's chain.
-    pub(super) fn add_link(&self, bucket: usize, link: Link) -> Result<()> {
+    /// Adds a stored extent to a bucket's chain. If that then holds too many links, it gives some up.
+    #[must_use]
+    pub(super) fn add_link(&self, bucket: usize, link: Link) -> Option<LinkBlock> {
+        let Workers { threads, share } = self.workers;
+        // A list grows by doubling.
+        let most = 1 << (threads * share / LINKS_DIVISOR / self.buckets()).max(BLOCK_WORDS).ilog2();
         let mut chain = lock(&self.chains[bucket]);
         chain.latest.push(link);
-        if chain.latest.len() == LINKS_IN_BLOCK {
-            self.store_links(bucket, &mut chain)?;
-        }
-        Ok(())
+        let is_full = chain.latest.len() >= most;
+        is_full.then(|| LinkBlock { bucket, links: chain.latest.drain(..LINKS_IN_BLOCK).collect() })
     }
 
-    /// Moves a chain's latest links from memory to a block.
-    fn store_links(&self, bucket: usize, chain: &mut Chain) -> Result<()> {
-        if !chain.latest.is_empty() {
-            let header: [Link; BLOCK_HEADER] = [Link::NONE, chain.older];
-            let links = header.into_iter().chain(chain.latest.drain(..));
-            chain.older = self.store_block(bucket, links.map(|link| link.0).collect())?;
-        }
-        Ok(())
+    /// Completes a block of links that will be written to `place`, and adds it to its bucket's chain.
+    pub(super) fn chain_block(&self, bucket: usize, block: &mut [u64], place: Link) {
+        block[1] = std::mem::replace(&mut lock(&self.chains[bucket]).older, place).0;
+        self.set_checksum(bucket, block);
     }
 
-    /// Replaces the links of a chain by the ones before them, and says whether there were any.
-    pub(super) fn load_older_links(&self, bucket: usize, chain: &mut Chain) -> Result<bool> {
+    /// Stores blocks in one write, and waits for it.
+    pub(super) fn store_links(&self, blocks: &[LinkBlock]) -> Result<()> {
+        let Some(first) = blocks.first() else { return Ok(()) };
+        let mut words = vec![0; self.files.padded(blocks.iter().map(LinkBlock::words).sum())];
+        let Some(link) = self.files.allot(words.len(), first.bucket) else { return Ok(()) };
+        let mut start = 0;
+        for block in blocks {
+            let part = &mut words[start..start + block.words()];
+            block.copy_to(part);
+            self.chain_block(block.bucket, part, link.part(start, block.words()));
+            start += block.words();
+        }
+        self.files.write(link, &words)
+    }
+
+    /// Replaces the links of a chain by the ones before them, if there are any.
+    pub(super) fn load_older_links(&self, bucket: usize, chain: &mut Chain) -> Result<()> {
         if chain.older == Link::NONE {
-            return Ok(false);
+            return Ok(());
         }
-        let block = &mut [0; BLOCK_HEADER + LINKS_IN_BLOCK][..chain.older.words()];
+        let block = &mut [0; BLOCK_WORDS][..chain.older.words()];
         self.fetch(chain.older, bucket, block)?;
         chain.older = Link(block[1]);
         let links = block[BLOCK_HEADER..].iter().map(|&word| Link(word));
         chain.latest = links.filter(|&link| link != Link::NONE).collect();
-        Ok(true)
+        Ok(())
     }
 
     /// It goes in the first word, and covers the others.
@@ -203,9 +289,8 @@ impl Spill {
         checksum(self.salt.wrapping_add(bucket as u64), bytemuck::cast_slice(&block[1..]))
     }
 
-    /// Reads an extent or a block, and checks it.
-    pub(super) fn fetch(&self, link: Link, bucket: usize, block: &mut [u64]) -> Result<()> {
-        self.files.read(link, block)?;
+    /// Of an extent or a block that was read from a link.
+    pub(super) fn check(&self, link: Link, bucket: usize, block: &[u64]) -> Result<()> {
         if block[0] == self.checksum(bucket, block) {
             Ok(())
         } else {
@@ -213,9 +298,9 @@ impl Spill {
         }
     }
 
-    /// Like `fetch`, but gives up where it would have to wait for the disk.
-    pub(super) fn fetch_cached(&self, link: Link, bucket: usize, block: &mut [u64]) -> bool {
-        self.files.read_cached(link, block) && block[0] == self.checksum(bucket, block)
+    fn fetch(&self, link: Link, bucket: usize, block: &mut [u64]) -> Result<()> {
+        self.files.read(link, block)?;
+        self.check(link, bucket, block)
     }
 }
 
@@ -228,7 +313,13 @@ mod tests {
     fn blocks_cross_every_wide_boundary_of_a_sparse_file() {
         let folder = tempfile::tempdir().unwrap();
         let scratch = Scratch::new(None, vec![folder.path().into()], Compress::None, u64::MAX);
-        let spill = Spill::unnamed(&scratch, Shape::plain(2), 1 << 20, 1, u64::MAX).unwrap();
+        let spill = Spill::unnamed(
+            &scratch,
+            Shape::plain(2),
+            Workers { threads: 1, share: 1 << 20 },
+            u64::MAX,
+        )
+        .unwrap();
         for boundary in [1 << 31, 1 << 32, 1 << 40] {
             spill.files.set_ends(&[boundary - UNIT_BYTES]);
             let links = [(); 2].map(|()| spill.store_block(0, vec![boundary; 2 * UNIT]).unwrap());

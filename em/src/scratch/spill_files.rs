@@ -3,25 +3,24 @@
 use std::{
     path::Path,
     sync::{
-        Mutex,
+        PoisonError, RwLock,
         atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
     },
 };
 
-use super::{Scratch, extent::UNIT, file::ScratchFile, link::Link};
-use crate::{Buffer, Error, Result, lock};
+use super::{Scratch, direct::PAGE_WORDS, extent::UNIT, file::ScratchFile, link::Link};
+use crate::{Budget, Buffer, Error, Result};
 
 /// More files than this gain nothing, and jobs run under tight limits on open files.
 const MOST_FILES: usize = 8;
 /// Several named spills may be open at once, so each gets fewer.
 const MOST_NAMED_FILES: usize = MOST_FILES / 2;
-pub(super) const PAGE_WORDS: usize = 512;
 /// Writes of this many words or more cover whole pages, which the kernel then need not read first.
-pub(super) const LARGE_WRITE_WORDS: usize = 64 * PAGE_WORDS;
+const LARGE_WRITE_WORDS: usize = 64 * PAGE_WORDS;
 
-enum Storage {
+pub(super) enum Storage {
     Disk(ScratchFile),
-    Memory(Mutex<Buffer>),
+    Memory(RwLock<Buffer>),
 }
 
 /// A file, or the memory that stands in for one.
@@ -36,6 +35,8 @@ pub(crate) struct SpillFiles {
     /// Past this many bytes in each file, writes are dropped.
     file_limit: u64,
     overflowed: AtomicBool,
+    /// Whether they were asked to bypass the page cache.
+    is_direct: bool,
 }
 
 impl SpillFiles {
@@ -47,6 +48,7 @@ impl SpillFiles {
                 .map(|storage| SpillFile { storage, end: 0.into() })
                 .collect(),
             overflowed: false.into(),
+            is_direct: false,
         }
     }
 
@@ -70,9 +72,12 @@ impl SpillFiles {
         Self::on_files(count, limit, |index| ScratchFile::unnamed(scratch, index))
     }
 
-    pub(super) fn in_memory(buffer: Buffer) -> Self {
-        let limit = size_of_val(&*buffer) as u64;
-        Self::new(vec![Storage::Memory(buffer.into())], limit)
+    /// A part of so many words for each thread, so that writers seldom meet.
+    pub(super) fn in_memory(budget: &Budget, words: usize, threads: usize) -> Result<Self> {
+        let count = threads.min(Link::FILES);
+        let each = words / count / UNIT * UNIT;
+        let part = |_| Ok(Storage::Memory(budget.reserve("a wave", each)?.into()));
+        Ok(Self::new((0..count).map(part).collect::<Result<_>>()?, (count * each * 8) as u64))
     }
 
     /// For the journal entry `name`.
@@ -124,60 +129,72 @@ impl SpillFiles {
         self.files.first().is_some_and(|file| matches!(file.storage, Storage::Disk(_)))
     }
 
-    /// Appends whole units to the first file with room from `turn` on, or overflows. The link has
-    /// no length yet: see `Link::part`.
-    pub(super) fn append(&self, words: &[u64], turn: usize) -> Result<Option<Link>> {
-        assert!(words.len().is_multiple_of(UNIT), "a link cannot point between units");
-        let bytes = size_of_val(words) as u64;
-        let whole_pages =
-            words.len().is_multiple_of(PAGE_WORDS) && words.len() >= LARGE_WRITE_WORDS;
-        let align = if whole_pages { PAGE_WORDS as u64 * 8 } else { 1 };
+    /// No transfer may be under way.
+    pub(super) fn set_direct(&mut self, is_wanted: bool) {
+        self.is_direct = false;
+        for file in &self.files {
+            if let Storage::Disk(file) = &file.storage {
+                file.set_direct(is_wanted);
+                self.is_direct |= file.is_direct();
+            }
+        }
+    }
+
+    pub(super) fn is_direct(&self) -> bool {
+        self.is_direct
+    }
+
+    /// Whether a write of so many words is to cover whole pages.
+    fn takes_pages(&self, words: usize) -> bool {
+        self.is_direct || words >= LARGE_WRITE_WORDS && self.on_disk()
+    }
+
+    /// The length to write for so many words.
+    pub(super) fn padded(&self, words: usize) -> usize {
+        words.next_multiple_of(if self.takes_pages(words) { PAGE_WORDS } else { UNIT })
+    }
+
+    /// Sets aside a `padded` length in the first file with room from `turn` on, or overflows. The
+    /// link has no length yet: see `Link::part`.
+    pub(super) fn allot(&self, words: usize, turn: usize) -> Option<Link> {
+        assert!(words.is_multiple_of(UNIT), "a link cannot point between units");
+        let align = if self.takes_pages(words) { PAGE_WORDS as u64 * 8 } else { 1 };
         let extend = |end: u64| {
-            let end = end.next_multiple_of(align) + bytes;
+            let end = end.next_multiple_of(align) + words as u64 * 8;
             (end <= self.file_limit).then_some(end)
         };
         for index in (turn..turn + self.files.len()).map(|turn| turn % self.files.len()) {
-            let file = &self.files[index];
-            let Ok(old_end) = file.end.fetch_update(Relaxed, Relaxed, extend) else { continue };
-            let offset = old_end.next_multiple_of(align);
-            match &file.storage {
-                Storage::Disk(file) => file.write(offset, words)?,
-                Storage::Memory(buffer) => {
-                    lock(buffer)[offset as usize / 8..][..words.len()].copy_from_slice(words);
-                }
+            if let Ok(old_end) = self.files[index].end.fetch_update(Relaxed, Relaxed, extend) {
+                return Some(Link::new(index, old_end.next_multiple_of(align), 0));
             }
-            return Ok(Some(Link::new(index, offset, 0)));
         }
         self.overflowed.store(true, Relaxed);
-        Ok(None)
+        None
     }
 
-    fn storage(&self, link: Link) -> &Storage {
+    pub(super) fn storage(&self, link: Link) -> &Storage {
         &self.files[link.file()].storage
+    }
+
+    /// Fills what was allotted, and waits for that.
+    pub(super) fn write(&self, link: Link, words: &[u64]) -> Result<()> {
+        match self.storage(link) {
+            Storage::Disk(file) => file.write(link.offset(), words)?,
+            Storage::Memory(buffer) => {
+                change(buffer, link, |to| to[..words.len()].copy_from_slice(words))
+            }
+        }
+        Ok(())
     }
 
     pub(super) fn read(&self, link: Link, words: &mut [u64]) -> Result<()> {
         match self.storage(link) {
             Storage::Disk(file) => file.read(link.offset(), words)?,
             Storage::Memory(buffer) => {
-                words.copy_from_slice(&lock(buffer)[link.offset() as usize / 8..][..words.len()]);
+                view(buffer, link, |from| words.copy_from_slice(&from[..words.len()]))
             }
         }
         Ok(())
-    }
-
-    /// Reads the words if they are in the page cache, and says whether it did.
-    pub(super) fn read_cached(&self, link: Link, words: &mut [u64]) -> bool {
-        let Storage::Disk(file) = self.storage(link) else { return false };
-        file.read_cached(link.offset(), words)
-    }
-
-    pub(super) fn read_ahead(&self, links: &[Link]) {
-        for &link in links {
-            if let Storage::Disk(file) = self.storage(link) {
-                file.read_ahead(link.offset(), link.words() as u64 * 8);
-            }
-        }
     }
 
     pub(super) fn damaged(&self, link: Link) -> Error {
@@ -187,6 +204,15 @@ impl SpillFiles {
         };
         Error::damaged(path, format!("the extent at byte {} fails its checksum", link.offset()))
     }
+}
+
+/// Shows `body` the memory from a link on.
+pub(super) fn view<T>(buffer: &RwLock<Buffer>, link: Link, body: impl FnOnce(&[u64]) -> T) -> T {
+    body(&buffer.read().unwrap_or_else(PoisonError::into_inner)[link.offset() as usize / 8..])
+}
+
+pub(super) fn change(buffer: &RwLock<Buffer>, link: Link, body: impl FnOnce(&mut [u64])) {
+    body(&mut buffer.write().unwrap_or_else(PoisonError::into_inner)[link.offset() as usize / 8..])
 }
 
 fn file_name(entry: &str, index: usize) -> String {
@@ -205,7 +231,7 @@ mod tests {
         let scratch = Scratch::new(None, paths.clone(), Compress::None, u64::MAX);
         let files = SpillFiles::unnamed(&scratch, 1, u64::MAX).unwrap();
         for turn in 0..6 {
-            assert!(files.append(&[0; UNIT], turn).unwrap().is_some());
+            files.write(files.allot(UNIT, turn).unwrap(), &[0; UNIT]).unwrap();
         }
         for (SpillFile { storage, end }, path) in files.files.iter().zip(&paths) {
             assert!(matches!(storage, Storage::Disk(file) if file.path().starts_with(path)));

@@ -1,14 +1,8 @@
-//! One worker's buffers for a spill: a buffer for each bucket, whose extents are gathered into
-//! large writes.
+//! One worker's buffers for a spill: a buffer for each bucket, which becomes an extent when it is full.
 
-use std::{ops::Range, time::Instant};
+use std::ops::Range;
 
-use super::{
-    Spill,
-    compress::Zstd,
-    extent,
-    spill_files::{LARGE_WRITE_WORDS, PAGE_WORDS},
-};
+use super::{Spill, direct::PAGE_WORDS, stage::Stage, write_behind::WriteBehind};
 use crate::{
     Buffer, Result, Worker, cpu, lock,
     router::{BATCH, Partition},
@@ -16,8 +10,6 @@ use crate::{
 
 /// Staging takes this fraction of a writer's words, and leaves the rest to the buckets.
 const STAGE_DIVISOR: usize = 16;
-/// That is room for a large write, and for the extent that comes to exceed it.
-const MOST_STAGE_WORDS: usize = 1 << 16;
 /// However small the budget, distributing must cut the records into several parts.
 const LEAST_FAN_OUT: usize = 4;
 /// Each bucket's chain and range are on the heap, which has little room.
@@ -36,27 +28,10 @@ pub(crate) struct SpillWriter<'a> {
     stage: Stage<'a>,
 }
 
-/// Extents on their way to one write.
-struct Stage<'a> {
-    spill: &'a Spill,
-    words: Buffer,
-    len: usize,
-    extents: Vec<StagedExtent>,
-    /// Picks the file. It steps by the number of workers, so that each keeps to files of its own.
-    turn: usize,
-    workers: usize,
-    zstd: Zstd,
-}
-
-struct StagedExtent {
-    bucket: usize,
-    len: usize,
-}
-
 impl<'a> SpillWriter<'a> {
     /// The words for staging, of a writer with so many in all.
     fn stage_words(words: usize) -> usize {
-        (words / STAGE_DIVISOR).min(MOST_STAGE_WORDS) / PAGE_WORDS * PAGE_WORDS
+        (words / STAGE_DIVISOR).min(WriteBehind::MOST_WORDS) / PAGE_WORDS * PAGE_WORDS
     }
 
     /// The most buckets that get buffers of `extent` words each.
@@ -75,16 +50,9 @@ impl<'a> SpillWriter<'a> {
         let buckets = spill.buckets();
         let width = spill.width();
         let words = words.min(budget.free());
-        let staged = Self::stage_words(words).max(extent::bound(spill.extent_words));
-        let stage = Stage {
-            spill,
-            words: budget.reserve("staged extents", staged)?,
-            len: 0,
-            extents: Vec::new(),
-            turn: worker.index,
-            workers: worker.threads,
-            zstd: Zstd::new(worker.scratch.0.compress),
-        };
+        let free = budget.free();
+        let stage = Stage::open(worker, spill, Self::stage_words(words))?;
+        let staged = free - budget.free();
         let room = words.saturating_sub(staged).min(budget.free()) / buckets.max(1);
         // An odd number of records keeps the buffers from sharing cache sets.
         let odd_records = ((room.min(spill.extent_words) / width).max(1) - 1) | 1;
@@ -156,41 +124,6 @@ impl<'a> SpillWriter<'a> {
         for bucket in 0..self.unfilled.len() {
             self.flush(bucket)?;
         }
-        self.stage.write()
-    }
-}
-
-impl Stage<'_> {
-    fn add(&mut self, bucket: usize, records: &mut [u64]) -> Result<()> {
-        if self.len + extent::bound(records.len()) > self.words.len() {
-            self.write()?;
-        }
-        let out = &mut self.words[self.len..];
-        let len = extent::encode(self.spill.shape, records, &mut self.zstd, out);
-        self.spill.set_checksum(bucket, &mut out[..len]);
-        self.extents.push(StagedExtent { bucket, len });
-        self.len += len;
-        Ok(())
-    }
-
-    fn write(&mut self) -> Result<()> {
-        let len = std::mem::take(&mut self.len);
-        let len = if len < LARGE_WRITE_WORDS {
-            len
-        } else {
-            len.next_multiple_of(PAGE_WORDS).min(self.words.len())
-        };
-        self.turn += self.workers;
-        let began = Instant::now();
-        if let Some(link) = self.spill.files.append(&self.words[..len], self.turn)? {
-            self.zstd.wrote(len * 8, began.elapsed());
-            let mut start = 0;
-            for &StagedExtent { bucket, len } in &self.extents {
-                self.spill.add_link(bucket, link.part(start, len))?;
-                start += len;
-            }
-        }
-        self.extents.clear();
-        Ok(())
+        self.stage.finish()
     }
 }

@@ -7,7 +7,7 @@ use crate::{Result, cpu};
 const BATCH_WORDS: usize = 1536;
 
 /// Records with their order.
-pub(super) struct Permuted<'a> {
+pub(crate) struct Permuted<'a> {
     records: &'a [u64],
     width: usize,
     indices: &'a [u64],
@@ -15,7 +15,7 @@ pub(super) struct Permuted<'a> {
 }
 
 /// `indices` has a word for each record.
-pub(super) fn sort<'a>(order: &Order, records: &'a [u64], indices: &'a mut [u64]) -> Permuted<'a> {
+pub(crate) fn sort<'a>(order: &Order, records: &'a [u64], indices: &'a mut [u64]) -> Permuted<'a> {
     sort_within(order, &Bounds::default(), records, indices)
 }
 
@@ -31,11 +31,12 @@ pub(super) fn sort_within<'a>(
 }
 
 impl Permuted<'_> {
-    pub(super) fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.indices.len()
     }
 
-    pub(super) fn get(&self, row: usize) -> &[u64] {
+    #[inline(always)]
+    pub(crate) fn get(&self, row: usize) -> &[u64] {
         &self.records[(self.indices[row] & self.index_mask) as usize * self.width..][..self.width]
     }
 

@@ -9,7 +9,7 @@
 //! that does not fit is split again.
 
 mod classify;
-mod in_memory;
+pub(crate) mod in_memory;
 mod order;
 mod refine;
 mod sample;

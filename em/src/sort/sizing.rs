@@ -1,7 +1,10 @@
 //! How many waves and buckets a sort takes: pure arithmetic, from what a rank may use.
 
 use super::sample::SplitterSample;
-use crate::{comm::exchange::Exchange, scratch::SpillWriter};
+use crate::{
+    comm::exchange::Exchange,
+    scratch::{SpillReader, SpillWriter},
+};
 
 /// A bucket of this many words sorts fastest: it stays in the cache, and its extents are large.
 const BEST_BUCKET_WORDS: usize = 1 << 18;
@@ -19,8 +22,6 @@ const WAVE_ALLOWANCE: f64 = 0.3;
 pub(super) const LEAST_EXTENT_WORDS: usize = 1024;
 /// Buckets that are only to fit the cache are not worth smaller extents than this.
 const GOOD_EXTENT_WORDS: usize = 4096;
-/// This fraction of a worker's share is set aside for a spill reader's buffers.
-const READER_SHARE_DIVISOR: usize = 16;
 /// A wave in memory takes at most this fraction of the budget, since the workers need the rest.
 const MEMORY_WAVE_DIVISOR: usize = 2;
 /// A rank provides for so many times its even part: it may get more, and extents have headers.
@@ -125,7 +126,7 @@ impl SortResources {
     fn largest_bucket(&self) -> u64 {
         let taken = self.demand.sink_words
             + Exchange::words(self.share, self.ranks)
-            + self.share / READER_SHARE_DIVISOR;
+            + SpillReader::words(self.share);
         // Each record is sorted through one more word.
         let capacity = self.share.saturating_sub(taken) / (self.demand.width + 1);
         (capacity * BUCKET_FILL_PERCENT / 100).max(1) as u64

@@ -105,10 +105,10 @@ impl<'a> Sorter<'a> {
             task.demand.storage(mine, ctx.budget.free(), ctx.scratch.room());
         let spill = match storage {
             WaveStorage::Memory { words } => {
-                Spill::in_memory(ctx.budget.reserve("a wave", words)?, shape, ctx.share())
+                Spill::in_memory(&ctx.scratch, shape, ctx.threads(), &ctx.budget, words)?
             }
             WaveStorage::Disk { bytes } => {
-                Spill::unnamed(&ctx.scratch, shape, ctx.share(), ctx.threads(), bytes)?
+                Spill::unnamed(&ctx.scratch, shape, ctx.workers(), bytes)?
             }
         };
         Ok(Self { ctx, task, progress, spill, split_room, fill: 1.0, draws: 0, sampled: None })

@@ -164,8 +164,10 @@ impl Wave<'_> {
         worker: &Worker,
         mut visit: impl FnMut(&Sorted) -> Result<()>,
     ) -> Result<()> {
-        while let Some(bucket) = worker.claim(self.splitters.len() as u64)? {
-            let bucket = bucket as usize;
+        let reader = &mut SpillReader::open(&worker.budget, self.spill)?;
+        let fits =
+            |bucket: usize| (1..=self.capacity(worker) as u64).contains(&self.spill.count(bucket));
+        reader.each_claimed(worker, fits, |reader, bucket| {
             let whole = BucketPart {
                 spill: self.spill,
                 bucket,
@@ -173,14 +175,20 @@ impl Wave<'_> {
                 start: self.starts[bucket],
                 count: self.spill.count(bucket) as usize,
             };
-            self.sort_part(worker, &whole, self.split_room, &mut visit)?;
-        }
-        Ok(())
+            self.sort_part(worker, reader, &whole, self.split_room, &mut visit)
+        })
     }
 
+    /// The most records that a worker can sort in what it has left.
+    fn capacity(&self, worker: &Worker) -> usize {
+        (worker.budget.free() / (self.order.shape.width + 1)).clamp(LEAST_CAPACITY, MOST_CAPACITY)
+    }
+
+    /// `reader` is one of the part's spill.
     fn sort_part(
         &self,
         worker: &Worker,
+        reader: &mut SpillReader,
         part: &BucketPart,
         split_room: u64,
         visit: Visit,
@@ -190,29 +198,46 @@ impl Wave<'_> {
             return Ok(());
         }
         let width = self.order.shape.width;
-        let mut reader = SpillReader::open(&worker.budget, part.spill)?;
-        let capacity = (worker.budget.free() / (width + 1)).clamp(LEAST_CAPACITY, MOST_CAPACITY);
+        let capacity = self.capacity(worker);
         if part.count > capacity {
             self.splits.fetch_add(1, Relaxed);
             let (splitters, finer) = self.split(worker, part, reader, capacity, split_room)?;
             let starts = bucket_starts(&splitters, &finer, part.start);
             let split_room = split_room.saturating_sub(finer.files.bytes());
-            let spilled = !finer.files.overflowed();
-            for (index, &start) in starts[..splitters.len()].iter().enumerate() {
-                let smaller = BucketPart {
-                    spill: if spilled { &finer } else { part.spill },
-                    bucket: if spilled { index } else { part.bucket },
-                    bounds: splitters.bounds(index),
-                    start,
-                    count: finer.count(index) as usize,
-                };
-                self.sort_part(worker, &smaller, split_room, visit)?;
+            let smaller = |index: usize, spill, bucket| BucketPart {
+                spill,
+                bucket,
+                bounds: splitters.bounds(index),
+                start: starts[index],
+                count: finer.count(index) as usize,
+            };
+            let mut indices = 0..splitters.len();
+            if finer.files.overflowed() {
+                return indices.try_for_each(|index| {
+                    self.sort_part(
+                        worker,
+                        reader,
+                        &smaller(index, part.spill, part.bucket),
+                        split_room,
+                        visit,
+                    )
+                });
             }
-            return Ok(());
+            return reader.lend_to(&finer, |reader| {
+                indices.try_for_each(|index| {
+                    self.sort_part(
+                        worker,
+                        reader,
+                        &smaller(index, &finer, index),
+                        split_room,
+                        visit,
+                    )
+                })
+            });
         }
         let mut buffer = worker.budget.reserve("a bucket", part.count * (width + 1))?;
         let (records, indices) = buffer.split_at_mut(part.count * width);
-        part.load(&self.order, &mut reader, records)?;
+        part.load(&self.order, reader, records)?;
         let records = in_memory::sort_within(&self.order, &part.bounds, records, indices);
         crate::failpoint("bucket-sorted");
         let BucketStart { row, group_row } = part.start;
@@ -227,7 +252,7 @@ impl Wave<'_> {
         &self,
         worker: &Worker,
         part: &BucketPart,
-        mut reader: SpillReader,
+        reader: &mut SpillReader,
         capacity: usize,
         split_room: u64,
     ) -> Result<(Splitters<'_>, Spill)> {
@@ -240,7 +265,7 @@ impl Wave<'_> {
             let len = (parts * OVERSAMPLING).min(capacity);
             let mut buffer = worker.budget.reserve("a bucket's sample", len * (width + 1))?;
             let (sample, indices) = buffer.split_at_mut(len * width);
-            part.sample(&order, &mut reader, sample)?;
+            part.sample(&order, reader, sample)?;
             in_memory::sort(&order.total(), sample, indices).splitters(parts)
         };
         let partition = SplitterPartition {
@@ -248,8 +273,7 @@ impl Wave<'_> {
             buckets: Splitters::new(order, &part.bounds, &inner),
         };
         let limit = if parts > MOST_REREADS { split_room } else { 0 };
-        let mut finer =
-            Spill::unnamed(worker.scratch, order.shape, worker.budget.total(), 1, limit)?;
+        let mut finer = Spill::unnamed(worker.scratch, order.shape, worker.alone(), limit)?;
         finer.reset(parts);
         let mut writer = SpillWriter::open(worker, &finer, &partition, usize::MAX)?;
         reader.stream(part.bucket, |records| {

@@ -1,0 +1,114 @@
+//! Direct I/O, which goes between a buffer and the disk with no copy in the page cache. It wants
+//! buffers, offsets and lengths to be aligned.
+
+use std::{fs::File, io, ops::Range, os::unix::fs::FileExt, ptr};
+
+use crate::{Budget, Buffer, Result};
+
+/// Enough for any disk. Writes are whole pages, which a file system need not read or lock first.
+pub(super) const PAGE_BYTES: usize = 4096;
+pub(super) const PAGE_WORDS: usize = PAGE_BYTES / 8;
+
+/// Turns direct I/O on for a file, and returns the bytes to which reads must be aligned. There are
+/// none if the file system refuses.
+#[cfg(target_os = "linux")]
+pub(super) fn turn_on(file: &File) -> Option<usize> {
+    use rustix::fs::{AtFlags, OFlags, StatxFlags, fcntl_getfl, fcntl_setfl, statx};
+
+    let told = statx(file, "", AtFlags::EMPTY_PATH, StatxFlags::DIOALIGN).ok();
+    let told = told.filter(|told| told.stx_mask & StatxFlags::DIOALIGN.bits() != 0);
+    let alignment = match told {
+        Some(told) if told.stx_dio_offset_align == 0 => return None,
+        Some(told) => told.stx_dio_offset_align.max(told.stx_dio_mem_align) as usize,
+        None => PAGE_BYTES,
+    };
+    if !PAGE_BYTES.is_multiple_of(alignment) {
+        return None;
+    }
+    fcntl_setfl(file, fcntl_getfl(file).ok()? | OFlags::DIRECT).ok().map(|()| alignment)
+}
+
+#[cfg(not(target_os = "linux"))]
+pub(super) fn turn_on(_: &File) -> Option<usize> {
+    None
+}
+
+/// If this fails, so does the next unaligned transfer.
+pub(super) fn turn_off(file: &File) {
+    #[cfg(target_os = "linux")]
+    if let Ok(flags) = rustix::fs::fcntl_getfl(file) {
+        rustix::fs::fcntl_setfl(file, flags - rustix::fs::OFlags::DIRECT).ok();
+    }
+    #[cfg(not(target_os = "linux"))]
+    let _ = file;
+}
+
+/// The aligned offsets around some bytes.
+pub(super) fn widen(offset: u64, len: usize, alignment: usize) -> Range<u64> {
+    let alignment = alignment as u64;
+    offset / alignment * alignment..(offset + len as u64).next_multiple_of(alignment)
+}
+
+/// Runs `body` on an aligned stretch of the heap, for the few small transfers that have no `Pages`.
+fn on_heap<T>(len: usize, body: impl FnOnce(&mut [u8]) -> T) -> T {
+    let mut room = vec![0u8; len + PAGE_BYTES];
+    let start = room.as_ptr().align_offset(PAGE_BYTES);
+    body(&mut room[start..start + len])
+}
+
+/// Reads any bytes of a direct file.
+pub(super) fn read(file: &File, offset: u64, bytes: &mut [u8]) -> io::Result<()> {
+    let span = widen(offset, bytes.len(), PAGE_BYTES);
+    let wanted = (offset - span.start) as usize..(offset - span.start) as usize + bytes.len();
+    on_heap((span.end - span.start) as usize, |pages| {
+        // The file may end before the last page does.
+        let mut done = 0;
+        while done < wanted.end {
+            match file.read_at(&mut pages[done..], span.start + done as u64)? {
+                0 => return Err(io::ErrorKind::UnexpectedEof.into()),
+                more => done += more,
+            }
+        }
+        bytes.copy_from_slice(&pages[wanted]);
+        Ok(())
+    })
+}
+
+/// Writes whole pages of a direct file, from any place in memory.
+pub(super) fn write(file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
+    if bytes.as_ptr().addr().is_multiple_of(PAGE_BYTES) {
+        return file.write_all_at(bytes, offset);
+    }
+    on_heap(bytes.len(), |pages| {
+        pages.copy_from_slice(bytes);
+        file.write_all_at(pages, offset)
+    })
+}
+
+/// A buffer that begins on a page. The disk may be at work on one part while a thread is on another,
+/// so it is never borrowed whole.
+pub(super) struct Pages {
+    start: *mut u64,
+    len: usize,
+    _buffer: Buffer,
+}
+
+impl Pages {
+    /// A buffer of less than a page is not for direct I/O, and begins anywhere.
+    pub(super) fn reserve(budget: &Budget, name: &'static str, len: usize) -> Result<Self> {
+        let slack = if len < PAGE_WORDS { 0 } else { PAGE_WORDS };
+        let mut buffer = budget.reserve(name, len + slack)?;
+        let start = buffer.as_mut_ptr();
+        let start = start.wrapping_add(start.align_offset(PAGE_BYTES).min(slack));
+        Ok(Self { start, len, _buffer: buffer })
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.len
+    }
+
+    pub(super) fn part(&self, words: Range<usize>) -> *mut [u64] {
+        assert!(words.start <= words.end && words.end <= self.len);
+        ptr::slice_from_raw_parts_mut(self.start.wrapping_add(words.start), words.len())
+    }
+}

@@ -1,0 +1,99 @@
+//! Gathering the bits under a mask at the low end of a word, and spreading them out again.
+
+use crate::cpu::{self, InstructionSet};
+
+pub(super) trait Gather: Copy {
+    fn extract(self, word: u64, mask: u64) -> u64;
+
+    /// Ignores the bits of `value` for which the mask has no place.
+    fn deposit(self, value: u64, mask: u64) -> u64;
+}
+
+/// A step for each run of ones in the mask, of which records have few.
+#[derive(Clone, Copy)]
+pub(super) struct Plain;
+
+/// Folds `step` over the mask's runs of ones, each with the number of zeros below it.
+#[inline(always)]
+fn sum_over_runs(mask: u64, step: impl Fn(u64, u32) -> u64) -> u64 {
+    let mut sum = 0;
+    let mut rest = mask;
+    while rest != 0 {
+        let ones = rest & !rest.wrapping_add(rest & rest.wrapping_neg());
+        sum |= step(ones, ones.trailing_zeros() - (mask ^ rest).count_ones());
+        rest ^= ones;
+    }
+    sum
+}
+
+impl Gather for Plain {
+    #[inline(always)]
+    fn extract(self, word: u64, mask: u64) -> u64 {
+        sum_over_runs(mask, |ones, zeros_below| (word & ones) >> zeros_below)
+    }
+
+    #[inline(always)]
+    fn deposit(self, value: u64, mask: u64) -> u64 {
+        sum_over_runs(mask, |ones, zeros_below| value << zeros_below & ones)
+    }
+}
+
+/// Exists only on a processor that has BMI2.
+#[cfg(target_arch = "x86_64")]
+#[derive(Clone, Copy)]
+pub(super) struct Bmi2(());
+
+#[cfg(target_arch = "x86_64")]
+impl Bmi2 {
+    pub(super) fn of(set: InstructionSet) -> Option<Self> {
+        (set >= InstructionSet::Avx2 && set <= cpu::best()).then_some(Self(()))
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+impl Gather for Bmi2 {
+    #[inline(always)]
+    fn extract(self, word: u64, mask: u64) -> u64 {
+        // SAFETY: the processor has BMI2.
+        unsafe { std::arch::x86_64::_pext_u64(word, mask) }
+    }
+
+    #[inline(always)]
+    fn deposit(self, value: u64, mask: u64) -> u64 {
+        // SAFETY: as above.
+        unsafe { std::arch::x86_64::_pdep_u64(value, mask) }
+    }
+}
+
+/// Runs `$body` with `$gather` as the best `Gather` of an instruction set, compiled for that.
+macro_rules! with_gather {
+    ($set:expr, |$gather:ident| $body:expr) => {
+        'done: {
+            #[cfg(target_arch = "x86_64")]
+            if let Some($gather) = $crate::scratch::gather::Bmi2::of($set) {
+                break 'done $crate::cpu::tuned(
+                    #[inline(always)]
+                    move || $body,
+                );
+            }
+            #[cfg(not(target_arch = "x86_64"))]
+            let _ = $set;
+            let $gather = $crate::scratch::gather::Plain;
+            $body
+        }
+    };
+}
+pub(super) use with_gather;
+
+/// The instruction set to gather with. AMD's processors before Zen 3 emulate the bit-gather
+/// instructions, slowly.
+pub(super) fn instruction_set() -> InstructionSet {
+    static SET: std::sync::LazyLock<InstructionSet> = std::sync::LazyLock::new(|| {
+        #[cfg(target_arch = "x86_64")]
+        if is_x86_feature_detected!("sse4a") && !is_x86_feature_detected!("vaes") {
+            return InstructionSet::Plain;
+        }
+        cpu::best()
+    });
+    *SET
+}

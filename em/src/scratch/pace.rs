@@ -1,0 +1,70 @@
+//! How long writers wait for the disk, and so how much time `auto` spends on the tight coding.
+//!
+//! Waiting earns credit, and coding spends it. On a slow disk there is always some, and on a fast one
+//! none. In between, just so many extents are tight that cores and disk are both busy.
+
+use std::{
+    sync::atomic::{AtomicI64, Ordering::Relaxed},
+    time::Duration,
+};
+
+/// A write that takes longer for a byte has waited for the disk, and not only been handed over.
+const DIRECT_NANOS: f64 = 0.25;
+const CACHED_NANOS: f64 = 1.0;
+
+/// A byte that is not written is not read either. So waiting buys this many times as much coding.
+const CODING_FOR_WAITING: i64 = 2;
+/// What is saved up for coding, so that the choice follows a disk that gets faster.
+const MOST_CREDIT: Duration = Duration::from_millis(200);
+
+#[derive(Default)]
+pub(super) struct Pace {
+    /// The nanoseconds that tight coding may yet take.
+    credit: AtomicI64,
+}
+
+impl Pace {
+    /// Notes how long a writer was held up by some bytes.
+    pub(super) fn wrote(&self, bytes: usize, time: Duration, is_direct: bool) {
+        let usual = bytes as f64 * if is_direct { DIRECT_NANOS } else { CACHED_NANOS };
+        let earned = CODING_FOR_WAITING * (time.as_nanos() as f64 - usual).max(0.0) as i64;
+        let add = |credit: i64| Some((credit + earned).min(MOST_CREDIT.as_nanos() as i64));
+        self.credit.fetch_update(Relaxed, Relaxed, add).ok();
+    }
+
+    /// Whether writers have waited long enough to pay for more tight coding.
+    pub(super) fn has_credit(&self) -> bool {
+        self.credit.load(Relaxed) > 0
+    }
+
+    pub(super) fn spend(&self, time: Duration) {
+        self.credit.fetch_sub(time.as_nanos() as i64, Relaxed);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Of 1,000 extents of 100 kB, those that are coded tightly if that takes 200 µs and halves
+    /// them, on a disk that takes so long for a byte while the writer works 100 µs on each.
+    fn tight_extents(disk_nanos: u64) -> usize {
+        let pace = Pace::default();
+        let write = |_: &usize| {
+            let is_tight = pace.has_credit();
+            let (bytes, coding) = if is_tight { (50_000, 200_000) } else { (100_000, 0) };
+            pace.spend(Duration::from_nanos(coding));
+            let waited = (bytes * disk_nanos).saturating_sub(100_000 + coding);
+            pace.wrote(bytes as usize, Duration::from_nanos(waited), true);
+            is_tight
+        };
+        (0..1000).filter(write).count()
+    }
+
+    #[test]
+    fn the_slower_the_disk_the_more_is_coded_tightly() {
+        assert_eq!(tight_extents(1), 0);
+        assert!((300..700).contains(&tight_extents(2)), "{}", tight_extents(2));
+        assert_eq!(tight_extents(10), 999);
+    }
+}
