@@ -3,7 +3,10 @@
 use std::ops::Range;
 
 use sufflux_em::{
-    RankContext, Result, Worker, journal::Journal, router::BATCH, sort::SortProgress,
+    RankContext, Result, Worker,
+    journal::Journal,
+    router::BATCH,
+    sort::{Sink, SortProgress},
 };
 
 use crate::{
@@ -19,7 +22,7 @@ impl RowSink<Row> for ArrayWriter<'_> {
     }
 
     fn needs(&self, share: usize) -> SinkNeeds {
-        SinkNeeds { words: self.stream_words(share), scratch_bytes: 0 }
+        SinkNeeds { kind: Sink::Buffers(self.stream_words(share)), scratch_bytes: 0 }
     }
 
     fn routes(&self) -> bool {

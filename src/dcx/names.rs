@@ -243,6 +243,7 @@ impl<'a> NameReader<'a> {
 
     pub fn read(&mut self, slot: u64) -> Result<()> {
         self.classes = Classes::new(self.level, slot);
+        self.stored.blocks.read_ahead(slot, self.level.slots());
         self.stored.blocks.get(slot, &mut self.block).map(drop)
     }
 

@@ -1,7 +1,10 @@
 //! The choices of a build: chunks, samplers and the sizes of its sorts. A forecast makes the same.
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{bits_for, sort::Demand};
+use sufflux_em::{
+    bits_for,
+    sort::{Demand, Method, ScanCost, Sink},
+};
 
 use super::{
     cover::Cover,
@@ -37,6 +40,12 @@ const DENSEST_ON_REQUEST: f64 = 0.7;
 /// Before minimizers are found, a rank gets the bits for one sample in so many positions.
 const EXPECTED_SPACING: u64 = 4;
 
+/// libsais sorts on one thread and cannot be stopped. So it gets a level with at most one in so many
+/// of the symbols that each thread of the job has, within these bounds.
+const SERIAL_DIVISOR: u64 = 64;
+const LEAST_SERIAL_SYMBOLS: u64 = 1 << 18;
+const MOST_SERIAL_SYMBOLS: u64 = 1 << 22;
+
 /// A level that is sorted in memory leaves one part in so many to the workers, and at least so many
 /// chunks to each. They gather the text, and hand out the rows.
 const WORKERS_DIVISOR: usize = 4;
@@ -63,11 +72,27 @@ const SMALL_SYMBOL_WAVES: WaveCounts = WaveCounts { short_job: 5, long_job: 10 }
 const SYMBOLS_FOR_A_WAVE: u64 = 1 << 24;
 const LONG_JOB_SYMBOLS: u64 = 1 << 29;
 
+/// What a scan's time is worth in bytes of I/O: for picking from the symbols, and for fetching the
+/// files from memory.
+const SCAN_COST_OF_A_SYMBOL: f64 = 0.2;
+const SCAN_COST_OF_A_WORD: f64 = 1.2;
+
+/// What a sort's records are, and what making them takes.
+#[derive(Clone, Copy)]
+pub struct SourceNeeds {
+    /// Of all ranks.
+    pub records: u64,
+    pub width: usize,
+    /// Of a worker's share.
+    pub words: usize,
+    /// Of what a list keeps of a record, if they can be listed.
+    pub stub_bits: Option<usize>,
+}
+
 /// What the consumer of a sort's rows takes.
 #[derive(Clone, Copy)]
 pub struct SinkNeeds {
-    /// Of a worker's share, besides an exchange.
-    pub words: usize,
+    pub kind: Sink,
     /// On one rank.
     pub scratch_bytes: u64,
 }
@@ -126,7 +151,9 @@ impl Planner {
             (free / WORKERS_DIVISOR).max(threads * CHUNKS_FOR_A_WORKER * text.reader_words());
         let room = free.saturating_sub(for_workers);
         let fits = in_memory::words_needed(text).is_some_and(|words| words <= room);
-        fits && (text.reduced || self.sampler.is_none() || text.n() == 0)
+        let serial = self.n / (self.ranks * self.threads) as u64 / SERIAL_DIVISOR;
+        let is_short = text.n() <= serial.clamp(LEAST_SERIAL_SYMBOLS, MOST_SERIAL_SYMBOLS);
+        fits && is_short && (text.reduced || self.sampler.is_none() || text.n() == 0)
     }
 
     /// The sample that a level takes unless minimizers do better. Small symbols make long keys
@@ -190,17 +217,28 @@ impl Planner {
         }
     }
 
-    /// The sizes of a sort.
-    pub fn demand(&self, count: u64, width: usize, source_words: usize, sink: SinkNeeds) -> Demand {
+    /// The sizes of a sort of a level.
+    pub fn demand(&self, text: &Text, source: SourceNeeds, sink: SinkNeeds) -> Demand {
         Demand {
-            count,
-            width,
-            record_bytes: width as f64 * 8.0 - PACKING_SAVES,
-            min_waves: self.min_waves(count),
-            source_words,
-            sink_words: sink.words,
+            count: source.records,
+            width: source.width,
+            parts: text.chunks.stripes(),
+            record_bytes: source.width as f64 * 8.0 - PACKING_SAVES,
+            min_waves: self.min_waves(source.records),
+            source_words: source.words,
+            sink: sink.kind,
             sink_bytes: sink.scratch_bytes,
+            stub_bytes: source.stub_bits.map(|bits| bits as f64 / 8.0),
+            method: Method::default(),
         }
+    }
+
+    /// Of a level whose files take so many words on a rank.
+    pub fn scan_cost(&self, text: &Text, key_words: usize, other_words: usize) -> ScanCost {
+        let symbols = text.n() as f64 / self.ranks as f64;
+        let work = SCAN_COST_OF_A_SYMBOL * symbols
+            + SCAN_COST_OF_A_WORD * (key_words + other_words) as f64;
+        ScanCost { key_words, other_words, work }
     }
 
     /// A sort of fewer records than the text has symbols takes as many fewer waves.

@@ -125,6 +125,14 @@ impl StoredRanks {
         let boundaries = BlockFile::open(&ctx.scratch, &neighbours_boundary_file(entry))?;
         Ok(Self { blocks, boundaries, moves })
     }
+
+    pub fn files(&self) -> impl Iterator<Item = &BlockFile> {
+        [&self.blocks, &self.boundaries].into_iter().chain(&self.moves)
+    }
+
+    pub fn files_mut(&mut self) -> impl Iterator<Item = &mut BlockFile> {
+        [&mut self.blocks, &mut self.boundaries].into_iter().chain(&mut self.moves)
+    }
 }
 
 /// The ranks that one chunk's suffixes need.

@@ -26,15 +26,18 @@ pub struct LevelReport {
     pub samples: u64,
     /// The samples left after discarding: the next level's `n`.
     pub kept: u64,
-    /// This and the next four are over both of the level's sorts.
+    /// This and the next five are over both of the level's sorts.
     pub buckets: u64,
     /// The buckets that did not fit memory, and took a second pass.
     #[serde(default)]
     pub split_buckets: u64,
-    /// Each is one scan of the text.
+    /// Each is one scan of the text, or one list of positions.
     pub waves: u64,
     /// The bytes of buckets that went to disk.
     pub spilled_bytes: u64,
+    /// The bytes of lists of positions, which go there instead where the text stays in memory.
+    #[serde(default)]
+    pub listed_bytes: u64,
     /// The largest share of a wave's records that any rank made, over the mean.
     pub imbalance: f64,
     /// Without the deeper levels.
@@ -73,6 +76,7 @@ impl LevelReport {
         self.waves += to.waves - from.waves;
         self.buckets += to.buckets - from.buckets;
         self.spilled_bytes += to.spilled_bytes - from.spilled_bytes;
+        self.listed_bytes += to.listed_bytes - from.listed_bytes;
         self.imbalance = self.imbalance.max(to.imbalance);
     }
 

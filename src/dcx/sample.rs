@@ -64,6 +64,7 @@ impl Sample {
                 worker.budget.reserve("marks", moves_words(text) + samples_words(text))?;
             let mut found = SampleCounts::default();
             while let Some(slot) = worker.claim(slots)? {
+                blocks.read_ahead(slot, slots);
                 bitmaps.fill(0);
                 let (moved, sampled) = bitmaps.split_at_mut(moves_words(text));
                 minimizer.mark(text, &reader.read(slot)?, moved, sampled);

@@ -10,10 +10,12 @@ use sufflux_em::{
 
 use super::{
     level::Level,
+    planner::SourceNeeds,
     record::SampleFormat,
     runs::SampleEndings,
     sample,
     scan::{Tail, fill, random_indices},
+    waves::{LevelSource, SourceFiles},
 };
 use crate::text::{ChunkReader, bits};
 
@@ -46,10 +48,21 @@ struct PickedSample {
 }
 
 impl SampleRecords<'_> {
-    /// The words that a scan reserves.
-    pub fn words(level: &Level, format: &SampleFormat) -> usize {
+    pub fn needs(level: &Level, format: &SampleFormat) -> SourceNeeds {
         let Level { text, sample, .. } = level;
-        text.reader_words() + sample::samples_words(text) + sample.most + BATCH * format.width
+        let words =
+            text.reader_words() + sample::samples_words(text) + sample.most + BATCH * format.width;
+        SourceNeeds { records: sample.count, width: format.width, words, stub_bits: None }
+    }
+}
+
+impl LevelSource for SampleRecords<'_> {
+    fn needs(&self) -> SourceNeeds {
+        Self::needs(self.level, self.format)
+    }
+
+    fn files(&mut self) -> SourceFiles<'_> {
+        SourceFiles { keys: &mut self.blocks, others: self.marks.iter_mut().collect() }
     }
 }
 
@@ -72,7 +85,10 @@ impl RecordSource for SampleRecords<'_> {
 
 impl Scan for SampleScan<'_> {
     fn part(&mut self, slot: u64, pick: Pick, emit: Emit) -> Result<()> {
-        let SampleRecords { level, format, marks, .. } = self.source;
+        let SampleRecords { level, format, blocks, marks } = self.source;
+        if matches!(pick, Pick::Between { .. }) {
+            marks.iter().chain([blocks]).for_each(|file| file.read_ahead(slot, level.slots()));
+        }
         let chunk = self.reader.read(slot)?;
         self.bitmap.fill(0);
         if let Some(marks) = marks {

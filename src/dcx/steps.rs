@@ -178,16 +178,16 @@ impl Steps<'_> {
             let format = &SampleFormat::new(level);
             let marks = self.open_marks(level, sample::samples_file)?;
             self.begin(depth, Phase::NAME);
-            let source = &SampleRecords { level, format, blocks: self.open_chunks(depth)?, marks };
+            let blocks = self.open_chunks(depth)?;
             let mut named = self.sink_to_samples(Step::Named, level)?;
-            let sort = Sort {
-                source,
-                source_words: SampleRecords::words(level, format),
-                count: level.sample.count,
-                order: format.order(),
-                write: &|sorted, writer| names::name(sorted, format, writer),
-            };
-            self.sort(depth, sort, &mut named, &|_| false)?;
+            {
+                let sort = Sort {
+                    source: &mut SampleRecords { level, format, blocks, marks },
+                    order: format.order(),
+                    write: &|sorted, writer| names::name(sorted, format, writer),
+                };
+                self.sort(level, sort, &mut named, &|_| false)?;
+            }
 
             self.begin(depth, Phase::STORE_NAMES);
             let names = names::store(ctx, level, &named.into_scatter(ctx)?, entry)?;
@@ -245,13 +245,17 @@ impl Steps<'_> {
         let ties = level.sample.cover().map(|cover| CoverTies::new(cover, format));
         let ties = ties.as_ref();
         let sort = Sort {
-            source: &SuffixRecords { level, format, blocks: self.open_chunks(depth)?, ranks, ties },
-            source_words: SuffixRecords::words(level, format),
-            count: level.text.n(),
+            source: &mut SuffixRecords {
+                level,
+                format,
+                blocks: self.open_chunks(depth)?,
+                ranks,
+                ties,
+            },
             order: format.order(ties.map(|ties| ties as &dyn Ties)),
             write: &|sorted, writer| R::write_bucket(sorted, &level.text, format, writer),
         };
-        self.sort(depth, sort, sink, &|entry| entries::is_from(entry, depth))
+        self.sort(level, sort, sink, &|entry| entries::is_from(entry, depth))
     }
 
     pub fn begin(&self, depth: usize, phase: Phase) {

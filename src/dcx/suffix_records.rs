@@ -6,16 +6,18 @@ use sufflux_em::{
     Budget, Buffer, Result, cpu,
     router::{BATCH, Emit},
     scratch::BlockFile,
-    sort::{Pick, RecordSource, Scan},
+    sort::{Pick, RecordSource, Scan, prefix_mask},
 };
 
 use super::{
     level::Level,
+    planner::SourceNeeds,
     ranks::{RankReader, StoredRanks},
-    record::SuffixFormat,
+    record::{Field, SuffixFormat},
     runs::{self, Runs},
     scan::{Tail, fill, random_indices},
     ties::{CoverTies, Meeting},
+    waves::{LevelSource, SourceFiles},
 };
 use crate::text::{
     Chunk, ChunkReader, Segment, bits,
@@ -28,6 +30,9 @@ const BLOCK: usize = 4096;
 /// Heads that let more of a block through are those of a run, which spans many waves. Then it pays
 /// to look at the ranks before making records.
 const TRIMMED_ABOVE: usize = BLOCK / 4;
+
+/// The positions of a list ascend, mostly by less than so many bits hold.
+const LISTED_LABEL_BITS: usize = 22;
 
 /// All suffixes of a level, once its samples have their ranks.
 pub struct SuffixRecords<'a> {
@@ -46,9 +51,26 @@ struct SuffixScan<'a> {
 }
 
 impl SuffixRecords<'_> {
-    /// The words that a scan reserves.
-    pub fn words(level: &Level, format: &SuffixFormat) -> usize {
-        level.text.reader_words() + RankReader::words(level) + BATCH * format.width
+    pub fn needs(level: &Level, format: &SuffixFormat) -> SourceNeeds {
+        // A label below the top level does not tell a position, and a cover's ranks are most of a record.
+        let has_stubs = !level.text.reduced && level.sample.cover().is_none();
+        SourceNeeds {
+            records: level.text.n(),
+            width: format.width,
+            words: level.text.reader_words() + RankReader::words(level) + BATCH * format.width,
+            stub_bits: has_stubs
+                .then(|| format.rank_bits + level.text.label_bits.min(LISTED_LABEL_BITS)),
+        }
+    }
+}
+
+impl LevelSource for SuffixRecords<'_> {
+    fn needs(&self) -> SourceNeeds {
+        Self::needs(self.level, self.format)
+    }
+
+    fn files(&mut self) -> SourceFiles<'_> {
+        SourceFiles { keys: &mut self.blocks, others: self.ranks.files_mut().collect() }
     }
 }
 
@@ -65,11 +87,25 @@ impl RecordSource for SuffixRecords<'_> {
             batch: budget.reserve("records", BATCH * self.format.width)?,
         }))
     }
+
+    /// A stub is the rank and the position.
+    fn stub_masks(&self) -> Vec<u64> {
+        let SuffixFormat { width, ranks_start, preceding, .. } = *self.format;
+        let mask = |word| {
+            !prefix_mask(ranks_start, word)
+                & prefix_mask(64 * width - preceding.bits as usize, word)
+        };
+        (ranks_start / 64..width).map(mask).collect()
+    }
 }
 
 impl Scan for SuffixScan<'_> {
     fn part(&mut self, slot: u64, pick: Pick, emit: Emit) -> Result<()> {
         let SuffixRecords { level, format, ties, .. } = *self.source;
+        if matches!(pick, Pick::Between { .. }) {
+            let files = self.source.ranks.files().chain([&self.source.blocks]);
+            files.for_each(|file| file.read_ahead(slot, level.slots()));
+        }
         let chunk = self.reader.read(slot)?;
         self.ranks.read(slot, &chunk)?;
         let suffixes = ChunkSuffixes { level, format, chunk: &chunk, ranks: &self.ranks };
@@ -90,13 +126,82 @@ impl Scan for SuffixScan<'_> {
                 for picked in picked[..count].chunks(BATCH) {
                     let batch = &mut self.batch[..picked.len() * format.width];
                     suffixes.make(start, label + (start - offsets.start) as u64, picked, batch);
-                    suffixes.put_endings(&mut runs, start, picked, batch);
+                    put_endings(format, &mut runs, start, picked, batch);
                     emit(batch)?;
                 }
             }
         }
         Ok(())
     }
+
+    fn complete(&mut self, mut stubs: &[u64], emit: Emit) -> Result<()> {
+        let SuffixRecords { level, format, blocks, .. } = self.source;
+        let text = &level.text;
+        let stub_width = format.width - format.ranks_start / 64;
+        let label = Field::new(stub_width, format.preceding.bits.into(), text.label_bits);
+        let position = move |stub: &[u64]| !label.get(stub) & label.mask();
+        let mut picked = [0; BATCH];
+        while !stubs.is_empty() {
+            let number = position(stubs) >> text.chunks.size_bits;
+            let chunk = &Chunk::resident(text, blocks, number).expect("lists have resident keys");
+            let packed = chunk.packed;
+            let key = format.key;
+            let batch = &mut self.batch[..];
+            let picked = &mut picked;
+            // As many as ascend within that chunk.
+            let count = cpu::for_width(
+                format.width,
+                #[inline(always)]
+                |width| {
+                    let mut left = chunk.span.clone();
+                    let mut count = 0;
+                    for (stub, record) in
+                        stubs.chunks_exact(stub_width).zip(batch.chunks_exact_mut(width))
+                    {
+                        if !left.contains(&position(stub)) {
+                            break;
+                        }
+                        left.start = position(stub);
+                        let offset = (left.start - chunk.span.start) as usize;
+                        let high = if stub_width > 1 { stub[0] } else { 0 };
+                        let low = stub[stub_width - 1] | bits::get(packed, offset, text.bits);
+                        fill(record, packed, (offset + 1) * text.bits, &key, [high, low]);
+                        picked[count] = offset as u32;
+                        count += 1;
+                    }
+                    count
+                },
+            );
+            let batch = &mut self.batch[..count * format.width];
+            let mut runs = Runs::new(text, chunk, runs::shortest_sampled(text));
+            put_endings(format, &mut runs, 0, &picked[..count], batch);
+            emit(batch)?;
+            stubs = &stubs[count * stub_width..];
+        }
+        Ok(())
+    }
+}
+
+/// Completes the records of the offsets `start + picked`, where records have endings.
+fn put_endings(
+    format: &SuffixFormat,
+    runs: &mut Runs,
+    start: usize,
+    picked: &[u32],
+    batch: &mut [u64],
+) {
+    let Some(ending) = format.ending else { return };
+    cpu::for_width(
+        format.width,
+        #[inline(always)]
+        move |width| {
+            for (&at, record) in picked.iter().zip(batch.chunks_exact_mut(width)) {
+                if ending.may_concern(record) {
+                    ending.put(record, runs, start + at as usize);
+                }
+            }
+        },
+    )
 }
 
 /// The residues of a block's positions. A product stands for the division, exactly at that size.
@@ -224,22 +329,6 @@ impl ChunkSuffixes<'_> {
                     count += usize::from((differences != 0) | is_inside);
                 }
                 count
-            },
-        )
-    }
-
-    /// Completes what `make` made, where records have endings.
-    fn put_endings(&self, runs: &mut Runs, start: usize, picked: &[u32], batch: &mut [u64]) {
-        let Some(ending) = self.format.ending else { return };
-        cpu::for_width(
-            self.format.width,
-            #[inline(always)]
-            move |width| {
-                for (&at, record) in picked.iter().zip(batch.chunks_exact_mut(width)) {
-                    if ending.may_concern(record) {
-                        ending.put(record, runs, start + at as usize);
-                    }
-                }
             },
         )
     }

@@ -7,7 +7,7 @@ use sufflux_em::{
     journal::Journal,
     router::BucketRouter,
     scatter::{SavedScatter, Scatter, Space},
-    sort::SortProgress,
+    sort::{Sink, SortProgress},
 };
 
 use super::{
@@ -92,9 +92,9 @@ impl RowSink<SampleValue> for ToSamples {
         self.progress.clone()
     }
 
-    fn needs(&self, share: usize) -> SinkNeeds {
+    fn needs(&self, _: usize) -> SinkNeeds {
         SinkNeeds {
-            words: Scatter::sender_words(share),
+            kind: Sink::Scatter,
             scratch_bytes: self.most_bytes.saturating_sub(self.scatter().bytes()),
         }
     }

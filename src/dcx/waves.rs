@@ -1,23 +1,36 @@
 //! Running one of a level's sorts in waves, each of which is committed to its sink.
 
 use sufflux_em::{
-    Result,
-    sort::{Order, RecordSource, SortTask, Sorted, Sorter},
+    Event, Result,
+    scratch::BlockFile,
+    sort::{Choice, Demand, Order, RecordSource, Resident, SortMeans, SortTask, Sorted, Sorter},
 };
 
 use super::{
+    level::Level,
+    planner::SourceNeeds,
     report::LevelReport,
     rows::LevelRow,
     sink::{RowSink, RowWriter, write_wave},
     steps::Steps,
 };
 
+/// Records that are made from a level's files.
+pub trait LevelSource: RecordSource {
+    fn needs(&self) -> SourceNeeds;
+
+    fn files(&mut self) -> SourceFiles<'_>;
+}
+
+pub struct SourceFiles<'a> {
+    /// The one that the keys come from.
+    pub keys: &'a mut BlockFile,
+    pub others: Vec<&'a mut BlockFile>,
+}
+
 /// Records to sort, and how a sorted bucket becomes rows.
 pub struct Sort<'a, R> {
-    pub source: &'a dyn RecordSource,
-    /// The words that a worker needs to scan it.
-    pub source_words: usize,
-    pub count: u64,
+    pub source: &'a mut dyn LevelSource,
     pub order: Order<'a>,
     pub write: &'a WriteBucket<'a, R>,
 }
@@ -29,20 +42,23 @@ impl Steps<'_> {
     /// steps that are `consumed`.
     pub(super) fn sort<R: LevelRow>(
         &self,
-        depth: usize,
+        level: &Level,
         sort: Sort<R>,
         sink: &mut dyn RowSink<R>,
         consumed: &dyn Fn(&str) -> bool,
     ) -> Result<()> {
         let Self { ctx, journal, planner, clock } = self;
-        let Sort { source, source_words, count, order, write } = sort;
+        let Sort { source, order, write } = sort;
+        let depth = level.depth;
         let mut progress = sink.progress();
         sink.prepare(ctx)?;
+        let demand = planner.demand(&level.text, source.needs(), sink.needs(planner.share));
+        let count = demand.count;
         ctx.watch.expect(count / ctx.comm.size() as u64);
         ctx.watch.advance(progress.row / ctx.comm.size() as u64);
-        let demand =
-            planner.demand(count, order.shape.width, source_words, sink.needs(ctx.share()));
-        let mut sorter = Sorter::new(ctx, SortTask { source, order, demand }, progress.clone())?;
+        let method = self.choose_method(level, &demand, source.files())?.method;
+        let task = SortTask { source, order, demand: Demand { method, ..demand } };
+        let mut sorter = Sorter::new(ctx, task, progress.clone())?;
         while let Some(wave) = sorter.next_wave()? {
             write_wave(ctx, sink, wave.rows(), |worker, writer| {
                 wave.drain(worker, |sorted| {
@@ -61,5 +77,37 @@ impl Steps<'_> {
             sink.commit(ctx, journal, progress.clone(), &|entry| is_last && consumed(entry))?;
         }
         Ok(())
+    }
+
+    /// Chooses as the rank with the least would, and makes resident what that asks for. Collective.
+    fn choose_method(&self, level: &Level, demand: &Demand, files: SourceFiles) -> Result<Choice> {
+        let Self { ctx, planner, .. } = self;
+        let comm = ctx.comm;
+        let SourceFiles { keys, others } = files;
+        let other_words = others.iter().map(|file| file.words()).sum::<Result<usize>>()?;
+        let scan = planner.scan_cost(
+            &level.text,
+            comm.max(keys.words()? as u64)? as usize,
+            comm.max(other_words as u64)? as usize,
+        );
+        let means = SortMeans {
+            ranks: comm.size(),
+            threads: planner.threads,
+            free: comm.min(ctx.budget.free() as u64)? as usize,
+            room: comm.min(ctx.scratch.room())?,
+        };
+        let sink_bytes = comm.max(demand.sink_bytes)?;
+        let choice = Demand { sink_bytes, ..*demand }.choose(scan, means);
+        let Choice { method, resident, .. } = choice;
+        let detail =
+            format!("level {}: sorting by {method:?}, with {resident:?} resident", level.depth);
+        ctx.watch.tell(Event::Detail(&detail.to_lowercase()));
+        if resident >= Resident::Keys {
+            keys.make_resident(ctx, level.slots())?;
+        }
+        for file in others.into_iter().filter(|_| resident == Resident::All) {
+            file.make_resident(ctx, level.slots())?;
+        }
+        Ok(choice)
     }
 }

@@ -1,7 +1,7 @@
 //! What a build will take.
 
 use serde::Serialize;
-use sufflux_em::{Result, comm::Exchange};
+use sufflux_em::{Result, comm::Exchange, sort::Sink};
 
 use super::{profile::Profile, rates::ByResource, walk::Walk};
 use crate::{
@@ -100,8 +100,10 @@ impl Forecast {
         let symbol_bytes = profile.symbol_bytes as u64;
         let row_bytes = width as u64 * (1 + u64::from(has_lcp)) + symbol_bytes * u64::from(has_bwt);
         let columns = 1 + usize::from(has_bwt) + usize::from(has_lcp);
-        let array_sink =
-            SinkNeeds { words: columns * column_words(planner.share), scratch_bytes: 0 };
+        let array_sink = SinkNeeds {
+            kind: Sink::Buffers(columns * column_words(planner.share)),
+            scratch_bytes: 0,
+        };
 
         let mut walk = Walk::new(planner, profile, free, limit);
         walk.read_text();

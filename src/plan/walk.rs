@@ -1,6 +1,11 @@
 //! Going through the levels as `dcx` does, with the same planner, and counting what each step costs.
 
-use sufflux_em::{bits_for, comm::ProcessRank, scatter::Scatter, sort::Demand};
+use sufflux_em::{
+    bits_for,
+    comm::ProcessRank,
+    scatter::Scatter,
+    sort::{Choice, Demand, Method, ScanCost, Sink, SortMeans},
+};
 
 use super::profile::{Profile, Repeats};
 use crate::{
@@ -30,6 +35,9 @@ const IN_PIECES: f64 = 1.1;
 
 /// An extent's labels differ in so many bits more than the number of its bucket has.
 const LABEL_SPREAD_BITS: f64 = 3.0;
+
+/// The bits of the step from one position of a list to the next.
+const LISTED_STEP_BITS: usize = 15;
 
 /// CPU work counts in bytes of sorted records. These are what other things cost in that unit, from
 /// profiles: a symbol for each scan, a scattered value, and a symbol that libsais sorts.
@@ -74,8 +82,7 @@ pub struct Walk<'a> {
 /// One of a level's two sorts.
 struct SortShape {
     demand: Demand,
-    /// What each wave reads, and so does the drawing of the splitters.
-    scan_bytes: f64,
+    scan: ScanCost,
     key_bits: usize,
     label_bits: usize,
 }
@@ -136,24 +143,18 @@ impl<'a> Walk<'a> {
         let kept = (KEPT * sample.count as f64) as u64;
         self.levels.push(LevelReport { kept, ..LevelReport::sampled(level) });
         let on_a_rank = |bytes: f64| bytes as u64 / planner.ranks as u64;
+        let words = |bytes: f64| on_a_rank(bytes) as usize / 8;
         // Minimizers have two bitmaps, of which each sort reads one.
         let bitmap = if sample.cover().is_some() { 0.0 } else { packed(n, 1) };
         let held = held + on_a_rank(2.0 * bitmap);
         self.file(2.0 * bitmap, 0.0);
 
-        let to_samples = SinkNeeds {
-            words: Scatter::sender_words(planner.share),
-            scratch_bytes: planner.scatter_bytes(text, &sample),
-        };
+        let to_samples =
+            SinkNeeds { kind: Sink::Scatter, scratch_bytes: planner.scatter_bytes(text, &sample) };
         let format = &SampleFormat::new(level);
         let naming = SortShape {
-            demand: planner.demand(
-                sample.count,
-                format.width,
-                SampleRecords::words(level, format),
-                to_samples,
-            ),
-            scan_bytes: symbols + bitmap,
+            demand: planner.demand(text, SampleRecords::needs(level, format), to_samples),
+            scan: planner.scan_cost(text, words(symbols), words(bitmap)),
             key_bits: format.key_symbols * text.bits,
             label_bits: format.label.bits.into(),
         };
@@ -170,8 +171,8 @@ impl<'a> Walk<'a> {
 
         let format = &SuffixFormat::new(level);
         let last_sort = SortShape {
-            demand: planner.demand(n, format.width, SuffixRecords::words(level, format), sink),
-            scan_bytes: symbols + bitmap + ranks,
+            demand: planner.demand(text, SuffixRecords::needs(level, format), sink),
+            scan: planner.scan_cost(text, words(symbols), words(bitmap + ranks)),
             key_bits: format.key_symbols * text.bits,
             label_bits: text.label_bits,
         };
@@ -192,7 +193,9 @@ impl<'a> Walk<'a> {
     fn sort(&mut self, level: &Level, shape: SortShape, held: u64) {
         let Planner { ranks, threads, .. } = *self.planner;
         let demand = shape.demand;
-        let outline = demand.outline(ranks, threads, self.free, self.limit.saturating_sub(held));
+        let means =
+            SortMeans { ranks, threads, free: self.free, room: self.limit.saturating_sub(held) };
+        let Choice { method, outline, scanned_bytes, .. } = demand.choose(shape.scan, means);
         let spills = f64::from(outline.spills);
         let further_spills = f64::from(outline.spills.saturating_sub(1));
         let spilled_bits = self.spilled_bits(&level.text, &shape, outline.buckets);
@@ -200,11 +203,18 @@ impl<'a> Walk<'a> {
         // A bucket that is split is read once more, for its own splitters.
         self.file(spilled, 1.0 + further_spills / spills.max(1.0));
 
-        let scans = (outline.waves + 1) as f64;
+        let listed = if method == Method::Lists {
+            packed(demand.count, level.sample.rank_bits() + LISTED_STEP_BITS)
+        } else {
+            0.0
+        };
+        self.file(listed, 1.0);
+
+        let scans = outline.scans;
         let records = packed(demand.count, 64 * demand.width);
         let passes = 1.0 + SECOND_PASS * further_spills;
         let routing = if ranks > 1 { ROUTING } else { 1.0 };
-        self.totals.read += scans * shape.scan_bytes;
+        self.totals.read += scanned_bytes * ranks as f64;
         self.totals.sent += records;
         self.totals.work += scans * SCAN_WORK * level.text.n() as f64 + records * passes * routing;
 
@@ -213,6 +223,7 @@ impl<'a> Walk<'a> {
         report.buckets += outline.buckets;
         report.split_buckets += if outline.parts > 1 { outline.buckets } else { 0 };
         report.spilled_bytes += spilled as u64;
+        report.listed_bytes += listed as u64;
     }
 
     /// What is left of a record once it is packed.

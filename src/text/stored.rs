@@ -132,6 +132,13 @@ impl<'a> Chunk<'a> {
     pub fn loose(span: Range<u64>, packed: &'a [u64]) -> Self {
         Self { number: 0, span, packed, segment_starts: &[] }
     }
+
+    /// A chunk of this rank's top-level text, with no copy, if that is resident.
+    pub fn resident(text: &Text, blocks: &'a BlockFile, number: u64) -> Option<Self> {
+        let (packed, _) = blocks.resident(text.chunks.place(number).slot)?;
+        Some(Self { number, span: text.chunks.span(number), packed, segment_starts: &[] })
+    }
+
     pub fn len(&self) -> usize {
         (self.span.end - self.span.start) as usize
     }

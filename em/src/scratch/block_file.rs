@@ -1,19 +1,29 @@
 //! A named file of numbered blocks, which threads write and read in any order.
 //!
 //! The file opens with one index entry for each slot: the block's offset, its length in words,
-//! and its checksum. The blocks follow. Nothing about them is held in memory.
+//! and its checksum. The blocks follow. Nothing about them is held in memory, unless the whole file
+//! is made resident.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{
+    Mutex,
+    atomic::{AtomicU64, Ordering::Relaxed},
+};
 
 use bytemuck::{Pod, Zeroable};
 
 use super::{Scratch, file::ScratchFile, name_salt};
-use crate::{Error, Record, Result, checksum};
+use crate::{Buffer, Error, RankContext, Record, Result, checksum, lock};
 
 /// What a block takes in the index of its file.
 pub const BLOCK_ENTRY_BYTES: u64 = size_of::<Entry>() as u64;
 /// A damaged offset must not reach the system, whose refusal would pass for an I/O error.
 const OFFSET_LIMIT: u64 = 1 << 60;
+/// A scan asks for so many blocks at once, and so many before it needs them.
+const AHEAD_SLOTS: u64 = 16;
+/// A resident file is read in parts of so many words.
+const LOAD_WORDS: usize = 1 << 17;
+/// The words after a resident file, which a reader of its last block may look at and ignore.
+const RESIDENT_SLACK: usize = 64;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
@@ -31,6 +41,8 @@ pub struct BlockFile {
     file: ScratchFile,
     salt: u64,
     end: AtomicU64,
+    /// All of the file, checked.
+    image: Option<Buffer>,
 }
 
 impl BlockFile {
@@ -44,7 +56,7 @@ impl BlockFile {
     }
 
     fn new(file: ScratchFile, name: &str, slots: u64) -> Self {
-        Self { file, salt: name_salt(name), end: (slots * BLOCK_ENTRY_BYTES).into() }
+        Self { file, salt: name_salt(name), end: (slots * BLOCK_ENTRY_BYTES).into(), image: None }
     }
 
     pub fn put(&self, slot: u64, block: &[u64]) -> Result<()> {
@@ -56,6 +68,11 @@ impl BlockFile {
 
     /// Reads a block into the front of `buffer`.
     pub fn get<'a>(&self, slot: u64, buffer: &'a mut [u64]) -> Result<&'a [u64]> {
+        if let Some((words, len)) = self.resident(slot) {
+            let block = buffer.get_mut(..len).ok_or_else(|| self.damaged(slot))?;
+            block.copy_from_slice(&words[..len]);
+            return Ok(block);
+        }
         let mut entry = [0; Entry::WIDTH];
         self.file.read(slot * BLOCK_ENTRY_BYTES, &mut entry)?;
         let Entry { offset, len, sum } = Entry::from_words(&entry);
@@ -67,7 +84,90 @@ impl BlockFile {
                 return Ok(block);
             }
         }
-        Err(Error::damaged(self.file.path(), format!("block {slot} fails its checksum")))
+        Err(self.damaged(slot))
+    }
+
+    /// To be called at each slot of a scan in ascending order, of a file with so many.
+    pub fn read_ahead(&self, slot: u64, slots: u64) {
+        if self.image.is_some()
+            || !slot.is_multiple_of(AHEAD_SLOTS)
+            || self.file.has_cache_to_spare()
+        {
+            return;
+        }
+        let wanted = slot + AHEAD_SLOTS..slots.min(slot + 2 * AHEAD_SLOTS);
+        let mut entries = [0; AHEAD_SLOTS as usize * Entry::WIDTH];
+        let entries = &mut entries[..wanted.clone().count() * Entry::WIDTH];
+        // A fault shows when the blocks are read.
+        if self.file.read(wanted.start * BLOCK_ENTRY_BYTES, entries).is_err() {
+            return;
+        }
+        let end = |entry: &Entry| entry.offset.saturating_add(entry.len.saturating_mul(8));
+        let entries: &mut [Entry] = bytemuck::cast_slice_mut(entries);
+        entries.sort_unstable_by_key(|entry| entry.offset);
+        for adjacent in entries.chunk_by(|entry, next| end(entry) == next.offset) {
+            let start = adjacent[0].offset;
+            self.file.read_ahead(start, end(&adjacent[adjacent.len() - 1]) - start);
+        }
+    }
+
+    /// What it takes to make the file resident.
+    pub fn words(&self) -> Result<usize> {
+        Ok(self.file.len()? as usize / 8 + RESIDENT_SLACK)
+    }
+
+    pub fn is_resident(&self) -> bool {
+        self.image.is_some()
+    }
+
+    /// Reads a finished file of so many slots into the budget, from where blocks then come.
+    pub fn make_resident(&mut self, ctx: &RankContext, slots: u64) -> Result<()> {
+        if self.is_resident() {
+            return Ok(());
+        }
+        let mut image = ctx.budget.reserve("a resident file", self.words()?)?;
+        let len = image.len() - RESIDENT_SLACK;
+        let parts =
+            Mutex::new((0..).step_by(LOAD_WORDS * 8).zip(image[..len].chunks_mut(LOAD_WORDS)));
+        ctx.run(|worker| {
+            while let Some((offset, part)) = { lock(&parts).next() } {
+                worker.check()?;
+                self.file.read(offset, part)?;
+            }
+            Ok(())
+        })?;
+        ctx.run(|worker| {
+            while let Some(slot) = worker.claim(slots)? {
+                self.check_resident(&image[..len], slot).ok_or_else(|| self.damaged(slot))?;
+            }
+            Ok(())
+        })?;
+        self.image = Some(image);
+        Ok(())
+    }
+
+    fn check_resident(&self, image: &[u64], slot: u64) -> Option<()> {
+        let entry = image.get(slot as usize * Entry::WIDTH..)?.get(..Entry::WIDTH)?;
+        let Entry { offset, len, sum } = Entry::from_words(entry);
+        let block = image.get(offset as usize / 8..)?.get(..len as usize)?;
+        (sum == self.sum(slot, block)).then_some(())
+    }
+
+    /// Gives the budget back its words.
+    pub fn evict(&mut self) {
+        self.image = None;
+    }
+
+    /// Of a resident file: the words from a block on, and how many are the block's.
+    #[inline]
+    pub fn resident(&self, slot: u64) -> Option<(&[u64], usize)> {
+        let image = self.image.as_ref()?;
+        let Entry { offset, len, .. } = Entry::from_words(&image[slot as usize * Entry::WIDTH..]);
+        Some((&image[offset as usize / 8..], len as usize))
+    }
+
+    fn damaged(&self, slot: u64) -> Error {
+        Error::damaged(self.file.path(), format!("block {slot} fails its checksum"))
     }
 
     fn sum(&self, slot: u64, block: &[u64]) -> u64 {

@@ -94,6 +94,14 @@ impl ScratchFile {
         &self.path
     }
 
+    pub(super) fn len(&self) -> Result<u64> {
+        Ok(self.file.metadata().cannot("examine", &self.path)?.len())
+    }
+
+    pub(super) fn has_cache_to_spare(&self) -> bool {
+        self.scratch.has_cache_to_spare()
+    }
+
     pub(super) fn pace(&self) -> &Pace {
         &self.scratch.0.pace
     }

@@ -157,7 +157,7 @@ impl Scratch {
     }
 
     /// Whether the page cache has room for all that scratch may come to hold.
-    pub fn has_cache_to_spare(&self) -> bool {
+    fn has_cache_to_spare(&self) -> bool {
         self.cache_holds(self.0.limit.load(Relaxed))
     }
 

@@ -33,6 +33,8 @@ const LEAST_DIRECT_SHARE: usize = 1 << 19;
 const EXTENT_SHARE_DIVISOR: usize = 64;
 /// So many words stay in the cache while they are packed or unpacked.
 const MOST_EXTENT_WORDS: usize = 1 << 14;
+/// With no disk to serve, extents are so small that the buffers of all buckets stay in the cache.
+const MEMORY_EXTENT_WORDS: usize = 1 << 10;
 
 /// What is held in memory of one bucket.
 #[derive(Clone, Default)]
@@ -133,7 +135,9 @@ impl Spill {
     ) -> Result<Self> {
         let files = SpillFiles::in_memory(budget, words, threads)?;
         let workers = Workers { threads, share: budget.free() / threads };
-        Ok(Self::new(scratch, shape, workers, files))
+        let mut spill = Self::new(scratch, shape, workers, files);
+        spill.extent_words = spill.extent_words.min(MEMORY_EXTENT_WORDS).max(shape.width);
+        Ok(spill)
     }
 
     /// In files that outlive the job, for the journal entry `name`.

@@ -117,10 +117,6 @@ impl SpillFiles {
         self.files.is_empty() || self.overflowed.load(Relaxed)
     }
 
-    pub(crate) fn limit(&self) -> u64 {
-        self.file_limit * self.files.len() as u64
-    }
-
     pub(crate) fn bytes(&self) -> u64 {
         self.ends().sum()
     }

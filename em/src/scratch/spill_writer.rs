@@ -67,13 +67,18 @@ impl<'a> SpillWriter<'a> {
         for batch in records.chunks(BATCH * self.spill.width()) {
             let buckets = &mut buckets[..batch.len() / self.spill.width()];
             self.partition.buckets(batch, buckets);
-            let mut done = 0;
-            while let Some(full) =
-                self.append(&batch[done * self.spill.width()..], &buckets[done..])
-            {
-                done += full + 1;
-                self.flush(buckets[done - 1] as usize)?;
-            }
+            self.push_to(batch, buckets)?;
+        }
+        Ok(())
+    }
+
+    /// For records whose buckets are known.
+    pub(crate) fn push_to(&mut self, records: &[u64], buckets: &[u32]) -> Result<()> {
+        let mut done = 0;
+        while let Some(full) = self.append(&records[done * self.spill.width()..], &buckets[done..])
+        {
+            done += full + 1;
+            self.flush(buckets[done - 1] as usize)?;
         }
         Ok(())
     }

@@ -3,16 +3,19 @@
 //! A wave is a range of the order, as large as scratch allows. One scan of the source makes the
 //! wave's records and sends each to the rank that owns its bucket. Then every rank sorts its
 //! buckets one at a time. So a record crosses the network once, is written once and read once.
-//! With no room on disk the buckets stay in memory, and there are as many scans as that takes.
+//! Where scans are cheap, or there is no room on disk, the buckets stay in memory: see [`Method`].
 //!
 //! Chance decides only the speed: a wave that overflows is drawn again, narrower, and a bucket
 //! that does not fit is split again.
 
 mod classify;
 pub(crate) mod in_memory;
+mod lists;
+mod method;
 mod order;
 mod refine;
 mod sample;
+mod scan;
 mod search;
 mod sizing;
 mod sorter;
@@ -24,8 +27,9 @@ mod wave;
 use serde::{Deserialize, Serialize};
 
 pub use self::{
+    method::{Choice, Method, Resident, ScanCost, SortMeans},
     order::{Order, Prefix, Ties, prefix_mask},
-    sizing::{Demand, Outline},
+    sizing::{Demand, Outline, Sink},
     sorter::Sorter,
     source::{Pick, RecordSource, Scan},
     wave::{Sorted, Wave},
@@ -43,6 +47,8 @@ pub struct SortProgress {
     pub waves: u64,
     pub buckets: u64,
     pub spilled_bytes: u64,
+    #[serde(default)]
+    pub listed_bytes: u64,
     /// The largest share of a wave's records that a rank made, over the mean.
     pub imbalance: f64,
 }

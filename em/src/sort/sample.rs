@@ -30,12 +30,17 @@ const MOST_HEADROOM: usize = 8;
 const SUBSAMPLE: usize = 4096;
 /// On many ranks it takes so many from each all the same, so that their parts stay about even.
 const LEAST_SUBSAMPLE_PER_RANK: usize = 64;
+/// A scan of the disk for a sample skips all but one part in so many, while it reads at least so many.
+const LONGEST_STRIDE: u64 = 8;
+const LEAST_PARTS: u64 = 256;
 
 /// How many records there are to draw from, and to draw. Both are estimates.
 pub(super) struct SampleSize {
     /// Of all ranks.
     pub population: f64,
     pub per_rank: f64,
+    /// Whether the sample may come from some of the source's parts, and so be less even.
+    pub may_skip: bool,
 }
 
 pub(super) struct SplitterSample {
@@ -88,6 +93,16 @@ impl SplitterSample {
         (free / KEPT_DIVISOR).min(MOST_KEPT_WORDS)
     }
 
+    /// The most records that a rank draws.
+    pub(super) fn most_drawn(free: usize, width: usize) -> u64 {
+        ((free / DRAWN_DIVISOR / width) as f64 / LEAST_HEADROOM) as u64
+    }
+
+    /// Of a source's parts, a sample that may skip reads one in so many.
+    pub(super) fn part_stride(parts: u64) -> u64 {
+        (parts / LEAST_PARTS).clamp(1, LONGEST_STRIDE)
+    }
+
     /// Samples the records of a task that lie within bounds. Collective.
     pub(super) fn draw(
         ctx: &RankContext,
@@ -106,7 +121,8 @@ impl SplitterSample {
         let rate = (wanted * comm.size() as f64 / size.population).min(1.0);
         let words = most.min(MOST_HEADROOM * wanted as usize) * width;
         let mut drawn = SampleBuffer::new(ctx, words)?;
-        scan_randomly(ctx, task, bounds, rate, seed, &drawn)?;
+        let stride = if size.may_skip { Self::part_stride(task.source.parts()) } else { 1 };
+        scan_randomly(ctx, task, bounds, rate, stride.min((1.0 / rate) as u64), seed, &drawn)?;
         if comm.size() > 1 {
             let redistributed = redistribute(ctx, task.order, lock(&drawn).records(), words, most)?;
             drawn = redistributed;
@@ -191,20 +207,27 @@ impl SplitterSample {
     }
 }
 
-/// Adds each of this rank's records within bounds to `drawn`, with the probability `rate`.
+/// Adds each of this rank's records within bounds to `drawn`, with the probability `rate`. They come from
+/// one part of every `stride`.
 fn scan_randomly(
     ctx: &RankContext,
     task: &SortTask,
     bounds: &Bounds,
     rate: f64,
+    stride: u64,
     seed: u64,
     drawn: &Mutex<SampleBuffer>,
 ) -> Result<()> {
     let SortTask { source, order, .. } = *task;
+    let rate = rate * stride as f64;
     ctx.run(|worker| {
         let mut scan = source.open(&worker.budget)?;
-        while let Some(part) = worker.claim(source.parts())? {
-            let seed = checksum(seed, bytemuck::bytes_of(&[part, worker.rank.index() as u64]));
+        while let Some(group) = worker.claim(source.parts().div_ceil(stride))? {
+            let seed = checksum(seed, bytemuck::bytes_of(&[group, worker.rank.index() as u64]));
+            let part = group * stride + seed % stride;
+            if part >= source.parts() {
+                continue;
+            }
             scan.part(part, Pick::Random { rate, seed }, &mut |records| {
                 let mut drawn = lock(drawn);
                 for record in records.chunks_exact(order.shape.width) {

@@ -1,8 +1,12 @@
 //! How many waves and buckets a sort takes: pure arithmetic, from what a rank may use.
 
-use super::sample::SplitterSample;
+use super::{
+    method::{Method, SortMeans},
+    sample::SplitterSample,
+};
 use crate::{
     comm::exchange::Exchange,
+    scatter::Scatter,
     scratch::{SpillReader, SpillWriter},
 };
 
@@ -16,14 +20,31 @@ pub(super) const OVERSAMPLING: usize = 128;
 pub(super) const BUCKET_FILL_PERCENT: usize = 75;
 /// A wave aims at this much of its room, since its size comes from a sample too.
 const WAVE_FILL: f64 = 0.93;
+/// Less if the sample is thin, but at least this much.
+const LEAST_WAVE_FILL: f64 = 0.7;
 /// So much of a wave is ignored in `min_waves`, or a sample's error would add a last, tiny one.
 const WAVE_ALLOWANCE: f64 = 0.3;
 /// Buckets that must fit memory may make extents as small as this, which bounds the fan-out.
 pub(super) const LEAST_EXTENT_WORDS: usize = 1024;
 /// Buckets that are only to fit the cache are not worth smaller extents than this.
 const GOOD_EXTENT_WORDS: usize = 4096;
-/// A wave in memory takes at most this fraction of the budget, since the workers need the rest.
-const MEMORY_WAVE_DIVISOR: usize = 2;
+/// Beside a wave in memory, the workers keep this fraction of the budget, but no more words each than
+/// they have a use for.
+const WORKERS_DIVISOR: usize = 4;
+const AMPLE_SHARE: usize = 3 << 20;
+/// For the sake of a scatter's extents, they keep this fraction.
+const SCATTERING_DIVISOR: usize = 2;
+/// With fewer words, a worker's buckets and writes are too small to be fast.
+const SLIM_SHARE: usize = 1 << 19;
+/// Resident files leave this fraction of the budget, since extents shrink with it. Less will do where
+/// the workers still get all that they need.
+const LEFT_DIVISOR: usize = 2;
+/// What a record takes in memory over its words, with the headers and links of extents.
+const MEMORY_OVERHEAD: f64 = 1.03;
+/// A wave leaves room for so many standard deviations of its size.
+const DEVIATIONS: f64 = 4.0;
+/// Lists take no more scratch than a wave that is spilled, if they are written in so many parts.
+const LEAST_LISTINGS: f64 = 2.0;
 /// A rank provides for so many times its even part: it may get more, and extents have headers.
 const MEMORY_WAVE_SLACK: usize = 2;
 /// And for so many more records, since a small part varies most.
@@ -37,18 +58,48 @@ pub struct Demand {
     /// The records of all ranks.
     pub count: u64,
     pub width: usize,
+    /// The source's, on a rank.
+    pub parts: u64,
     /// A generous guess at the bytes of a spilled record. One wave says little about the next.
     pub record_bytes: f64,
     pub min_waves: u64,
     /// The words of a worker's share that the source takes while distributing.
     pub source_words: usize,
-    /// The words that the consumer takes while buckets are sorted, besides an exchange.
-    pub sink_words: usize,
+    pub sink: Sink,
     /// The scratch that the consumer will yet take on this rank.
     pub sink_bytes: u64,
+    /// A generous guess at the bytes of a stub in a list, if the source has stubs.
+    pub stub_bytes: Option<f64>,
+    pub method: Method,
+}
+
+/// What takes the sorted records.
+#[derive(Clone, Copy, Debug)]
+pub enum Sink {
+    /// It has buffers of at most so many words for each worker.
+    Buffers(usize),
+    /// It sends them on to a scatter, which was laid out for workers with the whole budget.
+    Scatter,
+}
+
+impl Sink {
+    /// Of a worker's share, besides an exchange.
+    fn words(self, share: usize) -> usize {
+        match self {
+            Self::Buffers(words) => words,
+            Self::Scatter => Scatter::sender_words(share),
+        }
+    }
+}
+
+impl Default for Sink {
+    fn default() -> Self {
+        Self::Buffers(0)
+    }
 }
 
 /// Where a wave's buckets lie.
+#[derive(Clone, Copy)]
 pub(super) enum WaveStorage {
     Memory { words: usize },
     Disk { bytes: u64 },
@@ -62,19 +113,56 @@ pub struct Outline {
     pub buckets: u64,
     /// How many parts each bucket must be split into, to fit memory.
     pub parts: u64,
+    /// How often the source is read, also for splitters.
+    pub scans: f64,
     /// How often a record is written to scratch.
     pub spills: u32,
 }
 
+impl WaveStorage {
+    /// Of the budget.
+    pub(super) fn words(self) -> usize {
+        if let Self::Memory { words } = self { words } else { 0 }
+    }
+
+    /// The records that fit.
+    pub(super) fn capacity(self, demand: &Demand) -> u64 {
+        match self {
+            Self::Memory { words } => (words as f64 / demand.width as f64 / MEMORY_OVERHEAD) as u64,
+            Self::Disk { bytes } => (bytes as f64 / demand.record_bytes) as u64,
+        }
+    }
+}
+
 impl Demand {
-    /// Also gives the scratch that is left for splitting buckets, for a rank with `mine` records
-    /// to sort, `free` words of budget and `room` in scratch.
-    pub(super) fn storage(&self, mine: u64, free: usize, room: u64) -> (WaveStorage, u64) {
-        let memory = free / MEMORY_WAVE_DIVISOR;
-        let room = room.saturating_sub(self.sink_bytes);
+    /// The words that so many workers keep of `free`, beside a wave in memory.
+    fn workers_words(&self, free: usize, threads: usize) -> usize {
+        let divisor = match self.sink {
+            Sink::Buffers(_) => WORKERS_DIVISOR,
+            Sink::Scatter => SCATTERING_DIVISOR,
+        };
+        (threads * (free / divisor / threads).clamp(SLIM_SHARE, AMPLE_SHARE)).min(free / 2)
+    }
+
+    /// Whether a method can work well in the words that resident files have `left`.
+    pub(super) fn leaves_enough(&self, method: Method, left: usize, means: SortMeans) -> bool {
+        let usual = means.free / LEFT_DIVISOR;
+        left >= match (method, self.sink) {
+            (Method::Spill, _) => usual,
+            (_, Sink::Scatter) => usual.min(SCATTERING_DIVISOR * means.threads * AMPLE_SHARE),
+            (_, Sink::Buffers(_)) => usual.min(2 * means.threads * SLIM_SHARE),
+        }
+    }
+
+    /// Also gives the scratch that is left for splitting buckets and for lists, on a rank with `mine`
+    /// records to sort.
+    pub(super) fn storage(&self, mine: u64, means: SortMeans) -> (WaveStorage, u64) {
+        let free = means.free - SplitterSample::words(means.free);
+        let memory = free - self.workers_words(free, means.threads);
+        let room = means.room.saturating_sub(self.sink_bytes);
         let all_words =
             (mine as usize + MEMORY_WAVE_EXTRA_RECORDS) * self.width * MEMORY_WAVE_SLACK;
-        if all_words <= memory || room / 8 <= memory as u64 {
+        if self.method != Method::Spill || all_words <= memory || room / 8 <= memory as u64 {
             (WaveStorage::Memory { words: memory.min(all_words) }, room)
         } else {
             let split_room = room / SPLIT_ROOM_DIVISOR;
@@ -82,29 +170,48 @@ impl Demand {
         }
     }
 
-    /// For ranks that each have `free` words of budget and `room` in scratch.
-    pub fn outline(&self, ranks: usize, threads: usize, mut free: usize, room: u64) -> Outline {
+    /// Of the scratch that `storage` leaves, what lists may take.
+    pub(super) fn list_room(&self, spare: u64) -> u64 {
+        if self.method == Method::Lists { spare - spare / SPLIT_ROOM_DIVISOR } else { 0 }
+    }
+
+    /// The waves to list at once, if `waves` are left and hold a `fraction` of all records, and each
+    /// of so many ranks has `room`.
+    pub(super) fn waves_to_list(&self, waves: u64, fraction: f64, ranks: usize, room: u64) -> u64 {
+        let bytes = fraction * self.count as f64 / ranks as f64 * self.stub_bytes.unwrap_or(0.0);
+        let by_room = (bytes / (WAVE_FILL * room as f64)).ceil();
+        let listings = (fraction * LEAST_LISTINGS - WAVE_ALLOWANCE).ceil().max(by_room).max(1.0);
+        waves.div_ceil(listings as u64)
+    }
+
+    pub(super) fn outline(&self, means: SortMeans) -> Outline {
+        let SortMeans { ranks, threads, free, .. } = means;
         let mine = self.count.div_ceil(ranks as u64);
-        let (storage, _) = self.storage(mine, free, room);
+        let (storage, spare) = self.storage(mine, means);
         let on_disk = matches!(storage, WaveStorage::Disk { .. });
-        let room = match storage {
-            WaveStorage::Memory { words } => {
-                free -= words;
-                8 * words as u64
-            }
-            WaveStorage::Disk { bytes } => bytes,
+        let resources = SortResources {
+            demand: *self,
+            ranks,
+            share: (free - SplitterSample::words(free) - storage.words()) / threads,
+            capacity: storage.capacity(self),
+            drawn: SplitterSample::most_drawn(free, self.width),
         };
-        let share = (free - SplitterSample::words(free)) / threads;
-        let resources = SortResources { demand: *self, ranks, share, room };
         let waves = resources.waves(self.count as f64);
         let buckets = resources.buckets(mine / waves).max(threads as u64);
         let parts = (mine / waves).div_ceil(buckets * resources.largest_bucket()).max(1);
         let splits =
             (parts - 1).checked_ilog(resources.most_buckets()).map_or(0, |passes| passes + 1);
+        let drawing =
+            if on_disk { 1.0 / SplitterSample::part_stride(self.parts) as f64 } else { 1.0 };
+        let for_each_scan = match self.method {
+            Method::Lists => self.waves_to_list(waves, 1.0, ranks, self.list_room(spare)),
+            _ => 1,
+        };
         Outline {
             waves,
             buckets: waves * buckets * ranks as u64,
             parts,
+            scans: drawing + waves.div_ceil(for_each_scan) as f64,
             spills: u32::from(on_disk) + splits,
         }
     }
@@ -117,14 +224,16 @@ pub(super) struct SortResources {
     pub ranks: usize,
     /// Each worker's words of the budget.
     pub share: usize,
-    /// The bytes for a wave's buckets.
-    pub room: u64,
+    /// The records that a wave's buckets have room for.
+    pub capacity: u64,
+    /// The records that the sample is drawn from for each rank, at most.
+    pub drawn: u64,
 }
 
 impl SortResources {
     /// The records to aim at in a bucket that must fit memory, with room for chance.
     fn largest_bucket(&self) -> u64 {
-        let taken = self.demand.sink_words
+        let taken = self.demand.sink.words(self.share)
             + Exchange::words(self.share, self.ranks)
             + SpillReader::words(self.share);
         // Each record is sorted through one more word.
@@ -147,8 +256,11 @@ impl SortResources {
         let fraction = count / self.demand.count as f64;
         let least = (fraction * self.demand.min_waves as f64 - WAVE_ALLOWANCE).ceil() as u64;
         let records = count as u64 / self.ranks as u64;
-        let bytes = records as f64 * self.demand.record_bytes;
-        let by_room = (bytes / (WAVE_FILL * self.room as f64)).ceil() as u64;
+        let capacity = self.capacity.max(1) as f64;
+        let drawn_for_wave = self.drawn as f64 * capacity / records.max(1) as f64;
+        let fill =
+            (1.0 / (1.0 + DEVIATIONS / drawn_for_wave.sqrt())).clamp(LEAST_WAVE_FILL, WAVE_FILL);
+        let by_room = (records as f64 / (fill * capacity)).ceil() as u64;
         let without_splits = records.div_ceil(self.most_buckets() * self.largest_bucket());
         let waves =
             if without_splits <= CHEAP_WAVES { by_room.max(without_splits) } else { by_room };

@@ -1,18 +1,20 @@
 //! Going from wave to wave: choosing its splitters, distributing it, and finding its rows.
 
-use std::sync::Mutex;
+use std::collections::VecDeque;
 
 use bytemuck::{Pod, Zeroable};
 
 use super::{
-    Pick, SortProgress, SortTask, Wave,
+    Method, SortMeans, SortProgress, SortTask, Wave,
     classify::{Bounds, SplitterPartition, Splitters},
+    lists::Lists,
     sample::{SampleSize, SplitterSample},
+    scan::{Stretches, between},
     sizing::{OVERSAMPLING, SortResources, WaveStorage},
     wave::{BucketStart, bucket_starts},
 };
 use crate::{
-    Error, ErrorKind, RankContext, Record, Result, checksum, failpoint, lock, router::BucketRouter,
+    Error, ErrorKind, RankContext, Record, Result, checksum, failpoint, router::BucketRouter,
     scratch::Spill,
 };
 
@@ -22,6 +24,9 @@ const LEAST_SAMPLE: f64 = 4096.0;
 const FILL_AFTER_OVERFLOW: f64 = 0.8;
 /// Where even so little overflows, the cause is neither chance nor a poor guess.
 const LEAST_FILL: f64 = 1e-3;
+
+/// Fewer waves than this are not worth lists.
+const LEAST_LISTED: u64 = 3;
 
 /// With fewer of the sample's records in a wave for each rank, its splitters are too coarse.
 const COARSE_SAMPLE: u64 = 16;
@@ -38,9 +43,14 @@ pub struct Sorter<'a> {
     ctx: &'a RankContext<'a>,
     task: SortTask<'a>,
     pub(super) progress: SortProgress,
-    spill: Spill,
-    /// The scratch left for splitting buckets.
+    /// The words of the budget that were free at the start.
+    free: usize,
+    storage: WaveStorage,
+    /// One in memory gives way while a sample is drawn.
+    spill: Option<Spill>,
+    /// The scratch left for splitting buckets, and for lists.
     split_room: u64,
+    list_room: u64,
     /// The fraction of the spill that a wave aims to fill. It falls with each overflow.
     fill: f64,
     /// The number of samples drawn, so that each has a seed of its own.
@@ -53,7 +63,10 @@ struct SampledRange {
     sample: SplitterSample,
     /// How many of the sample's records lie in waves that are already chosen.
     used: u64,
+    is_used_up: bool,
     upper: Option<Vec<u64>>,
+    /// Of the current wave and the next ones.
+    lists: Option<Lists>,
 }
 
 /// What a rank tells the others of its part of a wave.
@@ -99,19 +112,46 @@ impl<'a> Sorter<'a> {
         task: SortTask<'a>,
         progress: SortProgress,
     ) -> Result<Self> {
-        let shape = task.order.shape;
-        let mine = (task.demand.count - progress.row).div_ceil(ctx.comm.size() as u64);
-        let (storage, split_room) =
-            task.demand.storage(mine, ctx.budget.free(), ctx.scratch.room());
-        let spill = match storage {
-            WaveStorage::Memory { words } => {
+        let ranks = ctx.comm.size();
+        let mine = (task.demand.count - progress.row).div_ceil(ranks as u64);
+        let free = ctx.budget.free();
+        let means = SortMeans { ranks, threads: ctx.threads(), free, room: ctx.scratch.room() };
+        let (storage, spare) = task.demand.storage(mine, means);
+        let list_room = task.demand.list_room(spare);
+        Ok(Self {
+            ctx,
+            task,
+            progress,
+            free,
+            storage,
+            spill: None,
+            split_room: spare - list_room,
+            list_room: ctx.comm.min(list_room)?,
+            fill: 1.0,
+            draws: 0,
+            sampled: None,
+        })
+    }
+
+    /// The spill, with so many empty buckets.
+    fn take_spill(&mut self, buckets: usize) -> Result<Spill> {
+        let ctx = self.ctx;
+        let shape = self.task.order.shape;
+        let mut spill = match (self.spill.take(), self.storage) {
+            (Some(spill), _) => spill,
+            (None, WaveStorage::Memory { words }) => {
                 Spill::in_memory(&ctx.scratch, shape, ctx.threads(), &ctx.budget, words)?
             }
-            WaveStorage::Disk { bytes } => {
+            (None, WaveStorage::Disk { bytes }) => {
                 Spill::unnamed(&ctx.scratch, shape, ctx.workers(), bytes)?
             }
         };
-        Ok(Self { ctx, task, progress, spill, split_room, fill: 1.0, draws: 0, sampled: None })
+        spill.reset(buckets);
+        Ok(spill)
+    }
+
+    fn is_in_memory(&self) -> bool {
+        self.storage.words() > 0
     }
 
     /// Distributes the next wave, if rows are left. Collective.
@@ -119,22 +159,24 @@ impl<'a> Sorter<'a> {
         let comm = self.ctx.comm;
         while self.progress.row < self.task.demand.count {
             let (bounds, partition) = self.choose_wave()?;
-            self.spill.reset(partition.buckets.len());
-            let made = comm.all_gather_word(self.distribute(&bounds, &partition)?)?;
+            let spill = self.take_spill(partition.buckets.len())?;
+            let made = comm.all_gather_word(self.distribute(&bounds, &partition, &spill)?)?;
             failpoint("wave-distributed");
 
             let splitters = partition.buckets;
-            let summaries = comm.all_gather_record(RankSummary::of(&splitters, &self.spill))?;
+            let summaries = comm.all_gather_record(RankSummary::of(&splitters, &spill))?;
             if summaries.iter().any(|rank| rank.overflowed != 0) {
+                drop(spill);
                 self.aim_lower(bounds, summaries.iter().map(|rank| rank.count).sum())?;
                 continue;
             }
             let first = self.start_after(comm.before_mine(&summaries));
             self.advance(bounds, splitters.len(), &summaries, &made)?;
+            let spill = self.spill.insert(spill);
             return Ok(Some(Wave {
                 order: self.task.order,
-                spill: &self.spill,
-                starts: bucket_starts(&splitters, &self.spill, first),
+                spill,
+                starts: bucket_starts(&splitters, spill, first),
                 splitters,
                 split_room: self.split_room / self.ctx.threads() as u64,
                 next: self.progress.clone(),
@@ -180,13 +222,15 @@ impl<'a> Sorter<'a> {
     /// The least resources of any rank, so that all of them decide alike.
     fn resources(&self) -> Result<SortResources> {
         let comm = self.ctx.comm;
-        let mut free = self.ctx.budget.free();
-        if self.sampled.is_none() {
-            free -= SplitterSample::words(free);
-        }
-        let share = comm.min((free / self.ctx.threads()) as u64)? as usize;
-        let room = (comm.min(self.spill.files.limit())? as f64 * self.fill) as u64;
-        Ok(SortResources { demand: self.task.demand, ranks: comm.size(), share, room })
+        let demand = self.task.demand;
+        let for_workers = self.free - SplitterSample::words(self.free) - self.storage.words();
+        Ok(SortResources {
+            demand,
+            ranks: comm.size(),
+            share: comm.min((for_workers / self.ctx.threads()) as u64)? as usize,
+            capacity: (comm.min(self.storage.capacity(&demand))? as f64 * self.fill) as u64,
+            drawn: comm.min(SplitterSample::most_drawn(self.free, demand.width))?,
+        })
     }
 
     /// The range from the next row's record up to `upper`.
@@ -197,16 +241,27 @@ impl<'a> Sorter<'a> {
     /// Replaces the sample by one of the range up to `upper`, which holds about `count` records.
     fn draw(&mut self, upper: Option<Vec<u64>>, count: f64) -> Result<()> {
         self.sampled = None;
+        if self.is_in_memory() {
+            self.spill = None;
+        }
         self.draws += 1;
         let resources = self.resources()?;
         let waves = resources.waves(count);
         let buckets = resources.buckets(count as u64 / resources.ranks as u64 / waves);
         let wanted = waves as f64 * ((buckets * OVERSAMPLING as u64) as f64).max(LEAST_SAMPLE);
-        let size = SampleSize { population: count, per_rank: wanted };
+        // Waves on disk have room to spare, unless one has just overflowed.
+        let may_skip = !self.is_in_memory() && self.fill == 1.0;
+        let size = SampleSize { population: count, per_rank: wanted, may_skip };
         let bounds = self.bounds_up_to(upper);
         let seed = checksum(self.ctx.seed, bytemuck::bytes_of(&[self.draws, self.progress.row]));
         let sample = SplitterSample::draw(self.ctx, &self.task, &bounds, size, seed)?;
-        self.sampled = Some(SampledRange { sample, used: 0, upper: bounds.upper });
+        self.sampled = Some(SampledRange {
+            sample,
+            used: 0,
+            is_used_up: false,
+            upper: bounds.upper,
+            lists: None,
+        });
         Ok(())
     }
 
@@ -225,72 +280,126 @@ impl<'a> Sorter<'a> {
         let ctx = self.ctx;
         let ranks = ctx.comm.size() as u64;
         loop {
-            let Some(range) = &self.sampled else {
+            let Some(range) = self.sampled.as_mut().filter(|range| !range.is_used_up) else {
                 self.draw(None, (self.task.demand.count - self.progress.row) as f64)?;
                 continue;
             };
-            let resources = self.resources()?;
-            let sample = &range.sample;
+            if let Some(end) = range.lists.as_mut().and_then(Lists::next_end) {
+                return self.cut_wave(end);
+            }
+            range.lists = None;
+            let SampledRange { used, sample: SplitterSample { len, weight, .. }, .. } = *range;
             // Both count records of the sample.
-            let left = sample.len - range.used;
-            let in_wave = left.div_ceil(resources.waves(left as f64 * sample.weight));
+            let left = len - used;
+            let waves = self.resources()?.waves(left as f64 * weight);
+            let in_wave = left.div_ceil(waves);
 
             let too_coarse = in_wave < COARSE_SAMPLE * ranks;
             let can_narrow = left > NARROWING_LEAST_WAVES * in_wave
                 && left > NARROWING_LEAST_SAMPLE * ranks
-                && sample.weight > NARROWING_LEAST_WEIGHT;
+                && weight > NARROWING_LEAST_WEIGHT;
             if too_coarse && can_narrow {
                 let part = left / NARROWING_DIVISOR;
-                let upper = sample.broadcast(ctx, range.used + part)?;
-                self.draw(upper, part as f64 * sample.weight)?;
-                continue;
+                let upper = self.range().sample.broadcast(ctx, used + part)?;
+                self.draw(upper, part as f64 * weight)?;
+            } else if self.task.demand.method != Method::Lists || !self.write_lists(waves)? {
+                return self.cut_wave(used + in_wave);
             }
-
-            let end = range.used + in_wave;
-            let upper = sample.broadcast(ctx, end)?.or_else(|| range.upper.clone());
-            let bounds = self.bounds_up_to(upper);
-            let count = (in_wave as f64 * sample.weight) as u64;
-            let threads = ctx.comm.max(ctx.threads() as u64)?;
-            let buckets = resources.buckets(count / ranks).max(threads).min(in_wave / ranks).max(1);
-            let partition =
-                sample.partition(ctx, self.task.order, &bounds, range.used..end, buckets)?;
-            if end == sample.len {
-                self.sampled = None;
-            } else if let Some(range) = &mut self.sampled {
-                range.used = end;
-            }
-            return Ok((bounds, partition));
         }
     }
 
-    /// Scans the source into the buckets of all ranks, and returns how many records it made.
-    fn distribute(&self, bounds: &Bounds, partition: &SplitterPartition) -> Result<u64> {
+    fn range(&self) -> &SampledRange {
+        self.sampled.as_ref().expect("a range is sampled before it is cut")
+    }
+
+    /// The range from the next row's record up to an index of the sample. Collective.
+    fn bounds_up_to_index(&self, end: u64) -> Result<Bounds> {
+        let range = self.range();
+        let upper = range.sample.broadcast(self.ctx, end)?.or_else(|| range.upper.clone());
+        Ok(self.bounds_up_to(upper))
+    }
+
+    /// The next wave, which ends at an index of the sample.
+    fn cut_wave(&mut self, end: u64) -> Result<(Bounds, SplitterPartition<'a>)> {
+        let ctx = self.ctx;
+        let ranks = ctx.comm.size() as u64;
+        let bounds = self.bounds_up_to_index(end)?;
+        let SampledRange { sample, used, .. } = self.range();
+        let in_wave = end - used;
+        let count = (in_wave as f64 * sample.weight) as u64;
+        let threads = ctx.comm.max(ctx.threads() as u64)?;
+        let buckets =
+            self.resources()?.buckets(count / ranks).max(threads).min(in_wave / ranks).max(1);
+        let partition = sample.partition(ctx, self.task.order, &bounds, *used..end, buckets)?;
+        if let Some(range) = &mut self.sampled {
+            range.used = end;
+            range.is_used_up = end == range.sample.len;
+        }
+        Ok((bounds, partition))
+    }
+
+    /// Lists the first of the `waves` that the sampled range has left, and says whether it did.
+    fn write_lists(&mut self, waves: u64) -> Result<bool> {
+        let ctx = self.ctx;
+        let SampledRange { sample, used, .. } = self.range();
+        let left = sample.len - used;
+        let demand = self.task.demand;
+        let fraction = left as f64 * sample.weight / demand.count as f64;
+        let listed = demand.waves_to_list(waves, fraction, ctx.comm.size(), self.list_room);
+        if listed < LEAST_LISTED || left < waves {
+            return Ok(false);
+        }
+        let ends: VecDeque<_> = (1..=listed).map(|wave| used + wave * left / waves).collect();
+        let bounds = self.bounds_up_to_index(ends[ends.len() - 1])?;
+        let mut edges = Vec::new();
+        for &end in ends.range(..ends.len() - 1) {
+            edges.extend(sample.broadcast(ctx, end)?.unwrap_or_default());
+        }
+        // The writers get the memory of the waves meanwhile.
+        self.spill = None;
+        let lists = Lists::write(ctx, &self.task, &bounds, &edges, ends, self.list_room)?;
+        let fits = lists.is_some();
+        if !fits {
+            self.list_room /= 2;
+        }
+        self.progress.listed_bytes += ctx.comm.sum(lists.as_ref().map_or(0, Lists::bytes))?;
+        if let Some(range) = &mut self.sampled {
+            range.lists = lists;
+        }
+        Ok(fits)
+    }
+
+    /// Brings a wave's records to the buckets of all ranks, and returns how many this one made.
+    fn distribute(
+        &self,
+        bounds: &Bounds,
+        partition: &SplitterPartition,
+        spill: &Spill,
+    ) -> Result<u64> {
         let source = self.task.source;
-        let spill = &self.spill;
-        let (least, greatest) = bounds.first_words(&self.task.order);
-        let pick = Pick::Between {
-            least,
-            greatest,
-            lower: bounds.lower.as_deref(),
-            upper: bounds.upper.as_deref(),
-        };
-        // A worker keeps to one stretch of parts, whose records then have close labels and pack
-        // well. At its end it helps the others.
-        let threads = self.ctx.threads();
-        let edge = |stretch: usize| source.parts() * stretch as u64 / threads as u64;
-        let stretches: Vec<_> = (0..threads).map(|at| Mutex::new(edge(at)..edge(at + 1))).collect();
+        let pick = between(bounds, &self.task.order);
+        let list = self.range().lists.as_ref().map(Lists::current);
+        let stretches = Stretches::new(source.parts(), self.ctx.threads());
         let made = self.ctx.route(|worker| {
-            let next = |turn: usize| lock(&stretches[(worker.index + turn) % threads]).next();
             let mut scan = source.open(&worker.budget)?;
+            let read_list = list.map(|list| list.open(worker)).transpose()?;
             let mut router = BucketRouter::open(worker, partition, spill, usize::MAX)?;
             let mut words = 0;
-            while let Some(part) = (0..threads).find_map(next) {
-                worker.check()?;
-                scan.part(part, pick, &mut |records| {
-                    words += records.len();
-                    router.push(records)
+            let mut push = |router: &mut BucketRouter, records: &[u64]| {
+                words += records.len();
+                router.push(records)
+            };
+            if let Some(read_list) = read_list {
+                read_list(&mut |stubs| {
+                    worker.check()?;
+                    scan.complete(stubs, &mut |records| push(&mut router, records))?;
+                    router.poll()
                 })?;
-                router.poll()?;
+            } else {
+                while let Some(part) = stretches.next(worker)? {
+                    scan.part(part, pick, &mut |records| push(&mut router, records))?;
+                    router.poll()?;
+                }
             }
             router.finish()?;
             Ok((words / spill.width()) as u64)

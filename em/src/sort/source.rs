@@ -17,9 +17,19 @@ pub trait RecordSource: Sync {
     fn parts(&self) -> u64;
 
     fn open(&self, budget: &Budget) -> Result<Box<dyn Scan + '_>>;
+
+    /// For `Method::Lists`: the bits of a record's last words that a scan can `complete` it from.
+    fn stub_masks(&self) -> Vec<u64> {
+        Vec::new()
+    }
 }
 
 /// One worker's way through a source.
 pub trait Scan {
     fn part(&mut self, part: u64, pick: Pick, emit: Emit) -> Result<()>;
+
+    /// Makes records again from their stubs, if the source has masks for those.
+    fn complete(&mut self, _stubs: &[u64], _emit: Emit) -> Result<()> {
+        unreachable!("only a source with stubs is listed")
+    }
 }

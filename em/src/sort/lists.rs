@@ -1,0 +1,114 @@
+//! Sparing many waves a scan each. One scan leaves a list for each wave, with a **stub** of every
+//! record that this rank will make for it: too little to sort by, but enough to make it again.
+
+use std::collections::VecDeque;
+
+use super::{
+    SortTask,
+    classify::{Bounds, Splitters},
+    scan::{Stretches, between},
+};
+use crate::{
+    RankContext, Result, Worker, cpu,
+    router::{BATCH, Emit, Partition},
+    scratch::{Shape, Spill, SpillReader, SpillWriter},
+};
+
+pub(super) struct Lists {
+    /// A bucket for each wave.
+    spill: Spill,
+    /// For each wave that is yet to come, the index in the sample at which it ends.
+    ends: VecDeque<u64>,
+}
+
+/// One wave's list.
+#[derive(Clone, Copy)]
+pub(super) struct List<'a> {
+    spill: &'a Spill,
+    bucket: usize,
+}
+
+/// The writer is told each stub's list.
+struct Told;
+
+impl Partition for Told {
+    fn owners(&self, _: &[u64], _: &mut [u32]) {}
+
+    fn buckets(&self, _: &[u64], _: &mut [u32]) {}
+}
+
+impl Lists {
+    /// Lists the waves that `edges` cuts `bounds` into, unless that takes more than `room` on some
+    /// rank. Collective.
+    pub(super) fn write(
+        ctx: &RankContext,
+        task: &SortTask,
+        bounds: &Bounds,
+        edges: &[u64],
+        ends: VecDeque<u64>,
+        room: u64,
+    ) -> Result<Option<Self>> {
+        let SortTask { source, order, .. } = *task;
+        let masks = &source.stub_masks();
+        let waves = &Splitters::new(order, bounds, edges);
+        let shape = Shape { width: masks.len(), ..order.shape };
+        let mut spill = Spill::unnamed(&ctx.scratch, shape, ctx.workers(), room)?;
+        spill.reset(waves.len());
+        let stretches = Stretches::new(source.parts(), ctx.threads());
+        ctx.run(|worker| {
+            let mut scan = source.open(&worker.budget)?;
+            let mut stubs = worker.budget.reserve("stubs", BATCH * masks.len())?;
+            let mut writer = SpillWriter::open(worker, &spill, &Told, usize::MAX)?;
+            let mut lists = [0; BATCH];
+            while let Some(part) = stretches.next(worker)? {
+                scan.part(part, between(bounds, &order), &mut |records| {
+                    for batch in records.chunks(BATCH * order.shape.width) {
+                        let lists = &mut lists[..batch.len() / order.shape.width];
+                        waves.classify(batch, lists);
+                        cut_stubs(batch, order.shape.width, masks, &mut stubs);
+                        writer.push_to(&stubs[..lists.len() * masks.len()], lists)?;
+                    }
+                    Ok(())
+                })?;
+            }
+            writer.finish()
+        })?;
+        Ok(ctx.comm.all(!spill.files.overflowed())?.then_some(Self { spill, ends }))
+    }
+
+    /// Where the next wave ends in the sample, if it has a list. That is then the `current` one.
+    pub(super) fn next_end(&mut self) -> Option<u64> {
+        self.ends.pop_front()
+    }
+
+    pub(super) fn current(&self) -> List<'_> {
+        List { spill: &self.spill, bucket: self.spill.buckets() - self.ends.len() - 1 }
+    }
+
+    pub(super) fn bytes(&self) -> u64 {
+        self.spill.files.bytes()
+    }
+}
+
+impl<'a> List<'a> {
+    /// For each worker of a step: what shows it some of the stubs, which are then gone.
+    pub(super) fn open(self, worker: &'a Worker) -> Result<impl FnOnce(Emit) -> Result<()>> {
+        let mut reader = SpillReader::open(&worker.budget, self.spill)?;
+        Ok(move |visit: Emit| reader.consume(self.bucket, |stubs| visit(stubs)))
+    }
+}
+
+fn cut_stubs(records: &[u64], width: usize, masks: &[u64], stubs: &mut [u64]) {
+    for (word, &mask) in masks.iter().enumerate() {
+        let from = width - masks.len() + word;
+        cpu::for_width(
+            width,
+            #[inline(always)]
+            |width| {
+                for (index, record) in records.chunks_exact(width).enumerate() {
+                    stubs[index * masks.len() + word] = record[from] & mask;
+                }
+            },
+        );
+    }
+}

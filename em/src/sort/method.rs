@@ -1,0 +1,124 @@
+//! Choosing how to sort: what of the source stays in memory, and where a wave's records wait.
+
+use super::sizing::{Demand, Outline};
+
+/// Costs are in bytes of I/O. Time on the cores counts as the bytes that they could have packed,
+/// written and read in it. This is what making and classifying a record once more costs.
+const LISTING_COST: f64 = 6.0;
+/// What a wave costs for each thread however small it is, in waiting for the others and a commit.
+const WAVE_COST: f64 = (1 << 20) as f64;
+/// A spilled record is about this share of its generous estimate.
+const TYPICAL_PACKING: f64 = 0.8;
+
+/// Where a wave's records wait to be sorted.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Method {
+    /// In scratch. Waves are few, and each scans the source.
+    #[default]
+    Spill,
+    /// In memory. Waves are as many as that takes, and each scans the source.
+    Rescan,
+    /// In memory, made from lists that a few scans leave in scratch. The keys must be resident.
+    Lists,
+}
+
+/// The source's files that stay in memory during a sort.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Resident {
+    #[default]
+    Nothing,
+    Keys,
+    All,
+}
+
+/// What a scan takes on one rank.
+#[derive(Clone, Copy, Debug)]
+pub struct ScanCost {
+    /// The words of the files that the keys come from, and of the others.
+    pub key_words: usize,
+    pub other_words: usize,
+    /// Its time on the cores.
+    pub work: f64,
+}
+
+/// What the rank with the least has for a sort.
+#[derive(Clone, Copy, Debug)]
+pub struct SortMeans {
+    pub ranks: usize,
+    pub threads: usize,
+    /// Words of the budget, with nothing resident.
+    pub free: usize,
+    /// Bytes of scratch.
+    pub room: u64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Choice {
+    pub method: Method,
+    pub resident: Resident,
+    pub outline: Outline,
+    /// What a rank reads of the source's files.
+    pub scanned_bytes: f64,
+}
+
+impl ScanCost {
+    fn resident_words(&self, resident: Resident) -> usize {
+        match resident {
+            Resident::Nothing => 0,
+            Resident::Keys => self.key_words,
+            Resident::All => self.key_words + self.other_words,
+        }
+    }
+}
+
+impl Demand {
+    /// The cheapest way among those that fit.
+    pub fn choose(&self, scan: ScanCost, means: SortMeans) -> Choice {
+        let mut best = self.choice(Method::Spill, Resident::Nothing, scan, means);
+        for resident in [Resident::Nothing, Resident::Keys, Resident::All] {
+            for method in [Method::Spill, Method::Rescan, Method::Lists] {
+                let can_list = self.stub_bytes.is_some() && resident >= Resident::Keys;
+                let left = means.free.saturating_sub(scan.resident_words(resident));
+                if (method != Method::Lists || can_list) && self.leaves_enough(method, left, means)
+                {
+                    let other = self.choice(method, resident, scan, means);
+                    if self.cost(&other, scan, means) < self.cost(&best, scan, means) {
+                        best = other;
+                    }
+                }
+            }
+        }
+        best
+    }
+
+    fn choice(
+        &self,
+        method: Method,
+        resident: Resident,
+        scan: ScanCost,
+        means: SortMeans,
+    ) -> Choice {
+        let kept = scan.resident_words(resident);
+        let outline =
+            Self { method, ..*self }.outline(SortMeans { free: means.free - kept, ..means });
+        let on_disk = scan.resident_words(Resident::All) - kept;
+        let scanned_bytes = 8.0 * (kept as f64 + outline.scans * on_disk as f64);
+        Choice { method, resident, outline, scanned_bytes }
+    }
+
+    fn cost(&self, choice: &Choice, scan: ScanCost, means: SortMeans) -> f64 {
+        let Outline { waves, scans, spills, .. } = choice.outline;
+        let spilling = 2.0 * TYPICAL_PACKING * self.record_bytes * f64::from(spills);
+        let listing = match (choice.method, self.stub_bytes) {
+            (Method::Lists, Some(bytes)) => 2.0 * TYPICAL_PACKING * bytes + LISTING_COST,
+            _ => 0.0,
+        };
+        let records = self.count as f64 / means.ranks as f64;
+        // The budgets of tests are smaller than what a wave costs.
+        let wave = (WAVE_COST * means.threads as f64).min(means.free as f64);
+        choice.scanned_bytes
+            + scans * scan.work
+            + records * (spilling + listing)
+            + waves as f64 * wave
+    }
+}
