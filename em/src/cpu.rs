@@ -8,7 +8,7 @@ pub enum InstructionSet {
     Plain,
     /// With BMI1, BMI2, LZCNT, MOVBE and POPCNT.
     Avx2,
-    /// F, BW, DQ, VL, VBMI and VBMI2.
+    /// F, BW, DQ, VL, VBMI, VBMI2 and VPOPCNTDQ.
     Avx512,
 }
 
@@ -51,7 +51,7 @@ fn detect() -> InstructionSet {
             ($($name:tt)*) => { $(is_x86_feature_detected!($name))&&* };
         }
         if has!("avx2" "bmi1" "bmi2" "lzcnt" "movbe" "popcnt") {
-            let wide = has!("avx512f" "avx512bw" "avx512dq" "avx512vl" "avx512vbmi" "avx512vbmi2");
+            let wide = has!("avx512f" "avx512bw" "avx512dq" "avx512vl" "avx512vbmi" "avx512vbmi2" "avx512vpopcntdq");
             return if wide { InstructionSet::Avx512 } else { InstructionSet::Avx2 };
         }
     }
@@ -82,7 +82,9 @@ pub fn vectorised<T>(set: InstructionSet, body: impl FnOnce() -> T) -> T {
     #[cfg(target_arch = "x86_64")]
     {
         #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,movbe,popcnt")]
-        #[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl,avx512vbmi,avx512vbmi2")]
+        #[target_feature(
+            enable = "avx512f,avx512bw,avx512dq,avx512vl,avx512vbmi,avx512vbmi2,avx512vpopcntdq"
+        )]
         fn avx512<T>(body: impl FnOnce() -> T) -> T {
             body()
         }
@@ -132,12 +134,17 @@ pub(crate) fn with_width<T>(width: usize, body: impl FnOnce(usize) -> T) -> T {
 /// Asks for the cache line of `words[index]`, which need not exist.
 #[inline(always)]
 pub fn prefetch(words: &[u64], index: usize) {
+    prefetch_at(words.as_ptr().wrapping_add(index));
+}
+
+#[inline(always)]
+pub(crate) fn prefetch_at(word: *const u64) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch never faults, whatever its address.
     unsafe {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(words.as_ptr().wrapping_add(index).cast());
+        _mm_prefetch::<_MM_HINT_T0>(word.cast());
     }
     #[cfg(not(target_arch = "x86_64"))]
-    let _ = (words, index);
+    let _ = word;
 }

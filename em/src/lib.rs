@@ -38,6 +38,16 @@ pub fn bits_for(max: u64) -> usize {
     (max | 1).ilog2() as usize + 1
 }
 
+/// The indices of a word's set bits, ascending.
+#[inline(always)]
+pub fn ones(mut word: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let index = (word != 0).then(|| word.trailing_zeros() as usize);
+        word &= word.wrapping_sub(1);
+        index
+    })
+}
+
 /// The checksum of every block that goes to disk.
 pub fn checksum(seed: u64, bytes: &[u8]) -> u64 {
     twox_hash::XxHash3_64::oneshot_with_seed(seed, bytes)

@@ -27,6 +27,7 @@ mod scan;
 mod scratch_bound;
 mod sink;
 mod steps;
+mod suffix_kernel;
 pub mod suffix_records;
 mod ties;
 pub mod to_samples;

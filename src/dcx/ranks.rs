@@ -13,6 +13,7 @@ use super::{
     level::Level,
     names::{NameReader, StoredNames},
     sample::{self, MOST_CLASSES, Sample},
+    suffix_kernel::READ_PAST,
     to_samples,
 };
 use crate::text::{Chunk, Text, bits};
@@ -149,12 +150,15 @@ pub struct RankReader<'a> {
 
 impl<'a> RankReader<'a> {
     pub fn words(level: &Level) -> usize {
-        block_words(&level.sample) + 2 * sample::moves_words(&level.text) + ROUNDING_WORDS
+        block_words(&level.sample)
+            + 2 * sample::moves_words(&level.text)
+            + 3 * READ_PAST
+            + ROUNDING_WORDS
     }
 
     pub fn open(level: &'a Level, stored: &'a StoredRanks, budget: &Budget) -> Result<Self> {
-        let block = budget.reserve("ranks", block_words(&level.sample))?;
-        let moves = budget.reserve("marks", sample::moves_words(&level.text))?;
+        let block = budget.reserve("ranks", block_words(&level.sample) + READ_PAST)?;
+        let moves = budget.reserve("marks", sample::moves_words(&level.text) + READ_PAST)?;
         let bases = budget.reserve("counts of marks", moves.len())?;
         Ok(Self { level, stored, bits: level.sample.rank_bits(), block, moves, bases })
     }
@@ -173,10 +177,10 @@ impl<'a> RankReader<'a> {
             }
             self.count_moves(1);
         } else if let Some(moves) = &self.stored.moves {
-            moves.get(slot, &mut self.moves)?;
+            let begins_beyond = moves.get(slot, &mut self.moves)?.last() != Some(&0);
             // A sample past the end belongs to no chunk. Where the chunk before has moved to one,
             // its last rank is not this chunk's first.
-            if chunk.span.start > 0 && self.moves[self.moves.len() - 1] == 0 {
+            if chunk.span.start > 0 && !begins_beyond {
                 self.insert(0, boundary_ranks);
             }
             self.count_moves(0);
@@ -216,10 +220,10 @@ impl<'a> RankReader<'a> {
 /// A reader's slices, to be held in registers.
 #[derive(Clone, Copy)]
 pub struct Ranks<'a> {
-    block: &'a [u64],
-    moves: &'a [u64],
-    bases: &'a [u64],
-    bits: usize,
+    pub block: &'a [u64],
+    pub moves: &'a [u64],
+    pub bases: &'a [u64],
+    pub bits: usize,
 }
 
 impl Ranks<'_> {

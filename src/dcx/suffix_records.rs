@@ -16,6 +16,7 @@ use super::{
     record::{Field, SuffixFormat},
     runs::{self, Runs},
     scan::{Tail, fill, random_indices},
+    suffix_kernel::Suffixes,
     ties::{CoverTies, Meeting},
     waves::{LevelSource, SourceFiles},
 };
@@ -33,6 +34,9 @@ const TRIMMED_ABOVE: usize = BLOCK / 4;
 
 /// The positions of a list ascend, mostly by less than so many bits hold.
 const LISTED_LABEL_BITS: usize = 22;
+
+/// A list's positions lie a cache line apart or so. The text is asked for so far ahead of them.
+const PREFETCH_WORDS: usize = 256;
 
 /// All suffixes of a level, once its samples have their ranks.
 pub struct SuffixRecords<'a> {
@@ -124,8 +128,13 @@ impl Scan for SuffixScan<'_> {
                     }
                 }
                 for picked in picked[..count].chunks(BATCH) {
+                    suffixes.make(
+                        start,
+                        label + (start - offsets.start) as u64,
+                        picked,
+                        &mut self.batch,
+                    );
                     let batch = &mut self.batch[..picked.len() * format.width];
-                    suffixes.make(start, label + (start - offsets.start) as u64, picked, batch);
                     put_endings(format, &mut runs, start, picked, batch);
                     emit(batch)?;
                 }
@@ -163,6 +172,7 @@ impl Scan for SuffixScan<'_> {
                         }
                         left.start = position(stub);
                         let offset = (left.start - chunk.span.start) as usize;
+                        cpu::prefetch(packed, offset * text.bits / 64 + PREFETCH_WORDS);
                         let high = if stub_width > 1 { stub[0] } else { 0 };
                         let low = stub[stub_width - 1] | bits::get(packed, offset, text.bits);
                         fill(record, packed, (offset + 1) * text.bits, &key, [high, low]);
@@ -191,10 +201,16 @@ fn put_endings(
     batch: &mut [u64],
 ) {
     let Some(ending) = format.ending else { return };
-    cpu::for_width(
+    cpu::wide_for_width(
         format.width,
         #[inline(always)]
         move |width| {
+            if !batch
+                .chunks_exact(width)
+                .fold(false, |any, record| any | ending.may_concern(record))
+            {
+                return;
+            }
             for (&at, record) in picked.iter().zip(batch.chunks_exact_mut(width)) {
                 if ending.may_concern(record) {
                     ending.put(record, runs, start + at as usize);
@@ -223,12 +239,6 @@ impl Residues {
         let turned = self.first + u64::from(offset);
         turned - ((turned * self.inverse) >> 32) * self.period
     }
-}
-
-/// Only as an argument can a closure carry an attribute.
-#[inline(always)]
-fn inlined<F>(closure: F) -> F {
-    closure
 }
 
 /// The least and the greatest of some ranks.
@@ -344,42 +354,11 @@ impl ChunkSuffixes<'_> {
         // A complemented label counts down.
         let first_label = !label & format.label.mask();
         let label_field = Tail::new(format.preceding.bits);
-        // Above the label stands a minimizer's one rank, or a cover's residue.
-        let upper_field = Tail::new(format.preceding.bits + format.label.bits);
+        let residue_field = Tail::new(format.preceding.bits + format.label.bits);
 
         let Some(cover) = level.sample.cover() else {
-            return cpu::for_width(
-                format.width,
-                #[inline(always)]
-                move |width| {
-                    // Whole bytes need no shifts, and short tails only one word.
-                    let mut make = inlined(
-                        #[inline(always)]
-                        |bits: usize, is_short: bool| {
-                            for (&at, record) in picked.iter().zip(batch.chunks_exact_mut(width)) {
-                                let offset = start + at as usize;
-                                let label = first_label - u64::from(at);
-                                let rank = ranks.get(ranks.first_after(offset));
-                                let preceding = bits::get(packed, offset, bits) & preceding_mask;
-                                let high = if is_short {
-                                    0
-                                } else {
-                                    upper_field.high(rank) | label_field.high(label)
-                                };
-                                let low =
-                                    upper_field.low(rank) | label_field.low(label) | preceding;
-                                fill(record, packed, (offset + 1) * bits, &key, [high, low]);
-                            }
-                        },
-                    );
-                    let is_short = format.ranks_start >= (width - 1) * 64;
-                    match (bits, is_short) {
-                        (8, true) => make(8, true),
-                        (_, true) => make(bits, true),
-                        _ => make(bits, false),
-                    }
-                },
-            );
+            return Suffixes { format, packed, ranks, start, label: first_label }
+                .make(picked, batch);
         };
         let residues = Residues::new(cover.period, chunk.span.start + start as u64);
         cpu::for_width(
@@ -391,8 +370,8 @@ impl ChunkSuffixes<'_> {
                     let label = first_label - u64::from(at);
                     let residue = residues.of(at);
                     let preceding = bits::get(packed, offset, bits) & preceding_mask;
-                    let high = upper_field.high(residue) | label_field.high(label);
-                    let low = upper_field.low(residue) | label_field.low(label) | preceding;
+                    let high = residue_field.high(residue) | label_field.high(label);
+                    let low = residue_field.low(residue) | label_field.low(label) | preceding;
                     fill(record, packed, (offset + 1) * bits, &key, [high, low]);
                     let first = ranks.first_after(offset);
                     for (index, word) in record.iter_mut().enumerate().skip(format.ranks_start / 64)

@@ -5,15 +5,19 @@
 //! | 0 | the checksum of the rest |
 //! | 1 | the record count (32 bits), the zstd frame's bytes (24), whether there are deltas (1), the form |
 //! | 2 | the first record's last word, from which deltas start; if tight, the least countdown |
-//! | 3.. | raw: the records; packed: a column for each word; tight: see `tight`; zstd: a frame |
+//! | 3.. | raw: the records; packed: see `pack`; tight: see `tight`; zstd: a frame |
 
 use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 use zstd::zstd_safe::{CCtx, DCtx};
 
-use super::{Compress, Scratch, gather, pack::Column, tight};
-use crate::{Budget, Buffer, Result, cpu};
+use super::{
+    Compress, Scratch,
+    columns::{self, Columns},
+    pack_v1, tight,
+};
+use crate::{Budget, Buffer, Result};
 
 const HEADER: usize = 3;
 
@@ -21,9 +25,10 @@ const HEADER: usize = 3;
 const FRAME_BYTES_SHIFT: u32 = 32;
 const FRAME_BYTES_MASK: u64 = 0xFF_FFFF;
 const DELTAS: u64 = 1 << 56;
-const PACKED: u64 = 1 << 57;
+const PACKED_V1: u64 = 1 << 57;
 const ZSTD: u64 = 1 << 58;
 const TIGHT: u64 = 1 << 59;
+const PACKED: u64 = 1 << 60;
 
 /// zstd's fastest regular level, since it competes with a disk.
 const ZSTD_LEVEL: i32 = 1;
@@ -48,15 +53,6 @@ impl Shape {
     }
 }
 
-/// How one word of the records varies.
-#[derive(Clone, Copy, Default)]
-struct Variation {
-    /// The bits in which any two records differ.
-    bits: u64,
-    /// The records in which it differs from the one before.
-    changes: usize,
-}
-
 /// The most words that an extent of so many words of records takes, with a word to spare.
 pub(super) fn bound(words: usize) -> usize {
     (HEADER + words + 1).next_multiple_of(UNIT)
@@ -73,9 +69,9 @@ pub(super) struct Encoder<'a> {
     shape: Shape,
     scratch: &'a Scratch,
     zstd: Option<CCtx<'static>>,
+    columns: Columns,
     /// For sorting an extent.
     indices: Buffer,
-    variations: Vec<Variation>,
 }
 
 impl<'a> Encoder<'a> {
@@ -86,170 +82,65 @@ impl<'a> Encoder<'a> {
         shape: Shape,
         words: usize,
     ) -> Result<Self> {
+        let columns = Columns::reserve(budget, shape, words)?;
         let indices = budget.reserve("an extent's order", words / shape.width)?;
-        let variations = vec![Variation::default(); shape.width];
-        Ok(Self { shape, scratch, zstd: None, indices, variations })
+        Ok(Self { shape, scratch, zstd: None, columns, indices })
     }
 
-    /// Writes all but the checksum, and returns the length. It leaves `records` changed.
+    /// Writes all but the checksum, and returns the length.
     pub(super) fn encode(&mut self, records: &mut [u64], out: &mut [u64]) -> usize {
-        let Self { shape, .. } = *self;
-        let width = shape.width;
-        let count = records.len() / width;
+        let width = self.shape.width;
         let (header, body) = out.split_at_mut(HEADER);
-        self.variations.fill(Variation::default());
-        let delta_bits = measure(shape, records, &mut self.variations);
-        let plain_last = self.variations[width - 1];
-        let has_deltas = count_deltas(shape, count, delta_bits, &mut self.variations[width - 1]);
-        let packed: usize = self.columns(records).map(Column::words).sum();
-        let room = packed.min(records.len());
-
-        let (form, len) =
-            if let Some((base, len)) = self.tighten(records, plain_last, &mut body[..room]) {
-                header[2] = base;
-                (TIGHT, len)
-            } else {
-                header[2] = records[width - 1];
-                if has_deltas {
-                    make_deltas(shape, records);
-                }
-                let (form, len) = self.pack(records, packed, body);
-                (if has_deltas { form | DELTAS } else { form }, len)
-            };
-        header[1] = count as u64 | form;
+        self.columns.take(records);
+        let packed = self.columns.packed_words();
+        let to_beat = &mut body[..packed.min(records.len())];
+        header[2] = records[width - 1];
+        let (form, len) = if let Some((base, len)) = self.tighten(records, to_beat) {
+            header[2] = base;
+            (TIGHT, len)
+        } else if let Some(bytes) = self.compress(records, to_beat) {
+            (ZSTD | DELTAS | (bytes as u64) << FRAME_BYTES_SHIFT, bytes.div_ceil(8))
+        } else if packed < records.len() {
+            self.columns.pack(to_beat);
+            (if self.columns.has_deltas() { PACKED | DELTAS } else { PACKED }, packed)
+        } else {
+            to_beat.copy_from_slice(records);
+            (0, records.len())
+        };
+        header[1] = (records.len() / width) as u64 | form;
         let padded = (HEADER + len).next_multiple_of(UNIT);
         body[len..padded - HEADER].fill(0);
         padded
     }
 
-    fn columns(&self, records: &[u64]) -> impl Iterator<Item = Column> {
-        let count = records.len() / self.shape.width;
-        let column =
-            move |(&first, &Variation { bits, changes })| Column::new(first, bits, count, changes);
-        records.iter().zip(&self.variations).map(column)
-    }
-
     /// Codes records tightly, if that is wanted and fits `room`. Returns the countdown's base and the
     /// length.
-    fn tighten(
-        &mut self,
-        records: &[u64],
-        last: Variation,
-        room: &mut [u64],
-    ) -> Option<(u64, usize)> {
+    fn tighten(&mut self, records: &[u64], room: &mut [u64]) -> Option<(u64, usize)> {
         if !self.scratch.wants_tight() {
             return None;
         }
         let began = Instant::now();
-        let Self { shape, .. } = *self;
-        let varying =
-            self.variations[..shape.width - 1].iter().chain([&last]).map(|word| word.bits);
-        let indices = &mut self.indices[..records.len() / shape.width];
-        let base = tight::base(shape, records);
-        let len = tight::encode(shape, records, varying, base, indices, room);
+        let indices = &mut self.indices[..records.len() / self.shape.width];
+        let base = tight::base(self.shape, records);
+        let len = tight::encode(self.shape, records, self.columns.varying(), base, indices, room);
         self.scratch.0.pace.spend(began.elapsed());
         Some((base, len?))
     }
 
-    /// Returns the form and the length, given the words that the `packed` columns take.
-    fn pack(&mut self, records: &[u64], packed: usize, body: &mut [u64]) -> (u64, usize) {
-        if self.scratch.0.compress == Compress::Zstd {
-            let room: &mut [u8] = bytemuck::cast_slice_mut(&mut body[..packed.min(records.len())]);
-            let zstd = self.zstd.get_or_insert_with(CCtx::create);
-            if let Ok(bytes) = zstd.compress(room, bytemuck::cast_slice(records), ZSTD_LEVEL) {
-                return (ZSTD | (bytes as u64) << FRAME_BYTES_SHIFT, bytes.div_ceil(8));
-            }
+    /// The bytes of a zstd frame, if one is wanted and fits `room`.
+    fn compress(&mut self, records: &mut [u64], room: &mut [u64]) -> Option<usize> {
+        if self.scratch.0.compress != Compress::Zstd {
+            return None;
         }
-        if packed >= records.len() {
-            body[..records.len()].copy_from_slice(records);
-            return (0, records.len());
-        }
-        let mut at = 0;
-        for (word, column) in self.columns(records).enumerate() {
-            column.pack(
-                gather::instruction_set(),
-                &records[word..],
-                self.shape.width,
-                &mut body[at..],
-            );
-            at += column.words();
-        }
-        (PACKED, packed)
-    }
-}
-
-/// By how much the bits of `field` count down from one word to the next.
-#[inline(always)]
-fn delta(field: u64, before: u64, word: u64) -> u64 {
-    (before & field).wrapping_sub(word & field) & field
-}
-
-/// Finds how each word varies, and returns the bits that the deltas of the countdown take.
-fn measure(shape: Shape, records: &[u64], variations: &mut [Variation]) -> u64 {
-    /// Where the width divides this, each lane keeps to one word of the records, so that the
-    /// loop is a plain vector loop.
-    const LANES: usize = 24;
-    let Shape { width, countdown: field } = shape;
-    let earlier = &records[..records.len() - width];
-    let later = &records[width..];
-    let whole = if LANES.is_multiple_of(width) { later.len() / LANES * LANES } else { 0 };
-    let (bits, changes, deltas) = cpu::vectorised(
-        cpu::best(),
-        #[inline(always)]
-        || {
-            let mut bits = [0; LANES];
-            let mut changes = [0; LANES];
-            let mut deltas = [0; LANES];
-            let (earlier, _) = earlier[..whole].as_chunks::<LANES>();
-            let (later, _) = later.as_chunks::<LANES>();
-            for (earlier, later) in earlier.iter().zip(later) {
-                for lane in 0..LANES {
-                    bits[lane] |= earlier[lane] ^ later[lane];
-                    changes[lane] += usize::from(earlier[lane] != later[lane]);
-                    deltas[lane] |= delta(field, earlier[lane], later[lane]);
-                }
-            }
-            (bits, changes, deltas)
-        },
-    );
-    // Only the last word has the countdown, so its figure is the one that remains.
-    let mut delta_bits = 0;
-    for (word, variation) in variations.iter_mut().enumerate() {
-        delta_bits = 0;
-        for lane in (word..LANES).step_by(width) {
-            variation.bits |= bits[lane];
-            variation.changes += changes[lane];
-            delta_bits |= deltas[lane];
-        }
-        for (&a, &b) in earlier.iter().zip(later).skip(whole + word).step_by(width) {
-            variation.bits |= a ^ b;
-            variation.changes += usize::from(a != b);
-            delta_bits |= delta(field, a, b);
-        }
-    }
-    delta_bits
-}
-
-/// Says whether fewer bits of the `last` word vary with deltas for a countdown, and if so makes that
-/// its variation.
-fn count_deltas(shape: Shape, count: usize, delta_bits: u64, last: &mut Variation) -> bool {
-    if delta_bits.count_ones() >= (last.bits & shape.countdown).count_ones() {
-        return false;
-    }
-    // Deltas may repeat, but that is not counted on.
-    *last = Variation { bits: last.bits & !shape.countdown | delta_bits, changes: count - 1 };
-    true
-}
-
-fn make_deltas(shape: Shape, records: &mut [u64]) {
-    let Shape { width, countdown: field } = shape;
-    let mut at = width - 1;
-    let mut before = records[at];
-    while at < records.len() {
-        let word = records[at];
-        records[at] = word & !field | delta(field, before, word);
-        before = word;
-        at += width;
+        // Differences of positions compress better than positions.
+        let Shape { width, countdown } = self.shape;
+        let first = records[width - 1];
+        columns::make_deltas(countdown, records[width - 1..].iter_mut().step_by(width));
+        let zstd = self.zstd.get_or_insert_with(CCtx::create);
+        let room: &mut [u8] = bytemuck::cast_slice_mut(room);
+        let bytes = zstd.compress(room, bytemuck::cast_slice(records), ZSTD_LEVEL).ok();
+        columns::count_down(countdown, first, records[width - 1..].iter_mut().step_by(width));
+        bytes
     }
 }
 
@@ -257,40 +148,46 @@ pub(super) fn record_count(extent: &[u64]) -> usize {
     extent[1] as u32 as usize
 }
 
-/// Fills `records` from an extent that passed its checksum and is followed by a spare word.
-pub(super) fn decode(
+/// One reader's means of unpacking extents.
+pub(super) struct Decoder {
     shape: Shape,
-    extent: &[u64],
-    zstd: &mut Option<DCtx<'static>>,
-    records: &mut [u64],
-) -> Option<()> {
-    let form = extent[1];
-    let mut body = &extent[HEADER..];
-    if form & ZSTD != 0 {
-        let frame =
-            &bytemuck::cast_slice(body)[..(form >> FRAME_BYTES_SHIFT & FRAME_BYTES_MASK) as usize];
-        let room: &mut [u8] = bytemuck::cast_slice_mut(records);
-        zstd.get_or_insert_with(DCtx::create).decompress(room, frame).ok()?;
-    } else if form & TIGHT != 0 {
-        tight::decode(shape, body, extent[2], records);
-    } else if form & PACKED != 0 {
-        for word in 0..shape.width {
-            let column = Column::open(body, record_count(extent));
-            column.unpack(gather::instruction_set(), body, shape.width, &mut records[word..]);
-            body = &body[column.words()..];
-        }
-    } else {
-        records.copy_from_slice(&body[..records.len()]);
+    zstd: Option<DCtx<'static>>,
+    columns: Columns,
+}
+
+impl Decoder {
+    /// For extents of up to so many words of records.
+    pub(super) fn open(budget: &Budget, shape: Shape, words: usize) -> Result<Self> {
+        Ok(Self { shape, zstd: None, columns: Columns::reserve(budget, shape, words)? })
     }
-    if form & DELTAS != 0 {
-        let field = shape.countdown;
-        let mut value = extent[2] & shape.countdown;
-        for word in records[shape.width - 1..].iter_mut().step_by(shape.width) {
-            value = value.wrapping_sub(*word & field);
-            *word = *word & !field | value & field;
+
+    /// Fills `records` from an extent that passed its checksum and is followed by a spare word.
+    pub(super) fn decode(&mut self, extent: &[u64], records: &mut [u64]) -> Option<()> {
+        let Shape { width, countdown } = self.shape;
+        let form = extent[1];
+        let body = &extent[HEADER..];
+        let first = (form & DELTAS != 0).then_some(extent[2]);
+        if form & PACKED != 0 {
+            self.columns.unpack(body, first, records);
+            return Some(());
         }
+        if form & TIGHT != 0 {
+            tight::decode(self.shape, body, extent[2], records);
+        } else if form & ZSTD != 0 {
+            let frame = &bytemuck::cast_slice(body)
+                [..(form >> FRAME_BYTES_SHIFT & FRAME_BYTES_MASK) as usize];
+            let room: &mut [u8] = bytemuck::cast_slice_mut(records);
+            self.zstd.get_or_insert_with(DCtx::create).decompress(room, frame).ok()?;
+        } else if form & PACKED_V1 != 0 {
+            pack_v1::unpack(body, width, records);
+        } else {
+            records.copy_from_slice(&body[..records.len()]);
+        }
+        if let Some(first) = first {
+            columns::count_down(countdown, first, records[width - 1..].iter_mut().step_by(width));
+        }
+        Some(())
     }
-    Some(())
 }
 
 #[cfg(test)]
@@ -305,7 +202,8 @@ mod tests {
         let mut extent = vec![u64::MAX; bound(records.len()) + 1];
         let len = encoder.encode(&mut records.to_vec(), &mut extent);
         let mut back = vec![0; record_count(&extent) * shape.width];
-        decode(shape, &extent[..=len], &mut None, &mut back).unwrap();
+        let mut decoder = Decoder::open(&budget, shape, records.len()).unwrap();
+        decoder.decode(&extent[..=len], &mut back).unwrap();
         let mut expected: Vec<_> = records.chunks(shape.width).collect();
         if extent[1] & TIGHT != 0 {
             expected.sort_unstable();

@@ -13,28 +13,33 @@ pub(super) trait Gather: Copy {
 #[derive(Clone, Copy)]
 pub(super) struct Plain;
 
-/// Folds `step` over the mask's runs of ones, each with the number of zeros below it.
+/// Adjacent ones of a mask.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Run {
+    pub ones: u64,
+    pub zeros_below: u32,
+}
+
 #[inline(always)]
-fn sum_over_runs(mask: u64, step: impl Fn(u64, u32) -> u64) -> u64 {
-    let mut sum = 0;
+pub(super) fn runs(mask: u64) -> impl Iterator<Item = Run> {
     let mut rest = mask;
-    while rest != 0 {
+    std::iter::from_fn(move || {
         let ones = rest & !rest.wrapping_add(rest & rest.wrapping_neg());
-        sum |= step(ones, ones.trailing_zeros() - (mask ^ rest).count_ones());
+        let zeros_below = ones.trailing_zeros() - (mask ^ rest).count_ones();
         rest ^= ones;
-    }
-    sum
+        (ones != 0).then_some(Run { ones, zeros_below })
+    })
 }
 
 impl Gather for Plain {
     #[inline(always)]
     fn extract(self, word: u64, mask: u64) -> u64 {
-        sum_over_runs(mask, |ones, zeros_below| (word & ones) >> zeros_below)
+        runs(mask).fold(0, |sum, run| sum | (word & run.ones) >> run.zeros_below)
     }
 
     #[inline(always)]
     fn deposit(self, value: u64, mask: u64) -> u64 {
-        sum_over_runs(mask, |ones, zeros_below| value << zeros_below & ones)
+        runs(mask).fold(0, |sum, run| sum | value << run.zeros_below & run.ones)
     }
 }
 

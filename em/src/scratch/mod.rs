@@ -8,13 +8,16 @@
 
 mod block_file;
 pub mod cache;
+mod columns;
 mod direct;
 mod extent;
 mod file;
 mod gather;
+mod lanes;
 mod link;
 mod pace;
 mod pack;
+mod pack_v1;
 mod read_ahead;
 #[cfg_attr(not(target_os = "linux"), path = "no_ring.rs")]
 mod ring;

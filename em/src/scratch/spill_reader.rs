@@ -2,10 +2,9 @@
 
 use std::{collections::VecDeque, sync::Mutex};
 
-use zstd::zstd_safe::DCtx;
-
 use super::{
-    Spill, extent,
+    Spill,
+    extent::{self, Decoder},
     link::Link,
     read_ahead::ReadAhead,
     spill::Chain,
@@ -25,6 +24,8 @@ const MOST_SHARED_READS: usize = 4;
 /// Reads are added once this fraction of them is done, since each call to the kernel has its price.
 const REFILL_DIVISOR: usize = 4;
 
+/// An extent as it is read, its records, and their columns.
+const EXTENT_BUFFERS: usize = 4;
 /// A worker claims a bucket ahead while there are so many more for each.
 const LEFT_FOR_EACH: usize = 2;
 
@@ -37,7 +38,7 @@ pub(crate) struct SpillReader<'a> {
 struct Open<'a> {
     extents: Extents<'a>,
     records: Buffer,
-    zstd: Option<DCtx<'static>>,
+    decoder: Decoder,
 }
 
 struct Extents<'a> {
@@ -64,16 +65,17 @@ impl<'a> SpillReader<'a> {
     /// The most words that it takes of a worker's share.
     pub(crate) fn words(share: usize) -> usize {
         let extent = Spill::extent_words(share, super::Shape::plain(1));
-        2 * extent::bound(extent) + (share / AHEAD_SHARE_DIVISOR).min(MOST_AHEAD_WORDS)
+        EXTENT_BUFFERS * extent::bound(extent) + (share / AHEAD_SHARE_DIVISOR).min(MOST_AHEAD_WORDS)
     }
 
     pub(crate) fn open(budget: &'a Budget, spill: &'a Spill) -> Result<Self> {
         let records = budget.reserve("an extent's records", spill.extent_words)?;
+        let decoder = Decoder::open(budget, spill.shape, spill.extent_words)?;
         let ahead = (budget.total() / AHEAD_SHARE_DIVISOR).min(budget.free() / AHEAD_FREE_DIVISOR);
         let ahead = if spill.files.is_direct() { ahead.min(MOST_AHEAD_WORDS) } else { 0 };
         let queue = ReadAhead::open(budget, extent::bound(spill.extent_words), ahead)?;
         let extents = Extents { spill, expected: VecDeque::new(), queue, refill_at: 0 };
-        Ok(Self { budget, spill, open: Some(Open { extents, records, zstd: None }) })
+        Ok(Self { budget, spill, open: Some(Open { extents, records, decoder }) })
     }
 
     pub(crate) fn spill(&self) -> &'a Spill {
@@ -134,14 +136,14 @@ impl<'a> SpillReader<'a> {
     /// Fills `records`, which has exactly the bucket's size.
     pub(crate) fn load(&mut self, bucket: usize, mut records: &mut [u64]) -> Result<()> {
         self.turn_to(bucket)?;
-        let Open { extents, zstd, .. } = self.opened();
+        let Open { extents, decoder, .. } = self.opened();
         let spill = extents.spill;
         extents.each(|link, extent| {
             // Chains are read from the end, so this puts most records back in their order.
             let start = records.len() - extent::record_count(extent) * spill.width();
             let (front, back) = std::mem::take(&mut records).split_at_mut(start);
             records = front;
-            extent::decode(spill.shape, extent, zstd, back).ok_or_else(|| spill.files.damaged(link))
+            decoder.decode(extent, back).ok_or_else(|| spill.files.damaged(link))
         })
     }
 
@@ -177,12 +179,11 @@ impl<'a> SpillReader<'a> {
     }
 
     fn stream_next(&mut self, mut visit: impl FnMut(&mut [u64]) -> Result<()>) -> Result<()> {
-        let Open { extents, records, zstd } = self.opened();
+        let Open { extents, records, decoder } = self.opened();
         let spill = extents.spill;
         extents.each(|link, extent| {
             let records = &mut records[..extent::record_count(extent) * spill.width()];
-            extent::decode(spill.shape, extent, zstd, records)
-                .ok_or_else(|| spill.files.damaged(link))?;
+            decoder.decode(extent, records).ok_or_else(|| spill.files.damaged(link))?;
             visit(records)
         })
     }

@@ -90,18 +90,18 @@ impl<'a> SpillWriter<'a> {
         cpu::for_width(
             self.spill.width(),
             #[inline(always)]
-            |width| {
-                for (index, (record, &bucket)) in
-                    records.chunks_exact(width).zip(buckets).enumerate()
-                {
-                    let Some(Range { start: next, end }) = unfilled.get_mut(bucket as usize) else {
-                        continue;
-                    };
-                    let at = *next;
-                    *next = at + width;
-                    buffers[at..at + width].copy_from_slice(record);
-                    cpu::prefetch(buffers, at + PREFETCH_WORDS);
-                    if at + width == *end {
+            move |width| {
+                assert!(records.len() >= buckets.len() * width);
+                let (from, to) = (records.as_ptr(), buffers.as_mut_ptr());
+                for (index, &bucket) in buckets.iter().enumerate() {
+                    let Some(empty) = unfilled.get_mut(bucket as usize) else { continue };
+                    let at = empty.start;
+                    empty.start = at + width;
+                    // SAFETY: there is a record for each bucket given. A buffer is flushed once it is
+                    // full, so its empty part holds a record, and that lies within the buffers.
+                    unsafe { from.add(index * width).copy_to_nonoverlapping(to.add(at), width) };
+                    cpu::prefetch_at(to.wrapping_add(at + PREFETCH_WORDS));
+                    if at + width == empty.end {
                         return Some(index);
                     }
                 }

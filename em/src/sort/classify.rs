@@ -8,7 +8,7 @@ use super::{
     search::{INTERLEAVED, Search},
 };
 use crate::{
-    cpu,
+    cpu, ones,
     router::{BATCH, NOWHERE, Partition},
 };
 
@@ -53,7 +53,8 @@ pub(super) struct Splitters<'a> {
     buckets: usize,
     /// The bits of a first word that compare as a number.
     first_mask: u64,
-    /// Over those bits of each record.
+    /// Over those bits of each record, twice. The first time that a word comes, it is one less. So a
+    /// key has an odd number below it exactly where it equals a word, unless that is 0.
     firsts: Search,
     /// For each record, the end of the run of records with the same first word.
     run_ends: Vec<u32>,
@@ -69,7 +70,11 @@ impl<'a> Splitters<'a> {
         let firsts: Vec<_> = records.iter().step_by(width).map(|word| word & first_mask).collect();
         let run_end = |first: &u64| firsts.partition_point(|other| other <= first) as u32;
         let run_ends = firsts.iter().map(run_end).collect();
-        let firsts = Search::new(firsts);
+        let twice = |run: &[u64]| {
+            std::iter::once(run[0].saturating_sub(1))
+                .chain(std::iter::repeat_n(run[0], 2 * run.len() - 1))
+        };
+        let firsts = Search::new(firsts.chunk_by(u64::eq).flat_map(twice).collect());
         let has_lower = bounds.lower.is_some();
         let buckets = inner.len() / width + 1;
         Self { order, records, has_lower, buckets, first_mask, firsts, run_ends }
@@ -105,16 +110,18 @@ impl<'a> Splitters<'a> {
         records: &[u64],
         width: usize,
         key: &Prefix,
-        tied: &mut [u16],
+        ties: &[u64],
         counts: &mut [u32],
     ) {
         let mut ends = [0; BATCH];
+        let mut tied = [0; BATCH];
         let mut open = 0;
-        for index in 0..tied.len() {
-            let at = tied[index] as usize % BATCH;
-            ends[at] = self.run_ends.get(counts[at] as usize).copied().unwrap_or(0);
-            tied[open] = at as u16;
-            open += usize::from(counts[at] < ends[at]);
+        for (start, &word) in (0..).step_by(64).zip(ties) {
+            for at in ones(word).map(|at| (start + at) % BATCH) {
+                ends[at] = self.run_ends.get(counts[at] as usize).copied().unwrap_or(0);
+                tied[open % BATCH] = at as u16;
+                open += usize::from(counts[at] < ends[at]);
+            }
         }
         if self.order.ties.is_some() {
             return self.search_ties_in_turn(records, width, key, &tied[..open], &ends, counts);
@@ -177,8 +184,7 @@ impl<'a> Splitters<'a> {
         let count = self.buckets as u32;
         let mut keys = [0; BATCH];
         let mut counts = [0; BATCH];
-        let mut tied = [0; BATCH];
-        cpu::for_width(
+        cpu::wide_for_width(
             self.order.shape.width,
             #[inline(always)]
             |width| {
@@ -187,13 +193,19 @@ impl<'a> Splitters<'a> {
                 }
                 let padded = len.next_multiple_of(INTERLEAVED);
                 self.firsts.count_below(cpu::best(), &keys[..padded], &mut counts[..padded]);
-                let mut ties = 0;
-                for (at, (&key, &below)) in keys[..len].iter().zip(&counts).enumerate() {
-                    tied[ties % BATCH] = at as u16;
-                    ties += usize::from(self.firsts.word(below) == key);
+                let mut ties = [0; BATCH / 64];
+                let words = keys.as_chunks::<64>().0.iter().zip(counts.as_chunks_mut::<64>().0);
+                for (ties, (keys, counts)) in ties.iter_mut().zip(words).take(len.div_ceil(64)) {
+                    for at in 0..64 {
+                        *ties |= u64::from((counts[at] % 2 == 1) | (keys[at] == 0)) << at;
+                        counts[at] /= 2;
+                    }
                 }
-                if ties > 0 {
-                    self.search_ties(records, width, &key, &mut tied[..ties], &mut counts);
+                if !len.is_multiple_of(64) {
+                    ties[len / 64] &= (1 << (len % 64)) - 1;
+                }
+                if ties != [0; BATCH / 64] {
+                    self.search_ties(records, width, &key, &ties, &mut counts);
                 }
                 for (bucket, below) in buckets.iter_mut().zip(&counts) {
                     let number = below.wrapping_sub(skip);

@@ -8,7 +8,7 @@
 use std::hint::select_unpredictable;
 
 use super::{Order, Prefix};
-use crate::{bits_for, cpu, words};
+use crate::{bits_for, cpu, ones, words};
 
 /// A window has a bit of a word for each of its slots.
 const WINDOW: usize = u64::BITS as usize;
@@ -244,14 +244,4 @@ impl Refiner<'_> {
         }
         usize::MAX
     }
-}
-
-/// The indices of a word's set bits, ascending.
-#[inline(always)]
-fn ones(mut word: u64) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let index = (word != 0).then(|| word.trailing_zeros() as usize);
-        word &= word.wrapping_sub(1);
-        index
-    })
 }

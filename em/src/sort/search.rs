@@ -9,9 +9,6 @@ pub(super) const INTERLEAVED: usize = 8;
 /// The words of a node: two AVX-512 vectors.
 const NODE: usize = 16;
 
-/// Short lists are padded to this length, for which `count_below` needs no search.
-const SHORTEST: usize = 4;
-
 #[derive(Clone, Copy)]
 #[repr(align(64))]
 struct Node([u64; NODE]);
@@ -19,7 +16,9 @@ struct Node([u64; NODE]);
 /// A tree whose leaves hold the words and whose other nodes hold each child's greatest. All are
 /// padded with maxima, of which there is at least one.
 pub(super) struct Search {
-    /// From the root down.
+    /// Without its maxima. Each of its words is compared with many keys at once.
+    root: Vec<u64>,
+    /// From below the root down.
     layers: Vec<Vec<Node>>,
     /// The leaves in a row, padded to a power of two.
     words: Vec<u64>,
@@ -29,41 +28,35 @@ impl Search {
     pub(super) fn new(mut words: Vec<u64>) -> Self {
         words.push(u64::MAX);
         let mut layers = Vec::<Vec<Node>>::new();
-        let mut row = words.clone();
-        while layers.first().is_none_or(|top| top.len() > 1) {
-            row.resize(row.len().next_multiple_of(NODE), u64::MAX);
-            layers.insert(0, row.as_chunks().0.iter().copied().map(Node).collect());
-            row = layers[0].iter().map(|node| node.0[NODE - 1]).collect();
+        let mut root = words.clone();
+        while root.len() > NODE {
+            root.resize(root.len().next_multiple_of(NODE), u64::MAX);
+            layers.insert(0, root.as_chunks().0.iter().copied().map(Node).collect());
+            root = layers[0].iter().map(|node| node.0[NODE - 1]).collect();
         }
-        words.resize(words.len().next_power_of_two().max(SHORTEST), u64::MAX);
-        Self { layers, words }
-    }
-
-    /// The word at an index that `count_below` gave.
-    #[inline(always)]
-    pub(super) fn word(&self, index: u32) -> u64 {
-        self.words[index as usize]
+        root.pop();
+        words.resize(words.len().next_power_of_two(), u64::MAX);
+        Self { root, layers, words }
     }
 
     /// Both slices have the same multiple of `INTERLEAVED`.
     #[inline(always)]
     pub(super) fn count_below(&self, set: InstructionSet, keys: &[u64], counts: &mut [u32]) {
-        if let [a, b, c, _] = self.words[..] {
-            // So few splitters, as between a few ranks, are compared with many keys at once.
-            return crate::cpu::vectorised(
-                set,
-                #[inline(always)]
-                move || {
-                    for (count, &key) in counts.iter_mut().zip(keys) {
-                        *count = u32::from(a < key) + u32::from(b < key) + u32::from(c < key);
-                    }
-                },
-            );
-        }
         #[cfg(target_arch = "x86_64")]
         if set == InstructionSet::Avx512 {
             // SAFETY: the instruction set is one that this processor has.
             return unsafe { self.descend(keys, counts) };
+        }
+        let _ = set;
+        if self.layers.is_empty() {
+            counts.fill(0);
+            for &word in &self.root {
+                counts
+                    .iter_mut()
+                    .zip(keys)
+                    .for_each(|(count, &key)| *count += u32::from(word < key));
+            }
+            return;
         }
 
         let keys = keys.as_chunks::<INTERLEAVED>().0;
@@ -87,21 +80,37 @@ impl Search {
     #[target_feature(enable = "avx512f,popcnt")]
     fn descend(&self, keys: &[u64], counts: &mut [u32]) {
         use std::arch::x86_64::*;
-        counts.fill(0);
-        for layer in &self.layers {
-            for (&key, count) in keys.iter().zip(counts.iter_mut()) {
-                // SAFETY: each row ends in a maximum, which is below no key, so the child exists.
-                let node = unsafe { layer.get_unchecked(*count as usize) };
-                let key = _mm512_set1_epi64(key as i64);
-                let halves = bytemuck::cast::<_, [[u64; 8]; 2]>(node.0);
-                // SAFETY: a vector is any 64 bytes.
-                let [low, high] =
-                    unsafe { std::mem::transmute::<[[u64; 8]; 2], [__m512i; 2]>(halves) };
-                let below = _mm512_kunpackb(
-                    _mm512_cmplt_epu64_mask(high, key).into(),
-                    _mm512_cmplt_epu64_mask(low, key).into(),
-                );
-                *count = *count * NODE as u32 + below.count_ones();
+        // SAFETY: a vector is any 64 bytes.
+        let vector = |words: [u64; 8]| unsafe { std::mem::transmute::<[u64; 8], __m512i>(words) };
+        let keys = keys.as_chunks::<INTERLEAVED>().0;
+        let counts = counts.as_chunks_mut::<INTERLEAVED>().0;
+        for (&keys, counts) in keys.iter().zip(counts.iter_mut()) {
+            let mut below = _mm512_setzero_si512();
+            for &word in &self.root {
+                let is_below =
+                    _mm512_cmplt_epu64_mask(_mm512_set1_epi64(word as i64), vector(keys));
+                below = _mm512_mask_add_epi64(below, is_below, below, _mm512_set1_epi64(1));
+            }
+            // SAFETY: any 32 bytes are eight counts.
+            *counts =
+                unsafe { std::mem::transmute::<__m256i, [u32; 8]>(_mm512_cvtepi64_epi32(below)) };
+        }
+        let step = |layer: &[Node], key: __m512i, count: usize| {
+            // SAFETY: each row ends in a maximum, which is below no key, so the child exists.
+            let [low, high] = bytemuck::cast(unsafe { layer.get_unchecked(count) }.0);
+            let below = _mm512_kunpackb(
+                _mm512_cmplt_epu64_mask(vector(high), key).into(),
+                _mm512_cmplt_epu64_mask(vector(low), key).into(),
+            );
+            count * NODE + below.count_ones() as usize
+        };
+        for layers in self.layers.chunks(2) {
+            for (keys, counts) in keys.iter().zip(counts.iter_mut()) {
+                for (&key, count) in keys.iter().zip(counts) {
+                    let key = _mm512_set1_epi64(key as i64);
+                    let below = step(&layers[0], key, *count as usize);
+                    *count = layers.get(1).map_or(below, |layer| step(layer, key, below)) as u32;
+                }
             }
         }
     }

@@ -1,0 +1,179 @@
+//! An extent's records turned into a column for each word, and back.
+
+use super::{
+    Shape,
+    pack::{self, Column, Variation},
+};
+use crate::{Budget, Buffer, Result, cpu};
+
+pub(super) struct Columns {
+    shape: Shape,
+    /// A column for each word, and a spare one.
+    words: Buffer,
+    count: usize,
+    /// Of the records that were taken last.
+    variations: Vec<Variation>,
+    /// The last word's, if fewer bits vary with deltas for its countdown.
+    with_deltas: Option<Variation>,
+}
+
+/// By how much the bits of `field` count down from one word to the next.
+#[inline(always)]
+fn delta(field: u64, before: u64, word: u64) -> u64 {
+    (before & field).wrapping_sub(word & field) & field
+}
+
+/// Turns a countdown into deltas. The first is 0.
+pub(super) fn make_deltas<'a>(field: u64, words: impl Iterator<Item = &'a mut u64>) {
+    let mut before = None;
+    for word in words {
+        let value = *word;
+        *word = value & !field | delta(field, before.replace(value).unwrap_or(value), value);
+    }
+}
+
+/// The reverse of `make_deltas`, from the word that they start at.
+#[inline(always)]
+pub(super) fn count_down<'a>(field: u64, first: u64, words: impl Iterator<Item = &'a mut u64>) {
+    let mut value = first & field;
+    for word in words {
+        value = value.wrapping_sub(*word & field);
+        *word = *word & !field | value & field;
+    }
+}
+
+impl Columns {
+    /// What it takes for extents of up to so many words of records.
+    pub(super) fn words(shape: Shape, words: usize) -> usize {
+        (shape.width + 1) * pack::room(words / shape.width)
+    }
+
+    pub(super) fn reserve(budget: &Budget, shape: Shape, words: usize) -> Result<Self> {
+        let words = budget.reserve("an extent's columns", Self::words(shape, words))?;
+        let variations = vec![Variation::default(); shape.width];
+        Ok(Self { shape, words, count: 0, variations, with_deltas: None })
+    }
+
+    /// Takes records, and finds how they vary.
+    pub(super) fn take(&mut self, records: &[u64]) {
+        let Shape { width, countdown: field } = self.shape;
+        let count = records.len() / width;
+        let room = pack::room(count);
+        let columns = &mut self.words[..width * room];
+        let variations = &mut self.variations;
+        let delta_bits = cpu::wide_for_width(
+            width,
+            #[inline(always)]
+            |width| {
+                for (word, column) in columns.chunks_exact_mut(room).enumerate() {
+                    for (to, record) in column.iter_mut().zip(records.chunks_exact(width)) {
+                        *to = record[word];
+                    }
+                    variations[word] = Variation::of(&column[..count]);
+                }
+                let last = &columns[(width - 1) * room..][..count];
+                let pairs = last.iter().zip(&last[1..]).take(if field == 0 { 0 } else { count });
+                pairs.fold(0, |bits, (&before, &word)| bits | delta(field, before, word))
+            },
+        );
+        let last = self.variations[width - 1];
+        // Deltas may repeat, but that is not counted on.
+        let with_deltas = Variation { bits: last.bits & !field | delta_bits, changes: count - 1 };
+        let is_shorter = delta_bits.count_ones() < (last.bits & field).count_ones();
+        self.with_deltas = is_shorter.then_some(with_deltas);
+        self.count = count;
+    }
+
+    /// For each word, the bits in which any records differ.
+    pub(super) fn varying(&self) -> impl Iterator<Item = u64> {
+        self.variations.iter().map(|variation| variation.bits)
+    }
+
+    pub(super) fn has_deltas(&self) -> bool {
+        self.with_deltas.is_some()
+    }
+
+    fn column(&self, word: usize) -> Column {
+        let first = self.words[word * pack::room(self.count)];
+        match self.with_deltas.filter(|_| word + 1 == self.shape.width) {
+            Some(variation) => Column::new(first & !self.shape.countdown, self.count, variation),
+            None => Column::new(first, self.count, self.variations[word]),
+        }
+    }
+
+    /// The words that `pack` will write.
+    pub(super) fn packed_words(&self) -> usize {
+        (0..self.shape.width).map(|word| self.column(word).words()).sum()
+    }
+
+    /// Uses up the records that were taken.
+    pub(super) fn pack(&mut self, mut out: &mut [u64]) {
+        let Shape { width, countdown: field } = self.shape;
+        let room = pack::room(self.count);
+        for word in 0..width {
+            let column = self.column(word);
+            let has_deltas = self.has_deltas() && word + 1 == width;
+            let (values, spare) = self.words[word * room..].split_at_mut((width - word) * room);
+            let (values, spare) = (&mut values[..room], &mut spare[..room]);
+            cpu::vectorised(
+                cpu::best(),
+                #[inline(always)]
+                || {
+                    let (values, spare) = if has_deltas {
+                        spare[0] = values[0] & !field;
+                        for (to, (&before, &word)) in
+                            spare[1..].iter_mut().zip(values.iter().zip(&values[1..]))
+                        {
+                            *to = word & !field | delta(field, before, word);
+                        }
+                        (spare, values)
+                    } else {
+                        (values, spare)
+                    };
+                    column.pack(values, spare, out);
+                },
+            );
+            out = &mut out[column.words()..];
+        }
+    }
+
+    /// The reverse of `take` and `pack`. If there are deltas, `first` is the word that they start at.
+    pub(super) fn unpack(&mut self, mut packed: &[u64], first: Option<u64>, records: &mut [u64]) {
+        let Shape { width, countdown: field } = self.shape;
+        let count = records.len() / width;
+        let room = pack::room(count);
+        let (columns, spare) = self.words.split_at_mut(width * room);
+        for values in columns.chunks_exact_mut(room) {
+            packed = cpu::vectorised(
+                cpu::best(),
+                #[inline(always)]
+                || {
+                    let column = Column::open(packed, count);
+                    column.unpack(packed, spare, values);
+                    &packed[column.words()..]
+                },
+            );
+        }
+        cpu::wide_for_width(
+            width,
+            #[inline(always)]
+            move |width| {
+                if let Some(first) = first {
+                    count_down(field, first, columns[(width - 1) * room..][..count].iter_mut());
+                }
+                interleave(columns, width, room, records);
+            },
+        );
+    }
+}
+
+#[inline(always)]
+fn interleave(columns: &[u64], width: usize, room: usize, records: &mut [u64]) {
+    assert!(records.len() <= width * room && columns.len() == width * room);
+    for (index, record) in records.chunks_exact_mut(width).enumerate() {
+        for (word, to) in record.iter_mut().enumerate() {
+            // SAFETY: there are no more records than a column has room for.
+            *to = unsafe { *columns.get_unchecked(word * room + index) };
+        }
+    }
+}

@@ -1,0 +1,62 @@
+//! Packing numbers in eight lanes side by side, so that all of a vector take each step together.
+//!
+//! Number `i` goes to lane `i % 8`, least significant bit first. A row is one word of each lane.
+//! After the last whole row, each lane has only the bytes that it needs.
+
+pub(super) const LANES: usize = 8;
+
+type Row = [u64; LANES];
+
+/// The words that so many numbers take.
+pub(super) fn words(count: usize, bits: usize) -> usize {
+    (count.div_ceil(LANES) * bits).div_ceil(8)
+}
+
+/// `numbers` are whole rows, and `out` has exactly their `words`.
+#[inline(always)]
+pub(super) fn pack(numbers: &[u64], bits: usize, out: &mut [u64]) {
+    let lane_bits = numbers.len() / LANES * bits;
+    let (rows, rest) = out.split_at_mut(lane_bits / 64 * LANES);
+    let mut rows = rows.as_chunks_mut::<LANES>().0.iter_mut();
+    let mut held: Row = [0; LANES];
+    let mut used = 0;
+    for numbers in numbers.as_chunks::<LANES>().0 {
+        for lane in 0..LANES {
+            held[lane] |= numbers[lane] << used;
+        }
+        if used + bits >= 64
+            && let Some(row) = rows.next()
+        {
+            *row = held;
+            held = numbers.map(|number| number >> 1 >> (63 - used));
+        }
+        used = (used + bits) % 64;
+    }
+    let bytes = rest.len();
+    for (lane, to) in
+        held.iter().zip(bytemuck::cast_slice_mut::<_, u8>(rest).chunks_mut(bytes.max(1)))
+    {
+        to.copy_from_slice(&lane.to_le_bytes()[..bytes]);
+    }
+}
+
+/// The reverse of `pack`, but that the bits of a word above its number have any value.
+#[inline(always)]
+pub(super) fn unpack(packed: &[u64], bits: usize, numbers: &mut [u64]) {
+    let lane_bits = numbers.len() / LANES * bits;
+    let (rows, rest) = packed.split_at(lane_bits / 64 * LANES);
+    let rows = rows.as_chunks::<LANES>().0;
+    let mut last: Row = [0; LANES];
+    for (lane, from) in
+        last.iter_mut().zip(bytemuck::cast_slice::<_, u8>(rest).chunks(rest.len().max(1)))
+    {
+        bytemuck::bytes_of_mut(lane)[..from.len()].copy_from_slice(from);
+    }
+    for (index, numbers) in numbers.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
+        let at = index * bits;
+        let low = *rows.get(at / 64).unwrap_or(&last);
+        let high = *rows.get(at / 64 + 1).unwrap_or(&last);
+        *numbers =
+            std::array::from_fn(|lane| low[lane] >> (at % 64) | high[lane] << 1 << (63 - at % 64));
+    }
+}
