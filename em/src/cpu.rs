@@ -8,7 +8,7 @@ pub enum InstructionSet {
     Plain,
     /// With BMI1, BMI2, LZCNT, MOVBE and POPCNT.
     Avx2,
-    /// F, BW, DQ, VL, VBMI, VBMI2 and VPOPCNTDQ.
+    /// F, CD, BW, DQ, VL, VBMI, VBMI2 and VPOPCNTDQ.
     Avx512,
 }
 
@@ -51,7 +51,7 @@ fn detect() -> InstructionSet {
             ($($name:tt)*) => { $(is_x86_feature_detected!($name))&&* };
         }
         if has!("avx2" "bmi1" "bmi2" "lzcnt" "movbe" "popcnt") {
-            let wide = has!("avx512f" "avx512bw" "avx512dq" "avx512vl" "avx512vbmi" "avx512vbmi2" "avx512vpopcntdq");
+            let wide = has!("avx512f" "avx512cd" "avx512bw" "avx512dq" "avx512vl" "avx512vbmi" "avx512vbmi2" "avx512vpopcntdq");
             return if wide { InstructionSet::Avx512 } else { InstructionSet::Avx2 };
         }
     }
@@ -83,7 +83,7 @@ pub fn vectorised<T>(set: InstructionSet, body: impl FnOnce() -> T) -> T {
     {
         #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,movbe,popcnt")]
         #[target_feature(
-            enable = "avx512f,avx512bw,avx512dq,avx512vl,avx512vbmi,avx512vbmi2,avx512vpopcntdq"
+            enable = "avx512f,avx512cd,avx512bw,avx512dq,avx512vl,avx512vbmi,avx512vbmi2,avx512vpopcntdq"
         )]
         fn avx512<T>(body: impl FnOnce() -> T) -> T {
             body()
@@ -119,9 +119,8 @@ pub fn wide_for_width<T>(width: usize, body: impl FnOnce(usize) -> T) -> T {
     )
 }
 
-/// The part of `for_width` that makes the width a constant.
 #[inline(always)]
-pub(crate) fn with_width<T>(width: usize, body: impl FnOnce(usize) -> T) -> T {
+fn with_width<T>(width: usize, body: impl FnOnce(usize) -> T) -> T {
     match width {
         2 => body(2),
         3 => body(3),

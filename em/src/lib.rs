@@ -15,6 +15,7 @@ mod budget;
 pub mod comm;
 pub mod cpu;
 mod error;
+mod gather;
 pub mod journal;
 mod record;
 pub mod router;

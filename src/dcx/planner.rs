@@ -200,6 +200,14 @@ impl Planner {
         let fit = Fit::new(least_key, text.bits, others);
         // A sample's own key is one symbol longer.
         let key = fit.key_symbols.min(LONGEST_KEY - 1);
+        let (key, gram) = if text.reduced {
+            (key, gram)
+        } else {
+            (
+                std::env::var("KK").map_or(key, |v| v.parse().unwrap()),
+                std::env::var("GG").map_or(gram, |v| v.parse().unwrap()),
+            )
+        };
         let far = if skips_runs { runs::shortest_sampled(text) } else { 0 };
         Some(Minimizer { window: key + 1 - gram, gram, far })
     }

@@ -95,6 +95,7 @@ impl Steps<'_> {
             threads: planner.threads,
             free: comm.min(ctx.budget.free() as u64)? as usize,
             room: comm.min(ctx.scratch.room())?,
+            is_disk_slow: !comm.all(!ctx.scratch.is_disk_slow())?,
         };
         let sink_bytes = comm.max(demand.sink_bytes)?;
         let choice = Demand { sink_bytes, ..*demand }.choose(scan, means);

@@ -1,7 +1,7 @@
 //! What a build will take.
 
 use serde::Serialize;
-use sufflux_em::{Result, comm::Exchange, sort::Sink};
+use sufflux_em::{Result, comm::Exchange, scratch::Compress, sort::Sink};
 
 use super::{profile::Profile, rates::ByResource, walk::Walk};
 use crate::{
@@ -105,7 +105,8 @@ impl Forecast {
             scratch_bytes: 0,
         };
 
-        let mut walk = Walk::new(planner, profile, free, limit);
+        let mut walk =
+            Walk::new(planner, profile, free, limit, resources.compress == Compress::Tight);
         walk.read_text();
         walk.level(&planner.top(), 0, array_sink);
         walk.totals.written += (n * row_bytes) as f64;

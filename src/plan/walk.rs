@@ -75,6 +75,8 @@ pub struct Walk<'a> {
     /// Each rank's words of budget, and bytes of scratch.
     free: usize,
     limit: u64,
+    /// Whether the tight coding is asked for.
+    is_tight: bool,
     pub totals: Totals,
     pub levels: Vec<LevelReport>,
 }
@@ -93,8 +95,22 @@ fn packed(count: u64, bits: usize) -> f64 {
 }
 
 impl<'a> Walk<'a> {
-    pub fn new(planner: &'a Planner, profile: &'a Profile, free: usize, limit: u64) -> Self {
-        Self { planner, profile, free, limit, totals: Totals::default(), levels: Vec::new() }
+    pub fn new(
+        planner: &'a Planner,
+        profile: &'a Profile,
+        free: usize,
+        limit: u64,
+        is_tight: bool,
+    ) -> Self {
+        Self {
+            planner,
+            profile,
+            free,
+            limit,
+            is_tight,
+            totals: Totals::default(),
+            levels: Vec::new(),
+        }
     }
 
     /// Counts a file that is written once and read so many times.
@@ -193,8 +209,13 @@ impl<'a> Walk<'a> {
     fn sort(&mut self, level: &Level, shape: SortShape, held: u64) {
         let Planner { ranks, threads, .. } = *self.planner;
         let demand = shape.demand;
-        let means =
-            SortMeans { ranks, threads, free: self.free, room: self.limit.saturating_sub(held) };
+        let means = SortMeans {
+            ranks,
+            threads,
+            free: self.free,
+            room: self.limit.saturating_sub(held),
+            is_disk_slow: self.is_tight,
+        };
         let Choice { method, outline, scanned_bytes, .. } = demand.choose(shape.scan, means);
         let spills = f64::from(outline.spills);
         let further_spills = f64::from(outline.spills.saturating_sub(1));

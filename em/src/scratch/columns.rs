@@ -4,7 +4,7 @@ use super::{
     Shape,
     pack::{self, Column, Variation},
 };
-use crate::{Budget, Buffer, Result, cpu};
+use crate::{Budget, Buffer, Result, cpu, sort::in_memory::Permuted};
 
 pub(super) struct Columns {
     shape: Shape,
@@ -65,11 +65,9 @@ impl Columns {
             width,
             #[inline(always)]
             |width| {
-                for (word, column) in columns.chunks_exact_mut(room).enumerate() {
-                    for (to, record) in column.iter_mut().zip(records.chunks_exact(width)) {
-                        *to = record[word];
-                    }
-                    variations[word] = Variation::of(&column[..count]);
+                separate(records.chunks_exact(width), width, room, columns);
+                for (variation, column) in variations.iter_mut().zip(columns.chunks_exact(room)) {
+                    *variation = Variation::of(&column[..count]);
                 }
                 let last = &columns[(width - 1) * room..][..count];
                 let pairs = last.iter().zip(&last[1..]).take(if field == 0 { 0 } else { count });
@@ -84,9 +82,35 @@ impl Columns {
         self.count = count;
     }
 
-    /// For each word, the bits in which any records differ.
-    pub(super) fn varying(&self) -> impl Iterator<Item = u64> {
-        self.variations.iter().map(|variation| variation.bits)
+    /// The leading bits that the records share.
+    pub(super) fn common_bits(&self) -> Option<usize> {
+        let (word, variation) =
+            self.variations.iter().enumerate().find(|(_, word)| word.bits != 0)?;
+        Some(64 * word + variation.bits.leading_zeros() as usize)
+    }
+
+    /// Takes the same records again in their order, with their countdown counted from the least,
+    /// which it returns. They cannot be packed then.
+    pub(super) fn take_sorted(&mut self, sorted: &Permuted) -> u64 {
+        let Shape { width, countdown: field } = self.shape;
+        let count = self.count;
+        let room = pack::room(count);
+        let columns = &mut self.words[..width * room];
+        cpu::wide_for_width(
+            width,
+            #[inline(always)]
+            move |width| {
+                separate(sorted.records(width), width, room, columns);
+                let last = &mut columns[(width - 1) * room..][..count];
+                let base = last.iter().fold(field, |least, word| least.min(word & field));
+                last.iter_mut().for_each(|word| *word -= base);
+                base
+            },
+        )
+    }
+
+    pub(super) fn values(&self, word: usize) -> &[u64] {
+        &self.words[word * pack::room(self.count)..][..self.count]
     }
 
     pub(super) fn has_deltas(&self) -> bool {
@@ -164,6 +188,22 @@ impl Columns {
                 interleave(columns, width, room, records);
             },
         );
+    }
+}
+
+#[inline(always)]
+fn separate<'a>(
+    records: impl Iterator<Item = &'a [u64]>,
+    width: usize,
+    room: usize,
+    columns: &mut [u64],
+) {
+    assert!(columns.len() == width * room);
+    for (index, record) in (0..room).zip(records) {
+        for (word, &value) in record[..width].iter().enumerate() {
+            // SAFETY: there are no more records than a column has room for.
+            unsafe { *columns.get_unchecked_mut(word * room + index) = value };
+        }
     }
 }
 

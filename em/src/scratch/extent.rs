@@ -121,10 +121,12 @@ impl<'a> Encoder<'a> {
         }
         let began = Instant::now();
         let indices = &mut self.indices[..records.len() / self.shape.width];
-        let base = tight::base(self.shape, records);
-        let len = tight::encode(self.shape, records, self.columns.varying(), base, indices, room);
+        let coded = tight::encode(self.shape, records, indices, &mut self.columns, room);
+        if coded.is_none() {
+            self.columns.take(records);
+        }
         self.scratch.0.pace.spend(began.elapsed());
-        Some((base, len?))
+        coded
     }
 
     /// The bytes of a zstd frame, if one is wanted and fits `room`.

@@ -12,7 +12,6 @@ mod columns;
 mod direct;
 mod extent;
 mod file;
-mod gather;
 mod lanes;
 mod link;
 mod pace;
@@ -167,6 +166,11 @@ impl Scratch {
     /// Whether a spill should now bypass the page cache.
     fn wants_direct(&self) -> bool {
         !self.has_cache_to_spare() && ring::is_available()
+    }
+
+    /// Whether the tight coding is asked for, or writers have mostly been waiting.
+    pub fn is_disk_slow(&self) -> bool {
+        self.0.compress == Compress::Tight || !self.has_cache_to_spare() && self.0.pace.is_slow()
     }
 
     fn wants_tight(&self) -> bool {

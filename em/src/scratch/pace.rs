@@ -4,13 +4,18 @@
 //! none. In between, just so many extents are tight that cores and disk are both busy.
 
 use std::{
-    sync::atomic::{AtomicI64, Ordering::Relaxed},
+    sync::atomic::{AtomicI64, AtomicU64, Ordering::Relaxed},
     time::Duration,
 };
 
 /// A write that takes longer for a byte has waited for the disk, and not only been handed over.
 const DIRECT_NANOS: f64 = 0.25;
 const CACHED_NANOS: f64 = 1.0;
+
+/// On a slow disk, a writer waits so long for a byte, which is more than it takes to make one.
+const SLOW_NANOS: u64 = 2;
+/// Counted on top of the bytes that were written, so that one slow write does not decide.
+const GRACE_BYTES: u64 = 8 << 20;
 
 /// A byte that is not written is not read either. So waiting buys this many times as much coding.
 const CODING_FOR_WAITING: i64 = 2;
@@ -21,15 +26,25 @@ const MOST_CREDIT: Duration = Duration::from_millis(200);
 pub(super) struct Pace {
     /// The nanoseconds that tight coding may yet take.
     credit: AtomicI64,
+    /// Of all writes so far.
+    bytes: AtomicU64,
+    nanos: AtomicU64,
 }
 
 impl Pace {
     /// Notes how long a writer was held up by some bytes.
     pub(super) fn wrote(&self, bytes: usize, time: Duration, is_direct: bool) {
+        self.bytes.fetch_add(bytes as u64, Relaxed);
+        self.nanos.fetch_add(time.as_nanos() as u64, Relaxed);
         let usual = bytes as f64 * if is_direct { DIRECT_NANOS } else { CACHED_NANOS };
         let earned = CODING_FOR_WAITING * (time.as_nanos() as f64 - usual).max(0.0) as i64;
         let add = |credit: i64| Some((credit + earned).min(MOST_CREDIT.as_nanos() as i64));
         self.credit.fetch_update(Relaxed, Relaxed, add).ok();
+    }
+
+    /// Whether writers have mostly been waiting.
+    pub(super) fn is_slow(&self) -> bool {
+        self.nanos.load(Relaxed) > SLOW_NANOS * (self.bytes.load(Relaxed) + GRACE_BYTES)
     }
 
     /// Whether writers have waited long enough to pay for more tight coding.

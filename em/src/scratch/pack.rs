@@ -9,9 +9,10 @@
 //!
 //! Each step is a plain loop over a column, for the compiler to vectorise.
 
-use super::{
+use super::lanes::{self, LANES};
+use crate::{
     gather::{Run, runs},
-    lanes::{self, LANES},
+    ones,
 };
 
 /// The fixed bits and the mask.
@@ -163,7 +164,7 @@ fn drop_repeats(values: &mut [u64], bitmap: &mut [u64]) {
     }
     let mut kept = 0;
     for (start, &word) in (0..).step_by(64).zip(bitmap.iter()) {
-        for at in crate::ones(word) {
+        for at in ones(word) {
             values[kept] = values[start + at];
             kept += 1;
         }

@@ -3,7 +3,7 @@
 //! Their columns have the header and the meaning of those in `pack`. But the bitmap has its first bit
 //! at the top of a word, and the values follow each other, least significant bit first.
 
-use super::gather::{Gather, Plain};
+use crate::gather::{Gather, Plain};
 
 const HEADER: usize = 2;
 

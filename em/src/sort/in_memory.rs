@@ -1,6 +1,6 @@
 //! Sorting one bucket in memory.
 
-use super::{Order, classify::Bounds, refine};
+use super::{Order, refine};
 use crate::{Result, cpu};
 
 /// A batch of so many words stays in the first-level cache.
@@ -15,29 +15,36 @@ pub(crate) struct Permuted<'a> {
 }
 
 /// `indices` has a word for each record.
-pub(crate) fn sort<'a>(order: &Order, records: &'a [u64], indices: &'a mut [u64]) -> Permuted<'a> {
-    sort_within(order, &Bounds::default(), records, indices)
+pub(super) fn sort<'a>(order: &Order, records: &'a [u64], indices: &'a mut [u64]) -> Permuted<'a> {
+    sort_within(order, None, records, indices)
 }
 
-/// The same for records that are known to lie within bounds.
-pub(super) fn sort_within<'a>(
+/// The same for records that may be known to share some leading bits.
+pub(crate) fn sort_within<'a>(
     order: &Order,
-    bounds: &Bounds,
+    common_bits: Option<usize>,
     records: &'a [u64],
     indices: &'a mut [u64],
 ) -> Permuted<'a> {
-    let index_bits = refine::sort(order, records, bounds.common_bits(), indices);
+    let index_bits = refine::sort(order, records, common_bits, indices);
     Permuted { records, width: order.shape.width, indices, index_mask: (1 << index_bits) - 1 }
 }
 
 impl Permuted<'_> {
-    pub(crate) fn len(&self) -> usize {
+    pub(super) fn len(&self) -> usize {
         self.indices.len()
     }
 
     #[inline(always)]
-    pub(crate) fn get(&self, row: usize) -> &[u64] {
+    pub(super) fn get(&self, row: usize) -> &[u64] {
         &self.records[(self.indices[row] & self.index_mask) as usize * self.width..][..self.width]
+    }
+
+    /// All in order, given their width again so that it may be a constant.
+    #[inline(always)]
+    pub(crate) fn records(&self, width: usize) -> impl Iterator<Item = &[u64]> {
+        let Self { records, indices, index_mask, .. } = *self;
+        indices.iter().map(move |word| &records[(word & index_mask) as usize * width..][..width])
     }
 
     /// The records that cut these into so many even parts. There are none if there is no record.

@@ -4,9 +4,13 @@ use super::sizing::{Demand, Outline};
 
 /// Costs are in bytes of I/O. Time on the cores counts as the bytes that they could have packed,
 /// written and read in it. This is what making and classifying a record once more costs.
-const LISTING_COST: f64 = 6.0;
+const LISTING_COST: f64 = 14.0;
 /// What a wave costs for each thread however small it is, in waiting for the others and a commit.
-const WAVE_COST: f64 = (1 << 20) as f64;
+const WAVE_COST: f64 = (2 << 20) as f64;
+/// On a slow disk, time on the cores counts for this much less.
+const SLOW_DISK_FACTOR: f64 = 8.0;
+/// The tight coding then leaves about this share of a packed record.
+const TIGHT_PACKING: f64 = 0.7;
 /// A spilled record is about this share of its generous estimate.
 const TYPICAL_PACKING: f64 = 0.8;
 
@@ -50,6 +54,8 @@ pub struct SortMeans {
     pub free: usize,
     /// Bytes of scratch.
     pub room: u64,
+    /// Whether bytes are worth much time, by request or by measurement.
+    pub is_disk_slow: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -108,17 +114,16 @@ impl Demand {
 
     fn cost(&self, choice: &Choice, scan: ScanCost, means: SortMeans) -> f64 {
         let Outline { waves, scans, spills, .. } = choice.outline;
-        let spilling = 2.0 * TYPICAL_PACKING * self.record_bytes * f64::from(spills);
-        let listing = match (choice.method, self.stub_bytes) {
-            (Method::Lists, Some(bytes)) => 2.0 * TYPICAL_PACKING * bytes + LISTING_COST,
-            _ => 0.0,
-        };
         let records = self.count as f64 / means.ranks as f64;
+        let stub_bytes = self.stub_bytes.filter(|_| choice.method == Method::Lists);
+        let coding = if means.is_disk_slow { TIGHT_PACKING } else { 1.0 };
+        let stored = coding * self.record_bytes * f64::from(spills) + stub_bytes.unwrap_or(0.0);
+        let io = choice.scanned_bytes + 2.0 * TYPICAL_PACKING * stored * records;
+
         // The budgets of tests are smaller than what a wave costs.
         let wave = (WAVE_COST * means.threads as f64).min(means.free as f64);
-        choice.scanned_bytes
-            + scans * scan.work
-            + records * (spilling + listing)
-            + waves as f64 * wave
+        let listing = stub_bytes.map_or(0.0, |_| LISTING_COST * records);
+        let work = scans * scan.work + listing + waves as f64 * wave;
+        io + work / if means.is_disk_slow { SLOW_DISK_FACTOR } else { 1.0 }
     }
 }

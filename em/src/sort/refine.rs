@@ -7,14 +7,16 @@
 
 use std::hint::select_unpredictable;
 
-use super::{Order, Prefix};
-use crate::{bits_for, cpu, ones, words};
+use super::{Order, Prefix, prefix_mask};
+use crate::{bits_for, cpu, gather, ones, words};
 
 /// A window has a bit of a word for each of its slots.
 const WINDOW: usize = u64::BITS as usize;
 const SLOT_BITS: usize = WINDOW.ilog2() as usize;
 /// A window has at most half as many runs as slots.
 const WINDOW_DIGIT_BITS: usize = words::BITS - SLOT_BITS - (SLOT_BITS - 1);
+/// After a window with so many ties, the next one's records are asked for.
+const DENSE_TIES: u32 = 8;
 /// So many words of a record stay in registers.
 const WORDS_AT_ONCE: usize = cpu::WIDEST_UNROLLED;
 
@@ -34,12 +36,16 @@ pub(super) fn sort(
             let refiner = Refiner { order: *order, key: order.key(), records, width, index_bits };
             let from =
                 common_bits.unwrap_or_else(|| refiner.common_prefix(records.chunks_exact(width)));
-            let digit =
-                Digit::new(&refiner, from.min(order.key_bits - 1), words::BITS - index_bits);
+            let digit = Digit::new(
+                &refiner,
+                from.min(order.key_bits - 1),
+                words::BITS - index_bits,
+                index_bits,
+            );
             for ((word, record), index) in
                 words.iter_mut().zip(records.chunks_exact(width)).zip(0..)
             {
-                *word = digit.of(record) << index_bits | index;
+                *word = digit.of(record) | index;
             }
             refiner.sort_digits(words, digit);
         },
@@ -56,37 +62,46 @@ struct Refiner<'a> {
     index_bits: usize,
 }
 
-/// Some bits of a key.
+/// Some bits of a key, which lie within two adjacent words of a record.
 #[derive(Clone, Copy)]
 struct Digit {
-    high_word: usize,
-    low_word: usize,
-    shift: usize,
-    bits: usize,
-    /// The bit after them.
+    /// The second is the first again where the record has no more.
+    words: [usize; 2],
+    /// Its bits in each. They are in different places, and one rotation brings them together.
+    masks: [u64; 2],
+    rotation: u32,
+    /// The bit of the key after them.
     end: usize,
 }
 
 impl Digit {
-    /// Up to `most` bits from bit `from` on.
+    /// Up to `most` bits from bit `from` on, to stand above `below` others in a word.
     #[inline(always)]
-    fn new(refiner: &Refiner, from: usize, most: usize) -> Self {
-        let last = refiner.width - 1;
-        let bits = most.min(refiner.order.key_bits - from);
+    fn new(refiner: &Refiner, from: usize, most: usize, below: usize) -> Self {
+        let end = refiner.order.key_bits.min(from + most);
+        let first = from / 64;
+        assert!(first < refiner.width);
+        let rotation = ((end + below) % 64) as u32;
+        let mask = |word| prefix_mask(end, word) & !prefix_mask(from, word);
         Self {
-            high_word: (from / 64).min(last),
-            low_word: (from / 64 + 1).min(last),
-            shift: from % 64,
-            bits,
-            end: from + bits,
+            words: [first, (first + 1).min(refiner.width - 1)],
+            rotation,
+            masks: [mask(first), mask(first + 1)],
+            end,
         }
     }
 
     #[inline(always)]
     fn of(self, record: &[u64]) -> u64 {
-        let high = record[self.high_word] << self.shift;
-        (high | record[self.low_word] >> 1 >> (63 - self.shift)) >> (64 - self.bits)
+        let [high, low] = self.words.map(|word| record[word]);
+        (high & self.masks[0] | low & self.masks[1]).rotate_left(self.rotation)
     }
+}
+
+/// The words of a window that tie, and for each a key: its run, its digit, and its index in `tied`.
+struct Window {
+    tied: [u64; WINDOW],
+    keys: [u64; WINDOW + 1],
 }
 
 impl Refiner<'_> {
@@ -115,10 +130,10 @@ impl Refiner<'_> {
                 if from >= this.order.key_bits {
                     return this.sort_equal(run);
                 }
-                let digit = Digit::new(&this, from, words::BITS - this.index_bits);
+                let digit = Digit::new(&this, from, words::BITS - this.index_bits, this.index_bits);
                 let index_mask = (1 << this.index_bits) - 1;
                 for word in run.iter_mut() {
-                    *word = digit.of(this.record(*word)) << this.index_bits | *word & index_mask;
+                    *word = digit.of(this.record(*word)) | *word & index_mask;
                 }
                 this.sort_digits(run, digit);
             },
@@ -144,73 +159,64 @@ impl Refiner<'_> {
     /// Sorts the runs of equal digits in sorted words, whose keys are then equal up to bit `from`.
     #[inline(always)]
     fn sort_ties(&self, words: &mut [u64], from: usize) {
+        let window = &mut Window { tied: [0; _], keys: [0; _] };
         let mut at = 0;
         while at + 1 < words.len() {
-            let ties = self.ties(&words[at..]);
+            let ties = ties_in(&words[at..], self.index_bits);
             if ties == u64::MAX {
                 let len =
                     words[at..].partition_point(|word| (word ^ words[at]) >> self.index_bits == 0);
-                self.sort_run(&mut words[at..at + len]);
+                // A copy, or the width would no longer be a constant here.
+                Self { ..*self }.sort_run(&mut words[at..at + len]);
                 at += len;
                 continue;
             }
             // A run that goes on after the window is left to the next.
             let len = WINDOW - ties.leading_ones() as usize;
             let ties = ties & u64::MAX >> ties.leading_ones();
+            if ties.count_ones() >= DENSE_TIES {
+                for &word in words[at..].iter().skip(WINDOW).take(len) {
+                    cpu::prefetch(self.records, self.start(word) + from / 64);
+                }
+            }
             if ties != 0 {
-                self.sort_window(&mut words[at..], ties, from);
+                self.sort_window(&mut words[at..], ties, from, window);
             }
             at += len;
         }
     }
 
-    /// A bit for each word of a window whose digit is that of the next word.
-    #[inline(always)]
-    fn ties(&self, words: &[u64]) -> u64 {
-        let tie = |slot: usize| {
-            u64::from((words[slot] ^ words[slot + 1]) >> self.index_bits == 0) << slot
-        };
-        if words.len() > WINDOW {
-            (0..WINDOW).fold(0, |ties, slot| ties | tie(slot))
-        } else {
-            (0..words.len() - 1).fold(0, |ties, slot| ties | tie(slot))
-        }
-    }
-
     /// Sorts the runs that `ties` marks at the front of `words`.
     #[inline(always)]
-    fn sort_window(&self, words: &mut [u64], mut ties: u64, mut from: usize) {
-        // The words that tie, and for each a key: its run, its digit, and its index in `tied`.
-        let mut tied = [0; WINDOW];
-        let mut keys = [0; WINDOW + 1];
+    fn sort_window(&self, words: &mut [u64], mut ties: u64, mut from: usize, window: &mut Window) {
+        let Window { tied, keys } = window;
         while ties != 0 && from < self.order.key_bits {
-            let digit = Digit::new(self, from, WINDOW_DIGIT_BITS);
+            let digit = Digit::new(self, from, WINDOW_DIGIT_BITS, SLOT_BITS);
             from = digit.end;
-            let mut len = 0;
-            let mut run = 0;
-            for slot in ones(ties | ties << 1) {
-                let word = words[slot];
-                if let Some(&ahead) = words.get(slot + WINDOW) {
-                    cpu::prefetch(self.records, self.start(ahead) + digit.high_word);
-                }
-                tied[len % WINDOW] = word;
-                keys[len % WINDOW] = (run << WINDOW_DIGIT_BITS | digit.of(self.record(word)))
-                    << SLOT_BITS
-                    | len as u64;
-                run += !ties >> slot & 1;
-                len += 1;
+            let slots = ties | ties << 1;
+            let len = slots.count_ones() as usize;
+            assert!(words.len() >= WINDOW - slots.leading_zeros() as usize);
+            // The run's number and the index, which count up.
+            let mut numbers = 0;
+            for (index, slot) in ones(slots).enumerate() {
+                // SAFETY: the words reach the last slot.
+                let word = unsafe { *words.get_unchecked(slot) };
+                tied[index % WINDOW] = word;
+                keys[index % WINDOW] = numbers | digit.of(self.record(word));
+                numbers += (!ties >> slot) << 63 >> (63 - WINDOW_DIGIT_BITS - SLOT_BITS) | 1;
             }
             words::sort(&mut keys[..len]);
-            keys[len] = u64::MAX;
-            for (slot, pair) in ones(ties | ties << 1).zip(keys.windows(2)) {
-                words[slot] = tied[pair[0] as usize % WINDOW];
+            for (index, slot) in ones(slots).enumerate() {
+                // SAFETY: as above.
+                unsafe {
+                    *words.get_unchecked_mut(slot) = tied[keys[index % WINDOW] as usize % WINDOW]
+                };
             }
             if from == self.order.key_bits && self.order.ties.is_none() {
                 return;
             }
-            ties = ones(ties | ties << 1).zip(keys.windows(2)).fold(0, |ties, (slot, pair)| {
-                ties | u64::from((pair[0] ^ pair[1]) >> SLOT_BITS == 0) << slot
-            });
+            let still_tied = ties_in(&keys[..], SLOT_BITS) & u64::MAX >> (WINDOW + 1 - len);
+            ties = gather::deposit(still_tied, slots);
         }
         for first in ones(ties & !(ties << 1)) {
             let len = (ties >> first).trailing_ones() as usize + 1;
@@ -243,5 +249,16 @@ impl Refiner<'_> {
             base += WORDS_AT_ONCE;
         }
         usize::MAX
+    }
+}
+
+/// A bit for each word of a window that equals the next word but for its low `bits`.
+#[inline(always)]
+fn ties_in(words: &[u64], bits: usize) -> u64 {
+    let tie = |slot: usize| u64::from((words[slot] ^ words[slot + 1]) >> bits == 0) << slot;
+    if words.len() > WINDOW {
+        (0..WINDOW).fold(0, |ties, slot| ties | tie(slot))
+    } else {
+        (0..words.len() - 1).fold(0, |ties, slot| ties | tie(slot))
     }
 }

@@ -1,6 +1,6 @@
 //! Counting the sorted words below a key, with no branch that depends on the key.
 
-use std::hint::select_unpredictable;
+use std::hint::{black_box, select_unpredictable};
 
 use crate::cpu::InstructionSet;
 
@@ -104,13 +104,17 @@ impl Search {
             );
             count * NODE + below.count_ones() as usize
         };
+        let entries = || keys.as_flattened().iter().map(|&key| _mm512_set1_epi64(key as i64));
         for layers in self.layers.chunks(2) {
-            for (keys, counts) in keys.iter().zip(counts.iter_mut()) {
-                for (&key, count) in keys.iter().zip(counts) {
-                    let key = _mm512_set1_epi64(key as i64);
-                    let below = step(&layers[0], key, *count as usize);
-                    *count = layers.get(1).map_or(below, |layer| step(layer, key, below)) as u32;
-                }
+            let entries = entries().zip(counts.as_flattened_mut());
+            // Hiding the result keeps the compiler from a slower loop over many keys at once.
+            match layers {
+                [upper, lower] => entries.for_each(|(key, count)| {
+                    *count = black_box(step(lower, key, step(upper, key, *count as usize))) as u32;
+                }),
+                _ => entries.for_each(|(key, count)| {
+                    *count = black_box(step(&layers[0], key, *count as usize)) as u32
+                }),
             }
         }
     }

@@ -270,7 +270,10 @@ impl SortResources {
     /// The buckets for a wave of so many records on each rank.
     pub(super) fn buckets(&self, records: u64) -> u64 {
         let needed = records.div_ceil(self.largest_bucket());
-        let fastest = records.div_ceil((BEST_BUCKET_WORDS / self.demand.width) as u64);
+        let fastest = records.div_ceil(
+            (std::env::var("BB").map_or(BEST_BUCKET_WORDS, |v| 1 << v.parse::<u32>().unwrap())
+                / self.demand.width) as u64,
+        );
         let best = fastest.min(self.fan_out(GOOD_EXTENT_WORDS));
         needed.max(best).clamp(1, self.most_buckets())
     }

@@ -115,7 +115,13 @@ impl<'a> Sorter<'a> {
         let ranks = ctx.comm.size();
         let mine = (task.demand.count - progress.row).div_ceil(ranks as u64);
         let free = ctx.budget.free();
-        let means = SortMeans { ranks, threads: ctx.threads(), free, room: ctx.scratch.room() };
+        let means = SortMeans {
+            ranks,
+            threads: ctx.threads(),
+            free,
+            room: ctx.scratch.room(),
+            is_disk_slow: false,
+        };
         let (storage, spare) = task.demand.storage(mine, means);
         let list_room = task.demand.list_room(spare);
         Ok(Self {

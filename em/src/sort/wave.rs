@@ -238,7 +238,8 @@ impl Wave<'_> {
         let mut buffer = worker.budget.reserve("a bucket", part.count * (width + 1))?;
         let (records, indices) = buffer.split_at_mut(part.count * width);
         part.load(&self.order, reader, records)?;
-        let records = in_memory::sort_within(&self.order, &part.bounds, records, indices);
+        let records =
+            in_memory::sort_within(&self.order, part.bounds.common_bits(), records, indices);
         crate::failpoint("bucket-sorted");
         let BucketStart { row, group_row } = part.start;
         visit(&Sorted { records, row, group_row, next: part.bounds.upper.as_deref() })?;

@@ -2,7 +2,7 @@
 
 use crate::cpu::{self, InstructionSet};
 
-pub(super) trait Gather: Copy {
+pub(crate) trait Gather: Copy {
     fn extract(self, word: u64, mask: u64) -> u64;
 
     /// Ignores the bits of `value` for which the mask has no place.
@@ -11,17 +11,17 @@ pub(super) trait Gather: Copy {
 
 /// A step for each run of ones in the mask, of which records have few.
 #[derive(Clone, Copy)]
-pub(super) struct Plain;
+pub(crate) struct Plain;
 
 /// Adjacent ones of a mask.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Run {
+pub(crate) struct Run {
     pub ones: u64,
     pub zeros_below: u32,
 }
 
 #[inline(always)]
-pub(super) fn runs(mask: u64) -> impl Iterator<Item = Run> {
+pub(crate) fn runs(mask: u64) -> impl Iterator<Item = Run> {
     let mut rest = mask;
     std::iter::from_fn(move || {
         let ones = rest & !rest.wrapping_add(rest & rest.wrapping_neg());
@@ -46,11 +46,11 @@ impl Gather for Plain {
 /// Exists only on a processor that has BMI2.
 #[cfg(target_arch = "x86_64")]
 #[derive(Clone, Copy)]
-pub(super) struct Bmi2(());
+pub(crate) struct Bmi2(());
 
 #[cfg(target_arch = "x86_64")]
 impl Bmi2 {
-    pub(super) fn of(set: InstructionSet) -> Option<Self> {
+    pub(crate) fn of(set: InstructionSet) -> Option<Self> {
         (set >= InstructionSet::Avx2 && set <= cpu::best()).then_some(Self(()))
     }
 }
@@ -75,7 +75,7 @@ macro_rules! with_gather {
     ($set:expr, |$gather:ident| $body:expr) => {
         'done: {
             #[cfg(target_arch = "x86_64")]
-            if let Some($gather) = $crate::scratch::gather::Bmi2::of($set) {
+            if let Some($gather) = $crate::gather::Bmi2::of($set) {
                 break 'done $crate::cpu::tuned(
                     #[inline(always)]
                     move || $body,
@@ -83,16 +83,16 @@ macro_rules! with_gather {
             }
             #[cfg(not(target_arch = "x86_64"))]
             let _ = $set;
-            let $gather = $crate::scratch::gather::Plain;
+            let $gather = $crate::gather::Plain;
             $body
         }
     };
 }
-pub(super) use with_gather;
+pub(crate) use with_gather;
 
 /// The instruction set to gather with. AMD's processors before Zen 3 emulate the bit-gather
 /// instructions, slowly.
-pub(super) fn instruction_set() -> InstructionSet {
+pub(crate) fn instruction_set() -> InstructionSet {
     static SET: std::sync::LazyLock<InstructionSet> = std::sync::LazyLock::new(|| {
         #[cfg(target_arch = "x86_64")]
         if is_x86_feature_detected!("sse4a") && !is_x86_feature_detected!("vaes") {
@@ -101,4 +101,10 @@ pub(super) fn instruction_set() -> InstructionSet {
         cpu::best()
     });
     *SET
+}
+
+/// With the best that this processor has, for a caller that needs it now and then.
+#[inline(always)]
+pub(crate) fn deposit(value: u64, mask: u64) -> u64 {
+    with_gather!(instruction_set(), |gather| gather.deposit(value, mask))
 }
