@@ -27,6 +27,7 @@ mod scan;
 mod scratch_bound;
 mod sink;
 mod steps;
+mod stubs;
 mod suffix_kernel;
 pub mod suffix_records;
 mod ties;

@@ -6,17 +6,18 @@ use sufflux_em::{
     Budget, Buffer, Result, cpu,
     router::{BATCH, Emit},
     scratch::BlockFile,
-    sort::{Pick, RecordSource, Scan, prefix_mask},
+    sort::{Pick, RecordSource, Scan},
 };
 
 use super::{
     level::Level,
     planner::SourceNeeds,
     ranks::{RankReader, StoredRanks},
-    record::{Field, SuffixFormat},
+    record::SuffixFormat,
     runs::{self, Runs},
     scan::{Tail, fill, random_indices},
-    suffix_kernel::Suffixes,
+    stubs,
+    suffix_kernel::{Suffixes, put_endings},
     ties::{CoverTies, Meeting},
     waves::{LevelSource, SourceFiles},
 };
@@ -31,12 +32,6 @@ const BLOCK: usize = 4096;
 /// Heads that let more of a block through are those of a run, which spans many waves. Then it pays
 /// to look at the ranks before making records.
 const TRIMMED_ABOVE: usize = BLOCK / 4;
-
-/// The positions of a list ascend, mostly by less than so many bits hold.
-const LISTED_LABEL_BITS: usize = 22;
-
-/// A list's positions lie a cache line apart or so. The text is asked for so far ahead of them.
-const PREFETCH_WORDS: usize = 256;
 
 /// All suffixes of a level, once its samples have their ranks.
 pub struct SuffixRecords<'a> {
@@ -56,14 +51,11 @@ struct SuffixScan<'a> {
 
 impl SuffixRecords<'_> {
     pub fn needs(level: &Level, format: &SuffixFormat) -> SourceNeeds {
-        // A label below the top level does not tell a position, and a cover's ranks are most of a record.
-        let has_stubs = !level.text.reduced && level.sample.cover().is_none();
         SourceNeeds {
             records: level.text.n(),
             width: format.width,
             words: level.text.reader_words() + RankReader::words(level) + BATCH * format.width,
-            stub_bits: has_stubs
-                .then(|| format.rank_bits + level.text.label_bits.min(LISTED_LABEL_BITS)),
+            stub_bits: stubs::bits(level),
         }
     }
 }
@@ -92,14 +84,8 @@ impl RecordSource for SuffixRecords<'_> {
         }))
     }
 
-    /// A stub is the rank and the position.
     fn stub_masks(&self) -> Vec<u64> {
-        let SuffixFormat { width, ranks_start, preceding, .. } = *self.format;
-        let mask = |word| {
-            !prefix_mask(ranks_start, word)
-                & prefix_mask(64 * width - preceding.bits as usize, word)
-        };
-        (ranks_start / 64..width).map(mask).collect()
+        stubs::masks(self.format)
     }
 }
 
@@ -143,81 +129,10 @@ impl Scan for SuffixScan<'_> {
         Ok(())
     }
 
-    fn complete(&mut self, mut stubs: &[u64], emit: Emit) -> Result<()> {
+    fn complete(&mut self, stubs: &[u64], emit: Emit) -> Result<()> {
         let SuffixRecords { level, format, blocks, .. } = self.source;
-        let text = &level.text;
-        let stub_width = format.width - format.ranks_start / 64;
-        let label = Field::new(stub_width, format.preceding.bits.into(), text.label_bits);
-        let position = move |stub: &[u64]| !label.get(stub) & label.mask();
-        let mut picked = [0; BATCH];
-        while !stubs.is_empty() {
-            let number = position(stubs) >> text.chunks.size_bits;
-            let chunk = &Chunk::resident(text, blocks, number).expect("lists have resident keys");
-            let packed = chunk.packed;
-            let key = format.key;
-            let batch = &mut self.batch[..];
-            let picked = &mut picked;
-            // As many as ascend within that chunk.
-            let count = cpu::for_width(
-                format.width,
-                #[inline(always)]
-                |width| {
-                    let mut left = chunk.span.clone();
-                    let mut count = 0;
-                    for (stub, record) in
-                        stubs.chunks_exact(stub_width).zip(batch.chunks_exact_mut(width))
-                    {
-                        if !left.contains(&position(stub)) {
-                            break;
-                        }
-                        left.start = position(stub);
-                        let offset = (left.start - chunk.span.start) as usize;
-                        cpu::prefetch(packed, offset * text.bits / 64 + PREFETCH_WORDS);
-                        let high = if stub_width > 1 { stub[0] } else { 0 };
-                        let low = stub[stub_width - 1] | bits::get(packed, offset, text.bits);
-                        fill(record, packed, (offset + 1) * text.bits, &key, [high, low]);
-                        picked[count] = offset as u32;
-                        count += 1;
-                    }
-                    count
-                },
-            );
-            let batch = &mut self.batch[..count * format.width];
-            let mut runs = Runs::new(text, chunk, runs::shortest_sampled(text));
-            put_endings(format, &mut runs, 0, &picked[..count], batch);
-            emit(batch)?;
-            stubs = &stubs[count * stub_width..];
-        }
-        Ok(())
+        stubs::complete(&level.text, format, blocks, stubs, &mut self.batch, emit)
     }
-}
-
-/// Completes the records of the offsets `start + picked`, where records have endings.
-fn put_endings(
-    format: &SuffixFormat,
-    runs: &mut Runs,
-    start: usize,
-    picked: &[u32],
-    batch: &mut [u64],
-) {
-    let Some(ending) = format.ending else { return };
-    cpu::wide_for_width(
-        format.width,
-        #[inline(always)]
-        move |width| {
-            if !batch
-                .chunks_exact(width)
-                .fold(false, |any, record| any | ending.may_concern(record))
-            {
-                return;
-            }
-            for (&at, record) in picked.iter().zip(batch.chunks_exact_mut(width)) {
-                if ending.may_concern(record) {
-                    ending.put(record, runs, start + at as usize);
-                }
-            }
-        },
-    )
 }
 
 /// The residues of a block's positions. A product stands for the division, exactly at that size.
@@ -357,7 +272,7 @@ impl ChunkSuffixes<'_> {
         let residue_field = Tail::new(format.preceding.bits + format.label.bits);
 
         let Some(cover) = level.sample.cover() else {
-            return Suffixes { format, packed, ranks, start, label: first_label }
+            return Suffixes { format, packed, ranks: Some(ranks), start, label: first_label }
                 .make(picked, batch);
         };
         let residues = Residues::new(cover.period, chunk.span.start + start as u64);

@@ -88,14 +88,14 @@ impl<'a> Encoder<'a> {
     }
 
     /// Writes all but the checksum, and returns the length.
-    pub(super) fn encode(&mut self, records: &mut [u64], out: &mut [u64]) -> usize {
+    pub(super) fn encode(&mut self, records: &mut [u64], may_sort: bool, out: &mut [u64]) -> usize {
         let width = self.shape.width;
         let (header, body) = out.split_at_mut(HEADER);
         self.columns.take(records);
         let packed = self.columns.packed_words();
         let to_beat = &mut body[..packed.min(records.len())];
         header[2] = records[width - 1];
-        let (form, len) = if let Some((base, len)) = self.tighten(records, to_beat) {
+        let (form, len) = if may_sort && let Some((base, len)) = self.tighten(records, to_beat) {
             header[2] = base;
             (TIGHT, len)
         } else if let Some(bytes) = self.compress(records, to_beat) {
@@ -202,7 +202,7 @@ mod tests {
         let budget = Budget::new(1 << 20).unwrap();
         let mut encoder = Encoder::open(&scratch, &budget, shape, records.len()).unwrap();
         let mut extent = vec![u64::MAX; bound(records.len()) + 1];
-        let len = encoder.encode(&mut records.to_vec(), &mut extent);
+        let len = encoder.encode(&mut records.to_vec(), true, &mut extent);
         let mut back = vec![0; record_count(&extent) * shape.width];
         let mut decoder = Decoder::open(&budget, shape, records.len()).unwrap();
         decoder.decode(&extent[..=len], &mut back).unwrap();

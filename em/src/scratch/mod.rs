@@ -159,7 +159,7 @@ impl Scratch {
     }
 
     /// Whether the page cache has room for all that scratch may come to hold.
-    fn has_cache_to_spare(&self) -> bool {
+    pub fn has_cache_to_spare(&self) -> bool {
         self.cache_holds(self.0.limit.load(Relaxed))
     }
 

@@ -8,9 +8,8 @@ use std::{
     time::Duration,
 };
 
-/// A write that takes longer for a byte has waited for the disk, and not only been handed over.
-const DIRECT_NANOS: f64 = 0.25;
-const CACHED_NANOS: f64 = 1.0;
+/// Tight coding does not pay where a writer is held up for less than this by a byte.
+const FAST_NANOS: i64 = 1;
 
 /// On a slow disk, a writer waits so long for a byte, which is more than it takes to make one.
 const SLOW_NANOS: u64 = 2;
@@ -19,8 +18,8 @@ const GRACE_BYTES: u64 = 8 << 20;
 
 /// A byte that is not written is not read either. So waiting buys this many times as much coding.
 const CODING_FOR_WAITING: i64 = 2;
-/// What is saved up for coding, so that the choice follows a disk that gets faster.
-const MOST_CREDIT: Duration = Duration::from_millis(200);
+/// Neither credit nor debt grows beyond this, so that the choice follows a disk whose speed changes.
+const MOST_CREDIT: Duration = Duration::from_millis(100);
 
 #[derive(Default)]
 pub(super) struct Pace {
@@ -33,12 +32,12 @@ pub(super) struct Pace {
 
 impl Pace {
     /// Notes how long a writer was held up by some bytes.
-    pub(super) fn wrote(&self, bytes: usize, time: Duration, is_direct: bool) {
+    pub(super) fn wrote(&self, bytes: usize, time: Duration) {
         self.bytes.fetch_add(bytes as u64, Relaxed);
         self.nanos.fetch_add(time.as_nanos() as u64, Relaxed);
-        let usual = bytes as f64 * if is_direct { DIRECT_NANOS } else { CACHED_NANOS };
-        let earned = CODING_FOR_WAITING * (time.as_nanos() as f64 - usual).max(0.0) as i64;
-        let add = |credit: i64| Some((credit + earned).min(MOST_CREDIT.as_nanos() as i64));
+        let earned = CODING_FOR_WAITING * (time.as_nanos() as i64 - FAST_NANOS * bytes as i64);
+        let most = MOST_CREDIT.as_nanos() as i64;
+        let add = |credit: i64| Some((credit + earned).clamp(-most, most));
         self.credit.fetch_update(Relaxed, Relaxed, add).ok();
     }
 
@@ -70,7 +69,7 @@ mod tests {
             let (bytes, coding) = if is_tight { (50_000, 200_000) } else { (100_000, 0) };
             pace.spend(Duration::from_nanos(coding));
             let waited = (bytes * disk_nanos).saturating_sub(100_000 + coding);
-            pace.wrote(bytes as usize, Duration::from_nanos(waited), true);
+            pace.wrote(bytes as usize, Duration::from_nanos(waited));
             is_tight
         };
         (0..1000).filter(write).count()
@@ -79,7 +78,7 @@ mod tests {
     #[test]
     fn the_slower_the_disk_the_more_is_coded_tightly() {
         assert_eq!(tight_extents(1), 0);
-        assert!((300..700).contains(&tight_extents(2)), "{}", tight_extents(2));
+        assert!((300..700).contains(&tight_extents(3)), "{}", tight_extents(3));
         assert_eq!(tight_extents(10), 999);
     }
 }

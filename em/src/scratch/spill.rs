@@ -52,6 +52,8 @@ pub(crate) struct Spill {
     pub(super) shape: Shape,
     /// No extent holds more words of records.
     pub(super) extent_words: usize,
+    /// Whether an extent's records had better stay in the order in which they came.
+    pub(crate) keeps_order: bool,
     /// Past their limit, records are counted and dropped.
     pub(crate) files: SpillFiles,
     /// Differs from one use of the files to the next, so that stale data fails its checksum.
@@ -107,7 +109,16 @@ impl Spill {
     fn new(scratch: &Scratch, shape: Shape, workers: Workers, files: SpillFiles) -> Self {
         let extent_words = Self::extent_words(workers.share, shape);
         let scratch = scratch.clone();
-        Self { shape, extent_words, files, salt: 0, chains: Vec::new(), scratch, workers }
+        Self {
+            shape,
+            extent_words,
+            keeps_order: false,
+            files,
+            salt: 0,
+            chains: Vec::new(),
+            scratch,
+            workers,
+        }
     }
 
     /// In files with no name. With a limit of 0 it only counts.

@@ -58,7 +58,14 @@ impl<'a> SpillWriter<'a> {
         let odd_records = ((room.min(spill.extent_words) / width).max(1) - 1) | 1;
         let stride = odd_records * width;
         let buffers = budget.reserve("bucket buffers", buckets * stride)?;
-        let unfilled = (0..buckets).map(|bucket| bucket * stride..(bucket + 1) * stride).collect();
+        // Buckets fill at the same pace. So that the disk has even work, and not that of all at once,
+        // their first extents differ in length.
+        let first_records = |bucket: usize| match spill.files.is_direct() {
+            true => (odd_records * (bucket + 1)).div_ceil(buckets),
+            false => odd_records,
+        };
+        let first = |bucket| bucket * stride..bucket * stride + first_records(bucket) * width;
+        let unfilled = (0..buckets).map(first).collect();
         Ok(Self { spill, partition, buffers, stride, unfilled, stage })
     }
 
@@ -112,7 +119,7 @@ impl<'a> SpillWriter<'a> {
 
     fn flush(&mut self, bucket: usize) -> Result<()> {
         let start = bucket * self.stride;
-        let end = std::mem::replace(&mut self.unfilled[bucket].start, start);
+        let end = std::mem::replace(&mut self.unfilled[bucket], start..start + self.stride).start;
         let records = &mut self.buffers[start..end];
         if records.is_empty() {
             return Ok(());

@@ -62,7 +62,7 @@ impl<'a> Stage<'a> {
             disk.write(spill, self.turn)?;
         }
         let out = &mut disk.slots.slot()[disk.len..];
-        let len = disk.encoder.encode(records, out);
+        let len = disk.encoder.encode(records, !spill.keeps_order, out);
         spill.set_checksum(bucket, &mut out[..len]);
         disk.staged.push(Staged { bucket, len, is_block: false });
         disk.len += len;

@@ -74,7 +74,7 @@ impl<'a> WriteBehind<'a> {
         }
         self.current = (self.current + 1) % self.writes.len();
         self.end_write(self.current)?;
-        file.pace().wrote(words * 8, began.elapsed(), file.is_direct());
+        file.pace().wrote(words * 8, began.elapsed());
         Ok(())
     }
 

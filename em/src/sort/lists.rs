@@ -53,6 +53,7 @@ impl Lists {
         let waves = &Splitters::new(order, bounds, edges);
         let shape = Shape { width: masks.len(), ..order.shape };
         let mut spill = Spill::unnamed(&ctx.scratch, shape, ctx.workers(), room)?;
+        spill.keeps_order = true;
         spill.reset(waves.len());
         let stretches = Stretches::new(source.parts(), ctx.threads());
         ctx.run(|worker| {

@@ -12,6 +12,10 @@ use crate::{
 
 /// A bucket of this many words sorts fastest: it stays in the cache, and its extents are large.
 const BEST_BUCKET_WORDS: usize = 1 << 18;
+/// With so many buckets for each, threads end a wave at about the same time. It is worth having
+/// where each gets at least so many records.
+const BUCKETS_FOR_A_THREAD: u64 = 6;
+const LEAST_EVEN_RECORDS: u64 = 1 << 16;
 /// A further wave costs a scan. Up to this many are cheaper than spilling everything twice.
 const CHEAP_WAVES: u64 = 24;
 /// The records drawn for each bucket. Its size then varies by about a tenth.
@@ -39,6 +43,7 @@ const SLIM_SHARE: usize = 1 << 19;
 /// Resident files leave this fraction of the budget, since extents shrink with it. Less will do where
 /// the workers still get all that they need.
 const LEFT_DIVISOR: usize = 2;
+const SCATTERING_LEFT_DIVISOR: usize = 3;
 /// What a record takes in memory over its words, with the headers and links of extents.
 const MEMORY_OVERHEAD: f64 = 1.03;
 /// A wave leaves room for so many standard deviations of its size.
@@ -149,7 +154,8 @@ impl Demand {
         let usual = means.free / LEFT_DIVISOR;
         left >= match (method, self.sink) {
             (Method::Spill, _) => usual,
-            (_, Sink::Scatter) => usual.min(SCATTERING_DIVISOR * means.threads * AMPLE_SHARE),
+            (_, Sink::Scatter) => (means.free / SCATTERING_LEFT_DIVISOR)
+                .min(SCATTERING_DIVISOR * means.threads * AMPLE_SHARE),
             (_, Sink::Buffers(_)) => usual.min(2 * means.threads * SLIM_SHARE),
         }
     }
@@ -192,12 +198,13 @@ impl Demand {
         let resources = SortResources {
             demand: *self,
             ranks,
+            threads,
             share: (free - SplitterSample::words(free) - storage.words()) / threads,
             capacity: storage.capacity(self),
             drawn: SplitterSample::most_drawn(free, self.width),
         };
         let waves = resources.waves(self.count as f64);
-        let buckets = resources.buckets(mine / waves).max(threads as u64);
+        let buckets = resources.buckets(mine / waves);
         let parts = (mine / waves).div_ceil(buckets * resources.largest_bucket()).max(1);
         let splits =
             (parts - 1).checked_ilog(resources.most_buckets()).map_or(0, |passes| passes + 1);
@@ -222,6 +229,7 @@ impl Demand {
 pub(super) struct SortResources {
     pub demand: Demand,
     pub ranks: usize,
+    pub threads: usize,
     /// Each worker's words of the budget.
     pub share: usize,
     /// The records that a wave's buckets have room for.
@@ -270,11 +278,17 @@ impl SortResources {
     /// The buckets for a wave of so many records on each rank.
     pub(super) fn buckets(&self, records: u64) -> u64 {
         let needed = records.div_ceil(self.largest_bucket());
-        let fastest = records.div_ceil(
-            (std::env::var("BB").map_or(BEST_BUCKET_WORDS, |v| 1 << v.parse::<u32>().unwrap())
-                / self.demand.width) as u64,
-        );
+        let fastest = records.div_ceil((BEST_BUCKET_WORDS / self.demand.width) as u64);
         let best = fastest.min(self.fan_out(GOOD_EXTENT_WORDS));
-        needed.max(best).clamp(1, self.most_buckets())
+        let even = if records >= LEAST_EVEN_RECORDS * self.threads as u64 {
+            BUCKETS_FOR_A_THREAD
+        } else {
+            1
+        };
+        needed
+            .max(best)
+            .max(self.threads as u64 * even)
+            .min(self.most_buckets())
+            .max(self.threads as u64)
     }
 }

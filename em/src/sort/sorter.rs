@@ -233,6 +233,7 @@ impl<'a> Sorter<'a> {
         Ok(SortResources {
             demand,
             ranks: comm.size(),
+            threads: comm.max(self.ctx.threads() as u64)? as usize,
             share: comm.min((for_workers / self.ctx.threads()) as u64)? as usize,
             capacity: (comm.min(self.storage.capacity(&demand))? as f64 * self.fill) as u64,
             drawn: comm.min(SplitterSample::most_drawn(self.free, demand.width))?,
@@ -333,9 +334,7 @@ impl<'a> Sorter<'a> {
         let SampledRange { sample, used, .. } = self.range();
         let in_wave = end - used;
         let count = (in_wave as f64 * sample.weight) as u64;
-        let threads = ctx.comm.max(ctx.threads() as u64)?;
-        let buckets =
-            self.resources()?.buckets(count / ranks).max(threads).min(in_wave / ranks).max(1);
+        let buckets = self.resources()?.buckets(count / ranks).min(in_wave / ranks).max(1);
         let partition = sample.partition(ctx, self.task.order, &bounds, *used..end, buckets)?;
         if let Some(range) = &mut self.sampled {
             range.used = end;

@@ -8,6 +8,7 @@ use sufflux_em::cpu::{self, InstructionSet};
 use super::{
     ranks::Ranks,
     record::SuffixFormat,
+    runs::Runs,
     scan::{Tail, fill},
 };
 use crate::text::bits;
@@ -22,7 +23,8 @@ pub const READ_PAST: usize = 24;
 pub struct Suffixes<'a> {
     pub format: &'a SuffixFormat,
     pub packed: &'a [u64],
-    pub ranks: Ranks<'a>,
+    /// Without them, the records have 0 for a rank.
+    pub ranks: Option<Ranks<'a>>,
     pub start: usize,
     /// Of the first, complemented. It counts down.
     pub label: u64,
@@ -74,13 +76,41 @@ impl Suffixes<'_> {
         for (&at, record) in picked.iter().zip(records.chunks_exact_mut(width)) {
             let offset = start + at as usize;
             let label = self.label - u64::from(at);
-            let rank = ranks.get(ranks.first_after(offset));
+            let rank = ranks.map_or(0, |ranks| ranks.get(ranks.first_after(offset)));
             let preceding = bits::get(packed, offset, bits) & preceding_mask;
             let high = if is_short { 0 } else { rank_field.high(rank) | label_field.high(label) };
             let low = rank_field.low(rank) | label_field.low(label) | preceding;
             fill(record, packed, (offset + 1) * bits, &key, [high, low]);
         }
     }
+}
+
+/// Completes the records of the offsets `start + picked`, where records have endings.
+pub fn put_endings(
+    format: &SuffixFormat,
+    runs: &mut Runs,
+    start: usize,
+    picked: &[u32],
+    batch: &mut [u64],
+) {
+    let Some(ending) = format.ending else { return };
+    cpu::wide_for_width(
+        format.width,
+        #[inline(always)]
+        move |width| {
+            if !batch
+                .chunks_exact(width)
+                .fold(false, |any, record| any | ending.may_concern(record))
+            {
+                return;
+            }
+            for (&at, record) in picked.iter().zip(batch.chunks_exact_mut(width)) {
+                if ending.may_concern(record) {
+                    ending.put(record, runs, start + at as usize);
+                }
+            }
+        },
+    )
 }
 
 #[cfg(test)]
@@ -125,8 +155,13 @@ mod tests {
                 bits: format.rank_bits,
             };
             let start = rng.usize(..100);
-            let suffixes =
-                Suffixes { format, packed: &words, ranks, start, label: format.label.mask() };
+            let suffixes = Suffixes {
+                format,
+                packed: &words,
+                ranks: rng.bool().then_some(ranks),
+                start,
+                label: format.label.mask(),
+            };
             let one_in = 1 << rng.u32(..9);
             let picked: Vec<_> =
                 (0..(OFFSETS - start) as u32).filter(|_| rng.u32(..one_in) == 0).collect();

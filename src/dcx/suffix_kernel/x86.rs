@@ -5,7 +5,7 @@ use std::arch::x86_64::*;
 
 use sufflux_em::cpu::{self, InstructionSet};
 
-use super::{GROUP, READ_PAST, Suffixes};
+use super::{GROUP, READ_PAST, Ranks, Suffixes};
 
 /// The bytes of two vectors.
 const NEAR_BYTES: i64 = 128;
@@ -31,12 +31,11 @@ pub fn make(
     assert!(
         set <= cpu::best() && records.len() >= picked.len().next_multiple_of(GROUP) * format.width
     );
-    assert!(
-        holds(packed, last * format.symbol_bits)
-            && holds(ranks.moves, last)
-            && holds(ranks.bases, last)
-    );
-    assert!(holds(ranks.block, ranks.first_after(last) * ranks.bits));
+    assert!(holds(packed, last * format.symbol_bits));
+    if let Some(ranks) = ranks {
+        assert!(holds(ranks.moves, last) && holds(ranks.bases, last));
+        assert!(holds(ranks.block, ranks.first_after(last) * ranks.bits));
+    }
     // SAFETY: the processor has the features. The slices reach far enough beyond what the greatest
     // offset reads, and the index of the rank grows with the offset.
     unsafe {
@@ -115,7 +114,6 @@ fn first_bytes() -> __m512i {
 )]
 unsafe fn make_groups<const WIDTH: usize>(suffixes: Suffixes, picked: &[u32], records: &mut [u64]) {
     let Suffixes { format, packed, ranks, start, label } = suffixes;
-    let all = |value: usize| _mm512_set1_epi64(value as i64);
     let key_masks: [_; WIDTH] = std::array::from_fn(|word| all(format.key.mask(word) as usize));
     let preceding_bits = format.preceding.bits as usize;
     let after_rank = preceding_bits + format.label.bits as usize;
@@ -141,19 +139,7 @@ unsafe fn make_groups<const WIDTH: usize>(suffixes: Suffixes, picked: &[u32], re
             let at = _mm512_cvtepu32_epi64(at);
             let offset = _mm512_add_epi64(at, all(start));
 
-            let marks =
-                Offsets::new(_mm512_slli_epi64::<3>(_mm512_srli_epi64::<6>(offset)), LITTLE_ENDIAN);
-            let moved = _mm512_sllv_epi64(
-                marks.read(ranks.moves.as_ptr()),
-                _mm512_andnot_si512(offset, all(63)),
-            );
-            let index =
-                _mm512_add_epi64(marks.read(ranks.bases.as_ptr()), _mm512_popcnt_epi64(moved));
-            let bit = _mm512_mul_epu32(index, all(ranks.bits));
-            let rank = Offsets::new(_mm512_srli_epi64::<3>(bit), BIG_ENDIAN)
-                .read(ranks.block[1..].as_ptr());
-            let rank = _mm512_sllv_epi64(rank, _mm512_and_si512(bit, all(7)));
-            let rank = _mm512_srlv_epi64(rank, all(64 - ranks.bits));
+            let rank = if let Some(ranks) = ranks { read_ranks(ranks, offset) } else { all(0) };
 
             // From the preceding symbol on.
             let bit = _mm512_mul_epu32(offset, all(format.symbol_bits));
@@ -181,6 +167,34 @@ unsafe fn make_groups<const WIDTH: usize>(suffixes: Suffixes, picked: &[u32], re
         };
         interleave(&words, records);
     }
+}
+
+/// # Safety
+/// As `make` says.
+#[inline]
+#[target_feature(enable = "avx512f,avx512bw,avx512vbmi,avx512vpopcntdq")]
+unsafe fn read_ranks(ranks: Ranks, offset: __m512i) -> __m512i {
+    // SAFETY: the caller's promise.
+    unsafe {
+        let marks =
+            Offsets::new(_mm512_slli_epi64::<3>(_mm512_srli_epi64::<6>(offset)), LITTLE_ENDIAN);
+        let moved = _mm512_sllv_epi64(
+            marks.read(ranks.moves.as_ptr()),
+            _mm512_andnot_si512(offset, all(63)),
+        );
+        let index = _mm512_add_epi64(marks.read(ranks.bases.as_ptr()), _mm512_popcnt_epi64(moved));
+        let bit = _mm512_mul_epu32(index, all(ranks.bits));
+        let rank =
+            Offsets::new(_mm512_srli_epi64::<3>(bit), BIG_ENDIAN).read(ranks.block[1..].as_ptr());
+        let rank = _mm512_sllv_epi64(rank, _mm512_and_si512(bit, all(7)));
+        _mm512_srlv_epi64(rank, all(64 - ranks.bits))
+    }
+}
+
+#[inline]
+#[target_feature(enable = "avx512f")]
+fn all(value: usize) -> __m512i {
+    _mm512_set1_epi64(value as i64)
 }
 
 /// Stores a vector for each word as records.

@@ -9,6 +9,7 @@ use sufflux_em::{
 
 use super::{
     columns::{Column, ColumnKind, Columns, ENTRY, SavedColumns},
+    early_sync::EarlySync,
     sabotage,
     slice::SliceWriter,
 };
@@ -37,6 +38,7 @@ pub struct ArrayWriter<'a> {
     /// Of this wave, for each column.
     slices: Vec<SliceWriter>,
     proofs: PartialProofs,
+    early_sync: EarlySync,
 }
 
 impl<'a> ArrayWriter<'a> {
@@ -67,6 +69,7 @@ impl<'a> ArrayWriter<'a> {
             saved,
             slices: Vec::new(),
             proofs: PartialProofs::default(),
+            early_sync: EarlySync::default(),
         })
     }
 
@@ -118,6 +121,14 @@ impl<'a> ArrayWriter<'a> {
             *self.saved.checksum_of(column.kind) += slice.finish(ctx.comm)?.checksum;
         }
         self.proofs.collect(ctx.comm, &self.text.key, &mut self.saved.proof)?;
+        if next.row == self.text.n {
+            self.early_sync.end()?;
+        } else if ctx.scratch.has_cache_to_spare() {
+            // Spills that go to the disk would wait for the sync.
+            self.early_sync.begin(
+                self.columns.all.iter().map(|column| column.staged.temporary.clone()).collect(),
+            )?;
+        }
         self.saved.progress = next;
         journal.commit(ctx, ENTRY, &self.saved, consumed)
     }

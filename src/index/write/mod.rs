@@ -5,6 +5,7 @@
 
 mod array;
 mod columns;
+mod early_sync;
 mod guard;
 mod offsets;
 mod outputs;
