@@ -119,6 +119,7 @@ impl Job<'_> {
         let mut text = ingest.run().map_err(|error| room.name_enough_in(error))?;
         if !self.tuning.packing && ingest.encoding().bytes == 1 {
             text.survey.alphabet = Alphabet::new((0..256).collect(), ingest.encoding());
+            text.survey.narrow = None;
         }
         let _vocabulary = vocabulary::make_room(ctx, &text.survey.alphabet)?;
         let planner = &room.make_for(&text.survey)?;

@@ -64,7 +64,10 @@ impl<'a> Room<'a> {
         let size = Estimate::exactly(survey.n);
         let bits = survey.alphabet.bits();
         self.enough.set(self.enough.get().max(self.sure_scratch(size)?));
-        self.limit_scratch(size, bits..=bits, USUAL_SCRATCH)
+        Ok(Planner {
+            narrow: survey.narrow,
+            ..self.limit_scratch(size, bits..=bits, USUAL_SCRATCH)?
+        })
     }
 
     /// For an error in reading the text, which may have outgrown a limit that an estimate let pass.
@@ -130,6 +133,7 @@ impl<'a> Room<'a> {
             seed: self.settings.seed,
             n: size.n,
             symbol_bits: *bits.end(),
+            narrow: None,
         };
         let bounds =
             bits.map(|symbol_bits| request.least_scratch(&Planner { symbol_bits, ..planner }));

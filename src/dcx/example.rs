@@ -132,6 +132,7 @@ fn the_small_text_has_the_numbers_that_the_page_gives() {
 fn records_have_the_bits_that_the_page_gives() {
     const N: u64 = 1 << 28;
     let planner = Planner {
+        narrow: None,
         sampler: None,
         ranks: 1,
         share: 0,

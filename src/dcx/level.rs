@@ -2,7 +2,7 @@
 
 use sufflux_em::comm::ProcessRank;
 
-use super::sample::Sample;
+use super::{narrow::Narrow, sample::Sample};
 use crate::text::{Addresses, Text};
 
 #[derive(Clone, Copy)]
@@ -19,6 +19,11 @@ impl Level {
     /// The number of this rank's chunks.
     pub fn slots(&self) -> u64 {
         self.text.chunks.slots(self.owner)
+    }
+
+    /// The text that keys are made from.
+    pub fn key_text(&self) -> Text {
+        self.sample.narrow().map_or(self.text, |_| Narrow::text(&self.text, self.sample.list_words))
     }
 
     pub fn sample_addresses(&self) -> Addresses {

@@ -5,11 +5,15 @@
 //! in text order sort as the samples do.
 //!
 //! A window that lies within a run of one symbol takes the sample at the run's end: see `runs`.
+//! One that holds a rare symbol of a narrow text takes a sample there: see `cuts`.
 
 use serde::{Deserialize, Serialize};
 use sufflux_em::cpu;
 
-use super::runs::Runs;
+use super::{
+    narrow::{Narrow, Rare},
+    runs::Runs,
+};
 use crate::text::{
     Chunk, Text, bits,
     heads::{GROUP, Heads},
@@ -40,6 +44,9 @@ pub struct Minimizer {
     /// A position is its own sample in a run that goes on for so many symbols, or in any if it is 0.
     #[serde(default)]
     pub far: usize,
+    /// With it, k-grams and keys are those of the text's narrow copy.
+    #[serde(default)]
+    pub narrow: Option<Narrow>,
 }
 
 impl Minimizer {
@@ -61,6 +68,7 @@ impl Minimizer {
         let end = (text.n() - chunk.span.start).min(u32::MAX.into()) as usize;
         let mut values = [0; BLOCK + LONGEST + GROUP];
         let mut begins_beyond = false;
+        let rare = self.narrow.map(|narrow| Rare::of(narrow, chunk));
         for start in (0..chunk.len()).step_by(BLOCK) {
             // One window more, at the front: that of the position before.
             let count = BLOCK.min(chunk.len() - start);
@@ -78,7 +86,10 @@ impl Minimizer {
                     let has_run =
                         values.iter().fold(false, |any, &value| any | (value >= RUN_HASH));
                     if has_run && self.skips_runs() {
-                        self.skip_runs(Runs::new(text, chunk, self.far), start, values);
+                        self.skip_runs(Runs::new(text, chunk, rare, self.far), start, values);
+                    }
+                    if let Some(rare) = rare {
+                        self.stop_at_rare(rare, start, values);
                     }
                     changes(values, moves);
                 },
@@ -112,6 +123,24 @@ impl Minimizer {
             if length < self.far && length >= self.reach() && !runs.is_endless(end) {
                 *value = (at + length + 1 - self.gram) as u32;
             }
+        }
+    }
+
+    /// Gives the positions whose keys are cut a sample that the cut fixes: the k-gram that ends in the
+    /// rare symbol, as at the end of any run, and after that the symbol itself.
+    fn stop_at_rare(&self, rare: Rare, start: usize, values: &mut [u32]) {
+        let end = start + values.len();
+        let mut done = start;
+        for run in rare.after(start).take_while(|run| run.start < end + self.reach()) {
+            for index in done.max((run.start + 1).saturating_sub(self.reach()))..end.min(run.end) {
+                let sample = if index + self.gram <= run.start + 1 {
+                    run.start + 1 - self.gram
+                } else {
+                    run.start.max(index)
+                };
+                values[index - start] = (sample - start) as u32;
+            }
+            done = run.end;
         }
     }
 

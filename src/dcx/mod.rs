@@ -7,13 +7,17 @@
 
 mod clock;
 pub mod cover;
+pub mod cuts;
 mod entries;
 #[cfg(test)]
 mod example;
+mod finisher;
 mod in_memory;
 mod level;
+mod marks;
 pub mod minimizer;
 mod names;
+pub mod narrow;
 mod planner;
 mod ranks;
 pub mod record;

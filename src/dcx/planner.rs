@@ -8,11 +8,14 @@ use sufflux_em::{
 
 use super::{
     cover::Cover,
+    cuts::LONGEST_CUT_KEY,
     in_memory,
     minimizer::Minimizer,
-    record::{Fit, LONGEST_KEY},
-    runs::{self, SuffixEnding},
+    narrow::{self, Narrow},
+    record::{Fit, LONGEST_KEY, SuffixFormat},
+    runs,
     sample::Sample,
+    scratch_bound::narrow_marks_bytes,
 };
 use crate::{
     sys::Tuning,
@@ -36,9 +39,6 @@ pub enum Sampler {
 /// The recursion must shrink by a constant factor.
 const DENSEST: f64 = 0.5;
 const DENSEST_ON_REQUEST: f64 = 0.7;
-
-/// Before minimizers are found, a rank gets the bits for one sample in so many positions.
-const EXPECTED_SPACING: u64 = 4;
 
 /// libsais sorts on one thread and cannot be stopped. So it gets a level with at most one in so many
 /// of the symbols that each thread of the job has, within these bounds.
@@ -111,6 +111,8 @@ pub struct Planner {
     /// The length of the whole text.
     pub n: u64,
     pub symbol_bits: usize,
+    /// Its common symbols, if it is known to have mostly four.
+    pub narrow: Option<Narrow>,
 }
 
 impl Planner {
@@ -172,44 +174,40 @@ impl Planner {
         self.tuned(Sample::of_cover(text, Cover::of(period)))
     }
 
-    /// The minimizers to try: the longest window that a narrow record's key holds.
-    pub fn minimizer(&self, text: &Text) -> Option<Minimizer> {
+    /// The minimizers to try, with so much `room` in scratch: the longest window that the key of a
+    /// record with few words holds.
+    pub fn minimizer(&self, text: &Text, room: u64) -> Option<Minimizer> {
         /// A key has at least so many symbols, so that samples are sparse, and a gram so many that
-        /// a window's are mostly distinct.
+        /// a window's are mostly distinct. A rank gets the bits for one sample in `spacing` positions.
         struct Lengths {
             least_key: usize,
             gram: usize,
+            spacing: u64,
         }
         if matches!(self.sampler, Some(Sampler::Cover(_))) {
             return None;
         }
-        let Lengths { least_key, gram } = match (text.reduced, text.bits) {
-            (true, _) | (_, 17..) => Lengths { least_key: 5, gram: 1 },
-            (_, ..=1) => Lengths { least_key: 24, gram: 10 },
-            (_, 2) => Lengths { least_key: 24, gram: 5 },
-            (_, 3..=4) => Lengths { least_key: 20, gram: 5 },
-            (_, 5..=8) => Lengths { least_key: 14, gram: 3 },
-            (_, 9..=16) => Lengths { least_key: 7, gram: 2 },
+        let narrow = self.narrow.filter(|_| !text.reduced && narrow_marks_bytes(text) <= room);
+        let bits = narrow.map_or(text.bits, |_| narrow::BITS);
+        let Lengths { least_key, gram, spacing } = match (text.reduced, bits) {
+            (true, _) | (_, 17..) => Lengths { least_key: 5, gram: 1, spacing: 4 },
+            (_, ..=1) => Lengths { least_key: 24, gram: 10, spacing: 4 },
+            (_, 2) => Lengths { least_key: 24, gram: 5, spacing: 8 },
+            (_, 3..=4) => Lengths { least_key: 20, gram: 5, spacing: 4 },
+            (_, 5..=8) => Lengths { least_key: 14, gram: 3, spacing: 4 },
+            (_, 9..=16) => Lengths { least_key: 7, gram: 2, spacing: 4 },
         };
-        let rank_bits = bits_for(text.n() / EXPECTED_SPACING);
+        let rank_bits = bits_for(text.n() / spacing);
         let preceding_bits = if text.reduced { 0 } else { text.bits };
         // Single symbols do not tell a run.
         let skips_runs = gram > 1;
-        let ending_bits = usize::from(skips_runs) * SuffixEnding::EXTRA_BITS;
-        let others = ending_bits + rank_bits + text.label_bits + preceding_bits;
-        let fit = Fit::new(least_key, text.bits, others);
+        let after_key = SuffixFormat::bits_after_key(skips_runs, narrow.is_some());
+        let fit =
+            Fit::new(least_key, bits, after_key + rank_bits + text.label_bits + preceding_bits);
         // A sample's own key is one symbol longer.
-        let key = fit.key_symbols.min(LONGEST_KEY - 1);
-        let (key, gram) = if text.reduced {
-            (key, gram)
-        } else {
-            (
-                std::env::var("KK").map_or(key, |v| v.parse().unwrap()),
-                std::env::var("GG").map_or(gram, |v| v.parse().unwrap()),
-            )
-        };
+        let key = fit.key_symbols.min(narrow.map_or(LONGEST_KEY - 1, |_| LONGEST_CUT_KEY));
         let far = if skips_runs { runs::shortest_sampled(text) } else { 0 };
-        Some(Minimizer { window: key + 1 - gram, gram, far })
+        Some(Minimizer { window: key + 1 - gram, gram, far, narrow })
     }
 
     /// The minimizers that were `tried`, if they are sparse enough and their recursion fits the
@@ -251,8 +249,11 @@ impl Planner {
 
     /// A sort of fewer records than the text has symbols takes as many fewer waves.
     fn min_waves(&self, records: u64) -> u64 {
-        let counts =
-            if self.symbol_bits <= SMALL_SYMBOL_BITS { SMALL_SYMBOL_WAVES } else { USUAL_WAVES };
+        let counts = if self.symbol_bits <= SMALL_SYMBOL_BITS || self.narrow.is_some() {
+            SMALL_SYMBOL_WAVES
+        } else {
+            USUAL_WAVES
+        };
         let waves = match self.n / self.ranks as u64 {
             LONG_JOB_SYMBOLS.. => counts.long_job,
             symbols => (symbols / SYMBOLS_FOR_A_WAVE).clamp(1, counts.short_job),

@@ -11,8 +11,9 @@ use sufflux_em::{
 
 use super::{
     level::Level,
+    marks,
     names::{NameReader, StoredNames},
-    sample::{self, MOST_CLASSES, Sample},
+    sample::{MOST_CLASSES, Sample},
     suffix_kernel::READ_PAST,
     to_samples,
 };
@@ -151,14 +152,14 @@ pub struct RankReader<'a> {
 impl<'a> RankReader<'a> {
     pub fn words(level: &Level) -> usize {
         block_words(&level.sample)
-            + 2 * sample::moves_words(&level.text)
+            + 2 * marks::moves_words(&level.text)
             + 3 * READ_PAST
             + ROUNDING_WORDS
     }
 
     pub fn open(level: &'a Level, stored: &'a StoredRanks, budget: &Budget) -> Result<Self> {
         let block = budget.reserve("ranks", block_words(&level.sample) + READ_PAST)?;
-        let moves = budget.reserve("marks", sample::moves_words(&level.text) + READ_PAST)?;
+        let moves = budget.reserve("marks", marks::moves_words(&level.text) + READ_PAST)?;
         let bases = budget.reserve("counts of marks", moves.len())?;
         Ok(Self { level, stored, bits: level.sample.rank_bits(), block, moves, bases })
     }

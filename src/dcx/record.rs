@@ -7,7 +7,9 @@ use sufflux_em::{
 };
 
 use super::{
+    cuts::{CUT_BITS, CutKey, LONGEST_CUT_KEY},
     level::Level,
+    narrow,
     runs::{ENDING_BITS, SuffixEnding},
 };
 use crate::text::LEAST_OVERLAP;
@@ -42,11 +44,16 @@ impl Field {
         (high << 1 << (63 - self.shift) | low >> self.shift) & self.mask()
     }
 
+    /// Sets a field that is 0.
+    #[inline(always)]
+    pub fn put(&self, record: &mut [u64], value: u64) {
+        record[self.word.saturating_sub(1) as usize] ^= value >> 1 >> (63 - self.shift);
+        record[self.word as usize] ^= value << self.shift;
+    }
+
     #[inline(always)]
     pub fn set(&self, record: &mut [u64], value: u64) {
-        let change = self.get(record) ^ value;
-        record[self.word.saturating_sub(1) as usize] ^= change >> 1 >> (63 - self.shift);
-        record[self.word as usize] ^= change << self.shift;
+        self.put(record, self.get(record) ^ value);
     }
 
     #[inline(always)]
@@ -73,11 +80,13 @@ impl Fit {
     }
 }
 
-/// A sample, to be named: its key, its ending (see `runs`), and its address.
+/// A sample, to be named: its key, its ending (see `runs`), and its address. In a narrow text the
+/// key is one symbol in full, and then the cut key of the suffix after it.
 pub struct SampleFormat {
     pub width: usize,
     pub key_symbols: usize,
     pub key: Prefix,
+    pub cut: Option<CutKey>,
     pub label: Field,
 }
 
@@ -85,10 +94,24 @@ impl SampleFormat {
     pub fn new(level: &Level) -> Self {
         let Level { text, sample, .. } = level;
         let label_bits = sample.addresses(text).bits();
-        let Fit { width, key_symbols } =
-            Fit::new(sample.reach() + 1, text.bits, ENDING_BITS + label_bits);
-        let key = Prefix::new(key_symbols * text.bits);
-        Self { width, key_symbols, key, label: Field::new(width, 0, label_bits) }
+        let tail = ENDING_BITS + label_bits;
+        let (width, key_symbols, key_bits, cut) = if let Some(narrow) = sample.narrow() {
+            let Fit { width, key_symbols } =
+                Fit::new(sample.reach(), narrow::BITS, text.bits + CUT_BITS + tail);
+            let symbols = key_symbols.min(LONGEST_CUT_KEY);
+            let cut = CutKey::new(narrow, width, text.bits, symbols, tail);
+            (width, 1 + symbols, text.bits + symbols * narrow::BITS, Some(cut))
+        } else {
+            let Fit { width, key_symbols } = Fit::new(sample.reach() + 1, text.bits, tail);
+            (width, key_symbols, key_symbols * text.bits, None)
+        };
+        Self {
+            width,
+            key_symbols,
+            key: Prefix::new(key_bits),
+            cut,
+            label: Field::new(width, 0, label_bits),
+        }
     }
 
     pub fn order(&self) -> Order<'static> {
@@ -97,24 +120,29 @@ impl SampleFormat {
     }
 }
 
-/// A suffix, to be sorted: its key, the ranks of the samples after it, with a cover its residue,
+/// A suffix, to be sorted: its key, perhaps with an ending and a cut, the ranks of the samples after it, with a cover its residue,
 /// its label, and at the top level the symbol before it.
 pub struct SuffixFormat {
     pub width: usize,
     pub key_symbols: usize,
     pub key: Prefix,
     pub ending: Option<SuffixEnding>,
+    pub cut: Option<CutKey>,
     /// The bits before the ranks, and the ranks' bits in each word.
     pub ranks_start: usize,
     pub rank_masks: Vec<u64>,
     pub rank_bits: usize,
     pub label: Field,
     pub preceding: Field,
+    /// Of a symbol in the key.
     pub symbol_bits: usize,
     reduced: bool,
 }
 
 impl SuffixFormat {
+    /// In words. Such a record has one rank, and a key of a few words.
+    pub const WIDEST_WITH_ENDING: usize = 8;
+
     pub fn new(level: &Level) -> Self {
         let Level { text, sample, .. } = level;
         let rank_bits = sample.rank_bits();
@@ -122,8 +150,9 @@ impl SuffixFormat {
         let tail = sample.cover().map_or(0, |_| RESIDUE_BITS) + text.label_bits + preceding_bits;
         let ranks = sample.classes() * rank_bits;
         let has_ending = sample.skips_runs();
-        let others = ranks + tail + usize::from(has_ending) * SuffixEnding::EXTRA_BITS;
-        let Fit { width, key_symbols } = Fit::new(sample.reach(), text.bits, others);
+        let symbol_bits = level.key_text().bits;
+        let others = ranks + tail + Self::bits_after_key(has_ending, sample.narrow().is_some());
+        let Fit { width, key_symbols } = Fit::new(sample.reach(), symbol_bits, others);
         let key_symbols = if has_ending { sample.reach() } else { key_symbols };
         let ranks_start = width * 64 - tail - ranks;
         let rank_mask =
@@ -131,17 +160,25 @@ impl SuffixFormat {
         Self {
             width,
             key_symbols,
-            key: Prefix::new(key_symbols * text.bits),
+            key: Prefix::new(key_symbols * symbol_bits),
+            cut: sample
+                .narrow()
+                .map(|narrow| CutKey::new(narrow, width, 0, key_symbols, ranks + tail)),
             ending: has_ending
-                .then(|| SuffixEnding::new(width, key_symbols * text.bits, text.bits)),
+                .then(|| SuffixEnding::new(width, key_symbols * symbol_bits, symbol_bits)),
             ranks_start,
             rank_masks: (0..width).map(rank_mask).collect(),
             rank_bits,
             label: Field::new(width, preceding_bits, text.label_bits),
             preceding: Field::new(width, 0, preceding_bits),
-            symbol_bits: text.bits,
+            symbol_bits,
             reduced: text.reduced,
         }
+    }
+
+    /// Those between the key and the ranks, at least.
+    pub fn bits_after_key(has_ending: bool, has_cut: bool) -> usize {
+        usize::from(has_ending) * SuffixEnding::EXTRA_BITS + usize::from(has_cut) * CUT_BITS
     }
 
     /// The bits of a record's first word that are the text's own.

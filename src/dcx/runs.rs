@@ -10,10 +10,11 @@ use std::cmp::Ordering;
 use sufflux_em::sort::prefix_mask;
 
 use super::{
+    cuts::CutKey,
     level::Level,
     minimizer,
+    narrow::Rare,
     record::{Field, SampleFormat},
-    sample::Scheme,
 };
 use crate::text::{Chunk, Text, bits};
 
@@ -36,6 +37,7 @@ pub struct Runs<'a> {
     limit: usize,
     /// Runs of this length or more are all alike.
     far: usize,
+    rare: Option<Rare<'a>>,
     last: RunEnd,
 }
 
@@ -48,10 +50,24 @@ pub struct RunEnd {
 }
 
 impl<'a> Runs<'a> {
-    pub fn new(text: &Text, chunk: &Chunk<'a>, far: usize) -> Self {
+    pub fn new(text: &Text, chunk: &Chunk<'a>, rare: Option<Rare<'a>>, far: usize) -> Self {
         let left = (text.n() - chunk.span.start) as usize;
         let limit = left.min(chunk.len() + text.overlap());
-        Self { packed: chunk.packed, bits: text.bits, left, limit, far, last: RunEnd::default() }
+        Self {
+            packed: chunk.packed,
+            bits: text.bits,
+            left,
+            limit,
+            far,
+            rare,
+            last: RunEnd::default(),
+        }
+    }
+
+    /// Those of the text that a level's keys are made from, as far as its minimizers skip them.
+    pub fn of_level(level: &Level, chunk: &Chunk<'a>) -> Self {
+        let rare = level.sample.narrow().map(|narrow| Rare::of(narrow, chunk));
+        Self::new(&level.key_text(), chunk, rare, shortest_sampled(&level.text))
     }
 
     /// Of the run from an offset on. Offsets must ascend.
@@ -62,9 +78,11 @@ impl<'a> Runs<'a> {
         self.last
     }
 
-    /// Whether the zeros after the text go on with a run.
+    /// Whether the zeros after the text go on with a run. In a narrow text, its end is a cut instead.
     pub fn is_endless(&self, end: RunEnd) -> bool {
-        end.offset == self.left && bits::get(self.packed, self.left, self.bits) == 0
+        self.rare.is_none()
+            && end.offset == self.left
+            && bits::get(self.packed, self.left, self.bits) == 0
     }
 
     /// Orders runs of one symbol. It is a short run's length if that falls, and at most `2 * far`.
@@ -78,7 +96,23 @@ impl<'a> Runs<'a> {
     }
 
     fn follow(&self, offset: usize) -> RunEnd {
-        let Self { packed, bits, limit, .. } = *self;
+        let Some((rare, run)) =
+            self.rare.and_then(|rare| Some((rare, rare.after(offset + 1).next()?)))
+        else {
+            return self.follow_up_to(offset, self.limit);
+        };
+        let stop = offset.max(run.start.saturating_sub(1));
+        let end = self.follow_up_to(offset, self.limit.min(stop));
+        let symbol = rare.narrow.common[bits::get(self.packed, offset + 1, self.bits) as usize];
+        if end.offset == stop {
+            RunEnd { offset: stop, rises: run.code > Some(symbol) }
+        } else {
+            end
+        }
+    }
+
+    fn follow_up_to(&self, offset: usize, limit: usize) -> RunEnd {
+        let Self { packed, bits, .. } = *self;
         // The run goes on as long as the text equals itself, one symbol later.
         for at in ((offset + 1) * bits..limit * bits).step_by(64) {
             let here = bits::word_at(packed, at);
@@ -123,13 +157,14 @@ pub struct SampleEndings<'a> {
 
 impl<'a> SampleEndings<'a> {
     pub fn new(level: &Level, format: &SampleFormat, chunk: &Chunk<'a>) -> Self {
-        let text = &level.text;
-        let (lead, far) = match level.sample.scheme {
-            Scheme::Minimizer(minimizer) if minimizer.skips_runs() => (1, minimizer.far),
-            _ => (0, text.overlap() - minimizer::LONGEST),
+        let text = &level.key_text();
+        let (lead, runs) = if level.sample.skips_runs() {
+            (1, Runs::of_level(level, chunk))
+        } else {
+            (0, Runs::new(text, chunk, None, text.overlap() - minimizer::LONGEST))
         };
         Self {
-            runs: Runs::new(text, chunk, far),
+            runs,
             test: RunTest::new((format.key_symbols - lead) * text.bits, text.bits),
             key_symbols: format.key_symbols,
             lead,
@@ -212,13 +247,16 @@ impl SuffixEnding {
 
     /// Adds the ending to the record of the suffix at an offset.
     #[inline(always)]
-    pub fn put(&self, record: &mut [u64], runs: &mut Runs, offset: usize) {
+    pub fn put(&self, record: &mut [u64], cut: Option<&CutKey>, runs: &mut Runs, offset: usize) {
         let Some(run_tail) = self.run_tail(record) else { return };
         let tail = self.field.get(record) >> Self::EXTRA_BITS;
-        let moved = match tail.cmp(&run_tail) {
-            Ordering::Less => 0,
-            Ordering::Equal => runs.ending(offset) as u64,
-            Ordering::Greater => Self::ENDINGS,
+        // A cut key may look like a run, and lies to one side of all that are.
+        let side = cut.map_or(Ordering::Equal, |cut| cut.side(record));
+        let moved = match (tail.cmp(&run_tail), side) {
+            (Ordering::Less, _) | (Ordering::Equal, Ordering::Less) => 0,
+            (Ordering::Equal, Ordering::Equal) => runs.ending(offset) as u64,
+            (Ordering::Equal, Ordering::Greater) => Self::ENDINGS - 1,
+            (Ordering::Greater, _) => Self::ENDINGS,
         };
         self.field.set(record, tail + moved);
     }

@@ -1,10 +1,10 @@
 //! A level's sample: which positions are in it, and how they are numbered.
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{RankContext, Result, bits_for, scratch::BlockFile};
+use sufflux_em::bits_for;
 
-use super::{cover::Cover, minimizer::Minimizer, runs};
-use crate::text::{Addresses, ChunkReader, Text};
+use super::{cover::Cover, minimizer::Minimizer, narrow::Narrow};
+use crate::text::{Addresses, Text};
 
 /// The most classes of any sample: the members of the largest cover.
 pub const MOST_CLASSES: usize = 7;
@@ -27,66 +27,31 @@ pub struct Sample {
     pub least_bits: usize,
     #[serde(default)]
     pub keeps_all: bool,
-}
-
-/// Of some chunks' samples.
-#[derive(Default)]
-struct SampleCounts {
-    total: u64,
-    most: u64,
+    /// In a narrow text, the longest list of rare symbols that a chunk has.
+    #[serde(default)]
+    pub list_words: usize,
 }
 
 impl Sample {
     pub fn new(scheme: Scheme, count: u64, most: usize) -> Self {
-        Self { scheme, count, most, least_bits: 0, keeps_all: false }
+        Self { scheme, count, most, least_bits: 0, keeps_all: false, list_words: 0 }
     }
     pub fn of_cover(text: &Text, cover: Cover) -> Self {
         let most = cover.before(text.chunks.size() as u64) as usize + cover.members.len();
         Self::new(Scheme::Cover(cover.period), cover.before(text.n()), most)
     }
 
-    /// Finds the minimizers, and keeps each chunk's two bitmaps in the files of the journal's `entry`.
-    /// Collective.
-    pub fn of_minimizers(
-        ctx: &RankContext,
-        text: &Text,
-        blocks: &BlockFile,
-        minimizer: Minimizer,
-        entry: &str,
-    ) -> Result<Self> {
-        let slots = text.chunks.slots(ctx.comm.rank());
-        let moves = BlockFile::create(&ctx.scratch, &moves_file(entry), slots)?;
-        let samples = BlockFile::create(&ctx.scratch, &samples_file(entry), slots)?;
-        ctx.watch.expect(slots);
-        let counts = ctx.run(|worker| {
-            let mut reader = ChunkReader::open(text, blocks, worker.rank, &worker.budget)?;
-            let mut bitmaps =
-                worker.budget.reserve("marks", moves_words(text) + samples_words(text))?;
-            let mut found = SampleCounts::default();
-            while let Some(slot) = worker.claim(slots)? {
-                blocks.read_ahead(slot, slots);
-                bitmaps.fill(0);
-                let (moved, sampled) = bitmaps.split_at_mut(moves_words(text));
-                minimizer.mark(text, &reader.read(slot)?, moved, sampled);
-                moves.put(slot, moved)?;
-                samples.put(slot, sampled)?;
-                let here: u64 = sampled.iter().map(|word| u64::from(word.count_ones())).sum();
-                found.total += here;
-                found.most = found.most.max(here);
-                worker.watch.advance(1);
-            }
-            Ok(found)
-        })?;
-        let count = ctx.comm.sum(counts.iter().map(|counts| counts.total).sum())?;
-        let most =
-            ctx.comm.max(counts.iter().fold(0, |most, counts| counts.most.max(most)))? as usize;
-        Ok(Self::new(Scheme::Minimizer(minimizer), count, most))
-    }
-
     pub fn cover(&self) -> Option<Cover> {
         match self.scheme {
             Scheme::Cover(period) => Some(Cover::of(period)),
             Scheme::Minimizer(_) => None,
+        }
+    }
+
+    pub fn narrow(&self) -> Option<Narrow> {
+        match self.scheme {
+            Scheme::Minimizer(minimizer) => minimizer.narrow,
+            Scheme::Cover(_) => None,
         }
     }
 
@@ -122,22 +87,4 @@ impl Sample {
     pub fn describe(&self) -> String {
         self.cover().map_or("minimizer".into(), |cover| format!("dc{}", cover.period))
     }
-}
-
-/// A bit for each offset of a chunk, and a word more.
-pub fn moves_words(text: &Text) -> usize {
-    text.chunks.size() / 64 + 1
-}
-
-/// A bit for each offset at which a chunk may own a sample: a window or a run after its end.
-pub fn samples_words(text: &Text) -> usize {
-    (text.chunks.size() + runs::shortest_sampled(text)).div_ceil(64)
-}
-
-pub fn moves_file(entry: &str) -> String {
-    format!("{entry}~moves")
-}
-
-pub fn samples_file(entry: &str) -> String {
-    format!("{entry}~samples")
 }

@@ -5,19 +5,21 @@ use sufflux_em::{
     Budget, Buffer, Result, cpu,
     router::{BATCH, Emit},
     scratch::BlockFile,
-    sort::{Pick, RecordSource, Scan},
+    sort::{Pick, Prefix, RecordSource, Scan},
 };
 
 use super::{
+    cuts::CutKey,
     level::Level,
+    marks,
+    narrow::{self, Rare},
     planner::SourceNeeds,
-    record::SampleFormat,
-    runs::SampleEndings,
-    sample,
+    record::{Field, SampleFormat},
+    runs::{ENDING_BITS, SampleEndings},
     scan::{Tail, fill, random_indices},
     waves::{LevelSource, SourceFiles},
 };
-use crate::text::{ChunkReader, bits};
+use crate::text::{ChunkReader, Text, bits};
 
 /// `bits::short_at` leaves so many of a word's last bits unread.
 const UNREAD_BITS: u32 = 8;
@@ -26,6 +28,8 @@ const UNREAD_BITS: u32 = 8;
 pub struct SampleRecords<'a> {
     pub level: &'a Level,
     pub format: &'a SampleFormat,
+    /// The level's `key_text`, and its chunks.
+    pub keys: Text,
     pub blocks: BlockFile,
     /// The minimizers' bitmaps.
     pub marks: Option<BlockFile>,
@@ -50,8 +54,10 @@ struct PickedSample {
 impl SampleRecords<'_> {
     pub fn needs(level: &Level, format: &SampleFormat) -> SourceNeeds {
         let Level { text, sample, .. } = level;
-        let words =
-            text.reader_words() + sample::samples_words(text) + sample.most + BATCH * format.width;
+        let words = level.key_text().reader_words()
+            + marks::samples_words(text)
+            + sample.most
+            + BATCH * format.width;
         SourceNeeds { records: sample.count, width: format.width, words, stub_bits: None }
     }
 }
@@ -75,8 +81,8 @@ impl RecordSource for SampleRecords<'_> {
         let Level { text, sample, owner, .. } = self.level;
         Ok(Box::new(SampleScan {
             source: self,
-            reader: ChunkReader::open(text, &self.blocks, *owner, budget)?,
-            bitmap: budget.reserve("marks", sample::samples_words(text))?,
+            reader: ChunkReader::open(&self.keys, &self.blocks, *owner, budget)?,
+            bitmap: budget.reserve("marks", marks::samples_words(text))?,
             picked: budget.reserve("sample offsets", sample.most)?,
             batch: budget.reserve("records", BATCH * self.format.width)?,
         }))
@@ -85,7 +91,7 @@ impl RecordSource for SampleRecords<'_> {
 
 impl Scan for SampleScan<'_> {
     fn part(&mut self, slot: u64, pick: Pick, emit: Emit) -> Result<()> {
-        let SampleRecords { level, format, blocks, marks } = self.source;
+        let SampleRecords { level, format, keys, blocks, marks } = self.source;
         if matches!(pick, Pick::Between { .. }) {
             marks.iter().chain([blocks]).for_each(|file| file.read_ahead(slot, level.slots()));
         }
@@ -97,7 +103,7 @@ impl Scan for SampleScan<'_> {
             cover.mark(chunk.span.start, chunk.len(), &mut self.bitmap);
         }
         let packed = chunk.packed;
-        let bits = level.text.bits;
+        let bits = keys.bits;
         let picked = self.picked.cast_mut();
         let count = pick_samples(packed, bits, &self.bitmap, format, pick, picked);
 
@@ -108,6 +114,20 @@ impl Scan for SampleScan<'_> {
         let key = format.key;
         for picked in picked[..count].chunks(BATCH) {
             let batch = &mut self.batch[..picked.len() * format.width];
+            if let Some(cut) = format.cut {
+                let rare = Rare::of(cut.narrow, &chunk);
+                let samples = NarrowSamples {
+                    format,
+                    cut,
+                    packed,
+                    rare,
+                    symbol_bits: level.text.bits,
+                    first_label,
+                };
+                samples.make(picked, &mut endings, batch);
+                emit(batch)?;
+                continue;
+            }
             cpu::for_width(
                 format.width,
                 #[inline(always)]
@@ -129,6 +149,58 @@ impl Scan for SampleScan<'_> {
     }
 }
 
+/// The samples of a narrow chunk.
+struct NarrowSamples<'a> {
+    format: &'a SampleFormat,
+    cut: CutKey,
+    packed: &'a [u64],
+    rare: Rare<'a>,
+    /// Of a symbol in full.
+    symbol_bits: usize,
+    first_label: u64,
+}
+
+impl NarrowSamples<'_> {
+    fn make(&self, picked: &[PickedSample], endings: &mut SampleEndings, batch: &mut [u64]) {
+        let Self { format, cut, packed, rare, symbol_bits, first_label } = *self;
+        let ending_field = Field::new(format.width, format.label.bits.into(), ENDING_BITS);
+        let cut_key = Prefix::new(cut.symbols * narrow::BITS);
+        let mut runs = rare.after(picked[0].offset as usize + 1).peekable();
+        cpu::for_width(
+            format.width,
+            #[inline(always)]
+            |width| {
+                for (&PickedSample { offset, index }, record) in
+                    picked.iter().zip(batch.chunks_exact_mut(width))
+                {
+                    let at = offset as usize + 1;
+                    while runs.next_if(|run| run.end <= at).is_some() {}
+                    let rare_code =
+                        runs.peek().filter(|run| run.start <= at).and_then(|run| run.code);
+                    let mut first = u64::from(rare_code.unwrap_or(
+                        cut.narrow.common[bits::get(packed, at, narrow::BITS) as usize],
+                    ));
+                    fill(record, packed, (at + 1) * narrow::BITS, &cut_key, [0, 0]);
+                    for word in record.iter_mut() {
+                        (*word, first) =
+                            (first << (64 - symbol_bits) | *word >> symbol_bits, *word);
+                    }
+                    record[width - 1] |= first_label - u64::from(index);
+
+                    runs.next_if(|run| run.end <= at + 1);
+                    match runs.peek().filter(|run| run.start <= at + cut.symbols) {
+                        Some(&run) => cut.cut(record, at + 1, run),
+                        None => {
+                            cut.mark_whole(record);
+                            ending_field.put(record, endings.of(offset as usize));
+                        }
+                    }
+                }
+            },
+        );
+    }
+}
+
 /// Lists the samples of a chunk's bitmap that `pick` takes, and returns how many there are.
 fn pick_samples(
     packed: &[u64],
@@ -141,8 +213,11 @@ fn pick_samples(
     // A record's first word may also hold the ending and a part of the label.
     let key = format.key.mask(0) & u64::MAX << UNREAD_BITS;
     let bounds = match pick {
-        Pick::Between { least, greatest, .. } => least & key..=greatest | !key,
-        Pick::Random { .. } => 0..=u64::MAX,
+        // The record of a narrow sample begins otherwise than its text.
+        Pick::Between { least, greatest, .. } if format.cut.is_none() => {
+            least & key..=greatest | !key
+        }
+        _ => 0..=u64::MAX,
     };
     let (least, greatest) = bounds.into_inner();
     let count = cpu::tuned(

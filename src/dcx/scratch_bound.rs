@@ -1,8 +1,8 @@
 //! The most scratch that the levels of a build can take on one rank, but for their sorts' waves.
 
-use sufflux_em::{Record, scatter::Scatter};
+use sufflux_em::{Record, scatter::Scatter, scratch::BLOCK_ENTRY_BYTES};
 
-use super::{planner::Planner, sample::Sample, to_samples::SampleValue};
+use super::{marks, narrow::Narrow, planner::Planner, sample::Sample, to_samples::SampleValue};
 use crate::{
     sys::sizes::KIB,
     text::{Text, pieces::Piece},
@@ -12,7 +12,6 @@ use crate::{
 const SMALL_FILES: u64 = 64 * KIB;
 
 /// What a chunk takes besides its packed bits, in the index entries and small blocks of a step.
-const MARKS_OVERHEAD: u64 = 64;
 const NAMES_OVERHEAD: u64 = 256;
 /// What a segment of a reduced text takes, in its chunk or in the list of where it goes.
 const SEGMENT_BYTES: u64 = 32;
@@ -93,7 +92,17 @@ impl Planner {
 
 /// The minimizers' two bitmaps.
 fn marks_bytes(text: &Text) -> u64 {
-    text.chunks.stripes() * (2 * text.chunks.size() as u64 / 8 + MARKS_OVERHEAD)
+    text.chunks.stripes()
+        * (8 * (marks::moves_words(text) + marks::samples_words(text)) as u64
+            + 2 * BLOCK_ENTRY_BYTES)
+}
+
+/// The most that they take with a narrow copy of the text.
+pub(super) fn narrow_marks_bytes(text: &Text) -> u64 {
+    let list_words = Narrow::most_list_words(text);
+    marks_bytes(text)
+        + Narrow::text(text, 0).bytes()
+        + text.chunks.stripes() * 8 * list_words as u64
 }
 
 /// The most that a text's pieces take, if it comes in so many segments.

@@ -14,6 +14,7 @@ use super::{
     clock::{Clock, Phase},
     entries::{self, Step},
     level::Level,
+    marks,
     minimizer::Minimizer,
     names::{self, Names, StoredNames},
     planner::Planner,
@@ -22,7 +23,7 @@ use super::{
     reduce,
     report::LevelReport,
     rows::LevelRow,
-    sample::{self, Sample, Scheme},
+    sample::{Sample, Scheme},
     sample_records::SampleRecords,
     sink::RowSink,
     suffix_records::SuffixRecords,
@@ -122,7 +123,8 @@ impl Steps<'_> {
         if let Some(sample) = journal.get(entry)? {
             return Ok(level_with(sample));
         }
-        let tried = planner.minimizer(text).map(|minimizer| self.mark(depth, text, minimizer));
+        let minimizer = planner.minimizer(text, ctx.comm.min(ctx.scratch.room())?);
+        let tried = minimizer.map(|minimizer| self.mark(depth, text, minimizer));
         let sample = match tried.transpose()? {
             Some(tried) => planner.choose(text, tried, ctx.comm.min(ctx.scratch.room())?),
             None => planner.cover_sample(text),
@@ -145,7 +147,7 @@ impl Steps<'_> {
         self.journal.step(self.ctx, entry, &[], || {
             self.begin(depth, Phase::SAMPLE);
             let blocks = &self.open_chunks(depth)?;
-            let sample = Sample::of_minimizers(self.ctx, text, blocks, minimizer, entry)?;
+            let sample = marks::mark(self.ctx, text, blocks, minimizer, entry)?;
             Ok(self.planner.tuned(sample))
         })
     }
@@ -157,6 +159,12 @@ impl Steps<'_> {
         BlockFile::open(&self.ctx.scratch, &file(&Step::Marks.at(level.depth))).map(Some)
     }
 
+    /// The chunks that a level's keys are made from.
+    fn open_keys(&self, level: &Level) -> Result<BlockFile> {
+        let narrow = level.sample.narrow().map(|_| self.open_marks(level, marks::narrow_file));
+        narrow.transpose()?.flatten().map_or_else(|| self.open_chunks(level.depth), Ok)
+    }
+
     /// The ranks of the samples, which `rank` leaves unless an earlier run has.
     pub(super) fn unless_ranked(
         &self,
@@ -166,7 +174,7 @@ impl Steps<'_> {
         let entry = &Step::Ranks.at(level.depth);
         let consumed = [Step::Names, Step::Ranked].map(|step| step.at(level.depth));
         self.journal.step(self.ctx, entry, &consumed, rank)?;
-        StoredRanks::open(self.ctx, entry, self.open_marks(level, sample::moves_file)?)
+        StoredRanks::open(self.ctx, entry, self.open_marks(level, marks::moves_file)?)
     }
 
     /// Sorts the samples by their keys, and brings their names back to text order.
@@ -176,13 +184,19 @@ impl Steps<'_> {
         let entry = &Step::Names.at(depth);
         self.journal.step(ctx, entry, &[Step::Named.at(depth)], || {
             let format = &SampleFormat::new(level);
-            let marks = self.open_marks(level, sample::samples_file)?;
+            let marks = self.open_marks(level, marks::samples_file)?;
             self.begin(depth, Phase::NAME);
-            let blocks = self.open_chunks(depth)?;
+            let blocks = self.open_keys(level)?;
             let mut named = self.sink_to_samples(Step::Named, level)?;
             {
                 let sort = Sort {
-                    source: &mut SampleRecords { level, format, blocks, marks },
+                    source: &mut SampleRecords {
+                        level,
+                        format,
+                        keys: level.key_text(),
+                        blocks,
+                        marks,
+                    },
                     order: format.order(),
                     write: &|sorted, writer| names::name(sorted, format, writer),
                 };
@@ -248,7 +262,8 @@ impl Steps<'_> {
             source: &mut SuffixRecords {
                 level,
                 format,
-                blocks: self.open_chunks(depth)?,
+                keys: level.key_text(),
+                blocks: self.open_keys(level)?,
                 ranks,
                 ties,
             },

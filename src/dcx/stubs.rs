@@ -8,12 +8,12 @@ use sufflux_em::{
 };
 
 use super::{
+    finisher::Finisher,
     level::Level,
     record::{Field, SuffixFormat},
-    runs::{self, Runs},
-    suffix_kernel::{Suffixes, put_endings},
+    suffix_kernel::Suffixes,
 };
-use crate::text::{Chunk, Text};
+use crate::text::Chunk;
 
 /// The positions of a list ascend, mostly by less than so many bits hold.
 const STEP_BITS: usize = 22;
@@ -37,13 +37,14 @@ pub fn masks(format: &SuffixFormat) -> Vec<u64> {
 
 /// Emits the records of some stubs. `batch` has room for a `BATCH`.
 pub fn complete(
-    text: &Text,
+    level: &Level,
     format: &SuffixFormat,
     blocks: &BlockFile,
     mut stubs: &[u64],
     batch: &mut [u64],
     emit: Emit,
 ) -> Result<()> {
+    let text = &level.key_text();
     let stub_width = format.width - format.ranks_start / 64;
     let label = Field::new(stub_width, format.preceding.bits.into(), text.label_bits);
     let mut picked = [0; BATCH];
@@ -69,13 +70,7 @@ pub fn complete(
             let words = batch[format.width - stub_width + word..].iter_mut().step_by(format.width);
             words.zip(stubs[word..].iter().step_by(stub_width)).for_each(|(to, stub)| *to |= stub);
         }
-        put_endings(
-            format,
-            &mut Runs::new(text, chunk, runs::shortest_sampled(text)),
-            0,
-            picked,
-            batch,
-        );
+        Finisher::new(level, format, chunk).finish(0, picked, batch);
         emit(batch)?;
         stubs = &stubs[count * stub_width..];
     }

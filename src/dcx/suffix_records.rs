@@ -10,19 +10,19 @@ use sufflux_em::{
 };
 
 use super::{
+    finisher::Finisher,
     level::Level,
     planner::SourceNeeds,
     ranks::{RankReader, StoredRanks},
     record::SuffixFormat,
-    runs::{self, Runs},
     scan::{Tail, fill, random_indices},
     stubs,
-    suffix_kernel::{Suffixes, put_endings},
+    suffix_kernel::Suffixes,
     ties::{CoverTies, Meeting},
     waves::{LevelSource, SourceFiles},
 };
 use crate::text::{
-    Chunk, ChunkReader, Segment, bits,
+    Chunk, ChunkReader, Segment, Text, bits,
     heads::{GROUP, HeadBounds, Heads},
 };
 
@@ -37,6 +37,8 @@ const TRIMMED_ABOVE: usize = BLOCK / 4;
 pub struct SuffixRecords<'a> {
     pub level: &'a Level,
     pub format: &'a SuffixFormat,
+    /// The level's `key_text`, and its chunks.
+    pub keys: Text,
     pub blocks: BlockFile,
     pub ranks: StoredRanks,
     pub ties: Option<&'a CoverTies>,
@@ -54,7 +56,9 @@ impl SuffixRecords<'_> {
         SourceNeeds {
             records: level.text.n(),
             width: format.width,
-            words: level.text.reader_words() + RankReader::words(level) + BATCH * format.width,
+            words: level.key_text().reader_words()
+                + RankReader::words(level)
+                + BATCH * format.width,
             stub_bits: stubs::bits(level),
         }
     }
@@ -78,7 +82,7 @@ impl RecordSource for SuffixRecords<'_> {
     fn open(&self, budget: &Budget) -> Result<Box<dyn Scan + '_>> {
         Ok(Box::new(SuffixScan {
             source: self,
-            reader: ChunkReader::open(&self.level.text, &self.blocks, self.level.owner, budget)?,
+            reader: ChunkReader::open(&self.keys, &self.blocks, self.level.owner, budget)?,
             ranks: RankReader::open(self.level, &self.ranks, budget)?,
             batch: budget.reserve("records", BATCH * self.format.width)?,
         }))
@@ -99,12 +103,16 @@ impl Scan for SuffixScan<'_> {
         let chunk = self.reader.read(slot)?;
         self.ranks.read(slot, &chunk)?;
         let suffixes = ChunkSuffixes { level, format, chunk: &chunk, ranks: &self.ranks };
-        let mut runs = Runs::new(&level.text, &chunk, runs::shortest_sampled(&level.text));
+        let mut finisher = Finisher::new(level, format, &chunk);
         let mut picked = [0; BLOCK + GROUP];
         for Segment { offsets, label } in chunk.segments() {
             for start in offsets.clone().step_by(BLOCK) {
-                let mut count =
-                    suffixes.pick(start..offsets.end.min(start + BLOCK), pick, &mut picked);
+                let mut count = suffixes.pick(
+                    start..offsets.end.min(start + BLOCK),
+                    pick,
+                    &finisher,
+                    &mut picked,
+                );
                 if let (Some(ties), Pick::Between { lower, upper, .. }) = (ties, pick) {
                     for (edge, is_upper) in [(lower, false), (upper, true)] {
                         if let Some(edge) = edge.filter(|_| count > TRIMMED_ABOVE) {
@@ -121,7 +129,7 @@ impl Scan for SuffixScan<'_> {
                         &mut self.batch,
                     );
                     let batch = &mut self.batch[..picked.len() * format.width];
-                    put_endings(format, &mut runs, start, picked, batch);
+                    finisher.finish(start, picked, batch);
                     emit(batch)?;
                 }
             }
@@ -131,7 +139,7 @@ impl Scan for SuffixScan<'_> {
 
     fn complete(&mut self, stubs: &[u64], emit: Emit) -> Result<()> {
         let SuffixRecords { level, format, blocks, .. } = self.source;
-        stubs::complete(&level.text, format, blocks, stubs, &mut self.batch, emit)
+        stubs::complete(level, format, blocks, stubs, &mut self.batch, emit)
     }
 }
 
@@ -184,7 +192,13 @@ struct ChunkSuffixes<'a> {
 
 impl ChunkSuffixes<'_> {
     /// Lists the picked offsets of a block, less its first, and returns how many there are.
-    fn pick(&self, block: Range<usize>, pick: Pick, picked: &mut [u32]) -> usize {
+    fn pick(
+        &self,
+        block: Range<usize>,
+        pick: Pick,
+        finisher: &Finisher,
+        picked: &mut [u32],
+    ) -> usize {
         match pick {
             Pick::Random { rate, seed } => {
                 let seed = sufflux_em::checksum(seed, &block.start.to_le_bytes());
@@ -197,9 +211,12 @@ impl ChunkSuffixes<'_> {
                 let bounds =
                     HeadBounds { least: head(least & key), greatest: head(greatest | !key) };
                 let packed = self.chunk.packed;
-                let bits = self.level.text.bits;
-                Heads { packed, bits, first: block.start + 1, count: block.len() }
-                    .select(bounds, picked)
+                let bits = self.format.symbol_bits;
+                finisher.select(
+                    Heads { packed, bits, first: block.start + 1, count: block.len() },
+                    bounds,
+                    picked,
+                )
             }
         }
     }

@@ -100,6 +100,7 @@ impl Request {
                     seed: self.resources.seed,
                     n: with_margin(estimate.n),
                     symbol_bits,
+                    narrow: None,
                 };
                 enough = enough.max(self.least_scratch(&planner));
             }

@@ -8,6 +8,7 @@ use sufflux_em::{Error, ErrorKind, RankContext, Result, Worker, cpu, lock};
 use super::vocabulary;
 use crate::{
     check::{HashKey, TextDigest},
+    dcx::narrow::Narrow,
     text::{Alphabet, Checksum, Encoding, FileRange, file_range, first_slot},
 };
 
@@ -18,6 +19,10 @@ const SET_DIVISOR: usize = 2;
 /// word of a block, which is one for each 16-bit token, and at most twice as many as those have values.
 const RECENT_FOR_A_WORD: usize = 4;
 const MOST_RECENT: usize = 1 << 17;
+
+/// One byte in so many is counted, to tell common ones from rare. A prime keeps out of step with the
+/// lengths of reads.
+const COUNTED_STEP: u64 = 61;
 
 /// The tokens that are unpacked at once, on the stack.
 const TOKEN_BATCH: usize = 1024;
@@ -32,6 +37,9 @@ pub struct Survey {
     key: HashKey,
     fingerprint: u64,
     pub checksum: Checksum,
+    /// Its common symbols, if it has mostly four.
+    #[serde(default)]
+    pub narrow: Option<Narrow>,
 }
 
 impl Survey {
@@ -66,7 +74,10 @@ impl Survey {
             ctx.trim_heap(&lent);
             ctx.budget.reclaim(lent);
         }
+        let counts: Option<Vec<_>> =
+            all.symbols.iter().map(|&symbol| all.counts.get(symbol as usize).copied()).collect();
         Ok(Self {
+            narrow: counts.and_then(|counts| Narrow::of(&counts)),
             n: len / encoding.bytes as u64,
             alphabet: Alphabet::new(all.symbols, encoding),
             last: all.last,
@@ -95,6 +106,8 @@ struct Findings {
     last: u32,
     fingerprint: u64,
     checksum: Checksum,
+    /// Of each byte, in some of the text. None for tokens.
+    counts: Vec<u64>,
 }
 
 impl Findings {
@@ -103,7 +116,10 @@ impl Findings {
         self.symbols.sort_unstable();
         self.symbols.dedup();
         self.symbols.truncate(most + 1);
+        self.counts.resize(self.counts.len().max(other.counts.len()), 0);
+        self.counts.iter_mut().zip(other.counts).for_each(|(count, more)| *count += more);
         Self {
+            counts: self.counts,
             symbols: self.symbols,
             last: self.last | other.last,
             fingerprint: self.fingerprint.wrapping_add(other.fingerprint),
@@ -134,10 +150,15 @@ impl Pass<'_> {
         recent.fill(u64::MAX);
         let mut found = Findings::default();
         let mut present = [false; 256];
+        found.counts = vec![0; if encoding.bytes == 1 { present.len() } else { 0 }];
         let mut is_full = false;
         let result = file_range::each_block(worker, self.ranges, &mut buffer, |start, bytes| {
             let sum = if encoding.bytes == 1 {
                 bytes.iter().for_each(|&byte| present[byte as usize] = true);
+                let skipped = (start.next_multiple_of(COUNTED_STEP) - start) as usize;
+                for &byte in bytes.iter().skip(skipped).step_by(COUNTED_STEP as usize) {
+                    found.counts[byte as usize] += 1;
+                }
                 self.key.of_symbols(cpu::best(), start, bytes)
             } else if let Some(sum) = self.scan_tokens(start, bytes, &mut recent) {
                 sum

@@ -13,8 +13,6 @@ use crate::{
 
 /// Where the whole text is in memory, so many symbols are compared: as many as a usual key has of DNA.
 const COMPARED: usize = 32;
-/// In words. Such a record has one rank, and a key of a few words.
-const WIDEST_WITH_ENDING: usize = 8;
 
 /// Sets a hint for each of some rows of a text of `n` symbols. The very last row has no next, and
 /// gets 0.
@@ -74,7 +72,7 @@ fn same_bits(a: &[u64], b: &[u64]) -> u64 {
 /// The same without the records' endings.
 fn same_plain_bits(ending: &SuffixEnding, a: &[u64], b: &[u64]) -> u64 {
     let plain = |record: &[u64]| {
-        let mut copy = [0; WIDEST_WITH_ENDING];
+        let mut copy = [0; SuffixFormat::WIDEST_WITH_ENDING];
         copy[..record.len()].copy_from_slice(record);
         ending.remove(&mut copy[..record.len()]);
         copy
@@ -103,8 +101,14 @@ fn from_records(
                     Some(ending) if ending.may_concern(a) => same_plain_bits(ending, a, b),
                     _ => same_bits(&a[..width], &b[..width]),
                 };
-                // Keys are padded, and only the smaller suffix can end within what they share.
-                let shared = ((same_bits * inverse) >> 32).min(n - row.position);
+                let mut shared = (same_bits * inverse) >> 32;
+                match &format.cut {
+                    // Keys that are cut alike do not tell whether their rare symbols are the same.
+                    Some(cut) if shared >= seen as u64 && cut.is_alike(a, b) => {}
+                    Some(cut) => shared = shared.min(cut.uncut(a)).min(cut.uncut(b)),
+                    // Keys are padded, and only the smaller suffix can end within what they share.
+                    None => shared = shared.min(n - row.position),
+                }
                 LcpHint::new(shared, seen, row, next)
             };
             let neighbours = records.chunks_exact(width).zip(records[width..].chunks_exact(width));

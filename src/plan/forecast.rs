@@ -87,6 +87,7 @@ impl Forecast {
             seed: resources.seed,
             n,
             symbol_bits: profile.bits(),
+            narrow: profile.narrow,
         };
 
         let least = request.least_scratch(planner).max(profile.size.spooled);

@@ -5,7 +5,10 @@ use std::collections::BTreeMap;
 use sufflux_em::{Error, ErrorKind, Result, bits_for, scratch::Traffic};
 
 use crate::{
-    dcx::minimizer::Minimizer,
+    dcx::{
+        minimizer::Minimizer,
+        narrow::{Narrow, Narrower},
+    },
     index::write::Outputs,
     ingest::{
         Estimate, Request,
@@ -36,6 +39,7 @@ pub struct Profile {
     pub copied: Option<u64>,
     /// The most bits of a symbol, with those that the excerpt may lack.
     pub most_bits: usize,
+    pub narrow: Option<Narrow>,
     pub excerpt: Vec<u8>,
     /// Of the excerpt.
     alphabet: Alphabet,
@@ -59,6 +63,7 @@ impl Profile {
             entropy: (symbols as f64).log2(),
             copied: None,
             most_bits: most_symbol_bits(symbol_bytes),
+            narrow: None,
             excerpt: Vec::new(),
             alphabet: Alphabet::new(Vec::new(), Encoding::numeric(symbol_bytes)),
         }
@@ -102,6 +107,8 @@ impl Profile {
             entropy: counts.values().map(information).sum(),
             copied: Outputs::of(&request.output, inputs, reading).text.map(|_| inputs.bytes()),
             most_bits: most_symbol_bits(encoding.bytes),
+            narrow: Narrow::of(&counts.values().copied().collect::<Vec<_>>())
+                .filter(|_| encoding.bytes == 1),
             excerpt,
             alphabet: Alphabet::new(counts.into_keys().collect(), encoding),
         })
@@ -135,13 +142,21 @@ impl Profile {
         self.each_chunk(|chunk| {
             let mut moves = [0; BLOCK / 64 + 1];
             let mut samples = [0; BLOCK / 64 + 1];
-            let chunks = Chunks::new(chunk.span.end, 1, BLOCK.ilog2() as usize, 0);
-            minimizer.mark(
-                &Text::top(chunks, self.alphabet.bits()),
-                chunk,
-                &mut moves,
-                &mut samples,
-            );
+            let chunks = Chunks::whole(chunk.span.end, BLOCK.ilog2() as usize);
+            let text = &Text::top(chunks, self.alphabet.bits());
+            if let Some(narrow) = minimizer.narrow {
+                let narrow_text = &Narrow::text(text, Narrow::most_list_words(text));
+                let mut copy = vec![0; narrow_text.reader_words()];
+                let len = Narrower::new(narrow, text).copy(chunk, &mut copy);
+                minimizer.mark(
+                    narrow_text,
+                    &Chunk::new(narrow_text, 0, &copy, len),
+                    &mut moves,
+                    &mut samples,
+                );
+            } else {
+                minimizer.mark(text, chunk, &mut moves, &mut samples);
+            }
             chosen += samples.iter().map(|word| word.count_ones()).sum::<u32>();
             all += chunk.len();
         });

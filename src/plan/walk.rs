@@ -196,7 +196,7 @@ impl<'a> Walk<'a> {
     }
 
     fn sample(&self, text: &Text, room: u64) -> Sample {
-        let Some(minimizer) = self.planner.minimizer(text) else {
+        let Some(minimizer) = self.planner.minimizer(text, room) else {
             return self.planner.cover_sample(text);
         };
         let measured = if text.reduced { None } else { self.profile.density(minimizer) };

@@ -47,6 +47,11 @@ impl Chunks {
         Self { n, size_bits, ranks: ranks as u64, seed, in_order: false }
     }
 
+    /// A text that is one chunk of up to `1 << size_bits` symbols.
+    pub fn whole(n: u64, size_bits: usize) -> Self {
+        Self { n, size_bits, ranks: 1, seed: 0, in_order: false }
+    }
+
     pub fn size(&self) -> usize {
         1 << self.size_bits
     }

@@ -88,7 +88,9 @@ pub struct Chunk<'a> {
     pub span: Range<u64>,
     /// The symbol at offset `i` of the chunk has index `i + 1` here.
     pub packed: &'a [u64],
-    segment_starts: &'a [SegmentStart],
+    /// The rest of its block.
+    pub after_symbols: &'a [u64],
+    is_reduced: bool,
 }
 
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -118,25 +120,28 @@ impl<'a> ChunkReader<'a> {
     }
 
     pub fn read(&mut self, slot: u64) -> Result<Chunk<'_>> {
-        let number = self.text.chunks.at(self.rank, slot);
-        let span = self.text.chunks.span(number);
         let len = self.blocks.get(slot, &mut self.buffer)?.len();
-        let symbols = self.text.symbol_words((span.end - span.start) as usize);
-        let segment_starts = SegmentStart::all_in(&self.buffer[symbols..len]);
-        Ok(Chunk { number, span, packed: &self.buffer, segment_starts })
+        Ok(Chunk::new(self.text, self.text.chunks.at(self.rank, slot), &self.buffer, len))
     }
 }
 
 impl<'a> Chunk<'a> {
-    /// Some of a top-level text that is in no file.
-    pub fn loose(span: Range<u64>, packed: &'a [u64]) -> Self {
-        Self { number: 0, span, packed, segment_starts: &[] }
+    /// From a block of `len` words, with some more after it.
+    pub fn new(text: &Text, number: u64, packed: &'a [u64], len: usize) -> Self {
+        let span = text.chunks.span(number);
+        let after_symbols = &packed[text.symbol_words((span.end - span.start) as usize)..len];
+        Self { number, span, packed, after_symbols, is_reduced: text.reduced }
     }
 
-    /// A chunk of this rank's top-level text, with no copy, if that is resident.
+    /// Some of a top-level text that is in no file.
+    pub fn loose(span: Range<u64>, packed: &'a [u64]) -> Self {
+        Self { number: 0, span, packed, after_symbols: &[], is_reduced: false }
+    }
+
+    /// A chunk of this rank, with no copy, if that is resident.
     pub fn resident(text: &Text, blocks: &'a BlockFile, number: u64) -> Option<Self> {
-        let (packed, _) = blocks.resident(text.chunks.place(number).slot)?;
-        Some(Self { number, span: text.chunks.span(number), packed, segment_starts: &[] })
+        let (packed, len) = blocks.resident(text.chunks.place(number).slot)?;
+        Some(Self::new(text, number, packed, len))
     }
 
     pub fn len(&self) -> usize {
@@ -144,7 +149,7 @@ impl<'a> Chunk<'a> {
     }
 
     pub fn segments(&self) -> impl Iterator<Item = Segment> {
-        let listed = self.segment_starts;
+        let listed = if self.is_reduced { SegmentStart::all_in(self.after_symbols) } else { &[] };
         let whole = listed.is_empty().then_some(SegmentStart { offset: 0, label: self.span.start });
         let starts = whole.into_iter().chain(listed.iter().copied());
         let ends = listed.iter().skip(1).map(|next| next.offset as usize).chain([self.len()]);

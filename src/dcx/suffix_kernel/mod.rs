@@ -8,7 +8,6 @@ use sufflux_em::cpu::{self, InstructionSet};
 use super::{
     ranks::Ranks,
     record::SuffixFormat,
-    runs::Runs,
     scan::{Tail, fill},
 };
 use crate::text::bits;
@@ -31,7 +30,7 @@ pub struct Suffixes<'a> {
 }
 
 impl Suffixes<'_> {
-    /// Makes the records of the ascending offsets `start + picked`, but for their endings. `records`
+    /// Makes the records of the ascending offsets `start + picked`, but for what a `Finisher` adds. `records`
     /// has room for whole groups.
     pub fn make(self, picked: &[u32], records: &mut [u64]) {
         self.make_with(cpu::best(), picked, records);
@@ -85,34 +84,6 @@ impl Suffixes<'_> {
     }
 }
 
-/// Completes the records of the offsets `start + picked`, where records have endings.
-pub fn put_endings(
-    format: &SuffixFormat,
-    runs: &mut Runs,
-    start: usize,
-    picked: &[u32],
-    batch: &mut [u64],
-) {
-    let Some(ending) = format.ending else { return };
-    cpu::wide_for_width(
-        format.width,
-        #[inline(always)]
-        move |width| {
-            if !batch
-                .chunks_exact(width)
-                .fold(false, |any, record| any | ending.may_concern(record))
-            {
-                return;
-            }
-            for (&at, record) in picked.iter().zip(batch.chunks_exact_mut(width)) {
-                if ending.may_concern(record) {
-                    ending.put(record, runs, start + at as usize);
-                }
-            }
-        },
-    )
-}
-
 #[cfg(test)]
 mod tests {
     use sufflux_em::comm::ProcessRank;
@@ -143,8 +114,12 @@ mod tests {
                 reduced: bits > 32 || rng.bool(),
                 ..Text::top(Chunks::new(n, 1, 16, 0), bits)
             };
-            let minimizer =
-                Minimizer { window: rng.usize(4..=(250 / bits).min(60)), gram: 1, far: 0 };
+            let minimizer = Minimizer {
+                window: rng.usize(4..=(250 / bits).min(60)),
+                gram: 1,
+                far: 0,
+                narrow: None,
+            };
             let sample = Sample::new(Scheme::Minimizer(minimizer), rng.u64(1..n), 1);
             let format =
                 &SuffixFormat::new(&Level { depth: 0, text, sample, owner: ProcessRank::ROOT });

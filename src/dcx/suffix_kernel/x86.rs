@@ -147,8 +147,10 @@ unsafe fn make_groups<const WIDTH: usize>(suffixes: Suffixes, picked: &[u32], re
             let to_preceding = _mm512_and_si512(bit, all(7));
             let to_key = _mm512_add_epi64(to_preceding, all(format.symbol_bits));
             let mut next = symbols.read(packed.as_ptr());
-            let preceding =
-                _mm512_srlv_epi64(_mm512_sllv_epi64(next, to_preceding), all(64 - preceding_bits));
+            let preceding = _mm512_srlv_epi64(
+                _mm512_sllv_epi64(next, to_preceding),
+                all(64 - preceding_bits.min(format.symbol_bits)),
+            );
             let mut words = key_masks;
             for (index, word) in words.iter_mut().enumerate() {
                 let here =

@@ -28,6 +28,13 @@ pub struct HeadBounds {
     pub greatest: u32,
 }
 
+impl HeadBounds {
+    #[inline(always)]
+    pub fn holds(self, head: u32) -> bool {
+        head.wrapping_sub(self.least) <= self.greatest - self.least
+    }
+}
+
 impl Heads<'_> {
     /// Fills the front of `heads`, which has room for a `GROUP` more.
     pub fn read(self, heads: &mut [u32]) {
@@ -55,17 +62,16 @@ impl Heads<'_> {
             return len;
         }
         let _ = set;
-        let HeadBounds { least, greatest } = bounds;
         let mut len = 0;
         for at in 0..self.count {
             found[len] = at as u32;
-            len += usize::from(self.head(at).wrapping_sub(least) <= greatest - least);
+            len += usize::from(bounds.holds(self.head(at)));
         }
         len
     }
 
     #[inline(always)]
-    fn head(&self, at: usize) -> u32 {
+    pub fn head(&self, at: usize) -> u32 {
         (bits::short_at(self.packed, (self.first + at) * self.bits) >> 32) as u32
     }
 }

@@ -1,0 +1,226 @@
+//! Two-bit keys for a text that has four common symbols and some rare ones, as a genome has its
+//! separators, N and IUPAC codes.
+//!
+//! The level keeps a **narrow** copy of its chunks. There a rare symbol has the code of the common one
+//! below it, or 0, and a list after the symbols says where the rare ones are. Keys end there: see `cuts`.
+
+use serde::{Deserialize, Serialize};
+use sufflux_em::cpu;
+
+use crate::text::{Chunk, Text, bits};
+
+/// Of a common symbol.
+pub const BITS: usize = 2;
+const COMMON: usize = 1 << BITS;
+/// Every rare symbol is a sample, so at most one symbol in so many may be.
+const RARE_DIVISOR: u64 = 10;
+
+/// An entry of the list is a run of one rare symbol: its first index in the block, its length and
+/// the symbol's code. One of no length stands for the end of the text.
+const LENGTH_BITS: usize = 10;
+const CODE_BITS: usize = 5;
+/// The most symbols in a text's alphabet.
+pub const MOST_SYMBOLS: usize = 1 << CODE_BITS;
+/// Fills the list's last word. It lies beyond any block.
+const NO_ENTRY: u32 = u32::MAX;
+
+/// In the table for two symbols, above their narrow codes.
+const HAS_RARE: u8 = 1 << (2 * BITS);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Narrow {
+    /// Their codes in the alphabet, ascending.
+    pub common: [u8; COMMON],
+}
+
+impl Narrow {
+    /// For a text that has each code so often, if it is of that kind.
+    pub fn of(counts: &[u64]) -> Option<Self> {
+        if !(COMMON + 1..=MOST_SYMBOLS).contains(&counts.len()) {
+            return None;
+        }
+        let mut codes: Vec<_> = (0..counts.len() as u8).collect();
+        codes.sort_by_key(|&code| std::cmp::Reverse(counts[code as usize]));
+        let rare: u64 = codes[COMMON..].iter().map(|&code| counts[code as usize]).sum();
+        let mut common: [u8; COMMON] = std::array::from_fn(|index| codes[index]);
+        common.sort_unstable();
+        (rare <= counts.iter().sum::<u64>() / RARE_DIVISOR).then_some(Self { common })
+    }
+
+    /// The copy of a text, whose lists have up to so many words.
+    pub fn text(text: &Text, list_words: usize) -> Text {
+        // A list lies where a reduced text has its segments, of two words each.
+        Text { bits: BITS, segments: list_words.div_ceil(2), ..*text }
+    }
+
+    /// The words of the longest list that a chunk can have.
+    pub fn most_list_words(text: &Text) -> usize {
+        (1 + text.chunks.size() + text.overlap()) / 2 + 1
+    }
+
+    fn narrow_code(&self, code: usize) -> u8 {
+        self.common[1..].iter().filter(|&&common| usize::from(common) <= code).count() as u8
+    }
+
+    /// Whether some common symbol is less than a run's.
+    #[inline(always)]
+    pub fn is_above(&self, run: RareRun) -> bool {
+        run.code > Some(self.common[0])
+    }
+
+    fn is_rare(&self, code: usize) -> bool {
+        !self.common.contains(&(code as u8))
+    }
+}
+
+/// Makes narrow copies of chunks.
+pub struct Narrower {
+    narrow: Narrow,
+    text: Text,
+    /// For each two symbols.
+    pairs: [u8; 1 << (2 * CODE_BITS)],
+}
+
+impl Narrower {
+    pub fn new(narrow: Narrow, text: &Text) -> Self {
+        let pair = |pair: usize| {
+            let codes = [pair >> text.bits, pair % (1 << text.bits)];
+            let [first, second] = codes.map(|code| narrow.narrow_code(code));
+            first << BITS
+                | second
+                | if codes.iter().any(|&code| narrow.is_rare(code)) { HAS_RARE } else { 0 }
+        };
+        Self { narrow, text: *text, pairs: std::array::from_fn(pair) }
+    }
+
+    /// Fills `block`, which has room for the longest list, and returns its length.
+    pub fn copy(&self, chunk: &Chunk, block: &mut [u64]) -> usize {
+        const GROUP: usize = 8;
+        let bits = self.text.bits;
+        let symbol_words = Narrow::text(&self.text, 0).symbol_words(chunk.len());
+        let (symbols, list) = block.split_at_mut(symbol_words);
+        let mut list = List { entries: bytemuck::cast_slice_mut(list), len: 0 };
+        let stored = 1 + chunk.len() + self.text.overlap();
+        // The index of the first symbol after the text.
+        let end = (self.text.n() + 1 - chunk.span.start).min(stored as u64 + 1) as usize;
+        symbols.fill(0);
+        let groups = &mut bytemuck::cast_slice_mut::<_, u16>(symbols)[..stored.div_ceil(GROUP)];
+        cpu::tuned(
+            #[inline(always)]
+            || {
+                for (first, to) in (0..).step_by(GROUP).zip(groups) {
+                    let word = bits::short_at(chunk.packed, first * bits);
+                    let pair = |index: usize| word << (2 * index * bits) >> (64 - 2 * bits);
+                    let pairs = [0, 1, 2, 3]
+                        .map(|index| self.pairs[pair(index) as usize % self.pairs.len()]);
+                    let codes = pairs
+                        .iter()
+                        .fold(0, |codes, &pair| codes << (2 * BITS) | u16::from(pair % HAS_RARE));
+                    *to = codes.to_be();
+                    if pairs.iter().any(|pair| pair & HAS_RARE != 0) {
+                        self.list_rare(chunk, first..end.min(stored).min(first + GROUP), &mut list);
+                    }
+                }
+            },
+        );
+        if end <= stored {
+            list.push(end, 0, 0);
+        }
+        if list.len % 2 == 1 {
+            list.entries[list.len] = NO_ENTRY;
+        }
+        symbol_words + list.len.div_ceil(2)
+    }
+
+    #[inline(never)]
+    fn list_rare(&self, chunk: &Chunk, indices: std::ops::Range<usize>, list: &mut List) {
+        for index in indices {
+            let code = bits::get(chunk.packed, index, self.text.bits) as usize;
+            if self.narrow.is_rare(code) {
+                list.add(index, code);
+            }
+        }
+    }
+}
+
+struct List<'a> {
+    entries: &'a mut [u32],
+    len: usize,
+}
+
+impl List<'_> {
+    fn push(&mut self, index: usize, length: usize, code: usize) {
+        self.entries[self.len] = ((index << LENGTH_BITS | length) << CODE_BITS | code) as u32;
+        self.len += 1;
+    }
+
+    fn add(&mut self, index: usize, code: usize) {
+        if let Some(last) = self.entries[..self.len].last_mut() {
+            let run = RareRun::of(*last);
+            if run.end == index
+                && run.code == Some(code as u8)
+                && run.end - run.start + 1 < 1 << LENGTH_BITS
+            {
+                *last += 1 << CODE_BITS;
+                return;
+            }
+        }
+        self.push(index, 1, code);
+    }
+}
+
+/// Some rare symbols in a row, all alike, or the end of the text, which counts as one.
+#[derive(Clone, Copy)]
+pub struct RareRun {
+    /// Indices in the block, which are one more than offsets.
+    pub start: usize,
+    pub end: usize,
+    /// `None` for the end of the text.
+    pub code: Option<u8>,
+}
+
+impl RareRun {
+    #[inline(always)]
+    fn of(entry: u32) -> Self {
+        let start = entry as usize >> (LENGTH_BITS + CODE_BITS);
+        let length = (entry as usize >> CODE_BITS) % (1 << LENGTH_BITS);
+        Self {
+            start,
+            end: start + length.max(1),
+            code: (length > 0).then_some(entry as u8 % (1 << CODE_BITS)),
+        }
+    }
+}
+
+/// The rare symbols of a narrow chunk.
+#[derive(Clone, Copy)]
+pub struct Rare<'a> {
+    pub narrow: Narrow,
+    entries: &'a [u32],
+}
+
+impl<'a> Rare<'a> {
+    pub fn of(narrow: Narrow, chunk: &Chunk<'a>) -> Self {
+        Self { narrow, entries: bytemuck::cast_slice(chunk.after_symbols) }
+    }
+
+    /// Those that end after an index, ascending.
+    #[inline]
+    pub fn after(&self, index: usize) -> impl Iterator<Item = RareRun> + use<'a> {
+        let first = self.entries.partition_point(|&entry| RareRun::of(entry).end <= index);
+        self.entries[first..].iter().map(|&entry| RareRun::of(entry))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_text_of_mostly_four_symbols_is_narrow() {
+        assert_eq!(Narrow::of(&[1, 30, 20, 20, 9, 20]), Some(Narrow { common: [1, 2, 3, 5] }));
+        assert_eq!(Narrow::of(&[1, 30, 20, 20, 11, 20]), None);
+        assert_eq!(Narrow::of(&[25; 4]), None);
+        assert_eq!(Narrow::of(&[&[25; 4][..], &[0; 29]].concat()), None);
+    }
+}
