@@ -143,7 +143,7 @@ fn records_have_the_bits_that_the_page_gives() {
         symbol_bits: 8,
     };
     let by_minimizers = &level(N, 8, |text| {
-        let scheme = Scheme::Minimizer(planner.minimizer(text).unwrap());
+        let scheme = Scheme::Minimizer(planner.minimizer(text, 0).unwrap());
         Sample::new(scheme, N / 5, text.chunks.size() / 2)
     });
     let by_cover = &level(N, 8, |text| planner.cover_sample(text));

@@ -19,7 +19,7 @@ use super::{
     scan::{Tail, fill, random_indices},
     waves::{LevelSource, SourceFiles},
 };
-use crate::text::{ChunkReader, Text, bits};
+use crate::text::{ChunkReader, bits};
 
 /// `bits::short_at` leaves so many of a word's last bits unread.
 const UNREAD_BITS: u32 = 8;
@@ -28,8 +28,7 @@ const UNREAD_BITS: u32 = 8;
 pub struct SampleRecords<'a> {
     pub level: &'a Level,
     pub format: &'a SampleFormat,
-    /// The level's `key_text`, and its chunks.
-    pub keys: Text,
+    /// The chunks of the level's `key_text`.
     pub blocks: BlockFile,
     /// The minimizers' bitmaps.
     pub marks: Option<BlockFile>,
@@ -81,7 +80,7 @@ impl RecordSource for SampleRecords<'_> {
         let Level { text, sample, owner, .. } = self.level;
         Ok(Box::new(SampleScan {
             source: self,
-            reader: ChunkReader::open(&self.keys, &self.blocks, *owner, budget)?,
+            reader: ChunkReader::open(&self.level.key_text(), &self.blocks, *owner, budget)?,
             bitmap: budget.reserve("marks", marks::samples_words(text))?,
             picked: budget.reserve("sample offsets", sample.most)?,
             batch: budget.reserve("records", BATCH * self.format.width)?,
@@ -91,7 +90,7 @@ impl RecordSource for SampleRecords<'_> {
 
 impl Scan for SampleScan<'_> {
     fn part(&mut self, slot: u64, pick: Pick, emit: Emit) -> Result<()> {
-        let SampleRecords { level, format, keys, blocks, marks } = self.source;
+        let SampleRecords { level, format, blocks, marks } = self.source;
         if matches!(pick, Pick::Between { .. }) {
             marks.iter().chain([blocks]).for_each(|file| file.read_ahead(slot, level.slots()));
         }
@@ -103,7 +102,7 @@ impl Scan for SampleScan<'_> {
             cover.mark(chunk.span.start, chunk.len(), &mut self.bitmap);
         }
         let packed = chunk.packed;
-        let bits = keys.bits;
+        let bits = level.key_text().bits;
         let picked = self.picked.cast_mut();
         let count = pick_samples(packed, bits, &self.bitmap, format, pick, picked);
 

@@ -190,13 +190,7 @@ impl Steps<'_> {
             let mut named = self.sink_to_samples(Step::Named, level)?;
             {
                 let sort = Sort {
-                    source: &mut SampleRecords {
-                        level,
-                        format,
-                        keys: level.key_text(),
-                        blocks,
-                        marks,
-                    },
+                    source: &mut SampleRecords { level, format, blocks, marks },
                     order: format.order(),
                     write: &|sorted, writer| names::name(sorted, format, writer),
                 };
@@ -262,7 +256,7 @@ impl Steps<'_> {
             source: &mut SuffixRecords {
                 level,
                 format,
-                keys: level.key_text(),
+
                 blocks: self.open_keys(level)?,
                 ranks,
                 ties,

@@ -22,7 +22,7 @@ use super::{
     waves::{LevelSource, SourceFiles},
 };
 use crate::text::{
-    Chunk, ChunkReader, Segment, Text, bits,
+    Chunk, ChunkReader, Segment, bits,
     heads::{GROUP, HeadBounds, Heads},
 };
 
@@ -37,8 +37,7 @@ const TRIMMED_ABOVE: usize = BLOCK / 4;
 pub struct SuffixRecords<'a> {
     pub level: &'a Level,
     pub format: &'a SuffixFormat,
-    /// The level's `key_text`, and its chunks.
-    pub keys: Text,
+    /// The chunks of the level's `key_text`.
     pub blocks: BlockFile,
     pub ranks: StoredRanks,
     pub ties: Option<&'a CoverTies>,
@@ -82,7 +81,12 @@ impl RecordSource for SuffixRecords<'_> {
     fn open(&self, budget: &Budget) -> Result<Box<dyn Scan + '_>> {
         Ok(Box::new(SuffixScan {
             source: self,
-            reader: ChunkReader::open(&self.keys, &self.blocks, self.level.owner, budget)?,
+            reader: ChunkReader::open(
+                &self.level.key_text(),
+                &self.blocks,
+                self.level.owner,
+                budget,
+            )?,
             ranks: RankReader::open(self.level, &self.ranks, budget)?,
             batch: budget.reserve("records", BATCH * self.format.width)?,
         }))

@@ -94,7 +94,7 @@ impl RowSink<SampleValue> for ToSamples {
 
     fn needs(&self, _: usize) -> SinkNeeds {
         SinkNeeds {
-            kind: Sink::Scatter,
+            kind: Sink::Scatter { buckets: self.scatter().buckets() },
             scratch_bytes: self.most_bytes.saturating_sub(self.scatter().bytes()),
         }
     }

@@ -3,7 +3,9 @@
 use sufflux_em::{
     Event, Result,
     scratch::BlockFile,
-    sort::{Choice, Demand, Order, RecordSource, Resident, SortMeans, SortTask, Sorted, Sorter},
+    sort::{
+        Choice, Demand, Order, RecordSource, Resident, Sink, SortMeans, SortTask, Sorted, Sorter,
+    },
 };
 
 use super::{
@@ -98,7 +100,12 @@ impl Steps<'_> {
             is_disk_slow: !comm.all(!ctx.scratch.is_disk_slow())?,
         };
         let sink_bytes = comm.max(demand.sink_bytes)?;
-        let choice = Demand { sink_bytes, ..*demand }.choose(scan, means);
+        let sink = match demand.sink {
+            Sink::Scatter { buckets } => Sink::Scatter { buckets: comm.max(buckets)? },
+            same => same,
+        };
+        let choice =
+            Demand { sink, sink_bytes, ..*demand }.choose(scan, means, planner.tuning.method);
         let Choice { method, resident, .. } = choice;
         let detail =
             format!("level {}: sorting by {method:?}, with {resident:?} resident", level.depth);

@@ -165,8 +165,17 @@ impl<'a> Walk<'a> {
         let held = held + on_a_rank(2.0 * bitmap);
         self.file(2.0 * bitmap, 0.0);
 
-        let to_samples =
-            SinkNeeds { kind: Sink::Scatter, scratch_bytes: planner.scatter_bytes(text, &sample) };
+        let space = level.sample_addresses().largest_space();
+        let to_samples = SinkNeeds {
+            kind: Sink::Scatter {
+                buckets: Scatter::buckets_for(
+                    planner.share,
+                    space,
+                    to_samples::window_len(planner.share),
+                ),
+            },
+            scratch_bytes: planner.scatter_bytes(text, &sample),
+        };
         let format = &SampleFormat::new(level);
         let naming = SortShape {
             demand: planner.demand(text, SampleRecords::needs(level, format), to_samples),
@@ -216,7 +225,8 @@ impl<'a> Walk<'a> {
             room: self.limit.saturating_sub(held),
             is_disk_slow: self.is_tight,
         };
-        let Choice { method, outline, scanned_bytes, .. } = demand.choose(shape.scan, means);
+        let Choice { method, outline, scanned_bytes, .. } =
+            demand.choose(shape.scan, means, self.planner.tuning.method);
         let spills = f64::from(outline.spills);
         let further_spills = f64::from(outline.spills.saturating_sub(1));
         let spilled_bits = self.spilled_bits(&level.text, &shape, outline.buckets);

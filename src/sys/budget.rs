@@ -31,6 +31,8 @@ const LINKS_DIVISOR: u64 = 32;
 /// the spans of an exchange.
 const STACK: u64 = 256 * KIB;
 const ZSTD_CONTEXTS: u64 = 768 * KIB;
+/// A resumed run may have to read what an earlier one compressed.
+const ZSTD_READER: u64 = 192 * KIB;
 const SPANS_FOR_A_PEER: u64 = 48;
 
 /// What is left of a rank's memory once all else is set aside.
@@ -53,7 +55,8 @@ impl Allotment {
         }
         let for_peers = if ranks > 1 { MPI_ALLOWANCE + HEAP_FOR_A_PEER * ranks as u64 } else { 0 };
         let fixed = resident + PROCESS_ALLOWANCE + for_peers;
-        let for_zstd = if resources.compress == Compress::Zstd { ZSTD_CONTEXTS } else { 0 };
+        let for_zstd =
+            if resources.compress == Compress::Zstd { ZSTD_CONTEXTS } else { ZSTD_READER };
         let for_thread = STACK + for_zstd + SPANS_FOR_A_PEER * ranks as u64;
 
         let usable = (resources.memory - resources.memory / LINKS_DIVISOR).saturating_sub(fixed);

@@ -25,6 +25,7 @@ const TINY: Tuning = Tuning {
     buffers: Some(320 << 10),
     chunk_bits: 9,
     label_bits: 0,
+    method: None,
     shuffle: true,
     packing: true,
     discarding: true,

@@ -77,7 +77,7 @@ impl Text {
 }
 
 pub struct ChunkReader<'a> {
-    text: &'a Text,
+    text: Text,
     blocks: &'a BlockFile,
     rank: ProcessRank,
     buffer: Buffer,
@@ -111,17 +111,22 @@ pub struct Segment {
 
 impl<'a> ChunkReader<'a> {
     pub fn open(
-        text: &'a Text,
+        text: &Text,
         blocks: &'a BlockFile,
         rank: ProcessRank,
         budget: &Budget,
     ) -> Result<Self> {
-        Ok(Self { text, blocks, rank, buffer: budget.reserve("a chunk", text.reader_words())? })
+        Ok(Self {
+            text: *text,
+            blocks,
+            rank,
+            buffer: budget.reserve("a chunk", text.reader_words())?,
+        })
     }
 
     pub fn read(&mut self, slot: u64) -> Result<Chunk<'_>> {
         let len = self.blocks.get(slot, &mut self.buffer)?.len();
-        Ok(Chunk::new(self.text, self.text.chunks.at(self.rank, slot), &self.buffer, len))
+        Ok(Chunk::new(&self.text, self.text.chunks.at(self.rank, slot), &self.buffer, len))
     }
 }
 

@@ -101,6 +101,10 @@ impl Scatter {
         Ok(SavedScatter { spill: self.spill.save()?, space: self.space, ranges: self.ranges })
     }
 
+    pub fn buckets(&self) -> u64 {
+        self.spill.buckets() as u64
+    }
+
     /// The bytes of scratch that the records so far take.
     pub fn bytes(&self) -> u64 {
         self.spill.files.bytes()

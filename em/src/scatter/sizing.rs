@@ -60,6 +60,19 @@ impl Scatter {
         packed + packed / BOUND_SLACK_DIVISOR + extents * BOUND_BYTES_PER_EXTENT
     }
 
+    /// Whether `bound` holds for so many records, if so many senders come and go that have only this
+    /// share.
+    pub(crate) fn keeps_bound(share: usize, buckets: u64, senders: u64, count: u64) -> bool {
+        let has_room = Self::sender_words(share) as u64 >= buckets * LEAST_EXTENT_WORDS as u64;
+        let fills_extents = count >= senders * buckets * LEAST_EXTENT_WORDS as u64;
+        has_room && (fills_extents || senders <= BOUND_PARTIAL_EXTENTS / 2)
+    }
+
+    /// Those of one that is created with these.
+    pub fn buckets_for(share: usize, space: Space, window: u64) -> u64 {
+        space.len.div_ceil(1 << Self::bucket_bits(share, space, window))
+    }
+
     /// A bucket has `1 << bits` indices: no more than `window`, as far as a sender has buffers.
     pub(super) fn bucket_bits(share: usize, space: Space, window: u64) -> usize {
         let bits_with = |buckets: u64| space.len.div_ceil(buckets).next_power_of_two().ilog2();

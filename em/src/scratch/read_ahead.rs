@@ -98,12 +98,12 @@ impl<'a> ReadAhead<'a> {
     pub(super) fn take(&mut self) -> Result<&[u64]> {
         let Read { file, offset, words, started } =
             self.reads.pop_front().expect("a read was asked");
-        if let Some(Started { ticket, place, lead }) = started {
-            if ticket.wait() >= (lead + words) * 8 {
-                let start = place.start + lead;
-                // SAFETY: the read has ended, and no other gets its place while this is borrowed.
-                return Ok(unsafe { &*self.pages.part(start..start + words + 1) });
-            }
+        if let Some(Started { ticket, place, lead }) = started
+            && ticket.wait() >= (lead + words) * 8
+        {
+            let start = place.start + lead;
+            // SAFETY: the read has ended, and no other gets its place while this is borrowed.
+            return Ok(unsafe { &*self.pages.part(start..start + words + 1) });
         }
         let landing = &mut self.landing[..words];
         if self.is_cold || file.is_direct() {

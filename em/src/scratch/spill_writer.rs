@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Spill, direct::PAGE_WORDS, stage::Stage, write_behind::WriteBehind};
+use super::{Spill, direct::PAGE_WORDS, lanes::LANES, stage::Stage, write_behind::WriteBehind};
 use crate::{
     Buffer, Result, Worker, cpu, lock,
     router::{BATCH, Partition},
@@ -14,6 +14,8 @@ const STAGE_DIVISOR: usize = 16;
 const LEAST_FAN_OUT: usize = 4;
 /// Each bucket's chain and range are on the heap, which has little room.
 const MOST_FAN_OUT: usize = 1 << 15;
+/// A buffer for fewer rows of lanes would lose too much of its room to rounding.
+const LEAST_ROWS: usize = 16;
 /// Two cache lines: there are too many buffers for the processor to foresee the writes to each.
 const PREFETCH_WORDS: usize = 16;
 
@@ -50,19 +52,22 @@ impl<'a> SpillWriter<'a> {
         let buckets = spill.buckets();
         let width = spill.width();
         let words = words.min(budget.free());
-        let free = budget.free();
-        let stage = Stage::open(worker, spill, Self::stage_words(words))?;
-        let staged = free - budget.free();
-        let room = words.saturating_sub(staged).min(budget.free()) / buckets.max(1);
-        // An odd number of records keeps the buffers from sharing cache sets.
-        let odd_records = ((room.min(spill.extent_words) / width).max(1) - 1) | 1;
-        let stride = odd_records * width;
+        let staged = Self::stage_words(words);
+        let room =
+            words.saturating_sub(staged + PAGE_WORDS.min(staged)) / (buckets + Stage::EXTENTS);
+        let records = (room.min(spill.extent_words) / width).max(1);
+        // Whole rows of lanes pack with no padding. An odd number of them keeps the buffers from
+        // sharing cache sets.
+        let row = if records >= LEAST_ROWS * LANES { LANES } else { 1 };
+        let records = (((records / row).max(1) - 1) | 1) * row;
+        let stride = records * width;
+        let stage = Stage::open(worker, spill, staged, stride)?;
         let buffers = budget.reserve("bucket buffers", buckets * stride)?;
         // Buckets fill at the same pace. So that the disk has even work, and not that of all at once,
         // their first extents differ in length.
         let first_records = |bucket: usize| match spill.files.is_direct() {
-            true => (odd_records * (bucket + 1)).div_ceil(buckets),
-            false => odd_records,
+            true => (records * (bucket + 1)).div_ceil(buckets),
+            false => records,
         };
         let first = |bucket| bucket * stride..bucket * stride + first_records(bucket) * width;
         let unfilled = (0..buckets).map(first).collect();

@@ -36,13 +36,21 @@ struct Staged {
 }
 
 impl<'a> Stage<'a> {
-    /// Takes about so many words of the worker's budget.
-    pub(super) fn open(worker: &Worker, spill: &'a Spill, words: usize) -> Result<Self> {
+    /// Besides its words, it takes the room of so many extents for coding them, and a slot for one.
+    pub(super) const EXTENTS: usize = 4;
+
+    /// For extents of up to `extent_words`.
+    pub(super) fn open(
+        worker: &Worker,
+        spill: &'a Spill,
+        words: usize,
+        extent_words: usize,
+    ) -> Result<Self> {
         let open_disk = || {
             let budget = &worker.budget;
-            let least = extent::bound(spill.extent_words).max(BLOCK_WORDS);
+            let least = extent::bound(extent_words).max(BLOCK_WORDS);
             Ok(DiskStage {
-                encoder: Encoder::open(&spill.scratch, budget, spill.shape, spill.extent_words)?,
+                encoder: Encoder::open(&spill.scratch, budget, spill.shape, extent_words)?,
                 slots: WriteBehind::open(budget, words, least, spill.files.is_direct())?,
                 staged: Vec::new(),
                 len: 0,

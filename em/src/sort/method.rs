@@ -1,6 +1,7 @@
 //! Choosing how to sort: what of the source stays in memory, and where a wave's records wait.
 
-use super::sizing::{Demand, Outline};
+use super::sizing::{Demand, Outline, Sink};
+use crate::scatter::Scatter;
 
 /// Costs are in bytes of I/O. Time on the cores counts as the bytes that they could have packed,
 /// written and read in it. This is what making and classifying a record once more costs.
@@ -78,8 +79,10 @@ impl ScanCost {
 }
 
 impl Demand {
-    /// The cheapest way among those that fit.
-    pub fn choose(&self, scan: ScanCost, means: SortMeans) -> Choice {
+    /// The cheapest way among those that fit. A method that is `preferred` is taken wherever it does.
+    pub fn choose(&self, scan: ScanCost, means: SortMeans, preferred: Option<Method>) -> Choice {
+        let price =
+            |choice: &Choice| (preferred != Some(choice.method), self.cost(choice, scan, means));
         let mut best = self.choice(Method::Spill, Resident::Nothing, scan, means);
         for resident in [Resident::Nothing, Resident::Keys, Resident::All] {
             for method in [Method::Spill, Method::Rescan, Method::Lists] {
@@ -88,13 +91,19 @@ impl Demand {
                 if (method != Method::Lists || can_list) && self.leaves_enough(method, left, means)
                 {
                     let other = self.choice(method, resident, scan, means);
-                    if self.cost(&other, scan, means) < self.cost(&best, scan, means) {
+                    if self.suits_sink(&other.outline, means) && price(&other) < price(&best) {
                         best = other;
                     }
                 }
             }
         }
         best
+    }
+
+    fn suits_sink(&self, outline: &Outline, means: SortMeans) -> bool {
+        let Sink::Scatter { buckets } = self.sink else { return true };
+        let senders = outline.waves * means.threads as u64;
+        Scatter::keeps_bound(outline.share, buckets, senders, self.count / means.ranks as u64)
     }
 
     fn choice(
@@ -120,8 +129,7 @@ impl Demand {
         let stored = coding * self.record_bytes * f64::from(spills) + stub_bytes.unwrap_or(0.0);
         let io = choice.scanned_bytes + 2.0 * TYPICAL_PACKING * stored * records;
 
-        // The budgets of tests are smaller than what a wave costs.
-        let wave = (WAVE_COST * means.threads as f64).min(means.free as f64);
+        let wave = WAVE_COST * means.threads as f64;
         let listing = stub_bytes.map_or(0.0, |_| LISTING_COST * records);
         let work = scans * scan.work + listing + waves as f64 * wave;
         io + work / if means.is_disk_slow { SLOW_DISK_FACTOR } else { 1.0 }

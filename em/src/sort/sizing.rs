@@ -84,7 +84,7 @@ pub enum Sink {
     /// It has buffers of at most so many words for each worker.
     Buffers(usize),
     /// It sends them on to a scatter, which was laid out for workers with the whole budget.
-    Scatter,
+    Scatter { buckets: u64 },
 }
 
 impl Sink {
@@ -92,7 +92,7 @@ impl Sink {
     fn words(self, share: usize) -> usize {
         match self {
             Self::Buffers(words) => words,
-            Self::Scatter => Scatter::sender_words(share),
+            Self::Scatter { .. } => Scatter::sender_words(share),
         }
     }
 }
@@ -114,6 +114,8 @@ pub(super) enum WaveStorage {
 #[derive(Clone, Copy, Debug)]
 pub struct Outline {
     pub waves: u64,
+    /// Each worker's words of the budget.
+    pub share: usize,
     /// Of all waves and ranks.
     pub buckets: u64,
     /// How many parts each bucket must be split into, to fit memory.
@@ -144,7 +146,7 @@ impl Demand {
     fn workers_words(&self, free: usize, threads: usize) -> usize {
         let divisor = match self.sink {
             Sink::Buffers(_) => WORKERS_DIVISOR,
-            Sink::Scatter => SCATTERING_DIVISOR,
+            Sink::Scatter { .. } => SCATTERING_DIVISOR,
         };
         (threads * (free / divisor / threads).clamp(SLIM_SHARE, AMPLE_SHARE)).min(free / 2)
     }
@@ -154,7 +156,7 @@ impl Demand {
         let usual = means.free / LEFT_DIVISOR;
         left >= match (method, self.sink) {
             (Method::Spill, _) => usual,
-            (_, Sink::Scatter) => (means.free / SCATTERING_LEFT_DIVISOR)
+            (_, Sink::Scatter { .. }) => (means.free / SCATTERING_LEFT_DIVISOR)
                 .min(SCATTERING_DIVISOR * means.threads * AMPLE_SHARE),
             (_, Sink::Buffers(_)) => usual.min(2 * means.threads * SLIM_SHARE),
         }
@@ -216,6 +218,7 @@ impl Demand {
         };
         Outline {
             waves,
+            share: resources.share,
             buckets: waves * buckets * ranks as u64,
             parts,
             scans: drawing + waves.div_ceil(for_each_scan) as f64,
