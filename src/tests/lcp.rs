@@ -2,7 +2,7 @@
 
 use super::*;
 
-fn exact_lcp(
+pub(super) fn exact_lcp(
     text: &[u8],
     ranks: usize,
     sampler: Option<Sampler>,

@@ -32,7 +32,6 @@ fn check_limits(ranks: u64, memory: u64, launch: impl Fn(Run<'_>) -> Outcome) ->
     assert_eq!(figure("/n"), N);
     assert_eq!(figure("/ranks"), ranks);
     assert_eq!(stats["self_check"], "passed");
-    assert!(figure("/levels/0/spilled_bytes") > 0, "{stats}");
     assert!(figure("/levels/0/waves") > 1, "{stats}");
     assert!(figure("/levels/1/n") > 0, "{stats}");
     assert!((1..=ranks * max_scratch).contains(&figure("/peak_scratch_bytes")), "{stats}");
@@ -45,6 +44,7 @@ fn check_limits(ranks: u64, memory: u64, launch: impl Fn(Run<'_>) -> Outcome) ->
 fn one_process_stays_within_32_mib() {
     let stats = check_limits(1, 32 * MIB, |build| build.succeeds());
     assert_eq!(stats["network_bytes"], 0);
+    assert!(stats["levels"][0]["spilled_bytes"].as_u64().unwrap() > N, "{stats}");
 }
 
 /// Finding the inputs already frees large blocks, after which glibc would keep smaller ones.
@@ -78,9 +78,29 @@ fn two_ranks_stay_within_48_mib() {
     assert!(stats["network_bytes"].as_u64().unwrap() > N, "{stats}");
 }
 
+fn io_for_a_symbol(stats: &Value) -> u64 {
+    (stats["io_read_bytes"].as_u64().unwrap() + stats["io_written_bytes"].as_u64().unwrap()) / N
+}
+
+#[test]
+fn more_memory_means_less_io_as_the_plan_foretells() {
+    let [little, more, most] = [32, 64, 256]
+        .map(|mib| io_for_a_symbol(&check_limits(1, mib * MIB, |build| build.succeeds())));
+    assert!(more < little / 2 && most <= more && most < 20, "{little}, {more}, {most}");
+}
+
+/// libsais would leave all threads but one idle, and could not be stopped.
+#[test]
+fn a_text_that_fits_memory_takes_the_shortcut_only_if_it_is_short() {
+    let sandbox = Sandbox::with_input(&texts::versions(1_000_000));
+    sandbox.sufflux("build input -m 1GiB -t 2 --stats stats").succeeds();
+    let top = &sandbox.json("stats")["levels"][0];
+    assert!(top["sampler"] == "minimizer" && top["spilled_bytes"] == 0, "{top}");
+}
+
 #[test]
 fn naming_a_cover_turns_off_the_shortcut() {
-    let sandbox = Sandbox::with_input(&texts::sources());
+    let sandbox = Sandbox::with_input(&texts::versions(200_000));
     for (flags, in_memory) in [("", true), ("--cover 7", false)] {
         sandbox.sufflux(&format!("build input -m 64MiB --force --stats stats {flags}")).succeeds();
         let stats = sandbox.json("stats");

@@ -3,6 +3,7 @@
 mod bad_input;
 mod budget;
 mod compression;
+mod direct_io;
 mod documents;
 mod dups;
 mod exact;

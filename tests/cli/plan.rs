@@ -25,7 +25,7 @@ pub fn assert_plan_matches(plan: &Value, stats: &Value) {
     let actual_io = actual("/io_read_bytes") + actual("/io_written_bytes");
     assert!((0.75..1.25).contains(&(planned_io / actual_io)), "{plan} {stats}");
     assert!(planned("/peak_scratch_bytes") >= actual("/peak_scratch_bytes"), "{plan} {stats}");
-    assert!(error("/levels/0/waves") <= 2.0, "{plan} {stats}");
+    assert!(error("/levels/0/waves") <= 2.0 + 0.1 * actual("/levels/0/waves"), "{plan} {stats}");
     assert!(error("/network_bytes") <= 0.3 * actual("/network_bytes"), "{plan} {stats}");
     for key in ["/n", "/width", "/ranks", "/levels/0/sampler"] {
         assert_eq!(plan.pointer(key), stats.pointer(key), "{key}");

@@ -114,6 +114,7 @@ struct Shared {
     limit: AtomicU64,
     used: AtomicU64,
     peak: AtomicU64,
+    foreseen: AtomicU64,
     /// The size of each named file, which counts whether or not it is open.
     named: Mutex<HashMap<String, Arc<AtomicU64>>>,
     traffic: Traffic,
@@ -139,6 +140,7 @@ impl Scratch {
             limit: u64::MAX.into(),
             used: 0.into(),
             peak: 0.into(),
+            foreseen: 0.into(),
             named: Mutex::default(),
             traffic: Traffic::default(),
             pace: Pace::default(),
@@ -158,9 +160,14 @@ impl Scratch {
         bytes <= self.0.cache / ROOMY_CACHE_DIVISOR
     }
 
-    /// Whether the page cache has room for all that scratch may come to hold.
+    /// Notes that about so many bytes are about to be added.
+    fn foresee(&self, bytes: u64) {
+        self.0.foreseen.fetch_max(self.used().saturating_add(bytes), Relaxed);
+    }
+
+    /// Whether the page cache has room for the most that scratch has held, or is about to.
     pub fn has_cache_to_spare(&self) -> bool {
-        self.cache_holds(self.0.limit.load(Relaxed))
+        self.cache_holds(self.peak().max(self.0.foreseen.load(Relaxed)))
     }
 
     /// Whether a spill should now bypass the page cache.
@@ -215,6 +222,7 @@ impl Scratch {
                 let size = entry.metadata().cannot("examine", &entry.path())?.len();
                 self.size_counter(name).store(size, Relaxed);
                 self.0.used.fetch_add(size, Relaxed);
+                self.foresee(0);
             }
         }
         Ok(())

@@ -15,6 +15,8 @@ use crate::{Budget, Buffer, Error, Result};
 const MOST_FILES: usize = 8;
 /// Several named spills may be open at once, so each gets fewer.
 const MOST_NAMED_FILES: usize = MOST_FILES / 2;
+/// A limit is generous, and a spill takes about this fraction of it.
+const USUAL_FILL_DIVISOR: u64 = 2;
 /// Writes of this many words or more cover whole pages, which the kernel then need not read first.
 const LARGE_WRITE_WORDS: usize = 64 * PAGE_WORDS;
 
@@ -64,6 +66,7 @@ impl SpillFiles {
     /// One for each thread, so that writes do not queue on one inode, and as many in each scratch
     /// folder. With a limit of 0 there is none.
     pub(super) fn unnamed(scratch: &Scratch, threads: usize, limit: u64) -> Result<Self> {
+        scratch.foresee(limit / USUAL_FILL_DIVISOR);
         let count = if limit == 0 {
             0
         } else {

@@ -19,9 +19,9 @@ use crate::{
     },
 };
 
-/// By default a rank takes one part in so many of what its node allows it. The rest is for the page
+/// By default a rank leaves one part in so many of what its node allows it. That is for the page
 /// cache, which a cgroup counts too, and for other programs.
-const DEFAULT_MEMORY_DIVISOR: u64 = 2;
+const LEFT_MEMORY_DIVISOR: u64 = 4;
 
 /// What is known before the ranks can talk.
 #[derive(Clone, Copy)]
@@ -116,9 +116,8 @@ impl Host for Ranks {
     fn grant(&self, asked: Asked, watch: &Watch) -> Result<Granted> {
         let comm = self.comm();
         // Ranks get equal parts of the work, so all take the budget of the poorest.
-        let own_default =
-            memory::allowed() / DEFAULT_MEMORY_DIVISOR / self.world.node().len() as u64;
-        let default_memory = comm.min(own_default / MIB * MIB)?;
+        let allowed = comm.min(memory::allowed() / self.world.node().len() as u64)?;
+        let default_memory = (allowed - allowed / LEFT_MEMORY_DIVISOR) / MIB * MIB;
         let memory = asked.memory.unwrap_or(default_memory);
 
         let cores = Cores::survey(&self.world)?;
@@ -132,11 +131,7 @@ impl Host for Ranks {
         let detail =
             format!("ranks: {}, threads: {threads}, memory: {}", comm.size(), approximate(memory));
         watch.tell(Event::Detail(&detail));
-        Ok(Granted {
-            memory,
-            threads,
-            allowed: default_memory.saturating_mul(DEFAULT_MEMORY_DIVISOR),
-        })
+        Ok(Granted { memory, threads, allowed })
     }
 
     fn check_inputs(&self, inputs: &[PathBuf], watch: &Watch) -> Result<()> {

@@ -17,7 +17,9 @@ fn damage_each(folder: &str, stopped: impl Fn() -> Job) {
     for index in 0..count {
         for (kind, damage) in DAMAGES.iter().enumerate() {
             let job = stopped();
-            let path = &job.files_with_data(folder)[index];
+            // Which of a scatter's files get data depends on which threads were first.
+            let files = job.files_with_data(folder);
+            let path = &files[index % files.len()];
             println!("damage {kind} to {}", path.display());
             damage(path);
             job.completes(job.run());
