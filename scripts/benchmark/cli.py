@@ -14,10 +14,11 @@ import shlex
 import shutil
 import signal
 import sys
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from . import BenchError
+from .cgroup import Limits
 from .run import GNU_TIME, Run, Setup, run
 from .sizes import MIB, size
 from .table import markdown, summarize
@@ -47,29 +48,41 @@ def _arguments() -> argparse.Namespace:
     add("--sufflux", metavar="PATH", type=Path, default=TARGET / "release/sufflux")
     add("--flags", action="append", help="a variant of sufflux; repeatable: --flags='--cover 21'")
     add("--dups", metavar="L", type=count, action="append", help="then run dups; repeatable")
+    add("--baseline", metavar="PATH", type=Path, help="another build of sufflux, with no --flags")
+    add("--caps-sa", metavar="PATH", type=Path, help="the example caps_sa of that crate")
     add("--fsais", metavar="PATH", type=Path, help="fSAIS's construct_sa")
     add("--libsais", metavar="PATH", type=Path, help="a program taking TEXT OUT THREADS")
     add("--shape", metavar="THREADSxRANKS", type=shape, action="append", help="repeatable (2x1)")
     add("--memory", metavar="SIZE", type=size, default="64MiB", help="for each rank (64MiB)")
+    add("--fsais-memory", metavar="SIZE", type=size, help="half of what it takes (as --memory)")
     add("--runs", metavar="N", type=count, default=3, help="of each tool on each text (3)")
-    add("--peer-runs", metavar="N", type=count, help="of the slow fSAIS (as --runs)")
+    add("--peer-runs", metavar="N", type=count, help="of fSAIS and caps-sa (as --runs)")
     add("--cgroup-limit", metavar="SIZE", type=size, help="on all ranks' memory and page cache")
+    add("--disk-rate", metavar="SIZE", type=size, help="in a second, each way, by a cgroup")
     add("--dir", type=Path, default=TARGET / "bench", help="for arrays and scratch (target/bench)")
     add("--json", metavar="FILE", type=Path, help="every run's figures (DIR/results.json)")
     return parser.parse_args()
 
 
 def _tools(args: argparse.Namespace) -> list[Tool]:
-    program, lengths = args.sufflux.absolute(), tuple(args.dups or ())
+    shapes, peer_runs = list(dict.fromkeys(args.shape or [(2, 1)])), args.peer_runs or args.runs
+    ours = Tool("sufflux", args.sufflux.absolute(), args.runs, memory=args.memory)
+    ours = replace(ours, dups=tuple(args.dups or ()))
+    shaped = [replace(ours, threads=threads, ranks=ranks) for threads, ranks in shapes]
     tools = [
-        Tool("sufflux", program, args.runs, threads, ranks, (*shlex.split(flags),), lengths)
-        for threads, ranks in dict.fromkeys(args.shape or [(2, 1)])
+        replace(tool, flags=tuple(shlex.split(flags)))
+        for tool in shaped
         for flags in args.flags or [""]
     ]
+    if args.baseline:
+        tools += [replace(t, kind="baseline", program=args.baseline.absolute()) for t in shaped]
     if args.libsais:
         tools += [Tool("libsais", args.libsais.absolute(), args.runs, t) for t in (1, 2)]
+    if args.caps_sa:
+        tools.append(Tool("caps-sa", args.caps_sa.absolute(), peer_runs, threads=2))
     if args.fsais:
-        tools.append(Tool("fSAIS", args.fsais.absolute(), args.peer_runs or args.runs))
+        memory = args.fsais_memory or args.memory
+        tools.append(Tool("fSAIS", args.fsais.absolute(), peer_runs, memory=memory))
     return tools
 
 
@@ -84,7 +97,7 @@ def _check(tools: list[Tool], texts: list[Path], setup: Setup) -> None:
     need, free = DISK_BYTES_PER_SYMBOL * n, shutil.disk_usage(setup.folder).free
     if free < need:
         raise BenchError(f"{setup.folder} has {free // MIB} MiB free, and needs {need // MIB}")
-    too_tight = setup.cgroup_limit and setup.cgroup_limit < LIBSAIS_BYTES_PER_SYMBOL * n
+    too_tight = setup.limits.memory and setup.limits.memory < LIBSAIS_BYTES_PER_SYMBOL * n
     if too_tight and any(tool.kind == "libsais" for tool in tools):
         raise BenchError("libsais sorts in RAM and cannot fit --cgroup-limit; leave out --libsais")
 
@@ -103,8 +116,7 @@ def _save(path: Path, setup: Setup, runs: list[Run]) -> None:
     results = {
         "command": shlex.join(sys.argv),
         "machine": _machine(),
-        "memory_bytes": setup.memory,
-        "cgroup_limit_bytes": setup.cgroup_limit,
+        "limits": asdict(setup.limits),
         "medians": [asdict(row) for row in summarize(runs)],
         "runs": [asdict(each) for each in runs],
     }
@@ -125,7 +137,8 @@ def _faults(runs: list[Run]) -> list[str]:
 
 
 def _bench(args: argparse.Namespace) -> int:
-    tools, setup = _tools(args), Setup(args.dir.absolute(), args.memory, args.cgroup_limit)
+    tools = _tools(args)
+    setup = Setup(args.dir.absolute(), Limits(args.cgroup_limit, args.disk_rate))
     setup.folder.mkdir(parents=True, exist_ok=True)
     _check(tools, args.texts, setup)
     # fSAIS keeps thousands of files open.

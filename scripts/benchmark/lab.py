@@ -12,6 +12,7 @@ from typing import Any
 from unittest import mock
 
 from . import BenchError
+from .cgroup import Limits
 from .run import Run, Setup, run
 from .sizes import MIB
 from .svg import Bar, draw
@@ -19,6 +20,7 @@ from .table import grid
 from .tools import OPEN_MPI_SETTINGS, Tool
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
+TURNS = 3
 Report = dict[str, Any]
 
 
@@ -29,12 +31,29 @@ class Lab:
     folder: Path
     peers: dict[str, Path]
 
-    def tool(self, flags: str = "", threads: int = 2, ranks: int = 1) -> Tool:
-        return Tool("sufflux", self.sufflux, 1, threads, ranks, tuple(flags.split()))
+    def tool(
+        self, flags: str = "", threads: int = 2, ranks: int = 1, memory: int | None = 64 * MIB
+    ) -> Tool:
+        return Tool("sufflux", self.sufflux, 1, threads, ranks, (*flags.split(),), memory=memory)
 
-    def build(self, tool: Tool, text: Path, memory: int = 64 * MIB, **variables: str) -> Run:
+    def run(self, tool: Tool, text: Path) -> list[Run]:
+        return run(tool, text, Setup(self.folder, Limits()))
+
+    def build(self, tool: Tool, text: Path, **variables: str) -> Run:
         with mock.patch.dict(os.environ, variables):
-            return run(tool, text, Setup(self.folder, memory, None))[0]
+            return self.run(tool, text)[0]
+
+    def in_turn(self, tools: dict[str, Tool], text: Path) -> dict[str, Run]:
+        """Builds with each tool in turn, several times, and returns the runs of median time."""
+        runs: dict[str, list[Run]] = {name: [] for name in tools}
+        for name, tool in TURNS * list(tools.items()):
+            runs[name].append(self.build(tool, text))
+        if len({each.sha256 for group in runs.values() for each in group}) > 1:
+            raise BenchError(f"the arrays of {text.name} differ")
+        return {
+            name: sorted(group, key=lambda each: each.seconds)[TURNS // 2]
+            for name, group in runs.items()
+        }
 
     def plan(self, flags: str, ranks: int = 1) -> Report | str:
         """The forecast, or why the job is refused."""

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from . import BenchError, cgroup
-from .tools import OPEN_MPI_SETTINGS, Tool, Workspace
+from .tools import ENTRY_BYTES, OPEN_MPI_SETTINGS, Tool, Workspace
 from .watch import Usage, allocated, unnamed, watch
 
 GNU_TIME = Path("/usr/bin/time")
@@ -19,8 +19,7 @@ GNU_TIME = Path("/usr/bin/time")
 @dataclass(frozen=True)
 class Setup:
     folder: Path
-    memory: int
-    cgroup_limit: int | None
+    limits: cgroup.Limits
 
 
 @dataclass(frozen=True)
@@ -33,6 +32,7 @@ class Run:
     cpu_seconds: float
     peak_rss_bytes: int
     io_bytes: int
+    disk_bytes: int
     peak_scratch_bytes: int
     left_in_scratch: list[str]
     sha256: str
@@ -51,6 +51,17 @@ def _settle(text: Path, cached: bool) -> None:
             os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
+def _digest(result: Path, entry_bytes: int) -> str:
+    """Wider entries are cut to the usual ones first, so that equal arrays have equal digests."""
+    digest = hashlib.sha256()
+    with result.open("rb") as file:
+        while block := bytearray(file.read(entry_bytes << 20)):
+            for width in range(entry_bytes, ENTRY_BYTES, -1):
+                del block[width - 1 :: width]
+            digest.update(block)
+    return digest.hexdigest()
+
+
 def _measure(tool: Tool, command: list[str], space: Workspace, setup: Setup) -> tuple[Usage, int]:
     """Returns what the command took, and the peak bytes of its largest rank."""
     out, log, peaks = tool.output(space), space.root / "log", space.root / "peaks"
@@ -59,10 +70,10 @@ def _measure(tool: Tool, command: list[str], space: Workspace, setup: Setup) -> 
     # direct child, this interpreter's.
     command = [*tool.launcher(), str(GNU_TIME), "-a", "-o", str(peaks), "-f", "%M", *command]
     scratch = str(space.scratch.resolve())
-    with cgroup.limited(setup.cgroup_limit) as enter:
+    with cgroup.limited(setup.limits, setup.folder) as enter:
         usage = watch(
             enter + command,
-            OPEN_MPI_SETTINGS | dict(os.environ),
+            OPEN_MPI_SETTINGS | dict(os.environ) | tool.variables(space),
             log,
             lambda pid: allocated(scratch, but=str(out)) + unnamed(scratch, pid),
         )
@@ -80,13 +91,9 @@ def run(tool: Tool, text: Path, setup: Setup) -> list[Run]:
         array = tool.output(space)
 
         def step(kind: str, label: str, command: list[str], result: Path) -> Run:
-            _settle(text, cached=setup.cgroup_limit is None)
+            _settle(text, cached=setup.limits.memory is None)
             usage, peak = _measure(tool, command, space, setup)
-            digest = ""
-            if result.is_file():
-                with result.open("rb") as file:
-                    digest = hashlib.file_digest(file, "sha256").hexdigest()
-            stats = json.loads(space.stats.read_text()) if tool.kind == "sufflux" else {}
+            stats = json.loads(space.stats.read_text()) if tool.is_ours else {}
             return Run(
                 text=str(text),
                 n=stats["n"] if stats else text.stat().st_size,
@@ -96,13 +103,14 @@ def run(tool: Tool, text: Path, setup: Setup) -> list[Run]:
                 cpu_seconds=usage.cpu_seconds,
                 peak_rss_bytes=peak,
                 io_bytes=usage.io_bytes,
+                disk_bytes=usage.disk_bytes,
                 peak_scratch_bytes=usage.peak_scratch_bytes,
                 left_in_scratch=sorted(p.name for p in space.scratch.iterdir() if p != array),
-                sha256=digest,
+                sha256=_digest(result, tool.entry_bytes) if result.is_file() else "",
                 stats=stats,
             )
 
-        runs = [step(tool.kind, tool.label, tool.command(text, setup.memory, space), array)]
-        for kind, command in tool.follow_ups(text, setup.memory, space).items():
+        runs = [step(tool.kind, tool.label, tool.command(text, space), array)]
+        for kind, command in tool.follow_ups(text, space).items():
             runs.append(step(kind, f"{tool.label}, then {kind}", command, space.clean))
         return runs

@@ -8,7 +8,6 @@ from dataclasses import replace
 
 from . import BenchError
 from .lab import Lab, io_bytes, plot, publish
-from .run import Setup, run
 from .sizes import MIB
 from .svg import GREY, OURS, Bar
 
@@ -79,11 +78,11 @@ def large(lab: Lab) -> None:
     if shutil.disk_usage(lab.folder).free < 10.5 * n:
         raise BenchError(f"{lab.folder} needs 45 GB free")
     text = lab.text("strains", _strains(genomes.read_bytes(), n))
-    small = lab.tool(threads=1, ranks=2)
-    tool = replace(lab.tool("--max-scratch 8GiB", 1, 2), verify=True)
-    before = [lab.build(small, genomes, memory) for _ in range(3)]
-    build, check = run(tool, text, Setup(lab.folder, memory, None))
-    after = [lab.build(small, genomes, memory) for _ in range(2)]
+    small = lab.tool("", 1, 2, memory)
+    tool = replace(lab.tool("--max-scratch 8GiB", 1, 2, memory), verify=True)
+    before = [lab.build(small, genomes) for _ in range(3)]
+    build, check = lab.run(tool, text)
+    after = [lab.build(small, genomes) for _ in range(2)]
     least, _, usual, _, most = sorted(before + after, key=lambda each: each.seconds)
     spread = f"{least.seconds:.0f} to {most.seconds:.0f} s"
     names = [f"`genomes`, the median of five ({spread})", "the large text", "its `verify`"]

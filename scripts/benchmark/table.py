@@ -17,10 +17,13 @@ class Row:
     runs: int
     seconds: float
     spread_seconds: tuple[float, float]
+    cores_busy: float
+    over_baseline: float | None
     over_libsais: float | None
     fsais_over: float | None
     peak_rss_bytes: float
     io_bytes: float
+    disk_bytes: float
     peak_scratch_bytes: float
 
 
@@ -37,7 +40,7 @@ def summarize(runs: list[Run]) -> list[Row]:
         return min(map(seconds, rivals), default=None)
 
     def row(text: str, tool: str, group: list[Run]) -> Row:
-        libsais, fsais = best(text, "libsais"), best(text, "fSAIS")
+        baseline, libsais, fsais = (best(text, kind) for kind in ("baseline", "libsais", "fSAIS"))
         times = [run.seconds for run in group]
         return Row(
             text=text,
@@ -46,10 +49,13 @@ def summarize(runs: list[Run]) -> list[Row]:
             runs=len(group),
             seconds=seconds(group),
             spread_seconds=(min(times), max(times)),
+            cores_busy=median(run.cpu_seconds / run.seconds for run in group),
+            over_baseline=seconds(group) / baseline if baseline else None,
             over_libsais=seconds(group) / libsais if libsais else None,
             fsais_over=fsais / seconds(group) if fsais else None,
             peak_rss_bytes=median(run.peak_rss_bytes for run in group),
             io_bytes=median(run.io_bytes for run in group),
+            disk_bytes=median(run.disk_bytes for run in group),
             peak_scratch_bytes=median(run.peak_scratch_bytes for run in group),
         )
 
@@ -64,10 +70,13 @@ def _cells(row: Row) -> dict[str, str]:
         "seconds": f"{row.seconds:.2f}",
         "range": "{:.1f} to {:.1f}".format(*row.spread_seconds),
         "ns/symbol": f"{1e9 * row.seconds / row.n:.1f}",
+        "cores busy": f"{row.cores_busy:.1f}",
+        "over baseline": f"{row.over_baseline:.2f}" if row.over_baseline else "",
         "over libsais": f"{row.over_libsais:.2f}" if row.over_libsais else "",
         "fSAIS over it": f"{row.fsais_over:.2f}" if row.fsais_over else "",
         "peak MiB": f"{row.peak_rss_bytes / MIB:.1f}",
         "I/O B/symbol": f"{row.io_bytes / row.n:.1f}",
+        "disk B/symbol": f"{row.disk_bytes / row.n:.1f}",
         "scratch B/symbol": f"{row.peak_scratch_bytes / row.n:.1f}",
     }
 

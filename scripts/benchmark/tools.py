@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+ENTRY_BYTES = 5
+
 # As variables rather than flags, so that other launchers ignore them.
 OPEN_MPI_SETTINGS = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
@@ -42,8 +44,8 @@ class Workspace:
 
 @dataclass(frozen=True)
 class Tool:
-    # A "peer" takes a text alone, and writes nothing.
-    kind: Literal["sufflux", "fSAIS", "libsais", "peer"]
+    # A "baseline" is another build of sufflux. A "peer" takes a text alone, and writes nothing.
+    kind: Literal["sufflux", "baseline", "fSAIS", "libsais", "caps-sa", "peer"]
     program: Path
     runs: int
     threads: int = 1
@@ -51,11 +53,21 @@ class Tool:
     flags: tuple[str, ...] = ()
     dups: tuple[int, ...] = ()
     verify: bool = False
+    # For each rank. Without it, sufflux chooses.
+    memory: int | None = None
+
+    @property
+    def is_ours(self) -> bool:
+        return self.kind in ("sufflux", "baseline")
+
+    @property
+    def entry_bytes(self) -> int:
+        return 8 if self.kind == "caps-sa" else ENTRY_BYTES
 
     @property
     def label(self) -> str:
-        if self.kind == "sufflux":
-            return " ".join([f"sufflux {self.threads}x{self.ranks}", *self.flags])
+        if self.is_ours:
+            return " ".join([f"{self.kind} {self.threads}x{self.ranks}", *self.flags])
         return f"libsais {self.threads}t" if self.kind == "libsais" else self.kind
 
     def launcher(self) -> list[str]:
@@ -68,7 +80,14 @@ class Tool:
         # fSAIS has no scratch flag: its temporary files go beside its output.
         return space.scratch / "array" if self.kind == "fSAIS" else space.array
 
-    def command(self, text: Path, memory: int, space: Workspace) -> list[str]:
+    def _resources(self, space: Workspace) -> list[object]:
+        memory = ["-m", self.memory] if self.memory else []
+        return ["-q", *memory, "-t", self.threads, "--scratch", space.scratch]
+
+    def variables(self, space: Workspace) -> dict[str, str]:
+        return {"TMPDIR": str(space.scratch)} if self.kind == "caps-sa" else {}
+
+    def command(self, text: Path, space: Workspace) -> list[str]:
         out = self.output(space)
         args: list[object]
         if self.kind == "peer":
@@ -76,18 +95,19 @@ class Tool:
         elif self.kind == "libsais":
             args = [text, out, self.threads]
         elif self.kind == "fSAIS":
-            args = ["-m", memory, "-o", out, text]
+            args = ["-m", self.memory, "-o", out, text]
+        elif self.kind == "caps-sa":
+            args = [text, out, "--ext-mem", "--threads", self.threads]
         else:
-            args = ["build", text, "-o", out, "-m", memory, "-t", self.threads, "-q"]
-            args += ["--scratch", space.scratch, "--stats", space.stats]
+            args = ["build", text, "-o", out, "--stats", space.stats, *self._resources(space)]
             args += [flag.replace("{dir}", str(space.root)) for flag in self.flags]
         return [str(word) for word in (self.program, *args)]
 
-    def follow_ups(self, text: Path, memory: int, space: Workspace) -> dict[str, list[str]]:
+    def follow_ups(self, text: Path, space: Workspace) -> dict[str, list[str]]:
         """The commands to run on the finished array, by name."""
         dups = ["dups", space.array, "--write", space.clean, "--force", "-l"]
         commands = {f"dups {length}": [*dups, length] for length in self.dups}
         if self.verify:
             commands["verify"] = ["verify", text, space.array, *self.flags]
-        rest = ["-q", "-m", memory, "-t", self.threads, "--scratch", space.scratch]
+        rest = self._resources(space)
         return {name: [*map(str, [self.program, *args, *rest])] for name, args in commands.items()}

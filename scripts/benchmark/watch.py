@@ -5,6 +5,7 @@ import signal
 import subprocess
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -18,6 +19,7 @@ class Usage:
     seconds: float
     cpu_seconds: float
     io_bytes: int
+    disk_bytes: int
     peak_scratch_bytes: int
 
 
@@ -69,9 +71,20 @@ def _peak(sample: Callable[[], int], done: threading.Event) -> int:
     return peak
 
 
-def _own_io() -> int:
-    counters = dict(line.split(": ") for line in Path("/proc/self/io").read_text().splitlines())
-    return int(counters["rchar"]) + int(counters["wchar"])
+def _own_io() -> Counter[str]:
+    lines = Path("/proc/self/io").read_text().splitlines()
+    return Counter({name: int(count) for name, count in (line.split(": ") for line in lines)})
+
+
+def _io_bytes(io: Counter[str]) -> int:
+    """The counts of system calls miss asynchronous and mapped I/O, and the disk's miss what the
+    cache serves. Each direction takes the greater."""
+    return max(io["rchar"], io["read_bytes"]) + max(io["wchar"], io["write_bytes"])
+
+
+def _disk_bytes(io: Counter[str]) -> int:
+    """Less the cached writes whose file was deleted in time."""
+    return io["read_bytes"] + io["write_bytes"] - io["cancelled_write_bytes"]
 
 
 def _stop(child: subprocess.Popen[bytes]) -> None:
@@ -105,7 +118,13 @@ def watch(
     # all its descendants, to ours.
     before = _own_io()
     _, status, usage = os.wait4(child.pid, 0)
-    io_bytes = _own_io() - before
+    io = _own_io() - before
     child.returncode = os.waitstatus_to_exitcode(status)
-    cpu_seconds = usage.ru_utime + usage.ru_stime
-    return Usage(child.returncode, seconds, cpu_seconds, io_bytes, peak.result())
+    return Usage(
+        status=child.returncode,
+        seconds=seconds,
+        cpu_seconds=usage.ru_utime + usage.ru_stime,
+        io_bytes=_io_bytes(io),
+        disk_bytes=_disk_bytes(io),
+        peak_scratch_bytes=peak.result(),
+    )
