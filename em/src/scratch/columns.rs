@@ -43,13 +43,10 @@ pub(super) fn count_down<'a>(field: u64, first: u64, words: impl Iterator<Item =
 }
 
 impl Columns {
-    /// What it takes for extents of up to so many words of records.
-    pub(super) fn words(shape: Shape, words: usize) -> usize {
-        (shape.width + 1) * pack::room(words / shape.width)
-    }
-
+    /// For extents of up to so many words of records.
     pub(super) fn reserve(budget: &Budget, shape: Shape, words: usize) -> Result<Self> {
-        let words = budget.reserve("an extent's columns", Self::words(shape, words))?;
+        let room = pack::room(words / shape.width);
+        let words = budget.reserve("an extent's columns", (shape.width + 1) * room)?;
         let variations = vec![Variation::default(); shape.width];
         Ok(Self { shape, words, count: 0, variations, with_deltas: None })
     }

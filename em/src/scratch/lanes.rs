@@ -52,11 +52,18 @@ pub(super) fn unpack(packed: &[u64], bits: usize, numbers: &mut [u64]) {
     {
         bytemuck::bytes_of_mut(lane)[..from.len()].copy_from_slice(from);
     }
-    for (index, numbers) in numbers.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
-        let at = index * bits;
-        let low = *rows.get(at / 64).unwrap_or(&last);
-        let high = *rows.get(at / 64 + 1).unwrap_or(&last);
-        *numbers =
-            std::array::from_fn(|lane| low[lane] >> (at % 64) | high[lane] << 1 << (63 - at % 64));
+    let mut rows = rows.iter();
+    let mut held = *rows.next().unwrap_or(&last);
+    let mut used = 0;
+    for numbers in numbers.as_chunks_mut::<LANES>().0 {
+        let mut row = held.map(|word| word >> used);
+        if used + bits >= 64 {
+            held = *rows.next().unwrap_or(&last);
+            for lane in 0..LANES {
+                row[lane] |= held[lane] << 1 << (63 - used);
+            }
+        }
+        *numbers = row;
+        used = (used + bits) % 64;
     }
 }

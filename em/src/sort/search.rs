@@ -8,6 +8,9 @@ use crate::cpu::InstructionSet;
 pub(super) const INTERLEAVED: usize = 8;
 /// The words of a node: two AVX-512 vectors.
 const NODE: usize = 16;
+/// The table of cells must stay in the first-level cache.
+const CELLS_FOR_A_WORD: usize = 2;
+const MOST_CELLS: usize = 1 << 11;
 
 #[derive(Clone, Copy)]
 #[repr(align(64))]
@@ -20,23 +23,76 @@ pub(super) struct Search {
     root: Vec<u64>,
     /// From below the root down.
     layers: Vec<Vec<Node>>,
-    /// The leaves in a row, padded to a power of two.
+    /// For processors without AVX-512.
+    cells: Cells,
+}
+
+/// A binary search that starts from a table. That cuts the range of the words into even cells, so
+/// words that are evenly spread, as those of DNA are, leave few steps.
+struct Cells {
+    /// Padded with a `window` of maxima.
     words: Vec<u64>,
+    least: u64,
+    shift: u32,
+    /// For each cell, the words before it. The last cell has all greater keys too.
+    starts: Vec<u32>,
+    /// A power of two that is more than the words of any cell.
+    window: usize,
+}
+
+impl Cells {
+    fn new(mut words: Vec<u64>) -> Self {
+        let least = words.first().copied().unwrap_or(0);
+        let range = words.last().map_or(0, |last| last - least);
+        let count = (CELLS_FOR_A_WORD * words.len()).next_power_of_two().clamp(2, MOST_CELLS);
+        let shift = (u64::BITS - range.leading_zeros()).saturating_sub(count.ilog2());
+        let mut sizes = vec![0u32; count];
+        words.iter().for_each(|word| sizes[((word - least) >> shift) as usize] += 1);
+        let window = (sizes.iter().copied().fold(0, u32::max) as usize + 1).next_power_of_two();
+        let before = |sum: &mut u32, size: &u32| Some(std::mem::replace(sum, *sum + size));
+        let starts = sizes.iter().scan(0, before).collect();
+        words.resize(words.len() + window, u64::MAX);
+        Self { words, least, shift, starts, window }
+    }
+
+    /// Apart from its caller, since with AVX2 the compiler would make slow vectors of the searches.
+    #[inline(never)]
+    fn count_below(&self, keys: &[u64], counts: &mut [u32]) {
+        let Self { words, least, shift, starts, window } = self;
+        let last_cell = starts.len() - 1;
+        let keys = keys.as_chunks::<INTERLEAVED>().0;
+        let counts = counts.as_chunks_mut::<INTERLEAVED>().0;
+        for (keys, counts) in keys.iter().zip(counts) {
+            let mut below = [0; INTERLEAVED];
+            for (below, key) in below.iter_mut().zip(keys) {
+                let cell = (key.saturating_sub(*least) >> shift) as usize;
+                *below = starts[cell.min(last_cell)] as usize;
+            }
+            let mut step = window / 2;
+            while step > 0 {
+                for (below, &key) in below.iter_mut().zip(keys) {
+                    // SAFETY: the steps sum to less than a window, which follows any start.
+                    let word = unsafe { *words.get_unchecked(*below + step - 1) };
+                    *below = select_unpredictable(word < key, *below + step, *below);
+                }
+                step /= 2;
+            }
+            *counts = below.map(|below| below as u32);
+        }
+    }
 }
 
 impl Search {
-    pub(super) fn new(mut words: Vec<u64>) -> Self {
-        words.push(u64::MAX);
+    pub(super) fn new(words: Vec<u64>) -> Self {
         let mut layers = Vec::<Vec<Node>>::new();
-        let mut root = words.clone();
+        let mut root = [&words[..], &[u64::MAX]].concat();
         while root.len() > NODE {
             root.resize(root.len().next_multiple_of(NODE), u64::MAX);
             layers.insert(0, root.as_chunks().0.iter().copied().map(Node).collect());
             root = layers[0].iter().map(|node| node.0[NODE - 1]).collect();
         }
         root.pop();
-        words.resize(words.len().next_power_of_two(), u64::MAX);
-        Self { root, layers, words }
+        Self { root, layers, cells: Cells::new(words) }
     }
 
     /// Both slices have the same multiple of `INTERLEAVED`.
@@ -58,22 +114,7 @@ impl Search {
             }
             return;
         }
-
-        let keys = keys.as_chunks::<INTERLEAVED>().0;
-        let counts = counts.as_chunks_mut::<INTERLEAVED>().0;
-        for (keys, counts) in keys.iter().zip(counts) {
-            let mut below = [0; INTERLEAVED];
-            let mut step = self.words.len() / 2;
-            while step > 0 {
-                for (below, &key) in below.iter_mut().zip(keys) {
-                    // SAFETY: the steps sum to one less than the length.
-                    let word = unsafe { *self.words.get_unchecked(*below + step - 1) };
-                    *below = select_unpredictable(word < key, *below + step, *below);
-                }
-                step /= 2;
-            }
-            *counts = below.map(|below| below as u32);
-        }
+        self.cells.count_below(keys, counts);
     }
 
     #[cfg(target_arch = "x86_64")]
@@ -127,11 +168,14 @@ mod tests {
     #[test]
     fn every_instruction_set_counts_as_a_binary_search_does() {
         let mut rng = fastrand::Rng::with_seed(8);
-        let mut word = || [0, u64::MAX, rng.u64(..500), rng.u64(..)][rng.usize(..4)];
-        for len in [0, 1, 3, 4, 15, 16, 17, 255, 256, 257, 5000] {
-            let mut words: Vec<_> = (0..len).map(|_| word()).collect();
+        let mut word = |kinds: usize| {
+            [rng.u64(1000..1500), rng.u64(..), rng.u64(..2000), 0, u64::MAX][rng.usize(..kinds)]
+        };
+        let lens = [0, 1, 3, 4, 15, 16, 17, 255, 256, 257, 5000];
+        for (len, kinds) in lens.into_iter().flat_map(|len| [1, 2, 5].map(|kinds| (len, kinds))) {
+            let mut words: Vec<_> = (0..len).map(|_| word(kinds)).collect();
             words.sort_unstable();
-            let keys = [(); 256].map(|()| word());
+            let keys = [(); 256].map(|()| word(5));
             for set in crate::cpu::available() {
                 let mut counts = [7; 256];
                 Search::new(words.clone()).count_below(set, &keys, &mut counts);

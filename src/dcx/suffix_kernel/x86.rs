@@ -5,7 +5,7 @@ use std::arch::x86_64::*;
 
 use sufflux_em::cpu::{self, InstructionSet};
 
-use super::{GROUP, READ_PAST, Ranks, Suffixes};
+use super::{GROUP, Ranks, Suffixes};
 
 /// The bytes of two vectors.
 const NEAR_BYTES: i64 = 128;
@@ -16,7 +16,10 @@ const BIG_ENDIAN: i64 = LITTLE_ENDIAN.swap_bytes();
 const SECOND_WORD: i64 = 0x0808_0808_0808_0808;
 
 /// `None` if there is no kernel for the instruction set or the width.
-pub fn make(
+///
+/// # Safety
+/// `Suffixes::assert_readable` must hold.
+pub unsafe fn make(
     set: InstructionSet,
     suffixes: Suffixes,
     picked: &[u32],
@@ -25,21 +28,10 @@ pub fn make(
     if set != InstructionSet::Avx512 {
         return None;
     }
-    let Suffixes { format, packed, ranks, start, .. } = suffixes;
-    let last = start + picked.iter().copied().max()? as usize;
-    let holds = |words: &[u64], bit: usize| bit / 64 + READ_PAST <= words.len();
-    assert!(
-        set <= cpu::best() && records.len() >= picked.len().next_multiple_of(GROUP) * format.width
-    );
-    assert!(holds(packed, last * format.symbol_bits));
-    if let Some(ranks) = ranks {
-        assert!(holds(ranks.moves, last) && holds(ranks.bases, last));
-        assert!(holds(ranks.block, ranks.first_after(last) * ranks.bits));
-    }
-    // SAFETY: the processor has the features. The slices reach far enough beyond what the greatest
-    // offset reads, and the index of the rank grows with the offset.
+    assert!(set <= cpu::best());
+    // SAFETY: the processor has the features, and the rest is the caller's promise.
     unsafe {
-        match format.width {
+        match suffixes.format.width {
             2 => make_groups::<2>(suffixes, picked, records),
             3 => make_groups::<3>(suffixes, picked, records),
             4 => make_groups::<4>(suffixes, picked, records),
