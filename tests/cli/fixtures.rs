@@ -38,11 +38,11 @@ fn a_collection_of_version_1_answers_queries() {
     assert_eq!(found.stdout, "2\tone\t2\n8\ttwo\t0\n");
 }
 
-#[test]
-fn stopped_runs_of_version_1_resume_where_they_were() {
-    let sandbox = copy_of("state-v1");
+/// Each folder has a run over `text` that is past a phase.
+fn assert_resumed(fixture: &str, folders: &[&str], past: &str) {
+    let sandbox = copy_of(fixture);
     let rows = oracle::suffix_array(&sandbox.read("text"));
-    for folder in ["named", "pieces", "ranked", "ranks", "array"] {
+    for &folder in folders {
         let build = format!("build text -o {folder}/array --width 4 --stats stats");
         let outcome = sandbox.sufflux(&build).succeeds();
         outcome.assert_ended(0, "resuming");
@@ -51,9 +51,19 @@ fn stopped_runs_of_version_1_resume_where_they_were() {
         assert_eq!(sandbox.list(folder), ["array", "array.json"]);
 
         let stats = sandbox.json("stats");
-        let redone = |phase: &Value| phase["name"] == "naming samples";
+        let redone = |phase: &Value| phase["name"] == past;
         assert!(!stats["phases"].as_array().unwrap().iter().any(redone), "{stats}");
     }
+}
+
+#[test]
+fn stopped_runs_of_version_1_resume_where_they_were() {
+    assert_resumed("state-v1", &["named", "pieces", "ranked", "ranks", "array"], "naming samples");
+}
+
+#[test]
+fn stopped_runs_of_version_3_resume_where_they_were() {
+    assert_resumed("state-v3", &["named", "ranked", "array"], "choosing samples");
 }
 
 #[test]
