@@ -118,6 +118,7 @@ impl<'a> RankContext<'a> {
         body: &(dyn Fn(&Worker) -> Result<T> + Sync),
     ) -> Result<Vec<T>> {
         self.trim_for_lasting_loan();
+        self.watch.begin_step();
         let step = StepState::default();
         let share = self.share();
         let relayed = exchanging && self.agree_on_relays(share)?;
@@ -175,6 +176,7 @@ impl Worker<'_> {
     pub fn claim(&self, count: u64) -> Result<Option<u64>> {
         self.check()?;
         let task = self.step.next_task.fetch_add(1, Relaxed);
+        self.watch.note_claim(count);
         Ok((task < count).then_some(task))
     }
 

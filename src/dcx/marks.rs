@@ -4,11 +4,14 @@ use sufflux_em::{RankContext, Result, Worker, scratch::BlockFile};
 
 use super::{
     minimizer::Minimizer,
-    narrow::{Narrow, Narrower},
+    narrow::{Narrow, Narrower, RareRunCount},
     runs,
     sample::{Sample, Scheme},
 };
-use crate::text::{Chunk, ChunkReader, Text};
+use crate::text::{ChunkReader, Text};
+
+/// So many of a rank's chunks tell how often rare symbols come.
+const PROBED_CHUNKS: u64 = 32;
 
 /// A bit for each offset of a chunk, and a word more.
 pub fn moves_words(text: &Text) -> usize {
@@ -44,6 +47,26 @@ struct Files {
     moves: BlockFile,
     samples: BlockFile,
     narrow: Option<BlockFile>,
+}
+
+/// Whether a text's rare symbols leave it long keys, going by some chunks. Collective.
+pub fn suits_narrow(
+    ctx: &RankContext,
+    text: &Text,
+    blocks: &BlockFile,
+    narrow: Narrow,
+) -> Result<bool> {
+    let rank = ctx.comm.rank();
+    let slots = text.chunks.slots(rank);
+    let narrower = Narrower::new(narrow, text);
+    let mut reader = ChunkReader::open(text, blocks, rank, &ctx.budget)?;
+    let mut copy = ctx.budget.reserve("a narrow chunk", narrower.narrow_text().reader_words())?;
+    let mut mine = RareRunCount::default();
+    for slot in (0..slots).step_by(slots.div_ceil(PROBED_CHUNKS).max(1) as usize) {
+        mine.add(text, &narrower.copy(&reader.read(slot)?, &mut copy));
+    }
+    let all = RareRunCount { runs: ctx.comm.sum(mine.runs)?, symbols: ctx.comm.sum(mine.symbols)? };
+    Ok(all.is_sparse())
 }
 
 /// Leaves the files of the journal's `entry`. Collective.
@@ -84,8 +107,7 @@ fn mark_chunks(
     let mut reader = ChunkReader::open(text, blocks, worker.rank, &worker.budget)?;
     let mut bitmaps = worker.budget.reserve("marks", moves_words(text) + samples_words(text))?;
     let narrower = minimizer.narrow.map(|narrow| Narrower::new(narrow, text));
-    let narrow_text = &Narrow::text(text, Narrow::most_list_words(text));
-    let copy_words = if narrower.is_some() { narrow_text.reader_words() } else { 0 };
+    let copy_words = narrower.as_ref().map_or(0, |narrower| narrower.narrow_text().reader_words());
     let mut copy = worker.budget.reserve("a narrow chunk", copy_words)?;
     let mut counts = Counts::default();
     while let Some(slot) = worker.claim(slots)? {
@@ -94,9 +116,9 @@ fn mark_chunks(
         let (moves, samples) = bitmaps.split_at_mut(moves_words(text));
         let chunk = &reader.read(slot)?;
         if let Some((narrower, file)) = narrower.as_ref().zip(files.narrow.as_ref()) {
-            let len = narrower.copy(chunk, &mut copy);
-            file.put(slot, &copy[..len])?;
-            let chunk = &Chunk::new(narrow_text, chunk.number, &copy, len);
+            let narrow_text = &narrower.narrow_text();
+            let chunk = &narrower.copy(chunk, &mut copy);
+            file.put(slot, chunk.block(narrow_text))?;
             minimizer.mark(narrow_text, chunk, moves, samples);
             counts.most_list_words = counts.most_list_words.max(chunk.after_symbols.len() as u64);
         } else {

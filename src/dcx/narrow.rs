@@ -14,6 +14,8 @@ pub const BITS: usize = 2;
 const COMMON: usize = 1 << BITS;
 /// Every rare symbol is a sample, so at most one symbol in so many may be.
 const RARE_DIVISOR: u64 = 10;
+/// Each run of them cuts the keys before it short. They must lie so far apart on average.
+const LEAST_RUN_SPACING: u64 = 32;
 
 /// An entry of the list is a run of one rare symbol: its first index in the block, its length and
 /// the symbol's code. One of no length stands for the end of the text.
@@ -73,6 +75,26 @@ impl Narrow {
     }
 }
 
+/// How many runs of rare symbols some chunks have.
+#[derive(Clone, Copy, Default)]
+pub struct RareRunCount {
+    pub runs: u64,
+    pub symbols: u64,
+}
+
+impl RareRunCount {
+    /// For a chunk of a narrow copy.
+    pub fn add(&mut self, text: &Text, chunk: &Chunk) {
+        self.runs += (size_of_val(chunk.after_symbols) / size_of::<u32>()) as u64;
+        self.symbols += (chunk.len() + text.overlap()) as u64;
+    }
+
+    /// Whether narrow keys are mostly longer than plain ones.
+    pub fn is_sparse(self) -> bool {
+        self.runs * LEAST_RUN_SPACING <= self.symbols
+    }
+}
+
 /// Makes narrow copies of chunks.
 pub struct Narrower {
     narrow: Narrow,
@@ -93,8 +115,19 @@ impl Narrower {
         Self { narrow, text: *text, pairs: std::array::from_fn(pair) }
     }
 
-    /// Fills `block`, which has room for the longest list, and returns its length.
-    pub fn copy(&self, chunk: &Chunk, block: &mut [u64]) -> usize {
+    /// The copy, with room for the longest lists.
+    pub fn narrow_text(&self) -> Text {
+        Narrow::text(&self.text, Narrow::most_list_words(&self.text))
+    }
+
+    /// `block` has the words of a reader of the `narrow_text`.
+    pub fn copy<'a>(&self, chunk: &Chunk, block: &'a mut [u64]) -> Chunk<'a> {
+        let len = self.fill(chunk, block);
+        Chunk::new(&self.narrow_text(), chunk.number, block, len)
+    }
+
+    /// Returns the block's length.
+    fn fill(&self, chunk: &Chunk, block: &mut [u64]) -> usize {
         const GROUP: usize = 8;
         let bits = self.text.bits;
         let symbol_words = Narrow::text(&self.text, 0).symbol_words(chunk.len());

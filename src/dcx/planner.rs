@@ -10,6 +10,7 @@ use super::{
     cover::Cover,
     cuts::LONGEST_CUT_KEY,
     in_memory,
+    level::Level,
     minimizer::Minimizer,
     narrow::{self, Narrow},
     record::{Fit, LONGEST_KEY, SuffixFormat},
@@ -76,6 +77,9 @@ const LONG_JOB_SYMBOLS: u64 = 1 << 29;
 /// files from memory.
 const SCAN_COST_OF_A_SYMBOL: f64 = 0.2;
 const SCAN_COST_OF_A_WORD: f64 = 1.2;
+/// A level takes a cover where it is mostly runs and periods. Their keys do not tell the wave, so
+/// each scan makes most of the records.
+const SCAN_COST_OF_A_COVERED_SYMBOL: f64 = 6.0;
 
 /// What a sort's records are, and what making them takes.
 #[derive(Clone, Copy)]
@@ -240,10 +244,11 @@ impl Planner {
     }
 
     /// Of a level whose files take so many words on a rank.
-    pub fn scan_cost(&self, text: &Text, key_words: usize, other_words: usize) -> ScanCost {
-        let symbols = text.n() as f64 / self.ranks as f64;
-        let work = SCAN_COST_OF_A_SYMBOL * symbols
-            + SCAN_COST_OF_A_WORD * (key_words + other_words) as f64;
+    pub fn scan_cost(&self, level: &Level, key_words: usize, other_words: usize) -> ScanCost {
+        let symbols = level.text.n() as f64 / self.ranks as f64;
+        let for_a_symbol =
+            level.sample.cover().map_or(SCAN_COST_OF_A_SYMBOL, |_| SCAN_COST_OF_A_COVERED_SYMBOL);
+        let work = for_a_symbol * symbols + SCAN_COST_OF_A_WORD * (key_words + other_words) as f64;
         ScanCost { key_words, other_words, work }
     }
 

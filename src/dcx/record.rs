@@ -120,8 +120,8 @@ impl SampleFormat {
     }
 }
 
-/// A suffix, to be sorted: its key, perhaps with an ending and a cut, the ranks of the samples after it, with a cover its residue,
-/// its label, and at the top level the symbol before it.
+/// A suffix, to be sorted: its key, perhaps with an ending and a cut, the ranks of the samples
+/// after it, with a cover its residue, its label, and at the top level the symbol before it.
 pub struct SuffixFormat {
     pub width: usize,
     pub key_symbols: usize,

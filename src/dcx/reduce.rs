@@ -26,7 +26,6 @@ pub fn send(
     let class_starts = (0..sample.classes()).map(class_start).collect();
     prefix_scan(ctx, &text.chunks, class_starts, u64::wrapping_add, &stored.counts, &starts)?;
 
-    ctx.watch.expect(slots);
     ctx.route(|worker| {
         let mut names = NameReader::open(level, stored, &worker.budget)?;
         let words = bits::words_for(sample.most, reduced.bits) + bits::SLACK;
@@ -46,7 +45,6 @@ pub fn send(
                 label += kept.len() as u64;
             }
             sender.poll()?;
-            worker.watch.advance(1);
         }
         sender.finish()
     })?;

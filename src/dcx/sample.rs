@@ -36,6 +36,7 @@ impl Sample {
     pub fn new(scheme: Scheme, count: u64, most: usize) -> Self {
         Self { scheme, count, most, least_bits: 0, keeps_all: false, list_words: 0 }
     }
+
     pub fn of_cover(text: &Text, cover: Cover) -> Self {
         let most = cover.before(text.chunks.size() as u64) as usize + cover.members.len();
         Self::new(Scheme::Cover(cover.period), cover.before(text.n()), most)

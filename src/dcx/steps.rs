@@ -17,6 +17,7 @@ use super::{
     marks,
     minimizer::Minimizer,
     names::{self, Names, StoredNames},
+    narrow::Narrow,
     planner::Planner,
     ranks::{self, StoredRanks},
     record::{SampleFormat, SuffixFormat},
@@ -123,6 +124,7 @@ impl Steps<'_> {
         if let Some(sample) = journal.get(entry)? {
             return Ok(level_with(sample));
         }
+        let planner = Planner { narrow: self.narrow_that_pays(depth, text)?, ..**planner };
         let minimizer = planner.minimizer(text, ctx.comm.min(ctx.scratch.room())?);
         let tried = minimizer.map(|minimizer| self.mark(depth, text, minimizer));
         let sample = match tried.transpose()? {
@@ -139,6 +141,12 @@ impl Steps<'_> {
         let is_unused = |entry: &str| sample.cover().is_some() && entry == Step::Marks.at(depth);
         journal.commit(ctx, entry, &sample, is_unused)?;
         Ok(level)
+    }
+
+    fn narrow_that_pays(&self, depth: usize, text: &Text) -> Result<Option<Narrow>> {
+        let Some(narrow) = self.planner.narrow.filter(|_| !text.reduced) else { return Ok(None) };
+        let pays = marks::suits_narrow(self.ctx, text, &self.open_chunks(depth)?, narrow)?;
+        Ok(pays.then_some(narrow))
     }
 
     /// Finds the minimizers.
@@ -256,7 +264,6 @@ impl Steps<'_> {
             source: &mut SuffixRecords {
                 level,
                 format,
-
                 blocks: self.open_keys(level)?,
                 ranks,
                 ties,

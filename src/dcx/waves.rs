@@ -1,7 +1,7 @@
 //! Running one of a level's sorts in waves, each of which is committed to its sink.
 
 use sufflux_em::{
-    Event, Result,
+    Event, RankContext, Result,
     scratch::BlockFile,
     sort::{
         Choice, Demand, Order, RecordSource, Resident, Sink, SortMeans, SortTask, Sorted, Sorter,
@@ -17,6 +17,9 @@ use super::{
     steps::Steps,
 };
 
+/// Reading and checking the two large files.
+const LOADING_STEPS: u32 = 4;
+
 /// Records that are made from a level's files.
 pub trait LevelSource: RecordSource {
     fn needs(&self) -> SourceNeeds;
@@ -28,6 +31,14 @@ pub struct SourceFiles<'a> {
     /// The one that the keys come from.
     pub keys: &'a mut BlockFile,
     pub others: Vec<&'a mut BlockFile>,
+}
+
+impl SourceFiles<'_> {
+    fn make_resident(self, ctx: &RankContext, level: &Level, resident: Resident) -> Result<()> {
+        let keys = (resident >= Resident::Keys).then_some(self.keys);
+        let others = self.others.into_iter().filter(|_| resident == Resident::All);
+        keys.into_iter().chain(others).try_for_each(|file| file.make_resident(ctx, level.slots()))
+    }
 }
 
 /// Records to sort, and how a sorted bucket becomes rows.
@@ -56,10 +67,17 @@ impl Steps<'_> {
         sink.prepare(ctx)?;
         let demand = planner.demand(&level.text, source.needs(), sink.needs(planner.share));
         let count = demand.count;
-        ctx.watch.expect(count / ctx.comm.size() as u64);
-        ctx.watch.advance(progress.row / ctx.comm.size() as u64);
-        let method = self.choose_method(level, &demand, source.files())?.method;
-        let task = SortTask { source, order, demand: Demand { method, ..demand } };
+        let choice = self.choose_method(level, &demand, &source.files())?;
+        let demand = Demand { method: choice.method, ..demand };
+
+        let [mine, done] = [count, progress.row].map(|rows| rows / ctx.comm.size() as u64);
+        let loading = Demand::scan_units(mine);
+        ctx.watch.expect(loading + demand.units(mine));
+        ctx.watch.advance(demand.units(done));
+        let load = || source.files().make_resident(ctx, level, choice.resident);
+        ctx.watch.advance_during(loading, LOADING_STEPS, load)?;
+
+        let task = SortTask { source, order, demand };
         let mut sorter = Sorter::new(ctx, task, progress.clone())?;
         while let Some(wave) = sorter.next_wave()? {
             write_wave(ctx, sink, wave.rows(), |worker, writer| {
@@ -81,14 +99,14 @@ impl Steps<'_> {
         Ok(())
     }
 
-    /// Chooses as the rank with the least would, and makes resident what that asks for. Collective.
-    fn choose_method(&self, level: &Level, demand: &Demand, files: SourceFiles) -> Result<Choice> {
+    /// Chooses as the rank with the least would. Collective.
+    fn choose_method(&self, level: &Level, demand: &Demand, files: &SourceFiles) -> Result<Choice> {
         let Self { ctx, planner, .. } = self;
         let comm = ctx.comm;
         let SourceFiles { keys, others } = files;
         let other_words = others.iter().map(|file| file.words()).sum::<Result<usize>>()?;
         let scan = planner.scan_cost(
-            &level.text,
+            level,
             comm.max(keys.words()? as u64)? as usize,
             comm.max(other_words as u64)? as usize,
         );
@@ -110,12 +128,6 @@ impl Steps<'_> {
         let detail =
             format!("level {}: sorting by {method:?}, with {resident:?} resident", level.depth);
         ctx.watch.tell(Event::Detail(&detail.to_lowercase()));
-        if resident >= Resident::Keys {
-            keys.make_resident(ctx, level.slots())?;
-        }
-        for file in others.into_iter().filter(|_| resident == Resident::All) {
-            file.make_resident(ctx, level.slots())?;
-        }
         Ok(choice)
     }
 }

@@ -16,7 +16,7 @@ const GROUPING_ENDS_AT: f64 = 0.8;
 
 fn begin_grouping(ctx: &RankContext, rows: &RowReader) {
     ctx.watch.begin("grouping copies", GROUPING_ENDS_AT);
-    ctx.watch.expect(rows.blocks());
+    ctx.watch.expect(lookup::UNITS_OF_A_BLOCK * rows.blocks());
 }
 
 /// Marks the copies by an LCP array. Collective.
@@ -38,7 +38,7 @@ pub fn from_file(
                 let next_rows = span.start + 1..rows.n.min(span.end + 1);
                 let shared = lengths.read(worker.scratch, next_rows, &mut buffer)?;
                 linker.block(block, |index| shared.get(index) >= Some(&min_length))?;
-                worker.watch.advance(1);
+                worker.watch.advance(lookup::UNITS_OF_A_BLOCK);
             }
             Ok(())
         })?;

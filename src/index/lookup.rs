@@ -19,6 +19,10 @@ use crate::{
     },
 };
 
+/// Asking and answering. With taking the answers, a block of rows is a unit of progress in each.
+const FETCHING_STEPS: u32 = 2;
+pub const UNITS_OF_A_BLOCK: u64 = FETCHING_STEPS as u64 + 1;
+
 /// The names of the two scatters. They are in no journal, so the next commit deletes them.
 const QUESTIONS: &str = "questions.0";
 const ANSWERS: &str = "answers.0";
@@ -102,6 +106,19 @@ impl Answers {
     /// Looks up the rows of `blocks` for which `choose`, given a block, sets a byte that is not
     /// zero. The last byte is for the row after the block. Collective.
     pub fn fetch(
+        ctx: &RankContext,
+        rows: &RowReader,
+        blocks: Range<u64>,
+        choose: impl Fn(u64, &mut [u8]) -> Result<()> + Sync,
+        table: &impl ChunkTable,
+        value: impl Fn(ChunkPosition) -> u64 + Sync,
+    ) -> Result<Self> {
+        let units = u64::from(FETCHING_STEPS) * (blocks.end - blocks.start);
+        let fetch = || Self::ask_and_answer(ctx, rows, blocks, choose, table, value);
+        ctx.watch.advance_during(units, FETCHING_STEPS, fetch)
+    }
+
+    fn ask_and_answer(
         ctx: &RankContext,
         rows: &RowReader,
         blocks: Range<u64>,

@@ -21,6 +21,9 @@ use crate::{
     },
 };
 
+/// A few rounds of three steps each, and the merge.
+const STEPS_OF_A_WAVE: u32 = 12;
+
 /// A rank's rows, and what is known of their lengths.
 #[derive(Clone, Copy)]
 pub struct HintedRows<'a> {
@@ -89,23 +92,39 @@ impl HintedRows<'_> {
         commit: impl Fn(Compared) -> Result<()>,
     ) -> Result<Ends> {
         let rows = self.rows;
-        let chunks = &packed.text.chunks;
-        ctx.watch.expect(rows.blocks());
-        ctx.watch.advance(done.blocks);
+        // A block is a unit of progress when its pairs are sent, and one when they are settled.
+        ctx.watch.expect(2 * rows.blocks());
+        ctx.watch.advance(2 * done.blocks);
         while done.waves == 0 || ctx.comm.any(done.blocks < rows.blocks())? {
             let comparer = PairComparer::new(ctx, packed)?;
             let pairs = comparer.capacity().max(1 << rows.block_bits);
-            let quota = Mutex::new(WaveQuota { next_block: done.blocks, pairs });
-            let settled =
-                comparer.settle(ctx, |worker, sender| self.send_pairs(worker, &quota, sender))?;
-            let earlier =
-                (done.waves > 0).then(|| Ends::open(ctx, chunks, done.waves)).transpose()?;
-            done = Compared { waves: done.waves + 1, blocks: lock(&quota).next_block };
-            ends::merge(ctx, chunks, earlier, &settled, done.waves)?;
-            drop(settled);
+            let least_blocks = (pairs >> rows.block_bits).min(rows.blocks() - done.blocks);
+            let wave = || self.compare_wave(ctx, packed, &comparer, pairs, done);
+            let next = ctx.watch.advance_during(least_blocks, STEPS_OF_A_WAVE, wave)?;
+            ctx.watch.advance((next.blocks - done.blocks).saturating_sub(least_blocks));
+            done = next;
             commit(done)?;
         }
-        Ends::open(ctx, chunks, done.waves)
+        Ends::open(ctx, &packed.text.chunks, done.waves)
+    }
+
+    /// Compares up to so many `pairs` after those that are `done`.
+    fn compare_wave(
+        &self,
+        ctx: &RankContext,
+        packed: &PackedText,
+        comparer: &PairComparer,
+        pairs: u64,
+        done: Compared,
+    ) -> Result<Compared> {
+        let chunks = &packed.text.chunks;
+        let quota = Mutex::new(WaveQuota { next_block: done.blocks, pairs });
+        let settled =
+            comparer.settle(ctx, |worker, sender| self.send_pairs(worker, &quota, sender))?;
+        let earlier = (done.waves > 0).then(|| Ends::open(ctx, chunks, done.waves)).transpose()?;
+        let next = Compared { waves: done.waves + 1, blocks: lock(&quota).next_block };
+        ends::merge(ctx, chunks, earlier, &settled, next.waves)?;
+        Ok(next)
     }
 
     /// Sends the irreducible pairs of the blocks that one worker gets of a wave.

@@ -95,6 +95,10 @@ impl ChunkTable for Ends {
         decode(self.blocks.get(slot, spare)?, self.chunks.size(), start, inherited, into);
         Ok(())
     }
+
+    fn blocks(&self) -> Option<&BlockFile> {
+        Some(&self.blocks)
+    }
 }
 
 /// A loaded chunk has each word of the bitmap with the index of the end before it, then the ends.

@@ -136,8 +136,9 @@ impl LcpFile<'_> {
         let rows = hinted.rows;
         let mut saved = self.saved()?;
         let offset = |row: u64| (row + 1).min(rows.n) * width as u64;
-        ctx.watch.expect(rows.blocks());
-        ctx.watch.advance(rows.slices().nth(saved.slices).map_or(0, |slice| slice.blocks.start));
+        ctx.watch.expect(lookup::UNITS_OF_A_BLOCK * rows.blocks());
+        let done = rows.slices().nth(saved.slices).map_or(0, |slice| slice.blocks.start);
+        ctx.watch.advance(lookup::UNITS_OF_A_BLOCK * done);
         for RowSlice { rows: span, blocks } in rows.slices().skip(saved.slices) {
             let slice = staged.slice(&ctx.scratch, offset(span.start)..offset(span.end))?;
             for wave in lookup::waves(ctx, rows, blocks)? {

@@ -58,7 +58,7 @@ impl HashedHints {
             preceding << HASH_BITS | hash
         };
 
-        ctx.watch.expect(rows.blocks());
+        ctx.watch.expect(lookup::UNITS_OF_A_BLOCK * rows.blocks());
         for wave in lookup::waves(ctx, rows, 0..rows.blocks())? {
             let answers = Answers::fetch(ctx, rows, wave, lookup::every_row, packed, signature)?;
             ctx.run(|worker| {

@@ -7,7 +7,7 @@ use sufflux_em::{Error, ErrorKind, Result, bits_for, scratch::Traffic};
 use crate::{
     dcx::{
         minimizer::Minimizer,
-        narrow::{Narrow, Narrower},
+        narrow::{Narrow, Narrower, RareRunCount},
     },
     index::write::Outputs,
     ingest::{
@@ -26,6 +26,8 @@ const BLOCK: usize = 1 << 16;
 /// Keys are compared for so many positions of each block, in at most so many buckets.
 const KEYS_OF_A_BLOCK: usize = BLOCK / 8;
 const MOST_BUCKETS: u64 = 1 << 13;
+/// All keys are sorted of one block in so many.
+const SORTED_BLOCK_SPACING: usize = 4;
 
 pub struct Profile {
     pub size: Estimate,
@@ -51,6 +53,17 @@ pub struct Profile {
 pub struct Repeats {
     pub first_word: f64,
     pub second_word: f64,
+}
+
+/// Of each key and the one before it, where those of a stretch of the text are sorted.
+#[derive(Default)]
+pub struct Likeness {
+    /// The bits that count the stretch's positions.
+    pub stretch_bits: f64,
+    /// The mean of the leading bits that they share.
+    pub shared_bits: f64,
+    /// How often they are equal.
+    pub equal: f64,
 }
 
 impl Profile {
@@ -100,7 +113,7 @@ impl Profile {
         }
         let all = counts.values().sum::<u64>() as f64;
         let information = |&count: &u64| count as f64 / all * (all / count as f64).log2();
-        Ok(Self {
+        let mut profile = Self {
             size,
             symbol_bytes: encoding.bytes,
             symbols: counts.len().max(1) as u64,
@@ -111,7 +124,15 @@ impl Profile {
                 .filter(|_| encoding.bytes == 1),
             excerpt,
             alphabet: Alphabet::new(counts.into_keys().collect(), encoding),
-        })
+        };
+        profile.narrow = profile.narrow.filter(|&narrow| profile.suits(narrow));
+        Ok(profile)
+    }
+
+    fn suits(&self, narrow: Narrow) -> bool {
+        let mut count = RareRunCount::default();
+        self.each_key_chunk(Some(narrow), |text, chunk| count.add(text, chunk));
+        count.is_sparse()
     }
 
     /// For a text that is known to have so many different symbols.
@@ -124,14 +145,21 @@ impl Profile {
         bits_for(self.symbols.saturating_sub(1))
     }
 
-    /// Shows `visit` each block of the excerpt as a chunk.
-    fn each_chunk(&self, mut visit: impl FnMut(&Chunk)) {
+    /// Shows `visit` each block of the excerpt as a text of one chunk, or else its narrow copy.
+    fn each_key_chunk(&self, narrow: Option<Narrow>, mut visit: impl FnMut(&Text, &Chunk)) {
         // Codes take no more room than the block's symbols, which leaves much for reads past the end.
         let mut packed = vec![0; BLOCK / 2];
         for block in self.excerpt.chunks(BLOCK) {
             self.alphabet.pack(block, &mut packed);
-            let len = (block.len() / self.symbol_bytes).saturating_sub(1);
-            visit(&Chunk::loose(0..len as u64, &packed));
+            let len = (block.len() / self.symbol_bytes).saturating_sub(1) as u64;
+            let text = &Text::top(Chunks::whole(len, BLOCK.ilog2() as usize), self.alphabet.bits());
+            let chunk = &Chunk::loose(0..len, &packed);
+            if let Some(narrower) = narrow.map(|narrow| Narrower::new(narrow, text)) {
+                let text = &narrower.narrow_text();
+                visit(text, &narrower.copy(chunk, &mut vec![0; text.reader_words()]));
+            } else {
+                visit(text, chunk);
+            }
         }
     }
 
@@ -139,38 +167,47 @@ impl Profile {
     pub fn density(&self, minimizer: Minimizer) -> Option<f64> {
         let mut chosen = 0;
         let mut all = 0;
-        self.each_chunk(|chunk| {
+        self.each_key_chunk(minimizer.narrow, |text, chunk| {
             let mut moves = [0; BLOCK / 64 + 1];
             let mut samples = [0; BLOCK / 64 + 1];
-            let chunks = Chunks::whole(chunk.span.end, BLOCK.ilog2() as usize);
-            let text = &Text::top(chunks, self.alphabet.bits());
-            if let Some(narrow) = minimizer.narrow {
-                let narrow_text = &Narrow::text(text, Narrow::most_list_words(text));
-                let mut copy = vec![0; narrow_text.reader_words()];
-                let len = Narrower::new(narrow, text).copy(chunk, &mut copy);
-                minimizer.mark(
-                    narrow_text,
-                    &Chunk::new(narrow_text, 0, &copy, len),
-                    &mut moves,
-                    &mut samples,
-                );
-            } else {
-                minimizer.mark(text, chunk, &mut moves, &mut samples);
-            }
+            minimizer.mark(text, chunk, &mut moves, &mut samples);
             chosen += samples.iter().map(|word| word.count_ones()).sum::<u32>();
             all += chunk.len();
         });
         (all > 0).then(|| f64::from(chosen) / all as f64)
     }
 
-    /// In a sort with so many buckets.
-    pub fn repeats(&self, buckets: u64) -> Repeats {
-        let bits = self.alphabet.bits();
-        let mut keys = Vec::new();
-        self.each_chunk(|chunk| {
-            let key = |at| [0, 64].map(|word| bits::word_at(chunk.packed, at * bits + word));
-            keys.extend((0..chunk.len().min(KEYS_OF_A_BLOCK)).map(key));
+    /// How much keys of so many bits have in common within a block, if there is an excerpt.
+    pub fn likeness(&self, narrow: Option<Narrow>, key_bits: usize) -> Option<Likeness> {
+        let key_bits = key_bits.min(u128::BITS as usize);
+        let mut blocks = 0..;
+        let mut counts = vec![0; key_bits + 1];
+        self.each_key_chunk(narrow, |text, chunk| {
+            if blocks.next().is_some_and(|block| block % SORTED_BLOCK_SPACING == 0) {
+                let number = |[high, low]: [u64; 2]| u128::from(high) << 64 | u128::from(low);
+                let mut keys: Vec<_> = keys(text, chunk).map(number).collect();
+                keys.sort_unstable();
+                for pair in keys.windows(2) {
+                    counts[key_bits.min((pair[0] ^ pair[1]).leading_zeros() as usize)] += 1;
+                }
+            }
         });
+        let all: usize = counts.iter().sum();
+        let shared: usize = counts.iter().enumerate().map(|(bits, count)| bits * count).sum();
+        (all > 0).then(|| Likeness {
+            stretch_bits: BLOCK.ilog2().into(),
+            shared_bits: shared as f64 / all as f64,
+            equal: counts[key_bits] as f64 / all as f64,
+        })
+    }
+
+    /// In a sort with so many buckets.
+    pub fn repeats(&self, narrow: Option<Narrow>, buckets: u64) -> Repeats {
+        let mut some = Vec::new();
+        self.each_key_chunk(narrow, |text, chunk| {
+            some.extend(keys(text, chunk).take(KEYS_OF_A_BLOCK));
+        });
+        let keys = some;
         let spacing = keys.len() / buckets.min(MOST_BUCKETS) as usize + 1;
         let mut splitters: Vec<_> = keys.iter().step_by(spacing).collect();
         splitters.sort_unstable();
@@ -185,4 +222,10 @@ impl Profile {
             counts.map(|count| f64::from(count) / keys.len().max(1) as f64);
         Repeats { first_word, second_word }
     }
+}
+
+/// The first two words of a chunk's suffixes.
+fn keys<'a>(text: &Text, chunk: &Chunk<'a>) -> impl Iterator<Item = [u64; 2]> + use<'a> {
+    let (packed, bits) = (chunk.packed, text.bits);
+    (0..chunk.len()).map(move |at| [0, 64].map(|word| bits::word_at(packed, at * bits + word)))
 }

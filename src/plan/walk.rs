@@ -36,6 +36,11 @@ const IN_PIECES: f64 = 1.1;
 /// An extent's labels differ in so many bits more than the number of its bucket has.
 const LABEL_SPREAD_BITS: f64 = 3.0;
 
+/// The bits that count the records of a typical extent.
+const EXTENT_RECORD_BITS: f64 = 10.0;
+/// A tight record says in a byte where it differs from the one before.
+const FIRST_DIFFERENCE_BITS: f64 = 8.0;
+
 /// The bits of the step from one position of a list to the next.
 const LISTED_STEP_BITS: usize = 15;
 
@@ -86,6 +91,7 @@ struct SortShape {
     demand: Demand,
     scan: ScanCost,
     key_bits: usize,
+    rank_bits: usize,
     label_bits: usize,
 }
 
@@ -164,6 +170,11 @@ impl<'a> Walk<'a> {
         let bitmap = if sample.cover().is_some() { 0.0 } else { packed(n, 1) };
         let held = held + on_a_rank(2.0 * bitmap);
         self.file(2.0 * bitmap, 0.0);
+        let symbol_bits = level.key_text().bits;
+        let keys = packed(n, symbol_bits) * IN_CHUNKS;
+        let narrow_copy = sample.narrow().map_or(0.0, |_| keys);
+        let held = held + on_a_rank(narrow_copy);
+        self.file(narrow_copy, 0.0);
 
         let space = level.sample_addresses().largest_space();
         let to_samples = SinkNeeds {
@@ -179,8 +190,9 @@ impl<'a> Walk<'a> {
         let format = &SampleFormat::new(level);
         let naming = SortShape {
             demand: planner.demand(text, SampleRecords::needs(level, format), to_samples),
-            scan: planner.scan_cost(text, words(symbols), words(bitmap)),
-            key_bits: format.key_symbols * text.bits,
+            scan: planner.scan_cost(level, words(keys), words(bitmap)),
+            key_bits: format.key_symbols * symbol_bits,
+            rank_bits: 0,
             label_bits: format.label.bits.into(),
         };
         self.sort(level, naming, held);
@@ -197,8 +209,9 @@ impl<'a> Walk<'a> {
         let format = &SuffixFormat::new(level);
         let last_sort = SortShape {
             demand: planner.demand(text, SuffixRecords::needs(level, format), sink),
-            scan: planner.scan_cost(text, words(symbols), words(bitmap + ranks)),
-            key_bits: format.key_symbols * text.bits,
+            scan: planner.scan_cost(level, words(keys), words(bitmap + ranks)),
+            key_bits: format.key_symbols * symbol_bits,
+            rank_bits: format.rank_bits,
             label_bits: text.label_bits,
         };
         self.sort(level, last_sort, held);
@@ -229,7 +242,7 @@ impl<'a> Walk<'a> {
             demand.choose(shape.scan, means, self.planner.tuning.method);
         let spills = f64::from(outline.spills);
         let further_spills = f64::from(outline.spills.saturating_sub(1));
-        let spilled_bits = self.spilled_bits(&level.text, &shape, outline.buckets);
+        let spilled_bits = self.spilled_bits(level, &shape, outline.buckets);
         let spilled = demand.count as f64 * spilled_bits / 8.0 * spills;
         // A bucket that is split is read once more, for its own splitters.
         self.file(spilled, 1.0 + further_spills / spills.max(1.0));
@@ -257,18 +270,51 @@ impl<'a> Walk<'a> {
         report.listed_bytes += listed as u64;
     }
 
-    /// What is left of a record once it is packed.
-    fn spilled_bits(&self, text: &Text, shape: &SortShape, buckets: u64) -> f64 {
+    /// What is left of a record once it is coded.
+    fn spilled_bits(&self, level: &Level, shape: &SortShape, buckets: u64) -> f64 {
+        let saved = self.saved_by_packing(level, shape, buckets);
+        let saved_at_best = match self.is_tight {
+            true => saved.max(self.saved_if_tight(level, shape, buckets)),
+            false => saved,
+        };
+        64.0 * shape.demand.width as f64 - saved_at_best
+    }
+
+    /// The bits of a key for each bit of information.
+    fn redundancy(&self, level: &Level) -> f64 {
+        let symbol_bits = level.key_text().bits as f64;
+        if level.text.reduced { 1.0 } else { symbol_bits / self.profile.entropy.max(1.0) }
+    }
+
+    fn saved_by_packing(&self, level: &Level, shape: &SortShape, buckets: u64) -> f64 {
         // A bucket's keys share a prefix that is as informative as its number, and its labels are close.
         let number_bits = bits_for(buckets) as f64;
-        let redundancy =
-            if text.reduced { 1.0 } else { text.bits as f64 / self.profile.entropy.max(1.0) };
-        let prefix = number_bits * redundancy;
-        let repeats = if text.reduced { Repeats::default() } else { self.profile.repeats(buckets) };
+        let prefix = number_bits * self.redundancy(level);
+        let repeats = match level.text.reduced {
+            true => Repeats::default(),
+            false => self.profile.repeats(level.sample.narrow(), buckets),
+        };
         let repeated = repeats.first_word * (shape.key_bits.min(64) as f64 - prefix).max(0.0)
             + repeats.second_word * (shape.key_bits.clamp(64, 128) - 64) as f64;
         let shared_by_labels = (shape.label_bits as f64 - number_bits - LABEL_SPREAD_BITS).max(0.0);
-        64.0 * shape.demand.width as f64 - prefix - repeated - shared_by_labels
+        prefix + repeated + shared_by_labels
+    }
+
+    fn saved_if_tight(&self, level: &Level, shape: &SortShape, buckets: u64) -> f64 {
+        // One extent of each bucket makes a stretch of the text in order.
+        let stretch_bits = bits_for(buckets) as f64 + EXTENT_RECORD_BITS;
+        let measured = match level.text.reduced {
+            true => None,
+            false => self.profile.likeness(level.sample.narrow(), shape.key_bits),
+        };
+        let known = measured.unwrap_or_default();
+        // Each doubling of the stretch brings unequal keys a bit of information closer.
+        let closer = (stretch_bits - known.stretch_bits) * self.redundancy(level);
+        // Equal keys mostly have ranks that are close.
+        let shared =
+            known.shared_bits + (1.0 - known.equal) * closer + known.equal * shape.rank_bits as f64;
+        let shared_by_labels = (shape.label_bits as f64 - stretch_bits).max(0.0);
+        shared + shared_by_labels - FIRST_DIFFERENCE_BITS
     }
 
     /// Of values for so many samples.

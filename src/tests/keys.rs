@@ -68,6 +68,13 @@ fn rare_symbols_leave_a_genome_its_long_keys() {
     assert!(real < 1.4 * bare, "{real} against {bare}");
 }
 
+#[test]
+fn rare_symbols_that_would_cut_most_keys_leave_them_plain() {
+    let report = exact(&b"abracadabra".repeat(10_000), 2, Some(Sampler::Auto), |_| ());
+    // One sample in a period. Cuts would add another.
+    assert!(density(&report) < 0.1, "{report:?}");
+}
+
 proptest! {
     #![proptest_config(seeded(60))]
 

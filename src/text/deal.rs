@@ -78,7 +78,6 @@ pub fn pack_in_place(
     let symbol_bytes = alphabet.encoding.bytes;
     let block_bytes = |len: usize| (1 + len + text.overlap()) * symbol_bytes;
     let blocks = BlockFile::create(&ctx.scratch, name, chunks.count())?;
-    ctx.watch.expect(chunks.count());
     ctx.run(|worker| {
         let words = block_bytes(chunks.size()).div_ceil(8);
         let mut buffer = worker.budget.reserve("input", words)?;
@@ -102,7 +101,6 @@ pub fn pack_in_place(
             reader.read(stored.start * symbol_bytes as u64, &mut bytes[inside])?;
             let len = alphabet.pack(bytes, &mut packed);
             blocks.put(chunk, &packed[..len])?;
-            worker.watch.advance(1);
         }
         Ok(())
     })?;

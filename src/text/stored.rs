@@ -153,6 +153,11 @@ impl<'a> Chunk<'a> {
         (self.span.end - self.span.start) as usize
     }
 
+    /// All that is stored of it.
+    pub fn block(&self, text: &Text) -> &'a [u64] {
+        &self.packed[..text.symbol_words(self.len()) + self.after_symbols.len()]
+    }
+
     pub fn segments(&self) -> impl Iterator<Item = Segment> {
         let listed = if self.is_reduced { SegmentStart::all_in(self.after_symbols) } else { &[] };
         let whole = listed.is_empty().then_some(SegmentStart { offset: 0, label: self.span.start });

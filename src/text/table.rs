@@ -31,6 +31,11 @@ pub trait ChunkTable: Sync {
 
     fn load(&self, slot: u64, into: &mut [u64], spare: &mut [u64]) -> Result<()>;
 
+    /// The file that `load` reads most of, so that it can be read ahead.
+    fn blocks(&self) -> Option<&BlockFile> {
+        None
+    }
+
     fn addresses(&self) -> Addresses {
         Addresses::of_positions(self.chunks())
     }
@@ -63,6 +68,9 @@ pub trait ChunkTable: Sync {
             }
             let slots = self.addresses().slots(&window.indices);
             for (slot, into) in slots.clone().zip(words.chunks_exact_mut(stride)) {
+                if let Some(blocks) = self.blocks() {
+                    blocks.read_ahead(slot, chunks.slots(worker.rank));
+                }
                 self.load(slot, into, &mut spare)?;
             }
             let starts = slots.map(|slot| chunks.span_at(worker.rank, slot).start).collect();
@@ -119,5 +127,9 @@ impl ChunkTable for PackedText {
 
     fn load(&self, slot: u64, into: &mut [u64], _: &mut [u64]) -> Result<()> {
         self.blocks.get(slot, into).map(drop)
+    }
+
+    fn blocks(&self) -> Option<&BlockFile> {
+        Some(&self.blocks)
     }
 }

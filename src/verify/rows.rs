@@ -91,7 +91,7 @@ fn prove_with(
     preceding: impl Fn(ChunkPosition) -> u64 + Sync,
 ) -> Result<PartialProof> {
     let proofs = PartialProofs::default();
-    ctx.watch.expect(rows.blocks());
+    ctx.watch.expect(lookup::UNITS_OF_A_BLOCK * rows.blocks());
     for wave in lookup::waves(ctx, rows, 0..rows.blocks())? {
         let answers = Answers::fetch(ctx, rows, wave, lookup::every_row, table, &preceding)?;
         ctx.run(|worker| prove_blocks(worker, rows, text, &answers, &proofs))?;

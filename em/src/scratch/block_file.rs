@@ -116,13 +116,9 @@ impl BlockFile {
         Ok(self.file.len()? as usize / 8 + RESIDENT_SLACK)
     }
 
-    pub fn is_resident(&self) -> bool {
-        self.image.is_some()
-    }
-
     /// Reads a finished file of so many slots into the budget, from where blocks then come.
     pub fn make_resident(&mut self, ctx: &RankContext, slots: u64) -> Result<()> {
-        if self.is_resident() {
+        if self.image.is_some() {
             return Ok(());
         }
         let mut image = ctx.budget.reserve("a resident file", self.words()?)?;
@@ -130,8 +126,8 @@ impl BlockFile {
         let parts =
             Mutex::new((0..).step_by(LOAD_WORDS * 8).zip(image[..len].chunks_mut(LOAD_WORDS)));
         ctx.run(|worker| {
-            while let Some((offset, part)) = { lock(&parts).next() } {
-                worker.check()?;
+            while worker.claim(len.div_ceil(LOAD_WORDS) as u64)?.is_some() {
+                let (offset, part) = lock(&parts).next().expect("there is a part for each claim");
                 self.file.read(offset, part)?;
             }
             Ok(())
@@ -151,11 +147,6 @@ impl BlockFile {
         let Entry { offset, len, sum } = Entry::from_words(entry);
         let block = image.get(offset as usize / 8..)?.get(..len as usize)?;
         (sum == self.sum(slot, block)).then_some(())
-    }
-
-    /// Gives the budget back its words.
-    pub fn evict(&mut self) {
-        self.image = None;
     }
 
     /// Of a resident file: the words from a block on, and how many are the block's.

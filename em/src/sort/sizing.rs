@@ -56,6 +56,8 @@ const MEMORY_WAVE_SLACK: usize = 2;
 const MEMORY_WAVE_EXTRA_RECORDS: usize = 1024;
 /// This fraction of the room in scratch is kept for buckets that are split again.
 const SPLIT_ROOM_DIVISOR: u64 = 16;
+/// Scanning past so many records takes as long as distributing one.
+const RECORDS_FOR_A_SCAN_UNIT: u64 = 16;
 
 /// The sizes of what is to be sorted.
 #[derive(Clone, Copy, Debug, Default)]
@@ -142,6 +144,18 @@ impl WaveStorage {
 }
 
 impl Demand {
+    /// The units of progress for so many records: one for each time that a record is listed,
+    /// distributed or sorted, and a few for the sample.
+    pub fn units(&self, records: u64) -> u64 {
+        let passes = if self.method == Method::Lists { 3 } else { 2 };
+        passes * records + Self::scan_units(records)
+    }
+
+    /// Those for a pass over their source that makes few of them.
+    pub fn scan_units(records: u64) -> u64 {
+        records / RECORDS_FOR_A_SCAN_UNIT
+    }
+
     /// The words that so many workers keep of `free`, beside a wave in memory.
     fn workers_words(&self, free: usize, threads: usize) -> usize {
         let divisor = match self.sink {

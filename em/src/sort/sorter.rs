@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use bytemuck::{Pod, Zeroable};
 
 use super::{
-    Method, SortMeans, SortProgress, SortTask, Wave,
+    Demand, Method, SortMeans, SortProgress, SortTask, Wave,
     classify::{Bounds, SplitterPartition, Splitters},
     lists::Lists,
     sample::{SampleSize, SplitterSample},
@@ -67,6 +67,13 @@ struct SampledRange {
     upper: Option<Vec<u64>>,
     /// Of the current wave and the next ones.
     lists: Option<Lists>,
+}
+
+struct ChosenWave<'a> {
+    bounds: Bounds,
+    partition: SplitterPartition<'a>,
+    /// On a rank, going by the sample.
+    records: u64,
 }
 
 /// What a rank tells the others of its part of a wave.
@@ -164,9 +171,11 @@ impl<'a> Sorter<'a> {
     pub fn next_wave(&mut self) -> Result<Option<Wave<'_>>> {
         let comm = self.ctx.comm;
         while self.progress.row < self.task.demand.count {
-            let (bounds, partition) = self.choose_wave()?;
+            let ChosenWave { bounds, partition, records } = self.choose_wave()?;
             let spill = self.take_spill(partition.buckets.len())?;
-            let made = comm.all_gather_word(self.distribute(&bounds, &partition, &spill)?)?;
+            let distribute = || self.distribute(&bounds, &partition, &spill);
+            let made =
+                comm.all_gather_word(self.ctx.watch.advance_during(records, 1, distribute)?)?;
             failpoint("wave-distributed");
 
             let splitters = partition.buckets;
@@ -261,7 +270,9 @@ impl<'a> Sorter<'a> {
         let size = SampleSize { population: count, per_rank: wanted, may_skip };
         let bounds = self.bounds_up_to(upper);
         let seed = checksum(self.ctx.seed, bytemuck::bytes_of(&[self.draws, self.progress.row]));
-        let sample = SplitterSample::draw(self.ctx, &self.task, &bounds, size, seed)?;
+        let units = Demand::scan_units(count as u64 / resources.ranks as u64);
+        let draw = || SplitterSample::draw(self.ctx, &self.task, &bounds, size, seed);
+        let sample = self.ctx.watch.advance_during(units, 1, draw)?;
         self.sampled = Some(SampledRange {
             sample,
             used: 0,
@@ -283,7 +294,7 @@ impl<'a> Sorter<'a> {
     }
 
     /// Picks the next wave's range and splitters.
-    fn choose_wave(&mut self) -> Result<(Bounds, SplitterPartition<'a>)> {
+    fn choose_wave(&mut self) -> Result<ChosenWave<'a>> {
         let ctx = self.ctx;
         let ranks = ctx.comm.size() as u64;
         loop {
@@ -327,7 +338,7 @@ impl<'a> Sorter<'a> {
     }
 
     /// The next wave, which ends at an index of the sample.
-    fn cut_wave(&mut self, end: u64) -> Result<(Bounds, SplitterPartition<'a>)> {
+    fn cut_wave(&mut self, end: u64) -> Result<ChosenWave<'a>> {
         let ctx = self.ctx;
         let ranks = ctx.comm.size() as u64;
         let bounds = self.bounds_up_to_index(end)?;
@@ -340,7 +351,7 @@ impl<'a> Sorter<'a> {
             range.used = end;
             range.is_used_up = end == range.sample.len;
         }
-        Ok((bounds, partition))
+        Ok(ChosenWave { bounds, partition, records: count / ranks })
     }
 
     /// Lists the first of the `waves` that the sampled range has left, and says whether it did.
@@ -362,7 +373,9 @@ impl<'a> Sorter<'a> {
         }
         // The writers get the memory of the waves meanwhile.
         self.spill = None;
-        let lists = Lists::write(ctx, &self.task, &bounds, &edges, ends, self.list_room)?;
+        let records = (fraction * demand.count as f64) as u64 / waves * listed;
+        let write = || Lists::write(ctx, &self.task, &bounds, &edges, ends, self.list_room);
+        let lists = ctx.watch.advance_during(records / ctx.comm.size() as u64, 1, write)?;
         let fits = lists.is_some();
         if !fits {
             self.list_room /= 2;
