@@ -167,7 +167,7 @@ macro_rules! runner_methods {
             self
         }
 
-        /// Whether scratch is compressed. By default it is where that saves time.
+        /// How scratch is coded. By default that is whatever is fastest on its disk.
         pub fn compress(mut self, how: $crate::Compress) -> Self {
             self.runner.limits.compress = how;
             self

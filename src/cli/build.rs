@@ -41,10 +41,10 @@ pub struct BuildArgs {
     #[arg(long, value_name = "BYTES")]
     #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(4..=8))]
     width: Option<usize>,
-    /// How the suffixes that are ranked first are chosen; turns off the in-memory shortcut [default: auto]
+    /// How the suffixes that are ranked first are chosen, even in a tiny text [default: auto]
     #[arg(long, value_name = "KIND", value_parser = sampler())]
     sampler: Option<Sampler>,
-    /// The period of the top level's difference cover; turns off the in-memory shortcut
+    /// The period of the top level's difference cover
     #[arg(long, value_name = "X", value_parser = cover())]
     cover: Option<usize>,
     /// Seeds the sampling and shuffling; the array never depends on it

@@ -13,8 +13,8 @@ use crate::api::Compress;
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Resources of each rank")]
 pub struct ResourceArgs {
-    /// Peak resident memory of the whole process [default: half of what the node, cgroup or Slurm
-    /// job allows, divided among the node's ranks]
+    /// Peak resident memory of the whole process [default: three quarters of what the node, cgroup
+    /// or Slurm job allows, divided among the node's ranks]
     #[arg(short, long, value_name = "SIZE", value_parser = size::parse)]
     pub memory: Option<u64>,
     /// Node-local scratch; repeat it to stripe over drives; {rank} is expanded [default: beside
@@ -29,7 +29,7 @@ pub struct ResourceArgs {
     #[arg(short, long, value_name = "N")]
     #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(1..=4096))]
     pub threads: Option<usize>,
-    /// Compression of scratch
+    /// The coding of scratch; tight saves I/O for CPU time, and auto takes it while the disk is slow
     #[arg(long, value_name = "HOW", default_value = "auto", value_parser = compress())]
     pub compress: Compress,
 }

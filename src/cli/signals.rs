@@ -13,7 +13,7 @@ use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1};
 
 use super::console;
 
-/// How long a step that cannot be interrupted, such as a sync or libsais, may hold up a stop.
+/// How long a step that cannot be interrupted, such as a sync, may hold up a stop.
 const PATIENCE: Duration = Duration::from_secs(15);
 
 const POLL: Duration = Duration::from_millis(250);

@@ -75,7 +75,7 @@ const LONG_JOB_SYMBOLS: u64 = 1 << 29;
 
 /// What a scan's time is worth in bytes of I/O: for picking from the symbols, and for fetching the
 /// files from memory.
-const SCAN_COST_OF_A_SYMBOL: f64 = 0.2;
+const SCAN_COST_OF_A_SYMBOL: f64 = 0.35;
 const SCAN_COST_OF_A_WORD: f64 = 1.2;
 /// A level takes a cover where it is mostly runs and periods. Their keys do not tell the wave, so
 /// each scan makes most of the records.
@@ -103,7 +103,7 @@ pub struct SinkNeeds {
 
 #[derive(Clone, Copy)]
 pub struct Planner {
-    /// `None` also allows the in-memory shortcut at the top level.
+    /// `None` also lets a tiny top level be sorted in memory.
     pub sampler: Option<Sampler>,
     pub ranks: usize,
     /// The least words that a worker of any rank has.

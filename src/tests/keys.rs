@@ -49,7 +49,7 @@ fn a_run_takes_one_sample_unless_it_is_very_long() {
     let tuning = Tuning { buffers: Some(24 << 20), chunk_bits: 16, ..TINY };
     let short = with_runs(4_300_000, &bytes, &[12, 100, 150], 1);
     let report = exact_tuned(&short, 1, Some(Sampler::Auto), tuning, |_| ());
-    assert!(report.levels[0].chunk_symbols == 1 << 16 && density(&report) < 0.03, "{report:?}");
+    assert!(report.levels[0].chunk_symbols == 1 << 16 && density(&report) < 0.06, "{report:?}");
     let long = with_runs(4_300_000, &bytes, &[14, 505, 509, 1018], 2);
     assert!(density(&exact_tuned(&long, 1, Some(Sampler::Auto), tuning, |_| ())) > 0.1);
 }

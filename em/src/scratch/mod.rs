@@ -3,6 +3,9 @@
 //! A [`BlockFile`] holds a step's result as numbered blocks. A `Spill` holds buckets of records as
 //! chains of extents in a few files. Every block and extent has a checksum.
 //!
+//! Files go through the page cache while that has room to spare. Then spills bypass it where they
+//! can, with writes behind and reads ahead, and blocks are asked for ahead of a scan.
+//!
 //! A named file lives in the state folder, and its name is that of its journal entry, perhaps with
 //! `~` and a suffix. Any other file has no name, so even a kill leaves nothing of it.
 

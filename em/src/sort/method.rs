@@ -5,9 +5,13 @@ use crate::scatter::Scatter;
 
 /// Costs are in bytes of I/O. Time on the cores counts as the bytes that they could have packed,
 /// written and read in it. This is what making and classifying a record once more costs.
-const LISTING_COST: f64 = 14.0;
+const LISTING_COST: f64 = 13.0;
 /// What a wave costs for each thread however small it is, in waiting for the others and a commit.
 const WAVE_COST: f64 = (2 << 20) as f64;
+/// Between ranks it costs so many times as much.
+const RANKS_WAVE_FACTOR: f64 = 3.0;
+/// A wave's stubs lie all over the resident keys, so each wave fetches most of their words.
+const FETCHED_WORD_COST: f64 = 0.8;
 /// On a slow disk, time on the cores counts for this much less.
 const SLOW_DISK_FACTOR: f64 = 8.0;
 /// The tight coding then leaves about this share of a packed record.
@@ -129,8 +133,10 @@ impl Demand {
         let stored = coding * self.record_bytes * f64::from(spills) + stub_bytes.unwrap_or(0.0);
         let io = choice.scanned_bytes + 2.0 * TYPICAL_PACKING * stored * records;
 
-        let wave = WAVE_COST * means.threads as f64;
-        let listing = stub_bytes.map_or(0.0, |_| LISTING_COST * records);
+        let between_ranks = if means.ranks > 1 { RANKS_WAVE_FACTOR } else { 1.0 };
+        let wave = WAVE_COST * between_ranks * means.threads as f64;
+        let fetching = FETCHED_WORD_COST * waves as f64 * scan.key_words as f64;
+        let listing = stub_bytes.map_or(0.0, |_| LISTING_COST * records + fetching);
         let work = scans * scan.work + listing + waves as f64 * wave;
         io + work / if means.is_disk_slow { SLOW_DISK_FACTOR } else { 1.0 }
     }

@@ -189,12 +189,14 @@ mod tests {
                 reduced: bits > 32 || rng.bool(),
                 ..Text::top(Chunks::new(n, 1, 16, 0), bits)
             };
+            let is_narrow = (3..=5).contains(&bits) && rng.bool();
+            let narrow = is_narrow.then_some(Narrow { common: [0, 1, 2, 3] });
+            let least_window = if is_narrow { 8 } else { 4 };
             let minimizer = Minimizer {
-                window: rng.usize(4..=(250 / bits).min(LONGEST_CUT_KEY)),
+                window: rng.usize(least_window..=(250 / bits).min(LONGEST_CUT_KEY)),
                 gram: 1,
-                far: 0,
-                narrow: ((3..=5).contains(&bits) && rng.bool())
-                    .then_some(Narrow { common: [0, 1, 2, 3] }),
+                far: usize::from(narrow.is_some()),
+                narrow,
             };
             let sample = Sample::new(Scheme::Minimizer(minimizer), rng.u64(1..n), 1);
             let format =
