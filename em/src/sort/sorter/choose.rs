@@ -1,0 +1,214 @@
+//! Choosing the next wave from a sample of the records: its range, its splitters, and perhaps its list.
+
+use std::collections::VecDeque;
+
+use super::Sorter;
+use crate::{
+    Error, ErrorKind, Result, checksum,
+    sort::{
+        Demand, Method,
+        classify::{Bounds, SplitterPartition},
+        lists::{List, Lists},
+        sample::{SampleSize, SplitterSample},
+        sizing::{OVERSAMPLING, SortResources},
+    },
+};
+
+/// For each wave and rank, whose part must vary by less than the room that a wave leaves.
+const LEAST_SAMPLE: f64 = 4096.0;
+/// Each overflow lowers the aim by this factor, in case the records pack worse than was guessed.
+const FILL_AFTER_OVERFLOW: f64 = 0.8;
+/// Where even so little overflows, the cause is neither chance nor a poor guess.
+const LEAST_FILL: f64 = 1e-3;
+
+/// Fewer waves than this are not worth lists.
+const LEAST_LISTED: u64 = 3;
+
+/// With fewer of the sample's records in a wave for each rank, its splitters are too coarse.
+const COARSE_SAMPLE: u64 = 16;
+/// Then this fraction of the range gets a sample of its own, which is that much denser.
+const NARROWING_DIVISOR: u64 = 4;
+/// That fraction should hold two waves, so more than this many must be left.
+const NARROWING_LEAST_WAVES: u64 = 2 * NARROWING_DIVISOR;
+/// And more of the sample than this for each rank, or that fraction's size would be a poor guess.
+const NARROWING_LEAST_SAMPLE: u64 = COARSE_SAMPLE * NARROWING_DIVISOR;
+/// A sample that has every second record can hardly get denser.
+const NARROWING_LEAST_WEIGHT: f64 = 2.0;
+
+/// The part of the order that the next waves are cut from.
+pub(super) struct SampledRange {
+    sample: SplitterSample,
+    /// How many of the sample's records lie in waves that are already chosen.
+    used: u64,
+    is_used_up: bool,
+    upper: Option<Vec<u64>>,
+    /// Of the current wave and the next ones.
+    lists: Option<Lists>,
+}
+
+pub(super) struct ChosenWave<'a> {
+    pub bounds: Bounds,
+    pub partition: SplitterPartition<'a>,
+    /// On a rank, going by the sample.
+    pub records: u64,
+}
+
+impl<'a> Sorter<'a> {
+    /// The least resources of any rank, so that all of them decide alike.
+    fn resources(&self) -> Result<SortResources> {
+        let comm = self.ctx.comm;
+        let demand = self.task.demand;
+        let for_workers = self.free - SplitterSample::words(self.free) - self.storage.words();
+        Ok(SortResources {
+            demand,
+            ranks: comm.size(),
+            threads: comm.max(self.ctx.threads() as u64)? as usize,
+            share: comm.min((for_workers / self.ctx.threads()) as u64)? as usize,
+            capacity: (comm.min(self.storage.capacity(&demand))? as f64 * self.fill) as u64,
+            drawn: comm.min(SplitterSample::most_drawn(self.free, demand.width))?,
+        })
+    }
+
+    /// The range from the next row's record up to `upper`.
+    fn bounds_up_to(&self, upper: Option<Vec<u64>>) -> Bounds {
+        Bounds { lower: self.progress.record.clone(), upper }
+    }
+
+    /// Replaces the sample by one of the range up to `upper`, which holds about `count` records.
+    fn draw(&mut self, upper: Option<Vec<u64>>, count: f64) -> Result<()> {
+        self.sampled = None;
+        if self.is_in_memory() {
+            self.spill = None;
+        }
+        self.draws += 1;
+        let resources = self.resources()?;
+        let waves = resources.waves(count);
+        let buckets = resources.buckets(count as u64 / resources.ranks as u64 / waves);
+        let wanted = waves as f64 * ((buckets * OVERSAMPLING as u64) as f64).max(LEAST_SAMPLE);
+        // Waves on disk have room to spare, unless one has just overflowed.
+        let may_skip = !self.is_in_memory() && self.fill == 1.0;
+        let size = SampleSize { population: count, per_rank: wanted, may_skip };
+        let bounds = self.bounds_up_to(upper);
+        let seed = checksum(self.ctx.seed, bytemuck::bytes_of(&[self.draws, self.progress.row]));
+        let units = Demand::scan_units(count as u64 / resources.ranks as u64);
+        let draw = || SplitterSample::draw(self.ctx, &self.task, &bounds, size, seed);
+        let sample = self.ctx.watch.advance_during(units, 1, draw)?;
+        self.sampled = Some(SampledRange {
+            sample,
+            used: 0,
+            is_used_up: false,
+            upper: bounds.upper,
+            lists: None,
+        });
+        Ok(())
+    }
+
+    /// After a wave of `count` records overflowed: samples that wave alone, for smaller ones.
+    pub(super) fn aim_lower(&mut self, bounds: Bounds, count: u64) -> Result<()> {
+        self.fill *= FILL_AFTER_OVERFLOW;
+        if self.fill < LEAST_FILL {
+            let message = "no wave fits the scratch space; raise --max-scratch or --memory";
+            return Err(Error::new(ErrorKind::Scratch, message));
+        }
+        self.draw(bounds.upper, count as f64)
+    }
+
+    /// Picks the next wave's range and splitters.
+    pub(super) fn choose_wave(&mut self) -> Result<ChosenWave<'a>> {
+        let ctx = self.ctx;
+        let ranks = ctx.comm.size() as u64;
+        loop {
+            let Some(range) = self.sampled.as_mut().filter(|range| !range.is_used_up) else {
+                self.draw(None, (self.task.demand.count - self.progress.row) as f64)?;
+                continue;
+            };
+            if let Some(end) = range.lists.as_mut().and_then(Lists::next_end) {
+                return self.cut_wave(end);
+            }
+            range.lists = None;
+            let SampledRange { used, sample: SplitterSample { len, weight, .. }, .. } = *range;
+            // Both count records of the sample.
+            let left = len - used;
+            let waves = self.resources()?.waves(left as f64 * weight);
+            let in_wave = left.div_ceil(waves);
+
+            let too_coarse = in_wave < COARSE_SAMPLE * ranks;
+            let can_narrow = left > NARROWING_LEAST_WAVES * in_wave
+                && left > NARROWING_LEAST_SAMPLE * ranks
+                && weight > NARROWING_LEAST_WEIGHT;
+            if too_coarse && can_narrow {
+                let part = left / NARROWING_DIVISOR;
+                let upper = self.range().sample.broadcast(ctx, used + part)?;
+                self.draw(upper, part as f64 * weight)?;
+            } else if self.task.demand.method != Method::Lists || !self.write_lists(waves)? {
+                return self.cut_wave(used + in_wave);
+            }
+        }
+    }
+
+    fn range(&self) -> &SampledRange {
+        self.sampled.as_ref().expect("a range is sampled before it is cut")
+    }
+
+    /// The range from the next row's record up to an index of the sample. Collective.
+    fn bounds_up_to_index(&self, end: u64) -> Result<Bounds> {
+        let range = self.range();
+        let upper = range.sample.broadcast(self.ctx, end)?.or_else(|| range.upper.clone());
+        Ok(self.bounds_up_to(upper))
+    }
+
+    /// The next wave, which ends at an index of the sample.
+    fn cut_wave(&mut self, end: u64) -> Result<ChosenWave<'a>> {
+        let ctx = self.ctx;
+        let ranks = ctx.comm.size() as u64;
+        let bounds = self.bounds_up_to_index(end)?;
+        let SampledRange { sample, used, .. } = self.range();
+        let in_wave = end - used;
+        let count = (in_wave as f64 * sample.weight) as u64;
+        let buckets = self.resources()?.buckets(count / ranks).min(in_wave / ranks).max(1);
+        let partition = sample.partition(ctx, self.task.order, &bounds, *used..end, buckets)?;
+        if let Some(range) = &mut self.sampled {
+            range.used = end;
+            range.is_used_up = end == range.sample.len;
+        }
+        Ok(ChosenWave { bounds, partition, records: count / ranks })
+    }
+
+    /// Lists the first of the `waves` that the sampled range has left, and says whether it did.
+    fn write_lists(&mut self, waves: u64) -> Result<bool> {
+        let ctx = self.ctx;
+        let SampledRange { sample, used, .. } = self.range();
+        let left = sample.len - used;
+        let demand = self.task.demand;
+        let fraction = left as f64 * sample.weight / demand.count as f64;
+        let listed = demand.waves_to_list(waves, fraction, ctx.comm.size(), self.list_room);
+        if listed < LEAST_LISTED || left < waves {
+            return Ok(false);
+        }
+        let ends: VecDeque<_> = (1..=listed).map(|wave| used + wave * left / waves).collect();
+        let bounds = self.bounds_up_to_index(ends[ends.len() - 1])?;
+        let mut edges = Vec::new();
+        for &end in ends.range(..ends.len() - 1) {
+            edges.extend(sample.broadcast(ctx, end)?.unwrap_or_default());
+        }
+        // The writers get the memory of the waves meanwhile.
+        self.spill = None;
+        let records = (fraction * demand.count as f64) as u64 / waves * listed;
+        let write = || Lists::write(ctx, &self.task, &bounds, &edges, ends, self.list_room);
+        let lists = ctx.watch.advance_during(records / ctx.comm.size() as u64, 1, write)?;
+        let fits = lists.is_some();
+        if !fits {
+            self.list_room /= 2;
+        }
+        self.progress.listed_bytes += ctx.comm.sum(lists.as_ref().map_or(0, Lists::bytes))?;
+        if let Some(range) = &mut self.sampled {
+            range.lists = lists;
+        }
+        Ok(fits)
+    }
+
+    /// That of the wave that was chosen last, if it has one.
+    pub(super) fn current_list(&self) -> Option<List<'_>> {
+        self.range().lists.as_ref().map(Lists::current)
+    }
+}

@@ -1,0 +1,198 @@
+//! Going from wave to wave: distributing each, and finding its rows.
+
+mod choose;
+mod summary;
+
+use self::{
+    choose::{ChosenWave, SampledRange},
+    summary::RankSummary,
+};
+use super::{
+    SortMeans, SortProgress, SortTask, Wave,
+    classify::{Bounds, SplitterPartition},
+    scan::{Stretches, between},
+    sizing::WaveStorage,
+    wave::{BucketStart, bucket_starts},
+};
+use crate::{
+    Error, ErrorKind, RankContext, Result, failpoint, router::BucketRouter, scratch::Spill,
+};
+
+pub struct Sorter<'a> {
+    ctx: &'a RankContext<'a>,
+    task: SortTask<'a>,
+    pub(super) progress: SortProgress,
+    /// The words of the budget that were free at the start.
+    free: usize,
+    storage: WaveStorage,
+    /// One in memory gives way while a sample is drawn.
+    spill: Option<Spill>,
+    /// The scratch left for splitting buckets, and for lists.
+    split_room: u64,
+    list_room: u64,
+    /// The fraction of the spill that a wave aims to fill. It falls with each overflow.
+    fill: f64,
+    /// The number of samples drawn, so that each has a seed of its own.
+    draws: u64,
+    sampled: Option<SampledRange>,
+}
+
+impl<'a> Sorter<'a> {
+    pub fn new(
+        ctx: &'a RankContext<'a>,
+        task: SortTask<'a>,
+        progress: SortProgress,
+    ) -> Result<Self> {
+        let ranks = ctx.comm.size();
+        let mine = (task.demand.count - progress.row).div_ceil(ranks as u64);
+        let free = ctx.budget.free();
+        let means = SortMeans {
+            ranks,
+            threads: ctx.threads(),
+            free,
+            room: ctx.scratch.room(),
+            is_disk_slow: false,
+        };
+        let (storage, spare) = task.demand.storage(mine, means);
+        let list_room = task.demand.list_room(spare);
+        Ok(Self {
+            ctx,
+            task,
+            progress,
+            free,
+            storage,
+            spill: None,
+            split_room: spare - list_room,
+            list_room: ctx.comm.min(list_room)?,
+            fill: 1.0,
+            draws: 0,
+            sampled: None,
+        })
+    }
+
+    /// The spill, with so many empty buckets.
+    fn take_spill(&mut self, buckets: usize) -> Result<Spill> {
+        let ctx = self.ctx;
+        let shape = self.task.order.shape;
+        let mut spill = match (self.spill.take(), self.storage) {
+            (Some(spill), _) => spill,
+            (None, WaveStorage::Memory { words }) => {
+                Spill::in_memory(&ctx.scratch, shape, ctx.threads(), &ctx.budget, words)?
+            }
+            (None, WaveStorage::Disk { bytes }) => {
+                Spill::unnamed(&ctx.scratch, shape, ctx.workers(), bytes)?
+            }
+        };
+        spill.reset(buckets);
+        Ok(spill)
+    }
+
+    fn is_in_memory(&self) -> bool {
+        self.storage.words() > 0
+    }
+
+    /// Distributes the next wave, if rows are left. Collective.
+    pub fn next_wave(&mut self) -> Result<Option<Wave<'_>>> {
+        let comm = self.ctx.comm;
+        while self.progress.row < self.task.demand.count {
+            let ChosenWave { bounds, partition, records } = self.choose_wave()?;
+            let spill = self.take_spill(partition.buckets.len())?;
+            let distribute = || self.distribute(&bounds, &partition, &spill);
+            let made =
+                comm.all_gather_word(self.ctx.watch.advance_during(records, 1, distribute)?)?;
+            failpoint("wave-distributed");
+
+            let splitters = partition.buckets;
+            let summaries = comm.all_gather_record(RankSummary::of(&splitters, &spill))?;
+            if summaries.iter().any(|rank| rank.overflowed != 0) {
+                drop(spill);
+                self.aim_lower(bounds, summaries.iter().map(|rank| rank.count).sum())?;
+                continue;
+            }
+            let first = self.start_after(comm.before_mine(&summaries));
+            self.advance(bounds, splitters.len(), &summaries, &made)?;
+            let spill = self.spill.insert(spill);
+            return Ok(Some(Wave {
+                order: self.task.order,
+                spill,
+                starts: bucket_starts(&splitters, spill, first),
+                splitters,
+                split_room: self.split_room / self.ctx.threads() as u64,
+                next: self.progress.clone(),
+                splits: 0.into(),
+            }));
+        }
+        Ok(None)
+    }
+
+    /// Where the order goes on after the first ranks' parts of the wave.
+    fn start_after(&self, summaries: &[RankSummary]) -> BucketStart {
+        let start = BucketStart { row: self.progress.row, group_row: self.progress.group_row };
+        summaries.iter().fold(start, |start, rank| rank.end(start))
+    }
+
+    /// Moves the progress past a wave with so many buckets on each rank. `made` has the number of
+    /// records that each rank made for it.
+    fn advance(
+        &mut self,
+        bounds: Bounds,
+        buckets: usize,
+        summaries: &[RankSummary],
+        made: &[u64],
+    ) -> Result<()> {
+        let end = self.start_after(summaries);
+        if bounds.upper.is_none() != (end.row == self.task.demand.count) {
+            let message = format!("sorted {} records of {}", end.row, self.task.demand.count);
+            return Err(Error::new(ErrorKind::Internal, message));
+        }
+        let mean = made.iter().sum::<u64>().max(1) as f64 / made.len() as f64;
+        let most = made.iter().copied().max().unwrap_or(0);
+        let progress = &mut self.progress;
+        progress.row = end.row;
+        progress.group_row = end.group_row;
+        progress.record = bounds.upper;
+        progress.waves += 1;
+        progress.buckets += (buckets * summaries.len()) as u64;
+        progress.spilled_bytes += summaries.iter().map(|rank| rank.spilled_bytes).sum::<u64>();
+        progress.imbalance = progress.imbalance.max(most as f64 / mean);
+        Ok(())
+    }
+
+    /// Brings a wave's records to the buckets of all ranks, and returns how many this one made.
+    fn distribute(
+        &self,
+        bounds: &Bounds,
+        partition: &SplitterPartition,
+        spill: &Spill,
+    ) -> Result<u64> {
+        let source = self.task.source;
+        let pick = between(bounds, &self.task.order);
+        let list = self.current_list();
+        let stretches = Stretches::new(source.parts(), self.ctx.threads());
+        let made = self.ctx.route(|worker| {
+            let mut scan = source.open(&worker.budget)?;
+            let read_list = list.map(|list| list.open(worker)).transpose()?;
+            let mut router = BucketRouter::open(worker, partition, spill, usize::MAX)?;
+            let mut words = 0;
+            let mut push = |router: &mut BucketRouter, records: &[u64]| {
+                words += records.len();
+                router.push(records)
+            };
+            if let Some(read_list) = read_list {
+                read_list(&mut |stubs| {
+                    worker.check()?;
+                    scan.complete(stubs, &mut |records| push(&mut router, records))?;
+                    router.poll()
+                })?;
+            } else {
+                while let Some(part) = stretches.next(worker)? {
+                    scan.part(part, pick, &mut |records| push(&mut router, records))?;
+                    router.poll()?;
+                }
+            }
+            router.finish()?;
+            Ok((words / spill.width()) as u64)
+        })?;
+        Ok(made.iter().sum())
+    }
+}

@@ -1,0 +1,49 @@
+//! Telling every rank where its part of a wave stands in the whole order.
+
+use bytemuck::{Pod, Zeroable};
+
+use crate::{
+    Record,
+    scratch::Spill,
+    sort::{
+        classify::Splitters,
+        wave::{BucketStart, bucket_starts},
+    },
+};
+
+/// What a rank tells the others of its part of a wave.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct RankSummary {
+    pub count: u64,
+    /// How far before the part's end its last group begins, or `u64::MAX` if on an earlier rank.
+    last_group_len: u64,
+    /// 0 or 1.
+    pub overflowed: u64,
+    pub spilled_bytes: u64,
+}
+
+impl Record for RankSummary {}
+
+impl RankSummary {
+    pub(super) fn of(splitters: &Splitters, spill: &Spill) -> Self {
+        // Rows count from far above 0, so that only a group of an earlier rank begins at 0.
+        let start = BucketStart { row: 1 << 62, group_row: 0 };
+        let end = bucket_starts(splitters, spill, start)[splitters.len()];
+        Self {
+            count: end.row - start.row,
+            last_group_len: if end.group_row == 0 { u64::MAX } else { end.row - end.group_row },
+            overflowed: spill.files.overflowed().into(),
+            spilled_bytes: if spill.files.on_disk() { spill.files.bytes() } else { 0 },
+        }
+    }
+
+    /// Where the next rank's part begins, if this one's does at `start`.
+    pub(super) fn end(&self, start: BucketStart) -> BucketStart {
+        let row = start.row + self.count;
+        BucketStart {
+            row,
+            group_row: row.checked_sub(self.last_group_len).unwrap_or(start.group_row),
+        }
+    }
+}
