@@ -79,7 +79,10 @@ def balance(lab: Lab) -> None:
     rows = []
     for text in texts:
         tool = lab.tool(f"--sampler auto --max-scratch {10 * n // ranks}", 1, ranks)
-        off, on = (lab.build(tool, text, SUFFLUX_WITHOUT=part).stats for part in ("shuffle", ""))
+        off, on = (
+            lab.build(tool, text, SUFFLUX_WITHOUT=part, SUFFLUX_METHOD="spill").stats
+            for part in ("shuffle", "")
+        )
         waves, chunk = on["levels"][0]["waves"], on["levels"][0]["chunk_symbols"]
         # The greatest gamma that the theorem allows. Its buckets are our waves, of both sorts.
         gamma = 3 * n / (8 * chunk * ranks * waves * math.log(ranks)) - 2
@@ -107,7 +110,8 @@ def variants(lab: Lab) -> None:
     for text in (lab.start_of(name, 32 * MIB) for name in ("english", "reads")):
         runs: dict[str, list[Run]] = {name: [] for name in choices}
         for name, (flags, part) in 3 * list(choices.items()):
-            runs[name].append(lab.build(lab.tool(flags), text, SUFFLUX_WITHOUT=part))
+            run = lab.build(lab.tool(flags), text, SUFFLUX_WITHOUT=part, SUFFLUX_METHOD="spill")
+            runs[name].append(run)
         if len({run.sha256 for group in runs.values() for run in group}) > 1:
             raise BenchError(f"the arrays of {text.name} differ")
         for name, (first, *_) in runs.items():
