@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from . import BenchError
 from .lab import Lab, io_bytes, plot, publish
-from .sizes import MIB
+from .sizes import MIB, size
 from .svg import GREY, OURS, Bar
 
 TB = 10**12
@@ -111,12 +111,12 @@ def projection(lab: Lab) -> None:
     node = f"-t 48 -m 96GiB --max-scratch 15TB --cpu-rate {rates['cpu']:.0f}"
     node += f" --disk-rate 3GB --network-rate {rates['network']:.0f}"
     rows, bars = [], []
-    for size in (1, 10, 100):
+    for terabytes in (1, 10, 100):
         for nodes in (8, 32, 128):
-            told, row = lab.plan(f"--size {size}TB --ranks {nodes} {node}"), {"text": f"{size} TB"}
-            row["nodes"] = str(nodes)
+            told = lab.plan(f"--size {terabytes}TB --ranks {nodes} {node}")
+            row = {"text": f"{terabytes} TB", "nodes": str(nodes)}
             if isinstance(told, str):
-                least = int(told.split()[-1].removesuffix("MiB")) * MIB
+                least = size(told.split()[-1])
                 rows.append(row | {"least scratch": f"{least / TB:.2f} TB: does not fit"})
                 continue
             hours = {name: seconds / 3600 for name, seconds in told["seconds_by"].items()}
