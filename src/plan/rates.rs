@@ -133,14 +133,16 @@ fn disk_rate(folder: &Path) -> io::Result<f64> {
     Ok((2 * DISK_BLOCKS * MIB) as f64 / start.elapsed().as_secs_f64())
 }
 
-/// Has every rank send to every other. Collective.
+/// Has every rank send to every other. The buffers are used again, as those of a build are: new
+/// ones would cost more in page faults than a fast link does. Collective.
 fn network_rate(comm: &Comm) -> Result<f64> {
     let block_words = MIB as usize / size_of::<u64>();
-    let messages = vec![vec![1; block_words.div_ceil(comm.size())]; comm.size()];
+    let send = vec![1; block_words.next_multiple_of(comm.size())];
+    let mut recv = send.clone();
     let before = comm.sent().bytes;
     let start = Instant::now();
     for _ in 0..NETWORK_BLOCKS {
-        comm.all_to_all(&messages)?;
+        comm.all_to_all_into(&send, &mut recv)?;
     }
     Ok((comm.sent().bytes - before) as f64 / start.elapsed().as_secs_f64())
 }

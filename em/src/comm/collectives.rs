@@ -87,6 +87,14 @@ impl Comm {
         Ok(from.into_iter().map(|span| recv[span].to_vec()).collect())
     }
 
+    /// Sends part `r` of `send` to rank `r`, and stores what comes from there in part `r` of `recv`.
+    /// All parts on all ranks have one length. No buffer is allocated for them.
+    #[track_caller]
+    pub fn all_to_all_into(&self, send: &[u64], recv: &mut [u64]) -> Result<()> {
+        let parts = spans(&self.all_gather_word((send.len() / self.size()) as u64)?);
+        self.transfer(send, &parts, recv, &parts)
+    }
+
     /// Every rank's words.
     #[track_caller]
     pub fn all_gather(&self, mine: &[u64]) -> Result<Vec<Vec<u64>>> {

@@ -19,6 +19,10 @@ fn collectives_agree_on_any_number_of_ranks_in_any_order() {
                 comm.all_to_all(&each(&|to| message(me, to))).unwrap(),
                 each(&|from| message(from, me))
             );
+            let part = |from: usize, to: usize| vec![from as u64, to as u64];
+            let mut parts = vec![0; 2 * size];
+            comm.all_to_all_into(&each(&|to| part(me, to)).concat(), &mut parts).unwrap();
+            assert_eq!(parts, each(&|from| part(from, me)).concat());
             assert_eq!(comm.all_gather(&message(me, 2)).unwrap(), each(&|from| message(from, 2)));
             assert!(comm.all_gather_record(me as u64).unwrap().into_iter().eq(0..size as u64));
             assert_eq!(comm.broadcast(&[me as u64, 9]).unwrap(), [0, 9]);
