@@ -18,7 +18,7 @@ use crate::{
     index::{
         RowReader, RowSlice,
         lookup::{self, Answers},
-        write::{ArrayWriter, SliceWriter, StagedFile, Written},
+        write::{ArrayWriter, EarlySync, SliceWriter, StagedFile, Written},
     },
     text::{Checksum, DividedFile, Text, table::PackedText},
 };
@@ -139,9 +139,11 @@ impl LcpFile<'_> {
         ctx.watch.expect(lookup::UNITS_OF_A_BLOCK * rows.blocks());
         let done = rows.slices().nth(saved.slices).map_or(0, |slice| slice.blocks.start);
         ctx.watch.advance(lookup::UNITS_OF_A_BLOCK * done);
+        let mut early_sync = EarlySync::default();
         for RowSlice { rows: span, blocks } in rows.slices().skip(saved.slices) {
             let slice = staged.slice(&ctx.scratch, offset(span.start)..offset(span.end))?;
             for wave in lookup::waves(ctx, rows, blocks)? {
+                early_sync.begin(&ctx.scratch, vec![staged.temporary.clone()])?;
                 let long_lengths = hinted.long_lengths(ctx, wave, ends)?;
                 ctx.run(|worker| write_lengths(worker, hinted, &long_lengths, &slice, width))?;
                 long_lengths.discard(ctx)?;
@@ -153,6 +155,7 @@ impl LcpFile<'_> {
             steps.note_progress(rows_done, rows.n);
             journal.commit(ctx, ENTRY, &saved, |_| false)?;
         }
+        early_sync.end()?;
         // The first row has none before it.
         saved.written.add(staged.write_header(ctx, &[0; 8][..offset(0) as usize])?);
         saved.complete = true;

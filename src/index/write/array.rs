@@ -123,11 +123,9 @@ impl<'a> ArrayWriter<'a> {
         self.proofs.collect(ctx.comm, &self.text.key, &mut self.saved.proof)?;
         if next.row == self.text.n {
             self.early_sync.end()?;
-        } else if ctx.scratch.has_cache_to_spare() {
-            // Spills that go to the disk would wait for the sync.
-            self.early_sync.begin(
-                self.columns.all.iter().map(|column| column.staged.temporary.clone()).collect(),
-            )?;
+        } else {
+            let paths = self.columns.all.iter().map(|column| column.staged.temporary.clone());
+            self.early_sync.begin(&ctx.scratch, paths.collect())?;
         }
         self.saved.progress = next;
         journal.commit(ctx, ENTRY, &self.saved, consumed)

@@ -1,4 +1,4 @@
-//! Syncing outputs while the next wave is sorted, so that the sync at the end has little left to do.
+//! Syncing outputs while the next wave is at work, so that the sync at the end has little left to do.
 //! Handing pages to the disk is not enough for that, since a disk may have a large cache of its own.
 
 use std::{
@@ -7,13 +7,16 @@ use std::{
     time::{Duration, Instant},
 };
 
-use sufflux_em::{Result, scratch::sync_path};
+use sufflux_em::{
+    Result,
+    scratch::{Scratch, sync_path},
+};
 
 /// Waves in memory can be so short that a sync for each would hold them up.
 const LEAST_INTERVAL: Duration = Duration::from_millis(200);
 
 #[derive(Default)]
-pub(super) struct EarlySync {
+pub struct EarlySync {
     thread: Option<JoinHandle<Result<()>>>,
     began: Option<Instant>,
 }
@@ -21,7 +24,11 @@ pub(super) struct EarlySync {
 impl EarlySync {
     /// Begins to sync files or folders, unless the last sync is recent or still at work. Fails if
     /// that did.
-    pub(super) fn begin(&mut self, paths: Vec<PathBuf>) -> Result<()> {
+    pub fn begin(&mut self, scratch: &Scratch, paths: Vec<PathBuf>) -> Result<()> {
+        // Spills that go to the disk would wait for the sync.
+        if !scratch.has_cache_to_spare() {
+            return Ok(());
+        }
         let is_due = self.began.is_none_or(|began| began.elapsed() >= LEAST_INTERVAL);
         if is_due && self.thread.as_ref().is_none_or(JoinHandle::is_finished) {
             self.end()?;
@@ -34,7 +41,7 @@ impl EarlySync {
     }
 
     /// A lost write is reported only once, so this must be called before the outputs are trusted.
-    pub(super) fn end(&mut self) -> Result<()> {
+    pub fn end(&mut self) -> Result<()> {
         self.thread.take().and_then(|thread| thread.join().ok()).unwrap_or(Ok(()))
     }
 }

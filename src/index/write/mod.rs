@@ -16,6 +16,7 @@ mod staged;
 pub use self::{
     array::{ArrayStream, ArrayWriter, column_words},
     columns::Columns,
+    early_sync::EarlySync,
     guard::refuse_harm,
     offsets::write_offsets,
     outputs::{OutputOptions, Outputs},
