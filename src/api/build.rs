@@ -176,7 +176,7 @@ impl<'a> Build<'a> {
         self
     }
 
-    /// With this, even a text that fits memory is sorted by sampling.
+    /// With this, even a short text is sorted by sampling.
     pub fn sampler(mut self, sampler: Sampler) -> Self {
         self.subject.sampler = Some(sampler);
         self

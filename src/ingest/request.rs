@@ -34,7 +34,7 @@ pub struct Request {
     pub inputs: Vec<PathBuf>,
     pub reading: Reading,
     pub output: OutputOptions,
-    /// `None` leaves the choice to the build, which may then take the in-memory shortcut.
+    /// `None` leaves the choice to the build, which may then sort a short text without sampling.
     pub sampler: Option<Sampler>,
     pub resources: Resources,
 }
