@@ -8,41 +8,40 @@ use crate::{
 };
 
 const N: u64 = 20_000_000;
+/// Of all ranks together. They are set, since the method of a sort depends on them.
+const THREADS: u64 = 2;
 
-/// Builds with `launch`, which starts `ranks` ranks, and checks both limits.
-fn check_limits(ranks: u64, memory: u64, launch: impl Fn(Run<'_>) -> Outcome) -> Value {
-    let text = texts::versions(N as usize);
+/// Builds with `launch`, which starts `ranks` ranks, and checks both limits and the plan. That only
+/// estimates what a process holds, so `memory` must be several MiB from any change of method.
+fn check_limits(n: u64, ranks: u64, memory: u64, launch: impl Fn(Run<'_>) -> Outcome) -> Value {
+    let text = texts::versions(n as usize);
     let sandbox = Sandbox::with_input(&text);
     sandbox.mkdir("scratch");
-    let max_scratch = 8 * N / ranks;
-    let build = sandbox.sufflux(&format!(
-        "build input -o array -m {memory} --scratch scratch --max-scratch {max_scratch} --stats stats"
-    ));
+    let max_scratch = 8 * n / ranks;
+    let job = format!("input -m {memory} --max-scratch {max_scratch} -t {}", THREADS / ranks);
+    let build = sandbox.sufflux(&format!("build {job} -o array --scratch scratch --stats stats"));
     launch(build.measured());
     sandbox.assert_array("array", &text);
     sandbox.assert_empty("scratch");
     sandbox.assert_peaks_within(ranks, memory);
 
     let stats = sandbox.json("stats");
-    let threads = &stats["threads"];
-    let arguments =
-        format!("input -m {memory} --max-scratch {max_scratch} --ranks {ranks} -t {threads}");
-    assert_plan_matches(&plan(&sandbox, &arguments), &stats);
+    assert_plan_matches(&plan(&sandbox, &format!("{job} --ranks {ranks}")), &stats);
     let figure = |pointer| stats.pointer(pointer).and_then(Value::as_u64).expect(pointer);
-    assert_eq!(figure("/n"), N);
+    assert_eq!(figure("/n"), n);
     assert_eq!(figure("/ranks"), ranks);
     assert_eq!(stats["self_check"], "passed");
     assert!(figure("/levels/0/waves") > 1, "{stats}");
     assert!(figure("/levels/1/n") > 0, "{stats}");
     assert!((1..=ranks * max_scratch).contains(&figure("/peak_scratch_bytes")), "{stats}");
     assert!((1..=memory).contains(&figure("/peak_rss_bytes")), "{stats}");
-    assert!(figure("/io_read_bytes") > N && figure("/io_written_bytes") > 5 * N, "{stats}");
+    assert!(figure("/io_read_bytes") > n && figure("/io_written_bytes") > 5 * n, "{stats}");
     stats
 }
 
 #[test]
 fn one_process_stays_within_32_mib() {
-    let stats = check_limits(1, 32 * MIB, |build| build.succeeds());
+    let stats = check_limits(N, 1, 32 * MIB, |build| build.succeeds());
     assert_eq!(stats["network_bytes"], 0);
     assert!(stats["levels"][0]["spilled_bytes"].as_u64().unwrap() > N, "{stats}");
 }
@@ -74,8 +73,16 @@ fn mixed_archives_leave_nothing_on_the_heap() {
 #[cfg(feature = "mpi")]
 #[test]
 fn two_ranks_stay_within_48_mib() {
-    let stats = check_limits(2, 48 * MIB, |build| build.ranks(2).succeeds());
+    let stats = check_limits(2 * N, 2, 48 * MIB, |build| build.ranks(2).succeeds());
     assert!(stats["network_bytes"].as_u64().unwrap() > N, "{stats}");
+    assert!(stats["levels"][0]["spilled_bytes"].as_u64().unwrap() > N, "{stats}");
+}
+
+#[cfg(feature = "mpi")]
+#[test]
+fn two_ranks_stay_within_80_mib_and_spill_nothing() {
+    let stats = check_limits(N, 2, 80 * MIB, |build| build.ranks(2).succeeds());
+    assert_eq!(stats["levels"][0]["spilled_bytes"], 0, "{stats}");
 }
 
 fn io_for_a_symbol(stats: &Value) -> u64 {
@@ -84,8 +91,8 @@ fn io_for_a_symbol(stats: &Value) -> u64 {
 
 #[test]
 fn more_memory_means_less_io_as_the_plan_foretells() {
-    let [little, more, most] = [32, 64, 256]
-        .map(|mib| io_for_a_symbol(&check_limits(1, mib * MIB, |build| build.succeeds())));
+    let [little, more, most] = [32, 80, 256]
+        .map(|mib| io_for_a_symbol(&check_limits(N, 1, mib * MIB, |build| build.succeeds())));
     assert!(more < little / 2 && most <= more && most < 20, "{little}, {more}, {most}");
 }
 
