@@ -43,6 +43,7 @@ fn check_limits(n: u64, ranks: u64, memory: u64, launch: impl Fn(Run<'_>) -> Out
 fn one_process_stays_within_32_mib() {
     let stats = check_limits(N, 1, 32 * MIB, |build| build.succeeds());
     assert_eq!(stats["network_bytes"], 0);
+    assert!(io_for_a_symbol(&stats) > 50, "{stats}");
     assert!(stats["levels"][0]["spilled_bytes"].as_u64().unwrap() > N, "{stats}");
 }
 
@@ -91,9 +92,9 @@ fn io_for_a_symbol(stats: &Value) -> u64 {
 
 #[test]
 fn more_memory_means_less_io_as_the_plan_foretells() {
-    let [little, more, most] = [32, 80, 256]
+    let [more, most] = [80, 256]
         .map(|mib| io_for_a_symbol(&check_limits(N, 1, mib * MIB, |build| build.succeeds())));
-    assert!(more < little / 2 && most <= more && most < 20, "{little}, {more}, {most}");
+    assert!(more < 25 && most <= more && most < 20, "{more}, {most}");
 }
 
 /// libsais would leave all threads but one idle, and could not be stopped.
