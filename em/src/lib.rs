@@ -21,6 +21,7 @@ mod record;
 pub mod router;
 pub mod scatter;
 pub mod scratch;
+mod slot;
 pub mod sort;
 #[cfg(test)]
 mod testing;

@@ -2,7 +2,7 @@
 
 use crate::{
     Budget, RankContext, Watch,
-    comm::in_process,
+    comm::{Comm, in_process},
     scratch::{Compress, Scratch},
 };
 
@@ -13,15 +13,29 @@ pub(crate) fn on_ranks<T: Send>(
     room: u64,
     body: impl Fn(&RankContext) -> T + Sync,
 ) -> Vec<T> {
+    in_process(ranks, |comm| with_context(comm, bytes, room, &body))
+}
+
+/// The same with no limit on scratch, on ranks whose numbers are not those of their processes.
+pub(crate) fn on_renumbered_ranks<T: Send>(
+    ranks: usize,
+    bytes: usize,
+    body: impl Fn(&RankContext) -> T + Sync,
+) -> Vec<T> {
     in_process(ranks, |comm| {
-        let folder = tempfile::tempdir().unwrap();
-        let watch = Watch::default();
-        let path = folder.path().to_owned();
-        let scratch = Scratch::new(Some(path.clone()), vec![path], Compress::None, u64::MAX);
-        scratch.set_limit(room);
-        let budget = Budget::new(bytes).unwrap();
-        let threads = 2;
-        let seed = 7;
-        body(&RankContext::new(comm, &watch, budget, scratch, threads, seed).unwrap())
+        comm.renumber((0..ranks).map(|rank| (rank * 7 + 2) % ranks).collect());
+        with_context(comm, bytes, u64::MAX, &body)
     })
+}
+
+fn with_context<T>(comm: &Comm, bytes: usize, room: u64, body: impl Fn(&RankContext) -> T) -> T {
+    let folder = tempfile::tempdir().unwrap();
+    let watch = Watch::default();
+    let path = folder.path().to_owned();
+    let scratch = Scratch::new(Some(path.clone()), vec![path], Compress::None, u64::MAX);
+    scratch.set_limit(room);
+    let budget = Budget::new(bytes).unwrap();
+    let threads = 2;
+    let seed = 7;
+    body(&RankContext::new(comm, &watch, budget, scratch, threads, seed).unwrap())
 }

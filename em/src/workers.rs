@@ -14,7 +14,7 @@ use crate::{
     Budget, Buffer, Error, ErrorKind, Result, Watch, allocator,
     comm::{
         Comm, ProcessRank,
-        exchange::{Channel, Exchange, ExchangeDriver},
+        exchange::{ExchangeSizes, Halt, Leg, Queues, driver},
     },
     lock,
     scratch::{Scratch, Workers},
@@ -42,7 +42,7 @@ pub struct Worker<'a> {
     pub scratch: &'a Scratch,
     pub watch: &'a Watch<'a>,
     /// In a step that exchanges records with other ranks.
-    pub(crate) channel: Option<Channel>,
+    pub(crate) queues: Option<&'a Queues>,
     step: &'a StepState,
 }
 
@@ -103,66 +103,100 @@ impl<'a> RankContext<'a> {
 
     /// Runs `body` on every thread of this rank.
     pub fn run<T: Send>(&self, body: impl Fn(&Worker) -> Result<T> + Sync) -> Result<Vec<T>> {
-        self.step(false, &body)
+        self.begin_step();
+        self.step(self.carve_shares()?, None, &body, || Ok(()))
     }
 
-    /// Like `run`, but collective: each worker must open and finish exactly one `Exchange`, whose
-    /// records the main thread carries between the ranks meanwhile.
+    /// Like `run`, but collective: each worker must open and finish exactly one router, whose records
+    /// the main thread carries between the ranks meanwhile.
     pub fn route<T: Send>(&self, body: impl Fn(&Worker) -> Result<T> + Sync) -> Result<Vec<T>> {
-        self.step(self.comm.size() > 1, &body)
+        let comm = self.comm;
+        if comm.size() == 1 {
+            return self.run(body);
+        }
+        self.begin_step();
+        let sizes = self.agree_on_exchange()?;
+        let shares = self.carve_shares()?;
+        let reserved = Queues::new(sizes, Leg::all(comm, sizes.is_relayed), &shares);
+        // No rank may fail between here and its driver, for which the others would wait.
+        let (queues, for_receiving) = comm.agree(reserved)?;
+        let drive = || driver::run(comm, &queues, for_receiving);
+        let results = self.step(shares, Some(&queues), &body, drive);
+        if queues.halted() == Some(Halt::FailedElsewhere) {
+            // The rank that failed gives its error in any collective.
+            comm.barrier()?;
+            return Err(another_failed());
+        }
+        results
     }
 
-    fn step<T: Send>(
-        &self,
-        exchanging: bool,
-        body: &(dyn Fn(&Worker) -> Result<T> + Sync),
-    ) -> Result<Vec<T>> {
+    /// Collective.
+    fn agree_on_exchange(&self) -> Result<ExchangeSizes> {
+        const THREAD_BITS: u32 = 16;
+        let threads = self.threads().min((1 << THREAD_BITS) - 1);
+        let all = self.comm.all_gather_word((self.share() << THREAD_BITS | threads) as u64)?;
+        let least = |part: fn(&u64) -> u64| all.iter().map(part).min().unwrap_or(0) as usize;
+        let share = least(|word| word >> THREAD_BITS);
+        let threads = least(|word| word % (1 << THREAD_BITS));
+        Ok(ExchangeSizes::new(share, self.comm.size(), threads))
+    }
+
+    fn begin_step(&self) {
         self.trim_for_lasting_loan();
         self.watch.begin_step();
-        let step = StepState::default();
+    }
+
+    /// A budget for each worker.
+    fn carve_shares(&self) -> Result<Vec<Budget>> {
         let share = self.share();
-        let relayed = exchanging && self.agree_on_relays(share)?;
-        let (driver, channels) = ExchangeDriver::new(self.threads(), relayed);
-        let mut workers = Vec::new();
-        for (index, channel) in channels.into_iter().enumerate() {
-            workers.push(Worker {
-                index,
-                threads: self.threads(),
-                rank: self.comm.rank(),
-                ranks: self.comm.size(),
-                budget: self.budget.carve("a worker", share)?,
-                scratch: &self.scratch,
-                watch: self.watch,
-                channel: exchanging.then_some(channel),
-                step: &step,
-            });
-        }
+        (0..self.threads()).map(|_| self.budget.carve("a worker", share)).collect()
+    }
+
+    /// Runs `body` on the workers, and `drive` on this thread.
+    fn step<T: Send>(
+        &self,
+        shares: Vec<Budget>,
+        queues: Option<&Queues>,
+        body: &(dyn Fn(&Worker) -> Result<T> + Sync),
+        drive: impl FnOnce() -> Result<()>,
+    ) -> Result<Vec<T>> {
+        let step = StepState::default();
+        let worker = |(index, budget)| Worker {
+            index,
+            threads: self.threads(),
+            rank: self.comm.rank(),
+            ranks: self.comm.size(),
+            budget,
+            scratch: &self.scratch,
+            watch: self.watch,
+            queues,
+            step: &step,
+        };
+        let workers: Vec<_> = shares.into_iter().enumerate().map(worker).collect();
         let mut results: Vec<_> = workers.iter().map(|_| None).collect();
         self.pool.in_place_scope(|scope| {
             for (worker, result) in workers.into_iter().zip(&mut results) {
                 scope.spawn(move |_| *result = worker.work(body));
             }
-            if exchanging && let Err(error) = driver.run(self.comm) {
-                step.halted.store(true, Relaxed);
-                return Err(error);
+            if let Err(error) = drive() {
+                step.fail(error, queues);
             }
-            Ok(())
-        })?;
+        });
         if let Some(error) = lock(&step.error).take() {
             return Err(error);
         }
         Ok(results.into_iter().flatten().collect())
     }
+}
 
-    /// Whether records go through relays, if this rank's workers have this share. Collective.
-    fn agree_on_relays(&self, share: usize) -> Result<bool> {
-        let ranks = self.comm.size();
-        // Few ranks never relay, and need not ask each other.
-        if !Exchange::is_relayed(0, ranks) {
-            return Ok(false);
+impl StepState {
+    fn fail(&self, error: Error, queues: Option<&Queues>) {
+        // The first error is the cause, and is stored before any other worker can notice it.
+        lock(&self.error).get_or_insert(error);
+        self.halted.store(true, Relaxed);
+        if let Some(queues) = queues {
+            queues.halt(Halt::FailedHere);
         }
-        let least_share = self.comm.min(share as u64)? as usize;
-        Ok(Exchange::is_relayed(least_share, ranks))
     }
 }
 
@@ -182,23 +216,21 @@ impl Worker<'_> {
 
     /// Fails when the job was asked to stop, or when another worker has failed.
     pub fn check(&self) -> Result<()> {
-        if self.step.halted.load(Relaxed) { Err(another_failed()) } else { self.watch.check() }
+        if self.step.halted.load(Relaxed) || self.queues.and_then(Queues::halted).is_some() {
+            return Err(another_failed());
+        }
+        self.watch.check()
     }
 
     fn work<T>(self, body: &dyn Fn(&Worker) -> Result<T>) -> Option<T> {
-        let result = catch_unwind(AssertUnwindSafe(|| body(&self)));
-        match result.unwrap_or_else(|panic| Err(panic_error(&*panic))) {
-            Ok(value) => Some(value),
-            Err(error) => {
-                // The first error is the cause, and is stored before any other worker can notice it.
-                lock(&self.step.error).get_or_insert(error);
-                self.step.halted.store(true, Relaxed);
-                if let Some(channel) = &self.channel {
-                    channel.report_failure();
-                }
-                None
-            }
-        }
+        let to_the_end = || {
+            let value = body(&self)?;
+            assert!(self.queues.is_none_or(Queues::has_ended), "a worker left an exchange early");
+            Ok(value)
+        };
+        let result = catch_unwind(AssertUnwindSafe(to_the_end));
+        let result = result.unwrap_or_else(|panic| Err(panic_error(&*panic)));
+        result.map_err(|error| self.step.fail(error, self.queues)).ok()
     }
 }
 

@@ -87,7 +87,7 @@ impl<'a> Marks<'a> {
         let marked =
             Scatter::create(ctx, MARKED, u64::WIDTH, addresses.space(ctx.comm.rank()), window_len)?;
         ctx.route(|worker| {
-            let outbox = Outbox::new(marked.sender(worker)?)?;
+            let outbox = marked.outbox(worker)?;
             let buffer = rows.buffer(&worker.budget)?;
             let mut linker = Linker { rows, keep, stretches, addresses, outbox, buffer };
             link(worker, &mut linker)?;

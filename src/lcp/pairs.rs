@@ -188,7 +188,7 @@ impl<'a> PairComparer<'a> {
     ) -> Result<Scatter> {
         let asked = self.packed.scatter(ctx, ASKED, PieceRequest::WIDTH)?;
         ctx.route(|worker| {
-            let outbox = Outbox::new(asked.sender(worker)?)?;
+            let outbox = asked.outbox(worker)?;
             let mut sender =
                 PairSender { outbox, round, addresses: self.addresses, n: self.packed.text.n() };
             bring(worker, &mut sender)?;
@@ -207,7 +207,7 @@ impl<'a> PairComparer<'a> {
     fn carry(&self, ctx: &RankContext, round: Round, asked: Scatter) -> Result<Scatter> {
         let carried = self.packed.scatter(ctx, CARRIED, CarriedPiece::WIDTH + round.piece_words)?;
         ctx.route(|worker| {
-            let mut outbox = Outbox::new(carried.sender(worker)?)?;
+            let mut outbox = carried.outbox(worker)?;
             self.packed.join(worker, &asked, |loaded, records| {
                 for &PieceRequest { address, first, offset } in PieceRequest::all_in(records) {
                     let at = loaded.at(address);
@@ -246,7 +246,7 @@ impl<'a> PairComparer<'a> {
     ) -> Result<u64> {
         let n = self.packed.text.n();
         let open_pairs = ctx.route(|worker| {
-            let mut outbox = Outbox::new(judged.sender(worker)?)?;
+            let mut outbox = judged.outbox(worker)?;
             let mut open_pairs = 0;
             self.packed.join(worker, &carried, |loaded, records| {
                 for record in records.chunks_exact(CarriedPiece::WIDTH + round.piece_words) {
@@ -282,7 +282,7 @@ impl<'a> PairComparer<'a> {
         settled: &Scatter,
         sender: &mut PairSender,
     ) -> Result<()> {
-        let mut local_sender = Outbox::new(settled.local_sender(worker)?)?;
+        let mut local_sender = settled.local_outbox(worker)?;
         let window_len = judged.window(table::window_words(worker) as u64);
         let has_several = round.until - round.from > round.piece_symbols;
         let mut least =

@@ -1,7 +1,7 @@
 //! What a build will take.
 
 use serde::Serialize;
-use sufflux_em::{Result, comm::Exchange, scratch::Compress, sort::Sink};
+use sufflux_em::{Result, comm::ExchangeSizes, scratch::Compress, sort::Sink};
 
 use super::{profile::Profile, rates::ByResource, walk::Walk};
 use crate::{
@@ -118,7 +118,8 @@ impl Forecast {
 
         let leaving_share = (ranks - 1) as f64 / ranks as f64;
         // Crossing through a relay is a second trip.
-        let trips = if Exchange::is_relayed(planner.share, ranks) { 2.0 } else { 1.0 };
+        let trips =
+            if ExchangeSizes::new(planner.share, ranks, threads).is_relayed { 2.0 } else { 1.0 };
         let rank_scratch_bytes = if levels[0].is_in_memory() && !has_lcp { least } else { limit };
         Ok(Self {
             n,

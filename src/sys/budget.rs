@@ -24,16 +24,15 @@ const PROCESS_ALLOWANCE: u64 = 3 * MIB;
 const MPI_ALLOWANCE: u64 = 3 * MIB;
 /// The most heap that lists by rank take for each, such as the splitters between the ranks.
 pub const HEAP_FOR_A_PEER: u64 = 768;
-/// One part in so many is for the links of the buckets, which are more the more memory there is.
+/// One part in so many is for the links of the buckets and the lists of packets, which are more
+/// the more memory there is.
 const LINKS_DIVISOR: u64 = 32;
 
-/// What each thread takes outside its share: its stack, the contexts of zstd, and for each rank
-/// the spans of an exchange.
+/// What each thread takes outside its share: its stack, and the contexts of zstd.
 const STACK: u64 = 256 * KIB;
 const ZSTD_CONTEXTS: u64 = 768 * KIB;
 /// A resumed run may have to read what an earlier one compressed.
 const ZSTD_READER: u64 = 192 * KIB;
-const SPANS_FOR_A_PEER: u64 = 48;
 
 /// What is left of a rank's memory once all else is set aside.
 #[derive(Clone, Copy, Debug)]
@@ -57,7 +56,7 @@ impl Allotment {
         let fixed = resident + PROCESS_ALLOWANCE + for_peers;
         let for_zstd =
             if resources.compress == Compress::Zstd { ZSTD_CONTEXTS } else { ZSTD_READER };
-        let for_thread = STACK + for_zstd + SPANS_FOR_A_PEER * ranks as u64;
+        let for_thread = STACK + for_zstd;
 
         let usable = (resources.memory - resources.memory / LINKS_DIVISOR).saturating_sub(fixed);
         let threads = (usable / (LEAST_SHARE + for_thread)).min(resources.threads as u64);

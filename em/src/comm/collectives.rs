@@ -61,29 +61,18 @@ impl Comm {
     }
 
     /// Sends `messages[r]` to rank `r`, and returns what each rank sent here. For small messages:
-    /// bulk data goes through an `Exchange`, which has back-pressure.
+    /// bulk data goes through an exchange, which has back-pressure.
     #[track_caller]
     pub fn all_to_all(&self, messages: &[Vec<u64>]) -> Result<Vec<Vec<u64>>> {
         let sent: Vec<_> = messages.iter().map(|message| message.len() as u64).collect();
         let mut relayed = Vec::new();
-        let received = self.swap_through(&sent, |lengths| relayed = lengths.to_vec())?;
-        let mut recv = vec![0; total(&sent).max(total(&relayed)).max(total(&received))];
-        let from = if let Some(two_level) = &self.two_level {
-            let messages: Vec<_> = messages.iter().map(Vec::as_slice).collect();
-            let relay_buffer = &mut vec![0; recv.len()];
-            self.transfer_by_relays(
-                two_level,
-                &messages,
-                &relayed,
-                &received,
-                relay_buffer,
-                &mut recv,
-            )?
-        } else {
-            let from = spans(&received);
-            self.transfer(&messages.concat(), &spans(&sent), &mut recv, &from)?;
-            from
-        };
+        let received = self.swap_through(&sent, |lengths| relayed = lengths)?;
+        if let Some(two_level) = &self.two_level {
+            return self.transfer_by_relays(two_level, messages, &relayed, &received);
+        }
+        let mut recv = vec![0; total(&received)];
+        let from = spans(&received);
+        self.transfer(&messages.concat(), &spans(&sent), &mut recv, &from)?;
         Ok(from.into_iter().map(|span| recv[span].to_vec()).collect())
     }
 

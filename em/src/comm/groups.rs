@@ -33,7 +33,17 @@ impl Groups {
 
     /// The members of this process's group.
     pub(super) fn own(&self) -> Range<usize> {
-        self.members(((self.me + 1) * self.count - 1) / self.processes)
+        self.members(self.index_of(self.me))
+    }
+
+    /// The number of a process's group.
+    pub(super) fn index_of(&self, process: usize) -> usize {
+        ((process + 1) * self.count - 1) / self.processes
+    }
+
+    /// No process has more relays, sources or fellow members.
+    pub(super) fn most_peers(processes: usize) -> usize {
+        processes.isqrt() + 3
     }
 
     /// This process's relay in each group.
@@ -70,7 +80,7 @@ mod tests {
                     let at_relay = Groups { me: relay, ..groups };
                     assert!(at_relay.sources(relay).any(|source| source == me));
                 }
-                let few = size.isqrt() + 3;
+                let few = Groups::most_peers(size);
                 assert!(groups.relays().count() <= few);
                 assert!(groups.sources(me).len() <= few);
                 assert!(groups.own().len() <= few);

@@ -8,6 +8,7 @@
 //! This module has the opening step and the sharing of errors, and `collectives` all that is built
 //! on them. Records in bulk go through `exchange`.
 
+mod backoff;
 mod collectives;
 pub(crate) mod exchange;
 mod groups;
@@ -30,15 +31,15 @@ use std::{
 
 #[cfg(feature = "mpi")]
 pub use self::mpi::MpiSession;
-pub use exchange::Exchange;
+pub use exchange::ExchangeSizes;
 pub use local::in_process;
 pub use rank::ProcessRank;
-pub use transport::{Sent, Transport};
+pub use transport::Sent;
 
 use self::{
     groups::Groups,
     opening::Opening,
-    transport::CountedTransport,
+    transport::{CountedTransport, Transport},
     two_level::{Lengths, TwoLevel},
     value::{decode, encode},
 };
@@ -58,7 +59,7 @@ pub struct Comm {
 }
 
 impl Comm {
-    pub fn new(transport: impl Transport + 'static) -> Self {
+    fn new(transport: impl Transport + 'static) -> Self {
         let transport = CountedTransport::new(transport);
         Self {
             two_level: Groups::of(transport.size, transport.process).map(TwoLevel::new),
@@ -123,20 +124,13 @@ impl Comm {
         self.swap_through(send, |_| ())
     }
 
-    /// The same. If this rank is a relay, `at_relay` may change the words that pass through it.
+    /// The same. If this rank is a relay, `at_relay` sees the words that pass through it.
     #[track_caller]
-    fn swap_through(&self, send: &[u64], at_relay: impl FnOnce(&mut [u64])) -> Result<Vec<u64>> {
+    fn swap_through(&self, send: &[u64], at_relay: impl FnOnce(Vec<u64>)) -> Result<Vec<u64>> {
         let place = Location::caller();
         let own = Opening::all(place, send);
         let all = self.swap_openings(&own, |passing| {
-            // Only words of this very collective mean anything to it.
-            if passing.iter().all(|opening| opening.goes_with(&own[0])) {
-                let mut words: Vec<_> = passing.iter().map(|opening| opening.word).collect();
-                at_relay(&mut words);
-                for (opening, word) in passing.iter_mut().zip(words) {
-                    opening.word = word;
-                }
-            }
+            at_relay(passing.iter().map(|opening| opening.word).collect());
         })?;
         if let Some(failed) = all.iter().position(Opening::has_failed) {
             return Err(self.share_error(ProcessRank::new(failed), all[failed].word, &[]));
@@ -150,7 +144,7 @@ impl Comm {
     fn swap_openings(
         &self,
         send: &[Opening],
-        at_relay: impl FnOnce(&mut [Opening]),
+        at_relay: impl FnOnce(&[Opening]),
     ) -> Result<Vec<Opening>> {
         let send = self.by_process(send);
         let all = match &self.two_level {
@@ -171,27 +165,23 @@ impl Comm {
         self.transport.transfer(send, &self.by_process(to), recv, &self.by_process(from))
     }
 
-    /// Moves a message for each rank through relays, and returns where each rank's is in `recv`.
-    /// `relayed` has the lengths of what passes through this rank, and `received` of what ends here.
+    /// Moves a message for each rank through relays, and returns what came from each. `relayed` has
+    /// the lengths of what passes through this rank, and `received` of what ends here.
     fn transfer_by_relays(
         &self,
         two_level: &TwoLevel,
-        messages: &[&[u64]],
+        messages: &[Vec<u64>],
         relayed: &[u64],
         received: &[u64],
-        relay_buffer: &mut [u64],
-        recv: &mut [u64],
-    ) -> Result<Vec<Range<usize>>> {
-        let mut sent = Vec::with_capacity(messages.len());
-        let mut end = 0;
-        for message in self.by_process(messages) {
-            relay_buffer[end..end + message.len()].copy_from_slice(message);
-            end += message.len();
-            sent.push(message.len() as u64);
-        }
+    ) -> Result<Vec<Vec<u64>>> {
+        let messages = self.by_process(&messages.iter().map(Vec::as_slice).collect::<Vec<_>>());
+        let sent: Vec<_> = messages.iter().map(|message| message.len() as u64).collect();
+        let mut recv = vec![0; total(&sent).max(total(relayed)).max(total(received))];
+        let mut words = messages.concat();
+        words.resize(recv.len(), 0);
         let lengths = Lengths { sent: &sent, relayed, received: &self.by_process(received) };
-        let from = two_level.transfer(&self.transport, &lengths, relay_buffer, recv)?;
-        Ok(self.by_rank(&from))
+        let from = two_level.transfer(&self.transport, &lengths, &mut words, &mut recv)?;
+        Ok(self.by_rank(&from).into_iter().map(|span| recv[span].to_vec()).collect())
     }
 
     /// Every rank's words, of known lengths.

@@ -1,9 +1,7 @@
 //! The collectives, flat and in two levels.
 
-use std::sync::Mutex;
-
-use super::{exchange::Exchange, *};
-use crate::{ErrorKind, RankContext, lock, router::NOWHERE, testing::on_ranks};
+use super::*;
+use crate::ErrorKind;
 
 #[test]
 fn collectives_agree_on_any_number_of_ranks_in_any_order() {
@@ -55,67 +53,4 @@ fn ranks_in_different_collectives_get_an_error() {
             });
         }
     }
-}
-
-/// The owner that makes `send_numbers` fail.
-const FAIL: u32 = u32::MAX;
-
-/// Each worker sends the numbers below `count`, and the rank returns those that it got.
-fn send_numbers(
-    ctx: &RankContext,
-    count: u64,
-    owner: impl Fn(u64) -> u32 + Sync,
-) -> Result<Vec<u64>> {
-    let got = Mutex::new(Vec::new());
-    ctx.route(|worker| {
-        let mut exchange = Exchange::open(worker, 2)?.unwrap();
-        let receive = &mut |records: &[u64]| {
-            assert!(records.chunks(2).all(|record| record[1] == !record[0]));
-            lock(&got).extend(records.iter().step_by(2));
-            Ok(())
-        };
-        for number in 0..count {
-            if owner(number) == FAIL {
-                return Err(Error::new(ErrorKind::Io, "the disk is full"));
-            }
-            exchange.send(
-                &[number, !number],
-                &[owner(number)],
-                NOWHERE,
-                worker.ranks as u32,
-                receive,
-            )?;
-        }
-        exchange.finish(receive)
-    })?;
-    let mut got = got.into_inner().unwrap();
-    got.sort_unstable();
-    Ok(got)
-}
-
-#[test]
-fn relays_deliver_any_skew_within_their_buffers() {
-    const RANKS: u64 = 19;
-    let owners: [fn(u64) -> u32; 3] =
-        [|number| (number % RANKS) as u32, |_| 5, |number| (number / 300) as u32];
-    on_ranks(RANKS as usize, 96 << 10, 0, |ctx| {
-        for owner in owners {
-            let mine = (0..900).filter(|&number| owner(number) as usize == ctx.comm.rank().index());
-            let expected: Vec<_> = mine.flat_map(|number| [number; 2 * RANKS as usize]).collect();
-            assert_eq!(send_numbers(ctx, 900, owner).unwrap(), expected);
-        }
-        let fails = ctx.comm.rank().index() == 7;
-        let result = send_numbers(ctx, 900, |number| if fails && number == 500 { FAIL } else { 1 });
-        assert!(ctx.comm.agree(result).unwrap_err().to_string().ends_with("the disk is full"));
-    });
-}
-
-#[test]
-fn two_levels_make_messages_few_and_large() {
-    on_ranks(100, 4 << 20, 0, |ctx| {
-        send_numbers(ctx, 20_000, |number| (number % 100) as u32).unwrap();
-        // A flat exchange of these outboxes would average under 250 bytes.
-        let sent = ctx.comm.sent();
-        assert!(sent.bytes / sent.messages > 1000, "{sent:?}");
-    });
 }

@@ -4,11 +4,11 @@ use std::{cell::Cell, ops::Range};
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
-use super::{opening::Opening, shared};
+use super::{exchange::Link, opening::Opening, shared};
 use crate::Result;
 
-/// What a network must offer. Both calls are collective, and only the main thread makes them.
-pub trait Transport {
+/// What a network must offer. Only the main thread calls it, and `swap` and `transfer` are collective.
+pub(crate) trait Transport {
     /// This process's number, from 0.
     fn rank(&self) -> usize;
     /// The number of processes.
@@ -25,6 +25,8 @@ pub trait Transport {
         recv: &mut [u64],
         from: &[Range<usize>],
     ) -> Result<()>;
+    /// Begins this process's part in an exchange.
+    fn open_link(&self) -> Box<dyn Link + '_>;
 }
 
 /// What a rank has sent to others.
@@ -50,20 +52,28 @@ impl CountedTransport {
         Self { transport: Box::new(transport), process, size, sent: Cell::default() }
     }
 
-    fn count(&self, lengths: impl Iterator<Item = usize>) {
-        let mut sent = self.sent.get();
+    /// Counts a message of so many words.
+    pub(super) fn count(&self, words: usize) {
+        let Sent { bytes, messages } = self.sent.get();
+        self.sent.set(Sent { bytes: bytes + 8 * words as u64, messages: messages + 1 });
+    }
+
+    /// Counts the messages of a collective, from their lengths by process.
+    fn count_all(&self, lengths: impl Iterator<Item = usize>) {
         for (to, words) in lengths.enumerate() {
             if to != self.process && words > 0 {
-                sent.bytes += 8 * words as u64;
-                sent.messages += 1;
+                self.count(words);
             }
         }
-        self.sent.set(sent);
+    }
+
+    pub(super) fn open_link(&self) -> Box<dyn Link + '_> {
+        self.transport.open_link()
     }
 
     pub(super) fn swap(&self, send: &[Opening]) -> Result<Vec<Opening>> {
         let mut all = vec![Opening::default(); self.size];
-        self.count(send.iter().map(|_| Opening::WORDS));
+        self.count_all(send.iter().map(|_| Opening::WORDS));
         self.transport.swap(cast_slice(send), cast_slice_mut(&mut all)).map_err(shared)?;
         Ok(all)
     }
@@ -75,7 +85,7 @@ impl CountedTransport {
         recv: &mut [u64],
         from: &[Range<usize>],
     ) -> Result<()> {
-        self.count(to.iter().map(Range::len));
+        self.count_all(to.iter().map(Range::len));
         self.transport.transfer(send, to, recv, from).map_err(shared)
     }
 }

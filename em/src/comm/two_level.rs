@@ -15,8 +15,6 @@ pub(super) struct TwoLevel {
     groups: Groups,
     /// For an opening between each pair of processes.
     opening_hops: Hops,
-    /// For a word between each pair.
-    word_hops: Hops,
 }
 
 /// The lengths of a process's messages in one exchange.
@@ -77,25 +75,21 @@ impl Hops {
 
 impl TwoLevel {
     pub(super) fn new(groups: Groups) -> Self {
-        Self {
-            groups,
-            opening_hops: Hops::uniform(&groups, Opening::WORDS),
-            word_hops: Hops::uniform(&groups, 1),
-        }
+        Self { groups, opening_hops: Hops::uniform(&groups, Opening::WORDS) }
     }
 
-    /// Swaps an opening with every process. On the way, `at_relay` may change this relay's matrix.
+    /// Swaps an opening with every process. On the way, `at_relay` sees this relay's matrix.
     pub(super) fn swap(
         &self,
         transport: &CountedTransport,
         send: &[Opening],
-        at_relay: impl FnOnce(&mut [Opening]),
+        at_relay: impl FnOnce(&[Opening]),
     ) -> Result<Vec<Opening>> {
         let hops = &self.opening_hops;
         let Hops { across_to, across_from, within_to, within_from } = hops;
         let mut rows = vec![Opening::default(); hops.rows() * hops.columns()];
         self.hop(transport, send, across_to, &mut rows, across_from)?;
-        at_relay(&mut rows);
+        at_relay(&rows);
         let columns = transpose(&rows, hops.columns());
         let mut arrived = vec![Opening::default(); self.groups.processes];
         self.hop(transport, &columns, within_to, &mut arrived, within_from)?;
@@ -104,19 +98,6 @@ impl TwoLevel {
             by_process[process] = opening;
         }
         Ok(by_process)
-    }
-
-    /// Swaps a word with every process, along the ways of `swap` backwards.
-    pub(super) fn reply(&self, transport: &CountedTransport, send: &[u64]) -> Result<Replies> {
-        let hops = &self.word_hops;
-        let Hops { across_to, across_from, within_to, within_from } = hops;
-        let mut columns = vec![0; hops.rows() * hops.columns()];
-        let ordered: Vec<_> = self.groups.arrivals().map(|process| send[process]).collect();
-        self.hop(transport, &ordered, within_from, &mut columns, within_to)?;
-        let relayed = transpose(&columns, hops.rows());
-        let mut received = vec![0; self.groups.processes];
-        self.hop(transport, &relayed, across_from, &mut received, across_to)?;
-        Ok(Replies { received, relayed })
     }
 
     /// Moves `words`, which are in the order of their destinations, into `recv`, and returns where
@@ -199,14 +180,6 @@ impl TwoLevel {
     fn arrival_spans(&self, lengths: &[u64]) -> Vec<Range<usize>> {
         self.spans_by_process(&with_lengths(self.groups.arrivals(), lengths))
     }
-}
-
-/// The words that a process has seen in `TwoLevel::reply`.
-pub(super) struct Replies {
-    /// By process.
-    pub received: Vec<u64>,
-    /// This relay's matrix, row by row.
-    pub relayed: Vec<u64>,
 }
 
 fn peers(processes: impl Iterator<Item = usize>, words: impl Iterator<Item = usize>) -> Vec<Peer> {

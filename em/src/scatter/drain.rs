@@ -102,9 +102,9 @@ impl Scatter {
         let shape = Shape::plain(width);
         let mut finer = Spill::unnamed(worker.scratch, shape, worker.alone(), room)?;
         finer.reset(len.div_ceil(1 << shift) as usize);
-        let mut writer = SpillWriter::open(worker, &finer, &ranges, usize::MAX)?;
-        reader.stream(bucket, |records| writer.push(records))?;
-        writer.finish()?;
+        let mut writer = SpillWriter::open(worker, &finer, usize::MAX)?;
+        reader.stream(bucket, |records| writer.push(records, &ranges))?;
+        writer.finish(None)?;
         Ok((!finer.files.overflowed()).then_some((finer, ranges)))
     }
 }

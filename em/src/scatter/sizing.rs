@@ -16,6 +16,8 @@ const SENDER_SHARE_DIVISOR: usize = 5;
 const GOOD_EXTENT_WORDS: usize = 2048;
 /// And only up to this many buckets, since each has a buffer that competes for the cache.
 const GOOD_FAN_OUT: u64 = 256;
+/// Sparing their owners the regrouping is worth extents of half that.
+const DIRECT_EXTENT_WORDS: usize = GOOD_EXTENT_WORDS / 2;
 /// Extents stay a page long before packing, even if a bucket then has several windows.
 pub(super) const LEAST_EXTENT_WORDS: usize = 512;
 
@@ -48,6 +50,11 @@ impl Scatter {
         Self::fan_out(share, LEAST_EXTENT_WORDS)
     }
 
+    /// Whether a sender can make the extents of so many buckets of all ranks.
+    pub(super) fn has_buffers_for(share: usize, buckets: u64) -> bool {
+        buckets <= Self::fan_out(share, DIRECT_EXTENT_WORDS)
+    }
+
     /// The most scratch that so many records take, whose words after the address have so many bits.
     pub fn bound(share: usize, space: Space, width: usize, count: u64, value_bits: usize) -> u64 {
         // Rounding to a power of two at most doubles a bucket.
@@ -62,9 +69,17 @@ impl Scatter {
 
     /// Whether `bound` holds for so many records, if so many senders come and go that have only this
     /// share.
-    pub(crate) fn keeps_bound(share: usize, buckets: u64, senders: u64, count: u64) -> bool {
+    pub(crate) fn keeps_bound(
+        share: usize,
+        ranks: usize,
+        buckets: u64,
+        senders: u64,
+        count: u64,
+    ) -> bool {
         let has_room = Self::sender_words(share) as u64 >= buckets * LEAST_EXTENT_WORDS as u64;
-        let fills_extents = count >= senders * buckets * LEAST_EXTENT_WORDS as u64;
+        // A bucket gets extents from the senders of all ranks, if those make them.
+        let makers = if Self::has_buffers_for(share, ranks as u64 * buckets) { ranks } else { 1 };
+        let fills_extents = count >= makers as u64 * senders * buckets * LEAST_EXTENT_WORDS as u64;
         has_room && (fills_extents || senders <= BOUND_PARTIAL_EXTENTS / 2)
     }
 

@@ -7,7 +7,7 @@ use crate::{Budget, Buffer, Result};
 
 /// Enough for any disk. Writes are whole pages, which a file system need not read or lock first.
 pub(super) const PAGE_BYTES: usize = 4096;
-pub(super) const PAGE_WORDS: usize = PAGE_BYTES / 8;
+pub(crate) const PAGE_WORDS: usize = PAGE_BYTES / 8;
 
 /// Turns direct I/O on for a file, and returns the bytes to which reads must be aligned. There are
 /// none if the file system refuses.

@@ -7,13 +7,10 @@
 //! | 2 | the first record's last word, from which deltas start; if tight, the least countdown |
 //! | 3.. | raw: the records; packed: see `pack`; tight: see `tight`; zstd: a frame |
 
-use std::time::Instant;
-
 use serde::{Deserialize, Serialize};
 use zstd::zstd_safe::{CCtx, DCtx};
 
 use super::{
-    Compress, Scratch,
     columns::{self, Columns},
     pack_v1, tight,
 };
@@ -34,7 +31,7 @@ const PACKED: u64 = 1 << 60;
 const ZSTD_LEVEL: i32 = 1;
 
 /// Extents begin and end at multiples of this many words.
-pub(super) const UNIT: usize = 8;
+pub(crate) const UNIT: usize = 8;
 
 /// What the spill knows of a record.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -54,8 +51,22 @@ impl Shape {
 }
 
 /// The most words that an extent of so many words of records takes, with a word to spare.
-pub(super) fn bound(words: usize) -> usize {
+pub(crate) fn bound(words: usize) -> usize {
     (HEADER + words + 1).next_multiple_of(UNIT)
+}
+
+/// The most words of records whose `bound` is within so many.
+pub(crate) fn capacity(words: usize) -> usize {
+    (words / UNIT * UNIT).saturating_sub(HEADER + 1)
+}
+
+/// What to try on an extent. Where that is no shorter, it is packed, or else left raw.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Coding {
+    Packed,
+    Zstd,
+    /// It changes the records' order.
+    Tight,
 }
 
 /// Writes records as they are, with no checksum, to exactly the words that that takes.
@@ -65,40 +76,38 @@ pub(super) fn store_raw(shape: Shape, records: &[u64], out: &mut [u64]) {
 }
 
 /// One writer's means of making extents.
-pub(super) struct Encoder<'a> {
+pub(crate) struct Encoder {
     shape: Shape,
-    scratch: &'a Scratch,
     zstd: Option<CCtx<'static>>,
     columns: Columns,
     /// For sorting an extent.
     indices: Buffer,
 }
 
-impl<'a> Encoder<'a> {
+impl Encoder {
     /// For extents of up to so many words of records.
-    pub(super) fn open(
-        scratch: &'a Scratch,
-        budget: &Budget,
-        shape: Shape,
-        words: usize,
-    ) -> Result<Self> {
+    pub(crate) fn open(budget: &Budget, shape: Shape, words: usize) -> Result<Self> {
         let columns = Columns::reserve(budget, shape, words)?;
         let indices = budget.reserve("an extent's order", words / shape.width)?;
-        Ok(Self { shape, scratch, zstd: None, columns, indices })
+        Ok(Self { shape, zstd: None, columns, indices })
     }
 
     /// Writes all but the checksum, and returns the length.
-    pub(super) fn encode(&mut self, records: &mut [u64], may_sort: bool, out: &mut [u64]) -> usize {
+    pub(crate) fn encode(&mut self, records: &mut [u64], coding: Coding, out: &mut [u64]) -> usize {
         let width = self.shape.width;
         let (header, body) = out.split_at_mut(HEADER);
         self.columns.take(records);
         let packed = self.columns.packed_words();
         let to_beat = &mut body[..packed.min(records.len())];
         header[2] = records[width - 1];
-        let (form, len) = if may_sort && let Some((base, len)) = self.tighten(records, to_beat) {
+        let (form, len) = if coding == Coding::Tight
+            && let Some((base, len)) = self.tighten(records, to_beat)
+        {
             header[2] = base;
             (TIGHT, len)
-        } else if let Some(bytes) = self.compress(records, to_beat) {
+        } else if coding == Coding::Zstd
+            && let Some(bytes) = self.compress(records, to_beat)
+        {
             (ZSTD | DELTAS | (bytes as u64) << FRAME_BYTES_SHIFT, bytes.div_ceil(8))
         } else if packed < records.len() {
             self.columns.pack(to_beat);
@@ -113,27 +122,18 @@ impl<'a> Encoder<'a> {
         padded
     }
 
-    /// Codes records tightly, if that is wanted and fits `room`. Returns the countdown's base and the
-    /// length.
+    /// Codes records tightly, if that fits `room`. Returns the countdown's base and the length.
     fn tighten(&mut self, records: &[u64], room: &mut [u64]) -> Option<(u64, usize)> {
-        if !self.scratch.wants_tight() {
-            return None;
-        }
-        let began = Instant::now();
         let indices = &mut self.indices[..records.len() / self.shape.width];
         let coded = tight::encode(self.shape, records, indices, &mut self.columns, room);
         if coded.is_none() {
             self.columns.take(records);
         }
-        self.scratch.0.pace.spend(began.elapsed());
         coded
     }
 
-    /// The bytes of a zstd frame, if one is wanted and fits `room`.
+    /// The bytes of a zstd frame, if one fits `room`.
     fn compress(&mut self, records: &mut [u64], room: &mut [u64]) -> Option<usize> {
-        if self.scratch.0.compress != Compress::Zstd {
-            return None;
-        }
         // Differences of positions compress better than positions.
         let Shape { width, countdown } = self.shape;
         let first = records[width - 1];
@@ -146,12 +146,12 @@ impl<'a> Encoder<'a> {
     }
 }
 
-pub(super) fn record_count(extent: &[u64]) -> usize {
+pub(crate) fn record_count(extent: &[u64]) -> usize {
     extent[1] as u32 as usize
 }
 
 /// One reader's means of unpacking extents.
-pub(super) struct Decoder {
+pub(crate) struct Decoder {
     shape: Shape,
     zstd: Option<DCtx<'static>>,
     columns: Columns,
@@ -159,12 +159,12 @@ pub(super) struct Decoder {
 
 impl Decoder {
     /// For extents of up to so many words of records.
-    pub(super) fn open(budget: &Budget, shape: Shape, words: usize) -> Result<Self> {
+    pub(crate) fn open(budget: &Budget, shape: Shape, words: usize) -> Result<Self> {
         Ok(Self { shape, zstd: None, columns: Columns::reserve(budget, shape, words)? })
     }
 
     /// Fills `records` from an extent that passed its checksum and is followed by a spare word.
-    pub(super) fn decode(&mut self, extent: &[u64], records: &mut [u64]) -> Option<()> {
+    pub(crate) fn decode(&mut self, extent: &[u64], records: &mut [u64]) -> Option<()> {
         let Shape { width, countdown } = self.shape;
         let form = extent[1];
         let body = &extent[HEADER..];
@@ -197,12 +197,11 @@ mod tests {
     use super::*;
 
     /// Returns the extent's length.
-    fn round_trip(shape: Shape, records: &[u64], compress: Compress) -> usize {
-        let scratch = Scratch::new(None, vec![".".into()], compress, u64::MAX);
+    fn round_trip(shape: Shape, records: &[u64], coding: Coding) -> usize {
         let budget = Budget::new(1 << 20).unwrap();
-        let mut encoder = Encoder::open(&scratch, &budget, shape, records.len()).unwrap();
+        let mut encoder = Encoder::open(&budget, shape, records.len()).unwrap();
         let mut extent = vec![u64::MAX; bound(records.len()) + 1];
-        let len = encoder.encode(&mut records.to_vec(), true, &mut extent);
+        let len = encoder.encode(&mut records.to_vec(), coding, &mut extent);
         let mut back = vec![0; record_count(&extent) * shape.width];
         let mut decoder = Decoder::open(&budget, shape, records.len()).unwrap();
         decoder.decode(&extent[..=len], &mut back).unwrap();
@@ -225,8 +224,8 @@ mod tests {
             let values: Vec<_> = (0..1 << rng.u32(..10)).map(|_| rng.u64(..) & mask).collect();
             let words = shape.width * rng.usize(1..400);
             let records: Vec<_> = (0..words).map(|_| values[rng.usize(..values.len())]).collect();
-            let [packed, zstd, tight] = [Compress::None, Compress::Zstd, Compress::Tight]
-                .map(|compress| round_trip(shape, &records, compress));
+            let [packed, zstd, tight] = [Coding::Packed, Coding::Zstd, Coding::Tight]
+                .map(|coding| round_trip(shape, &records, coding));
             assert!(zstd <= packed && tight <= packed);
             tighter += usize::from(tight < packed);
         }
@@ -240,8 +239,8 @@ mod tests {
         let records: Vec<_> = (0..6400).flat_map(record).collect();
         // Eight bits of key and two of delta.
         let packed = (HEADER + 4 + 1000).next_multiple_of(UNIT);
-        assert_eq!(round_trip(shape, &records, Compress::None), packed);
-        assert!(round_trip(shape, &records, Compress::Zstd) < 1000);
+        assert_eq!(round_trip(shape, &records, Coding::Packed), packed);
+        assert!(round_trip(shape, &records, Coding::Zstd) < 1000);
     }
 
     #[test]
@@ -251,8 +250,8 @@ mod tests {
         let keys: Vec<_> = (0..64).map(|_| [rng.u64(..), rng.u64(..)]).collect();
         let record = |i: u64| keys[rng.usize(..64)].into_iter().chain([!i]);
         let records: Vec<_> = (0..4096).flat_map(record).collect();
-        assert!(round_trip(shape, &records, Compress::None) > 2 * 4096);
+        assert!(round_trip(shape, &records, Coding::Packed) > 2 * 4096);
         // The keys, and for each record a byte and at most twelve bits of its position.
-        assert!(round_trip(shape, &records, Compress::Tight) < 2 * 64 + 4096 * 20 / 64);
+        assert!(round_trip(shape, &records, Coding::Tight) < 2 * 64 + 4096 * 20 / 64);
     }
 }

@@ -10,10 +10,11 @@
 //! `~` and a suffix. Any other file has no name, so even a kill leaves nothing of it.
 
 mod block_file;
+mod bucket_buffers;
 pub mod cache;
 mod columns;
 mod direct;
-mod extent;
+pub(crate) mod extent;
 mod file;
 mod lanes;
 mod link;
@@ -43,14 +44,17 @@ use std::{
 };
 
 pub use block_file::{BLOCK_ENTRY_BYTES, BlockFile};
+pub(crate) use bucket_buffers::BucketBuffers;
+pub(crate) use direct::PAGE_WORDS;
 pub use extent::Shape;
 pub use file::{close, sync_path, unless_gone};
 pub(crate) use spill::{SavedSpill, Spill, Workers};
 pub(crate) use spill_reader::SpillReader;
-pub(crate) use spill_writer::SpillWriter;
+pub(crate) use spill_writer::{Appender, SpillWriter};
 pub use spool::Spool;
+pub(crate) use stage::{Stage, Staged};
 
-use self::pace::Pace;
+use self::{extent::Coding, pace::Pace};
 use crate::{IoContext, Result, checksum, lock};
 
 /// While scratch is within this fraction of the page cache, its files need never reach the disk.
@@ -183,11 +187,15 @@ impl Scratch {
         self.0.compress == Compress::Tight || !self.has_cache_to_spare() && self.0.pace.is_slow()
     }
 
-    fn wants_tight(&self) -> bool {
+    /// For the next extent, whose records may have to stay in their order.
+    fn coding(&self, may_sort: bool) -> Coding {
+        // Where the cache has room, that is the better answer to a slow disk.
+        let has_waited = || !self.has_cache_to_spare() && self.0.pace.has_credit();
         match self.0.compress {
-            // Where the cache has room, that is the better answer to a slow disk.
-            Compress::Auto => !self.has_cache_to_spare() && self.0.pace.has_credit(),
-            other => other == Compress::Tight,
+            Compress::Auto if may_sort && has_waited() => Coding::Tight,
+            Compress::Tight if may_sort => Coding::Tight,
+            Compress::Zstd => Coding::Zstd,
+            _ => Coding::Packed,
         }
     }
 

@@ -4,13 +4,13 @@
 //! ones go to the spill too, as a block that points to the block before. So memory depends on the
 //! number of buckets alone, and a reader still knows enough links ahead to keep the disk busy.
 
-use std::sync::Mutex;
+use std::{sync::Mutex, time::Instant};
 
 use serde::{Deserialize, Serialize};
 
 use super::{
     Scratch,
-    extent::{Shape, UNIT},
+    extent::{Coding, Encoder, Shape, UNIT},
     link::Link,
     name_salt,
     spill_files::SpillFiles,
@@ -49,9 +49,9 @@ pub(super) struct Chain {
 }
 
 pub(crate) struct Spill {
-    pub(super) shape: Shape,
+    pub(crate) shape: Shape,
     /// No extent holds more words of records.
-    pub(super) extent_words: usize,
+    pub(crate) extent_words: usize,
     /// Whether an extent's records had better stay in the order in which they came.
     pub(crate) keeps_order: bool,
     /// Past their limit, records are counted and dropped.
@@ -59,7 +59,7 @@ pub(crate) struct Spill {
     /// Differs from one use of the files to the next, so that stale data fails its checksum.
     salt: u64,
     pub(super) chains: Vec<Mutex<Chain>>,
-    pub(super) scratch: Scratch,
+    scratch: Scratch,
     workers: Workers,
 }
 
@@ -106,6 +106,12 @@ impl Spill {
         (share / EXTENT_SHARE_DIVISOR).clamp(shape.width, MOST_EXTENT_WORDS)
     }
 
+    /// The same, for a spill that may be in memory.
+    pub(crate) fn extent_words_in(share: usize, shape: Shape, is_in_memory: bool) -> usize {
+        let most = if is_in_memory { MEMORY_EXTENT_WORDS.max(shape.width) } else { usize::MAX };
+        Self::extent_words(share, shape).min(most)
+    }
+
     fn new(scratch: &Scratch, shape: Shape, workers: Workers, files: SpillFiles) -> Self {
         let extent_words = Self::extent_words(workers.share, shape);
         let scratch = scratch.clone();
@@ -136,18 +142,17 @@ impl Spill {
         ))
     }
 
-    /// In so many words of a budget. The workers share what that leaves.
+    /// In so many words of a budget. The workers have what that leaves.
     pub(crate) fn in_memory(
         scratch: &Scratch,
         shape: Shape,
-        threads: usize,
+        workers: Workers,
         budget: &Budget,
         words: usize,
     ) -> Result<Self> {
-        let files = SpillFiles::in_memory(budget, words, threads)?;
-        let workers = Workers { threads, share: budget.free() / threads };
+        let files = SpillFiles::in_memory(budget, words, workers.threads)?;
         let mut spill = Self::new(scratch, shape, workers, files);
-        spill.extent_words = spill.extent_words.min(MEMORY_EXTENT_WORDS).max(shape.width);
+        spill.extent_words = Self::extent_words_in(workers.share, shape, true);
         Ok(spill)
     }
 
@@ -237,6 +242,29 @@ impl Spill {
     /// The sum of `Partition::tally` over a bucket's records.
     pub(crate) fn tally(&self, bucket: usize) -> u64 {
         lock(&self.chains[bucket]).tally
+    }
+
+    /// Counts records of a bucket, whether or not they are stored.
+    pub(crate) fn add_counts(&self, bucket: usize, records: usize, tally: u64) {
+        let mut chain = lock(&self.chains[bucket]);
+        chain.count += records as u64;
+        chain.tally += tally;
+    }
+
+    /// Codes an extent as suits the disk now. See `Encoder::encode`.
+    pub(crate) fn encode(
+        &self,
+        encoder: &mut Encoder,
+        records: &mut [u64],
+        out: &mut [u64],
+    ) -> usize {
+        let coding = self.scratch.coding(!self.keeps_order);
+        let began = (coding == Coding::Tight).then(Instant::now);
+        let len = encoder.encode(records, coding, out);
+        if let Some(began) = began {
+            self.scratch.0.pace.spend(began.elapsed());
+        }
+        len
     }
 
     /// Stores words that belong to a bucket, with their checksum in place of the first.

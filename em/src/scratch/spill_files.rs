@@ -18,7 +18,7 @@ const MOST_NAMED_FILES: usize = MOST_FILES / 2;
 /// A limit is generous, and a spill takes about this fraction of it.
 const USUAL_FILL_DIVISOR: u64 = 2;
 /// Writes of this many words or more cover whole pages, which the kernel then need not read first.
-const LARGE_WRITE_WORDS: usize = 64 * PAGE_WORDS;
+pub(super) const LARGE_WRITE_WORDS: usize = 64 * PAGE_WORDS;
 
 pub(super) enum Storage {
     Disk(ScratchFile),

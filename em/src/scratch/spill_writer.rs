@@ -1,33 +1,33 @@
-//! One worker's buffers for a spill: a buffer for each bucket, which becomes an extent when it is full.
+//! One worker's way into a spill: a buffer for each bucket, which becomes an extent when it is full.
 
-use std::ops::Range;
-
-use super::{Spill, direct::PAGE_WORDS, lanes::LANES, stage::Stage, write_behind::WriteBehind};
+use super::{
+    BucketBuffers, Spill, direct::PAGE_WORDS, extent::Encoder, stage::Stage,
+    write_behind::WriteBehind,
+};
 use crate::{
-    Buffer, Result, Worker, cpu, lock,
+    Result, Worker,
     router::{BATCH, Partition},
 };
 
 /// Staging takes this fraction of a writer's words, and leaves the rest to the buckets.
 const STAGE_DIVISOR: usize = 16;
+/// Besides, it takes the room of so many extents for coding them, and for a slot that holds one.
+const CODING_EXTENTS: usize = 4;
 /// However small the budget, distributing must cut the records into several parts.
 const LEAST_FAN_OUT: usize = 4;
 /// Each bucket's chain and range are on the heap, which has little room.
 const MOST_FAN_OUT: usize = 1 << 15;
-/// A buffer for fewer rows of lanes would lose too much of its room to rounding.
-const LEAST_ROWS: usize = 16;
-/// Two cache lines: there are too many buffers for the processor to foresee the writes to each.
-const PREFETCH_WORDS: usize = 16;
 
 pub(crate) struct SpillWriter<'a> {
-    spill: &'a Spill,
-    partition: &'a dyn Partition,
-    buffers: Buffer,
-    /// The words of each bucket's buffer.
-    stride: usize,
-    /// For each bucket, the part of its buffer that is still empty.
-    unfilled: Vec<Range<usize>>,
-    stage: Stage<'a>,
+    buffers: BucketBuffers,
+    appender: Appender<'a>,
+}
+
+/// Makes extents of the records of a spill's buckets, and counts them.
+pub(crate) struct Appender<'a> {
+    pub spill: &'a Spill,
+    pub encoder: Encoder,
+    pub stage: Stage<'a>,
 }
 
 impl<'a> SpillWriter<'a> {
@@ -42,105 +42,80 @@ impl<'a> SpillWriter<'a> {
     }
 
     /// Takes at most `words` of the worker's budget.
-    pub(crate) fn open(
+    pub(crate) fn open(worker: &Worker, spill: &'a Spill, words: usize) -> Result<Self> {
+        let (mut buffers, appender) =
+            Self::parts(worker, spill, words, spill.buckets(), spill.extent_words, None)?;
+        if spill.files.is_direct() {
+            buffers.stagger();
+        }
+        Ok(Self { buffers, appender })
+    }
+
+    /// What a writer is made of, for any number of buckets, with extents of at most so many words.
+    /// See `Stage::open` for `packet_words`.
+    pub(crate) fn parts(
         worker: &Worker,
         spill: &'a Spill,
-        partition: &'a dyn Partition,
         words: usize,
-    ) -> Result<Self> {
+        buckets: usize,
+        extent_words: usize,
+        packet_words: Option<usize>,
+    ) -> Result<(BucketBuffers, Appender<'a>)> {
         let budget = &worker.budget;
-        let buckets = spill.buckets();
-        let width = spill.width();
         let words = words.min(budget.free());
         let staged = Self::stage_words(words);
         let room =
-            words.saturating_sub(staged + PAGE_WORDS.min(staged)) / (buckets + Stage::EXTENTS);
-        let records = (room.min(spill.extent_words) / width).max(1);
-        // Whole rows of lanes pack with no padding. An odd number of them keeps the buffers from
-        // sharing cache sets.
-        let row = if records >= LEAST_ROWS * LANES { LANES } else { 1 };
-        let records = (((records / row).max(1) - 1) | 1) * row;
-        let stride = records * width;
-        let stage = Stage::open(worker, spill, staged, stride)?;
-        let buffers = budget.reserve("bucket buffers", buckets * stride)?;
-        // Buckets fill at the same pace. So that the disk has even work, and not that of all at once,
-        // their first extents differ in length.
-        let first_records = |bucket: usize| match spill.files.is_direct() {
-            true => (records * (bucket + 1)).div_ceil(buckets),
-            false => records,
-        };
-        let first = |bucket| bucket * stride..bucket * stride + first_records(bucket) * width;
-        let unfilled = (0..buckets).map(first).collect();
-        Ok(Self { spill, partition, buffers, stride, unfilled, stage })
+            words.saturating_sub(staged + PAGE_WORDS.min(staged)) / (buckets + CODING_EXTENTS);
+        let stride = BucketBuffers::stride(room.min(extent_words), spill.width());
+        // Another rank may have had room for longer extents.
+        let longest = if packet_words.is_some() { extent_words } else { stride };
+        let encoder = Encoder::open(budget, spill.shape, stride)?;
+        let stage = Stage::open(worker, spill, staged, longest, packet_words)?;
+        let buffers = BucketBuffers::open(budget, buckets, spill.width(), stride)?;
+        Ok((buffers, Appender { spill, encoder, stage }))
     }
 
-    pub(crate) fn push(&mut self, records: &[u64]) -> Result<()> {
+    pub(crate) fn push(&mut self, records: &[u64], partition: &dyn Partition) -> Result<()> {
+        let Self { buffers, appender } = self;
+        let width = appender.spill.width();
         let mut buckets = [0; BATCH];
-        for batch in records.chunks(BATCH * self.spill.width()) {
-            let buckets = &mut buckets[..batch.len() / self.spill.width()];
-            self.partition.buckets(batch, buckets);
-            self.push_to(batch, buckets)?;
+        for batch in records.chunks(BATCH * width) {
+            let buckets = &mut buckets[..batch.len() / width];
+            partition.classify(batch, buckets);
+            buffers.push(batch, buckets, &mut |bucket, records| {
+                appender.add(bucket, partition.tally(bucket, records), records)
+            })?;
         }
         Ok(())
     }
 
-    /// For records whose buckets are known.
+    /// For records whose buckets are known, and which have no tally.
     pub(crate) fn push_to(&mut self, records: &[u64], buckets: &[u32]) -> Result<()> {
-        let mut done = 0;
-        while let Some(full) = self.append(&records[done * self.spill.width()..], &buckets[done..])
-        {
-            done += full + 1;
-            self.flush(buckets[done - 1] as usize)?;
+        let Self { buffers, appender } = self;
+        buffers.push(records, buckets, &mut |bucket, records| appender.add(bucket, 0, records))
+    }
+
+    /// `partition` is that of `push`, if that was used.
+    pub(crate) fn finish(self, partition: Option<&dyn Partition>) -> Result<()> {
+        let Self { mut buffers, mut appender } = self;
+        for bucket in 0..buffers.len() {
+            buffers.flush(bucket, &mut |bucket, records| {
+                let tally = partition.map_or(0, |partition| partition.tally(bucket, records));
+                appender.add(bucket, tally, records)
+            })?;
         }
-        Ok(())
+        appender.stage.finish()
     }
+}
 
-    /// Stops after the first record that fills its buffer, and returns its index.
-    fn append(&mut self, records: &[u64], buckets: &[u32]) -> Option<usize> {
-        let buffers = &mut self.buffers[..];
-        let unfilled = &mut self.unfilled[..];
-        cpu::for_width(
-            self.spill.width(),
-            #[inline(always)]
-            move |width| {
-                assert!(records.len() >= buckets.len() * width);
-                let (from, to) = (records.as_ptr(), buffers.as_mut_ptr());
-                for (index, &bucket) in buckets.iter().enumerate() {
-                    let Some(empty) = unfilled.get_mut(bucket as usize) else { continue };
-                    let at = empty.start;
-                    empty.start = at + width;
-                    // SAFETY: there is a record for each bucket given. A buffer is flushed once it is
-                    // full, so its empty part holds a record, and that lies within the buffers.
-                    unsafe { from.add(index * width).copy_to_nonoverlapping(to.add(at), width) };
-                    cpu::prefetch_at(to.wrapping_add(at + PREFETCH_WORDS));
-                    if at + width == empty.end {
-                        return Some(index);
-                    }
-                }
-                None
-            },
-        )
-    }
-
-    fn flush(&mut self, bucket: usize) -> Result<()> {
-        let start = bucket * self.stride;
-        let end = std::mem::replace(&mut self.unfilled[bucket], start..start + self.stride).start;
-        let records = &mut self.buffers[start..end];
-        if records.is_empty() {
+impl Appender<'_> {
+    /// It leaves the records changed.
+    pub(crate) fn add(&mut self, bucket: usize, tally: u64, records: &mut [u64]) -> Result<()> {
+        let spill = self.spill;
+        spill.add_counts(bucket, records.len() / spill.width(), tally);
+        if spill.files.overflowed() {
             return Ok(());
         }
-        let tally = self.partition.tally(bucket, records);
-        let mut chain = lock(&self.spill.chains[bucket]);
-        chain.count += (records.len() / self.spill.width()) as u64;
-        chain.tally += tally;
-        drop(chain);
-        if self.spill.files.overflowed() { Ok(()) } else { self.stage.add(bucket, records) }
-    }
-
-    pub(crate) fn finish(mut self) -> Result<()> {
-        for bucket in 0..self.unfilled.len() {
-            self.flush(bucket)?;
-        }
-        self.stage.finish()
+        self.stage.add(bucket, records, &mut self.encoder)
     }
 }

@@ -1,13 +1,13 @@
 //! A few slots that take turns: one is filled while the others are on their way to the disk.
 
-use std::time::Instant;
+use std::{collections::VecDeque, time::Instant};
 
 use super::{
-    direct::{PAGE_WORDS, Pages},
+    direct::PAGE_WORDS,
     file::ScratchFile,
     ring::{self, Ticket},
 };
-use crate::{Budget, Result};
+use crate::{Budget, Result, slot::Slot};
 
 /// So many writes keep a disk busy.
 const SLOTS: usize = 4;
@@ -15,15 +15,15 @@ const SLOTS: usize = 4;
 const MOST_SLOT_WORDS: usize = 1 << 16;
 
 pub(super) struct WriteBehind<'a> {
-    /// For each slot. They come first, so that dropping waits for them before it frees the pages.
-    writes: Vec<Option<Write<'a>>>,
-    pages: Pages,
-    slot_words: usize,
-    current: usize,
+    /// The oldest first.
+    writes: VecDeque<Write<'a>>,
+    idle: Vec<Slot>,
 }
 
 struct Write<'a> {
+    /// It comes first, so that dropping waits for it before it frees the slot.
     ticket: Ticket,
+    slot: Slot,
     file: &'a ScratchFile,
     offset: u64,
     words: usize,
@@ -33,64 +33,91 @@ impl<'a> WriteBehind<'a> {
     /// The most words that it has a use for.
     pub(super) const MOST_WORDS: usize = SLOTS * MOST_SLOT_WORDS;
 
-    /// Takes about `words`, and at least one slot of `least`. Writes through the page cache are done
-    /// on return, and need only one.
+    /// Takes about `words`, and at least one slot of `least`, which it returns. Writes through the
+    /// page cache are done on return, and need only one.
     pub(super) fn open(
         budget: &Budget,
         words: usize,
         least: usize,
         is_direct: bool,
-    ) -> Result<Self> {
+    ) -> Result<(Self, Slot)> {
         let least = if is_direct { least.next_multiple_of(PAGE_WORDS) } else { least };
         let slots = if is_direct { (words / least).clamp(1, SLOTS) } else { 1 };
         let slot_words =
             ((words / slots).min(MOST_SLOT_WORDS) / PAGE_WORDS * PAGE_WORDS).max(least);
-        let pages = Pages::reserve(budget, "staged extents", slots * slot_words)?;
-        Ok(Self { writes: (0..slots).map(|_| None).collect(), pages, slot_words, current: 0 })
+        Self::with_slots(budget, slots, slot_words)
     }
 
-    fn part(&self, slot: usize, words: usize) -> *mut [u64] {
-        self.pages.part(slot * self.slot_words..slot * self.slot_words + words)
+    /// For direct writes from slots of a given length, if `words` hold several.
+    pub(super) fn open_like(
+        budget: &Budget,
+        words: usize,
+        slot_words: usize,
+    ) -> Option<Result<(Self, Slot)>> {
+        let slots = (words / slot_words).min(SLOTS);
+        (slots > 1).then(|| Self::with_slots(budget, slots, slot_words))
     }
 
-    /// The slot to fill.
-    pub(super) fn slot(&mut self) -> &mut [u64] {
-        // SAFETY: the current slot has no write under way.
-        unsafe { &mut *self.part(self.current, self.slot_words) }
+    fn with_slots(budget: &Budget, slots: usize, slot_words: usize) -> Result<(Self, Slot)> {
+        let mut idle = Slot::reserve(budget, "staged extents", slots, slot_words)?;
+        let first = idle.pop().expect("there is at least one");
+        Ok((Self { writes: VecDeque::new(), idle }, first))
     }
 
-    /// Writes the slot's first words, and waits until the next slot is free.
-    pub(super) fn write(&mut self, file: &'a ScratchFile, offset: u64, words: usize) -> Result<()> {
-        let part = self.part(self.current, words);
-        // SAFETY: the slot is not current again until its ticket is gone, and the file outlives it.
-        let ticket = unsafe { file.start_write(offset, part) }?;
+    /// Writes a slot's first words. While the disk is at work on them, the caller gets another slot
+    /// in its place, so all must have one length.
+    pub(super) fn write(
+        &mut self,
+        slot: &mut Slot,
+        file: &'a ScratchFile,
+        offset: u64,
+        words: usize,
+    ) -> Result<()> {
+        // SAFETY: the slot is not touched until its ticket is gone, and the file outlives it.
+        let ticket = unsafe { file.start_write(offset, slot.raw(words)) }?;
         let began = Instant::now();
-        match ticket {
-            Some(ticket) => {
-                ring::submit();
-                self.writes[self.current] = Some(Write { ticket, file, offset, words });
+        if let Some(ticket) = ticket {
+            ring::submit();
+            if self.idle.is_empty() {
+                self.end_oldest()?;
             }
-            None => file.write(offset, &self.slot()[..words])?,
+            if let Some(other) = self.idle.pop() {
+                let slot = std::mem::replace(slot, other);
+                self.writes.push_back(Write { ticket, slot, file, offset, words });
+            } else {
+                end_write(ticket, slot, file, offset, words)?;
+            }
+        } else {
+            file.write(offset, &slot[..words])?;
         }
-        self.current = (self.current + 1) % self.writes.len();
-        self.end_write(self.current)?;
         file.pace().wrote(words * 8, began.elapsed());
         Ok(())
     }
 
-    fn end_write(&mut self, slot: usize) -> Result<()> {
-        let Some(Write { ticket, file, offset, words }) = self.writes[slot].take() else {
-            return Ok(());
-        };
-        if file.end_write(ticket) < words * 8 {
-            // SAFETY: the slot's write has ended.
-            file.write(offset, unsafe { &*self.part(slot, words) })?;
+    fn end_oldest(&mut self) -> Result<()> {
+        if let Some(Write { ticket, slot, file, offset, words }) = self.writes.pop_front() {
+            end_write(ticket, &slot, file, offset, words)?;
+            self.idle.push(slot);
         }
         Ok(())
     }
 
     /// Waits for all writes.
     pub(super) fn finish(&mut self) -> Result<()> {
-        (0..self.writes.len()).try_for_each(|slot| self.end_write(slot))
+        (0..self.writes.len()).try_for_each(|_| self.end_oldest())
     }
+}
+
+/// A write that fell short is made again in the plain way, which also tells its error.
+fn end_write(
+    ticket: Ticket,
+    slot: &Slot,
+    file: &ScratchFile,
+    offset: u64,
+    words: usize,
+) -> Result<()> {
+    if file.end_write(ticket) < words * 8 {
+        file.write(offset, &slot[..words])?;
+    }
+    Ok(())
 }

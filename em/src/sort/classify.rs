@@ -175,8 +175,10 @@ impl<'a> Splitters<'a> {
             *hint = low;
         }
     }
+}
 
-    pub(super) fn classify(&self, records: &[u64], buckets: &mut [u32]) {
+impl Partition for Splitters<'_> {
+    fn classify(&self, records: &[u64], buckets: &mut [u32]) {
         let len = buckets.len();
         let key = self.order.key();
         let first_mask = self.first_mask;
@@ -214,30 +216,14 @@ impl<'a> Splitters<'a> {
             },
         )
     }
-}
-
-/// The splitters between ranks, and those between this rank's buckets.
-pub(super) struct SplitterPartition<'a> {
-    pub ranks: Splitters<'a>,
-    pub buckets: Splitters<'a>,
-}
-
-impl Partition for SplitterPartition<'_> {
-    fn owners(&self, records: &[u64], owners: &mut [u32]) {
-        self.ranks.classify(records, owners);
-    }
-
-    fn buckets(&self, records: &[u64], buckets: &mut [u32]) {
-        self.buckets.classify(records, buckets);
-    }
 
     /// The records in the group that opens the next bucket.
     fn tally(&self, bucket: usize, records: &[u64]) -> u64 {
-        let order = &self.buckets.order;
+        let order = &self.order;
         if order.group_bits == 0 {
             return 0;
         }
-        let Some(next) = self.buckets.edge(bucket + 1) else {
+        let Some(next) = self.edge(bucket + 1) else {
             return 0;
         };
         let group = order.group();
@@ -252,4 +238,13 @@ impl Partition for SplitterPartition<'_> {
             },
         )
     }
+}
+
+/// How a wave is cut.
+pub(super) struct WaveSplitters<'a> {
+    pub ranks: Splitters<'a>,
+    /// This rank's.
+    pub buckets: Splitters<'a>,
+    /// Those of all ranks, where workers have buffers for so many.
+    pub all_buckets: Option<Splitters<'a>>,
 }

@@ -28,15 +28,6 @@ pub(super) struct List<'a> {
     bucket: usize,
 }
 
-/// The writer is told each stub's list.
-struct Told;
-
-impl Partition for Told {
-    fn owners(&self, _: &[u64], _: &mut [u32]) {}
-
-    fn buckets(&self, _: &[u64], _: &mut [u32]) {}
-}
-
 impl Lists {
     /// Lists the waves that `edges` cuts `bounds` into, unless that takes more than `room` on some
     /// rank. Collective.
@@ -59,7 +50,7 @@ impl Lists {
         ctx.run(|worker| {
             let mut scan = source.open(&worker.budget)?;
             let mut stubs = worker.budget.reserve("stubs", BATCH * masks.len())?;
-            let mut writer = SpillWriter::open(worker, &spill, &Told, usize::MAX)?;
+            let mut writer = SpillWriter::open(worker, &spill, usize::MAX)?;
             let mut lists = [0; BATCH];
             while let Some(part) = stretches.next(worker)? {
                 scan.part(part, between(bounds, &order), &mut |records| {
@@ -72,7 +63,7 @@ impl Lists {
                     Ok(())
                 })?;
             }
-            writer.finish()
+            writer.finish(None)
         })?;
         Ok(ctx.comm.all(!spill.files.overflowed())?.then_some(Self { spill, ends }))
     }

@@ -107,7 +107,8 @@ impl Demand {
     fn suits_sink(&self, outline: &Outline, means: SortMeans) -> bool {
         let Sink::Scatter { buckets } = self.sink else { return true };
         let senders = outline.waves * means.threads as u64;
-        Scatter::keeps_bound(outline.share, buckets, senders, self.count / means.ranks as u64)
+        let count = self.count / means.ranks as u64;
+        Scatter::keeps_bound(outline.share, means.ranks, buckets, senders, count)
     }
 
     fn choice(

@@ -4,14 +4,12 @@ use std::{ops::Range, sync::Mutex};
 
 use super::{
     Order, Pick, SortTask,
-    classify::{Bounds, SplitterPartition, Splitters},
+    classify::{Bounds, Splitters, WaveSplitters},
     in_memory::{self, Permuted},
 };
 use crate::{
-    Buffer, RankContext, Result, Worker, checksum,
-    comm::Exchange,
-    lock,
-    router::{self, BATCH, Emit, NOWHERE},
+    Buffer, RankContext, Result, Worker, checksum, lock,
+    router::{self, BATCH, Emit},
 };
 
 /// A sample keeps this fraction of the budget: little, since it stays while its waves are sorted.
@@ -169,7 +167,7 @@ impl SplitterSample {
     }
 
     /// Cuts the wave that `indices` sample into so many buckets for each rank. A rank learns the
-    /// splitters between ranks, and those of its own buckets alone.
+    /// splitters between ranks, and those of its own buckets, or else all if they are to be `shared`.
     pub(super) fn partition<'a>(
         &self,
         ctx: &RankContext,
@@ -177,7 +175,8 @@ impl SplitterSample {
         bounds: &Bounds,
         indices: Range<u64>,
         buckets: u64,
-    ) -> Result<SplitterPartition<'a>> {
+        shared: bool,
+    ) -> Result<WaveSplitters<'a>> {
         let comm = ctx.comm;
         let len = u128::from(indices.end - indices.start);
         let all = u128::from(buckets) * comm.size() as u128;
@@ -186,24 +185,35 @@ impl SplitterSample {
             let offset = u128::from(index.clamp(indices.start, indices.end) - indices.start);
             (offset * all).div_ceil(len.max(1))
         };
+        let held = first_from(self.mine.start).max(1)..first_from(self.mine.end);
+        let held = held.map(|j| (j as u64, self.get(indices.start + (j * len / all) as u64)));
+        let rank = comm.rank().index();
         let mut between_ranks = Vec::new();
         let mut inner = vec![Vec::new(); comm.size()];
-        for j in first_from(self.mine.start).max(1)..first_from(self.mine.end) {
-            let rank = j as u64 / buckets;
-            let bucket = j as u64 % buckets;
-            let list = if bucket == 0 { &mut between_ranks } else { &mut inner[rank as usize] };
-            list.extend_from_slice(self.get(indices.start + (j * len / all) as u64));
-        }
-        let ranks = Splitters::new(order, bounds, &comm.all_gather(&between_ranks)?.concat());
-        let inner = comm.all_to_all(&inner)?.concat();
-        let rank = comm.rank().index();
+        let mut sort_out = |(j, splitter): (u64, &[u64])| match j % buckets {
+            0 => between_ranks.extend_from_slice(splitter),
+            _ => inner[(j / buckets) as usize].extend_from_slice(splitter),
+        };
+        let mut all_buckets = None;
+        let own = if shared {
+            let mine: Vec<_> = held.flat_map(|(_, splitter)| splitter).copied().collect();
+            let all = comm.all_gather(&mine)?.concat();
+            (1..).zip(all.chunks_exact(self.width)).for_each(sort_out);
+            all_buckets = Some(Splitters::new(order, bounds, &all));
+            inner.swap_remove(rank)
+        } else {
+            held.for_each(&mut sort_out);
+            between_ranks = comm.all_gather(&between_ranks)?.concat();
+            comm.all_to_all(&inner)?.concat()
+        };
+        let ranks = Splitters::new(order, bounds, &between_ranks);
         let mine = if rank < ranks.len() {
             ranks.bounds(rank)
         } else {
             // An empty sample has no splitters, and the wave goes to rank 0.
             Bounds { lower: bounds.upper.clone(), upper: bounds.upper.clone() }
         };
-        Ok(SplitterPartition { buckets: Splitters::new(order, &mine, &inner), ranks })
+        Ok(WaveSplitters { buckets: Splitters::new(order, &mine, &own), ranks, all_buckets })
     }
 }
 
@@ -279,25 +289,17 @@ fn redistribute(
     words: usize,
     most: usize,
 ) -> Result<Mutex<SampleBuffer>> {
-    let ranks = ctx.comm.size();
     let width = order.shape.width;
     let count = records.len() / width;
     let splitters =
         Splitters::new(order, &Bounds::default(), &rank_splitters(ctx, order, records, most)?);
     let received = SampleBuffer::new(ctx, words)?;
-    ctx.route(|worker| {
-        let Some(mut exchange) = Exchange::open(worker, width)? else { return Ok(()) };
-        let receive = &mut |records: &[u64]| {
-            lock(&received).add(records);
-            Ok(())
-        };
+    let make = |worker: &Worker, emit: Emit| {
         while let Some(batch) = worker.claim(count.div_ceil(BATCH) as u64)? {
-            let batch = records.chunks(BATCH * width).nth(batch as usize).unwrap_or_default();
-            let owners = &mut [0; BATCH][..batch.len() / width];
-            splitters.classify(batch, owners);
-            exchange.send(batch, owners, NOWHERE, ranks as u32, receive)?;
+            emit(records.chunks(BATCH * width).nth(batch as usize).unwrap_or_default())?;
         }
-        exchange.finish(receive)
-    })?;
+        Ok(())
+    };
+    router::deliver(ctx, width, &splitters, make, |records| lock(&received).add(records))?;
     Ok(received)
 }

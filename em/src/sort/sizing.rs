@@ -5,7 +5,7 @@ use super::{
     sample::SplitterSample,
 };
 use crate::{
-    comm::exchange::Exchange,
+    comm::ExchangeSizes,
     scatter::Scatter,
     scratch::{SpillReader, SpillWriter},
 };
@@ -32,6 +32,8 @@ const WAVE_ALLOWANCE: f64 = 0.3;
 pub(super) const LEAST_EXTENT_WORDS: usize = 1024;
 /// Buckets that are only to fit the cache are not worth smaller extents than this.
 const GOOD_EXTENT_WORDS: usize = 4096;
+/// Sparing their owners the regrouping is worth extents of half that on disk.
+const DIRECT_EXTENT_WORDS: usize = GOOD_EXTENT_WORDS / 2;
 /// Beside a wave in memory, the workers keep this fraction of the budget, but no more words each than
 /// they have a use for.
 const WORKERS_DIVISOR: usize = 4;
@@ -178,10 +180,16 @@ impl Demand {
 
     /// Also gives the scratch that is left for splitting buckets and for lists, on a rank with `mine`
     /// records to sort.
-    pub(super) fn storage(&self, mine: u64, means: SortMeans) -> (WaveStorage, u64) {
-        let free = means.free - SplitterSample::words(means.free);
-        let memory = free - self.workers_words(free, means.threads);
-        let room = means.room.saturating_sub(self.sink_bytes);
+    pub(super) fn storage(
+        &self,
+        mine: u64,
+        threads: usize,
+        free: usize,
+        room: u64,
+    ) -> (WaveStorage, u64) {
+        let free = free - SplitterSample::words(free);
+        let memory = free - self.workers_words(free, threads);
+        let room = room.saturating_sub(self.sink_bytes);
         let all_words =
             (mine as usize + MEMORY_WAVE_EXTRA_RECORDS) * self.width * MEMORY_WAVE_SLACK;
         if self.method != Method::Spill || all_words <= memory || room / 8 <= memory as u64 {
@@ -207,9 +215,9 @@ impl Demand {
     }
 
     pub(super) fn outline(&self, means: SortMeans) -> Outline {
-        let SortMeans { ranks, threads, free, .. } = means;
+        let SortMeans { ranks, threads, free, room, .. } = means;
         let mine = self.count.div_ceil(ranks as u64);
-        let (storage, spare) = self.storage(mine, means);
+        let (storage, spare) = self.storage(mine, threads, free, room);
         let on_disk = matches!(storage, WaveStorage::Disk { .. });
         let resources = SortResources {
             demand: *self,
@@ -218,6 +226,7 @@ impl Demand {
             share: (free - SplitterSample::words(free) - storage.words()) / threads,
             capacity: storage.capacity(self),
             drawn: SplitterSample::most_drawn(free, self.width),
+            is_in_memory: !on_disk,
         };
         let waves = resources.waves(self.count as f64);
         let buckets = resources.buckets(mine / waves);
@@ -253,13 +262,15 @@ pub(super) struct SortResources {
     pub capacity: u64,
     /// The records that the sample is drawn from for each rank, at most.
     pub drawn: u64,
+    /// Whether the buckets of some rank are.
+    pub is_in_memory: bool,
 }
 
 impl SortResources {
     /// The records to aim at in a bucket that must fit memory, with room for chance.
     fn largest_bucket(&self) -> u64 {
         let taken = self.demand.sink.words(self.share)
-            + Exchange::words(self.share, self.ranks)
+            + ExchangeSizes::words(self.share, self.ranks)
             + SpillReader::words(self.share);
         // Each record is sorted through one more word.
         let capacity = self.share.saturating_sub(taken) / (self.demand.width + 1);
@@ -268,12 +279,18 @@ impl SortResources {
 
     /// The most buckets in a wave, with extents of so many words.
     fn fan_out(&self, extent: usize) -> u64 {
-        let taken = self.demand.source_words + Exchange::words(self.share, self.ranks);
+        let taken = self.demand.source_words + ExchangeSizes::words(self.share, self.ranks);
         SpillWriter::fan_out(self.share.saturating_sub(taken), extent) as u64
     }
 
     fn most_buckets(&self) -> u64 {
         self.fan_out(LEAST_EXTENT_WORDS)
+    }
+
+    /// Whether a worker has buffers for so many buckets on every rank.
+    pub(super) fn knows_all_buckets(&self, buckets: u64) -> bool {
+        let extent = if self.is_in_memory { LEAST_EXTENT_WORDS } else { DIRECT_EXTENT_WORDS };
+        self.ranks > 1 && self.ranks as u64 * buckets <= self.fan_out(extent)
     }
 
     /// The waves for a range of so many records of all ranks.

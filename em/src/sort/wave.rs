@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::{
     Order, SortProgress,
-    classify::{Bounds, SplitterPartition, Splitters},
+    classify::{Bounds, Splitters},
     in_memory::{self, Permuted},
     sizing::{BUCKET_FILL_PERCENT, LEAST_EXTENT_WORDS, OVERSAMPLING},
 };
@@ -269,19 +269,16 @@ impl Wave<'_> {
             part.sample(&order, reader, sample)?;
             in_memory::sort(&order.total(), sample, indices).splitters(parts)
         };
-        let partition = SplitterPartition {
-            ranks: Splitters::new(order, &part.bounds, &[]),
-            buckets: Splitters::new(order, &part.bounds, &inner),
-        };
+        let splitters = Splitters::new(order, &part.bounds, &inner);
         let limit = if parts > MOST_REREADS { split_room } else { 0 };
         let mut finer = Spill::unnamed(worker.scratch, order.shape, worker.alone(), limit)?;
         finer.reset(parts);
-        let mut writer = SpillWriter::open(worker, &finer, &partition, usize::MAX)?;
+        let mut writer = SpillWriter::open(worker, &finer, usize::MAX)?;
         reader.stream(part.bucket, |records| {
             worker.check()?;
-            writer.push(records)
+            writer.push(records, &splitters)
         })?;
-        writer.finish()?;
-        Ok((partition.buckets, finer))
+        writer.finish(Some(&splitters))?;
+        Ok((splitters, finer))
     }
 }

@@ -7,7 +7,7 @@ use crate::{
     Error, ErrorKind, Result, checksum,
     sort::{
         Demand, Method,
-        classify::{Bounds, SplitterPartition},
+        classify::{Bounds, WaveSplitters},
         lists::{List, Lists},
         sample::{SampleSize, SplitterSample},
         sizing::{OVERSAMPLING, SortResources},
@@ -48,25 +48,15 @@ pub(super) struct SampledRange {
 
 pub(super) struct ChosenWave<'a> {
     pub bounds: Bounds,
-    pub partition: SplitterPartition<'a>,
+    pub splitters: WaveSplitters<'a>,
     /// On a rank, going by the sample.
     pub records: u64,
 }
 
 impl<'a> Sorter<'a> {
-    /// The least resources of any rank, so that all of them decide alike.
-    fn resources(&self) -> Result<SortResources> {
-        let comm = self.ctx.comm;
-        let demand = self.task.demand;
-        let for_workers = self.free - SplitterSample::words(self.free) - self.storage.words();
-        Ok(SortResources {
-            demand,
-            ranks: comm.size(),
-            threads: comm.max(self.ctx.threads() as u64)? as usize,
-            share: comm.min((for_workers / self.ctx.threads()) as u64)? as usize,
-            capacity: (comm.min(self.storage.capacity(&demand))? as f64 * self.fill) as u64,
-            drawn: comm.min(SplitterSample::most_drawn(self.free, demand.width))?,
-        })
+    /// With as much of the capacity as a wave now aims at.
+    fn resources(&self) -> SortResources {
+        SortResources { capacity: (self.least.capacity as f64 * self.fill) as u64, ..self.least }
     }
 
     /// The range from the next row's record up to `upper`.
@@ -81,7 +71,7 @@ impl<'a> Sorter<'a> {
             self.spill = None;
         }
         self.draws += 1;
-        let resources = self.resources()?;
+        let resources = self.resources();
         let waves = resources.waves(count);
         let buckets = resources.buckets(count as u64 / resources.ranks as u64 / waves);
         let wanted = waves as f64 * ((buckets * OVERSAMPLING as u64) as f64).max(LEAST_SAMPLE);
@@ -129,7 +119,7 @@ impl<'a> Sorter<'a> {
             let SampledRange { used, sample: SplitterSample { len, weight, .. }, .. } = *range;
             // Both count records of the sample.
             let left = len - used;
-            let waves = self.resources()?.waves(left as f64 * weight);
+            let waves = self.resources().waves(left as f64 * weight);
             let in_wave = left.div_ceil(waves);
 
             let too_coarse = in_wave < COARSE_SAMPLE * ranks;
@@ -165,13 +155,15 @@ impl<'a> Sorter<'a> {
         let SampledRange { sample, used, .. } = self.range();
         let in_wave = end - used;
         let count = (in_wave as f64 * sample.weight) as u64;
-        let buckets = self.resources()?.buckets(count / ranks).min(in_wave / ranks).max(1);
-        let partition = sample.partition(ctx, self.task.order, &bounds, *used..end, buckets)?;
+        let buckets = self.resources().buckets(count / ranks).min(in_wave / ranks).max(1);
+        let shared = self.least.knows_all_buckets(buckets);
+        let splitters =
+            sample.partition(ctx, self.task.order, &bounds, *used..end, buckets, shared)?;
         if let Some(range) = &mut self.sampled {
             range.used = end;
             range.is_used_up = end == range.sample.len;
         }
-        Ok(ChosenWave { bounds, partition, records: count / ranks })
+        Ok(ChosenWave { bounds, splitters, records: count / ranks })
     }
 
     /// Lists the first of the `waves` that the sampled range has left, and says whether it did.

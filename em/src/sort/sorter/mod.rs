@@ -8,22 +8,25 @@ use self::{
     summary::RankSummary,
 };
 use super::{
-    SortMeans, SortProgress, SortTask, Wave,
-    classify::{Bounds, SplitterPartition},
+    SortProgress, SortTask, Wave,
+    classify::{Bounds, WaveSplitters},
+    sample::SplitterSample,
     scan::{Stretches, between},
-    sizing::WaveStorage,
+    sizing::{SortResources, WaveStorage},
     wave::{BucketStart, bucket_starts},
 };
 use crate::{
-    Error, ErrorKind, RankContext, Result, failpoint, router::BucketRouter, scratch::Spill,
+    Error, ErrorKind, RankContext, Result, failpoint,
+    router::{AllBuckets, BucketRouter, Destinations},
+    scratch::{Spill, Workers},
 };
 
 pub struct Sorter<'a> {
     ctx: &'a RankContext<'a>,
     task: SortTask<'a>,
     pub(super) progress: SortProgress,
-    /// The words of the budget that were free at the start.
-    free: usize,
+    /// The least of any rank, so that all of them decide alike.
+    least: SortResources,
     storage: WaveStorage,
     /// One in memory gives way while a sample is drawn.
     spill: Option<Spill>,
@@ -43,27 +46,32 @@ impl<'a> Sorter<'a> {
         task: SortTask<'a>,
         progress: SortProgress,
     ) -> Result<Self> {
-        let ranks = ctx.comm.size();
-        let mine = (task.demand.count - progress.row).div_ceil(ranks as u64);
+        let comm = ctx.comm;
+        let demand = task.demand;
+        let threads = ctx.threads();
+        let mine = (demand.count - progress.row).div_ceil(comm.size() as u64);
         let free = ctx.budget.free();
-        let means = SortMeans {
-            ranks,
-            threads: ctx.threads(),
-            free,
-            room: ctx.scratch.room(),
-            is_disk_slow: false,
+        let (storage, spare) = demand.storage(mine, threads, free, ctx.scratch.room());
+        let list_room = demand.list_room(spare);
+        let for_workers = free - SplitterSample::words(free) - storage.words();
+        let least = SortResources {
+            demand,
+            ranks: comm.size(),
+            threads: comm.max(threads as u64)? as usize,
+            share: comm.min((for_workers / threads) as u64)? as usize,
+            capacity: comm.min(storage.capacity(&demand))?,
+            drawn: comm.min(SplitterSample::most_drawn(free, demand.width))?,
+            is_in_memory: comm.any(storage.words() > 0)?,
         };
-        let (storage, spare) = task.demand.storage(mine, means);
-        let list_room = task.demand.list_room(spare);
         Ok(Self {
             ctx,
             task,
             progress,
-            free,
+            least,
             storage,
             spill: None,
             split_room: spare - list_room,
-            list_room: ctx.comm.min(list_room)?,
+            list_room: comm.min(list_room)?,
             fill: 1.0,
             draws: 0,
             sampled: None,
@@ -74,13 +82,14 @@ impl<'a> Sorter<'a> {
     fn take_spill(&mut self, buckets: usize) -> Result<Spill> {
         let ctx = self.ctx;
         let shape = self.task.order.shape;
+        let workers = Workers { threads: ctx.threads(), share: self.least.share };
         let mut spill = match (self.spill.take(), self.storage) {
             (Some(spill), _) => spill,
             (None, WaveStorage::Memory { words }) => {
-                Spill::in_memory(&ctx.scratch, shape, ctx.threads(), &ctx.budget, words)?
+                Spill::in_memory(&ctx.scratch, shape, workers, &ctx.budget, words)?
             }
             (None, WaveStorage::Disk { bytes }) => {
-                Spill::unnamed(&ctx.scratch, shape, ctx.workers(), bytes)?
+                Spill::unnamed(&ctx.scratch, shape, workers, bytes)?
             }
         };
         spill.reset(buckets);
@@ -95,14 +104,14 @@ impl<'a> Sorter<'a> {
     pub fn next_wave(&mut self) -> Result<Option<Wave<'_>>> {
         let comm = self.ctx.comm;
         while self.progress.row < self.task.demand.count {
-            let ChosenWave { bounds, partition, records } = self.choose_wave()?;
-            let spill = self.take_spill(partition.buckets.len())?;
-            let distribute = || self.distribute(&bounds, &partition, &spill);
+            let ChosenWave { bounds, splitters, records } = self.choose_wave()?;
+            let spill = self.take_spill(splitters.buckets.len())?;
+            let distribute = || self.distribute(&bounds, &splitters, &spill);
             let made =
                 comm.all_gather_word(self.ctx.watch.advance_during(records, 1, distribute)?)?;
             failpoint("wave-distributed");
 
-            let splitters = partition.buckets;
+            let splitters = splitters.buckets;
             let summaries = comm.all_gather_record(RankSummary::of(&splitters, &spill))?;
             if summaries.iter().any(|rank| rank.overflowed != 0) {
                 drop(spill);
@@ -159,20 +168,30 @@ impl<'a> Sorter<'a> {
     }
 
     /// Brings a wave's records to the buckets of all ranks, and returns how many this one made.
-    fn distribute(
-        &self,
-        bounds: &Bounds,
-        partition: &SplitterPartition,
-        spill: &Spill,
-    ) -> Result<u64> {
+    fn distribute(&self, bounds: &Bounds, splitters: &WaveSplitters, spill: &Spill) -> Result<u64> {
         let source = self.task.source;
         let pick = between(bounds, &self.task.order);
         let list = self.current_list();
         let stretches = Stretches::new(source.parts(), self.ctx.threads());
+        let all_buckets = splitters.all_buckets.as_ref().map(|partition| AllBuckets {
+            partition,
+            per_rank: splitters.buckets.len(),
+            extent_words: Spill::extent_words_in(
+                self.least.share,
+                spill.shape,
+                self.least.is_in_memory,
+            ),
+        });
+        let to = Destinations {
+            spill,
+            owners: &splitters.ranks,
+            buckets: &splitters.buckets,
+            all_buckets,
+        };
         let made = self.ctx.route(|worker| {
             let mut scan = source.open(&worker.budget)?;
             let read_list = list.map(|list| list.open(worker)).transpose()?;
-            let mut router = BucketRouter::open(worker, partition, spill, usize::MAX)?;
+            let mut router = BucketRouter::open(worker, to, usize::MAX)?;
             let mut words = 0;
             let mut push = |router: &mut BucketRouter, records: &[u64]| {
                 words += records.len();

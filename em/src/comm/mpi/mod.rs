@@ -3,7 +3,9 @@
 //! MPI's blocking calls spin, and the main thread shares its core with a worker. So every call on
 //! the data's way is nonblocking, and the thread sleeps between polls.
 
-use std::{ops::Range, thread, time::Duration};
+mod link;
+
+use std::{ops::Range, thread};
 
 use mpi::{
     Threading,
@@ -13,7 +15,8 @@ use mpi::{
     traits::{Communicator, CommunicatorCollectives, Destination, Source},
 };
 
-use super::{Comm, Transport};
+use self::link::MpiLink;
+use super::{Comm, Transport, backoff::Backoff, exchange::Link};
 use crate::{Error, ErrorKind, Result};
 
 /// The most words in one message. MPI counts in `i32`, but this is far less: a message that
@@ -23,9 +26,9 @@ const _: () = assert!(MESSAGE_WORDS <= i32::MAX as usize);
 
 /// The polls between two sleeps. A message takes several steps, and a poll may make only one.
 const POLLS: usize = 16;
-/// A short transfer must not wait long, and a long one must leave the core to the worker.
-const SHORTEST_SLEEP: Duration = Duration::from_micros(20);
-const LONGEST_SLEEP: Duration = Duration::from_millis(1);
+
+/// The tag of all messages but those of an exchange.
+const COLLECTIVE_TAG: i32 = 0;
 
 /// MPI has hwloc survey the node, and these plugins load megabytes of libraries that count against
 /// the memory budget. They find GPUs and displays, or stand in for hwloc's own XML parser. The PCI
@@ -136,24 +139,36 @@ impl Transport for Mpi {
         recv_parts.sort_unstable_by_key(|(rank, _)| *rank);
         let own = std::mem::take(&mut recv_parts[self.rank].1);
         let peer = |rank: usize| self.world.process_at_rank(rank as i32);
-        // Messages between two ranks match in the order posted, so they need no tags.
+        // Messages between two ranks match in the order posted, so one tag does for all.
         scope(|scope| {
             let mut requests = Vec::new();
             for (rank, part) in recv_parts {
                 for message in split_spans(part, &messages(0..part.len())) {
-                    requests.push(peer(rank).immediate_receive_into(scope, message));
+                    requests.push(peer(rank).immediate_receive_into_with_tag(
+                        scope,
+                        message,
+                        COLLECTIVE_TAG,
+                    ));
                 }
             }
             // Each rank begins with its successor, so that they do not all call on rank 0 at once.
             for rank in (self.rank + 1..self.size).chain(0..self.rank) {
                 for message in messages(to[rank].clone()) {
-                    requests.push(peer(rank).immediate_send(scope, &send[message]));
+                    requests.push(peer(rank).immediate_send_with_tag(
+                        scope,
+                        &send[message],
+                        COLLECTIVE_TAG,
+                    ));
                 }
             }
             own.copy_from_slice(&send[to[self.rank].clone()]);
             complete(requests);
         });
         Ok(())
+    }
+
+    fn open_link(&self) -> Box<dyn Link + '_> {
+        Box::new(MpiLink::new(&self.world))
     }
 }
 
@@ -180,21 +195,19 @@ fn split_spans<'a>(mut words: &'a mut [u64], spans: &[Range<usize>]) -> Vec<&'a 
     spans.iter().map(next).collect()
 }
 
-/// Waits for all requests, with sleeps that double for as long as none of them completes.
+/// Waits for all requests, with sleeps that grow for as long as none of them completes.
 fn complete<'a, S: Scope<'a>>(requests: Vec<Request<'a, [u64], S>>) {
-    let mut sleep = SHORTEST_SLEEP;
     // A poll of any request advances all of them, so it is enough to watch one at a time.
     for mut request in requests {
+        let mut backoff = Backoff::default();
         let mut polls = 0;
         while let Err(pending) = request.test() {
             request = pending;
             polls += 1;
             if polls % POLLS == 0 {
-                thread::sleep(sleep);
-                sleep = LONGEST_SLEEP.min(2 * sleep);
+                thread::sleep(backoff.next_pause());
             }
         }
-        sleep = SHORTEST_SLEEP;
     }
 }
 

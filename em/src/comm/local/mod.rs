@@ -1,12 +1,15 @@
 //! Ranks as threads of one process: the world of a run without MPI, and of the tests.
 
+mod link;
+
 use std::{
     ops::Range,
     panic::resume_unwind,
     sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError},
 };
 
-use super::{Comm, Transport};
+use self::link::{Inbox, LocalLink};
+use super::{Comm, Transport, exchange::Link};
 use crate::{Error, ErrorKind, Result, lock};
 
 /// Runs `body` on `size` ranks, a thread each, and returns their results in rank order.
@@ -42,6 +45,8 @@ struct Rendezvous {
 struct Shared {
     rendezvous: Mutex<Rendezvous>,
     changed: Condvar,
+    /// For each rank.
+    inboxes: Vec<Mutex<Inbox>>,
 }
 
 pub(super) struct Local {
@@ -54,8 +59,11 @@ impl Local {
     pub(super) fn world(size: usize) -> Vec<Self> {
         let rendezvous =
             Rendezvous { arriving: (0..size).map(|_| None).collect(), ..Rendezvous::default() };
-        let shared =
-            Arc::new(Shared { rendezvous: Mutex::new(rendezvous), changed: Condvar::new() });
+        let shared = Arc::new(Shared {
+            rendezvous: Mutex::new(rendezvous),
+            changed: Condvar::new(),
+            inboxes: (0..size).map(|_| Mutex::default()).collect(),
+        });
         (0..size).map(|rank| Self { rank, size, shared: shared.clone() }).collect()
     }
 
@@ -78,7 +86,7 @@ impl Local {
         }
         while rendezvous.round == round {
             if rendezvous.rank_left {
-                return Err(Error::new(ErrorKind::Internal, "a rank left in mid-job"));
+                return Err(rank_left());
             }
             rendezvous =
                 self.shared.changed.wait(rendezvous).unwrap_or_else(PoisonError::into_inner);
@@ -87,10 +95,18 @@ impl Local {
     }
 }
 
+fn rank_left() -> Error {
+    Error::new(ErrorKind::Internal, "a rank left in mid-job")
+}
+
 impl Drop for Local {
     fn drop(&mut self) {
         self.rendezvous().rank_left = true;
         self.shared.changed.notify_all();
+        // Only a panic takes a rank out of an exchange that the others are still in.
+        if std::thread::panicking() {
+            self.shared.inboxes.iter().for_each(|inbox| lock(inbox).set_broken());
+        }
     }
 }
 
@@ -124,5 +140,9 @@ impl Transport for Local {
             recv[span.clone()].copy_from_slice(&message.words[message.to[self.rank].clone()]);
         }
         Ok(())
+    }
+
+    fn open_link(&self) -> Box<dyn Link + '_> {
+        Box::new(LocalLink::new(self.rank, &self.shared.inboxes))
     }
 }

@@ -1,0 +1,55 @@
+//! A worker's open packets on one leg.
+
+use super::{Packet, Queues};
+use crate::Result;
+
+/// Takes the packets that have arrived on a leg and the later ones, while a worker waits.
+pub(crate) type Serve<'a> = &'a mut dyn FnMut() -> Result<()>;
+
+pub(crate) struct PacketSender<'a> {
+    queues: &'a Queues,
+    leg: usize,
+    /// For each target.
+    open: Vec<Option<Packet>>,
+}
+
+impl<'a> PacketSender<'a> {
+    pub(crate) fn new(queues: &'a Queues, leg: usize) -> Self {
+        Self { queues, leg, open: queues.legs[leg].targets.iter().map(|_| None).collect() }
+    }
+
+    /// A target's packet, with room for so many more words.
+    pub(crate) fn with_room(
+        &mut self,
+        target: usize,
+        words: usize,
+        serve: Serve,
+    ) -> Result<&mut Packet> {
+        let has_room = |packet: &mut Packet| packet.len + words <= packet.slot.len();
+        let packet = match self.open[target].take_if(has_room) {
+            Some(packet) => packet,
+            None => {
+                self.send(target);
+                let empty = self.queues.wait_for(self.leg, |leg| leg.empty.pop(), serve)?;
+                Packet { len: 0, peer: self.queues.legs[self.leg].targets[target], ..empty }
+            }
+        };
+        Ok(self.open[target].insert(packet))
+    }
+
+    fn send(&mut self, target: usize) {
+        if let Some(packet) = self.open[target].take() {
+            self.queues.hand_over(self.leg, |leg| leg.full.push(packet));
+        }
+    }
+
+    /// Sends what is left, and waits until nothing more can arrive on this leg.
+    pub(crate) fn finish(&mut self, serve: Serve) -> Result<()> {
+        let left = self.queues.legs[self.leg].peers().filter_map(|target| self.open[target].take());
+        self.queues.hand_over(self.leg, |leg| {
+            leg.full.extend(left);
+            leg.senders -= 1;
+        });
+        self.queues.wait_for(self.leg, |leg| leg.has_ended.then_some(()), serve)
+    }
+}

@@ -1,0 +1,107 @@
+//! An exchange's packets and notes between the threads of one process.
+
+use std::{
+    collections::VecDeque,
+    sync::Mutex,
+    thread::{self, Thread},
+    time::Duration,
+};
+
+use crate::{
+    Error, ErrorKind, Result,
+    comm::exchange::{Link, LinkEvent, Note, Packet},
+    lock,
+};
+
+/// Hundreds of ranks may share a few cores, and must not all poll them.
+const LEAST_PAUSE: Duration = Duration::from_millis(20);
+
+/// What was sent to one rank, and has yet to be polled.
+#[derive(Default)]
+pub(super) struct Inbox {
+    messages: VecDeque<(usize, Message)>,
+    /// The rank's main thread, once it has opened a link.
+    driver: Option<Thread>,
+    /// Whether some rank has panicked, and will send no more.
+    is_broken: bool,
+}
+
+enum Message {
+    Words { leg: usize, words: Vec<u64> },
+    Note(Note),
+}
+
+impl Inbox {
+    pub(super) fn set_broken(&mut self) {
+        self.is_broken = true;
+        self.driver.iter().for_each(Thread::unpark);
+    }
+}
+
+pub(super) struct LocalLink<'a> {
+    rank: usize,
+    inboxes: &'a [Mutex<Inbox>],
+    ready: Vec<Packet>,
+    sent: Vec<Packet>,
+}
+
+impl<'a> LocalLink<'a> {
+    pub(super) fn new(rank: usize, inboxes: &'a [Mutex<Inbox>]) -> Self {
+        lock(&inboxes[rank]).driver = Some(thread::current());
+        Self { rank, inboxes, ready: Vec::new(), sent: Vec::new() }
+    }
+
+    fn post(&self, to: usize, message: Message) {
+        let mut inbox = lock(&self.inboxes[to]);
+        inbox.messages.push_back((self.rank, message));
+        inbox.driver.iter().for_each(Thread::unpark);
+    }
+
+    /// Copies a message to a packet that was held ready for it.
+    fn fill(&mut self, peer: usize, leg: usize, words: &[u64]) -> Result<Packet> {
+        let Some(index) = self.ready.iter().position(|packet| packet.leg == leg) else {
+            return Err(Error::new(ErrorKind::Internal, "a packet was sent with no credit"));
+        };
+        let mut packet = self.ready.swap_remove(index);
+        packet.slot[..words.len()].copy_from_slice(words);
+        Ok(Packet { len: words.len(), peer, ..packet })
+    }
+}
+
+impl Link for LocalLink<'_> {
+    fn send(&mut self, packet: Packet) {
+        let words = packet.slot[..packet.len].to_vec();
+        self.post(packet.peer, Message::Words { leg: packet.leg, words });
+        self.sent.push(packet);
+    }
+
+    fn receive(&mut self, packet: Packet) {
+        self.ready.push(packet);
+    }
+
+    fn tell(&mut self, to: usize, note: Note) {
+        self.post(to, Message::Note(note));
+    }
+
+    fn poll(&mut self, events: &mut Vec<LinkEvent>) -> Result<()> {
+        events.extend(self.sent.drain(..).map(LinkEvent::Sent));
+        let mut inbox = lock(&self.inboxes[self.rank]);
+        if inbox.is_broken {
+            return Err(super::rank_left());
+        }
+        let messages = std::mem::take(&mut inbox.messages);
+        drop(inbox);
+        for (from, message) in messages {
+            events.push(match message {
+                Message::Words { leg, words } => LinkEvent::Received(self.fill(from, leg, &words)?),
+                Message::Note(note) => LinkEvent::Noted { from, note },
+            });
+        }
+        Ok(())
+    }
+
+    fn pause(&self, longest: Duration) {
+        // Messages unpark the thread, but a packet that a worker has taken does not.
+        thread::park_timeout(longest.max(LEAST_PAUSE));
+    }
+}

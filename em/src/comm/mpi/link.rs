@@ -1,0 +1,198 @@
+//! An exchange's packets and notes as MPI messages.
+//!
+//! The `mpi` crate can test only one request at a time, or hold many only within a scope. So the
+//! requests here are MPI's own.
+
+use std::{ffi::c_int, mem::MaybeUninit, thread, time::Duration};
+
+use mpi::{
+    datatype::Equivalence,
+    ffi::{self, MPI_Request, MPI_Status},
+    point_to_point::Status,
+    raw::AsRaw,
+    topology::SimpleCommunicator,
+    traits::{Communicator, Source},
+};
+
+use super::{COLLECTIVE_TAG, POLLS};
+use crate::{
+    Result,
+    comm::{
+        backoff::Backoff,
+        exchange::{Link, LinkEvent, Note, Packet},
+    },
+};
+
+const NOTE_TAG: c_int = COLLECTIVE_TAG + 1;
+/// A packet's tag is this plus its leg.
+const FIRST_PACKET_TAG: c_int = NOTE_TAG + 1;
+
+/// A note's message is its place in `Note::ALL`, from here.
+static NOTE_CODES: [u64; Note::ALL.len()] = [0, 1, 2, 3, 4];
+
+pub(super) struct MpiLink<'a> {
+    world: &'a SimpleCommunicator,
+    requests: Vec<MPI_Request>,
+    /// For each request. It keeps the request's words alive.
+    transfers: Vec<Transfer>,
+    /// Where MPI says which requests are complete.
+    indices: Vec<c_int>,
+    statuses: Vec<MPI_Status>,
+}
+
+enum Transfer {
+    Send(Packet),
+    Receive(Packet),
+    Note,
+}
+
+impl<'a> MpiLink<'a> {
+    pub(super) fn new(world: &'a SimpleCommunicator) -> Self {
+        Self {
+            world,
+            requests: Vec::new(),
+            transfers: Vec::new(),
+            indices: Vec::new(),
+            statuses: Vec::new(),
+        }
+    }
+
+    /// # Safety
+    /// The words must stay as they are for as long as the transfer is held.
+    unsafe fn start_send(&mut self, words: *const [u64], to: usize, tag: c_int, holder: Transfer) {
+        let mut request = MaybeUninit::uninit();
+        // SAFETY: the caller's promise, and the transfer is held until its request is complete.
+        self.requests.push(unsafe {
+            ffi::MPI_Isend(
+                words.cast(),
+                words.len() as c_int,
+                u64::equivalent_datatype().as_raw(),
+                to as c_int,
+                tag,
+                self.world.as_raw(),
+                request.as_mut_ptr(),
+            );
+            request.assume_init()
+        });
+        self.transfers.push(holder);
+    }
+
+    /// Lets MPI make progress, and shows `visit` the transfers that are then complete.
+    fn complete_some(&mut self, mut visit: impl FnMut(Transfer, Status)) {
+        let len = self.requests.len();
+        if len == 0 {
+            return;
+        }
+        self.indices.clear();
+        self.indices.reserve(len);
+        self.statuses.clear();
+        self.statuses.reserve(len);
+        let mut count = 0;
+        // SAFETY: both lists have room for every request, and MPI fills the first `count` of each.
+        // No request is null, so that is a number.
+        unsafe {
+            ffi::MPI_Testsome(
+                len as c_int,
+                self.requests.as_mut_ptr(),
+                &mut count,
+                self.indices.as_mut_ptr(),
+                self.statuses.as_mut_ptr(),
+            );
+            self.indices.set_len(count as usize);
+            self.statuses.set_len(count as usize);
+        }
+        let mut complete: Vec<_> = self.indices.iter().zip(&self.statuses).collect();
+        // Removing a request moves only the last one.
+        complete.sort_unstable_by_key(|&(index, _)| std::cmp::Reverse(index));
+        for (&index, &status) in complete {
+            self.requests.swap_remove(index as usize);
+            visit(self.transfers.swap_remove(index as usize), Status::from_raw(status));
+        }
+    }
+}
+
+impl Link for MpiLink<'_> {
+    fn send(&mut self, packet: Packet) {
+        let words = packet.slot.raw(packet.len);
+        let tag = FIRST_PACKET_TAG + packet.leg as c_int;
+        // SAFETY: the transfer owns the words.
+        unsafe { self.start_send(words, packet.peer, tag, Transfer::Send(packet)) }
+    }
+
+    fn receive(&mut self, packet: Packet) {
+        let words = packet.slot.raw(packet.slot.len());
+        let mut request = MaybeUninit::uninit();
+        // SAFETY: the transfer owns the words, and is held until its request is complete.
+        self.requests.push(unsafe {
+            ffi::MPI_Irecv(
+                words.cast(),
+                words.len() as c_int,
+                u64::equivalent_datatype().as_raw(),
+                ffi::RSMPI_ANY_SOURCE,
+                FIRST_PACKET_TAG + packet.leg as c_int,
+                self.world.as_raw(),
+                request.as_mut_ptr(),
+            );
+            request.assume_init()
+        });
+        self.transfers.push(Transfer::Receive(packet));
+    }
+
+    fn tell(&mut self, to: usize, note: Note) {
+        let code = Note::ALL.iter().position(|&other| other == note).expect("all are listed");
+        // SAFETY: the word is static.
+        unsafe { self.start_send(&NOTE_CODES[code..=code], to, NOTE_TAG, Transfer::Note) }
+    }
+
+    fn poll(&mut self, events: &mut Vec<LinkEvent>) -> Result<()> {
+        for _ in 0..POLLS {
+            self.complete_some(|transfer, status| match transfer {
+                Transfer::Send(packet) => events.push(LinkEvent::Sent(packet)),
+                Transfer::Receive(packet) => {
+                    let len = status.count(u64::equivalent_datatype()) as usize;
+                    let peer = status.source_rank() as usize;
+                    events.push(LinkEvent::Received(Packet { len, peer, ..packet }));
+                }
+                Transfer::Note => (),
+            });
+            let anyone = self.world.any_process();
+            while let Some((message, status)) = anyone.immediate_matched_probe_with_tag(NOTE_TAG) {
+                let note = Note::ALL[message.matched_receive::<u64>().0 as usize];
+                events.push(LinkEvent::Noted { from: status.source_rank() as usize, note });
+            }
+            if !events.is_empty() {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn pause(&self, longest: Duration) {
+        thread::park_timeout(longest);
+    }
+}
+
+impl Drop for MpiLink<'_> {
+    fn drop(&mut self) {
+        if thread::panicking() {
+            // The job is about to be aborted, and MPI may use the words until then.
+            return std::mem::forget(std::mem::take(&mut self.transfers));
+        }
+        for (request, transfer) in self.requests.iter_mut().zip(&self.transfers) {
+            if matches!(transfer, Transfer::Receive(_)) {
+                // SAFETY: the request is active, and is completed below.
+                unsafe { ffi::MPI_Cancel(request) };
+            }
+        }
+        let mut backoff = Backoff::default();
+        loop {
+            for _ in 0..POLLS {
+                self.complete_some(|_, _| ());
+            }
+            if self.requests.is_empty() {
+                return;
+            }
+            thread::sleep(backoff.next_pause());
+        }
+    }
+}

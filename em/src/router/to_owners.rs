@@ -1,0 +1,161 @@
+//! Bringing records to the ranks that own them, which get them unpacked.
+//!
+//! On each leg a worker has a buffer for every target. A full one is packed into that target's packet.
+//! This rank's own goes on to the next leg, or to the receiver, as do the records that arrive.
+
+use super::{BATCH, Emit, NOWHERE, Partition, frame::Frame};
+use crate::{
+    Buffer, Result, Worker,
+    comm::exchange::{PacketSender, Queues},
+    scratch::{
+        BucketBuffers, Shape,
+        extent::{self, Coding, Decoder, Encoder},
+    },
+};
+
+pub(crate) struct ToOwners<'a> {
+    common: Common<'a>,
+    hops: Vec<Hop<'a>>,
+}
+
+#[derive(Clone, Copy)]
+struct Common<'a> {
+    queues: &'a Queues,
+    owners: &'a dyn Partition,
+    width: usize,
+}
+
+/// A worker's part in one leg.
+struct Hop<'a> {
+    buffers: BucketBuffers,
+    ends: Ends<'a>,
+}
+
+struct Ends<'a> {
+    encoder: Encoder,
+    packets: PacketSender<'a>,
+    unpacker: Unpacker,
+}
+
+struct Unpacker {
+    leg: usize,
+    decoder: Decoder,
+    records: Buffer,
+}
+
+/// The legs that records have yet to take, and who gets them then.
+struct Onward<'a, 'b> {
+    common: Common<'a>,
+    hops: &'b mut [Hop<'a>],
+    receive: Emit<'b>,
+}
+
+impl<'a> ToOwners<'a> {
+    /// There is none in a world of one rank.
+    pub(crate) fn open(
+        worker: &'a Worker,
+        shape: Shape,
+        owners: &'a dyn Partition,
+    ) -> Result<Option<Self>> {
+        let Some(queues) = worker.queues else { return Ok(None) };
+        let budget = &worker.budget;
+        let width = shape.width;
+        let stride = BucketBuffers::stride(queues.sizes.regrouped_words(), width);
+        let mut hops = Vec::new();
+        for (index, leg) in queues.legs.iter().enumerate() {
+            let unpacker = Unpacker {
+                leg: index,
+                decoder: Decoder::open(budget, shape, stride)?,
+                records: budget.reserve("an extent's records", stride)?,
+            };
+            let encoder = Encoder::open(budget, shape, stride)?;
+            hops.push(Hop {
+                buffers: BucketBuffers::open(budget, leg.targets.len(), width, stride)?,
+                ends: Ends { encoder, packets: PacketSender::new(queues, index), unpacker },
+            });
+        }
+        Ok(Some(Self { common: Common { queues, owners, width }, hops }))
+    }
+
+    /// Sends each record to its owner. Meanwhile `receive` gets some that are this rank's.
+    pub(crate) fn push(&mut self, records: &[u64], receive: Emit) -> Result<()> {
+        let mut onward = Onward { common: self.common, hops: &mut self.hops, receive };
+        onward.push(records)?;
+        onward.take_arrivals()
+    }
+
+    /// Sends what is left, and receives until every rank has finished.
+    pub(crate) fn finish(mut self, receive: Emit) -> Result<()> {
+        let mut onward = Onward { common: self.common, hops: &mut self.hops, receive };
+        while let Some((Hop { buffers, ends }, mut later)) = onward.split_first() {
+            for target in 0..buffers.len() {
+                buffers
+                    .flush(target, &mut |target, records| ends.add(target, records, &mut later))?;
+            }
+            ends.packets.finish(&mut || ends.unpacker.take_arrivals(&mut later))?;
+            onward.hops.split_off_first_mut();
+        }
+        Ok(())
+    }
+}
+
+impl<'a> Onward<'a, '_> {
+    fn split_first(&mut self) -> Option<(&mut Hop<'a>, Onward<'a, '_>)> {
+        let (first, hops) = self.hops.split_first_mut()?;
+        Some((first, Onward { common: self.common, hops, receive: self.receive }))
+    }
+
+    fn push(&mut self, records: &[u64]) -> Result<()> {
+        let Common { queues, owners, width } = self.common;
+        let Some((Hop { buffers, ends }, mut later)) = self.split_first() else {
+            return (self.receive)(records);
+        };
+        let target_of = &queues.legs[ends.unpacker.leg].target_of;
+        let mut targets = [0; BATCH];
+        for batch in records.chunks(BATCH * width) {
+            let targets = &mut targets[..batch.len() / width];
+            owners.classify(batch, targets);
+            for target in targets.iter_mut() {
+                *target = target_of.get(*target as usize).copied().unwrap_or(NOWHERE);
+            }
+            buffers.push(batch, targets, &mut |target, full| ends.add(target, full, &mut later))?;
+        }
+        Ok(())
+    }
+
+    fn take_arrivals(&mut self) -> Result<()> {
+        match self.split_first() {
+            Some((hop, mut later)) => hop.ends.unpacker.take_arrivals(&mut later),
+            None => Ok(()),
+        }
+    }
+}
+
+impl Ends<'_> {
+    /// Takes a target's full buffer.
+    fn add(&mut self, target: usize, records: &mut [u64], later: &mut Onward) -> Result<()> {
+        let Self { encoder, packets, unpacker } = self;
+        if target == later.common.queues.legs[unpacker.leg].own {
+            return later.push(records);
+        }
+        let serve = &mut || unpacker.take_arrivals(later);
+        let packet = packets.with_room(target, extent::bound(records.len()), serve)?;
+        Frame::append(packet, 0, 0, |out| encoder.encode(records, Coding::Packed, out));
+        Ok(())
+    }
+}
+
+impl Unpacker {
+    /// Those of this leg and the later ones.
+    fn take_arrivals(&mut self, later: &mut Onward) -> Result<()> {
+        let Common { queues, width, .. } = later.common;
+        while let Some(packet) = queues.take_arrival(self.leg) {
+            for (_, words) in Frame::all_in(&packet) {
+                let records = &mut self.records[..extent::record_count(words) * width];
+                self.decoder.decode(words, records).expect("only a zstd frame can fail");
+                later.push(records)?;
+            }
+        }
+        later.take_arrivals()
+    }
+}

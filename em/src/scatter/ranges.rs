@@ -1,0 +1,72 @@
+//! Which rank and which bucket an address belongs to.
+
+use serde::{Deserialize, Serialize};
+
+use crate::router::{NOWHERE, Partition};
+
+/// Buckets of `1 << shift` indices, from `start` on.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(super) struct Ranges {
+    pub index_bits: usize,
+    pub width: usize,
+    pub start: u64,
+    pub shift: usize,
+}
+
+impl Ranges {
+    pub(super) fn index(&self, record: &[u64]) -> u64 {
+        record[0] & ((1 << self.index_bits) - 1)
+    }
+
+    fn owner(&self, record: &[u64]) -> u64 {
+        record[0] >> self.index_bits
+    }
+
+    fn bucket(&self, record: &[u64]) -> u64 {
+        self.index(record).wrapping_sub(self.start) >> self.shift
+    }
+
+    fn classify_by(&self, records: &[u64], parts: &mut [u32], part_of: impl Fn(&[u64]) -> u64) {
+        for (part, record) in parts.iter_mut().zip(records.chunks_exact(self.width)) {
+            *part = part_of(record).min(NOWHERE.into()) as u32;
+        }
+    }
+}
+
+impl Partition for Ranges {
+    fn classify(&self, records: &[u64], buckets: &mut [u32]) {
+        self.classify_by(records, buckets, |record| self.bucket(record));
+    }
+}
+
+pub(super) struct Owners(pub Ranges);
+
+impl Partition for Owners {
+    fn classify(&self, records: &[u64], owners: &mut [u32]) {
+        self.0.classify_by(records, owners, |record| self.0.owner(record));
+    }
+}
+
+/// The buckets of ranks that all have the same ranges.
+pub(super) struct AllRanges {
+    pub ranges: Ranges,
+    /// For each rank. The last chunks of a text leave some with one fewer.
+    pub buckets: Vec<u32>,
+    /// The most of those.
+    pub per_rank: usize,
+    /// The least of any rank.
+    pub extent_words: usize,
+    pub units: u64,
+}
+
+impl Partition for AllRanges {
+    fn classify(&self, records: &[u64], buckets: &mut [u32]) {
+        let ranges = self.ranges;
+        ranges.classify_by(records, buckets, |record| {
+            let owner = ranges.owner(record);
+            let bucket = ranges.bucket(record);
+            let count = self.buckets.get(owner as usize).copied().unwrap_or(0);
+            if bucket < count.into() { owner * self.per_rank as u64 + bucket } else { u64::MAX }
+        });
+    }
+}

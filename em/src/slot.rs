@@ -1,0 +1,59 @@
+//! Equal parts of one reservation, each with an owner of its own.
+
+use std::{
+    ops::{Deref, DerefMut},
+    sync::Arc,
+};
+
+use crate::{Budget, Buffer, Result, scratch::PAGE_WORDS};
+
+/// Words that can pass between threads, the network and the disk. They do not move when it does.
+pub(crate) struct Slot {
+    start: *mut u64,
+    len: usize,
+    _whole: Arc<Buffer>,
+}
+
+// SAFETY: a slot is the only way to its words, like a `Box<[u64]>`.
+unsafe impl Send for Slot {}
+
+impl Slot {
+    /// Slots of whole pages begin on a page, for which they take one more.
+    pub(crate) fn reserve(
+        budget: &Budget,
+        name: &'static str,
+        count: usize,
+        len: usize,
+    ) -> Result<Vec<Self>> {
+        let slack = if len.is_multiple_of(PAGE_WORDS) { PAGE_WORDS } else { 0 };
+        let mut whole = budget.reserve(name, count * len + slack)?;
+        let first = whole.as_mut_ptr();
+        let first = first.wrapping_add(first.align_offset(PAGE_WORDS * 8).min(slack));
+        let whole = Arc::new(whole);
+        let slot =
+            |index| Self { start: first.wrapping_add(index * len), len, _whole: whole.clone() };
+        Ok((0..count).map(slot).collect())
+    }
+
+    /// Its first words, for a transfer that goes on while the slot is moved.
+    pub(crate) fn raw(&self, words: usize) -> *mut [u64] {
+        assert!(words <= self.len);
+        std::ptr::slice_from_raw_parts_mut(self.start, words)
+    }
+}
+
+impl Deref for Slot {
+    type Target = [u64];
+
+    fn deref(&self) -> &[u64] {
+        // SAFETY: the words lie within the reservation, which no other slot and no slice covers.
+        unsafe { &*self.raw(self.len) }
+    }
+}
+
+impl DerefMut for Slot {
+    fn deref_mut(&mut self) -> &mut [u64] {
+        // SAFETY: as in `deref`, and `self` is borrowed mutably.
+        unsafe { &mut *self.raw(self.len) }
+    }
+}
