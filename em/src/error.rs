@@ -92,6 +92,12 @@ impl Error {
         self.kind
     }
 
+    /// Whether every rank holds it.
+    #[doc(hidden)]
+    pub fn is_shared(&self) -> bool {
+        self.shared
+    }
+
     #[doc(hidden)]
     pub fn damaged_file(&self) -> Option<&str> {
         self.file.as_deref()

@@ -104,7 +104,24 @@ impl<'a> RankContext<'a> {
     /// Runs `body` on every thread of this rank.
     pub fn run<T: Send>(&self, body: impl Fn(&Worker) -> Result<T> + Sync) -> Result<Vec<T>> {
         self.begin_step();
-        self.step(self.carve_shares()?, None, &body, || Ok(()))
+        self.step(self.carve_shares()?, None, &body, |_| Ok(()))
+    }
+
+    /// Runs `body` on a thread for each of at most so many shares, and `lead` on this one. That gets
+    /// a check, which fails when a worker's would.
+    pub fn run_beside<T>(
+        &self,
+        shares: Vec<Budget>,
+        body: impl Fn(&Worker) -> Result<()> + Sync,
+        lead: impl FnOnce(&dyn Fn() -> Result<()>) -> Result<T>,
+    ) -> Result<T> {
+        self.begin_step();
+        let mut result = None;
+        self.step(shares, None, &body, |step| {
+            result = Some(lead(&|| step.check(self.watch))?);
+            Ok(())
+        })?;
+        Ok(result.expect("a step fails unless its lead succeeds"))
     }
 
     /// Like `run`, but collective: each worker must open and finish exactly one router, whose records
@@ -120,7 +137,7 @@ impl<'a> RankContext<'a> {
         let reserved = Queues::new(sizes, Leg::all(comm, sizes.is_relayed), &shares);
         // No rank may fail between here and its driver, for which the others would wait.
         let (queues, for_receiving) = comm.agree(reserved)?;
-        let drive = || driver::run(comm, &queues, for_receiving);
+        let drive = |_: &_| driver::run(comm, &queues, for_receiving);
         let results = self.step(shares, Some(&queues), &body, drive);
         if queues.halted() == Some(Halt::FailedElsewhere) {
             // The rank that failed gives its error in any collective.
@@ -158,7 +175,7 @@ impl<'a> RankContext<'a> {
         shares: Vec<Budget>,
         queues: Option<&Queues>,
         body: &(dyn Fn(&Worker) -> Result<T> + Sync),
-        drive: impl FnOnce() -> Result<()>,
+        drive: impl FnOnce(&StepState) -> Result<()>,
     ) -> Result<Vec<T>> {
         let step = StepState::default();
         let worker = |(index, budget)| Worker {
@@ -178,7 +195,7 @@ impl<'a> RankContext<'a> {
             for (worker, result) in workers.into_iter().zip(&mut results) {
                 scope.spawn(move |_| *result = worker.work(body));
             }
-            if let Err(error) = drive() {
+            if let Err(error) = drive(&step) {
                 step.fail(error, queues);
             }
         });
@@ -190,6 +207,10 @@ impl<'a> RankContext<'a> {
 }
 
 impl StepState {
+    fn check(&self, watch: &Watch) -> Result<()> {
+        if self.halted.load(Relaxed) { Err(another_failed()) } else { watch.check() }
+    }
+
     fn fail(&self, error: Error, queues: Option<&Queues>) {
         // The first error is the cause, and is stored before any other worker can notice it.
         lock(&self.error).get_or_insert(error);
@@ -216,10 +237,10 @@ impl Worker<'_> {
 
     /// Fails when the job was asked to stop, or when another worker has failed.
     pub fn check(&self) -> Result<()> {
-        if self.step.halted.load(Relaxed) || self.queues.and_then(Queues::halted).is_some() {
+        if self.queues.and_then(Queues::halted).is_some() {
             return Err(another_failed());
         }
-        self.watch.check()
+        self.step.check(self.watch)
     }
 
     fn work<T>(self, body: &dyn Fn(&Worker) -> Result<T>) -> Option<T> {

@@ -10,7 +10,7 @@ use sufflux_em::{
 
 use super::{job, options::BuildOptions};
 use crate::{
-    dcx::Steps,
+    dcx::Clock,
     index::write::{Outputs, StagedFile},
     sys::paths::folder_of,
 };
@@ -50,7 +50,7 @@ fn take_up(
     let refuse = |message: String| comm.on_root(|| Err(Error::new(ErrorKind::State, message)));
     let notice = match found {
         EarlierState::State => {
-            let after = Steps::noted_progress(journal)?;
+            let after = Clock::noted_progress(journal)?;
             format!(
                 "resuming from {place}, after {}",
                 after.as_deref().unwrap_or("reading the text")

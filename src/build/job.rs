@@ -158,7 +158,7 @@ impl Job<'_> {
         let Self { ctx, journal, ingest, .. } = self;
         let survey = &text.survey;
         let ranges = &ingest.own_ranges(text);
-        let deal = || steps.deal_top(ranges, &survey.alphabet, || ingest.insist_unchanged());
+        let deal = || steps.deal_top(ranges, &survey.alphabet, || ingest.insist_unchanged(text));
         let columns =
             &Columns::new(self.outputs, self.output.format, survey.n, width, ingest.encoding());
 
@@ -183,7 +183,7 @@ impl Job<'_> {
     fn finish(&self, text: &IngestedText, width: usize, array: SortedArray) -> Result<Checked> {
         let Self { ctx, output, outputs, ingest, .. } = self;
         self.clock.begin(ctx, 0, FINISH);
-        ingest.insist_unchanged()?;
+        ingest.insist_unchanged(text)?;
         ingest.insist_on_copy(text)?;
         let mut offsets = None;
         if let Some(staged) = &outputs.offsets {

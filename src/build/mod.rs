@@ -27,7 +27,7 @@ pub use self::{
 use crate::{
     dcx::Clock,
     index::write::{Outputs, StagedFile},
-    ingest::Ingest,
+    ingest::{Ingest, stamps::InputGuard},
     input::Reading,
     lcp::LCP_ENDS_AT,
     sys::{Tuning, budget, memory},
@@ -95,9 +95,19 @@ fn run(
     let ctx = &budget::context(comm, watch, resources, tuning, resident, Some(folder), folders)?;
     ctx.scratch.count_existing(&state::step_names())?;
     let clock = &Clock::new(if request.output.lcp.is_some() { LCP_ENDS_AT } else { 1.0 });
-    let ingest = &Ingest { ctx, journal, clock, request, inputs, reading, outputs };
+    let ingest = &Ingest {
+        ctx,
+        journal,
+        clock,
+        request,
+        inputs,
+        reading,
+        outputs,
+        tuning,
+        guard: InputGuard::default(),
+    };
     let room = &Room::new(ingest, &settings, tuning, folders);
-    let resumed = ingest.is_done()?;
+    let resumed = ingest.has_begun();
     if !is_finishing {
         room.make_before_reading()?;
     }

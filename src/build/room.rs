@@ -43,7 +43,7 @@ impl<'a> Room<'a> {
     /// Refuses what can be seen not to fit before the text is read. Collective.
     pub fn make_before_reading(&self) -> Result<()> {
         let ingest = self.ingest;
-        if !ingest.is_done()? {
+        if !ingest.is_done() {
             ingest
                 .inputs
                 .check_windows(window_memory(ingest.ctx.budget.free(), ingest.ctx.threads()))?;
@@ -104,7 +104,7 @@ impl<'a> Room<'a> {
             return Ok(Estimate::exactly(inputs.bytes() / ingest.encoding().bytes as u64));
         }
         ctx.comm.on_root(|| {
-            if request.resources.max_scratch.is_none() || ingest.is_done()? {
+            if request.resources.max_scratch.is_none() || ingest.is_done() {
                 return Ok(Estimate::default());
             }
             Decoding::with_all_memory(ctx, reading, |decoding| {

@@ -5,9 +5,12 @@ use std::{
     time::Instant,
 };
 
-use sufflux_em::RankContext;
+use sufflux_em::{RankContext, Result, journal::Journal};
 
 use super::report::PhaseReport;
+
+/// The journal's entry that tells a person how far the job has come.
+const PROGRESS: &str = "progress";
 
 /// Its end is a share of a typical level's time, from profiles. Only the display of progress uses it.
 #[derive(Clone, Copy)]
@@ -53,7 +56,7 @@ impl Clock {
     }
 
     /// The name of the last phase that began.
-    pub fn phase(&self) -> String {
+    fn phase(&self) -> String {
         self.phases.borrow().last().map_or(String::new(), |phase| phase.name.clone())
     }
 
@@ -67,6 +70,26 @@ impl Clock {
         };
         ctx.watch.begin(&name, (ends_at / self.job_ends_at).min(1.0));
         self.phases.borrow_mut().push(PhaseReport { name, depth, ..PhaseReport::default() });
+    }
+
+    /// Notes the phase for a commit that ends it.
+    pub fn note_done(&self, journal: &Journal) {
+        journal.note(PROGRESS, &self.phase());
+    }
+
+    /// The same for commits in its course.
+    pub fn note_begun(&self, journal: &Journal) {
+        journal.note(PROGRESS, &format!("some of {}", self.phase()));
+    }
+
+    /// The same where it is known how much is done.
+    pub fn note_progress(&self, journal: &Journal, done: u64, all: u64) {
+        journal.note(PROGRESS, &format!("{}% of {}", done * 100 / all.max(1), self.phase()));
+    }
+
+    /// What an earlier run noted last.
+    pub fn noted_progress(journal: &Journal) -> Result<Option<String>> {
+        journal.get(PROGRESS)
     }
 
     fn stop(&self, ctx: &RankContext) {

@@ -34,9 +34,6 @@ use super::{
 };
 use crate::text::{Alphabet, FileRange, Text, deal, pieces};
 
-/// The journal's entry that tells a person how far the job has come.
-const PROGRESS: &str = "progress";
-
 pub struct Steps<'a> {
     pub ctx: &'a RankContext<'a>,
     pub journal: &'a Journal,
@@ -276,17 +273,11 @@ impl Steps<'_> {
 
     pub fn begin(&self, depth: usize, phase: Phase) {
         self.clock.begin(self.ctx, depth, phase);
-        self.journal.note(PROGRESS, &self.clock.phase());
+        self.clock.note_done(self.journal);
     }
 
     /// Notes how many of its rows the phase has done.
     pub fn note_progress(&self, done: u64, rows: u64) {
-        let percent = done * 100 / rows.max(1);
-        self.journal.note(PROGRESS, &format!("{percent}% of {}", self.clock.phase()));
-    }
-
-    /// What an earlier run noted last.
-    pub fn noted_progress(journal: &Journal) -> Result<Option<String>> {
-        journal.get(PROGRESS)
+        self.clock.note_progress(self.journal, done, rows);
     }
 }

@@ -128,7 +128,7 @@ fn run(
 /// Reads the text, the array and any table through, and fails unless they are as built. Collective.
 fn survey(ctx: &RankContext, files: &IndexFiles) -> Result<Survey> {
     let encoding = Encoding::numeric(files.description.symbol_bytes());
-    let survey = Survey::take(ctx, &files.text.ranges, files.text.len, encoding)?;
+    let survey = Survey::take(ctx, &files.text.ranges, files.text.len, encoding, None)?;
     files.check_text(ctx.comm, survey.checksum)?;
     files.check_array(ctx)?;
     files.check_table(ctx)?;

@@ -1,114 +1,109 @@
 //! `OUT.text` and `OUT.docs` from inputs that are decoded.
 
-use sufflux_em::{Event, RankContext, Result, Watch, comm::Comm, lock};
+use sufflux_em::{Buffer, Event, RankContext, Result, Watch, Worker, scratch::Spool};
 
 use super::{
-    decode::{Decoded, Decoder},
+    entries::{DECODED, WRITTEN},
     join::Joined,
-    spooler::{Section, SectionBytes},
-    streams::Streams,
+    pieces::{Done, Pass, Passed},
+    placing::{Destination, Lengths, Placer, Placing, Section},
+    spooler::{Decoded, Decoder},
+    step::Ingest,
 };
 use crate::{
+    dcx::Phase,
     index::{
         documents::{TableEntry, TableHeader},
-        write::{SliceWriter, StagedFile, Written},
+        write::{StagedFile, Written},
     },
-    input::{Format, Inputs, Notes, Reach, Reading},
+    input::{Format, Inputs, Notes, Reading},
 };
 
-/// What one rank has decoded of a group of inputs.
-struct OwnPart {
-    tasks: Vec<Decoded>,
-    /// What comes before it, from all groups and ranks.
-    start: SectionBytes,
-}
+const WRITE: Phase = Phase { action: "writing the text", ends_at: 0.015 };
 
-fn lengths_of(tasks: &[Decoded]) -> SectionBytes {
-    tasks.iter().map(|task| task.lengths).sum()
-}
+// The sections.
+const TEXT: usize = 0;
+const ENTRIES: usize = 1;
+const NAMES: usize = 2;
 
-/// Decodes the inputs into `text`, and their documents into `docs`. A text that does not begin with
-/// `prefix` gets that in front. Collective.
-pub fn decode_all(
-    ctx: &RankContext,
-    inputs: &Inputs,
-    reading: &Reading,
-    text: &StagedFile,
-    docs: Option<&StagedFile>,
-    mut prefix: &[u8],
-) -> Result<Joined> {
-    let comm = ctx.comm;
-    let decoder = Decoder::new(ctx, inputs, reading, !prefix.is_empty())?;
-    let mut parts = Vec::new();
-    let mut total = SectionBytes::default();
-    let mut streams = Streams::default();
-    let mut notes = Notes::default();
-    for group in &inputs.groups {
-        let mut tasks = decoder.group(ctx, group, &mut streams)?;
-        let own_notes = tasks.iter_mut().map(|task| std::mem::take(&mut task.notes));
-        let own_notes = own_notes.fold(Notes::default(), Notes::and);
-        notes = notes.and(comm.reduce(own_notes, Notes::and)?.unwrap_or_default());
-        if group.reach == Reach::Stream {
-            streams = comm.on_rank(comm.stdin_rank(), || Ok(streams))?;
+impl Ingest<'_> {
+    /// Decodes the inputs into `text`, and their documents into `OUT.docs`. A text that does not begin
+    /// with `prefix` gets that in front. Collective.
+    pub(super) fn decode_all(&self, text: &StagedFile, prefix: &[u8]) -> Result<Joined> {
+        let Self { ctx, journal, inputs, reading, tuning, .. } = *self;
+        let comm = ctx.comm;
+        let docs = self.outputs.docs.as_ref();
+        let symbol_bytes = inputs.format().symbol_bytes();
+        let leading = !prefix.is_empty() && inputs.separator(reading).is_some();
+        let pass = Pass { ctx, journal, entry: DECODED, inputs, reading, tuning };
+        let passed = &pass.run(&Decoder { symbol_bytes, rules: reading.rules, leading }, None)?;
+
+        let mut notes = Notes::default();
+        for group in 0..passed.groups() {
+            notes.append(comm.reduce(passed.notes(group), Notes::and)?.unwrap_or_default());
         }
-        if total.text == 0 && begins_with(comm, &tasks, prefix)? {
-            prefix = &[];
-        }
-        let by_rank = comm.all_gather_value(&lengths_of(&tasks))?;
-        let start = total + comm.before_mine(&by_rank).iter().copied().sum();
-        parts.push(OwnPart { tasks, start });
-        total = total + by_rank.into_iter().sum();
-    }
-    let token_file = comm.on_root(|| {
-        report(ctx.watch, &notes, inputs, reading);
-        Ok(notes.token_file)
-    })?;
+        let token_file = comm.on_root(|| {
+            report(ctx.watch, &notes, inputs, reading);
+            Ok(notes.token_file)
+        })?;
+        let prefix = if begins_with(ctx, passed, prefix)? { &[] } else { prefix };
 
-    let documents = total.entries / TableEntry::BYTES;
-    for staged in docs.into_iter().chain([text]) {
-        staged.create_empty(comm)?;
-    }
-    let mut written_docs = match docs {
-        Some(docs) => docs.write_header(ctx, bytemuck::bytes_of(&TableHeader::new(documents)))?,
-        None => Written::default(),
-    };
-    let mut written_text = text.write_header(ctx, prefix)?;
-    let origins = SectionBytes {
-        text: prefix.len() as u64,
-        entries: TableEntry::offset(0),
-        names: TableEntry::offset(documents),
-    };
-    for part in parts {
-        let start = origins + part.start;
-        let end = start + lengths_of(&part.tasks);
-        let files = [Some(text), docs, docs].into_iter().flatten();
-        let open = |(section, staged): (Section, &StagedFile)| {
-            staged.slice(&ctx.scratch, start[section]..end[section])
+        self.begin(WRITE);
+        let placer = &Unspooler { spool: &passed.spool, symbol_bytes: symbol_bytes as u64 };
+        let placing = Placing::new(ctx, passed, placer)?;
+        let documents = placing.total.0[ENTRIES] / TableEntry::BYTES;
+        let mut destinations = vec![Destination { file: text, origin: prefix.len() as u64 }];
+        if let Some(file) = docs {
+            let origins = [0, documents].map(TableEntry::offset);
+            destinations.extend(origins.map(|origin| Destination { file, origin }));
+        }
+        for Destination { file, .. } in &destinations {
+            file.create(comm)?;
+        }
+        let begin = || {
+            text.truncate(comm, 0)?;
+            let mut written = vec![text.write_header(ctx, prefix)?];
+            if let Some(docs) = docs {
+                docs.truncate(comm, 0)?;
+                let header = TableHeader::new(documents);
+                written.extend([
+                    docs.write_header(ctx, bytemuck::bytes_of(&header))?,
+                    Written::default(),
+                ]);
+            }
+            Ok(written)
         };
-        let slices = Section::ALL.into_iter().zip(files).map(open).collect::<Result<Vec<_>>>()?;
-        unspool(ctx, &decoder, &part, origins, &slices)?;
-        for (section, slice) in Section::ALL.into_iter().zip(slices) {
-            let written =
-                if section == Section::Text { &mut written_text } else { &mut written_docs };
-            written.add(slice.finish(comm)?);
-        }
+        let mut written = placing.write(self.rounds(WRITTEN), &destinations, begin)?.into_iter();
+        let written_text = written.next().unwrap_or_default();
+        comm.barrier()?;
+        Ok(Joined {
+            n: prefix.len() as u64 + placing.total.0[TEXT],
+            streams: comm.on_rank(comm.stdin_rank(), || Ok(passed.streams.identity()))?,
+            checksum: Some(comm.sum_values(&written_text.checksum)?),
+            slices: written_text.spans,
+            docs: written.fold(Written::default(), Written::and),
+            documents,
+            token_file,
+            lead_added: !prefix.is_empty(),
+        })
     }
-    comm.barrier()?;
-    Ok(Joined {
-        n: origins.text + total.text,
-        streams: streams.identity(),
-        slices: written_text.spans,
-        docs: written_docs,
-        documents,
-        token_file,
-        lead_added: !prefix.is_empty(),
-    })
 }
 
-/// Whether the text of all ranks' tasks does. Collective.
-fn begins_with(comm: &Comm, tasks: &[Decoded], prefix: &[u8]) -> Result<bool> {
-    let mine = tasks.iter().map(|task| &task.first_bytes).find(|bytes| !bytes.is_empty());
-    Ok(comm.first_value(mine.cloned())?.is_some_and(|bytes| bytes.starts_with(prefix)))
+/// Whether the text of all ranks does. Collective.
+fn begins_with(ctx: &RankContext, passed: &Passed, prefix: &[u8]) -> Result<bool> {
+    for group in (0..passed.groups()).filter(|_| !prefix.is_empty()) {
+        let mut results = passed.results::<Decoded>(ctx, group)?;
+        let mut mine = None;
+        while mine.is_none()
+            && let Some(done) = results.next()?
+        {
+            mine = Some(done.output.first_bytes).filter(|bytes| !bytes.is_empty());
+        }
+        if let Some(first_bytes) = ctx.comm.first_value(mine)? {
+            return Ok(first_bytes.starts_with(prefix));
+        }
+    }
+    Ok(false)
 }
 
 /// Tells what decoding has found odd.
@@ -123,43 +118,91 @@ fn report(watch: &Watch, notes: &Notes, inputs: &Inputs, reading: &Reading) {
     }
 }
 
-/// Moves a part from the spools to the slices of its sections, which begin at `origins` in their files.
-fn unspool(
-    ctx: &RankContext,
-    decoder: &Decoder,
-    part: &OwnPart,
-    origins: SectionBytes,
-    slices: &[SliceWriter],
-) -> Result<()> {
-    let next = |start: &mut SectionBytes, task: &Decoded| {
-        Some(std::mem::replace(start, *start + task.lengths))
-    };
-    let starts: Vec<_> = part.tasks.iter().scan(part.start, next).collect();
-    ctx.run(|worker| {
-        let mut buffer = worker.budget.reserve("decoded text", decoder.block_words)?;
-        while let Some(number) = worker.claim(decoder.spools.len() as u64)? {
-            let spool = lock(&decoder.spools[number as usize]);
-            let tasks = part.tasks.iter().zip(&starts);
-            for (task, &start) in tasks.filter(|(task, _)| task.spool == number as usize) {
-                let first_symbol = start.text / decoder.symbol_bytes as u64;
-                let mut block = task.blocks.start;
-                let mut offsets = origins + start;
-                while block < task.blocks.end {
-                    worker.check()?;
-                    let (tag, bytes) = spool.read(&mut block, &mut buffer)?;
-                    let section = Section::ALL[tag as usize];
-                    if section == Section::Entries {
-                        for entry in bytemuck::cast_slice_mut::<u8, TableEntry>(bytes) {
-                            entry.start += first_symbol;
-                            entry.name_end += start.names;
-                        }
-                    }
-                    slices[section as usize].write(offsets[section], bytes)?;
-                    offsets[section] += bytes.len() as u64;
-                }
+struct Unspooler<'a> {
+    spool: &'a Spool,
+    symbol_bytes: u64,
+}
+
+impl Placer for Unspooler<'_> {
+    type Output = Decoded;
+
+    fn lengths(&self, ctx: &RankContext, done: &Done<Decoded>) -> Result<Lengths> {
+        let Decoded { text, documents, count, .. } = done.output;
+        let mut names = 0;
+        match done.name_bytes() {
+            Some(bytes) => names = bytes,
+            None => {
+                done.each_document(&mut self.spool.reader(&ctx.budget, documents)?, |_, name| {
+                    names += name.len() as u64;
+                    Ok(())
+                })?
             }
         }
+        Ok(Lengths([text.len, count * TableEntry::BYTES, names]))
+    }
+
+    fn write(
+        &self,
+        worker: &Worker,
+        done: &Done<Decoded>,
+        Lengths(before): Lengths,
+        sections: &[Section],
+    ) -> Result<()> {
+        sections[TEXT].copy(worker, self.spool, done.output.text, before[TEXT])?;
+        if done.output.count == 0 {
+            return Ok(());
+        }
+        let open = |index: usize| {
+            let buffer = worker.budget.reserve("documents", self.spool.words())?;
+            Ok(BufferedSection {
+                section: &sections[index],
+                buffer,
+                start: before[index],
+                filled: 0,
+            })
+        };
+        let (mut entries, mut names): (BufferedSection, BufferedSection) =
+            (open(ENTRIES)?, open(NAMES)?);
+        let documents = &mut self.spool.reader(&worker.budget, done.output.documents)?;
+        done.each_document(documents, |start, name| {
+            names.put(worker, name)?;
+            let start = (before[TEXT] + start) / self.symbol_bytes;
+            let entry = TableEntry { start, name_end: names.start + names.filled as u64 };
+            entries.put(worker, bytemuck::bytes_of(&entry))
+        })?;
+        entries.flush(worker)?;
+        names.flush(worker)
+    }
+}
+
+/// Takes consecutive bytes of a section, a few at a time.
+struct BufferedSection<'a> {
+    section: &'a Section,
+    buffer: Buffer,
+    /// The offset of the buffer, and the bytes in it.
+    start: u64,
+    filled: usize,
+}
+
+impl BufferedSection<'_> {
+    fn put(&mut self, worker: &Worker, mut bytes: &[u8]) -> Result<()> {
+        loop {
+            let room = &mut self.buffer.cast_mut::<u8>()[self.filled..];
+            let (now, later) = bytes.split_at(bytes.len().min(room.len()));
+            room[..now.len()].copy_from_slice(now);
+            self.filled += now.len();
+            if later.is_empty() {
+                return Ok(());
+            }
+            self.flush(worker)?;
+            bytes = later;
+        }
+    }
+
+    fn flush(&mut self, worker: &Worker) -> Result<()> {
+        worker.check()?;
+        self.section.write(self.start, &self.buffer.cast()[..self.filled])?;
+        self.start += std::mem::take(&mut self.filled) as u64;
         Ok(())
-    })?;
-    Ok(())
+    }
 }

@@ -1,23 +1,16 @@
-//! Which of the inputs each rank reads: bytes where they are only copied or summed, and whole files
-//! where they are decoded.
+//! Which bytes of the inputs each rank reads, where they are only copied or summed.
 
 use std::ops::Range;
 
-use sufflux_em::{
-    Result,
-    comm::{Comm, ProcessRank},
-};
+use sufflux_em::{Result, comm::Comm};
 
 use crate::{
     input::{Group, Input, Inputs, Reach},
     text::{FileRange, file_range},
 };
 
-/// The file ranges that are held at once, and about the most tasks that a rank makes of a group.
+/// The file ranges that are held at once.
 const AT_ONCE: usize = 1024;
-
-/// Opening a file counts as so many bytes of work.
-const FILE_WEIGHT: u64 = 4096;
 
 /// One rank's bytes of a group of files that are laid end to end.
 pub struct OwnBytes<'a> {
@@ -61,53 +54,5 @@ impl<'a> OwnBytes<'a> {
             }
         }
         visit(&batch)
-    }
-}
-
-/// Consecutive inputs for one thread to decode.
-pub struct DecodeTask {
-    /// In the list of inputs.
-    span: Range<u64>,
-    pub bytes: u64,
-}
-
-impl DecodeTask {
-    /// This rank's files of a group. A shared one goes to the rank in whose even share of the work
-    /// its middle lies.
-    pub fn all_of(comm: &Comm, inputs: &Inputs, group: &Group) -> Result<Vec<Self>> {
-        let ranks = comm.size() as u128;
-        let total = u128::from(group.bytes + group.count * FILE_WEIGHT);
-        let least_weight = total / ranks / AT_ONCE as u128;
-        let mut tasks = Vec::<Self>::new();
-        let mut passed = 0;
-        let mut task_start = 0;
-        let mut list = inputs.in_span(group.span.clone());
-        let mut offset = list.offset();
-        while let Some(input) = list.next().transpose()? {
-            let weight = u128::from(input.len + FILE_WEIGHT);
-            let owner = match group.reach {
-                Reach::Shared => ProcessRank::new(((passed + weight / 2) * ranks / total) as usize),
-                Reach::Shard => comm.rank(),
-                Reach::Stream => comm.stdin_rank(),
-            };
-            match tasks.last_mut() {
-                _ if owner != comm.rank() => {}
-                Some(task) if passed - task_start < least_weight => {
-                    task.span.end = list.offset();
-                    task.bytes += input.len;
-                }
-                _ => {
-                    tasks.push(Self { span: offset..list.offset(), bytes: input.len });
-                    task_start = passed;
-                }
-            }
-            passed += weight;
-            offset = list.offset();
-        }
-        Ok(tasks)
-    }
-
-    pub fn inputs<'a>(&self, inputs: &'a Inputs) -> impl Iterator<Item = Result<Input>> + use<'a> {
-        inputs.in_span(self.span.clone())
     }
 }

@@ -5,6 +5,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use serde::{Deserialize, Serialize};
 use sufflux_em::{
     Error, ErrorKind, RankContext, Result,
     comm::{Comm, ProcessRank},
@@ -70,6 +71,7 @@ pub(super) fn spell_lengths(hash: u64) -> String {
 }
 
 /// Of the files laid end to end. Streams are left out.
+#[derive(Serialize, Deserialize)]
 pub(super) struct Contents {
     /// A hash of their lengths.
     pub lengths: u64,
@@ -86,6 +88,10 @@ struct FileBatch {
 }
 
 impl Contents {
+    pub(super) fn is(&self, other: &Self) -> bool {
+        self.lengths == other.lengths && self.checksum == other.checksum
+    }
+
     /// Reads the files through, with fingerprints that can be compared with `earlier` ones.
     /// Collective over `comm`.
     pub(super) fn read(

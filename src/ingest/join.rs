@@ -8,11 +8,11 @@ use sufflux_em::{
     scratch::{cache::Throttle, close},
 };
 
-use super::{division::OwnBytes, streams::Streams};
+use super::{division::OwnBytes, entries::WRITTEN, rounds::Round, step::Ingest, streams::Streams};
 use crate::{
     index::write::{StagedFile, Written},
-    input::{Decoding, Input, Inputs, Notes, Reach, Reading, TokenFile},
-    text::{Checksum, FileRange, file_range},
+    input::{Decoding, Input, Notes, Reach, Reading, TokenFile},
+    text::{Checksum, FileRange, RunningChecksum, file_range},
 };
 
 /// What is known of `OUT.text` and `OUT.docs` once they are written.
@@ -22,6 +22,9 @@ pub struct Joined {
     pub n: u64,
     /// Of the streams among the inputs, laid end to end.
     pub streams: Checksum,
+    /// Of the text as it was written, by all ranks.
+    #[serde(default)]
+    pub checksum: Option<Checksum>,
     /// With `--parts`, the slices that this rank wrote.
     pub slices: Vec<Range<u64>>,
     /// This rank's part of `OUT.docs`.
@@ -35,58 +38,77 @@ pub struct Joined {
     pub lead_added: bool,
 }
 
-/// Copies inputs that have no documents into `staged`, in order. Collective.
-pub fn copy_all(
-    ctx: &RankContext,
-    inputs: &Inputs,
-    reading: &Reading,
-    staged: &StagedFile,
-) -> Result<Joined> {
-    let comm = ctx.comm;
-    let mut n = 0;
-    let mut slices = Vec::new();
-    let mut streams = Streams::default();
-    let mut notes = Notes::default();
-    staged.create_empty(comm)?;
-    for group in &inputs.groups {
-        if group.reach != Reach::Stream {
-            let mine = OwnBytes::of(comm, inputs, group, n);
-            copy_files(ctx, &mine, staged)?;
-            slices.push(mine.span);
-            n += group.bytes;
-            continue;
+/// What the rounds of copying have done.
+#[derive(Default, Serialize, Deserialize)]
+struct Copied {
+    n: u64,
+    /// By this rank.
+    written: Written,
+    streams: Streams,
+    notes: Notes,
+}
+
+impl Ingest<'_> {
+    /// Copies inputs that have no documents into `staged`, in order. Collective.
+    pub(super) fn copy_all(&self, staged: &StagedFile) -> Result<Joined> {
+        let Self { ctx, inputs, .. } = *self;
+        let comm = ctx.comm;
+        staged.create(comm)?;
+        let begin = || staged.truncate(comm, 0).map(|()| Copied::default());
+        // What follows a stream has no place until that has ended, and all of it must come again.
+        let bytes = if inputs.has_stream() { 0 } else { inputs.bytes() / comm.size() as u64 };
+        let round = |round, copied: &mut _| self.copy_round(staged, round, copied);
+        let Copied { n, written, streams, notes } =
+            self.rounds(WRITTEN).run(ctx, bytes, begin, round)?;
+        if comm.is_root() {
+            notes.tell(ctx.watch, "stream");
         }
-        let reader = comm.stdin_rank();
-        for input in inputs.in_group(group) {
-            let copied =
-                comm.on_rank(reader, || copy_stream(ctx, &input?, reading, staged, n, streams))?;
-            if comm.rank() == reader {
-                slices.push(n..n + copied.len);
+        Ok(Joined {
+            n,
+            streams: streams.identity(),
+            checksum: Some(comm.sum_values(&written.checksum)?),
+            slices: written.spans,
+            docs: Written::default(),
+            documents: 0,
+            // Files that are only copied hold bare tokens, which may need all the bits of a symbol.
+            token_file: notes.token_file.filter(|_| inputs.bytes() == 0),
+            lead_added: false,
+        })
+    }
+
+    /// Collective.
+    fn copy_round(&self, staged: &StagedFile, round: Round, copied: &mut Copied) -> Result<()> {
+        let Self { ctx, inputs, reading, .. } = *self;
+        let comm = ctx.comm;
+        copied.n = 0;
+        for group in &inputs.groups {
+            let start = copied.n;
+            if group.reach != Reach::Stream {
+                let mut mine = OwnBytes::of(comm, inputs, group, start);
+                mine.span = round.part_of(&mine.span);
+                copied.written.add(copy_files(ctx, &mine, staged)?);
+                copied.n += group.bytes;
+                continue;
             }
-            n += copied.len;
-            streams = copied.streams;
-            notes = notes.and(copied.notes);
+            // Such a group is one input.
+            for input in inputs.in_group(group) {
+                let copy = || copy_stream(ctx, &input?, reading, staged, start, copied.streams);
+                let CopiedStream { end, checksum, streams, notes } =
+                    comm.on_rank(comm.stdin_rank(), copy)?;
+                if comm.rank() == comm.stdin_rank() && end > start {
+                    copied.written.add(Written { spans: Vec::from([start..end]), checksum });
+                }
+                copied.n = end;
+                copied.streams = streams;
+                copied.notes.append(notes);
+            }
         }
+        Ok(())
     }
-    if comm.is_root() {
-        notes.tell(ctx.watch, "stream");
-    }
-    comm.barrier()?;
-    Ok(Joined {
-        n,
-        streams: streams.identity(),
-        slices,
-        docs: Written::default(),
-        documents: 0,
-        // Files that are only copied hold bare tokens, which may need all the bits of a symbol.
-        token_file: notes.token_file.filter(|_| inputs.bytes() == 0),
-        lead_added: false,
-    })
 }
 
 /// Collective.
-fn copy_files(ctx: &RankContext, mine: &OwnBytes, staged: &StagedFile) -> Result<()> {
-    ctx.watch.expect(mine.span.end - mine.span.start);
+fn copy_files(ctx: &RankContext, mine: &OwnBytes, staged: &StagedFile) -> Result<Written> {
     let slice = staged.slice(&ctx.scratch, mine.span.clone())?;
     mine.each_batch(|ranges| {
         ctx.run(|worker| {
@@ -97,13 +119,16 @@ fn copy_files(ctx: &RankContext, mine: &OwnBytes, staged: &StagedFile) -> Result
         })?;
         Ok(())
     })?;
-    slice.finish(ctx.comm)?;
-    ctx.comm.barrier()
+    let written = slice.finish(ctx.comm)?;
+    ctx.comm.barrier()?;
+    Ok(written)
 }
 
 #[derive(Serialize, Deserialize)]
 struct CopiedStream {
-    len: u64,
+    /// The offset after its text, and the checksum of that.
+    end: u64,
+    checksum: Checksum,
     /// With this one.
     streams: Streams,
     notes: Notes,
@@ -123,17 +148,17 @@ fn copy_stream(
         File::options().append(true).create(true).open(&path).cannot("write", &staged.path)?;
     file.set_len(start - origin).cannot("write", &staged.path)?;
     let throttle = Throttle::default();
-    let mut len = 0;
+    let mut text = RunningChecksum { len: start, ..RunningChecksum::default() };
     let sink = &mut |bytes: &[u8]| {
-        len += bytes.len() as u64;
+        text.add(bytes);
         ctx.scratch.traffic().add_written(bytes.len());
         file.write_all(bytes).cannot("write", &staged.path)?;
         throttle.wrote(&file, bytes.len(), ctx.scratch.cache()).cannot("write", &staged.path)
     };
     // Tokens may turn out to be compressed.
-    let notes = Decoding::with_all_memory(ctx, reading, |decoding| {
+    let (_, notes) = Decoding::with_all_memory(ctx, reading, |decoding| {
         input.decode(decoding, |bytes| streams.add(bytes), sink, None)
     })?;
     close(file).cannot("write", &staged.path)?;
-    Ok(CopiedStream { len, streams, notes })
+    Ok(CopiedStream { end: text.len, checksum: text.checksum, streams, notes })
 }

@@ -15,7 +15,8 @@ pub struct LeadingSeparators<'a> {
     separator: &'static [u8],
     /// The input, if a document that holds the separator is an error.
     strict_on: Option<&'a Path>,
-    documents: u64,
+    /// Those of the input that have begun.
+    pub documents: u64,
     /// Whether the parser is in a document's text.
     is_in_text: bool,
 }

@@ -2,31 +2,36 @@
 //!
 //! A [`Request`] says what is to be indexed, and an [`Estimate`] how much that is. [`Ingest`] is the
 //! step of a build that reads it: plain files are copied ([`join`]), others are decoded
-//! ([`collection`]), and the text then gets its [`Survey`]. The inputs' [`identity`] is noted, so
+//! in [`pieces`] ([`collection`]), and the text then gets its [`Survey`]. The inputs' [`identity`] is noted, so
 //! that a later run can tell whether they are still the same.
 
 mod advice;
 mod collection;
-mod decode;
 mod describe;
 mod division;
+mod entries;
 mod estimate;
 pub mod excerpt;
 pub mod identity;
 mod join;
 mod leading;
+pub mod pieces;
+pub mod placing;
 mod request;
+pub mod rounds;
 mod spooler;
+pub mod stamps;
 mod step;
 mod streams;
 mod survey;
 pub mod vocabulary;
 
 pub use self::{
-    decode::window_memory,
+    entries::{INGEST_ENTRY, INGEST_STEPS},
     estimate::Estimate,
     leading::LeadingSeparators,
+    pieces::window_memory,
     request::{Request, most_symbol_bits},
-    step::{INGEST_ENTRY, Ingest, IngestedText},
+    step::{Ingest, IngestedText},
     survey::Survey,
 };

@@ -1,196 +1,192 @@
-//! The sink that takes decoded text and documents into a spool.
+//! Decoding jobs into a spool: their text as one string, and their documents as another.
 
-use std::ops::{Add, Index, IndexMut};
+use std::path::Path;
 
+use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Budget, Buffer, Result, scratch::Spool};
-
-use crate::{
-    index::documents::TableEntry,
-    input::{Part, Sink},
+use sufflux_em::{
+    Result,
+    scratch::{SpoolReader, SpoolWriter, Spooled},
 };
+
+use super::{
+    leading::LeadingSeparators,
+    pieces::{Done, PieceReader, Work},
+};
+use crate::input::{Part, Rules, Sink, numbered_name};
 
 /// The bytes of the widest symbol.
 const FIRST_BYTES: usize = 4;
+/// Marks a number that stands in for a name.
+const NUMBERED: u64 = 1 << 63;
 
-/// What a block of a spool holds, and so its tag.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Section {
-    Text,
-    /// Of `OUT.docs`, counted from the spooler's first document.
-    Entries,
-    Names,
-}
-
-impl Section {
-    pub const ALL: [Self; 3] = [Self::Text, Self::Entries, Self::Names];
-}
-
-/// Bytes in each section.
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
-pub struct SectionBytes {
-    pub text: u64,
-    pub entries: u64,
-    pub names: u64,
-}
-
-impl Index<Section> for SectionBytes {
-    type Output = u64;
-
-    fn index(&self, section: Section) -> &u64 {
-        match section {
-            Section::Text => &self.text,
-            Section::Entries => &self.entries,
-            Section::Names => &self.names,
-        }
-    }
-}
-
-impl IndexMut<Section> for SectionBytes {
-    fn index_mut(&mut self, section: Section) -> &mut u64 {
-        match section {
-            Section::Text => &mut self.text,
-            Section::Entries => &mut self.entries,
-            Section::Names => &mut self.names,
-        }
-    }
-}
-
-impl Add for SectionBytes {
-    type Output = Self;
-
-    fn add(self, more: Self) -> Self {
-        Self {
-            text: self.text + more.text,
-            entries: self.entries + more.entries,
-            names: self.names + more.names,
-        }
-    }
-}
-
-impl std::iter::Sum for SectionBytes {
-    fn sum<I: Iterator<Item = Self>>(terms: I) -> Self {
-        terms.fold(Self::default(), Add::add)
-    }
-}
-
-/// Where a record began. Until it ends, only blocks of text are written.
-#[derive(Clone, Copy, Default)]
-struct RecordStart {
-    text_bytes: u64,
-    filled: usize,
-    block: u64,
-}
-
-/// The block of a section that is being filled.
-struct OpenBlock {
-    buffer: Buffer,
-    filled: usize,
-}
-
-pub struct Spooler<'a> {
-    spool: &'a mut Spool,
-    check: &'a dyn Fn() -> Result<()>,
-    symbol_bytes: u64,
-    /// For each section.
-    blocks: [OpenBlock; 3],
-    record: RecordStart,
-    pub lengths: SectionBytes,
+/// One job, decoded.
+#[derive(Serialize, Deserialize)]
+pub struct Decoded {
+    pub text: Spooled,
+    /// For each, a `DocumentHead` and any name.
+    pub documents: Spooled,
+    pub count: u64,
+    /// The bytes of the names that are there.
+    pub name_bytes: u64,
+    /// A piece may not know which lines it has, so the names that are made of those come later.
+    pub numbered: Option<Numbered>,
     /// Of the text.
     pub first_bytes: Vec<u8>,
 }
 
-impl<'a> Spooler<'a> {
-    pub fn new(
-        spool: &'a mut Spool,
-        check: &'a dyn Fn() -> Result<()>,
-        symbol_bytes: usize,
-        budget: &Budget,
-        block_words: usize,
-    ) -> Result<Self> {
-        let block = || {
-            budget
-                .reserve("decoded text", block_words)
-                .map(|buffer| OpenBlock { buffer, filled: 0 })
-        };
-        Ok(Self {
-            spool,
-            check,
-            symbol_bytes: symbol_bytes as u64,
-            blocks: [block()?, block()?, block()?],
-            record: RecordStart::default(),
-            lengths: SectionBytes::default(),
+#[derive(Serialize, Deserialize)]
+pub struct Numbered {
+    path: Vec<u8>,
+    count: u64,
+    /// As the parser gave them.
+    first: u64,
+    last: u64,
+}
+
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C)]
+struct DocumentHead {
+    /// In bytes, from the job's first.
+    start: u64,
+    /// The length of its name, or else its number and `NUMBERED`.
+    name: u64,
+}
+
+pub struct Decoder {
+    pub symbol_bytes: usize,
+    pub rules: Rules,
+    /// Whether documents get infini-gram's separator before them, and no table.
+    pub leading: bool,
+}
+
+impl PieceReader for Decoder {
+    type Output = Decoded;
+
+    fn words(&self, spool_words: usize) -> usize {
+        2 * spool_words
+    }
+
+    fn read(&self, work: &mut Work) -> Result<Decoded> {
+        let mut spooler = Spooler {
+            text: work.writer()?,
+            documents: work.writer()?,
+            record_start: 0,
+            defers_numbers: work.job.piece.is_some(),
+            count: 0,
+            name_bytes: 0,
+            numbered: None,
             first_bytes: Vec::new(),
+        };
+        for input in &work.job.inputs {
+            if self.leading {
+                let strict_on = (self.rules > Rules::V1).then_some(&*input.path);
+                let mut sink = LeadingSeparators::new(&mut spooler, self.symbol_bytes, strict_on);
+                sink.documents = work.place().before.documents;
+                work.parse(input, &mut sink, None)?;
+            } else {
+                work.parse(input, &mut spooler, None)?;
+            }
+        }
+        Ok(Decoded {
+            text: spooler.text.finish()?,
+            documents: spooler.documents.finish()?,
+            count: spooler.count,
+            name_bytes: spooler.name_bytes,
+            numbered: spooler.numbered,
+            first_bytes: spooler.first_bytes,
         })
     }
+}
 
-    pub fn finish(&mut self) -> Result<()> {
-        Section::ALL.into_iter().try_for_each(|section| self.flush(section))
-    }
+struct Spooler<'a> {
+    text: SpoolWriter<'a>,
+    documents: SpoolWriter<'a>,
+    record_start: u64,
+    defers_numbers: bool,
+    /// These four are as in `Decoded`.
+    count: u64,
+    name_bytes: u64,
+    numbered: Option<Numbered>,
+    first_bytes: Vec<u8>,
+}
 
-    #[inline]
-    fn push(&mut self, section: Section, mut bytes: &[u8]) -> Result<()> {
-        self.lengths[section] += bytes.len() as u64;
-        loop {
-            let OpenBlock { buffer, filled } = &mut self.blocks[section as usize];
-            let room = &mut buffer.cast_mut::<u8>()[*filled..];
-            let (now, later) = bytes.split_at(bytes.len().min(room.len()));
-            room[..now.len()].copy_from_slice(now);
-            *filled += now.len();
-            if later.is_empty() {
-                return Ok(());
-            }
-            self.flush(section)?;
-            bytes = later;
-        }
-    }
-
-    fn flush(&mut self, section: Section) -> Result<()> {
-        (self.check)()?;
-        let OpenBlock { buffer, filled } = &mut self.blocks[section as usize];
-        match std::mem::take(filled) {
-            0 => Ok(()),
-            len => self.spool.append(section as u64, buffer, len),
-        }
+impl Spooler<'_> {
+    fn add_head(&mut self, name: u64) -> Result<()> {
+        self.count += 1;
+        self.documents.write(bytemuck::bytes_of(&DocumentHead { start: self.record_start, name }))
     }
 }
 
 impl Sink for Spooler<'_> {
     fn begin(&mut self, part: Part) -> Result<()> {
         if part == Part::Record {
-            self.record = RecordStart {
-                text_bytes: self.lengths.text,
-                filled: self.blocks[Section::Text as usize].filled,
-                block: self.spool.end(),
-            };
+            self.record_start = self.text.position();
+            self.text.mark();
         }
         Ok(())
     }
 
     fn text(&mut self, bytes: &[u8]) -> Result<()> {
         self.first_bytes.extend(bytes.iter().take(FIRST_BYTES - self.first_bytes.len()));
-        self.push(Section::Text, bytes)
+        self.text.write(bytes)
     }
 
     fn retract(&mut self) -> Result<()> {
-        let RecordStart { text_bytes, filled, block } = self.record;
-        let open = &mut self.blocks[Section::Text as usize];
-        if self.spool.end() > block {
-            self.spool.read(&mut { block }, &mut open.buffer)?;
-            self.spool.rewind(block);
-        }
-        open.filled = filled;
-        self.lengths.text = text_bytes;
-        self.first_bytes.truncate(text_bytes as usize);
-        Ok(())
+        self.first_bytes.truncate(self.record_start as usize);
+        self.text.retract()
     }
 
     fn document(&mut self, name: &[u8]) -> Result<()> {
-        self.push(Section::Names, name)?;
-        let entry = TableEntry {
-            start: self.record.text_bytes / self.symbol_bytes,
-            name_end: self.lengths.names,
+        self.add_head(name.len() as u64)?;
+        self.name_bytes += name.len() as u64;
+        self.documents.write(name)
+    }
+
+    fn numbered_document(&mut self, path: &Path, number: u64) -> Result<()> {
+        let path = path.as_os_str().as_encoded_bytes();
+        if !self.defers_numbers {
+            return self.document(&numbered_name(path, number));
+        }
+        let first = || Numbered { path: path.into(), count: 0, first: number, last: number };
+        let numbered = self.numbered.get_or_insert_with(first);
+        numbered.count += 1;
+        numbered.last = number;
+        self.add_head(number | NUMBERED)
+    }
+}
+
+impl Done<Decoded> {
+    /// The bytes of all its documents' names, unless only reading them can tell.
+    pub fn name_bytes(&self) -> Option<u64> {
+        let Some(Numbered { path, count, first, last }) = &self.output.numbered else {
+            return Some(self.output.name_bytes);
         };
-        self.push(Section::Entries, bytemuck::bytes_of(&entry))
+        let [first, last] = [first, last].map(|&number| numbered_name(path, self.renumber(number)));
+        (first.len() == last.len()).then(|| self.output.name_bytes + count * first.len() as u64)
+    }
+
+    /// Shows `visit` each document's first byte within the job's text, and its name.
+    pub fn each_document(
+        &self,
+        documents: &mut SpoolReader,
+        mut visit: impl FnMut(u64, &[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let mut name = Vec::new();
+        for _ in 0..self.output.count {
+            let mut head = DocumentHead::default();
+            documents.read_exact(bytemuck::bytes_of_mut(&mut head))?;
+            match self.output.numbered.as_ref().filter(|_| head.name & NUMBERED != 0) {
+                Some(Numbered { path, .. }) => {
+                    name = numbered_name(path, self.renumber(head.name - NUMBERED));
+                }
+                None => {
+                    name.resize(head.name as usize, 0);
+                    documents.read_exact(&mut name)?;
+                }
+            }
+            visit(head.start, &name)?;
+        }
+        Ok(())
     }
 }

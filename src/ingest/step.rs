@@ -3,15 +3,17 @@
 use std::collections::HashSet;
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Error, ErrorKind, Event, RankContext, Result, bits_for, journal::Journal};
+use sufflux_em::{Error, Event, RankContext, Result, bits_for, journal::Journal};
 
 use super::{
-    collection,
+    entries::{self, INGEST_ENTRY, INPUTS, JOINED, SURVEYED},
     excerpt::{self, Spacing},
     identity::{self, Contents},
-    join::{self, Joined},
+    join::Joined,
     request::Request,
-    streams::skim_streams,
+    rounds::Rounds,
+    stamps::{InputGuard, Stamps},
+    streams::{self, skim_streams},
     survey::Survey,
 };
 use crate::{
@@ -21,15 +23,14 @@ use crate::{
         write::{Outputs, StagedFile},
     },
     input::{Inputs, Reach, Reading},
-    sys::sizes::KIB,
+    sys::{Tuning, sizes::KIB},
     text::{Checksum, Encoding, FileRange, file_range},
 };
 
-/// The journal's entry.
-pub const INGEST_ENTRY: &str = "source";
-
 const JOIN: Phase = Phase { action: "joining the inputs", ends_at: 0.01 };
 const SURVEY: Phase = Phase { action: "reading the text", ends_at: 0.02 };
+
+const DAMAGED_COPY: &str = "the copy of the text is damaged; joining the inputs again";
 
 /// A few pages of the first input show most of a small alphabet.
 const GLANCE: Spacing = Spacing { blocks: 16, block_bytes: 4 * KIB };
@@ -51,6 +52,16 @@ pub struct IngestedText {
     /// There is none if the text is the one input itself.
     pub(super) joined: Option<Joined>,
     pub survey: Survey,
+    #[serde(default)]
+    stamps: Option<Stamps>,
+}
+
+/// The input files as they were when the step began.
+#[derive(Serialize, Deserialize)]
+struct Found {
+    stamps: Stamps,
+    /// Unless the one input is the text, whose survey tells the same.
+    contents: Option<Contents>,
 }
 
 impl IngestedText {
@@ -69,6 +80,8 @@ pub struct Ingest<'a> {
     /// The request's, by the rules of the job's first run.
     pub reading: &'a Reading,
     pub outputs: &'a Outputs,
+    pub tuning: &'a Tuning,
+    pub guard: InputGuard,
 }
 
 impl Ingest<'_> {
@@ -76,17 +89,26 @@ impl Ingest<'_> {
     pub fn run(&self) -> Result<IngestedText> {
         let Self { ctx, journal, .. } = self;
         let Some(mut text) = journal.get::<IngestedText>(INGEST_ENTRY)? else {
-            return journal.step(ctx, INGEST_ENTRY, &[], || self.read_anew());
+            let text = self.read_anew()?;
+            self.clock.note_done(journal);
+            journal.commit(ctx, INGEST_ENTRY, &text, entries::is_on_the_way)?;
+            return Ok(text);
         };
         self.clock.begin(ctx, 0, SURVEY);
         match &self.outputs.text {
-            Some(staged) if !self.is_copy_intact(&text)? => {
-                let notice = "the copy of the text is damaged; joining the inputs again";
-                ctx.watch.tell(Event::Notice(notice));
+            Some(staged)
+                if journal.has(entries::is_of_joining) || !self.is_copy_intact(&text)? =>
+            {
+                ctx.watch.tell(Event::Notice(DAMAGED_COPY));
+                // Other inputs must not get into what the journal has of this step.
+                self.compare(&text, text.identity.streams)?;
                 let joined = self.join(staged)?;
-                self.compare(&text, joined.streams)?;
+                if joined.streams != text.identity.streams {
+                    journal.forget(ctx, entries::is_of_joining)?;
+                    return ctx.comm.on_root(|| Err(streams::changed()));
+                }
                 text.joined = Some(joined);
-                journal.commit(ctx, INGEST_ENTRY, &text, |_| false)?;
+                journal.commit(ctx, INGEST_ENTRY, &text, entries::is_of_joining)?;
             }
             _ => self.compare(&text, skim_streams(ctx, self.inputs)?)?,
         }
@@ -94,8 +116,22 @@ impl Ingest<'_> {
     }
 
     /// Whether an earlier run has read the inputs.
-    pub fn is_done(&self) -> Result<bool> {
-        Ok(self.journal.get::<serde::de::IgnoredAny>(INGEST_ENTRY)?.is_some())
+    pub fn is_done(&self) -> bool {
+        self.journal.has(|entry| entry == INGEST_ENTRY)
+    }
+
+    /// Whether one has at least begun to.
+    pub fn has_begun(&self) -> bool {
+        self.is_done() || self.journal.has(entries::is_on_the_way)
+    }
+
+    pub(super) fn rounds<'b>(&'b self, entry: &'b str) -> Rounds<'b> {
+        Rounds { journal: self.journal, entry, tuning: self.tuning }
+    }
+
+    pub(super) fn begin(&self, phase: Phase) {
+        self.clock.begin(self.ctx, 0, phase);
+        self.clock.note_begun(self.journal);
     }
 
     pub fn decodes(&self) -> bool {
@@ -135,18 +171,26 @@ impl Ingest<'_> {
     }
 
     fn read_anew(&self) -> Result<IngestedText> {
-        let Self { ctx, inputs, .. } = *self;
-        let mut joined = None;
-        if let Some(staged) = &self.outputs.text {
-            self.clock.begin(ctx, 0, JOIN);
-            joined = Some(self.join(staged)?);
+        let Self { ctx, journal, inputs, .. } = *self;
+        self.begin(if self.outputs.text.is_some() { JOIN } else { SURVEY });
+        let Found { stamps, contents } = self.find_inputs()?;
+        let was_resumed = journal.has(|entry| entry != INPUTS && entries::is_on_the_way(entry));
+        let joined = self.outputs.text.as_ref().map(|staged| self.joined(staged)).transpose()?;
+        if joined.is_some() {
+            self.begin(SURVEY);
         }
-        self.clock.begin(ctx, 0, SURVEY);
         let len = joined.as_ref().map_or(inputs.lead.len, |joined| joined.n);
-        let survey = Survey::take(ctx, &self.ranges_of(joined.as_ref()), len, self.encoding())?;
-        // Where the one input is the text, the survey has its checksum already.
-        let contents =
-            joined.as_ref().map(|_| Contents::read(ctx, ctx.comm, inputs, None)).transpose()?;
+        let ranges = &self.ranges_of(joined.as_ref());
+        if let Some(joined) = joined.as_ref().filter(|_| was_resumed)
+            && !self.has_files(joined, ranges)?
+        {
+            return self.read_again();
+        }
+        let survey = Survey::take(ctx, ranges, len, self.encoding(), Some(self.rounds(SURVEYED)))?;
+        if joined.as_ref().is_some_and(|joined| joined.checksum != Some(survey.checksum)) {
+            return if was_resumed { self.read_again() } else { self.give_up_copy() };
+        }
+
         let identity = Identity {
             lengths: contents
                 .as_ref()
@@ -154,23 +198,112 @@ impl Ingest<'_> {
             files: contents.as_ref().map_or(survey.checksum, |contents| contents.checksum),
             streams: joined.as_ref().map_or(Checksum::default(), |joined| joined.streams),
         };
-        self.insist_unchanged()?;
-        Ok(IngestedText {
-            identity,
-            fingerprints: contents.map(|contents| contents.fingerprints),
-            joined,
-            survey,
-        })
+        let fingerprints = contents.map(|contents| contents.fingerprints);
+        let text = IngestedText { identity, fingerprints, joined, survey, stamps: Some(stamps) };
+        self.insist_unchanged(&text)?;
+        Ok(text)
     }
 
+    /// Notes what the input files are, and forgets what an earlier run made of others. Collective.
+    fn find_inputs(&self) -> Result<Found> {
+        let Self { ctx, journal, inputs, .. } = *self;
+        let comm = ctx.comm;
+        let stamps = Stamps::of(inputs.all())?;
+        let mut earlier = journal.get::<Found>(INPUTS)?;
+        if stamps.are_as_earlier(comm, earlier.as_ref().map(|earlier| earlier.stamps))?
+            && let Some(earlier) = earlier.take()
+        {
+            return Ok(earlier);
+        }
+        let read = |_| Contents::read(ctx, comm, inputs, None);
+        let found = Found { stamps, contents: self.outputs.text.as_ref().map(read).transpose()? };
+        if let Some(earlier) = earlier {
+            // The names of documents have the paths in them.
+            let is_same = earlier.stamps.paths == stamps.paths
+                && earlier
+                    .contents
+                    .zip(found.contents.as_ref())
+                    .is_some_and(|(then, now)| then.is(now));
+            if !comm.all(is_same)? {
+                let notice = "the inputs are not sure to be the earlier run's; reading them anew";
+                ctx.watch.tell(Event::Notice(notice));
+                journal.forget(ctx, entries::is_on_the_way)?;
+            }
+        }
+        journal.note(INPUTS, &found);
+        Ok(found)
+    }
+
+    /// Joins the inputs, unless an earlier run has. Collective.
+    fn joined(&self, staged: &StagedFile) -> Result<Joined> {
+        let Self { ctx, journal, inputs, .. } = *self;
+        if let Some(joined) = journal.get::<Joined>(JOINED)? {
+            let is_same = skim_streams(ctx, inputs)? == joined.streams;
+            ctx.comm.on_root(|| if is_same { Ok(()) } else { Err(streams::changed()) })?;
+            return Ok(joined);
+        }
+        let joined = self.join(staged)?;
+        journal.commit(ctx, JOINED, &joined, entries::is_of_joining)?;
+        Ok(joined)
+    }
+
+    /// A damaged spool is forgotten, and made again unless a stream went into it. Collective.
     fn join(&self, text: &StagedFile) -> Result<Joined> {
-        let Self { ctx, inputs, reading, .. } = *self;
+        let Self { ctx, journal, inputs, .. } = *self;
         if !self.decodes() {
-            return join::copy_all(ctx, inputs, reading, text);
+            return self.copy_all(text);
         }
         let Encoding { bytes, bytewise } = self.encoding();
         let prefix = if bytewise { infinigram::separator(bytes) } else { &[] };
-        collection::decode_all(ctx, inputs, reading, text, self.outputs.docs.as_ref(), prefix)
+        let mut may_repeat = !inputs.has_stream();
+        loop {
+            match ctx.comm.agree(self.decode_all(text, prefix)) {
+                Err(error) if error.damaged_file().is_some() => {
+                    journal.forget(ctx, entries::is_of_joining)?;
+                    if !std::mem::take(&mut may_repeat) {
+                        return Err(error);
+                    }
+                    ctx.watch.tell(Event::Notice(&format!("{error}; doing that step again")));
+                }
+                other => return other,
+            }
+        }
+    }
+
+    /// Whether `OUT.docs` is as it was written, and `OUT.text` has this rank's `ranges`. Collective.
+    fn has_files(&self, joined: &Joined, ranges: &[FileRange]) -> Result<bool> {
+        let is_there = |range: &FileRange| {
+            range.path.metadata().is_ok_and(|file| range.origin + file.len() >= range.span.end)
+        };
+        let docs = self.outputs.docs.as_ref();
+        let has_docs = docs.map_or(Ok(true), |docs| joined.docs.is_intact(self.ctx, docs))?;
+        self.ctx.comm.all(has_docs && ranges.iter().filter(|range| range.len() > 0).all(is_there))
+    }
+
+    /// For a copy of the text that an earlier run left damaged. Collective.
+    fn read_again(&self) -> Result<IngestedText> {
+        if self.inputs.has_stream() {
+            return self.give_up_copy();
+        }
+        self.ctx.watch.tell(Event::Notice(DAMAGED_COPY));
+        self.journal.forget(self.ctx, entries::is_on_the_way)?;
+        self.read_anew()
+    }
+
+    /// Fails, and leaves it to the next run to make the copy anew. Collective.
+    fn give_up_copy<T>(&self) -> Result<T> {
+        self.journal.forget(self.ctx, entries::is_on_the_way)?;
+        Err(self
+            .ctx
+            .comm
+            .on_root(|| Err::<(), _>(self.damaged_copy()))
+            .expect_err("it was given one"))
+    }
+
+    fn damaged_copy(&self) -> Error {
+        let path =
+            self.outputs.text.as_ref().map_or(&self.inputs.lead.path, |text| &text.temporary);
+        Error::damaged(path, "it is not what was written")
     }
 
     fn is_copy_intact(&self, text: &IngestedText) -> Result<bool> {
@@ -185,47 +318,40 @@ impl Ingest<'_> {
 
     /// Fails if `OUT.text` is not the text that was sorted. The next run makes it anew. Collective.
     pub fn insist_on_copy(&self, text: &IngestedText) -> Result<()> {
-        match &self.outputs.text {
-            Some(staged) if !self.is_copy_intact(text)? => self
-                .ctx
-                .comm
-                .on_root(|| Err(Error::damaged(&staged.temporary, "it is not what was written"))),
-            _ => Ok(()),
+        if self.outputs.text.is_some() && !self.is_copy_intact(text)? {
+            return self.ctx.comm.on_root(|| Err(self.damaged_copy()));
         }
+        Ok(())
     }
 
-    /// Reads the inputs through, and fails unless they are the journal's. Collective.
+    /// Fails unless the inputs are the journal's. Collective.
     pub fn confirm(&self) -> Result<()> {
         let text = self.journal.get::<IngestedText>(INGEST_ENTRY)?;
         let streams = skim_streams(self.ctx, self.inputs)?;
         text.map_or(Ok(()), |text| self.compare(&text, streams))
     }
 
+    /// Reads the files through, unless they have not been touched. Collective.
     fn compare(&self, text: &IngestedText, streams: Checksum) -> Result<()> {
+        let Self { ctx, inputs, .. } = *self;
         let then = text.identity;
         let earlier = text.fingerprints.as_ref();
-        let now = Contents::read(self.ctx, self.ctx.comm, self.inputs, earlier)?;
-        self.ctx.comm.on_root(|| {
-            let changed = if now.lengths != then.lengths || now.checksum != then.files {
-                identity::name_changed(self.inputs, earlier, &now.fingerprints)?
-            } else if streams != then.streams {
-                "the input that comes through a pipe".into()
-            } else {
-                return Ok(());
-            };
-            let advice = "bring back what it held, or give --restart";
-            let message = format!("{changed} has changed since the earlier run; {advice}");
-            Err(Error::new(ErrorKind::State, message))
+        let is_untouched = Stamps::of(inputs.all())?.are_as_earlier(ctx.comm, text.stamps)?;
+        let now =
+            (!is_untouched).then(|| Contents::read(ctx, ctx.comm, inputs, earlier)).transpose()?;
+        ctx.comm.on_root(|| {
+            if let Some(now) =
+                now.filter(|now| now.lengths != then.lengths || now.checksum != then.files)
+            {
+                let changed = identity::name_changed(inputs, earlier, &now.fingerprints)?;
+                return Err(streams::changed_since(&changed));
+            }
+            if streams == then.streams { Ok(()) } else { Err(streams::changed()) }
         })
     }
 
     /// Fails if an input was written to since this run began. Collective.
-    pub fn insist_unchanged(&self) -> Result<()> {
-        // Shards differ from rank to rank, and shared files are the first one's to look at.
-        let groups = self.inputs.groups.iter();
-        for group in groups.filter(|group| group.reach == Reach::Shard || self.ctx.comm.is_root()) {
-            self.inputs.in_group(group).try_for_each(|input| input?.check_unchanged())?;
-        }
-        self.ctx.comm.barrier()
+    pub fn insist_unchanged(&self, text: &IngestedText) -> Result<()> {
+        self.guard.insist_unchanged(self.ctx, self.inputs, text.identity.files)
     }
 }

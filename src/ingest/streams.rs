@@ -1,15 +1,15 @@
 //! What the inputs that can be read only once have held.
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{RankContext, Result};
+use sufflux_em::{Error, ErrorKind, RankContext, Result};
 
 use crate::{
-    input::{Inputs, Reach},
+    input::{Group, Inputs, Reach},
     text::{Checksum, RunningChecksum, file_range},
 };
 
 /// What has been read of a job's streams, laid end to end.
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Streams(RunningChecksum);
 
 impl Streams {
@@ -24,18 +24,77 @@ impl Streams {
     }
 }
 
+/// Streams that are read from their start again, of which an earlier run has read some.
+pub struct StreamCheck {
+    now: Streams,
+    earlier: Streams,
+    has_differed: bool,
+}
+
+impl StreamCheck {
+    pub fn new(earlier: Streams) -> Self {
+        Self { now: Streams::default(), earlier, has_differed: false }
+    }
+
+    pub fn add(&mut self, bytes: &[u8]) {
+        let known = self.earlier.0.len.saturating_sub(self.now.0.len);
+        let (again, new) = bytes.split_at(known.min(bytes.len() as u64) as usize);
+        self.now.add(again);
+        self.has_differed |= again.len() as u64 == known && known > 0 && self.now != self.earlier;
+        self.now.add(new);
+    }
+
+    /// The most that any run has read. It fails if this one has read something else.
+    pub fn latest(&self) -> Result<Streams> {
+        if self.has_differed {
+            return Err(changed());
+        }
+        Ok(if self.now.0.len < self.earlier.0.len { self.earlier } else { self.now })
+    }
+
+    pub fn has_caught_up(&self) -> bool {
+        self.now.0.len >= self.earlier.0.len
+    }
+
+    /// Fails unless just that has been read.
+    pub fn insist_on(&self, expected: Streams) -> Result<()> {
+        if self.now == expected { Ok(()) } else { Err(changed()) }
+    }
+}
+
+/// The error for an input that is not what an earlier run read.
+pub fn changed_since(input: &str) -> Error {
+    let advice = "bring back what it held, or give --restart";
+    Error::new(ErrorKind::State, format!("{input} has changed since the earlier run; {advice}"))
+}
+
+pub fn changed() -> Error {
+    changed_since("the input that comes through a pipe")
+}
+
+/// Shows `visit` all bytes of a group that is a stream.
+pub fn skim(
+    ctx: &RankContext,
+    inputs: &Inputs,
+    group: &Group,
+    mut visit: impl FnMut(&[u8]),
+) -> Result<()> {
+    let check = &|| ctx.watch.check();
+    let mut buffer = ctx.budget.reserve("input", file_range::block_words(ctx.budget.free()))?;
+    for input in inputs.in_group(group) {
+        let input = input?;
+        let mut reader = input.open(ctx.scratch.traffic(), check, &mut visit)?;
+        while reader.next(buffer.cast_mut())? > 0 {}
+    }
+    Ok(())
+}
+
 /// Reads a job's streams through, for their identity. Collective.
 pub fn skim_streams(ctx: &RankContext, inputs: &Inputs) -> Result<Checksum> {
     ctx.comm.on_rank(ctx.comm.stdin_rank(), || {
         let mut streams = Streams::default();
-        let check = &|| ctx.watch.check();
-        let mut buffer = ctx.budget.reserve("input", file_range::block_words(ctx.budget.free()))?;
-        let groups = inputs.groups.iter().filter(|group| group.reach == Reach::Stream);
-        for input in groups.flat_map(|group| inputs.in_group(group)) {
-            let input = input?;
-            let mut reader =
-                input.open(ctx.scratch.traffic(), check, |bytes| streams.add(bytes))?;
-            while reader.next(buffer.cast_mut())? > 0 {}
+        for group in inputs.groups.iter().filter(|group| group.reach == Reach::Stream) {
+            skim(ctx, inputs, group, |bytes| streams.add(bytes))?;
         }
         Ok(streams.identity())
     })

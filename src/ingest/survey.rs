@@ -5,7 +5,10 @@ use std::{collections::HashSet, sync::Mutex};
 use serde::{Deserialize, Serialize};
 use sufflux_em::{Error, ErrorKind, RankContext, Result, Worker, cpu, lock};
 
-use super::vocabulary;
+use super::{
+    rounds::{Round, Rounds},
+    vocabulary,
+};
 use crate::{
     check::{HashKey, TextDigest},
     dcx::narrow::Narrow,
@@ -43,32 +46,50 @@ pub struct Survey {
 }
 
 impl Survey {
-    /// Of a text of `len` bytes, of which this rank reads `ranges`. Collective.
+    /// Of a text of `len` bytes, of which this rank reads `ranges`. A job that can resume has it go
+    /// in `rounds`. Collective.
     pub fn take(
         ctx: &RankContext,
         ranges: &[FileRange],
         len: u64,
         encoding: Encoding,
+        rounds: Option<Rounds>,
     ) -> Result<Self> {
-        let key = ctx.comm.on_root(|| Ok(HashKey::random()))?;
         let most = vocabulary::most_tokens(ctx.budget.free(), ctx.threads());
         let most = ctx.comm.min(most as u64)? as usize;
-        ctx.watch.expect(ranges.iter().map(FileRange::len).sum());
         let lend = || ctx.budget.lend("the set of tokens", ctx.budget.free() / SET_DIVISOR);
         let lent = (encoding.bytes > 1).then(lend).transpose()?;
 
-        let pass = Pass { ranges, len, encoding, key, most, tokens: Mutex::default() };
-        let by_worker = ctx.run(|worker| pass.scan(worker))?;
-        let symbols = std::mem::take(&mut *lock(&pass.tokens)).into_iter().collect();
+        let bytes = ranges.iter().map(FileRange::len).sum();
         let merge = |all: Findings, more| all.merge(more, most);
-        let mine = by_worker.into_iter().fold(Findings { symbols, ..Findings::default() }, merge);
-        let all = ctx.comm.reduce(mine, merge)?.unwrap_or_default();
-        let all: Findings = ctx.comm.on_root(|| {
-            if all.symbols.len() > most {
-                return Err(vocabulary::too_many_tokens(ctx.threads(), most));
+        let begin = || {
+            let key = ctx.comm.on_root(|| Ok(HashKey::random()))?;
+            Ok(Surveyed { key, findings: Findings::default() })
+        };
+        let round = |round: Round, surveyed: &mut Surveyed| {
+            let ranges = &file_range::part_of(ranges, round.part_of(&(0..bytes)));
+            let mut earlier = std::mem::take(&mut surveyed.findings);
+            let tokens = Mutex::new(std::mem::take(&mut earlier.symbols).into_iter().collect());
+            let pass = Pass { ranges, len, encoding, key: surveyed.key, most, tokens };
+            let by_worker = ctx.run(|worker| pass.scan(worker))?;
+            let symbols: Vec<_> = std::mem::take(&mut *lock(&pass.tokens)).into_iter().collect();
+            // What a full set has left out must not pass for done.
+            let is_full = ctx.comm.any(symbols.len() > most)?;
+            surveyed.findings = by_worker.into_iter().fold(Findings { symbols, ..earlier }, merge);
+            refuse_if(ctx, is_full, most)
+        };
+        let Surveyed { key, findings: mine } = match rounds {
+            Some(rounds) => rounds.run(ctx, bytes, begin, round)?,
+            None => {
+                ctx.watch.expect(bytes);
+                let mut surveyed = begin()?;
+                round(Round::ONLY, &mut surveyed)?;
+                surveyed
             }
-            Ok(all)
-        })?;
+        };
+        let all = ctx.comm.reduce(mine, merge)?.unwrap_or_default();
+        refuse_if(ctx, all.symbols.len() > most, most)?;
+        let all: Findings = ctx.comm.on_root(|| Ok(all))?;
 
         if let Some(lent) = lent {
             ctx.trim_heap(&lent);
@@ -96,6 +117,19 @@ impl Survey {
             fingerprint: self.fingerprint,
         }
     }
+}
+
+/// Fails if rank 0 says that there are more than the `most` distinct tokens. Collective.
+fn refuse_if(ctx: &RankContext, are_too_many: bool, most: usize) -> Result<()> {
+    let refusal = || vocabulary::too_many_tokens(ctx.threads(), most);
+    ctx.comm.on_root(|| if are_too_many { Err(refusal()) } else { Ok(()) })
+}
+
+/// What one rank's rounds have done.
+#[derive(Serialize, Deserialize)]
+struct Surveyed {
+    key: HashKey,
+    findings: Findings,
 }
 
 #[derive(Default, Serialize, Deserialize)]

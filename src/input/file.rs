@@ -1,9 +1,14 @@
 //! One input, as this rank sees it.
 
-use std::{fs, os::unix::fs::MetadataExt, path::PathBuf};
+use std::{
+    fs,
+    hash::{Hash, Hasher},
+    os::unix::fs::MetadataExt,
+    path::PathBuf,
+};
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::Result;
+use sufflux_em::{Error, Result};
 
 use super::{
     errors::{bad_input, is_standard_input, label, unreadable},
@@ -38,7 +43,7 @@ pub struct Input {
 }
 
 /// What tells that a file was written to or replaced.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 struct Stamp {
     inode: u64,
     len: u64,
@@ -93,13 +98,26 @@ impl Input {
         self.stamp.is_none_or(|stamp| stamp.inode == inode)
     }
 
-    /// Fails if the file is no longer the one that was found.
-    pub fn check_unchanged(&self) -> Result<()> {
-        let Some(stamp) = self.stamp else { return Ok(()) };
-        if fs::metadata(&self.path).is_ok_and(|now| Stamp::of(&now) == stamp) {
-            return Ok(());
+    /// Adds to a hash what tells that the file was touched in any way since it was found.
+    pub fn hash_stamp(&self, hasher: &mut impl Hasher) {
+        self.stamp.hash(hasher);
+    }
+
+    /// The input as it is now, if only its ctime has changed. `ln` and `chmod` do that, but so does
+    /// a write after which the old time is set again. It fails if the file has surely changed.
+    pub fn if_touched(&self) -> Result<Option<Self>> {
+        let Some(then) = self.stamp else { return Ok(None) };
+        match fs::metadata(&self.path).map(|now| Stamp::of(&now)) {
+            Ok(now) if now == then => Ok(None),
+            Ok(now) if now == (Stamp { changed: now.changed, ..then }) => {
+                Ok(Some(Self { stamp: Some(now), ..self.clone() }))
+            }
+            _ => Err(self.changed_error()),
         }
-        Err(bad_input(format!("{} changed during the run", self.path.display())))
+    }
+
+    pub fn changed_error(&self) -> Error {
+        bad_input(format!("{} changed during the run", self.path.display()))
     }
 }
 

@@ -112,6 +112,7 @@ pub fn numpy_header(element: Element, len: u64) -> Vec<u8> {
 }
 
 /// A header that was read.
+#[derive(Clone, Copy)]
 pub struct Header {
     pub file: TokenFile,
     pub bytes: usize,

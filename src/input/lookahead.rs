@@ -18,14 +18,36 @@ pub struct Lookahead<'a> {
     /// `buffer[start..end]` is read and not yet taken.
     start: usize,
     end: usize,
+    /// The position of the buffer's first byte.
+    origin: u64,
     /// The source is not read again once it has ended, since a terminal would wait for more.
     ended: bool,
 }
 
 impl<'a> Lookahead<'a> {
     pub fn new(source: impl Read + 'a) -> Self {
+        Self::at(0, source)
+    }
+
+    /// For a source whose first byte has that position.
+    pub fn at(origin: u64, source: impl Read + 'a) -> Self {
         let buffer = vec![0; BUFFER_BYTES];
-        Self { source: Box::new(source), buffer, start: 0, end: 0, ended: false }
+        Self { source: Box::new(source), buffer, start: 0, end: 0, origin, ended: false }
+    }
+
+    /// Of the next byte to be taken.
+    #[inline]
+    pub fn position(&self) -> u64 {
+        self.origin + self.start as u64
+    }
+
+    /// Passes over so many bytes, or all that are left.
+    pub fn discard(&mut self, count: u64) -> io::Result<()> {
+        let end = self.position() + count;
+        while self.position() < end && !self.fill_buf()?.is_empty() {
+            self.consume(self.buffered().len().min((end - self.position()) as usize));
+        }
+        Ok(())
     }
 
     /// The next `len` bytes, and fewer only at the end.
@@ -57,6 +79,7 @@ impl<'a> Lookahead<'a> {
     fn fill(&mut self, len: usize) -> io::Result<()> {
         self.buffer.copy_within(self.start..self.end, 0);
         self.end -= self.start;
+        self.origin += self.start as u64;
         self.start = 0;
         self.buffer.resize(self.buffer.len().max(len), 0);
         while self.end < len && !self.ended {

@@ -3,13 +3,15 @@
 //! 1. [`find`] turns the paths of a command into a list of [`Inputs`].
 //! 2. [`identify`] is the one place that says what a file or a stream holds: its [`kind`].
 //! 3. [`Input::decode`] reads it through [`decompress`] and a parser in [`parse`], which gives the
-//!    text and the documents to a [`Sink`].
+//!    text and the documents to a [`Sink`]. A large one is decoded by the [`piece`]: from the file if
+//!    that can be [`cut`], and else from a [`tape`].
 //!
 //! [`Reading`] holds the flags for all three steps. Whatever is odd but no error goes into
 //! [`Notes`], which become warnings. The *head* of an input is its first bytes, which can be looked
 //! at without consuming them.
 
 mod codec;
+mod cut;
 mod decompress;
 mod element;
 mod errors;
@@ -25,14 +27,17 @@ mod opened;
 mod parse;
 #[cfg(feature = "cli")]
 pub mod patterns;
+mod piece;
 mod reading;
 mod spill_list;
 mod stream;
+mod tape;
 
 #[cfg(feature = "cli")]
 pub use self::parse::BYTE_ORDER_MARK;
 pub use self::{
     codec::Codec,
+    cut::{Decompressed, Layout},
     decompress::UNLIMITED_MEMORY,
     element::Element,
     errors::{is_standard_input, unreadable},
@@ -43,7 +48,11 @@ pub use self::{
     inputs::{Group, Inputs},
     kind::Format,
     notes::Notes,
-    parse::{LONGEST_NAME, OnConsumed, Part, Sink, check_whole_tokens, token_offsets},
+    parse::{
+        LONGEST_NAME, OnConsumed, Part, Sink, check_whole_tokens, numbered_name, token_offsets,
+    },
+    piece::{Counts, Covered, Fit, Piece, Place, Start, UNBOUNDED},
     reading::{InputFormat, Reading, Rules},
     stream::Decoding,
+    tape::{Begun, LEAST_TAPE_BYTES, Tape, View},
 };

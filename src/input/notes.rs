@@ -1,5 +1,7 @@
 //! What reading found besides the text. Its size does not grow with the number of files.
 
+use std::path::Path;
+
 use serde::{Deserialize, Serialize};
 use sufflux_em::{Event, Watch};
 
@@ -25,8 +27,11 @@ pub enum Topic {
 struct Remark {
     topic: Topic,
     count: u64,
-    /// The place of the first, or for a topic of whole files, the warning about it.
+    /// The file of the first, or for a topic of whole files, the warning about it.
     first: String,
+    /// Where in that file it is, and what is wrong there.
+    line: Option<u64>,
+    cause: Option<String>,
 }
 
 impl Remark {
@@ -35,7 +40,7 @@ impl Remark {
     }
 
     fn warning(&self) -> String {
-        let Self { topic, count, first } = self;
+        let Self { topic, count, first, line, cause } = self;
         let what = match topic {
             Topic::LoneSurrogate => {
                 format!("read {} as U+FFFD", counted(*count, "lone surrogate escape"))
@@ -50,7 +55,9 @@ impl Remark {
             _ if *count == 1 => return first.clone(),
             _ => return format!("{first} ({count} files in all)"),
         };
-        format!("{what}; the first is in {first}")
+        let line = line.map(|line| format!(", line {line}")).unwrap_or_default();
+        let cause = cause.as_ref().map(|cause| format!(": {cause}")).unwrap_or_default();
+        format!("{what}; the first is in {first}{line}{cause}")
     }
 }
 
@@ -68,10 +75,45 @@ pub struct Notes {
 impl Notes {
     /// Counts something, and describes it if it is the first of its topic.
     pub(super) fn add(&mut self, topic: Topic, count: u64, describe: impl FnOnce() -> String) {
-        match self.remarks.iter_mut().find(|remark| remark.topic == topic) {
+        self.count(&topic, count, || Remark {
+            topic: topic.clone(),
+            count,
+            first: describe(),
+            line: None,
+            cause: None,
+        });
+    }
+
+    /// The same for something in a line.
+    pub(super) fn add_in_line(
+        &mut self,
+        topic: Topic,
+        count: u64,
+        path: &Path,
+        line: u64,
+        cause: Option<String>,
+    ) {
+        self.count(&topic, count, || Remark {
+            topic: topic.clone(),
+            count,
+            first: path.display().to_string(),
+            line: Some(line),
+            cause,
+        });
+    }
+
+    fn count(&mut self, topic: &Topic, count: u64, first: impl FnOnce() -> Remark) {
+        match self.remarks.iter_mut().find(|remark| remark.topic == *topic) {
             Some(remark) => remark.count += count,
-            None if count > 0 => self.remarks.push(Remark { topic, count, first: describe() }),
+            None if count > 0 => self.remarks.push(first()),
             None => {}
+        }
+    }
+
+    /// For notes on one file, whose lines were counted as if `assumed` stood before the first.
+    pub fn renumber(&mut self, assumed: u64, actual: u64) {
+        for line in self.remarks.iter_mut().filter_map(|remark| remark.line.as_mut()) {
+            *line = *line - assumed + actual;
         }
     }
 
@@ -88,9 +130,9 @@ impl Notes {
         self
     }
 
-    pub(super) fn append(&mut self, later: Self) {
-        for Remark { topic, count, first } in later.remarks {
-            self.add(topic, count, || first);
+    pub fn append(&mut self, later: Self) {
+        for remark in later.remarks {
+            self.count(&remark.topic.clone(), remark.count, || remark);
         }
         for (kind, count) in later.kinds {
             self.add_kind(kind, count);

@@ -100,11 +100,6 @@ pub struct Items<'a, T> {
 }
 
 impl<T: DeserializeOwned> Items<'_, T> {
-    /// The offset of the next item.
-    pub fn offset(&self) -> u64 {
-        self.span.start
-    }
-
     fn read(&mut self) -> io::Result<T> {
         let mut len = [0; 4];
         self.bytes.read_exact(&mut len)?;

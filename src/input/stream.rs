@@ -1,6 +1,11 @@
 //! Reading an input once, from start to end. That is all that a pipe allows.
 
-use std::{cell::RefCell, fs::File, io, os::fd::AsFd};
+use std::{
+    cell::RefCell,
+    fs::File,
+    io::{self, Seek},
+    os::fd::AsFd,
+};
 
 use rustix::{
     event::{PollFd, PollFlags, Timespec, poll},
@@ -76,14 +81,15 @@ impl Input {
         Ok(Reader { file, input: self, traffic, check, tee })
     }
 
-    /// Gives `sink` the text and the documents, and `tee` the file's own bytes.
+    /// Gives `sink` the text and the documents, and `tee` the file's own bytes. Also returns the number
+    /// of documents.
     pub fn decode(
         &self,
         decoding: Decoding,
         tee: impl FnMut(&[u8]),
         sink: &mut dyn Sink,
         on_consumed: Option<OnConsumed>,
-    ) -> Result<Notes> {
+    ) -> Result<(u64, Notes)> {
         let Decoding { reading, traffic, check, memory } = decoding;
         let notes = RefCell::<Notes>::default();
         let source = self.open(traffic, check, tee)?;
@@ -92,12 +98,17 @@ impl Input {
         if self.reach != Reach::Stream {
             notes.borrow_mut().drop_identification();
         }
-        parse::parse(opened, reading, sink, on_consumed, &notes)?;
-        Ok(notes.into_inner())
+        let documents = parse::parse(opened, reading, sink, on_consumed, &notes)?;
+        Ok((documents, notes.into_inner()))
     }
 }
 
 impl<F: FnMut(&[u8])> Reader<'_, F> {
+    /// In a file.
+    pub(super) fn seek(&mut self, offset: u64) -> io::Result<()> {
+        self.file.seek(io::SeekFrom::Start(offset)).map(drop)
+    }
+
     /// Returns 0 only at the end.
     pub fn next(&mut self, bytes: &mut [u8]) -> Result<usize> {
         loop {

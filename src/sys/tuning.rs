@@ -8,6 +8,14 @@ const USUAL_CHUNK_BITS: usize = 16;
 /// For the tiny budgets of tests.
 const TINY_CHUNK_BITS: usize = 9;
 
+/// The least piece of an input has the bytes of so many chunks: 512 KiB.
+const CHUNKS_IN_A_PIECE: u64 = 8;
+/// Steps that only read or copy commit after about so many bytes at the earliest.
+const USUAL_ROUND_BYTES: u64 = 64 << 20;
+const TINY_ROUND_BYTES: u64 = 32 << 10;
+/// With a tiny budget, decoding commits after so many jobs.
+const TINY_JOBS_FOR_A_COMMIT: u64 = 8;
+
 #[derive(Clone, Copy, Debug)]
 pub struct Tuning {
     /// The bytes for buffers, in place of what `Resources::memory` leaves.
@@ -21,6 +29,21 @@ pub struct Tuning {
     pub shuffle: bool,
     pub packing: bool,
     pub discarding: bool,
+}
+
+impl Tuning {
+    pub fn piece_bytes(&self) -> u64 {
+        CHUNKS_IN_A_PIECE << self.chunk_bits
+    }
+
+    pub fn round_bytes(&self) -> u64 {
+        self.buffers.map_or(USUAL_ROUND_BYTES, |_| TINY_ROUND_BYTES)
+    }
+
+    /// Unless the clock decides.
+    pub fn jobs_for_a_commit(&self) -> Option<u64> {
+        self.buffers.map(|_| TINY_JOBS_FOR_A_COMMIT)
+    }
 }
 
 impl Default for Tuning {

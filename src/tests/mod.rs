@@ -7,6 +7,7 @@ mod lcp;
 mod methods;
 #[path = "../../tests/cli/support/oracle.rs"]
 mod oracle;
+mod pieces;
 mod scale;
 mod wide;
 

@@ -49,7 +49,7 @@ impl std::fmt::Display for Checksum {
 }
 
 /// The length and the checksum of bytes that come in order.
-#[derive(Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct RunningChecksum {
     pub len: u64,
     pub checksum: Checksum,

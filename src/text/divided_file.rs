@@ -9,7 +9,7 @@ use std::{
 
 use sufflux_em::{Result, comm::Comm, scratch::Traffic};
 
-use super::file_range::FileRange;
+use super::file_range::{self, FileRange};
 use crate::input::unreadable;
 
 /// A part is named by its offset, in as many digits as any `u64` has, so that names sort as offsets.
@@ -55,16 +55,7 @@ impl DividedFile {
         let visible: u64 = files.iter().map(FileRange::len).sum();
         let each = visible.div_ceil(sharers(&views)).next_multiple_of(unit as u64);
         let start = each * sharers(comm.before_mine(&views));
-        let mut passed = 0;
-        let mut ranges = Vec::new();
-        for file in files {
-            let edge = |at: u64| file.origin + at.saturating_sub(passed).min(file.len());
-            let span = edge(start)..edge(start + each);
-            passed += file.len();
-            if !span.is_empty() {
-                ranges.push(FileRange { span, ..file });
-            }
-        }
+        let ranges = file_range::part_of(&files, start..start + each);
         let len = comm.sum(ranges.iter().map(FileRange::len).sum())?;
         Ok(Self { path: path.into(), ranges, len })
     }

@@ -37,6 +37,18 @@ pub fn even_part(whole: &Range<u64>, index: usize, count: usize) -> Range<u64> {
     edge(index)..edge(index + 1)
 }
 
+/// Some of the bytes of ranges that are laid end to end.
+pub fn part_of(ranges: &[FileRange], bytes: Range<u64>) -> Vec<FileRange> {
+    let mut passed = 0;
+    let cut = |range: &FileRange| {
+        let edge = |at: u64| range.span.start + at.saturating_sub(passed).min(range.len());
+        let span = edge(bytes.start)..edge(bytes.end);
+        passed += range.len();
+        (!span.is_empty()).then(|| FileRange { span, ..range.clone() })
+    };
+    ranges.iter().filter_map(cut).collect()
+}
+
 impl FileRange {
     /// All of a file of `len` bytes.
     pub fn whole(path: &Path, len: u64) -> Self {

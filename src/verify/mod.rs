@@ -86,7 +86,7 @@ fn decide(
     disks::limit_scratch(ctx, options.resources.max_scratch, &folders, &needs, None)?;
 
     watch.begin("reading the text", SURVEY_ENDS_AT);
-    let survey = &Survey::take(ctx, &claim.text.ranges, claim.text.len, claim.encoding)?;
+    let survey = &Survey::take(ctx, &claim.text.ranges, claim.text.len, claim.encoding, None)?;
     if let Some(index) = &claim.index {
         let other_text = "its inputs gave another text; to check it against that, name SA alone";
         comm.on_root(|| match &original {

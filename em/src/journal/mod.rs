@@ -87,6 +87,10 @@ impl Journal {
         })
     }
 
+    pub fn has(&self, wanted: impl Fn(&str) -> bool) -> bool {
+        self.manifest.borrow().entries.keys().any(|name| wanted(name))
+    }
+
     /// Sets an entry that becomes durable with the next commit.
     pub fn note(&self, name: &str, value: &impl Serialize) {
         let value = serde_json::to_value(value).expect("steps are plain data");

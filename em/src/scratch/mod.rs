@@ -51,7 +51,7 @@ pub use file::{close, sync_path, unless_gone};
 pub(crate) use spill::{SavedSpill, Spill, Workers};
 pub(crate) use spill_reader::SpillReader;
 pub(crate) use spill_writer::{Appender, SpillWriter};
-pub use spool::Spool;
+pub use spool::{SavedSpool, Spool, SpoolReader, SpoolWriter, Spooled};
 pub(crate) use stage::{Stage, Staged};
 
 use self::{extent::Coding, pace::Pace};

@@ -1,65 +1,338 @@
-//! A file with no name, for tagged blocks of bytes that are read back in the order written.
+//! Strings of bytes that many threads write at once, in a few named files.
+//!
+//! Each string is a chain of blocks. A block opens with its checksum, its length, and the place of
+//! the next. The checksum is seeded with that of the block before, so no other block can stand in.
 
-use super::{Scratch, file::ScratchFile};
-use crate::{Error, Result, checksum};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-/// A word each for the tag, the length in bytes and the checksum.
-const HEADER_BYTES: u64 = 24;
-const TAG_BITS: u32 = 8;
+use serde::{Deserialize, Serialize};
 
-/// Covers the block's offset and tag too.
-fn block_checksum(offset: u64, tag: u64, bytes: &[u8]) -> u64 {
-    checksum(offset ^ tag << (u64::BITS - TAG_BITS), bytes)
-}
+use super::{Scratch, file::ScratchFile, name_salt};
+use crate::{Budget, Buffer, Error, Result, checksum};
+
+/// Writes to one file wait for each other, and jobs run under tight limits on open files.
+const MOST_FILES: usize = 4;
+/// A block takes this fraction of a worker's share, and at most so many words, which stay in the cache.
+const BLOCK_DIVISOR: usize = 16;
+const MOST_BLOCK_WORDS: usize = 1 << 14;
+
+// The words of a header.
+const SUM: usize = 0;
+const LEN: usize = 1;
+const NEXT: usize = 2;
+const HEADER: usize = 3;
+
+/// A place is the index of a file above an offset of so many bits.
+const OFFSET_BITS: u32 = 56;
 
 pub struct Spool {
-    file: ScratchFile,
-    end: u64,
+    files: Vec<ScratchFile>,
+    /// For each file, the offset of its next block.
+    ends: Vec<AtomicU64>,
+    block_words: usize,
+    salt: u64,
+}
+
+/// What it takes to open a spool again.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct SavedSpool {
+    ends: Vec<u64>,
+    block_words: usize,
+}
+
+/// One string of a spool. The default is the empty one.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Spooled {
+    /// In bytes.
+    pub len: u64,
+    /// The places of its first block and its last, and the last one's checksum.
+    first: u64,
+    last: u64,
+    sum: u64,
 }
 
 impl Spool {
-    /// `index` picks the scratch folder.
-    pub fn new(scratch: &Scratch, index: usize) -> Result<Self> {
-        Ok(Self { file: ScratchFile::unnamed(scratch, index)?, end: 0 })
+    /// What a reader or a writer reserves, of a spool that was made for workers with this share.
+    pub fn buffer_words(share: usize) -> usize {
+        (share / BLOCK_DIVISOR).clamp(2 * HEADER, MOST_BLOCK_WORDS).next_multiple_of(8)
     }
 
-    /// The offset of the next block.
-    pub fn end(&self) -> u64 {
-        self.end
+    /// In the files of the journal's entry `name`, for so many workers with this share.
+    pub fn create(scratch: &Scratch, name: &str, threads: usize, share: usize) -> Result<Self> {
+        let ends = vec![0; threads.min(MOST_FILES)];
+        let saved = SavedSpool { ends, block_words: Self::buffer_words(share) };
+        Self::with_files(name, &saved, |file| ScratchFile::create(scratch, file))
     }
 
-    /// Drops the blocks from an offset on.
-    pub fn rewind(&mut self, offset: u64) {
-        self.end = offset;
+    pub fn reopen(scratch: &Scratch, name: &str, saved: &SavedSpool) -> Result<Self> {
+        Self::with_files(name, saved, |file| ScratchFile::open(scratch, file))
     }
 
-    /// Appends the first `len` bytes of `words`.
-    pub fn append(&mut self, tag: u64, words: &[u64], len: usize) -> Result<()> {
-        let sum = block_checksum(self.end, tag, &bytemuck::cast_slice(words)[..len]);
-        self.file.write(self.end, &[tag, len as u64, sum])?;
-        self.file.write(self.end + HEADER_BYTES, &words[..len.div_ceil(8)])?;
-        self.end += HEADER_BYTES + len.next_multiple_of(8) as u64;
+    fn with_files(
+        name: &str,
+        saved: &SavedSpool,
+        open: impl Fn(&str) -> Result<ScratchFile>,
+    ) -> Result<Self> {
+        let files = (0..saved.ends.len()).map(|index| open(&format!("{name}~{index}")));
+        Ok(Self {
+            files: files.collect::<Result<_>>()?,
+            ends: saved.ends.iter().map(|&end| end.into()).collect(),
+            block_words: saved.block_words,
+            salt: name_salt(name),
+        })
+    }
+
+    /// For the journal. It covers the strings that are finished.
+    pub fn save(&self) -> SavedSpool {
+        let ends = self.ends.iter().map(|end| end.load(Relaxed)).collect();
+        SavedSpool { ends, block_words: self.block_words }
+    }
+
+    /// Later blocks replace all that was written since `save`. No writer may be at work.
+    pub fn rewind(&self, saved: &SavedSpool) {
+        for (end, &earlier) in self.ends.iter().zip(&saved.ends) {
+            end.store(earlier, Relaxed);
+        }
+    }
+
+    /// What each reader and writer reserves.
+    pub fn words(&self) -> usize {
+        self.block_words
+    }
+
+    /// One that adds to a string. The number of a worker picks its file.
+    pub fn writer(&self, budget: &Budget, worker: usize, onto: Spooled) -> Result<SpoolWriter<'_>> {
+        Ok(SpoolWriter {
+            spool: self,
+            file: worker % self.files.len(),
+            block: budget.reserve("a block to spool", self.block_words)?,
+            filled: 0,
+            written: onto,
+            mark: Mark { written: onto, filled: 0, block: None },
+        })
+    }
+
+    pub fn reader(&self, budget: &Budget, string: Spooled) -> Result<SpoolReader<'_>> {
+        Ok(SpoolReader {
+            spool: self,
+            string,
+            block: budget.reserve("a spooled block", self.block_words)?,
+            unread: 0..0,
+            loaded: 0,
+            next: string.first,
+            sum: 0,
+        })
+    }
+
+    fn locate(&self, place: u64) -> (&ScratchFile, u64) {
+        let index = (place >> OFFSET_BITS) as usize % self.files.len();
+        (&self.files[index], place % (1 << OFFSET_BITS))
+    }
+
+    fn checksum(&self, before: u64, block: &[u64], len: usize) -> u64 {
+        checksum(self.salt ^ before, &bytemuck::cast_slice(&block[HEADER..])[..len])
+    }
+
+    /// Reads the block that follows one with the checksum `before`, and returns its bytes.
+    fn load(&self, place: u64, before: u64, block: &mut [u64]) -> Result<usize> {
+        let (file, offset) = self.locate(place);
+        file.read(offset, &mut block[..HEADER])?;
+        let len = block[LEN] as usize;
+        if let Some(words) = block[HEADER..].get_mut(..len.div_ceil(8)) {
+            file.read(offset + 8 * HEADER as u64, words)?;
+            if len > 0 && block[SUM] == self.checksum(before, block, len) {
+                return Ok(len);
+            }
+        }
+        Err(self.damaged(place))
+    }
+
+    fn damaged(&self, place: u64) -> Error {
+        let (file, offset) = self.locate(place);
+        Error::damaged(file.path(), format!("the block at byte {offset} fails its checksum"))
+    }
+}
+
+pub struct SpoolWriter<'a> {
+    spool: &'a Spool,
+    file: usize,
+    block: Buffer,
+    /// The bytes after its header.
+    filled: usize,
+    /// The blocks before it.
+    written: Spooled,
+    mark: Mark,
+}
+
+/// A writer's state at some time.
+struct Mark {
+    written: Spooled,
+    filled: usize,
+    /// Where the block that was then open has since gone.
+    block: Option<u64>,
+}
+
+impl SpoolWriter<'_> {
+    /// The bytes of the string so far.
+    pub fn position(&self) -> u64 {
+        self.written.len + self.filled as u64
+    }
+
+    #[inline]
+    pub fn write(&mut self, mut bytes: &[u8]) -> Result<()> {
+        loop {
+            let room = &mut self.block.cast_mut::<u8>()[8 * HEADER + self.filled..];
+            let (now, later) = bytes.split_at(bytes.len().min(room.len()));
+            room[..now.len()].copy_from_slice(now);
+            self.filled += now.len();
+            if later.is_empty() {
+                return Ok(());
+            }
+            self.flush()?;
+            bytes = later;
+        }
+    }
+
+    /// Notes the length for `retract`.
+    #[inline]
+    pub fn mark(&mut self) {
+        self.mark = Mark { written: self.written, filled: self.filled, block: None };
+    }
+
+    /// Takes back what was written since the mark.
+    pub fn retract(&mut self) -> Result<()> {
+        let Mark { written, filled, block } = self.mark;
+        if let Some(place) = block {
+            self.spool.load(place, written.sum, &mut self.block)?;
+        }
+        self.written = written;
+        self.filled = filled;
+        self.mark();
         Ok(())
     }
 
-    /// Reads the block at `offset`, moves that on to the next, and returns the tag and the bytes.
-    pub fn read<'a>(&self, offset: &mut u64, buffer: &'a mut [u64]) -> Result<(u64, &'a mut [u8])> {
-        let mut header = [0; 3];
-        self.file.read(*offset, &mut header)?;
-        let [tag, len, sum] = header;
-        if tag < 1 << TAG_BITS
-            && let Some(words) = buffer.get_mut(..len.div_ceil(8) as usize)
-        {
-            self.file.read(*offset + HEADER_BYTES, words)?;
-            let bytes = &mut bytemuck::cast_slice_mut(words)[..len as usize];
-            if sum == block_checksum(*offset, tag, bytes) {
-                *offset += HEADER_BYTES + len.next_multiple_of(8);
-                return Ok((tag, bytes));
+    /// Writes out what is buffered, and returns the string. More can be added afterwards.
+    pub fn finish(&mut self) -> Result<Spooled> {
+        self.flush()?;
+        Ok(self.written)
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        let Self { spool, written, .. } = *self;
+        let len = std::mem::take(&mut self.filled);
+        if len == 0 {
+            return Ok(());
+        }
+        let sum = spool.checksum(written.sum, &self.block, len);
+        let block = &mut self.block[..HEADER + len.div_ceil(8)];
+        block[..HEADER].copy_from_slice(&[sum, len as u64, 0]);
+        let offset = spool.ends[self.file].fetch_add(size_of_val(block) as u64, Relaxed);
+        spool.files[self.file].write(offset, block)?;
+
+        let place = (self.file as u64) << OFFSET_BITS | offset;
+        if written.len > 0 {
+            let (file, last) = spool.locate(written.last);
+            file.write(last + 8 * NEXT as u64, &[place])?;
+        }
+        let first = if written.len > 0 { written.first } else { place };
+        self.written = Spooled { len: written.len + len as u64, first, last: place, sum };
+        self.mark.block.get_or_insert(place);
+        Ok(())
+    }
+}
+
+pub struct SpoolReader<'a> {
+    spool: &'a Spool,
+    string: Spooled,
+    block: Buffer,
+    /// Of its bytes.
+    unread: std::ops::Range<usize>,
+    /// The bytes of the blocks so far, the place of the next, and the checksum of the last.
+    loaded: u64,
+    next: u64,
+    sum: u64,
+}
+
+impl SpoolReader<'_> {
+    pub fn is_at_end(&self) -> bool {
+        self.unread.is_empty() && self.loaded == self.string.len
+    }
+
+    /// Takes up to so many of the next bytes, and none only at the end.
+    #[inline]
+    pub fn next(&mut self, most: usize) -> Result<&[u8]> {
+        if self.unread.is_empty() && self.loaded < self.string.len {
+            self.load()?;
+        }
+        let start = self.unread.start;
+        self.unread.start += most.min(self.unread.len());
+        Ok(&self.block.cast()[start..self.unread.start])
+    }
+
+    /// For bytes that were written.
+    #[inline]
+    pub fn read_exact(&mut self, mut bytes: &mut [u8]) -> Result<()> {
+        while !bytes.is_empty() {
+            let some = self.next(bytes.len())?;
+            assert!(!some.is_empty(), "a spooled string is read as it was written");
+            let (now, later) = bytes.split_at_mut(some.len());
+            now.copy_from_slice(some);
+            bytes = later;
+        }
+        Ok(())
+    }
+
+    fn load(&mut self) -> Result<()> {
+        let place = self.next;
+        let len = self.spool.load(place, self.sum, &mut self.block)?;
+        self.loaded += len as u64;
+        self.sum = self.block[SUM];
+        self.next = self.block[NEXT];
+        // A killed run may have gone on from the same block in another way.
+        if self.loaded >= self.string.len && self.sum != self.string.sum {
+            return Err(self.spool.damaged(place));
+        }
+        self.unread = 8 * HEADER..8 * HEADER + len;
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{ErrorKind, scratch::Compress};
+
+    #[test]
+    fn strings_come_back_without_what_was_retracted_and_damage_shows() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().to_owned();
+        let scratch =
+            Scratch::new(Some(path.clone()), vec![path.clone()], Compress::None, u64::MAX);
+        let budget = Budget::new(1 << 16).unwrap();
+        let spool = Spool::create(&scratch, "spool.0", 1, 256).unwrap();
+        let mut rng = fastrand::Rng::with_seed(4);
+        let mut writers = [(); 2].map(|()| spool.writer(&budget, 0, Spooled::default()).unwrap());
+        let mut expected = [Vec::new(), Vec::new()];
+        for turn in 0..400 {
+            let bytes: Vec<_> = (0..rng.usize(..300)).map(|_| rng.u8(..)).collect();
+            let writer = &mut writers[turn % 2];
+            writer.mark();
+            writer.write(&bytes).unwrap();
+            match rng.u8(..4) {
+                0 => writer.retract().unwrap(),
+                _ => expected[turn % 2].extend(bytes),
             }
         }
-        Err(Error::damaged(
-            self.file.path(),
-            format!("the block at byte {offset} fails its checksum"),
-        ))
+        let strings = writers.map(|mut writer| writer.finish().unwrap());
+        let spool = Spool::reopen(&scratch, "spool.0", &spool.save()).unwrap();
+        let read = |string: Spooled| {
+            let mut bytes = vec![0; string.len as usize];
+            spool.reader(&budget, string)?.read_exact(&mut bytes).map(|()| bytes)
+        };
+        assert_eq!(strings.map(|string| read(string).unwrap()), expected);
+
+        // The first block now leads to one of the other string.
+        spool.files[0].write(strings[0].first + 8 * NEXT as u64, &[strings[1].last]).unwrap();
+        assert_eq!(read(strings[0]).unwrap_err().kind(), ErrorKind::Damaged);
     }
 }

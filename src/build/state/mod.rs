@@ -23,6 +23,7 @@ use super::options::BuildOptions;
 use crate::{
     dcx::LEVEL_STEPS,
     index::{lookup::LOOKUP_STEPS, write::temporary_path},
+    ingest::INGEST_STEPS,
     lcp::LCP_STEPS,
     sys::paths::folder_of,
 };
@@ -31,7 +32,7 @@ const LOCK: &str = "lock";
 
 /// The names of all files that a build's steps make.
 pub fn step_names() -> Vec<&'static str> {
-    [&LEVEL_STEPS[..], &LCP_STEPS, &LOOKUP_STEPS].concat()
+    [&INGEST_STEPS[..], &LEVEL_STEPS, &LCP_STEPS, &LOOKUP_STEPS].concat()
 }
 
 struct LockedFolder {

@@ -138,7 +138,7 @@ impl<'a> Destination<'a> {
             out.finish()
         })?;
         if let Some(originals) = &self.originals {
-            originals.inputs.all().try_for_each(|input| input?.check_unchanged())?;
+            originals.inputs.all().try_for_each(|input| input?.if_touched().map(drop))?;
         }
         self.draft.publish()
     }

@@ -139,7 +139,13 @@ pub struct Written {
 impl Written {
     pub fn add(&mut self, more: Self) {
         self.spans.extend(more.spans);
+        self.spans.sort_by_key(|span| span.start);
         self.checksum += more.checksum;
+    }
+
+    pub fn and(mut self, more: Self) -> Self {
+        self.add(more);
+        self
     }
 
     /// Reads them back.

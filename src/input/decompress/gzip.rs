@@ -8,7 +8,9 @@ use std::{
 
 use flate2::bufread::GzDecoder;
 
+use super::blocks::{Edge, begins_block};
 use crate::input::{
+    codec::Codec,
     lookahead::Lookahead,
     notes::{Notes, Topic},
 };
@@ -24,6 +26,9 @@ pub struct Members<'a> {
     expects_more: bool,
     path: &'a Path,
     notes: &'a RefCell<Notes>,
+    edge: Option<&'a Edge>,
+    /// The bytes that were given so far.
+    len: u64,
 }
 
 impl<'a> Members<'a> {
@@ -31,17 +36,19 @@ impl<'a> Members<'a> {
         source: Lookahead<'a>,
         path: &'a Path,
         notes: &'a RefCell<Notes>,
+        edge: Option<&'a Edge>,
     ) -> io::Result<Self> {
-        let mut members = Self { member: None, expects_more: false, path, notes };
+        let mut members = Self { member: None, expects_more: false, path, notes, edge, len: 0 };
         members.begin(source)?;
         Ok(members)
     }
 
     fn begin(&mut self, mut source: Lookahead<'a>) -> io::Result<()> {
+        if let Some(edge) = self.edge {
+            edge.note(Codec::Gzip, &mut source, self.len)?;
+        }
         let head = source.peek(BGZF_END.len())?;
-        // A block of BGZF begins as its end does, and has the extra field BC.
-        let is_block = head.starts_with(&BGZF_END[..4]) && head.get(12..14) == Some(b"BC");
-        self.expects_more = is_block && head != BGZF_END;
+        self.expects_more = begins_block(Codec::Gzip, head) && head != BGZF_END;
         self.member = Some(GzDecoder::new(source));
         Ok(())
     }
@@ -113,6 +120,7 @@ impl Read for Members<'_> {
         while let Some(member) = &mut self.member {
             let count = member.read(bytes)?;
             if count > 0 {
+                self.len += count as u64;
                 return Ok(count);
             }
             if let Some(ended) = self.member.take() {

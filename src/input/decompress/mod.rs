@@ -1,5 +1,7 @@
 //! Decompression within a limit on memory.
 
+mod blocks;
+mod frames;
 mod gzip;
 mod window;
 
@@ -11,24 +13,31 @@ use std::{
 
 use sufflux_em::{Error, Result, allocator};
 
-pub use self::window::{UNLIMITED_MEMORY, Window};
-use self::window::{is_out_of_memory, limited_xz, limited_zstd};
+pub use self::{
+    blocks::{Edge, FoundEdge, has_many_blocks, seek_block},
+    window::{UNLIMITED_MEMORY, Window},
+};
+use self::{
+    frames::Frames,
+    window::{is_out_of_memory, limited_xz},
+};
 use super::{codec::Codec, errors::read_error_at_start, lookahead::Lookahead, notes::Notes};
 
 /// The decompressed bytes of `source`, which begins with `window`. An error in reading them wraps an
-/// `Error` if it needs no more words.
+/// `Error` if it needs no more words. The `edge` of a piece is noted when it is reached.
 pub fn open<'a>(
     source: Lookahead<'a>,
     window: Window,
     path: &'a Path,
     memory: u64,
     notes: &'a RefCell<Notes>,
+    edge: Option<&'a Edge>,
 ) -> Result<Lookahead<'a>> {
     // Its library takes no limit.
     if window.codec == Codec::Bzip2 {
         window.check_fits(memory)?;
     }
-    let reader = reader(window.codec, source, path, memory, notes)
+    let reader = reader(window.codec, source, path, memory, notes, edge)
         .map_err(|cause| read_error_at_start(cause, path))?;
     Ok(Lookahead::new(Decoder {
         reader,
@@ -42,7 +51,9 @@ pub fn open<'a>(
 pub fn preview(codec: Codec, head: &[u8], len: usize, memory: u64) -> Vec<u8> {
     let unused_notes = RefCell::default();
     let mut bytes = Vec::new();
-    if let Ok(reader) = reader(codec, Lookahead::new(head), Path::new(""), memory, &unused_notes) {
+    if let Ok(reader) =
+        reader(codec, Lookahead::new(head), Path::new(""), memory, &unused_notes, None)
+    {
         // The head may end anywhere, and what came before the error is kept.
         reader.take(len as u64).read_to_end(&mut bytes).ok();
     }
@@ -55,12 +66,13 @@ fn reader<'a>(
     path: &'a Path,
     memory: u64,
     notes: &'a RefCell<Notes>,
+    edge: Option<&'a Edge>,
 ) -> io::Result<Box<dyn Read + 'a>> {
     Ok(match codec {
-        Codec::Gzip => Box::new(gzip::Members::new(source, path, notes)?),
+        Codec::Gzip => Box::new(gzip::Members::new(source, path, notes, edge)?),
         Codec::Bzip2 => Box::new(bzip2::bufread::MultiBzDecoder::new(source)),
         Codec::Xz => limited_xz(source, memory)?,
-        Codec::Zstd => limited_zstd(source, memory)?,
+        Codec::Zstd => Box::new(Frames::new(source, memory, edge)?),
     })
 }
 

@@ -9,6 +9,7 @@ use std::{
 
 use sufflux_em::{Error, ErrorKind, Result};
 
+use super::frames::Frames;
 use crate::{
     input::{codec::Codec, lookahead::Lookahead},
     sys::sizes::MIB,
@@ -57,7 +58,8 @@ impl Window {
             Codec::Gzip => return false,
             Codec::Bzip2 => return memory < BZIP2_STATE,
             Codec::Xz => limited_xz(&self.head[..], memory),
-            Codec::Zstd => limited_zstd(&self.head[..], memory),
+            Codec::Zstd => Frames::new(Lookahead::new(&self.head[..]), memory, None)
+                .map(|frames| Box::new(frames) as Box<dyn Read>),
         };
         let tried = reader.and_then(|mut reader| reader.read(&mut [0]));
         tried.is_err_and(|cause| is_out_of_memory(&cause))
@@ -91,14 +93,13 @@ pub fn limited_xz<'a>(source: impl BufRead + 'a, memory: u64) -> io::Result<Box<
     Ok(Box::new(liblzma::bufread::XzDecoder::new_stream(source, stream)))
 }
 
-pub fn limited_zstd<'a>(source: impl BufRead + 'a, memory: u64) -> io::Result<Box<dyn Read + 'a>> {
-    let window_log = memory.saturating_sub(ZSTD_STATE).max(1).ilog2();
-    let mut decoder = zstd::Decoder::with_buffer(source)?;
-    decoder.window_log_max(window_log.clamp(ZSTD_MIN_WINDOW_LOG, ZSTD_MAX_WINDOW_LOG))?;
-    Ok(Box::new(decoder))
+/// The largest window of zstd that so much memory holds.
+pub fn zstd_window_log(memory: u64) -> u32 {
+    let log = memory.saturating_sub(ZSTD_STATE).max(1).ilog2();
+    log.clamp(ZSTD_MIN_WINDOW_LOG, ZSTD_MAX_WINDOW_LOG)
 }
 
-/// Whether one of those two hit its limit. Neither library has a typed error for this.
+/// Whether xz or zstd hit its limit. Neither library has a typed error for this.
 pub fn is_out_of_memory(cause: &io::Error) -> bool {
     let message = cause.to_string();
     message.contains("memory limit") || message.contains("too much memory")

@@ -132,7 +132,7 @@ impl<'a> Unopened<'a> {
         let mut window = None;
         if let Some(codec) = kind.codec {
             let first_window = Window::of(codec, path, &mut bytes)?;
-            bytes = decompress::open(bytes, first_window.clone(), path, memory, notes)?;
+            bytes = decompress::open(bytes, first_window.clone(), path, memory, notes, None)?;
             window = Some(first_window);
         }
 
@@ -152,7 +152,7 @@ impl<'a> Unopened<'a> {
 
         let mut opened = Opened { path, kind, bytes, header: None, window, is_empty };
         if let Some(container) = kind.container {
-            read_header(container, &mut opened)?;
+            pass_header(container, &mut opened)?;
         } else if !self.is_forced_raw() {
             let mismatch = Mismatch::find(&mut opened, &self.name, self.reading.skip_bad, memory)?;
             if let Some(mismatch) = mismatch {
@@ -246,12 +246,15 @@ impl<'a> Unopened<'a> {
     }
 }
 
-/// Moves past the header of tokens, which gives their width unless that was stated.
-fn read_header(container: Container, opened: &mut Opened) -> Result<()> {
-    let head = opened.bytes.head(LONGEST_HEADER, opened.path)?;
-    let header = Header::read(container, head).map_err(|cause| {
-        bad_input(format!("{} cannot be read as tokens: {cause}", opened.path.display()))
-    })?;
+/// The header of tokens that the bytes begin with.
+pub fn read_header(container: Container, bytes: &mut Lookahead, path: &Path) -> Result<Header> {
+    Header::read(container, bytes.head(LONGEST_HEADER, path)?)
+        .map_err(|cause| bad_input(format!("{} cannot be read as tokens: {cause}", path.display())))
+}
+
+/// Moves past it. It gives the tokens' width, unless that was stated.
+fn pass_header(container: Container, opened: &mut Opened) -> Result<()> {
+    let header = read_header(container, &mut opened.bytes, opened.path)?;
     opened.bytes.consume(header.bytes);
     if !opened.kind.format.holds_tokens() {
         // Tokens of one byte are widened, so that queries take them as numbers too.

@@ -17,7 +17,7 @@ use super::{
     kind::Format,
     notes::Notes,
     reading::Reading,
-    spill_list::{Items, SpillList},
+    spill_list::SpillList,
 };
 
 /// Inputs that the ranks read together: a run of shared files, or any other alone.
@@ -136,11 +136,7 @@ impl Inputs {
     }
 
     pub fn in_group(&self, group: &Group) -> impl Iterator<Item = Result<Input>> + use<'_> {
-        self.in_span(group.span.clone())
-    }
-
-    pub fn in_span(&self, span: Range<u64>) -> Items<'_, Input> {
-        self.list.iter_span(span)
+        self.list.iter_span(group.span.clone())
     }
 
     /// Whether some are FASTA and some FASTQ.
@@ -155,6 +151,11 @@ impl Inputs {
             Some(window) => window.check_fits(memory),
             None => Ok(()),
         }
+    }
+
+    /// Enough for the decompressor of any file, as far as their starts show.
+    pub fn window_bytes(&self) -> u64 {
+        self.window_bytes
     }
 
     /// What is odd about the files.

@@ -31,25 +31,47 @@ use self::{
 };
 pub use self::{
     letters::is_letter,
-    scanner::BYTE_ORDER_MARK,
-    sink::{LONGEST_NAME, OnConsumed, Part, Sink},
+    scanner::{BYTE_ORDER_MARK, Bounds},
+    sink::{LONGEST_NAME, OnConsumed, Part, Sink, numbered_name},
     tokens::{check_whole_tokens, token_offsets},
 };
-use super::{kind::Format, lookahead::Lookahead, notes::Notes, opened::Opened, reading::Reading};
+use super::{
+    decompress::Edge,
+    kind::Format,
+    lookahead::Lookahead,
+    notes::Notes,
+    opened::Opened,
+    piece::{Covered, Piece, Place},
+    reading::Reading,
+};
 
+/// All of an input. Returns the number of its documents.
 pub fn parse<'a>(
     opened: Opened<'a>,
     reading: &Reading,
     sink: &mut dyn Sink,
     on_consumed: Option<OnConsumed<'a>>,
     notes: &'a RefCell<Notes>,
-) -> Result<()> {
+) -> Result<u64> {
+    let bounds = Bounds { start: Piece::WHOLE.start, edge: &Edge::from(Piece::WHOLE.end) };
+    Ok(parse_within(opened, bounds, reading, sink, on_consumed, notes)?.documents)
+}
+
+pub fn parse_within<'a>(
+    opened: Opened<'a>,
+    bounds: Bounds<'a>,
+    reading: &Reading,
+    sink: &mut dyn Sink,
+    on_consumed: Option<OnConsumed<'a>>,
+    notes: &'a RefCell<Notes>,
+) -> Result<Covered> {
     let format = opened.kind.format;
-    let scanner = &mut Scanner::new(opened.bytes, opened.path, notes);
+    let scanner = &mut Scanner::new(opened.bytes, bounds, opened.path, notes);
     let syntax: &dyn Syntax = match format {
         Format::Raw => {
-            scanner.read_to_end(1, |bytes| sink.text(bytes))?;
-            return Ok(());
+            let start = scanner.position();
+            let has_more = scanner.read_own(1, |bytes| sink.text(bytes))?;
+            return Ok(scanner.covered(Some(start), has_more.then(|| scanner.position()), 0));
         }
         Format::Tokens(symbol_bytes) => {
             return tokens::parse(scanner, opened.header, symbol_bytes, reading.separator, sink);
@@ -59,7 +81,9 @@ pub fn parse<'a>(
         Format::Jsonl => &JsonLines::new(&reading.field),
         Format::Lines => &Lines { rules: reading.rules },
     };
-    scanner.skip_byte_order_mark()?;
+    if scanner.start() == Place::default() {
+        scanner.skip_byte_order_mark()?;
+    }
     scanner.on_consumed = on_consumed;
     let separator = format.separator(None).unwrap_or_default() as u8;
     records::parse(scanner, syntax, separator, reading.skip_bad, sink)
@@ -73,7 +97,8 @@ pub fn trim_head(head: &[u8]) -> &[u8] {
 /// Whether a line is an object with a string in that field.
 pub fn has_field(line: &[u8], field: &str) -> bool {
     let notes = RefCell::default();
-    let scanner = &mut Scanner::new(Lookahead::new(trim_head(line)), Path::new(""), &notes);
+    let bounds = Bounds { start: Piece::WHOLE.start, edge: &Edge::from(Piece::WHOLE.end) };
+    let scanner = &mut Scanner::new(Lookahead::new(trim_head(line)), bounds, Path::new(""), &notes);
     let mut discard = |_: &[u8]| Ok(());
     JsonLines::new(field).record(scanner, &mut discard, &mut None).is_ok()
 }

@@ -4,9 +4,9 @@ use sufflux_em::Result;
 
 use super::{
     scanner::Scanner,
-    sink::{Part, Sink, numbered_name},
+    sink::{Part, Sink},
 };
-use crate::input::notes::Topic;
+use crate::input::piece::Covered;
 
 pub const SKIP_ADVICE: &str = " (--skip-bad reads such records as empty documents)";
 
@@ -25,7 +25,7 @@ pub trait Syntax {
         name: &mut Option<Vec<u8>>,
     ) -> Result<()>;
 
-    /// Whether the line ahead begins a record, for going on after a bad one.
+    /// Whether the line ahead begins a record, for going on after a bad one or in mid-file.
     fn is_at_record(&self, _: &mut Scanner) -> Result<bool> {
         Ok(true)
     }
@@ -37,11 +37,19 @@ pub fn parse(
     separator: u8,
     skip_bad: bool,
     sink: &mut dyn Sink,
-) -> Result<()> {
+) -> Result<Covered> {
+    if scanner.is_guessing() && !find_record(scanner, syntax)? {
+        return Ok(scanner.covered(None, None, 0));
+    }
+    let start = scanner.position();
+    let mut documents = 0;
     loop {
         syntax.skip_to_record(scanner)?;
         if scanner.peek()?.is_none() {
-            return Ok(());
+            return Ok(scanner.covered(Some(start), None, documents));
+        }
+        if scanner.is_beyond(scanner.line_start()) {
+            return Ok(scanner.covered(Some(start), Some(scanner.position()), documents));
         }
         let line = scanner.enter_record();
         let mut name = None;
@@ -53,11 +61,36 @@ pub fn parse(
             if !skip_bad {
                 return Err(error.reword(|cause| format!("{cause}{SKIP_ADVICE}")));
             }
-            scanner.notes.borrow_mut().add(Topic::BadRecord, 1, || error.to_string());
+            scanner.note_bad_record();
             skip_bad_record(scanner, syntax, sink)?;
         }
         sink.text(&[separator])?;
-        sink.document(&name.unwrap_or_else(|| numbered_name(scanner.path, line)))?;
+        match name {
+            Some(name) => sink.document(&name)?,
+            None => sink.numbered_document(scanner.path, line)?,
+        }
+        documents += 1;
+    }
+}
+
+/// Moves to what seems to be the piece's first record, and says whether there is one.
+fn find_record(scanner: &mut Scanner, syntax: &dyn Syntax) -> Result<bool> {
+    loop {
+        let bytes = scanner.units(1, true)?;
+        if bytes.is_empty() {
+            return Ok(false);
+        }
+        let line_end = memchr::memchr(b'\n', bytes);
+        let passed = line_end.unwrap_or(bytes.len());
+        scanner.skip(passed);
+        if line_end.is_some() {
+            scanner.take_if(|_| true)?;
+            if syntax.is_at_record(scanner)? {
+                syntax.skip_to_record(scanner)?;
+                scanner.count_lines_from_here();
+                return Ok(true);
+            }
+        }
     }
 }
 

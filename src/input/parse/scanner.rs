@@ -1,19 +1,16 @@
 //! Reading an input by bytes and by parts of lines, and knowing the place for an error.
 
-use std::{
-    cell::{Cell, RefCell},
-    fmt::Display,
-    io::BufRead,
-    path::Path,
-};
+use std::{cell::RefCell, fmt::Display, io::BufRead, path::Path};
 
 use sufflux_em::{Error, Result};
 
 use super::sink::OnConsumed;
 use crate::input::{
+    decompress::{Edge, FoundEdge},
     errors::{bad_input, read_error},
     lookahead::Lookahead,
     notes::{Notes, Topic},
+    piece::{Covered, Place, Start},
 };
 
 pub const BYTE_ORDER_MARK: &[u8] = b"\xEF\xBB\xBF";
@@ -22,29 +19,96 @@ pub const LONE_RETURN: &str = "a line ends in CR alone; convert that to LF";
 /// What is wrong with some bytes, if anything.
 pub type Problem = Option<String>;
 
+/// The piece of an input that is to be parsed.
+#[derive(Clone, Copy)]
+pub struct Bounds<'a> {
+    pub start: Start,
+    pub edge: &'a Edge,
+}
+
+/// What is wrong with a record.
+struct Fault {
+    line: u64,
+    cause: String,
+}
+
 pub struct Scanner<'a> {
+    /// Its positions count from the piece's first block.
     source: Lookahead<'a>,
+    bounds: Bounds<'a>,
     pub path: &'a Path,
     pub notes: &'a RefCell<Notes>,
     pub on_consumed: Option<OnConsumed<'a>>,
     line: u64,
+    line_start: u64,
+    /// How the last line that was read as one has ended.
+    ends_in_crlf: Option<bool>,
     /// Whether the line ahead was begun, and so cannot be the start of another record.
     within_line: bool,
-    /// Whether the last error was the record's own, and not one of the file or of a sink.
-    record_is_bad: Cell<bool>,
+    /// The last error, if it was the record's own, and not one of the file or of a sink.
+    fault: RefCell<Option<Fault>>,
 }
 
 impl<'a> Scanner<'a> {
-    pub fn new(source: Lookahead<'a>, path: &'a Path, notes: &'a RefCell<Notes>) -> Self {
+    pub fn new(
+        source: Lookahead<'a>,
+        bounds: Bounds<'a>,
+        path: &'a Path,
+        notes: &'a RefCell<Notes>,
+    ) -> Self {
         Self {
+            line_start: source.position(),
             source,
+            bounds,
             path,
             notes,
             on_consumed: None,
-            line: 1,
+            line: bounds.start.place().before.lines + 1,
+            ends_in_crlf: None,
             within_line: false,
-            record_is_bad: Cell::new(false),
+            fault: RefCell::default(),
         }
+    }
+
+    pub fn start(&self) -> Place {
+        self.bounds.start.place()
+    }
+
+    pub fn is_guessing(&self) -> bool {
+        matches!(self.bounds.start, Start::Guessed(_))
+    }
+
+    /// The next line gets the number of the piece's first.
+    pub fn count_lines_from_here(&mut self) {
+        self.line = self.start().before.lines + 1;
+    }
+
+    pub fn position(&self) -> u64 {
+        self.source.position()
+    }
+
+    pub fn line_start(&self) -> u64 {
+        self.line_start
+    }
+
+    /// Among all the input's decompressed bytes.
+    pub fn offset(&self) -> u64 {
+        self.start().before.bytes + self.position()
+    }
+
+    /// Whether a record that begins at a position, which was read, is a later piece's.
+    #[inline]
+    pub fn is_beyond(&self, position: u64) -> bool {
+        position > self.bounds.edge.get().len
+    }
+
+    /// For a parser that has done.
+    pub fn covered(&self, start: Option<u64>, stop: Option<u64>, documents: u64) -> Covered {
+        let FoundEdge { next_block, len } = self.bounds.edge.get();
+        let Place { block, before, .. } = self.start();
+        let lines = self.line - 1 - before.lines;
+        let ends_in_crlf = self.ends_in_crlf;
+        Covered { block, next_block, len, start, stop, lines, documents, ends_in_crlf }
     }
 
     pub fn line_number(&self) -> u64 {
@@ -54,20 +118,22 @@ impl<'a> Scanner<'a> {
     /// Returns the number of its first line.
     pub fn enter_record(&mut self) -> u64 {
         self.within_line = true;
-        self.record_is_bad.set(false);
+        *self.fault.get_mut() = None;
         self.line
     }
 
     pub fn is_record_bad(&self) -> bool {
-        self.record_is_bad.get()
-    }
-
-    fn place(&self, line: u64) -> String {
-        format!("{}, line {line}", self.path.display())
+        self.fault.borrow().is_some()
     }
 
     pub fn note(&self, topic: Topic, count: u64, line: u64) {
-        self.notes.borrow_mut().add(topic, count, || self.place(line));
+        self.notes.borrow_mut().add_in_line(topic, count, self.path, line, None);
+    }
+
+    pub fn note_bad_record(&self) {
+        if let Some(Fault { line, cause }) = self.fault.take() {
+            self.notes.borrow_mut().add_in_line(Topic::BadRecord, 1, self.path, line, Some(cause));
+        }
     }
 
     /// What is wrong with this record.
@@ -77,9 +143,11 @@ impl<'a> Scanner<'a> {
 
     pub fn error_in(&self, line: u64, cause: impl Display) -> Error {
         let cause = cause.to_string();
+        let error = bad_input(format!("{}, line {line}: {cause}", self.path.display()));
         // A first line that ends so shows that all do, and skipping it would skip the whole file.
-        self.record_is_bad.set(line > 1 || cause != LONE_RETURN);
-        bad_input(format!("{}: {cause}", self.place(line)))
+        let can_be_skipped = line > 1 || cause != LONE_RETURN;
+        self.fault.replace(can_be_skipped.then_some(Fault { line, cause }));
+        error
     }
 
     pub fn lone_return_error(&self, line: u64) -> Error {
@@ -122,6 +190,7 @@ impl<'a> Scanner<'a> {
         self.skip(byte.is_some().into());
         if byte == Some(b'\n') {
             self.line += 1;
+            self.line_start = self.position();
             self.within_line = false;
         }
         Ok(byte)
@@ -165,14 +234,16 @@ impl<'a> Scanner<'a> {
             let body = part.strip_suffix(b"\r").unwrap_or(part);
             // A CR at the end of one part is text only if more than the LF follows.
             let earlier = if held_return && len > 0 { visit(b"\r")? } else { None };
-            held_return = body.len() < len;
+            held_return = body.len() < len || held_return && len == 0;
             if let Some(cause) = earlier.or(visit(body)?) {
                 return Err(self.error(cause));
             }
             self.skip(len);
             if is_last {
                 // The LF, unless the file has ended.
-                self.take_if(|_| true)?;
+                if self.take_if(|_| true)?.is_some() {
+                    self.ends_in_crlf = Some(held_return);
+                }
                 return Ok(());
             }
         }
@@ -190,25 +261,46 @@ impl<'a> Scanner<'a> {
         Ok(())
     }
 
-    /// Shows `visit` all that is left in whole `unit`s, and returns the number of bytes, which
-    /// counts a last one that is not whole.
-    pub fn read_to_end(
+    fn offset_error(&self) -> impl FnOnce(std::io::Error) -> Error + use<'a> {
+        let (path, offset) = (self.path, self.offset());
+        move |cause| read_error(cause, path, &format!("byte {offset} of its text"))
+    }
+
+    pub fn discard(&mut self, count: u64) -> Result<()> {
+        let with_place = self.offset_error();
+        self.source.discard(count).map_err(with_place)
+    }
+
+    /// Some of the next whole `unit`s, and none only at the end. If asked, they are only those that
+    /// begin among the piece's `own` bytes.
+    pub fn units(&mut self, unit: usize, own: bool) -> Result<&[u8]> {
+        let with_place = self.offset_error();
+        let position = self.position();
+        let edge = self.bounds.edge;
+        if own && position >= edge.get().len {
+            return Ok(&[]);
+        }
+        let bytes = self.source.at_least(unit).map_err(with_place)?;
+        // Reading may have found the edge.
+        let left = if own { edge.get().len.saturating_sub(position) } else { u64::MAX };
+        let count = ((bytes.len() / unit) as u64).min(left.div_ceil(unit as u64));
+        Ok(&bytes[..count as usize * unit])
+    }
+
+    /// Shows `visit` the rest of the piece's own `unit`s, and says whether the input may have more.
+    pub fn read_own(
         &mut self,
         unit: usize,
         mut visit: impl FnMut(&[u8]) -> Result<()>,
-    ) -> Result<u64> {
-        let mut offset = 0;
+    ) -> Result<bool> {
         loop {
-            let with_place =
-                |cause| read_error(cause, self.path, &format!("byte {offset} of its text"));
-            let bytes = self.source.at_least(unit).map_err(with_place)?;
-            let len = bytes.len() / unit * unit;
+            let bytes = self.units(unit, true)?;
+            let len = bytes.len();
             if len == 0 {
-                return Ok(offset + bytes.len() as u64);
+                return Ok(self.position() >= self.bounds.edge.get().len);
             }
-            visit(&bytes[..len])?;
+            visit(bytes)?;
             self.skip(len);
-            offset += len as u64;
         }
     }
 }

@@ -41,6 +41,11 @@ pub trait Sink {
     fn document(&mut self, _name: &[u8]) -> Result<()> {
         Ok(())
     }
+
+    /// The same for one that has no name of its own.
+    fn numbered_document(&mut self, path: &Path, number: u64) -> Result<()> {
+        self.document(&numbered_name(path.as_os_str().as_encoded_bytes(), number))
+    }
 }
 
 /// For a text that has no documents.
@@ -51,6 +56,6 @@ impl<F: FnMut(&[u8]) -> Result<()>> Sink for F {
 }
 
 /// The name of a document that has none of its own.
-pub fn numbered_name(path: &Path, number: u64) -> Vec<u8> {
-    [path.as_os_str().as_encoded_bytes(), format!(":{number}").as_bytes()].concat()
+pub fn numbered_name(path: &[u8], number: u64) -> Vec<u8> {
+    [path, format!(":{number}").as_bytes()].concat()
 }

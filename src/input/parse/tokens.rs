@@ -7,12 +7,13 @@ use sufflux_em::Result;
 
 use super::{
     scanner::Scanner,
-    sink::{Part, Sink, numbered_name},
+    sink::{Part, Sink},
 };
 use crate::input::{
     element::Element,
     errors::bad_input,
     header::{Header, TokenFile},
+    piece::Covered,
 };
 
 /// The tokens that are converted at once, so that a sink is not called for each.
@@ -42,55 +43,126 @@ pub fn parse(
     symbol_bytes: usize,
     separator: Option<u32>,
     sink: &mut dyn Sink,
-) -> Result<()> {
+) -> Result<Covered> {
     let path = scanner.path;
     let symbol = Element::unsigned(symbol_bytes);
-    let file = header.as_ref().map_or(TokenFile::Bare(symbol), |header| header.file);
+    let file = header.map_or(TokenFile::Bare(symbol), |header| header.file);
     let element = file.element();
-    let separator = separator.map(u32::to_le_bytes);
-    let mut documents = Documents {
-        sink,
-        separator: separator.as_ref().map(|token| &token[..symbol_bytes]),
-        path,
-        ended: 0,
-        is_open: false,
+    let header_bytes = header.map_or(0, |header| header.bytes as u64);
+    let spelled = |element: Element| {
+        let mut bytes = Vec::new();
+        let token = separator.filter(|&token| u64::from(token) <= element.largest());
+        token.inspect(|&token| element.write(token, &mut bytes)).map(|_| bytes)
     };
-    let bits = 8 * symbol_bytes;
-    let mut symbols = Vec::new();
-    let mut count = 0u64;
-    let len = scanner.read_to_end(element.bytes, |bytes| {
+    let as_symbol = spelled(symbol);
+    let as_element = spelled(element);
+
+    let in_data = scanner.offset().saturating_sub(header_bytes);
+    let first_token = header_bytes + in_data.next_multiple_of(element.bytes as u64);
+    scanner.discard(first_token - scanner.offset())?;
+    if scanner.is_guessing()
+        && separator.is_some()
+        && !pass_separator(scanner, element, as_element.as_deref(), true, |_| Ok(()))?
+    {
+        return Ok(scanner.covered(None, None, 0));
+    }
+    let start = scanner.position();
+    let before = scanner.start().before.lines;
+    let mut tokens = Tokens {
+        element,
+        symbol,
+        count: (scanner.offset() - header_bytes.min(scanner.offset())) / element.bytes as u64,
+        symbols: Vec::new(),
+        documents: Documents {
+            sink,
+            separator: as_symbol.as_deref(),
+            path,
+            ended: before,
+            is_open: false,
+        },
+    };
+    let mut has_more = scanner.read_own(element.bytes, |bytes| tokens.add(bytes))?;
+    if has_more && separator.is_some() && !scanner.is_beyond(start) {
+        let add = |bytes: &[u8]| tokens.add(bytes);
+        has_more = pass_separator(scanner, element, as_element.as_deref(), false, add)?;
+    }
+
+    let mut documents = tokens.documents;
+    scanner.notes.borrow_mut().separators += documents.ended - before;
+    if !has_more {
+        let len = scanner.offset() + scanner.ahead()?.len() as u64 - header_bytes;
+        if let Some(header) = &header {
+            check_length(path, header, len)?;
+        }
+        check_whole_tokens(path, len, element.bytes)?;
+        scanner.notes.borrow_mut().token_file = (len > 0 || header.is_some()).then_some(file);
+        if documents.is_open {
+            // The end of the file ends a document too, and no separator is added for it.
+            documents.end(&[])?;
+        }
+    }
+    let ended = documents.ended - before;
+    let stop = has_more.then(|| scanner.position());
+    Ok(Covered { lines: ended, ..scanner.covered(Some(start), stop, ended) })
+}
+
+/// Shows `visit` the tokens up to and with the next separator, and says whether there is one. It looks
+/// no further than the piece's `own` bytes, if asked.
+fn pass_separator(
+    scanner: &mut Scanner,
+    element: Element,
+    separator: Option<&[u8]>,
+    own: bool,
+    mut visit: impl FnMut(&[u8]) -> Result<()>,
+) -> Result<bool> {
+    loop {
+        let bytes = scanner.units(element.bytes, own)?;
+        if bytes.is_empty() {
+            return Ok(false);
+        }
+        let found = separator.and_then(|separator| token_offsets(separator, bytes).next());
+        let len = found.map_or(bytes.len(), |at| at + element.bytes);
+        visit(&bytes[..len])?;
+        scanner.skip(len);
+        if found.is_some() {
+            return Ok(true);
+        }
+    }
+}
+
+/// Turns the file's elements into symbols.
+struct Tokens<'a> {
+    element: Element,
+    symbol: Element,
+    /// Of those that were converted, from the file's first on.
+    count: u64,
+    symbols: Vec<u8>,
+    documents: Documents<'a>,
+}
+
+impl Tokens<'_> {
+    fn add(&mut self, bytes: &[u8]) -> Result<()> {
+        let Self { element, symbol, count, symbols, documents } = self;
         if element == symbol {
             return documents.add(bytes);
         }
+        let bits = 8 * symbol.bytes;
         for batch in bytes.chunks(BATCH_TOKENS * element.bytes) {
             symbols.clear();
             for token in batch.chunks_exact(element.bytes).map(|bytes| element.read(bytes)) {
                 if token >> bits != 0 {
-                    let path = path.display();
+                    let path = documents.path.display();
                     return Err(bad_input(format!(
                         "{path}, token {count}: {token} is no id of a {bits}-bit token"
                     )));
                 }
-                symbol.write(token as u32, &mut symbols);
-                count += 1;
+                symbol.write(token as u32, symbols);
+                *count += 1;
             }
-            documents.add(&symbols)?;
+            documents.add(symbols)?;
         }
         Ok(())
-    })?;
-
-    if let Some(header) = &header {
-        check_length(path, header, len)?;
     }
-    check_whole_tokens(path, len, element.bytes)?;
-    let mut notes = scanner.notes.borrow_mut();
-    notes.separators += documents.ended;
-    notes.token_file = (len > 0 || header.is_some()).then_some(file);
-    if documents.is_open {
-        // The end of the file ends a document too, and no separator is added for it.
-        documents.end(&[])?;
-    }
-    Ok(())
 }
 
 /// Fails unless the `len` bytes after a header are the tokens that it counts.
@@ -148,6 +220,6 @@ impl Documents<'_> {
         self.ended += 1;
         self.sink.begin(Part::Rest)?;
         self.sink.text(separator)?;
-        self.sink.document(&numbered_name(self.path, self.ended))
+        self.sink.numbered_document(self.path, self.ended)
     }
 }

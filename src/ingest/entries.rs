@@ -1,0 +1,25 @@
+//! The journal's entries for reading the inputs.
+
+/// For all of it. The others are for the way there, and go when this comes.
+pub const INGEST_ENTRY: &str = "source";
+
+/// What the input files held before they were joined.
+pub(super) const INPUTS: &str = "inputs";
+/// The pass that decodes them, with its spool.
+pub(super) const DECODED: &str = "decoded.0";
+/// The rounds that write `OUT.text` and `OUT.docs`, and their result.
+pub(super) const WRITTEN: &str = "written";
+pub(super) const JOINED: &str = "joined";
+/// The rounds of the survey.
+pub(super) const SURVEYED: &str = "surveyed";
+
+/// The names of their files, without the number.
+pub const INGEST_STEPS: [&str; 1] = ["decoded"];
+
+pub(super) fn is_of_joining(entry: &str) -> bool {
+    [DECODED, WRITTEN].contains(&entry)
+}
+
+pub(super) fn is_on_the_way(entry: &str) -> bool {
+    is_of_joining(entry) || [INPUTS, JOINED, SURVEYED].contains(&entry)
+}

@@ -1,0 +1,115 @@
+//! Which of a group's inputs a rank decodes, and in which way. It depends on the number of ranks,
+//! and not on their threads or memory.
+
+use std::ops::Range;
+
+use sufflux_em::{Result, comm::Comm};
+
+use crate::input::{Group, Input, Inputs, Reach, UNBOUNDED};
+
+/// Opening a file counts as so many bytes of work.
+const FILE_WEIGHT: u64 = 4096;
+/// A file is not worth cutting unless it makes so many pieces, and is more than this fraction of a
+/// rank's work.
+const LEAST_PIECES: u64 = 2;
+const LARGE_DIVISOR: u64 = 256;
+/// A file that cannot be cut gets all of a rank's threads if it is so many quarters of its work.
+/// Smaller ones are better decompressed side by side.
+const DOMINANT_QUARTERS: u128 = 3;
+/// A piece begins at a multiple of this, and so between two tokens.
+pub const PIECE_UNIT: u64 = 8;
+
+/// How a rank reads a file.
+#[derive(Clone)]
+pub enum Way {
+    /// As one job, or with others.
+    Whole,
+    /// The pieces within these offsets.
+    Cut(Range<u64>),
+    /// From a tape.
+    Streamed,
+}
+
+pub struct Assigned {
+    /// Within its group.
+    pub number: u64,
+    pub input: Input,
+    pub way: Way,
+}
+
+/// A rank's even share of a group's work.
+pub struct Division<'a> {
+    inputs: &'a Inputs,
+    group: &'a Group,
+    piece_bytes: u64,
+    /// In the weights of all files, laid end to end.
+    own: Range<u64>,
+    /// The weight of an even share.
+    share: u64,
+}
+
+pub fn weight(input: &Input) -> u64 {
+    input.len + FILE_WEIGHT
+}
+
+impl<'a> Division<'a> {
+    pub fn new(comm: &Comm, inputs: &'a Inputs, group: &'a Group, piece_bytes: u64) -> Self {
+        let rank = comm.rank().index();
+        let total = group.bytes + group.count * FILE_WEIGHT;
+        let edge = |rank: usize| (u128::from(total) * rank as u128 / comm.size() as u128) as u64;
+        let (own, share) = match group.reach {
+            Reach::Shared => (edge(rank)..edge(rank + 1), edge(1)),
+            Reach::Shard => (0..UNBOUNDED, group.shard_lengths[rank] + FILE_WEIGHT),
+            Reach::Stream if comm.rank() == comm.stdin_rank() => (0..UNBOUNDED, 0),
+            Reach::Stream => (0..0, 0),
+        };
+        Self { inputs, group, piece_bytes, own, share }
+    }
+
+    /// About the bytes that this rank reads.
+    pub fn bytes(&self) -> u64 {
+        self.share
+    }
+
+    /// This rank's files from a number on.
+    pub fn files_from(&self, first: u64) -> impl Iterator<Item = Result<Assigned>> {
+        let mut passed = 0;
+        let with_start = move |input: Result<Input>| {
+            let start = passed;
+            passed += input.as_ref().map_or(0, weight);
+            (start, input)
+        };
+        (0..)
+            .zip(self.inputs.in_group(self.group).map(with_start))
+            .take_while(|(_, (start, _))| *start < self.own.end)
+            .filter(move |(number, (_, input))| *number >= first || input.is_err())
+            .filter_map(|(number, (start, input))| {
+                input.and_then(|input| self.assign(number, start, input)).transpose()
+            })
+    }
+
+    /// For a file that begins at a weight.
+    fn assign(&self, number: u64, start: u64, input: Input) -> Result<Option<Assigned>> {
+        if start + weight(&input) <= self.own.start {
+            return Ok(None);
+        }
+        let is_large =
+            input.len > (LEAST_PIECES * self.piece_bytes).max(self.share / LARGE_DIVISOR);
+        let way = if is_large && input.can_be_cut()? {
+            let offset = |edge: u64| match edge.saturating_sub(start) {
+                offset if offset < input.len => offset / PIECE_UNIT * PIECE_UNIT,
+                _ => UNBOUNDED,
+            };
+            let offsets = offset(self.own.start)..offset(self.own.end);
+            (!offsets.is_empty()).then_some(Way::Cut(offsets))
+        } else {
+            let is_dominant =
+                4 * u128::from(weight(&input)) > DOMINANT_QUARTERS * u128::from(self.share);
+            let is_streamed =
+                input.reach == Reach::Stream || is_dominant && input.len > self.piece_bytes;
+            let way = if is_streamed { Way::Streamed } else { Way::Whole };
+            self.own.contains(&(start + weight(&input) / 2)).then_some(way)
+        };
+        Ok(way.map(|way| Assigned { number, input, way }))
+    }
+}

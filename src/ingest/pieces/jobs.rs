@@ -1,0 +1,198 @@
+//! A rank's jobs, in the order of the text.
+
+use std::{iter::Peekable, ops::Range};
+
+use serde::de::IgnoredAny;
+use sufflux_em::Result;
+
+use super::{
+    division::{self, Assigned, Division, PIECE_UNIT, Way},
+    list::{Done, Results},
+    run::{Next, Run},
+};
+use crate::input::{Input, Piece, Start, UNBOUNDED};
+
+/// A worker gets about so many jobs, so that all end together and a kill loses little.
+const JOBS_FOR_A_WORKER: u64 = 64;
+/// But a job is at most so many times the least.
+const MOST_PIECES: u64 = 128;
+/// A job holds its inputs in memory while it waits.
+const MOST_FILES: usize = 32;
+
+pub struct Job {
+    /// Their numbers in the group.
+    pub files: Range<u64>,
+    pub inputs: Vec<Input>,
+    /// Of the one input, unless all are read whole.
+    pub piece: Option<Piece>,
+    /// Whether that is a piece of a tape.
+    pub is_streamed: bool,
+    /// In a replay, the number of its first document.
+    pub first_document: u64,
+}
+
+pub trait Jobs {
+    /// The run has accepted some of the jobs before.
+    fn next(&mut self, run: &Run) -> Result<Option<Job>>;
+}
+
+/// Jobs that are made as they are needed.
+pub struct Fresh<I: Iterator> {
+    files: Peekable<I>,
+    /// The bytes of a job, and of one that is cut from a tape.
+    job_bytes: u64,
+    piece_bytes: u64,
+    cutting: Option<Cutting>,
+}
+
+/// A file whose pieces are being handed out.
+struct Cutting {
+    number: u64,
+    input: Input,
+    is_streamed: bool,
+    next: Start,
+    end: u64,
+}
+
+/// Those that a run has yet to accept, for so many workers.
+pub fn fresh<'a>(
+    division: &'a Division,
+    run: &Run,
+    piece_bytes: u64,
+    threads: usize,
+) -> impl Jobs + use<'a> {
+    let job_bytes = division.bytes() / threads as u64 / JOBS_FOR_A_WORKER;
+    Fresh {
+        files: division.files_from(run.file).peekable(),
+        job_bytes: job_bytes.clamp(piece_bytes, MOST_PIECES * piece_bytes),
+        piece_bytes,
+        cutting: None,
+    }
+}
+
+impl<I: Iterator<Item = Result<Assigned>>> Fresh<I> {
+    /// That file, and as many after it as make a job.
+    fn whole_files(&mut self, first: u64, input: Input) -> Job {
+        let mut weight = division::weight(&input);
+        let mut inputs = vec![input];
+        let is_whole = |next: &Result<_>| matches!(next, Ok(Assigned { way: Way::Whole, .. }));
+        while weight < self.job_bytes
+            && inputs.len() < MOST_FILES
+            && let Some(Ok(next)) = self.files.next_if(is_whole)
+        {
+            weight += division::weight(&next.input);
+            inputs.push(next.input);
+        }
+        let files = first..first + inputs.len() as u64;
+        Job { files, inputs, piece: None, is_streamed: false, first_document: 0 }
+    }
+}
+
+impl<I: Iterator<Item = Result<Assigned>>> Jobs for Fresh<I> {
+    fn next(&mut self, run: &Run) -> Result<Option<Job>> {
+        loop {
+            // A file's last record may have taken all that was left of it.
+            if let Some(cutting) = self.cutting.as_mut().filter(|file| file.number >= run.file)
+                && let Some(job) = cutting.next_job(self.job_bytes, self.piece_bytes)
+            {
+                return Ok(Some(job));
+            }
+            let Some(Assigned { number, input, way }) = self.files.next().transpose()? else {
+                return Ok(None);
+            };
+            let offsets = match &way {
+                Way::Whole => return Ok(Some(self.whole_files(number, input))),
+                Way::Cut(offsets) => offsets.clone(),
+                Way::Streamed => 0..UNBOUNDED,
+            };
+            let next = match run.next {
+                Next::At(place) if number == run.file => Start::Known(place),
+                Next::Sought { from } if number == run.file => Start::Guessed(from),
+                _ if offsets.start > 0 => Start::Guessed(offsets.start),
+                _ => Piece::WHOLE.start,
+            };
+            let is_streamed = matches!(way, Way::Streamed);
+            self.cutting = Some(Cutting { number, input, is_streamed, next, end: offsets.end });
+        }
+    }
+}
+
+impl Cutting {
+    fn next_job(&mut self, job_bytes: u64, piece_bytes: u64) -> Option<Job> {
+        let start = self.next;
+        let place = start.place();
+        if place.block >= self.end {
+            return None;
+        }
+        let has_blocks = self.input.kind.codec.is_some() && !self.is_streamed;
+        let from = if has_blocks { place.block } else { place.offset() };
+        let bytes = if self.is_streamed { piece_bytes } else { job_bytes };
+        let end = match (from + bytes).next_multiple_of(PIECE_UNIT).min(self.end) {
+            end if end >= self.input.len && !self.is_streamed => UNBOUNDED,
+            end => end,
+        };
+        self.next = Start::Guessed(end);
+        Some(Job {
+            files: self.number..self.number + 1,
+            inputs: vec![self.input.clone()],
+            piece: Some(Piece { start, end }),
+            is_streamed: self.is_streamed,
+            first_document: 0,
+        })
+    }
+}
+
+/// The jobs of an earlier pass.
+pub struct Replayed<'a, I> {
+    results: Results<'a, IgnoredAny>,
+    /// The group's, with their numbers.
+    inputs: I,
+    last_input: Option<(u64, Input)>,
+    next_document: u64,
+}
+
+impl<'a, I: Iterator<Item = (u64, Result<Input>)>> Replayed<'a, I> {
+    /// Those that a run has yet to accept.
+    pub fn new(
+        mut results: Results<'a, IgnoredAny>,
+        inputs: I,
+        first_document: u64,
+        run: &Run,
+    ) -> Result<Self> {
+        for _ in 0..run.jobs {
+            results.next()?;
+        }
+        Ok(Self {
+            results,
+            inputs,
+            last_input: None,
+            next_document: first_document + run.documents,
+        })
+    }
+
+    fn input(&mut self, wanted: u64) -> Result<Input> {
+        loop {
+            if let Some((_, input)) = self.last_input.as_ref().filter(|last| last.0 == wanted) {
+                return Ok(input.clone());
+            }
+            let (number, input) = self.inputs.next().expect("the inputs are those of that pass");
+            self.last_input = Some((number, input?));
+        }
+    }
+}
+
+impl<I: Iterator<Item = (u64, Result<Input>)>> Jobs for Replayed<'_, I> {
+    fn next(&mut self, _: &Run) -> Result<Option<Job>> {
+        let Some(Done { files, cut, documents, .. }) = self.results.next()? else {
+            return Ok(None);
+        };
+        self.next_document += documents;
+        Ok(Some(Job {
+            inputs: files.clone().map(|number| self.input(number)).collect::<Result<_>>()?,
+            files,
+            piece: cut.map(|cut| Piece { start: Start::Known(cut.place), end: cut.end }),
+            is_streamed: cut.is_some_and(|cut| cut.is_streamed),
+            first_document: self.next_document - documents,
+        }))
+    }
+}

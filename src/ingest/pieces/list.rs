@@ -1,0 +1,79 @@
+//! The results that a rank has accepted, as a string of its spool: each its length, and then JSON.
+
+use std::{marker::PhantomData, ops::Range};
+
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use sufflux_em::{
+    Budget, Error, ErrorKind, Result,
+    scratch::{Spool, SpoolReader, SpoolWriter},
+};
+
+use super::run::Run;
+use crate::input::Place;
+
+/// A job that is done.
+#[derive(Serialize, Deserialize)]
+pub struct Done<T> {
+    /// Their numbers in the group.
+    pub files: Range<u64>,
+    /// Unless they were read whole.
+    pub cut: Option<Cut>,
+    pub documents: u64,
+    pub output: T,
+}
+
+/// Where a piece lies in its file.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Cut {
+    pub place: Place,
+    pub end: u64,
+    pub is_streamed: bool,
+    /// The lines that the parser took to be before it.
+    pub assumed_lines: u64,
+}
+
+impl<T> Done<T> {
+    /// The true number of a line or a document, from the one that the parser gave.
+    pub fn renumber(&self, number: u64) -> u64 {
+        self.cut.map_or(number, |cut| number - cut.assumed_lines + cut.place.before.lines)
+    }
+}
+
+pub(super) fn push<T: Serialize>(list: &mut SpoolWriter, done: &Done<T>) -> Result<()> {
+    let json = serde_json::to_vec(done).expect("results are plain data");
+    list.write(&(json.len() as u32).to_le_bytes())?;
+    list.write(&json)
+}
+
+pub struct Results<'a, T> {
+    list: SpoolReader<'a>,
+    run: &'a Run,
+    json: Vec<u8>,
+    outputs: PhantomData<T>,
+}
+
+impl<'a, T: DeserializeOwned> Results<'a, T> {
+    pub(super) fn open(spool: &'a Spool, budget: &Budget, run: &'a Run) -> Result<Self> {
+        let list = spool.reader(budget, run.list)?;
+        Ok(Self { list, run, json: Vec::new(), outputs: PhantomData })
+    }
+
+    pub fn next(&mut self) -> Result<Option<Done<T>>> {
+        if self.list.is_at_end() {
+            return Ok(None);
+        }
+        let mut len = [0; 4];
+        self.list.read_exact(&mut len)?;
+        self.json.resize(u32::from_le_bytes(len) as usize, 0);
+        self.list.read_exact(&mut self.json)?;
+        let mut done: Done<T> = serde_json::from_slice(&self.json).map_err(|cause| {
+            let message =
+                format!("cannot read the state's list of pieces: {cause}; give --restart");
+            Error::new(ErrorKind::State, message)
+        })?;
+        if let Some(cut) = &mut done.cut {
+            cut.place = self.run.true_place(done.files.start, cut.place);
+        }
+        Ok(Some(done))
+    }
+}

@@ -1,0 +1,146 @@
+//! One job on one thread.
+
+use sufflux_em::{
+    Budget, Buffer, Result, Watch,
+    scratch::{Spool, SpoolWriter, Spooled, Traffic},
+};
+
+use super::{PieceReader, jobs::Job};
+use crate::input::{
+    Covered, Decoding, Decompressed, Input, Notes, OnConsumed, Piece, Place, Reading, Sink,
+};
+
+/// What the threads of a pass share.
+pub struct Shared<'a, R> {
+    pub reader: &'a R,
+    pub spool: &'a Spool,
+    pub reading: &'a Reading,
+    pub traffic: &'a Traffic,
+    pub watch: &'a Watch<'a>,
+    /// Of the inputs.
+    pub group: usize,
+}
+
+/// What one thread has for its jobs.
+pub struct Bench<'a, R> {
+    shared: &'a Shared<'a, R>,
+    /// Its number among the workers.
+    index: usize,
+    budget: Budget,
+    /// Libraries allocate for themselves, so the rest of the thread's share is lent to them.
+    loan: Buffer,
+}
+
+/// A job that a reader has done.
+pub struct Outcome<T> {
+    pub output: T,
+    /// If it is a piece.
+    pub covered: Option<Covered>,
+    pub documents: u64,
+    pub notes: Notes,
+}
+
+/// A job, as a reader gets it.
+pub struct Work<'a> {
+    pub job: &'a Job,
+    /// Of the inputs.
+    pub group: usize,
+    /// It has the reader's `words`.
+    pub budget: &'a Budget,
+    spool: &'a Spool,
+    worker: usize,
+    decoding: Decoding<'a>,
+    watch: &'a Watch<'a>,
+    given: Option<Decompressed<'a>>,
+    covered: Option<Covered>,
+    documents: u64,
+    notes: Notes,
+}
+
+impl<'a, R: PieceReader> Bench<'a, R> {
+    /// It takes all that is free of a share.
+    pub fn new(shared: &'a Shared<'a, R>, index: usize, share: &Budget) -> Result<Self> {
+        let budget = share.carve("decoding", shared.words())?;
+        let loan = share.lend("a decompressor", share.free())?;
+        Ok(Self { shared, index, budget, loan })
+    }
+
+    /// The bytes that a decompressor may take.
+    pub fn memory(&self) -> u64 {
+        (size_of_val(&*self.loan) as u64).saturating_sub(self.shared.reader.heap_bytes())
+    }
+
+    /// A piece of a tape comes with its bytes.
+    pub fn run(
+        &self,
+        job: &Job,
+        given: Option<Decompressed>,
+        check: &dyn Fn() -> Result<()>,
+    ) -> Result<Outcome<R::Output>> {
+        let Shared { reader, spool, reading, traffic, watch, group } = *self.shared;
+        check()?;
+        let mut work = Work {
+            job,
+            group,
+            budget: &self.budget,
+            spool,
+            worker: self.index,
+            decoding: Decoding { reading, traffic, check, memory: self.memory() },
+            watch,
+            given,
+            covered: None,
+            documents: 0,
+            notes: Notes::default(),
+        };
+        let output = reader.read(&mut work)?;
+        let Work { covered, documents, notes, .. } = work;
+        Ok(Outcome { output, covered, documents, notes })
+    }
+
+    /// Ends the loan. What the libraries took must have been freed.
+    pub fn close(self, share: &Budget) {
+        share.reclaim(self.loan);
+    }
+}
+
+impl<R: PieceReader> Shared<'_, R> {
+    /// What a thread reserves for the reader.
+    pub fn words(&self) -> usize {
+        self.reader.words(self.spool.words()).next_multiple_of(8).max(8)
+    }
+}
+
+impl<'a> Work<'a> {
+    /// Where the parser takes itself to begin in each input.
+    pub fn place(&self) -> Place {
+        self.job.piece.unwrap_or(Piece::WHOLE).start.place()
+    }
+
+    /// For a new string of the pass's spool.
+    pub fn writer(&self) -> Result<SpoolWriter<'a>> {
+        self.spool.writer(self.budget, self.worker, Spooled::default())
+    }
+
+    /// Gives `sink` the job's part of an input, and says whether that went to the input's end.
+    pub fn parse(
+        &mut self,
+        input: &Input,
+        sink: &mut dyn Sink,
+        on_consumed: Option<OnConsumed>,
+    ) -> Result<bool> {
+        let Some(piece) = self.job.piece else {
+            let advance = |bytes: &[u8]| self.watch.advance(bytes.len() as u64);
+            let (documents, notes) = input.decode(self.decoding, advance, sink, on_consumed)?;
+            self.documents += documents;
+            self.notes.append(notes);
+            return Ok(true);
+        };
+        let given = self.given.take();
+        let (covered, notes) =
+            input.decode_piece(piece, given, self.decoding, sink, on_consumed)?;
+        self.covered = Some(covered);
+        self.documents = covered.documents;
+        self.notes = notes;
+        Ok(covered.stop.is_none())
+    }
+}

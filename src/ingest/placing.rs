@@ -1,0 +1,215 @@
+//! Moving the results of a pass from its spool to their places in some files.
+
+use std::ops::{Add, Range};
+
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use sufflux_em::{
+    RankContext, Result, Worker,
+    scratch::{Spool, Spooled},
+};
+
+use super::{
+    pieces::{Done, Passed},
+    rounds::{Round, Rounds},
+};
+use crate::index::write::{SliceWriter, StagedFile, Written};
+
+/// The results that are held at once.
+const AT_ONCE: usize = 512;
+
+/// Bytes in each of some sections, which are files or parts of one.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Lengths(pub [u64; SECTIONS]);
+
+const SECTIONS: usize = 3;
+
+impl Lengths {
+    fn total(self) -> u64 {
+        self.0.iter().sum()
+    }
+}
+
+impl Add for Lengths {
+    type Output = Self;
+
+    fn add(self, more: Self) -> Self {
+        Self(std::array::from_fn(|section| self.0[section] + more.0[section]))
+    }
+}
+
+impl std::iter::Sum for Lengths {
+    fn sum<I: Iterator<Item = Self>>(terms: I) -> Self {
+        terms.fold(Self::default(), Add::add)
+    }
+}
+
+/// What a job's result adds to the sections.
+pub trait Placer: Sync {
+    type Output: DeserializeOwned + Sync;
+
+    fn lengths(&self, ctx: &RankContext, done: &Done<Self::Output>) -> Result<Lengths>;
+
+    /// Writes it after the bytes that all results `before` it have in each section.
+    fn write(
+        &self,
+        worker: &Worker,
+        done: &Done<Self::Output>,
+        before: Lengths,
+        sections: &[Section],
+    ) -> Result<()>;
+}
+
+/// Where a section goes.
+#[derive(Clone, Copy)]
+pub struct Destination<'a> {
+    pub file: &'a StagedFile,
+    /// The offset of its first byte.
+    pub origin: u64,
+}
+
+/// This rank's slice of a section.
+pub struct Section {
+    slice: SliceWriter,
+    origin: u64,
+}
+
+impl Section {
+    pub fn write(&self, offset: u64, bytes: &[u8]) -> Result<()> {
+        self.slice.write(self.origin + offset, bytes)
+    }
+
+    /// Writes a string of a spool.
+    pub fn copy(
+        &self,
+        worker: &Worker,
+        spool: &Spool,
+        string: Spooled,
+        mut offset: u64,
+    ) -> Result<()> {
+        let mut reader = spool.reader(&worker.budget, string)?;
+        while !reader.is_at_end() {
+            worker.check()?;
+            let bytes = reader.next(usize::MAX)?;
+            self.write(offset, bytes)?;
+            offset += bytes.len() as u64;
+        }
+        Ok(())
+    }
+}
+
+/// The results of all ranks, laid end to end.
+pub struct Placing<'a, P> {
+    ctx: &'a RankContext<'a>,
+    passed: &'a Passed,
+    placer: &'a P,
+    /// For each group of inputs.
+    parts: Vec<OwnPart>,
+    pub total: Lengths,
+}
+
+struct OwnPart {
+    /// From all groups and ranks.
+    before: Lengths,
+    bytes: u64,
+}
+
+impl<'a, P: Placer> Placing<'a, P> {
+    /// Collective.
+    pub fn new(ctx: &'a RankContext, passed: &'a Passed, placer: &'a P) -> Result<Self> {
+        let mut placing =
+            Self { ctx, passed, placer, parts: Vec::new(), total: Lengths::default() };
+        for group in 0..passed.groups() {
+            let own = placing.each_result(group, 0..u64::MAX, |_, _| Ok(()))?.end;
+            let by_rank = ctx.comm.all_gather(&own.0)?;
+            let by_rank: Vec<_> =
+                by_rank.iter().map(|words| Lengths(std::array::from_fn(|at| words[at]))).collect();
+            let before = placing.total + ctx.comm.before_mine(&by_rank).iter().copied().sum();
+            placing.parts.push(OwnPart { before, bytes: own.total() });
+            placing.total = placing.total + by_rank.into_iter().sum();
+        }
+        Ok(placing)
+    }
+
+    /// Shows `visit` the results of this rank's part of a group that begin within some of its bytes,
+    /// each with what lies before it there. Returns what lies before them, and up to their end.
+    fn each_result(
+        &self,
+        group: usize,
+        bytes: Range<u64>,
+        mut visit: impl FnMut(Done<P::Output>, Lengths) -> Result<()>,
+    ) -> Result<Range<Lengths>> {
+        let mut results = self.passed.results(self.ctx, group)?;
+        let mut covered = Lengths::default()..Lengths::default();
+        while covered.end.total() < bytes.end
+            && let Some(done) = results.next()?
+        {
+            self.ctx.watch.check()?;
+            let before = covered.end;
+            covered.end = before + self.placer.lengths(self.ctx, &done)?;
+            if before.total() < bytes.start {
+                covered.start = covered.end;
+            } else {
+                visit(done, before)?;
+            }
+        }
+        Ok(covered)
+    }
+
+    /// Writes what is missing. In the first run, `begin` makes the files and writes what else they
+    /// hold. Returns what this rank has written for each destination. Collective.
+    pub fn write(
+        &self,
+        rounds: Rounds,
+        destinations: &[Destination],
+        begin: impl FnOnce() -> Result<Vec<Written>>,
+    ) -> Result<Vec<Written>> {
+        let bytes = self.parts.iter().map(|part| part.bytes).sum();
+        rounds.run(self.ctx, bytes, begin, |round, written| {
+            for group in 0..self.parts.len() {
+                let slices = self.write_round(group, round, destinations)?;
+                for (written, Section { slice, .. }) in written.iter_mut().zip(slices) {
+                    written.add(slice.finish(self.ctx.comm)?);
+                }
+            }
+            Ok(())
+        })
+    }
+
+    fn write_round(
+        &self,
+        group: usize,
+        round: Round,
+        destinations: &[Destination],
+    ) -> Result<Vec<Section>> {
+        let ctx = self.ctx;
+        let part = &self.parts[group];
+        let bytes = round.part_of(&(0..part.bytes));
+        let Range { start, end } = self.each_result(group, bytes.clone(), |_, _| Ok(()))?;
+        let open = |(index, &Destination { file, origin }): (usize, &Destination)| {
+            let offset = |within: Lengths| origin + (part.before + within).0[index];
+            Ok(Section { slice: file.slice(&ctx.scratch, offset(start)..offset(end))?, origin })
+        };
+        let sections = destinations.iter().enumerate().map(open).collect::<Result<Vec<_>>>()?;
+
+        let placer = self.placer;
+        let write_batch = |batch: &mut Vec<(Done<P::Output>, Lengths)>| {
+            ctx.run(|worker| {
+                while let Some(index) = worker.claim(batch.len() as u64)? {
+                    let (done, before) = &batch[index as usize];
+                    placer.write(worker, done, *before, &sections)?;
+                }
+                Ok(())
+            })?;
+            batch.clear();
+            Ok(())
+        };
+        let mut batch = Vec::new();
+        self.each_result(group, bytes.clone(), |done, before| {
+            batch.push((done, part.before + before));
+            if batch.len() == AT_ONCE { write_batch(&mut batch) } else { Ok(()) }
+        })?;
+        write_batch(&mut batch)?;
+        ctx.watch.advance(bytes.end - bytes.start);
+        Ok(sections)
+    }
+}

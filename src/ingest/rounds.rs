@@ -1,0 +1,72 @@
+//! Going through a rank's bytes in a few rounds, each of which is committed.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use sufflux_em::{RankContext, Result, journal::Journal};
+
+use crate::{sys::Tuning, text::file_range};
+
+/// A kill then loses little, and an output in parts gets few more.
+const MOST_ROUNDS: u64 = 16;
+
+/// Where a step that goes in rounds keeps them.
+#[derive(Clone, Copy)]
+pub struct Rounds<'a> {
+    pub journal: &'a Journal,
+    pub entry: &'a str,
+    pub tuning: &'a Tuning,
+}
+
+#[derive(Clone, Copy)]
+pub struct Round {
+    index: u64,
+    count: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Saved<T> {
+    done: u64,
+    count: u64,
+    so_far: T,
+}
+
+impl Round {
+    pub const ONLY: Self = Self { index: 0, count: 1 };
+
+    /// Its part of some bytes.
+    pub fn part_of(self, bytes: &Range<u64>) -> Range<u64> {
+        file_range::even_part(bytes, self.index as usize, self.count as usize)
+    }
+}
+
+impl Rounds<'_> {
+    /// Has `round` do what is missing, for a rank that has so many `bytes` in all. It adds to what
+    /// `start` gave in the first run. The last round is not committed. Collective.
+    pub fn run<T: Serialize + DeserializeOwned>(
+        self,
+        ctx: &RankContext,
+        bytes: u64,
+        start: impl FnOnce() -> Result<T>,
+        mut round: impl FnMut(Round, &mut T) -> Result<()>,
+    ) -> Result<T> {
+        let mut saved = match self.journal.get::<Saved<T>>(self.entry)? {
+            Some(saved) => saved,
+            None => {
+                let count =
+                    (ctx.comm.max(bytes)? / self.tuning.round_bytes()).clamp(1, MOST_ROUNDS);
+                Saved { done: 0, count, so_far: start()? }
+            }
+        };
+        ctx.watch.expect(bytes);
+        ctx.watch.advance(bytes / saved.count * saved.done);
+        loop {
+            round(Round { index: saved.done, count: saved.count }, &mut saved.so_far)?;
+            saved.done += 1;
+            if saved.done == saved.count {
+                return Ok(saved.so_far);
+            }
+            self.journal.commit(ctx, self.entry, &saved, |_| false)?;
+        }
+    }
+}

@@ -1,0 +1,77 @@
+//! Telling that files are as they were without reading them: by their inodes, lengths and times.
+//! Any write changes a file's ctime, which cannot be set back.
+
+use std::{cell::Cell, hash::Hasher};
+
+use serde::{Deserialize, Serialize};
+use sufflux_em::{RankContext, Result, comm::Comm};
+use twox_hash::XxHash3_64;
+
+use super::identity::Contents;
+use crate::{
+    input::{Input, Inputs, Reach},
+    text::Checksum,
+};
+
+/// Hashes over some files, as one rank has found them.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Stamps {
+    pub paths: u64,
+    stamps: u64,
+}
+
+impl Stamps {
+    pub fn of(files: impl Iterator<Item = Result<Input>>) -> Result<Self> {
+        let [mut paths, mut stamps] = [0; 2].map(XxHash3_64::with_seed);
+        for file in files {
+            let file = file?;
+            paths.write(file.path.as_os_str().as_encoded_bytes());
+            paths.write_u8(0);
+            file.hash_stamp(&mut stamps);
+        }
+        Ok(Self { paths: paths.finish(), stamps: stamps.finish() })
+    }
+
+    /// Whether all ranks have found just what an earlier run did. Collective.
+    pub fn are_as_earlier(self, comm: &Comm, earlier: Option<Self>) -> Result<bool> {
+        comm.all(earlier == Some(self))
+    }
+}
+
+/// Sees to it that the inputs do not change while a job runs.
+#[derive(Default)]
+pub struct InputGuard {
+    /// A hash of the files that were touched, as they were when they proved unchanged.
+    cleared: Cell<Option<u64>>,
+}
+
+impl InputGuard {
+    /// Fails if an input was written to since it was found. Files that were only touched are read
+    /// through, to see whether all still have the `checksum`. Collective.
+    pub fn insist_unchanged(
+        &self,
+        ctx: &RankContext,
+        inputs: &Inputs,
+        checksum: Checksum,
+    ) -> Result<()> {
+        let comm = ctx.comm;
+        let mut touched = None;
+        let mut hasher = XxHash3_64::with_seed(0);
+        // Shards differ from rank to rank, and shared files are the first one's to look at.
+        let own =
+            inputs.groups.iter().filter(|group| group.reach == Reach::Shard || comm.is_root());
+        for input in own.flat_map(|group| inputs.in_group(group)) {
+            if let Some(now) = input?.if_touched()? {
+                now.hash_stamp(&mut hasher);
+                touched.get_or_insert(now);
+            }
+        }
+        let suspect = touched.filter(|_| self.cleared.get() != Some(hasher.finish()));
+        if let Some(suspect) = comm.first_value(suspect)? {
+            let now = Contents::read(ctx, comm, inputs, None)?.checksum;
+            comm.on_root(|| if now == checksum { Ok(()) } else { Err(suspect.changed_error()) })?;
+            self.cleared.set(Some(hasher.finish()));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,123 @@
+//! Decoding one [`Piece`] of an input.
+
+use std::{cell::RefCell, fs::File, io::Read};
+
+use sufflux_em::{IoContext, Result};
+
+use super::{
+    decompress::{self, Edge, Window},
+    errors::{read_error, unreadable},
+    file::{Input, Reach},
+    header::Header,
+    identify::read_header,
+    kind::Kind,
+    lookahead::Lookahead,
+    notes::Notes,
+    opened::Opened,
+    parse::{self, Bounds, OnConsumed, Sink},
+    piece::{Covered, Piece, Start},
+    stream::Decoding,
+};
+
+/// What was found at the start of an input that one thread decompresses for others.
+#[derive(Clone, Copy)]
+pub struct Layout {
+    pub(super) kind: Kind,
+    pub(super) header: Option<Header>,
+}
+
+/// Its decompressed bytes, from the start of a piece on.
+pub struct Decompressed<'a> {
+    pub layout: Layout,
+    pub bytes: Box<dyn Read + 'a>,
+}
+
+impl Input {
+    /// Whether its pieces can be read without what lies before them.
+    pub fn can_be_cut(&self) -> Result<bool> {
+        if self.reach == Reach::Stream {
+            return Ok(false);
+        }
+        let Some(codec) = self.kind.codec else { return Ok(true) };
+        // A block does not show where a token begins.
+        if self.kind.format.holds_tokens() {
+            return Ok(false);
+        }
+        let file = File::open(&self.path).cannot("open", &self.path)?;
+        Ok(decompress::has_many_blocks(codec, &file, self.len))
+    }
+
+    /// Like `decode`, for a piece of a file that can be cut, or else of the bytes that are `given`.
+    pub fn decode_piece(
+        &self,
+        piece: Piece,
+        given: Option<Decompressed>,
+        decoding: Decoding,
+        sink: &mut dyn Sink,
+        on_consumed: Option<OnConsumed>,
+    ) -> Result<(Covered, Notes)> {
+        let path = &self.path;
+        let place = piece.start.place();
+        let mut block = place.block;
+        let mut edge = Edge::between(block, piece.end);
+        let notes_on_the_end = RefCell::default();
+        let with = |Layout { kind, header }, bytes| Opened {
+            path,
+            kind,
+            bytes,
+            header,
+            window: None,
+            is_empty: false,
+        };
+        let opened = match (given, self.kind.codec) {
+            (Some(given), _) => with(given.layout, Lookahead::at(place.skip, given.bytes)),
+            (None, None) => {
+                let reader = self.open_at(place.offset(), decoding)?;
+                with(self.layout(decoding)?, Lookahead::at(place.skip, reader))
+            }
+            (None, Some(codec)) => {
+                let failed = |cause| read_error(cause, path, &format!("byte {}", place.block));
+                let mut source = Lookahead::at(block, self.open_at(block, decoding)?);
+                if matches!(piece.start, Start::Guessed(_))
+                    && !decompress::seek_block(codec, &mut source, piece.end).map_err(failed)?
+                {
+                    return Ok((Covered::NOTHING, Notes::default()));
+                }
+                block = source.position();
+                edge = Edge::from(piece.end);
+                let window = Window::of(codec, path, &mut source)?;
+                let memory = decoding.memory;
+                let mut bytes =
+                    decompress::open(source, window, path, memory, &notes_on_the_end, Some(&edge))?;
+                bytes.discard(place.skip).map_err(failed)?;
+                with(self.layout(decoding)?, bytes)
+            }
+        };
+
+        let notes = RefCell::default();
+        let bounds = Bounds { start: piece.start, edge: &edge };
+        let covered =
+            parse::parse_within(opened, bounds, decoding.reading, sink, on_consumed, &notes)?;
+        let mut notes = notes.into_inner();
+        // Any piece may have looked that far ahead.
+        if covered.stop.is_none() {
+            notes.append(notes_on_the_end.into_inner());
+        }
+        Ok((Covered { block, ..covered }, notes))
+    }
+
+    /// Of a file that can be cut.
+    fn layout(&self, decoding: Decoding) -> Result<Layout> {
+        let read = |container| {
+            let mut bytes = Lookahead::new(self.open_at(0, decoding)?);
+            read_header(container, &mut bytes, &self.path)
+        };
+        Ok(Layout { kind: self.kind, header: self.kind.container.map(read).transpose()? })
+    }
+
+    fn open_at<'a>(&'a self, offset: u64, decoding: Decoding<'a>) -> Result<impl Read + 'a> {
+        let mut reader = self.open(decoding.traffic, decoding.check, |_: &[u8]| ())?;
+        reader.seek(offset).map_err(|cause| unreadable(&self.path, cause))?;
+        Ok(reader)
+    }
+}
