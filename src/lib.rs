@@ -26,6 +26,7 @@ mod plan;
 mod verify;
 
 mod ingest;
+mod state;
 
 mod lcp;
 

@@ -9,7 +9,7 @@ const ROWS: [&[&str]; 11] = [
     &["cli"],
     &["api"],
     &["build", "verify", "dups", "plan"],
-    &["ingest"],
+    &["ingest", "state"],
     &["lcp"],
     &["dcx"],
     &["index"],

@@ -23,7 +23,7 @@ pub(crate) fn on_renumbered_ranks<T: Send>(
     body: impl Fn(&RankContext) -> T + Sync,
 ) -> Vec<T> {
     in_process(ranks, |comm| {
-        comm.renumber((0..ranks).map(|rank| (rank * 7 + 2) % ranks).collect());
+        comm.renumber(&Vec::from_iter((0..ranks).map(|rank| (rank * 7 + 2) % ranks)));
         with_context(comm, bytes, u64::MAX, &body)
     })
 }

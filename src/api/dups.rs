@@ -17,7 +17,7 @@ use crate::{
 };
 
 /// Finds the passages that an index's text repeats, and can write the inputs without them, as
-/// `sufflux dups` does.
+/// `sufflux dups` does. A search that was cancelled or has failed resumes when it is run again.
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;
@@ -44,6 +44,9 @@ pub struct Dups<'a> {
     write: Option<PathBuf>,
     drop_empty: bool,
     force: bool,
+    checkpoint: Option<PathBuf>,
+    restart: bool,
+    stats: Option<PathBuf>,
     runner: Runner<'a>,
 }
 
@@ -57,6 +60,9 @@ impl<'a> Dups<'a> {
             write: None,
             drop_empty: false,
             force: false,
+            checkpoint: None,
+            restart: false,
+            stats: None,
             runner: Runner::default(),
         }
     }
@@ -87,33 +93,80 @@ impl<'a> Dups<'a> {
         self
     }
 
+    /// Keeps the state in this folder, synced after every step. The default is the first for scratch.
+    pub fn checkpoint(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.checkpoint = Some(folder.into());
+        self
+    }
+
+    /// Whether an earlier run's state is discarded. By default the search resumes from it.
+    pub fn restart(mut self, restart: bool) -> Self {
+        self.restart = restart;
+        self
+    }
+
+    /// Writes a report of time, memory and I/O, in JSON.
+    pub fn stats(mut self, path: impl Into<PathBuf>) -> Self {
+        self.stats = Some(path.into());
+        self
+    }
+
     /// Returns when all is found and written.
     pub fn run(self) -> Result<Summary> {
         self.run_with(|_| Ok(()))
     }
 
-    /// The same, and shows `visit` each range, ascending. If that fails, so does the job, with that
-    /// error as its source, and nothing is written.
+    /// The same, and shows `visit` each range, ascending, also where an earlier run has. If that fails,
+    /// so does the job, with that error as its source. Nothing is then written, and no state is left
+    /// unless there is a checkpoint.
     pub fn run_with(self, mut visit: impl FnMut(Duplicate) -> io::Result<()>) -> Result<Summary> {
         let array = self.array.clone();
         let show = &mut |duplicate: Duplicate| {
             visit(duplicate).map_err(|cause| Error::io("pass on the ranges of", &array, cause))
         };
-        self.run_on(&Program::new(), show)
+        let show_may_end_it = self.checkpoint.is_none();
+        self.run_on(&Program::new(), show, show_may_end_it)
     }
 
-    /// Rank 0 alone shows ranges, and has figures in its summary. Collective.
-    pub(crate) fn run_on(self, host: &dyn Host, show: Show) -> Result<Summary> {
-        let Self { array, min_length, keep, write, drop_empty, force, runner } = self;
+    /// One rank shows the ranges. See `DupsOptions` for `show_may_end_it`. Collective.
+    pub(crate) fn run_on(
+        self,
+        host: &dyn Host,
+        show: Show,
+        show_may_end_it: bool,
+    ) -> Result<Summary> {
+        let Self {
+            array,
+            min_length,
+            keep,
+            write,
+            drop_empty,
+            force,
+            checkpoint,
+            restart,
+            stats,
+            runner,
+        } = self;
         if min_length == 0 {
             return Err(Error::new(ErrorKind::Usage, "a passage has at least one symbol"));
         }
         let Finished { value: summary, warnings } = runner.run(|limits, watch| {
             let resources = limits.resolve(host, watch)?;
-            let options =
-                DupsOptions { array, min_length, keep, write, drop_empty, force, resources };
+            let options = DupsOptions {
+                array,
+                min_length,
+                keep,
+                write,
+                drop_empty,
+                force,
+                resources,
+                checkpoint,
+                restart,
+                stats,
+                show_may_end_it,
+            };
             crate::dups::dups(host.comm(), &options, &Tuning::default(), watch, show)
         })?;
-        Ok(Summary { warnings, ..summary.unwrap_or_default() })
+        Ok(Summary { warnings, ..summary })
     }
 }

@@ -187,7 +187,7 @@ macro_rules! runner_methods {
         }
 
         /// Once `flag` is set, the job ends with [`ErrorKind::Stopped`](crate::ErrorKind::Stopped).
-        /// A build can then be resumed.
+        /// A build or a search for repeats can then be resumed.
         pub fn cancel_on(mut self, flag: std::sync::Arc<std::sync::atomic::AtomicBool>) -> Self {
             self.runner.stop = flag;
             self

@@ -1,10 +1,8 @@
 //! The long work of a build, from the inputs to the published outputs.
 
-use std::collections::HashMap;
-
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use sufflux_em::{Error, ErrorKind, Event, RankContext, Result, comm::Comm, journal::Journal};
+use sufflux_em::{Error, ErrorKind, RankContext, Result, comm::Comm, journal::Journal};
 
 use super::{report::Report, room::Room, settings};
 use crate::{
@@ -16,15 +14,13 @@ use crate::{
     },
     ingest::{INGEST_ENTRY, Ingest, IngestedText, vocabulary},
     lcp::LcpFile,
+    state::repairing,
     sys::Tuning,
     text::{Alphabet, Checksum},
 };
 
 /// The journal's entry for outputs that are complete, checked and synced.
 const CHECKED: &str = "checked";
-
-/// A file that is damaged this often is on a disk that cannot be trusted.
-const MOST_REPAIRS: usize = 3;
 
 const FINISH: Phase = Phase { action: "finishing", ends_at: f64::MAX };
 
@@ -54,14 +50,13 @@ pub struct Job<'a> {
 }
 
 /// Whether an earlier run has left nothing to do but to give the outputs their names.
-pub fn is_checked(journal: &Journal) -> Result<bool> {
-    Ok(journal.get::<serde::de::IgnoredAny>(CHECKED)?.is_some())
+pub fn is_checked(journal: &Journal) -> bool {
+    journal.has(|entry| entry == CHECKED)
 }
 
-/// A kill while the ranks remove their state leaves only some with it. If they had finished, this
-/// gives all ranks what it takes to say so. Collective.
+/// If some rank knows that the build had finished, this gives all what it takes to say so. Collective.
 pub fn share_ending(comm: &Comm, journal: &Journal) -> Result<bool> {
-    let Some(donor) = comm.first_with(is_checked(journal)?)? else { return Ok(false) };
+    let Some(donor) = comm.first_with(is_checked(journal))? else { return Ok(false) };
     for entry in [CHECKED, INGEST_ENTRY, settings::ENTRY] {
         journal.note(entry, &comm.on_rank(donor, || journal.get::<Value>(entry))?);
     }
@@ -125,32 +120,8 @@ impl Job<'_> {
         let planner = &room.make_for(&text.survey)?;
         let width = room.width(text.survey.n)?;
         let steps = &Steps { ctx, journal, planner, clock };
-        let array = self.repairing(|| self.sort(steps, &text, width))?;
+        let array = repairing(ctx, journal, |_| true, || self.sort(steps, &text, width))?;
         self.finish(&text, width, array)
-    }
-
-    /// Runs `attempt` until no damaged file stops it. The step that made such a file is forgotten,
-    /// so the next attempt does it again, with whatever that needs.
-    fn repairing<T>(&self, attempt: impl Fn() -> Result<T>) -> Result<T> {
-        let mut repairs = HashMap::<String, usize>::new();
-        loop {
-            let error = match self.ctx.comm.agree(attempt()) {
-                Ok(value) => return Ok(value),
-                Err(error) => error,
-            };
-            let Some(damaged) = error.damaged_file().map(sufflux_em::scratch::entry_of) else {
-                return Err(error);
-            };
-            self.journal.forget(self.ctx, |entry| entry == damaged)?;
-            let count = repairs.entry(damaged.into()).or_default();
-            *count += 1;
-            if *count > MOST_REPAIRS {
-                return Err(
-                    error.reword(|cause| format!("{cause}, again and again; check that disk"))
-                );
-            }
-            self.ctx.watch.tell(Event::Notice(&format!("{error}; doing that step again")));
-        }
     }
 
     /// Writes what is missing of the array, checks it, and writes what is missing of the LCP array.

@@ -1,36 +1,36 @@
 //! A build as a batch job: it takes up what earlier runs left, and leaves either its outputs alone
 //! or a state that the same command resumes.
 //!
-//! This file has the refusals before the long work, [`job`] that work, and [`ending`] what follows.
+//! This file has the refusals before the long work, and [`job`] that work.
 
 mod array_sink;
-mod earlier;
-mod ending;
 mod job;
 mod options;
 mod refusals;
 mod report;
 mod room;
 mod settings;
-mod state;
-mod stats;
 
 use std::time::Instant;
 
 use sufflux_em::{Event, Result, Watch, comm::Comm, journal::EarlierState};
 
-use self::{earlier::Earlier, job::Job, room::Room, settings::Settings, state::State};
+use self::{job::Job, room::Room, settings::Settings};
 pub use self::{
     options::BuildOptions,
     report::{Busiest, Report},
 };
 use crate::{
     dcx::Clock,
-    index::write::{Outputs, StagedFile},
+    index::{
+        side_file,
+        write::{Outputs, StagedFile},
+    },
     ingest::{Ingest, stamps::InputGuard},
     input::Reading,
     lcp::LCP_ENDS_AT,
-    sys::{Tuning, budget, memory},
+    state::{self, Earlier, State, StateOptions, stats},
+    sys::{Tuning, budget, disks::ScratchFolders, memory, paths::folder_of},
 };
 
 /// Builds the suffix array. Collective: all ranks return the same error, if any.
@@ -41,14 +41,14 @@ pub fn build(
     watch: &Watch,
 ) -> Result<Report> {
     if let Some(path) = &options.stats {
-        comm.on_root(|| stats::check(path, options.output()))?;
+        let array = &options.request.output.path;
+        comm.on_root(|| stats::check(path, &[array, &side_file(array, "json")]))?;
     }
     let start = Instant::now();
     let mut state = State::default();
-    let result = comm.agree(run(comm, options, tuning, watch, &mut state));
-    let result = ending::tidy_up(comm, watch, options, &mut state, result);
-    // Resuming may have renumbered the ranks.
-    comm.renumber((0..comm.size()).collect());
+    let state_options = &options.state_options();
+    let result = comm.agree(run(comm, options, state_options, tuning, watch, &mut state));
+    let result = state::tidy_up(comm, state_options, &mut state, result, false);
     let report = Report { seconds: start.elapsed().as_secs_f64(), ..result? };
     if let Some(path) = &options.stats {
         let reassure = |cause: &str| format!("{cause}; the array itself is complete");
@@ -60,16 +60,18 @@ pub fn build(
 fn run(
     comm: &Comm,
     options: &BuildOptions,
+    state_options: &StateOptions,
     tuning: &Tuning,
     watch: &Watch,
     state: &mut State,
 ) -> Result<Report> {
     let request = &options.request;
     refusals::check_place(&request.output)?;
-    let folder = &state.open(comm, watch, options)?;
+    let folder = &state.open(comm, watch, state_options)?;
     // Most of a journal is the vocabulary, which the budget makes room for.
     let resident = memory::resident_bytes();
-    let Earlier { journal, found, notice } = &Earlier::read(comm, options, folder)?;
+    let Earlier { journal, found, notice } =
+        &Earlier::read(comm, state_options, folder, |journal| job::share_ending(comm, journal))?;
     let mut settings =
         journal.get(settings::ENTRY)?.unwrap_or(Settings::new(request, tuning.chunk_bits));
     comm.on_root(|| settings.admit(request))?;
@@ -81,10 +83,10 @@ fn run(
     settings.settle_format(inputs.format())?;
 
     let outputs = &Outputs::of(&request.output, inputs, reading);
-    let is_finishing = job::is_checked(journal)?;
+    let is_finishing = job::is_checked(journal);
     refusals::check_outputs(comm, options, inputs, outputs, options.force || is_finishing)?;
     if matches!(found, EarlierState::Nothing) && !options.restart {
-        state::refuse_to_start_over(comm, options, &outputs.array.temporary)?;
+        state::refuse_to_start_over(comm, state_options)?;
     }
     if comm.is_root() {
         request.advise(watch, inputs, reading);
@@ -93,7 +95,7 @@ fn run(
     let resources = &request.resources;
     let folders = &resources.scratch_folders(options.output(), comm.rank())?;
     let ctx = &budget::context(comm, watch, resources, tuning, resident, Some(folder), folders)?;
-    ctx.scratch.count_existing(&state::step_names())?;
+    ctx.scratch.count_existing(&state_options.steps)?;
     let clock = &Clock::new(if request.output.lcp.is_some() { LCP_ENDS_AT } else { 1.0 });
     let ingest = &Ingest {
         ctx,
@@ -106,7 +108,9 @@ fn run(
         tuning,
         guard: InputGuard::default(),
     };
-    let room = &Room::new(ingest, &settings, tuning, folders);
+    let checkpoint = options.checkpoint.as_ref().map(|_| folder_of(folder));
+    let room =
+        &Room::new(ingest, &settings, tuning, ScratchFolders { striped: folders, checkpoint });
     let resumed = ingest.has_begun();
     if !is_finishing {
         room.make_before_reading()?;
@@ -114,13 +118,13 @@ fn run(
     comm.barrier()?;
 
     // Up to here, nothing of an earlier run has been touched.
-    state.begin(comm, watch, options)?;
+    state.begin(comm, state_options)?;
     journal.begin(ctx, found)?;
     if let Some(notice) = notice {
         watch.tell(Event::Notice(notice));
     }
     if !resumed {
-        Outputs::possible(&request.output).unfinished().try_for_each(StagedFile::discard)?;
+        state_options.unfinished.iter().try_for_each(StagedFile::discard)?;
         comm.barrier()?;
     }
     journal.note(settings::ENTRY, &settings);

@@ -2,7 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::ingest::Request;
+use crate::{
+    dcx::LEVEL_STEPS,
+    index::{lookup::LOOKUP_STEPS, write::Outputs},
+    ingest::{INGEST_STEPS, Request},
+    lcp::LCP_STEPS,
+    state::{Output, StateOptions},
+};
 
 #[derive(Clone, Debug)]
 pub struct BuildOptions {
@@ -19,6 +25,20 @@ impl BuildOptions {
     /// With the default for everything else.
     pub fn new(request: Request) -> Self {
         Self { request, force: false, checkpoint: None, restart: false, stats: None }
+    }
+
+    pub(super) fn state_options(&self) -> StateOptions<'_> {
+        let possible = Outputs::possible(&self.request.output);
+        StateOptions {
+            name: self.output().into(),
+            unfinished: possible.unfinished().cloned().collect(),
+            output: Some(Output { given: self.output(), file: possible.array }),
+            beside: self.output(),
+            scratch: &self.request.resources.scratch,
+            checkpoint: self.checkpoint.as_deref(),
+            restart: self.restart,
+            steps: [&INGEST_STEPS[..], &LEVEL_STEPS, &LCP_STEPS, &LOOKUP_STEPS].concat(),
+        }
     }
 
     /// The array's path.

@@ -7,7 +7,7 @@ use crate::{
     check::Passed,
     dcx::{Clock, LevelReport, PhaseReport},
     index::Description,
-    sys::memory,
+    state::stats::Usage,
 };
 
 /// What a build took. After a resume, time and traffic are those of the last run.
@@ -88,24 +88,25 @@ impl Report {
         }
         let traffic = ctx.scratch.traffic();
         let sent = comm.sent();
+        let usage = Usage::gather(ctx)?;
         Ok(Self {
             n: output.n,
             width: output.width,
-            ranks: comm.size(),
-            threads: comm.max(ctx.threads() as u64)? as usize,
+            ranks: usage.ranks,
+            threads: usage.threads,
             seconds: 0.0,
-            peak_rss_bytes: comm.max(memory::peak_resident_bytes())?,
-            io_read_bytes: comm.sum(traffic.read())?,
-            io_written_bytes: comm.sum(traffic.written())?,
-            network_bytes: comm.sum(sent.bytes)?,
-            network_messages: comm.sum(sent.messages)?,
+            peak_rss_bytes: usage.peak_rss_bytes,
+            io_read_bytes: usage.io_read_bytes,
+            io_written_bytes: usage.io_written_bytes,
+            network_bytes: usage.network_bytes,
+            network_messages: usage.network_messages,
             busiest: Busiest {
                 sorted_records: comm.max(clock.sorted_records())?,
                 io_bytes: comm.max(traffic.total())?,
                 network_bytes: comm.max(sent.bytes)?,
                 network_messages: comm.max(sent.messages)?,
             },
-            peak_scratch_bytes: comm.sum(ctx.scratch.peak())?,
+            peak_scratch_bytes: usage.peak_scratch_bytes,
             self_check: passed.to_string(),
             resumed: false,
             // Deep levels are too small for chance to even out, and for it to matter.

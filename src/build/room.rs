@@ -1,6 +1,6 @@
 //! Whether memory and the disks can hold a build, and the limit on its scratch.
 
-use std::{cell::Cell, ops::RangeInclusive, path::PathBuf};
+use std::{cell::Cell, ops::RangeInclusive};
 
 use sufflux_em::{Error, ErrorKind, Result};
 
@@ -12,7 +12,7 @@ use crate::{
     input::Decoding,
     sys::{
         Tuning,
-        disks::{self, PendingOutput, ScratchNeeds, USUAL_SCRATCH},
+        disks::{self, PendingOutput, ScratchFolders, ScratchNeeds, USUAL_SCRATCH},
         paths::folder_of,
         sizes::rounded_up,
     },
@@ -25,7 +25,7 @@ pub struct Room<'a> {
     ingest: &'a Ingest<'a>,
     settings: &'a Settings,
     tuning: &'a Tuning,
-    folders: &'a [PathBuf],
+    folders: ScratchFolders<'a>,
     /// What a refusal says is enough.
     enough: Cell<u64>,
 }
@@ -35,7 +35,7 @@ impl<'a> Room<'a> {
         ingest: &'a Ingest,
         settings: &'a Settings,
         tuning: &'a Tuning,
-        folders: &'a [PathBuf],
+        folders: ScratchFolders<'a>,
     ) -> Self {
         Self { ingest, settings, tuning, folders, enough: Cell::new(0) }
     }

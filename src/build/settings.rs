@@ -8,6 +8,7 @@ use crate::{
     index::{OutputFormat, USUAL_WIDTH},
     ingest::Request,
     input::{Format, Reading},
+    state::differing_flag,
 };
 
 /// The journal's entry.
@@ -60,12 +61,8 @@ impl Settings {
             ("--lcp", self.lcp == output.lcp.is_some()),
         ];
         let differing = flags.into_iter().find(|(_, same)| !same).map(|(flag, _)| flag);
-        let Some(flag) = differing.or(self.reading.differing_flag(&request.reading)) else {
-            return Ok(());
-        };
-        let message =
-            format!("{flag} differs from the earlier run's; give it as then, or give --restart");
-        Err(Error::new(ErrorKind::State, message))
+        let differing = differing.or(self.reading.differing_flag(&request.reading));
+        differing.map_or(Ok(()), |flag| Err(differing_flag(flag)))
     }
 
     /// Records the inputs' format. It fails if that was another, as it may be after a renaming.

@@ -46,30 +46,44 @@ pub struct DupsArgs {
     /// Print a JSON object on each line, with the document and the offsets in it
     #[arg(long)]
     json: bool,
+    /// Write a JSON report of time, memory and I/O
+    #[arg(long, value_name = "FILE")]
+    stats: Option<PathBuf>,
+    /// Keep the state here, on a shared file system, so that the job can resume on other nodes
+    /// [default: in the first scratch folder]
+    #[arg(long, value_name = "DIR")]
+    checkpoint: Option<PathBuf>,
+    /// Discard an earlier run's state instead of resuming from it
+    #[arg(long)]
+    restart: bool,
     #[command(flatten)]
     resources: ResourceArgs,
 }
 
 /// Returns the summary. Collective.
 pub fn run(args: &DupsArgs, ranks: &Ranks, screen: &Screen) -> Result<String> {
-    if args.write.as_deref() == Some(Path::new("-")) {
-        return Err(Error::new(
-            ErrorKind::Usage,
-            "standard output has the ranges; give --write a file",
-        ));
+    for (flag, path) in [("--write", &args.write), ("--stats", &args.stats)] {
+        if path.as_deref() == Some(Path::new("-")) {
+            let message = format!("standard output has the ranges; give {flag} a file");
+            return Err(Error::new(ErrorKind::Usage, message));
+        }
     }
     let dups = Dups::new(&args.array, args.min_length)
         .keep(args.keep)
         .drop_empty(args.drop_empty)
-        .force(args.force);
+        .force(args.force)
+        .restart(args.restart);
+    let dups = with(dups, args.checkpoint.as_ref(), Dups::checkpoint);
+    let dups = with(dups, args.stats.as_ref(), Dups::stats);
     let dups = with(dups, args.write.as_ref(), Dups::write);
     let dups = with(dups, screen.ticker(), Dups::on_progress);
     let dups = equip!(dups, &args.resources, screen);
     // A reader such as `head` may have seen enough, which is no reason to leave FILE unwritten.
     let mut out = Output::new();
-    let summary = dups.run_on(ranks, &mut |duplicate| {
+    let show = &mut |duplicate: Duplicate| {
         out.while_read(|out| out.write(|out| print(out, &duplicate, args.json)))
-    })?;
+    };
+    let summary = dups.run_on(ranks, show, false)?;
     out.while_read(Output::finish)?;
     Ok(describe(&summary, args))
 }

@@ -6,7 +6,7 @@
 use std::{collections::BTreeMap, hint::select_unpredictable};
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::Result;
+use sufflux_em::{Result, ones};
 
 /// Which copy of a repeated passage stays.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -69,16 +69,14 @@ impl LinkedRows {
         // The row that the last link led to.
         let mut next = 0;
         for first in (0..last).step_by(64) {
-            let mut links = (first..last.min(first + 64))
+            let links = (first..last.min(first + 64))
                 .rev()
                 .fold(0u64, |links, index| links << 1 | u64::from(linked(index)));
-            while links != 0 {
-                let index = first + links.trailing_zeros() as usize;
+            for index in ones(links).map(|at| first + at) {
                 whole &= index == next;
                 tail = select_unpredictable(index == next, tail, positions[index]);
                 tail = link(keep, tail, positions[index + 1], mark)?;
                 head = if whole { tail } else { head };
-                links &= links - 1;
                 next = index + 1;
             }
         }
@@ -109,7 +107,7 @@ impl LinkedRows {
 }
 
 /// Stretches of linked rows that do not touch, by their first rows.
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub struct LinkedStretches(BTreeMap<u64, LinkedRows>);
 
 impl LinkedStretches {

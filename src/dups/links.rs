@@ -1,75 +1,143 @@
 //! Which rows share at least L symbols with the next.
 
-use sufflux_em::{RankContext, Result};
+use std::ops::Range;
+
+use sufflux_em::{RankContext, Result, journal::Journal};
 
 use super::marks::Marks;
 use crate::{
+    dcx::{Clock, Phase},
     index::{NumberFile, RowReader, lookup},
     lcp::{HashedHints, HintedRows},
-    text::table::PackedText,
+    sys::Tuning,
+    text::{Alphabet, FileRange, Text, deal},
 };
 
-/// Where the phases end, as shares of the time.
-const HINTING_ENDS_AT: f64 = 0.5;
-const COMPARING_ENDS_AT: f64 = 0.6;
-const GROUPING_ENDS_AT: f64 = 0.8;
+/// The journal's entry for which rows this rank has. All that goes by their blocks depends on it.
+const ROWS: &str = "rows";
 
-fn begin_grouping(ctx: &RankContext, rows: &RowReader) {
-    ctx.watch.begin("grouping copies", GROUPING_ENDS_AT);
-    ctx.watch.expect(lookup::UNITS_OF_A_BLOCK * rows.blocks());
+const DEAL: Phase = Phase { action: "dealing out chunks", ends_at: 0.13 };
+const HINT: Phase = Phase { action: "finding likely copies", ends_at: 0.5 };
+const COMPARE: Phase = Phase { action: "comparing them", ends_at: 0.6 };
+const GROUP: Phase = Phase { action: "grouping copies", ends_at: 0.8 };
+
+/// However much scratch there is, a long phase takes so many waves, so that a kill loses little. A
+/// wave that goes by the text costs a scan of that.
+const WAVES_BY_TEXT: u64 = 4;
+const WAVES_BY_FILE: u64 = 8;
+/// Such a wave has at least this fraction of `Tuning::round_bytes` in rows.
+const LEAST_WAVE_DIVISOR: u64 = 16;
+
+pub struct Linking<'a> {
+    ctx: &'a RankContext<'a>,
+    journal: &'a Journal,
+    clock: &'a Clock,
+    rows: &'a RowReader,
+    min_length: u64,
+    least_wave_blocks: u64,
 }
 
-/// Marks the copies by an LCP array. Collective.
-pub fn from_file(
-    ctx: &RankContext,
-    rows: &RowReader,
-    lengths: &NumberFile,
-    min_length: u64,
-    marks: &mut Marks,
-) -> Result<()> {
-    begin_grouping(ctx, rows);
-    for wave in lookup::waves(ctx, rows, 0..rows.blocks())? {
-        marks.add(rows, |worker, linker| {
-            let mut buffer = rows.buffer(&worker.budget)?;
-            while let Some(task) = worker.claim(wave.end - wave.start)? {
-                let block = wave.start + task;
-                let span = rows.span(block);
-                // What a row shares with the next is that one's entry.
-                let next_rows = span.start + 1..rows.n.min(span.end + 1);
-                let shared = lengths.read(worker.scratch, next_rows, &mut buffer)?;
-                linker.block(block, |index| shared.get(index) >= Some(&min_length))?;
-                worker.watch.advance(lookup::UNITS_OF_A_BLOCK);
-            }
-            Ok(())
-        })?;
+impl<'a> Linking<'a> {
+    /// Forgets what an earlier run did with the rows, if the ranks divided those otherwise. Collective.
+    pub fn new(
+        ctx: &'a RankContext,
+        journal: &'a Journal,
+        clock: &'a Clock,
+        tuning: &Tuning,
+        rows: &'a RowReader,
+        min_length: u64,
+    ) -> Result<Self> {
+        let slices: Vec<_> = rows.slices().map(|slice| slice.rows).collect();
+        let earlier = journal.get::<Vec<Range<u64>>>(ROWS)?;
+        if ctx.comm.any(earlier.is_some_and(|earlier| earlier != slices))? {
+            journal.forget(ctx, |entry| Self::is_entry(entry) || Marks::is_entry(entry))?;
+        }
+        journal.note(ROWS, &slices);
+        let least_wave_blocks = (tuning.round_bytes() / LEAST_WAVE_DIVISOR) >> rows.block_bits;
+        Ok(Self { ctx, journal, clock, rows, min_length, least_wave_blocks })
     }
-    Ok(())
-}
 
-/// Marks the copies by the text. Hashes rule out the rows that share less than L symbols, and the
-/// others get their exact lengths as for an LCP array. Collective.
-pub fn from_text(
-    ctx: &RankContext,
-    rows: &RowReader,
-    packed: &PackedText,
-    min_length: u64,
-    marks: &mut Marks,
-) -> Result<()> {
-    ctx.watch.begin("finding likely copies", HINTING_ENDS_AT);
-    let hinted = HintedRows { rows, hints: &HashedHints::find(ctx, rows, packed, min_length)? };
-    ctx.watch.begin("comparing them", COMPARING_ENDS_AT);
-    let ends = &hinted.compare_at_once(ctx, packed)?;
-    begin_grouping(ctx, rows);
-    for wave in lookup::waves(ctx, rows, 0..rows.blocks())? {
-        let long_lengths = hinted.long_lengths(ctx, wave, ends)?;
-        marks.add(rows, |worker, linker| {
-            let mut buffer = rows.buffer(&worker.budget)?;
-            long_lengths.drain(worker, |block, shared| {
-                let hints = hinted.read_hints(block, &mut buffer)?;
-                linker.block(block, |index| hints[index].is_long() & (shared[index] >= min_length))
-            })
-        })?;
-        long_lengths.discard(ctx)?;
+    /// Whether an entry of the journal is one that only linking needs.
+    pub fn is_entry(entry: &str) -> bool {
+        [ROWS, deal::TOP_ENTRY, HashedHints::ENTRY].contains(&entry) || HintedRows::is_entry(entry)
     }
-    Ok(())
+
+    /// The most blocks in a wave, of a phase that is to have so many.
+    fn wave_blocks(&self, waves: u64) -> u64 {
+        self.rows.blocks().div_ceil(waves).max(self.least_wave_blocks)
+    }
+
+    fn begin(&self, phase: Phase) {
+        self.clock.begin(self.ctx, 0, phase);
+        self.clock.note_begun(self.journal);
+    }
+
+    /// The waves that are left. Collective.
+    fn begin_grouping(
+        &self,
+        marks: &Marks,
+        waves: u64,
+    ) -> Result<impl Iterator<Item = Range<u64>> + use<>> {
+        let Self { ctx, rows, .. } = *self;
+        self.begin(GROUP);
+        ctx.watch.expect(lookup::UNITS_OF_A_BLOCK * rows.blocks());
+        ctx.watch.advance(lookup::UNITS_OF_A_BLOCK * marks.blocks());
+        lookup::waves(ctx, rows, marks.blocks()..rows.blocks(), self.wave_blocks(waves))
+    }
+
+    /// Marks the copies by an LCP array. Collective.
+    pub fn by_file(&self, lengths: &NumberFile, marks: &mut Marks) -> Result<()> {
+        let Self { rows, min_length, .. } = *self;
+        for wave in self.begin_grouping(marks, WAVES_BY_FILE)? {
+            marks.add(rows, wave.end, |worker, linker| {
+                let mut buffer = rows.buffer(&worker.budget)?;
+                while let Some(task) = worker.claim(wave.end - wave.start)? {
+                    let block = wave.start + task;
+                    let span = rows.span(block);
+                    // What a row shares with the next is that one's entry.
+                    let next_rows = span.start + 1..rows.n.min(span.end + 1);
+                    let shared = lengths.read(worker.scratch, next_rows, &mut buffer)?;
+                    linker.block(block, |index| shared.get(index) >= Some(&min_length))?;
+                    worker.watch.advance(lookup::UNITS_OF_A_BLOCK);
+                }
+                Ok(())
+            })?;
+        }
+        Ok(())
+    }
+
+    /// Marks the copies by the text, of which this rank reads `ranges`. Hashes rule out the rows that
+    /// share less than L symbols, and the others get their exact lengths as for an LCP array. Collective.
+    pub fn by_text(
+        &self,
+        ranges: &[FileRange],
+        alphabet: &Alphabet,
+        text: Text,
+        marks: &mut Marks,
+    ) -> Result<()> {
+        let Self { ctx, journal, rows, min_length, .. } = *self;
+        let wave_blocks = self.wave_blocks(WAVES_BY_TEXT);
+        self.begin(DEAL);
+        let deal = || deal::at_once(ctx, ranges, alphabet, text).map(|packed| packed.text);
+        let packed = &deal::open(ctx, journal.step(ctx, deal::TOP_ENTRY, &[], deal)?)?;
+        self.begin(HINT);
+        let hints = &HashedHints::find(ctx, journal, rows, packed, min_length, wave_blocks)?;
+        let hinted = HintedRows { rows, hints };
+        self.begin(COMPARE);
+        let ends = &hinted.compare(ctx, journal, packed, self.wave_blocks(WAVES_BY_TEXT / 2))?;
+        for wave in self.begin_grouping(marks, WAVES_BY_TEXT)? {
+            let long_lengths = hinted.long_lengths(ctx, wave.clone(), ends)?;
+            // The commit gives their scratch back.
+            marks.add(rows, wave.end, |worker, linker| {
+                let mut buffer = rows.buffer(&worker.budget)?;
+                long_lengths.drain(worker, |block, shared| {
+                    let hints = hinted.read_hints(block, &mut buffer)?;
+                    linker.block(block, |index| {
+                        hints[index].is_long() & (shared[index] >= min_length)
+                    })
+                })
+            })?;
+        }
+        Ok(())
+    }
 }

@@ -2,9 +2,10 @@
 
 use std::sync::Mutex;
 
+use serde::{Deserialize, Serialize};
 use sufflux_em::{
-    Buffer, RankContext, Record, Result, Worker, lock, router::Outbox, scatter::Scatter,
-    scratch::BlockFile,
+    Buffer, RankContext, Record, Result, Worker, failpoint, journal::Journal, lock, router::Outbox,
+    scatter::Scatter, scratch::BlockFile,
 };
 
 use super::groups::{Keep, LinkedRows, LinkedStretches};
@@ -14,7 +15,11 @@ use crate::{
 };
 
 /// The scatter of a wave's marks.
-const MARKED: &str = "marked";
+const MARKED: &str = "marked.0";
+/// The journal's entry for how far the waves have come. That of their bitmaps goes with it.
+const LINKED: &str = "linked";
+const BITMAPS_PREFIX: &str = "marks.";
+pub const MARK_STEPS: [&str; 2] = ["marked", "marks"];
 
 /// A word of a bitmap holds 64 marks. The scatter's buckets are sized for a quarter of a worker's
 /// share, and a worker that reads them fills up to half of what it has left.
@@ -23,17 +28,33 @@ const WINDOW_MARKS_FOR_A_WORD: u64 = 64 / 2;
 
 /// The name of the bitmaps after so many waves.
 fn bitmaps_file(waves: u64) -> String {
-    format!("marks.{waves}")
+    format!("{BITMAPS_PREFIX}{waves}")
 }
 
 pub struct Marks<'a> {
     ctx: &'a RankContext<'a>,
+    journal: &'a Journal,
     chunks: Chunks,
     keep: Keep,
-    stretches: Mutex<LinkedStretches>,
-    /// The bitmaps so far, and the waves that made them.
-    bitmaps: Option<BlockFile>,
+    linked: Linked,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+struct Linked {
     waves: u64,
+    /// Of this rank's rows.
+    blocks: u64,
+    stretches: Mutex<LinkedStretches>,
+    /// Whether the links between the ranks are done too.
+    is_finished: bool,
+}
+
+impl Linked {
+    /// Bitmaps that were damaged are forgotten, and all waves are then done again.
+    fn of(journal: &Journal) -> Result<Self> {
+        let has_bitmaps = |linked: &Self| journal.has(|entry| entry == bitmaps_file(linked.waves));
+        Ok(journal.get(LINKED)?.filter(has_bitmaps).unwrap_or_default())
+    }
 }
 
 /// Turns one worker's links into marks.
@@ -71,17 +92,57 @@ impl Linker<'_> {
 }
 
 impl<'a> Marks<'a> {
-    pub fn new(ctx: &'a RankContext, chunks: &Chunks, keep: Keep) -> Self {
-        Self { ctx, chunks: *chunks, keep, stretches: Mutex::default(), bitmaps: None, waves: 0 }
+    /// The entry of the bitmaps, if an earlier run has made all marks.
+    pub fn finished(journal: &Journal) -> Result<Option<String>> {
+        let linked = Linked::of(journal)?;
+        Ok(linked.is_finished.then(|| bitmaps_file(linked.waves)))
     }
 
-    /// Adds the marks of a wave, in which every worker does `link`. Collective.
+    pub fn is_entry(entry: &str) -> bool {
+        entry == LINKED || entry.starts_with(BITMAPS_PREFIX)
+    }
+
+    pub fn resume(
+        ctx: &'a RankContext,
+        journal: &'a Journal,
+        chunks: &Chunks,
+        keep: Keep,
+    ) -> Result<Self> {
+        Ok(Self { ctx, journal, chunks: *chunks, keep, linked: Linked::of(journal)? })
+    }
+
+    /// Those of this rank's rows that are done.
+    pub fn blocks(&self) -> u64 {
+        self.linked.blocks
+    }
+
+    /// Adds and commits the marks of a wave that ends before a block. Every worker does `link`.
+    /// Collective.
     pub fn add(
+        &mut self,
+        rows: &RowReader,
+        end: u64,
+        link: impl Fn(&Worker, &mut Linker) -> Result<()> + Sync,
+    ) -> Result<()> {
+        self.add_wave(rows, link)?;
+        self.linked.blocks = end;
+        self.commit(|_| false)
+    }
+
+    fn commit(&self, consumed: impl Fn(&str) -> bool) -> Result<()> {
+        let waves = self.linked.waves;
+        self.journal.note(LINKED, &self.linked);
+        let is_unneeded = |entry: &str| entry == bitmaps_file(waves - 1) || consumed(entry);
+        self.journal.commit(self.ctx, &bitmaps_file(waves), &(), is_unneeded)
+    }
+
+    fn add_wave(
         &mut self,
         rows: &RowReader,
         link: impl Fn(&Worker, &mut Linker) -> Result<()> + Sync,
     ) -> Result<()> {
-        let Self { ctx, keep, ref stretches, .. } = *self;
+        let Self { ctx, keep, .. } = *self;
+        let stretches = &self.linked.stretches;
         let addresses = Addresses::of_positions(&self.chunks);
         let window_len = ctx.share() as u64 * BUCKET_MARKS_FOR_A_WORD;
         let marked =
@@ -93,6 +154,7 @@ impl<'a> Marks<'a> {
             link(worker, &mut linker)?;
             linker.outbox.finish()
         })?;
+        failpoint("dups-linked");
         self.merge(&marked)
     }
 
@@ -100,9 +162,11 @@ impl<'a> Marks<'a> {
         let ctx = self.ctx;
         let chunk_words = self.chunks.size() / 64;
         let addresses = Addresses::of_positions(&self.chunks);
-        let earlier = self.bitmaps.take();
+        let waves = self.linked.waves;
+        let earlier =
+            (waves > 0).then(|| BlockFile::open(&ctx.scratch, &bitmaps_file(waves))).transpose()?;
         let slots = self.chunks.slots(ctx.comm.rank());
-        let bitmaps = BlockFile::create(&ctx.scratch, &bitmaps_file(self.waves + 1), slots)?;
+        let bitmaps = BlockFile::create(&ctx.scratch, &bitmaps_file(waves + 1), slots)?;
         ctx.run(|worker| {
             let window_len = marked.window(worker.budget.free() as u64 * WINDOW_MARKS_FOR_A_WORD);
             let mut bitmap = worker.budget.reserve("marks", window_len as usize / 64)?;
@@ -120,16 +184,15 @@ impl<'a> Marks<'a> {
                     .try_for_each(|(slot, words)| bitmaps.put(slot, words))
             })
         })?;
-        ctx.scratch.sweep(|file| file != MARKED && file != bitmaps_file(self.waves))?;
-        self.bitmaps = Some(bitmaps);
-        self.waves += 1;
+        self.linked.waves += 1;
         Ok(())
     }
 
-    /// Has rank 0 take the links between the ranks' slices, and returns the bitmaps. Collective.
-    pub fn finish(mut self, rows: &RowReader) -> Result<BlockFile> {
+    /// Has rank 0 take the links between the ranks' slices, and returns the entry of the bitmaps. The
+    /// commit deletes the steps that are `consumed`. Collective.
+    pub fn finish(mut self, rows: &RowReader, consumed: impl Fn(&str) -> bool) -> Result<String> {
         let comm = self.ctx.comm;
-        let mut mine = std::mem::take(&mut *lock(&self.stretches));
+        let mut mine = std::mem::take(&mut *lock(&self.linked.stretches));
         let mut all = Vec::new();
         loop {
             let round = comm.all_gather_value(&mine.pop())?;
@@ -140,10 +203,12 @@ impl<'a> Marks<'a> {
                 all.extend(round.into_iter().flatten());
             }
         }
-        self.add(rows, |worker, linker| match worker.index {
+        self.add_wave(rows, |worker, linker| match worker.index {
             0 => all.iter().try_for_each(|&stretch| linker.insert(stretch)),
             _ => Ok(()),
         })?;
-        Ok(self.bitmaps.expect("a wave has just been added"))
+        self.linked.is_finished = true;
+        self.commit(consumed)?;
+        Ok(bitmaps_file(self.linked.waves))
     }
 }

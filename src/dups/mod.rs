@@ -1,59 +1,50 @@
-//! Finding the passages that a text repeats, from its finished index.
+//! Finding the passages that a text repeats, from its finished index, as a batch job.
 //!
 //! Neighbouring rows are linked if they share L symbols ([`links`]). A run of linked rows is a
-//! group of copies, and all but the earliest are marked ([`groups`], [`marks`]). Rank 0 then goes
-//! through the marks in text order, and merges their windows into ranges ([`ranges`]).
+//! group of copies, and all but the earliest are marked ([`groups`], [`marks`]). Each rank then gets
+//! a [`view`] of some of the text with its marks, in which its threads merge the marked windows into
+//! [`ranges`]: once for the [`listing`], and once more to [`write`] the inputs without them.
+//!
+//! This file has the refusals before the long work, and [`job`] that work.
 
+mod checks;
 mod documents;
+mod fetch;
+mod found;
 mod groups;
+mod job;
 mod links;
+mod listing;
 mod marks;
+mod options;
 mod ranges;
-mod remote;
+mod reader;
+mod report;
+mod rounds;
+mod settings;
 mod summary;
+mod table;
+mod to_root;
+mod utf8;
+mod view;
 mod write;
 
-use std::{ops::Range, path::PathBuf};
+use std::{ops::Range, time::Instant};
 
-use sufflux_em::{Event, RankContext, Result, Watch, comm::Comm, scratch::BlockFile};
+use sufflux_em::{Event, Result, Watch, comm::Comm, journal::EarlierState};
 
-use self::{
-    documents::DocumentSpan, marks::Marks, ranges::RangeFinder, remote::Remote, summary::Tally,
-    write::Destination,
-};
 pub use self::{
     groups::Keep,
+    options::DupsOptions,
     summary::{Repeat, Summary},
 };
+use self::{job::Job, report::Report, settings::Settings, write::Destination};
 use crate::{
-    index::{Document, IndexFiles, RowReader},
-    ingest::{Survey, vocabulary},
-    lcp,
-    sys::{
-        Resources, Tuning, budget,
-        disks::{self, ScratchNeeds},
-    },
-    text::{Alphabet, Chunks, Encoding, Text, deal},
+    dcx::Clock,
+    index::{Description, Document, IndexFiles},
+    state::{self, Earlier, State, StateOptions, stats},
+    sys::{Tuning, budget, disks::ScratchFolders, memory, paths::folder_of},
 };
-
-/// The hints and the marks take two bits each for a row, and their small blocks' entries two more.
-const BITS_FOR_A_ROW: u64 = 6;
-
-/// Where the phases end, as shares of the time.
-const READING_ENDS_AT: f64 = 0.1;
-const LISTING_ENDS_AT: f64 = 0.85;
-
-#[derive(Clone, Debug)]
-pub struct DupsOptions {
-    pub array: PathBuf,
-    /// At least 1.
-    pub min_length: u64,
-    pub keep: Keep,
-    pub write: Option<PathBuf>,
-    pub drop_empty: bool,
-    pub force: bool,
-    pub resources: Resources,
-}
 
 /// A range of the text that repeats other text.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -68,131 +59,125 @@ pub struct Duplicate<'a> {
 /// Takes the ranges, ascending.
 pub type Show<'a> = &'a mut dyn FnMut(Duplicate) -> Result<()>;
 
-/// Finds the repeats. Rank 0 alone shows them, and has a summary. Collective.
+/// Finds the repeats. One rank shows them. Collective.
 pub fn dups(
     comm: &Comm,
     options: &DupsOptions,
     tuning: &Tuning,
     watch: &Watch,
     show: Show,
-) -> Result<Option<Summary>> {
-    comm.agree(run(comm, options, tuning, watch, show))
+) -> Result<Summary> {
+    let start = Instant::now();
+    let description = &comm.on_root(|| Description::of(&options.array))?;
+    if let Some(path) = &options.stats {
+        comm.on_root(|| options.check_stats(path))?;
+    }
+    let mut state = State::default();
+    let mut state_options = options.state_options(0);
+    let mut is_refused_by_show = false;
+    let show =
+        &mut |duplicate: Duplicate| show(duplicate).inspect_err(|_| is_refused_by_show = true);
+    let result = open(comm, options, description, watch, &mut state, &mut state_options).and_then(
+        |folder| run(comm, options, &state_options, &folder, tuning, watch, &mut state, show),
+    );
+    let result = comm.agree(result);
+    let is_given_up = comm.any(is_refused_by_show && options.show_may_end_it)?;
+    let mut report = state::tidy_up(comm, &state_options, &mut state, result, is_given_up)?;
+    if let Some(path) = &options.stats {
+        report.seconds = start.elapsed().as_secs_f64();
+        let reassure = |cause: &str| format!("{cause}; all else is complete");
+        comm.on_root(|| stats::write(path, &report).map_err(|error| error.reword(reassure)))?;
+    }
+    Ok(report.summary)
 }
 
+/// Numbers the ranks, and returns this one's state folder. Collective.
+fn open<'a>(
+    comm: &Comm,
+    options: &'a DupsOptions,
+    description: &Description,
+    watch: &Watch,
+    state: &mut State,
+    state_options: &mut StateOptions<'a>,
+) -> Result<std::path::PathBuf> {
+    if let Some(path) = &options.write {
+        comm.on_root(|| write::check_place(path))?;
+        write::number_by_shards(comm, description, &options.array)?;
+    }
+    for others in 1.. {
+        match comm.agree(state.open(comm, watch, state_options)) {
+            // Jobs that write no file harm each other in no way, so each has a state of its own.
+            Err(error) if options.write.is_none() && state::is_in_use(&error) => {
+                *state = State::default();
+                *state_options = options.state_options(others);
+            }
+            result => return result,
+        }
+    }
+    unreachable!("jobs are fewer than numbers")
+}
+
+#[expect(clippy::too_many_arguments)]
 fn run(
     comm: &Comm,
     options: &DupsOptions,
+    state_options: &StateOptions,
+    folder: &std::path::Path,
     tuning: &Tuning,
     watch: &Watch,
+    state: &mut State,
     show: Show,
-) -> Result<Option<Summary>> {
+) -> Result<Report> {
+    let resident = memory::resident_bytes();
+    let Earlier { journal, mut found, mut notice } =
+        Earlier::read(comm, state_options, folder, |journal| comm.any(job::is_done(journal)))?;
+    let journal = &journal;
+    let may_replace = options.force || comm.any(write::is_complete(journal))?;
     let files = &IndexFiles::open(comm, &options.array)?;
-    let folders = options.resources.scratch_folders(&options.array, comm.rank())?;
-    let write = options.write.as_deref().filter(|_| comm.is_root());
-    let open = |path| Destination::open(options, files, path, &folders[0], watch);
-    let destination = comm.agree(write.map(open).transpose())?;
-    let ctx = &budget::stateless_context(comm, watch, &options.resources, tuning, &folders)?;
+    let mut settings = Settings::new(options, files, tuning);
+    match Settings::of_earlier_run(comm, journal, &found, &settings, options)? {
+        Some(earlier) => settings = earlier,
+        None if matches!(found, EarlierState::State | EarlierState::MissingOn(_)) => {
+            found = EarlierState::Nothing;
+            notice = Some("the earlier run's state is of no more use; starting over".into());
+        }
+        None => {}
+    }
 
-    watch.begin("reading the index", READING_ENDS_AT);
-    comm.agree(destination.as_ref().map_or(Ok(()), |destination| destination.check_inputs(ctx)))?;
-    let Survey { n, alphabet, .. } = &survey(ctx, files)?;
-    let _vocabulary = vocabulary::make_room(ctx, alphabet)?;
-    let text =
-        Text::top(Chunks::new(*n, comm.size(), tuning.chunk_bits, ctx.seed), alphabet.bits());
-    disks::limit_scratch(
+    let resources = &options.resources;
+    let folders = &resources.scratch_folders(&options.array, comm.rank())?;
+    let heap_before = memory::heap_bytes();
+    let open =
+        |path| Destination::open(comm, options, files, path, may_replace, &folders[0], watch);
+    let destination = options.write.as_deref().map(open).transpose()?;
+    let resident = resident + memory::heap_bytes().saturating_sub(heap_before);
+    if notice.is_none() && !options.restart {
+        state::refuse_to_start_over(comm, state_options)?;
+    }
+    let ctx = &budget::context(comm, watch, resources, tuning, resident, Some(folder), folders)?;
+    ctx.scratch.count_existing(&state_options.steps)?;
+    comm.barrier()?;
+
+    // Up to here, nothing of an earlier run has been touched.
+    state.begin(comm, state_options)?;
+    journal.begin(ctx, &found)?;
+    if let Some(notice) = &notice {
+        watch.tell(Event::Notice(notice));
+    }
+    settings.note(journal);
+    let clock = &Clock::new(1.0);
+    let checkpoint = options.checkpoint.as_ref().map(|_| folder_of(folder));
+    let job = Job {
         ctx,
-        options.resources.max_scratch,
-        &folders,
-        &scratch_needs(ctx, &text)?,
-        None,
-    )?;
-
-    let bitmaps = mark_copies(ctx, options, files, alphabet, text)?;
-    let remote = &Remote::new(ctx, files, bitmaps, text.chunks);
-    remote.serve(|| {
-        watch.begin(
-            "listing the repeats",
-            if destination.is_some() { LISTING_ENDS_AT } else { 1.0 },
-        );
-        let keeps_characters = ranges::keeps_characters(remote, files, alphabet)?;
-        let finder = || RangeFinder::new(remote, files, options.min_length, keeps_characters);
-        let summary = list(ctx, files, &mut finder()?, options.drop_empty, show)?;
-        if let Some(destination) = destination {
-            watch.begin("writing the text without them", 1.0);
-            destination.write(ctx, &finder)?;
-        }
-        Ok(summary)
-    })
-}
-
-/// Reads the text, the array and any table through, and fails unless they are as built. Collective.
-fn survey(ctx: &RankContext, files: &IndexFiles) -> Result<Survey> {
-    let encoding = Encoding::numeric(files.description.symbol_bytes());
-    let survey = Survey::take(ctx, &files.text.ranges, files.text.len, encoding, None)?;
-    files.check_text(ctx.comm, survey.checksum)?;
-    files.check_array(ctx)?;
-    files.check_table(ctx)?;
-    Ok(survey)
-}
-
-/// Collective.
-fn scratch_needs(ctx: &RankContext, text: &Text) -> Result<ScratchNeeds> {
-    let threads = ctx.comm.max(ctx.threads() as u64)? as usize;
-    let share = ctx.comm.max(ctx.share() as u64)? as usize;
-    let least =
-        lcp::least_scratch(text, threads, share) + text.bytes() / text.bits as u64 * BITS_FOR_A_ROW;
-    Ok(ScratchNeeds::known(least, text.n().div_ceil(ctx.comm.size() as u64)))
-}
-
-/// For each of this rank's chunks, a bitmap of the windows that are to go. Collective.
-fn mark_copies(
-    ctx: &RankContext,
-    options: &DupsOptions,
-    files: &IndexFiles,
-    alphabet: &Alphabet,
-    text: Text,
-) -> Result<BlockFile> {
-    let scale = files.description.scale();
-    let rows =
-        &RowReader::open(ctx, files.array.clone(), scale, files.array.slices(), &text.chunks)?;
-    let mut marks = Marks::new(ctx, &text.chunks, options.keep);
-    if let Some(lengths) = files.lcp(ctx)? {
-        links::from_file(ctx, rows, &lengths, options.min_length, &mut marks)?;
-    } else {
-        let packed = deal::at_once(ctx, &files.text.ranges, alphabet, text)?;
-        links::from_text(ctx, rows, &packed, options.min_length, &mut marks)?;
-    }
-    let io = ctx.comm.sum(ctx.scratch.traffic().total())?;
-    let scratch = ctx.comm.sum(ctx.scratch.peak())?;
-    ctx.watch.tell(Event::Detail(&format!("{io} bytes of I/O, and at most {scratch} of scratch")));
-    marks.finish(rows)
-}
-
-fn list(
-    ctx: &RankContext,
-    files: &IndexFiles,
-    finder: &mut RangeFinder,
-    drop_empty: bool,
-    show: Show,
-) -> Result<Summary> {
-    let mut tally = Tally::new(files.description.symbol_bytes(), files.documents.is_some());
-    ctx.watch.expect(files.description.n);
-    while let Some(document) = finder.next_document()? {
-        let DocumentSpan { number, span: Range { start, end }, .. } = document;
-        let mut from = start;
-        let mut removed = 0;
-        let mut name = None;
-        while let Some(range) = finder.next_range(&document, &mut from)? {
-            if name.is_none() {
-                name = finder.documents.name(number)?;
-            }
-            removed += range.end - range.start;
-            tally.add_range(&range, finder.beginning(&range)?);
-            let document = name.as_deref().map(|name| Document { number, name, start });
-            show(Duplicate { range, document })?;
-        }
-        tally.add_document(end - start, removed, drop_empty);
-        ctx.watch.advance(end - start + 1);
-    }
-    Ok(tally.finish())
+        journal,
+        clock,
+        options,
+        settings: &settings,
+        tuning,
+        folders: ScratchFolders { striped: folders, checkpoint },
+        files,
+        destination: destination.as_ref(),
+    };
+    let summary = job.run(show)?;
+    Report::gather(ctx, clock, files, summary, matches!(found, EarlierState::State))
 }

@@ -2,83 +2,77 @@
 
 use std::ops::Range;
 
-use sufflux_em::Result;
+use sufflux_em::{Budget, Result};
 
 use super::{
     documents::{DocumentReader, DocumentSpan},
-    remote::{READER_WORDS, Remote, RemoteFile, RemoteReader},
+    reader::Reader,
+    view::View,
 };
-use crate::{
-    index::{Description, IndexFiles},
-    text::Alphabet,
-};
+use crate::index::Description;
 
-/// The most words that a finder's readers hold: of the marks, the text, and a table's entries and names.
-pub const FINDER_WORDS: usize = 4 * READER_WORDS;
+/// A finder has a reader each for the marks, the text, and a table's entries and names.
+pub const FINDER_READERS: usize = 4;
 
 /// The bytes of a range that a summary goes by.
-const BEGINNING: u64 = 64;
+pub const BEGINNING: u64 = 64;
 
 /// The bytes of the longest character.
-const LONGEST_CHARACTER: u64 = 4;
+pub const LONGEST_CHARACTER: u64 = 4;
+
+/// What makes ranges of marks.
+#[derive(Clone, Copy)]
+pub struct Rules {
+    pub min_length: u64,
+    /// Whether ranges shrink to whole characters.
+    pub keeps_characters: bool,
+}
 
 pub struct RangeFinder<'a> {
     description: &'a Description,
-    min_length: u64,
-    keeps_characters: bool,
-    marks: RemoteReader<'a>,
-    pub text: RemoteReader<'a>,
+    rules: Rules,
+    /// The positions that it finds ranges among. One that goes beyond them is cut off there.
+    within: Range<u64>,
+    marks: Reader<'a>,
+    pub text: Reader<'a>,
     pub documents: DocumentReader<'a>,
 }
 
-/// Whether ranges shrink to whole characters: in a collection of bytes, and in a raw text that is
-/// UTF-8 throughout, which takes a pass to find out.
-pub fn keeps_characters(remote: &Remote, files: &IndexFiles, alphabet: &Alphabet) -> Result<bool> {
-    let is_ascii = alphabet.symbols().last().is_none_or(|&greatest| greatest < 0x80);
-    if files.description.symbol_bytes() > 1 || is_ascii {
-        return Ok(false);
-    }
-    Ok(files.documents.is_some() || is_utf8(&mut remote.reader(RemoteFile::Text)?)?)
-}
-
-fn is_utf8(text: &mut RemoteReader) -> Result<bool> {
-    let mut offset = 0;
-    while offset < text.len {
-        let bytes = text.at(offset, (text.len - offset).min(LONGEST_CHARACTER) as usize)?;
-        match str::from_utf8(bytes).map_or_else(|error| error.valid_up_to(), str::len) {
-            0 => return Ok(false),
-            valid => offset += valid as u64,
-        }
-    }
-    Ok(true)
-}
-
 impl<'a> RangeFinder<'a> {
-    pub fn new(
-        remote: &'a Remote,
-        files: &'a IndexFiles,
-        min_length: u64,
-        keeps_characters: bool,
-    ) -> Result<Self> {
+    /// For some positions of a view with marks. It is at the view's first document.
+    pub fn open(view: &'a View, rules: Rules, within: Range<u64>, budget: &Budget) -> Result<Self> {
         Ok(Self {
-            description: &files.description,
-            min_length,
-            keeps_characters,
-            text: remote.reader(RemoteFile::Text)?,
-            documents: DocumentReader::new(remote, files)?,
-            marks: remote.reader(RemoteFile::Marks)?,
+            description: &view.files.description,
+            rules,
+            within,
+            text: view.text(budget)?,
+            documents: DocumentReader::open(view, budget)?,
+            marks: view.marks(budget)?,
         })
     }
 
+    /// Turns to other positions of the view, and to the document that has the first.
+    pub fn turn_to(&mut self, within: Range<u64>) -> Result<()> {
+        self.documents.seek(within.start)?;
+        self.within = within;
+        Ok(())
+    }
+
+    pub fn within(&self) -> Range<u64> {
+        self.within.clone()
+    }
+
     pub fn next_document(&mut self) -> Result<Option<DocumentSpan>> {
-        self.documents.next(&mut self.text)
+        // No window that matters here reaches further.
+        let horizon = (self.within.end + LONGEST_CHARACTER).saturating_add(self.rules.min_length);
+        self.documents.next_before(self.within.end, horizon, &mut self.text)
     }
 
     /// The first position of `within` that is marked or not, as wanted; or else its end.
     fn find(&mut self, marked: bool, within: Range<u64>) -> Result<u64> {
         let mut at = within.start;
         while at < within.end {
-            let word = self.marks.word(at / 64)?;
+            let word: u64 = self.marks.value(at / 64 * 8)?;
             let hits = if marked { word } else { !word } >> (at % 64);
             if hits != 0 {
                 return Ok(within.end.min(at + u64::from(hits.trailing_zeros())));
@@ -94,8 +88,13 @@ impl<'a> RangeFinder<'a> {
         document: &DocumentSpan,
         from: &mut u64,
     ) -> Result<Option<Range<u64>>> {
-        // No window from here on lies within the document.
-        let limit = (document.span.end + 1).saturating_sub(self.min_length);
+        let min_length = self.rules.min_length;
+        // How a range shrinks can be told from so far beyond the positions.
+        let seen = self.within.start.saturating_sub(LONGEST_CHARACTER)
+            ..self.within.end + LONGEST_CHARACTER;
+        *from = (seen.start + 1).saturating_sub(min_length).max(*from);
+        // No window from here on lies within the document, or begins in what is seen.
+        let limit = (document.span.end + 1).saturating_sub(min_length).min(seen.end);
         loop {
             let start = self.find(true, *from..limit)?;
             if start == limit {
@@ -104,24 +103,26 @@ impl<'a> RangeFinder<'a> {
             let mut marked = start;
             loop {
                 let unmarked = self.find(false, marked..limit)?;
-                *from = unmarked - 1 + self.min_length;
+                *from = unmarked - 1 + min_length;
                 let touching = limit.min(*from + 1);
                 marked = self.find(true, unmarked..touching)?;
                 if marked == touching {
                     break;
                 }
             }
+            let [start, end] = [start.max(seen.start), seen.end.min(*from)];
             let start = self.split_character(start)?.map_or(start, |character| character.end);
-            let end = self.split_character(*from)?.map_or(*from, |character| character.start);
-            if start < end {
-                return Ok(Some(start..end));
+            let end = self.split_character(end)?.map_or(end, |character| character.start);
+            let range = start.max(self.within.start)..end.min(self.within.end);
+            if !range.is_empty() {
+                return Ok(Some(range));
             }
         }
     }
 
     /// The character that a cut before this position would split.
     fn split_character(&mut self, position: u64) -> Result<Option<Range<u64>>> {
-        if !self.keeps_characters {
+        if !self.rules.keeps_characters {
             return Ok(None);
         }
         let mut start = position.saturating_sub(LONGEST_CHARACTER - 1);
@@ -139,10 +140,11 @@ impl<'a> RangeFinder<'a> {
         Ok(None)
     }
 
-    /// The first bytes of a range.
+    /// The first bytes of a range. If that was cut off, they may go beyond its true end.
     pub fn beginning(&mut self, range: &Range<u64>) -> Result<&[u8]> {
         let symbol_bytes = self.description.symbol_bytes() as u64;
-        let len = ((range.end - range.start) * symbol_bytes).min(BEGINNING) as usize;
+        let end = if range.end == self.within.end { self.description.n } else { range.end };
+        let len = ((end - range.start) * symbol_bytes).min(BEGINNING) as usize;
         Ok(&self.text.at(range.start * symbol_bytes, len)?[..len])
     }
 }

@@ -2,6 +2,8 @@
 
 use std::{collections::HashMap, ops::Range};
 
+use serde::{Deserialize, Serialize};
+
 /// The most beginnings that are counted at once, and those that stay when there are more.
 const COUNTED: usize = 4096;
 const RETAINED: usize = COUNTED / 2;
@@ -50,43 +52,89 @@ struct RepeatCount {
     symbols: u64,
 }
 
+/// Of some documents, before anything is removed.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct DocumentCounts {
+    pub documents: u64,
+    empty: u64,
+    symbols: u64,
+}
+
+impl DocumentCounts {
+    pub fn add(&mut self, len: u64) {
+        self.documents += 1;
+        self.empty += u64::from(len == 0);
+        self.symbols += len;
+    }
+}
+
+impl std::iter::Sum for DocumentCounts {
+    fn sum<I: Iterator<Item = Self>>(terms: I) -> Self {
+        terms.fold(Self::default(), |sum, more| Self {
+            documents: sum.documents + more.documents,
+            empty: sum.empty + more.empty,
+            symbols: sum.symbols + more.symbols,
+        })
+    }
+}
+
+/// Of the ranges.
+#[derive(Default)]
 pub struct Tally {
-    summary: Summary,
+    ranges: u64,
+    symbols: u64,
+    emptied: u64,
     by_beginning: HashMap<Vec<u8>, RepeatCount>,
 }
 
-impl Tally {
-    pub fn new(symbol_bytes: usize, is_collection: bool) -> Self {
-        let documents = is_collection.then_some(0);
-        let summary = Summary {
-            symbol_bytes,
-            documents_in: documents,
-            documents_out: documents,
-            ..Summary::default()
-        };
-        Self { summary, by_beginning: HashMap::new() }
-    }
+/// What a summary is made of, in a form that ranks can send each other.
+#[derive(Serialize, Deserialize)]
+pub struct Totals {
+    ranges: u64,
+    symbols: u64,
+    emptied: u64,
+    /// For each, its beginning, its ranges and its symbols.
+    costliest: Vec<(Vec<u8>, u64, u64)>,
+}
 
-    pub fn add_range(&mut self, range: &Range<u64>, beginning: &[u8]) {
+impl Totals {
+    pub fn summary(
+        self,
+        before: DocumentCounts,
+        symbol_bytes: usize,
+        is_collection: bool,
+        drop_empty: bool,
+    ) -> Summary {
+        let dropped = if drop_empty { before.empty + self.emptied } else { 0 };
+        let repeat = |(beginning, ranges, symbols)| Repeat { beginning, ranges, symbols };
+        Summary {
+            symbol_bytes,
+            symbols_in: before.symbols,
+            symbols_out: before.symbols - self.symbols,
+            documents_in: is_collection.then_some(before.documents),
+            documents_out: is_collection.then(|| before.documents - dropped),
+            emptied: self.emptied,
+            ranges: self.ranges,
+            costliest: self.costliest.into_iter().map(repeat).collect(),
+            warnings: Vec::new(),
+        }
+    }
+}
+
+impl Tally {
+    pub fn add_range(&mut self, range: &Range<u64>, beginning: Vec<u8>, is_whole_document: bool) {
         if self.by_beginning.len() == COUNTED {
             for Repeat { beginning, ranges, symbols } in self.take_costliest(RETAINED) {
                 self.by_beginning.insert(beginning, RepeatCount { ranges, symbols });
             }
         }
-        let count = self.by_beginning.entry(beginning.into()).or_default();
+        let len = range.end - range.start;
+        let count = self.by_beginning.entry(beginning).or_default();
         count.ranges += 1;
-        count.symbols += range.end - range.start;
-        self.summary.ranges += 1;
-    }
-
-    pub fn add_document(&mut self, len: u64, removed: u64, drop_empty: bool) {
-        let summary = &mut self.summary;
-        let stays = !drop_empty || removed < len;
-        summary.symbols_in += len;
-        summary.symbols_out += len - removed;
-        summary.emptied += u64::from(len > 0 && removed == len);
-        summary.documents_in = summary.documents_in.map(|count| count + 1);
-        summary.documents_out = summary.documents_out.map(|count| count + u64::from(stays));
+        count.symbols += len;
+        self.ranges += 1;
+        self.symbols += len;
+        self.emptied += u64::from(is_whole_document);
     }
 
     /// Empties the counts, and returns the greatest.
@@ -101,7 +149,9 @@ impl Tally {
         all
     }
 
-    pub fn finish(mut self) -> Summary {
-        Summary { costliest: self.take_costliest(NAMED), ..self.summary }
+    pub fn finish(mut self) -> Totals {
+        let parts = |Repeat { beginning, ranges, symbols }| (beginning, ranges, symbols);
+        let costliest = self.take_costliest(NAMED).into_iter().map(parts).collect();
+        Totals { ranges: self.ranges, symbols: self.symbols, emptied: self.emptied, costliest }
     }
 }

@@ -102,21 +102,35 @@ impl IndexFiles {
         check_sum(ctx, &file.path, &file.ranges, note.checksum)
     }
 
-    /// The build's LCP array, if it is still what it was and any rank can read all of it. Collective.
-    pub fn lcp(&self, ctx: &RankContext) -> Result<Option<NumberFile>> {
-        let Description { lcp: Some(note), n, width, parts: false, .. } = &self.description else {
-            return Ok(None);
+    /// That of the build's LCP array, if any rank could read all of it.
+    pub fn lcp_path(&self) -> Option<PathBuf> {
+        let note = self.description.lcp.as_ref().filter(|_| !self.description.parts)?;
+        Some(note.path.resolve(&self.path))
+    }
+
+    /// That array, whatever has become of it.
+    pub fn lcp(&self) -> Option<NumberFile> {
+        let Description { n, width, .. } = self.description;
+        let file = DividedFile::undivided(&self.lcp_path()?, n * width as u64);
+        Some(NumberFile { file, header: 0, width })
+    }
+
+    /// Whether there is one, and it is still what it was. Collective.
+    pub fn has_sound_lcp(&self, ctx: &RankContext) -> Result<bool> {
+        let Some((NumberFile { file, .. }, note)) = self.lcp().zip(self.description.lcp.as_ref())
+        else {
+            return Ok(false);
         };
-        let path = note.path.resolve(&self.path);
-        let len = n * *width as u64;
-        let mine =
-            file_range::checksum_if_readable(ctx, &[FileRange::own_part(ctx.comm, &path, len)])?;
-        if ctx.comm.sum_values(&mine)?.is_none_or(|sum| sum.to_string() != note.checksum) {
-            let notice = format!("{} is gone or has changed; doing without it", path.display());
+        let own = FileRange::own_part(ctx.comm, &file.path, file.len);
+        let mine = file_range::checksum_if_readable(ctx, &[own])?;
+        let is_sound =
+            ctx.comm.sum_values(&mine)?.is_some_and(|sum| sum.to_string() == note.checksum);
+        if !is_sound {
+            let notice =
+                format!("{} is gone or has changed; doing without it", file.path.display());
             ctx.watch.tell(Event::Notice(&notice));
-            return Ok(None);
         }
-        Ok(Some(NumberFile { file: DividedFile::undivided(&path, len), header: 0, width: *width }))
+        Ok(is_sound)
     }
 }
 

@@ -76,13 +76,15 @@ pub fn waste_for_text(threads: usize, share: usize, chunks: &Chunks) -> u64 {
     waste(threads, share, chunks.stripes() << BLOCK_BELOW_CHUNK_BITS)
 }
 
-/// Cuts each rank's `blocks` into the same number of even waves that fit scratch. Collective.
+/// Cuts each rank's `blocks` into the same number of even waves that fit scratch, and have at
+/// most so many. Collective.
 pub fn waves(
     ctx: &RankContext,
     rows: &RowReader,
     blocks: Range<u64>,
+    most: u64,
 ) -> Result<impl Iterator<Item = Range<u64>> + use<>> {
-    let most = ((room(ctx, rows.blocks())? / ROW_BYTES) >> rows.block_bits).max(1);
+    let most = ((room(ctx, rows.blocks())? / ROW_BYTES) >> rows.block_bits).min(most).max(1);
     let len = blocks.end - blocks.start;
     let count = ctx.comm.max(len.div_ceil(most))?;
     let edge = move |wave: u64| blocks.start + len * wave / count;

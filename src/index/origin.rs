@@ -31,10 +31,15 @@ pub struct Fingerprints {
 }
 
 impl Origin {
-    /// Finds all the files from this rank. Long lists go to `scratch`.
-    pub fn find(&self, array: &Path, scratch: &Path, watch: &Watch) -> Result<Inputs> {
+    /// Finds the files from this rank. Long lists go to `scratch`.
+    pub fn find(
+        &self,
+        array: &Path,
+        shards: Shards,
+        scratch: &Path,
+        watch: &Watch,
+    ) -> Result<Inputs> {
         let paths: Vec<_> = self.paths.iter().map(|path| path.resolve(array)).collect();
-        let shards = Shards::All(self.ranks);
         InputSearch { reading: &self.reading, shards, scratch, watch }.find(&paths)
     }
 }

@@ -6,7 +6,7 @@ use super::{
     entries::{DECODED, WRITTEN},
     join::Joined,
     pieces::{Done, Pass, Passed},
-    placing::{Destination, Lengths, Placer, Placing, Section},
+    placing::{Destination, Items, Lengths, Placer, Placing, Section},
     spooler::{Decoded, Decoder},
     step::Ingest,
 };
@@ -50,7 +50,11 @@ impl Ingest<'_> {
 
         self.begin(WRITE);
         let placer = &Unspooler { spool: &passed.spool, symbol_bytes: symbol_bytes as u64 };
-        let placing = Placing::new(ctx, passed, placer)?;
+        let items = &|group| {
+            let mut results = passed.results(ctx, group)?;
+            Ok(Box::new(move || results.next()) as Items<_>)
+        };
+        let placing = Placing::new(ctx, passed.groups(), items, placer)?;
         let documents = placing.total.0[ENTRIES] / TableEntry::BYTES;
         let mut destinations = vec![Destination { file: text, origin: prefix.len() as u64 }];
         if let Some(file) = docs {
@@ -124,7 +128,7 @@ struct Unspooler<'a> {
 }
 
 impl Placer for Unspooler<'_> {
-    type Output = Decoded;
+    type Item = Done<Decoded>;
 
     fn lengths(&self, ctx: &RankContext, done: &Done<Decoded>) -> Result<Lengths> {
         let Decoded { text, documents, count, .. } = done.output;

@@ -34,7 +34,11 @@ impl<'a> OwnBytes<'a> {
                 span: origin..origin + group.shard_lengths[index],
             };
         }
-        let span = file_range::even_part(&(start..start + group.bytes), index, comm.size());
+        let span = file_range::even_part(
+            &(start..start + group.bytes),
+            index,
+            inputs.readers(comm.size()),
+        );
         Self { inputs, group, origin: start, span }
     }
 

@@ -6,10 +6,7 @@ use std::{
 };
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{
-    Error, ErrorKind, RankContext, Result,
-    comm::{Comm, ProcessRank},
-};
+use sufflux_em::{Error, ErrorKind, RankContext, Result, comm::ProcessRank};
 use twox_hash::XxHash3_64;
 
 use super::division::OwnBytes;
@@ -93,10 +90,9 @@ impl Contents {
     }
 
     /// Reads the files through, with fingerprints that can be compared with `earlier` ones.
-    /// Collective over `comm`.
+    /// Collective.
     pub(super) fn read(
         ctx: &RankContext,
-        comm: &Comm,
         inputs: &Inputs,
         earlier: Option<&Fingerprints>,
     ) -> Result<Self> {
@@ -115,7 +111,7 @@ impl Contents {
                     sufflux_em::checksum(last.lengths_hash, &file.len.to_le_bytes());
             }
         })?;
-        let sums = checksums(ctx, comm, inputs, &batches)?;
+        let sums = checksums(ctx, inputs, &batches)?;
         let fingerprint = |(sum, batch): (&Checksum, &FileBatch)| {
             let hash = sufflux_em::checksum(batch.lengths_hash, sum.to_string().as_bytes());
             format!("{:0DIGITS$x}", hash as u32)
@@ -131,13 +127,9 @@ impl Contents {
     }
 }
 
-/// The checksum of each batch. Collective over `comm`.
-fn checksums(
-    ctx: &RankContext,
-    comm: &Comm,
-    inputs: &Inputs,
-    batches: &[FileBatch],
-) -> Result<Vec<Checksum>> {
+/// The checksum of each batch. Collective.
+fn checksums(ctx: &RankContext, inputs: &Inputs, batches: &[FileBatch]) -> Result<Vec<Checksum>> {
+    let comm = ctx.comm;
     let zeros = || vec![Checksum::default(); batches.len()];
     let add =
         |a: Vec<Checksum>, b: Vec<Checksum>| a.into_iter().zip(b).map(|(a, b)| a + b).collect();
@@ -200,21 +192,25 @@ pub(super) fn name_changed(
     })
 }
 
-/// Reads the inputs of the index at `array` through on this rank, and fails unless they hold what
-/// they held.
+/// Reads the inputs of the index at `array` through, and returns their checksum. It fails unless
+/// they hold what they held. Collective.
 pub fn confirm_origin(
     ctx: &RankContext,
     origin: &Origin,
     inputs: &Inputs,
     array: &Path,
-) -> Result<()> {
+) -> Result<Checksum> {
     let earlier = origin.fingerprints.as_ref();
-    let now = Contents::read(ctx, &Comm::solo(), inputs, earlier)?;
-    if spell_lengths(now.lengths) == origin.lengths && now.checksum.to_string() == origin.checksum {
-        return Ok(());
-    }
-    let changed = name_changed(inputs, earlier, &now.fingerprints)?;
-    let message =
-        format!("{changed} has changed since {} was built; build that again", array.display());
-    Err(Error::new(ErrorKind::Mismatch, message))
+    let now = Contents::read(ctx, inputs, earlier)?;
+    ctx.comm.on_root(|| {
+        if spell_lengths(now.lengths) == origin.lengths
+            && now.checksum.to_string() == origin.checksum
+        {
+            return Ok(now.checksum);
+        }
+        let changed = name_changed(inputs, earlier, &now.fingerprints)?;
+        let message =
+            format!("{changed} has changed since {} was built; build that again", array.display());
+        Err(Error::new(ErrorKind::Mismatch, message))
+    })
 }

@@ -8,7 +8,13 @@ use sufflux_em::{
     scratch::{cache::Throttle, close},
 };
 
-use super::{division::OwnBytes, entries::WRITTEN, rounds::Round, step::Ingest, streams::Streams};
+use super::{
+    division::OwnBytes,
+    entries::WRITTEN,
+    rounds::{Round, Rounds},
+    step::Ingest,
+    streams::Streams,
+};
 use crate::{
     index::write::{StagedFile, Written},
     input::{Decoding, Input, Notes, Reach, Reading, TokenFile},
@@ -59,7 +65,7 @@ impl Ingest<'_> {
         let bytes = if inputs.has_stream() { 0 } else { inputs.bytes() / comm.size() as u64 };
         let round = |round, copied: &mut _| self.copy_round(staged, round, copied);
         let Copied { n, written, streams, notes } =
-            self.rounds(WRITTEN).run(ctx, bytes, begin, round)?;
+            Rounds::run(self.rounds(WRITTEN), ctx, bytes, begin, round)?;
         if comm.is_root() {
             notes.tell(ctx.watch, "stream");
         }

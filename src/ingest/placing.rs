@@ -1,17 +1,14 @@
-//! Moving the results of a pass from its spool to their places in some files.
+//! Moving what the ranks have spooled to their places in some files.
 
 use std::ops::{Add, Range};
 
-use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use serde::{Deserialize, Serialize};
 use sufflux_em::{
     RankContext, Result, Worker,
     scratch::{Spool, Spooled},
 };
 
-use super::{
-    pieces::{Done, Passed},
-    rounds::{Round, Rounds},
-};
+use super::rounds::{Round, Rounds};
 use crate::index::write::{SliceWriter, StagedFile, Written};
 
 /// The results that are held at once.
@@ -43,17 +40,20 @@ impl std::iter::Sum for Lengths {
     }
 }
 
-/// What a job's result adds to the sections.
-pub trait Placer: Sync {
-    type Output: DeserializeOwned + Sync;
+/// Gives the next of a rank's results.
+pub type Items<'a, T> = Box<dyn FnMut() -> Result<Option<T>> + 'a>;
 
-    fn lengths(&self, ctx: &RankContext, done: &Done<Self::Output>) -> Result<Lengths>;
+/// What a result adds to the sections.
+pub trait Placer: Sync {
+    type Item: Sync;
+
+    fn lengths(&self, ctx: &RankContext, item: &Self::Item) -> Result<Lengths>;
 
     /// Writes it after the bytes that all results `before` it have in each section.
     fn write(
         &self,
         worker: &Worker,
-        done: &Done<Self::Output>,
+        item: &Self::Item,
         before: Lengths,
         sections: &[Section],
     ) -> Result<()>;
@@ -98,9 +98,10 @@ impl Section {
 }
 
 /// The results of all ranks, laid end to end.
-pub struct Placing<'a, P> {
+pub struct Placing<'a, 'b, P: Placer> {
     ctx: &'a RankContext<'a>,
-    passed: &'a Passed,
+    /// This rank's, of a group.
+    items: &'a dyn Fn(usize) -> Result<Items<'b, P::Item>>,
     placer: &'a P,
     /// For each group of inputs.
     parts: Vec<OwnPart>,
@@ -113,12 +114,16 @@ struct OwnPart {
     bytes: u64,
 }
 
-impl<'a, P: Placer> Placing<'a, P> {
+impl<'a, 'b, P: Placer> Placing<'a, 'b, P> {
     /// Collective.
-    pub fn new(ctx: &'a RankContext, passed: &'a Passed, placer: &'a P) -> Result<Self> {
-        let mut placing =
-            Self { ctx, passed, placer, parts: Vec::new(), total: Lengths::default() };
-        for group in 0..passed.groups() {
+    pub fn new(
+        ctx: &'a RankContext,
+        groups: usize,
+        items: &'a dyn Fn(usize) -> Result<Items<'b, P::Item>>,
+        placer: &'a P,
+    ) -> Result<Self> {
+        let mut placing = Self { ctx, items, placer, parts: Vec::new(), total: Lengths::default() };
+        for group in 0..groups {
             let own = placing.each_result(group, 0..u64::MAX, |_, _| Ok(()))?.end;
             let by_rank = ctx.comm.all_gather(&own.0)?;
             let by_rank: Vec<_> =
@@ -136,12 +141,12 @@ impl<'a, P: Placer> Placing<'a, P> {
         &self,
         group: usize,
         bytes: Range<u64>,
-        mut visit: impl FnMut(Done<P::Output>, Lengths) -> Result<()>,
+        mut visit: impl FnMut(P::Item, Lengths) -> Result<()>,
     ) -> Result<Range<Lengths>> {
-        let mut results = self.passed.results(self.ctx, group)?;
+        let mut next = (self.items)(group)?;
         let mut covered = Lengths::default()..Lengths::default();
         while covered.end.total() < bytes.end
-            && let Some(done) = results.next()?
+            && let Some(done) = next()?
         {
             self.ctx.watch.check()?;
             let before = covered.end;
@@ -159,14 +164,19 @@ impl<'a, P: Placer> Placing<'a, P> {
     /// hold. Returns what this rank has written for each destination. Collective.
     pub fn write(
         &self,
-        rounds: Rounds,
+        rounds: Option<Rounds>,
         destinations: &[Destination],
         begin: impl FnOnce() -> Result<Vec<Written>>,
     ) -> Result<Vec<Written>> {
         let bytes = self.parts.iter().map(|part| part.bytes).sum();
-        rounds.run(self.ctx, bytes, begin, |round, written| {
+        Rounds::run(rounds, self.ctx, bytes, begin, |round, written| {
             for group in 0..self.parts.len() {
                 let slices = self.write_round(group, round, destinations)?;
+                if rounds.is_some() {
+                    self.ctx
+                        .watch
+                        .advance(round.part_of(&(0..self.parts[group].bytes)).count() as u64);
+                }
                 for (written, Section { slice, .. }) in written.iter_mut().zip(slices) {
                     written.add(slice.finish(self.ctx.comm)?);
                 }
@@ -192,7 +202,7 @@ impl<'a, P: Placer> Placing<'a, P> {
         let sections = destinations.iter().enumerate().map(open).collect::<Result<Vec<_>>>()?;
 
         let placer = self.placer;
-        let write_batch = |batch: &mut Vec<(Done<P::Output>, Lengths)>| {
+        let write_batch = |batch: &mut Vec<(P::Item, Lengths)>| {
             ctx.run(|worker| {
                 while let Some(index) = worker.claim(batch.len() as u64)? {
                     let (done, before) = &batch[index as usize];
@@ -209,7 +219,6 @@ impl<'a, P: Placer> Placing<'a, P> {
             if batch.len() == AT_ONCE { write_batch(&mut batch) } else { Ok(()) }
         })?;
         write_batch(&mut batch)?;
-        ctx.watch.advance(bytes.end - bytes.start);
         Ok(sections)
     }
 }

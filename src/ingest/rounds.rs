@@ -32,8 +32,6 @@ struct Saved<T> {
 }
 
 impl Round {
-    pub const ONLY: Self = Self { index: 0, count: 1 };
-
     /// Its part of some bytes.
     pub fn part_of(self, bytes: &Range<u64>) -> Range<u64> {
         file_range::even_part(bytes, self.index as usize, self.count as usize)
@@ -41,20 +39,29 @@ impl Round {
 }
 
 impl Rounds<'_> {
+    /// What the rounds of an entry have done, if any is committed.
+    pub fn so_far<T: DeserializeOwned>(journal: &Journal, entry: &str) -> Result<Option<T>> {
+        Ok(journal.get::<Saved<T>>(entry)?.map(|saved| saved.so_far))
+    }
+
     /// Has `round` do what is missing, for a rank that has so many `bytes` in all. It adds to what
-    /// `start` gave in the first run. The last round is not committed. Collective.
+    /// `start` gave in the first run. The last round is not committed, and with no `rounds` it is the
+    /// only one. Collective.
     pub fn run<T: Serialize + DeserializeOwned>(
-        self,
+        rounds: Option<Self>,
         ctx: &RankContext,
         bytes: u64,
         start: impl FnOnce() -> Result<T>,
         mut round: impl FnMut(Round, &mut T) -> Result<()>,
     ) -> Result<T> {
-        let mut saved = match self.journal.get::<Saved<T>>(self.entry)? {
+        let Some(Self { journal, entry, tuning }) = rounds else {
+            let mut so_far = start()?;
+            return round(Round { index: 0, count: 1 }, &mut so_far).map(|()| so_far);
+        };
+        let mut saved = match journal.get::<Saved<T>>(entry)? {
             Some(saved) => saved,
             None => {
-                let count =
-                    (ctx.comm.max(bytes)? / self.tuning.round_bytes()).clamp(1, MOST_ROUNDS);
+                let count = (ctx.comm.max(bytes)? / tuning.round_bytes()).clamp(1, MOST_ROUNDS);
                 Saved { done: 0, count, so_far: start()? }
             }
         };
@@ -66,7 +73,7 @@ impl Rounds<'_> {
             if saved.done == saved.count {
                 return Ok(saved.so_far);
             }
-            self.journal.commit(ctx, self.entry, &saved, |_| false)?;
+            journal.commit(ctx, entry, &saved, |_| false)?;
         }
     }
 }

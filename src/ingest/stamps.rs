@@ -68,7 +68,7 @@ impl InputGuard {
         }
         let suspect = touched.filter(|_| self.cleared.get() != Some(hasher.finish()));
         if let Some(suspect) = comm.first_value(suspect)? {
-            let now = Contents::read(ctx, comm, inputs, None)?.checksum;
+            let now = Contents::read(ctx, inputs, None)?.checksum;
             comm.on_root(|| if now == checksum { Ok(()) } else { Err(suspect.changed_error()) })?;
             self.cleared.set(Some(hasher.finish()));
         }

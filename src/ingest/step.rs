@@ -1,6 +1,6 @@
 //! The step of a build that reads the inputs, and makes sure that a resumed job has the same ones.
 
-use std::collections::HashSet;
+use std::{collections::HashSet, fs::File};
 
 use serde::{Deserialize, Serialize};
 use sufflux_em::{Error, Event, RankContext, Result, bits_for, journal::Journal};
@@ -125,8 +125,8 @@ impl Ingest<'_> {
         self.is_done() || self.journal.has(entries::is_on_the_way)
     }
 
-    pub(super) fn rounds<'b>(&'b self, entry: &'b str) -> Rounds<'b> {
-        Rounds { journal: self.journal, entry, tuning: self.tuning }
+    pub(super) fn rounds<'b>(&'b self, entry: &'b str) -> Option<Rounds<'b>> {
+        Some(Rounds { journal: self.journal, entry, tuning: self.tuning })
     }
 
     pub(super) fn begin(&self, phase: Phase) {
@@ -186,7 +186,7 @@ impl Ingest<'_> {
         {
             return self.read_again();
         }
-        let survey = Survey::take(ctx, ranges, len, self.encoding(), Some(self.rounds(SURVEYED)))?;
+        let survey = Survey::take(ctx, ranges, len, self.encoding(), self.rounds(SURVEYED))?;
         if joined.as_ref().is_some_and(|joined| joined.checksum != Some(survey.checksum)) {
             return if was_resumed { self.read_again() } else { self.give_up_copy() };
         }
@@ -215,7 +215,7 @@ impl Ingest<'_> {
         {
             return Ok(earlier);
         }
-        let read = |_| Contents::read(ctx, comm, inputs, None);
+        let read = |_| Contents::read(ctx, inputs, None);
         let found = Found { stamps, contents: self.outputs.text.as_ref().map(read).transpose()? };
         if let Some(earlier) = earlier {
             // The names of documents have the paths in them.
@@ -273,7 +273,8 @@ impl Ingest<'_> {
     /// Whether `OUT.docs` is as it was written, and `OUT.text` has this rank's `ranges`. Collective.
     fn has_files(&self, joined: &Joined, ranges: &[FileRange]) -> Result<bool> {
         let is_there = |range: &FileRange| {
-            range.path.metadata().is_ok_and(|file| range.origin + file.len() >= range.span.end)
+            let file = File::open(&range.path).and_then(|file| file.metadata());
+            file.is_ok_and(|file| range.origin + file.len() >= range.span.end)
         };
         let docs = self.outputs.docs.as_ref();
         let has_docs = docs.map_or(Ok(true), |docs| joined.docs.is_intact(self.ctx, docs))?;
@@ -337,8 +338,7 @@ impl Ingest<'_> {
         let then = text.identity;
         let earlier = text.fingerprints.as_ref();
         let is_untouched = Stamps::of(inputs.all())?.are_as_earlier(ctx.comm, text.stamps)?;
-        let now =
-            (!is_untouched).then(|| Contents::read(ctx, ctx.comm, inputs, earlier)).transpose()?;
+        let now = (!is_untouched).then(|| Contents::read(ctx, inputs, earlier)).transpose()?;
         ctx.comm.on_root(|| {
             if let Some(now) =
                 now.filter(|now| now.lengths != then.lengths || now.checksum != then.files)

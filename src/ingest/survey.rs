@@ -78,15 +78,8 @@ impl Survey {
             surveyed.findings = by_worker.into_iter().fold(Findings { symbols, ..earlier }, merge);
             refuse_if(ctx, is_full, most)
         };
-        let Surveyed { key, findings: mine } = match rounds {
-            Some(rounds) => rounds.run(ctx, bytes, begin, round)?,
-            None => {
-                ctx.watch.expect(bytes);
-                let mut surveyed = begin()?;
-                round(Round::ONLY, &mut surveyed)?;
-                surveyed
-            }
-        };
+        ctx.watch.expect(bytes);
+        let Surveyed { key, findings: mine } = Rounds::run(rounds, ctx, bytes, begin, round)?;
         let all = ctx.comm.reduce(mine, merge)?.unwrap_or_default();
         refuse_if(ctx, all.symbols.len() > most, most)?;
         let all: Findings = ctx.comm.on_root(|| Ok(all))?;

@@ -61,6 +61,8 @@ pub struct Covered {
     pub start: Option<u64>,
     /// Of the next piece's first record, unless the file has ended.
     pub stop: Option<u64>,
+    /// From its start to where it stopped.
+    pub bytes: u64,
     pub lines: u64,
     pub documents: u64,
     /// Unless it saw no line's end.
@@ -109,6 +111,7 @@ impl Covered {
         len: 0,
         start: None,
         stop: None,
+        bytes: 0,
         lines: 0,
         documents: 0,
         ends_in_crlf: None,

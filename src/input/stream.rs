@@ -19,6 +19,7 @@ use super::{
     identify::Unopened,
     notes::Notes,
     parse::{self, OnConsumed, Sink},
+    piece::Covered,
     reading::Reading,
 };
 
@@ -81,15 +82,14 @@ impl Input {
         Ok(Reader { file, input: self, traffic, check, tee })
     }
 
-    /// Gives `sink` the text and the documents, and `tee` the file's own bytes. Also returns the number
-    /// of documents.
+    /// Gives `sink` the text and the documents, and `tee` the file's own bytes.
     pub fn decode(
         &self,
         decoding: Decoding,
         tee: impl FnMut(&[u8]),
         sink: &mut dyn Sink,
         on_consumed: Option<OnConsumed>,
-    ) -> Result<(u64, Notes)> {
+    ) -> Result<(Covered, Notes)> {
         let Decoding { reading, traffic, check, memory } = decoding;
         let notes = RefCell::<Notes>::default();
         let source = self.open(traffic, check, tee)?;
@@ -98,8 +98,8 @@ impl Input {
         if self.reach != Reach::Stream {
             notes.borrow_mut().drop_identification();
         }
-        let documents = parse::parse(opened, reading, sink, on_consumed, &notes)?;
-        Ok((documents, notes.into_inner()))
+        let covered = parse::parse(opened, reading, sink, on_consumed, &notes)?;
+        Ok((covered, notes.into_inner()))
     }
 }
 

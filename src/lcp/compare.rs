@@ -3,7 +3,7 @@
 use std::{ops::Range, sync::Mutex};
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Buffer, RankContext, Result, Worker, lock};
+use sufflux_em::{Buffer, RankContext, Result, Worker, journal::Journal, lock};
 
 use super::{
     ends::{self, Ends},
@@ -21,6 +21,9 @@ use crate::{
     },
 };
 
+/// The journal's entry for how far the waves have come. That of their ends goes with it.
+const ENTRY: &str = "compared";
+
 /// A few rounds of three steps each, and the merge.
 const STEPS_OF_A_WAVE: u32 = 12;
 
@@ -33,8 +36,8 @@ pub struct HintedRows<'a> {
 
 /// How far the comparisons have come on one rank.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
-pub(super) struct Compared {
-    pub waves: u64,
+struct Compared {
+    waves: u64,
     /// The blocks of rows that are done.
     blocks: u64,
 }
@@ -51,7 +54,7 @@ pub fn least_scratch(text: &Text, threads: usize, share: usize) -> u64 {
 
 /// What is left for the workers of a wave to take.
 struct WaveQuota {
-    next_block: u64,
+    blocks: Range<u64>,
     /// The pairs that the wave still has room for.
     pairs: u64,
 }
@@ -59,12 +62,8 @@ struct WaveQuota {
 impl WaveQuota {
     /// Takes the next block, if there is room for all its rows to be irreducible.
     fn claim(&mut self, rows: &RowReader) -> Option<u64> {
-        self.pairs = self
-            .pairs
-            .checked_sub(1 << rows.block_bits)
-            .filter(|_| self.next_block < rows.blocks())?;
-        self.next_block += 1;
-        Some(self.next_block - 1)
+        self.pairs = self.pairs.checked_sub(1 << rows.block_bits)?;
+        self.blocks.next()
     }
 }
 
@@ -76,21 +75,23 @@ impl HintedRows<'_> {
         Ok(hints)
     }
 
-    /// Compares the irreducible pairs, for a job that cannot resume. Collective.
-    pub fn compare_at_once(&self, ctx: &RankContext, packed: &PackedText) -> Result<Ends> {
-        let commit = |done: Compared| ctx.scratch.sweep(|name| name != ends::entry(done.waves - 1));
-        self.compare(ctx, packed, Compared::default(), commit)
+    /// Whether an entry of the journal is one that `compare` makes.
+    pub fn is_entry(entry: &str) -> bool {
+        entry == ENTRY || ends::is_entry(entry)
     }
 
-    /// Compares them in waves that fit scratch. After each, `commit` must keep the files of
-    /// `ends::entry(waves)`, and delete the earlier waves'. Collective.
-    pub(super) fn compare(
+    /// Compares the irreducible pairs that are left, in waves that fit scratch and have at most so many
+    /// blocks. Each is committed. Collective.
+    pub fn compare(
         &self,
         ctx: &RankContext,
+        journal: &Journal,
         packed: &PackedText,
-        mut done: Compared,
-        commit: impl Fn(Compared) -> Result<()>,
+        most_blocks: u64,
     ) -> Result<Ends> {
+        // Ends that were damaged are forgotten, and all waves are then done again.
+        let has_ends = |noted: &Compared| journal.has(|entry| entry == ends::entry(noted.waves));
+        let mut done: Compared = journal.get(ENTRY)?.filter(has_ends).unwrap_or_default();
         let rows = self.rows;
         // A block is a unit of progress when its pairs are sent, and one when they are settled.
         ctx.watch.expect(2 * rows.blocks());
@@ -98,31 +99,35 @@ impl HintedRows<'_> {
         while done.waves == 0 || ctx.comm.any(done.blocks < rows.blocks())? {
             let comparer = PairComparer::new(ctx, packed)?;
             let pairs = comparer.capacity().max(1 << rows.block_bits);
-            let least_blocks = (pairs >> rows.block_bits).min(rows.blocks() - done.blocks);
-            let wave = || self.compare_wave(ctx, packed, &comparer, pairs, done);
+            let blocks = done.blocks..rows.blocks().min(done.blocks.saturating_add(most_blocks));
+            let least_blocks = (pairs >> rows.block_bits).min(blocks.end - blocks.start);
+            let wave =
+                || self.compare_wave(ctx, packed, &comparer, WaveQuota { blocks, pairs }, done);
             let next = ctx.watch.advance_during(least_blocks, STEPS_OF_A_WAVE, wave)?;
             ctx.watch.advance((next.blocks - done.blocks).saturating_sub(least_blocks));
             done = next;
-            commit(done)?;
+            journal.note(ENTRY, &done);
+            let earlier = ends::entry(done.waves - 1);
+            journal.commit(ctx, &ends::entry(done.waves), &(), |entry| entry == earlier)?;
         }
         Ends::open(ctx, &packed.text.chunks, done.waves)
     }
 
-    /// Compares up to so many `pairs` after those that are `done`.
+    /// Compares the pairs that a quota allows, after those that are `done`.
     fn compare_wave(
         &self,
         ctx: &RankContext,
         packed: &PackedText,
         comparer: &PairComparer,
-        pairs: u64,
+        quota: WaveQuota,
         done: Compared,
     ) -> Result<Compared> {
         let chunks = &packed.text.chunks;
-        let quota = Mutex::new(WaveQuota { next_block: done.blocks, pairs });
+        let quota = Mutex::new(quota);
         let settled =
             comparer.settle(ctx, |worker, sender| self.send_pairs(worker, &quota, sender))?;
         let earlier = (done.waves > 0).then(|| Ends::open(ctx, chunks, done.waves)).transpose()?;
-        let next = Compared { waves: done.waves + 1, blocks: lock(&quota).next_block };
+        let next = Compared { waves: done.waves + 1, blocks: lock(&quota).blocks.start };
         ends::merge(ctx, chunks, earlier, &settled, next.waves)?;
         Ok(next)
     }

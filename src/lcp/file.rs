@@ -9,8 +9,8 @@ use serde::{Deserialize, Serialize};
 use sufflux_em::{Event, RankContext, Result, Worker, journal::Journal, scratch::Traffic};
 
 use super::{
-    compare::{Compared, HintedRows},
-    ends::{self, Ends},
+    compare::HintedRows,
+    ends::Ends,
     hint::{HintSource, LcpHint},
 };
 use crate::{
@@ -23,9 +23,8 @@ use crate::{
     text::{Checksum, DividedFile, Text, table::PackedText},
 };
 
-/// The journal's entries for what is written, and for what is compared.
+/// The journal's entry for what is written.
 const ENTRY: &str = "lcp";
-const COMPARED_ENTRY: &str = "compared";
 
 const COMPARE: Phase = Phase { action: "comparing long matches", ends_at: 1.2 };
 const WRITE: Phase = Phase { action: "writing the LCP array", ends_at: 1.55 };
@@ -64,7 +63,7 @@ pub struct LcpFile<'a> {
 impl LcpFile<'_> {
     /// Whether an entry of the journal holds only for the array as the ranks wrote it.
     pub fn depends_on_array(entry: &str) -> bool {
-        entry == ENTRY || entry == COMPARED_ENTRY || ends::is_entry(entry)
+        entry == ENTRY || HintedRows::is_entry(entry)
     }
 
     fn saved(&self) -> Result<SavedFile> {
@@ -100,7 +99,7 @@ impl LcpFile<'_> {
         let rows =
             HintedRows { rows, hints: &WrittenHints { file, traffic: self.ctx.scratch.traffic() } };
         steps.begin(0, COMPARE);
-        let ends = self.compare(rows, packed)?;
+        let ends = rows.compare(self.ctx, self.journal, packed, u64::MAX)?;
         steps.begin(0, WRITE);
         self.write(steps, rows, &ends)
     }
@@ -118,19 +117,6 @@ impl LcpFile<'_> {
         Ok(saved.complete)
     }
 
-    fn compare(&self, rows: HintedRows, packed: &PackedText) -> Result<Ends> {
-        let Self { ctx, journal, .. } = self;
-        let noted: Compared = journal.get(COMPARED_ENTRY)?.unwrap_or_default();
-        // Ends that were damaged are forgotten, and all waves are then done again.
-        let has_ends = journal.get::<()>(&ends::entry(noted.waves))?.is_some();
-        let done = if has_ends { noted } else { Compared::default() };
-        rows.compare(ctx, packed, done, |done| {
-            journal.note(COMPARED_ENTRY, &done);
-            let earlier = ends::entry(done.waves - 1);
-            journal.commit(ctx, &ends::entry(done.waves), &(), |entry| entry == earlier)
-        })
-    }
-
     fn write(&self, steps: &Steps, hinted: HintedRows, ends: &Ends) -> Result<()> {
         let Self { ctx, journal, staged, width } = *self;
         let rows = hinted.rows;
@@ -142,7 +128,7 @@ impl LcpFile<'_> {
         let mut early_sync = EarlySync::default();
         for RowSlice { rows: span, blocks } in rows.slices().skip(saved.slices) {
             let slice = staged.slice(&ctx.scratch, offset(span.start)..offset(span.end))?;
-            for wave in lookup::waves(ctx, rows, blocks)? {
+            for wave in lookup::waves(ctx, rows, blocks, u64::MAX)? {
                 early_sync.begin(&ctx.scratch, vec![staged.temporary.clone()])?;
                 let long_lengths = hinted.long_lengths(ctx, wave, ends)?;
                 ctx.run(|worker| write_lengths(worker, hinted, &long_lengths, &slice, width))?;

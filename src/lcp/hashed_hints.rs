@@ -1,7 +1,7 @@
 //! Hints for a finished array, whose keys are gone. They tell only whether a row may share some
 //! least length with the next, by a hash of each row's window.
 
-use sufflux_em::{RankContext, Result, scratch::BlockFile};
+use sufflux_em::{RankContext, Result, journal::Journal, scratch::BlockFile};
 
 use super::hint::{HintSource, LcpHint};
 use crate::{
@@ -36,14 +36,22 @@ pub struct HashedHints {
 }
 
 impl HashedHints {
-    /// Collective.
+    /// The journal's entry, which has the number of blocks that are done.
+    pub const ENTRY: &str = "hints.0";
+
+    /// Finds those that are missing, in waves of at most so many blocks. Each is committed. Collective.
     pub fn find(
         ctx: &RankContext,
+        journal: &Journal,
         rows: &RowReader,
         packed: &PackedText,
         min_length: u64,
+        most_blocks: u64,
     ) -> Result<Self> {
-        let blocks = BlockFile::create(&ctx.scratch, "hints", rows.blocks())?;
+        let earlier = journal.get::<u64>(Self::ENTRY)?;
+        let open = if earlier.is_some() { BlockFile::reopen } else { BlockFile::create };
+        let blocks = open(&ctx.scratch, Self::ENTRY, rows.blocks())?;
+        let done = earlier.unwrap_or(0);
         let bits = packed.text.bits;
         // The hash is of a window's two ends, as far as a chunk reaches.
         let window_bits = min_length.min(packed.text.overlap() as u64) as usize * bits;
@@ -59,7 +67,9 @@ impl HashedHints {
         };
 
         ctx.watch.expect(lookup::UNITS_OF_A_BLOCK * rows.blocks());
-        for wave in lookup::waves(ctx, rows, 0..rows.blocks())? {
+        ctx.watch.advance(lookup::UNITS_OF_A_BLOCK * done);
+        for wave in lookup::waves(ctx, rows, done..rows.blocks(), most_blocks)? {
+            let end = wave.end;
             let answers = Answers::fetch(ctx, rows, wave, lookup::every_row, packed, signature)?;
             ctx.run(|worker| {
                 let mut buffer = rows.buffer(&worker.budget)?;
@@ -75,7 +85,8 @@ impl HashedHints {
                     blocks.put(block, stored)
                 })
             })?;
-            answers.discard(ctx)?;
+            // This gives the answers' scratch back.
+            journal.commit(ctx, Self::ENTRY, &end, |_| false)?;
         }
         Ok(Self { blocks })
     }

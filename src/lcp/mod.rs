@@ -24,5 +24,6 @@ pub use self::{
     key_hints::hints_from_keys,
 };
 
-/// The names of its files in a build's state.
+/// The names of its files in a job's state: that of `HashedHints`, and all others.
+pub const HINTS_STEP: &str = "hints";
 pub const LCP_STEPS: [&str; 5] = ["ends", "asked", "carried", "judged", "settled"];

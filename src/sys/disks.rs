@@ -13,6 +13,7 @@ use sufflux_em::{
 
 use super::{
     paths::folder_of,
+    shared::device_of_roots,
     sizes::{approximate, as_given, rounded_up},
 };
 
@@ -65,98 +66,157 @@ impl ScratchNeeds {
     }
 }
 
-/// Sets the limit on this rank's scratch in `folders`: what was `asked` for, or else the usual.
-/// Collective.
+/// The folders that a rank writes its scratch to.
+#[derive(Clone, Copy)]
+pub struct ScratchFolders<'a> {
+    /// Spills are striped over them.
+    pub striped: &'a [PathBuf],
+    /// All else lies in the first of those, or else here.
+    pub checkpoint: Option<&'a Path>,
+}
+
+/// Sets the limit on this rank's scratch: what was `asked` for, or else the usual. Collective.
 pub fn limit_scratch(
     ctx: &RankContext,
     asked: Option<u64>,
-    folders: &[PathBuf],
+    folders: ScratchFolders,
     needs: &ScratchNeeds,
     output: Option<PendingOutput>,
 ) -> Result<()> {
     let used = ctx.scratch.used();
-    let space = used + free_space(ctx, folders, needs.least, output)?;
+    let free = FreeSpace::survey(ctx, folders, output)?;
     let limit = needs.limit(asked)?;
-    if space < needs.least {
+    let insist = |folder: &Path, flag: &str, free: u64, least: u64, enough: u64| {
+        if free >= least {
+            return Ok(());
+        }
         let message = format!(
-            "{} has {} free for each rank, and the job needs {} more; free some, or name another --scratch",
-            folders[0].display(),
-            approximate(space - used),
-            rounded_up(needs.enough - used)
+            "{} has {} free for each rank, and the job needs {} more; free some, or name another {flag}",
+            folder.display(),
+            approximate(free),
+            rounded_up(enough)
         );
-        return Err(Error::new(ErrorKind::Scratch, message));
-    }
-    ctx.scratch.set_limit(limit.min(space));
+        Err(Error::new(ErrorKind::Scratch, message))
+    };
+    let [least, enough] = [needs.least, needs.enough].map(|bytes| bytes.saturating_sub(used));
+    let stripes = folders.striped.len() as u64;
+    // Waves are as large as the limit allows, so it must be what their folders have. A checkpoint
+    // elsewhere takes the rest, which is at most `least`.
+    let space = match folders.checkpoint.zip(free.checkpoint) {
+        Some((folder, on_its_disk)) => {
+            insist(folder, "--checkpoint", on_its_disk, least, enough)?;
+            free.each_stripe.saturating_mul(stripes)
+        }
+        None => free.each_stripe + free.each_stripe.saturating_sub(needs.least) * (stripes - 1),
+    };
+    insist(&folders.striped[0], "--scratch", space, least, enough)?;
+    ctx.scratch.set_limit(limit.min(used + space));
     Ok(())
 }
 
-/// This rank's share of what is free in the folders, once the output has its own. Collective.
-fn free_space(
-    ctx: &RankContext,
-    folders: &[PathBuf],
-    least: u64,
-    output: Option<PendingOutput>,
-) -> Result<u64> {
-    let disks = folders.iter().map(|folder| Disk::under(folder)).collect::<Result<Vec<_>>>()?;
-    let mine: Vec<_> = disks.iter().map(|disk| disk.device).collect();
-    let by_rank = devices_on_this_node(ctx.comm, &mine)?;
-    let is_first_user = !ctx.comm.before_mine(&by_rank).contains(&mine);
-    if is_first_user && disks.iter().any(|disk| disk.in_memory) {
-        let warning = "scratch is on a tmpfs, which is memory; name a disk with --scratch";
-        ctx.watch.tell(Event::Warning(warning));
-    }
-
-    let node_ranks = by_rank.iter().filter(|devices| !devices.is_empty()).count() as u64;
-    let output_bytes = output.map_or(0, |output| output.bytes * node_ranks);
-    let output_disk = output.map(|output| Disk::holding(output.path, output_bytes)).transpose()?;
-    let share = |disk: &Disk| {
-        let holds_output = output_disk.is_some_and(|output| output.device == disk.device);
-        let taken = if holds_output { output_bytes } else { 0 };
-        let users = by_rank.iter().flatten().filter(|&&device| device == disk.device).count();
-        (disk.free - disk.free / SPARED_DIVISOR).saturating_sub(taken) / users as u64
-    };
-    // Spills are striped evenly. All else, which is at most `least`, lies in the first folder.
-    let smallest = disks.iter().map(share).min().unwrap_or(0);
-    Ok(smallest + smallest.saturating_sub(least) * (disks.len() as u64 - 1))
+/// This rank's shares of what is free, once the output has its own.
+struct FreeSpace {
+    /// The least of any folder.
+    each_stripe: u64,
+    /// Unless there is none, or it is on a disk of those.
+    checkpoint: Option<u64>,
 }
 
-/// For each rank of this node, the devices of its scratch. Other ranks get none. Collective.
-fn devices_on_this_node(comm: &Comm, mine: &[u64]) -> Result<Vec<Vec<u64>>> {
-    let host = sufflux_em::checksum(0, host_name().as_bytes());
-    let message = |other: u64| if other == host { mine.to_vec() } else { Vec::new() };
-    let messages: Vec<_> = comm.all_gather_word(host)?.into_iter().map(message).collect();
-    comm.all_to_all(&messages)
+impl FreeSpace {
+    /// Collective.
+    fn survey(
+        ctx: &RankContext,
+        folders: ScratchFolders,
+        output: Option<PendingOutput>,
+    ) -> Result<Self> {
+        let comm = ctx.comm;
+        let paths: Vec<_> = folders.striped.iter().map(PathBuf::as_path).collect();
+        let output_folder = output.map(|output| folder_of(output.path));
+        let all_paths: Vec<_> =
+            paths.iter().copied().chain(folders.checkpoint).chain(output_folder).collect();
+        let pools = Pools::find(comm, &all_paths)?;
+        let striped =
+            paths.iter().map(|path| pools.disk_under(path)).collect::<Result<Vec<_>>>()?;
+        let checkpoint = folders.checkpoint.map(|path| pools.disk_under(path)).transpose()?;
+        let checkpoint = checkpoint.filter(|own| striped.iter().all(|disk| disk.pool != own.pool));
+        let output_disk = output_folder.map(|path| pools.disk_under(path)).transpose()?;
+
+        let used_pools: Vec<_> = striped.iter().chain(&checkpoint).map(|disk| disk.pool).collect();
+        let by_rank = comm.all_gather(&used_pools)?;
+        let is_first_user = !comm.before_mine(&by_rank).contains(&used_pools);
+        if is_first_user && striped.iter().any(|disk| disk.in_memory) {
+            let warning = "scratch is on a tmpfs, which is memory; name a disk with --scratch";
+            ctx.watch.tell(Event::Warning(warning));
+        }
+
+        let output_pools = comm.all_gather_word(output_disk.map_or(0, |disk| disk.pool))?;
+        let output_bytes_on = |disk: &Disk| {
+            let writers = output_pools.iter().filter(|&&pool| pool == disk.pool).count() as u64;
+            output.map_or(0, |output| output.bytes * writers)
+        };
+        if let Some((output, disk)) = output.zip(output_disk) {
+            disk.insist_on(output.path, output_bytes_on(&disk))?;
+        }
+        let share = |disk: &Disk| {
+            let users = by_rank.iter().flatten().filter(|&&pool| pool == disk.pool).count();
+            let free = disk.free - disk.free / SPARED_DIVISOR;
+            free.saturating_sub(output_bytes_on(disk)) / users as u64
+        };
+        Ok(Self {
+            each_stripe: striped.iter().map(share).min().unwrap_or(0),
+            checkpoint: checkpoint.as_ref().map(share),
+        })
+    }
+}
+
+/// Gives a disk the same number on all ranks that draw on its free space.
+struct Pools {
+    /// For each of rank 0's folders that this rank sees too, the device that it is on here.
+    shared: Vec<Option<u64>>,
+}
+
+impl Pools {
+    /// Collective.
+    fn find(comm: &Comm, folders: &[&Path]) -> Result<Self> {
+        // Only rank 0's folders count, and the others may have been given more or fewer.
+        let count = comm.broadcast(&[folders.len() as u64])?[0] as usize;
+        let device = |index: usize| device_of_roots(comm, folders[index.min(folders.len() - 1)]);
+        Ok(Self { shared: (0..count).map(device).collect::<Result<_>>()? })
+    }
+
+    fn disk_under(&self, folder: &Path) -> Result<Disk> {
+        let figures = rustix::fs::statvfs(folder).cannot("examine", folder)?;
+        let device = fs::metadata(folder).cannot("examine", folder)?.dev();
+        let pool = match self.shared.iter().position(|&shared| shared == Some(device)) {
+            Some(index) => 1 + index as u64,
+            None => sufflux_em::checksum(device, host_name().as_bytes()),
+        };
+        #[cfg(target_os = "linux")]
+        let in_memory = rustix::fs::statfs(folder).is_ok_and(|fs| fs.f_type == libc::TMPFS_MAGIC);
+        #[cfg(not(target_os = "linux"))]
+        let in_memory = false;
+        Ok(Disk { pool, free: figures.f_bavail.saturating_mul(figures.f_frsize), in_memory })
+    }
 }
 
 #[derive(Clone, Copy)]
 struct Disk {
-    device: u64,
+    pool: u64,
     free: u64,
     in_memory: bool,
 }
 
 impl Disk {
-    fn under(folder: &Path) -> Result<Self> {
-        let figures = rustix::fs::statvfs(folder).cannot("examine", folder)?;
-        let device = fs::metadata(folder).cannot("examine", folder)?.dev();
-        #[cfg(target_os = "linux")]
-        let in_memory = rustix::fs::statfs(folder).is_ok_and(|fs| fs.f_type == libc::TMPFS_MAGIC);
-        #[cfg(not(target_os = "linux"))]
-        let in_memory = false;
-        Ok(Self { device, free: figures.f_bavail.saturating_mul(figures.f_frsize), in_memory })
-    }
-
-    /// The disk of a file. It fails unless that has so many bytes free.
-    fn holding(path: &Path, bytes: u64) -> Result<Self> {
-        let disk = Self::under(folder_of(path))?;
-        if disk.free >= bytes {
-            return Ok(disk);
+    /// Fails unless it has so many bytes free for a file.
+    fn insist_on(&self, path: &Path, bytes: u64) -> Result<()> {
+        if self.free >= bytes {
+            return Ok(());
         }
         let message = format!(
             "{} needs {} more, and its file system has {} free",
             path.display(),
             rounded_up(bytes),
-            approximate(disk.free)
+            approximate(self.free)
         );
         Err(Error::new(ErrorKind::Output, message))
     }

@@ -14,6 +14,7 @@ pub mod launcher;
 pub mod memory;
 pub mod paths;
 mod resources;
+pub mod shared;
 pub mod sizes;
 mod tuning;
 #[cfg(feature = "cli")]

@@ -102,30 +102,31 @@ fn run(
         drop_empty: false,
         force: false,
         resources: built.request.resources,
+        checkpoint: None,
+        restart: false,
+        stats: Some(folder.path().join("stats")),
+        show_may_end_it: false,
     };
-    let (sender, details) = std::sync::mpsc::channel();
-    let watch = Watch::new(move |event| {
-        if let sufflux_em::Event::Detail(text) = event
-            && let Some((bytes, _)) = text.split_once(" bytes of I/O")
-        {
-            sender.send(bytes.parse().unwrap()).unwrap();
-        }
-    });
     let (summary, ranges) = in_process(ranks, |comm| {
         let mut ranges = Vec::new();
         let show = &mut |found: Duplicate| {
             ranges.push(found.range);
             Ok(())
         };
-        (dups(comm, &options, &TINY, &watch, show).unwrap(), ranges)
+        (dups(comm, &options, &TINY, &Watch::default(), show).unwrap(), ranges)
     })
     .remove(0);
     assert_eq!(fs::read_dir(&options.resources.scratch[0]).unwrap().count(), 0);
+    let stats: serde_json::Value =
+        serde_json::from_slice(&fs::read(folder.path().join("stats")).unwrap()).unwrap();
     Outcome {
         ranges,
         written: fs::read(folder.path().join("clean")).unwrap(),
-        summary: summary.unwrap(),
-        io_bytes: details.try_recv().unwrap(),
+        summary,
+        io_bytes: ["io_read_bytes", "io_written_bytes"]
+            .map(|key| stats[key].as_u64().unwrap())
+            .iter()
+            .sum(),
     }
 }
 

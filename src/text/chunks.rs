@@ -95,6 +95,15 @@ impl Chunks {
         self.span(self.at(rank, slot))
     }
 
+    /// Some slots of a rank, among which are all that hold any of these chunks.
+    pub fn slots_among(&self, rank: ProcessRank, chunks: &Range<u64>) -> Range<u64> {
+        let slots = self.slots(rank);
+        if self.in_order {
+            return 0..slots;
+        }
+        (chunks.start / self.ranks).min(slots)..chunks.end.div_ceil(self.ranks).min(slots)
+    }
+
     /// The number of a rank's chunks.
     pub fn slots(&self, rank: ProcessRank) -> u64 {
         if self.in_order {

@@ -11,11 +11,12 @@ use super::{
     table::PackedText,
 };
 
-/// The files of a job that cannot resume.
-const PIECES: &str = "pieces";
-const BLOCKS: &str = "text";
+/// The files of a text that is dealt out at once, and their names without the number.
+const PIECES: &str = "pieces.0";
+pub const TOP_ENTRY: &str = "text.0";
+pub const DEAL_STEPS: [&str; 2] = ["pieces", "text"];
 
-/// Deals the text out in one go, for a job that cannot resume. Collective.
+/// Deals the text out in one go. Collective.
 pub fn at_once(
     ctx: &RankContext,
     ranges: &[FileRange],
@@ -23,14 +24,19 @@ pub fn at_once(
     text: Text,
 ) -> Result<PackedText> {
     if let Some(whole) = all_at_hand(ctx.comm, ranges) {
-        pack_in_place(ctx, whole, alphabet, &text, BLOCKS)?;
+        pack_in_place(ctx, whole, alphabet, &text, TOP_ENTRY)?;
     } else {
         let scatter = pieces::create_scatter(ctx, PIECES, &text)?;
         send_pieces(ctx, ranges, alphabet, &text, &scatter)?;
-        pieces::assemble(ctx, &scatter, BLOCKS, text)?;
+        pieces::assemble(ctx, &scatter, TOP_ENTRY, text)?;
         ctx.scratch.sweep(|name| name != PIECES)?;
     }
-    Ok(PackedText { text, blocks: BlockFile::open(&ctx.scratch, BLOCKS)? })
+    open(ctx, text)
+}
+
+/// A text that was dealt out so.
+pub fn open(ctx: &RankContext, text: Text) -> Result<PackedText> {
+    Ok(PackedText { text, blocks: BlockFile::open(&ctx.scratch, TOP_ENTRY)? })
 }
 
 /// The one file of a single rank, which owns every chunk. Then nothing need travel.

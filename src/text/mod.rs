@@ -24,7 +24,7 @@ pub use self::{
     addresses::Addresses,
     alphabet::{Alphabet, first_slot},
     checksum::{Checksum, RunningChecksum},
-    chunks::{ChunkPlace, Chunks},
+    chunks::Chunks,
     divided_file::DividedFile,
     encoding::Encoding,
     file_range::FileRange,

@@ -83,7 +83,8 @@ fn decide(
     let dealt = Text::top(chunks, 8 * claim.encoding.bytes);
     let needs =
         scratch_needs(ctx, &chunks, if is_in_parts { DEALT_COPIES * dealt.bytes() } else { 0 });
-    disks::limit_scratch(ctx, options.resources.max_scratch, &folders, &needs, None)?;
+    let folders = disks::ScratchFolders { striped: &folders, checkpoint: None };
+    disks::limit_scratch(ctx, options.resources.max_scratch, folders, &needs, None)?;
 
     watch.begin("reading the text", SURVEY_ENDS_AT);
     let survey = &Survey::take(ctx, &claim.text.ranges, claim.text.len, claim.encoding, None)?;

@@ -92,7 +92,7 @@ fn prove_with(
 ) -> Result<PartialProof> {
     let proofs = PartialProofs::default();
     ctx.watch.expect(lookup::UNITS_OF_A_BLOCK * rows.blocks());
-    for wave in lookup::waves(ctx, rows, 0..rows.blocks())? {
+    for wave in lookup::waves(ctx, rows, 0..rows.blocks(), u64::MAX)? {
         let answers = Answers::fetch(ctx, rows, wave, lookup::every_row, table, &preceding)?;
         ctx.run(|worker| prove_blocks(worker, rows, text, &answers, &proofs))?;
         answers.discard(ctx)?;

@@ -88,12 +88,22 @@ impl Comm {
         index.map_or(ProcessRank::ROOT, ProcessRank::new)
     }
 
-    /// Gives number `r` to the process that the launcher made rank `order[r]`. All ranks must do
-    /// the same, between the same two collectives.
-    pub fn renumber(&self, order: Vec<usize>) {
-        let own = order.iter().position(|&process| process == self.transport.process);
+    /// Gives number `r` to the process that is now rank `order[r]`. All ranks must do the same,
+    /// between the same two collectives.
+    pub fn renumber(&self, order: &[usize]) {
+        let processes = order.iter().map(|&rank| self.processes.borrow()[rank]).collect();
+        self.number_as(processes);
+    }
+
+    /// Gives each process the number that it got from the launcher.
+    pub fn restore_numbers(&self) {
+        self.number_as((0..self.size()).collect());
+    }
+
+    fn number_as(&self, processes: Vec<usize>) {
+        let own = processes.iter().position(|&process| process == self.transport.process);
         self.rank.set(ProcessRank::new(own.expect("a renumbering is a permutation")));
-        self.processes.replace(order);
+        self.processes.replace(processes);
     }
 
     /// A list by rank, as a list by process.

@@ -7,7 +7,7 @@ use crate::ErrorKind;
 fn collectives_agree_on_any_number_of_ranks_in_any_order() {
     for size in [3, 16, 23] {
         in_process(size, |comm| {
-            comm.renumber((0..size).map(|rank| (rank * 7 + 2) % size).collect());
+            comm.renumber(&Vec::from_iter((0..size).map(|rank| (rank * 7 + 2) % size)));
             let message =
                 |from: usize, to: usize| vec![(from * 100 + to) as u64; (from * to + from) % 4];
             let each = |make: &dyn Fn(usize) -> Vec<u64>| (0..size).map(make).collect::<Vec<_>>();

@@ -50,6 +50,13 @@ impl BlockFile {
         Ok(Self::new(ScratchFile::create(scratch, name)?, name, slots))
     }
 
+    /// To add more blocks, or to put some again.
+    pub fn reopen(scratch: &Scratch, name: &str, slots: u64) -> Result<Self> {
+        let reopened = Self::new(ScratchFile::open(scratch, name)?, name, slots);
+        reopened.end.fetch_max(reopened.file.len()?.next_multiple_of(8), Relaxed);
+        Ok(reopened)
+    }
+
     /// For reading only.
     pub fn open(scratch: &Scratch, name: &str) -> Result<Self> {
         Ok(Self::new(ScratchFile::open(scratch, name)?, name, 0))

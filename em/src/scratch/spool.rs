@@ -254,6 +254,15 @@ pub struct SpoolReader<'a> {
 }
 
 impl SpoolReader<'_> {
+    /// Goes to the start of another string.
+    pub fn turn_to(&mut self, string: Spooled) {
+        self.string = string;
+        self.unread = 0..0;
+        self.loaded = 0;
+        self.next = string.first;
+        self.sum = 0;
+    }
+
     pub fn is_at_end(&self) -> bool {
         self.unread.is_empty() && self.loaded == self.string.len
     }

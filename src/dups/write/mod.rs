@@ -1,195 +1,101 @@
 //! Writing the collection without its repeats, in the form that its inputs have.
+//!
+//! All threads make compressed [`segment`]s: [`from_inputs`] where those have records, and else
+//! [`from_text`]. The ranks then append them to the [`output`], and commit.
 
+mod destination;
 mod encoder;
+mod from_inputs;
+mod from_text;
+mod originals;
+mod output;
 mod records;
+mod segment;
 mod symbols;
 
-use std::path::Path;
+use serde::{Deserialize, Serialize};
+use sufflux_em::{Error, ErrorKind, Event, Result, failpoint, journal::Journal, scratch::Spool};
 
-use sufflux_em::{Error, ErrorKind, Event, RankContext, Result, Watch};
-
-use self::{encoder::Encoder, records::Cutter, symbols::Copier};
-use super::{
-    DupsOptions,
-    ranges::{FINDER_WORDS, RangeFinder},
+use self::{
+    destination::refusal,
+    encoder::Coding,
+    from_inputs::{Cutting, FromInputs, Portion, cutter_words},
+    from_text::FromText,
+    originals::{Originals, Readers},
+    output::{Appended, Output, Segments, content_of_all},
 };
+pub use self::{
+    destination::{Destination, check_place},
+    originals::number_by_shards,
+};
+use super::{found::Found, job::Job, view::Spread};
 use crate::{
-    index::{Description, IndexFiles, Origin, OutputFormat, Tokens, side_file, write::refuse_harm},
-    ingest::identity,
-    input::{Decoding, Input, Inputs, Reading},
-    sys::DraftFile,
+    dcx::Phase,
+    index::Tokens,
+    ingest::{
+        identity,
+        pieces::Pass,
+        rounds::Rounds,
+        stamps::{InputGuard, Stamps},
+        window_memory,
+    },
+    sys::disks::{self, ScratchNeeds},
+    text::Checksum,
 };
 
-pub struct Destination<'a> {
-    path: &'a Path,
-    draft: DraftFile,
-    files: &'a IndexFiles,
-    drop_empty: bool,
-    /// There are none if one was a stream.
-    originals: Option<Originals<'a>>,
+// The journal's entries: for the inputs as they were checked, the pass that counts their documents,
+// the one that cuts a portion or only measures it, the rounds that append that, and all that is written.
+const ORIGINALS: &str = "originals";
+const COUNTED: &str = "counted.0";
+const CUT: &str = "cut.0";
+const MEASURED: &str = "cut.2";
+const PLACED: &str = "placed";
+const OUTPUT: &str = "output";
+/// The file is whole and synced, and only needs its name.
+const COMPLETE: &str = "complete";
+
+pub const WRITE_STEPS: [&str; 2] = ["counted", "cut"];
+
+const WRITE: Phase = Phase { action: "writing the text without them", ends_at: 0.98 };
+const APPEND: Phase = Phase { action: "finishing that file", ends_at: 1.0 };
+
+/// A portion's input may take this fraction of the room in scratch. Its segments are seldom much
+/// longer, and the file may need the same disk.
+const PORTION_DIVISOR: u64 = 2;
+
+#[derive(Serialize, Deserialize)]
+struct CheckedInputs {
+    stamps: Stamps,
+    readers: Readers,
+    checksum: Checksum,
 }
 
-/// The inputs of the build, found again.
-struct Originals<'a> {
-    origin: &'a Origin,
-    inputs: Inputs,
+/// The entry `OUTPUT`.
+#[derive(Default, Serialize, Deserialize)]
+struct Progress {
+    appended: Appended,
+    /// From the text: the positions that are in the file.
+    position: u64,
+    /// From the inputs: the last portion that was begun, and whether it is yet to be appended.
+    portion: Portion,
+    is_portion_open: bool,
 }
 
-/// Whether the index is infini-gram's, and so has lost the separators that its inputs had.
-fn has_other_separators(description: &Description) -> bool {
-    description.format == OutputFormat::Infinigram
-        && description.tokens.is_some_and(|tokens| tokens.separator.is_some())
+pub struct Writer<'a> {
+    job: &'a Job<'a>,
+    destination: &'a Destination<'a>,
+    /// Of the inputs, unless one was a stream.
+    checksum: Option<Checksum>,
+    from_inputs: Option<FromInputs<'a>>,
 }
 
-fn refusal(kind: ErrorKind, path: &Path, cause: &str) -> Error {
-    Error::new(kind, format!("{} {cause}", path.display()))
+/// Whether an earlier run may have given the file its name.
+pub fn is_complete(journal: &Journal) -> bool {
+    journal.has(|entry| entry == COMPLETE)
 }
 
-impl<'a> Destination<'a> {
-    /// Finds out before the long work whether writing would fail or do harm. Long lists go to `scratch`.
-    pub fn open(
-        options: &DupsOptions,
-        files: &'a IndexFiles,
-        path: &'a Path,
-        scratch: &Path,
-        watch: &Watch,
-    ) -> Result<Self> {
-        let IndexFiles { description, path: array, .. } = files;
-        let has_records = description.documents.is_some() && description.tokens.is_none();
-        if description.inputs.is_none() && (has_records || has_other_separators(description)) {
-            let cause =
-                "was built from a stream, and --write needs its records; build it from files";
-            return Err(refusal(ErrorKind::Input, array, cause));
-        }
-        let find = |origin: &'a Origin| {
-            origin.find(array, scratch, watch).map(|inputs| Originals { origin, inputs })
-        };
-        let originals = description.inputs.as_ref().map(find).transpose()?;
-        let inputs = originals.as_ref().map(|originals| &originals.inputs);
-        if inputs.is_some_and(Inputs::mix_sequences) {
-            let cause = "holds both FASTA and FASTQ, which no one file can; convert some";
-            return Err(refusal(ErrorKind::Input, array, cause));
-        }
-        if path.is_dir() {
-            return Err(refusal(ErrorKind::Output, path, "is a directory; give --write a file"));
-        }
-        let mut index =
-            vec![side_file(array, "json"), files.array.file.path.clone(), files.text.path.clone()];
-        index.extend(files.documents.as_ref().map(|table| table.path.clone()));
-        index.extend(description.lcp.as_ref().map(|lcp| lcp.path.resolve(array)));
-        let index = index.into_iter().map(Input::at).filter(Result::is_ok);
-        refuse_harm(path, index.chain(inputs.into_iter().flat_map(Inputs::all)), options.force)?;
-
-        for oddity in inputs.into_iter().flat_map(Inputs::oddities) {
-            watch.tell(Event::Warning(&format!("in the build of {}, {oddity}", array.display())));
-        }
-        if options.drop_empty && files.documents.is_none() {
-            watch.tell(Event::Warning("--drop-empty has no effect on a text with no documents"));
-        }
-        let draft = DraftFile::beside(path)?;
-        Ok(Self { path, draft, files, drop_empty: options.drop_empty, originals })
-    }
-
-    /// The inputs, if writing decodes them. Else the text is all there is to write.
-    fn to_decode(&self) -> Option<&Inputs> {
-        let inputs = &self.originals.as_ref()?.inputs;
-        (inputs.format().has_records() || has_other_separators(&self.files.description))
-            .then_some(inputs)
-    }
-
-    /// The bytes that so many free bytes leave to a decompressor.
-    fn window_memory(&self, free: u64) -> u64 {
-        free.saturating_sub(Encoder::memory(self.path))
-    }
-
-    /// Fails unless the inputs are as they were, and can be decoded when the time comes.
-    pub fn check_inputs(&self, ctx: &RankContext) -> Result<()> {
-        let memory = self.window_memory(8 * ctx.budget.free().saturating_sub(FINDER_WORDS) as u64);
-        if let Some(inputs) = self.to_decode() {
-            inputs.check_windows(memory)?;
-        }
-        match &self.originals {
-            Some(Originals { origin, inputs }) => {
-                identity::confirm_origin(ctx, origin, inputs, &self.files.path)
-            }
-            None => Ok(()),
-        }
-    }
-
-    /// `finder` makes one that is at the start of the text.
-    pub fn write<'f>(
-        self,
-        ctx: &RankContext,
-        finder: &dyn Fn() -> Result<RangeFinder<'f>>,
-    ) -> Result<()> {
-        let header = self.header(ctx, finder)?;
-        let finder = &mut finder()?;
-        self.with_decoding(ctx, |decoding| {
-            let mut out = Encoder::new(self.draft.file(), self.path)?;
-            out.put(&header)?;
-            match self.to_decode() {
-                Some(inputs) if inputs.format().has_records() => {
-                    ctx.watch.expect(inputs.bytes());
-                    Cutter::new(finder, &mut out, self.drop_empty)
-                        .pass(inputs, decoding, ctx.watch)?;
-                }
-                _ => self.copy_symbols(finder, decoding, &mut |bytes| out.put(bytes))?,
-            }
-            out.finish()
-        })?;
-        if let Some(originals) = &self.originals {
-            originals.inputs.all().try_for_each(|input| input?.if_touched().map(drop))?;
-        }
-        self.draft.publish()
-    }
-
-    fn with_decoding(
-        &self,
-        ctx: &RankContext,
-        job: impl FnOnce(Decoding) -> Result<()>,
-    ) -> Result<()> {
-        let reading = self.originals.as_ref().map(|originals| originals.origin.reading.clone());
-        // Letters keep their case, which changes no offset.
-        let reading = &Reading { keep_case: true, ..reading.unwrap_or_default() };
-        Decoding::with_all_memory(ctx, reading, |all| {
-            job(Decoding { memory: self.window_memory(all.memory), ..all })
-        })
-    }
-
-    /// A header counts the tokens that follow it, and may be compressed, so they are counted first.
-    fn header<'f>(
-        &self,
-        ctx: &RankContext,
-        finder: &dyn Fn() -> Result<RangeFinder<'f>>,
-    ) -> Result<Vec<u8>> {
-        let tokens = self.files.description.tokens;
-        let Some(Tokens { file, .. }) = tokens.filter(|tokens| tokens.file.has_header()) else {
-            return Ok(Vec::new());
-        };
-        let finder = &mut finder()?;
-        let mut len = 0;
-        let count = &mut |bytes: &[u8]| {
-            len += bytes.len() as u64;
-            Ok(())
-        };
-        self.with_decoding(ctx, |decoding| self.copy_symbols(finder, decoding, count))?;
-        let cause = "would have more tokens than llm.c's header can count";
-        file.header(len / file.element().bytes as u64)
-            .ok_or_else(|| refusal(ErrorKind::Output, self.path, cause))
-    }
-
-    fn copy_symbols(
-        &self,
-        finder: &mut RangeFinder,
-        decoding: Decoding,
-        put: symbols::Put,
-    ) -> Result<()> {
-        let copier = Copier::new(&self.files.description, finder, self.drop_empty, put);
-        match self.to_decode() {
-            Some(inputs) => copier.follow(inputs, decoding),
-            None => copier.copy(),
-        }
-    }
+fn is_of_output(entry: &str) -> bool {
+    [CUT, MEASURED, PLACED, OUTPUT, COMPLETE].contains(&entry)
 }
 
 /// The error for inputs that have the index's checksum, and yet other documents.
@@ -200,11 +106,191 @@ fn other_records() -> Error {
     )
 }
 
-/// Fails if the index has more documents than the inputs had. With none, infini-gram's still has
-/// a separator.
-fn insist_on_end(finder: &mut RangeFinder) -> Result<()> {
-    match finder.next_document()? {
-        Some(document) if document.number > 0 || !document.span.is_empty() => Err(other_records()),
-        _ => Ok(()),
+impl<'a> Writer<'a> {
+    /// Fails unless the inputs are as they were, and can be decoded when the time comes. Collective.
+    pub fn prepare(job: &'a Job, destination: &'a Destination, spread: &Spread) -> Result<Self> {
+        let Job { ctx, journal, tuning, .. } = *job;
+        let mut writer = Self { job, destination, checksum: None, from_inputs: None };
+        let Some(originals) = &destination.originals else { return Ok(writer) };
+        let to_decode = destination.to_decode();
+        if let Some(inputs) = to_decode {
+            let words = cutter_words(spread.reader_words(), Spool::buffer_words(ctx.share()));
+            let memory = window_memory(ctx.budget.free().saturating_sub(words), ctx.threads());
+            inputs.check_windows(memory.saturating_sub(destination.coding.memory()))?;
+        }
+        writer.checksum = Some(writer.check_inputs(originals)?);
+        if let Some(inputs) = to_decode {
+            let reading = &destination.reading;
+            let pass = Pass { ctx, journal, entry: COUNTED, inputs, reading, tuning };
+            writer.from_inputs = Some(FromInputs::count(pass, &spread.table)?);
+        }
+        Ok(writer)
+    }
+
+    /// Reads them through, unless an earlier run has and they have not been touched since. Collective.
+    fn check_inputs(&self, originals: &Originals) -> Result<Checksum> {
+        let Job { ctx, journal, files, .. } = *self.job;
+        let Originals { origin, inputs, readers } = originals;
+        let stamps = Stamps::of(inputs.all())?;
+        let earlier = journal.get::<CheckedInputs>(ORIGINALS)?;
+        let is_untouched =
+            stamps.are_as_earlier(ctx.comm, earlier.as_ref().map(|earlier| earlier.stamps))?;
+        let checksum = match earlier.as_ref().filter(|_| is_untouched) {
+            Some(earlier) => earlier.checksum,
+            None => identity::confirm_origin(ctx, origin, inputs, &files.path)?,
+        };
+        // The ranks then have other pieces.
+        if earlier.is_some_and(|earlier| earlier.readers != *readers) {
+            journal.forget(ctx, |entry| entry == COUNTED || is_of_output(entry))?;
+        }
+        journal.note(ORIGINALS, &CheckedInputs { stamps, readers: *readers, checksum });
+        Ok(checksum)
+    }
+
+    /// Writes what is missing of the file, and gives it its name. Collective.
+    pub fn write(&self, found: &Found) -> Result<()> {
+        let Job { ctx, journal, clock, options, folders, .. } = *self.job;
+        let file = &self.destination.file;
+        clock.begin(ctx, 0, WRITE);
+        clock.note_begun(journal);
+        if !self.is_intact()? {
+            ctx.watch.tell(Event::Notice("the unfinished file is damaged; writing it again"));
+            journal.forget(ctx, is_of_output)?;
+        }
+        if !is_complete(journal) {
+            // Segments may take all the scratch that there is.
+            let needs = ScratchNeeds { least: 0, enough: 0, usual: u64::MAX };
+            disks::limit_scratch(ctx, options.resources.max_scratch, folders, &needs, None)?;
+            self.complete(found)?;
+        }
+        failpoint("dups-complete");
+        file.publish(ctx.comm)?;
+        failpoint("dups-published");
+        Ok(())
+    }
+
+    /// Reads back what the journal has, and says whether it is as written. Collective.
+    fn is_intact(&self) -> Result<bool> {
+        let Job { ctx, journal, .. } = *self.job;
+        let file = &self.destination.file;
+        let file = &if is_complete(journal) { file.wherever() } else { file.clone() };
+        let Some(Progress { appended, .. }) = journal.get(OUTPUT)? else { return Ok(true) };
+        let placed: Vec<_> = Rounds::so_far(journal, PLACED)?.unwrap_or_default();
+        let written = placed.into_iter().fold(appended.written, crate::index::write::Written::and);
+        ctx.comm.all(written.is_intact(ctx, file)?)
+    }
+
+    /// Collective.
+    fn complete(&self, found: &Found) -> Result<()> {
+        let Job { ctx, journal, .. } = *self.job;
+        let Destination { file, coding, originals, .. } = self.destination;
+        let output = &Output::open(ctx, file, *coding)?;
+        if !output.is_shared {
+            ctx.watch
+                .tell(Event::Notice("not all ranks see the file, so rank 0 writes it for them"));
+        }
+        let mut progress = match journal.get(OUTPUT)? {
+            Some(progress) => progress,
+            None => {
+                Progress { appended: output.begin(&self.header(found)?)?, ..Progress::default() }
+            }
+        };
+        match &self.from_inputs {
+            Some(from_inputs) => {
+                self.append_from_inputs(from_inputs, found, output, &mut progress)?
+            }
+            None => self.append_from_text(found, output, &mut progress)?,
+        }
+        if let Some((originals, checksum)) = originals.as_ref().zip(self.checksum) {
+            InputGuard::default().insist_unchanged(ctx, &originals.inputs, checksum)?;
+        }
+        output.end(&mut progress.appended)?;
+        journal.note(OUTPUT, &progress);
+        journal.commit(ctx, COMPLETE, &(), |_| false)
+    }
+
+    fn append_from_text(
+        &self,
+        found: &Found,
+        output: &Output,
+        progress: &mut Progress,
+    ) -> Result<()> {
+        let Job { ctx, journal, clock, options, files, .. } = *self.job;
+        let from_text =
+            FromText { found, coding: self.destination.coding, drop_empty: options.drop_empty };
+        let ranks = ctx.comm.size() as u64;
+        ctx.watch.expect(files.description.n / ranks);
+        ctx.watch.advance(progress.position / ranks);
+        while let Some(round) = found.rounds.from(progress.position) {
+            from_text
+                .round(&round, |segments| output.append(&mut progress.appended, segments, None))?;
+            progress.position = round.end;
+            clock.note_progress(journal, round.end, files.description.n);
+            journal.commit(ctx, OUTPUT, progress, |_| false)?;
+        }
+        Ok(())
+    }
+
+    fn append_from_inputs(
+        &self,
+        from_inputs: &FromInputs,
+        found: &Found,
+        output: &Output,
+        progress: &mut Progress,
+    ) -> Result<()> {
+        let Job { ctx, journal, clock, options, tuning, .. } = *self.job;
+        let how = Cutting { coding: self.destination.coding, drop_empty: options.drop_empty };
+        loop {
+            if !progress.is_portion_open {
+                let room = ctx.scratch.room() / PORTION_DIVISOR;
+                let Some(portion) = from_inputs.portion_after(&progress.portion, room)? else {
+                    return Ok(());
+                };
+                progress.portion = portion;
+                progress.is_portion_open = true;
+                journal.note(OUTPUT, progress);
+            }
+            // Rounds of appending hold only for the very segments that they began with.
+            if !journal.has(|entry| entry == CUT) && journal.has(|entry| entry == PLACED) {
+                journal.forget(ctx, |entry| entry == PLACED)?;
+            }
+            from_inputs.cut(found, &progress.portion, CUT, how, |segments| {
+                clock.begin(ctx, 0, APPEND);
+                let rounds = Rounds { journal, entry: PLACED, tuning };
+                output.append(&mut progress.appended, segments, Some(rounds))
+            })?;
+            progress.is_portion_open = false;
+            journal.commit(ctx, OUTPUT, progress, |entry| [CUT, PLACED].contains(&entry))?;
+        }
+    }
+
+    /// A header counts the tokens that follow it, and may be compressed, so they are counted first.
+    /// Collective.
+    fn header(&self, found: &Found) -> Result<Vec<u8>> {
+        let Job { ctx, journal, options, files, .. } = *self.job;
+        let tokens = files.description.tokens;
+        let Some(Tokens { file, .. }) = tokens.filter(|tokens| tokens.file.has_header()) else {
+            return Ok(Vec::new());
+        };
+        let how = Cutting { coding: Coding::Count, drop_empty: options.drop_empty };
+        let count = |segments: Segments| content_of_all(ctx, &segments).map(|content| content.len);
+        let mut len = 0;
+        if let Some(from_inputs) = &self.from_inputs {
+            let mut last = Portion::default();
+            while let Some(portion) = from_inputs.portion_after(&last, u64::MAX)? {
+                journal.forget(ctx, |entry| entry == MEASURED)?;
+                len += from_inputs.cut(found, &portion, MEASURED, how, count)?;
+                last = portion;
+            }
+            journal.forget(ctx, |entry| entry == MEASURED)?;
+        } else {
+            let from_text = FromText { found, coding: how.coding, drop_empty: how.drop_empty };
+            for round in found.rounds.all() {
+                len += from_text.round(&round, count)?;
+            }
+        }
+        let cause = "would have more tokens than llm.c's header can count";
+        let too_many = || refusal(ErrorKind::Output, &self.destination.file.path, cause);
+        ctx.comm.on_root(|| file.header(len / file.element().bytes as u64).ok_or_else(too_many))
     }
 }

@@ -3,12 +3,12 @@
 
 use std::{cell::RefCell, ops::Range};
 
-use sufflux_em::{Error, Result, Watch};
+use sufflux_em::{Error, Result};
 
-use super::{encoder::Encoder, insist_on_end, other_records};
+use super::{other_records, segment::SegmentWriter};
 use crate::{
     dups::{documents::DocumentSpan, ranges::RangeFinder},
-    input::{Decoding, Format, Inputs, OnConsumed, Part, Sink},
+    input::{Format, OnConsumed, Part, Place, Sink},
 };
 
 /// What becomes of the bytes that the parser takes.
@@ -24,7 +24,7 @@ enum Mode {
 
 pub struct Cutter<'a, 'f, 'e> {
     finder: &'a mut RangeFinder<'f>,
-    out: &'a mut Encoder<'e>,
+    out: &'a mut SegmentWriter<'e>,
     drop_empty: bool,
     format: Format,
     mode: Mode,
@@ -48,16 +48,19 @@ pub struct Cutter<'a, 'f, 'e> {
 }
 
 impl<'a, 'f, 'e> Cutter<'a, 'f, 'e> {
+    /// For an input of a format, from a place on.
     pub fn new(
         finder: &'a mut RangeFinder<'f>,
-        out: &'a mut Encoder<'e>,
+        out: &'a mut SegmentWriter<'e>,
         drop_empty: bool,
+        format: Format,
+        place: Place,
     ) -> Self {
         Self {
             finder,
             out,
             drop_empty,
-            format: Format::Lines,
+            format,
             mode: Mode::Copy,
             interrupted: None,
             document: DocumentSpan::default(),
@@ -68,42 +71,24 @@ impl<'a, 'f, 'e> Cutter<'a, 'f, 'e> {
             width: None,
             column: 0,
             behind: 0,
-            crlf: false,
+            crlf: place.follows_crlf,
             failure: None,
         }
     }
 
-    pub fn pass(mut self, inputs: &Inputs, decoding: Decoding, watch: &Watch) -> Result<()> {
-        for input in inputs.all() {
-            let input = input?;
-            let advance = |bytes: &[u8]| watch.advance(bytes.len() as u64);
-            self.file(input.kind.format, |sink, on_consumed| {
-                input.decode(decoding, advance, sink, Some(on_consumed)).map(drop)
-            })?;
-        }
-        insist_on_end(self.finder)
-    }
-
-    /// Takes one input, which `parse` shows it.
-    fn file(
-        &mut self,
-        format: Format,
-        parse: impl FnOnce(&mut dyn Sink, OnConsumed) -> Result<()>,
-    ) -> Result<()> {
-        // The file before may have lacked its last newline.
-        if self.out.last.is_some_and(|byte| byte != b'\n') {
-            self.out.put(b"\n")?;
-        }
-        self.format = format;
-        self.mode = Mode::Copy;
-        let shared = RefCell::new(&mut *self);
-        parse(&mut &shared, &|bytes| {
+    /// Takes what `parse` shows it of the input.
+    pub fn take<T>(
+        mut self,
+        parse: impl FnOnce(&mut dyn Sink, OnConsumed) -> Result<T>,
+    ) -> Result<T> {
+        let shared = RefCell::new(&mut self);
+        let parsed = parse(&mut &shared, &|bytes| {
             let cutter = &mut *shared.borrow_mut();
             if let Err(error) = cutter.on_consumed(bytes) {
                 cutter.failure.get_or_insert(error);
             }
         })?;
-        self.failure.take().map_or(Ok(()), Err)
+        self.failure.map_or(Ok(parsed), Err)
     }
 
     fn on_consumed(&mut self, bytes: &[u8]) -> Result<()> {
@@ -252,7 +237,7 @@ impl Sink for &RefCell<&mut Cutter<'_, '_, '_>> {
         if cutter.mode == Mode::Text { cutter.filter(bytes) } else { Ok(()) }
     }
 
-    fn document(&mut self, _: &[u8]) -> Result<()> {
+    fn numbered_document(&mut self, _: &std::path::Path, _: u64) -> Result<()> {
         Ok(())
     }
 }

@@ -2,11 +2,11 @@
 
 use sufflux_em::Result;
 
-use super::{insist_on_end, other_records};
+use super::other_records;
 use crate::{
     dups::{documents::DocumentSpan, ranges::RangeFinder},
     index::{Description, OutputFormat, infinigram},
-    input::{Decoding, Element, Inputs, Part, Sink},
+    input::{Element, Part, Sink},
     text::Encoding,
 };
 
@@ -35,6 +35,7 @@ impl Converter<'_> {
     }
 }
 
+/// As a parser's sink, it writes the separators that the input has.
 pub struct Copier<'a, 'f> {
     description: &'a Description,
     finder: &'a mut RangeFinder<'f>,
@@ -59,42 +60,39 @@ impl<'a, 'f> Copier<'a, 'f> {
         Self { description, finder, drop_empty, out, is_past_text: false, separator: Vec::new() }
     }
 
-    /// With the separators that the text has.
+    /// Writes the finder's positions, with the separators that the text has among them.
     pub fn copy(mut self) -> Result<()> {
         let Description { documents, offsets, format, .. } = self.description;
         let symbol_bytes = self.out.symbol_bytes;
         let separator = documents.as_ref().map_or(0, |documents| documents.separator).to_le_bytes();
         let lead_added = offsets.as_ref().is_some_and(|offsets| offsets.lead_added);
         while let Some(document) = self.finder.next_document()? {
-            let is_led =
-                *format == OutputFormat::Infinigram && !(lead_added && document.number == 0);
+            let DocumentSpan { number, edges, span } = &document;
+            let within = self.finder.within();
+            let is_led = *format == OutputFormat::Infinigram
+                && !(lead_added && *number == 0)
+                && within.contains(&edges.start);
+            let is_ended = span.end < edges.end && within.contains(&span.end);
             let before = if is_led { infinigram::separator(symbol_bytes) } else { &[] };
-            let after = if document.is_ended { &separator[..symbol_bytes] } else { &[] };
+            let after = if is_ended { &separator[..symbol_bytes] } else { &[] };
             self.write(&document, before, after)?;
         }
         Ok(())
-    }
-
-    /// With the separators that the inputs have.
-    pub fn follow(mut self, inputs: &Inputs, decoding: Decoding) -> Result<()> {
-        for input in inputs.all() {
-            input?.decode(decoding, |_| (), &mut self, None)?;
-        }
-        insist_on_end(self.finder)
     }
 
     fn write(&mut self, document: &DocumentSpan, before: &[u8], after: &[u8]) -> Result<()> {
         let symbol_bytes = self.out.symbol_bytes as u64;
         let span = &document.span;
         let mut from = span.start;
-        let mut at = span.start;
+        let within = self.finder.within();
+        let mut at = span.start.max(within.start);
         let mut cut = self.finder.next_range(document, &mut from)?;
         if self.drop_empty && (span.is_empty() || cut.as_ref() == Some(span)) {
             return Ok(());
         }
         self.out.put(before)?;
         loop {
-            let until = cut.as_ref().map_or(span.end, |cut| cut.start);
+            let until = cut.as_ref().map_or(span.end.min(within.end), |cut| cut.start);
             self.finder
                 .text
                 .each(at * symbol_bytes..until * symbol_bytes, |symbols| self.out.put(symbols))?;

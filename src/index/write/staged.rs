@@ -19,7 +19,7 @@ use sufflux_em::{
 
 use super::slice::Written;
 use crate::{
-    sys::paths::folder_of,
+    sys::{paths::folder_of, shared::exists_now},
     text::{DividedFile, FileRange},
 };
 
@@ -67,7 +67,8 @@ impl StagedFile {
 
     /// The same, to be read under whichever name it has now.
     pub fn wherever(&self) -> Self {
-        let temporary = if self.temporary.exists() { &self.temporary } else { &self.path }.clone();
+        let temporary =
+            if exists_now(&self.temporary) { &self.temporary } else { &self.path }.clone();
         Self { temporary, ..self.clone() }
     }
 
@@ -76,8 +77,20 @@ impl StagedFile {
         self.parts || comm.is_root()
     }
 
-    /// Makes it, empty, unless it is there. Collective.
+    /// Makes it, empty, unless it is there. It fails unless all ranks then see it. Collective.
     pub fn create(&self, comm: &Comm) -> Result<()> {
+        self.create_unseen(comm)?;
+        if !exists_now(&self.temporary) {
+            let cause = io::Error::other(
+                "this rank does not see rank 0's file; use a shared folder, or --parts",
+            );
+            return Err(cause).cannot("write", &self.path);
+        }
+        Ok(())
+    }
+
+    /// The same, whoever sees it. Collective.
+    pub fn create_unseen(&self, comm: &Comm) -> Result<()> {
         if self.parts {
             fs::create_dir_all(&self.temporary).cannot("create", &self.path)?;
         } else if comm.is_root() {
@@ -88,15 +101,10 @@ impl StagedFile {
                 .and_then(close)
                 .cannot("create", &self.path)?;
         }
-        sync_path(folder_of(&self.temporary), false)?;
-        comm.barrier()?;
-        if !self.temporary.exists() {
-            let cause = io::Error::other(
-                "this rank does not see rank 0's file; use a shared folder, or --parts",
-            );
-            return Err(cause).cannot("write", &self.path);
+        if self.is_mine(comm) {
+            sync_path(folder_of(&self.temporary), false)?;
         }
-        Ok(())
+        comm.barrier()
     }
 
     /// Makes it, and drops whatever it held. Collective.

@@ -56,7 +56,9 @@ impl<'a> Division<'a> {
     pub fn new(comm: &Comm, inputs: &'a Inputs, group: &'a Group, piece_bytes: u64) -> Self {
         let rank = comm.rank().index();
         let total = group.bytes + group.count * FILE_WEIGHT;
-        let edge = |rank: usize| (u128::from(total) * rank as u128 / comm.size() as u128) as u64;
+        let readers = inputs.readers(comm.size());
+        let edge =
+            |rank: usize| (u128::from(total) * rank.min(readers) as u128 / readers as u128) as u64;
         let (own, share) = match group.reach {
             Reach::Shared => (edge(rank)..edge(rank + 1), edge(1)),
             Reach::Shard => (0..UNBOUNDED, group.shard_lengths[rank] + FILE_WEIGHT),
@@ -81,7 +83,7 @@ impl<'a> Division<'a> {
         };
         (0..)
             .zip(self.inputs.in_group(self.group).map(with_start))
-            .take_while(|(_, (start, _))| *start < self.own.end)
+            .take_while(|(_, (start, _))| *start < self.own.end && !self.own.is_empty())
             .filter(move |(number, (_, input))| *number >= first || input.is_err())
             .filter_map(|(number, (start, input))| {
                 input.and_then(|input| self.assign(number, start, input)).transpose()

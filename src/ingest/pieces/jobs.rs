@@ -6,6 +6,7 @@ use serde::de::IgnoredAny;
 use sufflux_em::Result;
 
 use super::{
+    Replay,
     division::{self, Assigned, Division, PIECE_UNIT, Way},
     list::{Done, Results},
     run::{Next, Run},
@@ -149,6 +150,7 @@ pub struct Replayed<'a, I> {
     inputs: I,
     last_input: Option<(u64, Input)>,
     next_document: u64,
+    left: u64,
 }
 
 impl<'a, I: Iterator<Item = (u64, Result<Input>)>> Replayed<'a, I> {
@@ -156,18 +158,13 @@ impl<'a, I: Iterator<Item = (u64, Result<Input>)>> Replayed<'a, I> {
     pub fn new(
         mut results: Results<'a, IgnoredAny>,
         inputs: I,
-        first_document: u64,
+        replay: &Replay,
         run: &Run,
     ) -> Result<Self> {
-        for _ in 0..run.jobs {
-            results.next()?;
-        }
-        Ok(Self {
-            results,
-            inputs,
-            last_input: None,
-            next_document: first_document + run.documents,
-        })
+        let first = replay.jobs.start + run.jobs;
+        results.skip(first)?;
+        let next_document = replay.first_document + run.documents;
+        Ok(Self { results, inputs, last_input: None, next_document, left: replay.jobs.end - first })
     }
 
     fn input(&mut self, wanted: u64) -> Result<Input> {
@@ -183,6 +180,8 @@ impl<'a, I: Iterator<Item = (u64, Result<Input>)>> Replayed<'a, I> {
 
 impl<I: Iterator<Item = (u64, Result<Input>)>> Jobs for Replayed<'_, I> {
     fn next(&mut self, _: &Run) -> Result<Option<Job>> {
+        let Some(left) = self.left.checked_sub(1) else { return Ok(None) };
+        self.left = left;
         let Some(Done { files, cut, documents, .. }) = self.results.next()? else {
             return Ok(None);
         };

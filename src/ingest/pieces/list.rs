@@ -18,6 +18,8 @@ pub struct Done<T> {
     pub files: Range<u64>,
     /// Unless they were read whole.
     pub cut: Option<Cut>,
+    /// Decompressed.
+    pub bytes: u64,
     pub documents: u64,
     pub output: T,
 }
@@ -56,6 +58,10 @@ impl<'a, T: DeserializeOwned> Results<'a, T> {
     pub(super) fn open(spool: &'a Spool, budget: &Budget, run: &'a Run) -> Result<Self> {
         let list = spool.reader(budget, run.list)?;
         Ok(Self { list, run, json: Vec::new(), outputs: PhantomData })
+    }
+
+    pub fn skip(&mut self, count: u64) -> Result<()> {
+        (0..count).try_for_each(|_| self.next().map(drop))
     }
 
     pub fn next(&mut self) -> Result<Option<Done<T>>> {

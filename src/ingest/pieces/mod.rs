@@ -22,7 +22,7 @@ mod session;
 mod shares;
 mod work;
 
-use std::cell::RefCell;
+use std::{cell::RefCell, ops::Range};
 
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use sufflux_em::{
@@ -89,17 +89,19 @@ pub struct Passed {
     pub streams: Streams,
 }
 
-/// A pass that takes the very jobs of an earlier one, and so knows which documents each has.
-#[derive(Clone, Copy)]
+/// A pass that takes some of the very jobs of an earlier one, and so knows which documents each has.
 pub struct Replay<'a> {
     pub earlier: &'a Passed,
-    /// For each group, the number of this rank's first document.
-    pub first_documents: &'a [u64],
+    /// This rank's jobs, in one group of the inputs.
+    pub group: usize,
+    pub jobs: Range<u64>,
+    /// The number of their first document.
+    pub first_document: u64,
 }
 
 impl Pass<'_> {
     /// Does what is missing of the pass, and leaves its entry for the next commit. Collective.
-    pub fn run<R: PieceReader>(&self, reader: &R, replay: Option<Replay>) -> Result<Passed> {
+    pub fn run<R: PieceReader>(&self, reader: &R, replay: Option<&Replay>) -> Result<Passed> {
         let Self { ctx, journal, entry, .. } = *self;
         let (spool, progress) = match journal.get::<Progress>(entry)? {
             Some(progress) => (Spool::reopen(&ctx.scratch, entry, &progress.spool)?, progress),

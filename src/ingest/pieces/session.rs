@@ -31,11 +31,13 @@ const HAS_NEWS: u64 = 2;
 pub struct Session<'a, R> {
     pass: Pass<'a>,
     reader: &'a R,
-    replay: Option<Replay<'a>>,
+    replay: Option<&'a Replay<'a>>,
     spool: &'a Spool,
     progress: Progress,
     streams: &'a RefCell<StreamCheck>,
     pace: Pace,
+    /// Of the inputs: the one at hand.
+    group: usize,
 }
 
 /// Jobs that one crew can do: any of files, or the pieces of one tape.
@@ -59,12 +61,21 @@ impl<'a, R: PieceReader> Session<'a, R> {
     pub fn new(
         pass: Pass<'a>,
         reader: &'a R,
-        replay: Option<Replay<'a>>,
+        replay: Option<&'a Replay<'a>>,
         spool: &'a Spool,
         progress: Progress,
         streams: &'a RefCell<StreamCheck>,
     ) -> Self {
-        Self { pass, reader, replay, spool, progress, streams, pace: Pace::new(pass.tuning) }
+        Self {
+            pass,
+            reader,
+            replay,
+            spool,
+            progress,
+            streams,
+            pace: Pace::new(pass.tuning),
+            group: 0,
+        }
     }
 
     /// Collective.
@@ -80,8 +91,9 @@ impl<'a, R: PieceReader> Session<'a, R> {
                 streams::skim(ctx, inputs, group, |bytes| self.streams.borrow_mut().add(bytes))?;
                 self.streams.borrow().insist_on(run.ended.unwrap_or(self.progress.streams))?;
             }
-            if run.ended.is_none() {
-                self.finish_group(index)?;
+            if run.ended.is_none() && self.replay.is_none_or(|replay| replay.group == index) {
+                self.group = index;
+                self.finish_group()?;
             }
         }
         self.save(None)?;
@@ -89,48 +101,49 @@ impl<'a, R: PieceReader> Session<'a, R> {
     }
 
     /// Collective.
-    fn finish_group(&mut self, group: usize) -> Result<()> {
+    fn finish_group(&mut self) -> Result<()> {
         let Pass { ctx, journal, entry, .. } = self.pass;
         loop {
-            self.do_own_part(group)?;
+            self.do_own_part()?;
             while self.meet(0, None)? {}
-            if self.replay.is_some() || seams::settle(ctx.comm, &mut self.progress.runs[group])? {
+            if self.replay.is_some() || seams::settle(ctx.comm, self.run())? {
                 let streams = self.streams.borrow().latest()?;
                 self.streams.borrow().insist_on(streams)?;
                 self.run().ended = Some(streams);
                 return Ok(());
             }
             // What one rank has given up must be out of the journal before it is overwritten.
-            if self.progress.runs[group].list.len == 0 {
-                self.spool.rewind(&self.progress.runs[group].spool);
+            if self.run().list.len == 0 {
+                self.spool.rewind(&self.run().spool);
             }
             self.save(None)?;
             journal.commit(ctx, entry, &self.progress, |_| false)?;
         }
     }
 
-    /// That of the group at hand.
     fn run(&mut self) -> &mut Run {
-        self.progress.runs.last_mut().expect("a group has begun")
+        &mut self.progress.runs[self.group]
     }
 
-    fn do_own_part(&mut self, group: usize) -> Result<()> {
-        let Pass { ctx, inputs, .. } = self.pass;
-        match self.do_jobs(group, ctx.threads()) {
+    fn is_piped(&self) -> bool {
+        self.pass.inputs.groups[self.group].reach == Reach::Stream
+    }
+
+    fn do_own_part(&mut self) -> Result<()> {
+        match self.do_jobs(self.pass.ctx.threads()) {
             // A later window that is too large for a thread's share may fit the whole budget.
             Err(error)
-                if error.kind() == ErrorKind::Memory
-                    && !error.is_shared()
-                    && inputs.groups[group].reach != Reach::Stream =>
+                if error.kind() == ErrorKind::Memory && !error.is_shared() && !self.is_piped() =>
             {
-                self.do_jobs(group, 0)
+                self.do_jobs(0)
             }
             other => other,
         }
     }
 
     /// With at most so many workers.
-    fn do_jobs(&mut self, group: usize, workers: usize) -> Result<()> {
+    fn do_jobs(&mut self, workers: usize) -> Result<()> {
+        let group = self.group;
         let Pass { ctx, inputs, .. } = self.pass;
         let piece_bytes = self.progress.piece_bytes;
         let run = &self.progress.runs[group];
@@ -138,17 +151,17 @@ impl<'a, R: PieceReader> Session<'a, R> {
         ctx.watch.expect(division.bytes());
         let mut jobs: Box<dyn Jobs> = match self.replay {
             None => Box::new(jobs::fresh(division, run, piece_bytes, ctx.threads())),
-            Some(Replay { earlier, first_documents }) => {
+            Some(replay) => {
                 let numbered = (0..).zip(inputs.in_group(&inputs.groups[group]));
-                let results = earlier.results(ctx, group)?;
-                Box::new(Replayed::new(results, numbered, first_documents[group], run)?)
+                let results = replay.earlier.results(ctx, group)?;
+                Box::new(Replayed::new(results, numbered, replay, run)?)
             }
         };
         let mut list = self.spool.writer(&ctx.budget, 0, run.list)?;
         let mut held = jobs.next(run)?;
         let mut result = Ok(());
         while held.is_some() && !self.run().is_stuck() && result.is_ok() {
-            result = self.do_stage(group, workers, &mut *jobs, &mut held, &mut list);
+            result = self.do_stage(workers, &mut *jobs, &mut held, &mut list);
         }
         let listed = list.finish().map(|listed| self.run().list = listed);
         result.and(listed)
@@ -157,7 +170,6 @@ impl<'a, R: PieceReader> Session<'a, R> {
     /// Divides the budget as suits the job that is `held`, and does all that are like it.
     fn do_stage(
         &mut self,
-        group: usize,
         workers: usize,
         jobs: &mut dyn Jobs,
         held: &mut Option<Job>,
@@ -166,7 +178,7 @@ impl<'a, R: PieceReader> Session<'a, R> {
         let Pass { ctx, inputs, reading, .. } = self.pass;
         let (reader, spool, streams, watch) = (self.reader, self.spool, self.streams, ctx.watch);
         let traffic = ctx.scratch.traffic();
-        let shared = &Shared { reader, spool, reading, traffic, watch, group };
+        let shared = &Shared { reader, spool, reading, traffic, watch };
         let needs = |window_bytes: u64| Needs {
             reader: shared.words() + (reader.heap_bytes() as usize / 8).next_multiple_of(8) + 8,
             window: window_bytes as usize / 8,
@@ -175,7 +187,7 @@ impl<'a, R: PieceReader> Session<'a, R> {
         let streamed = held.as_ref().filter(|job| job.is_streamed);
         let streamed = streamed.map(|job| (job.files.start, job.inputs[0].clone()));
         let check = &|| watch.check();
-        let is_piped = inputs.groups[group].reach == Reach::Stream;
+        let is_piped = self.is_piped();
         let tee = |bytes: &[u8]| {
             watch.advance(bytes.len() as u64);
             if is_piped {
@@ -334,7 +346,7 @@ impl<'a, R: PieceReader> Session<'a, R> {
         stage: &mut Stage<R>,
         job: &Job,
         place: Option<Place>,
-        Outcome { output, covered, documents, mut notes }: Outcome<R::Output>,
+        Outcome { output, covered, bytes, documents, mut notes }: Outcome<R::Output>,
     ) -> Result<()> {
         if let Some((TapeStage { tape, notes: on_the_tape, .. }, covered)) =
             stage.tape.as_mut().zip(covered)
@@ -345,7 +357,7 @@ impl<'a, R: PieceReader> Session<'a, R> {
             }
         }
         let cut = self.run().accept(job, place.zip(covered), documents, notes);
-        list::push(stage.list, &Done { files: job.files.clone(), cut, documents, output })?;
+        list::push(stage.list, &Done { files: job.files.clone(), cut, bytes, documents, output })?;
         failpoint("piece-accepted");
         Ok(())
     }

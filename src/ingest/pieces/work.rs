@@ -17,8 +17,6 @@ pub struct Shared<'a, R> {
     pub reading: &'a Reading,
     pub traffic: &'a Traffic,
     pub watch: &'a Watch<'a>,
-    /// Of the inputs.
-    pub group: usize,
 }
 
 /// What one thread has for its jobs.
@@ -36,6 +34,8 @@ pub struct Outcome<T> {
     pub output: T,
     /// If it is a piece.
     pub covered: Option<Covered>,
+    /// Decompressed.
+    pub bytes: u64,
     pub documents: u64,
     pub notes: Notes,
 }
@@ -43,8 +43,6 @@ pub struct Outcome<T> {
 /// A job, as a reader gets it.
 pub struct Work<'a> {
     pub job: &'a Job,
-    /// Of the inputs.
-    pub group: usize,
     /// It has the reader's `words`.
     pub budget: &'a Budget,
     spool: &'a Spool,
@@ -53,6 +51,7 @@ pub struct Work<'a> {
     watch: &'a Watch<'a>,
     given: Option<Decompressed<'a>>,
     covered: Option<Covered>,
+    bytes: u64,
     documents: u64,
     notes: Notes,
 }
@@ -77,11 +76,10 @@ impl<'a, R: PieceReader> Bench<'a, R> {
         given: Option<Decompressed>,
         check: &dyn Fn() -> Result<()>,
     ) -> Result<Outcome<R::Output>> {
-        let Shared { reader, spool, reading, traffic, watch, group } = *self.shared;
+        let Shared { reader, spool, reading, traffic, watch } = *self.shared;
         check()?;
         let mut work = Work {
             job,
-            group,
             budget: &self.budget,
             spool,
             worker: self.index,
@@ -89,12 +87,13 @@ impl<'a, R: PieceReader> Bench<'a, R> {
             watch,
             given,
             covered: None,
+            bytes: 0,
             documents: 0,
             notes: Notes::default(),
         };
         let output = reader.read(&mut work)?;
-        let Work { covered, documents, notes, .. } = work;
-        Ok(Outcome { output, covered, documents, notes })
+        let Work { covered, bytes, documents, notes, .. } = work;
+        Ok(Outcome { output, covered, bytes, documents, notes })
     }
 
     /// Ends the loan. What the libraries took must have been freed.
@@ -116,6 +115,11 @@ impl<'a> Work<'a> {
         self.job.piece.unwrap_or(Piece::WHOLE).start.place()
     }
 
+    /// It fails once the job is to stop.
+    pub fn check(&self) -> &'a dyn Fn() -> Result<()> {
+        self.decoding.check
+    }
+
     /// For a new string of the pass's spool.
     pub fn writer(&self) -> Result<SpoolWriter<'a>> {
         self.spool.writer(self.budget, self.worker, Spooled::default())
@@ -128,19 +132,19 @@ impl<'a> Work<'a> {
         sink: &mut dyn Sink,
         on_consumed: Option<OnConsumed>,
     ) -> Result<bool> {
-        let Some(piece) = self.job.piece else {
-            let advance = |bytes: &[u8]| self.watch.advance(bytes.len() as u64);
-            let (documents, notes) = input.decode(self.decoding, advance, sink, on_consumed)?;
-            self.documents += documents;
-            self.notes.append(notes);
-            return Ok(true);
+        let (covered, notes) = match self.job.piece {
+            Some(piece) => {
+                input.decode_piece(piece, self.given.take(), self.decoding, sink, on_consumed)?
+            }
+            None => {
+                let advance = |bytes: &[u8]| self.watch.advance(bytes.len() as u64);
+                input.decode(self.decoding, advance, sink, on_consumed)?
+            }
         };
-        let given = self.given.take();
-        let (covered, notes) =
-            input.decode_piece(piece, given, self.decoding, sink, on_consumed)?;
-        self.covered = Some(covered);
-        self.documents = covered.documents;
-        self.notes = notes;
+        self.covered = self.job.piece.map(|_| covered);
+        self.bytes += covered.bytes;
+        self.documents += covered.documents;
+        self.notes.append(notes);
         Ok(covered.stop.is_none())
     }
 }

@@ -1,5 +1,7 @@
 //! Each rank finds the inputs on its own. Here they compare what they found.
 
+use std::path::Path;
+
 use sufflux_em::{
     Result,
     comm::{Comm, ProcessRank},
@@ -9,11 +11,14 @@ use super::{Inputs, mixed_kinds};
 use crate::input::{
     errors::bad_input,
     file::{Input, Reach},
+    identify::Identified,
     notes::Notes,
 };
 
 /// The files whose lengths the ranks compare at once, so that the list need not fit memory.
 const BATCH_FILES: usize = 4096;
+/// Those that are sent whole at once.
+const SENT_FILES: usize = 256;
 
 impl Inputs {
     /// Makes sure that the ranks see the same files, and tells each of the others' shards. Collective.
@@ -32,6 +37,26 @@ impl Inputs {
             self.notes.append(notes);
         }
         Ok(())
+    }
+
+    /// The inputs that rank 0 has found, on all ranks. Long lists go to `scratch`. Collective.
+    pub fn of_root(comm: &Comm, on_root: Option<Self>, scratch: &Path) -> Result<Self> {
+        let unread =
+            |input| Identified { input, notes: Notes::default(), window: None, is_empty: false };
+        let lead = comm.on_root(|| Ok(on_root.as_ref().map(|inputs| inputs.lead.clone())))?;
+        let mut copy = Self::new(&unread(lead.expect("rank 0 has them")), scratch, true);
+        let mut all = on_root.iter().flat_map(Self::all).filter(|_| comm.size() > 1);
+        loop {
+            let batch: Vec<_> = comm.on_root(|| all.by_ref().take(SENT_FILES).collect())?;
+            if batch.is_empty() {
+                break;
+            }
+            for input in batch.into_iter().filter(|_| !comm.is_root()) {
+                copy.push(unread(input), Path::new(""))?;
+            }
+        }
+        drop(all);
+        Ok(Self { are_roots: true, ..on_root.unwrap_or(copy) })
     }
 
     /// The first rank that has any data decides.

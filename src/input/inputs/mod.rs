@@ -44,6 +44,8 @@ pub struct Inputs {
     is_plain: bool,
     /// Whether no shard had to be taken to be like the first.
     pub all_seen: bool,
+    /// Whether rank 0 reads them for all, since the others may not see them.
+    are_roots: bool,
     notes: Notes,
     /// On this rank's shards, until `agree` adds those of all ranks to `notes`.
     shard_notes: Notes,
@@ -54,6 +56,11 @@ pub struct Inputs {
 }
 
 impl Inputs {
+    /// The ranks that share the files which are no shards: the first so many.
+    pub fn readers(&self, ranks: usize) -> usize {
+        if self.are_roots { 1 } else { ranks }
+    }
+
     pub(super) fn new(lead: &Identified, scratch: &Path, all_seen: bool) -> Self {
         Self {
             list: SpillList::new(scratch),
@@ -62,6 +69,7 @@ impl Inputs {
             is_empty: lead.is_empty,
             is_plain: true,
             all_seen,
+            are_roots: false,
             notes: Notes::default(),
             shard_notes: Notes::default(),
             warnings: Vec::new(),

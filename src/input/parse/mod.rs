@@ -45,16 +45,16 @@ use super::{
     reading::Reading,
 };
 
-/// All of an input. Returns the number of its documents.
+/// All of an input.
 pub fn parse<'a>(
     opened: Opened<'a>,
     reading: &Reading,
     sink: &mut dyn Sink,
     on_consumed: Option<OnConsumed<'a>>,
     notes: &'a RefCell<Notes>,
-) -> Result<u64> {
+) -> Result<Covered> {
     let bounds = Bounds { start: Piece::WHOLE.start, edge: &Edge::from(Piece::WHOLE.end) };
-    Ok(parse_within(opened, bounds, reading, sink, on_consumed, notes)?.documents)
+    parse_within(opened, bounds, reading, sink, on_consumed, notes)
 }
 
 pub fn parse_within<'a>(

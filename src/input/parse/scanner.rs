@@ -108,7 +108,8 @@ impl<'a> Scanner<'a> {
         let Place { block, before, .. } = self.start();
         let lines = self.line - 1 - before.lines;
         let ends_in_crlf = self.ends_in_crlf;
-        Covered { block, next_block, len, start, stop, lines, documents, ends_in_crlf }
+        let bytes = start.map_or(0, |start| self.position() - start);
+        Covered { block, next_block, len, start, stop, bytes, lines, documents, ends_in_crlf }
     }
 
     pub fn line_number(&self) -> u64 {

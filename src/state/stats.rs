@@ -6,18 +6,47 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use sufflux_em::{Error, ErrorKind, IoContext, Result, scratch::close};
+use serde::Serialize;
+use sufflux_em::{Error, ErrorKind, IoContext, RankContext, Result, scratch::close};
 
-use super::report::Report;
-use crate::{
-    index::side_file,
-    sys::{DraftFile, paths::folder_of},
-};
+use crate::sys::{DraftFile, memory, paths::folder_of};
 
 const ACTION: &str = "write the report to";
 
-/// Finds out before the long work whether `write` would fail, or replace a file of `output`.
-pub fn check(path: &Path, output: &Path) -> Result<()> {
+/// What a run has taken, over all ranks. `Report` says what each is.
+#[derive(Serialize)]
+pub struct Usage {
+    pub ranks: usize,
+    pub threads: usize,
+    pub peak_rss_bytes: u64,
+    pub io_read_bytes: u64,
+    pub io_written_bytes: u64,
+    pub network_bytes: u64,
+    pub network_messages: u64,
+    pub peak_scratch_bytes: u64,
+}
+
+impl Usage {
+    /// Collective.
+    pub fn gather(ctx: &RankContext) -> Result<Self> {
+        let comm = ctx.comm;
+        let traffic = ctx.scratch.traffic();
+        let sent = comm.sent();
+        Ok(Self {
+            ranks: comm.size(),
+            threads: comm.max(ctx.threads() as u64)? as usize,
+            peak_rss_bytes: comm.max(memory::peak_resident_bytes())?,
+            io_read_bytes: comm.sum(traffic.read())?,
+            io_written_bytes: comm.sum(traffic.written())?,
+            network_bytes: comm.sum(sent.bytes)?,
+            network_messages: comm.sum(sent.messages)?,
+            peak_scratch_bytes: comm.sum(ctx.scratch.peak())?,
+        })
+    }
+}
+
+/// Finds out before the long work whether `write` would fail, or replace a `precious` file.
+pub fn check(path: &Path, precious: &[&PathBuf]) -> Result<()> {
     if path.is_dir() || path.as_os_str().as_encoded_bytes().ends_with(b"/") {
         return Err(io::ErrorKind::IsADirectory).cannot(ACTION, path);
     }
@@ -25,7 +54,7 @@ pub fn check(path: &Path, output: &Path) -> Result<()> {
         return Ok(());
     }
     let target = resolve(path).cannot(ACTION, path)?;
-    for ours in [output, &side_file(output, "json")] {
+    for ours in precious {
         if resolve(ours).is_ok_and(|ours| ours == target) {
             let message = format!("--stats would replace {}; name another file", ours.display());
             return Err(Error::new(ErrorKind::Usage, message));
@@ -35,7 +64,7 @@ pub fn check(path: &Path, output: &Path) -> Result<()> {
 }
 
 /// A reader sees the old file or the whole report, never a part.
-pub fn write(path: &Path, report: &Report) -> Result<()> {
+pub fn write(path: &Path, report: &impl Serialize) -> Result<()> {
     let json = serde_json::to_string_pretty(report).cannot(ACTION, path)? + "\n";
     if is_stream(path) {
         return append(path, &json).cannot(ACTION, path);
@@ -75,17 +104,18 @@ mod tests {
         let dir = tempfile::tempdir().unwrap();
         let path = dir.path().join("stats.json");
         fs::write(&path, "old").unwrap();
-        check(&path, &dir.path().join("out")).unwrap();
-        write(&path, &Report { n: 7, ..Report::default() }).unwrap();
-        assert_eq!(serde_json::from_slice::<Report>(&fs::read(&path).unwrap()).unwrap().n, 7);
+        check(&path, &[]).unwrap();
+        write(&path, &[7]).unwrap();
+        assert_eq!(serde_json::from_slice::<[u8; 1]>(&fs::read(&path).unwrap()).unwrap(), [7]);
         assert_eq!(fs::read_dir(dir.path()).unwrap().count(), 1);
     }
 
     #[test]
     fn a_hopeless_or_harmful_path_is_refused_early() {
         let dir = tempfile::tempdir().unwrap();
+        let precious = ["out", "out.json"].map(|name| dir.path().join(name));
         for name in [".", "new/", "missing/stats.json", "out", "./out.json"] {
-            assert!(check(&dir.path().join(name), &dir.path().join("out")).is_err(), "{name}");
+            assert!(check(&dir.path().join(name), &precious.each_ref()).is_err(), "{name}");
         }
     }
 }

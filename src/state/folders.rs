@@ -1,8 +1,4 @@
-//! Where a build keeps its state between runs, and who may use it. `docs/state.md` has the format.
-
-mod elsewhere;
-mod lock;
-mod search;
+//! Holding, emptying and removing the ranks' folders.
 
 use std::{
     collections::BTreeSet,
@@ -11,29 +7,21 @@ use std::{
 };
 
 use sufflux_em::{
-    IoContext, Result, Watch,
+    Event, IoContext, Result, Watch,
     comm::{Comm, ProcessRank},
     journal::MANIFEST_FILES,
     scratch::{is_step_file, unless_gone},
 };
 
-pub use self::elsewhere::refuse_to_start_over;
-use self::{lock::Lock, search::StatePlace};
-use super::options::BuildOptions;
-use crate::{
-    dcx::LEVEL_STEPS,
-    index::{lookup::LOOKUP_STEPS, write::temporary_path},
-    ingest::INGEST_STEPS,
-    lcp::LCP_STEPS,
-    sys::paths::folder_of,
+use super::{
+    elsewhere,
+    lock::Lock,
+    options::StateOptions,
+    search::{self, StatePlace},
 };
+use crate::{index::write::temporary_path, sys::paths::folder_of};
 
 const LOCK: &str = "lock";
-
-/// The names of all files that a build's steps make.
-pub fn step_names() -> Vec<&'static str> {
-    [&INGEST_STEPS[..], &LEVEL_STEPS, &LCP_STEPS, &LOOKUP_STEPS].concat()
-}
 
 struct LockedFolder {
     path: PathBuf,
@@ -52,36 +40,37 @@ pub struct State {
 impl State {
     /// Locks the output, finds and locks this rank's folder, and returns that. It may renumber the
     /// ranks, and deletes nothing. Collective.
-    pub fn open(&mut self, comm: &Comm, watch: &Watch, options: &BuildOptions) -> Result<PathBuf> {
-        if comm.is_root() {
-            self.output_lock = Some(Lock::take(
-                &temporary_path(options.output(), "lock"),
-                options.output(),
-                watch,
-            )?);
+    pub fn open(&mut self, comm: &Comm, watch: &Watch, options: &StateOptions) -> Result<PathBuf> {
+        if let Some(output) = options.output.as_ref().filter(|_| comm.is_root()) {
+            let path = output.given;
+            self.output_lock = Some(Lock::take(&temporary_path(path, "lock"), path, watch)?);
         }
         comm.barrier()?;
         let found = if options.restart { None } else { search::adopt(comm, options)? };
         let folder = found.map_or_else(|| make_folder(options, comm.rank()), Ok)?;
         let lock = Lock::take(&folder.join(LOCK), &folder, watch)?;
+        let own_warning =
+            self.output_lock.iter().chain([&lock]).find_map(|lock| lock.warning.clone());
         self.held = Some(LockedFolder { path: folder.clone(), lock });
-        comm.barrier()?;
+        if let Some(warning) = comm.first_value(own_warning)?.filter(|_| comm.is_root()) {
+            watch.tell(Event::Warning(&warning));
+        }
         Ok(folder)
     }
 
     /// For a job that is past all refusals. With `--restart`, this discards what earlier runs left.
     /// Collective.
-    pub fn begin(&mut self, comm: &Comm, watch: &Watch, options: &BuildOptions) -> Result<()> {
+    pub fn begin(&mut self, comm: &Comm, options: &StateOptions) -> Result<()> {
         self.begun = true;
         if options.restart {
-            discard_earlier_runs(comm, watch, options)?;
-            self.folder().map_or(Ok(()), empty)?;
+            discard_earlier_runs(comm, options)?;
+            self.folder().map_or(Ok(()), |folder| empty(folder, options))?;
         }
         comm.barrier()?;
         if self.output_lock.is_some() { elsewhere::write_note(options) } else { Ok(()) }
     }
 
-    pub fn has_begun(&self) -> bool {
+    pub(super) fn has_begun(&self) -> bool {
         self.begun
     }
 
@@ -90,25 +79,25 @@ impl State {
     }
 
     /// The job's folder, if this rank has state to resume from.
-    pub fn kept(&self) -> Option<&Path> {
+    pub(super) fn kept(&self) -> Option<&Path> {
         self.folder().filter(|folder| search::has_state(folder)).map(folder_of)
     }
 
-    pub fn remove_folder(&mut self) -> Result<()> {
-        self.held.take().map_or(Ok(()), |held| remove(&held.path, held.lock))
+    pub(super) fn remove_folder(&mut self, options: &StateOptions) -> Result<()> {
+        self.held.take().map_or(Ok(()), |held| remove(&held.path, held.lock, options))
     }
 
     /// Removes the note too if the job `is_over`. A refused one leaves the lock's file as it found it.
-    pub fn release_output(&mut self, output: &Path, is_over: bool) -> Result<()> {
+    pub(super) fn release_output(&mut self, options: &StateOptions, is_over: bool) -> Result<()> {
         let Some(lock) = self.output_lock.take() else { return Ok(()) };
         if is_over {
-            elsewhere::remove_note(output)?;
+            elsewhere::remove_note(&options.name)?;
         }
         if is_over || self.begun || !lock.was_there { lock.remove() } else { Ok(()) }
     }
 }
 
-fn make_folder(options: &BuildOptions, rank: ProcessRank) -> Result<PathBuf> {
+fn make_folder(options: &StateOptions, rank: ProcessRank) -> Result<PathBuf> {
     let base = StatePlace::of(options).base_of(rank);
     let action = if options.checkpoint.is_some() {
         "write in the --checkpoint folder"
@@ -116,7 +105,7 @@ fn make_folder(options: &BuildOptions, rank: ProcessRank) -> Result<PathBuf> {
         "write in the --scratch folder"
     };
     fs::create_dir_all(&base).cannot(action, &base)?;
-    let job = search::job_folder(&base, options.output())
+    let job = search::job_folder(&base, &options.name)
         .ok_or(std::io::ErrorKind::NotFound)
         .cannot(action, &base)?;
     let folder = search::rank_folder(&job, rank);
@@ -125,59 +114,58 @@ fn make_folder(options: &BuildOptions, rank: ProcessRank) -> Result<PathBuf> {
 }
 
 /// The folders of a place that this rank is to see to.
-fn share_of(comm: &Comm, place: &StatePlace, output: &Path) -> Vec<PathBuf> {
+fn share_of(comm: &Comm, place: &StatePlace, name: &Path) -> Vec<PathBuf> {
     /// More than a node has ranks for lie on a shared file system, where one rank can see to them.
     const MOST_ON_A_NODE: usize = 256;
-    let folders = place.visible(output, comm.size());
+    let folders = place.visible(name, comm.size());
     let is_mine = folders.len() <= MOST_ON_A_NODE || comm.is_root();
     folders.into_iter().filter(|_| is_mine).map(|folder| folder.path).collect()
 }
 
 /// A folder of an earlier run is in nobody's way, so a failure is none of the job's.
-fn remove_stray(folder: &Path, watch: &Watch) {
-    if let Ok(Some(lock)) = Lock::try_take(&folder.join(LOCK), folder, watch) {
-        remove(folder, lock).ok();
+fn remove_stray(folder: &Path, options: &StateOptions) {
+    if let Ok(Some(lock)) = Lock::try_take(&folder.join(LOCK), folder) {
+        remove(folder, lock, options).ok();
     }
 }
 
 /// Removes the folders of earlier runs, while no rank of this one needs any.
-pub fn remove_strays(comm: &Comm, watch: &Watch, options: &BuildOptions) {
-    let folders = share_of(comm, &StatePlace::of(options), options.output());
+pub(super) fn remove_strays(comm: &Comm, options: &StateOptions) {
+    let folders = share_of(comm, &StatePlace::of(options), &options.name);
     for folder in &folders {
-        remove_stray(folder, watch);
+        remove_stray(folder, options);
     }
 }
 
 /// This job's ranks are in some of the folders of its own place, so those are only emptied.
-fn discard_earlier_runs(comm: &Comm, watch: &Watch, options: &BuildOptions) -> Result<()> {
+fn discard_earlier_runs(comm: &Comm, options: &StateOptions) -> Result<()> {
     let real_job = |folder: &PathBuf| fs::canonicalize(folder_of(folder)).ok();
-    let ours = share_of(comm, &StatePlace::of(options), options.output());
+    let ours = share_of(comm, &StatePlace::of(options), &options.name);
     let our_jobs: BTreeSet<_> = ours.iter().map(real_job).collect();
     for place in elsewhere::places(options) {
-        let folders = share_of(comm, &place, options.output()).into_iter();
+        let folders = share_of(comm, &place, &options.name).into_iter();
         for folder in folders.filter(|folder| !our_jobs.contains(&real_job(folder))) {
-            remove_stray(&folder, watch);
+            remove_stray(&folder, options);
         }
     }
-    ours.iter().try_for_each(|folder| empty(folder))
+    ours.iter().try_for_each(|folder| empty(folder, options))
 }
 
 /// Removes the files that we made, the manifests first, but for the lock.
-fn empty(folder: &Path) -> Result<()> {
+fn empty(folder: &Path, options: &StateOptions) -> Result<()> {
     let entries =
         fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.file_name());
-    let step_names = step_names();
     let steps = entries
         .filter_map(|name| name.into_string().ok())
-        .filter(|name| is_step_file(name, &step_names));
+        .filter(|name| is_step_file(name, &options.steps));
     for name in MANIFEST_FILES.map(String::from).into_iter().chain(steps) {
         unless_gone(fs::remove_file(folder.join(&name))).cannot("remove", &folder.join(name))?;
     }
     Ok(())
 }
 
-fn remove(folder: &Path, lock: Lock) -> Result<()> {
-    empty(folder)?;
+fn remove(folder: &Path, lock: Lock, options: &StateOptions) -> Result<()> {
+    empty(folder, options)?;
     lock.remove()?;
     // These stay while they hold anything else, such as other ranks' state.
     fs::remove_dir(folder).and_then(|()| fs::remove_dir(folder_of(folder))).ok();

@@ -8,18 +8,27 @@ use std::{
     time::{Duration, Instant},
 };
 
-use sufflux_em::{Error, ErrorKind, Event, IoContext, Result, Watch};
+use sufflux_em::{Error, ErrorKind, IoContext, Result, Watch};
 
 /// The ranks of a job that was just killed may take a moment to die.
 const PATIENCE: Duration = Duration::from_secs(3);
 
 const RETRY: Duration = Duration::from_millis(50);
 
+const IN_USE: &str = "is in use by another sufflux job; wait for that, or end it";
+
+/// Whether an error is that of a lock which another job holds.
+pub fn is_in_use(error: &Error) -> bool {
+    error.kind() == ErrorKind::State && error.to_string().contains(IN_USE)
+}
+
 pub struct Lock {
     path: PathBuf,
     _file: File,
     /// Whether a run that was killed had left the file.
     pub was_there: bool,
+    /// If the file system has no locks, so that this one keeps nobody out: what to warn of.
+    pub warning: Option<String>,
 }
 
 impl Lock {
@@ -27,14 +36,11 @@ impl Lock {
     pub fn take(path: &Path, guarded: &Path, watch: &Watch) -> Result<Self> {
         let start = Instant::now();
         loop {
-            if let Some(lock) = Self::try_take(path, guarded, watch)? {
+            if let Some(lock) = Self::try_take(path, guarded)? {
                 return Ok(lock);
             }
             if start.elapsed() > PATIENCE {
-                let message = format!(
-                    "{} is in use by another sufflux job; wait for that, or end it",
-                    guarded.display()
-                );
+                let message = format!("{} {IN_USE}", guarded.display());
                 return Err(Error::new(ErrorKind::State, message));
             }
             watch.check()?;
@@ -42,20 +48,17 @@ impl Lock {
         }
     }
 
-    pub fn try_take(path: &Path, guarded: &Path, watch: &Watch) -> Result<Option<Self>> {
+    pub fn try_take(path: &Path, guarded: &Path) -> Result<Option<Self>> {
         let was_there = path.exists();
         let file = File::options().append(true).create(true).open(path).cannot("write", guarded)?;
-        match file.try_lock() {
-            Ok(()) => {}
+        let warning = match file.try_lock() {
+            Ok(()) => None,
             Err(TryLockError::WouldBlock) => return Ok(None),
-            Err(TryLockError::Error(cause)) => {
-                let warning = format!(
-                    "cannot lock {}: {cause}; see to it that no other job uses it",
-                    guarded.display()
-                );
-                watch.tell(Event::Warning(&warning));
-            }
-        }
+            Err(TryLockError::Error(cause)) => Some(format!(
+                "cannot lock {}: {cause}; see to it that no other job uses it",
+                guarded.display()
+            )),
+        };
         // The last holder may have removed the file since it was opened.
         let inode =
             |metadata: std::io::Result<fs::Metadata>| metadata.ok().map(|metadata| metadata.ino());
@@ -63,6 +66,7 @@ impl Lock {
             path: path.into(),
             _file: file,
             was_there,
+            warning,
         }))
     }
 

@@ -16,9 +16,11 @@ use sufflux_em::{
     scratch::{close, unless_gone},
 };
 
-use super::search::{self, StatePlace};
+use super::{
+    options::StateOptions,
+    search::{self, StatePlace},
+};
 use crate::{
-    build::options::BuildOptions,
     index::{RelativePath, write::temporary_path},
     sys::paths::folder_of,
 };
@@ -28,23 +30,23 @@ const NOTE_VERSION: u32 = 1;
 #[derive(Serialize, Deserialize)]
 struct Note {
     format_version: u32,
-    /// The flag that named the folder, and the path to that. There is none for the output's folder.
+    /// The flag that named the folder, and the path to that. There is none for the default.
     given: Option<(String, RelativePath)>,
 }
 
-fn note_path(output: &Path) -> PathBuf {
-    temporary_path(output, "where")
+fn note_path(name: &Path) -> PathBuf {
+    temporary_path(name, "where")
 }
 
-fn read_note(output: &Path) -> Option<Note> {
-    serde_json::from_slice(&fs::read(note_path(output)).ok()?).ok()
+fn read_note(name: &Path) -> Option<Note> {
+    serde_json::from_slice(&fs::read(note_path(name)).ok()?).ok()
 }
 
-pub fn write_note(options: &BuildOptions) -> Result<()> {
-    let path = note_path(options.output());
+pub fn write_note(options: &StateOptions) -> Result<()> {
+    let path = note_path(&options.name);
     let StatePlace { flag, base } = StatePlace::of(options);
     let given = flag
-        .map(|flag| Ok::<_, Error>((flag, RelativePath::new(options.output(), &base)?)))
+        .map(|flag| Ok::<_, Error>((flag, RelativePath::new(&options.name, &base)?)))
         .transpose()?;
     let json =
         serde_json::to_vec(&Note { format_version: NOTE_VERSION, given }).cannot("write", &path)?;
@@ -52,8 +54,8 @@ pub fn write_note(options: &BuildOptions) -> Result<()> {
     File::create(&path).and_then(write).cannot("write", &path)
 }
 
-pub fn remove_note(output: &Path) -> Result<()> {
-    let path = note_path(output);
+pub fn remove_note(name: &Path) -> Result<()> {
+    let path = note_path(name);
     unless_gone(fs::remove_file(&path)).cannot("remove", &path)
 }
 
@@ -65,24 +67,25 @@ fn tidy(path: &Path) -> PathBuf {
 }
 
 /// The noted place, and those that this command would use with fewer flags.
-pub fn places(options: &BuildOptions) -> Vec<StatePlace> {
-    let output = options.output();
-    let noted = read_note(output).and_then(|note| note.given);
-    let noted = noted
-        .map(|(flag, path)| StatePlace { flag: Some(flag), base: tidy(&path.resolve(output)) });
-    let scratch = options.request.resources.scratch.iter().map(|base| StatePlace::scratch(base));
-    noted.into_iter().chain(scratch).chain([StatePlace::beside(output)]).collect()
+pub fn places(options: &StateOptions) -> Vec<StatePlace> {
+    let name = &options.name;
+    let noted = read_note(name).and_then(|note| note.given);
+    let noted =
+        noted.map(|(flag, path)| StatePlace { flag: Some(flag), base: tidy(&path.resolve(name)) });
+    let scratch = options.scratch.iter().map(|base| StatePlace::scratch(base));
+    noted.into_iter().chain(scratch).chain([StatePlace::beside(options.beside)]).collect()
 }
 
 /// For a job that found no state: fails if it would start over while that of an earlier
-/// run may be had. `unfinished` is the array under its temporary name. Collective.
-pub fn refuse_to_start_over(comm: &Comm, options: &BuildOptions, unfinished: &Path) -> Result<()> {
+/// run may be had. Collective.
+pub fn refuse_to_start_over(comm: &Comm, options: &StateOptions) -> Result<()> {
+    let Some(output) = &options.output else { return Ok(()) };
     // A kill in the very first commit leaves state here on some ranks, which is worth nothing.
-    let own = StatePlace::of(options).visible(options.output(), comm.size());
+    let own = StatePlace::of(options).visible(&options.name, comm.size());
     let own_jobs: BTreeSet<_> =
         own.iter().map(|folder| fs::canonicalize(folder_of(&folder.path)).ok()).collect();
     let advice = |place: &StatePlace| {
-        let folders = place.visible(options.output(), comm.size()).into_iter();
+        let folders = place.visible(&options.name, comm.size()).into_iter();
         let mut jobs = folders
             .filter(|folder| search::has_state(&folder.path))
             .map(|folder| folder_of(&folder.path).to_owned());
@@ -95,13 +98,13 @@ pub fn refuse_to_start_over(comm: &Comm, options: &BuildOptions, unfinished: &Pa
     };
     let found = comm.first_value(places(options).iter().find_map(advice))?;
     // State of version 1 has no note, so nothing shows that it is gone.
-    let is_noted = comm.any(note_path(options.output()).exists())?;
+    let is_noted = comm.any(note_path(&options.name).exists())?;
     comm.on_root(|| {
-        let untraced = (!is_noted && holds_something(unfinished)).then(|| {
+        let untraced = (!is_noted && holds_something(&output.file.temporary)).then(|| {
             format!(
                 "an earlier run left {} unfinished, and its state is not here; to resume it, give \
                  its --scratch or --checkpoint",
-                options.output().display()
+                output.given.display()
             )
         });
         let Some(advice) = found.or(untraced) else { return Ok(()) };

@@ -8,12 +8,8 @@ use sufflux_em::{
     journal::{EarlierState, Journal},
 };
 
-use super::{job, options::BuildOptions};
-use crate::{
-    dcx::Clock,
-    index::write::{Outputs, StagedFile},
-    sys::paths::folder_of,
-};
+use super::options::StateOptions;
+use crate::{dcx::Clock, sys::paths::folder_of};
 
 /// A message lists no more.
 const NAMED_RANKS: usize = 8;
@@ -26,14 +22,21 @@ pub struct Earlier {
 }
 
 impl Earlier {
-    /// From this rank's state `folder`. It fails if the job cannot go on from that. Collective.
-    pub fn read(comm: &Comm, options: &BuildOptions, folder: &Path) -> Result<Self> {
-        let possible = Outputs::possible(&options.request.output);
-        let temporary = possible.unfinished().map(|staged| staged.temporary.clone()).collect();
+    /// From this rank's state `folder`. It fails if the job cannot go on from that. A kill while the
+    /// ranks remove their state leaves only some with it, and then `had_finished` is asked. It is
+    /// collective, and may give all ranks what it takes to say so. Collective.
+    pub fn read(
+        comm: &Comm,
+        options: &StateOptions,
+        folder: &Path,
+        had_finished: impl FnOnce(&Journal) -> Result<bool>,
+    ) -> Result<Self> {
+        let temporary = options.unfinished.iter().map(|staged| staged.temporary.clone()).collect();
         let journal = Journal::blank(options.checkpoint.is_some(), temporary);
         let found =
             if options.restart { EarlierState::Nothing } else { journal.read(comm, folder)? };
-        let notice = take_up(comm, &journal, &found, folder, &possible.array)?;
+        let had_finished = matches!(found, EarlierState::MissingOn(_)) && had_finished(&journal)?;
+        let notice = take_up(comm, options, &journal, &found, folder, had_finished)?;
         Ok(Self { journal, found, notice })
     }
 }
@@ -41,10 +44,11 @@ impl Earlier {
 /// What to say of an earlier run, unless this one must be refused for it. Collective.
 fn take_up(
     comm: &Comm,
+    options: &StateOptions,
     journal: &Journal,
     found: &EarlierState,
     folder: &Path,
-    array: &StagedFile,
+    had_finished: bool,
 ) -> Result<Option<String>> {
     let place = folder_of(folder).display();
     let refuse = |message: String| comm.on_root(|| Err(Error::new(ErrorKind::State, message)));
@@ -59,7 +63,9 @@ fn take_up(
         EarlierState::Damaged => {
             format!("the state in {place} is damaged beyond use; starting over")
         }
-        EarlierState::Nothing if array.temporary.exists() => {
+        EarlierState::Nothing
+            if options.output.as_ref().is_some_and(|output| output.file.temporary.exists()) =>
+        {
             "no state of the earlier run is left; starting over".into()
         }
         EarlierState::Nothing => return Ok(None),
@@ -69,8 +75,8 @@ fn take_up(
                 "the earlier run had {ranks} ranks and this one has {now}; run on {ranks}, or give --restart"
             ));
         }
-        EarlierState::MissingOn(_) if job::share_ending(comm, journal)? => {
-            format!("resuming from {place}, after the self-check")
+        EarlierState::MissingOn(_) if had_finished => {
+            format!("resuming from {place}, after all but the last step")
         }
         EarlierState::MissingOn(ranks) => {
             let some: Vec<_> = ranks.iter().take(NAMED_RANKS).map(usize::to_string).collect();
@@ -85,4 +91,11 @@ fn take_up(
         }
     };
     Ok(Some(notice))
+}
+
+/// The refusal of a flag that an earlier run was given differently.
+pub fn differing_flag(flag: &str) -> Error {
+    let message =
+        format!("{flag} differs from the earlier run's; give it as then, or give --restart");
+    Error::new(ErrorKind::State, message)
 }

@@ -12,10 +12,8 @@ use sufflux_em::{
     journal::MANIFEST_FILES,
 };
 
-use crate::{
-    build::options::BuildOptions,
-    sys::paths::{expand_rank, folder_of, relative},
-};
+use super::options::StateOptions;
+use crate::sys::paths::{expand_rank, folder_of, relative};
 
 /// Where a job's folder lies.
 pub struct StatePlace {
@@ -34,11 +32,11 @@ pub struct RankFolder {
 const RANK_PREFIX: &str = "rank-";
 
 impl StatePlace {
-    pub fn of(options: &BuildOptions) -> Self {
-        match (&options.checkpoint, options.request.resources.scratch.first()) {
-            (Some(base), _) => Self { flag: Some("--checkpoint".into()), base: base.clone() },
+    pub fn of(options: &StateOptions) -> Self {
+        match (options.checkpoint, options.scratch.first()) {
+            (Some(base), _) => Self { flag: Some("--checkpoint".into()), base: base.into() },
             (None, Some(base)) => Self::scratch(base),
-            (None, None) => Self::beside(options.output()),
+            (None, None) => Self::beside(options.beside),
         }
     }
 
@@ -46,8 +44,8 @@ impl StatePlace {
         Self { flag: Some("--scratch".into()), base: base.into() }
     }
 
-    pub fn beside(output: &Path) -> Self {
-        Self { flag: None, base: folder_of(output).into() }
+    pub fn beside(file: &Path) -> Self {
+        Self { flag: None, base: folder_of(file).into() }
     }
 
     pub fn base_of(&self, rank: ProcessRank) -> PathBuf {
@@ -55,9 +53,9 @@ impl StatePlace {
     }
 
     /// The ranks' folders that this process sees, with or without state.
-    pub fn visible(&self, output: &Path, ranks: usize) -> Vec<RankFolder> {
+    pub fn visible(&self, name: &Path, ranks: usize) -> Vec<RankFolder> {
         let bases: BTreeSet<_> = ProcessRank::all(ranks).map(|rank| self.base_of(rank)).collect();
-        let jobs = bases.iter().filter_map(|base| job_folder(base, output));
+        let jobs = bases.iter().filter_map(|base| job_folder(base, name));
         let entries = jobs.flat_map(fs::read_dir).flatten().flatten();
         let numbered = |entry: fs::DirEntry| {
             let index = entry.file_name().to_str()?.strip_prefix(RANK_PREFIX)?.parse().ok()?;
@@ -67,12 +65,11 @@ impl StatePlace {
     }
 }
 
-/// Named by the relative path from `base` to the output, so that unrelated jobs can share a base,
+/// Named by the relative path from `base` to the job's name, so that unrelated jobs can share a base,
 /// and the two can be moved together. `None` if there is no such base.
-pub fn job_folder(base: &Path, output: &Path) -> Option<PathBuf> {
-    let folder =
-        relative(&fs::canonicalize(base).ok()?, &fs::canonicalize(folder_of(output)).ok()?);
-    let path = folder.join(output.file_name()?);
+pub fn job_folder(base: &Path, name: &Path) -> Option<PathBuf> {
+    let folder = relative(&fs::canonicalize(base).ok()?, &fs::canonicalize(folder_of(name)).ok()?);
+    let path = folder.join(name.file_name()?);
     let hash = sufflux_em::checksum(0, path.as_os_str().as_encoded_bytes());
     Some(base.join(format!("sufflux-{hash:016x}.state")))
 }
@@ -87,9 +84,9 @@ pub fn has_state(folder: &Path) -> bool {
 
 /// Renumbers the ranks so that each sees the state of its number, as far as that can be, and
 /// returns this one's folder if it has state. Collective.
-pub fn adopt(comm: &Comm, options: &BuildOptions) -> Result<Option<PathBuf>> {
+pub fn adopt(comm: &Comm, options: &StateOptions) -> Result<Option<PathBuf>> {
     let place = StatePlace::of(options);
-    let job = job_folder(&place.base_of(comm.rank()), options.output());
+    let job = job_folder(&place.base_of(comm.rank()), &options.name);
     let own = job.map(|job| rank_folder(&job, comm.rank())).filter(|folder| has_state(folder));
     let has_own: Vec<bool> =
         comm.all_gather_word(own.is_some().into())?.iter().map(|&flag| flag != 0).collect();
@@ -100,17 +97,17 @@ pub fn adopt(comm: &Comm, options: &BuildOptions) -> Result<Option<PathBuf>> {
         has_own.get(folder.rank.index()) == Some(&false) && has_state(&folder.path)
     };
     let visible =
-        if own.is_some() { Vec::new() } else { place.visible(options.output(), comm.size()) };
+        if own.is_some() { Vec::new() } else { place.visible(&options.name, comm.size()) };
     let mut seen: BTreeMap<_, _> =
         visible.into_iter().filter(is_unclaimed).map(|folder| (folder.rank, folder.path)).collect();
     let numbers: Vec<_> = seen.keys().map(|rank| rank.index() as u64).collect();
-    comm.renumber(match_up(comm, &has_own, &numbers)?);
+    comm.renumber(&match_up(comm, &has_own, &numbers)?);
     Ok(own.or_else(|| seen.remove(&comm.rank())))
 }
 
-/// For each rank's number, the process that takes it. A process that `has_own` state keeps its
-/// number. This one sees the states with the numbers `seen`. Collective.
-fn match_up(comm: &Comm, has_own: &[bool], seen: &[u64]) -> Result<Vec<usize>> {
+/// For each number, the rank that is to take it, where a number goes with some files. A rank that
+/// `has_own` files keeps its number. This one sees those of the numbers `seen`. Collective.
+pub fn match_up(comm: &Comm, has_own: &[bool], seen: &[u64]) -> Result<Vec<usize>> {
     // Processes that see the same states wish for different ones, so that few rounds are needed.
     let view = sufflux_em::checksum(0, bytemuck::cast_slice(seen));
     let turn = comm

@@ -1,0 +1,172 @@
+//! Bringing to each rank the bytes that it wants of what the ranks hold between them.
+
+use std::ops::Range;
+
+use bytemuck::{Pod, Zeroable};
+use sufflux_em::{
+    RankContext, Record, Result, Worker, bits_for,
+    comm::ProcessRank,
+    scatter::{Scatter, Space},
+    scratch::BlockFile,
+};
+
+use crate::text::{DividedFile, table};
+
+/// The scatter that carries them, which is in no journal.
+const CARRIED: &str = "fetched.0";
+pub const FETCH_STEPS: [&str; 2] = ["fetched", "copy"];
+
+/// So many make a record 32 words long.
+const STRETCH_BYTES: usize = 30 * 8;
+/// Reads of a file have at most so many blocks.
+const BLOCKS_AT_ONCE: u64 = 8;
+
+/// Some bytes on their way, all of one block.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Stretch {
+    address: u64,
+    len: u64,
+    words: [u64; STRETCH_BYTES / 8],
+}
+
+impl Record for Stretch {}
+
+/// Takes bytes that a rank holds, with their offset.
+pub type Offer<'a> = &'a mut dyn FnMut(u64, &[u8]) -> Result<()>;
+
+/// Consecutive blocks of some bytes, in this rank's scratch.
+pub struct Copy {
+    pub blocks: BlockFile,
+    /// The bytes of each, which is a power of two.
+    pub block_bytes: u64,
+    /// It begins with a block.
+    pub span: Range<u64>,
+}
+
+/// What all ranks want.
+pub struct Wishes {
+    block_bytes: u64,
+    /// For each rank, in whole blocks. Those that are not empty ascend.
+    spans: Vec<(ProcessRank, Range<u64>)>,
+    own: Range<u64>,
+    longest: u64,
+}
+
+impl Wishes {
+    /// A rank's bytes may overlap those of the ranks before it, but neither begin nor end before
+    /// them. Collective.
+    pub fn gather(ctx: &RankContext, bytes: Range<u64>, block_bytes: u64) -> Result<Self> {
+        let own = match bytes.is_empty() {
+            true => 0..0,
+            false => {
+                bytes.start / block_bytes * block_bytes..bytes.end.next_multiple_of(block_bytes)
+            }
+        };
+        let all = ctx.comm.all_gather(&[own.start, own.end])?;
+        let spans = ProcessRank::all(all.len()).zip(all.iter().map(|edges| edges[0]..edges[1]));
+        let spans: Vec<_> = spans.filter(|(_, span)| !span.is_empty()).collect();
+        let longest = spans.iter().map(|(_, span)| span.end - span.start).max().unwrap_or(0);
+        Ok(Self { block_bytes, spans, own, longest })
+    }
+
+    /// From the first byte that any rank wants to the last.
+    pub fn hull(&self) -> Range<u64> {
+        let edges = self.spans.first().zip(self.spans.last());
+        edges.map_or(0..0, |(first, last)| first.1.start..last.1.end)
+    }
+
+    /// Makes the copy `number` of what `hold` offers on all workers. Collective.
+    pub fn fetch(
+        &self,
+        ctx: &RankContext,
+        number: usize,
+        hold: impl Fn(&Worker, Offer) -> Result<()> + Sync,
+    ) -> Result<Copy> {
+        let Self { block_bytes, own, .. } = self;
+        let len = own.end - own.start;
+        let unit_bits = block_bytes.ilog2() as usize;
+        let space = Space { index_bits: bits_for(self.longest), len, unit_bits };
+        let window_len = 8 * (ctx.share() / table::BUCKET_DIVISOR) as u64;
+        let scatter = Scatter::create(ctx, CARRIED, Stretch::WIDTH, space, window_len)?;
+        ctx.route(|worker| {
+            let mut outbox = scatter.outbox(worker)?;
+            hold(worker, &mut |offset, bytes| {
+                self.cut(offset, bytes, space.index_bits, |stretch| outbox.put(stretch))?;
+                outbox.poll()
+            })?;
+            outbox.finish()
+        })?;
+
+        let blocks = BlockFile::create(&ctx.scratch, &format!("copy.{number}"), len / block_bytes)?;
+        ctx.run(|worker| {
+            let window_len = scatter.window(8 * table::window_words(worker) as u64);
+            let mut words = worker.budget.reserve("fetched bytes", window_len as usize / 8)?;
+            scatter.drain(worker, window_len, &mut |window| {
+                let words = &mut words[..(window.indices.end - window.indices.start) as usize / 8];
+                words.fill(0);
+                window.each(|index, record| {
+                    let Stretch { len, words: from, .. } = &Stretch::from_words(record);
+                    let from: &[u8] = &bytemuck::cast_slice(from)[..*len as usize];
+                    bytemuck::cast_slice_mut(words)[index..][..from.len()].copy_from_slice(from);
+                })?;
+                let slots = window.indices.start / block_bytes..;
+                let mut whole = slots.zip(words.chunks(*block_bytes as usize / 8));
+                whole.try_for_each(|(slot, block)| blocks.put(slot, block))
+            })
+        })?;
+        ctx.scratch.sweep(|name| name != CARRIED)?;
+        Ok(Copy { blocks, block_bytes: *block_bytes, span: own.clone() })
+    }
+
+    /// The same for a file in parts.
+    pub fn fetch_file(&self, ctx: &RankContext, number: usize, file: &DividedFile) -> Result<Copy> {
+        let ranges = &file.within(self.hull()).collect::<Vec<_>>();
+        self.fetch(ctx, number, |worker, offer| {
+            let words = (BLOCKS_AT_ONCE * self.block_bytes / 8) as usize;
+            let mut buffer = worker.budget.reserve("input", words)?;
+            crate::text::file_range::each_block(worker, ranges, &mut buffer, offer)
+        })
+    }
+
+    /// Cuts bytes into stretches for each rank that wants them.
+    fn cut(
+        &self,
+        offset: u64,
+        bytes: &[u8],
+        index_bits: usize,
+        mut send: impl FnMut(Stretch) -> Result<()>,
+    ) -> Result<()> {
+        let end = offset + bytes.len() as u64;
+        let first = self.spans.partition_point(|(_, span)| span.end <= offset);
+        for (rank, span) in self.spans[first..].iter().take_while(|(_, span)| span.start < end) {
+            let mut at = offset.max(span.start);
+            while at < end.min(span.end) {
+                let block_end = (at + 1).next_multiple_of(self.block_bytes);
+                let len = (end.min(block_end) - at).min(STRETCH_BYTES as u64);
+                let address = (rank.index() as u64) << index_bits | (at - span.start);
+                let mut stretch = Stretch { address, len, words: [0; _] };
+                let from = &bytes[(at - offset) as usize..][..len as usize];
+                bytemuck::cast_slice_mut(&mut stretch.words)[..from.len()].copy_from_slice(from);
+                send(stretch)?;
+                at += len;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The word at an offset of a file in parts, where each rank may want another. What lies past the
+/// file's end reads as zeros. Collective.
+pub fn word_at(ctx: &RankContext, file: &DividedFile, offset: u64) -> Result<u64> {
+    let own_bytes = |offset: &u64| {
+        let mut word = [0; 8];
+        file.read(ctx.scratch.traffic(), *offset, &mut word)?;
+        Ok(u64::from_le_bytes(word))
+    };
+    let offsets = ctx.comm.all_gather_word(offset)?;
+    let parts = offsets.iter().map(own_bytes).collect::<Result<Vec<_>>>()?;
+    let mut received = vec![0; parts.len()];
+    ctx.comm.all_to_all_into(&parts, &mut received)?;
+    Ok(received.into_iter().fold(0, |word, part| word | part))
+}

@@ -1,0 +1,144 @@
+//! The long work of a search, from the index to the listing and the written file.
+//!
+//! A step that an earlier run has finished returns its result at once. Only the listing is made in
+//! every run, since nothing tells how much of it an earlier one got to show.
+
+use sufflux_em::{RankContext, Result, journal::Journal, scratch::is_step_file};
+
+use super::{
+    Show,
+    checks::Checked,
+    found::Found,
+    links::Linking,
+    listing,
+    marks::Marks,
+    options::DupsOptions,
+    ranges::Rules,
+    rounds::TextRounds,
+    settings::Settings,
+    summary::Summary,
+    utf8,
+    view::Spread,
+    write::{Destination, Writer},
+};
+use crate::{
+    dcx::{Clock, Phase},
+    index::{IndexFiles, RowReader},
+    ingest::vocabulary,
+    lcp,
+    state::repairing,
+    sys::{
+        Tuning,
+        disks::{self, ScratchFolders, ScratchNeeds},
+    },
+    text::{Chunks, Text},
+};
+
+/// The journal's entry for a job that has nothing left to do, and the one for `Rules::keeps_characters`.
+const DONE: &str = "done";
+const CHARACTERS: &str = "characters";
+
+/// The hints and the marks take two bits each for a row, and their small blocks' entries two more.
+const BITS_FOR_A_ROW: u64 = 6;
+
+const READ: Phase = Phase { action: "reading the index", ends_at: 0.1 };
+const LIST: Phase = Phase { action: "listing the repeats", ends_at: 0.85 };
+
+pub struct Job<'a> {
+    pub ctx: &'a RankContext<'a>,
+    pub journal: &'a Journal,
+    pub clock: &'a Clock,
+    pub options: &'a DupsOptions,
+    pub settings: &'a Settings,
+    pub tuning: &'a Tuning,
+    pub folders: ScratchFolders<'a>,
+    pub files: &'a IndexFiles,
+    pub destination: Option<&'a Destination<'a>>,
+}
+
+pub fn is_done(journal: &Journal) -> bool {
+    journal.has(|entry| entry == DONE)
+}
+
+impl Job<'_> {
+    /// Collective.
+    pub fn run(&self, show: Show) -> Result<Summary> {
+        let Self { ctx, journal, options, .. } = *self;
+        let steps = &options.state_options(0).steps;
+        // A repair must not show a range twice.
+        let mut shown = 0;
+        let attempt = || self.attempt(&mut shown, show);
+        let summary = repairing(ctx, journal, |file| is_step_file(file, steps), attempt)?;
+        journal.commit(ctx, DONE, &(), |_| false)?;
+        Ok(summary)
+    }
+
+    fn attempt(&self, shown: &mut u64, show: Show) -> Result<Summary> {
+        let Self { ctx, journal, clock, options, settings, tuning, files, .. } = *self;
+        let n = files.description.n;
+        let chunks = Chunks::new(n, ctx.comm.size(), settings.chunk_bits, settings.seed);
+        clock.begin(ctx, 0, READ);
+        clock.note_done(journal);
+        let spread = &Spread::new(ctx, files, chunks)?;
+        let writer = self.destination.map(|destination| Writer::prepare(self, destination, spread));
+        let writer = writer.transpose()?;
+        let checked = Checked::of(ctx, journal, files)?;
+        let text = Text::top(chunks, checked.alphabet.bits());
+        disks::limit_scratch(
+            ctx,
+            options.resources.max_scratch,
+            self.folders,
+            &self.scratch_needs(&text)?,
+            None,
+        )?;
+
+        let rounds = TextRounds::new(ctx, tuning, n, options.min_length)?;
+        let keeps_characters = journal.step(ctx, CHARACTERS, &[], || {
+            utf8::keeps_characters(ctx, spread, rounds, &checked.alphabet)
+        })?;
+        let marks = &self.mark_copies(&checked, text)?;
+        let rules = Rules { min_length: options.min_length, keeps_characters };
+        let found = &Found { ctx, spread, rounds, rules, marks };
+
+        clock.begin(
+            ctx,
+            0,
+            Phase { ends_at: if writer.is_some() { LIST.ends_at } else { 1.0 }, ..LIST },
+        );
+        let summary = listing::list(found, options.drop_empty, shown, show)?;
+        writer.map_or(Ok(()), |writer| writer.write(found))?;
+        Ok(summary)
+    }
+
+    /// Collective.
+    fn scratch_needs(&self, text: &Text) -> Result<ScratchNeeds> {
+        let ctx = self.ctx;
+        let threads = ctx.comm.max(ctx.threads() as u64)? as usize;
+        let share = ctx.comm.max(ctx.share() as u64)? as usize;
+        let least = lcp::least_scratch(text, threads, share)
+            + text.bytes() / text.bits as u64 * BITS_FOR_A_ROW;
+        Ok(ScratchNeeds::known(least, text.n().div_ceil(ctx.comm.size() as u64)))
+    }
+
+    /// Returns the journal's entry with a bitmap of the windows that are to go, for each of this rank's
+    /// chunks. Collective.
+    fn mark_copies(&self, checked: &Checked, text: Text) -> Result<String> {
+        let Self { ctx, journal, clock, options, tuning, files, .. } = *self;
+        if let Some(entry) = Marks::finished(journal)? {
+            return Ok(entry);
+        }
+        let _vocabulary = vocabulary::make_room(ctx, &checked.alphabet)?;
+        let scale = files.description.scale();
+        let rows =
+            &RowReader::open(ctx, files.array.clone(), scale, files.array.slices(), &text.chunks)?;
+        let linking = Linking::new(ctx, journal, clock, tuning, rows, options.min_length)?;
+        let mut marks = Marks::resume(ctx, journal, &text.chunks, options.keep)?;
+        match files.lcp().filter(|_| checked.has_lcp) {
+            Some(lengths) => linking.by_file(&lengths, &mut marks)?,
+            None => linking.by_text(&files.text.ranges, &checked.alphabet, text, &mut marks)?,
+        }
+        let entry = marks.finish(rows, Linking::is_entry);
+        ctx.end_lasting_loan();
+        entry
+    }
+}

@@ -1,0 +1,193 @@
+//! Listing the ranges. All threads find those of some positions each. Rank 0 joins the ones that
+//! were cut where two such parts meet, and shows them.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+use sufflux_em::{
+    Result,
+    scratch::{Spool, SpoolWriter, Spooled},
+};
+
+use super::{
+    Duplicate, Show,
+    documents::DocumentSpan,
+    found::Found,
+    ranges::{BEGINNING, RangeFinder},
+    summary::{DocumentCounts, Summary, Tally},
+    table::TableKind,
+    to_root,
+    view::Wanted,
+};
+use crate::index::Document;
+
+/// The spool of a round, which is in no journal.
+const LISTED: &str = "listed.0";
+pub const LISTING_STEP: &str = "listed";
+
+/// What a task spools: each of these after its length in 32 bits.
+#[derive(Serialize, Deserialize)]
+enum Item<'a> {
+    /// The one that the ranges after it lie in.
+    Document { number: u64, span: Range<u64>, name: &'a [u8] },
+    /// From the document's start.
+    Range { offset: u64, len: u64, beginning: &'a [u8] },
+}
+
+/// Shows the ranges on rank 0, but for those that begin before `shown`, which is moved on. Returns
+/// the summary on all ranks. Collective.
+pub fn list(found: &Found, drop_empty: bool, shown: &mut u64, show: Show) -> Result<Summary> {
+    let Found { ctx, spread, rounds, rules, .. } = *found;
+    let description = &spread.files.description;
+    let is_collection = spread.table.kind != TableKind::None;
+    let mut joiner = Joiner {
+        tally: Tally::default(),
+        is_collection,
+        symbol_bytes: description.symbol_bytes() as u64,
+        document: DocumentSpan::default(),
+        name: Vec::new(),
+        open: None,
+        shown,
+        show,
+    };
+    let mut unread = Vec::new();
+    let mut counts = DocumentCounts::default();
+    ctx.watch.expect(description.n / ctx.comm.size() as u64);
+    for round in rounds.all() {
+        let own = &rounds.own_part(ctx, &round);
+        let view = &spread.view(own, Wanted { names: true, ..found.wanted() })?;
+        let spool = &Spool::create(&ctx.scratch, LISTED, ctx.threads(), ctx.share())?;
+        let results = rounds.each_task(ctx, own, |worker, span| {
+            let mut finder = RangeFinder::open(view, rules, 0..0, &worker.budget)?;
+            finder.turn_to(span)?;
+            let writer = spool.writer(&worker.budget, worker.index, Spooled::default())?;
+            spool_ranges(&mut finder, writer, &|| worker.check())
+        })?;
+        counts = results.iter().map(|(_, counts)| *counts).chain([counts]).sum();
+        let mut strings = results.into_iter().map(|(string, _)| string);
+        to_root::send(
+            ctx,
+            spool,
+            || Ok(strings.next()),
+            |bytes| {
+                unread.extend(bytes);
+                let taken = joiner.take_items(&unread)?;
+                unread.drain(..taken);
+                Ok(())
+            },
+        )?;
+    }
+    ctx.scratch.sweep(|name| name != LISTED)?;
+    let counts: DocumentCounts = ctx.comm.sum_values(&counts)?;
+    let totals = ctx.comm.on_root(|| {
+        if is_collection && counts.documents != spread.table.count {
+            return Err(spread.table.stale());
+        }
+        joiner.close()?;
+        Ok(joiner.tally.finish())
+    })?;
+    Ok(totals.summary(counts, description.symbol_bytes(), is_collection, drop_empty))
+}
+
+/// Also counts the documents that end among the finder's positions.
+fn spool_ranges(
+    finder: &mut RangeFinder,
+    mut writer: SpoolWriter,
+    check: &dyn Fn() -> Result<()>,
+) -> Result<(Spooled, DocumentCounts)> {
+    let mut counts = DocumentCounts::default();
+    let mut bytes = Vec::new();
+    let mut put = |item: Item| {
+        check()?;
+        bytes.clear();
+        bytes =
+            postcard::to_extend(&item, std::mem::take(&mut bytes)).expect("items are plain data");
+        writer.write(&(bytes.len() as u32).to_le_bytes())?;
+        writer.write(&bytes)
+    };
+    while let Some(document) = finder.next_document()? {
+        let DocumentSpan { number, edges, span } = &document;
+        if edges.end <= finder.within().end {
+            counts.add(span.end - span.start);
+        }
+        let mut from = span.start;
+        let mut is_first = true;
+        while let Some(range) = finder.next_range(&document, &mut from)? {
+            if std::mem::take(&mut is_first) {
+                let name = &finder.documents.name(*number)?;
+                put(Item::Document { number: *number, span: span.clone(), name })?;
+            }
+            let beginning = finder.beginning(&range)?;
+            put(Item::Range {
+                offset: range.start - span.start,
+                len: range.end - range.start,
+                beginning,
+            })?;
+        }
+    }
+    Ok((writer.finish()?, counts))
+}
+
+/// Rank 0's part.
+struct Joiner<'a, 'b> {
+    tally: Tally,
+    is_collection: bool,
+    symbol_bytes: u64,
+    /// That of the last item.
+    document: DocumentSpan,
+    name: Vec<u8>,
+    /// The last range, which the next may go on, and its beginning.
+    open: Option<(Range<u64>, Vec<u8>)>,
+    shown: &'a mut u64,
+    show: Show<'b>,
+}
+
+impl Joiner<'_, '_> {
+    /// Takes the items that are whole, and returns their bytes.
+    fn take_items(&mut self, bytes: &[u8]) -> Result<usize> {
+        let mut rest = bytes;
+        while let Some((len, after)) = rest.split_first_chunk()
+            && let Some((item, after)) = after.split_at_checked(u32::from_le_bytes(*len) as usize)
+        {
+            self.take(postcard::from_bytes(item).expect("an item is read as it was written"))?;
+            rest = after;
+        }
+        Ok(bytes.len() - rest.len())
+    }
+
+    fn take(&mut self, item: Item) -> Result<()> {
+        match item {
+            Item::Document { number, span, name } => {
+                if number != self.document.number {
+                    self.close()?;
+                }
+                self.document = DocumentSpan { number, span, ..DocumentSpan::default() };
+                name.clone_into(&mut self.name);
+            }
+            Item::Range { offset, len, beginning } => {
+                let start = self.document.span.start + offset;
+                match &mut self.open {
+                    Some((open, _)) if open.end == start => open.end += len,
+                    _ => {
+                        self.close()?;
+                        self.open = Some((start..start + len, beginning.into()));
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn close(&mut self) -> Result<()> {
+        let Some((range, mut beginning)) = self.open.take() else { return Ok(()) };
+        let DocumentSpan { number, span, .. } = &self.document;
+        beginning.truncate(((range.end - range.start) * self.symbol_bytes).min(BEGINNING) as usize);
+        self.tally.add_range(&range, beginning, range == *span);
+        if range.start < *self.shown {
+            return Ok(());
+        }
+        *self.shown = range.end;
+        let document = Document { number: *number, name: &self.name, start: span.start };
+        (self.show)(Duplicate { range, document: self.is_collection.then_some(document) })
+    }
+}

@@ -1,0 +1,59 @@
+//! The figures of a finished search, over all ranks: the keys of `--stats`.
+
+use serde::Serialize;
+use sufflux_em::{RankContext, Result};
+
+use super::summary::Summary;
+use crate::{
+    dcx::{Clock, PhaseReport},
+    index::IndexFiles,
+    state::stats::Usage,
+};
+
+/// The keys that a build's report has too mean the same.
+#[derive(Serialize)]
+pub struct Report {
+    n: u64,
+    pub seconds: f64,
+    #[serde(flatten)]
+    usage: Usage,
+    resumed: bool,
+    symbols_in: u64,
+    symbols_out: u64,
+    documents_in: Option<u64>,
+    documents_out: Option<u64>,
+    emptied: u64,
+    ranges: u64,
+    phases: Vec<PhaseReport>,
+    #[serde(skip)]
+    pub summary: Summary,
+}
+
+impl Report {
+    /// All but its time. Collective.
+    pub fn gather(
+        ctx: &RankContext,
+        clock: &Clock,
+        files: &IndexFiles,
+        summary: Summary,
+        resumed: bool,
+    ) -> Result<Self> {
+        let Summary {
+            symbols_in, symbols_out, documents_in, documents_out, emptied, ranges, ..
+        } = summary;
+        Ok(Self {
+            n: files.description.n,
+            seconds: 0.0,
+            phases: clock.finish(ctx),
+            usage: Usage::gather(ctx)?,
+            resumed,
+            symbols_in,
+            symbols_out,
+            documents_in,
+            documents_out,
+            emptied,
+            ranges,
+            summary,
+        })
+    }
+}

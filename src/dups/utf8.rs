@@ -1,0 +1,62 @@
+//! Whether ranges shrink to whole characters: in a collection of bytes, and in a raw text that is
+//! UTF-8 throughout, which takes a pass to find out.
+
+use std::ops::Range;
+
+use sufflux_em::{RankContext, Result};
+
+use super::{
+    ranges::LONGEST_CHARACTER,
+    reader::Reader,
+    rounds::TextRounds,
+    view::{Spread, Wanted},
+};
+use crate::text::Alphabet;
+
+/// Collective.
+pub fn keeps_characters(
+    ctx: &RankContext,
+    spread: &Spread,
+    rounds: TextRounds,
+    alphabet: &Alphabet,
+) -> Result<bool> {
+    let is_ascii = alphabet.symbols().last().is_none_or(|&greatest| greatest < 0x80);
+    if spread.files.description.symbol_bytes() > 1 || is_ascii {
+        return Ok(false);
+    }
+    if spread.files.documents.is_some() {
+        return Ok(true);
+    }
+    for round in rounds.all() {
+        let own = &rounds.own_part(ctx, &round);
+        let view = &spread.view(own, Wanted { marks: None, names: false })?;
+        let verdicts = rounds
+            .each_task(ctx, own, |worker, span| is_utf8(&mut view.text(&worker.budget)?, span))?;
+        if ctx.comm.any(verdicts.contains(&false))? {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
+
+/// Whether the bytes are, from the first character that begins in a span up to the first after it.
+fn is_utf8(text: &mut Reader, span: Range<u64>) -> Result<bool> {
+    let len = text.len();
+    let mut boundary = |offset: u64| {
+        let most = (len - offset).min(LONGEST_CHARACTER - 1) as usize;
+        let bytes = if offset == 0 || most == 0 { &[] } else { &text.at(offset, most)?[..most] };
+        Ok::<_, sufflux_em::Error>(
+            offset + bytes.iter().take_while(|&byte| byte & 0xC0 == 0x80).count() as u64,
+        )
+    };
+    let [mut offset, end] = [boundary(span.start)?, boundary(span.end)?];
+    while offset < end {
+        let bytes = text.at(offset, (end - offset).min(LONGEST_CHARACTER) as usize)?;
+        let bytes = &bytes[..bytes.len().min((end - offset) as usize)];
+        match str::from_utf8(bytes).map_or_else(|error| error.valid_up_to(), str::len) {
+            0 => return Ok(false),
+            valid => offset += valid as u64,
+        }
+    }
+    Ok(true)
+}

@@ -1,0 +1,99 @@
+//! The inputs of the build, found again.
+
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+use sufflux_em::{
+    Event, Result, Watch,
+    comm::{Comm, ProcessRank},
+};
+
+use crate::{
+    index::{Description, Origin},
+    input::{Inputs, Shards},
+    state::match_up,
+    sys::paths::{expand_rank, is_shard},
+};
+
+/// Which ranks read which of them.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Readers {
+    /// As in the build: each has its own shards, and all share the other files.
+    AsBuilt,
+    /// All ranks share all files, shards too.
+    All,
+    /// Only rank 0 sees them.
+    Root,
+}
+
+pub struct Originals<'a> {
+    pub origin: &'a Origin,
+    pub inputs: Inputs,
+    pub readers: Readers,
+}
+
+/// The paths with `{rank}`, if there is a rank for each of their files.
+fn own_shards(comm: &Comm, origin: &Origin, array: &Path) -> Vec<PathBuf> {
+    let paths = origin.paths.iter().map(|path| path.resolve(array));
+    paths.filter(|path| comm.size() == origin.ranks && is_shard(path)).collect()
+}
+
+/// Renumbers the ranks so that each sees the shards of its number, as far as that can be. Collective.
+pub fn number_by_shards(comm: &Comm, description: &Description, array: &Path) -> Result<()> {
+    let shards = description.inputs.as_ref().map(|origin| own_shards(comm, origin, array));
+    let Some(shards) = shards.filter(|shards| !shards.is_empty()) else { return Ok(()) };
+    let sees = |rank: &ProcessRank| shards.iter().all(|path| expand_rank(path, *rank).exists());
+    let flags = comm.all_gather_word(sees(&comm.rank()).into())?;
+    let has_own: Vec<_> = flags.iter().map(|&flag| flag != 0).collect();
+    if has_own.contains(&false) {
+        let is_looking = !has_own[comm.rank().index()];
+        let unclaimed =
+            ProcessRank::all(comm.size()).filter(|rank| is_looking && !has_own[rank.index()]);
+        let seen: Vec<_> = unclaimed.filter(sees).map(|rank| rank.index() as u64).collect();
+        comm.renumber(&match_up(comm, &has_own, &seen)?);
+    }
+    Ok(())
+}
+
+impl<'a> Originals<'a> {
+    /// In the first way that the ranks can. Long lists go to `scratch`. Collective.
+    pub fn find(
+        comm: &Comm,
+        origin: &'a Origin,
+        array: &Path,
+        scratch: &Path,
+        watch: &Watch,
+    ) -> Result<Self> {
+        let find = |shards| origin.find(array, shards, scratch, watch);
+        let on_all_ranks = |shards| {
+            comm.agree(find(shards).and_then(|mut inputs| inputs.agree(comm).map(|()| inputs)))
+        };
+        let all = Shards::All(origin.ranks);
+        let has_shards = !own_shards(comm, origin, array).is_empty();
+        if has_shards && let Ok(inputs) = on_all_ranks(Shards::Own(comm.rank())) {
+            return Ok(Self { origin, inputs, readers: Readers::AsBuilt });
+        }
+        if comm.size() > 1
+            && let Ok(inputs) = on_all_ranks(all)
+        {
+            return Ok(Self { origin, inputs, readers: Readers::All });
+        }
+
+        let lacks_ranks =
+            !has_shards && origin.paths.iter().any(|path| is_shard(&path.resolve(array)));
+        let advise = |cause: &str| match lacks_ranks {
+            true => format!("{cause}; run on {} ranks that each see their shard", origin.ranks),
+            false => cause.into(),
+        };
+        let on_root = comm.is_root().then(|| find(all)).transpose();
+        let on_root = comm.agree(on_root.map_err(|error| error.reword(advise)))?;
+        if comm.size() > 1 {
+            watch.tell(Event::Notice("not all ranks see the inputs, so rank 0 reads them alone"));
+        }
+        Ok(Self {
+            origin,
+            inputs: Inputs::of_root(comm, on_root, scratch)?,
+            readers: Readers::Root,
+        })
+    }
+}

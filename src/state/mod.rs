@@ -1,0 +1,26 @@
+//! What a batch job keeps between runs, and who may use it. `docs/state.md` has the format.
+//!
+//! A job opens its [`State`], which finds and locks a folder for each rank, and reads what
+//! [`Earlier`] runs left there. Once it is past all refusals it begins. However it ends, it then has
+//! to [`tidy_up`].
+
+mod earlier;
+mod elsewhere;
+mod ending;
+mod folders;
+mod lock;
+mod options;
+mod repair;
+mod search;
+pub mod stats;
+
+pub use self::{
+    earlier::{Earlier, differing_flag},
+    elsewhere::refuse_to_start_over,
+    ending::tidy_up,
+    folders::State,
+    lock::is_in_use,
+    options::{Output, StateOptions},
+    repair::repairing,
+    search::match_up,
+};
