@@ -14,6 +14,8 @@ use crate::{
 
 /// Splits may take this fraction of the room in scratch. The visitor's results need the rest.
 const SPLIT_ROOM_DIVISOR: u64 = 2;
+/// A bucket that is split takes up to so many times its bytes, since its extents are smaller.
+const SPLIT_SLACK: f64 = 1.25;
 
 /// The records of some indices.
 pub struct Window<'a, 'b> {
@@ -60,28 +62,41 @@ impl Scatter {
     ) -> Result<()> {
         let start = ranges.start + ((bucket as u64) << ranges.shift);
         let end = self.space.len.min(start + (1 << ranges.shift));
-        let windows = (end - start).div_ceil(window);
-
         let empty = reader.spill().count(bucket) == 0;
-        if windows > MOST_REREADS
-            && !empty
-            && let Some((finer, ranges)) = self.split(worker, reader, bucket, start..end, window)?
-        {
-            return reader.lend_to(&finer, |reader| {
-                (0..finer.buckets()).try_for_each(|bucket| {
-                    self.drain_bucket(worker, reader, ranges, bucket, window, visit)
-                })
-            });
+        let partial = end - start > window;
+        let room = worker.scratch.room() / SPLIT_ROOM_DIVISOR / worker.threads as u64;
+        let is_large = !empty && (end - start).div_ceil(window) > MOST_REREADS;
+        // As much of the bucket as the room can hold is split at a time.
+        let mut stretch = 1 << ranges.shift;
+        if is_large {
+            let bytes = SPLIT_SLACK * reader.spill().mean_bytes(bucket);
+            let stretches = (bytes / room.max(1) as f64).ceil() as u64;
+            stretch = (stretch / stretches.next_power_of_two()).max(window);
         }
-        for start in (start..end).step_by(window as usize) {
-            worker.check()?;
-            let indices = start..end.min(start + window);
-            visit(&mut Window { indices, reader, ranges, bucket, partial: windows > 1, empty })?;
+        for start in (start..end).step_by(stretch as usize) {
+            let end = end.min(start + stretch);
+            if is_large
+                && (end - start).div_ceil(window) > MOST_REREADS
+                && let Some((finer, ranges)) =
+                    self.split(worker, reader, bucket, start..end, window, room)?
+            {
+                reader.lend_to(&finer, |reader| {
+                    (0..finer.buckets()).try_for_each(|bucket| {
+                        self.drain_bucket(worker, reader, ranges, bucket, window, visit)
+                    })
+                })?;
+                continue;
+            }
+            for start in (start..end).step_by(window as usize) {
+                worker.check()?;
+                let indices = start..end.min(start + window);
+                visit(&mut Window { indices, reader, ranges, bucket, partial, empty })?;
+            }
         }
         Ok(())
     }
 
-    /// Distributes a bucket once more, if scratch has room for that.
+    /// Distributes a bucket's records of some indices once more, unless they exceed `room`.
     fn split(
         &self,
         worker: &Worker,
@@ -89,13 +104,10 @@ impl Scatter {
         bucket: usize,
         indices: Range<u64>,
         window: u64,
+        room: u64,
     ) -> Result<Option<(Spill, Ranges)>> {
         let width = self.ranges.width;
         let len = indices.end - indices.start;
-        let room = worker.scratch.room() / SPLIT_ROOM_DIVISOR / worker.threads as u64;
-        if room < reader.spill().count(bucket) * width as u64 * 8 {
-            return Ok(None);
-        }
         let fan_out = SpillWriter::fan_out(worker.budget.free(), LEAST_EXTENT_WORDS) as u64;
         let shift = len.div_ceil(fan_out).next_power_of_two().max(window).ilog2() as usize;
         let ranges = Ranges { start: indices.start, shift, ..self.ranges };
@@ -103,7 +115,10 @@ impl Scatter {
         let mut finer = Spill::unnamed(worker.scratch, shape, worker.alone(), room)?;
         finer.reset(len.div_ceil(1 << shift) as usize);
         let mut writer = SpillWriter::open(worker, &finer, usize::MAX)?;
-        reader.stream(bucket, |records| writer.push(records, &ranges))?;
+        reader.stream(bucket, |records| {
+            worker.check()?;
+            writer.push(ranges.keep_within(&indices, records), &ranges)
+        })?;
         writer.finish(None)?;
         Ok((!finer.files.overflowed()).then_some((finer, ranges)))
     }
@@ -130,13 +145,7 @@ impl Window<'_, '_> {
         let indices = &self.indices;
         self.reader.stream(self.bucket, |mut records| {
             if self.partial {
-                let mut end = 0;
-                for start in (0..records.len()).step_by(width) {
-                    let inside = indices.contains(&ranges.index(&records[start..]));
-                    records.copy_within(start..start + width, end);
-                    end += usize::from(inside) * width;
-                }
-                records = &mut records[..end];
+                records = ranges.keep_within(indices, records);
             }
             for record in records.chunks_exact_mut(width) {
                 change((ranges.index(record) - indices.start) as usize, record);

@@ -1,5 +1,7 @@
 //! Which rank and which bucket an address belongs to.
 
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
 
 use crate::router::{NOWHERE, Partition};
@@ -16,6 +18,22 @@ pub(super) struct Ranges {
 impl Ranges {
     pub(super) fn index(&self, record: &[u64]) -> u64 {
         record[0] & ((1 << self.index_bits) - 1)
+    }
+
+    /// Moves the records with these indices to the front, and returns them.
+    #[inline]
+    pub(super) fn keep_within<'a>(
+        &self,
+        indices: &Range<u64>,
+        records: &'a mut [u64],
+    ) -> &'a mut [u64] {
+        let mut end = 0;
+        for start in (0..records.len()).step_by(self.width) {
+            let is_inside = indices.contains(&self.index(&records[start..]));
+            records.copy_within(start..start + self.width, end);
+            end += usize::from(is_inside) * self.width;
+        }
+        &mut records[..end]
     }
 
     fn owner(&self, record: &[u64]) -> u64 {

@@ -62,6 +62,39 @@ fn a_scatter_brings_each_value_to_its_index_through_any_window() {
 }
 
 #[test]
+fn a_bucket_that_exceeds_the_spare_scratch_is_split_a_stretch_at_a_time() {
+    const LEN: u64 = 1 << 19;
+    on_ranks(1, 256 << 10, u64::MAX, |ctx| {
+        let space = Space { index_bits: 40, len: LEN, unit_bits: 4 };
+        let scatter = Scatter::create(ctx, "pairs", 2, space, 512).unwrap();
+        let send = |worker: &Worker| {
+            let mut sender = scatter.sender(worker)?;
+            while let Some(task) = worker.claim(LEN)? {
+                let index = task * 7919 % LEN;
+                sender.push(&[index, index * 3])?;
+            }
+            sender.finish()
+        };
+        ctx.route(send).unwrap();
+        let bytes = ctx.scratch.used();
+        let buckets = scatter.spill.buckets() as u64;
+        // Half a bucket for each of two threads, of which splits take half.
+        ctx.scratch.set_limit(bytes + 2 * bytes / buckets);
+        let count = |worker: &Worker| {
+            let mut count = 0;
+            scatter.drain(worker, scatter.window(512), &mut |pairs| {
+                let start = pairs.indices.start;
+                pairs.each(|index, pair| count += u64::from(pair[1] == (start + index as u64) * 3))
+            })?;
+            Ok(count)
+        };
+        assert_eq!(ctx.run(count).unwrap().iter().sum::<u64>(), LEN);
+        let reads = ctx.scratch.traffic().read() / bytes;
+        assert!(LEN / buckets / 512 > 100 && (3..16).contains(&reads), "{reads} reads");
+    });
+}
+
+#[test]
 fn large_writes_stay_aligned_whatever_the_budget() {
     on_ranks(1, 45_000_123, u64::MAX, |ctx| {
         let space = Space { index_bits: 20, len: 1 << 20, unit_bits: 4 };

@@ -244,6 +244,12 @@ impl Spill {
         lock(&self.chains[bucket]).tally
     }
 
+    /// What a bucket takes in the files, if its records are coded as well as the others.
+    pub(crate) fn mean_bytes(&self, bucket: usize) -> f64 {
+        let all: u64 = (0..self.buckets()).map(|bucket| self.count(bucket)).sum();
+        self.files.bytes() as f64 * self.count(bucket) as f64 / all.max(1) as f64
+    }
+
     /// Counts records of a bucket, whether or not they are stored.
     pub(crate) fn add_counts(&self, bucket: usize, records: usize, tally: u64) {
         let mut chain = lock(&self.chains[bucket]);

@@ -56,8 +56,12 @@ const LEAST_LISTINGS: f64 = 2.0;
 const MEMORY_WAVE_SLACK: usize = 2;
 /// And for so many more records, since a small part varies most.
 const MEMORY_WAVE_EXTRA_RECORDS: usize = 1024;
-/// This fraction of the room in scratch is kept for buckets that are split again.
+/// At least this fraction of the room in scratch is kept for buckets that are split again.
 const SPLIT_ROOM_DIVISOR: u64 = 16;
+/// Where all are, each worker has room for so many times the mean: they vary, and extents shrink.
+const SPLIT_SLACK: f64 = 1.5;
+/// Reading a bucket for each of so many parts costs no more than to write it and read it again.
+pub(super) const MOST_REREADS: usize = 3;
 /// Scanning past so many records takes as long as distributing one.
 const RECORDS_FOR_A_SCAN_UNIT: u64 = 16;
 
@@ -107,6 +111,17 @@ impl Default for Sink {
     }
 }
 
+/// What decides where a rank keeps a wave.
+#[derive(Clone, Copy)]
+pub(super) struct RankMeans {
+    pub ranks: usize,
+    pub threads: usize,
+    /// Words of the budget.
+    pub free: usize,
+    /// Bytes of scratch.
+    pub room: u64,
+}
+
 /// Where a wave's buckets lie.
 #[derive(Clone, Copy)]
 pub(super) enum WaveStorage {
@@ -128,6 +143,8 @@ pub struct Outline {
     pub scans: f64,
     /// How often a record is written to scratch.
     pub spills: u32,
+    /// Whether the ranks that make the records also make their buckets' extents.
+    pub is_direct: bool,
 }
 
 impl WaveStorage {
@@ -180,23 +197,43 @@ impl Demand {
 
     /// Also gives the scratch that is left for splitting buckets and for lists, on a rank with `mine`
     /// records to sort.
-    pub(super) fn storage(
-        &self,
-        mine: u64,
-        threads: usize,
-        free: usize,
-        room: u64,
-    ) -> (WaveStorage, u64) {
-        let free = free - SplitterSample::words(free);
-        let memory = free - self.workers_words(free, threads);
-        let room = room.saturating_sub(self.sink_bytes);
+    pub(super) fn storage(&self, mine: u64, means: RankMeans) -> (WaveStorage, u64) {
+        let free = means.free - SplitterSample::words(means.free);
+        let memory = free - self.workers_words(free, means.threads);
+        let room = means.room.saturating_sub(self.sink_bytes);
         let all_words =
             (mine as usize + MEMORY_WAVE_EXTRA_RECORDS) * self.width * MEMORY_WAVE_SLACK;
         if self.method != Method::Spill || all_words <= memory || room / 8 <= memory as u64 {
             (WaveStorage::Memory { words: memory.min(all_words) }, room)
         } else {
-            let split_room = room / SPLIT_ROOM_DIVISOR;
+            let split_room = self.split_room(mine, means, room);
             (WaveStorage::Disk { bytes: room - split_room }, split_room)
+        }
+    }
+
+    /// What a wave on disk leaves of `room`, so that all workers can split a bucket at the same time.
+    fn split_room(&self, mine: u64, means: RankMeans, room: u64) -> u64 {
+        let least = room / SPLIT_ROOM_DIVISOR;
+        let resources = self.resources(means, WaveStorage::Disk { bytes: room - least });
+        let records = mine / resources.waves((mine * means.ranks as u64) as f64);
+        if resources.parts(records) < MOST_REREADS as u64 {
+            return least;
+        }
+        let splitting = SPLIT_SLACK * means.threads as f64;
+        let fraction = splitting / (splitting + resources.buckets(records) as f64);
+        least.max((fraction * room as f64) as u64)
+    }
+
+    pub(super) fn resources(&self, means: RankMeans, storage: WaveStorage) -> SortResources {
+        let RankMeans { ranks, threads, free, .. } = means;
+        SortResources {
+            demand: *self,
+            ranks,
+            threads,
+            share: (free - SplitterSample::words(free) - storage.words()) / threads,
+            capacity: storage.capacity(self),
+            drawn: SplitterSample::most_drawn(free, self.width),
+            is_in_memory: matches!(storage, WaveStorage::Memory { .. }),
         }
     }
 
@@ -217,20 +254,13 @@ impl Demand {
     pub(super) fn outline(&self, means: SortMeans) -> Outline {
         let SortMeans { ranks, threads, free, room, .. } = means;
         let mine = self.count.div_ceil(ranks as u64);
-        let (storage, spare) = self.storage(mine, threads, free, room);
-        let on_disk = matches!(storage, WaveStorage::Disk { .. });
-        let resources = SortResources {
-            demand: *self,
-            ranks,
-            threads,
-            share: (free - SplitterSample::words(free) - storage.words()) / threads,
-            capacity: storage.capacity(self),
-            drawn: SplitterSample::most_drawn(free, self.width),
-            is_in_memory: !on_disk,
-        };
+        let means = RankMeans { ranks, threads, free, room };
+        let (storage, spare) = self.storage(mine, means);
+        let resources = self.resources(means, storage);
+        let on_disk = !resources.is_in_memory;
         let waves = resources.waves(self.count as f64);
         let buckets = resources.buckets(mine / waves);
-        let parts = (mine / waves).div_ceil(buckets * resources.largest_bucket()).max(1);
+        let parts = resources.parts(mine / waves);
         let splits =
             (parts - 1).checked_ilog(resources.most_buckets()).map_or(0, |passes| passes + 1);
         let drawing =
@@ -246,6 +276,7 @@ impl Demand {
             parts,
             scans: drawing + waves.div_ceil(for_each_scan) as f64,
             spills: u32::from(on_disk) + splits,
+            is_direct: resources.knows_all_buckets(buckets),
         }
     }
 }
@@ -309,6 +340,11 @@ impl SortResources {
         waves.max(least).max(1)
     }
 
+    /// Into how many each bucket of such a wave must be split, to fit memory.
+    fn parts(&self, records: u64) -> u64 {
+        records.div_ceil(self.buckets(records) * self.largest_bucket()).max(1)
+    }
+
     /// The buckets for a wave of so many records on each rank.
     pub(super) fn buckets(&self, records: u64) -> u64 {
         let needed = records.div_ceil(self.largest_bucket());
@@ -324,5 +360,24 @@ impl SortResources {
             .max(self.threads as u64 * even)
             .min(self.most_buckets())
             .max(self.threads as u64)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_worker_has_room_to_split_a_bucket() {
+        let demand = Demand { count: 1 << 32, width: 3, record_bytes: 20.0, ..Demand::default() };
+        for threads in [1, 8, 64, 256] {
+            let means = RankMeans { ranks: 1, threads, free: threads << 17, room: 5 << 32 };
+            let (storage, spare) = demand.storage(demand.count, means);
+            let resources = demand.resources(means, storage);
+            let records = demand.count / resources.waves(demand.count as f64);
+            let bucket_bytes = 20 * records / resources.buckets(records);
+            assert!(resources.parts(records) > MOST_REREADS as u64);
+            assert!(spare / threads as u64 > bucket_bytes, "{threads} threads");
+        }
     }
 }

@@ -6,7 +6,7 @@ use super::{
     Order, SortProgress,
     classify::{Bounds, Splitters},
     in_memory::{self, Permuted},
-    sizing::{BUCKET_FILL_PERCENT, LEAST_EXTENT_WORDS, OVERSAMPLING},
+    sizing::{BUCKET_FILL_PERCENT, LEAST_EXTENT_WORDS, MOST_REREADS, OVERSAMPLING},
 };
 use crate::{
     Result, Worker,
@@ -19,8 +19,6 @@ const LEAST_CAPACITY: usize = 8;
 const MOST_CAPACITY: usize = u32::MAX as usize;
 /// A split has so many records of its sample for each part, so that each is smaller than the whole.
 const LEAST_SAMPLE_PER_PART: usize = 2;
-/// Reading a bucket for each of so many parts costs no more than to write it and read it again.
-const MOST_REREADS: usize = 3;
 
 /// Where a bucket stands in the whole order.
 #[derive(Clone, Copy, Default)]

@@ -10,9 +10,8 @@ use self::{
 use super::{
     SortProgress, SortTask, Wave,
     classify::{Bounds, WaveSplitters},
-    sample::SplitterSample,
     scan::{Stretches, between},
-    sizing::{SortResources, WaveStorage},
+    sizing::{RankMeans, SortResources, WaveStorage},
     wave::{BucketStart, bucket_starts},
 };
 use crate::{
@@ -50,18 +49,22 @@ impl<'a> Sorter<'a> {
         let demand = task.demand;
         let threads = ctx.threads();
         let mine = (demand.count - progress.row).div_ceil(comm.size() as u64);
-        let free = ctx.budget.free();
-        let (storage, spare) = demand.storage(mine, threads, free, ctx.scratch.room());
-        let list_room = demand.list_room(spare);
-        let for_workers = free - SplitterSample::words(free) - storage.words();
-        let least = SortResources {
-            demand,
+        let means = RankMeans {
             ranks: comm.size(),
+            threads,
+            free: ctx.budget.free(),
+            room: ctx.scratch.room(),
+        };
+        let (storage, spare) = demand.storage(mine, means);
+        let list_room = demand.list_room(spare);
+        let own = demand.resources(means, storage);
+        let least = SortResources {
             threads: comm.max(threads as u64)? as usize,
-            share: comm.min((for_workers / threads) as u64)? as usize,
-            capacity: comm.min(storage.capacity(&demand))?,
-            drawn: comm.min(SplitterSample::most_drawn(free, demand.width))?,
-            is_in_memory: comm.any(storage.words() > 0)?,
+            share: comm.min(own.share as u64)? as usize,
+            capacity: comm.min(own.capacity)?,
+            drawn: comm.min(own.drawn)?,
+            is_in_memory: comm.any(own.is_in_memory)?,
+            ..own
         };
         Ok(Self {
             ctx,
