@@ -15,7 +15,7 @@ use crate::{
         sample::{Sample, Scheme},
         sample_records::SampleRecords,
         suffix_records::SuffixRecords,
-        to_samples::{self, SampleValue},
+        to_samples,
     },
     text::Text,
 };
@@ -51,8 +51,10 @@ const SCATTER_WORK: f64 = 6.0;
 const MEMORY_WORK: f64 = 14.0;
 /// Surveying and packing the text cost as much as so many scans.
 const INGEST_SCANS: f64 = 4.0;
-/// A record that goes to another rank is classified and copied once more.
-const ROUTING: f64 = 1.4;
+/// Between ranks, a record costs so many times as much: if its owner only stores it, and if that
+/// unpacks and classifies it again.
+const ROUTING_DIRECT: f64 = 1.1;
+const ROUTING_REGROUPED: f64 = 1.3;
 /// Splitting a bucket again adds this share to the work on its records.
 const SECOND_PASS: f64 = 0.3;
 
@@ -257,9 +259,16 @@ impl<'a> Walk<'a> {
         let scans = outline.scans;
         let records = packed(demand.count, 64 * demand.width);
         let passes = 1.0 + SECOND_PASS * further_spills;
-        let routing = if ranks > 1 { ROUTING } else { 1.0 };
+        let (routing, sent_bits) = match outline.is_direct {
+            _ if ranks == 1 => (1.0, 0.0),
+            true => (ROUTING_DIRECT, spilled_bits),
+            false => {
+                let saved = self.saved_by_packing(level, &shape, outline.waves * ranks as u64);
+                (ROUTING_REGROUPED, 64.0 * demand.width as f64 - saved)
+            }
+        };
         self.totals.read += scanned_bytes * ranks as f64;
-        self.totals.sent += records;
+        self.totals.sent += demand.count as f64 * sent_bits / 8.0;
         self.totals.work += scans * SCAN_WORK * level.text.n() as f64 + records * passes * routing;
 
         let report = &mut self.levels[level.depth];
@@ -329,7 +338,7 @@ impl<'a> Walk<'a> {
             level.sample.rank_bits(),
         );
         self.file(count * written_and_read / 2.0, 1.0);
-        self.totals.sent += size_of::<SampleValue>() as f64 * count;
+        self.totals.sent += count * (bits_for(space.len) + level.sample.rank_bits()) as f64 / 8.0;
         self.totals.work += SCATTER_WORK * count;
     }
 
