@@ -5,7 +5,7 @@ use std::{cell::RefCell, fs::File, io::Read};
 use sufflux_em::{IoContext, Result};
 
 use super::{
-    decompress::{self, Edge, Window},
+    decompress::{self, Edge, Landmarks, Window},
     errors::{read_error, unreadable},
     file::{Input, Reach},
     header::Header,
@@ -87,8 +87,9 @@ impl Input {
                 edge = Edge::from(piece.end);
                 let window = Window::of(codec, path, &mut source)?;
                 let memory = decoding.memory;
+                let landmarks = Landmarks { edge: Some(&edge), ..Landmarks::default() };
                 let mut bytes =
-                    decompress::open(source, window, path, memory, &notes_on_the_end, Some(&edge))?;
+                    decompress::open(source, window, path, memory, &notes_on_the_end, landmarks)?;
                 bytes.discard(place.skip).map_err(failed)?;
                 with(self.layout(decoding)?, bytes)
             }

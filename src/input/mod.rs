@@ -38,7 +38,7 @@ pub use self::parse::BYTE_ORDER_MARK;
 pub use self::{
     codec::Codec,
     cut::{Decompressed, Layout},
-    decompress::UNLIMITED_MEMORY,
+    decompress::{AccessPoint, UNLIMITED_MEMORY},
     element::Element,
     errors::{is_standard_input, unreadable},
     file::{Input, Reach},
@@ -54,5 +54,5 @@ pub use self::{
     piece::{Counts, Covered, Fit, Piece, Place, Start, UNBOUNDED},
     reading::{InputFormat, Reading, Rules},
     stream::Decoding,
-    tape::{Begun, LEAST_TAPE_BYTES, Tape, View},
+    tape::{Begun, Findings, LEAST_TAPE_BYTES, Tape, View},
 };

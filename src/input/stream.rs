@@ -105,7 +105,7 @@ impl Input {
 
 impl<F: FnMut(&[u8])> Reader<'_, F> {
     /// In a file.
-    pub(super) fn seek(&mut self, offset: u64) -> io::Result<()> {
+    pub fn seek(&mut self, offset: u64) -> io::Result<()> {
         self.file.seek(io::SeekFrom::Start(offset)).map(drop)
     }
 

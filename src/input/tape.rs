@@ -13,7 +13,7 @@ use sufflux_em::{Budget, Buffer, Error, Result};
 use super::{
     codec::Codec,
     cut::{Decompressed, Layout},
-    decompress::Window,
+    decompress::{self, AccessPoint, Landmarks, Window},
     errors::read_error,
     file::{Input, Reach},
     identify::{Unopened, sniff::HEAD_BYTES},
@@ -36,11 +36,23 @@ pub struct Begun<'a> {
     source: Lookahead<'a>,
 }
 
+/// What a tape's decompressor comes upon.
+#[derive(Default)]
+pub struct Findings {
+    pub notes: RefCell<Notes>,
+    /// The first since the last one was taken.
+    pub access_point: RefCell<Option<AccessPoint>>,
+}
+
 /// Some consecutive blocks of decompressed bytes. Only the input's last is not full.
 pub struct Tape<'a> {
     pub layout: Layout,
+    pub findings: &'a Findings,
     input: &'a Input,
     source: Lookahead<'a>,
+    /// The decompressor's first, and the most bytes that it may take.
+    window: Option<Window>,
+    memory: u64,
     budget: Budget,
     block_bytes: usize,
     /// The most blocks.
@@ -79,10 +91,15 @@ impl<'a> Begun<'a> {
         reading: &'a Reading,
         budget: Budget,
         memory: u64,
-        notes: &'a RefCell<Notes>,
+        findings: &'a Findings,
     ) -> Result<Tape<'a>> {
         let input = self.input;
-        let opened = Unopened::of(input, reading).open(self.source, memory, notes)?;
+        let notes = &findings.notes;
+        // A stream can only be read from its start.
+        let next_point = (input.reach != Reach::Stream).then_some(&findings.access_point);
+        let landmarks = Landmarks { next_point, ..Landmarks::default() };
+        let opened =
+            Unopened::of(input, reading).with(landmarks).open(self.source, memory, notes)?;
         // Files were identified when they were found, but a stream only now.
         if input.reach != Reach::Stream {
             notes.borrow_mut().drop_identification();
@@ -92,8 +109,11 @@ impl<'a> Begun<'a> {
         let start = opened.bytes.position();
         Ok(Tape {
             layout: Layout { kind: opened.kind, header: opened.header },
+            findings,
             input,
             source: opened.bytes,
+            window: opened.window,
+            memory,
             budget,
             block_bytes,
             capacity: bytes / block_bytes,
@@ -103,7 +123,22 @@ impl<'a> Begun<'a> {
     }
 }
 
-impl Tape<'_> {
+impl<'a> Tape<'a> {
+    /// Moves a new tape on to a point that an earlier one has found. `source` has the input's own bytes
+    /// from there on.
+    pub fn jump(&mut self, point: &'a AccessPoint, source: impl Read + 'a) -> Result<()> {
+        let Some(window) = self.window.clone() else { return Ok(()) };
+        let Findings { notes, access_point } = self.findings;
+        notes.take();
+        access_point.take();
+        let landmarks = Landmarks { edge: None, from: Some(point), next_point: Some(access_point) };
+        let source = Lookahead::at(point.file_offset, source);
+        self.source =
+            decompress::open(source, window, &self.input.path, self.memory, notes, landmarks)?;
+        self.held.span = point.offset..point.offset;
+        Ok(())
+    }
+
     /// The offset of the first byte that it still holds. At first, that is past any header.
     pub fn start(&self) -> u64 {
         self.held.span.start

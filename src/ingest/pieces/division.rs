@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use sufflux_em::{Result, comm::Comm};
 
-use crate::input::{Group, Input, Inputs, Reach, UNBOUNDED};
+use crate::input::{Codec, Group, Input, Inputs, Reach, UNBOUNDED};
 
 /// Opening a file counts as so many bytes of work.
 const FILE_WEIGHT: u64 = 4096;
@@ -13,9 +13,11 @@ const FILE_WEIGHT: u64 = 4096;
 /// rank's work.
 const LEAST_PIECES: u64 = 2;
 const LARGE_DIVISOR: u64 = 256;
-/// A file that cannot be cut gets all of a rank's threads if it is so many quarters of its work.
+/// A file that cannot be cut gets all of a rank's threads if it is so many hundredths of its work.
 /// Smaller ones are better decompressed side by side.
-const DOMINANT_QUARTERS: u128 = 3;
+const DOMINANT_PERCENT: u128 = 75;
+/// Gzip on a tape survives a kill, which is worth a little time for a pair of files, as reads come.
+const DOMINANT_GZIP_PERCENT: u128 = 40;
 /// A piece begins at a multiple of this, and so between two tokens.
 pub const PIECE_UNIT: u64 = 8;
 
@@ -105,8 +107,9 @@ impl<'a> Division<'a> {
             let offsets = offset(self.own.start)..offset(self.own.end);
             (!offsets.is_empty()).then_some(Way::Cut(offsets))
         } else {
-            let is_dominant =
-                4 * u128::from(weight(&input)) > DOMINANT_QUARTERS * u128::from(self.share);
+            let is_gzip = input.kind.codec == Some(Codec::Gzip);
+            let percent = if is_gzip { DOMINANT_GZIP_PERCENT } else { DOMINANT_PERCENT };
+            let is_dominant = 100 * u128::from(weight(&input)) > percent * u128::from(self.share);
             let is_streamed =
                 input.reach == Reach::Stream || is_dominant && input.len > self.piece_bytes;
             let way = if is_streamed { Way::Streamed } else { Way::Whole };

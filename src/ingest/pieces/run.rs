@@ -6,7 +6,7 @@ use sufflux_em::scratch::{SavedSpool, Spooled};
 use super::{jobs::Job, list::Cut, seams::Seam};
 use crate::{
     ingest::streams::Streams,
-    input::{Covered, Fit, Notes, Piece, Place, Start},
+    input::{AccessPoint, Covered, Fit, Notes, Piece, Place, Start},
 };
 
 /// Where the next job of a run begins.
@@ -33,6 +33,8 @@ pub struct Run {
     /// The first file that is not done.
     pub file: u64,
     pub next: Next,
+    /// The last that is known in that file before there.
+    pub access_point: Option<AccessPoint>,
     /// If the rank began in mid-file, with no word from the one before.
     pub seam: Option<Seam>,
     /// On what came after that file.
@@ -62,6 +64,7 @@ impl Run {
             documents: 0,
             file: 0,
             next: Next::File,
+            access_point: None,
             seam: None,
             later_notes: Notes::default(),
             ended: None,
@@ -160,6 +163,7 @@ impl Run {
         let next = piece.and_then(|(place, covered)| place.after(&covered));
         self.file = if next.is_some() { job.files.start } else { job.files.end };
         self.next = next.map_or(Next::File, Next::At);
+        self.access_point.take_if(|_| next.is_none());
         cut
     }
 }

@@ -6,9 +6,7 @@ use std::{
     path::Path,
 };
 
-use flate2::bufread::GzDecoder;
-
-use super::blocks::{Edge, begins_block};
+use super::{Landmarks, blocks::begins_block, member::Member};
 use crate::input::{
     codec::Codec,
     lookahead::Lookahead,
@@ -21,12 +19,12 @@ const BGZF_END: &[u8] = b"\x1F\x8B\x08\x04\0\0\0\0\0\xFF\x06\0BC\x02\0\x1B\0\x03
 
 pub struct Members<'a> {
     /// None after the last.
-    member: Option<GzDecoder<Lookahead<'a>>>,
+    member: Option<Member<'a>>,
     /// Whether this member is a block of BGZF, and not the one that ends it.
     expects_more: bool,
     path: &'a Path,
     notes: &'a RefCell<Notes>,
-    edge: Option<&'a Edge>,
+    landmarks: Landmarks<'a>,
     /// The bytes that were given so far.
     len: u64,
 }
@@ -36,20 +34,28 @@ impl<'a> Members<'a> {
         source: Lookahead<'a>,
         path: &'a Path,
         notes: &'a RefCell<Notes>,
-        edge: Option<&'a Edge>,
+        landmarks: Landmarks<'a>,
     ) -> io::Result<Self> {
-        let mut members = Self { member: None, expects_more: false, path, notes, edge, len: 0 };
-        members.begin(source)?;
+        let mut members =
+            Self { member: None, expects_more: false, path, notes, landmarks, len: 0 };
+        match landmarks.from {
+            Some(point) => {
+                members.member = Some(Member::at(point, source)?);
+                members.expects_more = point.expects_more;
+                members.len = point.offset;
+            }
+            None => members.begin(source)?,
+        }
         Ok(members)
     }
 
     fn begin(&mut self, mut source: Lookahead<'a>) -> io::Result<()> {
-        if let Some(edge) = self.edge {
+        if let Some(edge) = self.landmarks.edge {
             edge.note(Codec::Gzip, &mut source, self.len)?;
         }
         let head = source.peek(BGZF_END.len())?;
         self.expects_more = begins_block(Codec::Gzip, head) && head != BGZF_END;
-        self.member = Some(GzDecoder::new(source));
+        self.member = Some(Member::new(source)?);
         Ok(())
     }
 
@@ -118,13 +124,19 @@ impl Read for Members<'_> {
             return Ok(0);
         }
         while let Some(member) = &mut self.member {
-            let count = member.read(bytes)?;
-            if count > 0 {
-                self.len += count as u64;
-                return Ok(count);
+            if member.has_ended() {
+                if let Some(ended) = self.member.take() {
+                    self.after_member(ended.source)?;
+                }
+                continue;
             }
-            if let Some(ended) = self.member.take() {
-                self.after_member(ended.into_inner())?;
+            let count = member.step(bytes)?;
+            self.len += count as u64;
+            if let Some(next) = self.landmarks.next_point.filter(|next| next.borrow().is_none()) {
+                next.replace(member.access_point(self.len, self.expects_more));
+            }
+            if count > 0 {
+                return Ok(count);
             }
         }
         Ok(0)

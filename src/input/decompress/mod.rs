@@ -3,6 +3,8 @@
 mod blocks;
 mod frames;
 mod gzip;
+mod inflate;
+mod member;
 mod window;
 
 use std::{
@@ -15,6 +17,7 @@ use sufflux_em::{Error, Result, allocator};
 
 pub use self::{
     blocks::{Edge, FoundEdge, has_many_blocks, seek_block},
+    member::AccessPoint,
     window::{UNLIMITED_MEMORY, Window},
 };
 use self::{
@@ -23,37 +26,50 @@ use self::{
 };
 use super::{codec::Codec, errors::read_error_at_start, lookahead::Lookahead, notes::Notes};
 
+/// The places in a file that matter to a decompressor's caller.
+#[derive(Clone, Copy, Default)]
+pub struct Landmarks<'a> {
+    /// That of a piece, which is noted when it is reached.
+    pub edge: Option<&'a Edge>,
+    /// For gzip: where the source begins, if not with a member.
+    pub from: Option<&'a AccessPoint>,
+    /// Whenever this is empty, gzip puts the next access point there.
+    pub next_point: Option<&'a RefCell<Option<AccessPoint>>>,
+}
+
 /// The decompressed bytes of `source`, which begins with `window`. An error in reading them wraps an
-/// `Error` if it needs no more words. The `edge` of a piece is noted when it is reached.
+/// `Error` if it needs no more words.
 pub fn open<'a>(
     source: Lookahead<'a>,
     window: Window,
     path: &'a Path,
     memory: u64,
     notes: &'a RefCell<Notes>,
-    edge: Option<&'a Edge>,
+    landmarks: Landmarks<'a>,
 ) -> Result<Lookahead<'a>> {
     // Its library takes no limit.
     if window.codec == Codec::Bzip2 {
         window.check_fits(memory)?;
     }
-    let reader = reader(window.codec, source, path, memory, notes, edge)
+    let reader = reader(window.codec, source, path, memory, notes, landmarks)
         .map_err(|cause| read_error_at_start(cause, path))?;
-    Ok(Lookahead::new(Decoder {
-        reader,
-        used: UsedWindow { bytes: 0, memory, codec: window.codec },
-        window,
-        memory,
-    }))
+    let used = UsedWindow { bytes: 0, memory, codec: window.codec };
+    let offset = landmarks.from.map_or(0, |point| point.offset);
+    Ok(Lookahead::at(offset, Decoder { reader, window, memory, used }))
 }
 
 /// Up to `len` decompressed bytes from the head of a file, and none if it does not decompress.
 pub fn preview(codec: Codec, head: &[u8], len: usize, memory: u64) -> Vec<u8> {
     let unused_notes = RefCell::default();
     let mut bytes = Vec::new();
-    if let Ok(reader) =
-        reader(codec, Lookahead::new(head), Path::new(""), memory, &unused_notes, None)
-    {
+    if let Ok(reader) = reader(
+        codec,
+        Lookahead::new(head),
+        Path::new(""),
+        memory,
+        &unused_notes,
+        Landmarks::default(),
+    ) {
         // The head may end anywhere, and what came before the error is kept.
         reader.take(len as u64).read_to_end(&mut bytes).ok();
     }
@@ -66,13 +82,13 @@ fn reader<'a>(
     path: &'a Path,
     memory: u64,
     notes: &'a RefCell<Notes>,
-    edge: Option<&'a Edge>,
+    landmarks: Landmarks<'a>,
 ) -> io::Result<Box<dyn Read + 'a>> {
     Ok(match codec {
-        Codec::Gzip => Box::new(gzip::Members::new(source, path, notes, edge)?),
+        Codec::Gzip => Box::new(gzip::Members::new(source, path, notes, landmarks)?),
         Codec::Bzip2 => Box::new(bzip2::bufread::MultiBzDecoder::new(source)),
         Codec::Xz => limited_xz(source, memory)?,
-        Codec::Zstd => Box::new(Frames::new(source, memory, edge)?),
+        Codec::Zstd => Box::new(Frames::new(source, memory, landmarks.edge)?),
     })
 }
 

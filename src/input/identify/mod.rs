@@ -23,7 +23,7 @@ use self::{
 };
 use super::{
     codec::Codec,
-    decompress::{self, UNLIMITED_MEMORY, Window},
+    decompress::{self, Landmarks, UNLIMITED_MEMORY, Window},
     errors::{bad_input, unreadable},
     file::{Input, Reach},
     header::{Container, Header, LONGEST_HEADER},
@@ -72,6 +72,7 @@ pub struct Unopened<'a> {
     /// A stream's format must be known before its content can be, so only a sure name counts.
     is_stream: bool,
     reading: &'a Reading,
+    landmarks: Landmarks<'a>,
 }
 
 impl<'a> Unopened<'a> {
@@ -80,7 +81,17 @@ impl<'a> Unopened<'a> {
     }
 
     pub fn file(path: &'a Path, reading: &'a Reading) -> Self {
-        Self { path, name: FileName::of(path, reading.rules), is_stream: false, reading }
+        Self {
+            path,
+            name: FileName::of(path, reading.rules),
+            is_stream: false,
+            reading,
+            landmarks: Landmarks::default(),
+        }
+    }
+
+    pub fn with(self, landmarks: Landmarks<'a>) -> Self {
+        Self { landmarks, ..self }
     }
 
     /// The format that a flag or a sure name gives.
@@ -132,7 +143,8 @@ impl<'a> Unopened<'a> {
         let mut window = None;
         if let Some(codec) = kind.codec {
             let first_window = Window::of(codec, path, &mut bytes)?;
-            bytes = decompress::open(bytes, first_window.clone(), path, memory, notes, None)?;
+            bytes =
+                decompress::open(bytes, first_window.clone(), path, memory, notes, self.landmarks)?;
             window = Some(first_window);
         }
 
