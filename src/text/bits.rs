@@ -30,24 +30,26 @@ pub fn get(packed: &[u64], index: usize, bits: usize) -> u64 {
     short_at(packed, index * bits) >> (64 - bits)
 }
 
-/// Sets the bits of `word` from bit `at` on, and clears none.
-#[inline(always)]
-fn merge_word(packed: &mut [u64], at: usize, word: u64) {
+/// Stores a value where there are only zeros.
+pub fn merge(packed: &mut [u64], index: usize, bits: usize, value: u64) {
+    let at = index * bits;
+    let word = value << (64 - bits);
     packed[at / 64] |= (word >> (at % 64)).to_be();
     packed[at / 64 + 1] |= (word << 1 << (63 - at % 64)).to_be();
 }
 
-/// Stores a value where there are only zeros.
-pub fn merge(packed: &mut [u64], index: usize, bits: usize, value: u64) {
-    merge_word(packed, index * bits, value << (64 - bits));
-}
-
 /// Copies `len` bits to where there are only zeros.
 pub fn merge_bits(into: &mut [u64], to: usize, source: &[u64], from: usize, len: usize) {
-    for done in (0..len).step_by(64) {
+    let words = len.div_ceil(64);
+    let into = &mut into[to / 64..][..=words];
+    let mut carry = 0;
+    for (slot, done) in into[..words].iter_mut().zip((0..).step_by(64)) {
         let unwanted = u64::MAX.unbounded_shr((len - done).min(64) as u32);
-        merge_word(into, to + done, word_at(source, from + done) & !unwanted);
+        let word = word_at(source, from + done) & !unwanted;
+        *slot |= (carry | word >> (to % 64)).to_be();
+        carry = word << 1 << (63 - to % 64);
     }
+    into[words] |= carry.to_be();
 }
 
 /// Packs values of at most 56 bits, and returns the words used. Their last bits are zero.
