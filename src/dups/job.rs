@@ -69,7 +69,9 @@ impl Job<'_> {
         let mut shown = 0;
         let attempt = || self.attempt(&mut shown, show);
         let summary = repairing(ctx, journal, |file| is_step_file(file, steps), attempt)?;
-        journal.commit(ctx, DONE, &(), |_| false)?;
+        if !is_done(journal) {
+            journal.commit(ctx, DONE, &(), |_| false)?;
+        }
         Ok(summary)
     }
 

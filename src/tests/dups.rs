@@ -84,6 +84,23 @@ impl Case {
     }
 }
 
+/// A search in the index that was `built`.
+pub fn writing(built: &BuildOptions, min_length: u64, path: &Path) -> DupsOptions {
+    DupsOptions {
+        array: built.request.output.path.clone(),
+        min_length,
+        keep: Keep::First,
+        write: Some(path.into()),
+        drop_empty: false,
+        force: false,
+        resources: built.request.resources.clone(),
+        checkpoint: None,
+        restart: false,
+        stats: None,
+        show_may_end_it: false,
+    }
+}
+
 fn run(
     input: &[u8],
     Case { builders, ranks, min_length, keep }: Case,
@@ -95,17 +112,9 @@ fn run(
     adjust(&mut built);
     build(builders, &built).unwrap();
     let options = DupsOptions {
-        array: built.request.output.path,
-        min_length: min_length as u64,
         keep,
-        write: Some(folder.path().join("clean")),
-        drop_empty: false,
-        force: false,
-        resources: built.request.resources,
-        checkpoint: None,
-        restart: false,
         stats: Some(folder.path().join("stats")),
-        show_may_end_it: false,
+        ..writing(&built, min_length as u64, &folder.path().join("clean"))
     };
     let (summary, ranges) = in_process(ranks, |comm| {
         let mut ranges = Vec::new();

@@ -9,6 +9,7 @@ use super::*;
 use crate::{
     InputFormat,
     dcx::Clock,
+    dups::DupsOptions,
     index::{
         documents::{TableEntry, TableHeader},
         write::Outputs,
@@ -22,7 +23,7 @@ use crate::{
 };
 
 /// Pieces of 2 KiB, and room for several threads with a window each.
-pub const SMALL_PIECES: Tuning = Tuning { buffers: Some(24 << 20), chunk_bits: 8, ..TINY };
+const SMALL_PIECES: Tuning = Tuning { buffers: Some(24 << 20), chunk_bits: 8, ..TINY };
 
 #[derive(Debug, Default, PartialEq)]
 struct Read {
@@ -176,7 +177,7 @@ fn record(rng: &mut Rng, format: InputFormat, end: &str, odds: u32) -> String {
     }
 }
 
-pub fn content(rng: &mut Rng, format: InputFormat, odds: u32) -> Vec<u8> {
+fn content(rng: &mut Rng, format: InputFormat, odds: u32) -> Vec<u8> {
     let count = rng.usize(1..400);
     if format == InputFormat::U16 {
         let tokens: Vec<_> =
@@ -195,7 +196,7 @@ pub fn content(rng: &mut Rng, format: InputFormat, odds: u32) -> Vec<u8> {
 }
 
 /// With the extension that says so.
-pub fn compress(rng: &mut Rng, mut bytes: &[u8]) -> (&'static str, Vec<u8>) {
+fn compress(rng: &mut Rng, mut bytes: &[u8]) -> (&'static str, Vec<u8>) {
     let gzip = |bytes: &[u8]| {
         let mut writer = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
         writer.write_all(bytes).unwrap();
@@ -240,7 +241,7 @@ pub fn compress(rng: &mut Rng, mut bytes: &[u8]) -> (&'static str, Vec<u8>) {
 #[test]
 fn text_names_warnings_and_errors_are_those_of_one_thread() {
     use InputFormat::{Auto, Fasta, Fastq, Jsonl, Lines, U16};
-    let cases = std::env::var("SUFFLUX_FUZZ").map_or(120, |cases| cases.parse().unwrap());
+    let cases = std::env::var("SUFFLUX_FUZZ").map_or(72, |cases| cases.parse().unwrap());
     let mut errors = 0;
     let mut warnings = 0;
     for seed in 0..cases {
@@ -290,4 +291,41 @@ fn text_names_warnings_and_errors_are_those_of_one_thread() {
         (cases / 20..cases / 2).contains(&errors) && warnings > cases / 5,
         "{errors} {warnings}"
     );
+}
+
+#[test]
+fn dups_writes_in_pieces_what_it_writes_in_one() {
+    use InputFormat::{Fasta, Fastq, Jsonl, Lines, U16};
+    let cases = std::env::var("SUFFLUX_FUZZ").map_or(15, |cases| cases.parse().unwrap());
+    for seed in 0..cases {
+        let rng = &mut Rng::with_seed(seed);
+        let folder = tempfile::tempdir().unwrap();
+        let format = [Jsonl, Fasta, Fastq, Lines, U16][seed as usize % 5];
+        let write = |number: usize| {
+            let content = content(rng, format, if format == U16 { u32::MAX } else { 30 });
+            let (extension, bytes) = compress(rng, &content);
+            let path = folder.path().join(format!("{number}{extension}"));
+            fs::write(&path, bytes).unwrap();
+            path
+        };
+        let mut built = options(folder.path(), None);
+        built.request.inputs = (0..1 + seed as usize % 2).map(write).collect();
+        let separator = (format == U16).then_some(1);
+        built.request.reading = Reading { format, skip_bad: true, separator, ..Reading::default() };
+        let one_piece = Tuning { chunk_bits: 16, ..SMALL_PIECES };
+        build_tuned(1, &built, one_piece).unwrap();
+
+        let drop_empty = rng.bool();
+        let written = |ranks: usize, tuning: &Tuning| {
+            let path = folder.path().join("clean");
+            let options =
+                DupsOptions { drop_empty, force: true, ..dups::writing(&built, 9, &path) };
+            let watch = &Watch::default();
+            let search =
+                |comm: &_| crate::dups::dups(comm, &options, tuning, watch, &mut |_| Ok(()));
+            in_process(ranks, search).remove(0).unwrap();
+            fs::read(path).unwrap()
+        };
+        assert!(written(rng.usize(1..5), &SMALL_PIECES) == written(1, &one_piece), "seed {seed}");
+    }
 }

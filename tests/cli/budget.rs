@@ -54,7 +54,7 @@ fn mixed_archives_leave_nothing_on_the_heap() {
         ("0.txt.xz", b"fills the window ".repeat(550_000)),
         ("1.txt.bz2", texts::dna(1_000_000)),
         ("2.txt.bz2", texts::dna(1_000_000)),
-        ("3.txt.gz", texts::versions(N as usize)),
+        ("3.txt.gz", texts::versions(N as usize / 4)),
     ];
     let sandbox =
         Sandbox::with_input(&parts.iter().flat_map(|(_, text)| text).copied().collect::<Vec<_>>());

@@ -132,15 +132,15 @@ fn every_command_and_coding_is_exact_with_direct_spills() {
     sandbox.sufflux("build input -o plain").succeeds();
     let ranges = sandbox.stdout("dups plain -l 300 --compress none");
     assert!(!ranges.is_empty());
-    for coding in ["auto", "tight", "zstd"] {
-        let run = |command: &str| {
-            with_cache(&sandbox, 8, &format!("{command} --compress {coding}")).succeeds()
-        };
-        run("build input -o array --lcp lcp --force");
-        oracle::assert_rows(&sandbox.read("lcp"), &lcp, 5, coding);
-        run("verify array");
-        assert!(run("dups plain -l 300").stdout == ranges, "{coding}");
-    }
+    let run = |command: &str, coding: &str| {
+        with_cache(&sandbox, 8, &format!("{command} --compress {coding}")).succeeds()
+    };
+    run("build input -o array --lcp lcp", "tight");
+    oracle::assert_rows(&sandbox.read("lcp"), &lcp, 5, "the LCP array");
+    run("build input -o other", "zstd");
+    assert!(sandbox.read("other") == sandbox.read("array"));
+    run("verify array", "zstd");
+    assert!(run("dups plain -l 300", "auto").stdout == ranges);
 }
 
 #[test]

@@ -67,6 +67,40 @@ fn stopped_runs_of_version_3_resume_where_they_were() {
 }
 
 #[test]
+fn builds_of_version_4_go_on_reading_where_they_were() {
+    let sandbox = copy_of("state-v4");
+    let more = "x.jsonl --field more";
+    for (folder, input) in [("tape", "x.jsonl.gz"), ("placing", more), ("survey", more)] {
+        let outcome = sandbox.sufflux(&format!("build {input} -o {folder}/array")).succeeds();
+        outcome.assert_ended(0, "resuming");
+        outcome.assert_never_says("damaged");
+        outcome.assert_never_says("anew");
+        sandbox.sufflux(&format!("build {input} -o fresh --force")).succeeds();
+        for side in ["", ".text", ".docs"] {
+            let resumed = sandbox.read(&format!("{folder}/array{side}"));
+            assert!(resumed == sandbox.read(&format!("fresh{side}")), "{folder}");
+        }
+    }
+}
+
+#[test]
+fn runs_of_dups_of_version_4_resume_where_they_were() {
+    let sandbox = copy_of("state-v4");
+    for file in ["hints/clean", "groups/clean", "cutting/clean.zst", "appending/clean"] {
+        let (folder, name) = file.split_once('/').unwrap();
+        let dups = "dups array -l 40 --write";
+        let outcome = sandbox.sufflux(&format!("{dups} {file} --scratch {folder}")).succeeds();
+        outcome.assert_ended(0, "resuming");
+        outcome.assert_never_says("damaged");
+        assert_eq!(outcome.stdout, sandbox.stdout(&format!("{dups} fresh --force")));
+        let written = sandbox.read(file);
+        let written = zstd::decode_all(&written[..]).unwrap_or(written);
+        assert!(written == sandbox.read("fresh"), "{file}");
+        assert_eq!(sandbox.list(folder), [name]);
+    }
+}
+
+#[test]
 fn a_corpus_of_version_1_is_deduplicated_with_its_lcp_array() {
     let sandbox = copy_of("corpus-v1");
     let outcome = sandbox.sufflux("dups array -l 5 --write clean").succeeds();

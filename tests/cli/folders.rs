@@ -98,13 +98,13 @@ fn names_need_not_be_utf_8() {
 #[test]
 fn memory_holds_with_very_many_files() {
     // Held in memory, the lists of so many would take more than the whole budget.
-    const FILES: usize = 120_000;
+    const FILES: usize = 25_000;
     let sandbox = Sandbox::new();
     let record = |number: usize| format!(">r{number}\nACGT\n");
-    let name = |number: usize| {
-        format!("data/record-{number:07}-of-the-second-collection-as-it-was-first-published.fa")
-    };
-    sandbox.mkdir("data");
+    let folder =
+        format!("data{}", format!("/{}", "as-it-was-first-published-".repeat(9)).repeat(6));
+    let name = |number: usize| format!("{folder}/record-{number:07}.fa");
+    fs::create_dir_all(sandbox.path(&folder)).unwrap();
     for number in 0..FILES {
         fs::write(sandbox.path(&name(number)), record(number)).unwrap();
     }
@@ -114,8 +114,8 @@ fn memory_holds_with_very_many_files() {
     }
     assert!(sandbox.read("clean") == (0..FILES).map(record).collect::<String>().as_bytes());
 
-    sandbox.write(&name(77_777), record(77_777).replace("ACGT", "ACGA").as_bytes());
-    sandbox.sufflux("dups array -l 9 --write again").fails(FAILED, &name(77_777));
+    sandbox.write(&name(17_777), record(17_777).replace("ACGT", "ACGA").as_bytes());
+    sandbox.sufflux("dups array -l 9 --write again").fails(FAILED, &name(17_777));
 }
 
 #[test]

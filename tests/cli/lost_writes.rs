@@ -2,8 +2,6 @@
 
 #![cfg(target_os = "linux")]
 
-use std::process::Command;
-
 use crate::support::{FAILED, Run, Sandbox, files::json_lines};
 
 /// Fails the close of every file that was written to and has `$LOSE` in its path.
@@ -30,12 +28,7 @@ int close(int fd) {
 "#;
 
 fn with_shim() -> Sandbox {
-    let sandbox = Sandbox::with_file("shim.c", SHIM.as_bytes());
-    let compiler = Command::new("cc")
-        .args(["-shared", "-fPIC", "-o", "shim.so", "shim.c"])
-        .current_dir(sandbox.path(""))
-        .status();
-    assert!(compiler.unwrap().success());
+    let sandbox = Sandbox::with_shim(SHIM);
     sandbox.write("x.jsonl", &json_lines("text", &["banana", "bandana"]));
     sandbox.mkdir("far");
     sandbox

@@ -23,6 +23,7 @@ mod queries;
 mod readers;
 #[cfg(feature = "failpoints")]
 mod resume;
+mod shared_disks;
 mod soundness;
 mod support;
 mod token_files;

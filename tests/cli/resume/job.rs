@@ -27,6 +27,7 @@ pub struct Job {
     pub flags: &'static str,
     /// Whether the text is also offered on standard input.
     pub piped: bool,
+    pub buffers: &'static str,
 }
 
 impl Job {
@@ -39,7 +40,7 @@ impl Job {
         let sandbox = Sandbox::with_input(&text);
         sandbox.mkdir("out");
         let flags = "--sampler auto -t 2";
-        Self { sandbox, text, ranks, inputs: "input", flags, piped: false }
+        Self { sandbox, text, ranks, inputs: "input", flags, piped: false, buffers: BUFFERS }
     }
 
     /// Its text is in two files, so that it has an `OUT.text` to publish.
@@ -63,7 +64,7 @@ impl Job {
         let Self { inputs, flags, .. } = self;
         let paths = "-o out/array --scratch scratch/{rank} --stats stats";
         let run = self.sandbox.sufflux(&format!("build {inputs} {paths} {flags} {more}"));
-        let run = run.env("SUFFLUX_BUFFERS", BUFFERS);
+        let run = run.env("SUFFLUX_BUFFERS", self.buffers);
         let run = if self.piped { run.stdin(&self.text) } else { run };
         if self.ranks > 1 { run.ranks_if_mpi(self.ranks) } else { run }
     }
@@ -132,6 +133,9 @@ impl Job {
     pub fn assert_done(&self) {
         self.assert_outputs();
         let mut outputs = vec!["array", "array.json"];
+        if self.text.ends_with(b"\xFF") {
+            outputs.insert(1, "array.docs");
+        }
         if self.is_joined() {
             outputs.push("array.text");
         }
@@ -179,21 +183,12 @@ impl Job {
         self.inputs != "input"
     }
 
-    /// All files under a folder of the sandbox, at any depth.
     pub fn files(&self, folder: &str) -> Vec<PathBuf> {
-        let root = self.sandbox.path(folder);
-        let files = self.sandbox.snapshot().into_iter().filter(|(_, stamp)| stamp.is_some());
-        files.map(|(path, _)| path).filter(|path| path.starts_with(&root)).collect()
+        files(&self.sandbox, folder)
     }
 
-    /// The same without empty files and locks, which hold nothing to damage.
     pub fn files_with_data(&self, folder: &str) -> Vec<PathBuf> {
-        let is_lock = |path: &Path| {
-            path.ends_with("lock") || path.extension().is_some_and(|extension| extension == "lock")
-        };
-        let mut files = self.files(folder);
-        files.retain(|path| path.metadata().unwrap().len() > 0 && !is_lock(path));
-        files
+        files_with_data(&self.sandbox, folder)
     }
 
     /// The folder of a rank's state, if there is one yet.
@@ -201,6 +196,23 @@ impl Job {
         let entry = self.sandbox.path(&format!("scratch/{rank}")).read_dir().ok()?.next()?;
         Some(entry.ok()?.path().join(format!("rank-{rank}")))
     }
+}
+
+/// All files under a folder, at any depth.
+fn files(sandbox: &Sandbox, folder: &str) -> Vec<PathBuf> {
+    let root = sandbox.path(folder);
+    let files = sandbox.snapshot().into_iter().filter(|(_, stamp)| stamp.is_some());
+    files.map(|(path, _)| path).filter(|path| path.starts_with(&root)).collect()
+}
+
+/// The same without empty files and locks, which hold nothing to damage.
+pub fn files_with_data(sandbox: &Sandbox, folder: &str) -> Vec<PathBuf> {
+    let is_lock = |path: &Path| {
+        path.ends_with("lock") || path.extension().is_some_and(|extension| extension == "lock")
+    };
+    let mut files = files(sandbox, folder);
+    files.retain(|path| path.metadata().unwrap().len() > 0 && !is_lock(path));
+    files
 }
 
 pub fn failpoint(point: &str, passes: usize, action: &str) -> String {

@@ -1,8 +1,10 @@
-//! Builds that are killed, stopped or harmed, and then run again.
+//! Jobs that are killed, stopped or harmed, and then run again.
 
 mod corrupt;
 mod crashes;
 mod damage;
+mod decoding;
+mod dups;
 mod faults;
 mod job;
 mod lcp;
@@ -11,6 +13,7 @@ mod process;
 #[cfg(feature = "mpi")]
 mod ranks;
 mod refusals;
+mod search;
 mod self_check;
 mod settings;
 mod signals;

@@ -4,7 +4,7 @@ use std::fs;
 
 use rustix::process::{Signal, kill_process};
 
-use super::job::Job;
+use super::job::{Job, failpoint};
 use crate::support::{Outcome, Run, Running};
 
 /// Runs shell commands in each rank's process, with `$rank` set, before it becomes sufflux.
@@ -26,7 +26,12 @@ pub fn signal(running: &Running, signal: Signal) {
 /// Starts a job of one process, and freezes it at a failpoint of its main thread.
 #[track_caller]
 pub fn freeze(job: &Job, point: &str, passes: usize) -> Running {
-    let mut running = job.run_until(point, passes, "1*sleep(1000)").start();
+    freeze_run(point, passes, job.run())
+}
+
+#[track_caller]
+pub fn freeze_run(point: &str, passes: usize, run: Run) -> Running {
+    let mut running = run.env("FAILPOINTS", &failpoint(point, passes, "1*sleep(1000)")).start();
     // This file begins with the number of the system call that the main thread is in.
     let syscall_file = format!("/proc/{}/syscall", running.pid().as_raw_nonzero());
     let sleeps = [libc::SYS_clock_nanosleep, libc::SYS_nanosleep].map(|call| format!("{call} "));

@@ -46,6 +46,18 @@ impl Sandbox {
         Self::with_file("input", text)
     }
 
+    /// A sandbox with some C in `shim.c`, compiled to `shim.so` for `LD_PRELOAD`.
+    #[cfg(target_os = "linux")]
+    pub fn with_shim(source: &str) -> Self {
+        let sandbox = Self::with_file("shim.c", source.as_bytes());
+        let compiler = std::process::Command::new("cc")
+            .args(["-shared", "-fPIC", "-o", "shim.so", "shim.c"])
+            .current_dir(sandbox.path(""))
+            .status();
+        assert!(compiler.unwrap().success());
+        sandbox
+    }
+
     /// A sandbox that other users can reach, as they may not reach the checkout.
     pub fn public() -> Self {
         let sandbox = Self(TempDir::new_in("/tmp").unwrap());

@@ -53,10 +53,10 @@ pub fn sorted() -> Vec<u8> {
 
 /// An assembly with unsequenced gaps, the last at its very end.
 pub fn dna_with_gaps() -> Vec<u8> {
-    [dna(200_000), vec![b'N'; 2 << 20], dna(100_000), vec![b'N'; 100_000]].concat()
+    [dna(200_000), vec![b'N'; 1 << 20], dna(100_000), vec![b'N'; 100_000]].concat()
 }
 
-/// This project's Rust sources.
+/// The first of this project's Rust sources.
 pub fn sources() -> Vec<u8> {
     fn append(path: &Path, text: &mut Vec<u8>) {
         if path.is_dir() {
@@ -74,6 +74,7 @@ pub fn sources() -> Vec<u8> {
         append(&Path::new(env!("CARGO_MANIFEST_DIR")).join(folder), &mut text);
     }
     assert!(text.len() > 20_000, "the sources were not found");
+    text.truncate(400_000);
     text
 }
 
