@@ -49,6 +49,15 @@ need_mpi() {
   apt_install "${missing[@]}"
 }
 
+aarch64=aarch64-unknown-linux-gnu
+
+# Provides what it takes to compile for that target.
+need_aarch64() {
+  [[ $(uname -m) != aarch64 ]] || return 0
+  have aarch64-linux-gnu-gcc || apt_install gcc-aarch64-linux-gnu libc6-dev-arm64-cross
+  [[ -d $(rustc --print target-libdir --target "$aarch64") ]] || step rustup target add "$aarch64"
+}
+
 # Provides a virtual environment in the folder $1, with exactly the packages that follow.
 need_python() {
   local venv=$1

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from fractions import Fraction
 
-from .lab import Lab, io_bytes, plot, publish
+from .lab import TEXTS, Lab, io_bytes, plot, publish
 from .sizes import MIB
 from .svg import GREY, Bar
 
@@ -13,7 +13,7 @@ SWEEP = [Fraction(2) ** power for power in range(-3, 4)]
 def settings(lab: Lab) -> None:
     """The tight coding and more memory, each beside its forecast."""
     rows = []
-    for text in (lab.texts / name for name in ("english", "reads", "genomes", "code")):
+    for text in (lab.texts / name for name in TEXTS):
         usual, length = lab.tool(), text.stat().st_size
         tools = {
             "64 MiB": usual,

@@ -21,6 +21,7 @@ from .tools import OPEN_MPI_SETTINGS, Tool
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 TURNS = 3
+TEXTS = ("english", "reads", "genomes", "code")
 Report = dict[str, Any]
 
 
@@ -79,6 +80,11 @@ class Lab:
     def start_of(self, name: str, length: int) -> Path:
         with (self.texts / name).open("rb") as file:
             return self.text(name, [file.read(length)])
+
+    def lines_of(self, name: str, length: int) -> Path:
+        """The same, up to the end of a line."""
+        with (self.texts / name).open("rb") as file:
+            return self.text(name, [file.read(length), file.readline()])
 
 
 def io_bytes(report: Report) -> int:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from . import BenchError
-from .lab import Lab, io_bytes, plot, publish
+from .lab import TEXTS, Lab, io_bytes, plot, publish
 from .sizes import MIB, size
 from .svg import GREY, OURS, Bar
 
@@ -17,7 +17,7 @@ TB = 10**12
 def plan(lab: Lab) -> None:
     """Forecasts beside the builds that they foretell."""
     rows = []
-    for name in ("english", "reads", "genomes", "code"):
+    for name in TEXTS:
         told = lab.forecast(f"{lab.texts / name} -m 64MiB -t 2 --measure")
         real = lab.build(lab.tool(), lab.texts / name)
         pairs = {

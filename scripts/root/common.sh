@@ -61,6 +61,44 @@ name_hosts() {
   ip link set switch up
 }
 
+# add_hosts NAME...: makes each a network namespace on a bridge, which sees `shared`, and only its own
+# disk as `local`.
+add_hosts() {
+  local host
+  name_hosts login "$@"
+  # `ip netns` keeps its names here.
+  mount -t tmpfs none /run
+  mkdir shared local
+  for host; do
+    mkdir -p "disks/$host/"{scratch,tmp}
+    ip netns add "$host"
+    ip link add "to-$host" type veth peer name eth0 netns "$host"
+    ip link set "to-$host" master switch up
+    ip -n "$host" address add "$(awk -v host="$host" '$2 == host { print $1 }' hosts)/24" dev eth0
+    ip -n "$host" link set eth0 up
+    ip -n "$host" link set lo up
+  done
+  # Stands in for ssh.
+  cat >agent <<'AGENT'
+#!/bin/sh
+cd "$SUFFLUX_TEST_FOLDER" && exec ip netns exec "$1" unshare --mount --uts --ipc sh -ec '
+  hostname "$0"
+  mount --bind "disks/$0" local
+  mount -t tmpfs none disks
+  exec sh -c "$*"' "$@"
+AGENT
+  chmod +x agent
+}
+
+# on_hosts HOST,HOST... COMMAND...: starts a rank on each, as `start` does.
+on_hosts() {
+  start "$SUFFLUX_MPIRUN" --allow-run-as-root --bind-to none --host "$1" \
+    --mca plm_rsh_agent "$PWD/agent" --mca plm_rsh_no_tree_spawn 1 \
+    --mca orte_tmpdir_base "$PWD/local/tmp" --mca mpi_yield_when_idle 1 \
+    --mca pml ob1 --mca btl tcp,self \
+    --mca btl_tcp_if_include 10.77.0.0/24 --mca oob_tcp_if_include 10.77.0.0/24 "${@:2}"
+}
+
 # make_text MIB: writes `text`, with repeats that make a build recurse, and its array `expected`.
 make_text() {
   python3 - "$1" >text <<'PYTHON'

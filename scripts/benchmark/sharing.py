@@ -1,0 +1,87 @@
+"""Experiments on threads and ranks: what they gain, what they send, and how evenly they work."""
+
+import os
+import subprocess
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from . import BenchError
+from .lab import TEXTS, Lab, publish
+from .sizes import MIB
+
+JSON_LINES_BYTES = 100_000_000
+POLL_SECONDS = 0.02
+
+
+def ranks(lab: Lab) -> None:
+    """Two threads and two ranks, beside one thread."""
+    tools = {
+        "one thread": lab.tool(threads=1),
+        "two threads": lab.tool(threads=2),
+        "two ranks": lab.tool(threads=1, ranks=2),
+    }
+    rows = []
+    for name in TEXTS:
+        runs = lab.in_turn(tools, lab.texts / name)
+        alone = runs.pop("one thread").seconds
+        row = {"text": f"`{name}`", "one thread, seconds": f"{alone:.1f}"}
+        row |= {f"{tool}, speedup": f"{alone / run.seconds:.2f}" for tool, run in runs.items()}
+        rows.append(row)
+    publish("ranks", rows)
+
+
+def network(lab: Lab) -> None:
+    """What 8 ranks send, with no flags and with little memory."""
+    rows = []
+    for label, memory in (("no flags", None), ("`--memory 64MiB`", 64 * MIB)):
+        row = {"on 8 ranks": label}
+        for name in TEXTS:
+            run = lab.build(lab.tool(threads=1, ranks=8, memory=memory), lab.texts / name)
+            row[f"`{name}`"] = f"{run.stats['network_bytes'] / run.n:.1f}"
+        rows.append(row)
+    publish("network", rows)
+
+
+def _busiest_share(command: list[str], folder: Path) -> float:
+    """Runs a command, and returns the most CPU time of any thread over that of all."""
+    child = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
+    most_nanos = 0
+    while not (ended := os.wait4(child.pid, os.WNOHANG))[0]:
+        with suppress(OSError):
+            for thread in Path(f"/proc/{child.pid}/task").iterdir():
+                most_nanos = max(most_nanos, int((thread / "schedstat").read_text().split()[0]))
+        time.sleep(POLL_SECONDS)
+    _, child.returncode, usage = ended
+    if child.returncode != 0:
+        raise BenchError(f"failed: {' '.join(command)}")
+    return most_nanos / 1e9 / (usage.ru_utime + usage.ru_stime)
+
+
+def threads(lab: Lab) -> None:
+    """The busiest of 32 threads, on one file of JSON Lines."""
+    text = lab.lines_of("code.jsonl", JSON_LINES_BYTES)
+    rows = []
+    for command in (
+        "build code.jsonl -o array",
+        "dups array -l 100 --write clean.jsonl",
+        "dups array -l 100 --write clean.jsonl.gz",
+    ):
+        words = [str(lab.sufflux), *f"{command} -t 32 -m 1GiB -q".split()]
+        share = _busiest_share(words, text.parent)
+        rows.append({"command": f"`{command}`", "the busiest thread": f"{share:.1%}"})
+    publish("threads", rows)
+
+
+def second_pass(lab: Lab) -> None:
+    """Buckets that must be split again, on more and more threads with the same share each."""
+    rows, text, share = [], lab.texts / "english", 320_000
+    for count in (1, 8, 64):
+        run = lab.build(lab.tool(threads=count), text, SUFFLUX_BUFFERS=str(count * share))
+        top = run.stats["levels"][0]
+        row = {"threads": str(count)}
+        row |= {key.replace("_", " "): f"{top[key]:,}" for key in ("waves", "split_buckets")}
+        row["I/O"] = f"{run.io_bytes / run.n:.0f}"
+        row["ns of CPU"] = f"{1e9 * run.cpu_seconds / run.n:.0f}"
+        rows.append(row)
+    publish("second_pass", rows)
