@@ -49,7 +49,7 @@ need_mpi() {
   apt_install "${missing[@]}"
 }
 
-aarch64=aarch64-unknown-linux-gnu
+aarch64='aarch64-unknown-linux-gnu'
 
 # Provides what it takes to compile for that target.
 need_aarch64() {
