@@ -84,7 +84,8 @@ macro_rules! with_gather {
             #[cfg(not(target_arch = "x86_64"))]
             let _ = $set;
             let $gather = $crate::gather::Plain;
-            $body
+            let result = $body;
+            break 'done result;
         }
     };
 }

@@ -102,7 +102,9 @@ impl Ingest<'_> {
                 let CopiedStream { end, checksum, streams, notes } =
                     comm.on_rank(comm.stdin_rank(), copy)?;
                 if comm.rank() == comm.stdin_rank() && end > start {
-                    copied.written.add(Written { spans: Vec::from([start..end]), checksum });
+                    copied
+                        .written
+                        .add(Written { spans: std::iter::once(start..end).collect(), checksum });
                 }
                 copied.n = end;
                 copied.streams = streams;

@@ -102,7 +102,7 @@ fn in_pieces(paths: &[PathBuf], reading: &Reading, ranks: usize, threads: usize)
         let mut inputs = search.find(paths)?;
         inputs.agree(comm)?;
         let tuning = &SMALL_PIECES;
-        let folders = &[state.clone()];
+        let folders = std::slice::from_ref(state);
         let outputs = Outputs::of(&request.output, &inputs, reading);
         Ingest {
             ctx: &budget::context(

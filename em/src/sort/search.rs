@@ -1,6 +1,8 @@
 //! Counting the sorted words below a key, with no branch that depends on the key.
 
-use std::hint::{black_box, select_unpredictable};
+#[cfg(target_arch = "x86_64")]
+use std::hint::black_box;
+use std::hint::select_unpredictable;
 
 use crate::cpu::InstructionSet;
 
