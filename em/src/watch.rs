@@ -124,10 +124,12 @@ impl<'a> Watch<'a> {
 
     /// Sets the units of work that this rank has in the rest of the current phase.
     pub fn expect(&self, total: u64) {
+        let so_far = self.fraction();
         let mut phase = lock(&self.phase);
-        if phase.total.is_none() {
-            phase.span.start = within(&phase.span, phase.allotment.step.end);
-        }
+        phase.span.start = match phase.total {
+            Some(_) => so_far,
+            None => within(&phase.span, phase.allotment.step.end),
+        };
         self.done.store(0, Relaxed);
         phase.total = Some(total);
         phase.allotment = Allotment::default();
@@ -199,6 +201,9 @@ mod tests {
         fractions.extend(watch.advance_during(50, 2, || steps(&watch, 10)));
         assert_eq!(watch.fraction(), 0.75);
         fractions.push(0.75);
+        watch.expect(10);
+        watch.advance(1);
+        fractions.push(watch.fraction());
         assert!(fractions.is_sorted_by(|before, after| before < after), "{fractions:?}");
     }
 }
