@@ -35,8 +35,17 @@ impl Record for Stretch {}
 /// Takes bytes that a rank holds, with their offset.
 pub type Offer<'a> = &'a mut dyn FnMut(u64, &[u8]) -> Result<()>;
 
+/// A copy replaces the last one of its kind.
+#[derive(Clone, Copy)]
+pub enum CopyKind {
+    Text,
+    Entries,
+    Names,
+    Marks,
+}
+
 /// Consecutive blocks of some bytes, in this rank's scratch.
-pub struct Copy {
+pub struct LocalCopy {
     pub blocks: BlockFile,
     /// The bytes of each, which is a power of two.
     pub block_bytes: u64,
@@ -76,13 +85,13 @@ impl Wishes {
         edges.map_or(0..0, |(first, last)| first.1.start..last.1.end)
     }
 
-    /// Makes the copy `number` of what `hold` offers on all workers. Collective.
+    /// Makes a copy of what `hold` offers on all workers. Collective.
     pub fn fetch(
         &self,
         ctx: &RankContext,
-        number: usize,
+        kind: CopyKind,
         hold: impl Fn(&Worker, Offer) -> Result<()> + Sync,
-    ) -> Result<Copy> {
+    ) -> Result<LocalCopy> {
         let Self { block_bytes, own, .. } = self;
         let len = own.end - own.start;
         let unit_bits = block_bytes.ilog2() as usize;
@@ -98,7 +107,8 @@ impl Wishes {
             outbox.finish()
         })?;
 
-        let blocks = BlockFile::create(&ctx.scratch, &format!("copy.{number}"), len / block_bytes)?;
+        let name = format!("copy.{}", kind as u8);
+        let blocks = BlockFile::create(&ctx.scratch, &name, len / block_bytes)?;
         ctx.run(|worker| {
             let window_len = scatter.window(8 * table::window_words(worker) as u64);
             let mut words = worker.budget.reserve("fetched bytes", window_len as usize / 8)?;
@@ -116,13 +126,18 @@ impl Wishes {
             })
         })?;
         ctx.scratch.sweep(|name| name != CARRIED)?;
-        Ok(Copy { blocks, block_bytes: *block_bytes, span: own.clone() })
+        Ok(LocalCopy { blocks, block_bytes: *block_bytes, span: own.clone() })
     }
 
     /// The same for a file in parts.
-    pub fn fetch_file(&self, ctx: &RankContext, number: usize, file: &DividedFile) -> Result<Copy> {
+    pub fn fetch_file(
+        &self,
+        ctx: &RankContext,
+        kind: CopyKind,
+        file: &DividedFile,
+    ) -> Result<LocalCopy> {
         let ranges = &file.within(self.hull()).collect::<Vec<_>>();
-        self.fetch(ctx, number, |worker, offer| {
+        self.fetch(ctx, kind, |worker, offer| {
             let words = (BLOCKS_AT_ONCE * self.block_bytes / 8) as usize;
             let mut buffer = worker.budget.reserve("input", words)?;
             crate::text::file_range::each_block(worker, ranges, &mut buffer, offer)

@@ -6,7 +6,7 @@ use std::{ops::Range, path::Path};
 use bytemuck::Pod;
 use sufflux_em::{Budget, Buffer, Error, Result, scratch::Traffic};
 
-use super::fetch::Copy;
+use super::fetch::LocalCopy;
 use crate::text::FileRange;
 
 /// A reader holds at most so many words, which stay in the cache, and at least so many blocks of a
@@ -24,7 +24,7 @@ pub struct Source<'a> {
     /// Of the whole.
     pub len: u64,
     /// Unless the file itself is read.
-    pub copy: Option<&'a Copy>,
+    pub copy: Option<&'a LocalCopy>,
 }
 
 /// The words of a reader, for workers with this share and copies with blocks of so many bytes.

@@ -9,7 +9,7 @@ use sufflux_em::{
 };
 
 use super::{
-    fetch::{self, Copy, Wishes},
+    fetch::{self, CopyKind, LocalCopy, Wishes},
     reader::{Reader, Source, reader_words},
     table::{Table, TableKind, WordAt},
 };
@@ -49,10 +49,10 @@ pub struct View<'a> {
     pub documents: Range<u64>,
     traffic: &'a Traffic,
     reader_words: usize,
-    text: Option<Copy>,
-    entries: Option<Copy>,
-    names: Option<Copy>,
-    marks: Option<Copy>,
+    text: Option<LocalCopy>,
+    entries: Option<LocalCopy>,
+    names: Option<LocalCopy>,
+    marks: Option<LocalCopy>,
 }
 
 impl<'a> Spread<'a> {
@@ -143,13 +143,13 @@ impl<'a> Spread<'a> {
             let [start, end] =
                 [span.start, end].map(|at| at * files.description.symbol_bytes() as u64);
             let bytes = start.saturating_sub(TEXT_MARGIN)..end + TEXT_MARGIN;
-            view.text = Some(wishes(bytes)?.fetch_file(ctx, 0, &files.text)?);
+            view.text = Some(wishes(bytes)?.fetch_file(ctx, CopyKind::Text, &files.text)?);
         }
         if let Some(file) = files.documents.as_ref().filter(|_| !self.sees_table) {
             // With the entry before them, for a name's start, and the one after, for an end.
             let bytes =
                 table.offset(documents.start.saturating_sub(1))..table.offset(documents.end + 1);
-            view.entries = Some(wishes(bytes)?.fetch_file(ctx, 1, file)?);
+            view.entries = Some(wishes(bytes)?.fetch_file(ctx, CopyKind::Entries, file)?);
             if wanted.names && table.kind == TableKind::Docs {
                 let offset = |number| {
                     let start = self.with_table(|word_at| table.name_start(number, word_at))?;
@@ -158,7 +158,7 @@ impl<'a> Spread<'a> {
                     )
                 };
                 let bytes = offset(documents.start)?..offset(documents.end)?;
-                view.names = Some(wishes(bytes)?.fetch_file(ctx, 2, file)?);
+                view.names = Some(wishes(bytes)?.fetch_file(ctx, CopyKind::Names, file)?);
             }
         }
         if let Some((entry, min_length)) = wanted.marks {
@@ -170,18 +170,18 @@ impl<'a> Spread<'a> {
     }
 
     /// Collective.
-    fn marks(&self, entry: &str, bytes: Range<u64>) -> Result<Copy> {
+    fn marks(&self, entry: &str, bytes: Range<u64>) -> Result<LocalCopy> {
         let Self { ctx, chunks, .. } = *self;
         let blocks = BlockFile::open(&ctx.scratch, entry)?;
         let block_bytes = self.block_bytes();
         if ctx.comm.size() == 1 {
-            return Ok(Copy { blocks, block_bytes, span: 0..chunks.count() * block_bytes });
+            return Ok(LocalCopy { blocks, block_bytes, span: 0..chunks.count() * block_bytes });
         }
         let wishes = Wishes::gather(ctx, bytes, block_bytes)?;
         let hull = wishes.hull();
         let wanted = hull.start / block_bytes..hull.end / block_bytes;
         let slots = chunks.slots_among(ctx.comm.rank(), &wanted);
-        wishes.fetch(ctx, 3, |worker, offer| {
+        wishes.fetch(ctx, CopyKind::Marks, |worker, offer| {
             let mut bitmap = worker.budget.reserve("marks", block_bytes as usize / 8)?;
             while let Some(task) = worker.claim(slots.end - slots.start)? {
                 let slot = slots.start + task;
@@ -198,7 +198,7 @@ impl View<'_> {
         Reader::open(source, self.traffic, budget, self.reader_words)
     }
 
-    fn file<'b>(file: &'b DividedFile, copy: &'b Option<Copy>) -> Source<'b> {
+    fn file<'b>(file: &'b DividedFile, copy: &'b Option<LocalCopy>) -> Source<'b> {
         Source { path: &file.path, len: file.len, copy: copy.as_ref() }
     }
 
