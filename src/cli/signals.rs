@@ -12,9 +12,14 @@ use std::{
 use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1};
 
 use super::console;
+use crate::api::command::Launch;
 
 /// How long a step that cannot be interrupted, such as a sync, may hold up a stop.
 const PATIENCE: Duration = Duration::from_secs(15);
+
+/// If a rank just exits, MPICH's launcher reports how it killed the others. So the main thread gets so
+/// long to end them with our status.
+const ABORT_PATIENCE: Duration = Duration::from_secs(1);
 
 const POLL: Duration = Duration::from_millis(250);
 
@@ -46,6 +51,9 @@ pub fn enforce() {
         }
         thread::sleep(PATIENCE);
         console::line("stopped on request, in mid-step. The same command resumes");
+        if Launch::request_abort(super::STOPPED) {
+            thread::sleep(ABORT_PATIENCE);
+        }
         signal_hook::low_level::exit(super::STOPPED.into());
     };
     thread::Builder::new().name("signals".into()).spawn(watch).ok();

@@ -71,6 +71,17 @@ impl Launch {
         sufflux_em::comm::MpiSession::abort(status);
         let _ = status;
     }
+
+    /// Has the main thread do that once it waits for another rank, and says whether there is any.
+    pub fn request_abort(status: u8) -> bool {
+        #[cfg(feature = "mpi")]
+        return sufflux_em::comm::MpiSession::request_abort(status);
+        #[cfg(not(feature = "mpi"))]
+        {
+            let _ = status;
+            false
+        }
+    }
 }
 
 fn message_prefix(rank: ProcessRank, is_alone: bool) -> String {

@@ -9,6 +9,8 @@ const BUFFERS: &str = "330000";
 /// Enough text for several waves at each level.
 pub const LONG: usize = 1_000_000;
 const SHORT: usize = 70_000;
+/// MPICH's launcher aborts a job whose standard input fills a pipe.
+const WITHIN_A_PIPE: usize = 64_000;
 /// A commit of the short text at which both the top level and a deeper one have files.
 const MIDWAY: usize = 7;
 
@@ -53,7 +55,8 @@ impl Job {
     }
 
     pub fn of_standard_input(ranks: usize) -> Self {
-        Self { inputs: "-", piped: true, ..Self::new(ranks) }
+        let n = if ranks > 1 { WITHIN_A_PIPE } else { SHORT };
+        Self { inputs: "-", piped: true, ..Self::of_length(ranks, n) }
     }
 
     pub fn run(&self) -> Run<'_> {
@@ -225,7 +228,10 @@ pub fn failpoint(point: &str, passes: usize, action: &str) -> String {
 /// Tells a kill from a success, and allows nothing else. A launcher reports SIGKILL as 9 or 137.
 #[track_caller]
 pub fn was_killed(outcome: &Outcome) -> bool {
-    assert!(matches!(outcome.status, None | Some(0 | 9 | 137)), "{outcome}");
+    // MPICH's may also see the rank's socket close first, and then takes that for a SIGHUP.
+    let has_hung_up =
+        outcome.stdout.contains("Hangup (signal 1)") && !outcome.stderr.contains("error:");
+    assert!(matches!(outcome.status, None | Some(0 | 9 | 137)) || has_hung_up, "{outcome}");
     assert!(!outcome.stderr.contains("damaged"), "a kill must harm no state: {outcome}");
     outcome.status != Some(0)
 }

@@ -14,7 +14,7 @@ use mpi::{
     traits::{Communicator, Source},
 };
 
-use super::{COLLECTIVE_TAG, POLLS};
+use super::{COLLECTIVE_TAG, POLLS, abort_if_requested};
 use crate::{
     Result,
     comm::{
@@ -168,6 +168,7 @@ impl Link for MpiLink<'_> {
     }
 
     fn pause(&self, longest: Duration) {
+        abort_if_requested();
         thread::park_timeout(longest);
     }
 }

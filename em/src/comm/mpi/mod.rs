@@ -5,7 +5,7 @@
 
 mod link;
 
-use std::{ops::Range, thread};
+use std::{ops::Range, sync::OnceLock, thread};
 
 use mpi::{
     Threading,
@@ -36,6 +36,9 @@ const COLLECTIVE_TAG: i32 = 0;
 const NEEDLESS_PLUGINS: &str =
     "hwloc_xml_libxml,hwloc_gl,hwloc_opencl,hwloc_cuda,hwloc_nvml,hwloc_rsmi,hwloc_levelzero";
 const PLUGINS_VARIABLE: &str = "HWLOC_PLUGINS_BLACKLIST";
+
+/// The status with which another thread wants the job ended.
+static ABORT_REQUEST: OnceLock<u8> = OnceLock::new();
 
 /// This process's part in an MPI job, from `MPI_Init` until it is dropped.
 pub struct MpiSession {
@@ -84,6 +87,19 @@ impl MpiSession {
         if mpi::is_initialized() && !mpi::is_finalized() {
             SimpleCommunicator::world().abort(status.into());
         }
+    }
+
+    /// The same for any other thread, which may not call MPI: the session's does it as soon as it
+    /// waits for a rank. Says whether there is a session.
+    pub fn request_abort(status: u8) -> bool {
+        ABORT_REQUEST.get_or_init(|| status);
+        mpi::is_initialized()
+    }
+}
+
+fn abort_if_requested() {
+    if let Some(&status) = ABORT_REQUEST.get() {
+        MpiSession::abort(status);
     }
 }
 
@@ -205,6 +221,7 @@ fn complete<'a, S: Scope<'a>>(requests: Vec<Request<'a, [u64], S>>) {
             request = pending;
             polls += 1;
             if polls % POLLS == 0 {
+                abort_if_requested();
                 thread::sleep(backoff.next_pause());
             }
         }
