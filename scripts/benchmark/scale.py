@@ -13,6 +13,14 @@ from .svg import GREY, OURS, Bar
 
 TB = 10**12
 
+# A node of the projection. Its ranks share all of it evenly.
+NODE_RANKS = 8
+NODE_CORES = 48
+NODE_MEMORY = 96 * 1024 * MIB
+NODE_SCRATCH = 15 * TB
+NODE_DISK_RATE = 3 * 10**9
+NODE_LINK_RATE = 100 * 10**9 // 8
+
 
 def plan(lab: Lab) -> None:
     """Forecasts beside the builds that they foretell."""
@@ -108,20 +116,29 @@ def projection(lab: Lab) -> None:
     """What the planner expects of clusters, at this machine's rates."""
     rates = lab.forecast(f"{lab.texts / 'code'} -m 64MiB --measure", ranks=2)["rates"]
     publish("rates", [{f"{name}, MB/s": f"{rate / 1e6:,.0f}" for name, rate in rates.items()}])
-    node = f"-t 48 -m 96GiB --max-scratch 15TB --cpu-rate {rates['cpu']:.0f}"
-    node += f" --disk-rate 3GB --network-rate {rates['network']:.0f}"
+    rank = {
+        "--threads": NODE_CORES // NODE_RANKS,
+        "--memory": NODE_MEMORY // NODE_RANKS,
+        "--max-scratch": NODE_SCRATCH // NODE_RANKS,
+        "--cpu-rate": round(rates["cpu"]),
+        "--disk-rate": NODE_DISK_RATE // NODE_RANKS,
+        "--network-rate": min(NODE_LINK_RATE // NODE_RANKS, round(rates["network"])),
+    }
+    flags = " ".join(f"{flag} {value}" for flag, value in rank.items())
     rows, bars = [], []
     for terabytes in (1, 10, 100):
         for nodes in (8, 32, 128):
-            told = lab.plan(f"--size {terabytes}TB --ranks {nodes} {node}")
+            told = lab.plan(f"--size {terabytes}TB --ranks {nodes * NODE_RANKS} {flags}")
             row = {"text": f"{terabytes} TB", "nodes": str(nodes)}
             if isinstance(told, str):
-                least = size(told.split()[-1])
+                least = NODE_RANKS * size(told.split()[-1])
                 rows.append(row | {"least scratch": f"{least / TB:.2f} TB: does not fit"})
                 continue
             hours = {name: seconds / 3600 for name, seconds in told["seconds_by"].items()}
-            row["least scratch"] = f"{told['least_rank_scratch_bytes'] / TB:.2f} TB"
+            least = NODE_RANKS * told["least_rank_scratch_bytes"]
+            row["least scratch"] = f"{least / TB:.2f} TB"
             row["I/O"] = f"{io_bytes(told) / told['n']:.0f}"
+            row["sent"] = f"{told['network_bytes'] / told['n']:.0f}"
             row |= {f"{name}, h": f"{value:.2f}" for name, value in sorted(hours.items())}
             rows.append(row)
             most, colour = max(hours.values()), OURS if told["bottleneck"] == "disk" else GREY
