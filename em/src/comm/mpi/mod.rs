@@ -35,7 +35,12 @@ const COLLECTIVE_TAG: i32 = 0;
 /// plugin stays, because MPI picks the nearest network card by it.
 const NEEDLESS_PLUGINS: &str =
     "hwloc_xml_libxml,hwloc_gl,hwloc_opencl,hwloc_cuda,hwloc_nvml,hwloc_rsmi,hwloc_levelzero";
-const PLUGINS_VARIABLE: &str = "HWLOC_PLUGINS_BLACKLIST";
+/// Open MPI's default has `put` too, which imitates RDMA over TCP. Its handshakes wait behind the data
+/// that comes the other way, and leave a link idle for a third of the time.
+const TCP_FLAGS: &str = "send,inplace";
+/// Variables that MPI reads when it starts. The user's own values stay.
+const SETTINGS: [(&str, &str); 2] =
+    [("HWLOC_PLUGINS_BLACKLIST", NEEDLESS_PLUGINS), ("OMPI_MCA_btl_tcp_flags", TCP_FLAGS)];
 
 /// The status with which another thread wants the job ended.
 static ABORT_REQUEST: OnceLock<u8> = OnceLock::new();
@@ -54,9 +59,11 @@ impl MpiSession {
     /// # Safety
     /// No other thread may be running, since this and `MPI_Init` change the environment.
     pub unsafe fn start() -> Result<Self> {
-        if std::env::var_os(PLUGINS_VARIABLE).is_none() {
-            // SAFETY: the caller vouches that no other thread can be reading the environment.
-            unsafe { std::env::set_var(PLUGINS_VARIABLE, NEEDLESS_PLUGINS) };
+        for (name, value) in SETTINGS {
+            if std::env::var_os(name).is_none() {
+                // SAFETY: the caller vouches that no other thread can be reading the environment.
+                unsafe { std::env::set_var(name, value) };
+            }
         }
         let (universe, threading) = mpi::initialize_with_threading(Threading::Funneled)
             .ok_or_else(|| Error::new(ErrorKind::Internal, "MPI was started twice"))?;
