@@ -5,9 +5,10 @@ import shutil
 import subprocess
 from collections.abc import Iterator
 from dataclasses import replace
+from statistics import median
 
 from . import BenchError
-from .lab import TEXTS, Lab, io_bytes, plot, publish
+from .lab import TEXTS, TURNS, Lab, io_bytes, plot, publish
 from .sizes import MIB, size
 from .svg import GREY, OURS, Bar
 
@@ -114,7 +115,9 @@ def large(lab: Lab) -> None:
 
 def projection(lab: Lab) -> None:
     """What the planner expects of clusters, at this machine's rates."""
-    rates = lab.forecast(f"{lab.texts / 'code'} -m 64MiB --measure", ranks=2)["rates"]
+    measure = f"{lab.texts / 'code'} -m 64MiB --measure"
+    turns = [lab.forecast(measure, ranks=2)["rates"] for _ in range(TURNS)]
+    rates = {name: median(turn[name] for turn in turns) for name in turns[0]}
     publish("rates", [{f"{name}, MB/s": f"{rate / 1e6:,.0f}" for name, rate in rates.items()}])
     rank = {
         "--threads": NODE_CORES // NODE_RANKS,
