@@ -11,8 +11,9 @@ use crate::{
     comm::{Comm, backoff::Backoff},
 };
 
-/// While no worker waits, the driver looks at the network this often. Each look takes the core from one.
-const IDLE_PAUSE: Duration = Duration::from_millis(1);
+/// While no worker waits, the driver looks at the network for each full packet, and at least this often.
+/// Each look takes the core from a worker, and costs it far more than copying a packet does.
+const IDLE_PAUSE: Duration = Duration::from_millis(4);
 
 struct Driver<'a> {
     comm: &'a Comm,
