@@ -13,7 +13,7 @@ mod settings;
 
 use std::time::Instant;
 
-use sufflux_em::{Event, Result, Watch, comm::Comm, journal::EarlierState};
+use sufflux_em::{Result, Watch, comm::Comm, journal::EarlierState};
 
 use self::{job::Job, room::Room, settings::Settings};
 pub use self::{
@@ -30,7 +30,7 @@ use crate::{
     input::Reading,
     lcp::LCP_ENDS_AT,
     state::{self, Earlier, State, StateOptions, stats},
-    sys::{Tuning, budget, disks::ScratchFolders, memory, paths::folder_of},
+    sys::{Tuning, budget, memory},
 };
 
 /// Builds the suffix array. Collective: all ranks return the same error, if any.
@@ -70,8 +70,9 @@ fn run(
     let folder = &state.open(comm, watch, state_options)?;
     // Most of a journal is the vocabulary, which the budget makes room for.
     let resident = memory::resident_bytes();
-    let Earlier { journal, found, notice } =
-        &Earlier::read(comm, state_options, folder, |journal| job::share_ending(comm, journal))?;
+    let earlier =
+        Earlier::read(comm, state_options, folder, |journal| job::share_ending(comm, journal))?;
+    let journal = &earlier.journal;
     let mut settings =
         journal.get(settings::ENTRY)?.unwrap_or(Settings::new(request, tuning.chunk_bits));
     comm.on_root(|| settings.admit(request))?;
@@ -85,7 +86,7 @@ fn run(
     let outputs = &Outputs::of(&request.output, inputs, reading);
     let is_finishing = job::is_checked(journal);
     refusals::check_outputs(comm, options, inputs, outputs, options.force || is_finishing)?;
-    if matches!(found, EarlierState::Nothing) && !options.restart {
+    if matches!(earlier.found, EarlierState::Nothing) && !options.restart {
         state::refuse_to_start_over(comm, state_options)?;
     }
     if comm.is_root() {
@@ -108,21 +109,13 @@ fn run(
         tuning,
         guard: InputGuard::default(),
     };
-    let checkpoint = options.checkpoint.as_ref().map(|_| folder_of(folder));
-    let room =
-        &Room::new(ingest, &settings, tuning, ScratchFolders { striped: folders, checkpoint });
+    let room = &Room::new(ingest, &settings, tuning, state_options.folders(folder, folders));
     let resumed = ingest.has_begun();
     if !is_finishing {
         room.make_before_reading()?;
     }
-    comm.barrier()?;
 
-    // Up to here, nothing of an earlier run has been touched.
-    state.begin(comm, state_options)?;
-    journal.begin(ctx, found)?;
-    if let Some(notice) = notice {
-        watch.tell(Event::Notice(notice));
-    }
+    earlier.begin(ctx, state, state_options)?;
     if !resumed {
         state_options.unfinished.iter().try_for_each(StagedFile::discard)?;
         comm.barrier()?;

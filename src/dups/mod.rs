@@ -31,7 +31,7 @@ mod write;
 
 use std::{ops::Range, time::Instant};
 
-use sufflux_em::{Event, Result, Watch, comm::Comm, journal::EarlierState};
+use sufflux_em::{Result, Watch, comm::Comm, journal::EarlierState};
 
 pub use self::{
     groups::Keep,
@@ -43,7 +43,7 @@ use crate::{
     dcx::Clock,
     index::{Description, Document, IndexFiles},
     state::{self, Earlier, State, StateOptions, stats},
-    sys::{Tuning, budget, disks::ScratchFolders, memory, paths::folder_of},
+    sys::{Tuning, budget, memory},
 };
 
 /// A range of the text that repeats other text.
@@ -129,17 +129,18 @@ fn run(
     show: Show,
 ) -> Result<Report> {
     let resident = memory::resident_bytes();
-    let Earlier { journal, mut found, mut notice } =
+    let mut earlier =
         Earlier::read(comm, state_options, folder, |journal| comm.any(job::is_done(journal)))?;
-    let journal = &journal;
+    let journal = &earlier.journal;
     let may_replace = options.force || comm.any(write::is_complete(journal))?;
     let files = &IndexFiles::open(comm, &options.array)?;
     let mut settings = Settings::new(options, files, tuning);
-    match Settings::of_earlier_run(comm, journal, &found, &settings, options)? {
-        Some(earlier) => settings = earlier,
-        None if matches!(found, EarlierState::State | EarlierState::MissingOn(_)) => {
-            found = EarlierState::Nothing;
-            notice = Some("the earlier run's state is of no more use; starting over".into());
+    match Settings::of_earlier_run(comm, journal, &earlier.found, &settings, options)? {
+        Some(saved) => settings = saved,
+        None if matches!(earlier.found, EarlierState::State | EarlierState::MissingOn(_)) => {
+            earlier.found = EarlierState::Nothing;
+            earlier.notice =
+                Some("the earlier run's state is of no more use; starting over".into());
         }
         None => {}
     }
@@ -151,22 +152,15 @@ fn run(
         |path| Destination::open(comm, options, files, path, may_replace, &folders[0], watch);
     let destination = options.write.as_deref().map(open).transpose()?;
     let resident = resident + memory::heap_bytes().saturating_sub(heap_before);
-    if notice.is_none() && !options.restart {
+    if earlier.notice.is_none() && !options.restart {
         state::refuse_to_start_over(comm, state_options)?;
     }
     let ctx = &budget::context(comm, watch, resources, tuning, resident, Some(folder), folders)?;
     ctx.scratch.count_existing(&state_options.steps)?;
-    comm.barrier()?;
 
-    // Up to here, nothing of an earlier run has been touched.
-    state.begin(comm, state_options)?;
-    journal.begin(ctx, &found)?;
-    if let Some(notice) = &notice {
-        watch.tell(Event::Notice(notice));
-    }
+    earlier.begin(ctx, state, state_options)?;
     settings.note(journal);
     let clock = &Clock::new(1.0);
-    let checkpoint = options.checkpoint.as_ref().map(|_| folder_of(folder));
     let job = Job {
         ctx,
         journal,
@@ -174,10 +168,10 @@ fn run(
         options,
         settings: &settings,
         tuning,
-        folders: ScratchFolders { striped: folders, checkpoint },
+        folders: state_options.folders(folder, folders),
         files,
         destination: destination.as_ref(),
     };
     let summary = job.run(show)?;
-    Report::gather(ctx, clock, files, summary, matches!(found, EarlierState::State))
+    Report::gather(ctx, clock, files, summary, matches!(earlier.found, EarlierState::State))
 }

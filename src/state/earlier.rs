@@ -3,12 +3,12 @@
 use std::path::Path;
 
 use sufflux_em::{
-    Error, ErrorKind, Result,
+    Error, ErrorKind, Event, RankContext, Result,
     comm::Comm,
     journal::{EarlierState, Journal},
 };
 
-use super::options::StateOptions;
+use super::{folders::State, options::StateOptions};
 use crate::{dcx::Clock, sys::paths::folder_of};
 
 /// A message lists no more.
@@ -38,6 +38,23 @@ impl Earlier {
         let had_finished = matches!(found, EarlierState::MissingOn(_)) && had_finished(&journal)?;
         let notice = take_up(comm, options, &journal, &found, folder, had_finished)?;
         Ok(Self { journal, found, notice })
+    }
+
+    /// For a job that is past all refusals. Up to here, no rank has touched anything of an earlier
+    /// run. Collective.
+    pub fn begin(
+        &self,
+        ctx: &RankContext,
+        state: &mut State,
+        options: &StateOptions,
+    ) -> Result<()> {
+        ctx.comm.barrier()?;
+        state.begin(ctx.comm, options)?;
+        self.journal.begin(ctx, &self.found)?;
+        if let Some(notice) = &self.notice {
+            ctx.watch.tell(Event::Notice(notice));
+        }
+        Ok(())
     }
 }
 

@@ -58,9 +58,8 @@ impl State {
         Ok(folder)
     }
 
-    /// For a job that is past all refusals. With `--restart`, this discards what earlier runs left.
-    /// Collective.
-    pub fn begin(&mut self, comm: &Comm, options: &StateOptions) -> Result<()> {
+    /// With `--restart`, this discards what earlier runs left. Collective.
+    pub(super) fn begin(&mut self, comm: &Comm, options: &StateOptions) -> Result<()> {
         self.begun = true;
         if options.restart {
             discard_earlier_runs(comm, options)?;

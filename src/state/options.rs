@@ -2,7 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::index::write::StagedFile;
+use crate::{
+    index::write::StagedFile,
+    sys::{disks::ScratchFolders, paths::folder_of},
+};
 
 pub struct StateOptions<'a> {
     /// A path that no other job has, which need not exist. The state is named after it.
@@ -18,6 +21,13 @@ pub struct StateOptions<'a> {
     pub restart: bool,
     /// The names of all files that its steps make.
     pub steps: Vec<&'static str>,
+}
+
+impl StateOptions<'_> {
+    /// All that a rank with this `state` folder writes in.
+    pub fn folders<'f>(&self, state: &'f Path, striped: &'f [PathBuf]) -> ScratchFolders<'f> {
+        ScratchFolders { striped, checkpoint: self.checkpoint.map(|_| folder_of(state)) }
+    }
 }
 
 pub struct Output<'a> {
