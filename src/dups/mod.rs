@@ -107,7 +107,7 @@ fn open<'a>(
     for others in 1.. {
         match comm.agree(state.open(comm, watch, state_options)) {
             // Jobs that write no file harm each other in no way, so each has a state of its own.
-            Err(error) if options.write.is_none() && state::is_in_use(&error) => {
+            Err(_) if options.write.is_none() && comm.any(state.is_in_use())? => {
                 *state = State::default();
                 *state_options = options.state_options(others);
             }

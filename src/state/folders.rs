@@ -7,7 +7,7 @@ use std::{
 };
 
 use sufflux_em::{
-    Event, IoContext, Result, Watch,
+    Error, ErrorKind, Event, IoContext, Result, Watch,
     comm::{Comm, ProcessRank},
     journal::MANIFEST_FILES,
     scratch::{is_step_file, unless_gone},
@@ -34,6 +34,7 @@ pub struct State {
     /// On the first process.
     output_lock: Option<Lock>,
     held: Option<LockedFolder>,
+    is_in_use: bool,
     begun: bool,
 }
 
@@ -43,12 +44,12 @@ impl State {
     pub fn open(&mut self, comm: &Comm, watch: &Watch, options: &StateOptions) -> Result<PathBuf> {
         if let Some(output) = options.output.as_ref().filter(|_| comm.is_root()) {
             let path = output.given;
-            self.output_lock = Some(Lock::take(&temporary_path(path, "lock"), path, watch)?);
+            self.output_lock = Some(self.lock(&temporary_path(path, "lock"), path, watch)?);
         }
         comm.barrier()?;
         let found = if options.restart { None } else { search::adopt(comm, options)? };
         let folder = found.map_or_else(|| make_folder(options, comm.rank()), Ok)?;
-        let lock = Lock::take(&folder.join(LOCK), &folder, watch)?;
+        let lock = self.lock(&folder.join(LOCK), &folder, watch)?;
         let own_warning =
             self.output_lock.iter().chain([&lock]).find_map(|lock| lock.warning.clone());
         self.held = Some(LockedFolder { path: folder.clone(), lock });
@@ -56,6 +57,22 @@ impl State {
             watch.tell(Event::Warning(&warning));
         }
         Ok(folder)
+    }
+
+    fn lock(&mut self, path: &Path, guarded: &Path, watch: &Watch) -> Result<Lock> {
+        let lock = Lock::take(path, guarded, watch)?;
+        self.is_in_use = lock.is_none();
+        lock.ok_or_else(|| {
+            let guarded = guarded.display();
+            let message =
+                format!("{guarded} is in use by another sufflux job; wait for that, or end it");
+            Error::new(ErrorKind::State, message)
+        })
+    }
+
+    /// Whether `open` failed on this rank because another job holds a lock.
+    pub fn is_in_use(&self) -> bool {
+        self.is_in_use
     }
 
     /// With `--restart`, this discards what earlier runs left. Collective.

@@ -8,19 +8,12 @@ use std::{
     time::{Duration, Instant},
 };
 
-use sufflux_em::{Error, ErrorKind, IoContext, Result, Watch};
+use sufflux_em::{IoContext, Result, Watch};
 
 /// The ranks of a job that was just killed may take a moment to die.
 const PATIENCE: Duration = Duration::from_secs(3);
 
 const RETRY: Duration = Duration::from_millis(50);
-
-const IN_USE: &str = "is in use by another sufflux job; wait for that, or end it";
-
-/// Whether an error is that of a lock which another job holds.
-pub fn is_in_use(error: &Error) -> bool {
-    error.kind() == ErrorKind::State && error.to_string().contains(IN_USE)
-}
 
 pub struct Lock {
     path: PathBuf,
@@ -32,22 +25,20 @@ pub struct Lock {
 }
 
 impl Lock {
-    /// Takes the lock at `path`, which stands for `guarded`.
-    pub fn take(path: &Path, guarded: &Path, watch: &Watch) -> Result<Self> {
+    /// Takes the lock at `path`, which stands for `guarded`, unless another job keeps it.
+    pub fn take(path: &Path, guarded: &Path, watch: &Watch) -> Result<Option<Self>> {
         let start = Instant::now();
         loop {
-            if let Some(lock) = Self::try_take(path, guarded)? {
+            let lock = Self::try_take(path, guarded)?;
+            if lock.is_some() || start.elapsed() > PATIENCE {
                 return Ok(lock);
-            }
-            if start.elapsed() > PATIENCE {
-                let message = format!("{} {IN_USE}", guarded.display());
-                return Err(Error::new(ErrorKind::State, message));
             }
             watch.check()?;
             thread::sleep(RETRY);
         }
     }
 
+    /// The same, with no waiting.
     pub fn try_take(path: &Path, guarded: &Path) -> Result<Option<Self>> {
         let was_there = path.exists();
         let file = File::options().append(true).create(true).open(path).cannot("write", guarded)?;

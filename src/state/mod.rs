@@ -19,7 +19,6 @@ pub use self::{
     elsewhere::refuse_to_start_over,
     ending::tidy_up,
     folders::State,
-    lock::is_in_use,
     options::{Output, StateOptions},
     repair::repairing,
     search::match_up,
