@@ -12,7 +12,7 @@ use super::{
     links::Linking,
     listing,
     marks::Marks,
-    options::DupsOptions,
+    options::{DupsOptions, steps},
     ranges::Rules,
     rounds::TextRounds,
     settings::Settings,
@@ -63,8 +63,8 @@ pub fn is_done(journal: &Journal) -> bool {
 impl Job<'_> {
     /// Collective.
     pub fn run(&self, show: Show) -> Result<Summary> {
-        let Self { ctx, journal, options, .. } = *self;
-        let steps = &options.state_options(0).steps;
+        let Self { ctx, journal, .. } = *self;
+        let steps = &steps();
         // A repair must not show a range twice.
         let mut shown = 0;
         let attempt = || self.attempt(&mut shown, show);

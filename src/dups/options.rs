@@ -44,15 +44,6 @@ impl DupsOptions {
             None => side_file(&self.array, &format!("dups-{}-{keep}-{others}", self.min_length)),
         };
         let file = self.write.as_deref().map(|path| StagedFile::new(path, false));
-        let steps: [&[&str]; _] = [
-            &DEAL_STEPS,
-            &[HINTS_STEP, LISTING_STEP],
-            &LCP_STEPS,
-            &LOOKUP_STEPS,
-            &MARK_STEPS,
-            &FETCH_STEPS,
-            &WRITE_STEPS,
-        ];
         StateOptions {
             name,
             output: self
@@ -65,7 +56,7 @@ impl DupsOptions {
             scratch: &self.resources.scratch,
             checkpoint: self.checkpoint.as_deref(),
             restart: self.restart,
-            steps: steps.concat(),
+            steps: steps(),
         }
     }
 
@@ -77,4 +68,18 @@ impl DupsOptions {
             [&self.array].into_iter().chain(&side_files).chain(&self.write).collect();
         stats::check(path, &precious)
     }
+}
+
+/// The names of all files that the steps of a search make.
+pub(super) fn steps() -> Vec<&'static str> {
+    let steps: [&[&str]; _] = [
+        &DEAL_STEPS,
+        &[HINTS_STEP, LISTING_STEP],
+        &LCP_STEPS,
+        &LOOKUP_STEPS,
+        &MARK_STEPS,
+        &FETCH_STEPS,
+        &WRITE_STEPS,
+    ];
+    steps.concat()
 }
