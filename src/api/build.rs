@@ -95,6 +95,7 @@ impl<'a> Build<'a> {
     }
 
     runner_methods!();
+    batch_methods!();
 
     /// The default goes by the inputs' names and first bytes.
     pub fn input_format(mut self, format: InputFormat) -> Self {
@@ -170,12 +171,6 @@ impl<'a> Build<'a> {
         self
     }
 
-    /// Also writes the [`Report`], as JSON.
-    pub fn stats(mut self, path: impl Into<PathBuf>) -> Self {
-        self.stats = Some(path.into());
-        self
-    }
-
     /// With this, even a short text is sorted by sampling.
     pub fn sampler(mut self, sampler: Sampler) -> Self {
         self.subject.sampler = Some(sampler);
@@ -191,18 +186,6 @@ impl<'a> Build<'a> {
     /// Whether an existing output is replaced. By default it is an error.
     pub fn force(mut self, force: bool) -> Self {
         self.force = force;
-        self
-    }
-
-    /// Keeps the state in this folder, synced after every step. The default is the first for scratch.
-    pub fn checkpoint(mut self, folder: impl Into<PathBuf>) -> Self {
-        self.checkpoint = Some(folder.into());
-        self
-    }
-
-    /// Whether an earlier run's state is discarded. By default the build resumes from it.
-    pub fn restart(mut self, restart: bool) -> Self {
-        self.restart = restart;
         self
     }
 

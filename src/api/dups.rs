@@ -68,6 +68,7 @@ impl<'a> Dups<'a> {
     }
 
     runner_methods!();
+    batch_methods!();
 
     /// The default is [`Keep::First`].
     pub fn keep(mut self, keep: Keep) -> Self {
@@ -90,24 +91,6 @@ impl<'a> Dups<'a> {
     /// Whether that file may exist, and is then replaced. By default it is an error.
     pub fn force(mut self, force: bool) -> Self {
         self.force = force;
-        self
-    }
-
-    /// Keeps the state in this folder, synced after every step. The default is the first for scratch.
-    pub fn checkpoint(mut self, folder: impl Into<PathBuf>) -> Self {
-        self.checkpoint = Some(folder.into());
-        self
-    }
-
-    /// Whether an earlier run's state is discarded. By default the search resumes from it.
-    pub fn restart(mut self, restart: bool) -> Self {
-        self.restart = restart;
-        self
-    }
-
-    /// Writes a report of time, memory and I/O, in JSON.
-    pub fn stats(mut self, path: impl Into<PathBuf>) -> Self {
-        self.stats = Some(path.into());
         self
     }
 

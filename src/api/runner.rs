@@ -195,6 +195,31 @@ macro_rules! runner_methods {
     };
 }
 
+/// Those of a job that can be resumed, for a builder with fields of the same names.
+macro_rules! batch_methods {
+    () => {
+        /// Keeps the state in this folder, synced after every step. The default is the first for
+        /// scratch.
+        pub fn checkpoint(mut self, folder: impl Into<std::path::PathBuf>) -> Self {
+            self.checkpoint = Some(folder.into());
+            self
+        }
+
+        /// Whether an earlier run's state is discarded. By default the job resumes from it.
+        pub fn restart(mut self, restart: bool) -> Self {
+            self.restart = restart;
+            self
+        }
+
+        /// Also writes a report of time, memory and I/O, as JSON. A build's is its
+        /// [`Report`](crate::Report).
+        pub fn stats(mut self, path: impl Into<std::path::PathBuf>) -> Self {
+            self.stats = Some(path.into());
+            self
+        }
+    };
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
