@@ -14,13 +14,10 @@ use mpi::{
     traits::{Communicator, Source},
 };
 
-use super::{COLLECTIVE_TAG, POLLS, abort_if_requested};
+use super::{COLLECTIVE_TAG, POLLS, abort_if_requested, poll_until};
 use crate::{
     Result,
-    comm::{
-        backoff::Backoff,
-        exchange::{Link, LinkEvent, Note, Packet},
-    },
+    comm::exchange::{Link, LinkEvent, Note, Packet},
 };
 
 const NOTE_TAG: c_int = COLLECTIVE_TAG + 1;
@@ -185,15 +182,9 @@ impl Drop for MpiLink<'_> {
                 unsafe { ffi::MPI_Cancel(request) };
             }
         }
-        let mut backoff = Backoff::default();
-        loop {
-            for _ in 0..POLLS {
-                self.complete_some(|_, _| ());
-            }
-            if self.requests.is_empty() {
-                return;
-            }
-            thread::sleep(backoff.next_pause());
-        }
+        poll_until(|| {
+            self.complete_some(|_, _| ());
+            self.requests.is_empty()
+        });
     }
 }

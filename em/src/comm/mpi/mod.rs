@@ -218,20 +218,23 @@ fn split_spans<'a>(mut words: &'a mut [u64], spans: &[Range<usize>]) -> Vec<&'a 
     spans.iter().map(next).collect()
 }
 
-/// Waits for all requests, with sleeps that grow for as long as none of them completes.
 fn complete<'a, S: Scope<'a>>(requests: Vec<Request<'a, [u64], S>>) {
     // A poll of any request advances all of them, so it is enough to watch one at a time.
-    for mut request in requests {
-        let mut backoff = Backoff::default();
-        let mut polls = 0;
-        while let Err(pending) = request.test() {
-            request = pending;
-            polls += 1;
-            if polls % POLLS == 0 {
-                abort_if_requested();
-                thread::sleep(backoff.next_pause());
-            }
-        }
+    for request in requests {
+        let mut pending = Some(request);
+        poll_until(|| {
+            pending = pending.take().and_then(|request| request.test().err());
+            pending.is_none()
+        });
+    }
+}
+
+/// Its sleeps grow for as long as it waits.
+fn poll_until(mut is_complete: impl FnMut() -> bool) {
+    let mut backoff = Backoff::default();
+    while !(0..POLLS).any(|_| is_complete()) {
+        abort_if_requested();
+        thread::sleep(backoff.next_pause());
     }
 }
 
