@@ -114,6 +114,13 @@ struct OwnPart {
     bytes: u64,
 }
 
+/// A place among a rank's results of a group.
+#[derive(Clone, Copy, Default)]
+struct Cursor {
+    results: u64,
+    before: Lengths,
+}
+
 impl<'a, 'b, P: Placer> Placing<'a, 'b, P> {
     /// Collective.
     pub fn new(
@@ -124,7 +131,10 @@ impl<'a, 'b, P: Placer> Placing<'a, 'b, P> {
     ) -> Result<Self> {
         let mut placing = Self { ctx, items, placer, parts: Vec::new(), total: Lengths::default() };
         for group in 0..groups {
-            let own = placing.each_result(group, 0..u64::MAX, |_, _| Ok(()))?.end;
+            let own = placing
+                .each_result(group, Cursor::default(), 0..u64::MAX, |_, _| Ok(()))?
+                .end
+                .before;
             let by_rank = ctx.comm.all_gather(&own.0)?;
             let by_rank: Vec<_> =
                 by_rank.iter().map(|words| Lengths(std::array::from_fn(|at| words[at]))).collect();
@@ -136,21 +146,28 @@ impl<'a, 'b, P: Placer> Placing<'a, 'b, P> {
     }
 
     /// Shows `visit` the results of this rank's part of a group that begin within some of its bytes,
-    /// each with what lies before it there. Returns what lies before them, and up to their end.
+    /// each with what lies before it there, and returns where they lie. None of them is before `from`.
     fn each_result(
         &self,
         group: usize,
+        from: Cursor,
         bytes: Range<u64>,
         mut visit: impl FnMut(P::Item, Lengths) -> Result<()>,
-    ) -> Result<Range<Lengths>> {
+    ) -> Result<Range<Cursor>> {
         let mut next = (self.items)(group)?;
-        let mut covered = Lengths::default()..Lengths::default();
-        while covered.end.total() < bytes.end
+        // Their lengths are not asked for, since those can take a pass over a result's documents.
+        for _ in 0..from.results {
+            self.ctx.watch.check()?;
+            next()?;
+        }
+        let mut covered = from..from;
+        while covered.end.before.total() < bytes.end
             && let Some(done) = next()?
         {
             self.ctx.watch.check()?;
-            let before = covered.end;
-            covered.end = before + self.placer.lengths(self.ctx, &done)?;
+            let Cursor { results, before } = covered.end;
+            let lengths = self.placer.lengths(self.ctx, &done)?;
+            covered.end = Cursor { results: results + 1, before: before + lengths };
             if before.total() < bytes.start {
                 covered.start = covered.end;
             } else {
@@ -169,9 +186,10 @@ impl<'a, 'b, P: Placer> Placing<'a, 'b, P> {
         begin: impl FnOnce() -> Result<Vec<Written>>,
     ) -> Result<Vec<Written>> {
         let bytes = self.parts.iter().map(|part| part.bytes).sum();
+        let mut cursors = vec![Cursor::default(); self.parts.len()];
         Rounds::run(rounds, self.ctx, bytes, begin, |round, written| {
-            for group in 0..self.parts.len() {
-                let slices = self.write_round(group, round, destinations)?;
+            for (group, cursor) in cursors.iter_mut().enumerate() {
+                let slices = self.write_round(group, cursor, round, destinations)?;
                 if rounds.is_some() {
                     self.ctx
                         .watch
@@ -185,18 +203,22 @@ impl<'a, 'b, P: Placer> Placing<'a, 'b, P> {
         })
     }
 
+    /// Moves the cursor past what it writes.
     fn write_round(
         &self,
         group: usize,
+        cursor: &mut Cursor,
         round: Round,
         destinations: &[Destination],
     ) -> Result<Vec<Section>> {
         let ctx = self.ctx;
         let part = &self.parts[group];
         let bytes = round.part_of(&(0..part.bytes));
-        let Range { start, end } = self.each_result(group, bytes.clone(), |_, _| Ok(()))?;
+        let Range { start, end } =
+            self.each_result(group, *cursor, bytes.clone(), |_, _| Ok(()))?;
+        *cursor = end;
         let open = |(index, &Destination { file, origin }): (usize, &Destination)| {
-            let offset = |within: Lengths| origin + (part.before + within).0[index];
+            let offset = |at: Cursor| origin + (part.before + at.before).0[index];
             Ok(Section { slice: file.slice(&ctx.scratch, offset(start)..offset(end))?, origin })
         };
         let sections = destinations.iter().enumerate().map(open).collect::<Result<Vec<_>>>()?;
@@ -214,7 +236,7 @@ impl<'a, 'b, P: Placer> Placing<'a, 'b, P> {
             Ok(())
         };
         let mut batch = Vec::new();
-        self.each_result(group, bytes.clone(), |done, before| {
+        self.each_result(group, start, bytes, |done, before| {
             batch.push((done, part.before + before));
             if batch.len() == AT_ONCE { write_batch(&mut batch) } else { Ok(()) }
         })?;
