@@ -154,6 +154,16 @@ impl Buffer {
     pub fn cast_mut<T: bytemuck::Pod>(&mut self) -> &mut [T] {
         bytemuck::cast_slice_mut(self)
     }
+
+    /// Moves as many of `bytes` as fit to the byte `at`, and returns how many those were.
+    #[inline]
+    pub fn take_from(&mut self, bytes: &mut &[u8], at: usize) -> usize {
+        let room = &mut self.cast_mut::<u8>()[at..];
+        let (now, later) = bytes.split_at(bytes.len().min(room.len()));
+        room[..now.len()].copy_from_slice(now);
+        *bytes = later;
+        now.len()
+    }
 }
 
 impl Deref for Buffer {

@@ -191,15 +191,11 @@ struct BufferedSection<'a> {
 impl BufferedSection<'_> {
     fn put(&mut self, worker: &Worker, mut bytes: &[u8]) -> Result<()> {
         loop {
-            let room = &mut self.buffer.cast_mut::<u8>()[self.filled..];
-            let (now, later) = bytes.split_at(bytes.len().min(room.len()));
-            room[..now.len()].copy_from_slice(now);
-            self.filled += now.len();
-            if later.is_empty() {
+            self.filled += self.buffer.take_from(&mut bytes, self.filled);
+            if bytes.is_empty() {
                 return Ok(());
             }
             self.flush(worker)?;
-            bytes = later;
         }
     }
 

@@ -181,15 +181,11 @@ impl SpoolWriter<'_> {
     #[inline]
     pub fn write(&mut self, mut bytes: &[u8]) -> Result<()> {
         loop {
-            let room = &mut self.block.cast_mut::<u8>()[8 * HEADER + self.filled..];
-            let (now, later) = bytes.split_at(bytes.len().min(room.len()));
-            room[..now.len()].copy_from_slice(now);
-            self.filled += now.len();
-            if later.is_empty() {
+            self.filled += self.block.take_from(&mut bytes, 8 * HEADER + self.filled);
+            if bytes.is_empty() {
                 return Ok(());
             }
             self.flush()?;
-            bytes = later;
         }
     }
 
