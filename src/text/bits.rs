@@ -40,16 +40,20 @@ pub fn merge(packed: &mut [u64], index: usize, bits: usize, value: u64) {
 
 /// Copies `len` bits to where there are only zeros.
 pub fn merge_bits(into: &mut [u64], to: usize, source: &[u64], from: usize, len: usize) {
-    let words = len.div_ceil(64);
-    let into = &mut into[to / 64..][..=words];
-    let mut carry = 0;
-    for (slot, done) in into[..words].iter_mut().zip((0..).step_by(64)) {
-        let unwanted = u64::MAX.unbounded_shr((len - done).min(64) as u32);
-        let word = word_at(source, from + done) & !unwanted;
-        *slot |= (carry | word >> (to % 64)).to_be();
-        carry = word << 1 << (63 - to % 64);
+    let head_len = len.min(to.next_multiple_of(64) - to);
+    let leading = |at: usize, len: usize| word_at(source, at) & !(u64::MAX >> len);
+    into[to / 64] |= (leading(from, head_len) >> (to % 64)).to_be();
+
+    let (from, len) = (from + head_len, len - head_len);
+    let (whole, rest) = into[to.div_ceil(64)..].split_at_mut(len / 64);
+    let shift = from % 64;
+    let words = &source[from / 64..][..=whole.len()];
+    for (slot, (high, low)) in whole.iter_mut().zip(words.iter().zip(&words[1..])) {
+        *slot = (u64::from_be(*high) << shift | u64::from_be(*low) >> 1 >> (63 - shift)).to_be();
     }
-    into[words] |= carry.to_be();
+    if len % 64 > 0 {
+        rest[0] |= leading(from + len / 64 * 64, len % 64).to_be();
+    }
 }
 
 /// Packs values of at most 56 bits, and returns the words used. Their last bits are zero.
@@ -82,6 +86,22 @@ pub fn each_one(bitmap: &[u64], mut visit: impl FnMut(usize)) {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn merging_changes_only_the_bits_asked_for() {
+        let mut rng = fastrand::Rng::with_seed(5);
+        let source: Vec<_> = (0..6 + SLACK).map(|_| rng.u64(..)).collect();
+        for _ in 0..2000 {
+            let (to, from, len) = (rng.usize(..130), rng.usize(..130), rng.usize(..200));
+            let mut merged = [0; 6 + SLACK];
+            merge_bits(&mut merged, to, &source, from, len);
+            for at in 0..6 * 64 {
+                let is_copied = (to..to + len).contains(&at);
+                let expected = if is_copied { get(&source, at - to + from, 1) } else { 0 };
+                assert_eq!(get(&merged, at, 1), expected);
+            }
+        }
+    }
 
     #[test]
     fn values_survive_packing_and_moving() {
