@@ -41,7 +41,7 @@ impl<'a> Members<'a> {
         match landmarks.from {
             Some(point) => {
                 members.member = Some(Member::at(point, source)?);
-                members.expects_more = point.expects_more;
+                members.expects_more = point.gzip()?.expects_more;
                 members.len = point.offset;
             }
             None => members.begin(source)?,

@@ -3,25 +3,12 @@
 use std::io::{self, BufRead, Read};
 
 use base64::{Engine, prelude::BASE64_STANDARD};
-use serde::{Deserialize, Serialize};
 
-use super::inflate::{Inflate, Inflated};
+use super::{
+    access_point::{AccessPoint, CodecState, GzipState},
+    inflate::{Inflate, Inflated},
+};
 use crate::input::lookahead::Lookahead;
-
-/// All that it takes to decompress from a block that begins at a whole byte, as one in eight does.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct AccessPoint {
-    /// Among the file's bytes, and among the decompressed ones.
-    pub file_offset: u64,
-    pub offset: u64,
-    /// Of the member so far.
-    crc: u32,
-    len: u32,
-    /// In Base64.
-    window: String,
-    /// Whether the member is a block of BGZF that others must follow.
-    pub(super) expects_more: bool,
-}
 
 pub struct Member<'a> {
     pub source: Lookahead<'a>,
@@ -48,10 +35,11 @@ impl<'a> Member<'a> {
 
     /// `source` has the file's bytes from there on.
     pub fn at(point: &AccessPoint, source: Lookahead<'a>) -> io::Result<Self> {
+        let state = point.gzip()?;
         let mut inflate = Inflate::new()?;
-        inflate.expect_blocks(&BASE64_STANDARD.decode(&point.window).map_err(io::Error::other)?)?;
-        let crc = crc32fast::Hasher::new_with_initial(point.crc);
-        Ok(Self { source, inflate, position: Position::InBlocks, crc, len: point.len })
+        inflate.expect_blocks(&BASE64_STANDARD.decode(&state.window).map_err(io::Error::other)?)?;
+        let crc = crc32fast::Hasher::new_with_initial(state.crc);
+        Ok(Self { source, inflate, position: Position::InBlocks, crc, len: state.len })
     }
 
     pub fn has_ended(&self) -> bool {
@@ -103,10 +91,12 @@ impl<'a> Member<'a> {
         (self.position == Position::AtAccessPoint).then(|| AccessPoint {
             file_offset: self.source.position(),
             offset,
-            crc: self.crc.clone().finalize(),
-            len: self.len,
-            window: BASE64_STANDARD.encode(self.inflate.window()),
-            expects_more,
+            state: CodecState::Gzip(GzipState {
+                crc: self.crc.clone().finalize(),
+                len: self.len,
+                window: BASE64_STANDARD.encode(self.inflate.window()),
+                expects_more,
+            }),
         })
     }
 }
@@ -150,7 +140,10 @@ mod tests {
                 };
                 let (rest, later) = from(file.len()).unwrap();
                 assert!(rest == text[point.offset as usize..]);
-                let figures = |point: &AccessPoint| (point.file_offset, point.crc, point.len);
+                let figures = |point: &AccessPoint| {
+                    let state = point.gzip().unwrap();
+                    (point.file_offset, state.crc, state.len)
+                };
                 assert_eq!(later.last().map(figures), points[index + 1..].last().map(figures));
                 let cause = from(file.len() - 1 - 4 * index).err().unwrap();
                 assert_eq!(cause.kind(), io::ErrorKind::UnexpectedEof);

@@ -1,6 +1,8 @@
 //! Decompression within a limit on memory.
 
+mod access_point;
 mod blocks;
+mod bzip2;
 mod frames;
 mod gzip;
 mod inflate;
@@ -16,8 +18,8 @@ use std::{
 use sufflux_em::{Error, Result, allocator};
 
 pub use self::{
+    access_point::AccessPoint,
     blocks::{Edge, FoundEdge, has_many_blocks, seek_block},
-    member::AccessPoint,
     window::{UNLIMITED_MEMORY, Window},
 };
 use self::{
@@ -31,9 +33,9 @@ use super::{codec::Codec, errors::read_error_at_start, lookahead::Lookahead, not
 pub struct Landmarks<'a> {
     /// That of a piece, which is noted when it is reached.
     pub edge: Option<&'a Edge>,
-    /// For gzip: where the source begins, if not with a member.
+    /// For gzip and bzip2: where the source begins, if not with the file.
     pub from: Option<&'a AccessPoint>,
-    /// Whenever this is empty, gzip puts the next access point there.
+    /// Whenever this is empty, those two put the next access point there.
     pub next_point: Option<&'a RefCell<Option<AccessPoint>>>,
 }
 
@@ -86,7 +88,7 @@ fn reader<'a>(
 ) -> io::Result<Box<dyn Read + 'a>> {
     Ok(match codec {
         Codec::Gzip => Box::new(gzip::Members::new(source, path, notes, landmarks)?),
-        Codec::Bzip2 => Box::new(bzip2::bufread::MultiBzDecoder::new(source)),
+        Codec::Bzip2 => Box::new(bzip2::Streams::new(source, landmarks)?),
         Codec::Xz => limited_xz(source, memory)?,
         Codec::Zstd => Box::new(Frames::new(source, memory, landmarks.edge)?),
     })

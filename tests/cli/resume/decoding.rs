@@ -67,21 +67,32 @@ fn gzip_blocks(bytes: &[u8]) -> Vec<u8> {
     writer.finish().unwrap()
 }
 
-#[test]
-fn gzip_is_not_decompressed_again_and_yet_is_checked() {
-    let job = job(1, "x.jsonl.gz", gzip_blocks);
+/// The first block of every stream has an access point.
+fn bzip2_streams(bytes: &[u8]) -> Vec<u8> {
+    bytes.chunks(20_000).flat_map(|stream| files::compress("bz2", stream)).collect()
+}
+
+/// The last checksum of a packed file has the byte that is `crc_back` before its last.
+fn resumes_at_access_point(name: &'static str, pack: fn(&[u8]) -> Vec<u8>, crc_back: usize) {
+    let job = job(1, name, pack);
     job.crash("piece-accepted", 35);
     let manifests = MANIFESTS.map(|name| fs::read_to_string(job.state(0).unwrap().join(name)));
     assert!(manifests.iter().flatten().any(|manifest| manifest.contains("file_offset")));
     job.resumes(job.run());
 
-    let job = self::job(1, "x.jsonl.gz", |bytes| {
-        let mut file = gzip_blocks(bytes);
-        *file.iter_mut().nth_back(5).unwrap() ^= 1;
+    let job = self::job(1, name, |bytes| {
+        let mut file = pack(bytes);
+        *file.iter_mut().nth_back(crc_back).unwrap() ^= 1;
         file
     });
     job.crash("piece-accepted", 35);
     job.run().fails(FAILED, "checksum does not match");
+}
+
+#[test]
+fn gzip_and_bzip2_are_not_decompressed_again_and_yet_are_checked() {
+    resumes_at_access_point("x.jsonl.gz", gzip_blocks, 5);
+    resumes_at_access_point("x.jsonl.bz2", bzip2_streams, 1);
 }
 
 #[cfg(feature = "mpi")]
