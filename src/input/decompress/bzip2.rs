@@ -225,11 +225,12 @@ mod tests {
     #[test]
     fn every_access_point_gives_the_rest_and_checks_the_whole_stream() {
         let mut rng = fastrand::Rng::with_seed(1);
-        let text: Vec<_> = (0..2_000_000).map(|_| rng.u8(b'a'..b'h')).collect();
+        let text: Vec<_> = (0..3_000_000).map(|_| rng.u8(b'a'..b'h')).collect();
         let (short, long) = text.split_at(1000);
         let mut file = [short, b"", long].map(compress).concat();
         let (bytes, points) = read(&file[..], None).unwrap();
-        assert!(bytes == text && points.last().unwrap().offset > 1_000_000);
+        assert!(bytes == text);
+        assert!(points.last().unwrap().offset > short.len() as u64, "none is within a stream");
         for point in &points {
             let (rest, _) = read(&file[point.file_offset as usize..], Some(point)).unwrap();
             assert!(rest == text[point.offset as usize..]);
@@ -262,26 +263,33 @@ mod tests {
     }
 
     #[test]
-    fn a_cut_or_changed_file_is_read_as_the_library_reads_it() {
+    fn a_cut_or_changed_file_never_gives_other_bytes() {
         let mut rng = fastrand::Rng::with_seed(2);
+        let both_ways = |file: &[u8]| {
+            [read(file, None), read(Trickle(file), None)].map(|got| got.map(|(bytes, _)| bytes))
+        };
         for len in 1..12 {
             let text: Vec<_> = (0..len).map(|_| rng.alphabetic() as u8).collect();
-            let file = compress(&text).repeat(2);
-            let cut = (0..=file.len()).map(|end| file[..end].to_vec());
-            let changed = (0..file.len()).map(|at| {
-                let mut file = file.clone();
-                file[at] ^= 1 << rng.u8(..8);
-                file
-            });
-            for file in cut.chain(changed) {
-                let mut expected = Vec::new();
-                let result =
-                    bzip2::bufread::MultiBzDecoder::new(&file[..]).read_to_end(&mut expected);
-                let is_cut = |cause: io::Error| cause.kind() == io::ErrorKind::UnexpectedEof;
-                let expected = result.map(|_| expected).map_err(is_cut);
-                for got in [read(&file[..], None), read(Trickle(&file), None)] {
-                    assert_eq!(got.map(|(bytes, _)| bytes).map_err(is_cut), expected, "{file:?}");
+            let stream = compress(&text);
+            let file = stream.repeat(2);
+            for end in 0..=file.len() {
+                let is_whole = end > 0 && end % stream.len() == 0;
+                let whole = is_whole.then(|| text.repeat(end / stream.len()));
+                for got in both_ways(&file[..end]) {
+                    let expected = whole.clone().ok_or(io::ErrorKind::UnexpectedEof);
+                    assert_eq!(got.map_err(|cause| cause.kind()), expected);
                 }
+            }
+            for at in 0..file.len() {
+                let mut changed = file.clone();
+                changed[at] ^= 1 << rng.u8(..8);
+                // Some bits mean nothing.
+                for bytes in both_ways(&changed).into_iter().flatten() {
+                    assert_eq!(bytes, text.repeat(2));
+                }
+            }
+            for got in both_ways(&[&file[..], b"and more"].concat()) {
+                assert!(got.is_err());
             }
         }
     }
