@@ -76,6 +76,8 @@ impl<'a> Run<'a> {
             .env("OMPI_MCA_hwloc_base_binding_policy", "none")
             .env("OMPI_MCA_mpi_yield_when_idle", "1")
             .env("OMPI_MCA_odls_base_sigkill_timeout", "0")
+            // Looking for fast networks takes longer than most of these jobs.
+            .env("OMPI_MCA_pml", "ob1")
             .env("OMPI_MCA_rmaps_base_oversubscribe", "1")
             .env("PRTE_MCA_hwloc_default_binding_policy", "none")
             .env("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe")
