@@ -3,31 +3,48 @@
 import os
 import subprocess
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
+from statistics import median
 
 from . import BenchError
-from .lab import TEXTS, Lab, publish
+from .lab import TEXTS, TURNS, Lab, publish
 from .sizes import MIB
+from .tools import Tool
 
 JSON_LINES_BYTES = 100_000_000
 POLL_SECONDS = 0.02
 
 
+def _two_at_once(lab: Lab, tool: Tool, text: Path) -> float:
+    """The seconds until two builds that share nothing have both ended."""
+    with ThreadPoolExecutor(2) as pool:
+        return max(runs[0].seconds for runs in pool.map(lab.run, [tool] * 2, [text] * 2))
+
+
 def ranks(lab: Lab) -> None:
-    """Two threads and two ranks, beside one thread."""
+    """Two threads and two ranks beside one thread, and what the second core is worth."""
+    one = lab.tool(threads=1)
     tools = {
-        "one thread": lab.tool(threads=1),
+        "one": one,
         "two threads": lab.tool(threads=2),
         "two ranks": lab.tool(threads=1, ranks=2),
     }
     rows = []
     for name in TEXTS:
-        runs = lab.in_turn(tools, lab.texts / name)
-        alone = runs.pop("one thread").seconds
+        text = lab.texts / name
+        runs, pairs = [], []
+        for _ in range(TURNS):
+            runs.append({label: lab.build(tool, text) for label, tool in tools.items()})
+            pairs.append(_two_at_once(lab, one, text))
+        if len({each.sha256 for turn in runs for each in turn.values()}) > 1:
+            raise BenchError(f"the arrays of {name} differ")
+        seconds = {label: median(turn[label].seconds for turn in runs) for label in tools}
+        alone = seconds.pop("one")
+        seconds["two builds at once"] = median(pairs) / 2
         row = {"text": f"`{name}`", "one thread, seconds": f"{alone:.1f}"}
-        row |= {f"{tool}, speedup": f"{alone / run.seconds:.2f}" for tool, run in runs.items()}
-        rows.append(row)
+        rows.append(row | {label: f"{alone / each:.2f}" for label, each in seconds.items()})
     publish("ranks", rows)
 
 
