@@ -211,6 +211,11 @@ fn compress(rng: &mut Rng, mut bytes: &[u8]) -> (&'static str, Vec<u8>) {
     match kind {
         0 | 1 => ("", blocks.concat()),
         2 => (".gz", gzip(&blocks.concat())),
+        3 if blocks.len() % 2 == 0 => {
+            let mut writer = bzip2::write::BzEncoder::new(Vec::new(), bzip2::Compression::fast());
+            writer.write_all(&blocks.concat()).unwrap();
+            (".bz2", writer.finish().unwrap())
+        }
         3 => (".zst", zstd::encode_all(&blocks.concat()[..], 1).unwrap()),
         4 => {
             let mut writer = noodles_bgzf::io::Writer::new(Vec::new());

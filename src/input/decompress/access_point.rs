@@ -51,3 +51,17 @@ impl AccessPoint {
 fn other_codec() -> io::Error {
     io::Error::other("it had another compression in the earlier run; give --restart")
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_stored_point_of_bzip2_is_read_and_written_as_it_was() {
+        let stored = r#"{"file_offset":4,"offset":900,"stream_crc":7}"#;
+        let point: AccessPoint = serde_json::from_str(stored).unwrap();
+        assert_eq!((point.file_offset, point.offset, point.bzip2_crc().unwrap()), (4, 900, 7));
+        assert!(point.gzip().is_err());
+        assert_eq!(serde_json::to_string(&point).unwrap(), stored);
+    }
+}
