@@ -5,8 +5,9 @@ import os
 import re
 import subprocess
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -46,11 +47,8 @@ class Lab:
 
     def in_turn(self, tools: dict[str, Tool], text: Path) -> dict[str, Run]:
         """Builds with each tool in turn, several times, and returns the runs of median time."""
-        runs: dict[str, list[Run]] = {name: [] for name in tools}
-        for name, tool in TURNS * list(tools.items()):
-            runs[name].append(self.build(tool, text))
-        if len({each.sha256 for group in runs.values() for each in group}) > 1:
-            raise BenchError(f"the arrays of {text.name} differ")
+        builds = {name: partial(self.build, tool, text) for name, tool in tools.items()}
+        runs = take_turns(builds, text)
         return {
             name: sorted(group, key=lambda each: each.seconds)[TURNS // 2]
             for name, group in runs.items()
@@ -85,6 +83,16 @@ class Lab:
         """The same, up to the end of a line."""
         with (self.texts / name).open("rb") as file:
             return self.text(name, [file.read(length), file.readline()])
+
+
+def take_turns(builds: Mapping[str, Callable[[], Run]], text: Path) -> dict[str, list[Run]]:
+    """Runs each build of a text in turn, several times, and checks that all make one array."""
+    runs: dict[str, list[Run]] = {name: [] for name in builds}
+    for name, build in TURNS * list(builds.items()):
+        runs[name].append(build())
+    if len({each.sha256 for group in runs.values() for each in group}) > 1:
+        raise BenchError(f"the arrays of {text.name} differ")
+    return runs
 
 
 def io_bytes(report: Report) -> int:

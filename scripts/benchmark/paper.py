@@ -3,11 +3,10 @@
 import math
 import os
 import random
+from functools import partial
 from statistics import median
 
-from . import BenchError
-from .lab import Lab, plot, publish
-from .run import Run
+from .lab import Lab, plot, publish, take_turns
 from .sizes import MIB
 from .svg import GREY, ORANGE, OURS, Bar
 from .tools import Tool
@@ -108,12 +107,12 @@ def variants(lab: Lab) -> None:
     choices |= {f"no {part}": ("--sampler minimizer", part) for part in ("packing", "discarding")}
     rows, bars = {name: {"variant": name} for name in choices}, []
     for text in (lab.start_of(name, 32 * MIB) for name in ("english", "reads")):
-        runs: dict[str, list[Run]] = {name: [] for name in choices}
-        for name, (flags, part) in 3 * list(choices.items()):
-            run = lab.build(lab.tool(flags), text, SUFFLUX_WITHOUT=part, SUFFLUX_METHOD="spill")
-            runs[name].append(run)
-        if len({run.sha256 for group in runs.values() for run in group}) > 1:
-            raise BenchError(f"the arrays of {text.name} differ")
+        build = partial(lab.build, text=text, SUFFLUX_METHOD="spill")
+        builds = {
+            name: partial(build, lab.tool(flags), SUFFLUX_WITHOUT=part)
+            for name, (flags, part) in choices.items()
+        }
+        runs = take_turns(builds, text)
         for name, (first, *_) in runs.items():
             nanos = 1e9 * median(run.seconds for run in runs[name]) / first.n
             rows[name] |= {

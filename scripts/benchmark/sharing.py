@@ -5,11 +5,14 @@ import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from statistics import median
 
 from . import BenchError
-from .lab import TEXTS, TURNS, Lab, publish
+from .lab import TEXTS, Lab, publish, take_turns
+from .run import Run
 from .sizes import MIB
 from .tools import Tool
 
@@ -17,32 +20,29 @@ JSON_LINES_BYTES = 100_000_000
 POLL_SECONDS = 0.02
 
 
-def _two_at_once(lab: Lab, tool: Tool, text: Path) -> float:
-    """The seconds until two builds that share nothing have both ended."""
+def _two_at_once(lab: Lab, tool: Tool, text: Path) -> Run:
+    """The slower of two builds that share nothing, with half its time."""
     with ThreadPoolExecutor(2) as pool:
-        return max(runs[0].seconds for runs in pool.map(lab.run, [tool] * 2, [text] * 2))
+        both = [runs[0] for runs in pool.map(lab.run, [tool] * 2, [text] * 2)]
+    slower = max(both, key=lambda each: each.seconds)
+    return replace(slower, seconds=slower.seconds / 2)
 
 
 def ranks(lab: Lab) -> None:
     """Two threads and two ranks beside one thread, and what the second core is worth."""
     one = lab.tool(threads=1)
-    tools = {
-        "one": one,
-        "two threads": lab.tool(threads=2),
-        "two ranks": lab.tool(threads=1, ranks=2),
-    }
     rows = []
     for name in TEXTS:
         text = lab.texts / name
-        runs, pairs = [], []
-        for _ in range(TURNS):
-            runs.append({label: lab.build(tool, text) for label, tool in tools.items()})
-            pairs.append(_two_at_once(lab, one, text))
-        if len({each.sha256 for turn in runs for each in turn.values()}) > 1:
-            raise BenchError(f"the arrays of {name} differ")
-        seconds = {label: median(turn[label].seconds for turn in runs) for label in tools}
+        builds = {
+            "one": partial(lab.build, one, text),
+            "two threads": partial(lab.build, lab.tool(threads=2), text),
+            "two ranks": partial(lab.build, lab.tool(threads=1, ranks=2), text),
+            "two builds at once": partial(_two_at_once, lab, one, text),
+        }
+        runs = take_turns(builds, text)
+        seconds = {label: median(each.seconds for each in group) for label, group in runs.items()}
         alone = seconds.pop("one")
-        seconds["two builds at once"] = median(pairs) / 2
         row = {"text": f"`{name}`", "one thread, seconds": f"{alone:.1f}"}
         rows.append(row | {label: f"{alone / each:.2f}" for label, each in seconds.items()})
     publish("ranks", rows)
