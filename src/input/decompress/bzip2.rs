@@ -5,16 +5,14 @@
 //! come, that marker is real, and no chance pattern within a block. The library checks each block. The
 //! checksum of a stream, which combines those of its blocks, is checked here.
 
-use std::{
-    cell::RefCell,
-    io::{self, BufRead, Read},
-};
+use std::io::{self, BufRead, Read};
 
 use bzip2::{Decompress, Status};
 
 use super::{
     Landmarks,
     access_point::{AccessPoint, CodecState},
+    wrong_checksum,
 };
 use crate::input::lookahead::Lookahead;
 
@@ -32,7 +30,7 @@ pub struct Streams<'a> {
     source: Lookahead<'a>,
     /// None between two.
     stream: Option<Stream>,
-    next_point: Option<&'a RefCell<Option<AccessPoint>>>,
+    landmarks: Landmarks<'a>,
     /// The bytes that were given so far.
     len: u64,
 }
@@ -124,7 +122,7 @@ impl Stream {
 
     fn end(&self, Marker { bit, crc, .. }: Marker, source: &mut Lookahead) -> io::Result<()> {
         if crc != self.crc {
-            return Err(io::Error::other("its checksum does not match"));
+            return Err(wrong_checksum());
         }
         source.discard((bit + u64::from(MARKER_BITS)).div_ceil(8) - self.feed_end)
     }
@@ -150,10 +148,10 @@ impl Stream {
 
 impl<'a> Streams<'a> {
     pub fn new(source: Lookahead<'a>, landmarks: Landmarks<'a>) -> io::Result<Self> {
-        let Landmarks { from, next_point, .. } = landmarks;
+        let from = landmarks.from;
         let stream = from.map_or_else(|| Ok(Stream::new(source.position())), Stream::at)?;
         let len = from.map_or(0, |point| point.offset);
-        Ok(Self { source, stream: Some(stream), next_point, len })
+        Ok(Self { source, stream: Some(stream), landmarks, len })
     }
 }
 
@@ -183,9 +181,7 @@ impl Read for Streams<'_> {
                 }
                 Some(marker) => {
                     let point = stream.begin_block(marker, self.len);
-                    if let Some(next) = self.next_point.filter(|next| next.borrow().is_none()) {
-                        next.replace(point);
-                    }
+                    self.landmarks.offer(|| point);
                 }
                 None => stream.search(&mut self.source)?,
             }
@@ -196,7 +192,7 @@ impl Read for Streams<'_> {
 
 #[cfg(test)]
 mod tests {
-    use std::io::Write;
+    use std::{cell::RefCell, io::Write};
 
     use super::*;
 

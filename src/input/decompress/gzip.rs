@@ -132,9 +132,7 @@ impl Read for Members<'_> {
             }
             let count = member.step(bytes)?;
             self.len += count as u64;
-            if let Some(next) = self.landmarks.next_point.filter(|next| next.borrow().is_none()) {
-                next.replace(member.access_point(self.len, self.expects_more));
-            }
+            self.landmarks.offer(|| member.access_point(self.len, self.expects_more));
             if count > 0 {
                 return Ok(count);
             }

@@ -7,6 +7,7 @@ use base64::{Engine, prelude::BASE64_STANDARD};
 use super::{
     access_point::{AccessPoint, CodecState, GzipState},
     inflate::{Inflate, Inflated},
+    wrong_checksum,
 };
 use crate::input::lookahead::Lookahead;
 
@@ -82,7 +83,7 @@ impl<'a> Member<'a> {
         if trailer.map(u32::from_le_bytes) == [self.crc.clone().finalize(), self.len] {
             Ok(())
         } else {
-            Err(io::Error::other("its checksum does not match"))
+            Err(wrong_checksum())
         }
     }
 

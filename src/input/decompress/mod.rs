@@ -39,6 +39,19 @@ pub struct Landmarks<'a> {
     pub next_point: Option<&'a RefCell<Option<AccessPoint>>>,
 }
 
+impl Landmarks<'_> {
+    /// Asks for the access point just here, if the next one is wanted.
+    fn offer(&self, point: impl FnOnce() -> Option<AccessPoint>) {
+        if let Some(next) = self.next_point.filter(|next| next.borrow().is_none()) {
+            next.replace(point());
+        }
+    }
+}
+
+fn wrong_checksum() -> io::Error {
+    io::Error::other("its checksum does not match")
+}
+
 /// The decompressed bytes of `source`, which begins with `window`. An error in reading them wraps an
 /// `Error` if it needs no more words.
 pub fn open<'a>(
