@@ -115,7 +115,7 @@ impl Steps<'_> {
             threads: planner.threads,
             free: comm.min(ctx.budget.free() as u64)? as usize,
             room: comm.min(ctx.scratch.room())?,
-            is_disk_slow: !comm.all(!ctx.scratch.is_disk_slow())?,
+            is_disk_slow: comm.any(ctx.scratch.is_disk_slow())?,
         };
         let sink_bytes = comm.max(demand.sink_bytes)?;
         let sink = match demand.sink {

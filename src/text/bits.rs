@@ -75,10 +75,9 @@ pub fn pack(values: impl IntoIterator<Item = u64>, bits: usize, into: &mut [u64]
 /// Calls `visit` with the index of each set bit of a plain bitmap, ascending.
 #[inline(always)]
 pub fn each_one(bitmap: &[u64], mut visit: impl FnMut(usize)) {
-    for (index, mut word) in bitmap.iter().copied().enumerate() {
-        while word != 0 {
-            visit(index * 64 + word.trailing_zeros() as usize);
-            word &= word - 1;
+    for (index, &word) in bitmap.iter().enumerate() {
+        for bit in sufflux_em::ones(word) {
+            visit(index * 64 + bit);
         }
     }
 }
