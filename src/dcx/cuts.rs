@@ -5,7 +5,7 @@
 //! common symbols. A field after the key orders those that are then still equal. Equal fields mean
 //! equal cuts, and the sample of such suffixes lies no later than the cut, so a rank does the rest.
 
-use sufflux_em::sort::prefix_mask;
+use sufflux_em::sort::range_mask;
 
 use super::{
     narrow::{self, Narrow, RareRun},
@@ -54,7 +54,7 @@ impl CutKey {
         let kept = self.start + narrow::BITS * (before + 1);
         let end = self.start + narrow::BITS * self.symbols;
         for (number, word) in record.iter_mut().enumerate() {
-            let padding = prefix_mask(end, number) & !prefix_mask(kept, number);
+            let padding = range_mask(kept..end, number);
             *word = if is_above { *word | padding } else { *word & !padding };
         }
         let value = if is_above {

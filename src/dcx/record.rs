@@ -3,7 +3,7 @@
 
 use sufflux_em::{
     scratch::Shape,
-    sort::{Order, Prefix, Ties, prefix_mask},
+    sort::{Order, Prefix, Ties, prefix_mask, range_mask},
 };
 
 use super::{
@@ -155,8 +155,7 @@ impl SuffixFormat {
         let Fit { width, key_symbols } = Fit::new(sample.reach(), symbol_bits, others);
         let key_symbols = if has_ending { sample.reach() } else { key_symbols };
         let ranks_start = width * 64 - tail - ranks;
-        let rank_mask =
-            |word| prefix_mask(ranks_start + ranks, word) & !prefix_mask(ranks_start, word);
+        let rank_mask = |word| range_mask(ranks_start..ranks_start + ranks, word);
         Self {
             width,
             key_symbols,

@@ -4,7 +4,7 @@ use sufflux_em::{
     Result, cpu,
     router::{BATCH, Emit},
     scratch::BlockFile,
-    sort::prefix_mask,
+    sort::range_mask,
 };
 
 use super::{
@@ -30,9 +30,7 @@ pub fn bits(level: &Level) -> Option<usize> {
 pub fn masks(format: &SuffixFormat) -> Vec<u64> {
     let SuffixFormat { width, ranks_start, preceding, .. } = *format;
     let end = 64 * width - preceding.bits as usize;
-    (ranks_start / 64..width)
-        .map(|word| prefix_mask(end, word) & !prefix_mask(ranks_start, word))
-        .collect()
+    (ranks_start / 64..width).map(|word| range_mask(ranks_start..end, word)).collect()
 }
 
 /// Emits the records of some stubs. `batch` has room for a `BATCH`.

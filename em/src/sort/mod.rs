@@ -28,7 +28,7 @@ use serde::{Deserialize, Serialize};
 
 pub use self::{
     method::{Choice, Method, Resident, ScanCost, SortMeans},
-    order::{Order, Prefix, Ties, prefix_mask},
+    order::{Order, Prefix, Ties, prefix_mask, range_mask},
     sizing::{Demand, Outline, Sink},
     sorter::Sorter,
     source::{Pick, RecordSource, Scan},

@@ -86,6 +86,12 @@ impl Prefix {
     }
 }
 
+/// The bits of a record's word that lie within a range of its bits.
+#[inline(always)]
+pub fn range_mask(bits: std::ops::Range<usize>, word: usize) -> u64 {
+    prefix_mask(bits.end, word) & !prefix_mask(bits.start, word)
+}
+
 /// The bits of a record's word that lie within its first `bits`.
 #[inline(always)]
 pub fn prefix_mask(bits: usize, word: usize) -> u64 {

@@ -7,7 +7,7 @@
 
 use std::hint::select_unpredictable;
 
-use super::{Order, Prefix, prefix_mask};
+use super::{Order, Prefix, range_mask};
 use crate::{bits_for, cpu, gather, ones, words};
 
 /// A window has a bit of a word for each of its slots.
@@ -82,7 +82,7 @@ impl Digit {
         let first = from / 64;
         assert!(first < refiner.width);
         let rotation = ((end + below) % 64) as u32;
-        let mask = |word| prefix_mask(end, word) & !prefix_mask(from, word);
+        let mask = |word| range_mask(from..end, word);
         Self {
             words: [first, (first + 1).min(refiner.width - 1)],
             rotation,
