@@ -32,7 +32,12 @@ pub fn trim(bytes: usize) {
     trim_with(|| (), bytes);
 }
 
-/// The same for this thread and those of a pool, which each have a share of the bytes.
+/// Returns the pages that small blocks have left free, which no setting does.
+pub fn trim_small_blocks() {
+    trim_heaps();
+}
+
+/// The same as `trim` for this thread and those of a pool, which each have a share of the bytes.
 pub(crate) fn trim_pool(pool: &rayon::ThreadPool, bytes: usize) {
     trim_with(|| pool.broadcast(|all| HeapEnd::after(bytes / all.num_threads())), bytes);
 }

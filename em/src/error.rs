@@ -5,7 +5,7 @@ use std::{error, fmt, io, panic::AssertUnwindSafe, path::Path, sync::Arc};
 use serde::{Deserialize, Serialize};
 
 /// The result of anything that can fail.
-pub type Result<T> = std::result::Result<T, Error>;
+pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// What went wrong, for a program to act on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -33,7 +33,7 @@ pub use budget::{Budget, Buffer};
 pub use error::{Error, ErrorKind, IoContext, Result};
 pub use record::Record;
 pub use watch::{Event, Watch};
-pub use workers::{RankContext, Worker};
+pub use workers::{RankContext, Worker, panic_message};
 
 /// The number of bits that hold every value up to `max`, and at least one.
 pub fn bits_for(max: u64) -> usize {

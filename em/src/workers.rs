@@ -267,7 +267,11 @@ pub(crate) fn another_failed() -> Error {
 }
 
 fn panic_error(panic: &(dyn Any + Send)) -> Error {
+    Error::new(ErrorKind::Internal, format!("internal error: {}", panic_message(panic)))
+}
+
+/// From the payload of a panic.
+pub fn panic_message(panic: &(dyn Any + Send)) -> &str {
     let text = panic.downcast_ref::<String>().map(String::as_str);
-    let text = text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("a panic");
-    Error::new(ErrorKind::Internal, format!("internal error: {text}"))
+    text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("a panic")
 }

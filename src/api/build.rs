@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use sufflux_em::{Error, ErrorKind, Result};
+use sufflux_em::{Error, ErrorKind, Result, Watch, comm::Comm};
 
 use super::{
     host::{Host, Program},
@@ -13,7 +13,7 @@ use crate::{
     dcx::{Sampler, cover::Cover},
     index::{OutputFormat, write::OutputOptions},
     ingest::Request,
-    input::{InputFormat, Reading},
+    input::{InputFormat, Reading, tokenizer::TokenizerFile},
     sys::{Resources, Tuning},
 };
 
@@ -56,20 +56,25 @@ pub struct Build<'a> {
 pub(super) struct Subject {
     pub inputs: Vec<PathBuf>,
     reading: Reading,
+    tokenizer: Option<PathBuf>,
     output: OutputOptions,
     sampler: Option<Sampler>,
 }
 
 impl Subject {
-    pub(super) fn with(self, resources: Resources) -> Result<Request> {
-        let Self { inputs, reading, output, sampler } = self;
+    /// Collective.
+    pub(super) fn with(self, resources: Resources, comm: &Comm, watch: &Watch) -> Result<Request> {
+        let Self { inputs, mut reading, tokenizer, output, sampler } = self;
         if let Some(Sampler::Cover(Some(period))) = sampler
             && Cover::of(period).period != period
         {
             let message = format!("no cover has the period {period}; give 3, 7, 13, 21, 31 or 39");
             return Err(Error::new(ErrorKind::Usage, message));
         }
-        Ok(Request { inputs, reading, output, sampler, resources })
+        let tokenizer =
+            tokenizer.map(|given| TokenizerFile::find(comm, &given, watch)).transpose()?;
+        reading.tokenizer = tokenizer.as_ref().map(|file| file.id.clone());
+        Ok(Request { inputs, reading, tokenizer, output, sampler, resources })
     }
 }
 
@@ -83,6 +88,7 @@ impl<'a> Build<'a> {
             subject: Subject {
                 inputs: inputs.into_iter().map(|path| path.as_ref().into()).collect(),
                 reading: Reading::default(),
+                tokenizer: None,
                 output: OutputOptions { path: output.as_ref().into(), ..OutputOptions::default() },
                 sampler: None,
             },
@@ -103,10 +109,18 @@ impl<'a> Build<'a> {
         self
     }
 
-    /// The field of JSON Lines that holds the text. The default is `text`. With this, an input of no
-    /// known kind is read as JSON Lines.
+    /// The field of JSON Lines or the column of Parquet that holds the text. The default is `text`. It
+    /// may be nested, as `a.b`, and lead through lists, as `messages[].content`, whose strings are joined
+    /// by newlines. With this, an input of no known kind is read as JSON Lines.
     pub fn field(mut self, name: impl Into<String>) -> Self {
         self.subject.reading.name_field(name.into());
+        self
+    }
+
+    /// Indexes the documents' tokens. It names a `tokenizer.json`, a model's folder, or a model on the
+    /// Hugging Face hub, and takes the feature `tokenizer`.
+    pub fn tokenizer(mut self, name_or_path: impl Into<PathBuf>) -> Self {
+        self.subject.tokenizer = Some(name_or_path.into());
         self
     }
 
@@ -207,7 +221,7 @@ impl<'a> Build<'a> {
         }
         let Finished { value: report, warnings } = runner.run(|limits, watch| {
             host.check_inputs(&subject.inputs, watch)?;
-            let request = subject.with(limits.resolve(host, watch)?)?;
+            let request = subject.with(limits.resolve(host, watch)?, host.comm(), watch)?;
             let options = BuildOptions { request, force, checkpoint, restart, stats };
             crate::build::build(host.comm(), &options, &Tuning::default(), watch)
         })?;

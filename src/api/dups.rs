@@ -12,7 +12,8 @@ use super::{
     runner::{Finished, Runner},
 };
 use crate::{
-    dups::{Duplicate, DupsOptions, Keep, Show, Summary},
+    dups::{Against, Duplicate, DupsOptions, Keep, Show, Summary, Target},
+    input::InputFormat,
     sys::Tuning,
 };
 
@@ -41,7 +42,9 @@ pub struct Dups<'a> {
     array: PathBuf,
     min_length: u64,
     keep: Keep,
+    against: Against,
     write: Option<PathBuf>,
+    annotate: Option<String>,
     drop_empty: bool,
     force: bool,
     checkpoint: Option<PathBuf>,
@@ -57,7 +60,9 @@ impl<'a> Dups<'a> {
             array: array.as_ref().into(),
             min_length,
             keep: Keep::default(),
+            against: Against::default(),
             write: None,
+            annotate: None,
             drop_empty: false,
             force: false,
             checkpoint: None,
@@ -76,19 +81,46 @@ impl<'a> Dups<'a> {
         self
     }
 
-    /// Writes the inputs without the repeats, in their own format, and compressed as the name says.
+    /// Finds the passages that the text shares with the documents of these files or folders, in place of
+    /// those that it repeats. No copy of them stays.
+    pub fn against(mut self, paths: impl IntoIterator<Item = impl Into<PathBuf>>) -> Self {
+        self.against.paths.extend(paths.into_iter().map(Into::into));
+        self
+    }
+
+    /// The field that holds those documents. The default is `text`.
+    pub fn against_field(mut self, field: impl Into<String>) -> Self {
+        self.against.field = Some(field.into());
+        self
+    }
+
+    /// What those files hold. The default is [`InputFormat::Auto`].
+    pub fn against_format(mut self, format: InputFormat) -> Self {
+        self.against.format = format;
+        self
+    }
+
+    /// Writes the inputs without the repeats, in their own format. A file gets them all, compressed as
+    /// its name says. A folder, or a path that ends with a slash, gets a twin of each.
     pub fn write(mut self, path: impl Into<PathBuf>) -> Self {
         self.write = Some(path.into());
         self
     }
 
-    /// Whether that file leaves out the documents that have no text left. By default they stay.
+    /// Leaves the text of JSON Lines or Parquet whole in what is written, and adds a field with the
+    /// ranges, as `[start, end]` in the bytes of each document.
+    pub fn annotate(mut self, field: impl Into<String>) -> Self {
+        self.annotate = Some(field.into());
+        self
+    }
+
+    /// Whether what is written leaves out the documents that have no text left. By default they stay.
     pub fn drop_empty(mut self, drop: bool) -> Self {
         self.drop_empty = drop;
         self
     }
 
-    /// Whether that file may exist, and is then replaced. By default it is an error.
+    /// Whether a file that is to be written may exist, and is then replaced. By default it is an error.
     pub fn force(mut self, force: bool) -> Self {
         self.force = force;
         self
@@ -111,6 +143,24 @@ impl<'a> Dups<'a> {
         self.run_on(&Program::new(), show, show_may_end_it)
     }
 
+    /// What is wrong with the options, whatever the index.
+    fn misuse(&self) -> Option<&'static str> {
+        let Against { paths, field, format } = &self.against;
+        let reads_benchmark = field.is_some() || *format != InputFormat::Auto;
+        let annotates = self.annotate.is_some();
+        let problems = [
+            (self.min_length == 0, "a passage has at least one symbol"),
+            (reads_benchmark && paths.is_empty(), "a benchmark's field or format needs its files"),
+            (annotates && self.write.is_none(), "--annotate needs --write"),
+            (
+                annotates && self.drop_empty,
+                "--annotate keeps all text, so --drop-empty cannot go with it",
+            ),
+            (self.annotate.as_deref() == Some(""), "--annotate needs the name of a field"),
+        ];
+        problems.into_iter().find(|(is_there, _)| *is_there).map(|(_, problem)| problem)
+    }
+
     /// One rank shows the ranges. See `DupsOptions` for `show_may_end_it`. Collective.
     pub(crate) fn run_on(
         self,
@@ -118,11 +168,16 @@ impl<'a> Dups<'a> {
         show: Show,
         show_may_end_it: bool,
     ) -> Result<Summary> {
+        if let Some(problem) = self.misuse() {
+            return Err(Error::new(ErrorKind::Usage, problem));
+        }
         let Self {
             array,
             min_length,
             keep,
+            against,
             write,
+            annotate,
             drop_empty,
             force,
             checkpoint,
@@ -130,16 +185,15 @@ impl<'a> Dups<'a> {
             stats,
             runner,
         } = self;
-        if min_length == 0 {
-            return Err(Error::new(ErrorKind::Usage, "a passage has at least one symbol"));
-        }
         let Finished { value: summary, warnings } = runner.run(|limits, watch| {
             let resources = limits.resolve(host, watch)?;
             let options = DupsOptions {
                 array,
                 min_length,
                 keep,
-                write,
+                against: (!against.paths.is_empty()).then_some(against),
+                write: write.map(|path| Target::new(host.comm(), path)).transpose()?,
+                annotate,
                 drop_empty,
                 force,
                 resources,

@@ -23,7 +23,7 @@ pub use self::{
 pub use crate::{
     build::{Busiest, Report},
     dcx::{LevelReport, PhaseReport, Sampler},
-    dups::{Duplicate, Keep, Repeat, Summary},
+    dups::{BenchmarkCounts, Duplicate, Keep, Repeat, Summary},
     index::{Document, Index, OutputFormat},
     input::InputFormat,
     plan::{ByResource, Forecast},

@@ -96,7 +96,7 @@ impl<'a> Plan<'a> {
         }
         let Self { build: Build { subject, runner, .. }, options } = self;
         let Finished { value: forecast, warnings } = runner.run(|limits, watch| {
-            let request = subject.with(limits.resolve(host, watch)?)?;
+            let request = subject.with(limits.resolve(host, watch)?, host.comm(), watch)?;
             crate::plan::plan(host.comm(), &request, &options, watch, &trial_build)
         })?;
         Ok(forecast.map(|forecast| Forecast { warnings, ..forecast }))

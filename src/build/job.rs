@@ -80,7 +80,10 @@ impl Job<'_> {
                 checked
             }
         };
-        self.outputs.publish(ctx.comm, &self.output.path, &checked.description)?;
+        let tokenizer = self.ingest.request.tokenizer.as_ref();
+        let tokenizer = tokenizer.map(|file| file.read(ctx.comm)).transpose()?;
+        let Checked { description, .. } = &checked;
+        self.outputs.publish(ctx.comm, &self.output.path, description, tokenizer.as_deref())?;
         Report::gather(ctx, journal, self.clock, &checked.description, checked.passed)
     }
 
@@ -181,7 +184,10 @@ impl Job<'_> {
             offsets,
             ..ingest.describe(text, width)?
         };
-        Ok(Checked { description: description.versioned(), passed: array.passed })
+        Ok(Checked {
+            description: description.versioned(ingest.inputs.format()),
+            passed: array.passed,
+        })
     }
 }
 

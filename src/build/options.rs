@@ -32,6 +32,7 @@ impl BuildOptions {
         StateOptions {
             name: self.output().into(),
             unfinished: possible.unfinished().cloned().collect(),
+            unfinished_folder: None,
             output: Some(Output { given: self.output(), file: possible.array }),
             beside: self.output(),
             scratch: &self.request.resources.scratch,

@@ -7,7 +7,7 @@ use sufflux_em::{Error, ErrorKind, Result, Watch, comm::Comm};
 use super::options::BuildOptions;
 use crate::{
     index::{
-        Description, OutputFormat, infinigram, side_file,
+        Description, OutputFormat, TOKENIZER, infinigram, side_file,
         write::{OutputOptions, Outputs, StagedFile, refuse_harm},
     },
     input::{InputSearch, Inputs, Reading, Shards},
@@ -82,7 +82,13 @@ pub fn check_outputs(
         refuse_harm(&staged.path, inputs.all(), replace)?;
     }
     let description = side_file(options.output(), "json");
-    refuse_harm(&description, inputs.all(), replace || Description::is_at(&description))?;
+    let is_description_ours = Description::is_at(&description);
+    refuse_harm(&description, inputs.all(), replace || is_description_ours)?;
+    let has_tokenizer = options.request.tokenizer.is_some();
+    let tokenizer = has_tokenizer.then(|| side_file(options.output(), TOKENIZER));
+    if let Some(path) = &tokenizer {
+        refuse_harm(path, inputs.all(), replace || is_description_ours)?;
+    }
     if let Some(stats) = options.stats.as_ref().filter(|path| path.is_file()) {
         refuse_harm(stats, inputs.all(), true)?;
     }
@@ -90,6 +96,7 @@ pub fn check_outputs(
         .all()
         .map(|staged| &staged.path)
         .chain([&description])
+        .chain(&tokenizer)
         .chain(&options.stats)
         .collect();
     let place = |path: &Path| Some(fs::canonicalize(folder_of(path)).ok()?.join(path.file_name()?));

@@ -2,13 +2,13 @@
 
 use std::{cell::Cell, ops::RangeInclusive};
 
-use sufflux_em::{Error, ErrorKind, Result};
+use sufflux_em::{Error, ErrorKind, Result, comm::Comm};
 
 use super::settings::Settings;
 use crate::{
     dcx::Planner,
     index::write::{OutputOptions, Outputs, StagedFile},
-    ingest::{Estimate, Ingest, Survey, most_symbol_bits, window_memory},
+    ingest::{Estimate, Ingest, Survey, most_symbol_bits},
     input::Decoding,
     sys::{
         Tuning,
@@ -44,9 +44,8 @@ impl<'a> Room<'a> {
     pub fn make_before_reading(&self) -> Result<()> {
         let ingest = self.ingest;
         if !ingest.is_done() {
-            ingest
-                .inputs
-                .check_windows(window_memory(ingest.ctx.budget.free(), ingest.ctx.threads()))?;
+            let ctx = ingest.ctx;
+            ingest.request.check_memory(ingest.inputs, ctx.budget.free(), ctx.threads())?;
         }
         let estimate = self.estimate()?;
         let at_least = |amount: u64| if estimate.exact { amount } else { amount / DOUBT_DIVISOR };
@@ -107,8 +106,10 @@ impl<'a> Room<'a> {
             if request.resources.max_scratch.is_none() || ingest.is_done() {
                 return Ok(Estimate::default());
             }
+            let tokenizer = ingest.load_tokenizer(&Comm::solo())?;
+            let ranks = ctx.comm.size();
             Decoding::with_all_memory(ctx, reading, |decoding| {
-                Estimate::of(request, inputs, decoding, ctx.comm.size(), &mut |_| ())
+                Estimate::of(request, inputs, decoding, tokenizer.as_deref(), ranks, &mut |_| ())
             })
         })
     }

@@ -13,13 +13,18 @@ use super::{
     Result,
     args::{one_of, with},
     console::{Output, escaped},
+    reading::FORMATS,
     resources::{ResourceArgs, equip},
     screen::Screen,
 };
-use crate::api::{Duplicate, Dups, Error, ErrorKind, Keep, Repeat, Summary, command::Ranks};
+use crate::api::{
+    Duplicate, Dups, Error, ErrorKind, InputFormat, Keep, Repeat, Summary, command::Ranks,
+};
 
 /// A summary shows so many of the tokens that a repeat begins with, which fit a line.
 const SHOWN_TOKENS: usize = 12;
+/// Or so much of the text that they stand for.
+const SHOWN_CHARACTERS: usize = 64;
 
 #[derive(Debug, Args)]
 pub struct DupsArgs {
@@ -33,14 +38,27 @@ pub struct DupsArgs {
     #[arg(long, value_name = "WHICH", default_value = "first")]
     #[arg(value_parser = one_of(&[("first", Keep::First), ("none", Keep::None)]))]
     keep: Keep,
-    /// Write the inputs without the repeats, in their own format; .gz, .bgz, .zst, .xz or .bz2
-    /// compresses
-    #[arg(long, value_name = "FILE")]
+    /// Find what the text shares with the documents of these files, instead of what it repeats
+    #[arg(long, value_name = "FILE", num_args = 1..)]
+    against: Vec<PathBuf>,
+    /// The field that holds those documents [default: text]
+    #[arg(long, value_name = "NAME", requires = "against")]
+    against_field: Option<String>,
+    /// What those files hold, as for --input-format [default: auto]
+    #[arg(long, value_name = "FORMAT", requires = "against", hide_possible_values = true)]
+    #[arg(value_parser = one_of(&FORMATS))]
+    against_format: Option<InputFormat>,
+    /// Write the inputs without the repeats, in their own format: a twin of each into DIR/, or all
+    /// into FILE, which .gz, .bgz, .zst, .xz or .bz2 compresses
+    #[arg(long, value_name = "FILE|DIR/")]
     write: Option<PathBuf>,
-    /// Leave out of FILE the documents that have no text left
+    /// Write the text whole, and add this field with each document's ranges
+    #[arg(long, value_name = "FIELD", requires = "write")]
+    annotate: Option<String>,
+    /// Leave out the documents that have no text left
     #[arg(long, requires = "write")]
     drop_empty: bool,
-    /// Replace an existing FILE
+    /// Replace the files that exist
     #[arg(long, requires = "write")]
     force: bool,
     /// Print a JSON object on each line, with the document and the offsets in it
@@ -70,15 +88,19 @@ pub fn run(args: &DupsArgs, ranks: &Ranks, screen: &Screen) -> Result<String> {
     }
     let dups = Dups::new(&args.array, args.min_length)
         .keep(args.keep)
+        .against(&args.against)
         .drop_empty(args.drop_empty)
         .force(args.force)
         .restart(args.restart);
     let dups = with(dups, args.checkpoint.as_ref(), Dups::checkpoint);
     let dups = with(dups, args.stats.as_ref(), Dups::stats);
     let dups = with(dups, args.write.as_ref(), Dups::write);
+    let dups = with(dups, args.annotate.as_ref(), Dups::annotate);
+    let dups = with(dups, args.against_field.as_ref(), Dups::against_field);
+    let dups = with(dups, args.against_format, Dups::against_format);
     let dups = with(dups, screen.ticker(), Dups::on_progress);
     let dups = equip!(dups, &args.resources, screen);
-    // A reader such as `head` may have seen enough, which is no reason to leave FILE unwritten.
+    // A reader such as `head` may have seen enough, which is no reason to leave the inputs unwritten.
     let mut out = Output::new();
     let show = &mut |duplicate: Duplicate| {
         out.while_read(|out| out.write(|out| print(out, &duplicate, args.json)))
@@ -112,7 +134,8 @@ fn describe(summary: &Summary, args: &DupsArgs) -> String {
     let removed = summary.symbols_in - summary.symbols_out;
     let share = 100.0 * removed as f64 / summary.symbols_in.max(1) as f64;
     let mut repeated = format!(
-        "repeated: {} in {} ranges, {share:.1}%",
+        "{:<9} {} in {} ranges, {share:.1}%",
+        if summary.benchmark.is_some() { "shared:" } else { "repeated:" },
         amount(removed, None),
         HumanCount(summary.ranges)
     );
@@ -122,13 +145,22 @@ fn describe(summary: &Summary, args: &DupsArgs) -> String {
     }
     let mut out = format!("out:      {}", amount(summary.symbols_out, summary.documents_out));
     if let Some(path) = &args.write {
-        out += &format!(", written to {}", path.display());
+        out += &match &args.annotate {
+            Some(field) => {
+                format!("; all is written to {}, with the ranges in {field}", path.display())
+            }
+            None => format!(", written to {}", path.display()),
+        };
     }
     let mut lines = vec![
         format!("in:       {}", amount(summary.symbols_in, summary.documents_in)),
         repeated,
         out,
     ];
+    if let Some(benchmark) = summary.benchmark {
+        let [found, documents] = [benchmark.found, benchmark.documents].map(HumanCount);
+        lines.push(format!("found:    {found} of the benchmark's {documents} documents"));
+    }
     if summary.ranges > 0 {
         lines.push(format!("the costliest repeats ({unit}, ranges, beginning):"));
     }
@@ -142,10 +174,13 @@ fn describe_repeat(repeat: &Repeat, symbol_bytes: usize) -> String {
     let id = |token: &[u8]| {
         token.iter().rev().fold(0, |id, &byte| id << 8 | u32::from(byte)).to_string()
     };
-    let beginning = match symbol_bytes {
-        1 => escaped(&repeat.beginning),
-        _ => Vec::from_iter(repeat.beginning.chunks_exact(symbol_bytes).take(SHOWN_TOKENS).map(id))
-            .join(","),
+    let beginning = match &repeat.text {
+        Some(text) => escaped(String::from_iter(text.chars().take(SHOWN_CHARACTERS)).as_bytes()),
+        None if symbol_bytes == 1 => escaped(&repeat.beginning),
+        None => {
+            Vec::from_iter(repeat.beginning.chunks_exact(symbol_bytes).take(SHOWN_TOKENS).map(id))
+                .join(",")
+        }
     };
     let [symbols, ranges] =
         [repeat.symbols, repeat.ranges].map(|count| HumanCount(count).to_string());

@@ -9,13 +9,16 @@ use std::{
 };
 
 use super::console;
-use crate::api::command::Launch;
+use crate::api::command::{Launch, is_foreign_panic, panic_message};
 
 /// Must run on the main thread. The engine turns a worker's panic into an error, which is printed
 /// like any other, so for those the hook adds only a backtrace that was asked for.
 pub fn install_hook(launch: Launch) {
     let main = thread::current().id();
     panic::set_hook(Box::new(move |info| {
+        if is_foreign_panic() {
+            return;
+        }
         let backtrace = Backtrace::capture();
         if backtrace.status() == BacktraceStatus::Captured {
             console::line(backtrace);
@@ -37,8 +40,7 @@ pub fn catch<T>(launch: Launch, job: impl FnOnce() -> T) -> Option<T> {
 fn give_up(launch: Launch, payload: &(dyn Any + Send), place: &str) {
     static PRINTED: Once = Once::new();
     PRINTED.call_once(|| {
-        let text = payload.downcast_ref::<String>().map(String::as_str);
-        let cause = text.or(payload.downcast_ref::<&str>().copied()).unwrap_or("a panic");
+        let cause = panic_message(payload);
         let message_prefix = launch.message_prefix();
         console::error(format_args!(
             "{message_prefix}a bug in sufflux{place}: {cause}; please report it"

@@ -8,7 +8,7 @@ use super::{
     Result,
     args::one_of,
     console::{self, escaped},
-    reading::{FORMATS, FORMATS_OF_BYTES},
+    reading::{FORMATS, FORMATS_OF_PATTERNS},
 };
 use crate::api::{
     Error, ErrorKind, Index, InputFormat,
@@ -20,7 +20,8 @@ pub struct PatternArgs {
     /// An array that sufflux built, with its side files
     #[arg(value_name = "SA")]
     array: PathBuf,
-    /// The bytes to look for, folded to upper case if the text was; for tokens, ids such as 7,300
+    /// The text to look for, folded to upper case if the index's was; for tokens with no tokenizer,
+    /// ids such as 7,300
     #[arg(value_name = "PATTERN", required_unless_present = "file")]
     patterns: Vec<OsString>,
     /// Read more patterns from a file of lines, FASTA, FASTQ or JSON Lines, which may be
@@ -28,7 +29,7 @@ pub struct PatternArgs {
     #[arg(short = 'f', long = "patterns", value_name = "FILE")]
     file: Option<PathBuf>,
     /// What FILE holds; raw is lines of any bytes [default: auto]
-    #[arg(long, value_name = "FORMAT", requires = "file", value_parser = one_of(&FORMATS[..FORMATS_OF_BYTES]))]
+    #[arg(long, value_name = "FORMAT", requires = "file", value_parser = one_of(&FORMATS[..FORMATS_OF_PATTERNS]))]
     input_format: Option<InputFormat>,
     /// The field of JSON Lines that holds the pattern [default: text]
     #[arg(long, value_name = "NAME", requires = "file")]
@@ -36,6 +37,9 @@ pub struct PatternArgs {
     /// The patterns are hexadecimal
     #[arg(long)]
     hex: bool,
+    /// The patterns are the ids of tokens, though the index has a tokenizer
+    #[arg(long, conflicts_with = "hex")]
+    ids: bool,
     /// Print a JSON object on each line
     #[arg(long)]
     pub json: bool,
@@ -54,6 +58,20 @@ impl PatternArgs {
         self.patterns.len() > 1 || self.file.is_some()
     }
 
+    fn spelling(&self, index: &Index) -> Result<Spelling> {
+        Ok(match index.symbol_bytes() {
+            _ if self.hex => Spelling::Hexadecimal,
+            1 if self.ids => {
+                let message =
+                    format!("--ids is for tokens, and {} is of bytes", self.array.display());
+                return Err(Error::new(ErrorKind::Usage, message));
+            }
+            1 => Spelling::Bytes,
+            _ if index.has_tokenizer() && !self.ids => Spelling::Text,
+            _ => Spelling::Ids,
+        })
+    }
+
     /// Opens the index, and shows `visit` each pattern.
     pub fn each(
         &self,
@@ -61,7 +79,7 @@ impl PatternArgs {
         mut visit: impl FnMut(&Index, Pattern) -> Result<()>,
     ) -> Result<()> {
         let index = &Index::open(&self.array)?;
-        let taker = &mut Taker { index, hex: self.hex, quiet, visit: &mut visit };
+        let taker = &mut Taker { index, spelling: self.spelling(index)?, quiet, visit: &mut visit };
         for given in self.patterns.iter().map(|pattern| pattern.as_bytes()) {
             let bytes = taker.parse(given)?;
             taker.answer(given, &bytes)?;
@@ -72,19 +90,29 @@ impl PatternArgs {
     }
 }
 
+/// How a user gives a pattern.
+enum Spelling {
+    Bytes,
+    Hexadecimal,
+    /// For the index's tokenizer.
+    Text,
+    Ids,
+}
+
 struct Taker<'a> {
     index: &'a Index,
-    hex: bool,
+    spelling: Spelling,
     quiet: bool,
     visit: Visit<'a>,
 }
 
 impl PatternTaker for Taker<'_> {
     fn parse(&self, given: &[u8]) -> Result<Vec<u8>> {
-        let bytes = match self.index.symbol_bytes() {
-            _ if self.hex => hexadecimal(given)?,
-            1 => given.to_vec(),
-            symbol_bytes => token_ids(given, symbol_bytes)?,
+        let bytes = match self.spelling {
+            Spelling::Bytes => given.to_vec(),
+            Spelling::Hexadecimal => hexadecimal(given)?,
+            Spelling::Text => self.index.tokenize(as_text(given)?)?,
+            Spelling::Ids => token_ids(given, self.index.symbol_bytes())?,
         };
         if bytes.is_empty() {
             return Err(Error::new(ErrorKind::Usage, "a pattern is empty"));
@@ -105,6 +133,11 @@ impl PatternTaker for Taker<'_> {
             console::warning(warning);
         }
     }
+}
+
+fn as_text(given: &[u8]) -> Result<&str> {
+    let message = || format!("{} is not UTF-8, which the tokenizer needs", escaped(given));
+    str::from_utf8(given).map_err(|_| Error::new(ErrorKind::Usage, message()))
 }
 
 fn hexadecimal(given: &[u8]) -> Result<Vec<u8>> {

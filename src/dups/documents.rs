@@ -36,6 +36,11 @@ impl<'a> DocumentReader<'a> {
         Ok(Self { table: view.table, readers: view.table_readers(budget)?, next: all.start, all })
     }
 
+    #[cfg(feature = "parquet")]
+    pub fn next_number(&self) -> u64 {
+        self.next
+    }
+
     pub fn go_to(&mut self, number: u64) {
         self.next = number;
     }

@@ -122,7 +122,7 @@ impl Wishes {
                 })?;
                 let slots = window.indices.start / block_bytes..;
                 let mut whole = slots.zip(words.chunks(*block_bytes as usize / 8));
-                whole.try_for_each(|(slot, block)| blocks.put(slot, block))
+                whole.try_for_each(|(slot, block)| blocks.put_sparse(slot, block))
             })
         })?;
         ctx.scratch.sweep(|name| name != CARRIED)?;

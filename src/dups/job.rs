@@ -3,10 +3,11 @@
 //! A step that an earlier run has finished returns its result at once. Only the listing is made in
 //! every run, since nothing tells how much of it an earlier one got to show.
 
-use sufflux_em::{RankContext, Result, journal::Journal, scratch::is_step_file};
+use sufflux_em::{RankContext, Result, comm::Comm, journal::Journal, scratch::is_step_file};
 
 use super::{
     Show,
+    against::Benchmark,
     checks::Checked,
     found::Found,
     links::Linking,
@@ -16,7 +17,7 @@ use super::{
     ranges::Rules,
     rounds::TextRounds,
     settings::Settings,
-    summary::Summary,
+    summary::{BenchmarkCounts, DocumentCounts, Summary},
     utf8,
     view::Spread,
     write::{Destination, Writer},
@@ -25,6 +26,7 @@ use crate::{
     dcx::{Clock, Phase},
     index::{IndexFiles, RowReader},
     ingest::vocabulary,
+    input::tokenizer::Tokenizer,
     lcp,
     state::repairing,
     sys::{
@@ -53,7 +55,17 @@ pub struct Job<'a> {
     pub tuning: &'a Tuning,
     pub folders: ScratchFolders<'a>,
     pub files: &'a IndexFiles,
+    pub benchmark: Option<&'a Benchmark>,
     pub destination: Option<&'a Destination<'a>>,
+}
+
+/// The windows that are to go.
+pub struct Marked {
+    /// The journal's entry with a bitmap of them for each of this rank's chunks.
+    pub entry: String,
+    /// Whether they are known to hold nothing else.
+    pub is_ascii: bool,
+    pub benchmark: Option<BenchmarkCounts>,
 }
 
 pub fn is_done(journal: &Journal) -> bool {
@@ -82,34 +94,75 @@ impl Job<'_> {
         clock.begin(ctx, 0, READ);
         clock.note_done(journal);
         let spread = &Spread::new(ctx, files, chunks)?;
-        let writer = self.destination.map(|destination| Writer::prepare(self, destination, spread));
-        let writer = writer.transpose()?;
-        let checked = Checked::of(ctx, journal, files)?;
-        let text = Text::top(chunks, checked.alphabet.bits());
-        disks::limit_scratch(
-            ctx,
-            options.resources.max_scratch,
-            self.folders,
-            &self.scratch_needs(&text)?,
-            None,
-        )?;
+        let prepare = || {
+            let prepare = |destination| Writer::prepare(self, destination, spread);
+            self.destination.map(prepare).transpose()
+        };
+        // Whatever is likelier to be refused comes first.
+        let (marked, writer) = match self.benchmark {
+            Some(benchmark) => (benchmark.mark(self, &chunks)?, prepare()?),
+            None => {
+                let writer = prepare()?;
+                (self.mark_repeats(chunks)?, writer)
+            }
+        };
 
         let rounds = TextRounds::new(ctx, tuning, n, options.min_length)?;
         let keeps_characters = journal.step(ctx, CHARACTERS, &[], || {
-            utf8::keeps_characters(ctx, spread, rounds, &checked.alphabet)
+            utf8::keeps_characters(ctx, spread, rounds, marked.is_ascii)
         })?;
-        let marks = &self.mark_copies(&checked, text)?;
         let rules = Rules { min_length: options.min_length, keeps_characters };
-        let found = &Found { ctx, spread, rounds, rules, marks };
+        let found = &Found { ctx, spread, rounds, rules, marks: &marked.entry };
 
         clock.begin(
             ctx,
             0,
             Phase { ends_at: if writer.is_some() { LIST.ends_at } else { 1.0 }, ..LIST },
         );
-        let summary = listing::list(found, options.drop_empty, shown, show)?;
-        writer.map_or(Ok(()), |writer| writer.write(found))?;
+        let is_sparse = self.benchmark.is_some() && !options.drop_empty;
+        let separators = spread.table.separators().filter(|_| is_sparse);
+        let known = separators.map(|count| DocumentCounts::new(spread.table.count, n - count));
+        let mut summary = listing::list(found, known, options.drop_empty, shown, show)?;
+        summary.benchmark = marked.benchmark;
+        match writer {
+            Some(writer) => {
+                let tokenizer = writer.load_tokenizer()?;
+                spell_repeats(&mut summary, tokenizer.as_deref());
+                writer.write(found, tokenizer.as_deref())?;
+            }
+            None if ctx.comm.is_root() && summary.ranges > 0 => {
+                // The summary can do without it.
+                let alone = &Comm::solo();
+                let file = files.description.tokenizer_file(alone, &files.path).ok().flatten();
+                let tokenizer = file.and_then(|file| file.load_within(ctx, alone).ok());
+                spell_repeats(&mut summary, tokenizer.as_deref());
+            }
+            None => {}
+        }
         Ok(summary)
+    }
+
+    /// Collective.
+    pub fn limit_scratch(&self, needs: &ScratchNeeds) -> Result<()> {
+        disks::limit_scratch(
+            self.ctx,
+            self.options.resources.max_scratch,
+            self.folders,
+            needs,
+            None,
+        )
+    }
+
+    /// Collective.
+    fn mark_repeats(&self, chunks: Chunks) -> Result<Marked> {
+        let checked = Checked::of(self.ctx, self.journal, self.files)?;
+        let text = Text::top(chunks, checked.alphabet.bits());
+        self.limit_scratch(&self.scratch_needs(&text)?)?;
+        Ok(Marked {
+            entry: self.mark_copies(&checked, text)?,
+            is_ascii: checked.alphabet.symbols().last().is_none_or(|&greatest| greatest < 0x80),
+            benchmark: None,
+        })
     }
 
     /// Collective.
@@ -122,8 +175,7 @@ impl Job<'_> {
         Ok(ScratchNeeds::known(least, text.n().div_ceil(ctx.comm.size() as u64)))
     }
 
-    /// Returns the journal's entry with a bitmap of the windows that are to go, for each of this rank's
-    /// chunks. Collective.
+    /// Returns the entry of the bitmaps. Collective.
     fn mark_copies(&self, checked: &Checked, text: Text) -> Result<String> {
         let Self { ctx, journal, clock, options, tuning, files, .. } = *self;
         if let Some(entry) = Marks::finished(journal)? {
@@ -142,5 +194,11 @@ impl Job<'_> {
         let entry = marks.finish(rows, Linking::is_entry);
         ctx.end_lasting_loan();
         entry
+    }
+}
+
+fn spell_repeats(summary: &mut Summary, tokenizer: Option<&Tokenizer>) {
+    for repeat in &mut summary.costliest {
+        repeat.text = tokenizer.and_then(|tokenizer| tokenizer.text_of(&repeat.beginning));
     }
 }

@@ -35,8 +35,15 @@ enum Item<'a> {
 }
 
 /// Shows the ranges on rank 0, but for those that begin before `shown`, which is moved on. Returns
-/// the summary on all ranks. Collective.
-pub fn list(found: &Found, drop_empty: bool, shown: &mut u64, show: Show) -> Result<Summary> {
+/// the summary on all ranks. Where the counts of the documents are `known`, only those with marks are
+/// looked at. Collective.
+pub fn list(
+    found: &Found,
+    known: Option<DocumentCounts>,
+    drop_empty: bool,
+    shown: &mut u64,
+    show: Show,
+) -> Result<Summary> {
     let Found { ctx, spread, rounds, rules, .. } = *found;
     let description = &spread.files.description;
     let is_collection = spread.table.kind != TableKind::None;
@@ -61,7 +68,7 @@ pub fn list(found: &Found, drop_empty: bool, shown: &mut u64, show: Show) -> Res
             let mut finder = RangeFinder::open(view, rules, 0..0, &worker.budget)?;
             finder.turn_to(span)?;
             let writer = spool.writer(&worker.budget, worker.index, Spooled::default())?;
-            spool_ranges(&mut finder, writer, &|| worker.check())
+            spool_ranges(&mut finder, known.is_some(), writer, &|| worker.check())
         })?;
         counts = results.iter().map(|(_, counts)| *counts).chain([counts]).sum();
         let mut strings = results.into_iter().map(|(string, _)| string);
@@ -78,7 +85,7 @@ pub fn list(found: &Found, drop_empty: bool, shown: &mut u64, show: Show) -> Res
         )?;
     }
     ctx.scratch.sweep(|name| name != LISTED)?;
-    let counts: DocumentCounts = ctx.comm.sum_values(&counts)?;
+    let counts = known.unwrap_or(ctx.comm.sum_values(&counts)?);
     let totals = ctx.comm.on_root(|| {
         if is_collection && counts.documents != spread.table.count {
             return Err(spread.table.stale());
@@ -89,9 +96,10 @@ pub fn list(found: &Found, drop_empty: bool, shown: &mut u64, show: Show) -> Res
     Ok(totals.summary(counts, description.symbol_bytes(), is_collection, drop_empty))
 }
 
-/// Also counts the documents that end among the finder's positions.
+/// Also counts the documents that end among the finder's positions, of those that it looks at.
 fn spool_ranges(
     finder: &mut RangeFinder,
+    only_marked: bool,
     mut writer: SpoolWriter,
     check: &dyn Fn() -> Result<()>,
 ) -> Result<(Spooled, DocumentCounts)> {
@@ -105,14 +113,19 @@ fn spool_ranges(
         writer.write(&(bytes.len() as u32).to_le_bytes())?;
         writer.write(&bytes)
     };
-    while let Some(document) = finder.next_document()? {
-        let DocumentSpan { number, edges, span } = &document;
+    let mut last = None;
+    while let Some(document) = match only_marked {
+        true => finder.next_marked_document(last.as_ref())?,
+        false => finder.next_document()?,
+    } {
+        let document = &*last.insert(document);
+        let DocumentSpan { number, edges, span } = document;
         if edges.end <= finder.within().end {
             counts.add(span.end - span.start);
         }
         let mut from = span.start;
         let mut is_first = true;
-        while let Some(range) = finder.next_range(&document, &mut from)? {
+        while let Some(range) = finder.next_range(document, &mut from)? {
             if std::mem::take(&mut is_first) {
                 let name = &finder.documents.name(*number)?;
                 put(Item::Document { number: *number, span: span.clone(), name })?;

@@ -1,7 +1,8 @@
 //! A bit for each position, set where a window begins that is to go. Each chunk has its bitmap.
 
-use std::sync::Mutex;
+use std::{ops::Range, sync::Mutex};
 
+use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 use sufflux_em::{
     Buffer, RankContext, Record, Result, Worker, failpoint, journal::Journal, lock, router::Outbox,
@@ -42,7 +43,7 @@ pub struct Marks<'a> {
 #[derive(Default, Serialize, Deserialize)]
 struct Linked {
     waves: u64,
-    /// Of this rank's rows.
+    /// Of this rank's rows, or else its jobs of a benchmark.
     blocks: u64,
     stretches: Mutex<LinkedStretches>,
     /// Whether the links between the ranks are done too.
@@ -54,6 +55,41 @@ impl Linked {
     fn of(journal: &Journal) -> Result<Self> {
         let has_bitmaps = |linked: &Self| journal.has(|entry| entry == bitmaps_file(linked.waves));
         Ok(journal.get(LINKED)?.filter(has_bitmaps).unwrap_or_default())
+    }
+}
+
+/// The marks among 64 positions, on their way.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct MarkedWord {
+    /// Of the first.
+    address: u64,
+    bits: u64,
+}
+
+impl Record for MarkedWord {}
+
+/// Takes one worker's marks, where they come in runs.
+pub struct RunMarker<'a> {
+    addresses: Addresses,
+    outbox: Outbox<'a>,
+}
+
+impl RunMarker<'_> {
+    pub fn mark(&mut self, Range { mut start, end }: Range<u64>) -> Result<()> {
+        while start < end {
+            let first = start / 64 * 64;
+            let until = end.min(first + 64);
+            let bits = u64::MAX >> (64 - (until - start)) << (start - first);
+            self.outbox.put(MarkedWord { address: self.addresses.of(first), bits })?;
+            start = until;
+        }
+        Ok(())
+    }
+
+    /// To be called now and then, since other workers may wait for this one.
+    pub fn poll(&mut self) -> Result<()> {
+        self.outbox.poll()
     }
 }
 
@@ -111,7 +147,7 @@ impl<'a> Marks<'a> {
         Ok(Self { ctx, journal, chunks: *chunks, keep, linked: Linked::of(journal)? })
     }
 
-    /// Those of this rank's rows that are done.
+    /// Those of this rank's rows, or its jobs, that are done.
     pub fn blocks(&self) -> u64 {
         self.linked.blocks
     }
@@ -129,7 +165,27 @@ impl<'a> Marks<'a> {
         self.commit(|_| false)
     }
 
-    fn commit(&self, consumed: impl Fn(&str) -> bool) -> Result<()> {
+    /// Adds the marks of a wave that ends before a job, and returns what `mark` gives on each worker.
+    /// Collective.
+    pub fn add_runs<T: Send>(
+        &mut self,
+        end: u64,
+        mark: impl Fn(&Worker, &mut RunMarker) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        let addresses = Addresses::of_positions(&self.chunks);
+        let marked = self.scatter(MarkedWord::WIDTH)?;
+        let results = self.ctx.route(|worker| {
+            let mut marker = RunMarker { addresses, outbox: marked.outbox(worker)? };
+            let result = mark(worker, &mut marker)?;
+            marker.outbox.finish().map(|()| result)
+        })?;
+        self.merge(&marked, |_, record| MarkedWord::from_words(record).bits)?;
+        self.linked.blocks = end;
+        Ok(results)
+    }
+
+    /// Commits the waves so far, and deletes the steps that are `consumed`. Collective.
+    pub fn commit(&self, consumed: impl Fn(&str) -> bool) -> Result<()> {
         let waves = self.linked.waves;
         self.journal.note(LINKED, &self.linked);
         let is_unneeded = |entry: &str| entry == bitmaps_file(waves - 1) || consumed(entry);
@@ -144,9 +200,7 @@ impl<'a> Marks<'a> {
         let Self { ctx, keep, .. } = *self;
         let stretches = &self.linked.stretches;
         let addresses = Addresses::of_positions(&self.chunks);
-        let window_len = ctx.share() as u64 * BUCKET_MARKS_FOR_A_WORD;
-        let marked =
-            Scatter::create(ctx, MARKED, u64::WIDTH, addresses.space(ctx.comm.rank()), window_len)?;
+        let marked = self.scatter(u64::WIDTH)?;
         ctx.route(|worker| {
             let outbox = marked.outbox(worker)?;
             let buffer = rows.buffer(&worker.budget)?;
@@ -154,11 +208,23 @@ impl<'a> Marks<'a> {
             link(worker, &mut linker)?;
             linker.outbox.finish()
         })?;
-        failpoint("dups-linked");
-        self.merge(&marked)
+        self.merge(&marked, |index, _| 1 << (index % 64))
     }
 
-    fn merge(&mut self, marked: &Scatter) -> Result<()> {
+    /// For a wave's records, of so many words.
+    fn scatter(&self, width: usize) -> Result<Scatter> {
+        let space = Addresses::of_positions(&self.chunks).space(self.ctx.comm.rank());
+        let window_len = self.ctx.share() as u64 * BUCKET_MARKS_FOR_A_WORD;
+        Scatter::create(self.ctx, MARKED, width, space, window_len)
+    }
+
+    /// Makes the next bitmaps. A record at an index sets some `bits` in that index's word.
+    fn merge(
+        &mut self,
+        marked: &Scatter,
+        bits: impl Fn(usize, &[u64]) -> u64 + Sync,
+    ) -> Result<()> {
+        failpoint("dups-linked");
         let ctx = self.ctx;
         let chunk_words = self.chunks.size() / 64;
         let addresses = Addresses::of_positions(&self.chunks);
@@ -173,15 +239,15 @@ impl<'a> Marks<'a> {
             marked.drain(worker, window_len, &mut |window| {
                 let slots = addresses.slots(&window.indices);
                 for (slot, words) in slots.clone().zip(bitmap.chunks_exact_mut(chunk_words)) {
-                    words.fill(0);
-                    if let Some(earlier) = &earlier {
-                        earlier.get(slot, words)?;
+                    match &earlier {
+                        Some(earlier) => earlier.get_sparse(slot, words)?,
+                        None => words.fill(0),
                     }
                 }
-                window.each(|index, _| bitmap[index / 64] |= 1 << (index % 64))?;
+                window.each(|index, record| bitmap[index / 64] |= bits(index, record))?;
                 slots
                     .zip(bitmap.chunks_exact(chunk_words))
-                    .try_for_each(|(slot, words)| bitmaps.put(slot, words))
+                    .try_for_each(|(slot, words)| bitmaps.put_sparse(slot, words))
             })
         })?;
         self.linked.waves += 1;
@@ -207,6 +273,11 @@ impl<'a> Marks<'a> {
             0 => all.iter().try_for_each(|&stretch| linker.insert(stretch)),
             _ => Ok(()),
         })?;
+        self.close(consumed)
+    }
+
+    /// Commits the last wave, and returns the entry of the bitmaps. Collective.
+    pub fn close(mut self, consumed: impl Fn(&str) -> bool) -> Result<String> {
         self.linked.is_finished = true;
         self.commit(consumed)?;
         Ok(bitmaps_file(self.linked.waves))

@@ -1,12 +1,14 @@
 //! Finding the passages that a text repeats, from its finished index, as a batch job.
 //!
 //! Neighbouring rows are linked if they share L symbols ([`links`]). A run of linked rows is a
-//! group of copies, and all but the earliest are marked ([`groups`], [`marks`]). Each rank then gets
-//! a [`view`] of some of the text with its marks, in which its threads merge the marked windows into
-//! [`ranges`]: once for the [`listing`], and once more to [`write`] the inputs without them.
+//! group of copies, and all but the earliest are marked ([`groups`], [`marks`]). Or else the windows are
+//! marked that a search [`against`] a benchmark finds. Each rank then gets a [`view`] of some of the text
+//! with its marks, in which its threads merge the marked windows into [`ranges`]: once for the
+//! [`listing`], and once more to [`write`] the inputs without them.
 //!
 //! This file has the refusals before the long work, and [`job`] that work.
 
+mod against;
 mod checks;
 mod documents;
 mod fetch;
@@ -34,11 +36,13 @@ use std::{ops::Range, time::Instant};
 use sufflux_em::{Result, Watch, comm::Comm, journal::EarlierState};
 
 pub use self::{
+    against::Against,
     groups::Keep,
     options::DupsOptions,
-    summary::{Repeat, Summary},
+    summary::{BenchmarkCounts, Repeat, Summary},
+    write::Target,
 };
-use self::{job::Job, report::Report, settings::Settings, write::Destination};
+use self::{against::Benchmark, job::Job, report::Report, settings::Settings, write::Destination};
 use crate::{
     dcx::Clock,
     index::{Description, Document, IndexFiles},
@@ -72,6 +76,7 @@ pub fn dups(
     if let Some(path) = &options.stats {
         comm.on_root(|| options.check_stats(path))?;
     }
+    let _made_folders = options.write.as_ref().map(|target| target.prepare(comm)).transpose()?;
     let mut state = State::default();
     let mut state_options = options.state_options(0);
     let mut is_refused_by_show = false;
@@ -100,8 +105,7 @@ fn open<'a>(
     state: &mut State,
     state_options: &mut StateOptions<'a>,
 ) -> Result<std::path::PathBuf> {
-    if let Some(path) = &options.write {
-        comm.on_root(|| write::check_place(path))?;
+    if options.write.is_some() {
         write::number_by_shards(comm, description, &options.array)?;
     }
     for others in 1.. {
@@ -149,8 +153,10 @@ fn run(
     let folders = &resources.scratch_folders(&options.array, comm.rank())?;
     let heap_before = memory::heap_bytes();
     let open =
-        |path| Destination::open(comm, options, files, path, may_replace, &folders[0], watch);
-    let destination = options.write.as_deref().map(open).transpose()?;
+        |target| Destination::open(comm, options, files, target, may_replace, &folders[0], watch);
+    let destination = options.write.as_ref().map(open).transpose()?;
+    let find = |against| Benchmark::find(comm, against, files, &folders[0], watch);
+    let benchmark = options.against.as_ref().map(find).transpose()?;
     let resident = resident + memory::heap_bytes().saturating_sub(heap_before);
     if earlier.notice.is_none() && !options.restart {
         state::refuse_to_start_over(comm, state_options)?;
@@ -170,6 +176,7 @@ fn run(
         tuning,
         folders: state_options.folders(folder, folders),
         files,
+        benchmark: benchmark.as_ref(),
         destination: destination.as_ref(),
     };
     let summary = job.run(show)?;

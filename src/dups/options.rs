@@ -5,12 +5,17 @@ use std::path::{Path, PathBuf};
 use sufflux_em::Result;
 
 use super::{
-    fetch::FETCH_STEPS, groups::Keep, listing::LISTING_STEP, marks::MARK_STEPS, write::WRITE_STEPS,
+    against::{AGAINST_STEPS, Against},
+    fetch::FETCH_STEPS,
+    groups::Keep,
+    listing::LISTING_STEP,
+    marks::MARK_STEPS,
+    write::{Target, WRITE_STEPS},
 };
 use crate::{
-    index::{lookup::LOOKUP_STEPS, side_file, write::StagedFile},
+    index::{TOKENIZER, lookup::LOOKUP_STEPS, side_file},
     lcp::{HINTS_STEP, LCP_STEPS},
-    state::{Output, StateOptions, stats},
+    state::{StateOptions, stats},
     sys::Resources,
     text::deal::DEAL_STEPS,
 };
@@ -21,7 +26,11 @@ pub struct DupsOptions {
     /// At least 1.
     pub min_length: u64,
     pub keep: Keep,
-    pub write: Option<PathBuf>,
+    /// What the windows are looked for in, if not in the text itself.
+    pub against: Option<Against>,
+    pub write: Option<Target>,
+    /// The field that gets each record's ranges, in place of their removal.
+    pub annotate: Option<String>,
     pub drop_empty: bool,
     pub force: bool,
     pub resources: Resources,
@@ -38,20 +47,21 @@ impl DupsOptions {
     /// A job is named after the file that it writes. One that writes none is named after what it
     /// searches for, and the number of `others` that are doing the same.
     pub(super) fn state_options(&self, others: usize) -> StateOptions<'_> {
-        let keep = if self.keep == Keep::First { "first" } else { "none" };
-        let name = match &self.write {
-            Some(path) => side_file(path, "dups"),
-            None => side_file(&self.array, &format!("dups-{}-{keep}-{others}", self.min_length)),
+        let sought = match (&self.against, self.keep) {
+            (Some(against), _) => against.name(),
+            (None, Keep::First) => "first".into(),
+            (None, _) => "none".into(),
         };
-        let file = self.write.as_deref().map(|path| StagedFile::new(path, false));
+        let target = self.write.as_ref();
+        let name = match target {
+            Some(target) => target.job_name(),
+            None => side_file(&self.array, &format!("dups-{}-{sought}-{others}", self.min_length)),
+        };
         StateOptions {
             name,
-            output: self
-                .write
-                .as_deref()
-                .zip(file.clone())
-                .map(|(given, file)| Output { given, file }),
-            unfinished: file.into_iter().collect(),
+            output: target.map(Target::output),
+            unfinished: target.map(|target| target.output().file).into_iter().collect(),
+            unfinished_folder: target.map(Target::staging),
             beside: &self.array,
             scratch: &self.resources.scratch,
             checkpoint: self.checkpoint.as_deref(),
@@ -63,9 +73,11 @@ impl DupsOptions {
     /// Finds out before the long work whether the report could not go to `path`, or would do harm.
     pub(super) fn check_stats(&self, path: &Path) -> Result<()> {
         let side_files =
-            ["json", "text", "docs"].map(|extension| side_file(&self.array, extension));
+            ["json", "text", "docs", TOKENIZER].map(|extension| side_file(&self.array, extension));
+        let written = self.write.iter().map(|target| &target.path);
+        let benchmark = self.against.iter().flat_map(|against| &against.paths);
         let precious: Vec<_> =
-            [&self.array].into_iter().chain(&side_files).chain(&self.write).collect();
+            [&self.array].into_iter().chain(&side_files).chain(written).chain(benchmark).collect();
         stats::check(path, &precious)
     }
 }
@@ -79,6 +91,7 @@ pub(super) fn steps() -> Vec<&'static str> {
         &LOOKUP_STEPS,
         &MARK_STEPS,
         &FETCH_STEPS,
+        &AGAINST_STEPS,
         &WRITE_STEPS,
     ];
     steps.concat()

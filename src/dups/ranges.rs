@@ -62,10 +62,30 @@ impl<'a> RangeFinder<'a> {
         self.within.clone()
     }
 
+    pub fn symbol_bytes(&self) -> u64 {
+        self.description.symbol_bytes() as u64
+    }
+
     pub fn next_document(&mut self) -> Result<Option<DocumentSpan>> {
         // No window that matters here reaches further.
         let horizon = (self.within.end + LONGEST_CHARACTER).saturating_add(self.rules.min_length);
         self.documents.next_before(self.within.end, horizon, &mut self.text)
+    }
+
+    /// The same, but it passes over the documents that have no marks. `last` is the one before.
+    pub fn next_marked_document(
+        &mut self,
+        last: Option<&DocumentSpan>,
+    ) -> Result<Option<DocumentSpan>> {
+        let Range { start, end } = self.within;
+        let from =
+            last.map_or((start + 1).saturating_sub(self.rules.min_length), |last| last.edges.end);
+        let marked = self.find(true, from..end)?;
+        if marked == end {
+            return Ok(None);
+        }
+        self.documents.seek(marked.max(start))?;
+        self.next_document()
     }
 
     /// The first position of `within` that is marked or not, as wanted; or else its end.
@@ -142,7 +162,7 @@ impl<'a> RangeFinder<'a> {
 
     /// The first bytes of a range. If that was cut off, they may go beyond its true end.
     pub fn beginning(&mut self, range: &Range<u64>) -> Result<&[u8]> {
-        let symbol_bytes = self.description.symbol_bytes() as u64;
+        let symbol_bytes = self.symbol_bytes();
         let end = if range.end == self.within.end { self.description.n } else { range.end };
         let len = ((end - range.start) * symbol_bytes).min(BEGINNING) as usize;
         Ok(&self.text.at(range.start * symbol_bytes, len)?[..len])

@@ -87,7 +87,7 @@ impl<'a> Reader<'a> {
         if let Some(copy) = copy {
             let slots = (start - there.start) / unit..(held.end - there.start).div_ceil(unit);
             for (slot, block) in slots.zip(self.buffer.chunks_mut(unit as usize / 8)) {
-                copy.blocks.get(slot, block)?;
+                copy.blocks.get_sparse(slot, block)?;
             }
         } else {
             let bytes = &mut self.buffer.cast_mut()[..(held.end - start) as usize];

@@ -3,7 +3,7 @@
 use serde::Serialize;
 use sufflux_em::{RankContext, Result};
 
-use super::summary::Summary;
+use super::summary::{BenchmarkCounts, Summary};
 use crate::{
     dcx::{Clock, PhaseReport},
     index::IndexFiles,
@@ -24,6 +24,7 @@ pub struct Report {
     documents_out: Option<u64>,
     emptied: u64,
     ranges: u64,
+    benchmark: Option<BenchmarkCounts>,
     phases: Vec<PhaseReport>,
     #[serde(skip)]
     pub summary: Summary,
@@ -53,6 +54,7 @@ impl Report {
             documents_out,
             emptied,
             ranges,
+            benchmark: summary.benchmark,
             summary,
         })
     }

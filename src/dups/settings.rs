@@ -8,7 +8,7 @@ use sufflux_em::{
 };
 
 use super::{groups::Keep, options::DupsOptions};
-use crate::{index::IndexFiles, state::differing_flag, sys::Tuning};
+use crate::{index::IndexFiles, input::InputFormat, state::differing_flag, sys::Tuning};
 
 /// The journal's entry.
 const ENTRY: &str = "settings";
@@ -20,6 +20,11 @@ pub struct Settings {
     min_length: u64,
     keeps_first: bool,
     drop_empty: bool,
+    #[serde(default)]
+    annotate: Option<String>,
+    /// How a benchmark is read. What it holds is checked when it is.
+    #[serde(default)]
+    against: Option<(InputFormat, Option<String>)>,
     pub seed: u64,
     pub chunk_bits: usize,
 }
@@ -39,6 +44,11 @@ impl Settings {
             min_length: options.min_length,
             keeps_first: options.keep == Keep::First,
             drop_empty: options.drop_empty,
+            annotate: options.annotate.clone(),
+            against: options
+                .against
+                .as_ref()
+                .map(|against| (against.format, against.field.clone())),
             seed: options.resources.seed,
             chunk_bits: tuning.chunk_bits,
         }
@@ -62,6 +72,9 @@ impl Settings {
             ("--min-length", earlier.min_length == wanted.min_length),
             ("--keep", earlier.keeps_first == wanted.keeps_first),
             ("--drop-empty", earlier.drop_empty == wanted.drop_empty),
+            ("--annotate", earlier.annotate == wanted.annotate),
+            ("--against", earlier.against.is_some() == wanted.against.is_some()),
+            ("--against-field or --against-format", earlier.against == wanted.against),
         ];
         match flags.into_iter().find(|(_, is_same)| !is_same) {
             None => Ok(Some(earlier)),

@@ -30,8 +30,22 @@ pub struct Summary {
     pub ranges: u64,
     /// The few repeats that cover most, the greatest first.
     pub costliest: Vec<Repeat>,
+    /// What became of the documents that the text was searched for, if it was.
+    pub benchmark: Option<BenchmarkCounts>,
     /// What was allowed but may not be meant.
     pub warnings: Vec<String>,
+}
+
+/// The documents of the files that a text was searched for.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct BenchmarkCounts {
+    /// All of them.
+    pub documents: u64,
+    /// Those that share a passage with the text.
+    pub found: u64,
+    /// Those that are shorter than a passage, and so cannot be found.
+    pub too_short: u64,
 }
 
 /// The ranges that begin alike. Some from before it stood out may be missing.
@@ -40,6 +54,8 @@ pub struct Summary {
 pub struct Repeat {
     /// Their first bytes.
     pub beginning: Vec<u8>,
+    /// What those tokens stand for, if the index has a tokenizer and the memory holds that.
+    pub text: Option<String>,
     /// Their number.
     pub ranges: u64,
     /// The sum of their lengths.
@@ -61,6 +77,11 @@ pub struct DocumentCounts {
 }
 
 impl DocumentCounts {
+    /// For a summary that drops no documents, and so needs no count of the empty ones.
+    pub fn new(documents: u64, symbols: u64) -> Self {
+        Self { documents, empty: 0, symbols }
+    }
+
     pub fn add(&mut self, len: u64) {
         self.documents += 1;
         self.empty += u64::from(len == 0);
@@ -106,7 +127,8 @@ impl Totals {
         drop_empty: bool,
     ) -> Summary {
         let dropped = if drop_empty { before.empty + self.emptied } else { 0 };
-        let repeat = |(beginning, ranges, symbols)| Repeat { beginning, ranges, symbols };
+        let repeat =
+            |(beginning, ranges, symbols)| Repeat { beginning, text: None, ranges, symbols };
         Summary {
             symbol_bytes,
             symbols_in: before.symbols,
@@ -116,6 +138,7 @@ impl Totals {
             emptied: self.emptied,
             ranges: self.ranges,
             costliest: self.costliest.into_iter().map(repeat).collect(),
+            benchmark: None,
             warnings: Vec::new(),
         }
     }
@@ -124,7 +147,7 @@ impl Totals {
 impl Tally {
     pub fn add_range(&mut self, range: &Range<u64>, beginning: Vec<u8>, is_whole_document: bool) {
         if self.by_beginning.len() == COUNTED {
-            for Repeat { beginning, ranges, symbols } in self.take_costliest(RETAINED) {
+            for Repeat { beginning, ranges, symbols, .. } in self.take_costliest(RETAINED) {
                 self.by_beginning.insert(beginning, RepeatCount { ranges, symbols });
             }
         }
@@ -139,8 +162,12 @@ impl Tally {
 
     /// Empties the counts, and returns the greatest.
     fn take_costliest(&mut self, count: usize) -> Vec<Repeat> {
-        let repeat =
-            |(beginning, RepeatCount { ranges, symbols })| Repeat { beginning, ranges, symbols };
+        let repeat = |(beginning, RepeatCount { ranges, symbols })| Repeat {
+            beginning,
+            text: None,
+            ranges,
+            symbols,
+        };
         let mut all: Vec<_> = self.by_beginning.drain().map(repeat).collect();
         all.sort_unstable_by(|a, b| {
             b.symbols.cmp(&a.symbols).then_with(|| a.beginning.cmp(&b.beginning))
@@ -150,7 +177,7 @@ impl Tally {
     }
 
     pub fn finish(mut self) -> Totals {
-        let parts = |Repeat { beginning, ranges, symbols }| (beginning, ranges, symbols);
+        let parts = |Repeat { beginning, ranges, symbols, .. }| (beginning, ranges, symbols);
         let costliest = self.take_costliest(NAMED).into_iter().map(parts).collect();
         Totals { ranges: self.ranges, symbols: self.symbols, emptied: self.emptied, costliest }
     }

@@ -36,6 +36,17 @@ impl<'a> Table<'a> {
         Self { files, kind, count }
     }
 
+    /// The separators in the text, unless only its documents can tell: the last one of a token file may
+    /// lack its own.
+    pub fn separators(&self) -> Option<u64> {
+        let tokens = self.files.description.tokens;
+        match self.kind {
+            TableKind::None => Some(0),
+            TableKind::Docs if tokens.is_some_and(|tokens| tokens.separator.is_some()) => None,
+            TableKind::Docs | TableKind::Offsets => Some(self.count),
+        }
+    }
+
     /// Of a document's entry in the file. The names begin where one more would be.
     pub fn offset(&self, number: u64) -> u64 {
         match self.kind {

@@ -11,16 +11,14 @@ use super::{
     rounds::TextRounds,
     view::{Spread, Wanted},
 };
-use crate::text::Alphabet;
 
-/// Collective.
+/// Ranges that are known to be ASCII have nothing to keep. Collective.
 pub fn keeps_characters(
     ctx: &RankContext,
     spread: &Spread,
     rounds: TextRounds,
-    alphabet: &Alphabet,
+    is_ascii: bool,
 ) -> Result<bool> {
-    let is_ascii = alphabet.symbols().last().is_none_or(|&greatest| greatest < 0x80);
     if spread.files.description.symbol_bytes() > 1 || is_ascii {
         return Ok(false);
     }

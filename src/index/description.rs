@@ -9,7 +9,11 @@ use std::{
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
-use sufflux_em::{Error, ErrorKind, IoContext, Result, comm::ProcessRank, scratch::close};
+use sufflux_em::{
+    Error, ErrorKind, IoContext, Result,
+    comm::{Comm, ProcessRank},
+    scratch::close,
+};
 
 use super::{
     format::{LONGEST_TEXT, OutputFormat},
@@ -19,12 +23,19 @@ use super::{
     write::temporary_path,
 };
 use crate::{
-    input::{TokenFile, unreadable},
+    input::{
+        Format, TokenFile,
+        tokenizer::{TokenizerFile, TokenizerId},
+        unreadable,
+    },
     sys::sizes::MIB,
     text::{Checksum, Encoding},
 };
 
-const LATEST_VERSION: u32 = 2;
+const LATEST_VERSION: u32 = 3;
+
+/// The extension of the tokenizer's copy.
+pub const TOKENIZER: &str = "tokenizer";
 
 /// A larger file is not read to see whether it is a description.
 const LARGEST_UNASKED: u64 = 4 * MIB;
@@ -58,6 +69,9 @@ pub struct Description {
     pub tokens: Option<Tokens>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub offsets: Option<Offsets>,
+    /// The one whose tokens the text is made of.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tokenizer: Option<TokenizerId>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -137,13 +151,20 @@ impl Description {
             inputs: None,
             tokens: None,
             offsets: None,
+            tokenizer: None,
         })
     }
 
-    /// With the earliest version whose readers answer rightly from it.
-    pub fn versioned(self) -> Self {
-        let suits_first = self.tokens.is_none() && self.paths().all(RelativePath::is_text);
-        Self { format_version: if suits_first { 1 } else { LATEST_VERSION }, ..self }
+    /// With the earliest version whose readers answer rightly from it, given its inputs' format.
+    pub fn versioned(self, format: Format) -> Self {
+        let is_nested = |origin: &Origin| origin.reading.field_path().is_nested();
+        let needs_third = self.tokenizer.is_some()
+            || format.has_table()
+            || format == Format::Files
+            || self.inputs.as_ref().is_some_and(is_nested);
+        let needs_second = self.tokens.is_some() || !self.paths().all(RelativePath::is_text);
+        let format_version = if needs_third { 3 } else { 1 + u32::from(needs_second) };
+        Self { format_version, ..self }
     }
 
     fn paths(&self) -> impl Iterator<Item = &RelativePath> {
@@ -253,6 +274,7 @@ impl Description {
         };
         let entries_below = self.n.saturating_mul(self.scale());
         let may_be_tokens = |tokens: Tokens| bytes > 1 && tokens.separator.is_none_or(is_symbol);
+        let may_be_tokenizer = |id: &TokenizerId| bytes > 1 && id.symbol_bytes == bytes;
         let may_be_origin = |origin: &Origin| origin.ranks > 0 && !origin.paths.is_empty();
         let fields = [
             ("format_version", self.format_version > 0),
@@ -261,6 +283,7 @@ impl Description {
             ("primary_row", self.primary_row.is_none_or(|row| row < self.n)),
             ("documents", self.documents.as_ref().is_none_or(may_have_documents)),
             ("tokens", self.tokens.is_none_or(may_be_tokens)),
+            ("tokenizer", self.tokenizer.as_ref().is_none_or(may_be_tokenizer)),
             ("inputs", self.inputs.as_ref().is_none_or(may_be_origin)),
         ];
         fields.into_iter().find(|(_, is_possible)| !is_possible).map(|(field, _)| field)
@@ -273,16 +296,28 @@ impl Description {
         small && Self::read(path).is_ok()
     }
 
-    /// Replaces the file at `path` in one step. Ranks that share a folder may all do so.
+    /// As `replace_file` does.
     pub fn write(&self, path: &Path, rank: ProcessRank) -> Result<()> {
-        let new = temporary_path(path, &format!("{rank}.partial"));
-        let write = || -> io::Result<()> {
-            let mut file = File::create(&new)?;
-            file.write_all((serde_json::to_string_pretty(self)? + "\n").as_bytes())?;
-            file.sync_data()?;
-            close(file)?;
-            fs::rename(&new, path)
-        };
-        write().inspect_err(|_| drop(fs::remove_file(&new))).cannot("write", path)
+        let json = serde_json::to_string_pretty(self).cannot("write", path)? + "\n";
+        replace_file(path, json.as_bytes(), rank)
     }
+
+    /// The tokenizer of the array at `array`, if it has one. Collective.
+    pub fn tokenizer_file(&self, comm: &Comm, array: &Path) -> Result<Option<TokenizerFile>> {
+        let find = |id| TokenizerFile::of_index(comm, side_file(array, TOKENIZER), id);
+        self.tokenizer.as_ref().map(find).transpose()
+    }
+}
+
+/// Replaces the file at `path` in one step. Ranks that share a folder may all do so.
+pub fn replace_file(path: &Path, bytes: &[u8], rank: ProcessRank) -> Result<()> {
+    let new = temporary_path(path, &format!("{rank}.partial"));
+    let write = || -> io::Result<()> {
+        let mut file = File::create(&new)?;
+        file.write_all(bytes)?;
+        file.sync_data()?;
+        close(file)?;
+        fs::rename(&new, path)
+    };
+    write().inspect_err(|_| drop(fs::remove_file(&new))).cannot("write", path)
 }

@@ -5,6 +5,7 @@
 //! for queries.
 
 mod description;
+mod disk_search;
 pub mod documents;
 mod files;
 mod format;
@@ -21,7 +22,10 @@ pub mod write;
 #[cfg(test)]
 pub use self::soundness::probes;
 pub use self::{
-    description::{Description, Documents, LcpNote, Offsets, Tokens, modified, side_file},
+    description::{
+        Description, Documents, LcpNote, Offsets, TOKENIZER, Tokens, modified, side_file,
+    },
+    disk_search::{DiskIndex, DiskSearch},
     documents::Document,
     files::{IndexFiles, open_array, stale},
     format::{OutputFormat, USUAL_WIDTH},

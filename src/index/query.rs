@@ -2,6 +2,7 @@
 
 use std::{
     borrow::Cow, cmp::Ordering, collections::BinaryHeap, fmt, fs::File, ops::Range, path::Path,
+    sync::OnceLock,
 };
 
 use memmap2::Mmap;
@@ -14,7 +15,10 @@ use super::{
     mapped_table::MappedTable,
     rows::NumberFile,
 };
-use crate::{input::unreadable, text::Encoding};
+use crate::{
+    input::{tokenizer::Tokenizer, unreadable},
+    text::Encoding,
+};
 
 /// A suffix array with its text, ready for queries.
 ///
@@ -42,6 +46,8 @@ pub struct Index {
     pub(super) array: Mmap,
     pub(super) text: Mmap,
     pub(super) documents: Option<MappedTable>,
+    /// It is loaded when it is first needed.
+    tokenizer: OnceLock<Tokenizer>,
     /// These two are worked out once, since every step of a search needs them.
     encoding: Encoding,
     /// An entry is a position times two to this power.
@@ -96,6 +102,7 @@ impl Index {
             array: map(&files.array.file.path)?,
             text: map(&files.text.path)?,
             documents: None,
+            tokenizer: OnceLock::new(),
             encoding: files.description.encoding(),
             scale_bits: files.description.scale().ilog2(),
             files,
@@ -126,6 +133,31 @@ impl Index {
     /// bytes, and positions count tokens.
     pub fn symbol_bytes(&self) -> usize {
         self.encoding.bytes
+    }
+
+    /// Whether it was built with a tokenizer, so that [`tokenize`](Self::tokenize) makes its patterns.
+    pub fn has_tokenizer(&self) -> bool {
+        self.files.description.tokenizer.is_some()
+    }
+
+    /// The pattern for a text: its tokens, by the copy of the tokenizer that the index keeps. The first
+    /// call loads that.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::Usage`] if the index has no tokenizer, or this crate lacks that feature.
+    pub fn tokenize(&self, text: &str) -> Result<Vec<u8>> {
+        if let Some(tokenizer) = self.tokenizer.get() {
+            return tokenizer.symbols_of(text);
+        }
+        let IndexFiles { path, description, .. } = &self.files;
+        let alone = &Comm::solo();
+        let Some(file) = description.tokenizer_file(alone, path)? else {
+            let message = format!("{} was built with no tokenizer", path.display());
+            return Err(Error::new(ErrorKind::Usage, message));
+        };
+        let loaded = file.load(alone)?;
+        self.tokenizer.get_or_init(|| loaded).symbols_of(text)
     }
 
     /// The number of places where `pattern` occurs.

@@ -6,20 +6,20 @@
 
 use std::{cmp::Ordering, path::Path};
 
-use sufflux_em::{Error, Result};
+use sufflux_em::{Error, RankContext, Result};
 
 use super::{
     description::{modified, side_file},
     files::{IndexFiles, altered, stale},
     query::Index,
 };
-use crate::text::Checksum;
+use crate::text::{Checksum, DividedFile, file_range};
 
 /// A file up to this long is compared with its checksum whatever its date says.
-const ALWAYS_CHECKED: usize = 8 << 20;
+const ALWAYS_CHECKED: u64 = 8 << 20;
 
 /// A file that was written after its description is read through up to this size.
-const CHECKED_IF_NEWER: usize = 256 << 20;
+const CHECKED_IF_NEWER: u64 = 256 << 20;
 /// The places at which an array or a table is tried when it is opened.
 const PROBES: usize = 32;
 /// From an edge. Near rows that are damaged may be in order by chance, but hardly with far ones that
@@ -34,13 +34,48 @@ pub fn probes(len: usize) -> impl Iterator<Item = usize> {
     (0..count).map(move |probe| probe * (len - 1) / (count - 1).max(1))
 }
 
+impl IndexFiles {
+    /// Whether the text is large and has its date.
+    fn is_text_trusted(&self) -> bool {
+        let has_its_date = || {
+            modified(&self.text.path).is_some_and(|now| Some(now) == self.description.text_modified)
+        };
+        self.text.len > ALWAYS_CHECKED && has_its_date()
+    }
+
+    /// Whether an array or a table of so many bytes is to be held to its checksum.
+    fn is_worth_reading(&self, file: &Path, len: u64) -> bool {
+        let is_newer = || modified(file) > modified(&side_file(&self.path, "json"));
+        len <= ALWAYS_CHECKED || len <= CHECKED_IF_NEWER && is_newer()
+    }
+
+    /// Holds those files to their checksums that opening an [`Index`] would. Collective.
+    pub fn check_lightly(&self, ctx: &RankContext) -> Result<()> {
+        let is_worth_reading =
+            |file: &DividedFile| ctx.comm.all(self.is_worth_reading(&file.path, file.len));
+        if !ctx.comm.all(self.is_text_trusted())? {
+            self.check_text(ctx.comm, file_range::total_checksum(ctx, &self.text.ranges)?)?;
+        }
+        if is_worth_reading(&self.array.file)? {
+            self.check_array(ctx)?;
+        }
+        if self.documents.as_ref().map_or(Ok(false), is_worth_reading)? {
+            self.check_table(ctx)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn damage(&self, row: u64) -> Error {
+        let cause = format!("row {row} does not suit its text; build it again");
+        Error::damaged(&self.array.file.path, cause)
+    }
+}
+
 impl Index {
     /// Fails unless the text has its checksum, or is large and has its date.
     pub(super) fn check_text(&self) -> Result<()> {
         let IndexFiles { path, description, text, .. } = &self.files;
-        let has_its_date =
-            || modified(&text.path).is_some_and(|now| Some(now) == description.text_modified);
-        let is_trusted = self.text.len() > ALWAYS_CHECKED && has_its_date();
+        let is_trusted = self.files.is_text_trusted();
         let has_its_checksum =
             || Checksum::of(0, &self.text).to_string() == description.text_checksum;
         if self.text.len() as u64 == text.len && (is_trusted || has_its_checksum()) {
@@ -83,7 +118,7 @@ impl Index {
         }
         self.check_sum(&table.path, 0, &table.file, documents.checksum.as_deref())?;
         let check = |number| table.get(number, self).map(drop);
-        if documents.checksum.is_none() && self.text.len() <= ALWAYS_CHECKED {
+        if documents.checksum.is_none() && self.text.len() as u64 <= ALWAYS_CHECKED {
             (0..table.len).try_for_each(check)
         } else {
             probes(table.len).try_for_each(check)
@@ -107,9 +142,7 @@ impl Index {
         bytes: &[u8],
         checksum: Option<&str>,
     ) -> Result<()> {
-        let len = offset as usize + bytes.len();
-        let is_newer = || modified(file) > modified(&side_file(&self.files.path, "json"));
-        let is_cheap = len <= ALWAYS_CHECKED || len <= CHECKED_IF_NEWER && is_newer();
+        let is_cheap = self.files.is_worth_reading(file, offset + bytes.len() as u64);
         match checksum {
             Some(checksum) if is_cheap && Checksum::of(offset, bytes).to_string() != checksum => {
                 Err(altered(file))
@@ -154,7 +187,6 @@ impl Index {
     }
 
     pub(super) fn damage(&self, row: usize) -> Error {
-        let cause = format!("row {row} does not suit its text; build it again");
-        Error::damaged(&self.files.array.file.path, cause)
+        self.files.damage(row as u64)
     }
 }

@@ -2,7 +2,7 @@
 
 use sufflux_em::{Error, ErrorKind, Event, Result, Watch};
 
-use super::request::Request;
+use super::{pieces::window_memory, request::Request};
 use crate::{
     index::{OutputFormat, infinigram, write::OutputOptions},
     input::{FileName, Format, InputFormat, Inputs, Reading},
@@ -16,7 +16,13 @@ impl Request {
             let message = "--format infinigram does not go with --parts, FASTA or FASTQ";
             return Err(Error::new(ErrorKind::Usage, message));
         }
-        self.reading.check_separator(inputs.format())
+        self.reading.check_flags(inputs.format())
+    }
+
+    /// Fails if reading them can be seen to take more than a budget of `free` words.
+    pub fn check_memory(&self, inputs: &Inputs, free: usize, threads: usize) -> Result<()> {
+        inputs.check_windows(window_memory(free, threads))?;
+        self.tokenizer.as_ref().map_or(Ok(()), |file| file.check_fits(8 * free as u64))
     }
 
     /// Logs what the inputs are read as, and warns of what is allowed but may not be meant.

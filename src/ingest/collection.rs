@@ -33,15 +33,16 @@ impl Ingest<'_> {
         let Self { ctx, journal, inputs, reading, tuning, .. } = *self;
         let comm = ctx.comm;
         let docs = self.outputs.docs.as_ref();
-        let symbol_bytes = inputs.format().symbol_bytes();
+        let symbol_bytes = inputs.symbol_bytes(reading);
         let leading = !prefix.is_empty() && inputs.separator(reading).is_some();
         let pass = Pass { ctx, journal, entry: DECODED, inputs, reading, tuning };
-        let passed = &pass.run(&Decoder { symbol_bytes, rules: reading.rules, leading }, None)?;
+        let loaded = self.load_tokenizer(comm)?;
+        let tokenizer = loaded.as_deref();
+        let decoder = Decoder { symbol_bytes, rules: reading.rules, leading, tokenizer };
+        let passed = &pass.run(&decoder, None)?;
+        drop(loaded);
 
-        let mut notes = Notes::default();
-        for group in 0..passed.groups() {
-            notes.append(comm.reduce(passed.notes(group), Notes::and)?.unwrap_or_default());
-        }
+        let notes = passed.notes(comm)?;
         let token_file = comm.on_root(|| {
             report(ctx.watch, &notes, inputs, reading);
             Ok(notes.token_file)

@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{
     index::{Description, Documents, Origin, RelativePath, Tokens, modified},
-    input::{Element, Format, TokenFile},
+    input::{Element, TokenFile},
 };
 
 impl Ingest<'_> {
@@ -34,6 +34,7 @@ impl Ingest<'_> {
             text_modified: copy.map_or(plain.text_modified, |copy| modified(&copy.temporary)),
             documents: self.documents(joined.as_ref())?,
             tokens: self.tokens(joined.as_ref()),
+            tokenizer: self.reading.tokenizer.clone(),
             inputs: self.origin(text)?,
             ..plain
         })
@@ -60,7 +61,7 @@ impl Ingest<'_> {
         let separator = self.inputs.separator(self.reading);
         let bare = TokenFile::Bare(Element::unsigned(format.symbol_bytes()));
         let file = joined.and_then(|joined| joined.token_file).unwrap_or(bare);
-        let has_form = matches!(format, Format::Tokens(_)) && (file != bare || separator.is_some());
+        let has_form = format.symbol_bytes() > 1 && (file != bare || separator.is_some());
         has_form.then_some(Tokens { file, separator })
     }
 

@@ -8,7 +8,10 @@ use sufflux_em::{Error, ErrorKind, Result};
 use super::request::Request;
 use crate::{
     index::documents::TableEntry,
-    input::{Decoding, Input, Inputs, Reach, Sink},
+    input::{
+        Decoding, Input, Inputs, Reach, Sink,
+        tokenizer::{Tokenizer, tokenizing},
+    },
 };
 
 /// So many of the files that need decoding are begun, for so many bytes of text in all.
@@ -47,15 +50,19 @@ impl Estimate {
         request: &Request,
         inputs: &Inputs,
         decoding: Decoding,
+        tokenizer: Option<&Tokenizer>,
         ranks: usize,
         excerpt: &mut dyn FnMut(&[u8]),
     ) -> Result<Self> {
         let has_documents = inputs.separator(decoding.reading).is_some();
         let is_coded = |input: &Input| {
-            input.reach != Reach::Stream && (has_documents || !input.kind.is_plain())
+            input.reach != Reach::Stream
+                && !input.is_megatrons_index()
+                && (has_documents || !input.kind.is_plain())
         };
         let mut coded_files = 0;
         let mut coded_bytes = 0;
+        let mut index_bytes = 0;
         let mut seen_bytes = 0;
         let mut largest = 0;
         for input in inputs.all() {
@@ -63,22 +70,25 @@ impl Estimate {
             if is_coded(&input) {
                 coded_files += 1;
                 coded_bytes += input.len;
+            } else if input.is_megatrons_index() {
+                index_bytes += input.len;
             }
             seen_bytes += input.len;
             largest = largest.max(input.len);
         }
         let coded = inputs.all().filter(|input| input.as_ref().map_or(true, is_coded));
-        let growth = measure(coded, coded_files, decoding, excerpt)?;
+        let growth = measure(coded, coded_files, decoding, tokenizer, excerpt)?;
 
         // The shards of other ranks are taken to be like this one's.
         let total = inputs.bytes() as f64;
-        let coded_share = coded_bytes as f64 / seen_bytes.max(1) as f64;
-        let text = total * (1.0 - coded_share + coded_share * growth.text);
+        let share = |bytes: u64| bytes as f64 / seen_bytes.max(1) as f64;
+        let coded_share = share(coded_bytes);
+        let text = total * (1.0 - coded_share - share(index_bytes) + coded_share * growth.text);
         let busiest_share = (1.0 / ranks as f64 + largest as f64 / total.max(1.0)).min(1.0);
         let spooled = (text + total * coded_share * growth.table) * busiest_share;
         let all_seen = inputs.all_seen && (coded_files == 0 || seen_bytes == inputs.bytes());
         Ok(Self {
-            n: text.round() as u64 / inputs.format().symbol_bytes() as u64,
+            n: text.round() as u64 / inputs.symbol_bytes(decoding.reading) as u64,
             exact: growth.is_exact && all_seen && !inputs.has_stream(),
             spooled: if request.decodes(inputs, decoding.reading) { spooled as u64 } else { 0 },
         })
@@ -112,6 +122,7 @@ fn measure(
     inputs: impl Iterator<Item = Result<Input>>,
     count: u64,
     decoding: Decoding,
+    tokenizer: Option<&Tokenizer>,
     excerpt: &mut dyn FnMut(&[u8]),
 ) -> Result<Growth> {
     let begun = count.min(DECODED_FILES);
@@ -123,8 +134,9 @@ fn measure(
         let most = DECODED_BYTES / begun as usize / DECODED_UNIT * DECODED_UNIT;
         let mut start = StartCounter { excerpt, text: 0, table: 0, most };
         let read = Cell::new(0);
-        let count_read = |bytes: &[u8]| read.update(|read| read + bytes.len());
-        match input.decode(decoding, count_read, &mut start, None) {
+        let count_read = &|bytes| read.update(|read| read + bytes);
+        let decode = |sink: &mut dyn Sink| input.decode(decoding, count_read, sink, None);
+        match tokenizing(tokenizer, &input.path, &mut start, decode) {
             Err(_) if start.text >= most => sum.is_exact = false,
             other => drop(other?),
         }

@@ -192,6 +192,12 @@ pub(super) fn name_changed(
     })
 }
 
+/// Reads the inputs through, and returns what tells them from any others. Collective.
+pub fn of_contents(ctx: &RankContext, inputs: &Inputs) -> Result<String> {
+    let Contents { lengths, checksum, .. } = Contents::read(ctx, inputs, None)?;
+    Ok(format!("{} {checksum}", spell_lengths(lengths)))
+}
+
 /// Reads the inputs of the index at `array` through, and returns their checksum. It fails unless
 /// they hold what they held. Collective.
 pub fn confirm_origin(

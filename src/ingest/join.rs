@@ -165,7 +165,7 @@ fn copy_stream(
     };
     // Tokens may turn out to be compressed.
     let (_, notes) = Decoding::with_all_memory(ctx, reading, |decoding| {
-        input.decode(decoding, |bytes| streams.add(bytes), sink, None)
+        input.decode_in_order(decoding, |bytes| streams.add(bytes), sink, None)
     })?;
     close(file).cannot("write", &staged.path)?;
     Ok(CopiedStream { end: text.len, checksum: text.checksum, streams, notes })

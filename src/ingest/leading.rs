@@ -39,7 +39,7 @@ impl<'a> LeadingSeparators<'a> {
 
 impl Sink for LeadingSeparators<'_> {
     fn begin(&mut self, part: Part) -> Result<()> {
-        self.is_in_text = part == Part::Text;
+        self.is_in_text = part.is_text();
         if part != Part::Record {
             return Ok(());
         }

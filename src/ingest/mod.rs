@@ -32,6 +32,7 @@ pub use self::{
     leading::LeadingSeparators,
     pieces::window_memory,
     request::{Request, most_symbol_bits},
+    spooler::{Decoded, Decoder},
     step::{Ingest, IngestedText},
     survey::Survey,
 };

@@ -9,7 +9,7 @@ use super::estimate::Estimate;
 use crate::{
     dcx::{Planner, Sampler},
     index::{OutputFormat, write::OutputOptions},
-    input::{Inputs, Reading},
+    input::{Inputs, Reading, tokenizer::TokenizerFile},
     lcp,
     sys::{Resources, Tuning, budget::Allotment, sizes::KIB},
 };
@@ -33,6 +33,8 @@ pub struct Request {
     /// `-` is standard input, and a path with `{rank}` in it is a shard.
     pub inputs: Vec<PathBuf>,
     pub reading: Reading,
+    /// The one that `reading` names.
+    pub tokenizer: Option<TokenizerFile>,
     pub output: OutputOptions,
     /// `None` leaves the choice to the build, which may then sort a short text without sampling.
     pub sampler: Option<Sampler>,
@@ -50,6 +52,7 @@ impl Request {
         Self {
             inputs,
             reading: Reading::default(),
+            tokenizer: None,
             output: OutputOptions { path: output, ..OutputOptions::default() },
             sampler: None,
             resources,

@@ -13,7 +13,10 @@ use super::{
     leading::LeadingSeparators,
     pieces::{Done, PieceReader, Work},
 };
-use crate::input::{Part, Rules, Sink, numbered_name};
+use crate::input::{
+    Part, Rules, Sink, numbered_name,
+    tokenizer::{Tokenizer, tokenizing},
+};
 
 /// The bytes of the widest symbol.
 const FIRST_BYTES: usize = 4;
@@ -53,18 +56,23 @@ struct DocumentHead {
     name: u64,
 }
 
-pub struct Decoder {
+pub struct Decoder<'a> {
     pub symbol_bytes: usize,
     pub rules: Rules,
     /// Whether documents get infini-gram's separator before them, and no table.
     pub leading: bool,
+    pub tokenizer: Option<&'a Tokenizer>,
 }
 
-impl PieceReader for Decoder {
+impl PieceReader for Decoder<'_> {
     type Output = Decoded;
 
     fn words(&self, spool_words: usize) -> usize {
         2 * spool_words
+    }
+
+    fn tokenizer(&self) -> Option<&Tokenizer> {
+        self.tokenizer
     }
 
     fn read(&self, work: &mut Work) -> Result<Decoded> {
@@ -79,14 +87,16 @@ impl PieceReader for Decoder {
             first_bytes: Vec::new(),
         };
         for input in &work.job.inputs {
-            if self.leading {
+            let mut leading;
+            let sink: &mut dyn Sink = if self.leading {
                 let strict_on = (self.rules > Rules::V1).then_some(&*input.path);
-                let mut sink = LeadingSeparators::new(&mut spooler, self.symbol_bytes, strict_on);
-                sink.documents = work.place().before.documents;
-                work.parse(input, &mut sink, None)?;
+                leading = LeadingSeparators::new(&mut spooler, self.symbol_bytes, strict_on);
+                leading.documents = work.place().before.documents;
+                &mut leading
             } else {
-                work.parse(input, &mut spooler, None)?;
-            }
+                &mut spooler
+            };
+            tokenizing(self.tokenizer, &input.path, sink, |sink| work.parse(input, sink, None))?;
         }
         Ok(Decoded {
             text: spooler.text.finish()?,

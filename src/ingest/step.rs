@@ -3,7 +3,7 @@
 use std::{collections::HashSet, fs::File};
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Error, Event, RankContext, Result, bits_for, journal::Journal};
+use sufflux_em::{Error, Event, RankContext, Result, bits_for, comm::Comm, journal::Journal};
 
 use super::{
     entries::{self, INGEST_ENTRY, INPUTS, JOINED, SURVEYED},
@@ -22,7 +22,7 @@ use crate::{
         Fingerprints, infinigram,
         write::{Outputs, StagedFile},
     },
-    input::{Inputs, Reach, Reading},
+    input::{Inputs, Reach, Reading, tokenizer::LoadedTokenizer},
     sys::{Tuning, sizes::KIB},
     text::{Checksum, Encoding, FileRange, file_range},
 };
@@ -138,8 +138,13 @@ impl Ingest<'_> {
         self.request.decodes(self.inputs, self.reading)
     }
 
+    /// If there is one. Collective among the ranks of `comm`.
+    pub fn load_tokenizer(&self, comm: &Comm) -> Result<Option<LoadedTokenizer<'_>>> {
+        self.request.tokenizer.as_ref().map(|file| file.load_within(self.ctx, comm)).transpose()
+    }
+
     pub fn encoding(&self) -> Encoding {
-        self.request.output.format.encoding(self.inputs.format().symbol_bytes())
+        self.request.output.format.encoding(self.inputs.symbol_bytes(self.reading))
     }
 
     /// The fewest bits that a symbol can have, by a glance at the first input. Collective.

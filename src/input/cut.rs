@@ -5,15 +5,18 @@ use std::{cell::RefCell, fs::File, io::Read};
 use sufflux_em::{IoContext, Result};
 
 use super::{
+    codec::Codec,
     decompress::{self, Edge, Landmarks, Window},
     errors::{read_error, unreadable},
     file::{Input, Reach},
     header::Header,
     identify::read_header,
-    kind::Kind,
+    kind::{Format, Kind},
     lookahead::Lookahead,
+    megatron,
     notes::Notes,
     opened::Opened,
+    parquet,
     parse::{self, Bounds, OnConsumed, Sink},
     piece::{Covered, Piece, Start},
     stream::Decoding,
@@ -35,7 +38,7 @@ pub struct Decompressed<'a> {
 impl Input {
     /// Whether its pieces can be read without what lies before them.
     pub fn can_be_cut(&self) -> Result<bool> {
-        if self.reach == Reach::Stream {
+        if self.reach == Reach::Stream || self.is_one_piece() {
             return Ok(false);
         }
         let Some(codec) = self.kind.codec else { return Ok(true) };
@@ -43,8 +46,35 @@ impl Input {
         if self.kind.format.holds_tokens() {
             return Ok(false);
         }
+        self.has_many_blocks(codec)
+    }
+
+    /// Whether it has no more than one record.
+    pub fn is_one_piece(&self) -> bool {
+        self.kind.format == Format::Files || self.is_megatrons_index()
+    }
+
+    pub fn is_bgzf(&self) -> Result<bool> {
+        Ok(self.kind.codec == Some(Codec::Gzip) && self.has_many_blocks(Codec::Gzip)?)
+    }
+
+    fn has_many_blocks(&self, codec: Codec) -> Result<bool> {
         let file = File::open(&self.path).cannot("open", &self.path)?;
         Ok(decompress::has_many_blocks(codec, &file, self.len))
+    }
+
+    /// Like `decode_piece`, for a format that has a table. `advance` is told of the file's bytes.
+    pub(super) fn decode_by_table(
+        &self,
+        piece: Piece,
+        decoding: Decoding,
+        advance: &dyn Fn(u64),
+        sink: &mut dyn Sink,
+    ) -> Result<(Covered, Notes)> {
+        match self.kind.format {
+            Format::Parquet => parquet::decode(self, piece, decoding, advance, sink),
+            _ => Ok((megatron::decode(self, piece, decoding, advance, sink)?, Notes::default())),
+        }
     }
 
     /// Like `decode`, for a piece of a file that can be cut, or else of the bytes that are `given`.
@@ -56,6 +86,9 @@ impl Input {
         sink: &mut dyn Sink,
         on_consumed: Option<OnConsumed>,
     ) -> Result<(Covered, Notes)> {
+        if self.kind.format.has_table() {
+            return self.decode_by_table(piece, decoding, &|_| (), sink);
+        }
         let path = &self.path;
         let place = piece.start.place();
         let mut block = place.block;
@@ -63,6 +96,7 @@ impl Input {
         let notes_on_the_end = RefCell::default();
         let with = |Layout { kind, header }, bytes| Opened {
             path,
+            name: self.name(),
             kind,
             bytes,
             header,

@@ -12,8 +12,18 @@ pub struct Element {
 }
 
 impl Element {
-    pub fn unsigned(bytes: usize) -> Self {
+    pub const fn unsigned(bytes: usize) -> Self {
         Self { bytes, signed: false, big_endian: false }
+    }
+
+    pub const fn signed(bytes: usize) -> Self {
+        Self { bytes, signed: true, big_endian: false }
+    }
+
+    /// The bytes of the symbols that its tokens become. Those of one byte are widened, so that queries
+    /// take them as numbers too.
+    pub(super) fn symbol_bytes(self) -> usize {
+        self.bytes.clamp(size_of::<u16>(), size_of::<u32>())
     }
 
     pub(super) fn largest(self) -> u64 {

@@ -4,6 +4,13 @@ use std::{io, path::Path};
 
 use sufflux_em::{Error, ErrorKind};
 
+use crate::sys::sizes::MIB;
+
+/// A part of any more `--memory` goes to bookkeeping, so the advice adds this fraction of it.
+const ADVICE_MARGIN_DIVISOR: u64 = 8;
+/// And this, since the fraction of a small amount rounds to nothing.
+const ADVICE_MARGIN_MIB: u64 = 2;
+
 pub fn is_standard_input(path: &Path) -> bool {
     path == Path::new("-")
 }
@@ -36,4 +43,23 @@ pub fn read_error(cause: io::Error, path: &Path, place: &str) -> Error {
 
 pub fn read_error_at_start(cause: io::Error, path: &Path) -> Error {
     read_error(cause, path, "the start")
+}
+
+/// For a file that needs more `memory` than there is, for some purpose.
+pub fn too_little_memory(path: &Path, purpose: &str, needed: u64, memory: u64) -> Error {
+    let missing_mib = needed.saturating_sub(memory).div_ceil(MIB);
+    let advised_mib = missing_mib + missing_mib / ADVICE_MARGIN_DIVISOR + ADVICE_MARGIN_MIB;
+    let message = format!(
+        "{} needs {}MiB of memory for {purpose}; raise --memory by {advised_mib}MiB",
+        path.display(),
+        needed.div_ceil(MIB),
+    );
+    Error::new(ErrorKind::Memory, message)
+}
+
+/// For something that this build was compiled without.
+#[cfg(not(all(feature = "parquet", feature = "tokenizer")))]
+pub fn missing_feature(what: &str, feature: &str) -> Error {
+    let message = format!("{what} takes a sufflux that was built with --features {feature}");
+    Error::new(ErrorKind::Usage, message)
 }

@@ -4,7 +4,7 @@ use std::{
     fs,
     hash::{Hash, Hasher},
     os::unix::fs::MetadataExt,
-    path::PathBuf,
+    path::{Path, PathBuf},
 };
 
 use serde::{Deserialize, Serialize};
@@ -38,6 +38,10 @@ pub struct Input {
     pub kind: Kind,
     /// 0 for a stream.
     pub len: u64,
+    /// The components of its path below the INPUT. A file that is itself one has its name.
+    pub(super) depth: usize,
+    /// The bytes that every piece of it has to read, whichever that is.
+    pub footer_bytes: u64,
     /// None for a stream.
     stamp: Option<Stamp>,
 }
@@ -77,11 +81,31 @@ impl Input {
             return Ok(Self::stream(path));
         }
         let stamp = Some(Stamp::of(&metadata));
-        Ok(Self { path, reach: Reach::Shared, kind: Kind::RAW, len: metadata.len(), stamp })
+        Ok(Self { reach: Reach::Shared, len: metadata.len(), stamp, ..Self::stream(path) })
+    }
+
+    /// A file that need not exist.
+    #[cfg(test)]
+    pub fn named(name: &str) -> Self {
+        Self { reach: Reach::Shared, ..Self::stream(name.into()) }
     }
 
     fn stream(path: PathBuf) -> Self {
-        Self { path, reach: Reach::Stream, kind: Kind::RAW, len: 0, stamp: None }
+        Self {
+            path,
+            reach: Reach::Stream,
+            kind: Kind::RAW,
+            len: 0,
+            depth: 1,
+            footer_bytes: 0,
+            stamp: None,
+        }
+    }
+
+    /// Its path below the INPUT that led to it.
+    pub fn name(&self) -> &Path {
+        let above = self.path.ancestors().nth(self.depth);
+        above.and_then(|above| self.path.strip_prefix(above).ok()).unwrap_or(&self.path)
     }
 
     pub fn label(&self) -> String {
@@ -122,7 +146,7 @@ impl Input {
 }
 
 /// serde takes only paths that are UTF-8, but any `OsString`.
-mod path_bytes {
+pub(super) mod path_bytes {
     use std::{
         ffi::OsString,
         path::{Path, PathBuf},

@@ -6,6 +6,13 @@ use serde::{Deserialize, Serialize};
 
 use super::{codec::Codec, header::Container};
 
+pub const NOT_IN_UTF8: u8 = 0xFF;
+
+/// The greatest token of so many bytes.
+pub fn all_ones(bytes: usize) -> u32 {
+    u32::MAX >> (32 - 8 * bytes)
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Format {
     Raw,
@@ -15,11 +22,16 @@ pub enum Format {
     Lines,
     /// Of so many bytes each in the text.
     Tokens(usize),
+    Parquet,
+    /// Each file is one document.
+    Files,
+    /// Tokens likewise, whose documents a second file bounds.
+    Megatron(usize),
 }
 
 impl Format {
     pub fn symbol_bytes(self) -> usize {
-        if let Self::Tokens(bytes) = self { bytes } else { 1 }
+        if let Self::Tokens(bytes) | Self::Megatron(bytes) = self { bytes } else { 1 }
     }
 
     pub fn holds_sequences(self) -> bool {
@@ -30,6 +42,16 @@ impl Format {
         matches!(self, Self::Tokens(_))
     }
 
+    /// Whether its records have fields, of which one is the text.
+    pub fn has_fields(self) -> bool {
+        matches!(self, Self::Jsonl | Self::Parquet)
+    }
+
+    /// Whether a table says where its documents are, so that it is not read from start to end.
+    pub fn has_table(self) -> bool {
+        matches!(self, Self::Parquet | Self::Megatron(_))
+    }
+
     /// Whether the file has a syntax, which a parser takes apart.
     pub fn has_records(self) -> bool {
         !matches!(self, Self::Raw | Self::Tokens(_))
@@ -37,15 +59,18 @@ impl Format {
 
     /// Whether inputs of the two can be one text.
     pub fn joins(self, other: Self) -> bool {
-        self == other || self.holds_sequences() && other.holds_sequences()
+        self == other
+            || self.holds_sequences() && other.holds_sequences()
+            || self.has_fields() && other.has_fields()
     }
 
-    /// What follows each document, given the value of `--separator`. UTF-8 never holds the byte FF.
+    /// What follows each document, given the value of `--separator`.
     pub fn separator(self, token: Option<u32>) -> Option<u32> {
         match self {
             Self::Raw => None,
             Self::Tokens(_) => token,
-            Self::Jsonl => Some(0xFF),
+            Self::Megatron(bytes) => Some(all_ones(bytes)),
+            Self::Jsonl | Self::Parquet | Self::Files => Some(NOT_IN_UTF8.into()),
             Self::Fasta | Self::Fastq | Self::Lines => Some(b'\n'.into()),
         }
     }
@@ -60,6 +85,9 @@ impl fmt::Display for Format {
             Self::Jsonl => f.write_str("JSON Lines"),
             Self::Lines => f.write_str("lines"),
             Self::Tokens(bytes) => write!(f, "{}-bit tokens", 8 * bytes),
+            Self::Parquet => f.write_str("Parquet"),
+            Self::Files => f.write_str("whole files"),
+            Self::Megatron(bytes) => write!(f, "Megatron's {}-bit tokens", 8 * bytes),
         }
     }
 }

@@ -81,7 +81,9 @@ impl<'a> Lookahead<'a> {
         self.end -= self.start;
         self.origin += self.start as u64;
         self.start = 0;
-        self.buffer.resize(self.buffer.len().max(len), 0);
+        if len > self.buffer.len() {
+            self.buffer.resize(len.next_multiple_of(BUFFER_BYTES), 0);
+        }
         while self.end < len && !self.ended {
             let count = self.source.read(&mut self.buffer[self.end..])?;
             self.end += count;

@@ -4,9 +4,10 @@
 //! 2. [`identify`] is the one place that says what a file or a stream holds: its [`kind`].
 //! 3. [`Input::decode`] reads it through [`decompress`] and a parser in [`parse`], which gives the
 //!    text and the documents to a [`Sink`]. A large one is decoded by the [`piece`]: from the file if
-//!    that can be [`cut`], and else from a [`tape`].
+//!    that can be [`cut`], and else from a [`tape`]. [`parquet`] and [`megatron`] go by a table instead.
+//! 4. A [`tokenizer`] can stand between a parser and its sink.
 //!
-//! [`Reading`] holds the flags for all three steps. Whatever is odd but no error goes into
+//! [`Reading`] holds the flags for all these steps. Whatever is odd but no error goes into
 //! [`Notes`], which become warnings. The *head* of an input is its first bytes, which can be looked
 //! at without consuming them.
 
@@ -15,6 +16,7 @@ mod cut;
 mod decompress;
 mod element;
 mod errors;
+mod field;
 mod file;
 mod find;
 mod header;
@@ -22,8 +24,11 @@ mod identify;
 mod inputs;
 mod kind;
 mod lookahead;
+pub mod megatron;
 mod notes;
 mod opened;
+#[cfg_attr(not(feature = "parquet"), path = "no_parquet.rs")]
+pub mod parquet;
 mod parse;
 #[cfg(feature = "cli")]
 pub mod patterns;
@@ -32,6 +37,7 @@ mod reading;
 mod spill_list;
 mod stream;
 mod tape;
+pub mod tokenizer;
 
 #[cfg(feature = "cli")]
 pub use self::parse::BYTE_ORDER_MARK;
@@ -40,16 +46,17 @@ pub use self::{
     cut::{Decompressed, Layout},
     decompress::{AccessPoint, UNLIMITED_MEMORY},
     element::Element,
-    errors::{is_standard_input, unreadable},
+    errors::{is_standard_input, too_little_memory, unreadable},
     file::{Input, Reach},
-    find::{InputSearch, Shards},
+    find::{InputSearch, Shards, sort_names},
     header::{Container, Header, LONGEST_HEADER, TokenFile, numpy_header},
     identify::FileName,
-    inputs::{Group, Inputs},
-    kind::Format,
+    inputs::{Group, Inputs, NumberedInputs},
+    kind::{Format, all_ones},
     notes::Notes,
     parse::{
-        LONGEST_NAME, OnConsumed, Part, Sink, check_whole_tokens, numbered_name, token_offsets,
+        LONGEST_NAME, OnConsumed, Part, SKIP_ADVICE, Sink, check_whole_tokens, numbered_name,
+        token_offsets,
     },
     piece::{Counts, Covered, Fit, Piece, Place, Start, UNBOUNDED},
     reading::{InputFormat, Reading, Rules},

@@ -21,6 +21,10 @@ pub enum Topic {
     LoneReturn,
     PositionNumber,
     BadRecord,
+    /// Of Parquet.
+    BadRow,
+    /// A field of this name, which `--annotate` writes anew.
+    Replaced(String),
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -52,10 +56,18 @@ impl Remark {
                 format!("left out the position numbers of {}", counted(*count, "line"))
             }
             Topic::BadRecord => format!("read {} as empty", counted(*count, "bad record")),
+            Topic::BadRow => format!("read {} as empty", counted(*count, "bad row")),
+            Topic::Replaced(field) => {
+                let records = counted(*count, "record");
+                return format!(
+                    "replacing the field \"{field}\" of {records}; the first is in {first}"
+                );
+            }
             _ if *count == 1 => return first.clone(),
             _ => return format!("{first} ({count} files in all)"),
         };
-        let line = line.map(|line| format!(", line {line}")).unwrap_or_default();
+        let unit = if *topic == Topic::BadRow { "row" } else { "line" };
+        let line = line.map(|line| format!(", {unit} {line}")).unwrap_or_default();
         let cause = cause.as_ref().map(|cause| format!(": {cause}")).unwrap_or_default();
         format!("{what}; the first is in {first}{line}{cause}")
     }
@@ -84,20 +96,20 @@ impl Notes {
         });
     }
 
-    /// The same for something in a line.
+    /// The same for something in a record, which may be a whole file.
     pub(super) fn add_in_line(
         &mut self,
         topic: Topic,
         count: u64,
         path: &Path,
-        line: u64,
+        line: Option<u64>,
         cause: Option<String>,
     ) {
         self.count(&topic, count, || Remark {
             topic: topic.clone(),
             count,
             first: path.display().to_string(),
-            line: Some(line),
+            line,
             cause,
         });
     }
@@ -163,6 +175,12 @@ impl Notes {
         for warning in self.warnings() {
             watch.tell(Event::Warning(&warning));
         }
+    }
+
+    /// The warning about the fields that `--annotate` replaces, if it does.
+    pub fn replacement_warning(&self) -> Option<String> {
+        let is_about_it = |remark: &&Remark| matches!(remark.topic, Topic::Replaced(_));
+        self.remarks.iter().find(is_about_it).map(Remark::warning)
     }
 
     pub fn warnings(&self) -> impl Iterator<Item = String> {

@@ -7,6 +7,8 @@ use super::{decompress::Window, header::Header, kind::Kind, lookahead::Lookahead
 /// An input, ready for the parser of its kind.
 pub struct Opened<'a> {
     pub path: &'a Path,
+    /// Below the INPUT.
+    pub name: &'a Path,
     pub kind: Kind,
     /// Decompressed, and past any header.
     pub bytes: Lookahead<'a>,

@@ -91,7 +91,7 @@ fn choose_format(
     let is_syntax = match format {
         Format::Jsonl => {
             let line = first_line(head);
-            has_field(line, &reading.field) && !consumer.text_contains(line)
+            has_field(line, reading) && !consumer.text_contains(line)
         }
         Format::Fasta => !consumer.text_contains(b">"),
         _ => !consumer.text_contains(b"@"),

@@ -6,6 +6,8 @@
 //!
 //! A piece that is parsed before the one ahead of it has to guess where its first block and its first
 //! record are. That guess counts only if it proves to be the [`Place`] at which the other stopped.
+//!
+//! In a file with a table, a block is some whole records, and the table makes every guess right.
 
 use std::ops::{Add, Sub};
 
@@ -19,7 +21,7 @@ pub const UNBOUNDED: u64 = u64::MAX;
 pub struct Counts {
     /// Decompressed, and before the place's block.
     pub bytes: u64,
-    /// In a file of tokens, they are the documents.
+    /// In a file of tokens or with a table, they are the documents.
     pub lines: u64,
     pub documents: u64,
 }
@@ -116,6 +118,28 @@ impl Covered {
         documents: 0,
         ends_in_crlf: None,
     };
+
+    /// Of a piece of a file with a table. Those are the offsets of the first block from its start on,
+    /// and from its end on, unless the file has no more.
+    pub fn of_table(piece: Piece, [first, next]: [Option<u64>; 2], read: Counts) -> Self {
+        let block = match (piece.start, first) {
+            (Start::Known(place), _) => place.block,
+            (Start::Guessed(_), Some(block)) if first != next => block,
+            (Start::Guessed(_), _) => return Self::NOTHING,
+        };
+        let Counts { bytes, lines, documents } = read;
+        Self {
+            block,
+            next_block: next.unwrap_or(UNBOUNDED),
+            len: bytes,
+            start: Some(0),
+            stop: next.map(|_| bytes),
+            bytes,
+            lines,
+            documents,
+            ends_in_crlf: None,
+        }
+    }
 
     pub fn has_blocks(&self) -> bool {
         self.block != UNBOUNDED

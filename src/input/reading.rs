@@ -3,7 +3,10 @@
 use serde::{Deserialize, Serialize};
 use sufflux_em::{Error, ErrorKind, Result};
 
-use super::kind::Format;
+use super::{
+    kind::{Format, all_ones},
+    tokenizer::TokenizerId,
+};
 
 /// How an input's bytes become text.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -26,6 +29,10 @@ pub enum InputFormat {
     U16,
     /// Tokens of 32 bits, likewise.
     U32,
+    /// One column of each row is a document. It takes the feature `parquet`.
+    Parquet,
+    /// Each file is a document, named by its path below the input.
+    Files,
 }
 
 impl InputFormat {
@@ -40,6 +47,8 @@ impl InputFormat {
             Self::Lines => Some(Format::Lines),
             Self::U16 => Some(Format::Tokens(2)),
             Self::U32 => Some(Format::Tokens(4)),
+            Self::Parquet => Some(Format::Parquet),
+            Self::Files => Some(Format::Files),
         }
     }
 
@@ -56,13 +65,15 @@ pub enum Rules {
     /// header, and a sequence may hold any mark but `>` and `;`.
     #[default]
     V1,
+    /// A field is one key, and Parquet and Megatron's tokens are raw bytes.
     V2,
+    V3,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Reading {
     pub format: InputFormat,
-    /// The field of JSON Lines that holds the text.
+    /// The field of JSON Lines or Parquet that holds the text.
     pub field: String,
     pub keep_case: bool,
     /// Whether the user named the field, and so expects JSON Lines.
@@ -80,6 +91,15 @@ pub struct Reading {
     pub exclude: Vec<String>,
     #[serde(default)]
     pub rules: Rules,
+    /// The one whose tokens the text is made of.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tokenizer: Option<TokenizerId>,
+    /// The field that is to be added to each record.
+    #[serde(skip)]
+    pub annotation: Option<String>,
+    /// Whether the documents are only searched for, and so may hold a separator.
+    #[serde(skip)]
+    pub is_query: bool,
 }
 
 impl Default for Reading {
@@ -93,7 +113,10 @@ impl Default for Reading {
             skip_bad: false,
             include: Vec::new(),
             exclude: Vec::new(),
-            rules: Rules::V2,
+            rules: Rules::V3,
+            tokenizer: None,
+            annotation: None,
+            is_query: false,
         }
     }
 }
@@ -109,21 +132,30 @@ impl Reading {
         Self { rules: Rules::V1, ..Self::default() }
     }
 
-    /// Fails if the separator is no token of that format.
-    pub fn check_separator(&self, format: Format) -> Result<()> {
-        match (format, self.separator) {
-            (Format::Tokens(bytes), Some(token)) if u64::from(token) >> (8 * bytes) != 0 => {
-                let message = format!("--separator {token} is no id of a {}-bit token", 8 * bytes);
-                Err(Error::new(ErrorKind::Usage, message))
+    /// Whether raw bytes, which have no documents of their own, are one for each file.
+    pub(super) fn needs_documents(&self) -> bool {
+        self.tokenizer.is_some() || self.is_query
+    }
+
+    /// Fails if a flag cannot be applied to that format.
+    pub fn check_flags(&self, format: Format) -> Result<()> {
+        let is_text = format.symbol_bytes() == 1 && !format.holds_sequences();
+        let message = match (format, self.separator) {
+            (Format::Tokens(bytes), Some(token)) if token > all_ones(bytes) => {
+                format!("--separator {token} is no id of a {}-bit token", 8 * bytes)
             }
-            _ => Ok(()),
-        }
+            _ if self.tokenizer.is_some() && !is_text => {
+                format!("--tokenizer is for text, and the inputs are {format}")
+            }
+            _ => return Ok(()),
+        };
+        Err(Error::new(ErrorKind::Usage, message))
     }
 
     /// A warning for each flag that means nothing to that format.
     pub fn unused_flag_warnings(&self, format: Format) -> impl Iterator<Item = String> {
         let mut unused = Vec::new();
-        if self.field_given && format != Format::Jsonl {
+        if self.field_given && !format.has_fields() {
             unused.push("--field");
         }
         if self.keep_case && !format.holds_sequences() {
@@ -132,7 +164,7 @@ impl Reading {
         if self.separator.is_some() && !format.holds_tokens() {
             unused.push("--separator");
         }
-        if self.skip_bad && !format.has_records() {
+        if self.skip_bad && (format == Format::Raw || format.symbol_bytes() > 1) {
             unused.push("--skip-bad");
         }
         unused.into_iter().map(move |flag| format!("{flag} has no effect on {format}"))
@@ -148,6 +180,7 @@ impl Reading {
             ("--skip-bad", self.skip_bad == other.skip_bad),
             ("--include", self.include == other.include),
             ("--exclude", self.exclude == other.exclude),
+            ("--tokenizer", self.tokenizer == other.tokenizer),
         ];
         flags.into_iter().find(|(_, same)| !same).map(|(flag, _)| flag)
     }

@@ -14,12 +14,16 @@ use rustix::{
 use sufflux_em::{IoContext, RankContext, Result, scratch::Traffic};
 
 use super::{
+    element::Element,
     errors::is_standard_input,
     file::{Input, Reach},
+    header::TokenFile,
     identify::Unopened,
+    kind::Format,
+    megatron,
     notes::Notes,
     parse::{self, OnConsumed, Sink},
-    piece::Covered,
+    piece::{Covered, Piece},
     reading::Reading,
 };
 
@@ -82,8 +86,38 @@ impl Input {
         Ok(Reader { file, input: self, traffic, check, tee })
     }
 
-    /// Gives `sink` the text and the documents, and `tee` the file's own bytes.
+    /// Gives `sink` the text and the documents, and tells `advance` how many of the file's bytes that
+    /// has taken.
     pub fn decode(
+        &self,
+        decoding: Decoding,
+        advance: &dyn Fn(u64),
+        sink: &mut dyn Sink,
+        on_consumed: Option<OnConsumed>,
+    ) -> Result<(Covered, Notes)> {
+        if self.kind.format.has_table() {
+            return self.decode_by_table(Piece::WHOLE, decoding, advance, sink);
+        }
+        self.decode_in_order(decoding, |bytes| advance(bytes.len() as u64), sink, on_consumed)
+    }
+
+    /// The form of a file of symbols.
+    pub fn token_file(&self, decoding: Decoding) -> Result<TokenFile> {
+        if matches!(self.kind.format, Format::Megatron(_)) {
+            return megatron::element_of(self).map(TokenFile::Bare);
+        }
+        let bare = TokenFile::Bare(Element::unsigned(self.kind.format.symbol_bytes()));
+        if self.kind.container.is_none() {
+            return Ok(bare);
+        }
+        let notes = RefCell::default();
+        let source = self.open(decoding.traffic, decoding.check, |_| ())?;
+        let opened = Unopened::of(self, decoding.reading).open(source, decoding.memory, &notes)?;
+        Ok(opened.header.map_or(bare, |header| header.file))
+    }
+
+    /// Like `decode`, for a format that has no table. `tee` gets the file's own bytes.
+    pub fn decode_in_order(
         &self,
         decoding: Decoding,
         tee: impl FnMut(&[u8]),

@@ -17,7 +17,7 @@ pub use self::{
 };
 use self::{profile::Profile, rates::Bench};
 use crate::{
-    ingest::{Request, window_memory},
+    ingest::Request,
     input::{InputSearch, Shards},
     sys::{Tuning, budget::Allotment},
 };
@@ -71,7 +71,8 @@ pub fn plan(
 fn profile_of_size(request: &Request, options: &PlanOptions, n: u64) -> Profile {
     /// Even 32-bit tokens seldom have more values.
     const USUAL_VOCABULARY: u64 = 1 << 16;
-    let symbol_bytes = request.reading.format.symbol_bytes().unwrap_or(1);
+    let of_tokenizer = request.tokenizer.as_ref().map(|file| file.id.symbol_bytes);
+    let symbol_bytes = of_tokenizer.or(request.reading.format.symbol_bytes()).unwrap_or(1);
     let usual = if symbol_bytes == 1 { 256 } else { USUAL_VOCABULARY };
     Profile::of_size(n, symbol_bytes, options.alphabet.unwrap_or(usual))
 }
@@ -90,6 +91,6 @@ fn profile_of_inputs(
     request.check_flags(inputs)?;
     request.advise(watch, inputs, reading);
     let allotment = Allotment::usual(resources, tuning, ranks)?;
-    inputs.check_windows(window_memory(allotment.buffer_words(), allotment.threads))?;
+    request.check_memory(inputs, allotment.buffer_words(), allotment.threads)?;
     Profile::of_inputs(request, inputs, ranks)
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use sufflux_em::{Error, ErrorKind, Result, bits_for, scratch::Traffic};
+use sufflux_em::{Error, ErrorKind, Result, bits_for, comm::Comm, scratch::Traffic};
 
 use crate::{
     dcx::{
@@ -15,7 +15,7 @@ use crate::{
         excerpt::{self, Spacing},
         most_symbol_bits,
     },
-    input::{Decoding, Inputs, Reach, UNLIMITED_MEMORY},
+    input::{Decoding, Inputs, Reach, UNLIMITED_MEMORY, tokenizer::TokenizerFile},
     text::{Alphabet, Chunk, Chunks, Encoding, Text, bits},
 };
 
@@ -104,9 +104,11 @@ impl Profile {
             excerpt::each_block(plain(), total, spacing, traffic, &mut add)?;
         }
         let decoding = Decoding { reading, traffic, check: &|| Ok(()), memory: UNLIMITED_MEMORY };
-        let size = Estimate::of(request, inputs, decoding, ranks, &mut add)?;
+        let load = |file: &TokenizerFile| file.load(&Comm::solo());
+        let tokenizer = request.tokenizer.as_ref().map(load).transpose()?;
+        let size = Estimate::of(request, inputs, decoding, tokenizer.as_ref(), ranks, &mut add)?;
 
-        let encoding = Encoding::numeric(inputs.format().symbol_bytes());
+        let encoding = Encoding::numeric(inputs.symbol_bytes(reading));
         let mut counts = BTreeMap::<u32, u64>::new();
         for symbol in encoding.symbols(&excerpt) {
             *counts.entry(symbol).or_default() += 1;

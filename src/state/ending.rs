@@ -36,6 +36,10 @@ pub fn tidy_up<T>(
     let mut remove_files = || {
         if are_unneeded {
             options.unfinished.iter().try_for_each(StagedFile::discard)?;
+            if let Some(folder) = &options.unfinished_folder {
+                // Other ranks may be removing the same one.
+                std::fs::remove_dir_all(folder).ok();
+            }
         }
         if result.is_ok() {
             folders::remove_strays(comm, options);

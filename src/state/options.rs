@@ -14,6 +14,8 @@ pub struct StateOptions<'a> {
     pub output: Option<Output<'a>>,
     /// All files that exist only while it runs, outside its state.
     pub unfinished: Vec<StagedFile>,
+    /// A folder of more such files.
+    pub unfinished_folder: Option<PathBuf>,
     /// With no flags, the state lies in this file's folder.
     pub beside: &'a Path,
     pub scratch: &'a [PathBuf],

@@ -12,6 +12,8 @@ mod draft;
 #[cfg(feature = "cli")]
 pub mod launcher;
 pub mod memory;
+#[cfg(any(feature = "cli", feature = "parquet", feature = "tokenizer"))]
+pub mod panics;
 pub mod paths;
 mod resources;
 pub mod shared;

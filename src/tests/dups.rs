@@ -2,10 +2,12 @@
 
 use std::{collections::HashMap, ops::Range};
 
+use sufflux_em::comm::Comm;
+
 use super::*;
 use crate::{
     InputFormat, OutputFormat,
-    dups::{Duplicate, DupsOptions, Keep, Summary, dups},
+    dups::{Duplicate, DupsOptions, Keep, Summary, Target, dups},
 };
 
 /// The ranges of each document, before any shrinks.
@@ -90,7 +92,9 @@ pub fn writing(built: &BuildOptions, min_length: u64, path: &Path) -> DupsOption
         array: built.request.output.path.clone(),
         min_length,
         keep: Keep::First,
-        write: Some(path.into()),
+        against: None,
+        write: Some(Target::new(&Comm::solo(), path.into()).unwrap()),
+        annotate: None,
         drop_empty: false,
         force: false,
         resources: built.request.resources.clone(),

@@ -70,7 +70,7 @@ fn in_turn(paths: &[PathBuf], reading: &Reading) -> Result<Read> {
     let mut all = Collector::default();
     let mut notes = Notes::default();
     for input in inputs.all() {
-        notes.append(input?.decode(decoding, |_| (), &mut all, None)?.1);
+        notes.append(input?.decode(decoding, &|_| (), &mut all, None)?.1);
     }
     let mut docs = bytemuck::bytes_of(&TableHeader::new(all.documents.len() as u64)).to_vec();
     let mut name_end = 0;

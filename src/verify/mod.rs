@@ -91,9 +91,7 @@ fn decide(
     if let Some(index) = &claim.index {
         let other_text = "its inputs gave another text; to check it against that, name SA alone";
         comm.on_root(|| match &original {
-            Some(original) if !original.gives(ctx, &index.description)? => {
-                Err(wrong(options, other_text))
-            }
+            Some(original) if !original.gives(ctx, index)? => Err(wrong(options, other_text)),
             _ => Ok(()),
         })?;
         index.check_text(comm, survey.checksum)?;

@@ -2,12 +2,15 @@
 
 use std::path::Path;
 
-use sufflux_em::{RankContext, Result, Watch};
+use sufflux_em::{RankContext, Result, Watch, comm::Comm};
 
 use crate::{
-    index::{Description, OutputFormat, infinigram},
+    index::{Description, IndexFiles, OutputFormat, infinigram},
     ingest::LeadingSeparators,
-    input::{Decoding, InputSearch, Inputs, Part, Reading, Shards, Sink},
+    input::{
+        Decoding, InputSearch, Inputs, Part, Reading, Shards, Sink,
+        tokenizer::{Tokenizer, tokenizing},
+    },
     text::RunningChecksum,
 };
 
@@ -56,6 +59,7 @@ impl OriginalInput {
                 .as_ref()
                 .is_some_and(|documents| !documents.upper_case),
             separator: description.tokens.and_then(|tokens| tokens.separator),
+            tokenizer: description.tokenizer.clone(),
             ..Reading::default()
         };
         let reading =
@@ -65,7 +69,11 @@ impl OriginalInput {
         Ok(Self { reading, inputs })
     }
 
-    pub fn gives(&self, ctx: &RankContext, description: &Description) -> Result<bool> {
+    pub fn gives(&self, ctx: &RankContext, index: &IndexFiles) -> Result<bool> {
+        let description = &index.description;
+        let alone = &Comm::solo();
+        let tokenizer = description.tokenizer_file(alone, &index.path)?;
+        let tokenizer = tokenizer.map(|file| file.load_within(ctx, alone)).transpose()?;
         let symbol_bytes = description.symbol_bytes();
         let is_infinigram = description.format == OutputFormat::Infinigram;
         let is_leading = is_infinigram && self.inputs.separator(&self.reading).is_some();
@@ -75,7 +83,8 @@ impl OriginalInput {
         let prefix = infinigram::separator(symbol_bytes);
         let prefixes = [may_be_added.then_some(prefix), Some(&[][..])];
         for prefix in prefixes.into_iter().flatten() {
-            let sum = self.sum(ctx, prefix, is_leading.then_some(symbol_bytes))?;
+            let leading = is_leading.then_some(symbol_bytes);
+            let sum = self.sum(ctx, prefix, leading, tokenizer.as_deref())?;
             if sum.len == description.n * symbol_bytes as u64
                 && sum.checksum.to_string() == description.text_checksum
             {
@@ -91,14 +100,17 @@ impl OriginalInput {
         ctx: &RankContext,
         prefix: &[u8],
         leading: Option<usize>,
+        tokenizer: Option<&Tokenizer>,
     ) -> Result<RunningChecksum> {
         let mut summer = Summer::default();
         summer.text(prefix)?;
         Decoding::with_all_memory(ctx, &self.reading, |decoding| {
             let decode = |sink: &mut dyn Sink| {
-                self.inputs
-                    .all()
-                    .try_for_each(|input| input?.decode(decoding, |_| (), sink, None).map(drop))
+                self.inputs.all().try_for_each(|input| {
+                    let input = input?;
+                    let decode = |sink: &mut dyn Sink| input.decode(decoding, &|_| (), sink, None);
+                    tokenizing(tokenizer, &input.path, sink, decode).map(drop)
+                })
             };
             match leading {
                 Some(symbol_bytes) => {

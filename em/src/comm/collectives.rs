@@ -104,6 +104,22 @@ impl Comm {
         Ok(self.all_gather(sent)?.swap_remove(ProcessRank::ROOT.index()))
     }
 
+    /// Gives all ranks the bytes of rank 0, which may be many: they go a block at a time.
+    #[track_caller]
+    pub fn broadcast_bytes(&self, bytes: &mut Vec<u8>) -> Result<()> {
+        const BLOCK_BYTES: usize = 1 << 18;
+        if self.size() == 1 {
+            return Ok(());
+        }
+        bytes.resize(self.broadcast(&[bytes.len() as u64])?[0] as usize, 0);
+        for block in bytes.chunks_mut(BLOCK_BYTES) {
+            let mut words = vec![0; block.len().div_ceil(8)];
+            bytemuck::cast_slice_mut(&mut words)[..block.len()].copy_from_slice(block);
+            block.copy_from_slice(&bytemuck::cast_slice(&self.broadcast(&words)?)[..block.len()]);
+        }
+        Ok(())
+    }
+
     /// Every rank's value.
     #[track_caller]
     pub fn all_gather_value<T: Serialize + DeserializeOwned>(&self, mine: &T) -> Result<Vec<T>> {

@@ -94,6 +94,18 @@ impl BlockFile {
         Err(self.damaged(slot))
     }
 
+    /// For blocks of one length. One of zeros takes no room.
+    pub fn put_sparse(&self, slot: u64, block: &[u64]) -> Result<()> {
+        self.put(slot, if block.iter().all(|&word| word == 0) { &[] } else { block })
+    }
+
+    /// Fills a buffer of that length.
+    pub fn get_sparse(&self, slot: u64, block: &mut [u64]) -> Result<()> {
+        let len = self.get(slot, block)?.len();
+        block[len..].fill(0);
+        Ok(())
+    }
+
     /// To be called at each slot of a scan in ascending order, of a file with so many.
     pub fn read_ahead(&self, slot: u64, slots: u64) {
         if self.image.is_some()

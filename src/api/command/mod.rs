@@ -5,11 +5,14 @@ mod files;
 mod launch;
 mod pattern_file;
 
+pub use sufflux_em::panic_message;
+
 pub use self::{
     files::{confirm_stdout, default_output, why_output_is_needed, write_page},
     launch::{Launch, Ranks},
     pattern_file::{PatternFile, PatternTaker},
 };
+pub use crate::sys::panics::is_foreign as is_foreign_panic;
 use crate::{plan::Forecast, sys::sizes::rounded_up};
 
 /// What a forecast says of scratch, in the sizes that a refused build would name.

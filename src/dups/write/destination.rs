@@ -1,46 +1,64 @@
 //! What is to be written, and what is refused before the long work.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use sufflux_em::{Error, ErrorKind, Event, Result, Watch, comm::Comm};
 
-use super::{encoder::Coding, originals::Originals};
+use super::{
+    encoder::Coding,
+    originals::{Originals, Readers},
+    refusal,
+    target::Target,
+    twins::TwinNames,
+};
 use crate::{
     dups::DupsOptions,
     index::{
-        Description, IndexFiles, OutputFormat, side_file,
+        Description, IndexFiles, OutputFormat, TOKENIZER, side_file,
         write::{StagedFile, refuse_harm},
     },
-    input::{Input, Inputs, Reading},
+    input::{Codec, Format, Input, Inputs, Reach, Reading, tokenizer::TokenizerFile},
+    sys::shared::device_of_roots,
 };
 
+pub enum Form<'a> {
+    Joined { file: StagedFile, coding: Coding },
+    Twins(TwinNames<'a>),
+}
+
 pub struct Destination<'a> {
-    pub(super) file: StagedFile,
-    pub(super) coding: Coding,
+    pub(super) form: Form<'a>,
     files: &'a IndexFiles,
     /// There are none if one was a stream.
     pub(super) originals: Option<Originals<'a>>,
     /// How they are read to be written.
     pub(super) reading: Reading,
+    /// Unless the text is all there is to write.
+    pub(super) tokenizer: Option<TokenizerFile>,
 }
 
 /// Whether the index is infini-gram's, and so has lost the separators that its inputs had.
-fn has_other_separators(description: &Description) -> bool {
+pub(super) fn has_other_separators(description: &Description) -> bool {
     description.format == OutputFormat::Infinigram
         && description.tokens.is_some_and(|tokens| tokens.separator.is_some())
 }
 
-pub(super) fn refusal(kind: ErrorKind, path: &Path, cause: &str) -> Error {
-    Error::new(kind, format!("{} {cause}", path.display()))
+/// The format of some of the inputs, if files of that cannot be laid end to end.
+fn unjoinable_format(inputs: &Inputs) -> Option<Format> {
+    let format = if inputs.include(Format::Parquet) { Format::Parquet } else { inputs.format() };
+    (format.has_table() || format == Format::Files).then_some(format)
 }
 
-/// Fails if the file cannot go where it is asked to. Whether it may exist is known only later: an
-/// earlier run may have been killed as it finished.
-pub fn check_place(path: &Path) -> Result<()> {
-    if path.is_dir() {
-        return Err(refusal(ErrorKind::Output, path, "is a directory; give --write a file"));
-    }
-    refuse_harm(path, [], true)
+/// The files of the index and of a benchmark, which are never written to.
+fn precious_paths(files: &IndexFiles, options: &DupsOptions) -> Vec<PathBuf> {
+    let IndexFiles { description, path: array, .. } = files;
+    let mut paths = vec![side_file(array, "json"), array.clone()];
+    paths.extend([&files.array.file.path, &files.text.path].map(PathBuf::clone));
+    paths.extend(files.documents.as_ref().map(|table| table.path.clone()));
+    paths.extend(description.lcp.as_ref().map(|lcp| lcp.path.resolve(array)));
+    paths.extend(description.tokenizer.as_ref().map(|_| side_file(array, TOKENIZER)));
+    paths.extend(options.against.iter().flat_map(|against| against.paths.iter().cloned()));
+    paths
 }
 
 impl<'a> Destination<'a> {
@@ -49,71 +67,167 @@ impl<'a> Destination<'a> {
         comm: &Comm,
         options: &DupsOptions,
         files: &'a IndexFiles,
-        path: &Path,
+        target: &'a Target,
         may_replace: bool,
         scratch: &Path,
         watch: &Watch,
     ) -> Result<Self> {
         let IndexFiles { description, path: array, .. } = files;
-        let has_records = description.documents.is_some() && description.tokens.is_none();
-        if description.inputs.is_none() && (has_records || has_other_separators(description)) {
+        let needs_inputs = description.documents.is_some() && description.tokens.is_none()
+            || has_other_separators(description)
+            || description.tokenizer.is_some()
+            || target.is_folder
+            || options.annotate.is_some();
+        if description.inputs.is_none() && needs_inputs {
             let cause =
                 "was built from a stream, and --write needs its records; build it from files";
             comm.on_root(|| Err::<(), _>(refusal(ErrorKind::Input, array, cause)))?;
         }
         let find = |origin| Originals::find(comm, origin, array, scratch, watch);
-        let originals = description.inputs.as_ref().map(find).transpose()?;
-        let inputs = originals.as_ref().map(|originals| &originals.inputs);
-        let precious = || {
-            let mut index = vec![
-                side_file(array, "json"),
-                files.array.file.path.clone(),
-                files.text.path.clone(),
-            ];
-            index.extend(files.documents.as_ref().map(|table| table.path.clone()));
-            index.extend(description.lcp.as_ref().map(|lcp| lcp.path.resolve(array)));
-            let index = index.into_iter().map(Input::at).filter(Result::is_ok);
-            index.chain(inputs.into_iter().flat_map(Inputs::all))
+        let mut originals = description.inputs.as_ref().map(find).transpose()?;
+        let unjoinable = originals.as_ref().and_then(|found| unjoinable_format(&found.inputs));
+        let form = if target.is_folder || comm.any(unjoinable.is_some())? {
+            originals = originals.map(|found| for_twins(comm, found, target, watch)).transpose()?;
+            Form::Twins(TwinNames::new(target))
+        } else {
+            let path = &target.path;
+            Form::Joined { file: StagedFile::new(path, false), coding: Coding::of(path) }
         };
-        // Another rank's shard may have that name too.
-        let own_paths = [path].into_iter().chain(options.stats.as_deref());
-        for path in own_paths.filter(|path| path.is_file()) {
-            refuse_harm(path, precious(), true)?;
-        }
-        comm.on_root(|| {
-            if inputs.is_some_and(Inputs::mix_sequences) {
-                let cause = "holds both FASTA and FASTQ, which no one file can; convert some";
-                return Err(refusal(ErrorKind::Input, array, cause));
-            }
-            refuse_harm(path, [], may_replace)?;
-            for oddity in inputs.into_iter().flat_map(Inputs::oddities) {
-                watch.tell(Event::Warning(&format!(
-                    "in the build of {}, {oddity}",
-                    array.display()
-                )));
-            }
-            if options.drop_empty && files.documents.is_none() {
-                watch
-                    .tell(Event::Warning("--drop-empty has no effect on a text with no documents"));
-            }
-            Ok(())
-        })?;
         let as_built = description.inputs.as_ref().map(|origin| origin.reading.clone());
-        // Letters keep their case, which changes no offset.
-        let reading = Reading { keep_case: true, ..as_built.unwrap_or_default() };
-        Ok(Self {
-            reading,
-            file: StagedFile::new(path, false),
-            coding: Coding::of(path),
-            files,
-            originals,
-        })
+        let reading = Reading {
+            // That changes no offset.
+            keep_case: true,
+            annotation: options.annotate.clone(),
+            ..as_built.unwrap_or_default()
+        };
+        let tokenizer = description.tokenizer_file(comm, array)?;
+        let destination = Self { form, files, originals, reading, tokenizer };
+        comm.on_root(|| destination.check_flags(options, target, watch))?;
+        comm.agree(destination.check_harm(comm, options, may_replace, scratch))?;
+        Ok(destination)
+    }
+
+    fn inputs(&self) -> Option<&Inputs> {
+        self.originals.as_ref().map(|originals| &originals.inputs)
+    }
+
+    /// Fails for flags that do not suit the inputs, and warns of what may not be meant.
+    fn check_flags(&self, options: &DupsOptions, target: &Target, watch: &Watch) -> Result<()> {
+        let array = &self.files.path;
+        if options.drop_empty && self.files.documents.is_none() {
+            watch.tell(Event::Warning("--drop-empty has no effect on a text with no documents"));
+        }
+        let Some(inputs) = self.inputs() else { return Ok(()) };
+        for oddity in inputs.oddities() {
+            watch.tell(Event::Warning(&format!("in the build of {}, {oddity}", array.display())));
+        }
+        let format = inputs.format();
+        let usage = |message: String| Err(Error::new(ErrorKind::Usage, message));
+        match &options.annotate {
+            Some(_) if !format.has_fields() => {
+                return usage(format!(
+                    "--annotate is for JSON Lines and Parquet, and the inputs are {format}"
+                ));
+            }
+            Some(field) if self.reading.reads_key(field) => {
+                return usage(format!(
+                    "--annotate {field} would replace the documents' text or names; name another field"
+                ));
+            }
+            _ => {}
+        }
+        if target.is_folder {
+            let has_own_documents = inputs.separator(&self.reading).is_some();
+            if options.drop_empty && self.files.documents.is_some() && !has_own_documents {
+                let cause = "may run from one file into the next; give --write a file";
+                return usage(format!("--drop-empty is for whole documents, and these {cause}"));
+            }
+            return Ok(());
+        }
+        if inputs.include(Format::Fasta) && inputs.include(Format::Fastq) {
+            let cause = "holds both FASTA and FASTQ, which no one file can; give --write a folder";
+            return Err(refusal(ErrorKind::Input, array, cause));
+        }
+        let Some(format) = unjoinable_format(inputs) else { return Ok(()) };
+        let files: u64 = inputs.groups.iter().map(|group| group.count).sum();
+        let files_of_one = if matches!(format, Format::Megatron(_)) { 2 } else { 1 };
+        let path = target.path.display();
+        if files > files_of_one {
+            usage(format!("{format} cannot be joined into {path}; give --write a folder, as DIR/"))
+        } else if format.has_table() && Coding::of(&target.path) != Coding::Plain {
+            usage(format!("{path} cannot be compressed as a whole, since it is to be {format}"))
+        } else {
+            Ok(())
+        }
+    }
+
+    fn check_harm(
+        &self,
+        comm: &Comm,
+        options: &DupsOptions,
+        may_replace: bool,
+        scratch: &Path,
+    ) -> Result<()> {
+        let precious = &precious_paths(self.files, options);
+        let refuse_if_precious = |path: &Path| {
+            let others = precious.iter().cloned().map(Input::at).filter(Result::is_ok);
+            let all = others.chain(self.inputs().into_iter().flat_map(Inputs::all));
+            // Another rank's shard may have that name too.
+            if path.is_file() { refuse_harm(path, all, true) } else { Ok(()) }
+        };
+        options.stats.as_deref().map_or(Ok(()), refuse_if_precious)?;
+        match (&self.form, &self.originals) {
+            (Form::Joined { file, .. }, _) => {
+                refuse_if_precious(&file.path)?;
+                if comm.is_root() { refuse_harm(&file.path, [], may_replace) } else { Ok(()) }
+            }
+            (Form::Twins(names), Some(Originals { origin, inputs, .. })) => {
+                let given = origin.paths.iter().map(|path| path.resolve(&self.files.path));
+                let others = precious.iter().chain(&options.stats).cloned().chain(given);
+                names.check(comm, inputs, others, may_replace, scratch)
+            }
+            (Form::Twins(_), None) => Ok(()),
+        }
     }
 
     /// The inputs, if writing decodes them. Else the text is all there is to write.
     pub(super) fn to_decode(&self) -> Option<&Inputs> {
-        let inputs = &self.originals.as_ref()?.inputs;
-        (inputs.format().has_records() || has_other_separators(&self.files.description))
-            .then_some(inputs)
+        let is_needed = |inputs: &&Inputs| {
+            matches!(self.form, Form::Twins(_))
+                || inputs.format().has_records()
+                || has_other_separators(&self.files.description)
+        };
+        self.inputs().filter(is_needed)
     }
+
+    /// The most that a thread's compressor takes.
+    pub(super) fn coding_memory(&self) -> u64 {
+        let of_twins = match &self.form {
+            Form::Joined { coding, .. } => return coding.memory(),
+            Form::Twins(names) => names.coding().map_or(0, Coding::memory),
+        };
+        // Parquet compresses within the file.
+        let codecs = self.inputs().into_iter().flat_map(Inputs::kinds);
+        let codecs = codecs.map(|kind| match kind.format {
+            Format::Parquet => Some(Codec::Zstd),
+            _ => kind.codec,
+        });
+        codecs.map(|codec| Coding::of_codec(codec).memory()).fold(of_twins, u64::max)
+    }
+}
+
+/// Leaves the files that ranks share to rank 0, unless all see where their twins go. Collective.
+fn for_twins<'a>(
+    comm: &Comm,
+    originals: Originals<'a>,
+    target: &Target,
+    watch: &Watch,
+) -> Result<Originals<'a>> {
+    let is_seen = comm.all(device_of_roots(comm, target.folder())?.is_some())?;
+    if is_seen || originals.inputs.groups.iter().all(|group| group.reach == Reach::Shard) {
+        return Ok(originals);
+    }
+    let notice = format!("not all ranks see {}, so rank 0 writes for them", target.path.display());
+    watch.tell(Event::Notice(&notice));
+    Ok(Originals { readers: Readers::Root, inputs: originals.inputs.left_to_root(), ..originals })
 }

@@ -10,9 +10,10 @@ use std::{
 
 use flate2::write::DeflateEncoder;
 use serde::{Deserialize, Serialize};
+use sufflux_em::{Error, ErrorKind, Result};
 
 use crate::{
-    input::{Codec, FileName, Rules},
+    input::{Codec, FileName, Input, Rules},
     sys::sizes::MIB,
 };
 
@@ -64,11 +65,20 @@ impl Content {
 impl Coding {
     pub fn of(path: &Path) -> Self {
         let name = FileName::of(path, Rules::V2);
-        match name.codec {
+        match name.compression.as_deref() {
+            Some("bgz" | "bgzf") => Self::Bgzf,
+            _ => Self::of_codec(name.codec),
+        }
+    }
+
+    /// That which an input has.
+    pub fn like(input: &Input) -> Result<Self> {
+        Ok(if input.is_bgzf()? { Self::Bgzf } else { Self::of_codec(input.kind.codec) })
+    }
+
+    pub fn of_codec(codec: Option<Codec>) -> Self {
+        match codec {
             None => Self::Plain,
-            Some(Codec::Gzip) if matches!(name.compression.as_deref(), Some("bgz" | "bgzf")) => {
-                Self::Bgzf
-            }
             Some(Codec::Gzip) => Self::Gzip,
             Some(Codec::Zstd) => Self::Zstd,
             Some(Codec::Xz) => Self::Xz,
@@ -86,7 +96,7 @@ impl Coding {
     }
 
     /// The start of a file, up to and with a segment of its first bytes.
-    pub fn head(self, bytes: &[u8]) -> io::Result<(Vec<u8>, Content)> {
+    pub fn head(self, bytes: &[u8]) -> Result<(Vec<u8>, Content)> {
         let mut encoder =
             Encoder::new(self, if self == Self::Gzip { GZIP_HEADER.into() } else { Vec::new() });
         encoder.put(bytes)?;
@@ -94,18 +104,19 @@ impl Coding {
     }
 
     /// What ends a file of that content.
-    pub fn tail(self, Content { len, crc }: Content) -> io::Result<Vec<u8>> {
-        match self {
+    pub fn tail(self, Content { len, crc }: Content) -> Result<Vec<u8>> {
+        let tail = match self {
             Self::Gzip => {
                 Ok([LAST_BLOCK, &crc.to_le_bytes(), &(len as u32).to_le_bytes()].concat())
             }
             Self::Bgzf => noodles_bgzf::io::Writer::new(Vec::new()).finish(),
             // A file with no frame at all is none of its kind.
             Self::Zstd | Self::Xz | Self::Bzip2 if len == 0 => {
-                Compressor::new(self, Vec::new())?.finish()
+                Compressor::new(self, Vec::new()).and_then(Compressor::finish)
             }
             _ => Ok(Vec::new()),
-        }
+        };
+        tail.map_err(unwrapped)
     }
 }
 
@@ -156,6 +167,12 @@ impl<W: Write> Compressor<W> {
     }
 }
 
+/// A writer's errors come back through the compressor, which has next to none of its own.
+pub fn unwrapped(cause: io::Error) -> Error {
+    let of_its_own = |cause| Error::new(ErrorKind::Internal, format!("cannot compress: {cause}"));
+    cause.downcast().unwrap_or_else(of_its_own)
+}
+
 /// Makes one segment. One of no bytes is left empty.
 pub struct Encoder<W: Write> {
     coding: Coding,
@@ -184,16 +201,16 @@ impl<W: Write> Encoder<W> {
     }
 
     #[inline]
-    pub fn put(&mut self, bytes: &[u8]) -> io::Result<()> {
+    pub fn put(&mut self, bytes: &[u8]) -> Result<()> {
         self.last = bytes.last().copied().or(self.last);
         self.len += bytes.len() as u64;
         match (self.coding, &mut self.out) {
             (Coding::Count, _) => return Ok(()),
-            (Coding::Plain, Some(out)) => return out.write_all(bytes),
+            (Coding::Plain, Some(out)) => return out.write_all(bytes).map_err(unwrapped),
             _ => {}
         }
         if self.buffer.len() + bytes.len() > BUFFER_BYTES {
-            self.compress()?;
+            self.compress().map_err(unwrapped)?;
         }
         self.buffer.extend_from_slice(bytes);
         Ok(())
@@ -211,9 +228,10 @@ impl<W: Write> Encoder<W> {
         Ok(())
     }
 
-    pub fn finish(mut self) -> io::Result<(W, Content)> {
-        self.compress()?;
-        let out = self.compressor.map(Compressor::finish).transpose()?.or(self.out);
+    pub fn finish(mut self) -> Result<(W, Content)> {
+        self.compress().map_err(unwrapped)?;
+        let out = self.compressor.map(Compressor::finish).transpose().map_err(unwrapped)?;
+        let out = out.or(self.out);
         Ok((out.expect("it is in one place"), Content { len: self.len, crc: self.crc.finalize() }))
     }
 }

@@ -1,42 +1,32 @@
-//! Making the segments from the inputs, which are parsed again.
-//!
-//! A first pass only counts the documents of each piece. So in the second, every piece knows which
-//! documents of the index it has. That goes in portions, each of which fits scratch.
+//! Making the segments from the inputs, which are parsed again. That goes in portions, each of which
+//! fits scratch.
 
 use std::ops::Range;
 
-use serde::{Deserialize, Serialize, de::IgnoredAny};
+use serde::{Deserialize, Serialize};
 use sufflux_em::{Result, comm::Comm};
 
 use super::{
+    counted::Counted,
+    cuts::{Cuts, Edit},
     encoder::Coding,
-    other_records,
     output::Segments,
-    records::Cutter,
+    relay::cut_records,
     segment::{Segment, SegmentWriter},
-    symbols::Copier,
+    symbols::{Converter, Copier},
 };
 use crate::{
     dups::{
         found::Found,
         ranges::{FINDER_READERS, RangeFinder, Rules},
-        table::{Table, TableKind},
         view::View,
     },
     ingest::{
-        pieces::{Pass, Passed, PieceReader, Replay, Work},
+        pieces::{Pass, PieceReader, Work},
         placing::Items,
     },
-    input::Reach,
+    input::{Inputs, Reach, tokenizer::Tokenizer},
 };
-
-pub struct FromInputs<'a> {
-    /// That of the first pass.
-    pub pass: Pass<'a>,
-    counted: Passed,
-    /// For each group, the number of this rank's first document.
-    first_documents: Vec<u64>,
-}
 
 /// Some consecutive jobs of each rank, within one group of inputs. Those of all ranks follow each other.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -47,47 +37,12 @@ pub struct Portion {
     documents: Range<u64>,
 }
 
-struct Counter;
-
-impl PieceReader for Counter {
-    type Output = ();
-
-    fn words(&self, _: usize) -> usize {
-        0
-    }
-
-    fn read(&self, work: &mut Work) -> Result<()> {
-        let discard = &mut |_: &[u8]| Ok(());
-        work.job.inputs.iter().try_for_each(|input| work.parse(input, discard, None).map(drop))
-    }
-}
-
-impl<'a> FromInputs<'a> {
-    /// Does what is missing of the first pass. It fails unless that finds the documents of the table.
-    /// Collective.
-    pub fn count(pass: Pass<'a>, table: &Table) -> Result<Self> {
-        let comm = pass.ctx.comm;
-        let counted = pass.run(&Counter, None)?;
-        let mut first_documents = Vec::new();
-        let mut total = 0;
-        for group in 0..counted.groups() {
-            let by_rank = comm.all_gather_word(counted.documents(group))?;
-            first_documents.push(total + comm.before_mine(&by_rank).iter().sum::<u64>());
-            total += by_rank.iter().sum::<u64>();
-        }
-        // With no document, infini-gram's text still has a separator.
-        let is_only_a_separator =
-            table.kind == TableKind::Offsets && table.files.description.n == 1;
-        let fits = total == table.count || total == 0 && is_only_a_separator;
-        comm.on_root(|| if fits { Ok(()) } else { Err(other_records()) })?;
-        Ok(Self { pass, counted, first_documents })
-    }
-
+impl Counted<'_> {
     /// The portion after one, in which a rank parses about so many bytes at most. Collective.
     pub fn portion_after(&self, last: &Portion, room: u64) -> Result<Option<Portion>> {
         let comm = self.pass.ctx.comm;
         let mut last = last.clone();
-        while last.group < self.counted.groups() {
+        while last.group < self.passed.groups() {
             let (own, is_all) = self.fitting_after(&last, room)?;
             // A rank's segments have no place until the ranks before it have made all of theirs.
             let may_go = !comm.before_mine(&comm.all_gather_word(is_all.into())?).contains(&0);
@@ -101,8 +56,8 @@ impl<'a> FromInputs<'a> {
 
     /// At least one job, if any is left. Also says whether that is all of them.
     fn fitting_after(&self, last: &Portion, room: u64) -> Result<(Portion, bool)> {
-        let mut results = self.counted.results::<IgnoredAny>(self.pass.ctx, last.group)?;
-        results.skip(last.jobs.end)?;
+        let mut results = self.passed.results::<Option<u64>>(self.pass.ctx, last.group)?;
+        results.sum(last.jobs.end)?;
         let [jobs, documents] = [&last.jobs, &last.documents].map(|done| done.end..done.end);
         let mut portion = Portion { group: last.group, jobs, documents };
         let mut bytes = 0;
@@ -129,21 +84,19 @@ impl<'a> FromInputs<'a> {
     ) -> Result<T> {
         let Pass { ctx, inputs, .. } = self.pass;
         let Portion { group, jobs, documents } = portion.clone();
-        let first = self.first_documents[group];
+        let first = self.before(group).documents;
         let documents = first + documents.start..first + documents.end;
         let span = found.spread.span_of(&documents)?;
         let reader = &PieceCutter {
-            view: &found.spread.view_of(&span, documents.clone(), found.wanted())?,
+            view: &found.spread.view_of(&span, documents, found.wanted())?,
             span,
             rules: found.rules,
             how,
             reader_words: found.spread.reader_words(),
             last_file: self.last_file(ctx.comm, group),
-            has_records: inputs.format().has_records(),
+            inputs,
         };
-        let replay =
-            Replay { earlier: &self.counted, group, jobs, first_document: documents.start };
-        let passed = &Pass { entry, ..self.pass }.run(reader, Some(&replay))?;
+        let passed = &self.replay(reader, entry, group, jobs)?;
         let in_order = &|| {
             let mut results = passed.results::<Segment>(ctx, group)?;
             Ok(Box::new(move || Ok(results.next()?.map(|done| done.output))) as Items<Segment>)
@@ -170,9 +123,9 @@ impl Portion {
 }
 
 #[derive(Clone, Copy)]
-pub struct Cutting {
+pub struct Cutting<'a> {
     pub coding: Coding,
-    pub drop_empty: bool,
+    pub edit: Edit<'a>,
 }
 
 /// Writes a job's inputs without their ranges.
@@ -181,10 +134,10 @@ struct PieceCutter<'a> {
     /// The positions of the view's documents.
     span: Range<u64>,
     rules: Rules,
-    how: Cutting,
+    how: Cutting<'a>,
     reader_words: usize,
     last_file: Option<u64>,
-    has_records: bool,
+    inputs: &'a Inputs,
 }
 
 /// What cutting reserves on a thread.
@@ -203,31 +156,38 @@ impl PieceReader for PieceCutter<'_> {
         self.how.coding.memory()
     }
 
+    fn tokenizer(&self) -> Option<&Tokenizer> {
+        self.how.edit.tokenizer
+    }
+
     fn read(&self, work: &mut Work) -> Result<Segment> {
-        let Cutting { coding, drop_empty } = self.how;
+        let Cutting { coding, edit } = self.how;
+        let description = &self.view.files.description;
         let job = work.job;
         let finder = &mut RangeFinder::open(self.view, self.rules, self.span.clone(), work.budget)?;
-        finder.documents.go_to(job.first_document);
-        let mut out = SegmentWriter::new(coding, work.writer()?, work.check());
+        finder.documents.go_to(job.before.documents);
+        let mut out = SegmentWriter::to_spool(coding, work.writer()?, work.decoding.check);
         for (number, input) in job.files.clone().zip(&job.inputs) {
-            if !self.has_records {
+            if !self.inputs.format().has_records() {
                 let put = &mut |bytes: &[u8]| out.put(bytes);
-                let copier =
-                    &mut Copier::new(&self.view.files.description, finder, drop_empty, put);
-                work.parse(input, copier, None)?;
+                let out = Converter::to_first_form(description, put);
+                work.parse(
+                    input,
+                    &mut Copier::new(description, finder, edit.drop_empty, out),
+                    None,
+                )?;
                 continue;
             }
-            let cutter = Cutter::new(finder, &mut out, drop_empty, input.kind.format, work.place());
-            let has_ended =
-                cutter.take(|sink, on_consumed| work.parse(input, sink, Some(on_consumed)))?;
+            let cuts = &mut Cuts::new(finder, edit);
+            let has_ended = cut_records(work, input, cuts, &mut out, self.inputs.window_bytes())?;
             // A file may lack its last newline.
             if has_ended
                 && Some(number) != self.last_file
-                && out.last().is_some_and(|byte| byte != b'\n')
+                && out.last.is_some_and(|byte| byte != b'\n')
             {
                 out.put(b"\n")?;
             }
         }
-        out.finish()
+        out.into_segment()
     }
 }

@@ -11,7 +11,7 @@ use super::{
     encoder::Coding,
     output::Segments,
     segment::{Segment, SegmentWriter},
-    symbols::Copier,
+    symbols::{Converter, Copier},
 };
 use crate::{
     dups::{found::Found, ranges::RangeFinder, table::TableKind},
@@ -59,13 +59,14 @@ impl FromText<'_> {
             let writer = spool.writer(&worker.budget, worker.index, Spooled::default())?;
             let loan = worker.budget.lend("a compressor", worker.budget.free())?;
             let check = &|| worker.check();
-            let mut out = SegmentWriter::new(coding, writer, check);
+            let mut out = SegmentWriter::to_spool(coding, writer, check);
             if !span.is_empty() {
                 finder.turn_to(span)?;
                 let put = &mut |bytes: &[u8]| out.put(bytes);
-                Copier::new(description, &mut finder, takes_whole_documents, put).copy()?;
+                let out = Converter::to_first_form(description, put);
+                Copier::new(description, &mut finder, takes_whole_documents, out).copy()?;
             }
-            let segment = out.finish();
+            let segment = out.into_segment();
             worker.budget.reclaim(loan);
             segment
         })?;

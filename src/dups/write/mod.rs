@@ -1,67 +1,64 @@
-//! Writing the collection without its repeats, in the form that its inputs have.
+//! Writing the collection without its repeats, or with a field that marks them, in the form that its
+//! inputs have: [`joined`] in one file, or as their [`twins`].
 //!
-//! All threads make compressed [`segment`]s: [`from_inputs`] where those have records, and else
-//! [`from_text`]. The ranks then append them to the [`output`], and commit.
+//! The inputs are found again ([`originals`]), and what each job of them has is [`counted`]. Then they
+//! are parsed once more, beside the [`cuts`] of their documents.
 
+mod counted;
+mod cuts;
 mod destination;
 mod encoder;
 mod from_inputs;
 mod from_text;
+mod joined;
 mod originals;
 mod output;
 mod records;
+mod relay;
 mod segment;
 mod symbols;
+mod target;
+mod twins;
+
+use std::path::Path;
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Error, ErrorKind, Event, Result, failpoint, journal::Journal, scratch::Spool};
+use sufflux_em::{Error, ErrorKind, Result, journal::Journal, scratch::Spool};
 
 use self::{
-    destination::refusal,
-    encoder::Coding,
-    from_inputs::{Cutting, FromInputs, Portion, cutter_words},
-    from_text::FromText,
+    counted::Counted,
+    cuts::Edit,
+    destination::Form,
+    from_inputs::{Cutting, cutter_words},
+    joined::JoinedWriter,
     originals::{Originals, Readers},
-    output::{Appended, Output, Segments, content_of_all},
+    twins::TwinWriter,
 };
-pub use self::{
-    destination::{Destination, check_place},
-    originals::number_by_shards,
-};
+pub use self::{destination::Destination, originals::number_by_shards, target::Target};
 use super::{found::Found, job::Job, view::Spread};
 use crate::{
     dcx::Phase,
-    index::Tokens,
     ingest::{
         identity,
         pieces::Pass,
-        rounds::Rounds,
         stamps::{InputGuard, Stamps},
         window_memory,
     },
-    sys::disks::{self, ScratchNeeds},
+    input::tokenizer::{LoadedTokenizer, Tokenizer},
     text::Checksum,
 };
 
-// The journal's entries: for the inputs as they were checked, the pass that counts their documents,
-// the one that cuts a portion or only measures it, the rounds that append that, and all that is written.
+// The journal's entries for the inputs as they were checked, and for the pass that counts them.
 const ORIGINALS: &str = "originals";
 const COUNTED: &str = "counted.0";
-const CUT: &str = "cut.0";
-const MEASURED: &str = "cut.2";
-const PLACED: &str = "placed";
-const OUTPUT: &str = "output";
-/// The file is whole and synced, and only needs its name.
+/// All is written, and only needs its name.
 const COMPLETE: &str = "complete";
 
-pub const WRITE_STEPS: [&str; 2] = ["counted", "cut"];
+pub const WRITE_STEPS: [&str; 3] = ["counted", "cut", twins::STEP];
 
 const WRITE: Phase = Phase { action: "writing the text without them", ends_at: 0.98 };
-const APPEND: Phase = Phase { action: "finishing that file", ends_at: 1.0 };
-
-/// A portion's input may take this fraction of the room in scratch. Its segments are seldom much
-/// longer, and the file may need the same disk.
-const PORTION_DIVISOR: u64 = 2;
+const ANNOTATE: Phase = Phase { action: "writing the records with them", ..WRITE };
+const FINISH: Phase = Phase { action: "finishing what is written", ends_at: 1.0 };
 
 #[derive(Serialize, Deserialize)]
 struct CheckedInputs {
@@ -70,32 +67,22 @@ struct CheckedInputs {
     checksum: Checksum,
 }
 
-/// The entry `OUTPUT`.
-#[derive(Default, Serialize, Deserialize)]
-struct Progress {
-    appended: Appended,
-    /// From the text: the positions that are in the file.
-    position: u64,
-    /// From the inputs: the last portion that was begun, and whether it is yet to be appended.
-    portion: Portion,
-    is_portion_open: bool,
-}
-
 pub struct Writer<'a> {
     job: &'a Job<'a>,
     destination: &'a Destination<'a>,
     /// Of the inputs, unless one was a stream.
     checksum: Option<Checksum>,
-    from_inputs: Option<FromInputs<'a>>,
+    /// Unless the text is all there is to write.
+    counted: Option<Counted<'a>>,
 }
 
-/// Whether an earlier run may have given the file its name.
+/// Whether an earlier run may have given a file its name.
 pub fn is_complete(journal: &Journal) -> bool {
     journal.has(|entry| entry == COMPLETE)
 }
 
-fn is_of_output(entry: &str) -> bool {
-    [CUT, MEASURED, PLACED, OUTPUT, COMPLETE].contains(&entry)
+fn refusal(kind: ErrorKind, path: &Path, cause: &str) -> Error {
+    Error::new(kind, format!("{} {cause}", path.display()))
 }
 
 /// The error for inputs that have the index's checksum, and yet other documents.
@@ -110,19 +97,22 @@ impl<'a> Writer<'a> {
     /// Fails unless the inputs are as they were, and can be decoded when the time comes. Collective.
     pub fn prepare(job: &'a Job, destination: &'a Destination, spread: &Spread) -> Result<Self> {
         let Job { ctx, journal, tuning, .. } = *job;
-        let mut writer = Self { job, destination, checksum: None, from_inputs: None };
+        let mut writer = Self { job, destination, checksum: None, counted: None };
+        if let Some(file) = &destination.tokenizer {
+            file.check_fits(8 * ctx.budget.free() as u64)?;
+        }
         let Some(originals) = &destination.originals else { return Ok(writer) };
         let to_decode = destination.to_decode();
         if let Some(inputs) = to_decode {
             let words = cutter_words(spread.reader_words(), Spool::buffer_words(ctx.share()));
             let memory = window_memory(ctx.budget.free().saturating_sub(words), ctx.threads());
-            inputs.check_windows(memory.saturating_sub(destination.coding.memory()))?;
+            inputs.check_windows(memory.saturating_sub(destination.coding_memory()))?;
         }
         writer.checksum = Some(writer.check_inputs(originals)?);
         if let Some(inputs) = to_decode {
             let reading = &destination.reading;
             let pass = Pass { ctx, journal, entry: COUNTED, inputs, reading, tuning };
-            writer.from_inputs = Some(FromInputs::count(pass, &spread.table)?);
+            writer.counted = Some(Counted::count(pass, &spread.table)?);
         }
         Ok(writer)
     }
@@ -141,156 +131,47 @@ impl<'a> Writer<'a> {
         };
         // The ranks then have other pieces.
         if earlier.is_some_and(|earlier| earlier.readers != *readers) {
+            let is_of_output = match self.destination.form {
+                Form::Joined { .. } => joined::is_entry,
+                Form::Twins(_) => twins::is_entry,
+            };
             journal.forget(ctx, |entry| entry == COUNTED || is_of_output(entry))?;
         }
         journal.note(ORIGINALS, &CheckedInputs { stamps, readers: *readers, checksum });
         Ok(checksum)
     }
 
-    /// Writes what is missing of the file, and gives it its name. Collective.
-    pub fn write(&self, found: &Found) -> Result<()> {
-        let Job { ctx, journal, clock, options, folders, .. } = *self.job;
-        let file = &self.destination.file;
-        clock.begin(ctx, 0, WRITE);
+    /// That of the index, if it has one. Collective.
+    pub fn load_tokenizer(&self) -> Result<Option<LoadedTokenizer<'a>>> {
+        let ctx = self.job.ctx;
+        self.destination.tokenizer.as_ref().map(|file| file.load_within(ctx, ctx.comm)).transpose()
+    }
+
+    /// Writes what is missing, and gives it its name. Collective.
+    pub fn write(&self, found: &Found, tokenizer: Option<&Tokenizer>) -> Result<()> {
+        let Job { ctx, journal, clock, options, .. } = *self.job;
+        let annotation = options.annotate.as_deref();
+        clock.begin(ctx, 0, if annotation.is_some() { ANNOTATE } else { WRITE });
         clock.note_begun(journal);
-        if !self.is_intact()? {
-            ctx.watch.tell(Event::Notice("the unfinished file is damaged; writing it again"));
-            journal.forget(ctx, is_of_output)?;
-        }
-        if !is_complete(journal) {
-            // Segments may take all the scratch that there is.
-            let needs = ScratchNeeds { least: 0, enough: 0, usual: u64::MAX };
-            disks::limit_scratch(ctx, options.resources.max_scratch, folders, &needs, None)?;
-            self.complete(found)?;
-        }
-        failpoint("dups-complete");
-        file.publish(ctx.comm)?;
-        failpoint("dups-published");
-        Ok(())
-    }
-
-    /// Reads back what the journal has, and says whether it is as written. Collective.
-    fn is_intact(&self) -> Result<bool> {
-        let Job { ctx, journal, .. } = *self.job;
-        let file = &self.destination.file;
-        let file = &if is_complete(journal) { file.wherever() } else { file.clone() };
-        let Some(Progress { appended, .. }) = journal.get(OUTPUT)? else { return Ok(true) };
-        let placed: Vec<_> = Rounds::so_far(journal, PLACED)?.unwrap_or_default();
-        let written = placed.into_iter().fold(appended.written, crate::index::write::Written::and);
-        ctx.comm.all(written.is_intact(ctx, file)?)
-    }
-
-    /// Collective.
-    fn complete(&self, found: &Found) -> Result<()> {
-        let Job { ctx, journal, .. } = *self.job;
-        let Destination { file, coding, originals, .. } = self.destination;
-        let output = &Output::open(ctx, file, *coding)?;
-        if !output.is_shared {
-            ctx.watch
-                .tell(Event::Notice("not all ranks see the file, so rank 0 writes it for them"));
-        }
-        let mut progress = match journal.get(OUTPUT)? {
-            Some(progress) => progress,
-            None => {
-                Progress { appended: output.begin(&self.header(found)?)?, ..Progress::default() }
+        let edit = Edit { drop_empty: options.drop_empty, annotation, tokenizer };
+        match &self.destination.form {
+            Form::Joined { file, coding } => {
+                JoinedWriter { writer: self, file, how: Cutting { coding: *coding, edit } }
+                    .write(found)
             }
+            Form::Twins(names) => {
+                let counted = self.counted.as_ref().expect("twins are made from their inputs");
+                TwinWriter { writer: self, counted, names, edit }.write(found)
+            }
+        }
+    }
+
+    /// Fails if an input was written to since it was checked. Collective.
+    fn insist_unchanged(&self) -> Result<()> {
+        let Some((originals, checksum)) = self.destination.originals.as_ref().zip(self.checksum)
+        else {
+            return Ok(());
         };
-        match &self.from_inputs {
-            Some(from_inputs) => {
-                self.append_from_inputs(from_inputs, found, output, &mut progress)?
-            }
-            None => self.append_from_text(found, output, &mut progress)?,
-        }
-        if let Some((originals, checksum)) = originals.as_ref().zip(self.checksum) {
-            InputGuard::default().insist_unchanged(ctx, &originals.inputs, checksum)?;
-        }
-        output.end(&mut progress.appended)?;
-        journal.note(OUTPUT, &progress);
-        journal.commit(ctx, COMPLETE, &(), |_| false)
-    }
-
-    fn append_from_text(
-        &self,
-        found: &Found,
-        output: &Output,
-        progress: &mut Progress,
-    ) -> Result<()> {
-        let Job { ctx, journal, clock, options, files, .. } = *self.job;
-        let from_text =
-            FromText { found, coding: self.destination.coding, drop_empty: options.drop_empty };
-        let ranks = ctx.comm.size() as u64;
-        ctx.watch.expect(files.description.n / ranks);
-        ctx.watch.advance(progress.position / ranks);
-        while let Some(round) = found.rounds.from(progress.position) {
-            from_text
-                .round(&round, |segments| output.append(&mut progress.appended, segments, None))?;
-            progress.position = round.end;
-            clock.note_progress(journal, round.end, files.description.n);
-            journal.commit(ctx, OUTPUT, progress, |_| false)?;
-        }
-        Ok(())
-    }
-
-    fn append_from_inputs(
-        &self,
-        from_inputs: &FromInputs,
-        found: &Found,
-        output: &Output,
-        progress: &mut Progress,
-    ) -> Result<()> {
-        let Job { ctx, journal, clock, options, tuning, .. } = *self.job;
-        let how = Cutting { coding: self.destination.coding, drop_empty: options.drop_empty };
-        loop {
-            if !progress.is_portion_open {
-                let room = ctx.scratch.room() / PORTION_DIVISOR;
-                let Some(portion) = from_inputs.portion_after(&progress.portion, room)? else {
-                    return Ok(());
-                };
-                progress.portion = portion;
-                progress.is_portion_open = true;
-                journal.note(OUTPUT, progress);
-            }
-            // Rounds of appending hold only for the very segments that they began with.
-            if !journal.has(|entry| entry == CUT) && journal.has(|entry| entry == PLACED) {
-                journal.forget(ctx, |entry| entry == PLACED)?;
-            }
-            from_inputs.cut(found, &progress.portion, CUT, how, |segments| {
-                clock.begin(ctx, 0, APPEND);
-                let rounds = Rounds { journal, entry: PLACED, tuning };
-                output.append(&mut progress.appended, segments, Some(rounds))
-            })?;
-            progress.is_portion_open = false;
-            journal.commit(ctx, OUTPUT, progress, |entry| [CUT, PLACED].contains(&entry))?;
-        }
-    }
-
-    /// A header counts the tokens that follow it, and may be compressed, so they are counted first.
-    /// Collective.
-    fn header(&self, found: &Found) -> Result<Vec<u8>> {
-        let Job { ctx, journal, options, files, .. } = *self.job;
-        let tokens = files.description.tokens;
-        let Some(Tokens { file, .. }) = tokens.filter(|tokens| tokens.file.has_header()) else {
-            return Ok(Vec::new());
-        };
-        let how = Cutting { coding: Coding::Count, drop_empty: options.drop_empty };
-        let count = |segments: Segments| content_of_all(ctx, &segments).map(|content| content.len);
-        let mut len = 0;
-        if let Some(from_inputs) = &self.from_inputs {
-            let mut last = Portion::default();
-            while let Some(portion) = from_inputs.portion_after(&last, u64::MAX)? {
-                journal.forget(ctx, |entry| entry == MEASURED)?;
-                len += from_inputs.cut(found, &portion, MEASURED, how, count)?;
-                last = portion;
-            }
-            journal.forget(ctx, |entry| entry == MEASURED)?;
-        } else {
-            let from_text = FromText { found, coding: how.coding, drop_empty: how.drop_empty };
-            for round in found.rounds.all() {
-                len += from_text.round(&round, count)?;
-            }
-        }
-        let cause = "would have more tokens than llm.c's header can count";
-        let too_many = || refusal(ErrorKind::Output, &self.destination.file.path, cause);
-        ctx.comm.on_root(|| file.header(len / file.element().bytes as u64).ok_or_else(too_many))
+        InputGuard::default().insist_unchanged(self.job.ctx, &originals.inputs, checksum)
     }
 }

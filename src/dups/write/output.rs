@@ -5,7 +5,7 @@ use sufflux_em::{RankContext, Result, Worker, scratch::Spool};
 
 use super::{
     encoder::{Coding, Content},
-    segment::{Segment, unwrapped},
+    segment::Segment,
 };
 use crate::{
     dups::to_root,
@@ -71,7 +71,7 @@ impl<'a> Output<'a> {
     /// Drops all that the file held, and writes its first bytes. Collective.
     pub fn begin(&self, header: &[u8]) -> Result<Appended> {
         self.file.truncate(self.ctx.comm, 0)?;
-        let (bytes, content) = self.coding.head(header).map_err(unwrapped)?;
+        let (bytes, content) = self.coding.head(header)?;
         let written = self.file.write_header(self.ctx, &bytes)?;
         Ok(Appended { end: bytes.len() as u64, content, written })
     }
@@ -117,7 +117,7 @@ impl<'a> Output<'a> {
     /// Writes the last bytes, and makes all durable. Collective.
     pub fn end(&self, so_far: &mut Appended) -> Result<()> {
         let Self { ctx, file, .. } = *self;
-        let tail = &self.coding.tail(so_far.content).map_err(unwrapped)?[..];
+        let tail = &self.coding.tail(so_far.content)?[..];
         let own = if ctx.comm.is_root() { tail } else { &[] };
         file.truncate(ctx.comm, so_far.end)?;
         let slice = file.slice(&ctx.scratch, so_far.end..so_far.end + own.len() as u64)?;

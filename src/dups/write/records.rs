@@ -1,15 +1,12 @@
 //! Passing records through while a parser reads them. Every byte is copied as it is, but for the
-//! text of a document that loses something, which is written anew.
+//! text of a document that loses something, which is written anew, and for a field that is added.
 
-use std::{cell::RefCell, ops::Range};
+use std::io::Write;
 
-use sufflux_em::{Error, Result};
+use sufflux_em::Result;
 
-use super::{other_records, segment::SegmentWriter};
-use crate::{
-    dups::{documents::DocumentSpan, ranges::RangeFinder},
-    input::{Format, OnConsumed, Part, Place, Sink},
-};
+use super::{cuts::Cuts, encoder::Encoder};
+use crate::input::{Format, Part, Place};
 
 /// What becomes of the bytes that the parser takes.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -18,107 +15,90 @@ enum Mode {
     Drop,
     /// They are replaced by what is left of the text.
     Text,
+    /// There are none, and the text that stays is not written either.
+    Joint,
     /// They are cut as the text was.
     Qualities,
 }
 
-pub struct Cutter<'a, 'f, 'e> {
-    finder: &'a mut RangeFinder<'f>,
-    out: &'a mut SegmentWriter<'e>,
-    drop_empty: bool,
-    format: Format,
+pub struct Cutter<'a, 'f, 'c, W: Write> {
+    pub cuts: &'a mut Cuts<'c, 'f>,
+    speller: Speller<'a, W>,
     mode: Mode,
-    /// The mode that a comment has interrupted.
+    /// The mode that a comment or an older annotation has interrupted.
     interrupted: Option<Mode>,
-    document: DocumentSpan,
-    /// Whether the document is written, and has ranges.
-    touched: bool,
-    /// The position of the next symbol, the next range, and where to look for the one after.
-    at: u64,
-    cut: Option<Range<u64>>,
-    from: u64,
+    /// Whether the record has got its ranges.
+    is_annotated: bool,
+    /// The last byte that the parser took.
+    behind: u8,
+}
+
+/// Writes text as a format has it.
+struct Speller<'a, W: Write> {
+    out: &'a mut Encoder<W>,
+    format: Format,
     /// The length of a FASTA record's first line, once known, and of the line being written.
     width: Option<u64>,
     column: u64,
-    /// The last byte that the parser took, and whether its last line ended in CRLF.
-    behind: u8,
+    /// Whether the input's last line ended in CRLF.
     crlf: bool,
-    /// From `on_consumed`, which cannot return one.
-    failure: Option<Error>,
 }
 
-impl<'a, 'f, 'e> Cutter<'a, 'f, 'e> {
+impl<'a, 'f, 'c, W: Write> Cutter<'a, 'f, 'c, W> {
     /// For an input of a format, from a place on.
     pub fn new(
-        finder: &'a mut RangeFinder<'f>,
-        out: &'a mut SegmentWriter<'e>,
-        drop_empty: bool,
+        cuts: &'a mut Cuts<'c, 'f>,
+        out: &'a mut Encoder<W>,
         format: Format,
         place: Place,
     ) -> Self {
         Self {
-            finder,
-            out,
-            drop_empty,
-            format,
+            cuts,
+            speller: Speller { out, format, width: None, column: 0, crlf: place.follows_crlf },
             mode: Mode::Copy,
             interrupted: None,
-            document: DocumentSpan::default(),
-            touched: false,
-            at: 0,
-            cut: None,
-            from: 0,
-            width: None,
-            column: 0,
+            is_annotated: false,
             behind: 0,
-            crlf: place.follows_crlf,
-            failure: None,
         }
     }
 
-    /// Takes what `parse` shows it of the input.
-    pub fn take<T>(
-        mut self,
-        parse: impl FnOnce(&mut dyn Sink, OnConsumed) -> Result<T>,
-    ) -> Result<T> {
-        let shared = RefCell::new(&mut self);
-        let parsed = parse(&mut &shared, &|bytes| {
-            let cutter = &mut *shared.borrow_mut();
-            if let Err(error) = cutter.on_consumed(bytes) {
-                cutter.failure.get_or_insert(error);
-            }
-        })?;
-        self.failure.map_or(Ok(parsed), Err)
-    }
-
-    fn on_consumed(&mut self, bytes: &[u8]) -> Result<()> {
+    /// For the bytes that the parser has taken.
+    pub fn consume(&mut self, bytes: &[u8]) -> Result<()> {
         // The parser takes each newline by itself.
-        self.crlf = if bytes == b"\n" { self.behind == b'\r' } else { self.crlf };
+        if bytes == b"\n" {
+            self.speller.crlf = self.behind == b'\r';
+        }
         self.behind = bytes.last().copied().unwrap_or(self.behind);
         match self.mode {
-            Mode::Copy => self.out.put(bytes),
+            Mode::Copy => self.speller.out.put(bytes),
             Mode::Qualities => {
                 bytes.split(u8::is_ascii_whitespace).try_for_each(|part| self.filter(part))
             }
-            Mode::Text if bytes == b"\n" && self.at > self.document.span.start => {
-                self.width.get_or_insert(self.at - self.document.span.start);
+            Mode::Text if bytes == b"\n" && self.cuts.passed() > 0 => {
+                self.speller.width.get_or_insert(self.cuts.passed());
                 Ok(())
             }
             _ => Ok(()),
         }
     }
 
-    fn rewind(&mut self) -> Result<()> {
-        self.at = self.document.span.start;
-        self.from = self.document.span.start;
-        self.width = None;
-        self.column = 0;
-        self.cut = self.finder.next_range(&self.document, &mut self.from)?;
-        Ok(())
+    pub fn text(&mut self, bytes: &[u8]) -> Result<()> {
+        match self.mode {
+            Mode::Text => self.filter(bytes),
+            Mode::Joint => self.cuts.filter(bytes, |_| Ok(())),
+            _ => Ok(()),
+        }
     }
 
-    fn begin(&mut self, part: Part) -> Result<()> {
-        self.failure.take().map_or(Ok(()), Err)?;
+    fn filter(&mut self, bytes: &[u8]) -> Result<()> {
+        self.cuts.filter(bytes, |kept| self.speller.put(kept))
+    }
+
+    fn is_rewriting(&self) -> bool {
+        self.cuts.is_touched() && self.cuts.edit.annotation.is_none()
+    }
+
+    pub fn begin(&mut self, part: Part) -> Result<()> {
         if let Some(mode) = self.interrupted.take() {
             self.mode = mode;
             return Ok(());
@@ -127,67 +107,89 @@ impl<'a, 'f, 'e> Cutter<'a, 'f, 'e> {
             // It may speak of the next record, so it stays even if this one goes.
             Part::Comment => {
                 self.interrupted = Some(std::mem::replace(&mut self.mode, Mode::Copy));
-                if std::mem::take(&mut self.column) > 0 {
-                    self.end_line()?;
+                if std::mem::take(&mut self.speller.column) > 0 {
+                    self.speller.end_line()?;
                 }
             }
             Part::Record => {
-                self.document = self.finder.next_document()?.ok_or_else(other_records)?;
-                self.rewind()?;
-                let span = &self.document.span;
-                let dropped =
-                    self.drop_empty && (span.is_empty() || self.cut.as_ref() == Some(span));
-                self.touched = self.cut.is_some() && !dropped;
-                self.mode = if dropped { Mode::Drop } else { Mode::Copy };
+                self.cuts.next_document()?;
+                self.speller.width = None;
+                self.is_annotated = false;
+                self.mode = if self.cuts.is_dropped() { Mode::Drop } else { Mode::Copy };
             }
-            _ if !self.touched => {}
+            Part::Annotation => {
+                self.interrupted = Some(std::mem::replace(&mut self.mode, Mode::Drop));
+                self.put_ranges()?;
+            }
+            Part::Close if self.is_annotated => {}
+            Part::Close => {
+                let key = serde_json::json!(self.cuts.edit.annotation);
+                self.speller.out.put(format!(", {key}: ").as_bytes())?;
+                self.put_ranges()?;
+            }
+            _ if !self.is_rewriting() => {}
             Part::Text => {
                 self.mode = Mode::Text;
-                self.out.put(if self.format == Format::Jsonl { b"\"" } else { b"" })?;
+                self.speller.open()?;
             }
+            Part::Joint => self.mode = Mode::Joint,
             Part::Qualities => {
                 self.mode = Mode::Qualities;
-                self.rewind()?;
+                self.cuts.check_end()?;
+                self.cuts.rewind()?;
             }
             Part::Rest => {
                 self.mode = Mode::Copy;
-                match self.format {
-                    _ if self.at != self.document.span.end => return Err(other_records()),
-                    Format::Jsonl => self.out.put(b"\"")?,
-                    Format::Fasta if self.column == 0 => {}
-                    _ => self.end_line()?,
-                }
-                self.column = 0;
+                self.speller.close()?;
             }
         }
         Ok(())
+    }
+
+    pub fn end_document(&self) -> Result<()> {
+        if self.is_rewriting() { self.cuts.check_end() } else { Ok(()) }
+    }
+
+    /// As a list in JSON. A record that has the field twice gets them twice.
+    fn put_ranges(&mut self) -> Result<()> {
+        if std::mem::replace(&mut self.is_annotated, true) {
+            self.cuts.rewind()?;
+        }
+        let out = &mut self.speller.out;
+        out.put(b"[")?;
+        let mut comma = "";
+        while let Some(range) = self.cuts.take_range()? {
+            out.put(format!("{comma}[{}, {}]", range.start, range.end).as_bytes())?;
+            comma = ", ";
+        }
+        out.put(b"]")
+    }
+}
+
+impl<W: Write> Speller<'_, W> {
+    fn open(&mut self) -> Result<()> {
+        self.out.put(if self.format == Format::Jsonl { b"\"" } else { b"" })
+    }
+
+    fn put(&mut self, bytes: &[u8]) -> Result<()> {
+        match self.format {
+            Format::Jsonl => self.put_escaped(bytes),
+            Format::Fasta => self.put_wrapped(bytes),
+            _ => self.out.put(bytes),
+        }
+    }
+
+    fn close(&mut self) -> Result<()> {
+        match (self.format, std::mem::take(&mut self.column)) {
+            (Format::Jsonl, _) => self.out.put(b"\""),
+            (Format::Fasta, 0) | (Format::Files, _) => Ok(()),
+            _ => self.end_line(),
+        }
     }
 
     /// As the input last ended one.
     fn end_line(&mut self) -> Result<()> {
         self.out.put(if self.crlf { b"\r\n" } else { b"\n" })
-    }
-
-    /// Writes those of the next symbols that stay.
-    fn filter(&mut self, mut bytes: &[u8]) -> Result<()> {
-        while !bytes.is_empty() {
-            let cut = self.cut.clone().unwrap_or(u64::MAX..u64::MAX);
-            let stays = self.at < cut.start;
-            let until = if stays { cut.start } else { cut.end };
-            let (now, later) = bytes.split_at((bytes.len() as u64).min(until - self.at) as usize);
-            self.at += now.len() as u64;
-            bytes = later;
-            match self.format {
-                _ if self.at == cut.end => {
-                    self.cut = self.finder.next_range(&self.document, &mut self.from)?
-                }
-                _ if !stays => {}
-                Format::Jsonl => self.put_escaped(now)?,
-                Format::Fasta => self.put_wrapped(now)?,
-                _ => self.out.put(now)?,
-            }
-        }
-        Ok(())
     }
 
     /// A piece may end within a character, so this cannot be left to a crate that takes strings.
@@ -223,21 +225,6 @@ impl<'a, 'f, 'e> Cutter<'a, 'f, 'e> {
             bytes = later;
             self.out.put(now)?;
         }
-        Ok(())
-    }
-}
-
-impl Sink for &RefCell<&mut Cutter<'_, '_, '_>> {
-    fn begin(&mut self, part: Part) -> Result<()> {
-        self.borrow_mut().begin(part)
-    }
-
-    fn text(&mut self, bytes: &[u8]) -> Result<()> {
-        let cutter = &mut *self.borrow_mut();
-        if cutter.mode == Mode::Text { cutter.filter(bytes) } else { Ok(()) }
-    }
-
-    fn numbered_document(&mut self, _: &std::path::Path, _: u64) -> Result<()> {
         Ok(())
     }
 }

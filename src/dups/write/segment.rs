@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use serde::{Deserialize, Serialize};
 use sufflux_em::{
-    Error, ErrorKind, Result,
+    Result,
     scratch::{SpoolWriter, Spooled},
 };
 
@@ -16,9 +16,9 @@ pub struct Segment {
     pub content: Content,
 }
 
-pub struct SegmentWriter<'a>(Encoder<ToSpool<'a>>);
+pub type SegmentWriter<'a> = Encoder<ToSpool<'a>>;
 
-struct ToSpool<'a> {
+pub struct ToSpool<'a> {
     writer: SpoolWriter<'a>,
     check: &'a dyn Fn() -> Result<()>,
     /// The length at which `check` is next due.
@@ -44,29 +44,17 @@ impl Write for ToSpool<'_> {
     }
 }
 
-/// The spool's errors come back through the compressor, which has next to none of its own.
-pub fn unwrapped(cause: io::Error) -> Error {
-    let of_its_own = |cause| Error::new(ErrorKind::Internal, format!("cannot compress: {cause}"));
-    cause.downcast().unwrap_or_else(of_its_own)
-}
-
 impl<'a> SegmentWriter<'a> {
-    pub fn new(coding: Coding, writer: SpoolWriter<'a>, check: &'a dyn Fn() -> Result<()>) -> Self {
-        Self(Encoder::new(coding, ToSpool { writer, check, check_at: 0 }))
+    pub fn to_spool(
+        coding: Coding,
+        writer: SpoolWriter<'a>,
+        check: &'a dyn Fn() -> Result<()>,
+    ) -> Self {
+        Self::new(coding, ToSpool { writer, check, check_at: 0 })
     }
 
-    #[inline]
-    pub fn put(&mut self, bytes: &[u8]) -> Result<()> {
-        self.0.put(bytes).map_err(unwrapped)
-    }
-
-    /// The last byte so far.
-    pub fn last(&self) -> Option<u8> {
-        self.0.last
-    }
-
-    pub fn finish(self) -> Result<Segment> {
-        let (ToSpool { mut writer, .. }, content) = self.0.finish().map_err(unwrapped)?;
+    pub fn into_segment(self) -> Result<Segment> {
+        let (ToSpool { mut writer, .. }, content) = self.finish()?;
         Ok(Segment { string: writer.finish()?, content })
     }
 }

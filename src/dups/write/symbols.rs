@@ -1,12 +1,14 @@
 //! Writing a text that has no records: bytes or tokens, with the separators that they came with.
 
-use sufflux_em::Result;
+use std::path::Path;
 
-use super::other_records;
+use sufflux_em::{ErrorKind, Result};
+
+use super::{other_records, refusal};
 use crate::{
     dups::{documents::DocumentSpan, ranges::RangeFinder},
     index::{Description, OutputFormat, infinigram},
-    input::{Element, Part, Sink},
+    input::{Element, Part, Sink, TokenFile},
     text::Encoding,
 };
 
@@ -16,15 +18,26 @@ const CONVERTED_AT_ONCE: usize = 4096;
 pub type Put<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
 
 /// Takes symbols, and gives them the type that the input's tokens had.
-struct Converter<'a> {
+pub struct Converter<'a> {
     symbol_bytes: usize,
     element: Option<Element>,
     converted: Vec<u8>,
     put: Put<'a>,
 }
 
-impl Converter<'_> {
-    fn put(&mut self, symbols: &[u8]) -> Result<()> {
+impl<'a> Converter<'a> {
+    pub fn new(description: &Description, element: Option<Element>, put: Put<'a>) -> Self {
+        let symbol_bytes = description.symbol_bytes();
+        let element = element.filter(|&element| element != Element::unsigned(symbol_bytes));
+        Self { symbol_bytes, element, converted: Vec::new(), put }
+    }
+
+    /// For one file that takes the tokens of all inputs.
+    pub fn to_first_form(description: &Description, put: Put<'a>) -> Self {
+        Self::new(description, description.tokens.map(|tokens| tokens.file.element()), put)
+    }
+
+    pub fn put(&mut self, symbols: &[u8]) -> Result<()> {
         let Some(element) = self.element else { return (self.put)(symbols) };
         let encoding = Encoding::numeric(self.symbol_bytes);
         symbols.chunks(CONVERTED_AT_ONCE * self.symbol_bytes).try_for_each(|batch| {
@@ -51,12 +64,8 @@ impl<'a, 'f> Copier<'a, 'f> {
         description: &'a Description,
         finder: &'a mut RangeFinder<'f>,
         drop_empty: bool,
-        put: Put<'a>,
+        out: Converter<'a>,
     ) -> Self {
-        let symbol_bytes = description.symbol_bytes();
-        let element = description.tokens.map(|tokens| tokens.file.element());
-        let element = element.filter(|&element| element != Element::unsigned(symbol_bytes));
-        let out = Converter { symbol_bytes, element, converted: Vec::new(), put };
         Self { description, finder, drop_empty, out, is_past_text: false, separator: Vec::new() }
     }
 
@@ -121,4 +130,11 @@ impl Sink for Copier<'_, '_> {
         let separator = std::mem::take(&mut self.separator);
         self.write(&document, &[], &separator)
     }
+}
+
+/// For a file at `path`, with so many bytes of tokens.
+pub fn token_header(file: TokenFile, len: u64, path: &Path) -> Result<Vec<u8>> {
+    let cause = "would have more tokens than llm.c's header can count";
+    let header = file.header(len / file.element().bytes as u64);
+    header.ok_or_else(|| refusal(ErrorKind::Output, path, cause))
 }

@@ -10,7 +10,7 @@ use sufflux_em::{IoContext, Result, comm::Comm, failpoint};
 use super::staged::{StagedFile, temporary_path};
 use crate::{
     index::{
-        description::{Description, side_file},
+        description::{Description, TOKENIZER, replace_file, side_file},
         format::OutputFormat,
         infinigram,
     },
@@ -113,8 +113,14 @@ impl Outputs {
 
     /// Gives the files of the index at `path` their names, as far as an earlier run has not. The
     /// array is the first to go and the last to come, so it never stands beside another's side
-    /// files. Collective.
-    pub fn publish(&self, comm: &Comm, path: &Path, description: &Description) -> Result<()> {
+    /// files. The `tokenizer` is copied. Collective.
+    pub fn publish(
+        &self,
+        comm: &Comm,
+        path: &Path,
+        description: &Description,
+        tokenizer: Option<&[u8]>,
+    ) -> Result<()> {
         self.array.clear(comm)?;
         failpoint("publish-cleared");
         if self.offsets.is_some() && comm.is_root() {
@@ -126,6 +132,9 @@ impl Outputs {
         }
         failpoint("publish-text");
         if description.parts || comm.is_root() {
+            if let Some(bytes) = tokenizer {
+                replace_file(&side_file(path, TOKENIZER), bytes, comm.rank())?;
+            }
             description.write(&side_file(path, "json"), comm.rank())?;
         }
         comm.barrier()?;

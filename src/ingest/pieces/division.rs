@@ -110,8 +110,10 @@ impl<'a> Division<'a> {
             let is_gzip = input.kind.codec == Some(Codec::Gzip);
             let percent = if is_gzip { DOMINANT_GZIP_PERCENT } else { DOMINANT_PERCENT };
             let is_dominant = 100 * u128::from(weight(&input)) > percent * u128::from(self.share);
-            let is_streamed =
-                input.reach == Reach::Stream || is_dominant && input.len > self.piece_bytes;
+            let is_long = input.len > self.piece_bytes
+                && !input.is_one_piece()
+                && !input.kind.format.has_table();
+            let is_streamed = input.reach == Reach::Stream || is_dominant && is_long;
             let way = if is_streamed { Way::Streamed } else { Way::Whole };
             self.own.contains(&(start + weight(&input) / 2)).then_some(way)
         };

@@ -2,21 +2,22 @@
 
 use std::{iter::Peekable, ops::Range};
 
-use serde::de::IgnoredAny;
 use sufflux_em::Result;
 
 use super::{
-    Replay,
+    Before, Replay,
     division::{self, Assigned, Division, PIECE_UNIT, Way},
     list::{Done, Results},
     run::{Next, Run},
 };
-use crate::input::{Input, Piece, Start, UNBOUNDED};
+use crate::input::{Input, NumberedInputs, Piece, Start, UNBOUNDED};
 
 /// A worker gets about so many jobs, so that all end together and a kill loses little.
 const JOBS_FOR_A_WORKER: u64 = 64;
 /// But a job is at most so many times the least.
 const MOST_PIECES: u64 = 128;
+/// A piece is at least so many times the footer that it has to parse.
+const FOOTERS_IN_A_JOB: u64 = 16;
 /// A job holds its inputs in memory while it waits.
 const MOST_FILES: usize = 32;
 
@@ -28,8 +29,8 @@ pub struct Job {
     pub piece: Option<Piece>,
     /// Whether that is a piece of a tape.
     pub is_streamed: bool,
-    /// In a replay, the number of its first document.
-    pub first_document: u64,
+    /// In a replay.
+    pub before: Before,
 }
 
 pub trait Jobs {
@@ -85,7 +86,7 @@ impl<I: Iterator<Item = Result<Assigned>>> Fresh<I> {
             inputs.push(next.input);
         }
         let files = first..first + inputs.len() as u64;
-        Job { files, inputs, piece: None, is_streamed: false, first_document: 0 }
+        Job { files, inputs, piece: None, is_streamed: false, before: Before::default() }
     }
 }
 
@@ -127,6 +128,7 @@ impl Cutting {
         }
         let has_blocks = self.input.kind.codec.is_some() && !self.is_streamed;
         let from = if has_blocks { place.block } else { place.offset() };
+        let job_bytes = job_bytes.max(FOOTERS_IN_A_JOB * self.input.footer_bytes);
         let bytes = if self.is_streamed { piece_bytes } else { job_bytes };
         let end = match (from + bytes).next_multiple_of(PIECE_UNIT).min(self.end) {
             end if end >= self.input.len && !self.is_streamed => UNBOUNDED,
@@ -138,60 +140,47 @@ impl Cutting {
             inputs: vec![self.input.clone()],
             piece: Some(Piece { start, end }),
             is_streamed: self.is_streamed,
-            first_document: 0,
+            before: Before::default(),
         })
     }
 }
 
 /// The jobs of an earlier pass.
-pub struct Replayed<'a, I> {
-    results: Results<'a, IgnoredAny>,
-    /// The group's, with their numbers.
-    inputs: I,
-    last_input: Option<(u64, Input)>,
-    next_document: u64,
+pub struct Replayed<'a> {
+    results: Results<'a, Option<u64>>,
+    inputs: NumberedInputs<'a>,
+    before: Before,
     left: u64,
 }
 
-impl<'a, I: Iterator<Item = (u64, Result<Input>)>> Replayed<'a, I> {
+impl<'a> Replayed<'a> {
     /// Those that a run has yet to accept.
     pub fn new(
-        mut results: Results<'a, IgnoredAny>,
-        inputs: I,
+        mut results: Results<'a, Option<u64>>,
+        inputs: NumberedInputs<'a>,
         replay: &Replay,
         run: &Run,
     ) -> Result<Self> {
         let first = replay.jobs.start + run.jobs;
-        results.skip(first)?;
-        let next_document = replay.first_document + run.documents;
-        Ok(Self { results, inputs, last_input: None, next_document, left: replay.jobs.end - first })
-    }
-
-    fn input(&mut self, wanted: u64) -> Result<Input> {
-        loop {
-            if let Some((_, input)) = self.last_input.as_ref().filter(|last| last.0 == wanted) {
-                return Ok(input.clone());
-            }
-            let (number, input) = self.inputs.next().expect("the inputs are those of that pass");
-            self.last_input = Some((number, input?));
-        }
+        let before = replay.before + results.sum(first)?;
+        Ok(Self { results, inputs, before, left: replay.jobs.end - first })
     }
 }
 
-impl<I: Iterator<Item = (u64, Result<Input>)>> Jobs for Replayed<'_, I> {
+impl Jobs for Replayed<'_> {
     fn next(&mut self, _: &Run) -> Result<Option<Job>> {
         let Some(left) = self.left.checked_sub(1) else { return Ok(None) };
         self.left = left;
-        let Some(Done { files, cut, documents, .. }) = self.results.next()? else {
-            return Ok(None);
-        };
-        self.next_document += documents;
+        let Some(done) = self.results.next()? else { return Ok(None) };
+        let before = self.before;
+        self.before = before.and(&done);
+        let Done { files, cut, .. } = done;
         Ok(Some(Job {
-            inputs: files.clone().map(|number| self.input(number)).collect::<Result<_>>()?,
+            inputs: files.clone().map(|number| self.inputs.get(number)).collect::<Result<_>>()?,
             files,
             piece: cut.map(|cut| Piece { start: Start::Known(cut.place), end: cut.end }),
             is_streamed: cut.is_some_and(|cut| cut.is_streamed),
-            first_document: self.next_document - documents,
+            before,
         }))
     }
 }

@@ -8,7 +8,7 @@ use sufflux_em::{
     scratch::{Spool, SpoolReader, SpoolWriter},
 };
 
-use super::run::Run;
+use super::{Before, run::Run};
 use crate::input::Place;
 
 /// A job that is done.
@@ -60,10 +60,6 @@ impl<'a, T: DeserializeOwned> Results<'a, T> {
         Ok(Self { list, run, json: Vec::new(), outputs: PhantomData })
     }
 
-    pub fn skip(&mut self, count: u64) -> Result<()> {
-        (0..count).try_for_each(|_| self.next().map(drop))
-    }
-
     pub fn next(&mut self) -> Result<Option<Done<T>>> {
         if self.list.is_at_end() {
             return Ok(None);
@@ -81,5 +77,18 @@ impl<'a, T: DeserializeOwned> Results<'a, T> {
             cut.place = self.run.true_place(done.files.start, cut.place);
         }
         Ok(Some(done))
+    }
+}
+
+impl Results<'_, Option<u64>> {
+    /// Passes over so many jobs, or all that are left, and returns what they have.
+    pub fn sum(&mut self, jobs: u64) -> Result<Before> {
+        let mut sum = Before::default();
+        while sum.jobs < jobs
+            && let Some(done) = self.next()?
+        {
+            sum = sum.and(&done);
+        }
+        Ok(sum)
     }
 }

@@ -22,11 +22,15 @@ mod session;
 mod shares;
 mod work;
 
-use std::{cell::RefCell, ops::Range};
+use std::{
+    cell::RefCell,
+    ops::{Add, Range},
+};
 
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use sufflux_em::{
-    RankContext, Result,
+    Budget, RankContext, Result,
+    comm::Comm,
     journal::Journal,
     scratch::{SavedSpool, Spool},
 };
@@ -39,7 +43,7 @@ pub use self::{
 use self::{run::Run, session::Session};
 use super::streams::{StreamCheck, Streams};
 use crate::{
-    input::{Inputs, Notes, Reading},
+    input::{Inputs, Notes, Reading, tokenizer::Tokenizer},
     sys::Tuning,
 };
 
@@ -53,6 +57,11 @@ pub trait PieceReader: Sync {
     /// What it takes on the heap.
     fn heap_bytes(&self) -> u64 {
         0
+    }
+
+    /// One that it uses, which has the memory for only so many threads.
+    fn tokenizer(&self) -> Option<&Tokenizer> {
+        None
     }
 
     /// It must have `work` parse each of the job's inputs in turn.
@@ -95,8 +104,35 @@ pub struct Replay<'a> {
     /// This rank's jobs, in one group of the inputs.
     pub group: usize,
     pub jobs: Range<u64>,
-    /// The number of their first document.
-    pub first_document: u64,
+    /// What the ranks and groups before these have.
+    pub before: Before,
+}
+
+/// What lies before a job. The earlier pass's output for each job is its symbols, if it counts any.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Before {
+    pub jobs: u64,
+    pub documents: u64,
+    pub symbols: u64,
+}
+
+impl Before {
+    /// The same after one more.
+    pub fn and(self, done: &Done<Option<u64>>) -> Self {
+        self + Self { jobs: 1, documents: done.documents, symbols: done.output.unwrap_or(0) }
+    }
+}
+
+impl Add for Before {
+    type Output = Self;
+
+    fn add(self, more: Self) -> Self {
+        Self {
+            jobs: self.jobs + more.jobs,
+            documents: self.documents + more.documents,
+            symbols: self.symbols + more.symbols,
+        }
+    }
 }
 
 impl Pass<'_> {
@@ -138,13 +174,29 @@ impl Passed {
         Results::open(&self.spool, &ctx.budget, &self.runs[group])
     }
 
-    /// The documents in this rank's part of a group.
-    pub fn documents(&self, group: usize) -> u64 {
-        self.runs[group].documents
+    /// Shows `visit` those of all groups, each with its number.
+    pub fn each_result<T: DeserializeOwned>(
+        &self,
+        budget: &Budget,
+        mut visit: impl FnMut(u64, Done<T>) -> Result<()>,
+    ) -> Result<()> {
+        let mut number = 0;
+        for run in &self.runs {
+            let mut results = Results::open(&self.spool, budget, run)?;
+            while let Some(done) = results.next()? {
+                visit(number, done)?;
+                number += 1;
+            }
+        }
+        Ok(())
     }
 
-    /// What was odd about that part.
-    pub fn notes(&self, group: usize) -> Notes {
-        self.runs[group].notes()
+    /// What was odd about the inputs, on rank 0. Collective.
+    pub fn notes(&self, comm: &Comm) -> Result<Notes> {
+        let mut notes = Notes::default();
+        for run in &self.runs {
+            notes.append(comm.reduce(run.notes(), Notes::and)?.unwrap_or_default());
+        }
+        Ok(notes)
     }
 }

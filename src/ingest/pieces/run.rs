@@ -29,7 +29,6 @@ pub struct Run {
     /// Of the jobs that were accepted.
     pub list: Spooled,
     pub jobs: u64,
-    pub documents: u64,
     /// The first file that is not done.
     pub file: u64,
     pub next: Next,
@@ -61,7 +60,6 @@ impl Run {
             spool,
             list: Spooled::default(),
             jobs: 0,
-            documents: 0,
             file: 0,
             next: Next::File,
             access_point: None,
@@ -142,7 +140,6 @@ impl Run {
         &mut self,
         job: &Job,
         piece: Option<(Place, Covered)>,
-        documents: u64,
         mut notes: Notes,
     ) -> Option<Cut> {
         let cut = job.piece.zip(piece).map(|(Piece { start, end }, (place, _))| Cut {
@@ -159,7 +156,6 @@ impl Run {
             None => self.later_notes.append(notes),
         }
         self.jobs += 1;
-        self.documents += documents;
         let next = piece.and_then(|(place, covered)| place.after(&covered));
         self.file = if next.is_some() { job.files.start } else { job.files.end };
         self.next = next.map_or(Next::File, Next::At);

@@ -47,7 +47,7 @@ pub struct Work<'a> {
     pub budget: &'a Budget,
     spool: &'a Spool,
     worker: usize,
-    decoding: Decoding<'a>,
+    pub decoding: Decoding<'a>,
     watch: &'a Watch<'a>,
     given: Option<Decompressed<'a>>,
     covered: Option<Covered>,
@@ -115,11 +115,6 @@ impl<'a> Work<'a> {
         self.job.piece.unwrap_or(Piece::WHOLE).start.place()
     }
 
-    /// It fails once the job is to stop.
-    pub fn check(&self) -> &'a dyn Fn() -> Result<()> {
-        self.decoding.check
-    }
-
     /// For a new string of the pass's spool.
     pub fn writer(&self) -> Result<SpoolWriter<'a>> {
         self.spool.writer(self.budget, self.worker, Spooled::default())
@@ -137,14 +132,30 @@ impl<'a> Work<'a> {
                 input.decode_piece(piece, self.given.take(), self.decoding, sink, on_consumed)?
             }
             None => {
-                let advance = |bytes: &[u8]| self.watch.advance(bytes.len() as u64);
-                input.decode(self.decoding, advance, sink, on_consumed)?
+                input.decode(self.decoding, &|len| self.watch.advance(len), sink, on_consumed)?
             }
         };
+        Ok(self.note(covered, notes))
+    }
+
+    /// In place of `parse`, for a reader that goes by an input's table itself.
+    pub fn cover(
+        &mut self,
+        input: &Input,
+        read: impl FnOnce(Piece) -> Result<(Covered, Notes)>,
+    ) -> Result<bool> {
+        let (covered, notes) = read(self.job.piece.unwrap_or(Piece::WHOLE))?;
+        if self.job.piece.is_none() {
+            self.watch.advance(input.len);
+        }
+        Ok(self.note(covered, notes))
+    }
+
+    fn note(&mut self, covered: Covered, notes: Notes) -> bool {
         self.covered = self.job.piece.map(|_| covered);
         self.bytes += covered.bytes;
         self.documents += covered.documents;
         self.notes.append(notes);
-        Ok(covered.stop.is_none())
+        covered.stop.is_none()
     }
 }

@@ -7,11 +7,11 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use sufflux_em::{Error, ErrorKind, Result};
+use sufflux_em::{Error, Result};
 
 use super::frames::Frames;
 use crate::{
-    input::{codec::Codec, lookahead::Lookahead},
+    input::{codec::Codec, errors::too_little_memory, lookahead::Lookahead},
     sys::sizes::MIB,
 };
 
@@ -28,11 +28,6 @@ const ZSTD_MAX_WINDOW_LOG: u32 = 31;
 const TRIED_WINDOW_LOGS: Range<u32> = MIB.ilog2()..ZSTD_MAX_WINDOW_LOG + 1;
 /// Enough for the magic number and the first block's header of any codec.
 const PROBE_BYTES: usize = 4096;
-
-/// A part of any more `--memory` goes to bookkeeping, so the advice adds this fraction of it.
-const ADVICE_MARGIN_DIVISOR: u64 = 8;
-/// And this, since the fraction of a small amount rounds to nothing.
-const ADVICE_MARGIN_MIB: u64 = 2;
 
 /// The start of a compressed file, which tells how large a window its decompressor needs.
 #[derive(Clone)]
@@ -73,17 +68,9 @@ impl Window {
 
     /// A later frame's window is not known, and counts as the next size up.
     pub(super) fn too_large_for(&self, memory: u64) -> Error {
-        let needed = self.needed_above(memory);
-        let missing_mib = needed.saturating_sub(memory).div_ceil(MIB);
-        let advised_mib = missing_mib + missing_mib / ADVICE_MARGIN_DIVISOR + ADVICE_MARGIN_MIB;
-        let message = format!(
-            "{} needs {}MiB of memory for its {} window; raise --memory by {}MiB, or decompress it first",
-            self.path.display(),
-            needed.div_ceil(MIB),
-            self.codec,
-            advised_mib
-        );
-        Error::new(ErrorKind::Memory, message)
+        let purpose = format!("its {} window", self.codec);
+        too_little_memory(&self.path, &purpose, self.needed_above(memory), memory)
+            .reword(|cause| format!("{cause}, or decompress it first"))
     }
 }
 

@@ -84,13 +84,15 @@ impl Role {
         }
     }
 
-    /// Whether such a file is left out beside data of that format. Raw bytes can be anything.
+    /// Whether such a file is left out beside data of that format. Raw bytes and whole files can be
+    /// anything.
     pub fn is_left_out_beside(self, format: Format) -> bool {
         match self {
             Self::Data => false,
-            Self::Json => !matches!(format, Format::Raw | Format::Lines | Format::Jsonl),
-            Self::Metadata => !matches!(format, Format::Raw | Format::Lines),
-            Self::Companion => format != Format::Raw,
+            _ if matches!(format, Format::Raw | Format::Files) => false,
+            Self::Json => !matches!(format, Format::Lines | Format::Jsonl),
+            Self::Metadata => format != Format::Lines,
+            Self::Companion => true,
         }
     }
 }

@@ -16,6 +16,7 @@ use crate::{
         errors::{bad_input, is_standard_input, unreadable},
         file::{Input, Reach},
         identify::FileName,
+        megatron,
         spill_list::SpillList,
     },
     sys::paths::{expand_rank, is_shard},
@@ -60,6 +61,10 @@ impl<'a> Listing<'a> {
                 }
             } else if is_shard(path) {
                 listing.add_shards(path_index, path)?;
+            } else if let Some(tokens) = megatron::tokens_of_index(path, search.reading) {
+                if !paths.contains(&tokens) {
+                    listing.add_given(path_index, Input::at(tokens)?)?;
+                }
             } else {
                 listing.add_given(path_index, Input::at(path.clone())?)?;
             }
@@ -120,12 +125,17 @@ impl<'a> Listing<'a> {
                 continue;
             }
             has_files = true;
+            // It comes with its tokens, if those are chosen.
+            if megatron::tokens_of_index(&path, self.search.reading).is_some() {
+                continue;
+            }
             let role = match self.globs.choose(&relative_path) {
                 Choice::Excluded => continue,
                 Choice::Included => Role::of(&path, self.search.reading.rules),
                 Choice::Named => Role::Data,
             };
-            let input = Input::at(path).map_err(suggest_exclude)?;
+            let mut input = Input::at(path).map_err(suggest_exclude)?;
+            input.depth = relative_path.components().count();
             self.add(Entry { input, role, path_index, is_in_folder: true })?;
         }
         Ok(has_files)

@@ -11,16 +11,20 @@ use std::path::PathBuf;
 
 use sufflux_em::Result;
 
-pub use self::search::{InputSearch, Shards};
 use self::{
     companions::{LeftOut, Role},
     list::{Entry, Listing, suggest_exclude},
+};
+pub use self::{
+    names::sort_names,
+    search::{InputSearch, Shards},
 };
 use super::{
     errors::bad_input,
     identify::{Identified, identify},
     inputs::{Inputs, mixed_kinds},
     kind::Format,
+    megatron,
 };
 
 /// The input whose format is the text's.
@@ -53,7 +57,12 @@ impl InputSearch<'_> {
                 None => self.identify_entry(&entry)?,
             };
             if found.is_empty || found.input.kind.format.joins(format) {
-                inputs.push(found, &paths[entry.path_index])?;
+                let given = &paths[entry.path_index];
+                let index = megatron::index_of(&found.input)?;
+                inputs.push(found, given)?;
+                if let Some(index) = index {
+                    inputs.push(Identified::as_it_is(index), &megatron::index_path(given))?;
+                }
             } else if entry.role == Role::Json && leaves_out_other_json {
                 left_out.add(&entry.input.path);
             } else {

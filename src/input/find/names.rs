@@ -19,7 +19,14 @@ pub fn sorted(folder: &Path, scratch: &Path) -> Result<SpillList<OsString>> {
     let entries = fs::read_dir(folder).cannot("read", folder)?;
     let names = entries.map(|entry| Ok(entry.cannot("read", folder)?.file_name()));
     let is_hidden = |name: &OsString| name.as_bytes().starts_with(b".");
-    sort(names.filter(|name| !name.as_ref().is_ok_and(is_hidden)), RUN_NAMES, scratch)
+    sort_names(names.filter(|name| !name.as_ref().is_ok_and(is_hidden)), scratch)
+}
+
+pub fn sort_names(
+    names: impl Iterator<Item = Result<OsString>>,
+    scratch: &Path,
+) -> Result<SpillList<OsString>> {
+    sort(names, RUN_NAMES, scratch)
 }
 
 fn sort(

@@ -40,6 +40,9 @@ impl Mismatch {
     ) -> Result<Option<Self>> {
         let path = opened.path;
         let format = opened.kind.format;
+        if format == Format::Files {
+            return Ok(None);
+        }
         let head = opened.bytes.head(HEAD_BYTES, path)?;
         let other = Content::sniff(head).filter(|content| content.format() != Some(format));
         let Some(content) = other else {
@@ -91,7 +94,7 @@ impl Mismatch {
                 Self::new("Megatron's tokens", TOKENS_ADVICE)
             }
             "json" if b"[{".contains(first_byte) => Self::new("JSON", Content::Json.advice()),
-            "parquet" => Self::new("Parquet", CONVERT_ADVICE),
+            "parquet" => Self::new(Content::Parquet, Content::Parquet.advice()),
             "arrow" => Self::new("Arrow", CONVERT_ADVICE),
             "br" => Self::new("Brotli", DECOMPRESS_ADVICE),
             "lzma" => Self::new("LZMA", DECOMPRESS_ADVICE),

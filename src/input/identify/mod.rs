@@ -29,8 +29,10 @@ use super::{
     header::{Container, Header, LONGEST_HEADER},
     kind::{Format, Kind},
     lookahead::Lookahead,
+    megatron,
     notes::Notes,
     opened::Opened,
+    parquet,
     parse::{check_whole_tokens, has_field},
     reading::{InputFormat, Reading, Rules},
 };
@@ -46,12 +48,36 @@ pub struct Identified {
     pub is_empty: bool,
 }
 
+impl Identified {
+    /// For an input that has its kind, and of which nothing is known to be odd.
+    pub fn as_it_is(input: Input) -> Self {
+        Self { input, notes: Notes::default(), window: None, is_empty: false }
+    }
+
+    /// The same for a file of a format with a table, which the log counts.
+    fn with_table(mut input: Input, format: Format) -> Self {
+        input.kind = Kind { format, ..Kind::RAW };
+        let mut identified = Self::as_it_is(input);
+        identified.notes.add_kind(identified.input.kind, 1);
+        identified
+    }
+}
+
 /// Reads the start of a file. A stream is left unread, since it can be read only once.
 pub fn identify(mut input: Input, reading: &Reading) -> Result<Identified> {
     let unopened = Unopened::of(&input, reading);
+    let presumed = unopened.presumed_kind();
+    if presumed.format == Format::Parquet {
+        input.footer_bytes = parquet::examine(&input, presumed.codec, reading)?;
+        return Ok(Identified::with_table(input, Format::Parquet));
+    }
     if input.reach == Reach::Stream {
-        input.kind = unopened.presumed_kind();
-        return Ok(Identified { input, notes: Notes::default(), window: None, is_empty: false });
+        input.kind = unopened.with_documents(presumed);
+        return Ok(Identified::as_it_is(input));
+    }
+    if megatron::is_tokens(&input.path, reading) {
+        let format = megatron::examine(&input)?;
+        return Ok(Identified::with_table(input, format));
     }
     let notes = RefCell::<Notes>::default();
     let file = File::open(&input.path).map_err(|cause| unreadable(&input.path, cause))?;
@@ -68,6 +94,8 @@ pub fn identify(mut input: Input, reading: &Reading) -> Result<Identified> {
 /// An input before any of it is read.
 pub struct Unopened<'a> {
     path: &'a Path,
+    /// Below the INPUT.
+    own_name: &'a Path,
     name: FileName,
     /// A stream's format must be known before its content can be, so only a sure name counts.
     is_stream: bool,
@@ -77,14 +105,11 @@ pub struct Unopened<'a> {
 
 impl<'a> Unopened<'a> {
     pub fn of(input: &'a Input, reading: &'a Reading) -> Self {
-        Self { is_stream: input.reach == Reach::Stream, ..Self::file(&input.path, reading) }
-    }
-
-    pub fn file(path: &'a Path, reading: &'a Reading) -> Self {
         Self {
-            path,
-            name: FileName::of(path, reading.rules),
-            is_stream: false,
+            path: &input.path,
+            own_name: input.name(),
+            name: FileName::of(&input.path, reading.rules),
+            is_stream: input.reach == Reach::Stream,
             reading,
             landmarks: Landmarks::default(),
         }
@@ -116,6 +141,12 @@ impl<'a> Unopened<'a> {
         };
         let codec = if self.is_forced_raw() { None } else { self.name.codec };
         Kind { format, codec, container: None }
+    }
+
+    /// The same kind, unless that is raw bytes and must have documents.
+    fn with_documents(&self, kind: Kind) -> Kind {
+        let is_one_document = kind.format == Format::Raw && self.reading.needs_documents();
+        if is_one_document { Kind { format: Format::Files, ..kind } } else { kind }
     }
 
     /// What a likely name says, where it is for the content to confirm that.
@@ -162,7 +193,8 @@ impl<'a> Unopened<'a> {
             kind.container = Container::sniff(head);
         }
 
-        let mut opened = Opened { path, kind, bytes, header: None, window, is_empty };
+        let mut opened =
+            Opened { path, name: self.own_name, kind, bytes, header: None, window, is_empty };
         if let Some(container) = kind.container {
             pass_header(container, &mut opened)?;
         } else if !self.is_forced_raw() {
@@ -170,6 +202,9 @@ impl<'a> Unopened<'a> {
             if let Some(mismatch) = mismatch {
                 mismatch.warn(&opened, notes);
             }
+        }
+        if !is_empty {
+            opened.kind = self.with_documents(opened.kind);
         }
         notes.borrow_mut().add_kind(opened.kind, 1);
         Ok(opened)
@@ -245,10 +280,10 @@ impl<'a> Unopened<'a> {
     }
 
     fn is_json_lines(&self, head: &[u8], is_whole_file: bool) -> bool {
-        let Reading { skip_bad, ref field, .. } = *self.reading;
+        let skip_bad = self.reading.skip_bad;
         let opens_object = |line: &[u8]| line[0] == b'{';
         match Content::sniff(head) {
-            Some(Content::JsonLines) if skip_bad || has_field(head, field) => true,
+            Some(Content::JsonLines) if skip_bad || has_field(head, self.reading) => true,
             // An object alone that lacks the text's field is a file of settings or a vocabulary.
             Some(Content::JsonLines) => second_line(head).map_or(!is_whole_file, opens_object),
             // The first record may be a bad one.
@@ -269,9 +304,7 @@ fn pass_header(container: Container, opened: &mut Opened) -> Result<()> {
     let header = read_header(container, &mut opened.bytes, opened.path)?;
     opened.bytes.consume(header.bytes);
     if !opened.kind.format.holds_tokens() {
-        // Tokens of one byte are widened, so that queries take them as numbers too.
-        let symbol_bytes = header.file.element().bytes.clamp(size_of::<u16>(), size_of::<u32>());
-        opened.kind.format = Format::Tokens(symbol_bytes);
+        opened.kind.format = Format::Tokens(header.file.element().symbol_bytes());
     }
     opened.header = Some(header);
     Ok(())

@@ -6,10 +6,11 @@ use super::sniff::Content;
 use crate::input::{codec::Codec, kind::Format, reading::Rules};
 
 /// A file of such a name is always read so, and is an error if it holds something else.
-const SURE: [(Format, &[&str]); 5] = [
+const SURE: [(Format, &[&str]); 6] = [
     (Format::Fasta, &["fa", "fasta", "fas", "fna", "faa", "ffn", "frn", "mfa"]),
     (Format::Fastq, &["fq", "fastq"]),
     (Format::Jsonl, &["jsonl", "ndjson"]),
+    (Format::Parquet, &["parquet"]),
     (Format::Tokens(2), &["u16"]),
     (Format::Tokens(4), &["u32"]),
 ];
@@ -37,6 +38,7 @@ pub struct FileName {
     pub codec: Option<Codec>,
     /// The one before that, or else the last.
     pub extension: String,
+    rules: Rules,
 }
 
 impl FileName {
@@ -45,11 +47,12 @@ impl FileName {
         let mut extensions: Vec<_> = name.split('.').skip(1).collect();
         let codec = extensions.last().and_then(|last| codec_of_extension(last, rules));
         let compression = if codec.is_some() { extensions.pop().map(String::from) } else { None };
-        Self { compression, codec, extension: extensions.pop().unwrap_or_default().into() }
+        let extension = extensions.pop().unwrap_or_default().into();
+        Self { compression, codec, extension, rules }
     }
 
     pub fn sure(&self) -> Option<Format> {
-        self.look_up(&SURE)
+        self.look_up(&SURE).filter(|&format| format != Format::Parquet || self.rules >= Rules::V3)
     }
 
     pub(in crate::input) fn likely(&self) -> Option<Content> {

@@ -18,6 +18,9 @@ const MIN_ASCII_BYTES: usize = 64;
 /// Eight characters, so that a stray zero byte or two do not make a text UTF-16.
 const UTF16_BYTES: usize = 16;
 
+/// The magic number, and the first byte of a page's header.
+const PARQUET_START: &[u8] = b"PAR1\x15";
+
 pub const TOKENS_ADVICE: &str = "give --input-format u16 or u32";
 pub const DECOMPRESS_ADVICE: &str = "decompress it first";
 pub const CONVERT_ADVICE: &str = "unpack or convert it first";
@@ -30,7 +33,7 @@ struct Magic {
 }
 
 /// Formats that must be unpacked or converted first.
-const UNSUPPORTED: [Magic; 16] = [
+const UNSUPPORTED: [Magic; 15] = [
     Magic { name: "a zip archive", offset: 0, bytes: b"PK\x03\x04" },
     Magic { name: "a zip archive", offset: 0, bytes: b"PK\x05\x06" },
     Magic { name: "a zip archive", offset: 0, bytes: b"PK\x07\x08" },
@@ -42,7 +45,6 @@ const UNSUPPORTED: [Magic; 16] = [
     Magic { name: "a tar archive", offset: 257, bytes: b"ustar  \0" },
     Magic { name: "lzip", offset: 0, bytes: b"LZIP\x01" },
     Magic { name: "the output of compress", offset: 0, bytes: b"\x1F\x9D\x90" },
-    Magic { name: "Parquet", offset: 0, bytes: b"PAR1\x15" },
     Magic { name: "Arrow", offset: 0, bytes: b"ARROW1\0\0" },
     Magic { name: "BAM", offset: 0, bytes: b"BAM\x01" },
     Magic { name: "CRAM", offset: 0, bytes: b"CRAM\x03" },
@@ -59,6 +61,7 @@ pub enum Content {
     Json,
     NumPy,
     LlmC,
+    Parquet,
     Compressed(Codec),
     Unsupported(&'static str),
     LfsPointer,
@@ -72,6 +75,8 @@ impl Content {
             Some(Self::Compressed(codec))
         } else if let Some(container) = Container::sniff(head) {
             Some(if container == Container::NumPy { Self::NumPy } else { Self::LlmC })
+        } else if head.starts_with(PARQUET_START) {
+            Some(Self::Parquet)
         } else if let Some(name) = sniff_unsupported(head) {
             Some(Self::Unsupported(name))
         } else if head.starts_with(b"version https://git-lfs.github.com/spec/") {
@@ -106,6 +111,7 @@ impl Content {
             Self::JsonLines => "give --input-format jsonl",
             Self::Json => "put an object on each line and give --input-format jsonl",
             Self::NumPy | Self::LlmC => TOKENS_ADVICE,
+            Self::Parquet => "give --input-format parquet",
             Self::Compressed(_) => DECOMPRESS_ADVICE,
             Self::Unsupported(_) => CONVERT_ADVICE,
             Self::LfsPointer => "fetch the file itself with git lfs pull",
@@ -123,6 +129,7 @@ impl fmt::Display for Content {
             Self::Json => "JSON",
             Self::NumPy => "a NumPy file",
             Self::LlmC => "a shard of llm.c",
+            Self::Parquet => "Parquet",
             Self::Compressed(codec) => return codec.fmt(f),
             Self::Unsupported(name) => name,
             Self::LfsPointer => "a Git LFS pointer",

@@ -41,8 +41,7 @@ impl Inputs {
 
     /// The inputs that rank 0 has found, on all ranks. Long lists go to `scratch`. Collective.
     pub fn of_root(comm: &Comm, on_root: Option<Self>, scratch: &Path) -> Result<Self> {
-        let unread =
-            |input| Identified { input, notes: Notes::default(), window: None, is_empty: false };
+        let unread = Identified::as_it_is;
         let lead = comm.on_root(|| Ok(on_root.as_ref().map(|inputs| inputs.lead.clone())))?;
         let mut copy = Self::new(&unread(lead.expect("rank 0 has them")), scratch, true);
         let mut all = on_root.iter().flat_map(Self::all).filter(|_| comm.size() > 1);
@@ -56,7 +55,9 @@ impl Inputs {
             }
         }
         drop(all);
-        Ok(Self { are_roots: true, ..on_root.unwrap_or(copy) })
+        let mut inputs = on_root.unwrap_or(copy).left_to_root();
+        inputs.notes.kinds = comm.on_root(|| Ok(inputs.notes.kinds.clone()))?;
+        Ok(inputs)
     }
 
     /// The first rank that has any data decides.

@@ -14,10 +14,10 @@ use super::{
     errors::bad_input,
     file::{Input, Reach},
     identify::Identified,
-    kind::Format,
+    kind::{Format, Kind, all_ones},
     notes::Notes,
     reading::Reading,
-    spill_list::SpillList,
+    spill_list::{Items, SpillList},
 };
 
 /// Inputs that the ranks read together: a run of shared files, or any other alone.
@@ -49,7 +49,8 @@ pub struct Inputs {
     notes: Notes,
     /// On this rank's shards, until `agree` adds those of all ranks to `notes`.
     shard_notes: Notes,
-    pub(super) warnings: Vec<String>,
+    /// On the choice of the files.
+    pub warnings: Vec<String>,
     /// The decompressor that takes the most memory, and a size that is enough for it.
     largest_window: Option<Window>,
     window_bytes: u64,
@@ -59,6 +60,11 @@ impl Inputs {
     /// The ranks that share the files which are no shards: the first so many.
     pub fn readers(&self, ranks: usize) -> usize {
         if self.are_roots { 1 } else { ranks }
+    }
+
+    /// The same, with rank 0 alone reading those files.
+    pub fn left_to_root(self) -> Self {
+        Self { are_roots: true, ..self }
     }
 
     pub(super) fn new(lead: &Identified, scratch: &Path, all_seen: bool) -> Self {
@@ -116,7 +122,16 @@ impl Inputs {
 
     /// The symbol that ends each document, if there are documents.
     pub fn separator(&self, reading: &Reading) -> Option<u32> {
-        self.format().separator(reading.separator)
+        match &reading.tokenizer {
+            Some(tokenizer) => Some(all_ones(tokenizer.symbol_bytes)),
+            None => self.format().separator(reading.separator),
+        }
+    }
+
+    /// The bytes of a symbol in the text.
+    pub fn symbol_bytes(&self, reading: &Reading) -> usize {
+        let of_tokens = reading.tokenizer.as_ref().map(|tokenizer| tokenizer.symbol_bytes);
+        of_tokens.unwrap_or(self.format().symbol_bytes())
     }
 
     /// Whether laying them end to end is all that it takes to make the text.
@@ -147,10 +162,18 @@ impl Inputs {
         self.list.iter_span(group.span.clone())
     }
 
-    /// Whether some are FASTA and some FASTQ.
-    pub fn mix_sequences(&self) -> bool {
-        let has = |format| self.notes.kinds.iter().any(|(kind, _)| kind.format == format);
-        has(Format::Fasta) && has(Format::Fastq)
+    pub fn numbered(&self, group: &Group) -> NumberedInputs<'_> {
+        NumberedInputs { rest: self.list.iter_span(group.span.clone()), passed: 0, last: None }
+    }
+
+    /// Each that some file has.
+    pub fn kinds(&self) -> impl Iterator<Item = Kind> {
+        self.notes.kinds.iter().map(|&(kind, _)| kind)
+    }
+
+    /// Whether any file is of a format.
+    pub fn include(&self, format: Format) -> bool {
+        self.kinds().any(|kind| kind.format == format)
     }
 
     /// Fails if the start of a compressed file shows that it needs more memory than this.
@@ -178,6 +201,23 @@ impl Inputs {
         for warning in self.warnings.iter().cloned().chain(unused_flags) {
             watch.tell(Event::Warning(&warning));
         }
+    }
+}
+
+/// A group's inputs, for a reader that asks for their numbers in order.
+pub struct NumberedInputs<'a> {
+    rest: Items<'a, Input>,
+    passed: u64,
+    last: Option<Input>,
+}
+
+impl NumberedInputs<'_> {
+    pub fn get(&mut self, number: u64) -> Result<Input> {
+        while self.passed <= number {
+            self.last = self.rest.next().transpose()?;
+            self.passed += 1;
+        }
+        Ok(self.last.clone().expect("the number is that of an input"))
     }
 }
 

@@ -50,6 +50,20 @@ impl JsonReader<'_, '_> {
         }
     }
 
+    /// Takes the opening bracket of an array or an object, and says whether it has members. If not, it
+    /// takes the closing one too.
+    pub fn enter(&mut self, [opener, closer]: [u8; 2]) -> Result<bool> {
+        self.expect(opener)?;
+        Ok(!self.eat(closer)?)
+    }
+
+    /// A member's key as `short_string` gives it, and the colon.
+    pub fn key(&mut self, longest: usize) -> Result<Vec<u8>> {
+        let key = self.short_string(longest)?;
+        self.expect(b':')?;
+        Ok(key)
+    }
+
     pub fn expect_end_of_line(&mut self) -> Result<()> {
         self.scanner.skip_while(|byte| b" \t".contains(&byte))?;
         let has_return = self.scanner.peek()? == Some(b'\r');

@@ -6,14 +6,18 @@ use super::{
     records::Syntax,
     scanner::Scanner,
     sink::{Part, Sink},
+    utf8::Utf8Check,
 };
-use crate::input::{notes::Topic, reading::Rules};
+use crate::input::{
+    notes::Topic,
+    reading::{Reading, Rules},
+};
 
-pub struct Lines {
-    pub rules: Rules,
+pub struct Lines<'a> {
+    pub reading: &'a Reading,
 }
 
-impl Syntax for Lines {
+impl Syntax for Lines<'_> {
     fn record(
         &self,
         scanner: &mut Scanner,
@@ -22,13 +26,16 @@ impl Syntax for Lines {
     ) -> Result<()> {
         let line = scanner.line_number();
         let mut has_return = false;
+        let mut utf8 = Utf8Check::new(self.reading);
         sink.begin(Part::Text)?;
         scanner.read_line(|bytes| {
             has_return |= memchr::memchr(b'\r', bytes).is_some();
-            sink.text(bytes)?;
-            Ok(None)
+            utf8.add(bytes).map_or_else(|| sink.text(bytes).map(|()| None), |cause| Ok(Some(cause)))
         })?;
-        if has_return && self.rules > Rules::V1 {
+        if let Some(cause) = utf8.finish() {
+            return Err(scanner.error_in(line, cause));
+        }
+        if has_return && self.reading.rules > Rules::V1 {
             // Among lines that end in LF, a CR is text. With none, it is how this file ends its lines.
             let ends_in_newline = scanner.line_number() > line;
             if !ends_in_newline || line == 1 && scanner.peek()?.is_none() {

@@ -5,6 +5,7 @@
 
 mod escapes;
 mod json;
+mod json_field;
 mod jsonl;
 mod letters;
 mod lines;
@@ -15,13 +16,13 @@ mod sink;
 #[cfg(test)]
 mod tests;
 mod tokens;
+mod utf8;
+mod whole_file;
 
-use std::{cell::RefCell, path::Path};
+use std::cell::RefCell;
 
 use sufflux_em::Result;
 
-#[cfg(feature = "cli")]
-pub use self::records::SKIP_ADVICE;
 use self::{
     jsonl::JsonLines,
     lines::Lines,
@@ -31,14 +32,15 @@ use self::{
 };
 pub use self::{
     letters::is_letter,
+    records::SKIP_ADVICE,
     scanner::{BYTE_ORDER_MARK, Bounds},
     sink::{LONGEST_NAME, OnConsumed, Part, Sink, numbered_name},
-    tokens::{check_whole_tokens, token_offsets},
+    tokens::{Widening, check_whole_tokens, token_offsets},
 };
 use super::{
     decompress::Edge,
+    errors::unreadable,
     kind::Format,
-    lookahead::Lookahead,
     notes::Notes,
     opened::Opened,
     piece::{Covered, Piece, Place},
@@ -76,10 +78,17 @@ pub fn parse_within<'a>(
         Format::Tokens(symbol_bytes) => {
             return tokens::parse(scanner, opened.header, symbol_bytes, reading.separator, sink);
         }
+        Format::Files => {
+            scanner.on_consumed = on_consumed;
+            return whole_file::parse(scanner, opened.name, reading, sink);
+        }
+        Format::Parquet | Format::Megatron(_) => {
+            return Err(unreadable(opened.path, format!("{format} is not read from start to end")));
+        }
         Format::Fasta => &Fasta { reading },
         Format::Fastq => &Fastq { reading },
-        Format::Jsonl => &JsonLines::new(&reading.field),
-        Format::Lines => &Lines { rules: reading.rules },
+        Format::Jsonl => &JsonLines::new(reading),
+        Format::Lines => &Lines { reading },
     };
     if scanner.start() == Place::default() {
         scanner.skip_byte_order_mark()?;
@@ -94,11 +103,9 @@ pub fn trim_head(head: &[u8]) -> &[u8] {
     head.strip_prefix(BYTE_ORDER_MARK).unwrap_or(head).trim_ascii_start()
 }
 
-/// Whether a line is an object with a string in that field.
-pub fn has_field(line: &[u8], field: &str) -> bool {
-    let notes = RefCell::default();
-    let bounds = Bounds { start: Piece::WHOLE.start, edge: &Edge::from(Piece::WHOLE.end) };
-    let scanner = &mut Scanner::new(Lookahead::new(trim_head(line)), bounds, Path::new(""), &notes);
-    let mut discard = |_: &[u8]| Ok(());
-    JsonLines::new(field).record(scanner, &mut discard, &mut None).is_ok()
+/// Whether a line is an object with text in the field.
+pub fn has_field(line: &[u8], reading: &Reading) -> bool {
+    let discard = &mut |_: &[u8]| Ok(());
+    let parse = |scanner: &mut Scanner| JsonLines::new(reading).record(scanner, discard, &mut None);
+    Scanner::accepts(trim_head(line), parse)
 }

@@ -51,25 +51,36 @@ pub fn parse(
         if scanner.is_beyond(scanner.line_start()) {
             return Ok(scanner.covered(Some(start), Some(scanner.position()), documents));
         }
-        let line = scanner.enter_record();
-        let mut name = None;
-        sink.begin(Part::Record)?;
-        if let Err(error) = syntax.record(scanner, sink, &mut name) {
-            if !scanner.is_record_bad() {
-                return Err(error);
-            }
-            if !skip_bad {
-                return Err(error.reword(|cause| format!("{cause}{SKIP_ADVICE}")));
-            }
-            scanner.note_bad_record();
-            skip_bad_record(scanner, syntax, sink)?;
-        }
-        sink.text(&[separator])?;
-        match name {
-            Some(name) => sink.document(&name)?,
-            None => sink.numbered_document(scanner.path, line)?,
-        }
+        take_record(scanner, syntax, separator, skip_bad, sink)?;
         documents += 1;
+    }
+}
+
+/// Gives `sink` the record ahead as a document.
+pub fn take_record(
+    scanner: &mut Scanner,
+    syntax: &dyn Syntax,
+    separator: u8,
+    skip_bad: bool,
+    sink: &mut dyn Sink,
+) -> Result<()> {
+    let line = scanner.enter_record();
+    let mut name = None;
+    sink.begin(Part::Record)?;
+    if let Err(error) = syntax.record(scanner, sink, &mut name) {
+        if !scanner.is_record_bad() {
+            return Err(error);
+        }
+        if !skip_bad {
+            return Err(error.reword(|cause| format!("{cause}{SKIP_ADVICE}")));
+        }
+        scanner.note_bad_record();
+        skip_bad_record(scanner, syntax, sink)?;
+    }
+    sink.text(&[separator])?;
+    match name {
+        Some(name) => sink.document(&name),
+        None => sink.numbered_document(scanner.path, line),
     }
 }
 

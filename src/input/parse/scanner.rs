@@ -7,10 +7,10 @@ use sufflux_em::{Error, Result};
 use super::sink::OnConsumed;
 use crate::input::{
     decompress::{Edge, FoundEdge},
-    errors::{bad_input, read_error},
+    errors::{bad_input, label, read_error},
     lookahead::Lookahead,
     notes::{Notes, Topic},
-    piece::{Covered, Place, Start},
+    piece::{Covered, Piece, Place, Start},
 };
 
 pub const BYTE_ORDER_MARK: &[u8] = b"\xEF\xBB\xBF";
@@ -28,7 +28,8 @@ pub struct Bounds<'a> {
 
 /// What is wrong with a record.
 struct Fault {
-    line: u64,
+    /// None where the record is the file.
+    line: Option<u64>,
     cause: String,
 }
 
@@ -68,6 +69,13 @@ impl<'a> Scanner<'a> {
             within_line: false,
             fault: RefCell::default(),
         }
+    }
+
+    /// Whether `parse` succeeds on some bytes.
+    pub fn accepts(bytes: &[u8], parse: impl FnOnce(&mut Scanner) -> Result<()>) -> bool {
+        let notes = RefCell::default();
+        let bounds = Bounds { start: Piece::WHOLE.start, edge: &Edge::from(Piece::WHOLE.end) };
+        parse(&mut Scanner::new(Lookahead::new(bytes), bounds, Path::new(""), &notes)).is_ok()
     }
 
     pub fn start(&self) -> Place {
@@ -128,7 +136,7 @@ impl<'a> Scanner<'a> {
     }
 
     pub fn note(&self, topic: Topic, count: u64, line: u64) {
-        self.notes.borrow_mut().add_in_line(topic, count, self.path, line, None);
+        self.notes.borrow_mut().add_in_line(topic, count, self.path, Some(line), None);
     }
 
     pub fn note_bad_record(&self) {
@@ -147,8 +155,14 @@ impl<'a> Scanner<'a> {
         let error = bad_input(format!("{}, line {line}: {cause}", self.path.display()));
         // A first line that ends so shows that all do, and skipping it would skip the whole file.
         let can_be_skipped = line > 1 || cause != LONE_RETURN;
-        self.fault.replace(can_be_skipped.then_some(Fault { line, cause }));
+        self.fault.replace(can_be_skipped.then_some(Fault { line: Some(line), cause }));
         error
+    }
+
+    /// The same for a record that is all of its file.
+    pub fn file_error(&self, cause: impl Display) -> Error {
+        self.fault.replace(Some(Fault { line: None, cause: cause.to_string() }));
+        bad_input(format!("{}: {cause}", label(self.path)))
     }
 
     pub fn lone_return_error(&self, line: u64) -> Error {
@@ -166,6 +180,20 @@ impl<'a> Scanner<'a> {
     pub fn at_least(&mut self, len: usize) -> Result<&[u8]> {
         let with_place = |cause| read_error(cause, self.path, &format!("line {}", self.line));
         self.source.at_least(len).map_err(with_place)
+    }
+
+    /// The bytes ahead up to the line's end, but not many more than the `most`.
+    pub fn rest_of_line(&mut self, most: usize) -> Result<&[u8]> {
+        let mut searched = 0;
+        loop {
+            let bytes = self.at_least(searched + 1)?;
+            let end = memchr::memchr(b'\n', &bytes[searched..]).map(|at| searched + at);
+            if end.is_some() || bytes.len() == searched || bytes.len() >= most {
+                let len = end.unwrap_or(bytes.len());
+                return Ok(&self.source.buffered()[..len]);
+            }
+            searched = bytes.len();
+        }
     }
 
     /// Passes over bytes that `ahead` gave, none of which ends a line.

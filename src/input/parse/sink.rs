@@ -13,11 +13,24 @@ pub enum Part {
     Record,
     /// The document as the format spells it: with its quotes, or its lines' ends.
     Text,
+    /// Between two strings of a list. The record does not spell the newline that joins them.
+    Joint,
     /// A line among those of a FASTA record's text, which then goes on.
     Comment,
     Qualities,
-    /// What follows the text or the qualities.
+    /// The value that a record already has in the field which is to be added.
+    Annotation,
+    /// The end of an object, before which such a field can go.
+    Close,
+    /// What follows any of those.
     Rest,
+}
+
+impl Part {
+    /// Whether the text that a sink gets within it is the document's, and not its separator.
+    pub fn is_text(self) -> bool {
+        matches!(self, Self::Text | Self::Joint)
+    }
 }
 
 /// Sees every byte that a parser of records takes, but for a byte-order mark.

@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 use super::*;
 use crate::input::{
     element::Element,
+    file::Input,
     header::TokenFile,
     identify::{Unopened, sniff::HEAD_BYTES},
 };
@@ -61,8 +62,8 @@ impl Read for ShortReads<'_> {
 fn parse_as(reading: &Reading, name: &str, bytes: &[u8], read_len: usize) -> Result<Parsed> {
     let notes = RefCell::<Notes>::default();
     let source = ShortReads { bytes, read_len };
-    let opened =
-        Unopened::file(Path::new(name), reading).open(source, DECOMPRESSOR_MEMORY, &notes)?;
+    let input = Input::named(name);
+    let opened = Unopened::of(&input, reading).open(source, DECOMPRESSOR_MEMORY, &notes)?;
     let mut found = EarlierState::default();
     super::parse(opened, reading, &mut found, None, &notes)?;
     Ok(Parsed { found, warnings: notes.borrow().warnings().collect() })

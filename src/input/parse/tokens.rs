@@ -68,26 +68,16 @@ pub fn parse(
     }
     let start = scanner.position();
     let before = scanner.start().before.lines;
-    let mut tokens = Tokens {
-        element,
-        symbol,
-        count: (scanner.offset() - header_bytes.min(scanner.offset())) / element.bytes as u64,
-        symbols: Vec::new(),
-        documents: Documents {
-            sink,
-            separator: as_symbol.as_deref(),
-            path,
-            ended: before,
-            is_open: false,
-        },
-    };
-    let mut has_more = scanner.read_own(element.bytes, |bytes| tokens.add(bytes))?;
+    let passed = (scanner.offset() - header_bytes.min(scanner.offset())) / element.bytes as u64;
+    let mut widening = Widening::new(path, element, symbol, passed);
+    let mut documents =
+        Documents { sink, separator: as_symbol.as_deref(), path, ended: before, is_open: false };
+    let mut add = |bytes: &[u8]| widening.convert(bytes, |symbols| documents.add(symbols));
+    let mut has_more = scanner.read_own(element.bytes, &mut add)?;
     if has_more && separator.is_some() && !scanner.is_beyond(start) {
-        let add = |bytes: &[u8]| tokens.add(bytes);
         has_more = pass_separator(scanner, element, as_element.as_deref(), false, add)?;
     }
 
-    let mut documents = tokens.documents;
     scanner.notes.borrow_mut().separators += documents.ended - before;
     if !has_more {
         let len = scanner.offset() + scanner.ahead()?.len() as u64 - header_bytes;
@@ -131,27 +121,36 @@ fn pass_separator(
 }
 
 /// Turns the file's elements into symbols.
-struct Tokens<'a> {
+pub struct Widening<'a> {
+    path: &'a Path,
     element: Element,
     symbol: Element,
     /// Of those that were converted, from the file's first on.
     count: u64,
     symbols: Vec<u8>,
-    documents: Documents<'a>,
 }
 
-impl Tokens<'_> {
-    fn add(&mut self, bytes: &[u8]) -> Result<()> {
-        let Self { element, symbol, count, symbols, documents } = self;
+impl<'a> Widening<'a> {
+    /// For the elements that follow so many of a file.
+    pub fn new(path: &'a Path, element: Element, symbol: Element, count: u64) -> Self {
+        Self { path, element, symbol, count, symbols: Vec::new() }
+    }
+
+    pub fn convert(
+        &mut self,
+        bytes: &[u8],
+        mut take: impl FnMut(&[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let Self { path, element, symbol, count, symbols } = self;
         if element == symbol {
-            return documents.add(bytes);
+            return take(bytes);
         }
         let bits = 8 * symbol.bytes;
         for batch in bytes.chunks(BATCH_TOKENS * element.bytes) {
             symbols.clear();
             for token in batch.chunks_exact(element.bytes).map(|bytes| element.read(bytes)) {
                 if token >> bits != 0 {
-                    let path = documents.path.display();
+                    let path = path.display();
                     return Err(bad_input(format!(
                         "{path}, token {count}: {token} is no id of a {bits}-bit token"
                     )));
@@ -159,7 +158,7 @@ impl Tokens<'_> {
                 symbol.write(token as u32, symbols);
                 *count += 1;
             }
-            documents.add(symbols)?;
+            take(symbols)?;
         }
         Ok(())
     }

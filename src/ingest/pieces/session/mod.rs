@@ -111,14 +111,19 @@ impl<'a, R: PieceReader> Session<'a, R> {
     }
 
     fn do_own_part(&mut self) -> Result<()> {
-        match self.do_jobs(self.pass.ctx.threads()) {
-            // A later window that is too large for a thread's share may fit the whole budget.
-            Err(error)
-                if error.kind() == ErrorKind::Memory && !error.is_shared() && !self.is_piped() =>
-            {
-                self.do_jobs(0)
+        let beside_this = self.reader.tokenizer().map_or(usize::MAX, |shared| shared.threads() - 1);
+        let mut workers = self.pass.ctx.threads().min(beside_this);
+        loop {
+            match self.do_jobs(workers) {
+                // A later window or page that is too large for a thread's share may fit a larger one.
+                Err(error) if error.kind() == ErrorKind::Memory && !error.is_shared() => {
+                    if workers == 0 || self.is_piped() {
+                        return Err(error);
+                    }
+                    workers /= 2;
+                }
+                other => return other,
             }
-            other => other,
         }
     }
 
@@ -133,7 +138,7 @@ impl<'a, R: PieceReader> Session<'a, R> {
         let mut jobs: Box<dyn Jobs> = match self.replay {
             None => Box::new(jobs::fresh(division, run, piece_bytes, ctx.threads())),
             Some(replay) => {
-                let numbered = (0..).zip(inputs.in_group(&inputs.groups[group]));
+                let numbered = inputs.numbered(&inputs.groups[group]);
                 let results = replay.earlier.results(ctx, group)?;
                 Box::new(Replayed::new(results, numbered, replay, run)?)
             }

@@ -238,7 +238,7 @@ impl<'a, R: PieceReader> Session<'a, R> {
                 self.run().access_point = Some(point);
             }
         }
-        let cut = self.run().accept(job, place.zip(covered), documents, notes);
+        let cut = self.run().accept(job, place.zip(covered), notes);
         list::push(stage.list, &Done { files: job.files.clone(), cut, bytes, documents, output })?;
         failpoint("piece-accepted");
         Ok(())

@@ -1,0 +1,138 @@
+//! Going through a decoded benchmark's documents. Every thread reads them all, which costs little beside
+//! the searches, and searches for those that it claims.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+use sufflux_em::{
+    Result, Worker,
+    scratch::{SpoolReader, Spooled},
+};
+
+use super::{Benchmark, windows::WindowSearch};
+use crate::{
+    dups::{marks::RunMarker, summary::BenchmarkCounts},
+    index::DiskIndex,
+    ingest::{Decoded, pieces::Passed},
+};
+
+/// A document is read in parts of so many bytes, which are whole symbols.
+const PART_BYTES: usize = 1024;
+
+/// Of some documents.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Searched {
+    pub counts: BenchmarkCounts,
+    /// Those that were found, and have a byte that is not ASCII.
+    pub found_not_ascii: u64,
+}
+
+impl std::iter::Sum for Searched {
+    fn sum<I: Iterator<Item = Self>>(terms: I) -> Self {
+        terms.fold(Self::default(), |sum, more| Self {
+            counts: BenchmarkCounts {
+                documents: sum.counts.documents + more.counts.documents,
+                found: sum.counts.found + more.counts.found,
+                too_short: sum.counts.too_short + more.counts.too_short,
+            },
+            found_not_ascii: sum.found_not_ascii + more.found_not_ascii,
+        })
+    }
+}
+
+pub struct Wave<'a> {
+    pub index: &'a DiskIndex<'a>,
+    pub passed: &'a Passed,
+    pub benchmark: &'a Benchmark,
+    pub min_length: u64,
+    /// Of this rank's.
+    pub jobs: Range<u64>,
+}
+
+impl Wave<'_> {
+    /// One worker's part.
+    pub fn search(&self, worker: &Worker, marker: &mut RunMarker) -> Result<Searched> {
+        let Self { index, passed, benchmark, min_length, .. } = *self;
+        let mut text = passed.spool.reader(&worker.budget, Spooled::default())?;
+        let mut heads = passed.spool.reader(&worker.budget, Spooled::default())?;
+        let mut windows = WindowSearch::new(index, worker, marker, min_length, benchmark.barrier)?;
+        let mut searched = Searched::default();
+        let mut number = 0;
+        let mut claimed = worker.claim(u64::MAX)?;
+        // Takes the next document, of so many bytes.
+        let mut take = |text: &mut SpoolReader, len: u64| {
+            if claimed == Some(number) {
+                let one = self.search_document(text, len, &mut windows)?;
+                searched = [searched, one].into_iter().sum();
+                worker.watch.advance(len);
+                claimed = worker.claim(u64::MAX)?;
+            } else {
+                each_part(text, len, |_, _| Ok(()))?;
+            }
+            number += 1;
+            Ok(())
+        };
+        passed.each_result::<Decoded>(&worker.budget, |job, done| {
+            if !self.jobs.contains(&job) {
+                return Ok(());
+            }
+            text.turn_to(done.output.text);
+            heads.turn_to(done.output.documents);
+            let mut last_start = None;
+            let mut end_at = |end: u64| match last_start.replace(end) {
+                Some(start) => take(&mut text, end - start),
+                None => Ok(()),
+            };
+            done.each_document(&mut heads, |start, _| end_at(start))?;
+            end_at(done.output.text.len)
+        })?;
+        Ok(searched)
+    }
+
+    fn search_document(
+        &self,
+        text: &mut SpoolReader,
+        len: u64,
+        windows: &mut WindowSearch,
+    ) -> Result<Searched> {
+        let description = &self.index.files.description;
+        let symbol_bytes = description.symbol_bytes();
+        let folds = description.documents.as_ref().is_some_and(|documents| documents.upper_case);
+        let separator = self.benchmark.separator().map(u32::to_le_bytes);
+        let separator = separator.as_ref().map_or(&[][..], |bytes| &bytes[..symbol_bytes]);
+        let mut symbols = 0;
+        let mut is_ascii = true;
+        each_part(text, len, |part, is_last| {
+            if folds {
+                part.make_ascii_uppercase();
+            }
+            // The last document of a token file may have none.
+            let part = part.strip_suffix(separator).filter(|_| is_last).unwrap_or(part);
+            symbols += (part.len() / symbol_bytes) as u64;
+            is_ascii &= part.is_ascii();
+            windows.push(part)
+        })?;
+        let is_found = windows.end_document()?;
+        let too_short = u64::from(symbols < self.min_length);
+        Ok(Searched {
+            counts: BenchmarkCounts { documents: 1, found: is_found.into(), too_short },
+            found_not_ascii: u64::from(is_found && !is_ascii),
+        })
+    }
+}
+
+/// Shows `visit` the next so many bytes in parts, and whether each is the last.
+fn each_part(
+    text: &mut SpoolReader,
+    mut len: u64,
+    mut visit: impl FnMut(&mut [u8], bool) -> Result<()>,
+) -> Result<()> {
+    let mut buffer = [0; PART_BYTES];
+    while len > 0 {
+        let part = &mut buffer[..len.min(PART_BYTES as u64) as usize];
+        text.read_exact(part)?;
+        len -= part.len() as u64;
+        visit(part, len == 0)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,155 @@
+//! Marking the windows that the text shares with a benchmark.
+//!
+//! The [`benchmark`] is decoded into scratch like any input. The ranks and threads then take its
+//! [`documents`], and look their [`windows`] up in the array. So only the rows and the text that those
+//! searches meet are read.
+
+mod benchmark;
+mod documents;
+mod windows;
+
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+use sufflux_em::{Error, ErrorKind, Event, Result};
+
+pub use self::benchmark::Benchmark;
+use self::documents::{Searched, Wave};
+use super::{
+    job::{Job, Marked},
+    marks::Marks,
+};
+use crate::{
+    dcx::Phase,
+    index::DiskIndex,
+    ingest::{Decoded, identity, pieces::Passed},
+    input::InputFormat,
+    sys::disks::ScratchNeeds,
+    text::Chunks,
+};
+
+// The journal's entries for what the files hold, for the pass that decodes them, and for the documents
+// that the waves so far have had.
+const CONTENTS: &str = "benchmark";
+const DECODED: &str = "sought.0";
+const SEARCHED: &str = "searched";
+
+pub const AGAINST_STEPS: [&str; 1] = ["sought"];
+
+/// A wave has at least one part in so many of a round's bytes, since searching is slower than reading.
+const WAVE_DIVISOR: u64 = 8;
+/// Each wave goes through the bitmaps, so there are no more than so many.
+const MOST_WAVES: u64 = 16;
+/// The bitmaps of two waves take two bits for a position at the worst, and their copies one more.
+const BITS_FOR_A_POSITION: u64 = 3;
+
+const DECODE: Phase = Phase { action: "reading the benchmark", ends_at: 0.15 };
+const SEARCH: Phase = Phase { action: "searching for the benchmark", ends_at: 0.6 };
+
+/// The files of a benchmark, and how they are read.
+#[derive(Clone, Debug, Default)]
+pub struct Against {
+    pub paths: Vec<PathBuf>,
+    pub field: Option<String>,
+    pub format: InputFormat,
+}
+
+#[derive(PartialEq, Eq, Serialize, Deserialize)]
+struct Contents(String);
+
+impl Against {
+    /// For the name of a job.
+    pub(super) fn name(&self) -> String {
+        let Self { paths, field, format } = self;
+        let paths = Vec::from_iter(paths.iter().map(|path| std::path::absolute(path).ok()));
+        let hash = sufflux_em::checksum(0, format!("{paths:?} {field:?} {format:?}").as_bytes());
+        format!("against-{hash:016x}")
+    }
+}
+
+impl Benchmark {
+    /// Does what is missing of the search. Collective.
+    pub fn mark(&self, job: &Job, chunks: &Chunks) -> Result<Marked> {
+        let Job { ctx, journal, clock, options, files, .. } = *job;
+        let index = &ctx.comm.agree(DiskIndex::open(files))?;
+        files.check_lightly(ctx)?;
+        self.check_contents(job)?;
+        let [positions, bytes] =
+            [chunks.n, self.inputs.bytes()].map(|all| all.div_ceil(ctx.comm.size() as u64));
+        let least = bytes + positions * BITS_FOR_A_POSITION / 8;
+        job.limit_scratch(&ScratchNeeds::known(least, positions + self.most_text_bytes()))?;
+
+        let entry = match Marks::finished(journal)? {
+            Some(entry) => entry,
+            None => {
+                clock.begin(ctx, 0, DECODE);
+                let passed = self.decode(job, DECODED)?;
+                clock.begin(ctx, 0, SEARCH);
+                search(job, chunks, index, &passed, self)?
+            }
+        };
+        let own = journal.get::<Searched>(SEARCHED)?.unwrap_or_default();
+        let Searched { counts, found_not_ascii } = ctx.comm.sum_values(&own)?;
+        if counts.too_short > 0 {
+            let unit = if files.description.symbol_bytes() == 1 { "bytes" } else { "tokens" };
+            ctx.watch.tell(Event::Warning(&format!(
+                "{} of the benchmark's {} documents have fewer than {} {unit}, and cannot be found",
+                counts.too_short, counts.documents, options.min_length
+            )));
+        }
+        Ok(Marked { entry, is_ascii: found_not_ascii == 0, benchmark: Some(counts) })
+    }
+
+    /// Fails unless the files hold what they did for any earlier run. Collective.
+    fn check_contents(&self, Job { ctx, journal, .. }: &Job) -> Result<()> {
+        let contents = Contents(identity::of_contents(ctx, &self.inputs)?);
+        if ctx.comm.any(journal.get(CONTENTS)?.is_some_and(|earlier| contents != earlier))? {
+            let message = "the files of --against hold other data than in the earlier run; give \
+                           those, or give --restart";
+            ctx.comm.on_root(|| Err::<(), _>(Error::new(ErrorKind::State, message)))?;
+        }
+        journal.note(CONTENTS, &contents);
+        Ok(())
+    }
+}
+
+/// Goes through this rank's jobs in waves, and returns the entry of the bitmaps. Collective.
+fn search(
+    job: &Job,
+    chunks: &Chunks,
+    index: &DiskIndex,
+    passed: &Passed,
+    benchmark: &Benchmark,
+) -> Result<String> {
+    let Job { ctx, journal, options, tuning, .. } = *job;
+    let mut marks = Marks::resume(ctx, journal, chunks, options.keep)?;
+    let earlier = journal.get::<Searched>(SEARCHED)?.filter(|_| marks.blocks() > 0);
+    let mut searched = earlier.unwrap_or_default();
+    // The jobs that follow the waves so far, until they have so many bytes; and their bytes.
+    let next_jobs = |first: u64, enough: u64| {
+        let (mut end, mut bytes) = (first, 0);
+        passed.each_result::<Decoded>(&ctx.budget, |number, done| {
+            if number >= first && bytes < enough {
+                end += 1;
+                bytes += done.output.text.len;
+            }
+            Ok(())
+        })?;
+        Ok::<_, Error>((first..end, bytes))
+    };
+    let (all, bytes) = next_jobs(marks.blocks(), u64::MAX)?;
+    ctx.watch.expect(bytes);
+    let wave_bytes = (tuning.round_bytes() / WAVE_DIVISOR).max(bytes / MOST_WAVES);
+    loop {
+        let (jobs, _) = next_jobs(marks.blocks(), wave_bytes)?;
+        let end = jobs.end;
+        let wave = Wave { index, passed, benchmark, min_length: options.min_length, jobs };
+        let by_worker = marks.add_runs(end, |worker, marker| wave.search(worker, marker))?;
+        searched = by_worker.into_iter().chain([searched]).sum();
+        journal.note(SEARCHED, &searched);
+        if ctx.comm.all(end == all.end)? {
+            return marks.close(|entry| entry == DECODED);
+        }
+        marks.commit(|_| false)?;
+    }
+}

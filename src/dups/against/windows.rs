@@ -1,0 +1,202 @@
+//! Marking where the text has the windows of a document.
+//!
+//! Neighbouring windows overlap, so one search serves a batch of them: that for their core, which all
+//! have. The text around each of the core's occurrences then shows which of the windows are there. A core
+//! that occurs far more often than the windows would make that dear, so its batch is halved instead, which
+//! makes the cores longer.
+
+use std::ops::Range;
+
+use sufflux_em::{Buffer, Result, Worker, checksum};
+
+use crate::{
+    dups::marks::RunMarker,
+    index::{DiskIndex, DiskSearch},
+    input::token_offsets,
+};
+
+/// A core has half of a window's symbols, or so many if that is fewer.
+const USUAL_CORE: usize = 32;
+/// Looking at so many occurrences costs as much as another search.
+const FEW_ROWS: u64 = 16;
+/// More are looked at if one in so many is known to be a window's.
+const ROWS_FOR_A_MATCH: u64 = 4;
+/// The batches that were searched for take one part in so many of a worker's share, and are at most so many.
+const SEEN_DIVISOR: usize = 16;
+const MOST_SEEN: usize = 1 << 16;
+/// In the hash of such a batch, the bit that says whether it was found, and one that no empty slot has.
+const WAS_FOUND: u64 = 1;
+const IS_USED: u64 = 2;
+
+pub struct WindowSearch<'a, 'm> {
+    worker: &'a Worker<'a>,
+    search: DiskSearch<'a>,
+    marker: &'a mut RunMarker<'m>,
+    symbol_bytes: usize,
+    /// The symbols of a window. If the text has fewer, nothing is searched for.
+    window: Option<usize>,
+    /// The bytes of the symbol that no window may hold.
+    barrier: Option<Vec<u8>>,
+    /// The symbols of a batch, and the bytes of it that are there.
+    batch: Buffer,
+    batch_bytes: usize,
+    filled: usize,
+    /// For the text around an occurrence.
+    around: Buffer,
+    /// Hashes of batches, each in the slot that it picks. A benchmark repeats its prompts.
+    seen: Buffer,
+    /// Whether the document is.
+    is_found: bool,
+}
+
+impl<'a, 'm> WindowSearch<'a, 'm> {
+    pub fn new(
+        index: &'a DiskIndex,
+        worker: &'a Worker,
+        marker: &'a mut RunMarker<'m>,
+        min_length: u64,
+        barrier: Option<u32>,
+    ) -> Result<Self> {
+        let budget = &worker.budget;
+        let description = &index.files.description;
+        let symbol_bytes = description.symbol_bytes();
+        let window = (min_length <= description.n).then_some(min_length as usize);
+        let batch_symbols =
+            window.map_or(0, |window| 2 * window - (window / 2 + 1).min(USUAL_CORE));
+        let batch_bytes = batch_symbols * symbol_bytes;
+        let reserve = || budget.reserve("windows of --min-length", batch_bytes.div_ceil(8));
+        let mut seen = budget.reserve("hashes", (budget.total() / SEEN_DIVISOR).min(MOST_SEEN))?;
+        seen.fill(0);
+        Ok(Self {
+            worker,
+            search: index.search(budget, worker.scratch.traffic())?,
+            marker,
+            symbol_bytes,
+            window,
+            barrier: barrier.map(|symbol| symbol.to_le_bytes()[..symbol_bytes].into()),
+            batch: reserve()?,
+            batch_bytes,
+            filled: 0,
+            around: reserve()?,
+            seen,
+            is_found: false,
+        })
+    }
+
+    /// Takes the next symbols of a document.
+    pub fn push(&mut self, mut symbols: &[u8]) -> Result<()> {
+        let next_barrier =
+            |this: &Self, symbols: &[u8]| token_offsets(this.barrier.as_ref()?, symbols).next();
+        while let Some(at) = next_barrier(self, symbols) {
+            self.extend(&symbols[..at])?;
+            self.flush()?;
+            self.filled = 0;
+            symbols = &symbols[at + self.symbol_bytes..];
+        }
+        self.extend(symbols)
+    }
+
+    /// Returns whether any of its windows was found.
+    pub fn end_document(&mut self) -> Result<bool> {
+        self.flush()?;
+        self.filled = 0;
+        Ok(std::mem::take(&mut self.is_found))
+    }
+
+    fn extend(&mut self, mut symbols: &[u8]) -> Result<()> {
+        while self.window.is_some() && !symbols.is_empty() {
+            let room = &mut self.batch.cast_mut()[self.filled..self.batch_bytes];
+            let (now, later) = symbols.split_at(symbols.len().min(room.len()));
+            room[..now.len()].copy_from_slice(now);
+            self.search.to_sorting_form(&mut room[..now.len()]);
+            self.filled += now.len();
+            symbols = later;
+            if self.filled == self.batch_bytes {
+                self.flush()?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Searches for the windows of the batch, and keeps the symbols that later ones begin with.
+    fn flush(&mut self) -> Result<()> {
+        let symbols = self.filled / self.symbol_bytes;
+        let Some(window) = self.window.filter(|&window| window <= symbols) else { return Ok(()) };
+        let count = symbols - window + 1;
+        let hash = checksum(0, &self.batch.cast()[..self.filled]);
+        let slot = (hash % self.seen.len() as u64) as usize;
+        let key = hash & !WAS_FOUND | IS_USED;
+        if self.seen[slot] & !WAS_FOUND != key {
+            self.seen[slot] = key | if self.find(0..count, window)? { WAS_FOUND } else { 0 };
+        }
+        self.is_found |= self.seen[slot] & WAS_FOUND != 0;
+        let passed = count * self.symbol_bytes;
+        self.batch.cast_mut::<u8>().copy_within(passed..self.filled, 0);
+        self.filled -= passed;
+        Ok(())
+    }
+
+    /// Marks the windows that begin at some symbols of the batch, and says whether the text has any.
+    fn find(&mut self, starts: Range<usize>, window: usize) -> Result<bool> {
+        let rows = self.rows(starts.end - 1..starts.start + window)?;
+        let count = |rows: &Range<u64>| rows.end - rows.start;
+        let middle = starts.start + starts.len() / 2;
+        if starts.len() > 1
+            && count(&rows) > FEW_ROWS
+            && count(&rows) > ROWS_FOR_A_MATCH * count(&self.rows(middle..middle + window)?)
+        {
+            return Ok(
+                self.find(starts.start..middle, window)? | self.find(middle..starts.end, window)?
+            );
+        }
+        let mut is_found = false;
+        for row in rows.clone() {
+            let position = self.search.position(row, rows.clone())?;
+            let positions = self.windows_around(position, &starts, window)?;
+            let positions = positions.ok_or_else(|| self.search.damage(row))?;
+            is_found |= !positions.is_empty();
+            self.marker.mark(positions)?;
+            self.pause()?;
+        }
+        Ok(is_found)
+    }
+
+    /// Those whose suffixes begin with some symbols of the batch.
+    fn rows(&mut self, symbols: Range<usize>) -> Result<Range<u64>> {
+        self.pause()?;
+        let [start, end] = [symbols.start, symbols.end].map(|at| at * self.symbol_bytes);
+        self.search.rows(&self.batch.cast()[start..end])
+    }
+
+    fn pause(&mut self) -> Result<()> {
+        self.worker.check()?;
+        self.marker.poll()
+    }
+
+    /// The positions at which the text has some of those windows, given one of their core. There are none
+    /// if the core is not there after all.
+    fn windows_around(
+        &mut self,
+        position: u64,
+        starts: &Range<usize>,
+        window: usize,
+    ) -> Result<Option<Range<u64>>> {
+        let symbol_bytes = self.symbol_bytes;
+        let last = starts.end - 1;
+        let lead = position.min((last - starts.start) as u64) as usize;
+        let wanted: &[u8] =
+            &self.batch.cast()[(last - lead) * symbol_bytes..(last + window) * symbol_bytes];
+        let text = self
+            .search
+            .read(position - lead as u64, &mut self.around.cast_mut()[..wanted.len()])?;
+        let [(wanted_before, wanted_after), (text_before, text_after)] =
+            [wanted, text].map(|bytes| bytes.split_at(lead * symbol_bytes));
+        let is_same = |(a, b): &(&u8, &u8)| a == b;
+        let before = wanted_before.iter().zip(text_before).rev().take_while(is_same).count();
+        let after = wanted_after.iter().zip(text_after).take_while(is_same).count();
+        let [before, after] = [before, after].map(|bytes| (bytes / symbol_bytes) as u64);
+        let has_core = after >= (starts.start + window - last) as u64;
+        Ok(has_core
+            .then(|| position - before..(position + after + 1).saturating_sub(window as u64)))
+    }
+}

@@ -1,0 +1,110 @@
+//! The first pass over the inputs, which only counts what each job has. So in the second, every job
+//! knows which documents or positions of the index are its own.
+
+use std::ops::Range;
+
+use sufflux_em::{Event, Result};
+
+use super::other_records;
+use crate::{
+    dups::table::{Table, TableKind},
+    ingest::pieces::{Before, Pass, Passed, PieceReader, Replay, Work},
+    input::{Format, parquet},
+};
+
+pub struct Counted<'a> {
+    pub pass: Pass<'a>,
+    pub passed: Passed,
+    /// For each group: what lies before this rank's part, and what that has.
+    parts: Vec<[Before; 2]>,
+    /// The position of the inputs' first symbol, which infini-gram's separator may stand before.
+    pub first_position: u64,
+}
+
+struct Counter;
+
+impl PieceReader for Counter {
+    /// The symbols of a job.
+    type Output = Option<u64>;
+
+    fn words(&self, _: usize) -> usize {
+        0
+    }
+
+    fn read(&self, work: &mut Work) -> Result<Option<u64>> {
+        let decoding = work.decoding;
+        let mut symbols = 0;
+        for input in &work.job.inputs {
+            let mut bytes = 0;
+            let count = &mut |text: &[u8]| {
+                bytes += text.len() as u64;
+                Ok(())
+            };
+            match input.kind.format {
+                Format::Parquet => {
+                    work.cover(input, |piece| parquet::count_rows(input, piece, decoding))
+                }
+                _ => work.parse(input, count, None),
+            }?;
+            symbols += bytes / input.kind.format.symbol_bytes() as u64;
+        }
+        Ok(Some(symbols))
+    }
+}
+
+impl<'a> Counted<'a> {
+    /// Does what is missing of the pass. It fails unless that finds the documents of the table, or
+    /// else the symbols of the text. Collective.
+    pub fn count(pass: Pass<'a>, table: &Table) -> Result<Self> {
+        let Pass { ctx, inputs, reading, .. } = pass;
+        let comm = ctx.comm;
+        let passed = pass.run(&Counter, None)?;
+        let mut parts = Vec::new();
+        let mut total = Before::default();
+        for group in 0..passed.groups() {
+            let own = passed.results(ctx, group)?.sum(u64::MAX)?;
+            let by_rank = comm.all_gather_value(&own)?;
+            let add = |sum, &more: &Before| sum + more;
+            parts.push([comm.before_mine(&by_rank).iter().fold(total, add), own]);
+            total = by_rank.iter().fold(total, add);
+        }
+        if let Some(warning) = passed.notes(comm)?.replacement_warning() {
+            ctx.watch.tell(Event::Warning(&warning));
+        }
+
+        let n = table.files.description.n;
+        let may_be_led = table.kind == TableKind::Offsets;
+        let first_position = u64::from(may_be_led && total.symbols < n);
+        let fits = match inputs.separator(reading) {
+            // With no document, infini-gram's text still has a separator.
+            Some(_) => {
+                total.documents == table.count || total.documents == 0 && may_be_led && n == 1
+            }
+            None => first_position + total.symbols == n,
+        };
+        comm.on_root(|| if fits { Ok(()) } else { Err(other_records()) })?;
+        Ok(Self { pass, passed, parts, first_position })
+    }
+
+    /// What the ranks and groups before this rank's part of a group have.
+    pub fn before(&self, group: usize) -> Before {
+        self.parts[group][0]
+    }
+
+    /// What that part has.
+    pub fn own(&self, group: usize) -> Before {
+        self.parts[group][1]
+    }
+
+    /// Does what is missing of some of that part's jobs once more, under the journal's `entry`. Collective.
+    pub fn replay<R: PieceReader>(
+        &self,
+        reader: &R,
+        entry: &str,
+        group: usize,
+        jobs: Range<u64>,
+    ) -> Result<Passed> {
+        let replay = Replay { earlier: &self.passed, group, jobs, before: self.before(group) };
+        Pass { entry, ..self.pass }.run(reader, Some(&replay))
+    }
+}

@@ -1,0 +1,183 @@
+//! The ranges of one document after another, as offsets among the bytes that a parser gives of it.
+
+use std::{ops::Range, path::Path};
+
+use sufflux_em::Result;
+
+use super::other_records;
+use crate::{
+    dups::{documents::DocumentSpan, ranges::RangeFinder},
+    input::tokenizer::Tokenizer,
+};
+
+/// What becomes of the records.
+#[derive(Clone, Copy)]
+pub struct Edit<'a> {
+    pub drop_empty: bool,
+    /// The field that gets the ranges. The text then stays whole.
+    pub annotation: Option<&'a str>,
+    /// That of an index whose symbols are not the inputs'.
+    pub tokenizer: Option<&'a Tokenizer>,
+}
+
+pub struct Cuts<'a, 'f> {
+    finder: &'a mut RangeFinder<'f>,
+    pub edit: Edit<'a>,
+    document: DocumentSpan,
+    /// Where the finder is to look next.
+    from: u64,
+    is_touched: bool,
+    is_dropped: bool,
+    /// What a tokenizer has made of the document's ranges.
+    aligned: Option<Aligned>,
+    /// The bytes that have passed, and the next range.
+    at: u64,
+    cut: Option<Range<u64>>,
+}
+
+struct Aligned {
+    ranges: Vec<Range<u64>>,
+    taken: usize,
+    /// Of the text.
+    len: u64,
+}
+
+impl<'a, 'f> Cuts<'a, 'f> {
+    pub fn new(finder: &'a mut RangeFinder<'f>, edit: Edit<'a>) -> Self {
+        Self {
+            finder,
+            edit,
+            document: DocumentSpan::default(),
+            from: 0,
+            is_touched: false,
+            is_dropped: false,
+            aligned: None,
+            at: 0,
+            cut: None,
+        }
+    }
+
+    /// That of the document which `next_document` goes to.
+    #[cfg(feature = "parquet")]
+    pub fn next_number(&self) -> u64 {
+        self.finder.documents.next_number()
+    }
+
+    /// Has `next_document` go to the one of this number.
+    #[cfg(feature = "parquet")]
+    pub fn go_to(&mut self, number: u64) {
+        self.finder.documents.go_to(number);
+    }
+
+    pub fn next_document(&mut self) -> Result<()> {
+        self.document = self.finder.next_document()?.ok_or_else(other_records)?;
+        self.aligned = None;
+        self.rewind()?;
+        let len = self.len();
+        self.is_dropped = self.edit.drop_empty && (len == 0 || self.cut == Some(0..len));
+        self.is_touched = self.cut.is_some() && !self.is_dropped;
+        Ok(())
+    }
+
+    /// Goes back to the document's start.
+    pub fn rewind(&mut self) -> Result<()> {
+        if let Some(aligned) = &mut self.aligned {
+            aligned.taken = 0;
+        }
+        self.at = 0;
+        self.from = self.document.span.start;
+        self.take_range().map(drop)
+    }
+
+    /// Whether the document is left out.
+    pub fn is_dropped(&self) -> bool {
+        self.is_dropped
+    }
+
+    /// Whether it is written, and has ranges.
+    pub fn is_touched(&self) -> bool {
+        self.is_touched
+    }
+
+    /// Whether `align` has to come before its ranges are used.
+    pub fn needs_text(&self) -> bool {
+        self.is_touched && self.edit.tokenizer.is_some()
+    }
+
+    /// Turns the ranges of tokens into those of the text that they were made from.
+    pub fn align(&mut self, text: &[u8], input: &Path) -> Result<()> {
+        let Some(tokenizer) = self.edit.tokenizer else { return Ok(()) };
+        let symbol_bytes = self.finder.symbol_bytes();
+        let mut ranges = Vec::new();
+        while let Some(bytes) = self.take_range()? {
+            ranges.push(bytes.start / symbol_bytes..bytes.end / symbol_bytes);
+        }
+        if tokenizer.to_bytes(text, &mut ranges, input)? * symbol_bytes != self.len() {
+            return Err(other_records());
+        }
+        ranges.retain(|range| !range.is_empty());
+        ranges.dedup_by(|next, range| {
+            let touches = next.start <= range.end;
+            if touches {
+                range.end = range.end.max(next.end);
+            }
+            touches
+        });
+        self.aligned = Some(Aligned { ranges, taken: 0, len: text.len() as u64 });
+        self.take_range().map(drop)
+    }
+
+    fn len(&self) -> u64 {
+        let Range { start, end } = self.document.span;
+        self.aligned.as_ref().map_or((end - start) * self.finder.symbol_bytes(), |text| text.len)
+    }
+
+    /// The bytes that `filter` has had.
+    pub fn passed(&self) -> u64 {
+        self.at
+    }
+
+    pub fn take_range(&mut self) -> Result<Option<Range<u64>>> {
+        let next = match &mut self.aligned {
+            Some(Aligned { ranges, taken, .. }) => {
+                *taken += 1;
+                ranges.get(*taken - 1).cloned()
+            }
+            None => {
+                let symbol_bytes = self.finder.symbol_bytes();
+                let offset = |position| (position - self.document.span.start) * symbol_bytes;
+                let range = self.finder.next_range(&self.document, &mut self.from)?;
+                range.map(|range| offset(range.start)..offset(range.end))
+            }
+        };
+        Ok(std::mem::replace(&mut self.cut, next))
+    }
+
+    /// Shows `keep` those of the document's next bytes that stay.
+    #[inline]
+    pub fn filter(
+        &mut self,
+        mut bytes: &[u8],
+        mut keep: impl FnMut(&[u8]) -> Result<()>,
+    ) -> Result<()> {
+        while !bytes.is_empty() {
+            let cut = self.cut.clone().unwrap_or(u64::MAX..u64::MAX);
+            let stays = self.at < cut.start;
+            let until = if stays { cut.start } else { cut.end };
+            let (now, later) = bytes.split_at((bytes.len() as u64).min(until - self.at) as usize);
+            self.at += now.len() as u64;
+            bytes = later;
+            if stays {
+                keep(now)?;
+            } else if self.at == cut.end {
+                self.take_range()?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Fails unless `filter` has had just the document.
+    pub fn check_end(&self) -> Result<()> {
+        if self.at == self.len() { Ok(()) } else { Err(other_records()) }
+    }
+}

@@ -1,0 +1,84 @@
+//! The library that tokenizes.
+
+use std::panic::AssertUnwindSafe;
+
+use serde_json::Value;
+use tokenizers::pipeline::{EncodeOptions, Override, PipelineToken, PipelineTokenizer};
+
+pub use super::hub::fetch;
+use crate::sys::panics::catch_foreign;
+
+/// A document is its tokens, all of them and no others.
+const OPTIONS: EncodeOptions = EncodeOptions {
+    add_special_tokens: false,
+    encode_special_tokens: false,
+    padding: Override::Off,
+    truncation: Override::Off,
+};
+
+/// An error is the library's message.
+pub struct Engine {
+    pipeline: AssertUnwindSafe<PipelineTokenizer>,
+    /// For each token, the bytes that it stands for, where a vocabulary is of bytes.
+    lengths: Vec<u32>,
+}
+
+pub fn check_feature() -> sufflux_em::Result<()> {
+    Ok(())
+}
+
+fn guarded<T>(call: impl FnOnce() -> tokenizers::Result<T>) -> Result<T, String> {
+    catch_foreign(call)?.map_err(|cause| cause.to_string())
+}
+
+impl Engine {
+    /// Each form of the file is dropped before the next but one is made.
+    pub fn load(json: Vec<u8>) -> Result<Self, String> {
+        guarded(|| {
+            let mut config: Value = serde_json::from_slice(&json)?;
+            drop(json);
+            tokenizers::canonicalize_value(&mut config)?;
+            // Merges that are left out at random are for training.
+            if let Some(dropout) = config["model"].get_mut("dropout") {
+                dropout.take();
+            }
+            let lengths = byte_lengths(&config).unwrap_or_default();
+            let canonical = config.to_string();
+            drop(config);
+            sufflux_em::allocator::trim_small_blocks();
+            Ok(Self { pipeline: AssertUnwindSafe(tokenizers::from_json(&canonical)?), lengths })
+        })
+    }
+
+    pub fn encode(&self, text: &str, tokens: &mut Vec<u32>) -> Result<(), String> {
+        let mut encoded = Vec::with_capacity(tokens.capacity().min(text.len()));
+        guarded(|| self.pipeline.encode_into(text, &OPTIONS, &mut encoded))?;
+        tokens.clear();
+        tokens.extend_from_slice(PipelineToken::cast_slice(&encoded));
+        Ok(())
+    }
+
+    pub fn decode(&self, tokens: &[u32]) -> Option<String> {
+        guarded(|| self.pipeline.decode(tokens, false)).ok()
+    }
+
+    /// For each token its bytes, or none at all.
+    pub fn byte_lengths(&self) -> &[u32] {
+        &self.lengths
+    }
+}
+
+/// A vocabulary of bytes spells each byte as one character, but for its added tokens.
+fn byte_lengths(config: &Value) -> Option<Vec<u32>> {
+    let model = &config["model"];
+    let vocabulary = model["vocab"].as_object().filter(|_| model["byte_level"] == true)?;
+    let added = config["added_tokens"].as_array().map_or(&[][..], Vec::as_slice);
+    let mut lengths = vec![0; vocabulary.len() + added.len()];
+    for (token, id) in vocabulary {
+        *lengths.get_mut(id.as_u64()? as usize)? = token.chars().count() as u32;
+    }
+    for token in added {
+        *lengths.get_mut(token["id"].as_u64()? as usize)? = token["content"].as_str()?.len() as u32;
+    }
+    Some(lengths)
+}
