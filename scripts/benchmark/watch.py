@@ -48,6 +48,16 @@ def _family(root: int) -> set[int]:
     return family
 
 
+def resident(root: int) -> int:
+    """The bytes of memory that `root`'s family holds, with shared pages counted once."""
+    total = 0
+    for pid in _family(root):
+        with suppress(OSError):
+            lines = Path(f"/proc/{pid}/smaps_rollup").read_text().splitlines()
+            total += sum(1024 * int(line.split()[1]) for line in lines if line.startswith("Pss:"))
+    return total
+
+
 def unnamed(folder: str, root: int) -> int:
     """The bytes on disk of files below `folder` with no name, held by `root`'s family."""
     files = {}

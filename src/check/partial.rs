@@ -20,6 +20,39 @@ struct ListEnds {
     last: u64,
 }
 
+/// The same in less memory, since each symbol has one. All zeros is an empty list.
+#[derive(Clone, Copy, Default, Pod, Zeroable, Serialize, Deserialize)]
+#[repr(C)]
+struct PackedEnds(Packed, Packed);
+
+/// A position plus one, in 48 bits.
+#[derive(Clone, Copy, Default, Pod, Zeroable, Serialize, Deserialize)]
+#[repr(C, packed(2))]
+struct Packed(u32, u16);
+
+impl Packed {
+    #[inline(always)]
+    fn of(position: u64) -> Self {
+        let number = position.wrapping_add(1);
+        Self(number as u32, (number >> u32::BITS) as u16)
+    }
+
+    #[inline(always)]
+    fn position(self) -> u64 {
+        (u64::from(self.1) << u32::BITS | u64::from(self.0)).wrapping_sub(1)
+    }
+}
+
+impl PackedEnds {
+    fn of(ends: ListEnds) -> Self {
+        Self(Packed::of(ends.first), Packed::of(ends.last))
+    }
+
+    fn unpacked(self) -> ListEnds {
+        ListEnds { first: self.0.position(), last: self.1.position() }
+    }
+}
+
 impl From<[u64; 2]> for ListEnds {
     fn from([first, last]: [u64; 2]) -> Self {
         Self { first, last }
@@ -59,8 +92,12 @@ pub struct PartialProof {
     neighbours: u64,
     /// Of A within these rows, and of each symbol's list.
     array: ListEnds,
-    #[serde(with = "crate::text::compact")]
-    lists: Vec<ListEnds>,
+    #[serde(default, rename = "packed_lists", with = "crate::text::compact")]
+    lists: Vec<PackedEnds>,
+    /// Those, as state before version 5 has them.
+    #[serde(default, rename = "lists", skip_serializing)]
+    #[serde(deserialize_with = "crate::text::compact::deserialize")]
+    wide_lists: Vec<ListEnds>,
     /// The row with A = 0.
     primary: u64,
 }
@@ -73,9 +110,15 @@ impl PartialProof {
             symbols: 0,
             neighbours: 0,
             array: ListEnds::EMPTY,
-            lists: vec![ListEnds::EMPTY; text.symbols.len()],
+            lists: vec![PackedEnds::default(); text.symbols.len()],
+            wide_lists: Vec::new(),
             primary: NONE,
         }
+    }
+
+    /// For one that was read from state of any version.
+    pub fn migrate(&mut self) {
+        self.lists.extend(std::mem::take(&mut self.wide_lists).into_iter().map(PackedEnds::of));
     }
 
     /// Adds up to `BATCH` rows, whose positions are below n.
@@ -93,12 +136,12 @@ impl PartialProof {
             if position == 0 {
                 self.primary = self.rows.end + index as u64;
             // A code beyond the alphabet adds nothing, and so fails condition 1.
-            } else if let Some(list) = lists.get_mut(preceding as usize) {
+            } else if let Some(PackedEnds(first, last)) = lists.get_mut(preceding as usize) {
                 befores[index] = position - 1;
                 symbols[index] = alphabet[preceding as usize].into();
-                lasts[index] = std::mem::replace(&mut list.last, position - 1);
+                lasts[index] = std::mem::replace(last, Packed::of(position - 1)).position();
                 if lasts[index] == NONE {
-                    list.first = position - 1;
+                    *first = Packed::of(position - 1);
                 }
             }
         }
@@ -120,8 +163,10 @@ impl PartialProof {
     /// Adds the rows that follow. A gap leaves the count of rows wrong, which fails the check.
     pub(super) fn append(&mut self, key: &HashKey, next: &Self) {
         let mut neighbours = self.neighbours.wrapping_add(next.neighbours);
-        for (list, &more) in self.lists.iter_mut().zip(&next.lists) {
-            neighbours = neighbours.wrapping_add(list.append(key, more));
+        for (packed, more) in self.lists.iter_mut().zip(&next.lists) {
+            let mut list = packed.unpacked();
+            neighbours = neighbours.wrapping_add(list.append(key, more.unpacked()));
+            *packed = PackedEnds::of(list);
         }
         self.neighbours = neighbours.wrapping_sub(self.array.append(key, next.array));
         self.symbols = self.symbols.wrapping_add(next.symbols);
@@ -153,11 +198,11 @@ impl PartialProof {
         let last_position = ListEnds { first: text.n - 1, last: text.n - 1 };
         let mut whole = ListEnds::EMPTY;
         let mut neighbours = self.neighbours;
-        for (&symbol, &list) in text.symbols.iter().zip(&self.lists) {
+        for (&symbol, list) in text.symbols.iter().zip(&self.lists) {
             if symbol == text.last {
                 neighbours = neighbours.wrapping_add(whole.append(&text.key, last_position));
             }
-            neighbours = neighbours.wrapping_add(whole.append(&text.key, list));
+            neighbours = neighbours.wrapping_add(whole.append(&text.key, list.unpacked()));
         }
         neighbours == 0 && whole == self.array
     }

@@ -7,16 +7,17 @@ use crate::text::Alphabet;
 /// So many need no room of their own.
 const FEW_TOKENS: usize = 1 << 10;
 
-/// For each token: the alphabet, and its copies on their way into the journal and out of it.
-const ALPHABET_BYTES: usize = 96;
-/// For each token: the self-check's lists in one thread, or in the total.
-const PROOF_BYTES: usize = 32;
+/// For each token: the alphabet with its table, the self-check's total, and their copies in the journal
+/// or on their way to rank 0.
+const SHARED_BYTES: usize = 60;
+/// For each token and thread: the self-check's lists for the rows at hand, and for some that are done.
+const THREAD_BYTES: usize = 24;
 
 /// The buffers that each thread must be left with.
 const LEAST_THREAD_BYTES: usize = 9 << 18;
 
 fn bytes_per_token(threads: usize) -> usize {
-    ALPHABET_BYTES + PROOF_BYTES * (threads + 1)
+    SHARED_BYTES + THREAD_BYTES * threads
 }
 
 /// The most distinct tokens that a budget of `free` words allows.

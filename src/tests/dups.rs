@@ -40,7 +40,7 @@ fn brute_force<S: std::hash::Hash + Eq>(
 }
 
 /// The same as ranges of the text, whose first document begins at `start`.
-fn in_text<S>(
+pub fn in_text<S>(
     documents: &[&[S]],
     ranges: &[Vec<Range<usize>>],
     mut start: usize,
@@ -144,7 +144,7 @@ fn run(
 }
 
 /// Cuts a text at random, into pieces that may be empty.
-fn cut<S>(text: &[S], pieces: usize, seed: u64) -> Vec<&[S]> {
+pub fn cut<S>(text: &[S], pieces: usize, seed: u64) -> Vec<&[S]> {
     let mut rng = fastrand::Rng::with_seed(seed);
     let mut edges: Vec<_> =
         (1..pieces).map(|_| rng.usize(..=text.len())).chain([0, text.len()]).collect();

@@ -1,5 +1,6 @@
 //! Whole builds on in-process ranks, with budgets so small that short texts spill and recurse.
 
+mod against;
 mod dups;
 mod heap;
 mod keys;

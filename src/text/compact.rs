@@ -1,7 +1,7 @@
 //! Lists with an entry for each symbol, in JSON. A long one is a string of base64, which takes a
 //! fraction of the memory that its numbers would.
 
-use base64::{Engine, engine::general_purpose::STANDARD};
+use base64::{Engine, display::Base64Display, engine::general_purpose::STANDARD};
 use bytemuck::Pod;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
@@ -12,7 +12,7 @@ pub fn serialize<T: Pod + Serialize, S: Serializer>(list: &[T], to: S) -> Result
     if list.len() <= LONGEST_PLAIN {
         list.serialize(to)
     } else {
-        to.serialize_str(&STANDARD.encode(bytemuck::cast_slice(list)))
+        to.collect_str(&Base64Display::new(bytemuck::cast_slice(list), &STANDARD))
     }
 }
 
@@ -28,8 +28,11 @@ pub fn deserialize<'de, T: Pod + Deserialize<'de>, D: Deserializer<'de>>(
     match Form::deserialize(from)? {
         Form::Short(list) => Ok(list),
         Form::Long(text) => {
-            let bytes = STANDARD.decode(text).map_err(de::Error::custom)?;
-            Ok(bytes.chunks_exact(size_of::<T>()).map(bytemuck::pod_read_unaligned).collect())
+            let most = base64::decoded_len_estimate(text.len()).div_ceil(size_of::<T>());
+            let mut list = vec![T::zeroed(); most];
+            let bytes = STANDARD.decode_slice(text, bytemuck::cast_slice_mut(&mut list));
+            list.truncate(bytes.map_err(de::Error::custom)? / size_of::<T>());
+            Ok(list)
         }
     }
 }

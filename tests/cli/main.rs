@@ -1,5 +1,7 @@
 //! Black-box tests: they run the real binary and look only at its files, messages and status.
 
+#[cfg(feature = "parquet")]
+mod against;
 mod bad_input;
 mod budget;
 mod compression;
@@ -7,6 +9,7 @@ mod direct_io;
 mod documents;
 mod dups;
 mod exact;
+mod fields;
 mod fixtures;
 mod folders;
 mod help;
@@ -14,9 +17,12 @@ mod inputs;
 mod kinds;
 mod launchers;
 mod lost_writes;
+mod megatron;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod outputs;
+#[cfg(feature = "parquet")]
+mod parquet;
 mod patterns;
 mod plan;
 mod queries;
@@ -27,7 +33,14 @@ mod shared_disks;
 mod soundness;
 mod support;
 mod token_files;
+#[cfg(all(feature = "parquet", feature = "tokenizer"))]
+mod tokenizer;
 mod tokens;
+#[cfg(feature = "parquet")]
+mod twins;
 mod verify;
+mod whole_files;
+#[cfg(not(any(feature = "parquet", feature = "tokenizer")))]
+mod without_features;
 #[cfg(not(feature = "mpi"))]
 mod without_mpi;

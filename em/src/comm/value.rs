@@ -5,9 +5,29 @@ use serde::{Serialize, de::DeserializeOwned};
 use crate::{Error, ErrorKind, Result};
 
 pub(super) fn encode(value: &impl Serialize) -> Vec<u64> {
-    let mut bytes = serde_json::to_vec(value).expect("messages are plain data");
-    bytes.resize(bytes.len().next_multiple_of(8), b' ');
-    bytes.chunks_exact(8).map(bytemuck::pod_read_unaligned).collect()
+    let mut words = Words { words: Vec::new(), bytes: 0 };
+    serde_json::to_writer(&mut words, value).expect("messages are plain data");
+    words.words
+}
+
+/// Text in whole words, with spaces after it.
+struct Words {
+    words: Vec<u64>,
+    bytes: usize,
+}
+
+impl std::io::Write for Words {
+    fn write(&mut self, text: &[u8]) -> std::io::Result<usize> {
+        let end = self.bytes + text.len();
+        self.words.resize(end.div_ceil(8), u64::from_le_bytes([b' '; 8]));
+        bytemuck::cast_slice_mut(&mut self.words)[self.bytes..end].copy_from_slice(text);
+        self.bytes = end;
+        Ok(text.len())
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        Ok(())
+    }
 }
 
 pub(super) fn decode<T: DeserializeOwned>(words: &[u64]) -> Result<T> {

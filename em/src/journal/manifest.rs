@@ -6,12 +6,15 @@
 use std::{
     collections::BTreeMap,
     fs::{self, File},
-    io::{self, Write},
+    hash::Hasher,
+    io::{self, BufWriter, Write},
+    os::unix::fs::FileExt,
     path::{Path, PathBuf},
 };
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
+use twox_hash::XxHash3_64;
 
 use crate::{
     Error, ErrorKind, IoContext, Result, checksum, failpoint,
@@ -20,7 +23,7 @@ use crate::{
 
 /// Covers the manifest, every entry in it, and the files of those. Each version only adds
 /// fields and forms, so the same code reads them all.
-pub const VERSION: u32 = 4;
+pub const VERSION: u32 = 5;
 const MAGIC: &str = "sufflux-state";
 /// The last is the one being written.
 pub const FILES: [&str; 3] = ["manifest.0", "manifest.1", "manifest.new"];
@@ -43,6 +46,22 @@ pub(super) struct Manifest {
     /// The job's time so far, over all its runs.
     pub seconds: f64,
     pub entries: BTreeMap<String, Value>,
+}
+
+/// Takes the [`checksum`] of what is written.
+struct Summing<'a> {
+    file: &'a File,
+    sum: XxHash3_64,
+}
+
+impl Write for Summing<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.file.write(bytes).inspect(|&len| self.sum.write(&bytes[..len]))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }
 
 fn path(folder: &Path, generation: u64) -> PathBuf {
@@ -90,13 +109,10 @@ impl Manifest {
     }
 
     pub(super) fn write(&self, folder: &Path, durable: bool) -> Result<()> {
-        let json = serde_json::to_string(self).expect("steps are plain data");
-        let text =
-            format!("{MAGIC} {VERSION} {:016x}\n{json}", checksum(VERSION.into(), json.as_bytes()));
         let new = folder.join(FILES[2]);
         let path = path(folder, self.generation);
-        let mut file = File::create(&new).cannot("write", &new)?;
-        file.write_all(text.as_bytes()).cannot("write", &new)?;
+        let file = File::create(&new).cannot("write", &new)?;
+        self.write_to(&file).cannot("write", &new)?;
         if durable {
             file.sync_data().cannot("write", &new)?;
         }
@@ -104,6 +120,16 @@ impl Manifest {
         failpoint("commit-written");
         fs::rename(&new, &path).cannot("write", &path)?;
         if durable { sync_path(folder, false) } else { Ok(()) }
+    }
+
+    /// With no copy of the entries, which a vocabulary makes large.
+    fn write_to(&self, mut file: &File) -> io::Result<()> {
+        let head = |sum: u64| format!("{MAGIC} {VERSION} {sum:016x}\n");
+        file.write_all(head(0).as_bytes())?;
+        let mut json = BufWriter::new(Summing { file, sum: XxHash3_64::with_seed(VERSION.into()) });
+        serde_json::to_writer(&mut json, self)?;
+        json.flush()?;
+        file.write_all_at(head(json.get_ref().sum.finish()).as_bytes(), 0)
     }
 
     /// Removes the file that a generation has, or would have.

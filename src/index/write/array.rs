@@ -58,7 +58,8 @@ impl<'a> ArrayWriter<'a> {
             ctx.watch.tell(Event::Notice("the unfinished array is damaged; writing it again"));
             journal.forget(ctx, |entry| entry == ENTRY || depend(entry))?;
         }
-        let saved = journal.get(ENTRY)?.unwrap_or_else(|| SavedColumns::new(&text));
+        let mut saved = journal.get(ENTRY)?.unwrap_or_else(|| SavedColumns::new(&text));
+        saved.proof.migrate();
         for column in &columns.all {
             column.staged.truncate(ctx.comm, column.offset(saved.progress.row))?;
         }

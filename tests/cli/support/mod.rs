@@ -39,3 +39,17 @@ pub fn python(sandbox: &Sandbox, script: &str, argument: &str) -> String {
     );
     String::from_utf8(output.stdout).unwrap()
 }
+
+/// The same after `shards.py`, which has pyarrow's shards and the oracles for them.
+#[track_caller]
+pub fn with_shards(sandbox: &Sandbox, script: &str) -> String {
+    python(sandbox, &format!("{}\n{script}", include_str!("shards.py")), "")
+}
+
+/// A sandbox with the folder `corpus` of that file, and its index `array`.
+pub fn indexed_shards(flags: &str) -> Sandbox {
+    let sandbox = Sandbox::new();
+    with_shards(&sandbox, "write_corpus()");
+    sandbox.sufflux(&format!("build corpus -o array {flags}")).succeeds();
+    sandbox
+}

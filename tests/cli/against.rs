@@ -1,0 +1,124 @@
+//! `dups --against`: what a corpus shares with a benchmark.
+
+use serde_json::json;
+
+use crate::support::{FAILED, Sandbox, USAGE, files, indexed_shards, texts, with_shards};
+
+/// Some of its questions are in the corpus, or a part of them is.
+const BENCHMARK: &str = r#"
+texts = corpus_texts()
+questions = [f'Q: {text[5:70]}?' for text in texts[::40]] + documents(300, seed=2)
+ranges = byte_repeats(texts, 40, questions)
+"#;
+
+fn with_benchmark() -> (Sandbox, u64) {
+    let sandbox = indexed_shards("");
+    let write = r#"
+rows = [{'question': question} for question in questions]
+write_rows('tests/a.parquet', rows[:20])
+write_rows('tests/b.jsonl', rows[20:])
+print(sum(map(bool, repeats([q.encode() for q in questions], 40, [t.encode() for t in texts]))))
+"#;
+    let found = with_shards(&sandbox, &format!("{BENCHMARK}{write}")).trim().parse().unwrap();
+    (sandbox, found)
+}
+
+const DUPS: &str =
+    "dups array -l 40 --against tests/a.parquet tests/b.jsonl --against-field question";
+
+#[test]
+fn shards_lose_or_mark_what_the_benchmark_has() {
+    let (sandbox, found) = with_benchmark();
+    let outcome =
+        sandbox.sufflux(&format!("{DUPS} --write cut/ --drop-empty --stats stats")).succeeds();
+    outcome.assert_says(&format!("{found} of the benchmark's 338 documents"));
+    outcome.assert_warns(&["fewer than 40 bytes"]);
+    assert_eq!(sandbox.json("stats")["benchmark"]["found"], json!(found));
+
+    let dups = sandbox.sufflux(&format!("{DUPS} --write marked/ --annotate r -t 2"));
+    let together = dups.env("SUFFLUX_BUFFERS", "24000000").ranks_if_mpi(3).succeeds();
+    together.assert_says(&format!("{found} of the benchmark's 338 documents"));
+    assert_eq!(together.stdout, outcome.stdout);
+    let check = "check_twins('cut', ranges, drop_empty=True); check_twins('marked', ranges, annotation='r')";
+    with_shards(&sandbox, &format!("{BENCHMARK}{check}"));
+}
+
+#[cfg(feature = "failpoints")]
+#[test]
+fn it_resumes_unless_the_benchmark_has_changed() {
+    let (sandbox, found) = with_benchmark();
+    let run =
+        || sandbox.sufflux(&format!("{DUPS} --write cut/")).env("SUFFLUX_BUFFERS", "24000000");
+    let killed = || run().env("FAILPOINTS", "commit-swept=1*off->return").finish();
+    assert_eq!(killed().status, None);
+    let benchmark = sandbox.read("tests/b.jsonl");
+    sandbox.write("tests/b.jsonl", &benchmark.repeat(2));
+    run().fails(FAILED, "--against");
+    sandbox.write("tests/b.jsonl", &benchmark);
+
+    let mut outcomes = std::iter::repeat_with(killed).enumerate();
+    let (kills, outcome) = outcomes.find(|(_, outcome)| outcome.status.is_some()).unwrap();
+    assert!(kills > 3, "{kills} kills");
+    outcome.assert_ended(0, &format!("found:    {found} of the benchmark's 338"));
+    with_shards(&sandbox, &format!("{BENCHMARK}check_twins('cut', ranges)"));
+}
+
+#[test]
+fn a_large_index_is_hardly_read() {
+    let text = texts::dna(9_000_000);
+    let sandbox = Sandbox::with_input(&text);
+    sandbox.sufflux("build input -o array").succeeds();
+    sandbox.write("probe", &text[5_000_000..5_000_300]);
+    assert_eq!(
+        sandbox.stdout("dups array -l 50 --against probe --stats stats"),
+        "5000000 5000300\n"
+    );
+    let stats = sandbox.json("stats");
+    for key in ["io_read_bytes", "io_written_bytes"] {
+        assert!(stats[key].as_u64() < Some(text.len() as u64 / 20), "{stats}");
+    }
+
+    // The first step of every search reads the middle row.
+    let modified = sandbox.path("array").metadata().unwrap().modified().unwrap();
+    let mut array = sandbox.read("array");
+    array.copy_within(..5, 5 * (text.len() / 2));
+    sandbox.write("array", &array);
+    std::fs::File::open(sandbox.path("array")).unwrap().set_modified(modified).unwrap();
+    sandbox.write("probe", &text[..3000]);
+    let outcome = sandbox.sufflux("dups array -l 50 --against probe").finish();
+    assert_eq!(outcome.status, Some(FAILED), "{outcome}");
+}
+
+#[test]
+fn a_benchmark_is_read_as_the_index_was() {
+    let sandbox = Sandbox::with_file("x.fa", b">a\nCCGATTACACC\n>b\nTTTT\n");
+    sandbox.write("reads.fq", b"@r\ngattaca\n+\nIIIIIII\n");
+    sandbox.write("across", b"ACC\nTTT");
+    sandbox.sufflux("build x.fa -o genome").succeeds();
+    assert_eq!(sandbox.stdout("dups genome -l 5 --against reads.fq"), "2 9\n");
+    sandbox
+        .sufflux("dups genome -l 5 --against across")
+        .succeeds()
+        .assert_says("0 of the benchmark's 1");
+
+    sandbox.write("x.u16", &files::u16s(&[1, 256, 2, 0, 256, 2, 3, 0]));
+    sandbox.write("y.bin", &files::u16s(&[256, 2, 0, 9, 9]));
+    sandbox.sufflux("build x.u16 --separator 0 -o tokens").succeeds();
+    sandbox.sufflux("dups tokens -l 2 --against y.bin").refuses(USAGE, "--against-format u16");
+    let outcome =
+        sandbox.sufflux("dups tokens -l 2 --against y.bin --against-format u16").succeeds();
+    assert_eq!(outcome.stdout, "1 3\n4 6\n");
+    outcome.assert_says("1 of the benchmark's 2");
+}
+
+#[test]
+fn a_benchmark_that_cannot_be_read_is_refused_in_its_own_words() {
+    let sandbox = Sandbox::with_file("x.jsonl", &files::json_lines("text", &["banana"]));
+    sandbox.write("y.jsonl", &files::json_lines("question", &["ananas"]));
+    sandbox.sufflux("build x.jsonl -o array").succeeds();
+    let dups = |flags: &str| sandbox.sufflux(&format!("dups array -l 3 --against {flags}"));
+    dups("y.jsonl").refuses(FAILED, "--against-field").assert_never_says("--skip-bad");
+    dups("missing").refuses(FAILED, "missing");
+    dups("-").stdin(b"banana").refuses(USAGE, "stream");
+    dups("y.jsonl --against-field question --write y.jsonl --force").refuses(FAILED, "never");
+}

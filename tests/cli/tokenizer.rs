@@ -1,0 +1,193 @@
+//! `--tokenizer`, against the Python package. Two models' tokenizers come from the Hugging Face hub.
+
+use std::{
+    io::{BufRead, BufReader, Write},
+    net::TcpListener,
+    sync::mpsc,
+};
+
+use crate::support::{FAILED, MIB, Sandbox, USAGE, files, indexed_shards, texts, with_shards};
+
+const GPT2: &str = "openai-community/gpt2";
+const XLM_ROBERTA: &str = "FacebookAI/xlm-roberta-base";
+
+/// With the copy that the index `array` keeps.
+const TOKENIZE: &str = r#"
+import numpy as np
+from tokenizers import Tokenizer
+tokenizer = Tokenizer.from_file('array.tokenizer')
+tokenize = lambda text: tuple(tokenizer.encode(text, add_special_tokens=False).ids)
+def check_text(texts, kind):
+    expected = [token for text in texts for token in (*tokenize(text), np.iinfo(kind).max)]
+    assert np.array_equal(np.fromfile('array.text', kind), expected)
+"#;
+
+/// Of three words, so that it loads in no time.
+const TINY: &str = r#"{"version":"1.0","added_tokens":[],"normalizer":null,"post_processor":null,"decoder":null,
+"pre_tokenizer":{"type":"WhitespaceSplit"},
+"model":{"type":"WordLevel","unk_token":"?","vocab":{"?":0,"to":1,"be":2}}}"#;
+
+fn with_tokenizer(sandbox: &Sandbox, script: &str) -> String {
+    with_shards(sandbox, &format!("{TOKENIZE}{script}"))
+}
+
+#[test]
+fn tokens_are_those_of_the_python_package_within_the_memory() {
+    for (model, kind, mib) in [(GPT2, "uint16", 80), (XLM_ROBERTA, "uint32", 512)] {
+        // It is longer than what is tokenized at once.
+        let sandbox = Sandbox::with_file("long", &texts::sources().repeat(2));
+        let odd = "[{'text': Path('long').read_text(errors='ignore')}, {'text': ' <|endoftext|></s>  ﬁ\\0 '}]";
+        with_shards(&sandbox, &format!("write_corpus(); write_rows('corpus/z.jsonl', {odd})"));
+        let build = format!("build corpus -o array --tokenizer {model} -t 2 -m {mib}M");
+        sandbox.sufflux(&build).measured().succeeds().assert_no_warning();
+        sandbox.assert_peaks_within(1, mib * MIB);
+        let texts = "corpus_texts() + [row['text'] for row in read_rows('corpus/z.jsonl')]";
+        with_tokenizer(&sandbox, &format!("check_text({texts}, np.{kind})"));
+        let too_little = format!("build corpus -o other --tokenizer {model} -m 32M");
+        sandbox.sufflux(&too_little).refuses(FAILED, "raise --memory");
+    }
+}
+
+#[test]
+fn queries_and_dups_take_and_give_text() {
+    let sandbox = indexed_shards(&format!("--tokenizer {GPT2}"));
+    let expected = with_tokenizer(
+        &sandbox,
+        r#"
+pattern = tokenize('東京')
+print(sum(windows(tokenize(text), len(pattern)).count(pattern) for text in corpus_texts()))
+print(*pattern, sep=',')
+write_rows('tests.jsonl', [{'text': text[9:]} for text in corpus_texts()[::30]])
+"#,
+    );
+    let (count, ids) = expected.split_once('\n').unwrap();
+    let offline =
+        |command: &str| sandbox.sufflux(command).env("HF_HOME", "none").env("HF_HUB_OFFLINE", "1");
+    assert_ne!(count, "0");
+    assert_eq!(offline("count array 東京").succeeds().stdout.trim(), count);
+    assert_eq!(sandbox.stdout(&format!("count array --ids {ids}")).trim(), count);
+    offline("verify corpus array").succeeds();
+
+    offline("dups array -l 15 --write cut/").ranks_if_mpi(2).succeeds().assert_says("rain");
+    offline("dups array -l 15 --against tests.jsonl --write marked/ --annotate r").succeeds();
+    with_tokenizer(
+        &sandbox,
+        r#"
+# Each character of this vocabulary stands for a byte.
+size = {token: len(word) for word, token in json.load(open('array.tokenizer'))['model']['vocab'].items()}
+def in_bytes(benchmark):
+    for text, ranges in zip(corpus_texts(), repeats(map(tokenize, corpus_texts()), 15, benchmark)):
+        offsets = [0, *np.cumsum([size[token] for token in tokenize(text)]).tolist()]
+        yield whole_characters(text, [[offsets[start], offsets[end]] for start, end in ranges])
+check_twins('cut', list(in_bytes(None)))
+check_twins('marked', list(in_bytes([tokenize(row['text']) for row in read_rows('tests.jsonl')])), 'r')
+"#,
+    );
+}
+
+#[test]
+fn infini_grams_engine_counts_and_gives_back_the_documents() {
+    let sandbox = Sandbox::new();
+    with_shards(&sandbox, "write_corpus()");
+    let build = format!("build corpus -o array --tokenizer {GPT2} --format infinigram");
+    sandbox.sufflux(&build).ranks_if_mpi(3).succeeds();
+    with_tokenizer(
+        &sandbox,
+        r#"
+from collections import Counter
+from infini_gram.engine import InfiniGramEngine
+engine = InfiniGramEngine('array', eos_token_id=50256, vocab_size=50257, token_dtype='u16')
+tokens = [tokenize(text) for text in corpus_texts()]
+assert engine.get_total_doc_cnt() == len(tokens)
+for number in range(0, len(tokens), 50):
+    assert tuple(engine.get_doc_by_ix(doc_ix=number, max_disp_len=10_000)['token_ids']) == tokens[number]
+for pattern, count in Counter(w for each in tokens for w in windows(each, 3)).items():
+    assert engine.count(input_ids=list(pattern))['count'] == count
+"#,
+    );
+}
+
+#[cfg(feature = "failpoints")]
+#[test]
+fn a_build_resumes_with_its_own_tokenizer_alone() {
+    let sandbox = Sandbox::with_file("model/tokenizer.json", TINY.as_bytes());
+    sandbox.write("x.jsonl", &files::json_lines("text", &["to be or not to be"; 5000]));
+    let build = |model| {
+        let build = sandbox.sufflux(&format!("build x.jsonl -o array --tokenizer {model}"));
+        build.env("SUFFLUX_BUFFERS", "24000000")
+    };
+    assert_eq!(
+        build("model").env("FAILPOINTS", "commit-swept=1*off->return").finish().status,
+        None
+    );
+    sandbox.write("other.json", TINY.replace("be", "bee").as_bytes());
+    build("other.json").refuses(FAILED, "--tokenizer");
+    build("model/tokenizer.json").succeeds().assert_says("resuming");
+    assert!(sandbox.read("array.text") == files::u16s(&[1, 2, 0, 0, 1, 2, 65535]).repeat(5000));
+}
+
+/// Serves `TINY` as any model's file, and tells of each request.
+fn serve_hub() -> (String, mpsc::Receiver<String>) {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let endpoint = format!("http://{}", listener.local_addr().unwrap());
+    let (sender, requests) = mpsc::channel();
+    std::thread::spawn(move || {
+        for mut stream in listener.incoming().map(Result::unwrap) {
+            let lines = BufReader::new(&stream).lines().map(Result::unwrap);
+            let request = Vec::from_iter(lines.take_while(|line| !line.is_empty())).join("\n");
+            let body = if request.contains("bytes=0-0") { &TINY[..1] } else { TINY };
+            sender.send(request).ok();
+            let response = format!(
+                "HTTP/1.1 206 Partial Content\r\nConnection: close\r\nETag: \"e\"\r\nX-Repo-Commit: c\r\n\
+                 Content-Range: bytes 0-{}/{}\r\nContent-Length: {}\r\n\r\n{body}",
+                body.len() - 1,
+                TINY.len(),
+                body.len()
+            );
+            stream.write_all(response.as_bytes()).unwrap();
+        }
+    });
+    (endpoint, requests)
+}
+
+#[test]
+fn a_model_is_fetched_once_for_all_ranks_and_runs() {
+    let sandbox = Sandbox::with_file("x.jsonl", &files::json_lines("text", &["to be"]));
+    let build = |endpoint: &str, model: &str| {
+        let build = sandbox.sufflux(&format!("build x.jsonl -o array --force --tokenizer {model}"));
+        let settings =
+            [("HF_HUB_CACHE", "cache"), ("HF_ENDPOINT", endpoint), ("HF_TOKEN", "secret")];
+        settings.into_iter().fold(build, |build, (name, value)| build.env(name, value))
+    };
+    let (endpoint, requests) = serve_hub();
+    for _ in 0..2 {
+        build(&endpoint, "owner/model").ranks_if_mpi(3).succeeds();
+        assert_eq!(sandbox.read("array.text"), files::u16s(&[1, 2, 65535]));
+    }
+    // One is for the file's length, and one for the file.
+    let requests = Vec::from_iter(requests.try_iter());
+    assert_eq!(requests.len(), 2, "{requests:?}");
+    assert!(
+        requests[1].contains("/owner/model/resolve/main/tokenizer.json")
+            && requests[1].contains("secret")
+    );
+
+    let silent = TcpListener::bind("127.0.0.1:0").unwrap();
+    let endpoint = format!("http://{}", silent.local_addr().unwrap());
+    build(&endpoint, "owner/other")
+        .env("HF_HUB_DOWNLOAD_TIMEOUT", "1")
+        .fails(FAILED, "the path of");
+    build(&endpoint, "owner/other").env("HF_HUB_OFFLINE", "1").fails(FAILED, "the path of");
+}
+
+#[test]
+fn what_is_no_tokenizer_or_no_text_is_refused() {
+    let sandbox = Sandbox::with_file("tiny.json", TINY.as_bytes());
+    sandbox.write("cut.json", &TINY.as_bytes()[..100]);
+    sandbox.write("x.fa", b">a\nACGT\n");
+    sandbox.write("x.txt", b"to b\xE9");
+    sandbox.sufflux("build x.txt --tokenizer cut.json").refuses(FAILED, "cut.json");
+    sandbox.sufflux("build x.txt --tokenizer missing.json").refuses(FAILED, "missing.json");
+    sandbox.sufflux("build x.txt --tokenizer tiny.json").refuses(FAILED, "UTF-8");
+    sandbox.sufflux("build x.fa --tokenizer tiny.json").refuses(USAGE, "--tokenizer");
+}
