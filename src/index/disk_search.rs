@@ -20,6 +20,8 @@ const MOST_KEPT: usize = 1 << 18;
 const BLOCK_ROWS: u64 = 128;
 /// A suffix is read in parts of so many bytes.
 const COMPARED_BYTES: usize = 256;
+/// A search that ends with so many turns in one direction has the rows around its result checked.
+const SUSPECT_TURNS: u32 = 5;
 
 /// An index of which this rank sees all.
 pub struct DiskIndex<'a> {
@@ -162,7 +164,7 @@ impl DiskSearch<'_> {
             }
             step = step.half(order.is_lt(), head);
         }
-        Ok(step.rows)
+        self.check_edge(&step).map(|()| step.rows)
     }
 
     /// The first of a step's rows that `is_before` denies, given how its suffix compares with the pattern.
@@ -176,11 +178,32 @@ impl DiskSearch<'_> {
             let (order, head) = self.compare_middle(&step, pattern)?;
             step = step.half(is_before(order), head);
         }
-        Ok(step.rows.start)
+        self.check_edge(&step).map(|()| step.rows.start)
+    }
+
+    /// For a search's last step. A damaged row that has led it astray lies beside the result, since all
+    /// later steps have turned towards it. It is out of order with the row on its other side.
+    fn check_edge(&mut self, step: &Step) -> Result<()> {
+        if step.number.trailing_ones().max(step.number.trailing_zeros()) < SUSPECT_TURNS {
+            return Ok(());
+        }
+        let edge = step.rows.start;
+        let rows = edge.saturating_sub(2)..self.files.description.n.min(edge + 2);
+        let mut before = None;
+        for row in rows.clone() {
+            let position = self.position(row, rows.clone())?;
+            let mut head = [0; HEAD_BYTES];
+            self.read(position, &mut head)?;
+            let is_amiss = |(other, other_head)| other == position || other_head > head;
+            if before.replace((position, head)).is_some_and(is_amiss) {
+                return Err(self.damage(row));
+            }
+        }
+        Ok(())
     }
 
     /// How the suffix in the middle of a step compares with a pattern, and its head. It fails if that is
-    /// out of order with those before, as a damaged row that has led the search astray would be.
+    /// out of order with those of the earlier steps.
     fn compare_middle(
         &mut self,
         step: &Step,

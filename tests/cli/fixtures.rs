@@ -186,3 +186,35 @@ fn a_stopped_run_of_version_2_is_found_and_resumed() {
     assert_eq!(sandbox.json("array.json")["documents"]["count"], 4);
     sandbox.assert_array("array", &sandbox.read("array.text"));
 }
+
+#[cfg(all(feature = "parquet", feature = "tokenizer"))]
+#[test]
+fn runs_on_shards_of_version_5_resume_and_their_indexes_answer() {
+    let sandbox = copy_of("state-v5");
+    let resume = |command: String| {
+        let outcome = sandbox.sufflux(&command).succeeds();
+        outcome.assert_ended(0, "resuming");
+        outcome.assert_never_says("damaged");
+        outcome.stdout
+    };
+    for folder in ["decoding", "sorted"] {
+        resume(format!("build in --field a.b --tokenizer words.json -o {folder}/array"));
+        assert!(sandbox.read(&format!("{folder}/array")) == sandbox.read("tokens"), "{folder}");
+    }
+    let text = sandbox.read("array.text");
+    let count = text.windows(8).filter(|word| word == b"question").count();
+    assert_eq!(sandbox.stdout("count tokens question"), format!("{count}\n"));
+
+    let dups = "dups array -l 40 --against test.jsonl --annotate r --write";
+    let ranges = sandbox.stdout(&format!("{dups} fresh/"));
+    assert!(ranges.lines().count() >= 60);
+    for folder in ["searching", "staged"] {
+        assert_eq!(resume(format!("{dups} {folder}/ --scratch {folder}")), ranges);
+        let same = format!(
+            "for name in ['x.parquet', 'y.jsonl.gz']: \
+             assert read_rows(f'{folder}/{{name}}') == read_rows(f'fresh/{{name}}')"
+        );
+        crate::support::with_shards(&sandbox, &same);
+        assert_eq!(sandbox.list(folder), ["x.parquet", "y.jsonl.gz"]);
+    }
+}

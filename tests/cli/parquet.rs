@@ -46,7 +46,7 @@ fn nested_columns_and_names_are_as_in_json_lines() {
         r#"
 texts = documents(200)
 turns = lambda n: [{'role': 'user', 'content': text} for text in texts[n:n + n % 4]]
-rows = [{'id': n, 'a': {'b': text}, 'messages': turns(n) + [{'content': None}] * (n % 5 == 0),
+rows = [{'id': n, 'a': {'b': text}, 'messages': turns(n) + [{'content': None}] * (n % 4 == 2),
          'c.d': text.upper(), 'lines': text.split()} for n, text in enumerate(texts)]
 write_rows('x.parquet', rows, row_group_size=64, data_page_size=500, write_batch_size=7)
 write_rows('x.jsonl', rows)
@@ -81,7 +81,7 @@ assert pq.read_metadata('x.parquet').num_row_groups == 1
     );
     assert!(sandbox.path("x.parquet").metadata().unwrap().len() > 56 * MIB);
     for command in ["build x.parquet -o array", "dups array -l 30 --drop-empty --write y.parquet"] {
-        sandbox.sufflux(&format!("{command} -m 48M")).measured().succeeds();
+        sandbox.sufflux(&format!("{command} -m 48M --max-scratch 1G")).measured().succeeds();
         sandbox.assert_peaks_within(1, 48 * MIB);
     }
     with_shards(
@@ -117,7 +117,7 @@ Path('secret.parquet').write_bytes(b'PARE' + good[4:-4] + b'PARE')
         ("other.parquet", "content"),
         ("other.parquet --field n", "no strings"),
         ("null.parquet", "row 2"),
-        ("cut.parquet", "cut short"),
+        ("cut.parquet", "truncated"),
         ("flipped.parquet", "damaged"),
         ("secret.parquet", "encrypted"),
     ] {

@@ -56,7 +56,7 @@ pq.write_table(table, 'x.parquet', row_group_size=2, use_deprecated_int96_timest
     sandbox.sufflux("dups array -l 20 --write marked.parquet --annotate r").succeeds();
     sandbox.sufflux("build marked.parquet --field messages[].content -o again").succeeds();
     let outcome = sandbox.sufflux("dups again -l 30 --write twice.parquet --annotate r").succeeds();
-    outcome.assert_warns(&["replace"]);
+    outcome.assert_warns(&["replacing"]);
     with_shards(
         &sandbox,
         r#"
@@ -85,10 +85,10 @@ fn an_annotation_is_all_that_changes_in_a_line() {
     sandbox
         .sufflux("dups array -l 6 --annotate r --write y.jsonl")
         .succeeds()
-        .assert_warns(&["replace"]);
+        .assert_warns(&["replacing"]);
     assert_eq!(
         String::from_utf8(sandbox.read("y.jsonl")).unwrap(),
-        lines(",\"r\":[]", "\"r\": [[3,11]],")
+        lines(", \"r\": []", "\"r\": [[3, 11]],")
     );
 
     sandbox.sufflux("dups array -l 6 --annotate text --write z/").refuses(USAGE, "--annotate");
