@@ -23,7 +23,7 @@ pub fn take_over() {
     RETURNS_LARGE_BLOCKS.store(true, Relaxed);
 }
 
-fn is_taken_over() -> bool {
+pub fn is_taken_over() -> bool {
     RETURNS_LARGE_BLOCKS.load(Relaxed)
 }
 

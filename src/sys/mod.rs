@@ -15,6 +15,7 @@ pub mod memory;
 #[cfg(any(feature = "cli", feature = "parquet", feature = "tokenizer"))]
 pub mod panics;
 pub mod paths;
+pub mod program;
 mod resources;
 pub mod shared;
 pub mod sizes;

@@ -191,3 +191,16 @@ fn what_is_no_tokenizer_or_no_text_is_refused() {
     sandbox.sufflux("build x.txt --tokenizer tiny.json").refuses(FAILED, "UTF-8");
     sandbox.sufflux("build x.fa --tokenizer tiny.json").refuses(USAGE, "--tokenizer");
 }
+
+#[test]
+fn a_vocabulary_may_lack_the_bytes_that_the_text_does() {
+    let few = r#"{"version":"1.0","added_tokens":[],
+"pre_tokenizer":{"type":"ByteLevel","add_prefix_space":false,"trim_offsets":true,"use_regex":true},
+"model":{"type":"BPE","vocab":{"a":0,"\u0120":1,"\u0120a":2},"merges":[["\u0120","a"]]}}"#;
+    let sandbox = Sandbox::with_file("few.json", few.as_bytes());
+    sandbox.write("good", b"a a");
+    sandbox.write("bad", b"a\x04");
+    sandbox.sufflux("build good --tokenizer few.json").succeeds();
+    assert_eq!(sandbox.read("good.sa5.text"), files::u16s(&[0, 2, 65535]));
+    sandbox.sufflux("build bad --tokenizer few.json").refuses(FAILED, "byte 04");
+}

@@ -60,6 +60,7 @@ impl Launch {
     /// No other thread may be running.
     pub unsafe fn join(self) -> Result<Ranks> {
         sufflux_em::allocator::take_over();
+        crate::sys::program::release_tables();
         // SAFETY: the caller vouches for that.
         let world = unsafe { World::join(&self.launcher) }?;
         Ok(Ranks { launch: self, world })

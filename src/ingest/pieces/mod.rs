@@ -43,8 +43,8 @@ pub use self::{
 use self::{run::Run, session::Session};
 use super::streams::{StreamCheck, Streams};
 use crate::{
-    input::{Inputs, Notes, Reading, tokenizer::Tokenizer},
-    sys::Tuning,
+    input::{Format, Inputs, Notes, Reading, tokenizer::Tokenizer},
+    sys::{Tuning, program},
 };
 
 /// What a pass does with each job.
@@ -155,6 +155,9 @@ impl Pass<'_> {
         let streams = &RefCell::new(StreamCheck::new(progress.streams));
         let progress = Session::new(*self, reader, replay, &spool, progress, streams).finish()?;
         journal.note(entry, &progress);
+        if self.inputs.include(Format::Parquet) {
+            program::release_code();
+        }
         Ok(Passed { spool, runs: progress.runs, streams: progress.streams })
     }
 }

@@ -25,7 +25,7 @@ const FIXED_BYTES: u64 = 3 * MIB;
 const FILE_COPIES: u64 = 2;
 const TOKEN_BYTES: u64 = 220;
 const MERGE_BYTES: u64 = 300;
-const NODE_BYTES: u64 = 250;
+const NODE_BYTES: u64 = 290;
 
 /// The nodes are counted by the bits that their hashes set among so many.
 const COUNTING_BITS: usize = 1 << 22;

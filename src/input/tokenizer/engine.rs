@@ -21,6 +21,8 @@ pub struct Engine {
     pipeline: AssertUnwindSafe<PipelineTokenizer>,
     /// For each token, the bytes that it stands for, where a vocabulary is of bytes.
     lengths: Vec<u32>,
+    /// The id of the first token that stands in for a byte, and the byte of each.
+    stand_ins: Option<(u32, Vec<u8>)>,
 }
 
 pub fn check_feature() -> sufflux_em::Result<()> {
@@ -43,10 +45,12 @@ impl Engine {
                 dropout.take();
             }
             let lengths = byte_lengths(&config).unwrap_or_default();
+            let stand_ins = add_stand_ins(&mut config);
             let canonical = config.to_string();
             drop(config);
             sufflux_em::allocator::trim_small_blocks();
-            Ok(Self { pipeline: AssertUnwindSafe(tokenizers::from_json(&canonical)?), lengths })
+            let pipeline = AssertUnwindSafe(tokenizers::from_json(&canonical)?);
+            Ok(Self { pipeline, lengths, stand_ins })
         })
     }
 
@@ -55,7 +59,10 @@ impl Engine {
         guarded(|| self.pipeline.encode_into(text, &OPTIONS, &mut encoded))?;
         tokens.clear();
         tokens.extend_from_slice(PipelineToken::cast_slice(&encoded));
-        Ok(())
+        let missing_byte = self.stand_ins.as_ref().and_then(|(first, bytes)| {
+            tokens.iter().find_map(|token| bytes.get(token.checked_sub(*first)? as usize))
+        });
+        missing_byte.map_or(Ok(()), |byte| Err(format!("the vocabulary lacks the byte {byte:02X}")))
     }
 
     pub fn decode(&self, tokens: &[u32]) -> Option<String> {
@@ -81,4 +88,31 @@ fn byte_lengths(config: &Value) -> Option<Vec<u32>> {
         *lengths.get_mut(token["id"].as_u64()? as usize)? = token["content"].as_str()?.len() as u32;
     }
     Some(lengths)
+}
+
+/// The library refuses a vocabulary of bytes that lacks some, though few texts have those. So each gets a
+/// token after the last, unless added tokens have their ids there.
+fn add_stand_ins(config: &mut Value) -> Option<(u32, Vec<u8>)> {
+    let model = &config["model"];
+    let vocabulary = model["vocab"].as_object().filter(|_| model["byte_level"] == true)?;
+    let first = vocabulary.values().filter_map(Value::as_u64).max()? + 1;
+    let added = config["added_tokens"].as_array().map_or(&[][..], Vec::as_slice);
+    let is_missing = |(_, spelling): &(u8, String)| !vocabulary.contains_key(spelling);
+    let missing = Vec::from_iter(byte_spellings().filter(is_missing));
+    if missing.is_empty() || added.iter().any(|token| token["id"].as_u64() >= Some(first)) {
+        return None;
+    }
+    for ((_, spelling), id) in missing.iter().zip(first..) {
+        config["model"]["vocab"][spelling] = id.into();
+    }
+    Some((first as u32, missing.into_iter().map(|(byte, _)| byte).collect()))
+}
+
+/// A visible character of Latin-1 spells its own byte. The other bytes take the characters after those.
+fn byte_spellings() -> impl Iterator<Item = (u8, String)> {
+    let mut others = '\u{100}'..;
+    (0..=u8::MAX).filter_map(move |byte| {
+        let is_visible = matches!(byte, b'!'..=b'~' | 0xA1..=0xAC | 0xAE..);
+        Some((byte, if is_visible { byte.into() } else { others.next()? }.to_string()))
+    })
 }

@@ -9,6 +9,7 @@ use crate::{
     input::errors::too_little_memory,
     sys::{
         memory::heap_bytes,
+        program,
         sizes::{KIB, MIB},
     },
 };
@@ -21,7 +22,7 @@ const BYTES_FOR_A_BYTE: u64 = 128;
 const LEAST_STRETCH: u64 = 24 * KIB;
 const LEAST_THREAD_BYTES: u64 = CACHE_BYTES + BYTES_FOR_A_BYTE * LEAST_STRETCH;
 /// The library's code, which is no part of the heap.
-const CODE_BYTES: u64 = MIB;
+const CODE_BYTES: u64 = 2 * MIB;
 
 /// Of what the vocabulary leaves, threads take one part in so many. Or else they take up to so many
 /// thirds, for the least that each needs. The rest is for reading the inputs.
@@ -50,6 +51,7 @@ impl Drop for Loan<'_> {
         if let Some(words) = self.words.take() {
             self.ctx.trim_heap(&words);
             allocator::trim_small_blocks();
+            program::release_code();
             self.ctx.budget.reclaim(words);
         }
     }
