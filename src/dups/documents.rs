@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use sufflux_em::{Budget, Result};
+use sufflux_em::{Budget, Error, Result};
 
 use super::{
     reader::Reader,
@@ -39,6 +39,10 @@ impl<'a> DocumentReader<'a> {
     #[cfg(feature = "parquet")]
     pub fn next_number(&self) -> u64 {
         self.next
+    }
+
+    pub fn stale(&self) -> Error {
+        self.table.stale()
     }
 
     pub fn go_to(&mut self, number: u64) {

@@ -85,7 +85,10 @@ impl<'a> RangeFinder<'a> {
             return Ok(None);
         }
         self.documents.seek(marked.max(start))?;
-        self.next_document()
+        match self.next_document()? {
+            Some(document) if document.edges.end <= marked => Err(self.documents.stale()),
+            document => Ok(document),
+        }
     }
 
     /// The first position of `within` that is marked or not, as wanted; or else its end.

@@ -43,7 +43,7 @@ impl<'a> Table<'a> {
         match self.kind {
             TableKind::None => Some(0),
             TableKind::Docs if tokens.is_some_and(|tokens| tokens.separator.is_some()) => None,
-            TableKind::Docs | TableKind::Offsets => Some(self.count),
+            TableKind::Docs | TableKind::Offsets => Some(self.count.min(self.files.description.n)),
         }
     }
 

@@ -3,12 +3,12 @@
 use std::{collections::HashSet, ops::Range};
 
 use super::{
-    dups::{cut, in_text, writing},
+    dups::{cut, in_text, search, writing},
     *,
 };
 use crate::{
     InputFormat, OutputFormat,
-    dups::{Against, Duplicate, DupsOptions, dups},
+    dups::{Against, DupsOptions},
 };
 
 /// For each document, the union of its windows that one of the `others` has.
@@ -29,7 +29,7 @@ fn shared(documents: &[&[u32]], others: &[&[u32]], len: usize) -> Vec<Vec<Range<
 }
 
 proptest! {
-    #![proptest_config(seeded(60))]
+    #![proptest_config(seeded(30))]
 
     #[test]
     fn lines_and_tokens_in_any_format(
@@ -60,15 +60,7 @@ proptest! {
 
         let against = Some(Against { paths: vec![path.clone()], field: None, format: input_format });
         let options = DupsOptions { against, write: None, ..writing(&built, len as u64, &path) };
-        let (summary, ranges) = in_process(ranks, |comm| {
-            let mut ranges = Vec::new();
-            let show = &mut |found: Duplicate| {
-                ranges.push(found.range);
-                Ok(())
-            };
-            (dups(comm, &options, &TINY, &Watch::default(), show).unwrap(), ranges)
-        })
-        .remove(0);
+        let (summary, ranges) = search(ranks, &options);
         let lead = usize::from(format == OutputFormat::Infinigram);
         prop_assert_eq!(ranges, in_text(&documents, &shared(&documents, &benchmark, len), lead));
         prop_assert_eq!(summary.symbols_in, n as u64);

@@ -105,6 +105,19 @@ pub fn writing(built: &BuildOptions, min_length: u64, path: &Path) -> DupsOption
     }
 }
 
+/// With the ranges that it shows.
+pub fn search(ranks: usize, options: &DupsOptions) -> (Summary, Vec<Range<u64>>) {
+    in_process(ranks, |comm| {
+        let mut ranges = Vec::new();
+        let show = &mut |found: Duplicate| {
+            ranges.push(found.range);
+            Ok(())
+        };
+        (dups(comm, options, &TINY, &Watch::default(), show).unwrap(), ranges)
+    })
+    .remove(0)
+}
+
 fn run(
     input: &[u8],
     Case { builders, ranks, min_length, keep }: Case,
@@ -120,15 +133,7 @@ fn run(
         stats: Some(folder.path().join("stats")),
         ..writing(&built, min_length as u64, &folder.path().join("clean"))
     };
-    let (summary, ranges) = in_process(ranks, |comm| {
-        let mut ranges = Vec::new();
-        let show = &mut |found: Duplicate| {
-            ranges.push(found.range);
-            Ok(())
-        };
-        (dups(comm, &options, &TINY, &Watch::default(), show).unwrap(), ranges)
-    })
-    .remove(0);
+    let (summary, ranges) = search(ranks, &options);
     assert_eq!(fs::read_dir(&options.resources.scratch[0]).unwrap().count(), 0);
     let stats: serde_json::Value =
         serde_json::from_slice(&fs::read(folder.path().join("stats")).unwrap()).unwrap();

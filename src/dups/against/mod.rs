@@ -11,7 +11,7 @@ mod windows;
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Error, ErrorKind, Event, Result};
+use sufflux_em::{Error, ErrorKind, Event, Result, scratch::BLOCK_ENTRY_BYTES};
 
 pub use self::benchmark::Benchmark;
 use self::documents::{Searched, Wave};
@@ -40,8 +40,8 @@ pub const AGAINST_STEPS: [&str; 1] = ["sought"];
 const WAVE_DIVISOR: u64 = 8;
 /// Each wave goes through the bitmaps, so there are no more than so many.
 const MOST_WAVES: u64 = 16;
-/// The bitmaps of two waves take two bits for a position at the worst, and their copies one more.
-const BITS_FOR_A_POSITION: u64 = 3;
+/// The bitmaps of two waves and a copy are held at once. Where nothing is marked, a chunk's is one entry.
+const BITMAP_FILES: u64 = 3;
 
 const DECODE: Phase = Phase { action: "reading the benchmark", ends_at: 0.15 };
 const SEARCH: Phase = Phase { action: "searching for the benchmark", ends_at: 0.6 };
@@ -76,7 +76,7 @@ impl Benchmark {
         self.check_contents(job)?;
         let [positions, bytes] =
             [chunks.n, self.inputs.bytes()].map(|all| all.div_ceil(ctx.comm.size() as u64));
-        let least = bytes + positions * BITS_FOR_A_POSITION / 8;
+        let least = bytes + BITMAP_FILES * chunks.stripes() * BLOCK_ENTRY_BYTES;
         job.limit_scratch(&ScratchNeeds::known(least, positions + self.most_text_bytes()))?;
 
         let entry = match Marks::finished(journal)? {
