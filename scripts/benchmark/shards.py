@@ -1,6 +1,6 @@
-"""Experiments on a folder of shards: reading Parquet, removing repeats and a benchmark, tokenizing.
+"""Experiments on a folder of shards: Parquet, repeats, a benchmark, and tokens.
 
-They need pyarrow. The shards are those of `code.jsonl`.
+They need pyarrow. The shards hold the start of `code.jsonl`.
 """
 
 import filecmp
@@ -8,6 +8,8 @@ import importlib
 import json
 import os
 import shutil
+import subprocess
+import time
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -17,10 +19,12 @@ from threading import Event
 
 from . import BenchError
 from .lab import TURNS, Lab, publish
+from .sharing import JSON_LINES_BYTES
 from .sizes import MIB
 from .watch import resident, watch
 
 SHARDS = 16
+READING_TURNS = 9
 ROWS_IN_A_GROUP = 1000
 MIN_LENGTH = 500
 TOKENIZERS = {"openai-community/gpt2": 128, "FacebookAI/xlm-roberta-base": 512}
@@ -39,8 +43,8 @@ class Cost:
 
 
 def _records(lab: Lab) -> list[dict[str, str]]:
-    with (lab.texts / "code.jsonl").open("rb") as lines:
-        return [json.loads(line) for line in lines]
+    with (lab.texts / "code.jsonl").open("rb") as file:
+        return [json.loads(line) for line in file.readlines(JSON_LINES_BYTES)]
 
 
 def _write_shards(lab: Lab, name: str, codec: str | None = None) -> Path:
@@ -104,16 +108,28 @@ def _table(name: str, costs: Mapping[str, Cost]) -> None:
     publish(name, [{"job": job, "seconds (MiB)": str(cost)} for job, cost in costs.items()])
 
 
+def _reading_seconds(lab: Lab, corpus: Path) -> float:
+    """Until a build has decoded all inputs. It is killed then."""
+    flags = f"-o {lab.folder}/array --restart -t 2 -m 128MiB"
+    os.sync()
+    start = time.perf_counter()
+    command = f"{lab.sufflux} build {corpus} {flags}".split()
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as child:
+        has_read = any("writing the text" in line for line in child.stderr or ())
+        seconds = time.perf_counter() - start
+        child.kill()
+    if not has_read:
+        raise BenchError(f"cannot read {corpus}")
+    return seconds
+
+
 def parquet(lab: Lab) -> None:
-    """The time that a build takes to make its text, from each form of the same shards."""
-    forms = {".jsonl.zst": None, "Parquet, zstd": "zstd", "Parquet, Snappy": "snappy"}
+    """The time that a build takes to decode each form of the same shards."""
+    forms = {"`.jsonl.zst`": None, "Parquet, zstd": "zstd", "Parquet, Snappy": "snappy"}
     folders = {form: _write_shards(lab, str(codec), codec) for form, codec in forms.items()}
     seconds: dict[str, list[float]] = {form: [] for form in forms}
-    stats = lab.folder / "stats"
-    for form, folder in TURNS * list(folders.items()):
-        flags = f"-o {lab.folder}/array --force -t 2 -m 128MiB --stats {stats}"
-        _run(lab, f"{lab.sufflux} build {folder} {flags}")
-        seconds[form].append(json.loads(stats.read_text())["phases"][0]["seconds"])
+    for form, folder in READING_TURNS * list(folders.items()):
+        seconds[form].append(_reading_seconds(lab, folder))
     publish("parquet", [{form: f"{median(times):.2f}" for form, times in seconds.items()}])
 
 

@@ -15,8 +15,10 @@ use super::{
     tuning::Tuning,
 };
 
-/// A thread with less cannot hold a chunk's buffers. Threads that would get less are not started.
-const LEAST_SHARE: u64 = 5 * MIB;
+/// A thread with less cannot hold a chunk's buffers.
+const LEAST_SHARE: u64 = 3 * MIB;
+/// More threads are started only while each gets so much.
+const USEFUL_SHARE: u64 = 5 * MIB;
 
 /// For code that is not yet paged in, and for small allocations.
 const PROCESS_ALLOWANCE: u64 = 3 * MIB;
@@ -59,8 +61,8 @@ impl Allotment {
         let for_thread = STACK + for_zstd;
 
         let usable = (resources.memory - resources.memory / LINKS_DIVISOR).saturating_sub(fixed);
-        let threads = (usable / (LEAST_SHARE + for_thread)).min(resources.threads as u64);
-        if threads == 0 {
+        let threads = (usable / (USEFUL_SHARE + for_thread)).min(resources.threads as u64).max(1);
+        if usable < LEAST_SHARE + for_thread {
             let needed = (fixed + LEAST_SHARE + for_thread) * LINKS_DIVISOR / (LINKS_DIVISOR - 1);
             // One more, since the next process may hold a little more than this one.
             let least = needed.div_ceil(MIB) + 1;

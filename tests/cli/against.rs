@@ -112,6 +112,19 @@ fn a_benchmark_is_read_as_the_index_was() {
 }
 
 #[test]
+fn an_empty_text_or_benchmark_shares_nothing() {
+    let sandbox = Sandbox::with_file("x.jsonl", &files::json_lines("text", &["banana"]));
+    sandbox.write("empty.jsonl", b"");
+    for (input, benchmark) in [("x", "empty"), ("empty", "x"), ("empty", "empty")] {
+        sandbox.sufflux(&format!("build {input}.jsonl -o array --force")).succeeds();
+        let dups = format!("dups array -l 3 --against {benchmark}.jsonl --write clean/ --force");
+        assert_eq!(sandbox.stdout(&dups), "");
+        let name = format!("{input}.jsonl");
+        assert_eq!(sandbox.read(&format!("clean/{name}")), sandbox.read(&name));
+    }
+}
+
+#[test]
 fn a_benchmark_that_cannot_be_read_is_refused_in_its_own_words() {
     let sandbox = Sandbox::with_file("x.jsonl", &files::json_lines("text", &["banana"]));
     sandbox.write("y.jsonl", &files::json_lines("question", &["ananas"]));

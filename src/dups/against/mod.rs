@@ -24,7 +24,7 @@ use crate::{
     index::DiskIndex,
     ingest::{Decoded, identity, pieces::Passed},
     input::InputFormat,
-    sys::disks::ScratchNeeds,
+    sys::{disks::ScratchNeeds, sizes::MIB},
     text::Chunks,
 };
 
@@ -42,6 +42,8 @@ const WAVE_DIVISOR: u64 = 8;
 const MOST_WAVES: u64 = 16;
 /// The bitmaps of two waves and a copy are held at once. Where nothing is marked, a chunk's is one entry.
 const BITMAP_FILES: u64 = 3;
+/// For the last blocks of spools and scatters, however little they hold.
+const SLACK: u64 = MIB;
 
 const DECODE: Phase = Phase { action: "reading the benchmark", ends_at: 0.15 };
 const SEARCH: Phase = Phase { action: "searching for the benchmark", ends_at: 0.6 };
@@ -76,8 +78,8 @@ impl Benchmark {
         self.check_contents(job)?;
         let [positions, bytes] =
             [chunks.n, self.inputs.bytes()].map(|all| all.div_ceil(ctx.comm.size() as u64));
-        let least = bytes + BITMAP_FILES * chunks.stripes() * BLOCK_ENTRY_BYTES;
-        job.limit_scratch(&ScratchNeeds::known(least, positions + self.most_text_bytes()))?;
+        let least = SLACK + bytes + BITMAP_FILES * chunks.stripes() * BLOCK_ENTRY_BYTES;
+        job.limit_scratch(&ScratchNeeds::known(least, least + positions + self.most_text_bytes()))?;
 
         let entry = match Marks::finished(journal)? {
             Some(entry) => entry,

@@ -7,7 +7,8 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-WORDS = 'the of sun rain café naïve 東京 \U0001f642 "quote" back\\slash 1234 \n \t x'.split(" ")
+WORDS = ["the", "of", "sun", "rain", "café", "naïve", "東京", "\U0001f642"]
+WORDS += ['"quote"', "back\\slash", "1234", "\n", "\t", "x"]
 CODECS = {".gz": "gzip", ".zst": "zstd", ".bz2": "bz2"}
 
 
