@@ -116,3 +116,17 @@ fn naming_a_cover_turns_off_the_shortcut() {
         assert_eq!(stats["self_check"], "passed");
     }
 }
+
+#[test]
+fn the_least_memory_that_is_named_does() {
+    let text = texts::versions(2_000_000);
+    let sandbox = Sandbox::with_input(&text);
+    for command in
+        ["build input -o array --lcp lcp", "verify array", "dups array -l 50 --write y.gz"]
+    {
+        let refusal = sandbox.sufflux(&format!("{command} -m 5M -q")).finish().stderr;
+        let least = refusal.split_once("the least that would do is ").unwrap().1;
+        sandbox.sufflux(&format!("{command} -m {least}")).succeeds();
+    }
+    sandbox.assert_array("array", &text);
+}
