@@ -46,7 +46,7 @@ fn windows_and_vocabularies_do_not_stay_on_the_heap() {
     let [archives, tokens] = ["archives", "tokens.u32"].map(|name| folder.path().join(name));
     write_archives(&archives, &mut rng);
     // Freeing this block makes glibc keep smaller ones, as in most programs.
-    let ids: Vec<u32> = (0..5_000_000).map(|_| rng.u32(..150_000)).collect();
+    let ids: Vec<u32> = (0..5_000_000).map(|_| rng.u32(..270_000)).collect();
     fs::write(&tokens, bytemuck::cast_slice(&ids)).unwrap();
     drop(ids);
 
