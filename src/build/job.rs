@@ -185,7 +185,7 @@ impl Job<'_> {
             ..ingest.describe(text, width)?
         };
         Ok(Checked {
-            description: description.versioned(ingest.inputs.format()),
+            description: description.versioned(ingest.inputs),
             passed: array.passed,
         })
     }

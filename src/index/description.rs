@@ -24,7 +24,7 @@ use super::{
 };
 use crate::{
     input::{
-        Format, TokenFile,
+        Format, Inputs, Rules, TokenFile,
         tokenizer::{TokenizerFile, TokenizerId},
         unreadable,
     },
@@ -155,16 +155,19 @@ impl Description {
         })
     }
 
-    /// With the earliest version whose readers answer rightly from it, given its inputs' format.
-    pub fn versioned(self, format: Format) -> Self {
+    /// With the earliest version whose readers answer rightly from it.
+    pub fn versioned(self, inputs: &Inputs) -> Self {
         let is_nested = |origin: &Origin| origin.reading.field_path().is_nested();
         let needs_third = self.tokenizer.is_some()
-            || format.has_table()
-            || format == Format::Files
+            || inputs.include(Format::Parquet)
+            || matches!(inputs.format(), Format::Megatron(_) | Format::Files)
             || self.inputs.as_ref().is_some_and(is_nested);
+        if needs_third {
+            return Self { format_version: 3, ..self };
+        }
         let needs_second = self.tokens.is_some() || !self.paths().all(RelativePath::is_text);
-        let format_version = if needs_third { 3 } else { 1 + u32::from(needs_second) };
-        Self { format_version, ..self }
+        let inputs = self.inputs.map(|origin| origin.for_readers_of(Rules::V2));
+        Self { format_version: if needs_second { 2 } else { 1 }, inputs, ..self }
     }
 
     fn paths(&self) -> impl Iterator<Item = &RelativePath> {
@@ -254,7 +257,8 @@ impl Description {
         {
             return Err(unreadable(path, "it is of a later format; use a newer sufflux"));
         }
-        let description = Self::deserialize(json).map_err(|cause| unreadable(path, cause))?;
+        let mut description = Self::deserialize(json).map_err(|cause| unreadable(path, cause))?;
+        description.inputs = description.inputs.map(Origin::with_own_rules);
         match description.impossible_field() {
             Some(field) => {
                 Err(unreadable(path, format!("its {field} is impossible; build the index again")))

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use sufflux_em::{Result, Watch};
 
 use super::relative_path::RelativePath;
-use crate::input::{InputSearch, Inputs, Reading, Shards};
+use crate::input::{InputSearch, Inputs, Reading, Rules, Shards};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Origin {
@@ -15,6 +15,9 @@ pub struct Origin {
     /// The number of shards that a path with `{rank}` stands for.
     pub ranks: usize,
     pub reading: Reading,
+    /// In a file that is for older readers too, the rules that those would refuse in `reading`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub later_rules: Option<Rules>,
     /// A hash of the files' lengths, and the checksum of the files laid end to end.
     pub lengths: String,
     pub checksum: String,
@@ -31,6 +34,20 @@ pub struct Fingerprints {
 }
 
 impl Origin {
+    /// The same for readers that know no later `rules`, of inputs that those read alike.
+    pub(super) fn for_readers_of(mut self, rules: Rules) -> Self {
+        if self.reading.rules > rules {
+            self.later_rules = Some(std::mem::replace(&mut self.reading.rules, rules));
+        }
+        self
+    }
+
+    /// Undoes that.
+    pub(super) fn with_own_rules(mut self) -> Self {
+        self.reading.rules = self.later_rules.take().unwrap_or(self.reading.rules);
+        self
+    }
+
     /// Finds the files from this rank. Long lists go to `scratch`.
     pub fn find(
         &self,

@@ -75,6 +75,7 @@ impl Ingest<'_> {
             paths: self.request.inputs.iter().map(from_output).collect::<Result<_>>()?,
             ranks: self.ctx.comm.size(),
             reading: self.reading.clone(),
+            later_rules: None,
             lengths: identity::spell_lengths(text.identity.lengths),
             checksum: text.identity.files.to_string(),
             fingerprints: text.fingerprints.clone(),

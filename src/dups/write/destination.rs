@@ -86,7 +86,7 @@ impl<'a> Destination<'a> {
         let find = |origin| Originals::find(comm, origin, array, scratch, watch);
         let mut originals = description.inputs.as_ref().map(find).transpose()?;
         let unjoinable = originals.as_ref().and_then(|found| unjoinable_format(&found.inputs));
-        let form = if target.is_folder || comm.any(unjoinable.is_some())? {
+        let form = if target.is_folder || unjoinable.is_some() {
             originals = originals.map(|found| for_twins(comm, found, target, watch)).transpose()?;
             Form::Twins(TwinNames::new(target))
         } else {

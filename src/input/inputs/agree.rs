@@ -36,6 +36,12 @@ impl Inputs {
         if let Some(notes) = comm.reduce(std::mem::take(&mut self.shard_notes), Notes::and)? {
             self.notes.append(notes);
         }
+        self.share_kinds(comm)
+    }
+
+    /// Only rank 0 has the notes on all inputs. Collective.
+    fn share_kinds(&mut self, comm: &Comm) -> Result<()> {
+        self.notes.kinds = comm.on_root(|| Ok(self.notes.kinds.clone()))?;
         Ok(())
     }
 
@@ -56,7 +62,7 @@ impl Inputs {
         }
         drop(all);
         let mut inputs = on_root.unwrap_or(copy).left_to_root();
-        inputs.notes.kinds = comm.on_root(|| Ok(inputs.notes.kinds.clone()))?;
+        inputs.share_kinds(comm)?;
         Ok(inputs)
     }
 
