@@ -18,7 +18,7 @@ use hf_hub::{
 };
 use sufflux_em::{Error, Event, Result, Watch};
 
-use super::file::FILE_NAME;
+use super::{file::FILE_NAME, mirror::Mirror};
 use crate::input::errors::bad_input;
 
 /// The client waits for ever, so it gets a thread, which is given up after such a silence.
@@ -72,19 +72,13 @@ pub fn fetch(name: &str, watch: &Watch) -> Result<PathBuf> {
         return Err(unavailable(name, "it is not in the cache, and HF_HUB_OFFLINE is set"));
     }
     watch.tell(Event::Notice(&format!("fetching the tokenizer of {name} from the hub")));
-    let mut client = ApiBuilder::from_cache(cache).with_token(token()).with_progress(false);
-    if let Some(endpoint) = setting("HF_ENDPOINT") {
-        client = client.with_endpoint(endpoint.trim_end_matches('/').into());
-    }
     let (sender, news) = mpsc::channel();
     let model = name.to_owned();
-    let download = move || {
-        let signs = SignsOfLife(sender.clone());
-        let model = client.build().map(|api| api.model(model));
-        let result = model.and_then(|model| model.download_with_progress(FILE_NAME, signs));
+    let task = move || {
+        let result = download(&cache, &model, &SignsOfLife(sender.clone()));
         sender.send(Some(result)).ok();
     };
-    thread::Builder::new().spawn(download).map_err(|cause| unavailable(name, cause))?;
+    thread::Builder::new().spawn(task).map_err(|cause| unavailable(name, cause))?;
 
     let seconds = setting("HF_HUB_DOWNLOAD_TIMEOUT").and_then(|seconds| seconds.parse().ok());
     let patience = seconds.map_or(USUAL_PATIENCE, Duration::from_secs);
@@ -103,15 +97,38 @@ pub fn fetch(name: &str, watch: &Watch) -> Result<PathBuf> {
     Err(unavailable(name, format!("no answer came for {} s", patience.as_secs())))
 }
 
+fn download(cache: &Cache, name: &str, signs: &SignsOfLife) -> Result<PathBuf, ApiError> {
+    let token = token();
+    let mut client =
+        ApiBuilder::from_cache(cache.clone()).with_token(token.clone()).with_progress(false);
+    if let Some(endpoint) = setting("HF_ENDPOINT") {
+        client = client.with_endpoint(endpoint.trim_end_matches('/').into());
+    }
+    let model = client.build()?.model(name.into());
+    match model.download_with_progress(FILE_NAME, signs) {
+        Err(ApiError::MissingHeader(_)) => {
+            let mirror = Mirror { url: &model.url(FILE_NAME), token: token.as_deref() };
+            mirror.fetch(cache, name, || signs.give())
+        }
+        other => other,
+    }
+}
+
 struct SignsOfLife(Sender<Option<Result<PathBuf, ApiError>>>);
 
-impl Progress for SignsOfLife {
-    fn init(&mut self, size: usize, _: &str) {
-        self.update(size);
+impl SignsOfLife {
+    fn give(&self) {
+        self.0.send(None).ok();
+    }
+}
+
+impl Progress for &SignsOfLife {
+    fn init(&mut self, _: usize, _: &str) {
+        self.give();
     }
 
     fn update(&mut self, _: usize) {
-        self.0.send(None).ok();
+        self.give();
     }
 
     fn finish(&mut self) {}

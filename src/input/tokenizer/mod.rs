@@ -1,9 +1,9 @@
 //! Turning documents into tokens, with a `tokenizer.json` of Hugging Face.
 //!
-//! Rank 0 finds the [`file`], perhaps on the [`hub`], and takes its [`census`] without loading it. Each
-//! rank then loads it under a [`loan`] from its budget. The [`engine`] takes a whole string at once, so a
-//! long document is cut into [`stretches`]. A [`sink`] does that for a parser, and [`offsets`] leads
-//! back from tokens to the text.
+//! Rank 0 finds the [`file`], perhaps on the [`hub`] or a [`mirror`], and takes its [`census`] without
+//! loading it. Each rank then loads it under a [`loan`] from its budget. The [`engine`] takes a whole
+//! string at once, so a long document is cut into [`stretches`]. A [`sink`] does that for a parser, and
+//! [`offsets`] leads back from tokens to the text.
 
 mod census;
 #[cfg_attr(not(feature = "tokenizer"), path = "no_engine.rs")]
@@ -12,6 +12,8 @@ mod file;
 #[cfg(feature = "tokenizer")]
 mod hub;
 mod loan;
+#[cfg(feature = "tokenizer")]
+mod mirror;
 mod offsets;
 mod sink;
 mod stretches;
