@@ -184,10 +184,7 @@ impl Job<'_> {
             offsets,
             ..ingest.describe(text, width)?
         };
-        Ok(Checked {
-            description: description.versioned(ingest.inputs),
-            passed: array.passed,
-        })
+        Ok(Checked { description: description.versioned(ingest.inputs), passed: array.passed })
     }
 }
 

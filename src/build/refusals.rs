@@ -42,8 +42,7 @@ pub fn find_inputs(
     }
     let scratch = &options.request.resources.first_scratch(options.output(), comm.rank());
     let search = InputSearch { reading, shards: Shards::Own(comm.rank()), scratch, watch };
-    let mut inputs = search.find(&options.request.inputs)?;
-    inputs.agree(comm)?;
+    let inputs = search.find_together(comm, &options.request.inputs)?;
     options.request.check_flags(&inputs)?;
     Ok(inputs)
 }

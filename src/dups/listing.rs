@@ -85,7 +85,7 @@ pub fn list(
         )?;
     }
     ctx.scratch.sweep(|name| name != LISTED)?;
-    let counts = known.unwrap_or(ctx.comm.sum_values(&counts)?);
+    let counts = known.map_or_else(|| ctx.comm.sum_values(&counts), Ok)?;
     let totals = ctx.comm.on_root(|| {
         if is_collection && counts.documents != spread.table.count {
             return Err(spread.table.stale());

@@ -8,7 +8,10 @@ use std::{cmp::Ordering, ops::Range};
 use bytemuck::{Pod, Zeroable};
 use sufflux_em::{Budget, Buffer, Error, ErrorKind, Result, comm::Comm, scratch::Traffic};
 
-use super::{files::IndexFiles, rows::NumberFile};
+use super::{
+    files::IndexFiles,
+    rows::{NumberFile, position_in},
+};
 use crate::text::{DividedFile, file_range::RangeReader};
 
 /// So much is kept of a suffix.
@@ -60,7 +63,6 @@ struct Suffix {
 }
 
 /// The rows that a search has not yet ruled out.
-#[derive(Clone)]
 struct Step {
     number: u64,
     rows: Range<u64>,
@@ -255,12 +257,9 @@ impl DiskSearch<'_> {
             self.array.read(header + start * width as u64, bytes)?;
             self.held = rows;
         }
-        let mut word = [0; 8];
-        let entries: &[u8] = &self.block.cast()[(row - self.held.start) as usize * width..];
-        word[..width].copy_from_slice(&entries[..width]);
+        let entry = &self.block.cast()[(row - self.held.start) as usize * width..][..width];
         let description = &self.files.description;
-        // An entry that is no multiple of the scale comes out past the end.
-        let position = u64::from_le_bytes(word).rotate_right(description.scale().ilog2());
+        let position = position_in(entry, description.scale().ilog2());
         if position < description.n { Ok(position) } else { Err(self.damage(row)) }
     }
 

@@ -4,6 +4,8 @@ use std::{fs, io, path::Path};
 
 use sufflux_em::{Error, ErrorKind, Result};
 
+use crate::input::all_ones_bytes;
+
 pub const ARRAY: &str = "table.0";
 pub const TEXT: &str = "tokenized.0";
 /// Where the separators are, in bytes.
@@ -40,5 +42,5 @@ pub fn path_warning(folder: &Path) -> Option<String> {
 
 /// The all-ones token of so many bytes.
 pub fn separator(bytes: usize) -> &'static [u8] {
-    &[0xFF; 4][..bytes]
+    all_ones_bytes(bytes)
 }

@@ -23,6 +23,12 @@ pub struct Origin {
     pub checksum: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub fingerprints: Option<Fingerprints>,
+    /// A hash of the files' inodes, lengths and times. While that stays, so does the checksum.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stamp: Option<String>,
+    /// The documents and the decompressed bytes of each file.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub counts: Option<String>,
 }
 
 /// Only for naming the file that has changed. The checksum of all decides whether one has.

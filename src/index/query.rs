@@ -13,7 +13,7 @@ use super::{
     documents::Document,
     files::IndexFiles,
     mapped_table::MappedTable,
-    rows::NumberFile,
+    rows::{NumberFile, position_in},
 };
 use crate::{
     input::{tokenizer::Tokenizer, unreadable},
@@ -219,10 +219,8 @@ impl Index {
 
     pub(super) fn entry(&self, row: usize) -> Result<u64> {
         let NumberFile { header, width, .. } = self.files.array;
-        let mut word = [0; 8];
-        word[..width].copy_from_slice(&self.array[header as usize + row * width..][..width]);
-        // An entry that is no multiple of the scale comes out past the end.
-        let position = u64::from_le_bytes(word).rotate_right(self.scale_bits);
+        let entry = &self.array[header as usize + row * width..][..width];
+        let position = position_in(entry, self.scale_bits);
         if position < self.len() { Ok(position) } else { Err(self.damage(row)) }
     }
 

@@ -10,6 +10,14 @@ use crate::text::{Chunks, DividedFile};
 /// lists with a word for each.
 pub(super) const BLOCK_BELOW_CHUNK_BITS: usize = 2;
 
+/// An entry is that times two to some power. One that is no such multiple comes out past the text's end.
+#[inline]
+pub(super) fn position_in(entry: &[u8], scale_bits: u32) -> u64 {
+    let mut word = [0; 8];
+    word[..entry.len()].copy_from_slice(entry);
+    u64::from_le_bytes(word).rotate_right(scale_bits)
+}
+
 /// A file with a little-endian number for each row.
 #[derive(Clone)]
 pub struct NumberFile {

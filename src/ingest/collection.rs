@@ -4,6 +4,7 @@ use sufflux_em::{Buffer, Event, RankContext, Result, Watch, Worker, scratch::Spo
 
 use super::{
     entries::{DECODED, WRITTEN},
+    file_counts,
     join::Joined,
     pieces::{Done, Pass, Passed},
     placing::{Destination, Items, Lengths, Placer, Placing, Section},
@@ -38,7 +39,9 @@ impl Ingest<'_> {
         let pass = Pass { ctx, journal, entry: DECODED, inputs, reading, tuning };
         let loaded = self.load_tokenizer(comm)?;
         let tokenizer = loaded.as_deref();
-        let decoder = Decoder { symbol_bytes, rules: reading.rules, leading, tokenizer };
+        let counts_files = file_counts::are_kept(inputs);
+        let rules = reading.rules;
+        let decoder = Decoder { symbol_bytes, rules, leading, tokenizer, counts_files };
         let passed = &pass.run(&decoder, None)?;
         drop(loaded);
 
@@ -90,6 +93,7 @@ impl Ingest<'_> {
             documents,
             token_file,
             lead_added: !prefix.is_empty(),
+            file_counts: file_counts::gather(ctx, inputs, passed)?,
         })
     }
 }

@@ -7,6 +7,7 @@ use sufflux_em::Result;
 use super::{
     identity,
     join::Joined,
+    stamps,
     step::{Ingest, IngestedText},
 };
 use crate::{
@@ -65,7 +66,7 @@ impl Ingest<'_> {
         has_form.then_some(Tokens { file, separator })
     }
 
-    /// What finds the inputs again from the output, unless one was a stream.
+    /// What finds the inputs again from the output, unless one was a stream. Collective.
     fn origin(&self, text: &IngestedText) -> Result<Option<Origin>> {
         if self.inputs.has_stream() {
             return Ok(None);
@@ -79,6 +80,8 @@ impl Ingest<'_> {
             lengths: identity::spell_lengths(text.identity.lengths),
             checksum: text.identity.files.to_string(),
             fingerprints: text.fingerprints.clone(),
+            stamp: stamps::of_all_ranks(self.ctx.comm, self.inputs)?,
+            counts: text.joined.as_ref().and_then(|joined| joined.file_counts.clone()),
         }))
     }
 }

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use sufflux_em::{Error, ErrorKind, RankContext, Result, comm::ProcessRank};
 use twox_hash::XxHash3_64;
 
-use super::division::OwnBytes;
+use super::{division::OwnBytes, stamps};
 use crate::{
     index::{Fingerprints, Origin},
     input::{Group, Inputs, Reach},
@@ -198,14 +198,19 @@ pub fn of_contents(ctx: &RankContext, inputs: &Inputs) -> Result<String> {
     Ok(format!("{} {checksum}", spell_lengths(lengths)))
 }
 
-/// Reads the inputs of the index at `array` through, and returns their checksum. It fails unless
-/// they hold what they held. Collective.
+/// Returns the checksum of the inputs of the index at `array`, and fails unless they hold what they
+/// held. It reads them through if any was touched. Collective.
 pub fn confirm_origin(
     ctx: &RankContext,
     origin: &Origin,
     inputs: &Inputs,
     array: &Path,
 ) -> Result<Checksum> {
+    let stamp = stamps::of_all_ranks(ctx.comm, inputs)?;
+    let is_untouched = stamp.is_some() && stamp == origin.stamp;
+    if is_untouched && let Ok(checksum) = origin.checksum.parse() {
+        return Ok(checksum);
+    }
     let earlier = origin.fingerprints.as_ref();
     let now = Contents::read(ctx, inputs, earlier)?;
     ctx.comm.on_root(|| {

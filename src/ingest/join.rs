@@ -42,6 +42,8 @@ pub struct Joined {
     /// Whether the text got infini-gram's separator in front.
     #[serde(default)]
     pub lead_added: bool,
+    #[serde(default)]
+    pub file_counts: Option<String>,
 }
 
 /// What the rounds of copying have done.
@@ -79,6 +81,7 @@ impl Ingest<'_> {
             // Files that are only copied hold bare tokens, which may need all the bits of a symbol.
             token_file: notes.token_file.filter(|_| inputs.bytes() == 0),
             lead_added: false,
+            file_counts: None,
         })
     }
 

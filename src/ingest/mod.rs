@@ -12,6 +12,7 @@ mod division;
 mod entries;
 mod estimate;
 pub mod excerpt;
+pub mod file_counts;
 pub mod identity;
 mod join;
 mod leading;

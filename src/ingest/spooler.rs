@@ -10,6 +10,7 @@ use sufflux_em::{
 };
 
 use super::{
+    file_counts::FileCount,
     leading::LeadingSeparators,
     pieces::{Done, PieceReader, Work},
 };
@@ -36,6 +37,9 @@ pub struct Decoded {
     pub numbered: Option<Numbered>,
     /// Of the text.
     pub first_bytes: Vec<u8>,
+    /// What it has of each file, if that is kept.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub files: Vec<FileCount>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -62,6 +66,7 @@ pub struct Decoder<'a> {
     /// Whether documents get infini-gram's separator before them, and no table.
     pub leading: bool,
     pub tokenizer: Option<&'a Tokenizer>,
+    pub counts_files: bool,
 }
 
 impl PieceReader for Decoder<'_> {
@@ -86,6 +91,7 @@ impl PieceReader for Decoder<'_> {
             numbered: None,
             first_bytes: Vec::new(),
         };
+        let mut files = Vec::new();
         for input in &work.job.inputs {
             let mut leading;
             let sink: &mut dyn Sink = if self.leading {
@@ -97,6 +103,7 @@ impl PieceReader for Decoder<'_> {
                 &mut spooler
             };
             tokenizing(self.tokenizer, &input.path, sink, |sink| work.parse(input, sink, None))?;
+            files.extend(self.counts_files.then_some(work.last));
         }
         Ok(Decoded {
             text: spooler.text.finish()?,
@@ -105,6 +112,7 @@ impl PieceReader for Decoder<'_> {
             name_bytes: spooler.name_bytes,
             numbered: spooler.numbered,
             first_bytes: spooler.first_bytes,
+            files,
         })
     }
 }

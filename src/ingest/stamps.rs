@@ -1,7 +1,7 @@
 //! Telling that files are as they were without reading them: by their inodes, lengths and times.
 //! Any write changes a file's ctime, which cannot be set back.
 
-use std::{cell::Cell, hash::Hasher};
+use std::{cell::Cell, hash::Hasher, ops::BitXor};
 
 use serde::{Deserialize, Serialize};
 use sufflux_em::{RankContext, Result, comm::Comm};
@@ -36,6 +36,25 @@ impl Stamps {
     pub fn are_as_earlier(self, comm: &Comm, earlier: Option<Self>) -> Result<bool> {
         comm.all(earlier == Some(self))
     }
+}
+
+/// One hash over all files and shards, which is the same for any number of ranks. There is none if the
+/// ranks have copies of their own of the files that they share. Collective.
+pub(super) fn of_all_ranks(comm: &Comm, inputs: &Inputs) -> Result<Option<String>> {
+    let (mut shared, mut shards) = (0, 0);
+    for (index, group) in inputs.groups.iter().enumerate() {
+        let hash = if group.reach == Reach::Shard { &mut shards } else { &mut shared };
+        for (number, input) in
+            (inputs.first_number(index, comm.rank())..).zip(inputs.in_group(group))
+        {
+            let mut hasher = XxHash3_64::with_seed(number);
+            input?.hash_stamp(&mut hasher);
+            *hash ^= hasher.finish();
+        }
+    }
+    let is_agreed = comm.all_gather_word(shared)?.iter().all(|&other| other == shared);
+    let all = comm.all_gather_word(shards)?.into_iter().fold(shared, BitXor::bitxor);
+    Ok(is_agreed.then(|| format!("{all:016x}")))
 }
 
 /// Sees to it that the inputs do not change while a job runs.

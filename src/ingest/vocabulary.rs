@@ -2,7 +2,7 @@
 
 use sufflux_em::{Buffer, Error, ErrorKind, RankContext, Result};
 
-use crate::text::Alphabet;
+use crate::{sys::budget::LEAST_SHARE, text::Alphabet};
 
 /// So many need no room of their own.
 const FEW_TOKENS: usize = 1 << 10;
@@ -13,16 +13,13 @@ const SHARED_BYTES: usize = 60;
 /// For each token and thread: the self-check's lists for the rows at hand, and for some that are done.
 const THREAD_BYTES: usize = 24;
 
-/// The buffers that each thread must be left with.
-const LEAST_THREAD_BYTES: usize = 9 << 18;
-
 fn bytes_per_token(threads: usize) -> usize {
     SHARED_BYTES + THREAD_BYTES * threads
 }
 
 /// The most distinct tokens that a budget of `free` words allows.
 pub fn most_tokens(free: usize, threads: usize) -> usize {
-    let room = (free * 8).saturating_sub(threads * LEAST_THREAD_BYTES);
+    let room = (free * 8).saturating_sub(threads * LEAST_SHARE as usize);
     (room / bytes_per_token(threads)).max(FEW_TOKENS)
 }
 

@@ -1,6 +1,6 @@
 //! The errors about an input, and what messages call it.
 
-use std::{io, path::Path};
+use std::{fmt::Display, io, path::Path};
 
 use sufflux_em::{Error, ErrorKind};
 
@@ -10,6 +10,18 @@ use crate::sys::sizes::MIB;
 const ADVICE_MARGIN_DIVISOR: u64 = 8;
 /// And this, since the fraction of a small amount rounds to nothing.
 const ADVICE_MARGIN_MIB: u64 = 2;
+
+// Advice that names flags which only some commands have.
+pub const SKIP_ADVICE: &str = " (--skip-bad reads such records as empty documents)";
+pub const EXCLUDE_ADVICE: &str = " (--exclude leaves a file out)";
+pub const INCLUDE_ADVICE: &str = ", or list all that are wanted with --include";
+pub const CHOICE_ADVICE: &str = ", or choose among a folder's files with --include or --exclude";
+
+/// For a command that has none of those flags.
+pub fn without_optional_advice(message: &str) -> String {
+    let all = [SKIP_ADVICE, EXCLUDE_ADVICE, INCLUDE_ADVICE, CHOICE_ADVICE];
+    all.iter().fold(message.into(), |message, advice| message.replace(advice, ""))
+}
 
 pub fn is_standard_input(path: &Path) -> bool {
     path == Path::new("-")
@@ -22,6 +34,10 @@ pub fn label(path: &Path) -> String {
 
 pub fn bad_input(message: impl Into<String>) -> Error {
     Error::new(ErrorKind::Input, message)
+}
+
+pub fn damaged(path: &Path, cause: impl Display) -> Error {
+    bad_input(format!("{} is damaged: {cause}", path.display()))
 }
 
 pub fn unreadable(

@@ -13,6 +13,11 @@ pub fn all_ones(bytes: usize) -> u32 {
     u32::MAX >> (32 - 8 * bytes)
 }
 
+/// That token as a text has it.
+pub fn all_ones_bytes(bytes: usize) -> &'static [u8] {
+    &[0xFF; size_of::<u32>()][..bytes]
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Format {
     Raw,

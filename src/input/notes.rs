@@ -177,10 +177,12 @@ impl Notes {
         }
     }
 
-    /// The warning about the fields that `--annotate` replaces, if it does.
-    pub fn replacement_warning(&self) -> Option<String> {
+    /// Warns of the fields that `--annotate` has replaced. The build has told of all else.
+    pub fn tell_replaced(&self, watch: &Watch) {
         let is_about_it = |remark: &&Remark| matches!(remark.topic, Topic::Replaced(_));
-        self.remarks.iter().find(is_about_it).map(Remark::warning)
+        if let Some(remark) = self.remarks.iter().find(is_about_it) {
+            watch.tell(Event::Warning(&remark.warning()));
+        }
     }
 
     pub fn warnings(&self) -> impl Iterator<Item = String> {

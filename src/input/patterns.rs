@@ -10,7 +10,7 @@ use sufflux_em::{Result, scratch::Traffic};
 
 use super::{
     decompress::UNLIMITED_MEMORY,
-    errors::{bad_input, read_error},
+    errors::{bad_input, read_error, without_optional_advice},
     file::Input,
     identify::{
         FileName, Unopened,
@@ -18,7 +18,7 @@ use super::{
     },
     kind::Format,
     notes::Notes,
-    parse::{self, BYTE_ORDER_MARK, SKIP_ADVICE, Sink, has_field, trim_head},
+    parse::{self, BYTE_ORDER_MARK, Sink, has_field, trim_head},
     reading::{InputFormat, Reading},
 };
 
@@ -55,7 +55,7 @@ pub fn read(path: &Path, reading: &Reading, consumer: &mut dyn PatternConsumer) 
         PatternSink { pattern: Vec::new(), skips_empty: format == Format::Lines, consumer };
     // Queries have no --skip-bad.
     parse::parse(opened, &keeping_case, &mut sink, None, &notes)
-        .map_err(|error| error.reword(|cause| cause.trim_end_matches(SKIP_ADVICE).into()))?;
+        .map_err(|error| error.reword(without_optional_advice))?;
     for warning in notes.borrow().warnings().chain(reading.unused_flag_warnings(format)) {
         consumer.warn(&warning);
     }

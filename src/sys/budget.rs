@@ -16,7 +16,7 @@ use super::{
 };
 
 /// A thread with less cannot hold a chunk's buffers.
-const LEAST_SHARE: u64 = 9 * MIB / 4;
+pub const LEAST_SHARE: u64 = 9 * MIB / 4;
 /// More threads are started only while each gets so much.
 const USEFUL_SHARE: u64 = 5 * MIB;
 

@@ -99,8 +99,7 @@ fn in_pieces(paths: &[PathBuf], reading: &Reading, ranks: usize, threads: usize)
         fs::create_dir(state).unwrap();
         let search =
             InputSearch { reading, shards: Shards::Own(comm.rank()), scratch: state, watch };
-        let mut inputs = search.find(paths)?;
-        inputs.agree(comm)?;
+        let inputs = search.find_together(comm, paths)?;
         let tuning = &SMALL_PIECES;
         let folders = std::slice::from_ref(state);
         let outputs = Outputs::of(&request.output, &inputs, reading);

@@ -16,7 +16,10 @@ pub struct Checksum(u64, u64);
 impl Checksum {
     /// The terms of the bytes from offset `start` on.
     pub fn of(start: u64, bytes: &[u8]) -> Self {
-        let sum = checksum(start, bytes);
+        Self::halves_of(checksum(start, bytes))
+    }
+
+    fn halves_of(sum: u128) -> Self {
         Self((sum >> 64) as u64, sum as u64)
     }
 }
@@ -45,6 +48,14 @@ impl std::iter::Sum for Checksum {
 impl std::fmt::Display for Checksum {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
         write!(f, "{:016x}{:016x}", self.0, self.1)
+    }
+}
+
+impl std::str::FromStr for Checksum {
+    type Err = std::num::ParseIntError;
+
+    fn from_str(digits: &str) -> Result<Self, Self::Err> {
+        u128::from_str_radix(digits, 16).map(Self::halves_of)
     }
 }
 

@@ -90,6 +90,42 @@ fn a_large_index_is_hardly_read() {
 }
 
 #[test]
+fn untouched_shards_are_read_once() {
+    let sandbox = Sandbox::new();
+    let write = r#"
+rng = random.Random(1)
+for shard in range(12):
+    rows = [{'text': f'document {shard}/{n}', 'more': rng.randbytes(5000).hex()} for n in range(shard * 9)]
+    write_rows(f'corpus/{shard:02}.jsonl.zst', rows)
+print(sum(path.stat().st_size for path in Path('corpus').iterdir()))
+"#;
+    let bytes: f64 = with_shards(&sandbox, write).trim().parse().unwrap();
+    sandbox.write("probe", b"document 11/70");
+    sandbox.sufflux("build corpus -o array").ranks_if_mpi(2).succeeds();
+    let passes = |folder: &str| {
+        let dups = format!("dups array -l 14 --against probe --write {folder}/ --stats stats");
+        sandbox.sufflux(&dups).succeeds();
+        let check = format!(
+            "assert [row['text'] for row in read_rows('{folder}/11.jsonl.zst')][69:72] \
+             == ['document 11/69', '', 'document 11/71']"
+        );
+        with_shards(&sandbox, &check);
+        (sandbox.json("stats")["io_read_bytes"].as_f64().unwrap() / bytes).round()
+    };
+    assert_eq!(passes("once"), 1.0);
+
+    // A file that was touched may have changed.
+    sandbox.write("corpus/05.jsonl.zst", &sandbox.read("corpus/05.jsonl.zst"));
+    assert_eq!(passes("twice"), 2.0);
+
+    // Earlier releases have noted no counts.
+    let mut description = sandbox.json("array.json");
+    description["inputs"]["counts"].take();
+    sandbox.write("array.json", description.to_string().as_bytes());
+    assert_eq!(passes("thrice"), 3.0);
+}
+
+#[test]
 fn a_benchmark_is_read_as_the_index_was() {
     let sandbox = Sandbox::with_file("x.fa", b">a\nCCGATTACACC\n>b\nTTTT\n");
     sandbox.write("reads.fq", b"@r\ngattaca\n+\nIIIIIII\n");
@@ -131,6 +167,9 @@ fn a_benchmark_that_cannot_be_read_is_refused_in_its_own_words() {
     sandbox.sufflux("build x.jsonl -o array").succeeds();
     let dups = |flags: &str| sandbox.sufflux(&format!("dups array -l 3 --against {flags}"));
     dups("y.jsonl").refuses(FAILED, "--against-field").assert_never_says("--skip-bad");
+    sandbox.write("mixed/y.jsonl", &sandbox.read("x.jsonl"));
+    sandbox.write("mixed/z.fa", b">a\nACGT\n");
+    dups("mixed").refuses(FAILED, "--against-format").assert_never_says("--exclude");
     dups("missing").refuses(FAILED, "missing");
     dups("-").stdin(b"banana").refuses(USAGE, "stream");
     dups("y.jsonl --against-field question --write y.jsonl --force").refuses(FAILED, "never");

@@ -1,6 +1,6 @@
 //! Megatron's `.bin` with its `.idx`.
 
-use crate::support::{FAILED, Sandbox};
+use crate::support::{FAILED, Sandbox, files::token_file};
 
 /// The codes of its types, with their bytes.
 const U16: (u8, usize) = (8, 2);
@@ -8,10 +8,6 @@ const I32: (u8, usize) = (4, 4);
 
 /// A document is some sequences.
 type Document = Vec<Vec<u32>>;
-
-fn symbols(tokens: impl IntoIterator<Item = u32>, bytes: usize) -> Vec<u8> {
-    tokens.into_iter().flat_map(|token| token.to_le_bytes().into_iter().take(bytes)).collect()
-}
 
 /// The two files.
 fn data_set(documents: &[Document], (code, bytes): (u8, usize)) -> [Vec<u8>; 2] {
@@ -27,7 +23,7 @@ fn data_set(documents: &[Document], (code, bytes): (u8, usize)) -> [Vec<u8>; 2] 
     index.extend(
         offsets.chain(sums(documents.iter().map(Vec::len).collect())).flat_map(u64::to_le_bytes),
     );
-    [symbols(sequences.concat(), bytes), index]
+    [token_file(&sequences.concat(), bytes), index]
 }
 
 fn with_data_set(documents: &[Document], kind: (u8, usize)) -> Sandbox {
@@ -58,7 +54,7 @@ fn documents_are_read_and_written_with_their_index() {
         in_pieces("build data -o array").succeeds().assert_no_warning();
         let text =
             documents.iter().flat_map(|document| [document.concat(), vec![u32::MAX]].concat());
-        assert!(sandbox.read("array.text") == symbols(text, kind.1));
+        assert!(sandbox.read("array.text") == token_file(&Vec::from_iter(text), kind.1));
         assert_eq!(sandbox.stdout("locate array 0,1"), "4\tdata/x.bin:2\t0\n");
 
         in_pieces("dups array -l 3 --write clean/").succeeds();
@@ -69,6 +65,22 @@ fn documents_are_read_and_written_with_their_index() {
             data_set(&Vec::from_iter(starts().flat_map(|n| left(n).into_iter().take(2))), kind);
         assert!(["y.bin", "y.idx"].map(|name| sandbox.read(name)) == expected);
     }
+}
+
+#[cfg(feature = "mpi")]
+#[test]
+fn the_shards_of_two_ranks_are_written_by_one() {
+    let sandbox = Sandbox::new();
+    let shards = [[vec![vec![1, 2, 3]], vec![vec![4]]], [vec![vec![5, 6]], vec![vec![1, 2, 3, 7]]]];
+    for (rank, documents) in shards.iter().enumerate() {
+        let [tokens, index] = data_set(documents, U16);
+        sandbox.write(&format!("x{rank}.bin"), &tokens);
+        sandbox.write(&format!("x{rank}.idx"), &index);
+    }
+    sandbox.sufflux("build x{rank}.bin -o array").ranks_if_mpi(2).succeeds();
+    sandbox.sufflux("dups array -l 3 --write clean/").succeeds();
+    let expected = data_set(&[vec![vec![5, 6]], vec![vec![7]]], U16);
+    assert!(["clean/x1.bin", "clean/x1.idx"].map(|name| sandbox.read(name)) == expected);
 }
 
 #[test]

@@ -66,6 +66,37 @@ for field, read in [('a.b', lambda row: [row['a']['b']]), ('c.d', lambda row: [r
     }
 }
 
+#[cfg(feature = "failpoints")]
+#[test]
+fn ranks_share_the_pages_of_one_large_row_group() {
+    let sandbox = Sandbox::new();
+    // Names make it large, and are not sorted.
+    with_shards(
+        &sandbox,
+        r#"
+rng = random.Random(1)
+rows = [{'id': rng.randbytes(2500).hex(), 'text': text} for text in documents(1000)]
+write_rows('x.parquet', rows, compression='none', data_page_size=5000, write_batch_size=7)
+write_rows('x.jsonl', rows)
+assert pq.read_metadata('x.parquet').num_row_groups == 1
+"#,
+    );
+    sandbox.sufflux("build x.jsonl -o array").succeeds();
+    let build = |name: &str| {
+        let build = sandbox.sufflux(&format!("build x.parquet -o {name} -t 2"));
+        build.env("SUFFLUX_BUFFERS", "48000000")
+    };
+    // It comes to a fifth piece that has rows.
+    assert_eq!(
+        build("killed").env("FAILPOINTS", "piece-accepted=4*off->return").finish().status,
+        None
+    );
+    build("shared").ranks_if_mpi(2).succeeds();
+    for side in ["", ".text", ".docs"] {
+        assert!(sandbox.read(&format!("shared{side}")) == sandbox.read(&format!("array{side}")));
+    }
+}
+
 #[test]
 fn a_row_group_larger_than_the_memory_is_read_and_written() {
     let sandbox = Sandbox::new();

@@ -86,6 +86,40 @@ check_twins('marked', list(in_bytes([tokenize(row['text']) for row in read_rows(
 }
 
 #[test]
+fn ranges_of_normalized_tokens_are_those_of_their_words() {
+    let sandbox = Sandbox::new();
+    with_shards(
+        &sandbox,
+        r#"
+from tokenizers import Tokenizer, models, normalizers, pre_tokenizers, trainers
+rng = random.Random(1)
+words = ['Rain', 'RAIN', 'ﬁne', 'fine', 'Café', 'cafe', 'İzmir', 'ＳＵＮ', 'sun', 'день', 'ДЕНЬ']
+texts = [''.join(word + rng.choice([' ', '  ', '\n']) for word in rng.choices(words, k=30)) for _ in range(200)]
+write_rows('x.jsonl', [{'text': text} for text in texts])
+tokenizer = Tokenizer(models.WordLevel(unk_token='?'))
+tokenizer.normalizer = normalizers.Sequence([normalizers.NFKD(), normalizers.StripAccents(), normalizers.Lowercase()])
+tokenizer.pre_tokenizer = pre_tokenizers.WhitespaceSplit()
+tokenizer.train_from_iterator(texts, trainers.WordLevelTrainer(special_tokens=['?']))
+tokenizer.save('words.json')
+"#,
+    );
+    sandbox.sufflux("build x.jsonl -o array --tokenizer words.json").succeeds();
+    sandbox.sufflux("dups array -l 6 --write y.jsonl --annotate r").succeeds();
+    with_tokenizer(
+        &sandbox,
+        r#"
+rows = read_rows('y.jsonl')
+all_ranges = list(repeats([tokenize(row['text']) for row in rows], 6))
+assert sum(map(len, all_ranges)) > 50
+for row, ranges in zip(rows, all_ranges):
+    text, offsets = row['text'], tokenizer.encode(row['text']).offsets
+    expected = [text[offsets[start][0]:offsets[end - 1][1]] for start, end in ranges]
+    assert [text.encode()[start:end].decode().strip() for start, end in row['r']] == expected, row
+"#,
+    );
+}
+
+#[test]
 fn infini_grams_engine_counts_and_gives_back_the_documents() {
     let sandbox = Sandbox::new();
     with_shards(&sandbox, "write_corpus()");
@@ -126,8 +160,9 @@ fn a_build_resumes_with_its_own_tokenizer_alone() {
     assert!(sandbox.read("array.text") == files::u16s(&[1, 2, 0, 0, 1, 2, 65535]).repeat(5000));
 }
 
-/// Serves `TINY` as any model's file, and tells of each request.
-fn serve_hub() -> (String, mpsc::Receiver<String>) {
+/// Serves `TINY` as any model's file, and tells of each request. It gives the file's version in answer to
+/// those that begin with `telling`.
+fn serve_hub(telling: &'static str) -> (String, mpsc::Receiver<String>) {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let endpoint = format!("http://{}", listener.local_addr().unwrap());
     let (sender, requests) = mpsc::channel();
@@ -135,14 +170,19 @@ fn serve_hub() -> (String, mpsc::Receiver<String>) {
         for mut stream in listener.incoming().map(Result::unwrap) {
             let lines = BufReader::new(&stream).lines().map(Result::unwrap);
             let request = Vec::from_iter(lines.take_while(|line| !line.is_empty())).join("\n");
-            let body = if request.contains("bytes=0-0") { &TINY[..1] } else { TINY };
+            let len = if request.contains("bytes=0-0") { 1 } else { TINY.len() };
+            let body = if request.starts_with("HEAD") { "" } else { &TINY[..len] };
+            let version = if request.starts_with(telling) {
+                "ETag: \"e\"\r\nX-Repo-Commit: c\r\n"
+            } else {
+                ""
+            };
             sender.send(request).ok();
             let response = format!(
-                "HTTP/1.1 206 Partial Content\r\nConnection: close\r\nETag: \"e\"\r\nX-Repo-Commit: c\r\n\
-                 Content-Range: bytes 0-{}/{}\r\nContent-Length: {}\r\n\r\n{body}",
-                body.len() - 1,
+                "HTTP/1.1 206 Partial Content\r\nConnection: close\r\n{version}\
+                 Content-Range: bytes 0-{}/{}\r\nContent-Length: {len}\r\n\r\n{body}",
+                len - 1,
                 TINY.len(),
-                body.len()
             );
             stream.write_all(response.as_bytes()).unwrap();
         }
@@ -159,18 +199,26 @@ fn a_model_is_fetched_once_for_all_ranks_and_runs() {
             [("HF_HUB_CACHE", "cache"), ("HF_ENDPOINT", endpoint), ("HF_TOKEN", "secret")];
         settings.into_iter().fold(build, |build, (name, value)| build.env(name, value))
     };
-    let (endpoint, requests) = serve_hub();
-    for _ in 0..2 {
-        build(&endpoint, "owner/model").ranks_if_mpi(3).succeeds();
-        assert_eq!(sandbox.read("array.text"), files::u16s(&[1, 2, 65535]));
+    // One request is for the file's length, and one for the file. A mirror may need one for its version.
+    for (model, telling, count) in [("hub", "GET", 2), ("mirror", "HEAD", 3)] {
+        let (endpoint, requests) = serve_hub(telling);
+        for ranks in [3, 1] {
+            build(&endpoint, &format!("owner/{model}")).ranks_if_mpi(ranks).succeeds();
+            assert_eq!(sandbox.read("array.text"), files::u16s(&[1, 2, 65535]));
+        }
+        let requests = Vec::from_iter(requests.try_iter());
+        assert_eq!(requests.len(), count, "{requests:?}");
+        for request in requests {
+            assert!(request.contains(&format!("/owner/{model}/resolve/main/tokenizer.json")));
+            assert!(request.contains("secret"));
+        }
+        for name in ["blobs/e", "snapshots/c/tokenizer.json"] {
+            assert_eq!(
+                sandbox.read(&format!("cache/models--owner--{model}/{name}")),
+                TINY.as_bytes()
+            );
+        }
     }
-    // One is for the file's length, and one for the file.
-    let requests = Vec::from_iter(requests.try_iter());
-    assert_eq!(requests.len(), 2, "{requests:?}");
-    assert!(
-        requests[1].contains("/owner/model/resolve/main/tokenizer.json")
-            && requests[1].contains("secret")
-    );
 
     let silent = TcpListener::bind("127.0.0.1:0").unwrap();
     let endpoint = format!("http://{}", silent.local_addr().unwrap());

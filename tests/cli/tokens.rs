@@ -1,6 +1,6 @@
 //! Texts of 16-bit and 32-bit tokens.
 
-use crate::support::{FAILED, MIB, Sandbox, oracle, python};
+use crate::support::{FAILED, MIB, Sandbox, files::token_file, oracle, python};
 
 /// Repetitive, with a skewed vocabulary whose numeric and bytewise orders differ.
 fn random_tokens(n: usize, vocabulary: u32, bytes: usize) -> Vec<u32> {
@@ -17,10 +17,6 @@ fn random_tokens(n: usize, vocabulary: u32, bytes: usize) -> Vec<u32> {
         }
     }
     tokens
-}
-
-fn token_file(tokens: &[u32], bytes: usize) -> Vec<u8> {
-    tokens.iter().flat_map(|token| token.to_le_bytes().into_iter().take(bytes)).collect()
 }
 
 /// Big-endian bytes sort as the numbers do.

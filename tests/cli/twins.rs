@@ -1,6 +1,6 @@
 //! `dups --write DIR/` and `--annotate`, as pyarrow reads their files.
 
-use crate::support::{FAILED, Sandbox, USAGE, indexed_shards, with_shards};
+use crate::support::{FAILED, Run, Sandbox, USAGE, indexed_shards, with_shards};
 
 const RANGES: &str = "ranges = byte_repeats(corpus_texts(), 30)";
 
@@ -26,6 +26,26 @@ for place in ['.', 'ranks']:
     check_twins(f'{place}/marked', ranges, annotation='sa_remove_ranges')
 "#;
     with_shards(&sandbox, &format!("{RANGES}{check}"));
+}
+
+#[test]
+fn the_counts_of_the_files_do_not_depend_on_who_read_them() {
+    let sandbox = indexed_shards("");
+    with_shards(&sandbox, "write_rows('plain.jsonl', read_rows('corpus/b.parquet') * 2)");
+    let counts = |run: Run| {
+        run.succeeds();
+        let description = sandbox.json("array.json");
+        // The first input is JSON Lines, and Parquet follows.
+        assert_eq!(description["format_version"], 3);
+        description["inputs"]["counts"].as_str().unwrap().to_owned()
+    };
+    let build =
+        |flags| sandbox.sufflux(&format!("build corpus plain.jsonl -o array --force {flags}"));
+    let alone = counts(build("-t 1"));
+    assert_eq!(counts(build("-t 2").env("SUFFLUX_BUFFERS", "24000000").ranks_if_mpi(3)), alone);
+    let documents = Vec::from_iter(alone.split(' ').map(|file| file.split(':').next().unwrap()));
+    assert_eq!(documents, ["300", "300", "300", "300", "300", "600"]);
+    assert!(alone.ends_with(&format!(":{}", sandbox.read("plain.jsonl").len())), "{alone}");
 }
 
 #[test]
@@ -90,6 +110,10 @@ fn an_annotation_is_all_that_changes_in_a_line() {
         String::from_utf8(sandbox.read("y.jsonl")).unwrap(),
         lines(", \"r\": []", "\"r\": [[3, 11]],")
     );
+
+    let twin = sandbox.sufflux("dups array -l 6 --annotate r --write twin/").succeeds();
+    twin.assert_warns(&["replacing the field \"r\" of 1 record"]);
+    assert_eq!(sandbox.read("twin/x.jsonl"), sandbox.read("y.jsonl"));
 
     sandbox.sufflux("dups array -l 6 --annotate text --write z/").refuses(USAGE, "--annotate");
     sandbox

@@ -13,8 +13,8 @@ use crate::{
         pieces::{Pass, Passed},
     },
     input::{
-        Format, InputSearch, Inputs, Reading, SKIP_ADVICE, Shards, all_ones,
-        tokenizer::TokenizerFile,
+        Format, InputSearch, Inputs, Reading, Shards, all_ones, tokenizer::TokenizerFile,
+        without_optional_advice,
     },
     sys::Tuning,
 };
@@ -34,8 +34,10 @@ pub struct Benchmark {
 
 /// A message about inputs, with the flags that a benchmark has.
 fn in_own_words(message: &str) -> String {
-    let message = message.replace(SKIP_ADVICE, "").replace("--field", "--against-field");
-    message.replace("--input-format", "--against-format")
+    without_optional_advice(message)
+        .replace("--field", "--against-field")
+        .replace("--input-format", "--against-format")
+        .replace("as an INPUT", "to --against")
 }
 
 impl Benchmark {
@@ -65,8 +67,7 @@ impl Benchmark {
         }
         let search =
             InputSearch { reading: &reading, shards: Shards::Own(comm.rank()), scratch, watch };
-        let found =
-            search.find(&against.paths).and_then(|mut inputs| inputs.agree(comm).map(|()| inputs));
+        let found = search.find_together(comm, &against.paths);
         let inputs = comm.agree(found.map_err(|error| error.reword(in_own_words)))?;
         let format = inputs.format();
         if format.symbol_bytes() > 1 {
@@ -109,6 +110,7 @@ impl Benchmark {
             rules: reading.rules,
             leading: false,
             tokenizer: tokenizer.as_deref(),
+            counts_files: false,
         };
         let tuning = &Tuning { chunk_bits: tuning.chunk_bits.min(PIECE_CHUNK_BITS), ..*tuning };
         let pass = Pass { ctx, journal, entry, inputs, reading, tuning };

@@ -10,7 +10,6 @@ mod windows;
 
 use std::path::PathBuf;
 
-use serde::{Deserialize, Serialize};
 use sufflux_em::{Error, ErrorKind, Event, Result, scratch::BLOCK_ENTRY_BYTES};
 
 pub use self::benchmark::Benchmark;
@@ -55,9 +54,6 @@ pub struct Against {
     pub field: Option<String>,
     pub format: InputFormat,
 }
-
-#[derive(PartialEq, Eq, Serialize, Deserialize)]
-struct Contents(String);
 
 impl Against {
     /// For the name of a job.
@@ -104,8 +100,11 @@ impl Benchmark {
 
     /// Fails unless the files hold what they did for any earlier run. Collective.
     fn check_contents(&self, Job { ctx, journal, .. }: &Job) -> Result<()> {
-        let contents = Contents(identity::of_contents(ctx, &self.inputs)?);
-        if ctx.comm.any(journal.get(CONTENTS)?.is_some_and(|earlier| contents != earlier))? {
+        let contents = identity::of_contents(ctx, &self.inputs)?;
+        if ctx
+            .comm
+            .any(journal.get::<String>(CONTENTS)?.is_some_and(|earlier| contents != earlier))?
+        {
             let message = "the files of --against hold other data than in the earlier run; give \
                            those, or give --restart";
             ctx.comm.on_root(|| Err::<(), _>(Error::new(ErrorKind::State, message)))?;

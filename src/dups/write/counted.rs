@@ -1,15 +1,18 @@
-//! The first pass over the inputs, which only counts what each job has. So in the second, every job
-//! knows which documents or positions of the index are its own.
+//! Counting what each job of the inputs has, so that in the pass that writes, every job knows which
+//! documents or positions of the index are its own. Of whole files, the build has mostly noted it.
 
 use std::ops::Range;
 
-use sufflux_em::{Event, Result};
+use sufflux_em::Result;
 
 use super::other_records;
 use crate::{
     dups::table::{Table, TableKind},
-    ingest::pieces::{Before, Pass, Passed, PieceReader, Replay, Work},
-    input::{Format, parquet},
+    ingest::{
+        file_counts::{self, FileCount},
+        pieces::{Before, Pass, Passed, PieceReader, Replay, Work},
+    },
+    input::{Covered, Format, Notes, parquet},
 };
 
 pub struct Counted<'a> {
@@ -21,10 +24,13 @@ pub struct Counted<'a> {
     pub first_position: u64,
 }
 
-struct Counter;
+struct Counter {
+    /// For each input.
+    noted: Option<Vec<FileCount>>,
+}
 
 impl PieceReader for Counter {
-    /// The symbols of a job.
+    /// The symbols of a job, unless they were not counted.
     type Output = Option<u64>;
 
     fn words(&self, _: usize) -> usize {
@@ -32,6 +38,14 @@ impl PieceReader for Counter {
     }
 
     fn read(&self, work: &mut Work) -> Result<Option<u64>> {
+        if let Some(noted) = self.noted.as_ref().filter(|_| work.job.piece.is_none()) {
+            let noted = &noted[work.first_number as usize..];
+            for (input, &FileCount { documents, bytes }) in work.job.inputs.iter().zip(noted) {
+                let covered = Covered { documents, bytes, ..Covered::NOTHING };
+                work.cover(input, |_| Ok((covered, Notes::default())))?;
+            }
+            return Ok(None);
+        }
         let decoding = work.decoding;
         let mut symbols = 0;
         for input in &work.job.inputs {
@@ -58,7 +72,9 @@ impl<'a> Counted<'a> {
     pub fn count(pass: Pass<'a>, table: &Table) -> Result<Self> {
         let Pass { ctx, inputs, reading, .. } = pass;
         let comm = ctx.comm;
-        let passed = pass.run(&Counter, None)?;
+        let origin = table.files.description.inputs.as_ref();
+        let noted = origin.and_then(|origin| file_counts::parse(origin.counts.as_ref()?, inputs));
+        let passed = pass.run(&Counter { noted }, None)?;
         let mut parts = Vec::new();
         let mut total = Before::default();
         for group in 0..passed.groups() {
@@ -67,9 +83,6 @@ impl<'a> Counted<'a> {
             let add = |sum, &more: &Before| sum + more;
             parts.push([comm.before_mine(&by_rank).iter().fold(total, add), own]);
             total = by_rank.iter().fold(total, add);
-        }
-        if let Some(warning) = passed.notes(comm)?.replacement_warning() {
-            ctx.watch.tell(Event::Warning(&warning));
         }
 
         let n = table.files.description.n;

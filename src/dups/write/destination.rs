@@ -149,10 +149,9 @@ impl<'a> Destination<'a> {
             return Err(refusal(ErrorKind::Input, array, cause));
         }
         let Some(format) = unjoinable_format(inputs) else { return Ok(()) };
-        let files: u64 = inputs.groups.iter().map(|group| group.count).sum();
         let files_of_one = if matches!(format, Format::Megatron(_)) { 2 } else { 1 };
         let path = target.path.display();
-        if files > files_of_one {
+        if inputs.count() > files_of_one {
             usage(format!("{format} cannot be joined into {path}; give --write a folder, as DIR/"))
         } else if format.has_table() && Coding::of(&target.path) != Coding::Plain {
             usage(format!("{path} cannot be compressed as a whole, since it is to be {format}"))

@@ -25,7 +25,7 @@ use crate::{
         pieces::{Pass, PieceReader, Work},
         placing::Items,
     },
-    input::{Inputs, Reach, tokenizer::Tokenizer},
+    input::{Inputs, Notes, Reach, tokenizer::Tokenizer},
 };
 
 /// Some consecutive jobs of each rank, within one group of inputs. Those of all ranks follow each other.
@@ -73,7 +73,7 @@ impl Counted<'_> {
     }
 
     /// Does what is missing of a portion, under the journal's `entry`, and gives `take` its segments.
-    /// Collective.
+    /// Also returns the notes on it. Collective.
     pub fn cut<T>(
         &self,
         found: &Found,
@@ -81,7 +81,7 @@ impl Counted<'_> {
         entry: &str,
         how: Cutting,
         take: impl FnOnce(Segments) -> Result<T>,
-    ) -> Result<T> {
+    ) -> Result<(T, Notes)> {
         let Pass { ctx, inputs, .. } = self.pass;
         let Portion { group, jobs, documents } = portion.clone();
         let first = self.before(group).documents;
@@ -101,7 +101,7 @@ impl Counted<'_> {
             let mut results = passed.results::<Segment>(ctx, group)?;
             Ok(Box::new(move || Ok(results.next()?.map(|done| done.output))) as Items<Segment>)
         };
-        take(Segments { spool: &passed.spool, in_order })
+        Ok((take(Segments { spool: &passed.spool, in_order })?, passed.notes(ctx.comm)?))
     }
 
     /// The number of the very last input, if that is in a group as this rank has it.

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use sufflux_em::{Event, Result, failpoint};
 
 use super::{
-    COMPLETE, FINISH, Writer,
+    COMPLETE, Writer,
     counted::Counted,
     encoder::Coding,
     from_inputs::{Cutting, Portion},
@@ -17,12 +17,14 @@ use super::{
     symbols::token_header,
 };
 use crate::{
+    dcx::Phase,
     dups::{found::Found, job::Job},
     index::{
         Tokens,
         write::{StagedFile, Written},
     },
     ingest::rounds::Rounds,
+    input::Notes,
     sys::disks::{self, ScratchNeeds},
 };
 
@@ -32,6 +34,8 @@ const CUT: &str = "cut.0";
 const MEASURED: &str = "cut.2";
 const PLACED: &str = "placed";
 const OUTPUT: &str = "output";
+
+const FINISH: Phase = Phase { action: "finishing that file", ends_at: 1.0 };
 
 /// A portion's input may take this fraction of the room in scratch. Its segments are seldom much
 /// longer, and the file may need the same disk.
@@ -46,6 +50,9 @@ struct Progress {
     /// From the inputs: the last portion that was begun, and whether it is yet to be appended.
     portion: Portion,
     is_portion_open: bool,
+    /// On the portions that are appended.
+    #[serde(default)]
+    notes: Notes,
 }
 
 pub struct JoinedWriter<'a> {
@@ -106,6 +113,7 @@ impl JoinedWriter<'_> {
             Some(counted) => self.append_from_inputs(counted, found, output, &mut progress)?,
             None => self.append_from_text(found, output, &mut progress)?,
         }
+        progress.notes.tell_replaced(ctx.watch);
         self.writer.insist_unchanged()?;
         output.end(&mut progress.appended)?;
         journal.note(OUTPUT, &progress);
@@ -155,11 +163,12 @@ impl JoinedWriter<'_> {
             if !journal.has(|entry| entry == CUT) && journal.has(|entry| entry == PLACED) {
                 journal.forget(ctx, |entry| entry == PLACED)?;
             }
-            counted.cut(found, &progress.portion, CUT, self.how, |segments| {
+            let ((), notes) = counted.cut(found, &progress.portion, CUT, self.how, |segments| {
                 clock.begin(ctx, 0, FINISH);
                 let rounds = Rounds { journal, entry: PLACED, tuning };
                 output.append(&mut progress.appended, segments, Some(rounds))
             })?;
+            progress.notes.append(notes);
             progress.is_portion_open = false;
             journal.commit(ctx, OUTPUT, progress, |entry| [CUT, PLACED].contains(&entry))?;
         }
@@ -180,7 +189,7 @@ impl JoinedWriter<'_> {
             let mut last = Portion::default();
             while let Some(portion) = counted.portion_after(&last, u64::MAX)? {
                 journal.forget(ctx, |entry| entry == MEASURED)?;
-                len += counted.cut(found, &portion, MEASURED, how, count)?;
+                len += counted.cut(found, &portion, MEASURED, how, count)?.0;
                 last = portion;
             }
             journal.forget(ctx, |entry| entry == MEASURED)?;

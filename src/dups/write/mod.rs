@@ -2,7 +2,7 @@
 //! inputs have: [`joined`] in one file, or as their [`twins`].
 //!
 //! The inputs are found again ([`originals`]), and what each job of them has is [`counted`]. Then they
-//! are parsed once more, beside the [`cuts`] of their documents.
+//! are parsed beside the [`cuts`] of their documents.
 
 mod counted;
 mod cuts;
@@ -58,7 +58,6 @@ pub const WRITE_STEPS: [&str; 3] = ["counted", "cut", twins::STEP];
 
 const WRITE: Phase = Phase { action: "writing the text without them", ends_at: 0.98 };
 const ANNOTATE: Phase = Phase { action: "writing the records with them", ..WRITE };
-const FINISH: Phase = Phase { action: "finishing what is written", ends_at: 1.0 };
 
 #[derive(Serialize, Deserialize)]
 struct CheckedInputs {
@@ -117,7 +116,7 @@ impl<'a> Writer<'a> {
         Ok(writer)
     }
 
-    /// Reads them through, unless an earlier run has and they have not been touched since. Collective.
+    /// Reads them through, unless they have not been touched since the build or an earlier run. Collective.
     fn check_inputs(&self, originals: &Originals) -> Result<Checksum> {
         let Job { ctx, journal, files, .. } = *self.job;
         let Originals { origin, inputs, readers } = originals;

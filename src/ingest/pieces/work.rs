@@ -6,8 +6,11 @@ use sufflux_em::{
 };
 
 use super::{PieceReader, jobs::Job};
-use crate::input::{
-    Covered, Decoding, Decompressed, Input, Notes, OnConsumed, Piece, Place, Reading, Sink,
+use crate::{
+    ingest::file_counts::FileCount,
+    input::{
+        Covered, Decoding, Decompressed, Input, Notes, OnConsumed, Piece, Place, Reading, Sink,
+    },
 };
 
 /// What the threads of a pass share.
@@ -17,6 +20,8 @@ pub struct Shared<'a, R> {
     pub reading: &'a Reading,
     pub traffic: &'a Traffic,
     pub watch: &'a Watch<'a>,
+    /// The number of the group's first file among all inputs.
+    pub first_number: u64,
 }
 
 /// What one thread has for its jobs.
@@ -43,6 +48,8 @@ pub struct Outcome<T> {
 /// A job, as a reader gets it.
 pub struct Work<'a> {
     pub job: &'a Job,
+    /// That of its first input among all.
+    pub first_number: u64,
     /// It has the reader's `words`.
     pub budget: &'a Budget,
     spool: &'a Spool,
@@ -53,6 +60,8 @@ pub struct Work<'a> {
     covered: Option<Covered>,
     bytes: u64,
     documents: u64,
+    /// What it has had of the last input.
+    pub last: FileCount,
     notes: Notes,
 }
 
@@ -76,10 +85,11 @@ impl<'a, R: PieceReader> Bench<'a, R> {
         given: Option<Decompressed>,
         check: &dyn Fn() -> Result<()>,
     ) -> Result<Outcome<R::Output>> {
-        let Shared { reader, spool, reading, traffic, watch } = *self.shared;
+        let Shared { reader, spool, reading, traffic, watch, first_number } = *self.shared;
         check()?;
         let mut work = Work {
             job,
+            first_number: first_number + job.files.start,
             budget: &self.budget,
             spool,
             worker: self.index,
@@ -89,6 +99,7 @@ impl<'a, R: PieceReader> Bench<'a, R> {
             covered: None,
             bytes: 0,
             documents: 0,
+            last: FileCount::default(),
             notes: Notes::default(),
         };
         let output = reader.read(&mut work)?;
@@ -155,6 +166,7 @@ impl<'a> Work<'a> {
         self.covered = self.job.piece.map(|_| covered);
         self.bytes += covered.bytes;
         self.documents += covered.documents;
+        self.last = FileCount { documents: covered.documents, bytes: covered.bytes };
         self.notes.append(notes);
         covered.stop.is_none()
     }

@@ -5,6 +5,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use crate::input::{
+    errors::INCLUDE_ADVICE,
     identify::{FileName, lowercase_file_name},
     kind::Format,
     reading::Rules,
@@ -121,7 +122,7 @@ impl LeftOut {
         if self.unnamed > 0 {
             names += &format!(" and {} more", self.unnamed);
         }
-        let advice = "to take one, give it as an INPUT, or list all that are wanted with --include";
-        Some(format!("left out beside the {format}: {names}; {advice}"))
+        let advice = "to take one, give it as an INPUT";
+        Some(format!("left out beside the {format}: {names}; {advice}{INCLUDE_ADVICE}"))
     }
 }

@@ -13,7 +13,7 @@ use super::{
 };
 use crate::{
     input::{
-        errors::{bad_input, is_standard_input, unreadable},
+        errors::{EXCLUDE_ADVICE, bad_input, is_standard_input, unreadable},
         file::{Input, Reach},
         identify::FileName,
         megatron,
@@ -29,6 +29,15 @@ pub struct Entry {
     /// The index of the command's path that it comes from.
     pub path_index: usize,
     pub is_in_folder: bool,
+    /// Whether that path stands for the next entry too, as another rank's.
+    pub has_more_shards: bool,
+}
+
+impl Entry {
+    /// A file that the command names is data, whatever its name.
+    fn given(path_index: usize, input: Input) -> Self {
+        Self { input, role: Role::Data, path_index, is_in_folder: false, has_more_shards: false }
+    }
 }
 
 pub struct Listing<'a> {
@@ -63,10 +72,10 @@ impl<'a> Listing<'a> {
                 listing.add_shards(path_index, path)?;
             } else if let Some(tokens) = megatron::tokens_of_index(path, search.reading) {
                 if !paths.contains(&tokens) {
-                    listing.add_given(path_index, Input::at(tokens)?)?;
+                    listing.add(Entry::given(path_index, Input::at(tokens)?))?;
                 }
             } else {
-                listing.add_given(path_index, Input::at(path.clone())?)?;
+                listing.add(Entry::given(path_index, Input::at(path.clone())?))?;
             }
         }
         Ok(listing)
@@ -83,21 +92,20 @@ impl<'a> Listing<'a> {
         self.entries.push(&entry)
     }
 
-    /// Adds a file that the command names, which is data whatever its name.
-    fn add_given(&mut self, path_index: usize, input: Input) -> Result<()> {
-        self.add(Entry { input, role: Role::Data, path_index, is_in_folder: false })
-    }
-
     fn add_shards(&mut self, path_index: usize, path: &Path) -> Result<()> {
+        let entry = |input, rank: ProcessRank, ranks| Entry {
+            has_more_shards: rank.index() + 1 < ranks,
+            ..Entry::given(path_index, input)
+        };
         match self.search.shards {
             Shards::Own(rank) => {
                 let mut input = shard(path, rank)?;
                 input.reach = Reach::Shard;
-                self.add_given(path_index, input)?;
+                self.add(Entry::given(path_index, input))?;
             }
             Shards::All(ranks) => {
                 for rank in ProcessRank::all(ranks) {
-                    self.add_given(path_index, shard(path, rank)?)?;
+                    self.add(entry(shard(path, rank)?, rank, ranks))?;
                 }
             }
             Shards::Visible(ranks) => {
@@ -105,7 +113,7 @@ impl<'a> Listing<'a> {
                 for rank in ProcessRank::all(ranks) {
                     let input = shard(path, rank);
                     self.all_seen &= input.is_ok();
-                    self.add_given(path_index, input.unwrap_or_else(|_| first.clone()))?;
+                    self.add(entry(input.unwrap_or_else(|_| first.clone()), rank, ranks))?;
                 }
             }
         }
@@ -136,7 +144,7 @@ impl<'a> Listing<'a> {
             };
             let mut input = Input::at(path).map_err(suggest_exclude)?;
             input.depth = relative_path.components().count();
-            self.add(Entry { input, role, path_index, is_in_folder: true })?;
+            self.add(Entry { role, is_in_folder: true, ..Entry::given(path_index, input) })?;
         }
         Ok(has_files)
     }
@@ -154,7 +162,7 @@ fn shard(pattern: &Path, rank: ProcessRank) -> Result<Input> {
 /// For an error about one file of a folder.
 pub fn suggest_exclude(error: Error) -> Error {
     match error.kind() {
-        ErrorKind::Input => error.reword(|cause| format!("{cause} (--exclude leaves a file out)")),
+        ErrorKind::Input => error.reword(|cause| format!("{cause}{EXCLUDE_ADVICE}")),
         _ => error,
     }
 }

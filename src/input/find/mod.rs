@@ -9,7 +9,7 @@ mod search;
 
 use std::path::PathBuf;
 
-use sufflux_em::Result;
+use sufflux_em::{Result, comm::Comm};
 
 use self::{
     companions::{LeftOut, Role},
@@ -36,6 +36,13 @@ struct Lead {
 }
 
 impl InputSearch<'_> {
+    /// The same inputs on all ranks, but for their shards. Collective.
+    pub fn find_together(&self, comm: &Comm, paths: &[PathBuf]) -> Result<Inputs> {
+        let mut inputs = self.find(paths)?;
+        inputs.agree(comm)?;
+        Ok(inputs)
+    }
+
     /// Fails unless the inputs can be one text.
     pub fn find(&self, paths: &[PathBuf]) -> Result<Inputs> {
         let listing = Listing::of(self, paths)?;
@@ -46,6 +53,8 @@ impl InputSearch<'_> {
         let leaves_out_other_json = lead.role == Role::Data && format == Format::Jsonl;
         let mut identified_lead = Some(lead.identified);
         let mut left_out = LeftOut::default();
+        // Megatron's indexes follow all shards of their tokens, as they do where each rank has its own.
+        let mut indexes = Vec::new();
         for (index, entry) in listing.entries.iter().enumerate() {
             let entry = entry?;
             if entry.role > lead.role && entry.role.is_left_out_beside(format) {
@@ -58,10 +67,12 @@ impl InputSearch<'_> {
             };
             if found.is_empty || found.input.kind.format.joins(format) {
                 let given = &paths[entry.path_index];
-                let index = megatron::index_of(&found.input)?;
+                indexes.extend(megatron::index_of(&found.input)?);
                 inputs.push(found, given)?;
-                if let Some(index) = index {
-                    inputs.push(Identified::as_it_is(index), &megatron::index_path(given))?;
+                if !entry.has_more_shards {
+                    for index in indexes.drain(..) {
+                        inputs.push(Identified::as_it_is(index), &megatron::index_path(given))?;
+                    }
                 }
             } else if entry.role == Role::Json && leaves_out_other_json {
                 left_out.add(&entry.input.path);

@@ -7,11 +7,11 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use sufflux_em::{Error, Event, Result, Watch};
+use sufflux_em::{Error, Event, Result, Watch, comm::ProcessRank};
 
 use super::{
     decompress::Window,
-    errors::bad_input,
+    errors::{CHOICE_ADVICE, bad_input},
     file::{Input, Reach},
     identify::Identified,
     kind::{Format, Kind, all_ones},
@@ -148,6 +148,18 @@ impl Inputs {
         self.groups.iter().any(|group| group.reach == Reach::Stream)
     }
 
+    /// With all ranks' shards.
+    pub fn count(&self) -> u64 {
+        self.groups.iter().map(|group| group.count).sum()
+    }
+
+    /// Among those, the number of the first that a rank has in a group.
+    pub fn first_number(&self, group: usize, rank: ProcessRank) -> u64 {
+        let before: u64 = self.groups[..group].iter().map(|group| group.count).sum();
+        let is_shard = self.groups[group].reach == Reach::Shard;
+        before + if is_shard { rank.index() as u64 } else { 0 }
+    }
+
     /// Of all files and shards.
     pub fn bytes(&self) -> u64 {
         self.groups.iter().map(|group| group.bytes).sum()
@@ -225,8 +237,7 @@ impl NumberedInputs<'_> {
 pub fn mixed_kinds(first: &Input, other: &Input) -> Error {
     let describe = |input: &Input| format!("{} ({})", input.label(), input.kind.format);
     bad_input(format!(
-        "{} and {} are of different kinds; give one --input-format for all, or choose among a \
-         folder's files with --include or --exclude",
+        "{} and {} are of different kinds; give one --input-format for all{CHOICE_ADVICE}",
         describe(first),
         describe(other)
     ))

@@ -13,7 +13,7 @@ use sufflux_em::{Error, Result, scratch::Traffic};
 use super::index_path;
 use crate::input::{
     element::Element,
-    errors::{bad_input, unreadable},
+    errors::{bad_input, damaged, unreadable},
     file::Input,
 };
 
@@ -55,10 +55,6 @@ pub fn has_magic(path: &Path) -> bool {
     path.is_file()
         && File::open(path).is_ok_and(|file| file.read_exact_at(&mut head, 0).is_ok())
         && head == MAGIC
-}
-
-pub fn damaged(path: &Path, cause: &str) -> Error {
-    bad_input(format!("{} is damaged: {cause}", path.display()))
 }
 
 impl IndexHeader {

@@ -17,9 +17,9 @@ pub use self::index::IndexHeader;
 use self::index::{Index, has_magic};
 use super::{
     element::Element,
-    errors::{bad_input, read_error, unreadable},
+    errors::{bad_input, damaged, read_error, unreadable},
     file::Input,
-    kind::{Format, all_ones},
+    kind::{Format, all_ones, all_ones_bytes},
     lookahead::Lookahead,
     parse::{Part, Sink, Widening, token_offsets},
     piece::{Counts, Covered, Piece},
@@ -108,7 +108,7 @@ pub fn decode(
     let mut tokens = Lookahead::at(start, reader.take(len));
     let symbol = Element::unsigned(element.symbol_bytes());
     let mut widening = Widening::new(path, element, symbol, start / element.bytes as u64);
-    let separator = &all_ones(symbol.bytes).to_le_bytes()[..symbol.bytes];
+    let separator = all_ones_bytes(symbol.bytes);
 
     let mut sequences = index.sequences_from(documents.start, decoding.traffic)?;
     let mut read = Counts::default();
@@ -133,7 +133,7 @@ pub fn decode(
         sink.numbered_document(path, place.before.lines + read.documents)?;
     }
     if tokens.position() != start + len {
-        return Err(index::damaged(&index_path(path), "its sequences do not follow each other"));
+        return Err(damaged(&index_path(path), "its sequences do not follow each other"));
     }
     let read = Counts { bytes: len, lines: read.documents, ..read };
     Ok(Covered::of_table(piece, blocks, read))
@@ -154,7 +154,7 @@ fn take(
             .map_err(|cause| read_error(cause, path, &format!("byte {offset}")))?;
         let count = (bytes.len() - bytes.len() % element.bytes).min(len as usize);
         if count == 0 {
-            return Err(index::damaged(&index_path(path), "a sequence overlaps the next"));
+            return Err(damaged(&index_path(path), "a sequence overlaps the next"));
         }
         visit(&bytes[..count])?;
         tokens.consume(count);

@@ -51,11 +51,30 @@ impl Blocks {
     }
 
     /// For a reader that has gone through them, and found so many bytes.
-    pub fn covered(&self, file: &ParquetFile, bytes: u64) -> Covered {
+    pub(super) fn covered(&self, file: &ParquetFile, bytes: u64) -> Covered {
         let rows = self.groups().map(|group| self.rows_of(file, group));
         let rows = rows.map(|rows| rows.end - rows.start).sum();
         let read = Counts { bytes, lines: rows, documents: rows };
         Covered::of_table(self.piece, self.edges.map(|edge| edge.offset), read)
+    }
+
+    /// The same by the footer alone, with a note of any column that an annotation replaces.
+    pub fn by_footer(
+        &self,
+        file: &ParquetFile,
+        input: &Input,
+        decoding: Decoding,
+    ) -> (Covered, Notes) {
+        let covered = self.covered(file, 0);
+        let mut notes = Notes::default();
+        let fields = file.metadata.file_metadata().schema().get_fields();
+        if let Some(added) = &decoding.reading.annotation
+            && fields.iter().any(|field| field.name() == added)
+        {
+            let topic = Topic::Replaced(added.clone());
+            notes.add_in_line(topic, covered.documents, &input.path, None, None);
+        }
+        (covered, notes)
     }
 }
 
@@ -119,14 +138,5 @@ impl ParquetFile<'_> {
 /// What a piece of whole row groups covers, by the footer alone.
 pub fn count_rows(input: &Input, piece: Piece, decoding: Decoding) -> Result<(Covered, Notes)> {
     let file = &ParquetFile::open(input, decoding, Statistics::Skipped)?;
-    let covered = file.whole_groups(piece)?.covered(file, 0);
-    let mut notes = Notes::default();
-    let fields = file.metadata.file_metadata().schema().get_fields();
-    if let Some(added) = &decoding.reading.annotation
-        && fields.iter().any(|field| field.name() == added)
-    {
-        let topic = Topic::Replaced(added.clone());
-        notes.add_in_line(topic, covered.documents, &input.path, None, None);
-    }
-    Ok((covered, notes))
+    Ok(file.whole_groups(piece)?.by_footer(file, input, decoding))
 }

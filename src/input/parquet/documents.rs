@@ -10,12 +10,12 @@ use sufflux_em::Result;
 
 use super::{ParquetFile, Rows, Statistics};
 use crate::input::{
-    errors::bad_input,
+    errors::{SKIP_ADVICE, bad_input},
     field::JOINT,
     file::Input,
     kind::NOT_IN_UTF8,
     notes::{Notes, Topic},
-    parse::{LONGEST_NAME, Part, SKIP_ADVICE, Sink},
+    parse::{LONGEST_NAME, Part, Sink},
     piece::{Covered, Piece},
     stream::Decoding,
 };

@@ -1,15 +1,11 @@
 //! The library's failures, in our words.
 
-use std::{fmt::Display, path::Path};
+use std::path::Path;
 
 use parquet::errors::ParquetError;
 use sufflux_em::{Error, Result};
 
 use crate::{input::errors::bad_input, sys::panics};
-
-pub fn damaged(path: &Path, cause: impl Display) -> Error {
-    bad_input(format!("{} is damaged: {cause}", path.display()))
-}
 
 pub fn encrypted(path: &Path) -> Error {
     bad_input(format!("{} is encrypted; decrypt it first", path.display()))

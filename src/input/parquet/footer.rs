@@ -15,9 +15,9 @@ use parquet::{
 };
 use sufflux_em::{Error, Result};
 
-use super::errors::{damaged, encrypted, guarded};
+use super::errors::{encrypted, guarded};
 use crate::input::{
-    errors::{bad_input, unreadable},
+    errors::{bad_input, damaged, unreadable},
     file::Input,
     identify::sniff::{Content, HEAD_BYTES},
 };
@@ -80,11 +80,10 @@ impl<'a> Footer<'a> {
 
     /// None if that takes more than a little memory.
     pub fn glance_at_schema(&self) -> Result<Option<Arc<SchemaDescriptor>>> {
-        let bytes =
-            self.read(self.span.start..self.span.end.min(self.span.start + GLANCE_BYTES))?;
         if self.len() <= GLANCE_BYTES {
             return Ok(Some(self.parse(Statistics::Skipped)?.file_metadata().schema_descr_ptr()));
         }
+        let bytes = self.read(self.span.start..self.span.start + GLANCE_BYTES)?;
         Ok(self.guarded(|| ParquetMetaDataReader::decode_schema(&bytes)).ok())
     }
 

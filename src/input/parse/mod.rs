@@ -32,7 +32,6 @@ use self::{
 };
 pub use self::{
     letters::is_letter,
-    records::SKIP_ADVICE,
     scanner::{BYTE_ORDER_MARK, Bounds},
     sink::{LONGEST_NAME, OnConsumed, Part, Sink, numbered_name},
     tokens::{Widening, check_whole_tokens, token_offsets},

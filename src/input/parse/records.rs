@@ -6,9 +6,7 @@ use super::{
     scanner::Scanner,
     sink::{Part, Sink},
 };
-use crate::input::piece::Covered;
-
-pub const SKIP_ADVICE: &str = " (--skip-bad reads such records as empty documents)";
+use crate::input::{errors::SKIP_ADVICE, piece::Covered};
 
 /// A format whose files are a series of records, each with one document.
 pub trait Syntax {

@@ -28,7 +28,7 @@ pub use self::{
     loan::LoadedTokenizer,
     sink::tokenizing,
 };
-use super::{errors::bad_input, kind::all_ones};
+use super::{element::Element, errors::bad_input, kind::all_ones};
 
 pub struct Tokenizer {
     engine: Engine,
@@ -57,8 +57,7 @@ impl Tokenizer {
 
     /// The text of such bytes. A character that they cut is U+FFFD.
     pub fn text_of(&self, symbols: &[u8]) -> Option<String> {
-        let token =
-            |bytes: &[u8]| bytes.iter().rev().fold(0, |id, &byte| id << 8 | u32::from(byte));
+        let token = |bytes| Element::unsigned(self.symbol_bytes).read(bytes) as u32;
         self.engine.decode(&Vec::from_iter(symbols.chunks_exact(self.symbol_bytes).map(token)))
     }
 

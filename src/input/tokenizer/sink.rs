@@ -9,7 +9,7 @@ use super::{
     stretches::{Stretch, Stretches},
 };
 use crate::input::{
-    kind::all_ones,
+    kind::all_ones_bytes,
     parse::{Part, Sink},
 };
 
@@ -57,7 +57,7 @@ impl Sink for Tokenizing<'_> {
         // This is the document's separator.
         stretches.finish(emit)?;
         sink.begin(Part::Rest)?;
-        sink.text(&all_ones(tokenizer.symbol_bytes).to_le_bytes()[..tokenizer.symbol_bytes])
+        sink.text(all_ones_bytes(tokenizer.symbol_bytes))
     }
 
     fn retract(&mut self) -> Result<()> {

@@ -31,6 +31,10 @@ pub fn u16s(tokens: &[u16]) -> Vec<u8> {
     tokens.iter().flat_map(|token| token.to_le_bytes()).collect()
 }
 
+pub fn token_file(tokens: &[u32], bytes: usize) -> Vec<u8> {
+    tokens.iter().flat_map(|token| token.to_le_bytes().into_iter().take(bytes)).collect()
+}
+
 pub fn json_lines(field: &str, documents: &[&str]) -> Vec<u8> {
     let line = |document| format!("{}\n", serde_json::json!({field: document}));
     documents.iter().map(line).collect::<String>().into()

@@ -25,17 +25,20 @@ use self::{
     stage::{Staged, Stager},
     staging::Staging,
 };
-use super::{COMPLETE, FINISH, Writer, counted::Counted, cuts::Edit, is_complete};
+use super::{COMPLETE, Writer, counted::Counted, cuts::Edit, is_complete};
 use crate::{
+    dcx::Phase,
     dups::{found::Found, job::Job},
     ingest::pieces::Passed,
-    input::{Decoding, Input},
+    input::{Decoding, Input, Notes},
 };
 
 /// The journal has the pass of each group of inputs under this name and the group's number.
 pub const STEP: &str = "staged";
 /// Its entry from when on any file under a twin's name is that twin.
 const CLEARED: &str = "cleared";
+
+const FINISH: Phase = Phase { action: "finishing those files", ends_at: 1.0 };
 
 /// So many twins are held at once.
 const AT_ONCE: usize = 256;
@@ -70,6 +73,11 @@ impl TwinWriter<'_> {
             journal.forget(ctx, is_entry)?;
             passes = self.stage(found, staging)?;
         }
+        let mut notes = Notes::default();
+        for passed in &passes {
+            notes.append(passed.notes(ctx.comm)?);
+        }
+        notes.tell_replaced(ctx.watch);
         clock.begin(ctx, 0, FINISH);
         if !self.is_cleared() {
             self.writer.insist_unchanged()?;

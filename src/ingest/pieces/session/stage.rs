@@ -47,7 +47,8 @@ impl<'a, R: PieceReader> Session<'a, R> {
         let Self { reader, spool, streams, .. } = *self;
         let watch = ctx.watch;
         let traffic = ctx.scratch.traffic();
-        let shared = &Shared { reader, spool, reading, traffic, watch };
+        let first_number = inputs.first_number(self.group, ctx.comm.rank());
+        let shared = &Shared { reader, spool, reading, traffic, watch, first_number };
         let heap_words = reader.heap_bytes() as usize / 8;
         let needs = |window_bytes: u64| Needs {
             reader: shared.words() + heap_words.next_multiple_of(LINE_WORDS) + LINE_WORDS,

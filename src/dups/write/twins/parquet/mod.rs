@@ -24,7 +24,7 @@ use crate::{
     dups::write::cuts::Cuts,
     ingest::pieces::Work,
     input::{
-        Input, Notes,
+        Input,
         parquet::{MAGIC, PARSED_FOOTER_FACTOR, ParquetFile, Statistics},
         too_little_memory,
     },
@@ -52,7 +52,7 @@ pub fn stage(work: &mut Work, input: &Input, cuts: &mut Cuts, out: &mut Output) 
             groups.extend(writer.write()?);
         }
         footer::write(&schema.metadata, groups, out.notes.as_mut().unwrap_or(&mut out.body))?;
-        Ok((blocks.covered(file, 0), Notes::default()))
+        Ok(blocks.by_footer(file, input, decoding))
     })
 }
 
