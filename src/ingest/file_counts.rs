@@ -4,7 +4,10 @@
 use serde::{Deserialize, Serialize};
 use sufflux_em::{RankContext, Result};
 
-use super::{pieces::Passed, spooler::Decoded};
+use super::{
+    pieces::{Done, Passed},
+    spooler::Decoded,
+};
 use crate::input::Inputs;
 
 /// Of more files, none are kept, since the list is held in memory.
@@ -18,13 +21,6 @@ pub struct FileCount {
     pub documents: u64,
     /// Decompressed.
     pub bytes: u64,
-}
-
-impl FileCount {
-    fn add(&mut self, more: Self) {
-        self.documents += more.documents;
-        self.bytes += more.bytes;
-    }
 }
 
 /// Whether they are kept of these inputs.
@@ -42,33 +38,34 @@ pub(super) fn gather(
         return Ok(None);
     }
     let comm = ctx.comm;
-    let mut own = Vec::<(u64, FileCount)>::new();
+    // The lists take the place of the buffers that decoding has touched.
+    ctx.budget.reclaim(ctx.budget.lend("the files' counts", ctx.budget.free())?);
+    let mut own = vec![FileCount::default(); inputs.count() as usize];
     let mut is_whole = true;
     for group in 0..passed.groups() {
         let first = inputs.first_number(group, comm.rank());
         let mut results = passed.results::<Decoded>(ctx, group)?;
-        while let Some(done) = results.next()? {
-            is_whole &= done.output.files.len() as u64 == done.files.end - done.files.start;
-            for (number, count) in (first + done.files.start..).zip(done.output.files) {
-                match own.last_mut() {
-                    Some((last, sum)) if *last == number => sum.add(count),
-                    _ => own.push((number, count)),
-                }
-            }
+        while let Some(Done { files, output, .. }) = results.next()? {
+            is_whole &= output.files.len() as u64 == files.end - files.start;
+            add(&mut own[(first + files.start) as usize..], &output.files);
         }
     }
     if !comm.all(is_whole)? {
         return Ok(None);
     }
-    let all = comm.reduce(own, |first, second| [first, second].concat())?;
-    comm.on_root(|| {
-        let mut sums = vec![FileCount::default(); inputs.count() as usize];
-        for (number, count) in all.into_iter().flatten() {
-            sums[number as usize].add(count);
-        }
-        let spell = |sum: &FileCount| format!("{}{DIVIDER}{}", sum.documents, sum.bytes);
-        Ok(Some(Vec::from_iter(sums.iter().map(spell)).join(" ")))
-    })
+    let all = comm.reduce(own, |mut sums, more| {
+        add(&mut sums, &more);
+        sums
+    })?;
+    let spell = |count: &FileCount| format!("{}{DIVIDER}{} ", count.documents, count.bytes);
+    comm.on_root(|| Ok(all.map(|all| String::from_iter(all.iter().map(spell)).trim_end().into())))
+}
+
+fn add(sums: &mut [FileCount], more: &[FileCount]) {
+    for (sum, more) in sums.iter_mut().zip(more) {
+        sum.documents += more.documents;
+        sum.bytes += more.bytes;
+    }
 }
 
 /// Of the inputs in order, unless the text is not theirs.
