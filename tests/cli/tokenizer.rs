@@ -93,13 +93,13 @@ fn ranges_of_normalized_tokens_are_those_of_their_words() {
         r#"
 from tokenizers import Tokenizer, models, normalizers, pre_tokenizers, trainers
 rng = random.Random(1)
-words = ['Rain', 'RAIN', 'ﬁne', 'fine', 'Café', 'cafe', 'İzmir', 'ＳＵＮ', 'sun', 'день', 'ДЕНЬ']
-texts = [''.join(word + rng.choice([' ', '  ', '\n']) for word in rng.choices(words, k=30)) for _ in range(200)]
+words = ['Rain', 'RAIN', 'ﬁne', 'fine', 'Café', 'cafe', 'İzmir', 'ＳＵＮ', 'sun', 'день', 'ДЕНЬ', 'sun\u0301']
+texts = [''.join(word + rng.choice([' ', '  ', '\n']) for word in rng.choices([*words, 'sunny'], k=30)) for _ in range(200)]
 write_rows('x.jsonl', [{'text': text} for text in texts])
 tokenizer = Tokenizer(models.WordLevel(unk_token='?'))
 tokenizer.normalizer = normalizers.Sequence([normalizers.NFKD(), normalizers.StripAccents(), normalizers.Lowercase()])
 tokenizer.pre_tokenizer = pre_tokenizers.WhitespaceSplit()
-tokenizer.train_from_iterator(texts, trainers.WordLevelTrainer(special_tokens=['?']))
+tokenizer.train_from_iterator(words, trainers.WordLevelTrainer(special_tokens=['?']))
 tokenizer.save('words.json')
 "#,
     );
@@ -108,11 +108,13 @@ tokenizer.save('words.json')
     with_tokenizer(
         &sandbox,
         r#"
+import re
 rows = read_rows('y.jsonl')
 all_ranges = list(repeats([tokenize(row['text']) for row in rows], 6))
 assert sum(map(len, all_ranges)) > 50
 for row, ranges in zip(rows, all_ranges):
-    text, offsets = row['text'], tokenizer.encode(row['text']).offsets
+    text = row['text']
+    offsets = [word.span() for word in re.finditer(r'\S+', text)]
     expected = [text[offsets[start][0]:offsets[end - 1][1]] for start, end in ranges]
     assert [text.encode()[start:end].decode().strip() for start, end in row['r']] == expected, row
 "#,

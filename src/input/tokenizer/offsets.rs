@@ -1,7 +1,7 @@
 //! From ranges of a document's tokens to ranges of its bytes. The library keeps no offsets.
 //!
 //! Where the tokens spell the very text, their lengths tell. Otherwise, as after a normalizer, so many
-//! tokens end with the shortest prefix of the text that has them.
+//! tokens end with the shortest prefix of the text that has them, and what more of its word adds none.
 
 use std::{ops::Range, path::Path};
 
@@ -117,8 +117,30 @@ impl<'a> BoundaryFinder<'a> {
             before = boundary_to(text, before - 1);
             shared = self.shared_by(before)?;
         }
-        let after = if shared == wanted { before } else { after };
-        Ok(before - context_bytes..after - context_bytes)
+        if shared != wanted {
+            return Ok(before - context_bytes..after - context_bytes);
+        }
+        let end = if wanted > 0 { self.last_with(wanted, before)? } else { before };
+        Ok(end - context_bytes..end - context_bytes)
+    }
+
+    /// The last end within a word of a prefix that has just so many of the stretch's tokens, given the
+    /// first. A token may stand for all of an unknown word, or for a letter with its accents.
+    fn last_with(&mut self, count: usize, first: usize) -> Result<usize> {
+        let text = self.stretch.text;
+        let word_end = text[first..].find(char::is_whitespace).map_or(text.len(), |at| first + at);
+        let mut ends = first..word_end;
+        // A part of an unknown word may be a known one, so the whole comes first.
+        let mut next = word_end;
+        while !ends.is_empty() {
+            if self.shared_by(next)? == count && self.prefix.len() == count {
+                ends.start = next;
+            } else {
+                ends.end = boundary_to(text, next - 1);
+            }
+            next = boundary_from(text, (ends.start + 1).midpoint(ends.end));
+        }
+        Ok(ends.start)
     }
 
     /// Tokenizes the prefix that ends there, and returns how many of its first tokens are the stretch's.
