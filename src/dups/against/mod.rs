@@ -101,10 +101,8 @@ impl Benchmark {
     /// Fails unless the files hold what they did for any earlier run. Collective.
     fn check_contents(&self, Job { ctx, journal, .. }: &Job) -> Result<()> {
         let contents = identity::of_contents(ctx, &self.inputs)?;
-        if ctx
-            .comm
-            .any(journal.get::<String>(CONTENTS)?.is_some_and(|earlier| contents != earlier))?
-        {
+        let earlier = journal.get::<String>(CONTENTS)?;
+        if ctx.comm.any(earlier.is_some_and(|earlier| earlier != contents))? {
             let message = "the files of --against hold other data than in the earlier run; give \
                            those, or give --restart";
             ctx.comm.on_root(|| Err::<(), _>(Error::new(ErrorKind::State, message)))?;
