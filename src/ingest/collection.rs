@@ -39,7 +39,7 @@ impl Ingest<'_> {
         let pass = Pass { ctx, journal, entry: DECODED, inputs, reading, tuning };
         let loaded = self.load_tokenizer(comm)?;
         let tokenizer = loaded.as_deref();
-        let counts_files = file_counts::are_kept(inputs);
+        let counts_files = file_counts::are_kept(ctx, inputs)?;
         let rules = reading.rules;
         let decoder = Decoder { symbol_bytes, rules, leading, tokenizer, counts_files };
         let passed = &pass.run(&decoder, None)?;

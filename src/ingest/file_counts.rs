@@ -12,6 +12,8 @@ use crate::input::Inputs;
 
 /// Of more files, none are kept, since the list is held in memory.
 const MOST_FILES: u64 = 16_384;
+/// It is part of the bookkeeping, whose allowance grows with the budget. That has so many bytes for a file.
+const BUDGET_FOR_A_FILE: u64 = 1024;
 
 /// In text, a space stands between two files, and this between a file's numbers.
 const DIVIDER: char = ':';
@@ -23,9 +25,10 @@ pub struct FileCount {
     pub bytes: u64,
 }
 
-/// Whether they are kept of these inputs.
-pub(super) fn are_kept(inputs: &Inputs) -> bool {
-    inputs.format().has_records() && !inputs.has_stream() && inputs.count() <= MOST_FILES
+/// Whether they are kept of these inputs. Collective.
+pub(super) fn are_kept(ctx: &RankContext, inputs: &Inputs) -> Result<bool> {
+    let most = MOST_FILES.min(8 * ctx.budget.total() as u64 / BUDGET_FOR_A_FILE);
+    ctx.comm.all(inputs.format().has_records() && !inputs.has_stream() && inputs.count() <= most)
 }
 
 /// As text, if all jobs of the pass that decoded the inputs have kept theirs. Collective.
@@ -34,7 +37,7 @@ pub(super) fn gather(
     inputs: &Inputs,
     passed: &Passed,
 ) -> Result<Option<String>> {
-    if !are_kept(inputs) {
+    if !are_kept(ctx, inputs)? {
         return Ok(None);
     }
     let comm = ctx.comm;
