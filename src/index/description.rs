@@ -24,7 +24,7 @@ use super::{
 };
 use crate::{
     input::{
-        Format, Inputs, Rules, TokenFile,
+        Format, Inputs, Rules, TokenFile, all_ones,
         tokenizer::{TokenizerFile, TokenizerId},
         unreadable,
     },
@@ -270,7 +270,7 @@ impl Description {
     /// A field whose value no build writes.
     fn impossible_field(&self) -> Option<&'static str> {
         let bytes = self.symbol_bytes();
-        let is_symbol = |symbol: u32| u64::from(symbol) >> (8 * bytes) == 0;
+        let is_symbol = |symbol: u32| symbol <= all_ones(bytes);
         let may_have_documents = |documents: &Documents| {
             self.format != OutputFormat::Infinigram
                 && documents.count <= self.n

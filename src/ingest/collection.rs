@@ -93,7 +93,11 @@ impl Ingest<'_> {
             documents,
             token_file,
             lead_added: !prefix.is_empty(),
-            file_counts: file_counts::gather(ctx, inputs, passed)?,
+            file_counts: if counts_files {
+                file_counts::gather(ctx, inputs, passed)?
+            } else {
+                None
+            },
         })
     }
 }

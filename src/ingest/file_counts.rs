@@ -37,9 +37,6 @@ pub(super) fn gather(
     inputs: &Inputs,
     passed: &Passed,
 ) -> Result<Option<String>> {
-    if !are_kept(ctx, inputs)? {
-        return Ok(None);
-    }
     let comm = ctx.comm;
     // The lists take the place of the buffers that decoding has touched.
     ctx.budget.reclaim(ctx.budget.lend("the files' counts", ctx.budget.free())?);

@@ -49,18 +49,11 @@ impl PieceReader for Counter {
         let decoding = work.decoding;
         let mut symbols = 0;
         for input in &work.job.inputs {
-            let mut bytes = 0;
-            let count = &mut |text: &[u8]| {
-                bytes += text.len() as u64;
-                Ok(())
-            };
-            match input.kind.format {
-                Format::Parquet => {
-                    work.cover(input, |piece| parquet::count_rows(input, piece, decoding))
-                }
-                _ => work.parse(input, count, None),
-            }?;
-            symbols += bytes / input.kind.format.symbol_bytes() as u64;
+            if input.kind.format == Format::Parquet {
+                work.cover(input, |piece| parquet::count_rows(input, piece, decoding))?;
+            } else {
+                symbols += work.count_symbols(input)?.0;
+            }
         }
         Ok(Some(symbols))
     }

@@ -38,9 +38,14 @@ pub struct Destination<'a> {
 }
 
 /// Whether the index is infini-gram's, and so has lost the separators that its inputs had.
-pub(super) fn has_other_separators(description: &Description) -> bool {
+fn has_other_separators(description: &Description) -> bool {
     description.format == OutputFormat::Infinigram
         && description.tokens.is_some_and(|tokens| tokens.separator.is_some())
+}
+
+/// Whether writing takes more from the inputs' documents than the text has of them.
+pub(super) fn goes_by_documents(inputs: &Inputs, description: &Description) -> bool {
+    inputs.format().has_records() || has_other_separators(description)
 }
 
 /// The format of some of the inputs, if files of that cannot be laid end to end.
@@ -193,8 +198,7 @@ impl<'a> Destination<'a> {
     pub(super) fn to_decode(&self) -> Option<&Inputs> {
         let is_needed = |inputs: &&Inputs| {
             matches!(self.form, Form::Twins(_))
-                || inputs.format().has_records()
-                || has_other_separators(&self.files.description)
+                || goes_by_documents(inputs, &self.files.description)
         };
         self.inputs().filter(is_needed)
     }

@@ -25,7 +25,7 @@ use crate::{
     },
     ingest::rounds::Rounds,
     input::Notes,
-    sys::disks::{self, ScratchNeeds},
+    sys::disks::ScratchNeeds,
 };
 
 // The journal's entries: for the pass that cuts a portion or only measures it, the rounds that append
@@ -68,7 +68,7 @@ pub fn is_entry(entry: &str) -> bool {
 impl JoinedWriter<'_> {
     /// Writes what is missing of the file, and gives it its name. Collective.
     pub fn write(&self, found: &Found) -> Result<()> {
-        let Job { ctx, journal, options, folders, .. } = *self.writer.job;
+        let Job { ctx, journal, .. } = *self.writer.job;
         if !self.is_intact()? {
             ctx.watch.tell(Event::Notice("the unfinished file is damaged; writing it again"));
             journal.forget(ctx, is_entry)?;
@@ -76,7 +76,7 @@ impl JoinedWriter<'_> {
         if !is_complete(journal) {
             // Segments may take all the scratch that there is.
             let needs = ScratchNeeds { least: 0, enough: 0, usual: u64::MAX };
-            disks::limit_scratch(ctx, options.resources.max_scratch, folders, &needs, None)?;
+            self.writer.job.limit_scratch(&needs)?;
             self.complete(found)?;
         }
         failpoint("dups-complete");

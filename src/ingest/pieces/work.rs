@@ -149,6 +149,17 @@ impl<'a> Work<'a> {
         Ok(self.note(covered, notes))
     }
 
+    /// Like `parse`, but it only counts the symbols, and returns their number too.
+    pub fn count_symbols(&mut self, input: &Input) -> Result<(u64, bool)> {
+        let mut bytes = 0;
+        let count = &mut |text: &[u8]| {
+            bytes += text.len() as u64;
+            Ok(())
+        };
+        let has_ended = self.parse(input, count, None)?;
+        Ok((bytes / input.kind.format.symbol_bytes() as u64, has_ended))
+    }
+
     /// In place of `parse`, for a reader that goes by an input's table itself.
     pub fn cover(
         &mut self,

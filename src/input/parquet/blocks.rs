@@ -59,20 +59,15 @@ impl Blocks {
     }
 
     /// The same by the footer alone, with a note of any column that an annotation replaces.
-    pub fn by_footer(
-        &self,
-        file: &ParquetFile,
-        input: &Input,
-        decoding: Decoding,
-    ) -> (Covered, Notes) {
+    pub fn by_footer(&self, file: &ParquetFile) -> (Covered, Notes) {
         let covered = self.covered(file, 0);
         let mut notes = Notes::default();
         let fields = file.metadata.file_metadata().schema().get_fields();
-        if let Some(added) = &decoding.reading.annotation
+        if let Some(added) = &file.decoding.reading.annotation
             && fields.iter().any(|field| field.name() == added)
         {
             let topic = Topic::Replaced(added.clone());
-            notes.add_in_line(topic, covered.documents, &input.path, None, None);
+            notes.add_in_line(topic, covered.documents, file.path, None, None);
         }
         (covered, notes)
     }
@@ -138,5 +133,5 @@ impl ParquetFile<'_> {
 /// What a piece of whole row groups covers, by the footer alone.
 pub fn count_rows(input: &Input, piece: Piece, decoding: Decoding) -> Result<(Covered, Notes)> {
     let file = &ParquetFile::open(input, decoding, Statistics::Skipped)?;
-    Ok(file.whole_groups(piece)?.by_footer(file, input, decoding))
+    Ok(file.whole_groups(piece)?.by_footer(file))
 }

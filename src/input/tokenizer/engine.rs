@@ -2,7 +2,7 @@
 
 use std::panic::AssertUnwindSafe;
 
-use serde_json::Value;
+use serde_json::{Map, Value};
 use tokenizers::pipeline::{EncodeOptions, Override, PipelineToken, PipelineTokenizer};
 
 pub use super::hub::fetch;
@@ -75,11 +75,17 @@ impl Engine {
     }
 }
 
-/// A vocabulary of bytes spells each byte as one character, but for its added tokens.
-fn byte_lengths(config: &Value) -> Option<Vec<u32>> {
+/// The model's tokens and the added ones, if it is a model of bytes.
+fn byte_vocabulary(config: &Value) -> Option<(&Map<String, Value>, &[Value])> {
     let model = &config["model"];
     let vocabulary = model["vocab"].as_object().filter(|_| model["byte_level"] == true)?;
     let added = config["added_tokens"].as_array().map_or(&[][..], Vec::as_slice);
+    Some((vocabulary, added))
+}
+
+/// A vocabulary of bytes spells each byte as one character, but for its added tokens.
+fn byte_lengths(config: &Value) -> Option<Vec<u32>> {
+    let (vocabulary, added) = byte_vocabulary(config)?;
     let mut lengths = vec![0; vocabulary.len() + added.len()];
     for (token, id) in vocabulary {
         *lengths.get_mut(id.as_u64()? as usize)? = token.chars().count() as u32;
@@ -93,10 +99,8 @@ fn byte_lengths(config: &Value) -> Option<Vec<u32>> {
 /// The library refuses a vocabulary of bytes that lacks some, though few texts have those. So each gets a
 /// token after the last, unless added tokens have their ids there.
 fn add_stand_ins(config: &mut Value) -> Option<(u32, Vec<u8>)> {
-    let model = &config["model"];
-    let vocabulary = model["vocab"].as_object().filter(|_| model["byte_level"] == true)?;
+    let (vocabulary, added) = byte_vocabulary(config)?;
     let first = vocabulary.values().filter_map(Value::as_u64).max()? + 1;
-    let added = config["added_tokens"].as_array().map_or(&[][..], Vec::as_slice);
     let is_missing = |(_, spelling): &(u8, String)| !vocabulary.contains_key(spelling);
     let missing = Vec::from_iter(byte_spellings().filter(is_missing));
     if missing.is_empty() || added.iter().any(|token| token["id"].as_u64() >= Some(first)) {

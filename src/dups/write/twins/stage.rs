@@ -16,7 +16,7 @@ use crate::{
         view::View,
         write::{
             cuts::{Cuts, Edit},
-            destination::has_other_separators,
+            destination::goes_by_documents,
             encoder::{Content, Encoder},
             relay::cut_records,
             symbols::{Converter, Copier},
@@ -93,8 +93,7 @@ impl<'a> Stager<'a> {
         let spread = found.spread;
         let inputs = counted.pass.inputs;
         let (before, own) = (counted.before(group), counted.own(group));
-        let goes_by_documents =
-            inputs.format().has_records() || has_other_separators(&spread.files.description);
+        let goes_by_documents = goes_by_documents(inputs, &spread.files.description);
         let (span, view);
         if goes_by_documents {
             let documents = before.documents..before.documents + own.documents;
@@ -231,13 +230,8 @@ impl JobStager<'_, '_> {
             let copier = &mut Copier::new(description, &mut self.finder, drop_empty, out);
             return self.work.parse(input, copier, None);
         };
-        let mut bytes = 0;
-        let count = &mut |text: &[u8]| {
-            bytes += text.len() as u64;
-            Ok(())
-        };
-        let has_ended = self.work.parse(input, count, None)?;
-        let span = *position..*position + bytes / description.symbol_bytes() as u64;
+        let (symbols, has_ended) = self.work.count_symbols(input)?;
+        let span = *position..*position + symbols;
         *position = span.end;
         if !span.is_empty() {
             self.finder.turn_to(span)?;

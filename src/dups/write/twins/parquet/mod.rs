@@ -52,7 +52,7 @@ pub fn stage(work: &mut Work, input: &Input, cuts: &mut Cuts, out: &mut Output) 
             groups.extend(writer.write()?);
         }
         footer::write(&schema.metadata, groups, out.notes.as_mut().unwrap_or(&mut out.body))?;
-        Ok(blocks.by_footer(file, input, decoding))
+        Ok(blocks.by_footer(file))
     })
 }
 
