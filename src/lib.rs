@@ -1,8 +1,8 @@
 //! Suffix arrays of texts larger than memory.
 //!
-//! [`Build`] makes one in this process, and [`Index`] answers queries on it. [`Plan`] foretells a
-//! build, [`Verify`] checks any tool's array, and [`Dups`] finds repeated passages. Jobs under MPI
-//! go through the `sufflux` command.
+//! [`Build`] makes one in this process, and [`Index`] answers queries on it. [`Match`] asks it about
+//! whole files. [`Plan`] foretells a build, [`Verify`] checks any tool's array, and [`Dups`] finds repeated
+//! passages. Jobs under MPI go through the `sufflux` command.
 //!
 //! That command is the default feature `cli`. A program can do without it:
 //!
@@ -14,6 +14,9 @@
 
 // In rows, from the top down. A module uses only those in the rows below its own.
 
+#[cfg(feature = "python")]
+mod python;
+
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
@@ -22,6 +25,7 @@ mod api;
 
 mod build;
 mod dups;
+mod matching;
 mod plan;
 mod verify;
 

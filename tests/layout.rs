@@ -5,10 +5,11 @@ use std::{collections::BTreeSet, fs, path::Path};
 use proc_macro2::{TokenStream, TokenTree};
 
 /// From the top down.
-const ROWS: [&[&str]; 11] = [
+const ROWS: [&[&str]; 12] = [
+    &["python"],
     &["cli"],
     &["api"],
-    &["build", "verify", "dups", "plan"],
+    &["build", "verify", "dups", "matching", "plan"],
     &["ingest", "state"],
     &["lcp"],
     &["dcx"],
@@ -29,7 +30,9 @@ fn row_of(module: &str) -> Option<usize> {
 fn may_use(user: &str, used: &str) -> bool {
     match (user, used) {
         _ if user == used => true,
-        ("cli", _) => used == "api",
+        // The Python package holds the command too.
+        ("python", "cli") => true,
+        ("cli" | "python", _) => used == "api",
         (_, EM) => true,
         // Any other name at the crate's root is the API's.
         _ => row_of(used).map_or(user == "api", |row| Some(row) > row_of(user)),

@@ -136,14 +136,15 @@ pub fn prefetch(words: &[u64], index: usize) {
     prefetch_at(words.as_ptr().wrapping_add(index));
 }
 
+/// Asks for the cache line at any address.
 #[inline(always)]
-pub(crate) fn prefetch_at(word: *const u64) {
+pub fn prefetch_at<T>(address: *const T) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch never faults, whatever its address.
     unsafe {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(word.cast());
+        _mm_prefetch::<_MM_HINT_T0>(address.cast());
     }
     #[cfg(not(target_arch = "x86_64"))]
-    let _ = word;
+    let _ = address;
 }

@@ -97,9 +97,18 @@ impl<'a> Watch<'a> {
         Self { stop, ..self }
     }
 
+    pub fn stop_flag(&self) -> &AtomicBool {
+        &self.stop
+    }
+
     /// Fails once the job has been asked to stop.
     pub fn check(&self) -> Result<()> {
-        if self.stop.load(Relaxed) {
+        Self::check_flag(&self.stop)
+    }
+
+    /// The same for work that has only such a flag.
+    pub fn check_flag(stop: &AtomicBool) -> Result<()> {
+        if stop.load(Relaxed) {
             return Err(Error::new(ErrorKind::Stopped, "stopped on request"));
         }
         Ok(())

@@ -13,7 +13,7 @@ use crate::{
     dcx::{Sampler, cover::Cover},
     index::{OutputFormat, write::OutputOptions},
     ingest::Request,
-    input::{InputFormat, Reading, tokenizer::TokenizerFile},
+    input::{Reading, tokenizer::TokenizerFile},
     sys::{Resources, Tuning},
 };
 
@@ -102,19 +102,10 @@ impl<'a> Build<'a> {
 
     runner_methods!();
     batch_methods!();
+    reading_methods!();
 
-    /// The default goes by the inputs' names and first bytes.
-    pub fn input_format(mut self, format: InputFormat) -> Self {
-        self.subject.reading.format = format;
-        self
-    }
-
-    /// The field of JSON Lines or the column of Parquet that holds the text. The default is `text`. It
-    /// may be nested, as `a.b`, and lead through lists, as `messages[].content`, whose strings are joined
-    /// by newlines. With this, an input of no known kind is read as JSON Lines.
-    pub fn field(mut self, name: impl Into<String>) -> Self {
-        self.subject.reading.name_field(name.into());
-        self
+    fn reading(&mut self) -> &mut Reading {
+        &mut self.subject.reading
     }
 
     /// Indexes the documents' tokens. It names a `tokenizer.json`, a model's folder, or a model on the
@@ -127,30 +118,6 @@ impl<'a> Build<'a> {
     /// Whether FASTA and FASTQ keep their lower-case letters. By default they are folded.
     pub fn keep_case(mut self, keep: bool) -> Self {
         self.subject.reading.keep_case = keep;
-        self
-    }
-
-    /// The token that ends each document of a token file. By default tokens have no documents.
-    pub fn separator(mut self, token: u32) -> Self {
-        self.subject.reading.separator = Some(token);
-        self
-    }
-
-    /// Whether a broken record is an empty document. By default it is an error.
-    pub fn skip_bad(mut self, skip: bool) -> Self {
-        self.subject.reading.skip_bad = skip;
-        self
-    }
-
-    /// Adds a glob that a file of a folder must match: by its name, or with a slash by its path.
-    pub fn include(mut self, glob: impl Into<String>) -> Self {
-        self.subject.reading.include.push(glob.into());
-        self
-    }
-
-    /// Adds a glob that leaves files of a folder out.
-    pub fn exclude(mut self, glob: impl Into<String>) -> Self {
-        self.subject.reading.exclude.push(glob.into());
         self
     }
 

@@ -7,7 +7,7 @@ use sufflux_em::{Result, Watch, comm::Comm};
 use crate::sys::{memory, sizes::MIB};
 
 /// What a program's job may take besides what the program holds.
-const PROGRAM_MEMORY: u64 = 512 * MIB;
+pub const PROGRAM_MEMORY: u64 = 512 * MIB;
 
 /// The limits that were asked for. Each has a default that depends on the machine.
 #[derive(Clone, Copy, Debug, Default)]

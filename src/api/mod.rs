@@ -1,6 +1,8 @@
 //! All that a program, or the command, can call. What is public here stays in every later release.
 
 #[macro_use]
+mod reading;
+#[macro_use]
 mod runner;
 
 mod build;
@@ -8,6 +10,7 @@ mod build;
 pub(crate) mod command;
 mod dups;
 mod host;
+mod matching;
 mod plan;
 mod verify;
 
@@ -16,6 +19,7 @@ pub use sufflux_em::{Error, ErrorKind, Event, scratch::Compress};
 pub use self::{
     build::Build,
     dups::Dups,
+    matching::Match,
     plan::Plan,
     runner::Progress,
     verify::{Verified, Verify},
@@ -24,7 +28,11 @@ pub use crate::{
     build::{Busiest, Report},
     dcx::{LevelReport, PhaseReport, Sampler},
     dups::{BenchmarkCounts, Duplicate, Keep, Repeat, Summary},
-    index::{Document, Index, OutputFormat},
+    index::{
+        Document, Index, OutputFormat,
+        query::{MaximalMatch, Occurrence, Query},
+    },
     input::InputFormat,
+    matching::{MatchSummary, Matched},
     plan::{ByResource, Forecast},
 };

@@ -15,7 +15,7 @@ use std::{
 use sufflux_em::{Error, Event, Result, Watch, lock, scratch::Compress};
 
 use super::host::{Asked, Granted, Host};
-use crate::sys::Resources;
+use crate::sys::{Resources, budget};
 
 /// Often enough for a bar to look alive.
 const TICK: Duration = Duration::from_millis(200);
@@ -48,15 +48,18 @@ pub struct Limits {
     pub max_scratch: Option<u64>,
     pub compress: Compress,
     pub seed: u64,
+    /// Whether what the process holds at the start comes on top of its memory.
+    pub is_memory_added: bool,
 }
 
 impl Limits {
     /// Collective.
     pub fn resolve(self, host: &dyn Host, watch: &Watch) -> Result<Resources> {
-        let Self { asked, scratch, max_scratch, compress, seed } = self;
+        let Self { asked, scratch, max_scratch, compress, seed, is_memory_added } = self;
         let Granted { memory, threads, allowed } = host.grant(asked, watch)?;
-        let cache = allowed.saturating_sub(memory);
-        Ok(Resources { memory, cache, threads, scratch, max_scratch, compress, seed })
+        let uncounted = if is_memory_added { budget::held_by_program() } else { 0 };
+        let cache = allowed.saturating_sub(memory).saturating_sub(uncounted);
+        Ok(Resources { memory, uncounted, cache, threads, scratch, max_scratch, compress, seed })
     }
 }
 
@@ -147,6 +150,13 @@ macro_rules! runner_methods {
         pub fn memory(mut self, bytes: u64) -> Self {
             self.runner.limits.asked.memory = Some(bytes);
             self
+        }
+
+        /// In place of that: the most that the job adds to what the process holds, with the same default.
+        #[cfg(feature = "python")]
+        pub(crate) fn added_memory(mut self, bytes: Option<u64>) -> Self {
+            self.runner.limits.is_memory_added = true;
+            self.memory(bytes.unwrap_or($crate::api::host::PROGRAM_MEMORY))
         }
 
         /// The default is the cores that the process may use.

@@ -83,7 +83,8 @@ fn run(
     let resident = resident + memory::heap_bytes().saturating_sub(heap_before);
     settings.settle_format(inputs.format())?;
 
-    let outputs = &Outputs::of(&request.output, inputs, reading);
+    let usual = Outputs::of(&request.output, inputs, reading);
+    let outputs = &Outputs { sources: usual.sources.filter(|_| settings.has_sources), ..usual };
     let is_finishing = job::is_checked(journal);
     refusals::check_outputs(comm, options, inputs, outputs, options.force || is_finishing)?;
     if matches!(earlier.found, EarlierState::Nothing) && !options.restart {

@@ -31,6 +31,9 @@ pub struct Settings {
     bwt: bool,
     #[serde(default)]
     lcp: bool,
+    /// Whether the job has noted its input files from the start, and so can write `OUT.sources`.
+    #[serde(default)]
+    pub has_sources: bool,
 }
 
 impl Settings {
@@ -47,6 +50,7 @@ impl Settings {
             format: output.format,
             bwt: output.bwt.is_some(),
             lcp: output.lcp.is_some(),
+            has_sources: true,
         }
     }
 

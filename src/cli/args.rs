@@ -1,5 +1,7 @@
 //! The commands, and the flags that they all take. The doc comments here are the text of `--help`.
 
+use std::ffi::OsString;
+
 use clap::{
     Args, CommandFactory, Parser, Subcommand,
     builder::{PossibleValuesParser, TypedValueParser},
@@ -9,8 +11,9 @@ use super::{
     build::BuildArgs, dups::DupsArgs, plan::PlanArgs, queries::Query, screen::Verbosity,
     verify::VerifyArgs,
 };
+pub use crate::api::command::with;
 
-const SIZES: &str = "SIZE is bytes or has a unit, in any letter case: 64M, 64Mi and 64MiB are \
+pub const SIZES: &str = "SIZE is bytes or has a unit, in any letter case: 64M, 64Mi and 64MiB are \
     binary, as is 1.5G; 2GB is decimal.";
 
 const EXAMPLES: &str = "Examples:
@@ -19,6 +22,8 @@ const EXAMPLES: &str = "Examples:
   sufflux plan --size 10TB --ranks 64 --memory 100G --measure
   sufflux count genomes.sa5 GATTACA
   sufflux locate genomes.sa5 GATTACA --limit 10
+  sufflux match genomes.sa5 reads.fq.gz --min-length 31 --both-strands
+  sufflux show corpus.sa5 --position 123456
   sufflux dups corpus.sa5 --min-length 100 --write clean.jsonl.zst";
 
 /// Suffix arrays of texts larger than memory, on one machine or under MPI
@@ -65,8 +70,8 @@ pub enum JobCommand {
 }
 
 impl Cli {
-    pub fn from_env() -> Result<Self, clap::Error> {
-        Self::try_parse()?.checked()
+    pub fn from_arguments(arguments: Vec<OsString>) -> Result<Self, clap::Error> {
+        Self::try_parse_from(arguments)?.checked()
     }
 
     pub fn verbosity(&self) -> Verbosity {
@@ -94,14 +99,6 @@ impl Cli {
     }
 }
 
-/// Sets an option of a job, if its flag was given.
-pub fn with<J, T>(job: J, flag: Option<T>, set: impl FnOnce(J, T) -> J) -> J {
-    match flag {
-        Some(value) => set(job, value),
-        None => job,
-    }
-}
-
 /// A parser for one of a few names.
 pub fn one_of<T: Copy + Send + Sync + 'static>(
     choices: &'static [(&'static str, T)],
@@ -119,7 +116,9 @@ mod tests {
     use super::*;
 
     fn parse(line: &str) -> Result<Cli, clap::Error> {
-        Cli::try_parse_from(["sufflux"].into_iter().chain(line.split(' ')))?.checked()
+        Cli::from_arguments(
+            ["sufflux"].into_iter().chain(line.split(' ')).map(Into::into).collect(),
+        )
     }
 
     fn output(line: &str) -> PathBuf {

@@ -11,13 +11,13 @@ use indicatif::{HumanBytes, HumanCount};
 use super::{
     Result,
     args::{one_of, with},
-    reading::ReadingArgs,
+    reading::{ReadingArgs, read_as},
     resources::{ResourceArgs, equip},
     screen::Screen,
 };
 use crate::api::{
     Build, OutputFormat, Sampler,
-    command::{Ranks, default_output, why_output_is_needed},
+    command::{Ranks, default_output, names, why_output_is_needed},
 };
 
 #[derive(Debug, Args)]
@@ -29,7 +29,7 @@ pub struct BuildArgs {
     #[arg(short, long, value_name = "OUT")]
     output: Option<PathBuf>,
     /// The array's format: bare entries, NumPy's, deduplicate-text-datasets' or infini-gram's [default: sa]
-    #[arg(long, value_name = "FORMAT", value_parser = output_format())]
+    #[arg(long, value_name = "FORMAT", value_parser = one_of(names::OUTPUT_FORMATS))]
     format: Option<OutputFormat>,
     /// Also write the Burrows-Wheeler transform
     #[arg(long, value_name = "FILE")]
@@ -42,7 +42,7 @@ pub struct BuildArgs {
     #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(4..=8))]
     width: Option<usize>,
     /// How the suffixes that are ranked first are chosen, even in a tiny text [default: auto]
-    #[arg(long, value_name = "KIND", value_parser = sampler())]
+    #[arg(long, value_name = "KIND", value_parser = one_of(names::SAMPLERS))]
     sampler: Option<Sampler>,
     /// The period of the top level's difference cover
     #[arg(long, value_name = "X", value_parser = cover())]
@@ -93,7 +93,7 @@ impl BuildArgs {
             .parts(self.parts)
             .force(self.force)
             .restart(self.restart);
-        build = self.reading.apply(build);
+        build = read_as!(build, &self.reading).keep_case(self.reading.keep_case);
         build = with(build, self.format, Build::output_format);
         build = with(build, self.width, Build::width);
         build = with(build, self.sampler(), Build::sampler);
@@ -130,21 +130,4 @@ impl BuildArgs {
 
 fn cover() -> impl TypedValueParser<Value = usize> {
     PossibleValuesParser::new(["3", "7", "13", "21", "31", "39"]).try_map(|period| period.parse())
-}
-
-fn sampler() -> impl TypedValueParser<Value = Sampler> {
-    one_of(&[
-        ("auto", Sampler::Auto),
-        ("dc", Sampler::Cover(None)),
-        ("minimizer", Sampler::Minimizer),
-    ])
-}
-
-fn output_format() -> impl TypedValueParser<Value = OutputFormat> {
-    one_of(&[
-        ("sa", OutputFormat::Sa),
-        ("npy", OutputFormat::Npy),
-        ("dedup", OutputFormat::Dedup),
-        ("infinigram", OutputFormat::Infinigram),
-    ])
 }

@@ -6,6 +6,8 @@ use std::{
     path::Path,
 };
 
+use serde_json::Value;
+
 use super::Result;
 use crate::api::{Error, ErrorKind, command::confirm_stdout};
 
@@ -71,7 +73,7 @@ pub fn ending(cause: &Error) {
 
 /// Safe for a terminal and for a column of a line.
 pub fn escaped(bytes: &[u8]) -> String {
-    let mut text = String::new();
+    let mut text = String::with_capacity(bytes.len());
     for chunk in bytes.utf8_chunks() {
         for character in chunk.valid().chars() {
             if character.is_control() || character == '\\' {
@@ -84,4 +86,37 @@ pub fn escaped(bytes: &[u8]) -> String {
         text += &chunk.invalid().escape_ascii().to_string();
     }
     text
+}
+
+/// The bytes that `escaped` prints so, if any.
+pub fn unescaped(text: &[u8]) -> Option<Vec<u8>> {
+    let mut rest = text.iter().copied();
+    let mut bytes = Vec::new();
+    while let Some(byte) = rest.next() {
+        bytes.push(match (byte == b'\\').then(|| rest.next()) {
+            None => byte,
+            Some(Some(b'n')) => b'\n',
+            Some(Some(b'r')) => b'\r',
+            Some(Some(b't')) => b'\t',
+            Some(Some(b'x')) => {
+                let digits = [rest.next()?, rest.next()?];
+                u8::from_str_radix(str::from_utf8(&digits).ok()?, 16).ok()?
+            }
+            Some(other) => other?,
+        });
+    }
+    (escaped(&bytes).as_bytes() == text).then_some(bytes)
+}
+
+/// On one line, and safe for a terminal: JSON by itself leaves some control characters as they are.
+pub fn json_text(value: &Value) -> String {
+    let text = value.to_string();
+    if !text.contains(char::is_control) {
+        return text;
+    }
+    let escape = |character: char| match character.is_control() {
+        true => format!("\\u{:04x}", u32::from(character)),
+        false => character.into(),
+    };
+    text.chars().map(escape).collect()
 }

@@ -12,13 +12,14 @@ use serde_json::json;
 use super::{
     Result,
     args::{one_of, with},
-    console::{Output, escaped},
-    reading::FORMATS,
+    console::{Output, escaped, json_text},
+    excerpt::{Excerpt, ids_of},
     resources::{ResourceArgs, equip},
     screen::Screen,
 };
 use crate::api::{
-    Duplicate, Dups, Error, ErrorKind, InputFormat, Keep, Repeat, Summary, command::Ranks,
+    Duplicate, Dups, Error, ErrorKind, InputFormat, Keep, Repeat, Summary,
+    command::{Ranks, names},
 };
 
 /// A summary shows so many of the tokens that a repeat begins with, which fit a line.
@@ -36,7 +37,7 @@ pub struct DupsArgs {
     min_length: u64,
     /// Which copy of a passage stays
     #[arg(long, value_name = "WHICH", default_value = "first")]
-    #[arg(value_parser = one_of(&[("first", Keep::First), ("none", Keep::None)]))]
+    #[arg(value_parser = one_of(names::KEPT_COPIES))]
     keep: Keep,
     /// Find what the text shares with the documents of these files, instead of what it repeats
     #[arg(long, value_name = "FILE", num_args = 1..)]
@@ -46,7 +47,7 @@ pub struct DupsArgs {
     against_field: Option<String>,
     /// What those files hold, as for --input-format [default: auto]
     #[arg(long, value_name = "FORMAT", requires = "against", hide_possible_values = true)]
-    #[arg(value_parser = one_of(&FORMATS))]
+    #[arg(value_parser = one_of(names::INPUT_FORMATS))]
     against_format: Option<InputFormat>,
     /// Write the inputs without the repeats, in their own format: a twin of each into DIR/, or all
     /// into FILE, which .gz, .bgz, .zst, .xz or .bz2 compresses
@@ -64,6 +65,9 @@ pub struct DupsArgs {
     /// Print a JSON object on each line, with the document and the offsets in it
     #[arg(long)]
     json: bool,
+    /// Print BED: the document's name, and the offsets in it
+    #[arg(long, conflicts_with = "json")]
+    bed: bool,
     /// Write a JSON report of time, memory and I/O
     #[arg(long, value_name = "FILE")]
     stats: Option<PathBuf>,
@@ -86,6 +90,10 @@ pub fn run(args: &DupsArgs, ranks: &Ranks, screen: &Screen) -> Result<String> {
             return Err(Error::new(ErrorKind::Usage, message));
         }
     }
+    if args.bed && !ranks.has_documents(&args.array)? {
+        let message = format!("--bed needs documents, and {} has none", args.array.display());
+        return Err(Error::new(ErrorKind::Usage, message));
+    }
     let dups = Dups::new(&args.array, args.min_length)
         .keep(args.keep)
         .against(&args.against)
@@ -103,21 +111,25 @@ pub fn run(args: &DupsArgs, ranks: &Ranks, screen: &Screen) -> Result<String> {
     // A reader such as `head` may have seen enough, which is no reason to leave the inputs unwritten.
     let mut out = Output::new();
     let show = &mut |duplicate: Duplicate| {
-        out.while_read(|out| out.write(|out| print(out, &duplicate, args.json)))
+        out.while_read(|out| out.write(|out| print(out, &duplicate, args)))
     };
     let summary = dups.run_on(ranks, show, false)?;
     out.while_read(Output::finish)?;
     Ok(describe(&summary, args))
 }
 
-fn print(out: &mut dyn Write, duplicate: &Duplicate, as_json: bool) -> io::Result<()> {
+fn print(out: &mut dyn Write, duplicate: &Duplicate, args: &DupsArgs) -> io::Result<()> {
     let std::ops::Range { start, end } = duplicate.range;
-    if !as_json {
+    if let Some(document) = duplicate.document.filter(|_| args.bed) {
+        let [start, end] = [start, end].map(|position| position - document.start);
+        return writeln!(out, "{}\t{start}\t{end}", escaped(document.name));
+    }
+    if !args.json {
         return writeln!(out, "{start} {end}");
     }
     write!(out, r#"{{"start":{start},"end":{end}"#)?;
     if let Some(document) = duplicate.document {
-        let name = json!(String::from_utf8_lossy(document.name));
+        let name = json_text(&json!(String::from_utf8_lossy(document.name)));
         let offset = start - document.start;
         let end_offset = end - document.start;
         write!(out, r#","document":{name},"offset":{offset},"end_offset":{end_offset}"#)?;
@@ -171,15 +183,12 @@ fn describe(summary: &Summary, args: &DupsArgs) -> String {
 }
 
 fn describe_repeat(repeat: &Repeat, symbol_bytes: usize) -> String {
-    let id = |token: &[u8]| {
-        token.iter().rev().fold(0, |id, &byte| id << 8 | u32::from(byte)).to_string()
-    };
     let beginning = match &repeat.text {
         Some(text) => escaped(String::from_iter(text.chars().take(SHOWN_CHARACTERS)).as_bytes()),
         None if symbol_bytes == 1 => escaped(&repeat.beginning),
         None => {
-            Vec::from_iter(repeat.beginning.chunks_exact(symbol_bytes).take(SHOWN_TOKENS).map(id))
-                .join(",")
+            let ids = ids_of(&repeat.beginning, symbol_bytes).into_iter().take(SHOWN_TOKENS);
+            Excerpt::Ids(ids.collect()).for_column()
         }
     };
     let [symbols, ranges] =

@@ -3,10 +3,14 @@
 //! Every rank runs this code with the same arguments. What concerns the whole job is printed by
 //! rank 0 alone, and no rank exits before that, since a launcher kills the rest when one fails.
 
+mod answers;
 mod args;
 mod build;
 mod console;
 mod dups;
+mod excerpt;
+mod matches;
+mod occurrences;
 mod panics;
 mod patterns;
 mod plan;
@@ -14,11 +18,11 @@ mod queries;
 mod reading;
 mod resources;
 mod screen;
+mod show;
 mod signals;
-mod size;
 mod verify;
 
-use std::process::ExitCode;
+use std::{ffi::OsString, process::ExitCode};
 
 use self::{
     args::{Cli, Command, JobCommand},
@@ -37,17 +41,22 @@ const USAGE: u8 = 2;
 const STOPPED: u8 = 75;
 
 pub fn main() -> ExitCode {
+    run_with(std::env::args_os().collect()).into()
+}
+
+/// Takes the process over, in which no other thread may be running. Returns the exit status.
+pub(crate) fn run_with(arguments: Vec<OsString>) -> u8 {
     signals::survive_file_size_limit();
-    let cli = Cli::from_env();
+    let cli = Cli::from_arguments(arguments);
     let launch = Launch::detect(cli.as_ref().is_ok_and(|cli| cli.alone));
     panics::install_hook(launch);
-    ExitCode::from(match cli {
+    match cli {
         Ok(cli) => run(&cli, launch),
         Err(error) => {
             let status = if error.use_stderr() { USAGE } else { 0 };
             launch.leave(status, || drop(error.print()))
         }
-    })
+    }
 }
 
 fn run(cli: &Cli, launch: Launch) -> u8 {

@@ -8,18 +8,21 @@ use super::{
     Result,
     args::one_of,
     console::{self, escaped},
-    reading::{FORMATS, FORMATS_OF_PATTERNS},
+    excerpt::Excerpts,
 };
 use crate::api::{
-    Error, ErrorKind, Index, InputFormat,
-    command::{PatternFile, PatternTaker},
+    Error, ErrorKind, Index, InputFormat, Query,
+    command::{
+        IdParser, PatternFile, PatternTaker,
+        names::{FORMATS_OF_PATTERNS, INPUT_FORMATS},
+    },
 };
 
 #[derive(Debug, Args)]
 pub struct PatternArgs {
     /// An array that sufflux built, with its side files
     #[arg(value_name = "SA")]
-    array: PathBuf,
+    pub array: PathBuf,
     /// The text to look for, folded to upper case if the index's was; for tokens with no tokenizer,
     /// ids such as 7,300
     #[arg(value_name = "PATTERN", required_unless_present = "file")]
@@ -29,7 +32,7 @@ pub struct PatternArgs {
     #[arg(short = 'f', long = "patterns", value_name = "FILE")]
     file: Option<PathBuf>,
     /// What FILE holds; raw is lines of any bytes [default: auto]
-    #[arg(long, value_name = "FORMAT", requires = "file", value_parser = one_of(&FORMATS[..FORMATS_OF_PATTERNS]))]
+    #[arg(long, value_name = "FORMAT", requires = "file", value_parser = one_of(&INPUT_FORMATS[..FORMATS_OF_PATTERNS]))]
     input_format: Option<InputFormat>,
     /// The field of JSON Lines that holds the pattern [default: text]
     #[arg(long, value_name = "NAME", requires = "file")]
@@ -40,46 +43,47 @@ pub struct PatternArgs {
     /// The patterns are the ids of tokens, though the index has a tokenizer
     #[arg(long, conflicts_with = "hex")]
     ids: bool,
+    /// Also look for the reverse complement, by IUPAC's codes
+    #[arg(long)]
+    pub both_strands: bool,
     /// Print a JSON object on each line
     #[arg(long)]
     pub json: bool,
 }
 
-pub struct Pattern<'a> {
+pub struct Pattern {
     /// As the user wrote it.
-    pub given: &'a [u8],
-    pub bytes: &'a [u8],
+    pub given: Vec<u8>,
+    pub bytes: Vec<u8>,
 }
 
-type Visit<'a> = &'a mut dyn FnMut(&Index, Pattern) -> Result<()>;
+type Visit<'a> = &'a mut dyn FnMut(Pattern) -> Result<()>;
 
 impl PatternArgs {
     pub fn has_several(&self) -> bool {
         self.patterns.len() > 1 || self.file.is_some()
     }
 
+    pub fn query<'a>(&self, index: &'a Index) -> Query<'a> {
+        index.query().both_strands(self.both_strands)
+    }
+
+    pub fn excerpts<'a>(&self, index: &'a Index) -> Result<Excerpts<'a>> {
+        Excerpts::new(index, self.ids)
+    }
+
     fn spelling(&self, index: &Index) -> Result<Spelling> {
-        Ok(match index.symbol_bytes() {
+        Ok(match self.excerpts(index)?.are_ids() {
             _ if self.hex => Spelling::Hexadecimal,
-            1 if self.ids => {
-                let message =
-                    format!("--ids is for tokens, and {} is of bytes", self.array.display());
-                return Err(Error::new(ErrorKind::Usage, message));
-            }
-            1 => Spelling::Bytes,
-            _ if index.has_tokenizer() && !self.ids => Spelling::Text,
-            _ => Spelling::Ids,
+            true => Spelling::Ids,
+            false if index.symbol_bytes() == 1 => Spelling::Bytes,
+            false => Spelling::Text,
         })
     }
 
-    /// Opens the index, and shows `visit` each pattern.
-    pub fn each(
-        &self,
-        quiet: bool,
-        mut visit: impl FnMut(&Index, Pattern) -> Result<()>,
-    ) -> Result<()> {
-        let index = &Index::open(&self.array)?;
-        let taker = &mut Taker { index, spelling: self.spelling(index)?, quiet, visit: &mut visit };
+    /// Shows `visit` each pattern.
+    pub fn each(&self, index: &Index, quiet: bool, visit: Visit) -> Result<()> {
+        let taker = &mut Taker { index, spelling: self.spelling(index)?, quiet, visit };
         for given in self.patterns.iter().map(|pattern| pattern.as_bytes()) {
             let bytes = taker.parse(given)?;
             taker.answer(given, &bytes)?;
@@ -121,7 +125,7 @@ impl PatternTaker for Taker<'_> {
     }
 
     fn answer(&mut self, given: &[u8], bytes: &[u8]) -> Result<()> {
-        (self.visit)(self.index, Pattern { given, bytes })
+        (self.visit)(Pattern { given: given.into(), bytes: bytes.into() })
     }
 
     fn show(&self, given: &[u8]) -> String {
@@ -149,16 +153,9 @@ fn hexadecimal(given: &[u8]) -> Result<Vec<u8>> {
     Ok(digits.chunks(2).map(|pair| (pair[0] * 16 + pair[1]) as u8).collect())
 }
 
-/// The bytes of ids that commas or spaces separate, perhaps in brackets.
 fn token_ids(given: &[u8], symbol_bytes: usize) -> Result<Vec<u8>> {
-    let ids = given.split(|byte| b", \t[]".contains(byte)).filter(|id| !id.is_empty());
-    let bytes = |id: &[u8]| {
-        let number = str::from_utf8(id).ok().and_then(|id| id.parse::<u64>().ok());
-        let message = || format!("{} is no id of a {}-bit token", escaped(id), 8 * symbol_bytes);
-        let number = number.filter(|number| number >> (8 * symbol_bytes) == 0);
-        Ok(number.ok_or_else(|| Error::new(ErrorKind::Usage, message()))?.to_le_bytes()
-            [..symbol_bytes]
-            .to_vec())
-    };
-    Ok(ids.map(bytes).collect::<Result<Vec<_>>>()?.concat())
+    let mut parser = IdParser::new(symbol_bytes);
+    let mut symbols = Vec::new();
+    parser.push(given, &mut symbols)?;
+    parser.finish(&mut symbols).map(|()| symbols)
 }

@@ -2,12 +2,15 @@
 
 use clap::Args;
 use indicatif::{HumanBytes, HumanCount};
-use serde_json::json;
 
-use super::{Result, args::with, build::BuildArgs, console::Output, screen::Screen, size};
+use super::{Result, args::with, build::BuildArgs, console::Output, screen::Screen};
 use crate::api::{
-    ByResource, Forecast, Plan,
-    command::{Ranks, scratch_advice},
+    Forecast, Plan,
+    command::{
+        Ranks,
+        forecast::{Bottleneck, RESOURCES, in_json, listed, scratch_advice},
+        size,
+    },
 };
 
 #[derive(Debug, Args)]
@@ -24,13 +27,13 @@ pub struct PlanArgs {
     #[arg(long, value_name = "P", value_parser = clap::value_parser!(u32).range(1..=1 << 20))]
     ranks: Option<u32>,
     /// The bytes of records that one thread sorts in a second, as --measure prints it
-    #[arg(long, value_name = "SIZE", value_parser = rate)]
+    #[arg(long, value_name = "SIZE", value_parser = size::parse_rate)]
     cpu_rate: Option<f64>,
     /// The bytes that each rank can read or write in a second
-    #[arg(long, value_name = "SIZE", value_parser = rate)]
+    #[arg(long, value_name = "SIZE", value_parser = size::parse_rate)]
     disk_rate: Option<f64>,
     /// The bytes that each rank can send in a second
-    #[arg(long, value_name = "SIZE", value_parser = rate)]
+    #[arg(long, value_name = "SIZE", value_parser = size::parse_rate)]
     network_rate: Option<f64>,
     /// Measure here, in a few seconds, the rates that are not given
     #[arg(long)]
@@ -40,13 +43,6 @@ pub struct PlanArgs {
     json: bool,
     #[command(flatten)]
     build: BuildArgs,
-}
-
-fn rate(text: &str) -> Result<f64, String> {
-    match size::parse(text.strip_suffix("/s").unwrap_or(text)).map_err(|cause| cause.to_string())? {
-        0 => Err("a rate must be more than 0".into()),
-        bytes => Ok(bytes as f64),
-    }
 }
 
 /// Collective.
@@ -59,44 +55,8 @@ pub fn run(args: &PlanArgs, ranks: &Ranks, screen: &Screen) -> Result<()> {
     plan = with(plan, args.disk_rate, Plan::disk_rate);
     plan = with(plan, args.network_rate, Plan::network_rate);
     let Some(forecast) = plan.run_on(ranks)? else { return Ok(()) };
-    let text = if args.json { to_json(&forecast) } else { to_table(&forecast) };
+    let text = if args.json { format!("{:#}", in_json(&forecast)) } else { to_table(&forecast) };
     Output::new().while_read(|out| writeln!(out, "{text}").and_then(|()| out.finish()))
-}
-
-const RESOURCES: [&str; 3] = ["cpu", "disk", "network"];
-
-/// In the order of `RESOURCES`.
-fn listed(figures: ByResource) -> [Option<f64>; 3] {
-    [figures.cpu, figures.disk, figures.network]
-}
-
-/// The resource that needs the most time.
-struct Bottleneck {
-    name: &'static str,
-    seconds: f64,
-}
-
-impl Bottleneck {
-    fn of(forecast: &Forecast) -> Option<Self> {
-        let all = RESOURCES.into_iter().zip(listed(forecast.seconds));
-        let known = all.filter_map(|(name, seconds)| Some(Self { name, seconds: seconds? }));
-        known.max_by(|a, b| a.seconds.total_cmp(&b.seconds))
-    }
-}
-
-fn to_json(forecast: &Forecast) -> String {
-    let mut json = json!(forecast);
-    let levels = json["levels"].as_array_mut().into_iter().flatten();
-    for level in levels.flat_map(|level| level.as_object_mut()) {
-        level.retain(|key, _| key != "seconds" && key != "imbalance");
-    }
-    if let Some(bottleneck) = Bottleneck::of(forecast) {
-        json["seconds"] = json!(bottleneck.seconds);
-        json["bottleneck"] = json!(bottleneck.name);
-        json["rates"] = json!(forecast.rates);
-        json["seconds_by"] = json!(forecast.seconds);
-    }
-    format!("{json:#}")
 }
 
 fn to_table(forecast: &Forecast) -> String {

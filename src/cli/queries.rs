@@ -3,13 +3,16 @@
 use std::path::{Path, PathBuf};
 
 use clap::{CommandFactory, Subcommand};
-use serde_json::json;
 
 use super::{
     Result,
-    args::Cli,
-    console::{Output, escaped},
-    patterns::{Pattern, PatternArgs},
+    answers::{Counter, print_all},
+    args::{Cli, SIZES},
+    console::Output,
+    matches::{self, MatchArgs},
+    occurrences::{LocateArgs, Locator},
+    patterns::PatternArgs,
+    show::{self, ShowArgs},
 };
 use crate::api::{Index, command::write_page};
 
@@ -19,13 +22,12 @@ pub enum Query {
     Count(PatternArgs),
     /// Print where a pattern occurs, in text order: the position, and for a collection the
     /// document's name and the offset in it
-    Locate {
-        #[command(flatten)]
-        patterns: PatternArgs,
-        /// Print only the first N occurrences of each pattern
-        #[arg(long, value_name = "N")]
-        limit: Option<usize>,
-    },
+    Locate(LocateArgs),
+    /// Print the maximal matches of each query: its name, start, end and how often that occurs
+    #[command(after_help = SIZES)]
+    Match(Box<MatchArgs>),
+    /// Print documents, by their names or by positions
+    Show(ShowArgs),
     /// Print completions for a shell
     Completions { shell: clap_complete::Shell },
     /// Print the manual page, or write one for each command into a folder
@@ -38,23 +40,17 @@ pub fn run(query: &Query, quiet: bool) -> Result<()> {
 
 fn print(query: &Query, out: &mut Output, quiet: bool) -> Result<()> {
     match query {
-        Query::Count(patterns) => patterns.each(quiet, |index, Pattern { given, bytes }| {
-            let count = index.count(bytes)?;
-            let line = if patterns.json {
-                json!({"pattern": String::from_utf8_lossy(given), "count": count})
-            } else {
-                json!(count)
-            };
-            writeln!(out, "{line}")
-        }),
-        Query::Locate { patterns, limit } => {
-            patterns.each(quiet, |index, Pattern { given, bytes }| {
-                let positions = index.locate(bytes, *limit)?;
-                positions
-                    .into_iter()
-                    .try_for_each(|position| occurrence(out, patterns, index, given, position))
-            })
+        Query::Count(patterns) => {
+            let index = &Index::open(&patterns.array)?;
+            let counter = &Counter { query: patterns.query(index), json: patterns.json };
+            print_all(patterns, index, counter, out, quiet)
         }
+        Query::Locate(args) => {
+            let index = &Index::open(&args.patterns.array)?;
+            print_all(&args.patterns, index, &Locator::new(args, index, quiet)?, out, quiet)
+        }
+        Query::Match(args) => matches::run(args, out, quiet),
+        Query::Show(args) => show::run(args, out, quiet),
         Query::Completions { shell } => {
             // The generator panics if its writer fails, so it gets one that cannot.
             let mut script = Vec::new();
@@ -78,35 +74,4 @@ fn print(query: &Query, out: &mut Output, quiet: bool) -> Result<()> {
 fn write_manual(command: &clap::Command, folder: &Path) -> Result<()> {
     let page = clap_mangen::Man::new(command.clone());
     write_page(&folder.join(page.get_filename()), |out| page.render(out))
-}
-
-fn occurrence(
-    out: &mut Output,
-    patterns: &PatternArgs,
-    index: &Index,
-    given: &[u8],
-    position: u64,
-) -> Result<()> {
-    let document = index.document(position)?;
-    // With several patterns, each line says which one it is about.
-    let pattern = patterns.has_several().then_some(given);
-    if patterns.json {
-        let mut line = json!({"position": position});
-        if let Some(document) = document {
-            line["document"] = json!(String::from_utf8_lossy(document.name));
-            line["offset"] = json!(position - document.start);
-        }
-        if let Some(pattern) = pattern {
-            line["pattern"] = json!(String::from_utf8_lossy(pattern));
-        }
-        return writeln!(out, "{line}");
-    }
-    write!(out, "{position}")?;
-    if let Some(document) = document {
-        write!(out, "\t{}\t{}", escaped(document.name), position - document.start)?;
-    }
-    if let Some(pattern) = pattern {
-        write!(out, "\t{}", escaped(pattern))?;
-    }
-    writeln!(out)
 }

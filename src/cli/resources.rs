@@ -7,8 +7,11 @@ use clap::{
     builder::{RangedU64ValueParser, TypedValueParser},
 };
 
-use super::{args::one_of, size};
-use crate::api::Compress;
+use super::args::one_of;
+use crate::api::{
+    Compress,
+    command::{MOST_THREADS, names::CODINGS, size},
+};
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Resources of each rank")]
@@ -26,21 +29,15 @@ pub struct ResourceArgs {
     #[arg(long, value_name = "SIZE", value_parser = size::parse)]
     pub max_scratch: Option<u64>,
     /// Worker threads [default: the cores that the rank may use]
-    #[arg(short, long, value_name = "N")]
-    #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(1..=4096))]
+    #[arg(short, long, value_name = "N", value_parser = thread_count())]
     pub threads: Option<usize>,
     /// The coding of scratch; tight saves I/O for CPU time, and auto takes it while the disk is slow
-    #[arg(long, value_name = "HOW", default_value = "auto", value_parser = compress())]
+    #[arg(long, value_name = "HOW", default_value = "auto", value_parser = one_of(CODINGS))]
     pub compress: Compress,
 }
 
-fn compress() -> impl TypedValueParser<Value = Compress> {
-    one_of(&[
-        ("auto", Compress::Auto),
-        ("none", Compress::None),
-        ("tight", Compress::Tight),
-        ("zstd", Compress::Zstd),
-    ])
+pub fn thread_count() -> impl TypedValueParser<Value = usize> {
+    RangedU64ValueParser::new().range(1..=MOST_THREADS as u64)
 }
 
 /// Gives a job those flags, a screen for its events, and the signals as a reason to stop. The jobs

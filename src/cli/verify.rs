@@ -10,14 +10,10 @@ use super::{
     resources::{ResourceArgs, equip},
     screen::Screen,
 };
-use crate::api::{InputFormat, Verify, command::Ranks};
-
-static FORMATS: [(&str, InputFormat); 4] = [
-    ("auto", InputFormat::Auto),
-    ("raw", InputFormat::Raw),
-    ("u16", InputFormat::U16),
-    ("u32", InputFormat::U32),
-];
+use crate::api::{
+    InputFormat, Verify,
+    command::{Ranks, names::TEXT_FORMATS},
+};
 
 #[derive(Debug, Args)]
 #[command(override_usage = "sufflux verify [OPTIONS] [TEXT] <SA>")]
@@ -26,7 +22,7 @@ pub struct VerifyArgs {
     #[arg(value_name = "TEXT")]
     first: PathBuf,
     /// What TEXT holds; auto goes by the index, or else takes .u16 and .u32 for tokens
-    #[arg(long, value_name = "FORMAT", default_value = "auto", value_parser = one_of(&FORMATS))]
+    #[arg(long, value_name = "FORMAT", default_value = "auto", value_parser = one_of(TEXT_FORMATS))]
     input_format: InputFormat,
     /// An index of sufflux, a NumPy file, or little-endian entries whose width follows from the sizes
     #[arg(value_name = "SA")]

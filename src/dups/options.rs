@@ -13,7 +13,7 @@ use super::{
     write::{Target, WRITE_STEPS},
 };
 use crate::{
-    index::{TOKENIZER, lookup::LOOKUP_STEPS, side_file},
+    index::{SOURCES, TOKENIZER, lookup::LOOKUP_STEPS, side_file},
     lcp::{HINTS_STEP, LCP_STEPS},
     state::{StateOptions, stats},
     sys::Resources,
@@ -72,8 +72,8 @@ impl DupsOptions {
 
     /// Finds out before the long work whether the report could not go to `path`, or would do harm.
     pub(super) fn check_stats(&self, path: &Path) -> Result<()> {
-        let side_files =
-            ["json", "text", "docs", TOKENIZER].map(|extension| side_file(&self.array, extension));
+        let side_files = ["json", "text", "docs", SOURCES, TOKENIZER]
+            .map(|extension| side_file(&self.array, extension));
         let written = self.write.iter().map(|target| &target.path);
         let benchmark = self.against.iter().flat_map(|against| &against.paths);
         let precious: Vec<_> =

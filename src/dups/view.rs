@@ -14,7 +14,10 @@ use super::{
     table::{Table, TableKind, WordAt},
 };
 use crate::{
-    index::{IndexFiles, documents::TableHeader},
+    index::{
+        IndexFiles,
+        documents::{NameTable, TableHeader},
+    },
     text::{Chunks, DividedFile},
 };
 
@@ -63,7 +66,7 @@ impl<'a> Spread<'a> {
         let sees_table = files.documents.as_ref().map_or(Ok(true), sees)?;
         let spread = Self { ctx, files, table, chunks, sees_text: sees(&files.text)?, sees_table };
         if let Some(file) = files.documents.as_ref().filter(|_| table.kind == TableKind::Docs) {
-            let header = TableHeader::new(table.count);
+            let header = TableHeader::new(NameTable::Documents, table.count);
             let mut is_sound = file.len >= table.offset(table.count);
             for (offset, &word) in (0..).step_by(8).zip(bytemuck::cast_slice::<_, u64>(&[header])) {
                 is_sound &= spread.with_table(|word_at| word_at(offset))? == word;

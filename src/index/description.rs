@@ -24,7 +24,7 @@ use super::{
 };
 use crate::{
     input::{
-        Format, Inputs, Rules, TokenFile, all_ones,
+        Format, Inputs, Reading, Rules, TokenFile, all_ones,
         tokenizer::{TokenizerFile, TokenizerId},
         unreadable,
     },
@@ -36,6 +36,8 @@ const LATEST_VERSION: u32 = 3;
 
 /// The extension of the tokenizer's copy.
 pub const TOKENIZER: &str = "tokenizer";
+/// That of the table of input files.
+pub const SOURCES: &str = "sources";
 
 /// A larger file is not read to see whether it is a description.
 const LARGEST_UNASKED: u64 = 4 * MIB;
@@ -59,6 +61,9 @@ pub struct Description {
     /// The text's time of modification, in seconds and nanoseconds.
     pub text_modified: Option<[i64; 2]>,
     pub documents: Option<Documents>,
+    /// There is none without documents, or if an earlier release began the build.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sources: Option<Sources>,
     /// Of the entries, without any header.
     pub array_checksum: Option<String>,
     pub lcp: Option<LcpNote>,
@@ -88,6 +93,13 @@ pub struct Documents {
     pub upper_case: bool,
     /// Of `OUT.docs`.
     pub checksum: Option<String>,
+}
+
+/// On `OUT.sources`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Sources {
+    pub count: u64,
+    pub checksum: String,
 }
 
 /// The form in which the tokens came.
@@ -146,6 +158,7 @@ impl Description {
             own_text: false,
             text_modified: modified(text),
             documents: None,
+            sources: None,
             array_checksum: None,
             lcp: None,
             inputs: None,
@@ -198,6 +211,15 @@ impl Description {
         self.format.header(self.n, self.width)
     }
 
+    /// The length of the array's file.
+    pub fn array_bytes(&self) -> u64 {
+        self.header().len() as u64 + self.n * self.width as u64
+    }
+
+    pub fn text_bytes(&self) -> u64 {
+        self.n * self.symbol_bytes() as u64
+    }
+
     /// An entry is a position times this.
     pub fn scale(&self) -> u64 {
         self.format.scale(self.symbol_bytes())
@@ -206,6 +228,32 @@ impl Description {
     /// The symbol that ends each document of a collection.
     pub fn separator(&self) -> Option<u32> {
         self.documents.as_ref().map(|documents| documents.separator)
+    }
+
+    /// The symbol between documents in any format, which no match can hold.
+    pub fn barrier(&self) -> Option<u32> {
+        let is_infinigram = self.format == OutputFormat::Infinigram;
+        self.separator().or(is_infinigram.then_some(all_ones(self.symbol_bytes())))
+    }
+
+    /// Whether letters were folded to upper case.
+    pub fn is_folded(&self) -> bool {
+        self.documents.as_ref().is_some_and(|documents| documents.upper_case)
+    }
+
+    /// How documents that are to be searched for are read, given a user's flags.
+    pub fn query_reading(&self, given: Reading) -> Reading {
+        let own_separator = self.tokens.and_then(|tokens| tokens.separator);
+        // Without one, each file of tokens is a document.
+        let separator = given.separator.or(own_separator).unwrap_or(all_ones(self.symbol_bytes()));
+        Reading {
+            // They are folded later, if the index was.
+            keep_case: true,
+            separator: Some(separator),
+            tokenizer: self.tokenizer.clone(),
+            is_query: true,
+            ..given
+        }
     }
 
     pub fn encoding(&self) -> Encoding {

@@ -1,9 +1,33 @@
-//! `OUT.docs`: a header, an entry for each document, and then their names.
+//! `OUT.docs`: a header, an entry for each document, and then their names. `OUT.sources` has the same
+//! for each input file.
 
 use bytemuck::{Pod, Zeroable};
 
-const MAGIC: u64 = u64::from_le_bytes(*b"SUFFDOCS");
 const VERSION: u64 = 1;
+
+/// What a table names.
+#[derive(Clone, Copy)]
+pub enum NameTable {
+    Documents,
+    Sources,
+}
+
+impl NameTable {
+    fn magic(self) -> u64 {
+        u64::from_le_bytes(match self {
+            Self::Documents => *b"SUFFDOCS",
+            Self::Sources => *b"SUFFSRCS",
+        })
+    }
+
+    /// What one entry stands for.
+    pub fn noun(self) -> &'static str {
+        match self {
+            Self::Documents => "document",
+            Self::Sources => "file",
+        }
+    }
+}
 
 /// One document of a collection.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,13 +52,13 @@ pub struct TableHeader {
 impl TableHeader {
     pub const BYTES: u64 = size_of::<Self>() as u64;
 
-    /// Of a table of so many documents.
-    pub fn new(count: u64) -> Self {
-        Self { magic: MAGIC, version: VERSION, count }
+    /// Of a table of so many entries.
+    pub fn new(table: NameTable, count: u64) -> Self {
+        Self { magic: table.magic(), version: VERSION, count }
     }
 
-    pub fn is_of_later_format(self) -> bool {
-        self.magic == MAGIC && self.version > VERSION
+    pub fn is_of_later_format(self, table: NameTable) -> bool {
+        self.magic == table.magic() && self.version > VERSION
     }
 }
 

@@ -1,20 +1,22 @@
 //! `OUT.text` and `OUT.docs` from inputs that are decoded.
 
-use sufflux_em::{Buffer, Event, RankContext, Result, Watch, Worker, scratch::Spool};
+use sufflux_em::{Event, RankContext, Result, Watch, Worker, scratch::Spool};
 
 use super::{
     entries::{DECODED, WRITTEN},
     file_counts,
     join::Joined,
     pieces::{Done, Pass, Passed},
-    placing::{Destination, Items, Lengths, Placer, Placing, Section},
+    placing::{Destination, Lengths, Placer, Placing, Section},
+    sources,
     spooler::{Decoded, Decoder},
     step::Ingest,
+    table_writer::{SectionStart, TableWriter},
 };
 use crate::{
     dcx::Phase,
     index::{
-        documents::{TableEntry, TableHeader},
+        documents::{NameTable, TableEntry, TableHeader},
         write::{StagedFile, Written},
     },
     input::{Format, Inputs, Notes, Reading},
@@ -41,7 +43,9 @@ impl Ingest<'_> {
         let tokenizer = loaded.as_deref();
         let counts_files = file_counts::are_kept(ctx, inputs)?;
         let rules = reading.rules;
-        let decoder = Decoder { symbol_bytes, rules, leading, tokenizer, counts_files };
+        let notes_sources = self.outputs.sources.is_some();
+        let decoder =
+            Decoder { symbol_bytes, rules, leading, tokenizer, counts_files, notes_sources };
         let passed = &pass.run(&decoder, None)?;
         drop(loaded);
 
@@ -54,10 +58,7 @@ impl Ingest<'_> {
 
         self.begin(WRITE);
         let placer = &Unspooler { spool: &passed.spool, symbol_bytes: symbol_bytes as u64 };
-        let items = &|group| {
-            let mut results = passed.results(ctx, group)?;
-            Ok(Box::new(move || results.next()) as Items<_>)
-        };
+        let items = &|group| passed.items(ctx, group);
         let placing = Placing::new(ctx, passed.groups(), items, placer)?;
         let documents = placing.total.0[ENTRIES] / TableEntry::BYTES;
         let mut destinations = vec![Destination { file: text, origin: prefix.len() as u64 }];
@@ -73,7 +74,7 @@ impl Ingest<'_> {
             let mut written = vec![text.write_header(ctx, prefix)?];
             if let Some(docs) = docs {
                 docs.truncate(comm, 0)?;
-                let header = TableHeader::new(documents);
+                let header = TableHeader::new(NameTable::Documents, documents);
                 written.extend([
                     docs.write_header(ctx, bytemuck::bytes_of(&header))?,
                     Written::default(),
@@ -83,6 +84,8 @@ impl Ingest<'_> {
         };
         let mut written = placing.write(self.rounds(WRITTEN), &destinations, begin)?.into_iter();
         let written_text = written.next().unwrap_or_default();
+        let write_sources = |staged| sources::write(ctx, passed, symbol_bytes, staged);
+        let sources = self.outputs.sources.as_ref().map(write_sources).transpose()?;
         comm.barrier()?;
         Ok(Joined {
             n: prefix.len() as u64 + placing.total.0[TEXT],
@@ -91,6 +94,7 @@ impl Ingest<'_> {
             slices: written_text.spans,
             docs: written.fold(Written::default(), Written::and),
             documents,
+            sources,
             token_file,
             lead_added: !prefix.is_empty(),
             file_counts: if counts_files {
@@ -165,53 +169,13 @@ impl Placer for Unspooler<'_> {
         if done.output.count == 0 {
             return Ok(());
         }
-        let open = |index: usize| {
-            let buffer = worker.budget.reserve("documents", self.spool.words())?;
-            Ok(BufferedSection {
-                section: &sections[index],
-                buffer,
-                start: before[index],
-                filled: 0,
-            })
-        };
-        let (mut entries, mut names): (BufferedSection, BufferedSection) =
-            (open(ENTRIES)?, open(NAMES)?);
+        let [entries, names] =
+            [ENTRIES, NAMES].map(|at| SectionStart { section: &sections[at], offset: before[at] });
+        let mut table = TableWriter::new(worker, self.spool.words(), entries, names)?;
         let documents = &mut self.spool.reader(&worker.budget, done.output.documents)?;
         done.each_document(documents, |start, name| {
-            names.put(worker, name)?;
-            let start = (before[TEXT] + start) / self.symbol_bytes;
-            let entry = TableEntry { start, name_end: names.start + names.filled as u64 };
-            entries.put(worker, bytemuck::bytes_of(&entry))
+            table.add((before[TEXT] + start) / self.symbol_bytes, name)
         })?;
-        entries.flush(worker)?;
-        names.flush(worker)
-    }
-}
-
-/// Takes consecutive bytes of a section, a few at a time.
-struct BufferedSection<'a> {
-    section: &'a Section,
-    buffer: Buffer,
-    /// The offset of the buffer, and the bytes in it.
-    start: u64,
-    filled: usize,
-}
-
-impl BufferedSection<'_> {
-    fn put(&mut self, worker: &Worker, mut bytes: &[u8]) -> Result<()> {
-        loop {
-            self.filled += self.buffer.take_from(&mut bytes, self.filled);
-            if bytes.is_empty() {
-                return Ok(());
-            }
-            self.flush(worker)?;
-        }
-    }
-
-    fn flush(&mut self, worker: &Worker) -> Result<()> {
-        worker.check()?;
-        self.section.write(self.start, &self.buffer.cast()[..self.filled])?;
-        self.start += std::mem::take(&mut self.filled) as u64;
-        Ok(())
+        table.finish()
     }
 }

@@ -11,7 +11,7 @@ use super::{
     step::{Ingest, IngestedText},
 };
 use crate::{
-    index::{Description, Documents, Origin, RelativePath, Tokens, modified},
+    index::{Description, Documents, Origin, RelativePath, Sources, Tokens, modified},
     input::{Element, TokenFile},
 };
 
@@ -34,6 +34,7 @@ impl Ingest<'_> {
             own_text: copy.is_some(),
             text_modified: copy.map_or(plain.text_modified, |copy| modified(&copy.temporary)),
             documents: self.documents(joined.as_ref())?,
+            sources: self.sources(joined.as_ref())?,
             tokens: self.tokens(joined.as_ref()),
             tokenizer: self.reading.tokenizer.clone(),
             inputs: self.origin(text)?,
@@ -54,6 +55,15 @@ impl Ingest<'_> {
             upper_case: self.inputs.format().holds_sequences() && !self.reading.keep_case,
             checksum: Some(self.ctx.comm.sum_values(&joined.docs.checksum)?.to_string()),
         }))
+    }
+
+    /// Collective.
+    fn sources(&self, joined: Option<&Joined>) -> Result<Option<Sources>> {
+        let Some(written) = joined.and_then(|joined| joined.sources.as_ref()) else {
+            return Ok(None);
+        };
+        let checksum = self.ctx.comm.sum_values(&written.own.checksum)?.to_string();
+        Ok(Some(Sources { count: written.count, checksum }))
     }
 
     /// The form of tokens that are more than bare.

@@ -12,11 +12,12 @@ use super::{
     division::OwnBytes,
     entries::WRITTEN,
     rounds::{Round, Rounds},
+    sources::WrittenSources,
     step::Ingest,
     streams::Streams,
 };
 use crate::{
-    index::write::{StagedFile, Written},
+    index::write::{Outputs, StagedFile, Written},
     input::{Decoding, Input, Notes, Reach, Reading, TokenFile},
     text::{Checksum, FileRange, RunningChecksum, file_range},
 };
@@ -38,12 +39,29 @@ pub struct Joined {
     pub docs: Written,
     #[serde(default)]
     pub documents: u64,
+    #[serde(default)]
+    pub sources: Option<WrittenSources>,
     pub token_file: Option<TokenFile>,
     /// Whether the text got infini-gram's separator in front.
     #[serde(default)]
     pub lead_added: bool,
     #[serde(default)]
     pub file_counts: Option<String>,
+}
+
+impl Joined {
+    /// Whether this rank's parts of `OUT.docs` and `OUT.sources` are as they were written.
+    pub(super) fn has_its_tables(&self, ctx: &RankContext, outputs: &Outputs) -> Result<bool> {
+        let sources = self.sources.as_ref().map(|sources| &sources.own);
+        for (written, staged) in [(Some(&self.docs), &outputs.docs), (sources, &outputs.sources)] {
+            if let (Some(written), Some(staged)) = (written, staged)
+                && !written.is_intact(ctx, staged)?
+            {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
 }
 
 /// What the rounds of copying have done.
@@ -78,6 +96,7 @@ impl Ingest<'_> {
             slices: written.spans,
             docs: Written::default(),
             documents: 0,
+            sources: None,
             // Files that are only copied hold bare tokens, which may need all the bits of a symbol.
             token_file: notes.token_file.filter(|_| inputs.bytes() == 0),
             lead_added: false,

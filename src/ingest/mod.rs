@@ -20,11 +20,13 @@ pub mod pieces;
 pub mod placing;
 mod request;
 pub mod rounds;
+mod sources;
 mod spooler;
 pub mod stamps;
 mod step;
 mod streams;
 mod survey;
+mod table_writer;
 pub mod vocabulary;
 
 pub use self::{

@@ -13,9 +13,10 @@ use super::{
     file_counts::FileCount,
     leading::LeadingSeparators,
     pieces::{Done, PieceReader, Work},
+    sources::SpooledSources,
 };
 use crate::input::{
-    Part, Rules, Sink, numbered_name,
+    Part, Place, Rules, Sink, numbered_name,
     tokenizer::{Tokenizer, tokenizing},
 };
 
@@ -40,6 +41,8 @@ pub struct Decoded {
     /// What it has of each file, if that is kept.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub files: Vec<FileCount>,
+    #[serde(default)]
+    pub sources: SpooledSources,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -67,6 +70,8 @@ pub struct Decoder<'a> {
     pub leading: bool,
     pub tokenizer: Option<&'a Tokenizer>,
     pub counts_files: bool,
+    /// Whether it notes where each input begins.
+    pub notes_sources: bool,
 }
 
 impl PieceReader for Decoder<'_> {
@@ -92,7 +97,11 @@ impl PieceReader for Decoder<'_> {
             first_bytes: Vec::new(),
         };
         let mut files = Vec::new();
+        let mut starts = Vec::new();
         for input in &work.job.inputs {
+            if self.notes_sources && work.place() == Place::default() {
+                starts.push((spooler.text.position(), &*input.path));
+            }
             let mut leading;
             let sink: &mut dyn Sink = if self.leading {
                 let strict_on = (self.rules > Rules::V1).then_some(&*input.path);
@@ -105,9 +114,13 @@ impl PieceReader for Decoder<'_> {
             tokenizing(self.tokenizer, &input.path, sink, |sink| work.parse(input, sink, None))?;
             files.extend(self.counts_files.then_some(work.last));
         }
+        let text = spooler.text.finish()?;
+        // Its buffer serves the next writer.
+        drop(spooler.text);
         Ok(Decoded {
-            text: spooler.text.finish()?,
+            text,
             documents: spooler.documents.finish()?,
+            sources: SpooledSources::write(work.writer()?, &starts)?,
             count: spooler.count,
             name_bytes: spooler.name_bytes,
             numbered: spooler.numbered,

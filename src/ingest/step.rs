@@ -275,15 +275,14 @@ impl Ingest<'_> {
         }
     }
 
-    /// Whether `OUT.docs` is as it was written, and `OUT.text` has this rank's `ranges`. Collective.
+    /// Whether the tables are as they were written, and `OUT.text` has this rank's `ranges`. Collective.
     fn has_files(&self, joined: &Joined, ranges: &[FileRange]) -> Result<bool> {
         let is_there = |range: &FileRange| {
             let file = File::open(&range.path).and_then(|file| file.metadata());
             file.is_ok_and(|file| range.origin + file.len() >= range.span.end)
         };
-        let docs = self.outputs.docs.as_ref();
-        let has_docs = docs.map_or(Ok(true), |docs| joined.docs.is_intact(self.ctx, docs))?;
-        self.ctx.comm.all(has_docs && ranges.iter().filter(|range| range.len() > 0).all(is_there))
+        let has_tables = joined.has_its_tables(self.ctx, self.outputs)?;
+        self.ctx.comm.all(has_tables && ranges.iter().filter(|range| range.len() > 0).all(is_there))
     }
 
     /// For a copy of the text that an earlier run left damaged. Collective.
@@ -314,8 +313,8 @@ impl Ingest<'_> {
 
     fn is_copy_intact(&self, text: &IngestedText) -> Result<bool> {
         let mut sum = file_range::checksum_if_readable(self.ctx, &self.own_ranges(text))?;
-        if let Some((joined, docs)) = text.joined.as_ref().zip(self.outputs.docs.as_ref())
-            && !joined.docs.is_intact(self.ctx, docs)?
+        if let Some(joined) = &text.joined
+            && !joined.has_its_tables(self.ctx, self.outputs)?
         {
             sum = None;
         }

@@ -21,6 +21,7 @@ mod file;
 mod find;
 mod header;
 mod identify;
+mod ids;
 mod inputs;
 mod kind;
 mod lookahead;
@@ -51,6 +52,7 @@ pub use self::{
     find::{InputSearch, Shards, sort_names},
     header::{Container, Header, LONGEST_HEADER, TokenFile, numpy_header},
     identify::FileName,
+    ids::IdParser,
     inputs::{Group, Inputs, NumberedInputs},
     kind::{Format, all_ones, all_ones_bytes},
     notes::Notes,

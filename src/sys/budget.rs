@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use sufflux_em::{
-    Budget, Error, ErrorKind, Event, RankContext, Result, Watch,
+    Budget, Event, RankContext, Result, Watch,
     comm::Comm,
     scratch::{Compress, Scratch},
 };
@@ -11,7 +11,7 @@ use sufflux_em::{
 use super::{
     memory,
     resources::Resources,
-    sizes::{KIB, MIB, as_given},
+    sizes::{KIB, MIB},
     tuning::Tuning,
 };
 
@@ -35,6 +35,15 @@ const STACK: u64 = 256 * KIB;
 const ZSTD_CONTEXTS: u64 = 768 * KIB;
 /// A resumed run may have to read what an earlier one compressed.
 const ZSTD_READER: u64 = 192 * KIB;
+
+/// What the command holds as a job begins, which is mostly its code.
+const RESIDENT_ALONE: u64 = 6 * MIB;
+const RESIDENT_WITH_MPI: u64 = 17 * MIB;
+
+/// What a program holds now, beyond what the command would.
+pub fn held_by_program() -> u64 {
+    memory::resident_bytes().saturating_sub(RESIDENT_ALONE)
+}
 
 /// What is left of a rank's memory once all else is set aside.
 #[derive(Clone, Copy, Debug)]
@@ -64,12 +73,7 @@ impl Allotment {
         let threads = (usable / (USEFUL_SHARE + for_thread)).min(resources.threads as u64).max(1);
         if usable < LEAST_SHARE + for_thread {
             let needed = (fixed + LEAST_SHARE + for_thread) * LINKS_DIVISOR / (LINKS_DIVISOR - 1);
-            // One more, since the next process may hold a little more than this one.
-            let least = needed.div_ceil(MIB) + 1;
-            let given = as_given(resources.memory);
-            let message =
-                format!("--memory of {given} is too small; the least that would do is {least}MiB");
-            return Err(Error::new(ErrorKind::Memory, message));
+            return Err(memory::too_small(resources.memory, needed));
         }
         let buffer_bytes = (usable - threads * for_thread) as usize;
         Ok(Self { buffer_bytes, threads: threads as usize })
@@ -77,8 +81,6 @@ impl Allotment {
 
     /// What a build can expect, for one who has not yet measured its process.
     pub fn usual(resources: &Resources, tuning: &Tuning, ranks: usize) -> Result<Self> {
-        const RESIDENT_ALONE: u64 = 6 * MIB;
-        const RESIDENT_WITH_MPI: u64 = 17 * MIB;
         let resident = if ranks > 1 { RESIDENT_WITH_MPI } else { RESIDENT_ALONE };
         Self::new(resources, tuning, ranks, resident)
     }
@@ -99,6 +101,7 @@ pub fn context<'a>(
     state: Option<&Path>,
     folders: &[PathBuf],
 ) -> Result<RankContext<'a>> {
+    let resident = resident.saturating_sub(resources.uncounted);
     let Allotment { buffer_bytes, threads } =
         Allotment::new(resources, tuning, comm.size(), resident)?;
     let mebibytes = buffer_bytes as u64 / MIB;

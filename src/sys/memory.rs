@@ -2,14 +2,19 @@
 
 use std::fs;
 
+use sufflux_em::{Error, ErrorKind};
+
 use super::{
     cgroup,
-    sizes::{KIB, MIB},
+    sizes::{KIB, MIB, as_given},
 };
 
 /// Assumed where the system tells nothing.
 const UNKNOWN_NODE: u64 = 2048 * MIB;
 const UNKNOWN_PROCESS: u64 = 8 * MIB;
+/// By default a job leaves one part in so many of what its node allows it. That is for the page
+/// cache, which a cgroup counts too, and for other programs.
+const LEFT_DIVISOR: u64 = 4;
 
 /// What the node, the cgroup and a Slurm job all allow, for processes and page cache together.
 pub fn allowed() -> u64 {
@@ -17,6 +22,21 @@ pub fn allowed() -> u64 {
     let node = figure("/proc/meminfo", "MemAvailable:").map(|bytes| bytes + resident_bytes());
     let slurm = slurm_limit(|name| std::env::var(name).ok()?.parse().ok());
     [node, cgroup::memory_limit(), slurm].into_iter().flatten().min().unwrap_or(UNKNOWN_NODE)
+}
+
+/// What a job takes of that unless it is told.
+pub fn default_limit(allowed: u64) -> u64 {
+    (allowed - allowed / LEFT_DIVISOR) / MIB * MIB
+}
+
+/// The refusal of a limit that is below what is needed.
+pub fn too_small(limit: u64, needed: u64) -> Error {
+    // One more, since the next process may hold a little more than this one.
+    let least = needed.div_ceil(MIB) + 1;
+    let given = as_given(limit);
+    let message =
+        format!("--memory of {given} is too small; the least that would do is {least}MiB");
+    Error::new(ErrorKind::Memory, message)
 }
 
 pub fn resident_bytes() -> u64 {

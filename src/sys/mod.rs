@@ -12,6 +12,7 @@ mod draft;
 #[cfg(feature = "cli")]
 pub mod launcher;
 pub mod memory;
+pub mod ordered;
 #[cfg(any(feature = "cli", feature = "parquet", feature = "tokenizer"))]
 pub mod panics;
 pub mod paths;

@@ -3,7 +3,7 @@
 //!
 //! Another program's pages are left alone.
 
-use std::fs;
+use std::{fs, ops::Range};
 
 /// The tables that the loader has read, which grow with every library.
 #[cfg(feature = "cli")]
@@ -18,22 +18,48 @@ pub fn release_code() {
 
 /// Of the mappings that `is_meant` picks by their permissions and their offset in the file.
 fn release(is_meant: impl Fn(&str, usize) -> bool) -> Option<()> {
-    let program = fs::read_link("/proc/self/exe").ok();
-    let program = program.filter(|_| sufflux_em::allocator::is_taken_over())?;
-    let maps = fs::read_to_string("/proc/self/maps").ok()?;
-    let number = |digits| usize::from_str_radix(digits, 16).ok();
-    for line in maps.lines() {
-        let Some(head) = line.strip_suffix(program.to_str()?) else { continue };
-        let [addresses, permissions, offset, _, _] = Vec::from_iter(head.split_whitespace())[..]
-        else {
-            continue;
-        };
-        let (start, end) = addresses.split_once('-')?;
-        let (start, end) = (number(start)?, number(end)?);
-        if is_meant(permissions, number(offset)?) {
+    let maps =
+        sufflux_em::allocator::is_taken_over().then(|| fs::read_to_string("/proc/self/maps"));
+    let maps = maps?.ok()?;
+    let mappings = || maps.lines().filter_map(Mapping::parse);
+    // Under Python, our code is in another file than the process's program.
+    let code = (release_code as *const ()).addr();
+    let own = mappings().find(|mapping| mapping.addresses.contains(&code))?.file;
+    for Mapping { addresses, permissions, offset, file } in mappings() {
+        if file == own && is_meant(permissions, offset) {
             // SAFETY: neither kind of mapping is ever written to, so the file has what is dropped.
-            unsafe { libc::madvise(start as *mut _, end - start, libc::MADV_DONTNEED) };
+            unsafe {
+                libc::madvise(addresses.start as *mut _, addresses.len(), libc::MADV_DONTNEED)
+            };
         }
     }
     Some(())
+}
+
+struct Mapping<'a> {
+    addresses: Range<usize>,
+    permissions: &'a str,
+    offset: usize,
+    /// Its device and inode.
+    file: [&'a str; 2],
+}
+
+impl<'a> Mapping<'a> {
+    /// One that has a file.
+    fn parse(line: &'a str) -> Option<Self> {
+        let number = |digits| usize::from_str_radix(digits, 16).ok();
+        let [addresses, permissions, offset, device, inode, ..] =
+            Vec::from_iter(line.split(' '))[..]
+        else {
+            return None;
+        };
+        let (start, end) = addresses.split_once('-')?;
+        let addresses = number(start)?..number(end)?;
+        (inode != "0").then_some(Self {
+            addresses,
+            permissions,
+            offset: number(offset)?,
+            file: [device, inode],
+        })
+    }
 }

@@ -11,7 +11,7 @@ use crate::{
     dcx::Clock,
     dups::DupsOptions,
     index::{
-        documents::{TableEntry, TableHeader},
+        documents::{NameTable, TableEntry, TableHeader},
         write::Outputs,
     },
     ingest::{Ingest, stamps::InputGuard},
@@ -72,7 +72,9 @@ fn in_turn(paths: &[PathBuf], reading: &Reading) -> Result<Read> {
     for input in inputs.all() {
         notes.append(input?.decode(decoding, &|_| (), &mut all, None)?.1);
     }
-    let mut docs = bytemuck::bytes_of(&TableHeader::new(all.documents.len() as u64)).to_vec();
+    let mut docs =
+        bytemuck::bytes_of(&TableHeader::new(NameTable::Documents, all.documents.len() as u64))
+            .to_vec();
     let mut name_end = 0;
     for (start, name) in &all.documents {
         name_end += name.len() as u64;

@@ -117,7 +117,7 @@ fn queries_find_positions_on_both_sides() {
         write("text", n - 4, b"abab");
         write("array", 6 * (n - 4), &oracle::encode(&[n - 2, n - 4, n - 1, n - 3], 6));
         let array = fs::File::options().write(true).open(folder.path().join("array")).unwrap();
-        for probe in crate::index::probes(n as usize).map(|row| row as u64).chain([n - 5]) {
+        for probe in crate::index::query::probes(n).chain([n - 5]) {
             let rows = Vec::from_iter(probe.saturating_sub(600)..(probe + 600).min(n - 4));
             array.write_all_at(&oracle::encode(&rows, 6), 6 * rows[0]).unwrap();
         }

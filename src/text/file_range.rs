@@ -87,15 +87,22 @@ impl RangeReader<'_> {
     /// Reads the bytes at an offset of the text.
     pub fn read(&self, offset: u64, bytes: &mut [u8]) -> Result<()> {
         self.traffic.add_read(bytes.len());
-        let path = &self.range.path;
-        match self.file.read_exact_at(bytes, offset - self.range.origin) {
-            Err(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => {
-                let message = format!("{} shrank while it was being read", path.display());
-                Err(Error::new(ErrorKind::Input, message).caused_by(cause))
-            }
-            other => other.cannot("read", path),
-        }
+        read_at(&self.file, &self.range.path, offset - self.range.origin, bytes)
     }
+}
+
+/// Reads bytes that the file at `path` is known to have had.
+pub fn read_at(file: &File, path: &Path, offset: u64, bytes: &mut [u8]) -> Result<()> {
+    match file.read_exact_at(bytes, offset) {
+        Err(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => {
+            Err(shrank(path).caused_by(cause))
+        }
+        other => other.cannot("read", path),
+    }
+}
+
+pub fn shrank(path: &Path) -> Error {
+    Error::new(ErrorKind::Input, format!("{} shrank while it was being read", path.display()))
 }
 
 /// The words for a block of input, out of a worker's share.

@@ -23,7 +23,7 @@ use crate::{
 
 /// Covers the manifest, every entry in it, and the files of those. Each version only adds
 /// fields and forms, so the same code reads them all.
-pub const VERSION: u32 = 5;
+pub const VERSION: u32 = 6;
 const MAGIC: &str = "sufflux-state";
 /// The last is the one being written.
 pub const FILES: [&str; 3] = ["manifest.0", "manifest.1", "manifest.new"];

@@ -1,4 +1,4 @@
-//! Bounding the dirty pages in the page cache.
+//! Advice to the page cache, and bounding its dirty pages.
 //!
 //! With room to spare, short-lived files never reach the disk. Without, a memory cgroup that is
 //! full of dirty pages kills the job, so writers wait for the disk, one step behind.
@@ -58,6 +58,24 @@ pub fn write_back(file: &File, offset: u64, len: u64, wait: bool) -> io::Result<
 pub fn release(file: &File, offset: u64, len: u64) {
     #[cfg(target_os = "linux")]
     rustix::fs::fadvise(file, offset, len.try_into().ok(), rustix::fs::Advice::DontNeed).ok();
+    #[cfg(not(target_os = "linux"))]
+    let _ = (file, offset, len);
+}
+
+/// Has the kernel read no more of a file than is asked for.
+pub fn expect_random_reads(file: &File) {
+    #[cfg(target_os = "linux")]
+    rustix::fs::fadvise(file, 0, None, rustix::fs::Advice::Random).ok();
+    #[cfg(not(target_os = "linux"))]
+    let _ = file;
+}
+
+/// Starts reading a range into the cache.
+pub fn will_need(file: &File, offset: u64, len: u64) {
+    #[cfg(target_os = "linux")]
+    if let Ok(len) = len.try_into() {
+        rustix::fs::fadvise(file, offset, Some(len), rustix::fs::Advice::WillNeed).ok();
+    }
     #[cfg(not(target_os = "linux"))]
     let _ = (file, offset, len);
 }

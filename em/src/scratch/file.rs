@@ -230,11 +230,7 @@ impl ScratchFile {
 
     /// Asks the disk for bytes that will be read soon.
     pub(super) fn read_ahead(&self, offset: u64, len: u64) {
-        #[cfg(target_os = "linux")]
-        rustix::fs::fadvise(&self.file, offset, len.try_into().ok(), rustix::fs::Advice::WillNeed)
-            .ok();
-        #[cfg(not(target_os = "linux"))]
-        let _ = (offset, len);
+        super::cache::will_need(&self.file, offset, len);
     }
 }
 

@@ -1,6 +1,6 @@
 //! This process as one of those that a launcher may have started.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use sufflux_em::{
     Error, Event, Result, Watch,
@@ -9,19 +9,16 @@ use sufflux_em::{
 
 use crate::{
     api::host::{Asked, Granted, Host},
+    index::Description,
     sys::{
         cores::Cores,
         launcher::{ALONE_ADVICE, Launcher},
         memory,
         paths::is_shard,
-        sizes::{MIB, approximate},
+        sizes::approximate,
         world::World,
     },
 };
-
-/// By default a rank leaves one part in so many of what its node allows it. That is for the page
-/// cache, which a cgroup counts too, and for other programs.
-const LEFT_MEMORY_DIVISOR: u64 = 4;
 
 /// What is known before the ranks can talk.
 #[derive(Clone, Copy)]
@@ -106,6 +103,11 @@ impl Ranks {
         message_prefix(self.comm().rank(), self.comm().size() == 1)
     }
 
+    /// Whether the index at a path has, with names or without. Collective.
+    pub fn has_documents(&self, array: &Path) -> Result<bool> {
+        self.comm().on_root(|| Ok(Description::of(array)?.table(array).is_some()))
+    }
+
     /// Gives all ranks the same result. Rank 0 prints an error before any returns, since a launcher
     /// kills the rest when one fails. Collective.
     pub fn conclude(&self, result: Result<()>, print: impl FnOnce(&Error)) -> Result<()> {
@@ -129,8 +131,7 @@ impl Host for Ranks {
         let comm = self.comm();
         // Ranks get equal parts of the work, so all take the budget of the poorest.
         let allowed = comm.min(memory::allowed() / self.world.node().len() as u64)?;
-        let default_memory = (allowed - allowed / LEFT_MEMORY_DIVISOR) / MIB * MIB;
-        let memory = asked.memory.unwrap_or(default_memory);
+        let memory = asked.memory.unwrap_or(memory::default_limit(allowed));
 
         let cores = Cores::survey(&self.world)?;
         let threads = asked.threads.unwrap_or(cores.default_threads());

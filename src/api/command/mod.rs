@@ -1,9 +1,12 @@
-//! What the command needs besides the public API, and a program does not. Users are promised none
+//! What the command and Python need besides the public API, and a program does not. Users are promised none
 //! of it.
 
 mod files;
+pub mod forecast;
 mod launch;
+pub mod names;
 mod pattern_file;
+pub mod size;
 
 pub use sufflux_em::panic_message;
 
@@ -12,12 +15,18 @@ pub use self::{
     launch::{Launch, Ranks},
     pattern_file::{PatternFile, PatternTaker},
 };
-pub use crate::sys::panics::is_foreign as is_foreign_panic;
-use crate::{plan::Forecast, sys::sizes::rounded_up};
+pub use crate::{
+    input::IdParser,
+    sys::{ordered, panics::is_foreign as is_foreign_panic},
+};
 
-/// What a forecast says of scratch, in the sizes that a refused build would name.
-pub fn scratch_advice(forecast: &Forecast) -> String {
-    let most = rounded_up(forecast.rank_scratch_bytes);
-    let least = rounded_up(forecast.least_rank_scratch_bytes);
-    format!("at most {most} on each rank; --max-scratch can be as low as {least}")
+/// Far more than any machine has cores.
+pub const MOST_THREADS: usize = 4096;
+
+/// Sets an option of a job, if it was given.
+pub fn with<J, T>(job: J, given: Option<T>, set: impl FnOnce(J, T) -> J) -> J {
+    match given {
+        Some(value) => set(job, value),
+        None => job,
+    }
 }

@@ -7,13 +7,13 @@ use sufflux_em::{Error, ErrorKind, Event, Result, Watch, comm::Comm};
 use super::Against;
 use crate::{
     dups::job::Job,
-    index::{IndexFiles, OutputFormat},
+    index::IndexFiles,
     ingest::{
         Decoder,
         pieces::{Pass, Passed},
     },
     input::{
-        Format, InputSearch, Inputs, Reading, Shards, all_ones, tokenizer::TokenizerFile,
+        Format, InputSearch, Inputs, Reading, Shards, tokenizer::TokenizerFile,
         without_optional_advice,
     },
     sys::Tuning,
@@ -50,18 +50,8 @@ impl Benchmark {
         watch: &Watch,
     ) -> Result<Self> {
         let description = &files.description;
-        let greatest = all_ones(description.symbol_bytes());
-        let own_separator = description.tokens.and_then(|tokens| tokens.separator);
-        let mut reading = Reading {
-            format: against.format,
-            // It is folded later, if the index was.
-            keep_case: true,
-            // Without one of their own, each file of tokens is a document.
-            separator: Some(own_separator.unwrap_or(greatest)),
-            tokenizer: description.tokenizer.clone(),
-            is_query: true,
-            ..Reading::default()
-        };
+        let mut reading =
+            description.query_reading(Reading { format: against.format, ..Reading::default() });
         if let Some(field) = &against.field {
             reading.name_field(field.clone());
         }
@@ -84,9 +74,7 @@ impl Benchmark {
             Some(_) => description.tokenizer_file(comm, &files.path)?,
             None => None,
         };
-        let is_infinigram = description.format == OutputFormat::Infinigram;
-        let barrier = description.separator().or(is_infinigram.then_some(greatest));
-        Ok(Self { inputs, reading, tokenizer, barrier })
+        Ok(Self { inputs, reading, tokenizer, barrier: description.barrier() })
     }
 
     /// The symbol that ends its documents.
@@ -111,6 +99,7 @@ impl Benchmark {
             leading: false,
             tokenizer: tokenizer.as_deref(),
             counts_files: false,
+            notes_sources: false,
         };
         let tuning = &Tuning { chunk_bits: tuning.chunk_bits.min(PIECE_CHUNK_BITS), ..*tuning };
         let pass = Pass { ctx, journal, entry, inputs, reading, tuning };

@@ -12,12 +12,19 @@ use sufflux_em::{
 use super::{Benchmark, windows::WindowSearch};
 use crate::{
     dups::{marks::RunMarker, summary::BenchmarkCounts},
-    index::DiskIndex,
+    index::{
+        Description,
+        search::{FirstSteps, Searcher, SuffixArray},
+    },
     ingest::{Decoded, pieces::Passed},
 };
 
 /// A document is read in parts of so many bytes, which are whole symbols.
 const PART_BYTES: usize = 1024;
+/// The first steps of searches take one part in so many of a worker's share, and at most so many words,
+/// since each wave begins anew.
+const KEPT_DIVISOR: usize = 4;
+const MOST_KEPT: usize = 1 << 20;
 
 /// Of some documents.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
@@ -41,7 +48,8 @@ impl std::iter::Sum for Searched {
 }
 
 pub struct Wave<'a> {
-    pub index: &'a DiskIndex<'a>,
+    pub description: &'a Description,
+    pub array: &'a SuffixArray,
     pub passed: &'a Passed,
     pub benchmark: &'a Benchmark,
     pub min_length: u64,
@@ -52,10 +60,14 @@ pub struct Wave<'a> {
 impl Wave<'_> {
     /// One worker's part.
     pub fn search(&self, worker: &Worker, marker: &mut RunMarker) -> Result<Searched> {
-        let Self { index, passed, benchmark, min_length, .. } = *self;
+        let Self { array, passed, benchmark, min_length, .. } = *self;
         let mut text = passed.spool.reader(&worker.budget, Spooled::default())?;
         let mut heads = passed.spool.reader(&worker.budget, Spooled::default())?;
-        let mut windows = WindowSearch::new(index, worker, marker, min_length, benchmark.barrier)?;
+        let words = FirstSteps::useful_words(array.n).min(worker.budget.total() / KEPT_DIVISOR);
+        let mut kept =
+            worker.budget.reserve("the first steps of a search", words.min(MOST_KEPT))?;
+        let search = Searcher::new(array, FirstSteps::over(&mut kept));
+        let mut windows = WindowSearch::new(search, worker, marker, min_length, benchmark.barrier)?;
         let mut searched = Searched::default();
         let mut number = 0;
         let mut claimed = worker.claim(u64::MAX)?;
@@ -95,9 +107,9 @@ impl Wave<'_> {
         len: u64,
         windows: &mut WindowSearch,
     ) -> Result<Searched> {
-        let description = &self.index.files.description;
+        let description = self.description;
         let symbol_bytes = description.symbol_bytes();
-        let folds = description.documents.as_ref().is_some_and(|documents| documents.upper_case);
+        let folds = description.is_folded();
         let separator = self.benchmark.separator().map(u32::to_le_bytes);
         let separator = separator.as_ref().map_or(&[][..], |bytes| &bytes[..symbol_bytes]);
         let mut symbols = 0;

@@ -20,7 +20,7 @@ use super::{
 };
 use crate::{
     dcx::Phase,
-    index::DiskIndex,
+    index::{Access, search::SuffixArray},
     ingest::{Decoded, identity, pieces::Passed},
     input::InputFormat,
     sys::{disks::ScratchNeeds, sizes::MIB},
@@ -69,7 +69,9 @@ impl Benchmark {
     /// Does what is missing of the search. Collective.
     pub fn mark(&self, job: &Job, chunks: &Chunks) -> Result<Marked> {
         let Job { ctx, journal, clock, options, files, .. } = *job;
-        let index = &ctx.comm.agree(DiskIndex::open(files))?;
+        // Mapped pages would count as the job's memory.
+        let array = SuffixArray::open(&files.path, &files.description, Access::Read);
+        let array = &ctx.comm.agree(array)?;
         files.check_lightly(ctx)?;
         self.check_contents(job)?;
         let [positions, bytes] =
@@ -83,7 +85,10 @@ impl Benchmark {
                 clock.begin(ctx, 0, DECODE);
                 let passed = self.decode(job, DECODED)?;
                 clock.begin(ctx, 0, SEARCH);
-                search(job, chunks, index, &passed, self)?
+                let entry = search(job, chunks, array, &passed, self)?;
+                let read = array.entries.traffic.read() + array.text.traffic.read();
+                ctx.scratch.traffic().add_read(read as usize);
+                entry
             }
         };
         let own = journal.get::<Searched>(SEARCHED)?.unwrap_or_default();
@@ -116,11 +121,12 @@ impl Benchmark {
 fn search(
     job: &Job,
     chunks: &Chunks,
-    index: &DiskIndex,
+    array: &SuffixArray,
     passed: &Passed,
     benchmark: &Benchmark,
 ) -> Result<String> {
-    let Job { ctx, journal, options, tuning, .. } = *job;
+    let Job { ctx, journal, options, tuning, files, .. } = *job;
+    let description = &files.description;
     let mut marks = Marks::resume(ctx, journal, chunks, options.keep)?;
     let earlier = journal.get::<Searched>(SEARCHED)?.filter(|_| marks.blocks() > 0);
     let mut searched = earlier.unwrap_or_default();
@@ -142,7 +148,8 @@ fn search(
     loop {
         let (jobs, _) = next_jobs(marks.blocks(), wave_bytes)?;
         let end = jobs.end;
-        let wave = Wave { index, passed, benchmark, min_length: options.min_length, jobs };
+        let wave =
+            Wave { description, array, passed, benchmark, min_length: options.min_length, jobs };
         let by_worker = marks.add_runs(end, |worker, marker| wave.search(worker, marker))?;
         searched = by_worker.into_iter().chain([searched]).sum();
         journal.note(SEARCHED, &searched);

@@ -11,7 +11,7 @@ use sufflux_em::{Buffer, Result, Worker, checksum};
 
 use crate::{
     dups::marks::RunMarker,
-    index::{DiskIndex, DiskSearch},
+    index::search::{Searcher, Sequence, Store},
     input::token_offsets,
 };
 
@@ -30,7 +30,7 @@ const IS_USED: u64 = 2;
 
 pub struct WindowSearch<'a, 'm> {
     worker: &'a Worker<'a>,
-    search: DiskSearch<'a>,
+    search: Searcher<'a>,
     marker: &'a mut RunMarker<'m>,
     symbol_bytes: usize,
     /// The symbols of a window. If the text has fewer, nothing is searched for.
@@ -51,16 +51,15 @@ pub struct WindowSearch<'a, 'm> {
 
 impl<'a, 'm> WindowSearch<'a, 'm> {
     pub fn new(
-        index: &'a DiskIndex,
+        search: Searcher<'a>,
         worker: &'a Worker,
         marker: &'a mut RunMarker<'m>,
         min_length: u64,
         barrier: Option<u32>,
     ) -> Result<Self> {
         let budget = &worker.budget;
-        let description = &index.files.description;
-        let symbol_bytes = description.symbol_bytes();
-        let window = (min_length <= description.n).then_some(min_length as usize);
+        let symbol_bytes = search.array.encoding.bytes;
+        let window = (min_length <= search.array.n).then_some(min_length as usize);
         let batch_symbols =
             window.map_or(0, |window| 2 * window - (window / 2 + 1).min(USUAL_CORE));
         let batch_bytes = batch_symbols * symbol_bytes;
@@ -69,7 +68,7 @@ impl<'a, 'm> WindowSearch<'a, 'm> {
         seen.fill(0);
         Ok(Self {
             worker,
-            search: index.search(budget, worker.scratch.traffic())?,
+            search,
             marker,
             symbol_bytes,
             window,
@@ -108,7 +107,6 @@ impl<'a, 'm> WindowSearch<'a, 'm> {
             let room = &mut self.batch.cast_mut()[self.filled..self.batch_bytes];
             let (now, later) = symbols.split_at(symbols.len().min(room.len()));
             room[..now.len()].copy_from_slice(now);
-            self.search.to_sorting_form(&mut room[..now.len()]);
             self.filled += now.len();
             symbols = later;
             if self.filled == self.batch_bytes {
@@ -153,7 +151,7 @@ impl<'a, 'm> WindowSearch<'a, 'm> {
         for row in rows.clone() {
             let position = self.search.position(row, rows.clone())?;
             let positions = self.windows_around(position, &starts, window)?;
-            let positions = positions.ok_or_else(|| self.search.damage(row))?;
+            let positions = positions.ok_or_else(|| self.search.array.damage(row))?;
             is_found |= !positions.is_empty();
             self.marker.mark(positions)?;
             self.pause()?;
@@ -164,8 +162,8 @@ impl<'a, 'm> WindowSearch<'a, 'm> {
     /// Those whose suffixes begin with some symbols of the batch.
     fn rows(&mut self, symbols: Range<usize>) -> Result<Range<u64>> {
         self.pause()?;
-        let [start, end] = [symbols.start, symbols.end].map(|at| at * self.symbol_bytes);
-        self.search.rows(&self.batch.cast()[start..end])
+        let batch = Sequence::new(Store::Memory(self.batch.cast()), self.symbol_bytes);
+        Ok(self.search.find(batch.stretch(symbols.start as u64..symbols.end as u64))?.rows)
     }
 
     fn pause(&mut self) -> Result<()> {
@@ -186,9 +184,9 @@ impl<'a, 'm> WindowSearch<'a, 'm> {
         let lead = position.min((last - starts.start) as u64) as usize;
         let wanted: &[u8] =
             &self.batch.cast()[(last - lead) * symbol_bytes..(last + window) * symbol_bytes];
-        let text = self
-            .search
-            .read(position - lead as u64, &mut self.around.cast_mut()[..wanted.len()])?;
+        let first = position - lead as u64;
+        let count = (self.search.text.len - first).min((wanted.len() / symbol_bytes) as u64);
+        let text = self.search.text.get(first, count as usize, self.around.cast_mut())?;
         let [(wanted_before, wanted_after), (text_before, text_after)] =
             [wanted, text].map(|bytes| bytes.split_at(lead * symbol_bytes));
         let is_same = |(a, b): &(&u8, &u8)| a == b;

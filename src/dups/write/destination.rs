@@ -14,7 +14,7 @@ use super::{
 use crate::{
     dups::DupsOptions,
     index::{
-        Description, IndexFiles, OutputFormat, TOKENIZER, side_file,
+        Description, IndexFiles, OutputFormat, SOURCES, TOKENIZER, side_file,
         write::{StagedFile, refuse_harm},
     },
     input::{Codec, Format, Input, Inputs, Reach, Reading, tokenizer::TokenizerFile},
@@ -61,6 +61,7 @@ fn precious_paths(files: &IndexFiles, options: &DupsOptions) -> Vec<PathBuf> {
     paths.extend([&files.array.file.path, &files.text.path].map(PathBuf::clone));
     paths.extend(files.documents.as_ref().map(|table| table.path.clone()));
     paths.extend(description.lcp.as_ref().map(|lcp| lcp.path.resolve(array)));
+    paths.extend(description.sources.as_ref().map(|_| side_file(array, SOURCES)));
     paths.extend(description.tokenizer.as_ref().map(|_| side_file(array, TOKENIZER)));
     paths.extend(options.against.iter().flat_map(|against| against.paths.iter().cloned()));
     paths

@@ -64,6 +64,7 @@ pub fn refuse_harm(
         refuse("is not a regular file; choose another name")
     } else if !replace {
         refuse("exists; give --force to replace it")
+            .map_err(|error: Error| error.caused_by(io::Error::from(io::ErrorKind::AlreadyExists)))
     } else {
         Ok(())
     }

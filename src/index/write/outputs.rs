@@ -10,7 +10,7 @@ use sufflux_em::{IoContext, Result, comm::Comm, failpoint};
 use super::staged::{StagedFile, temporary_path};
 use crate::{
     index::{
-        description::{Description, TOKENIZER, replace_file, side_file},
+        description::{Description, SOURCES, TOKENIZER, replace_file, side_file},
         format::OutputFormat,
         infinigram,
     },
@@ -43,6 +43,7 @@ pub struct Outputs {
     pub array: StagedFile,
     pub text: Option<StagedFile>,
     pub docs: Option<StagedFile>,
+    pub sources: Option<StagedFile>,
     pub bwt: Option<StagedFile>,
     pub lcp: Option<StagedFile>,
     /// What the sort knows of the LCP array. It never gets a name.
@@ -61,6 +62,7 @@ impl Outputs {
             array: staged(&options.path),
             text: Some(staged(&side_file(&options.path, "text"))),
             docs: Some(staged(&side_file(&options.path, "docs"))),
+            sources: Some(staged(&side_file(&options.path, SOURCES))),
             bwt: options.bwt.as_deref().map(staged),
             lcp: options.lcp.as_deref().map(staged),
             hints: options.lcp.as_deref().map(hints),
@@ -79,6 +81,7 @@ impl Outputs {
             array: in_folder(infinigram::ARRAY),
             text: Some(in_folder(infinigram::TEXT)),
             docs: None,
+            sources: None,
             offsets: Some(in_folder(infinigram::OFFSETS)),
             ..usual
         }
@@ -93,12 +96,15 @@ impl Outputs {
         Self {
             text: all.text.filter(|_| !input_is_text),
             docs: all.docs.filter(|_| has_documents),
+            sources: all.sources.filter(|_| has_documents),
             ..all
         }
     }
 
     pub fn side_files(&self) -> impl Iterator<Item = &StagedFile> {
-        [&self.text, &self.docs, &self.bwt, &self.lcp, &self.offsets].into_iter().flatten()
+        [&self.text, &self.docs, &self.sources, &self.bwt, &self.lcp, &self.offsets]
+            .into_iter()
+            .flatten()
     }
 
     /// All that get a name.

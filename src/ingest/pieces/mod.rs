@@ -41,7 +41,10 @@ pub use self::{
     work::Work,
 };
 use self::{run::Run, session::Session};
-use super::streams::{StreamCheck, Streams};
+use super::{
+    placing::Items,
+    streams::{StreamCheck, Streams},
+};
 use crate::{
     input::{Format, Inputs, Notes, Reading, tokenizer::Tokenizer},
     sys::{Tuning, program},
@@ -175,6 +178,16 @@ impl Passed {
         group: usize,
     ) -> Result<Results<'_, T>> {
         Results::open(&self.spool, &ctx.budget, &self.runs[group])
+    }
+
+    /// The same, to be placed.
+    pub fn items<'a, T: DeserializeOwned + 'a>(
+        &'a self,
+        ctx: &RankContext,
+        group: usize,
+    ) -> Result<Items<'a, Done<T>>> {
+        let mut results = self.results(ctx, group)?;
+        Ok(Box::new(move || results.next()))
     }
 
     /// Shows `visit` those of all groups, each with its number.

@@ -91,6 +91,11 @@ impl TokenizerFile {
         Ok(Self { path, id, is_unigram: census.is_unigram, loading_bytes: census.loading_bytes })
     }
 
+    /// The same for a text whose symbols are at least as wide as its own.
+    pub fn with_symbol_bytes(self, symbol_bytes: usize) -> Self {
+        Self { id: TokenizerId { symbol_bytes, ..self.id }, ..self }
+    }
+
     /// The file's bytes, on all ranks. It fails if they have changed. Collective.
     pub fn read(&self, comm: &Comm) -> Result<Vec<u8>> {
         let read = || {

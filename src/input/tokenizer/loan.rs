@@ -87,23 +87,34 @@ impl TokenizerFile {
         comm: &Comm,
     ) -> Result<LoadedTokenizer<'a>> {
         let free = 8 * ctx.budget.free() as u64;
-        comm.agree(self.check_fits(free))?;
         let loan = Loan::take(ctx, free)?;
+        // The main thread may have to do a job again.
+        let (tokenizer, bytes) = self.load_for(comm, free, ctx.threads() + 1)?;
+        drop(loan);
+        Ok(LoadedTokenizer { tokenizer, _loan: Loan::take(ctx, bytes)? })
+    }
+
+    /// Bytes in which it can surely be loaded and used.
+    pub fn enough_bytes(&self) -> u64 {
+        self.loading_bytes + CODE_BYTES + LEAST_THREAD_BYTES * 3 / MOST_THIRDS
+    }
+
+    /// For up to so many threads, with what it takes of the bytes that are `free`. Collective.
+    pub fn load_for(&self, comm: &Comm, free: u64, threads: usize) -> Result<(Tokenizer, u64)> {
+        comm.agree(self.check_fits(free))?;
         let before = heap_bytes();
         let mut tokenizer = self.load(comm)?;
-        drop(loan);
         let measured = heap_bytes().checked_sub(before).filter(|_| before > 0);
         let held = measured.map_or(self.loading_bytes, |bytes| bytes.min(self.loading_bytes));
         let held = held + CODE_BYTES;
         comm.agree(self.check_need(held + LEAST_THREAD_BYTES * 3 / MOST_THIRDS, free))?;
 
         let spare = free - held;
-        // The main thread may have to do a job again.
-        let threads = (spare * MOST_THIRDS / 3 / LEAST_THREAD_BYTES).min(ctx.threads() as u64 + 1);
+        let threads = (spare * MOST_THIRDS / 3 / LEAST_THREAD_BYTES).min(threads as u64);
         let each = (spare / USUAL_DIVISOR / threads).max(LEAST_THREAD_BYTES);
         tokenizer.threads = threads as usize;
         tokenizer.longest_stretch =
             tokenizer.longest_stretch.min(((each - CACHE_BYTES) / BYTES_FOR_A_BYTE) as usize);
-        Ok(LoadedTokenizer { tokenizer, _loan: Loan::take(ctx, held + threads * each)? })
+        Ok((tokenizer, held + threads * each))
     }
 }

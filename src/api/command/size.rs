@@ -12,6 +12,14 @@ pub fn parse(text: &str) -> Result<u64, &'static str> {
     })
 }
 
+/// A size for each second.
+pub fn parse_rate(text: &str) -> Result<f64, &'static str> {
+    match parse(text.strip_suffix("/s").unwrap_or(text))? {
+        0 => Err("a rate must be more than 0"),
+        bytes => Ok(bytes as f64),
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::parse;

@@ -1,0 +1,191 @@
+"""The batch jobs. Their keywords are the command's flags."""
+
+import json
+import os
+from collections.abc import Callable, Iterable
+from typing import Any, Literal
+
+from . import _native
+from ._listener import Duplicate, Listener, Progress
+from ._reports import Forecast, Report, Summary
+
+Path = str | bytes | os.PathLike[str] | os.PathLike[bytes]
+Paths = Path | Iterable[Path]
+Size = int | str
+Rate = float | str
+InputFormat = Literal[
+    "auto", "raw", "fasta", "fastq", "jsonl", "lines", "parquet", "files", "u16", "u32"
+]
+OutputFormat = Literal["sa", "npy", "dedup", "infinigram"]
+Sampler = Literal["auto", "dc", "minimizer"]
+Compress = Literal["auto", "none", "tight", "zstd"]
+
+
+def _run(job: Callable[[dict[str, Any], Listener], str], keywords: dict[str, Any]) -> Any:
+    listener = Listener(keywords["progress"], keywords.get("on_range"))
+    try:
+        return json.loads(job(keywords, listener))
+    finally:
+        listener.clear()
+
+
+def build(
+    inputs: Paths,
+    output: Path | None = None,
+    *,
+    input_format: InputFormat = "auto",
+    field: str | None = None,
+    tokenizer: Path | None = None,
+    keep_case: bool = False,
+    separator: int | None = None,
+    skip_bad: bool = False,
+    include: str | Iterable[str] = (),
+    exclude: str | Iterable[str] = (),
+    format: OutputFormat | None = None,
+    bwt: Path | None = None,
+    lcp: Path | None = None,
+    width: int | None = None,
+    sampler: Sampler | None = None,
+    cover: int | None = None,
+    seed: int = 0,
+    parts: bool = False,
+    stats: Path | None = None,
+    force: bool = False,
+    checkpoint: Path | None = None,
+    restart: bool = False,
+    memory: Size | None = None,
+    scratch: Paths = (),
+    max_scratch: Size | None = None,
+    threads: int | None = None,
+    compress: Compress = "auto",
+    progress: Progress = None,
+) -> Report:
+    """Builds the suffix array of some files or folders, joined in the order given.
+
+    Other threads run meanwhile. Ctrl-C stops it, and the same call then resumes. The keywords that
+    are not described here are the flags of `sufflux build`.
+
+    Args:
+        inputs: One path, or several.
+        output: The array's path. The default is the first input's, with `.sa5` added.
+        memory: The most that the job adds to the process's resident memory, in bytes or as a size
+            such as `"2GiB"`. The default is 512 MiB.
+        progress: A function, which is called with the phase and the share that is done. Or else
+            whether a line on standard error shows those, as by default on a terminal and in a
+            notebook.
+
+    Raises:
+        Error: If an input is bad, the output exists, or a limit is too small.
+    """
+    return Report(_run(_native.build, locals()))
+
+
+def verify(
+    array: Path,
+    text: Path | None = None,
+    *,
+    input_format: Literal["auto", "raw", "u16", "u32"] = "auto",
+    memory: Size | None = None,
+    scratch: Paths = (),
+    max_scratch: Size | None = None,
+    threads: int | None = None,
+    compress: Compress = "auto",
+    progress: Progress = None,
+) -> None:
+    """Checks that an array, from any tool, is the suffix array of a text.
+
+    For an index of sufflux, `text` may be left out. The keywords are as for `build`.
+
+    Raises:
+        Error: With the kind `mismatch` if the array is wrong.
+    """
+    _run(_native.verify, locals())
+
+
+def plan(
+    inputs: Paths = (),
+    output: Path | None = None,
+    *,
+    size: Size | None = None,
+    alphabet: int | None = None,
+    ranks: int | None = None,
+    cpu_rate: Rate | None = None,
+    disk_rate: Rate | None = None,
+    network_rate: Rate | None = None,
+    measure: bool = False,
+    input_format: InputFormat = "auto",
+    field: str | None = None,
+    tokenizer: Path | None = None,
+    keep_case: bool = False,
+    separator: int | None = None,
+    skip_bad: bool = False,
+    include: str | Iterable[str] = (),
+    exclude: str | Iterable[str] = (),
+    format: OutputFormat | None = None,
+    bwt: Path | None = None,
+    lcp: Path | None = None,
+    width: int | None = None,
+    sampler: Sampler | None = None,
+    cover: int | None = None,
+    seed: int = 0,
+    parts: bool = False,
+    memory: Size | None = None,
+    scratch: Paths = (),
+    max_scratch: Size | None = None,
+    threads: int | None = None,
+    compress: Compress = "auto",
+    progress: Progress = None,
+) -> Forecast:
+    """Tells what `build` would take with the same keywords, without building.
+
+    Args:
+        size: Plans for a text of so many symbols, in place of inputs.
+        alphabet: The number of its different symbols.
+        ranks: Plans for the command on so many ranks, each with these limits.
+        cpu_rate: The bytes of records that one thread sorts in a second.
+        disk_rate: The bytes that a rank reads or writes in a second.
+        network_rate: The bytes that it sends in a second.
+        measure: Whether the rates that are not given are measured, which takes a few seconds.
+
+    Raises:
+        Error: If the build would be refused.
+    """
+    return Forecast(_run(_native.plan, locals()))
+
+
+def dups(
+    array: Path,
+    min_length: int,
+    *,
+    keep: Literal["first", "none"] = "first",
+    against: Paths = (),
+    against_field: str | None = None,
+    against_format: InputFormat = "auto",
+    write: Path | None = None,
+    annotate: str | None = None,
+    drop_empty: bool = False,
+    on_range: Callable[[Duplicate], object] | None = None,
+    stats: Path | None = None,
+    force: bool = False,
+    checkpoint: Path | None = None,
+    restart: bool = False,
+    memory: Size | None = None,
+    scratch: Paths = (),
+    max_scratch: Size | None = None,
+    threads: int | None = None,
+    compress: Compress = "auto",
+    progress: Progress = None,
+) -> Summary:
+    """Finds the passages that an index's text repeats, and can write its inputs without them.
+
+    It stops and resumes as `build` does. The keywords that are not described here or there are the
+    flags of `sufflux dups`.
+
+    Args:
+        min_length: The shortest passage that counts, in bytes or tokens.
+        against: Finds instead what the text shares with the documents of these files.
+        write: A file for all that is left, or a folder for a twin of each input. A folder must
+            exist, or be a string that ends with a slash, which a `pathlib.Path` drops.
+        on_range: Is called with each `Duplicate`, ascending. A resumed job begins them anew.
+    """
+    return Summary(_run(_native.dups, locals()))

@@ -1,0 +1,44 @@
+//! The methods that say how files are read, for a builder with a method `reading`.
+
+macro_rules! reading_methods {
+    () => {
+        /// The default goes by the files' names and first bytes.
+        pub fn input_format(mut self, format: $crate::InputFormat) -> Self {
+            self.reading().format = format;
+            self
+        }
+
+        /// The field of JSON Lines or the column of Parquet that holds the text. The default is `text`. It
+        /// may be nested, as `a.b`, and lead through lists, as `messages[].content`, whose strings are joined
+        /// by newlines. With this, a file of no known kind is read as JSON Lines.
+        pub fn field(mut self, name: impl Into<String>) -> Self {
+            self.reading().name_field(name.into());
+            self
+        }
+
+        /// The token that ends each document of a token file. By default a build's tokens have no
+        /// documents, and queries have their index's separator.
+        pub fn separator(mut self, token: u32) -> Self {
+            self.reading().separator = Some(token);
+            self
+        }
+
+        /// Whether a broken record is an empty document. By default it is an error.
+        pub fn skip_bad(mut self, skip: bool) -> Self {
+            self.reading().skip_bad = skip;
+            self
+        }
+
+        /// Adds a glob that a file of a folder must match: by its name, or with a slash by its path.
+        pub fn include(mut self, glob: impl Into<String>) -> Self {
+            self.reading().include.push(glob.into());
+            self
+        }
+
+        /// Adds a glob that leaves files of a folder out.
+        pub fn exclude(mut self, glob: impl Into<String>) -> Self {
+            self.reading().exclude.push(glob.into());
+            self
+        }
+    };
+}

@@ -1,0 +1,74 @@
+//! Writing one job's part of a table of names, such as `OUT.docs`.
+
+use sufflux_em::{Buffer, Result, Worker};
+
+use super::placing::Section;
+use crate::index::documents::TableEntry;
+
+pub struct TableWriter<'a> {
+    worker: &'a Worker<'a>,
+    entries: BufferedSection<'a>,
+    names: BufferedSection<'a>,
+}
+
+/// Where a job's part of a section begins.
+pub struct SectionStart<'a> {
+    pub section: &'a Section,
+    pub offset: u64,
+}
+
+impl<'a> TableWriter<'a> {
+    /// It reserves so many words twice.
+    pub fn new(
+        worker: &'a Worker<'a>,
+        words: usize,
+        entries: SectionStart<'a>,
+        names: SectionStart<'a>,
+    ) -> Result<Self> {
+        let open = |SectionStart { section, offset }| {
+            let buffer = worker.budget.reserve("documents", words)?;
+            Ok(BufferedSection { section, buffer, start: offset, filled: 0 })
+        };
+        Ok(Self { worker, entries: open(entries)?, names: open(names)? })
+    }
+
+    /// Adds what begins at a position of the text.
+    pub fn add(&mut self, start: u64, name: &[u8]) -> Result<()> {
+        self.names.put(self.worker, name)?;
+        let entry = TableEntry { start, name_end: self.names.start + self.names.filled as u64 };
+        self.entries.put(self.worker, bytemuck::bytes_of(&entry))
+    }
+
+    pub fn finish(mut self) -> Result<()> {
+        self.entries.flush(self.worker)?;
+        self.names.flush(self.worker)
+    }
+}
+
+/// Takes consecutive bytes of a section, a few at a time.
+struct BufferedSection<'a> {
+    section: &'a Section,
+    buffer: Buffer,
+    /// The offset of the buffer, and the bytes in it.
+    start: u64,
+    filled: usize,
+}
+
+impl BufferedSection<'_> {
+    fn put(&mut self, worker: &Worker, mut bytes: &[u8]) -> Result<()> {
+        loop {
+            self.filled += self.buffer.take_from(&mut bytes, self.filled);
+            if bytes.is_empty() {
+                return Ok(());
+            }
+            self.flush(worker)?;
+        }
+    }
+
+    fn flush(&mut self, worker: &Worker) -> Result<()> {
+        worker.check()?;
+        self.section.write(self.start, &self.buffer.cast()[..self.filled])?;
+        self.start += std::mem::take(&mut self.filled) as u64;
+        Ok(())
+    }
+}
