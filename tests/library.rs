@@ -59,7 +59,8 @@ fn types_keep_the_traits_that_programs_rely_on() {
     fn is_sendable<T: Debug + Send>() {}
     is_shareable::<(Error, ErrorKind, Index, Document, Progress, InputFormat, OutputFormat)>();
     is_shareable::<(Report, Forecast, Summary, Verified, Duplicate, Event)>();
-    is_sendable::<(Build, Verify, Plan, Dups)>();
+    is_shareable::<(Query, Occurrence, MaximalMatch, Matched, MatchSummary)>();
+    is_sendable::<(Build, Verify, Plan, Dups, Match)>();
 
     let folder = Folder::with("text", "banana");
     assert!(format!("{:?}", folder.build("text").width(6)).contains("width: Some(6)"));
@@ -92,13 +93,12 @@ fn a_build_reports_its_levels_and_its_rows_can_be_read() {
 }
 
 #[test]
-fn an_index_in_parts_opens_once_all_are_joined() {
+fn an_index_opens_in_parts_and_once_any_are_joined() {
     let folder = Folder::with("genes.fa", ">one\nGATTACA\n");
     folder.build("genes.fa").parts(true).run().unwrap();
     for name in ["array", "array.text", "array.docs"] {
-        let refusal = Index::open(folder.path("array")).unwrap_err();
-        assert_eq!(refusal.kind(), ErrorKind::Input);
-        assert!(refusal.to_string().contains(&format!("{name} is in parts")), "{refusal}");
+        let index = Index::open(folder.path("array")).unwrap();
+        assert_eq!(index.document(3).unwrap().unwrap().name, b"one");
         let path = folder.path(name);
         let mut parts: Vec<_> =
             fs::read_dir(&path).unwrap().map(|part| part.unwrap().path()).collect();

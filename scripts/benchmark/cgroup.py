@@ -72,7 +72,7 @@ def _limit_memory(groups: _Groups, limit: int) -> None:
         swap.write_text("0")
 
 
-def _disk_of(folder: Path) -> str:
+def disk_of(folder: Path) -> str:
     """The number of the whole device, since a partition cannot be limited."""
     number = folder.stat().st_dev
     device = Path(f"/sys/dev/block/{os.major(number)}:{os.minor(number)}").resolve()
@@ -81,7 +81,7 @@ def _disk_of(folder: Path) -> str:
 
 
 def _limit_disk(groups: _Groups, rate: int, folder: Path) -> None:
-    disk = _disk_of(folder)
+    disk = disk_of(folder)
     if groups.is_version_1("blkio"):
         for way in ("read", "write"):
             (groups.of("blkio") / f"blkio.throttle.{way}_bps_device").write_text(f"{disk} {rate}")

@@ -39,7 +39,7 @@ class Run:
     stats: dict[str, Any]
 
 
-def _settle(text: Path, cached: bool) -> None:
+def settle(text: Path, cached: bool) -> None:
     """Gives every run the same start: no dirty pages, and the text wholly cached or not at all."""
     os.sync()
     with text.open("rb", buffering=0) as file:
@@ -91,7 +91,7 @@ def run(tool: Tool, text: Path, setup: Setup) -> list[Run]:
         array = tool.output(space)
 
         def step(kind: str, label: str, command: list[str], result: Path) -> Run:
-            _settle(text, cached=setup.limits.memory is None)
+            settle(text, cached=setup.limits.memory is None)
             usage, peak = _measure(tool, command, space, setup)
             stats = json.loads(space.stats.read_text()) if tool.is_ours else {}
             return Run(

@@ -2,6 +2,7 @@
 
 import re
 
+KIB = 1 << 10
 MIB = 1 << 20
 
 

@@ -7,7 +7,9 @@ use sufflux_em::{Error, ErrorKind, Result, Watch, comm::Comm};
 use super::options::BuildOptions;
 use crate::{
     index::{
-        Description, OutputFormat, TOKENIZER, infinigram, side_file,
+        Description, OutputFormat, SOURCES, TOKENIZER,
+        documents::NameTable,
+        infinigram, side_file,
         write::{OutputOptions, Outputs, StagedFile, refuse_harm},
     },
     input::{InputSearch, Inputs, Reading, Shards},
@@ -77,8 +79,11 @@ pub fn check_outputs(
             || options.output().exists()
             || !staged.path.starts_with(options.output())
     };
+    let sources = side_file(options.output(), SOURCES);
     for staged in [&outputs.array].into_iter().chain(outputs.side_files()).filter(possible) {
-        refuse_harm(&staged.path, inputs.all(), replace)?;
+        // A script that removes an index need not know of this file.
+        let is_left_over = staged.path == sources && NameTable::Sources.is_at(&staged.path);
+        refuse_harm(&staged.path, inputs.all(), replace || is_left_over)?;
     }
     let description = side_file(options.output(), "json");
     let is_description_ours = Description::is_at(&description);

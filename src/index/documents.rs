@@ -1,6 +1,8 @@
 //! `OUT.docs`: a header, an entry for each document, and then their names. `OUT.sources` has the same
 //! for each input file.
 
+use std::{fs::File, io::Read, path::Path};
+
 use bytemuck::{Pod, Zeroable};
 
 const VERSION: u64 = 1;
@@ -18,6 +20,16 @@ impl NameTable {
             Self::Documents => *b"SUFFDOCS",
             Self::Sources => *b"SUFFSRCS",
         })
+    }
+
+    /// Whether there is such a table at a path, or a node's parts of one.
+    pub fn is_at(self, path: &Path) -> bool {
+        let begins_so = |mut file: File| {
+            let mut magic = [0; size_of::<u64>()];
+            file.read_exact(&mut magic).is_ok() && magic == self.magic().to_le_bytes()
+        };
+        // A folder that holds anything but parts is never replaced.
+        path.is_dir() || path.is_file() && File::open(path).is_ok_and(begins_so)
     }
 
     /// What one entry stands for.

@@ -4,7 +4,7 @@ use std::{error::Error as _, io};
 
 use pyo3::prelude::*;
 
-use crate::api::{Error, ErrorKind};
+use crate::api::{Error, ErrorKind, command::EXISTS};
 
 pub fn exception(py: Python, error: &Error) -> PyErr {
     let kind = format!("{:?}", error.kind()).to_lowercase();
@@ -21,8 +21,10 @@ pub fn misuse(py: Python, message: impl Into<String>) -> PyErr {
 
 /// The system's, if a file is the cause.
 fn error_number(error: &Error) -> Option<i32> {
-    let cause = error.source()?.downcast_ref::<io::Error>()?;
-    cause.raw_os_error().or((cause.kind() == io::ErrorKind::AlreadyExists).then_some(libc::EEXIST))
+    if error.kind() == ErrorKind::Output && error.to_string().ends_with(EXISTS) {
+        return Some(libc::EEXIST);
+    }
+    error.source()?.downcast_ref::<io::Error>()?.raw_os_error()
 }
 
 pub trait OrRaise<T> {

@@ -5,6 +5,7 @@ mod dups;
 mod heap;
 mod keys;
 mod lcp;
+mod matches;
 mod methods;
 #[path = "../../tests/cli/support/oracle.rs"]
 mod oracle;

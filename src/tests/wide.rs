@@ -117,7 +117,8 @@ fn queries_find_positions_on_both_sides() {
         write("text", n - 4, b"abab");
         write("array", 6 * (n - 4), &oracle::encode(&[n - 2, n - 4, n - 1, n - 3], 6));
         let array = fs::File::options().write(true).open(folder.path().join("array")).unwrap();
-        for probe in crate::index::query::probes(n).chain([n - 5]) {
+        let halves = (1..n.ilog2()).flat_map(|step| [n >> step, n - 5 - (n >> step)]);
+        for probe in crate::index::query::probes(n).chain(halves) {
             let rows = Vec::from_iter(probe.saturating_sub(600)..(probe + 600).min(n - 4));
             array.write_all_at(&oracle::encode(&rows, 6), 6 * rows[0]).unwrap();
         }

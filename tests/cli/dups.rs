@@ -136,7 +136,15 @@ fn harm_and_changed_files_are_refused() {
     let sandbox = corpus();
     sandbox.sufflux("dups array -l 0").refuses(USAGE, "--min-length");
     sandbox.sufflux("dups array -l 5 --write -").refuses(USAGE, "--write");
-    for precious in ["corpus/a.jsonl", "array", "array.text", "array.docs", "array.json", "lcp"] {
+    for precious in [
+        "corpus/a.jsonl",
+        "array",
+        "array.text",
+        "array.docs",
+        "array.sources",
+        "array.json",
+        "lcp",
+    ] {
         sandbox
             .sufflux(&format!("dups array -l 5 --force --write {precious}"))
             .refuses(FAILED, "never");

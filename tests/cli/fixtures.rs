@@ -38,6 +38,21 @@ fn a_collection_of_version_1_answers_queries() {
     assert_eq!(found.stdout, "2\tone\t2\n8\ttwo\t0\n");
 }
 
+#[test]
+fn later_queries_leave_out_what_version_1_does_not_record() {
+    let sandbox = copy_of("collection-v1");
+    let outcome =
+        sandbox.sufflux("locate array GTAA --both-strands --json --limit 1 --context 1").succeeds();
+    let line =
+        r#"{"after":"A","before":"A","document":"one","offset":2,"position":2,"strand":"-"}"#;
+    assert_eq!((outcome.stdout.trim(), &*outcome.stderr), (line, ""));
+    assert_eq!(sandbox.stdout("show array two"), "TTAC\n");
+    assert_eq!(
+        sandbox.stdout("match array array.text -l 4"),
+        "array.text\t0\t7\t1\narray.text\t8\t12\t2\n"
+    );
+}
+
 /// Each folder has a run over `text` that is past a phase.
 fn assert_resumed(fixture: &str, folders: &[&str], past: &str) {
     let sandbox = copy_of(fixture);
@@ -76,6 +91,12 @@ fn builds_of_version_4_go_on_reading_where_they_were() {
         outcome.assert_never_says("damaged");
         outcome.assert_never_says("anew");
         sandbox.sufflux(&format!("build {input} -o fresh --force")).succeeds();
+        assert!(!sandbox.path(&format!("{folder}/array.sources")).exists());
+        assert!(
+            !sandbox
+                .stdout(&format!("show {folder}/array --position 0 --json"))
+                .contains(r#""file""#)
+        );
         for side in ["", ".text", ".docs"] {
             let resumed = sandbox.read(&format!("{folder}/array{side}"));
             assert!(resumed == sandbox.read(&format!("fresh{side}")), "{folder}");
@@ -217,4 +238,18 @@ fn runs_on_shards_of_version_5_resume_and_their_indexes_answer() {
         crate::support::with_shards(&sandbox, &same);
         assert_eq!(sandbox.list(folder), ["x.parquet", "y.jsonl.gz"]);
     }
+}
+
+#[test]
+fn runs_of_version_6_resume_with_the_files_that_they_have_noted() {
+    let sandbox = copy_of("state-v6");
+    for folder in ["decoding", "joined"] {
+        let outcome = sandbox.sufflux(&format!("build in -o {folder}/array")).succeeds();
+        outcome.assert_ended(0, "resuming");
+        outcome.assert_never_says("damaged");
+        outcome.assert_never_says("anew");
+        assert_eq!(sandbox.read(&format!("{folder}/array.sources")), sandbox.read("array.sources"));
+    }
+    let line = r#"{"document":"last","file":"in/c.jsonl","offset":4,"position":1804}"#;
+    assert_eq!(sandbox.stdout("locate array end --json").trim(), line);
 }

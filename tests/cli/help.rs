@@ -16,6 +16,8 @@ fn help_comes_from_the_definition() {
 #[test]
 fn the_worked_pages_work_as_written() {
     for page in [
+        include_str!("../../README.md"),
+        include_str!("../../docs/contamination.md"),
         include_str!("../../docs/genomes.md"),
         include_str!("../../docs/tokens.md"),
         include_str!("../../docs/duplicates.md"),

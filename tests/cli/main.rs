@@ -17,6 +17,7 @@ mod inputs;
 mod kinds;
 mod launchers;
 mod lost_writes;
+mod matches;
 mod megatron;
 #[cfg(feature = "mpi")]
 mod mpi;
@@ -30,7 +31,9 @@ mod readers;
 #[cfg(feature = "failpoints")]
 mod resume;
 mod shared_disks;
+mod show;
 mod soundness;
+mod strands;
 mod support;
 mod token_files;
 #[cfg(all(feature = "parquet", feature = "tokenizer"))]

@@ -43,7 +43,9 @@ fn documents_are_named_safely_and_bound_a_match() {
     let json =
         |arguments| serde_json::from_str::<serde_json::Value>(&sandbox.stdout(arguments)).unwrap();
     assert_eq!(json("count array ab --json"), serde_json::json!({"pattern": "ab", "count": 2}));
-    let first = serde_json::json!({"position": 1, "document": "a\tb\n\x1b[0m", "offset": 1});
+    let name = "a\tb\n\x1b[0m";
+    let first =
+        serde_json::json!({"position": 1, "document": name, "offset": 1, "file": "x.jsonl"});
     assert_eq!(json("locate array ab --json --limit 1"), first);
 }
 
@@ -58,6 +60,58 @@ fn an_index_opens_after_a_move() {
         fs::rename(from, to).unwrap();
     }
     assert_eq!(sandbox.stdout("locate away/new TaC"), "3\tone\t3\n");
+}
+
+#[test]
+fn an_index_in_parts_answers_while_all_are_at_hand() {
+    let text = texts::dna(30_001);
+    let sandbox = Sandbox::with_file("in/a", &text[..10_001]);
+    sandbox.write("in/b", &text[10_001..]);
+    sandbox.write("patterns", &Vec::from_iter(text.chunks(37)).join(&b'\n'));
+    sandbox.sufflux("build in -o array").succeeds();
+    sandbox.sufflux("build in -o parts --parts").ranks_if_mpi(3).succeeds();
+    // As many as a large job leaves, and cut anywhere.
+    for (file, len) in [("", 1001), (".text", 77)] {
+        fs::create_dir(sandbox.path(&format!("many{file}"))).unwrap();
+        for (number, part) in sandbox.read(&format!("array{file}")).chunks(len).enumerate() {
+            sandbox.write(&format!("many{file}/{:020}.part", number * len), part);
+        }
+    }
+    sandbox.write("many.json", &sandbox.read("parts.json"));
+    for query in
+        ["locate {} -f patterns --context 50", "match {} in/b -l 20", "dups {} -l 9 --against in/a"]
+    {
+        let answer = |index| sandbox.stdout(&query.replace("{}", index));
+        assert!(answer("parts") == answer("array") && answer("many") == answer("array"), "{query}");
+    }
+    for (part, offset) in [("many.text", 154), ("many", 149_149)] {
+        fs::remove_file(sandbox.path(&format!("{part}/{offset:020}.part"))).unwrap();
+        sandbox
+            .sufflux("count many A")
+            .fails(FAILED, &format!("{part} lacks the part from byte {offset} "));
+    }
+}
+
+#[test]
+fn a_batch_is_answered_in_order_up_to_a_fault() {
+    let text = texts::dna(20_000);
+    let sandbox = Sandbox::with_input(&text);
+    sandbox.sufflux("build input -o array").succeeds();
+    // Now and then an answer is too long for a thread to hold.
+    let pattern = |at: usize| &text[at..at + if at.is_multiple_of(400) { 1 } else { 9 }];
+    let patterns = Vec::from_iter((0..2000).map(pattern));
+    sandbox.write("patterns", &[&patterns.join(&b'\n')[..], b"\nE\nA\n"].concat());
+    let index = sufflux::Index::open(sandbox.path("array")).unwrap();
+    let mut lines = String::new();
+    for pattern in patterns {
+        for found in index.query().both_strands(true).locate(pattern).unwrap() {
+            let strand = if found.is_reverse() { '-' } else { '+' };
+            lines += &format!("{}\t{strand}\t{}\n", found.position(), pattern.escape_ascii());
+        }
+    }
+    let outcome =
+        sandbox.sufflux("locate array -f patterns --both-strands").fails(USAGE, "pattern E");
+    assert!(outcome.stdout == lines);
 }
 
 #[test]

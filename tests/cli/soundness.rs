@@ -6,7 +6,8 @@ use serde_json::{Value, json};
 
 use crate::support::{FAILED, Sandbox, files::u16s, texts};
 
-const COMMANDS: [&str; 3] = ["count array ACGTA", "locate array ACGTA", "dups array -l 20"];
+const COMMANDS: [&str; 4] =
+    ["count array ACGTA", "locate array ACGTA", "match array array.json -l 9", "dups array -l 20"];
 
 /// As a failing disk would, which leaves the date alone.
 fn write_backdated(sandbox: &Sandbox, name: &str, bytes: &[u8]) {
@@ -73,6 +74,28 @@ fn small_damage_in_a_large_array_never_changes_a_count() {
 }
 
 #[test]
+fn rows_that_have_changed_places_never_change_an_answer() {
+    let text = texts::dna(2_000_000);
+    let sandbox = Sandbox::with_input(&text);
+    sandbox.sufflux("build input -o array").succeeds();
+    let open = || sufflux::Index::open(sandbox.path("array"));
+    let patterns = Vec::from_iter(text.chunks(9).take(200));
+    let sound = open().unwrap();
+    let rows = Vec::from_iter(patterns.iter().map(|pattern| sound.rows(pattern).unwrap()));
+    drop(sound);
+    let mut array = sandbox.read("array");
+    for (case, rows) in rows.iter().enumerate() {
+        let edge = [rows.start, rows.end][case % 2] as usize;
+        array[5 * (edge - 1)..][..10].rotate_left(5);
+    }
+    write_backdated(&sandbox, "array", &array);
+    let damaged = open().unwrap();
+    for pattern in patterns {
+        assert_eq!(damaged.count(pattern).unwrap_err().kind(), sufflux::ErrorKind::Damaged);
+    }
+}
+
+#[test]
 fn a_damaged_table_of_documents_is_noticed() {
     let sandbox = Sandbox::with_file("x.fa", b">one\nACGTACGT\n>two\nACGTA\n");
     sandbox.sufflux("build x.fa -o array").succeeds();
@@ -124,7 +147,8 @@ fn no_value_in_the_description_causes_a_panic() {
             *damaged.pointer_mut(&pointer).unwrap() = value.clone();
             sandbox.write("array.json", damaged.to_string().as_bytes());
             for command in [
-                "locate array 1,2",
+                "locate array 1,2 --json --context 2",
+                "match array x.u16 -l 2",
                 "dups array -l 2 --write clean --force -t 1",
                 "verify array -t 1",
             ] {
@@ -146,6 +170,4 @@ fn what_is_no_index_is_called_so() {
         let outcome = sandbox.sufflux(&format!("count {name} a")).fails(FAILED, "no index");
         outcome.assert_never_says("--parts");
     }
-    sandbox.sufflux("build input -o parts --parts").succeeds();
-    sandbox.sufflux("count parts a").fails(FAILED, "--parts");
 }

@@ -49,6 +49,33 @@ fn tokens_are_those_of_the_python_package_within_the_memory() {
 }
 
 #[test]
+fn matches_and_context_take_and_give_text() {
+    let long = "Tokyo is 東京 in 🗾. ".repeat(7000);
+    let records = files::json_lines("text", &["to be or not to be", &long]);
+    let sandbox = Sandbox::with_file("x.jsonl", &records);
+    sandbox.sufflux(&format!("build x.jsonl -o array --tokenizer {GPT2}")).succeeds();
+    assert!(sandbox.stdout("show array x.jsonl:2") == format!("{long}\n"));
+    assert_eq!(sandbox.stdout("show array x.jsonl:1 --ids"), "1462,307,393,407,284,307\n");
+    assert_eq!(
+        sandbox.stdout("locate array --ids 393 --context 2"),
+        "2\tx.jsonl:1\t2\t1462,307\t393\t407,284\n"
+    );
+    assert_eq!(sandbox.stdout("locate array to --context 2"), "0\tx.jsonl:1\t0\t\tto\t be or\n");
+
+    let tokens = sandbox.json("array.json")["n"].as_u64().unwrap() - 8;
+    let lines = format!("x.jsonl:1\t0\t6\t1\nx.jsonl:2\t0\t{tokens}\t1\n");
+    assert_eq!(
+        sandbox.sufflux("match array x.jsonl -l 3 -m 96M").measured().succeeds().stdout,
+        lines
+    );
+    sandbox.assert_peaks_within(1, 96 * MIB);
+    sandbox.sufflux("build array.text --input-format u16 -o bare").succeeds();
+    assert_eq!(sandbox.stdout(&format!("match bare x.jsonl -l 3 --tokenizer {GPT2}")), lines);
+    sandbox.write("tiny.json", TINY.as_bytes());
+    sandbox.sufflux("match array x.jsonl -l 3 --tokenizer tiny.json").fails(USAGE, "tiny.json");
+}
+
+#[test]
 fn queries_and_dups_take_and_give_text() {
     let sandbox = indexed_shards(&format!("--tokenizer {GPT2}"));
     let expected = with_tokenizer(

@@ -15,6 +15,8 @@ pub use self::{
     launch::{Launch, Ranks},
     pattern_file::{PatternFile, PatternTaker},
 };
+#[cfg(feature = "python")]
+pub use crate::index::write::EXISTS;
 pub use crate::{
     input::IdParser,
     sys::{ordered, panics::is_foreign as is_foreign_panic},

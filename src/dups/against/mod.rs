@@ -86,8 +86,7 @@ impl Benchmark {
                 let passed = self.decode(job, DECODED)?;
                 clock.begin(ctx, 0, SEARCH);
                 let entry = search(job, chunks, array, &passed, self)?;
-                let read = array.entries.traffic.read() + array.text.traffic.read();
-                ctx.scratch.traffic().add_read(read as usize);
+                ctx.scratch.traffic().add_read(array.bytes_read() as usize);
                 entry
             }
         };

@@ -154,6 +154,12 @@ impl Index {
             + if self.access == Access::Mapped { files } else { 0 }
     }
 
+    /// Of the array and the text, unless they are mapped.
+    #[cfg(test)]
+    pub(crate) fn bytes_read(&self) -> u64 {
+        self.array.bytes_read()
+    }
+
     fn open_file(&self, path: &Path, least_len: u64) -> Result<RandomFile> {
         RandomFile::open(path, self.files.description.parts, least_len, self.access)
     }

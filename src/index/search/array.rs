@@ -75,6 +75,11 @@ impl SuffixArray {
         Ok(())
     }
 
+    /// By the system's calls.
+    pub fn bytes_read(&self) -> u64 {
+        self.entries.traffic.read() + self.text.traffic.read()
+    }
+
     #[cold]
     pub fn damage(&self, row: u64) -> Error {
         let cause = format!("row {row} does not suit its text; build it again");

@@ -26,7 +26,7 @@ use self::{first_steps::Suffix, head::Head, sequence::Comparison};
 /// Entries that are not mapped are read so many at a time, which costs no more than one.
 const BLOCK_ROWS: u64 = 128;
 /// Of so few rows, the processor is asked for all suffixes at once.
-const PREFETCHED_ROWS: u64 = 16;
+const PREFETCHED_ROWS: u64 = 8;
 
 /// One thread's searches.
 pub struct Searcher<'a> {

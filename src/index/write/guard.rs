@@ -15,6 +15,9 @@ use crate::{
     sys::paths::folder_of,
 };
 
+/// How the refusal of a file that is only in the way ends.
+pub const EXISTS: &str = "exists; give --force to replace it";
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 struct FileId {
     device: u64,
@@ -63,8 +66,7 @@ pub fn refuse_harm(
     } else if !(metadata.is_file() || metadata.is_dir() || metadata.is_symlink()) {
         refuse("is not a regular file; choose another name")
     } else if !replace {
-        refuse("exists; give --force to replace it")
-            .map_err(|error: Error| error.caused_by(io::Error::from(io::ErrorKind::AlreadyExists)))
+        refuse(EXISTS)
     } else {
         Ok(())
     }

@@ -13,6 +13,8 @@ mod sabotage;
 mod slice;
 mod staged;
 
+#[cfg(feature = "python")]
+pub use self::guard::EXISTS;
 pub use self::{
     array::{ArrayStream, ArrayWriter, column_words},
     columns::Columns,

@@ -138,6 +138,7 @@ impl Job {
         let mut outputs = vec!["array", "array.json"];
         if self.text.ends_with(b"\xFF") {
             outputs.insert(1, "array.docs");
+            outputs.push("array.sources");
         }
         if self.is_joined() {
             outputs.push("array.text");

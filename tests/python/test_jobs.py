@@ -1,0 +1,164 @@
+import inspect
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import pytest
+
+import sufflux
+
+COMMAND = Path(sys.executable).with_name("sufflux")
+MIB = 1 << 20
+
+
+def command(*arguments):
+    return subprocess.run([COMMAND, *arguments], capture_output=True, text=True)
+
+
+def test_the_package_has_the_command(index):
+    assert command("count", "a.sa5", "to be").stdout == "2\n"
+    assert command("--version").stdout == f"sufflux {sufflux.__version__}\n"
+    assert command("count").returncode == 2
+    assert command("build", "a.jsonl", "-o", "b", "-m", "32MiB", "--stats", "stats").returncode == 0
+    assert json.loads(Path("stats").read_text())["n"] == len(index)
+
+
+@pytest.mark.parametrize("job", [sufflux.build, sufflux.verify, sufflux.plan, sufflux.dups])
+def test_the_keywords_are_the_flags(job):
+    flags = re.findall(r"^ +(?:-\w, )?--([\w-]+)", command(job.__name__, "-h").stdout, re.M)
+    missing = {flag.replace("-", "_") for flag in flags} - set(inspect.signature(job).parameters)
+    assert len(flags) > 5
+    assert missing <= {"help", "quiet", "verbose", "alone", "json", "bed"}
+
+
+def test_a_build_equals_the_commands(tmp_path):
+    Path("in").mkdir()
+    Path("in/a.x").write_text('{"a": {"b": "banana"}}\nbad\n')
+    Path("in/b.x").write_text("left out")
+    keywords = {"field": "a.b", "exclude": "b.*", "format": "npy", "width": 8, "cover": 7}
+    with pytest.warns(sufflux.SuffluxWarning, match="a.x") as warned:
+        report = sufflux.build([tmp_path / "in"], b"ours", bwt="bwt", skip_bad=True, **keywords)
+    assert warned[0].filename == __file__
+    assert (report.n, report["width"], report.levels[0]["sampler"]) == (8, 8, "dc7")
+    flags = [f"--{name}={value}" for name, value in keywords.items()]
+    command("build", "in", "-o", "theirs", "--skip-bad", "--bwt", "their-bwt", *flags)
+    assert Path("ours").read_bytes() == Path("theirs").read_bytes()
+    assert Path("bwt").read_bytes() == Path("their-bwt").read_bytes()
+
+
+def test_verify_and_plan():
+    Path("text").write_text("banana")
+    Path("array").write_bytes(bytes([5, 3, 1, 0, 4, 2]))
+    sufflux.verify("array", "text")
+    Path("array").write_bytes(bytes([5, 1, 3, 0, 4, 2]))
+    with pytest.raises(sufflux.Error) as raised:
+        sufflux.verify("array", text="text")
+    assert raised.value.kind == "mismatch"
+
+    forecast = sufflux.plan(size="10G", memory="4G", disk_rate="1GB", threads=2)
+    flags = ["--size=10G", "--memory=4G", "--disk-rate=1GB", "--threads=2", "--json"]
+    assert forecast == json.loads(command("plan", *flags).stdout)
+    assert (forecast.output_bytes, forecast.bottleneck) == (50 << 30, "disk")
+
+
+def test_dups_lists_and_writes(index):
+    ranges = []
+    summary = sufflux.dups("a.sa5", min_length=5, write="clean/", on_range=ranges.append)
+    assert ranges == [sufflux.Duplicate(13, 18, "a", 13)]
+    assert (summary.symbols_in - summary.symbols_out, summary.costliest[0]["text"]) == (5, "to be")
+    assert '"to be or not "' in Path("clean/a.jsonl").read_text()
+    Path("test").write_text("the question")
+    assert sufflux.dups(Path("a.sa5"), 8, against="test").benchmark["found"] == 1
+
+
+def test_progress_is_shown_or_called_back_while_other_threads_run(bases, capsys):
+    calls = []
+    building = threading.Thread(
+        target=lambda: sufflux.build(bases, progress=lambda *call: calls.append(call))
+    )
+    building.start()
+    turns = 0
+    while building.is_alive():
+        turns += bool(not calls)
+    assert turns > 10_000
+    fractions = [fraction for _, fraction in calls]
+    assert fractions == sorted(fractions)
+    assert fractions[-1] == 1
+    assert capsys.readouterr().err == ""
+    sufflux.verify(f"{bases}.sa5", progress=True)
+    assert "100%" in capsys.readouterr().err
+
+
+def test_ctrl_c_stops_a_build_that_then_resumes(bases):
+    def interrupt(phase, fraction):
+        if fraction > 0.05:
+            os.kill(os.getpid(), signal.SIGINT)
+
+    keywords = {"memory": "20MiB", "threads": 1, "cover": 3}
+    with pytest.raises(KeyboardInterrupt):
+        sufflux.build(bases, "array", progress=interrupt, **keywords)
+    assert not Path("array").exists()
+    assert sufflux.build(bases, "array", **keywords).resumed
+
+
+def test_ctrl_c_stops_a_query(bases):
+    sufflux.build(bases, "array")
+    index, query = sufflux.Index("array"), bases.read_bytes()[::-1] * 20
+    threading.Timer(0.3, os.kill, [os.getpid(), signal.SIGINT]).start()
+    with pytest.raises(KeyboardInterrupt):
+        index.match(query, 16)
+    assert index.count(query[:30][::-1]) == 1
+
+
+def test_memory_is_what_a_job_adds_to_the_process(bases):
+    script = """
+import re, sufflux
+figure = lambda key: int(re.search(key + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
+ballast = b"x" * (200 << 20)
+before = figure("VmRSS")
+sufflux.build("bases", "array", memory="24MiB", threads=2)
+sufflux.dups("array", 16, memory="24MiB", threads=2, on_range=id)
+print(1024 * (figure("VmHWM") - before))
+"""
+    added = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout
+    assert 8 * MIB < int(added) <= 24 * MIB
+
+
+@pytest.mark.parametrize(
+    ("keywords", "exception", "culprit"),
+    [
+        ({"inputs": "missing"}, FileNotFoundError, "missing"),
+        ({"inputs": []}, ValueError, "input"),
+        ({"inputs": [5]}, TypeError, "inputs"),
+        ({"output": "a.sa5"}, FileExistsError, "a.sa5"),
+        ({"memory": 1}, MemoryError, "the least"),
+        ({"memory": -1}, ValueError, "memory"),
+        ({"memory": "lots"}, ValueError, "memory"),
+        ({"memory": 1.5}, TypeError, "memory"),
+        ({"threads": 0}, ValueError, "threads"),
+        ({"threads": 1 << 40}, ValueError, "threads"),
+        ({"width": 99}, ValueError, "width"),
+        ({"cover": 5}, ValueError, "cover"),
+        ({"format": "fm"}, ValueError, "infinigram"),
+        ({"force": "yes"}, TypeError, "force"),
+        ({"progress": 1}, TypeError, "progress"),
+        ({"progress": lambda *_: 1 / 0}, ZeroDivisionError, "zero"),
+    ],
+)
+def test_a_bad_argument_is_an_exception(index, keywords, exception, culprit):
+    with pytest.raises(exception, match=culprit) as raised:
+        sufflux.build(**{"inputs": "a.jsonl", "output": "b"} | keywords)
+    assert isinstance(raised.value, sufflux.Error | TypeError | ZeroDivisionError)
+
+
+def test_the_page_works_as_written():
+    page = (Path(__file__).parents[2] / "docs/python.md").read_text()
+    blocks = {kind: "".join(re.findall(f"```{kind}\n(.*?)```", page, re.S)) for kind in ("python", "text")}
+    Path("page.py").write_text(blocks["python"])
+    ran = subprocess.run([sys.executable, "page.py"], capture_output=True, text=True)
+    assert (ran.stdout, ran.stderr) == (blocks["text"], "")
