@@ -1,4 +1,4 @@
-"""The `sufflux` command. It imports little, since what the interpreter holds counts as its memory."""
+"""The `sufflux` command. What the interpreter holds counts as its memory, so NumPy stays out."""
 
 import signal
 import sys

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 import os
+import pathlib
 import warnings
 from collections.abc import Iterable, Sequence
 from itertools import islice
@@ -49,8 +50,7 @@ class Index:
         Raises:
             Error: If a file is missing or damaged, or the files do not belong together.
         """
-        name = os.fsdecode(path)
-        self.path = name if name.startswith(os.sep) else os.getcwd() + os.sep + name  # noqa: PTH109
+        self.path = str(pathlib.Path(os.fsdecode(path)).absolute())
         self._native = _native.Index(self.path)
 
     def __len__(self) -> int:

@@ -1,4 +1,4 @@
-"""Experiments on queries: reads against genomes, and patterns on an index far larger than its cache.
+"""Experiments on queries: reads against genomes, and patterns on an index that is not cached.
 
 They need the packages sufflux and infini-gram.
 """
@@ -83,7 +83,9 @@ def _drawn_reads(text: bytes, reads: Reads) -> Iterator[bytes]:
         for at in range(reads.length):
             if rng.random() < reads.redrawn:
                 read[at] = rng.choice(b"ACGT")
-        yield b">%d\n%b\n" % (number, read.translate(COMPLEMENTS)[::-1] if number % 2 else read)
+        yield (
+            b">%d\n" % number + (read.translate(COMPLEMENTS)[::-1] if number % 2 else read) + b"\n"
+        )
 
 
 def matching(lab: Lab) -> None:
@@ -184,5 +186,7 @@ def cold(lab: Lab) -> None:
     rows = []
     for name, turns in costs.items():
         micros, reads, kib = map(median, zip(*turns, strict=True))
-        rows.append({"how": name, "µs": f"{micros:,.0f}", "reads": f"{reads:.0f}", "KiB": f"{kib:,.0f}"})
+        rows.append(
+            {"how": name, "µs": f"{micros:,.0f}", "reads": f"{reads:.0f}", "KiB": f"{kib:,.0f}"}
+        )
     publish("cold", rows)

@@ -81,8 +81,8 @@ def test_tokens_with_and_without_a_tokenizer(index):
     model = {"type": "WordLevel", "unk_token": "?", "vocab": {"?": 0, "to": 1, "be": 2}}
     tokenizer = {"version": "1.0", "pre_tokenizer": {"type": "WhitespaceSplit"}, "model": model}
     Path("words.json").write_text(json.dumps(tokenizer | {"added_tokens": []}))
-    sufflux.build("a.jsonl", "words", tokenizer=Path("words.json"))
-    words = sufflux.Index("words")
+    sufflux.build("a.jsonl", "tokens", tokenizer=Path("words.json"))
+    words = sufflux.Index("tokens")
     assert words.count("to be") == words.count([1, 2]) == words.count(words.tokenize("to be")) == 2
     assert words.match("be to be", 2) == [(1, 3, 2)]
     assert words.document(5).text == "to be ? ? to be"

@@ -121,12 +121,12 @@ import re, sufflux
 figure = lambda key: int(re.search(key + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
 ballast = b"x" * (200 << 20)
 before = figure("VmRSS")
-sufflux.build("bases", "array", memory="24MiB", threads=2)
-sufflux.dups("array", 16, memory="24MiB", threads=2, on_range=id)
+sufflux.{}, memory="24MiB", threads=2)
 print(1024 * (figure("VmHWM") - before))
 """
-    added = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout
-    assert 8 * MIB < int(added) <= 24 * MIB
+    for call in ['build("bases", "array"', 'dups("array", 12, on_range=id']:
+        added = subprocess.check_output([sys.executable, "-c", script.format(call)])
+        assert 8 * MIB < int(added) <= 24 * MIB
 
 
 @pytest.mark.parametrize(
@@ -158,7 +158,9 @@ def test_a_bad_argument_is_an_exception(index, keywords, exception, culprit):
 
 def test_the_page_works_as_written():
     page = (Path(__file__).parents[2] / "docs/python.md").read_text()
-    blocks = {kind: "".join(re.findall(f"```{kind}\n(.*?)```", page, re.S)) for kind in ("python", "text")}
+    blocks = {
+        kind: "".join(re.findall(f"```{kind}\n(.*?)```", page, re.S)) for kind in ("python", "text")
+    }
     Path("page.py").write_text(blocks["python"])
     ran = subprocess.run([sys.executable, "page.py"], capture_output=True, text=True)
     assert (ran.stdout, ran.stderr) == (blocks["text"], "")
