@@ -68,3 +68,9 @@ need_python() {
   step "$venv/bin/pip" install --quiet --disable-pip-version-check "$@"
   echo "$*" >"$venv/installed"
 }
+
+# Provides the one for the tests, with other tools' readers and what builds our package.
+need_test_python() {
+  need_python "$target/test-venv" numpy pydivsufsort==0.0.23 infini-gram==2.6.0 \
+    pyarrow==27.0.0 tokenizers==0.23.3 maturin==1.17.3 pytest==9.2.0 mypy==2.5.0
+}

@@ -12,7 +12,7 @@ use super::{
 use crate::{
     index::query::{check_bases, first_without_complement},
     input::{
-        Decoding, IdParser, Input, Notes, Part, Sink,
+        Decoding, Format, IdParser, Input, Notes, Part, Sink,
         tokenizer::{Tokenizer, tokenizing},
     },
     sys::ordered::{self, Push},
@@ -159,7 +159,13 @@ impl Sink for QuerySink<'_, '_, '_> {
     fn document(&mut self, name: &[u8]) -> Result<()> {
         let Self { reader, input, gatherer, tasks, lacks_complement } = self;
         let called = || format!("the query {} in {}", name.escape_ascii(), input.label());
-        check_bases(lacks_complement.take(), called)?;
+        let advise = |cause: &str| match input.kind.format {
+            Format::Files => {
+                format!("{cause}; that is all of the file, unless --input-format is given")
+            }
+            _ => cause.into(),
+        };
+        check_bases(lacks_complement.take(), called).map_err(|error| error.reword(advise))?;
         if matches!(reader.queries.spelling, Spelling::Ids) {
             let advice = "for text give --tokenizer, and for a file of tokens --input-format";
             let explain = |cause: &str| format!("{}: {cause}; {advice}", called());

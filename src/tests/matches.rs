@@ -45,7 +45,7 @@ struct Collection<'a> {
 impl Collection<'_> {
     fn occurrences(&self, stretch: &[u32]) -> Vec<(u64, bool)> {
         let complement =
-            |base: &u32| b"TGCAN"[b"ACGTN".iter().position(|&b| *base == b.into()).unwrap()];
+            |base: &u32| b"TGCAN"[b"ACGTN".iter().position(|&b| *base == u32::from(b)).unwrap()];
         let mut strands = vec![stretch.to_vec()];
         if self.both_strands && !stretch.contains(&SEPARATOR) {
             strands.push(stretch.iter().rev().map(|base| complement(base).into()).collect());

@@ -43,7 +43,3 @@ mod tokens;
 mod twins;
 mod verify;
 mod whole_files;
-#[cfg(not(any(feature = "parquet", feature = "tokenizer")))]
-mod without_features;
-#[cfg(not(feature = "mpi"))]
-mod without_mpi;

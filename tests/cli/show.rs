@@ -71,7 +71,7 @@ fn a_long_document_is_shown_whole() {
     sandbox.sufflux("build x.u16 --separator 0 -o tokens").succeeds();
     assert!(objects(&sandbox.stdout("show tokens x.u16:1 --json"))[0]["text"] == json!(tokens));
     assert!(
-        format!("[{}]", sandbox.stdout("show tokens x.u16:1").trim()) == json!(tokens).to_string()
+        objects(&format!("[{}]", sandbox.stdout("show tokens x.u16:1").trim())) == [json!(tokens)]
     );
     assert_eq!(
         sandbox.stdout("locate tokens 2,3 --context 2 --limit 1"),

@@ -164,3 +164,19 @@ def test_the_page_works_as_written():
     Path("page.py").write_text(blocks["python"])
     ran = subprocess.run([sys.executable, "page.py"], capture_output=True, text=True)
     assert (ran.stdout, ran.stderr) == (blocks["text"], "")
+
+
+@pytest.mark.parametrize("variable", ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"])
+def test_a_command_without_mpi_refuses_several_ranks(monkeypatch, variable):
+    Path("text").write_text("banana")
+    monkeypatch.setenv(variable, "2")
+    refused = command("build", "text")
+    assert refused.returncode == 2
+    assert "mpi" in refused.stderr.lower()
+    assert list(Path().iterdir()) == [Path("text")]
+
+    # As the only rank, or in a batch script.
+    monkeypatch.setenv(variable, "1")
+    monkeypatch.setenv("SLURM_NTASKS", "4")
+    assert command("build", "text").returncode == 0
+    assert sufflux.Index("text.sa5").array[:].tolist() == [5, 3, 1, 0, 4, 2]

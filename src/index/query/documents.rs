@@ -1,11 +1,7 @@
 //! From positions to the documents and the files that have them.
 
 use std::{
-    collections::HashSet,
-    ffi::OsString,
-    ops::Range,
-    os::unix::ffi::OsStringExt,
-    path::{Path, PathBuf},
+    collections::HashSet, ffi::OsString, ops::Range, os::unix::ffi::OsStringExt, path::PathBuf,
 };
 
 use sufflux_em::{Error, Result};
@@ -19,10 +15,15 @@ use crate::index::{
     documents::{Document, NameTable},
     format::OutputFormat,
     infinigram,
+    random_file::{Access, RandomFile},
 };
+
+/// The mapped table of so many files takes too little memory to count.
+const MOST_MAPPED_SOURCES: u64 = 4096;
 
 /// A document with a name of its own, for a caller that asks for so many that their mapped names would
 /// fill its memory.
+#[cfg(feature = "cli")]
 pub(crate) struct Place {
     pub name: Vec<u8>,
     pub start: u64,
@@ -34,6 +35,7 @@ impl Index {
         self.find_document(position)?.map(|(table, item)| borrowed(table, item)).transpose()
     }
 
+    #[cfg(feature = "cli")]
     pub(crate) fn place(&self, position: u64) -> Result<Option<Place>> {
         let Some((table, item)) = self.find_document(position)? else { return Ok(None) };
         Ok(Some(Place { name: table.name(&item)?, start: item.positions.start }))
@@ -97,16 +99,15 @@ impl Index {
             let Some(sources) = described.filter(|_| self.missing_sources().is_none()) else {
                 return Ok(None);
             };
-            let table =
-                self.open_table(&side_file(&self.files.path, SOURCES), NameTable::Sources)?;
+            let path = &side_file(&self.files.path, SOURCES);
+            let access =
+                if sources.count > MOST_MAPPED_SOURCES { Access::Read } else { self.access };
+            let file = RandomFile::open(path, self.files.description.parts, 0, access)?;
+            let table = Table::new(file, NameTable::Sources)?;
             self.check_table(&table, sources.count, Some(&sources.checksum))?;
             Ok(Some(table))
         })?;
         Ok(table.as_ref())
-    }
-
-    pub(super) fn open_table(&self, path: &Path, kind: NameTable) -> Result<Table> {
-        Table::new(self.open_file(path, 0)?, kind)
     }
 
     fn find_document(&self, position: u64) -> Result<Option<(&Table, Item)>> {

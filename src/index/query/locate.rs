@@ -60,36 +60,32 @@ pub fn first_occurrences(
     check: &dyn Fn() -> Result<()>,
 ) -> Result<Vec<Occurrence>> {
     let kept = limit.min(count(rows) as usize);
-    let mut first = Vec::new();
     if kept == 0 {
-        return Ok(first);
+        return Ok(Vec::new());
     }
-    first.try_reserve_exact(kept).map_err(|_| {
+    let mut least = BinaryHeap::new();
+    least.try_reserve_exact(kept).map_err(|_| {
         let message = format!("there is no memory for {kept} occurrences; give a --limit");
         Error::new(ErrorKind::Memory, message)
     })?;
-    let mut least = BinaryHeap::new();
     let mut block = vec![0; BLOCK_ROWS.min(count(rows) as usize)];
     for (rows, is_reverse) in rows.iter().zip([false, true]) {
         for start in rows.clone().step_by(BLOCK_ROWS) {
             check()?;
             let positions = &mut block[..BLOCK_ROWS.min((rows.end - start) as usize)];
             array.positions(start, positions)?;
-            let mut found = positions.iter().map(|&position| Occurrence::new(position, is_reverse));
-            if least.is_empty() {
-                first.extend(found.by_ref().take(kept - first.len()));
-            }
-            for occurrence in found {
-                if least.is_empty() {
-                    least = std::mem::take(&mut first).into();
-                }
-                if let Some(mut greatest) = least.peek_mut().filter(|top| occurrence < **top) {
+            for &position in &*positions {
+                let occurrence = Occurrence::new(position, is_reverse);
+                if least.len() < kept {
+                    least.push(occurrence);
+                } else if let Some(mut greatest) = least.peek_mut().filter(|top| occurrence < **top)
+                {
                     *greatest = occurrence;
                 }
             }
         }
     }
-    let mut first = if least.is_empty() { first } else { least.into_vec() };
+    let mut first = least.into_vec();
     first.sort_unstable();
     if first.is_sorted_by(|a, b| a < b) { Ok(first) } else { Err(altered(&array.entries.path)) }
 }

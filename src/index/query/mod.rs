@@ -117,19 +117,20 @@ impl Index {
         let most_words = (memory / FIRST_STEPS_DIVISOR) as usize / size_of::<u64>();
         let words = FirstSteps::useful_words(description.n).min(most_words);
         let open_table =
-            |_| RandomFile::open(&side_file(path, "docs"), description.parts, 0, Access::Read);
-        let table = description.documents.as_ref().and_then(|documents| open_table(documents).ok());
+            |access| RandomFile::open(&side_file(path, "docs"), description.parts, 0, access);
+        let table = description.documents.as_ref().map(|_| open_table(Access::Read)).transpose()?;
         let bytes = description.array_bytes()
             + description.text_bytes()
-            + table.map_or(0, |table| table.len)
+            + table.as_ref().map_or(0, |table| table.len)
             + (words * size_of::<u64>()) as u64;
         let access = if bytes <= memory { Access::Mapped } else { Access::Read };
-        let mut index = Self {
+        let table = table.map(|_| Table::new(open_table(access)?, NameTable::Documents));
+        let index = Self {
+            documents: table.transpose()?,
             array: SuffixArray::open(path, &description, access)?,
             files: IndexFiles::without_table(&Comm::solo(), path, description)?,
             access,
             first_steps: bytemuck::zeroed_slice_box(words),
-            documents: None,
             sources: OnceLock::new(),
             offsets: OnceLock::new(),
             lcp: OnceLock::new(),
@@ -138,10 +139,6 @@ impl Index {
         };
         index.check_text()?;
         index.check_array()?;
-        if index.files.description.documents.is_some() {
-            index.documents =
-                Some(index.open_table(&side_file(path, "docs"), NameTable::Documents)?);
-        }
         index.check_documents()?;
         Ok(index)
     }
