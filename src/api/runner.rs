@@ -15,7 +15,7 @@ use std::{
 use sufflux_em::{Error, Event, Result, Watch, lock, scratch::Compress};
 
 use super::host::{Asked, Granted, Host};
-use crate::sys::{Resources, budget};
+use crate::sys::{Resources, memory, program};
 
 /// Often enough for a bar to look alive.
 const TICK: Duration = Duration::from_millis(200);
@@ -57,9 +57,14 @@ impl Limits {
     pub fn resolve(self, host: &dyn Host, watch: &Watch) -> Result<Resources> {
         let Self { asked, scratch, max_scratch, compress, seed, is_memory_added } = self;
         let Granted { memory, threads, allowed } = host.grant(asked, watch)?;
-        let uncounted = if is_memory_added { budget::held_by_program() } else { 0 };
-        let cache = allowed.saturating_sub(memory).saturating_sub(uncounted);
-        Ok(Resources { memory, uncounted, cache, threads, scratch, max_scratch, compress, seed })
+        let (held, code) = match is_memory_added {
+            // Any of our code may yet be paged in.
+            true => (memory::resident_bytes(), program::file_bytes()),
+            false => (0, 0),
+        };
+        let adjustment = code as i64 - held as i64;
+        let cache = allowed.saturating_sub(memory).saturating_sub(held);
+        Ok(Resources { memory, adjustment, cache, threads, scratch, max_scratch, compress, seed })
     }
 }
 
@@ -233,7 +238,7 @@ macro_rules! batch_methods {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{api::host::Program, sys::memory};
+    use crate::api::host::Program;
 
     #[test]
     fn a_program_counts_only_on_the_page_cache_that_its_memory_leaves() {

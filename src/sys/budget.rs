@@ -36,15 +36,6 @@ const ZSTD_CONTEXTS: u64 = 768 * KIB;
 /// A resumed run may have to read what an earlier one compressed.
 const ZSTD_READER: u64 = 192 * KIB;
 
-/// What the command holds as a job begins, which is mostly its code.
-const RESIDENT_ALONE: u64 = 6 * MIB;
-const RESIDENT_WITH_MPI: u64 = 17 * MIB;
-
-/// What a program holds now, beyond what the command would.
-pub fn held_by_program() -> u64 {
-    memory::resident_bytes().saturating_sub(RESIDENT_ALONE)
-}
-
 /// What is left of a rank's memory once all else is set aside.
 #[derive(Clone, Copy, Debug)]
 pub struct Allotment {
@@ -81,6 +72,8 @@ impl Allotment {
 
     /// What a build can expect, for one who has not yet measured its process.
     pub fn usual(resources: &Resources, tuning: &Tuning, ranks: usize) -> Result<Self> {
+        const RESIDENT_ALONE: u64 = 6 * MIB;
+        const RESIDENT_WITH_MPI: u64 = 17 * MIB;
         let resident = if ranks > 1 { RESIDENT_WITH_MPI } else { RESIDENT_ALONE };
         Self::new(resources, tuning, ranks, resident)
     }
@@ -101,7 +94,7 @@ pub fn context<'a>(
     state: Option<&Path>,
     folders: &[PathBuf],
 ) -> Result<RankContext<'a>> {
-    let resident = resident.saturating_sub(resources.uncounted);
+    let resident = resident.saturating_add_signed(resources.adjustment);
     let Allotment { buffer_bytes, threads } =
         Allotment::new(resources, tuning, comm.size(), resident)?;
     let mebibytes = buffer_bytes as u64 / MIB;

@@ -31,8 +31,9 @@ pub fn default_limit(allowed: u64) -> u64 {
 
 /// The refusal of a limit that is below what is needed.
 pub fn too_small(limit: u64, needed: u64) -> Error {
-    // One more, since the next process may hold a little more than this one.
-    let least = needed.div_ceil(MIB) + 1;
+    /// The next process may have so many more of its file's pages mapped than this one.
+    const MARGIN_MIB: u64 = 2;
+    let least = needed.div_ceil(MIB) + MARGIN_MIB;
     let given = as_given(limit);
     let message =
         format!("--memory of {given} is too small; the least that would do is {least}MiB");

@@ -1,5 +1,5 @@
-//! Giving back pages of the program's own file, which count as resident once they were touched. So the
-//! large libraries cost memory only while they are in use. A page that is needed again is mapped again.
+//! The pages of our own file, which count as resident once they were touched. They are given back, so
+//! that the large libraries cost memory only while they are in use. A page that is needed again is mapped again.
 //!
 //! Another program's pages are left alone.
 
@@ -16,50 +16,55 @@ pub fn release_code() {
     release(|permissions, _| permissions == "r-xp");
 }
 
+/// The most that it can have resident. 0 where the system does not tell.
+pub fn file_bytes() -> u64 {
+    own_mappings().iter().map(|mapping| mapping.addresses.len() as u64).sum()
+}
+
 /// Of the mappings that `is_meant` picks by their permissions and their offset in the file.
-fn release(is_meant: impl Fn(&str, usize) -> bool) -> Option<()> {
-    let maps =
-        sufflux_em::allocator::is_taken_over().then(|| fs::read_to_string("/proc/self/maps"));
-    let maps = maps?.ok()?;
-    let mappings = || maps.lines().filter_map(Mapping::parse);
-    // Under Python, our code is in another file than the process's program.
-    let code = (release_code as *const ()).addr();
-    let own = mappings().find(|mapping| mapping.addresses.contains(&code))?.file;
-    for Mapping { addresses, permissions, offset, file } in mappings() {
-        if file == own && is_meant(permissions, offset) {
+fn release(is_meant: impl Fn(&str, usize) -> bool) {
+    if !sufflux_em::allocator::is_taken_over() {
+        return;
+    }
+    for Mapping { addresses, permissions, offset, .. } in own_mappings() {
+        if is_meant(&permissions, offset) {
             // SAFETY: neither kind of mapping is ever written to, so the file has what is dropped.
             unsafe {
                 libc::madvise(addresses.start as *mut _, addresses.len(), libc::MADV_DONTNEED)
             };
         }
     }
-    Some(())
 }
 
-struct Mapping<'a> {
+/// Those of the file that has this code, which under Python is not the process's program.
+fn own_mappings() -> Vec<Mapping> {
+    let maps = fs::read_to_string("/proc/self/maps").unwrap_or_default();
+    let mappings = || maps.lines().filter_map(Mapping::parse);
+    let code = (release_code as *const ()).addr();
+    let own = mappings().find(|mapping| mapping.addresses.contains(&code)).map(|own| own.file);
+    mappings().filter(|mapping| Some(&mapping.file) == own.as_ref()).collect()
+}
+
+struct Mapping {
     addresses: Range<usize>,
-    permissions: &'a str,
+    permissions: String,
     offset: usize,
     /// Its device and inode.
-    file: [&'a str; 2],
+    file: [String; 2],
 }
 
-impl<'a> Mapping<'a> {
+impl Mapping {
     /// One that has a file.
-    fn parse(line: &'a str) -> Option<Self> {
+    fn parse(line: &str) -> Option<Self> {
         let number = |digits| usize::from_str_radix(digits, 16).ok();
-        let [addresses, permissions, offset, device, inode, ..] =
-            Vec::from_iter(line.split(' '))[..]
-        else {
-            return None;
-        };
+        let fields = Vec::from_iter(line.split_whitespace());
+        let [addresses, permissions, offset, device, inode, ..] = fields[..] else { return None };
         let (start, end) = addresses.split_once('-')?;
-        let addresses = number(start)?..number(end)?;
         (inode != "0").then_some(Self {
-            addresses,
-            permissions,
+            addresses: number(start)?..number(end)?,
+            permissions: permissions.into(),
             offset: number(offset)?,
-            file: [device, inode],
+            file: [device, inode].map(String::from),
         })
     }
 }

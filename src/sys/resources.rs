@@ -14,8 +14,8 @@ use super::paths::{expand_rank, folder_of};
 pub struct Resources {
     /// Peak resident bytes of the whole process.
     pub memory: u64,
-    /// Those that it holds besides, which do not count.
-    pub uncounted: u64,
+    /// What counts against that besides the bytes that are resident. It is negative if some of those do not.
+    pub adjustment: i64,
     /// The page cache that the rank can count on besides.
     pub cache: u64,
     pub threads: usize,

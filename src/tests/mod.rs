@@ -39,7 +39,7 @@ const TINY: Tuning = Tuning {
 fn options(folder: &Path, sampler: Option<Sampler>) -> BuildOptions {
     let scratch = vec![folder.join("scratch")];
     let resources = Resources {
-        uncounted: 0,
+        adjustment: 0,
         memory: 0,
         cache: u64::MAX,
         threads: 2,

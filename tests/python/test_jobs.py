@@ -99,7 +99,7 @@ def test_ctrl_c_stops_a_build_that_then_resumes(bases):
         if fraction > 0.05:
             os.kill(os.getpid(), signal.SIGINT)
 
-    keywords = {"memory": "20MiB", "threads": 1, "cover": 3}
+    keywords = {"memory": "48MiB", "threads": 1, "cover": 3}
     with pytest.raises(KeyboardInterrupt):
         sufflux.build(bases, "array", progress=interrupt, **keywords)
     assert not Path("array").exists()
@@ -121,12 +121,12 @@ import re, sufflux
 figure = lambda key: int(re.search(key + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
 ballast = b"x" * (200 << 20)
 before = figure("VmRSS")
-sufflux.{}, memory="24MiB", threads=2)
+sufflux.{}, memory="48MiB", threads=2)
 print(1024 * (figure("VmHWM") - before))
 """
     for call in ['build("bases", "array"', 'dups("array", 12, on_range=id']:
         added = subprocess.check_output([sys.executable, "-c", script.format(call)])
-        assert 8 * MIB < int(added) <= 24 * MIB
+        assert 16 * MIB < int(added) <= 48 * MIB
 
 
 @pytest.mark.parametrize(
