@@ -8,29 +8,36 @@ passages, `plan` foretells a build, and `verify` checks any tool's array.
 >>> sufflux.Index("corpus.sa5").count("to be")
 """
 
-from ._array import Array
-from ._document import Document, Occurrence
-from ._errors import Error, SuffluxWarning
-from ._index import Index
-from ._jobs import build, dups, plan, verify
-from ._listener import Duplicate
-from ._native import __version__
-from ._reports import Forecast, Report, Summary
+# The command imports this package too, and is to start at once. So each of these is imported when
+# it is first asked for. `__init__.pyi` lists them for type checkers.
+_MODULES = {
+    "Array": "_array",
+    "Document": "_document",
+    "Duplicate": "_listener",
+    "Error": "_errors",
+    "Forecast": "_reports",
+    "Index": "_index",
+    "Occurrence": "_document",
+    "Report": "_reports",
+    "SuffluxWarning": "_errors",
+    "Summary": "_reports",
+    "__version__": "_native",
+    "build": "_jobs",
+    "dups": "_jobs",
+    "plan": "_jobs",
+    "verify": "_jobs",
+}
+__all__ = list(_MODULES)
 
-__all__ = [
-    "Array",
-    "Document",
-    "Duplicate",
-    "Error",
-    "Forecast",
-    "Index",
-    "Occurrence",
-    "Report",
-    "SuffluxWarning",
-    "Summary",
-    "__version__",
-    "build",
-    "dups",
-    "plan",
-    "verify",
-]
+
+def __getattr__(name: str) -> object:
+    from importlib import import_module
+
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(import_module(f".{_MODULES[name]}", __name__), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import threading
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -34,6 +35,14 @@ def test_the_keywords_are_the_flags(job):
     missing = {flag.replace("-", "_") for flag in flags} - set(inspect.signature(job).parameters)
     assert len(flags) > 5
     assert missing <= {"help", "quiet", "verbose", "alone", "json", "bed"}
+
+
+def test_the_stub_has_the_packages_names():
+    stub = Path(sufflux.__file__).with_suffix(".pyi").read_text()
+    imported = re.findall(r"^from (\S+) import (\w+)", stub, re.M)
+    assert sorted(name for _, name in imported) == sorted(sufflux.__all__)
+    for module, name in imported:
+        assert getattr(sufflux, name) is getattr(import_module(module, "sufflux"), name)
 
 
 def test_a_build_equals_the_commands(tmp_path):
