@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use sufflux_em::{Error, ErrorKind, Event, RankContext, Result, comm::Comm};
 
 use super::{
-    description::{Description, side_file},
+    description::{Description, SOURCES, side_file},
     rows::NumberFile,
 };
 use crate::text::{Checksum, DividedFile, FileRange, file_range};
@@ -100,6 +100,19 @@ impl IndexFiles {
             return Ok(());
         };
         check_sum(ctx, &file.path, &file.ranges, note.checksum)
+    }
+
+    /// The same for the table of input files, unless that has been left behind. Collective.
+    pub fn check_sources(&self, ctx: &RankContext) -> Result<()> {
+        let Description { sources: Some(sources), parts, .. } = &self.description else {
+            return Ok(());
+        };
+        let path = &side_file(&self.path, SOURCES);
+        if !ctx.comm.any(path.exists())? {
+            return Ok(());
+        }
+        let file = DividedFile::open(ctx.comm, path, *parts, 1)?;
+        check_sum(ctx, path, &file.ranges, Some(&sources.checksum))
     }
 
     /// That of the build's LCP array, if any rank could read all of it.

@@ -29,7 +29,8 @@ impl<'a, 's> Collector<'a, 's> {
     pub fn take(&mut self, outcome: Outcome) -> Result<()> {
         match outcome {
             Outcome::Batch(batch, results) => {
-                for (query, ShortResult { symbols, matches }) in results.into_iter().enumerate() {
+                for (query, result) in results.into_iter().enumerate() {
+                    let ShortResult { symbols, matches } = result?;
                     matches
                         .into_iter()
                         .try_for_each(|found| self.show(batch.name(query), found))?;

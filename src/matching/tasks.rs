@@ -42,7 +42,7 @@ pub struct LongQuery {
 /// A task, and what it has found.
 pub enum Outcome {
     /// For each query.
-    Batch(Batch, Vec<ShortResult>),
+    Batch(Batch, Vec<Result<ShortResult>>),
     Segment(Segment, SegmentResult),
 }
 
@@ -116,7 +116,7 @@ impl Searches<'_> {
         }
     }
 
-    fn search_batch(&self, batch: &Batch) -> Result<Vec<ShortResult>> {
+    fn search_batch(&self, batch: &Batch) -> Result<Vec<Result<ShortResult>>> {
         let matcher = &mut self.query.matcher()?;
         let room = &mut (self.segment as usize);
         let search = |query| {
@@ -129,7 +129,7 @@ impl Searches<'_> {
             matches.shrink_to_fit();
             Ok(ShortResult { symbols: (symbols.len() / self.symbol_bytes()) as u64, matches })
         };
-        (0..batch.len()).map(search).collect()
+        Ok((0..batch.len()).map(search).collect())
     }
 
     fn symbols<'b>(&self, batch: &'b Batch, query: usize) -> Result<Cow<'b, [u8]>> {

@@ -96,6 +96,7 @@ fn decide(
         })?;
         index.check_text(comm, survey.checksum)?;
         index.check_table(ctx)?;
+        index.check_sources(ctx)?;
     }
     let _vocabulary = vocabulary::make_room(ctx, &survey.alphabet)?;
 

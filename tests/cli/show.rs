@@ -97,6 +97,7 @@ fn each_document_knows_its_file_however_the_work_was_divided() {
     sandbox.sufflux(&format!("{build} array -t 1")).stdin(&last).succeeds();
     let divided = sandbox.sufflux(&format!("{build} parts --parts -t 2")).ranks_if_mpi(3);
     divided.env("SUFFLUX_BUFFERS", "2000000").stdin(&last).succeeds();
+    sandbox.sufflux("verify parts").ranks_if_mpi(2).succeeds();
     assert_eq!(sandbox.cat("parts.sources"), sandbox.read("array.sources"));
 
     let lines = sandbox.stdout("locate array ! --json");
@@ -114,7 +115,9 @@ fn a_table_of_files_that_is_missing_is_done_without_and_a_damaged_one_is_an_erro
         sandbox.write("array.sources", &damaged);
         sandbox.sufflux("locate array two --json").fails(FAILED, "array.sources");
     }
+    sandbox.sufflux("verify array").fails(FAILED, "array.sources");
     fs::remove_file(sandbox.path("array.sources")).unwrap();
+    sandbox.sufflux("verify array").succeeds();
     sandbox.sufflux("locate array two").succeeds().assert_no_warning();
     let outcome = sandbox.sufflux("locate array three --json").succeeds();
     outcome.assert_warns(&["array.sources"]);
