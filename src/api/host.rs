@@ -1,10 +1,10 @@
 //! Where a job runs, and so what it may use unless it is told.
 
-use std::{path::PathBuf, thread};
+use std::path::PathBuf;
 
 use sufflux_em::{Result, Watch, comm::Comm};
 
-use crate::sys::{memory, sizes::MIB};
+use crate::sys::{memory, ordered::Threads, sizes::MIB};
 
 /// What a program's job may take besides what the program holds.
 pub const PROGRAM_MEMORY: u64 = 512 * MIB;
@@ -55,9 +55,7 @@ impl Host for Program {
     fn grant(&self, asked: Asked, _: &Watch) -> Result<Granted> {
         Ok(Granted {
             memory: asked.memory.unwrap_or_else(|| memory::resident_bytes() + PROGRAM_MEMORY),
-            threads: asked
-                .threads
-                .unwrap_or_else(|| thread::available_parallelism().map_or(1, usize::from)),
+            threads: Threads::for_cores(asked.threads).cores,
             allowed: memory::allowed(),
         })
     }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use serde_json::{Value, json};
 
 use super::{Result, console::escaped};
-use crate::api::{Error, ErrorKind, Index};
+use crate::api::{Error, ErrorKind, Index, command::Encoding};
 
 /// A long stretch is read in parts of so many symbols.
 const PART_SYMBOLS: u64 = 1 << 16;
@@ -42,8 +42,7 @@ impl Excerpt {
 
 /// The ids of some tokens of so many bytes each.
 pub fn ids_of(symbols: &[u8], symbol_bytes: usize) -> Vec<u32> {
-    let id = |token: &[u8]| token.iter().rev().fold(0, |id, &byte| id << 8 | u32::from(byte));
-    symbols.chunks_exact(symbol_bytes).map(id).collect()
+    Encoding::numeric(symbol_bytes).symbols(symbols).collect()
 }
 
 impl<'a> Excerpts<'a> {

@@ -1,6 +1,7 @@
 //! `OUT.json`, which describes an array. `docs/formats.md` has the fields.
 
 use std::{
+    borrow::Cow,
     fs::{self, File},
     io::{self, BufReader, Write},
     os::unix::fs::MetadataExt,
@@ -239,6 +240,14 @@ impl Description {
     /// Whether letters were folded to upper case.
     pub fn is_folded(&self) -> bool {
         self.documents.as_ref().is_some_and(|documents| documents.upper_case)
+    }
+
+    /// A pattern or a query, folded if they were.
+    pub fn folded<'a>(&self, symbols: &'a [u8]) -> Cow<'a, [u8]> {
+        match self.is_folded() && symbols.iter().any(u8::is_ascii_lowercase) {
+            true => symbols.to_ascii_uppercase().into(),
+            false => symbols.into(),
+        }
     }
 
     /// How documents that are to be searched for are read, given a user's flags.

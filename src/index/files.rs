@@ -69,7 +69,7 @@ impl IndexFiles {
         let symbol_bytes = description.symbol_bytes();
         let array = open_array(comm, path, &description)?;
         let text = DividedFile::open(comm, &description.text_path(path), parts, symbol_bytes)?;
-        let misfit = if text.len != n * symbol_bytes as u64 {
+        let misfit = if text.len != description.text_bytes() {
             text.path
         } else if !array.has_rows(n) {
             side_file(path, "json")

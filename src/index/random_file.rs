@@ -22,7 +22,7 @@ use sufflux_em::{
 
 use crate::{
     input::unreadable,
-    sys::sizes::KIB,
+    sys::{once, sizes::KIB},
     text::{Checksum, DividedFile, FileRange, file_range},
 };
 
@@ -91,17 +91,11 @@ impl Part {
     }
 
     fn kept_file(&self) -> Result<&File> {
-        match self.file.get() {
-            Some(file) => Ok(file),
-            None => self.open().map(|file| self.file.get_or_init(|| file)),
-        }
+        once(&self.file, || self.open())
     }
 
     fn mapped(&self) -> Result<&Mmap> {
-        match self.map.get() {
-            Some(map) => Ok(map),
-            None => self.map_anew().map(|map| self.map.get_or_init(|| map)),
-        }
+        once(&self.map, || self.map_anew())
     }
 
     fn map_anew(&self) -> Result<Mmap> {

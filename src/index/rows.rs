@@ -18,6 +18,18 @@ pub(super) fn position_in(entry: &[u8], scale_bits: u32) -> u64 {
     u64::from_le_bytes(word).rotate_right(scale_bits)
 }
 
+/// Gives each number a word, where so many bytes for each stand at the start of those words.
+pub(super) fn widen(numbers: &mut [u64], width: usize) {
+    let count = numbers.len();
+    let bytes: &mut [u8] = bytemuck::cast_slice_mut(numbers);
+    // From the back, so that no number is overwritten before it is read.
+    for index in (0..count).rev() {
+        let word: u64 = bytemuck::pod_read_unaligned(&bytes[index * width..][..8]);
+        bytes[index * 8..][..8]
+            .copy_from_slice(&(word & u64::MAX >> (64 - 8 * width)).to_le_bytes());
+    }
+}
+
 /// A file with a little-endian number for each row.
 #[derive(Clone)]
 pub struct NumberFile {
@@ -53,12 +65,7 @@ impl NumberFile {
             self.header + rows.start * width as u64,
             &mut bytes[..count * width],
         )?;
-        // From the back, so that no number is overwritten before it is read.
-        for index in (0..count).rev() {
-            let word: u64 = bytemuck::pod_read_unaligned(&bytes[index * width..][..8]);
-            bytes[index * 8..][..8]
-                .copy_from_slice(&(word & u64::MAX >> (64 - 8 * width)).to_le_bytes());
-        }
+        widen(&mut buffer[..count], width);
         Ok(&mut buffer[..count])
     }
 }

@@ -11,7 +11,7 @@ use super::{
     sources,
     spooler::{Decoded, Decoder},
     step::Ingest,
-    table_writer::{SectionStart, TableWriter},
+    table_writer::TableWriter,
 };
 use crate::{
     dcx::Phase,
@@ -169,9 +169,8 @@ impl Placer for Unspooler<'_> {
         if done.output.count == 0 {
             return Ok(());
         }
-        let [entries, names] =
-            [ENTRIES, NAMES].map(|at| SectionStart { section: &sections[at], offset: before[at] });
-        let mut table = TableWriter::new(worker, self.spool.words(), entries, names)?;
+        let mut table =
+            TableWriter::new(worker, self.spool.words(), sections, &before, [ENTRIES, NAMES])?;
         let documents = &mut self.spool.reader(&worker.budget, done.output.documents)?;
         done.each_document(documents, |start, name| {
             table.add((before[TEXT] + start) / self.symbol_bytes, name)

@@ -13,7 +13,7 @@ use super::{
     pieces::{Done, Passed},
     placing::{Destination, Lengths, Placer, Placing, Section},
     spooler::Decoded,
-    table_writer::{SectionStart, TableWriter},
+    table_writer::TableWriter,
 };
 use crate::index::{
     documents::{NameTable, TableEntry, TableHeader},
@@ -103,9 +103,8 @@ impl Placer for SourcePlacer<'_> {
         Lengths(before): Lengths,
         sections: &[Section],
     ) -> Result<()> {
-        let [entries, paths] =
-            [ENTRIES, PATHS].map(|at| SectionStart { section: &sections[at], offset: before[at] });
-        let mut table = TableWriter::new(worker, self.spool.words(), entries, paths)?;
+        let mut table =
+            TableWriter::new(worker, self.spool.words(), sections, &before, [ENTRIES, PATHS])?;
         let mut list = self.spool.reader(&worker.budget, done.output.sources.list)?;
         let mut path = Vec::new();
         for _ in 0..done.output.sources.count {

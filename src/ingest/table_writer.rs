@@ -11,23 +11,24 @@ pub struct TableWriter<'a> {
     names: BufferedSection<'a>,
 }
 
-/// Where a job's part of a section begins.
-pub struct SectionStart<'a> {
-    pub section: &'a Section,
-    pub offset: u64,
-}
-
 impl<'a> TableWriter<'a> {
+    /// For the entries and the names in those two sections, after the bytes that each has `before` the job.
     /// It reserves so many words twice.
     pub fn new(
         worker: &'a Worker<'a>,
         words: usize,
-        entries: SectionStart<'a>,
-        names: SectionStart<'a>,
+        sections: &'a [Section],
+        before: &[u64],
+        [entries, names]: [usize; 2],
     ) -> Result<Self> {
-        let open = |SectionStart { section, offset }| {
+        let open = |index: usize| {
             let buffer = worker.budget.reserve("documents", words)?;
-            Ok(BufferedSection { section, buffer, start: offset, filled: 0 })
+            Ok(BufferedSection {
+                section: &sections[index],
+                buffer,
+                start: before[index],
+                filled: 0,
+            })
         };
         Ok(Self { worker, entries: open(entries)?, names: open(names)? })
     }

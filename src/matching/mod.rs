@@ -13,7 +13,6 @@ mod tasks;
 
 use std::path::PathBuf;
 
-use serde::Serialize;
 use sufflux_em::{Result, Watch};
 
 use self::{
@@ -60,7 +59,7 @@ pub struct Matched<'a> {
 }
 
 /// How much of some queries an index has.
-#[derive(Clone, Debug, Default, Serialize)]
+#[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct MatchSummary {
     /// The documents that were searched for.
@@ -91,9 +90,10 @@ pub fn find_matches(
 ) -> Result<MatchSummary> {
     check_min_length(options.min_length)?;
     let scratch = &options.scratch.clone().unwrap_or_else(std::env::temp_dir);
-    let queries = &Queries::find(options, &Description::of(&options.array)?, scratch, watch)?;
+    let description = Description::of(&options.array)?;
+    let queries = &Queries::find(options, &description, scratch, watch)?;
     let Shares { index, tokenizer, threads, segment, held_bytes, decoder_bytes } =
-        &Shares::divide(options, queries, tuning)?;
+        &Shares::divide(options, description, queries, tuning)?;
     let query = index.query().both_strands(options.both_strands).limit(options.limit);
     let searches = &Searches {
         query: query.cancel_on(watch.stop_flag()),

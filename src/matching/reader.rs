@@ -143,11 +143,7 @@ impl Sink for QuerySink<'_, '_, '_> {
             self.lacks_complement =
                 self.lacks_complement.or_else(|| first_without_complement(bytes));
         }
-        let folds = self.reader.searches.query.index.files.description.is_folded();
-        match folds && bytes.iter().any(u8::is_ascii_lowercase) {
-            true => self.gatherer.text(&bytes.to_ascii_uppercase()),
-            false => self.gatherer.text(bytes),
-        }
+        self.gatherer.text(&self.reader.searches.query.index.files.description.folded(bytes))
     }
 
     fn retract(&mut self) -> Result<()> {

@@ -7,7 +7,7 @@ use super::{
     queries::{Queries, Spelling},
 };
 use crate::{
-    index::Index,
+    index::{Description, Index},
     input::tokenizer::Tokenizer,
     sys::{
         Tuning, memory,
@@ -49,7 +49,12 @@ pub struct Shares {
 }
 
 impl Shares {
-    pub fn divide(options: &MatchOptions, queries: &Queries, tuning: &Tuning) -> Result<Self> {
+    pub fn divide(
+        options: &MatchOptions,
+        description: Description,
+        queries: &Queries,
+        tuning: &Tuning,
+    ) -> Result<Self> {
         let memory = options.memory.unwrap_or_else(|| memory::default_limit(memory::allowed()));
         let fixed = memory::resident_bytes() + FIXED_BYTES;
         let Some(spare) = memory.checked_sub(fixed + LEAST_BYTES) else {
@@ -64,6 +69,7 @@ impl Shares {
         let for_index = spare.saturating_sub(for_tokenizer) / 4 * INDEX_QUARTERS;
         let index = Index::open_within(
             &options.array,
+            description,
             tuning.buffers.map_or(for_index, |bytes| bytes as u64),
         )?;
         let mut spare = spare.saturating_sub(index.most_resident_bytes());

@@ -30,8 +30,13 @@ impl Stored {
     }
 
     pub fn read(&self, bytes: Range<u64>) -> Result<Vec<u8>> {
-        let mut buffer = vec![0; (bytes.end - bytes.start) as usize];
-        Ok(self.sequence(1).get(bytes.start, buffer.len(), &mut buffer)?.into())
+        match self {
+            Self::Memory(all) => Ok(all[bytes.start as usize..bytes.end as usize].into()),
+            Self::File(file) => {
+                let mut buffer = vec![0; (bytes.end - bytes.start) as usize];
+                file.read(bytes.start, &mut buffer).map(|()| buffer)
+            }
+        }
     }
 
     /// The bytes from an offset on, each block with its own.

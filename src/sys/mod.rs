@@ -12,6 +12,7 @@ mod draft;
 #[cfg(feature = "cli")]
 pub mod launcher;
 pub mod memory;
+mod once;
 pub mod ordered;
 #[cfg(any(feature = "cli", feature = "parquet", feature = "tokenizer"))]
 pub mod panics;
@@ -24,4 +25,4 @@ mod tuning;
 #[cfg(feature = "cli")]
 pub mod world;
 
-pub use self::{draft::DraftFile, resources::Resources, tuning::Tuning};
+pub use self::{draft::DraftFile, once::once, resources::Resources, tuning::Tuning};

@@ -20,6 +20,7 @@ pub use crate::index::write::EXISTS;
 pub use crate::{
     input::IdParser,
     sys::{ordered, panics::is_foreign as is_foreign_panic},
+    text::Encoding,
 };
 
 /// Far more than any machine has cores.

@@ -7,15 +7,18 @@ use std::{
 use sufflux_em::{Error, Result};
 
 use super::{
-    Index, once,
+    Index,
     table::{Item, Table, partition_point, value_at},
 };
-use crate::index::{
-    description::{SOURCES, side_file},
-    documents::{Document, NameTable},
-    format::OutputFormat,
-    infinigram,
-    random_file::{Access, RandomFile},
+use crate::{
+    index::{
+        description::{SOURCES, side_file},
+        documents::{Document, NameTable},
+        format::OutputFormat,
+        infinigram,
+        random_file::{Access, RandomFile},
+    },
+    sys::once,
 };
 
 /// The mapped table of so many files takes too little memory to count.

@@ -38,7 +38,11 @@ use super::{
     random_file::{Access, RandomFile},
     search::{Complements, FirstSteps, Searcher, SuffixArray, read_numbers},
 };
-use crate::{input::tokenizer::Tokenizer, sys::memory};
+use crate::{
+    input::tokenizer::Tokenizer,
+    sys::{memory, once},
+    text::DividedFile,
+};
 
 /// The first steps of searches take at most one part in so many of an index's memory.
 const FIRST_STEPS_DIVISOR: u64 = 2;
@@ -88,14 +92,6 @@ impl fmt::Debug for Index {
     }
 }
 
-/// What a cell holds, or else what `make` returns. A failure leaves it empty.
-fn once<T>(cell: &OnceLock<T>, make: impl FnOnce() -> Result<T>) -> Result<&T> {
-    match cell.get() {
-        Some(value) => Ok(value),
-        None => make().map(|value| cell.get_or_init(|| value)),
-    }
-}
-
 impl Index {
     /// Opens the array at `path`, with the side files that its build wrote. Of an index in parts, all must
     /// be in their folders.
@@ -108,27 +104,33 @@ impl Index {
     /// files do not belong together, as when the text has changed. An array that is damaged gives that
     /// or [`ErrorKind::Damaged`], here or in a query that meets the damage.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        Self::open_within(path.as_ref(), memory::default_limit(memory::allowed()))
+        let path = path.as_ref();
+        Self::open_within(path, Description::of(path)?, memory::default_limit(memory::allowed()))
     }
 
-    /// One that never has more resident bytes.
-    pub(crate) fn open_within(path: &Path, memory: u64) -> Result<Self> {
-        let description = Description::of(path)?;
+    /// One that is so described, and never has more resident bytes.
+    pub(crate) fn open_within(path: &Path, description: Description, memory: u64) -> Result<Self> {
         let most_words = (memory / FIRST_STEPS_DIVISOR) as usize / size_of::<u64>();
         let words = FirstSteps::useful_words(description.n).min(most_words);
-        let open_table =
-            |access| RandomFile::open(&side_file(path, "docs"), description.parts, 0, access);
-        let table = description.documents.as_ref().map(|_| open_table(Access::Read)).transpose()?;
+        let alone = &Comm::solo();
+        let table = description
+            .documents
+            .as_ref()
+            .map(|_| DividedFile::open(alone, &side_file(path, "docs"), description.parts, 1));
+        let table = table.transpose()?;
         let bytes = description.array_bytes()
             + description.text_bytes()
             + table.as_ref().map_or(0, |table| table.len)
             + (words * size_of::<u64>()) as u64;
         let access = if bytes <= memory { Access::Mapped } else { Access::Read };
-        let table = table.map(|_| Table::new(open_table(access)?, NameTable::Documents));
+        let table = table.map(|table| {
+            let file = RandomFile::open(&table.path, description.parts, 0, access)?;
+            Table::new(file, NameTable::Documents)
+        });
         let index = Self {
             documents: table.transpose()?,
             array: SuffixArray::open(path, &description, access)?,
-            files: IndexFiles::without_table(&Comm::solo(), path, description)?,
+            files: IndexFiles::without_table(alone, path, description)?,
             access,
             first_steps: bytemuck::zeroed_slice_box(words),
             sources: OnceLock::new(),

@@ -145,11 +145,7 @@ impl<'a> Query<'a> {
         if self.complements()?.is_some() {
             strands::check_bases(strands::first_without_complement(symbols), called)?;
         }
-        let folds = self.index.files.description.is_folded();
-        Ok(match folds && symbols.iter().any(u8::is_ascii_lowercase) {
-            true => symbols.to_ascii_uppercase().into(),
-            false => symbols.into(),
-        })
+        Ok(self.index.files.description.folded(symbols))
     }
 
     fn sequence<'b>(&self, symbols: &'b [u8]) -> Sequence<'b> {

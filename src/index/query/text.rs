@@ -4,8 +4,12 @@ use std::ops::Range;
 
 use sufflux_em::{Error, ErrorKind, Result, comm::Comm};
 
-use super::{Index, once};
-use crate::{index::files::IndexFiles, input::tokenizer::Tokenizer};
+use super::Index;
+use crate::{
+    index::files::IndexFiles,
+    input::{all_ones_bytes, tokenizer::Tokenizer},
+    sys::once,
+};
 
 /// How a token is spelled depends on no more than so many before it.
 const CONTEXT_TOKENS: u64 = 4;
@@ -66,8 +70,8 @@ impl Index {
     }
 
     fn spell(&self, symbols: &[u8]) -> Result<String> {
-        let is_separator = |token: &&[u8]| token.iter().all(|&byte| byte == u8::MAX);
-        let tokens = symbols.chunks(self.symbol_bytes()).filter(|token| !is_separator(token));
+        let separator = all_ones_bytes(self.symbol_bytes());
+        let tokens = symbols.chunks(separator.len()).filter(|&token| token != separator);
         self.tokenizer()?.text_of(&Vec::from_iter(tokens.flatten().copied())).ok_or_else(|| {
             let path = self.files.path.display();
             Error::new(ErrorKind::Input, format!("the tokenizer of {path} cannot spell its tokens"))

@@ -9,7 +9,7 @@ use crate::{
     index::{
         description::Description,
         random_file::{Access, RandomFile},
-        rows::position_in,
+        rows::{position_in, widen},
     },
     text::Encoding,
 };
@@ -89,13 +89,8 @@ impl SuffixArray {
 
 /// Reads consecutive little-endian numbers of so many bytes each.
 pub fn read_numbers(file: &RandomFile, offset: u64, width: usize, into: &mut [u64]) -> Result<()> {
-    let count = into.len();
-    let bytes = bytemuck::cast_slice_mut(into);
-    file.read_ahead(offset, &mut bytes[..count * width])?;
-    // From the back, so that no number is overwritten before it is read.
-    for index in (0..count).rev() {
-        let number = position_in(&bytes[index * width..][..width], 0);
-        bytes[index * 8..][..8].copy_from_slice(&number.to_le_bytes());
-    }
+    let len = into.len() * width;
+    file.read_ahead(offset, &mut bytemuck::cast_slice_mut(into)[..len])?;
+    widen(into, width);
     Ok(())
 }

@@ -171,7 +171,7 @@ impl<'a> Searcher<'a> {
 
     /// The same for the suffixes of a few rows.
     #[inline(always)]
-    pub fn prefetch_suffixes(&mut self, rows: Range<u64>) -> Result<()> {
+    fn prefetch_suffixes(&mut self, rows: Range<u64>) -> Result<()> {
         for row in rows.clone() {
             let position = self.position(row, rows.clone())?;
             self.array.text.prefetch(self.array.text_bytes(position..position).start);
