@@ -71,6 +71,8 @@ impl<'a> Run<'a> {
         });
         // As variables rather than flags, so that other launchers ignore them.
         Self { launcher: vec![mpirun, "-n".into(), ranks.to_string()], ..self }
+            // Listing the machine's devices takes half of a small job's time.
+            .env("HWLOC_COMPONENTS", "-pci,-linuxio")
             .env("OMPI_ALLOW_RUN_AS_ROOT", "1")
             .env("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1")
             .env("OMPI_MCA_hwloc_base_binding_policy", "none")
