@@ -9,6 +9,7 @@ use super::hint::LcpHint;
 use crate::{
     check::Row,
     dcx::{Keys, SortedKeys, record::SuffixFormat, runs::SuffixEnding},
+    text::shared_bytes,
 };
 
 /// Where the whole text is in memory, so many symbols are compared: as many as a usual key has of DNA.
@@ -33,7 +34,7 @@ fn from_text<S: Pod>(rows: &[Row], after: Option<Row>, text: &[S], hints: &mut [
         bytemuck::cast_slice(&suffix[..suffix.len().min(COMPARED)])
     };
     let hint = |row: Row, next: Row| {
-        let shared = shared_bytes(key(row), key(next)) / size_of::<S>();
+        let shared = shared_bytes::at_start(key(row), key(next)) / size_of::<S>();
         LcpHint::new(shared as u64, COMPARED, row, next)
     };
     for (pair, to) in rows.windows(2).zip(hints.iter_mut()) {
@@ -43,20 +44,6 @@ fn from_text<S: Pod>(rows: &[Row], after: Option<Row>, text: &[S], hints: &mut [
         let last = rows.len() - 1;
         hints[last] = hint(rows[last], next);
     }
-}
-
-/// Compares a word at a time, as far as both have whole ones.
-#[inline(always)]
-fn shared_bytes(a: &[u8], b: &[u8]) -> usize {
-    let mut shared = 0;
-    for (&a, &b) in a.as_chunks().0.iter().zip(b.as_chunks().0) {
-        let differences = u64::from_le_bytes(a) ^ u64::from_le_bytes(b);
-        if differences != 0 {
-            return shared + differences.trailing_zeros() as usize / 8;
-        }
-        shared += 8;
-    }
-    shared + a[shared..].iter().zip(&b[shared..]).take_while(|(a, b)| a == b).count()
 }
 
 #[inline(always)]

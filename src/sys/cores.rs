@@ -1,11 +1,11 @@
 //! The default for `--threads`, and whether a launcher's binding wastes the node.
 
-use std::{collections::BTreeMap, thread};
+use std::collections::BTreeMap;
 
 use rustix::process::{Pid, getppid};
 use sufflux_em::Result;
 
-use super::{cgroup, launcher::Launcher, world::World};
+use super::{cgroup, launcher::Launcher, ordered::Threads, world::World};
 
 /// The cores that each rank of this node may run on.
 pub struct Cores {
@@ -19,7 +19,7 @@ pub struct Cores {
 impl Cores {
     /// Collective.
     pub fn survey(world: &World) -> Result<Self> {
-        let unbound = || 0..thread::available_parallelism().map_or(1, usize::from) as u64;
+        let unbound = || 0..Threads::for_cores(None).cores as u64;
         let mine = affinity(None).unwrap_or_else(|| unbound().collect());
         // Only neighbours hear of it, so that no rank holds the cores of a whole cluster.
         let mut messages = vec![Vec::new(); world.comm().size()];

@@ -17,6 +17,7 @@ pub mod file_range;
 pub mod heads;
 pub mod pieces;
 mod prefixes;
+pub mod shared_bytes;
 mod stored;
 pub mod table;
 

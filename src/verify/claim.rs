@@ -154,7 +154,7 @@ enum TextRole {
 impl TextRole {
     fn of(text: &Path, array: &Path, description: &Description) -> Self {
         let Ok(file) = fs::metadata(text) else { return Self::Other };
-        let len = description.n * description.symbol_bytes() as u64;
+        let len = description.text_bytes();
         let is_own =
             fs::canonicalize(text).ok() == fs::canonicalize(description.text_path(array)).ok();
         let may_be_original = description.own_text && !is_own;

@@ -85,7 +85,7 @@ impl OriginalInput {
         for prefix in prefixes.into_iter().flatten() {
             let leading = is_leading.then_some(symbol_bytes);
             let sum = self.sum(ctx, prefix, leading, tokenizer.as_deref())?;
-            if sum.len == description.n * symbol_bytes as u64
+            if sum.len == description.text_bytes()
                 && sum.checksum.to_string() == description.text_checksum
             {
                 return Ok(true);

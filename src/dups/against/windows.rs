@@ -13,6 +13,7 @@ use crate::{
     dups::marks::RunMarker,
     index::search::{Searcher, Sequence, Store},
     input::token_offsets,
+    text::shared_bytes,
 };
 
 /// A core has half of a window's symbols, or so many if that is fewer.
@@ -189,9 +190,8 @@ impl<'a, 'm> WindowSearch<'a, 'm> {
         let text = self.search.text.get(first, count as usize, self.around.cast_mut())?;
         let [(wanted_before, wanted_after), (text_before, text_after)] =
             [wanted, text].map(|bytes| bytes.split_at(lead * symbol_bytes));
-        let is_same = |(a, b): &(&u8, &u8)| a == b;
-        let before = wanted_before.iter().zip(text_before).rev().take_while(is_same).count();
-        let after = wanted_after.iter().zip(text_after).take_while(is_same).count();
+        let before = shared_bytes::at_end(wanted_before, text_before);
+        let after = shared_bytes::at_start(wanted_after, text_after);
         let [before, after] = [before, after].map(|bytes| (bytes / symbol_bytes) as u64);
         let has_core = after >= (starts.start + window - last) as u64;
         Ok(has_core

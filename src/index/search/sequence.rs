@@ -4,7 +4,10 @@ use std::{cmp::Ordering, ops::Range};
 
 use sufflux_em::Result;
 
-use crate::{index::random_file::RandomFile, text::Encoding};
+use crate::{
+    index::random_file::RandomFile,
+    text::{Encoding, shared_bytes},
+};
 
 /// A comparison takes so many bytes at first, since most end early, and then more and more.
 const FIRST_BLOCK: usize = 64;
@@ -124,7 +127,7 @@ impl Comparer {
             let count = (block.end - block.start) as usize;
             let ones = one.sequence.get(one.start + block.start, count, buffer)?;
             let others = other.sequence.get(other.start + block.start, count, other_buffer)?;
-            let equal = equal_from_start(ones, others) >> encoding.bytes.ilog2();
+            let equal = shared_bytes::at_start(ones, others) >> encoding.bytes.ilog2();
             if equal < count {
                 let next = |bytes: &[u8]| {
                     encoding.symbol(&bytes[equal * encoding.bytes..][..encoding.bytes])
@@ -145,7 +148,7 @@ impl Comparer {
             let ones = one.sequence.get(one.start + one.len - block.end, count, buffer)?;
             let others =
                 other.sequence.get(other.start + other.len - block.end, count, other_buffer)?;
-            let equal = equal_from_end(ones, others) >> encoding.bytes.ilog2();
+            let equal = shared_bytes::at_end(ones, others) >> encoding.bytes.ilog2();
             if equal < count {
                 return Ok(block.start + equal as u64);
             }
@@ -165,20 +168,4 @@ fn blocks(len: u64, symbol_bytes: usize) -> impl Iterator<Item = Range<u64>> {
         bytes = LARGEST_BLOCK.min(bytes * BLOCK_GROWTH);
         (!block.is_empty()).then_some(block)
     })
-}
-
-/// The bytes that two slices of one length begin with alike.
-#[inline(always)]
-fn equal_from_start(one: &[u8], other: &[u8]) -> usize {
-    let words = one.as_chunks::<8>().0.iter().zip(other.as_chunks::<8>().0);
-    let equal = 8 * words.take_while(|(a, b)| a == b).count();
-    equal + one[equal..].iter().zip(&other[equal..]).take_while(|(a, b)| a == b).count()
-}
-
-#[inline(always)]
-fn equal_from_end(one: &[u8], other: &[u8]) -> usize {
-    let words = one.as_rchunks::<8>().1.iter().zip(other.as_rchunks::<8>().1);
-    let equal = 8 * words.rev().take_while(|(a, b)| a == b).count();
-    let left = one.len() - equal;
-    equal + one[..left].iter().zip(&other[..left]).rev().take_while(|(a, b)| a == b).count()
 }
