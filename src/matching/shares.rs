@@ -18,7 +18,7 @@ use crate::{
 
 /// A longer query waits in a file.
 const HELD_BYTES: u64 = MIB;
-/// For code that is not yet paged in, small allocations, and a few such queries.
+/// For code that is not yet paged in, small allocations, the index's minima, and a few such queries.
 const FIXED_BYTES: u64 = 4 * MIB + 4 * HELD_BYTES;
 /// The least for all else.
 const LEAST_BYTES: u64 = 4 * MIB;

@@ -212,3 +212,33 @@ fn copies_runs_and_periods_take_linear_work() {
         assert!((LEN..2000 * query.len()).contains(&(bytes_read as usize)), "{bytes_read}");
     }
 }
+
+/// Reading all rows of each match would read the array hundreds of times.
+#[test]
+fn the_first_occurrences_in_runs_cost_their_number() {
+    const LENGTHS: Range<usize> = 30..530;
+    let mut rng = fastrand::Rng::with_seed(1);
+    let run_of = |_| [vec![rng.choice(*b"AT").unwrap(); rng.usize(..3000)], vec![b'C']].concat();
+    let text = Vec::from_iter((0..600).flat_map(run_of));
+    let query = Vec::from_iter(LENGTHS.flat_map(|len| [vec![b'A'; len], vec![b'N']].concat()));
+    let folder = tempfile::tempdir().unwrap();
+    let built = options(folder.path(), None);
+    let path = folder.path().join("query");
+    fs::write(&built.request.inputs[0], &text).unwrap();
+    fs::write(&path, &query).unwrap();
+    crate::Build::new(&built.request.inputs, &built.request.output.path).run().unwrap();
+
+    let options = MatchOptions { both_strands: true, limit: LIMIT, ..matching(&built, &path, 30) };
+    let (found, _, bytes_read) = run(&options, 100_000);
+    assert_eq!(found.len(), LENGTHS.len());
+    for ((_, found), len) in found.iter().zip(LENGTHS) {
+        let is_run =
+            |window: &[u8]| window[0] != b'C' && window.iter().all(|&base| base == window[0]);
+        let runs = (0..).zip(text.windows(len)).filter(|(_, window)| is_run(window));
+        let first = runs.take(LIMIT).map(|(position, window)| (position, window[0] == b'T'));
+        assert_eq!(found.occurrences, Vec::from_iter(first), "{len}");
+    }
+    let (_, _, for_the_search) = run(&MatchOptions { limit: 0, ..options }, 100_000);
+    let arrays = (bytes_read - for_the_search) as f64 / (5 * text.len()) as f64;
+    assert!((0.5..10.0).contains(&arrays), "{arrays}");
+}

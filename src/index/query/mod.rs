@@ -6,6 +6,7 @@
 mod documents;
 mod locate;
 mod maximal;
+mod minima;
 mod options;
 mod repeats;
 mod soundness;
@@ -24,13 +25,13 @@ use sufflux_em::{Error, ErrorKind, Result, comm::Comm};
 
 #[cfg(test)]
 pub use self::soundness::probes;
-use self::table::Table;
 pub use self::{
     locate::Occurrence,
     maximal::{Hit, Scan},
     options::{MaximalMatch, Query, check_min_length},
     strands::{check_bases, first_without_complement},
 };
+use self::{minima::Minima, table::Table};
 use super::{
     description::{Description, side_file},
     documents::NameTable,
@@ -73,6 +74,7 @@ pub struct Index {
     array: SuffixArray,
     access: Access,
     first_steps: Box<[AtomicU64]>,
+    minima: Minima,
     documents: Option<Table>,
     // These are opened or worked out when they are first needed.
     sources: OnceLock<Option<Table>>,
@@ -133,6 +135,7 @@ impl Index {
             files: IndexFiles::without_table(alone, path, description)?,
             access,
             first_steps: bytemuck::zeroed_slice_box(words),
+            minima: Minima::default(),
             sources: OnceLock::new(),
             offsets: OnceLock::new(),
             lcp: OnceLock::new(),

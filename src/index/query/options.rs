@@ -91,7 +91,8 @@ impl<'a> Query<'a> {
         let rows = self.search(searcher, &pattern)?;
         let check = &|| self.check();
         let limit = self.limit.unwrap_or(usize::MAX);
-        let occurrences = locate::first_occurrences(searcher.array, &rows, limit, check)?;
+        let occurrences =
+            locate::first_occurrences(searcher.array, &self.index.minima, &rows, limit, check)?;
         let forward = self.sequence(&pattern);
         let reverse =
             self.complements()?.map_or(forward, |table| forward.reverse_complement(table));
@@ -224,8 +225,13 @@ impl<'a> Query<'a> {
     fn checked_occurrences(&self, hit: &Hit) -> Result<Vec<Occurrence>> {
         let check = &|| self.check();
         let searcher = &mut self.index.searcher();
-        let occurrences =
-            locate::first_occurrences(searcher.array, &hit.rows, self.listed(hit), check)?;
+        let occurrences = locate::first_occurrences(
+            searcher.array,
+            &self.index.minima,
+            &hit.rows,
+            self.listed(hit),
+            check,
+        )?;
         let text = searcher.text;
         let len = CHECKED_SYMBOLS.min(hit.range.end - hit.range.start);
         let [forward, reverse] = hit.rows.clone().map(|rows| {
