@@ -116,6 +116,11 @@ impl PartialProof {
         }
     }
 
+    /// What one takes of the heap, for an alphabet of this size.
+    pub fn heap_bytes(symbols: usize) -> usize {
+        symbols * size_of::<PackedEnds>()
+    }
+
     /// For one that was read from state of any version.
     pub fn migrate(&mut self) {
         self.lists.extend(std::mem::take(&mut self.wide_lists).into_iter().map(PackedEnds::of));

@@ -23,16 +23,28 @@ impl PartialProofs {
         }
     }
 
-    /// Empties those of all ranks, in rank order, into `total` on rank 0. Collective.
+    /// Empties those of all ranks, in the order of their rows, into `total` on rank 0. Collective.
+    ///
+    /// The rows of an index in parts go round the ranks once for each wave of its build. So the proofs are
+    /// joined in rounds, within each of which later rows are on later ranks.
     pub fn collect(&self, comm: &Comm, key: &HashKey, total: &mut PartialProof) -> Result<()> {
         let join = |mut first: PartialProof, next: PartialProof| {
             first.append(key, &next);
             first
         };
-        let mine = std::mem::take(&mut *lock(&self.0)).into_values().reduce(join);
-        let all = comm.reduce(mine, |first, next| first.into_iter().chain(next).reduce(join))?;
-        if let Some(all) = all.flatten() {
-            total.append(key, &all);
+        let mut mine = std::mem::take(&mut *lock(&self.0));
+        let by_rank = comm.all_gather_value(&Vec::from_iter(mine.keys().copied()))?;
+        let with_rank =
+            |(rank, starts): (usize, Vec<u64>)| starts.into_iter().map(move |row| (row, rank));
+        let mut starts = Vec::from_iter(by_rank.into_iter().enumerate().flat_map(with_rank));
+        starts.sort_unstable();
+        for round in starts.chunk_by(|(_, rank), (_, next_rank)| rank < next_rank) {
+            let own = round.iter().find(|(_, rank)| *rank == comm.rank().index());
+            let own = own.and_then(|(row, _)| mine.remove(row));
+            let all = comm.reduce(own, |first, next| first.into_iter().chain(next).reduce(join))?;
+            if let Some(all) = all.flatten() {
+                total.append(key, &all);
+            }
         }
         Ok(())
     }

@@ -91,6 +91,11 @@ fn prove_with(
     preceding: impl Fn(ChunkPosition) -> u64 + Sync,
 ) -> Result<PartialProof> {
     let proofs = PartialProofs::default();
+    // Each stretch of rows that another rank's follow keeps a proof of its own until the end.
+    let slices = Vec::from_iter(rows.slices().map(|slice| slice.rows));
+    let gaps = slices.windows(2).filter(|pair| pair[0].end != pair[1].start).count();
+    let kept_words = gaps * PartialProof::heap_bytes(text.symbols.len()) / size_of::<u64>();
+    let _kept = ctx.budget.lend("the proofs of parts", kept_words)?;
     ctx.watch.expect(lookup::UNITS_OF_A_BLOCK * rows.blocks());
     for wave in lookup::waves(ctx, rows, 0..rows.blocks(), u64::MAX)? {
         let answers = Answers::fetch(ctx, rows, wave, lookup::every_row, table, &preceding)?;
