@@ -61,6 +61,10 @@ impl Budget {
         // Huge pages only save time: sorting and distributing jump all over their buffers.
         #[cfg(target_os = "linux")]
         map.advise(memmap2::Advice::HugePage).ok();
+        // A child of `fork` has no use for the buffers. If it shared their pages, a direct read that is
+        // under way could fill the child's copy in place of ours.
+        #[cfg(target_os = "linux")]
+        map.advise(memmap2::Advice::DontFork).ok();
         let base = map.as_mut_ptr().cast();
         let taken = Mutex::default();
         Ok(Self(Arc::new(Pool { base, words, taken, _map: Some(map), _parent: None })))

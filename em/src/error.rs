@@ -4,6 +4,8 @@ use std::{error, fmt, io, panic::AssertUnwindSafe, path::Path, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 
+use crate::printable;
+
 /// The result of anything that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -38,7 +40,7 @@ pub enum ErrorKind {
 /// Nothing changes an error through a shared reference, so a panic cannot leave one half changed.
 type Cause = Arc<AssertUnwindSafe<Box<dyn error::Error + Send + Sync>>>;
 
-/// A failure, with a message that names its cause.
+/// A failure, with a message of one line that names its cause.
 ///
 /// Where the cause is another error, such as the operating system's, [`source`] returns that.
 ///
@@ -59,7 +61,8 @@ pub struct Error {
 impl Error {
     #[doc(hidden)]
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), file: None, shared: false, cause: None }
+        let message = printable(&message.into()).into();
+        Self { kind, message, file: None, shared: false, cause: None }
     }
 
     /// The message reads "cannot `action` `path`: cause".
@@ -107,7 +110,7 @@ impl Error {
     #[doc(hidden)]
     #[must_use]
     pub fn reword(mut self, with: impl FnOnce(&str) -> String) -> Self {
-        self.message = with(&self.message);
+        self.message = printable(&with(&self.message)).into();
         self
     }
 }

@@ -17,6 +17,7 @@ pub mod cpu;
 mod error;
 mod gather;
 pub mod journal;
+mod printable;
 mod record;
 pub mod router;
 pub mod scatter;
@@ -31,6 +32,7 @@ mod workers;
 
 pub use budget::{Budget, Buffer};
 pub use error::{Error, ErrorKind, IoContext, Result};
+pub use printable::printable;
 pub use record::Record;
 pub use watch::{Event, Watch};
 pub use workers::{RankContext, Worker, panic_message};

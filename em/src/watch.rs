@@ -8,7 +8,7 @@ use std::{
     },
 };
 
-use crate::{Error, ErrorKind, Result, lock};
+use crate::{Error, ErrorKind, Result, lock, printable};
 
 /// Something that a person may want to read. The wording may change.
 #[derive(Clone, Copy, Debug)]
@@ -115,8 +115,12 @@ impl<'a> Watch<'a> {
     }
 
     pub fn tell(&self, event: Event) {
-        if let Some(listener) = &self.listener {
-            listener(event);
+        let Some(listener) = &self.listener else { return };
+        match event {
+            Event::Phase(_) => listener(event),
+            Event::Notice(text) => listener(Event::Notice(&printable(text))),
+            Event::Detail(text) => listener(Event::Detail(&printable(text))),
+            Event::Warning(text) => listener(Event::Warning(&printable(text))),
         }
     }
 

@@ -1,4 +1,4 @@
-//! A lock that keeps two jobs apart, and that a kill releases.
+//! A lock that keeps two jobs apart, that a kill releases, and that no child process inherits.
 
 use std::{
     fs::{self, File, TryLockError},
@@ -8,7 +8,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use sufflux_em::{IoContext, Result, Watch};
+use sufflux_em::{IoContext, Result, Watch, scratch::private_file};
 
 /// The ranks of a job that was just killed may take a moment to die.
 const PATIENCE: Duration = Duration::from_secs(3);
@@ -17,7 +17,7 @@ const RETRY: Duration = Duration::from_millis(50);
 
 pub struct Lock {
     path: PathBuf,
-    _file: File,
+    _holder: Box<dyn Send + Sync>,
     /// Whether a run that was killed had left the file.
     pub was_there: bool,
     /// If the file system has no locks, so that this one keeps nobody out: what to warn of.
@@ -41,7 +41,7 @@ impl Lock {
     /// The same, with no waiting.
     pub fn try_take(path: &Path, guarded: &Path) -> Result<Option<Self>> {
         let was_there = path.exists();
-        let file = File::options().append(true).create(true).open(path).cannot("write", guarded)?;
+        let file = private_file().read(true).append(true).open(path).cannot("write", guarded)?;
         let warning = match file.try_lock() {
             Ok(()) => None,
             Err(TryLockError::WouldBlock) => return Ok(None),
@@ -55,7 +55,7 @@ impl Lock {
             |metadata: std::io::Result<fs::Metadata>| metadata.ok().map(|metadata| metadata.ino());
         Ok((inode(file.metadata()) == inode(fs::metadata(path))).then(|| Self {
             path: path.into(),
-            _file: file,
+            _holder: holder_of(file),
             was_there,
             warning,
         }))
@@ -64,4 +64,17 @@ impl Lock {
     pub fn remove(self) -> Result<()> {
         sufflux_em::scratch::unless_gone(fs::remove_file(&self.path)).cannot("remove", &self.path)
     }
+}
+
+/// A lock lasts while anything refers to its open file. A child of `fork` gets every descriptor, and would
+/// keep the lock after the job has ended or been killed. A mapping refers to the file too, and can be kept
+/// from children. So the descriptor is closed wherever the file can be mapped.
+fn holder_of(file: File) -> Box<dyn Send + Sync> {
+    #[cfg(target_os = "linux")]
+    if let Ok(mapping) = memmap2::MmapOptions::new().len(1).map_raw_read_only(&file)
+        && mapping.advise(memmap2::Advice::DontFork).is_ok()
+    {
+        return Box::new(mapping);
+    }
+    Box::new(file)
 }

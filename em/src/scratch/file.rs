@@ -1,9 +1,12 @@
 //! One scratch file, whose size and traffic are counted.
 
 use std::{
-    fs::File,
+    fs::{File, OpenOptions},
     io,
-    os::{fd::IntoRawFd, unix::fs::FileExt},
+    os::{
+        fd::IntoRawFd,
+        unix::fs::{FileExt, OpenOptionsExt},
+    },
     path::{Path, PathBuf},
     sync::{
         Arc,
@@ -13,6 +16,13 @@ use std::{
 
 use super::{Scratch, cache::Throttle, direct, pace::Pace, ring::Ticket};
 use crate::{Error, ErrorKind, IoContext, Result, lock};
+
+/// Options that create a file for its owner alone, unless it is there.
+pub fn private_file() -> OpenOptions {
+    let mut options = File::options();
+    options.create(true).mode(0o600);
+    options
+}
 
 pub(super) struct ScratchFile {
     file: Arc<File>,
@@ -35,8 +45,7 @@ impl ScratchFile {
             lock(unlinked).insert(name.into(), file.clone());
             file
         } else {
-            let file =
-                File::options().read(true).write(true).create(true).truncate(true).open(&path);
+            let file = private_file().read(true).write(true).truncate(true).open(&path);
             file.cannot("create", &path)?.into()
         };
         scratch.0.used.fetch_sub(scratch.size_counter(name).swap(0, Relaxed), Relaxed);
@@ -238,6 +247,8 @@ impl Drop for ScratchFile {
     fn drop(&mut self) {
         if !self.named {
             self.scratch.0.used.fetch_sub(self.size.load(Relaxed), Relaxed);
+            // A child of `fork` may have the file open too, and would keep its blocks.
+            self.file.set_len(0).ok();
         }
     }
 }

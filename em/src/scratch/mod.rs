@@ -47,7 +47,7 @@ pub use block_file::{BLOCK_ENTRY_BYTES, BlockFile};
 pub(crate) use bucket_buffers::BucketBuffers;
 pub(crate) use direct::PAGE_WORDS;
 pub use extent::Shape;
-pub use file::{close, sync_path, unless_gone};
+pub use file::{close, private_file, sync_path, unless_gone};
 pub(crate) use spill::{SavedSpill, Spill, Workers};
 pub(crate) use spill_reader::SpillReader;
 pub(crate) use spill_writer::{Appender, SpillWriter};
