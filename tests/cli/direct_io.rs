@@ -4,7 +4,7 @@
 
 use std::{fs, process::Command};
 
-use crate::support::{FAILED, Run, Sandbox, oracle, texts};
+use crate::support::{FAILED, Run, Sandbox, oracle, skip, texts};
 
 /// Runs a command under a seccomp filter that fails some system calls, as a container or a file system
 /// does.
@@ -44,10 +44,15 @@ int main(int count, char **words) {
 
 const N: usize = 6_000_000;
 
-fn with_text() -> Sandbox {
+/// There is none where this machine refuses direct spills, and the test then says that it is skipped.
+fn with_text() -> Option<Sandbox> {
     let sandbox = Sandbox::with_input(&texts::versions(N));
     sandbox.mkdir("scratch");
-    sandbox
+    if is_allowed(&sandbox) {
+        return Some(sandbox);
+    }
+    skip("this machine refuses direct I/O or io_uring");
+    None
 }
 
 /// A command that spills, in a job whose memory leaves so many MiB to the page cache.
@@ -102,15 +107,15 @@ fn is_allowed(sandbox: &Sandbox) -> bool {
 
 #[test]
 fn spills_are_direct_unless_the_cache_has_room() {
-    let sandbox = with_text();
+    let Some(sandbox) = with_text() else { return };
     let build = "build input -o array --force";
-    assert!(spills_directly(&sandbox, with_cache(&sandbox, 8, build)) || !is_allowed(&sandbox));
+    assert!(spills_directly(&sandbox, with_cache(&sandbox, 8, build)));
     assert!(!spills_directly(&sandbox, with_cache(&sandbox, 500, build)));
 }
 
 #[test]
 fn the_cache_stands_in_where_a_ring_or_direct_io_is_refused() {
-    let sandbox = with_text();
+    let Some(sandbox) = with_text() else { return };
     sandbox.write("forbid.c", FORBID.as_bytes());
     let compiler = Command::new("cc")
         .args(["-o", "forbid", "forbid.c"])
@@ -126,7 +131,7 @@ fn the_cache_stands_in_where_a_ring_or_direct_io_is_refused() {
 
 #[test]
 fn every_command_and_coding_is_exact_with_direct_spills() {
-    let sandbox = with_text();
+    let Some(sandbox) = with_text() else { return };
     let text = sandbox.read("input");
     let lcp = oracle::kasai(&text, &oracle::suffix_array(&text));
     sandbox.sufflux("build input -o plain").succeeds();
@@ -145,7 +150,7 @@ fn every_command_and_coding_is_exact_with_direct_spills() {
 
 #[test]
 fn a_job_resumes_with_direct_spills_or_without() {
-    let sandbox = with_text();
+    let Some(sandbox) = with_text() else { return };
     let build = "build input -o array";
     // Each run adds a wave of names or ranks to the files that the last one left.
     let is_killed = |cache: &u64| {
@@ -161,12 +166,10 @@ fn a_job_resumes_with_direct_spills_or_without() {
 
 #[test]
 fn a_direct_write_that_fails_names_its_cause_and_loses_nothing() {
-    let sandbox = with_text();
+    let Some(sandbox) = with_text() else { return };
     let build = || with_cache(&sandbox, 8, "build input -o array");
     // In blocks of 512 bytes. The text's chunks fit, and a spill does not.
-    build()
-        .wrapped(&["sh", "-c", "ulimit -f 13000; exec \"$@\"", "sh"])
-        .fails(FAILED, "(spill): File too large");
+    build().after("ulimit -f 13000").fails(FAILED, "(spill): File too large");
     build().succeeds().assert_ended(0, "resuming");
     sandbox.assert_array("array", &sandbox.read("input"));
 }

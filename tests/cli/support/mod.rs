@@ -19,6 +19,14 @@ pub const COVERS: [usize; 6] = [3, 7, 13, 21, 31, 39];
 pub const FAILED: i32 = 1;
 pub const USAGE: i32 = 2;
 
+/// Says that this test cannot be run here.
+pub fn skip(reason: &str) {
+    use std::io::Write;
+    // The harness would hide what `eprintln!` prints in a test that passes.
+    let test = std::thread::current().name().unwrap_or("a test").to_owned();
+    std::io::stderr().write_all(format!("\nskipped {test}: {reason}\n").as_bytes()).unwrap();
+}
+
 /// Builds from one file in a new sandbox, and asserts that it is read as `text`.
 #[track_caller]
 pub fn assert_text(name: &str, file: &[u8], flags: &str, text: &[u8]) -> Outcome {

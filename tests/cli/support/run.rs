@@ -52,6 +52,11 @@ impl<'a> Run<'a> {
         self.wrapped(&["/usr/bin/time", "-a", "-o", PEAKS_FILE, "-f", "%M"])
     }
 
+    /// Starts each rank after a command of the shell, such as `umask` or `ulimit`.
+    pub fn after(self, command: &str) -> Self {
+        self.wrapped(&["sh", "-c", &format!("{command}; exec \"$@\""), "sh"])
+    }
+
     /// Closes its standard output after one line.
     pub fn piped_to_head(self) -> Self {
         self.wrapped(&["bash", "-o", "pipefail", "-c", "\"$@\" | head -n 1", "bash"])
