@@ -23,6 +23,18 @@ pub fn take_over() {
     RETURNS_LARGE_BLOCKS.store(true, Relaxed);
 }
 
+/// Lets the threads' heaps reserve no more than so many bytes of addresses. It is for such a process too.
+pub fn limit_reservations(bytes: u64) {
+    /// What glibc reserves for each heap but the first.
+    const HEAP_RESERVATION: u64 = 64 << 20;
+    let _heaps = libc::c_int::try_from(1 + bytes / HEAP_RESERVATION).unwrap_or(libc::c_int::MAX);
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: this only sets a number.
+    unsafe {
+        libc::mallopt(libc::M_ARENA_MAX, _heaps);
+    }
+}
+
 pub fn is_taken_over() -> bool {
     RETURNS_LARGE_BLOCKS.load(Relaxed)
 }

@@ -13,6 +13,7 @@ Path = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 Paths = Path | Iterable[Path]
 Size = int | str
 Rate = float | str
+Separator = int | Literal["none"]
 InputFormat = Literal[
     "auto", "raw", "fasta", "fastq", "jsonl", "lines", "parquet", "files", "u16", "u32"
 ]
@@ -37,7 +38,7 @@ def build(
     field: str | None = None,
     tokenizer: Path | None = None,
     keep_case: bool = False,
-    separator: int | None = None,
+    separator: Separator | None = None,
     skip_bad: bool = False,
     include: str | Iterable[str] = (),
     exclude: str | Iterable[str] = (),
@@ -117,7 +118,7 @@ def plan(
     field: str | None = None,
     tokenizer: Path | None = None,
     keep_case: bool = False,
-    separator: int | None = None,
+    separator: Separator | None = None,
     skip_bad: bool = False,
     include: str | Iterable[str] = (),
     exclude: str | Iterable[str] = (),
@@ -168,6 +169,7 @@ def dups(
     write: Path | None = None,
     annotate: str | None = None,
     drop_empty: bool = False,
+    separator: Separator | None = None,
     on_range: Callable[[Duplicate], object] | None = None,
     stats: Path | None = None,
     force: bool = False,

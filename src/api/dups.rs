@@ -46,6 +46,8 @@ pub struct Dups<'a> {
     write: Option<PathBuf>,
     annotate: Option<String>,
     drop_empty: bool,
+    separator: Option<u32>,
+    no_separator: bool,
     force: bool,
     checkpoint: Option<PathBuf>,
     restart: bool,
@@ -64,6 +66,8 @@ impl<'a> Dups<'a> {
             write: None,
             annotate: None,
             drop_empty: false,
+            separator: None,
+            no_separator: false,
             force: false,
             checkpoint: None,
             restart: false,
@@ -117,6 +121,20 @@ impl<'a> Dups<'a> {
     /// Whether what is written leaves out the documents that have no text left. By default they stay.
     pub fn drop_empty(mut self, drop: bool) -> Self {
         self.drop_empty = drop;
+        self
+    }
+
+    /// Says that the inputs have no documents, so that [`write`](Self::write) may cut them anywhere. Without
+    /// this, or [`Build::no_separator`](crate::Build::no_separator), it refuses tokens with no known bounds.
+    pub fn no_separator(mut self) -> Self {
+        (self.separator, self.no_separator) = (None, true);
+        self
+    }
+
+    /// The token that ends Megatron's documents, and that [`write`](Self::write) keeps even if some documents
+    /// lack it. For other tokens it must be the one that the index was built with.
+    pub fn separator(mut self, token: u32) -> Self {
+        (self.separator, self.no_separator) = (Some(token), false);
         self
     }
 
@@ -179,6 +197,8 @@ impl<'a> Dups<'a> {
             write,
             annotate,
             drop_empty,
+            separator,
+            no_separator,
             force,
             checkpoint,
             restart,
@@ -186,6 +206,7 @@ impl<'a> Dups<'a> {
             runner,
         } = self;
         let Finished { value: summary, warnings } = runner.run(|limits, watch| {
+            host.check_inputs(&against.paths, watch)?;
             let resources = limits.resolve(host, watch)?;
             let options = DupsOptions {
                 array,
@@ -195,6 +216,8 @@ impl<'a> Dups<'a> {
                 write: write.map(|path| Target::new(host.comm(), path)).transpose()?,
                 annotate,
                 drop_empty,
+                separator,
+                no_separator,
                 force,
                 resources,
                 checkpoint,

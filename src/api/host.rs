@@ -2,12 +2,22 @@
 
 use std::path::PathBuf;
 
-use sufflux_em::{Result, Watch, comm::Comm};
+use sufflux_em::{
+    Error, ErrorKind, Result, Watch,
+    comm::{Comm, ProcessRank},
+};
 
-use crate::sys::{memory, ordered::Threads, sizes::MIB};
+use crate::sys::{
+    memory,
+    ordered::Threads,
+    paths::{expand_rank, is_shard},
+    sizes::MIB,
+};
 
 /// What a program's job may take besides what the program holds.
-pub const PROGRAM_MEMORY: u64 = 512 * MIB;
+pub fn program_memory() -> u64 {
+    memory::most_to_add().min(512 * MIB)
+}
 
 /// The limits that were asked for. Each has a default that depends on the machine.
 #[derive(Clone, Copy, Debug, Default)]
@@ -30,10 +40,25 @@ pub trait Host {
     /// Collective.
     fn grant(&self, asked: Asked, watch: &Watch) -> Result<Granted>;
 
-    /// Refuses or remarks on a build's inputs that do not suit the ranks.
-    fn check_inputs(&self, _inputs: &[PathBuf], _watch: &Watch) -> Result<()> {
-        Ok(())
+    /// Fails if the ranks would read only some of the shards that a path with `{rank}` stands for. Collective.
+    fn check_inputs(&self, inputs: &[PathBuf], _: &Watch) -> Result<()> {
+        refuse_unread_shards(self.comm(), inputs)
     }
+}
+
+/// Fails if there is a shard after the last rank's. Collective.
+pub fn refuse_unread_shards(comm: &Comm, inputs: &[PathBuf]) -> Result<()> {
+    let ranks = comm.size();
+    let shards = inputs.iter().filter(|path| is_shard(path));
+    let unread =
+        shards.map(|path| expand_rank(path, ProcessRank::new(ranks))).find(|path| path.exists());
+    comm.agree(unread.map_or(Ok(()), |path| {
+        let message = format!(
+            "no rank would read {}, since the ranks are {ranks}; run a rank for each shard, or name the files",
+            path.display()
+        );
+        Err(Error::new(ErrorKind::Usage, message))
+    }))
 }
 
 /// A program that calls the library, and has other uses for its memory.
@@ -54,7 +79,7 @@ impl Host for Program {
 
     fn grant(&self, asked: Asked, _: &Watch) -> Result<Granted> {
         Ok(Granted {
-            memory: asked.memory.unwrap_or_else(|| memory::resident_bytes() + PROGRAM_MEMORY),
+            memory: asked.memory.unwrap_or_else(|| memory::resident_bytes() + program_memory()),
             threads: Threads::for_cores(asked.threads).cores,
             allowed: memory::allowed(),
         })

@@ -19,7 +19,14 @@ macro_rules! reading_methods {
         /// The token that ends each document of a token file. By default a build's tokens have no
         /// documents, and queries have their index's separator.
         pub fn separator(mut self, token: u32) -> Self {
-            self.reading().separator = Some(token);
+            self.reading().name_separator(Some(token));
+            self
+        }
+
+        /// Says that token files have no documents, so that [`Dups::write`](crate::Dups::write) may cut
+        /// them anywhere.
+        pub fn no_separator(mut self) -> Self {
+            self.reading().name_separator(None);
             self
         }
 

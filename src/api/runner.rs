@@ -161,7 +161,7 @@ macro_rules! runner_methods {
         #[cfg(feature = "python")]
         pub(crate) fn added_memory(mut self, bytes: Option<u64>) -> Self {
             self.runner.limits.is_memory_added = true;
-            self.memory(bytes.unwrap_or($crate::api::host::PROGRAM_MEMORY))
+            self.memory(bytes.unwrap_or_else($crate::api::host::program_memory))
         }
 
         /// The default is the cores that the process may use.

@@ -4,18 +4,18 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use sufflux_em::{Error, ErrorKind, RankContext, Result, comm::Comm, journal::Journal};
 
-use super::{report::Report, room::Room, settings};
+use super::{options::BuildOptions, replaced::ReplacedIndex, report::Report, room::Room, settings};
 use crate::{
     check::Passed,
     dcx::{Clock, Phase, Steps, sort_suffixes},
     index::{
-        Description, LcpNote, Offsets, RelativePath,
-        write::{ArrayWriter, Columns, OutputOptions, Outputs, StagedFile, write_offsets},
+        Description, FileNote, Offsets, RelativePath, side_file,
+        write::{ArrayWriter, Columns, Outputs, StagedFile, write_offsets},
     },
     ingest::{INGEST_ENTRY, Ingest, IngestedText, vocabulary},
     lcp::LcpFile,
     state::repairing,
-    sys::Tuning,
+    sys::{Tuning, audience::Audience},
     text::{Alphabet, Checksum},
 };
 
@@ -30,19 +30,22 @@ struct Checked {
     /// The entry is made only for an array that passed, also where it does not say so.
     #[serde(default = "Passed::in_an_earlier_run")]
     passed: Passed,
+    /// The files that the outputs replace have a say in it, and are gone by the time of a later run.
+    outputs_audience: Option<Audience>,
 }
 
 /// An array that is written and has passed.
 struct SortedArray {
     passed: Passed,
     checksum: Checksum,
+    bwt_checksum: Checksum,
 }
 
 pub struct Job<'a> {
     pub ctx: &'a RankContext<'a>,
     pub journal: &'a Journal,
     pub clock: &'a Clock,
-    pub output: &'a OutputOptions,
+    pub options: &'a BuildOptions,
     pub outputs: &'a Outputs,
     pub tuning: &'a Tuning,
     pub ingest: &'a Ingest<'a>,
@@ -75,16 +78,45 @@ impl Job<'_> {
                 if earlier.is_some() {
                     self.room.make_before_reading()?;
                 }
-                let checked = self.write_outputs()?;
+                // The earlier run may have removed a file that had a say in the audience.
+                let audience = earlier.and_then(|earlier| earlier.outputs_audience);
+                let checked = self.write_outputs(audience.unwrap_or(Audience::EVERYONE))?;
                 journal.commit(ctx, CHECKED, &checked, |_| false)?;
                 checked
             }
         };
-        let tokenizer = self.ingest.request.tokenizer.as_ref();
-        let tokenizer = tokenizer.map(|file| file.read(ctx.comm)).transpose()?;
-        let Checked { description, .. } = &checked;
-        self.outputs.publish(ctx.comm, &self.output.path, description, tokenizer.as_deref())?;
+        self.publish(&checked)?;
         Report::gather(ctx, journal, self.clock, &checked.description, checked.passed)
+    }
+
+    /// Collective.
+    fn publish(&self, checked: &Checked) -> Result<()> {
+        let Self { ctx, options, outputs, .. } = *self;
+        let comm = ctx.comm;
+        let audience = checked.outputs_audience.map_or_else(|| self.audience(), Ok)?;
+        let mut tokenizer = None;
+        if let Some((file, copy)) =
+            options.request.tokenizer.as_ref().zip(options.tokenizer_copy(comm)?)
+        {
+            let audience =
+                comm.on_root(|| Ok(Audience::of_file(&file.path).and(Audience::of_file(&copy))))?;
+            tokenizer = Some((file.read(comm)?, audience));
+        }
+        let tokenizer = tokenizer.as_ref().map(|(bytes, audience)| (&bytes[..], *audience));
+        let replaced = ReplacedIndex::find(ctx, options, outputs)?;
+        let clear = || replaced.remove_leftovers(comm);
+        outputs.publish(comm, options.output(), &checked.description, audience, tokenizer, clear)
+    }
+
+    /// The users who can read the inputs, and the files that the outputs replace. Collective.
+    fn audience(&self) -> Result<Audience> {
+        let Self { ctx, options, outputs, ingest, .. } = *self;
+        let description = side_file(options.output(), "json");
+        let replaced = outputs.all().map(|staged| &staged.path).chain([&description]);
+        let replaced =
+            replaced.map(|path| Audience::of_whole(path)).fold(Audience::EVERYONE, Audience::and);
+        let places = outputs.all().map(|staged| staged.temporary.as_path());
+        Ok(ingest.inputs.audience(ctx.comm, places)?.and(replaced.of_all_ranks(ctx.comm)?))
     }
 
     /// Whether an earlier run gave some outputs their names, and the rest are as it left them.
@@ -107,8 +139,8 @@ impl Job<'_> {
         Some(LcpFile { ctx: self.ctx, journal: self.journal, staged, width })
     }
 
-    /// Writes and checks the outputs, under their temporary names.
-    fn write_outputs(&self) -> Result<Checked> {
+    /// Writes and checks the outputs, under their temporary names, for no more than the `widest` audience.
+    fn write_outputs(&self, widest: Audience) -> Result<Checked> {
         let Self { ctx, journal, clock, outputs, ingest, room, .. } = *self;
         // A place that cannot be written is better found before the long work.
         for staged in outputs.bwt.iter().chain(&outputs.lcp).chain([&outputs.array]) {
@@ -124,7 +156,9 @@ impl Job<'_> {
         let width = room.width(text.survey.n)?;
         let steps = &Steps { ctx, journal, planner, clock };
         let array = repairing(ctx, journal, |_| true, || self.sort(steps, &text, width))?;
-        self.finish(&text, width, array)
+        let passed = array.passed;
+        let description = self.finish(&text, width, array)?;
+        Ok(Checked { description, passed, outputs_audience: Some(self.audience()?.and(widest)) })
     }
 
     /// Writes what is missing of the array, checks it, and writes what is missing of the LCP array.
@@ -133,8 +167,13 @@ impl Job<'_> {
         let survey = &text.survey;
         let ranges = &ingest.own_ranges(text);
         let deal = || steps.deal_top(ranges, &survey.alphabet, || ingest.insist_unchanged(text));
-        let columns =
-            &Columns::new(self.outputs, self.output.format, survey.n, width, ingest.encoding());
+        let columns = &Columns::new(
+            self.outputs,
+            self.options.request.output.format,
+            survey.n,
+            width,
+            ingest.encoding(),
+        );
 
         let mut array =
             ArrayWriter::open(ctx, journal, columns, survey.digest(), LcpFile::depends_on_array)?;
@@ -150,12 +189,17 @@ impl Job<'_> {
             // The array was read back with no checksums at hand.
             columns.insist_intact(ctx, journal)?;
         }
-        Ok(SortedArray { passed, checksum: array.checksum(ctx.comm)? })
+        Ok(SortedArray {
+            passed,
+            checksum: array.checksum(ctx.comm)?,
+            bwt_checksum: array.bwt_checksum(ctx.comm)?,
+        })
     }
 
     /// Makes sure that the text still is what was sorted, syncs the outputs and describes them.
-    fn finish(&self, text: &IngestedText, width: usize, array: SortedArray) -> Result<Checked> {
-        let Self { ctx, output, outputs, ingest, .. } = self;
+    fn finish(&self, text: &IngestedText, width: usize, array: SortedArray) -> Result<Description> {
+        let Self { ctx, options, outputs, ingest, .. } = self;
+        let output = &options.request.output;
         self.clock.begin(ctx, 0, FINISH);
         ingest.insist_unchanged(text)?;
         ingest.insist_on_copy(text)?;
@@ -170,21 +214,25 @@ impl Job<'_> {
 
         // The description has a path for each input that was given, and there may be very many.
         ctx.budget.reclaim(ctx.budget.lend("the description", ctx.budget.free())?);
-        let mut lcp = None;
-        if let Some(file) = self.lcp_file(width) {
-            let path = RelativePath::new(&output.path, &file.staged.path)?;
-            lcp = Some(LcpNote { path, checksum: file.checksum()?.to_string() });
-        }
+        let note = |staged: &StagedFile, checksum: Checksum| {
+            let path = RelativePath::new(&output.path, &staged.path)?;
+            Ok(FileNote { path, checksum: checksum.to_string() })
+        };
+        let lcp =
+            self.lcp_file(width).map(|file| note(file.staged, file.checksum()?)).transpose()?;
+        let bwt =
+            outputs.bwt.as_ref().map(|staged| note(staged, array.bwt_checksum)).transpose()?;
         let description = Description {
             primary_row: array.passed.primary_row(),
             parts: output.parts,
             format: output.format,
             array_checksum: Some(array.checksum.to_string()),
             lcp,
+            bwt,
             offsets,
             ..ingest.describe(text, width)?
         };
-        Ok(Checked { description: description.versioned(ingest.inputs), passed: array.passed })
+        Ok(description.versioned(ingest.inputs, ingest.reading))
     }
 }
 

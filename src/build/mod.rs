@@ -7,6 +7,7 @@ mod array_sink;
 mod job;
 mod options;
 mod refusals;
+mod replaced;
 mod report;
 mod room;
 mod settings;
@@ -22,10 +23,7 @@ pub use self::{
 };
 use crate::{
     dcx::Clock,
-    index::{
-        side_file,
-        write::{Outputs, StagedFile},
-    },
+    index::write::{Outputs, StagedFile},
     ingest::{Ingest, stamps::InputGuard},
     input::Reading,
     lcp::LCP_ENDS_AT,
@@ -41,8 +39,7 @@ pub fn build(
     watch: &Watch,
 ) -> Result<Report> {
     if let Some(path) = &options.stats {
-        let array = &options.request.output.path;
-        comm.on_root(|| stats::check(path, &[array, &side_file(array, "json")]))?;
+        comm.on_root(|| stats::check(path))?;
     }
     let start = Instant::now();
     let mut state = State::default();
@@ -66,7 +63,7 @@ fn run(
     state: &mut State,
 ) -> Result<Report> {
     let request = &options.request;
-    refusals::check_place(&request.output)?;
+    refusals::check_array_place(&request.output)?;
     let folder = &state.open(comm, watch, state_options)?;
     // Most of a journal is the vocabulary, which the budget makes room for.
     let resident = memory::resident_bytes();
@@ -86,7 +83,7 @@ fn run(
     let usual = Outputs::of(&request.output, inputs, reading);
     let outputs = &Outputs { sources: usual.sources.filter(|_| settings.has_sources), ..usual };
     let is_finishing = job::is_checked(journal);
-    refusals::check_outputs(comm, options, inputs, outputs, options.force || is_finishing)?;
+    refusals::check_outputs(comm, options, outputs, options.force || is_finishing)?;
     if matches!(earlier.found, EarlierState::Nothing) && !options.restart {
         state::refuse_to_start_over(comm, state_options)?;
     }
@@ -122,6 +119,6 @@ fn run(
         comm.barrier()?;
     }
     journal.note(settings::ENTRY, &settings);
-    let job = Job { ctx, journal, clock, output: &request.output, outputs, tuning, ingest, room };
+    let job = Job { ctx, journal, clock, options, outputs, tuning, ingest, room };
     Ok(Report { resumed, ..job.run()? })
 }

@@ -2,12 +2,20 @@
 
 use std::path::{Path, PathBuf};
 
+use sufflux_em::{Result, comm::Comm};
+
 use crate::{
     dcx::LEVEL_STEPS,
-    index::{lookup::LOOKUP_STEPS, write::Outputs},
+    index::{
+        TOKENIZER,
+        lookup::LOOKUP_STEPS,
+        side_file,
+        write::{Outputs, Protected},
+    },
     ingest::{INGEST_STEPS, Request},
     lcp::LCP_STEPS,
     state::{Output, StateOptions},
+    sys::paths::real_path,
 };
 
 #[derive(Clone, Debug)]
@@ -40,6 +48,24 @@ impl BuildOptions {
             restart: self.restart,
             steps: [&INGEST_STEPS[..], &LEVEL_STEPS, &LCP_STEPS, &LOOKUP_STEPS].concat(),
         }
+    }
+
+    /// All that the job reads.
+    pub(super) fn protected(&self, comm: &Comm) -> Protected {
+        let mut protected = Protected::default();
+        protected.add_inputs("an input", self.request.inputs.iter().cloned(), comm.size(), comm);
+        let tokenizer = self.request.tokenizer.iter().filter(|_| comm.is_root());
+        protected.add("the tokenizer", tokenizer.map(|file| file.path.clone()));
+        protected
+    }
+
+    /// Where the tokenizer is copied to, unless it is read from there. Collective.
+    pub(super) fn tokenizer_copy(&self, comm: &Comm) -> Result<Option<PathBuf>> {
+        let Some(file) = &self.request.tokenizer else { return Ok(None) };
+        let copy = side_file(self.output(), TOKENIZER);
+        let is_the_same =
+            comm.on_root(|| Ok(real_path(&copy).ok() == real_path(&file.path).ok()))?;
+        Ok((!is_the_same).then_some(copy))
     }
 
     /// The array's path.

@@ -7,10 +7,10 @@ use sufflux_em::{Error, ErrorKind, Result, Watch, comm::Comm};
 use super::options::BuildOptions;
 use crate::{
     index::{
-        Description, OutputFormat, SOURCES, TOKENIZER,
+        Description, OutputFormat, SOURCES,
         documents::NameTable,
         infinigram, side_file,
-        write::{OutputOptions, Outputs, StagedFile, refuse_harm},
+        write::{OutputOptions, Outputs, StagedFile, check_distinct, check_place},
     },
     input::{InputSearch, Inputs, Reading, Shards},
     sys::paths::folder_of,
@@ -18,10 +18,10 @@ use crate::{
 
 /// Fails if the array cannot go where it is asked to. Whether it may exist is known only later: an
 /// earlier run may have been killed as it finished.
-pub fn check_place(output: &OutputOptions) -> Result<()> {
+pub fn check_array_place(output: &OutputOptions) -> Result<()> {
     match output.format {
         OutputFormat::Infinigram => infinigram::check_folder(&output.path),
-        _ => refuse_harm(&output.path, [], true),
+        _ => check_place(&output.path, true),
     }
 }
 
@@ -43,9 +43,9 @@ pub fn find_inputs(
         }
     }
     let scratch = &options.request.resources.first_scratch(options.output(), comm.rank());
-    let search = InputSearch { reading, shards: Shards::Own(comm.rank()), scratch, watch };
+    let search = InputSearch { reading, shards: Shards::own(comm), scratch, watch };
     let inputs = search.find_together(comm, &options.request.inputs)?;
-    options.request.check_flags(&inputs)?;
+    options.request.check_flags(&inputs, reading)?;
     Ok(inputs)
 }
 
@@ -64,52 +64,34 @@ fn written_within<'a>(options: &'a BuildOptions, input: &Path) -> Option<&'a Pat
         .map(AsRef::as_ref)
 }
 
-/// Fails if an output would harm an input or another output, or replace something without leave
+/// Fails if an output would harm what the job reads or another output, or replace something without leave
 /// to. Collective.
 pub fn check_outputs(
     comm: &Comm,
     options: &BuildOptions,
-    inputs: &Inputs,
     outputs: &Outputs,
     replace: bool,
 ) -> Result<()> {
+    let array = options.output();
+    let description = side_file(array, "json");
+    let tokenizer = options.tokenizer_copy(comm)?;
+    let staged = || [&outputs.array].into_iter().chain(outputs.side_files());
+    let small = || [&description].into_iter().chain(&tokenizer);
+    let all = || staged().map(|staged| &staged.path).chain(small()).chain(&options.stats);
+    options.protected(comm).check(all().cloned().map(Ok))?;
+
     // A folder that is the output may be yet to come.
     let possible = |staged: &&StagedFile| {
-        outputs.offsets.is_none()
-            || options.output().exists()
-            || !staged.path.starts_with(options.output())
+        outputs.offsets.is_none() || array.exists() || !staged.path.starts_with(array)
     };
-    let sources = side_file(options.output(), SOURCES);
-    for staged in [&outputs.array].into_iter().chain(outputs.side_files()).filter(possible) {
+    let sources = side_file(array, SOURCES);
+    for staged in staged().filter(possible) {
         // A script that removes an index need not know of this file.
         let is_left_over = staged.path == sources && NameTable::Sources.is_at(&staged.path);
-        refuse_harm(&staged.path, inputs.all(), replace || is_left_over)?;
+        check_place(&staged.path, replace || is_left_over)?;
     }
-    let description = side_file(options.output(), "json");
     let is_description_ours = Description::is_at(&description);
-    refuse_harm(&description, inputs.all(), replace || is_description_ours)?;
-    let has_tokenizer = options.request.tokenizer.is_some();
-    let tokenizer = has_tokenizer.then(|| side_file(options.output(), TOKENIZER));
-    if let Some(path) = &tokenizer {
-        refuse_harm(path, inputs.all(), replace || is_description_ours)?;
-    }
-    if let Some(stats) = options.stats.as_ref().filter(|path| path.is_file()) {
-        refuse_harm(stats, inputs.all(), true)?;
-    }
-    let paths: Vec<_> = outputs
-        .all()
-        .map(|staged| &staged.path)
-        .chain([&description])
-        .chain(&tokenizer)
-        .chain(&options.stats)
-        .collect();
-    let place = |path: &Path| Some(fs::canonicalize(folder_of(path)).ok()?.join(path.file_name()?));
-    for (index, path) in paths.iter().enumerate() {
-        if paths[..index].iter().any(|other| place(path).is_some() && place(other) == place(path)) {
-            let message =
-                format!("{} is named for two outputs; choose another name", path.display());
-            return Err(Error::new(ErrorKind::Usage, message));
-        }
-    }
+    small().try_for_each(|path| check_place(path, replace || is_description_ours))?;
+    check_distinct(all())?;
     comm.barrier()
 }

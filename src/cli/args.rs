@@ -11,6 +11,7 @@ use super::{
     build::BuildArgs, dups::DupsArgs, plan::PlanArgs, queries::Query, screen::Verbosity,
     verify::VerifyArgs,
 };
+use crate::api::command::printable;
 pub use crate::api::command::with;
 
 pub const SIZES: &str = "SIZE is bytes or has a unit, in any letter case: 64M, 64Mi and 64MiB are \
@@ -71,7 +72,11 @@ pub enum JobCommand {
 
 impl Cli {
     pub fn from_arguments(arguments: Vec<OsString>) -> Result<Self, clap::Error> {
-        Self::try_parse_from(arguments)?.checked()
+        let parse = |arguments| Self::try_parse_from(arguments)?.checked();
+        // A refusal quotes an argument, which may be any file's name.
+        let quotable = |word: &OsString| OsString::from(&*printable(&word.to_string_lossy()));
+        let to_quote = Vec::from_iter(arguments.iter().map(quotable));
+        parse(arguments).map_err(|error| parse(to_quote).err().unwrap_or(error))
     }
 
     pub fn verbosity(&self) -> Verbosity {

@@ -9,7 +9,10 @@ use std::{
 use serde_json::Value;
 
 use super::Result;
-use crate::api::{Error, ErrorKind, command::confirm_stdout};
+use crate::api::{
+    Error, ErrorKind,
+    command::{confirm_stdout, printable},
+};
 
 /// As much as a pipe holds.
 const BUFFER_BYTES: usize = 64 << 10;
@@ -59,11 +62,11 @@ pub fn line(text: impl Display) {
 }
 
 pub fn warning(message: impl Display) {
-    line(format_args!("warning: {message}"));
+    line(format_args!("warning: {}", printable(&message.to_string())));
 }
 
 pub fn error(message: impl Display) {
-    line(format_args!("error: {message}"));
+    line(format_args!("error: {}", printable(&message.to_string())));
 }
 
 /// Why a command has ended. A stop that was asked for is no error.
@@ -86,6 +89,11 @@ pub fn escaped(bytes: &[u8]) -> String {
         text += &chunk.invalid().escape_ascii().to_string();
     }
     text
+}
+
+/// BED's first column cannot be empty, so a document with no name is called after the position of its start.
+pub fn bed_name(name: &[u8], start: u64) -> String {
+    if name.trim_ascii().is_empty() { format!("unnamed@{start}") } else { escaped(name) }
 }
 
 /// The bytes that `escaped` prints so, if any.

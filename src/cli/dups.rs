@@ -12,14 +12,17 @@ use serde_json::json;
 use super::{
     Result,
     args::{one_of, with},
-    console::{Output, escaped, json_text},
+    console::{Output, bed_name, escaped, json_text},
     excerpt::{Excerpt, ids_of},
     resources::{ResourceArgs, equip},
     screen::Screen,
 };
 use crate::api::{
     Duplicate, Dups, Error, ErrorKind, InputFormat, Keep, Repeat, Summary,
-    command::{Ranks, names},
+    command::{
+        Ranks,
+        names::{self, with_separator},
+    },
 };
 
 /// A summary shows so many of the tokens that a repeat begins with, which fit a line.
@@ -59,6 +62,10 @@ pub struct DupsArgs {
     /// Leave out the documents that have no text left
     #[arg(long, requires = "write")]
     drop_empty: bool,
+    /// For --write: none if the tokens have no documents and may be cut anywhere, or the token that ends
+    /// Megatron's documents [default: as the build had it]
+    #[arg(long, value_name = "ID|none")]
+    separator: Option<names::Separator>,
     /// Replace the files that exist
     #[arg(long, requires = "write")]
     force: bool,
@@ -82,8 +89,8 @@ pub struct DupsArgs {
     resources: ResourceArgs,
 }
 
-/// Returns the summary. Collective.
-pub fn run(args: &DupsArgs, ranks: &Ranks, screen: &Screen) -> Result<String> {
+/// Returns the lines of the summary. Collective.
+pub fn run(args: &DupsArgs, ranks: &Ranks, screen: &Screen) -> Result<Vec<String>> {
     for (flag, path) in [("--write", &args.write), ("--stats", &args.stats)] {
         if path.as_deref() == Some(Path::new("-")) {
             let message = format!("standard output has the ranges; give {flag} a file");
@@ -100,6 +107,7 @@ pub fn run(args: &DupsArgs, ranks: &Ranks, screen: &Screen) -> Result<String> {
         .drop_empty(args.drop_empty)
         .force(args.force)
         .restart(args.restart);
+    let dups = with(dups, args.separator, |dups, separator| with_separator!(dups, separator));
     let dups = with(dups, args.checkpoint.as_ref(), Dups::checkpoint);
     let dups = with(dups, args.stats.as_ref(), Dups::stats);
     let dups = with(dups, args.write.as_ref(), Dups::write);
@@ -122,7 +130,7 @@ fn print(out: &mut dyn Write, duplicate: &Duplicate, args: &DupsArgs) -> io::Res
     let std::ops::Range { start, end } = duplicate.range;
     if let Some(document) = duplicate.document.filter(|_| args.bed) {
         let [start, end] = [start, end].map(|position| position - document.start);
-        return writeln!(out, "{}\t{start}\t{end}", escaped(document.name));
+        return writeln!(out, "{}\t{start}\t{end}", bed_name(document.name, document.start));
     }
     if !args.json {
         return writeln!(out, "{start} {end}");
@@ -137,7 +145,7 @@ fn print(out: &mut dyn Write, duplicate: &Duplicate, args: &DupsArgs) -> io::Res
     writeln!(out, "}}")
 }
 
-fn describe(summary: &Summary, args: &DupsArgs) -> String {
+fn describe(summary: &Summary, args: &DupsArgs) -> Vec<String> {
     let unit = if summary.symbol_bytes == 1 { "bytes" } else { "tokens" };
     let amount = |symbols, documents: Option<u64>| {
         let documents = documents.map(|count| format!(" in {} documents", HumanCount(count)));
@@ -179,7 +187,7 @@ fn describe(summary: &Summary, args: &DupsArgs) -> String {
     lines.extend(
         summary.costliest.iter().map(|repeat| describe_repeat(repeat, summary.symbol_bytes)),
     );
-    lines.join("\n")
+    lines
 }
 
 fn describe_repeat(repeat: &Repeat, symbol_bytes: usize) -> String {

@@ -30,7 +30,7 @@ use self::{
 };
 use crate::api::{
     Error, ErrorKind,
-    command::{Launch, Ranks},
+    command::{Launch, Ranks, heed_address_limit},
 };
 
 type Result<T, E = Error> = std::result::Result<T, E>;
@@ -47,6 +47,7 @@ pub fn main() -> ExitCode {
 /// Takes the process over, in which no other thread may be running. Returns the exit status.
 pub(crate) fn run_with(arguments: Vec<OsString>) -> u8 {
     signals::survive_file_size_limit();
+    heed_address_limit();
     let cli = Cli::from_arguments(arguments);
     let launch = Launch::detect(cli.as_ref().is_ok_and(|cli| cli.alone));
     panics::install_hook(launch);
@@ -62,6 +63,12 @@ pub(crate) fn run_with(arguments: Vec<OsString>) -> u8 {
 fn run(cli: &Cli, launch: Launch) -> u8 {
     let job = match &cli.command {
         Command::Job(job) => job,
+        Command::Query(_) if !launch.speaks() => {
+            if !cli.quiet {
+                console::warning(launch.excuse());
+            }
+            return 0;
+        }
         Command::Query(query) => {
             return status(
                 queries::run(query, cli.quiet).inspect_err(|error| console::error(error)),
@@ -88,8 +95,8 @@ fn run(cli: &Cli, launch: Launch) -> u8 {
 fn run_job(cli: &Cli, job: &JobCommand, ranks: &Ranks) -> Result<()> {
     let screen = &Screen::new(ranks, cli.verbosity());
     let summary = match job {
-        JobCommand::Build(args) => build::run(args, ranks, screen),
-        JobCommand::Verify(args) => verify::run(args, ranks, screen),
+        JobCommand::Build(args) => build::run(args, ranks, screen).map(|line| vec![line]),
+        JobCommand::Verify(args) => verify::run(args, ranks, screen).map(|line| vec![line]),
         JobCommand::Dups(args) => dups::run(args, ranks, screen),
         JobCommand::Plan(args) => return plan::run(args, ranks, screen),
     };

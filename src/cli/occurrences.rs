@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::{
     Result,
     answers::{Answerer, Emit},
-    console::{self, escaped, json_text},
+    console::{self, bed_name, escaped, json_text},
     excerpt::{Excerpt, Excerpts},
     patterns::{Pattern, PatternArgs},
 };
@@ -115,12 +115,13 @@ impl<'a> Locator<'a> {
         }
         let mut columns = vec![position.to_string()];
         if let Some(place) = self.index.place(position)? {
-            let (name, offset) = (escaped(&place.name), position - place.start);
+            let offset = position - place.start;
             if self.args.bed {
+                let name = bed_name(&place.name, place.start);
                 let (end, given, strand) = (offset + len, escaped(&pattern.given), strand(found));
                 return Ok(format!("{name}\t{offset}\t{end}\t{given}\t0\t{strand}"));
             }
-            columns.extend([name, offset.to_string()]);
+            columns.extend([escaped(&place.name), offset.to_string()]);
         }
         columns.extend(flags.both_strands.then(|| strand(found).into()));
         columns.extend(context.iter().flatten().map(Excerpt::for_column));

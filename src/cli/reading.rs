@@ -5,7 +5,10 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::args::one_of;
-use crate::api::{InputFormat, command::names::INPUT_FORMATS};
+use crate::api::{
+    InputFormat,
+    command::names::{INPUT_FORMATS, Separator},
+};
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Reading the inputs")]
@@ -24,9 +27,9 @@ pub struct ReadingArgs {
     /// Do not fold the letters of FASTA and FASTQ to upper case
     #[arg(long)]
     pub keep_case: bool,
-    /// The token that ends each document of a token file
-    #[arg(long, value_name = "ID")]
-    pub separator: Option<u32>,
+    /// The token that ends each document of a token file, or none if there are no documents
+    #[arg(long, value_name = "ID|none")]
+    pub separator: Option<Separator>,
     /// Read a record that is broken, or has no text, as an empty document
     #[arg(long)]
     pub skip_bad: bool,
@@ -41,12 +44,12 @@ pub struct ReadingArgs {
 /// Gives a job those flags, but for `--keep-case`.
 macro_rules! read_as {
     ($job:expr, $args:expr) => {{
-        use $crate::cli::args::with;
+        use $crate::{api::command::names::with_separator, cli::args::with};
         let args: &$crate::cli::reading::ReadingArgs = $args;
         let mut job = $job.input_format(args.input_format).skip_bad(args.skip_bad);
         job = with(job, args.field.as_ref(), |job, name| job.field(name));
         job = with(job, args.tokenizer.as_ref(), |job, name| job.tokenizer(name));
-        job = with(job, args.separator, |job, token| job.separator(token));
+        job = with(job, args.separator, |job, separator| with_separator!(job, separator));
         job = args.include.iter().fold(job, |job, glob| job.include(glob));
         args.exclude.iter().fold(job, |job, glob| job.exclude(glob))
     }};

@@ -9,7 +9,10 @@ use std::{
 use indicatif::{FormattedDuration, HumanDuration, ProgressBar, ProgressStyle};
 
 use super::console;
-use crate::api::{Event, Progress, command::Ranks};
+use crate::api::{
+    Event, Progress,
+    command::{Ranks, printable},
+};
 
 const BAR_STEPS: u64 = 1000;
 /// A log gets a line on progress this often.
@@ -97,9 +100,9 @@ impl Screen {
         }
     }
 
-    pub fn summary(&self, text: &str) {
+    pub fn summary(&self, lines: &[String]) {
         if self.narrates {
-            console::line(text);
+            console::line(Vec::from_iter(lines.iter().map(|line| printable(line))).join("\n"));
         }
     }
 

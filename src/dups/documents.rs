@@ -9,15 +9,17 @@ use super::{
     table::{Table, TableKind, WordAt},
     view::View,
 };
-use crate::input::LONGEST_NAME;
+use crate::{input::LONGEST_NAME, text::Encoding};
 
 #[derive(Default)]
 pub struct DocumentSpan {
     pub number: u64,
     /// Where it begins and ends with its separator.
     pub edges: Range<u64>,
-    /// Without that.
+    /// Without that, and without an end token that must stay.
     pub span: Range<u64>,
+    /// With such a token. A window may hold that, though no range does.
+    pub text_end: u64,
 }
 
 pub struct DocumentReader<'a> {
@@ -81,6 +83,7 @@ impl<'a> DocumentReader<'a> {
         &mut self,
         end: u64,
         horizon: u64,
+        end_tokens: &[u32],
         text: &mut Reader,
     ) -> Result<Option<DocumentSpan>> {
         let number = self.next;
@@ -103,7 +106,17 @@ impl<'a> DocumentReader<'a> {
             TableKind::Offsets => span.start += 1,
             TableKind::Docs => span.end -= u64::from(self.is_ended(edges.end, horizon, text)?),
         }
-        Ok(Some(DocumentSpan { number, edges, span }))
+        let text_end = span.end;
+        if !end_tokens.is_empty() && !span.is_empty() && text_end <= horizon {
+            span.end -= u64::from(end_tokens.contains(&self.symbol_before(text_end, text)?));
+        }
+        Ok(Some(DocumentSpan { number, edges, span, text_end }))
+    }
+
+    fn symbol_before(&self, position: u64, text: &mut Reader) -> Result<u32> {
+        let encoding = Encoding::numeric(self.table.files.description.symbol_bytes());
+        let bytes = text.at((position - 1) * encoding.bytes as u64, encoding.bytes)?;
+        Ok(encoding.symbol(&bytes[..encoding.bytes]))
     }
 
     /// Whether the symbol before a document's `edge` is a separator, which only the last one of a token
@@ -115,8 +128,7 @@ impl<'a> DocumentReader<'a> {
         if edge > horizon || encoding.bytes == 1 && described.checksum.is_some() {
             return Ok(true);
         }
-        let last = &text.at((edge - 1) * encoding.bytes as u64, encoding.bytes)?[..encoding.bytes];
-        let is_ended = encoding.symbol(last) == described.separator;
+        let is_ended = self.symbol_before(edge, text)? == described.separator;
         if !is_ended && encoding.bytes == 1 {
             return Err(self.table.stale());
         }

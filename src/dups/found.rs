@@ -13,7 +13,7 @@ pub struct Found<'a> {
     pub ctx: &'a RankContext<'a>,
     pub spread: &'a Spread<'a>,
     pub rounds: TextRounds,
-    pub rules: Rules,
+    pub rules: Rules<'a>,
     /// The journal's entry of the bitmaps.
     pub marks: &'a str,
 }

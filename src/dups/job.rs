@@ -111,7 +111,8 @@ impl Job<'_> {
         let keeps_characters = journal.step(ctx, CHARACTERS, &[], || {
             utf8::keeps_characters(ctx, spread, rounds, marked.is_ascii)
         })?;
-        let rules = Rules { min_length: options.min_length, keeps_characters };
+        let end_tokens = self.destination.map_or(&[][..], |destination| &destination.end_tokens);
+        let rules = Rules { min_length: options.min_length, keeps_characters, end_tokens };
         let found = &Found { ctx, spread, rounds, rules, marks: &marked.entry };
 
         clock.begin(
@@ -119,7 +120,7 @@ impl Job<'_> {
             0,
             Phase { ends_at: if writer.is_some() { LIST.ends_at } else { 1.0 }, ..LIST },
         );
-        let is_sparse = self.benchmark.is_some() && !options.drop_empty;
+        let is_sparse = self.benchmark.is_some() && !options.drop_empty && end_tokens.is_empty();
         let separators = spread.table.separators().filter(|_| is_sparse);
         let known = separators.map(|count| DocumentCounts::new(spread.table.count, n - count));
         let mut summary = listing::list(found, known, options.drop_empty, shown, show)?;

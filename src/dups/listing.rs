@@ -119,7 +119,7 @@ fn spool_ranges(
         false => finder.next_document()?,
     } {
         let document = &*last.insert(document);
-        let DocumentSpan { number, edges, span } = document;
+        let DocumentSpan { number, edges, span, .. } = document;
         if edges.end <= finder.within().end {
             counts.add(span.end - span.start);
         }

@@ -73,9 +73,7 @@ pub fn dups(
 ) -> Result<Summary> {
     let start = Instant::now();
     let description = &comm.on_root(|| Description::of(&options.array))?;
-    if let Some(path) = &options.stats {
-        comm.on_root(|| options.check_stats(path))?;
-    }
+    options.check_outputs(comm, description)?;
     let _made_folders = options.write.as_ref().map(|target| target.prepare(comm)).transpose()?;
     let mut state = State::default();
     let mut state_options = options.state_options(0);
@@ -165,6 +163,10 @@ fn run(
     ctx.scratch.count_existing(&state_options.steps)?;
 
     earlier.begin(ctx, state, state_options)?;
+    if let Some(destination) = &destination {
+        destination.forget_twins_unless_alike(ctx, journal, &settings.end_tokens)?;
+        settings.end_tokens.clone_from(&destination.end_tokens);
+    }
     settings.note(journal);
     let clock = &Clock::new(1.0);
     let job = Job {

@@ -1,8 +1,8 @@
 //! What a search for repeats is asked to do.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use sufflux_em::Result;
+use sufflux_em::{Result, comm::Comm};
 
 use super::{
     against::{AGAINST_STEPS, Against},
@@ -13,7 +13,12 @@ use super::{
     write::{Target, WRITE_STEPS},
 };
 use crate::{
-    index::{SOURCES, TOKENIZER, lookup::LOOKUP_STEPS, side_file},
+    index::{
+        Description,
+        lookup::LOOKUP_STEPS,
+        side_file,
+        write::{Protected, check_distinct},
+    },
     lcp::{HINTS_STEP, LCP_STEPS},
     state::{StateOptions, stats},
     sys::Resources,
@@ -32,6 +37,10 @@ pub struct DupsOptions {
     /// The field that gets each record's ranges, in place of their removal.
     pub annotate: Option<String>,
     pub drop_empty: bool,
+    /// The token that the user has said ends documents.
+    pub separator: Option<u32>,
+    /// Whether the user has said that the inputs have no documents, and may be cut anywhere.
+    pub no_separator: bool,
     pub force: bool,
     pub resources: Resources,
     /// These three are as for a build.
@@ -70,15 +79,26 @@ impl DupsOptions {
         }
     }
 
-    /// Finds out before the long work whether the report could not go to `path`, or would do harm.
-    pub(super) fn check_stats(&self, path: &Path) -> Result<()> {
-        let side_files = ["json", "text", "docs", SOURCES, TOKENIZER]
-            .map(|extension| side_file(&self.array, extension));
-        let written = self.write.iter().map(|target| &target.path);
-        let benchmark = self.against.iter().flat_map(|against| &against.paths);
-        let precious: Vec<_> =
-            [&self.array].into_iter().chain(&side_files).chain(written).chain(benchmark).collect();
-        stats::check(path, &precious)
+    /// The index that is so described, its inputs, and the benchmark.
+    pub(super) fn protected(&self, comm: &Comm, description: &Description) -> Protected {
+        let mut protected = Protected::default();
+        protected.add("a file of the index", description.all_files(&self.array));
+        if let Some(origin) = &description.inputs {
+            let paths = origin.paths.iter().map(|path| path.resolve(&self.array));
+            protected.add_inputs("an input", paths, origin.ranks, comm);
+        }
+        let benchmark = self.against.iter().flat_map(|against| against.paths.iter().cloned());
+        protected.add_inputs("a benchmark", benchmark, comm.size(), comm);
+        protected
+    }
+
+    /// Finds out before the long work whether the report or the one written file would do harm. Collective.
+    pub(super) fn check_outputs(&self, comm: &Comm, description: &Description) -> Result<()> {
+        comm.on_root(|| self.stats.as_deref().map_or(Ok(()), stats::check))?;
+        let file = self.write.iter().filter(|target| !target.is_folder).map(|target| &target.path);
+        let outputs = file.chain(&self.stats);
+        let is_harmless = self.protected(comm, description).check(outputs.clone().cloned().map(Ok));
+        comm.agree(is_harmless.and_then(|()| check_distinct(outputs)))
     }
 }
 

@@ -22,15 +22,17 @@ pub const LONGEST_CHARACTER: u64 = 4;
 
 /// What makes ranges of marks.
 #[derive(Clone, Copy)]
-pub struct Rules {
+pub struct Rules<'a> {
     pub min_length: u64,
     /// Whether ranges shrink to whole characters.
     pub keeps_characters: bool,
+    /// A range ends before a document's last token if that is one of these.
+    pub end_tokens: &'a [u32],
 }
 
 pub struct RangeFinder<'a> {
     description: &'a Description,
-    rules: Rules,
+    rules: Rules<'a>,
     /// The positions that it finds ranges among. One that goes beyond them is cut off there.
     within: Range<u64>,
     marks: Reader<'a>,
@@ -40,7 +42,12 @@ pub struct RangeFinder<'a> {
 
 impl<'a> RangeFinder<'a> {
     /// For some positions of a view with marks. It is at the view's first document.
-    pub fn open(view: &'a View, rules: Rules, within: Range<u64>, budget: &Budget) -> Result<Self> {
+    pub fn open(
+        view: &'a View,
+        rules: Rules<'a>,
+        within: Range<u64>,
+        budget: &Budget,
+    ) -> Result<Self> {
         Ok(Self {
             description: &view.files.description,
             rules,
@@ -69,7 +76,7 @@ impl<'a> RangeFinder<'a> {
     pub fn next_document(&mut self) -> Result<Option<DocumentSpan>> {
         // No window that matters here reaches further.
         let horizon = (self.within.end + LONGEST_CHARACTER).saturating_add(self.rules.min_length);
-        self.documents.next_before(self.within.end, horizon, &mut self.text)
+        self.documents.next_before(self.within.end, horizon, self.rules.end_tokens, &mut self.text)
     }
 
     /// The same, but it passes over the documents that have no marks. `last` is the one before.
@@ -117,7 +124,7 @@ impl<'a> RangeFinder<'a> {
             ..self.within.end + LONGEST_CHARACTER;
         *from = (seen.start + 1).saturating_sub(min_length).max(*from);
         // No window from here on lies within the document, or begins in what is seen.
-        let limit = (document.span.end + 1).saturating_sub(min_length).min(seen.end);
+        let limit = (document.text_end + 1).saturating_sub(min_length).min(seen.end);
         loop {
             let start = self.find(true, *from..limit)?;
             if start == limit {
@@ -136,7 +143,8 @@ impl<'a> RangeFinder<'a> {
             let [start, end] = [start.max(seen.start), seen.end.min(*from)];
             let start = self.split_character(start)?.map_or(start, |character| character.end);
             let end = self.split_character(end)?.map_or(end, |character| character.start);
-            let range = start.max(self.within.start)..end.min(self.within.end);
+            let range =
+                start.max(self.within.start)..end.min(self.within.end).min(document.span.end);
             if !range.is_empty() {
                 return Ok(Some(range));
             }

@@ -25,6 +25,9 @@ pub struct Settings {
     /// How a benchmark is read. What it holds is checked when it is.
     #[serde(default)]
     against: Option<(InputFormat, Option<String>)>,
+    /// Those of Megatron's documents that the twins so far have kept.
+    #[serde(default)]
+    pub end_tokens: Vec<u32>,
     pub seed: u64,
     pub chunk_bits: usize,
 }
@@ -49,6 +52,7 @@ impl Settings {
                 .against
                 .as_ref()
                 .map(|against| (against.format, against.field.clone())),
+            end_tokens: Vec::new(),
             seed: options.resources.seed,
             chunk_bits: tuning.chunk_bits,
         }

@@ -3,7 +3,7 @@
 use std::{
     borrow::Cow,
     fs::{self, File},
-    io::{self, BufReader, Write},
+    io::BufReader,
     os::unix::fs::MetadataExt,
     path::{Path, PathBuf},
 };
@@ -13,7 +13,6 @@ use serde_json::{Map, Value};
 use sufflux_em::{
     Error, ErrorKind, IoContext, Result,
     comm::{Comm, ProcessRank},
-    scratch::close,
 };
 
 use super::{
@@ -21,7 +20,7 @@ use super::{
     infinigram,
     origin::Origin,
     relative_path::RelativePath,
-    write::temporary_path,
+    write::replace_file,
 };
 use crate::{
     input::{
@@ -29,11 +28,11 @@ use crate::{
         tokenizer::{TokenizerFile, TokenizerId},
         unreadable,
     },
-    sys::sizes::MIB,
+    sys::{audience::Audience, sizes::MIB},
     text::{Checksum, Encoding},
 };
 
-const LATEST_VERSION: u32 = 3;
+const LATEST_VERSION: u32 = 4;
 
 /// The extension of the tokenizer's copy.
 pub const TOKENIZER: &str = "tokenizer";
@@ -67,12 +66,18 @@ pub struct Description {
     pub sources: Option<Sources>,
     /// Of the entries, without any header.
     pub array_checksum: Option<String>,
-    pub lcp: Option<LcpNote>,
+    pub lcp: Option<FileNote>,
+    /// There is none without `--bwt`, or if an earlier release wrote the description.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bwt: Option<FileNote>,
     /// There is none if an input was a stream.
     pub inputs: Option<Origin>,
     /// There is none if the inputs were bare tokens with no documents.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub tokens: Option<Tokens>,
+    /// Whether the build had `--separator none`.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub no_separator: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub offsets: Option<Offsets>,
     /// The one whose tokens the text is made of.
@@ -80,8 +85,9 @@ pub struct Description {
     pub tokenizer: Option<TokenizerId>,
 }
 
+/// On a file whose name the user chose.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct LcpNote {
+pub struct FileNote {
     pub path: RelativePath,
     pub checksum: String,
 }
@@ -162,15 +168,27 @@ impl Description {
             sources: None,
             array_checksum: None,
             lcp: None,
+            bwt: None,
             inputs: None,
             tokens: None,
+            no_separator: false,
             offsets: None,
             tokenizer: None,
         })
     }
 
     /// With the earliest version whose readers answer rightly from it.
-    pub fn versioned(self, inputs: &Inputs) -> Self {
+    pub fn versioned(mut self, inputs: &Inputs, reading: &Reading) -> Self {
+        let may_have_added_separators = reading.separates_files()
+            && matches!(inputs.format(), Format::Tokens(_))
+            && inputs.count() > 1;
+        if may_have_added_separators || self.tokenizer.is_some() && reading.rules >= Rules::V4 {
+            return Self { format_version: 4, ..self };
+        }
+        // The rules before those make the same text of these inputs.
+        if let Some(origin) = &mut self.inputs {
+            origin.reading.rules = origin.reading.rules.min(Rules::V3);
+        }
         let is_nested = |origin: &Origin| origin.reading.field_path().is_nested();
         let needs_third = self.tokenizer.is_some()
             || inputs.include(Format::Parquet)
@@ -184,9 +202,14 @@ impl Description {
         Self { format_version: if needs_second { 2 } else { 1 }, inputs, ..self }
     }
 
+    /// The latest rules that can have made its text.
+    pub fn rules(&self) -> Rules {
+        if self.format_version >= 4 { Rules::V4 } else { Rules::V3 }
+    }
+
     fn paths(&self) -> impl Iterator<Item = &RelativePath> {
         let inputs = self.inputs.iter().flat_map(|origin| &origin.paths);
-        inputs.chain(self.lcp.iter().map(|lcp| &lcp.path)).chain([&self.text])
+        inputs.chain(self.lcp.iter().chain(&self.bwt).map(|note| &note.path)).chain([&self.text])
     }
 
     /// Where the entries of the array at `array` are.
@@ -205,6 +228,31 @@ impl Description {
         }
         let documents = self.documents.as_ref()?;
         Some(TableNote { path: side_file(array, "docs"), checksum: documents.checksum.as_deref() })
+    }
+
+    /// The files that the build of the array at `array` has named after it, but for this description.
+    pub fn side_files(&self, array: &Path) -> impl Iterator<Item = PathBuf> {
+        let extensions = [
+            ("text", self.own_text && self.format != OutputFormat::Infinigram),
+            ("docs", self.documents.is_some()),
+            (SOURCES, self.sources.is_some()),
+            (TOKENIZER, self.tokenizer.is_some()),
+        ];
+        let written = extensions.into_iter().filter(|&(_, is_written)| is_written);
+        written.map(move |(extension, _)| side_file(array, extension))
+    }
+
+    /// The LCP array and the BWT, each with its length in bytes.
+    pub fn named_files(&self) -> impl Iterator<Item = (&FileNote, u64)> {
+        let lcp = self.lcp.iter().map(|note| (note, self.n * self.width as u64));
+        lcp.chain(self.bwt.iter().map(|note| (note, self.text_bytes())))
+    }
+
+    /// Every file or folder of the index at `array`.
+    pub fn all_files(&self, array: &Path) -> impl Iterator<Item = PathBuf> {
+        let named = self.named_files().map(move |(note, _)| note.path.resolve(array));
+        let always = [array.into(), side_file(array, "json"), self.text_path(array)];
+        always.into_iter().chain(self.side_files(array)).chain(named)
     }
 
     /// The bytes before the array's entries.
@@ -253,6 +301,7 @@ impl Description {
     /// How documents that are to be searched for are read, given a user's flags.
     pub fn query_reading(&self, given: Reading) -> Reading {
         let own_separator = self.tokens.and_then(|tokens| tokens.separator);
+        let own_separator = own_separator.filter(|_| !given.has_no_separator);
         // Without one, each file of tokens is a document.
         let separator = given.separator.or(own_separator).unwrap_or(all_ones(self.symbol_bytes()));
         Reading {
@@ -358,27 +407,14 @@ impl Description {
     }
 
     /// As `replace_file` does.
-    pub fn write(&self, path: &Path, rank: ProcessRank) -> Result<()> {
+    pub fn write(&self, path: &Path, audience: Audience, rank: ProcessRank) -> Result<()> {
         let json = serde_json::to_string_pretty(self).cannot("write", path)? + "\n";
-        replace_file(path, json.as_bytes(), rank)
+        replace_file(path, json.as_bytes(), audience, rank)
     }
 
     /// The tokenizer of the array at `array`, if it has one. Collective.
     pub fn tokenizer_file(&self, comm: &Comm, array: &Path) -> Result<Option<TokenizerFile>> {
         let find = |id| TokenizerFile::of_index(comm, side_file(array, TOKENIZER), id);
-        self.tokenizer.as_ref().map(find).transpose()
+        Ok(self.tokenizer.as_ref().map(find).transpose()?.map(|file| file.under(self.rules())))
     }
-}
-
-/// Replaces the file at `path` in one step. Ranks that share a folder may all do so.
-pub fn replace_file(path: &Path, bytes: &[u8], rank: ProcessRank) -> Result<()> {
-    let new = temporary_path(path, &format!("{rank}.partial"));
-    let write = || -> io::Result<()> {
-        let mut file = File::create(&new)?;
-        file.write_all(bytes)?;
-        file.sync_data()?;
-        close(file)?;
-        fs::rename(&new, path)
-    };
-    write().inspect_err(|_| drop(fs::remove_file(&new))).cannot("write", path)
 }

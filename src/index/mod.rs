@@ -21,11 +21,11 @@ pub mod write;
 
 pub use self::{
     description::{
-        Description, Documents, LcpNote, Offsets, SOURCES, Sources, TOKENIZER, Tokens, modified,
+        Description, Documents, FileNote, Offsets, SOURCES, Sources, TOKENIZER, Tokens, modified,
         side_file,
     },
     documents::Document,
-    files::{IndexFiles, open_array, stale},
+    files::{IndexFiles, has_checksum, open_array, stale},
     format::{OutputFormat, USUAL_WIDTH},
     origin::{Fingerprints, Origin},
     query::Index,

@@ -5,18 +5,29 @@ use sufflux_em::{Error, ErrorKind, Event, Result, Watch};
 use super::{pieces::window_memory, request::Request};
 use crate::{
     index::{OutputFormat, infinigram, write::OutputOptions},
-    input::{FileName, Format, InputFormat, Inputs, Reading},
+    input::{FileName, Format, InputFormat, Inputs, Reading, Rules},
 };
 
 impl Request {
     /// Fails if the flags do not suit what the inputs are.
-    pub fn check_flags(&self, inputs: &Inputs) -> Result<()> {
+    pub fn check_flags(&self, inputs: &Inputs, reading: &Reading) -> Result<()> {
         let OutputOptions { format, parts, .. } = self.output;
         if format == OutputFormat::Infinigram && (parts || inputs.format().holds_sequences()) {
             let message = "--format infinigram does not go with --parts, FASTA or FASTQ";
             return Err(Error::new(ErrorKind::Usage, message));
         }
-        self.reading.check_flags(inputs.format())
+        let may_be_tokens = format == OutputFormat::Infinigram
+            && inputs.format() == Format::Raw
+            && reading.format == InputFormat::Auto
+            && FileName::of(&inputs.lead.path, reading.rules).extension == "bin";
+        if may_be_tokens && reading.rules >= Rules::V4 {
+            let message = format!(
+                "{} may hold tokens; if so give --input-format u16 or u32, and else --input-format raw",
+                inputs.lead.label()
+            );
+            return Err(Error::new(ErrorKind::Usage, message));
+        }
+        reading.check_flags(inputs.format())
     }
 
     /// Fails if reading them can be seen to take more than a budget of `free` words.
@@ -38,19 +49,10 @@ impl Request {
                 path.display()
             ));
         }
-        if *format != OutputFormat::Infinigram {
-            return;
-        }
-        if let Some(warning) = infinigram::path_warning(path) {
+        if *format == OutputFormat::Infinigram
+            && let Some(warning) = infinigram::path_warning(path)
+        {
             warn(warning);
-        }
-        let is_guess = inputs.format() == Format::Raw && reading.format == InputFormat::Auto;
-        if is_guess && FileName::of(&inputs.lead.path, reading.rules).extension == "bin" {
-            warn(format!(
-                "{} is read as bytes; if it holds tokens, give --input-format u16 or u32, and else \
-                 --input-format raw",
-                inputs.lead.label()
-            ));
         }
     }
 }

@@ -36,6 +36,7 @@ impl Ingest<'_> {
             documents: self.documents(joined.as_ref())?,
             sources: self.sources(joined.as_ref())?,
             tokens: self.tokens(joined.as_ref()),
+            no_separator: self.reading.has_no_separator,
             tokenizer: self.reading.tokenizer.clone(),
             inputs: self.origin(text)?,
             ..plain

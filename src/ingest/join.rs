@@ -1,10 +1,11 @@
 //! `OUT.text` from inputs that need only be laid end to end.
 
-use std::{fs::File, io::Write, ops::Range};
+use std::{io::Write, ops::Range};
 
 use serde::{Deserialize, Serialize};
 use sufflux_em::{
     IoContext, RankContext, Result,
+    scratch::private_file,
     scratch::{cache::Throttle, close},
 };
 
@@ -174,8 +175,7 @@ fn copy_stream(
     mut streams: Streams,
 ) -> Result<CopiedStream> {
     let FileRange { path, origin, .. } = staged.range(start..start);
-    let mut file =
-        File::options().append(true).create(true).open(&path).cannot("write", &staged.path)?;
+    let mut file = private_file().append(true).open(&path).cannot("write", &staged.path)?;
     file.set_len(start - origin).cannot("write", &staged.path)?;
     let throttle = Throttle::default();
     let mut text = RunningChecksum { len: start, ..RunningChecksum::default() };

@@ -140,7 +140,8 @@ impl Ingest<'_> {
 
     /// If there is one. Collective among the ranks of `comm`.
     pub fn load_tokenizer(&self, comm: &Comm) -> Result<Option<LoadedTokenizer<'_>>> {
-        self.request.tokenizer.as_ref().map(|file| file.load_within(self.ctx, comm)).transpose()
+        let file = self.request.tokenizer.clone().map(|file| file.under(self.reading.rules));
+        file.map(|file| file.load_within(self.ctx, comm)).transpose()
     }
 
     pub fn encoding(&self) -> Encoding {

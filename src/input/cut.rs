@@ -6,7 +6,7 @@ use sufflux_em::{IoContext, Result};
 
 use super::{
     codec::Codec,
-    decompress::{self, Edge, Landmarks, Window},
+    decompress::{self, Context, Edge, Landmarks, Window},
     errors::{read_error, unreadable},
     file::{Input, Reach},
     header::Header,
@@ -102,6 +102,7 @@ impl Input {
             header,
             window: None,
             is_empty: false,
+            is_followed: self.is_followed,
         };
         let opened = match (given, self.kind.codec) {
             (Some(given), _) => with(given.layout, Lookahead::at(place.skip, given.bytes)),
@@ -120,10 +121,14 @@ impl Input {
                 block = source.position();
                 edge = Edge::from(piece.end);
                 let window = Window::of(codec, path, &mut source)?;
-                let memory = decoding.memory;
+                let context = Context {
+                    path,
+                    memory: decoding.memory,
+                    notes: &notes_on_the_end,
+                    may_lack_end: decoding.reading.takes_cut_bgzf(),
+                };
                 let landmarks = Landmarks { edge: Some(&edge), ..Landmarks::default() };
-                let mut bytes =
-                    decompress::open(source, window, path, memory, &notes_on_the_end, landmarks)?;
+                let mut bytes = decompress::open(source, window, context, landmarks)?;
                 bytes.discard(place.skip).map_err(failed)?;
                 with(self.layout(decoding)?, bytes)
             }

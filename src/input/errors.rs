@@ -4,6 +4,7 @@ use std::{fmt::Display, io, path::Path};
 
 use sufflux_em::{Error, ErrorKind};
 
+pub use crate::sys::paths::is_standard_input;
 use crate::sys::sizes::MIB;
 
 /// A part of any more `--memory` goes to bookkeeping, so the advice adds this fraction of it.
@@ -13,18 +14,15 @@ const ADVICE_MARGIN_MIB: u64 = 2;
 
 // Advice that names flags which only some commands have.
 pub const SKIP_ADVICE: &str = " (--skip-bad reads such records as empty documents)";
+pub const CUT_BGZF_ADVICE: &str = " (--skip-bad reads what is there)";
 pub const EXCLUDE_ADVICE: &str = " (--exclude leaves a file out)";
 pub const INCLUDE_ADVICE: &str = ", or list all that are wanted with --include";
 pub const CHOICE_ADVICE: &str = ", or choose among a folder's files with --include or --exclude";
 
 /// For a command that has none of those flags.
 pub fn without_optional_advice(message: &str) -> String {
-    let all = [SKIP_ADVICE, EXCLUDE_ADVICE, INCLUDE_ADVICE, CHOICE_ADVICE];
+    let all = [SKIP_ADVICE, CUT_BGZF_ADVICE, EXCLUDE_ADVICE, INCLUDE_ADVICE, CHOICE_ADVICE];
     all.iter().fold(message.into(), |message, advice| message.replace(advice, ""))
-}
-
-pub fn is_standard_input(path: &Path) -> bool {
-    path == Path::new("-")
 }
 
 /// What a message calls the input at a path.

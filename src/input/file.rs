@@ -40,6 +40,10 @@ pub struct Input {
     pub len: u64,
     /// The components of its path below the INPUT. A file that is itself one has its name.
     pub(super) depth: usize,
+    /// Whether the command names a folder that holds it, and not the file itself.
+    pub(super) is_in_folder: bool,
+    /// Whether the text goes on with another input.
+    pub(super) is_followed: bool,
     /// The bytes that every piece of it has to read, whichever that is.
     pub footer_bytes: u64,
     /// None for a stream.
@@ -97,6 +101,8 @@ impl Input {
             kind: Kind::RAW,
             len: 0,
             depth: 1,
+            is_in_folder: false,
+            is_followed: false,
             footer_bytes: 0,
             stamp: None,
         }
@@ -115,11 +121,6 @@ impl Input {
     /// When the file or its name was last changed.
     pub fn ctime(&self) -> Option<[i64; 2]> {
         self.stamp.map(|stamp| stamp.changed)
-    }
-
-    /// Whether this can be the file with that inode, which saves asking the file system.
-    pub fn may_have_inode(&self, inode: u64) -> bool {
-        self.stamp.is_none_or(|stamp| stamp.inode == inode)
     }
 
     /// Adds to a hash what tells that the file was touched in any way since it was found.

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Event, Watch};
+use sufflux_em::{Error, Event, Watch};
 
 use super::{header::TokenFile, kind::Kind};
 
@@ -25,6 +25,8 @@ pub enum Topic {
     BadRow,
     /// A field of this name, which `--annotate` writes anew.
     Replaced(String),
+    /// A document that is no query for its index.
+    BadQuery,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -57,6 +59,12 @@ impl Remark {
             }
             Topic::BadRecord => format!("read {} as empty", counted(*count, "bad record")),
             Topic::BadRow => format!("read {} as empty", counted(*count, "bad row")),
+            Topic::BadQuery => {
+                return format!(
+                    "read {} as empty; the first: {first}",
+                    counted(*count, "bad record")
+                );
+            }
             Topic::Replaced(field) => {
                 let records = counted(*count, "record");
                 return format!(
@@ -96,7 +104,11 @@ impl Notes {
         });
     }
 
-    /// The same for something in a record, which may be a whole file.
+    pub fn add_bad_query(&mut self, cause: &Error) {
+        self.add(Topic::BadQuery, 1, || cause.to_string());
+    }
+
+    /// As `add`, for something in a record, which may be a whole file.
     pub(super) fn add_in_line(
         &mut self,
         topic: Topic,

@@ -17,4 +17,6 @@ pub struct Opened<'a> {
     pub window: Option<Window>,
     /// Whether it holds nothing, and so goes with any format.
     pub is_empty: bool,
+    /// Whether the text goes on with another input.
+    pub is_followed: bool,
 }

@@ -13,10 +13,11 @@ use super::{
     errors::{bad_input, read_error, without_optional_advice},
     file::Input,
     identify::{
-        FileName, Unopened,
+        FileName, Mismatch, Unopened,
+        foreign::Foreign,
         sniff::{Content, HEAD_BYTES, LONG_HEAD_BYTES},
     },
-    kind::Format,
+    kind::{Format, Kind},
     notes::Notes,
     parse::{self, BYTE_ORDER_MARK, Sink, has_field, trim_head},
     reading::{InputFormat, Reading},
@@ -52,11 +53,11 @@ pub fn read(path: &Path, reading: &Reading, consumer: &mut dyn PatternConsumer) 
     // The index folds their case, if that of its text was folded.
     let keeping_case = Reading { keep_case: true, ..reading.clone() };
     let mut sink =
-        PatternSink { pattern: Vec::new(), skips_empty: format == Format::Lines, consumer };
+        PatternSink { pattern: Vec::new(), skips_blank: format == Format::Lines, consumer };
     // Queries have no --skip-bad.
     parse::parse(opened, &keeping_case, &mut sink, None, &notes)
         .map_err(|error| error.reword(without_optional_advice))?;
-    for warning in notes.borrow().warnings().chain(reading.unused_flag_warnings(format)) {
+    for warning in notes.borrow().warnings().chain(reading.unused_flag_warnings(format, false)) {
         consumer.warn(&warning);
     }
     Ok(())
@@ -85,8 +86,14 @@ fn choose_format(
     if presumed.has_records() {
         return Ok(presumed);
     }
-    let Some(content) = content else { return Ok(Format::Lines) };
-    let Some(format) = content.format() else { return Ok(Format::Lines) };
+    let name = FileName::of(&input.path, reading.rules);
+    let refuse = |mismatch: Mismatch| Err(mismatch.refusal(&input.path, Kind::RAW));
+    let Some(content) = content else {
+        let index = Foreign::of_index(&input.path, false).map(Mismatch::from);
+        let mismatch = index.or_else(|| Mismatch::by_name(&input.path, &name, head));
+        return mismatch.map_or(Ok(Format::Lines), refuse);
+    };
+    let Some(format) = content.format() else { return refuse(content.into()) };
 
     let is_syntax = match format {
         Format::Jsonl => {
@@ -96,7 +103,7 @@ fn choose_format(
         Format::Fasta => !consumer.text_contains(b">"),
         _ => !consumer.text_contains(b"@"),
     };
-    let name_agrees = FileName::of(&input.path, reading.rules).likely() == Some(content);
+    let name_agrees = name.likely() == Some(content);
     if name_agrees && (is_syntax || format != Format::Jsonl) {
         return Ok(format);
     }
@@ -106,11 +113,17 @@ fn choose_format(
             "{label} looks like {content}, and is read so; {advice} to say so, or --input-format lines"
         ));
         Ok(format)
-    } else {
+    } else if format == Format::Jsonl && consumer.text_contains(first_line(head)) {
         consumer.warn(&format!(
             "{label} looks like {content}, but is read as lines; {advice}, or --input-format lines"
         ));
         Ok(Format::Lines)
+    } else {
+        let field = if format == Format::Jsonl { " with its --field" } else { "" };
+        Err(bad_input(format!(
+            "{label} looks like {content}, but its lines may be the patterns; {advice}{field}, or \
+             --input-format lines, or --input-format raw"
+        )))
     }
 }
 
@@ -122,7 +135,7 @@ fn first_line(head: &[u8]) -> &[u8] {
 /// Passes on each document as a pattern.
 struct PatternSink<'a> {
     pattern: Vec<u8>,
-    skips_empty: bool,
+    skips_blank: bool,
     consumer: &'a mut dyn PatternConsumer,
 }
 
@@ -135,7 +148,7 @@ impl Sink for PatternSink<'_> {
     fn document(&mut self, name: &[u8]) -> Result<()> {
         let with_separator = std::mem::take(&mut self.pattern);
         match &with_separator[..with_separator.len() - 1] {
-            [] if self.skips_empty => Ok(()),
+            line if self.skips_blank && line.trim_ascii().is_empty() => Ok(()),
             [] => Err(bad_input(format!("the pattern {} is empty", name.escape_ascii()))),
             pattern => self.consumer.take(pattern),
         }

@@ -67,7 +67,14 @@ pub enum Rules {
     V1,
     /// A field is one key, and Parquet and Megatron's tokens are raw bytes.
     V2,
+    /// What looks like another format is read as bytes, BGZF may lack its end block, nothing separates one
+    /// file of tokens from the next, and Llama 3's pattern takes up to three digits whatever it says.
     V3,
+    V4,
+}
+
+impl Rules {
+    pub const LATEST: Self = Self::V4;
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -82,6 +89,9 @@ pub struct Reading {
     /// The token that ends each document of a token file.
     #[serde(default)]
     pub separator: Option<u32>,
+    /// Whether the user has said that there is none, so that the tokens may be cut anywhere.
+    #[serde(skip)]
+    pub has_no_separator: bool,
     #[serde(default)]
     pub skip_bad: bool,
     /// Globs that choose among the files of a folder.
@@ -110,10 +120,11 @@ impl Default for Reading {
             keep_case: false,
             field_given: false,
             separator: None,
+            has_no_separator: false,
             skip_bad: false,
             include: Vec::new(),
             exclude: Vec::new(),
-            rules: Rules::V3,
+            rules: Rules::LATEST,
             tokenizer: None,
             annotation: None,
             is_query: false,
@@ -125,6 +136,30 @@ impl Reading {
     pub fn name_field(&mut self, field: String) {
         self.field = field;
         self.field_given = true;
+    }
+
+    /// `None` says that token files have no documents.
+    pub fn name_separator(&mut self, token: Option<u32>) {
+        self.separator = token;
+        self.has_no_separator = token.is_none();
+    }
+
+    /// Whether the flags alone show that the inputs are documents, and so not the text as it is.
+    pub fn implies_documents(&self) -> bool {
+        let format = self.format.format();
+        self.tokenizer.is_some()
+            || self.separator.is_some() && format != Some(Format::Raw)
+            || format.map_or(self.field_given, Format::has_records)
+    }
+
+    pub(super) fn takes_cut_bgzf(&self) -> bool {
+        self.skip_bad || self.rules < Rules::V4
+    }
+
+    /// Whether a file of tokens gets the separator that it lacks at its end, if another input follows.
+    /// Queries are searched one by one, and need none.
+    pub fn separates_files(&self) -> bool {
+        self.rules >= Rules::V4 && self.separator.is_some() && !self.is_query
     }
 
     /// For stored files that do not say how their inputs were read.
@@ -152,8 +187,12 @@ impl Reading {
         Err(Error::new(ErrorKind::Usage, message))
     }
 
-    /// A warning for each flag that means nothing to that format.
-    pub fn unused_flag_warnings(&self, format: Format) -> impl Iterator<Item = String> {
+    /// A warning for each flag that means nothing to that format. `is_gzip` says whether any input may be.
+    pub fn unused_flag_warnings(
+        &self,
+        format: Format,
+        is_gzip: bool,
+    ) -> impl Iterator<Item = String> {
         let mut unused = Vec::new();
         if self.field_given && !format.has_fields() {
             unused.push("--field");
@@ -161,10 +200,11 @@ impl Reading {
         if self.keep_case && !format.holds_sequences() {
             unused.push("--keep-case");
         }
-        if self.separator.is_some() && !format.holds_tokens() {
+        if (self.separator.is_some() || self.has_no_separator) && format.symbol_bytes() == 1 {
             unused.push("--separator");
         }
-        if self.skip_bad && (format == Format::Raw || format.symbol_bytes() > 1) {
+        // Any of these may lie in BGZF that is cut short.
+        if self.skip_bad && !is_gzip && (format == Format::Raw || format.symbol_bytes() > 1) {
             unused.push("--skip-bad");
         }
         unused.into_iter().map(move |flag| format!("{flag} has no effect on {format}"))

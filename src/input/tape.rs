@@ -13,7 +13,7 @@ use sufflux_em::{Budget, Buffer, Error, Result};
 use super::{
     codec::Codec,
     cut::{Decompressed, Layout},
-    decompress::{self, AccessPoint, Landmarks, Window},
+    decompress::{self, AccessPoint, Context, Landmarks, Window},
     errors::read_error,
     file::{Input, Reach},
     identify::{Unopened, sniff::HEAD_BYTES},
@@ -52,7 +52,7 @@ pub struct Tape<'a> {
     source: Lookahead<'a>,
     /// The decompressor's first, and the most bytes that it may take.
     window: Option<Window>,
-    memory: u64,
+    context: Context<'a>,
     budget: Budget,
     block_bytes: usize,
     /// The most blocks.
@@ -113,7 +113,12 @@ impl<'a> Begun<'a> {
             input,
             source: opened.bytes,
             window: opened.window,
-            memory,
+            context: Context {
+                path: &input.path,
+                memory,
+                notes,
+                may_lack_end: reading.takes_cut_bgzf(),
+            },
             budget,
             block_bytes,
             capacity: bytes / block_bytes,
@@ -133,8 +138,7 @@ impl<'a> Tape<'a> {
         access_point.take();
         let landmarks = Landmarks { edge: None, from: Some(point), next_point: Some(access_point) };
         let source = Lookahead::at(point.file_offset, source);
-        self.source =
-            decompress::open(source, window, &self.input.path, self.memory, notes, landmarks)?;
+        self.source = decompress::open(source, window, self.context, landmarks)?;
         self.held.span = point.offset..point.offset;
         Ok(())
     }

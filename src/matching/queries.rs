@@ -2,15 +2,13 @@
 
 use std::path::Path;
 
-use sufflux_em::{
-    Error, ErrorKind, Event, Result, Watch,
-    comm::{Comm, ProcessRank},
-};
+use sufflux_em::{Error, ErrorKind, Event, Result, Watch, comm::Comm};
 
 use super::MatchOptions;
 use crate::{
     index::Description,
-    input::{Format, InputSearch, Inputs, Reading, Shards, tokenizer::TokenizerFile},
+    input::{Format, InputSearch, Inputs, Reading, Rules, Shards, tokenizer::TokenizerFile},
+    sys::paths::is_shard,
 };
 
 pub struct Queries {
@@ -34,10 +32,16 @@ impl Queries {
         scratch: &Path,
         watch: &Watch,
     ) -> Result<Self> {
+        if let Some(path) = options.queries.iter().find(|path| is_shard(path)) {
+            let path = path.display();
+            return Err(usage(format!(
+                "match is one process, so {path} has no rank; name the files"
+            )));
+        }
         let tokenizer = find_tokenizer(options, description, watch)?;
         let mut reading = description.query_reading(options.reading.clone());
         reading.tokenizer = tokenizer.as_ref().map(|file| file.id.clone());
-        let shards = Shards::Own(ProcessRank::ROOT);
+        let shards = Shards::All(1);
         let inputs =
             InputSearch { reading: &reading, shards, scratch, watch }.find(&options.queries)?;
 
@@ -58,7 +62,7 @@ impl Queries {
             reading.tokenizer = None;
         }
         reading.check_flags(format)?;
-        let unused = options.reading.unused_flag_warnings(format);
+        let unused = inputs.unused_flag_warnings(&options.reading);
         for warning in inputs.warnings.iter().cloned().chain(inputs.oddities()).chain(unused) {
             watch.tell(Event::Warning(&warning));
         }
@@ -96,5 +100,6 @@ fn find_tokenizer(
     if !suits {
         return Err(usage(format!("{} is not the tokenizer of {array}", given.display())));
     }
-    Ok(Some(file.with_symbol_bytes(description.symbol_bytes())))
+    let rules = description.tokenizer.as_ref().map_or(Rules::LATEST, |_| description.rules());
+    Ok(Some(file.with_symbol_bytes(description.symbol_bytes()).under(rules)))
 }

@@ -2,7 +2,7 @@
 
 use std::{path::Path, sync::Arc};
 
-use sufflux_em::{Event, Result, Watch, scratch::Traffic};
+use sufflux_em::{ErrorKind, Event, Result, Watch, scratch::Traffic};
 
 use super::{
     queries::{Queries, Spelling},
@@ -12,7 +12,7 @@ use super::{
 use crate::{
     index::query::{check_bases, first_without_complement},
     input::{
-        Decoding, Format, IdParser, Input, Notes, Part, Sink,
+        Decoding, Format, IdParser, Input, Notes, Part, Reach, SKIP_ADVICE, Sink,
         tokenizer::{Tokenizer, tokenizing},
     },
     sys::ordered::{self, Push},
@@ -48,8 +48,10 @@ impl Reader<'_> {
                 gatherer: &mut gatherer,
                 tasks: &mut tasks,
                 lacks_complement: None,
+                notes: &mut notes,
             };
-            notes.append(sink.input.decode(decoding, &|_| (), sink, None)?.1);
+            let (_, of_parser) = sink.input.decode(decoding, &|_| (), sink, None)?;
+            notes.append(of_parser);
             Ok(())
         });
         notes.warnings().for_each(|warning| self.watch.tell(Event::Warning(&warning)));
@@ -131,6 +133,28 @@ struct QuerySink<'a, 'g, 't> {
     tasks: &'a mut TaskMaker<'t>,
     /// The document's first byte that does.
     lacks_complement: Option<u8>,
+    notes: &'a mut Notes,
+}
+
+impl QuerySink<'_, '_, '_> {
+    /// Turns the gathered document into symbols. It fails if that is no query for this index.
+    fn admit(&mut self, name: &[u8]) -> Result<()> {
+        let Self { reader, input, gatherer, lacks_complement, .. } = self;
+        let called = || format!("the query {} in {}", name.escape_ascii(), input.label());
+        let advise = |cause: &str| match input.kind.format {
+            Format::Files if input.reach != Reach::Stream => {
+                format!("{cause}; that is all of the file, unless --input-format is given")
+            }
+            _ => cause.into(),
+        };
+        check_bases(lacks_complement.take(), called).map_err(|error| error.reword(advise))?;
+        if !matches!(reader.queries.spelling, Spelling::Ids) {
+            return Ok(());
+        }
+        let advice = "for text give --tokenizer, and for a file of tokens --input-format";
+        let explain = |cause: &str| format!("{}: {cause}; {advice}", called());
+        reader.parse_ids(gatherer).map_err(|error| error.reword(explain))
+    }
 }
 
 impl Sink for QuerySink<'_, '_, '_> {
@@ -153,20 +177,19 @@ impl Sink for QuerySink<'_, '_, '_> {
     }
 
     fn document(&mut self, name: &[u8]) -> Result<()> {
-        let Self { reader, input, gatherer, tasks, lacks_complement } = self;
-        let called = || format!("the query {} in {}", name.escape_ascii(), input.label());
-        let advise = |cause: &str| match input.kind.format {
-            Format::Files => {
-                format!("{cause}; that is all of the file, unless --input-format is given")
+        match self.admit(name) {
+            Err(error)
+                if error.kind() == ErrorKind::Usage && self.reader.queries.reading.skip_bad =>
+            {
+                self.notes.add_bad_query(&error);
+                self.gatherer.clear();
             }
-            _ => cause.into(),
-        };
-        check_bases(lacks_complement.take(), called).map_err(|error| error.reword(advise))?;
-        if matches!(reader.queries.spelling, Spelling::Ids) {
-            let advice = "for text give --tokenizer, and for a file of tokens --input-format";
-            let explain = |cause: &str| format!("{}: {cause}; {advice}", called());
-            reader.parse_ids(gatherer).map_err(|error| error.reword(explain))?;
+            Err(error) if error.kind() == ErrorKind::Usage => {
+                return Err(error.reword(|cause| format!("{cause}{SKIP_ADVICE}")));
+            }
+            other => other?,
         }
+        let Self { reader, input, gatherer, tasks, .. } = self;
         let Searches { tokenizer, segment, .. } = *reader.searches;
         if let Some(bytes) = gatherer.short(segment as usize) {
             tasks.add_short(name, bytes, segment)?;

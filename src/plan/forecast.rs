@@ -6,7 +6,7 @@ use sufflux_em::{Result, comm::ExchangeSizes, scratch::Compress, sort::Sink};
 use super::{profile::Profile, rates::ByResource, walk::Walk};
 use crate::{
     dcx::{LevelReport, Planner, SinkNeeds},
-    index::write::column_words,
+    index::{OutputFormat, write::column_words},
     ingest::{Request, vocabulary},
     sys::{
         Tuning,
@@ -121,6 +121,12 @@ impl Forecast {
         let trips =
             if ExchangeSizes::new(planner.share, ranks, threads).is_relayed { 2.0 } else { 1.0 };
         let rank_scratch_bytes = if levels[0].is_in_memory() && !has_lcp { least } else { limit };
+        let offset_bytes = match output.format {
+            OutputFormat::Infinigram => {
+                (n as f64 * profile.separators).ceil() as u64 * size_of::<u64>() as u64
+            }
+            _ => 0,
+        };
         Ok(Self {
             n,
             n_is_exact: profile.size.exact,
@@ -135,7 +141,8 @@ impl Forecast {
             peak_scratch_bytes: rank_scratch_bytes.saturating_mul(ranks as u64),
             rank_scratch_bytes,
             least_rank_scratch_bytes: enough,
-            output_bytes: n * (row_bytes + profile.copied.map_or(0, |_| symbol_bytes)),
+            output_bytes: n * (row_bytes + profile.copied.map_or(0, |_| symbol_bytes))
+                + offset_bytes,
             work_bytes: totals.work as u64,
             levels,
             rates: ByResource::default(),

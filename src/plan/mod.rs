@@ -17,6 +17,7 @@ pub use self::{
 };
 use self::{profile::Profile, rates::Bench};
 use crate::{
+    index::OutputFormat,
     ingest::Request,
     input::{InputSearch, Shards},
     sys::{Tuning, budget::Allotment},
@@ -45,8 +46,12 @@ pub fn plan(
 ) -> Result<Option<Forecast>> {
     let ranks = options.ranks.unwrap_or(comm.size());
     let tuning = &Tuning::default();
-    let mut profile =
-        profile_of_size(request, options, options.size.filter(|_| comm.is_root()).unwrap_or(0));
+    let mut profile = profile_of_size(
+        request,
+        options,
+        ranks,
+        options.size.filter(|_| comm.is_root()).unwrap_or(0),
+    );
     let mut foresee = || {
         if options.size.is_none() {
             profile = profile_of_inputs(request, tuning, ranks, watch)?;
@@ -68,13 +73,19 @@ pub fn plan(
     Ok(forecast.map(|forecast| forecast.at_rates(rates)))
 }
 
-fn profile_of_size(request: &Request, options: &PlanOptions, n: u64) -> Profile {
+fn profile_of_size(request: &Request, options: &PlanOptions, ranks: usize, n: u64) -> Profile {
     /// Even 32-bit tokens seldom have more values.
     const USUAL_VOCABULARY: u64 = 1 << 16;
     let of_tokenizer = request.tokenizer.as_ref().map(|file| file.id.symbol_bytes);
     let symbol_bytes = of_tokenizer.or(request.reading.format.symbol_bytes()).unwrap_or(1);
     let usual = if symbol_bytes == 1 { 256 } else { USUAL_VOCABULARY };
-    Profile::of_size(n, symbol_bytes, options.alphabet.unwrap_or(usual))
+    let mut profile = Profile::of_size(n, symbol_bytes, options.alphabet.unwrap_or(usual));
+    if request.output.format == OutputFormat::Infinigram || request.reading.implies_documents() {
+        let bytes = n.saturating_mul(symbol_bytes as u64);
+        profile.copied = Some(bytes);
+        profile.size.spooled = bytes.div_ceil(ranks as u64);
+    }
+    profile
 }
 
 /// Fails as the build would, where that can be seen.
@@ -88,7 +99,7 @@ fn profile_of_inputs(
     let scratch = &resources.first_scratch(&output.path, ProcessRank::ROOT);
     let search = InputSearch { reading, shards: Shards::Visible(ranks), scratch, watch };
     let inputs = &search.find(&request.inputs)?;
-    request.check_flags(inputs)?;
+    request.check_flags(inputs, reading)?;
     request.advise(watch, inputs, reading);
     let allotment = Allotment::usual(resources, tuning, ranks)?;
     request.check_memory(inputs, allotment.buffer_words(), allotment.threads)?;

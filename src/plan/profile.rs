@@ -15,7 +15,7 @@ use crate::{
         excerpt::{self, Spacing},
         most_symbol_bits,
     },
-    input::{Decoding, Inputs, Reach, UNLIMITED_MEMORY, tokenizer::TokenizerFile},
+    input::{Decoding, Inputs, Reach, UNLIMITED_MEMORY, all_ones, tokenizer::TokenizerFile},
     text::{Alphabet, Chunk, Chunks, Encoding, Text, bits},
 };
 
@@ -29,6 +29,9 @@ const MOST_BUCKETS: u64 = 1 << 13;
 /// All keys are sorted of one block in so many.
 const SORTED_BLOCK_SPACING: usize = 4;
 
+/// The symbols of a document, where no input shows them.
+const USUAL_DOCUMENT: f64 = 1000.0;
+
 pub struct Profile {
     pub size: Estimate,
     /// The bytes of a symbol in a file.
@@ -39,6 +42,8 @@ pub struct Profile {
     pub entropy: f64,
     /// The bytes of the files, where the text is a copy made from them.
     pub copied: Option<u64>,
+    /// The share of the symbols that are separators.
+    pub separators: f64,
     /// The most bits of a symbol, with those that the excerpt may lack.
     pub most_bits: usize,
     pub narrow: Option<Narrow>,
@@ -75,6 +80,7 @@ impl Profile {
             symbols,
             entropy: (symbols as f64).log2(),
             copied: None,
+            separators: 1.0 / USUAL_DOCUMENT,
             most_bits: most_symbol_bits(symbol_bytes),
             narrow: None,
             excerpt: Vec::new(),
@@ -115,12 +121,15 @@ impl Profile {
         }
         let all = counts.values().sum::<u64>() as f64;
         let information = |&count: &u64| count as f64 / all * (all / count as f64).log2();
+        // infini-gram's may be in the inputs already.
+        let separator = inputs.separator(reading).unwrap_or(all_ones(encoding.bytes));
         let mut profile = Self {
             size,
             symbol_bytes: encoding.bytes,
             symbols: counts.len().max(1) as u64,
             entropy: counts.values().map(information).sum(),
             copied: Outputs::of(&request.output, inputs, reading).text.map(|_| inputs.bytes()),
+            separators: counts.get(&separator).map_or(0.0, |&count| count as f64 / all),
             most_bits: most_symbol_bits(encoding.bytes),
             narrow: Narrow::of(&counts.values().copied().collect::<Vec<_>>())
                 .filter(|_| encoding.bytes == 1),

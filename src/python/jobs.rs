@@ -104,7 +104,7 @@ fn configured_build(keywords: &Keywords) -> PyResult<Build<'static>> {
         with(build, keywords.choice("input_format", names::INPUT_FORMATS)?, Build::input_format);
     build = with(build, keywords.get::<String>("field")?, Build::field);
     build = with(build, keywords.path("tokenizer")?, Build::tokenizer);
-    build = with(build, keywords.get("separator")?, Build::separator);
+    build = with(build, keywords.separator()?, |build, given| names::with_separator!(build, given));
     build = keywords.strings("include")?.into_iter().fold(build, Build::include);
     build = keywords.strings("exclude")?.into_iter().fold(build, Build::exclude);
     build = with(build, keywords.choice("format", names::OUTPUT_FORMATS)?, Build::output_format);
@@ -167,6 +167,7 @@ fn configured_dups(keywords: &Keywords) -> PyResult<Dups<'static>> {
     dups = with(dups, keywords.get::<String>("against_field")?, Dups::against_field);
     dups =
         with(dups, keywords.choice("against_format", names::INPUT_FORMATS)?, Dups::against_format);
+    dups = with(dups, keywords.separator()?, |dups, given| names::with_separator!(dups, given));
     dups = with(dups, keywords.path("write")?, Dups::write);
     dups = with(dups, keywords.get::<String>("annotate")?, Dups::annotate);
     dups = with(dups, keywords.path("stats")?, Dups::stats);

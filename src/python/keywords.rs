@@ -9,7 +9,10 @@ use pyo3::{
 };
 
 use super::errors::misuse;
-use crate::api::command::{names::Names, size};
+use crate::api::command::{
+    names::{Names, Separator},
+    size,
+};
 
 pub struct Keywords<'py>(pub Bound<'py, PyDict>);
 
@@ -102,6 +105,14 @@ impl<'py> Keywords<'py> {
 
     pub fn rate(&self, name: &str) -> PyResult<Option<f64>> {
         self.number_or_text(name, size::parse_rate)
+    }
+
+    /// The id of a token, or `"none"`.
+    pub fn separator(&self) -> PyResult<Option<Separator>> {
+        self.convert("separator", |value| match value.eq("none")? {
+            true => Ok(Separator::None),
+            false => plain(value).map(Separator::Token),
+        })
     }
 
     fn number_or_text<T: FromPyObjectOwned<'py>>(

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use sufflux_em::{
     Error, ErrorKind, IoContext, Result,
     comm::Comm,
-    scratch::{close, unless_gone},
+    scratch::{close, private_file, unless_gone},
 };
 
 use super::{
@@ -51,7 +51,7 @@ pub fn write_note(options: &StateOptions) -> Result<()> {
     let json =
         serde_json::to_vec(&Note { format_version: NOTE_VERSION, given }).cannot("write", &path)?;
     let write = |mut file: File| file.write_all(&json).and_then(|()| close(file));
-    File::create(&path).and_then(write).cannot("write", &path)
+    private_file().write(true).truncate(true).open(&path).and_then(write).cannot("write", &path)
 }
 
 pub fn remove_note(name: &Path) -> Result<()> {

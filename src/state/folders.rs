@@ -19,7 +19,10 @@ use super::{
     options::StateOptions,
     search::{self, StatePlace},
 };
-use crate::{index::write::temporary_path, sys::paths::folder_of};
+use crate::{
+    index::write::temporary_path,
+    sys::{audience::make_private_folder, paths::folder_of},
+};
 
 const LOCK: &str = "lock";
 
@@ -48,7 +51,10 @@ impl State {
         }
         comm.barrier()?;
         let found = if options.restart { None } else { search::adopt(comm, options)? };
-        let folder = found.map_or_else(|| make_folder(options, comm.rank()), Ok)?;
+        let folder = match found {
+            Some(folder) => make_private(&folder).cannot("write in", &folder).map(|()| folder)?,
+            None => make_folder(options, comm.rank())?,
+        };
         let lock = self.lock(&folder.join(LOCK), &folder, watch)?;
         let own_warning =
             self.output_lock.iter().chain([&lock]).find_map(|lock| lock.warning.clone());
@@ -125,8 +131,14 @@ fn make_folder(options: &StateOptions, rank: ProcessRank) -> Result<PathBuf> {
         .ok_or(std::io::ErrorKind::NotFound)
         .cannot(action, &base)?;
     let folder = search::rank_folder(&job, rank);
-    fs::create_dir_all(&folder).cannot(action, &base)?;
+    make_private(&folder).cannot(action, &base)?;
     Ok(folder)
+}
+
+/// Makes a rank's folder and the job's around it, or keeps other users out of those that are there.
+fn make_private(folder: &Path) -> std::io::Result<()> {
+    make_private_folder(folder_of(folder))?;
+    make_private_folder(folder)
 }
 
 /// The folders of a place that this rank is to see to.

@@ -3,13 +3,13 @@
 use std::{
     fs::{self, File},
     io::{self, Write},
-    path::{Path, PathBuf},
+    path::Path,
 };
 
 use serde::Serialize;
-use sufflux_em::{Error, ErrorKind, IoContext, RankContext, Result, scratch::close};
+use sufflux_em::{IoContext, RankContext, Result, scratch::close};
 
-use crate::sys::{DraftFile, memory, paths::folder_of};
+use crate::sys::{DraftFile, memory, paths::real_path};
 
 const ACTION: &str = "write the report to";
 
@@ -45,22 +45,15 @@ impl Usage {
     }
 }
 
-/// Finds out before the long work whether `write` would fail, or replace a `precious` file.
-pub fn check(path: &Path, precious: &[&PathBuf]) -> Result<()> {
+/// Finds out before the long work whether `write` would fail.
+pub fn check(path: &Path) -> Result<()> {
     if path.is_dir() || path.as_os_str().as_encoded_bytes().ends_with(b"/") {
         return Err(io::ErrorKind::IsADirectory).cannot(ACTION, path);
     }
     if is_stream(path) {
         return Ok(());
     }
-    let target = resolve(path).cannot(ACTION, path)?;
-    for ours in precious {
-        if resolve(ours).is_ok_and(|ours| ours == target) {
-            let message = format!("--stats would replace {}; name another file", ours.display());
-            return Err(Error::new(ErrorKind::Usage, message));
-        }
-    }
-    DraftFile::beside(&target).map(drop)
+    DraftFile::beside(&real_path(path).cannot(ACTION, path)?).map(drop)
 }
 
 /// A reader sees the old file or the whole report, never a part.
@@ -69,7 +62,7 @@ pub fn write(path: &Path, report: &impl Serialize) -> Result<()> {
     if is_stream(path) {
         return append(path, &json).cannot(ACTION, path);
     }
-    let draft = DraftFile::beside(&resolve(path).cannot(ACTION, path)?)?;
+    let draft = DraftFile::beside(&real_path(path).cannot(ACTION, path)?)?;
     draft.file().write_all(json.as_bytes()).cannot(ACTION, path)?;
     draft.publish()
 }
@@ -87,14 +80,6 @@ fn append(path: &Path, json: &str) -> io::Result<()> {
     close(file)
 }
 
-/// Follows symbolic links, also to the folder of a file that does not exist yet.
-fn resolve(path: &Path) -> io::Result<PathBuf> {
-    fs::canonicalize(path).or_else(|cause| {
-        let name = path.file_name().ok_or(cause)?;
-        Ok(fs::canonicalize(folder_of(path))?.join(name))
-    })
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -104,18 +89,17 @@ mod tests {
         let dir = tempfile::tempdir().unwrap();
         let path = dir.path().join("stats.json");
         fs::write(&path, "old").unwrap();
-        check(&path, &[]).unwrap();
+        check(&path).unwrap();
         write(&path, &[7]).unwrap();
         assert_eq!(serde_json::from_slice::<[u8; 1]>(&fs::read(&path).unwrap()).unwrap(), [7]);
         assert_eq!(fs::read_dir(dir.path()).unwrap().count(), 1);
     }
 
     #[test]
-    fn a_hopeless_or_harmful_path_is_refused_early() {
+    fn a_hopeless_path_is_refused_early() {
         let dir = tempfile::tempdir().unwrap();
-        let precious = ["out", "out.json"].map(|name| dir.path().join(name));
-        for name in [".", "new/", "missing/stats.json", "out", "./out.json"] {
-            assert!(check(&dir.path().join(name), &precious.each_ref()).is_err(), "{name}");
+        for name in [".", "new/", "missing/stats.json"] {
+            assert!(check(&dir.path().join(name)).is_err(), "{name}");
         }
     }
 }

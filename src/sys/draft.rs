@@ -12,7 +12,7 @@ use sufflux_em::{
 };
 use tempfile::NamedTempFile;
 
-use super::paths::folder_of;
+use super::{audience::Audience, paths::folder_of};
 
 /// Dropping it deletes it.
 pub struct DraftFile {
@@ -22,13 +22,13 @@ pub struct DraftFile {
 
 impl DraftFile {
     pub fn beside(path: &Path) -> Result<Self> {
-        // A temporary file is private by default, but this one's mode is for the umask to decide.
+        // A temporary file is private by default. This one's mode is for the umask to decide, and for the
+        // file that it replaces.
         let mut builder = tempfile::Builder::new();
         builder.prefix(".sufflux-").suffix(".partial").permissions(Permissions::from_mode(0o666));
-        Ok(Self {
-            file: builder.tempfile_in(folder_of(path)).cannot("write", path)?,
-            path: path.into(),
-        })
+        let file = builder.tempfile_in(folder_of(path)).cannot("write", path)?;
+        Audience::of_file(path).confine(file.path()).cannot("write", path)?;
+        Ok(Self { file, path: path.into() })
     }
 
     pub fn file(&self) -> &File {

@@ -114,11 +114,16 @@ impl Launcher {
         self.evidence == Some(OPEN_MPI_SIZE)
     }
 
-    /// Ends a job whose ranks cannot talk, but have all come to the same `status`.
-    pub fn leave(&self, status: u8, print: impl FnOnce()) -> u8 {
+    /// Whether this process prints what all ranks would.
+    pub fn speaks(&self) -> bool {
         // A lone rank variable does not show that there is a rank 0 to speak for this process.
         let may_be_stray = self.size.is_none() && self.evidence != Some(PMIX_RANK);
-        if self.rank == ProcessRank::ROOT || self.is_alone() || may_be_stray {
+        self.rank == ProcessRank::ROOT || self.is_alone() || may_be_stray
+    }
+
+    /// Ends a job whose ranks cannot talk, but have all come to the same `status`.
+    pub fn leave(&self, status: u8, print: impl FnOnce()) -> u8 {
+        if self.speaks() {
             print();
         } else if status != 0 {
             thread::sleep(GRACE);

@@ -2,7 +2,8 @@
 
 use std::fs;
 
-use sufflux_em::{Error, ErrorKind};
+use rustix::process::{Resource, getrlimit};
+use sufflux_em::{Error, ErrorKind, allocator};
 
 use super::{
     cgroup,
@@ -16,6 +17,12 @@ const UNKNOWN_PROCESS: u64 = 8 * MIB;
 /// cache, which a cgroup counts too, and for other programs.
 const LEFT_DIVISOR: u64 = 4;
 
+/// `ulimit -v` and `-d` count addresses, whether or not they are in use. A job takes addresses for its
+/// buffers, as many again when it lends those to a library's heap, and a third part for its threads.
+const ADDRESS_PARTS: u64 = 3;
+/// The threads' heaps may reserve one part in so many of the addresses. The rest of that third is for stacks.
+const RESERVED_DIVISOR: u64 = 8;
+
 /// What the node, the cgroup and a Slurm job all allow, for processes and page cache together.
 pub fn allowed() -> u64 {
     // The kernel does not count as available what this process has already.
@@ -26,7 +33,27 @@ pub fn allowed() -> u64 {
 
 /// What a job takes of that unless it is told.
 pub fn default_limit(allowed: u64) -> u64 {
-    (allowed - allowed / LEFT_DIVISOR) / MIB * MIB
+    let within_ulimit = most_to_add().saturating_add(resident_bytes());
+    (allowed - allowed / LEFT_DIVISOR).min(within_ulimit) / MIB * MIB
+}
+
+/// The most memory that a job can add to this process under `ulimit -v` and `-d`.
+pub fn most_to_add() -> u64 {
+    let limits =
+        [addresses_left(Resource::As, "VmSize:"), addresses_left(Resource::Data, "VmData:")];
+    limits.into_iter().flatten().min().map_or(u64::MAX, |bytes| bytes / ADDRESS_PARTS)
+}
+
+/// Keeps the allocator from using up what `ulimit -v` allows. It is for a process that runs only a command.
+pub fn heed_address_limit() {
+    if let Some(bytes) = addresses_left(Resource::As, "VmSize:") {
+        allocator::limit_reservations(bytes / RESERVED_DIVISOR);
+    }
+}
+
+/// Under a limit, if there is one. The `key` names the figure that counts against it.
+fn addresses_left(limit: Resource, key: &str) -> Option<u64> {
+    Some(getrlimit(limit).current?.saturating_sub(process_figure(key).unwrap_or(0)))
 }
 
 /// The refusal of a limit that is below what is needed.

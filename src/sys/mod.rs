@@ -3,6 +3,7 @@
 //! [`Resources`] says what a rank may use, and [`budget`] turns that into buffers and threads.
 //! Only the command runs under a launcher, so the modules for that come with its feature.
 
+pub mod audience;
 pub mod budget;
 mod cgroup;
 #[cfg(feature = "cli")]

@@ -1,8 +1,10 @@
-//! What is done with paths alone.
+//! What is done with paths.
 
 use std::{
     ffi::OsStr,
-    os::unix::ffi::OsStrExt,
+    fs::{self, File, Metadata},
+    io,
+    os::{fd::AsFd, unix::ffi::OsStrExt},
     path::{Component, Path, PathBuf},
 };
 
@@ -13,6 +15,26 @@ const RANK: &str = "{rank}";
 /// The folder that a path's file is in.
 pub fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+pub fn is_standard_input(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+/// Of the file that a path leads to through any links, or of standard input.
+pub fn metadata_of(path: &Path) -> io::Result<Metadata> {
+    if is_standard_input(path) {
+        return File::from(io::stdin().as_fd().try_clone_to_owned()?).metadata();
+    }
+    fs::metadata(path)
+}
+
+/// Follows symbolic links, also to the folder of a file that does not exist yet.
+pub fn real_path(path: &Path) -> io::Result<PathBuf> {
+    fs::canonicalize(path).or_else(|cause| {
+        let name = path.file_name().ok_or(cause)?;
+        Ok(fs::canonicalize(folder_of(path))?.join(name))
+    })
 }
 
 /// The relative path from one absolute folder to another.

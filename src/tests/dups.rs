@@ -95,6 +95,8 @@ pub fn writing(built: &BuildOptions, min_length: u64, path: &Path) -> DupsOption
         against: None,
         write: Some(Target::new(&Comm::solo(), path.into()).unwrap()),
         annotate: None,
+        separator: None,
+        no_separator: true,
         drop_empty: false,
         force: false,
         resources: built.request.resources.clone(),

@@ -99,8 +99,7 @@ fn in_pieces(paths: &[PathBuf], reading: &Reading, ranks: usize, threads: usize)
     let read = |comm: &sufflux_em::comm::Comm| {
         let state = &folder.path().join(comm.rank().to_string());
         fs::create_dir(state).unwrap();
-        let search =
-            InputSearch { reading, shards: Shards::Own(comm.rank()), scratch: state, watch };
+        let search = InputSearch { reading, shards: Shards::own(comm), scratch: state, watch };
         let inputs = search.find_together(comm, paths)?;
         let tuning = &SMALL_PIECES;
         let folders = std::slice::from_ref(state);

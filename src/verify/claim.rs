@@ -27,6 +27,8 @@ pub struct Claim {
     pub scale: u64,
     /// The index, if the text is the one that it names.
     pub index: Option<IndexFiles>,
+    /// Or else the array's description, if TEXT may be a copy of its text.
+    pub described: Option<Description>,
     /// The input that must decode to that text. With no index: what to try as such, if this claim fails.
     pub original: Option<PathBuf>,
 }
@@ -77,6 +79,7 @@ impl Claim {
                 encoding,
                 scale: description.scale(),
                 index: None,
+                described: Some(description),
                 original: may_be_original.then(|| text.clone()),
             }),
         }
@@ -96,6 +99,7 @@ impl Claim {
             encoding,
             scale: files.description.scale(),
             index: Some(files),
+            described: None,
             original,
         })
     }
@@ -132,6 +136,7 @@ impl Claim {
             encoding: Encoding::numeric(bytes),
             scale: 1,
             index: None,
+            described: None,
             original: None,
         })
     }

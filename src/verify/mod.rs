@@ -14,14 +14,14 @@ use self::{
     original::OriginalInput,
 };
 use crate::{
-    index::lookup,
+    index::{Description, IndexFiles, lookup, side_file, stale},
     ingest::{Survey, vocabulary},
     input::InputFormat,
     sys::{
         Resources, Tuning, budget,
         disks::{self, ScratchNeeds},
     },
-    text::{Chunks, Text},
+    text::{Chunks, Text, file_range},
 };
 
 /// Dealing out a text of parts takes its pieces and its chunks: so many times its bytes will do.
@@ -32,8 +32,9 @@ const DEALT_COPIES: u64 = 4;
 const ROWS_FOR_A_BYTE: u64 = 8;
 const LEAST_WAVE_CHUNKS: u64 = 2;
 
-/// The share of the time that reading the text takes.
+/// The shares of the time by which the text is read, and the array is proved.
 const SURVEY_ENDS_AT: f64 = 0.05;
+const PROOF_ENDS_AT: f64 = 0.95;
 
 #[derive(Clone, Debug)]
 pub struct VerifyOptions {
@@ -45,7 +46,8 @@ pub struct VerifyOptions {
     pub resources: Resources,
 }
 
-/// Succeeds exactly when the array is the text's suffix array. Collective.
+/// Succeeds exactly when the array is the text's suffix array, and the other files of its index are as
+/// they were built. Collective.
 pub fn verify(comm: &Comm, options: &VerifyOptions, tuning: &Tuning, watch: &Watch) -> Result<()> {
     let decide = |claim: &Claim| comm.agree(decide(comm, options, tuning, watch, claim));
     let claim = comm.agree(Claim::of(comm, options))?;
@@ -95,12 +97,10 @@ fn decide(
             _ => Ok(()),
         })?;
         index.check_text(comm, survey.checksum)?;
-        index.check_table(ctx)?;
-        index.check_sources(ctx)?;
     }
     let _vocabulary = vocabulary::make_room(ctx, &survey.alphabet)?;
 
-    watch.begin("checking the array", 1.0);
+    watch.begin("checking the array", PROOF_ENDS_AT);
     let is_about_array = |error: &Error| {
         error.damaged_file().is_some_and(|file| claim.array.file.path.ends_with(file))
     };
@@ -110,8 +110,38 @@ fn decide(
         }
         other => other?,
     };
-    let fault = comm.on_root(|| Ok(proof.verdict(&survey.digest()).err().map(str::to_owned)))?;
-    fault.map_or(Ok(()), |fault| Err(wrong(options, &fault)))
+    let primary_row = comm.on_root(|| match proof.verdict(&survey.digest()) {
+        Ok(passed) => Ok(passed.primary_row()),
+        Err(fault) => Err(wrong(options, fault)),
+    })?;
+
+    watch.begin("checking the other files", 1.0);
+    let is_its_text =
+        |described: &Description| described.text_checksum == survey.checksum.to_string();
+    match &claim.index {
+        Some(index) => check_other_files(ctx, index, primary_row),
+        // With another text, the description is that of an older array.
+        None if claim.described.as_ref().is_some_and(is_its_text) => {
+            let index = &IndexFiles::open_with_text(comm, &options.array, claim.text.clone())?;
+            if index.text.path != claim.text.path {
+                index.check_text(comm, file_range::total_checksum(ctx, &index.text.ranges)?)?;
+            }
+            check_other_files(ctx, index, primary_row)
+        }
+        None => Ok(()),
+    }
+}
+
+/// For an index whose text and array are right. Collective.
+fn check_other_files(
+    ctx: &RankContext,
+    index: &IndexFiles,
+    primary_row: Option<u64>,
+) -> Result<()> {
+    if index.description.primary_row != primary_row {
+        return ctx.comm.on_root(|| Err(stale(&side_file(&index.path, "json"), &index.path)));
+    }
+    index.check_all_but_text(ctx)
 }
 
 /// With so many bytes for the text.

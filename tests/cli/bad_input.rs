@@ -119,3 +119,28 @@ fn wrong_usage() {
         sandbox.sufflux(&format!("build input {flag} {value}")).refuses(USAGE, flag);
     }
 }
+
+#[test]
+fn no_message_has_the_control_characters_of_a_name() {
+    let name = "a\x1B[31m\x07\u{9B}b";
+    let sandbox =
+        Sandbox::with_file(&format!("{name}/{name}.jsonl"), b"{\"text\": \"\\ud800 one\"}\n");
+    sandbox.write(&format!("{name}/README\nerror: {name}"), b"x");
+    sandbox.write(&format!("{name}.jsonl"), b"{\"x\n");
+    for command in [
+        "build NAME -o NAME.sa5",
+        "build NAME -o NAME.sa5",
+        "build NAME.jsonl",
+        "build NAME.missing",
+        "build --NAME",
+        "verify NAME NAME.sa5",
+        "dups NAME.sa5 -l 1 --write NAME.clean --annotate NAME",
+        "match NAME.sa5 NAME NAME.jsonl -l 9",
+        "count NAME.sa5 -f NAME.jsonl",
+    ] {
+        let outcome = sandbox.sufflux(&command.replace("NAME", name)).finish();
+        assert!(outcome.stderr.contains(r"a\x1b[31m\x07\xc2\x9bb"), "{outcome}");
+        assert!(!outcome.stderr.contains(|c: char| c.is_control() && c != '\n'), "{outcome}");
+        assert!(!outcome.stderr.contains("README\n"), "{outcome}");
+    }
+}

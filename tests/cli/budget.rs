@@ -130,3 +130,22 @@ fn the_least_memory_that_is_named_does() {
     }
     sandbox.assert_array("array", &text);
 }
+
+#[test]
+fn the_default_memory_keeps_within_ulimit() {
+    let text = texts::versions(3_000_000);
+    let records = Vec::from_iter(text.chunks(1000).map(|chunk| str::from_utf8(chunk).unwrap()));
+    let records = crate::support::files::json_lines("text", &records);
+    let sandbox =
+        Sandbox::with_file("x.jsonl.xz", &crate::support::files::compress("xz", &records));
+    for limit in ["ulimit -v 400000", "ulimit -d 200000"] {
+        for command in [
+            "build x.jsonl.xz -o array --force -t 16",
+            "verify array",
+            "dups array -l 100 --write clean/ --force -t 16",
+            "match array x.jsonl.xz -l 100 -t 16",
+        ] {
+            sandbox.sufflux(command).after(limit).succeeds();
+        }
+    }
+}

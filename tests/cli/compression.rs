@@ -28,7 +28,8 @@ fn archives_of_many_members_are_read_whole_and_cut_ones_refused() {
         let file = [compress(extension, &FASTA[..13]), compress(extension, &FASTA[13..])].concat();
         let name = format!("x.fa.{extension}");
         assert_text(&name, &file, "", TEXT);
-        assert_text(&format!("x.{extension}"), &file, "", FASTA);
+        let plain = [compress(extension, b"ba"), compress(extension, b"nana")].concat();
+        assert_text(&format!("x.{extension}"), &plain, "", b"banana");
         let sandbox = Sandbox::new();
         sandbox.sufflux("build - -o piped --input-format fasta").stdin(&file).succeeds();
         sandbox.assert_array("piped", TEXT);
@@ -52,16 +53,12 @@ fn a_window_too_large_is_refused_with_the_memory_that_it_needs() {
 }
 
 #[test]
-fn what_follows_gzip_is_ignored_with_a_warning_and_so_is_a_missing_end() {
+fn what_follows_gzip_is_ignored_with_a_warning() {
     let packed = compress("gz", FASTA);
     for trailer in [&[0; 512][..], b"\n", b"RAZF\x01\x0F index"] {
         assert_text("x.fa.gz", &[&packed, trailer].concat(), "", TEXT)
             .assert_warns(&["x.fa.gz", "trailing"]);
     }
-    let blocks = bgzf(FASTA);
-    assert_text("x.fa.bgz", &blocks, "", TEXT).assert_no_warning();
-    assert_text("x.fa.gz", &blocks[..blocks.len() - BGZF_END_BYTES], "", TEXT)
-        .assert_warns(&["x.fa.gz", "truncated"]);
 
     let sandbox = Sandbox::with_file("x.fa.gz", &[&packed[..], b"junk", &packed].concat());
     sandbox.sufflux("build x.fa.gz").refuses(FAILED, "between two of its members");
@@ -105,4 +102,31 @@ fn a_window_too_large_is_found_by_every_command_before_its_work() {
         assert_eq!(outcome.stdout, "");
         outcome.assert_says("needs 65MiB");
     }
+}
+
+#[test]
+fn bgzf_with_no_end_block_is_refused_unless_bad_input_is_skipped() {
+    let cut = |bytes: &[u8]| {
+        let blocks = bgzf(bytes);
+        blocks[..blocks.len() - BGZF_END_BYTES].to_vec()
+    };
+    assert_text("x.fa.bgz", &bgzf(FASTA), "", TEXT).assert_no_warning();
+    assert_text("x.fa.gz", &cut(FASTA), "--skip-bad", TEXT).assert_warns(&["x.fa.gz", "truncated"]);
+    assert_text("x.gz", &cut(b"banana"), "--skip-bad", b"banana").assert_never_says("no effect");
+
+    let sandbox = Sandbox::with_file("small.fa.gz", &cut(FASTA));
+    sandbox.write("large.fa.gz", &cut(&[b">x\n", &texts::dna(1_000_000)[..]].concat()));
+    sandbox.write("x.fa", FASTA);
+    sandbox.sufflux("build x.fa -o array").succeeds();
+    for command in [
+        "build small.fa.gz",
+        "build - -o piped --input-format fasta",
+        "match array small.fa.gz -l 4",
+        "count array -f small.fa.gz",
+        "dups array -l 4 --against small.fa.gz",
+    ] {
+        sandbox.sufflux(command).stdin(&cut(FASTA)).fails(FAILED, "no end block");
+    }
+    let in_pieces = sandbox.sufflux("build large.fa.gz -t 2").env("SUFFLUX_BUFFERS", "8000000");
+    in_pieces.ranks_if_mpi(2).fails(FAILED, "no end block");
 }

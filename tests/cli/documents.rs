@@ -33,13 +33,13 @@ fn variations_of_json_lines_and_lines() {
 }
 
 #[test]
-fn a_file_that_only_its_name_makes_raw_gets_a_warning() {
+fn a_file_that_only_its_name_makes_raw_is_refused() {
     for file in [FASTA.to_vec(), compress("gz", FASTA)] {
         let sandbox = Sandbox::with_input(&file);
-        sandbox.sufflux("build input").succeeds().assert_says("--input-format");
-        sandbox.assert_array("input.sa5", &file);
+        sandbox.sufflux("build input").refuses(FAILED, "--input-format fasta");
         let asked = sandbox.sufflux("build input -o again --input-format raw").succeeds();
         asked.assert_no_warning();
+        sandbox.assert_array("again", &file);
     }
 }
 

@@ -4,7 +4,7 @@ use std::{path::Path, process::Command};
 
 use serde_json::Value;
 
-use crate::support::{FAILED, Sandbox, oracle};
+use crate::support::{FAILED, Sandbox, USAGE, files::u16s, oracle};
 
 fn copy_of(fixture: &str) -> Sandbox {
     let sandbox = Sandbox::new();
@@ -149,8 +149,13 @@ fn stopped_lcp_runs_of_version_1_resume_where_they_were() {
 fn an_index_of_version_1_reads_its_inputs_as_its_build_did() {
     let sandbox = copy_of("rules-v1");
     for (index, input) in [("json", "c4.json.gz"), ("fasta", "marks.fa"), ("tokens", "t.npy")] {
-        let outcome =
-            sandbox.sufflux(&format!("dups {index} -l 3 --write clean --force")).succeeds();
+        let dups = format!("dups {index} -l 3 --write clean --force");
+        // Cutting their bytes would break the records and the header.
+        let consent = if index == "fasta" { "" } else { "--separator none" };
+        if index != "fasta" {
+            sandbox.sufflux(&dups).refuses(USAGE, consent);
+        }
+        let outcome = sandbox.sufflux(&format!("{dups} {consent}")).succeeds();
         assert_eq!(sandbox.read("clean"), sandbox.read(&format!("{index}.clean")), "{index}");
         if index != "fasta" {
             outcome.assert_warns(&[input, "looks like"]);
@@ -252,4 +257,44 @@ fn runs_of_version_6_resume_with_the_files_that_they_have_noted() {
     }
     let line = r#"{"document":"last","file":"in/c.jsonl","offset":4,"position":1804}"#;
     assert_eq!(sandbox.stdout("locate array end --json").trim(), line);
+}
+
+#[test]
+fn files_of_tokens_stay_joined_where_version_6_has_joined_them() {
+    let sandbox = copy_of("tokens-v6");
+    let outcome = sandbox.sufflux("build a.u16 b.u16 --separator 9 -o stopped/array").succeeds();
+    outcome.assert_ended(0, "resuming");
+    for index in ["array", "stopped/array"] {
+        assert_eq!(sandbox.stdout(&format!("locate {index} 2,3")), "3\ta.u16:2\t1\n");
+        sandbox.sufflux(&format!("dups {index} -l 9 --write clean/ --force")).succeeds();
+        assert_eq!(sandbox.read("clean/a.u16"), sandbox.read("a.u16"));
+    }
+}
+
+#[test]
+fn twins_that_version_6_has_staged_without_end_tokens_are_written_again() {
+    let sandbox = copy_of("tokens-v6");
+    let outcome = sandbox.sufflux("dups megatron -l 3 --write staged/ --scratch staged").succeeds();
+    outcome.assert_ended(0, "resuming");
+    outcome.assert_ended(0, "writing all again");
+    assert_eq!(sandbox.read("staged/x.bin"), u16s(&[11, 12, 13, 14, 9, 17, 9, 18, 9]));
+}
+
+#[cfg(feature = "tokenizer")]
+#[test]
+fn queries_get_the_digits_that_an_index_of_version_3_holds() {
+    let sandbox = copy_of("tokens-v6");
+    assert_eq!(sandbox.stdout("show digits 1234.txt --ids"), "0,4,3\n");
+    assert_eq!(sandbox.stdout("count digits 1234"), "1\n");
+}
+
+#[test]
+fn an_index_of_version_4_answers_and_a_run_of_version_7_resumes() {
+    let sandbox = copy_of("state-v7");
+    let build = "build a.u16 b.u16 --separator 9 -o checked/array --bwt checked/bwt";
+    sandbox.sufflux(build).succeeds().assert_ended(0, "resuming");
+    for index in ["array", "checked/array"] {
+        assert_eq!(sandbox.stdout(&format!("count {index} 2,3 1,2")), "0\n1\n");
+        sandbox.sufflux(&format!("verify {index}")).succeeds();
+    }
 }

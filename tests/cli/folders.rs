@@ -26,7 +26,7 @@ fn what_comes_with_the_data_is_left_out_and_named() {
         ("part.json.gz", compress("gz", &lines), "", b"ab\xFF"),
         ("part.zst", compress("zst", &lines), "--field text", b"ab\xFF"),
         ("part.fa", b">a\nAC\n".to_vec(), "", b"AC\n"),
-        ("part.bin", u16s(&[1, 2]), "--input-format u16", b"\x01\0\x02\0"),
+        ("part.bin", u16s(&[1, 2]), "--input-format u16 --separator none", b"\x01\0\x02\0"),
     ] {
         let sandbox = Sandbox::new();
         sandbox.write(&format!("data/train/{name}"), &file);
@@ -138,4 +138,25 @@ fn a_changed_input_is_named() {
     write("b", "same");
     write("bb", "new");
     refuses("had 3 files and now has 4");
+}
+
+#[test]
+fn documents_in_another_form_are_not_left_out_beside_json_lines() {
+    let array = b"[\n {\"id\": 1,\n  \"text\": \"lost\"}\n]\n";
+    for (name, file) in [
+        ("data/b.csv", b"id,text\n1,lost\n".to_vec()),
+        ("data/b.tsv.gz", compress("gz", b"text\tid\nlost\t1\n")),
+        ("data/b.json", array.to_vec()),
+        ("data/citations.json", json_lines("text", &["lost"])),
+    ] {
+        let sandbox = Sandbox::with_file("data/a.jsonl", &json_lines("text", &["kept"]));
+        sandbox.write(name, &file);
+        sandbox.write("data/counts.csv", b"file,rows\na.jsonl,1\n");
+        sandbox.write("data/schema.json", b"{\n\"text\": {\"type\": \"string\"}}\n");
+        sandbox.sufflux("build data -o array").refuses(FAILED, name);
+        let exclude = format!("--exclude {}", &name["data/".len()..]);
+        sandbox
+            .assert_reads_as("data", &exclude, b"kept\xFF")
+            .assert_warns(&["counts.csv", "schema.json"]);
+    }
 }

@@ -31,11 +31,12 @@ fn standard_input_is_read_and_kept() {
 }
 
 #[test]
-fn one_process_reads_shard_zero() {
+fn one_process_reads_shard_zero_only_when_asked_to() {
     let sandbox = Sandbox::new();
     sandbox.write("shard0", b"mississippi");
     sandbox.write("shard1", b"for another rank");
-    sandbox.sufflux("build shard{rank} -o array").succeeds();
+    sandbox.sufflux("build shard{rank} -o array").refuses(crate::support::USAGE, "shard1");
+    sandbox.sufflux("build shard{rank} -o array --alone").succeeds();
     sandbox.assert_array("array", b"mississippi");
 }
 

@@ -1,7 +1,7 @@
-//! A file is read as what it is, or else as raw bytes with a warning.
+//! A file is read as what it is, or else is refused.
 
 use crate::support::{
-    FAILED, Sandbox, assert_text,
+    FAILED, Sandbox, USAGE, assert_text,
     files::{COMPRESSIONS, compress, json_lines},
     texts,
 };
@@ -42,32 +42,101 @@ fn a_field_means_json_lines() {
     assert_eq!(sandbox.read("array.text"), TEXT);
 }
 
+const RAW_ADVICE: &str = "--input-format raw";
+
 #[test]
-fn anything_else_stays_raw_and_is_named_in_a_warning() {
+fn first_bytes_that_tell_another_format_are_refused() {
     let padded = |magic: &[u8]| [magic, &texts::dna(99)].concat();
+    let utf16 = "\u{FEFF}some words of text".encode_utf16().flat_map(u16::to_le_bytes).collect();
     let cases = [
         (FASTA.to_vec(), "FASTA"),
+        (b">one\n  1 acgttgca ggat\n".to_vec(), "FASTA"),
         (b"@r\nACGT\n+\nIIII\n".to_vec(), "FASTQ"),
         (json_lines("text", &DOCUMENTS), "JSON Lines"),
         (b"[\n  {\"text\": \"a\"}\n]\n".to_vec(), "JSON"),
+        (b"\xEF\xBB\xBF\"id\";\"text\"\r\n1;a\r\n".to_vec(), "CSV"),
+        (b"WARC/1.0\r\nWARC-Type: conversion\r\n".to_vec(), "WET"),
+        (padded(b"\xFF\xFF\xFF\xFF\x78\0\0\0\x10\0\0\0"), "Arrow"),
+        (padded(b"ARROW1\0\0"), "Arrow"),
+        (padded(b"@HD\tVN:1.6\n"), "SAM"),
         (padded(b"PK\x03\x04\x14\0"), "zip"),
         (padded(b"\x04\x22\x4D\x18"), "lz4"),
         (padded(b"7z\xBC\xAF\x27\x1C"), "7z"),
         (compress("gz", &texts::dna(99)), "gzip"),
+        (utf16, "UTF-16"),
         (LFS_POINTER.to_vec(), "Git LFS"),
     ];
     for (file, looks_like) in cases {
-        assert_text("corpus", &file, "", &file).assert_warns(&[
-            "corpus",
-            looks_like,
-            "--input-format",
-        ]);
-        assert_text("corpus.gz", &compress("gz", &file), "", &file)
-            .assert_warns(&["corpus.gz", looks_like]);
-        assert_text("corpus", &file, "--input-format raw", &file).assert_no_warning();
-        let piped = Sandbox::new().sufflux("build - -o array").stdin(&file).succeeds();
-        piped.assert_warns(&["standard input", looks_like]);
+        let sandbox = Sandbox::with_file("corpus", &file);
+        sandbox.write("corpus.gz", &compress("gz", &file));
+        for input in ["corpus", "corpus.gz", "-"] {
+            let build = sandbox.sufflux(&format!("build {input} -o array")).stdin(&file);
+            build.refuses(FAILED, looks_like).assert_says(RAW_ADVICE);
+        }
+        sandbox.assert_reads_as("corpus", RAW_ADVICE, &file).assert_no_warning();
     }
+}
+
+#[test]
+fn a_name_that_tells_another_format_is_refused_by_every_command() {
+    let sandbox = Sandbox::with_file("x.jsonl", &json_lines("text", &DOCUMENTS));
+    sandbox.sufflux("build x.jsonl -o array").succeeds();
+    sandbox.sufflux("build x.jsonl -o numpy --format npy").succeeds();
+    sandbox.sufflux("build x.jsonl -o parts --parts").succeeds();
+    sandbox.sufflux("build x.jsonl -o gram --format infinigram").succeeds();
+    sandbox.write("pythia/document.idx", b"MMIDIDX\0\0");
+    sandbox.write("datatrove/000.ds.index", &[2, 0, 0, 0, 0, 0, 0, 0]);
+    sandbox.write("mmlu.csv.gz", &compress("gz", b"What is it?,a,b,A\n"));
+    sandbox.write("numbers.json", b"[[1, 2], [3]]");
+    let names = ["x.tsv", "x.warc.wet", "x.arrow", "dolma.npy", "x.sa5", "x.table.bin"];
+    for name in ["pythia/document-00000-of-00020.bin", "datatrove/000.ds"].iter().chain(&names) {
+        sandbox.write(name, b"\x07\x01\x09\0");
+    }
+    let others =
+        ["pythia", "datatrove", "mmlu.csv.gz", "numbers.json", "array", "numpy", "parts", "gram"];
+    for input in names.iter().chain(&others) {
+        for command in [format!("build {input} -o new"), format!("match array {input} -l 3")] {
+            sandbox.sufflux(&command).refuses(FAILED, RAW_ADVICE);
+        }
+        let against = sandbox.sufflux(&format!("dups array -l 3 --against {input}"));
+        against.refuses(FAILED, "--against-format raw");
+    }
+    for input in ["array.text", "array.docs", "array.json", "mmlu.csv.gz --field a --skip-bad"] {
+        sandbox.sufflux(&format!("build {input} -o new")).refuses(FAILED, RAW_ADVICE);
+    }
+    sandbox.write("questions", &json_lines("question", &DOCUMENTS));
+    for file in ["mmlu.csv.gz", "numbers.json", "questions", "array"] {
+        sandbox.sufflux(&format!("count array -f {file}")).fails(FAILED, RAW_ADVICE);
+    }
+}
+
+#[test]
+fn plain_text_xml_a_tar_and_unknown_bytes_stay_raw() {
+    let tar = [&[b'a'; 257][..], b"ustar\0", &[0; 249]].concat();
+    let after_a_mark = [b"\xFF\xFE", &texts::all_bytes()[..9000]].concat();
+    for file in [
+        &b"> Is it so?\nYes\n"[..],
+        b"@anna\nthanks\n",
+        b"text, images and sound\nare media\n",
+        b"[1] A footnote.\n",
+        b"<?xml version=\"1.0\"?>\n<page>text</page>\n",
+        &tar,
+        &after_a_mark,
+    ] {
+        assert_text("x.bin", file, "", file).assert_no_warning();
+        assert_text("x.gz", &compress("gz", file), "", file).assert_no_warning();
+    }
+}
+
+#[test]
+fn a_stray_file_among_tokens_is_refused_unless_it_is_named() {
+    let sandbox = Sandbox::with_file("data/a.bin", b"\x07\x01");
+    sandbox.write("data/notes.txt", &b"some words. ".repeat(10));
+    sandbox.sufflux("build data -o array --input-format u16").refuses(FAILED, "notes.txt");
+    sandbox
+        .sufflux("build data/notes.txt -o array --input-format u16")
+        .succeeds()
+        .assert_warns(&["text"]);
 }
 
 #[test]
@@ -101,9 +170,12 @@ fn a_flag_with_no_effect_gets_a_warning() {
     build("-o x.npy").assert_warns(&["x.npy", "--format npy"]);
     sandbox.assert_array("x.npy", b"banana");
     build("-o x.npy --format sa").assert_no_warning();
-    build("-o index --format infinigram").assert_warns(&["x.bin", "--input-format u16"]);
+    sandbox
+        .sufflux("build x.bin -o index --format infinigram")
+        .refuses(USAGE, "--input-format u16");
     for word in ["table", "offset", "tokenized"] {
-        build(&format!("-o my-{word}s --format infinigram")).assert_warns(&["crashes", word]);
+        build(&format!("-o my-{word}s --format infinigram {RAW_ADVICE}"))
+            .assert_warns(&["crashes", word]);
     }
     sandbox
         .sufflux("dups x.npy -l 2 --write clean --drop-empty")

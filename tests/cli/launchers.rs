@@ -40,7 +40,35 @@ fn a_rank_of_any_launcher_refuses_unless_told_to_run_alone() {
 
 #[test]
 fn one_process_says_that_it_reads_one_shard() {
-    let sandbox = shards();
+    let sandbox = Sandbox::with_file("shard0", b"banana");
     sandbox.sufflux(BUILD).env("SLURM_PROCID", "0").succeeds().assert_warns(&["first shard"]);
     sandbox.sufflux("build shard0").env("RANK", "1").succeeds().assert_no_warning();
+}
+
+#[test]
+fn no_shard_is_left_unread() {
+    let sandbox = shards();
+    sandbox.write("shard2", b"more");
+    sandbox.sufflux("build shard0 -o array").succeeds();
+    sandbox.sufflux(BUILD).ranks_if_mpi(2).refuses(USAGE, "no rank would read");
+    sandbox.sufflux("dups array -l 3 --against shard{rank}").refuses(USAGE, "shard1");
+    sandbox.sufflux("match array shard{rank} -l 3").refuses(USAGE, "shard{rank}");
+}
+
+#[cfg(feature = "mpi")]
+#[test]
+fn rank_0_alone_answers_a_query() {
+    let sandbox = Sandbox::with_file("x.fa", b">one\nGATTACA\n");
+    sandbox.sufflux("build x.fa -o array").succeeds();
+    for query in ["count array TA", "locate array A", "match array x.fa -l 3", "show array one"] {
+        let once = sandbox.stdout(query);
+        let outcome = sandbox.sufflux(query).ranks(3).succeeds();
+        assert_eq!(outcome.stdout.replace('\r', ""), once);
+        outcome.assert_warns(&["rank 2", "--alone"]);
+    }
+    assert_eq!(
+        sandbox.sufflux("count array TA --alone").ranks(2).succeeds().stdout.lines().count(),
+        2
+    );
+    sandbox.sufflux("count missing TA").ranks(3).fails(crate::support::FAILED, "missing");
 }

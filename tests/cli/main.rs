@@ -13,6 +13,8 @@ mod fields;
 mod fixtures;
 mod folders;
 mod help;
+#[cfg(feature = "tokenizer")]
+mod hub;
 mod inputs;
 mod kinds;
 mod launchers;
@@ -26,8 +28,12 @@ mod outputs;
 mod parquet;
 mod patterns;
 mod plan;
+#[cfg(feature = "tokenizer")]
+mod pre_tokenizers;
+mod privacy;
 mod queries;
 mod readers;
+mod replacing;
 #[cfg(feature = "failpoints")]
 mod resume;
 mod shared_disks;

@@ -108,3 +108,41 @@ fn a_query_and_an_index_that_exceed_the_memory_keep_to_it() {
         sandbox.sufflux("match array q.fa -l 30 --scratch spool").piped_to_head().succeeds();
     assert_eq!(outcome.stdout, "q\t0\t39\t1\n");
 }
+
+#[test]
+fn a_pipe_is_read_as_the_records_that_it_holds() {
+    let sandbox = Sandbox::with_file("x.fa", b">one\nGATTACA\n");
+    sandbox.sufflux("build x.fa -o array").succeeds();
+    let forms = [
+        &b"@r\nCATTAC\n+\nGATTAC\n"[..],
+        b">r\nCAT\nTAC\n",
+        b"{\"id\":\"r\",\"text\":\"CATTAC\"}\n",
+    ];
+    for form in forms
+        .into_iter()
+        .flat_map(|form| [form.to_vec(), crate::support::files::compress("gz", form)])
+    {
+        for pipe in ["-", "/dev/stdin"] {
+            let outcome =
+                sandbox.sufflux(&format!("match array {pipe} -l 4")).stdin(&form).succeeds();
+            assert_eq!(outcome.stdout, "r\t1\t6\t1\n");
+        }
+    }
+    assert_eq!(
+        sandbox.sufflux("match array - -l 4").stdin(b"> a TTAC\nok\n").succeeds().stdout,
+        "-\t4\t8\t1\n"
+    );
+}
+
+#[test]
+fn a_read_with_no_other_strand_is_a_bad_record() {
+    let sandbox = Sandbox::with_file("x.fa", b">one\nGATTACA\n");
+    sandbox.write("reads.fa", b">a\nTGTAA\n>b\nGATTEA\n>c\nGATT\n");
+    sandbox.sufflux("build x.fa -o array").succeeds();
+    let command = "match array reads.fa -l 4 --both-strands";
+    sandbox.sufflux(command).fails(USAGE, "--skip-bad");
+    let outcome = sandbox.sufflux(&format!("{command} --skip-bad")).succeeds();
+    assert_eq!(outcome.stdout, "a\t0\t5\t1\nc\t0\t4\t1\n");
+    outcome.assert_warns(&["1 bad record", "the query b"]);
+    outcome.assert_says("2 of 3 queries");
+}

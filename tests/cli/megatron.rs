@@ -97,3 +97,88 @@ fn an_index_that_does_not_fit_is_refused() {
     let sandbox = with_data_set(&[vec![vec![1, 65535]]], U16);
     sandbox.sufflux("build data -o array").refuses(FAILED, "65535");
 }
+
+const END: u32 = 9;
+
+fn documents_of(tokens: &[&[u32]]) -> Vec<Document> {
+    tokens.iter().map(|tokens| vec![tokens.to_vec()]).collect()
+}
+
+#[track_caller]
+fn assert_written(sandbox: &Sandbox, stem: &str, documents: &[Document], kind: (u8, usize)) {
+    let written = ["bin", "idx"].map(|extension| sandbox.read(&format!("{stem}.{extension}")));
+    assert!(
+        written == data_set(documents, kind),
+        "{stem}: {:?}",
+        &written[0][..written[0].len().min(60)]
+    );
+}
+
+#[test]
+fn a_token_that_ends_every_document_stays() {
+    // The second of each five ends as the first does, in another sequence. The fourth and the fifth are all repeat.
+    let five = |n: u32| -> [Document; 5] {
+        let [a, b, c] = [n, n + 1, n + 2];
+        [
+            vec![vec![a, b, c, 7, END]],
+            vec![vec![8, c], vec![7, END]],
+            vec![vec![]],
+            vec![vec![a, b, c, END]],
+            vec![vec![b, c, 7, END]],
+        ]
+    };
+    let left = |n: u32| -> [Document; 5] {
+        [
+            five(n)[0].clone(),
+            vec![vec![8], vec![END]],
+            vec![vec![]],
+            vec![vec![END]],
+            vec![vec![END]],
+        ]
+    };
+    let starts = || (10..3000).step_by(3);
+    for (kind, format) in [(U16, "sa"), (I32, "sa"), (U16, "infinigram")] {
+        let sandbox = with_data_set(&Vec::from_iter(starts().flat_map(five)), kind);
+        let in_pieces = |command: &str| {
+            sandbox.sufflux(command).env("SUFFLUX_BUFFERS", "8000000").ranks_if_mpi(2)
+        };
+        in_pieces(&format!("build data -o array --format {format}")).succeeds();
+        in_pieces("dups array -l 3 --write clean/").succeeds();
+        assert_written(&sandbox, "clean/x", &Vec::from_iter(starts().flat_map(left)), kind);
+
+        sandbox.sufflux("dups array -l 3 --write y.bin --drop-empty --stats stats").succeeds();
+        let kept = Vec::from_iter(starts().flat_map(|n| left(n).into_iter().take(2)));
+        assert_written(&sandbox, "y", &kept, kind);
+        assert_eq!(sandbox.json("stats")["documents_out"], kept.len());
+    }
+}
+
+#[test]
+fn each_file_shows_its_own_end_token_and_a_flag_names_one_that_some_documents_lack() {
+    let sandbox = with_data_set(&documents_of(&[&[1, 2, 3, END], &[4, 2, 3, END]]), U16);
+    let [tokens, index] = data_set(&documents_of(&[&[5, 6, 7, 8], &[1, 6, 7, 8], &[3]]), U16);
+    sandbox.write("data/y.bin", &tokens);
+    sandbox.write("data/y.idx", &index);
+    sandbox.sufflux("build data -o array").succeeds();
+    for (flag, second) in [("", &[1][..]), ("--separator 8", &[1, 8])] {
+        sandbox.sufflux(&format!("dups array -l 3 --write clean/ --force {flag}")).succeeds();
+        assert_written(&sandbox, "clean/x", &documents_of(&[&[1, 2, 3, END], &[4, END]]), U16);
+        assert_written(&sandbox, "clean/y", &documents_of(&[&[5, 6, 7, 8], second, &[3]]), U16);
+    }
+    sandbox.write("test.u16", &token_file(&[2, 3, END], 2));
+    sandbox.sufflux("dups array -l 3 --against test.u16 --write fair/").succeeds();
+    assert_written(&sandbox, "fair/x", &documents_of(&[&[1, END], &[4, END]]), U16);
+}
+
+#[test]
+fn neither_file_is_replaced_and_both_twins_are_as_private_as_either() {
+    let sandbox = with_data_set(&documents_of(&[&[1, 2, 3]]), U16);
+    sandbox.sufflux("build data/x.bin -o array --stats data/x.idx").refuses(FAILED, "an input");
+    sandbox.sufflux("build data/x.idx -o data/x.bin --force").refuses(FAILED, "an input");
+    sandbox.sufflux("build data/x.bin -o array").succeeds();
+    sandbox.sufflux("dups array -l 3 --stats data/x.idx").refuses(FAILED, "an input");
+    sandbox.sufflux("dups array -l 3 --write data/x.tokens --force").refuses(FAILED, "x.idx");
+    sandbox.chmod("data/x.bin", 0o600);
+    sandbox.sufflux("dups array -l 3 --write clean/").succeeds();
+    assert_eq!(["clean/x.bin", "clean/x.idx"].map(|name| sandbox.mode(name)), [0o600; 2]);
+}

@@ -39,13 +39,13 @@ fn every_form_gives_the_counts_of_the_plain_file() {
 }
 
 #[test]
-fn lines_that_the_text_may_well_hold_stay_lines() {
-    let sandbox = index_of("mail", b"> quoted\nreply\n");
+fn lines_that_the_text_may_well_hold_are_lines_or_are_refused() {
+    let sandbox = index_of("mail", b"> quoted\nreply\n> and\nOK\n");
     sandbox.write("p", b"> quoted\nreply\n");
-    let outcome = sandbox.sufflux("count array -f p").succeeds();
-    assert_eq!(outcome.stdout, "1\n1\n");
-    outcome.assert_warns(&["FASTA", "--input-format"]);
-    sandbox.sufflux("count array -f p --input-format lines").succeeds().assert_no_warning();
+    assert_eq!(sandbox.stdout("count array -f p"), "1\n1\n");
+    sandbox.write("p", b"> and\nOK\n");
+    sandbox.sufflux("count array -f p").fails(FAILED, "FASTA");
+    assert_eq!(sandbox.stdout("count array -f p --input-format lines"), "1\n1\n");
 }
 
 #[test]
@@ -67,4 +67,12 @@ fn an_encoding_is_never_why_a_count_is_zero() {
     }
     sandbox.write("p", b"caf\x8E\n");
     sandbox.sufflux("count array -f p").succeeds().assert_warns(&["not UTF-8"]);
+}
+
+#[test]
+fn a_line_of_white_space_is_no_pattern_unless_the_lines_are_raw() {
+    let sandbox = index_of("x", b"a  b");
+    sandbox.write("p", b"a \n  \n\t\r\n b\n");
+    assert_eq!(sandbox.stdout("count array -f p"), "1\n1\n");
+    assert_eq!(sandbox.stdout("count array -f p --input-format raw"), "1\n1\n0\n1\n");
 }

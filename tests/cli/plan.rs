@@ -134,3 +134,24 @@ fn plan_and_build_name_one_least_scratch_and_it_works() {
         sandbox.sufflux(&format!("build {job} --max-scratch {built}")).succeeds();
     }
 }
+
+#[test]
+fn a_plan_for_a_size_counts_the_files_that_a_build_writes() {
+    let document = "x".repeat(999);
+    let sandbox = Sandbox::with_file(
+        "x.jsonl",
+        &crate::support::files::json_lines("text", &[&*document; 100]),
+    );
+    let planned =
+        |arguments: &str| plan(&sandbox, arguments)["output_bytes"].as_u64().unwrap() as usize;
+    assert_eq!(planned("--size 100000"), 500_000);
+    for flags in ["--input-format jsonl", "--field text", "--input-format fasta"] {
+        assert_eq!(planned(&format!("--size 100000 {flags}")), 600_000);
+    }
+    assert_eq!(planned("--size 100000 --input-format u16 --separator 9"), 700_000);
+    sandbox.sufflux("build x.jsonl -o index --format infinigram").succeeds();
+    for input in ["--size 100000", "x.jsonl"] {
+        let planned = planned(&format!("{input} --format infinigram"));
+        assert!(planned.abs_diff(sandbox.cat("index").len()) <= 8, "{input}: {planned}");
+    }
+}

@@ -6,8 +6,12 @@ use serde_json::{Value, json};
 
 use crate::support::{FAILED, Sandbox, files::u16s, texts};
 
-const COMMANDS: [&str; 4] =
-    ["count array ACGTA", "locate array ACGTA", "match array array.json -l 9", "dups array -l 20"];
+const COMMANDS: [&str; 4] = [
+    "count array ACGTA",
+    "locate array ACGTA",
+    "match array array.json -l 9 --input-format raw",
+    "dups array -l 20",
+];
 
 /// As a failing disk would, which leaves the date alone.
 fn write_backdated(sandbox: &Sandbox, name: &str, bytes: &[u8]) {

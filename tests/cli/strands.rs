@@ -86,3 +86,12 @@ fn bedtools_reads_the_repeats() {
     sandbox.sufflux("dups raw -l 6 --bed").refuses(USAGE, "--bed");
     sandbox.sufflux("locate raw A --bed").refuses(USAGE, "--bed");
 }
+
+#[test]
+fn bed_calls_a_document_with_no_name_after_its_start() {
+    let sandbox = Sandbox::with_file("x.fa", b">\nGATTACA\n> only a comment\nCC\n>\nTTACA\n");
+    sandbox.sufflux("build x.fa -o array").succeeds();
+    let lines = "unnamed@0\t2\t5\tTTA\t0\t+\nunnamed@11\t0\t3\tTTA\t0\t+\n";
+    assert_eq!(sandbox.stdout("locate array TTA --bed"), lines);
+    assert_eq!(sandbox.stdout("dups array -l 5 --bed"), "unnamed@11\t0\t5\n");
+}

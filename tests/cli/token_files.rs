@@ -82,7 +82,7 @@ fn a_header_is_never_a_token() {
     }
     build("dolma.npy --input-format u16").succeeds().assert_no_warning();
     assert_eq!(sandbox.read("array"), sandbox.read("bare"));
-    build("dolma.npy").succeeds().assert_warns(&["dolma.npy", "--input-format u16"]);
+    build("dolma.npy").refuses(FAILED, "--input-format u16");
 }
 
 #[test]
@@ -120,7 +120,7 @@ fn what_is_written_has_the_form_and_the_separators_of_its_input() {
     }
     // With no documents, the separator that infini-gram needs in front is not written either.
     sandbox.sufflux("build u2l.npy --format infinigram -o whole").succeeds();
-    sandbox.sufflux("dups whole -l 99 --write clean --force").succeeds();
+    sandbox.sufflux("dups whole -l 99 --write clean --force --separator none").succeeds();
     assert_eq!(python(&sandbox, READ, "u2l.npy"), format!("{:?}\n", tokens()));
 }
 
@@ -129,9 +129,9 @@ fn separators_make_documents_on_any_number_of_ranks() {
     let sandbox = forms();
     let inputs = format!("tokens.u16 u2l.npy gpt2.bin --separator {END} -m 64M");
     sandbox.sufflux(&format!("build {inputs} -o array")).ranks_if_mpi(3).succeeds();
-    assert_eq!(sandbox.read("array.text"), u16s(&tokens()).repeat(3));
+    assert_eq!(sandbox.read("array.text"), u16s(&vec![tokens(); 3].join(&END)));
     let found = sandbox.stdout("locate array 2,3");
-    assert_eq!(found, "18\ttokens.u16:5\t0\n38\tu2l.npy:5\t0\n58\tgpt2.bin:5\t0\n");
+    assert_eq!(found, "18\ttokens.u16:5\t0\n39\tu2l.npy:5\t0\n60\tgpt2.bin:5\t0\n");
     assert_eq!(sandbox.stdout(&format!("count array 303,{END}")), "0\n");
 
     sandbox
@@ -152,4 +152,55 @@ print(engine.count(input_ids=[300, 301])['count'], engine.get_total_doc_cnt())";
     sandbox
         .sufflux(&format!("build ones.u16 --separator {END} --format infinigram"))
         .refuses(FAILED, "all-ones");
+}
+
+#[test]
+fn tokens_with_no_known_bounds_are_written_only_after_a_word_on_their_separator() {
+    let sandbox = forms();
+    let cut_anywhere = format!("{:?}\n", [&[1][..], &REPEAT, &[END, END, 2, 2, 3]].concat());
+    for (name, format) in [("tokens.u16", "sa"), ("gpt2.bin", "sa"), ("u2l.npy", "infinigram")] {
+        let build = format!("build {name} -o {format} --format {format} --force");
+        let dups = format!("dups {format} -l 4 --write clean --force");
+        sandbox.sufflux(&build).succeeds();
+        sandbox.sufflux(&dups).refuses(USAGE, "--separator none");
+        sandbox
+            .sufflux(&format!("dups {format} -l 4 --write twins/"))
+            .refuses(USAGE, "--separator ID");
+        sandbox.sufflux(&format!("{dups} --separator {END}")).refuses(USAGE, "build it again");
+        sandbox.sufflux(&format!("{dups} --separator none")).succeeds();
+        assert_eq!(python(&sandbox, READ, name), cut_anywhere);
+        sandbox.sufflux(&format!("{build} --separator none")).succeeds().assert_no_warning();
+        sandbox.sufflux(&dups).succeeds();
+        assert_eq!(python(&sandbox, READ, name), cut_anywhere);
+    }
+    let stream = || sandbox.sufflux("build - -o piped --input-format u16 --force");
+    stream().stdin(&u16s(&tokens())).succeeds();
+    sandbox.sufflux("dups piped -l 4 --write clean --force").refuses(USAGE, "--separator none");
+}
+
+#[test]
+fn nothing_runs_from_one_file_into_the_next_and_twins_end_as_their_inputs_do() {
+    let files: [&[u16]; 3] = [&[5, 9, 1, 2], &[3, 4, 9, 7], &[1, 2, 3, 4, 6]];
+    let sandbox = Sandbox::new();
+    for (number, tokens) in files.iter().enumerate() {
+        sandbox.write(&format!("in/{number}.u16"), &u16s(tokens));
+    }
+    sandbox.write("in/README", b"about these");
+    let joined = u16s(&files.join(&9));
+    let shards = cfg!(feature = "mpi").then_some(("in/{rank}.u16", "sa"));
+    for (inputs, format) in [("in", "sa"), ("in", "infinigram")].into_iter().chain(shards) {
+        let build = format!("build {inputs} --separator 9 --format {format} -o {format} --force");
+        sandbox.sufflux(&build).ranks_if_mpi(3).succeeds();
+        assert_eq!(sandbox.stdout(&format!("count {format} 2,3 7,1 1,2")), "1\n0\n2\n");
+        assert_eq!(sandbox.stdout(&format!("dups {format} -l 3 --write twins/ --force")), "");
+        for (number, tokens) in files.iter().enumerate() {
+            assert_eq!(sandbox.read(&format!("twins/{number}.u16")), u16s(tokens), "{format}");
+        }
+        sandbox.sufflux(&format!("dups {format} -l 3 --write joined --force")).succeeds();
+        assert_eq!(sandbox.read("joined"), joined, "{format}");
+    }
+    assert_eq!(sandbox.read("sa.text"), joined);
+    sandbox.sufflux("verify in sa").succeeds();
+    assert_eq!(sandbox.stdout("dups sa -l 3 --against in/0.u16 in/1.u16"), "");
+    assert_eq!(sandbox.stdout("match sa in/0.u16 in/1.u16 -l 3"), "");
 }

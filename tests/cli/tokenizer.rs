@@ -1,12 +1,10 @@
 //! `--tokenizer`, against the Python package. Two models' tokenizers come from the Hugging Face hub.
 
-use std::{
-    io::{BufRead, BufReader, Write},
-    net::TcpListener,
-    sync::mpsc,
+use crate::support::{
+    FAILED, MIB, Sandbox, USAGE,
+    files::{self, TINY_TOKENIZER as TINY},
+    indexed_shards, texts, with_shards,
 };
-
-use crate::support::{FAILED, MIB, Sandbox, USAGE, files, indexed_shards, texts, with_shards};
 
 const GPT2: &str = "openai-community/gpt2";
 const XLM_ROBERTA: &str = "FacebookAI/xlm-roberta-base";
@@ -21,11 +19,6 @@ def check_text(texts, kind):
     expected = [token for text in texts for token in (*tokenize(text), np.iinfo(kind).max)]
     assert np.array_equal(np.fromfile('array.text', kind), expected)
 "#;
-
-/// Of three words, so that it loads in no time.
-const TINY: &str = r#"{"version":"1.0","added_tokens":[],"normalizer":null,"post_processor":null,"decoder":null,
-"pre_tokenizer":{"type":"WhitespaceSplit"},
-"model":{"type":"WordLevel","unk_token":"?","vocab":{"?":0,"to":1,"be":2}}}"#;
 
 fn with_tokenizer(sandbox: &Sandbox, script: &str) -> String {
     with_shards(sandbox, &format!("{TOKENIZE}{script}"))
@@ -189,74 +182,6 @@ fn a_build_resumes_with_its_own_tokenizer_alone() {
     assert!(sandbox.read("array.text") == files::u16s(&[1, 2, 0, 0, 1, 2, 65535]).repeat(5000));
 }
 
-/// Serves `TINY` as any model's file, and tells of each request. It gives the file's version in answer to
-/// those that begin with `telling`.
-fn serve_hub(telling: &'static str) -> (String, mpsc::Receiver<String>) {
-    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-    let endpoint = format!("http://{}", listener.local_addr().unwrap());
-    let (sender, requests) = mpsc::channel();
-    std::thread::spawn(move || {
-        for mut stream in listener.incoming().map(Result::unwrap) {
-            let lines = BufReader::new(&stream).lines().map(Result::unwrap);
-            let request = Vec::from_iter(lines.take_while(|line| !line.is_empty())).join("\n");
-            let len = if request.contains("bytes=0-0") { 1 } else { TINY.len() };
-            let body = if request.starts_with("HEAD") { "" } else { &TINY[..len] };
-            let version = if request.starts_with(telling) {
-                "ETag: \"e\"\r\nX-Repo-Commit: c\r\n"
-            } else {
-                ""
-            };
-            sender.send(request).ok();
-            let response = format!(
-                "HTTP/1.1 206 Partial Content\r\nConnection: close\r\n{version}\
-                 Content-Range: bytes 0-{}/{}\r\nContent-Length: {len}\r\n\r\n{body}",
-                len - 1,
-                TINY.len(),
-            );
-            stream.write_all(response.as_bytes()).unwrap();
-        }
-    });
-    (endpoint, requests)
-}
-
-#[test]
-fn a_model_is_fetched_once_for_all_ranks_and_runs() {
-    let sandbox = Sandbox::with_file("x.jsonl", &files::json_lines("text", &["to be"]));
-    let build = |endpoint: &str, model: &str| {
-        let build = sandbox.sufflux(&format!("build x.jsonl -o array --force --tokenizer {model}"));
-        let settings =
-            [("HF_HUB_CACHE", "cache"), ("HF_ENDPOINT", endpoint), ("HF_TOKEN", "secret")];
-        settings.into_iter().fold(build, |build, (name, value)| build.env(name, value))
-    };
-    // One request is for the file's length, and one for the file. A mirror may need one for its version.
-    for (model, telling, count) in [("hub", "GET", 2), ("mirror", "HEAD", 3)] {
-        let (endpoint, requests) = serve_hub(telling);
-        for ranks in [3, 1] {
-            build(&endpoint, &format!("owner/{model}")).ranks_if_mpi(ranks).succeeds();
-            assert_eq!(sandbox.read("array.text"), files::u16s(&[1, 2, 65535]));
-        }
-        let requests = Vec::from_iter(requests.try_iter());
-        assert_eq!(requests.len(), count, "{requests:?}");
-        for request in requests {
-            assert!(request.contains(&format!("/owner/{model}/resolve/main/tokenizer.json")));
-            assert!(request.contains("secret"));
-        }
-        for name in ["blobs/e", "snapshots/c/tokenizer.json"] {
-            assert_eq!(
-                sandbox.read(&format!("cache/models--owner--{model}/{name}")),
-                TINY.as_bytes()
-            );
-        }
-    }
-
-    let silent = TcpListener::bind("127.0.0.1:0").unwrap();
-    let endpoint = format!("http://{}", silent.local_addr().unwrap());
-    build(&endpoint, "owner/other")
-        .env("HF_HUB_DOWNLOAD_TIMEOUT", "1")
-        .fails(FAILED, "the path of");
-    build(&endpoint, "owner/other").env("HF_HUB_OFFLINE", "1").fails(FAILED, "the path of");
-}
-
 #[test]
 fn what_is_no_tokenizer_or_no_text_is_refused() {
     let sandbox = Sandbox::with_file("tiny.json", TINY.as_bytes());
@@ -270,14 +195,55 @@ fn what_is_no_tokenizer_or_no_text_is_refused() {
 }
 
 #[test]
-fn a_vocabulary_may_lack_the_bytes_that_the_text_does() {
+fn a_byte_that_the_vocabulary_lacks_has_no_token_as_in_python() {
     let few = r#"{"version":"1.0","added_tokens":[],
 "pre_tokenizer":{"type":"ByteLevel","add_prefix_space":false,"trim_offsets":true,"use_regex":true},
 "model":{"type":"BPE","vocab":{"a":0,"\u0120":1,"\u0120a":2},"merges":[["\u0120","a"]]}}"#;
     let sandbox = Sandbox::with_file("few.json", few.as_bytes());
-    sandbox.write("good", b"a a");
-    sandbox.write("bad", b"a\x04");
-    sandbox.sufflux("build good --tokenizer few.json").succeeds();
-    assert_eq!(sandbox.read("good.sa5.text"), files::u16s(&[0, 2, 65535]));
-    sandbox.sufflux("build bad --tokenizer few.json").refuses(FAILED, "byte 04");
+    sandbox.write("x", b"a\x04 a");
+    sandbox.sufflux("build x -o array --tokenizer few.json").succeeds();
+    with_tokenizer(&sandbox, "check_text(['a\\x04 a'], np.uint16)");
+    assert_eq!(sandbox.read("array.text"), files::u16s(&[0, 2, 65535]));
+}
+
+#[test]
+fn a_space_that_the_tokenizer_adds_is_in_no_range() {
+    let sandbox = Sandbox::with_file(
+        "x.jsonl",
+        &files::json_lines("text", &["to be or not", "so to be or go", "to be or"]),
+    );
+    sandbox.sufflux(&format!("build x.jsonl -o array --tokenizer {GPT2}")).succeeds();
+    let plain = String::from_utf8(sandbox.read("array.tokenizer")).unwrap();
+    sandbox.write(
+        "spaced.json",
+        plain.replace(r#""add_prefix_space":false"#, r#""add_prefix_space":true"#).as_bytes(),
+    );
+    sandbox.sufflux("build x.jsonl -o array --tokenizer spaced.json --force").succeeds();
+    sandbox.sufflux("dups array -l 3 --write clean").succeeds();
+    assert_eq!(sandbox.read("clean"), files::json_lines("text", &["to be or not", "so go", ""]));
+}
+
+#[test]
+fn the_tokenizer_is_never_replaced_and_its_copy_is_checked_and_removed_with_its_index() {
+    let sandbox = Sandbox::with_file("t.json", TINY.as_bytes());
+    sandbox.write("model/tokenizer.json", TINY.as_bytes());
+    sandbox.write("x", b"to be");
+    for flags in [
+        "t.json -o t --force",
+        "t.json --stats t.json",
+        "t.json --lcp t.json --force",
+        "model -o model/tokenizer --force",
+    ] {
+        sandbox.sufflux(&format!("build x --tokenizer {flags}")).refuses(FAILED, "the tokenizer");
+    }
+    sandbox.chmod("t.json", 0o600);
+    sandbox.sufflux("build x -o array --tokenizer t.json").succeeds();
+    assert_eq!(sandbox.mode("array.tokenizer"), 0o600);
+    sandbox.sufflux("build x -o array --tokenizer array.tokenizer --force").succeeds();
+    sandbox.sufflux("dups array -l 1 --stats array.tokenizer").refuses(FAILED, "the index");
+    sandbox.sufflux("verify array").succeeds();
+    sandbox.write("array.tokenizer", TINY.replace("be", "by").as_bytes());
+    sandbox.sufflux("verify array").fails(FAILED, "array.tokenizer");
+    sandbox.sufflux("build x -o array --force").succeeds();
+    assert!(!sandbox.path("array.tokenizer").exists());
 }

@@ -128,3 +128,63 @@ fn takes_an_array_of_numpy_with_no_description() {
     sandbox.sufflux("verify input array.npy").succeeds();
     sandbox.sufflux("verify array.npy").refuses(USAGE, "TEXT");
 }
+
+#[test]
+fn damage_to_any_file_of_an_index_is_named() {
+    let sandbox = Sandbox::with_file("x.fa", b">one\nGATTACA\n>two\nTTAC\n");
+    sandbox.sufflux("build x.fa -o array --format npy --lcp lcp --bwt bwt").succeeds();
+    sandbox.write("copy", &sandbox.read("array.text"));
+    let commands = ["verify array", "verify x.fa array", "verify copy array"];
+    for name in ["array", "array.text", "array.docs", "array.sources", "lcp", "bwt"] {
+        let sound = sandbox.read(name);
+        let mut flipped = sound.clone();
+        flipped[12] ^= 1;
+        for damaged in [flipped, [&sound[..], &[0; 8]].concat()] {
+            sandbox.write(name, &damaged);
+            for command in commands {
+                sandbox.sufflux(command).fails(FAILED, name);
+            }
+        }
+        sandbox.write(name, &sound);
+    }
+    let description = String::from_utf8(sandbox.read("array.json")).unwrap();
+    for (sound, damaged) in
+        [("\"primary_row\": 8", "\"primary_row\": 7"), ("\"count\": 2", "\"count\": 1")]
+    {
+        assert!(description.contains(sound), "{description}");
+        sandbox.write("array.json", description.replace(sound, damaged).as_bytes());
+        sandbox.sufflux("verify array").fails(FAILED, "array.");
+    }
+    sandbox.write("array.json", description.as_bytes());
+    for command in commands {
+        sandbox.sufflux(command).succeeds();
+    }
+    std::fs::remove_file(sandbox.path("lcp")).unwrap();
+    sandbox.sufflux("verify array").fails(FAILED, "lcp is missing");
+}
+
+#[cfg(all(feature = "mpi", feature = "failpoints"))]
+#[test]
+fn takes_parts_that_lie_on_several_nodes_in_any_order() {
+    let sandbox = Sandbox::with_input(&texts::versions(200_000));
+    let nodes = ["node0", "node1", "node2"];
+    nodes.iter().for_each(|node| sandbox.mkdir(node));
+    let on_nodes = |command: &str, ranks, node: &str| {
+        let rank = "${OMPI_COMM_WORLD_RANK:-$PMI_RANK}";
+        let run = sandbox.sufflux(command).env("SUFFLUX_BUFFERS", "1000000").ranks(ranks);
+        run.after(&format!("rank={rank}; cd node$(({node}))"))
+    };
+    let build = "build ../input -o array --parts --lcp lcp --bwt bwt --sampler auto -t 1";
+    on_nodes(build, 3, "rank").succeeds();
+    assert!(sandbox.list("node1/array").len() > 1, "the build had one wave");
+    for (ranks, node) in [(3, "rank"), (3, "2 - rank"), (4, "rank % 3")] {
+        on_nodes("verify array -t 1", ranks, node).succeeds();
+    }
+    for (name, culprit) in [("lcp", "lcp"), ("array", "not the suffix array")] {
+        let part = format!("node2/{name}/{}", sandbox.list(&format!("node2/{name}"))[1]);
+        let mut bytes = sandbox.read(&part);
+        bytes[0] ^= 1;
+        sandbox.write(&part, &bytes);
+        on_nodes("verify array -t 1", 3, "rank").fails(FAILED, culprit);
+    }
+}

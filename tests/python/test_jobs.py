@@ -189,3 +189,40 @@ def test_a_command_without_mpi_refuses_several_ranks(monkeypatch, variable):
     monkeypatch.setenv("SLURM_NTASKS", "4")
     assert command("build", "text").returncode == 0
     assert sufflux.Index("text.sa5").array[:].tolist() == [5, 3, 1, 0, 4, 2]
+
+
+def test_tokens_are_cut_anywhere_only_after_separator_none():
+    Path("t.u16").write_bytes(bytes([1, 0, 2, 0] * 2))
+    sufflux.build("t.u16", "plain")
+    with pytest.raises(ValueError, match="separator"):
+        sufflux.dups("plain", 2, write="a.u16")
+    sufflux.dups("plain", 2, write="a.u16", separator="none")
+    sufflux.build("t.u16", "told", separator="none")
+    sufflux.dups("told", 2, write="b.u16")
+    assert Path("a.u16").read_bytes() == Path("b.u16").read_bytes() == bytes([1, 0, 2, 0])
+
+
+FORKING = """
+import os, signal, sys, sufflux
+def mapped_mib():
+    return int(open("/proc/self/statm").read().split()[0]) * os.sysconf("SC_PAGESIZE") >> 20
+def fork_and_die(phase, share):
+    if not any(name.endswith(".partial") for name in os.listdir()):
+        return
+    before = mapped_mib()
+    if os.fork() == 0:
+        print(before - mapped_mib(), flush=True)
+        sys.stdin.read()
+        os._exit(0)
+    os.kill(os.getpid(), signal.SIGKILL)
+sufflux.build("bases", "array", memory="256MiB", threads=1, lcp="lcp", progress=fork_and_die)
+"""
+
+
+def test_a_forked_child_has_neither_the_locks_nor_the_buffers_of_a_job(bases):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", FORKING], **pipes) as parent:
+        assert int(parent.stdout.readline()) > 200
+        assert parent.wait() == -signal.SIGKILL
+        # The child lives on until its standard input is closed.
+        assert sufflux.build("bases", "array", lcp="lcp").n == bases.stat().st_size

@@ -18,12 +18,13 @@ use twox_hash::XxHash3_64;
 
 use crate::{
     Error, ErrorKind, IoContext, Result, checksum, failpoint,
+    scratch::private_file,
     scratch::{close, sync_path},
 };
 
 /// Covers the manifest, every entry in it, and the files of those. Each version only adds
 /// fields and forms, so the same code reads them all.
-pub const VERSION: u32 = 6;
+pub const VERSION: u32 = 7;
 const MAGIC: &str = "sufflux-state";
 /// The last is the one being written.
 pub const FILES: [&str; 3] = ["manifest.0", "manifest.1", "manifest.new"];
@@ -111,7 +112,7 @@ impl Manifest {
     pub(super) fn write(&self, folder: &Path, durable: bool) -> Result<()> {
         let new = folder.join(FILES[2]);
         let path = path(folder, self.generation);
-        let file = File::create(&new).cannot("write", &new)?;
+        let file = private_file().write(true).truncate(true).open(&new).cannot("write", &new)?;
         self.write_to(&file).cannot("write", &new)?;
         if durable {
             file.sync_data().cannot("write", &new)?;

@@ -8,7 +8,7 @@ use sufflux_em::{
 };
 
 use crate::{
-    api::host::{Asked, Granted, Host},
+    api::host::{Asked, Granted, Host, refuse_unread_shards},
     index::Description,
     sys::{
         cores::Cores,
@@ -44,6 +44,16 @@ impl Launch {
         let may_wait =
             self.launcher.may_be_interactive() && self.launcher.rank == ProcessRank::ROOT;
         may_wait.then(|| format!("waiting for the other ranks of srun --pty; {ALONE_ADVICE}"))
+    }
+
+    /// Whether this process prints what all ranks would.
+    pub fn speaks(&self) -> bool {
+        self.launcher.speaks()
+    }
+
+    /// What a rank that leaves a query to rank 0 says.
+    pub fn excuse(&self) -> String {
+        format!("{}only rank 0 answers a query; {ALONE_ADVICE}", self.message_prefix())
     }
 
     /// Ends a job whose ranks cannot talk, but have all come to the same `status`. One of them prints.
@@ -131,7 +141,7 @@ impl Host for Ranks {
         let comm = self.comm();
         // Ranks get equal parts of the work, so all take the budget of the poorest.
         let allowed = comm.min(memory::allowed() / self.world.node().len() as u64)?;
-        let memory = asked.memory.unwrap_or(memory::default_limit(allowed));
+        let memory = asked.memory.unwrap_or(comm.min(memory::default_limit(allowed))?);
 
         let cores = Cores::survey(&self.world)?;
         let threads = asked.threads.unwrap_or(cores.default_threads());
@@ -150,7 +160,9 @@ impl Host for Ranks {
     fn check_inputs(&self, inputs: &[PathBuf], watch: &Watch) -> Result<()> {
         match inputs.iter().find(|path| is_shard(path)) {
             Some(shard) if !self.launch.is_alone_on_purpose => {
-                self.launch.launcher.check_lone_shard(shard, watch)
+                self.launch.launcher.check_lone_shard(shard, watch)?;
+                refuse_unread_shards(self.comm(), inputs)
+                    .map_err(|error| error.reword(|cause| format!("{cause}; {ALONE_ADVICE}")))
             }
             _ => Ok(()),
         }

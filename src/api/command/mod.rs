@@ -10,6 +10,8 @@ pub mod size;
 
 pub use sufflux_em::panic_message;
 
+pub use sufflux_em::printable;
+
 pub use self::{
     files::{confirm_stdout, default_output, why_output_is_needed, write_page},
     launch::{Launch, Ranks},
@@ -17,6 +19,7 @@ pub use self::{
 };
 #[cfg(feature = "python")]
 pub use crate::index::write::EXISTS;
+pub use crate::sys::memory::heed_address_limit;
 pub use crate::{
     input::IdParser,
     sys::{ordered, panics::is_foreign as is_foreign_panic},

@@ -45,3 +45,33 @@ pub static CODINGS: Names<Compress> = &[
 ];
 
 pub static KEPT_COPIES: Names<Keep> = &[("first", Keep::First), ("none", Keep::None)];
+
+/// The value of `--separator`.
+#[derive(Clone, Copy, Debug)]
+pub enum Separator {
+    Token(u32),
+    None,
+}
+
+impl std::str::FromStr for Separator {
+    type Err = &'static str;
+
+    fn from_str(given: &str) -> Result<Self, Self::Err> {
+        match given {
+            "none" => Ok(Self::None),
+            _ => given.parse().map(Self::Token).map_err(|_| "give the id of a token, or none"),
+        }
+    }
+}
+
+/// Gives a job a [`Separator`].
+macro_rules! with_separator {
+    ($job:expr, $separator:expr) => {
+        match $separator {
+            $crate::api::command::names::Separator::Token(token) => $job.separator(token),
+            $crate::api::command::names::Separator::None => $job.no_separator(),
+        }
+    };
+}
+
+pub(crate) use with_separator;

@@ -55,8 +55,7 @@ impl Benchmark {
         if let Some(field) = &against.field {
             reading.name_field(field.clone());
         }
-        let search =
-            InputSearch { reading: &reading, shards: Shards::Own(comm.rank()), scratch, watch };
+        let search = InputSearch { reading: &reading, shards: Shards::own(comm), scratch, watch };
         let found = search.find_together(comm, &against.paths);
         let inputs = comm.agree(found.map_err(|error| error.reword(in_own_words)))?;
         let format = inputs.format();

@@ -178,6 +178,8 @@ impl<'a, 'f> Cuts<'a, 'f> {
 
     /// Fails unless `filter` has had just the document.
     pub fn check_end(&self) -> Result<()> {
-        if self.at == self.len() { Ok(()) } else { Err(other_records()) }
+        let end_token_bytes =
+            (self.document.text_end - self.document.span.end) * self.finder.symbol_bytes();
+        if self.at == self.len() + end_token_bytes { Ok(()) } else { Err(other_records()) }
     }
 }

@@ -1,24 +1,31 @@
 //! What is to be written, and what is refused before the long work.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use sufflux_em::{Error, ErrorKind, Event, Result, Watch, comm::Comm};
+use sufflux_em::{
+    Error, ErrorKind, Event, RankContext, Result, Watch, comm::Comm, journal::Journal,
+};
 
 use super::{
     encoder::Coding,
+    end_tokens,
     originals::{Originals, Readers},
     refusal,
     target::Target,
-    twins::TwinNames,
+    twins::{self, TwinNames},
 };
 use crate::{
     dups::DupsOptions,
     index::{
-        Description, IndexFiles, OutputFormat, SOURCES, TOKENIZER, side_file,
-        write::{StagedFile, refuse_harm},
+        Description, IndexFiles, OutputFormat,
+        write::{StagedFile, check_place},
     },
-    input::{Codec, Format, Input, Inputs, Reach, Reading, tokenizer::TokenizerFile},
-    sys::shared::device_of_roots,
+    input::{Codec, Format, Inputs, Reach, Reading, tokenizer::TokenizerFile},
+    sys::{
+        audience::{Audience, InputAudiences},
+        paths::folder_of,
+        shared::device_of_roots,
+    },
 };
 
 pub enum Form<'a> {
@@ -35,6 +42,8 @@ pub struct Destination<'a> {
     pub(super) reading: Reading,
     /// Unless the text is all there is to write.
     pub(super) tokenizer: Option<TokenizerFile>,
+    /// A document's last token stays if it is one of these.
+    pub end_tokens: Vec<u32>,
 }
 
 /// Whether the index is infini-gram's, and so has lost the separators that its inputs had.
@@ -44,7 +53,7 @@ fn has_other_separators(description: &Description) -> bool {
 }
 
 /// Whether writing takes more from the inputs' documents than the text has of them.
-pub(super) fn goes_by_documents(inputs: &Inputs, description: &Description) -> bool {
+fn goes_by_documents(inputs: &Inputs, description: &Description) -> bool {
     inputs.format().has_records() || has_other_separators(description)
 }
 
@@ -52,19 +61,6 @@ pub(super) fn goes_by_documents(inputs: &Inputs, description: &Description) -> b
 fn unjoinable_format(inputs: &Inputs) -> Option<Format> {
     let format = if inputs.include(Format::Parquet) { Format::Parquet } else { inputs.format() };
     (format.has_table() || format == Format::Files).then_some(format)
-}
-
-/// The files of the index and of a benchmark, which are never written to.
-fn precious_paths(files: &IndexFiles, options: &DupsOptions) -> Vec<PathBuf> {
-    let IndexFiles { description, path: array, .. } = files;
-    let mut paths = vec![side_file(array, "json"), array.clone()];
-    paths.extend([&files.array.file.path, &files.text.path].map(PathBuf::clone));
-    paths.extend(files.documents.as_ref().map(|table| table.path.clone()));
-    paths.extend(description.lcp.as_ref().map(|lcp| lcp.path.resolve(array)));
-    paths.extend(description.sources.as_ref().map(|_| side_file(array, SOURCES)));
-    paths.extend(description.tokenizer.as_ref().map(|_| side_file(array, TOKENIZER)));
-    paths.extend(options.against.iter().flat_map(|against| against.paths.iter().cloned()));
-    paths
 }
 
 impl<'a> Destination<'a> {
@@ -107,7 +103,12 @@ impl<'a> Destination<'a> {
             ..as_built.unwrap_or_default()
         };
         let tokenizer = description.tokenizer_file(comm, array)?;
-        let destination = Self { form, files, originals, reading, tokenizer };
+        let inputs = originals.as_ref().map(|originals| &originals.inputs);
+        comm.on_root(|| end_tokens::check_bounds(options, files, inputs))?;
+        let named = options.separator.or(reading.separator);
+        let end_tokens = inputs.map(|inputs| end_tokens::of_megatron(comm, inputs, named));
+        let end_tokens = comm.agree(end_tokens.transpose())?.unwrap_or_default();
+        let destination = Self { form, files, originals, reading, tokenizer, end_tokens };
         comm.on_root(|| destination.check_flags(options, target, watch))?;
         comm.agree(destination.check_harm(comm, options, may_replace, scratch))?;
         Ok(destination)
@@ -173,26 +174,45 @@ impl<'a> Destination<'a> {
         may_replace: bool,
         scratch: &Path,
     ) -> Result<()> {
-        let precious = &precious_paths(self.files, options);
-        let refuse_if_precious = |path: &Path| {
-            let others = precious.iter().cloned().map(Input::at).filter(Result::is_ok);
-            let all = others.chain(self.inputs().into_iter().flat_map(Inputs::all));
-            // Another rank's shard may have that name too.
-            if path.is_file() { refuse_harm(path, all, true) } else { Ok(()) }
-        };
-        options.stats.as_deref().map_or(Ok(()), refuse_if_precious)?;
-        match (&self.form, &self.originals) {
-            (Form::Joined { file, .. }, _) => {
-                refuse_if_precious(&file.path)?;
-                if comm.is_root() { refuse_harm(&file.path, [], may_replace) } else { Ok(()) }
+        match (&self.form, self.inputs()) {
+            (Form::Joined { file, .. }, _) if comm.is_root() => {
+                check_place(&file.path, may_replace)
             }
-            (Form::Twins(names), Some(Originals { origin, inputs, .. })) => {
-                let given = origin.paths.iter().map(|path| path.resolve(&self.files.path));
-                let others = precious.iter().chain(&options.stats).cloned().chain(given);
-                names.check(comm, inputs, others, may_replace, scratch)
+            (Form::Twins(names), Some(inputs)) => {
+                let protected = &options.protected(comm, &self.files.description);
+                names.check(comm, inputs, protected, options.stats.as_deref(), may_replace, scratch)
             }
-            (Form::Twins(_), None) => Ok(()),
+            _ => Ok(()),
         }
+    }
+
+    /// Has the twins written again if an earlier run has `kept` other end tokens in them. Collective.
+    pub fn forget_twins_unless_alike(
+        &self,
+        ctx: &RankContext,
+        journal: &Journal,
+        kept: &[u32],
+    ) -> Result<()> {
+        if !ctx.comm.any(kept != self.end_tokens && journal.has(twins::is_entry))? {
+            return Ok(());
+        }
+        ctx.watch.tell(Event::Notice(
+            "the earlier run did not keep these end tokens; writing all again",
+        ));
+        journal.forget(ctx, twins::is_entry)
+    }
+
+    /// The users who can read all that goes into one file at `path`, and what that replaces. Collective.
+    pub(super) fn audience_of_joined(&self, comm: &Comm, path: &Path) -> Result<Audience> {
+        let mut own = Audience::of_file(path);
+        let text = &self.files.text.path;
+        match self.inputs() {
+            Some(inputs) => own = own.and(inputs.audience(comm, [path])?),
+            // A node may have no part of the text.
+            None if text.exists() => own = own.and(InputAudiences::new([folder_of(path)]).of(text)),
+            None => {}
+        }
+        own.of_all_ranks(comm)
     }
 
     /// The inputs, if writing decodes them. Else the text is all there is to write.

@@ -133,7 +133,7 @@ struct PieceCutter<'a> {
     view: &'a View<'a>,
     /// The positions of the view's documents.
     span: Range<u64>,
-    rules: Rules,
+    rules: Rules<'a>,
     how: Cutting<'a>,
     reader_words: usize,
     last_file: Option<u64>,

@@ -80,6 +80,8 @@ impl JoinedWriter<'_> {
             self.complete(found)?;
         }
         failpoint("dups-complete");
+        let audience = self.writer.destination.audience_of_joined(ctx.comm, &self.file.path)?;
+        self.file.open_to(ctx.comm, audience)?;
         self.file.publish(ctx.comm)?;
         failpoint("dups-published");
         Ok(())

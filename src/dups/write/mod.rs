@@ -8,6 +8,7 @@ mod counted;
 mod cuts;
 mod destination;
 mod encoder;
+mod end_tokens;
 mod from_inputs;
 mod from_text;
 mod joined;

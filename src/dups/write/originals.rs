@@ -70,7 +70,7 @@ impl<'a> Originals<'a> {
         };
         let all = Shards::All(origin.ranks);
         let has_shards = !own_shards(comm, origin, array).is_empty();
-        if has_shards && let Ok(inputs) = on_all_ranks(Shards::Own(comm.rank())) {
+        if has_shards && let Ok(inputs) = on_all_ranks(Shards::own(comm)) {
             return Ok(Self { origin, inputs, readers: Readers::AsBuilt });
         }
         if comm.size() > 1

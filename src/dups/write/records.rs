@@ -138,7 +138,7 @@ impl<'a, 'f, 'c, W: Write> Cutter<'a, 'f, 'c, W> {
                 self.cuts.check_end()?;
                 self.cuts.rewind()?;
             }
-            Part::Rest => {
+            Part::Rest | Part::AddedSeparator => {
                 self.mode = Mode::Copy;
                 self.speller.close()?;
             }

@@ -54,6 +54,8 @@ pub struct Copier<'a, 'f> {
     finder: &'a mut RangeFinder<'f>,
     drop_empty: bool,
     out: Converter<'a>,
+    /// Whether a file gets the separator that it lacks at its end, as it must if another is joined to it.
+    adds_separators: bool,
     /// While it follows a parser: whether that is past a document's text, and what it found there.
     is_past_text: bool,
     separator: Vec<u8>,
@@ -66,7 +68,20 @@ impl<'a, 'f> Copier<'a, 'f> {
         drop_empty: bool,
         out: Converter<'a>,
     ) -> Self {
-        Self { description, finder, drop_empty, out, is_past_text: false, separator: Vec::new() }
+        Self {
+            description,
+            finder,
+            drop_empty,
+            out,
+            adds_separators: true,
+            is_past_text: false,
+            separator: Vec::new(),
+        }
+    }
+
+    /// For a file that ends where its input does.
+    pub fn for_twin(self) -> Self {
+        Self { adds_separators: false, ..self }
     }
 
     /// Writes the finder's positions, with the separators that the text has among them.
@@ -76,7 +91,7 @@ impl<'a, 'f> Copier<'a, 'f> {
         let separator = documents.as_ref().map_or(0, |documents| documents.separator).to_le_bytes();
         let lead_added = offsets.as_ref().is_some_and(|offsets| offsets.lead_added);
         while let Some(document) = self.finder.next_document()? {
-            let DocumentSpan { number, edges, span } = &document;
+            let DocumentSpan { number, edges, span, .. } = &document;
             let within = self.finder.within();
             let is_led = *format == OutputFormat::Infinigram
                 && !(lead_added && *number == 0)
@@ -114,7 +129,8 @@ impl<'a, 'f> Copier<'a, 'f> {
 
 impl Sink for Copier<'_, '_> {
     fn begin(&mut self, part: Part) -> Result<()> {
-        self.is_past_text = part == Part::Rest;
+        self.is_past_text =
+            part == Part::Rest || part == Part::AddedSeparator && self.adds_separators;
         Ok(())
     }
 

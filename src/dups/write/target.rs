@@ -10,7 +10,7 @@ use sufflux_em::{IoContext, Result, comm::Comm};
 use crate::{
     index::{
         side_file,
-        write::{StagedFile, refuse_harm, temporary_path},
+        write::{StagedFile, check_place, temporary_path},
     },
     state::Output,
 };
@@ -47,7 +47,7 @@ impl Target {
     /// have been killed as it finished. Collective.
     pub fn prepare(&self, comm: &Comm) -> Result<Option<MadeFolders>> {
         if !self.is_folder {
-            return comm.on_root(|| refuse_harm(&self.path, [], true)).map(|()| None);
+            return comm.on_root(|| check_place(&self.path, true)).map(|()| None);
         }
         let own = self.path.join(OWN_FOLDER);
         let missing = self.path.ancestors().take_while(|folder| !folder.exists());

@@ -157,6 +157,11 @@ impl<'a> ArrayWriter<'a> {
         comm.sum_values(&self.saved.checksum)
     }
 
+    /// The same for the BWT. Collective.
+    pub fn bwt_checksum(&self, comm: &Comm) -> Result<Checksum> {
+        comm.sum_values(&self.saved.bwt_checksum)
+    }
+
     /// The rows that this rank wrote. Collective.
     pub fn read_rows(&self, ctx: &RankContext, chunks: &Chunks) -> Result<RowReader> {
         let array = self.columns.array();

@@ -26,7 +26,7 @@ pub(super) struct SavedColumns {
     pub rows: Vec<Range<u64>>,
     pub checksum: Checksum,
     #[serde(default)]
-    bwt_checksum: Checksum,
+    pub bwt_checksum: Checksum,
     #[serde(default)]
     hints_checksum: Checksum,
 }

@@ -13,15 +13,13 @@ mod sabotage;
 mod slice;
 mod staged;
 
-#[cfg(feature = "python")]
-pub use self::guard::EXISTS;
 pub use self::{
     array::{ArrayStream, ArrayWriter, column_words},
     columns::Columns,
     early_sync::EarlySync,
-    guard::refuse_harm,
+    guard::{EXISTS, Protected, check_distinct, check_place},
     offsets::write_offsets,
     outputs::{OutputOptions, Outputs},
     slice::{SliceWriter, Written},
-    staged::{StagedFile, temporary_path},
+    staged::{StagedFile, remove_output, replace_file, temporary_path},
 };

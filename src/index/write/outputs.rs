@@ -7,14 +7,15 @@ use std::{
 
 use sufflux_em::{IoContext, Result, comm::Comm, failpoint};
 
-use super::staged::{StagedFile, temporary_path};
+use super::staged::{StagedFile, replace_file, temporary_path};
 use crate::{
     index::{
-        description::{Description, SOURCES, TOKENIZER, replace_file, side_file},
+        description::{Description, SOURCES, TOKENIZER, side_file},
         format::OutputFormat,
         infinigram,
     },
     input::{Inputs, Reading},
+    sys::audience::Audience,
 };
 
 /// What is asked for.
@@ -117,17 +118,22 @@ impl Outputs {
         self.all().chain(&self.hints)
     }
 
-    /// Gives the files of the index at `path` their names, as far as an earlier run has not. The
-    /// array is the first to go and the last to come, so it never stands beside another's side
-    /// files. The `tokenizer` is copied. Collective.
+    /// Gives the files of the index at `path` their modes and their names, as far as an earlier run has not.
+    /// The array is the first to go and the last to come, so it never stands beside another's side files.
+    /// The `tokenizer` is copied, for its own audience. The collective `after_array` is called once the
+    /// earlier array is gone. Collective.
     pub fn publish(
         &self,
         comm: &Comm,
         path: &Path,
         description: &Description,
-        tokenizer: Option<&[u8]>,
+        audience: Audience,
+        tokenizer: Option<(&[u8], Audience)>,
+        after_array: impl FnOnce() -> Result<()>,
     ) -> Result<()> {
+        self.all().try_for_each(|staged| staged.open_to(comm, audience))?;
         self.array.clear(comm)?;
+        after_array()?;
         failpoint("publish-cleared");
         if self.offsets.is_some() && comm.is_root() {
             fs::create_dir_all(path).cannot("create", path)?;
@@ -138,10 +144,15 @@ impl Outputs {
         }
         failpoint("publish-text");
         if description.parts || comm.is_root() {
-            if let Some(bytes) = tokenizer {
-                replace_file(&side_file(path, TOKENIZER), bytes, comm.rank())?;
+            if let Some((bytes, own_audience)) = tokenizer {
+                replace_file(
+                    &side_file(path, TOKENIZER),
+                    bytes,
+                    audience.and(own_audience),
+                    comm.rank(),
+                )?;
             }
-            description.write(&side_file(path, "json"), comm.rank())?;
+            description.write(&side_file(path, "json"), audience, comm.rank())?;
         }
         comm.barrier()?;
         failpoint("publish-json");

@@ -10,7 +10,7 @@ use sufflux_em::{
     scratch::{
         Scratch,
         cache::{self, Throttle},
-        close,
+        close, private_file,
     },
 };
 
@@ -35,8 +35,7 @@ impl StagedFile {
     /// Opens this rank's slice of a round in which the ranks' slices follow each other.
     pub fn slice(&self, scratch: &Scratch, bytes: Range<u64>) -> Result<SliceWriter> {
         let range = self.range(bytes.clone());
-        let open =
-            || File::options().write(true).create(true).truncate(self.parts).open(&range.path);
+        let open = || private_file().write(true).truncate(self.parts).open(&range.path);
         let file = (!bytes.is_empty()).then(open).transpose().cannot("write", &self.path)?;
         let head_end = if self.parts {
             bytes.start

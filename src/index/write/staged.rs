@@ -1,11 +1,11 @@
 //! An output under a temporary name, which the ranks write in slices.
 //!
 //! It is either one shared file, or with `--parts` a folder on each node that has a file for each
-//! slice, named by its offset.
+//! slice, named by its offset. Only its owner can read it until it is about to get its name.
 
 use std::{
     fs::{self, File},
-    io,
+    io::{self, Write},
     ops::Range,
     os::unix::fs::MetadataExt,
     path::{Path, PathBuf},
@@ -13,13 +13,17 @@ use std::{
 
 use sufflux_em::{
     IoContext, RankContext, Result,
-    comm::Comm,
-    scratch::{close, sync_path, unless_gone},
+    comm::{Comm, ProcessRank},
+    scratch::{close, private_file, sync_path, unless_gone},
 };
 
 use super::slice::Written;
 use crate::{
-    sys::{paths::folder_of, shared::exists_now},
+    sys::{
+        audience::{Audience, make_private_folder},
+        paths::folder_of,
+        shared::exists_now,
+    },
     text::{DividedFile, FileRange},
 };
 
@@ -46,7 +50,7 @@ pub fn temporary_path(path: &Path, extension: &str) -> PathBuf {
 }
 
 /// Removes a file, or a folder of parts, and nothing else.
-fn remove(path: &Path) -> Result<()> {
+pub fn remove_output(path: &Path) -> Result<()> {
     let result = if fs::symlink_metadata(path).is_ok_and(|metadata| metadata.is_dir()) {
         for entry in fs::read_dir(path).into_iter().flatten().flatten() {
             if is_part(&entry.file_name()) {
@@ -58,6 +62,32 @@ fn remove(path: &Path) -> Result<()> {
         fs::remove_file(path)
     };
     unless_gone(result).cannot("remove", path)
+}
+
+/// The mode that the umask, or the folder's default, gives a new file beside `path`.
+fn usual_mode(path: &Path, rank: ProcessRank) -> io::Result<u32> {
+    let probe = temporary_path(path, &format!("{rank}.mode"));
+    let mode = File::create(&probe)?.metadata()?.mode();
+    fs::remove_file(probe).map(|()| mode)
+}
+
+/// Replaces the file at `path` in one step. Ranks that share a folder may all do so.
+pub fn replace_file(
+    path: &Path,
+    bytes: &[u8],
+    audience: Audience,
+    rank: ProcessRank,
+) -> Result<()> {
+    let new = temporary_path(path, &format!("{rank}.partial"));
+    let write = || -> io::Result<()> {
+        let mut file = private_file().write(true).truncate(true).open(&new)?;
+        file.write_all(bytes)?;
+        audience.grant(&new, usual_mode(path, rank)?)?;
+        file.sync_all()?;
+        close(file)?;
+        fs::rename(&new, path)
+    };
+    write().inspect_err(|_| drop(fs::remove_file(&new))).cannot("write", path)
 }
 
 impl StagedFile {
@@ -92,13 +122,11 @@ impl StagedFile {
     /// The same, whoever sees it. Collective.
     pub fn create_unseen(&self, comm: &Comm) -> Result<()> {
         if self.parts {
-            fs::create_dir_all(&self.temporary).cannot("create", &self.path)?;
+            make_private_folder(&self.temporary).cannot("create", &self.path)?;
         } else if comm.is_root() {
-            File::options()
-                .append(true)
-                .create(true)
-                .open(&self.temporary)
-                .and_then(close)
+            let file = private_file().append(true).open(&self.temporary);
+            file.and_then(close)
+                .and_then(|()| Audience::OWNER.confine(&self.temporary))
                 .cannot("create", &self.path)?;
         }
         if self.is_mine(comm) {
@@ -173,10 +201,24 @@ impl StagedFile {
         comm.barrier()
     }
 
+    /// Gives it the mode that it is to have under its name, unless it has that name. Collective.
+    pub fn open_to(&self, comm: &Comm, audience: Audience) -> Result<()> {
+        let grant = || {
+            let usual = usual_mode(&self.temporary, comm.rank())?;
+            let parts = fs::read_dir(&self.temporary).into_iter().flatten().flatten();
+            let mut paths = parts.map(|part| part.path()).chain([self.temporary.clone()]);
+            paths.try_for_each(|path| audience.grant(&path, usual))
+        };
+        if self.is_mine(comm) && self.temporary.exists() {
+            grant().cannot("create", &self.path)?;
+        }
+        comm.barrier()
+    }
+
     /// Takes away whatever has the final name, unless that is already this. Collective.
     pub fn clear(&self, comm: &Comm) -> Result<()> {
         if self.is_mine(comm) && self.temporary.exists() {
-            remove(&self.path)?;
+            remove_output(&self.path)?;
         }
         comm.barrier()
     }
@@ -192,6 +234,6 @@ impl StagedFile {
     }
 
     pub fn discard(&self) -> Result<()> {
-        remove(&self.temporary)
+        remove_output(&self.temporary)
     }
 }

@@ -1,16 +1,13 @@
 //! A gzip file's members, and what follows the last.
 
-use std::{
-    cell::RefCell,
-    io::{self, BufRead, Read},
-    path::Path,
-};
+use std::io::{self, BufRead, Read};
 
-use super::{Landmarks, blocks::begins_block, member::Member};
+use super::{Context, Landmarks, blocks::begins_block, member::Member};
 use crate::input::{
     codec::Codec,
+    errors::{CUT_BGZF_ADVICE, bad_input, label},
     lookahead::Lookahead,
-    notes::{Notes, Topic},
+    notes::Topic,
 };
 
 const MAGIC: &[u8] = b"\x1F\x8B";
@@ -22,8 +19,7 @@ pub struct Members<'a> {
     member: Option<Member<'a>>,
     /// Whether this member is a block of BGZF, and not the one that ends it.
     expects_more: bool,
-    path: &'a Path,
-    notes: &'a RefCell<Notes>,
+    context: Context<'a>,
     landmarks: Landmarks<'a>,
     /// The bytes that were given so far.
     len: u64,
@@ -32,12 +28,10 @@ pub struct Members<'a> {
 impl<'a> Members<'a> {
     pub fn new(
         source: Lookahead<'a>,
-        path: &'a Path,
-        notes: &'a RefCell<Notes>,
+        context: Context<'a>,
         landmarks: Landmarks<'a>,
     ) -> io::Result<Self> {
-        let mut members =
-            Self { member: None, expects_more: false, path, notes, landmarks, len: 0 };
+        let mut members = Self { member: None, expects_more: false, context, landmarks, len: 0 };
         match landmarks.from {
             Some(point) => {
                 members.member = Some(Member::at(point, source)?);
@@ -67,8 +61,8 @@ impl<'a> Members<'a> {
             return self.begin(source);
         }
         let trailing = zeros + skip_rest(&mut source)?;
-        let path = self.path.display();
-        let mut notes = self.notes.borrow_mut();
+        let path = label(self.context.path);
+        let mut notes = self.context.notes.borrow_mut();
         if trailing > 0 {
             notes.add(Topic::TrailingBytes, 1, || {
                 format!(
@@ -77,9 +71,11 @@ impl<'a> Members<'a> {
             });
         }
         if self.expects_more {
-            notes.add(Topic::NoEndBlock, 1, || {
-                format!("{path} is BGZF with no end block, so it may be truncated")
-            });
+            let cause = format!("{path} is BGZF with no end block, so it is most likely truncated");
+            if !self.context.may_lack_end {
+                return Err(io::Error::other(bad_input(cause + CUT_BGZF_ADVICE)));
+            }
+            notes.add(Topic::NoEndBlock, 1, || cause);
         }
         Ok(())
     }

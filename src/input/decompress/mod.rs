@@ -48,6 +48,17 @@ impl Landmarks<'_> {
     }
 }
 
+/// What a decompressor has to know of its input and its job.
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub path: &'a Path,
+    /// For its window.
+    pub memory: u64,
+    pub notes: &'a RefCell<Notes>,
+    /// Whether BGZF with no end block gets a warning in place of an error.
+    pub may_lack_end: bool,
+}
+
 fn wrong_checksum() -> io::Error {
     io::Error::other("its checksum does not match")
 }
@@ -57,16 +68,15 @@ fn wrong_checksum() -> io::Error {
 pub fn open<'a>(
     source: Lookahead<'a>,
     window: Window,
-    path: &'a Path,
-    memory: u64,
-    notes: &'a RefCell<Notes>,
+    context: Context<'a>,
     landmarks: Landmarks<'a>,
 ) -> Result<Lookahead<'a>> {
+    let Context { path, memory, .. } = context;
     // Its library takes no limit.
     if window.codec == Codec::Bzip2 {
         window.check_fits(memory)?;
     }
-    let reader = reader(window.codec, source, path, memory, notes, landmarks)
+    let reader = reader(window.codec, source, context, landmarks)
         .map_err(|cause| read_error_at_start(cause, path))?;
     let used = UsedWindow { bytes: 0, memory, codec: window.codec };
     let offset = landmarks.from.map_or(0, |point| point.offset);
@@ -75,16 +85,10 @@ pub fn open<'a>(
 
 /// Up to `len` decompressed bytes from the head of a file, and none if it does not decompress.
 pub fn preview(codec: Codec, head: &[u8], len: usize, memory: u64) -> Vec<u8> {
-    let unused_notes = RefCell::default();
+    let notes = &RefCell::default();
+    let context = Context { path: Path::new(""), memory, notes, may_lack_end: true };
     let mut bytes = Vec::new();
-    if let Ok(reader) = reader(
-        codec,
-        Lookahead::new(head),
-        Path::new(""),
-        memory,
-        &unused_notes,
-        Landmarks::default(),
-    ) {
+    if let Ok(reader) = reader(codec, Lookahead::new(head), context, Landmarks::default()) {
         // The head may end anywhere, and what came before the error is kept.
         reader.take(len as u64).read_to_end(&mut bytes).ok();
     }
@@ -94,16 +98,14 @@ pub fn preview(codec: Codec, head: &[u8], len: usize, memory: u64) -> Vec<u8> {
 fn reader<'a>(
     codec: Codec,
     source: Lookahead<'a>,
-    path: &'a Path,
-    memory: u64,
-    notes: &'a RefCell<Notes>,
+    context: Context<'a>,
     landmarks: Landmarks<'a>,
 ) -> io::Result<Box<dyn Read + 'a>> {
     Ok(match codec {
-        Codec::Gzip => Box::new(gzip::Members::new(source, path, notes, landmarks)?),
+        Codec::Gzip => Box::new(gzip::Members::new(source, context, landmarks)?),
         Codec::Bzip2 => Box::new(bzip2::Streams::new(source, landmarks)?),
-        Codec::Xz => limited_xz(source, memory)?,
-        Codec::Zstd => Box::new(Frames::new(source, memory, landmarks.edge)?),
+        Codec::Xz => limited_xz(source, context.memory)?,
+        Codec::Zstd => Box::new(Frames::new(source, context.memory, landmarks.edge)?),
     })
 }
 

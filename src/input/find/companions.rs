@@ -1,18 +1,23 @@
 //! The files that come with a downloaded folder, and are none of its data.
 
-use std::path::Path;
+use std::{cell::RefCell, fs::File, path::Path};
 
 use serde::{Deserialize, Serialize};
 
 use crate::input::{
+    decompress::UNLIMITED_MEMORY,
     errors::INCLUDE_ADVICE,
-    identify::{FileName, lowercase_file_name},
+    file::{Input, Reach},
+    identify::{FileName, Unopened, lowercase_file_name, sniff::has_column},
     kind::Format,
-    reading::Rules,
+    reading::{InputFormat, Reading, Rules},
 };
 
 /// The warning names so many of the files that are left out, and counts the rest to stay short.
 const MOST_NAMED: usize = 12;
+
+/// A record's text is looked for so far into a file that is to be left out.
+const FIELD_SEARCH_BYTES: usize = 1 << 16;
 
 /// With any extension, and in any letter case.
 #[rustfmt::skip]
@@ -96,6 +101,31 @@ impl Role {
             Self::Companion => true,
         }
     }
+}
+
+/// Whether a table or some JSON begins with records that have the text's field.
+pub fn has_field_of(input: &Input, reading: &Reading) -> bool {
+    let extension = FileName::of(&input.path, reading.rules).extension;
+    let key = format!("\"{}\"", reading.field);
+    let opens_string = |rest: &[u8]| {
+        let value = rest.trim_ascii_start().strip_prefix(b":");
+        value.is_some_and(|value| value.trim_ascii_start().starts_with(b"\""))
+    };
+    let has_key = |head: &[u8]| {
+        memchr::memmem::find_iter(head, &key).any(|at| opens_string(&head[at + key.len()..]))
+    };
+    let has_field: &dyn Fn(&[u8]) -> bool = match &*extension {
+        _ if input.reach == Reach::Stream => return false,
+        "json" => &has_key,
+        "csv" | "tsv" => &|head| has_column(head, &reading.field),
+        _ => return false,
+    };
+    // Opened as lines, it is only decompressed.
+    let as_lines = Reading { format: InputFormat::Lines, ..Reading::default() };
+    let notes = RefCell::default();
+    let open = |file| Unopened::of(input, &as_lines).open(file, UNLIMITED_MEMORY, &notes).ok();
+    let opened = File::open(&input.path).ok().and_then(open);
+    opened.is_some_and(|mut opened| opened.bytes.peek(FIELD_SEARCH_BYTES).is_ok_and(has_field))
 }
 
 /// The files that are left out, for one warning.

@@ -28,7 +28,6 @@ pub struct Entry {
     pub role: Role,
     /// The index of the command's path that it comes from.
     pub path_index: usize,
-    pub is_in_folder: bool,
     /// Whether that path stands for the next entry too, as another rank's.
     pub has_more_shards: bool,
 }
@@ -36,7 +35,7 @@ pub struct Entry {
 impl Entry {
     /// A file that the command names is data, whatever its name.
     fn given(path_index: usize, input: Input) -> Self {
-        Self { input, role: Role::Data, path_index, is_in_folder: false, has_more_shards: false }
+        Self { input, role: Role::Data, path_index, has_more_shards: false }
     }
 }
 
@@ -98,9 +97,10 @@ impl<'a> Listing<'a> {
             ..Entry::given(path_index, input)
         };
         match self.search.shards {
-            Shards::Own(rank) => {
+            Shards::Own { rank, ranks } => {
                 let mut input = shard(path, rank)?;
                 input.reach = Reach::Shard;
+                input.is_followed = rank.index() + 1 < ranks;
                 self.add(Entry::given(path_index, input))?;
             }
             Shards::All(ranks) => {
@@ -144,7 +144,8 @@ impl<'a> Listing<'a> {
             };
             let mut input = Input::at(path).map_err(suggest_exclude)?;
             input.depth = relative_path.components().count();
-            self.add(Entry { role, is_in_folder: true, ..Entry::given(path_index, input) })?;
+            input.is_in_folder = true;
+            self.add(Entry { role, ..Entry::given(path_index, input) })?;
         }
         Ok(has_files)
     }

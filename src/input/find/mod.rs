@@ -12,7 +12,7 @@ use std::path::PathBuf;
 use sufflux_em::{Result, comm::Comm};
 
 use self::{
-    companions::{LeftOut, Role},
+    companions::{LeftOut, Role, has_field_of},
     list::{Entry, Listing, suggest_exclude},
 };
 pub use self::{
@@ -25,6 +25,7 @@ use super::{
     inputs::{Inputs, mixed_kinds},
     kind::Format,
     megatron,
+    reading::{Reading, Rules},
 };
 
 /// The input whose format is the text's.
@@ -51,34 +52,50 @@ impl InputSearch<'_> {
         let format = inputs.format();
         // Beside JSON Lines of other names, a `.json` that is not JSON Lines itself holds settings.
         let leaves_out_other_json = lead.role == Role::Data && format == Format::Jsonl;
+        let lead_input = inputs.lead.clone();
         let mut identified_lead = Some(lead.identified);
         let mut left_out = LeftOut::default();
         // Megatron's indexes follow all shards of their tokens, as they do where each rank has its own.
         let mut indexes = Vec::new();
+        let mut keep = |found: Identified, entry: &Entry| {
+            let given = &paths[entry.path_index];
+            indexes.extend(megatron::index_of(&found.input)?);
+            inputs.push(found, given)?;
+            if entry.has_more_shards {
+                return Ok(());
+            }
+            let given = &megatron::index_path(given);
+            indexes.drain(..).try_for_each(|index| inputs.push(Identified::as_it_is(index), given))
+        };
+        // An input waits until it is known whether another follows.
+        let mut waiting: Option<(Identified, Entry)> = None;
         for (index, entry) in listing.entries.iter().enumerate() {
             let entry = entry?;
             if entry.role > lead.role && entry.role.is_left_out_beside(format) {
-                left_out.add(&entry.input.path);
+                self.leave_out(&entry, format, &mut left_out)?;
                 continue;
             }
             let found = match identified_lead.take_if(|_| index == lead.index) {
                 Some(identified) => identified,
+                None if entry.role == Role::Json
+                    && leaves_out_other_json
+                    && !self.is_json_lines(&entry) =>
+                {
+                    self.leave_out(&entry, format, &mut left_out)?;
+                    continue;
+                }
                 None => self.identify_entry(&entry)?,
             };
-            if found.is_empty || found.input.kind.format.joins(format) {
-                let given = &paths[entry.path_index];
-                indexes.extend(megatron::index_of(&found.input)?);
-                inputs.push(found, given)?;
-                if !entry.has_more_shards {
-                    for index in indexes.drain(..) {
-                        inputs.push(Identified::as_it_is(index), &megatron::index_path(given))?;
-                    }
-                }
-            } else if entry.role == Role::Json && leaves_out_other_json {
-                left_out.add(&entry.input.path);
-            } else {
-                return Err(mixed_kinds(&inputs.lead, &found.input));
+            if !found.is_empty && !found.input.kind.format.joins(format) {
+                return Err(mixed_kinds(&lead_input, &found.input));
             }
+            if let Some((mut earlier, its_entry)) = waiting.replace((found, entry)) {
+                earlier.input.is_followed = true;
+                keep(earlier, &its_entry)?;
+            }
+        }
+        if let Some((last, entry)) = waiting {
+            keep(last, &entry)?;
         }
         inputs.warnings.extend(listing.globs.warnings());
         inputs.warnings.extend(left_out.warning(format));
@@ -105,9 +122,35 @@ impl InputSearch<'_> {
         best_empty.ok_or_else(|| bad_input("--include and --exclude leave no file to read"))
     }
 
+    /// Whether a `.json` is not to be taken for settings. One that cannot be read gives its error later.
+    fn is_json_lines(&self, entry: &Entry) -> bool {
+        // By these rules, what looks like other JSON is raw bytes, and no error.
+        let reading = Reading { rules: self.reading.rules.min(Rules::V3), ..self.reading.clone() };
+        let found = identify(entry.input.clone(), &reading);
+        found.map_or(true, |found| found.is_empty || found.input.kind.format.has_fields())
+    }
+
+    /// Fails if the file, despite its name, has documents like those beside it.
+    fn leave_out(&self, entry: &Entry, format: Format, left_out: &mut LeftOut) -> Result<()> {
+        let path = &entry.input.path;
+        if self.reading.rules >= Rules::V4
+            && format.has_fields()
+            && has_field_of(&entry.input, self.reading)
+        {
+            return Err(suggest_exclude(bad_input(format!(
+                "{} has the field {} as the {format} beside it does, but is not read as that; \
+                 convert it, or if it is JSON Lines name it .jsonl",
+                path.display(),
+                self.reading.field
+            ))));
+        }
+        left_out.add(path);
+        Ok(())
+    }
+
     fn identify_entry(&self, entry: &Entry) -> Result<Identified> {
         self.watch.check()?;
         let found = identify(entry.input.clone(), self.reading);
-        if entry.is_in_folder { found.map_err(suggest_exclude) } else { found }
+        if entry.input.is_in_folder { found.map_err(suggest_exclude) } else { found }
     }
 }

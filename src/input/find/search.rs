@@ -2,19 +2,28 @@
 
 use std::path::Path;
 
-use sufflux_em::{Watch, comm::ProcessRank};
+use sufflux_em::{
+    Watch,
+    comm::{Comm, ProcessRank},
+};
 
 use crate::input::reading::Reading;
 
 /// What a path with `{rank}` stands for.
 #[derive(Clone, Copy)]
 pub enum Shards {
-    /// This rank's.
-    Own(ProcessRank),
+    /// That of one among the `ranks`.
+    Own { rank: ProcessRank, ranks: usize },
     /// Those of so many ranks.
     All(usize),
     /// Likewise, but one that is not to be seen is taken to be like the first.
     Visible(usize),
+}
+
+impl Shards {
+    pub fn own(comm: &Comm) -> Self {
+        Self::Own { rank: comm.rank(), ranks: comm.size() }
+    }
 }
 
 pub struct InputSearch<'a> {

@@ -1,20 +1,18 @@
-//! An input that looks like something else than what it is read as.
+//! An input that looks like something else than what it would be read as.
 
 use std::{cell::RefCell, path::Path};
 
-use sufflux_em::Result;
+use sufflux_em::{Error, Result};
 
 use super::{
+    foreign::{DECOMPRESS_ADVICE, Foreign},
     name::FileName,
-    sniff::{
-        CONVERT_ADVICE, Content, DECOMPRESS_ADVICE, HEAD_BYTES, LONG_HEAD_BYTES, TOKENS_ADVICE,
-        is_ascii_text,
-    },
+    sniff::{Content, HEAD_BYTES, LONG_HEAD_BYTES, is_ascii_text},
 };
 use crate::input::{
     decompress,
     errors::{bad_input, label},
-    kind::Format,
+    kind::{Format, Kind},
     notes::{Notes, Topic},
     opened::Opened,
     parse::trim_head,
@@ -25,34 +23,45 @@ pub struct Mismatch {
     advice: &'static str,
 }
 
+impl From<Content> for Mismatch {
+    fn from(content: Content) -> Self {
+        Self::new(content, content.advice())
+    }
+}
+
+impl From<Foreign> for Mismatch {
+    fn from(foreign: Foreign) -> Self {
+        Content::Foreign(foreign).into()
+    }
+}
+
 impl Mismatch {
     fn new(looks_like: impl ToString, advice: &'static str) -> Self {
         Self { looks_like: looks_like.to_string(), advice }
     }
 
-    /// Finds one that deserves a warning. One that the parser would fail on is an error here, where
-    /// the cause is known. `memory` is for a decompressor's window.
+    /// A mismatch that the parser would fail on is an error here, where the cause is known. The `name` is
+    /// given unless that or a flag has chosen the format. `memory` is for a decompressor's window.
     pub fn find(
         opened: &mut Opened,
-        name: &FileName,
+        name: Option<&FileName>,
         skip_bad: bool,
         memory: u64,
     ) -> Result<Option<Self>> {
         let path = opened.path;
         let format = opened.kind.format;
-        if format == Format::Files {
+        if format == Format::Files || opened.is_empty {
             return Ok(None);
         }
         let head = opened.bytes.head(HEAD_BYTES, path)?;
-        let other = Content::sniff(head).filter(|content| content.format() != Some(format));
-        let Some(content) = other else {
-            return Ok(match format {
-                Format::Tokens(_) if is_ascii_text(head) => {
-                    Some(Self::new("text", "see that it belongs among them"))
-                }
-                Format::Raw => Self::guess_by_name(path, name, head),
-                _ => None,
-            });
+        let content = match Content::sniff(head) {
+            Some(content) if content.format() == Some(format) => return Ok(None),
+            Some(Content::Tar) if format == Format::Raw => return Ok(None),
+            Some(content) => content,
+            None if format.holds_tokens() && is_ascii_text(head) => {
+                return Ok(Some(Self::new("text", "see that it belongs among them")));
+            }
+            None => return Ok(name.and_then(|name| Self::by_name(path, name, head))),
         };
         Ok(match (format, content) {
             // Small tokens look like UTF-16.
@@ -60,7 +69,7 @@ impl Mismatch {
             // The parser has its own words for this.
             (_, Content::Utf16) if format.has_records() => None,
             (Format::Lines, _) if content.is_text() => None,
-            (Format::Fasta | Format::Fastq | Format::Jsonl, _) => {
+            (Format::Fasta | Format::Fastq | Format::Jsonl, _) if name.is_none() => {
                 if content.is_text() && skip_bad {
                     return Ok(None);
                 }
@@ -76,29 +85,37 @@ impl Mismatch {
             (_, Content::Compressed(codec)) => {
                 let long_head = opened.bytes.head(LONG_HEAD_BYTES, path)?;
                 let inside = decompress::preview(codec, long_head, HEAD_BYTES, memory);
-                Some(match Content::sniff(&inside) {
+                Some(match Content::sniff(&inside).filter(|&inner| inner != Content::Tar) {
                     Some(inner) => Self::new(format!("{inner} in {codec}"), inner.advice()),
                     None => Self::new(codec, "decompress it or give it that extension"),
                 })
             }
-            _ => Some(Self::new(content, content.advice())),
+            _ => Some(content.into()),
         })
     }
 
-    /// For raw bytes whose content shows nothing.
-    fn guess_by_name(path: &Path, name: &FileName, head: &[u8]) -> Option<Self> {
-        let first_byte = trim_head(head).first()?;
-        Some(match &*name.extension {
-            "npy" => Self::new("tokens with no NumPy header", TOKENS_ADVICE),
-            "bin" if path.with_extension("idx").exists() => {
-                Self::new("Megatron's tokens", TOKENS_ADVICE)
-            }
-            "json" if b"[{".contains(first_byte) => Self::new("JSON", Content::Json.advice()),
-            "parquet" => Self::new(Content::Parquet, Content::Parquet.advice()),
-            "arrow" => Self::new("Arrow", CONVERT_ADVICE),
-            "br" => Self::new("Brotli", DECOMPRESS_ADVICE),
-            "lzma" => Self::new("LZMA", DECOMPRESS_ADVICE),
-            _ => return None,
+    /// For a file whose first bytes show nothing.
+    pub fn by_name(path: &Path, name: &FileName, head: &[u8]) -> Option<Self> {
+        let opens_json = trim_head(head).first().is_some_and(|byte| b"[{".contains(byte));
+        match &*name.extension {
+            "json" if opens_json => Some(Content::Json.into()),
+            "parquet" => Some(Content::Parquet.into()),
+            _ => Foreign::by_name(path, name).map(Self::from),
+        }
+    }
+
+    pub fn refusal(self, path: &Path, kind: Kind) -> Error {
+        let Self { looks_like, advice } = self;
+        let label = label(path);
+        let bytes = if kind.codec.is_some() { "compressed bytes" } else { "bytes" };
+        bad_input(match kind.format {
+            Format::Raw | Format::Jsonl => format!(
+                "{label} looks like {looks_like}; {advice}, or give --input-format raw to take its {bytes}"
+            ),
+            format => format!(
+                "{label} looks like {looks_like}, not {format}; {advice}, or name the file itself with \
+                 an --input-format, which may be --input-format raw"
+            ),
         })
     }
 
@@ -106,10 +123,8 @@ impl Mismatch {
         let Self { looks_like, advice } = self;
         let label = label(opened.path);
         let format = opened.kind.format;
-        let silence =
-            if format == Format::Raw { " (--input-format raw silences this)" } else { "" };
         notes.borrow_mut().add(Topic::LooksLike(looks_like.clone()), 1, || {
-            format!("{label} looks like {looks_like}, but is read as {format}; {advice}{silence}")
+            format!("{label} looks like {looks_like}, but is read as {format}; {advice}")
         });
     }
 }

@@ -1,8 +1,10 @@
 //! The one place that decides what an input is, from the flags, its name and its first decoded bytes.
 //!
-//! A flag wins over the name. Content alone never chooses a format, since any bytes can be a text:
-//! it confirms a likely name, shows a compression or a header, or else earns a warning.
+//! A flag wins over the name. Content alone chooses no format for a text, since any bytes can be one:
+//! it confirms a likely name, shows a compression or a header, or else gets the input refused. Only a
+//! stream of queries, which has no name, goes by its content.
 
+pub mod foreign;
 mod mismatch;
 mod name;
 pub mod sniff;
@@ -16,14 +18,17 @@ use std::{
 
 use sufflux_em::Result;
 
-pub use self::name::{FileName, lowercase_file_name};
 use self::{
-    mismatch::Mismatch,
+    foreign::Foreign,
     sniff::{Content, HEAD_BYTES, LONG_HEAD_BYTES, second_line, sequence_lines},
+};
+pub use self::{
+    mismatch::Mismatch,
+    name::{FileName, lowercase_file_name},
 };
 use super::{
     codec::Codec,
-    decompress::{self, Landmarks, UNLIMITED_MEMORY, Window},
+    decompress::{self, Context, Landmarks, UNLIMITED_MEMORY, Window},
     errors::{bad_input, unreadable},
     file::{Input, Reach},
     header::{Container, Header, LONGEST_HEADER},
@@ -99,6 +104,8 @@ pub struct Unopened<'a> {
     name: FileName,
     /// A stream's format must be known before its content can be, so only a sure name counts.
     is_stream: bool,
+    is_in_folder: bool,
+    is_followed: bool,
     reading: &'a Reading,
     landmarks: Landmarks<'a>,
 }
@@ -110,6 +117,8 @@ impl<'a> Unopened<'a> {
             own_name: input.name(),
             name: FileName::of(&input.path, reading.rules),
             is_stream: input.reach == Reach::Stream,
+            is_in_folder: input.is_in_folder,
+            is_followed: input.is_followed,
             reading,
             landmarks: Landmarks::default(),
         }
@@ -157,6 +166,12 @@ impl<'a> Unopened<'a> {
         self.name.likely()
     }
 
+    /// The format that a stream of queries shows, where nothing else gives one.
+    fn telling_content(&self, head: &[u8]) -> Option<Content> {
+        let may_tell = self.reading.is_query && self.is_stream && self.stated_format().is_none();
+        may_tell.then(|| Content::sniff(head))?.filter(|content| content.format().is_some())
+    }
+
     /// Decides the kind from the outside in: the codec, the format, and a header of tokens.
     /// `memory` is for a decompressor's window.
     pub fn open(
@@ -174,12 +189,15 @@ impl<'a> Unopened<'a> {
         let mut window = None;
         if let Some(codec) = kind.codec {
             let first_window = Window::of(codec, path, &mut bytes)?;
-            bytes =
-                decompress::open(bytes, first_window.clone(), path, memory, notes, self.landmarks)?;
+            let context =
+                Context { path, memory, notes, may_lack_end: self.reading.takes_cut_bgzf() };
+            bytes = decompress::open(bytes, first_window.clone(), context, self.landmarks)?;
             window = Some(first_window);
         }
 
         let is_empty = bytes.head(1, path)?.is_empty();
+        let head = bytes.head(HEAD_BYTES, path)?;
+        let likely = likely.or_else(|| self.telling_content(head));
         let head_len = match likely {
             Some(Content::JsonLines) => self.len_to_second_line(&mut bytes)?,
             _ => HEAD_BYTES,
@@ -193,21 +211,58 @@ impl<'a> Unopened<'a> {
             kind.container = Container::sniff(head);
         }
 
-        let mut opened =
-            Opened { path, name: self.own_name, kind, bytes, header: None, window, is_empty };
+        let mut opened = Opened {
+            path,
+            name: self.own_name,
+            kind,
+            bytes,
+            header: None,
+            window,
+            is_empty,
+            is_followed: self.is_followed,
+        };
+        if let Some(mismatch) = self.find_mismatch(&mut opened, confirmed.is_some(), memory)? {
+            if self.refuses_mismatches() {
+                return Err(mismatch.refusal(path, kind));
+            }
+            mismatch.warn(&opened, notes);
+        }
         if let Some(container) = kind.container {
             pass_header(container, &mut opened)?;
-        } else if !self.is_forced_raw() {
-            let mismatch = Mismatch::find(&mut opened, &self.name, self.reading.skip_bad, memory)?;
-            if let Some(mismatch) = mismatch {
-                mismatch.warn(&opened, notes);
-            }
         }
         if !is_empty {
             opened.kind = self.with_documents(opened.kind);
         }
         notes.borrow_mut().add_kind(opened.kind, 1);
         Ok(opened)
+    }
+
+    /// `is_confirmed` says whether the content has borne out a likely name.
+    fn find_mismatch(
+        &self,
+        opened: &mut Opened,
+        is_confirmed: bool,
+        memory: u64,
+    ) -> Result<Option<Mismatch>> {
+        let may_be_index = self.reading.format == InputFormat::Auto
+            && !opened.kind.format.has_records()
+            && !self.is_stream;
+        if let Some(index) =
+            may_be_index.then(|| Foreign::of_index(self.path, self.reading.is_query)).flatten()
+        {
+            return Ok(Some(index.into()));
+        }
+        if self.is_forced_raw() || opened.kind.container.is_some() {
+            return Ok(None);
+        }
+        let is_guess = self.stated_format().is_none() && !is_confirmed;
+        Mismatch::find(opened, is_guess.then_some(&self.name), self.reading.skip_bad, memory)
+    }
+
+    /// A user who names both a file and its format gets only a warning.
+    fn refuses_mismatches(&self) -> bool {
+        let is_meant = self.reading.format != InputFormat::Auto && !self.is_in_folder;
+        self.reading.rules >= Rules::V4 && !is_meant
     }
 
     fn choose_codec(
@@ -234,6 +289,7 @@ impl<'a> Unopened<'a> {
         let long_head = bytes.head(LONG_HEAD_BYTES, self.path)?;
         let inside = decompress::preview(sniffed, long_head, HEAD_BYTES, memory);
         let agrees = presumed.format.holds_tokens()
+            || self.telling_content(&inside).is_some()
             || likely.is_some_and(|likely| self.confirms(likely, &inside, HEAD_BYTES));
         Ok((agrees && !inside.is_empty()).then_some(sniffed))
     }

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::foreign::{DECOMPRESS_ADVICE, Foreign, TABLE, TOKENS_ADVICE, UNPACK_ADVICE};
 use crate::input::{
     codec::Codec,
     header::Container,
@@ -21,35 +22,13 @@ const UTF16_BYTES: usize = 16;
 /// The magic number, and the first byte of a page's header.
 const PARQUET_START: &[u8] = b"PAR1\x15";
 
-pub const TOKENS_ADVICE: &str = "give --input-format u16 or u32";
-pub const DECOMPRESS_ADVICE: &str = "decompress it first";
-pub const CONVERT_ADVICE: &str = "unpack or convert it first";
+const TAR_MAGIC_OFFSET: usize = 257;
+const TAR_MAGICS: [&[u8]; 2] = [b"ustar\0", b"ustar  \0"];
 
-/// The magic number of a format.
-struct Magic {
-    name: &'static str,
-    offset: usize,
-    bytes: &'static [u8],
-}
-
-/// Formats that must be unpacked or converted first.
-const UNSUPPORTED: [Magic; 15] = [
-    Magic { name: "a zip archive", offset: 0, bytes: b"PK\x03\x04" },
-    Magic { name: "a zip archive", offset: 0, bytes: b"PK\x05\x06" },
-    Magic { name: "a zip archive", offset: 0, bytes: b"PK\x07\x08" },
-    Magic { name: "lz4", offset: 0, bytes: b"\x04\x22\x4D\x18" },
-    Magic { name: "lz4", offset: 0, bytes: b"\x02\x21\x4C\x18" },
-    Magic { name: "a 7z archive", offset: 0, bytes: b"7z\xBC\xAF\x27\x1C" },
-    Magic { name: "a RAR archive", offset: 0, bytes: b"Rar!\x1A\x07" },
-    Magic { name: "a tar archive", offset: 257, bytes: b"ustar\0" },
-    Magic { name: "a tar archive", offset: 257, bytes: b"ustar  \0" },
-    Magic { name: "lzip", offset: 0, bytes: b"LZIP\x01" },
-    Magic { name: "the output of compress", offset: 0, bytes: b"\x1F\x9D\x90" },
-    Magic { name: "Arrow", offset: 0, bytes: b"ARROW1\0\0" },
-    Magic { name: "BAM", offset: 0, bytes: b"BAM\x01" },
-    Magic { name: "CRAM", offset: 0, bytes: b"CRAM\x03" },
-    Magic { name: "a 2bit genome", offset: 0, bytes: b"\x43\x27\x41\x1A" },
-];
+/// A first line is the header of a table if it has a column of such a name.
+const TEXT_COLUMNS: [&str; 4] = ["text", "content", "question", "sequence"];
+/// No word of prose stands alone on a line with so many letters.
+const LONGER_THAN_A_WORD: usize = 30;
 
 /// What an input looks like, whatever it is read as.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,7 +42,8 @@ pub enum Content {
     LlmC,
     Parquet,
     Compressed(Codec),
-    Unsupported(&'static str),
+    Foreign(Foreign),
+    Tar,
     LfsPointer,
     Utf16,
 }
@@ -77,14 +57,18 @@ impl Content {
             Some(if container == Container::NumPy { Self::NumPy } else { Self::LlmC })
         } else if head.starts_with(PARQUET_START) {
             Some(Self::Parquet)
-        } else if let Some(name) = sniff_unsupported(head) {
-            Some(Self::Unsupported(name))
+        } else if is_tar(head) {
+            Some(Self::Tar)
+        } else if let Some(foreign) = Foreign::by_magic(head) {
+            Some(Self::Foreign(foreign))
         } else if head.starts_with(b"version https://git-lfs.github.com/spec/") {
             Some(Self::LfsPointer)
         } else if is_utf16(head) {
             Some(Self::Utf16)
         } else {
-            sniff_sequences(head).or_else(|| sniff_json(head))
+            let is_table = || TEXT_COLUMNS.iter().any(|column| has_column(head, column));
+            let records = sniff_sequences(head).or_else(|| sniff_json(head));
+            records.or_else(|| is_table().then_some(Self::Foreign(TABLE)))
         }
     }
 
@@ -100,7 +84,8 @@ impl Content {
 
     /// Whether it is the text itself, which a user may well want as lines.
     pub fn is_text(self) -> bool {
-        self.format().is_some() || self == Self::Json
+        self.format().is_some()
+            || matches!(self, Self::Json | Self::Foreign(Foreign { is_text: true, .. }))
     }
 
     /// What to do about a file that looks so.
@@ -113,7 +98,8 @@ impl Content {
             Self::NumPy | Self::LlmC => TOKENS_ADVICE,
             Self::Parquet => "give --input-format parquet",
             Self::Compressed(_) => DECOMPRESS_ADVICE,
-            Self::Unsupported(_) => CONVERT_ADVICE,
+            Self::Foreign(foreign) => foreign.advice,
+            Self::Tar => UNPACK_ADVICE,
             Self::LfsPointer => "fetch the file itself with git lfs pull",
             Self::Utf16 => "convert it to UTF-8",
         }
@@ -131,7 +117,8 @@ impl fmt::Display for Content {
             Self::LlmC => "a shard of llm.c",
             Self::Parquet => "Parquet",
             Self::Compressed(codec) => return codec.fmt(f),
-            Self::Unsupported(name) => name,
+            Self::Foreign(foreign) => foreign.name,
+            Self::Tar => "a tar archive",
             Self::LfsPointer => "a Git LFS pointer",
             Self::Utf16 => "UTF-16",
         })
@@ -164,25 +151,59 @@ pub fn is_ascii_text(head: &[u8]) -> bool {
 fn is_utf16(head: &[u8]) -> bool {
     let Some(start) = head.first_chunk::<UTF16_BYTES>() else { return false };
     let (units, _) = start.as_chunks::<2>();
-    let has_byte_order_mark = matches!(units[0], [0xFF, 0xFE] | [0xFE, 0xFF]);
+    // Any bytes may begin with the mark, but few go on with surrogates only in pairs. The head may cut one.
+    let decodes = |read: fn([u8; 2]) -> u16| {
+        let units = head.as_chunks().0.iter().copied().map(read);
+        char::decode_utf16(units).filter(Result::is_err).count() <= 1
+    };
+    let has_byte_order_mark = match units[0] {
+        [0xFF, 0xFE] => decodes(u16::from_le_bytes),
+        [0xFE, 0xFF] => decodes(u16::from_be_bytes),
+        _ => false,
+    };
     let is_little_endian_ascii = units.iter().all(|[low, high]| is_printable(low) && *high == 0);
     let is_big_endian_ascii = units.iter().all(|[high, low]| is_printable(low) && *high == 0);
     has_byte_order_mark || is_little_endian_ascii || is_big_endian_ascii
 }
 
-fn sniff_unsupported(head: &[u8]) -> Option<&'static str> {
-    let is_there =
-        |magic: &&Magic| head.get(magic.offset..).is_some_and(|rest| rest.starts_with(magic.bytes));
-    UNSUPPORTED.iter().find(is_there).map(|magic| magic.name)
+fn is_tar(head: &[u8]) -> bool {
+    let rest = head.get(TAR_MAGIC_OFFSET..).unwrap_or_default();
+    TAR_MAGICS.iter().any(|magic| rest.starts_with(magic))
 }
 
-/// A header, and then a line that is one word of letters.
+/// Whether the first line is the header of a table that has this column among others.
+pub fn has_column(head: &[u8], name: &str) -> bool {
+    let Some(end) = memchr::memchr2(b'\n', b'\r', trim_head(head)) else { return false };
+    let cells = || trim_head(head)[..end].split(|byte| b",;\t".contains(byte));
+    let is_it = |cell: &[u8]| {
+        let unquoted = cell.strip_prefix(b"\"").and_then(|rest| rest.strip_suffix(b"\""));
+        unquoted.unwrap_or(cell).eq_ignore_ascii_case(name.as_bytes())
+    };
+    // Prose has a space after a comma.
+    cells().count() > 1 && cells().any(is_it) && !cells().any(|cell| cell.starts_with(b" "))
+}
+
+/// Whether a line is bases, perhaps in numbered groups, or else letters that are no word of prose.
+fn is_sequence(line: &[u8]) -> bool {
+    let is_among_bases = |byte: &u8| b"ACGTUN-.0123456789 \t".contains(&byte.to_ascii_uppercase());
+    let is_no_word = line.len() >= LONGER_THAN_A_WORD || !line.iter().any(u8::is_ascii_lowercase);
+    line.iter().all(is_among_bases) || is_no_word && line.iter().copied().all(is_letter)
+}
+
+/// A header and a sequence, and for FASTQ no other line between that and the `+`.
 fn sniff_sequences(head: &[u8]) -> Option<Content> {
-    let is_sequence = |line: &[u8]| line.iter().copied().all(is_letter);
+    let has_letter = |line: &[u8]| line.iter().any(u8::is_ascii_alphabetic);
     let mut lines = sequence_lines(head);
     match lines.next()?[0] {
-        b'>' => is_sequence(lines.find(|line| line[0] != b'>')?).then_some(Content::Fasta),
-        b'@' => is_sequence(lines.next()?).then_some(Content::Fastq),
+        b'>' => {
+            let first = lines.find(|line| line[0] != b'>' && has_letter(line))?;
+            is_sequence(first).then_some(Content::Fasta)
+        }
+        b'@' => {
+            let first = lines.next().filter(|line| has_letter(line) && is_sequence(line));
+            let next = lines.find(|line| !is_sequence(line));
+            (first.is_some() && next.is_none_or(|line| line[0] == b'+')).then_some(Content::Fastq)
+        }
         _ => None,
     }
 }

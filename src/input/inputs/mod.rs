@@ -7,9 +7,13 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use sufflux_em::{Error, Event, Result, Watch, comm::ProcessRank};
+use sufflux_em::{
+    Error, Event, Result, Watch,
+    comm::{Comm, ProcessRank},
+};
 
 use super::{
+    codec::Codec,
     decompress::Window,
     errors::{CHOICE_ADVICE, bad_input},
     file::{Input, Reach},
@@ -18,6 +22,10 @@ use super::{
     notes::Notes,
     reading::Reading,
     spill_list::{Items, SpillList},
+};
+use crate::sys::{
+    audience::{Audience, InputAudiences},
+    paths::folder_of,
 };
 
 /// Inputs that the ranks read together: a run of shared files, or any other alone.
@@ -170,6 +178,32 @@ impl Inputs {
         self.list.iter()
     }
 
+    /// The inputs that this rank is to look at, where one look at each will do.
+    pub fn own_share(&self, comm: &Comm) -> impl Iterator<Item = Result<Input>> {
+        let (rank, readers) = (comm.rank().index(), self.readers(comm.size()));
+        let reads_streams = comm.rank() == comm.stdin_rank();
+        let is_own = move |(number, input): &(usize, Result<Input>)| {
+            input.as_ref().map_or(true, |input| match input.reach {
+                Reach::Shared => number % readers == rank,
+                Reach::Shard => true,
+                Reach::Stream => reads_streams,
+            })
+        };
+        self.all().enumerate().filter(is_own).map(|(_, input)| input)
+    }
+
+    /// The users who can read them all, apart from what the folders of the outputs decide. Collective.
+    pub fn audience<'a>(
+        &self,
+        comm: &Comm,
+        outputs: impl IntoIterator<Item = &'a Path>,
+    ) -> Result<Audience> {
+        let mut audiences = InputAudiences::new(outputs.into_iter().map(folder_of));
+        let narrow =
+            |so_far: Audience, input: Result<Input>| Ok(so_far.and(audiences.of(&input?.path)));
+        comm.agree(self.own_share(comm).try_fold(Audience::EVERYONE, narrow))?.of_all_ranks(comm)
+    }
+
     pub fn in_group(&self, group: &Group) -> impl Iterator<Item = Result<Input>> + use<'_> {
         self.list.iter_span(group.span.clone())
     }
@@ -206,10 +240,15 @@ impl Inputs {
         self.notes.warnings()
     }
 
+    pub fn unused_flag_warnings(&self, reading: &Reading) -> impl Iterator<Item = String> {
+        let is_gzip = self.has_stream() || self.kinds().any(|kind| kind.codec == Some(Codec::Gzip));
+        reading.unused_flag_warnings(self.format(), is_gzip)
+    }
+
     /// Says what the files are read as, and warns of what may not be meant.
     pub fn report(&self, reading: &Reading, watch: &Watch) {
         self.notes.tell(watch, "file");
-        let unused_flags = reading.unused_flag_warnings(self.format());
+        let unused_flags = self.unused_flag_warnings(reading);
         for warning in self.warnings.iter().cloned().chain(unused_flags) {
             watch.tell(Event::Warning(&warning));
         }

@@ -4,6 +4,7 @@
 //! The index is listed as an input of its own, which has no documents. So whatever guards an input
 //! against change guards it too.
 
+mod ending;
 mod index;
 
 use std::{
@@ -13,8 +14,11 @@ use std::{
 
 use sufflux_em::Result;
 
-pub use self::index::IndexHeader;
 use self::index::{Index, has_magic};
+pub use self::{
+    ending::{Ending, ending_of},
+    index::IndexHeader,
+};
 use super::{
     element::Element,
     errors::{bad_input, damaged, read_error, unreadable},
@@ -36,6 +40,14 @@ fn has_extension(path: &Path, wanted: &str) -> bool {
 
 pub fn index_path(tokens: &Path) -> PathBuf {
     tokens.with_extension(INDEX_EXTENSION)
+}
+
+/// The file that is read with this one, if that is of such a pair.
+pub fn other_of_pair(path: &Path) -> Option<PathBuf> {
+    let tokens = path.with_extension(TOKENS_EXTENSION);
+    let index = index_path(path);
+    let other = if path == tokens { &index } else { &tokens };
+    ((path == tokens || path == index) && has_magic(&index)).then(|| other.clone())
 }
 
 /// Whether a file is read as the tokens of such a pair. A format that is given wins.

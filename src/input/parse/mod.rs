@@ -75,7 +75,9 @@ pub fn parse_within<'a>(
             return Ok(scanner.covered(Some(start), has_more.then(|| scanner.position()), 0));
         }
         Format::Tokens(symbol_bytes) => {
-            return tokens::parse(scanner, opened.header, symbol_bytes, reading.separator, sink);
+            let adds_end = opened.is_followed && reading.separates_files();
+            let separator = reading.separator;
+            return tokens::parse(scanner, opened.header, symbol_bytes, separator, adds_end, sink);
         }
         Format::Files => {
             scanner.on_consumed = on_consumed;

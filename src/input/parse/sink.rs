@@ -22,6 +22,8 @@ pub enum Part {
     Annotation,
     /// The end of an object, before which such a field can go.
     Close,
+    /// A separator that the file lacks at its end.
+    AddedSeparator,
     /// What follows any of those.
     Rest,
 }

@@ -37,11 +37,13 @@ pub fn token_offsets(token: &[u8], symbols: &[u8]) -> impl Iterator<Item = usize
         .filter(|&at| at.is_multiple_of(token.len()) && symbols[at..].starts_with(token))
 }
 
+/// With `adds_end`, a last document that has no separator gets one.
 pub fn parse(
     scanner: &mut Scanner,
     header: Option<Header>,
     symbol_bytes: usize,
     separator: Option<u32>,
+    adds_end: bool,
     sink: &mut dyn Sink,
 ) -> Result<Covered> {
     let path = scanner.path;
@@ -87,8 +89,9 @@ pub fn parse(
         check_whole_tokens(path, len, element.bytes)?;
         scanner.notes.borrow_mut().token_file = (len > 0 || header.is_some()).then_some(file);
         if documents.is_open {
-            // The end of the file ends a document too, and no separator is added for it.
-            documents.end(&[])?;
+            // The end of the file ends a document too.
+            let added = documents.separator.filter(|_| adds_end).unwrap_or_default();
+            documents.end(Part::AddedSeparator, added)?;
         }
     }
     let ended = documents.ended - before;
@@ -196,7 +199,7 @@ impl Documents<'_> {
         let mut start = 0;
         for end in token_offsets(separator, symbols) {
             self.extend(&symbols[start..end])?;
-            self.end(separator)?;
+            self.end(Part::Rest, separator)?;
             start = end + separator.len();
         }
         if start < symbols.len() {
@@ -214,10 +217,10 @@ impl Documents<'_> {
         self.sink.text(symbols)
     }
 
-    fn end(&mut self, separator: &[u8]) -> Result<()> {
+    fn end(&mut self, part: Part, separator: &[u8]) -> Result<()> {
         self.is_open = false;
         self.ended += 1;
-        self.sink.begin(Part::Rest)?;
+        self.sink.begin(part)?;
         self.sink.text(separator)?;
         self.sink.numbered_document(self.path, self.ended)
     }

@@ -17,6 +17,7 @@ use crate::input::{
     errors::{bad_input, unreadable},
     file::path_bytes,
     parse::BYTE_ORDER_MARK,
+    reading::Rules,
 };
 
 /// In a model's folder.
@@ -33,8 +34,10 @@ pub struct TokenizerId {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct TokenizerFile {
     #[serde(with = "path_bytes")]
-    pub(super) path: PathBuf,
+    pub path: PathBuf,
     pub id: TokenizerId,
+    /// Those of the index that its tokens are for.
+    rules: Rules,
     is_unigram: bool,
     /// The most bytes that loading it takes at once.
     pub(super) loading_bytes: u64,
@@ -65,16 +68,18 @@ impl TokenizerFile {
 
     /// The copy that an index keeps. Collective.
     pub fn of_index(comm: &Comm, path: PathBuf, id: &TokenizerId) -> Result<Self> {
-        comm.on_root(|| {
-            engine::check_feature()?;
-            let file = Self::examine(path)?;
-            if file.id == *id {
-                return Ok(file);
-            }
-            let path = file.path.display();
-            let message = format!("{path} is not the tokenizer that the index was built with");
-            Err(Error::new(ErrorKind::Mismatch, message))
-        })
+        comm.on_root(|| engine::check_feature().and_then(|()| Self::of_copy(path, id)))
+    }
+
+    /// The same as this rank sees it, whether or not it can be loaded.
+    pub fn of_copy(path: PathBuf, id: &TokenizerId) -> Result<Self> {
+        let file = Self::examine(path)?;
+        if file.id == *id {
+            return Ok(file);
+        }
+        let path = file.path.display();
+        let message = format!("{path} is not the tokenizer that the index was built with");
+        Err(Error::new(ErrorKind::Mismatch, message))
     }
 
     fn examine(path: PathBuf) -> Result<Self> {
@@ -88,12 +93,18 @@ impl TokenizerFile {
         })?;
         let id =
             TokenizerId { checksum: spell(census.checksum), symbol_bytes: census.symbol_bytes };
-        Ok(Self { path, id, is_unigram: census.is_unigram, loading_bytes: census.loading_bytes })
+        let Census { is_unigram, loading_bytes, .. } = census;
+        Ok(Self { path, id, rules: Rules::LATEST, is_unigram, loading_bytes })
     }
 
     /// The same for a text whose symbols are at least as wide as its own.
     pub fn with_symbol_bytes(self, symbol_bytes: usize) -> Self {
         Self { id: TokenizerId { symbol_bytes, ..self.id }, ..self }
+    }
+
+    /// The same for an index or a stopped run that has these rules.
+    pub fn under(self, rules: Rules) -> Self {
+        Self { rules, ..self }
     }
 
     /// The file's bytes, on all ranks. It fails if they have changed. Collective.
@@ -112,12 +123,9 @@ impl TokenizerFile {
 
     /// With no limit on memory. Collective.
     pub fn load(&self, comm: &Comm) -> Result<Tokenizer> {
-        let mut json = self.read(comm)?;
-        if json.starts_with(BYTE_ORDER_MARK) {
-            json.drain(..BYTE_ORDER_MARK.len());
-        }
-        let engine =
-            comm.agree(Engine::load(json).map_err(|cause| no_tokenizer(&self.path, cause)))?;
+        let json = self.read(comm)?;
+        let engine = Engine::load(json.strip_prefix(BYTE_ORDER_MARK).unwrap_or(&json), self.rules);
+        let engine = comm.agree(engine.map_err(|cause| no_tokenizer(&self.path, cause)))?;
         Ok(Tokenizer {
             engine,
             symbol_bytes: self.id.symbol_bytes,

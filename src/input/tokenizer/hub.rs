@@ -2,29 +2,33 @@
 //! Python client has.
 
 use std::{
-    env, fs,
-    path::PathBuf,
-    sync::mpsc::{self, RecvTimeoutError, Sender},
+    env,
+    fs::{self, Permissions},
+    io::{self, Read, Write},
+    os::unix::fs::{PermissionsExt, symlink},
+    path::{Path, PathBuf},
+    sync::mpsc::{self, RecvTimeoutError},
     thread,
     time::{Duration, Instant},
 };
 
-use hf_hub::{
-    Cache,
-    api::{
-        Progress,
-        sync::{ApiBuilder, ApiError},
-    },
-};
 use sufflux_em::{Error, Event, Result, Watch};
 
-use super::{file::FILE_NAME, mirror::Mirror};
-use crate::input::errors::bad_input;
+use super::{
+    file::FILE_NAME,
+    hub_client::{HubClient, is_plain_name},
+};
+use crate::{input::errors::bad_input, sys::paths::folder_of};
 
+const USUAL_ENDPOINT: &str = "https://huggingface.co";
 /// The client waits for ever, so it gets a thread, which is given up after such a silence.
 const USUAL_PATIENCE: Duration = Duration::from_secs(30);
 /// How often the wait looks for a signal.
 const TICK: Duration = Duration::from_millis(100);
+
+const BLOCK_BYTES: usize = 16 << 10;
+/// Less the umask. Others may share the cache.
+const FILE_MODE: u32 = 0o666;
 
 fn setting(name: &str) -> Option<String> {
     env::var(name).ok().filter(|value| !value.is_empty())
@@ -46,10 +50,11 @@ fn home() -> Option<PathBuf> {
     path_setting("HF_HOME").or_else(|| Some(caches()?.join("huggingface")))
 }
 
-fn cache() -> Option<Cache> {
+/// The folder that a model has in the cache.
+fn cache_of(model: &str) -> Option<PathBuf> {
     let given = path_setting("HF_HUB_CACHE").or_else(|| path_setting("HUGGINGFACE_HUB_CACHE"));
     let folder = given.or_else(|| Some(home()?.join("hub")))?;
-    std::path::absolute(folder).ok().map(Cache::new)
+    std::path::absolute(folder.join(format!("models--{}", model.replace('/', "--")))).ok()
 }
 
 fn token() -> Option<String> {
@@ -64,8 +69,9 @@ fn token() -> Option<String> {
 /// The path of the model's file in the cache. One that is there is taken as it is, with no request, so
 /// that all runs of a job get the same.
 pub fn fetch(name: &str, watch: &Watch) -> Result<PathBuf> {
-    let cache = cache().ok_or_else(|| unavailable(name, "there is no cache; set HF_HOME"))?;
-    if let Some(path) = cache.model(name.into()).get(FILE_NAME) {
+    let cache =
+        cache_of(name).ok_or_else(|| unavailable(name, "there is no cache; set HF_HOME"))?;
+    if let Some(path) = cached_file(&cache) {
         return Ok(path);
     }
     if is_on("HF_HUB_OFFLINE") {
@@ -75,7 +81,7 @@ pub fn fetch(name: &str, watch: &Watch) -> Result<PathBuf> {
     let (sender, news) = mpsc::channel();
     let model = name.to_owned();
     let task = move || {
-        let result = download(&cache, &model, &SignsOfLife(sender.clone()));
+        let result = download(&cache, &model, &|| drop(sender.send(None)));
         sender.send(Some(result)).ok();
     };
     thread::Builder::new().spawn(task).map_err(|cause| unavailable(name, cause))?;
@@ -86,7 +92,7 @@ pub fn fetch(name: &str, watch: &Watch) -> Result<PathBuf> {
     while last_sign.elapsed() < patience {
         watch.check()?;
         match news.recv_timeout(TICK) {
-            Ok(Some(result)) => return result.map_err(|cause| unavailable(name, describe(cause))),
+            Ok(Some(result)) => return result.map_err(|cause| unavailable(name, cause)),
             Ok(None) => last_sign = Instant::now(),
             Err(RecvTimeoutError::Timeout) => {}
             Err(RecvTimeoutError::Disconnected) => {
@@ -97,52 +103,43 @@ pub fn fetch(name: &str, watch: &Watch) -> Result<PathBuf> {
     Err(unavailable(name, format!("no answer came for {} s", patience.as_secs())))
 }
 
-fn download(cache: &Cache, name: &str, signs: &SignsOfLife) -> Result<PathBuf, ApiError> {
-    let token = token();
-    let mut client =
-        ApiBuilder::from_cache(cache.clone()).with_token(token.clone()).with_progress(false);
-    if let Some(endpoint) = setting("HF_ENDPOINT") {
-        client = client.with_endpoint(endpoint.trim_end_matches('/').into());
-    }
-    let model = client.build()?.model(name.into());
-    match model.download_with_progress(FILE_NAME, signs) {
-        Err(ApiError::MissingHeader(_)) => {
-            let mirror = Mirror { url: &model.url(FILE_NAME), token: token.as_deref() };
-            mirror.fetch(cache, name, || signs.give())
-        }
-        other => other,
-    }
+fn cached_file(cache: &Path) -> Option<PathBuf> {
+    let commit = fs::read_to_string(cache.join("refs/main")).ok()?;
+    let commit = Some(commit.trim()).filter(|commit| is_plain_name(commit))?;
+    Some(cache.join("snapshots").join(commit).join(FILE_NAME)).filter(|path| path.is_file())
 }
 
-struct SignsOfLife(Sender<Option<Result<PathBuf, ApiError>>>);
+/// Lays the file out in the cache as the Python client does. It calls `on_data` as bytes come.
+fn download(cache: &Path, model: &str, on_data: &dyn Fn()) -> io::Result<PathBuf> {
+    let endpoint = setting("HF_ENDPOINT").unwrap_or(USUAL_ENDPOINT.into());
+    let (version, body) = HubClient::new(&endpoint, model, token())?.get()?;
+    let blob = Path::new("blobs").join(&version.etag);
+    save(body, &cache.join(&blob), on_data)?;
 
-impl SignsOfLife {
-    fn give(&self) {
-        self.0.send(None).ok();
+    let snapshot = cache.join("snapshots").join(&version.commit);
+    let path = snapshot.join(FILE_NAME);
+    fs::create_dir_all(&snapshot)?;
+    match symlink(Path::new("../..").join(blob), &path) {
+        Err(cause) if cause.kind() != io::ErrorKind::AlreadyExists => return Err(cause),
+        _ => save(version.commit.as_bytes(), &cache.join("refs/main"), on_data)?,
     }
+    Ok(path)
 }
 
-impl Progress for &SignsOfLife {
-    fn init(&mut self, _: usize, _: &str) {
-        self.give();
+/// The file gets its name once it is whole.
+fn save(mut body: impl Read, path: &Path, on_data: &dyn Fn()) -> io::Result<()> {
+    let folder = folder_of(path);
+    fs::create_dir_all(folder)?;
+    let permissions = Permissions::from_mode(FILE_MODE);
+    let mut file = tempfile::Builder::new().permissions(permissions).tempfile_in(folder)?;
+    let mut block = [0; BLOCK_BYTES];
+    while let len @ 1.. = body.read(&mut block)? {
+        file.write_all(&block[..len])?;
+        on_data();
     }
-
-    fn update(&mut self, _: usize) {
-        self.give();
-    }
-
-    fn finish(&mut self) {}
-}
-
-fn describe(cause: ApiError) -> String {
-    let ApiError::RequestError(error) = &cause else { return cause.to_string() };
-    match &**error {
-        ureq::Error::Status(status @ (401 | 403), _) => {
-            format!("there is no such model, or it takes an HF_TOKEN (status {status})")
-        }
-        ureq::Error::Status(404, _) => format!("there is no such model with a {FILE_NAME}"),
-        other => other.to_string(),
-    }
+    file.as_file().sync_data()?;
+    file.persist(path)?;
+    Ok(())
 }
 
 fn unavailable(name: &str, cause: impl std::fmt::Display) -> Error {

@@ -107,14 +107,16 @@ impl TokenizerFile {
         let measured = heap_bytes().checked_sub(before).filter(|_| before > 0);
         let held = measured.map_or(self.loading_bytes, |bytes| bytes.min(self.loading_bytes));
         let held = held + CODE_BYTES;
-        comm.agree(self.check_need(held + LEAST_THREAD_BYTES * 3 / MOST_THIRDS, free))?;
+        let cache_bytes = CACHE_BYTES * tokenizer.engine.word_caches();
+        let least_thread_bytes = cache_bytes + BYTES_FOR_A_BYTE * LEAST_STRETCH;
+        comm.agree(self.check_need(held + least_thread_bytes * 3 / MOST_THIRDS, free))?;
 
         let spare = free - held;
-        let threads = (spare * MOST_THIRDS / 3 / LEAST_THREAD_BYTES).min(threads as u64);
-        let each = (spare / USUAL_DIVISOR / threads).max(LEAST_THREAD_BYTES);
+        let threads = (spare * MOST_THIRDS / 3 / least_thread_bytes).min(threads as u64);
+        let each = (spare / USUAL_DIVISOR / threads).max(least_thread_bytes);
         tokenizer.threads = threads as usize;
         tokenizer.longest_stretch =
-            tokenizer.longest_stretch.min(((each - CACHE_BYTES) / BYTES_FOR_A_BYTE) as usize);
+            tokenizer.longest_stretch.min(((each - cache_bytes) / BYTES_FOR_A_BYTE) as usize);
         Ok((tokenizer, held + threads * each))
     }
 }

@@ -1,21 +1,25 @@
 //! Turning documents into tokens, with a `tokenizer.json` of Hugging Face.
 //!
-//! Rank 0 finds the [`file`], perhaps on the [`hub`] or a [`mirror`], and takes its [`census`] without
-//! loading it. Each rank then loads it under a [`loan`] from its budget. The [`engine`] takes a whole
-//! string at once, so a long document is cut into [`stretches`]. A [`sink`] does that for a parser, and
-//! [`offsets`] leads back from tokens to the text.
+//! Rank 0 finds the [`file`], perhaps on the [`hub`], and takes its [`census`] without loading it. Each rank
+//! then loads its [`config`] under a [`loan`] from its budget. The [`engine`] runs that in one call to the
+//! library, or else [`stepwise`]. It takes a whole string at once, so a long document is cut into
+//! [`stretches`]. A [`sink`] does that for a parser, and [`offsets`] leads back from tokens to the text.
 
 mod census;
+#[cfg(feature = "tokenizer")]
+mod config;
 #[cfg_attr(not(feature = "tokenizer"), path = "no_engine.rs")]
 mod engine;
 mod file;
 #[cfg(feature = "tokenizer")]
 mod hub;
-mod loan;
 #[cfg(feature = "tokenizer")]
-mod mirror;
+mod hub_client;
+mod loan;
 mod offsets;
 mod sink;
+#[cfg(feature = "tokenizer")]
+mod stepwise;
 mod stretches;
 
 use std::path::Path;

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use sufflux_em::Watch;
 
-use crate::input::errors::missing_feature;
+use crate::input::{errors::missing_feature, reading::Rules};
 
 pub enum Engine {}
 
@@ -17,7 +17,7 @@ pub fn fetch(name: &str, _: &Watch) -> sufflux_em::Result<PathBuf> {
 }
 
 impl Engine {
-    pub fn load(_: Vec<u8>) -> Result<Self, String> {
+    pub fn load(_: &[u8], _: Rules) -> Result<Self, String> {
         Err("the feature is missing".into())
     }
 
@@ -26,6 +26,10 @@ impl Engine {
     }
 
     pub fn decode(&self, _: &[u32]) -> Option<String> {
+        match *self {}
+    }
+
+    pub fn word_caches(&self) -> u64 {
         match *self {}
     }
 

@@ -62,8 +62,8 @@ struct BoundaryFinder<'a> {
     tokenizer: &'a Tokenizer,
     stretch: &'a Stretch<'a>,
     input: &'a Path,
-    /// Whether the stretch's tokens spell it, once that is known.
-    is_spelled: Option<bool>,
+    /// Once that is known: if the stretch's tokens spell it, the spaces that they put in front.
+    added_spaces: Option<Option<usize>>,
     /// The tokens whose lengths have been added up, and their sum.
     counted: usize,
     counted_bytes: usize,
@@ -73,7 +73,7 @@ struct BoundaryFinder<'a> {
 impl<'a> BoundaryFinder<'a> {
     fn new(tokenizer: &'a Tokenizer, stretch: &'a Stretch, input: &'a Path) -> Self {
         let prefix = Vec::new();
-        Self { tokenizer, stretch, input, is_spelled: None, counted: 0, counted_bytes: 0, prefix }
+        Self { tokenizer, stretch, input, added_spaces: None, counted: 0, counted_bytes: 0, prefix }
     }
 
     /// The boundaries of characters on either side of where so many of the stretch's own tokens end.
@@ -85,15 +85,15 @@ impl<'a> BoundaryFinder<'a> {
             let len = |&token: &u32| Some(*engine.byte_lengths().get(token as usize)? as usize);
             tokens.iter().map(len).sum()
         };
-        let is_spelled = *self.is_spelled.get_or_insert_with(|| {
-            len(tokens) == Some(text.len()) && engine.decode(tokens).as_deref() == Some(text)
+        let added_spaces = *self.added_spaces.get_or_insert_with(|| {
+            let (len, spelled) = (len(tokens)?, engine.decode(tokens)?);
+            let added = spelled.strip_suffix(text).filter(|_| len == spelled.len())?;
+            ["", " "].contains(&added).then_some(added.len())
         });
-        if !is_spelled {
-            return self.search(count);
-        }
+        let Some(added_spaces) = added_spaces else { return self.search(count) };
         self.counted_bytes += len(&tokens[self.counted..count]).unwrap_or(0);
         self.counted = count;
-        let at = self.counted_bytes;
+        let at = self.counted_bytes.saturating_sub(added_spaces);
         Ok(boundary_to(text, at)..boundary_from(text, at))
     }
 

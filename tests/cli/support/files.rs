@@ -5,6 +5,12 @@ use std::io::Write;
 /// An extension for each codec.
 pub const COMPRESSIONS: [&str; 4] = ["gz", "zst", "xz", "bz2"];
 
+/// A tokenizer of three words, so that it loads in no time.
+#[cfg(feature = "tokenizer")]
+pub const TINY_TOKENIZER: &str = r#"{"version":"1.0","added_tokens":[],"normalizer":null,"post_processor":null,"decoder":null,
+"pre_tokenizer":{"type":"WhitespaceSplit"},
+"model":{"type":"WordLevel","unk_token":"?","vocab":{"?":0,"to":1,"be":2}}}"#;
+
 pub fn compress(extension: &str, bytes: &[u8]) -> Vec<u8> {
     let mut packed = Vec::new();
     let mut encoder: Box<dyn Write> = match extension {

@@ -23,14 +23,15 @@ pub use self::names::TwinNames;
 use self::{
     publish::Publisher,
     stage::{Staged, Stager},
-    staging::Staging,
+    staging::{Role, Staging},
 };
 use super::{COMPLETE, Writer, counted::Counted, cuts::Edit, is_complete};
 use crate::{
     dcx::Phase,
     dups::{found::Found, job::Job},
     ingest::pieces::Passed,
-    input::{Decoding, Input, Notes},
+    input::{Decoding, Format, Input, Notes, megatron::index_path},
+    sys::audience::{Audience, InputAudiences},
 };
 
 /// The journal has the pass of each group of inputs under this name and the group's number.
@@ -81,6 +82,7 @@ impl TwinWriter<'_> {
         clock.begin(ctx, 0, FINISH);
         if !self.is_cleared() {
             self.writer.insist_unchanged()?;
+            self.confine(&passes, staging)?;
             self.clear(&passes)?;
             journal.note(CLEARED, &());
             journal.commit(ctx, COMPLETE, &(), |_| false)?;
@@ -163,6 +165,25 @@ impl TwinWriter<'_> {
             Ok(())
         })?;
         self.writer.job.ctx.comm.all(are_intact)
+    }
+
+    /// Closes each twin's first part to the users who cannot read its input, or the file that it replaces.
+    /// Collective.
+    fn confine(&self, passes: &[Passed], staging: &Staging) -> Result<()> {
+        let mut inputs = InputAudiences::new([self.names.target.folder()]);
+        self.each_batch(passes, |twins| {
+            twins.iter().try_for_each(|Twin { input, staged }| {
+                let Some(slot) = staged.first_slot() else { return Ok(()) };
+                let twin = self.names.path_of(input);
+                let mut audience = inputs.of(&input.path).and(Audience::of_file(&twin));
+                if matches!(input.kind.format, Format::Megatron(_)) {
+                    let index = inputs.of(&index_path(&input.path));
+                    audience = audience.and(index).and(Audience::of_file(&index_path(&twin)));
+                }
+                audience.confine(&staging.path(slot, Role::Body)).cannot("write", &twin)
+            })
+        })?;
+        self.writer.job.ctx.comm.barrier()
     }
 
     /// Removes the files that are to be replaced, so that none can pass for its twin.

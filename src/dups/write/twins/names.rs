@@ -14,6 +14,7 @@ use sufflux_em::{
 
 use crate::{
     dups::write::{encoder::Coding, refusal, target::Target},
+    index::write::{EXISTS, Protected},
     input::{Input, Inputs, Reach, megatron, sort_names},
     sys::paths::{expand_rank, folder_of},
 };
@@ -51,14 +52,15 @@ impl<'a> TwinNames<'a> {
         }
     }
 
-    /// Fails if two twins would get one name, or if one would lie outside the target, replace an input,
-    /// lie at or in one of some `others`, or replace anything without leave to. Rank 0 sees to the
+    /// Fails if two twins would get one name, or if one would lie outside the target, replace or lie in what is
+    /// `protected`, be the file of `stats`, or replace anything without leave to. Rank 0 sees to the
     /// shared files. Long lists go to `scratch`.
     pub fn check(
         &self,
         comm: &Comm,
         inputs: &Inputs,
-        others: impl Iterator<Item = PathBuf>,
+        protected: &Protected,
+        stats: Option<&Path>,
         may_replace: bool,
         scratch: &Path,
     ) -> Result<()> {
@@ -70,13 +72,13 @@ impl<'a> TwinNames<'a> {
         }
         let real_folder = &fs::canonicalize(folder).cannot("write in", folder)?;
         let mut claims = Vec::new();
-        for path in others {
-            if path.is_dir() && real_path(&path).is_some_and(|real| real_folder.starts_with(real)) {
+        for path in protected.paths().chain(stats) {
+            if path.is_dir() && real_path(path).is_some_and(|real| real_folder.starts_with(real)) {
                 let cause =
                     format!("lies in {}, which is read; choose another place", path.display());
                 return Err(refusal(ErrorKind::Output, &self.target.path, &cause));
             }
-            claims.extend(Claim::of_kept(real_folder, &path));
+            claims.extend(Claim::of_kept(real_folder, path));
         }
         for group in inputs.groups.iter().filter(|group| group.reach == Reach::Shard) {
             let ranks =
@@ -86,15 +88,11 @@ impl<'a> TwinNames<'a> {
                 claims.push(Claim { name, is_twin: true, source });
             }
         }
-        let of_input = |input: Input| {
-            let kept = Claim::of_kept(real_folder, &input.path);
-            kept.chain([Claim { name: self.name_of(&input), is_twin: true, source: input.path }])
-        };
-        let of_inputs = own().flat_map(|input| match input {
-            Ok(input) => of_input(input).map(Ok).collect(),
-            Err(error) => vec![Err(error)],
-        });
+        let of_input =
+            |input: Input| Claim { name: self.name_of(&input), is_twin: true, source: input.path };
+        let of_inputs = own().map(|input| input.map(of_input));
         let all = claims.into_iter().map(Ok).chain(of_inputs).map(|claim| claim.map(Claim::encode));
+        protected.check(own().map(|input| Ok(self.path_of(&input?))))?;
         self.check_claims(sort_names(all, scratch)?.iter().map(|key| key.map(Claim::decode)))?;
         own().try_for_each(|input| self.check_place(&self.name_of(&input?), may_replace))
     }
@@ -147,7 +145,7 @@ impl<'a> TwinNames<'a> {
                     "is not a regular file; give --write another place"
                 }
                 None if may_replace => continue,
-                None => "exists; give --force to replace it",
+                None => EXISTS,
             };
             return Err(refusal(ErrorKind::Output, &path, cause));
         }

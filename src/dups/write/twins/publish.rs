@@ -15,7 +15,7 @@ use super::{
 use crate::{
     dups::write::{encoder::Content, symbols::token_header},
     input::{Decoding, Format, Input, megatron::index_path},
-    sys::paths::folder_of,
+    sys::{audience::Audience, paths::folder_of},
 };
 
 pub struct Publisher<'a> {
@@ -43,7 +43,7 @@ impl Publisher<'_> {
             Staged::Part { slot, is_first: true, .. } => {
                 let parts = Parts { staging, first: slot, twin, decoding };
                 self.join(input, parts)?;
-                name(&staging.path(slot, Role::Joined), twin)?;
+                parts.name(Role::Joined, twin)?;
                 // A crash must not lose both the name and the parts.
                 sync_path(folder_of(twin), false)?;
                 parts.remove()
@@ -63,7 +63,7 @@ impl Publisher<'_> {
                 let mut index = staging.writer(first, Role::Index, index_twin)?;
                 megatron::write_index(parts, input.token_file(decoding)?.element(), &mut index)?;
                 index.finish()?;
-                name(&staging.path(first, Role::Index), index_twin)?;
+                parts.name(Role::Index, index_twin)?;
             }
             _ => {
                 let mut content = Content::default();
@@ -99,6 +99,13 @@ impl Parts<'_> {
             let path = &self.staging.path(slot, Role::Body);
             self.staging.read(path, part.body, self.decoding.check, |bytes| out.put(bytes))
         })
+    }
+
+    /// Gives a file that is made of them the first one's mode, and then its name.
+    fn name(self, role: Role, twin: &Path) -> Result<()> {
+        let [first, made] = [Role::Body, role].map(|role| self.staging.path(self.first, role));
+        Audience::of_file(&first).confine(&made).cannot("write", twin)?;
+        name(&made, twin)
     }
 
     /// Gives back the room of their bodies. The rest goes with the folder.

@@ -16,7 +16,6 @@ use crate::{
         view::View,
         write::{
             cuts::{Cuts, Edit},
-            destination::goes_by_documents,
             encoder::{Content, Encoder},
             relay::cut_records,
             symbols::{Converter, Copier},
@@ -43,6 +42,14 @@ pub enum Staged {
 }
 
 impl Staged {
+    /// Where the twin begins, if it does with this job.
+    pub fn first_slot(&self) -> Option<Slot> {
+        match *self {
+            Self::Whole { slot, .. } | Self::Part { slot, is_first: true, .. } => Some(slot),
+            Self::Part { .. } | Self::Nothing => None,
+        }
+    }
+
     pub fn is_intact(&self, staging: &Staging, check: Check) -> Result<bool> {
         let holds = |slot, role, written| staging.holds(&staging.path(slot, role), written, check);
         match *self {
@@ -65,7 +72,7 @@ pub struct Stager<'a> {
     span: Range<u64>,
     /// If each job's are told by counting symbols, and not documents: the position of the very first.
     first_position: Option<u64>,
-    rules: Rules,
+    rules: Rules<'a>,
     reader_words: usize,
     coding_memory: u64,
     inputs: &'a Inputs,
@@ -93,7 +100,7 @@ impl<'a> Stager<'a> {
         let spread = found.spread;
         let inputs = counted.pass.inputs;
         let (before, own) = (counted.before(group), counted.own(group));
-        let goes_by_documents = goes_by_documents(inputs, &spread.files.description);
+        let goes_by_documents = inputs.separator(counted.pass.reading).is_some();
         let (span, view);
         if goes_by_documents {
             let documents = before.documents..before.documents + own.documents;
@@ -227,7 +234,8 @@ impl JobStager<'_, '_> {
         let checked_put = &mut |bytes: &[u8]| (decoding.check)().and_then(|()| put(bytes));
         let out = Converter::new(description, Some(element), checked_put);
         let Some(position) = &mut self.position else {
-            let copier = &mut Copier::new(description, &mut self.finder, drop_empty, out);
+            let copier =
+                &mut Copier::new(description, &mut self.finder, drop_empty, out).for_twin();
             return self.work.parse(input, copier, None);
         };
         let (symbols, has_ended) = self.work.count_symbols(input)?;

@@ -1,5 +1,5 @@
-//! The folder in which twins and their parts wait. Nothing there is synced until it gets its name, so
-//! each file has a checksum.
+//! The folder in which twins and their parts wait, which only its owner can enter. Nothing there is synced
+//! until it gets its name, so each file has a checksum.
 
 use std::{
     fs::{self, File},
@@ -14,7 +14,9 @@ use sufflux_em::{
     scratch::{Scratch, cache::Throttle, close, unless_gone},
 };
 
-use crate::{dups::write::encoder::Content, text::RunningChecksum};
+use crate::{
+    dups::write::encoder::Content, sys::audience::make_private_folder, text::RunningChecksum,
+};
 
 /// A file is written and read in blocks of so many bytes.
 const BLOCK_BYTES: usize = 1 << 16;
@@ -70,10 +72,7 @@ impl<'a> Staging<'a> {
 
     /// Unless this rank does not see the target, and so has nothing to write.
     pub fn create(&self) -> Result<()> {
-        match unless_gone(fs::create_dir(&self.folder)) {
-            Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => Ok(()),
-            other => other.cannot("make the folder", &self.folder),
-        }
+        unless_gone(make_private_folder(&self.folder)).cannot("make the folder", &self.folder)
     }
 
     pub fn path(&self, Slot { job, input }: Slot, role: Role) -> PathBuf {

@@ -1,0 +1,83 @@
+//! The tokens that end documents. A written corpus must keep them, or a model would read on from one
+//! document into the next.
+
+use std::collections::BTreeSet;
+
+use sufflux_em::{Error, ErrorKind, Result, comm::Comm};
+
+use crate::{
+    dups::{options::DupsOptions, table::Table},
+    index::IndexFiles,
+    input::{
+        Format, InputFormat, Inputs,
+        megatron::{self, Ending},
+    },
+};
+
+/// Fails if `--write` could cut through bounds of documents that the index does not know, unless the user
+/// has said that there are none.
+pub fn check_bounds(
+    options: &DupsOptions,
+    files: &IndexFiles,
+    inputs: Option<&Inputs>,
+) -> Result<()> {
+    let description = &files.description;
+    let array = files.path.display();
+    let own_separator = description.tokens.and_then(|tokens| tokens.separator);
+    // infini-gram's index of tokens that hold none of its separators is one document.
+    let has_bounds = description.documents.is_some()
+        || description.tokenizer.is_some()
+        || own_separator.is_some()
+        || Table::of(files).count > 1;
+    let is_megatron = inputs.is_some_and(|inputs| matches!(inputs.format(), Format::Megatron(_)));
+    let other_separator =
+        options.separator.filter(|&token| !is_megatron && Some(token) != own_separator);
+    if let Some(token) = other_separator {
+        let message = format!("{array} was not built with --separator {token}; build it again so");
+        return Err(Error::new(ErrorKind::Usage, message));
+    }
+    let was_guess = description
+        .inputs
+        .as_ref()
+        .is_some_and(|origin| origin.reading.format == InputFormat::Auto);
+    // An earlier release has taken such inputs for bytes.
+    let misread = inputs.filter(|inputs| was_guess && !inputs.format().has_fields());
+    let message = match misread.and_then(|inputs| inputs.oddities().next()) {
+        _ if options.no_separator || description.no_separator => return Ok(()),
+        Some(oddity) => format!(
+            "in the build of {array}, {oddity}. Build it again so, or give --separator none to cut anywhere"
+        ),
+        None if description.symbol_bytes() > 1 && !has_bounds => format!(
+            "{array} does not know where its documents end, so --write could remove their end tokens; \
+             build it with --separator ID, or give --separator none to cut anywhere"
+        ),
+        None => return Ok(()),
+    };
+    Err(Error::new(ErrorKind::Usage, message))
+}
+
+/// Those of Megatron's files, whose separators are not their own: the token that the user has `named`, and any
+/// that ends all documents of a file, or of all files. Collective.
+pub fn of_megatron(comm: &Comm, inputs: &Inputs, named: Option<u32>) -> Result<Vec<u32>> {
+    if !matches!(inputs.format(), Format::Megatron(_)) {
+        return Ok(Vec::new());
+    }
+    let mut endings = BTreeSet::new();
+    for input in inputs.own_share(comm) {
+        let input = input?;
+        if !input.is_megatrons_index() {
+            endings.extend(megatron::ending_of(&input)?);
+        }
+    }
+    let endings: BTreeSet<Ending> =
+        comm.all_gather_value(&endings)?.into_iter().flatten().collect();
+    let token_of = |ending: &Ending| match *ending {
+        Ending::Once(token) | Ending::Always(token) => Some(token),
+        Ending::Varied => None,
+    };
+    let all_agree =
+        endings.iter().all(|ending| token_of(ending) == endings.first().and_then(token_of));
+    // One document alone shows nothing.
+    let telling = endings.iter().filter(|ending| all_agree || matches!(ending, Ending::Always(_)));
+    Ok(BTreeSet::from_iter(telling.filter_map(token_of).chain(named)).into_iter().collect())
+}

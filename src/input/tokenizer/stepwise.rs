@@ -1,0 +1,153 @@
+//! Pre-tokenizers in an order that the library refuses, such as a `ByteLevel` that adds a space to the words
+//! of a `Split`, or that feeds a unigram model.
+//!
+//! The library runs each of them alone. It shows no words, only tokens, so each step gets a model whose
+//! tokens are the bytes of its words.
+
+use std::collections::HashMap;
+
+use serde_json::{Map, Value, json};
+use tokenizers::{EncodeOptions, Result, Tokenizer};
+
+use super::config::{Config, append_tokens, sequence_of};
+
+/// In a step's model, a byte's token is the byte, and this much more at the end of a word.
+const BYTES: u32 = 256;
+const WORD_END: &str = "</w>";
+
+pub struct Stepwise {
+    /// Gives the bytes of the normalized text, and between them the added tokens.
+    normalizer: Tokenizer,
+    /// For each added token that the normalizer gives, its id beside the model.
+    added_ids: HashMap<u32, u32>,
+    steps: Vec<Step>,
+    /// The character that spells each byte in a vocabulary of bytes.
+    spellings: Vec<char>,
+}
+
+struct Step {
+    splitter: Tokenizer,
+    /// Whether the step is a `ByteLevel`, which respells the bytes.
+    spells_bytes: bool,
+    /// For a `Metaspace` that marks only the text's first word: the mark.
+    first_mark: Option<String>,
+}
+
+impl Stepwise {
+    /// Also returns the file's model, which takes single words, and decodes.
+    pub fn load(config: &Config) -> Result<(Self, Tokenizer)> {
+        // The model must not look for added tokens again, and can be told so only for special ones.
+        let mut special_tokens = config.added_tokens.clone();
+        for token in special_tokens.iter_mut().filter_map(Value::as_object_mut) {
+            token.insert("special".into(), true.into());
+        }
+        let model = config.load_with(&special_tokens, &Value::Null, &[])?;
+
+        let fallback_names = (0..BYTES).map(|byte| (format!("<{byte:#04X}>"), byte.into()));
+        let vocab = Map::from_iter(fallback_names);
+        let contents = || config.added_tokens.iter().filter_map(|token| token["content"].as_str());
+        if contents().any(|content| vocab.contains_key(content)) {
+            return Err("its pre-tokenizers cannot run beside added tokens such as <0x00>".into());
+        }
+        let normalizer = load(json!({
+            "added_tokens": config.added_tokens,
+            "normalizer": config.normalizer,
+            "model": {"type": "BPE", "vocab": vocab, "merges": [], "byte_fallback": true},
+        }))?;
+        let both_ids = |content| normalizer.token_to_id(content).zip(model.token_to_id(content));
+        let added_ids = contents().filter_map(both_ids).collect();
+        let spellings = byte_spellings();
+        let steps = config.pre_tokenizers.iter().map(|step| Step::load(step.clone(), &spellings));
+        Ok((Self { normalizer, added_ids, steps: steps.collect::<Result<_>>()?, spellings }, model))
+    }
+
+    /// Each has a cache of words for every thread.
+    pub fn tokenizers(&self) -> usize {
+        1 + self.steps.len()
+    }
+
+    /// Appends the tokens of a text.
+    pub fn encode(&self, model: &Tokenizer, text: &str, tokens: &mut Vec<u32>) -> Result<()> {
+        let as_words = &EncodeOptions::no_specials().with_encode_special_tokens(true);
+        let normalized = tokens_of(&self.normalizer, text)?;
+        for (index, run) in normalized.chunk_by(|&a, &b| a < BYTES && b < BYTES).enumerate() {
+            if run[0] >= BYTES {
+                tokens.push(*self.added_ids.get(&run[0]).ok_or("an added token has no id")?);
+                continue;
+            }
+            let piece = String::from_utf8(run.iter().map(|&byte| byte as u8).collect())?;
+            let visit = &mut |word: &str| append_tokens(model, word, as_words, tokens);
+            self.split(&self.steps, &piece, index == 0, visit)?;
+        }
+        Ok(())
+    }
+
+    /// Shows `visit` what the steps make of a word. `is_first` says whether the word begins the text.
+    fn split(
+        &self,
+        steps: &[Step],
+        word: &str,
+        is_first: bool,
+        visit: &mut dyn FnMut(&str) -> Result<()>,
+    ) -> Result<()> {
+        let Some((step, later)) = steps.split_first() else { return visit(word) };
+        let lacks = |mark: &&str| is_first && !word.starts_with(' ') && !word.starts_with(mark);
+        let mark = step.first_mark.as_deref().filter(lacks).unwrap_or_default();
+        let tokens = tokens_of(&step.splitter, &[mark, word].concat())?;
+        for (index, part) in tokens.split_inclusive(|&token| token >= BYTES).enumerate() {
+            let bytes = part.iter().map(|token| (token % BYTES) as u8);
+            let part = match step.spells_bytes {
+                true => bytes.map(|byte| self.spellings[usize::from(byte)]).collect(),
+                false => String::from_utf8(bytes.collect())?,
+            };
+            // A step either respells the start of a word, or may remove it.
+            let keeps_start =
+                step.spells_bytes || step.first_mark.is_some() || word.starts_with(&part);
+            self.split(later, &part, is_first && index == 0 && keeps_start, visit)?;
+        }
+        Ok(())
+    }
+}
+
+impl Step {
+    fn load(mut pre_tokenizer: Value, spellings: &[char]) -> Result<Self> {
+        let mut first_mark = None;
+        if pre_tokenizer["prepend_scheme"] == "first" {
+            pre_tokenizer["prepend_scheme"] = "never".into();
+            first_mark = pre_tokenizer["replacement"].as_str().map(String::from);
+        }
+        let spells_bytes = pre_tokenizer["type"] == "ByteLevel";
+        let mut members = vec![pre_tokenizer];
+        if !spells_bytes {
+            members
+                .push(json!({"type": "ByteLevel", "add_prefix_space": false, "use_regex": false}));
+        }
+        let within = spellings.iter().map(char::to_string);
+        let at_end = spellings.iter().map(|byte| format!("{byte}{WORD_END}"));
+        let vocab = Map::from_iter(within.chain(at_end).zip((0u32..).map(Value::from)));
+        let splitter = load(json!({
+            "pre_tokenizer": sequence_of(&members),
+            "model": {"type": "BPE", "vocab": vocab, "merges": [], "end_of_word_suffix": WORD_END},
+        }))?;
+        Ok(Self { splitter, spells_bytes, first_mark })
+    }
+}
+
+fn tokens_of(tokenizer: &Tokenizer, text: &str) -> Result<Vec<u32>> {
+    let mut tokens = Vec::new();
+    append_tokens(tokenizer, text, &EncodeOptions::no_specials(), &mut tokens).map(|()| tokens)
+}
+
+fn load(file: Value) -> Result<Tokenizer> {
+    tokenizers::from_str(&file.to_string())
+}
+
+/// A visible character of Latin-1 spells its own byte. The other bytes take the characters after those.
+fn byte_spellings() -> Vec<char> {
+    let mut others = '\u{100}'..;
+    let spell = |byte| match byte {
+        b'!'..=b'~' | 0xA1..=0xAC | 0xAE.. => Some(char::from(byte)),
+        _ => others.next(),
+    };
+    (0..=u8::MAX).filter_map(spell).collect()
+}
