@@ -34,11 +34,16 @@ impl Engine {
         guarded(|| {
             let config = &Config::parse(json, rules)?;
             let Config { added_tokens, normalizer, pre_tokenizers, .. } = config;
-            let (stepwise, tokenizer) =
-                match config.load_with(added_tokens, normalizer, pre_tokenizers) {
-                    Ok(whole) => (None, whole),
-                    Err(_) => Stepwise::load(config).map(|(steps, model)| (Some(steps), model))?,
-                };
+            // The library either refuses to add this space among other steps, or forgets a `Metaspace` for it.
+            let adds_space =
+                |step: &Value| step["type"] == "ByteLevel" && step["add_prefix_space"] == true;
+            let may_run_whole = pre_tokenizers.len() < 2 || !pre_tokenizers.iter().any(adds_space);
+            let whole =
+                may_run_whole.then(|| config.load_with(added_tokens, normalizer, pre_tokenizers));
+            let (stepwise, tokenizer) = match whole {
+                Some(Ok(whole)) => (None, whole),
+                _ => Stepwise::load(config).map(|(steps, model)| (Some(steps), model))?,
+            };
             let is_of_bytes = pre_tokenizers.iter().any(|step| step["type"] == "ByteLevel");
             let lengths = (is_of_bytes && stepwise.is_none())
                 .then(|| byte_lengths(&tokenizer, added_tokens))

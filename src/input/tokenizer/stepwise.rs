@@ -29,6 +29,7 @@ struct Step {
     splitter: Tokenizer,
     /// Whether the step is a `ByteLevel`, which respells the bytes.
     spells_bytes: bool,
+    is_metaspace: bool,
     /// For a `Metaspace` that marks only the text's first word: the mark.
     first_mark: Option<String>,
 }
@@ -36,6 +37,12 @@ struct Step {
 impl Stepwise {
     /// Also returns the file's model, which takes single words, and decodes.
     pub fn load(config: &Config) -> Result<(Self, Tokenizer)> {
+        // Which words of respelled bytes count as the first depends on offsets that the library does not keep.
+        let mut after_bytes =
+            config.pre_tokenizers.iter().skip_while(|step| step["type"] != "ByteLevel");
+        if after_bytes.any(|step| step["prepend_scheme"] == "first") {
+            return Err("a Metaspace for the first word cannot follow a ByteLevel".into());
+        }
         // The model must not look for added tokens again, and can be told so only for special ones.
         let mut special_tokens = config.added_tokens.clone();
         for token in special_tokens.iter_mut().filter_map(Value::as_object_mut) {
@@ -45,8 +52,8 @@ impl Stepwise {
 
         let fallback_names = (0..BYTES).map(|byte| (format!("<{byte:#04X}>"), byte.into()));
         let vocab = Map::from_iter(fallback_names);
-        let contents = || config.added_tokens.iter().filter_map(|token| token["content"].as_str());
-        if contents().any(|content| vocab.contains_key(content)) {
+        let mut contents = config.added_tokens.iter().filter_map(|token| token["content"].as_str());
+        if contents.any(|content| vocab.contains_key(content)) {
             return Err("its pre-tokenizers cannot run beside added tokens such as <0x00>".into());
         }
         let normalizer = load(json!({
@@ -54,8 +61,10 @@ impl Stepwise {
             "normalizer": config.normalizer,
             "model": {"type": "BPE", "vocab": vocab, "merges": [], "byte_fallback": true},
         }))?;
-        let both_ids = |content| normalizer.token_to_id(content).zip(model.token_to_id(content));
-        let added_ids = contents().filter_map(both_ids).collect();
+        let declared = normalizer.get_added_vocabulary().get_added_tokens_decoder();
+        let added_ids = declared
+            .filter_map(|(id, token)| Some((id, model.token_to_id(&token.content)?)))
+            .collect();
         let spellings = byte_spellings();
         let steps = config.pre_tokenizers.iter().map(|step| Step::load(step.clone(), &spellings));
         Ok((Self { normalizer, added_ids, steps: steps.collect::<Result<_>>()?, spellings }, model))
@@ -100,9 +109,8 @@ impl Stepwise {
                 true => bytes.map(|byte| self.spellings[usize::from(byte)]).collect(),
                 false => String::from_utf8(bytes.collect())?,
             };
-            // A step either respells the start of a word, or may remove it.
-            let keeps_start =
-                step.spells_bytes || step.first_mark.is_some() || word.starts_with(&part);
+            // A `Metaspace` only respells the start of a word. Other steps may remove it.
+            let keeps_start = step.is_metaspace || word.starts_with(&part);
             self.split(later, &part, is_first && index == 0 && keeps_start, visit)?;
         }
         Ok(())
@@ -117,6 +125,7 @@ impl Step {
             first_mark = pre_tokenizer["replacement"].as_str().map(String::from);
         }
         let spells_bytes = pre_tokenizer["type"] == "ByteLevel";
+        let is_metaspace = pre_tokenizer["type"] == "Metaspace";
         let mut members = vec![pre_tokenizer];
         if !spells_bytes {
             members
@@ -129,7 +138,7 @@ impl Step {
             "pre_tokenizer": sequence_of(&members),
             "model": {"type": "BPE", "vocab": vocab, "merges": [], "end_of_word_suffix": WORD_END},
         }))?;
-        Ok(Self { splitter, spells_bytes, first_mark })
+        Ok(Self { splitter, spells_bytes, is_metaspace, first_mark })
     }
 }
 

@@ -43,6 +43,7 @@ SHAPES = {
     "split-bytes": ("bpe", [as_bytes(regex=True), pre.Punctuation()]),
     "unigram-of-bytes": ("unigram", [as_bytes(prefix=True, regex=True)]),
     "pieces-of-bytes": ("wordpiece", [as_bytes(regex=True)]),
+    "metaspace-and-prefix": ("bpe", [pre.Metaspace(), as_bytes(prefix=True)]),
     "late-metaspace": ("unigram", [pre.Punctuation(), pre.Metaspace()]),
     "first-metaspace": ("bpe", [pre.WhitespaceSplit(), pre.Metaspace(prepend_scheme="first")]),
 }
@@ -58,7 +59,7 @@ def trained(kind, steps, texts):
     else:
         model, trainer = models.WordPiece(unk_token="<unk>"), trainers.WordPieceTrainer(**UNKNOWN)
     tokenizer = Tokenizer(model)
-    tokenizer.normalizer = normalizers.NFC()
+    tokenizer.normalizer = normalizers.Sequence([normalizers.NFC(), normalizers.Lowercase()])
     # With whole words, the merges cross the bounds that the steps then set.
     is_of_bytes = any(isinstance(step, pre.ByteLevel) for step in steps)
     tokenizer.pre_tokenizer = as_bytes(regex=True) if is_of_bytes else pre.Metaspace()
