@@ -68,7 +68,7 @@ class Index:
         vars(self).update(state)
         self._native = _native.Index(self.path)
         if vars(self).pop("text_checksum") != self._native.text_checksum:
-            raise make("mismatch", f"{self.path} is now the index of another text")
+            raise make("mismatch", f"{self.path!r} is now the index of another text")
 
     @property
     def symbol_bytes(self) -> int:
@@ -193,7 +193,7 @@ class Index:
     def _source(self, position: int) -> str | None:
         file = self._native.source(position)
         if file is None and (missing := self._native.missing_sources):
-            message = f"{missing} is missing, so the documents' files are left out"
+            message = f"{missing!r} is missing, so the documents' files are left out"
             # Past `Document.file` and its cache.
             warnings.warn(message, SuffluxWarning, stacklevel=4)
         return file

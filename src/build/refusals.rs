@@ -78,7 +78,7 @@ pub fn check_outputs(
     let staged = || [&outputs.array].into_iter().chain(outputs.side_files());
     let small = || [&description].into_iter().chain(&tokenizer);
     let all = || staged().map(|staged| &staged.path).chain(small()).chain(&options.stats);
-    options.protected(comm).check(all().cloned().map(Ok))?;
+    options.protected(comm).check(all())?;
 
     // A folder that is the output may be yet to come.
     let possible = |staged: &&StagedFile| {

@@ -1,6 +1,6 @@
 //! The index that a build with `--force` replaces. None of its files may stay beside the new one.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use sufflux_em::{RankContext, Result, comm::Comm};
 
@@ -30,9 +30,10 @@ impl ReplacedIndex {
         let tokenizer = options.tokenizer_copy(comm)?;
         let written = outputs.all().map(|staged| &staged.path).chain(&tokenizer);
         let places: Vec<_> = written.flat_map(|path| real_path(path)).collect();
-        let stays = |path: &Path| {
+        let stays = |path: &PathBuf| {
             comm.any(
-                real_path(path).is_ok_and(|place| places.contains(&place)) || protected.holds(path),
+                real_path(path).is_ok_and(|place| places.contains(&place))
+                    || protected.check([path]).is_err(),
             )
         };
         let mut leftovers = Vec::new();

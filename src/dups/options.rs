@@ -97,7 +97,7 @@ impl DupsOptions {
         comm.on_root(|| self.stats.as_deref().map_or(Ok(()), stats::check))?;
         let file = self.write.iter().filter(|target| !target.is_folder).map(|target| &target.path);
         let outputs = file.chain(&self.stats);
-        let is_harmless = self.protected(comm, description).check(outputs.clone().cloned().map(Ok));
+        let is_harmless = self.protected(comm, description).check(outputs.clone());
         comm.agree(is_harmless.and_then(|()| check_distinct(outputs)))
     }
 }

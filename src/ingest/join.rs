@@ -5,8 +5,7 @@ use std::{io::Write, ops::Range};
 use serde::{Deserialize, Serialize};
 use sufflux_em::{
     IoContext, RankContext, Result,
-    scratch::private_file,
-    scratch::{cache::Throttle, close},
+    scratch::{cache::Throttle, close, private_file},
 };
 
 use super::{

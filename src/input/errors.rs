@@ -4,8 +4,7 @@ use std::{fmt::Display, io, path::Path};
 
 use sufflux_em::{Error, ErrorKind};
 
-pub use crate::sys::paths::is_standard_input;
-use crate::sys::sizes::MIB;
+use crate::sys::{paths::is_standard_input, sizes::MIB};
 
 /// A part of any more `--memory` goes to bookkeeping, so the advice adds this fraction of it.
 const ADVICE_MARGIN_DIVISOR: u64 = 8;

@@ -11,9 +11,10 @@ use serde::{Deserialize, Serialize};
 use sufflux_em::{Error, Result};
 
 use super::{
-    errors::{bad_input, is_standard_input, label, unreadable},
+    errors::{bad_input, label, unreadable},
     kind::Kind,
 };
+use crate::sys::paths::is_standard_input;
 
 /// Files below these may hide their length, and their names mean something else to each process.
 /// So they are read as streams.

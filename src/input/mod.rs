@@ -47,9 +47,7 @@ pub use self::{
     cut::{Decompressed, Layout},
     decompress::{AccessPoint, UNLIMITED_MEMORY},
     element::Element,
-    errors::{
-        SKIP_ADVICE, is_standard_input, too_little_memory, unreadable, without_optional_advice,
-    },
+    errors::{SKIP_ADVICE, too_little_memory, unreadable, without_optional_advice},
     file::{Input, Reach},
     find::{InputSearch, Shards, sort_names},
     header::{Container, Header, LONGEST_HEADER, TokenFile, numpy_header},

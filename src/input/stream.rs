@@ -15,7 +15,6 @@ use sufflux_em::{IoContext, RankContext, Result, scratch::Traffic};
 
 use super::{
     element::Element,
-    errors::is_standard_input,
     file::{Input, Reach},
     header::TokenFile,
     identify::Unopened,
@@ -26,6 +25,7 @@ use super::{
     piece::{Covered, Piece},
     reading::Reading,
 };
+use crate::sys::paths::is_standard_input;
 
 /// How often a silent input lets `check` run, so that a signal stops the wait promptly.
 const POLL_TIMEOUT: Timespec = Timespec { tv_sec: 0, tv_nsec: 100_000_000 };

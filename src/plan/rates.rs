@@ -1,6 +1,12 @@
 //! How fast a rank computes, reads and writes, and sends.
 
-use std::{fs, io, os::unix::fs::FileExt, path::Path, time::Instant};
+use std::{
+    fs::{self, Permissions},
+    io,
+    os::unix::fs::{FileExt, PermissionsExt},
+    path::Path,
+    time::Instant,
+};
 
 use serde::Serialize;
 use sufflux_em::{IoContext, Result, Watch, comm::Comm, scratch::cache};
@@ -10,7 +16,7 @@ use crate::{
     dcx::Sampler,
     ingest::Request,
     input::{InputFormat, InputSearch, Shards},
-    sys::{Resources, Tuning, sizes::MIB},
+    sys::{Resources, Tuning, audience::PRIVATE_FOLDER, sizes::MIB},
 };
 
 /// The trial's text is so many copies of so many bytes, so that it has deeper levels. Its buffers
@@ -77,7 +83,12 @@ impl Bench<'_> {
 
     /// Builds a small text on one thread.
     fn cpu_rate(&self) -> Result<f64> {
-        let folder = tempfile::Builder::new().prefix("sufflux-").tempdir_in(self.folder);
+        // The trial text is made of the user's.
+        let private = Permissions::from_mode(PRIVATE_FOLDER);
+        let folder = tempfile::Builder::new()
+            .prefix("sufflux-")
+            .permissions(private)
+            .tempdir_in(self.folder);
         let folder = folder.cannot("write in", self.folder)?;
         let input = folder.path().join("text");
         fs::write(&input, self.trial_text()).cannot("write", &input)?;

@@ -21,7 +21,10 @@ use super::{
 };
 use crate::{
     index::write::temporary_path,
-    sys::{audience::make_private_folder, paths::folder_of},
+    sys::{
+        audience::{is_anothers, make_private_folder},
+        paths::folder_of,
+    },
 };
 
 const LOCK: &str = "lock";
@@ -51,10 +54,8 @@ impl State {
         }
         comm.barrier()?;
         let found = if options.restart { None } else { search::adopt(comm, options)? };
-        let folder = match found {
-            Some(folder) => make_private(&folder).cannot("write in", &folder).map(|()| folder)?,
-            None => make_folder(options, comm.rank())?,
-        };
+        let folder = found.map_or_else(|| place_folder(options, comm.rank()), Ok)?;
+        self.make_private(options, &folder)?;
         let lock = self.lock(&folder.join(LOCK), &folder, watch)?;
         let own_warning =
             self.output_lock.iter().chain([&lock]).find_map(|lock| lock.warning.clone());
@@ -63,6 +64,18 @@ impl State {
             watch.tell(Event::Warning(&warning));
         }
         Ok(folder)
+    }
+
+    /// Makes a rank's folder and the job's around it, or keeps other users out of those that are there.
+    fn make_private(&mut self, options: &StateOptions, folder: &Path) -> Result<()> {
+        let job = folder_of(folder);
+        let made = make_private_folder(job).and_then(|()| make_private_folder(folder));
+        if made.is_err() && is_anothers(job) {
+            self.is_in_use = true;
+            let message = format!("{} is the state of another user's job", job.display());
+            return Err(Error::new(ErrorKind::State, message));
+        }
+        made.cannot(writing_in(options), folder_of(job))
     }
 
     fn lock(&mut self, path: &Path, guarded: &Path, watch: &Watch) -> Result<Lock> {
@@ -76,7 +89,7 @@ impl State {
         })
     }
 
-    /// Whether `open` failed on this rank because another job holds a lock.
+    /// Whether `open` failed on this rank because another job holds a lock, or another user the folder.
     pub fn is_in_use(&self) -> bool {
         self.is_in_use
     }
@@ -119,26 +132,23 @@ impl State {
     }
 }
 
-fn make_folder(options: &StateOptions, rank: ProcessRank) -> Result<PathBuf> {
+/// What a message calls it.
+fn writing_in(options: &StateOptions) -> &'static str {
+    match options.checkpoint {
+        Some(_) => "write in the --checkpoint folder",
+        None => "write in the --scratch folder",
+    }
+}
+
+/// Where a rank's new folder goes. It makes the folders above the job's.
+fn place_folder(options: &StateOptions, rank: ProcessRank) -> Result<PathBuf> {
     let base = StatePlace::of(options).base_of(rank);
-    let action = if options.checkpoint.is_some() {
-        "write in the --checkpoint folder"
-    } else {
-        "write in the --scratch folder"
-    };
+    let action = writing_in(options);
     fs::create_dir_all(&base).cannot(action, &base)?;
     let job = search::job_folder(&base, &options.name)
         .ok_or(std::io::ErrorKind::NotFound)
         .cannot(action, &base)?;
-    let folder = search::rank_folder(&job, rank);
-    make_private(&folder).cannot(action, &base)?;
-    Ok(folder)
-}
-
-/// Makes a rank's folder and the job's around it, or keeps other users out of those that are there.
-fn make_private(folder: &Path) -> std::io::Result<()> {
-    make_private_folder(folder_of(folder))?;
-    make_private_folder(folder)
+    Ok(search::rank_folder(&job, rank))
 }
 
 /// The folders of a place that this rank is to see to.

@@ -18,7 +18,7 @@ const READ_WRITE: u32 = 0o6;
 const SEARCH: u32 = 0o1;
 const GROUP_SHIFT: u32 = 3;
 const GROUP_AND_OTHERS: u32 = 0o077;
-const PRIVATE_FOLDER: u32 = 0o700;
+pub const PRIVATE_FOLDER: u32 = 0o700;
 const PERMISSION_BITS: u32 = 0o7777;
 
 /// The rights to read and to write, as the bits of a mode's lowest class.
@@ -96,12 +96,16 @@ impl Audience {
             return Ok(());
         }
         // A file system that keeps no modes refuses even the owner.
-        let is_own = metadata.uid() == rustix::process::geteuid().as_raw();
         match fs::set_permissions(path, Permissions::from_mode(mode)) {
-            Err(cause) if is_own && keeps_no_modes(&cause) => Ok(()),
+            Err(cause) if !is_anothers(path) && keeps_no_modes(&cause) => Ok(()),
             other => other,
         }
     }
+}
+
+/// Whether a file is there, and belongs to another user.
+pub fn is_anothers(path: &Path) -> bool {
+    fs::metadata(path).is_ok_and(|metadata| metadata.uid() != rustix::process::geteuid().as_raw())
 }
 
 fn keeps_no_modes(cause: &io::Error) -> bool {

@@ -3,7 +3,7 @@
 use std::fs;
 
 use rustix::process::{Resource, getrlimit};
-use sufflux_em::{Error, ErrorKind, allocator};
+use sufflux_em::{Error, ErrorKind};
 
 use super::{
     cgroup,
@@ -20,8 +20,6 @@ const LEFT_DIVISOR: u64 = 4;
 /// `ulimit -v` and `-d` count addresses, whether or not they are in use. A job takes addresses for its
 /// buffers, as many again when it lends those to a library's heap, and a third part for its threads.
 const ADDRESS_PARTS: u64 = 3;
-/// The threads' heaps may reserve one part in so many of the addresses. The rest of that third is for stacks.
-const RESERVED_DIVISOR: u64 = 8;
 
 /// What the node, the cgroup and a Slurm job all allow, for processes and page cache together.
 pub fn allowed() -> u64 {
@@ -45,9 +43,12 @@ pub fn most_to_add() -> u64 {
 }
 
 /// Keeps the allocator from using up what `ulimit -v` allows. It is for a process that runs only a command.
+#[cfg(feature = "cli")]
 pub fn heed_address_limit() {
+    /// The heaps may reserve one part in so many of the addresses. The rest of the threads' third is for stacks.
+    const RESERVED_DIVISOR: u64 = 8;
     if let Some(bytes) = addresses_left(Resource::As, "VmSize:") {
-        allocator::limit_reservations(bytes / RESERVED_DIVISOR);
+        sufflux_em::allocator::limit_reservations(bytes / RESERVED_DIVISOR);
     }
 }
 

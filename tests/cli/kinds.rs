@@ -52,6 +52,7 @@ fn first_bytes_that_tell_another_format_are_refused() {
         (FASTA.to_vec(), "FASTA"),
         (b">one\n  1 acgttgca ggat\n".to_vec(), "FASTA"),
         (b"@r\nACGT\n+\nIIII\n".to_vec(), "FASTQ"),
+        (b"@r\n\n+\n\n@s\nAC\n+\nII\n".to_vec(), "FASTQ"),
         (json_lines("text", &DOCUMENTS), "JSON Lines"),
         (b"[\n  {\"text\": \"a\"}\n]\n".to_vec(), "JSON"),
         (b"\xEF\xBB\xBF\"id\";\"text\"\r\n1;a\r\n".to_vec(), "CSV"),
@@ -122,6 +123,7 @@ fn plain_text_xml_a_tar_and_unknown_bytes_stay_raw() {
         b"<?xml version=\"1.0\"?>\n<page>text</page>\n",
         &tar,
         &after_a_mark,
+        &[b"{\"", &texts::all_bytes()[..9000]].concat(),
     ] {
         assert_text("x.bin", file, "", file).assert_no_warning();
         assert_text("x.gz", &compress("gz", file), "", file).assert_no_warning();
@@ -130,7 +132,8 @@ fn plain_text_xml_a_tar_and_unknown_bytes_stay_raw() {
 
 #[test]
 fn a_stray_file_among_tokens_is_refused_unless_it_is_named() {
-    let sandbox = Sandbox::with_file("data/a.bin", b"\x07\x01");
+    let sandbox = Sandbox::with_file("data/a.bin", b"{\"\x07\x01");
+    sandbox.sufflux("build data -o by-chance --input-format u16").succeeds().assert_no_warning();
     sandbox.write("data/notes.txt", &b"some words. ".repeat(10));
     sandbox.sufflux("build data -o array --input-format u16").refuses(FAILED, "notes.txt");
     sandbox

@@ -116,7 +116,7 @@ fn all_that_a_killed_job_leaves_is_private() {
         ),
         ("build data -o out/array --sampler auto --checkpoint state", "commit-swept=5*off->return"),
         (&*format!("{dups} out/joined"), "dups-complete=return"),
-        (&*format!("{dups} out/"), "dups-complete=return"),
+        (&*format!("{dups} out/"), "twins-staged=return"),
     ] {
         let sandbox = corpus([0o644; 2]);
         run(&sandbox, BUILD);
@@ -126,9 +126,27 @@ fn all_that_a_killed_job_leaves_is_private() {
         let is_left = |path: &std::path::PathBuf| path.to_string_lossy().contains("/sufflux-");
         let left = Vec::from_iter(sandbox.snapshot().into_keys().filter(is_left));
         assert!(left.len() > 6, "{left:?}");
-        // A twin has its later mode, in a folder that keeps others out.
-        for path in left.iter().filter(|path| !path.to_string_lossy().contains(".twins/")) {
+        for path in left {
             assert_eq!(path.metadata().unwrap().mode() & 0o077, 0, "{}", path.display());
         }
     }
+}
+
+#[test]
+fn a_search_keeps_out_of_another_users_state() {
+    const NOBODY: u32 = 65534;
+    if !rustix::process::geteuid().is_root() {
+        return crate::support::skip("only root can run a job as another user");
+    }
+    let sandbox = Sandbox::public();
+    sandbox.write("text", b"to be or not to be");
+    std::fs::copy(crate::support::SUFFLUX, sandbox.path("sufflux")).unwrap();
+    sandbox.chmod("text", 0o644);
+    sandbox.chmod(".", 0o777);
+    run(&sandbox, "build text -o array");
+    // It fails as it prints, and keeps its state.
+    let stopped = sandbox.sufflux("dups array -l 5").after("exec >/dev/full").finish();
+    stopped.assert_says("resumes from the state");
+    let search = sandbox.sufflux("dups array -l 5").by_user(NOBODY, "./sufflux");
+    assert_eq!(search.succeeds().stdout, "13 18\n");
 }

@@ -10,8 +10,10 @@ use sufflux_em::{IoContext, Result, scratch::close};
 
 use crate::{
     index::side_file,
-    input::is_standard_input,
-    sys::{DraftFile, paths::is_shard},
+    sys::{
+        DraftFile,
+        paths::{is_shard, is_standard_input},
+    },
 };
 
 /// The array's path where none is given.

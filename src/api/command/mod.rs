@@ -8,9 +8,7 @@ pub mod names;
 mod pattern_file;
 pub mod size;
 
-pub use sufflux_em::panic_message;
-
-pub use sufflux_em::printable;
+pub use sufflux_em::{panic_message, printable};
 
 pub use self::{
     files::{confirm_stdout, default_output, why_output_is_needed, write_page},
@@ -19,10 +17,9 @@ pub use self::{
 };
 #[cfg(feature = "python")]
 pub use crate::index::write::EXISTS;
-pub use crate::sys::memory::heed_address_limit;
 pub use crate::{
     input::IdParser,
-    sys::{ordered, panics::is_foreign as is_foreign_panic},
+    sys::{memory::heed_address_limit, ordered, panics::is_foreign as is_foreign_panic},
     text::Encoding,
 };
 

@@ -13,6 +13,7 @@ use crate::{
         write::{StagedFile, check_place, temporary_path},
     },
     state::Output,
+    sys::audience::make_private_folder,
 };
 
 /// In a target that is a folder: all that is the job's own, so that nothing but twins shows there.
@@ -54,7 +55,11 @@ impl Target {
         let made = MadeFolders { above: missing.map(Into::into).collect(), own };
         // No rank may take for old what another has just made.
         comm.barrier()?;
-        comm.agree(fs::create_dir_all(&made.own).cannot("make the folder", &self.path))?;
+        comm.agree(
+            fs::create_dir_all(&self.path)
+                .and_then(|()| make_private_folder(&made.own))
+                .cannot("make the folder", &self.path),
+        )?;
         Ok(Some(made))
     }
 

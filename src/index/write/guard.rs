@@ -11,19 +11,16 @@ use sufflux_em::{
     Error, ErrorKind, Result,
     comm::{Comm, ProcessRank},
 };
-use walkdir::WalkDir;
+use walkdir::{DirEntry, WalkDir};
 
 use super::staged::is_part;
 use crate::{
-    input::{is_standard_input, megatron},
-    sys::paths::{expand_rank, folder_of, is_shard, metadata_of, real_path},
+    input::megatron,
+    sys::paths::{expand_rank, folder_of, is_shard, is_standard_input, metadata_of, real_path},
 };
 
 /// How the refusal of a file that is only in the way ends.
 pub const EXISTS: &str = "exists; give --force to replace it";
-
-/// The protected files are gone through once for this many files that are to be replaced.
-const REPLACED_AT_ONCE: usize = 4096;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct FileId {
@@ -32,21 +29,21 @@ struct FileId {
 }
 
 impl FileId {
-    /// A device or a pipe has none, since writing to it replaces nothing.
-    fn of(metadata: &Metadata) -> Option<Self> {
-        metadata.is_file().then(|| Self { device: metadata.dev(), inode: metadata.ino() })
+    /// Of the file that a path leads to, through any links. A device or a pipe has none, since writing to
+    /// it replaces nothing.
+    fn at(path: &Path) -> Option<Self> {
+        let metadata = metadata_of(path).ok().filter(Metadata::is_file)?;
+        Some(Self { device: metadata.dev(), inode: metadata.ino() })
     }
+}
 
-    /// Of the file that a path leads to, or of those that a folder stands for, through any links.
-    fn all_at(path: &Path) -> impl Iterator<Item = Self> + use<> {
-        let is_folder = path.is_dir() && !is_standard_input(path);
-        let walk = is_folder.then(|| WalkDir::new(path).min_depth(1).follow_links(true));
-        let is_shown =
-            |entry: &walkdir::DirEntry| !entry.file_name().as_encoded_bytes().starts_with(b".");
-        let below = walk.into_iter().flat_map(move |walk| walk.into_iter().filter_entry(is_shown));
-        let below = below.flatten().flat_map(|entry| entry.metadata());
-        metadata_of(path).into_iter().chain(below).filter_map(|metadata| Self::of(&metadata))
-    }
+/// A path, and if that is a folder all below it but for the names that begin with a dot.
+fn with_contents(path: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+    let is_folder = path.is_dir() && !is_standard_input(path);
+    let walk = is_folder.then(|| WalkDir::new(path).min_depth(1).follow_links(true));
+    let is_shown = |entry: &DirEntry| !entry.file_name().as_encoded_bytes().starts_with(b".");
+    let below = walk.into_iter().flat_map(move |walk| walk.into_iter().filter_entry(is_shown));
+    [path.to_owned()].into_iter().chain(below.flatten().map(DirEntry::into_path))
 }
 
 /// What no output may replace, even with `--force`: all that a job reads, and the files of its index.
@@ -80,34 +77,26 @@ impl Protected {
         }
     }
 
-    pub fn paths(&self) -> impl Iterator<Item = &Path> {
-        self.paths.iter().map(|(path, _)| path.as_path())
+    /// Every file and folder, for outputs that are too many for `check` and are compared by their names.
+    pub fn all(&self) -> impl Iterator<Item = PathBuf> {
+        self.paths.iter().flat_map(|(path, _)| with_contents(path))
     }
 
     /// Fails if any of the outputs, each a file or a folder of parts, would replace a protected file.
-    pub fn check(&self, outputs: impl IntoIterator<Item = Result<PathBuf>>) -> Result<()> {
-        let mut outputs = outputs.into_iter().peekable();
-        while outputs.peek().is_some() {
-            let mut replaced = HashMap::new();
-            while replaced.len() < REPLACED_AT_ONCE
-                && let Some(output) = outputs.next().transpose()?
-            {
-                replaced.extend(FileId::all_at(&output).map(|file| (file, output.clone())));
-            }
-            for (path, called) in self.paths.iter().filter(|_| !replaced.is_empty()) {
-                if let Some(output) = FileId::all_at(path).find_map(|file| replaced.get(&file)) {
-                    let cause = format!(
-                        "is also {called}, which is never overwritten; choose another name"
-                    );
-                    return Err(refusal(output, &cause));
-                }
+    pub fn check<'a>(&self, outputs: impl IntoIterator<Item = &'a PathBuf>) -> Result<()> {
+        let files_at = |path: &Path| with_contents(path).filter_map(|file| FileId::at(&file));
+        let replaced: HashMap<_, _> = outputs
+            .into_iter()
+            .flat_map(|output| files_at(output).map(move |file| (file, output)))
+            .collect();
+        for (path, called) in self.paths.iter().filter(|_| !replaced.is_empty()) {
+            if let Some(output) = files_at(path).find_map(|file| replaced.get(&file)) {
+                let cause =
+                    format!("is also {called}, which is never overwritten; choose another name");
+                return Err(refusal(output, &cause));
             }
         }
         Ok(())
-    }
-
-    pub fn holds(&self, path: &Path) -> bool {
-        self.check([Ok(path.into())]).is_err()
     }
 }
 

@@ -21,5 +21,5 @@ pub use self::{
     offsets::write_offsets,
     outputs::{OutputOptions, Outputs},
     slice::{SliceWriter, Written},
-    staged::{StagedFile, remove_output, replace_file, temporary_path},
+    staged::{StagedFile, remove_output, replace_file, temporary_path, usual_mode},
 };

@@ -65,7 +65,7 @@ pub fn remove_output(path: &Path) -> Result<()> {
 }
 
 /// The mode that the umask, or the folder's default, gives a new file beside `path`.
-fn usual_mode(path: &Path, rank: ProcessRank) -> io::Result<u32> {
+pub fn usual_mode(path: &Path, rank: ProcessRank) -> io::Result<u32> {
     let probe = temporary_path(path, &format!("{rank}.mode"));
     let mode = File::create(&probe)?.metadata()?.mode();
     fs::remove_file(probe).map(|()| mode)

@@ -106,6 +106,7 @@ impl Role {
 /// Whether a table or some JSON begins with records that have the text's field.
 pub fn has_field_of(input: &Input, reading: &Reading) -> bool {
     let extension = FileName::of(&input.path, reading.rules).extension;
+    let is_settings = COMPANION_NAMES.contains(&&*lowercase_file_name(&input.path));
     let key = format!("\"{}\"", reading.field);
     let opens_string = |rest: &[u8]| {
         let value = rest.trim_ascii_start().strip_prefix(b":");
@@ -115,7 +116,7 @@ pub fn has_field_of(input: &Input, reading: &Reading) -> bool {
         memchr::memmem::find_iter(head, &key).any(|at| opens_string(&head[at + key.len()..]))
     };
     let has_field: &dyn Fn(&[u8]) -> bool = match &*extension {
-        _ if input.reach == Reach::Stream => return false,
+        _ if input.reach == Reach::Stream || is_settings => return false,
         "json" => &has_key,
         "csv" | "tsv" => &|head| has_column(head, &reading.field),
         _ => return false,

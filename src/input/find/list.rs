@@ -13,13 +13,13 @@ use super::{
 };
 use crate::{
     input::{
-        errors::{EXCLUDE_ADVICE, bad_input, is_standard_input, unreadable},
+        errors::{EXCLUDE_ADVICE, bad_input, unreadable},
         file::{Input, Reach},
         identify::FileName,
         megatron,
         spill_list::SpillList,
     },
-    sys::paths::{expand_rank, is_shard},
+    sys::paths::{expand_rank, is_shard, is_standard_input},
 };
 
 #[derive(Serialize, Deserialize)]

@@ -7,7 +7,7 @@ use sufflux_em::{Error, Result};
 use super::{
     foreign::{DECOMPRESS_ADVICE, Foreign},
     name::FileName,
-    sniff::{Content, HEAD_BYTES, LONG_HEAD_BYTES, is_ascii_text},
+    sniff::{Content, HEAD_BYTES, LONG_HEAD_BYTES, is_ascii_text, is_binary},
 };
 use crate::input::{
     decompress,
@@ -54,7 +54,10 @@ impl Mismatch {
             return Ok(None);
         }
         let head = opened.bytes.head(HEAD_BYTES, path)?;
-        let content = match Content::sniff(head) {
+        // One in some thousands of files of tokens begins as JSON or FASTA does.
+        let is_chance =
+            |content: &Content| content.is_text() && !format.has_records() && is_binary(head);
+        let content = match Content::sniff(head).filter(|content| !is_chance(content)) {
             Some(content) if content.format() == Some(format) => return Ok(None),
             Some(Content::Tar) if format == Format::Raw => return Ok(None),
             Some(content) => content,

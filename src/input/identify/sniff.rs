@@ -148,6 +148,13 @@ pub fn is_ascii_text(head: &[u8]) -> bool {
     head.len() >= MIN_ASCII_BYTES && head.iter().all(is_printable)
 }
 
+/// Whether more bytes are control characters than in any text. Of random bytes, one in nine is.
+pub fn is_binary(head: &[u8]) -> bool {
+    const BYTES_FOR_A_CONTROL: usize = 32;
+    let is_control = |byte: &&u8| byte.is_ascii_control() && !byte.is_ascii_whitespace();
+    head.iter().filter(is_control).count() * BYTES_FOR_A_CONTROL > head.len()
+}
+
 fn is_utf16(head: &[u8]) -> bool {
     let Some(start) = head.first_chunk::<UTF16_BYTES>() else { return false };
     let (units, _) = start.as_chunks::<2>();
@@ -200,9 +207,12 @@ fn sniff_sequences(head: &[u8]) -> Option<Content> {
             is_sequence(first).then_some(Content::Fasta)
         }
         b'@' => {
-            let first = lines.next().filter(|line| has_letter(line) && is_sequence(line));
+            let first = lines.next()?;
             let next = lines.find(|line| !is_sequence(line));
-            (first.is_some() && next.is_none_or(|line| line[0] == b'+')).then_some(Content::Fastq)
+            let is_read =
+                has_letter(first) && is_sequence(first) && next.is_none_or(|line| line[0] == b'+');
+            // The first read may be empty or bad.
+            (is_read || first == b"+" || next == Some(b"+")).then_some(Content::Fastq)
         }
         _ => None,
     }

@@ -29,6 +29,7 @@ use super::{COMPLETE, Writer, counted::Counted, cuts::Edit, is_complete};
 use crate::{
     dcx::Phase,
     dups::{found::Found, job::Job},
+    index::write::usual_mode,
     ingest::pieces::Passed,
     input::{Decoding, Format, Input, Notes, megatron::index_path},
     sys::audience::{Audience, InputAudiences},
@@ -38,6 +39,8 @@ use crate::{
 pub const STEP: &str = "staged";
 /// Its entry from when on any file under a twin's name is that twin.
 const CLEARED: &str = "cleared";
+/// Its entry for twins that have their modes, in which the files that they replace have had a say.
+const OPENED: &str = "opened";
 
 const FINISH: Phase = Phase { action: "finishing those files", ends_at: 1.0 };
 
@@ -46,7 +49,7 @@ const AT_ONCE: usize = 256;
 
 /// `COMPLETE` is none of them: once this job has named a file, it may replace that for good.
 pub fn is_entry(entry: &str) -> bool {
-    entry == CLEARED || entry.starts_with(STEP)
+    [CLEARED, OPENED].contains(&entry) || entry.starts_with(STEP)
 }
 
 pub struct TwinWriter<'a> {
@@ -81,8 +84,9 @@ impl TwinWriter<'_> {
         notes.tell_replaced(ctx.watch);
         clock.begin(ctx, 0, FINISH);
         if !self.is_cleared() {
+            failpoint("twins-staged");
             self.writer.insist_unchanged()?;
-            self.confine(&passes, staging)?;
+            journal.step(ctx, OPENED, &[], || self.open_up(&passes, staging))?;
             self.clear(&passes)?;
             journal.note(CLEARED, &());
             journal.commit(ctx, COMPLETE, &(), |_| false)?;
@@ -167,9 +171,10 @@ impl TwinWriter<'_> {
         self.writer.job.ctx.comm.all(are_intact)
     }
 
-    /// Closes each twin's first part to the users who cannot read its input, or the file that it replaces.
-    /// Collective.
-    fn confine(&self, passes: &[Passed], staging: &Staging) -> Result<()> {
+    /// Opens each twin's first part to the users who can read its input, and the file that it replaces.
+    fn open_up(&self, passes: &[Passed], staging: &Staging) -> Result<()> {
+        let rank = self.writer.job.ctx.comm.rank();
+        let mut usual = None;
         let mut inputs = InputAudiences::new([self.names.target.folder()]);
         self.each_batch(passes, |twins| {
             twins.iter().try_for_each(|Twin { input, staged }| {
@@ -180,10 +185,12 @@ impl TwinWriter<'_> {
                     let index = inputs.of(&index_path(&input.path));
                     audience = audience.and(index).and(Audience::of_file(&index_path(&twin)));
                 }
-                audience.confine(&staging.path(slot, Role::Body)).cannot("write", &twin)
+                let body = &staging.path(slot, Role::Body);
+                let mode =
+                    usual.map_or_else(|| usual_mode(body, rank), Ok).cannot("write", &twin)?;
+                audience.grant(body, *usual.insert(mode)).cannot("write", &twin)
             })
-        })?;
-        self.writer.job.ctx.comm.barrier()
+        })
     }
 
     /// Removes the files that are to be replaced, so that none can pass for its twin.

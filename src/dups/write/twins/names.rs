@@ -71,15 +71,15 @@ impl<'a> TwinNames<'a> {
             return Ok(());
         }
         let real_folder = &fs::canonicalize(folder).cannot("write in", folder)?;
-        let mut claims = Vec::new();
-        for path in protected.paths().chain(stats) {
-            if path.is_dir() && real_path(path).is_some_and(|real| real_folder.starts_with(real)) {
+        let kept = protected.all().chain(stats.map(Into::into)).flat_map(|path| {
+            if path.is_dir() && real_path(&path).is_some_and(|real| real_folder.starts_with(real)) {
                 let cause =
                     format!("lies in {}, which is read; choose another place", path.display());
-                return Err(refusal(ErrorKind::Output, &self.target.path, &cause));
+                return vec![Err(refusal(ErrorKind::Output, &self.target.path, &cause))];
             }
-            claims.extend(Claim::of_kept(real_folder, path));
-        }
+            Claim::of_kept(real_folder, &path).map(Ok).collect()
+        });
+        let mut claims = Vec::new();
         for group in inputs.groups.iter().filter(|group| group.reach == Reach::Shard) {
             let ranks =
                 ProcessRank::all(comm.size()).filter(|&rank| comm.is_root() && rank != comm.rank());
@@ -91,8 +91,10 @@ impl<'a> TwinNames<'a> {
         let of_input =
             |input: Input| Claim { name: self.name_of(&input), is_twin: true, source: input.path };
         let of_inputs = own().map(|input| input.map(of_input));
-        let all = claims.into_iter().map(Ok).chain(of_inputs).map(|claim| claim.map(Claim::encode));
-        protected.check(own().map(|input| Ok(self.path_of(&input?))))?;
+        let all = kept
+            .chain(claims.into_iter().map(Ok))
+            .chain(of_inputs)
+            .map(|claim| claim.map(Claim::encode));
         self.check_claims(sort_names(all, scratch)?.iter().map(|key| key.map(Claim::decode)))?;
         own().try_for_each(|input| self.check_place(&self.name_of(&input?), may_replace))
     }

@@ -1,6 +1,6 @@
 //! Giving one twin its name, after joining its parts.
 
-use std::{fs, path::Path};
+use std::{fs, os::unix::fs::MetadataExt, path::Path};
 
 use sufflux_em::{
     IoContext, Result, failpoint,
@@ -104,7 +104,8 @@ impl Parts<'_> {
     /// Gives a file that is made of them the first one's mode, and then its name.
     fn name(self, role: Role, twin: &Path) -> Result<()> {
         let [first, made] = [Role::Body, role].map(|role| self.staging.path(self.first, role));
-        Audience::of_file(&first).confine(&made).cannot("write", twin)?;
+        let copy_mode = || Audience::EVERYONE.grant(&made, fs::metadata(&first)?.mode());
+        copy_mode().cannot("write", twin)?;
         name(&made, twin)
     }
 

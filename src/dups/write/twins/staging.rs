@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use sufflux_em::{
     Error, ErrorKind, IoContext, Result,
     comm::Comm,
-    scratch::{Scratch, cache::Throttle, close, unless_gone},
+    scratch::{Scratch, cache::Throttle, close, private_file, unless_gone},
 };
 
 use crate::{
@@ -82,7 +82,8 @@ impl<'a> Staging<'a> {
 
     /// Messages name the `twin`.
     pub fn writer(&self, slot: Slot, role: Role, twin: &Path) -> Result<StagingWriter<'a>> {
-        let file = File::create(self.path(slot, role)).cannot("write", twin)?;
+        let file = private_file().write(true).truncate(true).open(self.path(slot, role));
+        let file = file.cannot("write", twin)?;
         let counted = CountedFile {
             file,
             scratch: self.scratch,
