@@ -125,7 +125,7 @@ impl Input {
                     path,
                     memory: decoding.memory,
                     notes: &notes_on_the_end,
-                    may_lack_end: decoding.reading.takes_cut_bgzf(),
+                    takes_bad_end: decoding.reading.takes_bad_gzip_end(),
                 };
                 let landmarks = Landmarks { edge: Some(&edge), ..Landmarks::default() };
                 let mut bytes = decompress::open(source, window, context, landmarks)?;

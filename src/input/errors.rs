@@ -13,14 +13,14 @@ const ADVICE_MARGIN_MIB: u64 = 2;
 
 // Advice that names flags which only some commands have.
 pub const SKIP_ADVICE: &str = " (--skip-bad reads such records as empty documents)";
-pub const CUT_BGZF_ADVICE: &str = " (--skip-bad reads what is there)";
+pub const BAD_END_ADVICE: &str = " (--skip-bad reads the gzip as far as it goes)";
 pub const EXCLUDE_ADVICE: &str = " (--exclude leaves a file out)";
 pub const INCLUDE_ADVICE: &str = ", or list all that are wanted with --include";
 pub const CHOICE_ADVICE: &str = ", or choose among a folder's files with --include or --exclude";
 
 /// For a command that has none of those flags.
 pub fn without_optional_advice(message: &str) -> String {
-    let all = [SKIP_ADVICE, CUT_BGZF_ADVICE, EXCLUDE_ADVICE, INCLUDE_ADVICE, CHOICE_ADVICE];
+    let all = [SKIP_ADVICE, BAD_END_ADVICE, EXCLUDE_ADVICE, INCLUDE_ADVICE, CHOICE_ADVICE];
     all.iter().fold(message.into(), |message, advice| message.replace(advice, ""))
 }
 

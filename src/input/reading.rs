@@ -67,8 +67,8 @@ pub enum Rules {
     V1,
     /// A field is one key, and Parquet and Megatron's tokens are raw bytes.
     V2,
-    /// What looks like another format is read as bytes, BGZF may lack its end block, nothing separates one
-    /// file of tokens from the next, and Llama 3's pattern takes up to three digits whatever it says.
+    /// What looks like another format is read as bytes, gzip may end badly, nothing separates one file of
+    /// tokens from the next, and Llama 3's pattern takes up to three digits whatever it says.
     V3,
     V4,
 }
@@ -152,7 +152,7 @@ impl Reading {
             || format.map_or(self.field_given, Format::has_records)
     }
 
-    pub(super) fn takes_cut_bgzf(&self) -> bool {
+    pub(super) fn takes_bad_gzip_end(&self) -> bool {
         self.skip_bad || self.rules < Rules::V4
     }
 
@@ -203,7 +203,7 @@ impl Reading {
         if (self.separator.is_some() || self.has_no_separator) && format.symbol_bytes() == 1 {
             unused.push("--separator");
         }
-        // Any of these may lie in BGZF that is cut short.
+        // Any of these may lie in gzip that ends badly.
         if self.skip_bad && !is_gzip && (format == Format::Raw || format.symbol_bytes() > 1) {
             unused.push("--skip-bad");
         }

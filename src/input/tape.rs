@@ -117,7 +117,7 @@ impl<'a> Begun<'a> {
                 path: &input.path,
                 memory,
                 notes,
-                may_lack_end: reading.takes_cut_bgzf(),
+                takes_bad_end: reading.takes_bad_gzip_end(),
             },
             budget,
             block_bytes,

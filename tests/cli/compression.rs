@@ -53,7 +53,7 @@ fn a_window_too_large_is_refused_with_the_memory_that_it_needs() {
 }
 
 #[test]
-fn what_follows_gzip_is_ignored_with_a_warning() {
+fn padding_after_gzip_is_ignored_with_a_warning() {
     let packed = compress("gz", FASTA);
     for trailer in [&[0; 512][..], b"\n", b"RAZF\x01\x0F index"] {
         assert_text("x.fa.gz", &[&packed, trailer].concat(), "", TEXT)
@@ -62,6 +62,17 @@ fn what_follows_gzip_is_ignored_with_a_warning() {
 
     let sandbox = Sandbox::with_file("x.fa.gz", &[&packed[..], b"junk", &packed].concat());
     sandbox.sufflux("build x.fa.gz").refuses(FAILED, "between two of its members");
+}
+
+#[test]
+fn data_that_was_appended_to_gzip_is_refused_unless_bad_input_is_skipped() {
+    let page = "<html>The server has gone away in the middle of the download.</html>";
+    for appended in [FASTA, &compress("zst", FASTA), page.as_bytes()] {
+        let file = [&compress("gz", FASTA), appended].concat();
+        let sandbox = Sandbox::with_file("x.fa.gz", &file);
+        sandbox.sufflux("build x.fa.gz").refuses(FAILED, "other data after the end");
+        assert_text("x.fa.gz", &file, "--skip-bad", TEXT).assert_warns(&["trailing"]);
+    }
 }
 
 #[test]

@@ -18,8 +18,7 @@ use twox_hash::XxHash3_64;
 
 use crate::{
     Error, ErrorKind, IoContext, Result, checksum, failpoint,
-    scratch::private_file,
-    scratch::{close, sync_path},
+    scratch::{close, private_file, sync_path},
 };
 
 /// Covers the manifest, every entry in it, and the files of those. Each version only adds

@@ -5,7 +5,8 @@ use std::io::{self, BufRead, Read};
 use super::{Context, Landmarks, blocks::begins_block, member::Member};
 use crate::input::{
     codec::Codec,
-    errors::{CUT_BGZF_ADVICE, bad_input, label},
+    errors::{BAD_END_ADVICE, bad_input, label},
+    identify::sniff::{HEAD_BYTES, may_be_data},
     lookahead::Lookahead,
     notes::Topic,
 };
@@ -60,8 +61,12 @@ impl<'a> Members<'a> {
         if !next.is_empty() && MAGIC.starts_with(next) {
             return self.begin(source);
         }
+        let has_more_data = may_be_data(source.peek(HEAD_BYTES)?);
         let trailing = zeros + skip_rest(&mut source)?;
         let path = label(self.context.path);
+        if has_more_data {
+            self.allow_bad_end(&format!("{path} has other data after the end of its gzip"))?;
+        }
         let mut notes = self.context.notes.borrow_mut();
         if trailing > 0 {
             notes.add(Topic::TrailingBytes, 1, || {
@@ -72,12 +77,17 @@ impl<'a> Members<'a> {
         }
         if self.expects_more {
             let cause = format!("{path} is BGZF with no end block, so it is most likely truncated");
-            if !self.context.may_lack_end {
-                return Err(io::Error::other(bad_input(cause + CUT_BGZF_ADVICE)));
-            }
+            self.allow_bad_end(&cause)?;
             notes.add(Topic::NoEndBlock, 1, || cause);
         }
         Ok(())
+    }
+
+    fn allow_bad_end(&self, cause: &str) -> io::Result<()> {
+        if self.context.takes_bad_end {
+            return Ok(());
+        }
+        Err(io::Error::other(bad_input(format!("{cause}{BAD_END_ADVICE}"))))
     }
 }
 

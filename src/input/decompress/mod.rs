@@ -55,8 +55,8 @@ pub struct Context<'a> {
     /// For its window.
     pub memory: u64,
     pub notes: &'a RefCell<Notes>,
-    /// Whether BGZF with no end block gets a warning in place of an error.
-    pub may_lack_end: bool,
+    /// Whether BGZF with no end block, or gzip with other data after it, gets a warning in place of an error.
+    pub takes_bad_end: bool,
 }
 
 fn wrong_checksum() -> io::Error {
@@ -86,7 +86,7 @@ pub fn open<'a>(
 /// Up to `len` decompressed bytes from the head of a file, and none if it does not decompress.
 pub fn preview(codec: Codec, head: &[u8], len: usize, memory: u64) -> Vec<u8> {
     let notes = &RefCell::default();
-    let context = Context { path: Path::new(""), memory, notes, may_lack_end: true };
+    let context = Context { path: Path::new(""), memory, notes, takes_bad_end: true };
     let mut bytes = Vec::new();
     if let Ok(reader) = reader(codec, Lookahead::new(head), context, Landmarks::default()) {
         // The head may end anywhere, and what came before the error is kept.

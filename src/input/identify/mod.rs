@@ -190,7 +190,7 @@ impl<'a> Unopened<'a> {
         if let Some(codec) = kind.codec {
             let first_window = Window::of(codec, path, &mut bytes)?;
             let context =
-                Context { path, memory, notes, may_lack_end: self.reading.takes_cut_bgzf() };
+                Context { path, memory, notes, takes_bad_end: self.reading.takes_bad_gzip_end() };
             bytes = decompress::open(bytes, first_window.clone(), context, self.landmarks)?;
             window = Some(first_window);
         }

@@ -155,6 +155,14 @@ pub fn is_binary(head: &[u8]) -> bool {
     head.iter().filter(is_control).count() * BYTES_FOR_A_CONTROL > head.len()
 }
 
+/// Whether the bytes begin text or a known format, as padding and an archive's own index do not.
+pub fn may_be_data(head: &[u8]) -> bool {
+    match Content::sniff(head) {
+        Some(content) => !(content.is_text() && is_binary(head)),
+        None => head.trim_ascii().len() >= MIN_ASCII_BYTES && !is_binary(head),
+    }
+}
+
 fn is_utf16(head: &[u8]) -> bool {
     let Some(start) = head.first_chunk::<UTF16_BYTES>() else { return false };
     let (units, _) = start.as_chunks::<2>();
