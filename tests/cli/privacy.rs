@@ -132,6 +132,7 @@ fn all_that_a_killed_job_leaves_is_private() {
     }
 }
 
+#[cfg(feature = "failpoints")]
 #[test]
 fn a_search_keeps_out_of_another_users_state() {
     const NOBODY: u32 = 65534;
@@ -144,9 +145,11 @@ fn a_search_keeps_out_of_another_users_state() {
     sandbox.chmod("text", 0o644);
     sandbox.chmod(".", 0o777);
     run(&sandbox, "build text -o array");
-    // It fails as it prints, and keeps its state.
-    let stopped = sandbox.sufflux("dups array -l 5").after("exec >/dev/full").finish();
-    stopped.assert_says("resumes from the state");
+    let killed = sandbox.sufflux("dups array -l 5").env("FAILPOINTS", "cleanup=return").finish();
+    assert_eq!(killed.status, None, "{killed}");
+    let states = || sandbox.list(".").iter().filter(|name| name.ends_with(".state")).count();
+    assert_eq!(states(), 1);
     let search = sandbox.sufflux("dups array -l 5").by_user(NOBODY, "./sufflux");
     assert_eq!(search.succeeds().stdout, "13 18\n");
+    assert_eq!(states(), 1);
 }
