@@ -8,6 +8,7 @@ use std::{
 use sufflux_em::{RankContext, Result, journal::Journal};
 
 use super::report::PhaseReport;
+use crate::sys::program;
 
 /// The journal's entry that tells a person how far the job has come.
 const PROGRESS: &str = "progress";
@@ -62,6 +63,8 @@ impl Clock {
 
     pub fn begin(&self, ctx: &RankContext, depth: usize, phase: Phase) {
         self.stop(ctx);
+        // A fault may map a whole large folio, so the code of all phases together would outgrow its allowance.
+        program::release_code();
         let one_level_up = |share, _| Phase::STORE_NAMES.ends_at + RECURSION_SHARE * share;
         let ends_at = (0..depth).fold(phase.ends_at, one_level_up);
         let name = match depth {

@@ -11,7 +11,7 @@ pub fn release_tables() {
     release(|permissions, offset| permissions == "r--p" && offset == 0);
 }
 
-/// The code, when a library has done its work.
+/// The code, when a phase or a library has done its work.
 pub fn release_code() {
     release(|permissions, _| permissions == "r-xp");
 }
