@@ -120,5 +120,7 @@ fn run(
     }
     journal.note(settings::ENTRY, &settings);
     let job = Job { ctx, journal, clock, options, outputs, tuning, ingest, room };
-    Ok(Report { resumed, ..job.run()? })
+    let report = job.run()?;
+    journal.end(ctx)?;
+    Ok(Report { resumed, ..report })
 }

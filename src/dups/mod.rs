@@ -182,5 +182,6 @@ fn run(
         destination: destination.as_ref(),
     };
     let summary = job.run(show)?;
+    journal.end(ctx)?;
     Report::gather(ctx, clock, files, summary, matches!(earlier.found, EarlierState::State))
 }

@@ -53,12 +53,21 @@ impl Journal {
             EarlierState::State => {
                 // A later generation that only some ranks reached must not meet its successor. Nor
                 // may an earlier one outlive the files that it names.
-                let next = self.manifest.borrow().generation + 1;
-                Manifest::remove(ctx.scratch.state_folder(), next)?;
+                self.remove_other_generation(ctx)?;
                 self.sweep(ctx)
             }
             EarlierState::MissingOn(_) | EarlierState::OtherRanks(_) => Ok(()),
         }
+    }
+
+    /// For a job that is done. A kill while its state is removed then cannot leave a rank with only the
+    /// generation before, which does not say so.
+    pub fn end(&self, ctx: &RankContext) -> Result<()> {
+        self.remove_other_generation(ctx)
+    }
+
+    fn remove_other_generation(&self, ctx: &RankContext) -> Result<()> {
+        Manifest::remove(ctx.scratch.state_folder(), self.manifest.borrow().generation + 1)
     }
 
     /// Discards everything, and begins a new job. Collective.

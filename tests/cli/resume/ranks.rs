@@ -7,7 +7,7 @@ use rustix::process::{Pid, Signal, kill_process};
 use super::{
     STOPPED, corrupt,
     crashes::{IN_A_COMMIT, IN_A_WAVE, IN_PUBLISHING, crash_at_every_commit, crash_in_publishing},
-    job::{Job, WITH_CHECKPOINT, WITH_PARTS, failpoint, was_killed},
+    job::{Job, MANIFESTS, WITH_CHECKPOINT, WITH_PARTS, failpoint, was_killed},
     process::{after_shell, fail_on_rank},
     settings::{assert_refused, assert_restarts},
 };
@@ -76,6 +76,18 @@ fn one_rank_dies_in_cleaning_up() {
     for rank in [0, 2] {
         let job = Job::new(3);
         assert!(was_killed(&fail_on_rank(&job, rank, "cleanup=return").finish()));
+        job.finishes_cleaning_up();
+    }
+}
+
+#[test]
+fn a_kill_between_removing_two_manifests_leaves_a_finished_job() {
+    for removed in MANIFESTS {
+        let job = Job::new(2);
+        job.crash("cleanup", 0);
+        let [done, interrupted] = [0, 1].map(|rank| job.state(rank).unwrap());
+        fs::remove_dir_all(done).unwrap();
+        fs::remove_file(interrupted.join(removed)).ok();
         job.finishes_cleaning_up();
     }
 }
