@@ -141,3 +141,20 @@ fn bgzf_with_no_end_block_is_refused_unless_bad_input_is_skipped() {
     let in_pieces = sandbox.sufflux("build large.fa.gz -t 2").env("SUFFLUX_BUFFERS", "8000000");
     in_pieces.ranks_if_mpi(2).fails(FAILED, "no end block");
 }
+
+#[test]
+fn bgzf_that_was_cut_short_is_refused_before_any_work() {
+    let whole = bgzf(&[b">x\n", &texts::dna(1_000_000)[..]].concat());
+    let sandbox = Sandbox::with_file("a.fa.gz", &whole);
+    for (lost, cause) in [(BGZF_END_BYTES, "no end block"), (1000, "truncated"), (3, "truncated")] {
+        sandbox.write("z.fa.gz", &whole[..whole.len() - lost]);
+        for command in ["plan", "build -o array"] {
+            let run = sandbox.sufflux(&format!("{command} a.fa.gz z.fa.gz"));
+            run.refuses(FAILED, "z.fa.gz").assert_says(cause);
+        }
+    }
+    for after_the_end in [vec![0; 512], compress("gz", FASTA)] {
+        sandbox.write("z.fa.gz", &[whole.clone(), after_the_end].concat());
+        sandbox.sufflux("build z.fa.gz -o array --force").succeeds();
+    }
+}

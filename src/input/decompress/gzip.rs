@@ -1,11 +1,23 @@
 //! A gzip file's members, and what follows the last.
 
-use std::io::{self, BufRead, Read};
+use std::{
+    cmp::Ordering,
+    fs::File,
+    io::{self, BufRead, Read},
+    os::unix::fs::FileExt,
+    path::Path,
+};
 
-use super::{Context, Landmarks, blocks::begins_block, member::Member};
+use sufflux_em::Result;
+
+use super::{
+    Context, Landmarks,
+    blocks::{begins_block, has_many_blocks},
+    member::Member,
+};
 use crate::input::{
     codec::Codec,
-    errors::{BAD_END_ADVICE, bad_input, label},
+    errors::{BAD_END_ADVICE, bad_input, label, unreadable},
     identify::sniff::{HEAD_BYTES, may_be_data},
     lookahead::Lookahead,
     notes::Topic,
@@ -14,6 +26,44 @@ use crate::input::{
 const MAGIC: &[u8] = b"\x1F\x8B";
 /// The empty block with which BGZF ends.
 const BGZF_END: &[u8] = b"\x1F\x8B\x08\x04\0\0\0\0\0\xFF\x06\0BC\x02\0\x1B\0\x03\0\0\0\0\0\0\0\0\0";
+/// Where a block of BGZF has its size less one, in 16 bits.
+const BLOCK_SIZE_AT: usize = 16;
+const LONGEST_BLOCK: u64 = 1 << 16;
+
+/// Fails if the end of a file of `len` bytes shows BGZF that was cut short, so that a job does not learn
+/// that only after it has read all before. Decompression finds any other bad end.
+pub fn check_bgzf_end(file: &File, len: u64, path: &Path) -> Result<()> {
+    if !has_many_blocks(Codec::Gzip, file, len) {
+        return Ok(());
+    }
+    let last_bytes = |count: u64| {
+        let mut tail = vec![0; count.min(len) as usize];
+        let read = file.read_exact_at(&mut tail, len.saturating_sub(count));
+        read.map(|()| tail).map_err(|cause| unreadable(path, cause))
+    };
+    if last_bytes(BGZF_END.len() as u64)? == BGZF_END {
+        return Ok(());
+    }
+    let tail = last_bytes(LONGEST_BLOCK)?;
+    let mut suffixes = (0..tail.len()).rev().map(|at| &tail[at..]);
+    let last_block = suffixes.find(|rest| begins_block(Codec::Gzip, rest)).unwrap_or_default();
+    let Some(&[low, high]) = last_block.get(BLOCK_SIZE_AT..BLOCK_SIZE_AT + 2) else {
+        return Ok(());
+    };
+    let block_bytes = usize::from(u16::from_le_bytes([low, high])) + 1;
+    match last_block.len().cmp(&block_bytes) {
+        Ordering::Less => {
+            Err(bad_input(format!("{} is truncated in a block of BGZF", label(path))))
+        }
+        Ordering::Equal => Err(bad_input(format!("{}{BAD_END_ADVICE}", no_end_block(path)))),
+        // Padding, an index or a member of plain gzip follows.
+        Ordering::Greater => Ok(()),
+    }
+}
+
+fn no_end_block(path: &Path) -> String {
+    format!("{} is BGZF with no end block, so it is most likely truncated", label(path))
+}
 
 pub struct Members<'a> {
     /// None after the last.
@@ -76,7 +126,7 @@ impl<'a> Members<'a> {
             });
         }
         if self.expects_more {
-            let cause = format!("{path} is BGZF with no end block, so it is most likely truncated");
+            let cause = no_end_block(self.context.path);
             self.allow_bad_end(&cause)?;
             notes.add(Topic::NoEndBlock, 1, || cause);
         }

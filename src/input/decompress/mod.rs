@@ -20,6 +20,7 @@ use sufflux_em::{Error, Result, allocator};
 pub use self::{
     access_point::AccessPoint,
     blocks::{Edge, FoundEdge, has_many_blocks, seek_block},
+    gzip::check_bgzf_end,
     window::{UNLIMITED_MEMORY, Window},
 };
 use self::{

@@ -86,7 +86,10 @@ pub fn identify(mut input: Input, reading: &Reading) -> Result<Identified> {
     }
     let notes = RefCell::<Notes>::default();
     let file = File::open(&input.path).map_err(|cause| unreadable(&input.path, cause))?;
-    let Opened { kind, window, is_empty, .. } = unopened.open(file, UNLIMITED_MEMORY, &notes)?;
+    let Opened { kind, window, is_empty, .. } = unopened.open(&file, UNLIMITED_MEMORY, &notes)?;
+    if kind.codec == Some(Codec::Gzip) && !reading.takes_bad_gzip_end() {
+        decompress::check_bgzf_end(&file, input.len, &input.path)?;
+    }
     if kind.is_plain() {
         check_whole_tokens(&input.path, input.len, kind.format.symbol_bytes())?;
     }
