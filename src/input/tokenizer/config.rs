@@ -83,6 +83,11 @@ pub fn append_tokens(
     Ok(())
 }
 
+/// Whether a pre-tokenizer is a `Metaspace` that marks only the start of a document.
+pub fn marks_only_first(pre_tokenizer: &Value) -> bool {
+    pre_tokenizer["prepend_scheme"] == "first"
+}
+
 pub fn sequence_of(pre_tokenizers: &[Value]) -> Value {
     match pre_tokenizers {
         [] => Value::Null,

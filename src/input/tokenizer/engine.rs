@@ -7,7 +7,8 @@ use tokenizers::{DecodeOptions, EncodeOptions, Tokenizer};
 
 pub use super::hub::fetch;
 use super::{
-    config::{Config, append_tokens},
+    config::{Config, append_tokens, marks_only_first},
+    lead::may_remove_lead,
     stepwise::Stepwise,
 };
 use crate::{input::reading::Rules, sys::panics::catch_foreign};
@@ -34,12 +35,8 @@ impl Engine {
         guarded(|| {
             let config = &Config::parse(json, rules)?;
             let Config { added_tokens, normalizer, pre_tokenizers, .. } = config;
-            // The library either refuses to add this space among other steps, or forgets a `Metaspace` for it.
-            let adds_space =
-                |step: &Value| step["type"] == "ByteLevel" && step["add_prefix_space"] == true;
-            let may_run_whole = pre_tokenizers.len() < 2 || !pre_tokenizers.iter().any(adds_space);
-            let whole =
-                may_run_whole.then(|| config.load_with(added_tokens, normalizer, pre_tokenizers));
+            let whole = may_run_whole(config, rules)
+                .then(|| config.load_with(added_tokens, normalizer, pre_tokenizers));
             let (stepwise, tokenizer) = match whole {
                 Some(Ok(whole)) => (None, whole),
                 _ => Stepwise::load(config).map(|(steps, model)| (Some(steps), model))?,
@@ -78,6 +75,19 @@ impl Engine {
     pub fn byte_lengths(&self) -> &[u32] {
         &self.lengths
     }
+}
+
+/// Whether the library gives the right tokens, if it takes the file as a whole.
+fn may_run_whole(config: &Config, rules: Rules) -> bool {
+    let steps = &config.pre_tokenizers;
+    // The library either refuses to add this space among other steps, or forgets a `Metaspace` for it.
+    let adds_space = |step: &Value| step["type"] == "ByteLevel" && step["add_prefix_space"] == true;
+    let misplaces_space = steps.len() > 1 && steps.iter().any(adds_space);
+    // An index of earlier rules holds the misplaced marks, and its queries must get the same.
+    let misplaces_mark = rules >= Rules::V4
+        && steps.iter().any(marks_only_first)
+        && may_remove_lead(&config.normalizer);
+    !misplaces_space && !misplaces_mark
 }
 
 /// A vocabulary of bytes spells each byte as one character, but for its added tokens.

@@ -2,8 +2,9 @@
 //!
 //! Rank 0 finds the [`file`], perhaps on the [`hub`], and takes its [`census`] without loading it. Each rank
 //! then loads its [`config`] under a [`loan`] from its budget. The [`engine`] runs that in one call to the
-//! library, or else [`stepwise`]. It takes a whole string at once, so a long document is cut into
-//! [`stretches`]. A [`sink`] does that for a parser, and [`offsets`] leads back from tokens to the text.
+//! library, or else [`stepwise`], following the [`lead`]. The library takes a whole string at once, so a long
+//! document is cut into [`stretches`]. A [`sink`] does that for a parser, and [`offsets`] leads back from
+//! tokens to the text.
 
 mod census;
 #[cfg(feature = "tokenizer")]
@@ -15,6 +16,8 @@ mod file;
 mod hub;
 #[cfg(feature = "tokenizer")]
 mod hub_client;
+#[cfg(feature = "tokenizer")]
+mod lead;
 mod loan;
 mod offsets;
 mod sink;

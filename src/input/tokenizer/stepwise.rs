@@ -1,25 +1,32 @@
 //! Pre-tokenizers in an order that the library refuses, such as a `ByteLevel` that adds a space to the words
-//! of a `Split`, or that feeds a unigram model.
+//! of a `Split`, or that feeds a unigram model. Also those that need to know a document's [`lead`](super::lead).
 //!
 //! The library runs each of them alone. It shows no words, only tokens, so each step gets a model whose
 //! tokens are the bytes of its words.
 
-use std::collections::HashMap;
+use std::{collections::HashMap, ops::Range};
 
 use serde_json::{Map, Value, json};
 use tokenizers::{EncodeOptions, Result, Tokenizer};
 
-use super::config::{Config, append_tokens, sequence_of};
+use super::{
+    config::{Config, append_tokens, marks_only_first, sequence_of},
+    lead::{LeadTracker, after_lead},
+};
 
 /// In a step's model, a byte's token is the byte, and this much more at the end of a word.
 const BYTES: u32 = 256;
 const WORD_END: &str = "</w>";
+/// The bytes of UTF-8 that follow the first of a character.
+const CONTINUATION_BYTES: Range<u32> = 0x80..0xC0;
 
 pub struct Stepwise {
     /// Gives the bytes of the normalized text, and between them the added tokens.
     normalizer: Tokenizer,
     /// For each added token that the normalizer gives, its id beside the model.
     added_ids: HashMap<u32, u32>,
+    /// If a step marks only the first word.
+    lead_tracker: Option<LeadTracker>,
     steps: Vec<Step>,
     /// The character that spells each byte in a vocabulary of bytes.
     spellings: Vec<char>,
@@ -37,12 +44,6 @@ struct Step {
 impl Stepwise {
     /// Also returns the file's model, which takes single words, and decodes.
     pub fn load(config: &Config) -> Result<(Self, Tokenizer)> {
-        // Which words of respelled bytes count as the first depends on offsets that the library does not keep.
-        let mut after_bytes =
-            config.pre_tokenizers.iter().skip_while(|step| step["type"] != "ByteLevel");
-        if after_bytes.any(|step| step["prepend_scheme"] == "first") {
-            return Err("a Metaspace for the first word cannot follow a ByteLevel".into());
-        }
         // The model must not look for added tokens again, and can be told so only for special ones.
         let mut special_tokens = config.added_tokens.clone();
         for token in special_tokens.iter_mut().filter_map(Value::as_object_mut) {
@@ -67,7 +68,11 @@ impl Stepwise {
             .collect();
         let spellings = byte_spellings();
         let steps = config.pre_tokenizers.iter().map(|step| Step::load(step.clone(), &spellings));
-        Ok((Self { normalizer, added_ids, steps: steps.collect::<Result<_>>()?, spellings }, model))
+        let steps: Vec<_> = steps.collect::<Result<_>>()?;
+        let needs_lead = steps.iter().any(|step| step.first_mark.is_some());
+        let lead_tracker =
+            needs_lead.then(|| LeadTracker::new(normalizer.get_normalizers())).transpose()?;
+        Ok((Self { normalizer, added_ids, lead_tracker, steps, spellings }, model))
     }
 
     /// Each has a cache of words for every thread.
@@ -79,39 +84,52 @@ impl Stepwise {
     pub fn encode(&self, model: &Tokenizer, text: &str, tokens: &mut Vec<u32>) -> Result<()> {
         let as_words = &EncodeOptions::no_specials().with_encode_special_tokens(true);
         let normalized = tokens_of(&self.normalizer, text)?;
-        for (index, run) in normalized.chunk_by(|&a, &b| a < BYTES && b < BYTES).enumerate() {
+        let mut lead = match &self.lead_tracker {
+            Some(tracker) => tracker.lead_of(self.normalizer.get_normalizers(), text)?,
+            None => 0,
+        };
+        for run in normalized.chunk_by(|&a, &b| a < BYTES && b < BYTES) {
+            let lead = std::mem::take(&mut lead);
             if run[0] >= BYTES {
                 tokens.push(*self.added_ids.get(&run[0]).ok_or("an added token has no id")?);
                 continue;
             }
             let piece = String::from_utf8(run.iter().map(|&byte| byte as u8).collect())?;
             let visit = &mut |word: &str| append_tokens(model, word, as_words, tokens);
-            self.split(&self.steps, &piece, index == 0, visit)?;
+            self.split(&self.steps, &piece, lead, visit)?;
         }
         Ok(())
     }
 
-    /// Shows `visit` what the steps make of a word. `is_first` says whether the word begins the text.
+    /// Shows `visit` what the steps make of a word. Its first `lead` characters are of the document's lead.
     fn split(
         &self,
         steps: &[Step],
         word: &str,
-        is_first: bool,
+        lead: usize,
         visit: &mut dyn FnMut(&str) -> Result<()>,
     ) -> Result<()> {
         let Some((step, later)) = steps.split_first() else { return visit(word) };
-        let lacks = |mark: &&str| is_first && !word.starts_with(' ') && !word.starts_with(mark);
+        let lacks = |mark: &&str| lead > 0 && !word.starts_with(' ') && !word.starts_with(mark);
         let mark = step.first_mark.as_deref().filter(lacks).unwrap_or_default();
         let tokens = tokens_of(&step.splitter, &[mark, word].concat())?;
-        for (index, part) in tokens.split_inclusive(|&token| token >= BYTES).enumerate() {
+        let mut lead = step.respelled_lead(word, lead, &tokens);
+        let mut rest = word;
+        for part in tokens.split_inclusive(|&token| token >= BYTES) {
             let bytes = part.iter().map(|token| (token % BYTES) as u8);
             let part = match step.spells_bytes {
                 true => bytes.map(|byte| self.spellings[usize::from(byte)]).collect(),
                 false => String::from_utf8(bytes.collect())?,
             };
-            // A `Metaspace` only respells the start of a word. Other steps may remove it.
-            let keeps_start = step.is_metaspace || word.starts_with(&part);
-            self.split(later, &part, is_first && index == 0 && keeps_start, visit)?;
+            if lead > 0
+                && !step.respells()
+                && let Some((removed, after)) = rest.split_once(&part)
+            {
+                lead = lead.saturating_sub(removed.chars().count());
+                rest = after;
+            }
+            self.split(later, &part, lead, visit)?;
+            lead -= part.chars().take(lead).count();
         }
         Ok(())
     }
@@ -120,7 +138,7 @@ impl Stepwise {
 impl Step {
     fn load(mut pre_tokenizer: Value, spellings: &[char]) -> Result<Self> {
         let mut first_mark = None;
-        if pre_tokenizer["prepend_scheme"] == "first" {
+        if marks_only_first(&pre_tokenizer) {
             pre_tokenizer["prepend_scheme"] = "never".into();
             first_mark = pre_tokenizer["replacement"].as_str().map(String::from);
         }
@@ -139,6 +157,24 @@ impl Step {
             "model": {"type": "BPE", "vocab": vocab, "merges": [], "end_of_word_suffix": WORD_END},
         }))?;
         Ok(Self { splitter, spells_bytes, is_metaspace, first_mark })
+    }
+
+    /// Whether the step respells a word, and removes nothing. Other steps only split and remove.
+    fn respells(&self) -> bool {
+        self.spells_bytes || self.is_metaspace
+    }
+
+    /// The characters in the lead of a word that has become `tokens`. A prefix belongs to the lead.
+    fn respelled_lead(&self, word: &str, lead: usize, tokens: &[u32]) -> usize {
+        if lead == 0 || !self.respells() {
+            return lead;
+        }
+        let rest = after_lead(word, lead);
+        if self.spells_bytes {
+            return tokens.len() - rest.len();
+        }
+        let begins_character = |&&token: &&u32| !CONTINUATION_BYTES.contains(&(token % BYTES));
+        tokens.iter().filter(begins_character).count() - rest.chars().count()
     }
 }
 

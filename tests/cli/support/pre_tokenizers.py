@@ -14,6 +14,7 @@ QWEN35 = CONTRACTIONS + r"[^\r\n\p{L}\p{N}]?[\p{L}\p{M}]+|\p{N}| ?[^\s\p{L}\p{M}
 BLOOM = " ?[^(\\s|[.,!?…。、।۔،])]+"  # noqa: RUF001
 PARTS = ["the", "The", "'s", "12345", "7", "2024", "½", "x²", "café", "e\u0301", "東京", "день"]
 PARTS += [" ", " ", " ", "  ", "\n", "\r\n", "\t", ",", "?!", "(", "\U0001f642", "<s>", "[M]", "▁"]
+PARTS += ["\x01", "\u0301"]
 
 
 def llama(digits):
@@ -26,6 +27,10 @@ def split(pattern):
 
 def as_bytes(prefix=False, regex=False):
     return pre.ByteLevel(add_prefix_space=prefix, use_regex=regex)
+
+
+def first():
+    return pre.Metaspace(prepend_scheme="first")
 
 
 FALCON = [pre.Punctuation("contiguous"), as_bytes(regex=True), pre.Digits(), split("[0-9]" * 3)]
@@ -45,12 +50,25 @@ SHAPES = {
     "pieces-of-bytes": ("wordpiece", [as_bytes(regex=True)]),
     "metaspace-and-prefix": ("bpe", [pre.Metaspace(), as_bytes(prefix=True)]),
     "late-metaspace": ("unigram", [pre.Punctuation(), pre.Metaspace()]),
-    "first-metaspace": ("bpe", [pre.WhitespaceSplit(), pre.Metaspace(prepend_scheme="first")]),
+    "first-metaspace": ("bpe", [pre.WhitespaceSplit(), first()]),
+    "first-after-bytes": ("bpe", [as_bytes(prefix=True), pre.Punctuation(), first()]),
+    "first-stripped": ("bpe", [first()]),
+    "first-filtered": ("bpe", [first()]),
+    "first-replaced": ("bpe", [pre.Whitespace(), first()]),
+    "first-expanded": ("bpe", [pre.Digits(True), first()]),
 }
+# These remove a text's first character, or make several words of it.
+NORMALIZERS = {
+    "first-stripped": [normalizers.Strip()],
+    "first-filtered": [normalizers.NFD(), normalizers.StripAccents(), normalizers.Nmt()],
+    "first-replaced": [normalizers.Replace(Regex(r"\s+"), "?!"), normalizers.Replace("(", "a,a")],
+    "first-expanded": [normalizers.NFKC(), normalizers.Prepend("7")],
+}
+USUAL_NORMALIZERS = [normalizers.NFC(), normalizers.Lowercase()]
 UNKNOWN = {"special_tokens": ["<unk>", "<s>"], "show_progress": False, "vocab_size": 400}
 
 
-def trained(kind, steps, texts):
+def trained(kind, normalizer_steps, steps, texts):
     if kind == "bpe":
         model = models.BPE(unk_token="<unk>")
         trainer = trainers.BpeTrainer(initial_alphabet=pre.ByteLevel.alphabet(), **UNKNOWN)
@@ -59,7 +77,7 @@ def trained(kind, steps, texts):
     else:
         model, trainer = models.WordPiece(unk_token="<unk>"), trainers.WordPieceTrainer(**UNKNOWN)
     tokenizer = Tokenizer(model)
-    tokenizer.normalizer = normalizers.Sequence([normalizers.NFC(), normalizers.Lowercase()])
+    tokenizer.normalizer = normalizers.Sequence(normalizer_steps)
     # With whole words, the merges cross the bounds that the steps then set.
     is_of_bytes = any(isinstance(step, pre.ByteLevel) for step in steps)
     tokenizer.pre_tokenizer = as_bytes(regex=True) if is_of_bytes else pre.Metaspace()
@@ -73,7 +91,7 @@ rng = random.Random(1)
 texts = ["".join(rng.choices(PARTS, k=rng.randrange(40))) for _ in range(300)]
 Path("x.jsonl").write_text("".join(json.dumps({"text": text}) + "\n" for text in texts))
 for name, (kind, steps) in SHAPES.items():
-    tokenizer = trained(kind, steps, texts)
+    tokenizer = trained(kind, NORMALIZERS.get(name, USUAL_NORMALIZERS), steps, texts)
     tokenizer.save(f"{name}.json")
     tokens = [[*tokenizer.encode(text, add_special_tokens=False).ids, 0xFFFF] for text in texts]
     np.concatenate(tokens).astype("<u2").tofile(f"{name}.expected")
