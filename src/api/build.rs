@@ -89,7 +89,7 @@ impl<'a> Build<'a> {
                 inputs: inputs.into_iter().map(|path| path.as_ref().into()).collect(),
                 reading: Reading::default(),
                 tokenizer: None,
-                output: OutputOptions { path: output.as_ref().into(), ..OutputOptions::default() },
+                output: OutputOptions::at(output.as_ref().into()),
                 sampler: None,
             },
             force: false,
@@ -121,7 +121,7 @@ impl<'a> Build<'a> {
         self
     }
 
-    /// The default is [`OutputFormat::Sa`].
+    /// The default is [`OutputFormat::Npy`] if the output's name ends in `.npy`, and else [`OutputFormat::Sa`].
     pub fn output_format(mut self, format: OutputFormat) -> Self {
         self.subject.output.format = format;
         self.subject.output.format_given = true;

@@ -62,8 +62,7 @@ fn run(
     watch: &Watch,
     state: &mut State,
 ) -> Result<Report> {
-    let request = &options.request;
-    refusals::check_array_place(&request.output)?;
+    refusals::check_array_place(&options.request.output)?;
     let folder = &state.open(comm, watch, state_options)?;
     // Most of a journal is the vocabulary, which the budget makes room for.
     let resident = memory::resident_bytes();
@@ -71,7 +70,9 @@ fn run(
         Earlier::read(comm, state_options, folder, |journal| job::share_ending(comm, journal))?;
     let journal = &earlier.journal;
     let mut settings =
-        journal.get(settings::ENTRY)?.unwrap_or(Settings::new(request, tuning.chunk_bits));
+        journal.get(settings::ENTRY)?.unwrap_or(Settings::new(&options.request, tuning.chunk_bits));
+    let options = &settings.keep_bare_entries(options);
+    let request = &options.request;
     comm.on_root(|| settings.admit(request))?;
 
     let reading = &Reading { rules: settings.reading.rules, ..request.reading.clone() };

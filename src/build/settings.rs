@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use sufflux_em::{Error, ErrorKind, Result};
 
+use super::options::BuildOptions;
 use crate::{
     dcx::Sampler,
     index::{OutputFormat, USUAL_WIDTH},
@@ -52,6 +53,20 @@ impl Settings {
             lcp: output.lcp.is_some(),
             has_sources: true,
         }
+    }
+
+    /// The options, but with the bare entries that an earlier run began under the name `.npy`, unless
+    /// `--format` is given.
+    pub fn keep_bare_entries(&self, options: &BuildOptions) -> BuildOptions {
+        let mut options = options.clone();
+        let output = &mut options.request.output;
+        if !output.format_given
+            && output.format == OutputFormat::Npy
+            && self.format == OutputFormat::Sa
+        {
+            output.format = OutputFormat::Sa;
+        }
+        options
     }
 
     /// Fails if the request asks for other outputs than these settings give.

@@ -28,7 +28,7 @@ pub struct BuildArgs {
     /// The suffix array's path [default: the first INPUT + .sa5]
     #[arg(short, long, value_name = "OUT")]
     output: Option<PathBuf>,
-    /// The array's format: bare entries, NumPy's, deduplicate-text-datasets' or infini-gram's [default: sa]
+    /// The array's format: bare entries, NumPy's, deduplicate-text-datasets' or infini-gram's [default: npy for an OUT.npy, else sa]
     #[arg(long, value_name = "FORMAT", value_parser = one_of(names::OUTPUT_FORMATS))]
     format: Option<OutputFormat>,
     /// Also write the Burrows-Wheeler transform

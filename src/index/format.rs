@@ -1,5 +1,7 @@
 //! How an array's entries lie in its file.
 
+use std::path::Path;
+
 use serde::{Deserialize, Serialize};
 use sufflux_em::{Error, ErrorKind, Result, bits_for};
 
@@ -32,6 +34,13 @@ pub enum OutputFormat {
 }
 
 impl OutputFormat {
+    /// The format of an array at `path`, where none is given.
+    pub(crate) fn by_name(path: &Path) -> Self {
+        let is_npy =
+            path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("npy"));
+        if is_npy { Self::Npy } else { Self::Sa }
+    }
+
     /// The bytes of an entry, for entries below `n`.
     pub(crate) fn width(self, asked: Option<usize>, n: u64) -> Result<usize> {
         let least = bits_for(n.saturating_sub(1)).div_ceil(8);

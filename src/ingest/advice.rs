@@ -41,11 +41,9 @@ impl Request {
         let OutputOptions { path, format, format_given, .. } = &self.output;
         let warn = |warning: String| watch.tell(Event::Warning(&warning));
         inputs.report(reading, watch);
-        let is_npy =
-            path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("npy"));
-        if is_npy && !format_given {
+        if !format_given && *format != OutputFormat::by_name(path) {
             warn(format!(
-                "{} gets bare entries, despite its name; give --format npy, or --format sa",
+                "{} gets bare entries, as in the run that it resumes; --restart makes it NumPy's",
                 path.display()
             ));
         }

@@ -53,7 +53,7 @@ impl Request {
             inputs,
             reading: Reading::default(),
             tokenizer: None,
-            output: OutputOptions { path: output, ..OutputOptions::default() },
+            output: OutputOptions::at(output),
             sampler: None,
             resources,
         }

@@ -288,6 +288,24 @@ fn queries_get_the_digits_that_an_index_of_version_3_holds() {
     assert_eq!(sandbox.stdout("count digits 1234"), "1\n");
 }
 
+#[cfg(feature = "tokenizer")]
+#[test]
+fn queries_get_the_first_mark_that_an_index_of_version_3_holds() {
+    let sandbox = copy_of("defaults-v6");
+    assert_eq!(sandbox.stdout("locate stripped -f spaced.txt"), "0\tspaced.txt\t0\t ab\n");
+}
+
+#[test]
+fn a_run_of_version_6_goes_on_with_bare_entries_under_numpys_name() {
+    let sandbox = copy_of("defaults-v6");
+    let build = "build spaced.txt -o stopped/array.npy";
+    sandbox.sufflux(&format!("{build} --format npy")).fails(FAILED, "--format");
+    let outcome = sandbox.sufflux(build).succeeds();
+    outcome.assert_ended(0, "resuming");
+    outcome.assert_warns(&["array.npy", "bare entries"]);
+    sandbox.assert_array("stopped/array.npy", b" ab");
+}
+
 #[test]
 fn an_index_of_version_4_answers_and_a_run_of_version_7_resumes() {
     let sandbox = copy_of("state-v7");

@@ -170,9 +170,7 @@ fn a_flag_with_no_effect_gets_a_warning() {
 
     let sandbox = Sandbox::with_file("x.bin", b"banana");
     let build = |flags: &str| sandbox.sufflux(&format!("build x.bin --force {flags}")).succeeds();
-    build("-o x.npy").assert_warns(&["x.npy", "--format npy"]);
-    sandbox.assert_array("x.npy", b"banana");
-    build("-o x.npy --format sa").assert_no_warning();
+    build("-o array").assert_no_warning();
     sandbox
         .sufflux("build x.bin -o index --format infinigram")
         .refuses(USAGE, "--input-format u16");
@@ -181,7 +179,7 @@ fn a_flag_with_no_effect_gets_a_warning() {
             .assert_warns(&["crashes", word]);
     }
     sandbox
-        .sufflux("dups x.npy -l 2 --write clean --drop-empty")
+        .sufflux("dups array -l 2 --write clean --drop-empty")
         .succeeds()
         .assert_warns(&["--drop-empty"]);
 }

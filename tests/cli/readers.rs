@@ -65,3 +65,13 @@ fn formats_refuse_what_their_readers_cannot_take() {
     sandbox.sufflux("build input -o array --bwt array").refuses(USAGE, "array");
     sandbox.sufflux("build input --bwt input --force").refuses(FAILED, "input");
 }
+
+#[test]
+fn an_array_named_npy_is_numpys_by_default() {
+    let sandbox = Sandbox::with_input(b"banana");
+    sandbox.sufflux("build input -o x.npy").succeeds().assert_no_warning();
+    let load = "import numpy; print(numpy.load('x.npy').tolist())";
+    assert_eq!(python(&sandbox, load, ""), "[5, 3, 1, 0, 4, 2]\n");
+    sandbox.sufflux("build input -o bare.npy --format sa").succeeds().assert_no_warning();
+    sandbox.assert_array("bare.npy", b"banana");
+}

@@ -33,6 +33,11 @@ pub struct OutputOptions {
 }
 
 impl OutputOptions {
+    /// The defaults for an array at `path`.
+    pub fn at(path: PathBuf) -> Self {
+        Self { format: OutputFormat::by_name(&path), path, ..Self::default() }
+    }
+
     /// The bytes of an entry, for a text of `n` symbols of so many bytes.
     pub fn width_for(&self, n: u64, symbol_bytes: usize) -> Result<usize> {
         self.format.width(self.width, n.saturating_mul(self.format.scale(symbol_bytes)))
