@@ -113,7 +113,7 @@ fn an_index_opens_in_parts_and_once_any_are_joined() {
 #[test]
 fn warnings_come_as_events_and_as_values() {
     let folder = Folder::with("text", "banana");
-    let build = || Build::new([folder.path("text")], folder.path("array.npy"));
+    let build = || Build::new([folder.path("text")], folder.path("array")).keep_case(true);
     let forecast = Plan::new(build()).run().unwrap();
     let mut warnings = Vec::new();
     let mut phases = 0;
@@ -123,12 +123,12 @@ fn warnings_come_as_events_and_as_values() {
         _ => {}
     };
     let report = build().on_event(listen).run_with_report().unwrap();
-    let is_about_name = |warning: &String| warning.contains("gets bare entries");
-    assert!(report.warnings.iter().any(is_about_name), "{report:?}");
-    assert!(forecast.warnings.iter().any(is_about_name), "{forecast:?}");
+    let is_about_case = |warning: &String| warning.contains("--keep-case");
+    assert!(report.warnings.iter().any(is_about_case), "{report:?}");
+    assert!(forecast.warnings.iter().any(is_about_case), "{forecast:?}");
     assert_eq!((warnings, phases), (report.warnings, report.phases.len()));
 
-    let dups = Dups::new(folder.path("array.npy"), 3).write(folder.path("clean")).drop_empty(true);
+    let dups = Dups::new(folder.path("array"), 3).write(folder.path("clean")).drop_empty(true);
     assert!(dups.run().unwrap().warnings.iter().any(|warning| warning.contains("no effect")));
 }
 

@@ -144,7 +144,7 @@ fn bgzf_with_no_end_block_is_refused_unless_bad_input_is_skipped() {
 
 #[test]
 fn bgzf_that_was_cut_short_is_refused_before_any_work() {
-    let whole = bgzf(&[b">x\n", &texts::dna(1_000_000)[..]].concat());
+    let whole = bgzf(&[b">x\n", &texts::dna(1_000_000)[..], b"\n"].concat());
     let sandbox = Sandbox::with_file("a.fa.gz", &whole);
     for (lost, cause) in [(BGZF_END_BYTES, "no end block"), (1000, "truncated"), (3, "truncated")] {
         sandbox.write("z.fa.gz", &whole[..whole.len() - lost]);
