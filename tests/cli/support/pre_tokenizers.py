@@ -91,8 +91,9 @@ rng = random.Random(1)
 texts = ["".join(rng.choices(PARTS, k=rng.randrange(40))) for _ in range(300)]
 Path("x.jsonl").write_text("".join(json.dumps({"text": text}) + "\n" for text in texts))
 for name, (kind, steps) in SHAPES.items():
-    tokenizer = trained(kind, NORMALIZERS.get(name, USUAL_NORMALIZERS), steps, texts)
-    tokenizer.save(f"{name}.json")
+    trained(kind, NORMALIZERS.get(name, USUAL_NORMALIZERS), steps, texts).save(f"{name}.json")
+    # A unigram model that was just trained can break a tie otherwise than its file does.
+    tokenizer = Tokenizer.from_file(f"{name}.json")
     tokens = [[*tokenizer.encode(text, add_special_tokens=False).ids, 0xFFFF] for text in texts]
     np.concatenate(tokens).astype("<u2").tofile(f"{name}.expected")
     print(name)
