@@ -5,6 +5,8 @@
 //! keeps no offsets, and always marks the first word alone. So this module follows the **lead** through the
 //! normalizers: the characters at the start of a text that stem from the document's first character.
 
+use std::borrow::Cow;
+
 use fancy_regex::{Regex, RegexBuilder};
 use serde_json::Value;
 use tokenizers::{
@@ -53,9 +55,9 @@ impl LeadTracker {
 
     /// The characters in the lead of a document, after the normalizers that `new` was given.
     pub fn lead_of(&self, normalizers: &[Normalizer], document: &str) -> Result<usize> {
-        let mut text = document.to_owned();
+        let mut text = Cow::Borrowed(document);
         let mut lead = 1;
-        for (normalizer, pattern) in normalizers.iter().zip(&self.patterns) {
+        for (index, (normalizer, pattern)) in normalizers.iter().zip(&self.patterns).enumerate() {
             let lead_text = &text[..text.len() - after_lead(&text, lead).len()];
             lead = match (normalizer, pattern) {
                 (Normalizer::Replace(replace), Some(pattern)) => {
@@ -71,7 +73,9 @@ impl LeadTracker {
                 }
                 _ => normalizer.normalize(lead_text)?.chars().count(),
             };
-            text = normalizer.normalize(&text)?.into_owned();
+            if index + 1 < normalizers.len() {
+                text = normalizer.normalize(&text)?.into_owned().into();
+            }
         }
         Ok(lead)
     }

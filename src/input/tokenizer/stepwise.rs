@@ -4,7 +4,7 @@
 //! The library runs each of them alone. It shows no words, only tokens, so each step gets a model whose
 //! tokens are the bytes of its words.
 
-use std::{collections::HashMap, ops::Range};
+use std::collections::HashMap;
 
 use serde_json::{Map, Value, json};
 use tokenizers::{EncodeOptions, Result, Tokenizer};
@@ -17,8 +17,6 @@ use super::{
 /// In a step's model, a byte's token is the byte, and this much more at the end of a word.
 const BYTES: u32 = 256;
 const WORD_END: &str = "</w>";
-/// The bytes of UTF-8 that follow the first of a character.
-const CONTINUATION_BYTES: Range<u32> = 0x80..0xC0;
 
 pub struct Stepwise {
     /// Gives the bytes of the normalized text, and between them the added tokens.
@@ -106,21 +104,23 @@ impl Stepwise {
         &self,
         steps: &[Step],
         word: &str,
-        lead: usize,
+        mut lead: usize,
         visit: &mut dyn FnMut(&str) -> Result<()>,
     ) -> Result<()> {
         let Some((step, later)) = steps.split_first() else { return visit(word) };
         let lacks = |mark: &&str| lead > 0 && !word.starts_with(' ') && !word.starts_with(mark);
         let mark = step.first_mark.as_deref().filter(lacks).unwrap_or_default();
         let tokens = tokens_of(&step.splitter, &[mark, word].concat())?;
-        let mut lead = step.respelled_lead(word, lead, &tokens);
+        if lead > 0 && step.respells() {
+            // All that does not stem from the word's later characters is of the lead, also a prefix.
+            let after = after_lead(word, lead);
+            let respelled_after =
+                if step.spells_bytes { after.len() } else { after.chars().count() };
+            lead = self.text_of(step, &tokens)?.chars().count() - respelled_after;
+        }
         let mut rest = word;
         for part in tokens.split_inclusive(|&token| token >= BYTES) {
-            let bytes = part.iter().map(|token| (token % BYTES) as u8);
-            let part = match step.spells_bytes {
-                true => bytes.map(|byte| self.spellings[usize::from(byte)]).collect(),
-                false => String::from_utf8(bytes.collect())?,
-            };
+            let part = self.text_of(step, part)?;
             if lead > 0
                 && !step.respells()
                 && let Some((removed, after)) = rest.split_once(&part)
@@ -132,6 +132,15 @@ impl Stepwise {
             lead -= part.chars().take(lead).count();
         }
         Ok(())
+    }
+
+    /// The text that the tokens of a step's model stand for.
+    fn text_of(&self, step: &Step, tokens: &[u32]) -> Result<String> {
+        let bytes = tokens.iter().map(|token| (token % BYTES) as u8);
+        Ok(match step.spells_bytes {
+            true => bytes.map(|byte| self.spellings[usize::from(byte)]).collect(),
+            false => String::from_utf8(bytes.collect())?,
+        })
     }
 }
 
@@ -162,19 +171,6 @@ impl Step {
     /// Whether the step respells a word, and removes nothing. Other steps only split and remove.
     fn respells(&self) -> bool {
         self.spells_bytes || self.is_metaspace
-    }
-
-    /// The characters in the lead of a word that has become `tokens`. A prefix belongs to the lead.
-    fn respelled_lead(&self, word: &str, lead: usize, tokens: &[u32]) -> usize {
-        if lead == 0 || !self.respells() {
-            return lead;
-        }
-        let rest = after_lead(word, lead);
-        if self.spells_bytes {
-            return tokens.len() - rest.len();
-        }
-        let begins_character = |&&token: &&u32| !CONTINUATION_BYTES.contains(&(token % BYTES));
-        tokens.iter().filter(begins_character).count() - rest.chars().count()
     }
 }
 
