@@ -32,18 +32,6 @@ mod verify;
 mod ingest;
 mod state;
 
-mod lcp;
-
-mod dcx;
-
-mod index;
-
-mod check;
-
-mod text;
-
-mod input;
-
 mod sys;
 
 #[cfg(test)]

@@ -5,22 +5,16 @@ use std::{collections::BTreeSet, fs, path::Path};
 use proc_macro2::{TokenStream, TokenTree};
 
 /// From the top down.
-const ROWS: [&[&str]; 12] = [
+const ROWS: [&[&str]; 6] = [
     &["python"],
     &["cli"],
     &["api"],
     &["build", "verify", "dups", "matching", "plan"],
     &["ingest", "state"],
-    &["lcp"],
-    &["dcx"],
-    &["index"],
-    &["check"],
-    &["text"],
-    &["input"],
     &["sys"],
 ];
 
-/// The crate below all rows.
+/// The lowest crate, which the front ends reach only through the API.
 const EM: &str = "sufflux_em";
 
 fn row_of(module: &str) -> Option<usize> {
@@ -146,9 +140,9 @@ fn every_form_of_a_path_is_seen() {
 
 #[test]
 fn upward_and_sideways_uses_are_forbidden() {
-    assert!(may_use("build", "text") && may_use("cli", "api") && may_use("sys", EM));
+    assert!(may_use("build", "ingest") && may_use("cli", "api") && may_use("sys", EM));
     for (user, used) in
-        [("text", "check"), ("plan", "build"), ("cli", "sys"), ("cli", EM), ("dcx", "Build")]
+        [("sys", "state"), ("plan", "build"), ("cli", "sys"), ("cli", EM), ("ingest", "Build")]
     {
         assert!(!may_use(user, used), "{user} uses {used}");
     }

@@ -138,3 +138,13 @@ impl<T, E: Into<io::Error>> IoContext<T> for std::result::Result<T, E> {
         self.map_err(|cause| Error::io(action, path, cause.into()))
     }
 }
+
+/// The error for an input that cannot be read.
+pub fn unreadable(
+    path: &Path,
+    cause: impl Into<Box<dyn std::error::Error + Send + Sync>>,
+) -> Error {
+    let cause = cause.into();
+    Error::new(ErrorKind::Input, format!("cannot read {}: {cause}", path.display()))
+        .caused_by(cause)
+}

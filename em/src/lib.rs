@@ -12,16 +12,21 @@ compile_error!("sufflux needs a little-endian 64-bit Unix");
 
 pub mod allocator;
 mod budget;
+pub mod clock;
 pub mod comm;
 pub mod cpu;
 mod error;
+pub mod files;
 mod gather;
 pub mod journal;
+pub mod ordered;
 mod printable;
+pub mod program;
 mod record;
 pub mod router;
 pub mod scatter;
 pub mod scratch;
+pub mod sizes;
 mod slot;
 pub mod sort;
 #[cfg(test)]
@@ -31,7 +36,7 @@ pub mod words;
 mod workers;
 
 pub use budget::{Budget, Buffer};
-pub use error::{Error, ErrorKind, IoContext, Result};
+pub use error::{Error, ErrorKind, IoContext, Result, unreadable};
 pub use printable::printable;
 pub use record::Record;
 pub use watch::{Event, Watch};

@@ -2,7 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
+use sufflux_corpus::{Reading, tokenizer::TokenizerFile};
+use sufflux_dcx::{Sampler, Tuning, cover::Cover};
 use sufflux_em::{Error, ErrorKind, Result, Watch, comm::Comm};
+use sufflux_index::{OutputFormat, write::OutputOptions};
 
 use super::{
     host::{Host, Program},
@@ -10,11 +13,8 @@ use super::{
 };
 use crate::{
     build::{BuildOptions, Report},
-    dcx::{Sampler, cover::Cover},
-    index::{OutputFormat, write::OutputOptions},
     ingest::Request,
-    input::{Reading, tokenizer::TokenizerFile},
-    sys::{Resources, Tuning},
+    sys::Resources,
 };
 
 /// Builds a suffix array as `sufflux build` does in one process: within a limit on memory, with

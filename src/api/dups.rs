@@ -5,17 +5,15 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use sufflux_corpus::InputFormat;
+use sufflux_dcx::Tuning;
 use sufflux_em::{Error, ErrorKind, Result};
 
 use super::{
     host::{Host, Program},
     runner::{Finished, Runner},
 };
-use crate::{
-    dups::{Against, Duplicate, DupsOptions, Keep, Show, Summary, Target},
-    input::InputFormat,
-    sys::Tuning,
-};
+use crate::dups::{Against, Duplicate, DupsOptions, Keep, Show, Summary, Target};
 
 /// Finds the passages that an index's text repeats, and can write the inputs without them, as
 /// `sufflux dups` does. A search that was cancelled or has failed resumes when it is run again.

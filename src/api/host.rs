@@ -5,14 +5,12 @@ use std::path::PathBuf;
 use sufflux_em::{
     Error, ErrorKind, Result, Watch,
     comm::{Comm, ProcessRank},
-};
-
-use crate::sys::{
-    memory,
+    files::paths::{expand_rank, is_shard},
     ordered::Threads,
-    paths::{expand_rank, is_shard},
     sizes::MIB,
 };
+
+use crate::sys::memory;
 
 /// What a program's job may take besides what the program holds.
 pub fn program_memory() -> u64 {

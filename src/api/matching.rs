@@ -6,14 +6,12 @@ use std::{
     sync::{Arc, atomic::AtomicBool},
 };
 
+use sufflux_corpus::Reading;
+use sufflux_dcx::Tuning;
 use sufflux_em::{Error, ErrorKind, Event, Result};
 
 use super::runner::{Finished, Runner};
-use crate::{
-    input::Reading,
-    matching::{MatchOptions, MatchSummary, Matched, Show, find_matches},
-    sys::Tuning,
-};
+use crate::matching::{MatchOptions, MatchSummary, Matched, Show, find_matches};
 
 /// Finds the maximal matches of every document in some files, as `sufflux match` does: on all cores,
 /// and in the order of the queries and their starts. For one query in memory there is

@@ -10,6 +10,7 @@ mod build;
 pub(crate) mod command;
 mod dups;
 mod host;
+mod index;
 mod matching;
 mod plan;
 mod verify;
@@ -19,6 +20,7 @@ pub use sufflux_em::{Error, ErrorKind, Event, scratch::Compress};
 pub use self::{
     build::Build,
     dups::Dups,
+    index::Index,
     matching::Match,
     plan::Plan,
     runner::Progress,
@@ -26,13 +28,14 @@ pub use self::{
 };
 pub use crate::{
     build::{Busiest, Report},
-    dcx::{LevelReport, PhaseReport, Sampler},
     dups::{BenchmarkCounts, Duplicate, Keep, Repeat, Summary},
-    index::{
-        Document, Index, OutputFormat,
-        query::{MaximalMatch, Occurrence, Query},
-    },
-    input::InputFormat,
     matching::{MatchSummary, Matched},
     plan::{ByResource, Forecast},
+};
+pub use sufflux_corpus::InputFormat;
+pub use sufflux_dcx::{LevelReport, Sampler};
+pub use sufflux_em::clock::PhaseReport;
+pub use sufflux_index::{
+    Document, OutputFormat,
+    query::{MaximalMatch, Occurrence, Query},
 };

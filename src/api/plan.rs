@@ -1,5 +1,6 @@
 //! Foretelling a build, for programs.
 
+use sufflux_dcx::Tuning;
 use sufflux_em::{Error, ErrorKind, Result, Watch, comm::Comm};
 
 use super::{
@@ -11,7 +12,6 @@ use crate::{
     build::BuildOptions,
     ingest::{Request, most_symbol_bits},
     plan::{Forecast, PlanOptions},
-    sys::Tuning,
 };
 
 /// Far more than any cluster has, and few enough for the forecast's products to fit.

@@ -12,10 +12,10 @@ use std::{
     time::Duration,
 };
 
-use sufflux_em::{Error, Event, Result, Watch, lock, scratch::Compress};
+use sufflux_em::{Error, Event, Result, Watch, lock, program, scratch::Compress};
 
 use super::host::{Asked, Granted, Host};
-use crate::sys::{Resources, memory, program};
+use crate::sys::{Resources, memory};
 
 /// Often enough for a bar to look alive.
 const TICK: Duration = Duration::from_millis(200);

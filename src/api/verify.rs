@@ -2,13 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
+use sufflux_corpus::InputFormat;
+use sufflux_dcx::Tuning;
 use sufflux_em::{Error, ErrorKind, Result};
 
 use super::{
     host::{Host, Program},
     runner::Runner,
 };
-use crate::{input::InputFormat, sys::Tuning, verify::VerifyOptions};
+use crate::verify::VerifyOptions;
 
 /// Checks that an array, from any tool, is the suffix array of a text, as `sufflux verify` does.
 ///

@@ -2,21 +2,29 @@
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use sufflux_em::{Error, ErrorKind, RankContext, Result, comm::Comm, journal::Journal};
+use sufflux_dcx::{
+    Steps, Tuning,
+    check::Passed,
+    sort_suffixes,
+    text::{Alphabet, Checksum},
+};
+use sufflux_em::{
+    Error, ErrorKind, RankContext, Result,
+    clock::{Clock, Phase},
+    comm::Comm,
+    files::audience::Audience,
+    journal::Journal,
+};
+use sufflux_index::{
+    Description, FileNote, Offsets, RelativePath, side_file,
+    write::{ArrayWriter, Columns, Outputs, StagedFile, write_offsets},
+};
 
 use super::{options::BuildOptions, replaced::ReplacedIndex, report::Report, room::Room, settings};
 use crate::{
-    check::Passed,
-    dcx::{Clock, Phase, Steps, sort_suffixes},
-    index::{
-        Description, FileNote, Offsets, RelativePath, side_file,
-        write::{ArrayWriter, Columns, Outputs, StagedFile, write_offsets},
-    },
+    build::lcp_file::LcpFile,
     ingest::{INGEST_ENTRY, Ingest, IngestedText, vocabulary},
-    lcp::LcpFile,
     state::repairing,
-    sys::{Tuning, audience::Audience},
-    text::{Alphabet, Checksum},
 };
 
 /// The journal's entry for outputs that are complete, checked and synced.

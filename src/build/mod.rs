@@ -3,8 +3,8 @@
 //!
 //! This file has the refusals before the long work, and [`job`] that work.
 
-mod array_sink;
 mod job;
+mod lcp_file;
 mod options;
 mod refusals;
 mod replaced;
@@ -14,7 +14,10 @@ mod settings;
 
 use std::time::Instant;
 
-use sufflux_em::{Result, Watch, comm::Comm, journal::EarlierState};
+use sufflux_corpus::Reading;
+use sufflux_dcx::Tuning;
+use sufflux_em::{Result, Watch, clock::Clock, comm::Comm, journal::EarlierState};
+use sufflux_index::write::{Outputs, StagedFile};
 
 use self::{job::Job, room::Room, settings::Settings};
 pub use self::{
@@ -22,13 +25,10 @@ pub use self::{
     report::{Busiest, Report},
 };
 use crate::{
-    dcx::Clock,
-    index::write::{Outputs, StagedFile},
+    build::lcp_file::LCP_ENDS_AT,
     ingest::{Ingest, stamps::InputGuard},
-    input::Reading,
-    lcp::LCP_ENDS_AT,
     state::{self, Earlier, State, StateOptions, stats},
-    sys::{Tuning, budget, memory},
+    sys::{budget, memory},
 };
 
 /// Builds the suffix array. Collective: all ranks return the same error, if any.

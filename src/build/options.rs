@@ -2,20 +2,16 @@
 
 use std::path::{Path, PathBuf};
 
-use sufflux_em::{Result, comm::Comm};
+use sufflux_dcx::{LEVEL_STEPS, array::lookup::LOOKUP_STEPS, lcp::LCP_STEPS};
+use sufflux_em::{Result, comm::Comm, files::paths::real_path};
+use sufflux_index::{
+    TOKENIZER, side_file,
+    write::{Outputs, Protected},
+};
 
 use crate::{
-    dcx::LEVEL_STEPS,
-    index::{
-        TOKENIZER,
-        lookup::LOOKUP_STEPS,
-        side_file,
-        write::{Outputs, Protected},
-    },
     ingest::{INGEST_STEPS, Request},
-    lcp::LCP_STEPS,
     state::{Output, StateOptions},
-    sys::paths::real_path,
 };
 
 #[derive(Clone, Debug)]

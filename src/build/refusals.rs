@@ -2,19 +2,16 @@
 
 use std::{fs, path::Path};
 
-use sufflux_em::{Error, ErrorKind, Result, Watch, comm::Comm};
+use sufflux_corpus::{InputSearch, Inputs, Reading, Shards};
+use sufflux_em::{Error, ErrorKind, Result, Watch, comm::Comm, files::paths::folder_of};
+use sufflux_index::{
+    Description, OutputFormat, SOURCES,
+    documents::NameTable,
+    infinigram, side_file,
+    write::{OutputOptions, Outputs, StagedFile, check_distinct, check_place},
+};
 
 use super::options::BuildOptions;
-use crate::{
-    index::{
-        Description, OutputFormat, SOURCES,
-        documents::NameTable,
-        infinigram, side_file,
-        write::{OutputOptions, Outputs, StagedFile, check_distinct, check_place},
-    },
-    input::{InputSearch, Inputs, Reading, Shards},
-    sys::paths::folder_of,
-};
 
 /// Fails if the array cannot go where it is asked to. Whether it may exist is known only later: an
 /// earlier run may have been killed as it finished.

@@ -2,16 +2,13 @@
 
 use std::path::PathBuf;
 
-use sufflux_em::{RankContext, Result, comm::Comm};
+use sufflux_em::{RankContext, Result, comm::Comm, files::paths::real_path};
+use sufflux_index::{
+    Description, FileNote, has_checksum, side_file,
+    write::{Outputs, remove_output},
+};
 
 use super::options::BuildOptions;
-use crate::{
-    index::{
-        Description, FileNote, has_checksum, side_file,
-        write::{Outputs, remove_output},
-    },
-    sys::paths::real_path,
-};
 
 pub struct ReplacedIndex {
     /// Its files that no output takes the place of.

@@ -1,14 +1,15 @@
 //! The figures of a finished build, over all ranks.
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{RankContext, Result, journal::Journal};
-
-use crate::{
-    check::Passed,
-    dcx::{Clock, LevelReport, PhaseReport},
-    index::Description,
-    state::stats::Usage,
+use sufflux_dcx::{LevelReport, check::Passed};
+use sufflux_em::{
+    RankContext, Result,
+    clock::{Clock, PhaseReport},
+    journal::Journal,
 };
+use sufflux_index::Description;
+
+use crate::state::stats::Usage;
 
 /// What a build took. After a resume, time and traffic are those of the last run.
 ///

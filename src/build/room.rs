@@ -2,20 +2,17 @@
 
 use std::{cell::Cell, ops::RangeInclusive};
 
-use sufflux_em::{Error, ErrorKind, Result, comm::Comm};
+use sufflux_corpus::Decoding;
+use sufflux_dcx::{Planner, Tuning};
+use sufflux_em::{
+    Error, ErrorKind, Result, comm::Comm, files::paths::folder_of, sizes::rounded_up,
+};
+use sufflux_index::write::{OutputOptions, Outputs, StagedFile};
 
 use super::settings::Settings;
 use crate::{
-    dcx::Planner,
-    index::write::{OutputOptions, Outputs, StagedFile},
     ingest::{Estimate, Ingest, Survey, most_symbol_bits},
-    input::Decoding,
-    sys::{
-        Tuning,
-        disks::{self, PendingOutput, ScratchFolders, ScratchNeeds, USUAL_SCRATCH},
-        paths::folder_of,
-        sizes::rounded_up,
-    },
+    sys::disks::{self, PendingOutput, ScratchFolders, ScratchNeeds, USUAL_SCRATCH},
 };
 
 /// An estimate refuses only what is far too small: less than one part in so many of what it needs.

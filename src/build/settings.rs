@@ -1,16 +1,13 @@
 //! The options that shape a job's data. A resumed job keeps those of its first run.
 
 use serde::{Deserialize, Serialize};
+use sufflux_corpus::{Format, Reading};
+use sufflux_dcx::Sampler;
 use sufflux_em::{Error, ErrorKind, Result};
+use sufflux_index::{OutputFormat, USUAL_WIDTH};
 
 use super::options::BuildOptions;
-use crate::{
-    dcx::Sampler,
-    index::{OutputFormat, USUAL_WIDTH},
-    ingest::Request,
-    input::{Format, Reading},
-    state::differing_flag,
-};
+use crate::{ingest::Request, state::differing_flag};
 
 /// The journal's entry.
 pub const ENTRY: &str = "settings";

@@ -1,14 +1,12 @@
 //! Making sure that an index is as it was built, before it is searched.
 
 use serde::{Deserialize, Serialize};
+use sufflux_corpus::Input;
+use sufflux_dcx::text::{Alphabet, Encoding};
 use sufflux_em::{RankContext, Result, journal::Journal};
+use sufflux_index::IndexFiles;
 
-use crate::{
-    index::IndexFiles,
-    ingest::{Survey, stamps::Stamps},
-    input::Input,
-    text::{Alphabet, Encoding},
-};
+use crate::ingest::{Survey, stamps::Stamps};
 
 /// The journal's entry.
 const ENTRY: &str = "checked";

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use sufflux_corpus::LONGEST_NAME;
+use sufflux_dcx::text::Encoding;
 use sufflux_em::{Budget, Error, Result};
 
 use super::{
@@ -9,7 +11,6 @@ use super::{
     table::{Table, TableKind, WordAt},
     view::View,
 };
-use crate::{input::LONGEST_NAME, text::Encoding};
 
 #[derive(Default)]
 pub struct DocumentSpan {

@@ -3,14 +3,13 @@
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
+use sufflux_dcx::text::{DividedFile, table};
 use sufflux_em::{
     RankContext, Record, Result, Worker, bits_for,
     comm::ProcessRank,
     scatter::{Scatter, Space},
     scratch::BlockFile,
 };
-
-use crate::text::{DividedFile, table};
 
 /// The scatter that carries them, which is in no journal.
 const CARRIED: &str = "fetched.0";
@@ -140,7 +139,7 @@ impl Wishes {
         self.fetch(ctx, kind, |worker, offer| {
             let words = (BLOCKS_AT_ONCE * self.block_bytes / 8) as usize;
             let mut buffer = worker.budget.reserve("input", words)?;
-            crate::text::file_range::each_block(worker, ranges, &mut buffer, offer)
+            sufflux_dcx::text::file_range::each_block(worker, ranges, &mut buffer, offer)
         })
     }
 

@@ -3,7 +3,21 @@
 //! A step that an earlier run has finished returns its result at once. Only the listing is made in
 //! every run, since nothing tells how much of it an earlier one got to show.
 
-use sufflux_em::{RankContext, Result, comm::Comm, journal::Journal, scratch::is_step_file};
+use sufflux_corpus::tokenizer::Tokenizer;
+use sufflux_dcx::{
+    Tuning,
+    array::RowReader,
+    lcp,
+    text::{Chunks, Text},
+};
+use sufflux_em::{
+    RankContext, Result,
+    clock::{Clock, Phase},
+    comm::Comm,
+    journal::Journal,
+    scratch::is_step_file,
+};
+use sufflux_index::IndexFiles;
 
 use super::{
     Show,
@@ -23,17 +37,9 @@ use super::{
     write::{Destination, Writer},
 };
 use crate::{
-    dcx::{Clock, Phase},
-    index::{IndexFiles, RowReader},
     ingest::vocabulary,
-    input::tokenizer::Tokenizer,
-    lcp,
     state::repairing,
-    sys::{
-        Tuning,
-        disks::{self, ScratchFolders, ScratchNeeds},
-    },
-    text::{Chunks, Text},
+    sys::disks::{self, ScratchFolders, ScratchNeeds},
 };
 
 /// The journal's entry for a job that has nothing left to do, and the one for `Rules::keeps_characters`.

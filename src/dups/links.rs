@@ -2,16 +2,19 @@
 
 use std::ops::Range;
 
-use sufflux_em::{RankContext, Result, journal::Journal};
-
-use super::marks::Marks;
-use crate::{
-    dcx::{Clock, Phase},
-    index::{NumberFile, RowReader, lookup},
+use sufflux_dcx::{
+    Tuning,
+    array::{NumberFile, RowReader, lookup},
     lcp::{HashedHints, HintedRows},
-    sys::Tuning,
     text::{Alphabet, FileRange, Text, deal},
 };
+use sufflux_em::{
+    RankContext, Result,
+    clock::{Clock, Phase},
+    journal::Journal,
+};
+
+use super::marks::Marks;
 
 /// The journal's entry for which rows this rank has. All that goes by their blocks depends on it.
 const ROWS: &str = "rows";

@@ -8,6 +8,7 @@ use sufflux_em::{
     Result,
     scratch::{Spool, SpoolWriter, Spooled},
 };
+use sufflux_index::Document;
 
 use super::{
     Duplicate, Show,
@@ -19,7 +20,6 @@ use super::{
     to_root,
     view::Wanted,
 };
-use crate::index::Document;
 
 /// The spool of a round, which is in no journal.
 const LISTED: &str = "listed.0";
@@ -200,7 +200,7 @@ impl Joiner<'_, '_> {
             return Ok(());
         }
         *self.shown = range.end;
-        let document = Document { number: *number, name: &self.name, start: span.start };
+        let document = Document::new(*number, &self.name, span.start);
         (self.show)(Duplicate { range, document: self.is_collection.then_some(document) })
     }
 }

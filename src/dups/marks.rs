@@ -4,16 +4,16 @@ use std::{ops::Range, sync::Mutex};
 
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
+use sufflux_dcx::{
+    array::RowReader,
+    text::{Addresses, Chunks},
+};
 use sufflux_em::{
     Buffer, RankContext, Record, Result, Worker, failpoint, journal::Journal, lock, router::Outbox,
     scatter::Scatter, scratch::BlockFile,
 };
 
 use super::groups::{Keep, LinkedRows, LinkedStretches};
-use crate::{
-    index::RowReader,
-    text::{Addresses, Chunks},
-};
 
 /// The scatter of a wave's marks.
 const MARKED: &str = "marked.0";

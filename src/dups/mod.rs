@@ -33,7 +33,9 @@ mod write;
 
 use std::{ops::Range, time::Instant};
 
-use sufflux_em::{Result, Watch, comm::Comm, journal::EarlierState};
+use sufflux_dcx::Tuning;
+use sufflux_em::{Result, Watch, clock::Clock, comm::Comm, journal::EarlierState};
+use sufflux_index::{Description, Document, IndexFiles};
 
 pub use self::{
     against::Against,
@@ -44,10 +46,8 @@ pub use self::{
 };
 use self::{against::Benchmark, job::Job, report::Report, settings::Settings, write::Destination};
 use crate::{
-    dcx::Clock,
-    index::{Description, Document, IndexFiles},
     state::{self, Earlier, State, StateOptions, stats},
-    sys::{Tuning, budget, memory},
+    sys::{budget, memory},
 };
 
 /// A range of the text that repeats other text.

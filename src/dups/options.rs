@@ -2,7 +2,16 @@
 
 use std::path::PathBuf;
 
+use sufflux_dcx::{
+    array::lookup::LOOKUP_STEPS,
+    lcp::{HINTS_STEP, LCP_STEPS},
+    text::deal::DEAL_STEPS,
+};
 use sufflux_em::{Result, comm::Comm};
+use sufflux_index::{
+    Description, side_file,
+    write::{Protected, check_distinct},
+};
 
 use super::{
     against::{AGAINST_STEPS, Against},
@@ -13,16 +22,8 @@ use super::{
     write::{Target, WRITE_STEPS},
 };
 use crate::{
-    index::{
-        Description,
-        lookup::LOOKUP_STEPS,
-        side_file,
-        write::{Protected, check_distinct},
-    },
-    lcp::{HINTS_STEP, LCP_STEPS},
     state::{StateOptions, stats},
     sys::Resources,
-    text::deal::DEAL_STEPS,
 };
 
 #[derive(Clone, Debug)]

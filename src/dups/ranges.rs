@@ -3,13 +3,13 @@
 use std::ops::Range;
 
 use sufflux_em::{Budget, Result};
+use sufflux_index::Description;
 
 use super::{
     documents::{DocumentReader, DocumentSpan},
     reader::Reader,
     view::View,
 };
-use crate::index::Description;
 
 /// A finder has a reader each for the marks, the text, and a table's entries and names.
 pub const FINDER_READERS: usize = 4;

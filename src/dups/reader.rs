@@ -4,10 +4,10 @@
 use std::{ops::Range, path::Path};
 
 use bytemuck::Pod;
+use sufflux_dcx::text::FileRange;
 use sufflux_em::{Budget, Buffer, Error, Result, scratch::Traffic};
 
 use super::fetch::LocalCopy;
-use crate::text::FileRange;
 
 /// A reader holds at most so many words, which stay in the cache, and at least so many blocks of a
 /// copy, so that a short read never goes beyond them.

@@ -1,14 +1,14 @@
 //! The figures of a finished search, over all ranks: the keys of `--stats`.
 
 use serde::Serialize;
-use sufflux_em::{RankContext, Result};
+use sufflux_em::{
+    RankContext, Result,
+    clock::{Clock, PhaseReport},
+};
+use sufflux_index::IndexFiles;
 
 use super::summary::{BenchmarkCounts, Summary};
-use crate::{
-    dcx::{Clock, PhaseReport},
-    index::IndexFiles,
-    state::stats::Usage,
-};
+use crate::state::stats::Usage;
 
 /// The keys that a build's report has too mean the same.
 #[derive(Serialize)]

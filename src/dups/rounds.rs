@@ -2,9 +2,8 @@
 
 use std::ops::Range;
 
+use sufflux_dcx::{Tuning, text::file_range::even_part};
 use sufflux_em::{RankContext, Result, Worker};
-
-use crate::{sys::Tuning, text::file_range::even_part};
 
 /// So many rounds keep the scratch of each small, and what a kill loses.
 const MOST_ROUNDS: u64 = 16;

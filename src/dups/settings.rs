@@ -1,14 +1,17 @@
 //! The options that shape a search's data. A resumed one keeps those of its first run.
 
 use serde::{Deserialize, Serialize};
+use sufflux_corpus::InputFormat;
+use sufflux_dcx::Tuning;
 use sufflux_em::{
     Result,
     comm::Comm,
     journal::{EarlierState, Journal},
 };
+use sufflux_index::IndexFiles;
 
 use super::{groups::Keep, options::DupsOptions};
-use crate::{index::IndexFiles, input::InputFormat, state::differing_flag, sys::Tuning};
+use crate::state::differing_flag;
 
 /// The journal's entry.
 const ENTRY: &str = "settings";

@@ -3,8 +3,7 @@
 use std::ops::Range;
 
 use sufflux_em::{Error, Result};
-
-use crate::index::{IndexFiles, documents::TableEntry, stale};
+use sufflux_index::{IndexFiles, documents::TableEntry, stale};
 
 /// The layout of an index's table.
 #[derive(Clone, Copy)]

@@ -3,22 +3,20 @@
 
 use std::{ops::Range, path::Path};
 
+use sufflux_dcx::text::{Chunks, DividedFile};
 use sufflux_em::{
     Budget, RankContext, Result,
     scratch::{BlockFile, Traffic},
+};
+use sufflux_index::{
+    IndexFiles,
+    documents::{NameTable, TableHeader},
 };
 
 use super::{
     fetch::{self, CopyKind, LocalCopy, Wishes},
     reader::{Reader, Source, reader_words},
     table::{Table, TableKind, WordAt},
-};
-use crate::{
-    index::{
-        IndexFiles,
-        documents::{NameTable, TableHeader},
-    },
-    text::{Chunks, DividedFile},
 };
 
 /// The bytes of text on either side of a span that finding its ranges may read, besides a window.

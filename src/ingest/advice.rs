@@ -1,12 +1,10 @@
 //! What is refused or remarked of a request, once its inputs are found.
 
+use sufflux_corpus::{FileName, Format, InputFormat, Inputs, Reading, Rules};
 use sufflux_em::{Error, ErrorKind, Event, Result, Watch};
+use sufflux_index::{OutputFormat, infinigram, write::OutputOptions};
 
 use super::{pieces::window_memory, request::Request};
-use crate::{
-    index::{OutputFormat, infinigram, write::OutputOptions},
-    input::{FileName, Format, InputFormat, Inputs, Reading, Rules},
-};
 
 impl Request {
     /// Fails if the flags do not suit what the inputs are.

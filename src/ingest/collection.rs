@@ -1,6 +1,11 @@
 //! `OUT.text` and `OUT.docs` from inputs that are decoded.
 
-use sufflux_em::{Event, RankContext, Result, Watch, Worker, scratch::Spool};
+use sufflux_corpus::{Format, Inputs, Notes, Reading};
+use sufflux_em::{Event, RankContext, Result, Watch, Worker, clock::Phase, scratch::Spool};
+use sufflux_index::{
+    documents::{NameTable, TableEntry, TableHeader},
+    write::{StagedFile, Written},
+};
 
 use super::{
     entries::{DECODED, WRITTEN},
@@ -12,14 +17,6 @@ use super::{
     spooler::{Decoded, Decoder},
     step::Ingest,
     table_writer::TableWriter,
-};
-use crate::{
-    dcx::Phase,
-    index::{
-        documents::{NameTable, TableEntry, TableHeader},
-        write::{StagedFile, Written},
-    },
-    input::{Format, Inputs, Notes, Reading},
 };
 
 const WRITE: Phase = Phase { action: "writing the text", ends_at: 0.015 };

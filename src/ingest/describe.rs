@@ -2,17 +2,15 @@
 
 use std::path::PathBuf;
 
+use sufflux_corpus::{Element, TokenFile};
 use sufflux_em::Result;
+use sufflux_index::{Description, Documents, Origin, RelativePath, Sources, Tokens, modified};
 
 use super::{
     identity,
     join::Joined,
     stamps,
     step::{Ingest, IngestedText},
-};
-use crate::{
-    index::{Description, Documents, Origin, RelativePath, Sources, Tokens, modified},
-    input::{Element, TokenFile},
 };
 
 impl Ingest<'_> {

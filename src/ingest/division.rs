@@ -2,12 +2,9 @@
 
 use std::ops::Range;
 
+use sufflux_corpus::{Group, Input, Inputs, Reach};
+use sufflux_dcx::text::{FileRange, file_range};
 use sufflux_em::{Result, comm::Comm};
-
-use crate::{
-    input::{Group, Input, Inputs, Reach},
-    text::{FileRange, file_range},
-};
 
 /// The file ranges that are held at once.
 const AT_ONCE: usize = 1024;

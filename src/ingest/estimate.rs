@@ -3,16 +3,14 @@
 use std::cell::Cell;
 
 use serde::{Deserialize, Serialize};
+use sufflux_corpus::{
+    Decoding, Input, Inputs, Reach, Sink,
+    tokenizer::{Tokenizer, tokenizing},
+};
 use sufflux_em::{Error, ErrorKind, Result};
+use sufflux_index::documents::TableEntry;
 
 use super::request::Request;
-use crate::{
-    index::documents::TableEntry,
-    input::{
-        Decoding, Input, Inputs, Reach, Sink,
-        tokenizer::{Tokenizer, tokenizing},
-    },
-};
 
 /// So many of the files that need decoding are begun, for so many bytes of text in all.
 const DECODED_FILES: u64 = 8;

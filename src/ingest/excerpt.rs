@@ -1,8 +1,8 @@
 //! A look at a text that is too long to read: blocks from evenly spaced places.
 
+use sufflux_corpus::Input;
+use sufflux_dcx::text::FileRange;
 use sufflux_em::{Result, scratch::Traffic};
-
-use crate::{input::Input, text::FileRange};
 
 /// So many blocks of so many bytes, which is a whole number of any symbols.
 #[derive(Clone, Copy)]

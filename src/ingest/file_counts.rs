@@ -2,13 +2,13 @@
 //! without reading the files before it.
 
 use serde::{Deserialize, Serialize};
+use sufflux_corpus::Inputs;
 use sufflux_em::{RankContext, Result};
 
 use super::{
     pieces::{Done, Passed},
     spooler::Decoded,
 };
-use crate::input::Inputs;
 
 /// Of more files, none are kept, since the list is held in memory.
 const MOST_FILES: u64 = 16_384;

@@ -6,16 +6,15 @@ use std::{
 };
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Error, ErrorKind, RankContext, Result, comm::ProcessRank};
+use sufflux_corpus::{Group, Inputs, Reach};
+use sufflux_dcx::text::{Checksum, file_range};
+use sufflux_em::{
+    Error, ErrorKind, RankContext, Result, comm::ProcessRank, files::paths::expand_rank,
+};
+use sufflux_index::{Fingerprints, Origin};
 use twox_hash::XxHash3_64;
 
 use super::{division::OwnBytes, stamps};
-use crate::{
-    index::{Fingerprints, Origin},
-    input::{Group, Inputs, Reach},
-    sys::paths::expand_rank,
-    text::{Checksum, file_range},
-};
 
 /// With more files than this, consecutive ones share a fingerprint.
 const MOST_FINGERPRINTS: u64 = 1024;

@@ -3,10 +3,13 @@
 use std::{io::Write, ops::Range};
 
 use serde::{Deserialize, Serialize};
+use sufflux_corpus::{Decoding, Input, Notes, Reach, Reading, TokenFile};
+use sufflux_dcx::text::{Checksum, FileRange, RunningChecksum, file_range};
 use sufflux_em::{
     IoContext, RankContext, Result,
     scratch::{cache::Throttle, close, private_file},
 };
+use sufflux_index::write::{Outputs, StagedFile, Written};
 
 use super::{
     division::OwnBytes,
@@ -15,11 +18,6 @@ use super::{
     sources::WrittenSources,
     step::Ingest,
     streams::Streams,
-};
-use crate::{
-    index::write::{Outputs, StagedFile, Written},
-    input::{Decoding, Input, Notes, Reach, Reading, TokenFile},
-    text::{Checksum, FileRange, RunningChecksum, file_range},
 };
 
 /// What is known of `OUT.text` and `OUT.docs` once they are written.

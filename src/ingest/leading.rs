@@ -2,12 +2,9 @@
 
 use std::path::Path;
 
+use sufflux_corpus::{Part, Sink, token_offsets};
 use sufflux_em::{Error, ErrorKind, Result};
-
-use crate::{
-    index::infinigram,
-    input::{Part, Sink, token_offsets},
-};
+use sufflux_index::infinigram;
 
 /// Passes documents on in that form.
 pub struct LeadingSeparators<'a> {

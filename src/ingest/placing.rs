@@ -7,9 +7,9 @@ use sufflux_em::{
     RankContext, Result, Worker,
     scratch::{Spool, Spooled},
 };
+use sufflux_index::write::{SliceWriter, StagedFile, Written};
 
 use super::rounds::{Round, Rounds};
-use crate::index::write::{SliceWriter, StagedFile, Written};
 
 /// The results that are held at once.
 const AT_ONCE: usize = 512;

@@ -3,16 +3,13 @@
 
 use std::path::PathBuf;
 
-use sufflux_em::Result;
+use sufflux_corpus::{Inputs, Reading, tokenizer::TokenizerFile};
+use sufflux_dcx::{Planner, Sampler, Tuning, lcp};
+use sufflux_em::{Result, sizes::KIB};
+use sufflux_index::{OutputFormat, write::OutputOptions};
 
 use super::estimate::Estimate;
-use crate::{
-    dcx::{Planner, Sampler},
-    index::{OutputFormat, write::OutputOptions},
-    input::{Inputs, Reading, tokenizer::TokenizerFile},
-    lcp,
-    sys::{Resources, Tuning, budget::Allotment, sizes::KIB},
-};
+use crate::sys::{Resources, budget::Allotment};
 
 /// Files of 32-bit tokens have room for more, but vocabularies are far smaller.
 const MOST_SYMBOL_BITS: usize = 24;

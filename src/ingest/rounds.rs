@@ -3,9 +3,8 @@
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use sufflux_dcx::{Tuning, text::file_range};
 use sufflux_em::{RankContext, Result, journal::Journal};
-
-use crate::{sys::Tuning, text::file_range};
 
 /// A kill then loses little, and an output in parts gets few more.
 const MOST_ROUNDS: u64 = 16;

@@ -8,16 +8,16 @@ use sufflux_em::{
     RankContext, Result, Worker,
     scratch::{Spool, SpoolWriter, Spooled},
 };
+use sufflux_index::{
+    documents::{NameTable, TableEntry, TableHeader},
+    write::{StagedFile, Written},
+};
 
 use super::{
     pieces::{Done, Passed},
     placing::{Destination, Lengths, Placer, Placing, Section},
     spooler::Decoded,
     table_writer::TableWriter,
-};
-use crate::index::{
-    documents::{NameTable, TableEntry, TableHeader},
-    write::{StagedFile, Written},
 };
 
 // The sections. The last is only measured.

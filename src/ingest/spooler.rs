@@ -4,6 +4,10 @@ use std::path::Path;
 
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
+use sufflux_corpus::{
+    Part, Place, Rules, Sink, numbered_name,
+    tokenizer::{Tokenizer, tokenizing},
+};
 use sufflux_em::{
     Result,
     scratch::{SpoolReader, SpoolWriter, Spooled},
@@ -14,10 +18,6 @@ use super::{
     leading::LeadingSeparators,
     pieces::{Done, PieceReader, Work},
     sources::SpooledSources,
-};
-use crate::input::{
-    Part, Place, Rules, Sink, numbered_name,
-    tokenizer::{Tokenizer, tokenizing},
 };
 
 /// The bytes of the widest symbol.

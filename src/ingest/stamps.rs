@@ -4,14 +4,12 @@
 use std::{cell::Cell, hash::Hasher, ops::BitXor};
 
 use serde::{Deserialize, Serialize};
+use sufflux_corpus::{Input, Inputs, Reach};
+use sufflux_dcx::text::Checksum;
 use sufflux_em::{RankContext, Result, comm::Comm};
 use twox_hash::XxHash3_64;
 
 use super::identity::Contents;
-use crate::{
-    input::{Input, Inputs, Reach},
-    text::Checksum,
-};
 
 /// Hashes over some files, as one rank has found them.
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]

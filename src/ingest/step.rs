@@ -3,7 +3,22 @@
 use std::{collections::HashSet, fs::File};
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Error, Event, RankContext, Result, bits_for, comm::Comm, journal::Journal};
+use sufflux_corpus::{Inputs, Reach, Reading, tokenizer::LoadedTokenizer};
+use sufflux_dcx::{
+    Tuning,
+    text::{Checksum, Encoding, FileRange, file_range},
+};
+use sufflux_em::{
+    Error, Event, RankContext, Result, bits_for,
+    clock::{Clock, Phase},
+    comm::Comm,
+    journal::Journal,
+    sizes::KIB,
+};
+use sufflux_index::{
+    Fingerprints, infinigram,
+    write::{Outputs, StagedFile},
+};
 
 use super::{
     entries::{self, INGEST_ENTRY, INPUTS, JOINED, SURVEYED},
@@ -15,16 +30,6 @@ use super::{
     stamps::{InputGuard, Stamps},
     streams::{self, skim_streams},
     survey::Survey,
-};
-use crate::{
-    dcx::{Clock, Phase},
-    index::{
-        Fingerprints, infinigram,
-        write::{Outputs, StagedFile},
-    },
-    input::{Inputs, Reach, Reading, tokenizer::LoadedTokenizer},
-    sys::{Tuning, sizes::KIB},
-    text::{Checksum, Encoding, FileRange, file_range},
 };
 
 const JOIN: Phase = Phase { action: "joining the inputs", ends_at: 0.01 };

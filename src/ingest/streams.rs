@@ -1,12 +1,9 @@
 //! What the inputs that can be read only once have held.
 
 use serde::{Deserialize, Serialize};
+use sufflux_corpus::{Group, Inputs, Reach};
+use sufflux_dcx::text::{Checksum, RunningChecksum, file_range};
 use sufflux_em::{Error, ErrorKind, RankContext, Result};
-
-use crate::{
-    input::{Group, Inputs, Reach},
-    text::{Checksum, RunningChecksum, file_range},
-};
 
 /// What has been read of a job's streams, laid end to end.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]

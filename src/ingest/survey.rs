@@ -3,16 +3,16 @@
 use std::{collections::HashSet, sync::Mutex};
 
 use serde::{Deserialize, Serialize};
+use sufflux_dcx::{
+    check::{HashKey, TextDigest},
+    narrow::Narrow,
+    text::{Alphabet, Checksum, Encoding, FileRange, file_range, first_slot},
+};
 use sufflux_em::{Error, ErrorKind, RankContext, Result, Worker, cpu, lock};
 
 use super::{
     rounds::{Round, Rounds},
     vocabulary,
-};
-use crate::{
-    check::{HashKey, TextDigest},
-    dcx::narrow::Narrow,
-    text::{Alphabet, Checksum, Encoding, FileRange, file_range, first_slot},
 };
 
 /// The set of tokens lives on the heap, in place of one part in so many of the buffers.
@@ -128,7 +128,7 @@ struct Surveyed {
 #[derive(Default, Serialize, Deserialize)]
 struct Findings {
     /// Ascending, and cut off one after the most that there may be.
-    #[serde(with = "crate::text::compact")]
+    #[serde(with = "sufflux_dcx::text::compact")]
     symbols: Vec<u32>,
     last: u32,
     fingerprint: u64,

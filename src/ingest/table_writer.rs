@@ -1,9 +1,9 @@
 //! Writing one job's part of a table of names, such as `OUT.docs`.
 
 use sufflux_em::{Buffer, Result, Worker};
+use sufflux_index::documents::TableEntry;
 
 use super::placing::Section;
-use crate::index::documents::TableEntry;
 
 pub struct TableWriter<'a> {
     worker: &'a Worker<'a>,

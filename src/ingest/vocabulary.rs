@@ -1,8 +1,9 @@
 //! The memory that a text's distinct tokens take, on the heap and so out of the budget.
 
+use sufflux_dcx::text::Alphabet;
 use sufflux_em::{Buffer, Error, ErrorKind, RankContext, Result};
 
-use crate::{sys::budget::LEAST_SHARE, text::Alphabet};
+use crate::sys::budget::LEAST_SHARE;
 
 /// So many need no room of their own.
 const FEW_TOKENS: usize = 1 << 10;

@@ -1,12 +1,12 @@
 //! Showing the tasks' results in order, and summing them up.
 
 use sufflux_em::Result;
+use sufflux_index::query::Scan;
 
 use super::{
     MatchSummary, Matched, Show,
     tasks::{Finding, LongQuery, Outcome, Searches, Segment, SegmentResult, ShortResult},
 };
-use crate::index::query::Scan;
 
 pub struct Collector<'a, 's> {
     searches: &'a Searches<'a>,

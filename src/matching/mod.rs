@@ -13,18 +13,16 @@ mod tasks;
 
 use std::path::PathBuf;
 
-use sufflux_em::{Result, Watch};
+use sufflux_corpus::Reading;
+use sufflux_dcx::Tuning;
+use sufflux_em::{Result, Watch, ordered};
+use sufflux_index::{
+    Description, Index,
+    query::{MaximalMatch, check_min_length},
+};
 
 use self::{
     collector::Collector, queries::Queries, reader::Reader, shares::Shares, tasks::Searches,
-};
-use crate::{
-    index::{
-        Description, Index,
-        query::{MaximalMatch, check_min_length},
-    },
-    input::Reading,
-    sys::{Tuning, ordered},
 };
 
 #[derive(Debug, Default)]

@@ -2,14 +2,13 @@
 
 use std::path::Path;
 
-use sufflux_em::{Error, ErrorKind, Event, Result, Watch, comm::Comm};
+use sufflux_corpus::{
+    Format, InputSearch, Inputs, Reading, Rules, Shards, tokenizer::TokenizerFile,
+};
+use sufflux_em::{Error, ErrorKind, Event, Result, Watch, comm::Comm, files::paths::is_shard};
+use sufflux_index::Description;
 
 use super::MatchOptions;
-use crate::{
-    index::Description,
-    input::{Format, InputSearch, Inputs, Reading, Rules, Shards, tokenizer::TokenizerFile},
-    sys::paths::is_shard,
-};
 
 pub struct Queries {
     pub inputs: Inputs,

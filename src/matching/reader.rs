@@ -2,20 +2,21 @@
 
 use std::{path::Path, sync::Arc};
 
-use sufflux_em::{ErrorKind, Event, Result, Watch, scratch::Traffic};
+use sufflux_corpus::{
+    Decoding, Format, IdParser, Input, Notes, Part, Reach, SKIP_ADVICE, Sink,
+    tokenizer::{Tokenizer, tokenizing},
+};
+use sufflux_em::{
+    ErrorKind, Event, Result, Watch,
+    ordered::{self, Push},
+    scratch::Traffic,
+};
+use sufflux_index::query::{check_bases, first_without_complement};
 
 use super::{
     queries::{Queries, Spelling},
     store::{Gatherer, Stored},
     tasks::{Batch, LongQuery, Searches, Segment, Task},
-};
-use crate::{
-    index::query::{check_bases, first_without_complement},
-    input::{
-        Decoding, Format, IdParser, Input, Notes, Part, Reach, SKIP_ADVICE, Sink,
-        tokenizer::{Tokenizer, tokenizing},
-    },
-    sys::ordered::{self, Push},
 };
 
 pub struct Reader<'a> {

@@ -1,20 +1,20 @@
 //! Dividing the memory: among the index, a tokenizer, a decompressor and the threads with their tasks.
 
-use sufflux_em::{Result, comm::Comm};
+use sufflux_corpus::tokenizer::Tokenizer;
+use sufflux_dcx::Tuning;
+use sufflux_em::{
+    Result,
+    comm::Comm,
+    ordered::{TASKS_FOR_A_THREAD, Threads},
+    sizes::{KIB, MIB},
+};
+use sufflux_index::{Description, Index};
 
 use super::{
     MatchOptions,
     queries::{Queries, Spelling},
 };
-use crate::{
-    index::{Description, Index},
-    input::tokenizer::Tokenizer,
-    sys::{
-        Tuning, memory,
-        ordered::{TASKS_FOR_A_THREAD, Threads},
-        sizes::{KIB, MIB},
-    },
-};
+use crate::sys::memory;
 
 /// A longer query waits in a file.
 const HELD_BYTES: u64 = MIB;

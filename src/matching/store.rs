@@ -2,14 +2,11 @@
 
 use std::{fs::File, io::Write, ops::Range, path::Path};
 
+use sufflux_corpus::{Part, Sink};
 use sufflux_em::{IoContext, Result};
-
-use crate::{
-    index::{
-        RandomFile,
-        search::{Sequence, Store},
-    },
-    input::{Part, Sink},
+use sufflux_index::{
+    RandomFile,
+    search::{Sequence, Store},
 };
 
 /// Stored bytes are gone through so many at a time, which are whole symbols.

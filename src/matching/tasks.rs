@@ -2,13 +2,11 @@
 
 use std::{borrow::Cow, ops::Range, sync::Arc};
 
+use sufflux_corpus::tokenizer::Tokenizer;
 use sufflux_em::{Error, ErrorKind, Result};
+use sufflux_index::query::{Hit, MaximalMatch, Query};
 
 use super::store::Stored;
-use crate::{
-    index::query::{Hit, MaximalMatch, Query},
-    input::tokenizer::Tokenizer,
-};
 
 /// A name takes about so many times less of a task's memory than a symbol may.
 const NAME_DIVISOR: usize = 64;

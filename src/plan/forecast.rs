@@ -1,15 +1,14 @@
 //! What a build will take.
 
 use serde::Serialize;
+use sufflux_dcx::{LevelReport, Planner, SinkNeeds, Tuning};
 use sufflux_em::{Result, comm::ExchangeSizes, scratch::Compress, sort::Sink};
+use sufflux_index::{OutputFormat, write::column_words};
 
 use super::{profile::Profile, rates::ByResource, walk::Walk};
 use crate::{
-    dcx::{LevelReport, Planner, SinkNeeds},
-    index::{OutputFormat, write::column_words},
     ingest::{Request, vocabulary},
     sys::{
-        Tuning,
         budget::Allotment,
         disks::{ScratchNeeds, USUAL_SCRATCH},
     },

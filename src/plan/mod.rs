@@ -6,22 +6,20 @@ mod profile;
 mod rates;
 mod walk;
 
+use sufflux_corpus::{InputSearch, Shards};
+use sufflux_dcx::Tuning;
 use sufflux_em::{
     Result, Watch,
     comm::{Comm, ProcessRank},
 };
+use sufflux_index::OutputFormat;
 
 pub use self::{
     forecast::Forecast,
     rates::{ByResource, TrialBuild},
 };
 use self::{profile::Profile, rates::Bench};
-use crate::{
-    index::OutputFormat,
-    ingest::Request,
-    input::{InputSearch, Shards},
-    sys::{Tuning, budget::Allotment},
-};
+use crate::{ingest::Request, sys::budget::Allotment};
 
 #[derive(Clone, Debug, Default)]
 pub struct PlanOptions {

@@ -2,21 +2,21 @@
 
 use std::collections::BTreeMap;
 
-use sufflux_em::{Error, ErrorKind, Result, bits_for, comm::Comm, scratch::Traffic};
-
-use crate::{
-    dcx::{
-        minimizer::Minimizer,
-        narrow::{Narrow, Narrower, RareRunCount},
-    },
-    index::write::Outputs,
-    ingest::{
-        Estimate, Request,
-        excerpt::{self, Spacing},
-        most_symbol_bits,
-    },
-    input::{Decoding, Inputs, Reach, UNLIMITED_MEMORY, all_ones, tokenizer::TokenizerFile},
+use sufflux_corpus::{
+    Decoding, Inputs, Reach, UNLIMITED_MEMORY, all_ones, tokenizer::TokenizerFile,
+};
+use sufflux_dcx::{
+    minimizer::Minimizer,
+    narrow::{Narrow, Narrower, RareRunCount},
     text::{Alphabet, Chunk, Chunks, Encoding, Text, bits},
+};
+use sufflux_em::{Error, ErrorKind, Result, bits_for, comm::Comm, scratch::Traffic};
+use sufflux_index::write::Outputs;
+
+use crate::ingest::{
+    Estimate, Request,
+    excerpt::{self, Spacing},
+    most_symbol_bits,
 };
 
 /// The excerpt of plain files has so many blocks of so many bytes. A block is taken as a chunk.

@@ -9,15 +9,15 @@ use std::{
 };
 
 use serde::Serialize;
-use sufflux_em::{IoContext, Result, Watch, comm::Comm, scratch::cache};
+use sufflux_corpus::{InputFormat, InputSearch, Shards};
+use sufflux_dcx::{Sampler, Tuning};
+use sufflux_em::{
+    IoContext, Result, Watch, comm::Comm, files::audience::PRIVATE_FOLDER, scratch::cache,
+    sizes::MIB,
+};
 
 use super::{forecast::Forecast, profile::Profile};
-use crate::{
-    dcx::Sampler,
-    ingest::Request,
-    input::{InputFormat, InputSearch, Shards},
-    sys::{Resources, Tuning, audience::PRIVATE_FOLDER, sizes::MIB},
-};
+use crate::{ingest::Request, sys::Resources};
 
 /// The trial's text is so many copies of so many bytes, so that it has deeper levels. Its buffers
 /// are too small for it to be sorted in memory.

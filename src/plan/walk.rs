@@ -1,5 +1,14 @@
 //! Going through the levels as `dcx` does, with the same planner, and counting what each step costs.
 
+use sufflux_dcx::{
+    Level, LevelReport, Planner, SinkNeeds,
+    record::{SampleFormat, SuffixFormat},
+    sample::{Sample, Scheme},
+    sample_records::SampleRecords,
+    suffix_records::SuffixRecords,
+    text::Text,
+    to_samples,
+};
 use sufflux_em::{
     bits_for,
     comm::ProcessRank,
@@ -8,17 +17,6 @@ use sufflux_em::{
 };
 
 use super::profile::{Profile, Repeats};
-use crate::{
-    dcx::{
-        Level, LevelReport, Planner, SinkNeeds,
-        record::{SampleFormat, SuffixFormat},
-        sample::{Sample, Scheme},
-        sample_records::SampleRecords,
-        suffix_records::SuffixRecords,
-        to_samples,
-    },
-    text::Text,
-};
 
 /// How much a text repeats cannot be told from an excerpt. Discarding keeps from nothing, of noisy
 /// reads, to nearly all, of related genomes, and this share is taken at every level.
@@ -165,7 +163,9 @@ impl<'a> Walk<'a> {
         let level =
             &Level { depth: self.levels.len(), text: *text, sample, owner: ProcessRank::ROOT };
         let kept = (KEPT * sample.count as f64) as u64;
-        self.levels.push(LevelReport { kept, ..LevelReport::sampled(level) });
+        let mut report = LevelReport::sampled(level);
+        report.kept = kept;
+        self.levels.push(report);
         let on_a_rank = |bytes: f64| bytes as u64 / planner.ranks as u64;
         let words = |bytes: f64| on_a_rank(bytes) as usize / 8;
         // Minimizers have two bitmaps, of which each sort reads one.

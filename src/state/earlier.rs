@@ -4,12 +4,13 @@ use std::path::Path;
 
 use sufflux_em::{
     Error, ErrorKind, Event, RankContext, Result,
+    clock::Clock,
     comm::Comm,
+    files::paths::folder_of,
     journal::{EarlierState, Journal},
 };
 
 use super::{folders::State, options::StateOptions};
-use crate::{dcx::Clock, sys::paths::folder_of};
 
 /// A message lists no more.
 const NAMED_RANKS: usize = 8;

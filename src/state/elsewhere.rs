@@ -13,16 +13,14 @@ use serde::{Deserialize, Serialize};
 use sufflux_em::{
     Error, ErrorKind, IoContext, Result,
     comm::Comm,
+    files::paths::folder_of,
     scratch::{close, private_file, unless_gone},
 };
+use sufflux_index::{RelativePath, write::temporary_path};
 
 use super::{
     options::StateOptions,
     search::{self, StatePlace},
-};
-use crate::{
-    index::{RelativePath, write::temporary_path},
-    sys::paths::folder_of,
 };
 
 const NOTE_VERSION: u32 = 1;

@@ -1,12 +1,12 @@
 //! What a job leaves when it ends, well or not.
 
 use sufflux_em::{ErrorKind, Result, comm::Comm, failpoint};
+use sufflux_index::write::StagedFile;
 
 use super::{
     folders::{self, State},
     options::{Output, StateOptions},
 };
-use crate::index::write::StagedFile;
 
 /// Removes the state, unless the job failed and can go on from it. Then the error says where that
 /// is. One that `is_given_up` is not to go on. Collective.

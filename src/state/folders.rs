@@ -9,22 +9,20 @@ use std::{
 use sufflux_em::{
     Error, ErrorKind, Event, IoContext, Result, Watch,
     comm::{Comm, ProcessRank},
+    files::{
+        audience::{is_anothers, make_private_folder},
+        paths::folder_of,
+    },
     journal::MANIFEST_FILES,
     scratch::{is_step_file, unless_gone},
 };
+use sufflux_index::write::temporary_path;
 
 use super::{
     elsewhere,
     lock::Lock,
     options::StateOptions,
     search::{self, StatePlace},
-};
-use crate::{
-    index::write::temporary_path,
-    sys::{
-        audience::{is_anothers, make_private_folder},
-        paths::folder_of,
-    },
 };
 
 const LOCK: &str = "lock";

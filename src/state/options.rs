@@ -2,10 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::{
-    index::write::StagedFile,
-    sys::{disks::ScratchFolders, paths::folder_of},
-};
+use sufflux_em::files::paths::folder_of;
+use sufflux_index::write::StagedFile;
+
+use crate::sys::disks::ScratchFolders;
 
 pub struct StateOptions<'a> {
     /// A path that no other job has, which need not exist. The state is named after it.

@@ -9,11 +9,11 @@ use std::{
 use sufflux_em::{
     Result,
     comm::{Comm, ProcessRank},
+    files::paths::{expand_rank, folder_of, relative},
     journal::MANIFEST_FILES,
 };
 
 use super::options::StateOptions;
-use crate::sys::paths::{expand_rank, folder_of, relative};
 
 /// Where a job's folder lies.
 pub struct StatePlace {

@@ -7,9 +7,13 @@ use std::{
 };
 
 use serde::Serialize;
-use sufflux_em::{IoContext, RankContext, Result, scratch::close};
+use sufflux_em::{
+    IoContext, RankContext, Result,
+    files::{DraftFile, paths::real_path},
+    scratch::close,
+};
 
-use crate::sys::{DraftFile, memory, paths::real_path};
+use crate::sys::memory;
 
 const ACTION: &str = "write the report to";
 

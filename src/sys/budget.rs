@@ -2,18 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
+use sufflux_dcx::Tuning;
+use sufflux_em::sizes::{KIB, MIB};
 use sufflux_em::{
     Budget, Event, RankContext, Result, Watch,
     comm::Comm,
     scratch::{Compress, Scratch},
 };
 
-use super::{
-    memory,
-    resources::Resources,
-    sizes::{KIB, MIB},
-    tuning::Tuning,
-};
+use super::{memory, resources::Resources};
 
 /// A thread with less cannot hold a chunk's buffers.
 pub const LEAST_SHARE: u64 = 9 * MIB / 4;

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 
 use rustix::process::{Pid, getppid};
 use sufflux_em::Result;
+use sufflux_em::ordered::Threads;
 
-use super::{cgroup, launcher::Launcher, ordered::Threads, world::World};
+use super::{cgroup, launcher::Launcher, world::World};
 
 /// The cores that each rank of this node may run on.
 pub struct Cores {

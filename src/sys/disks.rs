@@ -10,10 +10,8 @@ use sufflux_em::{
     Error, ErrorKind, Event, IoContext, RankContext, Result,
     comm::{Comm, host_name},
 };
-
-use super::{
-    paths::folder_of,
-    shared::device_of_roots,
+use sufflux_em::{
+    files::{paths::folder_of, shared::device_of_roots},
     sizes::{approximate, as_given, rounded_up},
 };
 

@@ -3,12 +3,10 @@
 use std::fs;
 
 use rustix::process::{Resource, getrlimit};
+use sufflux_em::sizes::{KIB, MIB, as_given};
 use sufflux_em::{Error, ErrorKind};
 
-use super::{
-    cgroup,
-    sizes::{KIB, MIB, as_given},
-};
+use super::cgroup;
 
 /// Assumed where the system tells nothing.
 const UNKNOWN_NODE: u64 = 2048 * MIB;

@@ -5,9 +5,8 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use sufflux_em::files::paths::{expand_rank, folder_of};
 use sufflux_em::{IoContext, Result, comm::ProcessRank, scratch::Compress};
-
-use super::paths::{expand_rank, folder_of};
 
 /// Every default that depends on the machine is resolved.
 #[derive(Clone, Debug)]

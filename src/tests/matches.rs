@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
+use sufflux_corpus::Reading;
+
 use super::{dups::cut, *};
 use crate::{
     Index, InputFormat, MaximalMatch, OutputFormat,
-    input::Reading,
     matching::{MatchOptions, MatchSummary, find_matches},
 };
 

@@ -16,13 +16,13 @@ mod wide;
 use std::{fs, path::Path};
 
 use proptest::{prelude::*, test_runner::RngSeed};
+use sufflux_dcx::{Sampler, Tuning, cover::COVERS};
 use sufflux_em::{ErrorKind, Result, Watch, comm::in_process, scratch::Compress};
 
 use crate::{
     build::{BuildOptions, Report},
-    dcx::{Sampler, cover::COVERS},
     ingest::Request,
-    sys::{Resources, Tuning},
+    sys::Resources,
     verify::VerifyOptions,
 };
 

@@ -3,22 +3,21 @@
 use std::{io::Write, path::PathBuf, sync::Mutex};
 
 use fastrand::Rng;
-use sufflux_em::{Event, journal::Journal, scratch::Traffic};
+use sufflux_corpus::{
+    Decoding, Element, InputSearch, Notes, Part, Reading, Shards, Sink, UNLIMITED_MEMORY,
+    numpy_header,
+};
+use sufflux_em::{Event, clock::Clock, journal::Journal, scratch::Traffic};
+use sufflux_index::{
+    documents::{NameTable, TableEntry, TableHeader},
+    write::Outputs,
+};
 
 use super::*;
 use crate::{
     InputFormat,
-    dcx::Clock,
     dups::DupsOptions,
-    index::{
-        documents::{NameTable, TableEntry, TableHeader},
-        write::Outputs,
-    },
     ingest::{Ingest, stamps::InputGuard},
-    input::{
-        Decoding, Element, InputSearch, Notes, Part, Reading, Shards, Sink, UNLIMITED_MEMORY,
-        numpy_header,
-    },
     sys::budget,
 };
 

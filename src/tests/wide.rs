@@ -3,23 +3,25 @@
 
 use std::os::unix::fs::FileExt;
 
+use sufflux_dcx::{
+    Level,
+    array::{NumberFile, RowReader},
+    cover::Cover,
+    record::SampleFormat,
+    sample::Sample,
+    sample_records::SampleRecords,
+    text::{Chunks, DividedFile, Text},
+};
 use sufflux_em::{
     RankContext,
     comm::{Comm, ProcessRank},
     scratch::BlockFile,
     sort::{Pick, RecordSource},
 };
+use sufflux_index::{modified, write::StagedFile};
 
 use super::*;
-use crate::{
-    Index,
-    dcx::{
-        Level, cover::Cover, record::SampleFormat, sample::Sample, sample_records::SampleRecords,
-    },
-    index::{NumberFile, RowReader, modified, write::StagedFile},
-    sys::budget,
-    text::{Chunks, DividedFile, Text},
-};
+use crate::{Index, sys::budget};
 
 const BOUNDARIES: [u64; 3] = [1 << 31, 1 << 32, 1 << 40];
 
@@ -118,7 +120,7 @@ fn queries_find_positions_on_both_sides() {
         write("array", 6 * (n - 4), &oracle::encode(&[n - 2, n - 4, n - 1, n - 3], 6));
         let array = fs::File::options().write(true).open(folder.path().join("array")).unwrap();
         let halves = (1..n.ilog2()).flat_map(|step| [n >> step, n - 5 - (n >> step)]);
-        for probe in crate::index::query::probes(n).chain(halves) {
+        for probe in sufflux_index::query::probes(n).chain(halves) {
             let rows = Vec::from_iter(probe.saturating_sub(600)..(probe + 600).min(n - 4));
             array.write_all_at(&oracle::encode(&rows, 6), 6 * rows[0]).unwrap();
         }

@@ -7,17 +7,18 @@ use std::{
 };
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Error, ErrorKind, Result, comm::Comm};
-
-use super::VerifyOptions;
-use crate::{
-    index::{Description, IndexFiles, NumberFile, open_array, side_file},
-    input::{
-        Container, FileName, Header, Input, InputFormat, LONGEST_HEADER, Reach, Rules,
-        check_whole_tokens,
-    },
+use sufflux_corpus::{
+    Container, FileName, Header, Input, InputFormat, LONGEST_HEADER, Reach, Rules,
+    check_whole_tokens,
+};
+use sufflux_dcx::{
+    array::NumberFile,
     text::{DividedFile, Encoding},
 };
+use sufflux_em::{Error, ErrorKind, Result, comm::Comm};
+use sufflux_index::{Description, IndexFiles, open_array, side_file};
+
+use super::VerifyOptions;
 
 pub struct Claim {
     pub array: NumberFile,

@@ -7,21 +7,25 @@ mod rows;
 
 use std::path::PathBuf;
 
+use sufflux_corpus::InputFormat;
+use sufflux_dcx::{
+    Tuning,
+    array::lookup,
+    text::{Chunks, Text, file_range},
+};
 use sufflux_em::{Error, ErrorKind, RankContext, Result, Watch, comm::Comm};
+use sufflux_index::{Description, IndexFiles, side_file, stale};
 
 use self::{
     claim::{Claim, wrong},
     original::OriginalInput,
 };
 use crate::{
-    index::{Description, IndexFiles, lookup, side_file, stale},
     ingest::{Survey, vocabulary},
-    input::InputFormat,
     sys::{
-        Resources, Tuning, budget,
+        Resources, budget,
         disks::{self, ScratchNeeds},
     },
-    text::{Chunks, Text, file_range},
 };
 
 /// Dealing out a text of parts takes its pieces and its chunks: so many times its bytes will do.

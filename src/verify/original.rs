@@ -2,17 +2,15 @@
 
 use std::path::Path;
 
-use sufflux_em::{RankContext, Result, Watch, comm::Comm};
-
-use crate::{
-    index::{Description, IndexFiles, OutputFormat, infinigram},
-    ingest::LeadingSeparators,
-    input::{
-        Decoding, InputSearch, Inputs, Part, Reading, Shards, Sink,
-        tokenizer::{Tokenizer, tokenizing},
-    },
-    text::RunningChecksum,
+use sufflux_corpus::{
+    Decoding, InputSearch, Inputs, Part, Reading, Shards, Sink,
+    tokenizer::{Tokenizer, tokenizing},
 };
+use sufflux_dcx::text::RunningChecksum;
+use sufflux_em::{RankContext, Result, Watch, comm::Comm};
+use sufflux_index::{Description, IndexFiles, OutputFormat, infinigram};
+
+use crate::ingest::LeadingSeparators;
 
 pub struct OriginalInput {
     reading: Reading,

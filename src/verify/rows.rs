@@ -1,20 +1,20 @@
 //! Giving each row of an array the symbol before its suffix, for the proof.
 
-use sufflux_em::{RankContext, Result, Worker, comm::ProcessRank, router::BATCH, scratch::Traffic};
-
-use super::claim::Claim;
-use crate::{
-    check::{PartialProof, PartialProofs, Row, TextDigest},
-    index::{
+use sufflux_dcx::{
+    array::{
         RowReader,
         lookup::{self, Answers},
     },
-    ingest::Survey,
+    check::{PartialProof, PartialProofs, Row, TextDigest},
     text::{
         Chunks, FileRange, Text, bits, deal,
         table::{ChunkPosition, ChunkTable},
     },
 };
+use sufflux_em::{RankContext, Result, Worker, comm::ProcessRank, router::BATCH, scratch::Traffic};
+
+use super::claim::Claim;
+use crate::ingest::Survey;
 
 /// The proof for all rows, on rank 0. Collective.
 pub fn prove(

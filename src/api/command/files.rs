@@ -6,15 +6,15 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use sufflux_em::{IoContext, Result, scratch::close};
-
-use crate::{
-    index::side_file,
-    sys::{
+use sufflux_em::{
+    IoContext, Result,
+    files::{
         DraftFile,
         paths::{is_shard, is_standard_input},
     },
+    scratch::close,
 };
+use sufflux_index::side_file;
 
 /// The array's path where none is given.
 pub fn default_output(inputs: &[PathBuf]) -> PathBuf {

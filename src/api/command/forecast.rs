@@ -1,11 +1,9 @@
 //! What is said of a forecast besides its figures.
 
 use serde_json::{Value, json};
+use sufflux_em::sizes::rounded_up;
 
-use crate::{
-    plan::{ByResource, Forecast},
-    sys::sizes::rounded_up,
-};
+use crate::plan::{ByResource, Forecast};
 
 pub const RESOURCES: [&str; 3] = ["cpu", "disk", "network"];
 

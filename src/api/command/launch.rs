@@ -5,17 +5,17 @@ use std::path::{Path, PathBuf};
 use sufflux_em::{
     Error, Event, Result, Watch,
     comm::{Comm, ProcessRank, describe_process},
+    files::paths::is_shard,
+    sizes::approximate,
 };
+use sufflux_index::Description;
 
 use crate::{
     api::host::{Asked, Granted, Host, refuse_unread_shards},
-    index::Description,
     sys::{
         cores::Cores,
         launcher::{ALONE_ADVICE, Launcher},
         memory,
-        paths::is_shard,
-        sizes::approximate,
         world::World,
     },
 };
@@ -67,7 +67,7 @@ impl Launch {
     /// No other thread may be running.
     pub unsafe fn join(self) -> Result<Ranks> {
         sufflux_em::allocator::take_over();
-        crate::sys::program::release_tables();
+        sufflux_em::program::release_tables();
         // SAFETY: the caller vouches for that.
         let world = unsafe { World::join(&self.launcher) }?;
         Ok(Ranks { launch: self, world })

@@ -9,19 +9,19 @@ mod pattern_file;
 pub mod size;
 
 pub use sufflux_em::{panic_message, printable};
+pub use sufflux_index::Index as OpenIndex;
 
 pub use self::{
     files::{confirm_stdout, default_output, why_output_is_needed, write_page},
     launch::{Launch, Ranks},
     pattern_file::{PatternFile, PatternTaker},
 };
+pub use crate::sys::memory::heed_address_limit;
+pub use sufflux_corpus::{IdParser, panics::is_foreign as is_foreign_panic};
+pub use sufflux_dcx::text::Encoding;
+pub use sufflux_em::ordered;
 #[cfg(feature = "python")]
-pub use crate::index::write::EXISTS;
-pub use crate::{
-    input::IdParser,
-    sys::{memory::heed_address_limit, ordered, panics::is_foreign as is_foreign_panic},
-    text::Encoding,
-};
+pub use sufflux_index::write::EXISTS;
 
 /// Far more than any machine has cores.
 pub const MOST_THREADS: usize = 4096;

@@ -2,15 +2,12 @@
 
 use std::path::Path;
 
-use sufflux_em::{Error, ErrorKind, Result};
-
-use crate::{
-    index::Index,
-    input::{
-        BYTE_ORDER_MARK, InputFormat, Reading,
-        patterns::{self, PatternConsumer},
-    },
+use sufflux_corpus::{
+    BYTE_ORDER_MARK, InputFormat, Reading,
+    patterns::{self, PatternConsumer},
 };
+use sufflux_em::{Error, ErrorKind, Result};
+use sufflux_index::Index;
 
 pub struct PatternFile<'a> {
     /// `-` is standard input.

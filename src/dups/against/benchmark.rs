@@ -2,21 +2,20 @@
 
 use std::path::Path;
 
+use sufflux_corpus::{
+    Format, InputSearch, Inputs, Reading, Shards, tokenizer::TokenizerFile, without_optional_advice,
+};
+use sufflux_dcx::Tuning;
 use sufflux_em::{Error, ErrorKind, Event, Result, Watch, comm::Comm};
+use sufflux_index::IndexFiles;
 
 use super::Against;
 use crate::{
     dups::job::Job,
-    index::IndexFiles,
     ingest::{
         Decoder,
         pieces::{Pass, Passed},
     },
-    input::{
-        Format, InputSearch, Inputs, Reading, Shards, tokenizer::TokenizerFile,
-        without_optional_advice,
-    },
-    sys::Tuning,
 };
 
 /// Its pieces are those of chunks with at most so many bits, so that a small one has some for each rank.

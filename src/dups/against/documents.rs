@@ -8,14 +8,14 @@ use sufflux_em::{
     Result, Worker,
     scratch::{SpoolReader, Spooled},
 };
+use sufflux_index::{
+    Description,
+    search::{FirstSteps, Searcher, SuffixArray},
+};
 
 use super::{Benchmark, windows::WindowSearch};
 use crate::{
     dups::{marks::RunMarker, summary::BenchmarkCounts},
-    index::{
-        Description,
-        search::{FirstSteps, Searcher, SuffixArray},
-    },
     ingest::{Decoded, pieces::Passed},
 };
 

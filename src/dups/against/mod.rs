@@ -10,7 +10,12 @@ mod windows;
 
 use std::path::PathBuf;
 
-use sufflux_em::{Error, ErrorKind, Event, Result, scratch::BLOCK_ENTRY_BYTES};
+use sufflux_corpus::InputFormat;
+use sufflux_dcx::text::Chunks;
+use sufflux_em::{
+    Error, ErrorKind, Event, Result, clock::Phase, scratch::BLOCK_ENTRY_BYTES, sizes::MIB,
+};
+use sufflux_index::{Access, search::SuffixArray};
 
 pub use self::benchmark::Benchmark;
 use self::documents::{Searched, Wave};
@@ -19,12 +24,8 @@ use super::{
     marks::Marks,
 };
 use crate::{
-    dcx::Phase,
-    index::{Access, search::SuffixArray},
     ingest::{Decoded, identity, pieces::Passed},
-    input::InputFormat,
-    sys::{disks::ScratchNeeds, sizes::MIB},
-    text::Chunks,
+    sys::disks::ScratchNeeds,
 };
 
 // The journal's entries for what the files hold, for the pass that decodes them, and for the documents

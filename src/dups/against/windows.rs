@@ -7,14 +7,12 @@
 
 use std::ops::Range;
 
+use sufflux_corpus::token_offsets;
+use sufflux_dcx::text::shared_bytes;
 use sufflux_em::{Buffer, Result, Worker, checksum};
+use sufflux_index::search::{Searcher, Sequence, Store};
 
-use crate::{
-    dups::marks::RunMarker,
-    index::search::{Searcher, Sequence, Store},
-    input::token_offsets,
-    text::shared_bytes,
-};
+use crate::dups::marks::RunMarker;
 
 /// A core has half of a window's symbols, or so many if that is fewer.
 const USUAL_CORE: usize = 32;

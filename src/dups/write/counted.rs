@@ -3,6 +3,7 @@
 
 use std::ops::Range;
 
+use sufflux_corpus::{Covered, Format, Notes, parquet};
 use sufflux_em::Result;
 
 use super::other_records;
@@ -12,7 +13,6 @@ use crate::{
         file_counts::{self, FileCount},
         pieces::{Before, Pass, Passed, PieceReader, Replay, Work},
     },
-    input::{Covered, Format, Notes, parquet},
 };
 
 pub struct Counted<'a> {

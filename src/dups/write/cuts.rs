@@ -2,13 +2,11 @@
 
 use std::{ops::Range, path::Path};
 
+use sufflux_corpus::tokenizer::Tokenizer;
 use sufflux_em::Result;
 
 use super::other_records;
-use crate::{
-    dups::{documents::DocumentSpan, ranges::RangeFinder},
-    input::tokenizer::Tokenizer,
-};
+use crate::dups::{documents::DocumentSpan, ranges::RangeFinder};
 
 /// What becomes of the records.
 #[derive(Clone, Copy)]

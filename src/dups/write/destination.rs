@@ -2,8 +2,20 @@
 
 use std::path::Path;
 
+use sufflux_corpus::{Codec, Format, Inputs, Reach, Reading, tokenizer::TokenizerFile};
 use sufflux_em::{
-    Error, ErrorKind, Event, RankContext, Result, Watch, comm::Comm, journal::Journal,
+    Error, ErrorKind, Event, RankContext, Result, Watch,
+    comm::Comm,
+    files::{
+        audience::{Audience, InputAudiences},
+        paths::folder_of,
+        shared::device_of_roots,
+    },
+    journal::Journal,
+};
+use sufflux_index::{
+    Description, IndexFiles, OutputFormat,
+    write::{StagedFile, check_place},
 };
 
 use super::{
@@ -14,19 +26,7 @@ use super::{
     target::Target,
     twins::{self, TwinNames},
 };
-use crate::{
-    dups::DupsOptions,
-    index::{
-        Description, IndexFiles, OutputFormat,
-        write::{StagedFile, check_place},
-    },
-    input::{Codec, Format, Inputs, Reach, Reading, tokenizer::TokenizerFile},
-    sys::{
-        audience::{Audience, InputAudiences},
-        paths::folder_of,
-        shared::device_of_roots,
-    },
-};
+use crate::dups::DupsOptions;
 
 pub enum Form<'a> {
     Joined { file: StagedFile, coding: Coding },

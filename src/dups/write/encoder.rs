@@ -10,12 +10,8 @@ use std::{
 
 use flate2::write::DeflateEncoder;
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Error, ErrorKind, Result};
-
-use crate::{
-    input::{Codec, FileName, Input, Rules},
-    sys::sizes::MIB,
-};
+use sufflux_corpus::{Codec, FileName, Input, Rules};
+use sufflux_em::{Error, ErrorKind, Result, sizes::MIB};
 
 /// The levels are chosen to keep what each library allocates within these bytes.
 const GZIP_MEMORY: u64 = MIB;

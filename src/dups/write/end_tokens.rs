@@ -3,16 +3,14 @@
 
 use std::collections::BTreeSet;
 
-use sufflux_em::{Error, ErrorKind, Result, comm::Comm};
-
-use crate::{
-    dups::{options::DupsOptions, table::Table},
-    index::IndexFiles,
-    input::{
-        Format, InputFormat, Inputs,
-        megatron::{self, Ending},
-    },
+use sufflux_corpus::{
+    Format, InputFormat, Inputs,
+    megatron::{self, Ending},
 };
+use sufflux_em::{Error, ErrorKind, Result, comm::Comm};
+use sufflux_index::IndexFiles;
+
+use crate::dups::{options::DupsOptions, table::Table};
 
 /// Fails if `--write` could cut through bounds of documents that the index does not know, unless the user
 /// has said that there are none.

@@ -4,6 +4,7 @@
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
+use sufflux_corpus::{Inputs, Notes, Reach, tokenizer::Tokenizer};
 use sufflux_em::{Result, comm::Comm};
 
 use super::{
@@ -25,7 +26,6 @@ use crate::{
         pieces::{Pass, PieceReader, Work},
         placing::Items,
     },
-    input::{Inputs, Notes, Reach, tokenizer::Tokenizer},
 };
 
 /// Some consecutive jobs of each rank, within one group of inputs. Those of all ranks follow each other.

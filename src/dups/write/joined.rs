@@ -4,7 +4,12 @@
 //! and else [`from_text`](super::from_text). The ranks then append them to the output, and commit.
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Event, Result, failpoint};
+use sufflux_corpus::Notes;
+use sufflux_em::{Event, Result, clock::Phase, failpoint};
+use sufflux_index::{
+    Tokens,
+    write::{StagedFile, Written},
+};
 
 use super::{
     COMPLETE, Writer,
@@ -17,14 +22,8 @@ use super::{
     symbols::token_header,
 };
 use crate::{
-    dcx::Phase,
     dups::{found::Found, job::Job},
-    index::{
-        Tokens,
-        write::{StagedFile, Written},
-    },
     ingest::rounds::Rounds,
-    input::Notes,
     sys::disks::ScratchNeeds,
 };
 

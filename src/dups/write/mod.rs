@@ -24,7 +24,9 @@ mod twins;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Error, ErrorKind, Result, journal::Journal, scratch::Spool};
+use sufflux_corpus::tokenizer::{LoadedTokenizer, Tokenizer};
+use sufflux_dcx::text::Checksum;
+use sufflux_em::{Error, ErrorKind, Result, clock::Phase, journal::Journal, scratch::Spool};
 
 use self::{
     counted::Counted,
@@ -37,16 +39,11 @@ use self::{
 };
 pub use self::{destination::Destination, originals::number_by_shards, target::Target};
 use super::{found::Found, job::Job, view::Spread};
-use crate::{
-    dcx::Phase,
-    ingest::{
-        identity,
-        pieces::Pass,
-        stamps::{InputGuard, Stamps},
-        window_memory,
-    },
-    input::tokenizer::{LoadedTokenizer, Tokenizer},
-    text::Checksum,
+use crate::ingest::{
+    identity,
+    pieces::Pass,
+    stamps::{InputGuard, Stamps},
+    window_memory,
 };
 
 // The journal's entries for the inputs as they were checked, and for the pass that counts them.

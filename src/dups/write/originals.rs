@@ -3,17 +3,15 @@
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
+use sufflux_corpus::{Inputs, Shards};
 use sufflux_em::{
     Event, Result, Watch,
     comm::{Comm, ProcessRank},
+    files::paths::{expand_rank, is_shard},
 };
+use sufflux_index::{Description, Origin};
 
-use crate::{
-    index::{Description, Origin},
-    input::{Inputs, Shards},
-    state::match_up,
-    sys::paths::{expand_rank, is_shard},
-};
+use crate::state::match_up;
 
 /// Which ranks read which of them.
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]

@@ -1,7 +1,8 @@
 //! The written file under its temporary name, to which the ranks append their segments.
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{RankContext, Result, Worker, scratch::Spool};
+use sufflux_em::{RankContext, Result, Worker, files::shared::device_of_roots, scratch::Spool};
+use sufflux_index::write::{StagedFile, Written};
 
 use super::{
     encoder::{Coding, Content},
@@ -9,12 +10,10 @@ use super::{
 };
 use crate::{
     dups::to_root,
-    index::write::{StagedFile, Written},
     ingest::{
         placing::{Destination, Items, Lengths, Placer, Placing, Section},
         rounds::Rounds,
     },
-    sys::shared::device_of_roots,
 };
 
 /// How much of it is there.

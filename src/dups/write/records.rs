@@ -3,10 +3,10 @@
 
 use std::io::Write;
 
+use sufflux_corpus::{Format, Part, Place};
 use sufflux_em::Result;
 
 use super::{cuts::Cuts, encoder::Encoder};
-use crate::input::{Format, Part, Place};
 
 /// What becomes of the bytes that the parser takes.
 #[derive(Clone, Copy, PartialEq, Eq)]

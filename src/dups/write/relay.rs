@@ -3,13 +3,11 @@
 
 use std::{cell::RefCell, io::Write, path::Path};
 
+use sufflux_corpus::{Input, Part, Sink, too_little_memory};
 use sufflux_em::{Error, Result};
 
 use super::{cuts::Cuts, encoder::Encoder, records::Cutter};
-use crate::{
-    ingest::pieces::Work,
-    input::{Input, Part, Sink, too_little_memory},
-};
+use crate::ingest::pieces::Work;
 
 /// Its lists grow by copying, and its ranges come on top.
 const HELD_COPIES: u64 = 2;
@@ -62,7 +60,7 @@ pub fn cut_records<W: Write>(
             relay.failure = relay.consume(bytes).err();
         }
     };
-    let has_ended = work.parse(input, &mut &relay, Some(on_consumed))?;
+    let has_ended = work.parse(input, &mut RelaySink(&relay), Some(on_consumed))?;
     relay.into_inner().failure.map_or(Ok(has_ended), Err)
 }
 
@@ -108,9 +106,11 @@ fn take<'a>(bytes: &mut &'a [u8], len: usize) -> &'a [u8] {
     bytes.split_off(..len).expect("events count the bytes that came with them")
 }
 
-impl<W: Write> Sink for &RefCell<Relay<'_, '_, '_, W>> {
+struct RelaySink<'r, 'a, 'f, 'c, W: Write>(&'r RefCell<Relay<'a, 'f, 'c, W>>);
+
+impl<W: Write> Sink for RelaySink<'_, '_, '_, '_, W> {
     fn begin(&mut self, part: Part) -> Result<()> {
-        let relay = &mut *self.borrow_mut();
+        let relay = &mut *self.0.borrow_mut();
         relay.failure.take().map_or(Ok(()), Err)?;
         if let Some(held) = &mut relay.held {
             held.is_in_text = part.is_text();
@@ -125,7 +125,7 @@ impl<W: Write> Sink for &RefCell<Relay<'_, '_, '_, W>> {
     }
 
     fn text(&mut self, bytes: &[u8]) -> Result<()> {
-        let relay = &mut *self.borrow_mut();
+        let relay = &mut *self.0.borrow_mut();
         let Some(held) = &mut relay.held else { return relay.cutter.text(bytes) };
         if held.is_in_text {
             held.events.push(Event::Text(bytes.len()));
@@ -135,10 +135,10 @@ impl<W: Write> Sink for &RefCell<Relay<'_, '_, '_, W>> {
     }
 
     fn document(&mut self, _: &[u8]) -> Result<()> {
-        self.borrow_mut().end_document()
+        self.0.borrow_mut().end_document()
     }
 
     fn numbered_document(&mut self, _: &Path, _: u64) -> Result<()> {
-        self.borrow_mut().end_document()
+        self.0.borrow_mut().end_document()
     }
 }

@@ -2,15 +2,13 @@
 
 use std::path::Path;
 
+use sufflux_corpus::{Element, Part, Sink, TokenFile};
+use sufflux_dcx::text::Encoding;
 use sufflux_em::{ErrorKind, Result};
+use sufflux_index::{Description, OutputFormat, infinigram};
 
 use super::{other_records, refusal};
-use crate::{
-    dups::{documents::DocumentSpan, ranges::RangeFinder},
-    index::{Description, OutputFormat, infinigram},
-    input::{Element, Part, Sink, TokenFile},
-    text::Encoding,
-};
+use crate::dups::{documents::DocumentSpan, ranges::RangeFinder};
 
 /// In symbols. It bounds the buffer on the heap.
 const CONVERTED_AT_ONCE: usize = 4096;

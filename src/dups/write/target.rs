@@ -5,16 +5,13 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use sufflux_em::{IoContext, Result, comm::Comm};
-
-use crate::{
-    index::{
-        side_file,
-        write::{StagedFile, check_place, temporary_path},
-    },
-    state::Output,
-    sys::audience::make_private_folder,
+use sufflux_em::{IoContext, Result, comm::Comm, files::audience::make_private_folder};
+use sufflux_index::{
+    side_file,
+    write::{StagedFile, check_place, temporary_path},
 };
+
+use crate::state::Output;
 
 /// In a target that is a folder: all that is the job's own, so that nothing but twins shows there.
 const OWN_FOLDER: &str = ".sufflux";
@@ -78,7 +75,7 @@ impl Target {
 
     /// One that exists, and that all of them lie in.
     pub(super) fn folder(&self) -> &Path {
-        if self.is_folder { &self.path } else { crate::sys::paths::folder_of(&self.path) }
+        if self.is_folder { &self.path } else { sufflux_em::files::paths::folder_of(&self.path) }
     }
 }
 

@@ -10,6 +10,7 @@ use std::{
     time::Duration,
 };
 
+use sufflux_corpus::{Layout, View};
 use sufflux_em::{Budget, Error, ErrorKind, RankContext, Result, Worker, lock};
 
 use super::{
@@ -17,7 +18,6 @@ use super::{
     jobs::Job,
     work::{Bench, Outcome, Shared},
 };
-use crate::input::{Layout, View};
 
 /// So many jobs wait for each worker, which then has work while the main thread commits.
 const JOBS_FOR_A_WORKER: usize = 4;

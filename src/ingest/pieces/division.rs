@@ -3,9 +3,8 @@
 
 use std::ops::Range;
 
+use sufflux_corpus::{Codec, Group, Input, Inputs, Reach, UNBOUNDED};
 use sufflux_em::{Result, comm::Comm};
-
-use crate::input::{Codec, Group, Input, Inputs, Reach, UNBOUNDED};
 
 /// Opening a file counts as so many bytes of work.
 const FILE_WEIGHT: u64 = 4096;

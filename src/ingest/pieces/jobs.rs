@@ -2,6 +2,7 @@
 
 use std::{iter::Peekable, ops::Range};
 
+use sufflux_corpus::{Input, NumberedInputs, Piece, Start, UNBOUNDED};
 use sufflux_em::Result;
 
 use super::{
@@ -10,7 +11,6 @@ use super::{
     list::{Done, Results},
     run::{Next, Run},
 };
-use crate::input::{Input, NumberedInputs, Piece, Start, UNBOUNDED};
 
 /// A worker gets about so many jobs, so that all end together and a kill loses little.
 const JOBS_FOR_A_WORKER: u64 = 64;

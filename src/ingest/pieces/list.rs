@@ -3,13 +3,13 @@
 use std::{marker::PhantomData, ops::Range};
 
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use sufflux_corpus::Place;
 use sufflux_em::{
     Budget, Error, ErrorKind, Result,
     scratch::{Spool, SpoolReader, SpoolWriter},
 };
 
 use super::{Before, run::Run};
-use crate::input::Place;
 
 /// A job that is done.
 #[derive(Serialize, Deserialize)]

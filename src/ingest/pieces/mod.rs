@@ -28,10 +28,13 @@ use std::{
 };
 
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use sufflux_corpus::{Format, Inputs, Notes, Reading, tokenizer::Tokenizer};
+use sufflux_dcx::Tuning;
 use sufflux_em::{
     Budget, RankContext, Result,
     comm::Comm,
     journal::Journal,
+    program,
     scratch::{SavedSpool, Spool},
 };
 
@@ -44,10 +47,6 @@ use self::{run::Run, session::Session};
 use super::{
     placing::Items,
     streams::{StreamCheck, Streams},
-};
-use crate::{
-    input::{Format, Inputs, Notes, Reading, tokenizer::Tokenizer},
-    sys::{Tuning, program},
 };
 
 /// What a pass does with each job.

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use crate::sys::Tuning;
+use sufflux_dcx::Tuning;
 
 /// A kill loses at most this fraction of the time so far, within these bounds.
 const LOSS_DIVISOR: u32 = 8;

@@ -1,13 +1,11 @@
 //! How far a rank has come in its part of a group, and which results it can accept.
 
 use serde::{Deserialize, Serialize};
+use sufflux_corpus::{AccessPoint, Covered, Fit, Notes, Piece, Place, Start};
 use sufflux_em::scratch::{SavedSpool, Spooled};
 
 use super::{jobs::Job, list::Cut, seams::Seam};
-use crate::{
-    ingest::streams::Streams,
-    input::{AccessPoint, Covered, Fit, Notes, Piece, Place, Start},
-};
+use crate::ingest::streams::Streams;
 
 /// Where the next job of a run begins.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]

@@ -4,10 +4,10 @@
 
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
+use sufflux_corpus::{Counts, Covered, Fit, Notes, Place, Start};
 use sufflux_em::{Record, Result, comm::Comm};
 
 use super::run::{Next, Run, Verdict};
-use crate::input::{Counts, Covered, Fit, Notes, Place, Start};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Seam {

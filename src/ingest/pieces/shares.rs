@@ -1,8 +1,7 @@
 //! How the budget is divided among the threads that decode: pure arithmetic, in words.
 
+use sufflux_corpus::LEAST_TAPE_BYTES;
 use sufflux_em::scratch::Spool;
-
-use crate::input::LEAST_TAPE_BYTES;
 
 /// Each worker holds an input open, and the rest of the job needs so many descriptors.
 const OTHER_FILES: u64 = 32;

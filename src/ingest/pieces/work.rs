@@ -1,17 +1,15 @@
 //! One job on one thread.
 
+use sufflux_corpus::{
+    Covered, Decoding, Decompressed, Input, Notes, OnConsumed, Piece, Place, Reading, Sink,
+};
 use sufflux_em::{
     Budget, Buffer, Result, Watch,
     scratch::{Spool, SpoolWriter, Spooled, Traffic},
 };
 
 use super::{PieceReader, jobs::Job};
-use crate::{
-    ingest::file_counts::FileCount,
-    input::{
-        Covered, Decoding, Decompressed, Input, Notes, OnConsumed, Piece, Place, Reading, Sink,
-    },
-};
+use crate::ingest::file_counts::FileCount;
 
 /// What the threads of a pass share.
 pub struct Shared<'a, R> {

@@ -2,7 +2,9 @@
 //!
 //! A part's notes have 32 bits for each sequence, which are its tokens, and a mark after each document.
 
+use sufflux_corpus::{Element, Input, Part, Sink, megatron::IndexHeader};
 use sufflux_em::Result;
+use sufflux_index::Description;
 
 use super::{
     publish::Parts,
@@ -10,9 +12,7 @@ use super::{
 };
 use crate::{
     dups::write::{cuts::Cuts, symbols::Converter},
-    index::Description,
     ingest::pieces::Work,
-    input::{Element, Input, Part, Sink, megatron::IndexHeader},
 };
 
 /// No length is negative.

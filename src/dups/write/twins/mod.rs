@@ -14,10 +14,15 @@ mod staging;
 
 use std::{collections::BTreeSet, fs, path::PathBuf};
 
+use sufflux_corpus::{Decoding, Format, Input, Notes, megatron::index_path};
 use sufflux_em::{
-    ErrorKind, Event, IoContext, Result, Worker, failpoint,
+    ErrorKind, Event, IoContext, Result, Worker,
+    clock::Phase,
+    failpoint,
+    files::audience::{Audience, InputAudiences},
     scratch::{sync_path, unless_gone},
 };
+use sufflux_index::write::usual_mode;
 
 pub use self::names::TwinNames;
 use self::{
@@ -27,12 +32,8 @@ use self::{
 };
 use super::{COMPLETE, Writer, counted::Counted, cuts::Edit, is_complete};
 use crate::{
-    dcx::Phase,
     dups::{found::Found, job::Job},
-    index::write::usual_mode,
     ingest::pieces::Passed,
-    input::{Decoding, Format, Input, Notes, megatron::index_path},
-    sys::audience::{Audience, InputAudiences},
 };
 
 /// The journal has the pass of each group of inputs under this name and the group's number.

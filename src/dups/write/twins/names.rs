@@ -7,17 +7,15 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use sufflux_corpus::{Input, Inputs, Reach, megatron, sort_names};
 use sufflux_em::{
     Error, ErrorKind, IoContext, Result,
     comm::{Comm, ProcessRank},
+    files::paths::{expand_rank, folder_of},
 };
+use sufflux_index::write::{EXISTS, Protected};
 
-use crate::{
-    dups::write::{encoder::Coding, refusal, target::Target},
-    index::write::{EXISTS, Protected},
-    input::{Input, Inputs, Reach, megatron, sort_names},
-    sys::paths::{expand_rank, folder_of},
-};
+use crate::dups::write::{encoder::Coding, refusal, target::Target};
 
 pub struct TwinNames<'a> {
     pub(super) target: &'a Target,

@@ -2,8 +2,10 @@
 
 use std::{fs, os::unix::fs::MetadataExt, path::Path};
 
+use sufflux_corpus::{Decoding, Format, Input, megatron::index_path};
 use sufflux_em::{
     IoContext, Result, failpoint,
+    files::{audience::Audience, paths::folder_of},
     scratch::{sync_path, unless_gone},
 };
 
@@ -12,11 +14,7 @@ use super::{
     stage::Staged,
     staging::{Role, Slot, Staging, StagingWriter},
 };
-use crate::{
-    dups::write::{encoder::Content, symbols::token_header},
-    input::{Decoding, Format, Input, megatron::index_path},
-    sys::{audience::Audience, paths::folder_of},
-};
+use crate::dups::write::{encoder::Content, symbols::token_header};
 
 pub struct Publisher<'a> {
     pub names: &'a TwinNames<'a>,

@@ -3,6 +3,8 @@
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
+use sufflux_corpus::{Format, Input, Inputs, tokenizer::Tokenizer};
+use sufflux_dcx::text::RunningChecksum;
 use sufflux_em::Result;
 
 use super::{
@@ -22,8 +24,6 @@ use crate::{
         },
     },
     ingest::pieces::{PieceReader, Work},
-    input::{Format, Input, Inputs, tokenizer::Tokenizer},
-    text::RunningChecksum,
 };
 
 #[derive(Serialize, Deserialize)]

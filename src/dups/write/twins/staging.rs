@@ -8,15 +8,15 @@ use std::{
 };
 
 use serde::{Deserialize, Serialize};
+use sufflux_dcx::text::RunningChecksum;
 use sufflux_em::{
     Error, ErrorKind, IoContext, Result,
     comm::Comm,
+    files::audience::make_private_folder,
     scratch::{Scratch, cache::Throttle, close, private_file, unless_gone},
 };
 
-use crate::{
-    dups::write::encoder::Content, sys::audience::make_private_folder, text::RunningChecksum,
-};
+use crate::dups::write::encoder::Content;
 
 /// A file is written and read in blocks of so many bytes.
 const BLOCK_BYTES: usize = 1 << 16;

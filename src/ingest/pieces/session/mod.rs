@@ -4,6 +4,7 @@ mod stage;
 
 use std::cell::RefCell;
 
+use sufflux_corpus::Reach;
 use sufflux_em::{
     ErrorKind, Result,
     scratch::{Spool, SpoolWriter},
@@ -17,10 +18,7 @@ use super::{
     run::Run,
     seams,
 };
-use crate::{
-    ingest::streams::{self, StreamCheck},
-    input::Reach,
-};
+use crate::ingest::streams::{self, StreamCheck};
 
 // What a rank says when the ranks meet to commit.
 const IS_AT_WORK: u64 = 1;

@@ -1,19 +1,17 @@
 //! Giving jobs to one crew, and accepting their results in the order of the text.
 
-use sufflux_em::{Error, ErrorKind, Result, failpoint, scratch::SpoolWriter};
+use sufflux_corpus::{Begun, Findings, Piece, Place, Start, Tape};
+use sufflux_em::{Error, ErrorKind, Result, failpoint, scratch::SpoolWriter, unreadable};
 
 use super::{IS_AT_WORK, Session};
-use crate::{
-    ingest::pieces::{
-        Pass, PieceReader,
-        crew::{Crew, Finished, with_crew},
-        jobs::{Job, Jobs},
-        list::{self, Done},
-        run::Verdict,
-        shares::{Needs, Shares},
-        work::{Bench, Outcome, Shared},
-    },
-    input::{Begun, Findings, Piece, Place, Start, Tape, unreadable},
+use crate::ingest::pieces::{
+    Pass, PieceReader,
+    crew::{Crew, Finished, with_crew},
+    jobs::{Job, Jobs},
+    list::{self, Done},
+    run::Verdict,
+    shares::{Needs, Shares},
+    work::{Bench, Outcome, Shared},
 };
 
 /// A budget gives out whole cache lines.

@@ -16,17 +16,14 @@ use parquet::{
     },
     schema::types::ColumnDescPtr,
 };
-use sufflux_em::Result;
+use sufflux_corpus::parquet::{Charge, JOINT, ParquetFile};
+use sufflux_em::{Result, sizes::MIB};
 
 use super::{
     footer::{moved, ours},
     schema::{NEW_RANGE, NEW_ROW, NO_RANGES, OFFSET, SAME_RANGE, TwinSchema},
 };
-use crate::{
-    dups::write::{cuts::Cuts, encoder::unwrapped, twins::staging::StagingWriter},
-    input::parquet::{Charge, JOINT, ParquetFile},
-    sys::sizes::MIB,
-};
+use crate::dups::write::{cuts::Cuts, encoder::unwrapped, twins::staging::StagingWriter};
 
 /// A page is as long as other writers make it, or else one part in so many of the thread's memory.
 const USUAL_PAGE_BYTES: u64 = MIB;

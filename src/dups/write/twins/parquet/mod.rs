@@ -12,6 +12,11 @@ use parquet::file::{
     FOOTER_SIZE,
     metadata::{ParquetMetaDataReader, RowGroupMetaData},
 };
+use sufflux_corpus::{
+    Input,
+    parquet::{MAGIC, PARSED_FOOTER_FACTOR, ParquetFile, Statistics},
+    too_little_memory,
+};
 use sufflux_em::{Error, Result};
 
 use self::{columns::GroupWriter, schema::TwinSchema};
@@ -20,15 +25,7 @@ use super::{
     stage::Output,
     staging::{Role, StagingWriter},
 };
-use crate::{
-    dups::write::cuts::Cuts,
-    ingest::pieces::Work,
-    input::{
-        Input,
-        parquet::{MAGIC, PARSED_FOOTER_FACTOR, ParquetFile, Statistics},
-        too_little_memory,
-    },
-};
+use crate::{dups::write::cuts::Cuts, ingest::pieces::Work};
 
 /// A footer that is written is held so many times: as it is made, and by the library.
 const WRITTEN_FOOTER_COPIES: u64 = 2;

@@ -9,10 +9,11 @@ use parquet::{
     schema::types::{SchemaDescriptor, Type, TypePtr},
 };
 use serde_json::{Value, json};
+use sufflux_corpus::parquet::ParquetFile;
 use sufflux_em::{ErrorKind, Result};
 
 use super::{arrow, footer::ours};
-use crate::{dups::write::refusal, input::parquet::ParquetFile};
+use crate::dups::write::refusal;
 
 /// The keys under which writers keep a schema of their own. Their readers go by that.
 const ARROW_KEY: &str = "ARROW:schema";

@@ -1,0 +1,165 @@
+//! One input, as this rank sees it.
+
+use std::{
+    fs,
+    hash::{Hash, Hasher},
+    os::unix::fs::MetadataExt,
+    path::{Path, PathBuf},
+};
+
+use serde::{Deserialize, Serialize};
+use sufflux_em::{Error, Result, files::paths::is_standard_input};
+
+use super::{
+    errors::{bad_input, label, unreadable},
+    kind::Kind,
+};
+
+/// Files below these may hide their length, and their names mean something else to each process.
+/// So they are read as streams.
+const SPECIAL_PATHS: [&str; 4] = ["/proc", "/sys", "/dev/fd", "/dev/stdin"];
+
+/// Which ranks can read an input.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Reach {
+    /// Every rank sees this file.
+    Shared,
+    /// Each rank has one of its own.
+    Shard,
+    /// Standard input or a pipe, which rank 0 reads once.
+    Stream,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Input {
+    #[serde(with = "path_bytes")]
+    pub path: PathBuf,
+    pub reach: Reach,
+    pub kind: Kind,
+    /// 0 for a stream.
+    pub len: u64,
+    /// The components of its path below the INPUT. A file that is itself one has its name.
+    pub(super) depth: usize,
+    /// Whether the command names a folder that holds it, and not the file itself.
+    pub(super) is_in_folder: bool,
+    /// Whether the text goes on with another input.
+    pub(super) is_followed: bool,
+    /// The bytes that every piece of it has to read, whichever that is.
+    pub footer_bytes: u64,
+    /// None for a stream.
+    stamp: Option<Stamp>,
+}
+
+/// What tells that a file was written to or replaced.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+struct Stamp {
+    inode: u64,
+    len: u64,
+    /// Both times are seconds and nanoseconds.
+    modified: [i64; 2],
+    changed: [i64; 2],
+}
+
+impl Stamp {
+    fn of(file: &fs::Metadata) -> Self {
+        Self {
+            inode: file.ino(),
+            len: file.len(),
+            modified: [file.mtime(), file.mtime_nsec()],
+            changed: [file.ctime(), file.ctime_nsec()],
+        }
+    }
+}
+
+impl Input {
+    /// The file or stream at a path, taken as raw.
+    pub fn at(path: PathBuf) -> Result<Self> {
+        if is_standard_input(&path) {
+            return Ok(Self::stream(path));
+        }
+        let metadata = fs::metadata(&path).map_err(|cause| unreadable(&path, cause))?;
+        if metadata.is_dir() {
+            return Err(unreadable(&path, "it is a directory"));
+        }
+        if !metadata.is_file() || SPECIAL_PATHS.iter().any(|root| path.starts_with(root)) {
+            return Ok(Self::stream(path));
+        }
+        let stamp = Some(Stamp::of(&metadata));
+        Ok(Self { reach: Reach::Shared, len: metadata.len(), stamp, ..Self::stream(path) })
+    }
+
+    /// A file that need not exist.
+    #[cfg(test)]
+    pub fn named(name: &str) -> Self {
+        Self { reach: Reach::Shared, ..Self::stream(name.into()) }
+    }
+
+    fn stream(path: PathBuf) -> Self {
+        Self {
+            path,
+            reach: Reach::Stream,
+            kind: Kind::RAW,
+            len: 0,
+            depth: 1,
+            is_in_folder: false,
+            is_followed: false,
+            footer_bytes: 0,
+            stamp: None,
+        }
+    }
+
+    /// Its path below the INPUT that led to it.
+    pub fn name(&self) -> &Path {
+        let above = self.path.ancestors().nth(self.depth);
+        above.and_then(|above| self.path.strip_prefix(above).ok()).unwrap_or(&self.path)
+    }
+
+    pub fn label(&self) -> String {
+        label(&self.path)
+    }
+
+    /// When the file or its name was last changed.
+    pub fn ctime(&self) -> Option<[i64; 2]> {
+        self.stamp.map(|stamp| stamp.changed)
+    }
+
+    /// Adds to a hash what tells that the file was touched in any way since it was found.
+    pub fn hash_stamp(&self, hasher: &mut impl Hasher) {
+        self.stamp.hash(hasher);
+    }
+
+    /// The input as it is now, if only its ctime has changed. `ln` and `chmod` do that, but so does
+    /// a write after which the old time is set again. It fails if the file has surely changed.
+    pub fn if_touched(&self) -> Result<Option<Self>> {
+        let Some(then) = self.stamp else { return Ok(None) };
+        match fs::metadata(&self.path).map(|now| Stamp::of(&now)) {
+            Ok(now) if now == then => Ok(None),
+            Ok(now) if now == (Stamp { changed: now.changed, ..then }) => {
+                Ok(Some(Self { stamp: Some(now), ..self.clone() }))
+            }
+            _ => Err(self.changed_error()),
+        }
+    }
+
+    pub fn changed_error(&self) -> Error {
+        bad_input(format!("{} changed during the run", self.path.display()))
+    }
+}
+
+/// serde takes only paths that are UTF-8, but any `OsString`.
+pub(super) mod path_bytes {
+    use std::{
+        ffi::OsString,
+        path::{Path, PathBuf},
+    };
+
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    pub fn serialize<S: Serializer>(path: &Path, to: S) -> Result<S::Ok, S::Error> {
+        path.as_os_str().serialize(to)
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<PathBuf, D::Error> {
+        OsString::deserialize(from).map(PathBuf::from)
+    }
+}

@@ -1,0 +1,241 @@
+//! What a file's first bytes say of it.
+
+use std::fmt;
+
+use super::foreign::{DECOMPRESS_ADVICE, Foreign, TABLE, TOKENS_ADVICE, UNPACK_ADVICE};
+use crate::{
+    codec::Codec,
+    header::Container,
+    kind::Format,
+    parse::{is_letter, trim_head},
+};
+
+/// The decoded bytes that a decision rests on: a few lines, and any magic number.
+pub const HEAD_BYTES: usize = 4096;
+/// How far to look for the end of a first line, or of a first compressed block.
+pub const LONG_HEAD_BYTES: usize = 1 << 20;
+/// A few tokens may be printable ASCII by chance, but hardly so many bytes of them.
+const MIN_ASCII_BYTES: usize = 64;
+/// Eight characters, so that a stray zero byte or two do not make a text UTF-16.
+const UTF16_BYTES: usize = 16;
+
+/// The magic number, and the first byte of a page's header.
+const PARQUET_START: &[u8] = b"PAR1\x15";
+
+const TAR_MAGIC_OFFSET: usize = 257;
+const TAR_MAGICS: [&[u8]; 2] = [b"ustar\0", b"ustar  \0"];
+
+/// A first line is the header of a table if it has a column of such a name.
+const TEXT_COLUMNS: [&str; 4] = ["text", "content", "question", "sequence"];
+/// No word of prose stands alone on a line with so many letters.
+const LONGER_THAN_A_WORD: usize = 30;
+
+/// What an input looks like, whatever it is read as.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Content {
+    Fasta,
+    Fastq,
+    JsonLines,
+    /// JSON that is not an object on each line.
+    Json,
+    NumPy,
+    LlmC,
+    Parquet,
+    Compressed(Codec),
+    Foreign(Foreign),
+    Tar,
+    LfsPointer,
+    Utf16,
+}
+
+impl Content {
+    /// Only what plain text is unlikely to resemble.
+    pub fn sniff(head: &[u8]) -> Option<Self> {
+        if let Some(codec) = Codec::sniff(head) {
+            Some(Self::Compressed(codec))
+        } else if let Some(container) = Container::sniff(head) {
+            Some(if container == Container::NumPy { Self::NumPy } else { Self::LlmC })
+        } else if head.starts_with(PARQUET_START) {
+            Some(Self::Parquet)
+        } else if is_tar(head) {
+            Some(Self::Tar)
+        } else if let Some(foreign) = Foreign::by_magic(head) {
+            Some(Self::Foreign(foreign))
+        } else if head.starts_with(b"version https://git-lfs.github.com/spec/") {
+            Some(Self::LfsPointer)
+        } else if is_utf16(head) {
+            Some(Self::Utf16)
+        } else {
+            let is_table = || TEXT_COLUMNS.iter().any(|column| has_column(head, column));
+            let records = sniff_sequences(head).or_else(|| sniff_json(head));
+            records.or_else(|| is_table().then_some(Self::Foreign(TABLE)))
+        }
+    }
+
+    /// The format that reads it.
+    pub fn format(self) -> Option<Format> {
+        match self {
+            Self::Fasta => Some(Format::Fasta),
+            Self::Fastq => Some(Format::Fastq),
+            Self::JsonLines => Some(Format::Jsonl),
+            _ => None,
+        }
+    }
+
+    /// Whether it is the text itself, which a user may well want as lines.
+    pub fn is_text(self) -> bool {
+        self.format().is_some()
+            || matches!(self, Self::Json | Self::Foreign(Foreign { is_text: true, .. }))
+    }
+
+    /// What to do about a file that looks so.
+    pub fn advice(self) -> &'static str {
+        match self {
+            Self::Fasta => "give --input-format fasta",
+            Self::Fastq => "give --input-format fastq",
+            Self::JsonLines => "give --input-format jsonl",
+            Self::Json => "put an object on each line and give --input-format jsonl",
+            Self::NumPy | Self::LlmC => TOKENS_ADVICE,
+            Self::Parquet => "give --input-format parquet",
+            Self::Compressed(_) => DECOMPRESS_ADVICE,
+            Self::Foreign(foreign) => foreign.advice,
+            Self::Tar => UNPACK_ADVICE,
+            Self::LfsPointer => "fetch the file itself with git lfs pull",
+            Self::Utf16 => "convert it to UTF-8",
+        }
+    }
+}
+
+impl fmt::Display for Content {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(match self {
+            Self::Fasta => "FASTA",
+            Self::Fastq => "FASTQ",
+            Self::JsonLines => "JSON Lines",
+            Self::Json => "JSON",
+            Self::NumPy => "a NumPy file",
+            Self::LlmC => "a shard of llm.c",
+            Self::Parquet => "Parquet",
+            Self::Compressed(codec) => return codec.fmt(f),
+            Self::Foreign(foreign) => foreign.name,
+            Self::Tar => "a tar archive",
+            Self::LfsPointer => "a Git LFS pointer",
+            Self::Utf16 => "UTF-16",
+        })
+    }
+}
+
+/// The start of the second line that is not blank.
+pub fn second_line(head: &[u8]) -> Option<&[u8]> {
+    let text = trim_head(head);
+    let first_line_end = memchr::memchr2(b'\n', b'\r', text)?;
+    let rest = text[first_line_end..].trim_ascii_start();
+    if rest.is_empty() { None } else { Some(rest) }
+}
+
+/// The lines that are neither blank nor comments of FASTA.
+pub fn sequence_lines(head: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let lines = trim_head(head).split(|byte| b"\r\n".contains(byte)).map(<[u8]>::trim_ascii);
+    lines.filter(|line| line.first().is_some_and(|first| !b";#".contains(first)))
+}
+
+fn is_printable(byte: &u8) -> bool {
+    byte.is_ascii_graphic() || byte.is_ascii_whitespace()
+}
+
+/// Whether there is so much printable ASCII and nothing else that it cannot well be tokens.
+pub fn is_ascii_text(head: &[u8]) -> bool {
+    head.len() >= MIN_ASCII_BYTES && head.iter().all(is_printable)
+}
+
+/// Whether more bytes are control characters than in any text. Of random bytes, one in nine is.
+pub fn is_binary(head: &[u8]) -> bool {
+    const BYTES_FOR_A_CONTROL: usize = 32;
+    let is_control = |byte: &&u8| byte.is_ascii_control() && !byte.is_ascii_whitespace();
+    head.iter().filter(is_control).count() * BYTES_FOR_A_CONTROL > head.len()
+}
+
+/// Whether the bytes begin text or a known format, as padding and an archive's own index do not.
+pub fn may_be_data(head: &[u8]) -> bool {
+    match Content::sniff(head) {
+        Some(content) => !(content.is_text() && is_binary(head)),
+        None => head.trim_ascii().len() >= MIN_ASCII_BYTES && !is_binary(head),
+    }
+}
+
+fn is_utf16(head: &[u8]) -> bool {
+    let Some(start) = head.first_chunk::<UTF16_BYTES>() else { return false };
+    let (units, _) = start.as_chunks::<2>();
+    // Any bytes may begin with the mark, but few go on with surrogates only in pairs. The head may cut one.
+    let decodes = |read: fn([u8; 2]) -> u16| {
+        let units = head.as_chunks().0.iter().copied().map(read);
+        char::decode_utf16(units).filter(Result::is_err).count() <= 1
+    };
+    let has_byte_order_mark = match units[0] {
+        [0xFF, 0xFE] => decodes(u16::from_le_bytes),
+        [0xFE, 0xFF] => decodes(u16::from_be_bytes),
+        _ => false,
+    };
+    let is_little_endian_ascii = units.iter().all(|[low, high]| is_printable(low) && *high == 0);
+    let is_big_endian_ascii = units.iter().all(|[high, low]| is_printable(low) && *high == 0);
+    has_byte_order_mark || is_little_endian_ascii || is_big_endian_ascii
+}
+
+fn is_tar(head: &[u8]) -> bool {
+    let rest = head.get(TAR_MAGIC_OFFSET..).unwrap_or_default();
+    TAR_MAGICS.iter().any(|magic| rest.starts_with(magic))
+}
+
+/// Whether the first line is the header of a table that has this column among others.
+pub fn has_column(head: &[u8], name: &str) -> bool {
+    let Some(end) = memchr::memchr2(b'\n', b'\r', trim_head(head)) else { return false };
+    let cells = || trim_head(head)[..end].split(|byte| b",;\t".contains(byte));
+    let is_it = |cell: &[u8]| {
+        let unquoted = cell.strip_prefix(b"\"").and_then(|rest| rest.strip_suffix(b"\""));
+        unquoted.unwrap_or(cell).eq_ignore_ascii_case(name.as_bytes())
+    };
+    // Prose has a space after a comma.
+    cells().count() > 1 && cells().any(is_it) && !cells().any(|cell| cell.starts_with(b" "))
+}
+
+/// Whether a line is bases, perhaps in numbered groups, or else letters that are no word of prose.
+fn is_sequence(line: &[u8]) -> bool {
+    let is_among_bases = |byte: &u8| b"ACGTUN-.0123456789 \t".contains(&byte.to_ascii_uppercase());
+    let is_no_word = line.len() >= LONGER_THAN_A_WORD || !line.iter().any(u8::is_ascii_lowercase);
+    line.iter().all(is_among_bases) || is_no_word && line.iter().copied().all(is_letter)
+}
+
+/// A header and a sequence, and for FASTQ no other line between that and the `+`.
+fn sniff_sequences(head: &[u8]) -> Option<Content> {
+    let has_letter = |line: &[u8]| line.iter().any(u8::is_ascii_alphabetic);
+    let mut lines = sequence_lines(head);
+    match lines.next()?[0] {
+        b'>' => {
+            let first = lines.find(|line| line[0] != b'>' && has_letter(line))?;
+            is_sequence(first).then_some(Content::Fasta)
+        }
+        b'@' => {
+            let first = lines.next()?;
+            let next = lines.find(|line| !is_sequence(line));
+            let is_read =
+                has_letter(first) && is_sequence(first) && next.is_none_or(|line| line[0] == b'+');
+            // The first read may be empty or bad.
+            (is_read || first == b"+" || next == Some(b"+")).then_some(Content::Fastq)
+        }
+        _ => None,
+    }
+}
+
+fn sniff_json(head: &[u8]) -> Option<Content> {
+    let text = trim_head(head);
+    let (first, rest) = text.split_first()?;
+    match (first, rest.trim_ascii_start().first()?) {
+        (b'{', b'"' | b'}') => {
+            let first_line = memchr::memchr(b'\n', text).map(|end| text[..end].trim_ascii_end());
+            let is_one_line = first_line.is_none_or(|line| line.ends_with(b"}"));
+            Some(if is_one_line { Content::JsonLines } else { Content::Json })
+        }
+        (b'[', b'{' | b'"') => Some(Content::Json),
+        _ => None,
+    }
+}

@@ -1,0 +1,160 @@
+//! The end of a file: its metadata, their length, and the magic number.
+
+use std::{fs::File, ops::Range, os::unix::fs::FileExt, path::Path, sync::Arc};
+
+use parquet::{
+    errors::ParquetError,
+    file::{
+        FOOTER_SIZE,
+        metadata::{
+            ColumnChunkMetaData, FooterTail, ParquetMetaData, ParquetMetaDataOptions,
+            ParquetMetaDataReader, ParquetStatisticsPolicy,
+        },
+    },
+    schema::types::SchemaDescriptor,
+};
+use sufflux_em::{Error, Result};
+
+use super::errors::{encrypted, guarded};
+use crate::{
+    errors::{bad_input, damaged, unreadable},
+    file::Input,
+    identify::sniff::{Content, HEAD_BYTES},
+};
+
+/// A footer and what is parsed of it take at most so many times its bytes.
+pub const PARSED_FOOTER_FACTOR: u64 = 16;
+
+pub const MAGIC: &[u8] = b"PAR1";
+const ENCRYPTED_MAGIC: &[u8] = b"PARE";
+/// The schema comes first, and all but the widest lie within so many bytes.
+const GLANCE_BYTES: u64 = 32 << 10;
+/// What follows the metadata where some columns are encrypted: a nonce and a tag.
+const SIGNATURE_BYTES: usize = 28;
+
+/// Whether those of the columns are parsed.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Statistics {
+    Skipped,
+    Kept,
+}
+
+pub struct Footer<'a> {
+    file: &'a File,
+    path: &'a Path,
+    /// Of the metadata.
+    span: Range<u64>,
+}
+
+impl<'a> Footer<'a> {
+    pub fn find(file: &'a File, input: &'a Input) -> Result<Self> {
+        let path = &input.path;
+        let whole = Self { file, path, span: 0..input.len };
+        let end = input.len.saturating_sub(FOOTER_SIZE as u64);
+        let Ok(tail) = FooterTail::try_from(&whole.read(end..input.len)?[..]) else {
+            return Err(lacks_footer(path, &whole.read(0..input.len.min(HEAD_BYTES as u64))?));
+        };
+        if tail.is_encrypted_footer() {
+            return Err(encrypted(path));
+        }
+        match end.checked_sub(tail.metadata_length() as u64) {
+            Some(start) => Ok(Self { span: start..end, ..whole }),
+            None => Err(damaged(path, "its footer is longer than the file")),
+        }
+    }
+
+    pub fn len(&self) -> u64 {
+        self.span.end - self.span.start
+    }
+
+    fn read(&self, span: Range<u64>) -> Result<Vec<u8>> {
+        let mut bytes = vec![0; (span.end - span.start) as usize];
+        let read = self.file.read_exact_at(&mut bytes, span.start);
+        read.map_err(|cause| unreadable(self.path, cause))?;
+        Ok(bytes)
+    }
+
+    fn guarded<T>(&self, read: impl FnOnce() -> Result<T, ParquetError>) -> Result<T> {
+        guarded(self.path, || "its footer".into(), read)
+    }
+
+    /// None if that takes more than a little memory.
+    pub fn glance_at_schema(&self) -> Result<Option<Arc<SchemaDescriptor>>> {
+        if self.len() <= GLANCE_BYTES {
+            return Ok(Some(self.parse(Statistics::Skipped)?.file_metadata().schema_descr_ptr()));
+        }
+        let bytes = self.read(self.span.start..self.span.start + GLANCE_BYTES)?;
+        Ok(self.guarded(|| ParquetMetaDataReader::decode_schema(&bytes)).ok())
+    }
+
+    /// Fails unless all columns lie within the file.
+    pub fn parse(&self, statistics: Statistics) -> Result<ParquetMetaData> {
+        let bytes = self.read(self.span.clone())?;
+        let mut options = ParquetMetaDataOptions::new();
+        if statistics == Statistics::Skipped {
+            options.set_column_stats_policy(ParquetStatisticsPolicy::SkipAll);
+            options.set_size_stats_policy(ParquetStatisticsPolicy::SkipAll);
+            options.set_encoding_stats_policy(ParquetStatisticsPolicy::SkipAll);
+        }
+        let decode = |bytes| {
+            self.guarded(|| {
+                ParquetMetaDataReader::decode_metadata_with_options(bytes, Some(&options))
+            })
+        };
+        // The library passes over the fields that say so. Metadata ends in a zero.
+        let unsigned = &bytes[..bytes.len().saturating_sub(SIGNATURE_BYTES)];
+        if unsigned.ends_with(&[0]) && decode(unsigned).is_ok() {
+            return Err(encrypted(self.path));
+        }
+        self.checked(decode(&bytes)?)
+    }
+
+    /// Without its empty row groups, whose offsets may be anything.
+    fn checked(&self, metadata: ParquetMetaData) -> Result<ParquetMetaData> {
+        let mut rows_left = Some(metadata.file_metadata().num_rows());
+        let mut builder = metadata.into_builder();
+        let mut groups = builder.take_row_groups();
+        groups.retain(|group| group.num_rows() != 0);
+        for group in &mut groups {
+            let rows = group.num_rows();
+            rows_left = rows_left.and_then(|left| left.checked_sub(rows)).filter(|_| rows > 0);
+            group.columns_mut().iter_mut().try_for_each(|chunk| self.check(chunk))?;
+        }
+        if rows_left != Some(0) {
+            return Err(damaged(self.path, "its row groups do not have the rows that it counts"));
+        }
+        Ok(builder.set_row_groups(groups).build())
+    }
+
+    fn check(&self, chunk: &mut ColumnChunkMetaData) -> Result<()> {
+        if chunk.file_path().is_some_and(|path| !path.is_empty()) {
+            return Err(unreadable(self.path, "its columns lie in other files"));
+        }
+        // Some writers give 0 for no dictionary.
+        if chunk.dictionary_page_offset() == Some(0) {
+            let builder = chunk.clone().into_builder().set_dictionary_page_offset(None);
+            *chunk = self.guarded(|| builder.build())?;
+        }
+        let start = chunk.dictionary_page_offset().unwrap_or(chunk.data_page_offset());
+        let end = start.checked_add(chunk.compressed_size());
+        if start >= 0 && end.is_some_and(|end| (start..=self.span.start as i64).contains(&end)) {
+            return Ok(());
+        }
+        Err(damaged(self.path, format!("its column {} lies outside it", chunk.column_path())))
+    }
+}
+
+/// For a file that begins with `head`.
+fn lacks_footer(path: &Path, head: &[u8]) -> Error {
+    let label = path.display();
+    if head.starts_with(MAGIC) || head.starts_with(ENCRYPTED_MAGIC) {
+        return bad_input(format!("{label} is truncated or damaged: it lacks Parquet's footer"));
+    }
+    bad_input(match Content::sniff(head) {
+        Some(content) => {
+            format!("{label} looks like {content}, not Parquet; {}", content.advice())
+        }
+        None if head.is_empty() => format!("{label} is empty, and so not Parquet"),
+        None => format!("{label} is not Parquet"),
+    })
+}

@@ -1,0 +1,48 @@
+//! Each line is a document.
+
+use sufflux_em::Result;
+
+use super::{
+    records::Syntax,
+    scanner::Scanner,
+    sink::{Part, Sink},
+    utf8::Utf8Check,
+};
+use crate::{
+    notes::Topic,
+    reading::{Reading, Rules},
+};
+
+pub struct Lines<'a> {
+    pub reading: &'a Reading,
+}
+
+impl Syntax for Lines<'_> {
+    fn record(
+        &self,
+        scanner: &mut Scanner,
+        sink: &mut dyn Sink,
+        _: &mut Option<Vec<u8>>,
+    ) -> Result<()> {
+        let line = scanner.line_number();
+        let mut has_return = false;
+        let mut utf8 = Utf8Check::new(self.reading);
+        sink.begin(Part::Text)?;
+        scanner.read_line(|bytes| {
+            has_return |= memchr::memchr(b'\r', bytes).is_some();
+            utf8.add(bytes).map_or_else(|| sink.text(bytes).map(|()| None), |cause| Ok(Some(cause)))
+        })?;
+        if let Some(cause) = utf8.finish() {
+            return Err(scanner.error_in(line, cause));
+        }
+        if has_return && self.reading.rules > Rules::V1 {
+            // Among lines that end in LF, a CR is text. With none, it is how this file ends its lines.
+            let ends_in_newline = scanner.line_number() > line;
+            if !ends_in_newline || line == 1 && scanner.peek()?.is_none() {
+                return Err(scanner.lone_return_error(line));
+            }
+            scanner.note(Topic::LoneReturn, 1, line);
+        }
+        sink.begin(Part::Rest)
+    }
+}

@@ -1,0 +1,335 @@
+//! Reading an input by bytes and by parts of lines, and knowing the place for an error.
+
+use std::{cell::RefCell, fmt::Display, io::BufRead, path::Path};
+
+use sufflux_em::{Error, Result};
+
+use super::sink::OnConsumed;
+use crate::{
+    decompress::{Edge, FoundEdge},
+    errors::{bad_input, label, read_error},
+    lookahead::Lookahead,
+    notes::{Notes, Topic},
+    piece::{Covered, Piece, Place, Start},
+};
+
+pub const BYTE_ORDER_MARK: &[u8] = b"\xEF\xBB\xBF";
+pub const LONE_RETURN: &str = "a line ends in CR alone; convert that to LF";
+
+/// What is wrong with some bytes, if anything.
+pub type Problem = Option<String>;
+
+/// The piece of an input that is to be parsed.
+#[derive(Clone, Copy)]
+pub struct Bounds<'a> {
+    pub start: Start,
+    pub edge: &'a Edge,
+}
+
+/// What is wrong with a record.
+struct Fault {
+    /// None where the record is the file.
+    line: Option<u64>,
+    cause: String,
+}
+
+pub struct Scanner<'a> {
+    /// Its positions count from the piece's first block.
+    source: Lookahead<'a>,
+    bounds: Bounds<'a>,
+    pub path: &'a Path,
+    pub notes: &'a RefCell<Notes>,
+    pub on_consumed: Option<OnConsumed<'a>>,
+    line: u64,
+    line_start: u64,
+    /// How the last line that was read as one has ended.
+    ends_in_crlf: Option<bool>,
+    /// Whether the line ahead was begun, and so cannot be the start of another record.
+    within_line: bool,
+    /// The last error, if it was the record's own, and not one of the file or of a sink.
+    fault: RefCell<Option<Fault>>,
+}
+
+impl<'a> Scanner<'a> {
+    pub fn new(
+        source: Lookahead<'a>,
+        bounds: Bounds<'a>,
+        path: &'a Path,
+        notes: &'a RefCell<Notes>,
+    ) -> Self {
+        Self {
+            line_start: source.position(),
+            source,
+            bounds,
+            path,
+            notes,
+            on_consumed: None,
+            line: bounds.start.place().before.lines + 1,
+            ends_in_crlf: None,
+            within_line: false,
+            fault: RefCell::default(),
+        }
+    }
+
+    /// Whether `parse` succeeds on some bytes.
+    pub fn accepts(bytes: &[u8], parse: impl FnOnce(&mut Scanner) -> Result<()>) -> bool {
+        let notes = RefCell::default();
+        let bounds = Bounds { start: Piece::WHOLE.start, edge: &Edge::from(Piece::WHOLE.end) };
+        parse(&mut Scanner::new(Lookahead::new(bytes), bounds, Path::new(""), &notes)).is_ok()
+    }
+
+    pub fn start(&self) -> Place {
+        self.bounds.start.place()
+    }
+
+    pub fn is_guessing(&self) -> bool {
+        matches!(self.bounds.start, Start::Guessed(_))
+    }
+
+    /// The next line gets the number of the piece's first.
+    pub fn count_lines_from_here(&mut self) {
+        self.line = self.start().before.lines + 1;
+    }
+
+    pub fn position(&self) -> u64 {
+        self.source.position()
+    }
+
+    pub fn line_start(&self) -> u64 {
+        self.line_start
+    }
+
+    /// Among all the input's decompressed bytes.
+    pub fn offset(&self) -> u64 {
+        self.start().before.bytes + self.position()
+    }
+
+    /// Whether a record that begins at a position, which was read, is a later piece's.
+    #[inline]
+    pub fn is_beyond(&self, position: u64) -> bool {
+        position > self.bounds.edge.get().len
+    }
+
+    /// For a parser that has done.
+    pub fn covered(&self, start: Option<u64>, stop: Option<u64>, documents: u64) -> Covered {
+        let FoundEdge { next_block, len } = self.bounds.edge.get();
+        let Place { block, before, .. } = self.start();
+        let lines = self.line - 1 - before.lines;
+        let ends_in_crlf = self.ends_in_crlf;
+        let bytes = start.map_or(0, |start| self.position() - start);
+        Covered { block, next_block, len, start, stop, bytes, lines, documents, ends_in_crlf }
+    }
+
+    pub fn line_number(&self) -> u64 {
+        self.line
+    }
+
+    /// Returns the number of its first line.
+    pub fn enter_record(&mut self) -> u64 {
+        self.within_line = true;
+        *self.fault.get_mut() = None;
+        self.line
+    }
+
+    pub fn is_record_bad(&self) -> bool {
+        self.fault.borrow().is_some()
+    }
+
+    pub fn note(&self, topic: Topic, count: u64, line: u64) {
+        self.notes.borrow_mut().add_in_line(topic, count, self.path, Some(line), None);
+    }
+
+    pub fn note_bad_record(&self) {
+        if let Some(Fault { line, cause }) = self.fault.take() {
+            self.notes.borrow_mut().add_in_line(Topic::BadRecord, 1, self.path, line, Some(cause));
+        }
+    }
+
+    /// What is wrong with this record.
+    pub fn error(&self, cause: impl Display) -> Error {
+        self.error_in(self.line, cause)
+    }
+
+    pub fn error_in(&self, line: u64, cause: impl Display) -> Error {
+        let cause = cause.to_string();
+        let error = bad_input(format!("{}, line {line}: {cause}", self.path.display()));
+        // A first line that ends so shows that all do, and skipping it would skip the whole file.
+        let can_be_skipped = line > 1 || cause != LONE_RETURN;
+        self.fault.replace(can_be_skipped.then_some(Fault { line: Some(line), cause }));
+        error
+    }
+
+    /// The same for a record that is all of its file.
+    pub fn file_error(&self, cause: impl Display) -> Error {
+        self.fault.replace(Some(Fault { line: None, cause: cause.to_string() }));
+        bad_input(format!("{}: {cause}", label(self.path)))
+    }
+
+    pub fn lone_return_error(&self, line: u64) -> Error {
+        self.error_in(line, LONE_RETURN)
+    }
+
+    /// Some of the next bytes, and none only at the end.
+    #[inline]
+    pub fn ahead(&mut self) -> Result<&[u8]> {
+        self.at_least(1)
+    }
+
+    /// The next `len` bytes and perhaps more, and fewer only at the end.
+    #[inline]
+    pub fn at_least(&mut self, len: usize) -> Result<&[u8]> {
+        let with_place = |cause| read_error(cause, self.path, &format!("line {}", self.line));
+        self.source.at_least(len).map_err(with_place)
+    }
+
+    /// The bytes ahead up to the line's end, but not many more than the `most`.
+    pub fn rest_of_line(&mut self, most: usize) -> Result<&[u8]> {
+        let mut searched = 0;
+        loop {
+            let bytes = self.at_least(searched + 1)?;
+            let end = memchr::memchr(b'\n', &bytes[searched..]).map(|at| searched + at);
+            if end.is_some() || bytes.len() == searched || bytes.len() >= most {
+                let len = end.unwrap_or(bytes.len());
+                return Ok(&self.source.buffered()[..len]);
+            }
+            searched = bytes.len();
+        }
+    }
+
+    /// Passes over bytes that `ahead` gave, none of which ends a line.
+    #[inline]
+    pub fn skip(&mut self, count: usize) {
+        if let Some(on_consumed) = self.on_consumed
+            && count > 0
+        {
+            on_consumed(&self.source.buffered()[..count]);
+        }
+        self.source.consume(count);
+    }
+
+    #[inline]
+    pub fn peek(&mut self) -> Result<Option<u8>> {
+        Ok(self.ahead()?.first().copied())
+    }
+
+    /// Takes the next byte if it is wanted.
+    #[inline]
+    pub fn take_if(&mut self, wanted: impl FnOnce(u8) -> bool) -> Result<Option<u8>> {
+        let byte = self.peek()?.filter(|&byte| wanted(byte));
+        self.skip(byte.is_some().into());
+        if byte == Some(b'\n') {
+            self.line += 1;
+            self.line_start = self.position();
+            self.within_line = false;
+        }
+        Ok(byte)
+    }
+
+    pub fn skip_while(&mut self, wanted: impl Fn(u8) -> bool) -> Result<()> {
+        while self.take_if(&wanted)?.is_some() {}
+        Ok(())
+    }
+
+    /// Skips UTF-8's mark, and refuses UTF-16 and UTF-32.
+    pub fn skip_byte_order_mark(&mut self) -> Result<()> {
+        match self.at_least(4)? {
+            head if head.starts_with(BYTE_ORDER_MARK) => self.skip(BYTE_ORDER_MARK.len()),
+            // Their marks, or the zeros around ASCII characters, in either byte order.
+            [0xFF, 0xFE, ..]
+            | [0xFE, 0xFF, ..]
+            | [1..=255, 0, 1..=255, 0, ..]
+            | [0, 1..=255, 0, 1..=255, ..]
+            | [1..=255, 0, 0, 0, ..]
+            | [0, 0, 0, 1..=255, ..]
+            | [0, 0, 0xFE, 0xFF, ..] => {
+                return Err(self.error("the text is UTF-16 or UTF-32; convert it to UTF-8"));
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Shows `visit` the rest of the line in parts, without its LF or CRLF, and moves past it. A
+    /// problem that `visit` finds becomes the record's error.
+    pub fn read_line(&mut self, mut visit: impl FnMut(&[u8]) -> Result<Problem>) -> Result<()> {
+        let mut held_return = false;
+        self.within_line = true;
+        loop {
+            let bytes = self.ahead()?;
+            let newline = memchr::memchr(b'\n', bytes);
+            let is_last = newline.is_some() || bytes.is_empty();
+            let part = &bytes[..newline.unwrap_or(bytes.len())];
+            let len = part.len();
+            let body = part.strip_suffix(b"\r").unwrap_or(part);
+            // A CR at the end of one part is text only if more than the LF follows.
+            let earlier = if held_return && len > 0 { visit(b"\r")? } else { None };
+            held_return = body.len() < len || held_return && len == 0;
+            if let Some(cause) = earlier.or(visit(body)?) {
+                return Err(self.error(cause));
+            }
+            self.skip(len);
+            if is_last {
+                // The LF, unless the file has ended.
+                if self.take_if(|_| true)?.is_some() {
+                    self.ends_in_crlf = Some(held_return);
+                }
+                return Ok(());
+            }
+        }
+    }
+
+    pub fn skip_line(&mut self) -> Result<()> {
+        self.read_line(|_| Ok(None))
+    }
+
+    /// Moves past the line in which a record turned out bad.
+    pub fn finish_line(&mut self) -> Result<()> {
+        if self.within_line {
+            self.skip_line()?;
+        }
+        Ok(())
+    }
+
+    fn offset_error(&self) -> impl FnOnce(std::io::Error) -> Error + use<'a> {
+        let (path, offset) = (self.path, self.offset());
+        move |cause| read_error(cause, path, &format!("byte {offset} of its text"))
+    }
+
+    pub fn discard(&mut self, count: u64) -> Result<()> {
+        let with_place = self.offset_error();
+        self.source.discard(count).map_err(with_place)
+    }
+
+    /// Some of the next whole `unit`s, and none only at the end. If asked, they are only those that
+    /// begin among the piece's `own` bytes.
+    pub fn units(&mut self, unit: usize, own: bool) -> Result<&[u8]> {
+        let with_place = self.offset_error();
+        let position = self.position();
+        let edge = self.bounds.edge;
+        if own && position >= edge.get().len {
+            return Ok(&[]);
+        }
+        let bytes = self.source.at_least(unit).map_err(with_place)?;
+        // Reading may have found the edge.
+        let left = if own { edge.get().len.saturating_sub(position) } else { u64::MAX };
+        let count = ((bytes.len() / unit) as u64).min(left.div_ceil(unit as u64));
+        Ok(&bytes[..count as usize * unit])
+    }
+
+    /// Shows `visit` the rest of the piece's own `unit`s, and says whether the input may have more.
+    pub fn read_own(
+        &mut self,
+        unit: usize,
+        mut visit: impl FnMut(&[u8]) -> Result<()>,
+    ) -> Result<bool> {
+        loop {
+            let bytes = self.units(unit, true)?;
+            let len = bytes.len();
+            if len == 0 {
+                return Ok(self.position() >= self.bounds.edge.get().len);
+            }
+            visit(bytes)?;
+            self.skip(len);
+        }
+    }
+}

@@ -1,0 +1,228 @@
+//! The flags that say how inputs are to be read. `OUT.json` and the state hold them too.
+
+use serde::{Deserialize, Serialize};
+use sufflux_em::{Error, ErrorKind, Result};
+
+use super::{
+    kind::{Format, all_ones},
+    tokenizer::TokenizerId,
+};
+
+/// How an input's bytes become text.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum InputFormat {
+    /// By the name and the first bytes, under `.gz`, `.zst`, `.xz` or `.bz2`; or else raw.
+    #[default]
+    Auto,
+    /// The bytes as they are, never decompressed.
+    Raw,
+    /// Each record's sequence is a document.
+    Fasta,
+    /// Each read's sequence is a document.
+    Fastq,
+    /// One field of each line's JSON object is a document.
+    Jsonl,
+    /// Each line is a document.
+    Lines,
+    /// Tokens of 16 bits: bare and little-endian, or after a header of NumPy or llm.c.
+    U16,
+    /// Tokens of 32 bits, likewise.
+    U32,
+    /// One column of each row is a document. It takes the feature `parquet`.
+    Parquet,
+    /// Each file is a document, named by its path below the input.
+    Files,
+}
+
+impl InputFormat {
+    /// None if that is left to each input.
+    pub(super) fn format(self) -> Option<Format> {
+        match self {
+            Self::Auto => None,
+            Self::Raw => Some(Format::Raw),
+            Self::Fasta => Some(Format::Fasta),
+            Self::Fastq => Some(Format::Fastq),
+            Self::Jsonl => Some(Format::Jsonl),
+            Self::Lines => Some(Format::Lines),
+            Self::U16 => Some(Format::Tokens(2)),
+            Self::U32 => Some(Format::Tokens(4)),
+            Self::Parquet => Some(Format::Parquet),
+            Self::Files => Some(Format::Files),
+        }
+    }
+
+    /// The bytes of a symbol, if the flag settles that.
+    #[doc(hidden)]
+    pub fn symbol_bytes(self) -> Option<usize> {
+        self.format().map(Format::symbol_bytes)
+    }
+}
+
+/// An index or a stopped run reads its inputs again by the rules that it began with.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Rules {
+    /// Of files that record none. The name alone decides, all files of a folder count, tokens have no
+    /// header, and a sequence may hold any mark but `>` and `;`.
+    #[default]
+    V1,
+    /// A field is one key, and Parquet and Megatron's tokens are raw bytes.
+    V2,
+    /// What looks like another format is read as bytes, gzip may end badly, nothing separates one file of
+    /// tokens from the next, and Llama 3's pattern takes up to three digits whatever it says.
+    V3,
+    V4,
+}
+
+impl Rules {
+    pub const LATEST: Self = Self::V4;
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Reading {
+    pub format: InputFormat,
+    /// The field of JSON Lines or Parquet that holds the text.
+    pub field: String,
+    pub keep_case: bool,
+    /// Whether the user named the field, and so expects JSON Lines.
+    #[serde(default)]
+    pub field_given: bool,
+    /// The token that ends each document of a token file.
+    #[serde(default)]
+    pub separator: Option<u32>,
+    /// Whether the user has said that there is none, so that the tokens may be cut anywhere.
+    #[serde(skip)]
+    pub has_no_separator: bool,
+    #[serde(default)]
+    pub skip_bad: bool,
+    /// Globs that choose among the files of a folder.
+    #[serde(default)]
+    pub include: Vec<String>,
+    #[serde(default)]
+    pub exclude: Vec<String>,
+    #[serde(default)]
+    pub rules: Rules,
+    /// The one whose tokens the text is made of.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tokenizer: Option<TokenizerId>,
+    /// The field that is to be added to each record.
+    #[serde(skip)]
+    pub annotation: Option<String>,
+    /// Whether the documents are only searched for, and so may hold a separator.
+    #[serde(skip)]
+    pub is_query: bool,
+}
+
+impl Default for Reading {
+    fn default() -> Self {
+        Self {
+            format: InputFormat::Auto,
+            field: "text".into(),
+            keep_case: false,
+            field_given: false,
+            separator: None,
+            has_no_separator: false,
+            skip_bad: false,
+            include: Vec::new(),
+            exclude: Vec::new(),
+            rules: Rules::LATEST,
+            tokenizer: None,
+            annotation: None,
+            is_query: false,
+        }
+    }
+}
+
+impl Reading {
+    pub fn name_field(&mut self, field: String) {
+        self.field = field;
+        self.field_given = true;
+    }
+
+    /// `None` says that token files have no documents.
+    pub fn name_separator(&mut self, token: Option<u32>) {
+        self.separator = token;
+        self.has_no_separator = token.is_none();
+    }
+
+    /// Whether the flags alone show that the inputs are documents, and so not the text as it is.
+    pub fn implies_documents(&self) -> bool {
+        let format = self.format.format();
+        self.tokenizer.is_some()
+            || self.separator.is_some() && format != Some(Format::Raw)
+            || format.map_or(self.field_given, Format::has_records)
+    }
+
+    pub(super) fn takes_bad_gzip_end(&self) -> bool {
+        self.skip_bad || self.rules < Rules::V4
+    }
+
+    /// Whether a file of tokens gets the separator that it lacks at its end, if another input follows.
+    /// Queries are searched one by one, and need none.
+    pub fn separates_files(&self) -> bool {
+        self.rules >= Rules::V4 && self.separator.is_some() && !self.is_query
+    }
+
+    /// For stored files that do not say how their inputs were read.
+    pub fn of_version_1() -> Self {
+        Self { rules: Rules::V1, ..Self::default() }
+    }
+
+    /// Whether raw bytes, which have no documents of their own, are one for each file.
+    pub(super) fn needs_documents(&self) -> bool {
+        self.tokenizer.is_some() || self.is_query
+    }
+
+    /// Fails if a flag cannot be applied to that format.
+    pub fn check_flags(&self, format: Format) -> Result<()> {
+        let is_text = format.symbol_bytes() == 1 && !format.holds_sequences();
+        let message = match (format, self.separator) {
+            (Format::Tokens(bytes), Some(token)) if token > all_ones(bytes) => {
+                format!("--separator {token} is no id of a {}-bit token", 8 * bytes)
+            }
+            _ if self.tokenizer.is_some() && !is_text => {
+                format!("--tokenizer is for text, and the inputs are {format}")
+            }
+            _ => return Ok(()),
+        };
+        Err(Error::new(ErrorKind::Usage, message))
+    }
+
+    /// A warning for each flag that means nothing to that format. `is_gzip` says whether any input may be.
+    pub fn unused_flag_warnings(
+        &self,
+        format: Format,
+        is_gzip: bool,
+    ) -> impl Iterator<Item = String> {
+        let mut unused = Vec::new();
+        if self.field_given && !format.has_fields() {
+            unused.push("--field");
+        }
+        if self.keep_case && !format.holds_sequences() {
+            unused.push("--keep-case");
+        }
+        if (self.separator.is_some() || self.has_no_separator) && format.symbol_bytes() == 1 {
+            unused.push("--separator");
+        }
+        // Any of these may lie in gzip that ends badly.
+        if self.skip_bad && !is_gzip && (format == Format::Raw || format.symbol_bytes() > 1) {
+            unused.push("--skip-bad");
+        }
+        unused.into_iter().map(move |flag| format!("{flag} has no effect on {format}"))
+    }
+
+    /// A flag that the two were given differently.
+    pub fn differing_flag(&self, other: &Self) -> Option<&'static str> {
+        let flags = [
+            ("--input-format", self.format == other.format),
+            ("--field", self.field == other.field),
+            ("--keep-case", self.keep_case == other.keep_case),
+            ("--separator", self.separator == other.separator),
+            ("--skip-bad", self.skip_bad == other.skip_bad),
+            ("--include", self.include == other.include),
+            ("--exclude", self.exclude == other.exclude),
+            ("--tokenizer", self.tokenizer == other.tokenizer),
+        ];
+        flags.into_iter().find(|(_, same)| !same).map(|(flag, _)| flag)
+    }
+}

@@ -1,0 +1,167 @@
+//! Checks the small text and the records that `docs/architecture.md` shows, against the code that
+//! samples, discards, compares and lays out records.
+
+use std::collections::BTreeMap;
+
+use sufflux_em::comm::ProcessRank;
+
+use super::{
+    cover::Cover,
+    level::Level,
+    names::{Classes, FlaggedName},
+    planner::Planner,
+    record::{SampleFormat, SuffixFormat},
+    runs::ENDING_BITS,
+    sample::{Sample, Scheme},
+};
+use crate::{
+    Tuning,
+    text::{Chunks, Text, bits},
+};
+
+const PAGE: &str = include_str!("../../docs/architecture.md");
+const TEXT: &str = "abracadabra";
+
+/// Fails unless the page has a line with these words, whatever the bars and blanks between them.
+#[track_caller]
+fn assert_line(title: &str, cells: impl IntoIterator<Item = impl ToString>) {
+    fn cells_of(line: &str) -> Vec<&str> {
+        line.split([' ', '|', '`']).filter(|word| !word.is_empty()).collect()
+    }
+    let cells: Vec<_> = cells.into_iter().map(|cell| cell.to_string()).collect();
+    let expected = format!("{title} {}", cells.join(" "));
+    assert!(PAGE.lines().any(|line| cells_of(line) == cells_of(&expected)), "no line: {expected}");
+}
+
+/// Up to so many symbols from a position on.
+fn key(position: usize, len: usize) -> &'static str {
+    &TEXT[position..TEXT.len().min(position + len)]
+}
+
+fn level(n: u64, symbol_bits: usize, sample: impl Fn(&Text) -> Sample) -> Level {
+    let text = Text::top(Chunks::new(n, 1, 16, 0), symbol_bits);
+    Level { depth: 0, text, sample: sample(&text), owner: ProcessRank::ROOT }
+}
+
+/// The name of the sample at each position.
+fn name_samples(level: &Level, samples: &[usize]) -> BTreeMap<usize, usize> {
+    let keys: Vec<_> = samples.iter().map(|&at| key(at, level.sample.reach() + 1)).collect();
+    let names: Vec<_> =
+        keys.iter().map(|key| keys.iter().filter(|other| *other < key).count()).collect();
+    assert_line("sample", samples);
+    assert_line("key", keys);
+    assert_line("name", &names);
+    samples.iter().copied().zip(names).collect()
+}
+
+/// The positions of the samples that are kept, class after class.
+fn discard(level: &Level, names: &BTreeMap<usize, usize>) -> Vec<usize> {
+    let samples: Vec<_> = names.keys().copied().collect();
+    let flagged = |index: usize| {
+        let name = names[&samples[index]];
+        FlaggedName::new(name as u64, names.values().filter(|&&other| other == name).count() == 1)
+    };
+    let mut kept = Vec::new();
+    for class in 0..level.sample.classes() {
+        Classes::new(level, 0).walk(class, samples.len(), flagged, |index, _, is_kept| {
+            kept.extend(is_kept.then_some(samples[index]));
+        });
+    }
+    kept
+}
+
+/// The rank of the sample at each position.
+fn rank_samples(names: &BTreeMap<usize, usize>, kept: &[usize]) -> BTreeMap<usize, usize> {
+    let reduced: Vec<_> = kept.iter().map(|sample| names[sample]).collect();
+    let mut order: Vec<_> = (0..reduced.len()).collect();
+    order.sort_by_key(|&at| &reduced[at..]);
+    let sorted: Vec<_> = order.iter().map(|&at| kept[at]).collect();
+    assert_line("kept sample", kept);
+    assert_line("reduced text", &reduced);
+    assert_line("by their suffixes", &sorted);
+
+    let rank = |(&sample, &name): (&usize, &usize)| {
+        let mut namesakes = sorted.iter().filter(|other| names[other] == name);
+        (sample, name + 1 + namesakes.position(|&other| other == sample).unwrap_or(0))
+    };
+    let ranks: BTreeMap<_, _> = names.iter().map(rank).collect();
+    assert_line("rank", ranks.values());
+    ranks
+}
+
+#[test]
+fn the_small_text_has_the_numbers_that_the_page_gives() {
+    let cover = Cover::of(3);
+    let level = &level(TEXT.len() as u64, 3, |text| Sample::of_cover(text, cover));
+    let mut bitmap = [0];
+    cover.mark(0, TEXT.len(), &mut bitmap);
+    let mut samples = Vec::new();
+    bits::each_one(&bitmap, |position| samples.push(position));
+    let names = name_samples(level, &samples);
+    let ranks = rank_samples(&names, &discard(level, &names));
+
+    let key = |position: usize| key(position, level.sample.reach());
+    let carried = |position: usize, index: usize| {
+        ranks.range(position..).nth(index).map_or(0, |(_, &rank)| rank)
+    };
+    let meet = |a: usize, b: usize| {
+        let [of_a, of_b] = cover.meet(a % cover.period, b % cover.period);
+        [carried(a, of_a), carried(b, of_b)]
+    };
+    let mut array: Vec<_> = (0..TEXT.len()).collect();
+    array.sort_by(|&a, &b| key(a).cmp(key(b)).then_with(|| meet(a, b)[0].cmp(&meet(a, b)[1])));
+    assert_line("position", &array);
+    assert_line("key", array.iter().map(|&at| key(at)));
+    assert_line("ranks", array.iter().map(|&at| format!("{},{}", carried(at, 0), carried(at, 1))));
+    for pair in array.windows(2).filter(|pair| key(pair[0]) == key(pair[1])) {
+        let is_sample = |position: usize| cover.members.contains(&(position % cover.period));
+        let shift =
+            (0..).find(|shift| is_sample(pair[0] + shift) && is_sample(pair[1] + shift)).unwrap();
+        let [first, second] = meet(pair[0], pair[1]);
+        let samples = format!("{} and {}", pair[0] + shift, pair[1] + shift);
+        assert_line(
+            key(pair[0]),
+            [format!("{} and {} {shift} {samples} {first} < {second}", pair[0], pair[1])],
+        );
+    }
+
+    assert!(array.is_sorted_by_key(|&position| &TEXT[position..]));
+}
+
+#[test]
+fn records_have_the_bits_that_the_page_gives() {
+    const N: u64 = 1 << 28;
+    let planner = Planner {
+        narrow: None,
+        sampler: None,
+        ranks: 1,
+        share: 0,
+        threads: 1,
+        tuning: Tuning::default(),
+        seed: 0,
+        n: N,
+        symbol_bits: 8,
+    };
+    let by_minimizers = &level(N, 8, |text| {
+        let scheme = Scheme::Minimizer(planner.minimizer(text, 0).unwrap());
+        Sample::new(scheme, N / 5, text.chunks.size() / 2)
+    });
+    let by_cover = &level(N, 8, |text| planner.cover_sample(text));
+    assert_eq!(by_cover.sample.describe(), "dc21");
+
+    let format = SampleFormat::new(by_minimizers);
+    let key = 8 * format.key_symbols;
+    let address = usize::from(format.label.bits);
+    let unused = 64 * format.width - key - ENDING_BITS - address;
+    assert_line(&format!("{} bits:", 64 * format.width), [key, unused, ENDING_BITS, address]);
+
+    for level in [by_minimizers, by_cover] {
+        let format = SuffixFormat::new(level);
+        let key = 8 * format.key_symbols;
+        let mut fields =
+            vec![key, format.ranks_start - key, level.sample.classes() * format.rank_bits];
+        fields.extend(level.sample.cover().map(|_| usize::from(format.residue().bits)));
+        fields.extend([format.label.bits, format.preceding.bits].map(usize::from));
+        assert_line(&format!("{} bits:", 64 * format.width), fields);
+    }
+}

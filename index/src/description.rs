@@ -1,0 +1,419 @@
+//! `OUT.json`, which describes an array. `docs/formats.md` has the fields.
+
+use std::{
+    borrow::Cow,
+    fs::{self, File},
+    io::BufReader,
+    os::unix::fs::MetadataExt,
+    path::{Path, PathBuf},
+};
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+use sufflux_corpus::{
+    Format, Inputs, Reading, Rules, TokenFile, all_ones,
+    tokenizer::{TokenizerFile, TokenizerId},
+};
+use sufflux_dcx::text::{Checksum, Encoding};
+use sufflux_em::{
+    Error, ErrorKind, IoContext, Result,
+    comm::{Comm, ProcessRank},
+    files::audience::Audience,
+    sizes::MIB,
+    unreadable,
+};
+
+use super::{
+    format::{LONGEST_TEXT, OutputFormat},
+    infinigram,
+    origin::Origin,
+    relative_path::RelativePath,
+    write::replace_file,
+};
+
+const LATEST_VERSION: u32 = 4;
+
+/// The extension of the tokenizer's copy.
+pub const TOKENIZER: &str = "tokenizer";
+/// That of the table of input files.
+pub const SOURCES: &str = "sources";
+
+/// A larger file is not read to see whether it is a description.
+const LARGEST_UNASKED: u64 = 4 * MIB;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Description {
+    pub format_version: u32,
+    pub n: u64,
+    pub width: usize,
+    pub symbol: String,
+    pub text: RelativePath,
+    pub text_checksum: String,
+    /// The row of position 0.
+    pub primary_row: Option<u64>,
+    pub parts: bool,
+    #[serde(default)]
+    pub format: OutputFormat,
+    /// Whether the text is `OUT.text`.
+    #[serde(default)]
+    pub own_text: bool,
+    /// The text's time of modification, in seconds and nanoseconds.
+    pub text_modified: Option<[i64; 2]>,
+    pub documents: Option<Documents>,
+    /// There is none without documents, or if an earlier release began the build.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sources: Option<Sources>,
+    /// Of the entries, without any header.
+    pub array_checksum: Option<String>,
+    pub lcp: Option<FileNote>,
+    /// There is none without `--bwt`, or if an earlier release wrote the description.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bwt: Option<FileNote>,
+    /// There is none if an input was a stream.
+    pub inputs: Option<Origin>,
+    /// There is none if the inputs were bare tokens with no documents.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tokens: Option<Tokens>,
+    /// Whether the build had `--separator none`.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub no_separator: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub offsets: Option<Offsets>,
+    /// The one whose tokens the text is made of.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tokenizer: Option<TokenizerId>,
+}
+
+/// On a file whose name the user chose.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct FileNote {
+    pub path: RelativePath,
+    pub checksum: String,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Documents {
+    pub count: u64,
+    pub separator: u32,
+    /// Whether letters were folded.
+    pub upper_case: bool,
+    /// Of `OUT.docs`.
+    pub checksum: Option<String>,
+}
+
+/// On `OUT.sources`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Sources {
+    pub count: u64,
+    pub checksum: String,
+}
+
+/// The form in which the tokens came.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Tokens {
+    pub file: TokenFile,
+    pub separator: Option<u32>,
+}
+
+/// On infini-gram's list of separators.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Offsets {
+    pub checksum: String,
+    /// Whether the first separator is ours, and not the input's.
+    pub lead_added: bool,
+}
+
+/// `OUT.docs` or infini-gram's offsets.
+pub struct TableNote<'a> {
+    pub path: PathBuf,
+    pub checksum: Option<&'a str>,
+}
+
+/// `OUT.json`, `OUT.text` and the like.
+pub fn side_file(output: &Path, extension: &str) -> PathBuf {
+    // Going through the components drops a trailing slash.
+    let mut name = output.components().collect::<PathBuf>().into_os_string();
+    name.push(format!(".{extension}"));
+    name.into()
+}
+
+pub fn modified(path: &Path) -> Option<[i64; 2]> {
+    fs::metadata(path).ok().map(|file| [file.mtime(), file.mtime_nsec()])
+}
+
+impl Description {
+    /// Of an array at `output` with no side files, whose text has that checksum.
+    pub fn new(
+        output: &Path,
+        text: &Path,
+        n: u64,
+        width: usize,
+        encoding: Encoding,
+        checksum: Checksum,
+    ) -> Result<Self> {
+        Ok(Self {
+            format_version: LATEST_VERSION,
+            n,
+            width,
+            symbol: encoding.name(),
+            text: RelativePath::new(output, text)?,
+            text_checksum: checksum.to_string(),
+            primary_row: None,
+            parts: false,
+            format: OutputFormat::Sa,
+            own_text: false,
+            text_modified: modified(text),
+            documents: None,
+            sources: None,
+            array_checksum: None,
+            lcp: None,
+            bwt: None,
+            inputs: None,
+            tokens: None,
+            no_separator: false,
+            offsets: None,
+            tokenizer: None,
+        })
+    }
+
+    /// With the earliest version whose readers answer rightly from it.
+    pub fn versioned(mut self, inputs: &Inputs, reading: &Reading) -> Self {
+        let may_have_added_separators = reading.separates_files()
+            && matches!(inputs.format(), Format::Tokens(_))
+            && inputs.count() > 1;
+        if may_have_added_separators || self.tokenizer.is_some() && reading.rules >= Rules::V4 {
+            return Self { format_version: 4, ..self };
+        }
+        // The rules before those make the same text of these inputs.
+        if let Some(origin) = &mut self.inputs {
+            origin.reading.rules = origin.reading.rules.min(Rules::V3);
+        }
+        let is_nested = |origin: &Origin| origin.reading.field_path().is_nested();
+        let needs_third = self.tokenizer.is_some()
+            || inputs.include(Format::Parquet)
+            || matches!(inputs.format(), Format::Megatron(_) | Format::Files)
+            || self.inputs.as_ref().is_some_and(is_nested);
+        if needs_third {
+            return Self { format_version: 3, ..self };
+        }
+        let needs_second = self.tokens.is_some() || !self.paths().all(RelativePath::is_text);
+        let inputs = self.inputs.map(|origin| origin.for_readers_of(Rules::V2));
+        Self { format_version: if needs_second { 2 } else { 1 }, inputs, ..self }
+    }
+
+    /// The latest rules that can have made its text.
+    pub fn rules(&self) -> Rules {
+        if self.format_version >= 4 { Rules::V4 } else { Rules::V3 }
+    }
+
+    fn paths(&self) -> impl Iterator<Item = &RelativePath> {
+        let inputs = self.inputs.iter().flat_map(|origin| &origin.paths);
+        inputs.chain(self.lcp.iter().chain(&self.bwt).map(|note| &note.path)).chain([&self.text])
+    }
+
+    /// Where the entries of the array at `array` are.
+    pub fn entries_path(&self, array: &Path) -> PathBuf {
+        match self.format {
+            OutputFormat::Infinigram => array.join(infinigram::ARRAY),
+            _ => array.into(),
+        }
+    }
+
+    /// What says where the documents of the array at `array` begin.
+    pub fn table(&self, array: &Path) -> Option<TableNote<'_>> {
+        if self.format == OutputFormat::Infinigram {
+            let checksum = self.offsets.as_ref().map(|offsets| offsets.checksum.as_str());
+            return Some(TableNote { path: array.join(infinigram::OFFSETS), checksum });
+        }
+        let documents = self.documents.as_ref()?;
+        Some(TableNote { path: side_file(array, "docs"), checksum: documents.checksum.as_deref() })
+    }
+
+    /// The files that the build of the array at `array` has named after it, but for this description.
+    pub fn side_files(&self, array: &Path) -> impl Iterator<Item = PathBuf> {
+        let extensions = [
+            ("text", self.own_text && self.format != OutputFormat::Infinigram),
+            ("docs", self.documents.is_some()),
+            (SOURCES, self.sources.is_some()),
+            (TOKENIZER, self.tokenizer.is_some()),
+        ];
+        let written = extensions.into_iter().filter(|&(_, is_written)| is_written);
+        written.map(move |(extension, _)| side_file(array, extension))
+    }
+
+    /// The LCP array and the BWT, each with its length in bytes.
+    pub fn named_files(&self) -> impl Iterator<Item = (&FileNote, u64)> {
+        let lcp = self.lcp.iter().map(|note| (note, self.n * self.width as u64));
+        lcp.chain(self.bwt.iter().map(|note| (note, self.text_bytes())))
+    }
+
+    /// Every file or folder of the index at `array`.
+    pub fn all_files(&self, array: &Path) -> impl Iterator<Item = PathBuf> {
+        let named = self.named_files().map(move |(note, _)| note.path.resolve(array));
+        let always = [array.into(), side_file(array, "json"), self.text_path(array)];
+        always.into_iter().chain(self.side_files(array)).chain(named)
+    }
+
+    /// The bytes before the array's entries.
+    pub fn header(&self) -> Vec<u8> {
+        self.format.header(self.n, self.width)
+    }
+
+    /// The length of the array's file.
+    pub fn array_bytes(&self) -> u64 {
+        self.header().len() as u64 + self.n * self.width as u64
+    }
+
+    pub fn text_bytes(&self) -> u64 {
+        self.n * self.symbol_bytes() as u64
+    }
+
+    /// An entry is a position times this.
+    pub fn scale(&self) -> u64 {
+        self.format.scale(self.symbol_bytes())
+    }
+
+    /// The symbol that ends each document of a collection.
+    pub fn separator(&self) -> Option<u32> {
+        self.documents.as_ref().map(|documents| documents.separator)
+    }
+
+    /// The symbol between documents in any format, which no match can hold.
+    pub fn barrier(&self) -> Option<u32> {
+        let is_infinigram = self.format == OutputFormat::Infinigram;
+        self.separator().or(is_infinigram.then_some(all_ones(self.symbol_bytes())))
+    }
+
+    /// Whether letters were folded to upper case.
+    pub fn is_folded(&self) -> bool {
+        self.documents.as_ref().is_some_and(|documents| documents.upper_case)
+    }
+
+    /// A pattern or a query, folded if they were.
+    pub fn folded<'a>(&self, symbols: &'a [u8]) -> Cow<'a, [u8]> {
+        match self.is_folded() && symbols.iter().any(u8::is_ascii_lowercase) {
+            true => symbols.to_ascii_uppercase().into(),
+            false => symbols.into(),
+        }
+    }
+
+    /// How documents that are to be searched for are read, given a user's flags.
+    pub fn query_reading(&self, given: Reading) -> Reading {
+        let own_separator = self.tokens.and_then(|tokens| tokens.separator);
+        let own_separator = own_separator.filter(|_| !given.has_no_separator);
+        // Without one, each file of tokens is a document.
+        let separator = given.separator.or(own_separator).unwrap_or(all_ones(self.symbol_bytes()));
+        Reading {
+            // They are folded later, if the index was.
+            keep_case: true,
+            separator: Some(separator),
+            tokenizer: self.tokenizer.clone(),
+            is_query: true,
+            ..given
+        }
+    }
+
+    pub fn encoding(&self) -> Encoding {
+        self.format.encoding(self.symbol_bytes())
+    }
+
+    /// Where the text of the array at `array` is. Side files go by the array's name, so that they
+    /// can be renamed with it.
+    pub fn text_path(&self, array: &Path) -> PathBuf {
+        match (self.format, self.own_text) {
+            (OutputFormat::Infinigram, _) => array.join(infinigram::TEXT),
+            (_, true) => side_file(array, "text"),
+            (_, false) => self.text.resolve(array),
+        }
+    }
+
+    /// The bytes of a symbol.
+    pub fn symbol_bytes(&self) -> usize {
+        match &self.symbol[..] {
+            "u16" => 2,
+            "u32" => 4,
+            _ => 1,
+        }
+    }
+
+    /// Of the array at `array`.
+    pub fn of(array: &Path) -> Result<Self> {
+        let path = side_file(array, "json");
+        if path.exists() {
+            return Self::read(&path);
+        }
+        let file = fs::metadata(array).map_err(|cause| unreadable(array, cause))?;
+        let cause = format!(
+            "{} is {}no index: there is no {}; name the OUT of a build",
+            array.display(),
+            if file.is_dir() { "a folder and " } else { "" },
+            path.display()
+        );
+        Err(Error::new(ErrorKind::Input, cause))
+    }
+
+    fn read(path: &Path) -> Result<Self> {
+        let file = File::open(path).map_err(|cause| unreadable(path, cause))?;
+        let fields: Map<String, Value> = serde_json::from_reader(BufReader::new(file))
+            .map_err(|cause| unreadable(path, cause))?;
+        let json = Value::Object(fields);
+        if json["format_version"].as_u64() > Some(LATEST_VERSION.into())
+            || json["symbol"].as_str().is_some_and(|symbol| !["u8", "u16", "u32"].contains(&symbol))
+        {
+            return Err(unreadable(path, "it is of a later format; use a newer sufflux"));
+        }
+        let mut description = Self::deserialize(json).map_err(|cause| unreadable(path, cause))?;
+        description.inputs = description.inputs.map(Origin::with_own_rules);
+        match description.impossible_field() {
+            Some(field) => {
+                Err(unreadable(path, format!("its {field} is impossible; build the index again")))
+            }
+            None => Ok(description),
+        }
+    }
+
+    /// A field whose value no build writes.
+    fn impossible_field(&self) -> Option<&'static str> {
+        let bytes = self.symbol_bytes();
+        let is_symbol = |symbol: u32| symbol <= all_ones(bytes);
+        let may_have_documents = |documents: &Documents| {
+            self.format != OutputFormat::Infinigram
+                && documents.count <= self.n
+                && is_symbol(documents.separator)
+        };
+        let entries_below = self.n.saturating_mul(self.scale());
+        let may_be_tokens = |tokens: Tokens| bytes > 1 && tokens.separator.is_none_or(is_symbol);
+        let may_be_tokenizer = |id: &TokenizerId| bytes > 1 && id.symbol_bytes == bytes;
+        let may_be_origin = |origin: &Origin| origin.ranks > 0 && !origin.paths.is_empty();
+        let fields = [
+            ("format_version", self.format_version > 0),
+            ("n", entries_below <= LONGEST_TEXT),
+            ("width", self.format.allows(self.width, entries_below)),
+            ("primary_row", self.primary_row.is_none_or(|row| row < self.n)),
+            ("documents", self.documents.as_ref().is_none_or(may_have_documents)),
+            ("tokens", self.tokens.is_none_or(may_be_tokens)),
+            ("tokenizer", self.tokenizer.as_ref().is_none_or(may_be_tokenizer)),
+            ("inputs", self.inputs.as_ref().is_none_or(may_be_origin)),
+        ];
+        fields.into_iter().find(|(_, is_possible)| !is_possible).map(|(field, _)| field)
+    }
+
+    /// Whether the file at `path` is a description, and not something of the user's.
+    pub fn is_at(path: &Path) -> bool {
+        let small =
+            fs::metadata(path).is_ok_and(|file| file.is_file() && file.len() < LARGEST_UNASKED);
+        small && Self::read(path).is_ok()
+    }
+
+    /// As `replace_file` does.
+    pub fn write(&self, path: &Path, audience: Audience, rank: ProcessRank) -> Result<()> {
+        let json = serde_json::to_string_pretty(self).cannot("write", path)? + "\n";
+        replace_file(path, json.as_bytes(), audience, rank)
+    }
+
+    /// The tokenizer of the array at `array`, if it has one. Collective.
+    pub fn tokenizer_file(&self, comm: &Comm, array: &Path) -> Result<Option<TokenizerFile>> {
+        let find = |id| TokenizerFile::of_index(comm, side_file(array, TOKENIZER), id);
+        Ok(self.tokenizer.as_ref().map(find).transpose()?.map(|file| file.under(self.rules())))
+    }
+}

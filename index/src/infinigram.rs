@@ -1,0 +1,45 @@
+//! The folder that infini-gram's engine opens. It must hold nothing but its three files.
+
+use std::{fs, io, path::Path};
+
+use sufflux_corpus::all_ones_bytes;
+use sufflux_em::{Error, ErrorKind, Result};
+
+pub const ARRAY: &str = "table.0";
+pub const TEXT: &str = "tokenized.0";
+/// Where the separators are, in bytes.
+pub const OFFSETS: &str = "offset.0";
+
+/// Fails unless the folder is yet to be made, or has only an index's files.
+pub fn check_folder(folder: &Path) -> Result<()> {
+    let ours = |entry: io::Result<fs::DirEntry>| {
+        entry
+            .is_ok_and(|entry| [ARRAY, TEXT, OFFSETS].iter().any(|name| entry.file_name() == *name))
+    };
+    if fs::symlink_metadata(folder).is_err()
+        || fs::read_dir(folder).is_ok_and(|mut entries| entries.all(ours))
+    {
+        return Ok(());
+    }
+    let message = format!(
+        "{} exists and is no infini-gram index; choose another name with -o",
+        folder.display()
+    );
+    Err(Error::new(ErrorKind::Output, message))
+}
+
+/// A warning if the engine, which tells its files apart by words in their whole paths, would crash.
+pub fn path_warning(folder: &Path) -> Option<String> {
+    let path = std::path::absolute(folder).ok()?;
+    let path = path.to_string_lossy();
+    let word = ["table", "tokenized", "offset"].into_iter().find(|word| path.contains(word))?;
+    Some(format!(
+        "infini-gram's engine crashes on a path that contains \"{word}\", as {path} does; open the \
+         index by a path without it"
+    ))
+}
+
+/// The all-ones token of so many bytes.
+pub fn separator(bytes: usize) -> &'static [u8] {
+    all_ones_bytes(bytes)
+}

@@ -1,0 +1,33 @@
+//! An index: a suffix array with its text and side files. `docs/formats.md` has their layout.
+//!
+//! A [`Description`] says what the files are, [`write`](mod@write) makes them, and [`IndexFiles`]
+//! opens them. From there, a [`RowReader`] streams a rank's rows. A [`search`] reads a few of them, and an
+//! [`Index`] answers queries with that.
+
+mod description;
+pub mod documents;
+mod files;
+mod format;
+pub mod infinigram;
+mod once;
+mod origin;
+pub mod query;
+mod random_file;
+mod relative_path;
+pub mod search;
+mod trust;
+pub mod write;
+
+pub use self::{
+    description::{
+        Description, Documents, FileNote, Offsets, SOURCES, Sources, TOKENIZER, Tokens, modified,
+        side_file,
+    },
+    documents::Document,
+    files::{IndexFiles, has_checksum, open_array, stale},
+    format::{OutputFormat, USUAL_WIDTH},
+    origin::{Fingerprints, Origin},
+    query::Index,
+    random_file::{Access, RandomFile},
+    relative_path::RelativePath,
+};

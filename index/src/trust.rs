@@ -1,0 +1,59 @@
+//! Which files of an index are held to their checksums before a search. A large one is not read through
+//! unless its date gives a reason.
+
+use std::path::Path;
+
+use sufflux_dcx::text::{DividedFile, file_range};
+use sufflux_em::{RankContext, Result};
+
+use super::{
+    description::{modified, side_file},
+    files::IndexFiles,
+};
+
+/// A file up to this long is compared with its checksum whatever its date says.
+pub(super) const ALWAYS_CHECKED: u64 = 8 << 20;
+/// A file that was written after its description is read through up to this size.
+const CHECKED_IF_NEWER: u64 = 256 << 20;
+
+impl IndexFiles {
+    /// Whether a file, or any part in a folder, was written after the description.
+    fn is_newer(&self, file: &Path) -> bool {
+        let described = modified(&side_file(&self.path, "json"));
+        match std::fs::read_dir(file) {
+            Ok(parts) => parts.flatten().any(|part| modified(&part.path()) > described),
+            Err(_) => modified(file) > described,
+        }
+    }
+
+    /// Whether the text is large and has its date. A folder gets another as its parts are gathered.
+    pub(super) fn is_text_trusted(&self) -> bool {
+        let DividedFile { path, len, .. } = &self.text;
+        let has_its_date = || match path.is_dir() {
+            true => !self.is_newer(path),
+            false => modified(path).is_some_and(|now| Some(now) == self.description.text_modified),
+        };
+        *len > ALWAYS_CHECKED && has_its_date()
+    }
+
+    /// Whether an array or a table of so many bytes is to be held to its checksum.
+    pub(super) fn is_worth_reading(&self, file: &Path, len: u64) -> bool {
+        len <= ALWAYS_CHECKED || len <= CHECKED_IF_NEWER && self.is_newer(file)
+    }
+
+    /// Holds those files to their checksums that opening an [`Index`] would. Collective.
+    pub fn check_lightly(&self, ctx: &RankContext) -> Result<()> {
+        let is_worth_reading =
+            |file: &DividedFile| ctx.comm.all(self.is_worth_reading(&file.path, file.len));
+        if !ctx.comm.all(self.is_text_trusted())? {
+            self.check_text(ctx.comm, file_range::total_checksum(ctx, &self.text.ranges)?)?;
+        }
+        if is_worth_reading(&self.array.file)? {
+            self.check_array(ctx)?;
+        }
+        if self.documents.as_ref().map_or(Ok(false), is_worth_reading)? {
+            self.check_table(ctx)?;
+        }
+        Ok(())
+    }
+}
