@@ -29,6 +29,8 @@ mod matching;
 mod plan;
 mod verify;
 
+mod queries;
+
 mod ingest;
 mod state;
 

@@ -5,11 +5,12 @@ use std::{collections::BTreeSet, fs, path::Path};
 use proc_macro2::{TokenStream, TokenTree};
 
 /// From the top down.
-const ROWS: [&[&str]; 6] = [
+const ROWS: [&[&str]; 7] = [
     &["python"],
     &["cli"],
     &["api"],
     &["build", "verify", "dups", "matching", "plan"],
+    &["queries"],
     &["ingest", "state"],
     &["sys"],
 ];

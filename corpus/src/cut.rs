@@ -10,23 +10,24 @@ use super::{
     errors::{read_error, unreadable},
     file::{Input, Reach},
     header::Header,
-    identify::read_header,
+    identify::Unopened,
     kind::{Format, Kind},
     lookahead::Lookahead,
     megatron,
     notes::Notes,
     opened::Opened,
-    parquet,
-    parse::{self, Bounds, OnConsumed, Sink},
+    parse::{self, Bounds, OnConsumed, Preamble, Sink},
     piece::{Covered, Piece, Start},
     stream::Decoding,
+    tables,
 };
 
 /// What was found at the start of an input that one thread decompresses for others.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct Layout {
     pub(super) kind: Kind,
     pub(super) header: Option<Header>,
+    pub(super) preamble: Preamble,
 }
 
 /// Its decompressed bytes, from the start of a piece on.
@@ -51,7 +52,7 @@ impl Input {
 
     /// Whether it has no more than one record.
     pub fn is_one_piece(&self) -> bool {
-        self.kind.format == Format::Files || self.is_megatrons_index()
+        !parse::can_begin_anywhere(self.kind.format) || self.is_megatrons_index()
     }
 
     pub fn is_bgzf(&self) -> Result<bool> {
@@ -72,7 +73,7 @@ impl Input {
         sink: &mut dyn Sink,
     ) -> Result<(Covered, Notes)> {
         match self.kind.format {
-            Format::Parquet => parquet::decode(self, piece, decoding, advance, sink),
+            Format::Parquet | Format::Arrow => tables::decode(self, piece, decoding, advance, sink),
             _ => Ok((megatron::decode(self, piece, decoding, advance, sink)?, Notes::default())),
         }
     }
@@ -94,12 +95,13 @@ impl Input {
         let mut block = place.block;
         let mut edge = Edge::between(block, piece.end);
         let notes_on_the_end = RefCell::default();
-        let with = |Layout { kind, header }, bytes| Opened {
+        let with = |Layout { kind, header, preamble }, bytes| Opened {
             path,
             name: self.name(),
             kind,
             bytes,
             header,
+            preamble,
             window: None,
             is_empty: false,
             is_followed: self.is_followed,
@@ -148,11 +150,15 @@ impl Input {
 
     /// Of a file that can be cut.
     fn layout(&self, decoding: Decoding) -> Result<Layout> {
-        let read = |container| {
-            let mut bytes = Lookahead::new(self.open_at(0, decoding)?);
-            read_header(container, &mut bytes, &self.path)
-        };
-        Ok(Layout { kind: self.kind, header: self.kind.container.map(read).transpose()? })
+        let kind = self.kind;
+        if kind.container.is_none() && !Preamble::is_needed_by(kind.format) {
+            return Ok(Layout { kind, header: None, preamble: Preamble::default() });
+        }
+        let notes = RefCell::default();
+        let unopened = Unopened::of(self, decoding.reading);
+        let Opened { header, preamble, .. } =
+            unopened.open(self.open_at(0, decoding)?, decoding.memory, &notes)?;
+        Ok(Layout { kind, header, preamble })
     }
 
     fn open_at<'a>(&'a self, offset: u64, decoding: Decoding<'a>) -> Result<impl Read + 'a> {

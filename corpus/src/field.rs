@@ -2,10 +2,10 @@
 
 use std::fmt;
 
-use super::reading::{Reading, Rules};
+use super::reading::Reading;
 
-/// The field that names a document.
-pub const NAME_FIELD: &str = "id";
+/// The field that names a document, unless `--id-field` is given.
+pub const DEFAULT_ID_FIELD: &str = "id";
 /// What stands between the strings of a list in a document.
 pub const JOINT: &[u8] = b"\n";
 
@@ -24,29 +24,28 @@ pub enum Step<'a> {
 pub struct FieldPath<'a>(pub Vec<Step<'a>>);
 
 impl Reading {
-    /// Where the text is in a record that has no key of just the field's name.
-    pub fn field_path(&self) -> FieldPath<'_> {
-        if self.rules < Rules::V3 {
-            return FieldPath(vec![Step::Key(&self.field)]);
-        }
+    /// The field that names a document.
+    pub fn id_field(&self) -> &str {
+        self.id_field.as_deref().unwrap_or(DEFAULT_ID_FIELD)
+    }
+
+    /// Whether the value of a record's own `key` holds some of the text, or the document's name.
+    pub fn reads_key(&self, key: &str) -> bool {
+        let mut fields = self.fields.iter().map(String::as_str).chain([self.id_field()]);
+        fields.any(|field| field == key || FieldPath::of(field).0[0] == Step::Key(key))
+    }
+}
+
+impl<'a> FieldPath<'a> {
+    /// Where `field` lies in a record that has no key of exactly that name.
+    pub fn of(field: &'a str) -> Self {
         let mut steps = Vec::new();
-        for part in self.field.split('.') {
+        for part in field.split('.') {
             let key = part.trim_end_matches(EACH);
             steps.push(Step::Key(key));
             steps.extend(part[key.len()..].matches(EACH).map(|_| Step::Each));
         }
-        FieldPath(steps)
-    }
-
-    /// Whether a record's own key of this name holds the text, or the document's name.
-    pub fn reads_key(&self, key: &str) -> bool {
-        [&self.field, NAME_FIELD].contains(&key) || self.field_path().0[0] == Step::Key(key)
-    }
-}
-
-impl FieldPath<'_> {
-    pub fn is_nested(&self) -> bool {
-        self.0.len() > 1
+        Self(steps)
     }
 }
 

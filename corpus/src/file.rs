@@ -46,6 +46,8 @@ pub struct Input {
     pub(super) is_followed: bool,
     /// The bytes that every piece of it has to read, whichever that is.
     pub footer_bytes: u64,
+    /// The memory that a library takes for each thread that reads it, as far as that is known beforehand.
+    pub reader_bytes: u64,
     /// None for a stream.
     stamp: Option<Stamp>,
 }
@@ -104,6 +106,7 @@ impl Input {
             is_in_folder: false,
             is_followed: false,
             footer_bytes: 0,
+            reader_bytes: 0,
             stamp: None,
         }
     }

@@ -6,14 +6,12 @@
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
+use sufflux_em::symbols::{self, NUMPY_MAGIC};
 
 use super::element::Element;
 
-const NUMPY_MAGIC: &[u8] = b"\x93NUMPY";
 /// NumPy itself refuses more than 10,000 bytes.
 pub const LONGEST_HEADER: usize = 1 << 16;
-/// The length of the headers that we write. NumPy pads to a multiple of 64.
-const NUMPY_WRITTEN_BYTES: usize = 128;
 
 /// 256 numbers of 32 bits: the magic, a version, the number of tokens, and zeros.
 const LLMC_BYTES: usize = 1024;
@@ -101,14 +99,7 @@ fn llmc_header(magic: u32, version: u32, tokens: u64) -> Option<Vec<u8>> {
 
 pub fn numpy_header(element: Element, len: u64) -> Vec<u8> {
     let descr = String::from(element);
-    let fields = format!("{{'descr': '{descr}', 'fortran_order': False, 'shape': ({len},), }}");
-    let version = [1, 0];
-    let fields_start = NUMPY_MAGIC.len() + version.len() + size_of::<u16>();
-    let fields_len = ((NUMPY_WRITTEN_BYTES - fields_start) as u16).to_le_bytes();
-    let mut header = [NUMPY_MAGIC, &version, &fields_len, fields.as_bytes()].concat();
-    header.resize(NUMPY_WRITTEN_BYTES - 1, b' ');
-    header.push(b'\n');
-    header
+    symbols::numpy_header(&descr, len)
 }
 
 /// A header that was read.

@@ -3,20 +3,11 @@
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
+pub use sufflux_em::symbols::{all_ones, all_ones_bytes};
 
 use super::{codec::Codec, header::Container};
 
 pub const NOT_IN_UTF8: u8 = 0xFF;
-
-/// The greatest token of so many bytes.
-pub fn all_ones(bytes: usize) -> u32 {
-    u32::MAX >> (32 - 8 * bytes)
-}
-
-/// That token as a text has it.
-pub fn all_ones_bytes(bytes: usize) -> &'static [u8] {
-    &[0xFF; size_of::<u32>()][..bytes]
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Format {
@@ -32,6 +23,12 @@ pub enum Format {
     Files,
     /// Tokens likewise, whose documents a second file bounds.
     Megatron(usize),
+    Arrow,
+    Csv,
+    Tsv,
+    /// An array of objects.
+    Json,
+    Wet,
 }
 
 impl Format {
@@ -49,12 +46,17 @@ impl Format {
 
     /// Whether its records have fields, of which one is the text.
     pub fn has_fields(self) -> bool {
-        matches!(self, Self::Jsonl | Self::Parquet)
+        self.is_columnar() || matches!(self, Self::Jsonl | Self::Json | Self::Csv | Self::Tsv)
     }
 
     /// Whether a table says where its documents are, so that it is not read from start to end.
     pub fn has_table(self) -> bool {
-        matches!(self, Self::Parquet | Self::Megatron(_))
+        self.is_columnar() || matches!(self, Self::Megatron(_))
+    }
+
+    /// Whether the module [`tables`](crate::tables) reads and writes it.
+    pub fn is_columnar(self) -> bool {
+        matches!(self, Self::Parquet | Self::Arrow)
     }
 
     /// Whether the file has a syntax, which a parser takes apart.
@@ -75,8 +77,8 @@ impl Format {
             Self::Raw => None,
             Self::Tokens(_) => token,
             Self::Megatron(bytes) => Some(all_ones(bytes)),
-            Self::Jsonl | Self::Parquet | Self::Files => Some(NOT_IN_UTF8.into()),
             Self::Fasta | Self::Fastq | Self::Lines => Some(b'\n'.into()),
+            _ => Some(NOT_IN_UTF8.into()),
         }
     }
 }
@@ -91,6 +93,11 @@ impl fmt::Display for Format {
             Self::Lines => f.write_str("lines"),
             Self::Tokens(bytes) => write!(f, "{}-bit tokens", 8 * bytes),
             Self::Parquet => f.write_str("Parquet"),
+            Self::Arrow => f.write_str("Arrow"),
+            Self::Csv => f.write_str("CSV"),
+            Self::Tsv => f.write_str("TSV"),
+            Self::Json => f.write_str("a JSON array"),
+            Self::Wet => f.write_str("WET"),
             Self::Files => f.write_str("whole files"),
             Self::Megatron(bytes) => write!(f, "Megatron's {}-bit tokens", 8 * bytes),
         }
@@ -104,10 +111,24 @@ pub struct Kind {
     pub codec: Option<Codec>,
     /// Whose header stands before the tokens.
     pub container: Option<Container>,
+    /// If the records' field is a list of token ids: the bytes of a symbol in the text.
+    #[serde(default)]
+    pub id_bytes: Option<usize>,
 }
 
 impl Kind {
-    pub const RAW: Self = Self { format: Format::Raw, codec: None, container: None };
+    pub const RAW: Self =
+        Self { format: Format::Raw, codec: None, container: None, id_bytes: None };
+
+    /// The bytes of a symbol in the text.
+    pub fn symbol_bytes(self) -> usize {
+        self.id_bytes.unwrap_or(self.format.symbol_bytes())
+    }
+
+    /// The symbol that follows each document, given the `token` of `--separator`.
+    pub fn separator(self, token: Option<u32>) -> Option<u32> {
+        self.id_bytes.map(all_ones).or(self.format.separator(token))
+    }
 
     /// Whether the file's bytes are the text's.
     pub fn is_plain(self) -> bool {

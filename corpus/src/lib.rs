@@ -14,6 +14,7 @@
 mod codec;
 mod cut;
 mod decompress;
+pub mod edit;
 mod element;
 mod errors;
 mod field;
@@ -29,14 +30,14 @@ pub mod megatron;
 mod notes;
 mod opened;
 pub mod panics;
-#[cfg_attr(not(feature = "parquet"), path = "no_parquet.rs")]
-pub mod parquet;
-mod parse;
+pub mod parse;
 pub mod patterns;
 mod piece;
 mod reading;
 mod spill_list;
 mod stream;
+#[cfg_attr(not(feature = "parquet"), path = "no_tables.rs")]
+pub mod tables;
 mod tape;
 pub mod tokenizer;
 
@@ -54,10 +55,9 @@ pub use self::{
     ids::IdParser,
     inputs::{Group, Inputs, NumberedInputs},
     kind::{Format, all_ones, all_ones_bytes},
+    megatron::read_beside,
     notes::Notes,
-    parse::{
-        LONGEST_NAME, OnConsumed, Part, Sink, check_whole_tokens, numbered_name, token_offsets,
-    },
+    parse::{LONGEST_NAME, OnConsumed, Part, Sink, check_whole_tokens, numbered_name},
     piece::{Counts, Covered, Fit, Piece, Place, Start, UNBOUNDED},
     reading::{InputFormat, Reading, Rules},
     stream::Decoding,

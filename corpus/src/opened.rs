@@ -2,7 +2,9 @@
 
 use std::path::Path;
 
-use super::{decompress::Window, header::Header, kind::Kind, lookahead::Lookahead};
+use super::{
+    decompress::Window, header::Header, kind::Kind, lookahead::Lookahead, parse::Preamble,
+};
 
 /// An input, ready for the parser of its kind.
 pub struct Opened<'a> {
@@ -13,6 +15,7 @@ pub struct Opened<'a> {
     /// Decompressed, and past any header.
     pub bytes: Lookahead<'a>,
     pub header: Option<Header>,
+    pub preamble: Preamble,
     /// If it is compressed.
     pub window: Option<Window>,
     /// Whether it holds nothing, and so goes with any format.

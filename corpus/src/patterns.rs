@@ -86,7 +86,7 @@ fn choose_format(
     if presumed.has_records() {
         return Ok(presumed);
     }
-    let name = FileName::of(&input.path, reading.rules);
+    let name = FileName::of(&input.path);
     let refuse = |mismatch: Mismatch| Err(mismatch.refusal(&input.path, Kind::RAW));
     let Some(content) = content else {
         let index = Foreign::of_index(&input.path, false).map(Mismatch::from);

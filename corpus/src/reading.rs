@@ -1,6 +1,6 @@
 //! The flags that say how inputs are to be read. `OUT.json` and the state hold them too.
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, de::Error as _};
 use sufflux_em::{Error, ErrorKind, Result};
 
 use super::{
@@ -33,6 +33,16 @@ pub enum InputFormat {
     Parquet,
     /// Each file is a document, named by its path below the input.
     Files,
+    /// One column of each row is a document, in Arrow's stream or file form. It takes the feature `parquet`.
+    Arrow,
+    /// One column of each row is a document, in a table with a header and commas or semicolons.
+    Csv,
+    /// One column of each row is a document, in a table with a header and tabs.
+    Tsv,
+    /// One field of each object in a JSON array is a document.
+    Json,
+    /// Each text that Common Crawl has extracted is a document, named by its URI.
+    Wet,
 }
 
 impl InputFormat {
@@ -49,6 +59,11 @@ impl InputFormat {
             Self::U32 => Some(Format::Tokens(4)),
             Self::Parquet => Some(Format::Parquet),
             Self::Files => Some(Format::Files),
+            Self::Arrow => Some(Format::Arrow),
+            Self::Csv => Some(Format::Csv),
+            Self::Tsv => Some(Format::Tsv),
+            Self::Json => Some(Format::Json),
+            Self::Wet => Some(Format::Wet),
         }
     }
 
@@ -62,14 +77,11 @@ impl InputFormat {
 /// An index or a stopped run reads its inputs again by the rules that it began with.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Rules {
-    /// Of files that record none. The name alone decides, all files of a folder count, tokens have no
-    /// header, and a sequence may hold any mark but `>` and `;`.
-    #[default]
-    V1,
-    /// A field is one key, and Parquet and Megatron's tokens are raw bytes.
-    V2,
     /// What looks like another format is read as bytes, gzip may end badly, nothing separates one file of
     /// tokens from the next, and Llama 3's pattern takes up to three digits whatever it says.
+    /// Files that name earlier rules, or none, are read by these too.
+    #[default]
+    #[serde(alias = "V1", alias = "V2")]
     V3,
     V4,
 }
@@ -81,8 +93,12 @@ impl Rules {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Reading {
     pub format: InputFormat,
-    /// The field of JSON Lines or Parquet that holds the text.
-    pub field: String,
+    /// The fields whose strings, joined by newlines, are a record's text. There is at least one.
+    #[serde(rename = "field", deserialize_with = "one_or_more")]
+    pub fields: Vec<String>,
+    /// The field that names a document, if the user has chosen one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub id_field: Option<String>,
     pub keep_case: bool,
     /// Whether the user named the field, and so expects JSON Lines.
     #[serde(default)]
@@ -113,11 +129,27 @@ pub struct Reading {
     pub is_query: bool,
 }
 
+/// Released files store one field as a string.
+fn one_or_more<'de, D: Deserializer<'de>>(from: D) -> Result<Vec<String>, D::Error> {
+    #[derive(Deserialize)]
+    #[serde(untagged)]
+    enum Fields {
+        One(String),
+        More(Vec<String>),
+    }
+    match Fields::deserialize(from)? {
+        Fields::One(field) => Ok(vec![field]),
+        Fields::More(fields) if fields.is_empty() => Err(D::Error::custom("there is no field")),
+        Fields::More(fields) => Ok(fields),
+    }
+}
+
 impl Default for Reading {
     fn default() -> Self {
         Self {
             format: InputFormat::Auto,
-            field: "text".into(),
+            fields: vec!["text".into()],
+            id_field: None,
             keep_case: false,
             field_given: false,
             separator: None,
@@ -134,9 +166,12 @@ impl Default for Reading {
 }
 
 impl Reading {
+    /// Adds a field of the text. The first call replaces the default.
     pub fn name_field(&mut self, field: String) {
-        self.field = field;
-        self.field_given = true;
+        if !std::mem::replace(&mut self.field_given, true) {
+            self.fields.clear();
+        }
+        self.fields.push(field);
     }
 
     /// `None` says that token files have no documents.
@@ -161,11 +196,6 @@ impl Reading {
     /// Queries are searched one by one, and need none.
     pub fn separates_files(&self) -> bool {
         self.rules >= Rules::V4 && self.separator.is_some() && !self.is_query
-    }
-
-    /// For stored files that do not say how their inputs were read.
-    pub fn of_version_1() -> Self {
-        Self { rules: Rules::V1, ..Self::default() }
     }
 
     /// Whether raw bytes, which have no documents of their own, are one for each file.
@@ -198,6 +228,9 @@ impl Reading {
         if self.field_given && !format.has_fields() {
             unused.push("--field");
         }
+        if self.id_field.is_some() && !format.has_fields() {
+            unused.push("--id-field");
+        }
         if self.keep_case && !format.holds_sequences() {
             unused.push("--keep-case");
         }
@@ -215,7 +248,8 @@ impl Reading {
     pub fn differing_flag(&self, other: &Self) -> Option<&'static str> {
         let flags = [
             ("--input-format", self.format == other.format),
-            ("--field", self.field == other.field),
+            ("--field", self.fields == other.fields),
+            ("--id-field", self.id_field == other.id_field),
             ("--keep-case", self.keep_case == other.keep_case),
             ("--separator", self.separator == other.separator),
             ("--skip-bad", self.skip_bad == other.skip_bad),

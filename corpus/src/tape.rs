@@ -108,7 +108,7 @@ impl<'a> Begun<'a> {
         let block_bytes = MOST_BLOCK_BYTES.min(1 << (bytes / LEAST_BLOCKS).ilog2());
         let start = opened.bytes.position();
         Ok(Tape {
-            layout: Layout { kind: opened.kind, header: opened.header },
+            layout: Layout { kind: opened.kind, header: opened.header, preamble: opened.preamble },
             findings,
             input,
             source: opened.bytes,
@@ -185,7 +185,10 @@ impl<'a> Tape<'a> {
 
     /// All bytes from an offset on, for which the tape moves. No view may be left.
     pub fn reader(&mut self, offset: u64) -> Decompressed<'_> {
-        Decompressed { layout: self.layout, bytes: Box::new(TapeReader { tape: self, offset }) }
+        Decompressed {
+            layout: self.layout.clone(),
+            bytes: Box::new(TapeReader { tape: self, offset }),
+        }
     }
 
     fn drop_block(&mut self) {

@@ -29,6 +29,7 @@ pub mod scratch;
 pub mod sizes;
 mod slot;
 pub mod sort;
+pub mod symbols;
 #[cfg(test)]
 mod testing;
 mod watch;

@@ -10,16 +10,10 @@ use std::{
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
-use sufflux_corpus::{
-    Format, Inputs, Reading, Rules, TokenFile, all_ones,
-    tokenizer::{TokenizerFile, TokenizerId},
-};
 use sufflux_dcx::text::{Checksum, Encoding};
+use sufflux_em::symbols::all_ones;
 use sufflux_em::{
-    Error, ErrorKind, IoContext, Result,
-    comm::{Comm, ProcessRank},
-    files::audience::Audience,
-    sizes::MIB,
+    Error, ErrorKind, IoContext, Result, comm::ProcessRank, files::audience::Audience, sizes::MIB,
     unreadable,
 };
 
@@ -81,7 +75,7 @@ pub struct Description {
     pub offsets: Option<Offsets>,
     /// The one whose tokens the text is made of.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub tokenizer: Option<TokenizerId>,
+    pub tokenizer: Option<TokenizerNote>,
 }
 
 /// On a file whose name the user chose.
@@ -109,10 +103,22 @@ pub struct Sources {
 }
 
 /// The form in which the tokens came.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Tokens {
-    pub file: TokenFile,
+    /// The header and the integer type, as the readers of corpora spell them.
+    pub file: Value,
     pub separator: Option<u32>,
+}
+
+/// On `OUT.tokenizer`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct TokenizerNote {
+    /// XXH3 of the file, in hexadecimal.
+    pub checksum: String,
+    pub symbol_bytes: usize,
+    /// Whether an earlier release began the build, so that the tokenizer ran as in version 3.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub has_earlier_rules: bool,
 }
 
 /// On infini-gram's list of separators.
@@ -174,41 +180,6 @@ impl Description {
             offsets: None,
             tokenizer: None,
         })
-    }
-
-    /// With the earliest version whose readers answer rightly from it.
-    pub fn versioned(mut self, inputs: &Inputs, reading: &Reading) -> Self {
-        let may_have_added_separators = reading.separates_files()
-            && matches!(inputs.format(), Format::Tokens(_))
-            && inputs.count() > 1;
-        if may_have_added_separators || self.tokenizer.is_some() && reading.rules >= Rules::V4 {
-            return Self { format_version: 4, ..self };
-        }
-        // The rules before those make the same text of these inputs.
-        if let Some(origin) = &mut self.inputs {
-            origin.reading.rules = origin.reading.rules.min(Rules::V3);
-        }
-        let is_nested = |origin: &Origin| origin.reading.field_path().is_nested();
-        let needs_third = self.tokenizer.is_some()
-            || inputs.include(Format::Parquet)
-            || matches!(inputs.format(), Format::Megatron(_) | Format::Files)
-            || self.inputs.as_ref().is_some_and(is_nested);
-        if needs_third {
-            return Self { format_version: 3, ..self };
-        }
-        let needs_second = self.tokens.is_some() || !self.paths().all(RelativePath::is_text);
-        let inputs = self.inputs.map(|origin| origin.for_readers_of(Rules::V2));
-        Self { format_version: if needs_second { 2 } else { 1 }, inputs, ..self }
-    }
-
-    /// The latest rules that can have made its text.
-    pub fn rules(&self) -> Rules {
-        if self.format_version >= 4 { Rules::V4 } else { Rules::V3 }
-    }
-
-    fn paths(&self) -> impl Iterator<Item = &RelativePath> {
-        let inputs = self.inputs.iter().flat_map(|origin| &origin.paths);
-        inputs.chain(self.lcp.iter().chain(&self.bwt).map(|note| &note.path)).chain([&self.text])
     }
 
     /// Where the entries of the array at `array` are.
@@ -297,22 +268,6 @@ impl Description {
         }
     }
 
-    /// How documents that are to be searched for are read, given a user's flags.
-    pub fn query_reading(&self, given: Reading) -> Reading {
-        let own_separator = self.tokens.and_then(|tokens| tokens.separator);
-        let own_separator = own_separator.filter(|_| !given.has_no_separator);
-        // Without one, each file of tokens is a document.
-        let separator = given.separator.or(own_separator).unwrap_or(all_ones(self.symbol_bytes()));
-        Reading {
-            // They are folded later, if the index was.
-            keep_case: true,
-            separator: Some(separator),
-            tokenizer: self.tokenizer.clone(),
-            is_query: true,
-            ..given
-        }
-    }
-
     pub fn encoding(&self) -> Encoding {
         self.format.encoding(self.symbol_bytes())
     }
@@ -362,8 +317,7 @@ impl Description {
         {
             return Err(unreadable(path, "it is of a later format; use a newer sufflux"));
         }
-        let mut description = Self::deserialize(json).map_err(|cause| unreadable(path, cause))?;
-        description.inputs = description.inputs.map(Origin::with_own_rules);
+        let description = Self::deserialize(json).map_err(|cause| unreadable(path, cause))?;
         match description.impossible_field() {
             Some(field) => {
                 Err(unreadable(path, format!("its {field} is impossible; build the index again")))
@@ -382,8 +336,8 @@ impl Description {
                 && is_symbol(documents.separator)
         };
         let entries_below = self.n.saturating_mul(self.scale());
-        let may_be_tokens = |tokens: Tokens| bytes > 1 && tokens.separator.is_none_or(is_symbol);
-        let may_be_tokenizer = |id: &TokenizerId| bytes > 1 && id.symbol_bytes == bytes;
+        let may_be_tokens = |tokens: &Tokens| bytes > 1 && tokens.separator.is_none_or(is_symbol);
+        let may_be_tokenizer = |id: &TokenizerNote| bytes > 1 && id.symbol_bytes == bytes;
         let may_be_origin = |origin: &Origin| origin.ranks > 0 && !origin.paths.is_empty();
         let fields = [
             ("format_version", self.format_version > 0),
@@ -391,7 +345,7 @@ impl Description {
             ("width", self.format.allows(self.width, entries_below)),
             ("primary_row", self.primary_row.is_none_or(|row| row < self.n)),
             ("documents", self.documents.as_ref().is_none_or(may_have_documents)),
-            ("tokens", self.tokens.is_none_or(may_be_tokens)),
+            ("tokens", self.tokens.as_ref().is_none_or(may_be_tokens)),
             ("tokenizer", self.tokenizer.as_ref().is_none_or(may_be_tokenizer)),
             ("inputs", self.inputs.as_ref().is_none_or(may_be_origin)),
         ];
@@ -409,11 +363,5 @@ impl Description {
     pub fn write(&self, path: &Path, audience: Audience, rank: ProcessRank) -> Result<()> {
         let json = serde_json::to_string_pretty(self).cannot("write", path)? + "\n";
         replace_file(path, json.as_bytes(), audience, rank)
-    }
-
-    /// The tokenizer of the array at `array`, if it has one. Collective.
-    pub fn tokenizer_file(&self, comm: &Comm, array: &Path) -> Result<Option<TokenizerFile>> {
-        let find = |id| TokenizerFile::of_index(comm, side_file(array, TOKENIZER), id);
-        Ok(self.tokenizer.as_ref().map(find).transpose()?.map(|file| file.under(self.rules())))
     }
 }

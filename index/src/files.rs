@@ -4,7 +4,6 @@
 use std::path::{Path, PathBuf};
 
 use bytemuck::Zeroable;
-use sufflux_corpus::tokenizer::TokenizerFile;
 use sufflux_dcx::array::NumberFile;
 use sufflux_dcx::text::{Checksum, DividedFile, FileRange, file_range};
 use sufflux_em::{Error, ErrorKind, Event, RankContext, Result, comm::Comm};
@@ -142,7 +141,7 @@ impl IndexFiles {
         if let Some(id) = description.tokenizer.as_ref() {
             let copy = side_file(path, TOKENIZER);
             let is_own = comm.is_root() || description.parts && copy.exists();
-            comm.agree(is_own.then(|| TokenizerFile::of_copy(copy, id)).transpose())?;
+            comm.agree(is_own.then(|| check_tokenizer(&copy, &id.checksum)).transpose())?;
         }
         for (note, bytes) in description.named_files() {
             let file = &note.path.resolve(path);
@@ -257,4 +256,14 @@ fn check_sum(
     let Some(expected) = checksum else { return Ok(()) };
     let found = file_range::total_checksum(ctx, ranges)?.to_string();
     ctx.comm.on_root(|| if found == expected { Ok(()) } else { Err(altered(path)) })
+}
+
+/// Fails unless the copy of the tokenizer has the `checksum` that the description gives.
+fn check_tokenizer(copy: &Path, checksum: &str) -> Result<()> {
+    let bytes = std::fs::read(copy).map_err(|cause| sufflux_em::unreadable(copy, cause))?;
+    if format!("{:016x}", sufflux_em::checksum(0, &bytes)) == checksum {
+        return Ok(());
+    }
+    let message = format!("{} is not the tokenizer that the index was built with", copy.display());
+    Err(Error::new(ErrorKind::Mismatch, message))
 }

@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
-use sufflux_corpus::{Element, numpy_header};
 use sufflux_dcx::text::Encoding;
+use sufflux_em::symbols::numpy_header;
 use sufflux_em::{Error, ErrorKind, Result, bits_for};
 
 /// Positions, ranks and a symbol must fit two words.
@@ -87,7 +87,7 @@ impl OutputFormat {
     /// The bytes before the entries.
     #[doc(hidden)]
     pub fn header(self, n: u64, width: usize) -> Vec<u8> {
-        if self == Self::Npy { numpy_header(Element::unsigned(width), n) } else { Vec::new() }
+        if self == Self::Npy { numpy_header(&format!("<u{width}"), n) } else { Vec::new() }
     }
 }
 

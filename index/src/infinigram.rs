@@ -2,7 +2,7 @@
 
 use std::{fs, io, path::Path};
 
-use sufflux_corpus::all_ones_bytes;
+use sufflux_em::symbols::all_ones_bytes;
 use sufflux_em::{Error, ErrorKind, Result};
 
 pub const ARRAY: &str = "table.0";

@@ -9,7 +9,7 @@ pub mod documents;
 mod files;
 mod format;
 pub mod infinigram;
-mod once;
+pub mod once;
 mod origin;
 pub mod query;
 mod random_file;
@@ -20,8 +20,8 @@ pub mod write;
 
 pub use self::{
     description::{
-        Description, Documents, FileNote, Offsets, SOURCES, Sources, TOKENIZER, Tokens, modified,
-        side_file,
+        Description, Documents, FileNote, Offsets, SOURCES, Sources, TOKENIZER, TokenizerNote,
+        Tokens, modified, side_file,
     },
     documents::Document,
     files::{IndexFiles, has_checksum, open_array, stale},

@@ -1,10 +1,7 @@
 //! The inputs that an index was built from, so that they can be read again.
 
-use std::path::Path;
-
 use serde::{Deserialize, Serialize};
-use sufflux_corpus::{InputSearch, Inputs, Reading, Rules, Shards};
-use sufflux_em::{Result, Watch};
+use serde_json::Value;
 
 use super::relative_path::RelativePath;
 
@@ -14,10 +11,11 @@ pub struct Origin {
     pub paths: Vec<RelativePath>,
     /// The number of shards that a path with `{rank}` stands for.
     pub ranks: usize,
-    pub reading: Reading,
-    /// In a file that is for older readers too, the rules that those would refuse in `reading`.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub later_rules: Option<Rules>,
+    /// The flags that the inputs were read with. Only the readers of corpora know them.
+    pub reading: Value,
+    /// Before version 3 of the description, this overrides the `rules` in `reading`.
+    #[serde(default, skip_serializing)]
+    pub later_rules: Option<String>,
     /// A hash of the files' lengths, and the checksum of the files laid end to end.
     pub lengths: String,
     pub checksum: String,
@@ -40,29 +38,9 @@ pub struct Fingerprints {
 }
 
 impl Origin {
-    /// The same for readers that know no later `rules`, of inputs that those read alike.
-    pub(super) fn for_readers_of(mut self, rules: Rules) -> Self {
-        if self.reading.rules > rules {
-            self.later_rules = Some(std::mem::replace(&mut self.reading.rules, rules));
-        }
-        self
-    }
-
-    /// Undoes that.
-    pub(super) fn with_own_rules(mut self) -> Self {
-        self.reading.rules = self.later_rules.take().unwrap_or(self.reading.rules);
-        self
-    }
-
-    /// Finds the files from this rank. Long lists go to `scratch`.
-    pub fn find(
-        &self,
-        array: &Path,
-        shards: Shards,
-        scratch: &Path,
-        watch: &Watch,
-    ) -> Result<Inputs> {
-        let paths: Vec<_> = self.paths.iter().map(|path| path.resolve(array)).collect();
-        InputSearch { reading: &self.reading, shards, scratch, watch }.find(&paths)
+    /// Whether the build read the inputs by rules that are gone. Today's rules may then make another text of them.
+    pub fn has_retired_rules(&self) -> bool {
+        let rules = self.later_rules.as_deref().or(self.reading["rules"].as_str());
+        matches!(rules, None | Some("V1" | "V2"))
     }
 }

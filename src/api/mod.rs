@@ -10,7 +10,6 @@ mod build;
 pub(crate) mod command;
 mod dups;
 mod host;
-mod index;
 mod matching;
 mod plan;
 mod verify;
@@ -20,7 +19,6 @@ pub use sufflux_em::{Error, ErrorKind, Event, scratch::Compress};
 pub use self::{
     build::Build,
     dups::Dups,
-    index::Index,
     matching::Match,
     plan::Plan,
     runner::Progress,
@@ -31,6 +29,7 @@ pub use crate::{
     dups::{BenchmarkCounts, Duplicate, Keep, Repeat, Summary},
     matching::{MatchSummary, Matched},
     plan::{ByResource, Forecast},
+    queries::Index,
 };
 pub use sufflux_corpus::InputFormat;
 pub use sufflux_dcx::{LevelReport, Sampler};

@@ -240,7 +240,7 @@ impl Job<'_> {
             offsets,
             ..ingest.describe(text, width)?
         };
-        Ok(description.versioned(ingest.inputs, ingest.reading))
+        Ok(description)
     }
 }
 

@@ -81,7 +81,7 @@ fn run(
     let resident = resident + memory::heap_bytes().saturating_sub(heap_before);
     settings.settle_format(inputs.format())?;
 
-    let usual = Outputs::of(&request.output, inputs, reading);
+    let usual = request.outputs(inputs, reading);
     let outputs = &Outputs { sources: usual.sources.filter(|_| settings.has_sources), ..usual };
     let is_finishing = job::is_checked(journal);
     refusals::check_outputs(comm, options, outputs, options.force || is_finishing)?;

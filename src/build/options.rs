@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use sufflux_corpus::read_beside;
 use sufflux_dcx::{LEVEL_STEPS, array::lookup::LOOKUP_STEPS, lcp::LCP_STEPS};
 use sufflux_em::{Result, comm::Comm, files::paths::real_path};
 use sufflux_index::{
@@ -49,7 +50,13 @@ impl BuildOptions {
     /// All that the job reads.
     pub(super) fn protected(&self, comm: &Comm) -> Protected {
         let mut protected = Protected::default();
-        protected.add_inputs("an input", self.request.inputs.iter().cloned(), comm.size(), comm);
+        protected.add_inputs(
+            "an input",
+            self.request.inputs.iter().cloned(),
+            comm.size(),
+            read_beside,
+            comm,
+        );
         let tokenizer = self.request.tokenizer.iter().filter(|_| comm.is_root());
         protected.add("the tokenizer", tokenizer.map(|file| file.path.clone()));
         protected

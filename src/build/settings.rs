@@ -1,7 +1,7 @@
 //! The options that shape a job's data. A resumed job keeps those of its first run.
 
 use serde::{Deserialize, Serialize};
-use sufflux_corpus::{Format, Reading};
+use sufflux_corpus::{Format, Reading, Rules};
 use sufflux_dcx::Sampler;
 use sufflux_em::{Error, ErrorKind, Result};
 use sufflux_index::{OutputFormat, USUAL_WIDTH};
@@ -19,7 +19,7 @@ pub struct Settings {
     pub sampler: Option<Sampler>,
     pub seed: u64,
     pub chunk_bits: usize,
-    #[serde(default = "Reading::of_version_1")]
+    #[serde(default = "reading_of_version_1")]
     pub reading: Reading,
     /// What the inputs turned out to be.
     read_as: Option<Format>,
@@ -32,6 +32,11 @@ pub struct Settings {
     /// Whether the job has noted its input files from the start, and so can write `OUT.sources`.
     #[serde(default)]
     pub has_sources: bool,
+}
+
+/// The first version of the state may not say how the inputs were read.
+fn reading_of_version_1() -> Reading {
+    Reading { rules: Rules::V3, ..Reading::default() }
 }
 
 impl Settings {

@@ -5,7 +5,7 @@ use std::ops::Range;
 use serde_json::{Value, json};
 
 use super::{Result, console::escaped};
-use crate::api::{Error, ErrorKind, command::Encoding, command::OpenIndex};
+use crate::api::{Error, ErrorKind, Index, command::Encoding};
 
 /// A long stretch is read in parts of so many symbols.
 const PART_SYMBOLS: u64 = 1 << 16;
@@ -20,7 +20,7 @@ pub enum Excerpt {
 
 #[derive(Clone, Copy)]
 pub struct Excerpts<'a> {
-    index: &'a OpenIndex,
+    index: &'a Index,
     are_ids: bool,
 }
 
@@ -47,7 +47,7 @@ pub fn ids_of(symbols: &[u8], symbol_bytes: usize) -> Vec<u32> {
 
 impl<'a> Excerpts<'a> {
     /// Tokens are their ids if there is no tokenizer, or `--ids` was given.
-    pub fn new(index: &'a OpenIndex, ids: bool) -> Result<Self> {
+    pub fn new(index: &'a Index, ids: bool) -> Result<Self> {
         if ids && index.symbol_bytes() == 1 {
             let message =
                 format!("--ids is for tokens, and {} is of bytes", index.path().display());

@@ -12,7 +12,7 @@ use super::{
     excerpt::{Excerpt, Excerpts},
     patterns::{Pattern, PatternArgs},
 };
-use crate::api::{Error, ErrorKind, Occurrence, Query, command::OpenIndex};
+use crate::api::{Error, ErrorKind, Index, Occurrence, Query};
 
 /// A line is taken to have so many bytes, besides its pattern and its context.
 const LINE_BYTES: u64 = 128;
@@ -34,13 +34,13 @@ pub struct LocateArgs {
 
 pub struct Locator<'a> {
     args: &'a LocateArgs,
-    index: &'a OpenIndex,
+    index: &'a Index,
     query: Query<'a>,
     excerpts: Excerpts<'a>,
 }
 
 /// Warns if JSON cannot have the `file` that the build has recorded.
-pub fn warn_of_missing_sources(index: &OpenIndex, quiet: bool) {
+pub fn warn_of_missing_sources(index: &Index, quiet: bool) {
     if let Some(path) = index.missing_sources().filter(|_| !quiet) {
         let path = path.display();
         console::warning(format_args!("{path} is missing, so the documents' files are left out"));
@@ -48,7 +48,7 @@ pub fn warn_of_missing_sources(index: &OpenIndex, quiet: bool) {
 }
 
 /// Where a position is, as far as the index can tell.
-pub fn place_in_json(index: &OpenIndex, position: u64) -> Result<Value> {
+pub fn place_in_json(index: &Index, position: u64) -> Result<Value> {
     let mut object = json!({"position": position});
     if let Some(place) = index.place(position)? {
         object["document"] = json!(String::from_utf8_lossy(&place.name));
@@ -60,7 +60,7 @@ pub fn place_in_json(index: &OpenIndex, position: u64) -> Result<Value> {
     Ok(object)
 }
 
-pub fn occurrence_in_json(index: &OpenIndex, found: Occurrence, has_strand: bool) -> Result<Value> {
+pub fn occurrence_in_json(index: &Index, found: Occurrence, has_strand: bool) -> Result<Value> {
     let mut object = place_in_json(index, found.position())?;
     if has_strand {
         object["strand"] = json!(strand(found));
@@ -73,7 +73,7 @@ fn strand(occurrence: Occurrence) -> &'static str {
 }
 
 impl<'a> Locator<'a> {
-    pub fn new(args: &'a LocateArgs, index: &'a OpenIndex, quiet: bool) -> Result<Self> {
+    pub fn new(args: &'a LocateArgs, index: &'a Index, quiet: bool) -> Result<Self> {
         if args.bed && !index.has_documents() {
             let path = index.path().display();
             let message = format!("--bed needs documents with names, and {path} has none");

@@ -12,7 +12,6 @@ use super::{
 };
 use crate::api::{
     Error, ErrorKind, Index, InputFormat, Query,
-    command::OpenIndex,
     command::{
         IdParser, PatternFile, PatternTaker,
         names::{FORMATS_OF_PATTERNS, INPUT_FORMATS},
@@ -65,15 +64,15 @@ impl PatternArgs {
         self.patterns.len() > 1 || self.file.is_some()
     }
 
-    pub fn query<'a>(&self, index: &'a OpenIndex) -> Query<'a> {
+    pub fn query<'a>(&self, index: &'a Index) -> Query<'a> {
         index.query().both_strands(self.both_strands)
     }
 
-    pub fn excerpts<'a>(&self, index: &'a OpenIndex) -> Result<Excerpts<'a>> {
+    pub fn excerpts<'a>(&self, index: &'a Index) -> Result<Excerpts<'a>> {
         Excerpts::new(index, self.ids)
     }
 
-    fn spelling(&self, index: &OpenIndex) -> Result<Spelling> {
+    fn spelling(&self, index: &Index) -> Result<Spelling> {
         Ok(match self.excerpts(index)?.are_ids() {
             _ if self.hex => Spelling::Hexadecimal,
             true => Spelling::Ids,

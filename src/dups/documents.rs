@@ -39,11 +39,6 @@ impl<'a> DocumentReader<'a> {
         Ok(Self { table: view.table, readers: view.table_readers(budget)?, next: all.start, all })
     }
 
-    #[cfg(feature = "parquet")]
-    pub fn next_number(&self) -> u64 {
-        self.next
-    }
-
     pub fn stale(&self) -> Error {
         self.table.stale()
     }

@@ -36,6 +36,7 @@ use super::{
     view::Spread,
     write::{Destination, Writer},
 };
+use crate::ingest::built::Built;
 use crate::{
     ingest::vocabulary,
     state::repairing,

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use sufflux_corpus::read_beside;
 use sufflux_dcx::{
     array::lookup::LOOKUP_STEPS,
     lcp::{HINTS_STEP, LCP_STEPS},
@@ -86,10 +87,10 @@ impl DupsOptions {
         protected.add("a file of the index", description.all_files(&self.array));
         if let Some(origin) = &description.inputs {
             let paths = origin.paths.iter().map(|path| path.resolve(&self.array));
-            protected.add_inputs("an input", paths, origin.ranks, comm);
+            protected.add_inputs("an input", paths, origin.ranks, read_beside, comm);
         }
         let benchmark = self.against.iter().flat_map(|against| against.paths.iter().cloned());
-        protected.add_inputs("a benchmark", benchmark, comm.size(), comm);
+        protected.add_inputs("a benchmark", benchmark, comm.size(), read_beside, comm);
         protected
     }
 

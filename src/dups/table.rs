@@ -38,7 +38,7 @@ impl<'a> Table<'a> {
     /// The separators in the text, unless only its documents can tell: the last one of a token file may
     /// lack its own.
     pub fn separators(&self) -> Option<u64> {
-        let tokens = self.files.description.tokens;
+        let tokens = self.files.description.tokens.as_ref();
         match self.kind {
             TableKind::None => Some(0),
             TableKind::Docs if tokens.is_some_and(|tokens| tokens.separator.is_some()) => None,

@@ -17,7 +17,7 @@ impl Request {
         let may_be_tokens = format == OutputFormat::Infinigram
             && inputs.format() == Format::Raw
             && reading.format == InputFormat::Auto
-            && FileName::of(&inputs.lead.path, reading.rules).extension == "bin";
+            && FileName::of(&inputs.lead.path).extension == "bin";
         if may_be_tokens && reading.rules >= Rules::V4 {
             let message = format!(
                 "{} may hold tokens; if so give --input-format u16 or u32, and else --input-format raw",

@@ -39,10 +39,8 @@ impl Ingest<'_> {
         let loaded = self.load_tokenizer(comm)?;
         let tokenizer = loaded.as_deref();
         let counts_files = file_counts::are_kept(ctx, inputs)?;
-        let rules = reading.rules;
         let notes_sources = self.outputs.sources.is_some();
-        let decoder =
-            Decoder { symbol_bytes, rules, leading, tokenizer, counts_files, notes_sources };
+        let decoder = Decoder { symbol_bytes, leading, tokenizer, counts_files, notes_sources };
         let passed = &pass.run(&decoder, None)?;
         drop(loaded);
 

@@ -2,9 +2,12 @@
 
 use std::path::PathBuf;
 
-use sufflux_corpus::{Element, TokenFile};
+use serde_json::json;
+use sufflux_corpus::{Element, Rules, TokenFile};
 use sufflux_em::Result;
-use sufflux_index::{Description, Documents, Origin, RelativePath, Sources, Tokens, modified};
+use sufflux_index::{
+    Description, Documents, Origin, RelativePath, Sources, TokenizerNote, Tokens, modified,
+};
 
 use super::{
     identity,
@@ -35,7 +38,11 @@ impl Ingest<'_> {
             sources: self.sources(joined.as_ref())?,
             tokens: self.tokens(joined.as_ref()),
             no_separator: self.reading.has_no_separator,
-            tokenizer: self.reading.tokenizer.clone(),
+            tokenizer: self.reading.tokenizer.clone().map(|id| TokenizerNote {
+                checksum: id.checksum,
+                symbol_bytes: id.symbol_bytes,
+                has_earlier_rules: self.reading.rules < Rules::V4,
+            }),
             inputs: self.origin(text)?,
             ..plain
         })
@@ -72,7 +79,7 @@ impl Ingest<'_> {
         let bare = TokenFile::Bare(Element::unsigned(format.symbol_bytes()));
         let file = joined.and_then(|joined| joined.token_file).unwrap_or(bare);
         let has_form = format.symbol_bytes() > 1 && (file != bare || separator.is_some());
-        has_form.then_some(Tokens { file, separator })
+        has_form.then(|| Tokens { file: json!(file), separator })
     }
 
     /// What finds the inputs again from the output, unless one was a stream. Collective.
@@ -84,7 +91,7 @@ impl Ingest<'_> {
         Ok(Some(Origin {
             paths: self.request.inputs.iter().map(from_output).collect::<Result<_>>()?,
             ranks: self.ctx.comm.size(),
-            reading: self.reading.clone(),
+            reading: json!(self.reading),
             later_rules: None,
             lengths: identity::spell_lengths(text.identity.lengths),
             checksum: text.identity.files.to_string(),

@@ -2,7 +2,8 @@
 
 use std::path::Path;
 
-use sufflux_corpus::{Part, Sink, token_offsets};
+use sufflux_corpus::{Part, Sink};
+use sufflux_em::symbols::token_offsets;
 use sufflux_em::{Error, ErrorKind, Result};
 use sufflux_index::infinigram;
 
@@ -10,8 +11,7 @@ use sufflux_index::infinigram;
 pub struct LeadingSeparators<'a> {
     sink: &'a mut dyn Sink,
     separator: &'static [u8],
-    /// The input, if a document that holds the separator is an error.
-    strict_on: Option<&'a Path>,
+    input: &'a Path,
     /// Those of the input that have begun.
     pub documents: u64,
     /// Whether the parser is in a document's text.
@@ -19,11 +19,11 @@ pub struct LeadingSeparators<'a> {
 }
 
 impl<'a> LeadingSeparators<'a> {
-    pub fn new(sink: &'a mut dyn Sink, symbol_bytes: usize, strict_on: Option<&'a Path>) -> Self {
+    pub fn new(sink: &'a mut dyn Sink, symbol_bytes: usize, input: &'a Path) -> Self {
         Self {
             sink,
             separator: infinigram::separator(symbol_bytes),
-            strict_on,
+            input,
             documents: 0,
             is_in_text: false,
         }
@@ -46,18 +46,18 @@ impl Sink for LeadingSeparators<'_> {
     }
 
     fn text(&mut self, bytes: &[u8]) -> Result<()> {
-        match self.strict_on {
-            _ if !self.is_in_text => Ok(()),
-            Some(path) if self.holds_separator(bytes) => {
-                let message = format!(
-                    "{}, document {}: it holds the all-ones symbol, which is infini-gram's separator",
-                    path.display(),
-                    self.documents
-                );
-                Err(Error::new(ErrorKind::Input, message))
-            }
-            _ => self.sink.text(bytes),
+        if !self.is_in_text {
+            return Ok(());
         }
+        if self.holds_separator(bytes) {
+            let message = format!(
+                "{}, document {}: it holds the all-ones symbol, which is infini-gram's separator",
+                self.input.display(),
+                self.documents
+            );
+            return Err(Error::new(ErrorKind::Input, message));
+        }
+        self.sink.text(bytes)
     }
 
     fn retract(&mut self) -> Result<()> {

@@ -6,6 +6,7 @@
 //! that a later run can tell whether they are still the same.
 
 mod advice;
+pub mod built;
 mod collection;
 mod describe;
 mod division;

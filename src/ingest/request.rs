@@ -6,7 +6,10 @@ use std::path::PathBuf;
 use sufflux_corpus::{Inputs, Reading, tokenizer::TokenizerFile};
 use sufflux_dcx::{Planner, Sampler, Tuning, lcp};
 use sufflux_em::{Result, sizes::KIB};
-use sufflux_index::{OutputFormat, write::OutputOptions};
+use sufflux_index::{
+    OutputFormat,
+    write::{OutputOptions, Outputs},
+};
 
 use super::estimate::Estimate;
 use crate::sys::{Resources, budget::Allotment};
@@ -59,6 +62,12 @@ impl Request {
     /// Whether the text is decoded and goes through scratch, or only copied if at all.
     pub fn decodes(&self, inputs: &Inputs, reading: &Reading) -> bool {
         self.output.format == OutputFormat::Infinigram || !inputs.are_plain(reading)
+    }
+
+    /// The files that a build of `inputs` writes.
+    pub fn outputs(&self, inputs: &Inputs, reading: &Reading) -> Outputs {
+        let is_one_plain_file = inputs.are_one_file() && inputs.are_plain(reading);
+        Outputs::of(&self.output, is_one_plain_file, inputs.separator(reading).is_some())
     }
 
     /// The least scratch for each rank with which a build that is so planned cannot run out.

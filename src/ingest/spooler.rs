@@ -5,7 +5,7 @@ use std::path::Path;
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 use sufflux_corpus::{
-    Part, Place, Rules, Sink, numbered_name,
+    Part, Place, Sink, numbered_name,
     tokenizer::{Tokenizer, tokenizing},
 };
 use sufflux_em::{
@@ -65,7 +65,6 @@ struct DocumentHead {
 
 pub struct Decoder<'a> {
     pub symbol_bytes: usize,
-    pub rules: Rules,
     /// Whether documents get infini-gram's separator before them, and no table.
     pub leading: bool,
     pub tokenizer: Option<&'a Tokenizer>,
@@ -104,8 +103,7 @@ impl PieceReader for Decoder<'_> {
             }
             let mut leading;
             let sink: &mut dyn Sink = if self.leading {
-                let strict_on = (self.rules > Rules::V1).then_some(&*input.path);
-                leading = LeadingSeparators::new(&mut spooler, self.symbol_bytes, strict_on);
+                leading = LeadingSeparators::new(&mut spooler, self.symbol_bytes, &input.path);
                 leading.documents = work.place().before.documents;
                 &mut leading
             } else {

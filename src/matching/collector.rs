@@ -92,7 +92,7 @@ impl<'a, 's> Collector<'a, 's> {
         let new_from = found.range.start.max(self.matched_to.replace(found.range.end).unwrap_or(0));
         self.summary.matched_symbols += found.range.end - new_from;
         self.summary.matches += 1;
-        let index = self.searches.query.index;
+        let index = self.searches.index;
         (self.show)(Matched { query, number: self.summary.queries, found, index })
     }
 

@@ -17,13 +17,14 @@ use sufflux_corpus::Reading;
 use sufflux_dcx::Tuning;
 use sufflux_em::{Result, Watch, ordered};
 use sufflux_index::{
-    Description, Index,
+    Description,
     query::{MaximalMatch, check_min_length},
 };
 
 use self::{
     collector::Collector, queries::Queries, reader::Reader, shares::Shares, tasks::Searches,
 };
+use crate::queries::Index;
 
 #[derive(Debug, Default)]
 pub struct MatchOptions {
@@ -94,6 +95,7 @@ pub fn find_matches(
         &Shares::divide(options, description, queries, tuning)?;
     let query = index.query().both_strands(options.both_strands).limit(options.limit);
     let searches = &Searches {
+        index: &index,
         query: query.cancel_on(watch.stop_flag()),
         tokenizer: tokenizer.as_ref(),
         min_length: options.min_length,

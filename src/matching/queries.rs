@@ -9,6 +9,7 @@ use sufflux_em::{Error, ErrorKind, Event, Result, Watch, comm::Comm, files::path
 use sufflux_index::Description;
 
 use super::MatchOptions;
+use crate::ingest::built::Built;
 
 pub struct Queries {
     pub inputs: Inputs,
@@ -92,7 +93,7 @@ fn find_tokenizer(
         (Some(given), false) => given,
     };
     let file = TokenizerFile::find(alone, given, watch)?;
-    let suits = match &description.tokenizer {
+    let suits = match &description.tokenizer_id() {
         Some(own) => *own == file.id,
         None => file.id.symbol_bytes <= description.symbol_bytes(),
     };

@@ -8,7 +8,9 @@ use sufflux_em::{
     ordered::{TASKS_FOR_A_THREAD, Threads},
     sizes::{KIB, MIB},
 };
-use sufflux_index::{Description, Index};
+use sufflux_index::Description;
+
+use crate::queries::Index;
 
 use super::{
     MatchOptions,
@@ -67,11 +69,12 @@ impl Shares {
         let for_tokenizer = file.map_or(0, |file| file.enough_bytes());
 
         let for_index = spare.saturating_sub(for_tokenizer) / 4 * INDEX_QUARTERS;
-        let index = Index::open_within(
+        let index = sufflux_index::Index::open_within(
             &options.array,
             description,
             tuning.buffers.map_or(for_index, |bytes| bytes as u64),
-        )?;
+        )
+        .map(Index::from)?;
         let mut spare = spare.saturating_sub(index.most_resident_bytes());
 
         let mut threads = Threads::for_cores(options.threads);

@@ -91,6 +91,7 @@ impl Batch {
 
 /// What all tasks share.
 pub struct Searches<'a> {
+    pub index: &'a crate::queries::Index,
     pub query: Query<'a>,
     pub tokenizer: Option<&'a Tokenizer>,
     pub min_length: u64,

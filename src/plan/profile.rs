@@ -11,7 +11,6 @@ use sufflux_dcx::{
     text::{Alphabet, Chunk, Chunks, Encoding, Text, bits},
 };
 use sufflux_em::{Error, ErrorKind, Result, bits_for, comm::Comm, scratch::Traffic};
-use sufflux_index::write::Outputs;
 
 use crate::ingest::{
     Estimate, Request,
@@ -128,7 +127,7 @@ impl Profile {
             symbol_bytes: encoding.bytes,
             symbols: counts.len().max(1) as u64,
             entropy: counts.values().map(information).sum(),
-            copied: Outputs::of(&request.output, inputs, reading).text.map(|_| inputs.bytes()),
+            copied: request.outputs(inputs, reading).text.map(|_| inputs.bytes()),
             separators: counts.get(&separator).map_or(0.0, |&count| count as f64 / all),
             most_bits: most_symbol_bits(encoding.bytes),
             narrow: Narrow::of(&counts.values().copied().collect::<Vec<_>>())

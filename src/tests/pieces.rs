@@ -8,10 +8,7 @@ use sufflux_corpus::{
     numpy_header,
 };
 use sufflux_em::{Event, clock::Clock, journal::Journal, scratch::Traffic};
-use sufflux_index::{
-    documents::{NameTable, TableEntry, TableHeader},
-    write::Outputs,
-};
+use sufflux_index::documents::{NameTable, TableEntry, TableHeader};
 
 use super::*;
 use crate::{
@@ -102,7 +99,7 @@ fn in_pieces(paths: &[PathBuf], reading: &Reading, ranks: usize, threads: usize)
         let inputs = search.find_together(comm, paths)?;
         let tuning = &SMALL_PIECES;
         let folders = std::slice::from_ref(state);
-        let outputs = Outputs::of(&request.output, &inputs, reading);
+        let outputs = request.outputs(&inputs, reading);
         Ingest {
             ctx: &budget::context(
                 comm,

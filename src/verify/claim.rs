@@ -8,8 +8,7 @@ use std::{
 
 use serde::{Deserialize, Serialize};
 use sufflux_corpus::{
-    Container, FileName, Header, Input, InputFormat, LONGEST_HEADER, Reach, Rules,
-    check_whole_tokens,
+    Container, FileName, Header, Input, InputFormat, LONGEST_HEADER, Reach, check_whole_tokens,
 };
 use sufflux_dcx::{
     array::NumberFile,
@@ -107,7 +106,7 @@ impl Claim {
 
     /// Of any tool's array: the width follows from the sizes, or from NumPy's header.
     fn of_bare(comm: &Comm, options: &VerifyOptions, text: &Path) -> Result<Self> {
-        let named = FileName::of(text, Rules::V2).sure().map_or(1, |format| format.symbol_bytes());
+        let named = FileName::of(text).sure().map_or(1, |format| format.symbol_bytes());
         let bytes = options.format.symbol_bytes().unwrap_or(named);
         let text = open_whole(comm, text, bytes)?;
         check_whole_tokens(&text.path, text.len, bytes)?;

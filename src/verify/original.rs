@@ -11,6 +11,8 @@ use sufflux_em::{RankContext, Result, Watch, comm::Comm};
 use sufflux_index::{Description, IndexFiles, OutputFormat, infinigram};
 
 use crate::ingest::LeadingSeparators;
+use crate::ingest::built::Built;
+use crate::ingest::built::reading_of;
 
 pub struct OriginalInput {
     reading: Reading,
@@ -56,12 +58,11 @@ impl OriginalInput {
                 .documents
                 .as_ref()
                 .is_some_and(|documents| !documents.upper_case),
-            separator: description.tokens.and_then(|tokens| tokens.separator),
-            tokenizer: description.tokenizer.clone(),
+            separator: description.token_separator(),
+            tokenizer: description.tokenizer_id(),
             ..Reading::default()
         };
-        let reading =
-            description.inputs.as_ref().map_or_else(inferred, |origin| origin.reading.clone());
+        let reading = description.inputs.as_ref().map_or_else(|| Ok(inferred()), reading_of)?;
         let inputs = InputSearch { reading: &reading, shards: Shards::All(1), scratch, watch }
             .find(&[path.into()])?;
         Ok(Self { reading, inputs })
@@ -111,9 +112,11 @@ impl OriginalInput {
                 })
             };
             match leading {
-                Some(symbol_bytes) => {
-                    decode(&mut LeadingSeparators::new(&mut summer, symbol_bytes, None))
-                }
+                Some(symbol_bytes) => decode(&mut LeadingSeparators::new(
+                    &mut summer,
+                    symbol_bytes,
+                    &self.inputs.lead.path,
+                )),
                 None => decode(&mut summer),
             }
         })?;

@@ -10,7 +10,7 @@ use crate::{
     file::{Input, Reach},
     identify::{FileName, Unopened, lowercase_file_name, sniff::has_column},
     kind::Format,
-    reading::{InputFormat, Reading, Rules},
+    reading::{InputFormat, Reading},
 };
 
 /// The warning names so many of the files that are left out, and counts the rest to stay short.
@@ -64,9 +64,9 @@ pub enum Role {
 }
 
 impl Role {
-    pub fn of(path: &Path, rules: Rules) -> Self {
-        let name = FileName::of(path, rules);
-        if rules == Rules::V1 || name.sure().is_some() {
+    pub fn of(path: &Path) -> Self {
+        let name = FileName::of(path);
+        if name.sure().is_some() {
             return Self::Data;
         }
         let file_name = lowercase_file_name(path);
@@ -105,9 +105,9 @@ impl Role {
 
 /// Whether a table or some JSON begins with records that have the text's field.
 pub fn has_field_of(input: &Input, reading: &Reading) -> bool {
-    let extension = FileName::of(&input.path, reading.rules).extension;
+    let extension = FileName::of(&input.path).extension;
     let is_settings = COMPANION_NAMES.contains(&&*lowercase_file_name(&input.path));
-    let key = format!("\"{}\"", reading.field);
+    let key = format!("\"{}\"", reading.fields[0]);
     let opens_string = |rest: &[u8]| {
         let value = rest.trim_ascii_start().strip_prefix(b":");
         value.is_some_and(|value| value.trim_ascii_start().starts_with(b"\""))
@@ -118,7 +118,7 @@ pub fn has_field_of(input: &Input, reading: &Reading) -> bool {
     let has_field: &dyn Fn(&[u8]) -> bool = match &*extension {
         _ if input.reach == Reach::Stream || is_settings => return false,
         "json" => &has_key,
-        "csv" | "tsv" => &|head| has_column(head, &reading.field),
+        "csv" | "tsv" => &|head| has_column(head, &reading.fields[0]),
         _ => return false,
     };
     // Opened as lines, it is only decompressed.

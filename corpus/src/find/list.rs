@@ -83,10 +83,7 @@ impl<'a> Listing<'a> {
 
     fn add(&mut self, entry: Entry) -> Result<()> {
         let Input { path, len, reach, .. } = &entry.input;
-        if *len > 0
-            || *reach == Reach::Stream
-            || FileName::of(path, self.search.reading.rules).sure().is_some()
-        {
+        if *len > 0 || *reach == Reach::Stream || FileName::of(path).sure().is_some() {
             self.likeliest_role = self.likeliest_role.min(entry.role);
         }
         self.entries.push(&entry)
@@ -140,7 +137,7 @@ impl<'a> Listing<'a> {
             }
             let role = match self.globs.choose(&relative_path) {
                 Choice::Excluded => continue,
-                Choice::Included => Role::of(&path, self.search.reading.rules),
+                Choice::Included => Role::of(&path),
                 Choice::Named => Role::Data,
             };
             let mut input = Input::at(path).map_err(suggest_exclude)?;

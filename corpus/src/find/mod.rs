@@ -141,7 +141,7 @@ impl InputSearch<'_> {
                 "{} has the field {} as the {format} beside it does, but is not read as that; \
                  convert it, or if it is JSON Lines name it .jsonl",
                 path.display(),
-                self.reading.field
+                self.reading.fields[0]
             ))));
         }
         left_out.add(path);

@@ -37,9 +37,9 @@ use super::{
     megatron,
     notes::Notes,
     opened::Opened,
-    parquet,
-    parse::{check_whole_tokens, has_field},
+    parse::{self, Preamble, check_whole_tokens, has_field},
     reading::{InputFormat, Reading, Rules},
+    tables,
 };
 
 /// The search for a second line looks so many times further in each round, so that rounds are few.
@@ -60,8 +60,8 @@ impl Identified {
     }
 
     /// The same for a file of a format with a table, which the log counts.
-    fn with_table(mut input: Input, format: Format) -> Self {
-        input.kind = Kind { format, ..Kind::RAW };
+    fn with_table(mut input: Input, kind: Kind) -> Self {
+        input.kind = kind;
         let mut identified = Self::as_it_is(input);
         identified.notes.add_kind(identified.input.kind, 1);
         identified
@@ -72,9 +72,11 @@ impl Identified {
 pub fn identify(mut input: Input, reading: &Reading) -> Result<Identified> {
     let unopened = Unopened::of(&input, reading);
     let presumed = unopened.presumed_kind();
-    if presumed.format == Format::Parquet {
-        input.footer_bytes = parquet::examine(&input, presumed.codec, reading)?;
-        return Ok(Identified::with_table(input, Format::Parquet));
+    if presumed.format.is_columnar() {
+        let table = tables::examine(&input, presumed, reading)?;
+        input.footer_bytes = table.footer_bytes;
+        input.reader_bytes = table.reader_bytes;
+        return Ok(Identified::with_table(input, Kind { id_bytes: table.id_bytes, ..presumed }));
     }
     if input.reach == Reach::Stream {
         input.kind = unopened.with_documents(presumed);
@@ -82,7 +84,7 @@ pub fn identify(mut input: Input, reading: &Reading) -> Result<Identified> {
     }
     if megatron::is_tokens(&input.path, reading) {
         let format = megatron::examine(&input)?;
-        return Ok(Identified::with_table(input, format));
+        return Ok(Identified::with_table(input, Kind { format, ..Kind::RAW }));
     }
     let notes = RefCell::<Notes>::default();
     let file = File::open(&input.path).map_err(|cause| unreadable(&input.path, cause))?;
@@ -118,7 +120,7 @@ impl<'a> Unopened<'a> {
         Self {
             path: &input.path,
             own_name: input.name(),
-            name: FileName::of(&input.path, reading.rules),
+            name: FileName::of(&input.path),
             is_stream: input.reach == Reach::Stream,
             is_in_folder: input.is_in_folder,
             is_followed: input.is_followed,
@@ -141,7 +143,7 @@ impl<'a> Unopened<'a> {
     }
 
     fn content_counts(&self) -> bool {
-        self.reading.rules > Rules::V1 && !self.is_forced_raw()
+        !self.is_forced_raw()
     }
 
     /// What it is read as, unless its content has a say.
@@ -152,7 +154,7 @@ impl<'a> Unopened<'a> {
             None => Format::Raw,
         };
         let codec = if self.is_forced_raw() { None } else { self.name.codec };
-        Kind { format, codec, container: None }
+        Kind { format, codec, ..Kind::RAW }
     }
 
     /// The same kind, unless that is raw bytes and must have documents.
@@ -220,6 +222,7 @@ impl<'a> Unopened<'a> {
             kind,
             bytes,
             header: None,
+            preamble: Preamble::default(),
             window,
             is_empty,
             is_followed: self.is_followed,
@@ -235,6 +238,8 @@ impl<'a> Unopened<'a> {
         }
         if !is_empty {
             opened.kind = self.with_documents(opened.kind);
+            opened.preamble = Preamble::peek(&mut opened, self.reading)?;
+            opened.kind.id_bytes = parse::id_bytes(&mut opened, self.reading)?;
         }
         notes.borrow_mut().add_kind(opened.kind, 1);
         Ok(opened)

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::sniff::Content;
-use crate::{codec::Codec, kind::Format, reading::Rules};
+use crate::{codec::Codec, kind::Format};
 
 /// A file of such a name is always read so, and is an error if it holds something else.
 const SURE: [(Format, &[&str]); 6] = [
@@ -38,21 +38,20 @@ pub struct FileName {
     pub codec: Option<Codec>,
     /// The one before that, or else the last.
     pub extension: String,
-    rules: Rules,
 }
 
 impl FileName {
-    pub fn of(path: &Path, rules: Rules) -> Self {
+    pub fn of(path: &Path) -> Self {
         let name = lowercase_file_name(path);
         let mut extensions: Vec<_> = name.split('.').skip(1).collect();
-        let codec = extensions.last().and_then(|last| codec_of_extension(last, rules));
+        let codec = extensions.last().and_then(|last| codec_of_extension(last));
         let compression = if codec.is_some() { extensions.pop().map(String::from) } else { None };
         let extension = extensions.pop().unwrap_or_default().into();
-        Self { compression, codec, extension, rules }
+        Self { compression, codec, extension }
     }
 
     pub fn sure(&self) -> Option<Format> {
-        self.look_up(&SURE).filter(|&format| format != Format::Parquet || self.rules >= Rules::V3)
+        self.look_up(&SURE)
     }
 
     pub(crate) fn likely(&self) -> Option<Content> {
@@ -69,10 +68,9 @@ pub fn lowercase_file_name(path: &Path) -> String {
     path.file_name().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
 }
 
-fn codec_of_extension(extension: &str, rules: Rules) -> Option<Codec> {
+fn codec_of_extension(extension: &str) -> Option<Codec> {
     match extension {
-        "gz" | "bgz" => Some(Codec::Gzip),
-        "bgzf" | "gzip" if rules > Rules::V1 => Some(Codec::Gzip),
+        "gz" | "gzip" | "bgz" | "bgzf" => Some(Codec::Gzip),
         "zst" | "zstd" => Some(Codec::Zstd),
         "xz" => Some(Codec::Xz),
         "bz2" => Some(Codec::Bzip2),

@@ -124,6 +124,11 @@ impl Inputs {
         Ok(())
     }
 
+    /// The kind of the lead.
+    pub fn kind(&self) -> Kind {
+        self.lead.kind
+    }
+
     pub fn format(&self) -> Format {
         self.lead.kind.format
     }
@@ -132,14 +137,14 @@ impl Inputs {
     pub fn separator(&self, reading: &Reading) -> Option<u32> {
         match &reading.tokenizer {
             Some(tokenizer) => Some(all_ones(tokenizer.symbol_bytes)),
-            None => self.format().separator(reading.separator),
+            None => self.kind().separator(reading.separator),
         }
     }
 
     /// The bytes of a symbol in the text.
     pub fn symbol_bytes(&self, reading: &Reading) -> usize {
         let of_tokens = reading.tokenizer.as_ref().map(|tokenizer| tokenizer.symbol_bytes);
-        of_tokens.unwrap_or(self.format().symbol_bytes())
+        of_tokens.unwrap_or(self.kind().symbol_bytes())
     }
 
     /// Whether laying them end to end is all that it takes to make the text.

@@ -13,6 +13,7 @@ use std::{
 };
 
 use sufflux_em::Result;
+use sufflux_em::symbols::token_offsets;
 
 use self::index::{Index, has_magic};
 pub use self::{
@@ -25,9 +26,9 @@ use super::{
     file::Input,
     kind::{Format, all_ones, all_ones_bytes},
     lookahead::Lookahead,
-    parse::{Part, Sink, Widening, token_offsets},
+    parse::{Part, Sink, Widening},
     piece::{Counts, Covered, Piece},
-    reading::{InputFormat, Reading, Rules},
+    reading::{InputFormat, Reading},
     stream::Decoding,
 };
 
@@ -50,10 +51,14 @@ pub fn other_of_pair(path: &Path) -> Option<PathBuf> {
     ((path == tokens || path == index) && has_magic(&index)).then(|| other.clone())
 }
 
+/// The files that are read with the input at `path`.
+pub fn read_beside(path: &Path) -> Vec<PathBuf> {
+    Vec::from_iter(other_of_pair(path))
+}
+
 /// Whether a file is read as the tokens of such a pair. A format that is given wins.
 pub fn is_tokens(path: &Path, reading: &Reading) -> bool {
     reading.format == InputFormat::Auto
-        && reading.rules >= Rules::V3
         && has_extension(path, TOKENS_EXTENSION)
         && has_magic(&index_path(path))
 }

@@ -14,7 +14,7 @@ use super::{
     sink::{LONGEST_NAME, Part, Sink},
 };
 use crate::{
-    field::{FieldPath, NAME_FIELD, Step},
+    field::{DEFAULT_ID_FIELD, FieldPath, Step},
     notes::Topic,
     reading::Reading,
 };
@@ -36,14 +36,17 @@ pub struct JsonLines<'a> {
 
 impl<'a> JsonLines<'a> {
     pub fn new(reading: &'a Reading) -> Self {
-        let field = &reading.field;
+        let field = &reading.fields[0];
         let annotation = reading.annotation.as_deref();
         Self {
             field,
-            path: reading.field_path(),
+            path: FieldPath::of(field),
             quoted_field: Finder::new(&format!("\"{field}\"")).into_owned(),
             annotation,
-            longest_key: field.len().max(NAME_FIELD.len()).max(annotation.map_or(0, str::len)),
+            longest_key: field
+                .len()
+                .max(DEFAULT_ID_FIELD.len())
+                .max(annotation.map_or(0, str::len)),
             buffer: RefCell::new([0; UNESCAPE_BYTES]),
         }
     }
@@ -108,7 +111,7 @@ impl Syntax for JsonLines<'_> {
                 json.skip_value()?;
                 sink.begin(Part::Rest)?;
             } else {
-                match value.filter(|_| key == NAME_FIELD.as_bytes()) {
+                match value.filter(|_| key == DEFAULT_ID_FIELD.as_bytes()) {
                     Some(b'"') => *name = Some(read_name(json)?),
                     Some(b'-' | b'0'..=b'9') => *name = Some(json.number_or_literal()?),
                     _ => json.skip_value()?,

@@ -6,10 +6,7 @@ use super::{
     scanner::{LONE_RETURN, Problem, Scanner},
     sink::Sink,
 };
-use crate::{
-    notes::Topic,
-    reading::{Reading, Rules},
-};
+use crate::{notes::Topic, reading::Reading};
 
 /// The letters that are folded and passed on at once: few, since each line clears the buffer.
 const BATCH_BYTES: usize = 256;
@@ -41,8 +38,6 @@ enum Word {
 
 /// What a line has held so far.
 struct Line {
-    /// Whether all printable ASCII but `>` and `;` counts as letters.
-    allows_any_mark: bool,
     position_numbers: PositionNumbers,
     letters: usize,
     word: Word,
@@ -60,7 +55,6 @@ pub fn read_line(
 ) -> Result<usize> {
     let line_number = scanner.line_number();
     let mut line = Line {
-        allows_any_mark: reading.rules == Rules::V1,
         position_numbers,
         letters: 0,
         word: Word::None,
@@ -104,8 +98,7 @@ impl Line {
         }
         let before = self.letters;
         for &byte in bytes {
-            let is_mark = byte.is_ascii_graphic() && !b">;".contains(&byte);
-            if is_letter(byte) || self.allows_any_mark && is_mark {
+            if is_letter(byte) {
                 if !self.admits_letter() {
                     return Some("a sequence cannot hold digits".into());
                 }

@@ -8,10 +8,7 @@ use super::{
     sink::{Part, Sink},
     utf8::Utf8Check,
 };
-use crate::{
-    notes::Topic,
-    reading::{Reading, Rules},
-};
+use crate::{notes::Topic, reading::Reading};
 
 pub struct Lines<'a> {
     pub reading: &'a Reading,
@@ -35,7 +32,7 @@ impl Syntax for Lines<'_> {
         if let Some(cause) = utf8.finish() {
             return Err(scanner.error_in(line, cause));
         }
-        if has_return && self.reading.rules > Rules::V1 {
+        if has_return {
             // Among lines that end in LF, a CR is text. With none, it is how this file ends its lines.
             let ends_in_newline = scanner.line_number() > line;
             if !ends_in_newline || line == 1 && scanner.peek()?.is_none() {

@@ -34,7 +34,7 @@ pub use self::{
     letters::is_letter,
     scanner::{BYTE_ORDER_MARK, Bounds},
     sink::{LONGEST_NAME, OnConsumed, Part, Sink, numbered_name},
-    tokens::{Widening, check_whole_tokens, token_offsets},
+    tokens::{Widening, check_whole_tokens},
 };
 use super::{
     decompress::Edge,
@@ -83,7 +83,13 @@ pub fn parse_within<'a>(
             scanner.on_consumed = on_consumed;
             return whole_file::parse(scanner, opened.name, reading, sink);
         }
-        Format::Parquet | Format::Megatron(_) => {
+        Format::Parquet
+        | Format::Arrow
+        | Format::Megatron(_)
+        | Format::Csv
+        | Format::Tsv
+        | Format::Json
+        | Format::Wet => {
             return Err(unreadable(opened.path, format!("{format} is not read from start to end")));
         }
         Format::Fasta => &Fasta { reading },
@@ -109,4 +115,30 @@ pub fn has_field(line: &[u8], reading: &Reading) -> bool {
     let discard = &mut |_: &[u8]| Ok(());
     let parse = |scanner: &mut Scanner| JsonLines::new(reading).record(scanner, discard, &mut None);
     Scanner::accepts(trim_head(line), parse)
+}
+
+/// What the start of a file says that all its records need, such as the columns of a CSV file.
+#[derive(Clone, Default)]
+pub struct Preamble;
+
+impl Preamble {
+    /// Whether a piece from the middle of a file of `format` needs the file's preamble.
+    pub fn is_needed_by(format: Format) -> bool {
+        matches!(format, Format::Csv | Format::Tsv)
+    }
+
+    /// Looks at the first bytes of an input, and consumes none.
+    pub fn peek(_: &mut Opened, _: &Reading) -> Result<Self> {
+        Ok(Self)
+    }
+}
+
+/// If the text's field in the first records is a list of token ids: the bytes of a symbol. It consumes nothing.
+pub fn id_bytes(_: &mut Opened, _: &Reading) -> Result<Option<usize>> {
+    Ok(None)
+}
+
+/// Whether a piece from the middle of a file of `format` can find its first record.
+pub fn can_begin_anywhere(format: Format) -> bool {
+    !matches!(format, Format::Files | Format::Json)
 }

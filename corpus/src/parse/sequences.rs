@@ -8,7 +8,7 @@ use super::{
     scanner::{LONE_RETURN, Problem, Scanner},
     sink::{LONGEST_NAME, Part, Sink},
 };
-use crate::reading::{Reading, Rules};
+use crate::reading::Reading;
 
 /// How far to look for the `+` line that tells a header from qualities. A longer line passes as bases.
 const RECORD_LOOKAHEAD_BYTES: usize = 1 << 14;
@@ -19,7 +19,7 @@ pub struct Fasta<'a> {
 
 impl Fasta<'_> {
     fn is_at_comment(&self, scanner: &mut Scanner) -> Result<bool> {
-        Ok(matches!(scanner.peek()?, Some(b';' | b'#')) && self.reading.rules > Rules::V1)
+        Ok(matches!(scanner.peek()?, Some(b';' | b'#')))
     }
 }
 

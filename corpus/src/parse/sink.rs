@@ -3,9 +3,7 @@
 use std::path::Path;
 
 use sufflux_em::Result;
-
-/// The most bytes of a document's name. Unlike its text, a name is held in memory.
-pub const LONGEST_NAME: usize = 1 << 16;
+pub use sufflux_em::symbols::LONGEST_NAME;
 
 /// The parts of a record, for a sink that writes it again.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -4,6 +4,7 @@
 use std::{cmp::Ordering, path::Path};
 
 use sufflux_em::Result;
+use sufflux_em::symbols::token_offsets;
 
 use super::{
     scanner::Scanner,
@@ -29,12 +30,6 @@ pub fn check_whole_tokens(path: &Path, len: u64, token_bytes: usize) -> Result<(
     Err(bad_input(format!(
         "{path}, byte {whole}: its {len} bytes are not whole tokens of {token_bytes}"
     )))
-}
-
-/// The byte offsets at which a token stands among others of its width.
-pub fn token_offsets(token: &[u8], symbols: &[u8]) -> impl Iterator<Item = usize> {
-    memchr::memchr_iter(token[0], symbols)
-        .filter(|&at| at.is_multiple_of(token.len()) && symbols[at..].starts_with(token))
 }
 
 /// With `adds_end`, a last document that has no separator gets one.

@@ -27,7 +27,7 @@ pub const FILE_NAME: &str = "tokenizer.json";
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct TokenizerId {
     /// XXH3 of the file, in hexadecimal.
-    checksum: String,
+    pub checksum: String,
     pub symbol_bytes: usize,
 }
 

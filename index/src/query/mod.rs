@@ -21,7 +21,6 @@ use std::{
     sync::{OnceLock, atomic::AtomicU64},
 };
 
-use sufflux_corpus::tokenizer::Tokenizer;
 use sufflux_dcx::text::DividedFile;
 use sufflux_em::{Error, ErrorKind, Result, comm::Comm};
 
@@ -58,7 +57,6 @@ pub struct Index {
     sources: OnceLock<Option<Table>>,
     offsets: OnceLock<RandomFile>,
     lcp: OnceLock<RandomFile>,
-    tokenizer: OnceLock<Tokenizer>,
     complements: OnceLock<Complements>,
 }
 
@@ -103,7 +101,6 @@ impl Index {
             sources: OnceLock::new(),
             offsets: OnceLock::new(),
             lcp: OnceLock::new(),
-            tokenizer: OnceLock::new(),
             complements: OnceLock::new(),
         };
         index.check_text()?;

@@ -2,7 +2,7 @@
 
 use std::{borrow::Cow, ops::Range, sync::atomic::AtomicBool};
 
-use sufflux_corpus::token_offsets;
+use sufflux_em::symbols::token_offsets;
 use sufflux_em::{Error, ErrorKind, Result, Watch};
 
 use super::{

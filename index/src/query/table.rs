@@ -6,7 +6,7 @@ use std::{
 };
 
 use bytemuck::{Pod, Zeroable};
-use sufflux_corpus::LONGEST_NAME;
+use sufflux_em::symbols::LONGEST_NAME;
 use sufflux_em::{Error, ErrorKind, IoContext, Result};
 
 use crate::{

@@ -7,7 +7,6 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use sufflux_corpus::megatron;
 use sufflux_em::{
     Error, ErrorKind, Result,
     comm::{Comm, ProcessRank},
@@ -57,12 +56,13 @@ impl Protected {
     }
 
     /// Adds the paths that a command takes as inputs, where `{rank}` stands for `shards` files. Rank 0 looks
-    /// for all of those, and another rank for its own.
+    /// for all of those, and another rank for its own. `read_beside` gives the files that are read with an input.
     pub fn add_inputs(
         &mut self,
         called: &'static str,
         paths: impl IntoIterator<Item = PathBuf>,
         shards: usize,
+        read_beside: fn(&Path) -> Vec<PathBuf>,
         comm: &Comm,
     ) {
         for path in paths {
@@ -70,7 +70,7 @@ impl Protected {
             let seen =
                 ranks.filter(|&rank| comm.is_root() || rank == comm.rank() || !is_shard(&path));
             for file in seen.map(|rank| expand_rank(&path, rank)) {
-                self.add(called, megatron::other_of_pair(&file).into_iter().chain([file]));
+                self.add(called, read_beside(&file).into_iter().chain([file]));
             }
         }
     }

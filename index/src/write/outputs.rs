@@ -5,7 +5,6 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use sufflux_corpus::{Inputs, Reading};
 use sufflux_em::{IoContext, Result, comm::Comm, failpoint, files::audience::Audience};
 
 use super::staged::{StagedFile, replace_file, temporary_path};
@@ -90,12 +89,10 @@ impl Outputs {
         }
     }
 
-    /// Those that it writes for these inputs.
-    pub fn of(options: &OutputOptions, inputs: &Inputs, reading: &Reading) -> Self {
+    /// The files of a build. `is_one_plain_file` says whether the only input is the text as it lies.
+    pub fn of(options: &OutputOptions, is_one_plain_file: bool, has_documents: bool) -> Self {
         let all = Self::possible(options);
-        let input_is_text =
-            all.offsets.is_none() && inputs.are_one_file() && inputs.are_plain(reading);
-        let has_documents = inputs.separator(reading).is_some();
+        let input_is_text = all.offsets.is_none() && is_one_plain_file;
         Self {
             text: all.text.filter(|_| !input_is_text),
             docs: all.docs.filter(|_| has_documents),

@@ -9,7 +9,6 @@ mod pattern_file;
 pub mod size;
 
 pub use sufflux_em::{panic_message, printable};
-pub use sufflux_index::Index as OpenIndex;
 
 pub use self::{
     files::{confirm_stdout, default_output, why_output_is_needed, write_page},

@@ -10,6 +10,7 @@ use sufflux_em::{Error, ErrorKind, Event, Result, Watch, comm::Comm};
 use sufflux_index::IndexFiles;
 
 use super::Against;
+use crate::ingest::built::Built;
 use crate::{
     dups::job::Job,
     ingest::{
@@ -93,7 +94,6 @@ impl Benchmark {
             self.tokenizer.as_ref().map(|file| file.load_within(ctx, ctx.comm)).transpose()?;
         let decoder = Decoder {
             symbol_bytes: inputs.symbol_bytes(reading),
-            rules: reading.rules,
             leading: false,
             tokenizer: tokenizer.as_deref(),
             counts_files: false,

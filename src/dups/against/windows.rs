@@ -7,8 +7,8 @@
 
 use std::ops::Range;
 
-use sufflux_corpus::token_offsets;
 use sufflux_dcx::text::shared_bytes;
+use sufflux_em::symbols::token_offsets;
 use sufflux_em::{Buffer, Result, Worker, checksum};
 use sufflux_index::search::{Searcher, Sequence, Store};
 

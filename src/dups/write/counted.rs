@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use sufflux_corpus::{Covered, Format, Notes, parquet};
+use sufflux_corpus::{Covered, Format, Notes, tables};
 use sufflux_em::Result;
 
 use super::other_records;
@@ -50,7 +50,7 @@ impl PieceReader for Counter {
         let mut symbols = 0;
         for input in &work.job.inputs {
             if input.kind.format == Format::Parquet {
-                work.cover(input, |piece| parquet::count_rows(input, piece, decoding))?;
+                work.cover(input, |piece| tables::count_rows(input, piece, decoding))?;
             } else {
                 symbols += work.count_symbols(input)?.0;
             }

@@ -2,7 +2,10 @@
 
 use std::{ops::Range, path::Path};
 
-use sufflux_corpus::tokenizer::Tokenizer;
+use sufflux_corpus::{
+    edit::{Editor, Fate},
+    tokenizer::Tokenizer,
+};
 use sufflux_em::Result;
 
 use super::other_records;
@@ -53,18 +56,6 @@ impl<'a, 'f> Cuts<'a, 'f> {
             at: 0,
             cut: None,
         }
-    }
-
-    /// That of the document which `next_document` goes to.
-    #[cfg(feature = "parquet")]
-    pub fn next_number(&self) -> u64 {
-        self.finder.documents.next_number()
-    }
-
-    /// Has `next_document` go to the one of this number.
-    #[cfg(feature = "parquet")]
-    pub fn go_to(&mut self, number: u64) {
-        self.finder.documents.go_to(number);
     }
 
     pub fn next_document(&mut self) -> Result<()> {
@@ -179,5 +170,24 @@ impl<'a, 'f> Cuts<'a, 'f> {
         let end_token_bytes =
             (self.document.text_end - self.document.span.end) * self.finder.symbol_bytes();
         if self.at == self.len() + end_token_bytes { Ok(()) } else { Err(other_records()) }
+    }
+}
+
+impl Editor for Cuts<'_, '_> {
+    fn next_document(&mut self) -> Result<Fate> {
+        Cuts::next_document(self)?;
+        Ok(match (self.is_dropped, self.is_touched) {
+            (true, _) => Fate::Dropped,
+            (_, true) => Fate::Touched,
+            _ => Fate::Kept,
+        })
+    }
+
+    fn ranges(&mut self, text: &[u8], input: &Path) -> Result<Vec<Range<u64>>> {
+        self.align(text, input)?;
+        if text.len() as u64 != self.len() {
+            return Err(other_records());
+        }
+        std::iter::from_fn(|| self.take_range().transpose()).collect()
     }
 }

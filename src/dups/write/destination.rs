@@ -27,6 +27,8 @@ use super::{
     twins::{self, TwinNames},
 };
 use crate::dups::DupsOptions;
+use crate::ingest::built::Built;
+use crate::ingest::built::reading_of;
 
 pub enum Form<'a> {
     Joined { file: StagedFile, coding: Coding },
@@ -48,8 +50,7 @@ pub struct Destination<'a> {
 
 /// Whether the index is infini-gram's, and so has lost the separators that its inputs had.
 fn has_other_separators(description: &Description) -> bool {
-    description.format == OutputFormat::Infinigram
-        && description.tokens.is_some_and(|tokens| tokens.separator.is_some())
+    description.format == OutputFormat::Infinigram && description.token_separator().is_some()
 }
 
 /// Whether writing takes more from the inputs' documents than the text has of them.
@@ -95,7 +96,7 @@ impl<'a> Destination<'a> {
             let path = &target.path;
             Form::Joined { file: StagedFile::new(path, false), coding: Coding::of(path) }
         };
-        let as_built = description.inputs.as_ref().map(|origin| origin.reading.clone());
+        let as_built = description.inputs.as_ref().map(reading_of).transpose()?;
         let reading = Reading {
             // That changes no offset.
             keep_case: true,

@@ -10,7 +10,7 @@ use std::{
 
 use flate2::write::DeflateEncoder;
 use serde::{Deserialize, Serialize};
-use sufflux_corpus::{Codec, FileName, Input, Rules};
+use sufflux_corpus::{Codec, FileName, Input};
 use sufflux_em::{Error, ErrorKind, Result, sizes::MIB};
 
 /// The levels are chosen to keep what each library allocates within these bytes.
@@ -60,7 +60,7 @@ impl Content {
 
 impl Coding {
     pub fn of(path: &Path) -> Self {
-        let name = FileName::of(path, Rules::V2);
+        let name = FileName::of(path);
         match name.compression.as_deref() {
             Some("bgz" | "bgzf") => Self::Bgzf,
             _ => Self::of_codec(name.codec),

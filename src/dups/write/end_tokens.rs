@@ -11,6 +11,8 @@ use sufflux_em::{Error, ErrorKind, Result, comm::Comm};
 use sufflux_index::IndexFiles;
 
 use crate::dups::{options::DupsOptions, table::Table};
+use crate::ingest::built::Built;
+use crate::ingest::built::reading_of;
 
 /// Fails if `--write` could cut through bounds of documents that the index does not know, unless the user
 /// has said that there are none.
@@ -21,7 +23,7 @@ pub fn check_bounds(
 ) -> Result<()> {
     let description = &files.description;
     let array = files.path.display();
-    let own_separator = description.tokens.and_then(|tokens| tokens.separator);
+    let own_separator = description.token_separator();
     // infini-gram's index of tokens that hold none of its separators is one document.
     let has_bounds = description.documents.is_some()
         || description.tokenizer.is_some()
@@ -34,10 +36,8 @@ pub fn check_bounds(
         let message = format!("{array} was not built with --separator {token}; build it again so");
         return Err(Error::new(ErrorKind::Usage, message));
     }
-    let was_guess = description
-        .inputs
-        .as_ref()
-        .is_some_and(|origin| origin.reading.format == InputFormat::Auto);
+    let as_built = description.inputs.as_ref().map(reading_of).transpose()?;
+    let was_guess = as_built.is_some_and(|reading| reading.format == InputFormat::Auto);
     // An earlier release has taken such inputs for bytes.
     let misread = inputs.filter(|inputs| was_guess && !inputs.format().has_fields());
     let message = match misread.and_then(|inputs| inputs.oddities().next()) {

@@ -179,7 +179,13 @@ impl PieceReader for PieceCutter<'_> {
                 continue;
             }
             let cuts = &mut Cuts::new(finder, edit);
-            let has_ended = cut_records(work, input, cuts, &mut out, self.inputs.window_bytes())?;
+            let has_ended = cut_records(
+                work,
+                input,
+                cuts,
+                &mut |bytes| out.put(bytes),
+                self.inputs.window_bytes(),
+            )?;
             // A file may lack its last newline.
             if has_ended
                 && Some(number) != self.last_file

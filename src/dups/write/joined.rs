@@ -6,10 +6,7 @@
 use serde::{Deserialize, Serialize};
 use sufflux_corpus::Notes;
 use sufflux_em::{Event, Result, clock::Phase, failpoint};
-use sufflux_index::{
-    Tokens,
-    write::{StagedFile, Written},
-};
+use sufflux_index::write::{StagedFile, Written};
 
 use super::{
     COMPLETE, Writer,
@@ -21,6 +18,7 @@ use super::{
     output::{Appended, Output, Segments, content_of_all},
     symbols::token_header,
 };
+use crate::ingest::built::Built;
 use crate::{
     dups::{found::Found, job::Job},
     ingest::rounds::Rounds,
@@ -179,8 +177,7 @@ impl JoinedWriter<'_> {
     /// Collective.
     fn header(&self, found: &Found) -> Result<Vec<u8>> {
         let Job { ctx, journal, options, files, .. } = *self.writer.job;
-        let tokens = files.description.tokens;
-        let Some(Tokens { file, .. }) = tokens.filter(|tokens| tokens.file.has_header()) else {
+        let Some(file) = files.description.token_file()?.filter(|file| file.has_header()) else {
             return Ok(Vec::new());
         };
         let how = Cutting { coding: Coding::Count, ..self.how };

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
-use sufflux_corpus::{Inputs, Shards};
+use sufflux_corpus::{InputSearch, Inputs, Shards};
 use sufflux_em::{
     Event, Result, Watch,
     comm::{Comm, ProcessRank},
@@ -11,6 +11,7 @@ use sufflux_em::{
 };
 use sufflux_index::{Description, Origin};
 
+use crate::ingest::built::reading_of;
 use crate::state::match_up;
 
 /// Which ranks read which of them.
@@ -62,7 +63,9 @@ impl<'a> Originals<'a> {
         scratch: &Path,
         watch: &Watch,
     ) -> Result<Self> {
-        let find = |shards| origin.find(array, shards, scratch, watch);
+        let reading = &reading_of(origin)?;
+        let paths = &Vec::from_iter(origin.paths.iter().map(|path| path.resolve(array)));
+        let find = |shards| InputSearch { reading, shards, scratch, watch }.find(paths);
         let on_all_ranks = |shards| {
             comm.agree(find(shards).and_then(|mut inputs| inputs.agree(comm).map(|()| inputs)))
         };

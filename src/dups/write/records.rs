@@ -1,12 +1,13 @@
 //! Passing records through while a parser reads them. Every byte is copied as it is, but for the
 //! text of a document that loses something, which is written anew, and for a field that is added.
 
-use std::io::Write;
-
 use sufflux_corpus::{Format, Part, Place};
 use sufflux_em::Result;
 
-use super::{cuts::Cuts, encoder::Encoder};
+use super::cuts::Cuts;
+
+/// Takes the bytes that are written.
+pub type Put<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
 
 /// What becomes of the bytes that the parser takes.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -21,9 +22,9 @@ enum Mode {
     Qualities,
 }
 
-pub struct Cutter<'a, 'f, 'c, W: Write> {
+pub struct Cutter<'a, 'f, 'c> {
     pub cuts: &'a mut Cuts<'c, 'f>,
-    speller: Speller<'a, W>,
+    speller: Speller<'a>,
     mode: Mode,
     /// The mode that a comment or an older annotation has interrupted.
     interrupted: Option<Mode>,
@@ -34,8 +35,8 @@ pub struct Cutter<'a, 'f, 'c, W: Write> {
 }
 
 /// Writes text as a format has it.
-struct Speller<'a, W: Write> {
-    out: &'a mut Encoder<W>,
+struct Speller<'a> {
+    out: Put<'a>,
     format: Format,
     /// The length of a FASTA record's first line, once known, and of the line being written.
     width: Option<u64>,
@@ -44,14 +45,9 @@ struct Speller<'a, W: Write> {
     crlf: bool,
 }
 
-impl<'a, 'f, 'c, W: Write> Cutter<'a, 'f, 'c, W> {
+impl<'a, 'f, 'c> Cutter<'a, 'f, 'c> {
     /// For an input of a format, from a place on.
-    pub fn new(
-        cuts: &'a mut Cuts<'c, 'f>,
-        out: &'a mut Encoder<W>,
-        format: Format,
-        place: Place,
-    ) -> Self {
+    pub fn new(cuts: &'a mut Cuts<'c, 'f>, out: Put<'a>, format: Format, place: Place) -> Self {
         Self {
             cuts,
             speller: Speller { out, format, width: None, column: 0, crlf: place.follows_crlf },
@@ -70,7 +66,7 @@ impl<'a, 'f, 'c, W: Write> Cutter<'a, 'f, 'c, W> {
         }
         self.behind = bytes.last().copied().unwrap_or(self.behind);
         match self.mode {
-            Mode::Copy => self.speller.out.put(bytes),
+            Mode::Copy => (self.speller.out)(bytes),
             Mode::Qualities => {
                 bytes.split(u8::is_ascii_whitespace).try_for_each(|part| self.filter(part))
             }
@@ -124,7 +120,7 @@ impl<'a, 'f, 'c, W: Write> Cutter<'a, 'f, 'c, W> {
             Part::Close if self.is_annotated => {}
             Part::Close => {
                 let key = serde_json::json!(self.cuts.edit.annotation);
-                self.speller.out.put(format!(", {key}: ").as_bytes())?;
+                (self.speller.out)(format!(", {key}: ").as_bytes())?;
                 self.put_ranges()?;
             }
             _ if !self.is_rewriting() => {}
@@ -156,32 +152,32 @@ impl<'a, 'f, 'c, W: Write> Cutter<'a, 'f, 'c, W> {
             self.cuts.rewind()?;
         }
         let out = &mut self.speller.out;
-        out.put(b"[")?;
+        out(b"[")?;
         let mut comma = "";
         while let Some(range) = self.cuts.take_range()? {
-            out.put(format!("{comma}[{}, {}]", range.start, range.end).as_bytes())?;
+            out(format!("{comma}[{}, {}]", range.start, range.end).as_bytes())?;
             comma = ", ";
         }
-        out.put(b"]")
+        out(b"]")
     }
 }
 
-impl<W: Write> Speller<'_, W> {
+impl Speller<'_> {
     fn open(&mut self) -> Result<()> {
-        self.out.put(if self.format == Format::Jsonl { b"\"" } else { b"" })
+        (self.out)(if self.format == Format::Jsonl { b"\"" } else { b"" })
     }
 
     fn put(&mut self, bytes: &[u8]) -> Result<()> {
         match self.format {
             Format::Jsonl => self.put_escaped(bytes),
             Format::Fasta => self.put_wrapped(bytes),
-            _ => self.out.put(bytes),
+            _ => (self.out)(bytes),
         }
     }
 
     fn close(&mut self) -> Result<()> {
         match (self.format, std::mem::take(&mut self.column)) {
-            (Format::Jsonl, _) => self.out.put(b"\""),
+            (Format::Jsonl, _) => (self.out)(b"\""),
             (Format::Fasta, 0) | (Format::Files, _) => Ok(()),
             _ => self.end_line(),
         }
@@ -189,7 +185,7 @@ impl<W: Write> Speller<'_, W> {
 
     /// As the input last ended one.
     fn end_line(&mut self) -> Result<()> {
-        self.out.put(if self.crlf { b"\r\n" } else { b"\n" })
+        (self.out)(if self.crlf { b"\r\n" } else { b"\n" })
     }
 
     /// A piece may end within a character, so this cannot be left to a crate that takes strings.
@@ -197,15 +193,15 @@ impl<W: Write> Speller<'_, W> {
         let special = |byte: &u8| matches!(byte, ..b' ' | b'"' | b'\\');
         for run in bytes.split_inclusive(special) {
             let Some((&last, plain)) = run.split_last().filter(|(last, _)| special(last)) else {
-                return self.out.put(run);
+                return (self.out)(run);
             };
-            self.out.put(plain)?;
+            (self.out)(plain)?;
             match last {
-                b'\n' => self.out.put(b"\\n"),
-                b'\t' => self.out.put(b"\\t"),
-                b'\r' => self.out.put(b"\\r"),
-                b'"' | b'\\' => self.out.put(&[b'\\', last]),
-                _ => self.out.put(format!("\\u{last:04x}").as_bytes()),
+                b'\n' => (self.out)(b"\\n"),
+                b'\t' => (self.out)(b"\\t"),
+                b'\r' => (self.out)(b"\\r"),
+                b'"' | b'\\' => (self.out)(&[b'\\', last]),
+                _ => (self.out)(format!("\\u{last:04x}").as_bytes()),
             }?;
         }
         Ok(())
@@ -223,7 +219,7 @@ impl<W: Write> Speller<'_, W> {
                 bytes.split_at((bytes.len() as u64).min(width - self.column) as usize);
             self.column += now.len() as u64;
             bytes = later;
-            self.out.put(now)?;
+            (self.out)(now)?;
         }
         Ok(())
     }

@@ -1,12 +1,15 @@
 //! Between a parser and a [`Cutter`]. Where that needs a document's whole text to know its ranges, the
 //! record is held back until it has ended.
 
-use std::{cell::RefCell, io::Write, path::Path};
+use std::{cell::RefCell, path::Path};
 
 use sufflux_corpus::{Input, Part, Sink, too_little_memory};
 use sufflux_em::{Error, Result};
 
-use super::{cuts::Cuts, encoder::Encoder, records::Cutter};
+use super::{
+    cuts::Cuts,
+    records::{Cutter, Put},
+};
 use crate::ingest::pieces::Work;
 
 /// Its lists grow by copying, and its ranges come on top.
@@ -28,8 +31,8 @@ struct HeldRecord {
     is_in_text: bool,
 }
 
-struct Relay<'a, 'f, 'c, W: Write> {
-    cutter: Cutter<'a, 'f, 'c, W>,
+struct Relay<'a, 'f, 'c> {
+    cutter: Cutter<'a, 'f, 'c>,
     input: &'a Path,
     held: Option<HeldRecord>,
     /// The bytes that it may take.
@@ -40,11 +43,11 @@ struct Relay<'a, 'f, 'c, W: Write> {
 
 /// Writes the job's part of an input that has records, and says whether that went to its end. A
 /// decompressor takes up to `window_bytes` of the job's memory.
-pub fn cut_records<W: Write>(
+pub fn cut_records(
     work: &mut Work,
     input: &Input,
     cuts: &mut Cuts,
-    out: &mut Encoder<W>,
+    out: Put,
     window_bytes: u64,
 ) -> Result<bool> {
     let relay = RefCell::new(Relay {
@@ -64,7 +67,7 @@ pub fn cut_records<W: Write>(
     relay.into_inner().failure.map_or(Ok(has_ended), Err)
 }
 
-impl<W: Write> Relay<'_, '_, '_, W> {
+impl Relay<'_, '_, '_> {
     #[inline]
     fn consume(&mut self, bytes: &[u8]) -> Result<()> {
         let Some(held) = &mut self.held else { return self.cutter.consume(bytes) };
@@ -106,9 +109,9 @@ fn take<'a>(bytes: &mut &'a [u8], len: usize) -> &'a [u8] {
     bytes.split_off(..len).expect("events count the bytes that came with them")
 }
 
-struct RelaySink<'r, 'a, 'f, 'c, W: Write>(&'r RefCell<Relay<'a, 'f, 'c, W>>);
+struct RelaySink<'r, 'a, 'f, 'c>(&'r RefCell<Relay<'a, 'f, 'c>>);
 
-impl<W: Write> Sink for RelaySink<'_, '_, '_, '_, W> {
+impl Sink for RelaySink<'_, '_, '_, '_> {
     fn begin(&mut self, part: Part) -> Result<()> {
         let relay = &mut *self.0.borrow_mut();
         relay.failure.take().map_or(Ok(()), Err)?;

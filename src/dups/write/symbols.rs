@@ -9,6 +9,7 @@ use sufflux_index::{Description, OutputFormat, infinigram};
 
 use super::{other_records, refusal};
 use crate::dups::{documents::DocumentSpan, ranges::RangeFinder};
+use crate::ingest::built::Built;
 
 /// In symbols. It bounds the buffer on the heap.
 const CONVERTED_AT_ONCE: usize = 4096;
@@ -32,7 +33,11 @@ impl<'a> Converter<'a> {
 
     /// For one file that takes the tokens of all inputs.
     pub fn to_first_form(description: &Description, put: Put<'a>) -> Self {
-        Self::new(description, description.tokens.map(|tokens| tokens.file.element()), put)
+        Self::new(
+            description,
+            description.token_file().ok().flatten().map(|file| file.element()),
+            put,
+        )
     }
 
     pub fn put(&mut self, symbols: &[u8]) -> Result<()> {

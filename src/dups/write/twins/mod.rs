@@ -6,8 +6,6 @@
 
 mod megatron;
 mod names;
-#[cfg_attr(not(feature = "parquet"), path = "no_parquet.rs")]
-mod parquet;
 mod publish;
 mod stage;
 mod staging;

@@ -2,7 +2,7 @@
 
 use std::{fs, os::unix::fs::MetadataExt, path::Path};
 
-use sufflux_corpus::{Decoding, Format, Input, megatron::index_path};
+use sufflux_corpus::{Decoding, Format, Input, megatron::index_path, tables};
 use sufflux_em::{
     IoContext, Result, failpoint,
     files::{audience::Audience, paths::folder_of},
@@ -10,7 +10,7 @@ use sufflux_em::{
 };
 
 use super::{
-    TwinNames, megatron, parquet,
+    TwinNames, megatron,
     stage::Staged,
     staging::{Role, Slot, Staging, StagingWriter},
 };
@@ -54,7 +54,10 @@ impl Publisher<'_> {
         let Parts { staging, first, twin, decoding } = parts;
         let mut out = staging.writer(first, Role::Joined, twin)?;
         match input.kind.format {
-            Format::Parquet => parquet::join(parts, &mut out)?,
+            Format::Parquet | Format::Arrow => {
+                let bodies = staging.parts(first).map(|part| Ok(staging.path(part?.0, Role::Body)));
+                tables::join(input, &bodies.collect::<Result<Vec<_>>>()?, decoding, &mut out)?;
+            }
             Format::Megatron(_) => {
                 parts.copy_bodies(&mut out)?;
                 let index_twin = &index_path(twin);

@@ -3,12 +3,12 @@
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
-use sufflux_corpus::{Format, Input, Inputs, tokenizer::Tokenizer};
+use sufflux_corpus::{Format, Input, Inputs, tables, tokenizer::Tokenizer};
 use sufflux_dcx::text::RunningChecksum;
 use sufflux_em::Result;
 
 use super::{
-    TwinNames, TwinWriter, megatron, parquet,
+    TwinNames, TwinWriter, megatron,
     staging::{Check, Part, Role, Slot, Staging, StagingWriter},
 };
 use crate::{
@@ -180,7 +180,12 @@ impl JobStager<'_, '_> {
         let mut content = Content::default();
         let cuts = &mut Cuts::new(&mut self.finder, *edit);
         let is_last = match (format, &mut out.notes) {
-            (Format::Parquet, _) => parquet::stage(self.work, input, cuts, &mut out)?,
+            (Format::Parquet | Format::Arrow, _) => {
+                let decoding = self.work.decoding;
+                self.work.cover(input, |piece| {
+                    tables::rewrite(input, piece, decoding, cuts, &mut out.body)
+                })?
+            }
             (Format::Megatron(_), Some(notes)) => {
                 let description = &view.files.description;
                 megatron::stage(self.work, input, description, cuts, &mut out.body, notes)?
@@ -210,7 +215,13 @@ impl JobStager<'_, '_> {
         let mut encoder = Encoder::new(coding, &mut out.body);
         let has_ended = if inputs.format().has_records() {
             let cuts = &mut Cuts::new(&mut self.finder, *edit);
-            cut_records(self.work, input, cuts, &mut encoder, inputs.window_bytes())?
+            cut_records(
+                self.work,
+                input,
+                cuts,
+                &mut |bytes| encoder.put(bytes),
+                inputs.window_bytes(),
+            )?
         } else {
             self.copy_symbols(input, &mut |bytes| encoder.put(bytes))?
         };

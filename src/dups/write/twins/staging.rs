@@ -188,12 +188,6 @@ impl StagingWriter<'_> {
         self.out.write_all(bytes).cannot("write", &self.twin)
     }
 
-    /// The bytes so far.
-    #[cfg(feature = "parquet")]
-    pub fn position(&self) -> u64 {
-        self.out.get_ref().sum.len + self.out.buffer().len() as u64
-    }
-
     pub fn finish(self) -> Result<RunningChecksum> {
         let counted = self.out.into_inner().map_err(|error| error.into_error());
         let CountedFile { file, sum, .. } = counted.cannot("write", &self.twin)?;

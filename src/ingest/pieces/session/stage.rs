@@ -145,7 +145,7 @@ impl<'a, R: PieceReader> Session<'a, R> {
                     let bytes = piece.start.place().offset()..piece.end + piece_bytes;
                     let is_of_use = crew.has_workers() && !bytes.is_empty();
                     match if is_of_use { tape.view(bytes)? } else { None } {
-                        Some(view) => crew.give(job, Some((tape.layout, view))),
+                        Some(view) => crew.give(job, Some((tape.layout.clone(), view))),
                         None if crew.is_idle() => crew.keep(job),
                         None => {
                             *stage.held = Some(job);

@@ -137,7 +137,7 @@ impl DocumentReader<'_> {
         } else {
             return None;
         };
-        Some(format!("the column \"{}\" {problem}", self.file.decoding.reading.field))
+        Some(format!("the column \"{}\" {problem}", self.file.decoding.reading.fields[0]))
     }
 }
 

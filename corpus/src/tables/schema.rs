@@ -10,7 +10,7 @@ use sufflux_em::Result;
 
 use crate::{
     errors::bad_input,
-    field::{FieldPath, NAME_FIELD, Step},
+    field::{DEFAULT_ID_FIELD, FieldPath, Step},
     reading::Reading,
 };
 
@@ -38,8 +38,8 @@ impl Columns {
         let mut leaves = Vec::new();
         add_members(schema.root_schema(), &Leaf::default(), &mut leaves);
         let find = |path: &[Step]| leaves.iter().position(|leaf| leaf.path.0 == path);
-        let field = &reading.field;
-        let text = find(&[Step::Key(field)]).or_else(|| find(&reading.field_path().0));
+        let field = &reading.fields[0];
+        let text = find(&[Step::Key(field)]).or_else(|| find(&FieldPath::of(field).0));
         let Some(text) = text.filter(|&text| has_strings(&schema.column(text))) else {
             let file = file.display();
             let problem = match text {
@@ -49,7 +49,7 @@ impl Columns {
             return Err(bad_input(format!("{problem}; {}", advice(schema, &leaves))));
         };
         let can_name = |column: &ColumnDescriptor| has_strings(column) || has_integers(column);
-        let name = find(&[Step::Key(NAME_FIELD)]).filter(|&name| name != text);
+        let name = find(&[Step::Key(DEFAULT_ID_FIELD)]).filter(|&name| name != text);
         let name = name.filter(|&name| can_name(&schema.column(name)));
         Ok(Self { text, empty_levels: leaves.swap_remove(text).empty_levels, name })
     }

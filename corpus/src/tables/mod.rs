@@ -28,16 +28,20 @@ pub use self::{
 use self::{footer::Footer, pages::Source, schema::Columns};
 pub use super::field::JOINT;
 use super::{
-    codec::Codec,
+    edit::Editor,
     errors::{bad_input, unreadable},
     file::{Input, Reach},
+    kind::Kind,
+    notes::Notes,
+    piece::{Covered, Piece},
     reading::Reading,
     stream::Decoding,
 };
 
 /// Fails for what the end of a file shows to be wrong with it, and returns the bytes of its footer.
 /// `codec` is what its name says.
-pub fn examine(input: &Input, codec: Option<Codec>, reading: &Reading) -> Result<u64> {
+pub fn examine(input: &Input, kind: Kind, reading: &Reading) -> Result<Table> {
+    let codec = kind.codec;
     let label = input.label();
     if input.reach == Reach::Stream {
         return Err(bad_input(format!(
@@ -54,7 +58,7 @@ pub fn examine(input: &Input, codec: Option<Codec>, reading: &Reading) -> Result
     if let Some(schema) = footer.glance_at_schema()? {
         Columns::find(&schema, reading, &input.path)?;
     }
-    Ok(footer.len())
+    Ok(Table { footer_bytes: footer.len(), reader_bytes: 0, id_bytes: None })
 }
 
 /// One thread's hold on a file.
@@ -135,4 +139,41 @@ impl<'a> ParquetFile<'a> {
         }
         Ok(())
     }
+}
+
+/// What examining a file has found.
+pub struct Table {
+    /// The bytes that every piece of the file has to read.
+    pub footer_bytes: u64,
+    /// The memory that one thread needs to read the file.
+    pub reader_bytes: u64,
+    /// If the text's column holds lists of token ids: the bytes of a symbol.
+    pub id_bytes: Option<usize>,
+}
+
+/// Fails if `rewrite` could not write some column of the file. Returns the memory that one thread needs to
+/// read and rewrite it.
+pub fn check_writable(input: &Input, _: &Reading) -> Result<u64> {
+    Err(unreadable(&input.path, "it cannot be written"))
+}
+
+/// Writes the edited rows of a piece to `out`, as a complete file of the input's format.
+pub fn rewrite(
+    input: &Input,
+    _: Piece,
+    _: Decoding,
+    _: &mut dyn Editor,
+    _out: &mut (dyn std::io::Write + Send),
+) -> Result<(Covered, Notes)> {
+    Err(unreadable(&input.path, "it cannot be written"))
+}
+
+/// Joins the files that `rewrite` has made of an input's pieces, in order, into one.
+pub fn join(
+    input: &Input,
+    _parts: &[std::path::PathBuf],
+    _: Decoding,
+    _out: &mut (dyn std::io::Write + Send),
+) -> Result<()> {
+    Err(unreadable(&input.path, "it cannot be written"))
 }
