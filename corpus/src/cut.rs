@@ -102,6 +102,7 @@ impl Input {
             bytes,
             header,
             preamble,
+            memory: decoding.memory,
             window: None,
             is_empty: false,
             is_followed: self.is_followed,

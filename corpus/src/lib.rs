@@ -40,6 +40,7 @@ mod stream;
 pub mod tables;
 mod tape;
 pub mod tokenizer;
+pub mod write;
 
 pub use self::parse::BYTE_ORDER_MARK;
 pub use self::{

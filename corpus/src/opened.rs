@@ -16,6 +16,8 @@ pub struct Opened<'a> {
     pub bytes: Lookahead<'a>,
     pub header: Option<Header>,
     pub preamble: Preamble,
+    /// The bytes that the parser may take for records, beside the decompressor.
+    pub memory: u64,
     /// If it is compressed.
     pub window: Option<Window>,
     /// Whether it holds nothing, and so goes with any format.

@@ -2,9 +2,12 @@
 
 #[cfg(feature = "parquet")]
 mod against;
+#[cfg(feature = "parquet")]
+mod arrow;
 mod bad_input;
 mod budget;
 mod compression;
+mod csv;
 mod direct_io;
 mod documents;
 mod dups;
@@ -16,6 +19,7 @@ mod help;
 #[cfg(feature = "tokenizer")]
 mod hub;
 mod inputs;
+mod json;
 mod kinds;
 mod launchers;
 mod lost_writes;
@@ -41,6 +45,7 @@ mod show;
 mod soundness;
 mod strands;
 mod support;
+mod token_bounds;
 mod token_files;
 #[cfg(all(feature = "parquet", feature = "tokenizer"))]
 mod tokenizer;
@@ -48,4 +53,6 @@ mod tokens;
 #[cfg(feature = "parquet")]
 mod twins;
 mod verify;
+mod wet;
 mod whole_files;
+mod written_codecs;

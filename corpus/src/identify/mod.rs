@@ -223,6 +223,7 @@ impl<'a> Unopened<'a> {
             bytes,
             header: None,
             preamble: Preamble::default(),
+            memory,
             window,
             is_empty,
             is_followed: self.is_followed,

@@ -1,0 +1,1 @@
+//! Arrow's stream and file forms, in and out.

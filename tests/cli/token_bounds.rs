@@ -1,0 +1,1 @@
+//! Tokens whose documents are bounded by a file beside them.

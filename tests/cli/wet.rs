@@ -1,0 +1,1 @@
+//! Common Crawl's extracted text, in and out.

@@ -1,0 +1,1 @@
+//! The compression of what `dups --write` writes.
