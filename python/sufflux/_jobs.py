@@ -15,7 +15,21 @@ Size = int | str
 Rate = float | str
 Separator = int | Literal["none"]
 InputFormat = Literal[
-    "auto", "raw", "fasta", "fastq", "jsonl", "lines", "parquet", "files", "u16", "u32"
+    "auto",
+    "raw",
+    "fasta",
+    "fastq",
+    "jsonl",
+    "lines",
+    "parquet",
+    "arrow",
+    "csv",
+    "tsv",
+    "json",
+    "wet",
+    "files",
+    "u16",
+    "u32",
 ]
 OutputFormat = Literal["sa", "npy", "dedup", "infinigram"]
 Sampler = Literal["auto", "dc", "minimizer"]
@@ -35,7 +49,8 @@ def build(
     output: Path | None = None,
     *,
     input_format: InputFormat = "auto",
-    field: str | None = None,
+    field: str | Iterable[str] | None = None,
+    id_field: str | None = None,
     tokenizer: Path | None = None,
     keep_case: bool = False,
     separator: Separator | None = None,
@@ -115,7 +130,8 @@ def plan(
     network_rate: Rate | None = None,
     measure: bool = False,
     input_format: InputFormat = "auto",
-    field: str | None = None,
+    field: str | Iterable[str] | None = None,
+    id_field: str | None = None,
     tokenizer: Path | None = None,
     keep_case: bool = False,
     separator: Separator | None = None,

@@ -8,11 +8,26 @@ macro_rules! reading_methods {
             self
         }
 
-        /// The field of JSON Lines or the column of Parquet that holds the text. The default is `text`. It
-        /// may be nested, as `a.b`, and lead through lists, as `messages[].content`, whose strings are joined
-        /// by newlines. With this, a file of no known kind is read as JSON Lines.
-        pub fn field(mut self, name: impl Into<String>) -> Self {
-            self.reading().name_field(name.into());
+        /// The field or column that holds a record's text. The default is `text`. It may be nested, as `a.b`,
+        /// and lead through lists, as `messages[].content`, whose strings are joined by newlines. Once a field
+        /// is named, a file of no known kind is read as JSON Lines.
+        ///
+        /// A second call replaces the first. To join several fields, use [`fields`](Self::fields).
+        pub fn field(self, name: impl Into<String>) -> Self {
+            self.fields([name])
+        }
+
+        /// Like [`field`](Self::field), for several fields. A record's text is their strings, joined by newlines.
+        pub fn fields(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+            let reading = self.reading();
+            (reading.fields, reading.field_given) = (Reading::default().fields, false);
+            names.into_iter().for_each(|name| reading.name_field(name.into()));
+            self
+        }
+
+        /// The field or column that names a document. The default is `id`.
+        pub fn id_field(mut self, name: impl Into<String>) -> Self {
+            self.reading().id_field = Some(name.into());
             self
         }
 

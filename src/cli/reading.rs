@@ -16,10 +16,13 @@ pub struct ReadingArgs {
     /// What the inputs hold; auto goes by the name and the first bytes, under .gz, .zst, .xz or .bz2
     #[arg(long, value_name = "FORMAT", default_value = "auto", value_parser = one_of(INPUT_FORMATS))]
     pub input_format: InputFormat,
-    /// The field of JSON Lines or Parquet that holds the text, such as a.b or messages[].content; an
-    /// input of no known kind is then JSON Lines [default: text]
+    /// The field or column that holds the text, such as a.b or messages[].content; repeat it to join
+    /// several by newlines; an input of no known kind is then JSON Lines [default: text]
     #[arg(long, value_name = "NAME")]
-    pub field: Option<String>,
+    pub field: Vec<String>,
+    /// The field or column that names a document [default: id]
+    #[arg(long, value_name = "NAME")]
+    pub id_field: Option<String>,
     /// Index the documents' tokens, by a tokenizer.json, a model's folder, or a model on the Hugging
     /// Face hub
     #[arg(long, value_name = "NAME_OR_PATH")]
@@ -47,7 +50,7 @@ macro_rules! read_as {
         use $crate::{api::command::names::with_separator, cli::args::with};
         let args: &$crate::cli::reading::ReadingArgs = $args;
         let mut job = $job.input_format(args.input_format).skip_bad(args.skip_bad);
-        job = with(job, args.field.as_ref(), |job, name| job.field(name));
+        job = with(job.fields(&args.field), args.id_field.as_ref(), |job, name| job.id_field(name));
         job = with(job, args.tokenizer.as_ref(), |job, name| job.tokenizer(name));
         job = with(job, args.separator, |job, separator| with_separator!(job, separator));
         job = args.include.iter().fold(job, |job, glob| job.include(glob));

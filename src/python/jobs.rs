@@ -102,7 +102,8 @@ fn configured_build(keywords: &Keywords) -> PyResult<Build<'static>> {
         .restart(keywords.flag("restart")?);
     build =
         with(build, keywords.choice("input_format", names::INPUT_FORMATS)?, Build::input_format);
-    build = with(build, keywords.get::<String>("field")?, Build::field);
+    build = build.fields(keywords.strings("field")?);
+    build = with(build, keywords.get::<String>("id_field")?, Build::id_field);
     build = with(build, keywords.path("tokenizer")?, Build::tokenizer);
     build = with(build, keywords.separator()?, |build, given| names::with_separator!(build, given));
     build = keywords.strings("include")?.into_iter().fold(build, Build::include);
