@@ -66,7 +66,7 @@ pub enum Role {
 impl Role {
     pub fn of(path: &Path) -> Self {
         let name = FileName::of(path);
-        if name.sure().is_some() {
+        if name.sure().is_some_and(|format| !matches!(format, Format::Csv | Format::Tsv)) {
             return Self::Data;
         }
         let file_name = lowercase_file_name(path);

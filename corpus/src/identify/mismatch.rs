@@ -50,7 +50,8 @@ impl Mismatch {
     ) -> Result<Option<Self>> {
         let path = opened.path;
         let format = opened.kind.format;
-        if format == Format::Files || opened.is_empty {
+        let is_new = matches!(format, Format::Csv | Format::Tsv | Format::Json | Format::Wet);
+        if format == Format::Files || is_new || opened.is_empty {
             return Ok(None);
         }
         let head = opened.bytes.head(HEAD_BYTES, path)?;

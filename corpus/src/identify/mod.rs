@@ -212,6 +212,10 @@ impl<'a> Unopened<'a> {
         if let Some(format) = confirmed.and_then(Content::format) {
             kind.format = format;
         }
+        let opens_array = parse::trim_head(head).starts_with(b"[");
+        if likely.is_some() && self.name.extension == "json" && opens_array {
+            kind.format = Format::Json;
+        }
         if confirmed.is_some() || kind.format.holds_tokens() && self.content_counts() {
             kind.container = Container::sniff(head);
         }

@@ -6,7 +6,11 @@ use super::sniff::Content;
 use crate::{codec::Codec, kind::Format};
 
 /// A file of such a name is always read so, and is an error if it holds something else.
-const SURE: [(Format, &[&str]); 6] = [
+const SURE: [(Format, &[&str]); 10] = [
+    (Format::Arrow, &["arrow", "arrows", "feather"]),
+    (Format::Csv, &["csv"]),
+    (Format::Tsv, &["tsv"]),
+    (Format::Wet, &["wet"]),
     (Format::Fasta, &["fa", "fasta", "fas", "fna", "faa", "ffn", "frn", "mfa"]),
     (Format::Fastq, &["fq", "fastq"]),
     (Format::Jsonl, &["jsonl", "ndjson"]),
