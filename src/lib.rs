@@ -1,10 +1,10 @@
 //! Suffix arrays of texts larger than memory.
 //!
 //! [`Build`] makes one in this process, and [`Index`] answers queries on it. [`Match`] asks it about
-//! whole files. [`Plan`] foretells a build, [`Verify`] checks any tool's array, and [`Dups`] finds repeated
+//! whole files. [`Plan`] estimates what a build needs, [`Verify`] checks any tool's array, and [`Dups`] finds repeated
 //! passages. Jobs under MPI go through the `sufflux` command.
 //!
-//! That command is the default feature `cli`. A program can do without it:
+//! The command is the default feature `cli`. A program can do without it:
 //!
 //! ```toml
 //! sufflux = { version = "0.1", default-features = false }
@@ -14,12 +14,8 @@
 
 // In rows, from the top down. A module uses only those in the rows below its own.
 
-#[cfg(feature = "python")]
-mod python;
-
 #[cfg(feature = "cli")]
-#[doc(hidden)]
-pub mod cli;
+mod cli;
 
 mod api;
 
@@ -40,3 +36,18 @@ mod sys;
 mod tests;
 
 pub use api::*;
+
+/// What the binary and the Python extension need beyond the public API. It may change in any release.
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod internal {
+    pub use sufflux_index::write::EXISTS;
+
+    pub use crate::{
+        api::command::{
+            BuildArgs, DupsArgs, FromKeywords, Keywords, MOST_THREADS, PlanArgs, Program, Rate,
+            ResourceArgs, Runner, Separator, Size, VerifyArgs, forecast, names, ordered,
+        },
+        cli::run_command,
+    };
+}

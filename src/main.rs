@@ -1,3 +1,3 @@
 fn main() -> std::process::ExitCode {
-    sufflux::cli::main()
+    sufflux::internal::run_command(std::env::args_os().collect()).into()
 }

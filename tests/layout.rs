@@ -1,12 +1,11 @@
-//! A module of `src` may use only those in the rows below its own.
+//! A module of `src` may use only the modules in the rows below its own. Cargo does the same for the crates.
 
 use std::{collections::BTreeSet, fs, path::Path};
 
 use proc_macro2::{TokenStream, TokenTree};
 
 /// From the top down.
-const ROWS: [&[&str]; 7] = [
-    &["python"],
+const ROWS: [&[&str]; 6] = [
     &["cli"],
     &["api"],
     &["build", "verify", "dups", "matching", "plan"],
@@ -15,75 +14,54 @@ const ROWS: [&[&str]; 7] = [
     &["sys"],
 ];
 
-/// The lowest crate, which the front ends reach only through the API.
-const EM: &str = "sufflux_em";
-
 fn row_of(module: &str) -> Option<usize> {
     ROWS.iter().position(|row| row.contains(&module))
 }
 
 fn may_use(user: &str, used: &str) -> bool {
-    match (user, used) {
+    match user {
         _ if user == used => true,
-        // The Python package holds the command too.
-        ("python", "cli") => true,
-        ("cli" | "python", _) => used == "api",
-        (_, EM) => true,
+        // The command line reaches everything, the other crates too, only through the API.
+        "cli" => used == "api",
+        _ if used.starts_with("sufflux_") => true,
         // Any other name at the crate's root is the API's.
         _ => row_of(used).map_or(user == "api", |row| Some(row) > row_of(user)),
     }
 }
 
-fn is_word(token: &TokenTree, word: &str) -> bool {
-    matches!(token, TokenTree::Ident(ident) if ident == word)
-}
-
-fn is_mark(token: &TokenTree, mark: char) -> bool {
-    matches!(token, TokenTree::Punct(punct) if punct.as_char() == mark)
-}
-
-/// What follows `word::` at the start of some tokens.
-fn after<'a>(word: &str, tokens: &'a [TokenTree]) -> Option<&'a [TokenTree]> {
-    match tokens {
-        [first, a, b, rest @ ..] if is_word(first, word) && is_mark(a, ':') && is_mark(b, ':') => {
-            Some(rest)
+/// The names at the crate's root, and the other crates of the workspace, that `code` uses. The code is `depth`
+/// modules below the root.
+fn scan(code: TokenStream, depth: usize, used: &mut BTreeSet<String>) {
+    let tokens = Vec::from_iter(code);
+    for (index, token) in tokens.iter().enumerate() {
+        match token {
+            TokenTree::Group(group) => {
+                let is_module = index >= 2 && tokens[index - 2].to_string() == "mod";
+                scan(group.stream(), depth + usize::from(is_module), used);
+            }
+            _ => match &*token.to_string() {
+                "crate" => follow(tokens.get(index + 3..).unwrap_or_default(), 0, used),
+                "super" => follow(&tokens[index..], depth, used),
+                name if name.starts_with("sufflux_") => drop(used.insert(name.into())),
+                _ => {}
+            },
         }
-        _ => None,
     }
 }
 
-/// Adds the names at the crate's root that the rest of a path reaches from so many modules deep.
+/// Adds the names at the crate's root that `path` reaches from a module `depth` below the root. `::` is two tokens.
 fn follow(path: &[TokenTree], depth: usize, used: &mut BTreeSet<String>) {
-    if let Some(rest) = after("super", path) {
-        return follow(rest, depth.saturating_sub(1), used);
-    }
-    match path.first() {
-        Some(TokenTree::Group(list)) => {
-            let tokens: Vec<_> = list.stream().into_iter().collect();
-            for item in tokens.split(|token| is_mark(token, ',')) {
+    match path {
+        [TokenTree::Ident(word), _, _, rest @ ..] if word == "super" => {
+            follow(rest, depth.saturating_sub(1), used);
+        }
+        [TokenTree::Ident(name), ..] if depth == 0 => drop(used.insert(name.to_string())),
+        [TokenTree::Group(list), ..] => {
+            for item in Vec::from_iter(list.stream()).split(|token| token.to_string() == ",") {
                 follow(item, depth, used);
             }
         }
-        Some(name) if depth == 0 => drop(used.insert(name.to_string())),
         _ => {}
-    }
-}
-
-/// Adds the names at the crate's root that some code uses, which is so many modules deep.
-fn scan(code: TokenStream, depth: usize, used: &mut BTreeSet<String>) {
-    let tokens: Vec<_> = code.into_iter().collect();
-    for (index, token) in tokens.iter().enumerate() {
-        let here = &tokens[index..];
-        if let TokenTree::Group(group) = token {
-            let is_module = index >= 2 && is_word(&tokens[index - 2], "mod");
-            scan(group.stream(), depth + usize::from(is_module), used);
-        } else if let Some(path) = after("crate", here) {
-            follow(path, 0, used);
-        } else if is_word(token, "super") {
-            follow(here, depth, used);
-        } else if is_word(token, EM) {
-            used.insert(EM.into());
-        }
     }
 }
 
@@ -93,7 +71,7 @@ fn uses(code: &str, depth: usize) -> BTreeSet<String> {
     used
 }
 
-/// Lists what the files below a folder use and may not.
+/// Adds to `faults` what the files below `folder` use and may not.
 fn check_folder(module: &str, folder: &Path, depth: usize, faults: &mut Vec<String>) {
     for entry in fs::read_dir(folder).unwrap() {
         let path = entry.unwrap().path();
@@ -133,7 +111,7 @@ fn every_form_of_a_path_is_seen() {
         mod tests { use super::super::sibling; use super::super::super::l; }
     "#;
     assert!(
-        uses(code, 2).iter().eq(["a", "c", "e", "f", "g", "i", "l", EM]),
+        uses(code, 2).iter().eq(["a", "c", "e", "f", "g", "i", "l", "sufflux_em"]),
         "{:?}",
         uses(code, 2)
     );
@@ -141,10 +119,14 @@ fn every_form_of_a_path_is_seen() {
 
 #[test]
 fn upward_and_sideways_uses_are_forbidden() {
-    assert!(may_use("build", "ingest") && may_use("cli", "api") && may_use("sys", EM));
-    for (user, used) in
-        [("sys", "state"), ("plan", "build"), ("cli", "sys"), ("cli", EM), ("ingest", "Build")]
-    {
+    assert!(may_use("build", "ingest") && may_use("cli", "api") && may_use("sys", "sufflux_em"));
+    for (user, used) in [
+        ("sys", "state"),
+        ("plan", "build"),
+        ("cli", "sys"),
+        ("cli", "sufflux_em"),
+        ("ingest", "Build"),
+    ] {
         assert!(!may_use(user, used), "{user} uses {used}");
     }
 }

@@ -1,21 +1,17 @@
-//! A build, for programs.
+//! The builder [`Build`].
 
 use std::path::{Path, PathBuf};
 
-use sufflux_corpus::{Reading, tokenizer::TokenizerFile};
-use sufflux_dcx::{Sampler, Tuning, cover::Cover};
-use sufflux_em::{Error, ErrorKind, Result, Watch, comm::Comm};
-use sufflux_index::{OutputFormat, write::OutputOptions};
+use sufflux_dcx::Sampler;
+use sufflux_em::Result;
+use sufflux_index::OutputFormat;
 
 use super::{
-    host::{Host, Program},
-    runner::{Finished, Runner},
+    args::{BuildArgs, ReadingArgs, Separator, Size},
+    host::Program,
+    runner::Runner,
 };
-use crate::{
-    build::{BuildOptions, Report},
-    ingest::Request,
-    sys::Resources,
-};
+use crate::build::Report;
 
 /// Builds a suffix array as `sufflux build` does in one process: within a limit on memory, with
 /// a self-check, and resuming what an earlier run left.
@@ -43,39 +39,8 @@ use crate::{
 #[derive(Debug)]
 #[must_use]
 pub struct Build<'a> {
-    pub(super) subject: Subject,
-    force: bool,
-    checkpoint: Option<PathBuf>,
-    restart: bool,
-    stats: Option<PathBuf>,
+    pub(super) args: BuildArgs,
     pub(super) runner: Runner<'a>,
-}
-
-/// A request, but for its resources.
-#[derive(Debug)]
-pub(super) struct Subject {
-    pub inputs: Vec<PathBuf>,
-    reading: Reading,
-    tokenizer: Option<PathBuf>,
-    output: OutputOptions,
-    sampler: Option<Sampler>,
-}
-
-impl Subject {
-    /// Collective.
-    pub(super) fn with(self, resources: Resources, comm: &Comm, watch: &Watch) -> Result<Request> {
-        let Self { inputs, mut reading, tokenizer, output, sampler } = self;
-        if let Some(Sampler::Cover(Some(period))) = sampler
-            && Cover::of(period).period != period
-        {
-            let message = format!("no cover has the period {period}; give 3, 7, 13, 21, 31 or 39");
-            return Err(Error::new(ErrorKind::Usage, message));
-        }
-        let tokenizer =
-            tokenizer.map(|given| TokenizerFile::find(comm, &given, watch)).transpose()?;
-        reading.tokenizer = tokenizer.as_ref().map(|file| file.id.clone());
-        Ok(Request { inputs, reading, tokenizer, output, sampler, resources })
-    }
 }
 
 impl<'a> Build<'a> {
@@ -84,89 +49,81 @@ impl<'a> Build<'a> {
         inputs: impl IntoIterator<Item = impl AsRef<Path>>,
         output: impl AsRef<Path>,
     ) -> Self {
-        Self {
-            subject: Subject {
-                inputs: inputs.into_iter().map(|path| path.as_ref().into()).collect(),
-                reading: Reading::default(),
-                tokenizer: None,
-                output: OutputOptions::at(output.as_ref().into()),
-                sampler: None,
-            },
-            force: false,
-            checkpoint: None,
-            restart: false,
-            stats: None,
-            runner: Runner::default(),
-        }
+        let args = BuildArgs {
+            inputs: inputs.into_iter().map(|path| path.as_ref().into()).collect(),
+            output: Some(output.as_ref().into()),
+            ..BuildArgs::default()
+        };
+        Self { args, runner: Runner::default() }
     }
 
     runner_methods!();
-    batch_methods!();
+    resume_methods!();
     reading_methods!();
 
-    fn reading(&mut self) -> &mut Reading {
-        &mut self.subject.reading
+    fn reading(&mut self) -> &mut ReadingArgs {
+        &mut self.args.reading
     }
 
-    /// Indexes the documents' tokens. It names a `tokenizer.json`, a model's folder, or a model on the
-    /// Hugging Face hub, and takes the feature `tokenizer`.
+    /// Indexes the documents' tokens. `name_or_path` is a `tokenizer.json`, a model's folder, or a model
+    /// on the Hugging Face hub. This needs the feature `tokenizer`.
     pub fn tokenizer(mut self, name_or_path: impl Into<PathBuf>) -> Self {
-        self.subject.tokenizer = Some(name_or_path.into());
+        self.args.reading.tokenizer = Some(name_or_path.into());
         self
     }
 
     /// Whether FASTA and FASTQ keep their lower-case letters. By default they are folded.
     pub fn keep_case(mut self, keep: bool) -> Self {
-        self.subject.reading.keep_case = keep;
+        self.args.reading.keep_case = keep;
         self
     }
 
-    /// The default is [`OutputFormat::Npy`] if the output's name ends in `.npy`, and else [`OutputFormat::Sa`].
+    /// The array's format. The default is [`OutputFormat::Npy`] if the output's name ends in `.npy`, and
+    /// otherwise [`OutputFormat::Sa`].
     pub fn output_format(mut self, format: OutputFormat) -> Self {
-        self.subject.output.format = format;
-        self.subject.output.format_given = true;
+        self.args.format = Some(format);
         self
     }
 
     /// The bytes of an entry, from 4 to 8. The default is 5, or more if the text needs it.
     pub fn width(mut self, bytes: usize) -> Self {
-        self.subject.output.width = Some(bytes);
+        self.args.width = Some(bytes);
         self
     }
 
     /// Whether each output is a folder of parts, which joined are the file. By default it is one file.
     pub fn parts(mut self, parts: bool) -> Self {
-        self.subject.output.parts = parts;
+        self.args.parts = parts;
         self
     }
 
     /// Also writes the Burrows–Wheeler transform.
     pub fn bwt(mut self, path: impl Into<PathBuf>) -> Self {
-        self.subject.output.bwt = Some(path.into());
+        self.args.bwt = Some(path.into());
         self
     }
 
     /// Also writes the LCP array, in entries as wide as the suffix array's.
     pub fn lcp(mut self, path: impl Into<PathBuf>) -> Self {
-        self.subject.output.lcp = Some(path.into());
+        self.args.lcp = Some(path.into());
         self
     }
 
-    /// With this, even a short text is sorted by sampling.
+    /// How the sample of suffixes is chosen. Once a sampler is named, even a short text is sorted by sampling.
     pub fn sampler(mut self, sampler: Sampler) -> Self {
-        self.subject.sampler = Some(sampler);
+        self.args.sampler = Some(sampler);
         self
     }
 
     /// Seeds the sampling and shuffling. The array never depends on it.
     pub fn seed(mut self, seed: u64) -> Self {
-        self.runner.limits.seed = seed;
+        self.args.seed = seed;
         self
     }
 
     /// Whether an existing output is replaced. By default it is an error.
     pub fn force(mut self, force: bool) -> Self {
-        self.force = force;
+        self.args.force = force;
         self
     }
 
@@ -175,23 +132,8 @@ impl<'a> Build<'a> {
         self.run_with_report().map(drop)
     }
 
-    /// The same, with what the build took and its warnings.
+    /// Like [`run`](Self::run), and returns what the build took and its warnings.
     pub fn run_with_report(self) -> Result<Report> {
-        self.run_on(&Program::new())
-    }
-
-    /// Collective.
-    pub(crate) fn run_on(self, host: &dyn Host) -> Result<Report> {
-        let Self { subject, force, checkpoint, restart, stats, runner } = self;
-        if subject.inputs.is_empty() {
-            return Err(Error::new(ErrorKind::Usage, "a build needs at least one input"));
-        }
-        let Finished { value: report, warnings } = runner.run(|limits, watch| {
-            host.check_inputs(&subject.inputs, watch)?;
-            let request = subject.with(limits.resolve(host, watch)?, host.comm(), watch)?;
-            let options = BuildOptions { request, force, checkpoint, restart, stats };
-            crate::build::build(host.comm(), &options, &Tuning::default(), watch)
-        })?;
-        Ok(Report { warnings, ..report })
+        self.args.run(&Program::whole_process(), self.runner)
     }
 }

@@ -1,19 +1,20 @@
-//! Where a job runs, and so what it may use unless it is told.
+//! Where a job runs: in a program, or on the ranks of the command. That decides its default limits.
 
-use std::path::PathBuf;
+use std::{fmt, path::PathBuf};
 
 use sufflux_em::{
     Error, ErrorKind, Result, Watch,
     comm::{Comm, ProcessRank},
     files::paths::{expand_rank, is_shard},
     ordered::Threads,
+    program,
     sizes::MIB,
 };
 
 use crate::sys::memory;
 
-/// What a program's job may take besides what the program holds.
-pub fn program_memory() -> u64 {
+/// How much a program's job may add to the process, if it is given no limit.
+fn default_added_memory() -> u64 {
     memory::most_to_add().min(512 * MIB)
 }
 
@@ -24,18 +25,20 @@ pub struct Asked {
     pub threads: Option<usize>,
 }
 
-/// Those limits, resolved for one rank.
+/// The limits of one rank, with the defaults filled in. [`Resources`](crate::sys::Resources) describes the fields.
+#[derive(Debug)]
 pub struct Granted {
     pub memory: u64,
+    pub adjustment: i64,
+    pub cache: u64,
     pub threads: usize,
-    /// What the rank's process and page cache may take together.
-    pub allowed: u64,
 }
 
+/// The process or processes that run a job.
 pub trait Host {
     fn comm(&self) -> &Comm;
 
-    /// Collective.
+    /// Fills in the limits that were not asked for. Collective.
     fn grant(&self, asked: Asked, watch: &Watch) -> Result<Granted>;
 
     /// Fails if the ranks would read only some of the shards that a path with `{rank}` stands for. Collective.
@@ -62,11 +65,26 @@ pub fn refuse_unread_shards(comm: &Comm, inputs: &[PathBuf]) -> Result<()> {
 /// A program that calls the library, and has other uses for its memory.
 pub struct Program {
     comm: Comm,
+    /// Whether the limit on memory counts only what the job adds to the process.
+    limits_added_memory: bool,
 }
 
 impl Program {
-    pub fn new() -> Self {
-        Self { comm: Comm::solo() }
+    /// A Rust program, in which the limit on memory is for the whole process.
+    pub(crate) fn whole_process() -> Self {
+        Self { comm: Comm::solo(), limits_added_memory: false }
+    }
+
+    /// A Python program, in which the limit on memory is for what the job adds to the process.
+    #[cfg(feature = "cli")]
+    pub fn interpreter() -> Self {
+        Self { limits_added_memory: true, ..Self::whole_process() }
+    }
+}
+
+impl fmt::Debug for Program {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("Program").finish_non_exhaustive()
     }
 }
 
@@ -76,10 +94,33 @@ impl Host for Program {
     }
 
     fn grant(&self, asked: Asked, _: &Watch) -> Result<Granted> {
+        let resident = memory::resident_bytes();
+        // Where only added memory counts, all of our code does, since any of it may yet be paged in.
+        let (uncounted, code) =
+            if self.limits_added_memory { (resident, program::file_bytes()) } else { (0, 0) };
+        let memory = asked.memory.unwrap_or_else(|| resident - uncounted + default_added_memory());
         Ok(Granted {
-            memory: asked.memory.unwrap_or_else(|| memory::resident_bytes() + program_memory()),
+            memory,
+            adjustment: code as i64 - uncounted as i64,
+            cache: memory::allowed().saturating_sub(memory).saturating_sub(uncounted),
             threads: Threads::for_cores(asked.threads).cores,
-            allowed: memory::allowed(),
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_program_counts_only_on_the_page_cache_that_its_memory_leaves() {
+        let cache_beside = |memory| {
+            let asked = Asked { memory: Some(memory), threads: None };
+            Program::whole_process().grant(asked, &Watch::default()).unwrap().cache
+        };
+        // What is available drifts, but not by half.
+        let allowed = memory::allowed();
+        assert!((allowed / 2..2 * allowed).contains(&cache_beside(0)));
+        assert_eq!(cache_beside(2 * allowed), 0);
     }
 }

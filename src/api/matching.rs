@@ -1,4 +1,4 @@
-//! Matching files of queries, for programs.
+//! The builder [`Match`].
 
 use std::{
     io,
@@ -6,11 +6,13 @@ use std::{
     sync::{Arc, atomic::AtomicBool},
 };
 
-use sufflux_corpus::Reading;
 use sufflux_dcx::Tuning;
 use sufflux_em::{Error, ErrorKind, Event, Result};
 
-use super::runner::{Finished, Runner};
+use super::{
+    args::{ReadingArgs, Separator},
+    runner::{Finished, Runner},
+};
 use crate::matching::{MatchOptions, MatchSummary, Matched, Show, find_matches};
 
 /// Finds the maximal matches of every document in some files, as `sufflux match` does: on all cores,
@@ -37,11 +39,12 @@ use crate::matching::{MatchOptions, MatchSummary, Matched, Show, find_matches};
 #[must_use]
 pub struct Match<'a> {
     options: MatchOptions,
+    reading: ReadingArgs,
     runner: Runner<'a>,
 }
 
 impl<'a> Match<'a> {
-    /// For the matches of at least `min_length` symbols, in an index that sufflux built. The queries are
+    /// A search for the matches of at least `min_length` symbols, in an index that sufflux built. The queries are
     /// files or folders in any format that a build reads, and a raw file is one document.
     pub fn new(
         array: impl AsRef<Path>,
@@ -54,35 +57,42 @@ impl<'a> Match<'a> {
             min_length,
             ..MatchOptions::default()
         };
-        Self { options, runner: Runner::default() }
+        Self { options, reading: ReadingArgs::default(), runner: Runner::default() }
     }
 
     reading_methods!();
 
-    fn reading(&mut self) -> &mut Reading {
-        &mut self.options.reading
+    fn reading(&mut self) -> &mut ReadingArgs {
+        &mut self.reading
     }
 
-    /// For queries of text in an index of tokens that has no tokenizer of its own. It is named as for a
-    /// [`Build`](crate::Build::tokenizer).
+    /// Takes all of the command line's flags for reading, except `--keep-case`: queries are folded if the index was.
+    #[cfg(feature = "cli")]
+    pub(crate) fn read_as(self, reading: &ReadingArgs) -> Self {
+        Self { reading: ReadingArgs { keep_case: false, ..reading.clone() }, ..self }
+    }
+
+    /// The tokenizer for queries of text, if an index of tokens has none of its own. It is named as for
+    /// [`Build::tokenizer`](crate::Build::tokenizer).
     pub fn tokenizer(mut self, name_or_path: impl Into<PathBuf>) -> Self {
-        self.options.tokenizer = Some(name_or_path.into());
+        self.reading.tokenizer = Some(name_or_path.into());
         self
     }
 
-    /// Whether a query's text is the ids of its tokens, as it is anyway where there is no tokenizer.
+    /// Whether a query's text lists the ids of its tokens. For tokens without a tokenizer it always does.
     pub fn ids(mut self, ids: bool) -> Self {
         self.options.ids = ids;
         self
     }
 
-    /// As [`Query::both_strands`](crate::Query::both_strands).
+    /// Whether the reverse complement matches too, as with
+    /// [`Query::both_strands`](crate::Query::both_strands).
     pub fn both_strands(mut self, both_strands: bool) -> Self {
         self.options.both_strands = both_strands;
         self
     }
 
-    /// Each match lists up to so many of its occurrences. The default is none.
+    /// The most occurrences that each match lists. The default is none.
     pub fn limit(mut self, occurrences: usize) -> Self {
         self.options.limit = occurrences;
         self
@@ -119,7 +129,7 @@ impl<'a> Match<'a> {
         self
     }
 
-    /// Shows `visit` each match, on this thread. If that fails, so does the job, with that error as its
+    /// Calls `visit` with each match, on this thread. If `visit` fails, the job fails with that error as its
     /// source.
     pub fn run_with(
         self,
@@ -132,7 +142,9 @@ impl<'a> Match<'a> {
     }
 
     pub(crate) fn run_showing(self, show: Show) -> Result<MatchSummary> {
-        let Self { options, runner } = self;
+        let Self { options, reading, runner } = self;
+        let options =
+            MatchOptions { reading: reading.settings(), tokenizer: reading.tokenizer, ..options };
         if options.queries.is_empty() {
             return Err(Error::new(
                 ErrorKind::Usage,
@@ -140,7 +152,7 @@ impl<'a> Match<'a> {
             ));
         }
         let Finished { value: summary, warnings } =
-            runner.run(|_, watch| find_matches(&options, &Tuning::default(), watch, show))?;
+            runner.run(|watch| find_matches(&options, &Tuning::default(), watch, show))?;
         Ok(MatchSummary { warnings, ..summary })
     }
 }

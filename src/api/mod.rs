@@ -1,17 +1,21 @@
-//! All that a program, or the command, can call. What is public here stays in every later release.
+//! The public API, and what else the front ends call. What is public here stays in every later release.
+//!
+//! Each builder fills a struct of `args`, as the command line and Python do, and that struct runs the job.
 
 #[macro_use]
-mod reading;
-#[macro_use]
-mod runner;
+mod methods;
 
+#[allow(missing_docs, reason = "only the hidden module `internal` exports these")]
+mod args;
 mod build;
 #[cfg(feature = "cli")]
+#[allow(missing_docs, reason = "likewise")]
 pub(crate) mod command;
 mod dups;
 mod host;
 mod matching;
 mod plan;
+mod runner;
 mod verify;
 
 pub use sufflux_em::{Error, ErrorKind, Event, scratch::Compress};

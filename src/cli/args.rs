@@ -2,17 +2,14 @@
 
 use std::ffi::OsString;
 
-use clap::{
-    Args, CommandFactory, Parser, Subcommand,
-    builder::{PossibleValuesParser, TypedValueParser},
-};
+use clap::{Args, CommandFactory, Parser, Subcommand};
 
 use super::{
-    build::BuildArgs, dups::DupsArgs, plan::PlanArgs, queries::Query, screen::Verbosity,
-    verify::VerifyArgs,
+    build, dups::DupsCommand, plan::PlanCommand, queries::Query, screen::Verbosity,
+    verify::VerifyCommand,
 };
-use crate::api::command::printable;
-pub use crate::api::command::with;
+pub use crate::api::command::names::one_of;
+use crate::api::command::{BuildArgs, printable};
 
 pub const SIZES: &str = "SIZE is bytes or has a unit, in any letter case: 64M, 64Mi and 64MiB are \
     binary, as is 1.5G; 2GB is decimal.";
@@ -60,20 +57,21 @@ pub enum JobCommand {
     Build(Box<BuildArgs>),
     /// Exit with 0 exactly when SA, from any tool, is the suffix array of TEXT
     #[command(after_help = SIZES)]
-    Verify(VerifyArgs),
+    Verify(VerifyCommand),
     /// Print what a build with the same flags would need, without building
     #[command(after_help = SIZES)]
-    Plan(Box<PlanArgs>),
+    Plan(Box<PlanCommand>),
     /// Print the ranges that repeat other text, `start end` on each line, and write the inputs
     /// without them
     #[command(after_help = SIZES)]
-    Dups(DupsArgs),
+    Dups(Box<DupsCommand>),
 }
 
 impl Cli {
     pub fn from_arguments(arguments: Vec<OsString>) -> Result<Self, clap::Error> {
         let parse = |arguments| Self::try_parse_from(arguments)?.checked();
-        // A refusal quotes an argument, which may be any file's name.
+        // clap's error quotes an argument, which may be a file's name with control characters. So the
+        // error that is shown comes from parsing a printable copy of the arguments.
         let quotable = |word: &OsString| OsString::from(&*printable(&word.to_string_lossy()));
         let to_quote = Vec::from_iter(arguments.iter().map(quotable));
         parse(arguments).map_err(|error| parse(to_quote).err().unwrap_or(error))
@@ -94,8 +92,8 @@ impl Cli {
         if self.quiet && self.verbose {
             return Err(Self::command().error(conflict, "give --quiet or --verbose, not both"));
         }
-        if let Command::Job(JobCommand::Build(build)) = &self.command
-            && let Some(objection) = build.objection()
+        if let Command::Job(JobCommand::Build(args)) = &self.command
+            && let Some(objection) = build::objection(args)
         {
             let mut usage = BuildArgs::augment_args(clap::Command::new("sufflux build"));
             return Err(usage.error(conflict, objection));
@@ -104,14 +102,12 @@ impl Cli {
     }
 }
 
-/// A parser for one of a few names.
-pub fn one_of<T: Copy + Send + Sync + 'static>(
-    choices: &'static [(&'static str, T)],
-) -> impl TypedValueParser<Value = T> {
-    let value = |name: String| {
-        choices.iter().find(|choice| choice.0 == name).map_or(choices[0].1, |choice| choice.1)
-    };
-    PossibleValuesParser::new(choices.iter().map(|choice| choice.0)).map(value)
+/// Calls the builder method `set` on `job`, if the option was `given`.
+pub fn with<J, T>(job: J, given: Option<T>, set: impl FnOnce(J, T) -> J) -> J {
+    match given {
+        Some(value) => set(job, value),
+        None => job,
+    }
 }
 
 #[cfg(test)]
@@ -136,6 +132,15 @@ mod tests {
     #[test]
     fn the_definition_is_consistent() {
         Cli::command().debug_assert();
+    }
+
+    #[test]
+    fn the_flags_defaults_are_those_of_the_builders() {
+        let Command::Job(JobCommand::Build(parsed)) = parse("build a").unwrap().command else {
+            unreachable!()
+        };
+        let default = BuildArgs { inputs: vec!["a".into()], ..BuildArgs::default() };
+        assert_eq!(format!("{parsed:?}"), format!("{default:?}"));
     }
 
     #[test]

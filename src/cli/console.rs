@@ -14,10 +14,10 @@ use crate::api::{
     command::{confirm_stdout, printable},
 };
 
-/// As much as a pipe holds.
+/// The capacity of a pipe.
 const BUFFER_BYTES: usize = 64 << 10;
 
-/// Standard output, whose failures name it.
+/// Buffered standard output. Its errors say that it was standard output that failed.
 pub struct Output {
     out: BufWriter<Stdout>,
     /// Whether a write has failed because its reader went away.
@@ -36,7 +36,7 @@ impl Output {
         result.map_err(|cause| Error::io("write", Path::new("standard output"), cause))
     }
 
-    /// For `write!`.
+    /// Lets `write!` be used on an `Output`.
     pub fn write_fmt(&mut self, text: fmt::Arguments) -> Result<()> {
         self.write(|out| out.write_fmt(text))
     }
@@ -48,14 +48,16 @@ impl Output {
         })
     }
 
-    /// A reader such as `head` may have seen enough. That ends the writing, and is no error.
+    /// Calls `write` unless the reader has gone away. A broken pipe is no error, since a reader such as `head`
+    /// may have seen enough.
     pub fn while_read(&mut self, write: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
         let result = if self.is_unread { Ok(()) } else { write(self) };
         if self.is_unread { Ok(()) } else { result }
     }
 }
 
-/// One write for the whole line, so that those of several ranks do not mix. Unlike `eprintln!`,
+/// Prints a line on standard error in one write, so that the lines of several ranks do not mix.
+/// Unlike `eprintln!`,
 /// this survives a reader that has gone away: a lost log is no reason to lose a build.
 pub fn line(text: impl Display) {
     let _ = io::stderr().write_all(format!("{text}\n").as_bytes());
@@ -69,12 +71,13 @@ pub fn error(message: impl Display) {
     line(format_args!("error: {}", printable(&message.to_string())));
 }
 
-/// Why a command has ended. A stop that was asked for is no error.
+/// Prints why a command has ended. A stop that was asked for is no error.
 pub fn ending(cause: &Error) {
     if cause.kind() == ErrorKind::Stopped { line(cause) } else { error(cause) }
 }
 
-/// Safe for a terminal and for a column of a line.
+/// Escapes control characters, backslashes and invalid UTF-8. The result is safe for a terminal and for a
+/// tab-separated column.
 pub fn escaped(bytes: &[u8]) -> String {
     let mut text = String::with_capacity(bytes.len());
     for chunk in bytes.utf8_chunks() {
@@ -96,7 +99,7 @@ pub fn bed_name(name: &[u8], start: u64) -> String {
     if name.trim_ascii().is_empty() { format!("unnamed@{start}") } else { escaped(name) }
 }
 
-/// The bytes that `escaped` prints so, if any.
+/// The inverse of `escaped`. Returns `None` if `escaped` never gives `text`.
 pub fn unescaped(text: &[u8]) -> Option<Vec<u8>> {
     let mut rest = text.iter().copied();
     let mut bytes = Vec::new();
@@ -116,7 +119,8 @@ pub fn unescaped(text: &[u8]) -> Option<Vec<u8>> {
     (escaped(&bytes).as_bytes() == text).then_some(bytes)
 }
 
-/// On one line, and safe for a terminal: JSON by itself leaves some control characters as they are.
+/// `value` as one line of JSON that is safe for a terminal. This also escapes the control characters that JSON
+/// allows.
 pub fn json_text(value: &Value) -> String {
     let text = value.to_string();
     if !text.contains(char::is_control) {

@@ -20,32 +20,26 @@ mod resources;
 mod screen;
 mod show;
 mod signals;
+mod status;
 mod verify;
 
-use std::{ffi::OsString, process::ExitCode};
+use std::ffi::OsString;
 
 use self::{
     args::{Cli, Command, JobCommand},
     screen::Screen,
+    status::{FAILED, USAGE, status, status_of},
 };
 use crate::api::{
-    Error, ErrorKind,
+    Error,
     command::{Launch, Ranks, heed_address_limit},
 };
 
 type Result<T, E = Error> = std::result::Result<T, E>;
 
-const FAILED: u8 = 1;
-const USAGE: u8 = 2;
-/// `EX_TEMPFAIL`: the same command may be run again.
-const STOPPED: u8 = 75;
-
-pub fn main() -> ExitCode {
-    run_with(std::env::args_os().collect()).into()
-}
-
-/// Takes the process over, in which no other thread may be running. Returns the exit status.
-pub(crate) fn run_with(arguments: Vec<OsString>) -> u8 {
+/// Runs the command line `arguments`, and returns the exit status. It takes the process over, so no other thread
+/// may be running.
+pub fn run_command(arguments: Vec<OsString>) -> u8 {
     signals::survive_file_size_limit();
     heed_address_limit();
     let cli = Cli::from_arguments(arguments);
@@ -91,7 +85,7 @@ fn run(cli: &Cli, launch: Launch) -> u8 {
     }
 }
 
-/// Collective.
+/// Runs a job on all ranks, and prints its summary. Collective.
 fn run_job(cli: &Cli, job: &JobCommand, ranks: &Ranks) -> Result<()> {
     let screen = &Screen::new(ranks, cli.verbosity());
     let summary = match job {
@@ -103,16 +97,4 @@ fn run_job(cli: &Cli, job: &JobCommand, ranks: &Ranks) -> Result<()> {
     screen.clear_bar();
     screen.summary(&summary?);
     Ok(())
-}
-
-fn status(result: Result<()>) -> u8 {
-    result.map_or_else(|error| status_of(&error), |()| 0)
-}
-
-fn status_of(error: &Error) -> u8 {
-    match error.kind() {
-        ErrorKind::Usage => USAGE,
-        ErrorKind::Stopped => STOPPED,
-        _ => FAILED,
-    }
 }

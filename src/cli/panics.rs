@@ -8,11 +8,11 @@ use std::{
     thread,
 };
 
-use super::console;
+use super::{console, status::FAILED};
 use crate::api::command::{Launch, is_foreign_panic, panic_message};
 
-/// Must run on the main thread. The engine turns a worker's panic into an error, which is printed
-/// like any other, so for those the hook adds only a backtrace that was asked for.
+/// Installs the panic hook. This must run on the main thread. The engine turns a worker's panic into an error, which is printed
+/// like any other, so for a worker the hook prints only the backtrace, if one was asked for.
 pub fn install_hook(launch: Launch) {
     let main = thread::current().id();
     panic::set_hook(Box::new(move |info| {
@@ -30,13 +30,13 @@ pub fn install_hook(launch: Launch) {
     }));
 }
 
-/// Runs `job`. A worker's panic that is resumed on the main thread passes no hook, but ends here.
+/// Runs `job`. A worker's panic that is resumed on the main thread does not pass the hook, so it is caught here.
 pub fn catch<T>(launch: Launch, job: impl FnOnce() -> T) -> Option<T> {
     let outcome = panic::catch_unwind(AssertUnwindSafe(job));
     outcome.map_err(|payload| give_up(launch, &*payload, "")).ok()
 }
 
-/// Returns only in a job of one process, which can unwind and remove its files.
+/// Prints the panic and ends all ranks. It returns only in a job of one process, which can unwind and remove its files.
 fn give_up(launch: Launch, payload: &(dyn Any + Send), place: &str) {
     static PRINTED: Once = Once::new();
     PRINTED.call_once(|| {
@@ -46,5 +46,5 @@ fn give_up(launch: Launch, payload: &(dyn Any + Send), place: &str) {
             "{message_prefix}a bug in sufflux{place}: {cause}; please report it"
         ));
     });
-    Launch::abort(super::FAILED);
+    Launch::abort(FAILED);
 }

@@ -1,43 +1,22 @@
-//! The command `plan`: its flags, and its two ways to print a forecast.
+//! The command `plan`: prints a forecast as a table or as JSON.
 
 use clap::Args;
 use indicatif::{HumanBytes, HumanCount};
 
-use super::{Result, args::with, build::BuildArgs, console::Output, screen::Screen};
+use super::{Result, console::Output, screen::Screen};
 use crate::api::{
-    Forecast, Plan,
+    Forecast,
     command::{
-        Ranks,
+        BuildArgs, PlanArgs, Ranks, Runner,
         forecast::{Bottleneck, RESOURCES, in_json, listed, scratch_advice},
-        size,
     },
 };
 
 #[derive(Debug, Args)]
 #[command(mut_arg("inputs", |inputs| inputs.required(false).required_unless_present("size")))]
-pub struct PlanArgs {
-    /// Plan for a text of so many symbols, in place of inputs
-    #[arg(long, value_name = "N", value_parser = size::parse, conflicts_with = "inputs")]
-    size: Option<u64>,
-    /// The number of different symbols [default: those in a sample of the inputs, or else 256, or
-    /// 65536 for tokens]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=1 << 24))]
-    alphabet: Option<u64>,
-    /// The ranks of the build [default: as many as run this]
-    #[arg(long, value_name = "P", value_parser = clap::value_parser!(u32).range(1..=1 << 20))]
-    ranks: Option<u32>,
-    /// The bytes of records that one thread sorts in a second, as --measure prints it
-    #[arg(long, value_name = "SIZE", value_parser = size::parse_rate)]
-    cpu_rate: Option<f64>,
-    /// The bytes that each rank can read or write in a second
-    #[arg(long, value_name = "SIZE", value_parser = size::parse_rate)]
-    disk_rate: Option<f64>,
-    /// The bytes that each rank can send in a second
-    #[arg(long, value_name = "SIZE", value_parser = size::parse_rate)]
-    network_rate: Option<f64>,
-    /// Measure here, in a few seconds, the rates that are not given
-    #[arg(long)]
-    measure: bool,
+pub struct PlanCommand {
+    #[command(flatten)]
+    plan: PlanArgs,
     /// Print JSON, with the keys of --stats
     #[arg(long)]
     json: bool,
@@ -45,16 +24,13 @@ pub struct PlanArgs {
     build: BuildArgs,
 }
 
-/// Collective.
-pub fn run(args: &PlanArgs, ranks: &Ranks, screen: &Screen) -> Result<()> {
-    let mut plan = Plan::new(args.build.build(screen)).measure(args.measure);
-    plan = with(plan, args.size, Plan::size);
-    plan = with(plan, args.alphabet, Plan::alphabet);
-    plan = with(plan, args.ranks.map(|ranks| ranks as usize), Plan::ranks);
-    plan = with(plan, args.cpu_rate, Plan::cpu_rate);
-    plan = with(plan, args.disk_rate, Plan::disk_rate);
-    plan = with(plan, args.network_rate, Plan::network_rate);
-    let Some(forecast) = plan.run_on(ranks)? else { return Ok(()) };
+/// Prints the forecast. Collective.
+pub fn run(args: &PlanCommand, ranks: &Ranks, screen: &Screen) -> Result<()> {
+    // A plan is over in seconds, so it shows no progress.
+    let runner = Runner { on_progress: None, ..screen.runner() };
+    let Some(forecast) = args.plan.clone().run(args.build.clone(), ranks, runner)? else {
+        return Ok(());
+    };
     let text = if args.json { format!("{:#}", in_json(&forecast)) } else { to_table(&forecast) };
     Output::new().while_read(|out| writeln!(out, "{text}").and_then(|()| out.finish()))
 }
@@ -119,7 +95,7 @@ fn levels(forecast: &Forecast) -> Vec<String> {
     lines
 }
 
-/// In the largest unit of which it has at least two.
+/// Formats `seconds` in the largest unit that gives at least 2.
 fn duration(seconds: f64) -> String {
     const MINUTE: f64 = 60.0;
     const HOUR: f64 = 60.0 * MINUTE;

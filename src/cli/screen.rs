@@ -8,17 +8,17 @@ use std::{
 
 use indicatif::{FormattedDuration, HumanDuration, ProgressBar, ProgressStyle};
 
-use super::console;
+use super::{console, signals};
 use crate::api::{
     Event, Progress,
-    command::{Ranks, printable},
+    command::{Ranks, Runner, printable},
 };
 
 const BAR_STEPS: u64 = 1000;
-/// A log gets a line on progress this often.
+/// The time between two lines on progress in a log.
 const LOG_SECONDS: u64 = 30;
-/// Less of a job says too little of its pace.
-const TELLING_FRACTION: f64 = 0.01;
+/// The time left is estimated only once this share of the job is done.
+const LEAST_FRACTION_FOR_ESTIMATE: f64 = 0.01;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Verbosity {
@@ -27,14 +27,15 @@ pub enum Verbosity {
     Verbose,
 }
 
-/// One rank's display. Rank 0 speaks for the job; the others give only their own warnings.
+/// One rank's display. Rank 0 prints for the whole job; the other ranks print only their own warnings.
 pub struct Screen {
     verbosity: Verbosity,
+    /// Whether this rank prints the job's phases, progress and summary.
     narrates: bool,
     message_prefix: String,
     started: Instant,
     bar: Option<ProgressBar>,
-    /// The spans of `LOG_SECONDS` that have had their line.
+    /// How many periods of `LOG_SECONDS` had passed at the last line on progress.
     logged: AtomicU64,
 }
 
@@ -51,7 +52,17 @@ impl Screen {
         }
     }
 
-    pub fn show(&self, event: Event) {
+    /// Connects a job to this display, and lets the signals stop it.
+    pub fn runner(&self) -> Runner<'_> {
+        let tick = |progress: Progress| self.tick(progress);
+        Runner {
+            on_progress: self.narrates.then(|| Box::new(tick) as _),
+            on_event: Some(Box::new(|event| self.show(event))),
+            stop: signals::stop_flag(),
+        }
+    }
+
+    fn show(&self, event: Event) {
         let is_verbose = self.verbosity == Verbosity::Verbose;
         match event {
             Event::Warning(text) if self.verbosity > Verbosity::Quiet => {
@@ -62,7 +73,7 @@ impl Screen {
                 if let Some(bar) = &self.bar {
                     bar.set_prefix(name.to_owned());
                 }
-                // Details make sense only under their phase, which a bar does not leave behind.
+                // Details make sense only below the name of their phase, and a bar overwrites that name.
                 if self.bar.is_none() || is_verbose {
                     self.log(name);
                 }
@@ -71,11 +82,6 @@ impl Screen {
             Event::Detail(text) if is_verbose => self.log(&format!("  {text}")),
             _ => {}
         }
-    }
-
-    /// What keeps the display moving, on the rank that has one.
-    pub fn ticker(&self) -> Option<impl FnMut(Progress) + Send> {
-        self.narrates.then_some(|progress: Progress| self.tick(progress))
     }
 
     fn tick(&self, Progress { phase, fraction, .. }: Progress) {
@@ -128,7 +134,7 @@ fn bar() -> Option<ProgressBar> {
 
 /// Extrapolates from the whole job so far, once enough is done for that to mean something.
 fn time_left(elapsed: Duration, fraction: f64) -> Option<Duration> {
-    (TELLING_FRACTION..1.0)
+    (LEAST_FRACTION_FOR_ESTIMATE..1.0)
         .contains(&fraction)
         .then(|| elapsed.mul_f64((1.0 - fraction) / fraction))
 }

@@ -1,4 +1,4 @@
-//! SIGUSR1, SIGTERM and SIGINT ask the job to stop. That is a courtesy: a kill is just as safe.
+//! SIGUSR1, SIGTERM and SIGINT ask the job to stop. A kill is just as safe, but gives no message.
 
 use std::{
     sync::{
@@ -11,26 +11,27 @@ use std::{
 
 use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1};
 
-use super::console;
+use super::{console, status::STOPPED};
 use crate::api::command::Launch;
 
 /// How long a step that cannot be interrupted, such as a sync, may hold up a stop.
 const PATIENCE: Duration = Duration::from_secs(15);
 
-/// If a rank just exits, MPICH's launcher reports how it killed the others. So the main thread gets so
-/// long to end them with our status.
+/// How long the main thread gets to end the other ranks with our exit status. If a rank just exited, MPICH's
+/// launcher would report how it killed the others.
 const ABORT_PATIENCE: Duration = Duration::from_secs(1);
 
 const POLL: Duration = Duration::from_millis(250);
 
 static STOP: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 
-/// Set once a signal has come.
+/// The flag that is set once a signal has come.
 pub fn stop_flag() -> Arc<AtomicBool> {
     STOP.clone()
 }
 
-/// Starts no thread. Without a handler a signal kills, which the job survives too.
+/// Installs the handlers, without starting a thread. If that fails, a signal kills the process, and the job can
+/// still be resumed.
 pub fn install() {
     for signal in [SIGUSR1, SIGTERM, SIGINT] {
         signal_hook::flag::register(signal, stop_flag()).ok();
@@ -43,7 +44,7 @@ pub fn survive_file_size_limit() {
     unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
 }
 
-/// Ends the process if it is still there well after a signal.
+/// Starts a thread that ends the process if it is still running `PATIENCE` after a signal.
 pub fn enforce() {
     let watch = || {
         while !STOP.load(Relaxed) {
@@ -51,10 +52,10 @@ pub fn enforce() {
         }
         thread::sleep(PATIENCE);
         console::line("stopped on request, in mid-step. The same command resumes");
-        if Launch::request_abort(super::STOPPED) {
+        if Launch::request_abort(STOPPED) {
             thread::sleep(ABORT_PATIENCE);
         }
-        signal_hook::low_level::exit(super::STOPPED.into());
+        signal_hook::low_level::exit(STOPPED.into());
     };
     thread::Builder::new().name("signals".into()).spawn(watch).ok();
 }

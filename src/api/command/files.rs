@@ -1,36 +1,12 @@
-//! The files that the command names or writes itself, with the care that a job takes of its own.
+//! The command line's own writes: manual pages and standard output.
 
 use std::{
     io::{self, Write},
     os::fd::AsFd,
-    path::{Path, PathBuf},
+    path::Path,
 };
 
-use sufflux_em::{
-    IoContext, Result,
-    files::{
-        DraftFile,
-        paths::{is_shard, is_standard_input},
-    },
-    scratch::close,
-};
-use sufflux_index::side_file;
-
-/// The array's path where none is given.
-pub fn default_output(inputs: &[PathBuf]) -> PathBuf {
-    side_file(inputs.first().map_or(Path::new("text"), PathBuf::as_path), "sa5")
-}
-
-/// Why a build of these inputs cannot go by that, if so.
-pub fn why_output_is_needed(inputs: &[PathBuf]) -> Option<&'static str> {
-    if inputs.iter().any(|path| is_standard_input(path)) {
-        Some("standard input gives the array no name; add -o OUT")
-    } else if inputs.iter().any(|path| is_shard(path)) {
-        Some("{rank} shards give the array no name; add -o OUT")
-    } else {
-        None
-    }
-}
+use sufflux_em::{IoContext, Result, files::DraftFile, scratch::close};
 
 /// Replaces the file at `path` in one step.
 pub fn write_page(

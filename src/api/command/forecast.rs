@@ -1,4 +1,4 @@
-//! What is said of a forecast besides its figures.
+//! What the front ends derive from a forecast: its bottleneck, its JSON, and advice on scratch.
 
 use serde_json::{Value, json};
 use sufflux_em::sizes::rounded_up;
@@ -7,12 +7,13 @@ use crate::plan::{ByResource, Forecast};
 
 pub const RESOURCES: [&str; 3] = ["cpu", "disk", "network"];
 
-/// In the order of `RESOURCES`.
+/// The figures in the order of `RESOURCES`.
 pub fn listed(figures: ByResource) -> [Option<f64>; 3] {
     [figures.cpu, figures.disk, figures.network]
 }
 
 /// The resource that needs the most time.
+#[derive(Debug)]
 pub struct Bottleneck {
     pub name: &'static str,
     pub seconds: f64,
@@ -26,7 +27,7 @@ impl Bottleneck {
     }
 }
 
-/// With the keys of `--stats`.
+/// The forecast as JSON, with the keys of `--stats`.
 pub fn in_json(forecast: &Forecast) -> Value {
     let mut json = json!(forecast);
     let levels = json["levels"].as_array_mut().into_iter().flatten();
@@ -42,7 +43,7 @@ pub fn in_json(forecast: &Forecast) -> Value {
     json
 }
 
-/// What it says of scratch, in the sizes that a refused build would name.
+/// A line on the scratch that a rank needs. The sizes are rounded as in the message of a refused build.
 pub fn scratch_advice(forecast: &Forecast) -> String {
     let most = rounded_up(forecast.rank_scratch_bytes);
     let least = rounded_up(forecast.least_rank_scratch_bytes);

@@ -1,4 +1,4 @@
-//! This process as one of those that a launcher may have started.
+//! The command's process, which a launcher such as `mpirun` may have started as one of several ranks.
 
 use std::path::{Path, PathBuf};
 
@@ -28,13 +28,13 @@ pub struct Launch {
 }
 
 impl Launch {
-    /// From the environment, unless the user wants this process to be alone.
+    /// Looks for a launcher in the environment, unless the user wants this process to be alone.
     pub fn detect(is_alone_on_purpose: bool) -> Self {
         let launcher = if is_alone_on_purpose { Launcher::NONE } else { Launcher::detect() };
         Self { launcher, is_alone_on_purpose }
     }
 
-    /// What a message that concerns this process alone begins with.
+    /// The prefix of a message that concerns only this process.
     pub fn message_prefix(&self) -> String {
         message_prefix(self.launcher.rank, self.launcher.is_alone())
     }
@@ -46,17 +46,17 @@ impl Launch {
         may_wait.then(|| format!("waiting for the other ranks of srun --pty; {ALONE_ADVICE}"))
     }
 
-    /// Whether this process prints what all ranks would.
+    /// Whether this is the process that prints a message which all ranks have in common.
     pub fn speaks(&self) -> bool {
         self.launcher.speaks()
     }
 
-    /// What a rank that leaves a query to rank 0 says.
+    /// The warning of a rank that leaves a query to rank 0.
     pub fn excuse(&self) -> String {
         format!("{}only rank 0 answers a query; {ALONE_ADVICE}", self.message_prefix())
     }
 
-    /// Ends a job whose ranks cannot talk, but have all come to the same `status`. One of them prints.
+    /// Ends a job whose ranks cannot talk, but have all come to the same `status`. One rank calls `print`.
     pub fn leave(&self, status: u8, print: impl FnOnce()) -> u8 {
         self.launcher.leave(status, print)
     }
@@ -68,7 +68,7 @@ impl Launch {
     pub unsafe fn join(self) -> Result<Ranks> {
         sufflux_em::allocator::take_over();
         sufflux_em::program::release_tables();
-        // SAFETY: the caller vouches for that.
+        // SAFETY: the caller guarantees that no other thread is running.
         let world = unsafe { World::join(&self.launcher) }?;
         Ok(Ranks { launch: self, world })
     }
@@ -80,7 +80,8 @@ impl Launch {
         let _ = status;
     }
 
-    /// Has the main thread do that once it waits for another rank, and says whether there is any.
+    /// Asks the main thread to [`abort`](Self::abort) when it next waits for another rank. Returns whether there
+    /// are other ranks.
     pub fn request_abort(status: u8) -> bool {
         #[cfg(feature = "mpi")]
         return sufflux_em::comm::MpiSession::request_abort(status);
@@ -103,22 +104,22 @@ pub struct Ranks {
 }
 
 impl Ranks {
-    /// Whether this one speaks for the job.
+    /// Whether this is rank 0, which prints for the whole job.
     pub fn is_root(&self) -> bool {
         self.comm().is_root()
     }
 
-    /// What a message that concerns this rank alone begins with.
+    /// The prefix of a message that concerns only this rank.
     pub fn message_prefix(&self) -> String {
         message_prefix(self.comm().rank(), self.comm().size() == 1)
     }
 
-    /// Whether the index at a path has, with names or without. Collective.
+    /// Whether the index at `array` has documents, with or without names. Collective.
     pub fn has_documents(&self, array: &Path) -> Result<bool> {
         self.comm().on_root(|| Ok(Description::of(array)?.table(array).is_some()))
     }
 
-    /// Gives all ranks the same result. Rank 0 prints an error before any returns, since a launcher
+    /// Gives all ranks the same result. Rank 0 prints an error before any rank returns, since a launcher
     /// kills the rest when one fails. Collective.
     pub fn conclude(&self, result: Result<()>, print: impl FnOnce(&Error)) -> Result<()> {
         let Err(error) = self.comm().agree(result) else { return Ok(()) };
@@ -154,7 +155,7 @@ impl Host for Ranks {
         let detail =
             format!("ranks: {}, threads: {threads}, memory: {}", comm.size(), approximate(memory));
         watch.tell(Event::Detail(&detail));
-        Ok(Granted { memory, threads, allowed })
+        Ok(Granted { memory, adjustment: 0, cache: allowed.saturating_sub(memory), threads })
     }
 
     fn check_inputs(&self, inputs: &[PathBuf], watch: &Watch) -> Result<()> {

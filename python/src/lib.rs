@@ -1,5 +1,7 @@
-//! `sufflux._native`, the extension module under the Python package in `python/`. That has the signatures,
-//! the docstrings and NumPy, and this the calls of the API.
+//! `sufflux._native`, the extension module of the Python package. It converts arguments and results, and calls
+//! the crate `sufflux`. The signatures, the docstrings and all use of NumPy are in `python/sufflux`.
+
+#![cfg(feature = "extension")]
 
 mod background;
 mod errors;
@@ -11,10 +13,10 @@ use std::ffi::OsString;
 
 use pyo3::prelude::*;
 
-/// The command. It takes the process over, so that must have started no thread.
+/// Runs the command line. It takes the process over, so Python must not have started a thread.
 #[pyfunction]
 fn run_command(arguments: Vec<OsString>) -> u8 {
-    crate::cli::run_with(arguments)
+    sufflux::internal::run_command(arguments)
 }
 
 #[pymodule]

@@ -1,6 +1,10 @@
-//! SIZE, as flags take it.
+//! Parsing sizes such as `64MiB`, and rates such as `2GB/s`.
+
+use std::str::FromStr;
 
 use parse_size::Config;
+
+use super::values::{Rate, Size};
 
 /// A bare prefix is binary, as it is to Slurm and `sort`. Only `kB`, `MB` and so on are decimal.
 pub fn parse(text: &str) -> Result<u64, &'static str> {
@@ -12,11 +16,22 @@ pub fn parse(text: &str) -> Result<u64, &'static str> {
     })
 }
 
-/// A size for each second.
-pub fn parse_rate(text: &str) -> Result<f64, &'static str> {
-    match parse(text.strip_suffix("/s").unwrap_or(text))? {
-        0 => Err("a rate must be more than 0"),
-        bytes => Ok(bytes as f64),
+impl FromStr for Size {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        parse(text).map(Self)
+    }
+}
+
+impl FromStr for Rate {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        match parse(text.strip_suffix("/s").unwrap_or(text))? {
+            0 => Err("a rate must be more than 0"),
+            bytes => Ok(Self(bytes as f64)),
+        }
     }
 }
 

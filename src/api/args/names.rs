@@ -1,10 +1,16 @@
 //! What users call the choices, in flags and in Python's keywords alike.
 
-use crate::api::{Compress, InputFormat, Keep, OutputFormat, Sampler};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use sufflux_corpus::InputFormat;
+use sufflux_dcx::Sampler;
+use sufflux_em::scratch::Compress;
+use sufflux_index::OutputFormat;
+
+use crate::dups::Keep;
 
 pub type Names<T> = &'static [(&'static str, T)];
 
-/// Those that a file of patterns can have come first.
+/// The first `FORMATS_OF_PATTERNS` of these are also the formats that a file of patterns can have.
 pub static INPUT_FORMATS: Names<InputFormat> = &[
     ("auto", InputFormat::Auto),
     ("raw", InputFormat::Raw),
@@ -24,7 +30,7 @@ pub static INPUT_FORMATS: Names<InputFormat> = &[
 ];
 pub const FORMATS_OF_PATTERNS: usize = 6;
 
-/// Of a text that is verified.
+/// The formats in which `verify` reads a text.
 pub static TEXT_FORMATS: Names<InputFormat> = &[
     ("auto", InputFormat::Auto),
     ("raw", InputFormat::Raw),
@@ -51,32 +57,12 @@ pub static CODINGS: Names<Compress> = &[
 
 pub static KEPT_COPIES: Names<Keep> = &[("first", Keep::First), ("none", Keep::None)];
 
-/// The value of `--separator`.
-#[derive(Clone, Copy, Debug)]
-pub enum Separator {
-    Token(u32),
-    None,
-}
-
-impl std::str::FromStr for Separator {
-    type Err = &'static str;
-
-    fn from_str(given: &str) -> Result<Self, Self::Err> {
-        match given {
-            "none" => Ok(Self::None),
-            _ => given.parse().map(Self::Token).map_err(|_| "give the id of a token, or none"),
-        }
-    }
-}
-
-/// Gives a job a [`Separator`].
-macro_rules! with_separator {
-    ($job:expr, $separator:expr) => {
-        match $separator {
-            $crate::api::command::names::Separator::Token(token) => $job.separator(token),
-            $crate::api::command::names::Separator::None => $job.no_separator(),
-        }
+/// clap's parser for one of the `choices`.
+pub fn one_of<T: Copy + Send + Sync + 'static>(
+    choices: Names<T>,
+) -> impl TypedValueParser<Value = T> {
+    let value = |name: String| {
+        choices.iter().find(|choice| choice.0 == name).map_or(choices[0].1, |choice| choice.1)
     };
+    PossibleValuesParser::new(choices.iter().map(|choice| choice.0)).map(value)
 }
-
-pub(crate) use with_separator;

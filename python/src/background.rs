@@ -1,5 +1,5 @@
-//! Long work, on a thread of its own. The caller's thread waits without the interpreter's lock, and takes
-//! it to hear of signals and to call back. So all of Python's code runs there, and can raise there.
+//! Runs long work on a thread of its own. The caller's thread waits without the interpreter's lock, and takes the
+//! lock only to check for signals and to run callbacks. So all Python code runs, and raises, on the caller's thread.
 
 use std::{
     sync::{
@@ -12,32 +12,34 @@ use std::{
 };
 
 use pyo3::prelude::*;
+use sufflux::Error;
 
 use super::errors::OrRaise;
-use crate::api::Error;
 
-/// Ctrl-C is heard within this time.
+/// The time between two checks for Ctrl-C.
 const POLL: Duration = Duration::from_millis(50);
-/// The work waits while Python is so many messages behind.
+/// How many messages Python may fall behind before the work waits.
 const MOST_MESSAGES: usize = 4;
-/// As much as a program's main thread has.
+/// The usual stack size of a program's main thread.
 const STACK_BYTES: usize = 8 << 20;
 
-/// The work's side.
+/// The working thread's connection to the caller's thread.
 pub struct Link<M> {
     pub stop: Arc<AtomicBool>,
     pub messages: SyncSender<M>,
 }
 
-/// Whether an exception waits for the work to stop, unless a second one comes.
+/// What becomes of the work after an exception on the caller's thread has asked it to stop.
 #[derive(PartialEq, Eq)]
 pub enum Ending {
-    /// For a job, which must have let go of its files before it is run again.
+    /// The exception is raised once the work has stopped, or a second exception comes. A job must have released
+    /// its files before it is run again.
     Awaited,
+    /// The exception is raised at once.
     Abandoned,
 }
 
-/// Shows `hear` each message. Any exception stops the work.
+/// Runs `work`, and calls `hear` with each message that it sends. Any exception stops the work.
 pub fn run<T: Send + 'static, M: Send + 'static>(
     py: Python,
     ending: Ending,
@@ -63,7 +65,7 @@ pub fn run<T: Send + 'static, M: Send + 'static>(
     thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).or_raise(py)
 }
 
-/// Until the work ends.
+/// Passes messages to `hear` and checks for signals, until the work ends.
 fn listen<M: Send>(
     py: Python,
     inbox: &mut Receiver<M>,

@@ -1,10 +1,9 @@
-//! From our errors to Python's exceptions, whose classes are in `_errors.py`.
+//! Converts our errors to Python's exceptions, whose classes are in `_errors.py`.
 
 use std::{error::Error as _, io};
 
 use pyo3::prelude::*;
-
-use crate::api::{Error, ErrorKind, command::EXISTS};
+use sufflux::{Error, ErrorKind, internal::EXISTS};
 
 pub fn exception(py: Python, error: &Error) -> PyErr {
     let kind = format!("{:?}", error.kind()).to_lowercase();
@@ -19,7 +18,7 @@ pub fn misuse(py: Python, message: impl Into<String>) -> PyErr {
     exception(py, &Error::new(ErrorKind::Usage, message))
 }
 
-/// The system's, if a file is the cause.
+/// The `errno`, if a file is the cause of `error`.
 fn error_number(error: &Error) -> Option<i32> {
     if error.kind() == ErrorKind::Output && error.to_string().ends_with(EXISTS) {
         return Some(libc::EEXIST);

@@ -1,4 +1,5 @@
-//! An index, with patterns as the bytes of their symbols and lists of numbers as bytes too.
+//! The class behind `sufflux.Index`. Patterns cross as the bytes of their symbols, and lists of numbers as the
+//! bytes of a NumPy array.
 
 use std::{
     convert::Infallible,
@@ -10,24 +11,24 @@ use pyo3::{
     prelude::*,
     types::{PyByteArray, PyBytes},
 };
+use sufflux::{
+    Error, Index,
+    internal::ordered::{self, Push, Threads},
+};
 
 use super::{
     background::{self, Ending, Link},
     errors::OrRaise,
     keywords,
 };
-use crate::api::{
-    Error, Index,
-    command::ordered::{self, Push, Threads},
-};
 
 type Result<T> = std::result::Result<T, Error>;
 
-/// A query of so many bytes, or with so many rows, is over before anyone could press Ctrl-C.
+/// The most bytes or rows of a query that is over before anyone could press Ctrl-C.
 const BRIEF: u64 = 1 << 14;
-/// Between so many entries of an array, signals are heard.
+/// How many entries of an array are read between two checks for signals.
 const BLOCK_ROWS: usize = 1 << 16;
-/// A task counts at most so many patterns.
+/// The most patterns that one task counts.
 const MOST_PATTERNS: usize = 256;
 
 #[derive(Debug)]
@@ -35,7 +36,7 @@ const MOST_PATTERNS: usize = 256;
 pub struct NativeIndex(Arc<Index>);
 
 impl NativeIndex {
-    /// Without the interpreter's lock.
+    /// Runs a query on this thread, without the interpreter's lock.
     fn ask<T: Send>(
         &self,
         py: Python,
@@ -44,7 +45,7 @@ impl NativeIndex {
         py.detach(|| self.0.check_unchanged().and_then(|()| ask(&self.0))).or_raise(py)
     }
 
-    /// The same for what may take long, and so gets a flag that Ctrl-C sets.
+    /// Runs a query that Ctrl-C can stop through a flag. Unless `is_brief`, it runs on a thread of its own.
     fn ask_long<T: Send + 'static>(
         &self,
         py: Python,
@@ -55,19 +56,19 @@ impl NativeIndex {
             return self.ask(py, |index| ask(index, &AtomicBool::new(false)));
         }
         let index = self.0.clone();
-        unheard(py, move |stop| index.check_unchanged().and_then(|()| ask(&index, stop)))
+        in_background(py, move |stop| index.check_unchanged().and_then(|()| ask(&index, stop)))
     }
 }
 
-/// Work that has nothing to tell before it ends.
-fn unheard<T: Send + 'static>(
+/// Runs `work` that sends no messages on a thread of its own.
+fn in_background<T: Send + 'static>(
     py: Python,
     work: impl FnOnce(&AtomicBool) -> Result<T> + Send + 'static,
 ) -> PyResult<T> {
     background::run(py, Ending::Abandoned, |link: Link<Infallible>| work(&link.stop), |_| Ok(()))
 }
 
-/// The bytes of an array of NumPy.
+/// `words` as the bytes of a NumPy array.
 fn words(py: Python, words: impl ExactSizeIterator<Item = u64>) -> PyResult<Bound<PyByteArray>> {
     PyByteArray::new_with(py, size_of::<u64>() * words.len(), |bytes| {
         bytes
@@ -93,7 +94,7 @@ impl NativeIndex {
     #[new]
     fn new(path: &Bound<PyAny>) -> PyResult<Self> {
         let (py, path) = (path.py(), keywords::path(path)?);
-        unheard(py, |_| Index::open(path)).map(|index| Self(index.into()))
+        in_background(py, |_| Index::open(path)).map(|index| Self(index.into()))
     }
 
     #[getter]
@@ -170,7 +171,7 @@ impl NativeIndex {
         self.ask(py, |index| index.rows(pattern)).map(|rows| (rows.start, rows.end))
     }
 
-    /// Each position, doubled, and with one added on the reverse strand.
+    /// Returns a word for each occurrence: `| position: 63 bits | is on the reverse strand: 1 bit |`.
     fn locate<'py>(
         &self,
         py: Python<'py>,
@@ -220,7 +221,7 @@ impl NativeIndex {
         })
     }
 
-    /// So many of the suffix array's, or of the LCP array's.
+    /// Reads `count` entries of the suffix array or of the LCP array, from `first_row` on.
     fn entries<'py>(
         &self,
         py: Python<'py>,
