@@ -229,7 +229,6 @@ impl NativeIndex {
         first_row: u64,
         count: usize,
     ) -> PyResult<Bound<'py, PyByteArray>> {
-        let read = if is_lcp { Index::read_lcp } else { Index::read_positions };
         // A count that the index cannot have is refused by the first read past its end.
         let count = count.min(self.0.len() as usize + 1);
         let mut block = vec![0; count.min(BLOCK_ROWS)];
@@ -237,7 +236,13 @@ impl NativeIndex {
             let parts = bytes.chunks_mut(size_of::<u64>() * BLOCK_ROWS);
             for (row, part) in (first_row..).step_by(BLOCK_ROWS).zip(parts) {
                 let entries = &mut block[..part.len() / size_of::<u64>()];
-                self.ask(py, |index| read(index, row, entries))?;
+                self.ask(py, |index| {
+                    if is_lcp {
+                        index.read_lcp(row, entries)
+                    } else {
+                        index.read_positions(row, entries)
+                    }
+                })?;
                 part.copy_from_slice(bytemuck::cast_slice(entries));
                 py.check_signals()?;
             }

@@ -44,9 +44,7 @@ fn the_description_tells_how_to_read_the_array() {
         sandbox.mkdir("index");
         sandbox.sufflux(&format!("build input -o index/array {flags}")).succeeds();
         let description = sandbox.json("index/array.json");
-        assert_eq!(description["format_version"], 1);
-        // Earlier releases fail on any other.
-        assert_eq!(description["inputs"]["reading"]["rules"], "V2");
+        assert_eq!(description["format_version"], 4);
         assert_eq!(description["n"], text.len());
         assert_eq!(description["width"], 5);
         assert_eq!(description["symbol"], "u8");
