@@ -5,6 +5,14 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.." || exit
 target=$(realpath -m "${CARGO_TARGET_DIR:-target}")
 mkdir -p "$target"
 
+# Cargo's arguments for the build that the Rust tests and the Python tests share. Any other set of
+# features would compile our crates and many dependencies again.
+# shellcheck disable=SC2034
+test_build=(--locked --workspace --features "mpi,failpoints,extension")
+# The extension gets Python's symbols from the interpreter that loads it, and does not link libpython.
+export PYO3_BUILD_EXTENSION_MODULE=1
+
+# Prints a command with the time so far, and runs it.
 step() {
   echo "== [${SECONDS}s] $*" >&2
   "$@"
@@ -30,8 +38,8 @@ have_libclang() {
     compgen -G '/usr/lib*/libclang.so' >/dev/null
 }
 
-# Debian's plain `mpicc` and `mpirun` may belong to different implementations, so Open MPI's are
-# asked for by name. Elsewhere the plain names do.
+# Debian's plain `mpicc` and `mpirun` may belong to different implementations, so this gives the
+# name of Open MPI's. On other systems it gives the plain name.
 open_mpi() {
   if have apt-get; then echo "$1.openmpi"; else echo "$1"; fi
 }
@@ -49,9 +57,19 @@ need_mpi() {
   apt_install "${missing[@]}"
 }
 
+# Provides the programs that the tests compare with or measure with.
+need_test_tools() {
+  local tool missing=()
+  [[ -x /usr/bin/time ]] || missing+=(time)
+  for tool in seqkit bedtools; do
+    have "$tool" || missing+=("$tool")
+  done
+  apt_install "${missing[@]}"
+}
+
 aarch64='aarch64-unknown-linux-gnu'
 
-# Provides what it takes to compile for that target.
+# Provides what it takes to compile for aarch64.
 need_aarch64() {
   [[ $(uname -m) != aarch64 ]] || return 0
   have aarch64-linux-gnu-gcc || apt_install gcc-aarch64-linux-gnu libc6-dev-arm64-cross
@@ -69,8 +87,16 @@ need_python() {
   echo "$*" >"$venv/installed"
 }
 
-# Provides the one for the tests, with other tools' readers and what builds our package.
+# Provides the tests' virtual environment, with other tools' readers and what builds our package.
 need_test_python() {
   need_python "$target/test-venv" numpy pydivsufsort==0.0.23 infini-gram==2.6.0 \
     pyarrow==27.0.0 tokenizers==0.23.3 maturin==1.17.3 pytest==9.2.0 mypy==2.5.0
 }
+
+# Runs a command that builds the Python extension. Cargo gives the library the same file name in every
+# build, so two builds take turns, and each removes the file that the other might take for its own.
+building_extension() (
+  flock 9
+  rm -f "$target/debug/deps/lib_native.so"
+  step "$@"
+) 9>"$target/extension.lock"

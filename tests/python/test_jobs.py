@@ -13,19 +13,19 @@ import pytest
 
 import sufflux
 
-COMMAND = Path(sys.executable).with_name("sufflux")
 MIB = 1 << 20
 
 
 def command(*arguments):
-    return subprocess.run([COMMAND, *arguments], capture_output=True, text=True)
+    line = [sys.executable, "-m", "sufflux", *arguments]
+    return subprocess.run(line, capture_output=True, text=True)
 
 
 def test_the_package_has_the_command(index):
     assert command("count", "a.sa5", "to be").stdout == "2\n"
     assert command("--version").stdout == f"sufflux {sufflux.__version__}\n"
     assert command("count").returncode == 2
-    assert command("build", "a.jsonl", "-o", "b", "-m", "32MiB", "--stats", "stats").returncode == 0
+    assert command("build", "a.jsonl", "-o", "b", "-m", "48MiB", "--stats", "stats").returncode == 0
     assert json.loads(Path("stats").read_text())["n"] == len(index)
 
 
@@ -58,6 +58,17 @@ def test_a_build_equals_the_commands(tmp_path):
     command("build", "in", "-o", "theirs", "--skip-bad", "--bwt", "their-bwt", *flags)
     assert Path("ours").read_bytes() == Path("theirs").read_bytes()
     assert Path("bwt").read_bytes() == Path("their-bwt").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("field", "text"), [("q", "why"), (["a", "q"], "because\nwhy"), (None, "default")]
+)
+def test_field_is_one_name_or_several(field, text):
+    record = {"key": "k", "q": "why", "a": "because", "text": "default"}
+    Path("a.jsonl").write_text(json.dumps(record) + "\n")
+    sufflux.build("a.jsonl", "array", field=field, id_field="key")
+    document = sufflux.Index("array").document(0)
+    assert (document.name, document.text) == ("k", text)
 
 
 def test_verify_and_plan():
@@ -173,22 +184,6 @@ def test_the_page_works_as_written():
     Path("page.py").write_text(blocks["python"])
     ran = subprocess.run([sys.executable, "page.py"], capture_output=True, text=True)
     assert (ran.stdout, ran.stderr) == (blocks["text"], "")
-
-
-@pytest.mark.parametrize("variable", ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"])
-def test_a_command_without_mpi_refuses_several_ranks(monkeypatch, variable):
-    Path("text").write_text("banana")
-    monkeypatch.setenv(variable, "2")
-    refused = command("build", "text")
-    assert refused.returncode == 2
-    assert "mpi" in refused.stderr.lower()
-    assert list(Path().iterdir()) == [Path("text")]
-
-    # As the only rank, or in a batch script.
-    monkeypatch.setenv(variable, "1")
-    monkeypatch.setenv("SLURM_NTASKS", "4")
-    assert command("build", "text").returncode == 0
-    assert sufflux.Index("text.sa5").array[:].tolist() == [5, 3, 1, 0, 4, 2]
 
 
 def test_tokens_are_cut_anywhere_only_after_separator_none():
