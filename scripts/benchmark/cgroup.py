@@ -73,7 +73,7 @@ def _limit_memory(groups: _Groups, limit: int) -> None:
 
 
 def disk_of(folder: Path) -> str:
-    """The number of the whole device, since a partition cannot be limited."""
+    """The device number of the whole disk, since a partition cannot be limited."""
     number = folder.stat().st_dev
     device = Path(f"/sys/dev/block/{os.major(number)}:{os.minor(number)}").resolve()
     whole = device.parent if (device / "partition").exists() else device

@@ -80,7 +80,7 @@ class Lab:
             return self.text(name, [file.read(length)])
 
     def lines_of(self, name: str, length: int) -> Path:
-        """The same, up to the end of a line."""
+        """The first `length` bytes of a text, and the rest of their last line."""
         with (self.texts / name).open("rb") as file:
             return self.text(name, [file.read(length), file.readline()])
 

@@ -12,6 +12,7 @@ from .svg import GREY, ORANGE, OURS, Bar
 from .tools import Tool
 
 FOR_A_RANK = 20_000_000
+DISTRIBUTED_PEERS = ("the authors' DCX", "PSAC")
 
 
 def weak(lab: Lab) -> None:
@@ -49,7 +50,8 @@ def memory(lab: Lab) -> None:
     for ranks in (2, 4):
         text = lab.start_of("code-1g", ranks * FOR_A_RANK)
         tools = {"sufflux": lab.tool("--sampler auto", 1, ranks)}
-        tools |= {name: Tool("peer", path, 1, 1, ranks) for name, path in lab.peers.items()}
+        peers = {name: lab.peers[name] for name in DISTRIBUTED_PEERS if name in lab.peers}
+        tools |= {name: Tool("peer", path, 1, 1, ranks) for name, path in peers.items()}
         for (name, tool), colour in zip(tools.items(), (OURS, GREY, ORANGE), strict=False):
             run = lab.build(tool, text)
             peak, timed = run.peak_rss_bytes, ranks <= (os.cpu_count() or 1)

@@ -25,12 +25,12 @@ LIMITED_MEMORY = "256MiB"
 CACHE_BYTES = 128 * MIB
 PATTERNS = 10_000
 PATTERN_BYTES = 32
-# So many are asked for by a process each.
+# How many patterns are counted with a new process for each.
 LONE_PATTERNS = 200
 READERS = 64
 SECTOR_BYTES = 512
 
-# Each prints the counts, and then the seconds that those took.
+# Each script prints the counts, and then the seconds that counting took.
 OPENINGS = {
     "sufflux": "import sufflux; count = sufflux.Index(sys.argv[1]).count",
     "infini-gram": """from infini_gram.engine import InfiniGramEngine
@@ -63,7 +63,7 @@ READS = {
 
 
 def _run(command: Sequence[object], out: Path) -> float:
-    """Returns its seconds."""
+    """Runs a command, and returns its seconds."""
     start = time.perf_counter()
     with out.open("wb") as file:
         done = subprocess.run(list(map(str, command)), stdout=file, stderr=subprocess.PIPE)
@@ -73,7 +73,7 @@ def _run(command: Sequence[object], out: Path) -> float:
 
 
 def _drawn_reads(text: bytes, reads: Reads) -> Iterator[bytes]:
-    """From anywhere in the sequences, and every other one from the reverse strand."""
+    """Reads from anywhere in the sequences. Every other read is from the reverse strand."""
     rng = random.Random(1)
     for number in range(reads.count):
         read = bytearray(b"N")
@@ -117,7 +117,7 @@ def matching(lab: Lab) -> None:
 
 
 def long_matches(lab: Lab) -> None:
-    """The time for a query that is a copy of the text, or a longer run than that has."""
+    """The time for a query that is a copy of the text, or a longer run than the text has."""
     rows = []
     for length in (4 * MIB, 32 * MIB):
         copy, run = lab.start_of("english", length), lab.text("run", [b"A" * length])
@@ -139,7 +139,7 @@ def _disk_reads(folder: Path) -> tuple[int, int]:
 
 
 def _drawn_patterns(text: Path) -> Iterator[bytes]:
-    """As lines of hexadecimal. Every other one is backwards, and so seldom occurs."""
+    """Patterns as lines of hexadecimal. Every other pattern is backwards, and so seldom occurs."""
     rng = random.Random(1)
     with text.open("rb") as file:
         for number in range(PATTERNS):

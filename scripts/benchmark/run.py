@@ -52,7 +52,7 @@ def settle(text: Path, cached: bool) -> None:
 
 
 def _digest(result: Path, entry_bytes: int) -> str:
-    """Wider entries are cut to the usual ones first, so that equal arrays have equal digests."""
+    """Hashes an array. Wider entries are cut to the usual width, so equal arrays hash alike."""
     digest = hashlib.sha256()
     with result.open("rb") as file:
         while block := bytearray(file.read(entry_bytes << 20)):

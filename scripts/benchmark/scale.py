@@ -24,7 +24,7 @@ NODE_LINK_RATE = 100 * 10**9 // 8
 
 
 def plan(lab: Lab) -> None:
-    """Forecasts beside the builds that they foretell."""
+    """Forecasts beside the real builds."""
     rows = []
     for name in TEXTS:
         told = lab.forecast(f"{lab.texts / name} -m 64MiB -t 2 --measure")
@@ -53,7 +53,7 @@ def passes(lab: Lab) -> None:
 
 
 def files(lab: Lab) -> None:
-    """A folder of a million files in 32 MiB. It needs 5 GB of disk."""
+    """A folder of a million files in 2 GiB. It needs 5 GB of disk."""
     (lab.folder / "data").mkdir()
     for number in range(1_000_000):
         record = f">r{number}\nACGT{'ACGT'[number % 4] * (number % 9)}\n"
@@ -61,7 +61,7 @@ def files(lab: Lab) -> None:
     rows = []
     for command in ("build data -o array", "dups array -l 8 --write clean.fa"):
         timed = ["/usr/bin/time", "-f", "%e %M", str(lab.sufflux), *command.split()]
-        done = subprocess.run([*timed, "-m", "32MiB", "-q"], cwd=lab.folder, capture_output=True)
+        done = subprocess.run([*timed, "-m", "2GiB", "-q"], cwd=lab.folder, capture_output=True)
         if done.returncode != 0:
             raise BenchError(done.stderr.decode())
         seconds, kib = map(float, done.stderr.split())

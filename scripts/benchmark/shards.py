@@ -1,4 +1,4 @@
-"""Experiments on a folder of shards: Parquet, repeats, a benchmark, and tokens.
+"""Experiments on a folder of shards: reading, repeats, a benchmark, and tokens.
 
 They need pyarrow. The shards hold the start of `code.jsonl`.
 """
@@ -9,10 +9,10 @@ import json
 import os
 import shutil
 import subprocess
-import time
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 from statistics import median
 from threading import Event
@@ -21,15 +21,19 @@ from . import BenchError
 from .lab import TURNS, Lab, publish
 from .sharing import JSON_LINES_BYTES
 from .sizes import MIB
+from .tools import OPEN_MPI_SETTINGS, Tool
 from .watch import resident, watch
 
 SHARDS = 16
-READING_TURNS = 9
+# Threads and ranks.
+READING_SHAPES = ((1, 1), (2, 1), (1, 2))
+# Enough for Parquet on two threads.
+READING_MEMORY = "512MiB"
 ROWS_IN_A_GROUP = 1000
 MIN_LENGTH = 500
 TOKENIZERS = {"openai-community/gpt2": 128, "FacebookAI/xlm-roberta-base": 512}
 POLL_SECONDS = 0.05
-# A benchmark has this many characters from each of some documents, and as many backwards.
+# The characters of a benchmark's question. Half are copied from documents, and half are reversed.
 QUESTION_LENGTH = 300
 
 
@@ -48,7 +52,7 @@ def _records(lab: Lab) -> list[dict[str, str]]:
 
 
 def _write_shards(lab: Lab, name: str, codec: str | None = None) -> Path:
-    """Parquet with that codec, or else JSON Lines in zstd."""
+    """Writes the shards as Parquet with `codec`, or else as JSON Lines in zstd."""
     arrow, parquet = map(importlib.import_module, ("pyarrow", "pyarrow.parquet"))
     folder, records = lab.folder / name, _records(lab)
     folder.mkdir()
@@ -65,7 +69,7 @@ def _write_shards(lab: Lab, name: str, codec: str | None = None) -> Path:
 
 
 def _run(lab: Lab, command: str) -> Cost:
-    """Its memory is that of all its processes together."""
+    """Runs a command. The peak memory is that of all its processes together."""
     log, done, pids = lab.folder / "log", Event(), list[int]()
 
     def note(pid: int) -> int:
@@ -108,29 +112,47 @@ def _table(name: str, costs: Mapping[str, Cost]) -> None:
     publish(name, [{"job": job, "seconds (MiB)": str(cost)} for job, cost in costs.items()])
 
 
-def _reading_seconds(lab: Lab, corpus: Path) -> float:
-    """Until a build has decoded all inputs. It is killed then."""
-    flags = f"-o {lab.folder}/array --restart -t 2 -m 128MiB"
+def _decode(lab: Lab, tool: Tool, corpus: Path) -> tuple[float, str]:
+    """Builds an index. Returns the seconds that decoding took, and the text's checksum."""
+    array, stats = lab.folder / "array", lab.folder / "stats"
+    flags = f"-o {array} --stats {stats} --force -q -t {tool.threads} -m {READING_MEMORY}"
+    command = [*tool.launcher(), str(tool.program), "build", str(corpus), *flags.split()]
     os.sync()
-    start = time.perf_counter()
-    command = f"{lab.sufflux} build {corpus} {flags}".split()
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as child:
-        has_read = any("writing the text" in line for line in child.stderr or ())
-        seconds = time.perf_counter() - start
-        child.kill()
-    if not has_read:
-        raise BenchError(f"cannot read {corpus}")
-    return seconds
+    done = subprocess.run(command, env=OPEN_MPI_SETTINGS | dict(os.environ), capture_output=True)
+    if done.returncode != 0:
+        raise BenchError(f"cannot read {corpus}: {done.stderr.decode(errors='replace')}")
+    phases = json.loads(stats.read_text())["phases"]
+    decoded = [phase["name"] for phase in phases].index("writing the text")
+    checksum = json.loads(array.with_suffix(".json").read_text())["text_checksum"]
+    return sum(phase["seconds"] for phase in phases[:decoded]), checksum
 
 
-def parquet(lab: Lab) -> None:
-    """The time that a build takes to decode each form of the same shards."""
-    forms = {"`.jsonl.zst`": None, "Parquet, zstd": "zstd", "Parquet, Snappy": "snappy"}
-    folders = {form: _write_shards(lab, str(codec), codec) for form, codec in forms.items()}
-    seconds: dict[str, list[float]] = {form: [] for form in forms}
-    for form, folder in READING_TURNS * list(folders.items()):
-        seconds[form].append(_reading_seconds(lab, folder))
-    publish("parquet", [{form: f"{median(times):.2f}" for form, times in seconds.items()}])
+def reading(lab: Lab) -> None:
+    """The seconds that decoding takes for each form of the same shards, beside --baseline."""
+    corpora = {
+        "`.jsonl`": lab.lines_of("code.jsonl", JSON_LINES_BYTES),
+        "`.jsonl.zst`": _write_shards(lab, "jsonl"),
+        "Parquet, zstd": _write_shards(lab, "zstd", "zstd"),
+        "Parquet, Snappy": _write_shards(lab, "snappy", "snappy"),
+    }
+    programs = {"seconds": lab.sufflux}
+    if baseline := lab.peers.get("baseline"):
+        programs["baseline"] = baseline
+    rows = []
+    for (form, corpus), (threads, ranks) in product(corpora.items(), READING_SHAPES):
+        runs: dict[str, list[tuple[float, str]]] = {name: [] for name in programs}
+        for name, program in TURNS * list(programs.items()):
+            tool = replace(lab.tool(threads=threads, ranks=ranks), program=program)
+            runs[name].append(_decode(lab, tool, corpus))
+        if len({checksum for group in runs.values() for _, checksum in group}) > 1:
+            raise BenchError(f"the texts of {form} differ")
+        times = {name: median(seconds for seconds, _ in group) for name, group in runs.items()}
+        row = {"input": form, "threads x ranks": f"{threads}x{ranks}"}
+        row |= {name: f"{seconds:.2f}" for name, seconds in times.items()}
+        if baseline:
+            row["ratio"] = f"{times['seconds'] / times['baseline']:.2f}"
+        rows.append(row)
+    publish("reading", rows)
 
 
 def shards(lab: Lab) -> None:

@@ -53,7 +53,7 @@ class Tool:
     flags: tuple[str, ...] = ()
     dups: tuple[int, ...] = ()
     verify: bool = False
-    # For each rank. Without it, sufflux chooses.
+    # The memory of each rank. Without it, sufflux chooses.
     memory: int | None = None
 
     @property

@@ -93,7 +93,7 @@ def _io_bytes(io: Counter[str]) -> int:
 
 
 def _disk_bytes(io: Counter[str]) -> int:
-    """Less the cached writes whose file was deleted in time."""
+    """The disk's traffic, less cached writes whose file was deleted before write-back."""
     return io["read_bytes"] + io["write_bytes"] - io["cancelled_write_bytes"]
 
 

@@ -146,7 +146,7 @@ ends_with() {
   ((status == $1)) || fail "exit status $status instead of $1"
 }
 
-# has_written FOLDER PERCENT: whether so much of the array is in the folder. Its partial file
+# has_written FOLDER PERCENT: whether PERCENT of the array is in the folder. Its partial file
 # is the largest, since a joined text has one too.
 has_written() {
   local blocks
