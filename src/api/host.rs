@@ -7,11 +7,14 @@ use sufflux_em::{
     comm::{Comm, ProcessRank},
     files::paths::{expand_rank, is_shard},
     ordered::Threads,
-    program,
     sizes::MIB,
 };
 
 use crate::sys::memory;
+
+/// Where the limit is on added memory, this part of it is set aside for the pages of our code that the job will
+/// touch. The readers of Parquet, Arrow and tokenizers have allowances of their own.
+const CODE_ALLOWANCE: u64 = 16 * MIB;
 
 /// How much a program's job may add to the process, if it is given no limit.
 fn default_added_memory() -> u64 {
@@ -95,9 +98,8 @@ impl Host for Program {
 
     fn grant(&self, asked: Asked, _: &Watch) -> Result<Granted> {
         let resident = memory::resident_bytes();
-        // Where only added memory counts, all of our code does, since any of it may yet be paged in.
         let (uncounted, code) =
-            if self.limits_added_memory { (resident, program::file_bytes()) } else { (0, 0) };
+            if self.limits_added_memory { (resident, CODE_ALLOWANCE) } else { (0, 0) };
         let memory = asked.memory.unwrap_or_else(|| resident - uncounted + default_added_memory());
         Ok(Granted {
             memory,
