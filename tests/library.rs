@@ -111,6 +111,20 @@ fn an_index_opens_in_parts_and_once_any_are_joined() {
 }
 
 #[test]
+fn field_replaces_and_fields_joins() {
+    let folder = Folder::with("a.jsonl", r#"{"key": "k", "q": "why", "a": "because"}"#);
+    let build = || folder.build("a.jsonl").force(true).id_field("key").field("q");
+    for (build, text) in
+        [(build().field("a"), "because"), (build().fields(["a", "q"]), "because\nwhy")]
+    {
+        build.run().unwrap();
+        let index = Index::open(folder.path("array")).unwrap();
+        assert_eq!(index.text(0..index.len() - 1).unwrap(), text.as_bytes());
+        assert_eq!(index.document(0).unwrap().unwrap().name, b"k");
+    }
+}
+
+#[test]
 fn warnings_come_as_events_and_as_values() {
     let folder = Folder::with("text", "banana");
     let build = || Build::new([folder.path("text")], folder.path("array")).keep_case(true);

@@ -23,7 +23,7 @@ fn assert_within(limit: u64, input: &Path) {
     assert!(report.peak_rss_bytes <= limit, "{} bytes, over {limit}", report.peak_rss_bytes);
 }
 
-/// With windows of 8 MiB, which the decompressor fills.
+/// Writes zstd files with windows of 8 MiB, which are long enough for the decompressor to fill its window.
 fn write_archives(folder: &Path, rng: &mut fastrand::Rng) {
     fs::create_dir(folder).unwrap();
     let mut block = [0; 1 << 16];
@@ -45,7 +45,7 @@ fn windows_and_vocabularies_do_not_stay_on_the_heap() {
     let mut rng = fastrand::Rng::with_seed(1);
     let [archives, tokens] = ["archives", "tokens.u32"].map(|name| folder.path().join(name));
     write_archives(&archives, &mut rng);
-    // Freeing this block makes glibc keep smaller ones, as in most programs.
+    // Freeing this block makes glibc keep smaller blocks on its heap, as in most programs.
     let ids: Vec<u32> = (0..5_000_000).map(|_| rng.u32(..270_000)).collect();
     fs::write(&tokens, bytemuck::cast_slice(&ids)).unwrap();
     drop(ids);

@@ -1,7 +1,7 @@
 """Suffix arrays of texts larger than memory.
 
 `build` makes an index, and `Index` answers queries on it. `dups` finds and removes repeated
-passages, `plan` foretells a build, and `verify` checks any tool's array.
+passages, `plan` estimates what a build needs, and `verify` checks any tool's array.
 
 >>> import sufflux
 >>> report = sufflux.build("corpus/", "corpus.sa5", memory="2GiB")

@@ -1,4 +1,4 @@
-"""The `sufflux` command. What the interpreter holds counts as its memory, so NumPy stays out."""
+"""The `sufflux` command. It imports no NumPy, since the interpreter's memory counts as its own."""
 
 import signal
 import sys

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
     from ._index import Index
 
-# Iterating reads so many rows at a time.
+# How many rows an iterator reads at a time.
 _BLOCK_ROWS = 1 << 16
 
 

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 
 def decoded(data: bytes) -> str:
-    """A byte that is not UTF-8 becomes a lone surrogate, as in a file's name."""
+    """Decodes UTF-8. An invalid byte becomes a lone surrogate, as in a file's name."""
     return data.decode(errors="surrogateescape")
 
 
@@ -22,10 +22,10 @@ class Document:
     """One document of a collection.
 
     Attributes:
-        name: As its input gave it. In infini-gram's index it is `None`.
+        name: Its name in the input. In infini-gram's index it is `None`.
         start: The position of its first symbol in the text.
         end: The position after its last, without any separator.
-        offset: Where in it the position lies that was asked for.
+        offset: The offset in the document of the position that was asked for.
     """
 
     def __init__(self, index: Index, name: str | None, span: tuple[int, int], offset: int) -> None:
@@ -36,7 +36,7 @@ class Document:
 
     @cached_property
     def text(self) -> Any:
-        """All of it, as `Index.text` gives it. It is read when it is first asked for."""
+        """The document's text, as `Index.text` gives it. It is read on first use."""
         return self._index.text(self.start, self.end)
 
     @cached_property
@@ -55,11 +55,11 @@ class Occurrence(NamedTuple):
     """Where a pattern is.
 
     Attributes:
-        position: Of its first symbol in the text, on either strand.
+        position: The position of its first symbol in the text, on either strand.
         strand: `-` if the text has the pattern's reverse complement there.
-        document: The one that holds it, in a collection.
-        before: The context, as `Index.text` gives it.
-        after: Likewise.
+        document: The document that holds it, in a collection.
+        before: The context before it, as `Index.text` gives it.
+        after: The context after it.
     """
 
     position: int

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
     Pattern: TypeAlias = str | bytes | bytearray | Sequence[int] | NDArray[np.integer[Any]]
 
-# `count_each` holds so many patterns at a time.
+# How many patterns `count_each` holds at a time.
 _PATTERNS_AT_ONCE = 1 << 16
 
 
@@ -41,7 +41,7 @@ class Index:
     and its text's checksum, and opens the files again.
 
     Attributes:
-        path: The array's, made absolute.
+        path: The array's absolute path.
     """
 
     def __init__(self, path: Path) -> None:
@@ -54,7 +54,7 @@ class Index:
         self._native = _native.Index(self.path)
 
     def __len__(self) -> int:
-        """The number of symbols in the text, which is that of the rows."""
+        """The number of symbols in the text, which is also the number of rows."""
         return self._native.len
 
     def __repr__(self) -> str:
@@ -82,7 +82,10 @@ class Index:
 
     @property
     def lcp(self) -> Array | None:
-        """For each row, the symbols that it shares with the one before; if the build had `lcp`."""
+        """The LCP array, if the build had `lcp`.
+
+        Each entry is the length of the prefix that a row shares with the row before it.
+        """
         return Array(self, is_lcp=True) if self._native.has_lcp else None
 
     def count(self, pattern: Pattern, *, both_strands: bool = False) -> int:
@@ -95,7 +98,7 @@ class Index:
     def count_each(
         self, patterns: Iterable[Pattern], *, both_strands: bool = False
     ) -> NDArray[np.int64]:
-        """The same for many, on all cores and with many reads in flight."""
+        """How often each pattern occurs, on all cores and with many reads in flight."""
         if isinstance(patterns, str | bytes):
             raise TypeError("count_each takes several patterns, and count takes one")
         rest = map(self._pattern, patterns)
@@ -124,7 +127,7 @@ class Index:
         both_strands: bool = False,
         context: int = 0,
     ) -> list[Occurrence]:
-        """The same, each with its strand, its document and so many symbols on either side."""
+        """Like `locate`, with each strand, document, and `context` symbols on either side."""
         symbols = self._pattern(pattern)
         context = at_least(0, "context", context)
         found = []
@@ -194,7 +197,7 @@ class Index:
         file = self._native.source(position)
         if file is None and (missing := self._native.missing_sources):
             message = f"{missing!r} is missing, so the documents' files are left out"
-            # Past `Document.file` and its cache.
+            # The warning points at the caller of `Document.file`, past the property's cache.
             warnings.warn(message, SuffluxWarning, stacklevel=4)
         return file
 

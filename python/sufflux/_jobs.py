@@ -84,6 +84,7 @@ def build(
     Args:
         inputs: One path, or several.
         output: The array's path. The default is the first input's, with `.sa5` added.
+        field: The field or column with the text, or several, which are joined by newlines.
         memory: The most that the job adds to the process's resident memory, in bytes or as a size
             such as `"2GiB"`. The default is 512 MiB.
         progress: A function, which is called with the phase and the share that is done. Or else
@@ -160,12 +161,12 @@ def plan(
     """Tells what `build` would take with the same keywords, without building.
 
     Args:
-        size: Plans for a text of so many symbols, in place of inputs.
-        alphabet: The number of its different symbols.
-        ranks: Plans for the command on so many ranks, each with these limits.
+        size: Plans for a text of this length, in symbols, in place of inputs.
+        alphabet: The number of different symbols in the text.
+        ranks: Plans for the command on this number of ranks, each with these limits.
         cpu_rate: The bytes of records that one thread sorts in a second.
         disk_rate: The bytes that a rank reads or writes in a second.
-        network_rate: The bytes that it sends in a second.
+        network_rate: The bytes that a rank sends in a second.
         measure: Whether the rates that are not given are measured, which takes a few seconds.
 
     Raises:
@@ -206,8 +207,9 @@ def dups(
     Args:
         min_length: The shortest passage that counts, in bytes or tokens.
         against: Finds instead what the text shares with the documents of these files.
-        write: A file for all that is left, or a folder for a twin of each input. A folder must
-            exist, or be a string that ends with a slash, which a `pathlib.Path` drops.
-        on_range: Is called with each `Duplicate`, ascending. A resumed job begins them anew.
+        write: A file for all that is left, or a folder for one output shard per input. A folder
+            must exist, or be a string that ends with a slash, which a `pathlib.Path` drops.
+        on_range: Is called with each `Duplicate`, ascending. A resumed job begins again with the
+            first range.
     """
     return Summary(_run(_native.dups, locals()))

@@ -10,7 +10,7 @@ from ._errors import SuffluxWarning
 
 Progress = bool | Callable[[str, float], object] | None
 
-# From `warning`, past `_run` and the job's function, to the caller of that.
+# The stack level of the job's caller, seen from `warning`: past `_run` and the job's function.
 _CALLERS_FRAME = 4
 
 

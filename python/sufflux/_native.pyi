@@ -1,4 +1,4 @@
-"""The extension module, from `src/python`."""
+"""The extension module, from `python/src`."""
 
 from typing import Any, final
 

@@ -28,7 +28,7 @@ def as_ids(symbols: bytes, symbol_bytes: int) -> NDArray[np.unsignedinteger[Any]
 
 
 def integers(values: Any, expected: str) -> NDArray[np.integer[Any]]:
-    """A sequence of those. Anything else is a `TypeError` that says what was expected."""
+    """Converts a sequence of integers. Anything else is a `TypeError` that says `expected`."""
     import numpy as np
 
     array = np.asarray(values)

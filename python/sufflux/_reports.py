@@ -34,7 +34,7 @@ class Report(_Figures):
 
 
 class Forecast(_Figures):
-    """What a build will take: a dictionary with the keys of `plan --json`, likewise.
+    """What a build will take: a dictionary with the keys of `plan --json`, which are attributes.
 
     It has `seconds` and `bottleneck` only if some rate was given or measured.
     """
@@ -59,7 +59,7 @@ class Summary(_Figures):
     """What `dups` found: a dictionary whose keys are attributes too.
 
     `costliest` has the `text`, `ranges` and `symbols` of the few repeats that cover most. With
-    `against`, `benchmark` counts its `documents`, of which so many were `found` or `too_short`.
+    `against`, `benchmark` counts the benchmark's `documents`, `found` and `too_short`.
     """
 
     symbols_in: int

@@ -1,7 +1,7 @@
 //! The LCP array of a build, from the finished array and its hints.
 //!
-//! A row's length is what it shares with the next, so it is that one's entry. The ranks write the
-//! rows that they sorted, wave by wave.
+//! The length computed for a row is the prefix that it shares with the next row, so it is written as the next row's
+//! entry. The ranks write the rows that they sorted, wave by wave.
 
 use std::hint::select_unpredictable;
 
@@ -26,7 +26,7 @@ const ENTRY: &str = "lcp";
 
 const COMPARE: Phase = Phase { action: "comparing long matches", ends_at: 1.2 };
 const WRITE: Phase = Phase { action: "writing the LCP array", ends_at: 1.55 };
-/// Where a build with an LCP array ends, if one without ends at 1.
+/// The progress at which a build with an LCP array ends, on a scale where a build without one ends at 1.
 pub const LCP_ENDS_AT: f64 = 1.56;
 
 #[derive(Default, Serialize, Deserialize)]
@@ -74,7 +74,7 @@ impl LcpFile<'_> {
         self.ctx.comm.all(is_intact)
     }
 
-    /// Of the complete file. Collective.
+    /// The checksum of the complete file. Collective.
     pub fn checksum(&self) -> Result<Checksum> {
         self.ctx.comm.sum_values(&self.saved()?.written.checksum)
     }
@@ -102,7 +102,8 @@ impl LcpFile<'_> {
         self.write(steps, rows, &ends)
     }
 
-    /// Goes on from what is sound, and says whether that is all. Collective.
+    /// Cuts the file back to the part that is committed and intact. Returns whether the file is complete.
+    /// Collective.
     fn resume(&self) -> Result<bool> {
         let ctx = self.ctx;
         self.staged.create(ctx.comm)?;
@@ -140,7 +141,7 @@ impl LcpFile<'_> {
             journal.commit(ctx, ENTRY, &saved, |_| false)?;
         }
         early_sync.end()?;
-        // The first row has none before it.
+        // The first row has no row before it, so its entry is 0.
         saved.written.add(staged.write_header(ctx, &[0; 8][..offset(0) as usize])?);
         saved.complete = true;
         journal.commit(ctx, ENTRY, &saved, |entry| entry != ENTRY && Self::depends_on_array(entry))

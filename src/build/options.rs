@@ -27,7 +27,7 @@ pub struct BuildOptions {
 }
 
 impl BuildOptions {
-    /// With the default for everything else.
+    /// Options for `request`, with the default for everything else.
     pub fn new(request: Request) -> Self {
         Self { request, force: false, checkpoint: None, restart: false, stats: None }
     }
@@ -47,7 +47,7 @@ impl BuildOptions {
         }
     }
 
-    /// All that the job reads.
+    /// The files that the job reads, which no output may replace.
     pub(super) fn protected(&self, comm: &Comm) -> Protected {
         let mut protected = Protected::default();
         protected.add_inputs(
@@ -62,7 +62,8 @@ impl BuildOptions {
         protected
     }
 
-    /// Where the tokenizer is copied to, unless it is read from there. Collective.
+    /// The path of the index's copy of the tokenizer. `None` if there is no tokenizer, or it is read from that very
+    /// path. Collective.
     pub(super) fn tokenizer_copy(&self, comm: &Comm) -> Result<Option<PathBuf>> {
         let Some(file) = &self.request.tokenizer else { return Ok(None) };
         let copy = side_file(self.output(), TOKENIZER);

@@ -46,7 +46,7 @@ pub fn find_inputs(
     Ok(inputs)
 }
 
-/// Something of the job's own below a directory of inputs, which a later run would take for one.
+/// A file or folder that the job would write below the directory `input`. A later run would take it for an input.
 fn written_within<'a>(options: &'a BuildOptions, input: &Path) -> Option<&'a Path> {
     let directory = fs::canonicalize(input).ok().filter(|path| path.is_dir())?;
     let within =
@@ -61,8 +61,8 @@ fn written_within<'a>(options: &'a BuildOptions, input: &Path) -> Option<&'a Pat
         .map(AsRef::as_ref)
 }
 
-/// Fails if an output would harm what the job reads or another output, or replace something without leave
-/// to. Collective.
+/// Fails if an output would harm what the job reads or another output, or would replace a file although `replace`
+/// is false. Collective.
 pub fn check_outputs(
     comm: &Comm,
     options: &BuildOptions,
@@ -77,7 +77,7 @@ pub fn check_outputs(
     let all = || staged().map(|staged| &staged.path).chain(small()).chain(&options.stats);
     options.protected(comm).check(all())?;
 
-    // A folder that is the output may be yet to come.
+    // A folder that is the output may not exist yet.
     let possible = |staged: &&StagedFile| {
         outputs.offsets.is_none() || array.exists() || !staged.path.starts_with(array)
     };

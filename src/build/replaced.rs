@@ -1,4 +1,4 @@
-//! The index that a build with `--force` replaces. None of its files may stay beside the new one.
+//! The index that a build with `--force` replaces. None of its files may stay beside the new index.
 
 use std::path::PathBuf;
 
@@ -11,12 +11,12 @@ use sufflux_index::{
 use super::options::BuildOptions;
 
 pub struct ReplacedIndex {
-    /// Its files that no output takes the place of.
+    /// The old index's files that no new output replaces.
     leftovers: Vec<PathBuf>,
 }
 
 impl ReplacedIndex {
-    /// What the job reads or writes is no leftover. Collective.
+    /// Lists the old index's files, except those that the job reads or writes. Collective.
     pub fn find(ctx: &RankContext, options: &BuildOptions, outputs: &Outputs) -> Result<Self> {
         let (comm, array) = (ctx.comm, options.output());
         let is_there = || options.force && side_file(array, "json").is_file();

@@ -23,55 +23,55 @@ pub struct Report {
     pub width: usize,
     /// The processes that took part.
     pub ranks: usize,
-    /// The most of any rank.
+    /// The most worker threads of any rank.
     pub threads: usize,
-    /// On the clock.
+    /// The wall-clock time.
     pub seconds: f64,
-    /// Of the largest rank.
+    /// The peak resident memory of the largest rank.
     pub peak_rss_bytes: u64,
-    /// From inputs, scratch and outputs.
+    /// The bytes read from inputs, scratch and outputs.
     pub io_read_bytes: u64,
-    /// To scratch and outputs.
+    /// The bytes written to scratch and outputs.
     pub io_written_bytes: u64,
-    /// Sent to other ranks.
+    /// The bytes sent to other ranks.
     pub network_bytes: u64,
-    /// The messages that carried those.
+    /// The messages sent to other ranks.
     pub network_messages: u64,
     /// How even the ranks' loads were.
     pub busiest: Busiest,
-    /// The sum of the ranks' peaks.
+    /// The sum of each rank's peak scratch.
     pub peak_scratch_bytes: u64,
     /// Always `passed`, since a build that fails its self-check has no report.
     pub self_check: String,
-    /// Whether it went on from an earlier run's state.
+    /// Whether the build resumed from an earlier run's state.
     pub resumed: bool,
-    /// From the top down.
+    /// The levels of the recursion, from the top down.
     pub levels: Vec<LevelReport>,
     /// The largest share of a wave's records that any rank made, over the mean.
     pub imbalance: f64,
-    /// In order.
+    /// Rank 0's phases, in order.
     pub phases: Vec<PhaseReport>,
-    /// What was allowed but may not be meant. It is not in `--stats`.
+    /// Warnings of what was allowed but may not be meant. They are not in `--stats`.
     #[serde(skip)]
     pub warnings: Vec<String>,
 }
 
-/// Each figure is the greatest of any rank.
+/// The load of the busiest rank. Each figure is the greatest of any rank.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Busiest {
-    /// In all sorts of all levels.
+    /// The records sorted, in all sorts of all levels.
     pub sorted_records: u64,
-    /// Read and written.
+    /// The bytes read and written.
     pub io_bytes: u64,
-    /// Sent to other ranks.
+    /// The bytes sent to other ranks.
     pub network_bytes: u64,
-    /// The messages that carried those.
+    /// The messages sent to other ranks.
     pub network_messages: u64,
 }
 
 impl Report {
-    /// The figures of this run, but for its time and whether it resumed. Collective.
+    /// Gathers the figures of this run. The caller fills in `seconds` and `resumed`. Collective.
     pub(super) fn gather(
         ctx: &RankContext,
         journal: &Journal,
@@ -110,7 +110,8 @@ impl Report {
             peak_scratch_bytes: usage.peak_scratch_bytes,
             self_check: passed.to_string(),
             resumed: false,
-            // Deep levels are too small for chance to even out, and for it to matter.
+            // Only the top level counts. Deep levels are so small that their imbalance is large by chance, and
+            // costs no time.
             imbalance: levels.first().map_or(1.0, |level| level.imbalance),
             levels,
             phases,

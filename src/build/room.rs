@@ -15,7 +15,8 @@ use crate::{
     sys::disks::{self, PendingOutput, ScratchFolders, ScratchNeeds, USUAL_SCRATCH},
 };
 
-/// An estimate refuses only what is far too small: less than one part in so many of what it needs.
+/// An estimated size is divided by this before it is checked, so that only a limit that is far too small is
+/// refused.
 const DOUBT_DIVISOR: u64 = 2;
 
 pub struct Room<'a> {
@@ -23,7 +24,7 @@ pub struct Room<'a> {
     settings: &'a Settings,
     tuning: &'a Tuning,
     folders: ScratchFolders<'a>,
-    /// What a refusal says is enough.
+    /// The scratch that a refusal names as sure to be enough.
     enough: Cell<u64>,
 }
 
@@ -37,7 +38,7 @@ impl<'a> Room<'a> {
         Self { ingest, settings, tuning, folders, enough: Cell::new(0) }
     }
 
-    /// Refuses what can be seen not to fit before the text is read. Collective.
+    /// Refuses a build that, before the text is read, can already be seen not to fit. Collective.
     pub fn make_before_reading(&self) -> Result<()> {
         let ingest = self.ingest;
         if !ingest.is_done() {
@@ -55,7 +56,8 @@ impl<'a> Room<'a> {
         self.limit_scratch(sure, bits, u64::MAX).map(drop)
     }
 
-    /// The same for the text as it is. Collective.
+    /// Refuses a build that does not fit, now that the `survey` gives the text's size and alphabet. Sets the limit
+    /// on scratch, and returns the planner. Collective.
     pub fn make_for(&self, survey: &Survey) -> Result<Planner> {
         let size = Estimate::exactly(survey.n);
         let bits = survey.alphabet.bits();
@@ -66,7 +68,8 @@ impl<'a> Room<'a> {
         })
     }
 
-    /// For an error in reading the text, which may have outgrown a limit that an estimate let pass.
+    /// Adds the scratch that would be enough to an `error` in reading the text. The text may have outgrown a limit
+    /// that its estimate passed.
     pub fn name_enough_in(&self, error: Error) -> Error {
         let enough = self.enough.get();
         let was_short =
@@ -77,7 +80,7 @@ impl<'a> Room<'a> {
         error
     }
 
-    /// The bytes of an entry, if that is enough for so many symbols.
+    /// The bytes of an entry. Fails if the width that was asked for is too small for `n` symbols.
     pub fn width(&self, n: u64) -> Result<usize> {
         let output =
             OutputOptions { width: self.settings.width, ..self.ingest.request.output.clone() };
@@ -88,12 +91,13 @@ impl<'a> Room<'a> {
     fn sure_scratch(&self, estimate: Estimate) -> Result<u64> {
         let Ingest { ctx, request, .. } = self.ingest;
         let bits = most_symbol_bits(self.ingest.encoding().bytes);
-        // A budget that is too small for the usual process may do for this one.
+        // A budget that is too small for the usual process may be enough for this process.
         let mine = request.sure_scratch(self.tuning, ctx.comm.size(), estimate, bits).unwrap_or(0);
         ctx.comm.max(mine)
     }
 
-    /// Inputs are decoded for this only if there is a limit to hold it against. Collective.
+    /// Estimates the size of the text. Inputs are decoded for that only if there is a `--max-scratch` to check.
+    /// Collective.
     fn estimate(&self) -> Result<Estimate> {
         let ingest @ Ingest { ctx, request, inputs, reading, .. } = self.ingest;
         if !ingest.decodes() {
@@ -111,8 +115,9 @@ impl<'a> Room<'a> {
         })
     }
 
-    /// Refuses a text that the width or the disks cannot hold, and sets the limit on scratch, by
-    /// default to `usual` bytes for a symbol. Returns the planner for the most bits. Collective.
+    /// Refuses a text that the width or the disks cannot hold, and sets the limit on scratch, by default to `usual`
+    /// bytes for a symbol. `bits` is the range of the bits that a symbol may need, and the planner that is returned
+    /// assumes the most. Collective.
     fn limit_scratch(
         &self,
         size: Estimate,
@@ -157,7 +162,7 @@ impl<'a> Room<'a> {
         Ok(planner)
     }
 
-    /// What a rank with so many rows has yet to write to the array's disk.
+    /// The bytes that a rank with `rows` rows has yet to write to the array's disk.
     fn bytes_to_write(&self, rows: u64, width: usize) -> u64 {
         let ranks = self.ingest.ctx.comm.size() as u64;
         let symbol_bytes = self.ingest.encoding().bytes;
@@ -165,7 +170,7 @@ impl<'a> Room<'a> {
         let missing = |staged: &StagedFile, row_bytes: usize| {
             (rows * row_bytes as u64).saturating_sub(staged.bytes() / ranks)
         };
-        // Only those that lie beside the array are sure to share its disk.
+        // Only the outputs that lie beside the array are sure to share its disk.
         let beside = |staged: &Option<StagedFile>, row_bytes| match staged {
             Some(staged) if folder_of(&staged.temporary) == folder_of(&array.temporary) => {
                 missing(staged, row_bytes)

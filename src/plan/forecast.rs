@@ -5,7 +5,7 @@ use sufflux_dcx::{LevelReport, Planner, SinkNeeds, Tuning};
 use sufflux_em::{Result, comm::ExchangeSizes, scratch::Compress, sort::Sink};
 use sufflux_index::{OutputFormat, write::column_words};
 
-use super::{profile::Profile, rates::ByResource, walk::Walk};
+use super::{profile::Profile, walk::Walk};
 use crate::{
     ingest::{Request, vocabulary},
     sys::{
@@ -14,13 +14,25 @@ use crate::{
     },
 };
 
-/// What a build will take. The fields that a [`Report`](crate::Report) has too mean the same.
+/// One figure for each thing that can be the bottleneck, where it is known.
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct ByResource {
+    /// The figure for the processors.
+    pub cpu: Option<f64>,
+    /// The figure for the disks of scratch and outputs.
+    pub disk: Option<f64>,
+    /// The figure for the links between ranks.
+    pub network: Option<f64>,
+}
+
+/// What a build will take. A field that [`Report`](crate::Report) also has means the same there.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Forecast {
     /// The length of the text, in symbols.
     pub n: u64,
-    /// Whether that is known, and not taken from the start of some inputs.
+    /// Whether `n` is known, and not estimated from the start of some inputs.
     pub n_is_exact: bool,
     /// The number of different symbols.
     pub alphabet: u64,
@@ -28,36 +40,36 @@ pub struct Forecast {
     pub width: usize,
     /// The processes that take part.
     pub ranks: usize,
-    /// Of each rank.
+    /// The worker threads of each rank.
     pub threads: usize,
-    /// The limit of each rank.
+    /// The limit on each rank's memory.
     pub peak_rss_bytes: u64,
-    /// From inputs, scratch and outputs.
+    /// The bytes read from inputs, scratch and outputs.
     pub io_read_bytes: u64,
-    /// To scratch and outputs.
+    /// The bytes written to scratch and outputs.
     pub io_written_bytes: u64,
-    /// Sent to other ranks.
+    /// The bytes sent to other ranks.
     pub network_bytes: u64,
-    /// The sum of the ranks' limits.
+    /// The sum of the ranks' limits on scratch.
     pub peak_scratch_bytes: u64,
-    /// The limit of each rank.
+    /// The limit on each rank's scratch.
     pub rank_scratch_bytes: u64,
-    /// The lowest such limit that is sure to do.
+    /// The lowest limit on each rank's scratch that is sure to be enough.
     pub least_rank_scratch_bytes: u64,
-    /// Of the array and its side files.
+    /// The bytes of the array and its side files.
     pub output_bytes: u64,
     /// The work of the processors, in bytes of sorted records.
     pub work_bytes: u64,
-    /// From the top down. They have no time and no imbalance.
+    /// The levels of the recursion, from the top down. They have no time and no imbalance.
     pub levels: Vec<LevelReport>,
-    /// Bytes in a second, as given or measured: of work for each thread, and of I/O and traffic
-    /// for each rank.
+    /// The rates in bytes per second, as given or measured. The rate of work is per thread, and the rates of I/O
+    /// and traffic are per rank.
     #[serde(skip)]
     pub rates: ByResource,
     /// The time that each resource needs at its rate.
     #[serde(skip)]
     pub seconds: ByResource,
-    /// What is allowed but may not be meant.
+    /// Warnings of what is allowed but may not be meant.
     #[serde(skip)]
     pub warnings: Vec<String>,
 }
@@ -116,7 +128,7 @@ impl Forecast {
         let Walk { totals, levels, .. } = walk;
 
         let leaving_share = (ranks - 1) as f64 / ranks as f64;
-        // Crossing through a relay is a second trip.
+        // A record that goes through a relay crosses the network twice.
         let trips =
             if ExchangeSizes::new(planner.share, ranks, threads).is_relayed { 2.0 } else { 1.0 };
         let rank_scratch_bytes = if levels[0].is_in_memory() && !has_lcp { least } else { limit };

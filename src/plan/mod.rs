@@ -1,5 +1,5 @@
-//! Foretelling a build. It makes the build's own choices for a [`profile`] of the text, and adds up
-//! what they cost ([`walk`]). With the machine's [`rates`], that gives a time.
+//! Estimates what a build needs. A plan makes the same choices as the build for a [`profile`] of the text, and adds
+//! up what they cost ([`walk`]). With the machine's [`rates`], that gives a time.
 
 mod forecast;
 mod profile;
@@ -15,26 +15,26 @@ use sufflux_em::{
 use sufflux_index::OutputFormat;
 
 pub use self::{
-    forecast::Forecast,
-    rates::{ByResource, TrialBuild},
+    forecast::{ByResource, Forecast},
+    rates::TrialBuild,
 };
 use self::{profile::Profile, rates::Bench};
 use crate::{ingest::Request, sys::budget::Allotment};
 
 #[derive(Clone, Debug, Default)]
 pub struct PlanOptions {
-    /// The symbols of a text that stands in for the inputs.
+    /// The length of a text that stands in for the inputs, in symbols.
     pub size: Option<u64>,
     /// The number of different symbols.
     pub alphabet: Option<u64>,
-    /// Of the build, if not as many as plan it.
+    /// The ranks of the build. The default is the number of ranks that run the plan.
     pub ranks: Option<usize>,
     pub rates: ByResource,
     /// Whether the missing rates are measured.
     pub measure: bool,
 }
 
-/// Rank 0 alone gets the forecast. The others only help to measure. Collective.
+/// Makes the forecast, which only rank 0 gets. The other ranks only help to measure. Collective.
 pub fn plan(
     comm: &Comm,
     request: &Request,
@@ -86,7 +86,7 @@ fn profile_of_size(request: &Request, options: &PlanOptions, ranks: usize, n: u6
     profile
 }
 
-/// Fails as the build would, where that can be seen.
+/// Profiles the inputs. Fails with the build's error if the inputs or the memory would be refused.
 fn profile_of_inputs(
     request: &Request,
     tuning: &Tuning,

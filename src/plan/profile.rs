@@ -18,17 +18,17 @@ use crate::ingest::{
     most_symbol_bits,
 };
 
-/// The excerpt of plain files has so many blocks of so many bytes. A block is taken as a chunk.
+/// The excerpt of plain files has `BLOCKS` blocks of `BLOCK` bytes. Each block is treated as a chunk.
 const BLOCKS: u64 = 128;
 const BLOCK: usize = 1 << 16;
 
-/// Keys are compared for so many positions of each block, in at most so many buckets.
+/// `repeats` compares the keys of `KEYS_OF_A_BLOCK` positions of each block, in at most `MOST_BUCKETS` buckets.
 const KEYS_OF_A_BLOCK: usize = BLOCK / 8;
 const MOST_BUCKETS: u64 = 1 << 13;
-/// All keys are sorted of one block in so many.
+/// `likeness` sorts all keys of some blocks. This is the distance from one such block to the next.
 const SORTED_BLOCK_SPACING: usize = 4;
 
-/// The symbols of a document, where no input shows them.
+/// The length of a document in symbols, if there is no input to measure it in.
 const USUAL_DOCUMENT: f64 = 1000.0;
 
 pub struct Profile {
@@ -37,41 +37,41 @@ pub struct Profile {
     pub symbol_bytes: usize,
     /// The number of different symbols.
     pub symbols: u64,
-    /// In bits for each symbol, taking each alone.
+    /// The entropy of order zero, in bits per symbol.
     pub entropy: f64,
     /// The bytes of the files, where the text is a copy made from them.
     pub copied: Option<u64>,
     /// The share of the symbols that are separators.
     pub separators: f64,
-    /// The most bits of a symbol, with those that the excerpt may lack.
+    /// The most bits that a symbol can need, counting symbols that the excerpt may lack.
     pub most_bits: usize,
     pub narrow: Option<Narrow>,
     pub excerpt: Vec<u8>,
-    /// Of the excerpt.
+    /// The alphabet of the excerpt.
     alphabet: Alphabet,
 }
 
-/// How often a word of a key repeats that of the record before it in its bucket. A spill does not
-/// store such words.
+/// How often a word of a key equals the same word of the record before it in its bucket. A spill does not store
+/// such words.
 #[derive(Default)]
 pub struct Repeats {
     pub first_word: f64,
     pub second_word: f64,
 }
 
-/// Of each key and the one before it, where those of a stretch of the text are sorted.
+/// How alike neighbouring keys are, once the keys of a stretch of the text are sorted.
 #[derive(Default)]
 pub struct Likeness {
-    /// The bits that count the stretch's positions.
+    /// The logarithm of the stretch's length, to base 2.
     pub stretch_bits: f64,
-    /// The mean of the leading bits that they share.
+    /// The mean number of leading bits that neighbours share.
     pub shared_bits: f64,
-    /// How often they are equal.
+    /// The share of neighbours that are equal.
     pub equal: f64,
 }
 
 impl Profile {
-    /// Of a text that is as even as so many symbols allow.
+    /// The profile of a text of length `n`, in which `symbols` different symbols are equally common.
     pub fn of_size(n: u64, symbol_bytes: usize, symbols: u64) -> Self {
         Self {
             size: Estimate::exactly(n),
@@ -120,7 +120,7 @@ impl Profile {
         }
         let all = counts.values().sum::<u64>() as f64;
         let information = |&count: &u64| count as f64 / all * (all / count as f64).log2();
-        // infini-gram's may be in the inputs already.
+        // infini-gram's separator may be in the inputs already.
         let separator = inputs.separator(reading).unwrap_or(all_ones(encoding.bytes));
         let mut profile = Self {
             size,
@@ -145,7 +145,7 @@ impl Profile {
         count.is_sparse()
     }
 
-    /// For a text that is known to have so many different symbols.
+    /// Sets the number of different symbols, where the user knows it.
     pub fn set_alphabet(&mut self, symbols: u64) {
         self.symbols = symbols;
         self.most_bits = self.bits();
@@ -155,7 +155,8 @@ impl Profile {
         bits_for(self.symbols.saturating_sub(1))
     }
 
-    /// Shows `visit` each block of the excerpt as a text of one chunk, or else its narrow copy.
+    /// Calls `visit` with each block of the excerpt as a text of one chunk. With `narrow`, it passes the block's
+    /// narrow copy.
     fn each_key_chunk(&self, narrow: Option<Narrow>, mut visit: impl FnMut(&Text, &Chunk)) {
         // Codes take no more room than the block's symbols, which leaves much for reads past the end.
         let mut packed = vec![0; BLOCK / 2];
@@ -187,7 +188,7 @@ impl Profile {
         (all > 0).then(|| f64::from(chosen) / all as f64)
     }
 
-    /// How much keys of so many bits have in common within a block, if there is an excerpt.
+    /// How much keys of `key_bits` bits have in common within a block, if there is an excerpt.
     pub fn likeness(&self, narrow: Option<Narrow>, key_bits: usize) -> Option<Likeness> {
         let key_bits = key_bits.min(u128::BITS as usize);
         let mut blocks = 0..;
@@ -211,7 +212,7 @@ impl Profile {
         })
     }
 
-    /// In a sort with so many buckets.
+    /// How often the words of keys repeat in a sort with `buckets` buckets.
     pub fn repeats(&self, narrow: Option<Narrow>, buckets: u64) -> Repeats {
         let mut some = Vec::new();
         self.each_key_chunk(narrow, |text, chunk| {

@@ -8,7 +8,6 @@ use std::{
     time::Instant,
 };
 
-use serde::Serialize;
 use sufflux_corpus::{InputFormat, InputSearch, Shards};
 use sufflux_dcx::{Sampler, Tuning};
 use sufflux_em::{
@@ -16,30 +15,21 @@ use sufflux_em::{
     sizes::MIB,
 };
 
-use super::{forecast::Forecast, profile::Profile};
+use super::{
+    forecast::{ByResource, Forecast},
+    profile::Profile,
+};
 use crate::{ingest::Request, sys::Resources};
 
-/// The trial's text is so many copies of so many bytes, so that it has deeper levels. Its buffers
-/// are too small for it to be sorted in memory.
+/// The trial's text is `TRIAL_COPIES` copies of `TRIAL_BYTES` bytes, so that the build recurses. `TRIAL_BUFFERS` is
+/// too little to sort it in memory.
 const TRIAL_COPIES: usize = 4;
 const TRIAL_BYTES: usize = 3 << 20;
 const TRIAL_BUFFERS: usize = 24 << 20;
 
-/// The disk and the network each get so many blocks of a MiB, which take about a second.
+/// How many blocks of a MiB measure the disk and the network. Each measurement takes about a second.
 const DISK_BLOCKS: u64 = 256;
 const NETWORK_BLOCKS: u64 = 128;
-
-/// One figure for each thing that can be the bottleneck, where it is known.
-#[derive(Clone, Copy, Debug, Default, Serialize)]
-#[non_exhaustive]
-pub struct ByResource {
-    /// The processors'.
-    pub cpu: Option<f64>,
-    /// That of scratch and outputs.
-    pub disk: Option<f64>,
-    /// That of the links between ranks.
-    pub network: Option<f64>,
-}
 
 /// Carries out a build in this process, and returns its seconds.
 pub type TrialBuild<'a> = &'a dyn Fn(&Request, &Tuning) -> Result<f64>;
@@ -48,7 +38,7 @@ pub type TrialBuild<'a> = &'a dyn Fn(&Request, &Tuning) -> Result<f64>;
 pub struct Bench<'a> {
     pub resources: &'a Resources,
     pub folder: &'a Path,
-    /// The text that the trial's is to resemble.
+    /// The text that the trial's text is to resemble.
     pub like: &'a Profile,
     pub trial: TrialBuild<'a>,
 }
@@ -81,9 +71,9 @@ impl Bench<'_> {
         })
     }
 
-    /// Builds a small text on one thread.
+    /// Times the build of a small text on one thread.
     fn cpu_rate(&self) -> Result<f64> {
-        // The trial text is made of the user's.
+        // The trial text is made from the user's text.
         let private = Permissions::from_mode(PRIVATE_FOLDER);
         let folder = tempfile::Builder::new()
             .prefix("sufflux-")
@@ -115,7 +105,7 @@ impl Bench<'_> {
         Ok(work as f64 / (self.trial)(&request, tuning)?)
     }
 
-    /// Of the profile's excerpt, or else of random symbols.
+    /// Copies of the profile's excerpt, or of random symbols if the excerpt does not suit.
     fn trial_text(&self) -> Vec<u8> {
         let Profile { excerpt, symbol_bytes, symbols, .. } = self.like;
         if *symbol_bytes == 1 && excerpt.len() >= TRIAL_BYTES {
@@ -144,8 +134,8 @@ fn disk_rate(folder: &Path) -> io::Result<f64> {
     Ok((2 * DISK_BLOCKS * MIB) as f64 / start.elapsed().as_secs_f64())
 }
 
-/// Has every rank send to every other. The buffers are used again, as those of a build are: new
-/// ones would cost more in page faults than a fast link does. Collective.
+/// Has every rank send to every other. The buffers are used again, as in a build: new buffers would cost more in
+/// page faults than a fast link does. Collective.
 fn network_rate(comm: &Comm) -> Result<f64> {
     let block_words = MIB as usize / size_of::<u64>();
     let send = vec![1; block_words.next_multiple_of(comm.size())];

@@ -1,4 +1,4 @@
-//! Going through the levels as `dcx` does, with the same planner, and counting what each step costs.
+//! Goes through the levels as `dcx` does, with the same planner, and counts what each step costs.
 
 use sufflux_dcx::{
     Level, LevelReport, Planner, SinkNeeds,
@@ -18,39 +18,39 @@ use sufflux_em::{
 
 use super::profile::{Profile, Repeats};
 
-/// How much a text repeats cannot be told from an excerpt. Discarding keeps from nothing, of noisy
-/// reads, to nearly all, of related genomes, and this share is taken at every level.
+/// The share of samples that discarding is assumed to keep at every level. An excerpt does not show how much a text
+/// repeats. The true share ranges from nothing, for noisy reads, to nearly all, for related genomes.
 const KEPT: f64 = 0.75;
 
-/// A random text has so many minimizers for every `window + 1` positions.
+/// The number of minimizers in `window + 1` positions of a random text.
 const MINIMIZERS_IN_A_WINDOW: f64 = 2.0;
-/// The densest chunk has so many times the mean.
+/// The density of minimizers in the densest chunk, over the mean density.
 const DENSEST_CHUNK: f64 = 1.5;
 
-/// What a text takes over its packed symbols: in chunks with their overlap, and in pieces.
+/// The size of a stored text over the size of its packed symbols: in chunks with their overlap, and in pieces.
 const IN_CHUNKS: f64 = 1.02;
 const IN_PIECES: f64 = 1.1;
 
-/// An extent's labels differ in so many bits more than the number of its bucket has.
+/// The labels of an extent differ in as many bits as a bucket's number has, plus this number of bits.
 const LABEL_SPREAD_BITS: f64 = 3.0;
 
-/// The bits that count the records of a typical extent.
+/// The logarithm of the number of records in a typical extent, to base 2.
 const EXTENT_RECORD_BITS: f64 = 10.0;
-/// A tight record says in a byte where it differs from the one before.
+/// A tight record says in a byte where it differs from the record before it.
 const FIRST_DIFFERENCE_BITS: f64 = 8.0;
 
 /// The bits of the step from one position of a list to the next.
 const LISTED_STEP_BITS: usize = 15;
 
-/// CPU work counts in bytes of sorted records. These are what other things cost in that unit, from
-/// profiles: a symbol for each scan, a scattered value, and a symbol that libsais sorts.
+/// CPU work is counted in bytes of sorted records. These are what other things cost in that unit, from profiles: a
+/// symbol for each scan, a scattered value, and a symbol that libsais sorts.
 const SCAN_WORK: f64 = 0.4;
 const SCATTER_WORK: f64 = 6.0;
 const MEMORY_WORK: f64 = 14.0;
-/// Surveying and packing the text cost as much as so many scans.
+/// The cost of surveying and packing the text, in scans.
 const INGEST_SCANS: f64 = 4.0;
-/// Between ranks, a record costs so many times as much: if its owner only stores it, and if that
-/// unpacks and classifies it again.
+/// The factor on the cost of a record when there are several ranks. It is `ROUTING_DIRECT` if the record's owner
+/// only stores it, and `ROUTING_REGROUPED` if the owner unpacks and classifies it again.
 const ROUTING_DIRECT: f64 = 1.1;
 const ROUTING_REGROUPED: f64 = 1.3;
 /// Splitting a bucket again adds this share to the work on its records.
@@ -65,7 +65,7 @@ const LCP_SCATTER_BYTES: f64 = 14.0;
 const LCP_SENT_BYTES: f64 = 32.0;
 const LCP_SCATTERS: f64 = 3.0;
 
-/// Over all ranks.
+/// Bytes, summed over all ranks.
 #[derive(Default)]
 pub struct Totals {
     pub read: f64,
@@ -95,7 +95,7 @@ struct SortShape {
     label_bits: usize,
 }
 
-/// The bytes of so many values.
+/// The bytes of `count` values of `bits` bits.
 fn packed(count: u64, bits: usize) -> f64 {
     count as f64 * bits as f64 / 8.0
 }
@@ -119,7 +119,7 @@ impl<'a> Walk<'a> {
         }
     }
 
-    /// Counts a file that is written once and read so many times.
+    /// Counts a file that is written once and read `reads` times.
     fn file(&mut self, bytes: f64, reads: f64) {
         self.totals.written += bytes;
         self.totals.read += bytes * reads;
@@ -131,7 +131,7 @@ impl<'a> Walk<'a> {
         self.totals.read += 2.0 * bytes;
         self.totals.work += INGEST_SCANS * SCAN_WORK * bytes;
         if let Some(files) = self.profile.copied {
-            // They are read for the copy and for their checksum, and the copy is checked at the end.
+            // The inputs are read for the copy and for their checksum, and the copy is checked at the end.
             self.totals.read += 2.0 * files as f64;
             self.file(bytes, 1.0);
             if self.profile.size.spooled > 0 {
@@ -140,7 +140,8 @@ impl<'a> Walk<'a> {
         }
     }
 
-    /// `held` is a rank's scratch of the levels above, and `sink` what the consumer of the rows takes.
+    /// Counts a level and the levels below it. `held` is the scratch that a rank holds for the levels above, and
+    /// `sink` is what the consumer of the rows needs.
     pub fn level(&mut self, text: &Text, held: u64, sink: SinkNeeds) {
         let planner = self.planner;
         let n = text.n();
@@ -279,7 +280,7 @@ impl<'a> Walk<'a> {
         report.listed_bytes += listed as u64;
     }
 
-    /// What is left of a record once it is coded.
+    /// The bits of a record once it is coded.
     fn spilled_bits(&self, level: &Level, shape: &SortShape, buckets: u64) -> f64 {
         let saved = self.saved_by_packing(level, shape, buckets);
         let saved_at_best = match self.is_tight {
@@ -326,7 +327,7 @@ impl<'a> Walk<'a> {
         shared + shared_by_labels - FIRST_DIFFERENCE_BITS
     }
 
-    /// Of values for so many samples.
+    /// Counts a scatter of one value for each of `count` samples.
     fn scatter(&mut self, level: &Level, count: u64) {
         let share = self.planner.share;
         let count = count as f64;
@@ -342,7 +343,7 @@ impl<'a> Walk<'a> {
         self.totals.work += SCATTER_WORK * count;
     }
 
-    /// For entries of so many bytes.
+    /// Counts an LCP array with entries of `width` bytes.
     pub fn lcp(&mut self, width: usize) {
         let n = self.profile.size.n as f64;
         self.file(n, LCP_HINT_READS);

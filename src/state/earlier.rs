@@ -1,4 +1,4 @@
-//! What earlier runs left, as far as it can be had without changing a file.
+//! Reads the state that earlier runs left, without changing a file, and decides whether the job can resume from it.
 
 use std::path::Path;
 
@@ -12,20 +12,21 @@ use sufflux_em::{
 
 use super::{folders::State, options::StateOptions};
 
-/// A message lists no more.
+/// The most ranks that a message lists.
 const NAMED_RANKS: usize = 8;
 
 pub struct Earlier {
     pub journal: Journal,
     pub found: EarlierState,
-    /// What to say of it once the job begins.
+    /// The notice about the earlier run, which is given once the job begins.
     pub notice: Option<String>,
 }
 
 impl Earlier {
-    /// From this rank's state `folder`. It fails if the job cannot go on from that. A kill while the
-    /// ranks remove their state leaves only some with it, and then `had_finished` is asked. It is
-    /// collective, and may give all ranks what it takes to say so. Collective.
+    /// Reads this rank's state from `folder`, and fails if the job cannot go on from it. A kill while the ranks
+    /// were removing their state leaves only some ranks with state. In that case `had_finished` is asked whether
+    /// the job had come that far. All ranks call it, and it may copy the journal entries that show this to the
+    /// ranks that lack them. Collective.
     pub fn read(
         comm: &Comm,
         options: &StateOptions,
@@ -41,8 +42,8 @@ impl Earlier {
         Ok(Self { journal, found, notice })
     }
 
-    /// For a job that is past all refusals. Up to here, no rank has touched anything of an earlier
-    /// run. Collective.
+    /// Begins the job, which nothing may refuse any more. Up to here, no rank has changed a file of an earlier run.
+    /// Collective.
     pub fn begin(
         &self,
         ctx: &RankContext,
@@ -59,7 +60,7 @@ impl Earlier {
     }
 }
 
-/// What to say of an earlier run, unless this one must be refused for it. Collective.
+/// Returns the notice about an earlier run, or fails if this run cannot go on from that run's state. Collective.
 fn take_up(
     comm: &Comm,
     options: &StateOptions,
@@ -111,7 +112,7 @@ fn take_up(
     Ok(Some(notice))
 }
 
-/// The refusal of a flag that an earlier run was given differently.
+/// The error for a `flag` whose value differs from the earlier run's.
 pub fn differing_flag(flag: &str) -> Error {
     let message =
         format!("{flag} differs from the earlier run's; give it as then, or give --restart");

@@ -28,7 +28,7 @@ const NOTE_VERSION: u32 = 1;
 #[derive(Serialize, Deserialize)]
 struct Note {
     format_version: u32,
-    /// The flag that named the folder, and the path to that. There is none for the default.
+    /// The flag that named the state's folder, and the path to that folder. `None` stands for the default place.
     given: Option<(String, RelativePath)>,
 }
 
@@ -57,14 +57,15 @@ pub fn remove_note(name: &Path) -> Result<()> {
     unless_gone(fs::remove_file(&path)).cannot("remove", &path)
 }
 
-/// Without the detours that a relative path from the output's folder has.
+/// Removes the `..` and symbolic links from a path that was resolved relative to the output's folder.
 fn tidy(path: &Path) -> PathBuf {
     let real =
         |folder: &Path| Some(fs::canonicalize(folder).ok()?.join(path.strip_prefix(folder).ok()?));
     path.ancestors().find_map(real).map_or_else(|| path.into(), |path| path.components().collect())
 }
 
-/// The noted place, and those that this command would use with fewer flags.
+/// Where an earlier run's state may lie: the place in the note, and the places that this command would use with
+/// fewer flags.
 pub fn places(options: &StateOptions) -> Vec<StatePlace> {
     let name = &options.name;
     let noted = read_note(name).and_then(|note| note.given);
@@ -74,11 +75,12 @@ pub fn places(options: &StateOptions) -> Vec<StatePlace> {
     noted.into_iter().chain(scratch).chain([StatePlace::beside(options.beside)]).collect()
 }
 
-/// For a job that found no state: fails if it would start over while that of an earlier
-/// run may be had. Collective.
+/// For a job that found no state: fails if the state of an earlier run may still lie in another place, so that no
+/// work is lost by starting over. Collective.
 pub fn refuse_to_start_over(comm: &Comm, options: &StateOptions) -> Result<()> {
     let Some(output) = &options.output else { return Ok(()) };
-    // A kill in the very first commit leaves state here on some ranks, which is worth nothing.
+    // A kill in the very first commit leaves state in this command's own place on some ranks. That state is
+    // useless, and is not reported.
     let own = StatePlace::of(options).visible(&options.name, comm.size());
     let own_jobs: BTreeSet<_> =
         own.iter().map(|folder| fs::canonicalize(folder_of(&folder.path)).ok()).collect();

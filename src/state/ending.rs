@@ -1,4 +1,4 @@
-//! What a job leaves when it ends, well or not.
+//! Removes or keeps a job's state when the job has succeeded or failed.
 
 use sufflux_em::{ErrorKind, Result, comm::Comm, failpoint};
 use sufflux_index::write::StagedFile;
@@ -8,8 +8,8 @@ use super::{
     options::{Output, StateOptions},
 };
 
-/// Removes the state, unless the job failed and can go on from it. Then the error says where that
-/// is. One that `is_given_up` is not to go on. Collective.
+/// Removes the state, unless the job failed and can resume from it. In that case the error says where the state is.
+/// With `is_given_up`, the state is removed even then. Collective.
 pub fn tidy_up<T>(
     comm: &Comm,
     options: &StateOptions,
@@ -29,7 +29,7 @@ pub fn tidy_up<T>(
     let are_unneeded = has_begun && place.is_none();
     let is_published =
         |Output { file, .. }: &Output| file.path.exists() && !file.temporary.exists();
-    // A job that was killed in its last moment leaves only its lock and note, and the next is refused.
+    // A job that was killed in its last moment leaves only its lock and note, and the next run is refused.
     let was_done = comm.all(options.output.as_ref().is_some_and(is_published))?;
     let is_over = (has_begun || was_done) && place.is_none();
     failpoint("cleanup");
@@ -37,7 +37,7 @@ pub fn tidy_up<T>(
         if are_unneeded {
             options.unfinished.iter().try_for_each(StagedFile::discard)?;
             if let Some(folder) = &options.unfinished_folder {
-                // Other ranks may be removing the same one.
+                // Other ranks may be removing the same folder.
                 std::fs::remove_dir_all(folder).ok();
             }
         }
@@ -58,7 +58,7 @@ pub fn tidy_up<T>(
 
     match (result, place) {
         (Ok(value), _) => removed.map(|()| value),
-        // The failure that ended the job matters more than one in clearing up after it.
+        // The failure that ended the job matters more than a failure in cleaning up.
         (Err(error), None) => Err(error),
         (Err(error), Some(place)) => {
             let resumes = match error.kind() {

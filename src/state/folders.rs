@@ -1,4 +1,4 @@
-//! Holding, emptying and removing the ranks' folders.
+//! Locks, empties and removes the ranks' state folders.
 
 use std::{
     collections::BTreeSet,
@@ -32,10 +32,10 @@ struct LockedFolder {
     lock: Lock,
 }
 
-/// One rank's hold on its state. A kill leaves the files, and frees the locks.
+/// One rank's state folder and its locks. A kill leaves the files, and releases the locks.
 #[derive(Default)]
 pub struct State {
-    /// On the first process.
+    /// The lock beside the output, which only the first process holds.
     output_lock: Option<Lock>,
     held: Option<LockedFolder>,
     is_in_use: bool,
@@ -43,8 +43,8 @@ pub struct State {
 }
 
 impl State {
-    /// Locks the output, finds and locks this rank's folder, and returns that. It may renumber the
-    /// ranks, and deletes nothing. Collective.
+    /// Locks the output, finds and locks this rank's folder, and returns the folder. This may renumber the ranks,
+    /// and deletes nothing. Collective.
     pub fn open(&mut self, comm: &Comm, watch: &Watch, options: &StateOptions) -> Result<PathBuf> {
         if let Some(output) = options.output.as_ref().filter(|_| comm.is_root()) {
             let path = output.given;
@@ -64,7 +64,8 @@ impl State {
         Ok(folder)
     }
 
-    /// Makes a rank's folder and the job's around it, or keeps other users out of those that are there.
+    /// Makes a rank's folder and the job's folder around it. Other users get no access to either, also if they
+    /// already exist.
     fn make_private(&mut self, options: &StateOptions, folder: &Path) -> Result<()> {
         let job = folder_of(folder);
         let made = make_private_folder(job).and_then(|()| make_private_folder(folder));
@@ -87,12 +88,14 @@ impl State {
         })
     }
 
-    /// Whether `open` failed on this rank because another job holds a lock, or another user the folder.
+    /// Whether `open` failed on this rank because another job holds a lock, or because the folder is another
+    /// user's.
     pub fn is_in_use(&self) -> bool {
         self.is_in_use
     }
 
-    /// With `--restart`, this discards what earlier runs left. Collective.
+    /// Writes the note on where the state lies. With `--restart`, it first discards what earlier runs left.
+    /// Collective.
     pub(super) fn begin(&mut self, comm: &Comm, options: &StateOptions) -> Result<()> {
         self.begun = true;
         if options.restart {
@@ -120,7 +123,8 @@ impl State {
         self.held.take().map_or(Ok(()), |held| remove(&held.path, held.lock, options))
     }
 
-    /// Removes the note too if the job `is_over`. A refused one leaves the lock's file as it found it.
+    /// Releases the lock beside the output, and removes the note if the job `is_over`. A refused job leaves the
+    /// lock's file as it found it.
     pub(super) fn release_output(&mut self, options: &StateOptions, is_over: bool) -> Result<()> {
         let Some(lock) = self.output_lock.take() else { return Ok(()) };
         if is_over {
@@ -130,7 +134,7 @@ impl State {
     }
 }
 
-/// What a message calls it.
+/// The action that an error names if the state's folder cannot be written.
 fn writing_in(options: &StateOptions) -> &'static str {
     match options.checkpoint {
         Some(_) => "write in the --checkpoint folder",
@@ -149,23 +153,24 @@ fn place_folder(options: &StateOptions, rank: ProcessRank) -> Result<PathBuf> {
     Ok(search::rank_folder(&job, rank))
 }
 
-/// The folders of a place that this rank is to see to.
+/// The rank folders in `place` that this rank is to clean up.
 fn share_of(comm: &Comm, place: &StatePlace, name: &Path) -> Vec<PathBuf> {
-    /// More than a node has ranks for lie on a shared file system, where one rank can see to them.
+    /// No node has more ranks than this. If more folders are visible, they lie on a shared file system, and rank 0
+    /// can clean them all up.
     const MOST_ON_A_NODE: usize = 256;
     let folders = place.visible(name, comm.size());
     let is_mine = folders.len() <= MOST_ON_A_NODE || comm.is_root();
     folders.into_iter().filter(|_| is_mine).map(|folder| folder.path).collect()
 }
 
-/// A folder of an earlier run is in nobody's way, so a failure is none of the job's.
+/// Removes an earlier run's folder unless it is locked. The folder does no harm, so a failure is ignored.
 fn remove_stray(folder: &Path, options: &StateOptions) {
     if let Ok(Some(lock)) = Lock::try_take(&folder.join(LOCK), folder) {
         remove(folder, lock, options).ok();
     }
 }
 
-/// Removes the folders of earlier runs, while no rank of this one needs any.
+/// Removes the folders of earlier runs, once no rank of this run needs any of them.
 pub(super) fn remove_strays(comm: &Comm, options: &StateOptions) {
     let folders = share_of(comm, &StatePlace::of(options), &options.name);
     for folder in &folders {
@@ -173,7 +178,8 @@ pub(super) fn remove_strays(comm: &Comm, options: &StateOptions) {
     }
 }
 
-/// This job's ranks are in some of the folders of its own place, so those are only emptied.
+/// Removes the state of earlier runs from all places. In this job's own place the folders are only emptied, since
+/// its ranks are using some of them.
 fn discard_earlier_runs(comm: &Comm, options: &StateOptions) -> Result<()> {
     let real_job = |folder: &PathBuf| fs::canonicalize(folder_of(folder)).ok();
     let ours = share_of(comm, &StatePlace::of(options), &options.name);
@@ -187,7 +193,7 @@ fn discard_earlier_runs(comm: &Comm, options: &StateOptions) -> Result<()> {
     ours.iter().try_for_each(|folder| empty(folder, options))
 }
 
-/// Removes the files that we made, the manifests first, but for the lock.
+/// Removes all files that sufflux made in `folder` except the lock. The manifests go first.
 fn empty(folder: &Path, options: &StateOptions) -> Result<()> {
     let entries =
         fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.file_name());
@@ -203,7 +209,7 @@ fn empty(folder: &Path, options: &StateOptions) -> Result<()> {
 fn remove(folder: &Path, lock: Lock, options: &StateOptions) -> Result<()> {
     empty(folder, options)?;
     lock.remove()?;
-    // These stay while they hold anything else, such as other ranks' state.
+    // The folders stay while they hold anything else, such as other ranks' state.
     fs::remove_dir(folder).and_then(|()| fs::remove_dir(folder_of(folder))).ok();
     Ok(())
 }

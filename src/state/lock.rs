@@ -20,12 +20,13 @@ pub struct Lock {
     _holder: Box<dyn Send + Sync>,
     /// Whether a run that was killed had left the file.
     pub was_there: bool,
-    /// If the file system has no locks, so that this one keeps nobody out: what to warn of.
+    /// A warning, if the file system has no locks and so this lock keeps nobody out.
     pub warning: Option<String>,
 }
 
 impl Lock {
-    /// Takes the lock at `path`, which stands for `guarded`, unless another job keeps it.
+    /// Takes the lock at `path`, which protects the file or folder `guarded`. Returns `None` if another job still
+    /// holds it after `PATIENCE`.
     pub fn take(path: &Path, guarded: &Path, watch: &Watch) -> Result<Option<Self>> {
         let start = Instant::now();
         loop {
@@ -38,7 +39,7 @@ impl Lock {
         }
     }
 
-    /// The same, with no waiting.
+    /// Like [`take`](Self::take), without waiting.
     pub fn try_take(path: &Path, guarded: &Path) -> Result<Option<Self>> {
         let was_there = path.exists();
         let file = private_file().read(true).append(true).open(path).cannot("write", guarded)?;
@@ -66,9 +67,9 @@ impl Lock {
     }
 }
 
-/// A lock lasts while anything refers to its open file. A child of `fork` gets every descriptor, and would
-/// keep the lock after the job has ended or been killed. A mapping refers to the file too, and can be kept
-/// from children. So the descriptor is closed wherever the file can be mapped.
+/// Returns a value that keeps `file` locked. A lock lasts while anything refers to its open file. A child of `fork`
+/// gets every descriptor, and would keep the lock after the job has ended or been killed. A mapping refers to the
+/// file too, and can be kept from children. So the descriptor is closed wherever the file can be mapped.
 fn holder_of(file: File) -> Box<dyn Send + Sync> {
     #[cfg(target_os = "linux")]
     if let Ok(mapping) = memmap2::MmapOptions::new().len(1).map_raw_read_only(&file)

@@ -1,8 +1,8 @@
 //! What a batch job keeps between runs, and who may use it. `docs/state.md` has the format.
 //!
-//! A job opens its [`State`], which finds and locks a folder for each rank, and reads what
-//! [`Earlier`] runs left there. Once it is past all refusals it begins. However it ends, it then has
-//! to [`tidy_up`].
+//! A job opens its [`State`], which finds and locks a folder for each rank, and reads what [`Earlier`] runs left
+//! there. The job begins once nothing can refuse it any more. Whether it succeeds or fails, it must then call
+//! [`tidy_up`].
 
 mod earlier;
 mod elsewhere;

@@ -1,4 +1,4 @@
-//! What says where a job's state lies, and which files are its own.
+//! The options that say where a job's state lies, and which files belong to the job.
 
 use std::path::{Path, PathBuf};
 
@@ -10,23 +10,23 @@ use crate::sys::disks::ScratchFolders;
 pub struct StateOptions<'a> {
     /// A path that no other job has, which need not exist. The state is named after it.
     pub name: PathBuf,
-    /// A job that has none takes no lock for it, and leaves no note.
+    /// The job's output. A job without an output takes no lock beside it, and leaves no note.
     pub output: Option<Output<'a>>,
-    /// All files that exist only while it runs, outside its state.
+    /// All files outside the state that exist only while the job runs.
     pub unfinished: Vec<StagedFile>,
-    /// A folder of more such files.
+    /// A folder with more unfinished files.
     pub unfinished_folder: Option<PathBuf>,
     /// With no flags, the state lies in this file's folder.
     pub beside: &'a Path,
     pub scratch: &'a [PathBuf],
     pub checkpoint: Option<&'a Path>,
     pub restart: bool,
-    /// The names of all files that its steps make.
+    /// The names of all files that the job's steps make.
     pub steps: Vec<&'static str>,
 }
 
 impl StateOptions<'_> {
-    /// All that a rank with this `state` folder writes in.
+    /// The folders that a rank writes in, given its `state` folder and the `striped` scratch folders.
     pub fn folders<'f>(&self, state: &'f Path, striped: &'f [PathBuf]) -> ScratchFolders<'f> {
         ScratchFolders { striped, checkpoint: self.checkpoint.map(|_| folder_of(state)) }
     }
@@ -35,6 +35,6 @@ impl StateOptions<'_> {
 pub struct Output<'a> {
     /// The path in the command, which may be a folder.
     pub given: &'a Path,
-    /// The last file to get its name.
+    /// The file that is renamed to its final name last.
     pub file: StagedFile,
 }

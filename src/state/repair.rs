@@ -1,14 +1,15 @@
-//! Doing a step again whose file has proved damaged.
+//! Repeats a step whose file has turned out to be damaged.
 
 use std::collections::HashMap;
 
 use sufflux_em::{Event, RankContext, Result, journal::Journal, scratch::entry_of};
 
-/// A file that is damaged this often is on a disk that cannot be trusted.
+/// How often one file is made again. If it is damaged more often, its disk cannot be trusted.
 const MOST_REPAIRS: usize = 3;
 
-/// Runs `attempt` until no damaged file stops it that the job `can_remake`. The step that made such a
-/// file is forgotten, so the next attempt does it again, with whatever that needs. Collective.
+/// Runs `attempt`, and runs it again whenever it fails on a damaged file that the job `can_remake`. The journal
+/// forgets the step that made the file, so the next attempt repeats that step and the steps that it needs.
+/// Collective.
 pub fn repairing<T>(
     ctx: &RankContext,
     journal: &Journal,

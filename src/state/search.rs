@@ -17,9 +17,9 @@ use super::options::StateOptions;
 
 /// Where a job's folder lies.
 pub struct StatePlace {
-    /// The flag that names it.
+    /// The flag that names `base`, unless it is the default.
     pub flag: Option<String>,
-    /// It may have `{rank}` in it.
+    /// The folder that holds the job's folder. It may have `{rank}` in it.
     pub base: PathBuf,
 }
 
@@ -65,8 +65,9 @@ impl StatePlace {
     }
 }
 
-/// Named by the relative path from `base` to the job's name, so that unrelated jobs can share a base,
-/// and the two can be moved together. `None` if there is no such base.
+/// The job's folder in `base`, or `None` if `base` does not exist. It is named after a hash of the relative path
+/// from `base` to the job's `name`. So unrelated jobs can share a base, and the base and the output can be moved
+/// together.
 pub fn job_folder(base: &Path, name: &Path) -> Option<PathBuf> {
     let folder = relative(&fs::canonicalize(base).ok()?, &fs::canonicalize(folder_of(name)).ok()?);
     let path = folder.join(name.file_name()?);
@@ -82,8 +83,8 @@ pub fn has_state(folder: &Path) -> bool {
     MANIFEST_FILES[..2].iter().any(|name| folder.join(name).exists())
 }
 
-/// Renumbers the ranks so that each sees the state of its number, as far as that can be, and
-/// returns this one's folder if it has state. Collective.
+/// Renumbers the ranks so that as many as possible see the state that belongs to their number. Returns this rank's
+/// folder, if it has state. Collective.
 pub fn adopt(comm: &Comm, options: &StateOptions) -> Result<Option<PathBuf>> {
     let place = StatePlace::of(options);
     let job = job_folder(&place.base_of(comm.rank()), &options.name);
@@ -105,10 +106,11 @@ pub fn adopt(comm: &Comm, options: &StateOptions) -> Result<Option<PathBuf>> {
     Ok(own.or_else(|| seen.remove(&comm.rank())))
 }
 
-/// For each number, the rank that is to take it, where a number goes with some files. A rank that
-/// `has_own` files keeps its number. This one sees those of the numbers `seen`. Collective.
+/// Assigns rank numbers to processes, where each number goes with files that only some processes can see. Returns
+/// the process for each number. A process that `has_own` files keeps its number. `seen` lists the other numbers
+/// whose files this process sees. Collective.
 pub fn match_up(comm: &Comm, has_own: &[bool], seen: &[u64]) -> Result<Vec<usize>> {
-    // Processes that see the same states wish for different ones, so that few rounds are needed.
+    // Processes that see the same states wish for different numbers, so that few rounds are needed.
     let view = sufflux_em::checksum(0, bytemuck::cast_slice(seen));
     let turn = comm
         .before_mine(&comm.all_gather_word(view)?)
@@ -135,7 +137,7 @@ pub fn match_up(comm: &Comm, has_own: &[bool], seen: &[u64]) -> Result<Vec<usize
             unmatched.remove(takers[wish as usize - 1].get_or_insert(process));
         }
     }
-    // Those that see no state take what is left.
+    // Processes that see no state take the numbers that are left.
     let mut unmatched = unmatched.into_iter();
     Ok(takers.into_iter().filter_map(|taker| taker.or_else(|| unmatched.next())).collect())
 }

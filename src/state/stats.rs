@@ -17,7 +17,7 @@ use crate::sys::memory;
 
 const ACTION: &str = "write the report to";
 
-/// What a run has taken, over all ranks. `Report` says what each is.
+/// The resources that a run has used, over all ranks. `Report` describes the fields.
 #[derive(Serialize)]
 pub struct Usage {
     pub ranks: usize,
@@ -60,7 +60,7 @@ pub fn check(path: &Path) -> Result<()> {
     DraftFile::beside(&real_path(path).cannot(ACTION, path)?).map(drop)
 }
 
-/// A reader sees the old file or the whole report, never a part.
+/// Writes `report` as JSON. A reader sees the old file or the whole report, never a part.
 pub fn write(path: &Path, report: &impl Serialize) -> Result<()> {
     let json = serde_json::to_string_pretty(report).cannot(ACTION, path)? + "\n";
     if is_stream(path) {
@@ -71,7 +71,7 @@ pub fn write(path: &Path, report: &impl Serialize) -> Result<()> {
     draft.publish()
 }
 
-/// A device, a pipe or the log behind an open descriptor, which a rename would destroy.
+/// Whether `path` is a device, a pipe or the log behind an open descriptor. A rename would destroy those.
 fn is_stream(path: &Path) -> bool {
     let descriptors = ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc/self/fd"];
     descriptors.iter().any(|name| path.starts_with(name))

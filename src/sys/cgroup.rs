@@ -8,7 +8,8 @@ use std::{
     path::{Path, PathBuf},
 };
 
-/// In bytes. Beyond `memory.high` a process is not killed, but throttled to a crawl.
+/// The limit on memory, in bytes. `memory.high` counts too: beyond `memory.high` a process is not killed, but
+/// throttled to a crawl.
 pub fn memory_limit() -> Option<u64> {
     let files = ["memory.max", "memory.high", "memory.limit_in_bytes"];
     let limits = |group: &PathBuf| files.map(|file| read(group, file)?.parse::<u64>().ok());

@@ -22,7 +22,7 @@ impl Cores {
     pub fn survey(world: &World) -> Result<Self> {
         let unbound = || 0..Threads::for_cores(None).cores as u64;
         let mine = affinity(None).unwrap_or_else(|| unbound().collect());
-        // Only neighbours hear of it, so that no rank holds the cores of a whole cluster.
+        // Only the ranks of this node get the mask, so that no rank holds the cores of a whole cluster.
         let mut messages = vec![Vec::new(); world.comm().size()];
         for &rank in world.node() {
             messages[rank].clone_from(&mine);

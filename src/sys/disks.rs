@@ -18,13 +18,14 @@ use sufflux_em::{
 /// The default limit on scratch, in bytes for each of a rank's symbols.
 pub const USUAL_SCRATCH: u64 = 8;
 
-/// The default is above the least by one part in so many, or waves would be very many.
+/// The default limit is at least `least + least / HEADROOM_DIVISOR`. Closer to the least, a sort would need very
+/// many waves.
 const HEADROOM_DIVISOR: u64 = 4;
 
-/// One part in so many of a disk's free space is left to the file system and to other programs.
+/// A disk's free space divided by this is left to the file system and to other programs.
 const SPARED_DIVISOR: u64 = 32;
 
-/// Bytes for each rank.
+/// The scratch that a job needs, in bytes for each rank.
 pub struct ScratchNeeds {
     /// Less scratch is refused.
     pub least: u64,
@@ -42,12 +43,13 @@ pub struct PendingOutput<'a> {
 }
 
 impl ScratchNeeds {
-    /// For a known text, of which each rank has so many symbols.
+    /// The needs for a text of known size, of which each rank has `symbols` symbols.
     pub fn known(least: u64, symbols: u64) -> Self {
         Self { least, enough: least, usual: USUAL_SCRATCH * symbols }
     }
 
-    /// What was `asked` for, or else the usual, wherever the disks have it.
+    /// The limit before free space is considered: what was `asked` for, or else the default. Fails if `asked` is
+    /// too small.
     pub fn limit(&self, asked: Option<u64>) -> Result<u64> {
         let Some(asked) = asked else {
             return Ok(self.usual.max(self.least + self.least / HEADROOM_DIVISOR));
@@ -67,9 +69,9 @@ impl ScratchNeeds {
 /// The folders that a rank writes its scratch to.
 #[derive(Clone, Copy)]
 pub struct ScratchFolders<'a> {
-    /// Spills are striped over them.
+    /// The folders over which spills are striped.
     pub striped: &'a [PathBuf],
-    /// All else lies in the first of those, or else here.
+    /// The folder of all other files. Without it, they lie in the first of `striped`.
     pub checkpoint: Option<&'a Path>,
 }
 
@@ -98,7 +100,7 @@ pub fn limit_scratch(
     };
     let [least, enough] = [needs.least, needs.enough].map(|bytes| bytes.saturating_sub(used));
     let stripes = folders.striped.len() as u64;
-    // Waves are as large as the limit allows, so it must be what their folders have. A checkpoint
+    // Waves are as large as the limit allows, so the limit must fit the folders that hold the spills. A checkpoint
     // elsewhere takes the rest, which is at most `least`.
     let space = match folders.checkpoint.zip(free.checkpoint) {
         Some((folder, on_its_disk)) => {
@@ -112,11 +114,12 @@ pub fn limit_scratch(
     Ok(())
 }
 
-/// This rank's shares of what is free, once the output has its own.
+/// This rank's shares of the free space, after subtracting what the output needs.
 struct FreeSpace {
-    /// The least of any folder.
+    /// The least share in any of the striped folders.
     each_stripe: u64,
-    /// Unless there is none, or it is on a disk of those.
+    /// The share in the checkpoint's folder. `None` if there is no checkpoint, or it shares a disk with a striped
+    /// folder.
     checkpoint: Option<u64>,
 }
 
@@ -205,7 +208,7 @@ struct Disk {
 }
 
 impl Disk {
-    /// Fails unless it has so many bytes free for a file.
+    /// Fails unless the disk has `bytes` free for the file at `path`.
     fn insist_on(&self, path: &Path, bytes: u64) -> Result<()> {
         if self.free >= bytes {
             return Ok(());

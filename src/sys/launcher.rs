@@ -7,9 +7,9 @@ use sufflux_em::{Error, ErrorKind, Event, Result, Watch, comm::ProcessRank};
 /// How long a failing rank waits for rank 0 to print, when it has no way to hear from it.
 const GRACE: Duration = Duration::from_secs(2);
 
-/// The variables for a job's size and a process's rank. Slurm's come last, since an `mpirun` in a
-/// Slurm job starts its daemons with `srun` and the ranks inherit their variables.
-/// `SLURM_NTASKS` is not among them: a batch script has it too.
+/// The variables for a job's size and a process's rank. Slurm's variables come last, since an `mpirun` in a Slurm
+/// job starts its daemons with `srun` and the ranks inherit their variables. `SLURM_NTASKS` is not among them: a
+/// batch script has it too.
 const VARIABLES: [(&str, &str); 6] = [
     (OPEN_MPI_SIZE, "OMPI_COMM_WORLD_RANK"),
     ("PMI_SIZE", "PMI_RANK"),
@@ -22,7 +22,7 @@ const OPEN_MPI_SIZE: &str = "OMPI_COMM_WORLD_SIZE";
 const SLURM_SIZE: &str = "SLURM_STEP_NUM_TASKS";
 const PMIX_RANK: &str = "PMIX_RANK";
 
-/// Other launchers of MPI tell only a rank, or where to ask for one.
+/// Other launchers of MPI set only one of `RANKS`, or one of `ADDRESSES`, at which MPI asks for the rank.
 #[rustfmt::skip]
 const RANKS: [&str; 10] = [
     "PMI_RANK", "PMI_ID", "PALS_RANKID", "ALPS_APP_PE", "MP_CHILD", "OMPI_COMM_WORLD_RANK",
@@ -30,7 +30,7 @@ const RANKS: [&str; 10] = [
 ];
 const ADDRESSES: [&str; 2] = ["PMI_PORT", "PMI_FD"];
 
-/// A variable whose name ends so may be the rank from any launcher at all.
+/// A variable whose name has one of these endings may be the rank from an unknown launcher.
 const RANK_SUFFIXES: [&str; 6] = ["RANK", "RANKID", "RANK_ID", "PROCID", "PROC_ID", "VNODENUM"];
 
 pub const ALONE_ADVICE: &str = "to run one process on purpose, give --alone";
@@ -38,7 +38,7 @@ pub const ALONE_ADVICE: &str = "to run one process on purpose, give --alone";
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Launcher {
     pub rank: ProcessRank,
-    /// 1 with no launcher. Some launchers do not tell.
+    /// The number of ranks, which is 1 with no launcher. Some launchers do not give it.
     pub size: Option<usize>,
     /// The variable that showed the launcher.
     pub evidence: Option<&'static str>,
@@ -83,8 +83,8 @@ impl Launcher {
         !self.is_alone() && !self.is_open_mpi() && std::env::var_os("SLURM_PTY_PORT").is_some()
     }
 
-    /// With no launcher known, a `shard` stands for rank 0's alone. That fails if another launcher
-    /// seems to be at work, and else gets a warning.
+    /// With no known launcher, only rank 0's file of the path `shard` is read. This fails if an unknown launcher
+    /// seems to have started the process, and otherwise gives a warning.
     pub fn check_lone_shard(&self, shard: &Path, watch: &Watch) -> Result<()> {
         if self.evidence.is_some() {
             return Ok(());
@@ -114,7 +114,7 @@ impl Launcher {
         self.evidence == Some(OPEN_MPI_SIZE)
     }
 
-    /// Whether this process prints what all ranks would.
+    /// Whether this is the process that prints a message which all ranks have in common.
     pub fn speaks(&self) -> bool {
         // A lone rank variable does not show that there is a rank 0 to speak for this process.
         let may_be_stray = self.size.is_none() && self.evidence != Some(PMIX_RANK);
@@ -136,7 +136,7 @@ impl Launcher {
 fn stray_rank(variables: &[(String, String)]) -> Option<&str> {
     let is_one_of_one = variables.iter().any(|(name, value)| name == "WORLD_SIZE" && value == "1");
     let is_rank = |(name, value): &&(String, String)| {
-        // A batch script has Slurm's, as task 0.
+        // A batch script has Slurm's or PBS's variables, as task 0.
         let says_nothing = value == "0"
             && (name.starts_with("SLURM_") || name.starts_with("PBS_") || is_one_of_one);
         RANK_SUFFIXES.iter().any(|suffix| name.ends_with(suffix))

@@ -1,7 +1,7 @@
 //! The machine and the job around this process: memory, cores, disks and launchers.
 //!
-//! [`Resources`] says what a rank may use, and [`budget`] turns that into buffers and threads.
-//! Only the command runs under a launcher, so the modules for that come with its feature.
+//! [`Resources`] says what a rank may use, and [`budget`] turns that into buffers and threads. Only the command
+//! runs under a launcher, so the modules for launchers need the feature `cli`.
 
 pub mod budget;
 mod cgroup;

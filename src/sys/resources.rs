@@ -8,17 +8,18 @@ use std::{
 use sufflux_em::files::paths::{expand_rank, folder_of};
 use sufflux_em::{IoContext, Result, comm::ProcessRank, scratch::Compress};
 
-/// Every default that depends on the machine is resolved.
+/// The limits of one rank. Every default that depends on the machine is resolved.
 #[derive(Clone, Debug)]
 pub struct Resources {
     /// Peak resident bytes of the whole process.
     pub memory: u64,
-    /// What counts against that besides the bytes that are resident. It is negative if some of those do not.
+    /// Added to the process's resident bytes to give what counts against `memory`. It is negative if some resident
+    /// bytes do not count.
     pub adjustment: i64,
-    /// The page cache that the rank can count on besides.
+    /// The page cache that the rank can count on besides `memory`.
     pub cache: u64,
     pub threads: usize,
-    /// Folders for scratch, in which `{rank}` is expanded. None means beside the output.
+    /// Folders for scratch, in which `{rank}` is expanded. If the list is empty, scratch lies beside the output.
     pub scratch: Vec<PathBuf>,
     pub max_scratch: Option<u64>,
     pub compress: Compress,
@@ -26,7 +27,7 @@ pub struct Resources {
 }
 
 impl Resources {
-    /// A rank's first scratch folder, which may be yet to come.
+    /// A rank's first scratch folder, which may not exist yet.
     pub fn first_scratch(&self, beside: &Path, rank: ProcessRank) -> PathBuf {
         match self.scratch.first() {
             Some(path) => expand_rank(path, rank),

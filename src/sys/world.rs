@@ -24,7 +24,7 @@ impl World {
         }
         #[cfg(feature = "mpi")]
         {
-            // SAFETY: the caller vouches that this is the only thread.
+            // SAFETY: the caller guarantees that this is the only thread.
             Self::checked(unsafe { MpiSession::start() }?, launcher)
         }
         #[cfg(not(feature = "mpi"))]
@@ -56,7 +56,7 @@ impl World {
         }
     }
 
-    /// The ranks on this node, this one among them.
+    /// The ranks on this node, including this rank.
     pub fn node(&self) -> &[usize] {
         match self {
             Self::Solo(_) => &[0],

@@ -98,7 +98,7 @@ fn a_job_that_cannot_fit_is_refused_with_what_would_do() {
     let tightest = plan(&sandbox, &format!("{job} --max-scratch {scratch}"));
     assert!(tightest["levels"][0]["split_buckets"].as_u64() > Some(0));
     assert!(least("build huge --max-scratch 1M", "--max-scratch").ends_with("MiB"));
-    // So much would do for two symbols, and a sample shows that there are more.
+    // 4G would be enough for two symbols, but a sample shows that there are more.
     let mut file = File::options().write(true).open(sandbox.path("huge")).unwrap();
     file.write_all(&texts::all_bytes()).unwrap();
     let outcome = sandbox.sufflux("build huge --max-scratch 4G -m 64M").finish();
