@@ -1,145 +1,37 @@
-//! Parquet, a page at a time. A document is a row's strings in the column of `--field`. Its name is
-//! the column `id` if that has strings or integers, and else the file and the row.
+//! Parquet and Arrow. Both are read and written as Arrow's record batches, with one document in each row.
 //!
-//! The [`footer`] gives the row groups, and [`schema`] finds the columns in it. Each is read by [`rows`],
-//! from [`pages`] that are refused before they would exceed the thread's memory. [`blocks`] says which
-//! rows a piece has.
+//! [`parquet`] and [`ipc`] turn a file into batches and batches into a file. The other modules serve both
+//! formats: [`columns`] finds the text and the id in a schema, [`documents`] gives the rows of a batch to a
+//! sink, and [`edit`] cuts, marks or drops rows.
 
-mod blocks;
+mod columns;
+mod dataset;
 mod documents;
+mod edit;
 mod errors;
-mod footer;
-mod pages;
-mod rows;
-mod schema;
+mod ipc;
+mod names;
+mod nested;
+mod parquet;
+mod texts;
+mod tokens;
 
-use std::{fs::File, os::unix::fs::FileExt, path::Path, sync::Arc};
+use std::{io::Write, path::PathBuf};
 
-use parquet::file::metadata::{ColumnChunkMetaData, ParquetMetaData};
-use sufflux_em::{Result, allocator, scratch::Traffic};
+use sufflux_em::Result;
 
-pub use self::{
-    blocks::count_rows,
-    documents::decode,
-    footer::{MAGIC, PARSED_FOOTER_FACTOR, Statistics},
-    pages::Charge,
-    rows::Rows,
-};
-use self::{footer::Footer, pages::Source, schema::Columns};
-pub use super::field::JOINT;
+pub use self::dataset::{dataset_file_copy, dataset_files};
 use super::{
     edit::Editor,
-    errors::{bad_input, unreadable},
+    errors::bad_input,
     file::{Input, Reach},
-    kind::Kind,
+    kind::{Format, Kind},
     notes::Notes,
+    parse::Sink,
     piece::{Covered, Piece},
     reading::Reading,
     stream::Decoding,
 };
-
-/// Fails for what the end of a file shows to be wrong with it, and returns the bytes of its footer.
-/// `codec` is what its name says.
-pub fn examine(input: &Input, kind: Kind, reading: &Reading) -> Result<Table> {
-    let codec = kind.codec;
-    let label = input.label();
-    if input.reach == Reach::Stream {
-        return Err(bad_input(format!(
-            "{label} is a stream, and Parquet is read from its end; save it as a file"
-        )));
-    }
-    if let Some(codec) = codec {
-        return Err(bad_input(format!(
-            "{label} is Parquet in {codec}, and that is read from its end; decompress it first"
-        )));
-    }
-    let file = File::open(&input.path).map_err(|cause| unreadable(&input.path, cause))?;
-    let footer = Footer::find(&file, input)?;
-    if let Some(schema) = footer.glance_at_schema()? {
-        Columns::find(&schema, reading, &input.path)?;
-    }
-    Ok(Table { footer_bytes: footer.len(), reader_bytes: 0, id_bytes: None })
-}
-
-/// One thread's hold on a file.
-pub struct ParquetFile<'a> {
-    pub path: &'a Path,
-    pub metadata: ParquetMetaData,
-    columns: Columns,
-    source: Arc<Source>,
-    decoding: Decoding<'a>,
-    _parsed_footer: Charge,
-    _settlement: Settlement<'a>,
-}
-
-/// Being the last field, it is dropped when all pages are.
-struct Settlement<'a> {
-    source: Arc<Source>,
-    traffic: &'a Traffic,
-}
-
-impl Drop for Settlement<'_> {
-    fn drop(&mut self) {
-        self.traffic.add_read(self.source.bytes_read());
-        allocator::trim(self.source.most_charged());
-    }
-}
-
-impl<'a> ParquetFile<'a> {
-    pub fn open(input: &'a Input, decoding: Decoding<'a>, statistics: Statistics) -> Result<Self> {
-        let path = &input.path;
-        let file = File::open(path).map_err(|cause| unreadable(path, cause))?;
-        let source = Arc::new(Source::new(file, path, decoding.memory));
-        let footer = Footer::find(&source.file, input)?;
-        let parsed_footer = source.charge("its footer", PARSED_FOOTER_FACTOR * footer.len())?;
-        decoding.traffic.add_read(footer.len() as usize);
-        let metadata = footer.parse(statistics)?;
-        let schema = metadata.file_metadata().schema_descr();
-        Ok(Self {
-            path,
-            columns: Columns::find(schema, decoding.reading, path)?,
-            metadata,
-            decoding,
-            _parsed_footer: parsed_footer,
-            _settlement: Settlement { source: source.clone(), traffic: decoding.traffic },
-            source,
-        })
-    }
-
-    /// The index of the column that has the text.
-    pub fn text_column(&self) -> usize {
-        self.columns.text
-    }
-
-    pub fn rows_in(&self, group: usize) -> u64 {
-        self.metadata.row_group(group).num_rows() as u64
-    }
-
-    /// Counts bytes against the thread's memory while the result is held.
-    pub fn charge(&self, purpose: &str, bytes: u64) -> Result<Charge> {
-        self.source.charge(purpose, bytes)
-    }
-
-    /// Shows `visit` the bytes of a column in a row group, as they are stored.
-    pub fn copy_chunk(
-        &self,
-        chunk: &ColumnChunkMetaData,
-        mut visit: impl FnMut(&[u8]) -> Result<()>,
-    ) -> Result<()> {
-        const BLOCK_BYTES: u64 = 1 << 16;
-        let (start, len) = chunk.byte_range();
-        let mut buffer = vec![0; BLOCK_BYTES.min(len) as usize];
-        for offset in (start..start + len).step_by(BLOCK_BYTES as usize) {
-            (self.decoding.check)()?;
-            let block = &mut buffer[..BLOCK_BYTES.min(start + len - offset) as usize];
-            let read = self.source.file.read_exact_at(block, offset);
-            read.map_err(|cause| unreadable(self.path, cause))?;
-            self.decoding.traffic.add_read(block.len());
-            visit(block)?;
-        }
-        Ok(())
-    }
-}
 
 /// What examining a file has found.
 pub struct Table {
@@ -151,29 +43,79 @@ pub struct Table {
     pub id_bytes: Option<usize>,
 }
 
+/// Checks a file's metadata, and that it has the text's column. `kind` is what the flags and the name say.
+pub fn examine(input: &Input, kind: Kind, reading: &Reading) -> Result<Table> {
+    let (label, format) = (input.label(), kind.format);
+    if input.reach == Reach::Stream {
+        return Err(bad_input(format!(
+            "{label} is a stream, and {format} is not read in order; save it as a file"
+        )));
+    }
+    if let Some(codec) = kind.codec {
+        return Err(bad_input(format!(
+            "{label} is {format} in {codec}, and {format} is not read in order; decompress it first"
+        )));
+    }
+    match format {
+        Format::Arrow => ipc::examine(input, reading),
+        _ => parquet::examine(input, reading),
+    }
+}
+
+/// Gives `sink` the rows of a piece. `advance` is told of their share of the file's bytes.
+pub fn decode(
+    input: &Input,
+    piece: Piece,
+    decoding: Decoding,
+    advance: &dyn Fn(u64),
+    sink: &mut dyn Sink,
+) -> Result<(Covered, Notes)> {
+    match input.kind.format {
+        Format::Arrow => ipc::decode(input, piece, decoding, advance, sink),
+        _ => parquet::decode(input, piece, decoding, advance, sink),
+    }
+}
+
+/// What `rewrite` would cover of a piece, by the file's metadata alone.
+pub fn count_rows(input: &Input, piece: Piece, decoding: Decoding) -> Result<(Covered, Notes)> {
+    match input.kind.format {
+        Format::Arrow => ipc::count_rows(input, piece, decoding),
+        _ => parquet::count_rows(input, piece, decoding),
+    }
+}
+
 /// Fails if `rewrite` could not write some column of the file. Returns the memory that one thread needs to
-/// read and rewrite it.
-pub fn check_writable(input: &Input, _: &Reading) -> Result<u64> {
-    Err(unreadable(&input.path, "it cannot be written"))
+/// read and rewrite the file.
+pub fn check_writable(input: &Input, reading: &Reading) -> Result<u64> {
+    match input.kind.format {
+        Format::Arrow => ipc::check_writable(input, reading),
+        _ => parquet::check_writable(input, reading),
+    }
 }
 
 /// Writes the edited rows of a piece to `out`, as a complete file of the input's format.
 pub fn rewrite(
     input: &Input,
-    _: Piece,
-    _: Decoding,
-    _: &mut dyn Editor,
-    _out: &mut (dyn std::io::Write + Send),
+    piece: Piece,
+    decoding: Decoding,
+    editor: &mut dyn Editor,
+    out: &mut (dyn Write + Send),
 ) -> Result<(Covered, Notes)> {
-    Err(unreadable(&input.path, "it cannot be written"))
+    match input.kind.format {
+        Format::Arrow => ipc::rewrite(input, piece, decoding, editor, out),
+        _ => parquet::rewrite(input, piece, decoding, editor, out),
+    }
 }
 
-/// Joins the files that `rewrite` has made of an input's pieces, in order, into one.
+/// Joins the files that `rewrite` has made of an input's pieces, in order, into one. There is at least one part.
 pub fn join(
     input: &Input,
-    _parts: &[std::path::PathBuf],
-    _: Decoding,
-    _out: &mut (dyn std::io::Write + Send),
+    parts: &[PathBuf],
+    decoding: Decoding,
+    out: &mut (dyn Write + Send),
 ) -> Result<()> {
-    Err(unreadable(&input.path, "it cannot be written"))
+    match input.kind.format {
+        Format::Arrow => ipc::join(input, parts, decoding, out),
+        _ => parquet::join(input, parts, decoding, out),
+    }
 }

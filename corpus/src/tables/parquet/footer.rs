@@ -13,26 +13,26 @@ use parquet::{
     },
     schema::types::SchemaDescriptor,
 };
-use sufflux_em::{Error, Result};
+use sufflux_em::{Error, Result, sizes::MIB};
 
-use super::errors::{encrypted, guarded};
 use crate::{
     errors::{bad_input, damaged, unreadable},
-    file::Input,
-    identify::sniff::{Content, HEAD_BYTES},
+    identify::sniff::HEAD_BYTES,
+    kind::Format,
+    tables::errors::{other_format, reading},
 };
 
-/// A footer and what is parsed of it take at most so many times its bytes.
+/// The memory for each byte of a footer, which covers the footer and what is parsed of it.
 pub const PARSED_FOOTER_FACTOR: u64 = 16;
 
 pub const MAGIC: &[u8] = b"PAR1";
 const ENCRYPTED_MAGIC: &[u8] = b"PARE";
-/// The schema comes first, and all but the widest lie within so many bytes.
-const GLANCE_BYTES: u64 = 32 << 10;
+/// No more of a footer is parsed before the memory for that is granted. The schema comes first in it.
+pub const GLANCE_BYTES: u64 = MIB / 2;
 /// What follows the metadata where some columns are encrypted: a nonce and a tag.
 const SIGNATURE_BYTES: usize = 28;
 
-/// Whether those of the columns are parsed.
+/// Whether the columns' statistics are parsed.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Statistics {
     Skipped,
@@ -42,17 +42,17 @@ pub enum Statistics {
 pub struct Footer<'a> {
     file: &'a File,
     path: &'a Path,
-    /// Of the metadata.
+    /// Where the metadata lies in the file.
     span: Range<u64>,
 }
 
 impl<'a> Footer<'a> {
-    pub fn find(file: &'a File, input: &'a Input) -> Result<Self> {
-        let path = &input.path;
-        let whole = Self { file, path, span: 0..input.len };
-        let end = input.len.saturating_sub(FOOTER_SIZE as u64);
-        let Ok(tail) = FooterTail::try_from(&whole.read(end..input.len)?[..]) else {
-            return Err(lacks_footer(path, &whole.read(0..input.len.min(HEAD_BYTES as u64))?));
+    pub fn find(file: &'a File, path: &'a Path) -> Result<Self> {
+        let len = file.metadata().map_err(|cause| unreadable(path, cause))?.len();
+        let whole = Self { file, path, span: 0..len };
+        let end = len.saturating_sub(FOOTER_SIZE as u64);
+        let Ok(tail) = FooterTail::try_from(&whole.read(end..len)?[..]) else {
+            return Err(lacks_footer(path, &whole.read(0..len.min(HEAD_BYTES as u64))?));
         };
         if tail.is_encrypted_footer() {
             return Err(encrypted(path));
@@ -75,14 +75,11 @@ impl<'a> Footer<'a> {
     }
 
     fn guarded<T>(&self, read: impl FnOnce() -> Result<T, ParquetError>) -> Result<T> {
-        guarded(self.path, || "its footer".into(), read)
+        reading(self.path, "its footer", read)
     }
 
-    /// None if that takes more than a little memory.
+    /// The schema of a footer that is longer than `GLANCE_BYTES`. None if the schema is longer too.
     pub fn glance_at_schema(&self) -> Result<Option<Arc<SchemaDescriptor>>> {
-        if self.len() <= GLANCE_BYTES {
-            return Ok(Some(self.parse(Statistics::Skipped)?.file_metadata().schema_descr_ptr()));
-        }
         let bytes = self.read(self.span.start..self.span.start + GLANCE_BYTES)?;
         Ok(self.guarded(|| ParquetMetaDataReader::decode_schema(&bytes)).ok())
     }
@@ -101,7 +98,8 @@ impl<'a> Footer<'a> {
                 ParquetMetaDataReader::decode_metadata_with_options(bytes, Some(&options))
             })
         };
-        // The library passes over the fields that say so. Metadata ends in a zero.
+        // The library ignores the fields that tell of encrypted columns, so look for the signature after the
+        // metadata, whose last byte is a zero.
         let unsigned = &bytes[..bytes.len().saturating_sub(SIGNATURE_BYTES)];
         if unsigned.ends_with(&[0]) && decode(unsigned).is_ok() {
             return Err(encrypted(self.path));
@@ -109,18 +107,20 @@ impl<'a> Footer<'a> {
         self.checked(decode(&bytes)?)
     }
 
-    /// Without its empty row groups, whose offsets may be anything.
+    /// Checks the row groups, and leaves out the empty ones, whose offsets may be anything.
     fn checked(&self, metadata: ParquetMetaData) -> Result<ParquetMetaData> {
-        let mut rows_left = Some(metadata.file_metadata().num_rows());
+        let counted_rows = metadata.file_metadata().num_rows();
+        let mut found_rows = Some(0i64);
         let mut builder = metadata.into_builder();
         let mut groups = builder.take_row_groups();
         groups.retain(|group| group.num_rows() != 0);
         for group in &mut groups {
             let rows = group.num_rows();
-            rows_left = rows_left.and_then(|left| left.checked_sub(rows)).filter(|_| rows > 0);
+            found_rows = found_rows.and_then(|found| found.checked_add(rows)).filter(|_| rows > 0);
             group.columns_mut().iter_mut().try_for_each(|chunk| self.check(chunk))?;
         }
-        if rows_left != Some(0) {
+        // Some writers leave the file's count at 0.
+        if found_rows.is_none_or(|found| counted_rows != 0 && counted_rows != found) {
             return Err(damaged(self.path, "its row groups do not have the rows that it counts"));
         }
         Ok(builder.set_row_groups(groups).build())
@@ -144,17 +144,15 @@ impl<'a> Footer<'a> {
     }
 }
 
-/// For a file that begins with `head`.
+fn encrypted(path: &Path) -> Error {
+    bad_input(format!("{} is encrypted; decrypt it first", path.display()))
+}
+
+/// Refuses a file that begins with `head`, and does not end as Parquet does.
 fn lacks_footer(path: &Path, head: &[u8]) -> Error {
     let label = path.display();
     if head.starts_with(MAGIC) || head.starts_with(ENCRYPTED_MAGIC) {
         return bad_input(format!("{label} is truncated or damaged: it lacks Parquet's footer"));
     }
-    bad_input(match Content::sniff(head) {
-        Some(content) => {
-            format!("{label} looks like {content}, not Parquet; {}", content.advice())
-        }
-        None if head.is_empty() => format!("{label} is empty, and so not Parquet"),
-        None => format!("{label} is not Parquet"),
-    })
+    other_format(path, head, Format::Parquet)
 }

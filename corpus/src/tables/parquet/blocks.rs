@@ -1,19 +1,18 @@
 //! Which rows a piece has.
 //!
-//! A block is a row group, or a page of a large one's text. The columns lie apart, so a block has no
-//! one offset. It is given that which it would have if the file's rows followed each other.
+//! A block is a row group, or in a large row group the rows of one page of the text. The columns lie apart, so a
+//! block has no single offset. It is given the offset that it would have if the file's rows followed each other.
 
 use std::ops::Range;
 
-use parquet::column::page::PageReader;
+use parquet::errors::ParquetError;
 use sufflux_em::{Result, sizes::MIB};
 
-use super::{ParquetFile, Statistics};
+use super::file::ParquetFile;
 use crate::{
-    file::Input,
-    notes::{Notes, Topic},
+    notes::Notes,
     piece::{Counts, Covered, Piece},
-    stream::Decoding,
+    tables::edit::replacement_notes,
 };
 
 /// A smaller row group is not worth cutting, since each piece reads a page of names for itself.
@@ -34,51 +33,43 @@ pub struct Blocks {
 }
 
 impl Blocks {
-    /// The row groups that they touch.
+    /// The row groups that the blocks touch.
     pub fn groups(&self) -> Range<usize> {
         let [start, end] = self.edges;
         let is_empty = (start.group, start.row) == (end.group, end.row);
         start.group..if is_empty { start.group } else { end.group + usize::from(end.row > 0) }
     }
 
-    /// Their rows in one of those.
+    /// The rows that the blocks have in a row group.
     pub fn rows_of(&self, file: &ParquetFile, group: usize) -> Range<u64> {
         let [start, end] = self.edges.map(|edge| (edge.group == group).then_some(edge.row));
         start.unwrap_or(0)..end.unwrap_or(file.rows_in(group))
     }
 
-    /// For a reader that has gone through them, and found so many bytes.
-    pub(super) fn covered(&self, file: &ParquetFile, bytes: u64) -> Covered {
-        let rows = self.groups().map(|group| self.rows_of(file, group));
-        let rows = rows.map(|rows| rows.end - rows.start).sum();
-        let read = Counts { bytes, lines: rows, documents: rows };
+    /// What a reader has covered that went through the blocks, and has `read` this in them.
+    pub fn covered(&self, read: Counts) -> Covered {
         Covered::of_table(self.piece, self.edges.map(|edge| edge.offset), read)
     }
 
-    /// The same by the footer alone, with a note of any column that an annotation replaces.
+    /// What the blocks cover by the footer alone, with a note of any column that an annotation replaces.
     pub fn by_footer(&self, file: &ParquetFile) -> (Covered, Notes) {
-        let covered = self.covered(file, 0);
-        let mut notes = Notes::default();
-        let fields = file.metadata.file_metadata().schema().get_fields();
-        if let Some(added) = &file.decoding.reading.annotation
-            && fields.iter().any(|field| field.name() == added)
-        {
-            let topic = Topic::Replaced(added.clone());
-            notes.add_in_line(topic, covered.documents, file.path, None, None);
-        }
-        (covered, notes)
+        let rows = self.groups().map(|group| self.rows_of(file, group));
+        let rows = rows.map(|rows| rows.end - rows.start).sum();
+        let notes = replacement_notes(&file.schema.arrow, file.decoding.reading, rows, file.path);
+        (self.covered(Counts { bytes: 0, lines: rows, documents: rows }), notes)
     }
 }
 
 impl ParquetFile<'_> {
-    /// Those that begin in a piece, where each is a whole row group.
+    /// The blocks that begin in a piece, where each block is a whole row group.
     pub fn whole_groups(&self, piece: Piece) -> Result<Blocks> {
         self.blocks_within(piece, u64::MAX)
     }
 
-    pub(super) fn blocks(&self, piece: Piece) -> Result<Blocks> {
+    /// The blocks that begin in a piece, where a large row group has many.
+    pub fn blocks(&self, piece: Piece) -> Result<Blocks> {
         // The header of a page with lists need not say how many rows it has.
-        let has_lists = !self.columns.empty_levels.is_empty();
+        let has_lists = self.schema.columns.texts.iter().any(|leaf| !leaf.lists.is_empty());
         self.blocks_within(piece, if has_lists { u64::MAX } else { LEAST_CUT_GROUP })
     }
 
@@ -87,7 +78,7 @@ impl ParquetFile<'_> {
         Ok(Blocks { piece, edges: [edge(piece.start.place().block)?, edge(piece.end)?] })
     }
 
-    /// The first at an offset or later.
+    /// The first edge at the offset `wanted` or later.
     fn edge_from(&self, wanted: u64, least_cut: u64) -> Result<Edge> {
         let mut start = 0;
         for (group, metadata) in self.metadata.row_groups().iter().enumerate() {
@@ -109,9 +100,8 @@ impl ParquetFile<'_> {
 
     /// The first row that begins a page of the text and `is_wanted`.
     fn first_page(&self, group: usize, is_wanted: impl Fn(u64) -> bool) -> Result<Option<u64>> {
-        let mut pages = self.pages(group, self.columns.text)?;
-        let column = &self.metadata.file_metadata().schema_descr().column(self.columns.text);
-        self.guarded(group, column, || {
+        self.source.read(group, || {
+            let mut pages = self.pages(group, self.schema.columns.texts[0].index)?;
             let mut row = 0;
             while row < self.rows_in(group)
                 && let Some(page) = pages.peek_next_page()?
@@ -122,13 +112,7 @@ impl ParquetFile<'_> {
                 row = row.saturating_add(page.num_levels.unwrap_or(0) as u64);
                 pages.skip_next_page()?;
             }
-            Ok(None)
+            Ok::<_, ParquetError>(None)
         })
     }
-}
-
-/// What a piece of whole row groups covers, by the footer alone.
-pub fn count_rows(input: &Input, piece: Piece, decoding: Decoding) -> Result<(Covered, Notes)> {
-    let file = &ParquetFile::open(input, decoding, Statistics::Skipped)?;
-    Ok(file.whole_groups(piece)?.by_footer(file))
 }

@@ -1,0 +1,68 @@
+//! The JSON files that Hugging Face's `save_to_disk` writes beside Arrow files. `load_from_disk` needs them.
+
+use std::{
+    fs,
+    path::{Path, PathBuf},
+};
+
+use serde_json::{Map, Value, json};
+use sufflux_em::Result;
+use twox_hash::XxHash3_64;
+
+use crate::errors::{damaged, unreadable};
+
+const STATE: &str = "state.json";
+const INFO: &str = "dataset_info.json";
+/// It lies above the folders of the splits.
+const DICT: &str = "dataset_dict.json";
+/// What `INFO` says of the rows and bytes, which no longer holds for a copy.
+const SIZES: [&str; 3] = ["splits", "dataset_size", "size_in_bytes"];
+
+/// The JSON files that belong to the Arrow file at `path`. There are none unless `save_to_disk` wrote it.
+pub fn dataset_files(path: &Path) -> Vec<PathBuf> {
+    let Some(folder) = path.parent().filter(|folder| folder.join(STATE).is_file()) else {
+        return Vec::new();
+    };
+    let above = folder.file_name().and(folder.parent());
+    let files =
+        [Some(folder.join(STATE)), Some(folder.join(INFO)), above.map(|above| above.join(DICT))];
+    files.into_iter().flatten().filter(|file| file.is_file()).collect()
+}
+
+/// The bytes for the copy of one of the [`dataset_files`]. `annotation` names the column that the copy gains.
+/// `salt` should differ between jobs that write different rows, and goes into the copy's fingerprint.
+pub fn dataset_file_copy(path: &Path, annotation: Option<&str>, salt: u64) -> Result<Vec<u8>> {
+    let bytes = fs::read(path).map_err(|cause| unreadable(path, cause))?;
+    if path.ends_with(DICT) {
+        return Ok(bytes);
+    }
+    let mut object: Map<_, _> =
+        serde_json::from_slice(&bytes).map_err(|cause| damaged(path, cause))?;
+    // `datasets` finds the cached results of `map` and `filter` by the fingerprint.
+    if let Some(Value::String(fingerprint)) = object.get_mut("_fingerprint") {
+        *fingerprint = renewed(fingerprint, salt);
+    }
+    object.retain(|key, _| !SIZES.contains(&key.as_str()));
+    if let (Some(name), Some(Value::Object(features))) = (annotation, object.get_mut("features")) {
+        // Every version reads this name for a list.
+        let list_of = |feature| json!({"feature": feature, "_type": "Sequence"});
+        features.insert(name.into(), list_of(list_of(json!({"dtype": "int64", "_type": "Value"}))));
+    }
+    Ok(format!("{:#}\n", Value::Object(object)).into())
+}
+
+fn renewed(fingerprint: &str, salt: u64) -> String {
+    format!("{:016x}", XxHash3_64::oneshot_with_seed(salt, fingerprint.as_bytes()))
+}
+
+/// The files that `datasets` keeps in its cache have a fingerprint in their schema. A copy must not have the same.
+pub fn renew_fingerprint(schema: &mut arrow_schema::Schema) {
+    const KEY: &str = "huggingface";
+    let Some(text) = schema.metadata.get(KEY) else { return };
+    let Ok(object) = serde_json::from_str::<Value>(text) else { return };
+    if let Some(old) = object["fingerprint"].as_str() {
+        // Printing `object` would sort the features, whose order matters here.
+        let text = text.replace(&format!("\"{old}\""), &format!("\"{}\"", renewed(old, 0)));
+        schema.metadata.insert(KEY.to_string(), text);
+    }
+}
