@@ -25,3 +25,21 @@ pub trait Editor {
     /// another length.
     fn ranges(&mut self, text: &[u8], input: &Path) -> Result<Vec<Range<u64>>>;
 }
+
+/// An editor that can also cut a document as it passes in parts, so that no list of its ranges is held.
+pub trait StreamEditor: Editor {
+    /// Whether the document's ranges are of tokens, so that `align` must come before `filter`.
+    fn needs_text(&self) -> bool;
+
+    /// Turns ranges of tokens into ranges of the document's whole `text`. Without a tokenizer it does nothing.
+    fn align(&mut self, text: &[u8], input: &Path) -> Result<()>;
+
+    /// Takes the document's next `bytes`, and shows `keep` the parts that stay.
+    fn filter(&mut self, bytes: &[u8], keep: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()>;
+
+    /// Fails unless `filter` has had as many bytes as the index has for the document.
+    fn check_end(&self) -> Result<()>;
+
+    /// Goes back to the document's start, so that a read's qualities can be cut as its bases were.
+    fn rewind(&mut self) -> Result<()>;
+}

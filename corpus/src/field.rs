@@ -6,7 +6,7 @@ use super::reading::Reading;
 
 /// The field that names a document, unless `--id-field` is given.
 pub const DEFAULT_ID_FIELD: &str = "id";
-/// What stands between the strings of a list in a document.
+/// What stands between the strings of a list, and between several fields, in a document.
 pub const JOINT: &[u8] = b"\n";
 
 const EACH: &str = "[]";
@@ -19,7 +19,7 @@ pub enum Step<'a> {
     Each,
 }
 
-/// It begins with a key.
+/// The steps from a record to a field. The first step is a key.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct FieldPath<'a>(pub Vec<Step<'a>>);
 
@@ -27,6 +27,12 @@ impl Reading {
     /// The field that names a document.
     pub fn id_field(&self) -> &str {
         self.id_field.as_deref().unwrap_or(DEFAULT_ID_FIELD)
+    }
+
+    /// The field that a reader takes names from. The default does not count if it is the text.
+    pub fn naming_field(&self) -> Option<&str> {
+        let is_text = self.fields.iter().any(|field| field == DEFAULT_ID_FIELD);
+        (self.id_field.is_some() || !is_text).then(|| self.id_field())
     }
 
     /// Whether the value of a record's own `key` holds some of the text, or the document's name.

@@ -29,19 +29,19 @@ impl<'a> Lookahead<'a> {
         Self::at(0, source)
     }
 
-    /// For a source whose first byte has that position.
+    /// Reads a `source` whose first byte has the position `origin`.
     pub fn at(origin: u64, source: impl Read + 'a) -> Self {
         let buffer = vec![0; BUFFER_BYTES];
         Self { source: Box::new(source), buffer, start: 0, end: 0, origin, ended: false }
     }
 
-    /// Of the next byte to be taken.
+    /// The position of the next byte to be taken.
     #[inline]
     pub fn position(&self) -> u64 {
         self.origin + self.start as u64
     }
 
-    /// Passes over so many bytes, or all that are left.
+    /// Passes over `count` bytes, or all that are left.
     pub fn discard(&mut self, count: u64) -> io::Result<()> {
         let end = self.position() + count;
         while self.position() < end && !self.fill_buf()?.is_empty() {
@@ -56,12 +56,12 @@ impl<'a> Lookahead<'a> {
         Ok(&bytes[..len.min(bytes.len())])
     }
 
-    /// As `peek`, for the start of the input at `path`, which an error names.
+    /// The first `len` bytes of the input at `path`, and fewer only if it is shorter. An error names `path`.
     pub fn head(&mut self, len: usize, path: &Path) -> Result<&[u8]> {
         self.peek(len).map_err(|cause| read_error_at_start(cause, path))
     }
 
-    /// As `peek`, with any more bytes that are buffered.
+    /// The next `len` bytes and any more that are buffered, and fewer only at the end.
     #[inline]
     pub fn at_least(&mut self, len: usize) -> io::Result<&[u8]> {
         if self.end - self.start < len {
@@ -77,13 +77,17 @@ impl<'a> Lookahead<'a> {
 
     #[cold]
     fn fill(&mut self, len: usize) -> io::Result<()> {
-        self.buffer.copy_within(self.start..self.end, 0);
+        if self.ended {
+            return Ok(());
+        }
+        if self.start > 0 {
+            self.buffer.copy_within(self.start..self.end, 0);
+        }
         self.end -= self.start;
         self.origin += self.start as u64;
         self.start = 0;
-        if len > self.buffer.len() {
-            self.buffer.resize(len.next_multiple_of(BUFFER_BYTES), 0);
-        }
+        // The room beyond `len` keeps a repeated long look ahead from moving the bytes each time.
+        self.buffer.resize((len + len.min(BUFFER_BYTES)).next_multiple_of(BUFFER_BYTES), 0);
         while self.end < len && !self.ended {
             let count = self.source.read(&mut self.buffer[self.end..])?;
             self.end += count;

@@ -10,32 +10,34 @@ use super::{header::TokenFile, kind::Kind};
 /// Things that one warning counts together.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Topic {
-    /// A file that looks like what this names, but is read as something else.
+    /// A file that looks like the format of this name, but is read as another.
     LooksLike(String),
-    /// After the last member of gzip.
+    /// Bytes after the last member of gzip.
     TrailingBytes,
-    /// Of BGZF.
+    /// A BGZF file that lacks its end block.
     NoEndBlock,
     LoneSurrogate,
     /// A CR with no LF after it.
     LoneReturn,
     PositionNumber,
     BadRecord,
-    /// Of Parquet.
+    /// A bad row of Parquet or Arrow.
     BadRow,
     /// A field of this name, which `--annotate` writes anew.
     Replaced(String),
     /// A document that is no query for its index.
     BadQuery,
+    /// A record that lacks this field, which `--id-field` names.
+    NoId(String),
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 struct Remark {
     topic: Topic,
     count: u64,
-    /// The file of the first, or for a topic of whole files, the warning about it.
+    /// The file of the first occurrence. For a topic of whole files, it is the warning about that file.
     first: String,
-    /// Where in that file it is, and what is wrong there.
+    /// The line of the first occurrence, and what is wrong there.
     line: Option<u64>,
     cause: Option<String>,
 }
@@ -58,6 +60,9 @@ impl Remark {
                 format!("left out the position numbers of {}", counted(*count, "line"))
             }
             Topic::BadRecord => format!("read {} as empty", counted(*count, "bad record")),
+            Topic::NoId(field) => {
+                format!("numbered {} with no id in \"{field}\"", counted(*count, "record"))
+            }
             Topic::BadRow => format!("read {} as empty", counted(*count, "bad row")),
             Topic::BadQuery => {
                 return format!(
@@ -108,7 +113,7 @@ impl Notes {
         self.add(Topic::BadQuery, 1, || cause.to_string());
     }
 
-    /// As `add`, for something in a record, which may be a whole file.
+    /// Counts something in a record. A record that is a whole file has no `line`.
     pub(super) fn add_in_line(
         &mut self,
         topic: Topic,
@@ -134,7 +139,8 @@ impl Notes {
         }
     }
 
-    /// For notes on one file, whose lines were counted as if `assumed` stood before the first.
+    /// Corrects the lines in the notes on one piece. Its parser took `assumed` lines to lie before the piece,
+    /// and `actual` lines do.
     pub fn renumber(&mut self, assumed: u64, actual: u64) {
         for line in self.remarks.iter_mut().filter_map(|remark| remark.line.as_mut()) {
             *line = *line - assumed + actual;
@@ -148,7 +154,7 @@ impl Notes {
         }
     }
 
-    /// With the notes on later inputs.
+    /// These notes, followed by the notes on `later` inputs.
     pub fn and(mut self, later: Self) -> Self {
         self.append(later);
         self

@@ -94,12 +94,12 @@ fn the_text_and_documents_do_not_depend_on_the_ranks() {
 }
 
 #[test]
-fn a_document_larger_than_memory_streams() {
+fn a_sequence_larger_than_memory_streams() {
     let sandbox = Sandbox::new();
     let bases = texts::dna(36 * MIB as usize);
-    sandbox.write("x.jsonl.zst", &compress("zst", &[b"{\"text\":\"", &bases[..], b"\"}"].concat()));
-    sandbox.sufflux("build x.jsonl.zst -o array -m 32M --stats stats").succeeds();
-    assert!(sandbox.read("array.text") == [&bases[..], b"\xFF"].concat());
+    sandbox.write("x.fa.zst", &compress("zst", &[b">x\n", &bases[..]].concat()));
+    sandbox.sufflux("build x.fa.zst -o array -m 32M --stats stats").succeeds();
+    assert!(sandbox.read("array.text") == [&bases[..], b"\n"].concat());
     assert!(sandbox.json("stats")["peak_rss_bytes"].as_u64().unwrap() <= 32 * MIB);
 }
 

@@ -1,6 +1,6 @@
-//! Nested fields and chat messages in JSON Lines.
+//! Nested fields, several fields, lists and ids in JSON Lines.
 
-use crate::support::{FAILED, Sandbox, assert_text};
+use crate::support::{FAILED, Sandbox, assert_text, files::token_file};
 
 #[test]
 fn a_key_of_that_very_name_wins() {
@@ -42,4 +42,49 @@ fn each_message_loses_its_own_repeats() {
         String::from_utf8(sandbox.read("clean")).unwrap(),
         first + &chat(&["A", "?", "Yes"])
     );
+}
+
+#[test]
+fn a_key_of_that_very_name_wins_from_any_distance() {
+    let line = format!(r#"{{"a":{{"b":"loses"}},"far":"{}","a.b":"wins"}}"#, "x".repeat(300_000));
+    assert_text("x.jsonl", line.as_bytes(), "--field a.b", b"wins\xFF");
+}
+
+#[test]
+fn several_fields_are_joined_in_the_order_given_and_cut_in_place() {
+    let first = r#"{"m":{"a":["Good morning",null,"to you"],"n":true},"q":"Say:"}"#;
+    let second = r#"{"q":"Now say:","m":{"n":2.50,"a":["Good day","to you"]}}"#;
+    let sandbox = Sandbox::with_file("x.jsonl", format!("{first}\n{second}\n").as_bytes());
+    let text = b"Say:\nGood morning\nto you\xFFNow say:\nGood day\nto you\xFF";
+    let flags = "--field q --field m.a --id-field m.n";
+    sandbox.assert_reads_as("x.jsonl", flags, text).assert_no_warning();
+    assert_eq!(sandbox.stdout("locate array ay:"), "1\ttrue\t1\n30\t2.50\t5\n");
+    sandbox.sufflux("dups array -l 7 --write clean").succeeds();
+    let cut = r#"{"q":"Now s","m":{"n":2.50,"a":["day",""]}}"#;
+    assert_eq!(sandbox.read("clean"), format!("{first}\n{cut}\n").as_bytes());
+
+    let misspelt = sandbox.sufflux("build x.jsonl --field q --id-field key").succeeds();
+    misspelt.assert_warns(&["2 records", "\"key\""]);
+    sandbox.sufflux("build x.jsonl -o other --field q --field b").refuses(FAILED, "no field \"b\"");
+}
+
+#[test]
+fn a_list_of_integers_is_tokens() {
+    let lines = b"{\"ids\": []}\n{\"ids\": [70000, 2, 3, 4]}\n{\"ids\":[5,70000,2,3,6]}\n";
+    let sandbox = Sandbox::with_file("x.jsonl", lines);
+    sandbox.sufflux("build x.jsonl --field ids -o array").succeeds();
+    let end = u32::MAX;
+    let tokens = [end, 70000, 2, 3, 4, end, 5, 70000, 2, 3, 6, end];
+    assert_eq!(sandbox.read("array.text"), token_file(&tokens, 4));
+    sandbox.sufflux("dups array -l 3 --write clean").succeeds();
+    let start = "{\"ids\": []}\n{\"ids\": [70000, 2, 3, 4]}\n";
+    assert_eq!(sandbox.read("clean"), format!("{start}{{\"ids\":[5,6]}}\n").as_bytes());
+    sandbox.sufflux("dups array -l 3 --annotate r --write marked").succeeds();
+    assert!(sandbox.read("marked").ends_with(b"6], \"r\": [[1, 4]]}\n"));
+
+    sandbox.sufflux("build - --field ids -o piped").stdin(lines).fails(FAILED, "a stream");
+    for id in ["4294967295", "-100", "1.5"] {
+        sandbox.write("y.jsonl", format!("{start}{{\"ids\":[{id}]}}").as_bytes());
+        sandbox.sufflux("build y.jsonl --field ids").fails(FAILED, "line 3: the field \"ids\"");
+    }
 }

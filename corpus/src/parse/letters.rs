@@ -2,10 +2,7 @@
 
 use sufflux_em::Result;
 
-use super::{
-    scanner::{LONE_RETURN, Problem, Scanner},
-    sink::Sink,
-};
+use super::scanner::{LONE_RETURN, Problem, Scanner};
 use crate::{notes::Topic, reading::Reading};
 
 /// The letters that are folded and passed on at once: few, since each line clears the buffer.
@@ -46,12 +43,11 @@ struct Line {
     number_after: bool,
 }
 
-/// Passes on a line's letters, and returns how many there are.
+/// Gives the scanner's sink a line's letters, and returns how many there are.
 pub fn read_line(
     scanner: &mut Scanner,
     reading: &Reading,
     position_numbers: PositionNumbers,
-    sink: &mut dyn Sink,
 ) -> Result<usize> {
     let line_number = scanner.line_number();
     let mut line = Line {
@@ -62,7 +58,7 @@ pub fn read_line(
         number_after: false,
     };
     let mut batch = [0; BATCH_BYTES];
-    scanner.read_line(|bytes| {
+    scanner.read_line(|bytes, sink| {
         for part in bytes.chunks(BATCH_BYTES) {
             let before = line.letters;
             if let Some(problem) = line.take(part, &mut batch) {

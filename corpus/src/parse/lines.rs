@@ -3,9 +3,9 @@
 use sufflux_em::Result;
 
 use super::{
-    records::Syntax,
+    records::{Name, Syntax},
     scanner::Scanner,
-    sink::{Part, Sink},
+    sink::Part,
     utf8::Utf8Check,
 };
 use crate::{notes::Topic, reading::Reading};
@@ -15,17 +15,12 @@ pub struct Lines<'a> {
 }
 
 impl Syntax for Lines<'_> {
-    fn record(
-        &self,
-        scanner: &mut Scanner,
-        sink: &mut dyn Sink,
-        _: &mut Option<Vec<u8>>,
-    ) -> Result<()> {
+    fn record(&mut self, scanner: &mut Scanner, _: &mut Name) -> Result<()> {
         let line = scanner.line_number();
         let mut has_return = false;
         let mut utf8 = Utf8Check::new(self.reading);
-        sink.begin(Part::Text)?;
-        scanner.read_line(|bytes| {
+        scanner.sink.begin(Part::Text)?;
+        scanner.read_line(|bytes, sink| {
             has_return |= memchr::memchr(b'\r', bytes).is_some();
             utf8.add(bytes).map_or_else(|| sink.text(bytes).map(|()| None), |cause| Ok(Some(cause)))
         })?;
@@ -40,6 +35,6 @@ impl Syntax for Lines<'_> {
             }
             scanner.note(Topic::LoneReturn, 1, line);
         }
-        sink.begin(Part::Rest)
+        scanner.sink.begin(Part::Rest)
     }
 }

@@ -1,40 +1,49 @@
-//! From the decoded bytes of an input to its text and documents.
+//! From the decoded bytes of an input to its text and documents, and back.
 //!
-//! The parsers stream, since a line or a document may be far larger than memory. That is why they
-//! are our own: the crates for these formats hold a whole record. Tests compare them with those.
+//! A record of [`json`], [`csv`] or [`wet`] is parsed [`whole`], and so must fit the memory ([`hold`]). The
+//! other formats stream, since a chromosome or a file may be far larger than memory. Their parsers are our own,
+//! because the crates for those formats hold a whole record. Tests compare the parsers with such crates.
+//!
+//! A parser gives what it finds to a [`Sink`]. [`RecordWriter`] is the sink that writes the input again.
 
-mod escapes;
+mod csv;
+mod hold;
 mod json;
-mod json_field;
-mod jsonl;
 mod letters;
 mod lines;
 mod records;
 mod scanner;
 mod sequences;
 mod sink;
+mod streamed_text;
 #[cfg(test)]
 mod tests;
 mod tokens;
 mod utf8;
+mod wet;
+mod whole;
 mod whole_file;
+mod writer;
 
 use std::cell::RefCell;
 
 use sufflux_em::Result;
 
-use self::{
-    jsonl::JsonLines,
-    lines::Lines,
-    records::Syntax,
-    scanner::Scanner,
-    sequences::{Fasta, Fastq},
-};
 pub use self::{
+    json::{has_field, id_bytes},
     letters::is_letter,
-    scanner::{BYTE_ORDER_MARK, Bounds},
+    scanner::{BYTE_ORDER_MARK, Bounds, trim_head},
     sink::{LONGEST_NAME, OnConsumed, Part, Sink, numbered_name},
     tokens::{Widening, check_whole_tokens},
+    whole::{Put, WholeRecord},
+    writer::RecordWriter,
+};
+use self::{
+    lines::Lines,
+    records::Records,
+    scanner::Scanner,
+    sequences::{Fasta, Fastq},
+    wet::Wet,
 };
 use super::{
     decompress::Edge,
@@ -46,7 +55,7 @@ use super::{
     reading::Reading,
 };
 
-/// All of an input.
+/// Parses all of an input.
 pub fn parse<'a>(
     opened: Opened<'a>,
     reading: &Reading,
@@ -58,68 +67,60 @@ pub fn parse<'a>(
     parse_within(opened, bounds, reading, sink, on_consumed, notes)
 }
 
+/// Parses the piece of an input that lies within `bounds`.
 pub fn parse_within<'a>(
-    opened: Opened<'a>,
+    mut opened: Opened<'a>,
     bounds: Bounds<'a>,
     reading: &Reading,
     sink: &mut dyn Sink,
-    on_consumed: Option<OnConsumed<'a>>,
+    _on_consumed: Option<OnConsumed<'a>>,
     notes: &'a RefCell<Notes>,
 ) -> Result<Covered> {
-    let format = opened.kind.format;
-    let scanner = &mut Scanner::new(opened.bytes, bounds, opened.path, notes);
-    let syntax: &dyn Syntax = match format {
-        Format::Raw => {
-            let start = scanner.position();
-            let has_more = scanner.read_own(1, |bytes| sink.text(bytes))?;
-            return Ok(scanner.covered(Some(start), has_more.then(|| scanner.position()), 0));
-        }
-        Format::Tokens(symbol_bytes) => {
+    let is_at_file_start = bounds.start.place() == Place::default();
+    // A file of patterns gets its format only after it was opened.
+    if is_at_file_start && opened.preamble.0.is_none() {
+        opened.preamble = Preamble::peek(&mut opened, reading)?;
+    }
+    let Opened { path, kind, bytes, memory, .. } = opened;
+    let format = kind.format;
+    if !format.has_records() {
+        // These have no syntax, and so no source bytes for the scanner to pass on.
+        let no_sink = &mut |_: &[u8]| Ok(());
+        let scanner = &mut Scanner::new(bytes, bounds, path, memory, notes, no_sink);
+        if let Format::Tokens(symbol_bytes) = format {
             let adds_end = opened.is_followed && reading.separates_files();
             let separator = reading.separator;
             return tokens::parse(scanner, opened.header, symbol_bytes, separator, adds_end, sink);
         }
-        Format::Files => {
-            scanner.on_consumed = on_consumed;
-            return whole_file::parse(scanner, opened.name, reading, sink);
-        }
-        Format::Parquet
-        | Format::Arrow
-        | Format::Megatron(_)
-        | Format::Csv
-        | Format::Tsv
-        | Format::Json
-        | Format::Wet => {
-            return Err(unreadable(opened.path, format!("{format} is not read from start to end")));
-        }
-        Format::Fasta => &Fasta { reading },
-        Format::Fastq => &Fastq { reading },
-        Format::Jsonl => &JsonLines::new(reading),
-        Format::Lines => &Lines { reading },
-    };
-    if scanner.start() == Place::default() {
+        let start = scanner.position();
+        let has_more = scanner.read_own(1, |bytes| sink.text(bytes))?;
+        return Ok(scanner.covered(Some(start), has_more.then(|| scanner.position()), 0));
+    }
+
+    let scanner = &mut Scanner::new(bytes, bounds, path, memory, notes, sink);
+    if is_at_file_start && format != Format::Files && opened.preamble.0.is_none() {
         scanner.skip_byte_order_mark()?;
     }
-    scanner.on_consumed = on_consumed;
-    let separator = format.separator(None).unwrap_or_default() as u8;
-    records::parse(scanner, syntax, separator, reading.skip_bad, sink)
+    let separator = kind.separator(None).unwrap_or_default().to_le_bytes();
+    let records = Records::new(&separator[..kind.symbol_bytes()], reading.skip_bad);
+    match format {
+        Format::Fasta => records.take_all(scanner, &mut Fasta { reading }),
+        Format::Fastq => records.take_all(scanner, &mut Fastq { reading }),
+        Format::Lines => records.take_all(scanner, &mut Lines { reading }),
+        Format::Files => whole_file::parse(scanner, opened.name, reading, records),
+        Format::Jsonl | Format::Json => json::parse(scanner, kind, reading, records),
+        Format::Csv | Format::Tsv => match &opened.preamble.0 {
+            Some(header) => csv::parse(scanner, header, reading, records),
+            None => Ok(scanner.covered(is_at_file_start.then_some(0), None, 0)),
+        },
+        Format::Wet => records.take_all(scanner, &mut Wet::default()),
+        _ => Err(unreadable(path, format!("{format} is not read from start to end"))),
+    }
 }
 
-/// What follows a byte-order mark and blank space.
-pub fn trim_head(head: &[u8]) -> &[u8] {
-    head.strip_prefix(BYTE_ORDER_MARK).unwrap_or(head).trim_ascii_start()
-}
-
-/// Whether a line is an object with text in the field.
-pub fn has_field(line: &[u8], reading: &Reading) -> bool {
-    let discard = &mut |_: &[u8]| Ok(());
-    let parse = |scanner: &mut Scanner| JsonLines::new(reading).record(scanner, discard, &mut None);
-    Scanner::accepts(trim_head(line), parse)
-}
-
-/// What the start of a file says that all its records need, such as the columns of a CSV file.
+/// What the start of a file says that all its records need: the header of a CSV or TSV file.
 #[derive(Clone, Default)]
-pub struct Preamble;
+pub struct Preamble(Option<csv::Header>);
 
 impl Preamble {
     /// Whether a piece from the middle of a file of `format` needs the file's preamble.
@@ -128,17 +129,22 @@ impl Preamble {
     }
 
     /// Looks at the first bytes of an input, and consumes none.
-    pub fn peek(_: &mut Opened, _: &Reading) -> Result<Self> {
-        Ok(Self)
+    pub fn peek(opened: &mut Opened, reading: &Reading) -> Result<Self> {
+        let format = opened.kind.format;
+        if !Self::is_needed_by(format) {
+            return Ok(Self(None));
+        }
+        csv::Header::peek(&mut opened.bytes, opened.path, format, reading).map(Self)
     }
-}
-
-/// If the text's field in the first records is a list of token ids: the bytes of a symbol. It consumes nothing.
-pub fn id_bytes(_: &mut Opened, _: &Reading) -> Result<Option<usize>> {
-    Ok(None)
 }
 
 /// Whether a piece from the middle of a file of `format` can find its first record.
 pub fn can_begin_anywhere(format: Format) -> bool {
     !matches!(format, Format::Files | Format::Json)
+}
+
+/// Whether files of `format`, one after another, are a valid file of it. A header or a bracket prevents that.
+pub fn can_be_joined(format: Format) -> bool {
+    !format.has_table()
+        && !matches!(format, Format::Files | Format::Json | Format::Csv | Format::Tsv)
 }

@@ -4,17 +4,38 @@ use std::{cell::RefCell, fmt::Display, io::BufRead, path::Path};
 
 use sufflux_em::{Error, Result};
 
-use super::sink::OnConsumed;
+use super::sink::Sink;
 use crate::{
     decompress::{Edge, FoundEdge},
     errors::{bad_input, label, read_error},
     lookahead::Lookahead,
     notes::{Notes, Topic},
-    piece::{Covered, Piece, Place, Start},
+    piece::{Covered, Place, Start},
+    reading::Reading,
 };
 
 pub const BYTE_ORDER_MARK: &[u8] = b"\xEF\xBB\xBF";
 pub const LONE_RETURN: &str = "a line ends in CR alone; convert that to LF";
+pub const WIDE_ENCODING: &str = "the text is UTF-16 or UTF-32; convert it to UTF-8";
+
+/// What follows a byte-order mark and blank space.
+pub fn trim_head(head: &[u8]) -> &[u8] {
+    head.strip_prefix(BYTE_ORDER_MARK).unwrap_or(head).trim_ascii_start()
+}
+
+/// Whether a file begins with the mark of UTF-16 or UTF-32, or with their zeros around ASCII characters.
+pub fn is_wide_encoding(head: &[u8]) -> bool {
+    matches!(
+        head,
+        [0xFF, 0xFE, ..]
+            | [0xFE, 0xFF, ..]
+            | [1..=255, 0, 1..=255, 0, ..]
+            | [0, 1..=255, 0, 1..=255, ..]
+            | [1..=255, 0, 0, 0, ..]
+            | [0, 0, 0, 1..=255, ..]
+            | [0, 0, 0xFE, 0xFF, ..]
+    )
+}
 
 /// What is wrong with some bytes, if anything.
 pub type Problem = Option<String>;
@@ -33,16 +54,19 @@ struct Fault {
     cause: String,
 }
 
-pub struct Scanner<'a> {
+/// The bytes that it takes go to its sink as source bytes, unless a method says otherwise.
+pub struct Scanner<'a, 's> {
     /// Its positions count from the piece's first block.
     source: Lookahead<'a>,
     bounds: Bounds<'a>,
     pub path: &'a Path,
     pub notes: &'a RefCell<Notes>,
-    pub on_consumed: Option<OnConsumed<'a>>,
+    pub sink: &'s mut dyn Sink,
+    /// The bytes that a whole record and its copies may take.
+    pub memory: u64,
     line: u64,
     line_start: u64,
-    /// How the last line that was read as one has ended.
+    /// How the last line that `read_line` took has ended.
     ends_in_crlf: Option<bool>,
     /// Whether the line ahead was begun, and so cannot be the start of another record.
     within_line: bool,
@@ -50,12 +74,14 @@ pub struct Scanner<'a> {
     fault: RefCell<Option<Fault>>,
 }
 
-impl<'a> Scanner<'a> {
+impl<'a, 's> Scanner<'a, 's> {
     pub fn new(
         source: Lookahead<'a>,
         bounds: Bounds<'a>,
         path: &'a Path,
+        memory: u64,
         notes: &'a RefCell<Notes>,
+        sink: &'s mut dyn Sink,
     ) -> Self {
         Self {
             line_start: source.position(),
@@ -63,7 +89,8 @@ impl<'a> Scanner<'a> {
             bounds,
             path,
             notes,
-            on_consumed: None,
+            sink,
+            memory,
             line: bounds.start.place().before.lines + 1,
             ends_in_crlf: None,
             within_line: false,
@@ -71,15 +98,12 @@ impl<'a> Scanner<'a> {
         }
     }
 
-    /// Whether `parse` succeeds on some bytes.
-    pub fn accepts(bytes: &[u8], parse: impl FnOnce(&mut Scanner) -> Result<()>) -> bool {
-        let notes = RefCell::default();
-        let bounds = Bounds { start: Piece::WHOLE.start, edge: &Edge::from(Piece::WHOLE.end) };
-        parse(&mut Scanner::new(Lookahead::new(bytes), bounds, Path::new(""), &notes)).is_ok()
-    }
-
     pub fn start(&self) -> Place {
         self.bounds.start.place()
+    }
+
+    pub fn is_at_file_start(&self) -> bool {
+        self.start() == Place::default()
     }
 
     pub fn is_guessing(&self) -> bool {
@@ -99,18 +123,19 @@ impl<'a> Scanner<'a> {
         self.line_start
     }
 
-    /// Among all the input's decompressed bytes.
+    /// The position among all the input's decompressed bytes.
     pub fn offset(&self) -> u64 {
         self.start().before.bytes + self.position()
     }
 
-    /// Whether a record that begins at a position, which was read, is a later piece's.
+    /// Whether a record that begins at `position` belongs to a later piece. The input must have been read
+    /// that far.
     #[inline]
     pub fn is_beyond(&self, position: u64) -> bool {
         position > self.bounds.edge.get().len
     }
 
-    /// For a parser that has done.
+    /// What the parser went through, once it has finished. The arguments are as in `Covered`.
     pub fn covered(&self, start: Option<u64>, stop: Option<u64>, documents: u64) -> Covered {
         let FoundEdge { next_block, len } = self.bounds.edge.get();
         let Place { block, before, .. } = self.start();
@@ -124,11 +149,9 @@ impl<'a> Scanner<'a> {
         self.line
     }
 
-    /// Returns the number of its first line.
-    pub fn enter_record(&mut self) -> u64 {
+    pub fn enter_record(&mut self) {
         self.within_line = true;
         *self.fault.get_mut() = None;
-        self.line
     }
 
     pub fn is_record_bad(&self) -> bool {
@@ -139,27 +162,39 @@ impl<'a> Scanner<'a> {
         self.notes.borrow_mut().add_in_line(topic, count, self.path, Some(line), None);
     }
 
+    /// Counts a record that lacks the field of `--id-field`, if that flag was given.
+    pub fn note_missing_id(&self, reading: &Reading, line: u64) {
+        if let Some(field) = &reading.id_field {
+            self.note(Topic::NoId(field.clone()), 1, line);
+        }
+    }
+
     pub fn note_bad_record(&self) {
         if let Some(Fault { line, cause }) = self.fault.take() {
             self.notes.borrow_mut().add_in_line(Topic::BadRecord, 1, self.path, line, Some(cause));
         }
     }
 
-    /// What is wrong with this record.
+    /// The error for a bad record, in the current line.
     pub fn error(&self, cause: impl Display) -> Error {
         self.error_in(self.line, cause)
     }
 
     pub fn error_in(&self, line: u64, cause: impl Display) -> Error {
         let cause = cause.to_string();
-        let error = bad_input(format!("{}, line {line}: {cause}", self.path.display()));
+        let error = self.fatal_error(line, &cause);
         // A first line that ends so shows that all do, and skipping it would skip the whole file.
         let can_be_skipped = line > 1 || cause != LONE_RETURN;
         self.fault.replace(can_be_skipped.then_some(Fault { line: Some(line), cause }));
         error
     }
 
-    /// The same for a record that is all of its file.
+    /// An error that `--skip-bad` cannot pass over.
+    pub fn fatal_error(&self, line: u64, cause: impl Display) -> Error {
+        bad_input(format!("{}, line {line}: {cause}", self.path.display()))
+    }
+
+    /// The error for a bad record that is all of its file.
     pub fn file_error(&self, cause: impl Display) -> Error {
         self.fault.replace(Some(Fault { line: None, cause: cause.to_string() }));
         bad_input(format!("{}: {cause}", label(self.path)))
@@ -182,29 +217,54 @@ impl<'a> Scanner<'a> {
         self.source.at_least(len).map_err(with_place)
     }
 
-    /// The bytes ahead up to the line's end, but not many more than the `most`.
-    pub fn rest_of_line(&mut self, most: usize) -> Result<&[u8]> {
-        let mut searched = 0;
-        loop {
-            let bytes = self.at_least(searched + 1)?;
-            let end = memchr::memchr(b'\n', &bytes[searched..]).map(|at| searched + at);
-            if end.is_some() || bytes.len() == searched || bytes.len() >= most {
-                let len = end.unwrap_or(bytes.len());
-                return Ok(&self.source.buffered()[..len]);
-            }
-            searched = bytes.len();
+    /// The next `len` bytes, and fewer only at the end.
+    pub fn head(&mut self, len: usize) -> Result<&[u8]> {
+        self.at_least(len).map(|bytes| &bytes[..len.min(bytes.len())])
+    }
+
+    /// The next `len` bytes, which must be buffered, and the sink.
+    #[inline]
+    pub fn held(&mut self, len: usize) -> (&[u8], &mut dyn Sink) {
+        (&self.source.buffered()[..len], self.sink)
+    }
+
+    /// Moves past `len` buffered bytes, which the sink does not get. No line is counted.
+    #[inline]
+    pub fn skip(&mut self, len: usize) {
+        self.source.consume(len);
+    }
+
+    /// Moves past `len` buffered bytes, which the sink does not get. `newlines` of them are LF.
+    #[inline]
+    pub fn leave(&mut self, len: usize, newlines: usize) {
+        self.within_line = !self.held(len).0.ends_with(b"\n");
+        self.skip(len);
+        self.line += newlines as u64;
+        if !self.within_line {
+            self.line_start = self.position();
         }
     }
 
-    /// Passes over bytes that `ahead` gave, none of which ends a line.
+    /// Takes `len` buffered bytes. No line is counted.
     #[inline]
-    pub fn skip(&mut self, count: usize) {
-        if let Some(on_consumed) = self.on_consumed
-            && count > 0
-        {
-            on_consumed(&self.source.buffered()[..count]);
+    pub fn take(&mut self, len: usize) -> Result<()> {
+        if len > 0 {
+            self.sink.source(&self.source.buffered()[..len])?;
+            self.skip(len);
         }
-        self.source.consume(count);
+        Ok(())
+    }
+
+    /// Takes the next `len` bytes and counts their lines. It says whether the input had them all.
+    pub fn pass(&mut self, mut len: u64) -> Result<bool> {
+        while len > 0 && self.peek()?.is_some() {
+            let (bytes, sink) = self.held(len.min(self.source.buffered().len() as u64) as usize);
+            sink.source(bytes)?;
+            let (passed, newlines) = (bytes.len(), memchr::memchr_iter(b'\n', bytes).count());
+            self.leave(passed, newlines);
+            len -= passed as u64;
+        }
+        Ok(len == 0)
     }
 
     #[inline]
@@ -216,7 +276,7 @@ impl<'a> Scanner<'a> {
     #[inline]
     pub fn take_if(&mut self, wanted: impl FnOnce(u8) -> bool) -> Result<Option<u8>> {
         let byte = self.peek()?.filter(|&byte| wanted(byte));
-        self.skip(byte.is_some().into());
+        self.take(byte.is_some().into())?;
         if byte == Some(b'\n') {
             self.line += 1;
             self.line_start = self.position();
@@ -230,44 +290,39 @@ impl<'a> Scanner<'a> {
         Ok(())
     }
 
-    /// Skips UTF-8's mark, and refuses UTF-16 and UTF-32.
+    /// Skips UTF-8's mark, which the sink does not get, and refuses UTF-16 and UTF-32.
     pub fn skip_byte_order_mark(&mut self) -> Result<()> {
         match self.at_least(4)? {
             head if head.starts_with(BYTE_ORDER_MARK) => self.skip(BYTE_ORDER_MARK.len()),
-            // Their marks, or the zeros around ASCII characters, in either byte order.
-            [0xFF, 0xFE, ..]
-            | [0xFE, 0xFF, ..]
-            | [1..=255, 0, 1..=255, 0, ..]
-            | [0, 1..=255, 0, 1..=255, ..]
-            | [1..=255, 0, 0, 0, ..]
-            | [0, 0, 0, 1..=255, ..]
-            | [0, 0, 0xFE, 0xFF, ..] => {
-                return Err(self.error("the text is UTF-16 or UTF-32; convert it to UTF-8"));
-            }
+            head if is_wide_encoding(head) => return Err(self.error(WIDE_ENCODING)),
             _ => {}
         }
         Ok(())
     }
 
-    /// Shows `visit` the rest of the line in parts, without its LF or CRLF, and moves past it. A
+    /// Shows `visit` the sink and the rest of the line in parts, without its LF or CRLF, and moves past it. A
     /// problem that `visit` finds becomes the record's error.
-    pub fn read_line(&mut self, mut visit: impl FnMut(&[u8]) -> Result<Problem>) -> Result<()> {
+    pub fn read_line(
+        &mut self,
+        mut visit: impl FnMut(&[u8], &mut dyn Sink) -> Result<Problem>,
+    ) -> Result<()> {
         let mut held_return = false;
         self.within_line = true;
         loop {
-            let bytes = self.ahead()?;
+            let len = self.ahead()?.len();
+            let (bytes, sink) = self.held(len);
             let newline = memchr::memchr(b'\n', bytes);
             let is_last = newline.is_some() || bytes.is_empty();
             let part = &bytes[..newline.unwrap_or(bytes.len())];
             let len = part.len();
             let body = part.strip_suffix(b"\r").unwrap_or(part);
             // A CR at the end of one part is text only if more than the LF follows.
-            let earlier = if held_return && len > 0 { visit(b"\r")? } else { None };
+            let earlier = if held_return && len > 0 { visit(b"\r", sink)? } else { None };
             held_return = body.len() < len || held_return && len == 0;
-            if let Some(cause) = earlier.or(visit(body)?) {
+            if let Some(cause) = earlier.or(visit(body, sink)?) {
                 return Err(self.error(cause));
             }
-            self.skip(len);
+            self.take(len)?;
             if is_last {
                 // The LF, unless the file has ended.
                 if self.take_if(|_| true)?.is_some() {
@@ -279,7 +334,7 @@ impl<'a> Scanner<'a> {
     }
 
     pub fn skip_line(&mut self) -> Result<()> {
-        self.read_line(|_| Ok(None))
+        self.read_line(|_, _| Ok(None))
     }
 
     /// Moves past the line in which a record turned out bad.
@@ -295,13 +350,14 @@ impl<'a> Scanner<'a> {
         move |cause| read_error(cause, path, &format!("byte {offset} of its text"))
     }
 
+    /// Moves past `count` bytes, which the sink does not get.
     pub fn discard(&mut self, count: u64) -> Result<()> {
         let with_place = self.offset_error();
         self.source.discard(count).map_err(with_place)
     }
 
-    /// Some of the next whole `unit`s, and none only at the end. If asked, they are only those that
-    /// begin among the piece's `own` bytes.
+    /// Some of the next whole `unit`s, and none only at the end. With `own`, they are only the units that
+    /// begin within the piece.
     pub fn units(&mut self, unit: usize, own: bool) -> Result<&[u8]> {
         let with_place = self.offset_error();
         let position = self.position();

@@ -4,9 +4,9 @@ use sufflux_em::Result;
 
 use super::{
     letters::{self, PositionNumbers, is_blank},
-    records::Syntax,
+    records::{Name, Syntax},
     scanner::{LONE_RETURN, Problem, Scanner},
-    sink::{LONGEST_NAME, Part, Sink},
+    sink::{LONGEST_NAME, Part},
 };
 use crate::reading::Reading;
 
@@ -24,7 +24,7 @@ impl Fasta<'_> {
 }
 
 impl Syntax for Fasta<'_> {
-    fn skip_to_record(&self, scanner: &mut Scanner) -> Result<()> {
+    fn skip_to_record(&mut self, scanner: &mut Scanner) -> Result<()> {
         scanner.skip_while(|byte| byte.is_ascii_whitespace())?;
         while self.is_at_comment(scanner)? {
             skip_comment(scanner)?;
@@ -33,28 +33,23 @@ impl Syntax for Fasta<'_> {
         Ok(())
     }
 
-    fn record(
-        &self,
-        scanner: &mut Scanner,
-        sink: &mut dyn Sink,
-        name: &mut Option<Vec<u8>>,
-    ) -> Result<()> {
-        *name = Some(read_header(scanner, b'>', "FASTA")?);
-        sink.begin(Part::Text)?;
+    fn record(&mut self, scanner: &mut Scanner, name: &mut Name) -> Result<()> {
+        name.set(&read_header(scanner, b'>', "FASTA")?);
+        scanner.sink.begin(Part::Text)?;
         while scanner.peek()?.is_some_and(|byte| byte != b'>') {
             scanner.skip_while(is_blank)?;
             if self.is_at_comment(scanner)? {
-                sink.begin(Part::Comment)?;
+                scanner.sink.begin(Part::Comment)?;
                 skip_comment(scanner)?;
-                sink.begin(Part::Text)?;
+                scanner.sink.begin(Part::Text)?;
             } else {
-                letters::read_line(scanner, self.reading, PositionNumbers::Allowed, sink)?;
+                letters::read_line(scanner, self.reading, PositionNumbers::Allowed)?;
             }
         }
-        sink.begin(Part::Rest)
+        scanner.sink.begin(Part::Rest)
     }
 
-    fn is_at_record(&self, scanner: &mut Scanner) -> Result<bool> {
+    fn is_at_record(&mut self, scanner: &mut Scanner) -> Result<bool> {
         Ok(scanner.peek()? == Some(b'>'))
     }
 }
@@ -64,31 +59,26 @@ pub struct Fastq<'a> {
 }
 
 impl Syntax for Fastq<'_> {
-    fn skip_to_record(&self, scanner: &mut Scanner) -> Result<()> {
+    fn skip_to_record(&mut self, scanner: &mut Scanner) -> Result<()> {
         scanner.skip_while(|byte| byte.is_ascii_whitespace())
     }
 
-    fn record(
-        &self,
-        scanner: &mut Scanner,
-        sink: &mut dyn Sink,
-        name: &mut Option<Vec<u8>>,
-    ) -> Result<()> {
-        *name = Some(read_header(scanner, b'@', "FASTQ")?);
-        sink.begin(Part::Text)?;
+    fn record(&mut self, scanner: &mut Scanner, name: &mut Name) -> Result<()> {
+        name.set(&read_header(scanner, b'@', "FASTQ")?);
+        scanner.sink.begin(Part::Text)?;
         let first_line = scanner.line_number();
         let mut bases = 0;
         while scanner.peek()? != Some(b'+') {
             if scanner.peek()?.is_none_or(|byte| byte == b'@') {
                 return Err(scanner.error("the record ends before its + line"));
             }
-            bases += letters::read_line(scanner, self.reading, PositionNumbers::Refused, sink)?;
+            bases += letters::read_line(scanner, self.reading, PositionNumbers::Refused)?;
         }
         let is_wrapped = scanner.line_number() > first_line + 1;
-        sink.begin(Part::Rest)?;
+        scanner.sink.begin(Part::Rest)?;
         scanner.skip_line()?;
 
-        sink.begin(Part::Qualities)?;
+        scanner.sink.begin(Part::Qualities)?;
         let mismatch = || format!("the qualities do not match the {bases} bases");
         let mut qualities = 0;
         // A line of qualities may begin with any letter, so only their count tells where they end.
@@ -97,20 +87,20 @@ impl Syntax for Fastq<'_> {
                 let cause = format!("the file ends after {qualities} of {bases} qualities");
                 return Err(scanner.error(cause));
             }
-            // Too few of them must not cost the next record too.
+            // Too few qualities must not cost the next record too.
             if self.reading.skip_bad && !is_wrapped && self.is_at_record(scanner)? {
                 return Err(scanner.error(mismatch()));
             }
-            scanner.read_line(|bytes| {
+            scanner.read_line(|bytes, _| {
                 qualities += bytes.iter().filter(|byte| !byte.is_ascii_whitespace()).count();
                 Ok((qualities > bases).then(mismatch))
             })?;
         }
-        sink.begin(Part::Rest)
+        scanner.sink.begin(Part::Rest)
     }
 
     /// Qualities that begin with `@` are followed by a header, and not by bases and a `+` line.
-    fn is_at_record(&self, scanner: &mut Scanner) -> Result<bool> {
+    fn is_at_record(&mut self, scanner: &mut Scanner) -> Result<bool> {
         if scanner.peek()? != Some(b'@') {
             return Ok(false);
         }
@@ -129,7 +119,7 @@ impl Syntax for Fastq<'_> {
 }
 
 fn skip_comment(scanner: &mut Scanner) -> Result<()> {
-    scanner.read_line(|bytes| Ok(find_lone_return(bytes)))
+    scanner.read_line(|bytes, _| Ok(find_lone_return(bytes)))
 }
 
 fn find_lone_return(bytes: &[u8]) -> Problem {
@@ -145,7 +135,7 @@ fn read_header(scanner: &mut Scanner, first_byte: u8, format: &str) -> Result<Ve
     scanner.skip_while(is_blank)?;
     let mut name = Vec::new();
     let mut is_name_complete = false;
-    scanner.read_line(|bytes| {
+    scanner.read_line(|bytes, _| {
         let end = bytes.iter().position(u8::is_ascii_whitespace);
         if !is_name_complete {
             name.extend(bytes[..end.unwrap_or(bytes.len())].iter().take(LONGEST_NAME + 1));

@@ -1,67 +1,82 @@
 //! What a parser gives its caller.
+//!
+//! For each document a sink gets `begin(Record)`, then the text between `begin(Text)` and `begin(Rest)`,
+//! then the separator as more text, and last the document's name.
 
 use std::path::Path;
 
 use sufflux_em::Result;
 pub use sufflux_em::symbols::LONGEST_NAME;
 
-/// The parts of a record, for a sink that writes it again.
+use super::whole::WholeRecord;
+
+/// Where a parser is within a record.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Part {
+    /// At the record's start.
     Record,
-    /// The document as the format spells it: with its quotes, or its lines' ends.
+    /// In the document's text.
     Text,
-    /// Between two strings of a list. The record does not spell the newline that joins them.
-    Joint,
-    /// A line among those of a FASTA record's text, which then goes on.
+    /// In a comment line among the lines of a FASTA sequence. The text goes on after it.
     Comment,
+    /// In the qualities of FASTQ.
     Qualities,
-    /// The value that a record already has in the field which is to be added.
-    Annotation,
-    /// The end of an object, before which such a field can go.
-    Close,
-    /// A separator that the file lacks at its end.
+    /// At a separator that the file lacks at its end.
     AddedSeparator,
-    /// What follows any of those.
+    /// Anywhere else.
     Rest,
 }
 
 impl Part {
-    /// Whether the text that a sink gets within it is the document's, and not its separator.
+    /// Whether the text that a sink gets within this part is the document's, and not its separator.
     pub fn is_text(self) -> bool {
-        matches!(self, Self::Text | Self::Joint)
+        self == Self::Text
     }
 }
 
-/// Sees every byte that a parser of records takes, but for a byte-order mark.
+/// A callback that no parser calls: [`Sink::source`] gets the input's bytes.
 pub type OnConsumed<'a> = &'a dyn Fn(&[u8]);
 
 /// Takes what a parser finds.
 pub trait Sink {
-    /// The next bytes that the parser takes are of this part.
+    /// The parser enters a part of a record.
     fn begin(&mut self, _: Part) -> Result<()> {
         Ok(())
     }
 
+    /// Takes the next bytes of the text.
     fn text(&mut self, bytes: &[u8]) -> Result<()>;
+
+    /// Takes a record of a format that is parsed whole, after `begin(Record)` and before the separator.
+    fn whole_record(&mut self, record: &WholeRecord) -> Result<()> {
+        self.begin(Part::Text)?;
+        self.text(record.text.bytes(record.bytes))?;
+        self.begin(Part::Rest)
+    }
+
+    /// Takes the bytes that a copy of the input needs beside its whole records: all that lies between
+    /// them, and all of a record that streams. Raw bytes and tokens give none.
+    fn source(&mut self, _bytes: &[u8]) -> Result<()> {
+        Ok(())
+    }
 
     /// The record is bad, and its text so far does not count.
     fn retract(&mut self) -> Result<()> {
         Ok(())
     }
 
-    /// The text since the last call, which holds the separator, is a document.
+    /// Ends a document, whose separator was the last text.
     fn document(&mut self, _name: &[u8]) -> Result<()> {
         Ok(())
     }
 
-    /// The same for one that has no name of its own.
+    /// Ends a document that has no name of its own.
     fn numbered_document(&mut self, path: &Path, number: u64) -> Result<()> {
         self.document(&numbered_name(path.as_os_str().as_encoded_bytes(), number))
     }
 }
 
-/// For a text that has no documents.
+/// A closure takes the text, and ignores the documents.
 impl<F: FnMut(&[u8]) -> Result<()>> Sink for F {
     fn text(&mut self, bytes: &[u8]) -> Result<()> {
         self(bytes)

@@ -1,4 +1,4 @@
-//! The parsers against crates that hold whole records, through buffers that end anywhere.
+//! The parsers against other crates and plain models, through buffers that end anywhere.
 
 use std::io::{self, Read};
 
@@ -12,18 +12,18 @@ use crate::{
     identify::{Unopened, sniff::HEAD_BYTES},
 };
 
-/// No test here has a large window.
-const DECOMPRESSOR_MEMORY: u64 = 1 << 24;
+/// For a record, and for a decompressor's window.
+const MEMORY: u64 = 1 << 24;
 
 #[derive(Debug, Default, PartialEq)]
-struct EarlierState {
+struct Found {
     text: Vec<u8>,
     names: Vec<Vec<u8>>,
     /// Where the last document ended.
     end: usize,
 }
 
-impl Sink for EarlierState {
+impl Sink for Found {
     fn text(&mut self, bytes: &[u8]) -> Result<()> {
         self.text.extend(bytes);
         Ok(())
@@ -43,7 +43,7 @@ impl Sink for EarlierState {
 
 #[derive(Debug)]
 struct Parsed {
-    found: EarlierState,
+    found: Found,
     warnings: Vec<String>,
 }
 
@@ -63,8 +63,8 @@ fn parse_as(reading: &Reading, name: &str, bytes: &[u8], read_len: usize) -> Res
     let notes = RefCell::<Notes>::default();
     let source = ShortReads { bytes, read_len };
     let input = Input::named(name);
-    let opened = Unopened::of(&input, reading).open(source, DECOMPRESSOR_MEMORY, &notes)?;
-    let mut found = EarlierState::default();
+    let opened = Unopened::of(&input, reading).open(source, MEMORY, &notes)?;
+    let mut found = Found::default();
     super::parse(opened, reading, &mut found, None, &notes)?;
     Ok(Parsed { found, warnings: notes.borrow().warnings().collect() })
 }
@@ -118,7 +118,7 @@ fn mutate(rng: &mut fastrand::Rng, bytes: &mut Vec<u8>, pool: &[u8]) {
     }
 }
 
-/// We are more lenient with lone surrogates and huge numbers, and stricter with doubles.
+/// sufflux is more lenient with lone surrogates and huge numbers, and stricter with a key that is there twice.
 fn may_differ(error: &serde_json::Error) -> bool {
     let message = error.to_string();
     ["surrogate", "hex escape", "range"].iter().any(|word| message.contains(word))
@@ -179,8 +179,8 @@ fn random_sequences(rng: &mut fastrand::Rng, is_fastq: bool) -> Vec<u8> {
     file.into_bytes()
 }
 
-fn found_by_needletail(file: &[u8]) -> EarlierState {
-    let mut found = EarlierState::default();
+fn found_by_needletail(file: &[u8]) -> Found {
+    let mut found = Found::default();
     let mut reader = needletail::parse_fastx_reader(file).unwrap();
     while let Some(record) = reader.next() {
         let record = record.unwrap();
@@ -217,7 +217,6 @@ fn sequences_agree_with_needletail_and_survive_damage() {
 
 #[test]
 fn broken_input_names_its_line_and_cause() {
-    let deep = format!("{{\"a\":{}", "[".repeat(20_000));
     let long = format!(">{}\nA\n", "n".repeat(LONGEST_NAME + 1));
     for (name, bytes, expected) in [
         ("x.fa", &b"ACGT\n"[..], "line 1: a FASTA record must begin with >"),
@@ -238,7 +237,40 @@ fn broken_input_names_its_line_and_cause() {
         ),
         ("x.jsonl", b"{\"text\":null}\n", "is not a string"),
         ("x.jsonl", b"{\"text\":\"a\",\"text\":\"b\"}\n", "twice"),
-        ("x.jsonl", deep.as_bytes(), "limit of 10000"),
+        ("x.jsonl", b"{\"text\":\"a\",\"b\":\"\xE9\"}\n", "line 1: a string is not UTF-8"),
+        ("x.jsonl", b"{\"text\":\"a\"}\n{\"text\":\"a\n", "line 2: broken JSON: the record ends"),
+        ("x.jsonl", b"{\"text\":\"a\"}\r{\"text\":\"a\"}\r", "line 1: a line ends in CR alone"),
+        ("x.json", b"[{\"text\":\"a\"},\n{\n\"text\" 1}]", "line 3: record 2: broken JSON"),
+        (
+            "x.json",
+            b"[{\"text\":\"a\"},\n{\"text\":\"a\"}\n",
+            "line 3: the file ends before the array",
+        ),
+        ("x.json", b"[{\"text\":\"a\"},]", "record 2: broken JSON"),
+        ("x.json", b"[{\"text\":\"a\"}]\n[]", "line 2: broken JSON: more follows"),
+        ("x.csv", b"id,text\n1,\"a\nb\"\n2,c,d\n", "line 4: the row has 3 cells, and the header 2"),
+        ("x.csv", b"id,text\n1,a\n2,\"b\n3,c\n", "line 3: a quote is never closed"),
+        ("x.csv", b"id,text\n1,\"a\n2,\"b\"\n", "line 2: a quoted cell goes on"),
+        ("x.csv", b"id,text\n1,caf\xE9\n", "line 2: it is not UTF-8, but perhaps Windows-1252"),
+        ("x.csv", b"\xFF\xFEi\0d\0,\0", "UTF-16"),
+        ("x.csv", b"id,text\r1,a\r", "line 1: a line ends in CR alone"),
+        ("x.csv", b"\nid,body\n1,a\n", "line 2: there is no column \"text\" in the header id,body"),
+        ("x.csv", b"text,text\n1,a\n", "twice"),
+        (
+            "x.wet",
+            b"WARC/1.0\r\nWARC-Type: conversion\r\n\r\n",
+            "line 1: the record has no valid Content-Length",
+        ),
+        (
+            "x.wet",
+            b"WARC/1.0\nWARC-Type: conversion\nContent-Length: 1\n\nabc\n\n",
+            "line 1: the record does not end where",
+        ),
+        (
+            "x.wet",
+            b"WARC/1.0\nWARC-Type: conversion\nContent-Length: 99\n\nabc",
+            "line 1: the file ends before",
+        ),
         ("x.fa.gz", b">a\nACGTACGTACGT\n", "is not gzip"),
     ] {
         let error = parse(name, bytes).unwrap_err().to_string();
@@ -247,14 +279,83 @@ fn broken_input_names_its_line_and_cause() {
 }
 
 #[test]
-fn a_number_is_checked_to_its_end_or_refused() {
-    let line = |zeros, end| format!(r#"{{"text":"a","n":0.{}{end}}}"#, "0".repeat(zeros));
-    assert!(parse("x.jsonl", line(LONGEST_NAME - 4, "e1").as_bytes()).is_ok());
-    let error = parse("x.jsonl", line(LONGEST_NAME, "x").as_bytes()).unwrap_err();
-    assert!(error.to_string().contains("limit of 65536 bytes"), "{error}");
+fn what_python_writes_is_read_in_any_field() {
+    let deep = "[{\"a\":".repeat(10_000) + "1" + &"}]".repeat(10_000);
+    let line = format!(
+        r#"{{"\udc00":[NaN,-Infinity,"\\ud800\ud800"],"deep":{deep},"text":"\\ud800\ufffd","id":{}}}"#,
+        u128::MAX
+    );
+    let Parsed { found, warnings } = parse("x.jsonl", line.as_bytes()).unwrap();
+    assert_eq!(found.text, ["\\ud800\u{FFFD}".as_bytes(), &[0xFF]].concat());
+    assert_eq!(found.names, [u128::MAX.to_string().as_bytes()]);
+    assert!(warnings.is_empty(), "{warnings:?}");
 }
 
-/// A damaged record stands between two whole ones, which must keep their text.
+/// A file of each format that is parsed whole, with the `texts` as its documents.
+fn files_of(texts: &[String], rng: &mut fastrand::Rng) -> [(&'static str, String); 4] {
+    let end = ["\n", "\r\n"][rng.usize(..2)];
+    let objects = texts.iter().map(|text| json!({"a": random_value(rng, 2), "text": text}));
+    let array = Value::from_iter(objects);
+    let table = |delimiter: &str| {
+        let row = |text: &String| format!("\"{}\"{delimiter}1{end}", text.replace('"', "\"\""));
+        format!("text{delimiter}n{end}{}", String::from_iter(texts.iter().map(row)))
+    };
+    let warc = |text: &String| {
+        let length = text.len();
+        format!(
+            "WARC/1.0\r\nWARC-Type: conversion\r\nContent-Length: {length}\r\n\r\n{text}\r\n\r\n"
+        )
+    };
+    [
+        ("x.json", if rng.bool() { format!("{array}") } else { format!("{array:#}{end}") }),
+        ("x.csv", table([",", ";"][rng.usize(..2)])),
+        ("x.tsv", table("\t")),
+        ("x.wet", texts.iter().map(warc).collect()),
+    ]
+}
+
+#[test]
+fn whole_records_give_their_texts_and_survive_damage() {
+    let skipping = Reading { skip_bad: true, ..Reading::default() };
+    for case in 0..cases() / 20 {
+        let rng = &mut fastrand::Rng::with_seed(case);
+        let texts: Vec<_> = (0..rng.usize(1..150)).map(|_| random_string(rng)).collect();
+        let expected = Vec::from_iter(texts.iter().flat_map(|text| text.bytes().chain([0xFF])));
+        for (name, file) in files_of(&texts, rng) {
+            let ours = parse_as(&Reading::default(), name, file.as_bytes(), rng.usize(1..99));
+            assert_eq!(ours.unwrap().found.text, expected, "{file}");
+
+            let mut file = file.into_bytes();
+            mutate(rng, &mut file, b"{}[]\",;\t\r\n\\9\xFF");
+            match parse_as(&skipping, name, &file, rng.usize(1..99)) {
+                Ok(Parsed { found, .. }) => {
+                    let separators = found.text.iter().filter(|&&byte| byte == 0xFF).count();
+                    assert!(separators == found.names.len() || found.text == file);
+                }
+                Err(error) => assert!(error.to_string().starts_with(name), "{error}"),
+            }
+        }
+    }
+}
+
+#[test]
+fn a_long_record_is_measured_to_its_end() {
+    let texts = ["short".into(), "x".repeat(3 << 20)];
+    let lines = ("x.jsonl", format!("{{\"text\":\"short\"}}\n{}\n", json!({"text": texts[1]})));
+    for (name, file) in
+        files_of(&texts, &mut fastrand::Rng::with_seed(0)).into_iter().chain([lines])
+    {
+        let error = parse_as(&Reading::default(), name, file.as_bytes(), 1 << 16).unwrap_err();
+        assert_eq!(error.kind(), sufflux_em::ErrorKind::Memory);
+        let expected = format!("{name} needs 22MiB of memory for the record in line ");
+        assert!(error.to_string().starts_with(&expected), "{error}");
+    }
+    let unclosed = format!("text\n\"{}\n", texts[1]);
+    let error = parse_as(&Reading::default(), "x.csv", unclosed.as_bytes(), 1 << 16).unwrap_err();
+    assert_eq!(error.to_string(), "x.csv, line 2: a quote is never closed");
+}
+
+/// A damaged record stands between two sound records, which must keep their text.
 #[test]
 fn a_bad_record_costs_only_itself() {
     let reading = Reading { skip_bad: true, ..Reading::default() };

@@ -94,8 +94,8 @@ pub fn parse(
     Ok(Covered { lines: ended, ..scanner.covered(Some(start), stop, ended) })
 }
 
-/// Shows `visit` the tokens up to and with the next separator, and says whether there is one. It looks
-/// no further than the piece's `own` bytes, if asked.
+/// Shows `visit` the tokens up to and with the next separator, and says whether there is one. With `own`,
+/// it looks no further than the piece's end.
 fn pass_separator(
     scanner: &mut Scanner,
     element: Element,
@@ -123,13 +123,13 @@ pub struct Widening<'a> {
     path: &'a Path,
     element: Element,
     symbol: Element,
-    /// Of those that were converted, from the file's first on.
+    /// The number of the next element, counted from the file's first.
     count: u64,
     symbols: Vec<u8>,
 }
 
 impl<'a> Widening<'a> {
-    /// For the elements that follow so many of a file.
+    /// Converts the elements that follow the first `count` of a file.
     pub fn new(path: &'a Path, element: Element, symbol: Element, count: u64) -> Self {
         Self { path, element, symbol, count, symbols: Vec::new() }
     }

@@ -5,9 +5,9 @@ use std::path::Path;
 use sufflux_em::Result;
 
 use super::{
-    records::{Syntax, take_record},
+    records::{Name, Records, Syntax},
     scanner::Scanner,
-    sink::{Part, Sink},
+    sink::Part,
     utf8::Utf8Check,
 };
 use crate::{kind::NOT_IN_UTF8, piece::Covered, reading::Reading};
@@ -17,32 +17,28 @@ struct WholeFile<'a> {
     reading: &'a Reading,
 }
 
-/// The first piece has the document, even an empty one.
+/// The first piece has the document, even if the file is empty.
 pub fn parse(
     scanner: &mut Scanner,
     name: &Path,
     reading: &Reading,
-    sink: &mut dyn Sink,
+    mut records: Records,
 ) -> Result<Covered> {
     if scanner.is_guessing() {
         return Ok(scanner.covered(None, None, 0));
     }
-    take_record(scanner, &WholeFile { name, reading }, NOT_IN_UTF8, reading.skip_bad, sink)?;
+    records.take(scanner, &mut WholeFile { name, reading }, 1)?;
     Ok(scanner.covered(Some(0), None, 1))
 }
 
 impl Syntax for WholeFile<'_> {
-    fn record(
-        &self,
-        scanner: &mut Scanner,
-        sink: &mut dyn Sink,
-        name: &mut Option<Vec<u8>>,
-    ) -> Result<()> {
-        *name = Some(self.name.as_os_str().as_encoded_bytes().into());
+    fn record(&mut self, scanner: &mut Scanner, name: &mut Name) -> Result<()> {
+        name.set(self.name.as_os_str().as_encoded_bytes());
         let mut utf8 = Utf8Check::new(self.reading);
-        sink.begin(Part::Text)?;
+        scanner.sink.begin(Part::Text)?;
         loop {
-            let bytes = scanner.ahead()?;
+            let len = scanner.ahead()?.len();
+            let (bytes, sink) = scanner.held(len);
             if bytes.is_empty() {
                 break;
             }
@@ -54,16 +50,15 @@ impl Syntax for WholeFile<'_> {
                 return Err(scanner.file_error(cause));
             }
             sink.text(bytes)?;
-            let len = bytes.len();
-            scanner.skip(len);
+            scanner.take(len)?;
         }
         if let Some(cause) = utf8.finish() {
             return Err(scanner.file_error(cause));
         }
-        sink.begin(Part::Rest)
+        scanner.sink.begin(Part::Rest)
     }
 
-    fn is_at_record(&self, _: &mut Scanner) -> Result<bool> {
+    fn is_at_record(&mut self, _: &mut Scanner) -> Result<bool> {
         Ok(false)
     }
 }

@@ -3,7 +3,7 @@
 use std::{ops::Range, path::Path};
 
 use sufflux_corpus::{
-    edit::{Editor, Fate},
+    edit::{Editor, Fate, StreamEditor},
     tokenizer::Tokenizer,
 };
 use sufflux_em::Result;
@@ -17,7 +17,7 @@ pub struct Edit<'a> {
     pub drop_empty: bool,
     /// The field that gets the ranges. The text then stays whole.
     pub annotation: Option<&'a str>,
-    /// That of an index whose symbols are not the inputs'.
+    /// The tokenizer that made the index's symbols from the inputs' text, if one did.
     pub tokenizer: Option<&'a Tokenizer>,
 }
 
@@ -31,7 +31,7 @@ pub struct Cuts<'a, 'f> {
     is_dropped: bool,
     /// What a tokenizer has made of the document's ranges.
     aligned: Option<Aligned>,
-    /// The bytes that have passed, and the next range.
+    /// The bytes of the document that `filter` has had, and the next range.
     at: u64,
     cut: Option<Range<u64>>,
 }
@@ -39,7 +39,7 @@ pub struct Cuts<'a, 'f> {
 struct Aligned {
     ranges: Vec<Range<u64>>,
     taken: usize,
-    /// Of the text.
+    /// The bytes of the document's text.
     len: u64,
 }
 
@@ -69,7 +69,7 @@ impl<'a, 'f> Cuts<'a, 'f> {
     }
 
     /// Goes back to the document's start.
-    pub fn rewind(&mut self) -> Result<()> {
+    fn rewind(&mut self) -> Result<()> {
         if let Some(aligned) = &mut self.aligned {
             aligned.taken = 0;
         }
@@ -83,18 +83,8 @@ impl<'a, 'f> Cuts<'a, 'f> {
         self.is_dropped
     }
 
-    /// Whether it is written, and has ranges.
-    pub fn is_touched(&self) -> bool {
-        self.is_touched
-    }
-
-    /// Whether `align` has to come before its ranges are used.
-    pub fn needs_text(&self) -> bool {
-        self.is_touched && self.edit.tokenizer.is_some()
-    }
-
-    /// Turns the ranges of tokens into those of the text that they were made from.
-    pub fn align(&mut self, text: &[u8], input: &Path) -> Result<()> {
+    /// Turns the ranges of tokens into ranges of the text that the tokens were made from.
+    fn align(&mut self, text: &[u8], input: &Path) -> Result<()> {
         let Some(tokenizer) = self.edit.tokenizer else { return Ok(()) };
         let symbol_bytes = self.finder.symbol_bytes();
         let mut ranges = Vec::new();
@@ -116,17 +106,14 @@ impl<'a, 'f> Cuts<'a, 'f> {
         self.take_range().map(drop)
     }
 
+    /// The bytes of the document, without an end token that must stay.
     fn len(&self) -> u64 {
         let Range { start, end } = self.document.span;
         self.aligned.as_ref().map_or((end - start) * self.finder.symbol_bytes(), |text| text.len)
     }
 
-    /// The bytes that `filter` has had.
-    pub fn passed(&self) -> u64 {
-        self.at
-    }
-
-    pub fn take_range(&mut self) -> Result<Option<Range<u64>>> {
+    /// Returns the next range, and looks up the range after it.
+    fn take_range(&mut self) -> Result<Option<Range<u64>>> {
         let next = match &mut self.aligned {
             Some(Aligned { ranges, taken, .. }) => {
                 *taken += 1;
@@ -142,7 +129,7 @@ impl<'a, 'f> Cuts<'a, 'f> {
         Ok(std::mem::replace(&mut self.cut, next))
     }
 
-    /// Shows `keep` those of the document's next bytes that stay.
+    /// Takes the document's next `bytes`, and shows `keep` the parts that stay.
     #[inline]
     pub fn filter(
         &mut self,
@@ -165,11 +152,15 @@ impl<'a, 'f> Cuts<'a, 'f> {
         Ok(())
     }
 
-    /// Fails unless `filter` has had just the document.
+    /// Fails unless `filter` has had exactly the document's bytes.
     pub fn check_end(&self) -> Result<()> {
+        self.check_len(self.at)
+    }
+
+    fn check_len(&self, len: u64) -> Result<()> {
         let end_token_bytes =
             (self.document.text_end - self.document.span.end) * self.finder.symbol_bytes();
-        if self.at == self.len() + end_token_bytes { Ok(()) } else { Err(other_records()) }
+        if len == self.len() + end_token_bytes { Ok(()) } else { Err(other_records()) }
     }
 }
 
@@ -185,9 +176,29 @@ impl Editor for Cuts<'_, '_> {
 
     fn ranges(&mut self, text: &[u8], input: &Path) -> Result<Vec<Range<u64>>> {
         self.align(text, input)?;
-        if text.len() as u64 != self.len() {
-            return Err(other_records());
-        }
+        self.check_len(text.len() as u64)?;
         std::iter::from_fn(|| self.take_range().transpose()).collect()
+    }
+}
+
+impl StreamEditor for Cuts<'_, '_> {
+    fn needs_text(&self) -> bool {
+        self.edit.tokenizer.is_some()
+    }
+
+    fn align(&mut self, text: &[u8], input: &Path) -> Result<()> {
+        Cuts::align(self, text, input)
+    }
+
+    fn filter(&mut self, bytes: &[u8], keep: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()> {
+        Cuts::filter(self, bytes, keep)
+    }
+
+    fn check_end(&self) -> Result<()> {
+        Cuts::check_end(self)
+    }
+
+    fn rewind(&mut self) -> Result<()> {
+        Cuts::rewind(self)
     }
 }

@@ -14,7 +14,6 @@ mod from_text;
 mod joined;
 mod originals;
 mod output;
-mod records;
 mod relay;
 mod segment;
 mod symbols;
