@@ -13,8 +13,8 @@ use crate::support::{
 
 const VERSION: &str = "ETag: \"e\"\r\nX-Repo-Commit: c\r\n";
 
-/// Answers each request with the status and the headers that `answer` gives, and with a tokenizer. Returns
-/// its URL, and the requests.
+/// Starts a server that answers each request with the status and the headers that `answer` gives, and
+/// with a tokenizer as the body. Returns the server's URL, and the requests that it receives.
 fn serve(
     answer: impl Fn(&str) -> (u32, String) + Send + 'static,
 ) -> (String, mpsc::Receiver<String>) {

@@ -1,4 +1,4 @@
-//! `--tokenizer`, against the Python package. Two models' tokenizers come from the Hugging Face hub.
+//! `--tokenizer`, against the Python package. The models' tokenizers come from the Hugging Face hub.
 
 use crate::support::{
     FAILED, MIB, Sandbox, USAGE,
@@ -7,9 +7,10 @@ use crate::support::{
 };
 
 const GPT2: &str = "openai-community/gpt2";
+const T5: &str = "google-t5/t5-small";
 const XLM_ROBERTA: &str = "FacebookAI/xlm-roberta-base";
 
-/// With the copy that the index `array` keeps.
+/// Python that tokenizes with the copy of the tokenizer that the index `array` keeps.
 const TOKENIZE: &str = r#"
 import numpy as np
 from tokenizers import Tokenizer
@@ -27,7 +28,7 @@ fn with_tokenizer(sandbox: &Sandbox, script: &str) -> String {
 #[test]
 fn tokens_are_those_of_the_python_package_within_the_memory() {
     for (model, kind, mib) in [(GPT2, "uint16", 80), (XLM_ROBERTA, "uint32", 512)] {
-        // It is longer than what is tokenized at once.
+        // This document is too long to be tokenized whole.
         let sandbox = Sandbox::with_file("long", &texts::sources().repeat(2));
         let odd = "[{'text': Path('long').read_text(errors='ignore')}, {'text': ' <|endoftext|></s>  ﬁ\\0 '}]";
         with_shards(&sandbox, &format!("write_corpus(); write_rows('corpus/z.jsonl', {odd})"));
@@ -39,6 +40,47 @@ fn tokens_are_those_of_the_python_package_within_the_memory() {
         let too_little = format!("build corpus -o other --tokenizer {model} -m 32M");
         sandbox.sufflux(&too_little).refuses(FAILED, "raise --memory");
     }
+}
+
+/// The MiB that an error says to add to `--memory`.
+fn advised_mib(message: &str) -> u64 {
+    let (_, advice) = message.rsplit_once("raise --memory by ").unwrap();
+    advice.split_once("MiB").unwrap().0.parse().unwrap()
+}
+
+#[test]
+fn long_words_get_the_memory_of_all_threads_or_are_refused_with_the_memory_that_does() {
+    let sandbox = Sandbox::new();
+    with_shards(
+        &sandbox,
+        r#"
+Path('corpus').mkdir()
+for number in range(3):
+    texts = ['to be', 'or ' * 9000 + 'a' * (600_000 - number) + ' not' * 9000, 'to be']
+    write_rows(f'corpus/{number}.jsonl', [{'text': text} for text in texts])
+"#,
+    );
+    let build =
+        |mib| sandbox.sufflux(&format!("build corpus -o array --tokenizer {GPT2} -t 4 -m {mib}M"));
+    let refusal = build(96).fails(FAILED, ".jsonl needs");
+    let mib = 96 + advised_mib(&refusal.stderr);
+    assert!(mib < 320, "{refusal}");
+    build(mib).measured().succeeds();
+    sandbox.assert_peaks_within(1, mib * MIB);
+    let texts = "[row['text'] for n in range(3) for row in read_rows(f'corpus/{n}.jsonl')]";
+    with_tokenizer(&sandbox, &format!("check_text({texts}, np.uint16)"));
+}
+
+#[test]
+fn a_raw_file_is_tokenized_in_less_memory_than_it_takes_whole() {
+    let sandbox = Sandbox::with_file("x.txt", "1.2,3 é.\n".repeat(1_000_000).as_bytes());
+    sandbox
+        .sufflux(&format!("build x.txt -o array --tokenizer {GPT2} -t 2 -m 80M"))
+        .measured()
+        .succeeds();
+    sandbox.assert_peaks_within(1, 80 * MIB);
+    let check = "assert np.array_equal(np.fromfile('array.text', np.uint16)[:-1], np.tile(tokenize('1.2,3 é.\\n'), 10**6))";
+    with_tokenizer(&sandbox, check);
 }
 
 #[test]
@@ -137,6 +179,40 @@ for row, ranges in zip(rows, all_ranges):
     offsets = [word.span() for word in re.finditer(r'\S+', text)]
     expected = [text[offsets[start][0]:offsets[end - 1][1]] for start, end in ranges]
     assert [text.encode()[start:end].decode().strip() for start, end in row['r']] == expected, row
+"#,
+    );
+}
+
+#[test]
+fn ranges_in_long_documents_and_long_words_are_pythons_offsets() {
+    let sandbox = Sandbox::new();
+    with_shards(
+        &sandbox,
+        r#"
+rng = random.Random(1)
+def document(parts, count):
+    repeated = [''.join(rng.choices(parts, k=30)) for _ in range(5)]
+    return ''.join(rng.choice(repeated) + ''.join(rng.choices(parts, k=30)) for _ in range(count))
+plain, changed = ['rain', 'sun', 'Wind', 'é', '7', ','], ['ｓ', '，', '東京']
+spaces = [' ', ' ', '\n', '  ']
+texts = [document(parts, 100) for parts in (plain, plain + spaces, plain + changed, plain + changed + spaces)]
+write_rows('x.jsonl', [{'text': text} for text in [*texts, 'to ' + '.' * 20_000 + ' be']])
+"#,
+    );
+    sandbox.sufflux(&format!("build x.jsonl -o array --tokenizer {T5}")).succeeds();
+    sandbox.sufflux("dups array -l 16 --write y.jsonl --annotate r").succeeds();
+    with_tokenizer(
+        &sandbox,
+        r#"
+rows = read_rows('y.jsonl')
+for row, ranges in zip(rows, repeats([tokenize(row['text']) for row in rows], 16)):
+    text = row['text']
+    encoding = tokenizer.encode(text, add_special_tokens=False)
+    # Python gives a mark that stands alone the offsets of the next character.
+    offsets = [(start, start if token == '▁' else end) for token, (start, end) in zip(encoding.tokens, encoding.offsets)]
+    expected = [text[offsets[start][0]:offsets[end - 1][1]].strip() for start, end in ranges]
+    found = [text.encode()[start:end].decode().strip() for start, end in row['r']]
+    assert expected and found == expected, [pair for pair in zip(found, expected) if pair[0] != pair[1]]
 "#,
     );
 }

@@ -2,7 +2,7 @@
 
 use crate::support::{FAILED, MIB, Sandbox, files::token_file, oracle, python};
 
-/// Repetitive, with a skewed vocabulary whose numeric and bytewise orders differ.
+/// A repetitive text of `n` tokens, with a skewed vocabulary whose numeric and bytewise orders differ.
 fn random_tokens(n: usize, vocabulary: u32, bytes: usize) -> Vec<u32> {
     let mut rng = fastrand::Rng::with_seed(11);
     let mut tokens = Vec::new();
@@ -130,7 +130,7 @@ fn infini_gram_counts_as_a_naive_search_does() {
         build("--force --sampler auto").ranks_if_mpi(3).succeeds();
         assert!(sandbox.cat("index") == index);
 
-        // A text that begins with its separator gets no other.
+        // A text that already begins with its separator does not get a second one.
         sandbox.write("input", &sandbox.read("index/tokenized.0"));
         build("--force").succeeds();
         assert!(sandbox.cat("index") == index);

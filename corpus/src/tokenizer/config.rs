@@ -1,27 +1,28 @@
-//! A `tokenizer.json`, made fit for the library. The vocabulary is passed on unparsed.
+//! Rewriting a `tokenizer.json` so that the library gives Python's tokens. The vocabulary is passed
+//! on unparsed.
 
 use std::collections::BTreeMap;
 
 use serde_json::{Value, json, value::RawValue};
 use tokenizers::{EncodeOptions, Result, Token, Tokenizer};
 
-use crate::reading::Rules;
+use crate::Rules;
 
 /// Llama 3's pattern, before and after its rule for digits.
 const BEFORE_DIGITS: &str = r"(?i:'s|'t|'re|'ve|'m|'ll|'d)|[^\r\n\p{L}\p{N}]?\p{L}+|";
 const AFTER_DIGITS: &str = r"| ?[^\s\p{L}\p{N}]+[\r\n]*|\s*[\r\n]+|\s+(?!\S)|\s+";
-/// The library has a fast path for that pattern, which takes these rules for `THREE_DIGITS`.
+/// The library has a fast path for Llama 3's pattern, which mistakes these rules for `THREE_DIGITS`.
 const MISREAD_DIGITS: [&str; 2] = [r"\p{N}{1,2}", r"\p{N}+"];
 const THREE_DIGITS: &str = r"\p{N}{1,3}";
 
 type RawObject<'a> = BTreeMap<String, &'a RawValue>;
 
 /// The parts of the file that decide a document's tokens and their text. Post-processors, padding and
-/// truncation do not.
+/// truncation are left out.
 pub struct Config<'a> {
     pub added_tokens: Vec<Value>,
     pub normalizer: Value,
-    /// In the order in which they run. None is a `Sequence`.
+    /// The pre-tokenizers in the order in which they run. A `Sequence` is replaced by its members.
     pub pre_tokenizers: Vec<Value>,
     /// The keys that are passed on as they are.
     kept: RawObject<'a>,
@@ -39,14 +40,14 @@ impl<'a> Config<'a> {
             mend_digits(step, rules);
         }
         let mut model: RawObject = serde_json::from_str(take("model"))?;
-        // Merges that are left out at random are for training.
+        // Dropout leaves out merges at random, which is for training.
         model.remove("dropout");
         file.retain(|key, _| ["version", "piece_normalizer", "decoder"].contains(&key.as_str()));
         let added_tokens = added_tokens.unwrap_or_default();
         Ok(Self { added_tokens, normalizer, pre_tokenizers, kept: file, model })
     }
 
-    /// The file as it stands, with these parts in place of its own.
+    /// Loads the file's model and decoder with the given parts in place of the file's own.
     pub fn load_with(
         &self,
         added_tokens: &[Value],
@@ -71,16 +72,11 @@ impl<'a> Config<'a> {
     }
 }
 
-pub fn append_tokens(
-    tokenizer: &Tokenizer,
-    text: &str,
-    options: &EncodeOptions,
-    tokens: &mut Vec<u32>,
-) -> Result<()> {
-    let mut encoded = Vec::with_capacity(tokens.capacity().min(text.len()));
-    tokenizer.encode_into(text, options, &mut encoded)?;
-    tokens.extend(encoded.into_iter().map(Token::id));
-    Ok(())
+pub fn tokens_of(tokenizer: &Tokenizer, text: &str, options: &EncodeOptions) -> Result<Vec<u32>> {
+    // Few texts have more than a token for every two bytes.
+    let mut tokens = Vec::with_capacity(text.len() / 2);
+    tokenizer.encode_into(text, options, &mut tokens)?;
+    Ok(tokens.into_iter().map(Token::id).collect())
 }
 
 /// Whether a pre-tokenizer is a `Metaspace` that marks only the start of a document.
@@ -88,6 +84,7 @@ pub fn marks_only_first(pre_tokenizer: &Value) -> bool {
     pre_tokenizer["prepend_scheme"] == "first"
 }
 
+/// One pre-tokenizer that runs all of `pre_tokenizers`.
 pub fn sequence_of(pre_tokenizers: &[Value]) -> Value {
     match pre_tokenizers {
         [] => Value::Null,
@@ -104,8 +101,8 @@ fn flattened(mut pre_tokenizer: Value) -> Vec<Value> {
     }
 }
 
-/// Puts a pattern that the fast path would misread into a group, which sends it to the regex engine. An
-/// index of earlier rules holds the misread tokens, and its queries must get the same.
+/// Wraps a pattern that the fast path would misread in a group, so that the regex engine runs it. An
+/// index of earlier rules holds the misread tokens, and its queries must get the same tokens.
 fn mend_digits(pre_tokenizer: &mut Value, rules: Rules) {
     let Some(mut regex) = pre_tokenizer.pointer_mut("/pattern/Regex") else { return };
     // Version 2 of the format has the pattern beside the name of its syntax.

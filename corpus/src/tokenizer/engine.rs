@@ -1,27 +1,31 @@
-//! The library that tokenizes.
+//! The calls to the `tokenizers` library. An error is the library's message, also for a panic.
 
-use std::panic::AssertUnwindSafe;
+use std::collections::HashMap;
 
 use serde_json::Value;
 use tokenizers::{DecodeOptions, EncodeOptions, Tokenizer};
 
 pub use super::hub::fetch;
 use super::{
-    config::{Config, append_tokens, marks_only_first},
+    config::{Config, marks_only_first, tokens_of},
     lead::may_remove_lead,
-    stepwise::Stepwise,
+    stepwise::{Stepwise, byte_characters},
 };
-use crate::{panics::catch_foreign, reading::Rules};
+use crate::{Rules, panics::catch_foreign};
 
-/// An error is the library's message.
+/// The character that stands for a space in a vocabulary of SentencePiece.
+const SPACE_MARK: char = '\u{2581}';
+
 pub struct Engine {
-    tokenizer: AssertUnwindSafe<Tokenizer>,
-    /// If the library cannot run the file as a whole. `tokenizer` is then only the model.
-    stepwise: AssertUnwindSafe<Option<Stepwise>>,
-    /// For each token, the bytes that it stands for, where a vocabulary is of bytes.
-    lengths: Vec<u32>,
+    tokenizer: Tokenizer,
+    /// The normalizer and the pre-tokenizers, if the library cannot run the file as a whole.
+    /// `tokenizer` then has only the model.
+    stepwise: Option<Stepwise>,
+    /// Whether each character of a token stands for one byte.
+    is_byte_level: bool,
 }
 
+/// Fails in a build without the feature `tokenizer`.
 pub fn check_feature() -> sufflux_em::Result<()> {
     Ok(())
 }
@@ -41,63 +45,57 @@ impl Engine {
                 Some(Ok(whole)) => (None, whole),
                 _ => Stepwise::load(config).map(|(steps, model)| (Some(steps), model))?,
             };
-            let is_of_bytes = pre_tokenizers.iter().any(|step| step["type"] == "ByteLevel");
-            let lengths = (is_of_bytes && stepwise.is_none())
-                .then(|| byte_lengths(&tokenizer, added_tokens))
-                .flatten();
-            Ok(Self {
-                tokenizer: AssertUnwindSafe(tokenizer),
-                stepwise: AssertUnwindSafe(stepwise),
-                lengths: lengths.unwrap_or_default(),
-            })
+            let is_byte_level = pre_tokenizers.iter().any(|step| step["type"] == "ByteLevel");
+            Ok(Self { tokenizer, stepwise, is_byte_level })
         })
     }
 
-    /// Replaces `tokens` by those of a document: all of them, and no others.
-    pub fn encode(&self, text: &str, tokens: &mut Vec<u32>) -> Result<(), String> {
-        tokens.clear();
-        guarded(|| match &*self.stepwise {
-            Some(stepwise) => stepwise.encode(&self.tokenizer, text, tokens),
-            None => append_tokens(&self.tokenizer, text, &EncodeOptions::no_specials(), tokens),
+    /// The tokens of a document, with no special tokens added and no truncation.
+    pub fn encode(&self, text: &str) -> Result<Vec<u32>, String> {
+        guarded(|| match &self.stepwise {
+            Some(stepwise) => stepwise.encode(&self.tokenizer, text),
+            None => tokens_of(&self.tokenizer, text, &EncodeOptions::no_specials()),
         })
     }
 
-    pub fn decode(&self, tokens: &[u32]) -> Option<String> {
-        guarded(|| self.tokenizer.decode(tokens, &DecodeOptions::keep_specials())).ok()
+    pub fn decode(&self, tokens: &[u32]) -> Result<String, String> {
+        guarded(|| self.tokenizer.decode(tokens, &DecodeOptions::keep_specials()))
     }
 
-    /// The caches of words that the library keeps for each thread.
+    /// The number of caches of words that the library keeps for each thread.
     pub fn word_caches(&self) -> u64 {
-        1 + self.stepwise.as_ref().map_or(0, Stepwise::tokenizers) as u64
+        1 + self.stepwise.as_ref().map_or(0, Stepwise::word_caches)
     }
 
-    /// For each token its bytes, or none at all.
-    pub fn byte_lengths(&self) -> &[u32] {
-        &self.lengths
+    /// The text that each token usually stands for, in the order of their ids. A wrong guess does no
+    /// harm, because a spelling is used only where the text has it.
+    pub fn spellings(&self) -> impl Iterator<Item = Vec<u8>> {
+        let bytes: HashMap<char, u8> = byte_characters().into_iter().zip(0..=u8::MAX).collect();
+        (0..self.tokenizer.get_vocab_size(true) as u32).map(move |id| {
+            let token = self.tokenizer.id_to_token(id).unwrap_or_default();
+            let as_bytes = match self.is_byte_level {
+                true => token.chars().map(|character| bytes.get(&character).copied()).collect(),
+                false => fallback_byte(&token).map(|byte| vec![byte]),
+            };
+            as_bytes.unwrap_or_else(|| token.replace(SPACE_MARK, " ").into_bytes())
+        })
     }
 }
 
-/// Whether the library gives the right tokens, if it takes the file as a whole.
+/// The byte that a token such as `<0x0A>` stands for.
+fn fallback_byte(token: &str) -> Option<u8> {
+    u8::from_str_radix(token.strip_prefix("<0x")?.strip_suffix('>')?, 16).ok()
+}
+
+/// Whether the library gives the right tokens if it takes the file as a whole.
 fn may_run_whole(config: &Config, rules: Rules) -> bool {
     let steps = &config.pre_tokenizers;
-    // The library either refuses to add this space among other steps, or forgets a `Metaspace` for it.
+    // Among other steps, the library either refuses to add this space, or forgets a `Metaspace`.
     let adds_space = |step: &Value| step["type"] == "ByteLevel" && step["add_prefix_space"] == true;
     let misplaces_space = steps.len() > 1 && steps.iter().any(adds_space);
-    // An index of earlier rules holds the misplaced marks, and its queries must get the same.
+    // An index of earlier rules holds the misplaced marks, and its queries must get the same tokens.
     let misplaces_mark = rules >= Rules::V4
         && steps.iter().any(marks_only_first)
         && may_remove_lead(&config.normalizer);
     !misplaces_space && !misplaces_mark
-}
-
-/// A vocabulary of bytes spells each byte as one character, but for its added tokens.
-fn byte_lengths(tokenizer: &Tokenizer, added_tokens: &[Value]) -> Option<Vec<u32>> {
-    let mut lengths = vec![0; tokenizer.get_vocab_size(true)];
-    for (token, id) in tokenizer.get_vocab(false) {
-        *lengths.get_mut(id as usize)? = token.chars().count() as u32;
-    }
-    for content in added_tokens.iter().filter_map(|token| token["content"].as_str()) {
-        *lengths.get_mut(tokenizer.token_to_id(content)? as usize)? = content.len() as u32;
-    }
-    Some(lengths)
 }

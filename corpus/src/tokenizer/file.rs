@@ -1,29 +1,27 @@
-//! A tokenizer's file, which only rank 0 has to see.
+//! Finding a `tokenizer.json`, and loading it.
 
 use std::{
     fs,
     path::{Path, PathBuf},
+    sync::{OnceLock, RwLock},
 };
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Error, ErrorKind, Result, Watch, comm::Comm};
+use sufflux_em::{Error, ErrorKind, Result, Watch};
 
 use super::{
-    Tokenizer,
-    census::Census,
-    engine::{self, Engine},
+    allowance::Footprint,
+    encoder::{Source, Tokenizer},
+    engine,
+    scan::{FILE_NAME, Scan},
 };
 use crate::{
-    errors::{bad_input, unreadable},
+    Rules,
+    errors::{bad_input, too_little_memory, unreadable},
     file::path_bytes,
-    parse::BYTE_ORDER_MARK,
-    reading::Rules,
 };
 
-/// In a model's folder.
-pub const FILE_NAME: &str = "tokenizer.json";
-
-/// What an index and a stopped run know their tokenizer by.
+/// What identifies the tokenizer of an index or of a stopped run.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct TokenizerId {
     /// XXH3 of the file, in hexadecimal.
@@ -31,19 +29,19 @@ pub struct TokenizerId {
     pub symbol_bytes: usize,
 }
 
+/// A tokenizer's file that has been scanned, but not loaded.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct TokenizerFile {
+pub struct TokenizerJson {
     #[serde(with = "path_bytes")]
     pub path: PathBuf,
     pub id: TokenizerId,
-    /// Those of the index that its tokens are for.
-    rules: Rules,
+    /// The rules of the index that the tokens are for.
+    pub rules: Rules,
     is_unigram: bool,
-    /// The most bytes that loading it takes at once.
-    pub(super) loading_bytes: u64,
+    footprint: Footprint,
 }
 
-/// Whether it has the form of a model's name: a word, or an owner's and that.
+/// Whether `name` has the form of a model's name on the hub: `model` or `owner/model`.
 fn is_model_name(name: &str) -> bool {
     let is_word = |word: &str| {
         word.starts_with(|first: char| first.is_ascii_alphanumeric())
@@ -52,28 +50,21 @@ fn is_model_name(name: &str) -> bool {
     name.split('/').count() <= 2 && name.split('/').all(is_word) && !name.ends_with(".json")
 }
 
-impl TokenizerFile {
-    /// That which a user has named: a file, a model's folder, or a model on the hub. Collective.
-    pub fn find(comm: &Comm, given: &Path, watch: &Watch) -> Result<Self> {
-        comm.on_root(|| {
-            engine::check_feature()?;
-            let path = match given.to_str().filter(|name| !given.exists() && is_model_name(name)) {
-                Some(name) => engine::fetch(name, watch)?,
-                None if given.is_dir() => given.join(FILE_NAME),
-                None => given.into(),
-            };
-            Self::examine(path)
+impl TokenizerJson {
+    /// The tokenizer that a user has named: a file, a model's folder, or a model on the hub.
+    pub fn find(given: &Path, watch: &Watch) -> Result<Self> {
+        engine::check_feature()?;
+        Self::scan(match given.to_str().filter(|name| !given.exists() && is_model_name(name)) {
+            Some(name) => engine::fetch(name, watch)?,
+            None if given.is_dir() => given.join(FILE_NAME),
+            None => given.into(),
         })
     }
 
-    /// The copy that an index keeps. Collective.
-    pub fn of_index(comm: &Comm, path: PathBuf, id: &TokenizerId) -> Result<Self> {
-        comm.on_root(|| engine::check_feature().and_then(|()| Self::of_copy(path, id)))
-    }
-
-    /// The same as this rank sees it, whether or not it can be loaded.
-    pub fn of_copy(path: PathBuf, id: &TokenizerId) -> Result<Self> {
-        let file = Self::examine(path)?;
+    /// The copy that an index keeps at `path`. Fails unless it has the `id` that the index gives.
+    pub fn of_index(path: PathBuf, id: &TokenizerId) -> Result<Self> {
+        engine::check_feature()?;
+        let file = Self::scan(path)?;
         if file.id == *id {
             return Ok(file);
         }
@@ -82,64 +73,70 @@ impl TokenizerFile {
         Err(Error::new(ErrorKind::Mismatch, message))
     }
 
-    fn examine(path: PathBuf) -> Result<Self> {
+    fn scan(path: PathBuf) -> Result<Self> {
         if path.exists() && !path.is_file() {
             return Err(unreadable(&path, "a tokenizer must be a regular file"));
         }
         let file = fs::File::open(&path).map_err(|cause| unreadable(&path, cause))?;
-        let census = Census::take(file).map_err(|cause| match cause.is_io() {
+        let scan = Scan::of(file).map_err(|cause| match cause.is_io() {
             true => unreadable(&path, cause),
-            false => no_tokenizer(&path, cause),
+            false => unusable(&path, cause),
         })?;
-        let id =
-            TokenizerId { checksum: spell(census.checksum), symbol_bytes: census.symbol_bytes };
-        let Census { is_unigram, loading_bytes, .. } = census;
-        Ok(Self { path, id, rules: Rules::LATEST, is_unigram, loading_bytes })
+        let id = TokenizerId { checksum: in_hex(scan.checksum), symbol_bytes: scan.symbol_bytes };
+        let footprint = Footprint::of(&scan);
+        Ok(Self { path, id, rules: Rules::LATEST, is_unigram: scan.is_unigram, footprint })
     }
 
-    /// The same for a text whose symbols are at least as wide as its own.
-    pub fn with_symbol_bytes(self, symbol_bytes: usize) -> Self {
-        Self { id: TokenizerId { symbol_bytes, ..self.id }, ..self }
-    }
-
-    /// The same for an index or a stopped run that has these rules.
-    pub fn under(self, rules: Rules) -> Self {
-        Self { rules, ..self }
-    }
-
-    /// The file's bytes, on all ranks. It fails if they have changed. Collective.
-    pub fn read(&self, comm: &Comm) -> Result<Vec<u8>> {
-        let read = || {
-            let bytes = fs::read(&self.path).map_err(|cause| unreadable(&self.path, cause))?;
-            if spell(sufflux_em::checksum(0, &bytes)) != self.id.checksum {
-                return Err(bad_input(format!("{} changed during the run", self.path.display())));
-            }
-            Ok(bytes)
-        };
-        let mut bytes = comm.agree(if comm.is_root() { read() } else { Ok(Vec::new()) })?;
-        comm.broadcast_bytes(&mut bytes)?;
+    /// The file's bytes. Fails if they have changed since the scan.
+    pub fn read(&self) -> Result<Vec<u8>> {
+        let bytes = fs::read(&self.path).map_err(|cause| unreadable(&self.path, cause))?;
+        if in_hex(sufflux_em::checksum(0, &bytes)) != self.id.checksum {
+            return Err(bad_input(format!("{} changed during the run", self.path.display())));
+        }
         Ok(bytes)
     }
 
-    /// With no limit on memory. Collective.
-    pub fn load(&self, comm: &Comm) -> Result<Tokenizer> {
-        let json = self.read(comm)?;
-        let engine = Engine::load(json.strip_prefix(BYTE_ORDER_MARK).unwrap_or(&json), self.rules);
-        let engine = comm.agree(engine.map_err(|cause| no_tokenizer(&self.path, cause)))?;
+    /// Memory in which the tokenizer can be loaded, and used by one thread.
+    pub fn enough_bytes(&self) -> u64 {
+        self.footprint.least_bytes(1)
+    }
+
+    /// Fails unless `memory` is enough to load the tokenizer.
+    pub fn check_fits(&self, memory: u64) -> Result<()> {
+        self.check_need(self.enough_bytes(), memory)
+    }
+
+    fn check_need(&self, needed: u64, memory: u64) -> Result<()> {
+        match needed <= memory {
+            true => Ok(()),
+            false => Err(too_little_memory(&self.path, "tokenizing", needed, memory)),
+        }
+    }
+
+    /// Loads the `json` that [`read`](Self::read) gave, for up to `threads` threads. Loading may take
+    /// all of `free`, which has passed [`check_fits`](Self::check_fits). From then on the tokenizer
+    /// takes its [`memory_bytes`](Tokenizer::memory_bytes).
+    pub fn load(&self, json: Vec<u8>, free: u64, threads: usize) -> Result<Tokenizer> {
+        let source = Source { json, rules: self.rules };
+        let engine = source.load().map_err(|cause| unusable(&self.path, cause))?;
+        // Only loading shows whether the pre-tokenizers run one at a time, each with a cache.
+        let caches = engine.word_caches();
+        self.check_need(self.footprint.least_bytes(caches), free)?;
         Ok(Tokenizer {
-            engine,
+            engine: RwLock::new(Ok(engine)),
+            source,
+            allowance: self.footprint.allowance(free, threads, caches),
             symbol_bytes: self.id.symbol_bytes,
             is_unigram: self.is_unigram,
-            longest_stretch: u32::MAX as usize,
-            threads: usize::MAX,
+            spellings: OnceLock::new(),
         })
     }
 }
 
-fn spell(checksum: u64) -> String {
+fn in_hex(checksum: u64) -> String {
     format!("{checksum:016x}")
 }
 
-fn no_tokenizer(path: &Path, cause: impl std::fmt::Display) -> Error {
+fn unusable(path: &Path, cause: impl std::fmt::Display) -> Error {
     bad_input(format!("{} is no {FILE_NAME} that can be used: {cause}", path.display()))
 }

@@ -1,5 +1,5 @@
-//! Fetching a model's tokenizer from the Hugging Face hub, with the cache and the settings that its
-//! Python client has.
+//! Fetching a model's tokenizer from the Hugging Face hub, with the cache and the settings of the
+//! hub's Python client.
 
 use std::{
     env,
@@ -15,19 +15,20 @@ use std::{
 use sufflux_em::{Error, Event, Result, Watch, files::paths::folder_of};
 
 use super::{
-    file::FILE_NAME,
     hub_client::{HubClient, is_plain_name},
+    scan::FILE_NAME,
 };
 use crate::errors::bad_input;
 
 const USUAL_ENDPOINT: &str = "https://huggingface.co";
-/// The client waits for ever, so it gets a thread, which is given up after such a silence.
-const USUAL_PATIENCE: Duration = Duration::from_secs(30);
-/// How often the wait looks for a signal.
+/// The client could wait for ever, so it runs on a thread. That thread is abandoned if no data comes
+/// for this long.
+const USUAL_TIMEOUT: Duration = Duration::from_secs(30);
+/// How often the waiting thread checks whether the run was stopped.
 const TICK: Duration = Duration::from_millis(100);
 
 const BLOCK_BYTES: usize = 16 << 10;
-/// Less the umask. Others may share the cache.
+/// The mode of a cached file, before the umask. Other users may share the cache.
 const FILE_MODE: u32 = 0o666;
 
 fn setting(name: &str) -> Option<String> {
@@ -50,7 +51,7 @@ fn home() -> Option<PathBuf> {
     path_setting("HF_HOME").or_else(|| Some(caches()?.join("huggingface")))
 }
 
-/// The folder that a model has in the cache.
+/// The model's folder in the cache.
 fn cache_of(model: &str) -> Option<PathBuf> {
     let given = path_setting("HF_HUB_CACHE").or_else(|| path_setting("HUGGINGFACE_HUB_CACHE"));
     let folder = given.or_else(|| Some(home()?.join("hub")))?;
@@ -66,8 +67,8 @@ fn token() -> Option<String> {
     (!token.is_empty() && !is_on("HF_HUB_DISABLE_IMPLICIT_TOKEN")).then_some(token)
 }
 
-/// The path of the model's file in the cache. One that is there is taken as it is, with no request, so
-/// that all runs of a job get the same.
+/// Returns the path of the model's file in the cache, after downloading it if need be. A file that is
+/// already there is used with no request, so that all runs of a job get the same tokenizer.
 pub fn fetch(name: &str, watch: &Watch) -> Result<PathBuf> {
     let cache =
         cache_of(name).ok_or_else(|| unavailable(name, "there is no cache; set HF_HOME"))?;
@@ -78,7 +79,7 @@ pub fn fetch(name: &str, watch: &Watch) -> Result<PathBuf> {
         return Err(unavailable(name, "it is not in the cache, and HF_HUB_OFFLINE is set"));
     }
     watch.tell(Event::Notice(&format!("fetching the tokenizer of {name} from the hub")));
-    let (sender, news) = mpsc::channel();
+    let (sender, progress) = mpsc::channel();
     let model = name.to_owned();
     let task = move || {
         let result = download(&cache, &model, &|| drop(sender.send(None)));
@@ -87,20 +88,20 @@ pub fn fetch(name: &str, watch: &Watch) -> Result<PathBuf> {
     thread::Builder::new().spawn(task).map_err(|cause| unavailable(name, cause))?;
 
     let seconds = setting("HF_HUB_DOWNLOAD_TIMEOUT").and_then(|seconds| seconds.parse().ok());
-    let patience = seconds.map_or(USUAL_PATIENCE, Duration::from_secs);
-    let mut last_sign = Instant::now();
-    while last_sign.elapsed() < patience {
+    let timeout = seconds.map_or(USUAL_TIMEOUT, Duration::from_secs);
+    let mut last_data = Instant::now();
+    while last_data.elapsed() < timeout {
         watch.check()?;
-        match news.recv_timeout(TICK) {
+        match progress.recv_timeout(TICK) {
             Ok(Some(result)) => return result.map_err(|cause| unavailable(name, cause)),
-            Ok(None) => last_sign = Instant::now(),
+            Ok(None) => last_data = Instant::now(),
             Err(RecvTimeoutError::Timeout) => {}
             Err(RecvTimeoutError::Disconnected) => {
                 return Err(unavailable(name, "the client failed"));
             }
         }
     }
-    Err(unavailable(name, format!("no answer came for {} s", patience.as_secs())))
+    Err(unavailable(name, format!("no answer came for {} s", timeout.as_secs())))
 }
 
 fn cached_file(cache: &Path) -> Option<PathBuf> {
@@ -109,7 +110,7 @@ fn cached_file(cache: &Path) -> Option<PathBuf> {
     Some(cache.join("snapshots").join(commit).join(FILE_NAME)).filter(|path| path.is_file())
 }
 
-/// Lays the file out in the cache as the Python client does. It calls `on_data` as bytes come.
+/// Stores the file in the cache as the Python client does. Calls `on_data` whenever bytes arrive.
 fn download(cache: &Path, model: &str, on_data: &dyn Fn()) -> io::Result<PathBuf> {
     let endpoint = setting("HF_ENDPOINT").unwrap_or(USUAL_ENDPOINT.into());
     let (version, body) = HubClient::new(&endpoint, model, token())?.get()?;
@@ -126,7 +127,7 @@ fn download(cache: &Path, model: &str, on_data: &dyn Fn()) -> io::Result<PathBuf
     Ok(path)
 }
 
-/// The file gets its name once it is whole.
+/// Writes `body` to a temporary file, and renames that to `path` once it is complete.
 fn save(mut body: impl Read, path: &Path, on_data: &dyn Fn()) -> io::Result<()> {
     let folder = folder_of(path);
     fs::create_dir_all(folder)?;

@@ -1,21 +1,21 @@
-//! The requests for a model's tokenizer. The user's token goes to the hub alone, and a name that a server
-//! gives is used only if it can be no path.
+//! The HTTP requests for a model's tokenizer. The user's access token is sent only to the hub. A name
+//! that a server gives becomes a file's name only if it cannot lead out of the cache.
 //!
-//! The hub's own crate sends the token along with any redirect, and its later versions bring two hundred
-//! crates.
+//! The crate `hf-hub` is not used, because it sends the token along with any redirect, and its later
+//! versions depend on two hundred crates.
 
 use std::io::{self, Read};
 
 use ureq::{Agent, Response};
 use url::Url;
 
-use super::file::FILE_NAME;
+use super::scan::FILE_NAME;
 
 const MOST_REDIRECTS: usize = 10;
-/// A SHA-256 in hexadecimal has half as many.
+/// The most bytes in a commit's name or an ETag. A SHA-256 in hexadecimal has 64.
 const LONGEST_NAME: usize = 128;
 
-/// What the cache files a download under.
+/// The names under which the cache stores a download.
 pub struct Version {
     pub commit: String,
     pub etag: String,
@@ -23,7 +23,7 @@ pub struct Version {
 
 pub struct HubClient {
     agent: Agent,
-    /// The file's, on the hub.
+    /// The URL of the file on the hub.
     url: Url,
     token: Option<String>,
 }
@@ -36,7 +36,7 @@ pub fn is_plain_name(name: &str) -> bool {
 
 impl HubClient {
     pub fn new(endpoint: &str, model: &str, token: Option<String>) -> io::Result<Self> {
-        // The library's refusal of such a header would quote it.
+        // `ureq` would refuse such a header with a message that quotes the token.
         if token.as_ref().is_some_and(|token| !token.bytes().all(|byte| byte.is_ascii_graphic())) {
             return Err(io::Error::other("the token has a space or a character that no token has"));
         }
@@ -47,6 +47,7 @@ impl HubClient {
         Ok(Self { agent, url, token })
     }
 
+    /// Returns the file's version, and a reader of its bytes.
     pub fn get(&self) -> io::Result<(Version, impl Read + use<>)> {
         let (version, response) = self.request("GET")?;
         // Some mirrors tell the version only in answer to HEAD.
@@ -55,12 +56,12 @@ impl HubClient {
         Ok((version.ok_or_else(|| io::Error::other(cause))?, response.into_reader()))
     }
 
-    /// Follows redirects. Returns the first version that is told on the way, and the last answer.
+    /// Follows redirects. Returns the first version that a response names, and the last response.
     fn request(&self, method: &str) -> io::Result<(Option<Version>, Response)> {
         let mut url = self.url.clone();
         let mut version = None;
         for _ in 0..MOST_REDIRECTS {
-            // The tag of a compressed answer is not the file's.
+            // The ETag of a compressed response is not the file's.
             let mut request =
                 self.agent.request_url(method, &url).set("Accept-Encoding", "identity");
             // An origin is a scheme, a host and a port.
@@ -68,7 +69,7 @@ impl HubClient {
                 request = request.set("Authorization", &format!("Bearer {token}"));
             }
             let response = request.call().map_err(describe)?;
-            version = version.or_else(|| Version::told_by(&response));
+            version = version.or_else(|| Version::named_by(&response));
             if response.status() < 300 {
                 return Ok((version, response));
             }
@@ -80,7 +81,7 @@ impl HubClient {
 }
 
 impl Version {
-    fn told_by(response: &Response) -> Option<Self> {
+    fn named_by(response: &Response) -> Option<Self> {
         let name_in = |header| {
             let name = response.header(header)?.trim_start_matches("W/").trim_matches('"');
             is_plain_name(name).then(|| name.to_owned())
@@ -90,7 +91,7 @@ impl Version {
     }
 }
 
-/// Without the URL, which may hold a password or a signature.
+/// Describes a failed request. The URL is left out, since it may hold a password or a signature.
 fn describe(error: ureq::Error) -> io::Error {
     io::Error::other(match error {
         ureq::Error::Status(status @ (401 | 403), _) => {

@@ -1,9 +1,11 @@
 //! Which words a `Metaspace` with the scheme `first` marks.
 //!
-//! Python marks a word whose first character stems from the document's first. A normalizer may remove that
-//! character, and then no word is marked, or make several words of it, which are all marked. The library
-//! keeps no offsets, and always marks the first word alone. So this module follows the **lead** through the
-//! normalizers: the characters at the start of a text that stem from the document's first character.
+//! Python marks each word that begins with a character that comes from the document's first character.
+//! If a normalizer removes that character, no word is marked. If it makes several words of it, all of
+//! them are marked. The library keeps no offsets, and always marks exactly the first word.
+//!
+//! So this module follows the **lead** through the normalizers. The lead is the characters at the
+//! start of a text that come from the document's first character.
 
 use std::borrow::Cow;
 
@@ -19,7 +21,7 @@ use tokenizers::{
 const KEEPERS_OF_THE_LEAD: [&str; 7] =
     ["NFC", "NFD", "NFKC", "NFKD", "Lowercase", "Prepend", "ByteLevel"];
 
-/// Whether a normalizer, as its file spells it, may remove a text's lead.
+/// Whether a normalizer, given as its JSON, may remove a text's lead.
 pub fn may_remove_lead(normalizer: &Value) -> bool {
     match normalizer["normalizers"].as_array() {
         Some(members) => members.iter().any(may_remove_lead),
@@ -28,7 +30,7 @@ pub fn may_remove_lead(normalizer: &Value) -> bool {
     }
 }
 
-/// What follows a lead of `lead` characters.
+/// The part of `text` after its first `lead` characters.
 pub fn after_lead(text: &str, lead: usize) -> &str {
     text.char_indices().nth(lead).map_or("", |(at, _)| &text[at..])
 }
@@ -53,7 +55,8 @@ impl LeadTracker {
         Ok(Self { patterns: normalizers.iter().map(compile).collect::<Result<_>>()? })
     }
 
-    /// The characters in the lead of a document, after the normalizers that `new` was given.
+    /// The number of characters in the lead of `document` after the `normalizers`, which are those that
+    /// `new` was given.
     pub fn lead_of(&self, normalizers: &[Normalizer], document: &str) -> Result<usize> {
         let mut text = Cow::Borrowed(document);
         let mut lead = 1;
@@ -67,7 +70,7 @@ impl LeadTracker {
                     let kept = if strip.strip_left { lead_text.trim_start() } else { lead_text };
                     kept.chars().count()
                 }
-                // Python gives the offsets of characters that this removes at the start to those that follow.
+                // Python gives the offsets of first characters that this removes to the next character.
                 (Normalizer::Precompiled(_), _) if normalizer.normalize(lead_text)?.is_empty() => {
                     lead
                 }
@@ -81,7 +84,8 @@ impl LeadTracker {
     }
 }
 
-/// The characters in the lead after a `Replace`. A replacement stems from the last character of its match.
+/// The number of characters in the lead after a `Replace`. Python takes a replacement to come from
+/// the last character of its match.
 fn replaced_lead(text: &str, lead_bytes: usize, pattern: &Regex, content: &str) -> Result<usize> {
     let mut lead = text[..lead_bytes].chars().count();
     for found in pattern.find_iter(text) {

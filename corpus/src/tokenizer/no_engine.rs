@@ -1,11 +1,12 @@
-//! In place of the library that tokenizes, in a build without that feature.
+//! Stands in for the engine in a build without the feature `tokenizer`.
 
 use std::path::PathBuf;
 
 use sufflux_em::Watch;
 
-use crate::{errors::missing_feature, reading::Rules};
+use crate::{Rules, errors::missing_feature};
 
+/// It has no values: loading always fails.
 pub enum Engine {}
 
 pub fn check_feature() -> sufflux_em::Result<()> {
@@ -21,11 +22,11 @@ impl Engine {
         Err("the feature is missing".into())
     }
 
-    pub fn encode(&self, _: &str, _: &mut Vec<u32>) -> Result<(), String> {
+    pub fn encode(&self, _: &str) -> Result<Vec<u32>, String> {
         match *self {}
     }
 
-    pub fn decode(&self, _: &[u32]) -> Option<String> {
+    pub fn decode(&self, _: &[u32]) -> Result<String, String> {
         match *self {}
     }
 
@@ -33,7 +34,7 @@ impl Engine {
         match *self {}
     }
 
-    pub fn byte_lengths(&self) -> &[u32] {
+    pub fn spellings(&self) -> std::iter::Empty<Vec<u8>> {
         match *self {}
     }
 }

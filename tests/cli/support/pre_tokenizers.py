@@ -1,4 +1,4 @@
-"""Trains a small tokenizer of each shape, and notes the tokens that the Python package gives."""
+"""Trains a small tokenizer of each shape, and saves the tokens that the Python package gives."""
 
 import json
 import random
@@ -57,7 +57,7 @@ SHAPES = {
     "first-replaced": ("bpe", [pre.Whitespace(), first()]),
     "first-expanded": ("bpe", [pre.Digits(True), first()]),
 }
-# These remove a text's first character, or make several words of it.
+# These normalizers remove a text's first character, or make several words of it.
 NORMALIZERS = {
     "first-stripped": [normalizers.Strip()],
     "first-filtered": [normalizers.NFD(), normalizers.StripAccents(), normalizers.Nmt()],
@@ -78,7 +78,7 @@ def trained(kind, normalizer_steps, steps, texts):
         model, trainer = models.WordPiece(unk_token="<unk>"), trainers.WordPieceTrainer(**UNKNOWN)
     tokenizer = Tokenizer(model)
     tokenizer.normalizer = normalizers.Sequence(normalizer_steps)
-    # With whole words, the merges cross the bounds that the steps then set.
+    # Training on whole words gives merges that cross the steps' splits, so a missed split shows.
     is_of_bytes = any(isinstance(step, pre.ByteLevel) for step in steps)
     tokenizer.pre_tokenizer = as_bytes(regex=True) if is_of_bytes else pre.Metaspace()
     tokenizer.train_from_iterator(texts, trainer)
@@ -92,7 +92,7 @@ texts = ["".join(rng.choices(PARTS, k=rng.randrange(40))) for _ in range(300)]
 Path("x.jsonl").write_text("".join(json.dumps({"text": text}) + "\n" for text in texts))
 for name, (kind, steps) in SHAPES.items():
     trained(kind, NORMALIZERS.get(name, USUAL_NORMALIZERS), steps, texts).save(f"{name}.json")
-    # A unigram model that was just trained can break a tie otherwise than its file does.
+    # A unigram model that was just trained can break a tie differently from its saved file.
     tokenizer = Tokenizer.from_file(f"{name}.json")
     tokens = [[*tokenizer.encode(text, add_special_tokens=False).ids, 0xFFFF] for text in texts]
     np.concatenate(tokens).astype("<u2").tofile(f"{name}.expected")

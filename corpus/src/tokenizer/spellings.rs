@@ -1,0 +1,65 @@
+//! The text that each token of a vocabulary stands for, and finding tokens in a text by it.
+
+/// The spellings of all tokens, in the order of their ids.
+#[derive(Default)]
+pub struct Spellings {
+    bytes: Vec<u8>,
+    /// Where each token's spelling ends in `bytes`.
+    ends: Vec<u32>,
+}
+
+impl FromIterator<Vec<u8>> for Spellings {
+    fn from_iter<I: IntoIterator<Item = Vec<u8>>>(spellings: I) -> Self {
+        let mut all = Self::default();
+        for spelling in spellings {
+            all.bytes.extend(spelling);
+            all.ends.push(all.bytes.len() as u32);
+        }
+        all
+    }
+}
+
+impl Spellings {
+    pub fn of(&self, token: u32) -> Option<&[u8]> {
+        let end = *self.ends.get(token as usize)?;
+        let start = token.checked_sub(1).map_or(0, |previous| self.ends[previous as usize]);
+        Some(&self.bytes[start as usize..end as usize])
+    }
+
+    /// The offsets in `text` of the boundaries between `tokens`, from 0 to the last token's end.
+    /// `None` unless the tokens spell the text. Only white space may differ: tokenizers drop it, turn
+    /// it into spaces, and put a space before a word.
+    pub fn boundaries(&self, tokens: &[u32], text: &[u8]) -> Option<Vec<u32>> {
+        let mut boundaries = Vec::with_capacity(tokens.len() + 1);
+        let mut rest = text;
+        boundaries.push(0);
+        for &token in tokens {
+            let spelling = self.of(token)?;
+            let is_first = boundaries.len() == 1;
+            rest = match rest.strip_prefix(spelling) {
+                Some(after) => after,
+                // A space in front of a text that begins with a newline, say, is no part of it.
+                None if is_first && !rest.starts_with(b" ") && spelling.starts_with(b" ") => {
+                    skip_loosely(&spelling[1..], rest)?
+                }
+                None => skip_loosely(spelling, rest)?,
+            };
+            boundaries.push((text.len() - rest.len()) as u32);
+        }
+        rest.trim_ascii().is_empty().then_some(boundaries)
+    }
+}
+
+/// What follows `spelling` at the start of `text`, if the two differ only in white space.
+fn skip_loosely<'a>(spelling: &[u8], mut text: &'a [u8]) -> Option<&'a [u8]> {
+    for &byte in spelling {
+        if byte == b' ' {
+            let is_in_text = text.first().is_some_and(u8::is_ascii_whitespace);
+            text = &text[usize::from(is_in_text)..];
+        } else {
+            let found = text.iter().position(|own| *own == byte || !own.is_ascii_whitespace())?;
+            text = text[found..].strip_prefix(&[byte])?;
+        }
+    }
+    Some(text)
+}
