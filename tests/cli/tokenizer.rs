@@ -37,8 +37,8 @@ fn tokens_are_those_of_the_python_package_within_the_memory() {
         sandbox.assert_peaks_within(1, mib * MIB);
         let texts = "corpus_texts() + [row['text'] for row in read_rows('corpus/z.jsonl')]";
         with_tokenizer(&sandbox, &format!("check_text({texts}, np.{kind})"));
-        let too_little = format!("build corpus -o other --tokenizer {model} -m 32M");
-        sandbox.sufflux(&too_little).refuses(FAILED, "raise --memory");
+        let too_little = format!("build corpus -o other --tokenizer {model} -m 48M");
+        sandbox.sufflux(&too_little).refuses(FAILED, "for tokenizing; raise --memory");
     }
 }
 
