@@ -20,8 +20,8 @@ pub struct Checked {
 }
 
 impl Checked {
-    /// Reads the index's files through, unless an earlier run has and they have not been touched
-    /// since. It fails unless they have their checksums. Collective.
+    /// Reads the index's files through, unless an earlier run has read them and they have not been
+    /// touched since. It fails unless they have their checksums. Collective.
     pub fn of(ctx: &RankContext, journal: &Journal, files: &IndexFiles) -> Result<Self> {
         let divided = [&files.text, &files.array.file].into_iter().chain(&files.documents);
         let paths = divided.flat_map(|file| &file.ranges).map(|range| range.path.clone());

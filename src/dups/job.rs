@@ -1,7 +1,7 @@
 //! The long work of a search, from the index to the listing and the written file.
 //!
 //! A step that an earlier run has finished returns its result at once. Only the listing is made in
-//! every run, since nothing tells how much of it an earlier one got to show.
+//! every run, since nothing tells how much of the listing an earlier run has shown.
 
 use sufflux_corpus::tokenizer::Tokenizer;
 use sufflux_dcx::{
@@ -43,11 +43,12 @@ use crate::{
     sys::disks::{self, ScratchFolders, ScratchNeeds},
 };
 
-/// The journal's entry for a job that has nothing left to do, and the one for `Rules::keeps_characters`.
+/// The journal's entry for a job that has nothing left to do.
 const DONE: &str = "done";
+/// The journal's entry for `Rules::keeps_characters`.
 const CHARACTERS: &str = "characters";
 
-/// The hints and the marks take two bits each for a row, and their small blocks' entries two more.
+/// The scratch for each row: two bits for the hints, two for the marks, and two for the lists of their blocks.
 const BITS_FOR_A_ROW: u64 = 6;
 
 const READ: Phase = Phase { action: "reading the index", ends_at: 0.1 };
@@ -66,11 +67,11 @@ pub struct Job<'a> {
     pub destination: Option<&'a Destination<'a>>,
 }
 
-/// The windows that are to go.
+/// The windows that are to be removed.
 pub struct Marked {
-    /// The journal's entry with a bitmap of them for each of this rank's chunks.
+    /// The journal's entry with a bitmap of the windows for each of this rank's chunks.
     pub entry: String,
-    /// Whether they are known to hold nothing else.
+    /// Whether the windows are known to hold only ASCII.
     pub is_ascii: bool,
     pub benchmark: Option<BenchmarkCounts>,
 }
@@ -101,18 +102,15 @@ impl Job<'_> {
         clock.begin(ctx, 0, READ);
         clock.note_done(journal);
         let spread = &Spread::new(ctx, files, chunks)?;
-        let prepare = || {
-            let prepare = |destination| Writer::prepare(self, destination, spread);
-            self.destination.map(prepare).transpose()
-        };
-        // Whatever is likelier to be refused comes first.
-        let (marked, writer) = match self.benchmark {
-            Some(benchmark) => (benchmark.mark(self, &chunks)?, prepare()?),
-            None => {
-                let writer = prepare()?;
-                (self.mark_repeats(chunks)?, writer)
-            }
-        };
+        let new_writer = |destination| Writer::new(self, destination, spread);
+        let mut writer = self.destination.map(new_writer).transpose()?;
+        // A benchmark is likelier to be refused than the inputs are, so it is searched for before they are counted.
+        let of_benchmark =
+            self.benchmark.map(|benchmark| benchmark.mark(self, &chunks)).transpose()?;
+        if let Some(writer) = &mut writer {
+            writer.count_inputs(spread)?;
+        }
+        let marked = of_benchmark.map_or_else(|| self.mark_repeats(chunks), Ok)?;
 
         let rounds = TextRounds::new(ctx, tuning, n, options.min_length)?;
         let keeps_characters = journal.step(ctx, CHARACTERS, &[], || {
@@ -139,7 +137,7 @@ impl Job<'_> {
                 writer.write(found, tokenizer.as_deref())?;
             }
             None if ctx.comm.is_root() && summary.ranges > 0 => {
-                // The summary can do without it.
+                // The summary can do without the tokenizer, so a failure to load it is ignored.
                 let alone = &Comm::solo();
                 let file = files.description.tokenizer_file(alone, &files.path).ok().flatten();
                 let tokenizer = file.and_then(|file| file.load_within(ctx, alone).ok());
@@ -150,7 +148,7 @@ impl Job<'_> {
         Ok(summary)
     }
 
-    /// Collective.
+    /// Sets how much scratch the next step may use, and fails if it `needs` more. Collective.
     pub fn limit_scratch(&self, needs: &ScratchNeeds) -> Result<()> {
         disks::limit_scratch(
             self.ctx,
@@ -161,7 +159,7 @@ impl Job<'_> {
         )
     }
 
-    /// Collective.
+    /// Checks the index, and marks the windows that its text repeats. Collective.
     fn mark_repeats(&self, chunks: Chunks) -> Result<Marked> {
         let checked = Checked::of(self.ctx, self.journal, self.files)?;
         let text = Text::top(chunks, checked.alphabet.bits());
@@ -183,7 +181,7 @@ impl Job<'_> {
         Ok(ScratchNeeds::known(least, text.n().div_ceil(ctx.comm.size() as u64)))
     }
 
-    /// Returns the entry of the bitmaps. Collective.
+    /// Links and groups the rows, and returns the journal's entry of the bitmaps. Collective.
     fn mark_copies(&self, checked: &Checked, text: Text) -> Result<String> {
         let Self { ctx, journal, clock, options, tuning, files, .. } = *self;
         if let Some(entry) = Marks::finished(journal)? {
@@ -205,6 +203,7 @@ impl Job<'_> {
     }
 }
 
+/// Gives the summary's costliest repeats the text of their tokens.
 fn spell_repeats(summary: &mut Summary, tokenizer: Option<&Tokenizer>) {
     for repeat in &mut summary.costliest {
         repeat.text = tokenizer.and_then(|tokenizer| tokenizer.text_of(&repeat.beginning));

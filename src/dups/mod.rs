@@ -1,12 +1,12 @@
 //! Finding the passages that a text repeats, from its finished index, as a batch job.
 //!
 //! Neighbouring rows are linked if they share L symbols ([`links`]). A run of linked rows is a
-//! group of copies, and all but the earliest are marked ([`groups`], [`marks`]). Or else the windows are
-//! marked that a search [`against`] a benchmark finds. Each rank then gets a [`view`] of some of the text
+//! group of copies, and all but the earliest are marked ([`groups`], [`marks`]). A search [`against`] a
+//! benchmark marks the windows that it finds instead. Each rank then gets a [`view`] of some of the text
 //! with its marks, in which its threads merge the marked windows into [`ranges`]: once for the
 //! [`listing`], and once more to [`write`] the inputs without them.
 //!
-//! This file has the refusals before the long work, and [`job`] that work.
+//! This file has the refusals that come before the long work, and [`job`] has the long work.
 
 mod against;
 mod checks;
@@ -56,14 +56,14 @@ use crate::{
 pub struct Duplicate<'a> {
     /// Positions of the text.
     pub range: Range<u64>,
-    /// The one that holds it, in a collection.
+    /// The document that holds the range, if the text is a collection.
     pub document: Option<Document<'a>>,
 }
 
 /// Takes the ranges, ascending.
 pub type Show<'a> = &'a mut dyn FnMut(Duplicate) -> Result<()>;
 
-/// Finds the repeats. One rank shows them. Collective.
+/// Finds the repeats. Rank 0 gives them to `show`. Collective.
 pub fn dups(
     comm: &Comm,
     options: &DupsOptions,
@@ -108,7 +108,7 @@ fn open<'a>(
     }
     for others in 1.. {
         match comm.agree(state.open(comm, watch, state_options)) {
-            // Jobs that write no file harm each other in no way, so each has a state of its own.
+            // Jobs that write no file harm each other in no way, so each gets a state of its own.
             Err(_) if options.write.is_none() && comm.any(state.is_in_use())? => {
                 *state = State::default();
                 *state_options = options.state_options(others);
@@ -163,8 +163,9 @@ fn run(
     ctx.scratch.count_existing(&state_options.steps)?;
 
     earlier.begin(ctx, state, state_options)?;
-    if let Some(destination) = &destination {
-        destination.forget_twins_unless_alike(ctx, journal, &settings.end_tokens)?;
+    if let Some((destination, target)) = destination.as_ref().zip(options.write.as_ref()) {
+        let has_other_end_tokens = settings.end_tokens != destination.end_tokens;
+        write::forget_unusable(ctx, journal, target, has_other_end_tokens)?;
         settings.end_tokens.clone_from(&destination.end_tokens);
     }
     settings.note(journal);

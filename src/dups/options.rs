@@ -33,7 +33,7 @@ pub struct DupsOptions {
     /// At least 1.
     pub min_length: u64,
     pub keep: Keep,
-    /// What the windows are looked for in, if not in the text itself.
+    /// The benchmark in which the windows are looked for. Without one, they are looked for in the text itself.
     pub against: Option<Against>,
     pub write: Option<Target>,
     /// The field that gets each record's ranges, in place of their removal.
@@ -45,18 +45,18 @@ pub struct DupsOptions {
     pub no_separator: bool,
     pub force: bool,
     pub resources: Resources,
-    /// These three are as for a build.
+    /// `checkpoint`, `restart` and `stats` mean what they do for a build.
     pub checkpoint: Option<PathBuf>,
     pub restart: bool,
     pub stats: Option<PathBuf>,
-    /// Whether a failure to show a range may only mean that the caller has seen enough. Then it leaves
-    /// no state.
+    /// Whether a failure to show a range may only mean that the caller has seen enough. Such a failure
+    /// then leaves no state.
     pub show_may_end_it: bool,
 }
 
 impl DupsOptions {
-    /// A job is named after the file that it writes. One that writes none is named after what it
-    /// searches for, and the number of `others` that are doing the same.
+    /// A job is named after the file that it writes. A job that writes no file is named after what it
+    /// searches for, and after the number of `others` that are doing the same.
     pub(super) fn state_options(&self, others: usize) -> StateOptions<'_> {
         let sought = match (&self.against, self.keep) {
             (Some(against), _) => against.name(),
@@ -81,7 +81,7 @@ impl DupsOptions {
         }
     }
 
-    /// The index that is so described, its inputs, and the benchmark.
+    /// The files that no output may replace: the index that has `description`, its inputs, and the benchmark.
     pub(super) fn protected(&self, comm: &Comm, description: &Description) -> Protected {
         let mut protected = Protected::default();
         protected.add("a file of the index", description.all_files(&self.array));
@@ -94,7 +94,7 @@ impl DupsOptions {
         protected
     }
 
-    /// Finds out before the long work whether the report or the one written file would do harm. Collective.
+    /// Finds out before the long work whether the report or a single FILE would do harm. Collective.
     pub(super) fn check_outputs(&self, comm: &Comm, description: &Description) -> Result<()> {
         comm.on_root(|| self.stats.as_deref().map_or(Ok(()), stats::check))?;
         let file = self.write.iter().filter(|target| !target.is_folder).map(|target| &target.path);

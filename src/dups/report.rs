@@ -10,7 +10,7 @@ use sufflux_index::IndexFiles;
 use super::summary::{BenchmarkCounts, Summary};
 use crate::state::stats::Usage;
 
-/// The keys that a build's report has too mean the same.
+/// A key that a build's report also has means the same here.
 #[derive(Serialize)]
 pub struct Report {
     n: u64,
@@ -31,7 +31,7 @@ pub struct Report {
 }
 
 impl Report {
-    /// All but its time. Collective.
+    /// Gathers all figures but `seconds`. Collective.
     pub fn gather(
         ctx: &RankContext,
         clock: &Clock,

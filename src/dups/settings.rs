@@ -1,4 +1,4 @@
-//! The options that shape a search's data. A resumed one keeps those of its first run.
+//! The options that shape a search's data. A resumed search keeps the settings of its first run.
 
 use serde::{Deserialize, Serialize};
 use sufflux_corpus::InputFormat;
@@ -25,10 +25,10 @@ pub struct Settings {
     drop_empty: bool,
     #[serde(default)]
     annotate: Option<String>,
-    /// How a benchmark is read. What it holds is checked when it is.
+    /// How a benchmark is read. Its content is checked later, when it is read.
     #[serde(default)]
     against: Option<(InputFormat, Option<String>)>,
-    /// Those of Megatron's documents that the twins so far have kept.
+    /// The end tokens of Megatron's documents that the parts written so far have kept.
     #[serde(default)]
     pub end_tokens: Vec<u32>,
     pub seed: u64,
@@ -61,8 +61,8 @@ impl Settings {
         }
     }
 
-    /// Those of an earlier run that this one can go on from. It fails if that wrote another file than
-    /// the `wanted` settings would. Collective.
+    /// The settings of an earlier run that this run can go on from. It fails if the earlier run was writing
+    /// another output than the `wanted` settings would. Collective.
     pub fn of_earlier_run(
         comm: &Comm,
         journal: &Journal,
@@ -85,7 +85,7 @@ impl Settings {
         ];
         match flags.into_iter().find(|(_, is_same)| !is_same) {
             None => Ok(Some(earlier)),
-            // The state is named after the flags then, so the index has been built anew.
+            // Without `--write` the state is named after the flags, so only the index can differ: it was built anew.
             Some(_) if options.write.is_none() => Ok(None),
             Some((flag, _)) => comm.on_root(|| Err(differing_flag(flag))),
         }

@@ -1,10 +1,10 @@
 //! `dups`: its lines, and what it writes for each kind of input.
 
-use std::{fs, process::Command};
+use std::{fs, path::Path, process::Command};
 
 use serde_json::{Value, json};
 
-use crate::support::{FAILED, MIB, Sandbox, USAGE, texts};
+use crate::support::{FAILED, MIB, Sandbox, USAGE, files, texts};
 
 /// Builds from one input, and returns what `dups` writes.
 #[track_caller]
@@ -189,6 +189,84 @@ fn a_huge_document_and_a_huge_group_stay_within_the_memory() {
         .succeeds();
     outcome.assert_says(&format!("399,999  {header}"));
     sandbox.assert_peaks_within(1, 32 * MIB);
+}
+
+#[test]
+fn files_that_stand_alone_are_not_joined() {
+    for name in ["csv", "tsv"] {
+        let sandbox = Sandbox::with_file(&format!("data/a.{name}"), b"text\nto be or not\n");
+        sandbox.write(&format!("data/b.{name}"), b"text\nto be or go\n");
+        sandbox.sufflux("build data -o array").succeeds();
+        sandbox.sufflux("dups array -l 5 --write clean").refuses(USAGE, "give --write a folder");
+    }
+}
+
+fn copy_of_fixture(name: &str) -> Sandbox {
+    let sandbox = Sandbox::new();
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(name);
+    let copy = Command::new("cp").arg("-R").arg(folder.join(".")).arg(sandbox.path("")).status();
+    assert!(copy.unwrap().success());
+    sandbox
+}
+
+#[test]
+fn an_index_whose_inputs_are_now_read_otherwise_is_to_be_built_again() {
+    let sandbox = copy_of_fixture("rules-v1");
+    for index in ["json", "fasta", "tokens"] {
+        for target in ["clean", "clean/"] {
+            let dups = format!("dups {index} -l 3 --separator none --write {target}");
+            let outcome = sandbox.sufflux(&dups).refuses(FAILED, "build the index again");
+            assert_eq!(outcome.stdout, "");
+        }
+        assert_ne!(sandbox.stdout(&format!("dups {index} -l 3")), "");
+    }
+    fs::remove_file(sandbox.path("marks.fa")).unwrap();
+    let outcome = sandbox.sufflux("dups fasta -l 3 --write clean").refuses(FAILED, "marks.fa");
+    outcome.assert_says("build the index again");
+}
+
+#[test]
+fn an_index_of_retired_rules_is_written_if_its_text_is_the_same() {
+    let lines = String::from_utf8(texts::versions(30_000)).unwrap();
+    let records = files::json_lines("text", &Vec::from_iter(lines.lines()));
+    let sandbox = Sandbox::with_file("x.jsonl", &[b"{\"text\": \"bad\n", &records[..]].concat());
+    sandbox.write("x.fa", b">a\ngattaca\n>b\nGATTACA\n");
+    sandbox.write("x.u16", &files::u16s(&[1, 2, 3, 4, 5, 9, 1, 2, 3, 4, 5, 6]));
+    for build in [
+        "x.jsonl --skip-bad",
+        "x.jsonl --skip-bad --format infinigram",
+        "x.fa",
+        "x.u16 --separator 9 --format infinigram",
+        "x.u16 --separator none --format infinigram",
+    ] {
+        let array = if build.contains("infinigram") { "gram" } else { "array" };
+        sandbox.sufflux(&format!("build {build} -o {array} --force")).succeeds();
+        sandbox.sufflux(&format!("dups {array} -l 5 --write expected --force")).succeeds();
+        let description = &format!("{array}.json");
+        let mut json = sandbox.json(description);
+        json["inputs"]["reading"]["rules"] = json!("V2");
+        json["inputs"]["later_rules"] = Value::Null;
+        sandbox.write(description, json.to_string().as_bytes());
+        // Pieces of 4 KiB, so that threads and ranks share the file.
+        let dups = sandbox.sufflux(&format!("dups {array} -l 5 -t 2 --write clean --force"));
+        dups.env("SUFFLUX_BUFFERS", "16000000").ranks_if_mpi(2).succeeds();
+        assert!(sandbox.read("clean") == sandbox.read("expected"), "{build}");
+    }
+}
+
+#[test]
+fn a_file_that_version_6_has_begun_is_written_again() {
+    let sandbox = copy_of_fixture("dups-v6");
+    let expected = files::json_lines("text", &["to be or not", "let itgo"]);
+    for folder in ["appending", "complete"] {
+        let dups = format!("dups array -l 5 --write {folder}/clean.zst --scratch {folder}");
+        let outcome = sandbox.sufflux(&dups).succeeds();
+        outcome.assert_ended(0, "resuming");
+        outcome.assert_ended(0, "writing all again");
+        let written = sandbox.read(&format!("{folder}/clean.zst"));
+        assert_eq!(zstd::decode_all(&written[..]).unwrap(), expected);
+        assert_eq!(sandbox.list(folder), ["clean.zst"]);
+    }
 }
 
 #[cfg(feature = "mpi")]

@@ -46,8 +46,8 @@ fn an_output_is_as_open_as_all_its_inputs_and_the_umask_allow() {
             &["joined", "gram/table.0", "gram/tokenized.0", "gram/offset.0"],
             of_both,
         );
-        for (twin, mode) in ["clean/a.jsonl", "clean/b.jsonl"].into_iter().zip(modes) {
-            assert_modes(&sandbox, &[twin], mode & 0o644 | 0o600);
+        for (shard, mode) in ["clean/a.jsonl", "clean/b.jsonl"].into_iter().zip(modes) {
+            assert_modes(&sandbox, &[shard], mode & 0o644 | 0o600);
         }
         run(&sandbox, "build data -o parts --parts");
         assert_modes(
@@ -115,8 +115,8 @@ fn all_that_a_killed_job_leaves_is_private() {
             "commit-swept=5*off->return",
         ),
         ("build data -o out/array --sampler auto --checkpoint state", "commit-swept=5*off->return"),
-        (&*format!("{dups} out/joined"), "dups-complete=return"),
-        (&*format!("{dups} out/"), "twins-staged=return"),
+        (&*format!("{dups} out/joined"), "parts-written=return"),
+        (&*format!("{dups} out/"), "parts-written=return"),
     ] {
         let sandbox = corpus([0o644; 2]);
         run(&sandbox, BUILD);

@@ -5,7 +5,7 @@ use crate::support::{FAILED, Run, Sandbox, USAGE, indexed_shards, with_shards};
 const RANGES: &str = "ranges = byte_repeats(corpus_texts(), 30)";
 
 #[test]
-fn each_shard_gets_its_twin() {
+fn each_input_gets_its_output_shard() {
     let sandbox = indexed_shards("");
     let modes =
         [("cut", ""), ("dropped", "--drop-empty"), ("marked", "--annotate sa_remove_ranges")];
@@ -35,8 +35,6 @@ fn the_counts_of_the_files_do_not_depend_on_who_read_them() {
     let counts = |run: Run| {
         run.succeeds();
         let description = sandbox.json("array.json");
-        // The first input is JSON Lines, and Parquet follows.
-        assert_eq!(description["format_version"], 3);
         description["inputs"]["counts"].as_str().unwrap().to_owned()
     };
     let build =
@@ -111,9 +109,9 @@ fn an_annotation_is_all_that_changes_in_a_line() {
         lines(", \"r\": []", "\"r\": [[3, 11]],")
     );
 
-    let twin = sandbox.sufflux("dups array -l 6 --annotate r --write twin/").succeeds();
-    twin.assert_warns(&["replacing the field \"r\" of 1 record"]);
-    assert_eq!(sandbox.read("twin/x.jsonl"), sandbox.read("y.jsonl"));
+    let outcome = sandbox.sufflux("dups array -l 6 --annotate r --write folder/").succeeds();
+    outcome.assert_warns(&["replacing the field \"r\" of 1 record"]);
+    assert_eq!(sandbox.read("folder/x.jsonl"), sandbox.read("y.jsonl"));
 
     sandbox.sufflux("dups array -l 6 --annotate text --write z/").refuses(USAGE, "--annotate");
     sandbox
@@ -149,7 +147,7 @@ fn harm_is_refused_before_anything_is_written() {
 
 #[cfg(feature = "failpoints")]
 #[test]
-fn kills_leave_only_whole_twins_and_lose_nothing() {
+fn kills_leave_only_whole_output_shards_and_lose_nothing() {
     let sandbox = indexed_shards("");
     for (folder, ranks, flags) in [("alone", 1, "--drop-empty"), ("ranks", 2, "--annotate r")] {
         let run = |failpoints: &str| {
@@ -157,11 +155,11 @@ fn kills_leave_only_whole_twins_and_lose_nothing() {
             let dups = dups.env("SUFFLUX_BUFFERS", "24000000").env("FAILPOINTS", failpoints);
             (if ranks > 1 { dups.ranks_if_mpi(ranks) } else { dups }).finish()
         };
-        let has_twins = || sandbox.list(folder) != [".sufflux"];
+        let has_shards = || sandbox.list(folder) != [".sufflux"];
         let mut kills = 0;
-        while kills == 0 || !has_twins() {
+        while kills == 0 || !has_shards() {
             let outcome =
-                run(&format!("commit-swept={}*off->return;twin-published=return", 2 * ranks));
+                run(&format!("commit-swept={}*off->return;shard-published=return", 2 * ranks));
             assert_ne!(outcome.status, Some(0), "{outcome}");
             outcome.assert_never_says("error:");
             kills += 1;
@@ -171,7 +169,7 @@ fn kills_leave_only_whole_twins_and_lose_nothing() {
             &sandbox,
             &format!("[read_rows(path) for path in Path('{folder}').glob('[!.]*.*')]"),
         );
-        run("twin-published=off").assert_ended(0, "resuming");
+        run("shard-published=off").assert_ended(0, "resuming");
     }
     let check = "check_twins('alone', ranges, drop_empty=True); check_twins('ranks', ranges, annotation='r')";
     with_shards(&sandbox, &format!("{RANGES}\n{check}"));

@@ -2,47 +2,44 @@
 
 use std::path::Path;
 
-use sufflux_corpus::{Codec, Format, Inputs, Reach, Reading, tokenizer::TokenizerFile};
+use sufflux_corpus::{
+    Format, Inputs, Reach, Reading,
+    tokenizer::TokenizerFile,
+    write::{Coding, Sidecar},
+};
 use sufflux_em::{
-    Error, ErrorKind, Event, RankContext, Result, Watch,
+    Error, ErrorKind, Event, Result, Watch,
     comm::Comm,
     files::{
         audience::{Audience, InputAudiences},
-        paths::folder_of,
         shared::device_of_roots,
     },
-    journal::Journal,
 };
-use sufflux_index::{
-    Description, IndexFiles, OutputFormat,
-    write::{StagedFile, check_place},
-};
+use sufflux_index::{Description, IndexFiles, Origin, OutputFormat, write::check_place};
 
 use super::{
-    encoder::Coding,
     end_tokens,
+    errors::refusal,
+    names::ShardNames,
     originals::{Originals, Readers},
-    refusal,
+    retired_rules,
     target::Target,
-    twins::{self, TwinNames},
 };
-use crate::dups::DupsOptions;
-use crate::ingest::built::Built;
-use crate::ingest::built::reading_of;
-
-pub enum Form<'a> {
-    Joined { file: StagedFile, coding: Coding },
-    Twins(TwinNames<'a>),
-}
+use crate::{
+    dups::options::DupsOptions,
+    ingest::built::{Built, reading_of},
+};
 
 pub struct Destination<'a> {
-    pub(super) form: Form<'a>,
+    pub(super) names: ShardNames<'a>,
+    /// Whether all inputs go into one output shard. Otherwise each input gets its own, and a target that is a
+    /// FILE has only one input.
+    pub(super) is_single_file: bool,
     files: &'a IndexFiles,
-    /// There are none if one was a stream.
+    /// The inputs of the build. They cannot be found again if one was a stream.
     pub(super) originals: Option<Originals<'a>>,
-    /// How they are read to be written.
+    /// How the inputs are read to be written.
     pub(super) reading: Reading,
-    /// Unless the text is all there is to write.
     pub(super) tokenizer: Option<TokenizerFile>,
     /// A document's last token stays if it is one of these.
     pub end_tokens: Vec<u32>,
@@ -58,10 +55,13 @@ fn goes_by_documents(inputs: &Inputs, description: &Description) -> bool {
     inputs.format().has_records() || has_other_separators(description)
 }
 
-/// The format of some of the inputs, if files of that cannot be laid end to end.
+/// The format of some of the inputs, if files of that format cannot be laid end to end.
 fn unjoinable_format(inputs: &Inputs) -> Option<Format> {
-    let format = if inputs.include(Format::Parquet) { Format::Parquet } else { inputs.format() };
-    (format.has_table() || format == Format::Files).then_some(format)
+    let stands_alone = |format: &Format| {
+        format.has_table()
+            || matches!(format, Format::Files | Format::Csv | Format::Tsv | Format::Json)
+    };
+    inputs.kinds().map(|kind| kind.format).chain([inputs.format()]).find(stands_alone)
 }
 
 impl<'a> Destination<'a> {
@@ -86,19 +86,25 @@ impl<'a> Destination<'a> {
                 "was built from a stream, and --write needs its records; build it from files";
             comm.on_root(|| Err::<(), _>(refusal(ErrorKind::Input, array, cause)))?;
         }
-        let find = |origin| Originals::find(comm, origin, array, scratch, watch);
+        let find = |origin: &'a Origin| {
+            Originals::find(comm, origin, array, scratch, watch).map_err(|error| {
+                if origin.has_retired_rules() {
+                    retired_rules::explain(error, array)
+                } else {
+                    error
+                }
+            })
+        };
         let mut originals = description.inputs.as_ref().map(find).transpose()?;
         let unjoinable = originals.as_ref().and_then(|found| unjoinable_format(&found.inputs));
-        let form = if target.is_folder || unjoinable.is_some() {
-            originals = originals.map(|found| for_twins(comm, found, target, watch)).transpose()?;
-            Form::Twins(TwinNames::new(target))
-        } else {
-            let path = &target.path;
-            Form::Joined { file: StagedFile::new(path, false), coding: Coding::of(path) }
-        };
+        let is_single_file = !target.is_folder && unjoinable.is_none();
+        if !is_single_file {
+            let divide = |originals| leave_to_root_if_unseen(comm, originals, target, watch);
+            originals = originals.map(divide).transpose()?;
+        }
         let as_built = description.inputs.as_ref().map(reading_of).transpose()?;
         let reading = Reading {
-            // That changes no offset.
+            // Letters keep their case in what is written. That changes no offset.
             keep_case: true,
             annotation: options.annotate.clone(),
             ..as_built.unwrap_or_default()
@@ -109,13 +115,15 @@ impl<'a> Destination<'a> {
         let named = options.separator.or(reading.separator);
         let end_tokens = inputs.map(|inputs| end_tokens::of_megatron(comm, inputs, named));
         let end_tokens = comm.agree(end_tokens.transpose())?.unwrap_or_default();
-        let destination = Self { form, files, originals, reading, tokenizer, end_tokens };
+        let names = ShardNames { target };
+        let destination =
+            Self { names, is_single_file, files, originals, reading, tokenizer, end_tokens };
         comm.on_root(|| destination.check_flags(options, target, watch))?;
-        comm.agree(destination.check_harm(comm, options, may_replace, scratch))?;
+        comm.agree(destination.check_harm(comm, options, may_replace))?;
         Ok(destination)
     }
 
-    fn inputs(&self) -> Option<&Inputs> {
+    pub(super) fn inputs(&self) -> Option<&Inputs> {
         self.originals.as_ref().map(|originals| &originals.inputs)
     }
 
@@ -134,7 +142,7 @@ impl<'a> Destination<'a> {
         match &options.annotate {
             Some(_) if !format.has_fields() => {
                 return usage(format!(
-                    "--annotate is for JSON Lines and Parquet, and the inputs are {format}"
+                    "--annotate is for records that have fields, and the inputs are {format}"
                 ));
             }
             Some(field) if self.reading.reads_key(field) => {
@@ -157,92 +165,67 @@ impl<'a> Destination<'a> {
             return Err(refusal(ErrorKind::Input, array, cause));
         }
         let Some(format) = unjoinable_format(inputs) else { return Ok(()) };
-        let files_of_one = if matches!(format, Format::Megatron(_)) { 2 } else { 1 };
+        let sidecars = inputs.all().flatten().filter(Sidecar::is_one).count() as u64;
         let path = target.path.display();
-        if inputs.count() > files_of_one {
+        if inputs.count() - sidecars > 1 {
             usage(format!("{format} cannot be joined into {path}; give --write a folder, as DIR/"))
-        } else if format.has_table() && Coding::of(&target.path) != Coding::Plain {
+        } else if format.has_table() && self.names.coding_of_file(Some(inputs)) != Coding::Plain {
             usage(format!("{path} cannot be compressed as a whole, since it is to be {format}"))
         } else {
             Ok(())
         }
     }
 
-    fn check_harm(
-        &self,
-        comm: &Comm,
-        options: &DupsOptions,
-        may_replace: bool,
-        scratch: &Path,
-    ) -> Result<()> {
-        match (&self.form, self.inputs()) {
-            (Form::Joined { file, .. }, _) if comm.is_root() => {
-                check_place(&file.path, may_replace)
-            }
-            (Form::Twins(names), Some(inputs)) => {
+    /// Fails if an output would replace what it must not.
+    fn check_harm(&self, comm: &Comm, options: &DupsOptions, may_replace: bool) -> Result<()> {
+        match self.inputs().filter(|_| !self.is_single_file) {
+            Some(inputs) => {
                 let protected = &options.protected(comm, &self.files.description);
-                names.check(comm, inputs, protected, options.stats.as_deref(), may_replace, scratch)
+                self.names.check(comm, inputs, protected, options.stats.as_deref(), may_replace)
             }
-            _ => Ok(()),
+            None if comm.is_root() => check_place(&self.names.target.path, may_replace),
+            None => Ok(()),
         }
     }
 
-    /// Has the twins written again if an earlier run has `kept` other end tokens in them. Collective.
-    pub fn forget_twins_unless_alike(
-        &self,
-        ctx: &RankContext,
-        journal: &Journal,
-        kept: &[u32],
-    ) -> Result<()> {
-        if !ctx.comm.any(kept != self.end_tokens && journal.has(twins::is_entry))? {
-            return Ok(());
-        }
-        ctx.watch.tell(Event::Notice(
-            "the earlier run did not keep these end tokens; writing all again",
-        ));
-        journal.forget(ctx, twins::is_entry)
-    }
-
-    /// The users who can read all that goes into one file at `path`, and what that replaces. Collective.
-    pub(super) fn audience_of_joined(&self, comm: &Comm, path: &Path) -> Result<Audience> {
-        let mut own = Audience::of_file(path);
+    /// The users who can read all that goes into a single FILE. Collective.
+    pub(super) fn audience_of_all_inputs(&self, comm: &Comm) -> Result<Audience> {
+        let target = self.names.target;
         let text = &self.files.text.path;
         match self.inputs() {
-            Some(inputs) => own = own.and(inputs.audience(comm, [path])?),
+            Some(inputs) => inputs.audience(comm, [target.path.as_path()]),
+            None if text.exists() => {
+                InputAudiences::new([target.folder()]).of(text).of_all_ranks(comm)
+            }
             // A node may have no part of the text.
-            None if text.exists() => own = own.and(InputAudiences::new([folder_of(path)]).of(text)),
-            None => {}
+            None => Audience::EVERYONE.of_all_ranks(comm),
         }
-        own.of_all_ranks(comm)
     }
 
-    /// The inputs, if writing decodes them. Else the text is all there is to write.
+    /// The inputs, if writing decodes them. Otherwise the index's text is all there is to write.
     pub(super) fn to_decode(&self) -> Option<&Inputs> {
-        let is_needed = |inputs: &&Inputs| {
-            matches!(self.form, Form::Twins(_))
-                || goes_by_documents(inputs, &self.files.description)
-        };
-        self.inputs().filter(is_needed)
+        let description = &self.files.description;
+        self.inputs()
+            .filter(|inputs| !self.is_single_file || goes_by_documents(inputs, description))
     }
 
-    /// The most that a thread's compressor takes.
-    pub(super) fn coding_memory(&self) -> u64 {
-        let of_twins = match &self.form {
-            Form::Joined { coding, .. } => return coding.memory(),
-            Form::Twins(names) => names.coding().map_or(0, Coding::memory),
+    /// One coding for each codec that the output shards have.
+    pub(super) fn codings(&self) -> Vec<Coding> {
+        let Some(inputs) = self.inputs().filter(|_| self.names.target.is_folder) else {
+            return vec![self.names.coding_of_file(self.inputs())];
         };
-        // Parquet compresses within the file.
-        let codecs = self.inputs().into_iter().flat_map(Inputs::kinds);
-        let codecs = codecs.map(|kind| match kind.format {
-            Format::Parquet => Some(Codec::Zstd),
-            _ => kind.codec,
-        });
-        codecs.map(|codec| Coding::of_codec(codec).memory()).fold(of_twins, u64::max)
+        let mut codings = Vec::new();
+        for coding in inputs.kinds().map(|kind| Coding::of_codec(kind.codec, None)) {
+            if !codings.contains(&coding) {
+                codings.push(coding);
+            }
+        }
+        codings
     }
 }
 
-/// Leaves the files that ranks share to rank 0, unless all see where their twins go. Collective.
-fn for_twins<'a>(
+/// Leaves the inputs that the ranks share to rank 0, unless all ranks see the target's folder. Collective.
+fn leave_to_root_if_unseen<'a>(
     comm: &Comm,
     originals: Originals<'a>,
     target: &Target,

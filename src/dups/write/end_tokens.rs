@@ -10,9 +10,10 @@ use sufflux_corpus::{
 use sufflux_em::{Error, ErrorKind, Result, comm::Comm};
 use sufflux_index::IndexFiles;
 
-use crate::dups::{options::DupsOptions, table::Table};
-use crate::ingest::built::Built;
-use crate::ingest::built::reading_of;
+use crate::{
+    dups::{options::DupsOptions, table::Table},
+    ingest::built::{Built, reading_of},
+};
 
 /// Fails if `--write` could cut through bounds of documents that the index does not know, unless the user
 /// has said that there are none.
@@ -54,8 +55,9 @@ pub fn check_bounds(
     Err(Error::new(ErrorKind::Usage, message))
 }
 
-/// Those of Megatron's files, whose separators are not their own: the token that the user has `named`, and any
-/// that ends all documents of a file, or of all files. Collective.
+/// The end tokens of Megatron's files: the token that the user has `named`, and any token that ends all
+/// documents of a file, or of all files. The index does not know them, since it has separators of its own.
+/// Collective.
 pub fn of_megatron(comm: &Comm, inputs: &Inputs, named: Option<u32>) -> Result<Vec<u32>> {
     if !matches!(inputs.format(), Format::Megatron(_)) {
         return Ok(Vec::new());
@@ -75,7 +77,7 @@ pub fn of_megatron(comm: &Comm, inputs: &Inputs, named: Option<u32>) -> Result<V
     };
     let all_agree =
         endings.iter().all(|ending| token_of(ending) == endings.first().and_then(token_of));
-    // One document alone shows nothing.
+    // The last token of a file's only document need not be an end token.
     let telling = endings.iter().filter(|ending| all_agree || matches!(ending, Ending::Always(_)));
     Ok(BTreeSet::from_iter(telling.filter_map(token_of).chain(named)).into_iter().collect())
 }

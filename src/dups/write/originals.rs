@@ -14,14 +14,14 @@ use sufflux_index::{Description, Origin};
 use crate::ingest::built::reading_of;
 use crate::state::match_up;
 
-/// Which ranks read which of them.
+/// Which ranks read which inputs.
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Readers {
-    /// As in the build: each has its own shards, and all share the other files.
+    /// As in the build: each rank has its own `{rank}` shards, and all share the other files.
     AsBuilt,
     /// All ranks share all files, shards too.
     All,
-    /// Only rank 0 sees them.
+    /// Rank 0 alone reads the files that are not `{rank}` shards.
     Root,
 }
 
@@ -37,7 +37,7 @@ fn own_shards(comm: &Comm, origin: &Origin, array: &Path) -> Vec<PathBuf> {
     paths.filter(|path| comm.size() == origin.ranks && is_shard(path)).collect()
 }
 
-/// Renumbers the ranks so that each sees the shards of its number, as far as that can be. Collective.
+/// Renumbers the ranks so that each sees the shards of its number, as far as possible. Collective.
 pub fn number_by_shards(comm: &Comm, description: &Description, array: &Path) -> Result<()> {
     let shards = description.inputs.as_ref().map(|origin| own_shards(comm, origin, array));
     let Some(shards) = shards.filter(|shards| !shards.is_empty()) else { return Ok(()) };
@@ -55,7 +55,7 @@ pub fn number_by_shards(comm: &Comm, description: &Description, array: &Path) ->
 }
 
 impl<'a> Originals<'a> {
-    /// In the first way that the ranks can. Long lists go to `scratch`. Collective.
+    /// Finds the inputs, and takes the first of the [`Readers`] that suits what the ranks see. Long lists go to `scratch`. Collective.
     pub fn find(
         comm: &Comm,
         origin: &'a Origin,

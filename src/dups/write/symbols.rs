@@ -1,65 +1,22 @@
 //! Writing a text that has no records: bytes or tokens, with the separators that they came with.
 
-use std::path::Path;
-
-use sufflux_corpus::{Element, Part, Sink, TokenFile};
-use sufflux_dcx::text::Encoding;
-use sufflux_em::{ErrorKind, Result};
+use sufflux_corpus::{Part, Sink, write::TokenWriter};
+use sufflux_em::Result;
 use sufflux_index::{Description, OutputFormat, infinigram};
 
-use super::{other_records, refusal};
+use super::errors::other_records;
 use crate::dups::{documents::DocumentSpan, ranges::RangeFinder};
-use crate::ingest::built::Built;
 
-/// In symbols. It bounds the buffer on the heap.
-const CONVERTED_AT_ONCE: usize = 4096;
-
-pub type Put<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
-
-/// Takes symbols, and gives them the type that the input's tokens had.
-pub struct Converter<'a> {
-    symbol_bytes: usize,
-    element: Option<Element>,
-    converted: Vec<u8>,
-    put: Put<'a>,
-}
-
-impl<'a> Converter<'a> {
-    pub fn new(description: &Description, element: Option<Element>, put: Put<'a>) -> Self {
-        let symbol_bytes = description.symbol_bytes();
-        let element = element.filter(|&element| element != Element::unsigned(symbol_bytes));
-        Self { symbol_bytes, element, converted: Vec::new(), put }
-    }
-
-    /// For one file that takes the tokens of all inputs.
-    pub fn to_first_form(description: &Description, put: Put<'a>) -> Self {
-        Self::new(
-            description,
-            description.token_file().ok().flatten().map(|file| file.element()),
-            put,
-        )
-    }
-
-    pub fn put(&mut self, symbols: &[u8]) -> Result<()> {
-        let Some(element) = self.element else { return (self.put)(symbols) };
-        let encoding = Encoding::numeric(self.symbol_bytes);
-        symbols.chunks(CONVERTED_AT_ONCE * self.symbol_bytes).try_for_each(|batch| {
-            self.converted.clear();
-            encoding.symbols(batch).for_each(|token| element.write(token, &mut self.converted));
-            (self.put)(&self.converted)
-        })
-    }
-}
-
-/// As a parser's sink, it writes the separators that the input has.
+/// Copies the index's text without the ranges. As a parser's sink, it writes the separators that the input
+/// has, in place of the text's.
 pub struct Copier<'a, 'f> {
     description: &'a Description,
     finder: &'a mut RangeFinder<'f>,
     drop_empty: bool,
-    out: Converter<'a>,
+    out: TokenWriter<'a>,
     /// Whether a file gets the separator that it lacks at its end, as it must if another is joined to it.
     adds_separators: bool,
-    /// While it follows a parser: whether that is past a document's text, and what it found there.
+    /// As a sink: whether the parser is past a document's text, and the separator that it has found there.
     is_past_text: bool,
     separator: Vec<u8>,
 }
@@ -69,28 +26,27 @@ impl<'a, 'f> Copier<'a, 'f> {
         description: &'a Description,
         finder: &'a mut RangeFinder<'f>,
         drop_empty: bool,
-        out: Converter<'a>,
+        out: TokenWriter<'a>,
     ) -> Self {
         Self {
             description,
             finder,
             drop_empty,
             out,
-            adds_separators: true,
+            adds_separators: false,
             is_past_text: false,
             separator: Vec::new(),
         }
     }
 
-    /// For a file that ends where its input does.
-    pub fn for_twin(self) -> Self {
-        Self { adds_separators: false, ..self }
+    pub fn adding_separators(self, adds_separators: bool) -> Self {
+        Self { adds_separators, ..self }
     }
 
     /// Writes the finder's positions, with the separators that the text has among them.
     pub fn copy(mut self) -> Result<()> {
         let Description { documents, offsets, format, .. } = self.description;
-        let symbol_bytes = self.out.symbol_bytes;
+        let symbol_bytes = self.description.symbol_bytes();
         let separator = documents.as_ref().map_or(0, |documents| documents.separator).to_le_bytes();
         let lead_added = offsets.as_ref().is_some_and(|offsets| offsets.lead_added);
         while let Some(document) = self.finder.next_document()? {
@@ -107,8 +63,9 @@ impl<'a, 'f> Copier<'a, 'f> {
         Ok(())
     }
 
+    /// Writes what stays of `document`, between the separators `before` and `after`.
     fn write(&mut self, document: &DocumentSpan, before: &[u8], after: &[u8]) -> Result<()> {
-        let symbol_bytes = self.out.symbol_bytes as u64;
+        let symbol_bytes = self.description.symbol_bytes() as u64;
         let span = &document.span;
         let mut from = span.start;
         let within = self.finder.within();
@@ -149,11 +106,4 @@ impl Sink for Copier<'_, '_> {
         let separator = std::mem::take(&mut self.separator);
         self.write(&document, &[], &separator)
     }
-}
-
-/// For a file at `path`, with so many bytes of tokens.
-pub fn token_header(file: TokenFile, len: u64, path: &Path) -> Result<Vec<u8>> {
-    let cause = "would have more tokens than llm.c's header can count";
-    let header = file.header(len / file.element().bytes as u64);
-    header.ok_or_else(|| refusal(ErrorKind::Output, path, cause))
 }

@@ -13,22 +13,24 @@ use sufflux_index::{
 
 use crate::state::Output;
 
-/// In a target that is a folder: all that is the job's own, so that nothing but twins shows there.
+/// In a target that is a folder, this holds all of the job's own files, so that only output shards show there.
 const OWN_FOLDER: &str = ".sufflux";
+/// A part of the names of the state and of the staging folder. Stopped runs are found by it, so it cannot change.
+const STORED_NAME: &str = "twins";
 
 #[derive(Clone, Debug)]
 pub struct Target {
     pub path: PathBuf,
-    /// Whether it gets a twin of each input.
+    /// Whether the target is a folder, which gets an output shard for each input.
     pub is_folder: bool,
-    /// What the lock and the state are named after.
+    /// The path that the lock and the state are named after.
     anchor: PathBuf,
 }
 
 /// Folders that were made for a job. Dropping this removes them if they are still empty.
 pub struct MadeFolders {
     own: PathBuf,
-    /// The others, from the deepest up.
+    /// The target and its ancestors that were missing, from the deepest up.
     above: Vec<PathBuf>,
 }
 
@@ -37,12 +39,12 @@ impl Target {
     pub fn new(comm: &Comm, path: PathBuf) -> Result<Self> {
         let has_slash = path.as_os_str().as_encoded_bytes().ends_with(b"/");
         let is_folder = comm.on_root(|| Ok(has_slash || path.is_dir()))?;
-        let anchor = if is_folder { path.join(OWN_FOLDER).join("twins") } else { path.clone() };
+        let anchor = if is_folder { path.join(OWN_FOLDER).join(STORED_NAME) } else { path.clone() };
         Ok(Self { path, is_folder, anchor })
     }
 
-    /// Fails if nothing can go there. Whether a file may exist is known only later: an earlier run may
-    /// have been killed as it finished. Collective.
+    /// Makes the target's folders, and fails if nothing can be written there. Whether a file may exist is
+    /// known only later: an earlier run may have been killed as it finished. Collective.
     pub fn prepare(&self, comm: &Comm) -> Result<Option<MadeFolders>> {
         if !self.is_folder {
             return comm.on_root(|| check_place(&self.path, true)).map(|()| None);
@@ -50,7 +52,7 @@ impl Target {
         let own = self.path.join(OWN_FOLDER);
         let missing = self.path.ancestors().take_while(|folder| !folder.exists());
         let made = MadeFolders { above: missing.map(Into::into).collect(), own };
-        // No rank may take for old what another has just made.
+        // No rank may mistake a folder that another rank has just made for an old one.
         comm.barrier()?;
         comm.agree(
             fs::create_dir_all(&self.path)
@@ -68,12 +70,12 @@ impl Target {
         Output { given: &self.anchor, file: StagedFile::new(&self.anchor, false) }
     }
 
-    /// The folder in which twins wait for their names.
+    /// The folder in which output shards and their parts wait.
     pub fn staging(&self) -> PathBuf {
-        temporary_path(&self.anchor, "twins")
+        temporary_path(&self.anchor, STORED_NAME)
     }
 
-    /// One that exists, and that all of them lie in.
+    /// The folder that all output shards lie in or below. It exists.
     pub(super) fn folder(&self) -> &Path {
         if self.is_folder { &self.path } else { sufflux_em::files::paths::folder_of(&self.path) }
     }

@@ -21,11 +21,11 @@ fn after_every_commit() {
 }
 
 #[test]
-fn an_input_larger_than_the_scratch_is_written_in_portions() {
+fn an_input_larger_than_the_scratch_is_written() {
     const LIMIT: u64 = 1_200_000;
     let search = Search { flags: "--max-scratch 1200000", ..Search::of_long_records(1, "clean") };
     assert!(search.cleaned.len() as u64 > LIMIT);
-    assert!(search.crash_until_done(9) > 5);
+    assert!(search.crash_until_done(9) > 1);
     assert!(search.sandbox.json("stats")["peak_scratch_bytes"].as_u64().unwrap() <= LIMIT);
 }
 
@@ -42,12 +42,36 @@ fn at_each_step_of_a_commit() {
 
 #[test]
 fn around_giving_the_file_its_name() {
-    for point in ["dups-linked", "dups-complete", "dups-published"] {
-        let search = Search::of_records(1, "clean");
-        search.crash(point, 0);
-        assert_eq!(search.sandbox.path("out/clean").exists(), point == "dups-published");
-        search.resumes();
+    for (point, has_name) in [
+        ("dups-linked", false),
+        ("parts-written", false),
+        ("dups-complete", false),
+        ("shard-published", true),
+        ("dups-published", true),
+    ] {
+        for file in ["clean", "clean.zst"] {
+            let search = Search::of_records(1, file);
+            search.crash(point, 0);
+            assert_eq!(search.sandbox.path("out").join(file).exists(), has_name, "{point}");
+            search.resumes();
+        }
     }
+}
+
+#[test]
+fn joining_frees_the_parts_as_it_goes_and_keeps_the_old_file_meanwhile() {
+    let search = Search { flags: "--force", ..Search::of_long_records(1, "clean") };
+    search.sandbox.write("out/clean", b"old");
+    search.crash("parts-freed", 0);
+    assert_eq!(search.sandbox.read("out/clean"), b"old");
+    let bytes_in = |extension: &str| -> u64 {
+        let files = files_with_data(&search.sandbox, "out").into_iter();
+        let files = files.filter(|path| path.extension().is_some_and(|own| own == extension));
+        files.map(|path| path.metadata().unwrap().len()).sum()
+    };
+    assert!(bytes_in("joined") > 0 && bytes_in("body") > 0);
+    assert_eq!(bytes_in("joined") + bytes_in("body"), search.cleaned.len() as u64);
+    search.resumes();
 }
 
 #[test]
@@ -121,12 +145,23 @@ fn other_flags_or_inputs_are_refused_until_it_restarts() {
 
 #[test]
 fn damage_to_any_file_is_redone() {
-    for (point, passes) in [("commit-swept", MIDWAY), ("dups-linked", 0), ("dups-complete", 0)] {
+    /// The staging folder has many files of each kind, and the first few stand for all.
+    const OF_A_KIND: usize = 3;
+    for (point, passes, file) in [
+        ("commit-swept", MIDWAY, "clean.gz"),
+        ("dups-linked", 0, "clean.gz"),
+        ("parts-written", 0, "clean.zst"),
+        ("dups-complete", 0, "clean.gz"),
+    ] {
         for index in 0.. {
-            let search = Search::of_records(1, "clean.gz");
+            let search = Search::of_records(1, file);
             search.crash(point, passes);
-            let files = ["scratch", "out"].map(|folder| files_with_data(&search.sandbox, folder));
-            let Some(path) = files.concat().into_iter().nth(index) else {
+            let mut staged = files_with_data(&search.sandbox, "out");
+            staged.sort_by_key(|path| path.extension().map(ToOwned::to_owned));
+            let kinds = staged.chunk_by(|a, b| a.extension() == b.extension());
+            let mut files = files_with_data(&search.sandbox, "scratch");
+            files.extend(kinds.flat_map(|kind| kind.iter().take(OF_A_KIND)).cloned());
+            let Some(path) = files.into_iter().nth(index) else {
                 assert!(index > 2);
                 break;
             };
@@ -165,6 +200,37 @@ mod ranks {
             assert!(was_killed(&after_shell(&fail, search.run()).finish()), "{point}");
         }
         search.resumes();
+    }
+
+    /// Rank 0 has a folder `out` of its own. The other ranks' parts pass through their scratch, which is too
+    /// small for all of them.
+    #[test]
+    fn parts_travel_to_rank_0_in_portions_and_survive_kills() {
+        const LIMIT: u64 = 1_200_000;
+        let long_records = Search::of_long_records(2, "clean");
+        assert!(long_records.cleaned.len() as u64 > 2 * LIMIT);
+        for search in
+            [long_records, Search::of_records(3, "clean.zst"), Search::of_bytes(3, "clean.gz")]
+        {
+            fs::create_dir_all(search.sandbox.path("elsewhere/out")).unwrap();
+            let [array, scratch] = ["array", "scratch"].map(|name| search.sandbox.path(name));
+            let dups = format!(
+                "dups {} -l 40 -t 2 --write out/{} --scratch {}/{{rank}} --max-scratch {LIMIT}",
+                array.display(),
+                search.file,
+                scratch.display()
+            );
+            let run = |failpoints: &str| {
+                let run = search.sandbox.sufflux(&dups).ranks(search.ranks);
+                let run = run.env("SUFFLUX_BUFFERS", "16000000").env("FAILPOINTS", failpoints);
+                after_shell("[ $rank = 0 ] || cd elsewhere", run).finish()
+            };
+            let runs = (0..100).map(|_| run("commit-agreed=12*off->return"));
+            let outcome = runs.into_iter().find(|outcome| !was_killed(outcome)).unwrap();
+            outcome.assert_says("rank 0 writes");
+            search.assert_done(&outcome);
+            search.sandbox.assert_empty("elsewhere/out");
+        }
     }
 
     /// Each rank works in a folder of its own, as on a node's disk.

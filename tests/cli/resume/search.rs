@@ -6,17 +6,18 @@ use super::job::{failpoint, was_killed};
 use crate::support::{Outcome, Run, Sandbox, files, texts};
 
 const MIN_LENGTH: usize = 40;
-/// A budget that holds an encoder, and makes every phase commit several times.
+/// A budget that holds a compressor, and makes every phase commit several times.
 const BUFFERS: &str = "16000000";
 
 pub struct Search {
     pub sandbox: Sandbox,
     pub ranks: usize,
-    /// What it writes, in the folder `out`.
+    /// The name of the file that it writes, in the folder `out`.
     pub file: &'static str,
     pub flags: &'static str,
-    /// What that must hold, and what it must print.
+    /// What that file must hold.
     pub cleaned: Vec<u8>,
+    /// What the search must print.
     pub listing: String,
 }
 
@@ -57,7 +58,7 @@ pub fn deduplicated(documents: &[String]) -> (Vec<String>, String) {
 }
 
 impl Search {
-    /// Its file is made from the input's records.
+    /// A search whose file is made from the input's records.
     pub fn of_records(ranks: usize, file: &'static str) -> Self {
         let sandbox = Sandbox::with_file("x.jsonl", &json_lines(&documents()));
         sandbox.sufflux("build x.jsonl -o array").succeeds();
@@ -66,10 +67,10 @@ impl Search {
         Self { sandbox, ranks, file, flags: "", cleaned: json_lines(&cleaned), listing }
     }
 
-    /// The same with a long field beside each text, so that the input is far larger than the index.
+    /// Like `of_records`, with a long field beside each text, so that the input is far larger than the index.
     pub fn of_long_records(ranks: usize, file: &'static str) -> Self {
         let records = |documents: &[String]| {
-            let more = String::from_utf8(texts::dna(20_000)).unwrap();
+            let more = String::from_utf8(texts::dna(30_000)).unwrap();
             let record = |text| format!("{}\n", serde_json::json!({"more": more, "text": text}));
             documents.iter().map(record).collect::<String>().into_bytes()
         };
@@ -79,7 +80,7 @@ impl Search {
         Self { cleaned: records(&deduplicated(&documents()).0), ..search }
     }
 
-    /// Its file is made from the text, and its links from an LCP array.
+    /// A search whose file is made from the text, and its links from an LCP array.
     pub fn of_bytes(ranks: usize, file: &'static str) -> Self {
         let text = documents().concat();
         let sandbox = Sandbox::with_input(text.as_bytes());
@@ -110,7 +111,7 @@ impl Search {
         assert!(was_killed(&outcome), "{point} is passed only {passes} times or fewer");
     }
 
-    /// Kills every run after so many commits, until one ends. Returns the number of kills.
+    /// Kills every run after `commits` commits, until a run ends. Returns the number of kills.
     #[track_caller]
     pub fn crash_until_done(&self, commits: usize) -> usize {
         for kills in 0..100 {

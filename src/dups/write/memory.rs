@@ -1,0 +1,127 @@
+//! The memory for compressors and for the writers of tables. What does not fit one thread is refused before
+//! the search.
+
+use std::sync::Mutex;
+
+use sufflux_corpus::{Codec, Decoding, Reading, tables, too_little_memory, write::Coding};
+use sufflux_em::{
+    ErrorKind, Event, RankContext, Result, Worker, allocator, lock, scratch::Spool, sizes::MIB,
+};
+
+use super::{cutting::reserved_words, destination::Destination};
+use crate::ingest::window_memory;
+
+/// A compressor leaves at least one part in this many of a thread's memory to the parser's records.
+const RECORDS_DIVISOR: u64 = 4;
+
+/// Flat allowances, in bytes for each thread.
+#[derive(Clone, Copy)]
+pub struct Allowance {
+    /// The most that a compressor may take, if a lower level can make it take less.
+    pub compressor: u64,
+    /// For writing parts, beside the decompressor and the parser.
+    pub cutting: u64,
+    /// For joining them.
+    pub joining: u64,
+}
+
+impl Allowance {
+    /// Fails if an input cannot be written, or not within the memory. Each reader of the index reserves
+    /// `reader_words`. Collective.
+    pub fn find(ctx: &RankContext, destination: &Destination, reader_words: usize) -> Result<Self> {
+        let reserved = reserved_words(reader_words, Spool::buffer_words(ctx.share()));
+        let memory = window_memory(ctx.budget.free().saturating_sub(reserved), ctx.threads());
+        let memory = ctx.comm.min(memory)?;
+        let inputs = destination.to_decode();
+        let window = inputs.map_or(0, |inputs| inputs.window_bytes());
+
+        let mut table = 0;
+        for input in inputs.iter().flat_map(|inputs| inputs.own_share(ctx.comm)) {
+            let input = input?;
+            if input.kind.format.is_columnar() {
+                table = table.max(tables::check_writable(&input, &destination.reading)?);
+                if table > memory {
+                    return Err(too_little_memory(&input.path, "rewriting it", table, memory));
+                }
+            }
+        }
+        let table = ctx.comm.max(table)?;
+
+        let output = &destination.names.target.path;
+        let spare = memory.saturating_sub(window);
+        let compressor = spare - spare / RECORDS_DIVISOR;
+        let mut allowance = Self { compressor, cutting: table, joining: table };
+        for usual in destination.codings() {
+            let coding = usual.within(compressor);
+            let of_parts = coding.of_parts();
+            let cutting = if destination.is_single_file { of_parts } else { coding }.memory();
+            let joining = if of_parts == coding { 0 } else { of_parts.memory() + coding.memory() };
+            for (needed, memory) in [(cutting, memory), (joining, 8 * ctx.budget.free() as u64)] {
+                if needed > memory {
+                    return Err(too_little_memory(output, "its compressor", needed, memory));
+                }
+            }
+            if coding != usual {
+                let wanted = usual.memory() * RECORDS_DIVISOR / (RECORDS_DIVISOR - 1) + window;
+                tell_lower_level(ctx, coding, wanted.saturating_sub(memory));
+            }
+            allowance.cutting = allowance.cutting.max(cutting);
+            allowance.joining = allowance.joining.max(joining);
+        }
+        if let Some(inputs) = inputs {
+            inputs.check_windows(memory.saturating_sub(allowance.cutting))?;
+        }
+        // The header of a file of tokens is read through its decompressor.
+        allowance.joining = allowance.joining.max(window);
+        Ok(allowance)
+    }
+}
+
+/// Does `task` for each of `items`, on as many threads as can have `thread_bytes` each. A task that proves to
+/// need more is done again at the end, with all the memory.
+pub fn each_within<T: Sync>(
+    ctx: &RankContext,
+    reading: &Reading,
+    thread_bytes: u64,
+    items: &[T],
+    task: impl Fn(&T, Decoding) -> Result<()> + Sync,
+) -> Result<()> {
+    let too_large = Mutex::new(Vec::new());
+    let work = |worker: &Worker| {
+        let loan = worker.budget.lend("joining an output shard", worker.budget.free())?;
+        let (traffic, memory) = (worker.scratch.traffic(), size_of_val(&*loan));
+        let check = &|| worker.check();
+        let decoding = Decoding { reading, traffic, check, memory: memory as u64 };
+        while let Some(index) = worker.claim(items.len() as u64)? {
+            let item = &items[index as usize];
+            match task(item, decoding) {
+                Err(error) if error.kind() == ErrorKind::Memory => lock(&too_large).push(item),
+                other => other?,
+            }
+        }
+        allocator::trim(memory);
+        worker.budget.reclaim(loan);
+        Ok(())
+    };
+    let free = ctx.budget.free();
+    let threads = (8 * free / thread_bytes.max(1) as usize).clamp(1, ctx.threads());
+    let shares = (0..threads).map(|_| ctx.budget.carve("a worker", free / threads));
+    ctx.run_beside(shares.collect::<Result<_>>()?, work, |_| Ok(()))?;
+    let alone =
+        |item: &&T| Decoding::with_all_memory(ctx, reading, |decoding| task(item, decoding));
+    lock(&too_large).iter().try_for_each(alone)
+}
+
+fn tell_lower_level(ctx: &RankContext, coding: Coding, missing_bytes: u64) {
+    /// A share of any more `--memory` goes to bookkeeping and to more threads.
+    const MARGIN_DIVISOR: u64 = 4;
+    let (codec, level) = match coding {
+        Coding::Xz { level } => (Codec::Xz, level),
+        Coding::Bzip2 { level } => (Codec::Bzip2, level),
+        _ => return,
+    };
+    let more = (missing_bytes + missing_bytes / MARGIN_DIVISOR).div_ceil(MIB) + 1;
+    ctx.watch.tell(Event::Notice(&format!(
+        "{codec} is written at level {level}, to fit the memory; for its usual level, raise --memory by {more}MiB"
+    )));
+}
