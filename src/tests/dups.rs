@@ -10,7 +10,7 @@ use crate::{
     dups::{Duplicate, DupsOptions, Keep, Summary, Target, dups},
 };
 
-/// The ranges of each document, before any shrinks.
+/// The ranges of each document, before any range shrinks to whole characters.
 fn brute_force<S: std::hash::Hash + Eq>(
     documents: &[&[S]],
     len: usize,
@@ -39,7 +39,7 @@ fn brute_force<S: std::hash::Hash + Eq>(
     all
 }
 
-/// The same as ranges of the text, whose first document begins at `start`.
+/// The documents' `ranges` as ranges of the text, whose first document begins at `start`.
 pub fn in_text<S>(
     documents: &[&[S]],
     ranges: &[Vec<Range<usize>>],
@@ -71,7 +71,7 @@ struct Outcome {
     io_bytes: u64,
 }
 
-/// The ranks that build the index and those that search it, and what they search for.
+/// How many ranks build the index and how many search it, and what they search for.
 #[derive(Clone, Copy, Debug)]
 struct Case {
     builders: usize,
@@ -86,7 +86,7 @@ impl Case {
     }
 }
 
-/// A search in the index that was `built`.
+/// The options of a search in the index that was `built`, which writes to `path`.
 pub fn writing(built: &BuildOptions, min_length: u64, path: &Path) -> DupsOptions {
     DupsOptions {
         array: built.request.output.path.clone(),
@@ -107,7 +107,7 @@ pub fn writing(built: &BuildOptions, min_length: u64, path: &Path) -> DupsOption
     }
 }
 
-/// With the ranges that it shows.
+/// Runs a search, and returns its summary and the ranges that it shows.
 pub fn search(ranks: usize, options: &DupsOptions) -> (Summary, Vec<Range<u64>>) {
     in_process(ranks, |comm| {
         let mut ranges = Vec::new();

@@ -8,7 +8,7 @@ use sufflux_corpus::{
     write::{Coding, Sidecar},
 };
 use sufflux_em::{
-    Error, ErrorKind, Event, Result, Watch,
+    Error, ErrorKind, Event, Result, Watch, allocator,
     comm::Comm,
     files::{
         audience::{Audience, InputAudiences},
@@ -181,7 +181,10 @@ impl<'a> Destination<'a> {
         match self.inputs().filter(|_| !self.is_single_file) {
             Some(inputs) => {
                 let protected = &options.protected(comm, &self.files.description);
-                self.names.check(comm, inputs, protected, options.stats.as_deref(), may_replace)
+                self.names.check(comm, inputs, protected, options.stats.as_deref(), may_replace)?;
+                // The check has held a name for each input, and the buffers are about to take that memory.
+                allocator::trim_small_blocks();
+                Ok(())
             }
             None if comm.is_root() => check_place(&self.names.target.path, may_replace),
             None => Ok(()),
