@@ -17,7 +17,7 @@ use super::{
     errors::writing,
     nested::Nested,
     texts::{Row, Texts},
-    tokens::{RowCut, TokenSample},
+    tokens::{RowCut, TokenSample, last_token},
 };
 use crate::{
     edit::{Editor, Fate},
@@ -90,11 +90,10 @@ impl Editing<'_> {
         id_bytes: usize,
         ranges: Vec<Range<u64>>,
     ) -> RowCut {
-        let named = self.reading.separator.map(u32::to_le_bytes);
-        let named = named.as_ref().map(|bytes| &bytes[..id_bytes]);
-        let end_symbol = named.or_else(|| self.tokens.as_ref()?.end_symbol());
+        let end_token = self.reading.separator.or_else(|| self.tokens.as_ref()?.end_token());
         let tokens = symbols.len() / id_bytes;
-        let end = tokens - usize::from(end_symbol.is_some_and(|symbol| symbols.ends_with(symbol)));
+        let end =
+            tokens - usize::from(end_token.is_some() && last_token(symbols, id_bytes) == end_token);
         let token_at = |offset: u64| (offset / id_bytes as u64).min(end as u64);
         let ranges = ranges.iter().map(|range| token_at(range.start)..token_at(range.end));
         RowCut { row, tokens, ranges: ranges.filter(|range| !range.is_empty()).collect() }

@@ -25,8 +25,8 @@ const SAMPLED_DOCUMENTS: usize = 256;
 pub struct TokenSample {
     /// The sampled documents, none of which is empty.
     documents: usize,
-    /// The last symbol of all sampled documents, unless they differ.
-    last_symbol: Option<Vec<u8>>,
+    /// The last token of all sampled documents, unless they differ.
+    last_token: Option<u32>,
     /// The leaves of the lists that are as long as the tokens wherever they have items, each with whether it
     /// has had any. The tokens' own leaf is among them.
     lists: Vec<(Leaf, bool)>,
@@ -43,7 +43,7 @@ impl TokenSample {
     /// `leaves` are those of the file.
     pub fn new(leaves: Vec<Leaf>) -> Self {
         let lists = leaves.into_iter().filter(|leaf| !leaf.lists.is_empty());
-        Self { documents: 0, last_symbol: None, lists: lists.map(|leaf| (leaf, false)).collect() }
+        Self { documents: 0, last_token: None, lists: lists.map(|leaf| (leaf, false)).collect() }
     }
 
     /// The leaves that the batches given to `add` must have.
@@ -68,9 +68,8 @@ impl TokenSample {
             if texts.read(row, &mut text).is_err() || text.symbols.is_empty() {
                 continue;
             }
-            let last = &text.symbols[text.symbols.len() - id_bytes..];
-            let is_same = self.documents == 0 || self.last_symbol.as_deref() == Some(last);
-            self.last_symbol = is_same.then(|| last.into());
+            let last = last_token(&text.symbols, id_bytes);
+            self.last_token = last.filter(|_| self.documents == 0 || last == self.last_token);
             self.documents += 1;
             lengths.push((row, text.symbols.len() / id_bytes));
         }
@@ -84,9 +83,9 @@ impl TokenSample {
         });
     }
 
-    /// The symbol that ends all documents, and so is never cut. One document alone does not show that.
-    pub fn end_symbol(&self) -> Option<&[u8]> {
-        self.last_symbol.as_deref().filter(|_| self.documents > 1)
+    /// The token that ends all documents, and so is never cut. One document alone does not show that.
+    pub fn end_token(&self) -> Option<u32> {
+        self.last_token.filter(|_| self.documents > 1)
     }
 
     /// The leaves of the tokens and of the lists that are parallel to them.
@@ -117,6 +116,12 @@ impl TokenSample {
         }
         Ok(batch)
     }
+}
+
+/// The last of some little-endian `symbols`.
+pub fn last_token(symbols: &[u8], id_bytes: usize) -> Option<u32> {
+    let last = symbols.rchunks_exact(id_bytes).next()?;
+    Some(last.iter().rev().fold(0, |token, &byte| token << 8 | u32::from(byte)))
 }
 
 /// Fails unless the outermost list around `leaf` can lose items.

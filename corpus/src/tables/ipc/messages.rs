@@ -136,6 +136,12 @@ impl<'a> IpcFile<'a> {
             start += 4;
         }
         let len = u64::from(u32::from_le_bytes(word));
+        if len == 0 && start < self.len && self.footer.is_none() {
+            return Err(damaged(
+                self.path,
+                format!("it goes on after the end of its stream, at byte {start}"),
+            ));
+        }
         if len == 0 {
             return Ok(None);
         }
@@ -190,6 +196,14 @@ impl Message {
     pub fn batch(&self) -> Option<arrow_ipc::RecordBatch<'_>> {
         let header = self.header.as_ref();
         header.header_as_record_batch().or_else(|| header.header_as_dictionary_batch()?.data())
+    }
+
+    /// Whether it adds values to an earlier dictionary.
+    pub fn is_delta(&self) -> bool {
+        self.header
+            .as_ref()
+            .header_as_dictionary_batch()
+            .is_some_and(|dictionary| dictionary.isDelta())
     }
 
     pub fn rows(&self) -> u64 {

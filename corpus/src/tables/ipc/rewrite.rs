@@ -7,7 +7,7 @@ use std::{
 };
 
 use arrow_array::{ArrayRef, RecordBatch, cast::AsArray, make_array};
-use arrow_ipc::writer::{FileWriter, IpcWriteOptions, StreamWriter};
+use arrow_ipc::writer::{DictionaryHandling, FileWriter, IpcWriteOptions, StreamWriter};
 use arrow_schema::{ArrowError, DataType, Schema, SchemaRef};
 use sufflux_em::Result;
 
@@ -141,8 +141,15 @@ enum Writer<W> {
 impl<'a> Output<'a> {
     fn new(like: &IpcFile<'a>, schema: SchemaRef, out: &'a mut (dyn Write + Send)) -> Result<Self> {
         let codec = like.messages().next().transpose()?.and_then(|first| first.codec());
+        // Not every reader takes deltas, so the copy has them only if the input does.
+        let has_deltas = like.footer.is_none()
+            && like.messages().map_while(Result::ok).any(|message| message.is_delta());
+        let handling =
+            if has_deltas { DictionaryHandling::Delta } else { DictionaryHandling::Resend };
         let writer = writing(like.path, || {
-            let options = IpcWriteOptions::default().try_with_compression(codec)?;
+            let options = IpcWriteOptions::default()
+                .try_with_compression(codec)?
+                .with_dictionary_handling(handling);
             let Some(footer) = &like.footer else {
                 return StreamWriter::try_new_with_options(out, &schema, options)
                     .map(Writer::Stream);

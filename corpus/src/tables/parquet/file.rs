@@ -85,8 +85,10 @@ impl<'a> ParquetFile<'a> {
     pub fn row_bytes(&self, group: usize, leaves: &[usize]) -> u64 {
         let bytes = leaves.iter().map(|&leaf| self.chunk(group, leaf)).map(|chunk| {
             let values = chunk.num_values().max(0) as u64;
-            (chunk.uncompressed_size().max(0) as u64)
-                .saturating_add(values.saturating_mul(VALUE_BYTES))
+            // Newer writers say how long the strings are without a dictionary.
+            let bytes =
+                chunk.uncompressed_size().max(chunk.unencoded_byte_array_data_bytes().unwrap_or(0));
+            (bytes.max(0) as u64).saturating_add(values.saturating_mul(VALUE_BYTES))
         });
         bytes.fold(0, u64::saturating_add).div_ceil(self.rows_in(group)).max(1)
     }

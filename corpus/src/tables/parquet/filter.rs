@@ -18,6 +18,7 @@ use parquet::{
     errors::ParquetError,
     file::{
         properties::{DEFAULT_DATA_PAGE_ROW_COUNT_LIMIT, DEFAULT_PAGE_SIZE, WriterProperties},
+        statistics::Statistics,
         writer::{SerializedPageWriter, TrackedWrite},
     },
 };
@@ -123,8 +124,14 @@ impl<'a> Filter<'a> {
         self.write(skipped, stays, &mut writer)?;
         let metadata = writing(file.path, || writer.close())?.metadata;
         writing(file.path, || {
-            // These counts would include the rows that were thrown away.
-            let metadata = (metadata.into_builder())
+            // The least and the greatest category may occur only in the rows that were thrown away.
+            let mut builder = metadata.clone().into_builder();
+            if let Some(Statistics::ByteArray(bounds)) = metadata.statistics().cloned() {
+                let bounds = bounds.with_min_is_exact(false).with_max_is_exact(false);
+                builder = builder.set_statistics(Statistics::ByteArray(bounds));
+            }
+            // These counts would include those rows.
+            let metadata = builder
                 .clear_page_encoding_stats()
                 .set_unencoded_byte_array_data_bytes(None)
                 .set_definition_level_histogram(None)
@@ -197,7 +204,7 @@ impl Rows<'_> {
                 continue;
             }
             let bytes: usize = values.iter().map(|value| value.as_bytes().len()).sum();
-            file.source.room_beside(VALUE_COPIES * bytes as u64, &purpose)?;
+            file.source.check_room(VALUE_COPIES * bytes as u64, &purpose)?;
             if let Some(detach) = detach {
                 values.iter_mut().for_each(|value| *value = detach(value));
             }

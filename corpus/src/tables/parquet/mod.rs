@@ -1,15 +1,20 @@
 //! Parquet, through the `parquet` crate.
 //!
 //! The [`footer`] gives the row groups, and [`blocks`] says which rows a piece has. A [`file`] yields them as
-//! batches of the [`schema`], from [`pages`] that must fit the thread's memory. [`rewrite`](mod@rewrite) makes a
-//! copy, with the help of [`filter`] for the columns that only lose rows, and of [`output`] for the file around them.
+//! batches of the [`schema`], from [`pages`] that must fit the thread's memory.
+//!
+//! A copy follows one [`plan`]. Each row [`group`] is written into the [`output`], where the columns that only lose
+//! rows pass through a [`filter`].
 
 mod blocks;
 mod file;
 mod filter;
 mod footer;
+mod group;
+mod header;
 mod output;
 mod pages;
+mod plan;
 mod rewrite;
 mod schema;
 
@@ -45,7 +50,7 @@ pub fn examine(input: &Input, reading: &Reading) -> Result<Table> {
         let id_bytes = schema.transpose()?.and_then(|schema| schema.columns.id_bytes);
         return Ok(Table { footer_bytes, reader_bytes, id_bytes });
     }
-    with_metadata(input, reading, |file| {
+    with_metadata(input, reading, Statistics::Skipped, |file| {
         for column in numbers_of(file.schema.columns.texts_and_id()) {
             reader_bytes += file.page_bytes(column)?;
         }
@@ -54,18 +59,19 @@ pub fn examine(input: &Input, reading: &Reading) -> Result<Table> {
 }
 
 pub fn check_writable(input: &Input, reading: &Reading) -> Result<u64> {
-    with_metadata(input, reading, rewrite::check)
+    with_metadata(input, reading, Statistics::Kept, rewrite::check)
 }
 
 /// Opens a file for a `look` that reads no page, and so needs no limit on memory.
 fn with_metadata<T>(
     input: &Input,
     reading: &Reading,
+    statistics: Statistics,
     look: impl FnOnce(&ParquetFile) -> Result<T>,
 ) -> Result<T> {
     let traffic = &Traffic::default();
     let decoding = Decoding { reading, traffic, check: &|| Ok(()), memory: UNLIMITED_MEMORY };
-    look(&ParquetFile::open(&input.path, decoding, Statistics::Skipped)?)
+    look(&ParquetFile::open(&input.path, decoding, statistics)?)
 }
 
 pub fn decode(

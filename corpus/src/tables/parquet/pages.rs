@@ -13,9 +13,8 @@ use std::{
 
 use bytes::Bytes;
 use parquet::{
-    basic::{CompressionCodec, PageType},
+    basic::CompressionCodec,
     column::page::PageReader,
-    data_type::ByteArray,
     errors::ParquetError,
     file::{
         metadata::ColumnChunkMetaData,
@@ -25,6 +24,7 @@ use parquet::{
 };
 use sufflux_em::{Error, Result, sizes::MIB};
 
+use super::header::Header;
 use crate::{
     errors::{too_little_memory, unreadable},
     tables::errors::{Failure, reading},
@@ -35,6 +35,8 @@ const HEADER_BYTES: usize = 256;
 /// The pages of a smaller column chunk are not looked at beforehand, and of a larger one only the first.
 const LEAST_SAMPLED_CHUNK: u64 = MIB;
 const SAMPLED_PAGES: usize = 32;
+/// A writer's buffer gets one part in this many of the memory that is not reserved.
+const BUFFER_DIVISOR: u64 = 3;
 
 /// A file, and the memory that its pages may take.
 pub struct Source {
@@ -48,6 +50,7 @@ pub struct Source {
 pub struct Tally {
     /// The memory that is set aside for other things than pages.
     pub reserved: u64,
+    has_buffer: bool,
     /// The dictionary and the last page of each open column, and the passed pages.
     held: u64,
     /// The pages that their columns have passed, but that the current batch may still point into.
@@ -68,19 +71,36 @@ impl Source {
         self.tally.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// The memory that is left beside the pages and the reserve. It fails unless `bytes` more fit, for a `purpose`.
-    pub fn room_beside(&self, bytes: u64, purpose: &str) -> Result<u64> {
+    /// The memory that it takes to hold `bytes` beside the pages.
+    pub fn needed_with(&self, bytes: u64) -> u64 {
         let tally = self.tally();
-        let needed = tally.reserved + tally.held + bytes;
-        let too_little = || too_little_memory(&self.path, purpose, needed, self.memory);
-        self.memory.checked_sub(needed).ok_or_else(too_little)
+        let bytes = tally.held.saturating_add(bytes);
+        let buffer = if tally.has_buffer { bytes / (BUFFER_DIVISOR - 1) } else { 0 };
+        tally.reserved.saturating_add(bytes).saturating_add(buffer)
+    }
+
+    /// Fails unless `bytes` fit beside the pages. The error says that they are for `purpose`.
+    pub fn check_room(&self, bytes: u64, purpose: &str) -> Result<()> {
+        match self.needed_with(bytes) {
+            needed if needed > self.memory => {
+                Err(too_little_memory(&self.path, purpose, needed, self.memory))
+            }
+            _ => Ok(()),
+        }
     }
 
     /// Sets `bytes` aside from now on.
     pub fn reserve(&self, bytes: u64, purpose: &str) -> Result<()> {
-        self.room_beside(bytes, purpose)?;
+        self.check_room(bytes, purpose)?;
         self.tally().reserved += bytes;
         Ok(())
+    }
+
+    /// Sets a share of the remaining memory aside for a writer's buffer, and returns its bytes.
+    pub fn share_with_buffer(&self) -> u64 {
+        let mut tally = self.tally();
+        tally.has_buffer = true;
+        (self.memory - tally.reserved) / BUFFER_DIVISOR
     }
 
     /// Has the library read from a row group. The values of any earlier call must have been dropped.
@@ -130,53 +150,6 @@ impl Source {
             Ok::<_, ParquetError>(needed)
         })
     }
-}
-
-#[derive(Clone, Copy, Default)]
-struct Header {
-    offset: u64,
-    is_dictionary: bool,
-    stored_bytes: u64,
-    /// The memory of the decompressed page.
-    bytes: u64,
-}
-
-impl Header {
-    /// A header is a struct in Thrift's compact protocol, where each of these fields has a byte before it:
-    ///
-    /// ```text
-    /// type | plain bytes | stored bytes | checksum, if any | inner struct: values | ...
-    /// ```
-    fn parse(offset: u64, mut bytes: &[u8]) -> Option<Self> {
-        let is_dictionary = next_number(&mut bytes)? == PageType::DICTIONARY_PAGE as u64;
-        let mut plain_bytes = next_number(&mut bytes)?;
-        let stored_bytes = next_number(&mut bytes)?;
-        if is_dictionary {
-            next_number(&mut bytes);
-            bytes.split_off_first();
-            // The library lists the values beside the page. Numbers take no more room there than in the page.
-            let values = next_number(&mut bytes)?;
-            let is_numbers = [4, 8].map(|bytes| values * bytes).contains(&plain_bytes);
-            plain_bytes +=
-                if is_numbers { plain_bytes } else { values * size_of::<ByteArray>() as u64 };
-        }
-        Some(Self { offset, is_dictionary, stored_bytes, bytes: plain_bytes })
-    }
-}
-
-/// Takes the next field of a struct, if that is a 32-bit integer. None if it is not, or is negative.
-fn next_number(bytes: &mut &[u8]) -> Option<u64> {
-    const NEXT_FIELD_IS_I32: u8 = 0x15;
-    *bytes = bytes.strip_prefix(&[NEXT_FIELD_IS_I32])?;
-    let mut zigzag = 0;
-    for shift in (0..u32::BITS).step_by(7) {
-        let byte = bytes.split_off_first()?;
-        zigzag |= u64::from(byte & 0x7F) << shift;
-        if byte & 0x80 == 0 {
-            return (zigzag % 2 == 0).then_some(zigzag / 2);
-        }
-    }
-    None
 }
 
 /// One column chunk's way to the source.
@@ -229,7 +202,7 @@ impl Chunk {
         // A dictionary that was skipped is loaded when a later page needs it.
         let header = if offset < headers.last.offset { headers.dictionary } else { headers.last };
         let bytes = header.bytes.max(len as u64);
-        self.source.room_beside(bytes + self.decoding_bytes(header), &self.purpose)?;
+        self.source.check_room(bytes + self.decoding_bytes(header), &self.purpose)?;
         let mut tally = self.source.tally();
         let slot = if header.is_dictionary {
             &mut headers.loaded_dictionary
