@@ -1,4 +1,4 @@
-//! Reading Parquet that pyarrow has written.
+//! Parquet that pyarrow writes, and the copies that pyarrow reads back. `arrow.rs` has what both formats share.
 
 use crate::support::{FAILED, MIB, Sandbox, with_shards};
 
@@ -51,12 +51,12 @@ rows = [{'id': n, 'a': {'b': text}, 'messages': turns(n) + [{'content': None}] *
 write_rows('x.parquet', rows, row_group_size=64, data_page_size=500, write_batch_size=7)
 write_rows('x.jsonl', rows)
 for field, read in [('a.b', lambda row: [row['a']['b']]), ('c.d', lambda row: [row['c.d']]),
-                    ('lines[]', lambda row: row['lines']),
+                    ('lines[]', lambda row: row['lines']), ('lines', lambda row: row['lines']),
                     ('messages[].content', lambda row: [turn['content'] for turn in turns(row['id'])])]:
     Path(field).write_bytes(b''.join('\n'.join(read(row)).encode() + b'\xff' for row in rows))
 "#,
     );
-    for field in ["a.b", "c.d", "lines[]", "messages[].content"] {
+    for field in ["a.b", "c.d", "lines[]", "lines", "messages[].content"] {
         let flags = format!("--field {field} --force");
         let tables = ["x.parquet", "x.jsonl"].map(|name| {
             sandbox.assert_reads_as(name, &flags, &sandbox.read(field));
@@ -70,7 +70,7 @@ for field, read in [('a.b', lambda row: [row['a']['b']]), ('c.d', lambda row: [r
 #[test]
 fn ranks_share_the_pages_of_one_large_row_group() {
     let sandbox = Sandbox::new();
-    // Names make it large, and are not sorted.
+    // The ids make the row group large, and cost no time in the sort.
     with_shards(
         &sandbox,
         r#"
@@ -86,7 +86,7 @@ assert pq.read_metadata('x.parquet').num_row_groups == 1
         let build = sandbox.sufflux(&format!("build x.parquet -o {name} -t 2"));
         build.env("SUFFLUX_BUFFERS", "48000000")
     };
-    // It comes to a fifth piece that has rows.
+    // The run dies only if it comes to a fifth piece that has rows.
     assert_eq!(
         build("killed").env("FAILPOINTS", "piece-accepted=4*off->return").finish().status,
         None
@@ -100,7 +100,7 @@ assert pq.read_metadata('x.parquet').num_row_groups == 1
 #[test]
 fn a_row_group_larger_than_the_memory_is_read_and_written() {
     let sandbox = Sandbox::new();
-    // Names are read like the text, and are not sorted.
+    // The ids are read like the text, but cost no time in the sort.
     with_shards(
         &sandbox,
         r#"
@@ -124,6 +124,146 @@ for row, ranges in zip(rows, byte_repeats([row['text'] for row in rows], 30)):
 assert read_rows('y.parquet') == [row for row in rows if row['text']]
 "#,
     );
+}
+
+#[test]
+fn a_run_of_long_rows_makes_the_batches_smaller() {
+    let sandbox = Sandbox::new();
+    // By the mean row, a batch would hold all the long ids at once.
+    with_shards(
+        &sandbox,
+        r#"
+ids = [str(n).ljust(60_000 if 150_000 <= n < 151_000 else 0) for n in range(300_000)]
+table = pa.table({'id': ids, 'text': ['x' * (n % 5000 == 500) for n in range(len(ids))]})
+write_table('x.parquet', table, compression='zstd', use_dictionary=False, write_batch_size=8)
+Path('expected').write_bytes(b''.join(text.encode() + b'\xff' for text in table['text'].to_pylist()))
+"#,
+    );
+    sandbox.sufflux("build x.parquet -o array -m 56M --max-scratch 1G").measured().succeeds();
+    sandbox.assert_peaks_within(1, 56 * MIB);
+    assert!(sandbox.read("array.text") == sandbox.read("expected"));
+}
+
+#[test]
+fn a_row_group_that_outgrows_the_writers_buffer_becomes_several() {
+    let sandbox = Sandbox::new();
+    // The list beside the tokens is cut with them, and so makes the encoded columns large.
+    with_shards(
+        &sandbox,
+        r#"
+rng = random.Random(1)
+ids = [[ord(letter) for letter in text[:20]] for text in documents(1500)]
+table = pa.table({
+    'ids': ids, 'pieces': [[rng.randbytes(1500) for _ in row] for row in ids], 'n': range(len(ids)),
+    'tags': [[str(n)] * (n % 3) for n in range(len(ids))],
+    'kind': pa.DictionaryArray.from_arrays([2 - n % 2 for n in range(len(ids))], ['c', 'b', 'a'])})
+write_table('x.parquet', table, compression='none', write_batch_size=16)
+"#,
+    );
+    sandbox.sufflux("build x.parquet --field ids -o array").succeeds();
+    sandbox
+        .sufflux("dups array -l 10 --drop-empty --write y.parquet -m 64M -t 1")
+        .measured()
+        .succeeds();
+    sandbox.assert_peaks_within(1, 64 * MIB);
+    with_shards(
+        &sandbox,
+        r#"
+rows = read_rows('x.parquet')
+for row, ranges in zip(rows, repeats([tuple(row['ids']) for row in rows], 10)):
+    row.update({key: without(row[key], ranges) for key in ['ids', 'pieces']})
+assert read_rows('y.parquet') == [row for row in rows if row['ids']]
+assert pq.read_metadata('y.parquet').num_row_groups > 1
+assert all(chunk.dictionary.to_pylist() == ['c', 'b', 'a'] for chunk in read_table('y.parquet')['kind'].chunks)
+"#,
+    );
+}
+
+#[test]
+fn a_copy_keeps_its_encodings_statistics_and_categories() {
+    let sandbox = Sandbox::new();
+    with_shards(
+        &sandbox,
+        r#"
+Path('in').mkdir()
+count = 400
+many = [f'level {n}' for n in range(30_000, 0, -1)]
+categories = lambda values: pa.DictionaryArray.from_arrays(
+    pa.array([None if n % 7 == 0 else 2 - n % 2 for n in range(count)], pa.int32()), values, ordered=True)
+table = pa.table({
+    'n': range(count), 'text': documents(count), 'score': [n / 8 for n in range(count)],
+    'half': pa.array([n / 8 for n in range(count)]).cast(pa.float16()),
+    'when': pa.array(range(count), pa.timestamp('ns')), 'url': [f'u{n % 5}' for n in range(count)],
+    'quality': categories(['unused', 'low', 'high']), 'level': categories(many),
+    'grades': pa.ListArray.from_arrays([n // 2 for n in range(count + 1)], categories(['z', 'y', 'x']))})
+fields = [field.with_metadata({'PARQUET:field_id': str(n + 1)}) for n, field in enumerate(table.schema)]
+table = pa.table(table.columns, pa.schema(fields, {'huggingface': '{"info": {}}'}))
+codecs = dict(zip(table.column_names, ['gzip', 'zstd', 'snappy', 'brotli', 'lz4']))
+write_table('in/x.parquet', table, 150, compression=codecs, use_deprecated_int96_timestamps=True,
+            use_dictionary=['url', 'quality', 'level', 'grades.list.element'], write_page_index=True,
+            write_statistics=['n', 'text', 'score', 'half', 'quality'], sorting_columns=[pq.SortingColumn(0)])
+"#,
+    );
+    sandbox.sufflux("build in -o array").succeeds();
+    for (folder, flags) in [("cut", ""), ("dropped", "--drop-empty"), ("marked", "--annotate r")] {
+        sandbox.sufflux(&format!("dups array -l 30 --write {folder}/ {flags}")).succeeds();
+    }
+    with_shards(
+        &sandbox,
+        r#"
+before = pq.ParquetFile('in/x.parquet')
+rows = read_rows('in/x.parquet')
+texts = [row['text'] for row in rows]
+cut = [row | {'text': text} for row, text in zip(rows, cleaned(texts, 30))]
+marked = [row | {'r': ranges} for row, ranges in zip(rows, byte_repeats(texts, 30))]
+for folder, expected in [('cut', cut), ('dropped', [row for row in cut if row['text']]), ('marked', marked)]:
+    name = f'{folder}/x.parquet'
+    after = pq.ParquetFile(name)
+    assert read_rows(name) == expected, folder
+    assert folder == 'marked' or after.schema.equals(before.schema)
+    assert folder == 'marked' or after.metadata.metadata == before.metadata.metadata
+    assert all(after.schema_arrow.field(old.name).equals(old, check_metadata=True) for old in before.schema_arrow)
+    assert (after.num_row_groups, after.metadata.format_version) == (3, before.metadata.format_version)
+    for group in range(3):
+        old, new = (file.metadata.row_group(group) for file in (before, after))
+        assert new.sorting_columns == old.sorting_columns
+        for column in range(old.num_columns):
+            traits = lambda chunk: (chunk.compression, chunk.has_dictionary_page, chunk.is_stats_set)
+            assert traits(new.column(column)) == traits(old.column(column)), (folder, column)
+        old_rows, new_rows = before.read_row_group(group), after.read_row_group(group)
+        assert new.column(2).statistics.max == max(new_rows['score'].to_pylist())
+        assert new.column(6).statistics.null_count == new_rows['quality'].null_count
+        for key in ['quality', 'level']:
+            assert new_rows[key].chunk(0).dictionary.equals(old_rows[key].chunk(0).dictionary), (folder, key)
+        assert new_rows['grades'].chunk(0).values.dictionary.to_pylist() == ['z', 'y', 'x']
+    # Older readers know only the order that a column's type defines. Thrift spells it so, at the footer's end.
+    assert Path(name).read_bytes()[:-9].endswith(b'\x1c\0\0' * after.metadata.num_columns)
+"#,
+    );
+}
+
+#[test]
+fn odd_files_are_read_as_other_readers_read_them() {
+    let sandbox = Sandbox::new();
+    with_shards(
+        &sandbox,
+        r#"
+write_table('empty_page.parquet', pa.table({'text': [['a', 'b']] * 5}), data_page_size=64, write_batch_size=2)
+write_table('map.parquet', pa.table({'m': pa.array([[('k', 'a'), ('l', 'b')]], pa.map_(pa.string(), pa.string()))}))
+write_table('not_utf8.parquet', pa.table({'text': pa.array([b'a', b'\xc3', b'b']).view(pa.string())}))
+# The footer's count of rows, 2, stands before the list of row groups.
+write_table('counted.parquet', pa.table({'text': ['a', 'b']}), store_schema=False)
+counted = Path('counted.parquet').read_bytes()
+assert counted.count(b'\x16\x04\x19\x1c\x19\x1c') == 1
+Path('uncounted.parquet').write_bytes(counted.replace(b'\x16\x04\x19\x1c\x19\x1c', b'\x16\x00\x19\x1c\x19\x1c'))
+"#,
+    );
+    sandbox.assert_reads_as("empty_page.parquet", "", &b"a\nb\xFF".repeat(5));
+    sandbox.assert_reads_as("map.parquet", "--force --field m.key_value[].value", b"a\nb\xFF");
+    sandbox.assert_reads_as("uncounted.parquet", "--force", b"a\xFFb\xFF");
+    let outcome =
+        sandbox.assert_reads_as("not_utf8.parquet", "--force --skip-bad", b"a\xFF\xFFb\xFF");
+    outcome.assert_warns(&["row 2", "not UTF-8"]);
 }
 
 #[test]

@@ -66,3 +66,31 @@ pub fn renew_fingerprint(schema: &mut arrow_schema::Schema) {
         schema.metadata.insert(KEY.to_string(), text);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_copy_has_a_new_fingerprint_and_column_and_no_old_sizes() {
+        let root = tempfile::tempdir().unwrap();
+        let split = root.path().join("train");
+        let shard = &split.join("data-00000-of-00001.arrow");
+        fs::create_dir(&split).unwrap();
+        fs::write(root.path().join(DICT), r#"{"splits": ["train"]}"#).unwrap();
+        assert!(dataset_files(shard).is_empty());
+        fs::write(split.join(STATE), r#"{"_fingerprint": "old", "_split": "train"}"#).unwrap();
+        fs::write(split.join(INFO), r#"{"features": {"text": {}}, "splits": {}}"#).unwrap();
+
+        let copy = |path: &PathBuf| dataset_file_copy(path, Some("r"), 1).unwrap();
+        let parsed = |path| serde_json::from_slice::<Value>(&copy(path)).unwrap();
+        let files = dataset_files(shard);
+        let [state, info, dict] = &files.iter().map(parsed).collect::<Vec<_>>()[..] else {
+            panic!("{files:?}");
+        };
+        assert!(state["_fingerprint"] != "old" && state["_split"] == "train");
+        assert!(info["splits"].is_null() && info["features"]["text"].is_object());
+        assert_eq!(info["features"]["r"]["feature"]["feature"]["dtype"], "int64");
+        assert_eq!(dict["splits"], json!(["train"]));
+    }
+}

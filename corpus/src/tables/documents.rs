@@ -75,6 +75,9 @@ impl<'a> Documents<'a> {
         self.read.lines += 1;
         self.read.documents += 1;
         let number = self.rows_before + self.read.lines;
+        if let (Ok(_), None, Some(field)) = (&text, name, &self.reading.id_field) {
+            self.notes.add_in_line(Topic::NoId(field.clone()), 1, self.path, Some(number), None);
+        }
         self.sink.begin(Part::Record)?;
         match text {
             Ok(text) => self.put_text(text)?,

@@ -13,7 +13,7 @@ CODECS = {".gz": "gzip", ".zst": "zstd", ".bz2": "bz2"}
 
 
 def documents(count, seed=1):
-    """Some are empty, some are copies, and some hold a part of an earlier one."""
+    """Some documents are empty, some are copies, and some hold a part of an earlier document."""
     rng = random.Random(seed)
     made = []
     for _ in range(count):
@@ -22,6 +22,24 @@ def documents(count, seed=1):
         part = earlier[rng.randrange(20) :][: rng.randrange(150)]
         made.append(rng.choice(["", earlier, words, words, words[:40] + part + words[40:]]))
     return made
+
+
+def write_table(name, table, rows=None, **options):
+    """Parquet, Arrow's stream form for `.arrow`, or else its file form. A batch has `rows` rows."""
+    if name.endswith(".parquet"):
+        pq.write_table(table, name, row_group_size=rows, **options)
+        return
+    new = pa.ipc.new_stream if name.endswith(".arrow") else pa.ipc.new_file
+    with new(name, table.schema, options=pa.ipc.IpcWriteOptions(**options)) as writer:
+        writer.write_table(table, rows)
+
+
+def read_table(name):
+    if name.endswith(".parquet"):
+        return pq.read_table(name)
+    table = (pa.ipc.open_stream if name.endswith(".arrow") else pa.ipc.open_file)(name).read_all()
+    table.validate(full=True)
+    return table
 
 
 def write_rows(name, rows, **options):
@@ -67,7 +85,7 @@ def windows(symbols, length):
 
 
 def repeats(sequences, length, benchmark=None):
-    """For each, the union of its windows that came before, or else that the benchmark has."""
+    """For each sequence, the union of its windows that came before, or else that the benchmark has."""
     seen = {window for symbols in benchmark or [] for window in windows(symbols, length)}
     for symbols in sequences:
         ranges = []
@@ -106,8 +124,14 @@ def without(symbols, ranges):
     return symbols
 
 
+def cleaned(texts, length):
+    """Each of the strings without its repeats."""
+    found = zip(texts, byte_repeats(texts, length), strict=True)
+    return [without(text.encode(), ranges).decode() for text, ranges in found]
+
+
 def check_twins(folder, ranges, annotation=None, drop_empty=False):
-    """Asserts that a folder has the twins of `corpus`, given each document's ranges."""
+    """Asserts that a folder has the output shards of `corpus`, given each document's ranges."""
     names = [str(path.relative_to(folder)) for path in Path(folder).rglob("*")]
     assert sorted(names) == sorted([*SHARDS, "deep"]), names
     assert sum(map(bool, ranges)) > 10
