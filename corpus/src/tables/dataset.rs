@@ -48,6 +48,12 @@ pub fn dataset_file_copy(path: &Path, annotation: Option<&str>, salt: u64) -> Re
         let list_of = |feature| json!({"feature": feature, "_type": "Sequence"});
         features.insert(name.into(), list_of(list_of(json!({"dtype": "int64", "_type": "Value"}))));
     }
+    // A dataset shows only these columns, if they are listed.
+    if let (Some(name), Some(Value::Array(shown))) = (annotation, object.get_mut("_format_columns"))
+    {
+        shown.retain(|column| column != name);
+        shown.push(name.into());
+    }
     Ok(format!("{:#}\n", Value::Object(object)).into())
 }
 
@@ -79,7 +85,8 @@ mod tests {
         fs::create_dir(&split).unwrap();
         fs::write(root.path().join(DICT), r#"{"splits": ["train"]}"#).unwrap();
         assert!(dataset_files(shard).is_empty());
-        fs::write(split.join(STATE), r#"{"_fingerprint": "old", "_split": "train"}"#).unwrap();
+        fs::write(split.join(STATE), r#"{"_fingerprint": "old", "_format_columns": ["text"]}"#)
+            .unwrap();
         fs::write(split.join(INFO), r#"{"features": {"text": {}}, "splits": {}}"#).unwrap();
 
         let copy = |path: &PathBuf| dataset_file_copy(path, Some("r"), 1).unwrap();
@@ -88,7 +95,7 @@ mod tests {
         let [state, info, dict] = &files.iter().map(parsed).collect::<Vec<_>>()[..] else {
             panic!("{files:?}");
         };
-        assert!(state["_fingerprint"] != "old" && state["_split"] == "train");
+        assert!(state["_fingerprint"] != "old" && state["_format_columns"] == json!(["text", "r"]));
         assert!(info["splits"].is_null() && info["features"]["text"].is_object());
         assert_eq!(info["features"]["r"]["feature"]["feature"]["dtype"], "int64");
         assert_eq!(dict["splits"], json!(["train"]));
