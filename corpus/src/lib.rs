@@ -21,6 +21,7 @@ mod field;
 mod file;
 mod find;
 mod header;
+mod id_endings;
 mod identify;
 mod ids;
 mod inputs;

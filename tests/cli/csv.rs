@@ -1,13 +1,13 @@
 //! CSV and TSV, in and out.
 
-use crate::support::{FAILED, Sandbox, assert_text, python};
+use crate::support::{FAILED, Sandbox, USAGE, assert_text, python};
 
 #[test]
 fn tables_as_spreadsheets_save_them() {
     let text = b"a, \"b\";\nc\xFFd\xFF";
     for (name, file) in [
         ("x.csv", "id,text\n1,\"a, \"\"b\"\";\nc\"\n2,d"),
-        ("x.csv", "\u{FEFF}\"text\",n,\r\n\"a, \"\"b\"\";\nc\",1,\r\n,,\r\n\r\nd,2,\r\n,,"),
+        ("x.csv", "\u{FEFF}\"text\",n,\r\n\"a, \"\"b\"\";\nc\",1,\r\n,,\r\n  \r\nd,2,\r\n,,"),
         ("x.csv", "n, m;text\r\n1,5;\"a, \"\"b\"\";\nc\"\r\n2;d\r\n"),
         ("x.csv", "\u{FEFF}sep=|\r\nid|text\r\n1|\"a, \"\"b\"\";\nc\"\r\n2|d\r\n"),
         ("x.tsv", "id\ttext\n1\t\"a, \"\"b\"\";\nc\"\n2\td\n"),
@@ -94,4 +94,14 @@ fn a_table_in_pieces_agrees_with_python() {
     assert!(sandbox.read("array.text") == sandbox.read("expected"));
     sandbox.sufflux("dups array -l 40 --write clean/ -m 64M -t 2").ranks_if_mpi(2).succeeds();
     assert_eq!(python(&sandbox, LARGE_TABLE, "check").trim(), "True 8000 True");
+}
+
+#[test]
+fn a_second_header_or_array_never_lands_within_a_file() {
+    for (extension, file) in [("csv", &b"text\nsome words\n"[..]), ("json", br#"[{"text":"a"}]"#)] {
+        let sandbox = Sandbox::with_file(&format!("in/a.{extension}"), file);
+        sandbox.write(&format!("in/b.{extension}"), file);
+        sandbox.sufflux("build in -o array").succeeds();
+        sandbox.sufflux("dups array -l 5 --write all").refuses(USAGE, "give --write a folder");
+    }
 }

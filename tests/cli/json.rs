@@ -44,13 +44,13 @@ fn a_bad_item_can_be_skipped_but_broken_syntax_cannot() {
 
 #[test]
 fn a_long_record_is_refused_with_the_memory_that_would_do() {
-    let bases = texts::dna(5 * MIB as usize);
+    let bases = texts::dna(7 * MIB as usize);
     let file = [b"{\"text\":\"A\"}\n{\"text\":\"", &bases[..], b"\"}\n"].concat();
     let sandbox = Sandbox::with_file("x.jsonl", &file);
-    let refusal = sandbox.sufflux("build x.jsonl -o array -m 32M").fails(FAILED, "x.jsonl needs");
+    let refusal = sandbox.sufflux("build x.jsonl -o array -m 48M").fails(FAILED, "x.jsonl needs");
     refusal.assert_says("the record in line 2");
     let advice = refusal.stderr.split_once("raise --memory by ").unwrap().1;
     let more: u64 = advice.split_once("MiB").unwrap().0.parse().unwrap();
-    sandbox.sufflux(&format!("build x.jsonl -o array -m {}M", 32 + more)).succeeds();
+    sandbox.sufflux(&format!("build x.jsonl -o array -m {}M", 48 + more)).succeeds();
     assert!(sandbox.read("array.text") == [b"A\xFF", &bases[..], b"\xFF"].concat());
 }

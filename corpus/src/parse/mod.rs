@@ -142,9 +142,3 @@ impl Preamble {
 pub fn can_begin_anywhere(format: Format) -> bool {
     !matches!(format, Format::Files | Format::Json)
 }
-
-/// Whether files of `format`, one after another, are a valid file of it. A header or a bracket prevents that.
-pub fn can_be_joined(format: Format) -> bool {
-    !format.has_table()
-        && !matches!(format, Format::Files | Format::Json | Format::Csv | Format::Tsv)
-}

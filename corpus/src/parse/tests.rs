@@ -10,6 +10,8 @@ use crate::{
     file::Input,
     header::TokenFile,
     identify::{Unopened, sniff::HEAD_BYTES},
+    lookahead::Lookahead,
+    piece::{Fit, Start, UNBOUNDED},
 };
 
 /// For a record, and for a decompressor's window.
@@ -246,9 +248,13 @@ fn broken_input_names_its_line_and_cause() {
             b"[{\"text\":\"a\"},\n{\"text\":\"a\"}\n",
             "line 3: the file ends before the array",
         ),
-        ("x.json", b"[{\"text\":\"a\"},]", "record 2: broken JSON"),
+        ("x.json", b"[{\"text\":\"a\"},]", "a comma follows the last record"),
         ("x.json", b"[{\"text\":\"a\"}]\n[]", "line 2: broken JSON: more follows"),
-        ("x.csv", b"id,text\n1,\"a\nb\"\n2,c,d\n", "line 4: the row has 3 cells, and the header 2"),
+        (
+            "x.csv",
+            b"id,text\n1,\"a\nb\"\n2,c,d\n",
+            "line 4: the header has 2 cells, and this row 3",
+        ),
         ("x.csv", b"id,text\n1,a\n2,\"b\n3,c\n", "line 3: a quote is never closed"),
         ("x.csv", b"id,text\n1,\"a\n2,\"b\"\n", "line 2: a quoted cell goes on"),
         ("x.csv", b"id,text\n1,caf\xE9\n", "line 2: it is not UTF-8, but perhaps Windows-1252"),
@@ -335,6 +341,42 @@ fn whole_records_give_their_texts_and_survive_damage() {
                 Err(error) => assert!(error.to_string().starts_with(name), "{error}"),
             }
         }
+    }
+}
+
+/// Parses the piece of `file` that begins at `start` and ends at the offset `end`.
+fn parse_piece(name: &str, file: &[u8], start: Start, end: u64) -> Result<(Covered, Found)> {
+    let (reading, input, notes) = (Reading::default(), Input::named(name), RefCell::default());
+    let offset = start.place().offset();
+    let edge = &Edge::between(offset, end);
+    let opened = Unopened::of(&input, &reading).open(file, MEMORY, &notes)?;
+    let opened = Opened { bytes: Lookahead::new(&file[offset as usize..]), ..opened };
+    let mut found = Found::default();
+    let covered = parse_within(opened, Bounds { start, edge }, &reading, &mut found, None, &notes)?;
+    Ok((covered, found))
+}
+
+#[test]
+fn a_piece_usually_guesses_its_first_record() {
+    let rng = &mut fastrand::Rng::with_seed(0);
+    let mut line = |_| random_string(rng) + ["\n", ",1\n", ", and so\n", "\t1\n"][rng.usize(..4)];
+    let texts: Vec<String> = (0..200).map(|text| (0..text % 9).map(&mut line).collect()).collect();
+    let expected = Vec::from_iter(texts.iter().flat_map(|text| text.bytes().chain([0xFF])));
+    for (name, file) in &files_of(&texts, rng)[1..] {
+        let file = file.as_bytes();
+        let mut right = 0;
+        for _ in 0..200 {
+            let cut = rng.u64(20..file.len() as u64 - 500);
+            let (first, before) = parse_piece(name, file, Piece::WHOLE.start, cut).unwrap();
+            let place = Place::default().after(&first).unwrap();
+            if let Ok((second, after)) = parse_piece(name, file, Start::Guessed(cut), UNBOUNDED)
+                && matches!(place.fit(&second), Fit::Starts)
+            {
+                assert_eq!([before.text, after.text].concat(), expected);
+                right += 1;
+            }
+        }
+        assert!(right >= 180, "{name}: {right} of 200");
     }
 }
 

@@ -24,6 +24,8 @@ const CSV_DELIMITERS: &[u8] = b",;\t";
 /// The bytes of the header that an error shows.
 const SHOWN_BYTES: usize = 200;
 
+const FIELD_ADVICE: &str = "the header must be the first row. Name the text's column with --field, or give \
+                            --input-format raw for the file's bytes";
 pub const NOT_UTF8: &str =
     "it is not UTF-8, but perhaps Windows-1252; convert it, or save it as \"CSV UTF-8\"";
 
@@ -135,8 +137,7 @@ impl Header {
             )),
             _ => Err(format!("the column \"{name}\" is there twice")),
         };
-        let text_columns =
-            reading.fields.iter().map(|name| require(name, "name the text's with --field"));
+        let text_columns = reading.fields.iter().map(|name| require(name, FIELD_ADVICE));
         let text_columns = text_columns.collect::<Result<_, _>>()?;
         let id_column = match &reading.id_field {
             Some(name) => Some(require(name, "see --id-field")?),

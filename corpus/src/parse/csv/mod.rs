@@ -23,6 +23,8 @@ use crate::{notes::Topic, piece::Covered, reading::Reading};
 const GUESS_BYTES: usize = 32 << 10;
 /// A guess is accepted once this number of sound rows with quoted cells follow it.
 const CONVINCING_ROWS: usize = 2;
+/// A blank line may be longer than its delimiters by this number of bytes.
+const BLANK_LINE_SPACES: usize = 1024;
 
 struct Table<'a> {
     header: &'a Header,
@@ -76,9 +78,9 @@ impl Table<'_> {
 impl Syntax for Table<'_> {
     fn skip_to_record(&mut self, scanner: &mut Scanner) -> Result<()> {
         let Header { delimiter, columns, .. } = *self.header;
-        let is_blank = |byte| [delimiter, b'\r', b'\n'].contains(&byte);
+        let is_blank = |byte| [delimiter, b' ', b'\r', b'\n'].contains(&byte);
         while scanner.peek()?.is_some_and(is_blank) {
-            let longest = columns + b"\r\n".len();
+            let longest = columns + BLANK_LINE_SPACES;
             let head = scanner.head(longest)?;
             match blank_line_len(head, delimiter) {
                 Some(len) if head[len - 1] == b'\n' || head.len() < longest => {
@@ -113,7 +115,7 @@ impl Syntax for Table<'_> {
         }
         if row.count != header.columns {
             let cause =
-                format!("the row has {} cells, and the header {}", row.count, header.columns);
+                format!("the header has {} cells, and this row {}", header.columns, row.count);
             scanner.pass(len as u64)?;
             return Err(scanner.error_in(line, cause));
         }
@@ -181,8 +183,8 @@ impl Syntax for Table<'_> {
 impl Header {
     fn write_cell(&self, text: &[u8], was_quoted: bool, out: Put) -> Result<()> {
         let is_special = |byte: &u8| [QUOTE, self.delimiter, b'\r', b'\n'].contains(byte);
-        // A row of empty cells with no quotes would be read as a blank line.
-        let needs_quotes = || text.is_empty() || text.iter().any(is_special);
+        // A row of blank cells with no quotes would be read as a blank line.
+        let needs_quotes = || text.trim_ascii().is_empty() || text.iter().any(is_special);
         if !(was_quoted || self.quoting == Quoting::Always && needs_quotes()) {
             return out(text);
         }

@@ -140,10 +140,10 @@ fn has_only_doubled_quotes(mut bytes: &[u8]) -> bool {
     true
 }
 
-/// The length of the first line of `bytes` if that has no content: spreadsheets save an empty row as
-/// its delimiters.
+/// The length of the first line of `bytes` if that has only spaces and delimiters, which is how
+/// spreadsheets save an empty row.
 pub fn blank_line_len(bytes: &[u8], delimiter: u8) -> Option<usize> {
-    match bytes.iter().position(|&byte| byte != delimiter && byte != b'\r') {
+    match bytes.iter().position(|&byte| ![delimiter, b' ', b'\r'].contains(&byte)) {
         Some(end) => (bytes[end] == b'\n').then_some(end + 1),
         None => (!bytes.is_empty()).then_some(bytes.len()),
     }

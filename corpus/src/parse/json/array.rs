@@ -110,6 +110,12 @@ impl Syntax for Items<'_> {
         let after_blank = |at: usize| len - bytes[at..].trim_ascii_start().len();
         let comma = (self.number > 1).then(|| after_blank(0));
         let start = after_blank(comma.map_or(0, |comma| comma + 1));
+        if start == len && scanner.at_least(len + 1)?[len..].trim_ascii_start().starts_with(b"]") {
+            return Err(
+                scanner.fatal_error(first_line, "broken JSON: a comma follows the last record")
+            );
+        }
+        let (bytes, _) = scanner.held(len);
         let newlines_before = |offset: usize| memchr_iter(b'\n', &bytes[..offset]).count();
         let line_at = |offset| first_line + newlines_before(offset) as u64;
 
