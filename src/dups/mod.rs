@@ -152,7 +152,7 @@ fn run(
     let heap_before = memory::heap_bytes();
     let open =
         |target| Destination::open(comm, options, files, target, may_replace, &folders[0], watch);
-    let destination = options.write.as_ref().map(open).transpose()?;
+    let mut destination = options.write.as_ref().map(open).transpose()?;
     let find = |against| Benchmark::find(comm, against, files, &folders[0], watch);
     let benchmark = options.against.as_ref().map(find).transpose()?;
     let resident = resident + memory::heap_bytes().saturating_sub(heap_before);
@@ -163,7 +163,8 @@ fn run(
     ctx.scratch.count_existing(&state_options.steps)?;
 
     earlier.begin(ctx, state, state_options)?;
-    if let Some((destination, target)) = destination.as_ref().zip(options.write.as_ref()) {
+    if let Some((destination, target)) = destination.as_mut().zip(options.write.as_ref()) {
+        destination.find_end_tokens(ctx, options)?;
         let has_other_end_tokens = settings.end_tokens != destination.end_tokens;
         write::forget_unusable(ctx, journal, target, has_other_end_tokens)?;
         settings.end_tokens.clone_from(&destination.end_tokens);

@@ -179,10 +179,11 @@ fn a_reader_that_leaves_early_does_not_stop_the_writing() {
 fn a_huge_document_and_a_huge_group_stay_within_the_memory() {
     let long = texts::dna(4_000_000);
     let header = "a licence header";
-    let record = |text: &[u8]| [br#"{"text":""#, text, b"\"}\n"].concat();
+    // Lines stream, while a record of JSON must fit the memory.
+    let record = |text: &[u8]| [text, b"\n"].concat();
     let file = [record(&long.repeat(2)), record(header.as_bytes()).repeat(400_000)].concat();
-    let sandbox = Sandbox::with_file("x.jsonl", &file);
-    sandbox.sufflux("build x.jsonl -o array").succeeds();
+    let sandbox = Sandbox::with_file("x.txt", &file);
+    sandbox.sufflux("build x.txt --input-format lines -o array").succeeds();
     let outcome = sandbox
         .sufflux("dups array -l 16 -m 32M --write clean.zst --drop-empty")
         .measured()

@@ -88,3 +88,14 @@ fn a_list_of_integers_is_tokens() {
         sandbox.sufflux("build y.jsonl --field ids").fails(FAILED, "line 3: the field \"ids\"");
     }
 }
+
+#[test]
+fn a_token_that_ends_all_lists_stays() {
+    let lines = b"{\"ids\":[1,2,3,4,9]}\n{\"ids\":[5,2,3,4,9]}\n{\"ids\":[2,3,4,9]}\n";
+    let sandbox = Sandbox::with_file("x.jsonl", lines);
+    sandbox.sufflux("build x.jsonl --field ids -o array").succeeds();
+    sandbox.sufflux("dups array -l 3 --write clean").succeeds();
+    assert_eq!(sandbox.read("clean"), b"{\"ids\":[1,2,3,4,9]}\n{\"ids\":[5,9]}\n{\"ids\":[9]}\n");
+    sandbox.sufflux("dups array -l 3 --write fewer --drop-empty").succeeds();
+    assert_eq!(sandbox.read("fewer"), b"{\"ids\":[1,2,3,4,9]}\n{\"ids\":[5,9]}\n");
+}

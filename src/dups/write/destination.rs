@@ -8,7 +8,7 @@ use sufflux_corpus::{
     write::{Coding, Sidecar},
 };
 use sufflux_em::{
-    Error, ErrorKind, Event, Result, Watch, allocator,
+    Error, ErrorKind, Event, RankContext, Result, Watch, allocator,
     comm::Comm,
     files::{
         audience::{Audience, InputAudiences},
@@ -41,7 +41,7 @@ pub struct Destination<'a> {
     /// How the inputs are read to be written.
     pub(super) reading: Reading,
     pub(super) tokenizer: Option<TokenizerFile>,
-    /// A document's last token stays if it is one of these.
+    /// A document's last token stays if it is one of these. `find_end_tokens` sets them.
     pub end_tokens: Vec<u32>,
 }
 
@@ -112,15 +112,21 @@ impl<'a> Destination<'a> {
         let tokenizer = description.tokenizer_file(comm, array)?;
         let inputs = originals.as_ref().map(|originals| &originals.inputs);
         comm.on_root(|| end_tokens::check_bounds(options, files, inputs))?;
-        let named = options.separator.or(reading.separator);
-        let end_tokens = inputs.map(|inputs| end_tokens::of_megatron(comm, inputs, named));
-        let end_tokens = comm.agree(end_tokens.transpose())?.unwrap_or_default();
+        let end_tokens = Vec::new();
         let names = ShardNames { target };
         let destination =
             Self { names, is_single_file, files, originals, reading, tokenizer, end_tokens };
         comm.on_root(|| destination.check_flags(options, target, watch))?;
         comm.agree(destination.check_harm(comm, options, may_replace))?;
         Ok(destination)
+    }
+
+    /// Looks at the ends of some documents, which takes the memory to decode them. Collective.
+    pub fn find_end_tokens(&mut self, ctx: &RankContext, options: &DupsOptions) -> Result<()> {
+        let named = options.separator.or(self.reading.separator);
+        let found = self.inputs().map(|inputs| end_tokens::find(ctx, inputs, &self.reading, named));
+        self.end_tokens = found.transpose()?.unwrap_or_default();
+        Ok(())
     }
 
     pub(super) fn inputs(&self) -> Option<&Inputs> {

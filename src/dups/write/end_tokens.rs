@@ -4,16 +4,21 @@
 use std::collections::BTreeSet;
 
 use sufflux_corpus::{
-    Format, InputFormat, Inputs,
+    Decoding, Format, InputFormat, Inputs, Reading,
     megatron::{self, Ending},
 };
-use sufflux_em::{Error, ErrorKind, Result, comm::Comm};
+use sufflux_em::{Error, ErrorKind, RankContext, Result};
 use sufflux_index::IndexFiles;
 
 use crate::{
     dups::{options::DupsOptions, table::Table},
     ingest::built::{Built, reading_of},
 };
+
+/// Whether the inputs are tokens whose documents are bounded by something other than an end token.
+fn have_own_bounds(inputs: &Inputs) -> bool {
+    matches!(inputs.format(), Format::Megatron(_)) || inputs.kind().id_bytes.is_some()
+}
 
 /// Fails if `--write` could cut through bounds of documents that the index does not know, unless the user
 /// has said that there are none.
@@ -30,9 +35,9 @@ pub fn check_bounds(
         || description.tokenizer.is_some()
         || own_separator.is_some()
         || Table::of(files).count > 1;
-    let is_megatron = inputs.is_some_and(|inputs| matches!(inputs.format(), Format::Megatron(_)));
+    let is_any_token_allowed = inputs.is_some_and(have_own_bounds);
     let other_separator =
-        options.separator.filter(|&token| !is_megatron && Some(token) != own_separator);
+        options.separator.filter(|&token| !is_any_token_allowed && Some(token) != own_separator);
     if let Some(token) = other_separator {
         let message = format!("{array} was not built with --separator {token}; build it again so");
         return Err(Error::new(ErrorKind::Usage, message));
@@ -55,20 +60,31 @@ pub fn check_bounds(
     Err(Error::new(ErrorKind::Usage, message))
 }
 
-/// The end tokens of Megatron's files: the token that the user has `named`, and any token that ends all
+/// The end tokens of Megatron's files and of lists of ids: the token that the user has `named`, and any token that ends all
 /// documents of a file, or of all files. The index does not know them, since it has separators of its own.
 /// Collective.
-pub fn of_megatron(comm: &Comm, inputs: &Inputs, named: Option<u32>) -> Result<Vec<u32>> {
-    if !matches!(inputs.format(), Format::Megatron(_)) {
+pub fn find(
+    ctx: &RankContext,
+    inputs: &Inputs,
+    reading: &Reading,
+    named: Option<u32>,
+) -> Result<Vec<u32>> {
+    if !have_own_bounds(inputs) {
         return Ok(Vec::new());
     }
-    let mut endings = BTreeSet::new();
-    for input in inputs.own_share(comm) {
-        let input = input?;
-        if !input.is_megatrons_index() {
-            endings.extend(megatron::ending_of(&input)?);
+    let comm = ctx.comm;
+    let endings = comm.agree(Decoding::with_all_memory(ctx, reading, |decoding| {
+        let mut endings = BTreeSet::new();
+        for input in inputs.own_share(comm) {
+            let input = input?;
+            endings.extend(match input.kind.format {
+                Format::Megatron(_) if input.is_megatrons_index() => None,
+                Format::Megatron(_) => megatron::ending_of(&input)?,
+                _ => input.ending_of_ids(decoding)?,
+            });
         }
-    }
+        Ok(endings)
+    }))?;
     let endings: BTreeSet<Ending> =
         comm.all_gather_value(&endings)?.into_iter().flatten().collect();
     let token_of = |ending: &Ending| match *ending {
