@@ -1,4 +1,8 @@
-//! The patterns in a file: its lines, or the documents of FASTA, FASTQ or JSON Lines.
+//! Choosing the format of a file of patterns, where neither a flag nor its name gives one.
+//!
+//! Such a file holds a pattern on each line, unless its content shows another format. For a corpus,
+//! content alone never decides. Here the indexed text can tell syntax from patterns: if the text has no
+//! `>`, then lines that begin with `>` are FASTA.
 
 use std::{
     cell::RefCell,
@@ -10,7 +14,7 @@ use sufflux_em::{Result, scratch::Traffic};
 
 use super::{
     decompress::UNLIMITED_MEMORY,
-    errors::{bad_input, read_error, without_optional_advice},
+    errors::{bad_input, read_error},
     file::Input,
     identify::{
         FileName, Mismatch, Unopened,
@@ -18,75 +22,105 @@ use super::{
         sniff::{Content, HEAD_BYTES, LONG_HEAD_BYTES},
     },
     kind::{Format, Kind},
+    megatron,
     notes::Notes,
-    parse::{self, BYTE_ORDER_MARK, Sink, has_field, trim_head},
+    parse::{self, BYTE_ORDER_MARK, Part, Preamble, Sink, has_field, trim_head},
     reading::{InputFormat, Reading},
 };
 
-/// Who takes the patterns.
-pub trait PatternConsumer {
-    /// Whether the text has these bytes. If so, they may be meant as a pattern, and not as syntax.
-    fn text_contains(&self, bytes: &[u8]) -> bool;
-    /// Takes the next pattern.
-    fn take(&mut self, pattern: &[u8]) -> Result<()>;
-    fn warn(&self, warning: &str);
+/// A file of patterns whose format has been chosen.
+pub struct OpenPatterns<'a> {
+    /// Its kind has that format.
+    pub input: &'a Input,
+    /// About the choice.
+    pub warnings: Vec<String>,
+    pub decode: Decode<'a>,
 }
 
-/// The format `raw` means lines of any bytes, which are never decoded.
-pub fn read(path: &Path, reading: &Reading, consumer: &mut dyn PatternConsumer) -> Result<()> {
-    let input = Input::at(path.into())?;
+/// Gives a sink the documents of a file.
+type Decode<'a> = Box<dyn FnOnce(&mut dyn Sink) -> Result<Notes> + 'a>;
+/// Says whether the indexed text has some bytes.
+type TextContains<'a> = &'a dyn Fn(&[u8]) -> bool;
+
+/// Whether the flags or the name of the file at `path` give it a format other than lines. It is then read
+/// like any input, and not by [`open`].
+pub fn is_stated(path: &Path, flags: &Reading) -> bool {
+    let name = FileName::of(path);
+    match flags.format {
+        InputFormat::Raw | InputFormat::Lines => false,
+        InputFormat::Auto => {
+            flags.field_given
+                || name.sure().is_some()
+                || name.extension == "npy"
+                || megatron::is_tokens(path, flags)
+        }
+        _ => true,
+    }
+}
+
+/// Chooses the format of `input`, and calls `read` with the open file. The format `raw` means lines of
+/// any bytes, which are never decompressed.
+pub fn open(
+    mut input: Input,
+    flags: &Reading,
+    text_contains: TextContains,
+    read: impl FnOnce(OpenPatterns) -> Result<()>,
+) -> Result<()> {
     let traffic = Traffic::default();
-    let source = input.open(&traffic, &|| Ok(()), |_| ())?;
-    if reading.format == InputFormat::Raw {
-        return read_raw(source, path, consumer);
+    let unread = &input.clone();
+    let path = &unread.path;
+    let source = unread.open(&traffic, &|| Ok(()), |_| ())?;
+    if flags.format == InputFormat::Raw {
+        let warnings = flags.unused_flag_warnings(Format::Raw, false).collect();
+        let decode = Box::new(|sink: &mut dyn Sink| read_raw(source, path, sink));
+        return read(OpenPatterns { input: &input, warnings, decode });
     }
 
-    // Opened as lines, it is only decompressed. Patterns have their own rules for the format.
+    // Opening the file as lines only decompresses it.
     let as_lines = Reading { format: InputFormat::Lines, ..Reading::default() };
-    let notes = RefCell::<Notes>::default();
-    let mut opened = Unopened::of(&input, &as_lines).open(source, UNLIMITED_MEMORY, &notes)?;
+    let notes = &RefCell::<Notes>::default();
+    let mut opened = Unopened::of(unread, &as_lines).open(source, UNLIMITED_MEMORY, notes)?;
     notes.borrow_mut().drop_identification();
     let head = opened.bytes.head(LONG_HEAD_BYTES, path)?;
-    let format = choose_format(&input, reading, head, consumer)?;
-    opened.kind.format = format;
+    let mut warnings = Vec::new();
+    opened.kind.format = choose_format(unread, flags, head, text_contains, &mut warnings)?;
+    warnings.extend(flags.unused_flag_warnings(opened.kind.format, false));
 
-    // The index folds their case, if that of its text was folded.
-    let keeping_case = Reading { keep_case: true, ..reading.clone() };
-    let mut sink =
-        PatternSink { pattern: Vec::new(), skips_blank: format == Format::Lines, consumer };
-    // Queries have no --skip-bad.
-    parse::parse(opened, &keeping_case, &mut sink, None, &notes)
-        .map_err(|error| error.reword(without_optional_advice))?;
-    for warning in notes.borrow().warnings().chain(reading.unused_flag_warnings(format, false)) {
-        consumer.warn(&warning);
-    }
-    Ok(())
+    // The index folds the patterns, if its text was folded.
+    let reading = &Reading { keep_case: true, is_query: true, ..flags.clone() };
+    opened.preamble = Preamble::peek(&mut opened, reading)?;
+    opened.kind.id_bytes = parse::id_bytes(&mut opened, reading)?;
+    input.kind = opened.kind;
+    let decode = Box::new(|sink: &mut dyn Sink| {
+        parse::parse(opened, reading, sink, None, notes).map(|_| notes.take())
+    });
+    read(OpenPatterns { input: &input, warnings, decode })
 }
 
-/// Unlike a text's, the content of patterns can choose a format: where the text lacks its syntax,
-/// so that the lines could not match.
 fn choose_format(
     input: &Input,
-    reading: &Reading,
+    flags: &Reading,
     head: &[u8],
-    consumer: &dyn PatternConsumer,
+    text_contains: TextContains,
+    warnings: &mut Vec<String>,
 ) -> Result<Format> {
     let label = input.label();
     let content = Content::sniff(&head[..head.len().min(HEAD_BYTES)]);
     if let Some(content) = content.filter(|content| !content.is_text()) {
         let advice = match content {
             Content::Utf16 => content.advice(),
-            _ => "convert it, or give --input-format raw",
+            _ => "convert it, or give its --input-format, which may be --input-format raw",
         };
         return Err(bad_input(format!(
             "{label} looks like {content}, and not like patterns; {advice}"
         )));
     }
-    let presumed = Unopened::of(input, reading).presumed_kind().format;
-    if presumed.has_records() {
-        return Ok(presumed);
-    }
     let name = FileName::of(&input.path);
+    if flags.format == InputFormat::Lines {
+        return Ok(Format::Lines);
+    } else if name.extension == "json" && trim_head(head).starts_with(b"[") {
+        return Ok(Format::Json);
+    }
     let refuse = |mismatch: Mismatch| Err(mismatch.refusal(&input.path, Kind::RAW));
     let Some(content) = content else {
         let index = Foreign::of_index(&input.path, false).map(Mismatch::from);
@@ -95,13 +129,13 @@ fn choose_format(
     };
     let Some(format) = content.format() else { return refuse(content.into()) };
 
+    // Lines that the text cannot match must be meant as syntax.
+    let line = first_line(head);
     let is_syntax = match format {
-        Format::Jsonl => {
-            let line = first_line(head);
-            has_field(line, reading) && !consumer.text_contains(line)
-        }
-        Format::Fasta => !consumer.text_contains(b">"),
-        _ => !consumer.text_contains(b"@"),
+        Format::Jsonl => has_field(line, flags) && !text_contains(line),
+        Format::Fasta => !text_contains(b">"),
+        Format::Fastq => !text_contains(b"@"),
+        _ => !text_contains(line),
     };
     let name_agrees = name.likely() == Some(content);
     if name_agrees && (is_syntax || format != Format::Jsonl) {
@@ -109,17 +143,17 @@ fn choose_format(
     }
     let advice = content.advice();
     if is_syntax {
-        consumer.warn(&format!(
+        warnings.push(format!(
             "{label} looks like {content}, and is read so; {advice} to say so, or --input-format lines"
         ));
         Ok(format)
-    } else if format == Format::Jsonl && consumer.text_contains(first_line(head)) {
-        consumer.warn(&format!(
+    } else if format == Format::Jsonl && text_contains(line) {
+        warnings.push(format!(
             "{label} looks like {content}, but is read as lines; {advice}, or --input-format lines"
         ));
         Ok(Format::Lines)
     } else {
-        let field = if format == Format::Jsonl { " with its --field" } else { "" };
+        let field = if format.has_fields() { " with its --field" } else { "" };
         Err(bad_input(format!(
             "{label} looks like {content}, but its lines may be the patterns; {advice}{field}, or \
              --input-format lines, or --input-format raw"
@@ -132,30 +166,9 @@ fn first_line(head: &[u8]) -> &[u8] {
     lines.next().unwrap_or_default().trim_ascii_end()
 }
 
-/// Passes on each document as a pattern.
-struct PatternSink<'a> {
-    pattern: Vec<u8>,
-    skips_blank: bool,
-    consumer: &'a mut dyn PatternConsumer,
-}
-
-impl Sink for PatternSink<'_> {
-    fn text(&mut self, bytes: &[u8]) -> Result<()> {
-        self.pattern.extend(bytes);
-        Ok(())
-    }
-
-    fn document(&mut self, name: &[u8]) -> Result<()> {
-        let with_separator = std::mem::take(&mut self.pattern);
-        match &with_separator[..with_separator.len() - 1] {
-            line if self.skips_blank && line.trim_ascii().is_empty() => Ok(()),
-            [] => Err(bad_input(format!("the pattern {} is empty", name.escape_ascii()))),
-            pattern => self.consumer.take(pattern),
-        }
-    }
-}
-
-fn read_raw(source: impl Read, path: &Path, consumer: &mut dyn PatternConsumer) -> Result<()> {
+/// Gives `sink` each line that is not empty, as a document without a name.
+fn read_raw(source: impl Read, path: &Path, sink: &mut dyn Sink) -> Result<Notes> {
+    sink.begin(Part::Text)?;
     for (number, line) in (1..).zip(BufReader::new(source).split(b'\n')) {
         let line = line.map_err(|cause| read_error(cause, path, &format!("line {number}")))?;
         let mut pattern = &line[..];
@@ -164,8 +177,9 @@ fn read_raw(source: impl Read, path: &Path, consumer: &mut dyn PatternConsumer) 
         }
         pattern = pattern.strip_suffix(b"\r").unwrap_or(pattern);
         if !pattern.is_empty() {
-            consumer.take(pattern)?;
+            sink.text(pattern)?;
+            sink.document(&[])?;
         }
     }
-    Ok(())
+    Ok(Notes::default())
 }

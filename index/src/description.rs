@@ -11,28 +11,24 @@ use std::{
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use sufflux_dcx::text::{Checksum, Encoding};
-use sufflux_em::symbols::all_ones;
-use sufflux_em::{
-    Error, ErrorKind, IoContext, Result, comm::ProcessRank, files::audience::Audience, sizes::MIB,
-    unreadable,
-};
+use sufflux_em::{Error, ErrorKind, Result, sizes::MIB, symbols::all_ones, unreadable};
 
 use super::{
     format::{LONGEST_TEXT, OutputFormat},
     infinigram,
     origin::Origin,
     relative_path::RelativePath,
-    write::replace_file,
 };
 
+/// The version that is written. All earlier versions are read too.
 const LATEST_VERSION: u32 = 4;
 
-/// The extension of the tokenizer's copy.
+/// The extension of the index's copy of its tokenizer.
 pub const TOKENIZER: &str = "tokenizer";
-/// That of the table of input files.
+/// The extension of the table of input files.
 pub const SOURCES: &str = "sources";
 
-/// A larger file is not read to see whether it is a description.
+/// [`Description::is_at`] does not read a file of this size or more.
 const LARGEST_UNASKED: u64 = 4 * MIB;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -54,18 +50,18 @@ pub struct Description {
     /// The text's time of modification, in seconds and nanoseconds.
     pub text_modified: Option<[i64; 2]>,
     pub documents: Option<Documents>,
-    /// There is none without documents, or if an earlier release began the build.
+    /// Absent without documents, or if a release that wrote no `OUT.sources` began the build.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sources: Option<Sources>,
-    /// Of the entries, without any header.
+    /// The checksum of the array's entries, without any header.
     pub array_checksum: Option<String>,
     pub lcp: Option<FileNote>,
-    /// There is none without `--bwt`, or if an earlier release wrote the description.
+    /// Absent without `--bwt`, and in the descriptions of earlier releases.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub bwt: Option<FileNote>,
-    /// There is none if an input was a stream.
+    /// Absent if an input was a stream.
     pub inputs: Option<Origin>,
-    /// There is none if the inputs were bare tokens with no documents.
+    /// Absent if the inputs were bare tokens with no documents.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub tokens: Option<Tokens>,
     /// Whether the build had `--separator none`.
@@ -73,36 +69,37 @@ pub struct Description {
     pub no_separator: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub offsets: Option<Offsets>,
-    /// The one whose tokens the text is made of.
+    /// The tokenizer that made the text.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub tokenizer: Option<TokenizerNote>,
 }
 
-/// On a file whose name the user chose.
+/// The path and checksum of a file whose name the user chose: the LCP array or the BWT.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct FileNote {
     pub path: RelativePath,
     pub checksum: String,
 }
 
+/// Describes the documents of a collection, and `OUT.docs`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Documents {
     pub count: u64,
     pub separator: u32,
-    /// Whether letters were folded.
+    /// Whether letters were folded to upper case.
     pub upper_case: bool,
-    /// Of `OUT.docs`.
+    /// The checksum of `OUT.docs`.
     pub checksum: Option<String>,
 }
 
-/// On `OUT.sources`.
+/// Describes `OUT.sources`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Sources {
     pub count: u64,
     pub checksum: String,
 }
 
-/// The form in which the tokens came.
+/// The form of the token files that the text was read from.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Tokens {
     /// The header and the integer type, as the readers of corpora spell them.
@@ -110,7 +107,7 @@ pub struct Tokens {
     pub separator: Option<u32>,
 }
 
-/// On `OUT.tokenizer`.
+/// Describes `OUT.tokenizer`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct TokenizerNote {
     /// XXH3 of the file, in hexadecimal.
@@ -121,21 +118,21 @@ pub struct TokenizerNote {
     pub has_earlier_rules: bool,
 }
 
-/// On infini-gram's list of separators.
+/// Describes infini-gram's list of separators.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Offsets {
     pub checksum: String,
-    /// Whether the first separator is ours, and not the input's.
+    /// Whether the build added the first separator, which the input lacked.
     pub lead_added: bool,
 }
 
-/// `OUT.docs` or infini-gram's offsets.
+/// The path and checksum of `OUT.docs` or of infini-gram's offsets.
 pub struct TableNote<'a> {
     pub path: PathBuf,
     pub checksum: Option<&'a str>,
 }
 
-/// `OUT.json`, `OUT.text` and the like.
+/// The path of a file that is named after the array at `output`, such as `OUT.json` or `OUT.text`.
 pub fn side_file(output: &Path, extension: &str) -> PathBuf {
     // Going through the components drops a trailing slash.
     let mut name = output.components().collect::<PathBuf>().into_os_string();
@@ -143,12 +140,13 @@ pub fn side_file(output: &Path, extension: &str) -> PathBuf {
     name.into()
 }
 
+/// A file's time of modification, in seconds and nanoseconds.
 pub fn modified(path: &Path) -> Option<[i64; 2]> {
     fs::metadata(path).ok().map(|file| [file.mtime(), file.mtime_nsec()])
 }
 
 impl Description {
-    /// Of an array at `output` with no side files, whose text has that checksum.
+    /// Describes an array at `output` that has no side files. `checksum` is the text's.
     pub fn new(
         output: &Path,
         text: &Path,
@@ -182,7 +180,7 @@ impl Description {
         })
     }
 
-    /// Where the entries of the array at `array` are.
+    /// The file that holds the entries of the index at `array`.
     pub fn entries_path(&self, array: &Path) -> PathBuf {
         match self.format {
             OutputFormat::Infinigram => array.join(infinigram::ARRAY),
@@ -190,7 +188,7 @@ impl Description {
         }
     }
 
-    /// What says where the documents of the array at `array` begin.
+    /// The file that says where the documents of the index at `array` begin, if it has documents.
     pub fn table(&self, array: &Path) -> Option<TableNote<'_>> {
         if self.format == OutputFormat::Infinigram {
             let checksum = self.offsets.as_ref().map(|offsets| offsets.checksum.as_str());
@@ -200,7 +198,7 @@ impl Description {
         Some(TableNote { path: side_file(array, "docs"), checksum: documents.checksum.as_deref() })
     }
 
-    /// The files that the build of the array at `array` has named after it, but for this description.
+    /// The files that are named after the index at `array`, except `OUT.json`.
     pub fn side_files(&self, array: &Path) -> impl Iterator<Item = PathBuf> {
         let extensions = [
             ("text", self.own_text && self.format != OutputFormat::Infinigram),
@@ -239,7 +237,7 @@ impl Description {
         self.n * self.symbol_bytes() as u64
     }
 
-    /// An entry is a position times this.
+    /// The factor between a position and its entry in the array.
     pub fn scale(&self) -> u64 {
         self.format.scale(self.symbol_bytes())
     }
@@ -256,11 +254,12 @@ impl Description {
     }
 
     /// Whether letters were folded to upper case.
+    #[inline]
     pub fn is_folded(&self) -> bool {
         self.documents.as_ref().is_some_and(|documents| documents.upper_case)
     }
 
-    /// A pattern or a query, folded if they were.
+    /// Folds a pattern or a query to upper case, if the text was folded.
     pub fn folded<'a>(&self, symbols: &'a [u8]) -> Cow<'a, [u8]> {
         match self.is_folded() && symbols.iter().any(u8::is_ascii_lowercase) {
             true => symbols.to_ascii_uppercase().into(),
@@ -268,12 +267,13 @@ impl Description {
         }
     }
 
+    #[inline]
     pub fn encoding(&self) -> Encoding {
         self.format.encoding(self.symbol_bytes())
     }
 
-    /// Where the text of the array at `array` is. Side files go by the array's name, so that they
-    /// can be renamed with it.
+    /// The path of the text of the index at `array`. Side files are found by the array's name, so
+    /// that they can be renamed with the array.
     pub fn text_path(&self, array: &Path) -> PathBuf {
         match (self.format, self.own_text) {
             (OutputFormat::Infinigram, _) => array.join(infinigram::TEXT),
@@ -283,6 +283,7 @@ impl Description {
     }
 
     /// The bytes of a symbol.
+    #[inline]
     pub fn symbol_bytes(&self) -> usize {
         match &self.symbol[..] {
             "u16" => 2,
@@ -291,7 +292,7 @@ impl Description {
         }
     }
 
-    /// Of the array at `array`.
+    /// Reads the description of the index at `array`.
     pub fn of(array: &Path) -> Result<Self> {
         let path = side_file(array, "json");
         if path.exists() {
@@ -326,7 +327,7 @@ impl Description {
         }
     }
 
-    /// A field whose value no build writes.
+    /// The name of a field whose value no build writes, if there is such a field.
     fn impossible_field(&self) -> Option<&'static str> {
         let bytes = self.symbol_bytes();
         let is_symbol = |symbol: u32| symbol <= all_ones(bytes);
@@ -352,16 +353,10 @@ impl Description {
         fields.into_iter().find(|(_, is_possible)| !is_possible).map(|(field, _)| field)
     }
 
-    /// Whether the file at `path` is a description, and not something of the user's.
+    /// Whether the file at `path` is a description, and not some JSON file of the user's.
     pub fn is_at(path: &Path) -> bool {
         let small =
             fs::metadata(path).is_ok_and(|file| file.is_file() && file.len() < LARGEST_UNASKED);
         small && Self::read(path).is_ok()
-    }
-
-    /// As `replace_file` does.
-    pub fn write(&self, path: &Path, audience: Audience, rank: ProcessRank) -> Result<()> {
-        let json = serde_json::to_string_pretty(self).cannot("write", path)? + "\n";
-        replace_file(path, json.as_bytes(), audience, rank)
     }
 }

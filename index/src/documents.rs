@@ -1,13 +1,14 @@
-//! `OUT.docs`: a header, an entry for each document, and then their names. `OUT.sources` has the same
-//! for each input file.
+//! The layout of `OUT.docs`: a header, an entry for each document, and then the names, end to end.
+//! `OUT.sources` has the same layout, with an entry for each input file.
 
 use std::{fs::File, io::Read, path::Path};
 
 use bytemuck::{Pod, Zeroable};
+use sufflux_em::Result;
 
 const VERSION: u64 = 1;
 
-/// What a table names.
+/// Which of the two files a table is.
 #[derive(Clone, Copy)]
 pub enum NameTable {
     Documents,
@@ -22,7 +23,7 @@ impl NameTable {
         })
     }
 
-    /// Whether there is such a table at a path, or a node's parts of one.
+    /// Whether `path` holds this kind of table, or is a folder that may hold a node's parts of one.
     pub fn is_at(self, path: &Path) -> bool {
         let begins_so = |mut file: File| {
             let mut magic = [0; size_of::<u64>()];
@@ -31,33 +32,24 @@ impl NameTable {
         // A folder that holds anything but parts is never replaced.
         path.is_dir() || path.is_file() && File::open(path).is_ok_and(begins_so)
     }
-
-    /// What one entry stands for.
-    pub fn noun(self) -> &'static str {
-        match self {
-            Self::Documents => "document",
-            Self::Sources => "file",
-        }
-    }
 }
 
-/// One document of a collection.
+/// A document of a collection.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Document<'a> {
-    /// Its place in the collection, from 0.
+    /// The document's place in the collection, from 0.
     pub number: u64,
-    /// As the input gave it, so not necessarily UTF-8, nor safe to print.
+    /// The name as the input gave it. It need not be UTF-8, and may not be safe to print.
     pub name: &'a [u8],
-    /// The position of its first symbol in the text.
+    /// The position of the document's first symbol in the text.
     pub start: u64,
 }
 
-impl<'a> Document<'a> {
-    #[doc(hidden)]
-    pub fn new(number: u64, name: &'a [u8], start: u64) -> Self {
-        Self { number, name, start }
-    }
+/// Makes a [`Document`]. It is no method, since that type is part of the public API.
+#[inline]
+pub fn document(number: u64, name: &[u8], start: u64) -> Document<'_> {
+    Document { number, name, start }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
@@ -71,9 +63,14 @@ pub struct TableHeader {
 impl TableHeader {
     pub const BYTES: u64 = size_of::<Self>() as u64;
 
-    /// Of a table of so many entries.
+    /// The header of a table with `count` entries.
     pub fn new(table: NameTable, count: u64) -> Self {
         Self { magic: table.magic(), version: VERSION, count }
+    }
+
+    /// Reads the header of a table, whose word at an offset `word_at` gives. It reads three words.
+    pub fn read(mut word_at: impl FnMut(u64) -> Result<u64>) -> Result<Self> {
+        Ok(Self { magic: word_at(0)?, version: word_at(8)?, count: word_at(16)? })
     }
 
     pub fn is_of_later_format(self, table: NameTable) -> bool {
@@ -86,14 +83,15 @@ impl TableHeader {
 pub struct TableEntry {
     /// The position of the document's first symbol.
     pub start: u64,
-    /// Among the bytes of all names.
+    /// Where the document's name ends, counted from the start of the first name.
     pub name_end: u64,
 }
 
 impl TableEntry {
     pub const BYTES: u64 = size_of::<Self>() as u64;
 
-    /// Where a document's entry is in the file. The names begin where one more would be.
+    /// The offset of entry `number` in the file. The names begin at `offset(count)`.
+    #[inline]
     pub fn offset(number: u64) -> u64 {
         TableHeader::BYTES + number * Self::BYTES
     }

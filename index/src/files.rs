@@ -1,5 +1,4 @@
-//! Opening the files of an index in any format, as the ranks divide them, and the checks that they
-//! belong together.
+//! Opening the files of an index, divided among the ranks, and checking that they belong together.
 
 use std::path::{Path, PathBuf};
 
@@ -14,7 +13,7 @@ use super::{
 };
 
 pub struct IndexFiles {
-    /// The array's, as it was given.
+    /// The array's path, as the user gave it.
     pub path: PathBuf,
     pub description: Description,
     pub array: NumberFile,
@@ -33,7 +32,7 @@ pub fn stale(file: &Path, array: &Path) -> Error {
     Error::new(ErrorKind::Mismatch, message)
 }
 
-/// The error for a file of an index that lacks its checksum.
+/// The error for a file of an index whose checksum is wrong.
 pub(super) fn altered(file: &Path) -> Error {
     let message = format!(
         "{} is not what was built: it is damaged, or of another index; build it again",
@@ -42,7 +41,7 @@ pub(super) fn altered(file: &Path) -> Error {
     Error::new(ErrorKind::Mismatch, message)
 }
 
-/// The error for the LCP array or the BWT of the index at `array`.
+/// The error for an LCP array or a BWT that is missing from the index at `array`.
 fn missing(file: &Path, array: &Path) -> Error {
     let message = format!(
         "{} is missing from the index; put it back, or take its key out of {}",
@@ -52,7 +51,7 @@ fn missing(file: &Path, array: &Path) -> Error {
     Error::new(ErrorKind::Mismatch, message)
 }
 
-/// The entries of the array at `path`, if it is as described. Collective.
+/// Opens the entries of the index at `path`, without checking their length. Collective.
 pub fn open_array(comm: &Comm, path: &Path, description: &Description) -> Result<NumberFile> {
     let Description { width, parts, .. } = *description;
     let file = DividedFile::open(comm, &description.entries_path(path), parts, width)?;
@@ -66,7 +65,8 @@ impl IndexFiles {
         Self::without_table(comm, path, description)?.with_table(comm)
     }
 
-    /// The same, where a copy stands in for a text that is not the index's own file. Collective.
+    /// Like [`open`](Self::open), but uses `copy` as the text, unless the text is `OUT.text`.
+    /// Collective.
     pub fn open_with_text(comm: &Comm, path: &Path, copy: DividedFile) -> Result<Self> {
         let description = comm.on_root(|| Description::of(path))?;
         if description.own_text {
@@ -83,7 +83,8 @@ impl IndexFiles {
         Ok(self)
     }
 
-    /// The same but for the table of documents, of an array that is so described. Collective.
+    /// Like [`open`](Self::open), for a `description` that is already read. It leaves the table of
+    /// documents unopened. Collective.
     pub(super) fn without_table(
         comm: &Comm,
         path: &Path,
@@ -104,13 +105,13 @@ impl IndexFiles {
         Err(stale(&misfit, path).reword(|message| format!("{message}{advice}")))
     }
 
-    /// Fails unless a text with this checksum is the one that was built. Collective.
+    /// Fails unless `checksum` is that of the text which was indexed. Collective.
     pub fn check_text(&self, comm: &Comm, checksum: Checksum) -> Result<()> {
         let is_built = checksum.to_string() == self.description.text_checksum;
         comm.on_root(|| if is_built { Ok(()) } else { Err(stale(&self.text.path, &self.path)) })
     }
 
-    /// Reads the entries through, and fails unless they have their checksum, where that is known.
+    /// Reads all entries, and fails if they differ from the checksum in the description.
     /// Collective.
     pub fn check_array(&self, ctx: &RankContext) -> Result<()> {
         let NumberFile { file, header, .. } = &self.array;
@@ -118,7 +119,8 @@ impl IndexFiles {
         check_sum(ctx, &file.path, &entries, self.description.array_checksum.as_deref())
     }
 
-    /// The same for the table of documents. Collective.
+    /// Reads the table of documents, and fails if it differs from the checksum in the description.
+    /// Collective.
     pub fn check_table(&self, ctx: &RankContext) -> Result<()> {
         let (Some(file), Some(note)) = (&self.documents, self.description.table(&self.path)) else {
             return Ok(());
@@ -137,7 +139,7 @@ impl IndexFiles {
             check_table_ends(ctx, table, NameTable::Documents, described.count)?;
         }
         self.check_sources(ctx)?;
-        // In parts, each node has a copy.
+        // Of an index in parts, each node has a copy of the tokenizer.
         if let Some(id) = description.tokenizer.as_ref() {
             let copy = side_file(path, TOKENIZER);
             let is_own = comm.is_root() || description.parts && copy.exists();
@@ -154,7 +156,8 @@ impl IndexFiles {
         Ok(())
     }
 
-    /// The same for the table of input files, unless that has been left behind. Collective.
+    /// Fails if `OUT.sources` is not as it was built. An index may do without that file.
+    /// Collective.
     fn check_sources(&self, ctx: &RankContext) -> Result<()> {
         let Description { sources: Some(sources), parts, .. } = &self.description else {
             return Ok(());
@@ -168,20 +171,20 @@ impl IndexFiles {
         check_table_ends(ctx, &file, NameTable::Sources, sources.count)
     }
 
-    /// That of the build's LCP array, if any rank could read all of it.
+    /// The path of the LCP array, if the index has one that is not in parts.
     pub fn lcp_path(&self) -> Option<PathBuf> {
         let note = self.description.lcp.as_ref().filter(|_| !self.description.parts)?;
         Some(note.path.resolve(&self.path))
     }
 
-    /// That array, whatever has become of it.
+    /// The LCP array at [`lcp_path`](Self::lcp_path). The file may be gone or damaged.
     pub fn lcp(&self) -> Option<NumberFile> {
         let Description { n, width, .. } = self.description;
         let file = DividedFile::undivided(&self.lcp_path()?, n * width as u64);
         Some(NumberFile { file, header: 0, width })
     }
 
-    /// Whether there is one, and it is still what it was. Collective.
+    /// Whether the index has an LCP array that still has its checksum. Collective.
     pub fn has_sound_lcp(&self, ctx: &RankContext) -> Result<bool> {
         let Some((NumberFile { file, .. }, note)) = self.lcp().zip(self.description.lcp.as_ref())
         else {
@@ -197,7 +200,8 @@ impl IndexFiles {
     }
 }
 
-/// Whether a file, or its parts on all nodes, is there with this length and checksum. Collective.
+/// Whether the file at `path`, or its parts on all nodes, exists with this length and checksum.
+/// Collective.
 pub fn has_checksum(
     ctx: &RankContext,
     path: &Path,
@@ -218,14 +222,14 @@ pub fn has_checksum(
     Ok(comm.sum_values(&mine)?.is_some_and(|sum| sum.to_string() == checksum))
 }
 
-/// Fails unless a file begins with these bytes. Collective.
+/// Fails unless `file` begins with the `expected` bytes. Collective.
 fn check_start(ctx: &RankContext, file: &DividedFile, expected: &[u8]) -> Result<()> {
     let mut found = expected.to_vec();
     file.read(ctx.scratch.traffic(), 0, &mut found)?;
     ctx.comm.agree(if found == expected { Ok(()) } else { Err(altered(&file.path)) })
 }
 
-/// Fails unless a table has `count` entries, and ends with the last one's name. Collective.
+/// Fails unless a table has `count` entries, and ends with the last entry's name. Collective.
 fn check_table_ends(
     ctx: &RankContext,
     file: &DividedFile,
@@ -233,7 +237,7 @@ fn check_table_ends(
     count: u64,
 ) -> Result<()> {
     check_start(ctx, file, bytemuck::bytes_of(&TableHeader::new(kind, count)))?;
-    // Each rank reads the bytes that it has of that entry, and leaves zeros for the others.
+    // Each rank reads the bytes that it has of the last entry, and leaves zeros for the rest.
     let mut last = TableEntry::zeroed();
     if let Some(number) = count.checked_sub(1) {
         file.read(
@@ -246,7 +250,7 @@ fn check_table_ends(
     ctx.comm.on_root(|| if file.len == end { Ok(()) } else { Err(altered(&file.path)) })
 }
 
-/// Fails unless all ranks' ranges of a file have that checksum, if any. Collective.
+/// Fails unless all ranks' `ranges` of a file add up to `checksum`, if that is given. Collective.
 fn check_sum(
     ctx: &RankContext,
     path: &Path,

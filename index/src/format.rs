@@ -1,4 +1,4 @@
-//! How an array's entries lie in its file.
+//! The file formats of an array.
 
 use std::path::Path;
 
@@ -31,7 +31,7 @@ pub enum OutputFormat {
 }
 
 impl OutputFormat {
-    /// The format of an array at `path`, where none is given.
+    /// The format that the name `path` suggests, for a user who has chosen none.
     #[doc(hidden)]
     pub fn by_name(path: &Path) -> Self {
         let is_npy =
@@ -39,9 +39,8 @@ impl OutputFormat {
         if is_npy { Self::Npy } else { Self::Sa }
     }
 
-    /// The bytes of an entry, for entries below `n`.
-    #[doc(hidden)]
-    pub fn width(self, asked: Option<usize>, n: u64) -> Result<usize> {
+    /// The bytes of an entry, for entries below `n`. `asked` is the value of `--width`.
+    pub(crate) fn width(self, asked: Option<usize>, n: u64) -> Result<usize> {
         let least = bits_for(n.saturating_sub(1)).div_ceil(8);
         let message = match (self, asked) {
             _ if n > LONGEST_TEXT => {
@@ -66,27 +65,25 @@ impl OutputFormat {
         Err(Error::new(ErrorKind::Usage, message))
     }
 
-    /// Whether a build can have written entries below `n` so wide.
-    #[doc(hidden)]
-    pub fn allows(self, width: usize, n: u64) -> bool {
+    /// Whether a build can have written entries below `n` with this `width`.
+    pub(crate) fn allows(self, width: usize, n: u64) -> bool {
         [None, Some(width)].into_iter().any(|asked| self.width(asked, n).ok() == Some(width))
     }
 
-    /// What a position is multiplied by, for symbols of so many bytes.
-    #[doc(hidden)]
-    pub fn scale(self, bytes: usize) -> u64 {
+    /// The factor between a position and its entry, where a symbol has `bytes` bytes.
+    pub(crate) fn scale(self, bytes: usize) -> u64 {
         if self == Self::Infinigram { bytes as u64 } else { 1 }
     }
 
-    /// How symbols of so many bytes are ordered. Only infini-gram orders tokens bytewise.
+    /// The order of symbols of `bytes` bytes. Only infini-gram orders tokens bytewise.
     #[doc(hidden)]
+    #[inline]
     pub fn encoding(self, bytes: usize) -> Encoding {
         Encoding { bytes, bytewise: self == Self::Infinigram }
     }
 
     /// The bytes before the entries.
-    #[doc(hidden)]
-    pub fn header(self, n: u64, width: usize) -> Vec<u8> {
+    pub(crate) fn header(self, n: u64, width: usize) -> Vec<u8> {
         if self == Self::Npy { numpy_header(&format!("<u{width}"), n) } else { Vec::new() }
     }
 }

@@ -7,10 +7,10 @@ use sufflux_em::{Error, ErrorKind, Result};
 
 pub const ARRAY: &str = "table.0";
 pub const TEXT: &str = "tokenized.0";
-/// Where the separators are, in bytes.
+/// The file with the byte offsets of the separators.
 pub const OFFSETS: &str = "offset.0";
 
-/// Fails unless the folder is yet to be made, or has only an index's files.
+/// Fails if `folder` exists and holds anything but the three files.
 pub fn check_folder(folder: &Path) -> Result<()> {
     let ours = |entry: io::Result<fs::DirEntry>| {
         entry
@@ -28,7 +28,8 @@ pub fn check_folder(folder: &Path) -> Result<()> {
     Err(Error::new(ErrorKind::Output, message))
 }
 
-/// A warning if the engine, which tells its files apart by words in their whole paths, would crash.
+/// A warning if the engine would crash on `folder`. It tells its files apart by words in their
+/// whole paths.
 pub fn path_warning(folder: &Path) -> Option<String> {
     let path = std::path::absolute(folder).ok()?;
     let path = path.to_string_lossy();
@@ -39,7 +40,7 @@ pub fn path_warning(folder: &Path) -> Option<String> {
     ))
 }
 
-/// The all-ones token of so many bytes.
+/// The separator for tokens of `bytes` bytes, which is the all-ones token.
 pub fn separator(bytes: usize) -> &'static [u8] {
     all_ones_bytes(bytes)
 }

@@ -1,8 +1,8 @@
 //! An index: a suffix array with its text and side files. `docs/formats.md` has their layout.
 //!
-//! A [`Description`] says what the files are, [`write`](mod@write) makes them, and [`IndexFiles`]
-//! opens them. From there, a [`RowReader`] streams a rank's rows. A [`search`] reads a few of them, and an
-//! [`Index`] answers queries with that.
+//! A [`Description`] says what the files are, [`write`](mod@write) makes them, and [`IndexFiles`] opens
+//! them on all ranks. A [`search`] reads a few rows of the array, and an [`Index`] answers queries with
+//! such searches. A [`table`] leads from positions to documents.
 
 mod description;
 pub mod documents;
@@ -15,7 +15,9 @@ pub mod query;
 mod random_file;
 mod relative_path;
 pub mod search;
+pub mod table;
 mod trust;
+pub mod utf8;
 pub mod write;
 
 pub use self::{

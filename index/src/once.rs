@@ -4,7 +4,8 @@ use std::sync::OnceLock;
 
 use sufflux_em::Result;
 
-/// What a cell holds, or else what `make` returns. A failure leaves it empty.
+/// Returns the value in `cell`, and first calls `make` if there is none. A failure leaves `cell`
+/// empty.
 pub fn once<T>(cell: &OnceLock<T>, make: impl FnOnce() -> Result<T>) -> Result<&T> {
     match cell.get() {
         Some(value) => Ok(value),

@@ -7,7 +7,7 @@ use super::relative_path::RelativePath;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Origin {
-    /// One for each that was given.
+    /// The paths that the build was given.
     pub paths: Vec<RelativePath>,
     /// The number of shards that a path with `{rank}` stands for.
     pub ranks: usize,
@@ -21,7 +21,8 @@ pub struct Origin {
     pub checksum: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub fingerprints: Option<Fingerprints>,
-    /// A hash of the files' inodes, lengths and times. While that stays, so does the checksum.
+    /// A hash of the files' inodes, lengths and times. While it is unchanged, `checksum` need not
+    /// be computed again.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub stamp: Option<String>,
     /// The documents and the decompressed bytes of each file.
@@ -29,11 +30,12 @@ pub struct Origin {
     pub counts: Option<String>,
 }
 
-/// Only for naming the file that has changed. The checksum of all decides whether one has.
+/// Hashes that help to name the file that has changed. [`Origin::checksum`] decides whether any
+/// has.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Fingerprints {
     pub files: u64,
-    /// Hexadecimal, one after the other.
+    /// The hashes in hexadecimal, joined.
     pub hashes: String,
 }
 

@@ -1,21 +1,20 @@
-//! A file of an index, whole or in parts, that is read here and there.
+//! A [`DividedFile`] for random access: its parts stay open, or are mapped.
 //!
-//! The kernel is asked not to read ahead in it: a search wants a few bytes of each page that it meets,
-//! and none of the next.
+//! The kernel is asked not to read ahead, since a search wants a few bytes of each page that it meets,
+//! and none of the next page.
 
 use std::{
     fs::File,
-    io::{self, Read, Seek},
-    ops::Range,
-    path::{Path, PathBuf},
+    ops::{Deref, Range},
+    path::Path,
     sync::OnceLock,
     time::SystemTime,
 };
 
 use memmap2::{Advice, Mmap};
-use sufflux_dcx::text::{Checksum, DividedFile, FileRange, file_range};
+use sufflux_dcx::text::{Checksum, DividedFile, file_range};
 use sufflux_em::{
-    Error, ErrorKind, IoContext, Result,
+    Error, ErrorKind, Result,
     comm::Comm,
     cpu,
     scratch::{Traffic, cache},
@@ -25,36 +24,45 @@ use sufflux_em::{
 
 use crate::once::once;
 
-/// Of more parts, each is opened for every read, since a process may have few files open.
+/// With more parts than this, a part is opened for each read, since a process may have few open files.
 const MOST_OPEN_PARTS: usize = 64;
-/// Of more, none is mapped, since it may have some 65,000 mappings.
+/// With more parts than this, none is mapped, since a process may have only about 65,000 mappings.
 const MOST_MAPPED_PARTS: usize = 8192;
-/// Consecutive bytes are read so many at a time. The kernel may ignore a request for more.
+/// A long read goes in blocks of this size. The kernel may ignore a request to fetch more at once.
 const BLOCK_BYTES: usize = 128 * KIB as usize;
-/// These take one or two reads anyway.
+/// A read of this size touches so few pages that it needs no such request.
 const FEW_BYTES: usize = 8 * KIB as usize;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Access {
-    /// The faster way, in which the pages that were met count as the process's memory.
+    /// This is faster, but the pages that were touched count as the process's memory.
     Mapped,
+    /// By system calls.
     Read,
 }
 
 pub struct RandomFile {
-    pub path: PathBuf,
-    pub len: u64,
-    /// Of reads by the system's calls.
+    /// It has all parts, and so no gaps.
+    file: DividedFile,
+    /// The bytes that were read by system calls.
     pub traffic: Traffic,
     access: Access,
-    parts: Vec<Part>,
-    /// If it is one file, and mapped.
+    /// One for each range of `file`.
+    handles: Vec<Handle>,
+    /// The mapping, if the file is mapped and not in parts.
     whole: Option<Mmap>,
-    /// If it is one file.
+    /// The file's stamp when it was opened, unless it is in parts.
     stamp: Option<Stamp>,
 }
 
-/// A length and a time of modification.
+/// A part is opened or mapped when it is first needed.
+#[derive(Default)]
+struct Handle {
+    file: OnceLock<File>,
+    map: OnceLock<Mmap>,
+}
+
+/// A file's length and time of modification.
 type Stamp = (u64, SystemTime);
 
 fn stamp(file: &File) -> Option<Stamp> {
@@ -62,109 +70,86 @@ fn stamp(file: &File) -> Option<Stamp> {
     Some((metadata.len(), metadata.modified().ok()?))
 }
 
-/// Each is opened or mapped when it is first needed.
-struct Part {
-    range: FileRange,
-    file: OnceLock<File>,
-    map: OnceLock<Mmap>,
+impl Deref for RandomFile {
+    type Target = DividedFile;
+
+    #[inline(always)]
+    fn deref(&self) -> &DividedFile {
+        &self.file
+    }
 }
 
-fn map(file: &File, path: &Path) -> Result<Mmap> {
-    // SAFETY: the files of an index are written once, under other names, and `Index` asks its
-    // users to leave them alone. Every index into them is checked.
-    let map = unsafe { Mmap::map(file) }.map_err(|cause| unreadable(path, cause))?;
-    map.advise(Advice::Random).ok();
-    Ok(map)
-}
-
-impl Part {
-    fn new(range: FileRange) -> Self {
-        Self { range, file: OnceLock::new(), map: OnceLock::new() }
+impl RandomFile {
+    /// Opens the file at `path`. If `has_parts`, that may be a folder. The folder must then hold all
+    /// parts, which must come to at least `least_len` bytes.
+    pub fn open(path: &Path, has_parts: bool, least_len: u64, access: Access) -> Result<Self> {
+        let file = DividedFile::open(&Comm::solo(), path, has_parts, 1)?;
+        if !has_parts || path.is_file() {
+            let mut open = Self::new(DividedFile::undivided(path, file.len), access);
+            open.stamp = open.with_file(0, |file| Ok(stamp(file)))?;
+            open.whole = (access == Access::Mapped).then(|| open.map(0)).transpose()?;
+            return Ok(open);
+        }
+        check_complete(&file, least_len)?;
+        let access = if file.ranges.len() > MOST_MAPPED_PARTS { Access::Read } else { access };
+        Ok(Self::new(file, access))
     }
 
-    fn open(&self) -> Result<File> {
-        let path = &self.range.path;
+    /// Takes over a `file` of `len` bytes that has no name. Messages name its `folder` instead.
+    pub fn unnamed(file: File, len: u64, folder: &Path) -> Self {
+        let handles = vec![Handle { file: file.into(), map: OnceLock::new() }];
+        Self { handles, ..Self::new(DividedFile::undivided(folder, len), Access::Read) }
+    }
+
+    fn new(file: DividedFile, access: Access) -> Self {
+        let handles = file.ranges.iter().map(|_| Handle::default()).collect();
+        Self { file, traffic: Traffic::default(), access, handles, whole: None, stamp: None }
+    }
+
+    fn open_part(&self, part: usize) -> Result<File> {
+        let path = &self.ranges[part].path;
         let file = File::open(path).map_err(|cause| unreadable(path, cause))?;
         cache::expect_random_reads(&file);
         Ok(file)
     }
 
-    fn kept_file(&self) -> Result<&File> {
-        once(&self.file, || self.open())
-    }
-
-    fn mapped(&self) -> Result<&Mmap> {
-        once(&self.map, || self.map_anew())
-    }
-
-    fn map_anew(&self) -> Result<Mmap> {
-        let path = &self.range.path;
-        let map = match self.file.get() {
-            Some(file) => map(file, path),
-            None => map(&self.open()?, path),
-        }?;
-        if (map.len() as u64) < self.range.len() { Err(file_range::shrank(path)) } else { Ok(map) }
-    }
-
-    /// The offsets in its file of what it has of some bytes.
-    fn own(&self, bytes: &Range<u64>) -> Range<usize> {
-        let FileRange { origin, span, .. } = &self.range;
-        let offset = |at: u64| (at.clamp(span.start, span.end) - origin) as usize;
-        offset(bytes.start)..offset(bytes.end)
-    }
-}
-
-impl RandomFile {
-    /// A folder of parts must have them all, and at least so many bytes.
-    pub fn open(path: &Path, has_parts: bool, least_len: u64, access: Access) -> Result<Self> {
-        let DividedFile { ranges, len, .. } = DividedFile::open(&Comm::solo(), path, has_parts, 1)?;
-        if !has_parts || path.is_file() {
-            let part = Part::new(FileRange::whole(path, len));
-            let stamp = stamp(part.kept_file()?);
-            let whole = (access == Access::Mapped).then(|| part.map_anew()).transpose()?;
-            return Ok(Self { whole, stamp, ..Self::of_parts(path, vec![part], access) });
-        }
-        let ends = [0].into_iter().chain(ranges.iter().map(|range| range.span.end));
-        let starts = ranges.iter().map(|range| range.span.start).chain([len.max(least_len)]);
-        if let Some((end, _)) = ends.zip(starts).find(|(end, start)| end < start) {
-            let message = format!(
-                "{} lacks the part from byte {end} on, and a search needs all; if they lie on several nodes, copy them into one folder",
-                path.display()
-            );
-            return Err(Error::new(ErrorKind::Input, message));
-        }
-        if !ranges.is_sorted_by(|one, next| one.span.end == next.span.start) {
-            return Err(Error::damaged(path, "its parts overlap; keep only those of one build"));
-        }
-        let access = if ranges.len() > MOST_MAPPED_PARTS { Access::Read } else { access };
-        Ok(Self::of_parts(path, ranges.into_iter().map(Part::new).collect(), access))
-    }
-
-    /// One with no name, of so many bytes, in a folder.
-    pub fn unnamed(file: File, len: u64, folder: &Path) -> Self {
-        let part = Part { file: file.into(), ..Part::new(FileRange::whole(folder, len)) };
-        Self::of_parts(folder, vec![part], Access::Read)
-    }
-
-    fn of_parts(path: &Path, parts: Vec<Part>, access: Access) -> Self {
-        let len = parts.last().map_or(0, |part| part.range.span.end);
-        Self {
-            path: path.into(),
-            len,
-            traffic: Traffic::default(),
-            access,
-            parts,
-            whole: None,
-            stamp: None,
+    fn with_file<T>(&self, part: usize, work: impl FnOnce(&File) -> Result<T>) -> Result<T> {
+        match self.handles.len() > MOST_OPEN_PARTS {
+            true => work(&self.open_part(part)?),
+            false => work(once(&self.handles[part].file, || self.open_part(part))?),
         }
     }
 
-    /// Whether `get` needs no buffer.
+    fn map(&self, part: usize) -> Result<Mmap> {
+        let range = &self.ranges[part];
+        // SAFETY: the files of an index are written once, under other names, and `Index` asks its
+        // users to leave them alone. Every index into them is checked.
+        let map = |file: &File| unsafe { Mmap::map(file) };
+        let map = match self.handles[part].file.get() {
+            Some(file) => map(file),
+            None => map(&self.open_part(part)?),
+        };
+        let map = map.map_err(|cause| unreadable(&range.path, cause))?;
+        map.advise(Advice::Random).ok();
+        if (map.len() as u64) < range.len() {
+            return Err(file_range::shrank(&range.path));
+        }
+        Ok(map)
+    }
+
+    /// The `len` bytes at `offset` of the whole file, from the mapping of the `part` that holds them.
+    fn mapped(&self, part: usize, offset: u64, len: usize) -> Result<&[u8]> {
+        let map = once(&self.handles[part].map, || self.map(part))?;
+        Ok(&map[(offset - self.ranges[part].origin) as usize..][..len])
+    }
+
+    /// Whether the file is mapped in one piece, so that [`get`](Self::get) needs no buffer.
+    #[inline(always)]
     pub fn is_one_mapping(&self) -> bool {
         self.whole.is_some()
     }
 
-    /// Some bytes of the file, for which the buffer must have room.
+    /// The `len` bytes at `offset`, from the mapping or else in `buffer`.
     #[inline(always)]
     pub fn get<'a>(&'a self, offset: u64, len: usize, buffer: &'a mut [u8]) -> Result<&'a [u8]> {
         match &self.whole {
@@ -173,29 +158,23 @@ impl RandomFile {
         }
     }
 
-    /// Fills a buffer with bytes that the file has.
-    pub fn read(&self, offset: u64, mut into: &mut [u8]) -> Result<()> {
-        let bytes = offset..offset + into.len() as u64;
+    /// Fills `into` from `offset` on. The file must have those bytes.
+    pub fn read(&self, offset: u64, into: &mut [u8]) -> Result<()> {
         if let Some(whole) = &self.whole {
-            into.copy_from_slice(&whole[bytes.start as usize..bytes.end as usize]);
+            into.copy_from_slice(&whole[offset as usize..][..into.len()]);
             return Ok(());
         }
-        for part in self.parts_with(&bytes) {
-            let own = part.own(&bytes);
-            let (now, later) = into.split_at_mut(own.len());
-            match self.access {
-                Access::Mapped => now.copy_from_slice(&part.mapped()?[own]),
-                Access::Read => self.with_file(part, |file| {
-                    self.traffic.add_read(now.len());
-                    file_range::read_at(file, &part.range.path, own.start as u64, now)
-                })?,
-            }
-            into = later;
-        }
-        Ok(())
+        self.read_with(offset, into, |part, at, into| match self.access {
+            Access::Mapped => self.mapped(part, at, into.len()).map(|at| into.copy_from_slice(at)),
+            Access::Read => self.with_file(part, |file| {
+                let range = &self.ranges[part];
+                self.traffic.add_read(into.len());
+                file_range::read_at(file, &range.path, at - range.origin, into)
+            }),
+        })
     }
 
-    /// The same for what may be many pages, which a mapping would fetch one at a time.
+    /// Like [`read`](Self::read), for many pages, which a mapping would fetch one at a time.
     pub fn read_ahead(&self, offset: u64, into: &mut [u8]) -> Result<()> {
         for (start, block) in (offset..).step_by(BLOCK_BYTES).zip(into.chunks_mut(BLOCK_BYTES)) {
             if self.access == Access::Mapped && block.len() > FEW_BYTES {
@@ -206,31 +185,18 @@ impl RandomFile {
         Ok(())
     }
 
-    /// Bytes that stay for as long as the file, if one part has them all.
+    /// Maps `bytes` for as long as the file is open. It is `None` unless they lie in one part.
     pub fn borrow(&self, bytes: Range<u64>) -> Result<Option<&[u8]>> {
-        Ok(match (&self.whole, self.parts_with(&bytes)) {
+        let len = (bytes.end - bytes.start) as usize;
+        Ok(match (&self.whole, self.overlaps(bytes.clone()).next()) {
             _ if bytes.is_empty() => Some(&[]),
             (Some(whole), _) => whole.get(bytes.start as usize..bytes.end as usize),
-            (None, [part]) => Some(&part.mapped()?[part.own(&bytes)]),
+            (None, Some((part, own))) if own == bytes => Some(self.mapped(part, own.start, len)?),
             (None, _) => None,
         })
     }
 
-    fn parts_with(&self, bytes: &Range<u64>) -> &[Part] {
-        let first = self.parts.partition_point(|part| part.range.span.end <= bytes.start);
-        let rest = &self.parts[first..];
-        &rest[..rest.partition_point(|part| part.range.span.start < bytes.end)]
-    }
-
-    fn with_file<T>(&self, part: &Part, work: impl FnOnce(&File) -> Result<T>) -> Result<T> {
-        if self.parts.len() > MOST_OPEN_PARTS {
-            work(&part.open()?)
-        } else {
-            work(part.kept_file()?)
-        }
-    }
-
-    /// Asks the processor for the bytes at an offset, if they are mapped.
+    /// Prefetches the bytes at `offset` into the processor's cache, if they are mapped.
     #[inline(always)]
     pub fn prefetch(&self, offset: u64) {
         if let Some(whole) = &self.whole {
@@ -238,68 +204,54 @@ impl RandomFile {
         }
     }
 
-    /// Asks the disk for some bytes, and does not wait for them.
+    /// Asks the disk for `bytes`, and does not wait for them.
     pub fn will_need(&self, bytes: Range<u64>) {
-        for part in self.parts_with(&bytes) {
-            let own = part.own(&bytes);
+        for (part, own) in self.overlaps(bytes) {
             let ask = |file: &File| {
-                cache::will_need(file, own.start as u64, own.len() as u64);
+                cache::will_need(file, own.start - self.ranges[part].origin, own.end - own.start);
                 Ok(())
             };
-            // The read itself will say what is wrong.
+            // The read that follows will report any error.
             self.with_file(part, ask).ok();
         }
     }
 
-    /// For all bytes from an offset on, in order, with the kernel reading ahead.
-    pub fn in_order(&self, offset: u64) -> impl Read {
-        InOrder { parts: self.parts_with(&(offset..self.len)), offset, file: None }
-    }
-
-    /// Of those bytes.
-    pub fn checksum(&self, from: u64) -> Result<Checksum> {
-        let mut reader = self.in_order(from);
+    /// The checksum of the bytes from `offset` on. The parts are opened anew, so the kernel reads ahead.
+    pub fn checksum(&self, offset: u64) -> Result<Checksum> {
+        let uncounted = &Traffic::default();
         let mut buffer = vec![0; BLOCK_BYTES.min(self.len as usize)];
         let mut sum = Checksum::default();
-        for start in (from..self.len).step_by(BLOCK_BYTES) {
-            let block = &mut buffer[..BLOCK_BYTES.min((self.len - start) as usize)];
-            reader.read_exact(block).cannot("read", &self.path)?;
-            sum += Checksum::of(start, block);
+        for range in self.within(offset..self.len) {
+            let reader = range.open(uncounted)?;
+            for start in range.span.clone().step_by(BLOCK_BYTES) {
+                let block = &mut buffer[..BLOCK_BYTES.min((range.span.end - start) as usize)];
+                reader.read(start, block)?;
+                sum += Checksum::of(start, block);
+            }
         }
         Ok(sum)
     }
 
-    /// Whether the file was written to since it was opened. Parts are not asked.
+    /// Whether the file was written to since it was opened. It is always false for a file in parts.
     pub fn has_changed(&self) -> bool {
-        self.stamp.is_some() && self.parts[0].kept_file().ok().and_then(stamp) != self.stamp
+        self.stamp.is_some() && self.handles[0].file.get().and_then(stamp) != self.stamp
     }
 }
 
-struct InOrder<'a> {
-    /// Those that are left.
-    parts: &'a [Part],
-    offset: u64,
-    /// The first of them.
-    file: Option<File>,
-}
-
-impl Read for InOrder<'_> {
-    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        let Some((Part { range, .. }, later)) = self.parts.split_first() else { return Ok(0) };
-        let file = match &mut self.file {
-            Some(file) => file,
-            None => {
-                let file = self.file.insert(File::open(&range.path)?);
-                file.seek(io::SeekFrom::Start(self.offset - range.origin))?;
-                file
-            }
-        };
-        let count = file.take(range.span.end - self.offset).read(into)?;
-        self.offset += count as u64;
-        if self.offset == range.span.end {
-            self.parts = later;
-            self.file = None;
-        }
-        Ok(count)
+/// Fails unless the parts of `file` follow each other from byte 0 to at least `least_len`.
+fn check_complete(file: &DividedFile, least_len: u64) -> Result<()> {
+    let DividedFile { path, ranges, len } = file;
+    let ends = [0].into_iter().chain(ranges.iter().map(|range| range.span.end));
+    let starts = ranges.iter().map(|range| range.span.start).chain([least_len.max(*len)]);
+    if let Some((end, _)) = ends.zip(starts).find(|(end, start)| end < start) {
+        let message = format!(
+            "{} lacks the part from byte {end} on, and a search needs all; if they lie on several nodes, copy them into one folder",
+            path.display()
+        );
+        return Err(Error::new(ErrorKind::Input, message));
     }
+    if !ranges.is_sorted_by(|one, next| one.span.end == next.span.start) {
+        return Err(Error::damaged(path, "its parts overlap; keep only those of one build"));
+    }
+    Ok(())
 }

@@ -1,4 +1,4 @@
-//! Paths as our files hold them: relative, so that things can be moved together.
+//! Paths as `OUT.json` stores them: relative, so that an index can be moved with its inputs.
 
 use std::{
     ffi::OsString,
@@ -13,7 +13,8 @@ use sufflux_em::{
     files::paths::{folder_of, relative},
 };
 
-/// From the folder of an output. JSON has strings only for UTF-8.
+/// A path relative to the folder of an output. JSON's strings must be UTF-8, so other paths are
+/// stored as lists of bytes.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(untagged)]
 pub enum RelativePath {
@@ -32,7 +33,7 @@ impl RelativePath {
         };
         let last = path.components().next_back().unwrap_or(Component::CurDir);
         let path_from_output = match path.strip_prefix(output) {
-            // A folder that is the output is not there yet.
+            // The output may be a folder that does not exist yet.
             Ok(within) => Path::new(output.file_name().unwrap_or_default()).join(within),
             _ => relative(&real(output)?, &real(path)?).join(last),
         };
@@ -42,11 +43,7 @@ impl RelativePath {
         })
     }
 
-    pub fn is_text(&self) -> bool {
-        matches!(self, Self::Text(_))
-    }
-
-    /// Where it leads, with the output where it is now.
+    /// The full path, given the present path of the `output`.
     pub fn resolve(&self, output: &Path) -> PathBuf {
         match self {
             Self::Text(text) => folder_of(output).join(text),

@@ -1,5 +1,5 @@
-//! Which files of an index are held to their checksums before a search. A large one is not read through
-//! unless its date gives a reason.
+//! Which files of an index are compared with their checksums before a search. A large file is read
+//! through only if its time of modification is suspicious.
 
 use std::path::Path;
 
@@ -11,9 +11,9 @@ use super::{
     files::IndexFiles,
 };
 
-/// A file up to this long is compared with its checksum whatever its date says.
+/// A file of up to this many bytes is always compared with its checksum.
 pub(super) const ALWAYS_CHECKED: u64 = 8 << 20;
-/// A file that was written after its description is read through up to this size.
+/// A file of up to this many bytes is compared with its checksum if it is newer than `OUT.json`.
 const CHECKED_IF_NEWER: u64 = 256 << 20;
 
 impl IndexFiles {
@@ -26,7 +26,9 @@ impl IndexFiles {
         }
     }
 
-    /// Whether the text is large and has its date. A folder gets another as its parts are gathered.
+    /// Whether the text is large and has the time of modification that the build saw. A folder's
+    /// time changes when its parts are gathered, so its parts must only be no newer than
+    /// `OUT.json`.
     pub(super) fn is_text_trusted(&self) -> bool {
         let DividedFile { path, len, .. } = &self.text;
         let has_its_date = || match path.is_dir() {
@@ -36,12 +38,13 @@ impl IndexFiles {
         *len > ALWAYS_CHECKED && has_its_date()
     }
 
-    /// Whether an array or a table of so many bytes is to be held to its checksum.
+    /// Whether an array or a table of `len` bytes is to be compared with its checksum.
     pub(super) fn is_worth_reading(&self, file: &Path, len: u64) -> bool {
         len <= ALWAYS_CHECKED || len <= CHECKED_IF_NEWER && self.is_newer(file)
     }
 
-    /// Holds those files to their checksums that opening an [`Index`] would. Collective.
+    /// Compares the same files with their checksums as opening an [`Index`](crate::Index) does.
+    /// Collective.
     pub fn check_lightly(&self, ctx: &RankContext) -> Result<()> {
         let is_worth_reading =
             |file: &DividedFile| ctx.comm.all(self.is_worth_reading(&file.path, file.len));

@@ -12,17 +12,18 @@ use crate::api::{
     command::ordered::{self, Push, Threads},
 };
 
-/// A task has at most so many patterns, and ends once they have so many bytes.
+/// A task has at most `MOST_PATTERNS` patterns, and ends once they have `PATTERN_BYTES`.
 const MOST_PATTERNS: usize = 1024;
 const PATTERN_BYTES: usize = 32 << 10;
-/// It holds about so many bytes of answers. Any others are printed as they are found.
+/// A task holds about this many bytes of answers. Further answers are left to the thread that
+/// prints.
 const ANSWER_BYTES: u64 = 128 << 10;
 
-/// Takes a line, without its end.
+/// Takes a line of output, without its newline.
 pub type Emit<'a> = &'a mut dyn FnMut(&str) -> Result<()>;
 
 pub trait Answerer: Sync {
-    /// Of an answer, where that may be long.
+    /// An estimate of the answer's length, for answers that may be long.
     fn expected_bytes(&self, _: &Pattern) -> Result<u64> {
         Ok(0)
     }
@@ -46,9 +47,9 @@ impl Answerer for Counter<'_> {
 }
 
 enum Answer {
-    /// Of some patterns.
+    /// The answers to consecutive patterns.
     Lines(String),
-    /// One that is left to the thread which prints: its answer is long, or has failed.
+    /// A pattern that the printing thread must answer, because the answer is long or has failed.
     Left(Pattern),
 }
 

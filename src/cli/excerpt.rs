@@ -1,23 +1,25 @@
-//! Some of an index's text, in the form in which it is printed.
+//! Parts of an index's text, in the form in which they are printed.
 
 use std::ops::Range;
 
 use serde_json::{Value, json};
 
 use super::{Result, console::escaped};
-use crate::api::{Error, ErrorKind, Index, command::Encoding};
+use crate::api::{Index, command::Encoding};
 
-/// A long stretch is read in parts of so many symbols.
+/// A long range is read in parts of about this many symbols.
 const PART_SYMBOLS: u64 = 1 << 16;
-/// A character goes on for at most so many more bytes, and so for no more tokens.
+/// A UTF-8 character has at most this many bytes after its first, and so spans no more further
+/// tokens.
 const MOST_CONTINUED: u64 = 3;
 
 pub enum Excerpt {
-    /// Bytes, or what tokens spell.
+    /// Bytes, or the text that tokens spell.
     Text(Vec<u8>),
     Ids(Vec<u32>),
 }
 
+/// Reads excerpts from an index.
 #[derive(Clone, Copy)]
 pub struct Excerpts<'a> {
     index: &'a Index,
@@ -40,20 +42,15 @@ impl Excerpt {
     }
 }
 
-/// The ids of some tokens of so many bytes each.
+/// The ids of the tokens in `symbols`, which have `symbol_bytes` bytes each.
 pub fn ids_of(symbols: &[u8], symbol_bytes: usize) -> Vec<u32> {
     Encoding::numeric(symbol_bytes).symbols(symbols).collect()
 }
 
 impl<'a> Excerpts<'a> {
-    /// Tokens are their ids if there is no tokenizer, or `--ids` was given.
+    /// Tokens are printed as ids if the index has no tokenizer, or if `ids` is set.
     pub fn new(index: &'a Index, ids: bool) -> Result<Self> {
-        if ids && index.symbol_bytes() == 1 {
-            let message =
-                format!("--ids is for tokens, and {} is of bytes", index.path().display());
-            return Err(Error::new(ErrorKind::Usage, message));
-        }
-        Ok(Self { index, are_ids: index.symbol_bytes() > 1 && (ids || !index.has_tokenizer()) })
+        Ok(Self { index, are_ids: index.shows_ids(ids)? })
     }
 
     pub fn are_ids(self) -> bool {
@@ -69,7 +66,7 @@ impl<'a> Excerpts<'a> {
         })
     }
 
-    /// Shows `visit` the same in parts, which cut no character.
+    /// Calls `visit` with the excerpt at `positions`, in parts that cut no character.
     pub fn each_part(
         self,
         mut positions: Range<u64>,
@@ -88,11 +85,10 @@ impl<'a> Excerpts<'a> {
         Ok(())
     }
 
-    /// Whether a long part does that ends before a position.
+    /// Whether the long part from `start` to `end` would cut a character at its end.
     fn cuts_character(self, start: u64, end: u64) -> Result<bool> {
-        const CONTINUATIONS: Range<u8> = 0x80..0xC0;
         if self.index.symbol_bytes() == 1 {
-            return Ok(CONTINUATIONS.contains(&self.index.text(end..end + 1)?[0]));
+            return self.index.inner.is_within_character(end);
         }
         let last = start.max(end - MOST_CONTINUED - 1)..end;
         Ok(!self.are_ids && self.index.detokenize(last)?.ends_with(char::REPLACEMENT_CHARACTER))

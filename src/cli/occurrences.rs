@@ -14,7 +14,7 @@ use super::{
 };
 use crate::api::{Error, ErrorKind, Index, Occurrence, Query};
 
-/// A line is taken to have so many bytes, besides its pattern and its context.
+/// An estimate of a line's bytes, besides its pattern and its context.
 const LINE_BYTES: u64 = 128;
 
 #[derive(Debug, Args)]
@@ -39,7 +39,7 @@ pub struct Locator<'a> {
     excerpts: Excerpts<'a>,
 }
 
-/// Warns if JSON cannot have the `file` that the build has recorded.
+/// Warns if `OUT.sources` is gone, so that the JSON will lack its `file` keys.
 pub fn warn_of_missing_sources(index: &Index, quiet: bool) {
     if let Some(path) = index.missing_sources().filter(|_| !quiet) {
         let path = path.display();
@@ -47,10 +47,10 @@ pub fn warn_of_missing_sources(index: &Index, quiet: bool) {
     }
 }
 
-/// Where a position is, as far as the index can tell.
+/// A JSON object with `position`, and with its document and file as far as the index knows them.
 pub fn place_in_json(index: &Index, position: u64) -> Result<Value> {
     let mut object = json!({"position": position});
-    if let Some(place) = index.place(position)? {
+    if let Some(place) = index.inner.place(position)? {
         object["document"] = json!(String::from_utf8_lossy(&place.name));
         object["offset"] = json!(position - place.start);
     }
@@ -86,7 +86,7 @@ impl<'a> Locator<'a> {
         Ok(Self { args, index, query, excerpts: args.patterns.excerpts(index)? })
     }
 
-    /// What is before some positions, at them, and after them, if that is asked for.
+    /// With `--context`: the text before `positions`, at them, and after them.
     fn context(&self, positions: Range<u64>) -> Result<Option<[Excerpt; 3]>> {
         let Some(symbols) = self.args.context else { return Ok(None) };
         let all = self.index.context(positions.clone(), symbols)?;
@@ -100,7 +100,7 @@ impl<'a> Locator<'a> {
         let position = found.position();
         let len = (pattern.bytes.len() / self.index.symbol_bytes()) as u64;
         let context = self.context(position..position + len)?;
-        // With several patterns, each line says which one it is about.
+        // With several patterns, each line names its pattern.
         let given = flags.has_several().then_some(&pattern.given);
         if flags.json {
             let mut object = occurrence_in_json(self.index, found, flags.both_strands)?;
@@ -114,7 +114,7 @@ impl<'a> Locator<'a> {
             return Ok(json_text(&object));
         }
         let mut columns = vec![position.to_string()];
-        if let Some(place) = self.index.place(position)? {
+        if let Some(place) = self.index.inner.place(position)? {
             let offset = position - place.start;
             if self.args.bed {
                 let name = bed_name(&place.name, place.start);

@@ -12,10 +12,7 @@ use super::{
 };
 use crate::api::{
     Error, ErrorKind, Index, InputFormat, Query,
-    command::{
-        IdParser, PatternFile, PatternTaker,
-        names::{FORMATS_OF_PATTERNS, INPUT_FORMATS},
-    },
+    command::{PatternFile, PatternTaker, names::INPUT_FORMATS},
 };
 
 #[derive(Debug, Args)]
@@ -27,16 +24,20 @@ pub struct PatternArgs {
     /// ids such as 7,300
     #[arg(value_name = "PATTERN", required_unless_present = "file")]
     patterns: Vec<OsString>,
-    /// Read more patterns from a file of lines, FASTA, FASTQ or JSON Lines, which may be
-    /// compressed; `-` is standard input
+    /// Read more patterns from a file: its lines, or its documents in any input format; `-` is
+    /// standard input
     #[arg(short = 'f', long = "patterns", value_name = "FILE")]
     file: Option<PathBuf>,
     /// What FILE holds; raw is lines of any bytes [default: auto]
-    #[arg(long, value_name = "FORMAT", requires = "file", value_parser = one_of(&INPUT_FORMATS[..FORMATS_OF_PATTERNS]))]
+    #[arg(long, value_name = "FORMAT", requires = "file", value_parser = one_of(INPUT_FORMATS))]
     input_format: Option<InputFormat>,
-    /// The field of JSON Lines that holds the pattern [default: text]
+    /// The field or column of FILE that holds the pattern; if repeated, their strings are joined by
+    /// newlines [default: text]
     #[arg(long, value_name = "NAME", requires = "file")]
-    field: Option<String>,
+    field: Vec<String>,
+    /// The field or column of FILE that names a pattern in messages [default: id]
+    #[arg(long, value_name = "NAME", requires = "file")]
+    id_field: Option<String>,
     /// The patterns are hexadecimal
     #[arg(long)]
     hex: bool,
@@ -52,8 +53,9 @@ pub struct PatternArgs {
 }
 
 pub struct Pattern {
-    /// As the user wrote it.
+    /// The pattern as the user wrote it.
     pub given: Vec<u8>,
+    /// Its symbols in the index.
     pub bytes: Vec<u8>,
 }
 
@@ -72,51 +74,34 @@ impl PatternArgs {
         Excerpts::new(index, self.ids)
     }
 
-    fn spelling(&self, index: &Index) -> Result<Spelling> {
-        Ok(match self.excerpts(index)?.are_ids() {
-            _ if self.hex => Spelling::Hexadecimal,
-            true => Spelling::Ids,
-            false if index.symbol_bytes() == 1 => Spelling::Bytes,
-            false => Spelling::Text,
-        })
-    }
-
-    /// Shows `visit` each pattern.
+    /// Calls `visit` with each pattern: first the arguments, and then those in the file.
     pub fn each(&self, index: &Index, quiet: bool, visit: Visit) -> Result<()> {
-        let taker = &mut Taker { index, spelling: self.spelling(index)?, quiet, visit };
+        // This refuses `--ids` for an index of bytes, even if there is no pattern.
+        index.shows_ids(self.ids)?;
+        let taker = &mut Taker { args: self, index, quiet, visit };
         for given in self.patterns.iter().map(|pattern| pattern.as_bytes()) {
             let bytes = taker.parse(given)?;
             taker.answer(given, &bytes)?;
         }
         let Some(path) = &self.file else { return Ok(()) };
         let format = self.input_format.unwrap_or_default();
-        PatternFile { path, format, field: self.field.as_deref() }.read(index, taker)
+        PatternFile { path, format, fields: &self.field, id_field: self.id_field.as_deref() }
+            .read(index, taker)
     }
 }
 
-/// How a user gives a pattern.
-enum Spelling {
-    Bytes,
-    Hexadecimal,
-    /// For the index's tokenizer.
-    Text,
-    Ids,
-}
-
 struct Taker<'a> {
+    args: &'a PatternArgs,
     index: &'a Index,
-    spelling: Spelling,
     quiet: bool,
     visit: Visit<'a>,
 }
 
 impl PatternTaker for Taker<'_> {
     fn parse(&self, given: &[u8]) -> Result<Vec<u8>> {
-        let bytes = match self.spelling {
-            Spelling::Bytes => given.to_vec(),
-            Spelling::Hexadecimal => hexadecimal(given)?,
-            Spelling::Text => self.index.tokenize(as_text(given)?)?,
-            Spelling::Ids => token_ids(given, self.index.symbol_bytes())?,
+        let bytes = match self.args.hex {
+            true => hexadecimal(given)?,
+            false => self.index.pattern(given, self.args.ids)?,
         };
         if bytes.is_empty() {
             return Err(Error::new(ErrorKind::Usage, "a pattern is empty"));
@@ -139,11 +124,6 @@ impl PatternTaker for Taker<'_> {
     }
 }
 
-fn as_text(given: &[u8]) -> Result<&str> {
-    let message = || format!("{} is not UTF-8, which the tokenizer needs", escaped(given));
-    str::from_utf8(given).map_err(|_| Error::new(ErrorKind::Usage, message()))
-}
-
 fn hexadecimal(given: &[u8]) -> Result<Vec<u8>> {
     let digits = given.iter().filter(|byte| !byte.is_ascii_whitespace());
     let digits: Option<Vec<_>> = digits.map(|byte| char::from(*byte).to_digit(16)).collect();
@@ -151,11 +131,4 @@ fn hexadecimal(given: &[u8]) -> Result<Vec<u8>> {
         || Error::new(ErrorKind::Usage, format!("{} is not pairs of --hex digits", escaped(given)));
     let digits = digits.filter(|digits| digits.len() % 2 == 0).ok_or_else(refuse)?;
     Ok(digits.chunks(2).map(|pair| (pair[0] * 16 + pair[1]) as u8).collect())
-}
-
-fn token_ids(given: &[u8], symbol_bytes: usize) -> Result<Vec<u8>> {
-    let mut parser = IdParser::new(symbol_bytes);
-    let mut symbols = Vec::new();
-    parser.push(given, &mut symbols)?;
-    parser.finish(&mut symbols).map(|()| symbols)
 }

@@ -65,7 +65,8 @@ fn span_at(index: &Index, position: u64) -> Result<Range<u64>> {
     })
 }
 
-/// In the order of the names. It fails unless each is some document's.
+/// The starts of the documents with these `names`, in that order. It fails if a name belongs to no
+/// document.
 fn starts_of_named(index: &Index, names: &[OsString]) -> Result<Vec<u64>> {
     let path = index.path().display();
     if names.is_empty() {
@@ -91,7 +92,7 @@ fn starts_of_named(index: &Index, names: &[OsString]) -> Result<Vec<u64>> {
     Ok(starts)
 }
 
-/// As it is, but on a terminal.
+/// Prints the text as it is, except on a terminal, where it is escaped.
 fn print_text(out: &mut Output, excerpts: Excerpts, span: Range<u64>) -> Result<()> {
     let is_terminal = stdout().is_terminal();
     let mut comma = "";
@@ -105,7 +106,7 @@ fn print_text(out: &mut Output, excerpts: Excerpts, span: Range<u64>) -> Result<
     writeln!(out)
 }
 
-/// Escaped, but for the ends of lines and tabs.
+/// Escapes `text`, except its newlines and tabs.
 fn for_terminal(text: &[u8]) -> String {
     let piece = |piece: &[u8]| match piece.split_last() {
         Some((&last @ (b'\n' | b'\t'), rest)) => format!("{}{}", escaped(rest), char::from(last)),

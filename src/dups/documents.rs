@@ -1,39 +1,38 @@
-//! Going through the documents of a view in order.
+//! Reading the documents of a view in order.
 
 use std::ops::Range;
 
-use sufflux_corpus::LONGEST_NAME;
 use sufflux_dcx::text::Encoding;
 use sufflux_em::{Budget, Error, Result};
+use sufflux_index::table::{Table, TableKind, WordAt};
 
-use super::{
-    reader::Reader,
-    table::{Table, TableKind, WordAt},
-    view::View,
-};
+use super::{reader::Reader, view::View};
 
+/// The positions of a document in the text.
 #[derive(Default)]
 pub struct DocumentSpan {
     pub number: u64,
-    /// Where it begins and ends with its separator.
+    /// The document with its separator.
     pub edges: Range<u64>,
-    /// Without that, and without an end token that must stay.
+    /// The symbols that a range may hold: `edges` without the separator, and without an end token
+    /// that must stay.
     pub span: Range<u64>,
-    /// With such a token. A window may hold that, though no range does.
+    /// The end of the document with such an end token. A window may hold that token, though no
+    /// range does.
     pub text_end: u64,
 }
 
 pub struct DocumentReader<'a> {
     table: Table<'a>,
-    /// Of its entries and of its names, if there is a table.
+    /// The readers of the table's entries and of its names, if the index has a table.
     readers: Option<[Reader<'a>; 2]>,
-    /// Those that the view has.
+    /// The numbers of the view's documents.
     all: Range<u64>,
     next: u64,
 }
 
 impl<'a> DocumentReader<'a> {
-    /// It is at the view's first document.
+    /// Opens a reader at the view's first document.
     pub fn open(view: &'a View, budget: &Budget) -> Result<Self> {
         let all = view.documents.clone();
         Ok(Self { table: view.table, readers: view.table_readers(budget)?, next: all.start, all })
@@ -47,13 +46,13 @@ impl<'a> DocumentReader<'a> {
         self.next = number;
     }
 
-    /// Goes to the document that has a position of the view.
+    /// Goes to the document that holds `position`, which must lie in the view.
     pub fn seek(&mut self, position: u64) -> Result<()> {
         self.next = self.first_from(position + 1)?.saturating_sub(1).max(self.all.start);
         Ok(())
     }
 
-    /// Where the first document begins that does at a position or later.
+    /// The start of the first document that begins at `position` or later.
     pub fn edge_from(&mut self, position: u64) -> Result<u64> {
         let number = self.first_from(position)?;
         self.with_entries(|table, word_at| table.edge(number, word_at))
@@ -74,7 +73,8 @@ impl<'a> DocumentReader<'a> {
         })
     }
 
-    /// The next one, if it begins before a position. Its text is not read beyond the `horizon`.
+    /// The next document, if it begins before `end`. `text` is not read beyond the position
+    /// `horizon`.
     pub fn next_before(
         &mut self,
         end: u64,
@@ -86,19 +86,14 @@ impl<'a> DocumentReader<'a> {
         if number >= self.all.end {
             return Ok(None);
         }
-        let edges = self.with_entries(|table, word_at| {
-            Ok(table.edge(number, word_at)?..table.edge(number + 1, word_at)?)
-        })?;
+        let edges = self.with_entries(|table, word_at| table.edges(number, word_at))?;
         if edges.start >= end {
             return Ok(None);
         }
         self.next += 1;
         let mut span = edges.clone();
         match self.table.kind {
-            TableKind::None => {}
-            _ if edges.is_empty() || number == 0 && edges.start > 0 => {
-                return Err(self.table.stale());
-            }
+            TableKind::None | TableKind::Sources => {}
             TableKind::Offsets => span.start += 1,
             TableKind::Docs => span.end -= u64::from(self.is_ended(edges.end, horizon, text)?),
         }
@@ -115,8 +110,9 @@ impl<'a> DocumentReader<'a> {
         Ok(encoding.symbol(&bytes[..encoding.bytes]))
     }
 
-    /// Whether the symbol before a document's `edge` is a separator, which only the last one of a token
-    /// file may lack. It fails if it must be and is not. Past the `horizon` it cannot matter.
+    /// Whether the symbol before `edge`, the end of a document, is a separator. Only the last
+    /// document of a token file may lack one, so in a text of bytes that is an error. Past the
+    /// `horizon` the answer cannot matter, and is true.
     fn is_ended(&self, edge: u64, horizon: u64, text: &mut Reader) -> Result<bool> {
         let description = &self.table.files.description;
         let Some(described) = &description.documents else { return Ok(false) };
@@ -131,27 +127,19 @@ impl<'a> DocumentReader<'a> {
         Ok(is_ended)
     }
 
-    /// A document's name, which in infini-gram's index is its number.
+    /// The name of document `number`. In infini-gram's index, the number serves as the name.
     pub fn name(&mut self, number: u64) -> Result<Vec<u8>> {
-        match self.table.kind {
-            TableKind::None => return Ok(Vec::new()),
-            TableKind::Offsets => return Ok(number.to_string().into()),
-            TableKind::Docs => {}
-        }
-        let Range { start, end } = self.with_entries(|table, word_at| {
-            let start = if number == 0 { 0 } else { table.name_start(number, word_at)? };
-            Ok(start..table.name_start(number + 1, word_at)?)
-        })?;
         let mut name = Vec::new();
-        if let Some([_, names]) = &mut self.readers {
-            if start > end || end > names.len() || end - start > LONGEST_NAME as u64 {
-                return Err(self.table.stale());
+        match (self.table.kind, &mut self.readers) {
+            (TableKind::Offsets, _) => name = number.to_string().into(),
+            (_, None) => {}
+            (_, Some([entries, names])) => {
+                let bytes = self.table.name(number, &mut |offset| entries.value(offset))?;
+                names.each(bytes, |bytes| {
+                    name.extend(bytes);
+                    Ok(())
+                })?;
             }
-            let origin = self.table.offset(self.table.count);
-            names.each(origin + start..origin + end, |bytes| {
-                name.extend(bytes);
-                Ok(())
-            })?;
         }
         Ok(name)
     }

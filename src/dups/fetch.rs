@@ -1,4 +1,4 @@
-//! Bringing to each rank the bytes that it wants of what the ranks hold between them.
+//! Copying bytes that are spread over the ranks, so that each rank gets the range that it wants.
 
 use std::ops::Range;
 
@@ -11,19 +11,24 @@ use sufflux_em::{
     scratch::BlockFile,
 };
 
-/// The scatter that carries them, which is in no journal.
+/// The name of the scatter that carries the bytes. It is in no journal.
 const CARRIED: &str = "fetched.0";
 pub const FETCH_STEPS: [&str; 2] = ["fetched", "copy"];
 
-/// So many make a record 32 words long.
+/// The most bytes in a [`Stretch`]. With its two other fields, that is 32 words.
 const STRETCH_BYTES: usize = 30 * 8;
-/// Reads of a file have at most so many blocks.
+/// A read of a file fetches at most this many blocks.
 const BLOCKS_AT_ONCE: u64 = 8;
 
-/// Some bytes on their way, all of one block.
+/// The record in which bytes travel. They all lie in one block.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Stretch {
+    /// The receiving rank, and the offset in its copy:
+    ///
+    /// ```text
+    /// [ rank | offset: `index_bits` bits ]
+    /// ```
     address: u64,
     len: u64,
     words: [u64; STRETCH_BYTES / 8],
@@ -31,10 +36,10 @@ struct Stretch {
 
 impl Record for Stretch {}
 
-/// Takes bytes that a rank holds, with their offset.
+/// Takes an offset, and the bytes that this rank holds there.
 pub type Offer<'a> = &'a mut dyn FnMut(u64, &[u8]) -> Result<()>;
 
-/// A copy replaces the last one of its kind.
+/// What a copy holds. A new copy replaces the last copy of the same kind.
 #[derive(Clone, Copy)]
 pub enum CopyKind {
     Text,
@@ -43,27 +48,27 @@ pub enum CopyKind {
     Marks,
 }
 
-/// Consecutive blocks of some bytes, in this rank's scratch.
+/// A copy of consecutive blocks of a file or a bitmap, in this rank's scratch.
 pub struct LocalCopy {
     pub blocks: BlockFile,
-    /// The bytes of each, which is a power of two.
+    /// The bytes of a block, which is a power of two.
     pub block_bytes: u64,
-    /// It begins with a block.
+    /// The offsets that were copied. They begin at the start of a block.
     pub span: Range<u64>,
 }
 
-/// What all ranks want.
+/// The range of bytes that each rank wants.
 pub struct Wishes {
     block_bytes: u64,
-    /// For each rank, in whole blocks. Those that are not empty ascend.
+    /// The ranges that are not empty, widened to whole blocks. They ascend.
     spans: Vec<(ProcessRank, Range<u64>)>,
     own: Range<u64>,
     longest: u64,
 }
 
 impl Wishes {
-    /// A rank's bytes may overlap those of the ranks before it, but neither begin nor end before
-    /// them. Collective.
+    /// Tells all ranks that this rank wants `bytes`. The range may overlap the ranges of lower
+    /// ranks, but must neither begin nor end before them. Collective.
     pub fn gather(ctx: &RankContext, bytes: Range<u64>, block_bytes: u64) -> Result<Self> {
         let own = match bytes.is_empty() {
             true => 0..0,
@@ -78,13 +83,14 @@ impl Wishes {
         Ok(Self { block_bytes, spans, own, longest })
     }
 
-    /// From the first byte that any rank wants to the last.
+    /// The range from the first byte that any rank wants to the last.
     pub fn hull(&self) -> Range<u64> {
         let edges = self.spans.first().zip(self.spans.last());
         edges.map_or(0..0, |(first, last)| first.1.start..last.1.end)
     }
 
-    /// Makes a copy of what `hold` offers on all workers. Collective.
+    /// Makes this rank's copy. Every worker calls `hold`, which offers the bytes that this rank
+    /// holds. Collective.
     pub fn fetch(
         &self,
         ctx: &RankContext,
@@ -128,7 +134,7 @@ impl Wishes {
         Ok(LocalCopy { blocks, block_bytes: *block_bytes, span: own.clone() })
     }
 
-    /// The same for a file in parts.
+    /// Makes this rank's copy of a `file` in parts. Collective.
     pub fn fetch_file(
         &self,
         ctx: &RankContext,
@@ -143,7 +149,7 @@ impl Wishes {
         })
     }
 
-    /// Cuts bytes into stretches for each rank that wants them.
+    /// Cuts `bytes`, which begin at `offset`, into stretches for each rank that wants them.
     fn cut(
         &self,
         offset: u64,
@@ -170,8 +176,8 @@ impl Wishes {
     }
 }
 
-/// The word at an offset of a file in parts, where each rank may want another. What lies past the
-/// file's end reads as zeros. Collective.
+/// The word at `offset` of a `file` in parts. Each rank may ask for another offset. Bytes past the
+/// end of the file read as zeros. Collective.
 pub fn word_at(ctx: &RankContext, file: &DividedFile, offset: u64) -> Result<u64> {
     let own_bytes = |offset: &u64| {
         let mut word = [0; 8];

@@ -1,7 +1,10 @@
-//! Groups of copies, in constant memory however large they are.
+//! Marking all copies in a group but the one that stays, in constant memory however large the group
+//! is.
 //!
-//! Each side of a link between two rows has a candidate for staying. The link marks those that
-//! cannot stay, and the one that is left stands for both. So links can be taken in any order.
+//! Two neighbouring rows are **linked** if they share L symbols, and a **group** is a run of linked
+//! rows. Each side of a link has one candidate for the copy that stays. The link marks the
+//! candidate that loses, and the winner stands for both sides. So links can be processed in any
+//! order.
 
 use std::{collections::BTreeMap, hint::select_unpredictable};
 
@@ -24,6 +27,7 @@ const NOBODY: u64 = u64::MAX;
 
 pub type Mark<'a> = &'a mut dyn FnMut(u64) -> Result<()>;
 
+/// Joins two groups whose candidates are `a` and `b`, and returns the candidate of the joint group.
 #[inline(always)]
 fn link(keep: Keep, a: u64, b: u64, mark: &mut impl FnMut(u64) -> Result<()>) -> Result<u64> {
     match keep {
@@ -38,22 +42,23 @@ fn link(keep: Keep, a: u64, b: u64, mark: &mut impl FnMut(u64) -> Result<()>) ->
     }
 }
 
-/// Consecutive rows whose inner links are done.
+/// Consecutive rows, all links between which have been processed.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct LinkedRows {
     start: u64,
     end: u64,
-    /// The candidates of the first group and of the last.
+    /// The candidates of the first group and of the last group.
     head: u64,
     tail: u64,
-    /// Whether those are one group.
+    /// Whether all the rows are one group.
     whole: bool,
     /// Whether the last row is linked to the next.
     linked: bool,
 }
 
 impl LinkedRows {
-    /// Of the rows from `start` on, which hold `positions`.
+    /// Processes the links of the rows from `start` on, which hold `positions`. `linked(index)`
+    /// says whether that row is linked to the next.
     #[inline(always)]
     pub fn of(
         keep: Keep,
@@ -106,7 +111,7 @@ impl LinkedRows {
     }
 }
 
-/// Stretches of linked rows that do not touch, by their first rows.
+/// The runs of rows that have been processed, by their first rows. Runs that touch are joined.
 #[derive(Default, Serialize, Deserialize)]
 pub struct LinkedStretches(BTreeMap<u64, LinkedRows>);
 

@@ -1,4 +1,4 @@
-//! Which rows share at least L symbols with the next.
+//! Finding the rows that are linked: those that share at least L symbols with the next row.
 
 use std::ops::Range;
 
@@ -16,7 +16,8 @@ use sufflux_em::{
 
 use super::marks::Marks;
 
-/// The journal's entry for which rows this rank has. All that goes by their blocks depends on it.
+/// The journal's entry that lists this rank's rows. Every step that counts blocks of rows depends
+/// on it.
 const ROWS: &str = "rows";
 
 const DEAL: Phase = Phase { action: "dealing out chunks", ends_at: 0.13 };
@@ -24,11 +25,11 @@ const HINT: Phase = Phase { action: "finding likely copies", ends_at: 0.5 };
 const COMPARE: Phase = Phase { action: "comparing them", ends_at: 0.6 };
 const GROUP: Phase = Phase { action: "grouping copies", ends_at: 0.8 };
 
-/// However much scratch there is, a long phase takes so many waves, so that a kill loses little. A
-/// wave that goes by the text costs a scan of that.
+/// However much scratch there is, a long phase takes at least this many waves, so that a kill loses
+/// little. Without an LCP array each wave costs a scan of the text, so there are fewer.
 const WAVES_BY_TEXT: u64 = 4;
 const WAVES_BY_FILE: u64 = 8;
-/// Such a wave has at least this fraction of `Tuning::round_bytes` in rows.
+/// A wave has at least `Tuning::round_bytes` divided by this in rows.
 const LEAST_WAVE_DIVISOR: u64 = 16;
 
 pub struct Linking<'a> {
@@ -41,7 +42,8 @@ pub struct Linking<'a> {
 }
 
 impl<'a> Linking<'a> {
-    /// Forgets what an earlier run did with the rows, if the ranks divided those otherwise. Collective.
+    /// If an earlier run divided the rows otherwise among the ranks, its work on them is forgotten.
+    /// Collective.
     pub fn new(
         ctx: &'a RankContext,
         journal: &'a Journal,
@@ -60,12 +62,12 @@ impl<'a> Linking<'a> {
         Ok(Self { ctx, journal, clock, rows, min_length, least_wave_blocks })
     }
 
-    /// Whether an entry of the journal is one that only linking needs.
+    /// Whether the journal's `entry` is needed only for linking.
     pub fn is_entry(entry: &str) -> bool {
         [ROWS, deal::TOP_ENTRY, HashedHints::ENTRY].contains(&entry) || HintedRows::is_entry(entry)
     }
 
-    /// The most blocks in a wave, of a phase that is to have so many.
+    /// The most blocks in a wave, for a phase that is to take `waves` waves.
     fn wave_blocks(&self, waves: u64) -> u64 {
         self.rows.blocks().div_ceil(waves).max(self.least_wave_blocks)
     }
@@ -75,7 +77,8 @@ impl<'a> Linking<'a> {
         self.clock.note_begun(self.journal);
     }
 
-    /// The waves that are left. Collective.
+    /// Begins the phase that groups copies, and returns the blocks of each wave that is left.
+    /// Collective.
     fn begin_grouping(
         &self,
         marks: &Marks,
@@ -88,7 +91,7 @@ impl<'a> Linking<'a> {
         lookup::waves(ctx, rows, marks.blocks()..rows.blocks(), self.wave_blocks(waves))
     }
 
-    /// Marks the copies by an LCP array. Collective.
+    /// Marks the copies, given the LCP array `lengths`. Collective.
     pub fn by_file(&self, lengths: &NumberFile, marks: &mut Marks) -> Result<()> {
         let Self { rows, min_length, .. } = *self;
         for wave in self.begin_grouping(marks, WAVES_BY_FILE)? {
@@ -97,7 +100,7 @@ impl<'a> Linking<'a> {
                 while let Some(task) = worker.claim(wave.end - wave.start)? {
                     let block = wave.start + task;
                     let span = rows.span(block);
-                    // What a row shares with the next is that one's entry.
+                    // The length that a row shares with the next row is the next row's entry.
                     let next_rows = span.start + 1..rows.n.min(span.end + 1);
                     let shared = lengths.read(worker.scratch, next_rows, &mut buffer)?;
                     linker.block(block, |index| shared.get(index) >= Some(&min_length))?;
@@ -109,8 +112,9 @@ impl<'a> Linking<'a> {
         Ok(())
     }
 
-    /// Marks the copies by the text, of which this rank reads `ranges`. Hashes rule out the rows that
-    /// share less than L symbols, and the others get their exact lengths as for an LCP array. Collective.
+    /// Marks the copies without an LCP array, from the text, of which this rank reads `ranges`.
+    /// Hashes rule out the rows that share less than L symbols. The other rows get their exact
+    /// lengths, as they would for an LCP array. Collective.
     pub fn by_text(
         &self,
         ranges: &[FileRange],
@@ -130,7 +134,7 @@ impl<'a> Linking<'a> {
         let ends = &hinted.compare(ctx, journal, packed, self.wave_blocks(WAVES_BY_TEXT / 2))?;
         for wave in self.begin_grouping(marks, WAVES_BY_TEXT)? {
             let long_lengths = hinted.long_lengths(ctx, wave.clone(), ends)?;
-            // The commit gives their scratch back.
+            // The commit of this wave frees the scratch of `long_lengths`.
             marks.add(rows, wave.end, |worker, linker| {
                 let mut buffer = rows.buffer(&worker.budget)?;
                 long_lengths.drain(worker, |block, shared| {

@@ -1,5 +1,5 @@
-//! Listing the ranges. All threads find those of some positions each. Rank 0 joins the ones that
-//! were cut where two such parts meet, and shows them.
+//! Listing the ranges. Each thread finds the ranges in a part of the text. Rank 0 joins the ranges
+//! that were cut where two parts meet, and shows them.
 
 use std::ops::Range;
 
@@ -8,7 +8,7 @@ use sufflux_em::{
     Result,
     scratch::{Spool, SpoolWriter, Spooled},
 };
-use sufflux_index::Document;
+use sufflux_index::{documents::document, table::TableKind};
 
 use super::{
     Duplicate, Show,
@@ -16,27 +16,26 @@ use super::{
     found::Found,
     ranges::{BEGINNING, RangeFinder},
     summary::{DocumentCounts, Summary, Tally},
-    table::TableKind,
     to_root,
     view::Wanted,
 };
 
-/// The spool of a round, which is in no journal.
+/// The name of a round's spool. It is in no journal.
 const LISTED: &str = "listed.0";
 pub const LISTING_STEP: &str = "listed";
 
-/// What a task spools: each of these after its length in 32 bits.
+/// What a task writes to the spool. Each item follows its length in 32 bits.
 #[derive(Serialize, Deserialize)]
 enum Item<'a> {
-    /// The one that the ranges after it lie in.
+    /// The document that holds the ranges which follow.
     Document { number: u64, span: Range<u64>, name: &'a [u8] },
-    /// From the document's start.
+    /// A range, whose `offset` counts from the document's start.
     Range { offset: u64, len: u64, beginning: &'a [u8] },
 }
 
-/// Shows the ranges on rank 0, but for those that begin before `shown`, which is moved on. Returns
-/// the summary on all ranks. Where the counts of the documents are `known`, only those with marks are
-/// looked at. Collective.
+/// Shows the ranges on rank 0, and returns the summary on all ranks. Ranges that begin before
+/// `shown` are not shown again, and `shown` is advanced. If the counts of the documents are
+/// `known`, documents without marks are skipped. Collective.
 pub fn list(
     found: &Found,
     known: Option<DocumentCounts>,
@@ -96,7 +95,8 @@ pub fn list(
     Ok(totals.summary(counts, description.symbol_bytes(), is_collection, drop_empty))
 }
 
-/// Also counts the documents that end among the finder's positions, of those that it looks at.
+/// Writes the ranges of `finder` to the spool. It also counts the documents that it visits and that
+/// end within the finder's positions.
 fn spool_ranges(
     finder: &mut RangeFinder,
     only_marked: bool,
@@ -141,22 +141,22 @@ fn spool_ranges(
     Ok((writer.finish()?, counts))
 }
 
-/// Rank 0's part.
+/// Joins and shows the ranges on rank 0.
 struct Joiner<'a, 'b> {
     tally: Tally,
     is_collection: bool,
     symbol_bytes: u64,
-    /// That of the last item.
+    /// The document of the last item.
     document: DocumentSpan,
     name: Vec<u8>,
-    /// The last range, which the next may go on, and its beginning.
+    /// The last range and its first bytes. The next item may extend that range.
     open: Option<(Range<u64>, Vec<u8>)>,
     shown: &'a mut u64,
     show: Show<'b>,
 }
 
 impl Joiner<'_, '_> {
-    /// Takes the items that are whole, and returns their bytes.
+    /// Takes the complete items at the start of `bytes`, and returns their length.
     fn take_items(&mut self, bytes: &[u8]) -> Result<usize> {
         let mut rest = bytes;
         while let Some((len, after)) = rest.split_first_chunk()
@@ -200,7 +200,7 @@ impl Joiner<'_, '_> {
             return Ok(());
         }
         *self.shown = range.end;
-        let document = Document::new(*number, &self.name, span.start);
+        let document = document(*number, &self.name, span.start);
         (self.show)(Duplicate { range, document: self.is_collection.then_some(document) })
     }
 }

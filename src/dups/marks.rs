@@ -1,4 +1,5 @@
-//! A bit for each position, set where a window begins that is to go. Each chunk has its bitmap.
+//! The marks: a bit for each position, set if the window that begins there is to be removed. Each
+//! chunk of the text has its own bitmap.
 
 use std::{ops::Range, sync::Mutex};
 
@@ -17,17 +18,18 @@ use super::groups::{Keep, LinkedRows, LinkedStretches};
 
 /// The scatter of a wave's marks.
 const MARKED: &str = "marked.0";
-/// The journal's entry for how far the waves have come. That of their bitmaps goes with it.
+/// The journal's entry for the progress of the waves. It is valid only together with the entry of
+/// their bitmaps.
 const LINKED: &str = "linked";
 const BITMAPS_PREFIX: &str = "marks.";
 pub const MARK_STEPS: [&str; 2] = ["marked", "marks"];
 
 /// A word of a bitmap holds 64 marks. The scatter's buckets are sized for a quarter of a worker's
-/// share, and a worker that reads them fills up to half of what it has left.
+/// share, and a worker that reads them fills up to half of its free memory.
 const BUCKET_MARKS_FOR_A_WORD: u64 = 64 / 4;
 const WINDOW_MARKS_FOR_A_WORD: u64 = 64 / 2;
 
-/// The name of the bitmaps after so many waves.
+/// The name of the bitmaps after `waves` waves.
 fn bitmaps_file(waves: u64) -> String {
     format!("{BITMAPS_PREFIX}{waves}")
 }
@@ -43,7 +45,8 @@ pub struct Marks<'a> {
 #[derive(Default, Serialize, Deserialize)]
 struct Linked {
     waves: u64,
-    /// Of this rank's rows, or else its jobs of a benchmark.
+    /// The blocks of this rank's rows that are done. With `--against`, it counts the benchmark's
+    /// jobs instead.
     blocks: u64,
     stretches: Mutex<LinkedStretches>,
     /// Whether the links between the ranks are done too.
@@ -51,25 +54,26 @@ struct Linked {
 }
 
 impl Linked {
-    /// Bitmaps that were damaged are forgotten, and all waves are then done again.
+    /// The progress in `journal`. If the bitmaps were damaged and forgotten, all waves are done
+    /// again.
     fn of(journal: &Journal) -> Result<Self> {
         let has_bitmaps = |linked: &Self| journal.has(|entry| entry == bitmaps_file(linked.waves));
         Ok(journal.get(LINKED)?.filter(has_bitmaps).unwrap_or_default())
     }
 }
 
-/// The marks among 64 positions, on their way.
+/// The record in which the marks of 64 consecutive positions travel.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct MarkedWord {
-    /// Of the first.
+    /// The address of the first position. Bit `i` of `bits` marks the position `i` after it.
     address: u64,
     bits: u64,
 }
 
 impl Record for MarkedWord {}
 
-/// Takes one worker's marks, where they come in runs.
+/// Takes one worker's marks, as ranges of consecutive positions.
 pub struct RunMarker<'a> {
     addresses: Addresses,
     outbox: Outbox<'a>,
@@ -87,7 +91,7 @@ impl RunMarker<'_> {
         Ok(())
     }
 
-    /// To be called now and then, since other workers may wait for this one.
+    /// Must be called now and then, since other workers may be waiting for this worker.
     pub fn poll(&mut self) -> Result<()> {
         self.outbox.poll()
     }
@@ -104,7 +108,8 @@ pub struct Linker<'a> {
 }
 
 impl Linker<'_> {
-    /// Takes a block of rows, given which of them are linked to the next.
+    /// Marks the copies in a `block` of rows. `linked(index)` says whether that row is linked to
+    /// the next.
     #[inline]
     pub fn block(&mut self, block: u64, linked: impl Fn(usize) -> bool) -> Result<()> {
         let Self { rows, keep, addresses, outbox, .. } = self;
@@ -147,13 +152,13 @@ impl<'a> Marks<'a> {
         Ok(Self { ctx, journal, chunks: *chunks, keep, linked: Linked::of(journal)? })
     }
 
-    /// Those of this rank's rows, or its jobs, that are done.
+    /// The number of this rank's blocks of rows that are done, or of its jobs with `--against`.
     pub fn blocks(&self) -> u64 {
         self.linked.blocks
     }
 
-    /// Adds and commits the marks of a wave that ends before a block. Every worker does `link`.
-    /// Collective.
+    /// Adds and commits the marks of a wave that ends before block `end`. Every worker calls
+    /// `link`. Collective.
     pub fn add(
         &mut self,
         rows: &RowReader,
@@ -165,8 +170,8 @@ impl<'a> Marks<'a> {
         self.commit(|_| false)
     }
 
-    /// Adds the marks of a wave that ends before a job, and returns what `mark` gives on each worker.
-    /// Collective.
+    /// Adds the marks of a wave that ends before job `end`. Every worker calls `mark`, and their
+    /// results are returned. Collective.
     pub fn add_runs<T: Send>(
         &mut self,
         end: u64,
@@ -211,14 +216,15 @@ impl<'a> Marks<'a> {
         self.merge(&marked, |index, _| 1 << (index % 64))
     }
 
-    /// For a wave's records, of so many words.
+    /// The scatter for a wave's records, which have `width` words each.
     fn scatter(&self, width: usize) -> Result<Scatter> {
         let space = Addresses::of_positions(&self.chunks).space(self.ctx.comm.rank());
         let window_len = self.ctx.share() as u64 * BUCKET_MARKS_FOR_A_WORD;
         Scatter::create(self.ctx, MARKED, width, space, window_len)
     }
 
-    /// Makes the next bitmaps. A record at an index sets some `bits` in that index's word.
+    /// Makes the next bitmaps from the last bitmaps and the `marked` records. `bits` gets a
+    /// record's index and words, and returns the bits to set in the bitmap's word for that index.
     fn merge(
         &mut self,
         marked: &Scatter,
@@ -254,8 +260,8 @@ impl<'a> Marks<'a> {
         Ok(())
     }
 
-    /// Has rank 0 take the links between the ranks' slices, and returns the entry of the bitmaps. The
-    /// commit deletes the steps that are `consumed`. Collective.
+    /// Has rank 0 process the links between the ranks' slices, and returns the entry of the
+    /// bitmaps. The commit deletes the steps that are `consumed`. Collective.
     pub fn finish(mut self, rows: &RowReader, consumed: impl Fn(&str) -> bool) -> Result<String> {
         let comm = self.ctx.comm;
         let mut mine = std::mem::take(&mut *lock(&self.linked.stretches));

@@ -1,4 +1,4 @@
-//! From marks to ranges, one document after another.
+//! Merging the marked windows into ranges, one document after another.
 
 use std::ops::Range;
 
@@ -11,29 +11,29 @@ use super::{
     view::View,
 };
 
-/// A finder has a reader each for the marks, the text, and a table's entries and names.
+/// The readers of a [`RangeFinder`]: for the marks, the text, the table's entries and its names.
 pub const FINDER_READERS: usize = 4;
 
-/// The bytes of a range that a summary goes by.
+/// A summary groups the ranges by this many of their first bytes.
 pub const BEGINNING: u64 = 64;
 
-/// The bytes of the longest character.
+/// The bytes of the longest UTF-8 character.
 pub const LONGEST_CHARACTER: u64 = 4;
 
-/// What makes ranges of marks.
+/// How marks become ranges.
 #[derive(Clone, Copy)]
 pub struct Rules<'a> {
     pub min_length: u64,
     /// Whether ranges shrink to whole characters.
     pub keeps_characters: bool,
-    /// A range ends before a document's last token if that is one of these.
+    /// If a document's last token is one of these, a range ends before it.
     pub end_tokens: &'a [u32],
 }
 
 pub struct RangeFinder<'a> {
     description: &'a Description,
     rules: Rules<'a>,
-    /// The positions that it finds ranges among. One that goes beyond them is cut off there.
+    /// The positions in which it finds ranges. A range is cut off at their ends.
     within: Range<u64>,
     marks: Reader<'a>,
     pub text: Reader<'a>,
@@ -41,7 +41,8 @@ pub struct RangeFinder<'a> {
 }
 
 impl<'a> RangeFinder<'a> {
-    /// For some positions of a view with marks. It is at the view's first document.
+    /// A finder for the positions `within` of a `view` that has marks. It starts at the view's
+    /// first document.
     pub fn open(
         view: &'a View,
         rules: Rules<'a>,
@@ -58,7 +59,8 @@ impl<'a> RangeFinder<'a> {
         })
     }
 
-    /// Turns to other positions of the view, and to the document that has the first.
+    /// Moves to the positions `within` of the same view, and to the document that holds the first
+    /// of them.
     pub fn turn_to(&mut self, within: Range<u64>) -> Result<()> {
         self.documents.seek(within.start)?;
         self.within = within;
@@ -79,7 +81,8 @@ impl<'a> RangeFinder<'a> {
         self.documents.next_before(self.within.end, horizon, self.rules.end_tokens, &mut self.text)
     }
 
-    /// The same, but it passes over the documents that have no marks. `last` is the one before.
+    /// Like [`next_document`](Self::next_document), but skips the documents that have no marks.
+    /// `last` is the document that was returned before.
     pub fn next_marked_document(
         &mut self,
         last: Option<&DocumentSpan>,
@@ -98,7 +101,7 @@ impl<'a> RangeFinder<'a> {
         }
     }
 
-    /// The first position of `within` that is marked or not, as wanted; or else its end.
+    /// The first position of `within` whose mark equals `marked`, or else the end of `within`.
     fn find(&mut self, marked: bool, within: Range<u64>) -> Result<u64> {
         let mut at = within.start;
         while at < within.end {
@@ -112,18 +115,18 @@ impl<'a> RangeFinder<'a> {
         Ok(within.end)
     }
 
-    /// A document's next range. `from` begins at the document's start, and is moved on.
+    /// The next range of `document`. `from` must first be the document's start, and is advanced.
     pub fn next_range(
         &mut self,
         document: &DocumentSpan,
         from: &mut u64,
     ) -> Result<Option<Range<u64>>> {
         let min_length = self.rules.min_length;
-        // How a range shrinks can be told from so far beyond the positions.
+        // To tell how a range shrinks, the finder must see one character beyond its positions.
         let seen = self.within.start.saturating_sub(LONGEST_CHARACTER)
             ..self.within.end + LONGEST_CHARACTER;
         *from = (seen.start + 1).saturating_sub(min_length).max(*from);
-        // No window from here on lies within the document, or begins in what is seen.
+        // A window that begins at `limit` or later leaves the document, or begins beyond `seen`.
         let limit = (document.text_end + 1).saturating_sub(min_length).min(seen.end);
         loop {
             let start = self.find(true, *from..limit)?;
@@ -151,7 +154,7 @@ impl<'a> RangeFinder<'a> {
         }
     }
 
-    /// The character that a cut before this position would split.
+    /// The character that a cut before `position` would split, if ranges keep characters whole.
     fn split_character(&mut self, position: u64) -> Result<Option<Range<u64>>> {
         if !self.rules.keeps_characters {
             return Ok(None);
@@ -171,7 +174,8 @@ impl<'a> RangeFinder<'a> {
         Ok(None)
     }
 
-    /// The first bytes of a range. If that was cut off, they may go beyond its true end.
+    /// The first bytes of `range`. If the finder has cut the range off, they may go beyond its true
+    /// end.
     pub fn beginning(&mut self, range: &Range<u64>) -> Result<&[u8]> {
         let symbol_bytes = self.symbol_bytes();
         let end = if range.end == self.within.end { self.description.n } else { range.end };

@@ -1,40 +1,41 @@
-//! Reading the text, the table of documents and the marks: from a file that this rank sees whole, or
-//! from its copy of some of them.
+//! A buffer for reading the text, the table of documents or the marks. It is filled from the file
+//! if this rank sees all of it, and otherwise from this rank's copy.
 
 use std::{ops::Range, path::Path};
 
 use bytemuck::Pod;
-use sufflux_dcx::text::FileRange;
+use sufflux_dcx::text::DividedFile;
 use sufflux_em::{Budget, Buffer, Error, Result, scratch::Traffic};
 
 use super::fetch::LocalCopy;
 
-/// A reader holds at most so many words, which stay in the cache, and at least so many blocks of a
-/// copy, so that a short read never goes beyond them.
+/// A buffer has at most `MOST_WORDS`, which stay in the processor's cache. It has at least
+/// `LEAST_BLOCKS` blocks of a copy, so that a short read always fits.
 const MOST_WORDS: usize = 1 << 13;
 const LEAST_WORDS: usize = 64;
 const LEAST_BLOCKS: usize = 2;
-/// Otherwise it takes this fraction of a worker's share.
+/// Within those limits, a buffer takes a worker's share divided by this.
 const SHARE_DIVISOR: usize = 64;
 
-/// Some bytes, for any thread to read.
+/// Where a [`Reader`] gets its bytes. Any thread may read from it.
 pub struct Source<'a> {
     /// For messages.
     pub path: &'a Path,
-    /// Of the whole.
+    /// The length of the whole file.
     pub len: u64,
-    /// Unless the file itself is read.
+    /// If there is a copy, it is read in place of the file.
     pub copy: Option<&'a LocalCopy>,
 }
 
-/// The words of a reader, for workers with this share and copies with blocks of so many bytes.
+/// The words of a reader's buffer, for a worker's `share` and for copies with blocks of
+/// `block_bytes`.
 pub fn reader_words(share: usize, block_bytes: u64) -> usize {
     let block_words = block_bytes as usize / 8;
     let words = (share / SHARE_DIVISOR).clamp(LEAST_WORDS, MOST_WORDS);
     words.max(LEAST_BLOCKS * block_words).next_multiple_of(block_words.max(8))
 }
 
-/// It is fast while it goes forward.
+/// A buffered reader. It can read at any offset, and is fast while the offsets ascend.
 pub struct Reader<'a> {
     source: Source<'a>,
     traffic: &'a Traffic,
@@ -61,7 +62,8 @@ impl<'a> Reader<'a> {
         self.source.len
     }
 
-    /// The bytes from `offset` on: at least `least` of them, which is small.
+    /// The buffered bytes from `offset` on. There are at least `least` of them, which must be a
+    /// small number.
     #[inline]
     pub fn at(&mut self, offset: u64, least: usize) -> Result<&[u8]> {
         if offset < self.held.start || offset.saturating_add(least as u64) > self.held.end {
@@ -71,7 +73,8 @@ impl<'a> Reader<'a> {
         Ok(&held[(offset - self.held.start) as usize..])
     }
 
-    /// Fills the buffer, with about `most` bytes if it has room for more.
+    /// Fills the buffer from `offset` on, with at least `least` bytes and not many more than
+    /// `most`.
     fn load(&mut self, offset: u64, least: usize, most: usize) -> Result<()> {
         let Source { path, len, copy } = self.source;
         let there = copy.map_or(0..len, |copy| copy.span.start..copy.span.end.min(len));
@@ -91,7 +94,7 @@ impl<'a> Reader<'a> {
             }
         } else {
             let bytes = &mut self.buffer.cast_mut()[..(held.end - start) as usize];
-            FileRange::whole(path, len).open(self.traffic)?.read(start, bytes)?;
+            DividedFile::undivided(path, len).read(self.traffic, start, bytes)?;
         }
         self.held = held;
         Ok(())
@@ -102,7 +105,8 @@ impl<'a> Reader<'a> {
         Ok(bytemuck::pod_read_unaligned(&self.at(offset, size_of::<T>())?[..size_of::<T>()]))
     }
 
-    /// For a search, which has no use for the bytes after it.
+    /// The word at `offset`, for a binary search. It does not fill the buffer with the bytes that
+    /// follow.
     pub fn lone_word(&mut self, offset: u64) -> Result<u64> {
         if offset < self.held.start || offset + 8 > self.held.end {
             self.load(offset, 8, 8)?;
@@ -110,7 +114,7 @@ impl<'a> Reader<'a> {
         self.value(offset)
     }
 
-    /// Shows `visit` some bytes, in parts.
+    /// Calls `visit` with the bytes of `span`, a buffer at a time.
     pub fn each(
         &mut self,
         mut span: Range<u64>,

@@ -1,27 +1,28 @@
-//! Going through the text in order, in rounds that all ranks and threads share.
+//! Going through the text in order, in rounds. All ranks and threads share each round.
 
 use std::ops::Range;
 
 use sufflux_dcx::{Tuning, text::file_range::even_part};
 use sufflux_em::{RankContext, Result, Worker};
 
-/// So many rounds keep the scratch of each small, and what a kill loses.
+/// This many rounds keep the scratch of a round small, and so the work that a kill loses.
 const MOST_ROUNDS: u64 = 16;
-/// A worker gets at most so many tasks in a round, and at least so many where the text is long enough.
+/// The most tasks that a worker gets in a round, and the least if the text is long enough.
 const MOST_TASKS: u64 = 4;
 const LEAST_TASKS: u64 = 2;
 
-/// How the text is cut. All ranks have the same.
+/// How the text is cut into rounds and tasks. It is the same on all ranks.
 #[derive(Clone, Copy)]
 pub struct TextRounds {
     n: u64,
-    /// The positions of a round, and the least of a task.
+    /// The positions in a round, and the least positions in a task.
     round_len: u64,
     task_len: u64,
 }
 
 impl TextRounds {
-    /// A task has to look back for the length of a window, so it is no shorter. Collective.
+    /// A task has to look back for the length of a window, so it has at least `min_length`
+    /// positions. Collective.
     pub fn new(ctx: &RankContext, tuning: &Tuning, n: u64, min_length: u64) -> Result<Self> {
         let task_len = ctx.comm.max(tuning.piece_bytes())?.max(min_length);
         let threads = ctx.comm.sum(ctx.threads() as u64)?;
@@ -29,7 +30,7 @@ impl TextRounds {
         Ok(Self { n, round_len: n.div_ceil(count), task_len })
     }
 
-    /// The positions of the round that begins at one, unless the text has ended.
+    /// The positions of the round that begins at `start`, unless the text ends there.
     pub fn from(&self, start: u64) -> Option<Range<u64>> {
         (start < self.n).then(|| start..self.n.min(start + self.round_len))
     }
@@ -38,14 +39,14 @@ impl TextRounds {
         std::iter::successors(self.from(0), |round| self.from(round.end))
     }
 
-    /// This rank's positions of a round.
+    /// This rank's positions in `round`.
     pub fn own_part(&self, ctx: &RankContext, round: &Range<u64>) -> Range<u64> {
         let ranks = ((round.end - round.start) / self.task_len).clamp(1, ctx.comm.size() as u64);
         even_part(round, ctx.comm.rank().index(), ranks as usize)
     }
 
-    /// Has the workers do `task` for consecutive parts of some positions, and returns the results in
-    /// that order.
+    /// Has the workers call `task` for consecutive parts of `span`, and returns the results in the
+    /// order of the parts.
     pub fn each_task<T: Send>(
         &self,
         ctx: &RankContext,

@@ -1,13 +1,13 @@
-//! The figures of a search for repeats.
+//! The summary of a search for repeats.
 
 use std::{collections::HashMap, ops::Range};
 
 use serde::{Deserialize, Serialize};
 
-/// The most beginnings that are counted at once, and those that stay when there are more.
+/// Once `COUNTED` different beginnings have been seen, only the `RETAINED` costliest are kept.
 const COUNTED: usize = 4096;
 const RETAINED: usize = COUNTED / 2;
-/// Those that a summary names.
+/// The number of repeats that a summary names.
 const NAMED: usize = 5;
 
 /// What a search for repeats found.
@@ -18,47 +18,48 @@ pub struct Summary {
     pub symbol_bytes: usize,
     /// The length of the text, without separators.
     pub symbols_in: u64,
-    /// The same, without the ranges.
+    /// The length of the text, without separators and without the ranges.
     pub symbols_out: u64,
     /// The number of documents, in a collection.
     pub documents_in: Option<u64>,
-    /// The same, without those that are dropped for being empty.
+    /// The number of documents, without those that are dropped for being empty.
     pub documents_out: Option<u64>,
-    /// The documents that lose all their text.
+    /// The number of documents that lose all their text.
     pub emptied: u64,
     /// The number of ranges.
     pub ranges: u64,
-    /// The few repeats that cover most, the greatest first.
+    /// The few repeats that cover the most symbols, in descending order.
     pub costliest: Vec<Repeat>,
-    /// What became of the documents that the text was searched for, if it was.
+    /// The counts of the benchmark's documents, if the text was searched for a benchmark.
     pub benchmark: Option<BenchmarkCounts>,
-    /// What was allowed but may not be meant.
+    /// Warnings about things that were allowed, but may not be meant.
     pub warnings: Vec<String>,
 }
 
-/// The documents of the files that a text was searched for.
+/// The counts of the documents in a benchmark that a text was searched for.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct BenchmarkCounts {
-    /// All of them.
+    /// The number of all documents.
     pub documents: u64,
-    /// Those that share a passage with the text.
+    /// The number of documents that share a passage with the text.
     pub found: u64,
-    /// Those that are shorter than a passage, and so cannot be found.
+    /// The number of documents that are shorter than a passage, and so cannot be found.
     pub too_short: u64,
 }
 
-/// The ranges that begin alike. Some from before it stood out may be missing.
+/// The ranges that begin with the same bytes. Only frequent beginnings are counted throughout, so
+/// the counts may lack some early ranges.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Repeat {
-    /// Their first bytes.
+    /// The first bytes of the ranges.
     pub beginning: Vec<u8>,
-    /// What those tokens stand for, if the index has a tokenizer and the memory holds that.
+    /// The text that those tokens spell, if the index has a tokenizer and the memory holds it.
     pub text: Option<String>,
-    /// Their number.
+    /// The number of ranges.
     pub ranges: u64,
-    /// The sum of their lengths.
+    /// The sum of the ranges' lengths.
     pub symbols: u64,
 }
 
@@ -68,7 +69,7 @@ struct RepeatCount {
     symbols: u64,
 }
 
-/// Of some documents, before anything is removed.
+/// The counts of some documents, before anything is removed.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub struct DocumentCounts {
     pub documents: u64,
@@ -99,7 +100,7 @@ impl std::iter::Sum for DocumentCounts {
     }
 }
 
-/// Of the ranges.
+/// The running counts of the ranges.
 #[derive(Default)]
 pub struct Tally {
     ranges: u64,
@@ -108,13 +109,13 @@ pub struct Tally {
     by_beginning: HashMap<Vec<u8>, RepeatCount>,
 }
 
-/// What a summary is made of, in a form that ranks can send each other.
+/// The final counts of the ranges, in a form that ranks can send each other.
 #[derive(Serialize, Deserialize)]
 pub struct Totals {
     ranges: u64,
     symbols: u64,
     emptied: u64,
-    /// For each, its beginning, its ranges and its symbols.
+    /// Each of the costliest repeats: its beginning, its ranges and its symbols.
     costliest: Vec<(Vec<u8>, u64, u64)>,
 }
 
@@ -160,7 +161,7 @@ impl Tally {
         self.emptied += u64::from(is_whole_document);
     }
 
-    /// Empties the counts, and returns the greatest.
+    /// Empties `by_beginning`, and returns the `count` repeats that cover the most symbols.
     fn take_costliest(&mut self, count: usize) -> Vec<Repeat> {
         let repeat = |(beginning, RepeatCount { ranges, symbols })| Repeat {
             beginning,

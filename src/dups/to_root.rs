@@ -1,4 +1,4 @@
-//! Bringing rank 0 the strings that all ranks have spooled, in order.
+//! Sending rank 0 the strings that all ranks have spooled, in order.
 
 use sufflux_em::{
     RankContext, Result,
@@ -6,10 +6,11 @@ use sufflux_em::{
     scratch::{Spool, Spooled},
 };
 
-/// A message has about so many bytes. It is on the heap, as are a few copies.
+/// The usual size of a message. It lies on the heap, as do a few copies of it.
 const MESSAGE_BYTES: usize = 128 << 10;
 
-/// Shows `visit` on rank 0 the bytes of each rank's strings in turn, some at a time. Collective.
+/// Calls `visit` on rank 0 with the bytes of each rank's strings in turn, a message at a time.
+/// Collective.
 pub fn send(
     ctx: &RankContext,
     spool: &Spool,

@@ -1,9 +1,10 @@
-//! Whether ranges shrink to whole characters: in a collection of bytes, and in a raw text that is
-//! UTF-8 throughout, which takes a pass to find out.
+//! Deciding whether ranges shrink to whole UTF-8 characters. They do in a collection of bytes. In a
+//! raw text they do if it is UTF-8 throughout, which takes a pass to find out.
 
 use std::ops::Range;
 
 use sufflux_em::{RankContext, Result};
+use sufflux_index::utf8::is_continuation;
 
 use super::{
     ranges::LONGEST_CHARACTER,
@@ -12,7 +13,7 @@ use super::{
     view::{Spread, Wanted},
 };
 
-/// Ranges that are known to be ASCII have nothing to keep. Collective.
+/// Whether ranges shrink. They need not if `is_ascii` says that they hold only ASCII. Collective.
 pub fn keeps_characters(
     ctx: &RankContext,
     spread: &Spread,
@@ -37,14 +38,15 @@ pub fn keeps_characters(
     Ok(true)
 }
 
-/// Whether the bytes are, from the first character that begins in a span up to the first after it.
+/// Whether the text is UTF-8 from the first character that begins in `span` up to the first
+/// character that begins after it.
 fn is_utf8(text: &mut Reader, span: Range<u64>) -> Result<bool> {
     let len = text.len();
     let mut boundary = |offset: u64| {
         let most = (len - offset).min(LONGEST_CHARACTER - 1) as usize;
         let bytes = if offset == 0 || most == 0 { &[] } else { &text.at(offset, most)?[..most] };
         Ok::<_, sufflux_em::Error>(
-            offset + bytes.iter().take_while(|&byte| byte & 0xC0 == 0x80).count() as u64,
+            offset + bytes.iter().take_while(|&&byte| is_continuation(byte)).count() as u64,
         )
     };
     let [mut offset, end] = [boundary(span.start)?, boundary(span.end)?];

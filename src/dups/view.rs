@@ -1,5 +1,5 @@
-//! What a rank needs of the index to find the ranges in some of the text. Files that it sees whole
-//! are read where they are, and of all else it fetches a copy.
+//! A view: what a rank needs of the index to find the ranges in a span of the text. Files that the
+//! rank sees whole are read in place. Of everything else it fetches a copy.
 
 use std::{ops::Range, path::Path};
 
@@ -10,35 +10,35 @@ use sufflux_em::{
 };
 use sufflux_index::{
     IndexFiles,
-    documents::{NameTable, TableHeader},
+    documents::TableHeader,
+    table::{Table, TableKind, WordAt},
 };
 
 use super::{
     fetch::{self, CopyKind, LocalCopy, Wishes},
     reader::{Reader, Source, reader_words},
-    table::{Table, TableKind, WordAt},
 };
 
-/// The bytes of text on either side of a span that finding its ranges may read, besides a window.
+/// Finding the ranges of a span may read this many bytes of text on either side, besides a window.
 const TEXT_MARGIN: u64 = 128;
-/// The positions on either side of a span for which it may read the marks, besides a window.
+/// It may read the marks of this many positions on either side, besides a window.
 const MARKS_MARGIN: u64 = 64;
 
-/// An index, as all ranks have it between them.
+/// An index whose files may be spread over the ranks.
 pub struct Spread<'a> {
     ctx: &'a RankContext<'a>,
     pub files: &'a IndexFiles,
     pub table: Table<'a>,
     chunks: Chunks,
-    /// Whether each rank sees all of the text, and all of the table.
+    /// Whether every rank sees all of the text, and all of the table.
     sees_text: bool,
     sees_table: bool,
 }
 
-/// What a view is to have.
+/// What a view must have besides the text and the table's entries.
 #[derive(Clone, Copy)]
 pub struct Wanted<'a> {
-    /// The bitmaps of this rank's chunks, and the length of the windows that they mark.
+    /// The journal's entry for this rank's bitmaps, and the length of the windows that they mark.
     pub marks: Option<(&'a str, u64)>,
     pub names: bool,
 }
@@ -46,7 +46,7 @@ pub struct Wanted<'a> {
 pub struct View<'a> {
     pub files: &'a IndexFiles,
     pub table: Table<'a>,
-    /// The documents that it can show.
+    /// The numbers of the documents that the view covers.
     pub documents: Range<u64>,
     traffic: &'a Traffic,
     reader_words: usize,
@@ -57,24 +57,20 @@ pub struct View<'a> {
 }
 
 impl<'a> Spread<'a> {
-    /// Fails if the table is of another index. Collective.
+    /// Fails if the table belongs to another index. Collective.
     pub fn new(ctx: &'a RankContext, files: &'a IndexFiles, chunks: Chunks) -> Result<Self> {
         let sees = |file: &DividedFile| ctx.comm.all(file.path.is_file());
         let table = Table::of(files);
         let sees_table = files.documents.as_ref().map_or(Ok(true), sees)?;
         let spread = Self { ctx, files, table, chunks, sees_text: sees(&files.text)?, sees_table };
-        if let Some(file) = files.documents.as_ref().filter(|_| table.kind == TableKind::Docs) {
-            let header = TableHeader::new(NameTable::Documents, table.count);
-            let mut is_sound = file.len >= table.offset(table.count);
-            for (offset, &word) in (0..).step_by(8).zip(bytemuck::cast_slice::<_, u64>(&[header])) {
-                is_sound &= spread.with_table(|word_at| word_at(offset))? == word;
-            }
-            ctx.comm.on_root(|| if is_sound { Ok(()) } else { Err(table.stale()) })?;
+        if table.kind == TableKind::Docs {
+            let header = spread.with_table(|word_at| TableHeader::read(word_at))?;
+            ctx.comm.on_root(|| table.check_header(header))?;
         }
         Ok(spread)
     }
 
-    /// Runs something that reads as many words of the table on each rank. Collective.
+    /// Runs `read`, which must read the same number of the table's words on every rank. Collective.
     fn with_table<T>(&self, read: impl FnOnce(WordAt) -> Result<T>) -> Result<T> {
         let Some(file) = &self.files.documents else { return read(&mut |_| Ok(0)) };
         if !self.sees_table {
@@ -88,12 +84,12 @@ impl<'a> Spread<'a> {
         })
     }
 
-    /// The first document that begins at a position or later. Collective.
+    /// The number of the first document that begins at `position` or later. Collective.
     pub fn first_from(&self, position: u64) -> Result<u64> {
         self.with_table(|word_at| self.table.first_from(position, 0..self.table.count, word_at))
     }
 
-    /// The positions of some documents. Collective.
+    /// The positions of the `documents` with these numbers. Collective.
     pub fn span_of(&self, documents: &Range<u64>) -> Result<Range<u64>> {
         let edge = |number| self.with_table(|word_at| self.table.edge(number, word_at));
         Ok(edge(documents.start)?..edge(documents.end)?)
@@ -104,20 +100,20 @@ impl<'a> Spread<'a> {
         self.chunks.size() as u64 / 8
     }
 
-    /// What each of a view's readers reserves.
+    /// The words that each reader of a view reserves.
     pub fn reader_words(&self) -> usize {
         reader_words(self.ctx.share(), self.block_bytes())
     }
 
-    /// For the documents that have some of these positions. The ranks' spans follow each other. The
-    /// copies last until the next view, or the next commit. Collective.
+    /// A view of `span`, and of the documents that overlap it. The ranks' spans must follow each
+    /// other. The view's copies last until the next view or the next commit. Collective.
     pub fn view(&self, span: &Range<u64>, wanted: Wanted) -> Result<View<'a>> {
         let documents =
             self.first_from(span.start + 1)?.saturating_sub(1)..self.first_from(span.end)?;
         self.view_of(span, documents, wanted)
     }
 
-    /// The same where the documents are known.
+    /// Like [`view`](Self::view), for a caller that knows the `documents`. Collective.
     pub fn view_of(
         &self,
         span: &Range<u64>,
@@ -147,18 +143,15 @@ impl<'a> Spread<'a> {
             view.text = Some(wishes(bytes)?.fetch_file(ctx, CopyKind::Text, &files.text)?);
         }
         if let Some(file) = files.documents.as_ref().filter(|_| !self.sees_table) {
-            // With the entry before them, for a name's start, and the one after, for an end.
+            // The entry before the documents gives the first name's start, and the entry after them
+            // the last document's end.
             let bytes =
                 table.offset(documents.start.saturating_sub(1))..table.offset(documents.end + 1);
             view.entries = Some(wishes(bytes)?.fetch_file(ctx, CopyKind::Entries, file)?);
             if wanted.names && table.kind == TableKind::Docs {
-                let offset = |number| {
-                    let start = self.with_table(|word_at| table.name_start(number, word_at))?;
-                    Ok::<_, sufflux_em::Error>(
-                        table.offset(table.count).saturating_add(start).min(file.len),
-                    )
-                };
-                let bytes = offset(documents.start)?..offset(documents.end)?;
+                let start = |number| self.with_table(|word_at| table.name_start(number, word_at));
+                let bytes =
+                    start(documents.start)?.min(file.len)..start(documents.end)?.min(file.len);
                 view.names = Some(wishes(bytes)?.fetch_file(ctx, CopyKind::Names, file)?);
             }
         }
@@ -170,7 +163,7 @@ impl<'a> Spread<'a> {
         Ok(view)
     }
 
-    /// Collective.
+    /// This rank's copy of `bytes` of the bitmaps under the journal's `entry`. Collective.
     fn marks(&self, entry: &str, bytes: Range<u64>) -> Result<LocalCopy> {
         let Self { ctx, chunks, .. } = *self;
         let blocks = BlockFile::open(&ctx.scratch, entry)?;
@@ -207,14 +200,14 @@ impl View<'_> {
         self.reader(Self::file(&self.files.text, &self.text), budget)
     }
 
-    /// Of the table's entries, and of its names.
+    /// The readers of the table's entries and of its names, if the index has a table.
     pub fn table_readers(&self, budget: &Budget) -> Result<Option<[Reader<'_>; 2]>> {
         let Some(file) = &self.files.documents else { return Ok(None) };
         let entries = self.reader(Self::file(file, &self.entries), budget)?;
         Ok(Some([entries, self.reader(Self::file(file, &self.names), budget)?]))
     }
 
-    /// Of a view that was to have them.
+    /// The reader of the marks. The view must have been made with marks.
     pub fn marks(&self, budget: &Budget) -> Result<Reader<'_>> {
         let copy = self.marks.as_ref().expect("only a view with marks has ranges");
         self.reader(

@@ -1,10 +1,10 @@
-//! Showing the tasks' results in order, and summing them up.
+//! Showing the tasks' results in order, and adding them up for the summary.
 
 use sufflux_em::Result;
 use sufflux_index::query::Scan;
 
 use super::{
-    MatchSummary, Matched, Show,
+    results::{MatchSummary, Matched, Show},
     tasks::{Finding, LongQuery, Outcome, Searches, Segment, SegmentResult, ShortResult},
 };
 
@@ -12,11 +12,11 @@ pub struct Collector<'a, 's> {
     searches: &'a Searches<'a>,
     show: Show<'s>,
     pub summary: MatchSummary,
-    /// Of the query's last match, if it has had any.
+    /// The end of the current query's last match, if it has had one.
     matched_to: Option<u64>,
-    /// For a long query whose last segment had an open match.
+    /// The scan of a long query whose last segment had an open match.
     scan: Option<Scan>,
-    /// The first barrier after any such match so far, or else the query's end.
+    /// The first barrier after the last open match, or else the query's end.
     barrier: Option<u64>,
 }
 
@@ -51,16 +51,16 @@ impl<'a, 's> Collector<'a, 's> {
         Ok(())
     }
 
-    /// Finds a segment's matches from an open one on. One scan serves all segments that follow each other
-    /// with such a match, so that a long one is compared only once.
+    /// Finds the matches of a segment from the open match at `start` on. One scan serves all
+    /// consecutive segments that have an open match, so that a long match is compared only once.
     fn follow(&mut self, Segment { query, own }: &Segment, start: u64) -> Result<()> {
-        let Searches { query: asker, min_length, .. } = self.searches;
+        let Searches { finder, min_length, .. } = self.searches;
         let mut scan = match self.scan.take().filter(|scan| start < scan.symbols.end) {
             Some(scan) => scan,
             None => Scan::new(start..self.barrier_after(query, start)?, *min_length),
         };
         let sequence = query.symbols.sequence(self.searches.symbol_bytes());
-        let matcher = &mut asker.matcher()?;
+        let matcher = &mut finder.matcher()?;
         while let Some(hit) = matcher.next_before(&mut scan, sequence, own.end)? {
             if hit.range.start >= start.max(own.start) {
                 self.show(&query.name, Finding::Bare(hit))?;
@@ -70,6 +70,7 @@ impl<'a, 's> Collector<'a, 's> {
         Ok(())
     }
 
+    /// The position of the first barrier after `start`, or else the query's end.
     fn barrier_after(&mut self, query: &LongQuery, start: u64) -> Result<u64> {
         if let Some(known) = self.barrier.filter(|&barrier| barrier > start) {
             return Ok(known);
@@ -77,7 +78,7 @@ impl<'a, 's> Collector<'a, 's> {
         let bytes = self.searches.symbol_bytes() as u64;
         for block in query.symbols.blocks(start * bytes) {
             let (offset, symbols) = block?;
-            if let Some(at) = self.searches.query.barriers(&symbols).next() {
+            if let Some(at) = self.searches.index.inner.barriers(&symbols).next() {
                 return Ok(*self.barrier.insert(offset / bytes + at));
             }
         }
@@ -87,7 +88,7 @@ impl<'a, 's> Collector<'a, 's> {
     fn show(&mut self, query: &[u8], finding: Finding) -> Result<()> {
         let found = match finding {
             Finding::Described(found) => found,
-            Finding::Bare(hit) => self.searches.query.describe(&hit)?,
+            Finding::Bare(hit) => self.searches.finder.describe(&hit)?,
         };
         let new_from = found.range.start.max(self.matched_to.replace(found.range.end).unwrap_or(0));
         self.summary.matched_symbols += found.range.end - new_from;

@@ -1,4 +1,4 @@
-//! Dividing the memory: among the index, a tokenizer, a decompressor and the threads with their tasks.
+//! Dividing the memory among the index, a tokenizer, the reading of the files, and the threads.
 
 use sufflux_corpus::tokenizer::Tokenizer;
 use sufflux_dcx::Tuning;
@@ -10,34 +10,33 @@ use sufflux_em::{
 };
 use sufflux_index::Description;
 
-use crate::queries::Index;
-
-use super::{
-    MatchOptions,
-    queries::{Queries, Spelling},
+use super::options::MatchOptions;
+use crate::{
+    queries::{Index, QueryFiles},
+    sys::memory,
 };
-use crate::sys::memory;
 
-/// A longer query waits in a file.
+/// A query of more bytes than this goes to a temporary file.
 const HELD_BYTES: u64 = MIB;
-/// For code that is not yet paged in, small allocations, the index's minima, and a few such queries.
+/// A flat allowance for code that is not yet paged in, small allocations, the index's minima, and a few
+/// queries of `HELD_BYTES`.
 const FIXED_BYTES: u64 = 4 * MIB + 4 * HELD_BYTES;
-/// The least for all else.
+/// The least memory for the threads and the reading of the files together.
 const LEAST_BYTES: u64 = 4 * MIB;
-/// The index takes up to so many quarters.
+/// The index takes up to this many quarters of the spare memory.
 const INDEX_QUARTERS: u64 = 3;
-/// Of what the index and a tokenizer leave, the threads take one part in so many.
+/// The threads take at most what the index and the tokenizer leave, divided by this.
 const THREADS_DIVISOR: u64 = 2;
 
-/// A task searches about so many symbols. More are no faster.
+/// The bounds on the symbols that a task searches. Longer tasks are no faster.
 const LEAST_SEGMENT: u64 = 1 << 10;
 const MOST_SEGMENT: u64 = 1 << 14;
-/// A task with its result takes so many bytes for each at the worst, where a match begins at every one.
+/// The bytes that a task and its result take for each symbol, if a match begins at every symbol.
 const TASK_BYTES_FOR_A_SYMBOL: u64 = 192;
 /// A thread's stack, and its block of rows.
 const THREAD_BYTES: u64 = 384 * KIB;
 
-/// With the tiny budgets of tests.
+/// The sizes under the tiny budgets of tests.
 const TINY_SEGMENT: u64 = 16;
 const TINY_HELD_BYTES: usize = 100;
 
@@ -45,16 +44,21 @@ pub struct Shares {
     pub index: Index,
     pub tokenizer: Option<Tokenizer>,
     pub threads: Threads,
+    /// The symbols that a task searches.
     pub segment: u64,
+    /// The most bytes of a query that stay in memory.
     pub held_bytes: usize,
+    /// The memory for a decompressor, and for the record that a parser holds.
     pub decoder_bytes: u64,
+    /// The memory that was divided, beyond the fixed allowances.
+    spare: u64,
 }
 
 impl Shares {
     pub fn divide(
         options: &MatchOptions,
         description: Description,
-        queries: &Queries,
+        queries: &QueryFiles,
         tuning: &Tuning,
     ) -> Result<Self> {
         let memory = options.memory.unwrap_or_else(|| memory::default_limit(memory::allowed()));
@@ -65,28 +69,24 @@ impl Shares {
         queries.inputs.check_windows(spare)?;
         let window = queries.inputs.window_bytes().min(spare);
         let spare = spare - window;
-        let file = if let Spelling::Text(file) = &queries.spelling { Some(file) } else { None };
+        let file = queries.tokenizer.as_ref();
         let for_tokenizer = file.map_or(0, |file| file.enough_bytes());
 
         let for_index = spare.saturating_sub(for_tokenizer) / 4 * INDEX_QUARTERS;
-        let index = sufflux_index::Index::open_within(
-            &options.array,
-            description,
-            tuning.buffers.map_or(for_index, |bytes| bytes as u64),
-        )
-        .map(Index::from)?;
-        let mut spare = spare.saturating_sub(index.most_resident_bytes());
+        let for_index = tuning.buffers.map_or(for_index, |bytes| bytes as u64);
+        let index = Index::open_within(&options.array, description, for_index)?;
+        let mut left = spare.saturating_sub(index.inner.most_resident_bytes());
 
         let mut threads = Threads::for_cores(options.threads);
         // The calling thread tokenizes too.
         let loaded =
-            file.map(|file| file.load_for(&Comm::solo(), spare, threads.most + 1)).transpose()?;
+            file.map(|file| file.load_for(&Comm::solo(), left, threads.most + 1)).transpose()?;
         if let Some((tokenizer, bytes)) = &loaded {
             threads = threads.at_most(tokenizer.threads() - 1);
-            spare = spare.saturating_sub(*bytes);
+            left = left.saturating_sub(*bytes);
         }
 
-        let for_threads = (LEAST_BYTES + spare) / THREADS_DIVISOR;
+        let for_threads = (LEAST_BYTES + left) / THREADS_DIVISOR;
         let for_a_symbol = TASKS_FOR_A_THREAD as u64 * TASK_BYTES_FOR_A_SYMBOL;
         let segment =
             (for_threads / threads.most as u64).saturating_sub(THREAD_BYTES) / for_a_symbol;
@@ -99,7 +99,28 @@ impl Shares {
             threads,
             segment: tuning.buffers.map_or(segment, |_| TINY_SEGMENT),
             held_bytes: tuning.buffers.map_or(HELD_BYTES as usize, |_| TINY_HELD_BYTES),
-            decoder_bytes: window + LEAST_BYTES + spare - threads.most as u64 * each,
+            decoder_bytes: window + LEAST_BYTES + left - threads.most as u64 * each,
+            spare,
         })
+    }
+
+    /// Corrects the advice in the `message` of a reader that lacks memory. A reader assumes that it would
+    /// get all of any more memory, but here the threads, the tokenizer and the index take their shares.
+    pub fn correct_advice(&self, message: &str) -> String {
+        const ADVICE: &str = "raise --memory by ";
+        let correct = || {
+            let (cause, advice) = message.rsplit_once(ADVICE)?;
+            let (mib, rest) = advice.split_once("MiB")?;
+            let missing = mib.parse::<u64>().ok()? * MIB;
+            let mut needed = THREADS_DIVISOR * (self.decoder_bytes + missing);
+            if let Some(tokenizer) = &self.tokenizer {
+                // A tokenizer takes up to half of what the index leaves.
+                needed = 2 * needed + tokenizer.memory_bytes();
+            }
+            needed += self.index.inner.unlimited_bytes().min(INDEX_QUARTERS * needed);
+            let mib = needed.saturating_sub(self.spare).max(missing).div_ceil(MIB);
+            Some(format!("{cause}{ADVICE}{mib}MiB{rest}"))
+        };
+        correct().unwrap_or_else(|| message.into())
     }
 }

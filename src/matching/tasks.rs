@@ -1,14 +1,14 @@
-//! What one thread searches at a time.
+//! The tasks: what one thread searches at a time.
 
 use std::{borrow::Cow, ops::Range, sync::Arc};
 
 use sufflux_corpus::tokenizer::Tokenizer;
 use sufflux_em::{Error, ErrorKind, Result};
-use sufflux_index::query::{Hit, MaximalMatch, Query};
+use sufflux_index::query::{Hit, MatchFinder, MaximalMatch};
 
-use super::store::Stored;
+use crate::queries::{Index, StoredQuery};
 
-/// A name takes about so many times less of a task's memory than a symbol may.
+/// A byte of a name takes about this many times less of a task's memory than a symbol may.
 const NAME_DIVISOR: usize = 64;
 
 pub enum Task {
@@ -16,16 +16,23 @@ pub enum Task {
     Segment(Segment),
 }
 
-/// Short queries. With a tokenizer they are still text.
+/// Short queries, with their names and their bytes laid end to end.
 #[derive(Default)]
 pub struct Batch {
     names: Vec<u8>,
     bytes: Vec<u8>,
-    /// For each, in those two.
-    spans: Vec<[Range<usize>; 2]>,
+    queries: Vec<ShortQuery>,
 }
 
-/// Of a long query, for the matches that begin there.
+/// The offsets of a query in its batch.
+struct ShortQuery {
+    name: Range<usize>,
+    bytes: Range<usize>,
+    /// Whether the bytes are yet to be tokenized. That is left to the tasks, so that all threads do it.
+    is_text: bool,
+}
+
+/// A part of a long query. Its task finds the matches that begin in `own`.
 pub struct Segment {
     pub query: Arc<LongQuery>,
     pub own: Range<u64>,
@@ -33,13 +40,13 @@ pub struct Segment {
 
 pub struct LongQuery {
     pub name: Vec<u8>,
-    pub symbols: Stored,
+    pub symbols: StoredQuery,
     pub len: u64,
 }
 
 /// A task, and what it has found.
 pub enum Outcome {
-    /// For each query.
+    /// The batch, and a result for each of its queries.
     Batch(Batch, Vec<Result<ShortResult>>),
     Segment(Segment, SegmentResult),
 }
@@ -51,57 +58,60 @@ pub struct ShortResult {
 
 pub struct SegmentResult {
     pub matches: Vec<Finding>,
-    /// The start of the match after those, if that goes on for as far as the task has looked. It may be
-    /// the symbol before the segment, and the match then begins there or earlier.
+    /// The start of the next match after `matches`, if that match is open: it goes on for as far as
+    /// the task has looked. The start may be the symbol before the segment, and the match then
+    /// begins there or earlier.
     pub open: Option<u64>,
 }
 
 pub enum Finding {
     Described(MaximalMatch),
-    /// The task had no room for its occurrences.
+    /// A match for whose occurrences the task had no room.
     Bare(Hit),
 }
 
 impl Batch {
-    pub fn add(&mut self, name: &[u8], bytes: &[u8]) {
+    pub fn add(&mut self, name: &[u8], bytes: &[u8], is_text: bool) {
         let append = |all: &mut Vec<u8>, more: &[u8]| {
             all.extend_from_slice(more);
             all.len() - more.len()..all.len()
         };
-        self.spans.push([append(&mut self.names, name), append(&mut self.bytes, bytes)]);
+        let (name, bytes) = (append(&mut self.names, name), append(&mut self.bytes, bytes));
+        self.queries.push(ShortQuery { name, bytes, is_text });
     }
 
     pub fn len(&self) -> usize {
-        self.spans.len()
+        self.queries.len()
     }
 
-    /// What it takes of a task's memory, in symbols.
+    /// The memory that the batch takes in a task, counted in symbols.
     pub fn weight(&self) -> usize {
         self.bytes.len() + self.len() + self.names.len() / NAME_DIVISOR
     }
 
     pub fn name(&self, query: usize) -> &[u8] {
-        &self.names[self.spans[query][0].clone()]
+        &self.names[self.queries[query].name.clone()]
     }
 
     fn bytes(&self, query: usize) -> &[u8] {
-        &self.bytes[self.spans[query][1].clone()]
+        &self.bytes[self.queries[query].bytes.clone()]
     }
 }
 
 /// What all tasks share.
 pub struct Searches<'a> {
-    pub index: &'a crate::queries::Index,
-    pub query: Query<'a>,
+    pub index: &'a Index,
+    pub finder: MatchFinder<'a>,
     pub tokenizer: Option<&'a Tokenizer>,
     pub min_length: u64,
-    /// The symbols of a segment. A task looks as far again past its end, and lists as many occurrences.
+    /// The symbols in a segment. A task also looks this far past its segment, and lists at most
+    /// this many occurrences.
     pub segment: u64,
 }
 
 impl Searches<'_> {
     pub fn symbol_bytes(&self) -> usize {
-        self.query.index.symbol_bytes()
+        self.index.symbol_bytes()
     }
 
     pub fn run(&self, task: Task) -> Result<Outcome> {
@@ -116,12 +126,12 @@ impl Searches<'_> {
     }
 
     fn search_batch(&self, batch: &Batch) -> Result<Vec<Result<ShortResult>>> {
-        let matcher = &mut self.query.matcher()?;
+        let matcher = &mut self.finder.matcher()?;
         let room = &mut (self.segment as usize);
         let search = |query| {
             let symbols = self.symbols(batch, query)?;
             let mut matches = Vec::new();
-            self.query.scan(matcher, &symbols, self.min_length, u64::MAX, |hit| {
+            self.finder.scan(matcher, &symbols, self.min_length, u64::MAX, |hit| {
                 matches.push(self.finding(hit, room)?);
                 Ok(true)
             })?;
@@ -132,7 +142,8 @@ impl Searches<'_> {
     }
 
     fn symbols<'b>(&self, batch: &'b Batch, query: usize) -> Result<Cow<'b, [u8]>> {
-        let Some(tokenizer) = self.tokenizer else { return Ok(batch.bytes(query).into()) };
+        let tokenizer = self.tokenizer.filter(|_| batch.queries[query].is_text);
+        let Some(tokenizer) = tokenizer else { return Ok(batch.bytes(query).into()) };
         let text = str::from_utf8(batch.bytes(query));
         let text = text.map_err(|_| Error::new(ErrorKind::Input, "it is not UTF-8"));
         let name = batch.name(query).escape_ascii();
@@ -142,16 +153,17 @@ impl Searches<'_> {
     }
 
     fn search_segment(&self, Segment { query, own }: &Segment) -> Result<SegmentResult> {
-        // One symbol before tells whether a match begins with the segment.
+        // The symbol before the segment tells whether a match begins at the segment's start, or
+        // earlier.
         let seen = own.start.saturating_sub(1)..query.len.min(own.end + self.segment);
         let bytes = self.symbol_bytes() as u64;
         let symbols = query.symbols.read(seen.start * bytes..seen.end * bytes)?;
-        // Any longer match is seen to be open.
+        // A match that is longer than a segment shows up as open.
         let min_length = self.min_length.min(self.segment);
         let room = &mut (self.segment as usize);
         let mut result = SegmentResult { matches: Vec::new(), open: None };
-        let matcher = &mut self.query.matcher()?;
-        self.query.scan(matcher, &symbols, min_length, own.end - seen.start, |hit| {
+        let matcher = &mut self.finder.matcher()?;
+        self.finder.scan(matcher, &symbols, min_length, own.end - seen.start, |hit| {
             let range = seen.start + hit.range.start..seen.start + hit.range.end;
             if range.end == seen.end && seen.end < query.len {
                 result.open = Some(range.start);
@@ -163,12 +175,12 @@ impl Searches<'_> {
         Ok(result)
     }
 
-    /// With its occurrences, if there is room for so many.
+    /// Lists the occurrences of `hit` if there is `room` for them, and then takes them from `room`.
     fn finding(&self, hit: Hit, room: &mut usize) -> Result<Finding> {
-        let Some(left) = room.checked_sub(self.query.listed(&hit)) else {
+        let Some(left) = room.checked_sub(self.finder.listed(&hit)) else {
             return Ok(Finding::Bare(hit));
         };
         *room = left;
-        self.query.describe(&hit).map(Finding::Described)
+        self.finder.describe(&hit).map(Finding::Described)
     }
 }

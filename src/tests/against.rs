@@ -39,7 +39,7 @@ proptest! {
         (each, input_format) in prop::sample::select(vec![(1, InputFormat::Lines), (2, InputFormat::U16), (4, InputFormat::U32)]),
         (parts, seed) in any::<(bool, u64)>(),
     ) {
-        // Tokens share bytes, and their two orders differ.
+        // The tokens share bytes, and their numeric order differs from their bytewise order.
         let token = |&symbol: &u8| u32::from_le_bytes(if each == 1 { [b'A' + symbol; 4] } else { [symbol % 5, symbol / 5, 1, 1] });
         let all: Vec<u32> = repetitive(n + n / 2, &Vec::from_iter(0..symbols), longest, seed).iter().map(token).collect();
         let [documents, benchmark] = [&all[..n], &all[n..]].map(|text| cut(text, pieces, seed));

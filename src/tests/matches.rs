@@ -11,7 +11,7 @@ use crate::{
 };
 
 const SEPARATOR: u32 = b'\n' as u32;
-/// Of the occurrences that a match lists.
+/// The most occurrences that a match lists.
 const LIMIT: usize = 7;
 
 #[derive(Debug, PartialEq)]
@@ -38,7 +38,7 @@ impl From<MaximalMatch> for Expected {
 
 struct Collection<'a> {
     documents: &'a [&'a [u32]],
-    /// The position of the first.
+    /// The position of the first document.
     lead: usize,
     both_strands: bool,
 }
@@ -73,7 +73,7 @@ impl Collection<'_> {
 
     fn matches(&self, query: &[u32], min_length: usize) -> Vec<Expected> {
         let mut matches = Vec::new();
-        // Of the longest stretch from an earlier start. One that ends no later lies in that.
+        // The furthest end of a match with an earlier start. A match that ends no later is not maximal.
         let mut reach = 0;
         for start in 0..query.len() {
             let mut end = reach.max(start);
@@ -92,13 +92,13 @@ impl Collection<'_> {
     }
 }
 
-/// With segments of a few symbols, and an index that is read unless it has so many bytes.
+/// Runs `match` with segments of a few symbols. The index is mapped only if it fits `memory`.
 fn run(options: &MatchOptions, memory: usize) -> (Vec<(u64, Expected)>, MatchSummary, u64) {
     let mut found = Vec::new();
     let mut bytes_read = 0;
     let tuning = &Tuning { buffers: Some(memory), ..TINY };
     let summary = find_matches(options, tuning, &Watch::default(), &mut |matched| {
-        bytes_read = matched.index.bytes_read();
+        bytes_read = matched.index.inner.bytes_read();
         found.push((matched.number, matched.found.into()));
         Ok(())
     });
@@ -128,7 +128,7 @@ proptest! {
         (parts, both_strands, is_mapped, seed) in any::<(bool, bool, bool, u64)>(),
     ) {
         let both_strands = both_strands && each == 1;
-        // Tokens share bytes, and their two orders differ.
+        // The tokens share bytes, and their numeric order differs from their bytewise order.
         let token = |&base: &u8| match each {
             1 => base.into(),
             _ => u32::from_le_bytes([base % 3, base / 3, 0, 0]) << (8 * (each - 2)),
@@ -187,7 +187,7 @@ proptest! {
 }
 
 /// Work is measured by what is read of the index. Comparing each match anew would read over 10,000 bytes
-/// for each of a query's.
+/// for each byte of the query.
 #[test]
 fn copies_runs_and_periods_take_linear_work() {
     const LEN: usize = 60_000;

@@ -1,4 +1,5 @@
-//! What `verify` is to check: which files hold the text and the entries, and how they lie there.
+//! What `verify` is to check: which files hold the text and the array, and how their numbers are
+//! stored.
 
 use std::{
     fs::{self, File},
@@ -17,22 +18,24 @@ use sufflux_dcx::{
 use sufflux_em::{Error, ErrorKind, Result, comm::Comm};
 use sufflux_index::{Description, IndexFiles, open_array, side_file};
 
-use super::VerifyOptions;
+use super::options::VerifyOptions;
 
 pub struct Claim {
     pub array: NumberFile,
     pub text: DividedFile,
     pub encoding: Encoding,
-    /// What a position is multiplied by.
+    /// The factor between a position and its entry.
     pub scale: u64,
-    /// The index, if the text is the one that it names.
+    /// The index, if the text is the file that its description names.
     pub index: Option<IndexFiles>,
-    /// Or else the array's description, if TEXT may be a copy of its text.
+    /// Without `index`: the array's description, if TEXT may be a copy of the described text.
     pub described: Option<Description>,
-    /// The input that must decode to that text. With no index: what to try as such, if this claim fails.
+    /// With `index`: an input that must decode to the index's text. Without: an input to try in
+    /// that way if this claim fails.
     pub original: Option<PathBuf>,
 }
 
+/// The error for an array that is not the text's, because of `fault`.
 pub fn wrong(options: &VerifyOptions, fault: &str) -> Error {
     let text = options.text.as_ref().map_or("its text".into(), |text| text.display().to_string());
     let message = format!("{} is not the suffix array of {text}: {fault}", options.array.display());
@@ -40,7 +43,7 @@ pub fn wrong(options: &VerifyOptions, fault: &str) -> Error {
 }
 
 impl Claim {
-    /// Collective.
+    /// Works out the claim from the command's arguments and the array's description. Collective.
     pub fn of(comm: &Comm, options: &VerifyOptions) -> Result<Self> {
         let Some(text) = &options.text else {
             let description = side_file(&options.array, "json");
@@ -64,7 +67,7 @@ impl Claim {
             return Self::of_bare(comm, options, text);
         };
         let array = open_array(comm, &options.array, &description)?;
-        // A description that an older array left says nothing of this one.
+        // A description that was left by an older array says nothing about this array.
         if !array.has_rows(description.n) {
             return Self::of_bare(comm, options, text);
         }
@@ -85,7 +88,7 @@ impl Claim {
         }
     }
 
-    /// Against the text that the index names. Collective.
+    /// The claim that the array belongs to the text which its description names. Collective.
     pub fn of_index(
         comm: &Comm,
         options: &VerifyOptions,
@@ -104,7 +107,8 @@ impl Claim {
         })
     }
 
-    /// Of any tool's array: the width follows from the sizes, or from NumPy's header.
+    /// The claim for an array of any tool. The width follows from the files' sizes, or from NumPy's
+    /// header.
     fn of_bare(comm: &Comm, options: &VerifyOptions, text: &Path) -> Result<Self> {
         let named = FileName::of(text).sure().map_or(1, |format| format.symbol_bytes());
         let bytes = options.format.symbol_bytes().unwrap_or(named);
@@ -142,16 +146,17 @@ impl Claim {
     }
 }
 
-/// What TEXT is to an index.
+/// What the argument TEXT is in relation to an index.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 enum TextRole {
-    /// Its own text, in parts.
+    /// The index's own text, as a folder of parts.
     Own,
-    /// A file as long as its text. If that is `OUT.text`, a compressed input may be so by chance.
+    /// A file as long as the index's text. If that text is `OUT.text`, a compressed input may have
+    /// the same length by chance.
     Copy {
         may_be_original: bool,
     },
-    /// What its text may have been made from.
+    /// An input that the index's text may have been made from.
     Original,
     Other,
 }
@@ -187,13 +192,13 @@ fn open_whole(comm: &Comm, path: &Path, unit: usize) -> Result<DividedFile> {
     DividedFile::open(comm, path, false, unit)
 }
 
-/// In bytes.
+/// The bytes of an array's header, and of each entry.
 struct EntryLayout {
     header: u64,
     width: usize,
 }
 
-/// If this is a NumPy file of little-endian integers.
+/// The layout of the file at `path`, if it is a NumPy file of little-endian integers.
 fn numpy_layout(path: &Path) -> Option<EntryLayout> {
     let mut head = Vec::new();
     File::open(path).ok()?.take(LONGEST_HEADER as u64).read_to_end(&mut head).ok()?;

@@ -1,13 +1,11 @@
-//! Checking any tool's array. A lookup fetches the symbol before each suffix, in waves that keep
-//! to the limit on scratch. Then the self-check of a build decides.
+//! Checking any tool's array. A lookup fetches the symbol before each suffix, in waves that keep to
+//! the limit on scratch. The same proof as in a build's self-check then decides.
 
 mod claim;
+mod options;
 mod original;
 mod rows;
 
-use std::path::PathBuf;
-
-use sufflux_corpus::InputFormat;
 use sufflux_dcx::{
     Tuning,
     array::lookup,
@@ -16,6 +14,7 @@ use sufflux_dcx::{
 use sufflux_em::{Error, ErrorKind, RankContext, Result, Watch, comm::Comm};
 use sufflux_index::{Description, IndexFiles, side_file, stale};
 
+pub use self::options::VerifyOptions;
 use self::{
     claim::{Claim, wrong},
     original::OriginalInput,
@@ -23,32 +22,23 @@ use self::{
 use crate::{
     ingest::{Survey, vocabulary},
     sys::{
-        Resources, budget,
+        budget,
         disks::{self, ScratchNeeds},
     },
 };
 
-/// Dealing out a text of parts takes its pieces and its chunks: so many times its bytes will do.
+/// A text in parts is dealt out to the ranks. Its pieces and chunks then take at most this many
+/// times its bytes of scratch.
 const DEALT_COPIES: u64 = 4;
 
-/// Each wave reads the whole text, so there must not be very many. The least scratch has a byte
-/// for every so many rows, and room for the rows of so many chunks.
+/// Each wave reads the whole text, so there must not be very many waves. The least scratch has a
+/// byte for every `ROWS_FOR_A_BYTE` rows, and room for the rows of `LEAST_WAVE_CHUNKS` chunks.
 const ROWS_FOR_A_BYTE: u64 = 8;
 const LEAST_WAVE_CHUNKS: u64 = 2;
 
-/// The shares of the time by which the text is read, and the array is proved.
+/// The share of the total time at which reading the text ends, and at which the proof ends.
 const SURVEY_ENDS_AT: f64 = 0.05;
 const PROOF_ENDS_AT: f64 = 0.95;
-
-#[derive(Clone, Debug)]
-pub struct VerifyOptions {
-    /// With none, the array's description names it.
-    pub text: Option<PathBuf>,
-    /// Only tokens are told from bytes.
-    pub format: InputFormat,
-    pub array: PathBuf,
-    pub resources: Resources,
-}
 
 /// Succeeds exactly when the array is the text's suffix array, and the other files of its index are as
 /// they were built. Collective.
@@ -124,7 +114,7 @@ fn decide(
         |described: &Description| described.text_checksum == survey.checksum.to_string();
     match &claim.index {
         Some(index) => check_other_files(ctx, index, primary_row),
-        // With another text, the description is that of an older array.
+        // If the checksums differ, the description was left by an older array.
         None if claim.described.as_ref().is_some_and(is_its_text) => {
             let index = &IndexFiles::open_with_text(comm, &options.array, claim.text.clone())?;
             if index.text.path != claim.text.path {
@@ -136,7 +126,7 @@ fn decide(
     }
 }
 
-/// For an index whose text and array are right. Collective.
+/// Checks the rest of an index whose text and array are right. Collective.
 fn check_other_files(
     ctx: &RankContext,
     index: &IndexFiles,
@@ -148,7 +138,7 @@ fn check_other_files(
     index.check_all_but_text(ctx)
 }
 
-/// With so many bytes for the text.
+/// The scratch for the waves, plus `text_bytes` for the text.
 fn scratch_needs(ctx: &RankContext, chunks: &Chunks, text_bytes: u64) -> ScratchNeeds {
     let own_rows = chunks.n.div_ceil(ctx.comm.size() as u64);
     let least_wave = own_rows.min(LEAST_WAVE_CHUNKS * chunks.size() as u64) * lookup::ROW_BYTES;

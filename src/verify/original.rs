@@ -1,4 +1,4 @@
-//! Whether an input decodes to the text of an index.
+//! Checking that an input decodes to the text of an index.
 
 use std::path::Path;
 
@@ -10,22 +10,24 @@ use sufflux_dcx::text::RunningChecksum;
 use sufflux_em::{RankContext, Result, Watch, comm::Comm};
 use sufflux_index::{Description, IndexFiles, OutputFormat, infinigram};
 
-use crate::ingest::LeadingSeparators;
-use crate::ingest::built::Built;
-use crate::ingest::built::reading_of;
+use crate::ingest::{
+    LeadingSeparators,
+    built::{Built, reading_of},
+};
 
 pub struct OriginalInput {
     reading: Reading,
     inputs: Inputs,
 }
 
+/// Computes the checksum of the text that a parser gives it.
 #[derive(Default)]
-struct Summer {
+struct ChecksumSink {
     now: RunningChecksum,
     before_record: RunningChecksum,
 }
 
-impl Sink for Summer {
+impl Sink for ChecksumSink {
     fn begin(&mut self, part: Part) -> Result<()> {
         if part == Part::Record {
             self.before_record = self.now;
@@ -45,14 +47,16 @@ impl Sink for Summer {
 }
 
 impl OriginalInput {
-    /// To be read as the index's inputs were. Long lists go to `scratch`.
+    /// Finds the files at `path`, which are to be read as the index's inputs were. Long lists go to
+    /// `scratch`.
     pub fn find(
         path: &Path,
         description: &Description,
         scratch: &Path,
         watch: &Watch,
     ) -> Result<Self> {
-        // Of a stream, the description tells only these.
+        // If an input was a stream, the description records no flags, and only these can be
+        // inferred.
         let inferred = || Reading {
             keep_case: description
                 .documents
@@ -68,6 +72,7 @@ impl OriginalInput {
         Ok(Self { reading, inputs })
     }
 
+    /// Whether the input decodes to the text of `index`.
     pub fn gives(&self, ctx: &RankContext, index: &IndexFiles) -> Result<bool> {
         let description = &index.description;
         let alone = &Comm::solo();
@@ -93,7 +98,8 @@ impl OriginalInput {
         Ok(false)
     }
 
-    /// Of the text after `prefix`, with infini-gram's separators if they have so many bytes.
+    /// The checksum of `prefix` followed by the decoded text. If `leading` is given, separators of
+    /// that many bytes stand before the documents, as in infini-gram's text.
     fn sum(
         &self,
         ctx: &RankContext,
@@ -101,7 +107,7 @@ impl OriginalInput {
         leading: Option<usize>,
         tokenizer: Option<&Tokenizer>,
     ) -> Result<RunningChecksum> {
-        let mut summer = Summer::default();
+        let mut summer = ChecksumSink::default();
         summer.text(prefix)?;
         Decoding::with_all_memory(ctx, &self.reading, |decoding| {
             let decode = |sink: &mut dyn Sink| {

@@ -16,7 +16,7 @@ use sufflux_em::{RankContext, Result, Worker, comm::ProcessRank, router::BATCH, 
 use super::claim::Claim;
 use crate::ingest::Survey;
 
-/// The proof for all rows, on rank 0. Collective.
+/// Builds the proof for all rows, and returns it on rank 0. Collective.
 pub fn prove(
     ctx: &RankContext,
     claim: &Claim,
@@ -28,7 +28,7 @@ pub fn prove(
         &RowReader::open(ctx, claim.array.clone(), claim.scale, claim.array.slices(), &chunks)?;
     let alphabet = &survey.alphabet;
     let digest = &survey.digest();
-    // No rank may see all the parts, so the text goes to the owners of its chunks.
+    // It may be that no rank sees all parts, so the text is dealt to the owners of its chunks.
     if is_in_parts {
         let bits = alphabet.bits();
         let packed = deal::at_once(ctx, &claim.text.ranges, alphabet, Text::top(chunks, bits))?;
@@ -75,7 +75,7 @@ impl ChunkTable for PrecedingSymbols<'_> {
     fn load(&self, slot: u64, into: &mut [u64], _: &mut [u64]) -> Result<()> {
         let span = self.chunks.span_at(self.owner, slot);
         let offset = span.start.saturating_sub(1) * self.symbol_bytes as u64;
-        // Position 0 has none.
+        // No symbol precedes position 0.
         let known =
             usize::from(span.start == 0) * self.symbol_bytes..span.count() * self.symbol_bytes;
         self.text.open(self.traffic)?.read(offset, &mut bytemuck::cast_slice_mut(into)[known])
@@ -91,7 +91,8 @@ fn prove_with(
     preceding: impl Fn(ChunkPosition) -> u64 + Sync,
 ) -> Result<PartialProof> {
     let proofs = PartialProofs::default();
-    // Each stretch of rows that another rank's follow keeps a proof of its own until the end.
+    // Each run of rows that is followed by another rank's rows keeps a proof of its own until the
+    // end.
     let slices = Vec::from_iter(rows.slices().map(|slice| slice.rows));
     let gaps = slices.windows(2).filter(|pair| pair[0].end != pair[1].start).count();
     let kept_words = gaps * PartialProof::heap_bytes(text.symbols.len()) / size_of::<u64>();
@@ -107,7 +108,7 @@ fn prove_with(
     Ok(total)
 }
 
-/// Those that one worker gets of a wave.
+/// Proves the blocks that this worker gets of a wave.
 fn prove_blocks(
     worker: &Worker,
     rows: &RowReader,
@@ -117,7 +118,8 @@ fn prove_blocks(
 ) -> Result<()> {
     let mut buffer = rows.buffer(&worker.budget)?;
     let mut batch = [Row::default(); BATCH];
-    // A proof is as large as the alphabet, so it goes on for as long as the blocks do.
+    // A proof is as large as the alphabet, so one proof is used for as long as the blocks are
+    // consecutive.
     let mut open: Option<PartialProof> = None;
     let mut next_row = 0;
     answers.drain(worker, |block, codes| {

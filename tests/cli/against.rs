@@ -4,7 +4,7 @@ use serde_json::json;
 
 use crate::support::{FAILED, Sandbox, USAGE, files, indexed_shards, texts, with_shards};
 
-/// Some of its questions are in the corpus, or a part of them is.
+/// A script that makes the questions. The corpus holds a part of some of them.
 const BENCHMARK: &str = r#"
 texts = corpus_texts()
 questions = [f'Q: {text[5:70]}?' for text in texts[::40]] + documents(300, seed=2)
@@ -118,7 +118,7 @@ print(sum(path.stat().st_size for path in Path('corpus').iterdir()))
     sandbox.write("corpus/05.jsonl.zst", &sandbox.read("corpus/05.jsonl.zst"));
     assert_eq!(passes("twice"), 2.0);
 
-    // Earlier releases have noted no counts.
+    // An index of an earlier release has no counts.
     let mut description = sandbox.json("array.json");
     description["inputs"]["counts"].take();
     sandbox.write("array.json", description.to_string().as_bytes());

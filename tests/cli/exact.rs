@@ -27,7 +27,7 @@ impl Case {
     }
 }
 
-/// With the in-memory shortcut, with minimizers, then with each cover.
+/// Builds with the in-memory shortcut, with minimizers, and with each cover.
 fn check_alone(text: &[u8], covers: &[usize]) {
     let case = Case::new(text);
     case.check(case.build(""));
@@ -37,8 +37,8 @@ fn check_alone(text: &[u8], covers: &[usize]) {
     }
 }
 
-/// Each number of ranks takes one cover. Which one depends on the text, so that all pairs occur.
-/// One of them takes minimizers too.
+/// Builds with one cover for each number of ranks. The cover depends on the text, so that all pairs occur.
+/// One number of ranks also builds with minimizers.
 #[cfg(feature = "mpi")]
 fn check_on_ranks(text: &[u8], covers: &[usize]) {
     let case = Case::new(text);

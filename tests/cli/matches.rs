@@ -146,3 +146,16 @@ fn a_read_with_no_other_strand_is_a_bad_record() {
     outcome.assert_warns(&["1 bad record", "the query b"]);
     outcome.assert_says("2 of 3 queries");
 }
+
+#[test]
+fn a_record_that_does_not_fit_is_refused_with_the_memory_that_would_do() {
+    let sandbox = corpus();
+    let query = format!("{}question", "x".repeat(6 << 20));
+    sandbox.write("q.jsonl", &files::json_lines("text", &[&query]));
+    let run = |mib: u64| sandbox.sufflux(&format!("match array q.jsonl -l 8 -t 2 -m {mib}M"));
+    let refusal = run(64).fails(FAILED, "line 1").stderr;
+    let (_, advice) = refusal.split_once("raise --memory by ").unwrap();
+    let more: u64 = advice.split_once("MiB").unwrap().0.parse().unwrap();
+    let line = format!("q.jsonl:1\t{}\t{}\t1\n", 6 << 20, query.len());
+    assert_eq!(run(64 + more).succeeds().stdout, line);
+}

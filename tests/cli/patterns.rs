@@ -1,8 +1,8 @@
 //! Files of patterns as users have them.
 
 use crate::support::{
-    FAILED, Sandbox,
-    files::{compress, json_lines},
+    FAILED, Sandbox, USAGE,
+    files::{compress, json_lines, u16s},
 };
 
 fn index_of(name: &str, file: &[u8]) -> Sandbox {
@@ -75,4 +75,32 @@ fn a_line_of_white_space_is_no_pattern_unless_the_lines_are_raw() {
     sandbox.write("p", b"a \n  \n\t\r\n b\n");
     assert_eq!(sandbox.stdout("count array -f p"), "1\n1\n");
     assert_eq!(sandbox.stdout("count array -f p --input-format raw"), "1\n1\n0\n1\n");
+}
+
+#[cfg(feature = "parquet")]
+#[test]
+fn a_column_of_parquet_holds_patterns() {
+    let sandbox = index_of("x", b"to be or not to be");
+    let rows = "[{'key': 'a', 'q': 'to be'}, {'key': 'b', 'q': 'not'}, {'key': 'c', 'q': ''}]";
+    crate::support::with_shards(&sandbox, &format!("write_rows('p.parquet', {rows})"));
+    let outcome = sandbox.sufflux("count array -f p.parquet --field q").fails(FAILED, "is empty");
+    assert_eq!(outcome.stdout, "2\n1\n");
+}
+
+#[test]
+fn a_file_of_tokens_holds_a_pattern_before_each_separator() {
+    let sandbox = Sandbox::with_file("x.u16", &u16s(&[7, 300, 8, 0, 9, 7, 300, 0]));
+    sandbox.sufflux("build x.u16 --separator 0 -o array").succeeds();
+    sandbox.write("p.u16", &u16s(&[7, 300, 0, 9, 7]));
+    assert_eq!(sandbox.stdout("locate array -f p.u16"), sandbox.stdout("locate array 7,300 9,7"));
+    sandbox.sufflux("build x.u16 --input-format raw -o bytes").succeeds();
+    sandbox.sufflux("count bytes -f p.u16").refuses(USAGE, "index of bytes");
+}
+
+#[test]
+fn each_file_of_a_folder_can_be_a_pattern() {
+    let sandbox = index_of("x", b"a\nb a\nb");
+    sandbox.write("p/1", b"a\nb");
+    sandbox.write("p/2", b"b a");
+    assert_eq!(sandbox.stdout("count array -f p --input-format files"), "2\n1\n");
 }

@@ -70,7 +70,7 @@ fn an_index_in_parts_answers_while_all_are_at_hand() {
     sandbox.write("patterns", &Vec::from_iter(text.chunks(37)).join(&b'\n'));
     sandbox.sufflux("build in -o array").succeeds();
     sandbox.sufflux("build in -o parts --parts").ranks_if_mpi(3).succeeds();
-    // As many as a large job leaves, and cut anywhere.
+    // A large job leaves this many parts, and they may be cut anywhere.
     for (file, len) in [("", 1001), (".text", 77)] {
         fs::create_dir(sandbox.path(&format!("many{file}"))).unwrap();
         for (number, part) in sandbox.read(&format!("array{file}")).chunks(len).enumerate() {
@@ -142,4 +142,63 @@ fn a_reader_that_leaves_early_is_no_error() {
     let outcome = sandbox.sufflux("locate array a").piped_to_head().succeeds();
     assert_eq!(outcome.stdout, "0\n");
     assert_eq!(outcome.stderr, "");
+}
+
+#[test]
+fn the_methods_of_an_index_are_its_own_and_serve_any_thread() {
+    use sufflux::Index;
+    let sandbox = Sandbox::with_file("x.fa", b">one\nGATTACA\n>two\nTTAC\n");
+    sandbox.sufflux("build x.fa -o array").succeeds();
+    let index = std::sync::Arc::new(Index::open(sandbox.path("array")).unwrap());
+    let ask = move || {
+        let name = Index::document(&index, 8).unwrap().unwrap().name.to_vec();
+        (Index::len(&index), Index::count(&index, b"TTAC").unwrap(), name)
+    };
+    assert_eq!(std::thread::spawn(ask).join().unwrap(), (13, 2, b"two".to_vec()));
+}
+
+#[test]
+fn all_commands_read_queries_in_every_format() {
+    let sandbox = Sandbox::with_input(b"to be\nor not");
+    sandbox.sufflux("build input -o array").succeeds();
+    let object = r#"{"key": "k", "a": "to be", "b": "or"}"#;
+    for (name, file) in [
+        ("q.csv", "key,a,b\r\nk,to be,or\r\n".into()),
+        ("q.tsv", "key\ta\tb\nk\tto be\tor\n".into()),
+        ("q.json", format!("[\n {object}\n]")),
+        ("q.jsonl", format!("{object}\n")),
+    ] {
+        sandbox.write(name, file.as_bytes());
+        let flags = "--field a --field b --id-field key";
+        assert_eq!(sandbox.stdout(&format!("locate array -f {name} {flags}")), "0\tto be\\nor\n");
+        assert_eq!(sandbox.stdout(&format!("match array {name} -l 3 {flags}")), "k\t0\t8\t1\n");
+        let dups = format!("dups array -l 3 --against {name} --against-field a");
+        assert_eq!(sandbox.stdout(&dups), "0 5\n");
+    }
+    sandbox.write("texts.json", br#"[{"text": "o"}, {"text": "not"}]"#);
+    assert_eq!(sandbox.stdout("count array -f texts.json"), "3\n1\n");
+}
+
+#[test]
+fn lists_of_ids_are_queries_for_tokens_of_either_width() {
+    for bytes in [2, 4] {
+        let name = format!("x.u{}", 8 * bytes);
+        let tokens = crate::support::files::token_file(&[7, 300, 8, 0, 9, 7, 300, 0], bytes);
+        let sandbox = Sandbox::with_file(&name, &tokens);
+        sandbox.sufflux(&format!("build {name} --separator 0 -o array")).succeeds();
+        sandbox.write("q.jsonl", b"{\"id\": \"q\", \"text\": [9, 7, 300]}\n");
+        assert_eq!(sandbox.stdout("locate array -f q.jsonl"), format!("4\t{name}:2\t0\t9,7,300\n"));
+        assert_eq!(sandbox.stdout("match array q.jsonl -l 3"), "q\t0\t3\t1\n");
+        assert_eq!(sandbox.stdout("dups array -l 3 --against q.jsonl"), "4 7\n");
+
+        sandbox.write("large.jsonl", b"{\"text\": [7, 65836]}\n");
+        for command in ["count array -f", "match array -l 2", "dups array -l 2 --against"] {
+            let run = sandbox.sufflux(&format!("{command} large.jsonl"));
+            if bytes == 2 {
+                run.fails(USAGE, "65836");
+            } else {
+                assert!(["", "0\n"].contains(&&*run.succeeds().stdout));
+            }
+        }
+    }
 }

@@ -7,10 +7,10 @@ import numpy as np, pydivsufsort
 text = np.fromfile('input', np.uint8)
 ours, theirs = np.load('array.npy', mmap_mode='r'), pydivsufsort.divsufsort(text)
 assert np.array_equal(ours, theirs)
-# Their LCP array is between each row and the next.
+# pydivsufsort's LCP array compares each row with the next row.
 lcp = np.fromfile('lcp', ours.dtype)
 assert lcp[0] == 0 and np.array_equal(lcp[1:], pydivsufsort.kasai(text, theirs)[:-1])
-# Their transform has the last symbol in front, and no row for position 0.
+# pydivsufsort's BWT has the last symbol in front, and no row for position 0.
 primary, transform = pydivsufsort.bw_transform(text)
 bwt = np.fromfile('bwt', np.uint8)
 assert bwt[primary - 1] == 0 and transform[0] == text[-1]

@@ -13,7 +13,7 @@ const COMMANDS: [&str; 4] = [
     "dups array -l 20",
 ];
 
-/// As a failing disk would, which leaves the date alone.
+/// Writes a file and keeps its time of modification, as a failing disk would.
 fn write_backdated(sandbox: &Sandbox, name: &str, bytes: &[u8]) {
     sandbox.write(name, bytes);
     let file = fs::File::options().write(true).open(sandbox.path(name)).unwrap();
@@ -114,7 +114,7 @@ fn a_damaged_table_of_documents_is_noticed() {
     }
 }
 
-/// The JSON pointers to a value, which is at `pointer`, and to all below it.
+/// The JSON pointers to `value`, which is at `pointer`, and to every value below it.
 fn all_pointers(value: &Value, pointer: String) -> Vec<String> {
     let mut all = Vec::new();
     if let Some(object) = value.as_object() {
@@ -126,7 +126,7 @@ fn all_pointers(value: &Value, pointer: String) -> Vec<String> {
     all
 }
 
-/// What to put in the place of a value.
+/// Wrong values to put in the place of a value.
 fn replacements(value: &Value) -> Vec<Value> {
     match value {
         Value::Number(_) => {

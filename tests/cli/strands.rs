@@ -19,7 +19,7 @@ fn sorted(text: &str) -> Vec<String> {
     lines
 }
 
-/// The index `array` of `x.fa`, whose sequences have these letters.
+/// Builds the index `array` of `x.fa`, whose sequences consist of the given letters.
 fn genome(letters: &[u8]) -> Sandbox {
     let record = |len| format!(">chr{len} more\n{}\n", texts::random(letters, len).escape_ascii());
     let sandbox = Sandbox::with_file("x.fa", [5000, 3, 2001].map(record).concat().as_bytes());

@@ -84,7 +84,7 @@ fn takes_any_index_of_ours_and_still_rejects_a_wrong_one() {
     let fasta = [b">one\n", &texts::dna(3000)[..], b"\n>two\nacgt\n"].concat();
     for (name, file, flags, array_file) in [
         ("x.fa.gz", compress("gz", &fasta), "", "array"),
-        // As long as its text.
+        // This input is as long as its text.
         ("x", b"to\r\nbe".to_vec(), "--input-format lines", "array"),
         ("x", fasta.clone(), "--input-format lines --format dedup", "array"),
         (

@@ -1,4 +1,6 @@
-//! A finished file as the ranks divide it: one file that all see, or a folder of parts on each node.
+//! A file that may be in parts: either one file that all ranks see, or a folder of parts on each node.
+//!
+//! All reads of such a file go through [`DividedFile::read_with`], which maps offsets to parts.
 
 use std::{
     ffi::OsStr,
@@ -11,16 +13,17 @@ use sufflux_em::{Result, comm::Comm, scratch::Traffic, unreadable};
 
 use super::file_range::{self, FileRange};
 
-/// A part is named by its offset, in as many digits as any `u64` has, so that names sort as offsets.
+/// A part is named by its offset, padded to the digits of any `u64`, so that names sort as offsets do.
 const PART_DIGITS: usize = 20;
 const PART_SUFFIX: &str = ".part";
 
+/// The bytes of such a file that this rank is to read.
 #[derive(Clone)]
 pub struct DividedFile {
     pub path: PathBuf,
-    /// This rank's, ascending.
+    /// This rank's ranges, ascending.
     pub ranges: Vec<FileRange>,
-    /// Of the whole.
+    /// The length of the whole file, on all ranks.
     pub len: u64,
 }
 
@@ -29,7 +32,7 @@ impl DividedFile {
         format!("{offset:0PART_DIGITS$}{PART_SUFFIX}")
     }
 
-    /// The offset of the part that a file of this name holds, if it is one.
+    /// The offset of the part with this `name`, or `None` if that is no part's name.
     pub fn part_offset(name: &OsStr) -> Option<u64> {
         let digits = name.to_str()?.strip_suffix(PART_SUFFIX)?;
         let is_plain =
@@ -42,7 +45,8 @@ impl DividedFile {
         Self { path: path.into(), ranges: vec![FileRange::whole(path, len)], len }
     }
 
-    /// Ranks that see the same files share them evenly, in whole `unit`s. Collective.
+    /// Divides the file at `path` among the ranks. Ranks that see the same files share them evenly, in
+    /// multiples of `unit` bytes. `parts` says whether `path` may be a folder of parts. Collective.
     pub fn open(comm: &Comm, path: &Path, parts: bool, unit: usize) -> Result<Self> {
         let files = list(path, parts).map_err(|cause| unreadable(path, cause))?;
         let edges: Vec<_> =
@@ -59,27 +63,45 @@ impl DividedFile {
         Ok(Self { path: path.into(), ranges, len })
     }
 
-    /// What this rank has of some bytes.
-    pub fn within(&self, bytes: Range<u64>) -> impl Iterator<Item = FileRange> {
+    /// For each of this rank's ranges that has some of `bytes`: its index in `ranges`, and those bytes.
+    #[inline]
+    pub fn overlaps(&self, bytes: Range<u64>) -> impl Iterator<Item = (usize, Range<u64>)> {
         let first = self.ranges.partition_point(|range| range.span.end <= bytes.start);
-        let touched = self.ranges[first..].iter().take_while(move |one| one.span.start < bytes.end);
-        touched.map(move |range| FileRange {
-            span: range.span.start.max(bytes.start)..range.span.end.min(bytes.end),
-            ..range.clone()
+        let spans = self.ranges[first..].iter().map(|range| &range.span);
+        let touched = spans.take_while(move |span| span.start < bytes.end);
+        (first..).zip(touched.map(move |span| span.start.max(bytes.start)..span.end.min(bytes.end)))
+    }
+
+    /// The ranges that this rank has of `bytes`.
+    pub fn within(&self, bytes: Range<u64>) -> impl Iterator<Item = FileRange> {
+        self.overlaps(bytes).map(|(index, span)| FileRange { span, ..self.ranges[index].clone() })
+    }
+
+    /// Fills `into` from `offset` on, and leaves alone the bytes that this rank does not have.
+    ///
+    /// `read_part` gets the index of a range, an offset in the whole file, and the bytes to fill.
+    #[inline]
+    pub fn read_with(
+        &self,
+        offset: u64,
+        into: &mut [u8],
+        mut read_part: impl FnMut(usize, u64, &mut [u8]) -> Result<()>,
+    ) -> Result<()> {
+        self.overlaps(offset..offset + into.len() as u64).try_for_each(|(index, span)| {
+            let part = &mut into[(span.start - offset) as usize..(span.end - offset) as usize];
+            read_part(index, span.start, part)
         })
     }
 
-    /// Reads bytes that are this rank's.
-    pub fn read(&self, traffic: &Traffic, offset: u64, bytes: &mut [u8]) -> Result<()> {
-        for range in self.within(offset..offset + bytes.len() as u64) {
-            let into = &mut bytes[(range.span.start - offset) as usize..][..range.len() as usize];
-            range.open(traffic)?.read(range.span.start, into)?;
-        }
-        Ok(())
+    /// Like [`read_with`](Self::read_with), and opens each part for this read alone.
+    pub fn read(&self, traffic: &Traffic, offset: u64, into: &mut [u8]) -> Result<()> {
+        self.read_with(offset, into, |index, at, part| {
+            self.ranges[index].open(traffic)?.read(at, part)
+        })
     }
 }
 
-/// A node may have no parts at all.
+/// The file at `path`, or the parts in that folder, ascending. A node may have no parts at all.
 fn list(path: &Path, parts: bool) -> io::Result<Vec<FileRange>> {
     if !parts || path.is_file() {
         return Ok(vec![FileRange::whole(path, fs::metadata(path)?.len())]);

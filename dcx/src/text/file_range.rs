@@ -1,4 +1,4 @@
-//! Reading the parts of files that a text lies in.
+//! Ranges of bytes in files, and reading them in blocks on all of a rank's workers.
 
 use std::{
     fs::File,
@@ -14,13 +14,13 @@ use sufflux_em::{
 
 use super::checksum::Checksum;
 
-/// A block of input takes one part in so many of a worker's share, which leaves room for its packed
-/// copy and for buckets.
+/// A block of input takes at most a worker's share divided by this. That leaves room for the
+/// block's packed copy and for buckets.
 const BLOCK_DIVISOR: usize = 8;
-/// In words. Larger reads are no faster, and leave the processor's cache.
+/// The most words in a block. Larger reads are no faster, and leave the processor's cache.
 const LARGEST_BLOCK: usize = 1 << 15;
 
-/// Bytes of the text that this rank reads, and where.
+/// Consecutive bytes of a text that lie in one file. The file may hold only a part of the text.
 #[derive(Clone, Debug)]
 pub struct FileRange {
     pub path: PathBuf,
@@ -30,14 +30,15 @@ pub struct FileRange {
     pub span: Range<u64>,
 }
 
-/// One of so many even parts of some bytes. Parts begin on whole words, so no token is cut.
+/// Cuts `whole` into `count` even parts, and returns part number `index`. Parts begin on whole
+/// words, so no token is cut.
 pub fn even_part(whole: &Range<u64>, index: usize, count: usize) -> Range<u64> {
     let each = (whole.end - whole.start).div_ceil(count as u64).next_multiple_of(8);
     let edge = |index: usize| whole.end.min(whole.start + each * index as u64);
     edge(index)..edge(index + 1)
 }
 
-/// Some of the bytes of ranges that are laid end to end.
+/// Lays `ranges` end to end, and returns the ranges that hold the offsets `bytes` of that sequence.
 pub fn part_of(ranges: &[FileRange], bytes: Range<u64>) -> Vec<FileRange> {
     let mut passed = 0;
     let cut = |range: &FileRange| {
@@ -55,7 +56,7 @@ impl FileRange {
         Self { path: path.into(), origin: 0, span: 0..len }
     }
 
-    /// This rank's even part of such a file, which all ranks see.
+    /// This rank's even part of a file of `len` bytes, which all ranks see.
     pub fn own_part(comm: &Comm, path: &Path, len: u64) -> Self {
         Self {
             span: even_part(&(0..len), comm.rank().index(), comm.size()),
@@ -63,6 +64,12 @@ impl FileRange {
         }
     }
 
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.span.is_empty()
+    }
+
+    #[inline]
     pub fn len(&self) -> u64 {
         self.span.end - self.span.start
     }
@@ -77,6 +84,7 @@ impl FileRange {
     }
 }
 
+/// The open file of a [`FileRange`].
 pub struct RangeReader<'a> {
     range: &'a FileRange,
     file: File,
@@ -84,14 +92,15 @@ pub struct RangeReader<'a> {
 }
 
 impl RangeReader<'_> {
-    /// Reads the bytes at an offset of the text.
+    /// Fills `bytes` from `offset`, which counts from the start of the text.
     pub fn read(&self, offset: u64, bytes: &mut [u8]) -> Result<()> {
         self.traffic.add_read(bytes.len());
         read_at(&self.file, &self.range.path, offset - self.range.origin, bytes)
     }
 }
 
-/// Reads bytes that the file at `path` is known to have had.
+/// Fills `bytes` from `offset` of `file`. The file is known to have had these bytes, so an early
+/// end means that it shrank.
 pub fn read_at(file: &File, path: &Path, offset: u64, bytes: &mut [u8]) -> Result<()> {
     match file.read_exact_at(bytes, offset) {
         Err(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => {
@@ -105,7 +114,7 @@ pub fn shrank(path: &Path) -> Error {
     Error::new(ErrorKind::Input, format!("{} shrank while it was being read", path.display()))
 }
 
-/// The words for a block of input, out of a worker's share.
+/// The words in a block of input, for a worker whose `share` of the memory is given in words.
 pub fn block_words(share: usize) -> usize {
     (share / BLOCK_DIVISOR).min(LARGEST_BLOCK)
 }
@@ -114,8 +123,8 @@ pub fn block_buffer(worker: &Worker) -> Result<Buffer> {
     worker.budget.reserve("input", block_words(worker.budget.total()))
 }
 
-/// For each worker of a step: shows it the blocks of the ranges that it claims, each with its
-/// offset in the text. `buffer` sets their size.
+/// Claims blocks of `ranges` for `worker`, and calls `visit` with each block's offset in the text
+/// and its bytes. All workers of a step call this. A block is as large as `buffer`.
 pub fn each_block(
     worker: &Worker,
     ranges: &[FileRange],
@@ -165,7 +174,8 @@ pub fn total_checksum(ctx: &RankContext, ranges: &[FileRange]) -> Result<Checksu
     ctx.comm.sum_values(&own_checksum(ctx, ranges)?)
 }
 
-/// That of this rank's, for files of our own, which can be made again if they cannot be read.
+/// The checksum of this rank's ranges, or `None` if they cannot be read. It is meant for files that
+/// the job can write again.
 pub fn checksum_if_readable(ctx: &RankContext, ranges: &[FileRange]) -> Result<Option<Checksum>> {
     match own_checksum(ctx, ranges) {
         Err(error) if matches!(error.kind(), ErrorKind::Io | ErrorKind::Input) => Ok(None),

@@ -1,6 +1,7 @@
-//! How many bytes two slices have in common at one end. They are compared a word at a time, as far as
-//! both have whole ones.
+//! The length of the common prefix or suffix of two slices. Both are compared a word at a time, as
+//! far as they have whole words.
 
+/// The number of bytes that `a` and `b` both begin with.
 #[inline(always)]
 pub fn at_start(a: &[u8], b: &[u8]) -> usize {
     let mut shared = 0;
@@ -14,7 +15,7 @@ pub fn at_start(a: &[u8], b: &[u8]) -> usize {
     shared + a[shared..].iter().zip(&b[shared..]).take_while(|(a, b)| a == b).count()
 }
 
-/// For slices of one length.
+/// The number of bytes that `a` and `b` both end with. They must have the same length.
 #[inline(always)]
 pub fn at_end(a: &[u8], b: &[u8]) -> usize {
     let words = a.as_rchunks::<8>().1.iter().zip(b.as_rchunks::<8>().1);

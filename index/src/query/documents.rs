@@ -1,4 +1,4 @@
-//! From positions to the documents and the files that have them.
+//! From positions to the documents and the input files that hold them.
 
 use std::{
     collections::HashSet, ffi::OsString, ops::Range, os::unix::ffi::OsStringExt, path::PathBuf,
@@ -7,131 +7,131 @@ use std::{
 use sufflux_em::{Error, Result};
 
 use super::{
-    Index,
-    table::{Item, Table, partition_point, value_at},
+    index::Index,
+    open_table::{Entry, Lookup, OpenTable},
 };
 use crate::{
     description::{SOURCES, side_file},
-    documents::{Document, NameTable},
+    documents::Document,
     format::OutputFormat,
     infinigram,
     once::once,
     random_file::{Access, RandomFile},
+    table::TableKind,
 };
 
-/// The mapped table of so many files takes too little memory to count.
+/// `OUT.sources` may be mapped if it lists at most this many files. Its memory is then negligible.
 const MOST_MAPPED_SOURCES: u64 = 4096;
 
-/// A document with a name of its own, for a caller that asks for so many that their mapped names would
-/// fill its memory.
-#[doc(hidden)]
+/// A document with a copy of its name. A [`Document`] keeps its name mapped, which would fill the memory
+/// of a caller that looks up very many.
 pub struct Place {
     pub name: Vec<u8>,
+    /// The position of the document's first symbol.
     pub start: u64,
 }
 
 impl Index {
-    /// The document that holds a position, if the text is a collection and that long.
+    /// `OUT.docs`, if the documents have names.
+    pub(super) fn docs(&self) -> Option<OpenTable<'_>> {
+        self.documents.as_ref().map(|file| OpenTable::new(&self.files, TableKind::Docs, file))
+    }
+
+    /// The document that holds `position`, if there is one.
     pub fn document(&self, position: u64) -> Result<Option<Document<'_>>> {
-        self.find_document(position)?.map(|(table, item)| borrowed(table, item)).transpose()
+        let Some((mut lookup, Entry { number, edges })) = self.find_document(position)? else {
+            return Ok(None);
+        };
+        Ok(Some(Document { number, name: lookup.mapped_name(number)?, start: edges.start }))
     }
 
-    #[doc(hidden)]
+    /// Like [`document`](Self::document), with a copy of the name.
     pub fn place(&self, position: u64) -> Result<Option<Place>> {
-        let Some((table, item)) = self.find_document(position)? else { return Ok(None) };
-        Ok(Some(Place { name: table.name(&item)?, start: item.positions.start }))
+        let Some((mut lookup, entry)) = self.find_document(position)? else { return Ok(None) };
+        Ok(Some(Place { name: lookup.name(entry.number)?, start: entry.edges.start }))
     }
 
-    /// Whether the text is a collection whose documents have names.
-    pub fn has_documents(&self) -> bool {
-        self.documents.is_some()
-    }
-
-    /// All documents that have one of some names, in the order of the text. It reads all names.
+    /// All documents that have one of `names`, in the order of the text.
     pub fn documents_named(&self, names: &[impl AsRef<[u8]>]) -> Result<Vec<Document<'_>>> {
         let wanted: HashSet<_> = names.iter().map(AsRef::as_ref).collect();
         let mut found = Vec::new();
-        let Some(table) = &self.documents else { return Ok(found) };
-        table.each_name(|number, name| {
+        let Some(open) = self.docs() else { return Ok(found) };
+        let lookup = &mut open.lookup();
+        open.each_name(|number, name| {
             if wanted.contains(name) {
-                found.push(borrowed(table, self.document_entry(table, number)?)?);
+                let entry = lookup.entry(number)?;
+                self.check_document(open, &entry)?;
+                let name = lookup.mapped_name(number)?;
+                found.push(Document { number, name, start: entry.edges.start });
             }
             Ok(())
         })?;
         Ok(found)
     }
 
-    /// The positions of the document that holds one, without its separator. In infini-gram's index, they
-    /// are those between two separators. Any other text has no documents.
-    ///
-    /// # Errors
-    ///
-    /// [`ErrorKind::Usage`](crate::ErrorKind::Usage) unless the position is below [`len`](Self::len).
+    /// The positions of the document that holds `position`, without its separator.
     pub fn document_span(&self, position: u64) -> Result<Option<Range<u64>>> {
         self.check_within(position..position.saturating_add(1), "position")?;
         if self.files.description.format == OutputFormat::Infinigram {
             return self.span_by_offsets(position).map(Some);
         }
-        let Some((_, Item { positions, .. })) = self.find_document(position)? else {
-            return Ok(None);
-        };
-        Ok(Some(positions.start..positions.end - u64::from(self.is_barrier(positions.end - 1)?)))
+        let Some((_, Entry { edges, .. })) = self.find_document(position)? else { return Ok(None) };
+        Ok(Some(edges.start..edges.end - u64::from(self.is_barrier(edges.end - 1)?)))
     }
 
-    /// The input that the document at a position came from, by the path that its build had. There is none
-    /// if the text has no named documents, or the index does not record that, or lacks its `OUT.sources`.
+    /// Widens `positions` by up to `symbols` on either side, within the document of the first position.
+    pub fn context(&self, positions: Range<u64>, symbols: u64) -> Result<Range<u64>> {
+        self.check_within(positions.clone(), "position")?;
+        let span = self.document_span(positions.start)?.unwrap_or(0..self.n());
+        let start = positions.start.saturating_sub(symbols).max(span.start);
+        let end = positions.end.saturating_add(symbols).min(span.end);
+        Ok(start.min(positions.start)..end.max(positions.end))
+    }
+
+    /// The input file that `position` came from, if the index records that.
     pub fn source(&self, position: u64) -> Result<Option<PathBuf>> {
-        let Some(table) = self.sources()?.filter(|_| position < self.len()) else {
-            return Ok(None);
-        };
-        let name = table.name(&table.find(position, self.len())?)?;
-        Ok(Some(OsString::from_vec(name).into()))
+        let Some(open) = self.sources()?.filter(|_| position < self.n()) else { return Ok(None) };
+        let lookup = &mut open.lookup();
+        let entry = lookup.find(position)?;
+        Ok(Some(OsString::from_vec(lookup.name(entry.number)?).into()))
     }
 
-    /// That file, if the build wrote it and it has gone.
-    #[doc(hidden)]
+    /// The path of `OUT.sources`, if the build wrote that file and it is gone.
     pub fn missing_sources(&self) -> Option<PathBuf> {
         self.files.description.sources.as_ref()?;
         Some(side_file(&self.files.path, SOURCES)).filter(|path| !path.exists())
     }
 
-    fn sources(&self) -> Result<Option<&Table>> {
-        let table = once(&self.sources, || {
-            let described = self.files.description.sources.as_ref();
-            let Some(sources) = described.filter(|_| self.missing_sources().is_none()) else {
+    fn sources(&self) -> Result<Option<OpenTable<'_>>> {
+        let file = once(&self.sources, || {
+            let note = self.files.description.sources.as_ref();
+            let Some(note) = note.filter(|_| self.missing_sources().is_none()) else {
                 return Ok(None);
             };
             let path = &side_file(&self.files.path, SOURCES);
-            let access =
-                if sources.count > MOST_MAPPED_SOURCES { Access::Read } else { self.access };
+            let access = if note.count > MOST_MAPPED_SOURCES { Access::Read } else { self.access };
             let file = RandomFile::open(path, self.files.description.parts, 0, access)?;
-            let table = Table::new(file, NameTable::Sources)?;
-            self.check_table(&table, sources.count, Some(&sources.checksum))?;
-            Ok(Some(table))
+            OpenTable::new(&self.files, TableKind::Sources, &file).check_header()?;
+            self.check_sum(&file, 0, Some(&note.checksum)).map(|()| Some(file))
         })?;
-        Ok(table.as_ref())
+        Ok(file.as_ref().map(|file| OpenTable::new(&self.files, TableKind::Sources, file)))
     }
 
-    fn find_document(&self, position: u64) -> Result<Option<(&Table, Item)>> {
-        let Some(table) = self.documents.as_ref().filter(|_| position < self.len()) else {
-            return Ok(None);
-        };
-        Ok(Some((table, self.checked_document(table, table.find(position, self.len())?)?)))
+    fn find_document(&self, position: u64) -> Result<Option<(Lookup<'_>, Entry)>> {
+        let Some(open) = self.docs().filter(|_| position < self.n()) else { return Ok(None) };
+        let mut lookup = open.lookup();
+        let entry = lookup.find(position)?;
+        self.check_document(open, &entry).map(|()| Some((lookup, entry)))
     }
 
-    pub(super) fn document_entry(&self, table: &Table, number: u64) -> Result<Item> {
-        self.checked_document(table, table.item(number, self.len())?)
-    }
-
-    /// Fails unless it suits the text. A document of tokens may end with its file.
-    fn checked_document(&self, table: &Table, item: Item) -> Result<Item> {
+    /// Fails unless the text has a separator at the end of `entry` and before its start. Tokens are not
+    /// checked, since the last document of a token file may lack its separator.
+    pub(super) fn check_document(&self, open: OpenTable, entry: &Entry) -> Result<()> {
         let may_end_at =
             |end: u64| Ok::<_, Error>(self.symbol_bytes() > 1 || self.is_barrier(end - 1)?);
-        let Range { start, end } = item.positions;
-        let is_sound = start < end
-            && may_end_at(end)?
-            && (item.number == 0 || start > 0 && may_end_at(start)?);
-        if is_sound { Ok(item) } else { Err(table.damage(item.number)) }
+        let Range { start, end } = entry.edges;
+        let is_sound = may_end_at(end)? && (entry.number == 0 || start > 0 && may_end_at(start)?);
+        if is_sound { Ok(()) } else { Err(open.table.stale()) }
     }
 
     fn is_barrier(&self, position: u64) -> Result<bool> {
@@ -141,33 +141,16 @@ impl Index {
         Ok(Some(u32::from_le_bytes(symbol)) == self.files.description.barrier())
     }
 
+    /// In infini-gram's index, the positions between the two separators around `position`.
     fn span_by_offsets(&self, position: u64) -> Result<Range<u64>> {
-        const ENTRY_BYTES: u64 = size_of::<u64>() as u64;
-        let offsets = once(&self.offsets, || {
+        let file = once(&self.offsets, || {
             let file = self.open_file(&self.files.path.join(infinigram::OFFSETS), 0)?;
             let note = self.files.description.offsets.as_ref();
             self.check_sum(&file, 0, note.map(|note| note.checksum.as_str())).map(|()| file)
         })?;
-        let count = offsets.len / ENTRY_BYTES;
-        let edge = |number: u64| match number < count {
-            true => {
-                Ok(value_at::<u64>(offsets, number * ENTRY_BYTES)? / self.symbol_bytes() as u64)
-            }
-            false => Ok::<_, Error>(self.len()),
-        };
-        let after = partition_point(0..count, |number| Ok(edge(number)? <= position))?;
-        let edges = edge(after.saturating_sub(1))?..edge(after)?;
-        let is_sound = edges.contains(&position)
-            && self.is_barrier(edges.start)?
-            && (edges.end == self.len() || edges.end < self.len() && self.is_barrier(edges.end)?);
-        if !is_sound {
-            return Err(Error::damaged(&offsets.path, "it does not suit the text; build it again"));
-        }
-        Ok(edges.start + 1..edges.end)
+        let open = OpenTable::new(&self.files, TableKind::Offsets, file);
+        let Range { start, end } = open.lookup().find(position)?.edges;
+        let is_sound = self.is_barrier(start)? && (end == self.n() || self.is_barrier(end)?);
+        if is_sound { Ok(start + 1..end) } else { Err(open.table.stale()) }
     }
-}
-
-fn borrowed(table: &Table, item: Item) -> Result<Document<'_>> {
-    let name = table.file.borrow(item.name)?.ok_or_else(|| table.damage(item.number))?;
-    Ok(Document { number: item.number, name, start: item.positions.start })
 }

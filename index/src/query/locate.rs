@@ -1,4 +1,4 @@
-//! From rows to their first positions in the text.
+//! From the rows of a pattern to its first occurrences in the text.
 
 use std::{
     cmp::Reverse,
@@ -11,7 +11,7 @@ use std::{
 use sufflux_em::{Error, ErrorKind, Result};
 
 use super::{
-    maximal::StrandRows,
+    hit::{StrandRows, count},
     minima::{LEAF_ROWS, Minima, Node},
 };
 use crate::{
@@ -19,32 +19,42 @@ use crate::{
     search::{Searcher, Stretch, SuffixArray},
 };
 
-/// The rows that are read at once.
+/// The number of rows that are read at once.
 const BLOCK_ROWS: usize = 1 << 15;
-/// Each occurrence that the minima lead to takes reading a leaf. With fewer leaves of rows for each than
-/// this, reading them all is no slower.
+/// Each occurrence that is found through the minima costs reading a leaf. So the minima are used
+/// only if the rows fill at least this many leaves for each occurrence that is wanted.
 const LEAVES_WORTH_MINIMA: u64 = 4;
-/// Occurrences are compared with the text in groups, of which the first is small. If one takes longer
-/// than this for each, then the disk is asked for all of the next.
+/// Occurrences are compared with the text in groups. If a group takes more than `SLOW_READ` for
+/// each occurrence, the text is not in memory. The reads of each later group are then requested
+/// from the disk all at once. The first group is small, to find that out early.
 const FIRST_GROUP: usize = 2;
 const GROUP: usize = 64;
 const SLOW_READ: Duration = Duration::from_micros(20);
 
-/// Where a pattern is, or its reverse complement. They are ordered as in the text, the pattern first.
+/// A place where the text has a pattern or its reverse complement. Occurrences are ordered by
+/// position, and at the same position the forward strand comes first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Occurrence(u64);
 
 impl Occurrence {
+    /// Packs both into a word, which then sorts as occurrences do:
+    ///
+    /// ```text
+    /// bit 63                     1   0
+    ///     [ position              | is_reverse ]
+    /// ```
     fn new(position: u64, is_reverse: bool) -> Self {
         Self(position << 1 | u64::from(is_reverse))
     }
 
-    /// Of its first symbol in the text, on either strand.
+    /// The position in the text of the occurrence's first symbol, whichever the strand.
+    #[inline]
     pub fn position(self) -> u64 {
         self.0 >> 1
     }
 
     /// Whether the text has the pattern's reverse complement there.
+    #[inline]
     pub fn is_reverse(self) -> bool {
         self.0 & 1 == 1
     }
@@ -56,11 +66,8 @@ impl fmt::Debug for Occurrence {
     }
 }
 
-pub fn count(rows: &StrandRows) -> u64 {
-    rows.iter().map(|rows| rows.end - rows.start).sum()
-}
-
-/// Those of some rows that come first in the text, up to a limit. It fails as soon as `check` does.
+/// The up to `limit` occurrences in `rows` that come first in the text. It fails as soon as `check`
+/// does.
 pub fn first_occurrences(
     array: &SuffixArray,
     minima: &Minima,
@@ -106,7 +113,7 @@ pub fn first_occurrences(
     first.into_sorted()
 }
 
-/// The first occurrences among the rows so far.
+/// The earliest occurrences among the rows that were added so far.
 struct FirstOccurrences<'a> {
     array: &'a SuffixArray,
     check: &'a dyn Fn() -> Result<()>,
@@ -163,7 +170,8 @@ impl<'a> FirstOccurrences<'a> {
     }
 }
 
-/// Fails unless the text has at each occurrence the symbols for its strand.
+/// Fails unless the text has the right symbols at each occurrence. `strands` holds those symbols
+/// for the forward strand and for the reverse.
 pub fn check_occurrences(
     searcher: &mut Searcher,
     occurrences: &[Occurrence],

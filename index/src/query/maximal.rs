@@ -1,49 +1,41 @@
 //! The maximal matches of a query, in order.
 //!
-//! A **window** is L symbols of the query. The match after one that ends at e holds the window that ends
-//! at e + 1, or else begins with the next window that occurs. So a [`Scan`] finds such a window, and widens
-//! it: to the left as far as any occurrence goes, and from there to the right. A short stretch that does
-//! not occur rules out all windows that hold it.
+//! A **window** is L consecutive symbols of the query. If a match ends at e, the next match either
+//! holds the window that ends at e + 1, or begins with the next window that occurs. So a [`Scan`]
+//! finds such a window and widens it: first to the left, as far as any occurrence goes, and from
+//! there to the right. A **probe** is a short end of a window. If it does not occur, all windows
+//! that hold it are ruled out.
 //!
-//! A search tells how far a stretch reaches to the right. How far it reaches to the left is read from the
-//! text before its occurrences. On the reverse strand, the two change places.
+//! A search tells how far a stretch extends to the right. How far it extends to the left is read
+//! from the text before its occurrences. On the reverse strand, left and right change places.
 
 use std::{ops::Range, sync::atomic::AtomicBool};
 
 use sufflux_em::{Result, Watch};
 
-use super::repeats::Repeats;
+use super::{hit::Hit, repeats::Repeats};
 use crate::search::{Complements, Found, Searcher, Sequence};
 
-/// Reading the text before so many occurrences costs no more than a search or two.
+/// Reading the text before this many occurrences costs no more than a search or two.
 const FEW_ROWS: u64 = 16;
-/// The symbols of a window's end that are first searched for, until a scan has learned better.
+/// The length of the first probe. Later probes adapt to the text.
 const FIRST_PROBE: f64 = 16.0;
-/// A probe that occurs though its window does not was too short. With these factors, one in five is.
+/// A probe is too short if it occurs though its window does not. With these factors, one probe in
+/// five is too short.
 const PROBE_GROWTH: f64 = 1.04;
 const PROBE_DECAY: f64 = 0.99;
 
-/// The rows of a stretch, and those of its reverse complement.
-pub type StrandRows = [Range<u64>; 2];
-
-/// A maximal match, with where it is in the array.
-#[derive(Clone)]
-pub struct Hit {
-    pub range: Range<u64>,
-    pub rows: StrandRows,
-}
-
-/// One thread's means to find them.
+/// One thread's state for finding maximal matches.
 pub struct Matcher<'a> {
-    pub searcher: Searcher<'a>,
-    /// If both strands count.
+    searcher: Searcher<'a>,
+    /// Present if both strands are searched.
     complements: Option<&'a Complements>,
     stop: &'a AtomicBool,
     probe: f64,
 }
 
-/// How far the search through some of a query has come. Those symbols hold no barrier, and are taken to be
-/// all that it has.
+/// The progress of the search through a range of a query. The range holds no barrier, and no match
+/// extends beyond it.
 pub struct Scan {
     min_length: u64,
     /// Where the matches that are yet to be found can lie.
@@ -51,7 +43,7 @@ pub struct Scan {
     /// For each strand, the start of the first window that may occur on it.
     windows: [u64; 2],
     last: Option<Hit>,
-    /// Whether that is yet to be returned.
+    /// Whether `last` is yet to be returned.
     is_pending: bool,
     repeats: Repeats,
 }
@@ -64,7 +56,7 @@ struct Strand<'a> {
 }
 
 impl Strand<'_> {
-    /// From the query's symbols to the strand's, and back.
+    /// Maps a range of the query to the strand's positions. The same call maps it back.
     fn own(&self, symbols: Range<u64>) -> Range<u64> {
         let len = self.sequence.len;
         if self.is_reverse { len - symbols.end..len - symbols.start } else { symbols }
@@ -72,6 +64,7 @@ impl Strand<'_> {
 }
 
 impl Scan {
+    #[inline]
     pub fn new(symbols: Range<u64>, min_length: u64) -> Self {
         let windows = [symbols.start; 2];
         Self {
@@ -98,7 +91,7 @@ impl Scan {
 }
 
 impl<'a> Matcher<'a> {
-    /// It fails soon after `stop` is set.
+    /// The matcher fails soon after `stop` is set.
     pub fn new(
         searcher: Searcher<'a>,
         complements: Option<&'a Complements>,
@@ -107,7 +100,8 @@ impl<'a> Matcher<'a> {
         Self { searcher, complements, stop, probe: FIRST_PROBE }
     }
 
-    /// The scan's next match, if that begins before a symbol. It may be asked again with a later one.
+    /// The next match of `scan`, if it begins before `end`. After `None`, the scan can go on with a
+    /// greater `end`.
     pub fn next_before(
         &mut self,
         scan: &mut Scan,
@@ -163,7 +157,8 @@ impl<'a> Matcher<'a> {
         }
     }
 
-    /// A window's start if it occurs on a strand, and else that of the next one that may.
+    /// Returns the start of `window` if it occurs on `strand`. Otherwise returns the start of the
+    /// next window that may occur.
     fn first_possible_window(&mut self, strand: &Strand, window: Range<u64>) -> Result<u64> {
         if strand.is_reverse {
             return Ok(window.end - self.find(strand, strand.own(window.clone()))?.longest);
@@ -191,7 +186,8 @@ impl<'a> Matcher<'a> {
         Ok(start)
     }
 
-    /// The first maximal match within some symbols that holds a window, which some strands have.
+    /// Widens `window` to the first maximal match that holds it and lies `within` a range. `has_it`
+    /// says on which strands the window occurs.
     fn widen(
         &mut self,
         strands: &[Strand],
@@ -218,7 +214,8 @@ impl<'a> Matcher<'a> {
         Ok(Hit { range, rows })
     }
 
-    /// How far some symbols that occur on a strand reach within bounds, which leave room on one side.
+    /// Extends `known`, which occurs on `strand`, as far as it still occurs within `bounds`.
+    /// `bounds` leaves room on one side only.
     fn reach(
         &mut self,
         strand: &Strand,
@@ -240,7 +237,8 @@ impl<'a> Matcher<'a> {
         Ok(strand.own(reach))
     }
 
-    /// The least start from `least` on with which some symbols of a strand still occur.
+    /// Extends `known` to the left for as long as it occurs, but not beyond `least`, and returns
+    /// the new start.
     fn leftmost(&mut self, strand: &Strand, mut known: Range<u64>, mut least: u64) -> Result<u64> {
         let mut rows = self.rows_that_exist(strand, known.clone())?;
         let mut stride = 1;
@@ -248,7 +246,8 @@ impl<'a> Matcher<'a> {
             if rows.end - rows.start <= FEW_ROWS {
                 return Ok(known.start - self.most_before(strand, rows, least..known.start)?);
             }
-            // In a run, one of these two is the occurrence that has the most of it before.
+            // Within a run, the first row or the last is the occurrence with the most of the run
+            // before it.
             let first = self.most_before(strand, rows.start..rows.start + 1, least..known.start)?;
             let last = self.most_before(strand, rows.end - 1..rows.end, least..known.start)?;
             known.start -= first.max(last);
@@ -268,7 +267,8 @@ impl<'a> Matcher<'a> {
         }
     }
 
-    /// The most of the last of some symbols that the text has before any suffix of a few rows.
+    /// The length of the longest end of `symbols` that precedes a suffix in `rows`. It reads the
+    /// text for each row, so `rows` should be few.
     fn most_before(
         &mut self,
         strand: &Strand,
@@ -293,7 +293,8 @@ impl<'a> Matcher<'a> {
         self.searcher.find(strand.sequence.stretch(symbols))
     }
 
-    /// Those of some symbols that the text has been seen to have.
+    /// The rows of `symbols`, which the text is known to have. If there are none, the array is
+    /// damaged.
     fn rows_that_exist(&mut self, strand: &Strand, symbols: Range<u64>) -> Result<Range<u64>> {
         let Found { rows, .. } = self.find(strand, symbols)?;
         if rows.is_empty() { Err(self.searcher.array.damage(rows.start)) } else { Ok(rows) }

@@ -1,8 +1,8 @@
-//! The least position in stretches of rows, so that the first occurrences of a frequent pattern cost about
-//! their number, once its rows have been read.
+//! The least position in ranges of rows. With these minima, the first occurrences of a frequent
+//! pattern take time in proportion to their number, once the pattern's rows have been read.
 //!
-//! The stretches are the nodes of a tree over the array. A table of fixed size remembers the nodes that
-//! queries have met, and a node that it lacks is worked out from its children.
+//! The ranges are the nodes of a tree over the array. A table of fixed size caches the nodes that
+//! queries have met, and a node that is not cached is computed from its children.
 
 use std::{ops::Range, sync::Mutex};
 
@@ -11,11 +11,11 @@ use sufflux_em::{Result, lock};
 use crate::search::SuffixArray;
 
 pub const LEAF_ROWS: u64 = 1 << 9;
-/// A node of level 1 is read at once, so its rows make a read of a useful size.
+/// All rows of a node of level 1 are read at once, so this sets the size of a read.
 const CHILDREN: u64 = 1 << 6;
-/// These many levels span the longest text.
+/// Enough levels for the longest text.
 const LEVELS: usize = 7;
-/// A node can be remembered only in the slot that its number falls on.
+/// Each level has a direct-mapped cache with this many slots.
 const SLOTS_OF_A_LEVEL: usize = 1 << 12;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -34,13 +34,14 @@ impl Node {
         self.number * rows..(self.number + 1) * rows
     }
 
-    /// A leaf has none.
+    /// `None` for a leaf.
     pub fn children(self) -> Option<impl Iterator<Item = Self>> {
         let level = self.level.checked_sub(1)?;
         Some((0..CHILDREN).map(move |child| Self { level, number: self.number * CHILDREN + child }))
     }
 
-    /// The fewest nodes that make up rows which begin and end with leaves.
+    /// The fewest nodes that cover a range of rows exactly. Both ends of the range must be
+    /// multiples of `LEAF_ROWS`.
     pub fn spanning(Range { mut start, end }: Range<u64>) -> impl Iterator<Item = Self> {
         std::iter::from_fn(move || {
             let fits = |rows: u64| start.is_multiple_of(rows) && start + rows <= end;
@@ -62,7 +63,7 @@ struct Slot {
     least: u64,
 }
 
-/// The table is made when it is first needed, and then takes half a MiB.
+/// The cache of minima. It is allocated on first use, and then takes half a MiB.
 #[derive(Default)]
 pub struct Minima(Mutex<Vec<Slot>>);
 

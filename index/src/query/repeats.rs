@@ -1,32 +1,33 @@
-//! Matches that a query has had before.
+//! A cache of the matches that followed earlier matches of a query.
 //!
-//! Where a query has a longer run than the text, a long match begins at nearly every symbol, and to search
-//! for each would take quadratic time. The same holds for any period. But the match after one depends only
-//! on that one's symbols, and on those that follow up to just past its own end. Equal rows and lengths
-//! tell that the former are as before, so only the latter need comparing.
+//! Where a query has a longer run than the text, a long match begins at nearly every symbol, and
+//! searching for each would take quadratic time. The same holds for any period. But the next match
+//! depends only on the symbols of the last match, and on the symbols after those, up to just past
+//! the next match's end. A match with the same rows and length as an earlier one has the same
+//! symbols, so only the symbols after it need to be compared.
 
 use std::collections::HashMap;
 
 use sufflux_em::Result;
 
-use super::maximal::{Hit, StrandRows};
+use super::hit::{Hit, StrandRows};
 use crate::search::{Comparer, Sequence};
 
-/// A shorter match is searched for at no greater cost.
+/// Shorter matches are not cached, since searching for them costs no more.
 const LEAST_LENGTH: u64 = 64;
-/// When so many are known, all are forgotten.
+/// The cache is emptied when it holds this many matches.
 const MOST_KNOWN: usize = 1024;
 
-/// What a match consists of.
+/// Identifies the symbols of a match.
 #[derive(PartialEq, Eq, Hash)]
 struct Content {
     rows: StrandRows,
     len: u64,
 }
 
-/// What has followed it.
+/// What followed a match when it was last seen.
 struct Sequel {
-    /// Of the match, at that time.
+    /// The end of that match in the query.
     end: u64,
     next: Hit,
 }
@@ -42,7 +43,8 @@ impl Content {
 }
 
 impl Repeats {
-    /// For a match that holds the window which ends just after the last.
+    /// Records that `next` followed `last`. `next` must hold the window that ends one symbol after
+    /// `last`.
     pub fn note(&mut self, last: &Hit, next: &Hit) {
         let Some(content) = Content::of(last) else { return };
         if self.0.len() == MOST_KNOWN {
@@ -51,7 +53,8 @@ impl Repeats {
         self.0.insert(content, Sequel { end: last.range.end, next: next.clone() });
     }
 
-    /// The match after the last, if the query has gone on so before. It has symbols up to `limit`.
+    /// The match after `last`, if the query continues as it did after an earlier copy of `last`.
+    /// The query's symbols end at `limit`.
     pub fn recall(
         &self,
         last: &Hit,

@@ -4,13 +4,13 @@ use sufflux_em::{Error, ErrorKind, Result};
 
 use crate::search::Complements;
 
-/// IUPAC's codes that stand opposite each other, but for A's.
+/// The pairs of IUPAC codes that are each other's complements, except the pair of A.
 const PAIRS: [[u8; 2]; 5] = [*b"CG", *b"RY", *b"KM", *b"BV", *b"DH"];
-/// Those that are their own complements, with the X of masked sequences.
+/// The codes that are their own complements. X stands for a masked base.
 const OWN: &[u8] = b"SWNX";
 
-/// In both cases of letters. `A` stands opposite this base, and opposite both `T` and `U`. Any other byte
-/// is its own complement, as a gap is.
+/// The complement of each byte, in upper and lower case. The complement of `A` is `opposite_a`, and
+/// that of both `T` and `U` is `A`. A byte that is no code, such as a gap, is its own complement.
 pub fn complements(opposite_a: u8) -> Complements {
     let mut table: Complements = std::array::from_fn(|byte| byte as u8);
     let both_ways = PAIRS.into_iter().flat_map(|[one, other]| [[one, other], [other, one]]);
@@ -21,7 +21,7 @@ pub fn complements(opposite_a: u8) -> Complements {
     table
 }
 
-/// The first byte that is a letter, or part of one, and no code of a base.
+/// The first byte of `sequence` that is a letter or not ASCII, and is no IUPAC code.
 pub fn first_without_complement(sequence: &[u8]) -> Option<u8> {
     static LACKS_ONE: std::sync::LazyLock<[bool; 256]> = std::sync::LazyLock::new(|| {
         let table = complements(b'T');
@@ -35,7 +35,8 @@ pub fn first_without_complement(sequence: &[u8]) -> Option<u8> {
     sequence.iter().copied().find(|&byte| lacks_one[usize::from(byte)])
 }
 
-/// Fails if a sequence, which is so called, has such a byte.
+/// Fails if `lacking` holds a byte without a complement. `called` names the sequence for the
+/// message.
 pub fn check_bases(lacking: Option<u8>, called: impl FnOnce() -> String) -> Result<()> {
     let Some(byte) = lacking else { return Ok(()) };
     let message = format!(

@@ -1,4 +1,4 @@
-//! An array with its text, of which this process sees all.
+//! A suffix array and its text, both of which this process can read in full.
 
 use std::{ops::Range, path::Path};
 
@@ -13,19 +13,19 @@ use crate::{
 };
 
 pub struct SuffixArray {
-    /// With any header.
+    /// The array's file, including any header.
     pub entries: RandomFile,
     pub text: RandomFile,
     pub n: u64,
     pub encoding: Encoding,
     pub header: u64,
     pub width: usize,
-    /// An entry is a position times two to this power.
+    /// An entry is a position times `1 << scale_bits`.
     scale_bits: u32,
 }
 
 impl SuffixArray {
-    /// The caller must make sure that the files have their lengths.
+    /// Opens the index at `path`. The caller must check that its files have the described lengths.
     pub fn open(path: &Path, description: &Description, access: Access) -> Result<Self> {
         let Description { n, width, parts, .. } = *description;
         let open = |path: &Path, len| RandomFile::open(path, parts, len, access);
@@ -44,13 +44,13 @@ impl SuffixArray {
         Sequence::new(Store::File(&self.text), self.encoding.bytes)
     }
 
-    /// Where a row's entry lies in its file.
+    /// The offset of a row's entry in the array's file.
     #[inline(always)]
     pub fn offset(&self, row: u64) -> u64 {
         self.header + row * self.width as u64
     }
 
-    /// Where some positions lie in the text's file.
+    /// The offsets of `positions` in the text's file.
     #[inline(always)]
     pub fn text_bytes(&self, positions: Range<u64>) -> Range<u64> {
         let bytes = self.encoding.bytes as u64;
@@ -64,7 +64,8 @@ impl SuffixArray {
         if position < self.n { Ok(position) } else { Err(self.damage(row)) }
     }
 
-    /// Those of the rows from one on, which the array has.
+    /// Fills `into` with the positions in the rows from `first_row` on. The array must have those
+    /// rows.
     pub fn positions(&self, first_row: u64, into: &mut [u64]) -> Result<()> {
         read_numbers(&self.entries, self.offset(first_row), self.width, into)?;
         for (row, entry) in (first_row..).zip(into) {
@@ -73,7 +74,7 @@ impl SuffixArray {
         Ok(())
     }
 
-    /// By the system's calls.
+    /// The bytes that were read by system calls, and not through a mapping.
     pub fn bytes_read(&self) -> u64 {
         self.entries.traffic.read() + self.text.traffic.read()
     }
@@ -85,7 +86,7 @@ impl SuffixArray {
     }
 }
 
-/// Reads consecutive little-endian numbers of so many bytes each.
+/// Fills `into` with consecutive little-endian numbers of `width` bytes each.
 pub fn read_numbers(file: &RandomFile, offset: u64, width: usize, into: &mut [u64]) -> Result<()> {
     let len = into.len() * width;
     file.read_ahead(offset, &mut bytemuck::cast_slice_mut(into)[..len])?;

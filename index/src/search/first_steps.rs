@@ -1,5 +1,5 @@
-//! Every search halves the rows in the same way, so the first steps of all of them meet the same few
-//! suffixes. Those are kept, and threads share them with no lock.
+//! A cache for the first steps of a binary search. Every search halves the rows in the same way, so
+//! all searches begin with the same few suffixes. Threads share the cache without a lock.
 
 use std::sync::atomic::{
     AtomicU64,
@@ -10,11 +10,16 @@ use sufflux_em::cpu;
 
 use super::head::{HEAD_WORDS, Head};
 
-/// A position plus one, which is zero until it is known, and a head.
+/// A slot holds one step's suffix. Its first word is zero until the slot is filled.
+///
+/// ```text
+/// [ position + 1 | head word 0 | head word 1 | head word 2 ]
+/// ```
 const SLOT_WORDS: usize = 1 + HEAD_WORDS;
-/// The two steps that can follow one share a line of the processor's cache.
+/// The slots of the two steps that can follow a step share a line of the processor's cache.
 const LINE_BYTES: usize = 64;
-/// The last steps of a search are in one block of entries, and gain little from being kept.
+/// There is one slot for this many rows. The last steps of a search lie in one block of entries,
+/// and gain little from the cache.
 const ROWS_FOR_A_SLOT: u64 = 16;
 const MOST_SLOTS: u64 = 1 << 20;
 
@@ -24,25 +29,26 @@ pub struct Suffix {
     pub head: Head,
 }
 
-/// The first step has the number 1, and the two that can follow step `i` are `2i` and `2i + 1`.
+/// The slots, by the number of the step. The first step is number 1, and step `i` is followed by
+/// `2i` or `2i + 1`.
 #[derive(Clone, Copy)]
 pub struct FirstSteps<'a> {
     slots: &'a [[AtomicU64; SLOT_WORDS]],
 }
 
 impl<'a> FirstSteps<'a> {
-    /// The words that are of use for an array of `n` rows.
+    /// The most words that the cache can use for an array of `n` rows.
     pub fn useful_words(n: u64) -> usize {
         (n / ROWS_FOR_A_SLOT).min(MOST_SLOTS) as usize * SLOT_WORDS + LINE_BYTES / 8
     }
 
-    /// In words that are zero, or that others of the same array have filled.
+    /// A cache in `words`, which must be zero or filled by a cache of the same array.
     pub fn new(words: &'a [AtomicU64]) -> Self {
         let aligned = words.get(words.as_ptr().align_offset(LINE_BYTES)..).unwrap_or_default();
         Self { slots: aligned.as_chunks().0 }
     }
 
-    /// In any words.
+    /// An empty cache in `words`, whatever they held.
     pub fn over(words: &'a mut [u64]) -> Self {
         const { assert!(align_of::<AtomicU64>() == align_of::<u64>()) };
         words.fill(0);
@@ -57,7 +63,7 @@ impl<'a> FirstSteps<'a> {
         Some(Suffix { position, head: Head(head.each_ref().map(|word| word.load(Relaxed))) })
     }
 
-    /// Threads that race here store the same.
+    /// Threads that race here store the same values.
     #[inline(always)]
     pub fn keep(self, step: u64, suffix: Suffix) {
         if let Some([position, head @ ..]) = self.slots.get(step as usize) {
@@ -66,7 +72,8 @@ impl<'a> FirstSteps<'a> {
         }
     }
 
-    /// Asks for the four slots that the next step but one may need, and says whether there are any.
+    /// Prefetches the four slots that may be needed two steps after `step`. Returns false if the
+    /// cache ends before them.
     #[inline(always)]
     pub fn prefetch_below(self, step: u64) -> bool {
         let Some(slots) = self.slots.get(4 * step as usize..4 * step as usize + 4) else {

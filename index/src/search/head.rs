@@ -8,7 +8,7 @@ use super::sequence::{Comparison, Stretch};
 pub const HEAD_WORDS: usize = 3;
 const HEAD_BYTES: usize = 8 * HEAD_WORDS;
 
-/// Zeros follow the last symbol.
+/// The first 24 bytes of a sequence, in big-endian words. A shorter sequence is padded with zeros.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Head(pub [u64; HEAD_WORDS]);
 
@@ -16,7 +16,7 @@ impl Head {
     pub const LEAST: Self = Self([u64::MIN; HEAD_WORDS]);
     pub const GREATEST: Self = Self([u64::MAX; HEAD_WORDS]);
 
-    /// How many symbols it has room for.
+    /// The number of symbols in a head.
     #[inline(always)]
     pub fn symbols(encoding: Encoding) -> u64 {
         HEAD_BYTES as u64 >> encoding.bytes.ilog2()

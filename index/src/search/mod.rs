@@ -1,11 +1,12 @@
 //! Binary search in an array, for all queries and for `dups --against`.
 //!
-//! A step compares [`head`]s, and goes on in the text only where those are equal, from what both its
-//! bounds share with the pattern. The [`first_steps`] need no read at all.
+//! A step first compares [`head`]s. Only if they are equal does it read on in the text, and it
+//! skips the prefix that both of its bounds share with the pattern. The [`first_steps`] need no
+//! read at all.
 //!
-//! A search also notices damage that could change its result. A suffix that is out of place is seldom
-//! between the bounds of its step. If it is, and leads the search astray, then it ends up at the edge of
-//! the result, where it is out of order with its other neighbour.
+//! A search also notices damage that could change its result. A suffix that is out of place seldom
+//! lies between the bounds of its step. If it does, and misleads the search, then it ends up at the
+//! edge of the result, where it is out of order with its other neighbour.
 
 mod array;
 mod first_steps;
@@ -23,12 +24,13 @@ pub use self::{
 };
 use self::{first_steps::Suffix, head::Head, sequence::Comparison};
 
-/// Entries that are not mapped are read so many at a time, which costs no more than one.
+/// Entries that are not mapped are read in blocks of this many rows, which cost no more than one
+/// row.
 const BLOCK_ROWS: u64 = 128;
-/// Of so few rows, the processor is asked for all suffixes at once.
+/// Once this few rows are left, all their suffixes are prefetched.
 const PREFETCHED_ROWS: u64 = 8;
 
-/// One thread's searches.
+/// One thread's state for searches.
 pub struct Searcher<'a> {
     pub array: &'a SuffixArray,
     pub text: Sequence<'a>,
@@ -39,11 +41,11 @@ pub struct Searcher<'a> {
     held: Range<u64>,
 }
 
-/// Where a pattern is.
+/// The result of a search.
 pub struct Found {
-    /// Those whose suffixes begin with it.
+    /// The rows whose suffixes begin with the pattern.
     pub rows: Range<u64>,
-    /// The length of its longest prefix that occurs.
+    /// The length of the pattern's longest prefix that occurs.
     pub longest: u64,
 }
 
@@ -122,8 +124,9 @@ impl<'a> Searcher<'a> {
         Ok(Found { rows, longest: symbols.len })
     }
 
-    /// Halves a step's rows until none is left. At a suffix that begins with the pattern, it goes on to
-    /// the later rows or the earlier ones, or with neither choice returns that suffix.
+    /// Halves the rows of `step` until none is left. `passes_equal` says what to do at a suffix
+    /// that begins with the pattern: go on to the later rows if true, go on to the earlier rows if
+    /// false, or return that suffix if `None`.
     fn descend(
         &mut self,
         step: &mut Step,
@@ -148,7 +151,7 @@ impl<'a> Searcher<'a> {
         Ok(None)
     }
 
-    /// Asks the processor for what the next steps may need, and says whether that is all.
+    /// Prefetches what the next steps may need. Returns true if that covers the rest of the search.
     #[inline(always)]
     fn prefetch(&mut self, step: &Step) -> Result<bool> {
         let Range { start, end } = step.rows;
@@ -169,7 +172,7 @@ impl<'a> Searcher<'a> {
         Ok(false)
     }
 
-    /// The same for the suffixes of a few rows.
+    /// Prefetches the suffixes of `rows`.
     #[inline(always)]
     fn prefetch_suffixes(&mut self, rows: Range<u64>) -> Result<()> {
         for row in rows.clone() {
@@ -179,7 +182,8 @@ impl<'a> Searcher<'a> {
         Ok(())
     }
 
-    /// It fails if that is out of order with the step's bounds.
+    /// The suffix in the middle row of `step`. It fails if that suffix is out of order with the
+    /// step's bounds.
     #[inline(always)]
     fn middle_suffix(&mut self, step: &Step) -> Result<Suffix> {
         if let Some(kept) = self.first_steps.get(step.number) {
@@ -200,8 +204,8 @@ impl<'a> Searcher<'a> {
         Ok(Suffix { position, head })
     }
 
-    /// The order is `Equal` if the suffix begins with the pattern. So many symbols are `known` to be
-    /// shared.
+    /// Compares `suffix` with `pattern`, given that they share at least `known` symbols. The order
+    /// is `Equal` if the suffix begins with the pattern.
     #[inline(always)]
     fn compare(&mut self, suffix: Suffix, pattern: &Pattern, known: u64) -> Result<Comparison> {
         let encoding = self.array.encoding;
@@ -221,7 +225,8 @@ impl<'a> Searcher<'a> {
         Ok(Comparison { shared: most, order: most.cmp(&pattern.symbols.len) })
     }
 
-    /// For a search's last step: fails unless the rows beyond its bounds are on their sides too.
+    /// Checks the last `step` of a search: the next row beyond each bound must be on the same side
+    /// of the pattern as that bound.
     fn check_edge(
         &mut self,
         step: &Step,
@@ -244,7 +249,8 @@ impl<'a> Searcher<'a> {
         Ok(())
     }
 
-    /// The entry in a row, where others `among` some rows may be wanted next.
+    /// The position in `row`. The caller may next want other rows of `among`, so those are read
+    /// with it.
     #[inline(always)]
     pub fn position(&mut self, row: u64, among: Range<u64>) -> Result<u64> {
         let array = self.array;

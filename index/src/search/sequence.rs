@@ -1,4 +1,4 @@
-//! Symbols to compare, wherever they lie: those of a pattern, of its reverse complement, or of the text.
+//! Sequences of symbols in memory or in a file: a pattern, its reverse complement, or the text.
 
 use std::{cmp::Ordering, ops::Range};
 
@@ -7,7 +7,8 @@ use sufflux_em::Result;
 
 use crate::random_file::RandomFile;
 
-/// A comparison takes so many bytes at first, since most end early, and then more and more.
+/// A comparison reads `FIRST_BLOCK` bytes at first, since most comparisons end early. Each further
+/// block is `BLOCK_GROWTH` times as long, up to `LARGEST_BLOCK`.
 const FIRST_BLOCK: usize = 64;
 const BLOCK_GROWTH: usize = 4;
 const LARGEST_BLOCK: usize = 1024;
@@ -18,20 +19,20 @@ pub enum Store<'a> {
     File(&'a RandomFile),
 }
 
-/// For each byte, the one that stands opposite on the other strand.
+/// The complement of each byte on the other strand.
 pub type Complements = [u8; 256];
 
 #[derive(Clone, Copy)]
 pub struct Sequence<'a> {
     store: Store<'a>,
     symbol_bytes: usize,
-    /// In symbols.
+    /// The number of symbols.
     pub len: u64,
-    /// If it is the reverse complement of what is stored.
+    /// Present if the sequence is the reverse complement of what is stored.
     complements: Option<&'a Complements>,
 }
 
-/// Some symbols of a sequence.
+/// Consecutive symbols of a sequence.
 #[derive(Clone, Copy)]
 pub struct Stretch<'a> {
     pub sequence: &'a Sequence<'a>,
@@ -40,6 +41,7 @@ pub struct Stretch<'a> {
 }
 
 impl<'a> Sequence<'a> {
+    #[inline]
     pub fn new(store: Store<'a>, symbol_bytes: usize) -> Self {
         let bytes = match store {
             Store::Memory(bytes) => bytes.len() as u64,
@@ -48,7 +50,7 @@ impl<'a> Sequence<'a> {
         Self { store, symbol_bytes, len: bytes / symbol_bytes as u64, complements: None }
     }
 
-    /// Of a sequence of bytes.
+    /// The reverse complement. The symbols must be bytes.
     pub fn reverse_complement(self, complements: &'a Complements) -> Self {
         Self { complements: Some(complements), ..self }
     }
@@ -62,7 +64,7 @@ impl<'a> Sequence<'a> {
         self.stretch(0..self.len)
     }
 
-    /// The bytes of so many symbols, for which the buffer must have room.
+    /// The bytes of `count` symbols from `start` on. `buffer` must have room for them.
     #[inline(always)]
     pub fn get<'b>(&'b self, start: u64, count: usize, buffer: &'b mut [u8]) -> Result<&'b [u8]> {
         let Some(complements) = self.complements else {
@@ -91,7 +93,7 @@ impl<'a> Sequence<'a> {
 }
 
 impl Stretch<'_> {
-    /// Without its first so many symbols.
+    /// The stretch without its first `count` symbols.
     #[inline(always)]
     pub fn after(self, count: u64) -> Self {
         Self { start: self.start + count, len: self.len - count, ..self }
@@ -101,13 +103,13 @@ impl Stretch<'_> {
 /// How two stretches compare.
 #[derive(Clone, Copy)]
 pub struct Comparison {
-    /// The symbols that both begin with.
+    /// The length of their common prefix.
     pub shared: u64,
-    /// That of the next two. It is `Equal` if either ends there.
+    /// The order of the two symbols after that prefix. It is `Equal` if either stretch ends there.
     pub order: Ordering,
 }
 
-/// Has the buffers for comparing.
+/// Compares stretches, and owns the buffers for reading them.
 pub struct Comparer {
     encoding: Encoding,
     buffers: [[u8; LARGEST_BLOCK]; 2],
@@ -137,7 +139,7 @@ impl Comparer {
         Ok(Comparison { shared: most, order: Ordering::Equal })
     }
 
-    /// The symbols that both end with.
+    /// The length of the common suffix of two stretches.
     pub fn shared_end(&mut self, one: Stretch, other: Stretch) -> Result<u64> {
         let Self { encoding, buffers: [buffer, other_buffer] } = self;
         let most = one.len.min(other.len);
@@ -155,7 +157,7 @@ impl Comparer {
     }
 }
 
-/// Cuts so many symbols into growing blocks.
+/// Cuts `len` symbols into blocks of growing size.
 #[inline(always)]
 fn blocks(len: u64, symbol_bytes: usize) -> impl Iterator<Item = Range<u64>> {
     let mut start = 0;

@@ -19,8 +19,8 @@ use super::{
     slice::SliceWriter,
 };
 
-/// A column's buffer takes one part in so many of a worker's share, within these words. The least
-/// holds a batch of the widest entries.
+/// A column's buffer takes a worker's share divided by `BUFFER_DIVISOR`, but between `LEAST_BUFFER`
+/// and `MOST_BUFFER` words. The least holds a batch of the widest entries.
 const BUFFER_DIVISOR: usize = 32;
 const LEAST_BUFFER: usize = 2 * BATCH;
 const MOST_BUFFER: usize = 1 << 15;
@@ -35,15 +35,15 @@ pub struct ArrayWriter<'a> {
     scratch: Scratch,
     text: TextDigest<'a>,
     saved: SavedColumns,
-    /// Of this wave, for each column.
+    /// This rank's slice of each column in the current wave.
     slices: Vec<SliceWriter>,
     proofs: PartialProofs,
     early_sync: EarlySync,
 }
 
 impl<'a> ArrayWriter<'a> {
-    /// Goes on from the journal's entry, if the files still hold what that says. If not, the
-    /// entries that `depend` on them are forgotten too. Collective.
+    /// Resumes from the journal, if the files still hold the rows that it records. Otherwise it
+    /// starts over, and also forgets the journal's entries for which `depend` is true. Collective.
     pub fn open(
         ctx: &RankContext,
         journal: &Journal,
@@ -74,7 +74,7 @@ impl<'a> ArrayWriter<'a> {
         })
     }
 
-    /// Of the whole array.
+    /// The number of rows in the whole array.
     pub fn rows(&self) -> u64 {
         self.text.n
     }
@@ -96,7 +96,7 @@ impl<'a> ArrayWriter<'a> {
         self.hints().is_some()
     }
 
-    /// Begins a wave, in which this rank has these rows.
+    /// Begins a wave in which this rank writes `rows`.
     pub fn begin_wave(&mut self, rows: Range<u64>) -> Result<()> {
         let slice = |column: &Column| column.staged.slice(&self.scratch, column.span(&rows));
         self.slices = self.columns.all.iter().map(slice).collect::<Result<_>>()?;
@@ -157,12 +157,12 @@ impl<'a> ArrayWriter<'a> {
         comm.sum_values(&self.saved.checksum)
     }
 
-    /// The same for the BWT. Collective.
+    /// The checksum of the BWT. Collective.
     pub fn bwt_checksum(&self, comm: &Comm) -> Result<Checksum> {
         comm.sum_values(&self.saved.bwt_checksum)
     }
 
-    /// The rows that this rank wrote. Collective.
+    /// A reader of the rows that this rank wrote. Collective.
     pub fn read_rows(&self, ctx: &RankContext, chunks: &Chunks) -> Result<RowReader> {
         let array = self.columns.array();
         let file =
@@ -170,7 +170,7 @@ impl<'a> ArrayWriter<'a> {
         RowReader::open(ctx, file, self.columns.scale, self.saved.rows.clone(), chunks)
     }
 
-    /// The hints of those rows, if it takes any.
+    /// The LCP hints of the rows that this rank wrote, if the build keeps hints.
     pub fn written_hints(&self) -> Option<DividedFile> {
         self.hints().map(|column| self.written(column))
     }
@@ -187,9 +187,9 @@ impl<'a> ArrayWriter<'a> {
 /// One worker's buffers for a wave.
 pub struct ArrayStream<'a> {
     writer: &'a ArrayWriter<'a>,
-    /// For each column.
+    /// A buffer for each column.
     buffers: Vec<Buffer>,
-    /// The first row in the buffers, and how many they hold.
+    /// The first row in the buffers. They hold `held` rows.
     row: u64,
     held: usize,
     proof: Option<PartialProof>,
@@ -204,7 +204,7 @@ impl ArrayStream<'_> {
         Ok(())
     }
 
-    /// Takes up to `BATCH` rows, and a byte of hint for each if the writer takes those.
+    /// Takes up to `BATCH` rows. If the build keeps LCP hints, `hints` has a byte for each row.
     pub fn push(&mut self, rows: &[Row], hints: &[u8]) -> Result<()> {
         let ArrayWriter { columns, text, .. } = self.writer;
         let damaged = sabotage::damaged(rows, text.n);
@@ -229,7 +229,7 @@ impl ArrayStream<'_> {
         Ok(())
     }
 
-    /// Hands in all rows so far.
+    /// Writes the buffered rows, and adds their proof to the writer's.
     pub fn finish(&mut self) -> Result<()> {
         if let Some(proof) = self.proof.take() {
             self.writer.proofs.insert(&self.writer.text.key, proof);

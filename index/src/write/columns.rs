@@ -1,4 +1,4 @@
-//! The files with something for each row, and what the journal knows of them.
+//! The columns, which are the files with a value for each row, and their entry in the journal.
 
 use std::ops::Range;
 
@@ -12,14 +12,14 @@ use sufflux_em::{Error, RankContext, Result, comm::Comm, journal::Journal, sort:
 use super::{outputs::Outputs, slice::Written, staged::StagedFile};
 use crate::format::OutputFormat;
 
-/// The journal's entry.
+/// The name of the journal's entry.
 pub(super) const ENTRY: &str = "array";
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct SavedColumns {
     #[serde(rename = "cursor")]
     pub progress: SortProgress,
-    /// On rank 0, of the rows so far.
+    /// On rank 0, the proof for the rows so far.
     #[serde(rename = "checked")]
     pub proof: PartialProof,
     /// The rows that this rank wrote in each wave, and the checksums of their bytes.
@@ -59,12 +59,12 @@ pub(super) enum ColumnKind {
     Hints,
 }
 
-/// A file with something for each row.
+/// A file with a value for each row.
 pub(super) struct Column {
     pub kind: ColumnKind,
     pub staged: StagedFile,
     pub header: Vec<u8>,
-    /// The bytes for a row.
+    /// The bytes of a value.
     pub width: usize,
 }
 
@@ -113,7 +113,7 @@ impl Columns {
         Self { all, encoding, scale: format.scale(encoding.bytes) }
     }
 
-    /// Those that get a name.
+    /// Keeps only the columns that are published, which are all but the hints.
     pub fn lasting(mut self) -> Self {
         self.all.retain(|column| column.kind != ColumnKind::Hints);
         self
@@ -123,7 +123,8 @@ impl Columns {
         &self.all[0]
     }
 
-    /// Whether what this rank has written to each, by the journal, passes a test. Collective.
+    /// Whether `test` passes for each column and the slices that the journal says were written to
+    /// it. Collective.
     pub(super) fn all_pass(
         &self,
         comm: &Comm,
@@ -148,7 +149,7 @@ impl Columns {
         })
     }
 
-    /// Fails as damaged unless they are. Collective.
+    /// Fails as damaged unless the columns are [intact](Self::are_intact). Collective.
     pub fn insist_intact(&self, ctx: &RankContext, journal: &Journal) -> Result<()> {
         if self.are_intact(ctx, journal)? {
             return Ok(());

@@ -22,8 +22,8 @@ pub struct EarlySync {
 }
 
 impl EarlySync {
-    /// Begins to sync files or folders, unless the last sync is recent or still at work. Fails if
-    /// that did.
+    /// Begins to sync `paths` in the background, unless the last sync is recent or still running.
+    /// Fails if the last sync failed.
     pub fn begin(&mut self, scratch: &Scratch, paths: Vec<PathBuf>) -> Result<()> {
         // Spills that go to the disk would wait for the sync.
         if !scratch.has_cache_to_spare() {
@@ -33,14 +33,15 @@ impl EarlySync {
         if is_due && self.thread.as_ref().is_none_or(JoinHandle::is_finished) {
             self.end()?;
             let sync = move || paths.iter().try_for_each(|path| sync_path(path, true));
-            // Without a thread, the last sync does it all.
+            // If no thread can be started, the sync at the end does all the work.
             self.thread = std::thread::Builder::new().spawn(sync).ok();
             self.began = Some(Instant::now());
         }
         Ok(())
     }
 
-    /// A lost write is reported only once, so this must be called before the outputs are trusted.
+    /// Waits for the running sync. The system reports a lost write only once, so this must be
+    /// called before the outputs are trusted.
     pub fn end(&mut self) -> Result<()> {
         self.thread.take().and_then(|thread| thread.join().ok()).unwrap_or(Ok(()))
     }

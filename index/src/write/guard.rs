@@ -16,7 +16,7 @@ use walkdir::{DirEntry, WalkDir};
 
 use super::staged::is_part;
 
-/// How the refusal of a file that is only in the way ends.
+/// The end of the message for an output that exists, and that `--force` would replace.
 pub const EXISTS: &str = "exists; give --force to replace it";
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -26,15 +26,15 @@ struct FileId {
 }
 
 impl FileId {
-    /// Of the file that a path leads to, through any links. A device or a pipe has none, since writing to
-    /// it replaces nothing.
+    /// Identifies the file that `path` leads to, through any links. It is `None` for a device or a
+    /// pipe, since writing to those replaces nothing.
     fn at(path: &Path) -> Option<Self> {
         let metadata = metadata_of(path).ok().filter(Metadata::is_file)?;
         Some(Self { device: metadata.dev(), inode: metadata.ino() })
     }
 }
 
-/// A path, and if that is a folder all below it but for the names that begin with a dot.
+/// `path`, and if it is a folder everything below it, except names that begin with a dot.
 fn with_contents(path: &Path) -> impl Iterator<Item = PathBuf> + use<> {
     let is_folder = path.is_dir() && !is_standard_input(path);
     let walk = is_folder.then(|| WalkDir::new(path).min_depth(1).follow_links(true));
@@ -55,8 +55,9 @@ impl Protected {
         self.paths.extend(paths.into_iter().map(|path| (path, called)));
     }
 
-    /// Adds the paths that a command takes as inputs, where `{rank}` stands for `shards` files. Rank 0 looks
-    /// for all of those, and another rank for its own. `read_beside` gives the files that are read with an input.
+    /// Adds the inputs of a command, where `{rank}` in a path stands for `shards` files. Rank 0
+    /// protects all shards, and any other rank its own. `read_beside` gives the files that are read
+    /// with an input.
     pub fn add_inputs(
         &mut self,
         called: &'static str,
@@ -75,7 +76,8 @@ impl Protected {
         }
     }
 
-    /// Every file and folder, for outputs that are too many for `check` and are compared by their names.
+    /// All protected files and folders. It serves callers with too many outputs for `check`, which
+    /// compare names instead.
     pub fn all(&self) -> impl Iterator<Item = PathBuf> {
         self.paths.iter().flat_map(|(path, _)| with_contents(path))
     }
@@ -121,7 +123,7 @@ pub fn check_place(path: &Path, may_replace: bool) -> Result<()> {
     Err(refusal(path, cause))
 }
 
-/// Fails if one of a job's outputs would replace another, or lie in it.
+/// Fails if one of a job's outputs would replace another output, or lie inside another.
 pub fn check_distinct<'a>(outputs: impl IntoIterator<Item = &'a PathBuf>) -> Result<()> {
     let places: Vec<_> =
         outputs.into_iter().filter_map(|path| Some((path, real_path(path).ok()?))).collect();

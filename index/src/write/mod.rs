@@ -1,7 +1,8 @@
-//! Writing an index. No file has its name before all are complete.
+//! Writing an index. No file gets its final name before all are complete.
 //!
 //! Each of the [`Outputs`] is a [`StagedFile`], which the ranks write in slices. The
-//! [`ArrayWriter`] fills those that have something for each row, and checks the rows as they pass.
+//! [`ArrayWriter`] fills the files that have a value for each row, and checks the rows as they
+//! pass.
 
 mod array;
 mod columns;

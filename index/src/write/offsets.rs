@@ -5,7 +5,8 @@ use sufflux_em::{RankContext, Result, Worker};
 
 use super::staged::StagedFile;
 
-/// Writes it from this rank's part of the text, and returns its checksum. Collective.
+/// Writes the list into `staged`, and returns its checksum. `mine` is this rank's part of the text.
+/// Collective.
 pub fn write_offsets(
     ctx: &RankContext,
     mine: &FileRange,
@@ -37,7 +38,7 @@ pub fn write_offsets(
     ctx.comm.sum_values(&slice.finish(ctx.comm)?.checksum)
 }
 
-/// Shows `visit` the bytes of the list for a worker's even part of the range, in order.
+/// Calls `visit` with the list's bytes for this worker's even part of `range`, in order.
 fn each_batch(
     worker: &Worker,
     range: &FileRange,

@@ -5,6 +5,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use sufflux_dcx::text::Encoding;
 use sufflux_em::{IoContext, Result, comm::Comm, failpoint, files::audience::Audience};
 
 use super::staged::{StagedFile, replace_file, temporary_path};
@@ -14,13 +15,13 @@ use crate::{
     infinigram,
 };
 
-/// What is asked for.
+/// The outputs that the user has asked for.
 #[derive(Clone, Debug, Default)]
 pub struct OutputOptions {
-    /// The array's.
+    /// The array's path.
     pub path: PathBuf,
     pub format: OutputFormat,
-    /// Whether that is the user's choice, and not the default.
+    /// Whether the user chose `format`.
     pub format_given: bool,
     pub width: Option<usize>,
     pub parts: bool,
@@ -34,7 +35,12 @@ impl OutputOptions {
         Self { format: OutputFormat::by_name(&path), path, ..Self::default() }
     }
 
-    /// The bytes of an entry, for a text of `n` symbols of so many bytes.
+    /// The order of symbols of `symbol_bytes` bytes in this format.
+    pub fn encoding(&self, symbol_bytes: usize) -> Encoding {
+        self.format.encoding(symbol_bytes)
+    }
+
+    /// The bytes of an entry, for a text of `n` symbols of `symbol_bytes` bytes.
     pub fn width_for(&self, n: u64, symbol_bytes: usize) -> Result<usize> {
         self.format.width(self.width, n.saturating_mul(self.format.scale(symbol_bytes)))
     }
@@ -48,14 +54,14 @@ pub struct Outputs {
     pub sources: Option<StagedFile>,
     pub bwt: Option<StagedFile>,
     pub lcp: Option<StagedFile>,
-    /// What the sort knows of the LCP array. It never gets a name.
+    /// What the sort has learned about the LCP array. This file is never published.
     pub hints: Option<StagedFile>,
     /// infini-gram's list of separators.
     pub offsets: Option<StagedFile>,
 }
 
 impl Outputs {
-    /// All that a build with these options might write.
+    /// All files that a build with these options might write.
     pub fn possible(options: &OutputOptions) -> Self {
         let staged = |path: &Path| StagedFile::new(path, options.parts);
         let hints =
@@ -73,7 +79,7 @@ impl Outputs {
         if options.format != OutputFormat::Infinigram {
             return usual;
         }
-        // Its folder must hold nothing else, so unfinished files lie beside it.
+        // infini-gram's folder must hold nothing else, so unfinished files lie beside it.
         let in_folder = |name: &str| StagedFile {
             path: options.path.join(name),
             temporary: temporary_path(&side_file(&options.path, name), "partial"),
@@ -89,7 +95,8 @@ impl Outputs {
         }
     }
 
-    /// The files of a build. `is_one_plain_file` says whether the only input is the text as it lies.
+    /// The files that a build writes. `is_one_plain_file` says whether the only input is the text
+    /// itself, byte for byte.
     pub fn of(options: &OutputOptions, is_one_plain_file: bool, has_documents: bool) -> Self {
         let all = Self::possible(options);
         let input_is_text = all.offsets.is_none() && is_one_plain_file;
@@ -107,7 +114,7 @@ impl Outputs {
             .flatten()
     }
 
-    /// All that get a name.
+    /// All files that are published.
     pub fn all(&self) -> impl Iterator<Item = &StagedFile> {
         self.side_files().chain([&self.array])
     }
@@ -117,10 +124,12 @@ impl Outputs {
         self.all().chain(&self.hints)
     }
 
-    /// Gives the files of the index at `path` their modes and their names, as far as an earlier run has not.
-    /// The array is the first to go and the last to come, so it never stands beside another's side files.
-    /// The `tokenizer` is copied, for its own audience. The collective `after_array` is called once the
-    /// earlier array is gone. Collective.
+    /// Gives the files of the index at `path` their modes and final names, as far as an earlier run
+    /// has not. The old array is removed first and the new array is named last, so an array never
+    /// stands beside the side files of another.
+    ///
+    /// `tokenizer` holds the bytes of the tokenizer's copy, and who may read it. `after_array` is
+    /// collective, and is called once the old array is gone. Collective.
     pub fn publish(
         &self,
         comm: &Comm,
@@ -151,7 +160,9 @@ impl Outputs {
                     comm.rank(),
                 )?;
             }
-            description.write(&side_file(path, "json"), audience, comm.rank())?;
+            let json_path = &side_file(path, "json");
+            let json = serde_json::to_string_pretty(description).cannot("write", json_path)? + "\n";
+            replace_file(json_path, json.as_bytes(), audience, comm.rank())?;
         }
         comm.barrier()?;
         failpoint("publish-json");

@@ -4,10 +4,11 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use sufflux_dcx::check::Row;
 
-/// Its argument names the damage.
+/// The failpoint whose argument names the kind of damage.
 const FAILPOINT: &str = "damage-rows";
 
-/// These rows with that damage, once in a process. Without the feature `failpoints`, never.
+/// A damaged copy of `rows`, once in a process, if the failpoint is set. Without the feature
+/// `failpoints`, it is always `None`.
 #[inline(always)]
 pub fn damaged(rows: &[Row], n: u64) -> Option<Vec<Row>> {
     static DONE: AtomicBool = AtomicBool::new(false);

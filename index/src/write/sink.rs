@@ -1,4 +1,5 @@
-//! The sink of the top level: its rows go into the index, with hints if an LCP array is to follow.
+//! Receives the sorted rows of the top level, and writes them into the index, with hints if an LCP
+//! array is to follow.
 
 use std::ops::Range;
 
@@ -14,7 +15,7 @@ use sufflux_em::{
     sort::{Sink, SortProgress},
 };
 
-use super::{ArrayStream, ArrayWriter};
+use super::array::{ArrayStream, ArrayWriter};
 
 impl RowSink<Row> for ArrayWriter<'_> {
     fn progress(&self) -> SortProgress {

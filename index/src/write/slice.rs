@@ -22,15 +22,23 @@ use super::staged::StagedFile;
 /// meet only at multiples of this, the largest page in use.
 const PAGE: u64 = 64 * KIB;
 
-/// Written bytes are sent on to the disk in steps of this size, so that a sync is short.
+/// Written bytes are handed to the disk in steps of this size, so that a sync is short.
 const WRITEBACK: u64 = 4 * MIB;
-/// With less page cache, a writer waits for the disk.
+/// With less page cache than this, a writer waits for the disk.
 const AMPLE_CACHE: u64 = 64 * WRITEBACK;
-/// So many steps behind, pages have reached the disk and can leave the cache.
+/// Pages that are this many steps behind have reached the disk, and can leave the cache.
 const RELEASE_LAG: u64 = 8;
 
 impl StagedFile {
-    /// Opens this rank's slice of a round in which the ranks' slices follow each other.
+    /// Has rank 0 write the first bytes. Collective.
+    pub fn write_header(&self, ctx: &RankContext, header: &[u8]) -> Result<Written> {
+        let mine = if ctx.comm.is_root() { header } else { &[] };
+        let slice = self.slice(&ctx.scratch, 0..mine.len() as u64)?;
+        slice.write(0, mine)?;
+        slice.finish(ctx.comm)
+    }
+
+    /// Opens this rank's slice, `bytes`, of a round in which the ranks' slices follow each other.
     pub fn slice(&self, scratch: &Scratch, bytes: Range<u64>) -> Result<SliceWriter> {
         let range = self.range(bytes.clone());
         let open = || private_file().write(true).truncate(self.parts).open(&range.path);
@@ -54,7 +62,7 @@ impl StagedFile {
     }
 }
 
-/// Bytes that one rank's workers write, in any order.
+/// A slice of an output, which one rank's workers write in any order.
 pub struct SliceWriter {
     /// The final name, for messages.
     path: PathBuf,
@@ -63,7 +71,8 @@ pub struct SliceWriter {
     /// The offset of the file's first byte.
     origin: u64,
     bytes: Range<u64>,
-    /// The bytes before the first page boundary, for the rank that writes the rest of that page.
+    /// The bytes before the first page boundary. They are sent to the rank that writes the start of
+    /// that page.
     head: Mutex<Vec<u8>>,
     head_end: u64,
     throttle: Throttle,
@@ -145,13 +154,14 @@ impl Written {
         self
     }
 
-    /// Reads them back.
+    /// Reads the slices back, and compares them with the checksum.
     pub fn is_intact(&self, ctx: &RankContext, staged: &StagedFile) -> Result<bool> {
         let ranges = staged.ranges(&self.spans);
         Ok(file_range::checksum_if_readable(ctx, &ranges)? == Some(self.checksum))
     }
 
-    /// A quick test. A file that was cut or removed in mid-run is short, or has a hole.
+    /// A quick test that reads nothing: a file that was cut or removed in mid-run is short, or has
+    /// a hole.
     pub fn looks_whole(&self, staged: &StagedFile) -> bool {
         let first_hole = |file: File| rustix::fs::seek(file, rustix::fs::SeekFrom::Hole(0)).ok();
         staged.ranges(&self.spans).iter().all(|range| {

@@ -1,7 +1,8 @@
 //! An output under a temporary name, which the ranks write in slices.
 //!
-//! It is either one shared file, or with `--parts` a folder on each node that has a file for each
-//! slice, named by its offset. Only its owner can read it until it is about to get its name.
+//! It is either one shared file, or with `--parts` a folder on each node. That folder has a file
+//! for each slice, named by its offset. Only the owner can read the output until it is about to get
+//! its final name.
 
 use std::{
     fs::{self, File},
@@ -13,7 +14,7 @@ use std::{
 
 use sufflux_dcx::text::{DividedFile, FileRange};
 use sufflux_em::{
-    IoContext, RankContext, Result,
+    IoContext, Result,
     comm::{Comm, ProcessRank},
     files::{
         audience::{Audience, make_private_folder},
@@ -22,8 +23,6 @@ use sufflux_em::{
     },
     scratch::{close, private_file, sync_path, unless_gone},
 };
-
-use super::slice::Written;
 
 /// The unit in which the system counts a file's blocks.
 const STAT_BLOCK_BYTES: u64 = 512;
@@ -35,13 +34,13 @@ pub struct StagedFile {
     pub parts: bool,
 }
 
-/// Whether a file in a folder of parts is one.
+/// Whether `name` is the name of a part.
 pub fn is_part(name: &std::ffi::OsStr) -> bool {
     DividedFile::part_offset(name).is_some()
 }
 
-/// A name beside `path` for a file of the job that writes it. Its length is fixed, since the final
-/// name may be as long as the file system allows.
+/// A name beside `path` for a temporary file of the job that writes `path`. The name has a fixed
+/// length, since the final name may be as long as the file system allows.
 pub fn temporary_path(path: &Path, extension: &str) -> PathBuf {
     let name = path.file_name().unwrap_or_default().as_encoded_bytes();
     folder_of(path).join(format!("sufflux-{:016x}.{extension}", sufflux_em::checksum(0, name)))
@@ -93,19 +92,21 @@ impl StagedFile {
         Self { path: path.into(), temporary: temporary_path(path, "partial"), parts }
     }
 
-    /// The same, to be read under whichever name it has now.
+    /// A copy whose `temporary` is the name that the file has now, which may already be the final
+    /// name.
     pub fn wherever(&self) -> Self {
         let temporary =
             if exists_now(&self.temporary) { &self.temporary } else { &self.path }.clone();
         Self { temporary, ..self.clone() }
     }
 
-    /// Whether this rank looks after the file's name.
+    /// Whether this rank creates, renames and removes the file.
     fn is_mine(&self, comm: &Comm) -> bool {
         self.parts || comm.is_root()
     }
 
-    /// Makes it, empty, unless it is there. It fails unless all ranks then see it. Collective.
+    /// Creates the file, empty, unless it exists. It fails unless all ranks then see the file.
+    /// Collective.
     pub fn create(&self, comm: &Comm) -> Result<()> {
         self.create_unseen(comm)?;
         if !exists_now(&self.temporary) {
@@ -117,7 +118,7 @@ impl StagedFile {
         Ok(())
     }
 
-    /// The same, whoever sees it. Collective.
+    /// Like [`create`](Self::create), but other ranks need not see the file. Collective.
     pub fn create_unseen(&self, comm: &Comm) -> Result<()> {
         if self.parts {
             make_private_folder(&self.temporary).cannot("create", &self.path)?;
@@ -133,7 +134,7 @@ impl StagedFile {
         comm.barrier()
     }
 
-    /// Makes it, and drops whatever it held. Collective.
+    /// Creates the file, and drops whatever it held. Collective.
     pub fn create_empty(&self, comm: &Comm) -> Result<()> {
         self.create(comm)?;
         self.truncate(comm, 0)
@@ -143,21 +144,13 @@ impl StagedFile {
         self.temporary.join(DividedFile::part_name(offset))
     }
 
-    /// Has rank 0 write the first bytes. Collective.
-    pub fn write_header(&self, ctx: &RankContext, header: &[u8]) -> Result<Written> {
-        let mine = if ctx.comm.is_root() { header } else { &[] };
-        let slice = self.slice(&ctx.scratch, 0..mine.len() as u64)?;
-        slice.write(0, mine)?;
-        slice.finish(ctx.comm)
-    }
-
     /// Makes what this rank has written durable.
     pub fn sync(&self) -> Result<()> {
         sync_path(&self.temporary, true)
             .map_err(|error| error.reword(|cause| format!("{cause} (for {})", self.path.display())))
     }
 
-    /// The disk space that it takes so far, where this rank sees it.
+    /// The disk space that the file takes so far, as this rank sees it.
     pub fn bytes(&self) -> u64 {
         let parts =
             fs::read_dir(&self.temporary).into_iter().flatten().flatten().map(|part| part.path());
@@ -168,7 +161,7 @@ impl StagedFile {
             .sum()
     }
 
-    /// Where a slice of this rank lies.
+    /// The file and offsets that hold this rank's slice `span`.
     pub fn range(&self, span: Range<u64>) -> FileRange {
         if self.parts {
             FileRange { path: self.part(span.start), origin: span.start, span }
@@ -177,12 +170,12 @@ impl StagedFile {
         }
     }
 
-    /// The same for those of some slices that are not empty.
+    /// The [`range`](Self::range) of each of `spans` that is not empty.
     pub fn ranges(&self, spans: &[Range<u64>]) -> Vec<FileRange> {
         spans.iter().filter(|span| !span.is_empty()).map(|span| self.range(span.clone())).collect()
     }
 
-    /// Drops what lies from `offset` on, which a run that was killed may have begun. Collective.
+    /// Drops the bytes from `offset` on, which a killed run may have begun to write. Collective.
     pub fn truncate(&self, comm: &Comm, offset: u64) -> Result<()> {
         if self.parts {
             let parts = fs::read_dir(&self.temporary).cannot("read", &self.temporary)?.flatten();
@@ -199,7 +192,7 @@ impl StagedFile {
         comm.barrier()
     }
 
-    /// Gives it the mode that it is to have under its name, unless it has that name. Collective.
+    /// Gives the file its final mode, unless it is already published. Collective.
     pub fn open_to(&self, comm: &Comm, audience: Audience) -> Result<()> {
         let grant = || {
             let usual = usual_mode(&self.temporary, comm.rank())?;
@@ -213,7 +206,7 @@ impl StagedFile {
         comm.barrier()
     }
 
-    /// Takes away whatever has the final name, unless that is already this. Collective.
+    /// Removes whatever has the final name, unless this file is already published. Collective.
     pub fn clear(&self, comm: &Comm) -> Result<()> {
         if self.is_mine(comm) && self.temporary.exists() {
             remove_output(&self.path)?;
@@ -221,7 +214,7 @@ impl StagedFile {
         comm.barrier()
     }
 
-    /// Gives it the final name. Collective.
+    /// Gives the file its final name. Collective.
     pub fn publish(&self, comm: &Comm) -> Result<()> {
         if self.is_mine(comm) {
             unless_gone(fs::rename(&self.temporary, &self.path)).cannot("create", &self.path)?;

@@ -1,38 +1,50 @@
 //! Finding a benchmark's files, and decoding them into the symbols of an index.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use sufflux_corpus::{
-    Format, InputSearch, Inputs, Reading, Shards, tokenizer::TokenizerFile, without_optional_advice,
-};
+use sufflux_corpus::{Format, InputFormat, Reading, without_optional_advice};
 use sufflux_dcx::Tuning;
 use sufflux_em::{Error, ErrorKind, Event, Result, Watch, comm::Comm};
 use sufflux_index::IndexFiles;
 
-use super::Against;
-use crate::ingest::built::Built;
 use crate::{
     dups::job::Job,
     ingest::{
         Decoder,
         pieces::{Pass, Passed},
     },
+    queries::{QueryFiles, QuerySearch, Spelling},
 };
 
-/// Its pieces are those of chunks with at most so many bits, so that a small one has some for each rank.
+/// A benchmark is cut into pieces as if chunks had at most this many bits. So even a small benchmark has
+/// pieces for each rank.
 const PIECE_CHUNK_BITS: usize = 12;
-/// Its text is taken to be at most so many times as long as its files.
+/// A benchmark's text is assumed to be at most this many times as long as its files.
 const MOST_EXPANSION: u64 = 64;
 
-pub struct Benchmark {
-    pub(super) inputs: Inputs,
-    reading: Reading,
-    tokenizer: Option<TokenizerFile>,
-    /// The symbol between the index's documents, which no window that is found can hold.
-    pub(super) barrier: Option<u32>,
+/// The files of a benchmark, and how they are read.
+#[derive(Clone, Debug, Default)]
+pub struct Against {
+    pub paths: Vec<PathBuf>,
+    pub field: Option<String>,
+    pub format: InputFormat,
 }
 
-/// A message about inputs, with the flags that a benchmark has.
+impl Against {
+    /// The part of a job's name that tells this benchmark from others.
+    pub(in crate::dups) fn name(&self) -> String {
+        let Self { paths, field, format } = self;
+        let paths = Vec::from_iter(paths.iter().map(|path| std::path::absolute(path).ok()));
+        let hash = sufflux_em::checksum(0, format!("{paths:?} {field:?} {format:?}").as_bytes());
+        format!("against-{hash:016x}")
+    }
+}
+
+pub struct Benchmark {
+    pub(super) files: QueryFiles,
+}
+
+/// Rewrites a message about inputs, so that it names the flags of a benchmark.
 fn in_own_words(message: &str) -> String {
     without_optional_advice(message)
         .replace("--field", "--against-field")
@@ -41,59 +53,59 @@ fn in_own_words(message: &str) -> String {
 }
 
 impl Benchmark {
-    /// Fails unless its documents can be compared with the index's. Long lists go to `scratch`. Collective.
+    /// Finds the files. It fails unless their documents can be compared with the `index`. Long lists go to
+    /// `scratch`. Collective.
     pub fn find(
         comm: &Comm,
         against: &Against,
-        files: &IndexFiles,
+        index: &IndexFiles,
         scratch: &Path,
         watch: &Watch,
     ) -> Result<Self> {
-        let description = &files.description;
-        let mut reading =
-            description.query_reading(Reading { format: against.format, ..Reading::default() });
-        if let Some(field) = &against.field {
-            reading.name_field(field.clone());
-        }
-        let search = InputSearch { reading: &reading, shards: Shards::own(comm), scratch, watch };
-        let found = search.find_together(comm, &against.paths);
-        let inputs = comm.agree(found.map_err(|error| error.reword(in_own_words)))?;
-        let format = inputs.format();
-        if format.symbol_bytes() > 1 {
-            reading.tokenizer = None;
-        }
-        comm.on_root(|| check(&inputs, &reading, files))?;
-
-        let is_field_unused = against.field.is_some() && !format.has_fields();
-        let unused = is_field_unused.then(|| format!("--field has no effect on {format}"));
-        for warning in inputs.warnings.iter().cloned().chain(inputs.oddities()).chain(unused) {
-            watch.tell(Event::Warning(&in_own_words(&warning)));
-        }
-        let tokenizer = match reading.tokenizer {
-            Some(_) => description.tokenizer_file(comm, &files.path)?,
-            None => None,
+        let mut flags = Reading { format: against.format, ..Reading::default() };
+        against.field.iter().for_each(|field| flags.name_field(field.clone()));
+        let search = QuerySearch {
+            array: &index.path,
+            description: &index.description,
+            flags: &flags,
+            ids: false,
+            tokenizer: None,
+            scratch,
+            watch,
         };
-        Ok(Self { inputs, reading, tokenizer, barrier: description.barrier() })
+        let files =
+            search.find(comm, &against.paths).map_err(|error| error.reword(in_own_words))?;
+        comm.on_root(|| check(&files, index))?;
+        for warning in &files.warnings {
+            watch.tell(Event::Warning(&in_own_words(warning)));
+        }
+        Ok(Self { files })
     }
 
-    /// The symbol that ends its documents.
+    /// The bytes of a symbol in the decoded text. For lists of ids, that may differ from the index's.
+    pub(super) fn symbol_bytes(&self) -> usize {
+        self.files.inputs.symbol_bytes(&self.files.reading)
+    }
+
+    /// The symbol that ends each document in the decoded text.
     pub(super) fn separator(&self) -> Option<u32> {
-        self.inputs.separator(&self.reading)
+        self.files.inputs.separator(&self.files.reading)
     }
 
-    /// For the limit on scratch.
+    /// A bound on the decoded text, for the limit on scratch.
     pub(super) fn most_text_bytes(&self) -> u64 {
-        self.inputs.bytes() * MOST_EXPANSION
+        self.files.inputs.bytes() * MOST_EXPANSION
     }
 
-    /// Does what is missing of a pass under the journal's `entry`. Collective.
+    /// Decodes the files into scratch under the journal's `entry`, as far as an earlier run has not.
+    /// Collective.
     pub(super) fn decode(&self, job: &Job, entry: &str) -> Result<Passed> {
         let Job { ctx, journal, tuning, .. } = *job;
-        let Self { inputs, reading, .. } = self;
+        let QueryFiles { inputs, reading, tokenizer, .. } = &self.files;
         let tokenizer =
-            self.tokenizer.as_ref().map(|file| file.load_within(ctx, ctx.comm)).transpose()?;
+            tokenizer.as_ref().map(|file| file.load_within(ctx, ctx.comm)).transpose()?;
         let decoder = Decoder {
-            symbol_bytes: inputs.symbol_bytes(reading),
+            symbol_bytes: self.symbol_bytes(),
             leading: false,
             tokenizer: tokenizer.as_deref(),
             counts_files: false,
@@ -109,21 +121,23 @@ impl Benchmark {
     }
 }
 
-fn check(inputs: &Inputs, reading: &Reading, files: &IndexFiles) -> Result<()> {
-    let [benchmark, index] = [&inputs.lead.path, &files.path].map(|path| path.display());
-    let format = inputs.format();
-    let message = match files.description.symbol_bytes() {
-        _ if inputs.has_stream() => {
-            "--against takes files, which a resumed job can read again, and no stream".into()
-        }
-        bytes if bytes == inputs.symbol_bytes(reading) => return Ok(()),
-        1 => format!("{benchmark} is read as {format}, and {index} is an index of bytes"),
-        bytes => format!(
-            "{benchmark} is read as {format}, and {index} is an index of {}; give such tokens with \
-             --against-format u{}, or give text to an index that was built with --tokenizer",
+/// Refuses what only `match` can read: a stream, and ids that are written as text.
+fn check(files: &QueryFiles, index: &IndexFiles) -> Result<()> {
+    let message = if files.inputs.has_stream() {
+        "--against takes files, which a resumed job can read again, and no stream".into()
+    } else if files.spelling == Spelling::Ids {
+        let bytes = index.description.symbol_bytes();
+        format!(
+            "{} is read as {}, and {} is an index of {}; give such tokens with --against-format u{}, \
+             or give text to an index that was built with --tokenizer",
+            files.inputs.lead.label(),
+            files.inputs.format(),
+            index.path.display(),
             Format::Tokens(bytes),
             8 * bytes
-        ),
+        )
+    } else {
+        return Ok(());
     };
     Err(Error::new(ErrorKind::Usage, message))
 }

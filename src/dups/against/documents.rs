@@ -1,5 +1,5 @@
-//! Going through a decoded benchmark's documents. Every thread reads them all, which costs little beside
-//! the searches, and searches for those that it claims.
+//! Going through the documents of a decoded benchmark. Every thread reads all documents, which
+//! costs little beside the searches, and searches for the documents that it claims.
 
 use std::ops::Range;
 
@@ -13,24 +13,25 @@ use sufflux_index::{
     search::{FirstSteps, Searcher, SuffixArray},
 };
 
-use super::{Benchmark, windows::WindowSearch};
+use super::{benchmark::Benchmark, windows::WindowSearch};
 use crate::{
     dups::{marks::RunMarker, summary::BenchmarkCounts},
     ingest::{Decoded, pieces::Passed},
+    queries::resize_tokens,
 };
 
-/// A document is read in parts of so many bytes, which are whole symbols.
+/// A document is read in parts of this many bytes, which are whole symbols.
 const PART_BYTES: usize = 1024;
-/// The first steps of searches take one part in so many of a worker's share, and at most so many words,
-/// since each wave begins anew.
+/// The cache of first steps takes a worker's share divided by `KEPT_DIVISOR`. It has at most
+/// `MOST_KEPT` words, since each wave begins with an empty cache.
 const KEPT_DIVISOR: usize = 4;
 const MOST_KEPT: usize = 1 << 20;
 
-/// Of some documents.
+/// The counts of the documents that have been searched for.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Searched {
     pub counts: BenchmarkCounts,
-    /// Those that were found, and have a byte that is not ASCII.
+    /// The number of documents that were found and have a byte that is not ASCII.
     pub found_not_ascii: u64,
 }
 
@@ -53,25 +54,26 @@ pub struct Wave<'a> {
     pub passed: &'a Passed,
     pub benchmark: &'a Benchmark,
     pub min_length: u64,
-    /// Of this rank's.
+    /// The numbers of this rank's jobs that belong to the wave.
     pub jobs: Range<u64>,
 }
 
 impl Wave<'_> {
-    /// One worker's part.
+    /// Does one worker's part of the wave.
     pub fn search(&self, worker: &Worker, marker: &mut RunMarker) -> Result<Searched> {
-        let Self { array, passed, benchmark, min_length, .. } = *self;
+        let Self { array, description, passed, min_length, .. } = *self;
         let mut text = passed.spool.reader(&worker.budget, Spooled::default())?;
         let mut heads = passed.spool.reader(&worker.budget, Spooled::default())?;
         let words = FirstSteps::useful_words(array.n).min(worker.budget.total() / KEPT_DIVISOR);
         let mut kept =
             worker.budget.reserve("the first steps of a search", words.min(MOST_KEPT))?;
         let search = Searcher::new(array, FirstSteps::over(&mut kept));
-        let mut windows = WindowSearch::new(search, worker, marker, min_length, benchmark.barrier)?;
+        let barrier = description.barrier();
+        let mut windows = WindowSearch::new(search, worker, marker, min_length, barrier)?;
         let mut searched = Searched::default();
         let mut number = 0;
         let mut claimed = worker.claim(u64::MAX)?;
-        // Takes the next document, of so many bytes.
+        // Takes the next document, which has `len` bytes.
         let mut take = |text: &mut SpoolReader, len: u64| {
             if claimed == Some(number) {
                 let one = self.search_document(text, len, &mut windows)?;
@@ -108,21 +110,28 @@ impl Wave<'_> {
         windows: &mut WindowSearch,
     ) -> Result<Searched> {
         let description = self.description;
-        let symbol_bytes = description.symbol_bytes();
+        let (width, symbol_bytes) = (self.benchmark.symbol_bytes(), description.symbol_bytes());
         let folds = description.is_folded();
         let separator = self.benchmark.separator().map(u32::to_le_bytes);
-        let separator = separator.as_ref().map_or(&[][..], |bytes| &bytes[..symbol_bytes]);
+        let separator = separator.as_ref().map_or(&[][..], |bytes| &bytes[..width]);
         let mut symbols = 0;
         let mut is_ascii = true;
         each_part(text, len, |part, is_last| {
             if folds {
                 part.make_ascii_uppercase();
             }
-            // The last document of a token file may have none.
+            // The last document of a token file may have no separator.
             let part = part.strip_suffix(separator).filter(|_| is_last).unwrap_or(part);
-            symbols += (part.len() / symbol_bytes) as u64;
+            symbols += (part.len() / width) as u64;
             is_ascii &= part.is_ascii();
-            windows.push(part)
+            if width == symbol_bytes {
+                return windows.push(part);
+            }
+            let mut resized = Vec::new();
+            let explain = |cause: &str| format!("in the files of --against, {cause}");
+            resize_tokens(part, width, symbol_bytes, &mut resized)
+                .map_err(|error| error.reword(explain))?;
+            windows.push(&resized)
         })?;
         let is_found = windows.end_document()?;
         let too_short = u64::from(symbols < self.min_length);
@@ -133,7 +142,8 @@ impl Wave<'_> {
     }
 }
 
-/// Shows `visit` the next so many bytes in parts, and whether each is the last.
+/// Calls `visit` with the next `len` bytes of `text` in parts, and with whether each part is the
+/// last.
 fn each_part(
     text: &mut SpoolReader,
     mut len: u64,

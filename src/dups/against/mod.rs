@@ -1,23 +1,20 @@
 //! Marking the windows that the text shares with a benchmark.
 //!
 //! The [`benchmark`] is decoded into scratch like any input. The ranks and threads then take its
-//! [`documents`], and look their [`windows`] up in the array. So only the rows and the text that those
-//! searches meet are read.
+//! [`documents`], and look their [`windows`] up in the array. So only the rows and the text that
+//! those searches touch are read.
 
 mod benchmark;
 mod documents;
 mod windows;
 
-use std::path::PathBuf;
-
-use sufflux_corpus::InputFormat;
 use sufflux_dcx::text::Chunks;
 use sufflux_em::{
     Error, ErrorKind, Event, Result, clock::Phase, scratch::BLOCK_ENTRY_BYTES, sizes::MIB,
 };
 use sufflux_index::{Access, search::SuffixArray};
 
-pub use self::benchmark::Benchmark;
+pub use self::benchmark::{Against, Benchmark};
 use self::documents::{Searched, Wave};
 use super::{
     job::{Job, Marked},
@@ -28,46 +25,31 @@ use crate::{
     sys::disks::ScratchNeeds,
 };
 
-// The journal's entries for what the files hold, for the pass that decodes them, and for the documents
-// that the waves so far have had.
+// The journal's entries: a checksum of the benchmark's files, the pass that decodes them, and the
+// counts of the documents in the waves so far.
 const CONTENTS: &str = "benchmark";
 const DECODED: &str = "sought.0";
 const SEARCHED: &str = "searched";
 
 pub const AGAINST_STEPS: [&str; 1] = ["sought"];
 
-/// A wave has at least one part in so many of a round's bytes, since searching is slower than reading.
+/// A wave has at least a round's bytes divided by this. It is smaller than a round, since searching
+/// is slower than reading.
 const WAVE_DIVISOR: u64 = 8;
-/// Each wave goes through the bitmaps, so there are no more than so many.
+/// Each wave goes through all bitmaps, so the number of waves is limited.
 const MOST_WAVES: u64 = 16;
-/// The bitmaps of two waves and a copy are held at once. Where nothing is marked, a chunk's is one entry.
+/// The bitmaps of two waves and a copy are held at once. Where nothing is marked, a chunk's bitmap
+/// is one entry.
 const BITMAP_FILES: u64 = 3;
-/// For the last blocks of spools and scatters, however little they hold.
+/// Scratch for the last blocks of spools and scatters, however little they hold.
 const SLACK: u64 = MIB;
 
 const DECODE: Phase = Phase { action: "reading the benchmark", ends_at: 0.15 };
 const SEARCH: Phase = Phase { action: "searching for the benchmark", ends_at: 0.6 };
 
-/// The files of a benchmark, and how they are read.
-#[derive(Clone, Debug, Default)]
-pub struct Against {
-    pub paths: Vec<PathBuf>,
-    pub field: Option<String>,
-    pub format: InputFormat,
-}
-
-impl Against {
-    /// For the name of a job.
-    pub(super) fn name(&self) -> String {
-        let Self { paths, field, format } = self;
-        let paths = Vec::from_iter(paths.iter().map(|path| std::path::absolute(path).ok()));
-        let hash = sufflux_em::checksum(0, format!("{paths:?} {field:?} {format:?}").as_bytes());
-        format!("against-{hash:016x}")
-    }
-}
-
 impl Benchmark {
-    /// Does what is missing of the search. Collective.
+    /// Marks the windows that the text shares with the benchmark, as far as an earlier run has not.
+    /// Collective.
     pub fn mark(&self, job: &Job, chunks: &Chunks) -> Result<Marked> {
         let Job { ctx, journal, clock, options, files, .. } = *job;
         // Mapped pages would count as the job's memory.
@@ -76,7 +58,7 @@ impl Benchmark {
         files.check_lightly(ctx)?;
         self.check_contents(job)?;
         let [positions, bytes] =
-            [chunks.n, self.inputs.bytes()].map(|all| all.div_ceil(ctx.comm.size() as u64));
+            [chunks.n, self.files.inputs.bytes()].map(|all| all.div_ceil(ctx.comm.size() as u64));
         let least = SLACK + bytes + BITMAP_FILES * chunks.stripes() * BLOCK_ENTRY_BYTES;
         job.limit_scratch(&ScratchNeeds::known(least, least + positions + self.most_text_bytes()))?;
 
@@ -103,9 +85,9 @@ impl Benchmark {
         Ok(Marked { entry, is_ascii: found_not_ascii == 0, benchmark: Some(counts) })
     }
 
-    /// Fails unless the files hold what they did for any earlier run. Collective.
+    /// Fails unless the benchmark's files hold what they held in any earlier run. Collective.
     fn check_contents(&self, Job { ctx, journal, .. }: &Job) -> Result<()> {
-        let contents = identity::of_contents(ctx, &self.inputs)?;
+        let contents = identity::of_contents(ctx, &self.files.inputs)?;
         let earlier = journal.get::<String>(CONTENTS)?;
         if ctx.comm.any(earlier.is_some_and(|earlier| earlier != contents))? {
             let message = "the files of --against hold other data than in the earlier run; give \
@@ -130,7 +112,7 @@ fn search(
     let mut marks = Marks::resume(ctx, journal, chunks, options.keep)?;
     let earlier = journal.get::<Searched>(SEARCHED)?.filter(|_| marks.blocks() > 0);
     let mut searched = earlier.unwrap_or_default();
-    // The jobs that follow the waves so far, until they have so many bytes; and their bytes.
+    // The jobs from `first` on that together have `enough` bytes, and their bytes.
     let next_jobs = |first: u64, enough: u64| {
         let (mut end, mut bytes) = (first, 0);
         passed.each_result::<Decoded>(&ctx.budget, |number, done| {

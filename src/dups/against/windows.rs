@@ -1,9 +1,9 @@
-//! Marking where the text has the windows of a document.
+//! Marking where the text has the windows of a benchmark's document.
 //!
-//! Neighbouring windows overlap, so one search serves a batch of them: that for their core, which all
-//! have. The text around each of the core's occurrences then shows which of the windows are there. A core
-//! that occurs far more often than the windows would make that dear, so its batch is halved instead, which
-//! makes the cores longer.
+//! Neighbouring windows overlap, so one search serves a batch of them. It looks for their **core**,
+//! the symbols that all have in common. The text around each occurrence of the core then shows
+//! which windows are there. That is slow for a core that occurs far more often than its windows.
+//! Such a batch is halved instead, which makes the cores longer.
 
 use std::ops::Range;
 
@@ -14,16 +14,23 @@ use sufflux_index::search::{Searcher, Sequence, Store};
 
 use crate::dups::marks::RunMarker;
 
-/// A core has half of a window's symbols, or so many if that is fewer.
+/// A core has half of a window's symbols, but at most this many.
 const USUAL_CORE: usize = 32;
-/// Looking at so many occurrences costs as much as another search.
+/// Looking at this many occurrences costs as much as another search.
 const FEW_ROWS: u64 = 16;
-/// More are looked at if one in so many is known to be a window's.
+/// More occurrences of a core are looked at only if the middle window has at least one occurrence
+/// for this many.
 const ROWS_FOR_A_MATCH: u64 = 4;
-/// The batches that were searched for take one part in so many of a worker's share, and are at most so many.
+/// The hashes of the batches that were searched for take a worker's share divided by
+/// `SEEN_DIVISOR`, and at most `MOST_SEEN` words.
 const SEEN_DIVISOR: usize = 16;
 const MOST_SEEN: usize = 1 << 16;
-/// In the hash of such a batch, the bit that says whether it was found, and one that no empty slot has.
+/// The flags in the slot of such a batch. An empty slot is zero.
+///
+/// ```text
+/// bit 63          2      1           0
+///     [ hash       | IS_USED | WAS_FOUND ]
+/// ```
 const WAS_FOUND: u64 = 1;
 const IS_USED: u64 = 2;
 
@@ -32,19 +39,22 @@ pub struct WindowSearch<'a, 'm> {
     search: Searcher<'a>,
     marker: &'a mut RunMarker<'m>,
     symbol_bytes: usize,
-    /// The symbols of a window. If the text has fewer, nothing is searched for.
+    /// The symbols in a window. It is `None` if the text is shorter, so that nothing is searched
+    /// for.
     window: Option<usize>,
     /// The bytes of the symbol that no window may hold.
     barrier: Option<Vec<u8>>,
-    /// The symbols of a batch, and the bytes of it that are there.
+    /// The symbols of the current batch. A full batch has `batch_bytes`, of which `filled` are
+    /// there.
     batch: Buffer,
     batch_bytes: usize,
     filled: usize,
-    /// For the text around an occurrence.
+    /// A buffer for the text around an occurrence.
     around: Buffer,
-    /// Hashes of batches, each in the slot that it picks. A benchmark repeats its prompts.
+    /// A direct-mapped cache of the batches that were searched for, since a benchmark repeats its
+    /// prompts.
     seen: Buffer,
-    /// Whether the document is.
+    /// Whether any window of the current document was found.
     is_found: bool,
 }
 
@@ -94,7 +104,7 @@ impl<'a, 'm> WindowSearch<'a, 'm> {
         self.extend(symbols)
     }
 
-    /// Returns whether any of its windows was found.
+    /// Ends the document, and returns whether any of its windows was found.
     pub fn end_document(&mut self) -> Result<bool> {
         self.flush()?;
         self.filled = 0;
@@ -115,7 +125,7 @@ impl<'a, 'm> WindowSearch<'a, 'm> {
         Ok(())
     }
 
-    /// Searches for the windows of the batch, and keeps the symbols that later ones begin with.
+    /// Searches for the windows of the batch, and keeps the symbols that later windows begin with.
     fn flush(&mut self) -> Result<()> {
         let symbols = self.filled / self.symbol_bytes;
         let Some(window) = self.window.filter(|&window| window <= symbols) else { return Ok(()) };
@@ -133,7 +143,8 @@ impl<'a, 'm> WindowSearch<'a, 'm> {
         Ok(())
     }
 
-    /// Marks the windows that begin at some symbols of the batch, and says whether the text has any.
+    /// Marks the occurrences of the windows that begin at `starts` in the batch, and returns
+    /// whether there are any.
     fn find(&mut self, starts: Range<usize>, window: usize) -> Result<bool> {
         let rows = self.rows(starts.end - 1..starts.start + window)?;
         let count = |rows: &Range<u64>| rows.end - rows.start;
@@ -158,7 +169,7 @@ impl<'a, 'm> WindowSearch<'a, 'm> {
         Ok(is_found)
     }
 
-    /// Those whose suffixes begin with some symbols of the batch.
+    /// The rows whose suffixes begin with these `symbols` of the batch.
     fn rows(&mut self, symbols: Range<usize>) -> Result<Range<u64>> {
         self.pause()?;
         let batch = Sequence::new(Store::Memory(self.batch.cast()), self.symbol_bytes);
@@ -170,8 +181,9 @@ impl<'a, 'm> WindowSearch<'a, 'm> {
         self.marker.poll()
     }
 
-    /// The positions at which the text has some of those windows, given one of their core. There are none
-    /// if the core is not there after all.
+    /// The positions at which the text has windows that begin at `starts`, around the occurrence of
+    /// their core at `position`. It is `None` if the core is not there after all, which shows
+    /// damage.
     fn windows_around(
         &mut self,
         position: u64,
