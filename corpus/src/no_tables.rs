@@ -47,6 +47,8 @@ pub fn check_writable(input: &Input, _: &Reading) -> Result<u64> {
     Err(refusal(&input.path, input.kind.format))
 }
 
+pub use check_writable as check_writable_with_drops;
+
 pub fn rewrite(
     input: &Input,
     _: Piece,

@@ -180,6 +180,24 @@ assert all(chunk.dictionary.to_pylist() == ['c', 'b', 'a'] for chunk in read_tab
 }
 
 #[test]
+fn a_column_with_huge_pages_is_copied_without_being_decoded() {
+    let sandbox = Sandbox::new();
+    with_shards(
+        &sandbox,
+        "write_rows('x.parquet', [{'text': text, 'image': bytes(600_000)} for text in documents(100)], \
+         compression='zstd', use_dictionary=False)",
+    );
+    sandbox.sufflux("build x.parquet -o array -m 48M").succeeds();
+    sandbox.sufflux("dups array -l 30 --write y.parquet -m 48M").succeeds();
+    with_shards(
+        &sandbox,
+        "assert read_rows('y.parquet') == [{'text': text, 'image': bytes(600_000)} for text in cleaned(documents(100), 30)]",
+    );
+    let dropping = sandbox.sufflux("dups array -l 30 --write z.parquet --drop-empty -m 48M");
+    dropping.fails(FAILED, "raise --memory").assert_says("x.parquet");
+}
+
+#[test]
 fn a_copy_keeps_its_encodings_statistics_and_categories() {
     let sandbox = Sandbox::new();
     with_shards(

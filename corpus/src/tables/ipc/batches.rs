@@ -17,6 +17,8 @@ use crate::{
 
 /// The flat allowance for headers, and for a codec's state.
 const FLAT_BYTES: u64 = 2 * MIB;
+/// No codec shrinks a buffer by more. For zstd, a block of 128 KiB takes at least 4 bytes.
+const GREATEST_RATIO: u64 = 1 << 15;
 /// Reading a header takes about as long as reading this many bytes of a body.
 const HEADER_COST: u64 = 512;
 
@@ -43,17 +45,21 @@ impl Tally {
         let buffers =
             buffers.ok_or_else(|| damaged(file.path, "a buffer lies outside its batch"))?;
         let stored: u64 = buffers.iter().map(|buffer| buffer.end - buffer.start).sum();
-        let mut decompressed = 0u64;
+        let mut decompressed = 0;
+        let is_compressed = message.codec().is_some();
         // A compressed buffer begins with its plain length, or with -1 if it is stored plain after all.
-        for buffer in
-            buffers.iter().filter(|buffer| message.codec().is_some() && !buffer.is_empty())
-        {
+        for buffer in buffers.iter().filter(|buffer| is_compressed && !buffer.is_empty()) {
             let mut len = [0; 8];
             file.read_into(message.body.start + buffer.start, &mut len)?;
-            decompressed = decompressed.saturating_add(i64::from_le_bytes(len).max(0) as u64);
+            let len = i64::from_le_bytes(len).max(0) as u64;
+            if len / GREATEST_RATIO > buffer.end - buffer.start {
+                return Err(damaged(
+                    file.path,
+                    "a buffer is too short for the length that it gives",
+                ));
+            }
+            decompressed += len;
         }
-        // No machine has this much, and the sums below cannot overflow with it.
-        let decompressed = decompressed.min(1 << 50);
         let mut needed = stored + decompressed + (usage.copies - 1) * stored.max(decompressed);
         if let Some(dictionary) = message.header.as_ref().header_as_dictionary_batch() {
             let earlier = self.dictionaries.get(&dictionary.id()).copied().unwrap_or(0);

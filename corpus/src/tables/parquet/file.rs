@@ -129,6 +129,7 @@ impl Batches<'_> {
         let Self { file, group, .. } = *self;
         let batch = loop {
             (file.decoding.check)()?;
+            file.source.tally().can_shrink = self.batch_rows > 1;
             match file.source.read(group, || self.read()) {
                 Err(error) if error.kind() == ErrorKind::Memory && self.batch_rows > 1 => {
                     self.reader = None;

@@ -58,8 +58,8 @@ pub fn examine(input: &Input, reading: &Reading) -> Result<Table> {
     })
 }
 
-pub fn check_writable(input: &Input, reading: &Reading) -> Result<u64> {
-    with_metadata(input, reading, Statistics::Kept, rewrite::check)
+pub fn check_writable(input: &Input, reading: &Reading, drops_rows: bool) -> Result<u64> {
+    with_metadata(input, reading, Statistics::Kept, |file| rewrite::check(file, drops_rows))
 }
 
 /// Opens a file for a `look` that reads no page, and so needs no limit on memory.

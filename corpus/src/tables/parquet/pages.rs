@@ -36,7 +36,7 @@ const HEADER_BYTES: usize = 256;
 const LEAST_SAMPLED_CHUNK: u64 = MIB;
 const SAMPLED_PAGES: usize = 32;
 /// A writer's buffer gets one part in this many of the memory that is not reserved.
-const BUFFER_DIVISOR: u64 = 3;
+pub const BUFFER_DIVISOR: u64 = 3;
 
 /// A file, and the memory that its pages may take.
 pub struct Source {
@@ -51,6 +51,9 @@ pub struct Tally {
     /// The memory that is set aside for other things than pages.
     pub reserved: u64,
     has_buffer: bool,
+    /// Whether the call under way could be repeated with fewer rows. It should then not take all the memory, so its
+    /// passed pages count twice.
+    pub can_shrink: bool,
     /// The dictionary and the last page of each open column, and the passed pages.
     held: u64,
     /// The pages that their columns have passed, but that the current batch may still point into.
@@ -74,7 +77,8 @@ impl Source {
     /// The memory that it takes to hold `bytes` beside the pages.
     pub fn needed_with(&self, bytes: u64) -> u64 {
         let tally = self.tally();
-        let bytes = tally.held.saturating_add(bytes);
+        let bytes =
+            (tally.held + if tally.can_shrink { tally.passed } else { 0 }).saturating_add(bytes);
         let buffer = if tally.has_buffer { bytes / (BUFFER_DIVISOR - 1) } else { 0 };
         tally.reserved.saturating_add(bytes).saturating_add(buffer)
     }
@@ -113,7 +117,9 @@ impl Source {
         tally.held -= std::mem::take(&mut tally.passed);
         drop(tally);
         let result = reading(&self.path, format_args!("row group {}", group + 1), read);
-        result.map_err(|error| self.tally().failure.take().unwrap_or(error))
+        let mut tally = self.tally();
+        tally.can_shrink = false;
+        result.map_err(|error| tally.failure.take().unwrap_or(error))
     }
 
     /// The pages of a column chunk with `rows` rows.

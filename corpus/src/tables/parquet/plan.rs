@@ -31,8 +31,8 @@ use crate::{
     },
 };
 
-/// A written page has the usual size, or else one part in `PAGE_DIVISOR` of the thread's memory.
-pub const LEAST_PAGE_BYTES: u64 = 64 << 10;
+/// Where memory is short, a written page is one part in `PAGE_DIVISOR` of it, but no less than this.
+const LEAST_PAGE_BYTES: u64 = 64 << 10;
 const PAGE_DIVISOR: u64 = 48;
 /// The flat allowance for the writer of one column, in pages: it has a page, a dictionary and a compressor.
 const WRITER_PAGES: u64 = 6;
@@ -95,8 +95,7 @@ impl<'a> Plan<'a> {
             matches!(leaf.data_type, DataType::Dictionary(..))
                 && own.schema_descr().column(leaf.index).physical_type() == PhysicalType::BYTE_ARRAY
         };
-        let page_bytes =
-            (file.decoding.memory / PAGE_DIVISOR).clamp(LEAST_PAGE_BYTES, DEFAULT_PAGE_SIZE as u64);
+        let page_bytes = page_bytes_within(file.decoding.memory);
         file.source.reserve(writer_bytes(file, read.len(), page_bytes), "writing its copy")?;
         Ok(Self {
             file,
@@ -193,7 +192,12 @@ fn has_dictionary(chunk: &ColumnChunkMetaData) -> bool {
         .any(|encoding| matches!(encoding, Encoding::PLAIN_DICTIONARY | Encoding::RLE_DICTIONARY))
 }
 
-/// The allowance for the footer, and for the writers of the `edited` columns or else of one other column.
+/// The size of the pages that a thread with this `memory` writes.
+pub fn page_bytes_within(memory: u64) -> u64 {
+    (memory / PAGE_DIVISOR).clamp(LEAST_PAGE_BYTES, DEFAULT_PAGE_SIZE as u64)
+}
+
+/// The allowance for the footer, and for the writers of `edited` columns. The writers of other columns come later.
 pub fn writer_bytes(file: &ParquetFile, edited: usize, page_bytes: u64) -> u64 {
     WRITTEN_FOOTER_FACTOR * file.footer_bytes + edited as u64 * WRITER_PAGES * page_bytes
 }

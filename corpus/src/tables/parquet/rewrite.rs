@@ -11,7 +11,8 @@ use super::{
     footer::Statistics,
     group::GroupCopy,
     output::{Output, metadata_of_copy},
-    plan::{LEAST_PAGE_BYTES, Plan, stored_leaves, writer_bytes},
+    pages::BUFFER_DIVISOR,
+    plan::{Plan, page_bytes_within, stored_leaves, writer_bytes},
 };
 use crate::{
     edit::Editor,
@@ -22,20 +23,14 @@ use crate::{
     tables::{errors::unwritable, tokens::check_can_shrink},
 };
 
-/// The writer's pages take up to one part in this many of the memory.
-const GROWTH_DIVISOR: u64 = 7;
-
 /// Fails if some column cannot be written. Returns the memory for one thread.
-pub fn check(file: &ParquetFile) -> Result<u64> {
+pub fn check(file: &ParquetFile, drops_rows: bool) -> Result<u64> {
     let reading = file.decoding.reading;
     let columns = &file.schema.columns;
     let mut chunks = file.metadata.row_groups().iter().flat_map(|group| group.columns());
     if let Some(chunk) = chunks.find(|chunk| chunk.compression_codec() == CompressionCodec::LZO) {
-        return Err(unwritable(
-            file.path,
-            &chunk.column_path().string(),
-            "it is compressed with LZO",
-        ));
+        let column = chunk.column_path().string();
+        return Err(unwritable(file.path, &column, "it is compressed with LZO"));
     }
     if columns.id_bytes.is_some() && reading.annotation.is_none() {
         check_can_shrink(&stored_leaves(file)[columns.texts[0].index], file.path)?;
@@ -43,8 +38,11 @@ pub fn check(file: &ParquetFile) -> Result<u64> {
     let like =
         metadata_of_copy(file.metadata.file_metadata(), reading.annotation.as_deref(), file.path)?;
     Output::new(file.path, like, &mut io::sink())?.finish()?;
+    memory(file, drops_rows)
+}
 
-    let texts = numbers_of(&columns.texts);
+fn memory(file: &ParquetFile, drops_rows: bool) -> Result<u64> {
+    let texts = numbers_of(&file.schema.columns.texts);
     let (mut text_pages, mut other_pages) = (0, 0);
     for column in 0..file.metadata.file_metadata().schema_descr().num_columns() {
         match file.page_bytes(column)? {
@@ -52,13 +50,19 @@ pub fn check(file: &ParquetFile) -> Result<u64> {
             bytes => other_pages = other_pages.max(bytes),
         }
     }
-    let mean_rows = (0..file.metadata.num_row_groups()).map(|group| file.row_bytes(group, &texts));
-    let rows = VALUE_COPIES * mean_rows.max().unwrap_or(0).min(text_pages);
-    file.source.reserve(writer_bytes(file, texts.len(), LEAST_PAGE_BYTES), "writing its copy")?;
+    let groups = 0..file.metadata.num_row_groups();
+    let mean_row = groups.clone().map(|group| file.row_bytes(group, &texts)).max().unwrap_or(0);
+    let row = VALUE_COPIES * mean_row.min(text_pages);
+    if !drops_rows {
+        // The other columns are not decoded if each row group's text fits the buffer.
+        let text_bytes =
+            groups.map(|group| file.row_bytes(group, &texts).saturating_mul(file.rows_in(group)));
+        other_pages = other_pages.min(text_bytes.max().unwrap_or(0).saturating_mul(BUFFER_DIVISOR));
+    }
     file.source.share_with_buffer();
-    // Where there is more memory, the writer's pages are larger.
-    let needed = file.source.needed_with(text_pages + other_pages + rows);
-    Ok(needed + needed / GROWTH_DIVISOR)
+    let needed = file.source.needed_with(text_pages + other_pages + row);
+    // The writer's pages grow with the memory, and so with the allowance for themselves.
+    Ok(needed + writer_bytes(file, texts.len(), page_bytes_within(2 * needed)))
 }
 
 pub fn rewrite(
