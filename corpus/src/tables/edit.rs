@@ -17,7 +17,7 @@ use super::{
     errors::writing,
     nested::Nested,
     texts::{Row, Texts},
-    tokens::{RowCut, TokenSample, last_token},
+    tokens::{RowCut, TokenSample},
 };
 use crate::{
     edit::{Editor, Fate},
@@ -33,7 +33,7 @@ pub struct Editing<'a> {
     pub input: &'a Input,
     pub columns: &'a Columns,
     pub reading: &'a Reading,
-    /// Present if the text is token ids.
+    /// Present if token ids are cut.
     pub tokens: Option<TokenSample>,
 }
 
@@ -67,7 +67,13 @@ impl Editing<'_> {
             texts.read(row, &mut text).ok();
             let ranges = editor.ranges(&joined(&text), path)?;
             match self.columns.id_bytes {
-                Some(id_bytes) => cuts.push(self.token_cut(row, &text.symbols, id_bytes, ranges)),
+                Some(id_bytes) => {
+                    let in_tokens = |range: Range<u64>| {
+                        range.start / id_bytes as u64..range.end / id_bytes as u64
+                    };
+                    let ranges = ranges.into_iter().map(in_tokens).collect();
+                    cuts.push(RowCut { row, tokens: text.symbols.len() / id_bytes, ranges });
+                }
                 None if is_annotated => cuts.push(RowCut { row, tokens: 0, ranges }),
                 None => cut_strings(&text, &ranges, &mut replacements),
             }
@@ -80,23 +86,6 @@ impl Editing<'_> {
         let stays = stays.finish();
         let filter = BooleanArray::from(stays.clone());
         Ok(Edited { batch: writing(path, || filter_record_batch(&edited, &filter))?, stays })
-    }
-
-    /// Turns `ranges` of bytes into ranges of tokens, which leave out an end token.
-    fn token_cut(
-        &self,
-        row: usize,
-        symbols: &[u8],
-        id_bytes: usize,
-        ranges: Vec<Range<u64>>,
-    ) -> RowCut {
-        let end_token = self.reading.separator.or_else(|| self.tokens.as_ref()?.end_token());
-        let tokens = symbols.len() / id_bytes;
-        let end =
-            tokens - usize::from(end_token.is_some() && last_token(symbols, id_bytes) == end_token);
-        let token_at = |offset: u64| (offset / id_bytes as u64).min(end as u64);
-        let ranges = ranges.iter().map(|range| token_at(range.start)..token_at(range.end));
-        RowCut { row, tokens, ranges: ranges.filter(|range| !range.is_empty()).collect() }
     }
 
     fn annotate(

@@ -18,21 +18,19 @@ use super::{
 };
 use crate::reading::Reading;
 
-/// This many documents at a file's start decide what its end token and its parallel lists are.
+/// This many documents at a file's start decide which lists are parallel to its tokens.
 const SAMPLED_DOCUMENTS: usize = 256;
 
-/// What the first documents of a file show of its tokens.
+/// Which lists the first documents of a file show to be parallel to its tokens.
 pub struct TokenSample {
     /// The sampled documents, none of which is empty.
     documents: usize,
-    /// The last token of all sampled documents, unless they differ.
-    last_token: Option<u32>,
     /// The leaves of the lists that are as long as the tokens wherever they have items, each with whether it
     /// has had any. The tokens' own leaf is among them.
     lists: Vec<(Leaf, bool)>,
 }
 
-/// The tokens that one row loses.
+/// The ranges of one row. In a list of ids they count tokens, of which the row has `tokens`.
 pub struct RowCut {
     pub row: usize,
     pub tokens: usize,
@@ -43,7 +41,7 @@ impl TokenSample {
     /// `leaves` are those of the file.
     pub fn new(leaves: Vec<Leaf>) -> Self {
         let lists = leaves.into_iter().filter(|leaf| !leaf.lists.is_empty());
-        Self { documents: 0, last_token: None, lists: lists.map(|leaf| (leaf, false)).collect() }
+        Self { documents: 0, lists: lists.map(|leaf| (leaf, false)).collect() }
     }
 
     /// The leaves that the batches given to `add` must have.
@@ -68,8 +66,6 @@ impl TokenSample {
             if texts.read(row, &mut text).is_err() || text.symbols.is_empty() {
                 continue;
             }
-            let last = last_token(&text.symbols, id_bytes);
-            self.last_token = last.filter(|_| self.documents == 0 || last == self.last_token);
             self.documents += 1;
             lengths.push((row, text.symbols.len() / id_bytes));
         }
@@ -81,11 +77,6 @@ impl TokenSample {
                 len == 0 || len == tokens
             })
         });
-    }
-
-    /// The token that ends all documents, and so is never cut. One document alone does not show that.
-    pub fn end_token(&self) -> Option<u32> {
-        self.last_token.filter(|_| self.documents > 1)
     }
 
     /// The leaves of the tokens and of the lists that are parallel to them.
@@ -116,12 +107,6 @@ impl TokenSample {
         }
         Ok(batch)
     }
-}
-
-/// The last of some little-endian `symbols`.
-pub fn last_token(symbols: &[u8], id_bytes: usize) -> Option<u32> {
-    let last = symbols.rchunks_exact(id_bytes).next()?;
-    Some(last.iter().rev().fold(0, |token, &byte| token << 8 | u32::from(byte)))
 }
 
 /// Fails unless the outermost list around `leaf` can lose items.

@@ -63,7 +63,8 @@ pub fn rewrite(
     let reading = decoding.reading;
     let file = &IpcFile::open(&input.path)?;
     let columns = &Columns::find(&file.schema, reading, file.path)?;
-    let tokens = columns.id_bytes.map(|_| sample_tokens(file, columns, decoding)).transpose()?;
+    let cuts_tokens = columns.id_bytes.is_some() && reading.annotation.is_none();
+    let tokens = cuts_tokens.then(|| sample_tokens(file, columns, decoding)).transpose()?;
     let editing = Editing { input, columns, reading, tokens };
     let mut decoder = Decoder::new(file, REWRITING, decoding);
     let mut output = Output::new(file, schema_of_copy(file, reading), out)?;

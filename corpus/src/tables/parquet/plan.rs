@@ -72,10 +72,9 @@ impl<'a> Plan<'a> {
         let annotation = reading.annotation.as_deref();
         let own = file.metadata.file_metadata();
         let stored = stored_leaves(file);
-        let tokens = columns.id_bytes.map(|_| sample_tokens(file)).transpose()?;
-        let parallel =
-            tokens.iter().filter(|_| annotation.is_none()).flat_map(TokenSample::parallel);
-        let parallel: Vec<_> = parallel.collect();
+        let cuts_tokens = columns.id_bytes.is_some() && annotation.is_none();
+        let tokens = cuts_tokens.then(|| sample_tokens(file)).transpose()?;
+        let parallel: Vec<_> = tokens.iter().flat_map(TokenSample::parallel).collect();
         parallel.iter().try_for_each(|leaf| check_can_shrink(&stored[leaf.index], file.path))?;
         let read = numbers_of(columns.texts.iter().chain(parallel));
 
