@@ -10,7 +10,6 @@ use crate::dups::Keep;
 
 pub type Names<T> = &'static [(&'static str, T)];
 
-/// The first `FORMATS_OF_PATTERNS` of these are also the formats that a file of patterns can have.
 pub static INPUT_FORMATS: Names<InputFormat> = &[
     ("auto", InputFormat::Auto),
     ("raw", InputFormat::Raw),
@@ -28,7 +27,6 @@ pub static INPUT_FORMATS: Names<InputFormat> = &[
     ("u16", InputFormat::U16),
     ("u32", InputFormat::U32),
 ];
-pub const FORMATS_OF_PATTERNS: usize = 6;
 
 /// The formats in which `verify` reads a text.
 pub static TEXT_FORMATS: Names<InputFormat> = &[

@@ -5,7 +5,7 @@ pub mod forecast;
 mod launch;
 mod pattern_file;
 
-pub use sufflux_corpus::{IdParser, panics::is_foreign as is_foreign_panic};
+pub use sufflux_corpus::panics::is_foreign as is_foreign_panic;
 pub use sufflux_dcx::text::Encoding;
 pub use sufflux_em::{ordered, panic_message, printable};
 
