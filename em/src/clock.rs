@@ -11,22 +11,24 @@ use serde::{Deserialize, Serialize};
 /// The journal's entry that tells a person how far the job has come.
 const PROGRESS: &str = "progress";
 
-/// A phase of a job. Its end is a share of a typical level's time, from profiles. Only the display of progress uses it.
+/// A phase of a job.
 #[derive(Clone, Copy)]
 pub struct Phase {
     pub action: &'static str,
+    /// Where the phase ends, as a share of a typical level's time, taken from profiles. Only the
+    /// display of progress uses it.
     pub ends_at: f64,
 }
 
-/// One phase of a build, on rank 0.
+/// What one phase of a build took, as measured on rank 0.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct PhaseReport {
-    /// For a person to read. The wording may change.
+    /// The phase's name, for a person to read. The wording may change.
     pub name: String,
-    /// Its time on the clock.
+    /// The elapsed time.
     pub seconds: f64,
-    /// Read and written.
+    /// The bytes read and written.
     pub io_bytes: u64,
     #[doc(hidden)]
     #[serde(skip)]
@@ -34,7 +36,7 @@ pub struct PhaseReport {
 }
 
 pub struct Clock {
-    /// Where the job ends, on the scale of the top level's phases.
+    /// Where the job ends, on the scale of `Phase::ends_at`.
     job_ends_at: f64,
     sorted_records: Cell<u64>,
     phases: RefCell<Vec<PhaseReport>>,
@@ -62,9 +64,11 @@ impl Clock {
         self.phases.borrow().last().map_or(String::new(), |phase| phase.name.clone())
     }
 
+    /// Ends the current phase, and begins `phase` at recursion level `depth`.
     pub fn begin(&self, ctx: &RankContext, depth: usize, phase: Phase) {
         self.stop(ctx);
-        // A fault may map a whole large folio, so the code of all phases together would outgrow its allowance.
+        // A page fault may map a whole large folio of the binary. Unless code is released between
+        // phases, the code of all phases together would outgrow its allowance.
         program::release_code();
         let name = match depth {
             0 => phase.action.to_owned(),
@@ -74,22 +78,22 @@ impl Clock {
         self.phases.borrow_mut().push(PhaseReport { name, depth, ..PhaseReport::default() });
     }
 
-    /// Notes the phase for a commit that ends it.
+    /// Notes in the journal that the current phase is done, for the commit that ends it.
     pub fn note_done(&self, journal: &Journal) {
         journal.note(PROGRESS, &self.phase());
     }
 
-    /// The same for commits in its course.
+    /// Notes in the journal that the current phase is partly done, for commits during the phase.
     pub fn note_begun(&self, journal: &Journal) {
         journal.note(PROGRESS, &format!("some of {}", self.phase()));
     }
 
-    /// The same where it is known how much is done.
+    /// Like `note_begun`, where it is known that `done` of `all` units are done.
     pub fn note_progress(&self, journal: &Journal, done: u64, all: u64) {
         journal.note(PROGRESS, &format!("{}% of {}", done * 100 / all.max(1), self.phase()));
     }
 
-    /// What an earlier run noted last.
+    /// The last progress that an earlier run noted.
     pub fn noted_progress(journal: &Journal) -> Result<Option<String>> {
         journal.get(PROGRESS)
     }

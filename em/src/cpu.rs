@@ -2,7 +2,7 @@
 
 use std::{cell::Cell, io::Write, sync::LazyLock};
 
-/// The instruction sets that kernels are compiled for, each holding the one before.
+/// The instruction sets that kernels are compiled for. Each includes the previous set.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum InstructionSet {
     Plain,
@@ -19,8 +19,8 @@ pub fn best() -> InstructionSet {
     *BEST
 }
 
-/// Every instruction set that this processor runs, for tests that kernels agree. The others are
-/// reported.
+/// Every instruction set that this processor runs, for tests that kernels agree. Sets that it
+/// cannot run are reported as skipped.
 pub fn available() -> impl Iterator<Item = InstructionSet> {
     let runs = |other: &InstructionSet| {
         if *other > best() {
@@ -31,8 +31,8 @@ pub fn available() -> impl Iterator<Item = InstructionSet> {
     [InstructionSet::Plain, InstructionSet::Avx2, InstructionSet::Avx512].into_iter().filter(runs)
 }
 
-/// Says once that the running test leaves out an instruction set. The harness has no such result,
-/// and hides what a passing test prints with `eprintln!`.
+/// Reports, once, that the running test skips `set`. It writes to standard error directly, since
+/// the test harness has no such result and hides what a passing test prints with `eprintln!`.
 pub fn report_skipped(set: InstructionSet) {
     thread_local!(static REPORTED: Cell<Option<InstructionSet>> = const { Cell::new(None) });
     if REPORTED.get() < Some(set) {
@@ -96,11 +96,11 @@ pub fn vectorised<T>(set: InstructionSet, body: impl FnOnce() -> T) -> T {
     if set == InstructionSet::Plain { body() } else { tuned(body) }
 }
 
-/// The greatest of the usual record widths, for which `for_width` compiles code apart.
+/// The greatest record width for which `for_width` compiles a specialised copy.
 pub(crate) const WIDEST_UNROLLED: usize = 5;
 
-/// Like `tuned`, and also compiled apart for the usual record widths, which `body` receives as a
-/// constant. Loops over a record's words then unroll, and any other width still works.
+/// Like `tuned`, with a specialised copy of `body` for each usual record width, which `body`
+/// receives as a constant. Loops over a record's words then unroll. Any other width still works.
 #[inline(always)]
 pub fn for_width<T>(width: usize, body: impl FnOnce(usize) -> T) -> T {
     tuned(
@@ -130,13 +130,13 @@ fn with_width<T>(width: usize, body: impl FnOnce(usize) -> T) -> T {
     }
 }
 
-/// Asks for the cache line of `words[index]`, which need not exist.
+/// Prefetches the cache line of `words[index]`. The index may be out of bounds.
 #[inline(always)]
 pub fn prefetch(words: &[u64], index: usize) {
     prefetch_at(words.as_ptr().wrapping_add(index));
 }
 
-/// Asks for the cache line at any address.
+/// Prefetches the cache line at `address`, which need not be valid.
 #[inline(always)]
 pub fn prefetch_at<T>(address: *const T) {
     #[cfg(target_arch = "x86_64")]

@@ -37,7 +37,8 @@ pub enum ErrorKind {
     Internal,
 }
 
-/// Nothing changes an error through a shared reference, so a panic cannot leave one half changed.
+/// The underlying error. It is unwind safe, since nothing changes an error through a shared
+/// reference.
 type Cause = Arc<AssertUnwindSafe<Box<dyn error::Error + Send + Sync>>>;
 
 /// A failure, with a message of one line that names its cause.
@@ -53,7 +54,7 @@ pub struct Error {
     file: Option<String>,
     /// Whether every rank already holds this error.
     pub(crate) shared: bool,
-    /// It stays on the rank that met it.
+    /// The cause is not sent to other ranks.
     #[serde(skip)]
     cause: Option<Cause>,
 }
@@ -95,7 +96,7 @@ impl Error {
         self.kind
     }
 
-    /// Whether every rank holds it.
+    /// Whether every rank already holds this error.
     #[doc(hidden)]
     pub fn is_shared(&self) -> bool {
         self.shared

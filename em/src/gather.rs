@@ -1,29 +1,42 @@
-//! Gathering the bits under a mask at the low end of a word, and spreading them out again.
+//! Gathering the bits under a mask at the low end of a word, and spreading them out again, as the
+//! instructions `pext` and `pdep` do.
+//!
+//! ```text
+//! word       a b c d e f g h
+//! mask       0 1 1 0 0 1 1 0
+//! gathered   0 0 0 0 b c f g
+//! ```
 
 use crate::cpu::{self, InstructionSet};
 
 pub(crate) trait Gather: Copy {
+    /// Gathers the bits of `word` under `mask` at the low end.
     fn extract(self, word: u64, mask: u64) -> u64;
 
-    /// Ignores the bits of `value` for which the mask has no place.
+    /// Spreads the low bits of `value` out under `mask`. Bits for which `mask` has no place are
+    /// ignored.
     fn deposit(self, value: u64, mask: u64) -> u64;
 }
 
-/// A step for each run of ones in the mask, of which records have few.
+/// The portable implementation. It takes a step for each run of ones in the mask, and the masks of
+/// records have few runs.
 #[derive(Clone, Copy)]
 pub(crate) struct Plain;
 
-/// Adjacent ones of a mask.
+/// A run of adjacent ones in a mask.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Run {
     pub ones: u64,
+    /// The mask's zeros below the run, which is how far gathering shifts the run's bits.
     pub zeros_below: u32,
 }
 
+/// The runs of ones in `mask`, from the lowest up.
 #[inline(always)]
 pub(crate) fn runs(mask: u64) -> impl Iterator<Item = Run> {
     let mut rest = mask;
     std::iter::from_fn(move || {
+        // Adding its lowest set bit to `rest` carries through the lowest run, and clears it.
         let ones = rest & !rest.wrapping_add(rest & rest.wrapping_neg());
         let zeros_below = ones.trailing_zeros() - (mask ^ rest).count_ones();
         rest ^= ones;
@@ -43,7 +56,7 @@ impl Gather for Plain {
     }
 }
 
-/// Exists only on a processor that has BMI2.
+/// The implementation with `pext` and `pdep`. A value exists only on a processor that has BMI2.
 #[cfg(target_arch = "x86_64")]
 #[derive(Clone, Copy)]
 pub(crate) struct Bmi2(());
@@ -70,7 +83,8 @@ impl Gather for Bmi2 {
     }
 }
 
-/// Runs `$body` with `$gather` as the best `Gather` of an instruction set, compiled for that.
+/// Runs `$body` with `$gather` bound to the best `Gather` of the instruction set `$set`, and
+/// compiled for that set.
 macro_rules! with_gather {
     ($set:expr, |$gather:ident| $body:expr) => {
         'done: {
@@ -104,7 +118,8 @@ pub(crate) fn instruction_set() -> InstructionSet {
     *SET
 }
 
-/// With the best that this processor has, for a caller that needs it now and then.
+/// `Gather::deposit` with the best implementation for this processor. It dispatches on every call,
+/// so it is for occasional use.
 #[inline(always)]
 pub(crate) fn deposit(value: u64, mask: u64) -> u64 {
     with_gather!(instruction_set(), |gather| gather.deposit(value, mask))

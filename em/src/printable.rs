@@ -2,7 +2,8 @@
 
 use std::borrow::Cow;
 
-/// A message with its control characters escaped, so that it is one line and commands no terminal.
+/// Escapes the control characters in `message`, so that it is one line and cannot control a
+/// terminal.
 pub fn printable(message: &str) -> Cow<'_, str> {
     if !message.contains(char::is_control) {
         return message.into();

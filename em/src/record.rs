@@ -4,10 +4,10 @@ use bytemuck::Pod;
 
 /// A struct of words. As a record of a scatter, its first word is its address.
 pub trait Record: Pod {
-    /// In words.
+    /// The words in a record.
     const WIDTH: usize = size_of::<Self>() / size_of::<u64>();
 
-    /// From the first `WIDTH` words.
+    /// Reads a record from the first `WIDTH` of `words`.
     #[inline(always)]
     fn from_words(words: &[u64]) -> Self {
         bytemuck::pod_read_unaligned(bytemuck::cast_slice(&words[..Self::WIDTH]))
@@ -24,5 +24,5 @@ pub trait Record: Pod {
     }
 }
 
-/// An address alone.
+/// A record that is only an address.
 impl Record for u64 {}

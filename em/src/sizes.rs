@@ -7,7 +7,7 @@ pub const MIB: u64 = 1 << 20;
 const GIB: u64 = 1 << 30;
 const TIB: u64 = 1 << 40;
 
-/// Rounded up, so that it is enough when given to a flag.
+/// Formats `bytes` rounded up, so that the result is enough when it is given to a flag.
 pub fn rounded_up(bytes: u64) -> String {
     /// With at least two digits, rounding adds no more than a tenth.
     const LEAST_COUNT: u64 = 10;
@@ -17,7 +17,7 @@ pub fn rounded_up(bytes: u64) -> String {
     format!("{}{name}", bytes.div_ceil(unit))
 }
 
-/// As it may have been given to a flag.
+/// Formats `bytes` exactly, in the largest unit that divides it, as a user might have typed it.
 pub fn as_given(bytes: u64) -> String {
     let units = [(TIB, "TiB"), (GIB, "GiB"), (MIB, "MiB"), (KIB, "KiB")];
     match units.into_iter().find(|&(unit, _)| bytes > 0 && bytes.is_multiple_of(unit)) {
@@ -26,7 +26,7 @@ pub fn as_given(bytes: u64) -> String {
     }
 }
 
-/// With two decimals.
+/// Formats `bytes` with two decimals and a binary prefix.
 pub fn approximate(bytes: u64) -> String {
     match NumberPrefix::binary(bytes as f64) {
         NumberPrefix::Standalone(number) => format!("{number:.0} B"),

@@ -1,4 +1,4 @@
-//! Equal parts of one reservation, each with an owner of its own.
+//! Slots: equal parts of one reservation, each of which is owned separately.
 
 use std::{
     ops::{Deref, DerefMut},
@@ -7,7 +7,8 @@ use std::{
 
 use crate::{Budget, Buffer, Result, scratch::PAGE_WORDS};
 
-/// Words that can pass between threads, the network and the disk. They do not move when it does.
+/// A buffer that can pass between threads, the network and the disk. Moving a slot does not move
+/// its words.
 pub(crate) struct Slot {
     start: *mut u64,
     len: usize,
@@ -18,7 +19,8 @@ pub(crate) struct Slot {
 unsafe impl Send for Slot {}
 
 impl Slot {
-    /// Slots of whole pages begin on a page, for which they take one more.
+    /// Reserves `count` slots of `len` words. If `len` is a whole number of pages, the slots begin
+    /// on page boundaries, which takes one extra page.
     pub(crate) fn reserve(
         budget: &Budget,
         name: &'static str,
@@ -35,7 +37,7 @@ impl Slot {
         Ok((0..count).map(slot).collect())
     }
 
-    /// Its first words, for a transfer that goes on while the slot is moved.
+    /// A pointer to the first `words` words, for a transfer that goes on while the slot is moved.
     pub(crate) fn raw(&self, words: usize) -> *mut [u64] {
         assert!(words <= self.len);
         std::ptr::slice_from_raw_parts_mut(self.start, words)

@@ -16,7 +16,8 @@ pub(crate) fn on_ranks<T: Send>(
     in_process(ranks, |comm| with_context(comm, bytes, room, &body))
 }
 
-/// The same with no limit on scratch, on ranks whose numbers are not those of their processes.
+/// Like `on_ranks`, with no limit on scratch, and with ranks whose numbers differ from those of
+/// their processes.
 pub(crate) fn on_renumbered_ranks<T: Send>(
     ranks: usize,
     bytes: usize,

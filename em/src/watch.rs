@@ -1,4 +1,5 @@
-//! The link between a running job and whoever watches it: progress out, a request to stop in.
+//! The link between a running job and whoever watches it. Progress goes out, and a request to stop
+//! comes in.
 
 use std::{
     ops::Range,
@@ -16,17 +17,18 @@ use crate::{Error, ErrorKind, Result, lock, printable};
 pub enum Event<'a> {
     /// A phase begins, on all ranks.
     Phase(&'a str),
-    /// A fact about the whole job, such as where it resumes. All ranks give it.
+    /// A fact about the whole job, such as where it resumes. All ranks report it.
     Notice(&'a str),
-    /// A figure of one step. All ranks give it.
+    /// A measurement of one step. All ranks report it.
     Detail(&'a str),
-    /// Something that may hurt. Only the rank that it concerns gives it.
+    /// Something that may cause trouble. Only the rank that it concerns reports it.
     Warning(&'a str),
 }
 
 type Listener<'a> = Box<dyn Fn(Event) + Send + Sync + 'a>;
 
-/// Shared by a job and its caller. Any thread may use it.
+/// A job's progress, its listener and its stop flag. The job and its caller share it, and any
+/// thread may use it.
 #[derive(Default)]
 pub struct Watch<'a> {
     stop: Arc<AtomicBool>,
@@ -39,22 +41,24 @@ pub struct Watch<'a> {
     tasks: AtomicU64,
 }
 
-/// A phase that does not say what to expect is taken to have so many steps.
+/// The number of steps that is assumed for a phase that does not call `expect`.
 const USUAL_STEPS: u32 = 3;
-/// The expected steps get so much of an allotment, and each further one this of what is left.
+/// The share of an allotment that the expected steps get together.
 const EXPECTED_STEPS_SHARE: f64 = 0.9;
+/// Each step beyond the expected number gets this share of what is left.
 const FURTHER_STEP_SHARE: f64 = 0.25;
 
 #[derive(Default)]
 struct PhaseState {
-    /// The shares of the whole job at which it begins and ends.
+    /// The shares of the whole job at which the phase begins and ends.
     span: Range<f64>,
-    /// Its units of work, if it has said so.
+    /// The phase's units of work, once `expect` has set them.
     total: Option<u64>,
     allotment: Allotment,
 }
 
-/// Units of work that some steps go through as their tasks are claimed.
+/// Units of work that are spread over a few steps. Within a step, they count as done as its tasks
+/// are claimed.
 #[derive(Default)]
 struct Allotment {
     units: u64,
@@ -91,7 +95,8 @@ impl<'a> Watch<'a> {
         Self { listener: Some(Box::new(listener)), ..Self::default() }
     }
 
-    /// Setting this flag on any one rank ends the job with `ErrorKind::Stopped`.
+    /// Makes `stop` the stop flag. Setting it on any one rank ends the job with
+    /// `ErrorKind::Stopped`.
     #[must_use]
     pub fn stopped_by(self, stop: Arc<AtomicBool>) -> Self {
         Self { stop, ..self }
@@ -106,7 +111,7 @@ impl<'a> Watch<'a> {
         Self::check_flag(&self.stop)
     }
 
-    /// The same for work that has only such a flag.
+    /// Like `check`, for code that has only the stop flag.
     pub fn check_flag(stop: &AtomicBool) -> Result<()> {
         if stop.load(Relaxed) {
             return Err(Error::new(ErrorKind::Stopped, "stopped on request"));
@@ -152,7 +157,7 @@ impl<'a> Watch<'a> {
         self.done.fetch_add(units, Relaxed);
     }
 
-    /// Advances by `units` in the course of `work`, which runs about so many steps on the workers.
+    /// Advances by `units` in the course of `work`, which runs about `steps` steps on the workers.
     pub fn advance_during<T>(&self, units: u64, steps: u32, work: impl FnOnce() -> T) -> T {
         lock(&self.phase).allotment = Allotment::new(units, steps);
         let result = work();
@@ -189,7 +194,7 @@ impl<'a> Watch<'a> {
 mod tests {
     use super::*;
 
-    /// The fraction after each task of so many steps.
+    /// Runs `count` steps, and returns the fraction after each of their tasks.
     fn steps(watch: &Watch, count: usize) -> Vec<f64> {
         let mut fractions = Vec::new();
         for _ in 0..count {

@@ -1,4 +1,7 @@
 //! One rank's resources, and the threads that share them.
+//!
+//! Work runs in **steps**. In a step, every thread runs the same closure as a [`Worker`], with its
+//! own **share** of the budget.
 
 use std::{
     any::Any,
@@ -28,6 +31,7 @@ pub struct RankContext<'a> {
     pub scratch: Scratch,
     pub seed: u64,
     pool: rayon::ThreadPool,
+    /// The size of the loan that `keep_heap_trim` was given, or 0.
     lasting_loan_bytes: Cell<usize>,
 }
 
@@ -37,11 +41,11 @@ pub struct Worker<'a> {
     pub threads: usize,
     pub rank: ProcessRank,
     pub ranks: usize,
-    /// An equal share of what was free when the step began.
+    /// An equal share of the words that were free when the step began.
     pub budget: Budget,
     pub scratch: &'a Scratch,
     pub watch: &'a Watch<'a>,
-    /// In a step that exchanges records with other ranks.
+    /// The exchange's queues, in a step that exchanges records with other ranks.
     pub(crate) queues: Option<&'a Queues>,
     step: &'a StepState,
 }
@@ -84,18 +88,20 @@ impl<'a> RankContext<'a> {
         Workers { threads: self.threads(), share: self.share() }
     }
 
-    /// To be called once what a loan made room for is freed, and before the loan ends.
+    /// Returns freed heap memory to the system. `loan` comes from `Budget::lend`, which made room
+    /// on the heap. Call this after freeing what used that room, and before the loan ends.
     pub fn trim_heap(&self, loan: &Buffer) {
         allocator::trim_pool(&self.pool, size_of_val(&**loan));
     }
 
-    /// Trims before every step and commit from here on, for a loan that lasts while large blocks
-    /// come and go.
+    /// Trims the heap before every step and commit from now on. This is for a `loan` that lasts
+    /// while large blocks are allocated and freed.
     pub fn keep_heap_trim(&self, loan: &Buffer) {
         self.lasting_loan_bytes.set(size_of_val(&**loan));
     }
 
-    /// Trims once more, when what such a loan made room for is freed.
+    /// Ends `keep_heap_trim` with one last trim. Call this after freeing what the loan made room
+    /// for.
     pub fn end_lasting_loan(&self) {
         self.trim_for_lasting_loan();
         self.lasting_loan_bytes.set(0);
@@ -113,8 +119,8 @@ impl<'a> RankContext<'a> {
         self.step(self.carve_shares()?, None, &body, |_| Ok(()))
     }
 
-    /// Runs `body` on a thread for each of at most so many shares, and `lead` on this one. That gets
-    /// a check, which fails when a worker's would.
+    /// Runs `body` on one worker for each of `shares`, and meanwhile runs `lead` on the calling
+    /// thread. `lead` gets a function that fails whenever `Worker::check` would.
     pub fn run_beside<T>(
         &self,
         shares: Vec<Budget>,
@@ -130,8 +136,8 @@ impl<'a> RankContext<'a> {
         Ok(result.expect("a step fails unless its lead succeeds"))
     }
 
-    /// Like `run`, but collective: each worker must open and finish exactly one router, whose records
-    /// the main thread carries between the ranks meanwhile.
+    /// Like `run`, but collective. Each worker must open and finish exactly one router, and
+    /// meanwhile the main thread carries the routers' records between the ranks.
     pub fn route<T: Send>(&self, body: impl Fn(&Worker) -> Result<T> + Sync) -> Result<Vec<T>> {
         let comm = self.comm;
         if comm.size() == 1 {
@@ -141,20 +147,22 @@ impl<'a> RankContext<'a> {
         let sizes = self.agree_on_exchange()?;
         let shares = self.carve_shares()?;
         let reserved = Queues::new(sizes, Leg::all(comm, sizes.is_relayed), &shares);
-        // No rank may fail between here and its driver, for which the others would wait.
+        // No rank may fail between here and the start of its driver, since the others would wait
+        // for that driver.
         let (queues, for_receiving) = comm.agree(reserved)?;
         let drive = |_: &_| driver::run(comm, &queues, for_receiving);
         let results = self.step(shares, Some(&queues), &body, drive);
         if queues.halted() == Some(Halt::FailedElsewhere) {
-            // The rank that failed gives its error in any collective.
+            // The rank that failed sends its error in whichever collective comes next.
             comm.barrier()?;
             return Err(another_failed());
         }
         results
     }
 
-    /// Collective.
+    /// Sizes an exchange by the least share and the fewest threads of any rank. Collective.
     fn agree_on_exchange(&self) -> Result<ExchangeSizes> {
+        // Both numbers travel in one word:  | share: 48 bits | threads: 16 bits |
         const THREAD_BITS: u32 = 16;
         let threads = self.threads().min((1 << THREAD_BITS) - 1);
         let all = self.comm.all_gather_word((self.share() << THREAD_BITS | threads) as u64)?;
@@ -175,7 +183,7 @@ impl<'a> RankContext<'a> {
         (0..self.threads()).map(|_| self.budget.carve("a worker", share)).collect()
     }
 
-    /// Runs `body` on the workers, and `drive` on this thread.
+    /// Runs `body` on the workers, and `drive` on the calling thread.
     fn step<T: Send>(
         &self,
         shares: Vec<Budget>,
@@ -228,12 +236,13 @@ impl StepState {
 }
 
 impl Worker<'_> {
-    /// As the only user of a spill.
+    /// Describes this worker as the only user of a spill.
     pub(crate) fn alone(&self) -> Workers {
         Workers { threads: 1, share: self.budget.total() }
     }
 
-    /// Takes the next of `count` tasks that no worker of this step has taken yet.
+    /// Claims the next of the step's `count` tasks, and returns its number. Returns `None` once all
+    /// are claimed.
     pub fn claim(&self, count: u64) -> Result<Option<u64>> {
         self.check()?;
         let task = self.step.next_task.fetch_add(1, Relaxed);
@@ -261,7 +270,8 @@ impl Worker<'_> {
     }
 }
 
-/// The error of a worker that gives up because of a failure elsewhere, which is the one reported.
+/// The error of a worker that gives up because of a failure elsewhere. The user sees that other
+/// failure, not this error.
 pub(crate) fn another_failed() -> Error {
     Error::new(ErrorKind::Internal, "another thread failed")
 }
@@ -270,7 +280,7 @@ fn panic_error(panic: &(dyn Any + Send)) -> Error {
     Error::new(ErrorKind::Internal, format!("internal error: {}", panic_message(panic)))
 }
 
-/// From the payload of a panic.
+/// The message in the payload of a panic.
 pub fn panic_message(panic: &(dyn Any + Send)) -> &str {
     let text = panic.downcast_ref::<String>().map(String::as_str);
     text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("a panic")

@@ -1,4 +1,5 @@
-//! The collectives that callers use. Each is `#[track_caller]`, since it is known by its call site.
+//! The collectives that callers use. Each is `#[track_caller]`, since the handshake identifies a
+//! collective by its call site.
 
 use serde::{Serialize, de::DeserializeOwned};
 
@@ -15,7 +16,7 @@ impl Comm {
         Ok(())
     }
 
-    /// Every rank's number.
+    /// Every rank's word, in rank order.
     #[track_caller]
     pub fn all_gather_word(&self, mine: u64) -> Result<Vec<u64>> {
         self.swap(&vec![mine; self.size()])
@@ -36,26 +37,26 @@ impl Comm {
         Ok(self.all_gather_word(mine)?.into_iter().fold(mine, u64::min))
     }
 
-    /// Whether something holds on every rank.
+    /// Whether `mine` is true on every rank.
     #[track_caller]
     pub fn all(&self, mine: bool) -> Result<bool> {
         Ok(self.first_with(!mine)?.is_none())
     }
 
-    /// Whether it holds on some rank.
+    /// Whether `mine` is true on some rank.
     #[track_caller]
     pub fn any(&self, mine: bool) -> Result<bool> {
         Ok(self.first_with(mine)?.is_some())
     }
 
-    /// The lowest rank on which it holds.
+    /// The lowest rank on which `mine` is true.
     #[track_caller]
     pub fn first_with(&self, mine: bool) -> Result<Option<ProcessRank>> {
         let flags = self.all_gather_word(mine.into())?;
         Ok(flags.iter().position(|&flag| flag != 0).map(ProcessRank::new))
     }
 
-    /// The items of the ranks below this one, from a list that has one for each rank.
+    /// Given a list with an item for each rank, returns the items of the ranks below this rank.
     pub fn before_mine<'a, T>(&self, list: &'a [T]) -> &'a [T] {
         &list[..self.rank().index()]
     }
@@ -76,8 +77,8 @@ impl Comm {
         Ok(from.into_iter().map(|span| recv[span].to_vec()).collect())
     }
 
-    /// Sends part `r` of `send` to rank `r`, and stores what comes from there in part `r` of `recv`.
-    /// All parts on all ranks have one length. No buffer is allocated for them.
+    /// Sends part `r` of `send` to rank `r`, and stores what comes from rank `r` in part `r` of
+    /// `recv`. All parts on all ranks have the same length. No buffer is allocated for them.
     #[track_caller]
     pub fn all_to_all_into(&self, send: &[u64], recv: &mut [u64]) -> Result<()> {
         let parts = spans(&self.all_gather_word((send.len() / self.size()) as u64)?);
@@ -97,14 +98,15 @@ impl Comm {
         Ok(all.iter().map(|words| R::from_words(words)).collect())
     }
 
-    /// Rank 0's words. What the others give is ignored.
+    /// Returns rank 0's words on every rank. The other ranks' `mine` is ignored.
     #[track_caller]
     pub fn broadcast(&self, mine: &[u64]) -> Result<Vec<u64>> {
         let sent = if self.is_root() { mine } else { &[] };
         Ok(self.all_gather(sent)?.swap_remove(ProcessRank::ROOT.index()))
     }
 
-    /// Gives all ranks the bytes of rank 0, which may be many: they go a block at a time.
+    /// Replaces `bytes` on every rank by rank 0's. They are sent a block at a time, so they may be
+    /// large.
     #[track_caller]
     pub fn broadcast_bytes(&self, bytes: &mut Vec<u8>) -> Result<()> {
         const BLOCK_BYTES: usize = 1 << 18;
@@ -135,7 +137,7 @@ impl Comm {
         Ok(self.all_gather_value(mine)?.into_iter().sum())
     }
 
-    /// The value that `make` gives on rank 0, where alone it runs.
+    /// Runs `make` on rank 0 only, and returns its value on every rank.
     #[track_caller]
     pub fn on_root<T: Serialize + DeserializeOwned>(
         &self,
@@ -144,7 +146,7 @@ impl Comm {
         self.on_rank(ProcessRank::ROOT, make)
     }
 
-    /// The value that `make` gives on one rank, where alone it runs.
+    /// Runs `make` on `rank` only, and returns its value on every rank.
     #[track_caller]
     pub fn on_rank<T: Serialize + DeserializeOwned>(
         &self,
@@ -157,7 +159,7 @@ impl Comm {
         decode(&self.all_gather(&mine)?[rank.index()])
     }
 
-    /// The value of the lowest rank that has one.
+    /// The value of the lowest rank whose `mine` is `Some`.
     #[track_caller]
     pub fn first_value<T: Serialize + DeserializeOwned>(
         &self,

@@ -1,7 +1,7 @@
-//! Who relays for whom, in an exchange in two levels.
+//! Which process relays for which, when messages travel in two levels.
 //!
-//! The processes form about √p groups of consecutive numbers, which mostly share nodes. In each
-//! group, a process has one *relay*, and is one of that relay's *sources*.
+//! The p processes form about √p groups of consecutive numbers, which mostly share nodes. A process
+//! has one *relay* in each group, and is one of that relay's *sources*.
 
 use std::ops::Range;
 
@@ -17,7 +17,7 @@ pub(super) struct Groups {
 }
 
 impl Groups {
-    /// Few processes form no groups.
+    /// Returns `None` if there are too few processes for groups.
     pub(super) fn of(processes: usize, me: usize) -> Option<Self> {
         (processes >= FEWEST_PROCESSES).then(|| Self { processes, count: processes.isqrt(), me })
     }
@@ -41,7 +41,7 @@ impl Groups {
         ((process + 1) * self.count - 1) / self.processes
     }
 
-    /// No process has more relays, sources or fellow members.
+    /// An upper bound on a process's relays, on its sources, and on the members of its group.
     pub(super) fn most_peers(processes: usize) -> usize {
         processes.isqrt() + 3
     }
@@ -51,7 +51,7 @@ impl Groups {
         self.all().map(|members| members.start + self.me % members.len())
     }
 
-    /// The processes for which a member of this one's group is the relay.
+    /// The processes whose relay is `member`, which is in this process's group.
     pub(super) fn sources(&self, member: usize) -> impl ExactSizeIterator<Item = usize> + use<> {
         let own = self.own();
         (member - own.start..self.processes).step_by(own.len())

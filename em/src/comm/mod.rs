@@ -5,7 +5,7 @@
 //! them. Ranks in different collectives get an error, so all must call each from the same place.
 //! On many ranks, that step and the small exchanges go in two levels (`two_level`).
 //!
-//! This module has the opening step and the sharing of errors, and `collectives` all that is built
+//! This module has the handshake step and the sharing of errors, and `collectives` all that is built
 //! on them. Records in bulk go through `exchange`.
 
 mod backoff;
@@ -15,7 +15,7 @@ mod groups;
 mod local;
 #[cfg(feature = "mpi")]
 mod mpi;
-mod opening;
+mod handshake;
 mod rank;
 #[cfg(test)]
 mod tests;
@@ -38,20 +38,20 @@ pub use transport::Sent;
 
 use self::{
     groups::Groups,
-    opening::Opening,
+    handshake::Handshake,
     transport::{CountedTransport, Transport},
     two_level::{Lengths, TwoLevel},
     value::{decode, encode},
 };
 use crate::{Error, Result};
 
-/// The collectives, over any transport.
+/// A communicator: this rank's handle for collectives, over any transport.
 ///
-/// A *process* is the number that the launcher gave, by which the transport goes. Callers go by
-/// *ranks*, which are the same until `renumber`.
+/// A *process* is the number that the launcher gave, and the transport uses these numbers. Callers
+/// use *ranks*, which equal the process numbers until `renumber` is called.
 pub struct Comm {
     transport: CountedTransport,
-    /// There is none on few ranks.
+    /// `None` if there are too few ranks for two levels.
     two_level: Option<TwoLevel>,
     rank: Cell<ProcessRank>,
     /// The process of each rank.
@@ -82,7 +82,7 @@ impl Comm {
         self.rank() == ProcessRank::ROOT
     }
 
-    /// The rank that alone has standard input: that of process 0.
+    /// The rank of process 0, which alone has standard input.
     pub fn stdin_rank(&self) -> ProcessRank {
         let index = self.processes.borrow().iter().position(|&process| process == 0);
         index.map_or(ProcessRank::ROOT, ProcessRank::new)
@@ -106,7 +106,7 @@ impl Comm {
         self.processes.replace(processes);
     }
 
-    /// A list by rank, as a list by process.
+    /// Reorders a list that is indexed by rank, so that it is indexed by process.
     fn by_process<T: Clone>(&self, list: &[T]) -> Vec<T> {
         let mut moved = list.to_vec();
         for (&process, item) in self.processes.borrow().iter().zip(list) {
@@ -115,7 +115,7 @@ impl Comm {
         moved
     }
 
-    /// A list by process, as a list by rank.
+    /// Reorders a list that is indexed by process, so that it is indexed by rank.
     fn by_rank<T: Clone>(&self, list: &[T]) -> Vec<T> {
         self.processes.borrow().iter().map(|&process| list[process].clone()).collect()
     }
@@ -128,34 +128,34 @@ impl Comm {
         self.transport.sent.get()
     }
 
-    /// Swaps one word with every rank.
+    /// The handshake: sends `send[r]` to each rank `r`, and returns the word from each rank.
     #[track_caller]
     fn swap(&self, send: &[u64]) -> Result<Vec<u64>> {
         self.swap_through(send, |_| ())
     }
 
-    /// The same. If this rank is a relay, `at_relay` sees the words that pass through it.
+    /// Like `swap`. If this rank is a relay, `at_relay` also gets the words that pass through it.
     #[track_caller]
     fn swap_through(&self, send: &[u64], at_relay: impl FnOnce(Vec<u64>)) -> Result<Vec<u64>> {
         let place = Location::caller();
-        let own = Opening::all(place, send);
-        let all = self.swap_openings(&own, |passing| {
-            at_relay(passing.iter().map(|opening| opening.word).collect());
+        let own = Handshake::all(place, send);
+        let all = self.swap_handshakes(&own, |passing| {
+            at_relay(passing.iter().map(|handshake| handshake.word).collect());
         })?;
-        if let Some(failed) = all.iter().position(Opening::has_failed) {
+        if let Some(failed) = all.iter().position(Handshake::has_failed) {
             return Err(self.share_error(ProcessRank::new(failed), all[failed].word, &[]));
         }
-        if let Some(other) = all.iter().position(|opening| !opening.goes_with(&all[0])) {
-            return Err(shared(opening::out_of_step(ProcessRank::new(other), place)));
+        if let Some(other) = all.iter().position(|handshake| !handshake.goes_with(&all[0])) {
+            return Err(shared(handshake::out_of_step(ProcessRank::new(other), place)));
         }
-        Ok(all.iter().map(|opening| opening.word).collect())
+        Ok(all.iter().map(|handshake| handshake.word).collect())
     }
 
-    fn swap_openings(
+    fn swap_handshakes(
         &self,
-        send: &[Opening],
-        at_relay: impl FnOnce(&[Opening]),
-    ) -> Result<Vec<Opening>> {
+        send: &[Handshake],
+        at_relay: impl FnOnce(&[Handshake]),
+    ) -> Result<Vec<Handshake>> {
         let send = self.by_process(send);
         let all = match &self.two_level {
             None => self.transport.swap(&send)?,
@@ -175,8 +175,9 @@ impl Comm {
         self.transport.transfer(send, &self.by_process(to), recv, &self.by_process(from))
     }
 
-    /// Moves a message for each rank through relays, and returns what came from each. `relayed` has
-    /// the lengths of what passes through this rank, and `received` of what ends here.
+    /// Sends `messages[r]` to rank `r` through relays, and returns the message from each rank.
+    /// `relayed` has the lengths of the messages that pass through this rank, and `received` the
+    /// lengths of those that end here.
     fn transfer_by_relays(
         &self,
         two_level: &TwoLevel,
@@ -194,7 +195,7 @@ impl Comm {
         Ok(self.by_rank(&from).into_iter().map(|span| recv[span].to_vec()).collect())
     }
 
-    /// Every rank's words, of known lengths.
+    /// Returns every rank's words, given their `lengths`.
     fn gather(&self, mine: &[u64], lengths: &[u64]) -> Result<Vec<Vec<u64>>> {
         let mut all = vec![0; total(lengths)];
         let from = if let Some(two_level) = &self.two_level {
@@ -208,7 +209,8 @@ impl Comm {
         Ok(from.into_iter().map(|span| all[span].to_vec()).collect())
     }
 
-    /// Brings to all ranks the error of one, which is `len` words long. There, it is `mine`.
+    /// Brings the error of rank `failed` to all ranks. The encoded error is `len` words long, and
+    /// that rank passes it as `mine`.
     fn share_error(&self, failed: ProcessRank, len: u64, mine: &[u64]) -> Error {
         let mut lengths = vec![0; self.size()];
         lengths[failed.index()] = len;
@@ -217,8 +219,8 @@ impl Comm {
         shared(error.unwrap_or_else(|failure_to_share| failure_to_share))
     }
 
-    /// Makes every rank succeed, or every rank fail with the same error. A rank that has failed
-    /// may call this while the others are in any collective: theirs then returns its error.
+    /// Makes every rank succeed, or every rank fail with the same error. A rank that has failed may
+    /// call this while the others are in any collective, which then returns that rank's error.
     #[track_caller]
     pub fn agree<T>(&self, result: Result<T>) -> Result<T> {
         match result {
@@ -230,9 +232,9 @@ impl Comm {
             Err(error) => {
                 let origin = describe_process(self.rank());
                 let mine = encode(&error.reword(|message| format!("{origin}: {message}")));
-                let openings = vec![Opening::failure(mine.len()); self.size()];
-                let all = self.swap_openings(&openings, |_| ())?;
-                let failed = all.iter().position(Opening::has_failed).unwrap_or(0);
+                let handshakes = vec![Handshake::failure(mine.len()); self.size()];
+                let all = self.swap_handshakes(&handshakes, |_| ())?;
+                let failed = all.iter().position(Handshake::has_failed).unwrap_or(0);
                 Err(self.share_error(ProcessRank::new(failed), all[failed].word, &mine))
             }
         }
@@ -244,7 +246,7 @@ pub fn host_name() -> String {
     rustix::system::uname().nodename().to_string_lossy().into_owned()
 }
 
-/// What a message calls this process, which has that rank.
+/// Names this process in a message, by its `rank` and its host.
 pub fn describe_process(rank: ProcessRank) -> String {
     format!("rank {rank} on {}", host_name())
 }

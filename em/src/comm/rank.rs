@@ -17,12 +17,12 @@ impl ProcessRank {
         Self { index }
     }
 
-    /// The ranks of a job that has so many, ascending.
+    /// All ranks of a job with `ranks` ranks, in ascending order.
     pub fn all(ranks: usize) -> impl Iterator<Item = Self> {
         (0..ranks).map(Self::new)
     }
 
-    /// Its place in a list that has an item for each rank.
+    /// This rank's index in a list that has an item for each rank.
     #[inline(always)]
     pub const fn index(self) -> usize {
         self.index

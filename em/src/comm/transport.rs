@@ -4,7 +4,7 @@ use std::{cell::Cell, ops::Range};
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
-use super::{exchange::Link, opening::Opening, shared};
+use super::{exchange::Endpoint, handshake::Handshake, shared};
 use crate::Result;
 
 /// What a network must offer. Only the main thread calls it, and `swap` and `transfer` are collective.
@@ -26,18 +26,19 @@ pub(crate) trait Transport {
         from: &[Range<usize>],
     ) -> Result<()>;
     /// Begins this process's part in an exchange.
-    fn open_link(&self) -> Box<dyn Link + '_>;
+    fn open_endpoint(&self) -> Box<dyn Endpoint + '_>;
 }
 
 /// What a rank has sent to others.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Sent {
     pub bytes: u64,
-    /// Before a transport cuts long ones up.
+    /// The number of messages, counted before a transport cuts long messages up.
     pub messages: u64,
 }
 
-/// A transport that counts what it sends. Its errors are taken to be those of all ranks.
+/// A transport that counts what it sends. Its errors are marked as shared, since a broken network
+/// cannot bring them to the other ranks.
 pub(super) struct CountedTransport {
     transport: Box<dyn Transport>,
     pub process: usize,
@@ -52,7 +53,7 @@ impl CountedTransport {
         Self { transport: Box::new(transport), process, size, sent: Cell::default() }
     }
 
-    /// Counts a message of so many words.
+    /// Counts one message of `words` words.
     pub(super) fn count(&self, words: usize) {
         let Sent { bytes, messages } = self.sent.get();
         self.sent.set(Sent { bytes: bytes + 8 * words as u64, messages: messages + 1 });
@@ -67,13 +68,13 @@ impl CountedTransport {
         }
     }
 
-    pub(super) fn open_link(&self) -> Box<dyn Link + '_> {
-        self.transport.open_link()
+    pub(super) fn open_endpoint(&self) -> Box<dyn Endpoint + '_> {
+        self.transport.open_endpoint()
     }
 
-    pub(super) fn swap(&self, send: &[Opening]) -> Result<Vec<Opening>> {
-        let mut all = vec![Opening::default(); self.size];
-        self.count_all(send.iter().map(|_| Opening::WORDS));
+    pub(super) fn swap(&self, send: &[Handshake]) -> Result<Vec<Handshake>> {
+        let mut all = vec![Handshake::default(); self.size];
+        self.count_all(send.iter().map(|_| Handshake::WORDS));
         self.transport.swap(cast_slice(send), cast_slice_mut(&mut all)).map_err(shared)?;
         Ok(all)
     }

@@ -1,33 +1,34 @@
-//! Exchanges in two levels, with about 2√p messages from each process in place of p.
+//! Collectives in two levels, with about 2√p messages from each of p processes, in place of p.
 //!
-//! All that a process has for a group goes *across* to one member, its relay there. The relay sorts
-//! what it got by destination, and passes it on *within* the group. So it transposes a matrix with
-//! a row for each of its sources, and a column for each member of its group.
+//! A process sends all that it has for a group *across* to one member, its relay in that group. The
+//! relay sorts what it got by destination, and passes it on *within* the group. So the relay
+//! transposes a matrix with a row for each of its sources, and a column for each member of its
+//! group.
 
 use std::ops::Range;
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
-use super::{groups::Groups, opening::Opening, spans, total, transport::CountedTransport};
+use super::{groups::Groups, handshake::Handshake, spans, total, transport::CountedTransport};
 use crate::Result;
 
 pub(super) struct TwoLevel {
     groups: Groups,
-    /// For an opening between each pair of processes.
-    opening_hops: Hops,
+    /// The hops of the handshake between each pair of processes.
+    handshake_hops: Hops,
 }
 
 /// The lengths of a process's messages in one exchange.
 pub(super) struct Lengths<'a> {
-    /// By process.
+    /// The length of the message to each process.
     pub sent: &'a [u64],
-    /// This relay's matrix, row by row.
+    /// The lengths in this relay's matrix, row by row.
     pub relayed: &'a [u64],
-    /// By process.
+    /// The length of the message from each process.
     pub received: &'a [u64],
 }
 
-/// A process, with the number of words for it or from it.
+/// A process, with the number of words that go to it or come from it.
 struct Peer {
     process: usize,
     words: usize,
@@ -56,7 +57,7 @@ impl Hops {
         }
     }
 
-    /// Where each process has so many words for each.
+    /// The hops for messages of `words` words between each pair of processes.
     fn uniform(groups: &Groups, words: usize) -> Self {
         let by_process = &vec![words as u64; groups.processes];
         let relayed = &vec![words as u64; groups.sources(groups.me).len() * groups.own().len()];
@@ -75,34 +76,34 @@ impl Hops {
 
 impl TwoLevel {
     pub(super) fn new(groups: Groups) -> Self {
-        Self { groups, opening_hops: Hops::uniform(&groups, Opening::WORDS) }
+        Self { groups, handshake_hops: Hops::uniform(&groups, Handshake::WORDS) }
     }
 
-    /// Swaps an opening with every process. On the way, `at_relay` sees this relay's matrix.
+    /// Swaps a handshake with every process. On the way, `at_relay` gets this relay's matrix.
     pub(super) fn swap(
         &self,
         transport: &CountedTransport,
-        send: &[Opening],
-        at_relay: impl FnOnce(&[Opening]),
-    ) -> Result<Vec<Opening>> {
-        let hops = &self.opening_hops;
+        send: &[Handshake],
+        at_relay: impl FnOnce(&[Handshake]),
+    ) -> Result<Vec<Handshake>> {
+        let hops = &self.handshake_hops;
         let Hops { across_to, across_from, within_to, within_from } = hops;
-        let mut rows = vec![Opening::default(); hops.rows() * hops.columns()];
+        let mut rows = vec![Handshake::default(); hops.rows() * hops.columns()];
         self.hop(transport, send, across_to, &mut rows, across_from)?;
         at_relay(&rows);
         let columns = transpose(&rows, hops.columns());
-        let mut arrived = vec![Opening::default(); self.groups.processes];
+        let mut arrived = vec![Handshake::default(); self.groups.processes];
         self.hop(transport, &columns, within_to, &mut arrived, within_from)?;
         let mut by_process = arrived.clone();
-        for (process, opening) in self.groups.arrivals().zip(arrived) {
-            by_process[process] = opening;
+        for (process, handshake) in self.groups.arrivals().zip(arrived) {
+            by_process[process] = handshake;
         }
         Ok(by_process)
     }
 
-    /// Moves `words`, which are in the order of their destinations, into `recv`, and returns where
-    /// each process's are. Either buffer must hold what is sent, what is relayed, or what is
-    /// received.
+    /// Sends `words`, which are in the order of their destinations, and receives into `recv`.
+    /// Returns the range of `recv` that came from each process. Both buffers must be large enough
+    /// for what is sent, for what is relayed, and for what is received.
     pub(super) fn transfer(
         &self,
         transport: &CountedTransport,
@@ -117,7 +118,8 @@ impl TwoLevel {
         Ok(self.arrival_spans(lengths.received))
     }
 
-    /// Brings every process's words, of known `lengths`, into `all`, and returns where they are.
+    /// Brings every process's words, of known `lengths`, into `all`. Returns the range of `all`
+    /// that came from each process.
     pub(super) fn gather(
         &self,
         transport: &CountedTransport,
@@ -156,7 +158,7 @@ impl TwoLevel {
         transport.transfer(cast_slice(send), &to, cast_slice_mut(recv), &from)
     }
 
-    /// Where each process's words lie in a buffer that has those of `peers` in turn.
+    /// The range of each process's words in a buffer that holds the words of `peers` back to back.
     fn spans_by_process(&self, peers: &[Peer]) -> Vec<Range<usize>> {
         let mut spans = vec![0..0; self.groups.processes];
         let mut start = 0;
@@ -167,7 +169,7 @@ impl TwoLevel {
         spans
     }
 
-    /// The spans, by process, that send a whole buffer to each of `peers`.
+    /// The range to send to each process, if each of `peers` gets a whole buffer of `len` words.
     fn same_span(&self, peers: impl Iterator<Item = usize>, len: usize) -> Vec<Range<usize>> {
         let mut spans = vec![0..0; self.groups.processes];
         for peer in peers {
@@ -186,7 +188,7 @@ fn peers(processes: impl Iterator<Item = usize>, words: impl Iterator<Item = usi
     processes.zip(words).map(|(process, words)| Peer { process, words }).collect()
 }
 
-/// Some processes, each with its own entry of `lengths`.
+/// Pairs each of `processes` with its entry in `lengths`.
 fn with_lengths(processes: impl Iterator<Item = usize>, lengths: &[u64]) -> Vec<Peer> {
     processes.map(|process| Peer { process, words: lengths[process] as usize }).collect()
 }

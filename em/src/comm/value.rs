@@ -10,7 +10,7 @@ pub(super) fn encode(value: &impl Serialize) -> Vec<u64> {
     words.words
 }
 
-/// Text in whole words, with spaces after it.
+/// A writer that collects text in whole words, padded with spaces.
 struct Words {
     words: Vec<u64>,
     bytes: usize,

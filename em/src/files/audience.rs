@@ -1,4 +1,5 @@
-//! Who besides its owner may use a file. An output gets no wider an audience than what it is made of.
+//! A file's audience: the users besides its owner who may read or write it. An output never gets a
+//! wider audience than the inputs that it is made from.
 
 use std::{
     fs::{self, Metadata, Permissions},
@@ -21,7 +22,8 @@ const GROUP_AND_OTHERS: u32 = 0o077;
 pub const PRIVATE_FOLDER: u32 = 0o700;
 const PERMISSION_BITS: u32 = 0o7777;
 
-/// The rights to read and to write, as the bits of a mode's lowest class.
+/// The rights to read and to write that users other than the owner have. Rights are written like
+/// the lowest three bits of a mode.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Audience {
     everyone: u32,
@@ -33,14 +35,15 @@ impl Audience {
     pub const EVERYONE: Self = Self { everyone: READ_WRITE, group: None };
     pub const OWNER: Self = Self { everyone: 0, group: None };
 
-    /// Of a file or a folder, whatever the folders above it allow. A file that is not there limits nobody.
+    /// The audience of a file or a folder, ignoring the folders above it. A path that does not
+    /// exist restricts nobody.
     pub fn of_file(path: &Path) -> Self {
         let metadata = match metadata_of(path) {
             Ok(metadata) => metadata,
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => return Self::EVERYONE,
             Err(_) => return Self::OWNER,
         };
-        // A folder only decides who gets at its files.
+        // A folder only decides who can reach its files, which takes the right to search.
         let rights = |class: u32| match metadata.is_dir() {
             true if class & SEARCH == 0 => 0,
             true => READ_WRITE,
@@ -52,13 +55,13 @@ impl Audience {
         Self { everyone, group: group.map(|id| (id, members)) }
     }
 
-    /// The same for a file, or a folder with the files in it.
+    /// Like `of_file`, but a folder's audience is narrowed by each file in it.
     pub fn of_whole(path: &Path) -> Self {
         let files = fs::read_dir(path).into_iter().flatten().flatten();
         files.map(|file| Self::of_file(&file.path())).fold(Self::of_file(path), Self::and)
     }
 
-    /// The users who are in both.
+    /// The intersection of two audiences.
     pub fn and(self, other: Self) -> Self {
         let everyone = self.everyone & other.everyone;
         let shared = |(id, _)| (id, self.rights_of(Some(id)) & other.rights_of(Some(id)));
@@ -66,7 +69,7 @@ impl Audience {
         Self { everyone, group: groups.find(|&(_, rights)| rights != everyone) }
     }
 
-    /// The users who are in those of all ranks. Collective.
+    /// The intersection of the audiences of all ranks. Collective.
     pub fn of_all_ranks(self, comm: &Comm) -> Result<Self> {
         Ok(comm.all_gather_value(&self)?.into_iter().fold(Self::EVERYONE, Self::and))
     }
@@ -75,12 +78,13 @@ impl Audience {
         self.group.filter(|&(id, _)| Some(id) == group).map_or(self.everyone, |(_, rights)| rights)
     }
 
-    /// Takes a file's rights away from all other users.
+    /// Removes from the mode of `path` every right that this audience does not have.
     pub fn confine(self, path: &Path) -> io::Result<()> {
         self.grant(path, fs::metadata(path)?.mode())
     }
 
-    /// Gives a file or a folder as much of a file's `usual` mode as this audience may have.
+    /// Sets the rights of the group and of others on a file or a folder. They get the rights that
+    /// both this audience and the file mode `usual` allow.
     pub fn grant(self, path: &Path, usual: u32) -> io::Result<()> {
         let metadata = fs::metadata(path)?;
         let with_search = |rights: u32| match metadata.is_dir() && rights & READ != 0 {
@@ -103,7 +107,7 @@ impl Audience {
     }
 }
 
-/// Whether a file is there, and belongs to another user.
+/// Whether `path` exists and belongs to another user.
 pub fn is_anothers(path: &Path) -> bool {
     fs::metadata(path).is_ok_and(|metadata| metadata.uid() != rustix::process::geteuid().as_raw())
 }
@@ -112,23 +116,24 @@ fn keeps_no_modes(cause: &io::Error) -> bool {
     matches!(cause.kind(), io::ErrorKind::PermissionDenied | io::ErrorKind::Unsupported)
 }
 
-/// The group that a mode's middle bits are for. With an access control list, they are for all that it names.
+/// The group that the mode's group bits apply to. It is `None` if the file has an access control
+/// list, since the bits then apply to every user and group that the list names.
 fn sole_group(path: &Path, metadata: &Metadata) -> Option<u32> {
     let has_list = rustix::fs::getxattr(path, "system.posix_acl_access", &mut [0u8; 0][..]).is_ok();
     (!has_list).then(|| metadata.gid())
 }
 
-/// Finds who can get at inputs, through their folders too.
+/// Finds the audiences of inputs, taking into account the folders that they lie in.
 pub struct InputAudiences {
-    /// The real folder that holds all outputs. It shields those as it does the inputs, and so do the folders
-    /// above it.
+    /// The deepest real folder that holds all outputs. This folder and those above it protect the
+    /// outputs as they do the inputs, so they need not narrow an audience.
     shared_folder: PathBuf,
-    /// The last input's folder, and who can reach that.
+    /// The last input's folder, and the audience that can reach it.
     last: Option<(PathBuf, Audience)>,
 }
 
 impl InputAudiences {
-    /// For outputs in these folders.
+    /// `folders` are the folders that the outputs go to.
     pub fn new<'a>(folders: impl IntoIterator<Item = &'a Path>) -> Self {
         let real = |folder| fs::canonicalize(folder).unwrap_or_else(|_| "/".into());
         let common = |a: PathBuf, b: PathBuf| {
@@ -140,7 +145,7 @@ impl InputAudiences {
 
     pub fn of(&mut self, input: &Path) -> Audience {
         let own = Audience::of_whole(input);
-        // A pipe lies in no folder, and nothing tells who could read a file that is gone.
+        // A pipe lies in no folder. For a file that is gone, nothing tells who could read it.
         let Ok(real) = fs::canonicalize(input) else {
             return if metadata_of(input).is_ok() { own } else { Audience::OWNER };
         };
@@ -155,7 +160,7 @@ impl InputAudiences {
     }
 }
 
-/// Makes a folder for its owner alone, or leaves it so if it is there.
+/// Creates a folder that only its owner can use. If the folder exists, it is made private.
 pub fn make_private_folder(path: &Path) -> io::Result<()> {
     match fs::DirBuilder::new().mode(PRIVATE_FOLDER).create(path) {
         Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => Audience::OWNER.confine(path),

@@ -14,16 +14,17 @@ use crate::{
     scratch::{close, sync_path},
 };
 
-/// Dropping it deletes it.
+/// An unfinished file under a temporary name. It is deleted if it is dropped before `publish`.
 pub struct DraftFile {
     file: NamedTempFile,
     path: PathBuf,
 }
 
 impl DraftFile {
+    /// Creates a draft in the folder of `path`, which will be its final name.
     pub fn beside(path: &Path) -> Result<Self> {
-        // A temporary file is private by default. This one's mode is for the umask to decide, and for the
-        // file that it replaces.
+        // A temporary file is private by default. A draft's mode is instead limited by the umask,
+        // and by the mode of the file that it replaces.
         let mut builder = tempfile::Builder::new();
         builder.prefix(".sufflux-").suffix(".partial").permissions(Permissions::from_mode(0o666));
         let file = builder.tempfile_in(folder_of(path)).cannot("write", path)?;
@@ -35,6 +36,7 @@ impl DraftFile {
         self.file.as_file()
     }
 
+    /// Makes the file durable, and gives it its final name.
     pub fn publish(self) -> Result<()> {
         let (file, name) = self.file.into_parts();
         file.sync_all().and_then(|()| close(file)).cannot("write", &self.path)?;

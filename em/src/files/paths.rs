@@ -1,4 +1,4 @@
-//! What is done with paths.
+//! Helpers for paths: folders, symbolic links, standard input, and `{rank}`.
 
 use crate::comm::ProcessRank;
 use std::{
@@ -20,7 +20,7 @@ pub fn is_standard_input(path: &Path) -> bool {
     path == Path::new("-")
 }
 
-/// Of the file that a path leads to through any links, or of standard input.
+/// The metadata of the file that `path` leads to through any links, or of standard input for `-`.
 pub fn metadata_of(path: &Path) -> io::Result<Metadata> {
     if is_standard_input(path) {
         return File::from(io::stdin().as_fd().try_clone_to_owned()?).metadata();
@@ -56,7 +56,7 @@ pub fn expand_rank(path: &Path, rank: ProcessRank) -> PathBuf {
     OsStr::from_bytes(&expanded).into()
 }
 
-/// Whether a path stands for another file on each rank.
+/// Whether `path` contains `{rank}`, and so names a different file on each rank.
 pub fn is_shard(path: &Path) -> bool {
     expand_rank(path, ProcessRank::ROOT) != path
 }

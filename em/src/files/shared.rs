@@ -1,4 +1,4 @@
-//! Finding out what the ranks' nodes share.
+//! Finding out which files the ranks' nodes share.
 
 use std::{
     fs::{self, File},
@@ -11,33 +11,36 @@ use rustix::fs::{AtFlags, CWD, Timespec, Timestamps, UTIME_NOW};
 use super::paths::folder_of;
 use crate::{Result, comm::Comm};
 
-/// Whether a name exists that another node may just have made. A client of NFS remembers for up to a
-/// minute that it did not, but looks again once the folder is opened.
+/// Whether `path` exists, even if another node has only just created it. An NFS client caches a
+/// missing name for up to a minute, but asks again once the folder is opened.
 pub fn exists_now(path: &Path) -> bool {
     fs::read_dir(folder_of(path)).ok();
     path.exists()
 }
 
-/// What tells a file from one of the same name on another disk, also if that disk is a clone.
+/// Tells a file from a file of the same name on another disk, even if that disk is a clone.
 #[derive(Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
-struct Mark {
+struct FileIdentity {
     inode: u64,
     changed: [i64; 2],
 }
 
-impl Mark {
-    /// With the device that it is on here.
+impl FileIdentity {
+    /// The identity of the file at `path`, and the number of its device on this node.
     fn of(path: &Path) -> Option<(Self, u64)> {
-        // Opening has a network file system ask its server.
+        // Opening the file makes a network file system ask its server.
         let file =
             exists_now(path).then(|| File::open(path))?.and_then(|file| file.metadata()).ok()?;
         Some((Self { inode: file.ino(), changed: [file.ctime(), file.ctime_nsec()] }, file.dev()))
     }
 }
 
-/// If this rank sees the very file or folder that rank 0 has at a path: the device that it is on
-/// here. That is touched to find out. A change by another job meanwhile can hide it, unless it is on a
-/// file system that is known to be shared. Collective.
+/// Finds out whether this rank sees the very same file or folder as rank 0 does at `path`. If so,
+/// returns the number of its device on this node. Collective.
+///
+/// Rank 0 touches the file, and the ranks compare its inode and its time of change. If another job
+/// changes the file meanwhile, it can seem not to be shared, unless it is on a known network file
+/// system.
 pub fn device_of_roots(comm: &Comm, path: &Path) -> Result<Option<u64>> {
     let on_root = comm.on_root(|| {
         if comm.size() > 1 {
@@ -45,15 +48,15 @@ pub fn device_of_roots(comm: &Comm, path: &Path) -> Result<Option<u64>> {
             let times = Timestamps { last_access: now, last_modification: now };
             rustix::fs::utimensat(CWD, path, &times, AtFlags::empty()).ok();
         }
-        Ok((path.as_os_str().to_owned(), Mark::of(path).map(|(mark, _)| mark)))
+        Ok((path.as_os_str().to_owned(), FileIdentity::of(path).map(|(identity, _)| identity)))
     })?;
     let (path, roots) = (Path::new(&on_root.0), on_root.1);
-    let is_roots = |(mark, _): &(Mark, u64)| {
+    let is_roots = |(identity, _): &(FileIdentity, u64)| {
         roots
-            .is_some_and(|roots| *mark == roots || mark.inode == roots.inode && is_on_network(path))
+            .is_some_and(|roots| *identity == roots || identity.inode == roots.inode && is_on_network(path))
     };
-    let device = Mark::of(path).filter(is_roots).map(|(_, device)| device);
-    // Until all have looked, none may change it.
+    let device = FileIdentity::of(path).filter(is_roots).map(|(_, device)| device);
+    // No rank may change the file until all have looked at it.
     comm.barrier()?;
     Ok(device)
 }

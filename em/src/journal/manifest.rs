@@ -1,7 +1,9 @@
-//! A rank's journal on disk: a line with the format's version and a checksum, then JSON.
+//! The manifest, which is a rank's journal on disk: a line with the format's version and a
+//! checksum, then JSON.
 //!
-//! Generations alternate between two files. Ranks agree after each commit, so they are never more
-//! than one apart, and some generation is always on all of them.
+//! Each commit writes a new **generation**, and generations alternate between two files. The ranks
+//! wait for each other after each commit, so they are never more than one generation apart, and
+//! there is always a generation that all of them have.
 
 use std::{
     collections::BTreeMap,
@@ -21,24 +23,25 @@ use crate::{
     scratch::{close, private_file, sync_path},
 };
 
-/// Covers the manifest, every entry in it, and the files of those. Each version only adds
-/// fields and forms, so the same code reads them all.
+/// The version of the state's format. It covers the manifest, every entry in it, and the entries'
+/// files.
 pub const VERSION: u32 = 7;
 const MAGIC: &str = "sufflux-state";
-/// The last is the one being written.
+/// The files of the even and of the odd generations, and the file that a commit writes before it
+/// renames it to one of the two.
 pub const FILES: [&str; 3] = ["manifest.0", "manifest.1", "manifest.new"];
 
-/// The sound manifests in a folder.
-pub(super) struct Stored {
-    /// Oldest first.
+/// The manifests that were found in a state folder.
+pub(super) struct FoundManifests {
+    /// The manifests that passed their checksums, oldest first.
     pub sound: Vec<Manifest>,
-    /// Whether any file is there at all, sound or not.
+    /// Whether the folder has any manifest file, even a damaged one.
     pub any_file: bool,
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Manifest {
-    /// Random, and the same on all ranks.
+    /// Identifies the job: a random number, the same on all ranks.
     pub job: u64,
     pub ranks: usize,
     /// The number of commits.
@@ -48,13 +51,13 @@ pub(super) struct Manifest {
     pub entries: BTreeMap<String, Value>,
 }
 
-/// Takes the [`checksum`] of what is written.
-struct Summing<'a> {
+/// Writes to a file, and computes the [`checksum`] of the bytes as they pass.
+struct ChecksumWriter<'a> {
     file: &'a File,
     sum: XxHash3_64,
 }
 
-impl Write for Summing<'_> {
+impl Write for ChecksumWriter<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.file.write(bytes).inspect(|&len| self.sum.write(&bytes[..len]))
     }
@@ -68,7 +71,8 @@ fn path(folder: &Path, generation: u64) -> PathBuf {
     folder.join(FILES[generation as usize % 2])
 }
 
-/// `None` if the first line is malformed, or the checksum fails.
+/// Splits a manifest file into its version and its JSON. Returns `None` if the first line is
+/// malformed or the checksum fails.
 fn version_and_json(bytes: &[u8]) -> Option<(u32, &str)> {
     let (head, json) = str::from_utf8(bytes).ok()?.split_once('\n')?;
     let (version, sum) = head.strip_prefix(MAGIC)?.trim_start().split_once(' ')?;
@@ -78,7 +82,7 @@ fn version_and_json(bytes: &[u8]) -> Option<(u32, &str)> {
 }
 
 impl Manifest {
-    pub(super) fn read_all(folder: &Path) -> Result<Stored> {
+    pub(super) fn read_all(folder: &Path) -> Result<FoundManifests> {
         let mut sound = Vec::new();
         let mut any_file = false;
         for path in [0, 1].map(|generation| path(folder, generation)) {
@@ -90,10 +94,10 @@ impl Manifest {
             sound.extend(Self::parse(&bytes, &path)?);
         }
         sound.sort_by_key(|manifest: &Self| manifest.generation);
-        Ok(Stored { sound, any_file })
+        Ok(FoundManifests { sound, any_file })
     }
 
-    /// `None` if it is damaged.
+    /// Returns `None` if the file is damaged, and an error if its version cannot be read.
     fn parse(bytes: &[u8], path: &Path) -> Result<Option<Self>> {
         match version_and_json(bytes) {
             Some((1..=VERSION, json)) => Ok(serde_json::from_str(json).ok()),
@@ -108,6 +112,7 @@ impl Manifest {
         }
     }
 
+    /// Replaces the older generation atomically. If `durable`, the file and its name are synced.
     pub(super) fn write(&self, folder: &Path, durable: bool) -> Result<()> {
         let new = folder.join(FILES[2]);
         let path = path(folder, self.generation);
@@ -122,17 +127,18 @@ impl Manifest {
         if durable { sync_path(folder, false) } else { Ok(()) }
     }
 
-    /// With no copy of the entries, which a vocabulary makes large.
+    /// Streams the JSON and fills in the checksum afterwards. That avoids a copy of the entries,
+    /// which are large if they hold a vocabulary.
     fn write_to(&self, mut file: &File) -> io::Result<()> {
         let head = |sum: u64| format!("{MAGIC} {VERSION} {sum:016x}\n");
         file.write_all(head(0).as_bytes())?;
-        let mut json = BufWriter::new(Summing { file, sum: XxHash3_64::with_seed(VERSION.into()) });
+        let mut json = BufWriter::new(ChecksumWriter { file, sum: XxHash3_64::with_seed(VERSION.into()) });
         serde_json::to_writer(&mut json, self)?;
         json.flush()?;
         file.write_all_at(head(json.get_ref().sum.finish()).as_bytes(), 0)
     }
 
-    /// Removes the file that a generation has, or would have.
+    /// Removes the file that holds `generation`, or would hold it.
     pub(super) fn remove(folder: &Path, generation: u64) -> Result<()> {
         let path = path(folder, generation);
         crate::scratch::unless_gone(fs::remove_file(&path)).cannot("remove", &path)

@@ -1,7 +1,9 @@
-//! What is durably done. Each entry is the result of a step, and owns the scratch files of its name.
+//! The journal, which records the steps that are durably done. Each entry is the result of a step,
+//! and owns the scratch files that are named after it.
 //!
 //! A commit syncs the files, replaces the manifest, waits for all ranks, and only then deletes what
-//! the step consumed. So a kill at any instruction leaves a generation that all ranks can go on from.
+//! the step consumed. So a kill at any instruction leaves a generation from which all ranks can
+//! resume. `manifest` is the file format, and `recovery` finds that generation.
 
 mod manifest;
 mod recovery;
@@ -18,17 +20,18 @@ use self::manifest::Manifest;
 pub use self::{manifest::FILES as MANIFEST_FILES, recovery::EarlierState};
 use crate::{Error, ErrorKind, RankContext, Result, comm::Comm, failpoint, scratch::sync_path};
 
-/// A kill loses nothing that was merely written. Only a crash of the node does, which checksums
-/// then reveal, and a job younger than this loses less by starting over than by syncing.
+/// Commits begin to sync once the job has run this long. A kill loses no data that was written but
+/// not synced. Only a crash of the node does, and checksums then reveal it. A younger job loses
+/// less time by starting over than by syncing.
 const SYNC_AFTER_SECONDS: f64 = 30.0;
 
-/// One rank's record of its steps. All ranks hold the same names.
+/// One rank's record of its steps. The journals of all ranks have the same entry names.
 pub struct Journal {
     manifest: RefCell<Manifest>,
     /// When `manifest.seconds` was last brought up to date.
     counted: Cell<Instant>,
     always_sync: bool,
-    /// Files and folders outside scratch that entries speak of.
+    /// Files and folders outside scratch that entries refer to. Commits sync them too.
     outputs: Vec<PathBuf>,
 }
 
@@ -38,21 +41,22 @@ impl Journal {
         Self { manifest: RefCell::default(), counted: Instant::now().into(), always_sync, outputs }
     }
 
-    /// Takes the entries of the latest generation that all ranks have in their state folders, and
-    /// changes no file. Collective.
+    /// Loads the entries of the latest generation that all ranks have in their state folders. No
+    /// file is changed. Collective.
     pub fn read(&self, comm: &Comm, folder: &Path) -> Result<EarlierState> {
         let (found, manifest) = recovery::find(comm, folder)?;
         self.manifest.replace(manifest);
         Ok(found)
     }
 
-    /// Deletes what the job does not go on from. Collective.
+    /// Deletes the manifests and files that the job does not resume from. Collective.
     pub fn begin(&self, ctx: &RankContext, found: &EarlierState) -> Result<()> {
         match found {
             EarlierState::Nothing | EarlierState::Damaged => self.clear(ctx),
             EarlierState::State => {
-                // A later generation that only some ranks reached must not meet its successor. Nor
-                // may an earlier one outlive the files that it names.
+                // The other manifest is either newer or older. A newer one was reached by only some
+                // ranks, and must not be confused with the generation that this run writes next. An
+                // older one must not outlive the files that it names.
                 self.remove_other_generation(ctx)?;
                 self.sweep(ctx)
             }
@@ -60,8 +64,8 @@ impl Journal {
         }
     }
 
-    /// For a job that is done. A kill while its state is removed then cannot leave a rank with only the
-    /// generation before, which does not say so.
+    /// Deletes the older manifest of a job that is done. Otherwise a kill during the removal of the
+    /// state could leave a rank with only that manifest, which does not say that the job is done.
     pub fn end(&self, ctx: &RankContext) -> Result<()> {
         self.remove_other_generation(ctx)
     }
@@ -80,6 +84,7 @@ impl Journal {
         self.sweep(ctx)
     }
 
+    /// Waits for all ranks, and then deletes the scratch files that belong to no entry. Collective.
     fn sweep(&self, ctx: &RankContext) -> Result<()> {
         ctx.comm.barrier()?;
         failpoint("commit-agreed");
@@ -96,6 +101,7 @@ impl Journal {
         })
     }
 
+    /// Whether `wanted` accepts the name of any entry.
     pub fn has(&self, wanted: impl Fn(&str) -> bool) -> bool {
         self.manifest.borrow().entries.keys().any(|name| wanted(name))
     }
@@ -106,7 +112,7 @@ impl Journal {
         self.manifest.borrow_mut().entries.insert(name.into(), value);
     }
 
-    /// Records a step, and deletes the steps that it has `consumed`. Collective.
+    /// Records a step's result, and deletes the entries whose names `consumed` accepts. Collective.
     pub fn commit(
         &self,
         ctx: &RankContext,
@@ -118,7 +124,8 @@ impl Journal {
         self.forget(ctx, consumed)
     }
 
-    /// Commits without some entries, whose steps will be done again if they are needed. Collective.
+    /// Commits the journal without the `unwanted` entries. Their steps will be done again if they
+    /// are needed. Collective.
     pub fn forget(&self, ctx: &RankContext, unwanted: impl Fn(&str) -> bool) -> Result<()> {
         failpoint("commit-begun");
         ctx.trim_for_lasting_loan();
@@ -142,7 +149,8 @@ impl Journal {
         Ok(())
     }
 
-    /// The result of a step, which `make` carries out unless it is already done.
+    /// Returns the result of the step `name`. Unless the journal already has it, this runs `make`
+    /// and commits the result in place of the `consumed` entries. Collective.
     pub fn step<T: Serialize + DeserializeOwned>(
         &self,
         ctx: &RankContext,

@@ -1,25 +1,27 @@
-//! Finding the generation that all ranks can go on from.
+//! Finding the latest generation from which all ranks can resume.
 
 use std::path::Path;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::manifest::{Manifest, Stored};
+use super::manifest::{Manifest, FoundManifests};
 use crate::{Record, Result, comm::Comm};
 
-/// What was found of earlier runs. All ranks find the same.
+/// What earlier runs have left. All ranks reach the same verdict.
 pub enum EarlierState {
     Nothing,
+    /// All ranks have a generation in common, so the job can resume.
     State,
-    /// No generation is sound on all ranks.
+    /// There are manifests, but no generation is sound on all ranks.
     Damaged,
-    /// These ranks have no state of this job. The journals of the others hold what they have.
+    /// The listed ranks have no state of this job. The other ranks' journals hold their own latest
+    /// generation.
     MissingOn(Vec<usize>),
-    /// The state is of this many ranks.
+    /// The state was written by a different number of ranks, which is given.
     OtherRanks(usize),
 }
 
-/// What tells one manifest from another.
+/// The fields that identify a manifest.
 #[derive(Clone, Copy, PartialEq, Pod, Zeroable)]
 #[repr(C)]
 struct ManifestId {
@@ -36,7 +38,7 @@ impl ManifestId {
     }
 }
 
-/// What one rank has in its state folder. It travels as the flag, and then the list.
+/// What one rank has in its state folder. In a message, a word for `any_file` precedes the list.
 struct RankState<'a> {
     any_file: bool,
     sound: &'a [ManifestId],
@@ -51,14 +53,16 @@ impl<'a> RankState<'a> {
         Self { any_file: words[0] != 0, sound: ManifestId::all_in(&words[1..]) }
     }
 
+    /// Whether this rank has no manifest at all, or has a manifest of another job.
     fn lacks(&self, job: u64) -> bool {
         !self.any_file || self.sound.iter().any(|id| id.job != job)
     }
 }
 
-/// Also gives the manifest whose entries this rank takes, which may be empty. Collective.
+/// Returns the verdict and the manifest that this rank resumes from, which may be empty.
+/// Collective.
 pub(super) fn find(comm: &Comm, folder: &Path) -> Result<(EarlierState, Manifest)> {
-    let Stored { mut sound, any_file } = Manifest::read_all(folder)?;
+    let FoundManifests { mut sound, any_file } = Manifest::read_all(folder)?;
     let ids: Vec<_> = sound.iter().map(ManifestId::of).collect();
     let all = comm.all_gather(&RankState { any_file, sound: &ids }.to_words())?;
     let states: Vec<_> = all.iter().map(|words| RankState::from_words(words)).collect();

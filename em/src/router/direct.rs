@@ -1,4 +1,5 @@
-//! Sending extents that their owner stores as they are. A record is classified and coded once.
+//! The direct route: the sender makes the extents, and their owner stores them unchanged. So a
+//! record is classified and coded only once.
 
 use super::{BATCH, Partition, frame::Frame};
 use crate::{
@@ -7,13 +8,13 @@ use crate::{
     scratch::{Appender, BucketBuffers, Spill, SpillWriter, Stage, Staged, extent},
 };
 
-/// An exchange with no relays has only this one.
+/// The only leg of an exchange with no relays.
 const LEG: usize = 0;
 
-/// The buckets of all ranks. All ranks must have the same.
+/// The buckets of all ranks, in one numbering. All ranks must use the same values.
 #[derive(Clone, Copy)]
 pub(crate) struct AllBuckets<'a> {
-    /// It numbers a rank's buckets from the rank times `per_rank`.
+    /// Classifies records into that numbering, in which rank `r`'s buckets begin at `r * per_rank`.
     pub partition: &'a dyn Partition,
     pub per_rank: usize,
     /// The most words of records in an extent that every rank can read.
@@ -34,7 +35,8 @@ struct ExtentRouter<'a> {
 }
 
 impl<'a> DirectRouter<'a> {
-    /// There is none where packets are too small for it, or go through relays.
+    /// Returns `None` if there is no exchange, if packets are too small for this route, or if they
+    /// go through relays.
     pub(super) fn open(
         worker: &'a Worker,
         spill: &'a Spill,
@@ -73,7 +75,7 @@ impl<'a> DirectRouter<'a> {
     pub(super) fn finish(self) -> Result<()> {
         let Self { mut buffers, mut outlet } = self;
         let per_rank = outlet.all.per_rank;
-        // The ranks take turns, so that none gets all at once.
+        // Flush one bucket of each rank in turn, so that no rank gets all its extents at once.
         for first in 0..per_rank {
             for bucket in (first..buffers.len()).step_by(per_rank) {
                 buffers.flush(bucket, &mut |bucket, records| outlet.add(bucket, records))?;
@@ -89,7 +91,8 @@ impl<'a> DirectRouter<'a> {
 }
 
 impl ExtentRouter<'_> {
-    /// The bucket is one of all ranks'.
+    /// Stores or sends a full buffer. `number` is the bucket's number among the buckets of all
+    /// ranks.
     fn add(&mut self, number: usize, records: &mut [u64]) -> Result<()> {
         let Self { all, queues, appender, packets } = self;
         let leg = &queues.legs[LEG];

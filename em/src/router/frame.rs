@@ -1,4 +1,5 @@
-//! Extents in a packet. Each has a frame in its first word, where the disk will have its checksum.
+//! Extents in a packet. The first word of an extent, which holds its checksum on disk, holds a
+//! frame in a packet.
 
 use bytemuck::{Pod, Zeroable};
 
@@ -7,16 +8,16 @@ use crate::comm::exchange::Packet;
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub(super) struct Frame {
-    /// Among the receiver's, if the sender knows it.
+    /// The bucket's number on the receiving rank, or 0 if the receiver regroups the records.
     pub bucket: u32,
-    /// See `Partition::tally`.
+    /// The records' `Partition::tally`.
     pub tally: u16,
-    /// The extent's words.
+    /// The extent's length in words.
     pub len: u16,
 }
 
 impl Frame {
-    /// Adds to a packet the extent that `fill` writes, which returns its length.
+    /// Appends an extent to `packet`. `fill` writes the extent and returns its length.
     pub(super) fn append(
         packet: &mut Packet,
         bucket: usize,
@@ -31,7 +32,7 @@ impl Frame {
         packet.len += len;
     }
 
-    /// Those of a packet, each with the words from its extent on.
+    /// The frames in `packet`, each with the packet's words from the start of its extent on.
     pub(super) fn all_in(packet: &Packet) -> impl Iterator<Item = (Self, &[u64])> {
         let mut start = 0;
         std::iter::from_fn(move || {

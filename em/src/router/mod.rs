@@ -1,8 +1,10 @@
-//! The way of a record to its bucket: to the rank that owns it, then into that rank's spill.
+//! Routing a record to its bucket: to the rank that owns it, and then into that rank's spill.
 //!
-//! Records cross the network as extents. Where a worker has buffers for the buckets of all ranks, it
-//! makes the very extents that their owners store ([`direct`]). Otherwise it packs them by rank, and
-//! the owner regroups them ([`to_owners`]).
+//! Records cross the network as extents, each behind a `frame`. A [`BucketRouter`] takes one of two
+//! routes. If a worker has buffers for the buckets of all ranks, it makes the very extents that
+//! their owners store (`direct`). Otherwise it packs the records by rank, and the owner regroups
+//! them into buckets (`to_owners`). An [`Outbox`] feeds a router one record at a time, and
+//! `deliver` brings records to a callback in place of a spill.
 
 mod direct;
 mod frame;
@@ -21,19 +23,19 @@ use crate::{
     scratch::{Shape, Spill, SpillWriter},
 };
 
-/// Records are classified this many at a time, so that the lists for them fit the stack.
+/// Records are classified this many at a time, so that the arrays of results fit the stack.
 pub const BATCH: usize = 256;
 /// The owner or bucket of a record that is to be dropped.
 pub(crate) const NOWHERE: u32 = u32::MAX;
 
-/// Takes records, some at a time.
+/// A callback that takes a batch of whole records.
 pub type Emit<'a> = &'a mut dyn FnMut(&[u64]) -> Result<()>;
 
-/// Says which of some ranks or buckets records belong to.
+/// Assigns records to parts, which are either ranks or buckets.
 pub(crate) trait Partition: Sync {
-    /// Each call gets at most `BATCH` records.
+    /// Writes each record's part into `parts`. A call gets at most `BATCH` records.
     fn classify(&self, records: &[u64], parts: &mut [u32]);
-    /// A figure to sum over all of a bucket's records. It is at most their number.
+    /// Counts the `records` that have some property. A spill sums this over each bucket.
     fn tally(&self, _bucket: usize, _records: &[u64]) -> u64 {
         0
     }
@@ -44,19 +46,19 @@ pub(crate) trait Partition: Sync {
 pub(crate) struct Destinations<'a> {
     pub spill: &'a Spill,
     pub owners: &'a dyn Partition,
-    /// This rank's.
+    /// Assigns this rank's own records to its buckets.
     pub buckets: &'a dyn Partition,
-    /// If every worker of every rank has buffers for them all.
+    /// Present if every worker of every rank has buffers for the buckets of all ranks.
     pub all_buckets: Option<AllBuckets<'a>>,
 }
 
-/// One worker's entrance to the buckets of all ranks.
+/// Takes one worker's records to their buckets, on whichever rank those are.
 pub struct BucketRouter<'a>(Route<'a>);
 
 enum Route<'a> {
     Direct(DirectRouter<'a>),
     ByOwner {
-        /// There is none for records that are all this rank's own.
+        /// `None` if all records belong to this rank.
         to_owners: Option<ToOwners<'a>>,
         writer: SpillWriter<'a>,
         buckets: &'a dyn Partition,
@@ -64,7 +66,8 @@ enum Route<'a> {
 }
 
 impl<'a> BucketRouter<'a> {
-    /// Takes at most `words` of the worker's budget, besides its exchange.
+    /// Opens a router that reserves at most `words` of the worker's budget, besides what the
+    /// exchange takes.
     pub(crate) fn open(worker: &'a Worker, to: Destinations<'a>, words: usize) -> Result<Self> {
         let Destinations { spill, owners, buckets, all_buckets } = to;
         if let Some(all_buckets) = all_buckets
@@ -77,7 +80,7 @@ impl<'a> BucketRouter<'a> {
         Ok(Self(Route::ByOwner { to_owners, writer, buckets }))
     }
 
-    /// For records that are all this rank's own. It has no part in an exchange.
+    /// Opens a router for records that all belong to this rank. It takes no part in an exchange.
     pub(crate) fn local(worker: &'a Worker, to: Destinations<'a>, words: usize) -> Result<Self> {
         let writer = SpillWriter::open(worker, to.spill, words)?;
         Ok(Self(Route::ByOwner { to_owners: None, writer, buckets: to.buckets }))
@@ -93,8 +96,8 @@ impl<'a> BucketRouter<'a> {
         }
     }
 
-    /// Stores what has arrived, as `push` does too. To be called between tasks, so that other ranks
-    /// need not wait while this one makes no records.
+    /// Stores the records that have arrived from other ranks, as `push` also does. Call it between
+    /// tasks, so that other ranks need not wait while this rank makes no records.
     pub fn poll(&mut self) -> Result<()> {
         self.push(&[])
     }
@@ -121,7 +124,8 @@ impl Partition for AllToRoot {
     }
 }
 
-/// Brings to `receive` on rank 0 the records that `make` emits on all workers. Collective.
+/// Runs `make` on all workers of all ranks, and passes the records that it emits to `receive` on
+/// rank 0. Collective.
 pub fn gather(
     ctx: &RankContext,
     width: usize,
@@ -131,7 +135,7 @@ pub fn gather(
     deliver(ctx, width, &AllToRoot, make, receive)
 }
 
-/// The same, but each record goes to `receive` on its owner.
+/// Like `gather`, but each record goes to `receive` on the rank that `owners` assigns it to.
 pub(crate) fn deliver(
     ctx: &RankContext,
     width: usize,

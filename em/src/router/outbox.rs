@@ -3,7 +3,7 @@
 use super::{BATCH, BucketRouter};
 use crate::{Buffer, Record, Result, Worker};
 
-/// It collects about this many words, to spread the cost of a push over many records.
+/// An outbox collects about this many words, to spread the cost of a push over many records.
 const WORDS: usize = 4 * BATCH;
 
 pub struct Outbox<'a> {

@@ -9,7 +9,7 @@ use crate::{
     testing::{on_ranks, on_renumbered_ranks},
 };
 
-/// Goes by a record's first word.
+/// A partition by a function of a record's first word.
 struct By<F>(F);
 
 impl<F: Fn(u64) -> u64 + Sync> Partition for By<F> {
@@ -24,7 +24,8 @@ impl<F: Fn(u64) -> u64 + Sync> Partition for By<F> {
     }
 }
 
-/// Each worker sends the numbers below `count`, unless it fails at one. The rank returns what it got.
+/// Each worker sends the numbers below `count`, or fails on reaching `fails_at`. Returns the
+/// numbers that this rank got.
 fn send_numbers(
     ctx: &RankContext,
     count: u64,
@@ -57,7 +58,7 @@ fn any_skew_is_delivered_and_any_failure_is_shared() {
             [&|number| number % ranks, &|_| 1, &|number| number / 1000];
         on_renumbered_ranks(ranks as usize, 96 << 10, |ctx| {
             let rank = ctx.comm.rank().index() as u64;
-            // A failure leaves nothing on the way that the next exchange could get.
+            // A failure must leave no packet in flight that the next exchange could get.
             for (owner, fails_at) in owners.into_iter().zip([0, COUNT / 2, COUNT - 1]) {
                 let failed = send_numbers(ctx, COUNT, (rank == 2).then_some(fails_at), owner);
                 let error = ctx.comm.agree(failed).unwrap_err().to_string();
@@ -142,7 +143,8 @@ fn both_routes_fill_the_same_buckets_and_the_direct_one_classifies_once() {
         });
         let records = 2 * RANKS * COUNT;
         assert_eq!(classified.into_inner(), if is_direct { records } else { 2 * records });
-        // Two thirds cross, with a word that cannot be packed and one that can.
+        // Two thirds of the records cross the network, each with one word that packs and one that
+        // does not.
         assert!(sent.iter().sum::<u64>() < records * 2 / 3 * 11, "{sent:?}");
     }
 }

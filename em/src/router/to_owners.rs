@@ -1,7 +1,8 @@
-//! Bringing records to the ranks that own them, which get them unpacked.
+//! The route by owner: bringing records to the ranks that own them, where they are unpacked.
 //!
-//! On each leg a worker has a buffer for every target. A full one is packed into that target's packet.
-//! This rank's own goes on to the next leg, or to the receiver, as do the records that arrive.
+//! On each leg, a worker has a buffer for every target. A full buffer is packed into that target's
+//! packet. The buffer for this rank goes on to the next leg, or after the last leg to the `receive`
+//! callback. So do the records that arrive from other ranks.
 
 use super::{BATCH, Emit, NOWHERE, Partition, frame::Frame};
 use crate::{
@@ -28,10 +29,11 @@ struct Common<'a> {
 /// A worker's part in one leg.
 struct Hop<'a> {
     buffers: BucketBuffers,
-    ends: Ends<'a>,
+    io: HopIo<'a>,
 }
 
-struct Ends<'a> {
+/// Packs and sends a leg's outgoing records, and unpacks its incoming records.
+struct HopIo<'a> {
     encoder: Encoder,
     packets: PacketSender<'a>,
     unpacker: Unpacker,
@@ -43,7 +45,7 @@ struct Unpacker {
     records: Buffer,
 }
 
-/// The legs that records have yet to take, and who gets them then.
+/// The legs that records have yet to take, and the callback that gets them after the last leg.
 struct Onward<'a, 'b> {
     common: Common<'a>,
     hops: &'b mut [Hop<'a>],
@@ -51,7 +53,7 @@ struct Onward<'a, 'b> {
 }
 
 impl<'a> ToOwners<'a> {
-    /// There is none in a world of one rank.
+    /// Returns `None` if the job has only one rank.
     pub(crate) fn open(
         worker: &'a Worker,
         shape: Shape,
@@ -71,13 +73,14 @@ impl<'a> ToOwners<'a> {
             let encoder = Encoder::open(budget, shape, stride)?;
             hops.push(Hop {
                 buffers: BucketBuffers::open(budget, leg.targets.len(), width, stride)?,
-                ends: Ends { encoder, packets: PacketSender::new(queues, index), unpacker },
+                io: HopIo { encoder, packets: PacketSender::new(queues, index), unpacker },
             });
         }
         Ok(Some(Self { common: Common { queues, owners, width }, hops }))
     }
 
-    /// Sends each record to its owner. Meanwhile `receive` gets some that are this rank's.
+    /// Sends each record to its owner. Meanwhile `receive` gets some of the records that this rank
+    /// owns.
     pub(crate) fn push(&mut self, records: &[u64], receive: Emit) -> Result<()> {
         let mut onward = Onward { common: self.common, hops: &mut self.hops, receive };
         onward.push(records)?;
@@ -87,12 +90,12 @@ impl<'a> ToOwners<'a> {
     /// Sends what is left, and receives until every rank has finished.
     pub(crate) fn finish(mut self, receive: Emit) -> Result<()> {
         let mut onward = Onward { common: self.common, hops: &mut self.hops, receive };
-        while let Some((Hop { buffers, ends }, mut later)) = onward.split_first() {
+        while let Some((Hop { buffers, io }, mut later)) = onward.split_first() {
             for target in 0..buffers.len() {
                 buffers
-                    .flush(target, &mut |target, records| ends.add(target, records, &mut later))?;
+                    .flush(target, &mut |target, records| io.add(target, records, &mut later))?;
             }
-            ends.packets.finish(&mut || ends.unpacker.take_arrivals(&mut later))?;
+            io.packets.finish(&mut || io.unpacker.take_arrivals(&mut later))?;
             onward.hops.split_off_first_mut();
         }
         Ok(())
@@ -107,10 +110,10 @@ impl<'a> Onward<'a, '_> {
 
     fn push(&mut self, records: &[u64]) -> Result<()> {
         let Common { queues, owners, width } = self.common;
-        let Some((Hop { buffers, ends }, mut later)) = self.split_first() else {
+        let Some((Hop { buffers, io }, mut later)) = self.split_first() else {
             return (self.receive)(records);
         };
-        let target_of = &queues.legs[ends.unpacker.leg].target_of;
+        let target_of = &queues.legs[io.unpacker.leg].target_of;
         let mut targets = [0; BATCH];
         for batch in records.chunks(BATCH * width) {
             let targets = &mut targets[..batch.len() / width];
@@ -118,21 +121,21 @@ impl<'a> Onward<'a, '_> {
             for target in targets.iter_mut() {
                 *target = target_of.get(*target as usize).copied().unwrap_or(NOWHERE);
             }
-            buffers.push(batch, targets, &mut |target, full| ends.add(target, full, &mut later))?;
+            buffers.push(batch, targets, &mut |target, full| io.add(target, full, &mut later))?;
         }
         Ok(())
     }
 
     fn take_arrivals(&mut self) -> Result<()> {
         match self.split_first() {
-            Some((hop, mut later)) => hop.ends.unpacker.take_arrivals(&mut later),
+            Some((hop, mut later)) => hop.io.unpacker.take_arrivals(&mut later),
             None => Ok(()),
         }
     }
 }
 
-impl Ends<'_> {
-    /// Takes a target's full buffer.
+impl HopIo<'_> {
+    /// Sends a full buffer to `target`, or passes it on to `later` if the target is this process.
     fn add(&mut self, target: usize, records: &mut [u64], later: &mut Onward) -> Result<()> {
         let Self { encoder, packets, unpacker } = self;
         if target == later.common.queues.legs[unpacker.leg].own {
@@ -146,7 +149,8 @@ impl Ends<'_> {
 }
 
 impl Unpacker {
-    /// Those of this leg and the later ones.
+    /// Unpacks the packets that have arrived on this leg and on later legs, and passes their
+    /// records on.
     fn take_arrivals(&mut self, later: &mut Onward) -> Result<()> {
         let Common { queues, width, .. } = later.common;
         while let Some(packet) = queues.take_arrival(self.leg) {

@@ -12,31 +12,33 @@ use crate::{
     scratch::{Shape, Spill, SpillReader, SpillWriter},
 };
 
-/// Splits may take this fraction of the room in scratch. The visitor's results need the rest.
+/// Splitting buckets may take this fraction of the room in scratch. The visitor's results need the
+/// rest.
 const SPLIT_ROOM_DIVISOR: u64 = 2;
-/// A bucket that is split takes up to so many times its bytes, since its extents are smaller.
+/// A split bucket takes up to this many times its former bytes, since its extents are smaller.
 const SPLIT_SLACK: f64 = 1.25;
 
-/// The records of some indices.
+/// The records whose indices lie in one range.
 pub struct Window<'a, 'b> {
     pub indices: Range<u64>,
     reader: &'a mut SpillReader<'b>,
     ranges: Ranges,
     bucket: usize,
-    /// The bucket holds other windows' records too.
+    /// Whether the bucket also holds the records of other windows.
     partial: bool,
-    /// Whether it is known to have no records.
+    /// Whether the window is known to have no records.
     pub empty: bool,
 }
 
 impl Scatter {
-    /// The most indices in a window, for a visitor that has room for `room` of them.
+    /// The number of indices in a window, for a visitor that has memory for `room` indices.
     pub fn window(&self, room: u64) -> u64 {
         1 << (room.max(1).ilog2() as usize).clamp(self.space.unit_bits, self.ranges.shift)
     }
 
-    /// For each worker of a step: shows every window of this rank, empty or not, to one of them.
-    /// `window` comes from the method of that name. A quarter of the budget should still be free.
+    /// Visits this rank's windows, including the empty windows. Every worker of a step calls this,
+    /// and each window goes to one of them. `window` is a result of [`Scatter::window`]. A quarter
+    /// of the worker's budget should still be free.
     pub fn drain(
         &self,
         worker: &Worker,
@@ -66,7 +68,7 @@ impl Scatter {
         let partial = end - start > window;
         let room = worker.scratch.room() / SPLIT_ROOM_DIVISOR / worker.threads as u64;
         let is_large = !empty && (end - start).div_ceil(window) > MOST_REREADS;
-        // As much of the bucket as the room can hold is split at a time.
+        // Split only as much of the bucket at a time as `room` can hold.
         let mut stretch = 1 << ranges.shift;
         if is_large {
             let bytes = SPLIT_SLACK * reader.spill().mean_bytes(bucket);
@@ -80,7 +82,7 @@ impl Scatter {
                 && let Some((finer, ranges)) =
                     self.split(worker, reader, bucket, start..end, window, room)?
             {
-                reader.lend_to(&finer, |reader| {
+                reader.read_other(&finer, |reader| {
                     (0..finer.buckets()).try_for_each(|bucket| {
                         self.drain_bucket(worker, reader, ranges, bucket, window, visit)
                     })
@@ -96,7 +98,8 @@ impl Scatter {
         Ok(())
     }
 
-    /// Distributes a bucket's records of some indices once more, unless they exceed `room`.
+    /// Distributes the records of `bucket` that lie in `indices` into a new spill with smaller
+    /// buckets. Returns `None` if they take more than `room` bytes.
     fn split(
         &self,
         worker: &Worker,
@@ -125,13 +128,15 @@ impl Scatter {
 }
 
 impl Window<'_, '_> {
-    /// Calls `place` with each record and its index less the window's first, in any order.
+    /// Calls `place` with each record, in any order, and with its index relative to the window's
+    /// start.
     #[inline]
     pub fn each(&mut self, mut place: impl FnMut(usize, &[u64])) -> Result<()> {
         self.rewrite(|index, record| place(index, record), &mut |_| Ok(()))
     }
 
-    /// Shows `visit` the records, some at a time. Their first words are as `each` gives indices.
+    /// Passes the records to `visit` in batches. The first word of each is replaced by its index
+    /// relative to the window's start.
     #[inline]
     pub fn batches(&mut self, visit: Emit) -> Result<()> {
         self.rewrite(|index, record| record[0] = index as u64, visit)

@@ -1,8 +1,13 @@
-//! Bringing records into index order: the routing of the sort, with no comparison.
+//! A scatter brings records into index order. It routes them as the sort does, but needs no
+//! comparison.
 //!
-//! A record's first word is its address: the owning rank, then an index on that rank. A bucket is
-//! a range of indices. The owner visits one window of indices at a time, small enough that it can
-//! put each record in its place in memory.
+//! A record's first word is its address: the owning rank, then an index on that rank. A bucket is a
+//! range of indices. The owner visits one **window** of indices at a time, which is small enough
+//! that it can put each record in its place in memory.
+//!
+//! `layout` defines a scatter, `ranges` maps addresses to ranks and buckets, and `sizing` chooses
+//! the number of buckets. `fill` creates a scatter and sends records to it, and `drain` reads them
+//! back.
 
 mod drain;
 mod ranges;
@@ -24,7 +29,12 @@ use crate::{
 /// The indices of a scatter. All ranks agree on `index_bits`.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Space {
-    /// An address is `rank << index_bits | index`.
+    /// The bits of an address that hold the index:
+    ///
+    /// ```text
+    ///  63      index_bits       0
+    /// |      rank       | index |
+    /// ```
     pub index_bits: usize,
     /// The number of indices on this rank.
     pub len: u64,
@@ -37,23 +47,23 @@ pub struct Scatter {
     space: Space,
     ranges: Ranges,
     owners: Owners,
-    /// Unless an earlier run left the ranks with ranges of different lengths.
+    /// `None` if an earlier run left the ranks with buckets of different lengths.
     all_ranges: Option<AllRanges>,
 }
 
-/// What a rank tells the others of its buckets.
+/// What a rank tells the others about its buckets.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-struct Layout {
+struct RankLayout {
     shift: u64,
     buckets: u64,
     extent_words: u64,
     units: u64,
 }
 
-impl Record for Layout {}
+impl Record for RankLayout {}
 
-/// What it takes to open a scatter again.
+/// What the journal keeps in order to reopen a scatter.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct SavedScatter {
     spill: SavedSpill,
@@ -62,8 +72,8 @@ pub struct SavedScatter {
 }
 
 impl Scatter {
-    /// A scatter in the files of the journal entry `name`, for windows of up to `window` indices.
-    /// Collective.
+    /// Creates a scatter in the files of the journal entry `name`, for records of `width` words and
+    /// windows of up to `window` indices. Collective.
     pub fn create(
         ctx: &RankContext,
         name: &str,
@@ -79,20 +89,20 @@ impl Scatter {
         Self::new(ctx, spill, space, ranges)
     }
 
-    /// Collective.
+    /// Reopens the scatter of the journal entry `name`. Collective.
     pub fn reopen(ctx: &RankContext, name: &str, saved: &SavedScatter) -> Result<Self> {
         let spill = Spill::reopen(&ctx.scratch, name, ctx.workers(), &saved.spill)?;
         Self::new(ctx, spill, saved.space, saved.ranges)
     }
 
     fn new(ctx: &RankContext, spill: Spill, space: Space, ranges: Ranges) -> Result<Self> {
-        let all = ctx.comm.all_gather_record(Layout {
+        let all = ctx.comm.all_gather_record(RankLayout {
             shift: ranges.shift as u64,
             buckets: spill.buckets() as u64,
             extent_words: spill.extent_words as u64,
             units: space.len >> space.unit_bits,
         })?;
-        let least = |field: fn(&Layout) -> u64| all.iter().map(field).min().unwrap_or(0);
+        let least = |field: fn(&RankLayout) -> u64| all.iter().map(field).min().unwrap_or(0);
         let is_alike = all.iter().all(|other| other.shift == ranges.shift as u64);
         let all_ranges = is_alike.then(|| AllRanges {
             ranges,
@@ -104,7 +114,7 @@ impl Scatter {
         Ok(Self { spill, space, ranges, owners: Owners(ranges), all_ranges })
     }
 
-    /// For the journal. More records can be added afterwards.
+    /// Returns what the journal must keep. More records can be added afterwards.
     pub fn save(&self) -> Result<SavedScatter> {
         Ok(SavedScatter { spill: self.spill.save()?, space: self.space, ranges: self.ranges })
     }
@@ -121,7 +131,7 @@ impl Scatter {
     fn destinations(&self, worker: &Worker) -> Destinations<'_> {
         let fits = |all: &&AllRanges| {
             let buckets = (worker.ranks * all.per_rank) as u64;
-            // `bound` allows for no more buckets than units.
+            // The estimate of `Scatter::bound` assumes that there are no more buckets than units.
             worker.queues.is_some_and(|queues| Self::has_buffers_for(queues.sizes.share, buckets))
                 && (1..=all.units).contains(&buckets)
         };
@@ -138,18 +148,19 @@ impl Scatter {
         }
     }
 
-    /// For each worker of a `RankContext::route`.
+    /// Opens a worker's router to this scatter. Every worker of a `RankContext::route` opens one.
     pub fn sender<'a>(&'a self, worker: &'a Worker) -> Result<BucketRouter<'a>> {
         let words = Self::sender_words(worker.budget.total());
         BucketRouter::open(worker, self.destinations(worker), words)
     }
 
-    /// The same, for one record at a time.
+    /// Like `sender`, for one record at a time.
     pub fn outbox<'a>(&'a self, worker: &'a Worker) -> Result<Outbox<'a>> {
         Outbox::new(worker, self.sender(worker)?, self.spill.width())
     }
 
-    /// For records with this rank's addresses. A worker may have it beside a sender.
+    /// Like `outbox`, for records whose addresses are all on this rank. A worker may have it open
+    /// beside a sender.
     pub fn local_outbox<'a>(&'a self, worker: &'a Worker) -> Result<Outbox<'a>> {
         let words = Self::sender_words(worker.budget.total());
         let router = BucketRouter::local(worker, self.destinations(worker), words)?;

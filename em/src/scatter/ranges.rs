@@ -20,7 +20,7 @@ impl Ranges {
         record[0] & ((1 << self.index_bits) - 1)
     }
 
-    /// Moves the records with these indices to the front, and returns them.
+    /// Moves the records whose index is in `indices` to the front, and returns them.
     #[inline]
     pub(super) fn keep_within<'a>(
         &self,
@@ -57,6 +57,7 @@ impl Partition for Ranges {
     }
 }
 
+/// Assigns each record to the rank in its address.
 pub(super) struct Owners(pub Ranges);
 
 impl Partition for Owners {
@@ -65,15 +66,17 @@ impl Partition for Owners {
     }
 }
 
-/// The buckets of ranks that all have the same ranges.
+/// The buckets of all ranks, when they all use the same `ranges`.
 pub(super) struct AllRanges {
     pub ranges: Ranges,
-    /// For each rank. The last chunks of a text leave some with one fewer.
+    /// The number of buckets on each rank. The last chunks of a text leave some ranks with one
+    /// bucket fewer.
     pub buckets: Vec<u32>,
-    /// The most of those.
+    /// The greatest number in `buckets`.
     pub per_rank: usize,
-    /// The least of any rank.
+    /// The least `Spill::extent_words` of any rank.
     pub extent_words: usize,
+    /// The least number of units, of `1 << unit_bits` indices each, on any rank.
     pub units: u64,
 }
 

@@ -1,4 +1,5 @@
-//! How many buckets a scatter has, and what it costs: pure arithmetic, from a worker's share.
+//! How many buckets a scatter has, and what it costs. This is pure arithmetic on `share`, a
+//! worker's words of the budget.
 
 use super::{Scatter, Space};
 use crate::{
@@ -6,7 +7,7 @@ use crate::{
     scratch::{Shape, Spill, SpillWriter},
 };
 
-/// Reading a bucket a few times over is cheaper than writing it again.
+/// Reading a bucket up to this many times is cheaper than splitting it, which writes it again.
 pub(super) const MOST_REREADS: u64 = 4;
 /// A bucket that is split is written and read twice.
 const PASSES_WITH_SPLIT: f64 = 4.0;
@@ -14,18 +15,20 @@ const PASSES_WITH_SPLIT: f64 = 4.0;
 const SENDER_SHARE_DIVISOR: usize = 5;
 /// Buckets are made smaller than a window only while extents keep this many words.
 const GOOD_EXTENT_WORDS: usize = 2048;
-/// And only up to this many buckets, since each has a buffer that competes for the cache.
+/// Buckets are also made smaller than a window only up to this number of buckets, since their
+/// buffers compete for the CPU's cache.
 const GOOD_FAN_OUT: u64 = 256;
-/// Sparing their owners the regrouping is worth extents of half that.
+/// The direct route saves the owners from regrouping records, which is worth extents of half the
+/// good size.
 const DIRECT_EXTENT_WORDS: usize = GOOD_EXTENT_WORDS / 2;
 /// Extents stay a page long before packing, even if a bucket then has several windows.
 pub(super) const LEAST_EXTENT_WORDS: usize = 512;
 
-/// The bound adds this fraction to the packed records, for what packing cannot drop.
+/// `Scatter::bound` adds this fraction to the packed records, for what packing cannot drop.
 const BOUND_SLACK_DIVISOR: u64 = 32;
-/// It counts on no more words in an extent, which is somewhat under `LEAST_EXTENT_WORDS`.
+/// The words of records that `bound` expects in an extent, somewhat under `LEAST_EXTENT_WORDS`.
 const BOUND_EXTENT_WORDS: usize = 400;
-/// It allows each bucket so many extents that are not full, since each wave ends with such.
+/// The partly filled extents that `bound` allows each bucket. Each wave ends with some.
 const BOUND_PARTIAL_EXTENTS: u64 = 64;
 /// An extent's header, padding and link.
 const BOUND_BYTES_PER_EXTENT: u64 = 128;
@@ -36,12 +39,12 @@ impl Scatter {
         share / SENDER_SHARE_DIVISOR
     }
 
-    /// The buckets that a sender has buffers for, with extents of so many words.
+    /// The most buckets for which a sender has buffers of `extent` words.
     fn fan_out(share: usize, extent: usize) -> u64 {
         SpillWriter::fan_out(Self::sender_words(share), extent) as u64
     }
 
-    /// The buckets to have where the windows do not ask for more.
+    /// The preferred number of buckets, unless small windows call for more.
     fn good_fan_out(share: usize) -> u64 {
         Self::fan_out(share, GOOD_EXTENT_WORDS).min(GOOD_FAN_OUT)
     }
@@ -50,12 +53,14 @@ impl Scatter {
         Self::fan_out(share, LEAST_EXTENT_WORDS)
     }
 
-    /// Whether a sender can make the extents of so many buckets of all ranks.
+    /// Whether a sender has the buffers for the direct route, if all ranks together have `buckets`
+    /// buckets.
     pub(super) fn has_buffers_for(share: usize, buckets: u64) -> bool {
         buckets <= Self::fan_out(share, DIRECT_EXTENT_WORDS)
     }
 
-    /// The most scratch that so many records take, whose words after the address have so many bits.
+    /// The most bytes of scratch that `count` records take, if their words after the address hold
+    /// `value_bits` bits.
     pub fn bound(share: usize, space: Space, width: usize, count: u64, value_bits: usize) -> u64 {
         // Rounding to a power of two at most doubles a bucket.
         let bucket_len = space.len / Self::good_fan_out(share) * 2;
@@ -67,8 +72,8 @@ impl Scatter {
         packed + packed / BOUND_SLACK_DIVISOR + extents * BOUND_BYTES_PER_EXTENT
     }
 
-    /// Whether `bound` holds for so many records, if so many senders come and go that have only this
-    /// share.
+    /// Whether `bound` still holds for `count` records on a rank, if `senders` senders are opened
+    /// over time, each on a worker with only `share` words.
     pub(crate) fn keeps_bound(
         share: usize,
         ranks: usize,
@@ -77,18 +82,19 @@ impl Scatter {
         count: u64,
     ) -> bool {
         let has_room = Self::sender_words(share) as u64 >= buckets * LEAST_EXTENT_WORDS as u64;
-        // A bucket gets extents from the senders of all ranks, if those make them.
+        // On the direct route, a bucket gets extents from the senders of all ranks.
         let makers = if Self::has_buffers_for(share, ranks as u64 * buckets) { ranks } else { 1 };
         let fills_extents = count >= makers as u64 * senders * buckets * LEAST_EXTENT_WORDS as u64;
         has_room && (fills_extents || senders <= BOUND_PARTIAL_EXTENTS / 2)
     }
 
-    /// Those of one that is created with these.
+    /// The number of buckets in a scatter that is created with `space` and `window`.
     pub fn buckets_for(share: usize, space: Space, window: u64) -> u64 {
         space.len.div_ceil(1 << Self::bucket_bits(share, space, window))
     }
 
-    /// A bucket has `1 << bits` indices: no more than `window`, as far as a sender has buffers.
+    /// The base-2 logarithm of the indices in a bucket. A bucket is no larger than `window`, unless
+    /// a sender has too few buffers for that.
     pub(super) fn bucket_bits(share: usize, space: Space, window: u64) -> usize {
         let bits_with = |buckets: u64| space.len.div_ceil(buckets).next_power_of_two().ilog2();
         // Small windows stay in the cache, but large extents matter more.
@@ -97,7 +103,7 @@ impl Scatter {
         (wanted.max(least) as usize).max(space.unit_bits)
     }
 
-    /// The bytes of I/O for a record whose words after the address have so many bits.
+    /// The bytes of I/O for one record whose words after the address hold `value_bits` bits.
     pub fn io_bytes(share: usize, space: Space, window: u64, value_bits: usize) -> f64 {
         let bucket_bits = Self::bucket_bits(share, space, window);
         let windows = 1u64 << bucket_bits.saturating_sub(window.max(1).ilog2() as usize);

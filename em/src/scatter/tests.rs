@@ -78,7 +78,7 @@ fn a_bucket_that_exceeds_the_spare_scratch_is_split_a_stretch_at_a_time() {
         ctx.route(send).unwrap();
         let bytes = ctx.scratch.used();
         let buckets = scatter.spill.buckets() as u64;
-        // Half a bucket for each of two threads, of which splits take half.
+        // Leave room for a bucket for each of two threads. Splits take half of it.
         ctx.scratch.set_limit(bytes + 2 * bytes / buckets);
         let count = |worker: &Worker| {
             let mut count = 0;

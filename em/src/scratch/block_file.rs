@@ -1,8 +1,8 @@
 //! A named file of numbered blocks, which threads write and read in any order.
 //!
-//! The file opens with one index entry for each slot: the block's offset, its length in words,
-//! and its checksum. The blocks follow. Nothing about them is held in memory, unless the whole file
-//! is made resident.
+//! The file opens with an index. It has an entry for each block number, or **slot**: the block's
+//! offset, its length in words, and its checksum. The blocks follow. Nothing about them is held in
+//! memory, unless the whole file is loaded into the budget, which makes it **resident**.
 
 use std::sync::{
     Mutex,
@@ -14,15 +14,16 @@ use bytemuck::{Pod, Zeroable};
 use super::{Scratch, file::ScratchFile, name_salt};
 use crate::{Buffer, Error, RankContext, Record, Result, checksum, lock};
 
-/// What a block takes in the index of its file.
+/// The bytes of one index entry.
 pub const BLOCK_ENTRY_BYTES: u64 = size_of::<Entry>() as u64;
-/// A damaged offset must not reach the system, whose refusal would pass for an I/O error.
+/// Greater offsets count as damage. The operating system would refuse them, and that would be
+/// mistaken for an I/O error.
 const OFFSET_LIMIT: u64 = 1 << 60;
-/// A scan asks for so many blocks at once, and so many before it needs them.
+/// A scan prefetches this many blocks at once, and this many blocks before it needs them.
 const AHEAD_SLOTS: u64 = 16;
-/// A resident file is read in parts of so many words.
+/// The words that a worker reads at once when a file is made resident.
 const LOAD_WORDS: usize = 1 << 17;
-/// The words after a resident file, which a reader of its last block may look at and ignore.
+/// Spare words after a resident file, so that a reader of the last block may read past its end.
 const RESIDENT_SLACK: usize = 64;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -40,8 +41,9 @@ impl Record for Entry {}
 pub struct BlockFile {
     file: ScratchFile,
     salt: u64,
+    /// The byte offset of the next block to be written.
     end: AtomicU64,
-    /// All of the file, checked.
+    /// The whole file, if it is resident. All its checksums have been verified.
     image: Option<Buffer>,
 }
 
@@ -50,14 +52,14 @@ impl BlockFile {
         Ok(Self::new(ScratchFile::create(scratch, name)?, name, slots))
     }
 
-    /// To add more blocks, or to put some again.
+    /// Opens a file in order to add blocks or to replace some.
     pub fn reopen(scratch: &Scratch, name: &str, slots: u64) -> Result<Self> {
         let reopened = Self::new(ScratchFile::open(scratch, name)?, name, slots);
         reopened.end.fetch_max(reopened.file.len()?.next_multiple_of(8), Relaxed);
         Ok(reopened)
     }
 
-    /// For reading only.
+    /// Opens a file for reading only.
     pub fn open(scratch: &Scratch, name: &str) -> Result<Self> {
         Ok(Self::new(ScratchFile::open(scratch, name)?, name, 0))
     }
@@ -94,19 +96,20 @@ impl BlockFile {
         Err(self.damaged(slot))
     }
 
-    /// For blocks of one length. One of zeros takes no room.
+    /// Like `put`, but a block of zeros takes no room. For files whose blocks all have one length.
     pub fn put_sparse(&self, slot: u64, block: &[u64]) -> Result<()> {
         self.put(slot, if block.iter().all(|&word| word == 0) { &[] } else { block })
     }
 
-    /// Fills a buffer of that length.
+    /// Reads a block that `put_sparse` wrote. `block` must have the length of the file's blocks.
     pub fn get_sparse(&self, slot: u64, block: &mut [u64]) -> Result<()> {
         let len = self.get(slot, block)?.len();
         block[len..].fill(0);
         Ok(())
     }
 
-    /// To be called at each slot of a scan in ascending order, of a file with so many.
+    /// Prefetches later blocks. A scan in ascending order calls this at each `slot`, and `slots` is
+    /// the number of slots in the file.
     pub fn read_ahead(&self, slot: u64, slots: u64) {
         if self.image.is_some()
             || !slot.is_multiple_of(AHEAD_SLOTS)
@@ -117,7 +120,7 @@ impl BlockFile {
         let wanted = slot + AHEAD_SLOTS..slots.min(slot + 2 * AHEAD_SLOTS);
         let mut entries = [0; AHEAD_SLOTS as usize * Entry::WIDTH];
         let entries = &mut entries[..wanted.clone().count() * Entry::WIDTH];
-        // A fault shows when the blocks are read.
+        // An error is ignored here, since reading the blocks will report it.
         if self.file.read(wanted.start * BLOCK_ENTRY_BYTES, entries).is_err() {
             return;
         }
@@ -130,12 +133,13 @@ impl BlockFile {
         }
     }
 
-    /// What it takes to make the file resident.
+    /// The words of the budget that `make_resident` reserves.
     pub fn words(&self) -> Result<usize> {
         Ok(self.file.len()? as usize / 8 + RESIDENT_SLACK)
     }
 
-    /// Reads a finished file of so many slots into the budget, from where blocks then come.
+    /// Loads a finished file with `slots` slots into the budget and verifies it. Later reads come
+    /// from memory.
     pub fn make_resident(&mut self, ctx: &RankContext, slots: u64) -> Result<()> {
         if self.image.is_some() {
             return Ok(());
@@ -168,7 +172,8 @@ impl BlockFile {
         (sum == self.sum(slot, block)).then_some(())
     }
 
-    /// Of a resident file: the words from a block on, and how many are the block's.
+    /// If the file is resident, returns its words from the start of a block on, and the block's
+    /// length.
     #[inline]
     pub fn resident(&self, slot: u64) -> Option<(&[u64], usize)> {
         let image = self.image.as_ref()?;

@@ -1,18 +1,20 @@
-//! A buffer of records for each of some buckets, which is handed on whenever it is full.
+//! A buffer of records for each bucket. A buffer is flushed to a callback whenever it is full.
 
 use std::ops::Range;
 
 use super::lanes::LANES;
 use crate::{Budget, Buffer, Result, cpu};
 
-/// A buffer for fewer rows of lanes would lose too much of its room to rounding.
+/// A buffer is rounded to whole rows of lanes only if it has this many. A smaller buffer would lose
+/// too much of its room.
 const LEAST_ROWS: usize = 16;
-/// Two cache lines: there are too many buffers for the processor to foresee the writes to each.
+/// Writes are prefetched two cache lines ahead, since there are too many buffers for the hardware
+/// prefetcher to follow.
 const PREFETCH_WORDS: usize = 16;
-/// Multiples of this, modulo 1, are spread evenly however many are taken.
+/// The multiples of this number, modulo 1, are spread evenly however many are taken.
 const GOLDEN_RATIO: f64 = 0.618_033_988_75;
 
-/// Takes a bucket's records, which are not none, and may change them.
+/// Receives a bucket's number and at least one record. It may overwrite the records.
 pub(crate) type Flush<'a> = &'a mut dyn FnMut(usize, &mut [u64]) -> Result<()>;
 
 pub(crate) struct BucketBuffers {
@@ -25,7 +27,8 @@ pub(crate) struct BucketBuffers {
 }
 
 impl BucketBuffers {
-    /// The words of a buffer that may have so many, and holds at least one record.
+    /// The words of one bucket's buffer, for records of `width` words. It is at most `most`, except
+    /// that a buffer always holds one record.
     pub(crate) fn stride(most: usize, width: usize) -> usize {
         let records = (most / width).max(1);
         // Whole rows of lanes pack with no padding. An odd number of them keeps the buffers from
@@ -45,8 +48,9 @@ impl BucketBuffers {
         Ok(Self { words, width, stride, unfilled })
     }
 
-    /// Buckets fill at the same pace. So that the disk or the network has even work, and not that of
-    /// all at once, this makes their first extents differ in length.
+    /// Makes each bucket's first buffer shorter by a different amount. Buckets fill at the same
+    /// rate, so otherwise all would flush at once, and the disk or the network would get its work
+    /// in bursts.
     pub(crate) fn stagger(&mut self) {
         let records = (self.stride / self.width) as f64;
         for (bucket, empty) in self.unfilled.iter_mut().enumerate() {
@@ -59,7 +63,8 @@ impl BucketBuffers {
         self.unfilled.len()
     }
 
-    /// Records of a bucket that does not exist are dropped.
+    /// Appends each record to the bucket that `buckets` gives for it. A record is dropped if its
+    /// bucket does not exist.
     pub(crate) fn push(&mut self, records: &[u64], buckets: &[u32], flush: Flush) -> Result<()> {
         let mut done = 0;
         while let Some(full) = self.append(&records[done * self.width..], &buckets[done..]) {
@@ -69,7 +74,7 @@ impl BucketBuffers {
         Ok(())
     }
 
-    /// Stops after the first record that fills its buffer, and returns its index.
+    /// Appends records until one fills its buffer, and returns that record's index.
     fn append(&mut self, records: &[u64], buckets: &[u32]) -> Option<usize> {
         let buffers = &mut self.words[..];
         let unfilled = &mut self.unfilled[..];
@@ -83,8 +88,9 @@ impl BucketBuffers {
                     let Some(empty) = unfilled.get_mut(bucket as usize) else { continue };
                     let at = empty.start;
                     empty.start = at + width;
-                    // SAFETY: there is a record for each bucket given. A buffer is flushed once it is
-                    // full, so its empty part holds a record, and that lies within the buffers.
+                    // SAFETY: `records` has a record for each entry of `buckets`, as asserted. A
+                    // buffer is flushed once it is full, so its empty part has room for a record,
+                    // and lies within `buffers`.
                     unsafe { from.add(index * width).copy_to_nonoverlapping(to.add(at), width) };
                     cpu::prefetch_at(to.wrapping_add(at + PREFETCH_WORDS));
                     if at + width == empty.end {
@@ -96,7 +102,7 @@ impl BucketBuffers {
         )
     }
 
-    /// Hands on what a bucket's buffer holds, if anything.
+    /// Passes a bucket's buffered records to `flush`, if it has any.
     pub(crate) fn flush(&mut self, bucket: usize, flush: Flush) -> Result<()> {
         let start = bucket * self.stride;
         let end = std::mem::replace(&mut self.unfilled[bucket], start..start + self.stride).start;

@@ -1,7 +1,8 @@
-//! Advice to the page cache, and bounding its dirty pages.
+//! Advice to the page cache, and a bound on its dirty pages.
 //!
-//! With room to spare, short-lived files never reach the disk. Without, a memory cgroup that is
-//! full of dirty pages kills the job, so writers wait for the disk, one step behind.
+//! If the cache has room to spare, short-lived files never reach the disk. If it has not, dirty
+//! pages can fill a memory cgroup, which then kills the job. So writers periodically start a
+//! write-back, after waiting for the previous write-back to end.
 
 use std::{
     fs::File,
@@ -9,11 +10,13 @@ use std::{
     sync::atomic::{AtomicU64, Ordering::Relaxed},
 };
 
-/// A writer waits each time it has written this fraction of the cache, which other files need too.
+/// A writer waits for the disk each time it has written this fraction of the cache. The rest of the
+/// cache is left to other files.
 const STEP_CACHE_DIVISOR: u64 = 16;
-/// Each wait is a system call, which must not come with every write.
+/// The least bytes between two waits. Each wait is a system call, too costly for every write.
 const LEAST_STEP_BYTES: u64 = 256 << 10;
-/// However large the cache, a sync then has little left to write.
+/// The most bytes between two waits, so that a sync has little left to write even with a large
+/// cache.
 const MOST_STEP_BYTES: u64 = 32 << 20;
 
 /// Bounds one file's dirty pages.
@@ -21,7 +24,8 @@ const MOST_STEP_BYTES: u64 = 32 << 20;
 pub struct Throttle(AtomicU64);
 
 impl Throttle {
-    /// To be called after each write. `cache` is the page cache that this rank can count on.
+    /// To be called after each write of `bytes`. `cache` is the bytes of page cache that this rank
+    /// can count on.
     pub fn wrote(&self, file: &File, bytes: usize, cache: u64) -> io::Result<()> {
         let step = (cache / STEP_CACHE_DIVISOR).clamp(LEAST_STEP_BYTES, MOST_STEP_BYTES);
         let before = self.0.fetch_add(bytes as u64, Relaxed);
@@ -32,8 +36,8 @@ impl Throttle {
     }
 }
 
-/// Starts writing a range to the disk, after waiting for earlier writes if asked to. A length of
-/// 0 means the rest of the file.
+/// Starts writing a range to the disk. If `wait`, it first waits for earlier write-backs. A `len`
+/// of 0 means the rest of the file.
 pub fn write_back(file: &File, offset: u64, len: u64, wait: bool) -> io::Result<()> {
     #[cfg(target_os = "linux")]
     {
@@ -42,7 +46,8 @@ pub fn write_back(file: &File, offset: u64, len: u64, wait: bool) -> io::Result<
         let fd = std::os::fd::AsRawFd::as_raw_fd(file);
         // SAFETY: the call takes no pointer, and the descriptor is open.
         if unsafe { libc::sync_file_range(fd, offset as i64, len as i64, flags) } != 0 {
-            // A failed write is reported only once. Any other error means that the hint is unknown.
+            // The kernel reports a failed write only once, so it must be returned here. Any other
+            // error means that the call is not supported.
             let cause = io::Error::last_os_error();
             if matches!(cause.raw_os_error(), Some(libc::EIO | libc::ENOSPC | libc::EDQUOT)) {
                 return Err(cause);
@@ -62,7 +67,7 @@ pub fn release(file: &File, offset: u64, len: u64) {
     let _ = (file, offset, len);
 }
 
-/// Has the kernel read no more of a file than is asked for.
+/// Turns off the kernel's read-ahead for a file.
 pub fn expect_random_reads(file: &File) {
     #[cfg(target_os = "linux")]
     rustix::fs::fadvise(file, 0, None, rustix::fs::Advice::Random).ok();

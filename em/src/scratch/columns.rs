@@ -1,4 +1,4 @@
-//! An extent's records turned into a column for each word, and back.
+//! Transposing an extent's records into one column for each word, and back.
 
 use super::{
     Shape,
@@ -8,22 +8,24 @@ use crate::{Budget, Buffer, Result, cpu, sort::in_memory::Permuted};
 
 pub(super) struct Columns {
     shape: Shape,
-    /// A column for each word, and a spare one.
+    /// A column for each word of a record, and a spare column.
     words: Buffer,
+    /// The number of records that were last given to `take`.
     count: usize,
-    /// Of the records that were taken last.
+    /// How each column of those records varies.
     variations: Vec<Variation>,
-    /// The last word's, if fewer bits vary with deltas for its countdown.
+    /// How the last column varies once its countdown is replaced by deltas. It is `None` unless
+    /// that leaves fewer varying bits.
     with_deltas: Option<Variation>,
 }
 
-/// By how much the bits of `field` count down from one word to the next.
+/// The amount by which the bits under the mask `field` decrease from `before` to `word`.
 #[inline(always)]
 fn delta(field: u64, before: u64, word: u64) -> u64 {
     (before & field).wrapping_sub(word & field) & field
 }
 
-/// Turns a countdown into deltas. The first is 0.
+/// Replaces the bits under the mask `field` in each word by their delta. The first delta is 0.
 pub(super) fn make_deltas<'a>(field: u64, words: impl Iterator<Item = &'a mut u64>) {
     let mut before = None;
     for word in words {
@@ -32,7 +34,7 @@ pub(super) fn make_deltas<'a>(field: u64, words: impl Iterator<Item = &'a mut u6
     }
 }
 
-/// The reverse of `make_deltas`, from the word that they start at.
+/// The reverse of `make_deltas`. `first` is the original value of the first word.
 #[inline(always)]
 pub(super) fn count_down<'a>(field: u64, first: u64, words: impl Iterator<Item = &'a mut u64>) {
     let mut value = first & field;
@@ -43,7 +45,7 @@ pub(super) fn count_down<'a>(field: u64, first: u64, words: impl Iterator<Item =
 }
 
 impl Columns {
-    /// For extents of up to so many words of records.
+    /// Reserves columns for extents with up to `words` words of records.
     pub(super) fn reserve(budget: &Budget, shape: Shape, words: usize) -> Result<Self> {
         let room = pack::room(words / shape.width);
         let words = budget.reserve("an extent's columns", (shape.width + 1) * room)?;
@@ -51,7 +53,7 @@ impl Columns {
         Ok(Self { shape, words, count: 0, variations, with_deltas: None })
     }
 
-    /// Takes records, and finds how they vary.
+    /// Transposes `records` into the columns, and finds how each column varies.
     pub(super) fn take(&mut self, records: &[u64]) {
         let Shape { width, countdown: field } = self.shape;
         let count = records.len() / width;
@@ -72,22 +74,23 @@ impl Columns {
             },
         );
         let last = self.variations[width - 1];
-        // Deltas may repeat, but that is not counted on.
+        // Deltas may repeat, but they are packed as if none did.
         let with_deltas = Variation { bits: last.bits & !field | delta_bits, changes: count - 1 };
         let is_shorter = delta_bits.count_ones() < (last.bits & field).count_ones();
         self.with_deltas = is_shorter.then_some(with_deltas);
         self.count = count;
     }
 
-    /// The leading bits that the records share.
+    /// The number of leading bits that all records share, or `None` if the records are all equal.
     pub(super) fn common_bits(&self) -> Option<usize> {
         let (word, variation) =
             self.variations.iter().enumerate().find(|(_, word)| word.bits != 0)?;
         Some(64 * word + variation.bits.leading_zeros() as usize)
     }
 
-    /// Takes the same records again in their order, with their countdown counted from the least,
-    /// which it returns. They cannot be packed then.
+    /// Refills the columns with the same records in sorted order. It subtracts the least countdown
+    /// from every record's countdown, and returns that least value. `pack` cannot be used
+    /// afterwards.
     pub(super) fn take_sorted(&mut self, sorted: &Permuted) -> u64 {
         let Shape { width, countdown: field } = self.shape;
         let count = self.count;
@@ -127,7 +130,7 @@ impl Columns {
         (0..self.shape.width).map(|word| self.column(word).words()).sum()
     }
 
-    /// Uses up the records that were taken.
+    /// Packs the columns into `out`, and leaves them overwritten.
     pub(super) fn pack(&mut self, mut out: &mut [u64]) {
         let Shape { width, countdown: field } = self.shape;
         let room = pack::room(self.count);
@@ -158,7 +161,8 @@ impl Columns {
         }
     }
 
-    /// The reverse of `take` and `pack`. If there are deltas, `first` is the word that they start at.
+    /// The reverse of `take` and `pack`. If the extent has deltas, `first` is the last word of its
+    /// first record.
     pub(super) fn unpack(&mut self, mut packed: &[u64], first: Option<u64>, records: &mut [u64]) {
         let Shape { width, countdown: field } = self.shape;
         let count = records.len() / width;

@@ -1,16 +1,17 @@
-//! Direct I/O, which goes between a buffer and the disk with no copy in the page cache. It wants
-//! buffers, offsets and lengths to be aligned.
+//! Direct I/O, which moves data between a buffer and the disk with no copy in the page cache.
+//! Buffers, offsets and lengths must be aligned.
 
 use std::{fs::File, io, ops::Range, os::unix::fs::FileExt, ptr};
 
 use crate::{Budget, Buffer, Result};
 
-/// Enough for any disk. Writes are whole pages, which a file system need not read or lock first.
+/// This alignment suits any disk. Writes are whole pages, which a file system need not read or lock
+/// first.
 pub(super) const PAGE_BYTES: usize = 4096;
 pub(crate) const PAGE_WORDS: usize = PAGE_BYTES / 8;
 
-/// Turns direct I/O on for a file, and returns the bytes to which reads must be aligned. There are
-/// none if the file system refuses.
+/// Turns direct I/O on for a file, and returns the alignment in bytes that reads need. Returns
+/// `None` if the file system refuses.
 #[cfg(target_os = "linux")]
 pub(super) fn turn_on(file: &File) -> Option<usize> {
     use rustix::fs::{AtFlags, OFlags, StatxFlags, fcntl_getfl, fcntl_setfl, statx};
@@ -33,7 +34,7 @@ pub(super) fn turn_on(_: &File) -> Option<usize> {
     None
 }
 
-/// If this fails, so does the next unaligned transfer.
+/// Turns direct I/O off. A failure is ignored here, since the next unaligned transfer reports it.
 pub(super) fn turn_off(file: &File) {
     #[cfg(target_os = "linux")]
     if let Ok(flags) = rustix::fs::fcntl_getfl(file) {
@@ -43,20 +44,21 @@ pub(super) fn turn_off(file: &File) {
     let _ = file;
 }
 
-/// The aligned offsets around some bytes.
+/// The smallest aligned range that covers `len` bytes at `offset`.
 pub(super) fn widen(offset: u64, len: usize, alignment: usize) -> Range<u64> {
     let alignment = alignment as u64;
     offset / alignment * alignment..(offset + len as u64).next_multiple_of(alignment)
 }
 
-/// Runs `body` on an aligned stretch of the heap, for the few small transfers that have no `Pages`.
+/// Runs `body` on `len` page-aligned bytes of the heap. This serves the few small transfers whose
+/// buffers are not aligned.
 fn on_heap<T>(len: usize, body: impl FnOnce(&mut [u8]) -> T) -> T {
     let mut room = vec![0u8; len + PAGE_BYTES];
     let start = room.as_ptr().align_offset(PAGE_BYTES);
     body(&mut room[start..start + len])
 }
 
-/// Reads any bytes of a direct file.
+/// Reads from a file in direct mode, with no demand on the alignment of `offset` or `bytes`.
 pub(super) fn read(file: &File, offset: u64, bytes: &mut [u8]) -> io::Result<()> {
     let span = widen(offset, bytes.len(), PAGE_BYTES);
     let wanted = (offset - span.start) as usize..(offset - span.start) as usize + bytes.len();
@@ -74,7 +76,7 @@ pub(super) fn read(file: &File, offset: u64, bytes: &mut [u8]) -> io::Result<()>
     })
 }
 
-/// Writes whole pages of a direct file, from any place in memory.
+/// Writes whole pages to a file in direct mode. `bytes` need not be aligned in memory.
 pub(super) fn write(file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
     if bytes.as_ptr().addr().is_multiple_of(PAGE_BYTES) {
         return file.write_all_at(bytes, offset);
@@ -85,8 +87,8 @@ pub(super) fn write(file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
     })
 }
 
-/// A buffer that begins on a page. The disk may be at work on one part while a thread is on another,
-/// so it is never borrowed whole.
+/// A buffer that begins on a page boundary. The disk may be filling one part while a thread reads
+/// another, so the buffer is never borrowed as a whole.
 pub(super) struct Pages {
     start: *mut u64,
     len: usize,
@@ -94,7 +96,7 @@ pub(super) struct Pages {
 }
 
 impl Pages {
-    /// A buffer of less than a page is not for direct I/O, and begins anywhere.
+    /// A buffer shorter than a page is not used for direct I/O, and so is not aligned.
     pub(super) fn reserve(budget: &Budget, name: &'static str, len: usize) -> Result<Self> {
         let slack = if len < PAGE_WORDS { 0 } else { PAGE_WORDS };
         let mut buffer = budget.reserve(name, len + slack)?;

@@ -1,11 +1,18 @@
-//! An extent: some records of one bucket, as they lie on disk.
+//! An extent: a batch of one bucket's records, as it is stored on disk or sent to another rank.
 //!
 //! | word | holds |
 //! |---|---|
-//! | 0 | the checksum of the rest |
-//! | 1 | the record count (32 bits), the zstd frame's bytes (24), whether there are deltas (1), the form |
+//! | 0 | the checksum of the other words |
+//! | 1 | the number of records and the coding, as drawn below |
 //! | 2 | the first record's last word, from which deltas start; if tight, the least countdown |
 //! | 3.. | raw: the records; packed: see `pack`; tight: see `tight`; zstd: a frame |
+//!
+//! ```text
+//!  63  61    60      59      58       57        56    55         32 31       0
+//! |  0   | PACKED | TIGHT | ZSTD | PACKED_V1 | DELTAS | frame bytes | records |
+//! ```
+//!
+//! An extent with none of the four coding flags is raw.
 
 use serde::{Deserialize, Serialize};
 use zstd::zstd_safe::{CCtx, DCtx};
@@ -33,66 +40,69 @@ const ZSTD_LEVEL: i32 = 1;
 /// Extents begin and end at multiples of this many words.
 pub(crate) const UNIT: usize = 8;
 
-/// What the spill knows of a record.
+/// The layout of a record, as far as storing it needs to know.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Shape {
-    /// In words.
+    /// The words in a record.
     pub width: usize,
-    /// Adjacent bits of the last word that tend to count down from one record to the next, such
-    /// as a complemented position. They are stored as differences where that is shorter.
+    /// A mask of adjacent bits in the last word whose value tends to decrease from one record to
+    /// the next, such as a complemented position. These bits are stored as differences, or
+    /// **deltas**, where that is shorter.
     pub countdown: u64,
 }
 
 impl Shape {
-    /// With no countdown.
+    /// A shape with no countdown.
     pub(crate) fn plain(width: usize) -> Self {
         Self { width, countdown: 0 }
     }
 }
 
-/// The most words that an extent of so many words of records takes, with a word to spare.
+/// The greatest length of an extent that holds `words` words of records. It includes a spare word,
+/// which a decoder may read.
 pub(crate) fn bound(words: usize) -> usize {
     (HEADER + words + 1).next_multiple_of(UNIT)
 }
 
-/// The most words of records whose `bound` is within so many.
+/// The inverse of `bound`: the most words of records whose extent is sure to fit in `words` words.
 pub(crate) fn capacity(words: usize) -> usize {
     (words / UNIT * UNIT).saturating_sub(HEADER + 1)
 }
 
-/// What to try on an extent. Where that is no shorter, it is packed, or else left raw.
+/// The coding to try on an extent. If it saves nothing over packing, the extent is packed, and if
+/// packing saves nothing either, the extent is left raw.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Coding {
     Packed,
     Zstd,
-    /// It changes the records' order.
+    /// This coding changes the order of the records.
     Tight,
 }
 
-/// Writes records as they are, with no checksum, to exactly the words that that takes.
+/// Writes a raw extent into `out`, with no checksum and no padding.
 pub(super) fn store_raw(shape: Shape, records: &[u64], out: &mut [u64]) {
     out[1] = (records.len() / shape.width) as u64;
     out[HEADER..][..records.len()].copy_from_slice(records);
 }
 
-/// One writer's means of making extents.
+/// Codes extents. Each writer has its own, with the buffers that coding needs.
 pub(crate) struct Encoder {
     shape: Shape,
     zstd: Option<CCtx<'static>>,
     columns: Columns,
-    /// For sorting an extent.
+    /// The order of an extent's records, which the tight coding sorts.
     indices: Buffer,
 }
 
 impl Encoder {
-    /// For extents of up to so many words of records.
+    /// Opens an encoder for extents with up to `words` words of records.
     pub(crate) fn open(budget: &Budget, shape: Shape, words: usize) -> Result<Self> {
         let columns = Columns::reserve(budget, shape, words)?;
         let indices = budget.reserve("an extent's order", words / shape.width)?;
         Ok(Self { shape, zstd: None, columns, indices })
     }
 
-    /// Writes all but the checksum, and returns the length.
+    /// Writes an extent into `out`, except for its checksum, and returns its length in words.
     pub(crate) fn encode(&mut self, records: &mut [u64], coding: Coding, out: &mut [u64]) -> usize {
         let width = self.shape.width;
         let (header, body) = out.split_at_mut(HEADER);
@@ -122,7 +132,8 @@ impl Encoder {
         padded
     }
 
-    /// Codes records tightly, if that fits `room`. Returns the countdown's base and the length.
+    /// Writes the tight coding into `room`, if it fits. Returns the least countdown and the length
+    /// in words.
     fn tighten(&mut self, records: &[u64], room: &mut [u64]) -> Option<(u64, usize)> {
         let indices = &mut self.indices[..records.len() / self.shape.width];
         let coded = tight::encode(self.shape, records, indices, &mut self.columns, room);
@@ -132,7 +143,7 @@ impl Encoder {
         coded
     }
 
-    /// The bytes of a zstd frame, if one fits `room`.
+    /// Writes a zstd frame into `room`, if it fits. Returns the frame's length in bytes.
     fn compress(&mut self, records: &mut [u64], room: &mut [u64]) -> Option<usize> {
         // Differences of positions compress better than positions.
         let Shape { width, countdown } = self.shape;
@@ -150,7 +161,7 @@ pub(crate) fn record_count(extent: &[u64]) -> usize {
     extent[1] as u32 as usize
 }
 
-/// One reader's means of unpacking extents.
+/// Decodes extents. Each reader has its own.
 pub(crate) struct Decoder {
     shape: Shape,
     zstd: Option<DCtx<'static>>,
@@ -158,12 +169,13 @@ pub(crate) struct Decoder {
 }
 
 impl Decoder {
-    /// For extents of up to so many words of records.
+    /// Opens a decoder for extents with up to `words` words of records.
     pub(crate) fn open(budget: &Budget, shape: Shape, words: usize) -> Result<Self> {
         Ok(Self { shape, zstd: None, columns: Columns::reserve(budget, shape, words)? })
     }
 
-    /// Fills `records` from an extent that passed its checksum and is followed by a spare word.
+    /// Fills `records` from an extent that has passed its checksum and is followed by a spare word.
+    /// Returns `None` if zstd rejects the frame.
     pub(crate) fn decode(&mut self, extent: &[u64], records: &mut [u64]) -> Option<()> {
         let Shape { width, countdown } = self.shape;
         let form = extent[1];
@@ -196,7 +208,7 @@ impl Decoder {
 mod tests {
     use super::*;
 
-    /// Returns the extent's length.
+    /// Checks that `records` survive a coding, and returns the extent's length.
     fn round_trip(shape: Shape, records: &[u64], coding: Coding) -> usize {
         let budget = Budget::new(1 << 20).unwrap();
         let mut encoder = Encoder::open(&budget, shape, records.len()).unwrap();

@@ -14,10 +14,10 @@ use std::{
     },
 };
 
-use super::{Scratch, cache::Throttle, direct, pace::Pace, ring::Ticket};
+use super::{Scratch, cache::Throttle, direct, disk_wait::DiskWait, ring::Ticket};
 use crate::{Error, ErrorKind, IoContext, Result, lock};
 
-/// Options that create a file for its owner alone, unless it is there.
+/// Options that open a file, or create it with access for its owner alone.
 pub fn private_file() -> OpenOptions {
     let mut options = File::options();
     options.create(true).mode(0o600);
@@ -31,12 +31,12 @@ pub(super) struct ScratchFile {
     size: Arc<AtomicU64>,
     scratch: Scratch,
     throttle: Throttle,
-    /// What direct reads must be aligned to, or 0 if the file goes through the page cache.
+    /// The alignment in bytes that direct reads need, or 0 if the file goes through the page cache.
     alignment: AtomicUsize,
 }
 
 impl ScratchFile {
-    /// An empty named file, in place of any other of that name.
+    /// Creates an empty named file, which replaces any file of that name.
     pub(super) fn create(scratch: &Scratch, name: &str) -> Result<Self> {
         let folder = &scratch.0.state;
         let path = scratch.0.state.join(name);
@@ -80,11 +80,11 @@ impl ScratchFile {
         }
     }
 
-    /// A file with no name, in the scratch folder of this index, modulo their number.
+    /// Creates a file with no name, in scratch folder number `index` modulo the number of folders.
     pub(super) fn unnamed(scratch: &Scratch, index: usize) -> Result<Self> {
         let folder = &scratch.0.folders[index % scratch.0.folders.len()];
         let file = tempfile::tempfile_in(folder).cannot("create a file in", folder)?;
-        // Extents of one bucket lie far apart, so the kernel's own read-ahead would be waste.
+        // The extents of one bucket lie far apart, so the kernel's own read-ahead would be wasted.
         #[cfg(target_os = "linux")]
         rustix::fs::fadvise(&file, 0, None, rustix::fs::Advice::Random).ok();
         let path = folder.join("(spill)");
@@ -111,12 +111,12 @@ impl ScratchFile {
         self.scratch.has_cache_to_spare()
     }
 
-    pub(super) fn pace(&self) -> &Pace {
-        &self.scratch.0.pace
+    pub(super) fn disk_wait(&self) -> &DiskWait {
+        &self.scratch.0.disk_wait
     }
 
-    /// Bypasses the page cache if the file system allows it, or stops to. A direct file is written
-    /// in whole pages.
+    /// Turns direct I/O on, if the file system allows it, or off. In direct mode, writes must be
+    /// whole pages.
     pub(super) fn set_direct(&self, is_wanted: bool) {
         let alignment = if is_wanted { direct::turn_on(&self.file) } else { None };
         if alignment.is_none() {
@@ -125,7 +125,7 @@ impl ScratchFile {
         self.alignment.store(alignment.unwrap_or(0), Relaxed);
     }
 
-    /// Of its reads, if it is direct.
+    /// The alignment in bytes that reads need, if the file is in direct mode.
     pub(super) fn alignment(&self) -> Option<usize> {
         Some(self.alignment.load(Relaxed)).filter(|&bytes| bytes > 0)
     }
@@ -134,8 +134,9 @@ impl ScratchFile {
         self.alignment().is_some()
     }
 
-    /// The outcome of a direct transfer, if the file is direct and stays so. Some file systems
-    /// refuse only when it comes to that.
+    /// Runs `transfer` if the file is in direct mode. `None` tells the caller to go through the
+    /// page cache. Some file systems accept direct mode and then refuse the transfer; the file then
+    /// leaves direct mode.
     fn directly(&self, transfer: impl FnOnce() -> io::Result<()>) -> Option<io::Result<()>> {
         match self.is_direct().then(transfer)? {
             Err(cause) if cause.kind() == io::ErrorKind::InvalidInput => {
@@ -163,7 +164,8 @@ impl ScratchFile {
         Ok(())
     }
 
-    /// Queues a write, if the file is direct and the thread can.
+    /// Queues an asynchronous write. Returns `None` unless the file is in direct mode and this
+    /// thread's ring has room.
     ///
     /// # Safety
     /// As for `Ticket::write`.
@@ -177,14 +179,15 @@ impl ScratchFile {
         Ok(self.alignment().and_then(|_| unsafe { Ticket::write(&self.file, offset, words) }))
     }
 
-    /// Waits for the write, and returns its bytes.
+    /// Waits for a queued write, and returns the number of bytes written.
     pub(super) fn end_write(&self, ticket: Ticket) -> usize {
         let bytes = ticket.wait();
         self.scratch.traffic().add_written(bytes);
         bytes
     }
 
-    /// Queues an aligned read, if the thread can.
+    /// Queues an asynchronous read, which must be aligned. Returns `None` unless this thread's ring
+    /// has room.
     ///
     /// # Safety
     /// As for `Ticket::read`.
@@ -195,6 +198,8 @@ impl ScratchFile {
         Some(ticket)
     }
 
+    /// Counts the file as at least `end` bytes long, and fails if that takes scratch past its
+    /// limit.
     fn grow(&self, end: u64) -> Result<()> {
         let shared = &self.scratch.0;
         let added = end.saturating_sub(self.size.fetch_max(end, Relaxed));
@@ -222,7 +227,7 @@ impl ScratchFile {
         }
     }
 
-    /// Reads the words if that takes no wait for the disk, and says whether it did.
+    /// Reads `words` if they are in the page cache, and returns whether they all were.
     pub(super) fn read_cached(&self, offset: u64, words: &mut [u64]) -> bool {
         #[cfg(target_os = "linux")]
         {
@@ -253,7 +258,8 @@ impl Drop for ScratchFile {
     }
 }
 
-/// Makes a file durable, or a folder's names and, if `deep`, its files. One that is gone is left so.
+/// Makes a file durable, or the names in a folder. If `deep`, the files in the folder are synced
+/// too. A path that does not exist is no error.
 pub fn sync_path(path: &Path, deep: bool) -> Result<()> {
     if deep && let Ok(entries) = std::fs::read_dir(path) {
         for entry in entries.flatten() {
@@ -272,8 +278,8 @@ pub fn sync_path(path: &Path, deep: bool) -> Result<()> {
     }
 }
 
-/// Closes a file and checks the outcome, which dropping it does not. NFS and Lustre may report a lost
-/// write only here.
+/// Closes a file and checks the result, which dropping a `File` does not. NFS and Lustre may report
+/// a lost write only here.
 pub fn close(file: File) -> io::Result<()> {
     // SAFETY: the descriptor is ours, and nothing uses it after this.
     match unsafe { libc::close(file.into_raw_fd()) } {
@@ -282,7 +288,7 @@ pub fn close(file: File) -> io::Result<()> {
     }
 }
 
-/// Success too if the file is not there, as when another rank of the node was first.
+/// Treats a missing file as success. Another rank on the node may have removed it first.
 pub fn unless_gone(result: io::Result<()>) -> io::Result<()> {
     match result {
         Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(()),

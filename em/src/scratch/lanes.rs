@@ -1,18 +1,27 @@
-//! Packing numbers in eight lanes side by side, so that all of a vector take each step together.
+//! Bit-packing numbers into eight lanes side by side, so that one vector instruction serves all
+//! lanes.
 //!
-//! Number `i` goes to lane `i % 8`, least significant bit first. A row is one word of each lane.
-//! After the last whole row, each lane has only the bytes that it needs.
+//! Number `i` goes to lane `i % 8`, least significant bit first. A **row** is one word of each
+//! lane. After the last whole row, each lane has only the bytes that it needs. With 24-bit numbers,
+//! for example, number 16 begins in the first row and ends in the second:
+//!
+//! ```text
+//!           lane 0                       lane 1
+//!          63     48 47   24 23    0    63     48 47   24 23    0
+//! row 0   | low of 16 |  8   |   0  |  | low of 17 |  9   |   1  |  ...
+//! ```
 
 pub(super) const LANES: usize = 8;
 
 type Row = [u64; LANES];
 
-/// The words that so many numbers take.
+/// The words that `count` numbers of `bits` bits each take when packed.
 pub(super) fn words(count: usize, bits: usize) -> usize {
     (count.div_ceil(LANES) * bits).div_ceil(8)
 }
 
-/// `numbers` are whole rows, and `out` has exactly their `words`.
+/// Packs the low `bits` bits of each number; its other bits must be 0. The length of `numbers` is a
+/// multiple of `LANES`, and `out` has exactly the length that `words` gives.
 #[inline(always)]
 pub(super) fn pack(numbers: &[u64], bits: usize, out: &mut [u64]) {
     let lane_bits = numbers.len() / LANES * bits;
@@ -40,7 +49,7 @@ pub(super) fn pack(numbers: &[u64], bits: usize, out: &mut [u64]) {
     }
 }
 
-/// The reverse of `pack`, but that the bits of a word above its number have any value.
+/// The reverse of `pack`, except that the bits above the low `bits` of each number are garbage.
 #[inline(always)]
 pub(super) fn unpack(packed: &[u64], bits: usize, numbers: &mut [u64]) {
     let lane_bits = numbers.len() / LANES * bits;

@@ -10,13 +10,19 @@ const OFFSET_BITS: u32 = 42;
 const LENGTH_BITS: u32 = 18;
 const FILE_SHIFT: u32 = OFFSET_BITS + LENGTH_BITS;
 
-/// From the top bit down: the file's index, then the length and the offset in units.
+/// The address of an extent, or of a block of links. Lengths and offsets count units of `UNIT`
+/// words.
+///
+/// ```text
+///  63  60 59      42 41       0
+/// | file |  length  |  offset  |
+/// ```
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Link(pub u64);
 
 impl Link {
     pub(super) const NONE: Self = Self(0);
-    /// The files that a link can tell apart.
+    /// The most files that links can address.
     pub(super) const FILES: usize = 1 << (u64::BITS - FILE_SHIFT);
 
     /// `offset` is in bytes.
@@ -25,7 +31,7 @@ impl Link {
         Self((file as u64) << FILE_SHIFT | units << OFFSET_BITS | (offset / UNIT_BYTES))
     }
 
-    /// The link to a part of what this one points to. Both numbers are in words.
+    /// The link to `len` words that begin `start` words after this link's offset.
     pub(super) fn part(self, start: usize, len: usize) -> Self {
         Self::new(self.file(), self.offset() + start as u64 * 8, len)
     }

@@ -18,7 +18,7 @@ pub(crate) mod extent;
 mod file;
 mod lanes;
 mod link;
-mod pace;
+mod disk_wait;
 mod pack;
 mod pack_v1;
 mod read_ahead;
@@ -54,7 +54,7 @@ pub(crate) use spill_writer::{Appender, SpillWriter};
 pub use spool::{SavedSpool, Spool, SpoolReader, SpoolWriter, Spooled};
 pub(crate) use stage::{Stage, Staged};
 
-use self::{extent::Coding, pace::Pace};
+use self::{extent::Coding, disk_wait::DiskWait};
 use crate::{IoContext, Result, checksum, lock};
 
 /// While scratch is within this fraction of the page cache, its files need never reach the disk.
@@ -64,18 +64,19 @@ const ROOMY_CACHE_DIVISOR: u64 = 4;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Compress {
-    /// Like `Tight` for as long as the job waits for the disk, and else like `None`.
+    /// Like `Tight` while the job is waiting for the disk, and otherwise like `None`.
     #[default]
     Auto,
-    /// Only the bits in which some records all agree are dropped.
+    /// Records are only bit-packed: the bits in which a batch of records all agree are dropped.
     None,
-    /// They pass through zstd.
+    /// Records are compressed with zstd.
     Zstd,
-    /// They are sorted, and each keeps only what differs from the one before.
+    /// Each batch of records is sorted, and a record keeps only what differs from the record
+    /// before.
     Tight,
 }
 
-/// Bytes of file I/O, in scratch or not.
+/// Counts the bytes of file I/O, both in scratch and elsewhere.
 #[derive(Default)]
 pub struct Traffic {
     read: AtomicU64,
@@ -106,38 +107,41 @@ impl Traffic {
 
 /// One rank's scratch space.
 #[derive(Clone)]
-pub struct Scratch(Arc<Shared>);
+pub struct Scratch(Arc<ScratchState>);
 
-struct Shared {
+struct ScratchState {
     /// Where named files go.
     state: PathBuf,
-    /// For a job that cannot resume: its named files, whose names are then known only here.
+    /// The named files of a job that cannot resume. They have no names on disk, only in this map.
     unlinked: Option<Mutex<HashMap<String, Arc<fs::File>>>>,
     /// Where unnamed files go.
     folders: Vec<PathBuf>,
     compress: Compress,
     cache: u64,
+    /// Whether commits have begun to sync the named files.
     syncing: AtomicBool,
     limit: AtomicU64,
     used: AtomicU64,
     peak: AtomicU64,
+    /// The most bytes that scratch is expected to hold soon.
     foreseen: AtomicU64,
     /// The size of each named file, which counts whether or not it is open.
     named: Mutex<HashMap<String, Arc<AtomicU64>>>,
     traffic: Traffic,
-    pace: Pace,
+    disk_wait: DiskWait,
 }
 
 impl Scratch {
-    /// The folders must exist. With no `state` folder, a kill leaves no file at all. There is no
-    /// limit until `set_limit`.
+    /// The folders must exist. With no `state` folder, a kill leaves no file at all. `cache` is the
+    /// bytes of page cache that this rank can count on. Scratch has no limit until `set_limit` is
+    /// called.
     pub fn new(
         state: Option<PathBuf>,
         folders: Vec<PathBuf>,
         compress: Compress,
         cache: u64,
     ) -> Self {
-        Self(Arc::new(Shared {
+        Self(Arc::new(ScratchState {
             unlinked: state.is_none().then(Mutex::default),
             state: state.unwrap_or_else(|| folders[0].clone()),
             folders,
@@ -150,7 +154,7 @@ impl Scratch {
             foreseen: 0.into(),
             named: Mutex::default(),
             traffic: Traffic::default(),
-            pace: Pace::default(),
+            disk_wait: DiskWait::default(),
         }))
     }
 
@@ -167,12 +171,12 @@ impl Scratch {
         bytes <= self.0.cache / ROOMY_CACHE_DIVISOR
     }
 
-    /// Notes that about so many bytes are about to be added.
+    /// Notes that scratch is about to grow by roughly `bytes`.
     fn foresee(&self, bytes: u64) {
         self.0.foreseen.fetch_max(self.used().saturating_add(bytes), Relaxed);
     }
 
-    /// Whether the page cache has room for the most that scratch has held, or is about to.
+    /// Whether the page cache has room for the most that scratch has held, or is about to hold.
     pub fn has_cache_to_spare(&self) -> bool {
         self.cache_holds(self.peak().max(self.0.foreseen.load(Relaxed)))
     }
@@ -182,15 +186,17 @@ impl Scratch {
         !self.has_cache_to_spare() && ring::is_available()
     }
 
-    /// Whether the tight coding is asked for, or writers have mostly been waiting.
+    /// Whether to plan for a slow disk: the user asked for the tight coding, or writers have mostly
+    /// been waiting.
     pub fn is_disk_slow(&self) -> bool {
-        self.0.compress == Compress::Tight || !self.has_cache_to_spare() && self.0.pace.is_slow()
+        self.0.compress == Compress::Tight || !self.has_cache_to_spare() && self.0.disk_wait.is_slow()
     }
 
-    /// For the next extent, whose records may have to stay in their order.
+    /// The coding for the next extent. `may_sort` is false if its records must keep their order.
     fn coding(&self, may_sort: bool) -> Coding {
-        // Where the cache has room, that is the better answer to a slow disk.
-        let has_waited = || !self.has_cache_to_spare() && self.0.pace.has_credit();
+        // Waits do not count while the cache has room, since the cache hides a slow disk at less
+        // cost.
+        let has_waited = || !self.has_cache_to_spare() && self.0.disk_wait.has_credit();
         match self.0.compress {
             Compress::Auto if may_sort && has_waited() => Coding::Tight,
             Compress::Tight if may_sort => Coding::Tight,
@@ -225,7 +231,8 @@ impl Scratch {
         lock(&self.0.named).entry(name.to_owned()).or_default().clone()
     }
 
-    /// Counts the files that an earlier run left of these steps. Any others are left alone.
+    /// Counts the files of `steps` that an earlier run left in the state folder. Other files are
+    /// ignored.
     pub fn count_existing(&self, steps: &[&str]) -> Result<()> {
         for entry in fs::read_dir(&self.0.state).cannot("read", &self.0.state)?.flatten() {
             if let Some(name) = entry.file_name().to_str().filter(|name| is_step_file(name, steps))
@@ -239,8 +246,8 @@ impl Scratch {
         Ok(())
     }
 
-    /// Makes the named files of some entries durable. From now on, they go to the disk as they
-    /// are written, so that later syncs are short.
+    /// Makes the files of the `wanted` journal entries durable. From now on, named files are
+    /// written back as they grow, so that later syncs are short.
     pub(crate) fn sync(&self, wanted: impl Fn(&str) -> bool) -> Result<()> {
         self.0.syncing.store(true, Relaxed);
         let named = lock(&self.0.named);
@@ -250,7 +257,7 @@ impl Scratch {
         Ok(())
     }
 
-    /// Deletes the named files whose entry is not to be kept.
+    /// Deletes the named files whose journal entry `keep` rejects.
     pub fn sweep(&self, keep: impl Fn(&str) -> bool) -> Result<()> {
         let mut named = lock(&self.0.named);
         for (name, size) in named.extract_if(|name, _| !keep(entry_of(name))) {
@@ -265,7 +272,7 @@ impl Scratch {
     }
 }
 
-/// Ties checksums to a journal entry, so that the data of one cannot pass for that of another.
+/// A seed for the checksums of a journal entry, so that its data cannot pass for another entry's.
 fn name_salt(name: &str) -> u64 {
     checksum(0, name.as_bytes())
 }
@@ -275,7 +282,8 @@ pub fn entry_of(file: &str) -> &str {
     file.split_once('~').map_or(file, |(entry, _)| entry)
 }
 
-/// Whether a name is that of a step's file: one of `steps`, a dot, a number, and perhaps a suffix.
+/// Whether `name` has the form `STEP.NUMBER` or `STEP.NUMBER~SUFFIX`, where `STEP` is one of
+/// `steps`.
 pub fn is_step_file(name: &str, steps: &[&str]) -> bool {
     let is_all =
         |part: &str, test: fn(&u8) -> bool| !part.is_empty() && part.as_bytes().iter().all(test);

@@ -1,4 +1,4 @@
-//! What stands for `ring` on systems other than Linux: no thread has one.
+//! The replacement for `ring` on systems other than Linux, where no thread has an io_uring.
 
 use std::fs::File;
 

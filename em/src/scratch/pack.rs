@@ -1,13 +1,18 @@
-//! Packing one word of many records, a **column**, down to the bits in which they differ.
+//! Packing a **column**, which is the same word of many records, down to the bits in which its
+//! values differ.
 //!
-//! This drops, with no knowledge of a record's fields, the prefix that a bucket's keys share, the
-//! top bits of small numbers, and any padding. Where a word often repeats the one before, as keys
-//! do in repetitive text, a bitmap says which are new, and only those are stored.
+//! With no knowledge of a record's fields, this drops the prefix that a bucket's keys share, the
+//! top bits of small numbers, and any padding. A value often repeats the value before it, as keys
+//! do in repetitive text. Then a bitmap marks the new values, and only those are stored.
 //!
-//! On disk a column is its fixed bits, its mask, the bitmap if any, and the values in `lanes`. The
-//! first word has the bits under the mask set if there is a bitmap.
+//! | words | hold |
+//! |---|---|
+//! | 1 | the bits that do not vary; if there is a bitmap, the bits under the mask are set too |
+//! | 1 | the mask of the bits that vary |
+//! | a bit for each record | the bitmap, if there is one |
+//! | the rest | the varying bits of each stored value, packed by `lanes` |
 //!
-//! Each step is a plain loop over a column, for the compiler to vectorise.
+//! Each step is a plain loop over a column, so that the compiler can vectorise it.
 
 use super::lanes::{self, LANES};
 use crate::{
@@ -15,21 +20,22 @@ use crate::{
     ones,
 };
 
-/// The fixed bits and the mask.
+/// The words before the bitmap: the fixed bits and the mask.
 const HEADER: usize = 2;
-/// To be worth its time, a bitmap must save more than itself: this many bits for each record.
+/// A bitmap is worth its time only if it saves this many bits for each record, which is more than
+/// its own size.
 const BITMAP_LEAST_SAVING_PER_RECORD: usize = 4;
-/// And this many besides, since it and the values are padded.
+/// A bitmap must also save this many bits in all, since the bitmap and the values are both padded.
 const BITMAP_LEAST_SAVING: usize = 512;
-/// One pass over a column moves so many runs of a mask, which most masks have no more than.
+/// The runs of ones in a mask that one pass over a column handles. Most masks have no more.
 const RUNS_AT_ONCE: usize = 3;
 
 /// How the values of a column differ.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Variation {
-    /// The bits in which any two differ.
+    /// The bits in which some two values differ.
     pub bits: u64,
-    /// The values that differ from the one before.
+    /// The number of values that differ from the value before.
     pub changes: usize,
 }
 
@@ -47,17 +53,17 @@ impl Variation {
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Column {
-    /// The bits that vary, and the value of the others.
+    /// The bits that vary, and the value of the other bits.
     mask: u64,
     fixed: u64,
-    /// The number of records, and of the values that are stored.
+    /// The number of records, and the number of values that are stored for them.
     count: usize,
     stored: usize,
     /// Whether there is a bitmap.
     sparse: bool,
 }
 
-/// The words that a column of so many values takes while it is packed or unpacked.
+/// The words of buffer that a column of `count` values needs while it is packed or unpacked.
 pub(super) fn room(count: usize) -> usize {
     count.next_multiple_of(LANES)
 }
@@ -76,7 +82,7 @@ impl Column {
         }
     }
 
-    /// The column of `count` records that `packed` begins with.
+    /// Reads the header of the column at the start of `packed`, which has `count` records.
     #[inline(always)]
     pub(super) fn open(packed: &[u64], count: usize) -> Self {
         let mask = packed[1];
@@ -91,7 +97,7 @@ impl Column {
         self.mask.count_ones() as usize
     }
 
-    /// The words before the values.
+    /// The words of the header and the bitmap.
     fn lead(self) -> usize {
         HEADER + if self.sparse { self.count.div_ceil(64) } else { 0 }
     }
@@ -100,7 +106,8 @@ impl Column {
         self.lead() + lanes::words(self.stored, self.bits())
     }
 
-    /// `values` and `spare` each have the column's `room`, and are left changed.
+    /// Packs `values` into `out`. `values` and `spare` are each `room(count)` words long, and both
+    /// are overwritten.
     #[inline(always)]
     pub(super) fn pack(self, values: &mut [u64], spare: &mut [u64], out: &mut [u64]) {
         let (lead, data) = out[..self.words()].split_at_mut(self.lead());
@@ -133,7 +140,8 @@ impl Column {
         }
     }
 
-    /// Sets each of `to` to `base` and what `step` makes of its value for each run of the mask.
+    /// Sets each word of `to` to the OR of `base` and `step(value, run)` over all runs of ones in
+    /// the mask, where `value` is the matching word of `from`.
     #[inline(always)]
     fn move_runs(self, from: &[u64], to: &mut [u64], base: u64, step: impl Fn(u64, Run) -> u64) {
         let mut runs = runs(self.mask).peekable();
@@ -151,7 +159,7 @@ impl Column {
     }
 }
 
-/// Marks the values that differ from the one before, and moves them to the front.
+/// Marks in `bitmap` the values that differ from the value before, and moves them to the front.
 #[inline(always)]
 fn drop_repeats(values: &mut [u64], bitmap: &mut [u64]) {
     for (start, word) in (0..).step_by(64).zip(bitmap.iter_mut()) {

@@ -1,13 +1,15 @@
-//! Reading the packed extents of versions 1 and 2 of the state, which a resumed run may find.
+//! Reading the packed extents of state version 1. A resumed run may find them, also under a later
+//! manifest, since resuming does not rewrite a spill.
 //!
-//! Their columns have the header and the meaning of those in `pack`. But the bitmap has its first bit
-//! at the top of a word, and the values follow each other, least significant bit first.
+//! A column has the same header and meaning as in `pack`, with two differences. The bitmap begins
+//! at the top bit of each word, and the values follow each other in one stream of bits, least
+//! significant first.
 
 use crate::gather::{Gather, Plain};
 
 const HEADER: usize = 2;
 
-/// Fills `records` from their columns, which are followed by a spare word.
+/// Fills `records` from their packed columns, which must be followed by a spare word.
 pub(super) fn unpack(mut packed: &[u64], width: usize, records: &mut [u64]) {
     let count = records.len() / width;
     for word in 0..width {

@@ -1,7 +1,7 @@
-//! A queue of reads that the disk works on while the thread is busy with earlier ones.
+//! A queue of reads that the disk works on while the thread is busy with earlier reads.
 //!
-//! Direct reads land in a circular buffer. Others are left to the page cache, which is asked ahead
-//! once one of them has had to wait.
+//! Direct reads go into a circular buffer. Other reads go through the page cache. Once such a read
+//! has had to wait for the disk, the kernel is asked to prefetch all later reads.
 
 use std::{collections::VecDeque, ops::Range};
 
@@ -13,12 +13,14 @@ use super::{
 use crate::{Budget, Buffer, Result};
 
 pub(super) struct ReadAhead<'a> {
-    /// Oldest first. They come first, so that dropping waits for them before it frees the pages.
+    /// Oldest first. This field precedes `pages`, so that a drop waits for the reads before it
+    /// frees their memory.
     reads: VecDeque<Read<'a>>,
     pages: Pages,
-    /// For what is read when it is taken.
-    landing: Buffer,
-    is_cold: bool,
+    /// Receives a read that was not started ahead, and so is made in `take`.
+    late_read: Buffer,
+    /// Whether a read has missed the page cache.
+    has_missed_cache: bool,
 }
 
 struct Read<'a> {
@@ -30,19 +32,21 @@ struct Read<'a> {
 
 struct Started {
     ticket: Ticket,
-    /// Its place in the pages, and the words there before those that were asked for.
+    /// The words of `pages` that the read fills, and how many of them precede the requested words
+    /// because of alignment.
     place: Range<usize>,
     lead: usize,
 }
 
 impl<'a> ReadAhead<'a> {
-    /// For reads of up to `longest` words, with `ahead` words for direct ones under way.
+    /// Opens a queue for reads of up to `longest` words, with `ahead` words of buffer for direct
+    /// reads that are under way.
     pub(super) fn open(budget: &Budget, longest: usize, ahead: usize) -> Result<Self> {
         Ok(Self {
             reads: VecDeque::new(),
-            landing: budget.reserve("an extent", longest + 1)?,
+            late_read: budget.reserve("an extent", longest + 1)?,
             pages: Pages::reserve(budget, "extents read ahead", ahead / PAGE_WORDS * PAGE_WORDS)?,
-            is_cold: false,
+            has_missed_cache: false,
         })
     }
 
@@ -50,16 +54,17 @@ impl<'a> ReadAhead<'a> {
         self.reads.len()
     }
 
-    /// Adds a read to the queue, unless there is no room for it yet. `submit` starts it.
+    /// Adds a read to the queue, or returns false if there is no room for it yet. `submit` starts
+    /// it.
     pub(super) fn ask(&mut self, file: &'a ScratchFile, offset: u64, words: usize) -> bool {
         let mut started = None;
         if let Some(alignment) = file.alignment() {
-            // With a spare word, which unpacking may look at.
+            // The span includes a spare word, which a decoder may read.
             let span = direct::widen(offset, (words + 1) * 8, alignment);
             match self.find_room((span.end - span.start) as usize / 8, alignment / 8) {
                 Some(place) => {
-                    // SAFETY: no other read has the place until this one is taken, and the file
-                    // outlives it.
+                    // SAFETY: no other read gets `place` until this read is taken, and the file
+                    // outlives the queue.
                     let ticket =
                         unsafe { file.start_read(span.start, self.pages.part(place.clone())) };
                     let lead = (offset - span.start) as usize / 8;
@@ -68,7 +73,7 @@ impl<'a> ReadAhead<'a> {
                 None if !self.reads.is_empty() => return false,
                 None => {}
             }
-        } else if self.is_cold {
+        } else if self.has_missed_cache {
             file.read_ahead(offset, words as u64 * 8);
         }
         self.reads.push_back(Read { file, offset, words, started });
@@ -94,7 +99,7 @@ impl<'a> ReadAhead<'a> {
         }
     }
 
-    /// The words of the oldest read, and a spare one.
+    /// Waits for the oldest read, and returns its words followed by a spare word.
     pub(super) fn take(&mut self) -> Result<&[u64]> {
         let Read { file, offset, words, started } =
             self.reads.pop_front().expect("a read was asked");
@@ -102,20 +107,21 @@ impl<'a> ReadAhead<'a> {
             && ticket.wait() >= (lead + words) * 8
         {
             let start = place.start + lead;
-            // SAFETY: the read has ended, and no other gets its place while this is borrowed.
+            // SAFETY: the read has ended, and no other read gets its place while `self` is
+            // borrowed.
             return Ok(unsafe { &*self.pages.part(start..start + words + 1) });
         }
-        let landing = &mut self.landing[..words];
-        if self.is_cold || file.is_direct() {
-            file.read(offset, landing)?;
-        } else if !file.read_cached(offset, landing) {
-            self.is_cold = true;
+        let late_read = &mut self.late_read[..words];
+        if self.has_missed_cache || file.is_direct() {
+            file.read(offset, late_read)?;
+        } else if !file.read_cached(offset, late_read) {
+            self.has_missed_cache = true;
             for read in &self.reads {
                 read.file.read_ahead(read.offset, read.words as u64 * 8);
             }
-            file.read(offset, landing)?;
+            file.read(offset, late_read)?;
         }
-        Ok(&self.landing[..=words])
+        Ok(&self.late_read[..=words])
     }
 
     pub(super) fn clear(&mut self) {

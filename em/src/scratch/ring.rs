@@ -1,7 +1,7 @@
-//! Reads and writes that go on while their thread works: one io_uring for each thread.
+//! Asynchronous reads and writes, with one io_uring for each thread.
 //!
-//! A thread may have none, since many clusters forbid them. Then, and whenever a transfer fails, the
-//! caller makes the plain system call, which also gives the error.
+//! A thread may have no ring, since many clusters forbid io_uring. In that case, and whenever a
+//! transfer fails, the caller makes the plain system call, which also reports any error.
 
 use std::{cell::RefCell, fs::File, io, marker::PhantomData, os::fd::AsRawFd};
 
@@ -10,15 +10,17 @@ use rustix::process::{Resource, getrlimit};
 
 /// The transfers that a thread may have under way.
 const ENTRIES: u32 = 128;
-/// A ring is an open file. It leaves all but this fraction of the limit to those that must be open.
+/// A ring takes a file descriptor. It is kept only while at most this fraction of the limit on open
+/// files is in use, which leaves the rest to files that the job cannot do without.
 const OPEN_FILES_DIVISOR: u64 = 2;
 
 thread_local!(static RING: RefCell<Option<Ring>> = RefCell::new(Ring::open()));
 
 struct Ring {
     uring: IoUring,
-    /// For each ticket's number, what its transfer returned once it has ended.
+    /// For each ticket number, the result of its transfer once that has ended.
     results: [Option<i32>; ENTRIES as usize],
+    /// The ticket numbers that are free.
     unused: Vec<usize>,
 }
 
@@ -27,13 +29,14 @@ impl Ring {
         let uring = IoUring::new(ENTRIES).ok()?;
         let limit = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
         let has_room = (uring.as_raw_fd() as u64) < limit / OPEN_FILES_DIVISOR;
-        // A filter may forbid this call alone, and kernels before 5.6 lack plain reads and writes.
+        // A seccomp filter may forbid only the call that submits, and kernels before 5.6 lack plain
+        // reads and writes.
         let works = uring.submit().is_ok() && uring.params().is_feature_rw_cur_pos();
         let unused = (0..ENTRIES as usize).collect();
         (has_room && works).then_some(Self { uring, results: [None; ENTRIES as usize], unused })
     }
 
-    /// Hands the kernel what is queued, and waits for so many transfers to end.
+    /// Submits the queued transfers to the kernel, and waits until `wanted` transfers have ended.
     fn enter(&mut self, wanted: usize) {
         if let Err(cause) = self.uring.submit_and_wait(wanted) {
             use io::ErrorKind::{Interrupted, OutOfMemory, ResourceBusy, WouldBlock};
@@ -71,21 +74,23 @@ pub(super) fn submit() {
     });
 }
 
-/// A transfer under way. Dropping it waits for its end, so it stays on its thread.
+/// A transfer under way. Dropping a ticket waits for the transfer on its thread's ring, so a ticket
+/// cannot move to another thread.
 pub(super) struct Ticket(usize, PhantomData<*const ()>);
 
 impl Ticket {
-    /// Queues a read, unless the thread has no ring or that is full.
+    /// Queues a read. Returns `None` if the thread has no ring, or its ring is full.
     ///
     /// # Safety
-    /// The file and the words must stay, and nothing else may touch those, until the ticket is gone.
+    /// Until the ticket is gone, `file` must stay open, and `words` must stay allocated and be
+    /// touched by nothing else.
     pub(super) unsafe fn read(file: &File, offset: u64, words: *mut [u64]) -> Option<Self> {
         let read = opcode::Read::new(Fd(file.as_raw_fd()), words.cast(), words.len() as u32 * 8);
         // SAFETY: the caller's promise.
         unsafe { Self::queue(read.offset(offset).build()) }
     }
 
-    /// The same for a write.
+    /// Queues a write. Returns `None` if the thread has no ring, or its ring is full.
     ///
     /// # Safety
     /// As for `read`.
@@ -106,7 +111,7 @@ impl Ticket {
         })
     }
 
-    /// The bytes that were transferred, which are none if it failed.
+    /// Waits for the transfer, and returns the number of bytes transferred: 0 if it failed.
     pub(super) fn wait(self) -> usize {
         std::mem::ManuallyDrop::new(self).end()
     }

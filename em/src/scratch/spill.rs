@@ -1,8 +1,9 @@
 //! Buckets of records in a few files, or in memory.
 //!
-//! A bucket is a chain of extents. Only the latest links of each chain are held in memory: older
-//! ones go to the spill too, as a block that points to the block before. So memory depends on the
-//! number of buckets alone, and a reader still knows enough links ahead to keep the disk busy.
+//! A bucket is a **chain**: a list of links to its extents. Only the latest links of each chain are
+//! held in memory. Older links are written to the spill too, in blocks that each point to the block
+//! before. So memory depends only on the number of buckets, and a reader still knows enough links
+//! ahead to keep the disk busy.
 
 use std::{sync::Mutex, time::Instant};
 
@@ -19,29 +20,31 @@ use crate::{Budget, Result, checksum, lock};
 
 /// A block of links opens with its checksum and the link to the block before.
 const BLOCK_HEADER: usize = 2;
-/// With its header, a full block is a whole number of units.
+/// Chosen so that a full block, with its header, is a whole number of units.
 const LINKS_IN_BLOCK: usize = 30;
-/// With its header.
+/// The words of a full block of links, with its header.
 pub(super) const BLOCK_WORDS: usize = BLOCK_HEADER + LINKS_IN_BLOCK;
 /// The chains' latest links are on the heap, and may take this fraction of the budget.
 const LINKS_DIVISOR: usize = 64;
-/// Saving writes so many blocks at once.
+/// The blocks of links that `save` collects for one write.
 const BLOCKS_AT_ONCE: usize = 256;
-/// Workers with a smaller share write so little at once that whole pages would waste scratch.
+/// The least share, in words, at which workers use direct I/O. With a smaller share their writes
+/// are so short that padding them to whole pages would waste scratch.
 const LEAST_DIRECT_SHARE: usize = 1 << 19;
 /// An extent is at most this fraction of a worker's share, so that a reader's buffers take little.
 const EXTENT_SHARE_DIVISOR: usize = 64;
-/// So many words stay in the cache while they are packed or unpacked.
+/// An extent of this many words stays in the CPU's cache while it is packed or unpacked.
 const MOST_EXTENT_WORDS: usize = 1 << 14;
-/// With no disk to serve, extents are so small that the buffers of all buckets stay in the cache.
+/// The words of an extent in memory. No disk needs large writes there, so extents are small enough
+/// for the buffers of all buckets to stay in the CPU's cache.
 const MEMORY_EXTENT_WORDS: usize = 1 << 10;
 
-/// What is held in memory of one bucket.
+/// The part of a bucket that is held in memory.
 #[derive(Clone, Default)]
 pub(super) struct Chain {
     /// The number of records.
     pub count: u64,
-    /// The sum of `Partition::tally` over them.
+    /// The sum of `Partition::tally` over the records.
     pub tally: u64,
     /// The block with the links before `latest`.
     pub older: Link,
@@ -50,28 +53,29 @@ pub(super) struct Chain {
 
 pub(crate) struct Spill {
     pub(crate) shape: Shape,
-    /// No extent holds more words of records.
+    /// The most words of records in one extent.
     pub(crate) extent_words: usize,
-    /// Whether an extent's records had better stay in the order in which they came.
+    /// Whether an extent's records should keep their order, which rules out the tight coding.
     pub(crate) keeps_order: bool,
-    /// Past their limit, records are counted and dropped.
+    /// Once the files reach their limit, further records are counted and dropped.
     pub(crate) files: SpillFiles,
-    /// Differs from one use of the files to the next, so that stale data fails its checksum.
+    /// The seed of the checksums. It differs each time the files are reused, so that stale data
+    /// fails its checksum.
     salt: u64,
     pub(super) chains: Vec<Mutex<Chain>>,
     scratch: Scratch,
     workers: Workers,
 }
 
-/// Those who use a spill.
+/// The number of workers that use a spill, and their memory.
 #[derive(Clone, Copy)]
 pub(crate) struct Workers {
     pub threads: usize,
-    /// Each one's words of the budget.
+    /// Each worker's words of the budget.
     pub share: usize,
 }
 
-/// Links that have left a chain's memory, and are yet to be stored.
+/// Links that a chain has evicted from memory, and that have yet to be stored.
 pub(super) struct LinkBlock {
     pub bucket: usize,
     links: Vec<Link>,
@@ -82,31 +86,33 @@ impl LinkBlock {
         (BLOCK_HEADER + self.links.len()).next_multiple_of(UNIT)
     }
 
-    /// Fills exactly `words`, but for the header.
+    /// Writes the block into `words`, which has exactly its length. `Spill::chain_block` fills in
+    /// the header later.
     pub(super) fn copy_to(&self, words: &mut [u64]) {
         words.fill(Link::NONE.0);
         words[BLOCK_HEADER..].iter_mut().zip(&self.links).for_each(|(to, link)| *to = link.0);
     }
 }
 
-/// What it takes to open a named spill again.
+/// What the journal keeps in order to reopen a named spill.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct SavedSpill {
     shape: Shape,
     extent_words: usize,
     ends: Vec<u64>,
     buckets: usize,
-    /// A block with each bucket's count and last block of links.
+    /// The link to a block that holds each bucket's record count and its last block of links.
     table: Link,
 }
 
 impl Spill {
-    /// The most words of records in an extent, for workers with this share of the budget.
+    /// The most words of records in an extent, for workers that each have `share` words of the
+    /// budget.
     pub(crate) fn extent_words(share: usize, shape: Shape) -> usize {
         (share / EXTENT_SHARE_DIVISOR).clamp(shape.width, MOST_EXTENT_WORDS)
     }
 
-    /// The same, for a spill that may be in memory.
+    /// Like `extent_words`, but with the smaller limit of a spill in memory if `is_in_memory`.
     pub(crate) fn extent_words_in(share: usize, shape: Shape, is_in_memory: bool) -> usize {
         let most = if is_in_memory { MEMORY_EXTENT_WORDS.max(shape.width) } else { usize::MAX };
         Self::extent_words(share, shape).min(most)
@@ -127,7 +133,8 @@ impl Spill {
         }
     }
 
-    /// In files with no name. With a limit of 0 it only counts.
+    /// A spill in unnamed files, of at most `limit` bytes. With a limit of 0 it only counts
+    /// records.
     pub(crate) fn unnamed(
         scratch: &Scratch,
         shape: Shape,
@@ -142,7 +149,7 @@ impl Spill {
         ))
     }
 
-    /// In so many words of a budget. The workers have what that leaves.
+    /// A spill in `words` words of `budget`. The shares of `workers` must not include those words.
     pub(crate) fn in_memory(
         scratch: &Scratch,
         shape: Shape,
@@ -156,7 +163,7 @@ impl Spill {
         Ok(spill)
     }
 
-    /// In files that outlive the job, for the journal entry `name`.
+    /// A spill in the named files of the journal entry `name`, which survive a kill.
     pub(crate) fn create(
         scratch: &Scratch,
         name: &str,
@@ -191,12 +198,14 @@ impl Spill {
         Ok(spill)
     }
 
+    /// Decides whether the files use direct I/O.
     fn choose_access(&mut self) {
         let is_large = self.workers.share >= LEAST_DIRECT_SHARE;
         self.files.set_direct(is_large && self.files.on_disk() && self.scratch.wants_direct());
     }
 
-    /// Puts all that is known of the buckets in the files. More can be added afterwards.
+    /// Writes the chains and counts to the files, so that the spill can be reopened. More records
+    /// can be added afterwards.
     pub(crate) fn save(&self) -> Result<SavedSpill> {
         let mut blocks = Vec::new();
         for (bucket, chain) in self.chains.iter().enumerate() {
@@ -218,7 +227,8 @@ impl Spill {
         Ok(SavedSpill { shape: self.shape, extent_words: self.extent_words, ends, buckets, table })
     }
 
-    /// Starts over with empty buckets, in the same files: their pages are still at hand.
+    /// Starts over with `buckets` empty buckets. The files are reused, since their pages are
+    /// already allocated.
     pub(crate) fn reset(&mut self, buckets: usize) {
         self.files.rewind();
         self.choose_access();
@@ -244,20 +254,22 @@ impl Spill {
         lock(&self.chains[bucket]).tally
     }
 
-    /// What a bucket takes in the files, if its records are coded as well as the others.
+    /// An estimate of a bucket's bytes in the files, which assumes that all buckets pack equally
+    /// well.
     pub(crate) fn mean_bytes(&self, bucket: usize) -> f64 {
         let all: u64 = (0..self.buckets()).map(|bucket| self.count(bucket)).sum();
         self.files.bytes() as f64 * self.count(bucket) as f64 / all.max(1) as f64
     }
 
-    /// Counts records of a bucket, whether or not they are stored.
+    /// Adds to a bucket's record count and tally, whether or not the records are stored.
     pub(crate) fn add_counts(&self, bucket: usize, records: usize, tally: u64) {
         let mut chain = lock(&self.chains[bucket]);
         chain.count += records as u64;
         chain.tally += tally;
     }
 
-    /// Codes an extent as suits the disk now. See `Encoder::encode`.
+    /// Calls `Encoder::encode` with the coding that suits the disk now, and charges the time of a
+    /// tight coding to the disk's credit.
     pub(crate) fn encode(
         &self,
         encoder: &mut Encoder,
@@ -268,12 +280,12 @@ impl Spill {
         let began = (coding == Coding::Tight).then(Instant::now);
         let len = encoder.encode(records, coding, out);
         if let Some(began) = began {
-            self.scratch.0.pace.spend(began.elapsed());
+            self.scratch.0.disk_wait.spend(began.elapsed());
         }
         len
     }
 
-    /// Stores words that belong to a bucket, with their checksum in place of the first.
+    /// Stores `block` with a checksum for `bucket` in place of its first word.
     fn store_block(&self, bucket: usize, mut block: Vec<u64>) -> Result<Link> {
         let len = block.len().next_multiple_of(UNIT);
         block.resize(self.files.padded(len), 0);
@@ -283,11 +295,12 @@ impl Spill {
         Ok(link.part(0, len))
     }
 
-    /// Adds a stored extent to a bucket's chain. If that then holds too many links, it gives some up.
+    /// Adds a stored extent to a bucket's chain. If the chain then holds too many links, it returns
+    /// the oldest of them, which the caller must store.
     #[must_use]
     pub(super) fn add_link(&self, bucket: usize, link: Link) -> Option<LinkBlock> {
         let Workers { threads, share } = self.workers;
-        // A list grows by doubling.
+        // A power of two, since a `Vec` grows by doubling.
         let most = 1 << (threads * share / LINKS_DIVISOR / self.buckets()).max(BLOCK_WORDS).ilog2();
         let mut chain = lock(&self.chains[bucket]);
         chain.latest.push(link);
@@ -295,13 +308,14 @@ impl Spill {
         is_full.then(|| LinkBlock { bucket, links: chain.latest.drain(..LINKS_IN_BLOCK).collect() })
     }
 
-    /// Completes a block of links that will be written to `place`, and adds it to its bucket's chain.
+    /// Fills in the header of a block of links that will be written at `place`, and makes it the
+    /// newest block of its bucket's chain.
     pub(super) fn chain_block(&self, bucket: usize, block: &mut [u64], place: Link) {
         block[1] = std::mem::replace(&mut lock(&self.chains[bucket]).older, place).0;
         self.set_checksum(bucket, block);
     }
 
-    /// Stores blocks in one write, and waits for it.
+    /// Stores blocks of links in one synchronous write.
     pub(super) fn store_links(&self, blocks: &[LinkBlock]) -> Result<()> {
         let Some(first) = blocks.first() else { return Ok(()) };
         let mut words = vec![0; self.files.padded(blocks.iter().map(LinkBlock::words).sum())];
@@ -316,7 +330,7 @@ impl Spill {
         self.files.write(link, &words)
     }
 
-    /// Replaces the links of a chain by the ones before them, if there are any.
+    /// Replaces `chain.latest` by the previous block of links, if there is one.
     pub(super) fn load_older_links(&self, bucket: usize, chain: &mut Chain) -> Result<()> {
         if chain.older == Link::NONE {
             return Ok(());
@@ -329,7 +343,7 @@ impl Spill {
         Ok(())
     }
 
-    /// It goes in the first word, and covers the others.
+    /// Puts the checksum of a block's other words in its first word.
     pub(super) fn set_checksum(&self, bucket: usize, block: &mut [u64]) {
         block[0] = self.checksum(bucket, block);
     }
@@ -338,7 +352,7 @@ impl Spill {
         checksum(self.salt.wrapping_add(bucket as u64), bytemuck::cast_slice(&block[1..]))
     }
 
-    /// Of an extent or a block that was read from a link.
+    /// Verifies the checksum of an extent or a block of links that was read from `link`.
     pub(super) fn check(&self, link: Link, bucket: usize, block: &[u64]) -> Result<()> {
         if block[0] == self.checksum(bucket, block) {
             Ok(())

@@ -13,9 +13,9 @@ use crate::{Budget, Buffer, Error, Result};
 
 /// More files than this gain nothing, and jobs run under tight limits on open files.
 const MOST_FILES: usize = 8;
-/// Several named spills may be open at once, so each gets fewer.
+/// Several named spills may be open at once, so each gets fewer files.
 const MOST_NAMED_FILES: usize = MOST_FILES / 2;
-/// A limit is generous, and a spill takes about this fraction of it.
+/// A spill's limit is generous. The spill is expected to fill about this fraction of it.
 const USUAL_FILL_DIVISOR: u64 = 2;
 /// Writes of this many words or more cover whole pages, which the kernel then need not read first.
 pub(super) const LARGE_WRITE_WORDS: usize = 64 * PAGE_WORDS;
@@ -34,10 +34,10 @@ struct SpillFile {
 
 pub(crate) struct SpillFiles {
     files: Vec<SpillFile>,
-    /// Past this many bytes in each file, writes are dropped.
+    /// The most bytes in each file. Writes past it are dropped.
     file_limit: u64,
     overflowed: AtomicBool,
-    /// Whether they were asked to bypass the page cache.
+    /// Whether any file was put in direct mode.
     is_direct: bool,
 }
 
@@ -63,8 +63,8 @@ impl SpillFiles {
         Ok(Self::new(storage.collect::<Result<_>>()?, limit))
     }
 
-    /// One for each thread, so that writes do not queue on one inode, and as many in each scratch
-    /// folder. With a limit of 0 there is none.
+    /// Creates a file for each thread, so that writes do not queue on one inode, and equally many
+    /// in each scratch folder. With a `limit` of 0 it creates no file.
     pub(super) fn unnamed(scratch: &Scratch, threads: usize, limit: u64) -> Result<Self> {
         scratch.foresee(limit / USUAL_FILL_DIVISOR);
         let count = if limit == 0 {
@@ -75,7 +75,8 @@ impl SpillFiles {
         Self::on_files(count, limit, |index| ScratchFile::unnamed(scratch, index))
     }
 
-    /// A part of so many words for each thread, so that writers seldom meet.
+    /// Reserves `words` words in all, as one part for each thread, so that writers seldom contend
+    /// for a lock.
     pub(super) fn in_memory(budget: &Budget, words: usize, threads: usize) -> Result<Self> {
         let count = threads.min(Link::FILES);
         let each = words / count / UNIT * UNIT;
@@ -83,7 +84,7 @@ impl SpillFiles {
         Ok(Self::new((0..count).map(part).collect::<Result<_>>()?, (count * each * 8) as u64))
     }
 
-    /// For the journal entry `name`.
+    /// Creates the named files of the journal entry `name`.
     pub(super) fn create(scratch: &Scratch, name: &str, threads: usize) -> Result<Self> {
         let create = |index| ScratchFile::create(scratch, &file_name(name, index));
         Self::on_files(threads.min(MOST_NAMED_FILES), u64::MAX, create)
@@ -107,7 +108,7 @@ impl SpillFiles {
         }
     }
 
-    /// Later writes replace all that is there.
+    /// Makes later writes start at the beginning of each file.
     pub(super) fn rewind(&mut self) {
         for file in &mut self.files {
             file.end = 0.into();
@@ -115,7 +116,7 @@ impl SpillFiles {
         self.overflowed = false.into();
     }
 
-    /// Whether records were dropped. The spill's counts are right all the same.
+    /// Whether records were dropped. The spill's counts include them all the same.
     pub(crate) fn overflowed(&self) -> bool {
         self.files.is_empty() || self.overflowed.load(Relaxed)
     }
@@ -128,7 +129,7 @@ impl SpillFiles {
         self.files.first().is_some_and(|file| matches!(file.storage, Storage::Disk(_)))
     }
 
-    /// No transfer may be under way.
+    /// Turns direct I/O on or off for all files. No transfer may be under way.
     pub(super) fn set_direct(&mut self, is_wanted: bool) {
         self.is_direct = false;
         for file in &self.files {
@@ -143,18 +144,19 @@ impl SpillFiles {
         self.is_direct
     }
 
-    /// Whether a write of so many words is to cover whole pages.
+    /// Whether a write of `words` words must cover whole pages.
     fn takes_pages(&self, words: usize) -> bool {
         self.is_direct || words >= LARGE_WRITE_WORDS && self.on_disk()
     }
 
-    /// The length to write for so many words.
+    /// The length of a write of `words` words, once it is padded to whole units or pages.
     pub(super) fn padded(&self, words: usize) -> usize {
         words.next_multiple_of(if self.takes_pages(words) { PAGE_WORDS } else { UNIT })
     }
 
-    /// Sets aside a `padded` length in the first file with room from `turn` on, or overflows. The
-    /// link has no length yet: see `Link::part`.
+    /// Allocates `words` words, a length from `padded`, in the first file that has room, trying
+    /// from file number `turn` on. If no file has room, the spill has overflowed and the result is
+    /// `None`. The returned link has length 0; `Link::part` makes links to what is written there.
     pub(super) fn allot(&self, words: usize, turn: usize) -> Option<Link> {
         assert!(words.is_multiple_of(UNIT), "a link cannot point between units");
         let align = if self.takes_pages(words) { PAGE_WORDS as u64 * 8 } else { 1 };
@@ -175,7 +177,7 @@ impl SpillFiles {
         &self.files[link.file()].storage
     }
 
-    /// Fills what was allotted, and waits for that.
+    /// Writes `words` synchronously at a link from `allot`.
     pub(super) fn write(&self, link: Link, words: &[u64]) -> Result<()> {
         match self.storage(link) {
             Storage::Disk(file) => file.write(link.offset(), words)?,
@@ -205,11 +207,12 @@ impl SpillFiles {
     }
 }
 
-/// Shows `body` the memory from a link on.
+/// Runs `body` on the words of a spill in memory, from `link` to the end of its part.
 pub(super) fn view<T>(buffer: &RwLock<Buffer>, link: Link, body: impl FnOnce(&[u64]) -> T) -> T {
     body(&buffer.read().unwrap_or_else(PoisonError::into_inner)[link.offset() as usize / 8..])
 }
 
+/// Like `view`, but `body` may write.
 pub(super) fn change(buffer: &RwLock<Buffer>, link: Link, body: impl FnOnce(&mut [u64])) {
     body(&mut buffer.write().unwrap_or_else(PoisonError::into_inner)[link.offset() as usize / 8..])
 }

@@ -1,4 +1,4 @@
-//! Reading buckets back, each in no particular order, and ahead of their use.
+//! Reading a spill's buckets back, with read-ahead. A bucket's records come in no particular order.
 
 use std::{collections::VecDeque, sync::Mutex};
 
@@ -12,40 +12,45 @@ use super::{
 };
 use crate::{Budget, Buffer, Result, Worker, lock};
 
-/// Direct reads get this fraction of a worker's share, and at most that of what it has left.
+/// The buffer for direct reads gets this fraction of a worker's share.
 const AHEAD_SHARE_DIVISOR: usize = 12;
+/// That buffer also gets at most this fraction of the worker's free words.
 const AHEAD_FREE_DIVISOR: usize = 3;
-/// That is more than a bucket that sorts fast, so the disk has work for as long as one is sorted.
+/// The most words read ahead. This exceeds a bucket of the size that sorts fastest, so the disk has
+/// work for as long as a bucket is being sorted.
 const MOST_AHEAD_WORDS: usize = 1 << 19;
-/// So many reads keep any disk busy.
+/// The most reads under way, which is enough to keep any disk busy.
 const MOST_READS: usize = 96;
-/// Of a bucket that workers share, each takes few ahead, so that all end together.
+/// The most reads under way from a bucket that several workers share. It is small, so that the
+/// workers finish together.
 const MOST_SHARED_READS: usize = 4;
-/// Reads are added once this fraction of them is done, since each call to the kernel has its price.
+/// The queue is refilled only when this fraction of its reads is done, to save system calls.
 const REFILL_DIVISOR: usize = 4;
 
-/// An extent as it is read, its records, and their columns.
+/// A reader's buffers, in extents: the extent as it is read, its records, and their columns.
 const EXTENT_BUFFERS: usize = 4;
-/// A worker claims a bucket ahead while there are so many more for each.
+/// A worker claims its next bucket early only while this many buckets are left for each worker.
 const LEFT_FOR_EACH: usize = 2;
 
 pub(crate) struct SpillReader<'a> {
     budget: &'a Budget,
     spill: &'a Spill,
-    open: Option<Open<'a>>,
+    /// `None` only during `read_other`.
+    buffers: Option<ReadBuffers<'a>>,
 }
 
-struct Open<'a> {
+struct ReadBuffers<'a> {
     extents: Extents<'a>,
     records: Buffer,
     decoder: Decoder,
 }
 
+/// The extents that are being read ahead.
 struct Extents<'a> {
     spill: &'a Spill,
-    /// The buckets to come, in their order.
+    /// The buckets that will be read, in order.
     expected: VecDeque<Expected>,
-    /// A read for each link that was asked for.
+    /// A read for each link in the buckets' `asked` lists.
     queue: ReadAhead<'a>,
     /// The length of the queue at which it is filled again.
     refill_at: usize,
@@ -53,16 +58,17 @@ struct Extents<'a> {
 
 struct Expected {
     bucket: usize,
-    /// A copy of its chain, less the links that were asked for. Without one, links are taken from
-    /// the spill's own.
+    /// A copy of the bucket's chain, without the links that were asked for. If it is `None`, links
+    /// are removed from the spill's own chain, so that several readers can share the bucket.
     chain: Option<Mutex<Chain>>,
-    /// Taken from the chain, but there was no room to ask for it.
+    /// A link that was taken from the chain when the queue had no room for it.
     held_back: Option<Link>,
+    /// The links whose reads are in the queue, oldest first.
     asked: VecDeque<Link>,
 }
 
 impl<'a> SpillReader<'a> {
-    /// The most words that it takes of a worker's share.
+    /// The most words that a reader reserves from a worker's `share`.
     pub(crate) fn words(share: usize) -> usize {
         let extent = Spill::extent_words(share, super::Shape::plain(1));
         EXTENT_BUFFERS * extent::bound(extent) + (share / AHEAD_SHARE_DIVISOR).min(MOST_AHEAD_WORDS)
@@ -75,32 +81,32 @@ impl<'a> SpillReader<'a> {
         let ahead = if spill.files.is_direct() { ahead.min(MOST_AHEAD_WORDS) } else { 0 };
         let queue = ReadAhead::open(budget, extent::bound(spill.extent_words), ahead)?;
         let extents = Extents { spill, expected: VecDeque::new(), queue, refill_at: 0 };
-        Ok(Self { budget, spill, open: Some(Open { extents, records, decoder }) })
+        Ok(Self { budget, spill, buffers: Some(ReadBuffers { extents, records, decoder }) })
     }
 
     pub(crate) fn spill(&self) -> &'a Spill {
         self.spill
     }
 
-    /// Gives up its buffers while `body` reads another spill, so that splits within splits take no
-    /// more.
-    pub(crate) fn lend_to(
+    /// Runs `body` with a reader of the spill `other`. This reader frees its buffers meanwhile, so
+    /// that nested splits of a bucket need no more memory than one reader.
+    pub(crate) fn read_other(
         &mut self,
         other: &Spill,
         body: impl FnOnce(&mut SpillReader) -> Result<()>,
     ) -> Result<()> {
-        self.open = None;
+        self.buffers = None;
         body(&mut SpillReader::open(self.budget, other)?)?;
         *self = Self::open(self.budget, self.spill)?;
         Ok(())
     }
 
-    fn opened(&mut self) -> &mut Open<'a> {
-        self.open.as_mut().expect("a loan has ended before the next read")
+    fn buffers(&mut self) -> &mut ReadBuffers<'a> {
+        self.buffers.as_mut().expect("the buffers are back after `read_other`")
     }
 
-    /// Shows `visit` the buckets that a worker claims. Those that it will read just once are read
-    /// ahead, while it works on the one before.
+    /// Calls `visit` with each bucket that `worker` claims. A bucket for which `is_read_once` holds
+    /// is read ahead while `visit` works on the previous bucket.
     pub(crate) fn each_claimed(
         &mut self,
         worker: &Worker,
@@ -126,20 +132,21 @@ impl<'a> SpillReader<'a> {
         Ok(())
     }
 
-    /// Says that a bucket will be read after those that were expected before it. Reading another one
-    /// instead only wastes what was read ahead.
+    /// Starts reading `bucket` ahead, after the buckets that are already expected. If another
+    /// bucket is read instead, only the read-ahead is wasted.
     fn expect(&mut self, bucket: usize) -> Result<()> {
         let chain = lock(&self.spill.chains[bucket]).clone();
-        self.opened().extents.expect(bucket, Some(chain))
+        self.buffers().extents.expect(bucket, Some(chain))
     }
 
-    /// Fills `records`, which has exactly the bucket's size.
+    /// Reads a whole bucket into `records`, which has exactly the bucket's size.
     pub(crate) fn load(&mut self, bucket: usize, mut records: &mut [u64]) -> Result<()> {
         self.turn_to(bucket)?;
-        let Open { extents, decoder, .. } = self.opened();
+        let ReadBuffers { extents, decoder, .. } = self.buffers();
         let spill = extents.spill;
         extents.each(|link, extent| {
-            // Chains are read from the end, so this puts most records back in their order.
+            // A chain is read from its end, so filling from the back restores the order of most
+            // records.
             let start = records.len() - extent::record_count(extent) * spill.width();
             let (front, back) = std::mem::take(&mut records).split_at_mut(start);
             records = front;
@@ -147,7 +154,7 @@ impl<'a> SpillReader<'a> {
         })
     }
 
-    /// Shows the bucket to `visit`, an extent at a time.
+    /// Calls `visit` with the records of each of a bucket's extents.
     pub(crate) fn stream(
         &mut self,
         bucket: usize,
@@ -157,20 +164,23 @@ impl<'a> SpillReader<'a> {
         self.stream_next(visit)
     }
 
-    /// Shows `visit` those extents of a bucket that no other reader takes. That empties the bucket.
+    /// Like `stream`, but several readers share the bucket, and each extent goes to one of them.
+    /// The bucket is empty afterwards.
     pub(crate) fn consume(
         &mut self,
         bucket: usize,
         visit: impl FnMut(&mut [u64]) -> Result<()>,
     ) -> Result<()> {
-        let extents = &mut self.opened().extents;
+        let extents = &mut self.buffers().extents;
         extents.forget();
         extents.expect(bucket, None)?;
         self.stream_next(visit)
     }
 
+    /// Makes `bucket` the next to be read. If it was not the expected bucket, the read-ahead is
+    /// dropped.
     fn turn_to(&mut self, bucket: usize) -> Result<()> {
-        let extents = &mut self.opened().extents;
+        let extents = &mut self.buffers().extents;
         if extents.expected.front().is_some_and(|next| next.bucket == bucket) {
             return Ok(());
         }
@@ -179,7 +189,7 @@ impl<'a> SpillReader<'a> {
     }
 
     fn stream_next(&mut self, mut visit: impl FnMut(&mut [u64]) -> Result<()>) -> Result<()> {
-        let Open { extents, records, decoder } = self.opened();
+        let ReadBuffers { extents, records, decoder } = self.buffers();
         let spill = extents.spill;
         extents.each(|link, extent| {
             let records = &mut records[..extent::record_count(extent) * spill.width()];
@@ -206,7 +216,7 @@ impl Extents<'_> {
         self.queue.clear();
     }
 
-    /// Asks for as many extents as the queue takes.
+    /// Queues reads for as many of the expected extents as there is room for.
     fn fill(&mut self) -> Result<()> {
         let Self { spill, expected, queue, .. } = self;
         'full: for expected in expected {
@@ -229,12 +239,13 @@ impl Extents<'_> {
         Ok(())
     }
 
-    /// Shows `visit` the extents of the next expected bucket, each with a spare word after it.
+    /// Calls `visit` with each extent of the next expected bucket. An extent is followed by a spare
+    /// word.
     fn each(&mut self, mut visit: impl FnMut(Link, &[u64]) -> Result<()>) -> Result<()> {
         let spill = self.spill;
         loop {
-            let is_dry = self.expected[0].asked.is_empty();
-            if is_dry || spill.files.on_disk() && self.queue.len() <= self.refill_at {
+            let has_none_asked = self.expected[0].asked.is_empty();
+            if has_none_asked || spill.files.on_disk() && self.queue.len() <= self.refill_at {
                 self.fill()?;
             }
             let Some(link) = self.expected[0].asked.pop_front() else {

@@ -1,4 +1,5 @@
-//! One worker's way into a spill: a buffer for each bucket, which becomes an extent when it is full.
+//! One worker's writer to a spill. It has a buffer for each bucket, and a full buffer becomes an
+//! extent.
 
 use super::{
     BucketBuffers, Spill, direct::PAGE_WORDS, extent::Encoder, stage::Stage,
@@ -11,11 +12,13 @@ use crate::{
 
 /// Staging takes this fraction of a writer's words, and leaves the rest to the buckets.
 const STAGE_DIVISOR: usize = 16;
-/// Besides, it takes the room of so many extents for coding them, and for a slot that holds one.
+/// A writer also needs the room of this many extents, for the encoder and for a slot that holds an
+/// extent.
 const CODING_EXTENTS: usize = 4;
-/// However small the budget, distributing must cut the records into several parts.
+/// The least number of buckets. However small the budget, distributing must cut the records into
+/// several parts.
 const LEAST_FAN_OUT: usize = 4;
-/// Each bucket's chain and range are on the heap, which has little room.
+/// The most buckets. Each has a chain and a range on the heap, where there is little room.
 const MOST_FAN_OUT: usize = 1 << 15;
 
 pub(crate) struct SpillWriter<'a> {
@@ -23,7 +26,7 @@ pub(crate) struct SpillWriter<'a> {
     appender: Appender<'a>,
 }
 
-/// Makes extents of the records of a spill's buckets, and counts them.
+/// Turns full buffers into extents of a spill, and counts their records.
 pub(crate) struct Appender<'a> {
     pub spill: &'a Spill,
     pub encoder: Encoder,
@@ -31,17 +34,17 @@ pub(crate) struct Appender<'a> {
 }
 
 impl<'a> SpillWriter<'a> {
-    /// The words for staging, of a writer with so many in all.
+    /// The words for staging, out of a writer's `words` in all.
     fn stage_words(words: usize) -> usize {
         (words / STAGE_DIVISOR).min(WriteBehind::MOST_WORDS) / PAGE_WORDS * PAGE_WORDS
     }
 
-    /// The most buckets that get buffers of `extent` words each.
+    /// The most buckets for which a writer with `words` words has buffers of `extent` words each.
     pub(crate) fn fan_out(words: usize, extent: usize) -> usize {
         ((words - Self::stage_words(words)) / extent).clamp(LEAST_FAN_OUT, MOST_FAN_OUT)
     }
 
-    /// Takes at most `words` of the worker's budget.
+    /// Opens a writer that reserves at most `words` of the worker's budget.
     pub(crate) fn open(worker: &Worker, spill: &'a Spill, words: usize) -> Result<Self> {
         let (mut buffers, appender) =
             Self::parts(worker, spill, words, spill.buckets(), spill.extent_words, None)?;
@@ -51,8 +54,9 @@ impl<'a> SpillWriter<'a> {
         Ok(Self { buffers, appender })
     }
 
-    /// What a writer is made of, for any number of buckets, with extents of at most so many words.
-    /// See `Stage::open` for `packet_words`.
+    /// Opens the two halves of a writer separately. `buckets` may differ from the spill's number of
+    /// buckets, and an extent has at most `extent_words` words of records. See `Stage::open` for
+    /// `packet_words`.
     pub(crate) fn parts(
         worker: &Worker,
         spill: &'a Spill,
@@ -89,13 +93,14 @@ impl<'a> SpillWriter<'a> {
         Ok(())
     }
 
-    /// For records whose buckets are known, and which have no tally.
+    /// Like `push`, for records whose buckets are already known. They add nothing to the tallies.
     pub(crate) fn push_to(&mut self, records: &[u64], buckets: &[u32]) -> Result<()> {
         let Self { buffers, appender } = self;
         buffers.push(records, buckets, &mut |bucket, records| appender.add(bucket, 0, records))
     }
 
-    /// `partition` is that of `push`, if that was used.
+    /// Writes out all buffers. `partition` is the partition that `push` was given, if `push` was
+    /// used.
     pub(crate) fn finish(self, partition: Option<&dyn Partition>) -> Result<()> {
         let Self { mut buffers, mut appender } = self;
         for bucket in 0..buffers.len() {
@@ -109,7 +114,7 @@ impl<'a> SpillWriter<'a> {
 }
 
 impl Appender<'_> {
-    /// It leaves the records changed.
+    /// Stores `records` as one extent of `bucket`, and may overwrite them.
     pub(crate) fn add(&mut self, bucket: usize, tally: u64, records: &mut [u64]) -> Result<()> {
         let spill = self.spill;
         spill.add_counts(bucket, records.len() / spill.width(), tally);

@@ -1,7 +1,8 @@
-//! Strings of bytes that many threads write at once, in a few named files.
+//! A spool: byte strings that many threads write at once, in a few named files.
 //!
-//! Each string is a chain of blocks. A block opens with its checksum, its length, and the place of
-//! the next. The checksum is seeded with that of the block before, so no other block can stand in.
+//! Each string is a linked list of blocks. A block opens with its checksum, its length, and the
+//! place of the next block. The checksum is seeded with the previous block's, so no other block can
+//! pass for it.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -10,19 +11,26 @@ use serde::{Deserialize, Serialize};
 use super::{Scratch, file::ScratchFile, name_salt};
 use crate::{Budget, Buffer, Error, Result, checksum};
 
-/// Writes to one file wait for each other, and jobs run under tight limits on open files.
+/// Writes to one file wait for each other, so there are several files. There are only a few, since
+/// jobs run under tight limits on open files.
 const MOST_FILES: usize = 4;
-/// A block takes this fraction of a worker's share, and at most so many words, which stay in the cache.
+/// A block takes this fraction of a worker's share.
 const BLOCK_DIVISOR: usize = 16;
+/// The most words in a block, so that it stays in the CPU's cache.
 const MOST_BLOCK_WORDS: usize = 1 << 14;
 
-// The words of a header.
+// The words of a block's header.
 const SUM: usize = 0;
 const LEN: usize = 1;
 const NEXT: usize = 2;
 const HEADER: usize = 3;
 
-/// A place is the index of a file above an offset of so many bits.
+/// The address of a block is called its place:
+///
+/// ```text
+///  63  56 55            0
+/// | file |  byte offset  |
+/// ```
 const OFFSET_BITS: u32 = 56;
 
 pub struct Spool {
@@ -33,31 +41,32 @@ pub struct Spool {
     salt: u64,
 }
 
-/// What it takes to open a spool again.
+/// What the journal keeps in order to reopen a spool.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct SavedSpool {
     ends: Vec<u64>,
     block_words: usize,
 }
 
-/// One string of a spool. The default is the empty one.
+/// The handle of one string in a spool. The default is the empty string.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Spooled {
     /// In bytes.
     pub len: u64,
-    /// The places of its first block and its last, and the last one's checksum.
+    /// The places of the string's first and last blocks, and the last block's checksum.
     first: u64,
     last: u64,
     sum: u64,
 }
 
 impl Spool {
-    /// What a reader or a writer reserves, of a spool that was made for workers with this share.
+    /// The words that a reader or a writer reserves, if the spool was created with `share`.
     pub fn buffer_words(share: usize) -> usize {
         (share / BLOCK_DIVISOR).clamp(2 * HEADER, MOST_BLOCK_WORDS).next_multiple_of(8)
     }
 
-    /// In the files of the journal's entry `name`, for so many workers with this share.
+    /// Creates a spool in the files of the journal entry `name`, for `threads` workers that each
+    /// have `share` words of the budget.
     pub fn create(scratch: &Scratch, name: &str, threads: usize, share: usize) -> Result<Self> {
         let ends = vec![0; threads.min(MOST_FILES)];
         let saved = SavedSpool { ends, block_words: Self::buffer_words(share) };
@@ -82,25 +91,25 @@ impl Spool {
         })
     }
 
-    /// For the journal. It covers the strings that are finished.
+    /// Returns what the journal must keep. It covers the strings whose writers have finished.
     pub fn save(&self) -> SavedSpool {
         let ends = self.ends.iter().map(|end| end.load(Relaxed)).collect();
         SavedSpool { ends, block_words: self.block_words }
     }
 
-    /// Later blocks replace all that was written since `save`. No writer may be at work.
+    /// Discards all that was written since `saved` was taken. No writer may be active.
     pub fn rewind(&self, saved: &SavedSpool) {
         for (end, &earlier) in self.ends.iter().zip(&saved.ends) {
             end.store(earlier, Relaxed);
         }
     }
 
-    /// What each reader and writer reserves.
+    /// The words that each reader and writer reserves.
     pub fn words(&self) -> usize {
         self.block_words
     }
 
-    /// One that adds to a string. The number of a worker picks its file.
+    /// Opens a writer that appends to the string `onto`. The index `worker` picks its file.
     pub fn writer(&self, budget: &Budget, worker: usize, onto: Spooled) -> Result<SpoolWriter<'_>> {
         Ok(SpoolWriter {
             spool: self,
@@ -133,7 +142,8 @@ impl Spool {
         checksum(self.salt ^ before, &bytemuck::cast_slice(&block[HEADER..])[..len])
     }
 
-    /// Reads the block that follows one with the checksum `before`, and returns its bytes.
+    /// Reads and verifies the block at `place`, and returns its length in bytes. `before` is the
+    /// previous block's checksum.
     fn load(&self, place: u64, before: u64, block: &mut [u64]) -> Result<usize> {
         let (file, offset) = self.locate(place);
         file.read(offset, &mut block[..HEADER])?;
@@ -157,18 +167,18 @@ pub struct SpoolWriter<'a> {
     spool: &'a Spool,
     file: usize,
     block: Buffer,
-    /// The bytes after its header.
+    /// The bytes in `block` after its header.
     filled: usize,
-    /// The blocks before it.
+    /// The string without `block`, which is still being filled.
     written: Spooled,
     mark: Mark,
 }
 
-/// A writer's state at some time.
+/// The state to which `retract` returns a writer.
 struct Mark {
     written: Spooled,
     filled: usize,
-    /// Where the block that was then open has since gone.
+    /// The place of the block that was being filled at the mark, if it has since been written out.
     block: Option<u64>,
 }
 
@@ -189,7 +199,7 @@ impl SpoolWriter<'_> {
         }
     }
 
-    /// Notes the length for `retract`.
+    /// Remembers the string's current length, for `retract`.
     #[inline]
     pub fn mark(&mut self) {
         self.mark = Mark { written: self.written, filled: self.filled, block: None };
@@ -241,9 +251,10 @@ pub struct SpoolReader<'a> {
     spool: &'a Spool,
     string: Spooled,
     block: Buffer,
-    /// Of its bytes.
+    /// The bytes of `block` that the caller has not yet read.
     unread: std::ops::Range<usize>,
-    /// The bytes of the blocks so far, the place of the next, and the checksum of the last.
+    /// The string's bytes in the blocks loaded so far, the place of the next block, and the
+    /// checksum of the last block.
     loaded: u64,
     next: u64,
     sum: u64,
@@ -263,7 +274,7 @@ impl SpoolReader<'_> {
         self.unread.is_empty() && self.loaded == self.string.len
     }
 
-    /// Takes up to so many of the next bytes, and none only at the end.
+    /// Returns up to `most` of the next bytes. The result is empty only at the end of the string.
     #[inline]
     pub fn next(&mut self, most: usize) -> Result<&[u8]> {
         if self.unread.is_empty() && self.loaded < self.string.len {
@@ -274,7 +285,7 @@ impl SpoolReader<'_> {
         Ok(&self.block.cast()[start..self.unread.start])
     }
 
-    /// For bytes that were written.
+    /// Fills `bytes`, and panics if the string has fewer bytes left.
     #[inline]
     pub fn read_exact(&mut self, mut bytes: &mut [u8]) -> Result<()> {
         while !bytes.is_empty() {
@@ -293,7 +304,8 @@ impl SpoolReader<'_> {
         self.loaded += len as u64;
         self.sum = self.block[SUM];
         self.next = self.block[NEXT];
-        // A killed run may have gone on from the same block in another way.
+        // A killed run may have continued from the same block with other bytes, so the string must
+        // end with the expected checksum.
         if self.loaded >= self.string.len && self.sum != self.string.sum {
             return Err(self.spool.damaged(place));
         }
@@ -336,7 +348,7 @@ mod tests {
         };
         assert_eq!(strings.map(|string| read(string).unwrap()), expected);
 
-        // The first block now leads to one of the other string.
+        // Make the first block point to a block of the other string.
         spool.files[0].write(strings[0].first + 8 * NEXT as u64, &[strings[1].last]).unwrap();
         assert_eq!(read(strings[0]).unwrap_err().kind(), ErrorKind::Damaged);
     }

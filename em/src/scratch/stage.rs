@@ -1,4 +1,4 @@
-//! Extents on their way to a spill, gathered into large writes.
+//! Staging: extents on their way to a spill are gathered into large writes.
 
 use super::{
     Spill,
@@ -11,16 +11,16 @@ use crate::{Result, Worker, slot::Slot};
 
 pub(crate) struct Stage<'a> {
     spill: &'a Spill,
-    /// Unless the spill is in memory.
+    /// `None` if the spill is in memory.
     disk: Option<DiskStage<'a>>,
-    /// Picks the part of a spill in memory.
+    /// The worker's index, which picks its part of a spill in memory.
     worker: usize,
 }
 
 struct DiskStage<'a> {
     writer: DiskWriter<'a>,
     slot: Slot,
-    /// What the slot holds, and the sum of its words.
+    /// The extents and blocks in `slot`, and their total words.
     staged: Vec<Staged>,
     len: usize,
 }
@@ -28,19 +28,20 @@ struct DiskStage<'a> {
 struct DiskWriter<'a> {
     spill: &'a Spill,
     writes: WriteBehind<'a>,
-    /// What the chains have given up, to go with the next write.
+    /// Blocks of links that the chains have evicted. They go out with the next write.
     blocks: Vec<LinkBlock>,
-    /// Picks the file. It steps by the number of workers, so that each keeps to files of its own.
+    /// Picks the file for the next write. It steps by the number of workers, so that each worker
+    /// keeps to its own files.
     turn: usize,
     workers: usize,
 }
 
-/// Some words of a slot that belong to a bucket.
+/// An extent or a block of links in a slot.
 #[derive(Clone, Copy)]
 pub(crate) struct Staged {
     bucket: usize,
     len: usize,
-    /// Whether it is a block of links, and no extent.
+    /// True for a block of links, false for an extent.
     is_block: bool,
 }
 
@@ -51,8 +52,8 @@ impl Staged {
 }
 
 impl<'a> Stage<'a> {
-    /// For extents of up to `extent_words`. Those that other ranks have coded come in packets of so
-    /// many words.
+    /// Opens a stage of about `words` words, for extents with up to `extent_words` words of
+    /// records. If other ranks send coded extents, `packet_words` is the size of their packets.
     pub(crate) fn open(
         worker: &Worker,
         spill: &'a Spill,
@@ -81,7 +82,7 @@ impl<'a> Stage<'a> {
         Ok(Self { spill, disk, worker: worker.index })
     }
 
-    /// Adds records as an extent of a bucket, and leaves them changed.
+    /// Adds `records` as an extent of `bucket`, and may overwrite them.
     pub(crate) fn add(
         &mut self,
         bucket: usize,
@@ -98,8 +99,9 @@ impl<'a> Stage<'a> {
         disk.add(bucket, most, |out| spill.encode(encoder, records, out))
     }
 
-    /// Adds the extents that lie one after the other in a packet's slot, with no checksums yet. If
-    /// they make a large write, they go to the disk from there, and another slot may take its place.
+    /// Adds coded extents that lie back to back in a packet's `slot`, and have no checksums yet. If
+    /// they are enough for a large write, they are written straight from there, and `slot` may be
+    /// swapped for an idle slot.
     pub(crate) fn add_coded(&mut self, slot: &mut Slot, extents: &[Staged]) -> Result<()> {
         let len = extents.iter().map(|extent| extent.len).sum();
         if let Some(disk) = &mut self.disk
@@ -123,7 +125,7 @@ impl<'a> Stage<'a> {
                     copy(out);
                     len
                 })?,
-                // Whoever decodes it may read a word too many.
+                // The extra unit is there because a decoder may read one word past the extent.
                 None => self.add_in_memory(bucket, len + extent::UNIT, copy)?,
             }
         }
@@ -144,7 +146,7 @@ impl<'a> Stage<'a> {
         spill.store_links(spill.add_link(bucket, link.part(0, len)).as_slice())
     }
 
-    /// Waits until all is written.
+    /// Writes what is staged, and waits for all writes.
     pub(crate) fn finish(mut self) -> Result<()> {
         let Some(disk) = &mut self.disk else { return Ok(()) };
         while disk.len > 0 {
@@ -156,7 +158,8 @@ impl<'a> Stage<'a> {
 }
 
 impl DiskStage<'_> {
-    /// `fill` writes an extent of at most so many words, and returns its length.
+    /// Stages the extent that `fill` writes. `fill` may use up to `most` words, and returns the
+    /// extent's length.
     fn add(
         &mut self,
         bucket: usize,
@@ -181,7 +184,7 @@ impl DiskStage<'_> {
         Ok(())
     }
 
-    /// Adds the blocks of links that are due.
+    /// Stages the blocks of links that the chains have evicted.
     fn stage_blocks(&mut self) -> Result<()> {
         while let Some(block) = self.writer.blocks.pop() {
             if self.len + BLOCK_WORDS > self.slot.len() {
@@ -196,7 +199,8 @@ impl DiskStage<'_> {
 }
 
 impl DiskWriter<'_> {
-    /// Sends off the first `len` words of a slot, and adds what they hold to the chains.
+    /// Starts writing the first `len` words of `slot`, and links the extents and blocks in them to
+    /// their chains.
     fn write(&mut self, slot: &mut Slot, staged: &[Staged], len: usize) -> Result<()> {
         let spill = self.spill;
         let len = spill.files.padded(len).min(slot.len());

@@ -1,14 +1,22 @@
-//! The tight coding of an extent: its records in ascending order, each without the bits at its
-//! front that it shares with the one before. Bits in which no two records differ are left out too.
+//! The tight coding of an extent. Its records are sorted, and each is stored without the leading
+//! bits that it shares with the record before. Bits in which no two records differ are left out
+//! too.
+//!
+//! ```text
+//! record before   1 0 1 1 | 0 | 1 1 0 1
+//! this record     1 0 1 1 | 1 | 0 0 1 0
+//!                 shared    ^   stored
+//!                           first difference: 4
+//! ```
 //!
 //! | words | hold |
 //! |---|---|
-//! | a byte for each record | the first bit in which it differs, which is set in the greater |
-//! | then, for each of a record's words: 1 | the bits that vary |
-//! | 1 | the others |
-//! | as many as it takes | of each record, the varying bits after its first difference, least significant first |
+//! | a byte for each record | its first difference, a bit that is always set in the greater record |
+//! | then, for each word of a record: 1 | the mask of the bits that vary |
+//! | 1 | the value of the other bits |
+//! | as many as it takes | each record's varying bits after its first difference, least significant first |
 //!
-//! The countdown is counted from the extent's least, so that fewer of its bits vary.
+//! The extent's least countdown is subtracted from every countdown, so that fewer of its bits vary.
 
 use std::hint::select_unpredictable;
 
@@ -19,16 +27,19 @@ use crate::{
     sort::{Order, in_memory},
 };
 
-/// In place of a first difference that a byte cannot hold, or of none: all bits follow.
+/// Stands for a first difference that does not fit a byte, or for no difference. All of the
+/// record's varying bits are then stored.
 const WHOLE: u8 = u8::MAX;
-/// The mask and the fixed bits.
+/// The words that open a column: the mask and the fixed bits.
 const HEADER: usize = 2;
 
-/// For each first difference, the bits of one word that are stored.
-type Stored = [u64; 1 << u8::BITS];
+/// A mask of one word's bits for each value of the first difference.
+type MaskTable = [u64; 1 << u8::BITS];
 
+/// For each first difference, the bits of word number `word` that are stored: the bits of `mask`
+/// that come after the difference.
 #[inline(always)]
-fn stored_bits(word: usize, mask: u64) -> Stored {
+fn stored_bits(word: usize, mask: u64) -> MaskTable {
     let mut stored = [0; _];
     for (difference, to) in (0..=u8::MAX).zip(&mut stored) {
         let known = usize::from(difference.wrapping_add(1)).saturating_sub(64 * word);
@@ -37,8 +48,9 @@ fn stored_bits(word: usize, mask: u64) -> Stored {
     stored
 }
 
-/// Returns the countdown's base and the words that it takes of `out`, unless they are too few.
-/// `indices` has a word for each record. `columns` is left with the sorted records.
+/// Codes `records` into `out`, and returns the least countdown and the words used. Returns `None`
+/// if `out` is too short. `indices` has a word for each record. `columns` must have taken the
+/// records, and is left holding them in sorted order.
 pub(super) fn encode(
     shape: Shape,
     records: &[u64],
@@ -66,7 +78,8 @@ pub(super) fn encode(
     Some((base, len))
 }
 
-/// Overwrites the first differences of the records that differ in this word.
+/// Sets the first difference of each record that differs from the record before in word number
+/// `word`. The caller goes from the last word to the first, so the earliest difference stays.
 fn note_differences(values: &[u64], word: usize, differences: &mut [u8]) {
     cpu::vectorised(
         cpu::best(),
@@ -83,6 +96,8 @@ fn note_differences(values: &[u64], word: usize, differences: &mut [u8]) {
     );
 }
 
+/// Writes word number `word` of all records, and returns the words used, or `None` if `out` is too
+/// short.
 fn write_column(values: &[u64], word: usize, differences: &[u8], out: &mut [u64]) -> Option<usize> {
     let (header, stream) = out.split_at_mut_checked(HEADER)?;
     let (mask, stored) = cpu::vectorised(
@@ -96,7 +111,8 @@ fn write_column(values: &[u64], word: usize, differences: &[u8], out: &mut [u64]
     header.copy_from_slice(&[mask, values[0] & !mask]);
     let stored = &stored;
     with_gather!(gather::instruction_set(), |gather| 'written: {
-        // `held` has the bits so far of the word that `at` points into.
+        // `at` is the bit position in `stream`, and `held` has the bits so far of the word that
+        // contains it.
         let mut at = 0usize;
         let mut held = 0;
         for (&value, &difference) in values.iter().zip(differences) {
@@ -115,7 +131,7 @@ fn write_column(values: &[u64], word: usize, differences: &[u8], out: &mut [u64]
     })
 }
 
-/// The reverse of `encode`. `coded` needs a word more, of any value.
+/// The reverse of `encode`. `coded` must be followed by a spare word, of any value.
 pub(super) fn decode(shape: Shape, coded: &[u64], base: u64, records: &mut [u64]) {
     let width = shape.width;
     let count = records.len() / width;
@@ -128,7 +144,8 @@ pub(super) fn decode(shape: Shape, coded: &[u64], base: u64, records: &mut [u64]
     }
 }
 
-/// Returns the words that the column takes.
+/// Decodes word number `word` of all records into `values`, and adds `added` to each. Returns the
+/// words of `coded` that the column takes.
 fn read_column<'a>(
     coded: &[u64],
     word: usize,
@@ -141,7 +158,7 @@ fn read_column<'a>(
         #[inline(always)]
         || stored_bits(word, coded[0]),
     );
-    let mut differing: Stored = [0; _];
+    let mut differing: MaskTable = [0; _];
     for (bit, to) in differing[..WHOLE as usize].iter_mut().skip(64 * word).take(64).enumerate() {
         *to = 1 << (63 - bit);
     }

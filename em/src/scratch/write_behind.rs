@@ -1,4 +1,5 @@
-//! A few slots that take turns: one is filled while the others are on their way to the disk.
+//! Writing from a few slots in turn: one slot is filled while the others are on their way to the
+//! disk.
 
 use std::{collections::VecDeque, time::Instant};
 
@@ -9,19 +10,19 @@ use super::{
 };
 use crate::{Budget, Result, slot::Slot};
 
-/// So many writes keep a disk busy.
+/// This many writes under way keep a disk busy.
 const SLOTS: usize = 4;
-/// Larger writes are no faster, and leave the processor's cache.
+/// Larger writes are no faster, and do not fit the CPU's cache.
 const MOST_SLOT_WORDS: usize = 1 << 16;
 
 pub(super) struct WriteBehind<'a> {
-    /// The oldest first.
+    /// The writes under way, oldest first.
     writes: VecDeque<Write<'a>>,
     idle: Vec<Slot>,
 }
 
 struct Write<'a> {
-    /// It comes first, so that dropping waits for it before it frees the slot.
+    /// This field precedes `slot`, so that a drop waits for the write before it frees the slot.
     ticket: Ticket,
     slot: Slot,
     file: &'a ScratchFile,
@@ -30,11 +31,12 @@ struct Write<'a> {
 }
 
 impl<'a> WriteBehind<'a> {
-    /// The most words that it has a use for.
+    /// The most words that the slots can make use of.
     pub(super) const MOST_WORDS: usize = SLOTS * MOST_SLOT_WORDS;
 
-    /// Takes about `words`, and at least one slot of `least`, which it returns. Writes through the
-    /// page cache are done on return, and need only one.
+    /// Reserves about `words` words as slots of at least `least` words, and returns the first slot
+    /// to fill. Without direct I/O there is only one slot, since a write to the page cache is done
+    /// when it returns.
     pub(super) fn open(
         budget: &Budget,
         words: usize,
@@ -48,7 +50,8 @@ impl<'a> WriteBehind<'a> {
         Self::with_slots(budget, slots, slot_words)
     }
 
-    /// For direct writes from slots of a given length, if `words` hold several.
+    /// Like `open` for direct I/O, with slots of exactly `slot_words`, so that they can be swapped
+    /// with packets' slots. Returns `None` unless `words` holds at least two slots.
     pub(super) fn open_like(
         budget: &Budget,
         words: usize,
@@ -64,8 +67,8 @@ impl<'a> WriteBehind<'a> {
         Ok((Self { writes: VecDeque::new(), idle }, first))
     }
 
-    /// Writes a slot's first words. While the disk is at work on them, the caller gets another slot
-    /// in its place, so all must have one length.
+    /// Writes the first `words` words of `slot`. If the write goes on after the call, `slot` is
+    /// swapped for an idle slot, so all slots must have the same length.
     pub(super) fn write(
         &mut self,
         slot: &mut Slot,
@@ -90,7 +93,7 @@ impl<'a> WriteBehind<'a> {
         } else {
             file.write(offset, &slot[..words])?;
         }
-        file.pace().wrote(words * 8, began.elapsed());
+        file.disk_wait().wrote(words * 8, began.elapsed());
         Ok(())
     }
 
@@ -108,7 +111,8 @@ impl<'a> WriteBehind<'a> {
     }
 }
 
-/// A write that fell short is made again in the plain way, which also tells its error.
+/// Waits for a write. If it fell short, it is repeated with a plain system call, which also reports
+/// any error.
 fn end_write(
     ticket: Ticket,
     slot: &Slot,

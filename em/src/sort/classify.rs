@@ -12,10 +12,11 @@ use crate::{
     router::{BATCH, NOWHERE, Partition},
 };
 
-/// The runs of equal splitters whose last result is remembered. A collision costs only time.
+/// The size of the table that remembers the last result for each run of splitters with equal first
+/// words. A collision costs only time.
 const HINTS: usize = 64;
 
-/// A range of the order: from a record up to, but without, another. `None` is no bound.
+/// A range of the order, from `lower` up to but excluding `upper`. `None` means no bound.
 #[derive(Clone, Default)]
 pub(super) struct Bounds {
     pub lower: Option<Vec<u64>>,
@@ -28,14 +29,15 @@ impl Bounds {
             && self.upper.as_ref().is_none_or(|upper| order.compare(record, upper).is_lt())
     }
 
-    /// The leading bits that all records within share, if both bounds tell.
+    /// The number of leading bits that all records in the range share. It is `None` unless there
+    /// are two different bounds.
     pub(super) fn common_bits(&self) -> Option<usize> {
         let mut words = self.lower.as_ref()?.iter().zip(self.upper.as_ref()?).enumerate();
         let (index, (lower, upper)) = words.find(|(_, (lower, upper))| lower != upper)?;
         Some(index * 64 + (lower ^ upper).leading_zeros() as usize)
     }
 
-    /// The least and the greatest first word that a record within can have.
+    /// The least and the greatest first word that a record in the range can have.
     pub(super) fn first_words(&self, order: &Order) -> (u64, u64) {
         let key = prefix_mask(order.key_bits, 0);
         let least = self.lower.as_ref().map_or(0, |lower| lower[0] & key);
@@ -44,7 +46,8 @@ impl Bounds {
     }
 }
 
-/// A range, cut into buckets at ascending splitters. A splitter opens its bucket.
+/// A range of the order, cut into buckets at ascending splitters. A splitter is the inclusive lower
+/// bound of its bucket.
 pub(super) struct Splitters<'a> {
     order: Order<'a>,
     /// The lower bound if there is one, the splitters, and the upper bound if there is one.
@@ -53,8 +56,16 @@ pub(super) struct Splitters<'a> {
     buckets: usize,
     /// The bits of a first word that compare as a number.
     first_mask: u64,
-    /// Over those bits of each record, twice. The first time that a word comes, it is one less. So a
-    /// key has an odd number below it exactly where it equals a word, unless that is 0.
+    /// A search over the masked first words of `records`. Each word is entered twice, and the first
+    /// entry of each distinct word is lowered by one:
+    ///
+    /// ```text
+    /// first words   5     9     9
+    /// entries       4 5   8 9   9 9
+    /// ```
+    ///
+    /// So half the number of entries below a key is the number of words below it. The number of
+    /// entries is odd exactly if the key equals a word other than 0.
     firsts: Search,
     /// For each record, the end of the run of records with the same first word.
     run_ends: Vec<u32>,
@@ -84,7 +95,7 @@ impl<'a> Splitters<'a> {
         self.buckets
     }
 
-    /// The record that opens a bucket, or closes the last one.
+    /// The lower bound of `bucket`. For the bucket after the last, that is the range's upper bound.
     pub(super) fn edge(&self, bucket: usize) -> Option<&[u64]> {
         let index = (bucket + usize::from(self.has_lower)).checked_sub(1)?;
         self.records.chunks_exact(self.order.shape.width).nth(index)
@@ -101,9 +112,10 @@ impl<'a> Splitters<'a> {
         edges.is_some_and(|(lower, upper)| self.order.group().shared(lower, upper))
     }
 
-    /// Finishes the search for records whose first word equals a splitter's, and for which `counts`
-    /// has the splitters below that word. Their binary searches advance together, so that they
-    /// overlap.
+    /// Finishes the search for the records whose first word equals a splitter's, which the bitmap
+    /// `ties` marks. `counts` comes with the number of splitters below each record's first word,
+    /// and leaves with the number up to the record itself. The binary searches advance together, so
+    /// that their loads overlap.
     #[inline(always)]
     fn search_ties(
         &self,
@@ -143,8 +155,9 @@ impl<'a> Splitters<'a> {
         }
     }
 
-    /// Where comparisons are costly. Equal keys then come from runs and periods, in which a record
-    /// mostly joins the last one with its key, so that bucket is tried first.
+    /// Like `search_ties`, one record at a time, for an order with `Ties`, whose comparisons are
+    /// costly. Equal keys then come from runs and periods in the text. There a record mostly goes
+    /// to the same bucket as the last record with its key, so that bucket is tried first.
     #[inline(always)]
     fn search_ties_in_turn(
         &self,
@@ -217,7 +230,7 @@ impl Partition for Splitters<'_> {
         )
     }
 
-    /// The records in the group that opens the next bucket.
+    /// Counts the records that are in the same group as the next bucket's lower bound.
     fn tally(&self, bucket: usize, records: &[u64]) -> u64 {
         let order = &self.order;
         if order.group_bits == 0 {
@@ -240,11 +253,11 @@ impl Partition for Splitters<'_> {
     }
 }
 
-/// How a wave is cut.
+/// The splitters that cut a wave among the ranks, and into buckets.
 pub(super) struct WaveSplitters<'a> {
     pub ranks: Splitters<'a>,
-    /// This rank's.
+    /// The splitters of this rank's buckets.
     pub buckets: Splitters<'a>,
-    /// Those of all ranks, where workers have buffers for so many.
+    /// The splitters of all ranks' buckets, if workers have buffers for all those buckets.
     pub all_buckets: Option<Splitters<'a>>,
 }

@@ -3,10 +3,10 @@
 use super::{Order, refine};
 use crate::{Result, cpu};
 
-/// A batch of so many words stays in the first-level cache.
+/// A batch of this many words stays in the first-level cache.
 const BATCH_WORDS: usize = 1536;
 
-/// Records with their order.
+/// Unsorted records, with the permutation that sorts them.
 pub(crate) struct Permuted<'a> {
     records: &'a [u64],
     width: usize,
@@ -14,12 +14,12 @@ pub(crate) struct Permuted<'a> {
     index_mask: u64,
 }
 
-/// `indices` has a word for each record.
+/// Sorts `records` by filling `indices`, which has a word for each record.
 pub(super) fn sort<'a>(order: &Order, records: &'a [u64], indices: &'a mut [u64]) -> Permuted<'a> {
     sort_within(order, None, records, indices)
 }
 
-/// The same for records that may be known to share some leading bits.
+/// Like `sort`. `common_bits` is the number of leading bits that all records share, if it is known.
 pub(crate) fn sort_within<'a>(
     order: &Order,
     common_bits: Option<usize>,
@@ -40,14 +40,15 @@ impl Permuted<'_> {
         &self.records[(self.indices[row] & self.index_mask) as usize * self.width..][..self.width]
     }
 
-    /// All in order, given their width again so that it may be a constant.
+    /// The records in order. The caller passes their `width` again, so that it can be a constant.
     #[inline(always)]
     pub(crate) fn records(&self, width: usize) -> impl Iterator<Item = &[u64]> {
         let Self { records, indices, index_mask, .. } = *self;
         indices.iter().map(move |word| &records[(word & index_mask) as usize * width..][..width])
     }
 
-    /// The records that cut these into so many even parts. There are none if there is no record.
+    /// The splitters that cut the records into `parts` even parts. The result is empty if there is
+    /// no record.
     pub(super) fn splitters(&self, parts: usize) -> Vec<u64> {
         if self.len() == 0 {
             return Vec::new();
@@ -55,7 +56,7 @@ impl Permuted<'_> {
         (1..parts).flat_map(|part| self.get(part * self.len() / parts)).copied().collect()
     }
 
-    /// Shows the records to `visit` in order, a batch at a time.
+    /// Passes the records to `visit` in order, a batch at a time.
     pub(super) fn batches(&self, visit: &mut dyn FnMut(&[u64]) -> Result<()>) -> Result<()> {
         let mut batch = [0; BATCH_WORDS];
         let count = (batch.len() / self.width).min(crate::router::BATCH);

@@ -1,12 +1,14 @@
-//! Sparing many waves a scan each. One scan leaves a list for each wave, with a **stub** of every
-//! record that this rank will make for it: too little to sort by, but enough to make it again.
+//! Lists, which let many waves share one scan of the source.
+//!
+//! The scan writes a list for each wave, with a **stub** of every record that this rank will make
+//! for that wave. A stub is too little to sort by, but enough to make the record again.
 
 use std::collections::VecDeque;
 
 use super::{
     SortTask,
     classify::{Bounds, Splitters},
-    scan::{Stretches, between},
+    scan::{PartRanges, between},
 };
 use crate::{
     RankContext, Result, Worker, cpu,
@@ -29,8 +31,8 @@ pub(super) struct List<'a> {
 }
 
 impl Lists {
-    /// Lists the waves that `edges` cuts `bounds` into, unless that takes more than `room` on some
-    /// rank. Collective.
+    /// Writes a list for each wave that the splitters `edges` cut `bounds` into. Returns `None` if
+    /// the lists take more than `room` bytes on some rank. Collective.
     pub(super) fn write(
         ctx: &RankContext,
         task: &SortTask,
@@ -46,13 +48,13 @@ impl Lists {
         let mut spill = Spill::unnamed(&ctx.scratch, shape, ctx.workers(), room)?;
         spill.keeps_order = true;
         spill.reset(waves.len());
-        let stretches = Stretches::new(source.parts(), ctx.threads());
+        let parts = PartRanges::new(source.parts(), ctx.threads());
         ctx.run(|worker| {
             let mut scan = source.open(&worker.budget)?;
             let mut stubs = worker.budget.reserve("stubs", BATCH * masks.len())?;
             let mut writer = SpillWriter::open(worker, &spill, usize::MAX)?;
             let mut lists = [0; BATCH];
-            while let Some(part) = stretches.next(worker)? {
+            while let Some(part) = parts.next(worker)? {
                 scan.part(part, between(bounds, &order), &mut |records| {
                     for batch in records.chunks(BATCH * order.shape.width) {
                         let lists = &mut lists[..batch.len() / order.shape.width];
@@ -68,7 +70,8 @@ impl Lists {
         Ok(ctx.comm.all(!spill.files.overflowed())?.then_some(Self { spill, ends }))
     }
 
-    /// Where the next wave ends in the sample, if it has a list. That is then the `current` one.
+    /// Moves on to the next listed wave, and returns the index in the sample at which it ends.
+    /// `current` then gives its list.
     pub(super) fn next_end(&mut self) -> Option<u64> {
         self.ends.pop_front()
     }
@@ -83,13 +86,15 @@ impl Lists {
 }
 
 impl<'a> List<'a> {
-    /// For each worker of a step: what shows it some of the stubs, which are then gone.
+    /// Returns a function that passes one worker's share of the stubs to a callback. Every worker
+    /// of a step opens the list, and the list is empty afterwards.
     pub(super) fn open(self, worker: &'a Worker) -> Result<impl FnOnce(Emit) -> Result<()>> {
         let mut reader = SpillReader::open(&worker.budget, self.spill)?;
         Ok(move |visit: Emit| reader.consume(self.bucket, |stubs| visit(stubs)))
     }
 }
 
+/// Makes each record's stub: its last `masks.len()` words, each under its mask.
 fn cut_stubs(records: &[u64], width: usize, masks: &[u64], stubs: &mut [u64]) {
     for (word, &mask) in masks.iter().enumerate() {
         let from = width - masks.len() + word;

@@ -1,22 +1,26 @@
-//! Choosing how to sort: what of the source stays in memory, and where a wave's records wait.
+//! Choosing how to sort: which of the source's files stay in memory, and where a wave's records
+//! wait.
+//!
+//! Costs are in bytes of I/O. CPU time counts as the bytes that the cores could have packed,
+//! written and read in that time.
 
 use super::sizing::{Demand, Outline, Sink};
 use crate::scatter::Scatter;
 
-/// Costs are in bytes of I/O. Time on the cores counts as the bytes that they could have packed,
-/// written and read in it. This is what making and classifying a record once more costs.
+/// The cost of making and classifying a record once more.
 const LISTING_COST: f64 = 13.0;
-/// What a wave costs for each thread however small it is, in waiting for the others and a commit.
+/// The fixed cost of a wave for each thread: waiting for the other threads, and a commit.
 const WAVE_COST: f64 = (2 << 20) as f64;
-/// Between ranks it costs so many times as much.
+/// With several ranks, the fixed cost of a wave is this many times as high.
 const RANKS_WAVE_FACTOR: f64 = 3.0;
-/// A wave's stubs lie all over the resident keys, so each wave fetches most of their words.
+/// The cost of each word of the resident keys in each wave. A wave's stubs point all over the keys,
+/// so it fetches most of them.
 const FETCHED_WORD_COST: f64 = 0.8;
-/// On a slow disk, time on the cores counts for this much less.
+/// On a slow disk, the cost of CPU time is divided by this.
 const SLOW_DISK_FACTOR: f64 = 8.0;
-/// The tight coding then leaves about this share of a packed record.
+/// On a slow disk, the tight coding shrinks a packed record to about this share.
 const TIGHT_PACKING: f64 = 0.7;
-/// A spilled record is about this share of its generous estimate.
+/// A spilled record takes about this share of the generous estimate `Demand::record_bytes`.
 const TYPICAL_PACKING: f64 = 0.8;
 
 /// Where a wave's records wait to be sorted.
@@ -25,7 +29,7 @@ pub enum Method {
     /// In scratch. Waves are few, and each scans the source.
     #[default]
     Spill,
-    /// In memory. Waves are as many as that takes, and each scans the source.
+    /// In memory. There are as many waves as it takes for each to fit, and each scans the source.
     Rescan,
     /// In memory, made from lists that a few scans leave in scratch. The keys must be resident.
     Lists,
@@ -40,26 +44,27 @@ pub enum Resident {
     All,
 }
 
-/// What a scan takes on one rank.
+/// What a scan of the source takes on one rank.
 #[derive(Clone, Copy, Debug)]
 pub struct ScanCost {
-    /// The words of the files that the keys come from, and of the others.
+    /// The words in the files that the keys come from, and in the source's other files.
     pub key_words: usize,
     pub other_words: usize,
-    /// Its time on the cores.
+    /// The CPU time of a scan, as a cost in bytes of I/O.
     pub work: f64,
 }
 
-/// What the rank with the least has for a sort.
+/// The resources for a sort. Memory and scratch are the least that any rank has.
 #[derive(Clone, Copy, Debug)]
 pub struct SortMeans {
     pub ranks: usize,
     pub threads: usize,
-    /// Words of the budget, with nothing resident.
+    /// The free words of the budget, with nothing resident.
     pub free: usize,
-    /// Bytes of scratch.
+    /// The free bytes of scratch.
     pub room: u64,
-    /// Whether bytes are worth much time, by request or by measurement.
+    /// Whether saving I/O is worth much CPU time, because the user said so or the disk was measured
+    /// to be slow.
     pub is_disk_slow: bool,
 }
 
@@ -68,7 +73,7 @@ pub struct Choice {
     pub method: Method,
     pub resident: Resident,
     pub outline: Outline,
-    /// What a rank reads of the source's files.
+    /// The bytes that a rank reads from the source's files.
     pub scanned_bytes: f64,
 }
 
@@ -83,7 +88,8 @@ impl ScanCost {
 }
 
 impl Demand {
-    /// The cheapest way among those that fit. A method that is `preferred` is taken wherever it does.
+    /// The cheapest way to sort among those that fit. If the `preferred` method fits, it is taken
+    /// whatever it costs.
     pub fn choose(&self, scan: ScanCost, means: SortMeans, preferred: Option<Method>) -> Choice {
         let price =
             |choice: &Choice| (preferred != Some(choice.method), self.cost(choice, scan, means));
@@ -104,6 +110,7 @@ impl Demand {
         best
     }
 
+    /// Whether a scatter that takes the sorted records would stay within its bound on scratch.
     fn suits_sink(&self, outline: &Outline, means: SortMeans) -> bool {
         let Sink::Scatter { buckets } = self.sink else { return true };
         let senders = outline.waves * means.threads as u64;

@@ -8,25 +8,28 @@ use crate::{cpu, scratch::Shape};
 pub trait Ties: Sync {
     fn compare(&self, a: &[u64], b: &[u64]) -> Ordering;
 
-    /// Sorts a run of indices into `records`. Only the low `index_bits` of each count, at most 32.
+    /// Sorts `run`, whose words are indices into `records`. Only the low `index_bits` of each word
+    /// count, and `index_bits` is at most 32.
     fn sort(&self, records: &[u64], width: usize, run: &mut [u64], index_bits: usize);
 }
 
-/// A record is one big-endian number, of which the leading bits are its key.
+/// An order of records. A record is compared as one big-endian number, whose leading `key_bits` are
+/// its key.
 #[derive(Clone, Copy)]
 pub struct Order<'a> {
     pub shape: Shape,
     pub key_bits: usize,
-    /// Without it, equal keys come out in any order; the rest of the record then only serves to
-    /// spread them over buckets. Either way no two records may be equal.
+    /// Orders records with equal keys. If it is `None`, they come out in any order, and the rest of
+    /// the record only serves to spread them over buckets. Either way, no two records may be equal.
     pub ties: Option<&'a dyn Ties>,
-    /// Records that agree in this many leading bits are a group, and each bucket learns the row
+    /// Records that agree in this many leading bits are a **group**, and each bucket learns the row
     /// at which its first group begins. It is at most `key_bits`, or 0 for no groups.
     pub group_bits: usize,
 }
 
 impl Order<'_> {
-    /// The same order, with nothing left open among equal keys: that of splitters.
+    /// The total order that splitters use. Without `ties`, it breaks ties by the rest of the
+    /// record.
     pub(super) fn total(self) -> Self {
         if self.ties.is_some() { self } else { Self { key_bits: self.shape.width * 64, ..self } }
     }
@@ -38,12 +41,12 @@ impl Order<'_> {
         }
     }
 
-    /// The same as `compare(a, b).is_lt()`, for inner loops: `key` is `self.key()`.
+    /// Equals `compare(a, b).is_lt()`, but is faster in inner loops. `key` must be `self.key()`.
     #[inline(always)]
     pub(super) fn less(&self, key: &Prefix, a: &[u64], b: &[u64]) -> bool {
         match self.ties {
             Some(ties) if key.shared(a, b) => ties.compare(a, b).is_lt(),
-            // The borrow of a long subtraction.
+            // A comparison without branches, like the borrow of a long subtraction.
             _ => a.iter().zip(b).rev().fold(false, |less, (a, b)| (a < b) | (a == b) & less),
         }
     }
@@ -57,7 +60,7 @@ impl Order<'_> {
     }
 }
 
-/// Some leading bits of a record, with the masks of the usual widths at hand.
+/// The leading `bits` of a record, with a precomputed mask for each word of the usual widths.
 #[derive(Clone, Copy)]
 pub struct Prefix {
     bits: usize,
@@ -74,7 +77,7 @@ impl Prefix {
         if word < self.masks.len() { self.masks[word] } else { prefix_mask(self.bits, word) }
     }
 
-    /// Whether two records agree in these bits.
+    /// Whether the records `a` and `b` agree in this prefix.
     #[inline(always)]
     pub fn shared(&self, a: &[u64], b: &[u64]) -> bool {
         let mut differences = 0;
@@ -86,13 +89,19 @@ impl Prefix {
     }
 }
 
-/// The bits of a record's word that lie within a range of its bits.
+/// The mask of the bits in a record's word number `word` that lie in the range `bits`. A record's
+/// bits are numbered from the top of its first word.
 #[inline(always)]
 pub fn range_mask(bits: std::ops::Range<usize>, word: usize) -> u64 {
     prefix_mask(bits.end, word) & !prefix_mask(bits.start, word)
 }
 
-/// The bits of a record's word that lie within its first `bits`.
+/// The mask of the bits in a record's word number `word` that lie within the record's first `bits`.
+///
+/// ```text
+/// bits = 80     word 0       word 1        word 2
+///             | 64 ones | 16 ones, 48 zeros | 64 zeros |
+/// ```
 #[inline(always)]
 pub fn prefix_mask(bits: usize, word: usize) -> u64 {
     !u64::MAX.unbounded_shr(bits.saturating_sub(word * 64).min(64) as u32)

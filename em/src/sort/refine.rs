@@ -1,27 +1,40 @@
-//! Ordering records by plain words, some key bits at a time. The records stay where they are.
+//! Sorting records through one plain word for each, a few key bits at a time. The records stay
+//! where they are.
 //!
-//! A word holds a **digit**, the next bits of a record's key, above the record's index. Sorting the
-//! words leaves runs with equal digits. A long run is sorted again by the next bits in which it
-//! differs. Short runs would cost a wrong guess of a branch each, so all those of a window of words
-//! are sorted together, with the number of the run above each digit.
+//! A word holds a **digit**, which is the next bits of a record's key, above the record's index:
+//!
+//! ```text
+//! | zeros, at least 2 | digit | the record's index: `index_bits` |
+//! ```
+//!
+//! Sorting the words leaves runs with equal digits. A long run is sorted again by the next bits in
+//! which its records differ. Short runs would each cost a mispredicted branch, so all runs in a
+//! **window** of 64 words are sorted together, by keys that put the run's number first:
+//!
+//! ```text
+//!  63 62 61  57 56      6 5                             0
+//! |  0  | run  |  digit  | index among the tied words    |
+//! ```
 
 use std::hint::select_unpredictable;
 
 use super::{Order, Prefix, range_mask};
 use crate::{bits_for, cpu, gather, ones, words};
 
-/// A window has a bit of a word for each of its slots.
+/// The words in a window, so that a `u64` has a bit for each. A position in a window is a slot.
 const WINDOW: usize = u64::BITS as usize;
 const SLOT_BITS: usize = WINDOW.ilog2() as usize;
-/// A window has at most half as many runs as slots.
+/// The bits of a digit in a window's keys. A window has at most half as many runs as slots, so a
+/// run's number takes one bit less than a slot's.
 const WINDOW_DIGIT_BITS: usize = words::BITS - SLOT_BITS - (SLOT_BITS - 1);
-/// After a window with so many ties, the next one's records are asked for.
+/// After a window with this many ties, the next window's records are prefetched.
 const DENSE_TIES: u32 = 8;
-/// So many words of a record stay in registers.
+/// This many words of a record stay in registers.
 const WORDS_AT_ONCE: usize = cpu::WIDEST_UNROLLED;
 
-/// Fills `words`, one for each record, so that their low bits list the records in order. Returns the
-/// number of those bits. The records may be known to share `common_bits` at their front.
+/// Fills `words`, one for each record, so that their low bits list the records in order. Returns
+/// the number of those bits. `common_bits` is the number of leading bits that all records share, if
+/// it is known.
 pub(super) fn sort(
     order: &Order,
     records: &[u64],
@@ -62,20 +75,29 @@ struct Refiner<'a> {
     index_bits: usize,
 }
 
-/// Some bits of a key, which lie within two adjacent words of a record.
+/// Where a digit lies in a record. It spans at most two adjacent words.
+///
+/// ```text
+/// words[0]   | . . . . . a b |
+/// words[1]   | c d . . . . . |
+/// masked, OR | c d 0 0 0 a b |
+/// rotated    | 0 a b c d 0 0 |   with 2 bits below it
+/// ```
 #[derive(Clone, Copy)]
 struct Digit {
-    /// The second is the first again where the record has no more.
+    /// The indices of the two words. They are equal if the first is the record's last word.
     words: [usize; 2],
-    /// Its bits in each. They are in different places, and one rotation brings them together.
+    /// The digit's bits in each word. The masks do not overlap, so one rotation joins the two
+    /// parts.
     masks: [u64; 2],
     rotation: u32,
-    /// The bit of the key after them.
+    /// The number of the first key bit after the digit.
     end: usize,
 }
 
 impl Digit {
-    /// Up to `most` bits from bit `from` on, to stand above `below` others in a word.
+    /// The digit of up to `most` key bits from bit `from` on. `Digit::of` places it above `below`
+    /// low bits.
     #[inline(always)]
     fn new(refiner: &Refiner, from: usize, most: usize, below: usize) -> Self {
         let end = refiner.order.key_bits.min(from + most);
@@ -98,13 +120,15 @@ impl Digit {
     }
 }
 
-/// The words of a window that tie, and for each a key: its run, its digit, and its index in `tied`.
-struct Window {
+/// Buffers for sorting a window: its tied words, and for each a key as drawn at the top of this
+/// file.
+struct WindowBuffers {
     tied: [u64; WINDOW],
     keys: [u64; WINDOW + 1],
 }
 
 impl Refiner<'_> {
+    /// The offset in `records` of the record that `word` points to.
     #[inline(always)]
     fn start(&self, word: u64) -> usize {
         (word & ((1 << self.index_bits) - 1)) as usize * self.width
@@ -118,7 +142,7 @@ impl Refiner<'_> {
         unsafe { self.records.get_unchecked(start..start + self.width) }
     }
 
-    /// Sorts two words or more, whose digits do not matter.
+    /// Sorts a run of two or more words. Their current digits are ignored and replaced.
     #[inline(never)]
     fn sort_run(&self, run: &mut [u64]) {
         cpu::wide_for_width(
@@ -148,7 +172,7 @@ impl Refiner<'_> {
         }
     }
 
-    /// For a run whose keys are equal.
+    /// Sorts a run of records with equal keys, if the order breaks ties.
     #[inline(always)]
     fn sort_equal(&self, run: &mut [u64]) {
         if let Some(ties) = self.order.ties {
@@ -156,22 +180,24 @@ impl Refiner<'_> {
         }
     }
 
-    /// Sorts the runs of equal digits in sorted words, whose keys are then equal up to bit `from`.
+    /// Sorts each run of equal digits in the sorted `words`. The keys in such a run are equal up to
+    /// bit `from`.
     #[inline(always)]
     fn sort_ties(&self, words: &mut [u64], from: usize) {
-        let window = &mut Window { tied: [0; _], keys: [0; _] };
+        let window = &mut WindowBuffers { tied: [0; _], keys: [0; _] };
         let mut at = 0;
         while at + 1 < words.len() {
             let ties = ties_in(&words[at..], self.index_bits);
             if ties == u64::MAX {
                 let len =
                     words[at..].partition_point(|word| (word ^ words[at]) >> self.index_bits == 0);
-                // A copy, or the width would no longer be a constant here.
+                // The call gets a copy, since passing `self` would stop the compiler from treating
+                // the width as a constant here.
                 Self { ..*self }.sort_run(&mut words[at..at + len]);
                 at += len;
                 continue;
             }
-            // A run that goes on after the window is left to the next.
+            // A run that reaches past this window is left to the next window.
             let len = WINDOW - ties.leading_ones() as usize;
             let ties = ties & u64::MAX >> ties.leading_ones();
             if ties.count_ones() >= DENSE_TIES {
@@ -186,20 +212,22 @@ impl Refiner<'_> {
         }
     }
 
-    /// Sorts the runs that `ties` marks at the front of `words`.
+    /// Sorts the runs in the window at the front of `words`. Bit `i` of `ties` is set if word `i`
+    /// ties with word `i + 1`.
     #[inline(always)]
-    fn sort_window(&self, words: &mut [u64], mut ties: u64, mut from: usize, window: &mut Window) {
-        let Window { tied, keys } = window;
+    fn sort_window(&self, words: &mut [u64], mut ties: u64, mut from: usize, window: &mut WindowBuffers) {
+        let WindowBuffers { tied, keys } = window;
         while ties != 0 && from < self.order.key_bits {
             let digit = Digit::new(self, from, WINDOW_DIGIT_BITS, SLOT_BITS);
             from = digit.end;
             let slots = ties | ties << 1;
             let len = slots.count_ones() as usize;
             assert!(words.len() >= WINDOW - slots.leading_zeros() as usize);
-            // The run's number and the index, which count up.
+            // The key's fields for the run and the index. The index counts up at every word, and
+            // the run at the last word of each run.
             let mut numbers = 0;
             for (index, slot) in ones(slots).enumerate() {
-                // SAFETY: the words reach the last slot.
+                // SAFETY: `words` reaches the last slot, as asserted.
                 let word = unsafe { *words.get_unchecked(slot) };
                 tied[index % WINDOW] = word;
                 keys[index % WINDOW] = numbers | digit.of(self.record(word));
@@ -224,7 +252,8 @@ impl Refiner<'_> {
         }
     }
 
-    /// The number of leading key bits that all records of a run share, or more.
+    /// The number of leading key bits that all records of `run` share, or `usize::MAX` if their
+    /// keys are equal.
     #[inline(always)]
     fn common_prefix<'a>(&self, mut run: impl Iterator<Item = &'a [u64]> + Clone) -> usize {
         let Some(first) = run.next() else { return 0 };
@@ -252,7 +281,8 @@ impl Refiner<'_> {
     }
 }
 
-/// A bit for each word of a window that equals the next word but for its low `bits`.
+/// A bitmap of the window at the front of `words`. Bit `i` is set if words `i` and `i + 1` are
+/// equal above their low `bits`.
 #[inline(always)]
 fn ties_in(words: &[u64], bits: usize) -> u64 {
     let tie = |slot: usize| u64::from((words[slot] ^ words[slot + 1]) >> bits == 0) << slot;

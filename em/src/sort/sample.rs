@@ -12,47 +12,56 @@ use crate::{
     router::{self, BATCH, Emit},
 };
 
-/// A sample keeps this fraction of the budget: little, since it stays while its waves are sorted.
+/// A finished sample keeps this fraction of the budget. It is small, since the sample stays in
+/// memory while its waves are sorted.
 const KEPT_DIVISOR: usize = 48;
-/// However large the budget, it keeps no more words, since sorting them takes time too.
+/// The most words that a sample keeps, however large the budget, since sorting it takes time too.
 const MOST_KEPT_WORDS: usize = 1 << 20;
-/// However small the budget, it keeps a few records to choose splitters from.
+/// The least records that a sample keeps, however small the budget, so that there are some to
+/// choose splitters from.
 const LEAST_KEPT_RECORDS: usize = 16;
-/// While it is drawn, a buffer takes at most this fraction: there are two, and a scan needs room.
+/// While a sample is drawn, each of its two buffers takes at most this fraction of the budget. The
+/// scan needs the rest.
 const DRAWN_DIVISOR: usize = 8;
-/// A buffer has room for at least so many times the records wanted, since a rank may get more.
+/// A buffer has room for at least this many times the records wanted, since a rank may get more
+/// than its share.
 const LEAST_HEADROOM: f64 = 2.0;
-/// It has room for so many times as many where the budget allows.
+/// A buffer has room for up to this many times the records wanted, if the budget allows.
 const MOST_HEADROOM: usize = 8;
-/// Rank 0 cuts the sample among the ranks by about so many of its records, which it sorts alone.
+/// The records in a subsample, which rank 0 sorts alone in order to divide the sample among the
+/// ranks.
 const SUBSAMPLE: usize = 4096;
-/// On many ranks it takes so many from each all the same, so that their parts stay about even.
+/// The least records that each rank adds to the subsample, so that the parts stay about even on
+/// many ranks.
 const LEAST_SUBSAMPLE_PER_RANK: usize = 64;
-/// A scan of the disk for a sample skips all but one part in so many, while it reads at least so many.
+/// A scan that may skip parts of the source reads at least one part in this many.
 const LONGEST_STRIDE: u64 = 8;
+/// Such a scan also reads at least this many parts.
 const LEAST_PARTS: u64 = 256;
 
-/// How many records there are to draw from, and to draw. Both are estimates.
+/// The size of a sample that is to be drawn. The numbers are estimates.
 pub(super) struct SampleSize {
-    /// Of all ranks.
+    /// The records to draw from, on all ranks together.
     pub population: f64,
+    /// The records to draw on each rank.
     pub per_rank: f64,
-    /// Whether the sample may come from some of the source's parts, and so be less even.
+    /// Whether the sample may come from only some of the source's parts, which makes it less even.
     pub may_skip: bool,
 }
 
 pub(super) struct SplitterSample {
     width: usize,
-    /// This rank's part, ascending.
+    /// This rank's part of the sample, in ascending order.
     records: Buffer,
     /// The indices of that part in the whole sample.
     mine: Range<u64>,
     pub len: u64,
-    /// The number of records that each of the sample's stands for.
+    /// The number of records that each record of the sample stands for.
     pub weight: f64,
 }
 
-/// Records that any worker may add to. What does not fit is dropped, which costs only balance.
+/// Records that any worker may add to. Records that do not fit are dropped, which only makes the
+/// splitters less even.
 struct SampleBuffer {
     words: Buffer,
     len: usize,
@@ -73,7 +82,8 @@ impl SampleBuffer {
         &self.words[..self.len]
     }
 
-    /// Sorts the records for `then`, and holds their order only meanwhile.
+    /// Calls `then` with the records in sorted order. The memory for that order is reserved only
+    /// during the call.
     fn with_sorted<T>(
         &self,
         ctx: &RankContext,
@@ -86,7 +96,7 @@ impl SampleBuffer {
 }
 
 impl SplitterSample {
-    /// The words that a sample keeps of a budget with so many free.
+    /// The words that a finished sample keeps, of a budget with `free` words free.
     pub(super) fn words(free: usize) -> usize {
         (free / KEPT_DIVISOR).min(MOST_KEPT_WORDS)
     }
@@ -96,12 +106,12 @@ impl SplitterSample {
         ((free / DRAWN_DIVISOR / width) as f64 / LEAST_HEADROOM) as u64
     }
 
-    /// Of a source's parts, a sample that may skip reads one in so many.
+    /// A scan that may skip reads one in this many of the source's `parts`.
     pub(super) fn part_stride(parts: u64) -> u64 {
         (parts / LEAST_PARTS).clamp(1, LONGEST_STRIDE)
     }
 
-    /// Samples the records of a task that lie within bounds. Collective.
+    /// Samples the records of `task` that lie within `bounds`. Collective.
     pub(super) fn draw(
         ctx: &RankContext,
         task: &SortTask,
@@ -129,8 +139,9 @@ impl SplitterSample {
             .with_sorted(ctx, task.order, |sorted| Self::thin_out(ctx, sorted, width, rate, kept))
     }
 
-    /// Keeps as many evenly spaced records as fit `records`, of a sample that was drawn at `rate`.
-    /// They make better splitters than a small sample. Collective.
+    /// Keeps as many evenly spaced records of `sorted` as fit in `records`. `sorted` was drawn with
+    /// the probability `rate`. Thinning out a large sample gives better splitters than drawing a
+    /// small sample. Collective.
     fn thin_out(
         ctx: &RankContext,
         sorted: &Permuted,
@@ -155,19 +166,21 @@ impl SplitterSample {
         })
     }
 
-    /// A record of this rank's part.
+    /// The record at `index` of the whole sample, which must lie in this rank's part.
     fn get(&self, index: u64) -> &[u64] {
         &self.records[(index - self.mine.start) as usize * self.width..][..self.width]
     }
 
-    /// The record at `index`, on every rank. There is none past the end.
+    /// Returns the record at `index` on every rank, or `None` if `index` is past the end.
+    /// Collective.
     pub(super) fn broadcast(&self, ctx: &RankContext, index: u64) -> Result<Option<Vec<u64>>> {
         let mine = if self.mine.contains(&index) { self.get(index) } else { &[] };
         Ok(ctx.comm.all_gather(mine)?.into_iter().find(|record| !record.is_empty()))
     }
 
-    /// Cuts the wave that `indices` sample into so many buckets for each rank. A rank learns the
-    /// splitters between ranks, and those of its own buckets, or else all if they are to be `shared`.
+    /// Chooses the splitters of a wave, with `buckets` buckets for each rank. `indices` is the part
+    /// of the sample that lies in the wave. A rank learns the splitters between ranks and those of
+    /// its own buckets. If `shared`, it learns the splitters of all buckets. Collective.
     pub(super) fn partition<'a>(
         &self,
         ctx: &RankContext,
@@ -217,8 +230,8 @@ impl SplitterSample {
     }
 }
 
-/// Adds each of this rank's records within bounds to `drawn`, with the probability `rate`. They come from
-/// one part of every `stride`.
+/// Adds each of this rank's records within `bounds` to `drawn`, with the probability `rate`. It
+/// reads one random part out of every `stride` parts.
 fn scan_randomly(
     ctx: &RankContext,
     task: &SortTask,
@@ -253,8 +266,8 @@ fn scan_randomly(
     Ok(())
 }
 
-/// The splitters between the ranks' parts of the sample. Rank 0 chooses them from a few records of
-/// every rank, and `most` in all.
+/// The splitters between the ranks' parts of the sample. Rank 0 chooses them from a subsample with
+/// a few records of every rank, and no more than `most` in all.
 fn rank_splitters(
     ctx: &RankContext,
     order: Order,
@@ -280,8 +293,8 @@ fn rank_splitters(
     ctx.comm.broadcast(&mine)
 }
 
-/// Sends each rank one range of the sample, of which it keeps `words`. See `rank_splitters` for
-/// `most`.
+/// Sends each rank one range of the sample, of which that rank keeps up to `words` words. See
+/// `rank_splitters` for `most`.
 fn redistribute(
     ctx: &RankContext,
     order: Order,

@@ -5,17 +5,18 @@ use std::{ops::Range, sync::Mutex};
 use super::{Order, Pick, classify::Bounds};
 use crate::{Result, Worker, lock};
 
-/// A worker keeps to one stretch of parts, whose records then have close labels and pack well. At
-/// its end it helps the others.
-pub(super) struct Stretches {
+/// The source's parts that are still to be scanned. Each worker has its own range of consecutive
+/// parts, whose records are alike and so pack well. When its range is done, a worker helps with the
+/// others.
+pub(super) struct PartRanges {
     parts: u64,
-    /// For each worker.
+    /// For each worker, what is left of its range.
     left: Vec<Mutex<Range<u64>>>,
 }
 
-impl Stretches {
+impl PartRanges {
     pub(super) fn new(parts: u64, threads: usize) -> Self {
-        let edge = |stretch: usize| parts * stretch as u64 / threads as u64;
+        let edge = |worker: usize| parts * worker as u64 / threads as u64;
         Self { parts, left: (0..threads).map(|at| Mutex::new(edge(at)..edge(at + 1))).collect() }
     }
 
@@ -23,10 +24,11 @@ impl Stretches {
         worker.check()?;
         worker.watch.note_claim(self.parts);
         let (others, own) = self.left.split_at(worker.index);
-        Ok(own.iter().chain(others).find_map(|stretch| lock(stretch).next()))
+        Ok(own.iter().chain(others).find_map(|range| lock(range).next()))
     }
 }
 
+/// Picks the records that may lie within `bounds`.
 pub(super) fn between<'a>(bounds: &'a Bounds, order: &Order) -> Pick<'a> {
     let (least, greatest) = bounds.first_words(order);
     Pick::Between {

@@ -6,11 +6,11 @@ use std::hint::select_unpredictable;
 
 use crate::cpu::InstructionSet;
 
-/// Plain searches run side by side, so that none waits for its own loads.
+/// This many binary searches run side by side, so that their loads overlap.
 pub(super) const INTERLEAVED: usize = 8;
 /// The words of a node: two AVX-512 vectors.
 const NODE: usize = 16;
-/// The table of cells must stay in the first-level cache.
+/// The cells for each word. `MOST_CELLS` keeps their table in the first-level cache.
 const CELLS_FOR_A_WORD: usize = 2;
 const MOST_CELLS: usize = 1 << 11;
 
@@ -18,27 +18,27 @@ const MOST_CELLS: usize = 1 << 11;
 #[repr(align(64))]
 struct Node([u64; NODE]);
 
-/// A tree whose leaves hold the words and whose other nodes hold each child's greatest. All are
-/// padded with maxima, of which there is at least one.
+/// A search tree over sorted words. Its leaves hold the words, and its other nodes hold each
+/// child's greatest word. Every layer is padded with at least one `u64::MAX`.
 pub(super) struct Search {
-    /// Without its maxima. Each of its words is compared with many keys at once.
+    /// The root, without its padding. Each of its words is compared with many keys at once.
     root: Vec<u64>,
-    /// From below the root down.
+    /// The layers below the root, from the top down.
     layers: Vec<Vec<Node>>,
-    /// For processors without AVX-512.
+    /// The search for processors without AVX-512.
     cells: Cells,
 }
 
-/// A binary search that starts from a table. That cuts the range of the words into even cells, so
-/// words that are evenly spread, as those of DNA are, leave few steps.
+/// A binary search that starts from a lookup table. The table cuts the range of the words into
+/// equal cells, so evenly spread words, such as those of DNA, leave few steps.
 struct Cells {
-    /// Padded with a `window` of maxima.
+    /// The sorted words, followed by `window` copies of `u64::MAX`.
     words: Vec<u64>,
     least: u64,
     shift: u32,
-    /// For each cell, the words before it. The last cell has all greater keys too.
+    /// For each cell, the number of words before it. Keys beyond the range fall in the last cell.
     starts: Vec<u32>,
-    /// A power of two that is more than the words of any cell.
+    /// A power of two that exceeds the number of words in any cell.
     window: usize,
 }
 
@@ -57,7 +57,8 @@ impl Cells {
         Self { words, least, shift, starts, window }
     }
 
-    /// Apart from its caller, since with AVX2 the compiler would make slow vectors of the searches.
+    /// This is never inlined, since in a caller with AVX2 the compiler would vectorise the
+    /// searches, which is slower.
     #[inline(never)]
     fn count_below(&self, keys: &[u64], counts: &mut [u32]) {
         let Self { words, least, shift, starts, window } = self;
@@ -73,7 +74,8 @@ impl Cells {
             let mut step = window / 2;
             while step > 0 {
                 for (below, &key) in below.iter_mut().zip(keys) {
-                    // SAFETY: the steps sum to less than a window, which follows any start.
+                    // SAFETY: the steps sum to less than `window`, and at least `window` words
+                    // follow any start.
                     let word = unsafe { *words.get_unchecked(*below + step - 1) };
                     *below = select_unpredictable(word < key, *below + step, *below);
                 }
@@ -97,7 +99,8 @@ impl Search {
         Self { root, layers, cells: Cells::new(words) }
     }
 
-    /// Both slices have the same multiple of `INTERLEAVED`.
+    /// Sets each of `counts` to the number of words below the matching key. Both slices have the
+    /// same length, a multiple of `INTERLEAVED`.
     #[inline(always)]
     pub(super) fn count_below(&self, set: InstructionSet, keys: &[u64], counts: &mut [u32]) {
         #[cfg(target_arch = "x86_64")]
@@ -139,7 +142,7 @@ impl Search {
                 unsafe { std::mem::transmute::<__m256i, [u32; 8]>(_mm512_cvtepi64_epi32(below)) };
         }
         let step = |layer: &[Node], key: __m512i, count: usize| {
-            // SAFETY: each row ends in a maximum, which is below no key, so the child exists.
+            // SAFETY: each layer ends in `u64::MAX`, which is below no key, so the child exists.
             let [low, high] = bytemuck::cast(unsafe { layer.get_unchecked(count) }.0);
             let below = _mm512_kunpackb(
                 _mm512_cmplt_epu64_mask(vector(high), key).into(),

@@ -1,4 +1,4 @@
-//! How many waves and buckets a sort takes: pure arithmetic, from what a rank may use.
+//! How many waves and buckets a sort takes. This is pure arithmetic on a rank's resources.
 
 use super::{
     method::{Method, SortMeans},
@@ -12,57 +12,65 @@ use crate::{
 
 /// A bucket of this many words sorts fastest: it stays in the cache, and its extents are large.
 const BEST_BUCKET_WORDS: usize = 1 << 18;
-/// With so many buckets for each, threads end a wave at about the same time. It is worth having
-/// where each gets at least so many records.
+/// With this many buckets for each thread, the threads end a wave at about the same time.
 const BUCKETS_FOR_A_THREAD: u64 = 6;
+/// Those extra buckets are worth having only if each thread gets at least this many records.
 const LEAST_EVEN_RECORDS: u64 = 1 << 16;
-/// A further wave costs a scan. Up to this many are cheaper than spilling everything twice.
+/// Each further wave costs a scan. Up to this many waves are cheaper than spilling everything
+/// twice.
 const CHEAP_WAVES: u64 = 24;
-/// The records drawn for each bucket. Its size then varies by about a tenth.
+/// The records drawn for each bucket. A bucket's size then varies by about a tenth.
 pub(super) const OVERSAMPLING: usize = 128;
-/// A bucket aims at this much of what fits memory, which leaves room for that variation.
+/// A bucket aims at this percentage of what fits memory, which leaves room for chance.
 pub(super) const BUCKET_FILL_PERCENT: usize = 75;
-/// A wave aims at this much of its room, since its size comes from a sample too.
+/// A wave aims to fill this share of its room, since its size comes from a sample too.
 const WAVE_FILL: f64 = 0.93;
-/// Less if the sample is thin, but at least this much.
+/// With a thin sample a wave aims lower, but not below this share.
 const LEAST_WAVE_FILL: f64 = 0.7;
-/// So much of a wave is ignored in `min_waves`, or a sample's error would add a last, tiny one.
+/// This fraction of a wave is ignored when `min_waves` is applied. Otherwise a sample's error would
+/// add a last, tiny wave.
 const WAVE_ALLOWANCE: f64 = 0.3;
-/// Buckets that must fit memory may make extents as small as this, which bounds the fan-out.
+/// The smallest extents that are accepted so that buckets fit memory. This bounds the fan-out.
 pub(super) const LEAST_EXTENT_WORDS: usize = 1024;
-/// Buckets that are only to fit the cache are not worth smaller extents than this.
+/// The smallest extents that are accepted merely so that buckets fit the CPU's cache.
 const GOOD_EXTENT_WORDS: usize = 4096;
-/// Sparing their owners the regrouping is worth extents of half that on disk.
+/// The direct route saves the owners from regrouping records, which is worth extents of half the
+/// good size on disk.
 const DIRECT_EXTENT_WORDS: usize = GOOD_EXTENT_WORDS / 2;
-/// Beside a wave in memory, the workers keep this fraction of the budget, but no more words each than
-/// they have a use for.
+/// Beside a wave in memory, the workers keep this fraction of the budget.
 const WORKERS_DIVISOR: usize = 4;
+/// A worker has no use for more words than this.
 const AMPLE_SHARE: usize = 3 << 20;
-/// For the sake of a scatter's extents, they keep this fraction.
+/// Replaces `WORKERS_DIVISOR` if the sink is a scatter, whose extents need more memory.
 const SCATTERING_DIVISOR: usize = 2;
 /// With fewer words, a worker's buckets and writes are too small to be fast.
 const SLIM_SHARE: usize = 1 << 19;
-/// Resident files leave this fraction of the budget, since extents shrink with it. Less will do where
-/// the workers still get all that they need.
+/// Resident files must leave this fraction of the budget, since extents shrink with what is left.
+/// Less will do if the workers still get all that they need.
 const LEFT_DIVISOR: usize = 2;
+/// Replaces `LEFT_DIVISOR` if waves stay in memory and the sink is a scatter.
 const SCATTERING_LEFT_DIVISOR: usize = 3;
-/// What a record takes in memory over its words, with the headers and links of extents.
+/// The factor by which the headers and links of extents add to the records in memory.
 const MEMORY_OVERHEAD: f64 = 1.03;
-/// A wave leaves room for so many standard deviations of its size.
+/// A wave leaves room for this many standard deviations of its size.
 const DEVIATIONS: f64 = 4.0;
-/// Lists take no more scratch than a wave that is spilled, if they are written in so many parts.
+/// Lists are written in at least this many scans, so that they take no more scratch than a spilled
+/// wave.
 const LEAST_LISTINGS: f64 = 2.0;
-/// A rank provides for so many times its even part: it may get more, and extents have headers.
+/// For a wave in memory, a rank reserves this many times its even part. It may get more records,
+/// and extents have headers.
 const MEMORY_WAVE_SLACK: usize = 2;
-/// And for so many more records, since a small part varies most.
+/// A rank also reserves room for this many more records, since a small part varies most.
 const MEMORY_WAVE_EXTRA_RECORDS: usize = 1024;
 /// At least this fraction of the room in scratch is kept for buckets that are split again.
 const SPLIT_ROOM_DIVISOR: u64 = 16;
-/// Where all are, each worker has room for so many times the mean: they vary, and extents shrink.
+/// If all buckets must be split, each worker has room for this many times the mean bucket. Buckets
+/// vary, and the smaller extents of a split take more room.
 const SPLIT_SLACK: f64 = 1.5;
-/// Reading a bucket for each of so many parts costs no more than to write it and read it again.
+/// Reading a bucket once for each of up to this many parts costs no more than to write it and read
+/// it again.
 pub(super) const MOST_REREADS: usize = 3;
-/// Scanning past so many records takes as long as distributing one.
+/// Scanning past this many records takes as long as distributing one record.
 const RECORDS_FOR_A_SCAN_UNIT: u64 = 16;
 
 /// The sizes of what is to be sorted.
@@ -71,32 +79,34 @@ pub struct Demand {
     /// The records of all ranks.
     pub count: u64,
     pub width: usize,
-    /// The source's, on a rank.
+    /// The number of the source's parts on a rank.
     pub parts: u64,
     /// A generous guess at the bytes of a spilled record. One wave says little about the next.
     pub record_bytes: f64,
+    /// The least number of waves.
     pub min_waves: u64,
     /// The words of a worker's share that the source takes while distributing.
     pub source_words: usize,
     pub sink: Sink,
-    /// The scratch that the consumer will yet take on this rank.
+    /// The bytes of scratch that the sink will still take on this rank.
     pub sink_bytes: u64,
     /// A generous guess at the bytes of a stub in a list, if the source has stubs.
     pub stub_bytes: Option<f64>,
     pub method: Method,
 }
 
-/// What takes the sorted records.
+/// The consumer of the sorted records.
 #[derive(Clone, Copy, Debug)]
 pub enum Sink {
-    /// It has buffers of at most so many words for each worker.
+    /// A consumer with buffers of at most the given number of words for each worker.
     Buffers(usize),
-    /// It sends them on to a scatter, which was laid out for workers with the whole budget.
+    /// A consumer that sends the records on to a scatter. The scatter's `buckets` were chosen for
+    /// workers that have the whole budget.
     Scatter { buckets: u64 },
 }
 
 impl Sink {
-    /// Of a worker's share, besides an exchange.
+    /// The words that the sink takes of a worker's `share`, besides an exchange.
     fn words(self, share: usize) -> usize {
         match self {
             Self::Buffers(words) => words,
@@ -111,14 +121,14 @@ impl Default for Sink {
     }
 }
 
-/// What decides where a rank keeps a wave.
+/// One rank's resources, which decide where it keeps a wave.
 #[derive(Clone, Copy)]
 pub(super) struct RankMeans {
     pub ranks: usize,
     pub threads: usize,
-    /// Words of the budget.
+    /// The free words of the budget.
     pub free: usize,
-    /// Bytes of scratch.
+    /// The free bytes of scratch.
     pub room: u64,
 }
 
@@ -129,17 +139,17 @@ pub(super) enum WaveStorage {
     Disk { bytes: u64 },
 }
 
-/// The course that a sort will take, unless chance makes a wave overflow.
+/// The plan that a sort will follow, unless chance makes a wave overflow.
 #[derive(Clone, Copy, Debug)]
 pub struct Outline {
     pub waves: u64,
     /// Each worker's words of the budget.
     pub share: usize,
-    /// Of all waves and ranks.
+    /// The buckets of all waves and ranks together.
     pub buckets: u64,
     /// How many parts each bucket must be split into, to fit memory.
     pub parts: u64,
-    /// How often the source is read, also for splitters.
+    /// How often the source is read, including the scan for the sample.
     pub scans: f64,
     /// How often a record is written to scratch.
     pub spills: u32,
@@ -148,12 +158,12 @@ pub struct Outline {
 }
 
 impl WaveStorage {
-    /// Of the budget.
+    /// The words that the wave takes of the budget.
     pub(super) fn words(self) -> usize {
         if let Self::Memory { words } = self { words } else { 0 }
     }
 
-    /// The records that fit.
+    /// The number of records that fit.
     pub(super) fn capacity(self, demand: &Demand) -> u64 {
         match self {
             Self::Memory { words } => (words as f64 / demand.width as f64 / MEMORY_OVERHEAD) as u64,
@@ -163,19 +173,19 @@ impl WaveStorage {
 }
 
 impl Demand {
-    /// The units of progress for so many records: one for each time that a record is listed,
-    /// distributed or sorted, and a few for the sample.
+    /// The units of progress for sorting `records` records: one for each time that a record is
+    /// listed, distributed or sorted, and a few for the sample.
     pub fn units(&self, records: u64) -> u64 {
         let passes = if self.method == Method::Lists { 3 } else { 2 };
         passes * records + Self::scan_units(records)
     }
 
-    /// Those for a pass over their source that makes few of them.
+    /// The units of progress for a scan that passes `records` records and makes few of them.
     pub fn scan_units(records: u64) -> u64 {
         records / RECORDS_FOR_A_SCAN_UNIT
     }
 
-    /// The words that so many workers keep of `free`, beside a wave in memory.
+    /// The words that `threads` workers together keep of `free`, beside a wave in memory.
     fn workers_words(&self, free: usize, threads: usize) -> usize {
         let divisor = match self.sink {
             Sink::Buffers(_) => WORKERS_DIVISOR,
@@ -184,7 +194,7 @@ impl Demand {
         (threads * (free / divisor / threads).clamp(SLIM_SHARE, AMPLE_SHARE)).min(free / 2)
     }
 
-    /// Whether a method can work well in the words that resident files have `left`.
+    /// Whether `method` can work well in the `left` words that resident files leave.
     pub(super) fn leaves_enough(&self, method: Method, left: usize, means: SortMeans) -> bool {
         let usual = means.free / LEFT_DIVISOR;
         left >= match (method, self.sink) {
@@ -195,8 +205,8 @@ impl Demand {
         }
     }
 
-    /// Also gives the scratch that is left for splitting buckets and for lists, on a rank with `mine`
-    /// records to sort.
+    /// Decides where a rank with `mine` records to sort keeps its waves. It also returns the bytes
+    /// of scratch that are left for splitting buckets and for lists.
     pub(super) fn storage(&self, mine: u64, means: RankMeans) -> (WaveStorage, u64) {
         let free = means.free - SplitterSample::words(means.free);
         let memory = free - self.workers_words(free, means.threads);
@@ -211,7 +221,8 @@ impl Demand {
         }
     }
 
-    /// What a wave on disk leaves of `room`, so that all workers can split a bucket at the same time.
+    /// The bytes of `room` that a wave on disk leaves, so that all workers can split a bucket at
+    /// the same time.
     fn split_room(&self, mine: u64, means: RankMeans, room: u64) -> u64 {
         let least = room / SPLIT_ROOM_DIVISOR;
         let resources = self.resources(means, WaveStorage::Disk { bytes: room - least });
@@ -237,13 +248,13 @@ impl Demand {
         }
     }
 
-    /// Of the scratch that `storage` leaves, what lists may take.
+    /// The bytes that lists may take of the `spare` scratch that `storage` leaves.
     pub(super) fn list_room(&self, spare: u64) -> u64 {
         if self.method == Method::Lists { spare - spare / SPLIT_ROOM_DIVISOR } else { 0 }
     }
 
-    /// The waves to list at once, if `waves` are left and hold a `fraction` of all records, and each
-    /// of so many ranks has `room`.
+    /// The number of waves to list in one scan. `waves` waves are left, they hold a `fraction` of
+    /// all records, and each rank has `room` bytes for lists.
     pub(super) fn waves_to_list(&self, waves: u64, fraction: f64, ranks: usize, room: u64) -> u64 {
         let bytes = fraction * self.count as f64 / ranks as f64 * self.stub_bytes.unwrap_or(0.0);
         let by_room = (bytes / (WAVE_FILL * room as f64)).ceil();
@@ -291,24 +302,24 @@ pub(super) struct SortResources {
     pub share: usize,
     /// The records that a wave's buckets have room for.
     pub capacity: u64,
-    /// The records that the sample is drawn from for each rank, at most.
+    /// The most records that a rank can draw for a sample.
     pub drawn: u64,
-    /// Whether the buckets of some rank are.
+    /// Whether some rank keeps its buckets in memory.
     pub is_in_memory: bool,
 }
 
 impl SortResources {
-    /// The records to aim at in a bucket that must fit memory, with room for chance.
+    /// The number of records to aim at in a bucket that must fit memory, with room for chance.
     fn largest_bucket(&self) -> u64 {
         let taken = self.demand.sink.words(self.share)
             + ExchangeSizes::words(self.share, self.ranks)
             + SpillReader::words(self.share);
-        // Each record is sorted through one more word.
+        // Sorting takes one more word for each record.
         let capacity = self.share.saturating_sub(taken) / (self.demand.width + 1);
         (capacity * BUCKET_FILL_PERCENT / 100).max(1) as u64
     }
 
-    /// The most buckets in a wave, with extents of so many words.
+    /// The most buckets in a wave, with extents of `extent` words.
     fn fan_out(&self, extent: usize) -> u64 {
         let taken = self.demand.source_words + ExchangeSizes::words(self.share, self.ranks);
         SpillWriter::fan_out(self.share.saturating_sub(taken), extent) as u64
@@ -318,13 +329,13 @@ impl SortResources {
         self.fan_out(LEAST_EXTENT_WORDS)
     }
 
-    /// Whether a worker has buffers for so many buckets on every rank.
+    /// Whether a worker has buffers for the buckets of all ranks, if each rank has `buckets`.
     pub(super) fn knows_all_buckets(&self, buckets: u64) -> bool {
         let extent = if self.is_in_memory { LEAST_EXTENT_WORDS } else { DIRECT_EXTENT_WORDS };
         self.ranks > 1 && self.ranks as u64 * buckets <= self.fan_out(extent)
     }
 
-    /// The waves for a range of so many records of all ranks.
+    /// The number of waves for a range that holds `count` records on all ranks together.
     pub(super) fn waves(&self, count: f64) -> u64 {
         let fraction = count / self.demand.count as f64;
         let least = (fraction * self.demand.min_waves as f64 - WAVE_ALLOWANCE).ceil() as u64;
@@ -340,12 +351,13 @@ impl SortResources {
         waves.max(least).max(1)
     }
 
-    /// Into how many each bucket of such a wave must be split, to fit memory.
+    /// The parts that each bucket must be split into to fit memory, in a wave with `records`
+    /// records on each rank.
     fn parts(&self, records: u64) -> u64 {
         records.div_ceil(self.buckets(records) * self.largest_bucket()).max(1)
     }
 
-    /// The buckets for a wave of so many records on each rank.
+    /// The buckets on each rank, for a wave with `records` records on each rank.
     pub(super) fn buckets(&self, records: u64) -> u64 {
         let needed = records.div_ceil(self.largest_bucket());
         let fastest = records.div_ceil((BEST_BUCKET_WORDS / self.demand.width) as u64);

@@ -3,7 +3,7 @@ use std::sync::Mutex;
 use super::*;
 use crate::{Budget, Result, lock, router::Emit, scratch::Shape, testing::on_ranks};
 
-/// Pairs of a key and a serial number, a hundred to a part.
+/// A source of pairs of a key and a serial number, with a hundred pairs in each part.
 struct Pairs(Vec<[u64; 2]>);
 
 impl RecordSource for Pairs {

@@ -1,4 +1,4 @@
-//! A wave whose records have reached their buckets: sorting those, and handing them out.
+//! A wave whose records have reached their buckets: sorting the buckets, and handing them out.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -13,18 +13,19 @@ use crate::{
     scratch::{Spill, SpillReader, SpillWriter},
 };
 
-/// However small the budget, a bucket of so many records is not split, so that splitting ends.
+/// However small the budget, a bucket of up to this many records is not split, so that splitting
+/// ends.
 const LEAST_CAPACITY: usize = 8;
 /// `Ties::sort` takes indices of at most 32 bits.
 const MOST_CAPACITY: usize = u32::MAX as usize;
-/// A split has so many records of its sample for each part, so that each is smaller than the whole.
+/// The least sample records for each part of a split, so that each part is smaller than the whole.
 const LEAST_SAMPLE_PER_PART: usize = 2;
 
 /// Where a bucket stands in the whole order.
 #[derive(Clone, Copy, Default)]
 pub(super) struct BucketStart {
     pub row: u64,
-    /// The first row of the group of the bucket's lower bound.
+    /// The first row of the group that the bucket's lower bound is in.
     pub group_row: u64,
 }
 
@@ -48,44 +49,45 @@ pub(super) fn bucket_starts(
     starts
 }
 
-/// This rank's part of a range of rows.
+/// This rank's part of a wave, whose records wait in their buckets.
 pub struct Wave<'a> {
     pub(super) order: Order<'a>,
     pub(super) spill: &'a Spill,
     pub(super) splitters: Splitters<'a>,
-    /// Of each bucket, and of what follows the last.
+    /// The start of each bucket, and of what follows the last bucket.
     pub(super) starts: Vec<BucketStart>,
-    /// The scratch that each worker may take to split a bucket.
+    /// The bytes of scratch that each worker may take to split a bucket.
     pub(super) split_room: u64,
     /// Where the sort goes on after this wave.
     pub next: SortProgress,
-    /// The buckets that did not fit memory, and took a second pass.
+    /// The number of buckets that did not fit memory, and took a second pass.
     pub splits: AtomicU64,
 }
 
-/// A bucket in order.
+/// A sorted bucket.
 pub struct Sorted<'a> {
     records: Permuted<'a>,
     /// The row of the first record.
     pub row: u64,
     /// The first row of that record's group.
     pub group_row: u64,
-    /// The record of the next row. Where the order leaves equal keys open, it is one with its key.
+    /// The record of the row after this bucket. If the order does not break ties, it is some record
+    /// with that row's key.
     pub next: Option<&'a [u64]>,
 }
 
 impl Sorted<'_> {
-    /// Shows the records to `visit` in order, at most `BATCH` at a time.
+    /// Passes the records to `visit` in order, at most `BATCH` at a time.
     pub fn batches(&self, mut visit: impl FnMut(&[u64]) -> Result<()>) -> Result<()> {
         self.records.batches(&mut visit)
     }
 
-    /// Never empty.
+    /// The rows of the records. The range is never empty.
     pub fn rows(&self) -> std::ops::Range<u64> {
         self.row..self.row + self.records.len() as u64
     }
 
-    /// The record of one of `rows`.
+    /// The record of `row`, which must be in `rows`.
     pub fn get(&self, row: u64) -> &[u64] {
         self.records.get((row - self.row) as usize)
     }
@@ -93,7 +95,7 @@ impl Sorted<'_> {
 
 type Visit<'a> = &'a mut dyn FnMut(&Sorted) -> Result<()>;
 
-/// Records to sort: a bucket, or the part of one within bounds.
+/// Records to sort: the records of a bucket that lie within `bounds`, which may be all of them.
 struct BucketPart<'a> {
     spill: &'a Spill,
     bucket: usize,
@@ -103,7 +105,7 @@ struct BucketPart<'a> {
 }
 
 impl BucketPart<'_> {
-    /// Shows `visit` each of its records.
+    /// Calls `visit` with each record of the part.
     fn for_each(
         &self,
         order: &Order,
@@ -155,8 +157,8 @@ impl Wave<'_> {
         self.starts[0].row..self.starts[self.splitters.len()].row
     }
 
-    /// For each worker of a step: sorts buckets in what is left of its budget. Workers take the
-    /// buckets in ascending order.
+    /// Sorts buckets in what is left of the worker's budget, and passes each to `visit`. Every
+    /// worker of a step calls this, and the workers claim the buckets in ascending order.
     pub fn drain(
         &self,
         worker: &Worker,
@@ -177,12 +179,13 @@ impl Wave<'_> {
         })
     }
 
-    /// The most records that a worker can sort in what it has left.
+    /// The most records that `worker` can sort in its free memory.
     fn capacity(&self, worker: &Worker) -> usize {
         (worker.budget.free() / (self.order.shape.width + 1)).clamp(LEAST_CAPACITY, MOST_CAPACITY)
     }
 
-    /// `reader` is one of the part's spill.
+    /// Sorts `part`, and splits it first if it does not fit memory. `reader` must read
+    /// `part.spill`.
     fn sort_part(
         &self,
         worker: &Worker,
@@ -221,7 +224,7 @@ impl Wave<'_> {
                     )
                 });
             }
-            return reader.lend_to(&finer, |reader| {
+            return reader.read_other(&finer, |reader| {
                 indices.try_for_each(|index| {
                     self.sort_part(
                         worker,
@@ -245,8 +248,9 @@ impl Wave<'_> {
         Ok(())
     }
 
-    /// Cuts a part that is too large by a sample of its own. The smaller parts are spilled again if
-    /// that pays and fits. Otherwise they are only counted, and each is picked from the bucket anew.
+    /// Cuts a part that is too large for memory, with splitters from a sample of that part. The
+    /// smaller parts are spilled again if that pays and fits. Otherwise they are only counted, and
+    /// the bucket is read once more for each.
     fn split(
         &self,
         worker: &Worker,

@@ -1,7 +1,7 @@
 //! Sorting 64-bit words in place, with the widest vectors that the CPU has.
 //!
 //! `tiny` takes the shortest slices. For the rest, `x86` has a vectorised quicksort, and other CPUs
-//! use its plain twin, the standard library's sort.
+//! use the standard library's sort.
 
 #[cfg(test)]
 mod tests;
@@ -9,10 +9,10 @@ mod tiny;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
-/// The low bits of a word that may be set.
+/// The number of low bits that may be set in a word.
 pub const BITS: usize = 62;
-/// Every word is below this. Such words compare alike as signed integers, as unsigned integers and
-/// as doubles, and AVX2 has a 64-bit minimum only for doubles.
+/// Every word is below this limit. Such words compare alike as signed integers, as unsigned
+/// integers and as doubles. That matters because AVX2 has a 64-bit minimum only for doubles.
 const LIMIT: u64 = 1 << BITS;
 
 /// Sorts `words` ascending, in O(n log n) time and without allocating.

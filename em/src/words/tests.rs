@@ -2,7 +2,7 @@ use fastrand::Rng;
 
 use super::LIMIT;
 
-/// Words on each side of the slice, which a stray vector store would change.
+/// The guard words on each side of the slice, which a stray vector store would change.
 const GUARD: usize = 16;
 
 fn inputs(len: usize, rng: &mut Rng) -> Vec<(&'static str, Vec<u64>)> {

@@ -2,23 +2,25 @@
 
 use crate::comm::{Comm, groups::Groups};
 
-/// One hop of the records' way, as one process sees it.
+/// One hop on the records' route, as this process sees it.
 pub(crate) struct Leg {
-    /// The processes that records go to next, ascending. This one is among them, and keeps its own.
+    /// The processes that records go to next, in ascending order. This process is among them, for
+    /// the records that it keeps.
     pub targets: Vec<usize>,
-    /// Its index there.
+    /// This process's index in `targets`.
     pub own: usize,
     /// For each rank, the index of the target that takes its records.
     pub target_of: Vec<u32>,
-    /// The number of other processes that have this one as a target.
+    /// The number of other processes that have this process as a target.
     pub sources: usize,
 }
 
 impl Leg {
-    /// The most that records take.
+    /// The most legs on a record's route.
     pub(super) const MOST: usize = 2;
 
-    /// Either one leg straight to each rank, or one across to a relay and one within its group.
+    /// The legs of an exchange. Without relays there is one leg, straight to each rank. With relays
+    /// there are two: across to a relay in the owner's group, and then within that group.
     pub(crate) fn all(comm: &Comm, is_relayed: bool) -> Vec<Self> {
         let me = comm.transport.process;
         let processes = &comm.processes.borrow();
@@ -43,7 +45,7 @@ impl Leg {
         }
     }
 
-    /// Only records for the `members` come this way.
+    /// A leg among `members`. It only carries records that one of the members owns.
     fn within(members: std::ops::Range<usize>, me: usize, processes: &[usize]) -> Self {
         let index_of = |process: &usize| process.wrapping_sub(members.start) as u32;
         Self {
@@ -54,13 +56,13 @@ impl Leg {
         }
     }
 
-    /// The targets other than this process. Each process begins with its successor, so that they do
-    /// not all call on the same one at once.
+    /// The indices of the targets other than this process. Each process begins with its successor,
+    /// so that they do not all send to the same target at once.
     pub(super) fn peers(&self) -> impl Iterator<Item = usize> + use<> {
         (self.own + 1..self.targets.len()).chain(0..self.own)
     }
 
-    /// The index of a process that is a target.
+    /// The index of `process` in `targets`, which must contain it.
     pub(super) fn index_of(&self, process: usize) -> usize {
         self.targets.partition_point(|&target| target < process)
     }

@@ -1,14 +1,15 @@
 //! Moving packets between the ranks while their workers make and store records.
 //!
-//! A worker fills a [`Packet`] for each peer, and puts full ones in the rank's [`Queues`]. The main
-//! thread, the [`driver`], sends them on, and queues those that arrive for any worker to take. No
-//! rank waits for another until it runs out of packets.
+//! A worker fills a packet for each peer, and puts full packets in the rank's [`Queues`]. The main
+//! thread, the [`driver`], sends them on, and queues the packets that arrive for any worker to
+//! take. No rank waits for another until it runs out of packets.
 //!
-//! A rank may send only as many packets to a peer as it has **credits**, for each of which the peer
-//! holds a packet ready. So no skew can overrun a rank's memory, or pile up inside MPI.
+//! A rank may send only as many packets to a peer as it has **credits**. For each credit, the peer
+//! holds an empty packet ready. So no skew can overrun a rank's memory, or pile up inside MPI.
 //!
-//! Where packets for all ranks would be small, records take two [`Leg`]s, through a relay. Each leg
-//! has its own packets, and those of the last can always be stored. So the ranks cannot all wait.
+//! Where a packet for every rank would make packets small, records travel in two hops, or [`Leg`]s,
+//! through a relay. Each leg has its own packets, and the packets of the last leg can always be
+//! stored. So the ranks cannot deadlock.
 
 pub(crate) mod driver;
 mod legs;
@@ -20,7 +21,7 @@ mod sizes;
 pub use self::sizes::ExchangeSizes;
 pub(crate) use self::{
     legs::Leg,
-    packet::{Link, LinkEvent, Note, Packet},
+    packet::{Endpoint, NetworkEvent, Note, Packet},
     queues::{Halt, Queues},
     sender::PacketSender,
 };

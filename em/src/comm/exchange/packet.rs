@@ -1,4 +1,4 @@
-//! What travels in an exchange, and the interface to the network that carries it.
+//! The messages of an exchange, and the interface to the network that carries them.
 
 use std::time::Duration;
 
@@ -7,27 +7,27 @@ use crate::{Result, slot::Slot};
 /// A buffer for one message.
 pub(crate) struct Packet {
     pub slot: Slot,
-    /// The words that are filled.
+    /// The number of words that are filled.
     pub len: usize,
-    /// The index of the leg whose packets it is one of.
+    /// The index of the leg that the packet belongs to.
     pub leg: usize,
-    /// The process that it goes to, or came from.
+    /// The process that the packet goes to, or came from.
     pub peer: usize,
 }
 
-/// What one rank tells another about a leg. Notes arrive in the order in which they were sent.
+/// A control message from one rank to another. Notes arrive in the order in which they were sent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Note {
-    /// One of your packets has been taken, and there is room for another.
+    /// The sender of the note has consumed a packet, and has room for another.
     Credit { leg: usize },
-    /// I send no more, and all my credits are back.
+    /// The sender has no more packets for this leg, and all its credits are back.
     End { leg: usize },
-    /// Some rank has failed, so what I sent is not all. An `End` still follows.
+    /// Some rank has failed, so the sender's packets are incomplete. An `End` still follows.
     Halt,
 }
 
 impl Note {
-    /// For a transport that sends a note's place in this list.
+    /// All notes, for a transport that sends a note as its index in this list.
     #[cfg(feature = "mpi")]
     pub(crate) const ALL: [Self; 5] = [
         Self::Credit { leg: 0 },
@@ -38,8 +38,8 @@ impl Note {
     ];
 }
 
-pub(crate) enum LinkEvent {
-    /// The packet may be filled again.
+pub(crate) enum NetworkEvent {
+    /// The packet has left, and may be filled again.
     Sent(Packet),
     Received(Packet),
     Noted {
@@ -48,15 +48,16 @@ pub(crate) enum LinkEvent {
     },
 }
 
-/// A rank's end of the network for one exchange. No call waits for another rank. Dropping it waits
-/// until all that was sent has left, and takes back the packets that nothing arrived in.
-pub(crate) trait Link {
+/// A rank's end of the network for one exchange. No method waits for another rank. Dropping an
+/// endpoint waits until all its messages have left, and cancels the receives that got no message.
+pub(crate) trait Endpoint {
     fn send(&mut self, packet: Packet);
     /// Holds a packet ready for a message of its leg, from any process.
     fn receive(&mut self, packet: Packet);
     fn tell(&mut self, to: usize, note: Note);
-    /// Adds what has happened since the last call.
-    fn poll(&mut self, events: &mut Vec<LinkEvent>) -> Result<()>;
-    /// Parks the thread, for no longer than this if something can happen that does not unpark it.
+    /// Appends to `events` what has happened since the last call.
+    fn poll(&mut self, events: &mut Vec<NetworkEvent>) -> Result<()>;
+    /// Parks the thread. If an event can come without unparking it, the pause lasts about `longest`
+    /// at most.
     fn pause(&self, longest: Duration);
 }

@@ -1,4 +1,4 @@
-//! The packets of one rank, as its workers and its driver share them.
+//! One rank's queues of packets, which its workers and its driver share.
 
 use std::{
     collections::VecDeque,
@@ -24,32 +24,32 @@ pub(crate) struct Queues {
     pub sizes: ExchangeSizes,
     pub legs: Vec<Leg>,
     state: Mutex<State>,
-    /// Workers wait on it.
+    /// Wakes the workers that wait for a change of `state`.
     changed: Condvar,
-    /// The packets that have arrived on all legs, so that looking for one takes no lock.
+    /// The number of arrived packets on all legs, so that checking for an arrival takes no lock.
     arrived: AtomicUsize,
-    /// The first cause.
+    /// The first cause of an early end, if there was any.
     halt: OnceLock<Halt>,
     driver: Thread,
 }
 
 pub(super) struct State {
     pub legs: Vec<LegQueues>,
-    /// The workers that can do nothing until the driver has news.
+    /// The number of workers that can do nothing until the driver delivers something.
     pub waiting: usize,
 }
 
 #[derive(Default)]
 pub(super) struct LegQueues {
-    /// For sending: to be filled, and filled.
+    /// Packets for sending: those that workers may fill, and those that the driver is to send.
     pub empty: Vec<Packet>,
     pub full: Vec<Packet>,
-    /// For receiving: to be taken, and taken.
+    /// Packets for receiving: those that workers are to read, and those that they have read.
     pub arrived: VecDeque<Packet>,
     pub taken: Vec<Packet>,
-    /// The workers that may yet send.
+    /// The number of workers that may still send.
     pub senders: usize,
-    /// Whether all that was sent here has been taken.
+    /// Whether all packets that were sent to this rank have been read.
     pub has_ended: bool,
 }
 
@@ -60,8 +60,8 @@ pub(crate) struct Arrival<'a> {
 }
 
 impl Queues {
-    /// Reserves the packets from the workers' budgets, and also returns those for receiving. To be
-    /// called on the driver's thread.
+    /// Reserves all packets from the workers' `budgets`. Returns the queues, and the packets that
+    /// the driver is to receive into. It must be called on the driver's thread.
     pub(crate) fn new(
         sizes: ExchangeSizes,
         legs: Vec<Leg>,
@@ -104,7 +104,7 @@ impl Queues {
         lock(&self.state)
     }
 
-    /// For the driver, once it has added to the queues.
+    /// Wakes the waiting workers. The driver calls this after it has added to the queues.
     pub(super) fn announce(&self, state: MutexGuard<State>) {
         self.arrived.store(state.legs.iter().map(|leg| leg.arrived.len()).sum(), Relaxed);
         let is_awaited = state.waiting > 0;
@@ -116,7 +116,8 @@ impl Queues {
 
     pub(crate) fn halt(&self, cause: Halt) {
         self.halt.get_or_init(|| cause);
-        // A worker that has just looked holds the lock until it waits.
+        // A worker that has just checked `halt` holds the lock until it waits, so taking the lock
+        // ensures that it gets the notification.
         drop(self.state());
         self.changed.notify_all();
         self.driver.unpark();
@@ -126,7 +127,7 @@ impl Queues {
         self.halt.get().copied()
     }
 
-    /// Whether all that was sent here on the last leg has been taken.
+    /// Whether every leg has ended, so that all packets for this rank have been read.
     pub(crate) fn has_ended(&self) -> bool {
         self.state().legs.iter().all(|leg| leg.has_ended)
     }
@@ -146,14 +147,14 @@ impl Queues {
         Some(Arrival { queues: self, packet: Some(packet) })
     }
 
-    /// Changes a leg's queues in a way that the driver must see soon.
+    /// Applies `change` to a leg's queues, and wakes the driver.
     pub(super) fn hand_over(&self, leg: usize, change: impl FnOnce(&mut LegQueues)) {
         change(&mut self.state().legs[leg]);
         self.driver.unpark();
     }
 
-    /// Waits until `get` finds something in a leg's queues. Meanwhile `serve` must take what arrives
-    /// on that leg and the later ones.
+    /// Waits until `get` finds something in the queues of `leg`. Meanwhile it calls `serve`, which
+    /// must consume the packets that have arrived on that leg and on later legs.
     pub(super) fn wait_for<T>(
         &self,
         leg: usize,
@@ -198,7 +199,8 @@ impl DerefMut for Arrival<'_> {
 
 impl Drop for Arrival<'_> {
     fn drop(&mut self) {
-        // The driver is not woken for this. It soon looks anyway, or a worker waits and wakes it.
+        // This does not wake the driver. It polls soon anyway, or a worker that has to wait wakes
+        // it.
         if let Some(packet) = self.packet.take() {
             self.queues.state().legs[packet.leg].taken.push(packet);
         }

@@ -1,15 +1,15 @@
-//! A worker's open packets on one leg.
+//! The packets that one worker is filling on one leg.
 
 use super::{Packet, Queues};
 use crate::Result;
 
-/// Takes the packets that have arrived on a leg and the later ones, while a worker waits.
+/// Consumes the packets that have arrived on a leg and on later legs, while a worker waits.
 pub(crate) type Serve<'a> = &'a mut dyn FnMut() -> Result<()>;
 
 pub(crate) struct PacketSender<'a> {
     queues: &'a Queues,
     leg: usize,
-    /// For each target.
+    /// For each target, the packet that is being filled.
     open: Vec<Option<Packet>>,
 }
 
@@ -18,7 +18,8 @@ impl<'a> PacketSender<'a> {
         Self { queues, leg, open: queues.legs[leg].targets.iter().map(|_| None).collect() }
     }
 
-    /// A target's packet, with room for so many more words.
+    /// Returns a packet for `target` with room for `words` more words. If the current packet has
+    /// too little room, it is sent, and this waits for an empty packet.
     pub(crate) fn with_room(
         &mut self,
         target: usize,

@@ -1,4 +1,5 @@
-//! How many packets an exchange has, and how large: pure arithmetic, from a worker's share.
+//! The number and size of an exchange's packets. This is pure arithmetic on a worker's share of the
+//! budget.
 
 use super::Leg;
 use crate::{
@@ -6,36 +7,43 @@ use crate::{
     scratch::{PAGE_WORDS, extent},
 };
 
-/// In words. It is that of a piece of text, and sorted records are narrower.
+/// The words of the widest record, which carries a piece of text. The records of a sort are
+/// narrower.
 const WIDEST_RECORD: usize = 32;
 /// An exchange takes this fraction of a worker's share, and leaves the rest to the buckets.
 const SHARE_DIVISOR: usize = 12;
-/// Each worker can have so many packets on their way, which bridges the pauses of both drivers.
+/// The packets that each worker can have in flight, which is enough to bridge the pauses of the
+/// sending and the receiving driver.
 const UNDER_WAY: usize = 4;
-/// Larger packets are no faster, and leave the processor's cache.
+/// Larger packets are no faster, and do not fit the CPU's cache.
 const MOST_PACKET_WORDS: usize = 1 << 16;
-/// A packet of fewer words costs more for being one than for its length.
+/// In a packet with fewer words, the fixed cost of a message outweighs the cost of its data.
 const SMALL_PACKET_WORDS: usize = 1024;
-/// From this length on, a packet is whole pages, and so can go to the disk as it is.
+/// From this length on, a packet is a whole number of pages, and so can be written to disk without
+/// a copy.
 const PAGED_PACKET_WORDS: usize = 16 * PAGE_WORDS;
-/// Records that the receiver will regroup are packed so many words at a time, within the cache.
+/// Records that the receiver will regroup into buckets are packed at most this many words at a
+/// time, which fit the CPU's cache.
 const MOST_REGROUPED_WORDS: usize = 2048;
-/// Besides a buffer of that size for each target, a leg takes about so many to pack and unpack.
+/// A leg has a buffer of that size for each target, and about this many more for packing and
+/// unpacking.
 const CODING_BUFFERS: usize = 6;
-/// A packet holds at least so many extents of a bucket, or it would leave half empty.
+/// A packet has room for at least this many of the longest extents. Otherwise it would often be
+/// sent half empty.
 const LEAST_EXTENTS: usize = 2;
-/// With smaller extents than this, a rank had better make its own.
+/// If a packet only allows shorter extents than this, the receiver had better make the extents
+/// itself.
 const LEAST_DIRECT_WORDS: usize = 1024;
 
-/// All ranks of an exchange have the same.
+/// The sizes of one exchange, which are the same on all ranks.
 #[derive(Clone, Copy, Debug)]
 pub struct ExchangeSizes {
-    /// The least that a worker of any rank has.
+    /// The smallest share of the budget, in words, that a worker on any rank has.
     pub(crate) share: usize,
     /// Whether records go through relays.
     pub is_relayed: bool,
     pub(crate) packet_words: usize,
-    /// The packets that a rank may send to a peer before it hears back.
+    /// The packets that a rank may send to a peer before it gets a credit back.
     pub(super) credits: usize,
 }
 
@@ -50,7 +58,7 @@ impl ExchangeSizes {
         (share / SHARE_DIVISOR).min(ample + PAGE_WORDS)
     }
 
-    /// Where the poorest rank has so many threads with this share.
+    /// `share` and `threads` are the least that any of the `ranks` ranks has.
     pub fn new(share: usize, ranks: usize, threads: usize) -> Self {
         let words = Self::words(share, ranks);
         let is_relayed = Groups::of(ranks, 0).is_some()
@@ -61,7 +69,7 @@ impl ExchangeSizes {
         Self { share, is_relayed, packet_words, credits: counts.credits }
     }
 
-    /// Of a leg's packets for sending, those that each worker brings.
+    /// The packets for sending on `leg` that each worker contributes.
     pub(super) fn sending_packets(leg: &Leg) -> usize {
         leg.targets.len() - 1 + UNDER_WAY
     }
@@ -71,18 +79,19 @@ impl ExchangeSizes {
         extent::capacity(self.packet_words).min(MOST_REGROUPED_WORDS)
     }
 
-    /// The most in one that it will store as it is, if such can be sent.
+    /// The most words of records in an extent that the receiver stores unchanged. It is `None` if
+    /// packets are too small for such extents, or go through relays.
     pub(crate) fn direct_words(&self) -> Option<usize> {
         let words = extent::capacity(self.packet_words / LEAST_EXTENTS);
         (!self.is_relayed && words >= LEAST_DIRECT_WORDS).then_some(words)
     }
 }
 
-/// What one worker holds for all legs.
+/// The packets and buffers that one worker holds, over all legs.
 struct Counts {
     credits: usize,
     packets: usize,
-    /// For records to be regrouped.
+    /// The buffers for records that the receiver will regroup.
     buffers: usize,
 }
 
@@ -99,7 +108,7 @@ impl Counts {
         }
     }
 
-    /// If all have so many words together.
+    /// The words of one packet, if all packets and buffers together may take `words`.
     fn packet_words(&self, words: usize) -> usize {
         let if_small = words / (self.packets + self.buffers);
         let for_others = self.buffers * MOST_REGROUPED_WORDS + PAGE_WORDS;

@@ -1,6 +1,6 @@
 //! Ranks as threads of one process: the world of a run without MPI, and of the tests.
 
-mod link;
+mod endpoint;
 
 use std::{
     ops::Range,
@@ -8,8 +8,8 @@ use std::{
     sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError},
 };
 
-use self::link::{Inbox, LocalLink};
-use super::{Comm, Transport, exchange::Link};
+use self::endpoint::{Inbox, LocalEndpoint};
+use super::{Comm, Transport, exchange::Endpoint};
 use crate::{Error, ErrorKind, Result, lock};
 
 /// Runs `body` on `size` ranks, a thread each, and returns their results in rank order.
@@ -25,8 +25,8 @@ pub fn in_process<T: Send>(size: usize, body: impl Fn(&Comm) -> T + Sync) -> Vec
     })
 }
 
-/// What a rank sends in one round, and which of it is for each rank.
-struct Message {
+/// The words that a rank sends in one round, and the range of them that is meant for each rank.
+struct RoundMessage {
     words: Vec<u64>,
     to: Vec<Range<usize>>,
 }
@@ -34,32 +34,32 @@ struct Message {
 /// Where the ranks wait for each other.
 #[derive(Default)]
 struct Rendezvous {
-    arriving: Vec<Option<Message>>,
+    arriving: Vec<Option<RoundMessage>>,
     arrived: usize,
     /// The messages of the last complete round. No rank can be more than one round ahead.
-    complete: Arc<Vec<Message>>,
+    complete: Arc<Vec<RoundMessage>>,
     round: u64,
     rank_left: bool,
 }
 
-struct Shared {
+struct World {
     rendezvous: Mutex<Rendezvous>,
     changed: Condvar,
-    /// For each rank.
+    /// An inbox for each rank.
     inboxes: Vec<Mutex<Inbox>>,
 }
 
 pub(super) struct Local {
     rank: usize,
     size: usize,
-    shared: Arc<Shared>,
+    shared: Arc<World>,
 }
 
 impl Local {
     pub(super) fn world(size: usize) -> Vec<Self> {
         let rendezvous =
             Rendezvous { arriving: (0..size).map(|_| None).collect(), ..Rendezvous::default() };
-        let shared = Arc::new(Shared {
+        let shared = Arc::new(World {
             rendezvous: Mutex::new(rendezvous),
             changed: Condvar::new(),
             inboxes: (0..size).map(|_| Mutex::default()).collect(),
@@ -71,8 +71,8 @@ impl Local {
         lock(&self.shared.rendezvous)
     }
 
-    /// Waits until all ranks have given a message, and returns those in rank order.
-    fn meet(&self, message: Message) -> Result<Arc<Vec<Message>>> {
+    /// Waits until every rank has given a message, and returns all messages in rank order.
+    fn meet(&self, message: RoundMessage) -> Result<Arc<Vec<RoundMessage>>> {
         let mut rendezvous = self.rendezvous();
         let round = rendezvous.round;
         rendezvous.arriving[self.rank] = Some(message);
@@ -120,7 +120,7 @@ impl Transport for Local {
     }
 
     fn swap(&self, send: &[u64], recv: &mut [u64]) -> Result<()> {
-        let messages = self.meet(Message { words: send.to_vec(), to: Vec::new() })?;
+        let messages = self.meet(RoundMessage { words: send.to_vec(), to: Vec::new() })?;
         let each = send.len() / self.size;
         for (part, from) in recv.chunks_exact_mut(each).zip(messages.iter()) {
             part.copy_from_slice(&from.words[self.rank * each..][..each]);
@@ -135,14 +135,14 @@ impl Transport for Local {
         recv: &mut [u64],
         from: &[Range<usize>],
     ) -> Result<()> {
-        let messages = self.meet(Message { words: send.to_vec(), to: to.to_vec() })?;
+        let messages = self.meet(RoundMessage { words: send.to_vec(), to: to.to_vec() })?;
         for (message, span) in messages.iter().zip(from) {
             recv[span.clone()].copy_from_slice(&message.words[message.to[self.rank].clone()]);
         }
         Ok(())
     }
 
-    fn open_link(&self) -> Box<dyn Link + '_> {
-        Box::new(LocalLink::new(self.rank, &self.shared.inboxes))
+    fn open_endpoint(&self) -> Box<dyn Endpoint + '_> {
+        Box::new(LocalEndpoint::new(self.rank, &self.shared.inboxes))
     }
 }

@@ -1,9 +1,10 @@
 //! Ranks as the processes of an MPI job.
 //!
-//! MPI's blocking calls spin, and the main thread shares its core with a worker. So every call on
-//! the data's way is nonblocking, and the thread sleeps between polls.
+//! MPI's blocking calls spin, and the main thread shares its core with a worker. So every call that
+//! moves data is nonblocking, and the thread sleeps between polls, as `poll` arranges. This file
+//! has the session and the collectives' transport, and `endpoint` carries an exchange's packets.
 
-mod link;
+mod endpoint;
 
 use std::{ops::Range, sync::OnceLock, thread};
 
@@ -15,19 +16,20 @@ use mpi::{
     traits::{Communicator, CommunicatorCollectives, Destination, Source},
 };
 
-use self::link::MpiLink;
-use super::{Comm, Transport, backoff::Backoff, exchange::Link};
+use self::endpoint::MpiEndpoint;
+use super::{Comm, Transport, backoff::Backoff, exchange::Endpoint};
 use crate::{Error, ErrorKind, Result};
 
-/// The most words in one message. MPI counts in `i32`, but this is far less: a message that
-/// completes is the only sign of progress, and without one the polls of a long transfer thin out.
+/// The most words in one message. MPI's `i32` counts would allow far more. But a completed message
+/// is the only sign of progress, and without that sign the polls of a long transfer become rare.
 const MESSAGE_WORDS: usize = 1 << 15;
 const _: () = assert!(MESSAGE_WORDS <= i32::MAX as usize);
 
-/// The polls between two sleeps. A message takes several steps, and a poll may make only one.
+/// The polls between two sleeps. A message takes several steps inside MPI, and a poll may advance
+/// it by only one.
 const POLLS: usize = 16;
 
-/// The tag of all messages but those of an exchange.
+/// The tag of the collectives' messages. An exchange uses the tags after it.
 const COLLECTIVE_TAG: i32 = 0;
 
 /// MPI has hwloc survey the node, and these plugins load megabytes of libraries that count against
@@ -35,10 +37,11 @@ const COLLECTIVE_TAG: i32 = 0;
 /// plugin stays, because MPI picks the nearest network card by it.
 const NEEDLESS_PLUGINS: &str =
     "hwloc_xml_libxml,hwloc_gl,hwloc_opencl,hwloc_cuda,hwloc_nvml,hwloc_rsmi,hwloc_levelzero";
-/// Open MPI's default has `put` too, which imitates RDMA over TCP. Its handshakes wait behind the data
-/// that comes the other way, and leave a link idle for a third of the time.
+/// Open MPI's default flags also include `put`, which imitates RDMA over TCP. Its handshakes wait
+/// behind the data that comes the other way, and leave a link idle for a third of the time.
 const TCP_FLAGS: &str = "send,inplace";
-/// Variables that MPI reads when it starts. The user's own values stay.
+/// Environment variables that MPI reads when it starts. They are set only if the user has not set
+/// them.
 const SETTINGS: [(&str, &str); 2] =
     [("HWLOC_PLUGINS_BLACKLIST", NEEDLESS_PLUGINS), ("OMPI_MCA_btl_tcp_flags", TCP_FLAGS)];
 
@@ -83,7 +86,7 @@ impl MpiSession {
         &self.comm
     }
 
-    /// The ranks that share this node's memory and cores, this one among them.
+    /// The ranks that share this node's memory and cores, including this rank.
     pub fn node(&self) -> &[usize] {
         &self.node
     }
@@ -96,8 +99,8 @@ impl MpiSession {
         }
     }
 
-    /// The same for any other thread, which may not call MPI: the session's does it as soon as it
-    /// waits for a rank. Says whether there is a session.
+    /// Like `abort`, for any other thread, which may not call MPI. The session's thread aborts as
+    /// soon as it next waits for a rank. Returns whether there is a session.
     pub fn request_abort(status: u8) -> bool {
         ABORT_REQUEST.get_or_init(|| status);
         mpi::is_initialized()
@@ -112,7 +115,7 @@ fn abort_if_requested() {
 
 impl Drop for MpiSession {
     fn drop(&mut self) {
-        // `MPI_Finalize` would wait for ranks that are waiting for this one.
+        // `MPI_Finalize` would wait for ranks that are waiting for this rank.
         if thread::panicking() {
             Self::abort(1);
         }
@@ -162,7 +165,7 @@ impl Transport for Mpi {
         recv_parts.sort_unstable_by_key(|(rank, _)| *rank);
         let own = std::mem::take(&mut recv_parts[self.rank].1);
         let peer = |rank: usize| self.world.process_at_rank(rank as i32);
-        // Messages between two ranks match in the order posted, so one tag does for all.
+        // Messages between two ranks match in the order posted, so one tag is enough.
         scope(|scope| {
             let mut requests = Vec::new();
             for (rank, part) in recv_parts {
@@ -174,7 +177,7 @@ impl Transport for Mpi {
                     ));
                 }
             }
-            // Each rank begins with its successor, so that they do not all call on rank 0 at once.
+            // Each rank begins with its successor, so that they do not all send to rank 0 at once.
             for rank in (self.rank + 1..self.size).chain(0..self.rank) {
                 for message in messages(to[rank].clone()) {
                     requests.push(peer(rank).immediate_send_with_tag(
@@ -190,19 +193,20 @@ impl Transport for Mpi {
         Ok(())
     }
 
-    fn open_link(&self) -> Box<dyn Link + '_> {
-        Box::new(MpiLink::new(&self.world))
+    fn open_endpoint(&self) -> Box<dyn Endpoint + '_> {
+        Box::new(MpiEndpoint::new(&self.world))
     }
 }
 
-/// Cuts a span into messages, none of them empty. The cuts depend on its length alone, so the
-/// sender and the receiver make the same ones.
+/// Cuts a span into messages, none of them empty. The cuts depend only on the span's length, so the
+/// sender and the receiver cut alike.
 fn messages(span: Range<usize>) -> Vec<Range<usize>> {
     let end = span.end;
     span.step_by(MESSAGE_WORDS).map(|start| start..end.min(start + MESSAGE_WORDS)).collect()
 }
 
-/// Borrows all `spans` of `words` at once. Those that are not empty are disjoint and ascend.
+/// Borrows all `spans` of `words` at once. The spans that are not empty must be disjoint and
+/// ascending.
 fn split_spans<'a>(mut words: &'a mut [u64], spans: &[Range<usize>]) -> Vec<&'a mut [u64]> {
     let mut taken = 0;
     let next = |span: &Range<usize>| {
@@ -229,7 +233,7 @@ fn complete<'a, S: Scope<'a>>(requests: Vec<Request<'a, [u64], S>>) {
     }
 }
 
-/// Its sleeps grow for as long as it waits.
+/// Polls until `is_complete` returns true. The sleeps between polls grow as the wait goes on.
 fn poll_until(mut is_complete: impl FnMut() -> bool) {
     let mut backoff = Backoff::default();
     while !(0..POLLS).any(|_| is_complete()) {

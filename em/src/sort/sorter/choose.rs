@@ -14,25 +14,29 @@ use crate::{
     },
 };
 
-/// For each wave and rank, whose part must vary by less than the room that a wave leaves.
+/// The least records to draw for each wave and rank. A rank's part must vary by less than the room
+/// that a wave leaves spare.
 const LEAST_SAMPLE: f64 = 4096.0;
 /// Each overflow lowers the aim by this factor, in case the records pack worse than was guessed.
 const FILL_AFTER_OVERFLOW: f64 = 0.8;
-/// Where even so little overflows, the cause is neither chance nor a poor guess.
+/// If a wave overflows even at this fill, the cause is neither chance nor a poor guess.
 const LEAST_FILL: f64 = 1e-3;
 
 /// Fewer waves than this are not worth lists.
 const LEAST_LISTED: u64 = 3;
 
-/// With fewer of the sample's records in a wave for each rank, its splitters are too coarse.
+/// If the sample has fewer records than this for each rank in a wave, the wave's splitters are too
+/// coarse.
 const COARSE_SAMPLE: u64 = 16;
-/// Then this fraction of the range gets a sample of its own, which is that much denser.
+/// A coarse sample is narrowed: this fraction of its range gets a sample of its own, which is
+/// denser by the same factor.
 const NARROWING_DIVISOR: u64 = 4;
-/// That fraction should hold two waves, so more than this many must be left.
+/// The narrowed range should hold two waves, so more than this many waves must be left.
 const NARROWING_LEAST_WAVES: u64 = 2 * NARROWING_DIVISOR;
-/// And more of the sample than this for each rank, or that fraction's size would be a poor guess.
+/// More sample records than this must be left for each rank, or the narrowed range's size would be
+/// a poor guess.
 const NARROWING_LEAST_SAMPLE: u64 = COARSE_SAMPLE * NARROWING_DIVISOR;
-/// A sample that has every second record can hardly get denser.
+/// A sample that has every second record can hardly get denser, so it is not narrowed.
 const NARROWING_LEAST_WEIGHT: f64 = 2.0;
 
 /// The part of the order that the next waves are cut from.
@@ -42,19 +46,19 @@ pub(super) struct SampledRange {
     used: u64,
     is_used_up: bool,
     upper: Option<Vec<u64>>,
-    /// Of the current wave and the next ones.
+    /// The lists of the current wave and of the next few waves.
     lists: Option<Lists>,
 }
 
 pub(super) struct ChosenWave<'a> {
     pub bounds: Bounds,
     pub splitters: WaveSplitters<'a>,
-    /// On a rank, going by the sample.
+    /// The wave's records on one rank, as the sample estimates them.
     pub records: u64,
 }
 
 impl<'a> Sorter<'a> {
-    /// With as much of the capacity as a wave now aims at.
+    /// The resources that all ranks have, with the capacity scaled by `fill`.
     fn resources(&self) -> SortResources {
         SortResources { capacity: (self.least.capacity as f64 * self.fill) as u64, ..self.least }
     }
@@ -64,7 +68,8 @@ impl<'a> Sorter<'a> {
         Bounds { lower: self.progress.record.clone(), upper }
     }
 
-    /// Replaces the sample by one of the range up to `upper`, which holds about `count` records.
+    /// Replaces the sample by a new sample of the range up to `upper`, which holds about `count`
+    /// records.
     fn draw(&mut self, upper: Option<Vec<u64>>, count: f64) -> Result<()> {
         self.sampled = None;
         if self.is_in_memory() {
@@ -93,7 +98,8 @@ impl<'a> Sorter<'a> {
         Ok(())
     }
 
-    /// After a wave of `count` records overflowed: samples that wave alone, for smaller ones.
+    /// Handles the overflow of a wave with `count` records. It samples only that wave's `bounds`,
+    /// in order to cut them into smaller waves.
     pub(super) fn aim_lower(&mut self, bounds: Bounds, count: u64) -> Result<()> {
         self.fill *= FILL_AFTER_OVERFLOW;
         if self.fill < LEAST_FILL {
@@ -117,7 +123,7 @@ impl<'a> Sorter<'a> {
             }
             range.lists = None;
             let SampledRange { used, sample: SplitterSample { len, weight, .. }, .. } = *range;
-            // Both count records of the sample.
+            // `left` and `in_wave` count records of the sample.
             let left = len - used;
             let waves = self.resources().waves(left as f64 * weight);
             let in_wave = left.div_ceil(waves);
@@ -140,14 +146,14 @@ impl<'a> Sorter<'a> {
         self.sampled.as_ref().expect("a range is sampled before it is cut")
     }
 
-    /// The range from the next row's record up to an index of the sample. Collective.
+    /// The range from the next row's record up to the sample's record at index `end`. Collective.
     fn bounds_up_to_index(&self, end: u64) -> Result<Bounds> {
         let range = self.range();
         let upper = range.sample.broadcast(self.ctx, end)?.or_else(|| range.upper.clone());
         Ok(self.bounds_up_to(upper))
     }
 
-    /// The next wave, which ends at an index of the sample.
+    /// Cuts off the next wave, which ends at index `end` of the sample.
     fn cut_wave(&mut self, end: u64) -> Result<ChosenWave<'a>> {
         let ctx = self.ctx;
         let ranks = ctx.comm.size() as u64;
@@ -166,7 +172,8 @@ impl<'a> Sorter<'a> {
         Ok(ChosenWave { bounds, splitters, records: count / ranks })
     }
 
-    /// Lists the first of the `waves` that the sampled range has left, and says whether it did.
+    /// Writes lists for the first few of the `waves` waves that the sampled range has left. Returns
+    /// whether it did.
     fn write_lists(&mut self, waves: u64) -> Result<bool> {
         let ctx = self.ctx;
         let SampledRange { sample, used, .. } = self.range();
@@ -183,7 +190,7 @@ impl<'a> Sorter<'a> {
         for &end in ends.range(..ends.len() - 1) {
             edges.extend(sample.broadcast(ctx, end)?.unwrap_or_default());
         }
-        // The writers get the memory of the waves meanwhile.
+        // Free the waves' memory for the writers of the lists.
         self.spill = None;
         let records = (fraction * demand.count as f64) as u64 / waves * listed;
         let write = || Lists::write(ctx, &self.task, &bounds, &edges, ends, self.list_room);
@@ -199,7 +206,7 @@ impl<'a> Sorter<'a> {
         Ok(fits)
     }
 
-    /// That of the wave that was chosen last, if it has one.
+    /// The list of the wave that was chosen last, if that wave has a list.
     pub(super) fn current_list(&self) -> Option<List<'_>> {
         self.range().lists.as_ref().map(Lists::current)
     }

@@ -1,4 +1,7 @@
-//! Going from wave to wave: distributing each, and finding its rows.
+//! Going from wave to wave: distributing each wave's records, and finding its rows.
+//!
+//! `state` defines the sorter, `choose` picks the next wave, and `summary` tells the ranks where
+//! their parts of a wave begin.
 
 mod choose;
 mod summary;
@@ -10,7 +13,7 @@ use self::{
 use super::{
     SortProgress, SortTask, Wave,
     classify::{Bounds, WaveSplitters},
-    scan::{Stretches, between},
+    scan::{PartRanges, between},
     sizing::{RankMeans, SortResources, WaveStorage},
     wave::{BucketStart, bucket_starts},
 };
@@ -24,12 +27,12 @@ pub struct Sorter<'a> {
     ctx: &'a RankContext<'a>,
     task: SortTask<'a>,
     pub(super) progress: SortProgress,
-    /// The least of any rank, so that all of them decide alike.
+    /// The least resources of any rank, so that all ranks decide alike.
     least: SortResources,
     storage: WaveStorage,
-    /// One in memory gives way while a sample is drawn.
+    /// The last wave's spill, kept for reuse. A spill in memory is freed while a sample is drawn.
     spill: Option<Spill>,
-    /// The scratch left for splitting buckets, and for lists.
+    /// The bytes of scratch that are left for splitting buckets, and for lists.
     split_room: u64,
     list_room: u64,
     /// The fraction of the spill that a wave aims to fill. It falls with each overflow.
@@ -81,7 +84,7 @@ impl<'a> Sorter<'a> {
         })
     }
 
-    /// The spill, with so many empty buckets.
+    /// Takes the last wave's spill, or opens a new spill, with `buckets` empty buckets.
     fn take_spill(&mut self, buckets: usize) -> Result<Spill> {
         let ctx = self.ctx;
         let shape = self.task.order.shape;
@@ -137,14 +140,15 @@ impl<'a> Sorter<'a> {
         Ok(None)
     }
 
-    /// Where the order goes on after the first ranks' parts of the wave.
+    /// The position in the whole order after the current wave's first few ranks, whose `summaries`
+    /// are given.
     fn start_after(&self, summaries: &[RankSummary]) -> BucketStart {
         let start = BucketStart { row: self.progress.row, group_row: self.progress.group_row };
         summaries.iter().fold(start, |start, rank| rank.end(start))
     }
 
-    /// Moves the progress past a wave with so many buckets on each rank. `made` has the number of
-    /// records that each rank made for it.
+    /// Moves the progress past a wave with `buckets` buckets on each rank. `made` has the number of
+    /// records that each rank made for the wave.
     fn advance(
         &mut self,
         bounds: Bounds,
@@ -170,12 +174,13 @@ impl<'a> Sorter<'a> {
         Ok(())
     }
 
-    /// Brings a wave's records to the buckets of all ranks, and returns how many this one made.
+    /// Brings a wave's records to the buckets of all ranks, and returns how many records this rank
+    /// made.
     fn distribute(&self, bounds: &Bounds, splitters: &WaveSplitters, spill: &Spill) -> Result<u64> {
         let source = self.task.source;
         let pick = between(bounds, &self.task.order);
         let list = self.current_list();
-        let stretches = Stretches::new(source.parts(), self.ctx.threads());
+        let parts = PartRanges::new(source.parts(), self.ctx.threads());
         let all_buckets = splitters.all_buckets.as_ref().map(|partition| AllBuckets {
             partition,
             per_rank: splitters.buckets.len(),
@@ -207,7 +212,7 @@ impl<'a> Sorter<'a> {
                     router.poll()
                 })?;
             } else {
-                while let Some(part) = stretches.next(worker)? {
+                while let Some(part) = parts.next(worker)? {
                     scan.part(part, pick, &mut |records| push(&mut router, records))?;
                     router.poll()?;
                 }

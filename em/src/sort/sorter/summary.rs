@@ -11,14 +11,15 @@ use crate::{
     },
 };
 
-/// What a rank tells the others of its part of a wave.
+/// What a rank tells the others about its part of a wave.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub(super) struct RankSummary {
     pub count: u64,
-    /// How far before the part's end its last group begins, or `u64::MAX` if on an earlier rank.
+    /// How many rows before the part's end its last group begins, or `u64::MAX` if the group begins
+    /// on an earlier rank.
     last_group_len: u64,
-    /// 0 or 1.
+    /// 1 if the rank's spill overflowed, and otherwise 0.
     pub overflowed: u64,
     pub spilled_bytes: u64,
 }
@@ -27,7 +28,8 @@ impl Record for RankSummary {}
 
 impl RankSummary {
     pub(super) fn of(splitters: &Splitters, spill: &Spill) -> Self {
-        // Rows count from far above 0, so that only a group of an earlier rank begins at 0.
+        // Rows count from far above 0 here, so that a `group_row` of 0 means a group that began on
+        // an earlier rank.
         let start = BucketStart { row: 1 << 62, group_row: 0 };
         let end = bucket_starts(splitters, spill, start)[splitters.len()];
         Self {
@@ -38,7 +40,7 @@ impl RankSummary {
         }
     }
 
-    /// Where the next rank's part begins, if this one's does at `start`.
+    /// Where the next rank's part begins, if this rank's part begins at `start`.
     pub(super) fn end(&self, start: BucketStart) -> BucketStart {
         let row = start.row + self.count;
         BucketStart {

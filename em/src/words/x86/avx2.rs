@@ -9,7 +9,8 @@ use super::simd::{Simd, move_back_table};
 use super::{network, quicksort};
 use crate::words::LIMIT;
 
-/// Sources of half words, because AVX2 has a variable permutation only for 32-bit lanes.
+/// The permutations for `move_back`. They are in half words, because AVX2 has a variable
+/// permutation only for 32-bit lanes.
 static MOVE_BACK: [[u32; 8]; 16] = {
     let words = move_back_table::<4, 16>();
     let mut halves = [[0; 8]; 16];

@@ -6,8 +6,8 @@ use super::simd::{Simd, move_back_table};
 use super::{network, quicksort};
 use crate::words::LIMIT;
 
-/// One permutation serves both sides of a partition, where compression takes two instructions, and
-/// compressing straight to memory is microcoded on Zen 4.
+/// The permutations for `move_back`. One permutation serves both sides of a partition, whereas the
+/// compress instruction is needed twice, and compressing straight to memory is microcoded on Zen 4.
 static MOVE_BACK: [[u8; 8]; 256] = move_back_table();
 
 #[derive(Clone, Copy)]

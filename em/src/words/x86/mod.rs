@@ -33,8 +33,8 @@ use avx2::Avx2;
 use avx512::Avx512;
 use simd::Simd;
 
-/// Up to this length AVX2 is the faster: its vectors reach less far into the neighbouring words,
-/// where they would wait for earlier stores.
+/// Up to this length AVX2 is faster than AVX-512. Its vectors reach less far into the neighbouring
+/// words, where they would wait for earlier stores.
 const NARROW_LEN: usize = 16;
 
 #[inline]

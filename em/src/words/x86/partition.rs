@@ -8,13 +8,15 @@ use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
 
 use super::simd::Simd;
 
-/// Vectors in a block. The choice of the end to read from is unpredictable, so it is made rarely.
+/// The vectors in a block. The choice of the end to read from is unpredictable, so it is made only
+/// once for each block.
 const BLOCK: usize = 4;
 
 /// How far ahead of a read to prefetch, in blocks.
 const PREFETCH: usize = 3;
 
-/// Moves the words up to `pivot` to the front and counts them. Needs two blocks of words.
+/// Moves the words that are at most `pivot` to the front, and returns their number. `words` must
+/// hold at least two blocks.
 #[inline(always)]
 pub fn partition<S: Simd>(simd: S, words: &mut [u64], pivot: u64) -> usize {
     let len = words.len();

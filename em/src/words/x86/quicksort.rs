@@ -8,9 +8,9 @@ use super::simd::Simd;
 
 /// From this length on, a better pivot repays sorting a sample.
 const SAMPLE_FROM: usize = 2048;
-/// A sample that one network sorts.
+/// The size of that sample, which one network can sort.
 const SAMPLE: usize = 32;
-/// Splits may go so many times as deep as perfect pivots would take them, as in introsort.
+/// Splits may go this many times as deep as perfect pivots would take them, as in introsort.
 const DEPTH_FACTOR: u32 = 2;
 
 /// Sorts more than `S::LANES` words.
@@ -25,7 +25,8 @@ pub fn sort<S: Simd>(simd: S, words: &mut [u64]) {
     }
 }
 
-/// Needs more than `S::LANES` words. Unordered input nearly always fails on the first vector.
+/// Whether `words` is already in order, `descending` or not. It needs more than `S::LANES` words.
+/// Unordered input nearly always fails on the first vector.
 #[inline(always)]
 fn is_monotonic<S: Simd>(simd: S, words: &[u64], descending: bool) -> bool {
     assert!(words.len() > S::LANES);
@@ -48,8 +49,8 @@ fn is_monotonic<S: Simd>(simd: S, words: &[u64], descending: bool) -> bool {
 /// Pieces still long after `depth` splits go to the standard sort, whose worst case is O(n log n).
 #[inline(always)]
 pub fn sort_to_depth<S: Simd>(simd: S, mut words: &mut [u64], mut depth: u32) {
-    // The longer side waits, so the current piece at least halves with each entry. The entries are
-    // uninitialised because clearing them would show in the time of short slices.
+    // The longer side waits on this stack, so the current piece at least halves with each entry.
+    // The entries are uninitialised because clearing them would show in the time of short slices.
     let mut waiting = [const { MaybeUninit::<(&mut [u64], u32)>::uninit() }; usize::BITS as usize];
     let mut count = 0;
     loop {
@@ -88,7 +89,8 @@ fn split<S: Simd>(simd: S, words: &mut [u64]) -> (&mut [u64], &mut [u64]) {
     (&mut words[..low], &mut [])
 }
 
-/// Samples are spread out singly, because neighbouring words tend to be alike.
+/// Picks a median of single words from all over the slice, because neighbouring words tend to be
+/// alike.
 #[inline(always)]
 fn choose_pivot<S: Simd>(simd: S, words: &[u64]) -> u64 {
     if words.len() < SAMPLE_FROM {

@@ -1,6 +1,7 @@
 //! What the sort needs from an instruction set.
 
-/// Up to so many vectors, a network costs about as much as finding out that it is not needed.
+/// Up to this many vectors, a sorting network costs about as much as checking whether the words are
+/// already sorted.
 const SHORT_VECTORS: usize = 4;
 
 /// A value of this type proves that the CPU has the instructions, so most methods are safe.

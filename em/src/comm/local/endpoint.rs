@@ -9,18 +9,19 @@ use std::{
 
 use crate::{
     Error, ErrorKind, Result,
-    comm::exchange::{Link, LinkEvent, Note, Packet},
+    comm::exchange::{Endpoint, NetworkEvent, Note, Packet},
     lock,
 };
 
-/// Hundreds of ranks may share a few cores, and must not all poll them.
+/// The shortest pause. Hundreds of ranks may share a few cores, and frequent polls would crowd out
+/// their work.
 const LEAST_PAUSE: Duration = Duration::from_millis(20);
 
-/// What was sent to one rank, and has yet to be polled.
+/// The messages that were sent to one rank, and that it has yet to poll.
 #[derive(Default)]
 pub(super) struct Inbox {
     messages: VecDeque<(usize, Message)>,
-    /// The rank's main thread, once it has opened a link.
+    /// The rank's main thread, once it has opened an endpoint.
     driver: Option<Thread>,
     /// Whether some rank has panicked, and will send no more.
     is_broken: bool,
@@ -38,14 +39,14 @@ impl Inbox {
     }
 }
 
-pub(super) struct LocalLink<'a> {
+pub(super) struct LocalEndpoint<'a> {
     rank: usize,
     inboxes: &'a [Mutex<Inbox>],
     ready: Vec<Packet>,
     sent: Vec<Packet>,
 }
 
-impl<'a> LocalLink<'a> {
+impl<'a> LocalEndpoint<'a> {
     pub(super) fn new(rank: usize, inboxes: &'a [Mutex<Inbox>]) -> Self {
         lock(&inboxes[rank]).driver = Some(thread::current());
         Self { rank, inboxes, ready: Vec::new(), sent: Vec::new() }
@@ -68,7 +69,7 @@ impl<'a> LocalLink<'a> {
     }
 }
 
-impl Link for LocalLink<'_> {
+impl Endpoint for LocalEndpoint<'_> {
     fn send(&mut self, packet: Packet) {
         let words = packet.slot[..packet.len].to_vec();
         self.post(packet.peer, Message::Words { leg: packet.leg, words });
@@ -83,8 +84,8 @@ impl Link for LocalLink<'_> {
         self.post(to, Message::Note(note));
     }
 
-    fn poll(&mut self, events: &mut Vec<LinkEvent>) -> Result<()> {
-        events.extend(self.sent.drain(..).map(LinkEvent::Sent));
+    fn poll(&mut self, events: &mut Vec<NetworkEvent>) -> Result<()> {
+        events.extend(self.sent.drain(..).map(NetworkEvent::Sent));
         let mut inbox = lock(&self.inboxes[self.rank]);
         if inbox.is_broken {
             return Err(super::rank_left());
@@ -93,15 +94,16 @@ impl Link for LocalLink<'_> {
         drop(inbox);
         for (from, message) in messages {
             events.push(match message {
-                Message::Words { leg, words } => LinkEvent::Received(self.fill(from, leg, &words)?),
-                Message::Note(note) => LinkEvent::Noted { from, note },
+                Message::Words { leg, words } => NetworkEvent::Received(self.fill(from, leg, &words)?),
+                Message::Note(note) => NetworkEvent::Noted { from, note },
             });
         }
         Ok(())
     }
 
     fn pause(&self, longest: Duration) {
-        // Messages unpark the thread, but a packet that a worker has taken does not.
+        // A message unparks the thread. A worker that has read a packet does not, so the pause
+        // needs a timeout.
         thread::park_timeout(longest.max(LEAST_PAUSE));
     }
 }

@@ -1,7 +1,7 @@
 //! An exchange's packets and notes as MPI messages.
 //!
-//! The `mpi` crate can test only one request at a time, or hold many only within a scope. So the
-//! requests here are MPI's own.
+//! The `mpi` crate can test only one request at a time, or hold many only within a scope. So this
+//! file uses MPI's raw requests.
 
 use std::{ffi::c_int, mem::MaybeUninit, thread, time::Duration};
 
@@ -17,22 +17,23 @@ use mpi::{
 use super::{COLLECTIVE_TAG, POLLS, abort_if_requested, poll_until};
 use crate::{
     Result,
-    comm::exchange::{Link, LinkEvent, Note, Packet},
+    comm::exchange::{Endpoint, NetworkEvent, Note, Packet},
 };
 
 const NOTE_TAG: c_int = COLLECTIVE_TAG + 1;
 /// A packet's tag is this plus its leg.
 const FIRST_PACKET_TAG: c_int = NOTE_TAG + 1;
 
-/// A note's message is its place in `Note::ALL`, from here.
+/// The message for each note, which is the note's index in `Note::ALL`. A send needs a buffer that
+/// outlives it, so these are static.
 static NOTE_CODES: [u64; Note::ALL.len()] = [0, 1, 2, 3, 4];
 
-pub(super) struct MpiLink<'a> {
+pub(super) struct MpiEndpoint<'a> {
     world: &'a SimpleCommunicator,
     requests: Vec<MPI_Request>,
-    /// For each request. It keeps the request's words alive.
+    /// The transfer of each request, which keeps the request's words alive.
     transfers: Vec<Transfer>,
-    /// Where MPI says which requests are complete.
+    /// Output buffers for `MPI_Testsome`.
     indices: Vec<c_int>,
     statuses: Vec<MPI_Status>,
 }
@@ -43,7 +44,7 @@ enum Transfer {
     Note,
 }
 
-impl<'a> MpiLink<'a> {
+impl<'a> MpiEndpoint<'a> {
     pub(super) fn new(world: &'a SimpleCommunicator) -> Self {
         Self {
             world,
@@ -55,7 +56,7 @@ impl<'a> MpiLink<'a> {
     }
 
     /// # Safety
-    /// The words must stay as they are for as long as the transfer is held.
+    /// `words` must stay allocated and unchanged for as long as `holder` exists.
     unsafe fn start_send(&mut self, words: *const [u64], to: usize, tag: c_int, holder: Transfer) {
         let mut request = MaybeUninit::uninit();
         // SAFETY: the caller's promise, and the transfer is held until its request is complete.
@@ -74,7 +75,7 @@ impl<'a> MpiLink<'a> {
         self.transfers.push(holder);
     }
 
-    /// Lets MPI make progress, and shows `visit` the transfers that are then complete.
+    /// Lets MPI make progress, and calls `visit` with each transfer that is then complete.
     fn complete_some(&mut self, mut visit: impl FnMut(Transfer, Status)) {
         let len = self.requests.len();
         if len == 0 {
@@ -85,8 +86,8 @@ impl<'a> MpiLink<'a> {
         self.statuses.clear();
         self.statuses.reserve(len);
         let mut count = 0;
-        // SAFETY: both lists have room for every request, and MPI fills the first `count` of each.
-        // No request is null, so that is a number.
+        // SAFETY: both lists have room for every request, and MPI fills the first `count` entries
+        // of each. No request is null, so `count` is not `MPI_UNDEFINED`.
         unsafe {
             ffi::MPI_Testsome(
                 len as c_int,
@@ -99,7 +100,7 @@ impl<'a> MpiLink<'a> {
             self.statuses.set_len(count as usize);
         }
         let mut complete: Vec<_> = self.indices.iter().zip(&self.statuses).collect();
-        // Removing a request moves only the last one.
+        // Remove from the highest index down, since `swap_remove` moves only the last request.
         complete.sort_unstable_by_key(|&(index, _)| std::cmp::Reverse(index));
         for (&index, &status) in complete {
             self.requests.swap_remove(index as usize);
@@ -108,7 +109,7 @@ impl<'a> MpiLink<'a> {
     }
 }
 
-impl Link for MpiLink<'_> {
+impl Endpoint for MpiEndpoint<'_> {
     fn send(&mut self, packet: Packet) {
         let words = packet.slot.raw(packet.len);
         let tag = FIRST_PACKET_TAG + packet.leg as c_int;
@@ -141,21 +142,21 @@ impl Link for MpiLink<'_> {
         unsafe { self.start_send(&NOTE_CODES[code..=code], to, NOTE_TAG, Transfer::Note) }
     }
 
-    fn poll(&mut self, events: &mut Vec<LinkEvent>) -> Result<()> {
+    fn poll(&mut self, events: &mut Vec<NetworkEvent>) -> Result<()> {
         for _ in 0..POLLS {
             self.complete_some(|transfer, status| match transfer {
-                Transfer::Send(packet) => events.push(LinkEvent::Sent(packet)),
+                Transfer::Send(packet) => events.push(NetworkEvent::Sent(packet)),
                 Transfer::Receive(packet) => {
                     let len = status.count(u64::equivalent_datatype()) as usize;
                     let peer = status.source_rank() as usize;
-                    events.push(LinkEvent::Received(Packet { len, peer, ..packet }));
+                    events.push(NetworkEvent::Received(Packet { len, peer, ..packet }));
                 }
                 Transfer::Note => (),
             });
             let anyone = self.world.any_process();
             while let Some((message, status)) = anyone.immediate_matched_probe_with_tag(NOTE_TAG) {
                 let note = Note::ALL[message.matched_receive::<u64>().0 as usize];
-                events.push(LinkEvent::Noted { from: status.source_rank() as usize, note });
+                events.push(NetworkEvent::Noted { from: status.source_rank() as usize, note });
             }
             if !events.is_empty() {
                 break;
@@ -170,7 +171,7 @@ impl Link for MpiLink<'_> {
     }
 }
 
-impl Drop for MpiLink<'_> {
+impl Drop for MpiEndpoint<'_> {
     fn drop(&mut self) {
         if thread::panicking() {
             // The job is about to be aborted, and MPI may use the words until then.

@@ -1,4 +1,4 @@
-//! The step with which every collective opens.
+//! The handshake with which every collective opens.
 
 use std::panic::Location;
 
@@ -7,23 +7,24 @@ use bytemuck::{Pod, Zeroable};
 use super::ProcessRank;
 use crate::{Error, ErrorKind, checksum};
 
-/// What one rank says to another in that step.
+/// What one rank sends to another in the handshake.
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
-pub(super) struct Opening {
+pub(super) struct Handshake {
     /// Which collective the rank has entered, or `FAILED`.
     tag: u64,
-    /// The collective's own, or the length of the rank's error.
+    /// A word for the collective to use, or the length of the rank's error if it has failed.
     pub word: u64,
 }
 
 /// No collective has this tag.
 const FAILED: u64 = 0;
 
-impl Opening {
+impl Handshake {
     pub(super) const WORDS: usize = size_of::<Self>() / 8;
 
-    /// A collective is known by the place in the source that calls it, so two barriers differ too.
+    /// A handshake for each of `words`. The tag is a hash of the call site `place`, so even two
+    /// barriers differ.
     pub(super) fn all(place: &Location, words: &[u64]) -> Vec<Self> {
         // The folders before the file's name depend on where it was compiled.
         let file = place.file().rsplit('/').next().unwrap_or_default();
@@ -45,7 +46,8 @@ impl Opening {
     }
 }
 
-/// The error of a rank at `place`, when the rank `other` is not where rank 0 is.
+/// The error for a rank at `place`, when rank `other` has entered a different collective than rank
+/// 0.
 pub(super) fn out_of_step(other: ProcessRank, place: &Location) -> Error {
     let message = format!(
         "ranks 0 and {other} have entered different collectives (this one at {place}); \

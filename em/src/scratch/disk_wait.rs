@@ -1,37 +1,42 @@
-//! How long writers wait for the disk, and so how much time `auto` spends on the tight coding.
+//! Measuring how long writers wait for the disk. That decides how much time `Compress::Auto` spends
+//! on the tight coding.
 //!
-//! Waiting earns credit, and coding spends it. On a slow disk there is always some, and on a fast one
-//! none. In between, just so many extents are tight that cores and disk are both busy.
+//! Waiting earns credit, and coding spends it. On a slow disk there is always credit, and on a fast
+//! disk there is none. In between, just enough extents are tight to keep both the cores and the
+//! disk busy.
 
 use std::{
     sync::atomic::{AtomicI64, AtomicU64, Ordering::Relaxed},
     time::Duration,
 };
 
-/// Tight coding does not pay where a writer is held up for less than this by a byte.
+/// A wait earns credit only beyond this many nanoseconds for each byte. On a faster disk the tight
+/// coding does not pay.
 const FAST_NANOS: i64 = 1;
 
-/// On a slow disk, a writer waits so long for a byte, which is more than it takes to make one.
+/// A disk is slow if writers wait longer than this for each byte, which is more than it takes to
+/// produce a byte.
 const SLOW_NANOS: u64 = 2;
-/// Counted on top of the bytes that were written, so that one slow write does not decide.
+/// Added to the bytes written when judging the disk, so that one slow write does not decide.
 const GRACE_BYTES: u64 = 8 << 20;
 
-/// A byte that is not written is not read either. So waiting buys this many times as much coding.
+/// The nanoseconds of coding that one nanosecond of waiting earns. A byte that is not written need
+/// not be read either.
 const CODING_FOR_WAITING: i64 = 2;
 /// Neither credit nor debt grows beyond this, so that the choice follows a disk whose speed changes.
 const MOST_CREDIT: Duration = Duration::from_millis(100);
 
 #[derive(Default)]
-pub(super) struct Pace {
-    /// The nanoseconds that tight coding may yet take.
+pub(super) struct DiskWait {
+    /// The nanoseconds that the tight coding may still take. It can be negative.
     credit: AtomicI64,
-    /// Of all writes so far.
+    /// The bytes of all writes so far, and the time that writers waited for them.
     bytes: AtomicU64,
     nanos: AtomicU64,
 }
 
-impl Pace {
-    /// Notes how long a writer was held up by some bytes.
+impl DiskWait {
+    /// Notes that a writer waited `time` to write `bytes`.
     pub(super) fn wrote(&self, bytes: usize, time: Duration) {
         self.bytes.fetch_add(bytes as u64, Relaxed);
         self.nanos.fetch_add(time.as_nanos() as u64, Relaxed);
@@ -60,16 +65,17 @@ impl Pace {
 mod tests {
     use super::*;
 
-    /// Of 1,000 extents of 100 kB, those that are coded tightly if that takes 200 µs and halves
-    /// them, on a disk that takes so long for a byte while the writer works 100 µs on each.
+    /// Simulates 1,000 extents of 100 kB, and counts how many get the tight coding. The disk takes
+    /// `disk_nanos` for a byte, and the writer works 100 µs on each extent. The tight coding takes
+    /// another 200 µs and halves the extent.
     fn tight_extents(disk_nanos: u64) -> usize {
-        let pace = Pace::default();
+        let disk_wait = DiskWait::default();
         let write = |_: &usize| {
-            let is_tight = pace.has_credit();
+            let is_tight = disk_wait.has_credit();
             let (bytes, coding) = if is_tight { (50_000, 200_000) } else { (100_000, 0) };
-            pace.spend(Duration::from_nanos(coding));
+            disk_wait.spend(Duration::from_nanos(coding));
             let waited = (bytes * disk_nanos).saturating_sub(100_000 + coding);
-            pace.wrote(bytes as usize, Duration::from_nanos(waited));
+            disk_wait.wrote(bytes as usize, Duration::from_nanos(waited));
             is_tight
         };
         (0..1000).filter(write).count()
