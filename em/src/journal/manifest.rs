@@ -26,6 +26,9 @@ use crate::{
 /// The version of the state's format. It covers the manifest, every entry in it, and the entries'
 /// files.
 pub const VERSION: u32 = 7;
+/// The earlier versions that releases wrote. Each version only adds fields and codings, so the same
+/// code reads them all. The versions between them were never released, and are refused.
+const RELEASED_VERSIONS: [u32; 2] = [1, 6];
 const MAGIC: &str = "sufflux-state";
 /// The files of the even and of the odd generations, and the file that a commit writes before it
 /// renames it to one of the two.
@@ -99,17 +102,17 @@ impl Manifest {
 
     /// Returns `None` if the file is damaged, and an error if its version cannot be read.
     fn parse(bytes: &[u8], path: &Path) -> Result<Option<Self>> {
-        match version_and_json(bytes) {
-            Some((1..=VERSION, json)) => Ok(serde_json::from_str(json).ok()),
-            Some((version, _)) => {
-                let message = format!(
-                    "{} has state format {version}, and this sufflux reads up to {VERSION}; use a newer one, or give --restart",
-                    path.display()
-                );
-                Err(Error::new(ErrorKind::State, message))
-            }
-            None => Ok(None),
+        let Some((version, json)) = version_and_json(bytes) else { return Ok(None) };
+        if version == VERSION || RELEASED_VERSIONS.contains(&version) {
+            return Ok(serde_json::from_str(json).ok());
         }
+        let reason = if version > VERSION {
+            format!("and this sufflux reads up to {VERSION}; use a newer one, or give --restart")
+        } else {
+            "which no release of sufflux wrote and which cannot be resumed; give --restart".into()
+        };
+        let message = format!("{} has state format {version}, {reason}", path.display());
+        Err(Error::new(ErrorKind::State, message))
     }
 
     /// Replaces the older generation atomically. If `durable`, the file and its name are synced.
@@ -142,5 +145,32 @@ impl Manifest {
     pub(super) fn remove(folder: &Path, generation: u64) -> Result<()> {
         let path = path(folder, generation);
         crate::scratch::unless_gone(fs::remove_file(&path)).cannot("remove", &path)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn parse_version(version: u32) -> Result<Option<Manifest>> {
+        let json = r#"{"job":3,"ranks":1,"generation":9,"seconds":0.5,"entries":{}}"#;
+        let sum = checksum(version.into(), json.as_bytes());
+        let file = format!("sufflux-state {version} {sum:016x}\n{json}");
+        Manifest::parse(file.as_bytes(), Path::new("manifest.1"))
+    }
+
+    #[test]
+    fn only_released_versions_and_the_current_version_are_read() {
+        for version in [1, 6, VERSION] {
+            assert_eq!(parse_version(version).unwrap().unwrap().generation, 9);
+        }
+        for version in [2, 3, 4, 5, VERSION + 1] {
+            let error = parse_version(version).err().unwrap();
+            let message = error.to_string();
+            assert_eq!(error.kind(), ErrorKind::State);
+            assert!(message.starts_with(&format!("manifest.1 has state format {version},")));
+            assert!(message.ends_with("give --restart"), "{message}");
+            assert_eq!(message.contains("use a newer one"), version > VERSION, "{message}");
+        }
     }
 }
