@@ -102,6 +102,11 @@ impl Error {
         self.shared
     }
 
+    /// Marks the error as held by every rank.
+    pub(crate) fn into_shared(self) -> Self {
+        Self { shared: true, ..self }
+    }
+
     #[doc(hidden)]
     pub fn damaged_file(&self) -> Option<&str> {
         self.file.as_deref()
@@ -148,4 +153,10 @@ pub fn unreadable(
     let cause = cause.into();
     Error::new(ErrorKind::Input, format!("cannot read {}: {cause}", path.display()))
         .caused_by(cause)
+}
+
+/// The error of a worker that gives up because of a failure elsewhere. The user sees that other
+/// failure, not this error.
+pub(crate) fn another_failed() -> Error {
+    Error::new(ErrorKind::Internal, "another thread failed")
 }

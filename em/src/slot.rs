@@ -5,7 +5,12 @@ use std::{
     sync::Arc,
 };
 
-use crate::{Budget, Buffer, Result, scratch::PAGE_WORDS};
+use crate::{Budget, Buffer, Result};
+
+/// The alignment of direct I/O, which suits any disk. Direct writes are whole pages, which a file
+/// system need not read or lock first.
+pub(crate) const PAGE_BYTES: usize = 4096;
+pub(crate) const PAGE_WORDS: usize = PAGE_BYTES / 8;
 
 /// A buffer that can pass between threads, the network and the disk. Moving a slot does not move
 /// its words.

@@ -19,8 +19,9 @@ use crate::{
         Comm, ProcessRank,
         exchange::{ExchangeSizes, Halt, Leg, Queues, driver},
     },
+    error::another_failed,
     lock,
-    scratch::{Scratch, Workers},
+    scratch::Scratch,
 };
 
 /// Everything that a rank works with. It stays on the main thread, which alone communicates.
@@ -48,6 +49,14 @@ pub struct Worker<'a> {
     /// The exchange's queues, in a step that exchanges records with other ranks.
     pub(crate) queues: Option<&'a Queues>,
     step: &'a StepState,
+}
+
+/// The number of workers that use a spill, and their memory.
+#[derive(Clone, Copy)]
+pub(crate) struct Workers {
+    pub threads: usize,
+    /// Each worker's words of the budget.
+    pub share: usize,
 }
 
 /// What the workers of one step share.
@@ -268,12 +277,6 @@ impl Worker<'_> {
         let result = result.unwrap_or_else(|panic| Err(panic_error(&*panic)));
         result.map_err(|error| self.step.fail(error, self.queues)).ok()
     }
-}
-
-/// The error of a worker that gives up because of a failure elsewhere. The user sees that other
-/// failure, not this error.
-pub(crate) fn another_failed() -> Error {
-    Error::new(ErrorKind::Internal, "another thread failed")
 }
 
 fn panic_error(panic: &(dyn Any + Send)) -> Error {

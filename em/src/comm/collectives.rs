@@ -4,7 +4,9 @@
 use serde::{Serialize, de::DeserializeOwned};
 
 use super::{
-    Comm, ProcessRank, spans, total,
+    communicator::Comm,
+    rank::ProcessRank,
+    spans::{spans, total},
     value::{decode, encode},
 };
 use crate::{Record, Result};

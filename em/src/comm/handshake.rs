@@ -4,7 +4,7 @@ use std::panic::Location;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::ProcessRank;
+use super::rank::ProcessRank;
 use crate::{Error, ErrorKind, checksum};
 
 /// What one rank sends to another in the handshake.

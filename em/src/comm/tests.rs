@@ -1,7 +1,7 @@
 //! The collectives, flat and in two levels.
 
 use super::*;
-use crate::ErrorKind;
+use crate::{Error, ErrorKind, Result};
 
 #[test]
 fn collectives_agree_on_any_number_of_ranks_in_any_order() {

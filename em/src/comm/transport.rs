@@ -4,10 +4,11 @@ use std::{cell::Cell, ops::Range};
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
-use super::{exchange::Endpoint, handshake::Handshake, shared};
-use crate::Result;
+use super::{handshake::Handshake, packet::Endpoint};
+use crate::{Error, Result};
 
-/// What a network must offer. Only the main thread calls it, and `swap` and `transfer` are collective.
+/// What a network must offer. Only the main thread calls it, and `swap` and `transfer` are
+/// collective.
 pub(crate) trait Transport {
     /// This process's number, from 0.
     fn rank(&self) -> usize;
@@ -75,7 +76,9 @@ impl CountedTransport {
     pub(super) fn swap(&self, send: &[Handshake]) -> Result<Vec<Handshake>> {
         let mut all = vec![Handshake::default(); self.size];
         self.count_all(send.iter().map(|_| Handshake::WORDS));
-        self.transport.swap(cast_slice(send), cast_slice_mut(&mut all)).map_err(shared)?;
+        self.transport
+            .swap(cast_slice(send), cast_slice_mut(&mut all))
+            .map_err(Error::into_shared)?;
         Ok(all)
     }
 
@@ -87,6 +90,6 @@ impl CountedTransport {
         from: &[Range<usize>],
     ) -> Result<()> {
         self.count_all(to.iter().map(Range::len));
-        self.transport.transfer(send, to, recv, from).map_err(shared)
+        self.transport.transfer(send, to, recv, from).map_err(Error::into_shared)
     }
 }

@@ -9,7 +9,12 @@ use std::ops::Range;
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
-use super::{groups::Groups, handshake::Handshake, spans, total, transport::CountedTransport};
+use super::{
+    groups::Groups,
+    handshake::Handshake,
+    spans::{spans, total},
+    transport::CountedTransport,
+};
 use crate::Result;
 
 pub(super) struct TwoLevel {

@@ -52,8 +52,9 @@ pub fn device_of_roots(comm: &Comm, path: &Path) -> Result<Option<u64>> {
     })?;
     let (path, roots) = (Path::new(&on_root.0), on_root.1);
     let is_roots = |(identity, _): &(FileIdentity, u64)| {
-        roots
-            .is_some_and(|roots| *identity == roots || identity.inode == roots.inode && is_on_network(path))
+        roots.is_some_and(|roots| {
+            *identity == roots || identity.inode == roots.inode && is_on_network(path)
+        })
     };
     let device = FileIdentity::of(path).filter(is_roots).map(|(_, device)| device);
     // No rank may change the file until all have looked at it.

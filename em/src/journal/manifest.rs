@@ -135,7 +135,8 @@ impl Manifest {
     fn write_to(&self, mut file: &File) -> io::Result<()> {
         let head = |sum: u64| format!("{MAGIC} {VERSION} {sum:016x}\n");
         file.write_all(head(0).as_bytes())?;
-        let mut json = BufWriter::new(ChecksumWriter { file, sum: XxHash3_64::with_seed(VERSION.into()) });
+        let mut json =
+            BufWriter::new(ChecksumWriter { file, sum: XxHash3_64::with_seed(VERSION.into()) });
         serde_json::to_writer(&mut json, self)?;
         json.flush()?;
         file.write_all_at(head(json.get_ref().sum.finish()).as_bytes(), 0)

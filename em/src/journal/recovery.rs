@@ -4,7 +4,7 @@ use std::path::Path;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::manifest::{Manifest, FoundManifests};
+use super::manifest::{FoundManifests, Manifest};
 use crate::{Record, Result, comm::Comm};
 
 /// What earlier runs have left. All ranks reach the same verdict.

@@ -1,10 +1,11 @@
 //! The direct route: the sender makes the extents, and their owner stores them unchanged. So a
 //! record is classified and coded only once.
 
-use super::{BATCH, Partition, frame::Frame};
+use super::frame::Frame;
 use crate::{
     Result, Worker,
     comm::exchange::{PacketSender, Queues},
+    record::batch::{BATCH, Partition},
     scratch::{Appender, BucketBuffers, Spill, SpillWriter, Stage, Staged, extent},
 };
 

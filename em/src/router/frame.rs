@@ -3,7 +3,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::comm::exchange::Packet;
+use crate::comm::packet::Packet;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]

@@ -1,7 +1,7 @@
 //! A router that takes one record at a time.
 
-use super::{BATCH, BucketRouter};
-use crate::{Buffer, Record, Result, Worker};
+use super::bucket_router::BucketRouter;
+use crate::{Buffer, Record, Result, Worker, record::batch::BATCH};
 
 /// An outbox collects about this many words, to spread the cost of a push over many records.
 const WORDS: usize = 4 * BATCH;

@@ -4,8 +4,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::*;
 use crate::{
-    Error, ErrorKind,
-    scratch::SpillReader,
+    Error, ErrorKind, RankContext, Result, Worker,
+    scratch::{Shape, Spill, SpillReader},
     testing::{on_ranks, on_renumbered_ranks},
 };
 

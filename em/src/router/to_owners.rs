@@ -4,10 +4,11 @@
 //! packet. The buffer for this rank goes on to the next leg, or after the last leg to the `receive`
 //! callback. So do the records that arrive from other ranks.
 
-use super::{BATCH, Emit, NOWHERE, Partition, frame::Frame};
+use super::frame::Frame;
 use crate::{
     Buffer, Result, Worker,
     comm::exchange::{PacketSender, Queues},
+    record::batch::{BATCH, Emit, NOWHERE, Partition},
     scratch::{
         BucketBuffers, Shape,
         extent::{self, Coding, Decoder, Encoder},

@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use super::{
-    Ranges, Scatter,
+    layout::Scatter,
+    ranges::Ranges,
     sizing::{LEAST_EXTENT_WORDS, MOST_REREADS},
 };
 use crate::{

@@ -1,7 +1,7 @@
 //! How many buckets a scatter has, and what it costs. This is pure arithmetic on `share`, a
 //! worker's words of the budget.
 
-use super::{Scatter, Space};
+use super::layout::{Scatter, Space};
 use crate::{
     bits_for,
     scratch::{Shape, Spill, SpillWriter},

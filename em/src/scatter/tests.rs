@@ -1,7 +1,7 @@
 use std::sync::Mutex;
 
 use super::*;
-use crate::{lock, testing::on_ranks};
+use crate::{Worker, lock, testing::on_ranks};
 
 #[test]
 fn a_scatter_reaches_indices_across_every_wide_boundary() {

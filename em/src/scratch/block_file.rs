@@ -11,7 +11,7 @@ use std::sync::{
 
 use bytemuck::{Pod, Zeroable};
 
-use super::{Scratch, file::ScratchFile, name_salt};
+use super::{file::ScratchFile, names::name_salt, space::Scratch};
 use crate::{Buffer, Error, RankContext, Record, Result, checksum, lock};
 
 /// The bytes of one index entry.
@@ -29,9 +29,9 @@ const RESIDENT_SLACK: usize = 64;
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Entry {
-    /// In bytes.
+    /// The block's offset in bytes.
     offset: u64,
-    /// In words.
+    /// The block's length in words.
     len: u64,
     sum: u64,
 }

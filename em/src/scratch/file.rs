@@ -1,12 +1,9 @@
 //! One scratch file, whose size and traffic are counted.
 
 use std::{
-    fs::{File, OpenOptions},
+    fs::File,
     io,
-    os::{
-        fd::IntoRawFd,
-        unix::fs::{FileExt, OpenOptionsExt},
-    },
+    os::unix::fs::FileExt,
     path::{Path, PathBuf},
     sync::{
         Arc,
@@ -14,15 +11,17 @@ use std::{
     },
 };
 
-use super::{Scratch, cache::Throttle, direct, disk_wait::DiskWait, ring::Ticket};
+use super::{
+    io::{
+        cache::{self, Throttle},
+        direct,
+        disk_wait::DiskWait,
+        durable::private_file,
+        ring::Ticket,
+    },
+    space::Scratch,
+};
 use crate::{Error, ErrorKind, IoContext, Result, lock};
-
-/// Options that open a file, or create it with access for its owner alone.
-pub fn private_file() -> OpenOptions {
-    let mut options = File::options();
-    options.create(true).mode(0o600);
-    options
-}
 
 pub(super) struct ScratchFile {
     file: Arc<File>,
@@ -112,7 +111,7 @@ impl ScratchFile {
     }
 
     pub(super) fn disk_wait(&self) -> &DiskWait {
-        &self.scratch.0.disk_wait
+        self.scratch.disk_wait()
     }
 
     /// Turns direct I/O on, if the file system allows it, or off. In direct mode, writes must be
@@ -244,7 +243,7 @@ impl ScratchFile {
 
     /// Asks the disk for bytes that will be read soon.
     pub(super) fn read_ahead(&self, offset: u64, len: u64) {
-        super::cache::will_need(&self.file, offset, len);
+        cache::will_need(&self.file, offset, len);
     }
 }
 
@@ -255,43 +254,5 @@ impl Drop for ScratchFile {
             // A child of `fork` may have the file open too, and would keep its blocks.
             self.file.set_len(0).ok();
         }
-    }
-}
-
-/// Makes a file durable, or the names in a folder. If `deep`, the files in the folder are synced
-/// too. A path that does not exist is no error.
-pub fn sync_path(path: &Path, deep: bool) -> Result<()> {
-    if deep && let Ok(entries) = std::fs::read_dir(path) {
-        for entry in entries.flatten() {
-            sync_path(&entry.path(), false)?;
-        }
-    }
-    let sync = || {
-        let file = File::open(path)?;
-        file.sync_all()?;
-        close(file)
-    };
-    match unless_gone(sync()) {
-        // Some network and user-space file systems cannot sync a folder.
-        Err(cause) if cause.kind() == io::ErrorKind::InvalidInput => Ok(()),
-        other => other.cannot("write", path),
-    }
-}
-
-/// Closes a file and checks the result, which dropping a `File` does not. NFS and Lustre may report
-/// a lost write only here.
-pub fn close(file: File) -> io::Result<()> {
-    // SAFETY: the descriptor is ours, and nothing uses it after this.
-    match unsafe { libc::close(file.into_raw_fd()) } {
-        0 => Ok(()),
-        _ => Err(io::Error::last_os_error()),
-    }
-}
-
-/// Treats a missing file as success. Another rank on the node may have removed it first.
-pub fn unless_gone(result: io::Result<()>) -> io::Result<()> {
-    match result {
-        Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(()),
-        other => other,
     }
 }

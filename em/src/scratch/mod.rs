@@ -1,295 +1,43 @@
 //! Scratch files, and the count of every byte in them.
 //!
-//! A [`BlockFile`] holds a step's result as numbered blocks. A `Spill` holds buckets of records as
-//! chains of extents in a few files. Every block and extent has a checksum.
+//! There are three kinds of storage, and every block or extent in them has a checksum:
 //!
-//! Files go through the page cache while that has room to spare. Then spills bypass it where they
-//! can, with writes behind and reads ahead, and blocks are asked for ahead of a scan.
+//! - a [`BlockFile`] holds a step's result as numbered blocks;
+//! - a [`Spool`] holds byte strings that many threads append to;
+//! - a spill, in the folder `spill`, holds buckets of records as chains of extents.
 //!
-//! A named file lives in the state folder, and its name is that of its journal entry, perhaps with
-//! `~` and a suffix. Any other file has no name, so even a kill leaves nothing of it.
+//! All three are made of the counted files in `file`, within a rank's [`Scratch`] from `space`.
+//! Below them, the folder `coding` turns records into extents, and the folder `io` has the system
+//! calls.
+//!
+//! Files go through the page cache while it has room to spare. After that, spills bypass the cache
+//! where they can, with write-behind and read-ahead, and scans of block files prefetch.
+//!
+//! A named file lives in the state folder. It has the name of its journal entry, perhaps with `~`
+//! and a suffix: see `names`. Any other file has no name, so even a kill leaves nothing of it.
 
 mod block_file;
-mod bucket_buffers;
-pub mod cache;
-mod columns;
-mod direct;
-pub(crate) mod extent;
+mod coding;
 mod file;
-mod lanes;
-mod link;
-mod disk_wait;
-mod pack;
-mod pack_v1;
-mod read_ahead;
-#[cfg_attr(not(target_os = "linux"), path = "no_ring.rs")]
-mod ring;
+mod io;
+mod names;
+mod space;
 mod spill;
-mod spill_files;
-mod spill_reader;
-mod spill_writer;
 mod spool;
-mod stage;
-mod tight;
-mod write_behind;
 
-use std::{
-    collections::HashMap,
-    fs,
-    path::{Path, PathBuf},
-    sync::{
-        Arc, Mutex,
-        atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
+pub use self::{
+    block_file::{BLOCK_ENTRY_BYTES, BlockFile},
+    io::{
+        cache,
+        durable::{close, private_file, sync_path, unless_gone},
+        traffic::Traffic,
     },
+    names::{entry_of, is_step_file},
+    space::{Compress, Scratch},
+    spool::{SavedSpool, Spool, SpoolReader, SpoolWriter, Spooled},
 };
-
-pub use block_file::{BLOCK_ENTRY_BYTES, BlockFile};
-pub(crate) use bucket_buffers::BucketBuffers;
-pub(crate) use direct::PAGE_WORDS;
-pub use extent::Shape;
-pub use file::{close, private_file, sync_path, unless_gone};
-pub(crate) use spill::{SavedSpill, Spill, Workers};
-pub(crate) use spill_reader::SpillReader;
-pub(crate) use spill_writer::{Appender, SpillWriter};
-pub use spool::{SavedSpool, Spool, SpoolReader, SpoolWriter, Spooled};
-pub(crate) use stage::{Stage, Staged};
-
-use self::{extent::Coding, disk_wait::DiskWait};
-use crate::{IoContext, Result, checksum, lock};
-
-/// While scratch is within this fraction of the page cache, its files need never reach the disk.
-const ROOMY_CACHE_DIVISOR: u64 = 4;
-
-/// How spilled records are coded.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Compress {
-    /// Like `Tight` while the job is waiting for the disk, and otherwise like `None`.
-    #[default]
-    Auto,
-    /// Records are only bit-packed: the bits in which a batch of records all agree are dropped.
-    None,
-    /// Records are compressed with zstd.
-    Zstd,
-    /// Each batch of records is sorted, and a record keeps only what differs from the record
-    /// before.
-    Tight,
-}
-
-/// Counts the bytes of file I/O, both in scratch and elsewhere.
-#[derive(Default)]
-pub struct Traffic {
-    read: AtomicU64,
-    written: AtomicU64,
-}
-
-impl Traffic {
-    pub fn add_read(&self, bytes: usize) {
-        self.read.fetch_add(bytes as u64, Relaxed);
-    }
-
-    pub fn add_written(&self, bytes: usize) {
-        self.written.fetch_add(bytes as u64, Relaxed);
-    }
-
-    pub fn read(&self) -> u64 {
-        self.read.load(Relaxed)
-    }
-
-    pub fn written(&self) -> u64 {
-        self.written.load(Relaxed)
-    }
-
-    pub fn total(&self) -> u64 {
-        self.read() + self.written()
-    }
-}
-
-/// One rank's scratch space.
-#[derive(Clone)]
-pub struct Scratch(Arc<ScratchState>);
-
-struct ScratchState {
-    /// Where named files go.
-    state: PathBuf,
-    /// The named files of a job that cannot resume. They have no names on disk, only in this map.
-    unlinked: Option<Mutex<HashMap<String, Arc<fs::File>>>>,
-    /// Where unnamed files go.
-    folders: Vec<PathBuf>,
-    compress: Compress,
-    cache: u64,
-    /// Whether commits have begun to sync the named files.
-    syncing: AtomicBool,
-    limit: AtomicU64,
-    used: AtomicU64,
-    peak: AtomicU64,
-    /// The most bytes that scratch is expected to hold soon.
-    foreseen: AtomicU64,
-    /// The size of each named file, which counts whether or not it is open.
-    named: Mutex<HashMap<String, Arc<AtomicU64>>>,
-    traffic: Traffic,
-    disk_wait: DiskWait,
-}
-
-impl Scratch {
-    /// The folders must exist. With no `state` folder, a kill leaves no file at all. `cache` is the
-    /// bytes of page cache that this rank can count on. Scratch has no limit until `set_limit` is
-    /// called.
-    pub fn new(
-        state: Option<PathBuf>,
-        folders: Vec<PathBuf>,
-        compress: Compress,
-        cache: u64,
-    ) -> Self {
-        Self(Arc::new(ScratchState {
-            unlinked: state.is_none().then(Mutex::default),
-            state: state.unwrap_or_else(|| folders[0].clone()),
-            folders,
-            compress,
-            cache,
-            syncing: false.into(),
-            limit: u64::MAX.into(),
-            used: 0.into(),
-            peak: 0.into(),
-            foreseen: 0.into(),
-            named: Mutex::default(),
-            traffic: Traffic::default(),
-            disk_wait: DiskWait::default(),
-        }))
-    }
-
-    pub fn state_folder(&self) -> &Path {
-        &self.0.state
-    }
-
-    /// The bytes of page cache that this rank can count on.
-    pub fn cache(&self) -> u64 {
-        self.0.cache
-    }
-
-    fn cache_holds(&self, bytes: u64) -> bool {
-        bytes <= self.0.cache / ROOMY_CACHE_DIVISOR
-    }
-
-    /// Notes that scratch is about to grow by roughly `bytes`.
-    fn foresee(&self, bytes: u64) {
-        self.0.foreseen.fetch_max(self.used().saturating_add(bytes), Relaxed);
-    }
-
-    /// Whether the page cache has room for the most that scratch has held, or is about to hold.
-    pub fn has_cache_to_spare(&self) -> bool {
-        self.cache_holds(self.peak().max(self.0.foreseen.load(Relaxed)))
-    }
-
-    /// Whether a spill should now bypass the page cache.
-    fn wants_direct(&self) -> bool {
-        !self.has_cache_to_spare() && ring::is_available()
-    }
-
-    /// Whether to plan for a slow disk: the user asked for the tight coding, or writers have mostly
-    /// been waiting.
-    pub fn is_disk_slow(&self) -> bool {
-        self.0.compress == Compress::Tight || !self.has_cache_to_spare() && self.0.disk_wait.is_slow()
-    }
-
-    /// The coding for the next extent. `may_sort` is false if its records must keep their order.
-    fn coding(&self, may_sort: bool) -> Coding {
-        // Waits do not count while the cache has room, since the cache hides a slow disk at less
-        // cost.
-        let has_waited = || !self.has_cache_to_spare() && self.0.disk_wait.has_credit();
-        match self.0.compress {
-            Compress::Auto if may_sort && has_waited() => Coding::Tight,
-            Compress::Tight if may_sort => Coding::Tight,
-            Compress::Zstd => Coding::Zstd,
-            _ => Coding::Packed,
-        }
-    }
-
-    pub fn set_limit(&self, bytes: u64) {
-        self.0.limit.store(bytes, Relaxed);
-    }
-
-    /// The bytes that may still be added.
-    pub fn room(&self) -> u64 {
-        self.0.limit.load(Relaxed).saturating_sub(self.used())
-    }
-
-    pub fn used(&self) -> u64 {
-        self.0.used.load(Relaxed)
-    }
-
-    pub fn peak(&self) -> u64 {
-        self.0.peak.load(Relaxed)
-    }
-
-    pub fn traffic(&self) -> &Traffic {
-        &self.0.traffic
-    }
-
-    /// The counter of a named file's size.
-    fn size_counter(&self, name: &str) -> Arc<AtomicU64> {
-        lock(&self.0.named).entry(name.to_owned()).or_default().clone()
-    }
-
-    /// Counts the files of `steps` that an earlier run left in the state folder. Other files are
-    /// ignored.
-    pub fn count_existing(&self, steps: &[&str]) -> Result<()> {
-        for entry in fs::read_dir(&self.0.state).cannot("read", &self.0.state)?.flatten() {
-            if let Some(name) = entry.file_name().to_str().filter(|name| is_step_file(name, steps))
-            {
-                let size = entry.metadata().cannot("examine", &entry.path())?.len();
-                self.size_counter(name).store(size, Relaxed);
-                self.0.used.fetch_add(size, Relaxed);
-                self.foresee(0);
-            }
-        }
-        Ok(())
-    }
-
-    /// Makes the files of the `wanted` journal entries durable. From now on, named files are
-    /// written back as they grow, so that later syncs are short.
-    pub(crate) fn sync(&self, wanted: impl Fn(&str) -> bool) -> Result<()> {
-        self.0.syncing.store(true, Relaxed);
-        let named = lock(&self.0.named);
-        for name in named.keys().filter(|name| wanted(entry_of(name))) {
-            sync_path(&self.0.state.join(name), false)?;
-        }
-        Ok(())
-    }
-
-    /// Deletes the named files whose journal entry `keep` rejects.
-    pub fn sweep(&self, keep: impl Fn(&str) -> bool) -> Result<()> {
-        let mut named = lock(&self.0.named);
-        for (name, size) in named.extract_if(|name, _| !keep(entry_of(name))) {
-            let path = self.0.state.join(&name);
-            match &self.0.unlinked {
-                Some(unlinked) => drop(lock(unlinked).remove(&name)),
-                None => unless_gone(fs::remove_file(&path)).cannot("remove", &path)?,
-            }
-            self.0.used.fetch_sub(size.swap(0, Relaxed), Relaxed);
-        }
-        Ok(())
-    }
-}
-
-/// A seed for the checksums of a journal entry, so that its data cannot pass for another entry's.
-fn name_salt(name: &str) -> u64 {
-    checksum(0, name.as_bytes())
-}
-
-/// The journal entry that a named file belongs to.
-pub fn entry_of(file: &str) -> &str {
-    file.split_once('~').map_or(file, |(entry, _)| entry)
-}
-
-/// Whether `name` has the form `STEP.NUMBER` or `STEP.NUMBER~SUFFIX`, where `STEP` is one of
-/// `steps`.
-pub fn is_step_file(name: &str, steps: &[&str]) -> bool {
-    let is_all =
-        |part: &str, test: fn(&u8) -> bool| !part.is_empty() && part.as_bytes().iter().all(test);
-    let Some((step, number)) = entry_of(name).split_once('.') else { return false };
-    let suffix = name.split_once('~').map(|(_, suffix)| suffix);
-    steps.contains(&step)
-        && is_all(number, u8::is_ascii_digit)
-        && suffix.is_none_or(|suffix| is_all(suffix, u8::is_ascii_alphanumeric))
-}
+pub(crate) use self::{
+    coding::extent,
+    spill::{Appender, BucketBuffers, SavedSpill, Spill, SpillReader, SpillWriter, Stage, Staged},
+};
+pub use crate::record::shape::Shape;

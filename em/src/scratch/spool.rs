@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Scratch, file::ScratchFile, name_salt};
+use super::{file::ScratchFile, names::name_salt, space::Scratch};
 use crate::{Budget, Buffer, Error, Result, checksum};
 
 /// Writes to one file wait for each other, so there are several files. There are only a few, since
@@ -51,7 +51,7 @@ pub struct SavedSpool {
 /// The handle of one string in a spool. The default is the empty string.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Spooled {
-    /// In bytes.
+    /// The string's length in bytes.
     pub len: u64,
     /// The places of the string's first and last blocks, and the last block's checksum.
     first: u64,

@@ -2,13 +2,10 @@
 
 use std::hint::select_unpredictable;
 
-use super::{
-    Order, Prefix,
-    order::prefix_mask,
-    search::{INTERLEAVED, Search},
-};
+use super::search::{INTERLEAVED, Search};
 use crate::{
     cpu, ones,
+    record::order::{Order, Prefix, prefix_mask},
     router::{BATCH, NOWHERE, Partition},
 };
 

@@ -6,9 +6,9 @@
 use std::collections::VecDeque;
 
 use super::{
-    SortTask,
     classify::{Bounds, Splitters},
     scan::{PartRanges, between},
+    task::SortTask,
 };
 use crate::{
     RankContext, Result, Worker, cpu,

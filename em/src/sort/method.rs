@@ -4,7 +4,10 @@
 //! Costs are in bytes of I/O. CPU time counts as the bytes that the cores could have packed,
 //! written and read in that time.
 
-use super::sizing::{Demand, Outline, Sink};
+use super::{
+    demand::{Demand, Method, Sink, SortMeans},
+    sizing::Outline,
+};
 use crate::scatter::Scatter;
 
 /// The cost of making and classifying a record once more.
@@ -23,18 +26,6 @@ const TIGHT_PACKING: f64 = 0.7;
 /// A spilled record takes about this share of the generous estimate `Demand::record_bytes`.
 const TYPICAL_PACKING: f64 = 0.8;
 
-/// Where a wave's records wait to be sorted.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Method {
-    /// In scratch. Waves are few, and each scans the source.
-    #[default]
-    Spill,
-    /// In memory. There are as many waves as it takes for each to fit, and each scans the source.
-    Rescan,
-    /// In memory, made from lists that a few scans leave in scratch. The keys must be resident.
-    Lists,
-}
-
 /// The source's files that stay in memory during a sort.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Resident {
@@ -52,20 +43,6 @@ pub struct ScanCost {
     pub other_words: usize,
     /// The CPU time of a scan, as a cost in bytes of I/O.
     pub work: f64,
-}
-
-/// The resources for a sort. Memory and scratch are the least that any rank has.
-#[derive(Clone, Copy, Debug)]
-pub struct SortMeans {
-    pub ranks: usize,
-    pub threads: usize,
-    /// The free words of the budget, with nothing resident.
-    pub free: usize,
-    /// The free bytes of scratch.
-    pub room: u64,
-    /// Whether saving I/O is worth much CPU time, because the user said so or the disk was measured
-    /// to be slow.
-    pub is_disk_slow: bool,
 }
 
 #[derive(Clone, Copy, Debug)]

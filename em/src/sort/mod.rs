@@ -13,60 +13,27 @@
 //! and buckets from `classify` and `search`. `wave` sorts the buckets and hands them out.
 
 mod classify;
-pub(crate) mod in_memory;
+mod demand;
 mod lists;
 mod method;
-mod order;
-mod refine;
 mod sample;
 mod scan;
 mod search;
 mod sizing;
 mod sorter;
 mod source;
+mod task;
 #[cfg(test)]
 mod tests;
 mod wave;
 
-use serde::{Deserialize, Serialize};
-
 pub use self::{
-    method::{Choice, Method, Resident, ScanCost, SortMeans},
-    order::{Order, Prefix, Ties, prefix_mask, range_mask},
-    sizing::{Demand, Outline, Sink},
+    demand::{Demand, Method, Sink, SortMeans},
+    method::{Choice, Resident, ScanCost},
+    sizing::Outline,
     sorter::Sorter,
     source::{Pick, RecordSource, Scan},
+    task::{SortProgress, SortTask},
     wave::{Sorted, Wave},
 };
-
-/// How far a sort has come, and what it took. It does not depend on the rank or its resources.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct SortProgress {
-    /// The next row to sort.
-    pub row: u64,
-    /// The first row of the group that `row` is in.
-    group_row: u64,
-    /// The record of `row`.
-    record: Option<Vec<u64>>,
-    pub waves: u64,
-    pub buckets: u64,
-    pub spilled_bytes: u64,
-    #[serde(default)]
-    pub listed_bytes: u64,
-    /// The most records that one rank made for a wave, divided by the mean over the ranks.
-    pub imbalance: f64,
-}
-
-impl SortProgress {
-    /// The progress of a finished sort, for `rows` rows that were sorted some other way.
-    pub fn at_end(rows: u64) -> Self {
-        Self { row: rows, ..Self::default() }
-    }
-}
-
-/// What to sort.
-pub struct SortTask<'a> {
-    pub source: &'a dyn RecordSource,
-    pub order: Order<'a>,
-    pub demand: Demand,
-}
+pub use crate::record::order::{Order, Prefix, Ties, prefix_mask, range_mask};

@@ -3,12 +3,16 @@
 use std::{ops::Range, sync::Mutex};
 
 use super::{
-    Order, Pick, SortTask,
     classify::{Bounds, Splitters, WaveSplitters},
-    in_memory::{self, Permuted},
+    source::Pick,
+    task::SortTask,
 };
 use crate::{
     Buffer, RankContext, Result, Worker, checksum, lock,
+    record::{
+        in_memory::{self, Permuted},
+        order::Order,
+    },
     router::{self, BATCH, Emit},
 };
 
@@ -36,7 +40,7 @@ const SUBSAMPLE: usize = 4096;
 const LEAST_SUBSAMPLE_PER_RANK: usize = 64;
 /// A scan that may skip parts of the source reads at least one part in this many.
 const LONGEST_STRIDE: u64 = 8;
-/// Such a scan also reads at least this many parts.
+/// A scan that may skip parts also reads at least this many parts.
 const LEAST_PARTS: u64 = 256;
 
 /// The size of a sample that is to be drawn. The numbers are estimates.

@@ -2,8 +2,8 @@
 
 use std::{ops::Range, sync::Mutex};
 
-use super::{Order, Pick, classify::Bounds};
-use crate::{Result, Worker, lock};
+use super::{classify::Bounds, source::Pick};
+use crate::{Result, Worker, lock, record::order::Order};
 
 /// The source's parts that are still to be scanned. Each worker has its own range of consecutive
 /// parts, whose records are alike and so pack well. When its range is done, a worker helps with the

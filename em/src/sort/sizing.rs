@@ -1,7 +1,7 @@
 //! How many waves and buckets a sort takes. This is pure arithmetic on a rank's resources.
 
 use super::{
-    method::{Method, SortMeans},
+    demand::{Demand, Method, Sink, SortMeans},
     sample::SplitterSample,
 };
 use crate::{
@@ -14,7 +14,7 @@ use crate::{
 const BEST_BUCKET_WORDS: usize = 1 << 18;
 /// With this many buckets for each thread, the threads end a wave at about the same time.
 const BUCKETS_FOR_A_THREAD: u64 = 6;
-/// Those extra buckets are worth having only if each thread gets at least this many records.
+/// `BUCKETS_FOR_A_THREAD` applies only if each thread gets at least this many records.
 const LEAST_EVEN_RECORDS: u64 = 1 << 16;
 /// Each further wave costs a scan. Up to this many waves are cheaper than spilling everything
 /// twice.
@@ -73,38 +73,6 @@ pub(super) const MOST_REREADS: usize = 3;
 /// Scanning past this many records takes as long as distributing one record.
 const RECORDS_FOR_A_SCAN_UNIT: u64 = 16;
 
-/// The sizes of what is to be sorted.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Demand {
-    /// The records of all ranks.
-    pub count: u64,
-    pub width: usize,
-    /// The number of the source's parts on a rank.
-    pub parts: u64,
-    /// A generous guess at the bytes of a spilled record. One wave says little about the next.
-    pub record_bytes: f64,
-    /// The least number of waves.
-    pub min_waves: u64,
-    /// The words of a worker's share that the source takes while distributing.
-    pub source_words: usize,
-    pub sink: Sink,
-    /// The bytes of scratch that the sink will still take on this rank.
-    pub sink_bytes: u64,
-    /// A generous guess at the bytes of a stub in a list, if the source has stubs.
-    pub stub_bytes: Option<f64>,
-    pub method: Method,
-}
-
-/// The consumer of the sorted records.
-#[derive(Clone, Copy, Debug)]
-pub enum Sink {
-    /// A consumer with buffers of at most the given number of words for each worker.
-    Buffers(usize),
-    /// A consumer that sends the records on to a scatter. The scatter's `buckets` were chosen for
-    /// workers that have the whole budget.
-    Scatter { buckets: u64 },
-}
-
 impl Sink {
     /// The words that the sink takes of a worker's `share`, besides an exchange.
     fn words(self, share: usize) -> usize {
@@ -112,12 +80,6 @@ impl Sink {
             Self::Buffers(words) => words,
             Self::Scatter { .. } => Scatter::sender_words(share),
         }
-    }
-}
-
-impl Default for Sink {
-    fn default() -> Self {
-        Self::Buffers(0)
     }
 }
 

@@ -3,13 +3,16 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::{
-    Order, SortProgress,
     classify::{Bounds, Splitters},
-    in_memory::{self, Permuted},
     sizing::{BUCKET_FILL_PERCENT, LEAST_EXTENT_WORDS, MOST_REREADS, OVERSAMPLING},
+    task::SortProgress,
 };
 use crate::{
     Result, Worker,
+    record::{
+        in_memory::{self, Permuted},
+        order::Order,
+    },
     scratch::{Spill, SpillReader, SpillWriter},
 };
 

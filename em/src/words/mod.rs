@@ -3,17 +3,15 @@
 //! `tiny` takes the shortest slices. For the rest, `x86` has a vectorised quicksort, and other CPUs
 //! use the standard library's sort.
 
+mod limit;
 #[cfg(test)]
 mod tests;
 mod tiny;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
-/// The number of low bits that may be set in a word.
-pub const BITS: usize = 62;
-/// Every word is below this limit. Such words compare alike as signed integers, as unsigned
-/// integers and as doubles. That matters because AVX2 has a 64-bit minimum only for doubles.
-const LIMIT: u64 = 1 << BITS;
+pub use self::limit::BITS;
+use self::limit::LIMIT;
 
 /// Sorts `words` ascending, in O(n log n) time and without allocating.
 ///

@@ -1,6 +1,6 @@
 use fastrand::Rng;
 
-use super::LIMIT;
+use super::limit::LIMIT;
 
 /// The guard words on each side of the slice, which a stray vector store would change.
 const GUARD: usize = 16;

@@ -6,10 +6,17 @@
 
 use std::time::Duration;
 
-use super::{Halt, Leg, Endpoint, NetworkEvent, Note, Packet, Queues};
+use super::{
+    legs::Leg,
+    queues::{Halt, Queues},
+};
 use crate::{
     Result,
-    comm::{Comm, backoff::Backoff},
+    comm::{
+        backoff::Backoff,
+        communicator::Comm,
+        packet::{Endpoint, NetworkEvent, Note, Packet},
+    },
 };
 
 /// While no worker is waiting, the driver polls the network when a packet is full, and at least
@@ -148,7 +155,10 @@ impl Driver<'_> {
                 self.comm.transport.count(packet.len);
                 self.endpoint.send(packet);
             }
-            if progress.is_closed && progress.held.is_empty() && progress.unanswered == 0 && !progress.has_told_end
+            if progress.is_closed
+                && progress.held.is_empty()
+                && progress.unanswered == 0
+                && !progress.has_told_end
             {
                 progress.has_told_end = true;
                 self.tell_targets(index, Note::End { leg: index });

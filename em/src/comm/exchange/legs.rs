@@ -1,6 +1,6 @@
 //! Who sends to whom in an exchange.
 
-use crate::comm::{Comm, groups::Groups};
+use crate::comm::{communicator::Comm, groups::Groups};
 
 /// One hop on the records' route, as this process sees it.
 pub(crate) struct Leg {

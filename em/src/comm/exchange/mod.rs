@@ -13,7 +13,6 @@
 
 pub(crate) mod driver;
 mod legs;
-mod packet;
 mod queues;
 mod sender;
 mod sizes;
@@ -21,7 +20,6 @@ mod sizes;
 pub use self::sizes::ExchangeSizes;
 pub(crate) use self::{
     legs::Leg,
-    packet::{Endpoint, NetworkEvent, Note, Packet},
     queues::{Halt, Queues},
     sender::PacketSender,
 };

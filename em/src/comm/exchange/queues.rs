@@ -10,8 +10,8 @@ use std::{
     thread::{self, Thread},
 };
 
-use super::{ExchangeSizes, Leg, Packet};
-use crate::{Budget, Result, lock, slot::Slot, workers::another_failed};
+use super::{legs::Leg, sizes::ExchangeSizes};
+use crate::{Budget, Result, comm::packet::Packet, error::another_failed, lock, slot::Slot};
 
 /// Why an exchange ends early.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,7 +1,7 @@
 //! The packets that one worker is filling on one leg.
 
-use super::{Packet, Queues};
-use crate::Result;
+use super::queues::Queues;
+use crate::{Result, comm::packet::Packet};
 
 /// Consumes the packets that have arrived on a leg and on later legs, while a worker waits.
 pub(crate) type Serve<'a> = &'a mut dyn FnMut() -> Result<()>;

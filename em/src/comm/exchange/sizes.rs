@@ -1,11 +1,8 @@
 //! The number and size of an exchange's packets. This is pure arithmetic on a worker's share of the
 //! budget.
 
-use super::Leg;
-use crate::{
-    comm::groups::Groups,
-    scratch::{PAGE_WORDS, extent},
-};
+use super::legs::Leg;
+use crate::{comm::groups::Groups, scratch::extent, slot::PAGE_WORDS};
 
 /// The words of the widest record, which carries a piece of text. The records of a sort are
 /// narrower.

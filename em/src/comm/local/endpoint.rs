@@ -9,7 +9,7 @@ use std::{
 
 use crate::{
     Error, ErrorKind, Result,
-    comm::exchange::{Endpoint, NetworkEvent, Note, Packet},
+    comm::packet::{Endpoint, NetworkEvent, Note, Packet},
     lock,
 };
 
@@ -88,13 +88,15 @@ impl Endpoint for LocalEndpoint<'_> {
         events.extend(self.sent.drain(..).map(NetworkEvent::Sent));
         let mut inbox = lock(&self.inboxes[self.rank]);
         if inbox.is_broken {
-            return Err(super::rank_left());
+            return Err(rank_left());
         }
         let messages = std::mem::take(&mut inbox.messages);
         drop(inbox);
         for (from, message) in messages {
             events.push(match message {
-                Message::Words { leg, words } => NetworkEvent::Received(self.fill(from, leg, &words)?),
+                Message::Words { leg, words } => {
+                    NetworkEvent::Received(self.fill(from, leg, &words)?)
+                }
                 Message::Note(note) => NetworkEvent::Noted { from, note },
             });
         }
@@ -106,4 +108,8 @@ impl Endpoint for LocalEndpoint<'_> {
         // needs a timeout.
         thread::park_timeout(longest.max(LEAST_PAUSE));
     }
+}
+
+pub(super) fn rank_left() -> Error {
+    Error::new(ErrorKind::Internal, "a rank left in mid-job")
 }

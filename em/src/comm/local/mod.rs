@@ -8,9 +8,16 @@ use std::{
     sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError},
 };
 
-use self::endpoint::{Inbox, LocalEndpoint};
-use super::{Comm, Transport, exchange::Endpoint};
-use crate::{Error, ErrorKind, Result, lock};
+use self::endpoint::{Inbox, LocalEndpoint, rank_left};
+use super::{communicator::Comm, packet::Endpoint, transport::Transport};
+use crate::{Result, lock};
+
+impl Comm {
+    /// The world of one process.
+    pub fn solo() -> Self {
+        Self::new(Local::world(1).remove(0))
+    }
+}
 
 /// Runs `body` on `size` ranks, a thread each, and returns their results in rank order.
 pub fn in_process<T: Send>(size: usize, body: impl Fn(&Comm) -> T + Sync) -> Vec<T> {
@@ -49,14 +56,14 @@ struct World {
     inboxes: Vec<Mutex<Inbox>>,
 }
 
-pub(super) struct Local {
+struct Local {
     rank: usize,
     size: usize,
     shared: Arc<World>,
 }
 
 impl Local {
-    pub(super) fn world(size: usize) -> Vec<Self> {
+    fn world(size: usize) -> Vec<Self> {
         let rendezvous =
             Rendezvous { arriving: (0..size).map(|_| None).collect(), ..Rendezvous::default() };
         let shared = Arc::new(World {
@@ -93,10 +100,6 @@ impl Local {
         }
         Ok(rendezvous.complete.clone())
     }
-}
-
-fn rank_left() -> Error {
-    Error::new(ErrorKind::Internal, "a rank left in mid-job")
 }
 
 impl Drop for Local {

@@ -14,12 +14,14 @@ use mpi::{
     traits::{Communicator, Source},
 };
 
-use super::{COLLECTIVE_TAG, POLLS, abort_if_requested, poll_until};
+use super::poll::{POLLS, abort_if_requested, poll_until};
 use crate::{
     Result,
-    comm::exchange::{Endpoint, NetworkEvent, Note, Packet},
+    comm::packet::{Endpoint, NetworkEvent, Note, Packet},
 };
 
+/// The tag of the collectives' messages. An exchange uses the tags after it.
+pub(super) const COLLECTIVE_TAG: c_int = 0;
 const NOTE_TAG: c_int = COLLECTIVE_TAG + 1;
 /// A packet's tag is this plus its leg.
 const FIRST_PACKET_TAG: c_int = NOTE_TAG + 1;

@@ -5,8 +5,9 @@
 //! has the session and the collectives' transport, and `endpoint` carries an exchange's packets.
 
 mod endpoint;
+mod poll;
 
-use std::{ops::Range, sync::OnceLock, thread};
+use std::{ops::Range, thread};
 
 use mpi::{
     Threading,
@@ -16,21 +17,17 @@ use mpi::{
     traits::{Communicator, CommunicatorCollectives, Destination, Source},
 };
 
-use self::endpoint::MpiEndpoint;
-use super::{Comm, Transport, backoff::Backoff, exchange::Endpoint};
+use self::{
+    endpoint::{COLLECTIVE_TAG, MpiEndpoint},
+    poll::{ABORT_REQUEST, poll_until},
+};
+use super::{communicator::Comm, packet::Endpoint, transport::Transport};
 use crate::{Error, ErrorKind, Result};
 
 /// The most words in one message. MPI's `i32` counts would allow far more. But a completed message
 /// is the only sign of progress, and without that sign the polls of a long transfer become rare.
 const MESSAGE_WORDS: usize = 1 << 15;
 const _: () = assert!(MESSAGE_WORDS <= i32::MAX as usize);
-
-/// The polls between two sleeps. A message takes several steps inside MPI, and a poll may advance
-/// it by only one.
-const POLLS: usize = 16;
-
-/// The tag of the collectives' messages. An exchange uses the tags after it.
-const COLLECTIVE_TAG: i32 = 0;
 
 /// MPI has hwloc survey the node, and these plugins load megabytes of libraries that count against
 /// the memory budget. They find GPUs and displays, or stand in for hwloc's own XML parser. The PCI
@@ -44,9 +41,6 @@ const TCP_FLAGS: &str = "send,inplace";
 /// them.
 const SETTINGS: [(&str, &str); 2] =
     [("HWLOC_PLUGINS_BLACKLIST", NEEDLESS_PLUGINS), ("OMPI_MCA_btl_tcp_flags", TCP_FLAGS)];
-
-/// The status with which another thread wants the job ended.
-static ABORT_REQUEST: OnceLock<u8> = OnceLock::new();
 
 /// This process's part in an MPI job, from `MPI_Init` until it is dropped.
 pub struct MpiSession {
@@ -94,9 +88,7 @@ impl MpiSession {
     /// Ends every rank with `status`, or returns if no session is running. This is for a panic on
     /// the session's thread, which can no longer join the collective that the others wait in.
     pub fn abort(status: u8) {
-        if mpi::is_initialized() && !mpi::is_finalized() {
-            SimpleCommunicator::world().abort(status.into());
-        }
+        poll::abort(status);
     }
 
     /// Like `abort`, for any other thread, which may not call MPI. The session's thread aborts as
@@ -104,12 +96,6 @@ impl MpiSession {
     pub fn request_abort(status: u8) -> bool {
         ABORT_REQUEST.get_or_init(|| status);
         mpi::is_initialized()
-    }
-}
-
-fn abort_if_requested() {
-    if let Some(&status) = ABORT_REQUEST.get() {
-        MpiSession::abort(status);
     }
 }
 
@@ -230,15 +216,6 @@ fn complete<'a, S: Scope<'a>>(requests: Vec<Request<'a, [u64], S>>) {
             pending = pending.take().and_then(|request| request.test().err());
             pending.is_none()
         });
-    }
-}
-
-/// Polls until `is_complete` returns true. The sleeps between polls grow as the wait goes on.
-fn poll_until(mut is_complete: impl FnMut() -> bool) {
-    let mut backoff = Backoff::default();
-    while !(0..POLLS).any(|_| is_complete()) {
-        abort_if_requested();
-        thread::sleep(backoff.next_pause());
     }
 }
 

@@ -1,13 +1,14 @@
-//! Choosing the next wave from a sample of the records: its range, its splitters, and perhaps its list.
+//! Choosing the next wave from a sample of the records: its range, its splitters, and perhaps its
+//! list.
 
 use std::collections::VecDeque;
 
-use super::Sorter;
+use super::state::{SampledRange, Sorter};
 use crate::{
     Error, ErrorKind, Result, checksum,
     sort::{
-        Demand, Method,
         classify::{Bounds, WaveSplitters},
+        demand::{Demand, Method},
         lists::{List, Lists},
         sample::{SampleSize, SplitterSample},
         sizing::{OVERSAMPLING, SortResources},
@@ -38,17 +39,6 @@ const NARROWING_LEAST_WAVES: u64 = 2 * NARROWING_DIVISOR;
 const NARROWING_LEAST_SAMPLE: u64 = COARSE_SAMPLE * NARROWING_DIVISOR;
 /// A sample that has every second record can hardly get denser, so it is not narrowed.
 const NARROWING_LEAST_WEIGHT: f64 = 2.0;
-
-/// The part of the order that the next waves are cut from.
-pub(super) struct SampledRange {
-    sample: SplitterSample,
-    /// How many of the sample's records lie in waves that are already chosen.
-    used: u64,
-    is_used_up: bool,
-    upper: Option<Vec<u64>>,
-    /// The lists of the current wave and of the next few waves.
-    lists: Option<Lists>,
-}
 
 pub(super) struct ChosenWave<'a> {
     pub bounds: Bounds,

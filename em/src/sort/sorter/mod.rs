@@ -4,43 +4,24 @@
 //! their parts of a wave begin.
 
 mod choose;
+mod state;
 mod summary;
 
-use self::{
-    choose::{ChosenWave, SampledRange},
-    summary::RankSummary,
-};
+pub use self::state::Sorter;
+use self::{choose::ChosenWave, summary::RankSummary};
 use super::{
-    SortProgress, SortTask, Wave,
     classify::{Bounds, WaveSplitters},
     scan::{PartRanges, between},
     sizing::{RankMeans, SortResources, WaveStorage},
-    wave::{BucketStart, bucket_starts},
+    task::{SortProgress, SortTask},
+    wave::{BucketStart, Wave, bucket_starts},
 };
 use crate::{
     Error, ErrorKind, RankContext, Result, failpoint,
     router::{AllBuckets, BucketRouter, Destinations},
-    scratch::{Spill, Workers},
+    scratch::Spill,
+    workers::Workers,
 };
-
-pub struct Sorter<'a> {
-    ctx: &'a RankContext<'a>,
-    task: SortTask<'a>,
-    pub(super) progress: SortProgress,
-    /// The least resources of any rank, so that all ranks decide alike.
-    least: SortResources,
-    storage: WaveStorage,
-    /// The last wave's spill, kept for reuse. A spill in memory is freed while a sample is drawn.
-    spill: Option<Spill>,
-    /// The bytes of scratch that are left for splitting buckets, and for lists.
-    split_room: u64,
-    list_room: u64,
-    /// The fraction of the spill that a wave aims to fill. It falls with each overflow.
-    fill: f64,
-    /// The number of samples drawn, so that each has a seed of its own.
-    draws: u64,
-    sampled: Option<SampledRange>,
-}
 
 impl<'a> Sorter<'a> {
     pub fn new(
@@ -100,10 +81,6 @@ impl<'a> Sorter<'a> {
         };
         spill.reset(buckets);
         Ok(spill)
-    }
-
-    fn is_in_memory(&self) -> bool {
-        self.storage.words() > 0
     }
 
     /// Distributes the next wave, if rows are left. Collective.

@@ -7,7 +7,7 @@ use std::arch::x86_64::*;
 
 use super::simd::{Simd, move_back_table};
 use super::{network, quicksort};
-use crate::words::LIMIT;
+use crate::words::limit::LIMIT;
 
 /// The permutations for `move_back`. They are in half words, because AVX2 has a variable
 /// permutation only for 32-bit lanes.

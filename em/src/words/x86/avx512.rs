@@ -4,7 +4,7 @@ use std::arch::x86_64::*;
 
 use super::simd::{Simd, move_back_table};
 use super::{network, quicksort};
-use crate::words::LIMIT;
+use crate::words::limit::LIMIT;
 
 /// The permutations for `move_back`. One permutation serves both sides of a partition, whereas the
 /// compress instruction is needed twice, and compressing straight to memory is microcoded on Zen 4.

@@ -5,7 +5,7 @@
 //! need no shuffle. One transposition at the end gives the order of memory.
 
 use super::simd::Simd;
-use crate::words::LIMIT;
+use crate::words::limit::LIMIT;
 
 /// The most vectors that one network sorts.
 pub const MAX_ROWS: usize = 16;

@@ -61,12 +61,12 @@ impl Ring {
 }
 
 /// Whether this thread has a ring.
-pub(super) fn is_available() -> bool {
+pub(crate) fn is_available() -> bool {
     RING.with_borrow(Option::is_some)
 }
 
 /// Starts the transfers that this thread has queued.
-pub(super) fn submit() {
+pub(crate) fn submit() {
     RING.with_borrow_mut(|ring| {
         if let Some(ring) = ring.as_mut().filter(|ring| ring.unused.len() < ENTRIES as usize) {
             ring.enter(0);
@@ -76,7 +76,7 @@ pub(super) fn submit() {
 
 /// A transfer under way. Dropping a ticket waits for the transfer on its thread's ring, so a ticket
 /// cannot move to another thread.
-pub(super) struct Ticket(usize, PhantomData<*const ()>);
+pub(crate) struct Ticket(usize, PhantomData<*const ()>);
 
 impl Ticket {
     /// Queues a read. Returns `None` if the thread has no ring, or its ring is full.
@@ -84,7 +84,7 @@ impl Ticket {
     /// # Safety
     /// Until the ticket is gone, `file` must stay open, and `words` must stay allocated and be
     /// touched by nothing else.
-    pub(super) unsafe fn read(file: &File, offset: u64, words: *mut [u64]) -> Option<Self> {
+    pub(crate) unsafe fn read(file: &File, offset: u64, words: *mut [u64]) -> Option<Self> {
         let read = opcode::Read::new(Fd(file.as_raw_fd()), words.cast(), words.len() as u32 * 8);
         // SAFETY: the caller's promise.
         unsafe { Self::queue(read.offset(offset).build()) }
@@ -94,7 +94,7 @@ impl Ticket {
     ///
     /// # Safety
     /// As for `read`.
-    pub(super) unsafe fn write(file: &File, offset: u64, words: *const [u64]) -> Option<Self> {
+    pub(crate) unsafe fn write(file: &File, offset: u64, words: *const [u64]) -> Option<Self> {
         let write = opcode::Write::new(Fd(file.as_raw_fd()), words.cast(), words.len() as u32 * 8);
         // SAFETY: the caller's promise.
         unsafe { Self::queue(write.offset(offset).build()) }
@@ -112,7 +112,7 @@ impl Ticket {
     }
 
     /// Waits for the transfer, and returns the number of bytes transferred: 0 if it failed.
-    pub(super) fn wait(self) -> usize {
+    pub(crate) fn wait(self) -> usize {
         std::mem::ManuallyDrop::new(self).end()
     }
 

@@ -3,18 +3,20 @@
 use std::{collections::VecDeque, sync::Mutex};
 
 use super::{
-    Spill,
-    extent::{self, Decoder},
+    buckets::{Chain, Spill},
+    files::{self, Storage},
     link::Link,
     read_ahead::ReadAhead,
-    spill::Chain,
-    spill_files::{self, Storage},
 };
-use crate::{Budget, Buffer, Result, Worker, lock};
+use crate::{
+    Budget, Buffer, Result, Worker, lock,
+    record::shape::Shape,
+    scratch::coding::extent::{self, Decoder},
+};
 
 /// The buffer for direct reads gets this fraction of a worker's share.
 const AHEAD_SHARE_DIVISOR: usize = 12;
-/// That buffer also gets at most this fraction of the worker's free words.
+/// The buffer for direct reads also gets at most this fraction of the worker's free words.
 const AHEAD_FREE_DIVISOR: usize = 3;
 /// The most words read ahead. This exceeds a bucket of the size that sorts fastest, so the disk has
 /// work for as long as a bucket is being sorted.
@@ -70,7 +72,7 @@ struct Expected {
 impl<'a> SpillReader<'a> {
     /// The most words that a reader reserves from a worker's `share`.
     pub(crate) fn words(share: usize) -> usize {
-        let extent = Spill::extent_words(share, super::Shape::plain(1));
+        let extent = Spill::extent_words(share, Shape::plain(1));
         EXTENT_BUFFERS * extent::bound(extent) + (share / AHEAD_SHARE_DIVISOR).min(MOST_AHEAD_WORDS)
     }
 
@@ -253,7 +255,7 @@ impl Extents<'_> {
                 return Ok(());
             };
             if let Storage::Memory(buffer) = spill.files.storage(link) {
-                spill_files::view(buffer, link, |extent| visit(link, extent))?;
+                files::view(buffer, link, |extent| visit(link, extent))?;
             } else {
                 let extent = self.queue.take()?;
                 spill.check(link, self.expected[0].bucket, &extent[..link.words()])?;

@@ -8,8 +8,12 @@ use std::{
     },
 };
 
-use super::{Scratch, direct::PAGE_WORDS, extent::UNIT, file::ScratchFile, link::Link};
-use crate::{Budget, Buffer, Error, Result};
+use super::link::Link;
+use crate::{
+    Budget, Buffer, Error, Result,
+    scratch::{coding::extent::UNIT, file::ScratchFile, space::Scratch},
+    slot::PAGE_WORDS,
+};
 
 /// More files than this gain nothing, and jobs run under tight limits on open files.
 const MOST_FILES: usize = 8;
@@ -224,7 +228,7 @@ fn file_name(entry: &str, index: usize) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::scratch::{Compress, link::UNIT_BYTES};
+    use crate::scratch::{Compress, spill::link::UNIT_BYTES};
 
     #[test]
     fn writes_are_striped_over_the_folders() {

@@ -5,12 +5,17 @@
 
 use std::{collections::VecDeque, ops::Range};
 
-use super::{
-    direct::{self, PAGE_WORDS, Pages},
-    file::ScratchFile,
-    ring::{self, Ticket},
+use crate::{
+    Budget, Buffer, Result,
+    scratch::{
+        file::ScratchFile,
+        io::{
+            direct::{self, Pages},
+            ring::{self, Ticket},
+        },
+    },
+    slot::PAGE_WORDS,
 };
-use crate::{Budget, Buffer, Result};
 
 pub(super) struct ReadAhead<'a> {
     /// Oldest first. This field precedes `pages`, so that a drop waits for the reads before it

@@ -2,8 +2,7 @@
 
 use std::ops::Range;
 
-use super::lanes::LANES;
-use crate::{Budget, Buffer, Result, cpu};
+use crate::{Budget, Buffer, Result, cpu, scratch::coding::LANES};
 
 /// A buffer is rounded to whole rows of lanes only if it has this many. A smaller buffer would lose
 /// too much of its room.

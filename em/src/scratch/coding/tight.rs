@@ -20,11 +20,11 @@
 
 use std::hint::select_unpredictable;
 
-use super::{Shape, columns::Columns};
+use super::columns::Columns;
 use crate::{
     cpu,
     gather::{self, Gather, with_gather},
-    sort::{Order, in_memory},
+    record::{in_memory, order::Order, shape::Shape},
 };
 
 /// Stands for a first difference that does not fit a byte, or for no difference. All of the

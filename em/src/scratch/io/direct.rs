@@ -3,17 +3,15 @@
 
 use std::{fs::File, io, ops::Range, os::unix::fs::FileExt, ptr};
 
-use crate::{Budget, Buffer, Result};
-
-/// This alignment suits any disk. Writes are whole pages, which a file system need not read or lock
-/// first.
-pub(super) const PAGE_BYTES: usize = 4096;
-pub(crate) const PAGE_WORDS: usize = PAGE_BYTES / 8;
+use crate::{
+    Budget, Buffer, Result,
+    slot::{PAGE_BYTES, PAGE_WORDS},
+};
 
 /// Turns direct I/O on for a file, and returns the alignment in bytes that reads need. Returns
 /// `None` if the file system refuses.
 #[cfg(target_os = "linux")]
-pub(super) fn turn_on(file: &File) -> Option<usize> {
+pub(crate) fn turn_on(file: &File) -> Option<usize> {
     use rustix::fs::{AtFlags, OFlags, StatxFlags, fcntl_getfl, fcntl_setfl, statx};
 
     let told = statx(file, "", AtFlags::EMPTY_PATH, StatxFlags::DIOALIGN).ok();
@@ -30,12 +28,12 @@ pub(super) fn turn_on(file: &File) -> Option<usize> {
 }
 
 #[cfg(not(target_os = "linux"))]
-pub(super) fn turn_on(_: &File) -> Option<usize> {
+pub(crate) fn turn_on(_: &File) -> Option<usize> {
     None
 }
 
 /// Turns direct I/O off. A failure is ignored here, since the next unaligned transfer reports it.
-pub(super) fn turn_off(file: &File) {
+pub(crate) fn turn_off(file: &File) {
     #[cfg(target_os = "linux")]
     if let Ok(flags) = rustix::fs::fcntl_getfl(file) {
         rustix::fs::fcntl_setfl(file, flags - rustix::fs::OFlags::DIRECT).ok();
@@ -45,7 +43,7 @@ pub(super) fn turn_off(file: &File) {
 }
 
 /// The smallest aligned range that covers `len` bytes at `offset`.
-pub(super) fn widen(offset: u64, len: usize, alignment: usize) -> Range<u64> {
+pub(crate) fn widen(offset: u64, len: usize, alignment: usize) -> Range<u64> {
     let alignment = alignment as u64;
     offset / alignment * alignment..(offset + len as u64).next_multiple_of(alignment)
 }
@@ -59,7 +57,7 @@ fn on_heap<T>(len: usize, body: impl FnOnce(&mut [u8]) -> T) -> T {
 }
 
 /// Reads from a file in direct mode, with no demand on the alignment of `offset` or `bytes`.
-pub(super) fn read(file: &File, offset: u64, bytes: &mut [u8]) -> io::Result<()> {
+pub(crate) fn read(file: &File, offset: u64, bytes: &mut [u8]) -> io::Result<()> {
     let span = widen(offset, bytes.len(), PAGE_BYTES);
     let wanted = (offset - span.start) as usize..(offset - span.start) as usize + bytes.len();
     on_heap((span.end - span.start) as usize, |pages| {
@@ -77,7 +75,7 @@ pub(super) fn read(file: &File, offset: u64, bytes: &mut [u8]) -> io::Result<()>
 }
 
 /// Writes whole pages to a file in direct mode. `bytes` need not be aligned in memory.
-pub(super) fn write(file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
+pub(crate) fn write(file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
     if bytes.as_ptr().addr().is_multiple_of(PAGE_BYTES) {
         return file.write_all_at(bytes, offset);
     }
@@ -89,7 +87,7 @@ pub(super) fn write(file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
 
 /// A buffer that begins on a page boundary. The disk may be filling one part while a thread reads
 /// another, so the buffer is never borrowed as a whole.
-pub(super) struct Pages {
+pub(crate) struct Pages {
     start: *mut u64,
     len: usize,
     _buffer: Buffer,
@@ -97,7 +95,7 @@ pub(super) struct Pages {
 
 impl Pages {
     /// A buffer shorter than a page is not used for direct I/O, and so is not aligned.
-    pub(super) fn reserve(budget: &Budget, name: &'static str, len: usize) -> Result<Self> {
+    pub(crate) fn reserve(budget: &Budget, name: &'static str, len: usize) -> Result<Self> {
         let slack = if len < PAGE_WORDS { 0 } else { PAGE_WORDS };
         let mut buffer = budget.reserve(name, len + slack)?;
         let start = buffer.as_mut_ptr();
@@ -105,11 +103,11 @@ impl Pages {
         Ok(Self { start, len, _buffer: buffer })
     }
 
-    pub(super) fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.len
     }
 
-    pub(super) fn part(&self, words: Range<usize>) -> *mut [u64] {
+    pub(crate) fn part(&self, words: Range<usize>) -> *mut [u64] {
         assert!(words.start <= words.end && words.end <= self.len);
         ptr::slice_from_raw_parts_mut(self.start.wrapping_add(words.start), words.len())
     }

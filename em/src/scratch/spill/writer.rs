@@ -2,12 +2,13 @@
 //! extent.
 
 use super::{
-    BucketBuffers, Spill, direct::PAGE_WORDS, extent::Encoder, stage::Stage,
-    write_behind::WriteBehind,
+    bucket_buffers::BucketBuffers, buckets::Spill, stage::Stage, write_behind::WriteBehind,
 };
 use crate::{
     Result, Worker,
-    router::{BATCH, Partition},
+    record::batch::{BATCH, Partition},
+    scratch::coding::extent::Encoder,
+    slot::PAGE_WORDS,
 };
 
 /// Staging takes this fraction of a writer's words, and leaves the rest to the buckets.

@@ -18,7 +18,7 @@
 
 use std::hint::select_unpredictable;
 
-use super::{Order, Prefix, range_mask};
+use super::order::{Order, Prefix, range_mask};
 use crate::{bits_for, cpu, gather, ones, words};
 
 /// The words in a window, so that a `u64` has a bit for each. A position in a window is a slot.
@@ -215,7 +215,13 @@ impl Refiner<'_> {
     /// Sorts the runs in the window at the front of `words`. Bit `i` of `ties` is set if word `i`
     /// ties with word `i + 1`.
     #[inline(always)]
-    fn sort_window(&self, words: &mut [u64], mut ties: u64, mut from: usize, window: &mut WindowBuffers) {
+    fn sort_window(
+        &self,
+        words: &mut [u64],
+        mut ties: u64,
+        mut from: usize,
+        window: &mut WindowBuffers,
+    ) {
         let WindowBuffers { tied, keys } = window;
         while ties != 0 && from < self.order.key_bits {
             let digit = Digit::new(self, from, WINDOW_DIGIT_BITS, SLOT_BITS);

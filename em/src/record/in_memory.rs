@@ -1,6 +1,6 @@
-//! Sorting one bucket in memory.
+//! Sorting records in memory.
 
-use super::{Order, refine};
+use super::{batch::BATCH, order::Order, refine};
 use crate::{Result, cpu};
 
 /// A batch of this many words stays in the first-level cache.
@@ -15,7 +15,7 @@ pub(crate) struct Permuted<'a> {
 }
 
 /// Sorts `records` by filling `indices`, which has a word for each record.
-pub(super) fn sort<'a>(order: &Order, records: &'a [u64], indices: &'a mut [u64]) -> Permuted<'a> {
+pub(crate) fn sort<'a>(order: &Order, records: &'a [u64], indices: &'a mut [u64]) -> Permuted<'a> {
     sort_within(order, None, records, indices)
 }
 
@@ -31,12 +31,12 @@ pub(crate) fn sort_within<'a>(
 }
 
 impl Permuted<'_> {
-    pub(super) fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.indices.len()
     }
 
     #[inline(always)]
-    pub(super) fn get(&self, row: usize) -> &[u64] {
+    pub(crate) fn get(&self, row: usize) -> &[u64] {
         &self.records[(self.indices[row] & self.index_mask) as usize * self.width..][..self.width]
     }
 
@@ -49,7 +49,7 @@ impl Permuted<'_> {
 
     /// The splitters that cut the records into `parts` even parts. The result is empty if there is
     /// no record.
-    pub(super) fn splitters(&self, parts: usize) -> Vec<u64> {
+    pub(crate) fn splitters(&self, parts: usize) -> Vec<u64> {
         if self.len() == 0 {
             return Vec::new();
         }
@@ -57,9 +57,9 @@ impl Permuted<'_> {
     }
 
     /// Passes the records to `visit` in order, a batch at a time.
-    pub(super) fn batches(&self, visit: &mut dyn FnMut(&[u64]) -> Result<()>) -> Result<()> {
+    pub(crate) fn batches(&self, visit: &mut dyn FnMut(&[u64]) -> Result<()>) -> Result<()> {
         let mut batch = [0; BATCH_WORDS];
-        let count = (batch.len() / self.width).min(crate::router::BATCH);
+        let count = (batch.len() / self.width).min(BATCH);
         for first in (0..self.len()).step_by(count) {
             let rows = first..self.len().min(first + count);
             let batch = &mut batch[..rows.len() * self.width];

@@ -14,14 +14,13 @@
 //!
 //! An extent with none of the four coding flags is raw.
 
-use serde::{Deserialize, Serialize};
 use zstd::zstd_safe::{CCtx, DCtx};
 
 use super::{
     columns::{self, Columns},
     pack_v1, tight,
 };
-use crate::{Budget, Buffer, Result};
+use crate::{Budget, Buffer, Result, record::shape::Shape};
 
 const HEADER: usize = 3;
 
@@ -39,24 +38,6 @@ const ZSTD_LEVEL: i32 = 1;
 
 /// Extents begin and end at multiples of this many words.
 pub(crate) const UNIT: usize = 8;
-
-/// The layout of a record, as far as storing it needs to know.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct Shape {
-    /// The words in a record.
-    pub width: usize,
-    /// A mask of adjacent bits in the last word whose value tends to decrease from one record to
-    /// the next, such as a complemented position. These bits are stored as differences, or
-    /// **deltas**, where that is shorter.
-    pub countdown: u64,
-}
-
-impl Shape {
-    /// A shape with no countdown.
-    pub(crate) fn plain(width: usize) -> Self {
-        Self { width, countdown: 0 }
-    }
-}
 
 /// The greatest length of an extent that holds `words` words of records. It includes a spare word,
 /// which a decoder may read.
@@ -80,7 +61,7 @@ pub(crate) enum Coding {
 }
 
 /// Writes a raw extent into `out`, with no checksum and no padding.
-pub(super) fn store_raw(shape: Shape, records: &[u64], out: &mut [u64]) {
+pub(crate) fn store_raw(shape: Shape, records: &[u64], out: &mut [u64]) {
     out[1] = (records.len() / shape.width) as u64;
     out[HEADER..][..records.len()].copy_from_slice(records);
 }

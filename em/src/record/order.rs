@@ -2,7 +2,8 @@
 
 use std::cmp::Ordering;
 
-use crate::{cpu, scratch::Shape};
+use super::shape::Shape;
+use crate::cpu;
 
 /// Orders records whose keys are equal.
 pub trait Ties: Sync {
@@ -30,7 +31,7 @@ pub struct Order<'a> {
 impl Order<'_> {
     /// The total order that splitters use. Without `ties`, it breaks ties by the rest of the
     /// record.
-    pub(super) fn total(self) -> Self {
+    pub(crate) fn total(self) -> Self {
         if self.ties.is_some() { self } else { Self { key_bits: self.shape.width * 64, ..self } }
     }
 
@@ -43,7 +44,7 @@ impl Order<'_> {
 
     /// Equals `compare(a, b).is_lt()`, but is faster in inner loops. `key` must be `self.key()`.
     #[inline(always)]
-    pub(super) fn less(&self, key: &Prefix, a: &[u64], b: &[u64]) -> bool {
+    pub(crate) fn less(&self, key: &Prefix, a: &[u64], b: &[u64]) -> bool {
         match self.ties {
             Some(ties) if key.shared(a, b) => ties.compare(a, b).is_lt(),
             // A comparison without branches, like the borrow of a long subtraction.
@@ -51,7 +52,7 @@ impl Order<'_> {
         }
     }
 
-    pub(super) fn key(&self) -> Prefix {
+    pub(crate) fn key(&self) -> Prefix {
         Prefix::new(self.key_bits)
     }
 

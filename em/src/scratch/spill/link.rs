@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::extent::UNIT;
+use crate::scratch::coding::extent::UNIT;
 
 pub(super) const UNIT_BYTES: u64 = UNIT as u64 * 8;
 
@@ -44,7 +44,7 @@ impl Link {
         (self.0 >> OFFSET_BITS & ((1 << LENGTH_BITS) - 1)) as usize * UNIT
     }
 
-    /// In bytes.
+    /// The offset in bytes.
     pub(super) fn offset(self) -> u64 {
         (self.0 & ((1 << OFFSET_BITS) - 1)) * UNIT_BYTES
     }

@@ -1,10 +1,10 @@
 //! Transposing an extent's records into one column for each word, and back.
 
-use super::{
-    Shape,
-    pack::{self, Column, Variation},
+use super::pack::{self, Column, Variation};
+use crate::{
+    Budget, Buffer, Result, cpu,
+    record::{in_memory::Permuted, shape::Shape},
 };
-use crate::{Budget, Buffer, Result, cpu, sort::in_memory::Permuted};
 
 pub(super) struct Columns {
     shape: Shape,

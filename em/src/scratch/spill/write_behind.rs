@@ -3,12 +3,14 @@
 
 use std::{collections::VecDeque, time::Instant};
 
-use super::{
-    direct::PAGE_WORDS,
-    file::ScratchFile,
-    ring::{self, Ticket},
+use crate::{
+    Budget, Result,
+    scratch::{
+        file::ScratchFile,
+        io::ring::{self, Ticket},
+    },
+    slot::{PAGE_WORDS, Slot},
 };
-use crate::{Budget, Result, slot::Slot};
 
 /// This many writes under way keep a disk busy.
 const SLOTS: usize = 4;

@@ -1,4 +1,4 @@
-//! Buckets of records in a few files, or in memory.
+//! A spill's buckets: where their extents lie, and how many records they hold.
 //!
 //! A bucket is a **chain**: a list of links to its extents. Only the latest links of each chain are
 //! held in memory. Older links are written to the spill too, in blocks that each point to the block
@@ -9,14 +9,17 @@ use std::{sync::Mutex, time::Instant};
 
 use serde::{Deserialize, Serialize};
 
-use super::{
-    Scratch,
-    extent::{Coding, Encoder, Shape, UNIT},
-    link::Link,
-    name_salt,
-    spill_files::SpillFiles,
+use super::{files::SpillFiles, link::Link};
+use crate::{
+    Budget, Result, checksum, lock,
+    record::shape::Shape,
+    scratch::{
+        coding::extent::{Coding, Encoder, UNIT},
+        names::name_salt,
+        space::Scratch,
+    },
+    workers::Workers,
 };
-use crate::{Budget, Result, checksum, lock};
 
 /// A block of links opens with its checksum and the link to the block before.
 const BLOCK_HEADER: usize = 2;
@@ -65,14 +68,6 @@ pub(crate) struct Spill {
     pub(super) chains: Vec<Mutex<Chain>>,
     scratch: Scratch,
     workers: Workers,
-}
-
-/// The number of workers that use a spill, and their memory.
-#[derive(Clone, Copy)]
-pub(crate) struct Workers {
-    pub threads: usize,
-    /// Each worker's words of the budget.
-    pub share: usize,
 }
 
 /// Links that a chain has evicted from memory, and that have yet to be stored.
@@ -280,7 +275,7 @@ impl Spill {
         let began = (coding == Coding::Tight).then(Instant::now);
         let len = encoder.encode(records, coding, out);
         if let Some(began) = began {
-            self.scratch.0.disk_wait.spend(began.elapsed());
+            self.scratch.disk_wait().spend(began.elapsed());
         }
         len
     }
@@ -370,7 +365,9 @@ impl Spill {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::scratch::{BlockFile, Compress, block_file::BLOCK_ENTRY_BYTES, link::UNIT_BYTES};
+    use crate::scratch::{
+        BlockFile, Compress, block_file::BLOCK_ENTRY_BYTES, spill::link::UNIT_BYTES,
+    };
 
     #[test]
     fn blocks_cross_every_wide_boundary_of_a_sparse_file() {

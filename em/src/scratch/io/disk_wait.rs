@@ -23,11 +23,12 @@ const GRACE_BYTES: u64 = 8 << 20;
 /// The nanoseconds of coding that one nanosecond of waiting earns. A byte that is not written need
 /// not be read either.
 const CODING_FOR_WAITING: i64 = 2;
-/// Neither credit nor debt grows beyond this, so that the choice follows a disk whose speed changes.
+/// Neither credit nor debt grows beyond this, so that the choice follows a disk whose speed
+/// changes.
 const MOST_CREDIT: Duration = Duration::from_millis(100);
 
 #[derive(Default)]
-pub(super) struct DiskWait {
+pub(crate) struct DiskWait {
     /// The nanoseconds that the tight coding may still take. It can be negative.
     credit: AtomicI64,
     /// The bytes of all writes so far, and the time that writers waited for them.
@@ -37,7 +38,7 @@ pub(super) struct DiskWait {
 
 impl DiskWait {
     /// Notes that a writer waited `time` to write `bytes`.
-    pub(super) fn wrote(&self, bytes: usize, time: Duration) {
+    pub(crate) fn wrote(&self, bytes: usize, time: Duration) {
         self.bytes.fetch_add(bytes as u64, Relaxed);
         self.nanos.fetch_add(time.as_nanos() as u64, Relaxed);
         let earned = CODING_FOR_WAITING * (time.as_nanos() as i64 - FAST_NANOS * bytes as i64);
@@ -47,16 +48,16 @@ impl DiskWait {
     }
 
     /// Whether writers have mostly been waiting.
-    pub(super) fn is_slow(&self) -> bool {
+    pub(crate) fn is_slow(&self) -> bool {
         self.nanos.load(Relaxed) > SLOW_NANOS * (self.bytes.load(Relaxed) + GRACE_BYTES)
     }
 
     /// Whether writers have waited long enough to pay for more tight coding.
-    pub(super) fn has_credit(&self) -> bool {
+    pub(crate) fn has_credit(&self) -> bool {
         self.credit.load(Relaxed) > 0
     }
 
-    pub(super) fn spend(&self, time: Duration) {
+    pub(crate) fn spend(&self, time: Duration) {
         self.credit.fetch_sub(time.as_nanos() as i64, Relaxed);
     }
 }

@@ -11,7 +11,7 @@
 //! row 0   | low of 16 |  8   |   0  |  | low of 17 |  9   |   1  |  ...
 //! ```
 
-pub(super) const LANES: usize = 8;
+pub(crate) const LANES: usize = 8;
 
 type Row = [u64; LANES];
 

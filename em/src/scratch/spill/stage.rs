@@ -1,13 +1,15 @@
 //! Staging: extents on their way to a spill are gathered into large writes.
 
 use super::{
-    Spill,
-    extent::{self, Encoder},
-    spill::{BLOCK_WORDS, LinkBlock},
-    spill_files::{self, LARGE_WRITE_WORDS, Storage},
+    buckets::{BLOCK_WORDS, LinkBlock, Spill},
+    files::{self, LARGE_WRITE_WORDS, Storage},
     write_behind::WriteBehind,
 };
-use crate::{Result, Worker, slot::Slot};
+use crate::{
+    Result, Worker,
+    scratch::coding::extent::{self, Encoder},
+    slot::Slot,
+};
 
 pub(crate) struct Stage<'a> {
     spill: &'a Spill,
@@ -141,7 +143,7 @@ impl<'a> Stage<'a> {
         let spill = self.spill;
         let Some(link) = spill.files.allot(len, self.worker) else { return Ok(()) };
         if let Storage::Memory(buffer) = spill.files.storage(link) {
-            spill_files::change(buffer, link, fill);
+            files::change(buffer, link, fill);
         }
         spill.store_links(spill.add_link(bucket, link.part(0, len)).as_slice())
     }
