@@ -5,17 +5,18 @@ use std::collections::BTreeMap;
 
 use sufflux_em::comm::ProcessRank;
 
-use super::{
-    cover::Cover,
-    level::Level,
-    names::{Classes, FlaggedName},
-    planner::Planner,
-    record::{SampleFormat, SuffixFormat},
-    runs::ENDING_BITS,
-    sample::{Sample, Scheme},
-};
 use crate::{
-    Tuning,
+    level::Level,
+    name::{discard::Classes, naming::FlaggedName},
+    plan::{planner::Planner, tuning::Tuning},
+    record::{
+        endings::ENDING_BITS,
+        format::{SampleFormat, SuffixFormat},
+    },
+    sample::{
+        cover::Cover,
+        scheme::{Sample, Scheme},
+    },
     text::{Chunks, Text, bits},
 };
 

@@ -2,8 +2,14 @@
 
 use sufflux_em::comm::ProcessRank;
 
-use super::{narrow::Narrow, sample::Sample};
-use crate::text::{Addresses, Text};
+use crate::{
+    sample::{
+        narrow::{Narrow, Rare},
+        runs::{Runs, shortest_sampled},
+        scheme::Sample,
+    },
+    text::{Addresses, Chunk, Text},
+};
 
 #[derive(Clone, Copy)]
 pub struct Level {
@@ -24,6 +30,12 @@ impl Level {
     /// The text that keys are made from.
     pub fn key_text(&self) -> Text {
         self.sample.narrow().map_or(self.text, |_| Narrow::text(&self.text, self.sample.list_words))
+    }
+
+    /// The runs in a chunk of the `key_text`, followed as far as minimizers skip them.
+    pub(crate) fn runs<'a>(&self, chunk: &Chunk<'a>) -> Runs<'a> {
+        let rare = self.sample.narrow().map(|narrow| Rare::of(narrow, chunk));
+        Runs::new(&self.key_text(), chunk, rare, shortest_sampled(&self.text))
     }
 
     pub fn sample_addresses(&self) -> Addresses {

@@ -1,59 +1,56 @@
-//! The algorithm. Each level samples its text, names the samples by their keys, ranks them by
-//! sorting the suffixes of the text of names, and then sorts all its own suffixes by key and rank.
-//! `docs/architecture.md` follows a small text through it.
+//! The DCX suffix sorter. This file is its pseudocode, and `docs/architecture.md` follows a small
+//! text through it. Each level of the recursion takes four steps, which have a folder each:
 //!
-//! A step that an earlier run has finished returns its result at once. So asking for the top
-//! level's suffixes does exactly what is still to be done.
+//! 1. [`sample`] chooses some positions of the level's text.
+//! 2. [`name`] sorts those samples by their keys, which are their first few symbols.
+//! 3. `recurse` ranks the samples, by sorting the suffixes of the text of their names.
+//! 4. [`sort`] orders all of the level's suffixes, by their keys and the ranks of nearby samples.
+//!
+//! Steps 2 and 4 are external sorts: [`record`] lays out their records, and [`sort_io`] has their
+//! sources and sinks. `plan` makes a build's choices. `steps` records each step in the journal, so a
+//! step that an earlier run has finished returns its result at once. Asking for the top level's
+//! suffixes therefore does exactly what is still to be done.
+//!
+//! Four folders serve both a build and the commands that read a finished array:
+//!
+//! - [`text`] reads a text, packs it into chunks, and deals the chunks out to the ranks.
+//! - [`check`] proves that an array is the suffix array of a text.
+//! - [`array`](mod@array) reads a finished array on all ranks, and looks up values at its positions.
+//! - [`lcp`] finds the longest common prefix of each suffix with the next.
+//!
+//! "Rank" has two meanings: a sample's place among the sorted samples, and a process of the job.
+//! A function that is marked "Collective" must be called by all processes, in the same order.
 
 pub mod array;
 pub mod check;
-pub mod cover;
-pub mod cuts;
-mod entries;
 #[cfg(test)]
 mod example;
-mod finisher;
-mod in_memory;
 pub mod lcp;
 mod level;
-mod marks;
-pub mod minimizer;
-mod names;
-pub mod narrow;
-pub mod phases;
-mod planner;
-mod ranks;
+pub mod name;
+mod plan;
 pub mod record;
-mod reduce;
-mod report;
-mod rows;
-pub mod runs;
+mod recurse;
 pub mod sample;
-pub mod sample_records;
-mod scan;
-mod scratch_bound;
-mod sink;
+pub mod sort;
+pub mod sort_io;
 mod steps;
-mod stubs;
-mod suffix_kernel;
-pub mod suffix_records;
 pub mod text;
-mod ties;
-pub mod to_samples;
-mod tuning;
-mod waves;
 
 use sufflux_em::Result;
 
 pub use self::{
-    entries::LEVEL_STEPS,
     level::Level,
-    planner::{Planner, Sampler, SinkNeeds},
-    report::LevelReport,
-    rows::{Keys, LevelRow, SortedKeys},
-    sink::{RowSink, RowWriter},
-    steps::Steps,
-    tuning::Tuning,
+    plan::{
+        planner::{Planner, Sampler},
+        tuning::Tuning,
+    },
+    sort::rows::LevelRow,
+    sort_io::{
+        keys::{Keys, SinkRow, SortedKeys},
+        sink::{RowSink, RowWriter, SinkNeeds},
+    },
+    steps::{context::Steps, entries::LEVEL_STEPS, report::LevelReport},
 };
 use crate::text::Text;
 
@@ -81,4 +78,22 @@ fn rank_samples(steps: &Steps, level: &Level) -> Result<()> {
         sort_suffixes(steps, level.depth + 1, &reduced, &mut kept_ranks)?;
     }
     steps.merge_ranks(level, &names, kept_ranks)
+}
+
+// Short paths for the crates above.
+pub use self::sort_io::to_samples;
+pub mod cover {
+    pub use crate::sample::{COVERS, Cover};
+}
+pub mod minimizer {
+    pub use crate::sample::Minimizer;
+}
+pub mod narrow {
+    pub use crate::sample::{Narrow, Narrower, RareRunCount};
+}
+pub mod sample_records {
+    pub use crate::name::SampleRecords;
+}
+pub mod suffix_records {
+    pub use crate::sort::SuffixRecords;
 }

@@ -7,8 +7,9 @@ use serde::{Deserialize, Serialize};
 use sufflux_em::{cpu, router::BATCH};
 
 use super::{
-    Passed, Row, TextDigest,
+    inputs::{Row, TextDigest},
     key::{HashKey, NONE},
+    passed::Passed,
 };
 
 /// The first and the last entry of a list, which is all that joining lists takes.

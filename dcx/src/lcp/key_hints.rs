@@ -7,7 +7,10 @@ use sufflux_em::cpu;
 
 use super::hint::LcpHint;
 use crate::{
-    Keys, SortedKeys, check::Row, record::SuffixFormat, runs::SuffixEnding, text::shared_bytes,
+    check::Row,
+    record::{endings::SuffixEnding, format::SuffixFormat},
+    sort_io::keys::{Keys, SortedKeys},
+    text::shared_bytes,
 };
 
 /// Where the whole text is in memory, so many symbols are compared: as many as a usual key has of DNA.

@@ -2,38 +2,13 @@
 //!
 //! `packed` must hold 80 bytes more than the symbols in question span.
 
+mod input;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
 use sufflux_em::cpu::{self, InstructionSet};
 
-use super::bits;
-
-/// Vector kernels work in groups of up to this many heads, and write as many entries too far.
-pub const GROUP: usize = 16;
-
-/// The symbols from index `first` on, `count` of them.
-#[derive(Clone, Copy)]
-pub struct Heads<'a> {
-    pub packed: &'a [u64],
-    pub bits: usize,
-    pub first: usize,
-    pub count: usize,
-}
-
-/// Both are inclusive.
-#[derive(Clone, Copy)]
-pub struct HeadBounds {
-    pub least: u32,
-    pub greatest: u32,
-}
-
-impl HeadBounds {
-    #[inline(always)]
-    pub fn holds(self, head: u32) -> bool {
-        head.wrapping_sub(self.least) <= self.greatest - self.least
-    }
-}
+pub use self::input::{GROUP, HeadBounds, Heads};
 
 impl Heads<'_> {
     /// Fills the front of `heads`, which has room for a `GROUP` more.
@@ -68,11 +43,6 @@ impl Heads<'_> {
             len += usize::from(bounds.holds(self.head(at)));
         }
         len
-    }
-
-    #[inline(always)]
-    pub fn head(&self, at: usize) -> u32 {
-        (bits::short_at(self.packed, (self.first + at) * self.bits) >> 32) as u32
     }
 }
 

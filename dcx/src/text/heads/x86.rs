@@ -5,7 +5,7 @@ use std::arch::x86_64::*;
 
 use sufflux_em::cpu::InstructionSet;
 
-use super::{GROUP, HeadBounds, Heads};
+use super::input::{GROUP, HeadBounds, Heads};
 
 /// With more bits in a symbol, a group's heads do not fit one load.
 const WIDEST: usize = 28;

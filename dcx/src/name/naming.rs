@@ -1,0 +1,80 @@
+//! TODO
+
+use std::hint::select_unpredictable;
+
+use sufflux_em::{Result, cpu, router::BATCH, sort::Sorted};
+
+use crate::{
+    record::format::SampleFormat,
+    sample::scheme::Sample,
+    sort_io::{keys::record_at, sink::RowWriter, to_samples::SampleValue},
+};
+
+/// A name above a bit that says whether it is unique, as it is scattered and stored.
+#[derive(Clone, Copy)]
+pub struct FlaggedName(pub u64);
+
+impl FlaggedName {
+    #[inline(always)]
+    pub fn new(name: u64, is_unique: bool) -> Self {
+        Self(name << 1 | u64::from(is_unique))
+    }
+
+    pub fn bits(sample: &Sample) -> usize {
+        sample.rank_bits() + 1
+    }
+
+    #[inline(always)]
+    pub fn name(self) -> u64 {
+        self.0 >> 1
+    }
+
+    #[inline(always)]
+    pub fn is_unique(self) -> bool {
+        self.0 & 1 == 1
+    }
+}
+
+/// Writes the name of each sample of a bucket.
+pub fn name(
+    sorted: &Sorted,
+    format: &SampleFormat,
+    writer: &mut dyn RowWriter<SampleValue>,
+) -> Result<()> {
+    let mut named = [SampleValue::default(); BATCH];
+    let key = &format.order().group();
+    let mut next_row = sorted.row;
+    let mut next_name = sorted.group_row;
+    sorted.batches(|records| {
+        let count = records.len() / format.width;
+        let following = record_at(sorted, next_row + count as u64);
+        cpu::for_width(
+            format.width,
+            #[inline(always)]
+            |width| {
+                // Copies of these stay in registers.
+                let key = *key;
+                let mask = format.label.mask();
+                let mut row = next_row;
+                let mut name = next_name;
+                let mut name_one = |record: &[u64], ends_group: bool| {
+                    let value = FlaggedName::new(name, ends_group & (name == row)).0;
+                    row += 1;
+                    name = select_unpredictable(ends_group, row, name);
+                    SampleValue { address: !record[width - 1] & mask, value }
+                };
+                let neighbours =
+                    records.chunks_exact(width).zip(records[width..].chunks_exact(width));
+                for ((record, next), to) in neighbours.zip(&mut named) {
+                    *to = name_one(record, !key.shared(record, next));
+                }
+                let last = &records[records.len() - width..];
+                named[count - 1] =
+                    name_one(last, following.is_none_or(|next| !key.shared(last, next)));
+                next_row = row;
+                next_name = name;
+            },
+        );
+        writer.push(&named[..count], ())
+    })
+}

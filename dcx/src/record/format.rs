@@ -1,0 +1,155 @@
+//! The two kinds of record. Each is one big-endian number whose key takes all the bits that the
+//! other fields leave, and whose label is complemented, so that the later position is the smaller.
+
+use sufflux_em::sort::{Order, Prefix, Ties, prefix_mask, range_mask};
+
+use super::{
+    cuts::{CUT_BITS, CutKey, LONGEST_CUT_KEY},
+    endings::{ENDING_BITS, SuffixEnding},
+    field::Field,
+};
+use crate::{level::Level, sample::narrow, text::LEAST_OVERLAP};
+
+/// No key has more symbols.
+pub const LONGEST_KEY: usize = LEAST_OVERLAP / 2;
+/// The fields after the ranks are written as a record's last two words.
+const LEAST_WIDTH: usize = 2;
+
+/// Enough for the period of the largest cover.
+pub const RESIDUE_BITS: usize = 6;
+
+/// The narrowest record whose key has at least so many symbols, and the symbols that it then holds.
+pub struct Fit {
+    pub width: usize,
+    pub key_symbols: usize,
+}
+
+impl Fit {
+    pub fn new(least_symbols: usize, symbol_bits: usize, other_bits: usize) -> Self {
+        let width = (least_symbols * symbol_bits + other_bits).div_ceil(64).max(LEAST_WIDTH);
+        Self { width, key_symbols: ((width * 64 - other_bits) / symbol_bits).min(LONGEST_KEY) }
+    }
+}
+
+/// A sample, to be named: its key, its ending (see `runs`), and its address. In a narrow text the
+/// key is one symbol in full, and then the cut key of the suffix after it.
+pub struct SampleFormat {
+    pub width: usize,
+    pub key_symbols: usize,
+    pub key: Prefix,
+    pub cut: Option<CutKey>,
+    pub label: Field,
+}
+
+impl SampleFormat {
+    pub fn new(level: &Level) -> Self {
+        let Level { text, sample, .. } = level;
+        let label_bits = sample.addresses(text).bits();
+        let tail = ENDING_BITS + label_bits;
+        let (width, key_symbols, key_bits, cut) = if let Some(narrow) = sample.narrow() {
+            let Fit { width, key_symbols } =
+                Fit::new(sample.reach(), narrow::BITS, text.bits + CUT_BITS + tail);
+            let symbols = key_symbols.min(LONGEST_CUT_KEY);
+            let cut = CutKey::new(narrow, width, text.bits, symbols, tail);
+            (width, 1 + symbols, text.bits + symbols * narrow::BITS, Some(cut))
+        } else {
+            let Fit { width, key_symbols } = Fit::new(sample.reach() + 1, text.bits, tail);
+            (width, key_symbols, key_symbols * text.bits, None)
+        };
+        Self {
+            width,
+            key_symbols,
+            key: Prefix::new(key_bits),
+            cut,
+            label: Field::new(width, 0, label_bits),
+        }
+    }
+
+    pub fn order(&self) -> Order<'static> {
+        let key_bits = self.width * 64 - self.label.bits as usize;
+        Order { shape: self.label.shape(self.width), key_bits, ties: None, group_bits: key_bits }
+    }
+}
+
+/// A suffix, to be sorted: its key, perhaps with an ending and a cut, the ranks of the samples
+/// after it, with a cover its residue, its label, and at the top level the symbol before it.
+pub struct SuffixFormat {
+    pub width: usize,
+    pub key_symbols: usize,
+    pub key: Prefix,
+    pub ending: Option<SuffixEnding>,
+    pub cut: Option<CutKey>,
+    /// The bits before the ranks, and the ranks' bits in each word.
+    pub ranks_start: usize,
+    pub rank_masks: Vec<u64>,
+    pub rank_bits: usize,
+    pub label: Field,
+    pub preceding: Field,
+    /// Of a symbol in the key.
+    pub symbol_bits: usize,
+    reduced: bool,
+}
+
+impl SuffixFormat {
+    /// In words. Such a record has one rank, and a key of a few words.
+    pub const WIDEST_WITH_ENDING: usize = 8;
+
+    pub fn new(level: &Level) -> Self {
+        let Level { text, sample, .. } = level;
+        let rank_bits = sample.rank_bits();
+        let preceding_bits = if text.reduced { 0 } else { text.bits };
+        let tail = sample.cover().map_or(0, |_| RESIDUE_BITS) + text.label_bits + preceding_bits;
+        let ranks = sample.classes() * rank_bits;
+        let has_ending = sample.skips_runs();
+        let symbol_bits = level.key_text().bits;
+        let others = ranks + tail + Self::bits_after_key(has_ending, sample.narrow().is_some());
+        let Fit { width, key_symbols } = Fit::new(sample.reach(), symbol_bits, others);
+        let key_symbols = if has_ending { sample.reach() } else { key_symbols };
+        let ranks_start = width * 64 - tail - ranks;
+        let rank_mask = |word| range_mask(ranks_start..ranks_start + ranks, word);
+        Self {
+            width,
+            key_symbols,
+            key: Prefix::new(key_symbols * symbol_bits),
+            cut: sample
+                .narrow()
+                .map(|narrow| CutKey::new(narrow, width, 0, key_symbols, ranks + tail)),
+            ending: has_ending
+                .then(|| SuffixEnding::new(width, key_symbols * symbol_bits, symbol_bits)),
+            ranks_start,
+            rank_masks: (0..width).map(rank_mask).collect(),
+            rank_bits,
+            label: Field::new(width, preceding_bits, text.label_bits),
+            preceding: Field::new(width, 0, preceding_bits),
+            symbol_bits,
+            reduced: text.reduced,
+        }
+    }
+
+    /// Those between the key and the ranks, at least.
+    pub fn bits_after_key(has_ending: bool, has_cut: bool) -> usize {
+        usize::from(has_ending) * SuffixEnding::EXTRA_BITS + usize::from(has_cut) * CUT_BITS
+    }
+
+    /// The bits of a record's first word that are the text's own.
+    pub fn plain_mask(&self) -> u64 {
+        self.ending.map_or(self.key.mask(0), |ending| prefix_mask(ending.prefix_bits, 0))
+    }
+
+    pub fn rank(&self, index: usize) -> Field {
+        let after = self.width * 64 - self.ranks_start - (index + 1) * self.rank_bits;
+        Field::new(self.width, after, self.rank_bits)
+    }
+
+    pub fn residue(&self) -> Field {
+        Field::new(self.width, (self.label.bits + self.preceding.bits) as usize, RESIDUE_BITS)
+    }
+
+    /// With one rank, and so no `ties`, records compare as plain numbers. In a reduced text the
+    /// suffixes that begin with one name are a group.
+    pub fn order<'a>(&self, ties: Option<&'a dyn Ties>) -> Order<'a> {
+        let key_bits = ties.map_or(self.width * 64, |_| self.key_symbols * self.symbol_bits);
+        let group_bits = if self.reduced { self.symbol_bits } else { 0 };
+        Order { shape: self.label.shape(self.width), key_bits, ties, group_bits }
+    }
+}

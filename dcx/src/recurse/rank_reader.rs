@@ -1,0 +1,126 @@
+//! TODO
+
+use sufflux_em::{Budget, Buffer, Result, cpu};
+
+use super::ranks::{StoredRanks, block_words};
+use crate::{
+    level::Level,
+    sample::{marks, scheme::MOST_CLASSES},
+    text::{Chunk, bits},
+};
+
+/// The words that a kernel may read after a chunk's symbols, its marks and its ranks.
+pub const READ_PAST: usize = 24;
+
+/// For rounding a reader's three buffers up to whole cache lines.
+const ROUNDING_WORDS: usize = 24;
+
+/// The ranks that one chunk's suffixes need.
+pub struct RankReader<'a> {
+    level: &'a Level,
+    stored: &'a StoredRanks,
+    bits: usize,
+    block: Buffer,
+    /// A bit for each offset whose first rank is not that of the offset before.
+    moves: Buffer,
+    /// For each word of those, the index of the first rank of the offset before it.
+    bases: Buffer,
+}
+
+impl<'a> RankReader<'a> {
+    pub fn words(level: &Level) -> usize {
+        block_words(&level.sample)
+            + 2 * marks::moves_words(&level.text)
+            + 3 * READ_PAST
+            + ROUNDING_WORDS
+    }
+
+    pub fn open(level: &'a Level, stored: &'a StoredRanks, budget: &Budget) -> Result<Self> {
+        let block = budget.reserve("ranks", block_words(&level.sample) + READ_PAST)?;
+        let moves = budget.reserve("marks", marks::moves_words(&level.text) + READ_PAST)?;
+        let bases = budget.reserve("counts of marks", moves.len())?;
+        Ok(Self { level, stored, bits: level.sample.rank_bits(), block, moves, bases })
+    }
+
+    pub fn read(&mut self, slot: u64, chunk: &Chunk) -> Result<()> {
+        let count = self.stored.blocks.get(slot, &mut self.block)?[0] as usize;
+        let mut boundary_ranks = [0; MOST_CLASSES];
+        let boundary_ranks = self.stored.boundaries.get(slot, &mut boundary_ranks)?;
+        if let Some(cover) = self.level.sample.cover() {
+            // The first rank moves on just after each sample.
+            self.moves.fill(0);
+            cover.mark(chunk.span.start + cover.period as u64 - 1, chunk.len(), &mut self.moves);
+            self.moves[0] &= !1;
+            if chunk.span.end < self.level.text.n() {
+                self.insert(1 + count, boundary_ranks);
+            }
+            self.count_moves(1);
+        } else if let Some(moves) = &self.stored.moves {
+            let begins_beyond = moves.get(slot, &mut self.moves)?.last() != Some(&0);
+            // A sample past the end belongs to no chunk. Where the chunk before has moved to one,
+            // its last rank is not this chunk's first.
+            if chunk.span.start > 0 && !begins_beyond {
+                self.insert(0, boundary_ranks);
+            }
+            self.count_moves(0);
+        }
+        Ok(())
+    }
+
+    fn insert(&mut self, first: usize, ranks: &[u64]) {
+        for (index, &rank) in (first..).zip(ranks) {
+            bits::merge(&mut self.block[1..], index, self.bits, rank);
+        }
+    }
+
+    /// Sets the bases, counting up from the first.
+    fn count_moves(&mut self, mut base: u64) {
+        cpu::tuned(
+            #[inline(always)]
+            || {
+                for (word, to) in self.moves.iter().zip(self.bases.iter_mut()) {
+                    *to = base;
+                    base += u64::from(word.count_ones());
+                }
+            },
+        );
+    }
+
+    pub fn view(&self) -> Ranks<'_> {
+        Ranks {
+            block: &self.block,
+            moves: &self.moves,
+            bases: &self.bases[..self.moves.len()],
+            bits: self.bits,
+        }
+    }
+}
+
+/// A reader's slices, to be held in registers.
+#[derive(Clone, Copy)]
+pub struct Ranks<'a> {
+    pub block: &'a [u64],
+    pub moves: &'a [u64],
+    pub bases: &'a [u64],
+    pub bits: usize,
+}
+
+impl Ranks<'_> {
+    /// The index of the first rank that the suffix at an offset carries.
+    #[inline(always)]
+    pub fn first_after(&self, offset: usize) -> usize {
+        let moves = self.moves[offset / 64] << (63 - offset % 64);
+        self.bases[offset / 64] as usize + moves.count_ones() as usize
+    }
+
+    #[inline(always)]
+    pub fn get(&self, index: usize) -> u64 {
+        bits::short_at(self.block, 64 + index * self.bits) >> (64 - self.bits)
+    }
+
+    /// The 64 bits that begin `shift` after a rank's first, which may be up to 63 before it.
+    #[inline(always)]
+    pub fn word(&self, index: usize, shift: isize) -> u64 {
+        bits::word_at(self.block, (64 + index * self.bits).wrapping_add_signed(shift))
+    }
+}

@@ -1,0 +1,135 @@
+//! Finding a level's minimizers. Each chunk gets two bitmaps, and its narrow copy if the text has one.
+
+use sufflux_em::{RankContext, Result, Worker, scratch::BlockFile};
+
+use super::{
+    minimizer::Minimizer,
+    narrow::{Narrow, Narrower, RareRunCount},
+    runs,
+    scheme::{Sample, Scheme},
+};
+use crate::text::{ChunkReader, Text};
+
+/// So many of a rank's chunks tell how often rare symbols come.
+const PROBED_CHUNKS: u64 = 32;
+
+/// A bit for each offset of a chunk, and a word more.
+pub fn moves_words(text: &Text) -> usize {
+    text.chunks.size() / 64 + 1
+}
+
+/// A bit for each offset at which a chunk may own a sample: a window or a run after its end.
+pub fn samples_words(text: &Text) -> usize {
+    (text.chunks.size() + runs::shortest_sampled(text)).div_ceil(64)
+}
+
+pub fn moves_file(entry: &str) -> String {
+    format!("{entry}~moves")
+}
+
+pub fn samples_file(entry: &str) -> String {
+    format!("{entry}~samples")
+}
+
+pub fn narrow_file(entry: &str) -> String {
+    format!("{entry}~narrow")
+}
+
+/// Of some chunks.
+#[derive(Clone, Copy, Default)]
+struct Counts {
+    samples: u64,
+    most_samples: u64,
+    most_list_words: u64,
+}
+
+struct Files {
+    moves: BlockFile,
+    samples: BlockFile,
+    narrow: Option<BlockFile>,
+}
+
+/// Whether a text's rare symbols leave it long keys, going by some chunks. Collective.
+pub fn suits_narrow(
+    ctx: &RankContext,
+    text: &Text,
+    blocks: &BlockFile,
+    narrow: Narrow,
+) -> Result<bool> {
+    let rank = ctx.comm.rank();
+    let slots = text.chunks.slots(rank);
+    let narrower = Narrower::new(narrow, text);
+    let mut reader = ChunkReader::open(text, blocks, rank, &ctx.budget)?;
+    let mut copy = ctx.budget.reserve("a narrow chunk", narrower.narrow_text().reader_words())?;
+    let mut mine = RareRunCount::default();
+    for slot in (0..slots).step_by(slots.div_ceil(PROBED_CHUNKS).max(1) as usize) {
+        mine.add(text, &narrower.copy(&reader.read(slot)?, &mut copy));
+    }
+    let all = RareRunCount { runs: ctx.comm.sum(mine.runs)?, symbols: ctx.comm.sum(mine.symbols)? };
+    Ok(all.is_sparse())
+}
+
+/// Leaves the files of the journal's `entry`. Collective.
+pub fn mark(
+    ctx: &RankContext,
+    text: &Text,
+    blocks: &BlockFile,
+    minimizer: Minimizer,
+    entry: &str,
+) -> Result<Sample> {
+    let slots = text.chunks.slots(ctx.comm.rank());
+    let create = |name: String| BlockFile::create(&ctx.scratch, &name, slots);
+    let files = &Files {
+        moves: create(moves_file(entry))?,
+        samples: create(samples_file(entry))?,
+        narrow: minimizer.narrow.map(|_| create(narrow_file(entry))).transpose()?,
+    };
+    ctx.watch.expect(slots);
+    let counts = ctx.run(|worker| mark_chunks(worker, text, blocks, minimizer, files))?;
+    let most = |count: fn(&Counts) -> u64| ctx.comm.max(counts.iter().map(count).fold(0, u64::max));
+    let count = ctx.comm.sum(counts.iter().map(|counts| counts.samples).sum())?;
+    let sample = Sample::new(
+        Scheme::Minimizer(minimizer),
+        count,
+        most(|counts| counts.most_samples)? as usize,
+    );
+    Ok(Sample { list_words: most(|counts| counts.most_list_words)? as usize, ..sample })
+}
+
+fn mark_chunks(
+    worker: &Worker,
+    text: &Text,
+    blocks: &BlockFile,
+    minimizer: Minimizer,
+    files: &Files,
+) -> Result<Counts> {
+    let slots = text.chunks.slots(worker.rank);
+    let mut reader = ChunkReader::open(text, blocks, worker.rank, &worker.budget)?;
+    let mut bitmaps = worker.budget.reserve("marks", moves_words(text) + samples_words(text))?;
+    let narrower = minimizer.narrow.map(|narrow| Narrower::new(narrow, text));
+    let copy_words = narrower.as_ref().map_or(0, |narrower| narrower.narrow_text().reader_words());
+    let mut copy = worker.budget.reserve("a narrow chunk", copy_words)?;
+    let mut counts = Counts::default();
+    while let Some(slot) = worker.claim(slots)? {
+        blocks.read_ahead(slot, slots);
+        bitmaps.fill(0);
+        let (moves, samples) = bitmaps.split_at_mut(moves_words(text));
+        let chunk = &reader.read(slot)?;
+        if let Some((narrower, file)) = narrower.as_ref().zip(files.narrow.as_ref()) {
+            let narrow_text = &narrower.narrow_text();
+            let chunk = &narrower.copy(chunk, &mut copy);
+            file.put(slot, chunk.block(narrow_text))?;
+            minimizer.mark(narrow_text, chunk, moves, samples);
+            counts.most_list_words = counts.most_list_words.max(chunk.after_symbols.len() as u64);
+        } else {
+            minimizer.mark(text, chunk, moves, samples);
+        }
+        files.moves.put(slot, moves)?;
+        files.samples.put(slot, samples)?;
+        let here: u64 = samples.iter().map(|word| u64::from(word.count_ones())).sum();
+        counts.samples += here;
+        counts.most_samples = counts.most_samples.max(here);
+        worker.watch.advance(1);
+    }
+    Ok(counts)
+}

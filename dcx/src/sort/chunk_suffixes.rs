@@ -1,0 +1,221 @@
+//! TODO
+
+use std::ops::Range;
+
+use sufflux_em::{cpu, sort::Pick};
+
+use super::{
+    finisher::Finisher,
+    kernel::Suffixes,
+    ties::{CoverTies, Meeting},
+};
+use crate::{
+    level::Level,
+    record::{
+        field::{Tail, fill},
+        format::SuffixFormat,
+    },
+    recurse::rank_reader::RankReader,
+    sort_io::source::random_indices,
+    text::{
+        Chunk, bits,
+        heads::{HeadBounds, Heads},
+    },
+};
+
+/// Offsets are picked from this many at a time.
+pub const BLOCK: usize = 4096;
+
+/// The residues of a block's positions. A product stands for the division, exactly at that size.
+#[derive(Clone, Copy)]
+struct Residues {
+    period: u64,
+    first: u64,
+    inverse: u64,
+}
+
+impl Residues {
+    fn new(period: usize, position: u64) -> Self {
+        let period = period as u64;
+        Self { period, first: position % period, inverse: (1u64 << 32).div_ceil(period) }
+    }
+
+    #[inline(always)]
+    fn of(self, offset: u32) -> u64 {
+        let turned = self.first + u64::from(offset);
+        turned - ((turned * self.inverse) >> 32) * self.period
+    }
+}
+
+/// The least and the greatest of some ranks.
+#[derive(Clone, Copy)]
+struct RankRange {
+    least: u64,
+    greatest: u64,
+}
+
+impl RankRange {
+    #[inline(always)]
+    fn of(ranks: impl Iterator<Item = u64>) -> Self {
+        let widen = |range: Self, rank: u64| Self {
+            least: range.least.min(rank),
+            greatest: range.greatest.max(rank),
+        };
+        ranks.fold(Self { least: u64::MAX, greatest: 0 }, widen)
+    }
+}
+
+/// The suffixes that begin in one chunk.
+pub struct ChunkSuffixes<'a> {
+    pub level: &'a Level,
+    pub format: &'a SuffixFormat,
+    pub chunk: &'a Chunk<'a>,
+    pub ranks: &'a RankReader<'a>,
+}
+
+impl ChunkSuffixes<'_> {
+    /// Lists the picked offsets of a block, less its first, and returns how many there are.
+    pub fn pick(
+        &self,
+        block: Range<usize>,
+        pick: Pick,
+        finisher: &Finisher,
+        picked: &mut [u32],
+    ) -> usize {
+        match pick {
+            Pick::Random { rate, seed } => {
+                let seed = sufflux_em::checksum(seed, &block.start.to_le_bytes());
+                let indices = random_indices(rate, seed, block.len());
+                indices.zip(picked).map(|(at, to)| *to = at as u32).count()
+            }
+            Pick::Between { least, greatest, .. } => {
+                let key = self.format.plain_mask();
+                let head = |word: u64| (word >> 32) as u32;
+                let bounds =
+                    HeadBounds { least: head(least & key), greatest: head(greatest | !key) };
+                let packed = self.chunk.packed;
+                let bits = self.format.symbol_bits;
+                finisher.select(
+                    Heads { packed, bits, first: block.start + 1, count: block.len() },
+                    bounds,
+                    picked,
+                )
+            }
+        }
+    }
+
+    /// Drops the offsets `start + picked` that have the key of a wave's edge and, by one rank, lie
+    /// beyond it. Returns how many are left.
+    pub fn trim(
+        &self,
+        ties: &CoverTies,
+        edge: &[u64],
+        is_upper: bool,
+        start: usize,
+        picked: &mut [u32],
+    ) -> usize {
+        let packed = self.chunk.packed;
+        let key = self.format.key;
+        let bits = self.level.text.bits;
+        let ranks = self.ranks.view();
+        let key_words = (self.format.key_symbols * bits).div_ceil(64);
+        let meetings = ties.meetings_with(edge);
+        let residues = Residues::new(meetings.len(), self.chunk.span.start + start as u64);
+        cpu::tuned(
+            #[inline(always)]
+            move || {
+                // In a long run, all of a block's ranks lie to one side of the edge's.
+                let first = |at: u32| ranks.first_after(start + at as usize);
+                let carried =
+                    first(picked[0])..first(picked[picked.len() - 1]) + self.level.sample.classes();
+                let ours = RankRange::of(carried.map(|index| ranks.get(index)));
+                let edges = RankRange::of(meetings.iter().map(|meeting| meeting.other_rank));
+                let all_below = ours.greatest < edges.least;
+                let all_above = ours.least > edges.greatest;
+                let all_inside = if is_upper { all_below } else { all_above };
+                if all_inside {
+                    return picked.len();
+                }
+                let mut count = 0;
+                for index in 0..picked.len() {
+                    let at = picked[index];
+                    let offset = start + at as usize;
+                    let mut differences = 0;
+                    for (word, &edge_word) in edge[..key_words].iter().enumerate() {
+                        let own_word = bits::word_at(packed, (offset + 1) * bits + 64 * word);
+                        differences |= (own_word ^ edge_word) & key.mask(word);
+                    }
+                    let is_inside = !(all_below || all_above) && {
+                        let Meeting { index, other_rank } = meetings[residues.of(at) as usize];
+                        let rank = ranks.get(ranks.first_after(offset) + index);
+                        if is_upper { rank <= other_rank } else { rank >= other_rank }
+                    };
+                    picked[count] = at;
+                    count += usize::from((differences != 0) | is_inside);
+                }
+                count
+            },
+        )
+    }
+
+    /// Makes the records of the offsets `start + picked`, where `start` has the given label.
+    pub fn make(&self, start: usize, label: u64, picked: &[u32], batch: &mut [u64]) {
+        let Self { level, format, chunk, .. } = *self;
+        let packed = chunk.packed;
+        let key = format.key;
+        let bits = level.text.bits;
+        let ranks = self.ranks.view();
+        let preceding_mask = format.preceding.mask();
+        // A complemented label counts down.
+        let first_label = !label & format.label.mask();
+        let label_field = Tail::new(format.preceding.bits);
+        let residue_field = Tail::new(format.preceding.bits + format.label.bits);
+
+        let Some(cover) = level.sample.cover() else {
+            return Suffixes { format, packed, ranks: Some(ranks), start, label: first_label }
+                .make(picked, batch);
+        };
+        let residues = Residues::new(cover.period, chunk.span.start + start as u64);
+        cpu::for_width(
+            format.width,
+            #[inline(always)]
+            move |width| {
+                for (&at, record) in picked.iter().zip(batch.chunks_exact_mut(width)) {
+                    let offset = start + at as usize;
+                    let label = first_label - u64::from(at);
+                    let residue = residues.of(at);
+                    let preceding = bits::get(packed, offset, bits) & preceding_mask;
+                    let high = residue_field.high(residue) | label_field.high(label);
+                    let low = residue_field.low(residue) | label_field.low(label) | preceding;
+                    fill(record, packed, (offset + 1) * bits, &key, [high, low]);
+                    let first = ranks.first_after(offset);
+                    for (index, word) in record.iter_mut().enumerate().skip(format.ranks_start / 64)
+                    {
+                        let shift = (index * 64) as isize - format.ranks_start as isize;
+                        *word |= ranks.word(first, shift) & format.rank_masks[index];
+                    }
+                }
+            },
+        )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn residues_are_exact_across_every_wide_boundary() {
+        for (period, bits) in [3, 7, 13, 21, 31, 39]
+            .into_iter()
+            .flat_map(|period| [31, 32, 40].map(|bits| (period, bits)))
+        {
+            let start = (1 << bits) - BLOCK as u64 / 2;
+            let residues = Residues::new(period, start);
+            assert!(
+                (0..BLOCK as u32)
+                    .all(|at| residues.of(at) == (start + u64::from(at)) % period as u64)
+            );
+        }
+    }
+}

@@ -1,0 +1,130 @@
+//! Making the records of suffixes that have one rank, which is the innermost loop of a build.
+
+mod plain;
+mod suffixes;
+#[cfg(target_arch = "x86_64")]
+mod x86;
+
+use sufflux_em::cpu::{self, InstructionSet};
+
+pub use self::suffixes::{GROUP, Suffixes};
+
+impl Suffixes<'_> {
+    /// Makes the records of the ascending offsets `start + picked`, but for what a `Finisher` adds. `records`
+    /// has room for whole groups.
+    pub fn make(self, picked: &[u32], records: &mut [u64]) {
+        self.make_with(cpu::best(), picked, records);
+    }
+
+    fn make_with(self, set: InstructionSet, picked: &[u32], records: &mut [u64]) {
+        let format = self.format;
+        assert!(records.len() >= picked.len().next_multiple_of(GROUP) * format.width);
+        self.assert_readable(picked);
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: it was just asserted.
+        if unsafe { x86::make(set, self, picked, records) }.is_some() {
+            return;
+        }
+        let _ = set;
+        cpu::for_width(
+            format.width,
+            #[inline(always)]
+            move |width| {
+                // Whole bytes need no shifts, and short tails only one word.
+                let is_short = format.ranks_start >= (width - 1) * 64;
+                // SAFETY: as above.
+                unsafe {
+                    match (format.symbol_bits, is_short) {
+                        (8, true) => self.make_plain(width, 8, true, picked, records),
+                        (bits, true) => self.make_plain(width, bits, true, picked, records),
+                        (bits, false) => self.make_plain(width, bits, false, picked, records),
+                    }
+                }
+            },
+        );
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use sufflux_em::comm::ProcessRank;
+
+    use super::*;
+    use crate::{
+        Level,
+        record::{cuts::LONGEST_CUT_KEY, format::SuffixFormat},
+        recurse::rank_reader::{READ_PAST, Ranks},
+        sample::{Minimizer, Narrow, Sample, Scheme},
+        text::{Chunks, Text, bits},
+    };
+
+    fn record(suffixes: Suffixes, at: u32) -> Vec<u64> {
+        let Suffixes { format, packed, ranks, start, label } = suffixes;
+        let offset = start + at as usize;
+        let key_start = (offset + 1) * format.symbol_bits;
+        let key_word = |word| bits::word_at(packed, key_start + 64 * word) & format.key.mask(word);
+        let mut record: Vec<_> = (0..format.width).map(key_word).collect();
+        let preceding = bits::get(packed, offset, format.symbol_bits) & format.preceding.mask();
+        format.preceding.put(&mut record, preceding);
+        format.label.put(&mut record, label - u64::from(at));
+        if let Some(ranks) = ranks {
+            format.rank(0).put(&mut record, ranks.get(ranks.first_after(offset)));
+        }
+        record
+    }
+
+    #[test]
+    fn every_instruction_set_makes_the_records_that_the_format_describes() {
+        const OFFSETS: usize = 4096;
+        let mut rng = fastrand::Rng::with_seed(9);
+        let words: Vec<_> = (0..OFFSETS + 64).map(|_| rng.u64(..)).collect();
+        let moves = &words[..OFFSETS / 64 + READ_PAST];
+        let mut bases = vec![0];
+        moves
+            .iter()
+            .for_each(|word| bases.push(bases[bases.len() - 1] + u64::from(word.count_ones())));
+        for bits in (1..=47).flat_map(|bits| [bits; 20]) {
+            let n = 1 << rng.u32(13..48);
+            let text = Text {
+                reduced: bits > 32 || rng.bool(),
+                ..Text::top(Chunks::new(n, 1, 16, 0), bits)
+            };
+            let is_narrow = (3..=5).contains(&bits) && rng.bool();
+            let narrow = is_narrow.then_some(Narrow { common: [0, 1, 2, 3] });
+            let least_window = if is_narrow { 8 } else { 4 };
+            let minimizer = Minimizer {
+                window: rng.usize(least_window..=(250 / bits).min(LONGEST_CUT_KEY)),
+                gram: 1,
+                far: usize::from(narrow.is_some()),
+                narrow,
+            };
+            let sample = Sample::new(Scheme::Minimizer(minimizer), rng.u64(1..n), 1);
+            let format =
+                &SuffixFormat::new(&Level { depth: 0, text, sample, owner: ProcessRank::ROOT });
+            let ranks = Ranks {
+                block: &words,
+                moves,
+                bases: &bases[..moves.len()],
+                bits: format.rank_bits,
+            };
+            let start = rng.usize(..100);
+            let suffixes = Suffixes {
+                format,
+                packed: &words,
+                ranks: rng.bool().then_some(ranks),
+                start,
+                label: format.label.mask(),
+            };
+            let one_in = 1 << rng.u32(..9);
+            let picked: Vec<_> =
+                (0..(OFFSETS - start) as u32).filter(|_| rng.u32(..one_in) == 0).collect();
+            let records = |set| {
+                let mut records = vec![0; picked.len().next_multiple_of(GROUP) * format.width];
+                suffixes.make_with(set, &picked, &mut records);
+                records[..picked.len() * format.width].to_vec()
+            };
+            let expected: Vec<_> = picked.iter().flat_map(|&at| record(suffixes, at)).collect();
+            cpu::available().for_each(|set| assert_eq!(records(set), expected));
+        }
+    }
+}

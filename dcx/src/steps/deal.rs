@@ -1,0 +1,53 @@
+//! TODO
+
+use sufflux_em::{Result, scatter::Scatter};
+
+use super::{context::Steps, entries::Step, phases};
+use crate::text::{Alphabet, FileRange, Text, deal, pieces};
+
+impl Steps<'_> {
+    /// Packs the top level's text into its chunks. `confirm` is asked once the text has been read,
+    /// and fails if that cannot be trusted.
+    pub fn deal_top(
+        &self,
+        ranges: &[FileRange],
+        alphabet: &Alphabet,
+        confirm: impl FnOnce() -> Result<()>,
+    ) -> Result<Text> {
+        let text = self.planner.top();
+        let Some(whole) = deal::all_at_hand(self.ctx.comm, ranges) else {
+            return self.deal(0, text, |pieces, _| {
+                deal::send_pieces(self.ctx, ranges, alphabet, &text, pieces)?;
+                confirm()
+            });
+        };
+        let entry = &Step::Text.at(0);
+        self.journal.step(self.ctx, entry, &[], || {
+            self.begin(0, phases::DEAL);
+            deal::pack_in_place(self.ctx, whole, alphabet, &text, entry)?;
+            confirm()?;
+            Ok(text)
+        })
+    }
+
+    /// Deals out a level's text to its chunks, from the pieces that `send` cuts.
+    pub(super) fn deal(
+        &self,
+        depth: usize,
+        text: Text,
+        send: impl FnOnce(&Scatter, &str) -> Result<()>,
+    ) -> Result<Text> {
+        let Self { ctx, journal, .. } = self;
+        let entry = &Step::Text.at(depth);
+        let sent = &Step::Pieces.at(depth);
+        journal.step(ctx, entry, std::slice::from_ref(sent), || {
+            self.begin(depth, phases::DEAL);
+            let saved = journal.step(ctx, sent, &[], || {
+                let pieces = pieces::create_scatter(ctx, sent, &text)?;
+                send(&pieces, sent)?;
+                pieces.save()
+            })?;
+            pieces::assemble(ctx, &Scatter::reopen(ctx, sent, &saved)?, entry, text)
+        })
+    }
+}

@@ -1,0 +1,78 @@
+//! TODO
+
+use sufflux_em::{Event, Result, scratch::BlockFile};
+
+use super::{context::Steps, entries::Step, phases, report::LevelReport};
+use crate::{
+    level::Level,
+    plan::planner::Planner,
+    sample::{
+        marks,
+        minimizer::Minimizer,
+        narrow::Narrow,
+        scheme::{Sample, Scheme},
+    },
+    text::Text,
+};
+
+impl Steps<'_> {
+    pub(crate) fn choose_sample(&self, depth: usize, text: &Text) -> Result<Level> {
+        let Self { ctx, journal, planner, .. } = self;
+        let level_with = |sample| Level { depth, text: *text, sample, owner: ctx.comm.rank() };
+        let entry = &Step::Sample.at(depth);
+        if let Some(sample) = journal.get(entry)? {
+            return Ok(level_with(sample));
+        }
+        let planner = Planner { narrow: self.narrow_that_pays(depth, text)?, ..**planner };
+        let minimizer = planner.minimizer(text, ctx.comm.min(ctx.scratch.room())?);
+        let tried = minimizer.map(|minimizer| self.mark(depth, text, minimizer));
+        let sample = match tried.transpose()? {
+            Some(tried) => planner.choose(text, tried, ctx.comm.min(ctx.scratch.room())?),
+            None => planner.cover_sample(text),
+        };
+        let level = level_with(sample);
+
+        let report = LevelReport::sampled(&level);
+        let LevelReport { n, samples, sampler, .. } = &report;
+        let detail = format!("level {depth}: {n} symbols, {samples} samples by {sampler}");
+        ctx.watch.tell(Event::Detail(&detail));
+        LevelReport::update(journal, depth, |earlier| *earlier = report)?;
+        let is_unused = |entry: &str| sample.cover().is_some() && entry == Step::Marks.at(depth);
+        journal.commit(ctx, entry, &sample, is_unused)?;
+        Ok(level)
+    }
+
+    fn narrow_that_pays(&self, depth: usize, text: &Text) -> Result<Option<Narrow>> {
+        let Some(narrow) = self.planner.narrow.filter(|_| !text.reduced) else { return Ok(None) };
+        let pays = marks::suits_narrow(self.ctx, text, &self.open_chunks(depth)?, narrow)?;
+        Ok(pays.then_some(narrow))
+    }
+
+    /// Finds the minimizers.
+    fn mark(&self, depth: usize, text: &Text, minimizer: Minimizer) -> Result<Sample> {
+        let entry = &Step::Marks.at(depth);
+        self.journal.step(self.ctx, entry, &[], || {
+            self.begin(depth, phases::SAMPLE);
+            let blocks = &self.open_chunks(depth)?;
+            let sample = marks::mark(self.ctx, text, blocks, minimizer, entry)?;
+            Ok(self.planner.tuned(sample))
+        })
+    }
+
+    /// One of the minimizers' files, if the level has those.
+    pub(super) fn open_marks(
+        &self,
+        level: &Level,
+        file: fn(&str) -> String,
+    ) -> Result<Option<BlockFile>> {
+        let Scheme::Minimizer(minimizer) = level.sample.scheme else { return Ok(None) };
+        self.mark(level.depth, &level.text, minimizer)?;
+        BlockFile::open(&self.ctx.scratch, &file(&Step::Marks.at(level.depth))).map(Some)
+    }
+
+    /// The chunks that a level's keys are made from.
+    pub(super) fn open_keys(&self, level: &Level) -> Result<BlockFile> {
+        let narrow = level.sample.narrow().map(|_| self.open_marks(level, marks::narrow_file));
+        narrow.transpose()?.flatten().map_or_else(|| self.open_chunks(level.depth), Ok)
+    }
+}

@@ -1,0 +1,67 @@
+//! TODO
+
+use sufflux_em::{
+    Result,
+    comm::ProcessRank,
+    sort::{SortProgress, Ties},
+};
+
+use super::{context::Steps, entries, phases, report::LevelReport, waves::Sort};
+use crate::{
+    level::Level,
+    record::format::SuffixFormat,
+    recurse::ranks::StoredRanks,
+    sort::{rows::LevelRow, suffix_records::SuffixRecords, ties::CoverTies},
+    sort_io::sink::RowSink,
+    text::Text,
+};
+
+impl Steps<'_> {
+    /// Whether a level is sorted in rank 0's memory.
+    pub(crate) fn fits_memory(&self, text: &Text) -> Result<bool> {
+        let fits = self.planner.fits_memory(text, self.ctx.budget.free(), self.ctx.threads());
+        Ok(self.ctx.comm.first_with(fits)? == Some(ProcessRank::ROOT))
+    }
+
+    pub(crate) fn sort_in_memory<R: LevelRow>(
+        &self,
+        depth: usize,
+        text: &Text,
+        sink: &mut dyn RowSink<R>,
+    ) -> Result<()> {
+        self.begin(depth, phases::SORT);
+        sink.prepare(self.ctx)?;
+        R::sort_in_memory(self.ctx, text, &self.open_chunks(depth)?, sink)?;
+        LevelReport::update(self.journal, depth, |report| {
+            *report = LevelReport::in_memory(text.n())
+        })?;
+        let end = SortProgress::at_end(text.n());
+        sink.commit(self.ctx, self.journal, end, &|entry| entries::is_from(entry, depth))
+    }
+
+    /// Sorts all of a level's suffixes, and deletes the level.
+    pub(crate) fn sort_by_key_and_ranks<R: LevelRow>(
+        &self,
+        level: &Level,
+        ranks: StoredRanks,
+        sink: &mut dyn RowSink<R>,
+    ) -> Result<()> {
+        let depth = level.depth;
+        self.begin(depth, phases::SORT);
+        let format = &SuffixFormat::new(level);
+        let ties = level.sample.cover().map(|cover| CoverTies::new(cover, format));
+        let ties = ties.as_ref();
+        let sort = Sort {
+            source: &mut SuffixRecords {
+                level,
+                format,
+                blocks: self.open_keys(level)?,
+                ranks,
+                ties,
+            },
+            order: format.order(ties.map(|ties| ties as &dyn Ties)),
+            write: &|sorted, writer| R::write_bucket(sorted, &level.text, format, writer),
+        };
+        self.sort(level, sort, sink, &|entry| entries::is_from(entry, depth))
+    }
+}
