@@ -23,7 +23,7 @@ use crate::{
 const PAGE: &str = include_str!("../../docs/architecture.md");
 const TEXT: &str = "abracadabra";
 
-/// Fails unless the page has a line with these words, whatever the bars and blanks between them.
+/// Fails unless the page has a line of `title` and `cells`, ignoring bars, blanks and backticks.
 #[track_caller]
 fn assert_line(title: &str, cells: impl IntoIterator<Item = impl ToString>) {
     fn cells_of(line: &str) -> Vec<&str> {
@@ -34,7 +34,7 @@ fn assert_line(title: &str, cells: impl IntoIterator<Item = impl ToString>) {
     assert!(PAGE.lines().any(|line| cells_of(line) == cells_of(&expected)), "no line: {expected}");
 }
 
-/// Up to so many symbols from a position on.
+/// Up to `len` symbols of the text, from `position` on.
 fn key(position: usize, len: usize) -> &'static str {
     &TEXT[position..TEXT.len().min(position + len)]
 }
@@ -82,8 +82,8 @@ fn rank_samples(names: &BTreeMap<usize, usize>, kept: &[usize]) -> BTreeMap<usiz
     assert_line("by their suffixes", &sorted);
 
     let rank = |(&sample, &name): (&usize, &usize)| {
-        let mut namesakes = sorted.iter().filter(|other| names[other] == name);
-        (sample, name + 1 + namesakes.position(|&other| other == sample).unwrap_or(0))
+        let mut with_same_name = sorted.iter().filter(|other| names[other] == name);
+        (sample, name + 1 + with_same_name.position(|&other| other == sample).unwrap_or(0))
     };
     let ranks: BTreeMap<_, _> = names.iter().map(rank).collect();
     assert_line("rank", ranks.values());
@@ -105,12 +105,14 @@ fn the_small_text_has_the_numbers_that_the_page_gives() {
     let carried = |position: usize, index: usize| {
         ranks.range(position..).nth(index).map_or(0, |(_, &rank)| rank)
     };
-    let meet = |a: usize, b: usize| {
-        let [of_a, of_b] = cover.meet(a % cover.period, b % cover.period);
+    let compared_ranks = |a: usize, b: usize| {
+        let [of_a, of_b] = cover.compared_ranks(a % cover.period, b % cover.period);
         [carried(a, of_a), carried(b, of_b)]
     };
     let mut array: Vec<_> = (0..TEXT.len()).collect();
-    array.sort_by(|&a, &b| key(a).cmp(key(b)).then_with(|| meet(a, b)[0].cmp(&meet(a, b)[1])));
+    array.sort_by(|&a, &b| {
+        key(a).cmp(key(b)).then_with(|| compared_ranks(a, b)[0].cmp(&compared_ranks(a, b)[1]))
+    });
     assert_line("position", &array);
     assert_line("key", array.iter().map(|&at| key(at)));
     assert_line("ranks", array.iter().map(|&at| format!("{},{}", carried(at, 0), carried(at, 1))));
@@ -118,7 +120,7 @@ fn the_small_text_has_the_numbers_that_the_page_gives() {
         let is_sample = |position: usize| cover.members.contains(&(position % cover.period));
         let shift =
             (0..).find(|shift| is_sample(pair[0] + shift) && is_sample(pair[1] + shift)).unwrap();
-        let [first, second] = meet(pair[0], pair[1]);
+        let [first, second] = compared_ranks(pair[0], pair[1]);
         let samples = format!("{} and {}", pair[0] + shift, pair[1] + shift);
         assert_line(
             key(pair[0]),

@@ -54,7 +54,8 @@ pub use self::{
 };
 use crate::text::Text;
 
-/// Sorts the suffixes of the text at a depth of the recursion into `sink`, and deletes that text.
+/// Sorts the suffixes of `text` into `sink`, and deletes the text's chunks. `depth` is the level of
+/// the recursion, with 0 at the top. Collective.
 pub fn sort_suffixes<R: LevelRow>(
     steps: &Steps,
     depth: usize,
@@ -69,7 +70,7 @@ pub fn sort_suffixes<R: LevelRow>(
     steps.sort_by_key_and_ranks(&level, ranks, sink)
 }
 
-/// Ranks the samples: by their names where those are unique, and else by recursion.
+/// Ranks the samples: by their names where those are unique, and otherwise by recursion.
 fn rank_samples(steps: &Steps, level: &Level) -> Result<()> {
     let names = steps.name_samples(level)?;
     let mut kept_ranks = steps.sink_for_ranks(level)?;

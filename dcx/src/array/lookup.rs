@@ -1,5 +1,5 @@
-//! Fetching for rows what a table has at their positions. It takes two scatters: the rows go to
-//! the positions, and the values come back.
+//! Fetching for each row what a table holds at the row's position. It takes two scatters: a
+//! question goes from the row to the position, and an answer comes back.
 
 use std::ops::Range;
 
@@ -17,28 +17,32 @@ use crate::text::{
     table::{self, BUCKET_DIVISOR, ChunkPosition, ChunkTable},
 };
 
-/// Asking and answering. With taking the answers, a block of rows is a unit of progress in each.
+/// A fetch has two steps: asking and answering.
 const FETCHING_STEPS: u32 = 2;
+/// The units of progress for a block of rows: one for each step of the fetch, and one for reading
+/// the answers.
 pub const UNITS_OF_A_BLOCK: u64 = FETCHING_STEPS as u64 + 1;
 
 /// The names of the two scatters. They are in no journal, so the next commit deletes them.
 const QUESTIONS: &str = "questions.0";
 const ANSWERS: &str = "answers.0";
-/// Those, without the level.
+/// The scatters' names without their number.
 pub const LOOKUP_STEPS: [&str; 2] = ["questions", "answers"];
 
-/// More than the scratch that a row takes in both scatters, with room for an uneven share.
+/// An upper bound on the bytes that a row takes in both scatters, with a margin for uneven shares.
 pub const ROW_BYTES: u64 = 20;
 
 /// The most scatters that a wave holds at once.
 const SCATTERS: u64 = 4;
-/// A bucket's buffer has no fewer words, so a share has only so many buckets for each scatter.
+/// A worker's share has room for one bucket of the scatters for every `SHARE_FOR_A_BUCKET` words,
+/// since a bucket's buffer has a least size.
 const SHARE_FOR_A_BUCKET: u64 = 2048;
-/// What a worker's last extent of a bucket can waste, and what the files waste besides.
+/// The bytes that a worker's last extent of a bucket can waste.
 const EXTENT_WASTE: u64 = 512;
+/// The bytes that the scatters' files waste besides.
 const FILE_WASTE: u64 = 256 * KIB;
 
-/// Addressed to a position.
+/// Asks for the value at a position. It is addressed to that position, and says which row asks.
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
 struct Question {
@@ -46,7 +50,7 @@ struct Question {
     row_address: u64,
 }
 
-/// Addressed to a row.
+/// The value for a row, addressed to that row.
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
 struct Answer {
@@ -57,25 +61,25 @@ struct Answer {
 impl Record for Question {}
 impl Record for Answer {}
 
-/// The scratch that a wave may fill on every rank, less what extents that are not full waste.
-/// Collective.
+/// The bytes of scratch that a wave may fill on every rank, after allowing for `waste`. Collective.
 pub fn room(ctx: &RankContext, slots: u64) -> Result<u64> {
     ctx.comm.min(ctx.scratch.room().saturating_sub(waste(ctx.threads(), ctx.share(), slots)))
 }
 
-/// The most that such extents waste in the scatters of a wave.
+/// The most bytes that partly filled extents waste in a wave's scatters, on a rank with `slots`
+/// chunks or blocks.
 pub fn waste(threads: usize, share: usize, slots: u64) -> u64 {
     let buckets = (SCATTERS * slots).min(share as u64 / SHARE_FOR_A_BUCKET + SCATTERS);
     threads as u64 * buckets * EXTENT_WASTE + FILE_WASTE
 }
 
-/// The same for the rows of a text with these chunks, before they are opened.
+/// The `waste` for the rows of a text with these `chunks`, for use before its array is opened.
 pub fn waste_for_text(threads: usize, share: usize, chunks: &Chunks) -> u64 {
     waste(threads, share, chunks.stripes() << BLOCK_BELOW_CHUNK_BITS)
 }
 
-/// Cuts each rank's `blocks` into the same number of even waves that fit scratch, and have at
-/// most so many. Collective.
+/// Cuts this rank's `blocks` into even waves that fit scratch, with at most `most` blocks in each.
+/// All ranks get the same number of waves. Collective.
 pub fn waves(
     ctx: &RankContext,
     rows: &RowReader,
@@ -89,13 +93,13 @@ pub fn waves(
     Ok((0..count).map(move |wave| edge(wave)..edge(wave + 1)))
 }
 
-/// The choice of every row.
+/// Chooses every row, as the argument `choose` of [`Answers::fetch`].
 pub fn every_row(_: u64, chosen: &mut [u8]) -> Result<()> {
     chosen.fill(1);
     Ok(())
 }
 
-/// The values for some blocks.
+/// The values that were fetched for some blocks of rows.
 pub struct Answers {
     blocks: Range<u64>,
     block_bits: usize,
@@ -103,8 +107,9 @@ pub struct Answers {
 }
 
 impl Answers {
-    /// Looks up the rows of `blocks` for which `choose`, given a block, sets a byte that is not
-    /// zero. The last byte is for the row after the block. Collective.
+    /// Looks up some rows of `blocks` in `table`. `choose` gets a block's number and a byte for
+    /// each row, and sets those of the wanted rows to anything but zero. The last byte is for the
+    /// row after the block. `value` gives the answer for a position. Collective.
     pub fn fetch(
         ctx: &RankContext,
         rows: &RowReader,
@@ -173,8 +178,9 @@ impl Answers {
         Ok(Self { blocks, block_bits, scatter })
     }
 
-    /// For each worker of a step: shows it blocks with the values from their first row on. Those of
-    /// rows that were not chosen mean nothing.
+    /// Runs on each worker of a step. For each block that the worker claims, it calls `visit` with
+    /// the block's number and its rows' values. The values of rows that were not chosen mean
+    /// nothing.
     pub fn drain(
         &self,
         worker: &Worker,
@@ -194,13 +200,14 @@ impl Answers {
         })
     }
 
-    /// Gives their scratch back.
+    /// Deletes the answers from scratch.
     pub fn discard(self, ctx: &RankContext) -> Result<()> {
         ctx.scratch.sweep(|name| name != ANSWERS)
     }
 }
 
-/// Sends a question for each chosen row of a block, whose first row has that address.
+/// Sends a question for each chosen row of a block. `row_address` is the address of the block's
+/// first row.
 #[inline]
 fn ask(
     positions: &[u64],
@@ -217,7 +224,7 @@ fn ask(
             count += usize::from(chosen != 0);
             row_address += 1;
         }
-        // Only the chosen are worth the division that an address takes.
+        // An address takes a division, so it is computed only for the chosen rows.
         for question in &mut questions[..count] {
             question.address = addresses.of(question.address);
         }

@@ -1,5 +1,5 @@
-//! A finished suffix array, as all ranks read it together: its rows in blocks, and a [`lookup`] of
-//! what a table holds at the rows' positions.
+//! Reading a finished suffix array on all ranks together. A [`RowReader`] gives each rank its rows
+//! in blocks. A [`lookup`] fetches for each row what a table holds at the row's position.
 
 pub mod lookup;
 mod rows;

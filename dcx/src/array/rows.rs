@@ -1,4 +1,5 @@
-//! Reading a finished array. Each rank has some slices of its rows, and takes them in blocks.
+//! Reading a finished array. Each rank has some slices of the array's rows, and reads them in
+//! blocks.
 
 use std::{collections::HashMap, ops::Range};
 
@@ -7,10 +8,11 @@ use sufflux_em::{Budget, Buffer, Error, RankContext, Result, comm::Comm, cpu, sc
 use crate::text::{Chunks, DividedFile};
 
 /// A block has a quarter as many rows as a chunk has symbols, so that a worker can hold several
-/// lists with a word for each.
+/// lists with a word for each row.
 pub(super) const BLOCK_BELOW_CHUNK_BITS: usize = 2;
 
-/// An entry is that times two to some power. One that is no such multiple comes out past the text's end.
+/// The position that an array's `entry` stands for. An entry is a position times `2^scale_bits`. If
+/// it is not such a multiple, the result lies past the end of the text.
 #[inline]
 pub fn position_in(entry: &[u8], scale_bits: u32) -> u64 {
     let mut word = [0; 8];
@@ -18,7 +20,9 @@ pub fn position_in(entry: &[u8], scale_bits: u32) -> u64 {
     u64::from_le_bytes(word).rotate_right(scale_bits)
 }
 
-/// Gives each number a word, where so many bytes for each stand at the start of those words.
+/// Expands packed numbers in place, to a word each. Before the call, `numbers` begins with as many
+/// little-endian numbers of `width` bytes as it has words.
+#[inline]
 pub fn widen(numbers: &mut [u64], width: usize) {
     let count = numbers.len();
     let bytes: &mut [u8] = bytemuck::cast_slice_mut(numbers);
@@ -34,8 +38,9 @@ pub fn widen(numbers: &mut [u64], width: usize) {
 #[derive(Clone)]
 pub struct NumberFile {
     pub file: DividedFile,
-    /// The bytes before the first.
+    /// The bytes before the first number.
     pub header: u64,
+    /// The bytes of a number.
     pub width: usize,
 }
 
@@ -44,13 +49,13 @@ impl NumberFile {
         self.file.len == self.header + n * self.width as u64
     }
 
-    /// The rows of this rank's ranges.
+    /// The rows that lie in this rank's ranges of the file.
     pub fn slices(&self) -> Vec<Range<u64>> {
         let row = |offset: u64| offset.saturating_sub(self.header) / self.width as u64;
         self.file.ranges.iter().map(|one| row(one.span.start)..row(one.span.end)).collect()
     }
 
-    /// `buffer` has a word for each row, and one more.
+    /// Reads the numbers of `rows`. `buffer` must have a word for each row, and one more.
     pub fn read<'a>(
         &self,
         scratch: &Scratch,
@@ -70,17 +75,18 @@ impl NumberFile {
     }
 }
 
+/// Reads this rank's rows of a suffix array, a block at a time.
 pub struct RowReader {
     array: NumberFile,
     scratch: Scratch,
-    /// An entry is a position times two to this power.
+    /// An entry of the array is a position times `2^scale_bits`.
     scale_bits: u32,
     pub n: u64,
-    /// Ascending. Some may be empty.
+    /// This rank's ranges of rows, ascending. Some may be empty.
     slices: Vec<Range<u64>>,
-    /// The number of each slice's first block, and of all blocks.
+    /// The number of each slice's first block, and then the number of all blocks.
     firsts: Vec<u64>,
-    /// For the row after each slice, its position.
+    /// The position in the row after each slice, by that row's number.
     after: HashMap<u64, u64>,
     /// A block and the row after it are at most `1 << block_bits` rows.
     pub block_bits: usize,
@@ -93,6 +99,7 @@ pub struct RowSlice {
 }
 
 impl RowReader {
+    /// Opens this rank's `slices` of `array`, whose entries are positions times `scale`.
     /// Collective.
     pub fn open(
         ctx: &RankContext,
@@ -120,7 +127,8 @@ impl RowReader {
         Ok(reader)
     }
 
-    /// Every rank tells the position in the first row of each of its slices. Collective.
+    /// Fills `after`. Every rank tells all others the position in the first row of each of its
+    /// slices. Collective.
     fn find_rows_after(&mut self, comm: &Comm) -> Result<()> {
         for index in 0..comm.max(self.slices.len() as u64)? as usize {
             let mut mine = Vec::new();
@@ -158,12 +166,14 @@ impl RowReader {
         start..self.slices[index].end.min(start + size)
     }
 
-    /// Room for a word for each row of a block, as the readers need it.
+    /// Reserves a buffer with a word for each row of a block, and the extra words that reading
+    /// needs.
     pub fn buffer(&self, budget: &Budget) -> Result<Buffer> {
         budget.reserve("rows", (1 << self.block_bits) + 2)
     }
 
-    /// The positions of a block's rows, and then that of the next row, or 0 after the last.
+    /// The positions in a block's rows, followed by the position in the next row. After the array's
+    /// last row, that is 0.
     pub fn read<'a>(&self, block: u64, buffer: &'a mut [u64]) -> Result<&'a [u64]> {
         let rows = self.span(block);
         let end = self.slices[self.slice_of(block)].end;
@@ -180,7 +190,8 @@ impl RowReader {
             #[inline(always)]
             || {
                 entries.iter_mut().fold(0, |greatest, entry| {
-                    // An entry that is no multiple of the scale comes out past the end.
+                    // An entry that is not a multiple of the scale ends up past the end of the
+                    // text.
                     *entry = entry.rotate_right(scale_bits);
                     greatest.max(*entry)
                 })

@@ -1,4 +1,4 @@
-//! TODO
+//! What the proof reads: the array's rows, and a digest of the text.
 
 use super::key::HashKey;
 
@@ -6,19 +6,19 @@ use super::key::HashKey;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Row {
     pub position: u64,
-    /// The code of the symbol before that position. At position 0 it means nothing.
+    /// The code of the symbol before `position`. At position 0 it means nothing.
     pub preceding: u64,
 }
 
-/// The text's side of the proof, which one pass over it gives.
+/// What the proof needs to know about the text. One pass over the text finds it.
 #[derive(Clone, Copy)]
 pub struct TextDigest<'a> {
     pub n: u64,
     /// The alphabet, ascending. A symbol's code is its index.
     pub symbols: &'a [u32],
-    /// The last symbol, or 0.
+    /// The text's last symbol, or 0 if the text is empty.
     pub last: u32,
     pub key: HashKey,
-    /// The sum over all pairs of a position and its symbol.
+    /// The sum of the hashes of all pairs of a position and its symbol.
     pub fingerprint: u64,
 }

@@ -3,21 +3,22 @@
 use serde::{Deserialize, Serialize};
 use sufflux_em::cpu::{self, InstructionSet};
 
-/// No position.
+/// Stands for no position.
 pub(super) const NONE: u64 = u64::MAX;
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct HashKey([u64; 4]);
 
 impl HashKey {
-    /// Drawn from the operating system's entropy, so that no text can be made to fool it.
+    /// Draws a key from the operating system's entropy, so that no text can be designed to fool the
+    /// check.
     pub fn random() -> Self {
         use std::hash::{BuildHasher, RandomState};
         let state = RandomState::new();
         Self([0, 1, 2, 3].map(|word| state.hash_one(word) | 1))
     }
 
-    /// Made of what vector units have: products of 64 bits, and shifts.
+    /// Hashes the pair `(a, b)`. It uses only 64-bit products and shifts, which vector units have.
     #[inline(always)]
     pub(super) fn hash(&self, a: u64, b: u64) -> u64 {
         let sum = a.wrapping_mul(self.0[0]).wrapping_add(b.wrapping_mul(self.0[1])) ^ self.0[2];
@@ -25,7 +26,8 @@ impl HashKey {
         mixed ^ mixed >> 29
     }
 
-    /// The sum over the pairs of a position and its symbol, from position `start` on.
+    /// The sum of the hashes of each position with its symbol. `symbols` begins at position
+    /// `start`.
     pub fn of_symbols<S: Copy + Into<u64>>(
         self,
         set: InstructionSet,
@@ -45,7 +47,8 @@ impl HashKey {
         )
     }
 
-    /// The sum over the pairs of `firsts` and `seconds`, but for those that begin with `NONE`.
+    /// The sum of the hashes of the pairs `(firsts[i], seconds[i])`, except where the first is
+    /// `NONE`.
     pub(super) fn of_pairs(self, set: InstructionSet, firsts: &[u64], seconds: &[u64]) -> u64 {
         cpu::vectorised(
             set,

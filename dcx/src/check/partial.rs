@@ -1,4 +1,4 @@
-//! What the proof needs to know of some consecutive rows, and the verdict once those are all.
+//! What the proof keeps of some consecutive rows, and the verdict once it has all rows.
 
 use std::ops::Range;
 
@@ -12,7 +12,7 @@ use super::{
     passed::Passed,
 };
 
-/// The first and the last entry of a list, which is all that joining lists takes.
+/// The first and the last entry of a list. Joining two lists needs nothing else.
 #[derive(Clone, Copy, PartialEq, Eq, Pod, Zeroable, Serialize, Deserialize)]
 #[serde(from = "[u64; 2]", into = "[u64; 2]")]
 #[repr(C)]
@@ -21,17 +21,18 @@ struct ListEnds {
     last: u64,
 }
 
-/// The same in less memory, since each symbol has one. All zeros is an empty list.
+/// `ListEnds` in less memory, since each symbol of the alphabet has a list. All zeros is an empty
+/// list.
 #[derive(Clone, Copy, Default, Pod, Zeroable, Serialize, Deserialize)]
 #[repr(C)]
-struct PackedEnds(Packed, Packed);
+struct PackedEnds(PackedPosition, PackedPosition);
 
-/// A position plus one, in 48 bits.
+/// A position plus one, in 48 bits: the low 32, and then the high 16.
 #[derive(Clone, Copy, Default, Pod, Zeroable, Serialize, Deserialize)]
 #[repr(C, packed(2))]
-struct Packed(u32, u16);
+struct PackedPosition(u32, u16);
 
-impl Packed {
+impl PackedPosition {
     #[inline(always)]
     fn of(position: u64) -> Self {
         let number = position.wrapping_add(1);
@@ -46,7 +47,7 @@ impl Packed {
 
 impl PackedEnds {
     fn of(ends: ListEnds) -> Self {
-        Self(Packed::of(ends.first), Packed::of(ends.last))
+        Self(PackedPosition::of(ends.first), PackedPosition::of(ends.last))
     }
 
     fn unpacked(self) -> ListEnds {
@@ -69,7 +70,8 @@ impl From<ListEnds> for [u64; 2] {
 impl ListEnds {
     const EMPTY: Self = Self { first: NONE, last: NONE };
 
-    /// Appends a list, and returns the hash of the two entries that become neighbours, or 0.
+    /// Appends the list `more`. Returns the hash of the two entries that become neighbours, or 0 if
+    /// either list is empty.
     #[inline(always)]
     fn append(&mut self, key: &HashKey, more: Self) -> u64 {
         if more.first == NONE {
@@ -84,27 +86,30 @@ impl ListEnds {
     }
 }
 
+/// The proof's sums over some consecutive rows.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct PartialProof {
     pub(super) rows: Range<u64>,
-    /// The sum over the pairs of condition 1.
+    /// The sum of the hashes of the pairs in condition 1.
     symbols: u64,
-    /// The sum over neighbours in the lists of condition 2, less that over neighbours in A.
+    /// The sum of the hashes of neighbours in the lists of condition 2, minus the sum for
+    /// neighbours in A.
     neighbours: u64,
-    /// Of A within these rows, and of each symbol's list.
+    /// The first and the last entry of A within these rows.
     array: ListEnds,
+    /// The ends of each symbol's list.
     #[serde(default, rename = "packed_lists", with = "crate::text::compact")]
     lists: Vec<PackedEnds>,
-    /// Those, as state before version 5 has them.
+    /// The lists as state of version 1 stores them. `migrate` moves them to `lists`.
     #[serde(default, rename = "lists", skip_serializing)]
     #[serde(deserialize_with = "crate::text::compact::deserialize")]
     wide_lists: Vec<ListEnds>,
-    /// The row with A = 0.
+    /// The row that holds position 0, or `NONE`.
     primary: u64,
 }
 
 impl PartialProof {
-    /// No rows yet, from `row` on.
+    /// An empty proof, whose first row will be `row`.
     pub fn new(text: &TextDigest, row: u64) -> Self {
         Self {
             rows: row..row,
@@ -117,25 +122,27 @@ impl PartialProof {
         }
     }
 
-    /// What one takes of the heap, for an alphabet of this size.
+    /// The bytes of heap that a proof takes, for an alphabet of `symbols` symbols.
     pub fn heap_bytes(symbols: usize) -> usize {
         symbols * size_of::<PackedEnds>()
     }
 
-    /// For one that was read from state of any version.
+    /// Converts the lists of state of version 1. Call it on every proof that is read from the
+    /// journal.
     pub fn migrate(&mut self) {
         self.lists.extend(std::mem::take(&mut self.wide_lists).into_iter().map(PackedEnds::of));
     }
 
-    /// Adds up to `BATCH` rows, whose positions are below n.
+    /// Adds the next `rows`, which are at most `BATCH`. Their positions must be below n.
     pub fn add(&mut self, text: &TextDigest, rows: &[Row]) {
         let alphabet = text.symbols;
         let len = rows.len();
-        // For each row: its entry, the position before, that one's symbol, and its list's last.
+        // For each row: its entry, the position before that, the symbol there, and the entry that
+        // was last in that symbol's list.
         let mut entries = [0; BATCH + 1];
-        let mut befores = [NONE; BATCH];
+        let mut previous_positions = [NONE; BATCH];
         let mut symbols = [0; BATCH];
-        let mut lasts = [NONE; BATCH];
+        let mut list_lasts = [NONE; BATCH];
         let lists = &mut self.lists[..alphabet.len()];
         for (index, &Row { position, preceding }) in rows.iter().enumerate().take(BATCH) {
             entries[index + 1] = position;
@@ -143,11 +150,12 @@ impl PartialProof {
                 self.primary = self.rows.end + index as u64;
             // A code beyond the alphabet adds nothing, and so fails condition 1.
             } else if let Some(PackedEnds(first, last)) = lists.get_mut(preceding as usize) {
-                befores[index] = position - 1;
+                previous_positions[index] = position - 1;
                 symbols[index] = alphabet[preceding as usize].into();
-                lasts[index] = std::mem::replace(last, Packed::of(position - 1)).position();
-                if lasts[index] == NONE {
-                    *first = Packed::of(position - 1);
+                list_lasts[index] =
+                    std::mem::replace(last, PackedPosition::of(position - 1)).position();
+                if list_lasts[index] == NONE {
+                    *first = PackedPosition::of(position - 1);
                 }
             }
         }
@@ -160,13 +168,14 @@ impl PartialProof {
         let sum = |firsts: &[u64], seconds: &[u64]| {
             text.key.of_pairs(cpu::best(), &firsts[..len], seconds)
         };
-        self.symbols = self.symbols.wrapping_add(sum(&befores, &symbols));
-        self.neighbours = self.neighbours.wrapping_add(sum(&lasts, &befores));
+        self.symbols = self.symbols.wrapping_add(sum(&previous_positions, &symbols));
+        self.neighbours = self.neighbours.wrapping_add(sum(&list_lasts, &previous_positions));
         self.neighbours = self.neighbours.wrapping_sub(sum(&entries, &entries[1..]));
         self.rows.end += len as u64;
     }
 
-    /// Adds the rows that follow. A gap leaves the count of rows wrong, which fails the check.
+    /// Appends `next`, the proof of the rows that follow. If there is a gap between them, the count
+    /// of rows stays too low, and the check fails.
     pub(super) fn append(&mut self, key: &HashKey, next: &Self) {
         let mut neighbours = self.neighbours.wrapping_add(next.neighbours);
         for (packed, more) in self.lists.iter_mut().zip(&next.lists) {
@@ -182,7 +191,7 @@ impl PartialProof {
         }
     }
 
-    /// For all rows. An error says which condition fails.
+    /// Judges a proof that covers all rows. An error says which condition fails.
     pub fn verdict(&self, text: &TextDigest) -> Result<Passed, &'static str> {
         if text.n > 0 && !self.holds_each_position(text) {
             return Err("it does not hold each position of this text once");

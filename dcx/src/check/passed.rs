@@ -1,22 +1,24 @@
-//! TODO
+//! The result of a successful check.
 
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-/// That an array has passed. Only the check makes one, and nothing is published without it.
+/// Evidence that an array has passed the check. Only the check makes it, and no array is published
+/// without it.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Passed {
     pub(super) primary_row: Option<u64>,
 }
 
 impl Passed {
-    /// For state of version 1, which says so by having an entry for checked outputs.
+    /// The evidence for state of version 1, which stores none. There, the journal's entry for
+    /// checked outputs shows that the array passed.
     pub fn in_an_earlier_run() -> Self {
         Self { primary_row: None }
     }
 
-    /// The row with A = 0.
+    /// The row that holds position 0.
     pub fn primary_row(self) -> Option<u64> {
         self.primary_row
     }

@@ -6,8 +6,8 @@ use sufflux_em::{Result, comm::Comm, lock};
 
 use super::{key::HashKey, partial::PartialProof};
 
-/// Those that workers finish in any order, by their first rows. Neighbours merge at once, so few
-/// are held.
+/// The partial proofs that workers have finished, keyed by their first rows. They come in any
+/// order. Adjacent proofs are joined at once, so few are held.
 #[derive(Default)]
 pub struct PartialProofs(Mutex<BTreeMap<u64, PartialProof>>);
 
@@ -23,10 +23,11 @@ impl PartialProofs {
         }
     }
 
-    /// Empties those of all ranks, in the order of their rows, into `total` on rank 0. Collective.
+    /// Removes the partial proofs of all ranks, and appends them to `total` on rank 0 in the order
+    /// of their rows. Collective.
     ///
-    /// The rows of an index in parts go round the ranks once for each wave of its build. So the proofs are
-    /// joined in rounds, within each of which later rows are on later ranks.
+    /// In an index that is stored in parts, each wave of the build gave every rank some rows. So
+    /// the proofs are joined in rounds. Within a round, later rows are on later ranks.
     pub fn collect(&self, comm: &Comm, key: &HashKey, total: &mut PartialProof) -> Result<()> {
         let join = |mut first: PartialProof, next: PartialProof| {
             first.append(key, &next);

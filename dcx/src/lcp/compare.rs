@@ -21,10 +21,11 @@ use crate::{
     },
 };
 
-/// The journal's entry for how far the waves have come. That of their ends goes with it.
+/// The journal's entry for how far the waves have come. It is committed together with the entry of
+/// their ends.
 const ENTRY: &str = "compared";
 
-/// A few rounds of three steps each, and the merge.
+/// The steps of progress in a wave: a few rounds of three steps each, and the merge.
 const STEPS_OF_A_WAVE: u32 = 12;
 
 /// A rank's rows, and what is known of their lengths.
@@ -42,17 +43,17 @@ struct Compared {
     blocks: u64,
 }
 
-/// The least scratch for each rank, with the text.
+/// The least bytes of scratch that each rank needs, including its chunks of `text`.
 pub fn least_scratch(text: &Text, threads: usize, share: usize) -> u64 {
     let chunks = &text.chunks;
-    // The ends are there twice while a wave's are merged in.
+    // While a wave's ends are merged in, both the old and the new file of ends exist.
     let ends = 2 * ends::most_bytes(chunks);
-    // A byte for each position keeps the waves few.
+    // Room for a byte for each position keeps the number of waves small.
     let wave = chunks.stripes() * chunks.size() as u64;
     text.bytes() + ends + wave + lookup::waste_for_text(threads, share, chunks)
 }
 
-/// What is left for the workers of a wave to take.
+/// The work that a wave's workers may still claim.
 struct WaveQuota {
     blocks: Range<u64>,
     /// The pairs that the wave still has room for.
@@ -60,7 +61,8 @@ struct WaveQuota {
 }
 
 impl WaveQuota {
-    /// Takes the next block, if there is room for all its rows to be irreducible.
+    /// Claims the next block, if the wave has room even for all of the block's rows to be
+    /// irreducible.
     fn claim(&mut self, rows: &RowReader) -> Option<u64> {
         self.pairs = self.pairs.checked_sub(1 << rows.block_bits)?;
         self.blocks.next()
@@ -68,20 +70,20 @@ impl WaveQuota {
 }
 
 impl HintedRows<'_> {
-    /// The hints of a block, in a buffer for rows.
+    /// Reads the hints of `block` into `buffer`, which comes from `RowReader::buffer`.
     pub fn read_hints<'b>(&self, block: u64, buffer: &'b mut Buffer) -> Result<&'b [LcpHint]> {
         let hints = &mut buffer.cast_mut()[..self.rows.span(block).count()];
         self.hints.read(self.rows, block, hints)?;
         Ok(hints)
     }
 
-    /// Whether an entry of the journal is one that `compare` makes.
+    /// Whether `entry` is one of the journal's entries that `compare` makes.
     pub fn is_entry(entry: &str) -> bool {
         entry == ENTRY || ends::is_entry(entry)
     }
 
-    /// Compares the irreducible pairs that are left, in waves that fit scratch and have at most so many
-    /// blocks. Each is committed. Collective.
+    /// Compares the irreducible pairs that no earlier run has compared. It works in waves that fit
+    /// scratch and have at most `most_blocks` blocks, and commits each wave. Collective.
     pub fn compare(
         &self,
         ctx: &RankContext,
@@ -89,11 +91,12 @@ impl HintedRows<'_> {
         packed: &PackedText,
         most_blocks: u64,
     ) -> Result<Ends> {
-        // Ends that were damaged are forgotten, and all waves are then done again.
+        // The journal forgets damaged ends, and all waves are then done again.
         let has_ends = |noted: &Compared| journal.has(|entry| entry == ends::entry(noted.waves));
         let mut done: Compared = journal.get(ENTRY)?.filter(has_ends).unwrap_or_default();
         let rows = self.rows;
-        // A block is a unit of progress when its pairs are sent, and one when they are settled.
+        // A block counts as one unit of progress when its pairs are sent, and as another when they
+        // are settled.
         ctx.watch.expect(2 * rows.blocks());
         ctx.watch.advance(2 * done.blocks);
         while done.waves == 0 || ctx.comm.any(done.blocks < rows.blocks())? {
@@ -113,7 +116,8 @@ impl HintedRows<'_> {
         Ends::open(ctx, &packed.text.chunks, done.waves)
     }
 
-    /// Compares the pairs that a quota allows, after those that are `done`.
+    /// Compares the pairs that `quota` allows, and merges their ends with those of the waves that
+    /// are `done`.
     fn compare_wave(
         &self,
         ctx: &RankContext,
@@ -132,7 +136,7 @@ impl HintedRows<'_> {
         Ok(next)
     }
 
-    /// Sends the irreducible pairs of the blocks that one worker gets of a wave.
+    /// Sends the irreducible pairs of the blocks that `worker` claims from `quota`.
     fn send_pairs(
         &self,
         worker: &Worker,

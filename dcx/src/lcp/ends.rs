@@ -1,7 +1,14 @@
-//! For each position, the furthest end of any match that begins there or before.
+//! For each position, the furthest end of any match that begins there or earlier.
 //!
-//! A chunk's block is a bitmap of the offsets at which the end grows, and then by how much, seven
-//! bits to a byte. It starts from the chunk's first position. What earlier chunks reach is kept apart.
+//! A chunk's block has a bitmap of the offsets at which that end grows. Then comes the step by
+//! which it grows at each such offset, in LEB128: seven bits to a byte, lowest first. The end
+//! starts at the chunk's first position. The furthest end of all earlier chunks is in a separate
+//! file.
+//!
+//! ```text
+//! block:  │ a bit for each offset │ step │ step │ … │
+//! byte of a step:  │ MORE: 1 │ bits of the step: 7 │
+//! ```
 
 use bytemuck::{Pod, Zeroable};
 use sufflux_em::{
@@ -14,19 +21,21 @@ use crate::text::{
 };
 
 const ENTRY_PREFIX: &str = "ends.";
-/// The suffixes of the files with each chunk's furthest end, and with that of all before it.
+/// Added to the name of the file that has each chunk's furthest end.
 const FURTHEST: &str = "~last";
+/// Added to the name of the file that has, for each chunk, the furthest end of all chunks before
+/// it.
 const INHERITED: &str = "~before";
 
-/// Each byte of a step has seven of its bits, and this one if more follow.
+/// Set in a step's byte if more bytes follow.
 const MORE: u8 = 0x80;
 const STEP_BITS: usize = 7;
 
-/// All steps together are at most the text's length, so further bytes are at most one for every so
-/// many positions.
+/// All steps add up to at most the text's length. So beyond each step's first byte, there is at
+/// most one byte for every `LONG_STEPS_DIVISOR` positions.
 const LONG_STEPS_DIVISOR: u64 = 32;
 
-/// A chunk's entries and small blocks in the three files.
+/// The bytes of a chunk's index entries and small blocks in the three files.
 const CHUNK_OVERHEAD: u64 = 128;
 
 /// A record of the scatter that brings the end of a match to its first position.
@@ -39,7 +48,7 @@ pub struct MatchEnd {
 
 impl Record for MatchEnd {}
 
-/// The name of the files after so many waves.
+/// The journal's entry for the ends after `waves` waves, which also names their files.
 pub fn entry(waves: u64) -> String {
     format!("{ENTRY_PREFIX}{waves}")
 }
@@ -48,7 +57,7 @@ pub fn is_entry(name: &str) -> bool {
     name.starts_with(ENTRY_PREFIX)
 }
 
-/// The most scratch that they take on a rank.
+/// The most bytes of scratch that the ends take on one rank.
 pub fn most_bytes(chunks: &Chunks) -> u64 {
     let size = chunks.size() as u64;
     let bitmap = size / 8;
@@ -56,6 +65,7 @@ pub fn most_bytes(chunks: &Chunks) -> u64 {
     chunks.stripes() * (bitmap + steps + CHUNK_OVERHEAD)
 }
 
+/// The stored ends of this rank's chunks.
 pub struct Ends {
     chunks: Chunks,
     owner: ProcessRank,
@@ -85,7 +95,8 @@ impl ChunkTable for Ends {
     }
 
     fn spare_words(&self) -> usize {
-        // A step has at most seven bytes, which leaves room for the bitmap.
+        // A block fits: a step has at most seven bytes, which leaves one in each word for the
+        // bitmap.
         self.chunks.size()
     }
 
@@ -101,7 +112,12 @@ impl ChunkTable for Ends {
     }
 }
 
-/// A loaded chunk has each word of the bitmap with the index of the end before it, then the ends.
+/// The words of a loaded chunk of `size` positions. Each word of the bitmap is paired with the
+/// index of the end that holds just before that word. The decoded ends follow.
+///
+/// ```text
+/// │ bitmap word │ index │ bitmap word │ index │ … │ end │ end │ … │
+/// ```
 fn loaded_words(size: usize) -> usize {
     first_end(size) + size + 1
 }
@@ -110,6 +126,7 @@ fn first_end(size: usize) -> usize {
     size / 64 * 2
 }
 
+/// The furthest end at `offset` of a loaded chunk.
 #[inline(always)]
 pub fn end_at(loaded: &[u64], offset: usize) -> u64 {
     let word = loaded[offset / 64 * 2];
@@ -138,7 +155,8 @@ fn decode(block: &[u64], size: usize, mut end: u64, inherited: u64, loaded: &mut
     }
 }
 
-/// Returns the block's words and the furthest end. An end that is not the furthest so far is dropped.
+/// Encodes `ends` as `block`, starting from the end `furthest`. An end that is not the furthest so
+/// far is dropped. Returns the words used, and the furthest end of all.
 fn encode(ends: &[u64], mut furthest: u64, block: &mut [u64]) -> (usize, u64) {
     let (bitmap, steps) = block.split_at_mut(ends.len() / 64);
     let steps = bytemuck::cast_slice_mut::<u64, u8>(steps);
@@ -158,8 +176,8 @@ fn encode(ends: &[u64], mut furthest: u64, block: &mut [u64]) -> (usize, u64) {
     (bitmap.len() + len.div_ceil(8), furthest)
 }
 
-/// Stores the `earlier` ends together with the `settled` ones, as those after so many waves.
-/// Collective.
+/// Merges the `earlier` ends with the newly `settled` ends, and stores the result as the ends after
+/// `waves` waves. Collective.
 pub fn merge(
     ctx: &RankContext,
     chunks: &Chunks,

@@ -1,5 +1,14 @@
-//! Hints for a finished array, whose keys are gone. They tell only whether a row may share some
-//! least length with the next, by a hash of each row's window.
+//! Hints for a finished array, whose keys are gone. They say only whether a row may share a given
+//! least length with the next row. A hash of each suffix's window, its first symbols of that
+//! length, rules out most rows.
+//!
+//! Each row fetches a signature from its position, and compares it with the next row's:
+//!
+//! ```text
+//! ┌──────────────────────┬──────────────────┬──────────┐
+//! │ position is not 0: 1 │ preceding symbol │ hash: 12 │
+//! └──────────────────────┴──────────────────┴──────────┘
+//! ```
 
 use sufflux_em::{RankContext, Result, journal::Journal, scratch::BlockFile};
 
@@ -15,23 +24,27 @@ use crate::{
     },
 };
 
-/// The bits of a window's hash. Windows that share it by chance cost a comparison, no more.
+/// The bits of a window's hash. If two windows have the same hash by chance, that only costs a
+/// comparison.
 const HASH_BITS: usize = 12;
-/// Odd and irregular, to mix a window's two ends.
+/// Two odd factors with irregular bits, which mix a window's two ends.
 const FIRST_FACTOR: u64 = 0x9E37_79B9_7F4A_7C15;
 const SECOND_FACTOR: u64 = 0xD6E8_FEB8_6659_FD93;
 /// The most bits of each end that are hashed: what one unaligned read gives.
 const END_BITS: usize = 56;
 
-/// A stored hint is how far it is below [`LcpHint::IRREDUCIBLE`]: the sum of these two.
+/// A hint is stored in two bits, as its distance below [`LcpHint::IRREDUCIBLE`]. Equal signatures
+/// give `ALL_ALIKE`, which is a reducible hint. Different hashes give `HASHES_DIFFER`, which is a
+/// short hint.
 const ALL_ALIKE: u64 = 1;
 const HASHES_DIFFER: u64 = 2;
 const STORED_BITS: usize = 2;
 const HINTS_IN_WORD: usize = 64 / STORED_BITS;
 
-/// A hint that is not long says only that the rows share less than the least length.
+/// The stored hints of this rank's rows. Here a hint that is not long gives no length: it says only
+/// that the two rows share less than the least length.
 pub struct HashedHints {
-    /// For each block of rows.
+    /// The packed hints of each block of rows.
     blocks: BlockFile,
 }
 
@@ -39,7 +52,8 @@ impl HashedHints {
     /// The journal's entry, which has the number of blocks that are done.
     pub const ENTRY: &str = "hints.0";
 
-    /// Finds those that are missing, in waves of at most so many blocks. Each is committed. Collective.
+    /// Finds the hints for `min_length` that no earlier run has stored. It works in waves of at
+    /// most `most_blocks` blocks, and commits each wave. Collective.
     pub fn find(
         ctx: &RankContext,
         journal: &Journal,
@@ -53,7 +67,7 @@ impl HashedHints {
         let blocks = open(&ctx.scratch, Self::ENTRY, rows.blocks())?;
         let done = earlier.unwrap_or(0);
         let bits = packed.text.bits;
-        // The hash is of a window's two ends, as far as a chunk reaches.
+        // The hash covers a window's two ends. A window is no longer than a chunk's overlap.
         let window_bits = min_length.min(packed.text.overlap() as u64) as usize * bits;
         let end_bits = window_bits.min(END_BITS);
         let signature = |ChunkPosition { chunk, offset, position }: ChunkPosition| {
@@ -79,13 +93,13 @@ impl HashedHints {
                     let stored = &mut buffer[..len.div_ceil(HINTS_IN_WORD)];
                     compare_neighbours(&signatures[..=len], stored);
                     if span.end == rows.n {
-                        // The very last row has no next.
+                        // The array's last row has no next row.
                         store(stored, len - 1, HASHES_DIFFER);
                     }
                     blocks.put(block, stored)
                 })
             })?;
-            // This gives the answers' scratch back.
+            // The commit also deletes the answers from scratch.
             journal.commit(ctx, Self::ENTRY, &end, |_| false)?;
         }
         Ok(Self { blocks })

@@ -1,4 +1,5 @@
-//! One byte for each row, that says what its suffix shares with the next row's.
+//! A hint is one byte for each row. It says what is known of the prefix that the row's suffix
+//! shares with the next row's.
 
 use std::hint::select_unpredictable;
 
@@ -7,19 +8,20 @@ use sufflux_em::Result;
 
 use crate::{array::RowReader, check::Row};
 
-/// A small value is that length itself.
+/// The length of the shared prefix, or one of two values that say that the prefix may be long.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable)]
 #[repr(transparent)]
 pub struct LcpHint(pub u8);
 
 impl LcpHint {
-    /// They may share much, and the same symbol stands before both. So they share one symbol less
-    /// than the suffixes that begin there, which are neighbours too.
+    /// The prefix may be long, and the same symbol precedes both suffixes. The two suffixes that
+    /// begin one position earlier are then neighbours too, and share one symbol more.
     pub(super) const REDUCIBLE: Self = Self(0xFE);
-    /// They may share much, and only the text can tell.
+    /// The prefix may be long, and only a comparison in the text can give its length.
     pub(super) const IRREDUCIBLE: Self = Self(0xFF);
 
-    /// For neighbours that share `shared` of the `seen` symbols that were compared.
+    /// The hint for `row`, if it shares `shared` symbols with `next`, out of the `seen` that were
+    /// compared.
     #[inline(always)]
     pub(super) fn new(shared: u64, seen: usize, row: Row, next: Row) -> Self {
         let is_reducible =
@@ -36,6 +38,6 @@ impl LcpHint {
 
 /// The hints of a rank's rows.
 pub trait HintSource: Sync {
-    /// Fills `hints` with those of a block.
+    /// Fills `hints` with the hints of the rows in `block`.
     fn read(&self, rows: &RowReader, block: u64, hints: &mut [LcpHint]) -> Result<()>;
 }

@@ -1,4 +1,5 @@
-//! Hints from what the last sort has at hand: it compares each key with the next.
+//! Hints from a build's last sort, which has each row's key at hand and compares it with the next
+//! key.
 
 use std::hint::select_unpredictable;
 
@@ -13,11 +14,12 @@ use crate::{
     text::shared_bytes,
 };
 
-/// Where the whole text is in memory, so many symbols are compared: as many as a usual key has of DNA.
+/// The number of symbols that are compared if the whole text is in memory. It is the usual length
+/// of a key of DNA.
 const COMPARED: usize = 32;
 
-/// Sets a hint for each of some rows of a text of `n` symbols. The very last row has no next, and
-/// gets 0.
+/// Sets a hint for each of `rows`, in the array of a text of `n` symbols. The array's last row has
+/// no next row, and gets 0.
 pub fn hints_from_keys(rows: &[Row], keys: &Keys, n: u64, hints: &mut [LcpHint]) {
     hints[rows.len() - 1] = LcpHint::default();
     match keys.sorted {
@@ -47,6 +49,7 @@ fn from_text<S: Pod>(rows: &[Row], after: Option<Row>, text: &[S], hints: &mut [
     }
 }
 
+/// The number of leading bits that `a` and `b` have in common.
 #[inline(always)]
 fn same_bits(a: &[u64], b: &[u64]) -> u64 {
     let mut same_bits = 64 * a.len() as u64;
@@ -57,7 +60,7 @@ fn same_bits(a: &[u64], b: &[u64]) -> u64 {
     same_bits
 }
 
-/// The same without the records' endings.
+/// The leading bits that two records have in common once their endings are removed.
 fn same_plain_bits(ending: &SuffixEnding, a: &[u64], b: &[u64]) -> u64 {
     let plain = |record: &[u64]| {
         let mut copy = [0; SuffixFormat::WIDEST_WITH_ENDING];
@@ -68,7 +71,7 @@ fn same_plain_bits(ending: &SuffixEnding, a: &[u64], b: &[u64]) -> u64 {
     same_bits(&plain(a), &plain(b))
 }
 
-/// `after` is the next row with its record.
+/// Sets the hints from the rows' `records`. `after` is the row after `rows`, with its record.
 fn from_records(
     rows: &[Row],
     records: &[u64],
@@ -77,7 +80,7 @@ fn from_records(
     n: u64,
     hints: &mut [LcpHint],
 ) {
-    // A product stands for the division, exactly for a record's few bits.
+    // Multiplying by `inverse` replaces the division, and is exact for the few bits of a record.
     let inverse = (1u64 << 32).div_ceil(format.symbol_bits as u64);
     let seen = format.key_symbols;
     cpu::for_width(
@@ -94,7 +97,8 @@ fn from_records(
                     // Keys that are cut alike do not tell whether their rare symbols are the same.
                     Some(cut) if shared >= seen as u64 && cut.is_alike(a, b) => {}
                     Some(cut) => shared = shared.min(cut.uncut(a)).min(cut.uncut(b)),
-                    // Keys are padded, and only the smaller suffix can end within what they share.
+                    // Keys are padded past the end of the text. Only the smaller suffix can end
+                    // within the shared part.
                     None => shared = shared.min(n - row.position),
                 }
                 LcpHint::new(shared, seen, row, next)

@@ -1,12 +1,17 @@
-//! How much each suffix shares with the one in the next row: the LCP array, and what `dups` needs
-//! of it.
+//! The length of the prefix that each suffix shares with the suffix in the next row: the LCP array,
+//! and the part of it that `dups` needs.
 //!
-//! An [`LcpHint`] for each row settles the short lengths, and says which long ones are irreducible.
-//! A build takes hints from the keys of its last sort ([`key_hints`]), and `dups` from hashes
-//! ([`HashedHints`]). Only the irreducible are compared in the text ([`pairs`]), and their lengths
-//! sum to O(n log n). Where the match of position j ends never falls as j grows, and it stays put
-//! at a reducible one. So the greatest end up to j ([`ends`]) gives every long length, for its row
-//! to look up.
+//! A length is **reducible** if the same symbol precedes both suffixes. It is then one less than
+//! the length at the position before. The work has three stages:
+//!
+//! - Each row gets an [`LcpHint`], which gives a short length itself and says whether a long one is
+//!   reducible. A build takes the hints from its last sort's keys ([`hints_from_keys`]), and `dups`
+//!   takes them from hashes ([`HashedHints`]).
+//! - [`HintedRows::compare`] compares the irreducible pairs in the text. Their lengths sum to O(n
+//!   log n). `pairs` does the comparing, and [`Ends`] stores where each match ends.
+//! - [`HintedRows::long_lengths`] looks up the long lengths. The end of the match at position j
+//!   never decreases as j grows, and stays the same where j is reducible. So the greatest end up to
+//!   j gives the length at j.
 
 mod compare;
 mod ends;
@@ -23,6 +28,7 @@ pub use self::{
     key_hints::hints_from_keys,
 };
 
-/// The names of its files in a job's state: that of `HashedHints`, and all others.
+/// The name of the files of [`HashedHints`] in a job's state.
 pub const HINTS_STEP: &str = "hints";
+/// The names of this module's other files in a job's state.
 pub const LCP_STEPS: [&str; 5] = ["ends", "asked", "carried", "judged", "settled"];

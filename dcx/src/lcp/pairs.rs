@@ -1,9 +1,13 @@
-//! Comparing pairs of suffixes, in rounds that multiply the compared length.
+//! Comparing pairs of suffixes, in rounds that multiply the compared length. A round has four
+//! steps:
 //!
-//! In a round, a pair asks the chunks of its second suffix for pieces ([`PieceRequest`]). Those are
-//! carried to the chunks of the first ([`CarriedPiece`]) and compared there. The [`Verdict`]s meet
-//! at the first suffix's position, where the earliest mismatch settles the pair ([`MatchEnd`]), or
-//! else it goes into the next round.
+//! - `ask`: each pair requests pieces of its second suffix from the chunks that hold them
+//!   ([`PieceRequest`]).
+//! - `carry`: those pieces travel to the chunks of the first suffix ([`CarriedPiece`]).
+//! - `compare_pieces`: there they are compared with the text, and the results go to the first
+//!   suffix's position ([`PieceResult`]).
+//! - `settle_or_continue`: the earliest mismatch settles a pair ([`MatchEnd`]). A pair with no
+//!   mismatch is still open, and goes into the next round.
 
 use bytemuck::{Pod, Zeroable};
 use sufflux_em::{RankContext, Record, Result, Worker, router::Outbox, scatter::Scatter};
@@ -17,72 +21,79 @@ use crate::{
     },
 };
 
-/// The scatters of those four.
+/// The names of the scatters for requests, pieces, results and ends.
 const ASKED: &str = "asked.0";
 const CARRIED: &str = "carried.0";
 const JUDGED: &str = "judged.0";
 const SETTLED: &str = "settled.0";
 
-/// The words of symbols in the first round's piece, and in the longest. With their other fields,
-/// they make records of 8 and 32 words.
+/// The words of symbols in a piece of the first round, and in the longest piece. With the other
+/// fields, they make records of 8 and 32 words.
 const FIRST_WORDS: usize = 5;
 const MOST_WORDS: usize = 29;
 
-/// A round compares so many times what all rounds before it did.
+/// A round compares this many times as much as all rounds before it.
 const GROWTH: u64 = 3;
 
-/// More than the scratch that a piece takes in all scatters at once, with room for an uneven share:
-/// for its fields, and for each word of symbols.
+/// A piece takes less than `PIECE_BYTES`, plus `WORD_BYTES` for each word of symbols, in all
+/// scatters together. That includes a margin for uneven shares.
 const PIECE_BYTES: u64 = 44;
 const WORD_BYTES: u64 = 10;
-/// A piece is no longer than leaves so many bytes of a pair's room for each word.
+/// A piece has at most one word of symbols for every `ROOM_FOR_A_WORD` bytes of its pair's scratch.
 const ROOM_FOR_A_WORD: u64 = 16;
-/// Of so many parts of a wave's scratch, one is for the pairs that are settled.
+/// The settled pairs get `1 / ROOM_PARTS` of a wave's scratch.
 const ROOM_PARTS: u64 = 8;
 
-/// The buckets of verdicts and ends are sized for one part in so many of a worker's share, since
-/// it also holds two senders while it reads them.
+/// The buckets of results and ends are sized for `1 / WINDOW_DIVISOR` of a worker's share, since
+/// the worker also holds two senders while it reads them.
 const WINDOW_DIVISOR: u64 = 4;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct PieceRequest {
-    /// Of the piece of the second suffix.
+    /// The address of the piece in the second suffix.
     address: u64,
+    /// The position of the first suffix.
     first: u64,
-    /// Of the piece, in both suffixes.
+    /// The piece's offset from the start of either suffix.
     offset: u64,
 }
 
-/// The packed symbols follow it.
+/// A piece of the second suffix. In its record, the packed symbols follow these fields.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct CarriedPiece {
-    /// Of the piece of the first suffix.
+    /// The address of the corresponding piece in the first suffix.
     address: u64,
+    /// The position of the second suffix.
     second: u64,
     offset: u64,
 }
 
+/// The result of a piece that has a mismatch, or that is its pair's last piece in the round.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-struct Verdict {
-    /// Of the first suffix.
+struct PieceResult {
+    /// The address of the first suffix.
     address: u64,
     second: u64,
-    /// The length that they share, above a bit that says "or more".
+    /// The length that the suffixes share, and whether they may share more.
+    ///
+    /// ```text
+    /// │ length: 63 │ is open: 1 │
+    /// ```
     outcome: u64,
 }
 
 impl Record for PieceRequest {}
 impl Record for CarriedPiece {}
-impl Record for Verdict {}
+impl Record for PieceResult {}
 
 fn piece_bytes(words: usize) -> u64 {
     PIECE_BYTES + WORD_BYTES * words as u64
 }
 
-/// Compares the offsets from `from` to `until`.
+/// A round, which compares the suffixes' offsets `from..until`.
 #[derive(Clone, Copy)]
 struct Round {
     from: u64,
@@ -127,36 +138,37 @@ impl PairSender<'_> {
 }
 
 impl<'a> PairComparer<'a> {
-    /// Collective.
+    /// Sizes a wave by the scratch that is free on every rank. Collective.
     pub fn new(ctx: &RankContext, packed: &'a PackedText) -> Result<Self> {
         let room = lookup::room(ctx, packed.text.chunks.stripes())?;
         Ok(Self { packed, addresses: packed.addresses(), room })
     }
 
-    /// The pairs that a rank may bring.
+    /// The number of pairs that a rank may send into one wave.
     pub fn capacity(&self) -> u64 {
         self.room / piece_bytes(FIRST_WORDS)
     }
 
-    /// The ends of the matches of the pairs that `bring` gives on all workers. Collective.
+    /// Compares the pairs that `send_pairs` sends on all workers. Returns a scatter of the ends of
+    /// their matches. Collective.
     pub fn settle(
         &self,
         ctx: &RankContext,
-        bring: impl Fn(&Worker, &mut PairSender) -> Result<()> + Sync,
+        send_pairs: impl Fn(&Worker, &mut PairSender) -> Result<()> + Sync,
     ) -> Result<Scatter> {
         let space = self.addresses.space(ctx.comm.rank());
         let window_len = ctx.share() as u64 / WINDOW_DIVISOR;
         let settled = Scatter::create(ctx, SETTLED, MatchEnd::WIDTH, space, window_len)?;
         let mut round = self.round(0, 1);
-        let mut asked = self.ask(ctx, round, bring)?;
+        let mut asked = self.ask(ctx, round, send_pairs)?;
         loop {
             let carried = self.carry(ctx, round, asked)?;
-            let judged = Scatter::create(ctx, JUDGED, Verdict::WIDTH, space, window_len)?;
-            let open_pairs = ctx.comm.max(self.judge(ctx, round, carried, &judged)?)?;
+            let judged = Scatter::create(ctx, JUDGED, PieceResult::WIDTH, space, window_len)?;
+            let open_pairs = ctx.comm.max(self.compare_pieces(ctx, round, carried, &judged)?)?;
             let last = round;
             round = self.round(last.until, open_pairs);
             asked = self.ask(ctx, round, |worker, sender| {
-                self.decide(worker, last, &judged, &settled, sender)
+                self.settle_or_continue(worker, last, &judged, &settled, sender)
             })?;
             ctx.scratch.sweep(|name| name != JUDGED)?;
             if open_pairs == 0 {
@@ -165,8 +177,8 @@ impl<'a> PairComparer<'a> {
         }
     }
 
-    /// The round that begins at an offset. It goes as far as scratch has room for so many pairs of
-    /// a rank.
+    /// The round that begins at the offset `from`. It goes no further than scratch allows, if a
+    /// rank has `pairs` open pairs.
     fn round(&self, from: u64, pairs: u64) -> Round {
         let text = &self.packed.text;
         let pair_room = self.room / ROOM_PARTS * (ROOM_PARTS - 1) / pairs.max(1);
@@ -184,20 +196,20 @@ impl<'a> PairComparer<'a> {
         &self,
         ctx: &RankContext,
         round: Round,
-        bring: impl Fn(&Worker, &mut PairSender) -> Result<()> + Sync,
+        send_pairs: impl Fn(&Worker, &mut PairSender) -> Result<()> + Sync,
     ) -> Result<Scatter> {
         let asked = self.packed.scatter(ctx, ASKED, PieceRequest::WIDTH)?;
         ctx.route(|worker| {
             let outbox = asked.outbox(worker)?;
             let mut sender =
                 PairSender { outbox, round, addresses: self.addresses, n: self.packed.text.n() };
-            bring(worker, &mut sender)?;
+            send_pairs(worker, &mut sender)?;
             sender.outbox.finish()
         })?;
         Ok(asked)
     }
 
-    /// The words of symbols from a position on.
+    /// The packed symbols from the position `at` on, a word at a time.
     #[inline(always)]
     fn words_at(&self, at: &ChunkPosition) -> impl Iterator<Item = u64> {
         let first_bit = (at.offset + 1) * self.packed.text.bits;
@@ -225,7 +237,7 @@ impl<'a> PairComparer<'a> {
         Ok(carried)
     }
 
-    /// The symbols that a piece shares with the text at a position.
+    /// The number of a piece's `symbols` that match the text at the position `at`.
     #[inline(always)]
     fn shared_symbols(&self, round: Round, symbols: &[u64], at: &ChunkPosition) -> u64 {
         let differences = symbols.iter().zip(self.words_at(at)).map(|(a, b)| a ^ b);
@@ -236,8 +248,9 @@ impl<'a> PairComparer<'a> {
         round.piece_symbols.min((same_bits / self.packed.text.bits as u32).into())
     }
 
-    /// Returns how many pairs may be left open by the pieces on this rank.
-    fn judge(
+    /// Compares the `carried` pieces with the text, and sends the results to `judged`. Returns an
+    /// upper bound on the pairs that this rank's pieces leave open.
+    fn compare_pieces(
         &self,
         ctx: &RankContext,
         round: Round,
@@ -255,12 +268,16 @@ impl<'a> PairComparer<'a> {
                     let shared = self.shared_symbols(round, &record[CarriedPiece::WIDTH..], &at);
                     let first = at.position - offset;
                     let limit = n - first.max(second);
-                    // A piece that matches says nothing, unless it is the pair's last.
+                    // A piece that matches in full needs no result, unless it is the pair's last.
                     if shared < round.piece_symbols || offset + shared >= round.until.min(limit) {
                         let length = limit.min(offset + shared);
                         let is_open = u64::from(length == round.until && length < limit);
                         let address = self.addresses.of(first);
-                        outbox.put(Verdict { address, second, outcome: length << 1 | is_open })?;
+                        outbox.put(PieceResult {
+                            address,
+                            second,
+                            outcome: length << 1 | is_open,
+                        })?;
                         open_pairs += is_open;
                     }
                 }
@@ -273,8 +290,9 @@ impl<'a> PairComparer<'a> {
         Ok(open_pairs.iter().sum())
     }
 
-    /// Settles each pair by its least verdict, or sends it into the next round.
-    fn decide(
+    /// Settles each pair by its shortest result, or sends the pair into the next round if it is
+    /// still open.
+    fn settle_or_continue(
         &self,
         worker: &Worker,
         round: Round,
@@ -291,12 +309,13 @@ impl<'a> PairComparer<'a> {
         judged.drain(worker, window_len, &mut |window| {
             if has_several {
                 window.each(|index, words| {
-                    least[index] = least[index].min(Verdict::from_words(words).outcome)
+                    least[index] = least[index].min(PieceResult::from_words(words).outcome)
                 })?;
             }
             let start = window.indices.start;
             window.batches(&mut |records| {
-                for &Verdict { address: index, second, outcome } in Verdict::all_in(records) {
+                for &PieceResult { address: index, second, outcome } in PieceResult::all_in(records)
+                {
                     match least.get_mut(index as usize) {
                         Some(least) if *least != outcome => continue,
                         Some(least) => *least = u64::MAX,

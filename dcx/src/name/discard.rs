@@ -1,4 +1,9 @@
-//! TODO
+//! Which samples the next level keeps.
+//!
+//! A name is the number of samples with a smaller key, so a unique name is already a rank. Samples
+//! that share a name are ordered by the names after them, up to the first unique name. So the next
+//! level keeps each name that is not unique and the name after it, and discards the rest. A chunk
+//! always keeps its first sample of each class, so that it needs nothing from the chunk before.
 
 use super::naming::FlaggedName;
 use crate::level::Level;
@@ -6,6 +11,7 @@ use crate::level::Level;
 /// How a chunk's samples fall into classes.
 #[derive(Clone, Copy, Default)]
 pub struct Classes {
+    /// The number of classes.
     pub count: usize,
     /// The class of the chunk's first sample.
     first: usize,
@@ -21,7 +27,8 @@ impl Classes {
         Self { count, first: (before % count as u64) as usize, keeps_all: sample.keeps_all }
     }
 
-    /// Shows each of a class's samples, among `len`: its index, its name and whether it is kept.
+    /// Walks through the samples of `class`, in a chunk that has `len` samples in all. `visit` gets
+    /// each sample's index in the chunk, its name, and whether it is kept.
     #[inline(always)]
     pub fn walk(
         self,

@@ -1,4 +1,4 @@
-//! TODO
+//! Turning the sorted records of the samples into names.
 
 use std::hint::select_unpredictable;
 
@@ -10,7 +10,13 @@ use crate::{
     sort_io::{keys::record_at, sink::RowWriter, to_samples::SampleValue},
 };
 
-/// A name above a bit that says whether it is unique, as it is scattered and stored.
+/// A name and whether it is unique, in the form that is scattered and stored.
+///
+/// ```text
+/// ┌──────────────────────┬──────────────┐
+/// │ name: `rank_bits`    │ is unique: 1 │
+/// └──────────────────────┴──────────────┘
+/// ```
 #[derive(Clone, Copy)]
 pub struct FlaggedName(pub u64);
 
@@ -35,7 +41,8 @@ impl FlaggedName {
     }
 }
 
-/// Writes the name of each sample of a bucket.
+/// Writes the name of each sample in a sorted bucket. The name is the row of the first sample with
+/// the same key.
 pub fn name(
     sorted: &Sorted,
     format: &SampleFormat,
@@ -52,7 +59,7 @@ pub fn name(
             format.width,
             #[inline(always)]
             |width| {
-                // Copies of these stay in registers.
+                // Local copies can stay in registers.
                 let key = *key;
                 let mask = format.label.mask();
                 let mut row = next_row;

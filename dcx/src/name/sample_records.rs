@@ -13,27 +13,27 @@ use crate::{
     record::{
         cuts::CutKey,
         endings::{ENDING_BITS, SampleEndings},
-        field::{Field, Tail, fill},
+        field::{Field, TailField, fill},
         format::SampleFormat,
     },
     sample::{
         marks,
-        narrow::{self, Rare},
+        narrow::{self, RareSymbols},
     },
     sort_io::source::{LevelSource, SourceFiles, SourceNeeds, random_indices},
     text::{ChunkReader, bits},
 };
 
-/// `bits::short_at` leaves so many of a word's last bits unread.
+/// At most this many of the last bits from `bits::short_at` are not from the text.
 const UNREAD_BITS: u32 = 8;
 
-/// The samples of a level, to be named.
+/// The source of the records of a level's samples.
 pub struct SampleRecords<'a> {
     pub level: &'a Level,
     pub format: &'a SampleFormat,
     /// The chunks of the level's `key_text`.
     pub blocks: BlockFile,
-    /// The minimizers' bitmaps.
+    /// Each chunk's bitmap of samples, if the level has minimizers.
     pub marks: Option<BlockFile>,
 }
 
@@ -49,7 +49,7 @@ struct SampleScan<'a> {
 #[repr(C)]
 struct PickedSample {
     offset: u32,
-    /// Among the chunk's samples.
+    /// The sample's index among the chunk's samples.
     index: u32,
 }
 
@@ -112,12 +112,12 @@ impl Scan for SampleScan<'_> {
         // A complemented label counts down.
         let first_label = !level.sample_addresses().first(chunk.number) & format.label.mask();
         let mut endings = SampleEndings::new(level, format.key_symbols, &chunk);
-        let ending_field = Tail::new(format.label.bits);
+        let ending_field = TailField::new(format.label.bits);
         let key = format.key;
         for picked in picked[..count].chunks(BATCH) {
             let batch = &mut self.batch[..picked.len() * format.width];
             if let Some(cut) = format.cut {
-                let rare = Rare::of(cut.narrow, &chunk);
+                let rare = RareSymbols::of(cut.narrow, &chunk);
                 let samples = NarrowSamples {
                     format,
                     cut,
@@ -151,13 +151,13 @@ impl Scan for SampleScan<'_> {
     }
 }
 
-/// The samples of a narrow chunk.
+/// Makes the records of samples in a narrow chunk.
 struct NarrowSamples<'a> {
     format: &'a SampleFormat,
     cut: CutKey,
     packed: &'a [u64],
-    rare: Rare<'a>,
-    /// Of a symbol in full.
+    rare: RareSymbols<'a>,
+    /// The bits of a symbol's full code.
     symbol_bits: usize,
     first_label: u64,
 }
@@ -203,7 +203,7 @@ impl NarrowSamples<'_> {
     }
 }
 
-/// Lists the samples of a chunk's bitmap that `pick` takes, and returns how many there are.
+/// Lists in `picked` the samples of a chunk's `bitmap` that `pick` takes, and returns their number.
 fn pick_samples(
     packed: &[u64],
     bits: usize,
@@ -215,7 +215,8 @@ fn pick_samples(
     // A record's first word may also hold the ending and a part of the label.
     let key = format.key.mask(0) & u64::MAX << UNREAD_BITS;
     let bounds = match pick {
-        // The record of a narrow sample begins otherwise than its text.
+        // A narrow sample's record begins with a full code, so its bounds do not apply to the
+        // narrow text.
         Pick::Between { least, greatest, .. } if format.cut.is_none() => {
             least & key..=greatest | !key
         }

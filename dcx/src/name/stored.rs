@@ -1,9 +1,4 @@
-//! The samples' names, in the chunks that own them, and which samples the next level keeps.
-//!
-//! A name is the number of samples with a smaller key, so a unique name is already a rank. The
-//! order of the others is settled by the names after them, up to the first unique one. So the next
-//! level keeps the names that are not unique and the one after each, and discards the rest. A
-//! chunk keeps its first sample of each class regardless, to be independent of its neighbour.
+//! The samples' names, stored with the chunks that own the samples.
 
 use std::hint::select_unpredictable;
 
@@ -21,10 +16,11 @@ use crate::{
     text::bits,
 };
 
-/// How many samples are kept.
+/// The result of naming, as the journal keeps it.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Names {
-    /// For each class, over all ranks. None are if all names are unique.
+    /// The number of kept samples in each class, over all ranks. If all names are unique, none are
+    /// kept.
     pub kept: [u64; MOST_CLASSES],
 }
 
@@ -34,11 +30,12 @@ impl Names {
     }
 }
 
+/// The files of a level's names.
 pub struct StoredNames {
     pub names: Names,
     /// For each chunk, the number of its samples and then their packed names.
     blocks: BlockFile,
-    /// For each chunk, the samples that it keeps in each class.
+    /// For each chunk, the number of samples that it keeps in each class.
     pub counts: BlockFile,
 }
 
@@ -58,18 +55,18 @@ fn block_words(sample: &Sample) -> usize {
     1 + bits::words_for(sample.most, FlaggedName::bits(sample)) + bits::SLACK
 }
 
-/// What storing names counts.
+/// What is counted while names are stored.
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
-struct Counts {
+struct KeptCounts {
     kept: [u64; MOST_CLASSES],
     /// Not 0 if some name is not unique.
     shared: u64,
 }
 
-impl Record for Counts {}
+impl Record for KeptCounts {}
 
-impl Counts {
+impl KeptCounts {
     fn plus(self, other: Self) -> Self {
         Self {
             kept: std::array::from_fn(|class| self.kept[class] + other.kept[class]),
@@ -86,7 +83,7 @@ pub fn store(ctx: &RankContext, level: &Level, named: &Scatter, entry: &str) -> 
     ctx.watch.expect(level.slots());
     let by_worker = ctx.run(|worker| {
         let mut block = worker.budget.reserve("names", block_words(sample))?;
-        let mut total = Counts::default();
+        let mut total = KeptCounts::default();
         to_samples::drain(worker, named, &level.sample_addresses(), |slot, values| {
             block[0] = values.len() as u64;
             let len = cpu::tuned(
@@ -104,18 +101,18 @@ pub fn store(ctx: &RankContext, level: &Level, named: &Scatter, entry: &str) -> 
             }
             let all_unique =
                 values.iter().fold(true, |all, &value| all & FlaggedName(value).is_unique());
-            total = total.plus(Counts { kept, shared: (!all_unique).into() });
+            total = total.plus(KeptCounts { kept, shared: (!all_unique).into() });
             counts.put(slot, &kept[..classes.count])
         })?;
         Ok(total)
     })?;
-    let mine = by_worker.into_iter().fold(Counts::default(), Counts::plus);
+    let mine = by_worker.into_iter().fold(KeptCounts::default(), KeptCounts::plus);
     let by_rank = ctx.comm.all_gather_record(mine)?;
-    let total = by_rank.into_iter().fold(Counts::default(), Counts::plus);
+    let total = by_rank.into_iter().fold(KeptCounts::default(), KeptCounts::plus);
     Ok(Names { kept: if total.shared != 0 { total.kept } else { [0; MOST_CLASSES] } })
 }
 
-/// One chunk's names. Its kept samples are numbered class by class.
+/// Reads the names of one chunk at a time. A chunk's kept samples are numbered class by class.
 pub struct NameReader<'a> {
     level: &'a Level,
     stored: &'a StoredNames,
@@ -137,7 +134,7 @@ impl<'a> NameReader<'a> {
         self.stored.blocks.get(slot, &mut self.block).map(drop)
     }
 
-    /// The kept names of a class.
+    /// The chunk's kept names in `class`.
     pub fn kept(&mut self, class: usize) -> &[u64] {
         let len = self.block[0] as usize;
         let name_at = unpacker(&self.block[1..], &self.level.sample);
@@ -155,7 +152,7 @@ impl<'a> NameReader<'a> {
         &results[..count]
     }
 
-    /// The ranks of all samples in text order, given those of the kept ones.
+    /// The ranks of all of the chunk's samples in text order, given the ranks of its kept samples.
     pub fn ranks(&mut self, kept_ranks: &[u64]) -> &[u64] {
         let len = self.block[0] as usize;
         let name_at = unpacker(&self.block[1..], &self.level.sample);
@@ -179,7 +176,7 @@ impl<'a> NameReader<'a> {
     }
 }
 
-/// Gives the name at an index of a block's packed names.
+/// Returns a function that reads the name at an index of `packed`.
 #[inline(always)]
 fn unpacker<'a>(
     packed: &'a [u64],

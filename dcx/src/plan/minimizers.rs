@@ -1,4 +1,4 @@
-//! TODO
+//! Which minimizers a level tries, and whether it keeps them.
 
 use sufflux_em::bits_for;
 
@@ -9,26 +9,29 @@ use super::{
 use crate::{
     record::{
         cuts::LONGEST_CUT_KEY,
-        format::{Fit, LONGEST_KEY, SuffixFormat},
+        format::{LONGEST_KEY, RecordSize, SuffixFormat},
     },
     sample::{minimizer::Minimizer, narrow, runs, scheme::Sample},
     text::Text,
 };
 
-/// Minimizers may be so large a share of the positions, or the second if the user asks for them.
-/// The recursion must shrink by a constant factor.
+/// The greatest share of the positions that may be minimizers. The recursion must shrink by a
+/// constant factor.
 const DENSEST: f64 = 0.5;
+/// The greatest share if the user has asked for minimizers.
 const DENSEST_ON_REQUEST: f64 = 0.7;
 
 impl Planner {
-    /// The minimizers to try, with so much `room` in scratch: the longest window that the key of a
-    /// record with few words holds.
+    /// The minimizers to try on `text`, or `None` if the user has asked for a cover. They have the
+    /// longest window that fits the key of a short record. A narrow copy is used only if it fits
+    /// the `room` bytes that are free in scratch.
     pub fn minimizer(&self, text: &Text, room: u64) -> Option<Minimizer> {
-        /// A key has at least so many symbols, so that samples are sparse, and a gram so many that
-        /// a window's are mostly distinct. A rank gets the bits for one sample in `spacing` positions.
         struct Lengths {
+            /// The fewest symbols in a key. Long keys make the samples sparse.
             least_key: usize,
+            /// The symbols in a k-gram: enough that a window's k-grams are mostly distinct.
             gram: usize,
+            /// A rank gets enough bits for one sample in every `spacing` positions.
             spacing: u64,
         }
         if matches!(self.sampler, Some(Sampler::Cover(_))) {
@@ -46,19 +49,22 @@ impl Planner {
         };
         let rank_bits = bits_for(text.n() / spacing);
         let preceding_bits = if text.reduced { 0 } else { text.bits };
-        // Single symbols do not tell a run.
+        // A k-gram of one symbol cannot show a run.
         let skips_runs = gram > 1;
         let after_key = SuffixFormat::bits_after_key(skips_runs, narrow.is_some());
-        let fit =
-            Fit::new(least_key, bits, after_key + rank_bits + text.label_bits + preceding_bits);
+        let size = RecordSize::new(
+            least_key,
+            bits,
+            after_key + rank_bits + text.label_bits + preceding_bits,
+        );
         // A sample's own key is one symbol longer.
-        let key = fit.key_symbols.min(narrow.map_or(LONGEST_KEY - 1, |_| LONGEST_CUT_KEY));
+        let key = size.key_symbols.min(narrow.map_or(LONGEST_KEY - 1, |_| LONGEST_CUT_KEY));
         let far = if skips_runs { runs::shortest_sampled(text) } else { 0 };
         Some(Minimizer { window: key + 1 - gram, gram, far, narrow })
     }
 
-    /// The minimizers that were `tried`, if they are sparse enough and their recursion fits the
-    /// `room` that is left in scratch. Else the cover.
+    /// Keeps the minimizers that were `tried` if they are sparse enough, and if their recursion
+    /// fits the `room` bytes that are free in scratch. Otherwise it returns the cover's sample.
     pub fn choose(&self, text: &Text, tried: Sample, room: u64) -> Sample {
         let densest =
             if self.sampler == Some(Sampler::Minimizer) { DENSEST_ON_REQUEST } else { DENSEST };

@@ -1,4 +1,4 @@
-//! The choices of a build: chunks, samplers and the sizes of its sorts. A forecast makes the same.
+//! The planner, and its choices of chunks, of covers and of the level that is sorted in memory.
 
 use serde::{Deserialize, Serialize};
 use sufflux_em::bits_for;
@@ -14,7 +14,7 @@ use crate::{
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Sampler {
-    /// Minimizers where they turn out sparse, and else a difference cover.
+    /// Minimizers where they turn out to be sparse, and otherwise a difference cover.
     #[default]
     Auto,
     /// A difference cover. The top level's period may be given: 3, 7, 13, 21, 31 or 39.
@@ -23,32 +23,36 @@ pub enum Sampler {
     Minimizer,
 }
 
-/// libsais sorts on one thread and cannot be stopped. So it gets a level with at most one in so many
-/// of the symbols that each thread of the job has, within these bounds.
+/// libsais sorts on one thread and cannot be stopped, so it only gets a short level. The limit is
+/// the top level's symbols for each thread of the job, divided by `SERIAL_DIVISOR` and kept within
+/// the two bounds below.
 const SERIAL_DIVISOR: u64 = 64;
 const LEAST_SERIAL_SYMBOLS: u64 = 1 << 18;
 const MOST_SERIAL_SYMBOLS: u64 = 1 << 22;
 
-/// A level that is sorted in memory leaves one part in so many to the workers, and at least so many
-/// chunks to each. They gather the text, and hand out the rows.
+/// A level that is sorted in memory leaves `1 / WORKERS_DIVISOR` of the free memory to the workers,
+/// and at least `CHUNKS_FOR_A_WORKER` chunks to each. The workers gather the text and write the
+/// rows.
 const WORKERS_DIVISOR: usize = 4;
 const CHUNKS_FOR_A_WORKER: usize = 2;
 
+/// The facts from which a build's choices follow.
 #[derive(Clone, Copy)]
 pub struct Planner {
-    /// `None` also lets a tiny top level be sorted in memory.
+    /// The sampler that the user asked for. `None` is like `Auto`, but also lets a short top level
+    /// be sorted in memory.
     pub sampler: Option<Sampler>,
     pub ranks: usize,
-    /// The least words that a worker of any rank has.
+    /// The smallest share of any worker on any rank, in words.
     pub share: usize,
-    /// The most of any rank.
+    /// The most threads that any rank has.
     pub threads: usize,
     pub tuning: Tuning,
     pub seed: u64,
     /// The length of the whole text.
     pub n: u64,
     pub symbol_bits: usize,
-    /// Its common symbols, if it is known to have mostly four.
+    /// The text's common symbols, if it is known to consist mostly of four.
     pub narrow: Option<Narrow>,
 }
 
@@ -59,6 +63,7 @@ impl Planner {
         chunks
     }
 
+    /// Applies the overrides of `tuning` to `sample`.
     pub(crate) fn tuned(&self, sample: Sample) -> Sample {
         Sample {
             least_bits: self.tuning.label_bits.saturating_sub(1),
@@ -73,7 +78,7 @@ impl Planner {
         Text { label_bits: text.label_bits.max(self.tuning.label_bits), ..text }
     }
 
-    /// The text of the `kept` names of a sample.
+    /// The next level's text, if `kept` names of `sample` are kept.
     pub fn reduced(&self, text: &Text, sample: &Sample, kept: u64) -> Text {
         Text {
             chunks: self.chunks(kept, self.seed ^ kept),
@@ -84,7 +89,8 @@ impl Planner {
         }
     }
 
-    /// Whether a level is sorted in the memory of a rank with `free` words.
+    /// Whether `text` is to be sorted in the memory of one rank, which has `free` words and
+    /// `threads` workers.
     pub fn fits_memory(&self, text: &Text, free: usize, threads: usize) -> bool {
         let for_workers =
             (free / WORKERS_DIVISOR).max(threads * CHUNKS_FOR_A_WORKER * text.reader_words());
@@ -95,11 +101,11 @@ impl Planner {
         fits && is_short && (text.reduced || self.sampler.is_none() || text.n() == 0)
     }
 
-    /// The sample that a level takes unless minimizers do better. Small symbols make long keys
-    /// cheap, and so a long period.
+    /// The sample by a difference cover, which a level takes unless minimizers do better. Small
+    /// symbols make long keys cheap, so they get a long period.
     pub fn cover_sample(&self, text: &Text) -> Sample {
         let period = match self.sampler {
-            // The shortest period holds for all levels, which is plain DC3.
+            // A period of 3 applies to all levels, which gives plain DC3.
             Some(Sampler::Cover(Some(period))) if !text.reduced || period == 3 => period,
             _ => match text.bits {
                 ..=4 => 39,

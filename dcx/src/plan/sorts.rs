@@ -1,4 +1,4 @@
-//! TODO
+//! The size of a sort and the cost of its scans. `em` chooses the sort's method from them.
 
 use sufflux_em::sort::{Demand, Method, ScanCost};
 
@@ -9,19 +9,22 @@ use crate::{
     text::Text,
 };
 
-/// Packing saves at least so many bytes of a spilled record: what a bucket's keys and an extent's
-/// labels share.
+/// The bytes that packing saves at least on a spilled record. A bucket's keys share some bits, and
+/// so do an extent's labels.
 const PACKING_SAVES: f64 = 2.0;
 
-/// Up to so many bits, as in DNA, the last sort is more of the job and a scan is cheaper.
+/// Symbols of up to this many bits, as in DNA, get more waves. The last sort is then a larger part
+/// of the job, and a scan is cheaper.
 const SMALL_SYMBOL_BITS: usize = 4;
 
-/// Small waves reuse the same few pages of the cache, and a kill loses little. But each costs a
-/// scan, and some syncs that only a long job can afford.
+/// The least number of waves for a job's last sort. Small waves reuse the same few pages of the
+/// cache, and a kill loses little work. But each wave costs a scan, and syncs that only a long job
+/// can afford.
 struct WaveCounts {
-    /// The most for a short job, which takes one for each `SYMBOLS_FOR_A_WAVE` of a rank.
+    /// A short job takes one wave for every `SYMBOLS_FOR_A_WAVE` symbols of a rank, up to this
+    /// many.
     short_job: u64,
-    /// From `LONG_JOB_SYMBOLS` on.
+    /// The waves of a job that has at least `LONG_JOB_SYMBOLS` symbols for each rank.
     long_job: u64,
 }
 
@@ -30,16 +33,16 @@ const SMALL_SYMBOL_WAVES: WaveCounts = WaveCounts { short_job: 5, long_job: 10 }
 const SYMBOLS_FOR_A_WAVE: u64 = 1 << 24;
 const LONG_JOB_SYMBOLS: u64 = 1 << 29;
 
-/// What a scan's time is worth in bytes of I/O: for picking from the symbols, and for fetching the
-/// files from memory.
+/// The time that a scan takes to test one symbol, as the bytes of I/O that would take as long.
 const SCAN_COST_OF_A_SYMBOL: f64 = 0.35;
+/// The time to fetch one word of the scanned files from memory, in the same unit.
 const SCAN_COST_OF_A_WORD: f64 = 1.2;
-/// A level takes a cover where it is mostly runs and periods. Their keys do not tell the wave, so
-/// each scan makes most of the records.
+/// The time for one symbol at a level with a cover. Such a level is mostly runs and periods, whose
+/// keys do not show which wave they belong to. So each scan makes most of the records.
 const SCAN_COST_OF_A_COVERED_SYMBOL: f64 = 6.0;
 
 impl Planner {
-    /// The sizes of a sort of a level.
+    /// What one of a level's sorts demands, given its source and its sink.
     pub fn demand(&self, text: &Text, source: SourceNeeds, sink: SinkNeeds) -> Demand {
         Demand {
             count: source.records,
@@ -55,7 +58,8 @@ impl Planner {
         }
     }
 
-    /// Of a level whose files take so many words on a rank.
+    /// The cost of one scan of `level`. On one rank, the file with the keys has `key_words` words,
+    /// and the other files have `other_words`.
     pub fn scan_cost(&self, level: &Level, key_words: usize, other_words: usize) -> ScanCost {
         let symbols = level.text.n() as f64 / self.ranks as f64;
         let for_a_symbol =
@@ -64,7 +68,8 @@ impl Planner {
         ScanCost { key_words, other_words, work }
     }
 
-    /// A sort of fewer records than the text has symbols takes as many fewer waves.
+    /// The least number of waves for a sort of `records`. A sort with fewer records than the top
+    /// level has symbols gets proportionally fewer waves.
     fn min_waves(&self, records: u64) -> u64 {
         let counts = if self.symbol_bits <= SMALL_SYMBOL_BITS || self.narrow.is_some() {
             SMALL_SYMBOL_WAVES

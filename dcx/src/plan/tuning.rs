@@ -1,46 +1,55 @@
-//! What tests change so that a small text takes the paths of a large one, and what experiments
-//! turn off.
+//! Overrides for tests and experiments. Tests make a small text take the code paths of a large one,
+//! and experiments turn optimisations off.
 
 use sufflux_em::sort::Method;
 
-/// A worker's least share of memory holds the buffers for a chunk of this size.
+/// A chunk's size as a power of two. The smallest share of a worker holds the buffers for such a
+/// chunk.
 const USUAL_CHUNK_BITS: usize = 16;
-/// For the tiny budgets of tests.
+/// A chunk's size under the tiny budgets of tests.
 const TINY_CHUNK_BITS: usize = 9;
 
-/// The least piece of an input has the bytes of so many chunks: 512 KiB.
+/// The smallest piece of an input has as many bytes as this many chunks have symbols: usually 512
+/// KiB.
 const CHUNKS_IN_A_PIECE: u64 = 8;
-/// Steps that only read or copy commit after about so many bytes at the earliest.
+/// A step that only reads or copies does about this many bytes, at least, between two commits.
 const USUAL_ROUND_BYTES: u64 = 64 << 20;
 const TINY_ROUND_BYTES: u64 = 32 << 10;
-/// With a tiny budget, decoding commits after so many jobs.
+/// With a tiny budget, decoding commits after this many jobs.
 const TINY_JOBS_FOR_A_COMMIT: u64 = 8;
 
+/// The overrides. With the feature `failpoints`, the default takes them from environment variables.
 #[derive(Clone, Copy, Debug)]
 pub struct Tuning {
     /// The bytes for buffers, in place of what `Resources::memory` leaves.
     pub buffers: Option<usize>,
     /// A chunk has at most `1 << chunk_bits` symbols.
     pub chunk_bits: usize,
-    /// A position takes at least so many bits in a record, and a rank one fewer.
+    /// The least bits of a position in a record. A rank takes at least one bit fewer.
     pub label_bits: usize,
-    /// Sorts take it wherever it fits, whatever it costs.
+    /// The method that sorts use wherever it fits, whatever it costs.
     pub method: Option<Method>,
+    /// Whether chunks are dealt out at random.
     pub shuffle: bool,
+    /// Whether bytes are packed to the bits of their alphabet.
     pub packing: bool,
+    /// Whether the recursion leaves out the samples that it does not need.
     pub discarding: bool,
 }
 
 impl Tuning {
+    /// The bytes of the smallest piece of an input.
     pub fn piece_bytes(&self) -> u64 {
         CHUNKS_IN_A_PIECE << self.chunk_bits
     }
 
+    /// About the fewest bytes that a step reads or copies between two commits.
     pub fn round_bytes(&self) -> u64 {
         self.buffers.map_or(USUAL_ROUND_BYTES, |_| TINY_ROUND_BYTES)
     }
 
-    /// Unless the clock decides.
+    /// The number of decoding jobs between two commits, or `None` if the time that has passed
+    /// decides.
     pub fn jobs_for_a_commit(&self) -> Option<u64> {
         self.buffers.map(|_| TINY_JOBS_FOR_A_COMMIT)
     }

@@ -1,50 +1,67 @@
-//! Keys that are **cut** at a rare symbol of a narrow text, or at its end.
+//! Keys that are **cut** at a rare symbol of a narrow text, or at the end of that text.
 //!
-//! A rare symbol lies between two common ones, or below all. So a key has the code of the one below
-//! it and then only ones, or else only zeros. That puts it after, or before, all keys that go on with
-//! common symbols. A field after the key orders those that are then still equal. Equal fields mean
-//! equal cuts, and the sample of such suffixes lies no later than the cut, so a rank does the rest.
+//! A rare symbol is either greater than some common symbol, or less than all four. In the first
+//! case, the key has the code of the next smaller common symbol and then only ones. That puts the
+//! key after all keys that go on with that common symbol. In the second case, the key goes on with
+//! only zeros, which puts it before all keys that go on with a common symbol.
+//!
+//! A field after the key orders the keys that are still equal. For a key of `s` symbols, of which
+//! `b` come before the cut:
+//!
+//! | field | the key is |
+//! |---|---|
+//! | `2b` | cut by the end of the text, and padded with zeros |
+//! | `2b + 1` | cut by a rare symbol, and padded with zeros |
+//! | `2s` | not cut |
+//! | `3s − b` | cut by a rare symbol, and padded with ones |
+//!
+//! Equal fields mean equal cuts. The samples of such suffixes lie no later than the cut, so their
+//! ranks decide the rest.
 
 use sufflux_em::sort::range_mask;
 
 use super::field::Field;
 use crate::sample::narrow::{self, Narrow, RareRun};
 
-/// Of the field.
+/// The bits of the field that says where a key is cut.
 pub const CUT_BITS: usize = 7;
-/// The field has three values for each symbol of a key, and one for no cut.
+/// The most symbols in a key that can be cut. The field needs three values for each symbol, and one
+/// for a key that is not cut.
 pub const LONGEST_CUT_KEY: usize = ((1 << CUT_BITS) - 1) / 3;
 
+/// Where a record has its narrow key, and the field for that key's cut.
 #[derive(Clone, Copy)]
 pub struct CutKey {
     pub narrow: Narrow,
     /// The bits of a record before the key.
     start: usize,
+    /// The length of the key.
     pub symbols: usize,
     field: Field,
 }
 
 impl CutKey {
-    /// For records of `width` words, whose field has `after` bits behind it.
+    /// For records of `width` words, with a key of `symbols` from bit `start` on. `after` bits
+    /// follow the field.
     pub fn new(narrow: Narrow, width: usize, start: usize, symbols: usize, after: usize) -> Self {
         assert!(symbols <= LONGEST_CUT_KEY);
         Self { narrow, start, symbols, field: Field::new(width, after, CUT_BITS) }
     }
 
-    /// The field of a key that is not cut. Below it are the cuts with zeros, earliest first and the end
-    /// of the text before a symbol. Above it are those with ones, latest first.
+    /// The field's value for a key that is not cut.
     #[inline(always)]
     fn whole(&self) -> u64 {
         2 * self.symbols as u64
     }
 
-    /// Says that the key of a record, whose field is still 0, is not cut.
+    /// Marks the key of `record` as not cut. The field must still be 0.
     #[inline(always)]
     pub fn mark_whole(&self, record: &mut [u64]) {
         self.field.put(record, self.whole());
     }
 
-    /// Cuts the key that begins at an index of the block, at a run that reaches into it.
+    /// Cuts the key of `record`, which begins at `index` of the block. `run` must reach into the
+    /// key.
     #[inline(always)]
     pub fn cut(&self, record: &mut [u64], index: usize, run: RareRun) {
         let before = run.start.saturating_sub(index);
@@ -63,18 +80,20 @@ impl CutKey {
         self.field.set(record, value as u64);
     }
 
-    /// Whether a record's key is less or greater than it looks, or neither as it is not cut.
+    /// How the suffix of `record` compares with a suffix that has the same key bits and no cut.
     #[inline(always)]
     pub fn side(&self, record: &[u64]) -> std::cmp::Ordering {
         self.field.get(record).cmp(&self.whole())
     }
 
+    /// Whether two records have the same field: their keys are cut alike, or neither is cut.
     #[inline(always)]
     pub fn is_alike(&self, a: &[u64], b: &[u64]) -> bool {
         self.field.get(a) == self.field.get(b)
     }
 
-    /// The symbols before the cut of a record's key, or all.
+    /// The number of symbols before the cut of a record's key, or the key's length if it is not
+    /// cut.
     #[inline(always)]
     pub fn uncut(&self, record: &[u64]) -> u64 {
         let value = self.field.get(record);

@@ -1,4 +1,6 @@
-//! TODO
+//! A record's **ending** orders the suffixes whose keys are a run of one symbol, by how the run
+//! ends. `sample::runs` explains that order. A sample's record has a field of its own for the
+//! ending. A suffix's record shares most of that field with its key.
 
 use std::cmp::Ordering;
 
@@ -14,10 +16,11 @@ use crate::{
 /// The bits of an ending in a sample's record.
 pub const ENDING_BITS: usize = 11;
 
-/// A quick test of a word, which all pass that begin with a run of so many bits.
+/// A quick test for a run. Every word that begins with a run of `run_bits` bits passes it.
 #[derive(Clone, Copy)]
 struct RunTest {
     symbol_bits: usize,
+    /// The bits that must equal the bits one symbol later.
     compared: u64,
 }
 
@@ -38,8 +41,9 @@ pub struct SampleEndings<'a> {
     runs: Runs<'a>,
     test: RunTest,
     key_symbols: usize,
-    /// The symbols of a key before its run. Where runs have no samples, the one before a run has to
-    /// tell how far off the next is.
+    /// The number of a key's symbols before its run: 1 if minimizers skip runs, and otherwise 0. A
+    /// skipped run has no samples, so the sample before the run must tell how far off the next
+    /// sample is.
     lead: usize,
 }
 
@@ -49,7 +53,7 @@ impl<'a> SampleEndings<'a> {
         let (lead, runs) = if level.sample.skips_runs() {
             (1, level.runs(chunk))
         } else {
-            (0, Runs::new(text, chunk, None, text.overlap() - minimizer::LONGEST))
+            (0, Runs::new(text, chunk, None, text.overlap() - minimizer::LONGEST_WINDOW))
         };
         Self {
             runs,
@@ -59,8 +63,9 @@ impl<'a> SampleEndings<'a> {
         }
     }
 
-    /// What orders the sample at an offset among those with its key. Offsets must ascend. A sample
-    /// that ends within its key has its length, and so is unique.
+    /// The ending of the sample at `offset`, which orders it among the samples with the same key.
+    /// Successive calls must have ascending offsets. If the text ends within the key, the ending is
+    /// the suffix's length, which makes the sample unique.
     #[inline(always)]
     pub fn of(&mut self, offset: usize) -> u64 {
         let Runs { packed, bits, left, .. } = self.runs;
@@ -78,11 +83,27 @@ impl<'a> SampleEndings<'a> {
     }
 }
 
-/// Where a suffix's record has its ending, for the price of one bit.
+/// The ending in a suffix's record, which costs only one more bit.
 ///
-/// The last bits of a key and the bit after them are one field. Among the keys that are a run up to
-/// that field, the whole run takes up half of the field's values, one for each ending. The others
-/// move aside, in their order.
+/// The key's last ten bits, its **tail**, and the bit after them form one field:
+///
+/// ```text
+/// │◄────────────── key ──────────────►│
+/// ┌───────────────────┬───────────────┬───────┐
+/// │ `prefix_bits`     │ tail: 10 bits │ 1 bit │
+/// └───────────────────┴───────────────┴───────┘
+///                     │◄─────── field ───────►│
+/// ```
+///
+/// Only a key that is a run up to the field changes. Let `r` be the tail that would continue the
+/// run. That one tail gets half of the field's values, one for each ending. The other tails keep
+/// their order on either side:
+///
+/// | tail | field |
+/// |---|---|
+/// | less than `r` | `tail` |
+/// | `r` | `r + ending` |
+/// | greater than `r` | `tail + ENDINGS` |
 #[derive(Clone, Copy)]
 pub struct SuffixEnding {
     field: Field,
@@ -93,9 +114,9 @@ pub struct SuffixEnding {
 }
 
 impl SuffixEnding {
-    /// What it adds to a record.
+    /// The bits that the ending adds to a record.
     pub const EXTRA_BITS: usize = 1;
-    /// Of the key, in the field.
+    /// The bits of the key that lie in the field.
     const KEY_BITS: usize = 10;
     const ENDINGS: u64 = 1 << Self::KEY_BITS;
 
@@ -110,13 +131,14 @@ impl SuffixEnding {
         }
     }
 
-    /// False for nearly all records that the other methods leave alone.
+    /// A quick filter. If it is false, `put` and `remove` would not change `record`. It is false
+    /// for nearly all such records.
     #[inline(always)]
     pub fn may_concern(&self, record: &[u64]) -> bool {
         self.test.passes(record[0])
     }
 
-    /// If a record is a run up to the field: the key's last bits, were it a run to its end.
+    /// The tail that would continue the run, if the key of `record` is a run up to the field.
     #[inline(always)]
     fn run_tail(&self, record: &[u64]) -> Option<u64> {
         let bits = self.symbol_bits;
@@ -128,17 +150,17 @@ impl SuffixEnding {
         let last = record[record.len() - 1];
         differences |=
             (last ^ last << bits) & prefix_mask(self.prefix_bits - bits, record.len() - 1);
-        // A run repeats its first word at each symbol.
+        // In a run, the bits from any symbol on equal those of the first word.
         let tail = record[0] << (self.prefix_bits % bits) >> (64 - Self::KEY_BITS);
         (differences == 0).then_some(tail)
     }
 
-    /// Adds the ending to the record of the suffix at an offset.
+    /// Adds the ending to `record`, which is that of the suffix at `offset`.
     #[inline(always)]
     pub fn put(&self, record: &mut [u64], cut: Option<&CutKey>, runs: &mut Runs, offset: usize) {
         let Some(run_tail) = self.run_tail(record) else { return };
         let tail = self.field.get(record) >> Self::EXTRA_BITS;
-        // A cut key may look like a run, and lies to one side of all that are.
+        // A cut key may look like a run. It then sorts before or after all true runs.
         let side = cut.map_or(Ordering::Equal, |cut| cut.side(record));
         let moved = match (tail.cmp(&run_tail), side) {
             (Ordering::Less, _) | (Ordering::Equal, Ordering::Less) => 0,
@@ -149,7 +171,7 @@ impl SuffixEnding {
         self.field.set(record, tail + moved);
     }
 
-    /// Gives a record its plain key again.
+    /// Undoes `put`, so that `record` has its plain key again.
     pub fn remove(&self, record: &mut [u64]) {
         let Some(run_tail) = self.run_tail(record) else { return };
         let value = self.field.get(record);

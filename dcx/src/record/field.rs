@@ -1,18 +1,25 @@
-//! What making records of samples and of suffixes share.
+//! Reading and writing the fields of a record.
 
 use sufflux_em::{scratch::Shape, sort::Prefix};
 
-/// Up to 63 bits of a record.
+/// A field of up to 63 bits in a record. It may span two words.
+///
+/// ```text
+/// │   record[word - 1]   │      record[word]      │
+/// └───────────────┬──────┴───────┬────────────────┘
+///                 │ `bits` bits  │  `shift` bits  │
+/// ```
 #[derive(Clone, Copy, Debug)]
 pub struct Field {
-    /// The word of its last bit, and the bits after it there.
+    /// The index of the word that has the field's last bit.
     word: u8,
+    /// The bits after the field in that word.
     shift: u8,
     pub bits: u8,
 }
 
 impl Field {
-    /// The field that has `after` bits behind it in a record of `width` words.
+    /// The field of `bits` bits that `after` bits follow, in a record of `width` words.
     pub fn new(width: usize, after: usize, bits: usize) -> Self {
         Self { word: (width - 1 - after / 64) as u8, shift: (after % 64) as u8, bits: bits as u8 }
     }
@@ -24,13 +31,14 @@ impl Field {
         (high << 1 << (63 - self.shift) | low >> self.shift) & self.mask()
     }
 
-    /// Sets a field that is 0.
+    /// Writes `value` to the field, which must be 0.
     #[inline(always)]
     pub fn put(&self, record: &mut [u64], value: u64) {
         record[self.word.saturating_sub(1) as usize] ^= value >> 1 >> (63 - self.shift);
         record[self.word as usize] ^= value << self.shift;
     }
 
+    /// Replaces the field's value.
     #[inline(always)]
     pub fn set(&self, record: &mut [u64], value: u64) {
         self.put(record, self.get(record) ^ value);
@@ -41,22 +49,29 @@ impl Field {
         (1 << self.bits) - 1
     }
 
-    /// The shape of records whose label this is.
+    /// The shape of records of `width` words that have this field as their label.
     pub(super) fn shape(&self, width: usize) -> Shape {
         Shape { width, countdown: self.mask() << self.shift }
     }
 }
 
-/// Places a value with some bits after it in a record's last two words, with no long shift.
+/// A field within a record's last two words. It gives a value's part of each word, with no shift of
+/// 128 bits.
+///
+/// ```text
+/// │  record[width - 2]   │   record[width - 1]    │
+/// └───────────────┬──────┼───────┬────────────────┘
+///                 │ high │  low  │  `after` bits  │
+/// ```
 #[derive(Clone, Copy)]
-pub struct Tail {
+pub struct TailField {
     factor: u64,
     down: u8,
     up: u8,
 }
 
-impl Tail {
-    /// Values have at most 63 bits.
+impl TailField {
+    /// The field that `after` bits follow. Its values may have at most 63 bits.
     pub fn new(after: u8) -> Self {
         Self {
             factor: 1u64.unbounded_shl(after.into()),
@@ -76,7 +91,8 @@ impl Tail {
     }
 }
 
-/// Writes the key that begins at bit `at`, and the last two words' other fields.
+/// Writes a whole record. Its key comes from bit `at` of `packed`, and `tail` has the other fields
+/// of its last two words.
 #[inline(always)]
 pub fn fill(record: &mut [u64], packed: &[u64], at: usize, key: &Prefix, tail: [u64; 2]) {
     let width = record.len();

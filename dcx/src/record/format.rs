@@ -1,5 +1,6 @@
-//! The two kinds of record. Each is one big-endian number whose key takes all the bits that the
-//! other fields leave, and whose label is complemented, so that the later position is the smaller.
+//! The two kinds of record. In each, the key takes all the bits that the other fields leave. The
+//! **label** says which sample or suffix a record stands for. It is stored complemented, written
+//! `~` below, so that the later of two positions has the smaller record.
 
 use sufflux_em::sort::{Order, Prefix, Ties, prefix_mask, range_mask};
 
@@ -10,29 +11,45 @@ use super::{
 };
 use crate::{level::Level, sample::narrow, text::LEAST_OVERLAP};
 
-/// No key has more symbols.
+/// The most symbols in a key.
 pub const LONGEST_KEY: usize = LEAST_OVERLAP / 2;
-/// The fields after the ranks are written as a record's last two words.
+/// The fewest words in a record. The fields after the ranks are written as the last two words.
 const LEAST_WIDTH: usize = 2;
 
-/// Enough for the period of the largest cover.
-pub const RESIDUE_BITS: usize = 6;
+/// The bits of a residue. They suffice for the period of the largest cover.
+const RESIDUE_BITS: usize = 6;
 
-/// The narrowest record whose key has at least so many symbols, and the symbols that it then holds.
-pub struct Fit {
+/// The words of a record, and the symbols of its key.
+pub struct RecordSize {
     pub width: usize,
     pub key_symbols: usize,
 }
 
-impl Fit {
+impl RecordSize {
+    /// The smallest record that holds `other_bits` and a key of at least `least_symbols`. The key
+    /// then grows to fill the record.
     pub fn new(least_symbols: usize, symbol_bits: usize, other_bits: usize) -> Self {
         let width = (least_symbols * symbol_bits + other_bits).div_ceil(64).max(LEAST_WIDTH);
         Self { width, key_symbols: ((width * 64 - other_bits) / symbol_bits).min(LONGEST_KEY) }
     }
 }
 
-/// A sample, to be named: its key, its ending (see `runs`), and its address. In a narrow text the
-/// key is one symbol in full, and then the cut key of the suffix after it.
+/// The record of a sample, for the sort that names it. Its label is the sample's address.
+///
+/// ```text
+/// ┌─────┬───┬────────┬────────┐
+/// │ key │ 0 │ ending │ ~label │
+/// └─────┴───┴────────┴────────┘
+/// ```
+///
+/// In a narrow text, the key is the first symbol's full code and then the narrow key of the suffix
+/// after it:
+///
+/// ```text
+/// ┌──────────────┬────────────┬───┬─────┬────────┬────────┐
+/// │ first symbol │ narrow key │ 0 │ cut │ ending │ ~label │
+/// └──────────────┴────────────┴───┴─────┴────────┴────────┘
+/// ```
 pub struct SampleFormat {
     pub width: usize,
     pub key_symbols: usize,
@@ -47,13 +64,14 @@ impl SampleFormat {
         let label_bits = sample.addresses(text).bits();
         let tail = ENDING_BITS + label_bits;
         let (width, key_symbols, key_bits, cut) = if let Some(narrow) = sample.narrow() {
-            let Fit { width, key_symbols } =
-                Fit::new(sample.reach(), narrow::BITS, text.bits + CUT_BITS + tail);
+            let RecordSize { width, key_symbols } =
+                RecordSize::new(sample.reach(), narrow::BITS, text.bits + CUT_BITS + tail);
             let symbols = key_symbols.min(LONGEST_CUT_KEY);
             let cut = CutKey::new(narrow, width, text.bits, symbols, tail);
             (width, 1 + symbols, text.bits + symbols * narrow::BITS, Some(cut))
         } else {
-            let Fit { width, key_symbols } = Fit::new(sample.reach() + 1, text.bits, tail);
+            let RecordSize { width, key_symbols } =
+                RecordSize::new(sample.reach() + 1, text.bits, tail);
             (width, key_symbols, key_symbols * text.bits, None)
         };
         Self {
@@ -71,28 +89,43 @@ impl SampleFormat {
     }
 }
 
-/// A suffix, to be sorted: its key, perhaps with an ending and a cut, the ranks of the samples
-/// after it, with a cover its residue, its label, and at the top level the symbol before it.
+/// The record of a suffix, for a level's last sort.
+///
+/// ```text
+/// ┌─────┬────────┬───┬─────┬───────┬─────────┬────────┬───────────┐
+/// │ key │ ending │ 0 │ cut │ ranks │ residue │ ~label │ preceding │
+/// └─────┴────────┴───┴─────┴───────┴─────────┴────────┴───────────┘
+/// ```
+///
+/// | field | present | holds |
+/// |---|---|---|
+/// | ending | if minimizers skip runs | one bit, which joins the key's last ten: see `endings` |
+/// | cut | in a narrow text | where a rare symbol ends the key: see `cuts` |
+/// | ranks | always | the rank of the next sample of each class |
+/// | residue | with a cover | the position modulo the cover's period |
+/// | preceding | at the top level | the symbol before the suffix |
 pub struct SuffixFormat {
     pub width: usize,
     pub key_symbols: usize,
     pub key: Prefix,
     pub ending: Option<SuffixEnding>,
     pub cut: Option<CutKey>,
-    /// The bits before the ranks, and the ranks' bits in each word.
+    /// The number of bits before the ranks.
     pub ranks_start: usize,
+    /// For each word of a record, the bits that belong to the ranks.
     pub rank_masks: Vec<u64>,
     pub rank_bits: usize,
     pub label: Field,
     pub preceding: Field,
-    /// Of a symbol in the key.
+    /// The bits of a symbol in the key.
     pub symbol_bits: usize,
     reduced: bool,
 }
 
 impl SuffixFormat {
-    /// In words. Such a record has one rank, and a key of a few words.
-    pub const WIDEST_WITH_ENDING: usize = 8;
+    /// The most words of a record that has an ending. Such a record has one rank, and a key of a
+    /// few words.
+    pub(crate) const WIDEST_WITH_ENDING: usize = 8;
 
     pub fn new(level: &Level) -> Self {
         let Level { text, sample, .. } = level;
@@ -103,7 +136,8 @@ impl SuffixFormat {
         let has_ending = sample.skips_runs();
         let symbol_bits = level.key_text().bits;
         let others = ranks + tail + Self::bits_after_key(has_ending, sample.narrow().is_some());
-        let Fit { width, key_symbols } = Fit::new(sample.reach(), symbol_bits, others);
+        let RecordSize { width, key_symbols } =
+            RecordSize::new(sample.reach(), symbol_bits, others);
         let key_symbols = if has_ending { sample.reach() } else { key_symbols };
         let ranks_start = width * 64 - tail - ranks;
         let rank_mask = |word| range_mask(ranks_start..ranks_start + ranks, word);
@@ -126,13 +160,13 @@ impl SuffixFormat {
         }
     }
 
-    /// Those between the key and the ranks, at least.
-    pub fn bits_after_key(has_ending: bool, has_cut: bool) -> usize {
+    /// The least number of bits between the key and the ranks.
+    pub(crate) fn bits_after_key(has_ending: bool, has_cut: bool) -> usize {
         usize::from(has_ending) * SuffixEnding::EXTRA_BITS + usize::from(has_cut) * CUT_BITS
     }
 
-    /// The bits of a record's first word that are the text's own.
-    pub fn plain_mask(&self) -> u64 {
+    /// The bits of a record's first word that come unchanged from the text.
+    pub(crate) fn plain_mask(&self) -> u64 {
         self.ending.map_or(self.key.mask(0), |ending| prefix_mask(ending.prefix_bits, 0))
     }
 
@@ -141,12 +175,12 @@ impl SuffixFormat {
         Field::new(self.width, after, self.rank_bits)
     }
 
-    pub fn residue(&self) -> Field {
+    pub(crate) fn residue(&self) -> Field {
         Field::new(self.width, (self.label.bits + self.preceding.bits) as usize, RESIDUE_BITS)
     }
 
-    /// With one rank, and so no `ties`, records compare as plain numbers. In a reduced text the
-    /// suffixes that begin with one name are a group.
+    /// The order of the records. With minimizers there are no `ties`, and records compare as plain
+    /// numbers. In a reduced text, the suffixes that begin with the same name form a group.
     pub fn order<'a>(&self, ties: Option<&'a dyn Ties>) -> Order<'a> {
         let key_bits = ties.map_or(self.width * 64, |_| self.key_symbols * self.symbol_bits);
         let group_bits = if self.reduced { self.symbol_bits } else { 0 };

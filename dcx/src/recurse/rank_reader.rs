@@ -1,4 +1,5 @@
-//! TODO
+//! Finding the ranks that each suffix of a chunk carries. A bitmap marks the offsets at which the
+//! suffix's first rank moves on to the next sample, so counting bits gives that rank's index.
 
 use sufflux_em::{Budget, Buffer, Result, cpu};
 
@@ -9,35 +10,37 @@ use crate::{
     text::{Chunk, bits},
 };
 
-/// The words that a kernel may read after a chunk's symbols, its marks and its ranks.
-pub const READ_PAST: usize = 24;
+/// The words that the kernels in `sort::kernel` may read past a chunk's symbols, bitmap and ranks.
+pub const KERNEL_SLACK_WORDS: usize = 24;
 
-/// For rounding a reader's three buffers up to whole cache lines.
+/// Allows for rounding a reader's three buffers up to whole cache lines.
 const ROUNDING_WORDS: usize = 24;
 
-/// The ranks that one chunk's suffixes need.
+/// Reads the ranks that one chunk's suffixes need, including the boundary ranks.
 pub struct RankReader<'a> {
     level: &'a Level,
     stored: &'a StoredRanks,
     bits: usize,
     block: Buffer,
-    /// A bit for each offset whose first rank is not that of the offset before.
+    /// A bit for each offset whose first rank differs from that of the offset before.
     moves: Buffer,
-    /// For each word of those, the index of the first rank of the offset before it.
+    /// For each word of `moves`, the index of the first rank of the offset just before that word.
     bases: Buffer,
 }
 
 impl<'a> RankReader<'a> {
+    /// The words that a reader takes from the budget.
     pub fn words(level: &Level) -> usize {
         block_words(&level.sample)
             + 2 * marks::moves_words(&level.text)
-            + 3 * READ_PAST
+            + 3 * KERNEL_SLACK_WORDS
             + ROUNDING_WORDS
     }
 
     pub fn open(level: &'a Level, stored: &'a StoredRanks, budget: &Budget) -> Result<Self> {
-        let block = budget.reserve("ranks", block_words(&level.sample) + READ_PAST)?;
-        let moves = budget.reserve("marks", marks::moves_words(&level.text) + READ_PAST)?;
+        let block = budget.reserve("ranks", block_words(&level.sample) + KERNEL_SLACK_WORDS)?;
+        let moves =
+            budget.reserve("marks", marks::moves_words(&level.text) + KERNEL_SLACK_WORDS)?;
         let bases = budget.reserve("counts of marks", moves.len())?;
         Ok(Self { level, stored, bits: level.sample.rank_bits(), block, moves, bases })
     }
@@ -57,8 +60,8 @@ impl<'a> RankReader<'a> {
             self.count_moves(1);
         } else if let Some(moves) = &self.stored.moves {
             let begins_beyond = moves.get(slot, &mut self.moves)?.last() != Some(&0);
-            // A sample past the end belongs to no chunk. Where the chunk before has moved to one,
-            // its last rank is not this chunk's first.
+            // A sample past the end of the text belongs to no chunk. If the chunk before has
+            // already moved to such a sample, its last rank is not this chunk's first.
             if chunk.span.start > 0 && !begins_beyond {
                 self.insert(0, boundary_ranks);
             }
@@ -73,7 +76,7 @@ impl<'a> RankReader<'a> {
         }
     }
 
-    /// Sets the bases, counting up from the first.
+    /// Fills `bases`, counting up from `base`.
     fn count_moves(&mut self, mut base: u64) {
         cpu::tuned(
             #[inline(always)]
@@ -86,8 +89,8 @@ impl<'a> RankReader<'a> {
         );
     }
 
-    pub fn view(&self) -> Ranks<'_> {
-        Ranks {
+    pub fn view(&self) -> RankView<'_> {
+        RankView {
             block: &self.block,
             moves: &self.moves,
             bases: &self.bases[..self.moves.len()],
@@ -96,17 +99,17 @@ impl<'a> RankReader<'a> {
     }
 }
 
-/// A reader's slices, to be held in registers.
+/// A copy of a reader's slices, which a loop can keep in registers.
 #[derive(Clone, Copy)]
-pub struct Ranks<'a> {
+pub struct RankView<'a> {
     pub block: &'a [u64],
     pub moves: &'a [u64],
     pub bases: &'a [u64],
     pub bits: usize,
 }
 
-impl Ranks<'_> {
-    /// The index of the first rank that the suffix at an offset carries.
+impl RankView<'_> {
+    /// The index of the first rank that the suffix at `offset` carries.
     #[inline(always)]
     pub fn first_after(&self, offset: usize) -> usize {
         let moves = self.moves[offset / 64] << (63 - offset % 64);
@@ -118,7 +121,8 @@ impl Ranks<'_> {
         bits::short_at(self.block, 64 + index * self.bits) >> (64 - self.bits)
     }
 
-    /// The 64 bits that begin `shift` after a rank's first, which may be up to 63 before it.
+    /// The 64 bits that begin `shift` bits after the start of the rank at `index`. `shift` may be
+    /// as low as −63.
     #[inline(always)]
     pub fn word(&self, index: usize, shift: isize) -> u64 {
         bits::word_at(self.block, (64 + index * self.bits).wrapping_add_signed(shift))

@@ -1,8 +1,16 @@
-//! The ranks of a level's samples, in the chunks that need them.
+//! The ranks of a level's samples, stored with the chunks that need them.
 //!
-//! A chunk's block holds a gap, the ranks of its own samples in text order, and zeros. Its suffixes
-//! also need the boundary ranks of a neighbour: for minimizers the rank before, which fills the
-//! gap, and for a cover the ranks after.
+//! A chunk's block is one word with the number of its samples, and then packed ranks:
+//!
+//! ```text
+//! ┌───────┬─────┬──────────────────────────────────┬──────────────────────┐
+//! │ count │ gap │ its samples' ranks in text order │ `MOST_CLASSES` zeros │
+//! └───────┴─────┴──────────────────────────────────┴──────────────────────┘
+//! ```
+//!
+//! The chunk's suffixes also need **boundary ranks** from a neighbouring chunk, which are stored
+//! apart. With minimizers, that is the last rank of the chunk before, and a reader puts it in the
+//! gap. With a cover, they are the first ranks of the next chunk, and replace the zeros.
 
 use bytemuck::{Pod, Zeroable};
 use sufflux_em::{RankContext, Record, Result, cpu, scatter::Scatter, scratch::BlockFile};
@@ -22,18 +30,18 @@ pub(super) fn block_words(sample: &Sample) -> usize {
     1 + bits::words_for(1 + sample.most + MOST_CLASSES, sample.rank_bits()) + bits::SLACK
 }
 
-/// For each chunk, the ranks that its neighbour needs.
+/// The file with the boundary ranks that each chunk gives to its neighbour.
 fn own_boundary_file(entry: &str) -> String {
     format!("{entry}~rims")
 }
 
-/// For each chunk, those that it has from its neighbour.
+/// The file with the boundary ranks that each chunk gets from its neighbour.
 fn neighbours_boundary_file(entry: &str) -> String {
     format!("{entry}~halos")
 }
 
-/// Gives each sample its rank: the one in `kept_ranks` if it was kept, and else its name. The
-/// result is the files of the journal's `entry`. Collective.
+/// Gives each sample its rank. A kept sample's rank is in `kept_ranks`, and a discarded sample's
+/// follows from its name. Writes the files of the journal's `entry`. Collective.
 pub fn merge(
     ctx: &RankContext,
     level: &Level,
@@ -58,7 +66,8 @@ pub fn merge(
                 || bits::pack(padded, sample.rank_bits(), &mut block[1..]),
             );
             blocks.put(slot, &block[..1 + len])?;
-            // The samples that follow the chunk before, or that the next chunk's first windows share.
+            // With a cover, the chunk before needs this chunk's first ranks. With minimizers, the
+            // next chunk's first windows may share this chunk's last sample.
             let boundary_ranks = match sample.cover() {
                 Some(_) => &ranks[..ranks.len().min(sample.classes())],
                 None => &ranks[ranks.len().saturating_sub(1)..],
@@ -69,11 +78,11 @@ pub fn merge(
     pass_to_neighbours(ctx, level, &boundaries, entry)
 }
 
-/// A message to the owner of a neighbour.
+/// A chunk's boundary ranks, on their way to the owner of its neighbour.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Boundary {
-    /// The neighbour's.
+    /// The neighbour's slot.
     slot: u64,
     ranks: [u64; MOST_CLASSES],
 }
@@ -93,7 +102,7 @@ fn pass_to_neighbours(
         ctx.watch.check()?;
         let mut messages = vec![Vec::new(); ctx.comm.size()];
         for slot in first..level.slots().min(first + STRIPES_AT_ONCE) {
-            // The chunk at the text's far end gets ranks from the other end, and ignores them.
+            // This wraps around, so a chunk at one end of the text gets ranks that it then ignores.
             let step = if sample.cover().is_some() { chunks.count() - 1 } else { 1 };
             let neighbour = chunks.place((chunks.at(*owner, slot) + step) % chunks.count());
             let mut boundary = Boundary { slot: neighbour.slot, ranks: [0; MOST_CLASSES] };
@@ -107,6 +116,7 @@ fn pass_to_neighbours(
     Ok(())
 }
 
+/// The files from which a level's last sort takes its ranks.
 pub struct StoredRanks {
     pub(super) blocks: BlockFile,
     pub(super) boundaries: BlockFile,
@@ -114,7 +124,7 @@ pub struct StoredRanks {
 }
 
 impl StoredRanks {
-    /// `moves` is the minimizers' file of that name.
+    /// `moves` is the file of the minimizers' bitmaps of that name, if the level has minimizers.
     pub fn open(ctx: &RankContext, entry: &str, moves: Option<BlockFile>) -> Result<Self> {
         let blocks = BlockFile::open(&ctx.scratch, entry)?;
         let boundaries = BlockFile::open(&ctx.scratch, &neighbours_boundary_file(entry))?;

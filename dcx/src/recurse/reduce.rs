@@ -1,4 +1,5 @@
-//! The reduced text: the kept names, class after class, sent straight to the chunks that hold them.
+//! Making the **reduced text**, which is the next level's text. It lists the kept names, class
+//! after class. Each name is sent straight to the chunks of the reduced text that hold it.
 
 use sufflux_em::{RankContext, Result, cpu, scatter::Scatter, scratch::BlockFile};
 
@@ -9,7 +10,8 @@ use crate::{
     text::{Text, bits, pieces::Substring, prefix_scan},
 };
 
-/// Sends every chunk's kept names as pieces of `reduced`, for the journal's `entry`. Collective.
+/// Sends every chunk's kept names to the scatter `pieces`, as parts of the text `reduced`. The
+/// files belong to the journal's `entry`. Collective.
 pub fn send(
     ctx: &RankContext,
     level: &Level,

@@ -1,9 +1,11 @@
 //! Difference covers: the sample is every position whose residue is in the cover.
 
-/// For any two positions, some shift below the period takes both into the cover.
+/// A difference cover. For any two positions, there is a shift below `period` that moves both to
+/// residues in the cover.
 #[derive(Clone, Copy, Debug)]
 pub struct Cover {
     pub period: usize,
+    /// The residues of the samples, ascending.
     pub members: &'static [usize],
 }
 
@@ -17,12 +19,12 @@ pub const COVERS: [Cover; 6] = [
 ];
 
 impl Cover {
-    /// The smallest cover with at least this period, or the largest.
+    /// The smallest cover whose period is at least `period`, or else the largest cover.
     pub fn of(period: usize) -> Self {
         COVERS.into_iter().find(|cover| cover.period >= period).unwrap_or(COVERS[COVERS.len() - 1])
     }
 
-    /// The number of samples before a position.
+    /// The number of samples before `position`.
     pub fn before(&self, position: u64) -> u64 {
         let period = self.period as u64;
         let residue = (position % period) as usize;
@@ -30,7 +32,7 @@ impl Cover {
         position / period * self.members.len() as u64 + within as u64
     }
 
-    /// Sets the bits of the samples among `len` positions from `start` on.
+    /// Sets a bit in `bitmap` for each sample among the `len` positions from `start` on.
     pub fn mark(&self, start: u64, len: usize, bitmap: &mut [u64]) {
         for &member in self.members {
             let first =
@@ -43,21 +45,24 @@ impl Cover {
         self.members.contains(&(position % self.period))
     }
 
-    /// The index of the sample `shift` on, among those that follow a position with this residue.
+    /// A suffix carries the ranks of the next samples from its position on. For a position with
+    /// `residue`, this is the index among those ranks of the sample that lies `shift` positions on.
     fn index(&self, residue: usize, shift: usize) -> usize {
         (self.before((residue + shift) as u64) - self.before(residue as u64)) as usize
     }
 
-    /// Of the samples that follow a position with residue `a`, and one with residue `b`: the
-    /// indices of the first two that lie equally far on.
-    pub fn meet(&self, a: usize, b: usize) -> [usize; 2] {
+    /// Which ranks decide between a suffix with residue `a` and one with residue `b`. For each
+    /// suffix, it gives an index among the ranks that the suffix carries. They belong to the least
+    /// shift that moves both suffixes to samples.
+    pub(crate) fn compared_ranks(&self, a: usize, b: usize) -> [usize; 2] {
         let shift = (0..self.period).find(|shift| self.holds(a + shift) && self.holds(b + shift));
         let shift = shift.expect("a difference cover has every difference");
         [a, b].map(|residue| self.index(residue, shift))
     }
 
-    /// Divides the residues into few groups, each of which one shift takes into the cover.
-    pub fn shift_groups(&self) -> Vec<ShiftGroup> {
+    /// Divides the residues into few groups, so that one shift moves all of a group's residues into
+    /// the cover. Returns the group of each residue.
+    pub(crate) fn shift_groups(&self) -> Vec<ShiftGroup> {
         let mut groups = vec![None; self.period];
         for number in 0..self.period {
             let gained = |shift: usize| -> Vec<usize> {
@@ -74,11 +79,11 @@ impl Cover {
     }
 }
 
-/// The group of one residue.
+/// The group that a residue belongs to.
 #[derive(Clone, Copy)]
 pub struct ShiftGroup {
     pub number: usize,
-    /// Of the sample at the group's shift, among those that follow the residue.
+    /// The index of the sample at the group's shift, among the samples from the residue on.
     pub index: usize,
 }
 
@@ -87,12 +92,12 @@ mod tests {
     use super::*;
 
     #[test]
-    fn any_two_residues_meet_within_the_ranks_that_a_record_carries() {
+    fn any_two_residues_compare_by_the_ranks_that_a_record_carries() {
         for cover in COVERS {
             let groups = cover.shift_groups();
             assert!(groups.len() == cover.period && groups.iter().all(|group| group.number < 16));
             for pair in 0..cover.period * cover.period {
-                let indices = cover.meet(pair / cover.period, pair % cover.period);
+                let indices = cover.compared_ranks(pair / cover.period, pair % cover.period);
                 assert!(indices.iter().all(|&index| index < cover.members.len()));
             }
         }

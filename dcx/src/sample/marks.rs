@@ -1,4 +1,5 @@
-//! Finding a level's minimizers. Each chunk gets two bitmaps, and its narrow copy if the text has one.
+//! Finding a level's minimizers. Each chunk gets the two bitmaps of `Minimizer::mark`, which are
+//! called its **marks**. If the text has a narrow copy, the same pass makes it.
 
 use sufflux_em::{RankContext, Result, Worker, scratch::BlockFile};
 
@@ -10,15 +11,16 @@ use super::{
 };
 use crate::text::{ChunkReader, Text};
 
-/// So many of a rank's chunks tell how often rare symbols come.
+/// How many of a rank's chunks are read to estimate how often rare symbols occur.
 const PROBED_CHUNKS: u64 = 32;
 
-/// A bit for each offset of a chunk, and a word more.
+/// The words of a chunk's bitmap `moves`: a bit for each offset, and one word more.
 pub fn moves_words(text: &Text) -> usize {
     text.chunks.size() / 64 + 1
 }
 
-/// A bit for each offset at which a chunk may own a sample: a window or a run after its end.
+/// The words of a chunk's bitmap `samples`. A chunk may own a sample that lies a window or a run
+/// beyond the chunk's end.
 pub fn samples_words(text: &Text) -> usize {
     (text.chunks.size() + runs::shortest_sampled(text)).div_ceil(64)
 }
@@ -35,21 +37,21 @@ pub fn narrow_file(entry: &str) -> String {
     format!("{entry}~narrow")
 }
 
-/// Of some chunks.
+/// What a worker has found: its samples in all, and the maxima over its chunks.
 #[derive(Clone, Copy, Default)]
-struct Counts {
+struct MarkCounts {
     samples: u64,
     most_samples: u64,
     most_list_words: u64,
 }
 
-struct Files {
+struct MarkFiles {
     moves: BlockFile,
     samples: BlockFile,
     narrow: Option<BlockFile>,
 }
 
-/// Whether a text's rare symbols leave it long keys, going by some chunks. Collective.
+/// Whether rare symbols are sparse enough to leave long keys, judged by a few chunks. Collective.
 pub fn suits_narrow(
     ctx: &RankContext,
     text: &Text,
@@ -69,7 +71,7 @@ pub fn suits_narrow(
     Ok(all.is_sparse())
 }
 
-/// Leaves the files of the journal's `entry`. Collective.
+/// Finds the minimizers of all chunks, and writes the files of the journal's `entry`. Collective.
 pub fn mark(
     ctx: &RankContext,
     text: &Text,
@@ -79,14 +81,15 @@ pub fn mark(
 ) -> Result<Sample> {
     let slots = text.chunks.slots(ctx.comm.rank());
     let create = |name: String| BlockFile::create(&ctx.scratch, &name, slots);
-    let files = &Files {
+    let files = &MarkFiles {
         moves: create(moves_file(entry))?,
         samples: create(samples_file(entry))?,
         narrow: minimizer.narrow.map(|_| create(narrow_file(entry))).transpose()?,
     };
     ctx.watch.expect(slots);
     let counts = ctx.run(|worker| mark_chunks(worker, text, blocks, minimizer, files))?;
-    let most = |count: fn(&Counts) -> u64| ctx.comm.max(counts.iter().map(count).fold(0, u64::max));
+    let most =
+        |count: fn(&MarkCounts) -> u64| ctx.comm.max(counts.iter().map(count).fold(0, u64::max));
     let count = ctx.comm.sum(counts.iter().map(|counts| counts.samples).sum())?;
     let sample = Sample::new(
         Scheme::Minimizer(minimizer),
@@ -101,15 +104,15 @@ fn mark_chunks(
     text: &Text,
     blocks: &BlockFile,
     minimizer: Minimizer,
-    files: &Files,
-) -> Result<Counts> {
+    files: &MarkFiles,
+) -> Result<MarkCounts> {
     let slots = text.chunks.slots(worker.rank);
     let mut reader = ChunkReader::open(text, blocks, worker.rank, &worker.budget)?;
     let mut bitmaps = worker.budget.reserve("marks", moves_words(text) + samples_words(text))?;
     let narrower = minimizer.narrow.map(|narrow| Narrower::new(narrow, text));
     let copy_words = narrower.as_ref().map_or(0, |narrower| narrower.narrow_text().reader_words());
     let mut copy = worker.budget.reserve("a narrow chunk", copy_words)?;
-    let mut counts = Counts::default();
+    let mut counts = MarkCounts::default();
     while let Some(slot) = worker.claim(slots)? {
         blocks.read_ahead(slot, slots);
         bitmaps.fill(0);

@@ -1,15 +1,19 @@
-//! Runs of one symbol, in which keys are all equal and every position would be a sample.
+//! Runs of one symbol. All keys within a run are equal, so every position there would be a
+//! minimizer.
 //!
-//! Such suffixes are ordered by how their run ends: first those where a smaller symbol or the end of
-//! the text follows, shortest run first, then the others, longest run first. A record says so in its
-//! **ending**, as far as the chunk's overlap lets it see. Equal endings are equally far from the end
-//! of their runs, so one sample there serves a whole run.
+//! Suffixes in runs of the same symbol are ordered by how their runs end. First come those where a
+//! smaller symbol or the end of the text follows, shortest run first. Then come the others, longest
+//! run first. A record holds that order in a field, its **ending** (see `record::endings`), as far
+//! as the chunk's overlap shows the run.
+//!
+//! Suffixes with equal endings are equally far from the ends of their runs. So one sample at the
+//! end serves a whole run.
 
-use super::narrow::Rare;
+use super::narrow::RareSymbols;
 use crate::text::{Chunk, Text, bits};
 
-/// The length from which runs have samples inside. The overlap holds one run that leads to a sample,
-/// and one that follows it.
+/// The least length of a run that has samples inside it. A chunk's overlap must hold two shorter
+/// runs: the run that leads to a sample, and the run that follows that sample.
 pub fn shortest_sampled(text: &Text) -> usize {
     text.overlap() / 2 - 1
 }
@@ -22,22 +26,23 @@ pub struct Runs<'a> {
     pub left: usize,
     /// The offset up to which runs are followed.
     limit: usize,
-    /// Runs of this length or more are all alike.
+    /// All runs of this length or more get the same ending.
     far: usize,
-    rare: Option<Rare<'a>>,
+    rare: Option<RareSymbols<'a>>,
+    /// The end of the run that was followed last.
     last: RunEnd,
 }
 
 #[derive(Clone, Copy, Default)]
 pub struct RunEnd {
-    /// How far the run was followed.
+    /// The offset at which the run ends, or beyond which it was not followed.
     pub offset: usize,
-    /// Whether a greater symbol ends it there.
+    /// Whether a greater symbol ends the run at that offset.
     pub rises: bool,
 }
 
 impl<'a> Runs<'a> {
-    pub fn new(text: &Text, chunk: &Chunk<'a>, rare: Option<Rare<'a>>, far: usize) -> Self {
+    pub fn new(text: &Text, chunk: &Chunk<'a>, rare: Option<RareSymbols<'a>>, far: usize) -> Self {
         let left = (text.n() - chunk.span.start) as usize;
         let limit = left.min(chunk.len() + text.overlap());
         Self {
@@ -51,7 +56,7 @@ impl<'a> Runs<'a> {
         }
     }
 
-    /// Of the run from an offset on. Offsets must ascend.
+    /// The end of the run that goes on from `offset`. Successive calls must have ascending offsets.
     pub fn end(&mut self, offset: usize) -> RunEnd {
         if offset >= self.last.offset {
             self.last = self.follow(offset);
@@ -59,14 +64,16 @@ impl<'a> Runs<'a> {
         self.last
     }
 
-    /// Whether the zeros after the text go on with a run. In a narrow text, its end is a cut instead.
+    /// Whether a run continues into the zeros that pad the text. That cannot happen in a narrow
+    /// text, where the end of the text cuts keys as a rare symbol does.
     pub fn is_endless(&self, end: RunEnd) -> bool {
         self.rare.is_none()
             && end.offset == self.left
             && bits::get(self.packed, self.left, self.bits) == 0
     }
 
-    /// Orders runs of one symbol. It is a short run's length if that falls, and at most `2 * far`.
+    /// The ending of the suffix at `offset`: a number of at most `2 * far`, which orders the
+    /// suffixes in runs of the same symbol.
     pub fn ending(&mut self, offset: usize) -> usize {
         let end = self.end(offset);
         match end.offset - offset {
@@ -94,7 +101,7 @@ impl<'a> Runs<'a> {
 
     fn follow_up_to(&self, offset: usize, limit: usize) -> RunEnd {
         let Self { packed, bits, .. } = *self;
-        // The run goes on as long as the text equals itself, one symbol later.
+        // The run goes on as long as the text equals itself shifted by one symbol.
         for at in ((offset + 1) * bits..limit * bits).step_by(64) {
             let here = bits::word_at(packed, at);
             let next = bits::word_at(packed, at + bits);

@@ -6,28 +6,32 @@ use sufflux_em::bits_for;
 use super::{cover::Cover, minimizer::Minimizer, narrow::Narrow};
 use crate::text::{Addresses, Text};
 
-/// The most classes of any sample: the members of the largest cover.
+/// The most classes that a sample can have. The largest cover has this many members.
 pub const MOST_CLASSES: usize = 7;
 
+/// The rule that says which positions are samples.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Scheme {
+    /// The difference cover with this period.
     Cover(usize),
     Minimizer(Minimizer),
 }
 
+/// A level's sample, as the journal keeps it. State of version 1 may lack the fields with defaults.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Sample {
     pub scheme: Scheme,
-    /// Over all ranks.
+    /// The number of samples in the whole text.
     pub count: u64,
-    /// The most that any chunk owns.
+    /// The most samples that any chunk owns.
     pub most: usize,
-    /// The least bits of a rank, and whether nothing is discarded. Only a `Tuning` sets these.
+    /// The least number of bits for a rank. Only a `Tuning` sets it.
     #[serde(default)]
     pub least_bits: usize,
+    /// Whether discarding is turned off. Only a `Tuning` sets it.
     #[serde(default)]
     pub keeps_all: bool,
-    /// In a narrow text, the longest list of rare symbols that a chunk has.
+    /// In a narrow text, the words of the longest list of rare symbols that any chunk has.
     #[serde(default)]
     pub list_words: usize,
 }
@@ -56,18 +60,19 @@ impl Sample {
         }
     }
 
-    pub fn skips_runs(&self) -> bool {
+    pub(crate) fn skips_runs(&self) -> bool {
         matches!(self.scheme, Scheme::Minimizer(minimizer) if minimizer.skips_runs())
     }
 
-    /// The samples of a cover fall into a class for each residue, and minimizers into one. The reduced
-    /// text lists one class after the other, and a suffix carries a rank of each.
+    /// The number of classes. A cover has a class for each of its residues, and minimizers are one
+    /// class. The reduced text lists one class after the other, and a suffix carries a rank from
+    /// each class.
     pub fn classes(&self) -> usize {
         self.cover().map_or(1, |cover| cover.members.len())
     }
 
-    /// The symbols that two suffixes must share for their ranks to order them. A name covers one
-    /// symbol more.
+    /// How many symbols two suffixes must share before their samples' ranks can order them. A name
+    /// covers one symbol more.
     pub fn reach(&self) -> usize {
         match self.scheme {
             Scheme::Cover(period) => period - 1,
@@ -75,16 +80,18 @@ impl Sample {
         }
     }
 
-    /// Ranks count from 1, and 0 is past the end of the text.
+    /// The bits of a rank. Ranks count from 1, and 0 stands for a sample past the end of the text.
     pub fn rank_bits(&self) -> usize {
         bits_for(self.count).max(self.least_bits)
     }
 
-    /// A sample's address is its chunk's place and its index among the chunk's samples.
+    /// The addresses of the samples. An address is a chunk's place, and an index among that chunk's
+    /// samples.
     pub fn addresses(&self, text: &Text) -> Addresses {
         Addresses::new(&text.chunks, self.most.next_power_of_two().ilog2() as usize)
     }
 
+    /// The sampler's name in the report.
     pub fn describe(&self) -> String {
         self.cover().map_or("minimizer".into(), |cover| format!("dc{}", cover.period))
     }

@@ -1,4 +1,4 @@
-//! TODO
+//! The suffixes of one chunk: picking those of a wave, and making their records.
 
 use std::ops::Range;
 
@@ -7,12 +7,12 @@ use sufflux_em::{cpu, sort::Pick};
 use super::{
     finisher::Finisher,
     kernel::Suffixes,
-    ties::{CoverTies, Meeting},
+    ties::{CoverTies, RankComparison},
 };
 use crate::{
     level::Level,
     record::{
-        field::{Tail, fill},
+        field::{TailField, fill},
         format::SuffixFormat,
     },
     recurse::rank_reader::RankReader,
@@ -23,10 +23,11 @@ use crate::{
     },
 };
 
-/// Offsets are picked from this many at a time.
-pub const BLOCK: usize = 4096;
+/// The number of offsets that a scan picks from at a time.
+pub const OFFSETS_AT_ONCE: usize = 4096;
 
-/// The residues of a block's positions. A product stands for the division, exactly at that size.
+/// The residues of up to `OFFSETS_AT_ONCE` consecutive positions. Multiplying by `inverse` replaces
+/// the division, and is exact for numbers this small.
 #[derive(Clone, Copy)]
 struct Residues {
     period: u64,
@@ -74,18 +75,19 @@ pub struct ChunkSuffixes<'a> {
 }
 
 impl ChunkSuffixes<'_> {
-    /// Lists the picked offsets of a block, less its first, and returns how many there are.
+    /// Lists in `picked` the `offsets` that `pick` takes, relative to the first. Returns their
+    /// number.
     pub fn pick(
         &self,
-        block: Range<usize>,
+        offsets: Range<usize>,
         pick: Pick,
         finisher: &Finisher,
         picked: &mut [u32],
     ) -> usize {
         match pick {
             Pick::Random { rate, seed } => {
-                let seed = sufflux_em::checksum(seed, &block.start.to_le_bytes());
-                let indices = random_indices(rate, seed, block.len());
+                let seed = sufflux_em::checksum(seed, &offsets.start.to_le_bytes());
+                let indices = random_indices(rate, seed, offsets.len());
                 indices.zip(picked).map(|(at, to)| *to = at as u32).count()
             }
             Pick::Between { least, greatest, .. } => {
@@ -96,7 +98,7 @@ impl ChunkSuffixes<'_> {
                 let packed = self.chunk.packed;
                 let bits = self.format.symbol_bits;
                 finisher.select(
-                    Heads { packed, bits, first: block.start + 1, count: block.len() },
+                    Heads { packed, bits, first: offsets.start + 1, count: offsets.len() },
                     bounds,
                     picked,
                 )
@@ -104,8 +106,9 @@ impl ChunkSuffixes<'_> {
         }
     }
 
-    /// Drops the offsets `start + picked` that have the key of a wave's edge and, by one rank, lie
-    /// beyond it. Returns how many are left.
+    /// Drops suffixes that lie outside the wave although their keys equal that of `edge`, the
+    /// record at the wave's upper or lower end. One rank of each suffix decides. The suffixes are
+    /// at the offsets `start + picked`. Returns how many are left.
     pub fn trim(
         &self,
         ties: &CoverTies,
@@ -119,17 +122,19 @@ impl ChunkSuffixes<'_> {
         let bits = self.level.text.bits;
         let ranks = self.ranks.view();
         let key_words = (self.format.key_symbols * bits).div_ceil(64);
-        let meetings = ties.meetings_with(edge);
-        let residues = Residues::new(meetings.len(), self.chunk.span.start + start as u64);
+        let comparisons = ties.comparisons_with(edge);
+        let residues = Residues::new(comparisons.len(), self.chunk.span.start + start as u64);
         cpu::tuned(
             #[inline(always)]
             move || {
-                // In a long run, all of a block's ranks lie to one side of the edge's.
+                // In a long run, all of these suffixes' ranks lie on one side of the ranks of
+                // `edge`.
                 let first = |at: u32| ranks.first_after(start + at as usize);
                 let carried =
                     first(picked[0])..first(picked[picked.len() - 1]) + self.level.sample.classes();
                 let ours = RankRange::of(carried.map(|index| ranks.get(index)));
-                let edges = RankRange::of(meetings.iter().map(|meeting| meeting.other_rank));
+                let edges =
+                    RankRange::of(comparisons.iter().map(|comparison| comparison.other_rank));
                 let all_below = ours.greatest < edges.least;
                 let all_above = ours.least > edges.greatest;
                 let all_inside = if is_upper { all_below } else { all_above };
@@ -146,7 +151,8 @@ impl ChunkSuffixes<'_> {
                         differences |= (own_word ^ edge_word) & key.mask(word);
                     }
                     let is_inside = !(all_below || all_above) && {
-                        let Meeting { index, other_rank } = meetings[residues.of(at) as usize];
+                        let RankComparison { index, other_rank } =
+                            comparisons[residues.of(at) as usize];
                         let rank = ranks.get(ranks.first_after(offset) + index);
                         if is_upper { rank <= other_rank } else { rank >= other_rank }
                     };
@@ -158,7 +164,8 @@ impl ChunkSuffixes<'_> {
         )
     }
 
-    /// Makes the records of the offsets `start + picked`, where `start` has the given label.
+    /// Makes the records of the suffixes at the offsets `start + picked`. `label` is the label at
+    /// `start`.
     pub fn make(&self, start: usize, label: u64, picked: &[u32], batch: &mut [u64]) {
         let Self { level, format, chunk, .. } = *self;
         let packed = chunk.packed;
@@ -168,8 +175,8 @@ impl ChunkSuffixes<'_> {
         let preceding_mask = format.preceding.mask();
         // A complemented label counts down.
         let first_label = !label & format.label.mask();
-        let label_field = Tail::new(format.preceding.bits);
-        let residue_field = Tail::new(format.preceding.bits + format.label.bits);
+        let label_field = TailField::new(format.preceding.bits);
+        let residue_field = TailField::new(format.preceding.bits + format.label.bits);
 
         let Some(cover) = level.sample.cover() else {
             return Suffixes { format, packed, ranks: Some(ranks), start, label: first_label }
@@ -210,10 +217,10 @@ mod tests {
             .into_iter()
             .flat_map(|period| [31, 32, 40].map(|bits| (period, bits)))
         {
-            let start = (1 << bits) - BLOCK as u64 / 2;
+            let start = (1 << bits) - OFFSETS_AT_ONCE as u64 / 2;
             let residues = Residues::new(period, start);
             assert!(
-                (0..BLOCK as u32)
+                (0..OFFSETS_AT_ONCE as u32)
                     .all(|at| residues.of(at) == (start + u64::from(at)) % period as u64)
             );
         }

@@ -1,4 +1,5 @@
-//! What the records of suffixes need besides the plain symbols and numbers: cuts and endings.
+//! Completing the records of suffixes. The kernel copies symbols and numbers, and the cuts and
+//! endings are added here.
 
 use std::ops::Range;
 
@@ -8,7 +9,7 @@ use crate::{
     level::Level,
     record::{cuts::CutKey, format::SuffixFormat},
     sample::{
-        narrow::{self, Rare},
+        narrow::{self, RareSymbols},
         runs::Runs,
     },
     text::{
@@ -17,23 +18,23 @@ use crate::{
     },
 };
 
-/// The symbols of a narrow text's head.
+/// The number of symbols in a head of a narrow text.
 const HEAD_SYMBOLS: usize = u32::BITS as usize / narrow::BITS;
 
-/// For the suffixes of one chunk, in ascending order.
+/// Completes the records of one chunk's suffixes, which must come in text order.
 pub struct Finisher<'a> {
     format: &'a SuffixFormat,
     runs: Runs<'a>,
-    rare: Option<Rare<'a>>,
+    rare: Option<RareSymbols<'a>>,
 }
 
 impl<'a> Finisher<'a> {
     pub fn new(level: &Level, format: &'a SuffixFormat, chunk: &Chunk<'a>) -> Self {
-        let rare = format.cut.map(|cut| Rare::of(cut.narrow, chunk));
+        let rare = format.cut.map(|cut| RareSymbols::of(cut.narrow, chunk));
         Self { format, runs: level.runs(chunk), rare }
     }
 
-    /// Like `Heads::select`, but by the heads that the records will have.
+    /// Like `Heads::select`, but it tests the heads as they will be once their keys are cut.
     pub fn select(&self, heads: Heads, bounds: HeadBounds, found: &mut [u32]) -> usize {
         let Some(rare) = self.rare else { return heads.select(bounds, found) };
         let end = heads.first + heads.count;
@@ -66,7 +67,8 @@ impl<'a> Finisher<'a> {
         len + select_plain(done..end, &mut found[len..])
     }
 
-    /// Completes the records of the offsets `start + picked`, which are not none.
+    /// Completes the records of the suffixes at the offsets `start + picked`. `picked` must not be
+    /// empty.
     pub fn finish(&mut self, start: usize, picked: &[u32], records: &mut [u64]) {
         let Self { format, runs, rare } = self;
         let Some(ending) = format.ending else { return };
@@ -94,7 +96,8 @@ impl<'a> Finisher<'a> {
     }
 }
 
-/// Gives each record the full code of a common preceding symbol, and the field of a whole key.
+/// Replaces each record's narrow preceding symbol by its full code, and marks the key as not cut.
+/// `put_cuts` then corrects the records near rare symbols.
 #[inline(always)]
 fn widen_preceding(cut: CutKey, width: usize, records: &mut [u64]) {
     let codes = u64::from(u32::from_le_bytes(cut.narrow.common));
@@ -107,12 +110,13 @@ fn widen_preceding(cut: CutKey, width: usize, records: &mut [u64]) {
     }
 }
 
-/// For the suffixes at the indices `first + picked` of the block.
+/// Cuts the keys that hold a rare symbol, and sets the preceding symbols that are rare. The
+/// suffixes are at the indices `first + picked` of the block.
 #[inline(always)]
 fn put_cuts(
     format: &SuffixFormat,
     cut: CutKey,
-    rare: Rare,
+    rare: RareSymbols,
     first: usize,
     picked: &[u32],
     width: usize,

@@ -24,40 +24,43 @@ use crate::{
 
 /// Workers take this many rows at a time.
 const TASK_ROWS: usize = 1 << 18;
-/// The text of a row so far ahead is fetched into the cache.
+/// How many rows ahead the text is prefetched into the cache.
 const PREFETCH_ROWS: usize = 32;
 
-/// Below this length 32-bit entries will do, with room for what libsais keeps behind the array.
-const NARROW_BELOW: usize = 1 << 30;
-/// For rounding each buffer up to whole cache lines.
+/// A text below this length gets 32-bit entries. That leaves room for libsais's workspace after the
+/// array.
+const I32_ENTRIES_BELOW: usize = 1 << 30;
+/// Allows for rounding each buffer up to whole cache lines.
 const ROUNDING_WORDS: usize = 64;
 
-/// The words that sorting a text takes, if it can be done.
+/// The words of memory that sorting `text` takes, or `None` if it is too long to sort this way.
 pub fn words_needed(text: &Text) -> Option<usize> {
     let n = usize::try_from(text.n()).ok()?;
     // Half a word for each symbol, and one and a half for the array.
     let for_numbers = 2 * n + ROUNDING_WORDS;
     if text.reduced {
         let names_and_labels = 2 * n;
-        let is_possible = n < NARROW_BELOW && text.bits + bits_for(text.n()) <= words::BITS;
+        let is_possible = n < I32_ENTRIES_BELOW && text.bits + bits_for(text.n()) <= words::BITS;
         is_possible.then_some(for_numbers + names_and_labels)
     } else if text.bits > 8 {
-        (n < NARROW_BELOW).then_some(for_numbers)
+        (n < I32_ENTRIES_BELOW).then_some(for_numbers)
     } else {
         Some(n / 8 + byte_array_words(n) + ROUNDING_WORDS)
     }
 }
 
-/// libsais allocates what it lacks behind the array, at worst half as much again.
+/// The words for the array of `n` bytes. libsais needs at worst half as much again after the array,
+/// and would otherwise allocate that on the heap.
 fn byte_array_words(n: usize) -> usize {
-    (n + n / 2).div_ceil(if n < NARROW_BELOW { 2 } else { 1 })
+    (n + n / 2).div_ceil(if n < I32_ENTRIES_BELOW { 2 } else { 1 })
 }
 
-/// The symbols that this rank sorts.
+/// The number of symbols that this rank sorts: all on rank 0, and none elsewhere.
 fn own_len(ctx: &RankContext, text: &Text) -> usize {
     if ctx.comm.is_root() { text.n() as usize } else { 0 }
 }
 
+/// Sorts the top level's text into `sink`. Collective.
 pub fn sort_top(
     ctx: &RankContext,
     text: &Text,
@@ -72,7 +75,7 @@ pub fn sort_top(
     let bytes = &mut symbols.cast_mut::<u8>()[..n];
     gather(ctx, text, blocks, |position, code, _| bytes[position] = code as u8)?;
     let mut array = ctx.budget.reserve("the array", byte_array_words(n))?;
-    if n < NARROW_BELOW {
+    if n < I32_ENTRIES_BELOW {
         sort_bytes::<i32>(ctx, &symbols, n, &mut array, sink)
     } else {
         sort_bytes::<i64>(ctx, &symbols, n, &mut array, sink)
@@ -120,6 +123,7 @@ fn sort_tokens(
     })
 }
 
+/// Sorts a reduced text, and gives `sink` the ranks of the samples of the level above. Collective.
 pub fn sort_reduced(
     ctx: &RankContext,
     text: &Text,
@@ -135,8 +139,8 @@ pub fn sort_reduced(
         labels[position] = label;
     })?;
 
-    // libsais wants a dense alphabet. The sorted names are also the first symbols of the rows, and
-    // are replaced by the rows' ranks.
+    // libsais needs a dense alphabet, so the names are sorted and renumbered. The sorted names are
+    // also the rows' first symbols, so each is then replaced by its row's rank.
     words::sort(&mut names);
     let mut dense = ctx.budget.reserve("the text", n.div_ceil(2))?;
     let dense = &mut dense.cast_mut::<i32>()[..n];
@@ -159,9 +163,9 @@ pub fn sort_reduced(
     write_rows(ctx, n, sink, row, |_| ())
 }
 
-/// The suffix array, as 32-bit entries, of symbols that are at least 0 and less than `distinct`.
+/// The suffix array of `symbols`, as 32-bit entries. Each symbol must be in `0..distinct`.
 fn sort_numbers(ctx: &RankContext, symbols: &mut [i32], distinct: i32) -> Result<Buffer> {
-    /// With a large alphabet, libsais wants two entries more for each symbol behind the array.
+    /// With a large alphabet, libsais needs two more entries for each symbol, after the array.
     const ENTRIES_FOR_A_SYMBOL: usize = 3;
     let n = symbols.len();
     let entries = ENTRIES_FOR_A_SYMBOL * n;
@@ -182,7 +186,7 @@ fn failed(cause: libsais::LibsaisError) -> Error {
     Error::new(ErrorKind::Internal, format!("libsais failed: {cause}"))
 }
 
-/// Shows rank 0 each position with its symbol and label.
+/// Calls `place` on rank 0 with each position of the text, its symbol and its label. Collective.
 fn gather(
     ctx: &RankContext,
     text: &Text,
@@ -213,7 +217,7 @@ fn gather(
     })
 }
 
-/// Writes the rows of the top level, given each one's `position` in the text of `codes`.
+/// Writes the rows of the top level. `position` gives each row's position in the text `codes`.
 fn write_suffixes<'a, S: Copy + Into<u64> + Sync>(
     ctx: &RankContext,
     codes: &'a [S],
@@ -230,7 +234,8 @@ fn write_suffixes<'a, S: Copy + Into<u64> + Sync>(
     write_rows(ctx, codes.len(), sink, row, keys)
 }
 
-/// Writes `n` rows. `keys` gives those of a batch, from the row after it.
+/// Writes the `n` rows that `row` gives. `keys` gives a batch's keys, from the number of the row
+/// after the batch.
 fn write_rows<'a, R: SinkRow + Default>(
     ctx: &RankContext,
     n: usize,

@@ -1,5 +1,6 @@
-//! Turning sorted suffixes into rows. At the top level those are the suffix array's. Below, each is
-//! the rank of the sample that a suffix stands for.
+//! Turning sorted suffixes into rows. At the top level, they are the rows of the suffix array. At a
+//! deeper level, each suffix stands for a sample of the level above, and its row is that sample's
+//! rank.
 
 use std::hint::select_unpredictable;
 
@@ -17,8 +18,9 @@ use crate::{
     text::Text,
 };
 
-/// What the sorted suffixes of a level become.
+/// The kind of row that a level's sorted suffixes become.
 pub trait LevelRow: SinkRow {
+    /// Turns a bucket of sorted records into rows, and gives them to `writer`.
     fn write_bucket(
         sorted: &Sorted,
         text: &Text,
@@ -87,7 +89,8 @@ impl LevelRow for Row {
 }
 
 impl LevelRow for SampleValue {
-    /// A sample's rank is its name, which begins its suffix, plus its place among that name's.
+    /// The suffix begins with its sample's name. The sample's rank is that name, plus the suffix's
+    /// place among the suffixes that begin with the name, counted from 1.
     fn write_bucket(
         sorted: &Sorted,
         text: &Text,
@@ -104,7 +107,7 @@ impl LevelRow for SampleValue {
                 format.width,
                 #[inline(always)]
                 |width| {
-                    // Copies of these stay in registers.
+                    // Local copies can stay in registers.
                     let mut name = last_name;
                     let mut place = last_place;
                     let mask = format.label.mask();

@@ -1,4 +1,5 @@
-//! What a list keeps of a suffix's record: its rank and its position. The rest is in the resident text.
+//! A **stub** is what a list keeps of a suffix's record: the rank and the position. The rest of the
+//! record is made again from the text, which is resident in memory.
 
 use sufflux_em::{
     Result, cpu,
@@ -14,25 +15,25 @@ use crate::{
     text::Chunk,
 };
 
-/// The positions of a list ascend, mostly by less than so many bits hold.
+/// The positions in a list ascend, and most steps between them fit this many bits.
 const STEP_BITS: usize = 22;
 
-/// A generous guess at the bits of a stub, if a level can be listed. A label below the top level does
-/// not tell a position, and a cover's ranks are most of a record.
+/// A generous estimate of the bits of a stub, or `None` if the level cannot use lists. Below the
+/// top level, a label does not give the position. With a cover, the ranks are most of a record.
 pub fn bits(level: &Level) -> Option<usize> {
     let Level { text, sample, .. } = level;
     let has_stubs = !text.reduced && sample.cover().is_none();
     has_stubs.then(|| sample.rank_bits() + text.label_bits.min(STEP_BITS))
 }
 
-/// Of a record's last words.
+/// The bits of a stub, as a mask for each of a record's last words.
 pub fn masks(format: &SuffixFormat) -> Vec<u64> {
     let SuffixFormat { width, ranks_start, preceding, .. } = *format;
     let end = 64 * width - preceding.bits as usize;
     (ranks_start / 64..width).map(|word| range_mask(ranks_start..end, word)).collect()
 }
 
-/// Emits the records of some stubs. `batch` has room for a `BATCH`.
+/// Makes and emits the records of `stubs`. `batch` must have room for `BATCH` records.
 pub fn complete(
     level: &Level,
     format: &SuffixFormat,
@@ -74,7 +75,8 @@ pub fn complete(
     Ok(())
 }
 
-/// Takes as many offsets as ascend within the chunk, and asks for their symbols.
+/// Copies `offsets` to `picked` for as long as they ascend within `chunk`, and prefetches their
+/// symbols. Returns how many it took.
 #[inline(always)]
 fn pick(
     chunk: &Chunk,

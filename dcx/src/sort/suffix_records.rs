@@ -8,7 +8,7 @@ use sufflux_em::{
 };
 
 use super::{
-    chunk_suffixes::{BLOCK, ChunkSuffixes},
+    chunk_suffixes::{ChunkSuffixes, OFFSETS_AT_ONCE},
     finisher::Finisher,
     stubs,
     ties::CoverTies,
@@ -18,14 +18,14 @@ use crate::{
     record::format::SuffixFormat,
     recurse::{rank_reader::RankReader, ranks::StoredRanks},
     sort_io::source::{LevelSource, SourceFiles, SourceNeeds},
-    text::{ChunkReader, Segment, heads::GROUP},
+    text::{ChunkReader, Segment, heads::HEAD_LANES},
 };
 
-/// Heads that let more of a block through are those of a run, which spans many waves. Then it pays
-/// to look at the ranks before making records.
-const TRIMMED_ABOVE: usize = BLOCK / 4;
+/// If the heads pick more offsets than this at once, the offsets lie in a run that spans many
+/// waves. It then pays to look at the ranks before making records.
+const TRIMMED_ABOVE: usize = OFFSETS_AT_ONCE / 4;
 
-/// All suffixes of a level, once its samples have their ranks.
+/// The source of the records of all of a level's suffixes. The samples must have their ranks.
 pub struct SuffixRecords<'a> {
     pub level: &'a Level,
     pub format: &'a SuffixFormat,
@@ -100,11 +100,11 @@ impl Scan for SuffixScan<'_> {
         self.ranks.read(slot, &chunk)?;
         let suffixes = ChunkSuffixes { level, format, chunk: &chunk, ranks: &self.ranks };
         let mut finisher = Finisher::new(level, format, &chunk);
-        let mut picked = [0; BLOCK + GROUP];
+        let mut picked = [0; OFFSETS_AT_ONCE + HEAD_LANES];
         for Segment { offsets, label } in chunk.segments() {
-            for start in offsets.clone().step_by(BLOCK) {
+            for start in offsets.clone().step_by(OFFSETS_AT_ONCE) {
                 let mut count = suffixes.pick(
-                    start..offsets.end.min(start + BLOCK),
+                    start..offsets.end.min(start + OFFSETS_AT_ONCE),
                     pick,
                     &finisher,
                     &mut picked,

@@ -1,7 +1,9 @@
 //! Ordering suffixes whose keys are equal, by the ranks of a difference cover.
 //!
-//! Two suffixes compare by the samples where they meet. All residues that one shift takes into the
-//! cover meet there, so such a group sorts as plain words, and only a few groups need merging.
+//! For any two suffixes, some shift moves both to samples, and those samples' ranks decide. The
+//! residues that one shift moves into the cover form a group. Within a group, each suffix always
+//! uses the same rank, so the group sorts as plain words. Then only a few sorted groups need
+//! merging.
 
 use std::{cmp::Ordering, hint::select_unpredictable};
 
@@ -12,42 +14,46 @@ use crate::{
     sample::cover::{Cover, ShiftGroup},
 };
 
-/// No cover has more groups than these bits count.
+/// The bits of a group's number, which suffice for every cover.
 const GROUP_BITS: usize = 4;
-/// So few tied suffixes are merged one by one.
-const FEW: usize = 12;
+/// Up to this many tied suffixes are merged from lists of one, without sorting groups first.
+const FEW_TIED: usize = 12;
 
 pub struct CoverTies {
     period: usize,
     residue: Field,
     label: Field,
-    /// For each pair of residues, the rank to take from each suffix.
-    meetings: Vec<[Field; 2]>,
-    /// The index of the first of those.
+    /// For each pair of residues, the fields of the two ranks that decide.
+    rank_fields: Vec<[Field; 2]>,
+    /// For each pair of residues, the index of the first suffix's deciding rank among the ranks
+    /// that it carries.
     indices: Vec<u8>,
-    /// For each residue.
+    /// The group of each residue.
     groups: Vec<GroupRank>,
 }
 
-/// A residue's group, and the rank that orders its suffixes there.
+/// A residue's group, and the field of the rank that orders the residue's suffixes within that
+/// group.
 #[derive(Clone, Copy)]
 struct GroupRank {
     group: u64,
     rank: Field,
 }
 
-/// How the suffixes of one residue compare with some other suffix.
+/// How the suffixes of one residue compare with one other suffix.
 #[derive(Clone, Copy)]
-pub struct Meeting {
-    /// Of the rank to take from each, among those that it carries.
+pub struct RankComparison {
+    /// The index of the deciding rank, among the ranks that a suffix of this residue carries.
     pub index: usize,
+    /// The other suffix's deciding rank.
     pub other_rank: u64,
 }
 
 impl CoverTies {
     pub fn new(cover: Cover, format: &SuffixFormat) -> Self {
         let period = cover.period;
-        let pairs = || (0..period * period).map(|pair| cover.meet(pair / period, pair % period));
+        let pairs =
+            || (0..period * period).map(|pair| cover.compared_ranks(pair / period, pair % period));
         let group_rank = |group: ShiftGroup| GroupRank {
             group: group.number as u64,
             rank: format.rank(group.index),
@@ -56,38 +62,47 @@ impl CoverTies {
             period,
             residue: format.residue(),
             label: format.label,
-            meetings: pairs().map(|indices| indices.map(|index| format.rank(index))).collect(),
+            rank_fields: pairs().map(|indices| indices.map(|index| format.rank(index))).collect(),
             indices: pairs().map(|[first, _]| first as u8).collect(),
             groups: cover.shift_groups().into_iter().map(group_rank).collect(),
         }
     }
 
-    /// For each residue.
-    pub fn meetings_with(&self, other: &[u64]) -> Vec<Meeting> {
-        let meeting = |pair: usize| Meeting {
+    /// How each residue compares with the record `other`.
+    pub fn comparisons_with(&self, other: &[u64]) -> Vec<RankComparison> {
+        let comparison = |pair: usize| RankComparison {
             index: self.indices[pair].into(),
-            other_rank: self.meetings[pair][1].get(other),
+            other_rank: self.rank_fields[pair][1].get(other),
         };
         let first = self.residue.get(other) as usize;
-        (first..self.period * self.period).step_by(self.period).map(meeting).collect()
+        (first..self.period * self.period).step_by(self.period).map(comparison).collect()
     }
 
     /// The ranks by which two suffixes compare.
     #[inline(always)]
     fn ranks(&self, a: &[u64], b: &[u64]) -> [u64; 2] {
         let pair = self.residue.get(a) as usize * self.period + self.residue.get(b) as usize;
-        let [of_a, of_b] = self.meetings[pair];
+        let [of_a, of_b] = self.rank_fields[pair];
         [of_a.get(a), of_b.get(b)]
     }
 
     #[inline(always)]
     fn less(&self, a: &[u64], b: &[u64]) -> bool {
         let [of_a, of_b] = self.ranks(a, b);
-        // Only ranks past the end are equal, and then the shorter suffix is the smaller.
+        // Two ranks are equal only past the end of the text. The shorter suffix is then the
+        // smaller.
         if of_a == of_b { self.label.get(a) < self.label.get(b) } else { of_a < of_b }
     }
 
-    /// Sorts each group, and returns where the groups end. It gives up where a rank is past the end.
+    /// Sorts `tied` by group and by rank, and returns where the groups end. Returns `None` if there
+    /// are few suffixes, if the word below would be too long, or if a rank lies past the end of the
+    /// text.
+    ///
+    /// ```text
+    /// ┌──────────┬───────────────────┬─────────────────────┐
+    /// │ group: 4 │ rank: `rank_bits` │ index: `index_bits` │
+    /// └──────────┴───────────────────┴─────────────────────┘
+    /// ```
     #[inline(always)]
     fn sort_groups<'a>(
         &self,
@@ -96,7 +111,7 @@ impl CoverTies {
         index_bits: usize,
     ) -> Option<Vec<usize>> {
         let rank_bits = self.groups[0].rank.bits as usize;
-        if tied.len() <= FEW || GROUP_BITS + rank_bits + index_bits > words::BITS {
+        if tied.len() <= FEW_TIED || GROUP_BITS + rank_bits + index_bits > words::BITS {
             return None;
         }
         let mut counts = [0; 1 << GROUP_BITS];
@@ -117,8 +132,8 @@ impl CoverTies {
         (!reaches_end).then(|| ends.collect())
     }
 
-    /// Merges `from[..middle]` and `from[middle..]`, from both ends at once: each chain of
-    /// comparisons waits for its own loads only.
+    /// Merges `from[..middle]` and `from[middle..]` into `to`. It works from both ends at once,
+    /// since the two chains of comparisons do not wait for each other's loads.
     #[inline(always)]
     fn merge<'a>(
         &self,
@@ -162,7 +177,8 @@ impl Ties for CoverTies {
                 let len = tied.len();
                 let ends = self.sort_groups(record, tied, index_bits);
 
-                // The words have room for two lists of indices, to merge back and forth.
+                // An index needs only half a word, so `tied` has room for two lists to merge back
+                // and forth.
                 let halves: &mut [u32] = bytemuck::cast_slice_mut(tied);
                 for at in 0..len {
                     halves[at] = (u64::from(halves[2 * at]) % (1 << index_bits)) as u32;

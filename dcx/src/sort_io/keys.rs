@@ -1,4 +1,4 @@
-//! TODO
+//! The kinds of row that a sink can take, and the keys that come with the top level's rows.
 
 use sufflux_em::sort::Sorted;
 
@@ -14,26 +14,23 @@ impl SinkRow for Row {
     type Keys<'a> = Keys<'a>;
 }
 
-/// How the suffixes of some rows begin, as far as the sort has that at hand.
+/// The first symbols of the suffixes in a batch of rows, in whichever form the sort has them.
 pub struct Keys<'a> {
     pub sorted: SortedKeys<'a>,
-    /// The row after these, unless they are the last.
+    /// The row after the batch, or `None` at the end of the array.
     pub next: Option<Row>,
 }
 
 pub enum SortedKeys<'a> {
-    /// A record for each row, and that of the next row.
-    Records {
-        records: &'a [u64],
-        next: Option<&'a [u64]>,
-        format: &'a SuffixFormat,
-    },
-    /// The codes of the whole text.
+    /// The record of each row, and the record of the row after the batch.
+    Records { records: &'a [u64], next: Option<&'a [u64]>, format: &'a SuffixFormat },
+    /// The codes of a whole text of bytes, which was sorted in memory.
     Bytes(&'a [u8]),
+    /// The codes of a whole text of tokens, which was sorted in memory.
     Tokens(&'a [u32]),
 }
 
-/// The record in a row of a bucket, or in the row after it.
+/// The record at `row`, which is in the bucket `sorted` or is the first row after it.
 pub fn record_at<'a>(sorted: &'a Sorted, row: u64) -> Option<&'a [u64]> {
     if row < sorted.rows().end { Some(sorted.get(row)) } else { sorted.next }
 }

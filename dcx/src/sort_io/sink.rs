@@ -10,15 +10,15 @@ use sufflux_em::{
 
 use super::keys::SinkRow;
 
-/// What the consumer of a sort's rows takes.
+/// The resources that a sink needs during a sort.
 #[derive(Clone, Copy)]
 pub struct SinkNeeds {
     pub kind: Sink,
-    /// On one rank.
+    /// The scratch space that the sink fills on one rank.
     pub scratch_bytes: u64,
 }
 
-/// Takes rows wave by wave, and keeps in the journal how far it has come.
+/// Takes a sort's rows wave by wave, and keeps its progress in the journal.
 pub trait RowSink<R: SinkRow>: Sync {
     fn progress(&self) -> SortProgress;
 
@@ -26,25 +26,28 @@ pub trait RowSink<R: SinkRow>: Sync {
         self.progress().row
     }
 
-    /// What it takes from here on, where workers have this share. It must be prepared.
+    /// What the sink needs for the remaining rows, if each worker has `share` words. Call `prepare`
+    /// first.
     fn needs(&self, share: usize) -> SinkNeeds;
 
-    /// Whether its writers send records to other ranks.
+    /// Whether the sink's writers send records to other ranks.
     fn routes(&self) -> bool;
 
-    /// Opens its files, which it does not hold while deeper levels are at work.
+    /// Opens the sink's files. They stay closed until now, so that deeper levels can work without
+    /// them.
     fn prepare(&mut self, _ctx: &RankContext) -> Result<()> {
         Ok(())
     }
 
-    /// Begins a wave, in which this rank has these rows.
+    /// Begins a wave, of which this rank writes `rows`.
     fn begin_wave(&mut self, _rows: Range<u64>) -> Result<()> {
         Ok(())
     }
 
     fn writer<'a>(&'a self, worker: &'a Worker) -> Result<Box<dyn RowWriter<R> + 'a>>;
 
-    /// Makes the wave durable, and deletes the steps that are `consumed`. Collective.
+    /// Makes the wave durable, and deletes the journal's entries for which `consumed` is true.
+    /// Collective.
     fn commit(
         &mut self,
         ctx: &RankContext,
@@ -54,7 +57,7 @@ pub trait RowSink<R: SinkRow>: Sync {
     ) -> Result<()>;
 }
 
-/// One worker's end of a sink.
+/// Writes one worker's rows to a sink.
 pub trait RowWriter<R: SinkRow> {
     /// The rows that follow begin at `row`.
     fn seek(&mut self, row: u64) -> Result<()>;

@@ -1,4 +1,4 @@
-//! TODO
+//! Where a sort's records come from. The sources of samples and of suffixes share these parts.
 
 use sufflux_em::{
     RankContext, Result,
@@ -8,32 +8,36 @@ use sufflux_em::{
 
 use crate::level::Level;
 
-/// What a sort's records are, and what making them takes.
+/// The size of a sort's records, and the memory that making them takes.
 #[derive(Clone, Copy)]
 pub struct SourceNeeds {
-    /// Of all ranks.
+    /// The number of records on all ranks together.
     pub records: u64,
+    /// The words of a record.
     pub width: usize,
-    /// Of a worker's share.
+    /// The words that the source takes from each worker's share.
     pub words: usize,
-    /// Of what a list keeps of a record, if they can be listed.
+    /// The bits of a stub, which is what a list keeps of a record. `None` if the records cannot be
+    /// listed.
     pub stub_bits: Option<usize>,
 }
 
-/// Records that are made from a level's files.
+/// A source that makes records from a level's files.
 pub trait LevelSource: RecordSource {
     fn needs(&self) -> SourceNeeds;
 
     fn files(&mut self) -> SourceFiles<'_>;
 }
 
+/// The files that each scan of a source reads.
 pub struct SourceFiles<'a> {
-    /// The one that the keys come from.
+    /// The file that the keys come from.
     pub keys: &'a mut BlockFile,
     pub others: Vec<&'a mut BlockFile>,
 }
 
 impl SourceFiles<'_> {
+    /// Loads into memory the files that `resident` names.
     pub fn make_resident(self, ctx: &RankContext, level: &Level, resident: Resident) -> Result<()> {
         let keys = (resident >= Resident::Keys).then_some(self.keys);
         let others = self.others.into_iter().filter(|_| resident == Resident::All);
@@ -41,7 +45,8 @@ impl SourceFiles<'_> {
     }
 }
 
-/// The indices below `count` that a random pick takes.
+/// Picks each index below `count` with probability `rate`, and gives those picked in ascending
+/// order.
 pub fn random_indices(rate: f64, seed: u64, count: usize) -> impl Iterator<Item = usize> {
     let mut rng = fastrand::Rng::with_seed(seed);
     // The gaps are geometrically distributed.

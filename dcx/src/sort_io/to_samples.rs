@@ -1,4 +1,5 @@
-//! Bringing names and ranks from the order in which a sort finds them back to their samples.
+//! Bringing names and ranks back to their samples. A sort finds them in sorted order, and a scatter
+//! takes each to the chunk that owns its sample.
 
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
@@ -19,10 +20,10 @@ use crate::text::Addresses;
 /// A record of the scatter.
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
-pub struct SampleValue {
-    /// The sample's.
+pub(crate) struct SampleValue {
+    /// The sample's address.
     pub address: u64,
-    /// Its name or its rank.
+    /// The sample's name or rank.
     pub value: u64,
 }
 
@@ -32,18 +33,19 @@ impl SinkRow for SampleValue {
     type Keys<'a> = ();
 }
 
-/// A window takes at most so many eighths of a worker's share, and of what that has left. The rest
-/// is for a chunk's names, and for reading.
+/// A window of the scatter takes at most `EIGHTHS_OF_SHARE` eighths of a worker's share, and at
+/// most `EIGHTHS_OF_FREE` eighths of what the worker has free. The rest is for a chunk's names, and
+/// for reading the scatter.
 const EIGHTHS_OF_SHARE: u64 = 5;
 const EIGHTHS_OF_FREE: u64 = 6;
 
-/// The indices of the scatter that a worker with this share can hold.
+/// How many of the scatter's indices a worker with `share` words can hold at once.
 pub fn window_len(share: usize) -> u64 {
     share as u64 * EIGHTHS_OF_SHARE / 8
 }
 
 /// The sink that scatters values to the samples.
-pub struct ToSamples {
+pub(crate) struct ToSamples {
     entry: String,
     space: Space,
     /// The most scratch that all of this rank's values take.
@@ -61,7 +63,7 @@ struct SavedSink {
 }
 
 impl ToSamples {
-    /// Goes on from the journal's `entry`, if there is one.
+    /// Opens the sink. It continues from the journal's `entry`, if an earlier run has left that.
     pub fn open(journal: &Journal, entry: String, space: Space, most_bytes: u64) -> Result<Self> {
         let saved: Option<SavedSink> = journal.get(&entry)?;
         let progress = saved.as_ref().map(|saved| saved.progress.clone()).unwrap_or_default();
@@ -143,9 +145,9 @@ impl RowWriter<SampleValue> for BucketRouter<'_> {
     }
 }
 
-/// For each worker of a step: shows it the slot of each chunk that it claims, and the values that
-/// were scattered there.
-pub fn drain(
+/// Runs on each worker of a step. For each chunk that the worker claims, it calls `visit` with the
+/// chunk's slot and the values that were scattered to the chunk.
+pub(crate) fn drain(
     worker: &Worker,
     scatter: &Scatter,
     addresses: &Addresses,
@@ -157,7 +159,7 @@ pub fn drain(
     let mut values = worker.budget.reserve("scattered values", len as usize)?;
     let unit = 1 << addresses.unit_bits;
     scatter.drain(worker, len, &mut |window| {
-        // Indices are dense from a chunk's first on, so the greatest tells how many there are.
+        // A chunk's indices have no gaps, so the greatest index gives their number.
         let mut counts = vec![0; len as usize / unit];
         let values = &mut values[..];
         window.each(|index, words| {

@@ -1,11 +1,11 @@
-//! The algorithm's steps as parts of a job. Each leaves files and an entry in the journal, is
-//! skipped if that entry is there, and tells the clock and the report what it does.
+//! What all steps work with.
 
 use sufflux_em::{RankContext, Result, clock::Clock, journal::Journal, scratch::BlockFile};
 
 use super::entries::Step;
 use crate::plan::planner::Planner;
 
+/// The algorithm's steps on one rank. The other files of this folder add the methods.
 pub struct Steps<'a> {
     pub ctx: &'a RankContext<'a>,
     pub journal: &'a Journal,
@@ -14,7 +14,8 @@ pub struct Steps<'a> {
 }
 
 impl Steps<'_> {
-    /// A level's chunks. A step holds them only while it runs, so deep recursion needs few files.
+    /// Opens the chunks of the level at `depth`. A step holds them open only while it runs, so a
+    /// deep recursion needs few open files.
     pub fn open_chunks(&self, depth: usize) -> Result<BlockFile> {
         BlockFile::open(&self.ctx.scratch, &Step::Text.at(depth))
     }

@@ -1,4 +1,4 @@
-//! TODO
+//! The step that puts a level's text into its chunks.
 
 use sufflux_em::{Result, scatter::Scatter};
 
@@ -6,8 +6,8 @@ use super::{context::Steps, entries::Step, phases};
 use crate::text::{Alphabet, FileRange, Text, deal, pieces};
 
 impl Steps<'_> {
-    /// Packs the top level's text into its chunks. `confirm` is asked once the text has been read,
-    /// and fails if that cannot be trusted.
+    /// Packs the top level's text into its chunks. `confirm` is called once the text has been read,
+    /// and must fail if what was read cannot be trusted. Collective.
     pub fn deal_top(
         &self,
         ranges: &[FileRange],
@@ -15,7 +15,7 @@ impl Steps<'_> {
         confirm: impl FnOnce() -> Result<()>,
     ) -> Result<Text> {
         let text = self.planner.top();
-        let Some(whole) = deal::all_at_hand(self.ctx.comm, ranges) else {
+        let Some(whole) = deal::only_local_range(self.ctx.comm, ranges) else {
             return self.deal(0, text, |pieces, _| {
                 deal::send_pieces(self.ctx, ranges, alphabet, &text, pieces)?;
                 confirm()
@@ -30,7 +30,8 @@ impl Steps<'_> {
         })
     }
 
-    /// Deals out a level's text to its chunks, from the pieces that `send` cuts.
+    /// Deals out a level's text to its chunks. `send` cuts the text into pieces. It gets the
+    /// scatter for them, and the name of that scatter's entry in the journal.
     pub(super) fn deal(
         &self,
         depth: usize,

@@ -1,8 +1,8 @@
-//! TODO
+//! The step that names a level's samples.
 
 use sufflux_em::Result;
 
-use super::{context::Steps, entries::Step, phases, report::LevelReport, waves::Sort};
+use super::{context::Steps, entries::Step, phases, report::LevelReport, waves::LevelSort};
 use crate::{
     level::Level,
     name::{
@@ -28,7 +28,7 @@ impl Steps<'_> {
             let blocks = self.open_keys(level)?;
             let mut named = self.sink_to_samples(Step::Named, level)?;
             {
-                let sort = Sort {
+                let sort = LevelSort {
                     source: &mut SampleRecords { level, format, blocks, marks },
                     order: format.order(),
                     write: &|sorted, writer| naming::name(sorted, format, writer),
@@ -43,6 +43,8 @@ impl Steps<'_> {
         })
     }
 
+    /// The sink that scatters a value to each sample of `level`, under the journal's entry for
+    /// `step`.
     pub(super) fn sink_to_samples(&self, step: Step, level: &Level) -> Result<ToSamples> {
         let space = level.sample_addresses().space(level.owner);
         let most_bytes = self.planner.scatter_bytes(&level.text, &level.sample);

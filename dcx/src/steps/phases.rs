@@ -9,10 +9,10 @@ pub const STORE_NAMES: Phase = Phase { action: "storing names", ends_at: 0.2 };
 pub const RANK: Phase = Phase { action: "ranking samples", ends_at: 0.45 };
 pub const SORT: Phase = Phase { action: "sorting suffixes", ends_at: 0.99 };
 
-/// The share of a level's time that the next takes, between the names and the ranks.
+/// The share of a level's time that the recursion takes, between `STORE_NAMES` and `RANK`.
 const RECURSION_SHARE: f64 = 0.23;
 
-/// A phase at a depth of the recursion, with its end on the scale of the top level.
+/// `phase` of the level at `depth`, with its end converted to the top level's scale.
 pub fn at_depth(phase: Phase, depth: usize) -> Phase {
     let one_level_up = |share, _| STORE_NAMES.ends_at + RECURSION_SHARE * share;
     Phase { ends_at: (0..depth).fold(phase.ends_at, one_level_up), ..phase }

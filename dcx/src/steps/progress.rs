@@ -1,19 +1,21 @@
-//! TODO
+//! Telling the clock and the display how far the steps have come.
 
 use sufflux_em::{Result, clock::Phase, sort::Demand};
 
 use super::{context::Steps, phases};
 
-/// Reading and checking the two large files.
+/// Loading a sort's resident files has this many steps of progress: two large files are read and
+/// checked.
 const LOADING_STEPS: u32 = 4;
 
 impl Steps<'_> {
+    /// Begins `phase` of the level at `depth`.
     pub fn begin(&self, depth: usize, phase: Phase) {
         self.clock.begin(self.ctx, depth, phases::at_depth(phase, depth));
         self.clock.note_done(self.journal);
     }
 
-    /// Notes how many of its rows the phase has done.
+    /// Notes for the next commit that the phase has finished `done` of its `rows`.
     pub fn note_progress(&self, done: u64, rows: u64) {
         self.clock.note_progress(self.journal, done, rows);
     }

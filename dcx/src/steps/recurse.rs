@@ -1,4 +1,4 @@
-//! TODO
+//! The steps before and after the recursion: reducing the text, and merging the ranks.
 
 use sufflux_em::Result;
 
@@ -16,7 +16,8 @@ use crate::{
 };
 
 impl Steps<'_> {
-    /// The ranks of the samples, which `rank` leaves unless an earlier run has.
+    /// Opens the samples' ranks. Unless an earlier run has stored them, it first calls `rank` to do
+    /// so.
     pub(crate) fn unless_ranked(
         &self,
         level: &Level,
@@ -28,12 +29,12 @@ impl Steps<'_> {
         StoredRanks::open(self.ctx, entry, self.open_marks(level, marks::moves_file)?)
     }
 
-    /// Where the next level's rows go, as the ranks of the samples that were kept.
+    /// The sink for the next level's rows, which are the ranks of this level's kept samples.
     pub(crate) fn sink_for_ranks(&self, level: &Level) -> Result<ToSamples> {
         self.sink_to_samples(Step::Ranked, level)
     }
 
-    /// Makes the next level's text of the names that are kept.
+    /// Makes the next level's text from the names that are kept.
     pub(crate) fn reduce(&self, level: &Level, names: &Names) -> Result<Text> {
         let reduced = self.planner.reduced(&level.text, &level.sample, names.total_kept());
         self.deal(level.depth + 1, reduced, |pieces, entry| {
@@ -41,7 +42,8 @@ impl Steps<'_> {
         })
     }
 
-    /// Gives each sample its rank: the one in `kept_ranks` if it was kept, and else its name.
+    /// Gives each sample its rank: from `kept_ranks` if the sample was kept, and otherwise from its
+    /// name.
     pub(crate) fn merge_ranks(
         &self,
         level: &Level,

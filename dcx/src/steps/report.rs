@@ -1,4 +1,5 @@
-//! The figures of a level and of a phase.
+//! The figures of each level, for a build's report. The journal keeps them, and state of version 1
+//! may lack the fields with defaults.
 
 use serde::{Deserialize, Serialize};
 use sufflux_em::{Result, journal::Journal, sort::SortProgress};
@@ -8,39 +9,41 @@ use crate::level::Level;
 /// The journal's entry for the levels' figures.
 const ENTRY: &str = "levels";
 
-/// The sampler of a level that has none.
+/// What the report gives as the sampler of a level that was sorted in memory.
 const IN_MEMORY: &str = "memory";
 
 /// One level of the recursion, over all ranks.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct LevelReport {
-    /// The length of its text.
+    /// The length of the level's text.
     pub n: u64,
-    /// `dc` with its period, `minimizer`, or `memory`.
+    /// `dc` with the cover's period, `minimizer`, or `memory` for a level that was sorted in
+    /// memory.
     pub sampler: String,
     /// The length of a chunk.
     #[serde(default)]
     pub chunk_symbols: u64,
-    /// The suffixes that were ranked first.
+    /// The number of samples, which are the suffixes that were ranked first.
     pub samples: u64,
     /// The samples left after discarding: the next level's `n`.
     pub kept: u64,
-    /// This and the next five are over both of the level's sorts.
+    /// The number of buckets. This field and the next five cover both of the level's sorts.
     pub buckets: u64,
     /// The buckets that did not fit memory, and took a second pass.
     #[serde(default)]
     pub split_buckets: u64,
-    /// Each is one scan of the text, or one list of positions.
+    /// The number of waves. Each takes one scan of the text, or one list of positions.
     pub waves: u64,
     /// The bytes of buckets that went to disk.
     pub spilled_bytes: u64,
-    /// The bytes of lists of positions, which go there instead where the text stays in memory.
+    /// The bytes of lists of positions that went to disk. Lists replace spilled buckets where the
+    /// text stays in memory.
     #[serde(default)]
     pub listed_bytes: u64,
-    /// The largest share of a wave's records that any rank made, over the mean.
+    /// The most records that any rank made in a wave, divided by the mean over the ranks.
     pub imbalance: f64,
-    /// Without the deeper levels.
+    /// The level's time, without that of the deeper levels.
     pub seconds: f64,
 }
 
@@ -73,7 +76,8 @@ impl LevelReport {
         self.sampler == IN_MEMORY
     }
 
-    /// Counts the wave that took a sort from one point to the next.
+    /// Counts a wave that took a sort's progress from `from` to `to`, and that split `splits`
+    /// buckets.
     pub(super) fn add_wave(&mut self, from: &SortProgress, to: &SortProgress, splits: u64) {
         self.split_buckets += splits;
         self.waves += to.waves - from.waves;
@@ -83,13 +87,13 @@ impl LevelReport {
         self.imbalance = self.imbalance.max(to.imbalance);
     }
 
-    /// Those of all levels, from the top down.
+    /// The reports of all levels, from the top down.
     #[doc(hidden)]
     pub fn all(journal: &Journal) -> Result<Vec<Self>> {
         Ok(journal.get(ENTRY)?.unwrap_or_default())
     }
 
-    /// Changes a level's figures in the journal, where they outlast a kill.
+    /// Changes a level's figures in the journal, so that they survive a kill.
     pub(super) fn update(
         journal: &Journal,
         depth: usize,

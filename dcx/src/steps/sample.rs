@@ -1,4 +1,4 @@
-//! TODO
+//! The step that chooses a level's sample.
 
 use sufflux_em::{Event, Result, scratch::BlockFile};
 
@@ -16,6 +16,7 @@ use crate::{
 };
 
 impl Steps<'_> {
+    /// Tries minimizers, and takes a cover instead if the planner rejects them.
     pub(crate) fn choose_sample(&self, depth: usize, text: &Text) -> Result<Level> {
         let Self { ctx, journal, planner, .. } = self;
         let level_with = |sample| Level { depth, text: *text, sample, owner: ctx.comm.rank() };
@@ -23,7 +24,7 @@ impl Steps<'_> {
         if let Some(sample) = journal.get(entry)? {
             return Ok(level_with(sample));
         }
-        let planner = Planner { narrow: self.narrow_that_pays(depth, text)?, ..**planner };
+        let planner = Planner { narrow: self.narrow_if_worthwhile(depth, text)?, ..**planner };
         let minimizer = planner.minimizer(text, ctx.comm.min(ctx.scratch.room())?);
         let tried = minimizer.map(|minimizer| self.mark(depth, text, minimizer));
         let sample = match tried.transpose()? {
@@ -42,7 +43,8 @@ impl Steps<'_> {
         Ok(level)
     }
 
-    fn narrow_that_pays(&self, depth: usize, text: &Text) -> Result<Option<Narrow>> {
+    /// The text's common symbols, if a narrow copy would give it longer keys.
+    fn narrow_if_worthwhile(&self, depth: usize, text: &Text) -> Result<Option<Narrow>> {
         let Some(narrow) = self.planner.narrow.filter(|_| !text.reduced) else { return Ok(None) };
         let pays = marks::suits_narrow(self.ctx, text, &self.open_chunks(depth)?, narrow)?;
         Ok(pays.then_some(narrow))
@@ -59,7 +61,8 @@ impl Steps<'_> {
         })
     }
 
-    /// One of the minimizers' files, if the level has those.
+    /// Opens the minimizers' file that `file` names, if the level has minimizers. Files that were
+    /// lost are made again first.
     pub(super) fn open_marks(
         &self,
         level: &Level,
@@ -70,7 +73,7 @@ impl Steps<'_> {
         BlockFile::open(&self.ctx.scratch, &file(&Step::Marks.at(level.depth))).map(Some)
     }
 
-    /// The chunks that a level's keys are made from.
+    /// Opens the chunks that a level's keys are made from.
     pub(super) fn open_keys(&self, level: &Level) -> Result<BlockFile> {
         let narrow = level.sample.narrow().map(|_| self.open_marks(level, marks::narrow_file));
         narrow.transpose()?.flatten().map_or_else(|| self.open_chunks(level.depth), Ok)

@@ -1,4 +1,4 @@
-//! TODO
+//! A level's last step, which sorts all of its suffixes.
 
 use sufflux_em::{
     Result,
@@ -6,7 +6,7 @@ use sufflux_em::{
     sort::{SortProgress, Ties},
 };
 
-use super::{context::Steps, entries, phases, report::LevelReport, waves::Sort};
+use super::{context::Steps, entries, phases, report::LevelReport, waves::LevelSort};
 use crate::{
     level::Level,
     record::format::SuffixFormat,
@@ -17,12 +17,13 @@ use crate::{
 };
 
 impl Steps<'_> {
-    /// Whether a level is sorted in rank 0's memory.
+    /// Whether `text` is to be sorted in rank 0's memory. Collective.
     pub(crate) fn fits_memory(&self, text: &Text) -> Result<bool> {
         let fits = self.planner.fits_memory(text, self.ctx.budget.free(), self.ctx.threads());
         Ok(self.ctx.comm.first_with(fits)? == Some(ProcessRank::ROOT))
     }
 
+    /// Sorts a short level on rank 0, and deletes the level's files.
     pub(crate) fn sort_in_memory<R: LevelRow>(
         &self,
         depth: usize,
@@ -39,7 +40,7 @@ impl Steps<'_> {
         sink.commit(self.ctx, self.journal, end, &|entry| entries::is_from(entry, depth))
     }
 
-    /// Sorts all of a level's suffixes, and deletes the level.
+    /// Sorts all of a level's suffixes, and deletes the level's files.
     pub(crate) fn sort_by_key_and_ranks<R: LevelRow>(
         &self,
         level: &Level,
@@ -51,7 +52,7 @@ impl Steps<'_> {
         let format = &SuffixFormat::new(level);
         let ties = level.sample.cover().map(|cover| CoverTies::new(cover, format));
         let ties = ties.as_ref();
-        let sort = Sort {
+        let sort = LevelSort {
             source: &mut SuffixRecords {
                 level,
                 format,

@@ -15,8 +15,8 @@ use crate::{
     },
 };
 
-/// Records to sort, and how a sorted bucket becomes rows.
-pub struct Sort<'a, R> {
+/// One of a level's sorts: its records, their order, and how a sorted bucket becomes rows.
+pub struct LevelSort<'a, R> {
     pub source: &'a mut dyn LevelSource,
     pub order: Order<'a>,
     pub write: &'a WriteBucket<'a, R>,
@@ -25,17 +25,17 @@ pub struct Sort<'a, R> {
 pub type WriteBucket<'a, R> = dyn Fn(&Sorted, &mut dyn RowWriter<R>) -> Result<()> + Sync + 'a;
 
 impl Steps<'_> {
-    /// Sorts wave by wave, and commits each wave's rows to the sink. The last one deletes the
-    /// steps that are `consumed`.
+    /// Sorts wave by wave, and commits each wave's rows to `sink`. The last commit deletes the
+    /// journal's entries for which `consumed` is true.
     pub(super) fn sort<R: SinkRow>(
         &self,
         level: &Level,
-        sort: Sort<R>,
+        sort: LevelSort<R>,
         sink: &mut dyn RowSink<R>,
         consumed: &dyn Fn(&str) -> bool,
     ) -> Result<()> {
         let Self { ctx, journal, planner, .. } = self;
-        let Sort { source, order, write } = sort;
+        let LevelSort { source, order, write } = sort;
         let mut progress = sink.progress();
         sink.prepare(ctx)?;
         let demand = planner.demand(&level.text, source.needs(), sink.needs(planner.share));
@@ -68,7 +68,8 @@ impl Steps<'_> {
         Ok(())
     }
 
-    /// Chooses as the rank with the least would. Collective.
+    /// Chooses the sort's method. All ranks must agree, so they go by the least memory and scratch,
+    /// and the largest files, that any rank has. Collective.
     fn choose_method(&self, level: &Level, demand: &Demand, files: &SourceFiles) -> Result<Choice> {
         let Self { ctx, planner, .. } = self;
         let comm = ctx.comm;

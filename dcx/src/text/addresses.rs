@@ -1,4 +1,5 @@
-//! Numbers for the things in chunks that need no count of what other chunks hold.
+//! Addresses for the items in chunks, such as positions or samples. An address can be computed
+//! without knowing how many items the other chunks hold.
 
 use std::ops::Range;
 
@@ -6,13 +7,21 @@ use sufflux_em::{bits_for, comm::ProcessRank, scatter::Space};
 
 use super::chunks::{ChunkPlace, Chunks};
 
-/// An address is, from its top bits down: the chunk's owner, its slot, and an index within it.
+/// The layout of an address:
+///
+/// ```text
+/// ┌───────────────────┬──────────────────┬────────────────────────┐
+/// │ the chunk's owner │ the chunk's slot │ index within the chunk │
+/// └───────────────────┴──────────────────┴────────────────────────┘
+///                                        │◄───── unit_bits ──────►│
+///                     │◄────────────── index_bits ───────────────►│
+/// ```
 #[derive(Clone, Copy)]
 pub struct Addresses {
     chunks: Chunks,
-    /// A chunk has up to `1 << unit_bits` things.
+    /// A chunk has up to `1 << unit_bits` items.
     pub unit_bits: usize,
-    /// Of the slot and the index together.
+    /// The bits of the slot and the index together.
     index_bits: usize,
 }
 
@@ -22,7 +31,7 @@ impl Addresses {
         Self { chunks: *chunks, unit_bits, index_bits: slot_bits + unit_bits }
     }
 
-    /// Where the things are the positions.
+    /// The addresses of the text's positions.
     pub fn of_positions(chunks: &Chunks) -> Self {
         Self::new(chunks, chunks.size_bits)
     }
@@ -31,13 +40,14 @@ impl Addresses {
         self.index_bits + self.chunks.ranks.next_power_of_two().ilog2() as usize
     }
 
-    /// The address of a chunk's first thing.
+    /// The address of the first item in `chunk`.
+    #[inline]
     pub fn first(&self, chunk: u64) -> u64 {
         let ChunkPlace { owner, slot } = self.chunks.place(chunk);
         (owner.index() as u64) << self.index_bits | slot << self.unit_bits
     }
 
-    /// The address of a position, where the things are those.
+    /// The address of `position`. The items must be positions.
     #[inline(always)]
     pub fn of(&self, position: u64) -> u64 {
         match self.chunks.ranks {
@@ -46,7 +56,9 @@ impl Addresses {
         }
     }
 
-    /// The position at an index of a rank, where the things are those.
+    /// The position whose address has the owner `rank`, and `index` below that. The items must be
+    /// positions.
+    #[inline]
     pub fn position(&self, rank: ProcessRank, index: u64) -> u64 {
         self.chunks.at(rank, index >> self.unit_bits) << self.unit_bits | self.within_chunk(index)
     }
@@ -56,11 +68,12 @@ impl Addresses {
         index & ((1 << self.unit_bits) - 1)
     }
 
+    /// The indices that `rank` owns in a scatter to these addresses.
     pub fn space(&self, rank: ProcessRank) -> Space {
         self.space_of(self.chunks.slots(rank))
     }
 
-    /// That of a rank with a chunk of every stripe.
+    /// The space of a rank that has a chunk in every stripe.
     pub fn largest_space(&self) -> Space {
         self.space_of(self.chunks.stripes())
     }
@@ -73,7 +86,8 @@ impl Addresses {
         }
     }
 
-    /// The slots whose things have these indices.
+    /// The slots whose items have these `indices`.
+    #[inline]
     pub fn slots(&self, indices: &Range<u64>) -> Range<u64> {
         indices.start >> self.unit_bits..indices.end >> self.unit_bits
     }

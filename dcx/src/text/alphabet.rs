@@ -6,13 +6,13 @@ use serde::{Deserialize, Serialize};
 
 use super::{bits, encoding::Encoding};
 
-/// 2^32 over the golden ratio, which spreads consecutive numbers evenly.
+/// 2^32 divided by the golden ratio, which spreads consecutive numbers evenly.
 const HASH_FACTOR: u32 = 0x9E37_79B1;
 /// A table that is a third full seldom needs a second probe.
 const SLOTS_FOR_A_SYMBOL: usize = 3;
 const EMPTY_SLOT: u32 = u32::MAX;
 
-/// Where a hash table with so many slots looks for a symbol first.
+/// The slot where a hash table of `slots` slots first looks for `symbol`.
 #[inline(always)]
 pub fn first_slot(symbol: u32, slots: usize) -> usize {
     ((u64::from(symbol.wrapping_mul(HASH_FACTOR)) * slots as u64) >> 32) as usize
@@ -20,12 +20,13 @@ pub fn first_slot(symbol: u32, slots: usize) -> usize {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Alphabet {
-    /// Ascending. A symbol's code is its index.
+    /// The symbols, ascending. A symbol's code is its index.
     #[serde(with = "crate::text::compact")]
     symbols: Vec<u32>,
+    /// State of version 1 may lack this field, and then has bytes.
     #[serde(default)]
     pub encoding: Encoding,
-    /// For tokens: a hash table of codes, with linear probing.
+    /// A hash table of the tokens' codes, with linear probing. It is built on first use.
     #[serde(skip)]
     table: OnceLock<Vec<u32>>,
 }
@@ -35,15 +36,18 @@ impl Alphabet {
         Self { symbols, encoding, table: OnceLock::new() }
     }
 
+    #[inline]
     pub fn symbols(&self) -> &[u32] {
         &self.symbols
     }
 
+    /// The bits of a code.
     pub fn bits(&self) -> usize {
         sufflux_em::bits_for(self.symbols.len().saturating_sub(1) as u64)
     }
 
-    /// The code of each byte. One that is not in the alphabet gets 0, which the self-check catches.
+    /// The code of each byte. A byte that is not in the alphabet gets 0, and the self-check then
+    /// fails.
     pub fn byte_codes(&self) -> [u8; 256] {
         let mut codes = [0; 256];
         for (&symbol, code) in self.symbols.iter().zip(0..=u8::MAX) {
@@ -52,7 +56,8 @@ impl Alphabet {
         codes
     }
 
-    /// The slot that has a symbol's code, or is empty.
+    /// The slot of `table` that has the code of `symbol`, or else the empty slot where that code
+    /// belongs.
     #[inline(always)]
     fn slot(&self, table: &[u32], symbol: u32) -> usize {
         let mut slot = first_slot(symbol, table.len());
@@ -62,7 +67,8 @@ impl Alphabet {
         slot
     }
 
-    /// Gives a token's code. One that is not in the alphabet gets 0, which the self-check catches.
+    /// Returns a function that gives a token's code. A token that is not in the alphabet gets 0,
+    /// and the self-check then fails.
     pub fn coder(&self) -> impl Fn(u32) -> u32 {
         let table = self.table.get_or_init(|| {
             let mut table = vec![EMPTY_SLOT; SLOTS_FOR_A_SYMBOL * self.symbols.len() + 1];
@@ -77,7 +83,7 @@ impl Alphabet {
         }
     }
 
-    /// Packs symbols as their codes, and returns the words used.
+    /// Packs the codes of the symbols in `bytes`, and returns how many words of `into` it used.
     pub fn pack(&self, bytes: &[u8], into: &mut [u64]) -> usize {
         if self.encoding.bytes == 1 {
             return self.pack_bytes(bytes, into);

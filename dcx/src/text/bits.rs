@@ -1,10 +1,18 @@
-//! Packed arrays of small numbers, most significant bit first, so that any 64 bits of a packed
-//! text compare as its symbols do. They live in word buffers, viewed as bytes.
+//! Packed arrays of small numbers. The most significant bit comes first, so any 64 bits of a packed
+//! text compare as its symbols do. The buffers are words, but are read and written as bytes. With
+//! values of 3 bits:
+//!
+//! ```text
+//! │     byte 0      │     byte 1      │
+//! │ a a a b b b c c │ c d d d e e e f │ …
+//!   ▲ bit 0           ▲ bit 8
+//! ```
 
 /// The words that a buffer needs after its packed bits, for reads and writes that run past them.
 pub const SLACK: usize = 3;
 
 /// The words that hold `count` values of `bits` each.
+#[inline]
 pub fn words_for(count: usize, bits: usize) -> usize {
     (count * bits).div_ceil(64)
 }
@@ -19,27 +27,28 @@ pub fn word_at(packed: &[u64], at: usize) -> u64 {
 
 /// At least 57 bits from bit `at` on, at the top of a word.
 #[inline(always)]
-pub fn short_at(packed: &[u64], at: usize) -> u64 {
+pub(crate) fn short_at(packed: &[u64], at: usize) -> u64 {
     let bytes: &[u8] = bytemuck::cast_slice(packed);
     u64::from_be_bytes(bytemuck::pod_read_unaligned(&bytes[at / 8..at / 8 + 8])) << (at % 8)
 }
 
-/// The value at `index`, of at most 57 bits.
+/// The value at `index`, where each value has `bits` bits, at most 57.
 #[inline(always)]
 pub fn get(packed: &[u64], index: usize, bits: usize) -> u64 {
     short_at(packed, index * bits) >> (64 - bits)
 }
 
-/// Stores a value where there are only zeros.
-pub fn merge(packed: &mut [u64], index: usize, bits: usize, value: u64) {
+/// Stores `value` at `index`, where all bits must still be zero.
+pub(crate) fn merge(packed: &mut [u64], index: usize, bits: usize, value: u64) {
     let at = index * bits;
     let word = value << (64 - bits);
     packed[at / 64] |= (word >> (at % 64)).to_be();
     packed[at / 64 + 1] |= (word << 1 << (63 - at % 64)).to_be();
 }
 
-/// Copies `len` bits to where there are only zeros.
-pub fn merge_bits(into: &mut [u64], to: usize, source: &[u64], from: usize, len: usize) {
+/// Copies `len` bits from bit `from` of `source` to bit `to` of `into`, where all bits must still
+/// be zero.
+pub(crate) fn merge_bits(into: &mut [u64], to: usize, source: &[u64], from: usize, len: usize) {
     let head_len = len.min(to.next_multiple_of(64) - to);
     let leading = |at: usize, len: usize| word_at(source, at) & !(u64::MAX >> len);
     into[to / 64] |= (leading(from, head_len) >> (to % 64)).to_be();
@@ -56,7 +65,8 @@ pub fn merge_bits(into: &mut [u64], to: usize, source: &[u64], from: usize, len:
     }
 }
 
-/// Packs values of at most 56 bits, and returns the words used. Their last bits are zero.
+/// Packs values of `bits` bits each, at most 56, and returns the words used. The unused bits of the
+/// last word are zero.
 #[inline(always)]
 pub fn pack(values: impl IntoIterator<Item = u64>, bits: usize, into: &mut [u64]) -> usize {
     let bytes: &mut [u8] = bytemuck::cast_slice_mut(into);
@@ -72,9 +82,10 @@ pub fn pack(values: impl IntoIterator<Item = u64>, bits: usize, into: &mut [u64]
     at.div_ceil(64)
 }
 
-/// Calls `visit` with the index of each set bit of a plain bitmap, ascending.
+/// Calls `visit` with the index of each set bit, ascending. Unlike a packed array, `bitmap` has its
+/// first bit in a word's least significant place.
 #[inline(always)]
-pub fn each_one(bitmap: &[u64], mut visit: impl FnMut(usize)) {
+pub(crate) fn each_one(bitmap: &[u64], mut visit: impl FnMut(usize)) {
     for (index, &word) in bitmap.iter().enumerate() {
         for bit in sufflux_em::ones(word) {
             visit(index * 64 + bit);

@@ -1,7 +1,8 @@
-//! The text's checksum in `OUT.json`. It is a sum, so that ranks can take it in any order and
-//! split anywhere: each little-endian word of the text, times a weight that its index gives.
+//! The text's checksum in `OUT.json`. Each little-endian word of the text is multiplied by a weight
+//! that depends on the word's index, and the products are added. So ranks can split the text
+//! anywhere, and add their parts in any order.
 
-/// 2^64 over the golden ratio. It is part of the format.
+/// 2^64 divided by the golden ratio. It is part of the format.
 const MIXER: u64 = 0x9E37_79B9_7F4A_7C15;
 
 fn weight(index: u64) -> u64 {
@@ -9,12 +10,12 @@ fn weight(index: u64) -> u64 {
     (mixed ^ mixed >> 32).wrapping_mul(MIXER) | 1
 }
 
-/// The halves of a sum modulo 2^128.
+/// A sum modulo 2^128, as its high and its low half.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Checksum(u64, u64);
 
 impl Checksum {
-    /// The terms of the bytes from offset `start` on.
+    /// The part of the checksum for `bytes`, which begin at offset `start` of the text.
     pub fn of(start: u64, bytes: &[u8]) -> Self {
         Self::halves_of(checksum(start, bytes))
     }
@@ -27,6 +28,7 @@ impl Checksum {
 impl std::ops::Add for Checksum {
     type Output = Self;
 
+    #[inline]
     fn add(self, other: Self) -> Self {
         let (low, carry) = self.1.overflowing_add(other.1);
         Self(self.0.wrapping_add(other.0).wrapping_add(carry.into()), low)
@@ -34,6 +36,7 @@ impl std::ops::Add for Checksum {
 }
 
 impl std::ops::AddAssign for Checksum {
+    #[inline]
     fn add_assign(&mut self, other: Self) {
         *self = *self + other;
     }

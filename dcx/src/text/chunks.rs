@@ -1,16 +1,18 @@
 //! Cutting a text into chunks, and dealing them out at random.
 //!
-//! A stripe is as many consecutive chunks as there are ranks. Each stripe is rotated by a seeded
-//! random amount, so a rank holds one chunk of each, in the slot of the stripe's number. Owners
-//! can be computed anywhere, and a rank's share of any key range is a sum of independent terms of
-//! at most one chunk each, which is what the paper's bound on imbalance needs.
+//! A **stripe** is as many consecutive chunks as there are ranks. Each stripe is rotated by a
+//! seeded random amount. So a rank holds one chunk of each stripe, and the stripe's number is that
+//! chunk's **slot**. Any rank can compute any chunk's owner.
+//!
+//! A rank's share of any range of keys is then a sum of independent terms, of at most one chunk
+//! each. The paper's bound on imbalance needs exactly that.
 
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 use sufflux_em::comm::ProcessRank;
 
-/// A chunk is longer than its overlap.
+/// The smallest chunk's size as a power of two. A chunk must be longer than its overlap.
 const LEAST_SIZE_BITS: u32 = 8;
 
 /// The paper's theorem bounds the imbalance if n ≥ 8c(γ + 2) p q ln(p) / 3, for chunks of c symbols
@@ -25,7 +27,8 @@ pub struct Chunks {
     pub size_bits: usize,
     pub ranks: u64,
     seed: u64,
-    /// Whether each rank holds one stretch of the text instead, to show what the shuffle is worth.
+    /// Whether each rank holds one contiguous part of the text instead. Experiments use that to
+    /// measure what the shuffle gains. State of version 1 may lack this field.
     #[serde(default)]
     pub in_order: bool,
 }
@@ -34,12 +37,12 @@ pub struct Chunks {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ChunkPlace {
     pub owner: ProcessRank,
-    /// Its number among its owner's chunks.
+    /// The chunk's number among its owner's chunks.
     pub slot: u64,
 }
 
 impl Chunks {
-    /// Chunks no larger than `1 << largest`, nor than the paper's theorem allows.
+    /// Chunks of at most `1 << largest` symbols, and no larger than the paper's theorem allows.
     pub fn new(n: u64, ranks: usize, largest: usize, seed: u64) -> Self {
         let size = n as f64 / (BALANCE_FACTOR * ranks as f64 * (ranks as f64).ln().max(1.0));
         let size_bits =
@@ -52,26 +55,33 @@ impl Chunks {
         Self { n, size_bits, ranks: 1, seed: 0, in_order: false }
     }
 
+    #[inline]
     pub fn size(&self) -> usize {
         1 << self.size_bits
     }
 
+    #[inline]
     pub fn count(&self) -> u64 {
         self.n.div_ceil(1 << self.size_bits)
     }
 
+    #[inline]
     pub fn stripes(&self) -> u64 {
         self.count().div_ceil(self.ranks)
     }
 
+    /// The positions of `chunk`.
+    #[inline]
     pub fn span(&self, chunk: u64) -> Range<u64> {
         chunk << self.size_bits..self.n.min((chunk + 1) << self.size_bits)
     }
 
+    #[inline]
     fn rotation(&self, stripe: u64) -> u64 {
         sufflux_em::checksum(self.seed, &stripe.to_le_bytes()) % self.ranks
     }
 
+    #[inline]
     pub fn place(&self, chunk: u64) -> ChunkPlace {
         if self.in_order {
             let owner = ProcessRank::new((chunk / self.stripes()) as usize);
@@ -82,7 +92,8 @@ impl Chunks {
         ChunkPlace { owner, slot: stripe }
     }
 
-    /// The chunk in a rank's slot. In the last stripe it may lie past the end.
+    /// The chunk in `slot` of `rank`. In the last stripe, it may lie past the end of the text.
+    #[inline]
     pub fn at(&self, rank: ProcessRank, slot: u64) -> u64 {
         if self.in_order {
             return rank.index() as u64 * self.stripes() + slot;
@@ -91,11 +102,13 @@ impl Chunks {
     }
 
     /// The positions of the chunk in a rank's slot.
+    #[inline]
     pub fn span_at(&self, rank: ProcessRank, slot: u64) -> Range<u64> {
         self.span(self.at(rank, slot))
     }
 
-    /// Some slots of a rank, among which are all that hold any of these chunks.
+    /// A range of the slots of `rank` that includes every slot with one of `chunks`. It may include
+    /// other slots too.
     pub fn slots_among(&self, rank: ProcessRank, chunks: &Range<u64>) -> Range<u64> {
         let slots = self.slots(rank);
         if self.in_order {

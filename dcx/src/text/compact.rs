@@ -1,11 +1,11 @@
-//! Lists with an entry for each symbol, in JSON. A long one is a string of base64, which takes a
-//! fraction of the memory that its numbers would.
+//! Storing in JSON a list with an entry for each symbol, for `#[serde(with)]`. A long list becomes
+//! a string of base64, which takes a fraction of the memory that JSON numbers would.
 
 use base64::{Engine, display::Base64Display, engine::general_purpose::STANDARD};
 use bytemuck::Pod;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
-/// The alphabet of bytes stays readable.
+/// A list of up to this many entries stays a JSON array, so that an alphabet of bytes is readable.
 const LONGEST_PLAIN: usize = 256;
 
 pub fn serialize<T: Pod + Serialize, S: Serializer>(list: &[T], to: S) -> Result<S::Ok, S::Error> {

@@ -11,19 +11,21 @@ use super::{
     table::PackedText,
 };
 
-/// The files of a text that is dealt out at once, and their names without the number.
+/// The name of the scatter that `at_once` uses.
 const PIECES: &str = "pieces.0";
+/// The name of the file of chunks that `at_once` writes.
 pub const TOP_ENTRY: &str = "text.0";
+/// The names of both files without their number.
 pub const DEAL_STEPS: [&str; 2] = ["pieces", "text"];
 
-/// Deals the text out in one go. Collective.
+/// Deals the text out to its chunks, with no commit on the way. Collective.
 pub fn at_once(
     ctx: &RankContext,
     ranges: &[FileRange],
     alphabet: &Alphabet,
     text: Text,
 ) -> Result<PackedText> {
-    if let Some(whole) = all_at_hand(ctx.comm, ranges) {
+    if let Some(whole) = only_local_range(ctx.comm, ranges) {
         pack_in_place(ctx, whole, alphabet, &text, TOP_ENTRY)?;
     } else {
         let scatter = pieces::create_scatter(ctx, PIECES, &text)?;
@@ -34,13 +36,14 @@ pub fn at_once(
     open(ctx, text)
 }
 
-/// A text that was dealt out so.
+/// Opens a text that [`at_once`] has dealt out.
 pub fn open(ctx: &RankContext, text: Text) -> Result<PackedText> {
     Ok(PackedText { text, blocks: BlockFile::open(&ctx.scratch, TOP_ENTRY)? })
 }
 
-/// The one file of a single rank, which owns every chunk. Then nothing need travel.
-pub fn all_at_hand<'a>(comm: &Comm, ranges: &'a [FileRange]) -> Option<&'a FileRange> {
+/// The text's only range, if there is just one range and one rank. That rank owns every chunk, so
+/// no symbol needs to travel.
+pub(crate) fn only_local_range<'a>(comm: &Comm, ranges: &'a [FileRange]) -> Option<&'a FileRange> {
     match ranges {
         [whole] if comm.size() == 1 => Some(whole),
         _ => None,
@@ -48,7 +51,7 @@ pub fn all_at_hand<'a>(comm: &Comm, ranges: &'a [FileRange]) -> Option<&'a FileR
 }
 
 /// Sends this rank's ranges to the owners of their chunks. Collective.
-pub fn send_pieces(
+pub(crate) fn send_pieces(
     ctx: &RankContext,
     ranges: &[FileRange],
     alphabet: &Alphabet,
@@ -72,8 +75,8 @@ pub fn send_pieces(
     Ok(())
 }
 
-/// Packs a text that is [`all_at_hand`] into the block file `name`.
-pub fn pack_in_place(
+/// Packs a text into the block file `name`. `whole` is its `only_local_range`.
+pub(crate) fn pack_in_place(
     ctx: &RankContext,
     whole: &FileRange,
     alphabet: &Alphabet,
@@ -96,7 +99,7 @@ pub fn pack_in_place(
             let byte_of = |position: u64| (position + 1 - span.start) as usize * symbol_bytes;
             let inside = byte_of(stored.start)..byte_of(stored.end);
 
-            // Beyond both ends of the text stands the symbol whose code is 0.
+            // Both ends of the text are padded with the symbol whose code is 0.
             let padding = alphabet.encoding.reorder(alphabet.symbols()[0]).to_le_bytes();
             let padding = &padding[..symbol_bytes];
             bytes[..symbol_bytes].copy_from_slice(padding);

@@ -1,12 +1,13 @@
-//! How symbols lie in a file, and so how they are ordered.
+//! How symbols are stored in a file, and how they are ordered.
 
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Encoding {
-    /// 1, 2 or 4.
+    /// The bytes of a symbol: 1, 2 or 4.
     pub bytes: usize,
-    /// Whether tokens are ordered by their bytes as they lie, rather than as little-endian numbers.
+    /// Whether tokens are ordered by their bytes in the file's order, rather than as little-endian
+    /// numbers.
     pub bytewise: bool,
 }
 
@@ -17,12 +18,13 @@ impl Default for Encoding {
 }
 
 impl Encoding {
-    /// Symbols of so many bytes, in the order of their numbers.
+    /// Symbols of `bytes` bytes each, ordered as numbers.
+    #[inline]
     pub fn numeric(bytes: usize) -> Self {
         Self { bytes, bytewise: false }
     }
 
-    /// The symbol of a token's bytes.
+    /// The symbol that the bytes of `token` stand for. Symbols compare as numbers in either order.
     #[inline(always)]
     pub fn symbol(self, token: &[u8]) -> u32 {
         let number = match *token {
@@ -33,12 +35,13 @@ impl Encoding {
         self.reorder(number)
     }
 
-    /// From a token's number to its symbol, and back.
+    /// Converts a token's number to its symbol, or a symbol back to the number.
     #[inline(always)]
     pub fn reorder(self, value: u32) -> u32 {
         if self.bytewise { value.swap_bytes() >> (32 - 8 * self.bytes) } else { value }
     }
 
+    #[inline]
     pub fn symbols(self, bytes: &[u8]) -> impl Iterator<Item = u32> {
         bytes.chunks_exact(self.bytes).map(move |token| self.symbol(token))
     }

@@ -1,8 +1,11 @@
-//! Texts: reading them, and keeping them as packed chunks that are dealt out to the ranks.
+//! Reading a text, and keeping it as packed chunks that are dealt out to the ranks.
 //!
-//! A text lies in files as [`FileRange`]s of symbols in some [`Encoding`]. Its [`Alphabet`] gives
-//! each symbol a code of few [`bits`]. [`Chunks`] cuts it up and says who owns what, [`deal`] moves
-//! the symbols there, and a [`ChunkReader`] reads them back.
+//! A text lies in files, as [`FileRange`]s of symbols in some [`Encoding`]. Its [`Alphabet`] gives
+//! each symbol a code of few [`bits`]. [`Chunks`] cuts the text up and says which rank owns each
+//! chunk. [`deal`] moves the symbols to their owners, who store them as [`Text`] describes.
+//!
+//! [`Addresses`] lets a scatter send a record to a position, and [`table`] brings such records
+//! together with their chunks.
 
 mod addresses;
 mod alphabet;
@@ -29,6 +32,9 @@ pub use self::{
     divided_file::DividedFile,
     encoding::Encoding,
     file_range::FileRange,
+    stored::{Chunk, Text},
+};
+pub(crate) use self::{
     prefixes::prefix_scan,
-    stored::{Chunk, ChunkReader, LEAST_OVERLAP, Segment, Text},
+    stored::{ChunkReader, LEAST_OVERLAP, Segment},
 };

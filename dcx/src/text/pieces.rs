@@ -11,19 +11,21 @@ use super::{
     stored::{SegmentStart, Text},
 };
 
-/// So many make a piece 32 words long, of which the other fields are a tenth.
+/// The words of symbols in a piece. A piece is then 32 words long, and its other fields are a tenth
+/// of that.
 const SYMBOL_WORDS: usize = 29;
 
-/// Assembling takes one part in so many of a worker's share. The rest is for reading the pieces.
+/// Assembling takes `1 / WINDOW_DIVISOR` of a worker's share. The rest is for reading the pieces.
 const WINDOW_DIVISOR: usize = 3;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct Piece {
-    /// Of the first symbol.
+    /// The address of the first symbol.
     pub address: u64,
+    /// The number of symbols.
     pub count: u64,
-    /// Of the first symbol.
+    /// The label of the first symbol.
     pub label: u64,
     packed: [u64; SYMBOL_WORDS],
 }
@@ -31,7 +33,7 @@ pub struct Piece {
 impl Record for Piece {}
 
 impl Piece {
-    /// Its packed symbols, with room to read past their end.
+    /// A copy of the packed symbols, with room to read past their end.
     pub fn symbols(&self) -> [u64; SYMBOL_WORDS + bits::SLACK] {
         let mut symbols = [0; SYMBOL_WORDS + bits::SLACK];
         symbols[..SYMBOL_WORDS].copy_from_slice(&self.packed);
@@ -42,13 +44,15 @@ impl Piece {
 /// Consecutive symbols with consecutive labels.
 pub struct Substring<'a> {
     pub packed: &'a [u64],
-    /// Within `packed`.
+    /// The symbols' indices in `packed`.
     pub indices: Range<usize>,
+    /// The label of the first symbol.
     pub label: u64,
 }
 
 impl Substring<'_> {
-    /// Cuts it into pieces, whose addresses count up from `address`.
+    /// Cuts the substring into pieces, whose addresses count up from `address`. A symbol has `bits`
+    /// bits.
     pub fn cut(&self, bits: usize, address: u64, emit: Emit) -> Result<()> {
         let most = SYMBOL_WORDS * 64 / bits;
         for done in (0..self.indices.len()).step_by(most) {
@@ -66,7 +70,7 @@ impl Substring<'_> {
         Ok(())
     }
 
-    /// Sends it to every block that holds some of it, given its `position` in the text.
+    /// Sends the substring to every block that holds some of it. It begins at `position` of `text`.
     pub fn send(&self, text: &Text, position: u64, emit: Emit) -> Result<()> {
         let chunks = &text.chunks;
         let end = position + self.indices.len() as u64;
@@ -88,7 +92,8 @@ impl Substring<'_> {
     }
 }
 
-/// A block is less than twice as long as its chunk.
+/// The addresses of the symbols in blocks. They need one bit more than positions do, since a block
+/// is longer than its chunk, though less than twice as long.
 fn block_addresses(text: &Text) -> Addresses {
     Addresses::new(&text.chunks, text.chunks.size_bits + 1)
 }
@@ -97,7 +102,8 @@ fn block_addresses(text: &Text) -> Addresses {
 #[derive(Clone, Copy)]
 struct Workspace {
     symbols: usize,
-    /// In a reduced text, one for each offset: 0, or the label of a piece that begins there plus 1.
+    /// In a reduced text, a word for each offset. It is 1 more than the label of the piece that
+    /// begins there, or 0 if none does.
     labels: usize,
 }
 
@@ -112,7 +118,7 @@ impl Workspace {
     }
 }
 
-/// The indices that a worker with this share can assemble at once.
+/// How many of the scatter's indices a worker with `share` words can assemble at once.
 fn window_len(text: &Text, share: usize) -> u64 {
     let chunks = share / WINDOW_DIVISOR / Workspace::of(text).words();
     (chunks as u64) << block_addresses(text).unit_bits
@@ -162,7 +168,7 @@ pub fn assemble(ctx: &RankContext, pieces: &Scatter, name: &str, text: Text) -> 
     Ok(Text { segments: segments as usize, ..text })
 }
 
-/// Puts a piece at an index of its block, and notes its label.
+/// Copies `piece` to index `at` of its block, and notes the piece's label.
 #[inline]
 fn insert(piece: &Piece, at: usize, bits: usize, packed: &mut [u64], labels: &mut [u64]) {
     let count = piece.count as usize;
@@ -174,7 +180,8 @@ fn insert(piece: &Piece, at: usize, bits: usize, packed: &mut [u64], labels: &mu
     }
 }
 
-/// Lists the offsets at which labels stop counting up, and returns how many there are.
+/// Writes a `SegmentStart` for each offset at which the labels stop counting up. Returns their
+/// number.
 fn list_segments(labels: &[u64], into: &mut [u64]) -> usize {
     let mut count = 0;
     let mut last_difference = None;

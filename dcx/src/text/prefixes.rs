@@ -4,14 +4,16 @@ use sufflux_em::{RankContext, Result, comm::Comm, scratch::BlockFile};
 
 use super::chunks::{ChunkPlace, Chunks};
 
-/// In a round, a rank combines whole stripes of about so many chunks, which bounds its messages.
+/// In each round, a rank combines whole stripes with about this many chunks in all. That bounds the
+/// size of its messages.
 const CHUNKS_AT_ONCE: u64 = 1024;
 
-/// It is commutative, and 0 changes nothing.
+/// Combines two values. It must be commutative, and combining with 0 must change nothing.
 type Combine = fn(u64, u64) -> u64;
 
-/// Each chunk has a list of `values`. It gets in `results` the list `next`, combined column by
-/// column with those of all chunks before it. Collective.
+/// An exclusive prefix scan. `values` has a list of numbers for each chunk. In `results`, each
+/// chunk gets the initial list `next`, combined column by column with the lists of all chunks
+/// before it. Collective.
 pub fn prefix_scan(
     ctx: &RankContext,
     chunks: &Chunks,
@@ -37,7 +39,8 @@ pub fn prefix_scan(
             messages[((slot - first) / stripes_each) as usize].extend(values.get(slot, &mut list)?);
         }
 
-        // This rank now has some whole stripes: from each owner, a list for each.
+        // This rank now has some whole stripes: each owner has sent a list for each of those
+        // stripes.
         let mut by_owner = comm.all_to_all(&messages)?;
         let total = |column| {
             let cells =
@@ -68,7 +71,7 @@ pub fn prefix_scan(
     Ok(())
 }
 
-/// The same where each rank's chunks follow each other.
+/// The prefix scan for ranks that each hold one contiguous part of the text.
 fn scan_in_order(
     comm: &Comm,
     slots: u64,

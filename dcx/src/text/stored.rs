@@ -1,9 +1,17 @@
-//! A level's text on scratch: one block for each of a rank's chunks.
+//! A level's text in scratch: one block for each of a rank's chunks.
 //!
-//! A block holds the symbol before the chunk, the chunk, and some symbols after it, with
-//! zeros beyond the text. In a reduced text, the starts of its segments follow: in a segment,
-//! labels count up. A label tells the level above which
-//! of its samples a suffix stands for. At the top level a suffix's label is its position.
+//! ```text
+//! ┌───────────────────┬───────────┬─────────┬────────────────────┐
+//! │ the symbol before │ the chunk │ overlap │ starts of segments │
+//! └───────────────────┴───────────┴─────────┴────────────────────┘
+//! ```
+//!
+//! The **overlap** is the next few symbols after the chunk. Symbols beyond either end of the text
+//! are zeros.
+//!
+//! Each suffix has a **label**. At the top level, that is its position. In a reduced text, the
+//! label tells the level above which of its samples the suffix stands for. A **segment** is a range
+//! of offsets whose labels count up, and only a reduced text lists segments.
 
 use std::ops::Range;
 
@@ -17,22 +25,24 @@ use sufflux_em::{
 
 use super::{bits, chunks::Chunks};
 
-/// Enough for a key that begins a whole minimizer window after the chunk.
+/// The shortest overlap. It holds a key that begins a whole minimizer window after the chunk.
 pub const LEAST_OVERLAP: usize = 128;
-/// The overlap is also how far a run can be followed. It takes one part in so many of a chunk, up to
-/// the length that a sample's record has bits for.
+/// The overlap also limits how far a run can be followed. It is `1 / OVERLAP_DIVISOR` of a chunk,
+/// up to the longest run that the ending in a sample's record can describe.
 const OVERLAP_DIVISOR: usize = 64;
 const MOST_OVERLAP: usize = 1024;
 
 /// The words after a block that a scan may read and ignore.
-const READ_PAST: usize = 48;
+const SCAN_SLACK_WORDS: usize = 48;
 
+/// The shape of a level's text, as the journal keeps it.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Text {
     pub chunks: Chunks,
-    /// Of a symbol.
+    /// The bits of a symbol.
     pub bits: usize,
     pub label_bits: usize,
+    /// Whether this is a text of names, below the top level.
     pub reduced: bool,
     /// The most segments in any block of any rank.
     pub segments: usize,
@@ -44,27 +54,29 @@ impl Text {
         let label_bits = sufflux_em::bits_for(chunks.n.saturating_sub(1));
         Self { chunks, bits, label_bits, reduced: false, segments: 0 }
     }
+
+    #[inline]
     pub fn n(&self) -> u64 {
         self.chunks.n
     }
 
-    /// The symbols after a chunk that its block holds too.
+    /// The number of symbols after a chunk that its block holds too.
     pub fn overlap(&self) -> usize {
         (self.chunks.size() / OVERLAP_DIVISOR).clamp(LEAST_OVERLAP, MOST_OVERLAP)
     }
 
     /// The positions of the text that a chunk's block holds.
-    pub fn stored_span(&self, chunk: u64) -> Range<u64> {
+    pub(crate) fn stored_span(&self, chunk: u64) -> Range<u64> {
         let span = self.chunks.span(chunk);
         span.start.saturating_sub(1)..self.n().min(span.end + self.overlap() as u64)
     }
 
-    /// The words of symbols in the block of a chunk of `len`.
+    /// The words of symbols in the block of a chunk of `len` symbols.
     pub fn symbol_words(&self, len: usize) -> usize {
         bits::words_for(1 + len + self.overlap(), self.bits)
     }
 
-    /// The most scratch that it takes on a rank, but for labels.
+    /// The most bytes of scratch that the text takes on one rank, without its lists of segments.
     pub fn bytes(&self) -> u64 {
         self.chunks.stripes()
             * (self.symbol_words(self.chunks.size()) as u64 * 8 + BLOCK_ENTRY_BYTES)
@@ -72,7 +84,9 @@ impl Text {
 
     /// The words that a reader reserves.
     pub fn reader_words(&self) -> usize {
-        self.symbol_words(self.chunks.size()) + SegmentStart::WIDTH * self.segments + READ_PAST
+        self.symbol_words(self.chunks.size())
+            + SegmentStart::WIDTH * self.segments
+            + SCAN_SLACK_WORDS
     }
 }
 
@@ -88,7 +102,7 @@ pub struct Chunk<'a> {
     pub span: Range<u64>,
     /// The symbol at offset `i` of the chunk has index `i + 1` here.
     pub packed: &'a [u64],
-    /// The rest of its block.
+    /// The rest of the block: a reduced text's segments, or a narrow copy's list of rare symbols.
     pub after_symbols: &'a [u64],
     is_reduced: bool,
 }
@@ -105,7 +119,7 @@ impl Record for SegmentStart {}
 /// Offsets of a chunk whose labels count up.
 pub struct Segment {
     pub offsets: Range<usize>,
-    /// Of the first.
+    /// The label at the first offset.
     pub label: u64,
 }
 
@@ -131,29 +145,33 @@ impl<'a> ChunkReader<'a> {
 }
 
 impl<'a> Chunk<'a> {
-    /// From a block of `len` words, with some more after it.
+    /// The chunk whose block is the first `len` words of `packed`. The words after those are for
+    /// reads past the end.
     pub fn new(text: &Text, number: u64, packed: &'a [u64], len: usize) -> Self {
         let span = text.chunks.span(number);
         let after_symbols = &packed[text.symbol_words((span.end - span.start) as usize)..len];
         Self { number, span, packed, after_symbols, is_reduced: text.reduced }
     }
 
-    /// Some of a top-level text that is in no file.
+    /// A chunk for the positions `span` of a top-level text that is in memory, and in no block
+    /// file.
     pub fn loose(span: Range<u64>, packed: &'a [u64]) -> Self {
         Self { number: 0, span, packed, after_symbols: &[], is_reduced: false }
     }
 
-    /// A chunk of this rank, with no copy, if that is resident.
-    pub fn resident(text: &Text, blocks: &'a BlockFile, number: u64) -> Option<Self> {
+    /// This rank's chunk `number` without a copy, if `blocks` is resident in memory.
+    pub(crate) fn resident(text: &Text, blocks: &'a BlockFile, number: u64) -> Option<Self> {
         let (packed, len) = blocks.resident(text.chunks.place(number).slot)?;
         Some(Self::new(text, number, packed, len))
     }
 
+    #[inline]
+    #[expect(clippy::len_without_is_empty, reason = "a stored chunk is never empty")]
     pub fn len(&self) -> usize {
         (self.span.end - self.span.start) as usize
     }
 
-    /// All that is stored of it.
+    /// The chunk's whole block.
     pub fn block(&self, text: &Text) -> &'a [u64] {
         &self.packed[..text.symbol_words(self.len()) + self.after_symbols.len()]
     }

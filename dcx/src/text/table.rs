@@ -1,34 +1,36 @@
-//! Bringing records that are addressed to positions together with what is stored for their chunks.
-//! That takes one scan of the chunks, and never a seek for each record.
+//! Joining records that are addressed to positions with the data that is stored for those
+//! positions' chunks. A join takes one scan of the chunks, and never a seek for each record.
 
 use sufflux_em::{RankContext, Result, Worker, scatter::Scatter, scratch::BlockFile};
 
 use super::{addresses::Addresses, chunks::Chunks, stored::Text};
 
-/// A scatter's buckets are sized for chunks that take one part in so many of a worker's share. They
-/// then fit whatever else the worker holds when it comes to read them.
+/// A scatter's buckets are sized so that a bucket's chunks take `1 / BUCKET_DIVISOR` of a worker's
+/// share. They then fit beside whatever else the worker holds when it reads them.
 pub const BUCKET_DIVISOR: usize = 3;
 
-/// A window of a scatter takes so many thirds of what a worker has left. The rest is for reading
+/// A window of a scatter takes this many thirds of a worker's free memory. The rest is for reading
 /// the records.
 const WINDOW_THIRDS: usize = 2;
 
+/// The words that `worker` can spend on a window of a scatter.
 pub fn window_words(worker: &Worker) -> usize {
     worker.budget.free() * WINDOW_THIRDS / 3
 }
 
-/// Something for each of a rank's chunks.
+/// Data that is stored for each of a rank's chunks.
 pub trait ChunkTable: Sync {
     fn chunks(&self) -> &Chunks;
 
     /// The words of a loaded chunk.
     fn loaded_words(&self) -> usize;
 
-    /// The words that loading takes besides.
+    /// The words of temporary space that `load` needs.
     fn spare_words(&self) -> usize {
         0
     }
 
+    /// Loads the data of the chunk in `slot`.
     fn load(&self, slot: u64, into: &mut [u64], spare: &mut [u64]) -> Result<()>;
 
     /// The file that `load` reads most of, so that it can be read ahead.
@@ -40,15 +42,15 @@ pub trait ChunkTable: Sync {
         Addresses::of_positions(self.chunks())
     }
 
-    /// A scatter of records whose first words are addresses of positions.
+    /// Creates a scatter for records of `width` words, whose first word is a position's address.
     fn scatter(&self, ctx: &RankContext, name: &str, width: usize) -> Result<Scatter> {
         let chunks_at_once = ctx.share() / BUCKET_DIVISOR / self.loaded_words();
         let window_len = (chunks_at_once as u64) << self.chunks().size_bits;
         Scatter::create(ctx, name, width, self.addresses().space(ctx.comm.rank()), window_len)
     }
 
-    /// For each worker of a step: shows `visit` such a scatter's records, some at a time, with their
-    /// chunks loaded.
+    /// Runs on each worker of a step. It calls `visit` with batches of the records in `scatter`,
+    /// and with the loaded chunks that they are addressed to.
     fn join(
         &self,
         worker: &Worker,
@@ -80,7 +82,7 @@ pub trait ChunkTable: Sync {
     }
 }
 
-/// The chunks of a window.
+/// The loaded chunks of one window of a scatter.
 pub struct LoadedChunks<'a> {
     words: &'a [u64],
     stride: usize,
@@ -96,7 +98,7 @@ pub struct ChunkPosition<'a> {
 }
 
 impl LoadedChunks<'_> {
-    /// Where a record with this first word points.
+    /// The position that a record is addressed to, given its first word as `index`.
     #[inline(always)]
     pub fn at(&self, index: u64) -> ChunkPosition<'_> {
         let chunk = (index >> self.size_bits) as usize;
@@ -110,7 +112,7 @@ impl LoadedChunks<'_> {
     }
 }
 
-/// The text in its chunks. The symbol at an offset has the index after it, as in a `Chunk`.
+/// The text in its chunks. As in a `Chunk`, the symbol at offset `i` has index `i + 1`.
 pub struct PackedText {
     pub text: Text,
     pub blocks: BlockFile,

@@ -1,4 +1,5 @@
-//! Making the records of suffixes that have one rank, which is the innermost loop of a build.
+//! The innermost loop of a build: making the records of suffixes that carry one rank. `suffixes`
+//! describes the loop's input. `x86` has the loop for AVX-512, and `plain` for all other cases.
 
 mod plain;
 mod suffixes;
@@ -7,21 +8,22 @@ mod x86;
 
 use sufflux_em::cpu::{self, InstructionSet};
 
-pub use self::suffixes::{GROUP, Suffixes};
+pub use self::suffixes::{RECORD_LANES, Suffixes};
 
 impl Suffixes<'_> {
-    /// Makes the records of the ascending offsets `start + picked`, but for what a `Finisher` adds. `records`
-    /// has room for whole groups.
+    /// Makes the records of the suffixes at the offsets `start + picked`, except for what a
+    /// `Finisher` adds. `picked` must ascend. `records` must have room for their number, rounded up
+    /// to a multiple of `RECORD_LANES`.
     pub fn make(self, picked: &[u32], records: &mut [u64]) {
         self.make_with(cpu::best(), picked, records);
     }
 
     fn make_with(self, set: InstructionSet, picked: &[u32], records: &mut [u64]) {
         let format = self.format;
-        assert!(records.len() >= picked.len().next_multiple_of(GROUP) * format.width);
+        assert!(records.len() >= picked.len().next_multiple_of(RECORD_LANES) * format.width);
         self.assert_readable(picked);
         #[cfg(target_arch = "x86_64")]
-        // SAFETY: it was just asserted.
+        // SAFETY: `assert_readable` has just passed.
         if unsafe { x86::make(set, self, picked, records) }.is_some() {
             return;
         }
@@ -30,9 +32,10 @@ impl Suffixes<'_> {
             format.width,
             #[inline(always)]
             move |width| {
-                // Whole bytes need no shifts, and short tails only one word.
+                // Symbols of 8 bits need no shifts. If the fields after the key are short, they
+                // touch only the last word.
                 let is_short = format.ranks_start >= (width - 1) * 64;
-                // SAFETY: as above.
+                // SAFETY: `assert_readable` has passed above.
                 unsafe {
                     match (format.symbol_bits, is_short) {
                         (8, true) => self.make_plain(width, 8, true, picked, records),
@@ -53,7 +56,7 @@ mod tests {
     use crate::{
         Level,
         record::{cuts::LONGEST_CUT_KEY, format::SuffixFormat},
-        recurse::rank_reader::{READ_PAST, Ranks},
+        recurse::rank_reader::{KERNEL_SLACK_WORDS, RankView},
         sample::{Minimizer, Narrow, Sample, Scheme},
         text::{Chunks, Text, bits},
     };
@@ -78,7 +81,7 @@ mod tests {
         const OFFSETS: usize = 4096;
         let mut rng = fastrand::Rng::with_seed(9);
         let words: Vec<_> = (0..OFFSETS + 64).map(|_| rng.u64(..)).collect();
-        let moves = &words[..OFFSETS / 64 + READ_PAST];
+        let moves = &words[..OFFSETS / 64 + KERNEL_SLACK_WORDS];
         let mut bases = vec![0];
         moves
             .iter()
@@ -101,7 +104,7 @@ mod tests {
             let sample = Sample::new(Scheme::Minimizer(minimizer), rng.u64(1..n), 1);
             let format =
                 &SuffixFormat::new(&Level { depth: 0, text, sample, owner: ProcessRank::ROOT });
-            let ranks = Ranks {
+            let ranks = RankView {
                 block: &words,
                 moves,
                 bases: &bases[..moves.len()],
@@ -119,7 +122,8 @@ mod tests {
             let picked: Vec<_> =
                 (0..(OFFSETS - start) as u32).filter(|_| rng.u32(..one_in) == 0).collect();
             let records = |set| {
-                let mut records = vec![0; picked.len().next_multiple_of(GROUP) * format.width];
+                let mut records =
+                    vec![0; picked.len().next_multiple_of(RECORD_LANES) * format.width];
                 suffixes.make_with(set, &picked, &mut records);
                 records[..picked.len() * format.width].to_vec()
             };

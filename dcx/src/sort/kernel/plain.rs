@@ -1,11 +1,14 @@
-//! TODO
+//! One record at a time, on any processor.
 
 use super::suffixes::Suffixes;
-use crate::{record::field::Tail, recurse::rank_reader::Ranks};
+use crate::{record::field::TailField, recurse::rank_reader::RankView};
 
 impl Suffixes<'_> {
+    /// Makes the records of `picked`. `is_short` says that all fields after the key lie in the last
+    /// word.
+    ///
     /// # Safety
-    /// `assert_readable` must hold.
+    /// `assert_readable` must have passed for `picked`.
     #[inline(always)]
     pub(super) unsafe fn make_plain(
         self,
@@ -17,16 +20,16 @@ impl Suffixes<'_> {
     ) {
         let Self { format, packed, ranks, start, .. } = self;
         let key = format.key;
-        // The field is wider than a narrow text's symbols.
+        // In a narrow text, the field for the preceding symbol is wider than a symbol.
         let preceding_mask = format.preceding.mask() & ((1 << bits) - 1);
-        let label_field = Tail::new(format.preceding.bits);
-        let rank_field = Tail::new(format.preceding.bits + format.label.bits);
-        // Two loops, since the values of one would not fit the registers.
+        let label_field = TailField::new(format.preceding.bits);
+        let rank_field = TailField::new(format.preceding.bits + format.label.bits);
+        // Keys and ranks have a loop each, since one loop's values would not fit the registers.
         for (&at, record) in picked.iter().zip(records.chunks_exact_mut(width)) {
-            // From the preceding symbol on.
+            // Reading begins at the preceding symbol.
             let bit = (start + at as usize) * bits;
             let to_key = bit % 8 + bits;
-            // SAFETY: the caller's promise.
+            // SAFETY: `assert_readable` has checked that `packed` goes on past the key.
             let read = |word: usize| unsafe { big_endian(packed, bit / 8 + 8 * word) };
             let preceding = read(0) >> (64 - to_key) & preceding_mask;
             for (index, word) in record.iter_mut().enumerate() {
@@ -39,7 +42,7 @@ impl Suffixes<'_> {
         }
         let Some(ranks) = ranks else { return };
         for (&at, record) in picked.iter().zip(records.chunks_exact_mut(width)) {
-            // SAFETY: the caller's promise.
+            // SAFETY: `assert_readable` has checked the slices of `ranks`.
             let rank = unsafe { rank_at(ranks, start + at as usize) };
             record[width - 2] |= if is_short { 0 } else { rank_field.high(rank) };
             record[width - 1] |= rank_field.low(rank);
@@ -47,21 +50,23 @@ impl Suffixes<'_> {
     }
 }
 
+/// Reads the big-endian word that begins at `byte`.
+///
 /// # Safety
-/// The words must have eight bytes from that one on.
+/// `words` must have eight bytes from `byte` on.
 #[inline(always)]
 unsafe fn big_endian(words: &[u64], byte: usize) -> u64 {
-    // SAFETY: the caller's promise.
+    // SAFETY: the caller guarantees the eight bytes.
     u64::from_be(unsafe { words.as_ptr().byte_add(byte).read_unaligned() })
 }
 
-/// The rank that the suffix at an offset carries.
+/// The rank that the suffix at `offset` carries.
 ///
 /// # Safety
-/// The slices must reach that far, and a word more.
+/// The slices of `ranks` must cover `offset` and its rank, and have one word more.
 #[inline(always)]
-unsafe fn rank_at(ranks: Ranks, offset: usize) -> u64 {
-    // SAFETY: the caller's promise.
+unsafe fn rank_at(ranks: RankView, offset: usize) -> u64 {
+    // SAFETY: the caller guarantees that all three reads are in bounds.
     unsafe {
         let moves = ranks.moves.get_unchecked(offset / 64) << (63 - offset % 64);
         let index = *ranks.bases.get_unchecked(offset / 64) as usize + moves.count_ones() as usize;

@@ -1,37 +1,37 @@
-//! TODO
+//! The input of the kernels, and the check that lets them read it without bounds checks.
 
 use sufflux_em::cpu;
 
 use crate::{
     record::format::SuffixFormat,
-    recurse::rank_reader::{READ_PAST, Ranks},
+    recurse::rank_reader::{KERNEL_SLACK_WORDS, RankView},
 };
 
-/// The vector kernel makes so many records at a time, and as many too far.
-pub const GROUP: usize = 8;
-/// Suffixes from one offset of a chunk on.
+/// The vector kernel makes this many records at a time, so it may write past the last record.
+pub const RECORD_LANES: usize = 8;
+/// The suffixes of a chunk, from the offset `start` on.
 #[derive(Clone, Copy)]
 pub struct Suffixes<'a> {
     pub format: &'a SuffixFormat,
     pub packed: &'a [u64],
-    /// Without them, the records have 0 for a rank.
-    pub ranks: Option<Ranks<'a>>,
+    /// If this is `None`, the records get 0 as their rank.
+    pub ranks: Option<RankView<'a>>,
     pub start: usize,
-    /// Of the first, complemented. It counts down.
+    /// The complemented label of the suffix at `start`. It counts down as the offset grows.
     pub label: u64,
 }
 
 impl Suffixes<'_> {
-    /// The slices must go on for `READ_PAST` words after what the greatest offset reads first. The
-    /// index of a rank grows with the offset.
+    /// Asserts that each slice has `KERNEL_SLACK_WORDS` words from where the greatest offset begins
+    /// to read. That covers the other offsets too, since a rank's index grows with the offset.
     pub(super) fn assert_readable(self, picked: &[u32]) {
         let greatest = cpu::tuned(
             #[inline(always)]
             || picked.iter().copied().fold(0, u32::max),
         );
         let last = self.start + greatest as usize;
-        let holds = |words: &[u64], bit: usize| bit / 64 + READ_PAST <= words.len();
-        assert!(self.format.width + 1 < READ_PAST);
+        let holds = |words: &[u64], bit: usize| bit / 64 + KERNEL_SLACK_WORDS <= words.len();
+        assert!(self.format.width + 1 < KERNEL_SLACK_WORDS);
         assert!(holds(self.packed, last * self.format.symbol_bits));
         if let Some(ranks) = self.ranks {
             assert!(holds(ranks.moves, last) && holds(ranks.bases, last));

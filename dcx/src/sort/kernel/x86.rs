@@ -1,25 +1,28 @@
-//! Eight records at a time, with AVX-512. The bytes that they need mostly lie so close together that
-//! two vectors hold them, and one permutation hands each lane its own.
+//! Eight records at a time, with AVX-512. The bytes that eight suffixes need are mostly so close
+//! together that two vectors hold them all. One permutation then gives each lane its bytes.
 
 use std::arch::x86_64::*;
 
 use sufflux_em::cpu::{self, InstructionSet};
 
-use super::suffixes::{GROUP, Suffixes};
-use crate::recurse::rank_reader::Ranks;
+use super::suffixes::{RECORD_LANES, Suffixes};
+use crate::recurse::rank_reader::RankView;
 
 /// The bytes of two vectors.
 const NEAR_BYTES: i64 = 128;
-/// Added to a lane's offset in each of its bytes, these give a word in either byte order.
+/// Where each byte of a lane holds the lane's offset, adding one of these constants gives the
+/// indices of a word's eight bytes, in that byte order.
 const LITTLE_ENDIAN: i64 = 0x0706_0504_0302_0100;
 const BIG_ENDIAN: i64 = LITTLE_ENDIAN.swap_bytes();
-/// The number of each lane's first byte in its half of a 128-bit lane.
+/// A byte shuffle works within 128 bits. This has the index of the second word's first byte there,
+/// in every byte.
 const SECOND_WORD: i64 = 0x0808_0808_0808_0808;
 
-/// `None` if there is no kernel for the instruction set or the width.
+/// Makes the records of `picked`. Returns `None` if there is no kernel for the instruction set or
+/// for the records' width.
 ///
 /// # Safety
-/// `Suffixes::assert_readable` must hold.
+/// `Suffixes::assert_readable` must have passed for `picked`.
 pub unsafe fn make(
     set: InstructionSet,
     suffixes: Suffixes,
@@ -30,7 +33,8 @@ pub unsafe fn make(
         return None;
     }
     assert!(set <= cpu::best());
-    // SAFETY: the processor has the features, and the rest is the caller's promise.
+    // SAFETY: the processor has the features, as just asserted, and the caller has checked the
+    // bounds.
     unsafe {
         match suffixes.format.width {
             2 => make_groups::<2>(suffixes, picked, records),
@@ -45,15 +49,16 @@ pub unsafe fn make(
 
 /// Where each lane reads.
 #[derive(Clone, Copy)]
-struct Offsets {
-    /// In bytes.
+struct LaneOffsets {
+    /// Each lane's offset in bytes.
     each: __m512i,
-    /// If they are near the first lane's: that, and the bytes to take from there.
+    /// Set if all offsets are near the first lane's. It has that first offset, and the permutation
+    /// that picks each lane's bytes from the two vectors there.
     near: Option<(usize, __m512i)>,
     byte_order: i64,
 }
 
-impl Offsets {
+impl LaneOffsets {
     #[inline]
     #[target_feature(enable = "avx512f,avx512bw")]
     fn new(each: __m512i, byte_order: i64) -> Self {
@@ -69,12 +74,14 @@ impl Offsets {
         }
     }
 
+    /// Reads a word for each lane.
+    ///
     /// # Safety
-    /// Two vectors must be there to read at each offset.
+    /// `words` must have two vectors' bytes from each lane's offset on.
     #[inline]
     #[target_feature(enable = "avx512f,avx512bw,avx512vbmi")]
     unsafe fn read(self, words: *const u64) -> __m512i {
-        // SAFETY: the caller's promise.
+        // SAFETY: the caller guarantees that the bytes are there.
         unsafe {
             let Some((first, bytes)) = self.near else {
                 let order = _mm512_add_epi8(first_bytes(), _mm512_set1_epi64(self.byte_order));
@@ -93,7 +100,7 @@ impl Offsets {
     }
 }
 
-/// For a shuffle: each byte names the first of its word.
+/// The shuffle that copies each word's first byte to all eight of its bytes.
 #[inline]
 #[target_feature(enable = "avx512f")]
 fn first_bytes() -> __m512i {
@@ -101,28 +108,31 @@ fn first_bytes() -> __m512i {
 }
 
 /// # Safety
-/// As `make` says.
+/// `Suffixes::assert_readable` must have passed for `picked`.
 #[target_feature(
     enable = "avx512f,avx512bw,avx512dq,avx512vl,avx512vbmi,avx512vbmi2,avx512vpopcntdq"
 )]
 unsafe fn make_groups<const WIDTH: usize>(suffixes: Suffixes, picked: &[u32], records: &mut [u64]) {
     let Suffixes { format, packed, ranks, start, label } = suffixes;
-    let key_masks: [_; WIDTH] = std::array::from_fn(|word| all(format.key.mask(word) as usize));
+    let key_masks: [_; WIDTH] = std::array::from_fn(|word| splat(format.key.mask(word) as usize));
     let preceding_bits = format.preceding.bits as usize;
     let after_rank = preceding_bits + format.label.bits as usize;
-    // A shift by 64 or more, as by a negative number, leaves nothing.
-    let low = |value, after: usize| _mm512_sllv_epi64(value, all(after));
+    // A vector shift by 64 or more gives 0, and so does a shift by a negative number.
+    let low = |value, after: usize| _mm512_sllv_epi64(value, splat(after));
     let high = |value, after: usize| {
-        let down = _mm512_srlv_epi64(value, all(64usize.saturating_sub(after)));
-        _mm512_sllv_epi64(down, all(after.saturating_sub(64)))
+        let down = _mm512_srlv_epi64(value, splat(64usize.saturating_sub(after)));
+        _mm512_sllv_epi64(down, splat(after.saturating_sub(64)))
     };
 
-    for (index, records) in
-        records.chunks_exact_mut(GROUP * WIDTH).take(picked.len().div_ceil(GROUP)).enumerate()
+    for (index, records) in records
+        .chunks_exact_mut(RECORD_LANES * WIDTH)
+        .take(picked.len().div_ceil(RECORD_LANES))
+        .enumerate()
     {
-        let left = &picked[index * GROUP..];
-        let present = u8::MAX >> GROUP.saturating_sub(left.len());
-        // SAFETY: only the offsets that are present are read. For the rest, see `make`.
+        let left = &picked[index * RECORD_LANES..];
+        let present = u8::MAX >> RECORD_LANES.saturating_sub(left.len());
+        // SAFETY: the mask loads only offsets that `picked` has. `assert_readable` covers the other
+        // reads.
         let words: [_; WIDTH] = unsafe {
             let at = _mm256_mask_loadu_epi32(
                 _mm256_set1_epi32(left[0] as i32),
@@ -130,19 +140,19 @@ unsafe fn make_groups<const WIDTH: usize>(suffixes: Suffixes, picked: &[u32], re
                 left.as_ptr().cast(),
             );
             let at = _mm512_cvtepu32_epi64(at);
-            let offset = _mm512_add_epi64(at, all(start));
+            let offset = _mm512_add_epi64(at, splat(start));
 
-            let rank = if let Some(ranks) = ranks { read_ranks(ranks, offset) } else { all(0) };
+            let rank = if let Some(ranks) = ranks { read_ranks(ranks, offset) } else { splat(0) };
 
-            // From the preceding symbol on.
-            let bit = _mm512_mul_epu32(offset, all(format.symbol_bits));
-            let symbols = Offsets::new(_mm512_srli_epi64::<3>(bit), BIG_ENDIAN);
-            let to_preceding = _mm512_and_si512(bit, all(7));
-            let to_key = _mm512_add_epi64(to_preceding, all(format.symbol_bits));
+            // Reading begins at the preceding symbol.
+            let bit = _mm512_mul_epu32(offset, splat(format.symbol_bits));
+            let symbols = LaneOffsets::new(_mm512_srli_epi64::<3>(bit), BIG_ENDIAN);
+            let to_preceding = _mm512_and_si512(bit, splat(7));
+            let to_key = _mm512_add_epi64(to_preceding, splat(format.symbol_bits));
             let mut next = symbols.read(packed.as_ptr());
             let preceding = _mm512_srlv_epi64(
                 _mm512_sllv_epi64(next, to_preceding),
-                all(64 - preceding_bits.min(format.symbol_bits)),
+                splat(64 - preceding_bits.min(format.symbol_bits)),
             );
             let mut words = key_masks;
             for (index, word) in words.iter_mut().enumerate() {
@@ -151,7 +161,7 @@ unsafe fn make_groups<const WIDTH: usize>(suffixes: Suffixes, picked: &[u32], re
                 *word = _mm512_and_si512(*word, _mm512_shldv_epi64(here, next, to_key));
             }
 
-            let label = _mm512_sub_epi64(all(label as usize), at);
+            let label = _mm512_sub_epi64(splat(label as usize), at);
             for more in [high(rank, after_rank), high(label, preceding_bits)] {
                 words[WIDTH - 2] = _mm512_or_si512(words[WIDTH - 2], more);
             }
@@ -164,50 +174,53 @@ unsafe fn make_groups<const WIDTH: usize>(suffixes: Suffixes, picked: &[u32], re
     }
 }
 
+/// The rank that each lane's suffix carries.
+///
 /// # Safety
-/// As `make` says.
+/// `Suffixes::assert_readable` must have passed for these offsets.
 #[inline]
 #[target_feature(enable = "avx512f,avx512bw,avx512vbmi,avx512vpopcntdq")]
-unsafe fn read_ranks(ranks: Ranks, offset: __m512i) -> __m512i {
-    // SAFETY: the caller's promise.
+unsafe fn read_ranks(ranks: RankView, offset: __m512i) -> __m512i {
+    // SAFETY: `assert_readable` has checked the slices of `ranks`.
     unsafe {
         let marks =
-            Offsets::new(_mm512_slli_epi64::<3>(_mm512_srli_epi64::<6>(offset)), LITTLE_ENDIAN);
+            LaneOffsets::new(_mm512_slli_epi64::<3>(_mm512_srli_epi64::<6>(offset)), LITTLE_ENDIAN);
         let moved = _mm512_sllv_epi64(
             marks.read(ranks.moves.as_ptr()),
-            _mm512_andnot_si512(offset, all(63)),
+            _mm512_andnot_si512(offset, splat(63)),
         );
         let index = _mm512_add_epi64(marks.read(ranks.bases.as_ptr()), _mm512_popcnt_epi64(moved));
-        let bit = _mm512_mul_epu32(index, all(ranks.bits));
-        let rank =
-            Offsets::new(_mm512_srli_epi64::<3>(bit), BIG_ENDIAN).read(ranks.block[1..].as_ptr());
-        let rank = _mm512_sllv_epi64(rank, _mm512_and_si512(bit, all(7)));
-        _mm512_srlv_epi64(rank, all(64 - ranks.bits))
+        let bit = _mm512_mul_epu32(index, splat(ranks.bits));
+        let rank = LaneOffsets::new(_mm512_srli_epi64::<3>(bit), BIG_ENDIAN)
+            .read(ranks.block[1..].as_ptr());
+        let rank = _mm512_sllv_epi64(rank, _mm512_and_si512(bit, splat(7)));
+        _mm512_srlv_epi64(rank, splat(64 - ranks.bits))
     }
 }
 
 #[inline]
 #[target_feature(enable = "avx512f")]
-fn all(value: usize) -> __m512i {
+fn splat(value: usize) -> __m512i {
     _mm512_set1_epi64(value as i64)
 }
 
-/// Stores a vector for each word as records.
+/// Stores eight records one after the other. Vector `i` of `words` has word `i` of each record.
 #[inline]
 #[target_feature(enable = "avx512f")]
 fn interleave<const WIDTH: usize>(words: &[__m512i; WIDTH], records: &mut [u64]) {
-    for (part, to) in records.as_chunks_mut::<GROUP>().0[..WIDTH].iter_mut().enumerate() {
-        let place = |lane: usize| part * GROUP + lane;
-        let record_of: [u64; GROUP] = std::array::from_fn(|lane| (place(lane) / WIDTH) as u64);
-        // SAFETY: a vector is any 64 bytes.
-        let record_of = unsafe { std::mem::transmute::<[u64; GROUP], __m512i>(record_of) };
+    for (part, to) in records.as_chunks_mut::<RECORD_LANES>().0[..WIDTH].iter_mut().enumerate() {
+        let place = |lane: usize| part * RECORD_LANES + lane;
+        let record_of: [u64; RECORD_LANES] =
+            std::array::from_fn(|lane| (place(lane) / WIDTH) as u64);
+        // SAFETY: any 64 bytes are a valid vector.
+        let record_of = unsafe { std::mem::transmute::<[u64; RECORD_LANES], __m512i>(record_of) };
         let mut stored = _mm512_setzero_si512();
         for (word, &values) in words.iter().enumerate() {
-            let lanes = (0..GROUP)
+            let lanes = (0..RECORD_LANES)
                 .fold(0, |lanes, lane| lanes | u8::from(place(lane) % WIDTH == word) << lane);
             stored = _mm512_mask_permutexvar_epi64(stored, lanes, record_of, values);
         }
-        // SAFETY: and any 64 bytes are eight words.
-        *to = unsafe { std::mem::transmute::<__m512i, [u64; GROUP]>(stored) };
+        // SAFETY: any 64 bytes are eight valid words.
+        *to = unsafe { std::mem::transmute::<__m512i, [u64; RECORD_LANES]>(stored) };
     }
 }

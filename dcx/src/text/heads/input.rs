@@ -1,20 +1,22 @@
-//! TODO
+//! The input of the kernels that read and select heads.
 
 use crate::text::bits;
 
-/// Vector kernels work in groups of up to this many heads, and write as many entries too far.
-pub const GROUP: usize = 16;
+/// A vector kernel handles up to this many heads at a time, and may write as many entries too far.
+pub const HEAD_LANES: usize = 16;
 
-/// The symbols from index `first` on, `count` of them.
+/// The heads of `count` suffixes, from index `first` of `packed` on. `packed` must have 80 more
+/// bytes after the last suffix's first symbol.
 #[derive(Clone, Copy)]
 pub struct Heads<'a> {
     pub packed: &'a [u64],
+    /// The bits of a symbol.
     pub bits: usize,
     pub first: usize,
     pub count: usize,
 }
 
-/// Both are inclusive.
+/// A range of heads that includes both bounds.
 #[derive(Clone, Copy)]
 pub struct HeadBounds {
     pub least: u32,
@@ -29,6 +31,7 @@ impl HeadBounds {
 }
 
 impl Heads<'_> {
+    /// The head of the suffix at index `first + at`.
     #[inline(always)]
     pub fn head(&self, at: usize) -> u32 {
         (bits::short_at(self.packed, (self.first + at) * self.bits) >> 32) as u32

@@ -1,6 +1,5 @@
-//! The head of a suffix: its first 32 bits. Heads decide most of what a scan asks of a position.
-//!
-//! `packed` must hold 80 bytes more than the symbols in question span.
+//! The **head** of a suffix is its first 32 bits. Heads answer most of what a scan asks about a
+//! position. `x86` reads them with vector instructions, and this file has the plain version.
 
 mod input;
 #[cfg(target_arch = "x86_64")]
@@ -8,16 +7,17 @@ mod x86;
 
 use sufflux_em::cpu::{self, InstructionSet};
 
-pub use self::input::{GROUP, HeadBounds, Heads};
+pub use self::input::{HEAD_LANES, HeadBounds, Heads};
 
 impl Heads<'_> {
-    /// Fills the front of `heads`, which has room for a `GROUP` more.
+    /// Writes the heads to the front of `heads`, which must have room for `count + HEAD_LANES`
+    /// entries.
     pub fn read(self, heads: &mut [u32]) {
         self.read_at(cpu::best(), heads);
     }
 
-    /// Lists the offsets from `first` whose head is within the bounds, and returns how
-    /// many there are. `found` has room for `count` and a `GROUP` more.
+    /// Lists in `found` the suffixes whose heads are within `bounds`, as offsets from `first`, and
+    /// returns their number. `found` must have room for `count + HEAD_LANES` entries.
     pub fn select(self, bounds: HeadBounds, found: &mut [u32]) -> usize {
         self.select_at(cpu::best(), bounds, found)
     }
@@ -64,8 +64,8 @@ mod tests {
                 HeadBounds { least: rng.u32(..=edge), greatest: edge }
             };
             let results = |set| {
-                let mut read = [0; 150 + GROUP];
-                let mut found = [0; 150 + GROUP];
+                let mut read = [0; 150 + HEAD_LANES];
+                let mut found = [0; 150 + HEAD_LANES];
                 heads.read_at(set, &mut read);
                 let len = heads.select_at(set, bounds, &mut found);
                 (read[..heads.count].to_vec(), found[..len].to_vec())

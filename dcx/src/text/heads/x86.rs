@@ -1,22 +1,25 @@
-//! Heads by byte shuffles. Eight symbols fill whole bytes, so every group of 8 or 16 has its
-//! heads at the same bytes and shifts, which are worked out once.
+//! Reading heads with byte shuffles. Eight symbols fill whole bytes, so every group of 8 or 16
+//! symbols has its heads at the same bytes and shifts. Those are computed once.
 
 use std::arch::x86_64::*;
 
 use sufflux_em::cpu::InstructionSet;
 
-use super::input::{GROUP, HeadBounds, Heads};
+use super::input::{HEAD_LANES, HeadBounds, Heads};
 
-/// With more bits in a symbol, a group's heads do not fit one load.
+/// The most bits in a symbol for which one load holds a group's heads.
 const WIDEST: usize = 28;
 
 /// The bytes after the last symbol that a load may touch.
-const READ_PAST: usize = 80;
+const SLACK_BYTES: usize = 80;
 
-/// Checks that the kernels' loads and stores are in bounds, and picks one.
+/// Asserts that the kernels' loads and stores are in bounds. Returns `set` if it has a kernel for
+/// these heads.
 fn usable(set: InstructionSet, heads: Heads, out: &[u32]) -> Option<InstructionSet> {
-    assert!((heads.first + heads.count) * heads.bits / 8 + READ_PAST <= size_of_val(heads.packed));
-    assert!(heads.count + GROUP <= out.len() && set <= sufflux_em::cpu::best());
+    assert!(
+        (heads.first + heads.count) * heads.bits / 8 + SLACK_BYTES <= size_of_val(heads.packed)
+    );
+    assert!(heads.count + HEAD_LANES <= out.len() && set <= sufflux_em::cpu::best());
     (set > InstructionSet::Plain && heads.bits <= WIDEST).then_some(set)
 }
 
@@ -53,7 +56,8 @@ pub(super) fn select(
     Some(len)
 }
 
-/// Times a byte's index plus `REVERSED`: the shuffle that reads four bytes from it, big-endian.
+/// `index * SPREAD + REVERSED` is the shuffle that reads a big-endian number from the four bytes at
+/// `index`. From its top byte down, it is `index`, `index + 1`, `index + 2`, `index + 3`.
 const SPREAD: i32 = 0x0101_0101;
 const REVERSED: i32 = 0x0001_0203;
 
@@ -89,7 +93,7 @@ fn lanes_512() -> __m512i {
 
 #[target_feature(enable = "avx512f,avx512bw,avx512vbmi,avx512vbmi2,popcnt")]
 unsafe fn read_512(heads: Heads, out: *mut u32) {
-    // SAFETY: the caller has checked that `out` has a group more than the count.
+    // SAFETY: the caller has checked that `out` has room for a group beyond `heads.count`.
     unsafe { groups_512(heads, |first, group| _mm512_storeu_si512(out.add(first).cast(), group)) }
 }
 
@@ -103,7 +107,8 @@ unsafe fn select_512(
     let least = _mm512_set1_epi32(least as i32);
     let mut offsets = lanes_512();
     let mut len = 0;
-    // SAFETY: `len` is at most the group's first offset, and `out` has a group more than the count.
+    // SAFETY: `len` is at most the group's first offset, and `out` has room for a group beyond
+    // `heads.count`.
     unsafe {
         groups_512(heads, |_, group| {
             let inside = _mm512_cmple_epu32_mask(_mm512_sub_epi32(group, least), span);
@@ -151,7 +156,7 @@ unsafe fn groups_256(heads: Heads, mut visit: impl FnMut(usize, __m256i)) {
 
 #[target_feature(enable = "avx2,popcnt")]
 unsafe fn read_256(heads: Heads, out: *mut u32) {
-    // SAFETY: the caller has checked that `out` has a group more than the count.
+    // SAFETY: the caller has checked that `out` has room for a group beyond `heads.count`.
     unsafe { groups_256(heads, |first, group| _mm256_storeu_si256(out.add(first).cast(), group)) }
 }
 
@@ -177,7 +182,8 @@ unsafe fn select_256(
     let span = _mm256_set1_epi32((greatest - least) as i32);
     let least = _mm256_set1_epi32(least as i32);
     let mut len = 0;
-    // SAFETY: `len` is at most the group's first offset, and `out` has a group more than the count.
+    // SAFETY: `len` is at most the group's first offset, and `out` has room for a group beyond
+    // `heads.count`.
     unsafe {
         groups_256(heads, |first, group| {
             let above = _mm256_sub_epi32(group, least);
