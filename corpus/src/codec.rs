@@ -4,6 +4,8 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+pub const ZSTD_MAGIC: &[u8] = b"\x28\xB5\x2F\xFD";
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Codec {
     Gzip,
@@ -13,12 +15,24 @@ pub enum Codec {
 }
 
 impl Codec {
-    /// By a file's first bytes.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Gzip => "gzip",
+            Self::Zstd => "zstd",
+            Self::Xz => "xz",
+            Self::Bzip2 => "bzip2",
+        }
+    }
+
+    /// The codec that a file's first bytes show. Tokens can begin with any three bytes, so as much of each
+    /// header must agree as the format fixes.
     pub fn sniff(head: &[u8]) -> Option<Self> {
         match head {
-            [0x1F, 0x8B, 8, ..] => Some(Self::Gzip),
-            // A frame, or a skippable frame.
-            [0x28, 0xB5, 0x2F, 0xFD, ..] | [0x50..=0x5F, 0x2A, 0x4D, 0x18, ..] => Some(Self::Zstd),
+            // Deflate and the flags, a time, how hard the compressor tried, and the operating system.
+            [0x1F, 0x8B, 8, ..0x20, _, _, _, _, 0 | 2 | 4, ..=19 | 0xFF, ..] => Some(Self::Gzip),
+            _ if after_skippable_frames(head).is_some_and(|rest| rest.starts_with(ZSTD_MAGIC)) => {
+                Some(Self::Zstd)
+            }
             [0xFD, b'7', b'z', b'X', b'Z', 0, ..] => Some(Self::Xz),
             // A block follows, or the end of an empty stream.
             [b'B', b'Z', b'h', b'1'..=b'9', 0x31, 0x41, 0x59, ..]
@@ -27,11 +41,12 @@ impl Codec {
         }
     }
 
-    /// Whether a file that is too short to sniff can be the start of one of these.
+    /// Whether a file whose name says that it is of this codec may be so, though `sniff` does not tell.
     pub(super) fn may_begin(self, head: &[u8]) -> bool {
         let magic: &[u8] = match self {
             Self::Gzip => b"\x1F\x8B",
-            Self::Zstd => b"\x28\xB5\x2F",
+            Self::Zstd if is_skippable_frame(head) => return true,
+            Self::Zstd => ZSTD_MAGIC,
             Self::Xz => b"\xFD7zXZ",
             Self::Bzip2 => b"BZh",
         };
@@ -39,13 +54,22 @@ impl Codec {
     }
 }
 
+fn is_skippable_frame(head: &[u8]) -> bool {
+    matches!(head, [0x50..=0x5F, 0x2A, 0x4D, 0x18, ..])
+}
+
+/// What follows any skippable frames of zstd, if `head` reaches that far. Each is its magic number, its
+/// length in 32 bits, and its bytes.
+pub fn after_skippable_frames(mut head: &[u8]) -> Option<&[u8]> {
+    while is_skippable_frame(head) {
+        let (len, rest) = head[size_of::<u32>()..].split_first_chunk()?;
+        head = rest.get(u32::from_le_bytes(*len) as usize..)?;
+    }
+    Some(head)
+}
+
 impl fmt::Display for Codec {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(match self {
-            Self::Gzip => "gzip",
-            Self::Zstd => "zstd",
-            Self::Xz => "xz",
-            Self::Bzip2 => "bzip2",
-        })
+        f.write_str(self.name())
     }
 }

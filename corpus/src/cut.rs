@@ -5,8 +5,9 @@ use std::{cell::RefCell, fs::File, io::Read};
 use sufflux_em::{IoContext, Result};
 
 use super::{
+    bounded,
     codec::Codec,
-    decompress::{self, Context, Edge, Landmarks, Window},
+    decompress::{self, Context, Edge},
     errors::{read_error, unreadable},
     file::{Input, Reach},
     header::Header,
@@ -16,8 +17,8 @@ use super::{
     megatron,
     notes::Notes,
     opened::Opened,
-    parse::{self, Bounds, OnConsumed, Preamble, Sink},
-    piece::{Covered, Piece, Start},
+    parse::{self, Bounds, Preamble, Sink},
+    piece::{Counts, Covered, Piece, Start},
     stream::Decoding,
     tables,
 };
@@ -52,7 +53,7 @@ impl Input {
 
     /// Whether it has no more than one record.
     pub fn is_one_piece(&self) -> bool {
-        !parse::can_begin_anywhere(self.kind.format) || self.is_megatrons_index()
+        !parse::can_begin_anywhere(self.kind.format) || self.is_sidecar
     }
 
     pub fn is_bgzf(&self) -> Result<bool> {
@@ -72,10 +73,16 @@ impl Input {
         advance: &dyn Fn(u64),
         sink: &mut dyn Sink,
     ) -> Result<(Covered, Notes)> {
-        match self.kind.format {
-            Format::Parquet | Format::Arrow => tables::decode(self, piece, decoding, advance, sink),
-            _ => Ok((megatron::decode(self, piece, decoding, advance, sink)?, Notes::default())),
-        }
+        let covered = match self.kind.format {
+            _ if self.is_sidecar => {
+                advance(self.len);
+                Covered::of_table(piece, [None, None], Counts::default())
+            }
+            Format::Megatron(_) => megatron::decode(self, piece, decoding, advance, sink)?,
+            Format::Bounded(_) => bounded::decode(self, piece, decoding, advance, sink)?,
+            _ => return tables::decode(self, piece, decoding, advance, sink),
+        };
+        Ok((covered, Notes::default()))
     }
 
     /// Like `decode`, for a piece of a file that can be cut, or else of the bytes that are `given`.
@@ -85,7 +92,6 @@ impl Input {
         given: Option<Decompressed>,
         decoding: Decoding,
         sink: &mut dyn Sink,
-        on_consumed: Option<OnConsumed>,
     ) -> Result<(Covered, Notes)> {
         if self.kind.format.has_table() {
             return self.decode_by_table(piece, decoding, &|_| (), sink);
@@ -95,23 +101,23 @@ impl Input {
         let mut block = place.block;
         let mut edge = Edge::between(block, piece.end);
         let notes_on_the_end = RefCell::default();
-        let with = |Layout { kind, header, preamble }, bytes| Opened {
+        let with = |Layout { kind, header, preamble }, bytes, window_bytes| Opened {
             path,
             name: self.name(),
             kind,
             bytes,
             header,
             preamble,
-            memory: decoding.memory,
-            window: None,
+            memory: decoding.memory - window_bytes,
+            window_bytes,
             is_empty: false,
             is_followed: self.is_followed,
         };
         let opened = match (given, self.kind.codec) {
-            (Some(given), _) => with(given.layout, Lookahead::at(place.skip, given.bytes)),
+            (Some(given), _) => with(given.layout, Lookahead::at(place.skip, given.bytes), 0),
             (None, None) => {
                 let reader = self.open_at(place.offset(), decoding)?;
-                with(self.layout(decoding)?, Lookahead::at(place.skip, reader))
+                with(self.layout(decoding)?, Lookahead::at(place.skip, reader), 0)
             }
             (None, Some(codec)) => {
                 let failed = |cause| read_error(cause, path, &format!("byte {}", place.block));
@@ -121,26 +127,26 @@ impl Input {
                 {
                     return Ok((Covered::NOTHING, Notes::default()));
                 }
+                // Its decompressor is gone before that of the piece is made.
+                let layout = self.layout(decoding)?;
                 block = source.position();
                 edge = Edge::from(piece.end);
-                let window = Window::of(codec, path, &mut source)?;
                 let context = Context {
                     path,
                     memory: decoding.memory,
                     notes: &notes_on_the_end,
                     takes_bad_end: decoding.reading.takes_bad_gzip_end(),
+                    edge: Some(&edge),
                 };
-                let landmarks = Landmarks { edge: Some(&edge), ..Landmarks::default() };
-                let mut bytes = decompress::open(source, window, context, landmarks)?;
+                let (mut bytes, window_bytes) = decompress::open(codec, source, context)?;
                 bytes.discard(place.skip).map_err(failed)?;
-                with(self.layout(decoding)?, bytes)
+                with(layout, bytes, window_bytes)
             }
         };
 
         let notes = RefCell::default();
         let bounds = Bounds { start: piece.start, edge: &edge };
-        let covered =
-            parse::parse_within(opened, bounds, decoding.reading, sink, on_consumed, &notes)?;
+        let covered = parse::parse_within(opened, bounds, decoding.reading, sink, &notes)?;
         let mut notes = notes.into_inner();
         // Any piece may have looked that far ahead.
         if covered.stop.is_none() {

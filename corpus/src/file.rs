@@ -1,4 +1,4 @@
-//! One input, as this rank sees it.
+//! One input, as this process sees it.
 
 use std::{
     fs,
@@ -11,7 +11,8 @@ use serde::{Deserialize, Serialize};
 use sufflux_em::{Error, Result, files::paths::is_standard_input};
 
 use super::{
-    errors::{bad_input, label, unreadable},
+    decompress::too_large,
+    errors::{bad_input, label, too_little_memory, unreadable},
     kind::Kind,
 };
 
@@ -19,14 +20,14 @@ use super::{
 /// So they are read as streams.
 const SPECIAL_PATHS: [&str; 4] = ["/proc", "/sys", "/dev/fd", "/dev/stdin"];
 
-/// Which ranks can read an input.
+/// Which processes of a job can read an input.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Reach {
-    /// Every rank sees this file.
+    /// Every process sees this file.
     Shared,
-    /// Each rank has one of its own.
+    /// Each process has a file of its own in this place.
     Shard,
-    /// Standard input or a pipe, which rank 0 reads once.
+    /// Standard input or a pipe, which one process reads once.
     Stream,
 }
 
@@ -38,13 +39,17 @@ pub struct Input {
     pub kind: Kind,
     /// 0 for a stream.
     pub len: u64,
-    /// The components of its path below the INPUT. A file that is itself one has its name.
-    pub(super) depth: usize,
+    /// The index of the command's path that led to it.
+    pub given_index: usize,
+    /// The number of components in its path below the INPUT. It is 1 for a file that is itself an INPUT.
+    pub(crate) depth: usize,
     /// Whether the command names a folder that holds it, and not the file itself.
     pub(super) is_in_folder: bool,
     /// Whether the text goes on with another input.
-    pub(super) is_followed: bool,
-    /// The bytes that every piece of it has to read, whichever that is.
+    pub is_followed: bool,
+    /// Whether it only bounds the documents of the [tokens before it](crate::sidecar).
+    pub is_sidecar: bool,
+    /// The bytes of its footer or table, which every piece of it has to read.
     pub footer_bytes: u64,
     /// The memory that a library takes for each thread that reads it, as far as that is known beforehand.
     pub reader_bytes: u64,
@@ -102,9 +107,11 @@ impl Input {
             reach: Reach::Stream,
             kind: Kind::RAW,
             len: 0,
+            given_index: 0,
             depth: 1,
             is_in_folder: false,
             is_followed: false,
+            is_sidecar: false,
             footer_bytes: 0,
             reader_bytes: 0,
             stamp: None,
@@ -131,7 +138,7 @@ impl Input {
         self.stamp.hash(hasher);
     }
 
-    /// The input as it is now, if only its ctime has changed. `ln` and `chmod` do that, but so does
+    /// The input as it is now, if only its ctime has changed. `ln` and `chmod` change that, but so does
     /// a write after which the old time is set again. It fails if the file has surely changed.
     pub fn if_touched(&self) -> Result<Option<Self>> {
         let Some(then) = self.stamp else { return Ok(None) };
@@ -141,6 +148,21 @@ impl Input {
                 Ok(Some(Self { stamp: Some(now), ..self.clone() }))
             }
             _ => Err(self.changed_error()),
+        }
+    }
+
+    /// Fails if the library that reads it is known to need more than `memory`.
+    pub fn check_reader_fits(&self, memory: u64) -> Result<()> {
+        let Self { path, kind, reader_bytes, .. } = self;
+        match kind.codec {
+            _ if *reader_bytes <= memory => Ok(()),
+            Some(codec) => Err(too_large(path, codec, *reader_bytes, memory)),
+            None => Err(too_little_memory(
+                path,
+                &format!("reading {}", kind.format),
+                *reader_bytes,
+                memory,
+            )),
         }
     }
 

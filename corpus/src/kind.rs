@@ -16,13 +16,15 @@ pub enum Format {
     Fastq,
     Jsonl,
     Lines,
-    /// Of so many bytes each in the text.
+    /// Tokens, with the bytes that each has in the text.
     Tokens(usize),
     Parquet,
     /// Each file is one document.
     Files,
-    /// Tokens likewise, whose documents a second file bounds.
+    /// Tokens whose documents Megatron's `.idx` bounds.
     Megatron(usize),
+    /// Tokens whose documents datatrove's or Dolma's table bounds.
+    Bounded(usize),
     Arrow,
     Csv,
     Tsv,
@@ -33,7 +35,10 @@ pub enum Format {
 
 impl Format {
     pub fn symbol_bytes(self) -> usize {
-        if let Self::Tokens(bytes) | Self::Megatron(bytes) = self { bytes } else { 1 }
+        match self {
+            Self::Tokens(bytes) | Self::Megatron(bytes) | Self::Bounded(bytes) => bytes,
+            _ => 1,
+        }
     }
 
     pub fn holds_sequences(self) -> bool {
@@ -51,7 +56,7 @@ impl Format {
 
     /// Whether a table says where its documents are, so that it is not read from start to end.
     pub fn has_table(self) -> bool {
-        self.is_columnar() || matches!(self, Self::Megatron(_))
+        self.is_columnar() || matches!(self, Self::Megatron(_) | Self::Bounded(_))
     }
 
     /// Whether the module [`tables`](crate::tables) reads and writes it.
@@ -64,11 +69,14 @@ impl Format {
         !matches!(self, Self::Raw | Self::Tokens(_))
     }
 
-    /// Whether inputs of the two can be one text.
+    /// Whether inputs of the two formats can be one text, if their symbols and separators agree.
     pub fn joins(self, other: Self) -> bool {
         self == other
             || self.holds_sequences() && other.holds_sequences()
             || self.has_fields() && other.has_fields()
+            || [self, other]
+                .iter()
+                .all(|format| matches!(format, Self::Tokens(_) | Self::Bounded(_)))
     }
 
     /// What follows each document, given the value of `--separator`.
@@ -77,6 +85,7 @@ impl Format {
             Self::Raw => None,
             Self::Tokens(_) => token,
             Self::Megatron(bytes) => Some(all_ones(bytes)),
+            Self::Bounded(bytes) => token.or(Some(all_ones(bytes))),
             Self::Fasta | Self::Fastq | Self::Lines => Some(b'\n'.into()),
             _ => Some(NOT_IN_UTF8.into()),
         }
@@ -99,6 +108,7 @@ impl fmt::Display for Format {
             Self::Json => f.write_str("a JSON array"),
             Self::Wet => f.write_str("WET"),
             Self::Files => f.write_str("whole files"),
+            Self::Bounded(bytes) => write!(f, "{}-bit tokens with a table of documents", 8 * bytes),
             Self::Megatron(bytes) => write!(f, "Megatron's {}-bit tokens", 8 * bytes),
         }
     }
@@ -139,6 +149,9 @@ impl Kind {
 impl fmt::Display for Kind {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         write!(f, "{}", self.format)?;
+        if let Some(bytes) = self.id_bytes {
+            write!(f, " of {}-bit tokens", 8 * bytes)?;
+        }
         if let Some(container) = self.container {
             write!(f, " after {container}'s header")?;
         }

@@ -43,7 +43,7 @@ pub fn count_rows(input: &Input, _: Piece, _: Decoding) -> Result<(Covered, Note
     Err(refusal(&input.path, input.kind.format))
 }
 
-pub fn check_writable(input: &Input, _: &Reading) -> Result<u64> {
+pub fn check_writable(input: &Input, _: &Reading, _: bool) -> Result<u64> {
     Err(refusal(&input.path, input.kind.format))
 }
 
@@ -63,10 +63,10 @@ pub fn join(input: &Input, _: &[PathBuf], _: Decoding, _: &mut (dyn Write + Send
     Err(refusal(&input.path, input.kind.format))
 }
 
-pub fn dataset_files(_: &Path) -> Vec<PathBuf> {
+pub fn dataset_files(_: &Path) -> Vec<(PathBuf, usize)> {
     Vec::new()
 }
 
-pub fn dataset_file_copy(path: &Path, _: Option<&str>, _: u64) -> Result<Vec<u8>> {
+pub fn dataset_file_copy(path: &Path, _: Option<&str>) -> Result<Vec<u8>> {
     Err(refusal(path, Format::Arrow))
 }

@@ -2,14 +2,12 @@
 
 use std::path::Path;
 
-use super::{
-    decompress::Window, header::Header, kind::Kind, lookahead::Lookahead, parse::Preamble,
-};
+use super::{header::Header, kind::Kind, lookahead::Lookahead, parse::Preamble};
 
 /// An input, ready for the parser of its kind.
 pub struct Opened<'a> {
     pub path: &'a Path,
-    /// Below the INPUT.
+    /// Its path below the INPUT.
     pub name: &'a Path,
     pub kind: Kind,
     /// Decompressed, and past any header.
@@ -18,8 +16,8 @@ pub struct Opened<'a> {
     pub preamble: Preamble,
     /// The bytes that the parser may take for records, beside the decompressor.
     pub memory: u64,
-    /// If it is compressed.
-    pub window: Option<Window>,
+    /// The memory that its decompressor takes.
+    pub window_bytes: u64,
     /// Whether it holds nothing, and so goes with any format.
     pub is_empty: bool,
     /// Whether the text goes on with another input.

@@ -13,13 +13,14 @@ use std::{
 use sufflux_em::{Result, scratch::Traffic};
 
 use super::{
+    bounded::Tool,
     decompress::UNLIMITED_MEMORY,
     errors::{bad_input, read_error},
     file::Input,
     identify::{
-        FileName, Mismatch, Unopened,
-        foreign::Foreign,
-        sniff::{Content, HEAD_BYTES, LONG_HEAD_BYTES},
+        FileName, Mismatch, Unopened, is_of_own_index,
+        sniff::{HEAD_BYTES, LONG_HEAD_BYTES, sniff},
+        table::rows,
     },
     kind::{Format, Kind},
     megatron,
@@ -53,6 +54,7 @@ pub fn is_stated(path: &Path, flags: &Reading) -> bool {
                 || name.sure().is_some()
                 || name.extension == "npy"
                 || megatron::is_tokens(path, flags)
+                || Tool::of(path, flags).is_some()
         }
         _ => true,
     }
@@ -71,7 +73,7 @@ pub fn open(
     let path = &unread.path;
     let source = unread.open(&traffic, &|| Ok(()), |_| ())?;
     if flags.format == InputFormat::Raw {
-        let warnings = flags.unused_flag_warnings(Format::Raw, false).collect();
+        let warnings = flags.unused_flag_warnings(Kind::RAW, false).collect();
         let decode = Box::new(|sink: &mut dyn Sink| read_raw(source, path, sink));
         return read(OpenPatterns { input: &input, warnings, decode });
     }
@@ -84,7 +86,7 @@ pub fn open(
     let head = opened.bytes.head(LONG_HEAD_BYTES, path)?;
     let mut warnings = Vec::new();
     opened.kind.format = choose_format(unread, flags, head, text_contains, &mut warnings)?;
-    warnings.extend(flags.unused_flag_warnings(opened.kind.format, false));
+    warnings.extend(flags.unused_flag_warnings(opened.kind, false));
 
     // The index folds the patterns, if its text was folded.
     let reading = &Reading { keep_case: true, is_query: true, ..flags.clone() };
@@ -92,7 +94,7 @@ pub fn open(
     opened.kind.id_bytes = parse::id_bytes(&mut opened, reading)?;
     input.kind = opened.kind;
     let decode = Box::new(|sink: &mut dyn Sink| {
-        parse::parse(opened, reading, sink, None, notes).map(|_| notes.take())
+        parse::parse(opened, reading, sink, notes).map(|_| notes.take())
     });
     read(OpenPatterns { input: &input, warnings, decode })
 }
@@ -105,10 +107,10 @@ fn choose_format(
     warnings: &mut Vec<String>,
 ) -> Result<Format> {
     let label = input.label();
-    let content = Content::sniff(&head[..head.len().min(HEAD_BYTES)]);
-    if let Some(content) = content.filter(|content| !content.is_text()) {
+    let content = sniff(&head[..head.len().min(HEAD_BYTES)]);
+    if let Some(content) = content.filter(|content| !content.is_text) {
         let advice = match content {
-            Content::Utf16 => content.advice(),
+            rows::UTF_16 => content.advice,
             _ => "convert it, or give its --input-format, which may be --input-format raw",
         };
         return Err(bad_input(format!(
@@ -123,11 +125,11 @@ fn choose_format(
     }
     let refuse = |mismatch: Mismatch| Err(mismatch.refusal(&input.path, Kind::RAW));
     let Some(content) = content else {
-        let index = Foreign::of_index(&input.path, false).map(Mismatch::from);
+        let index = is_of_own_index(&input.path, false).then_some(Mismatch(rows::INDEX));
         let mismatch = index.or_else(|| Mismatch::by_name(&input.path, &name, head));
         return mismatch.map_or(Ok(Format::Lines), refuse);
     };
-    let Some(format) = content.format() else { return refuse(content.into()) };
+    let Some(format) = content.format else { return refuse(Mismatch(content)) };
 
     // Lines that the text cannot match must be meant as syntax.
     let line = first_line(head);
@@ -137,11 +139,11 @@ fn choose_format(
         Format::Fastq => !text_contains(b"@"),
         _ => !text_contains(line),
     };
-    let name_agrees = name.likely() == Some(content);
+    let name_agrees = name.likely().any(|likely| likely == content);
     if name_agrees && (is_syntax || format != Format::Jsonl) {
         return Ok(format);
     }
-    let advice = content.advice();
+    let advice = content.advice;
     if is_syntax {
         warnings.push(format!(
             "{label} looks like {content}, and is read so; {advice} to say so, or --input-format lines"

@@ -3,10 +3,7 @@
 use serde::{Deserialize, Deserializer, Serialize, de::Error as _};
 use sufflux_em::{Error, ErrorKind, Result};
 
-use super::{
-    kind::{Format, all_ones},
-    tokenizer::TokenizerId,
-};
+use super::kind::{Format, Kind, all_ones};
 
 /// How an input's bytes become text.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -88,6 +85,14 @@ pub enum Rules {
 
 impl Rules {
     pub const LATEST: Self = Self::V4;
+}
+
+/// What identifies the tokenizer of an index or of a stopped run.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct TokenizerId {
+    /// XXH3 of the file, in hexadecimal.
+    pub checksum: String,
+    pub symbol_bytes: usize,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -203,27 +208,27 @@ impl Reading {
         self.tokenizer.is_some() || self.is_query
     }
 
-    /// Fails if a flag cannot be applied to that format.
-    pub fn check_flags(&self, format: Format) -> Result<()> {
-        let is_text = format.symbol_bytes() == 1 && !format.holds_sequences();
+    /// Fails if a flag cannot be applied to inputs of `kind`.
+    pub fn check_flags(&self, kind: Kind) -> Result<()> {
+        let format = kind.format;
+        let is_text = kind.symbol_bytes() == 1 && !format.holds_sequences();
         let message = match (format, self.separator) {
-            (Format::Tokens(bytes), Some(token)) if token > all_ones(bytes) => {
+            (Format::Tokens(bytes) | Format::Bounded(bytes), Some(token))
+                if token > all_ones(bytes) =>
+            {
                 format!("--separator {token} is no id of a {}-bit token", 8 * bytes)
             }
             _ if self.tokenizer.is_some() && !is_text => {
-                format!("--tokenizer is for text, and the inputs are {format}")
+                format!("--tokenizer is for text, and the inputs are {kind}")
             }
             _ => return Ok(()),
         };
         Err(Error::new(ErrorKind::Usage, message))
     }
 
-    /// A warning for each flag that means nothing to that format. `is_gzip` says whether any input may be.
-    pub fn unused_flag_warnings(
-        &self,
-        format: Format,
-        is_gzip: bool,
-    ) -> impl Iterator<Item = String> {
+    /// A warning for each flag that means nothing to inputs of `kind`. `is_gzip` says whether any input may be.
+    pub fn unused_flag_warnings(&self, kind: Kind, is_gzip: bool) -> impl Iterator<Item = String> {
+        let format = kind.format;
         let mut unused = Vec::new();
         if self.field_given && !format.has_fields() {
             unused.push("--field");
@@ -234,7 +239,7 @@ impl Reading {
         if self.keep_case && !format.holds_sequences() {
             unused.push("--keep-case");
         }
-        if (self.separator.is_some() || self.has_no_separator) && format.symbol_bytes() == 1 {
+        if (self.separator.is_some() || self.has_no_separator) && kind.symbol_bytes() == 1 {
             unused.push("--separator");
         }
         // Any of these may lie in gzip that ends badly.

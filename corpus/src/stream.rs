@@ -23,7 +23,7 @@ use super::{
     kind::Format,
     megatron,
     notes::Notes,
-    parse::{self, OnConsumed, Sink},
+    parse::{self, Sink},
     piece::{Covered, Piece},
     reading::Reading,
 };
@@ -94,12 +94,11 @@ impl Input {
         decoding: Decoding,
         advance: &dyn Fn(u64),
         sink: &mut dyn Sink,
-        on_consumed: Option<OnConsumed>,
     ) -> Result<(Covered, Notes)> {
         if self.kind.format.has_table() {
             return self.decode_by_table(Piece::WHOLE, decoding, advance, sink);
         }
-        self.decode_in_order(decoding, |bytes| advance(bytes.len() as u64), sink, on_consumed)
+        self.decode_in_order(decoding, |bytes| advance(bytes.len() as u64), sink)
     }
 
     /// The form of a file of symbols.
@@ -123,7 +122,6 @@ impl Input {
         decoding: Decoding,
         tee: impl FnMut(&[u8]),
         sink: &mut dyn Sink,
-        on_consumed: Option<OnConsumed>,
     ) -> Result<(Covered, Notes)> {
         let Decoding { reading, traffic, check, memory } = decoding;
         let notes = RefCell::<Notes>::default();
@@ -133,7 +131,7 @@ impl Input {
         if self.reach != Reach::Stream {
             notes.borrow_mut().drop_identification();
         }
-        let covered = parse::parse(opened, reading, sink, on_consumed, &notes)?;
+        let covered = parse::parse(opened, reading, sink, &notes)?;
         Ok((covered, notes.into_inner()))
     }
 }

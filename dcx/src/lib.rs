@@ -80,21 +80,3 @@ fn rank_samples(steps: &Steps, level: &Level) -> Result<()> {
     }
     steps.merge_ranks(level, &names, kept_ranks)
 }
-
-// Short paths for the crates above.
-pub use self::sort_io::to_samples;
-pub mod cover {
-    pub use crate::sample::{COVERS, Cover};
-}
-pub mod minimizer {
-    pub use crate::sample::Minimizer;
-}
-pub mod narrow {
-    pub use crate::sample::{Narrow, Narrower, RareRunCount};
-}
-pub mod sample_records {
-    pub use crate::name::SampleRecords;
-}
-pub mod suffix_records {
-    pub use crate::sort::SuffixRecords;
-}

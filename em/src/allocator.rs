@@ -11,7 +11,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 const MAPPED_FROM: usize = 128 << 10;
 /// A block that is never mapped by itself.
 const SMALL_BLOCK: usize = MAPPED_FROM - 4096;
-/// No more stays free at the end of a heap.
+/// The most that stays free at the end of a heap.
 const MOST_KEPT: usize = 64 << 20;
 
 static RETURNS_LARGE_BLOCKS: AtomicBool = AtomicBool::new(false);
@@ -23,7 +23,8 @@ pub fn take_over() {
     RETURNS_LARGE_BLOCKS.store(true, Relaxed);
 }
 
-/// Lets the threads' heaps reserve no more than so many bytes of addresses. It is for such a process too.
+/// Lets the threads' heaps reserve no more than `bytes` of addresses. Like `take_over`, it is for a process
+/// that does nothing but run one job.
 pub fn limit_reservations(bytes: u64) {
     /// What glibc reserves for each heap but the first.
     const HEAP_RESERVATION: u64 = 64 << 20;
@@ -39,7 +40,7 @@ pub fn is_taken_over() -> bool {
     RETURNS_LARGE_BLOCKS.load(Relaxed)
 }
 
-/// Returns to the system what this thread has freed, which is up to so many bytes.
+/// Returns to the system what this thread has freed, which is up to `bytes`.
 pub fn trim(bytes: usize) {
     trim_with(|| (), bytes);
 }
@@ -49,7 +50,7 @@ pub fn trim_small_blocks() {
     trim_heaps();
 }
 
-/// The same as `trim` for this thread and those of a pool, which each have a share of the bytes.
+/// As `trim`, for this thread and the threads of a pool, which have each freed a share of `bytes`.
 pub(crate) fn trim_pool(pool: &rayon::ThreadPool, bytes: usize) {
     trim_with(|| pool.broadcast(|all| HeapEnd::after(bytes / all.num_threads())), bytes);
 }
@@ -87,7 +88,7 @@ struct HeapEnd(*mut libc::c_void);
 unsafe impl Send for HeapEnd {}
 
 impl HeapEnd {
-    /// After what this thread has freed, of blocks of up to so many bytes. That memory is taken, and
+    /// A block behind the memory that this thread has freed, in blocks of up to `bytes`. That memory is taken, and
     /// freed again untouched.
     fn after(bytes: usize) -> Option<Self> {
         // A small block can spoil the gap that a large one left, and the next then lies behind it.
@@ -111,7 +112,7 @@ mod tests {
 
     const BLOCK: usize = 8 << 20;
 
-    /// Of a block that was at this address.
+    /// The resident bytes of a block that was at `address`.
     fn resident_bytes(address: usize) -> usize {
         let page = rustix::param::page_size();
         let mut flags = vec![0u8; BLOCK / page - 1];

@@ -5,22 +5,22 @@
 
 use std::{fs, ops::Range};
 
-/// The tables that the loader has read, which grow with every library.
+/// Gives back the tables that the loader has read, which grow with every library.
 pub fn release_tables() {
     release(|permissions, offset| permissions == "r--p" && offset == 0);
 }
 
-/// The code, when a phase or a library has done its work.
+/// Gives back the code, when a phase or a library has done its work.
 pub fn release_code() {
     release(|permissions, _| permissions == "r-xp");
 }
 
-/// The most that it can have resident. 0 where the system does not tell.
+/// The most bytes of our file that can be resident. 0 where the system does not tell.
 pub fn file_bytes() -> u64 {
     own_mappings().iter().map(|mapping| mapping.addresses.len() as u64).sum()
 }
 
-/// Of the mappings that `is_meant` picks by their permissions and their offset in the file.
+/// Gives back the mappings that `is_meant` picks by their permissions and their offset in the file.
 fn release(is_meant: impl Fn(&str, usize) -> bool) {
     if !crate::allocator::is_taken_over() {
         return;
@@ -35,7 +35,7 @@ fn release(is_meant: impl Fn(&str, usize) -> bool) {
     }
 }
 
-/// Those of the file that has this code, which under Python is not the process's program.
+/// The mappings of the file that has this code, which under Python is not the process's program.
 fn own_mappings() -> Vec<Mapping> {
     let maps = fs::read_to_string("/proc/self/maps").unwrap_or_default();
     let mappings = || maps.lines().filter_map(Mapping::parse);
@@ -53,7 +53,7 @@ struct Mapping {
 }
 
 impl Mapping {
-    /// One that has a file.
+    /// The mapping in a line of `/proc/self/maps`, if it is of a file.
     fn parse(line: &str) -> Option<Self> {
         let number = |digits| usize::from_str_radix(digits, 16).ok();
         let fields = Vec::from_iter(line.split_whitespace());

@@ -16,7 +16,7 @@ use std::time::Instant;
 
 use sufflux_corpus::Reading;
 use sufflux_dcx::Tuning;
-use sufflux_em::{Result, Watch, clock::Clock, comm::Comm, journal::EarlierState};
+use sufflux_em::{Event, Result, Watch, clock::Clock, comm::Comm, journal::EarlierState};
 use sufflux_index::write::{Outputs, StagedFile};
 
 use self::{job::Job, room::Room, settings::Settings};
@@ -26,10 +26,13 @@ pub use self::{
 };
 use crate::{
     build::lcp_file::LCP_ENDS_AT,
-    ingest::{Ingest, stamps::InputGuard},
+    ingest::{self, Ingest, stamps::InputGuard},
     state::{self, Earlier, State, StateOptions, stats},
     sys::{budget, memory},
 };
+
+const OUTDATED: &str =
+    "an early release began this job, and may have read its inputs otherwise; starting over";
 
 /// Builds the suffix array. Collective: all ranks return the same error, if any.
 pub fn build(
@@ -79,9 +82,15 @@ fn run(
     let heap_before = memory::heap_bytes();
     let inputs = &refusals::find_inputs(comm, watch, options, reading)?;
     let resident = resident + memory::heap_bytes().saturating_sub(heap_before);
+    let usual = request.outputs(inputs, reading);
+    let is_outdated = settings::has_retired_rules(journal)?
+        && !comm.all(ingest::has_text_like(journal, inputs, &usual)?)?;
+    if is_outdated {
+        settings =
+            Settings { reading: reading.clone(), ..Settings::new(request, tuning.chunk_bits) };
+    }
     settings.settle_format(inputs.format())?;
 
-    let usual = request.outputs(inputs, reading);
     let outputs = &Outputs { sources: usual.sources.filter(|_| settings.has_sources), ..usual };
     let is_finishing = job::is_checked(journal);
     refusals::check_outputs(comm, options, outputs, options.force || is_finishing)?;
@@ -109,17 +118,21 @@ fn run(
         guard: InputGuard::default(),
     };
     let room = &Room::new(ingest, &settings, tuning, state_options.folders(folder, folders));
-    let resumed = ingest.has_begun();
-    if !is_finishing {
+    let resumed = ingest.has_begun() && !is_outdated;
+    if !is_finishing || is_outdated {
         room.make_before_reading()?;
     }
 
     earlier.begin(ctx, state, state_options)?;
+    journal.note(settings::ENTRY, &settings);
+    if is_outdated {
+        watch.tell(Event::Notice(OUTDATED));
+        journal.forget(ctx, |entry| entry != settings::ENTRY)?;
+    }
     if !resumed {
         state_options.unfinished.iter().try_for_each(StagedFile::discard)?;
         comm.barrier()?;
     }
-    journal.note(settings::ENTRY, &settings);
     let job = Job { ctx, journal, clock, options, outputs, tuning, ingest, room };
     let report = job.run()?;
     journal.end(ctx)?;

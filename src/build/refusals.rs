@@ -2,7 +2,7 @@
 
 use std::{fs, path::Path};
 
-use sufflux_corpus::{InputSearch, Inputs, Reading, Shards};
+use sufflux_corpus::Reading;
 use sufflux_em::{Error, ErrorKind, Result, Watch, comm::Comm, files::paths::folder_of};
 use sufflux_index::{
     Description, OutputFormat, SOURCES,
@@ -12,6 +12,7 @@ use sufflux_index::{
 };
 
 use super::options::BuildOptions;
+use crate::ingest::{InputSearch, Inputs, Shards};
 
 /// Fails if the array cannot go where it is asked to. Whether it may exist is known only later: an
 /// earlier run may have been killed as it finished.
@@ -39,8 +40,8 @@ pub fn find_inputs(
             return Err(Error::new(ErrorKind::Input, message));
         }
     }
-    let scratch = &options.request.resources.first_scratch(options.output(), comm.rank());
-    let search = InputSearch { reading, shards: Shards::own(comm), scratch, watch };
+    let memory = options.request.resources.memory;
+    let search = InputSearch { reading, shards: Shards::own(comm), memory, watch };
     let inputs = search.find_together(comm, &options.request.inputs)?;
     options.request.check_flags(&inputs, reading)?;
     Ok(inputs)

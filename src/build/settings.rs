@@ -1,9 +1,10 @@
 //! The options that shape a job's data. A resumed job keeps those of its first run.
 
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 use sufflux_corpus::{Format, Reading, Rules};
 use sufflux_dcx::Sampler;
-use sufflux_em::{Error, ErrorKind, Result};
+use sufflux_em::{Error, ErrorKind, Result, journal::Journal};
 use sufflux_index::{OutputFormat, USUAL_WIDTH};
 
 use super::options::BuildOptions;
@@ -22,13 +23,13 @@ pub struct Settings {
     #[serde(default = "reading_of_version_1")]
     pub reading: Reading,
     /// What the inputs turned out to be.
-    read_as: Option<Format>,
+    pub read_as: Option<Format>,
     #[serde(default)]
-    format: OutputFormat,
+    pub format: OutputFormat,
     #[serde(default)]
-    bwt: bool,
+    pub bwt: bool,
     #[serde(default)]
-    lcp: bool,
+    pub lcp: bool,
     /// Whether the job has noted its input files from the start, and so can write `OUT.sources`.
     #[serde(default)]
     pub has_sources: bool,
@@ -37,6 +38,14 @@ pub struct Settings {
 /// The first version of the state may not say how the inputs were read.
 fn reading_of_version_1() -> Reading {
     Reading { rules: Rules::V3, ..Reading::default() }
+}
+
+/// Whether an earlier run began to read its inputs by rules that are gone.
+pub fn has_retired_rules(journal: &Journal) -> Result<bool> {
+    let settings = journal.get::<Value>(ENTRY)?;
+    // The first release named no rules.
+    let is_retired = |rules: &Value| matches!(rules.as_str(), None | Some("V1" | "V2"));
+    Ok(settings.is_some_and(|settings| is_retired(&settings["reading"]["rules"])))
 }
 
 impl Settings {

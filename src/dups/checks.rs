@@ -26,7 +26,7 @@ impl Checked {
         let divided = [&files.text, &files.array.file].into_iter().chain(&files.documents);
         let paths = divided.flat_map(|file| &file.ranges).map(|range| range.path.clone());
         let paths = paths.chain(files.lcp_path());
-        let stamps = Stamps::of(paths.map(Input::at).filter(Result::is_ok))?;
+        let stamps = Stamps::of(&Vec::from_iter(paths.flat_map(Input::at)));
         let earlier = journal.get::<Self>(ENTRY)?;
         if stamps.are_as_earlier(ctx.comm, earlier.as_ref().map(|earlier| earlier.stamps))?
             && let Some(earlier) = earlier

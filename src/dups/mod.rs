@@ -25,7 +25,6 @@ mod report;
 mod rounds;
 mod settings;
 mod summary;
-mod table;
 mod to_root;
 mod utf8;
 mod view;
@@ -150,10 +149,9 @@ fn run(
     let resources = &options.resources;
     let folders = &resources.scratch_folders(&options.array, comm.rank())?;
     let heap_before = memory::heap_bytes();
-    let open =
-        |target| Destination::open(comm, options, files, target, may_replace, &folders[0], watch);
+    let open = |target| Destination::open(comm, options, files, target, may_replace, watch);
     let mut destination = options.write.as_ref().map(open).transpose()?;
-    let find = |against| Benchmark::find(comm, against, files, &folders[0], watch);
+    let find = |against| Benchmark::find(comm, against, files, resources.memory, watch);
     let benchmark = options.against.as_ref().map(find).transpose()?;
     let resident = resident + memory::heap_bytes().saturating_sub(heap_before);
     if earlier.notice.is_none() && !options.restart {

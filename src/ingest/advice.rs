@@ -1,10 +1,10 @@
 //! What is refused or remarked of a request, once its inputs are found.
 
-use sufflux_corpus::{FileName, Format, InputFormat, Inputs, Reading, Rules};
+use sufflux_corpus::{FileName, Format, InputFormat, Reading, Rules};
 use sufflux_em::{Error, ErrorKind, Event, Result, Watch};
 use sufflux_index::{OutputFormat, infinigram, write::OutputOptions};
 
-use super::{pieces::window_memory, request::Request};
+use super::{inputs::Inputs, pieces::reader_memory, request::Request};
 
 impl Request {
     /// Fails if the flags do not suit what the inputs are.
@@ -25,12 +25,12 @@ impl Request {
             );
             return Err(Error::new(ErrorKind::Usage, message));
         }
-        reading.check_flags(inputs.format())
+        reading.check_flags(inputs.kind())
     }
 
     /// Fails if reading them can be seen to take more than a budget of `free` words.
     pub fn check_memory(&self, inputs: &Inputs, free: usize, threads: usize) -> Result<()> {
-        inputs.check_windows(window_memory(free, threads))?;
+        inputs.check_readers(reader_memory(free, threads))?;
         self.tokenizer.as_ref().map_or(Ok(()), |file| file.check_fits(8 * free as u64))
     }
 

@@ -5,12 +5,11 @@ use std::path::Path;
 
 use serde::de::DeserializeOwned;
 use serde_json::Value;
-use sufflux_corpus::{
-    Reading, Rules, TokenFile, all_ones,
-    tokenizer::{TokenizerFile, TokenizerId},
-};
+use sufflux_corpus::{Reading, Rules, TokenFile, all_ones, tokenizer::TokenizerId};
 use sufflux_em::{Error, ErrorKind, Result, comm::Comm};
 use sufflux_index::{Description, Origin, TOKENIZER, side_file};
+
+use super::tokenizer::TokenizerFile;
 
 /// The first version of the description whose tokenizer ran by [`Rules::V4`].
 const VERSION_OF_RULES_V4: u32 = 4;

@@ -1,6 +1,6 @@
 //! `OUT.text` and `OUT.docs` from inputs that are decoded.
 
-use sufflux_corpus::{Format, Inputs, Notes, Reading};
+use sufflux_corpus::{Format, Notes, Reading};
 use sufflux_em::{Event, RankContext, Result, Watch, Worker, clock::Phase, scratch::Spool};
 use sufflux_index::{
     documents::{NameTable, TableEntry, TableHeader},
@@ -10,6 +10,7 @@ use sufflux_index::{
 use super::{
     entries::{DECODED, WRITTEN},
     file_counts,
+    inputs::Inputs,
     join::Joined,
     pieces::{Done, Pass, Passed},
     placing::{Destination, Lengths, Placer, Placing, Section},

@@ -2,9 +2,11 @@
 
 use std::ops::Range;
 
-use sufflux_corpus::{Group, Input, Inputs, Reach};
+use sufflux_corpus::{Input, Reach};
 use sufflux_dcx::text::{FileRange, file_range};
 use sufflux_em::{Result, comm::Comm};
+
+use super::inputs::{Group, Inputs};
 
 /// The file ranges that are held at once.
 const AT_ONCE: usize = 1024;
@@ -44,10 +46,10 @@ impl<'a> OwnBytes<'a> {
         let mut origin = self.origin;
         let mut batch = Vec::new();
         for input in self.inputs.in_group(self.group) {
-            let Input { path, len, .. } = input?;
+            let Input { path, len, .. } = input;
             let span = self.span.start.max(origin)..self.span.end.min(origin + len);
             if !span.is_empty() {
-                batch.push(FileRange { path, origin, span });
+                batch.push(FileRange { path: path.clone(), origin, span });
             }
             origin += len;
             if batch.len() == AT_ONCE {

@@ -4,13 +4,13 @@ use std::cell::Cell;
 
 use serde::{Deserialize, Serialize};
 use sufflux_corpus::{
-    Decoding, Input, Inputs, Reach, Sink,
+    Decoding, Input, Reach, Sink,
     tokenizer::{Tokenizer, tokenizing},
 };
 use sufflux_em::{Error, ErrorKind, Result};
 use sufflux_index::documents::TableEntry;
 
-use super::request::Request;
+use super::{inputs::Inputs, request::Request};
 
 /// So many of the files that need decoding are begun, for so many bytes of text in all.
 const DECODED_FILES: u64 = 8;
@@ -55,7 +55,7 @@ impl Estimate {
         let has_documents = inputs.separator(decoding.reading).is_some();
         let is_coded = |input: &Input| {
             input.reach != Reach::Stream
-                && !input.is_megatrons_index()
+                && !input.is_sidecar
                 && (has_documents || !input.kind.is_plain())
         };
         let mut coded_files = 0;
@@ -64,17 +64,16 @@ impl Estimate {
         let mut seen_bytes = 0;
         let mut largest = 0;
         for input in inputs.all() {
-            let input = input?;
-            if is_coded(&input) {
+            if is_coded(input) {
                 coded_files += 1;
                 coded_bytes += input.len;
-            } else if input.is_megatrons_index() {
+            } else if input.is_sidecar {
                 index_bytes += input.len;
             }
             seen_bytes += input.len;
             largest = largest.max(input.len);
         }
-        let coded = inputs.all().filter(|input| input.as_ref().map_or(true, is_coded));
+        let coded = inputs.all().iter().filter(|input| is_coded(input));
         let growth = measure(coded, coded_files, decoding, tokenizer, excerpt)?;
 
         // The shards of other ranks are taken to be like this one's.
@@ -116,8 +115,8 @@ impl Sink for StartCounter<'_> {
 }
 
 /// From evenly spaced ones of so many inputs.
-fn measure(
-    inputs: impl Iterator<Item = Result<Input>>,
+fn measure<'a>(
+    inputs: impl Iterator<Item = &'a Input>,
     count: u64,
     decoding: Decoding,
     tokenizer: Option<&Tokenizer>,
@@ -128,12 +127,11 @@ fn measure(
     let mut sum = Growth { text: 0.0, table: 0.0, is_exact: begun == count };
     let mut file_bytes = 0;
     for (_, input) in (0..).zip(inputs).filter(|(number, _)| is_chosen(*number)) {
-        let input = input?;
         let most = DECODED_BYTES / begun as usize / DECODED_UNIT * DECODED_UNIT;
         let mut start = StartCounter { excerpt, text: 0, table: 0, most };
         let read = Cell::new(0);
         let count_read = &|bytes| read.update(|read| read + bytes);
-        let decode = |sink: &mut dyn Sink| input.decode(decoding, count_read, sink, None);
+        let decode = |sink: &mut dyn Sink| input.decode(decoding, count_read, sink);
         match tokenizing(tokenizer, &input.path, &mut start, decode) {
             Err(_) if start.text >= most => sum.is_exact = false,
             other => drop(other?),

@@ -12,8 +12,8 @@ pub struct Spacing {
 }
 
 /// Shows `visit` the blocks of some plain files, which laid end to end have `total` bytes.
-pub fn each_block(
-    files: impl Iterator<Item = Result<Input>>,
+pub fn each_block<'a>(
+    files: impl IntoIterator<Item = &'a Input>,
     total: u64,
     Spacing { blocks, block_bytes }: Spacing,
     traffic: &Traffic,
@@ -23,8 +23,8 @@ pub fn each_block(
     let mut buffer = vec![0; block_bytes as usize];
     let mut at = 0;
     for file in files {
-        let Input { path, len: file_len, .. } = file?;
-        let whole = FileRange::whole(&path, file_len);
+        let file_len = file.len;
+        let whole = FileRange::whole(&file.path, file_len);
         while at < file_len {
             let len = (file_len - at).min(block_bytes);
             let block = &mut buffer[..len as usize];

@@ -2,10 +2,10 @@
 //! without reading the files before it.
 
 use serde::{Deserialize, Serialize};
-use sufflux_corpus::Inputs;
 use sufflux_em::{RankContext, Result};
 
 use super::{
+    inputs::Inputs,
     pieces::{Done, Passed},
     spooler::Decoded,
 };

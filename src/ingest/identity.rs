@@ -6,7 +6,7 @@ use std::{
 };
 
 use serde::{Deserialize, Serialize};
-use sufflux_corpus::{Group, Inputs, Reach};
+use sufflux_corpus::Reach;
 use sufflux_dcx::text::{Checksum, file_range};
 use sufflux_em::{
     Error, ErrorKind, RankContext, Result, comm::ProcessRank, files::paths::expand_rank,
@@ -14,7 +14,11 @@ use sufflux_em::{
 use sufflux_index::{Fingerprints, Origin};
 use twox_hash::XxHash3_64;
 
-use super::{division::OwnBytes, stamps};
+use super::{
+    division::OwnBytes,
+    inputs::{Group, Inputs},
+    stamps,
+};
 
 /// With more files than this, consecutive ones share a fingerprint.
 const MOST_FINGERPRINTS: u64 = 1024;
@@ -36,7 +40,7 @@ fn file_groups(inputs: &Inputs) -> impl Iterator<Item = &Group> {
 }
 
 /// Shows `visit` each file with its number, all ranks' shards among them.
-fn each_file(inputs: &Inputs, mut visit: impl FnMut(u64, ListedFile)) -> Result<()> {
+fn each_file(inputs: &Inputs, mut visit: impl FnMut(u64, ListedFile)) {
     let mut count = 0;
     let mut add = |file| {
         visit(count, file);
@@ -47,18 +51,16 @@ fn each_file(inputs: &Inputs, mut visit: impl FnMut(u64, ListedFile)) -> Result<
             let path = expand_rank(&group.given_path, ProcessRank::new(index));
             add(ListedFile { path, len, changed: None });
         }
-        for input in inputs.in_group(group).filter(|_| group.reach == Reach::Shared) {
-            let input = input?;
-            add(ListedFile { len: input.len, changed: input.ctime(), path: input.path });
+        for input in inputs.in_group(group).iter().filter(|_| group.reach == Reach::Shared) {
+            add(ListedFile { len: input.len, changed: input.ctime(), path: input.path.clone() });
         }
     }
-    Ok(())
 }
 
-pub(super) fn lengths_hash(inputs: &Inputs) -> Result<u64> {
+pub(super) fn lengths_hash(inputs: &Inputs) -> u64 {
     let mut hasher = XxHash3_64::with_seed(0);
-    each_file(inputs, |_, file| hasher.write(&file.len.to_le_bytes()))?;
-    Ok(hasher.finish())
+    each_file(inputs, |_, file| hasher.write(&file.len.to_le_bytes()));
+    hasher.finish()
 }
 
 /// That hash, as an [`Origin`] has it.
@@ -109,14 +111,14 @@ impl Contents {
                 last.lengths_hash =
                     sufflux_em::checksum(last.lengths_hash, &file.len.to_le_bytes());
             }
-        })?;
+        });
         let sums = checksums(ctx, inputs, &batches)?;
         let fingerprint = |(sum, batch): (&Checksum, &FileBatch)| {
             let hash = sufflux_em::checksum(batch.lengths_hash, sum.to_string().as_bytes());
             format!("{:0DIGITS$x}", hash as u32)
         };
         Ok(Self {
-            lengths: lengths_hash(inputs)?,
+            lengths: lengths_hash(inputs),
             checksum: sums.iter().copied().sum(),
             fingerprints: Fingerprints {
                 files,
@@ -160,7 +162,7 @@ pub(super) fn name_changed(
     inputs: &Inputs,
     earlier: Option<&Fingerprints>,
     now: &Fingerprints,
-) -> Result<String> {
+) -> String {
     let files = earlier.map_or(now.files, |earlier| earlier.files);
     let suspects = earlier.map_or(0..files, |earlier| {
         let [then, now] = [earlier, now].map(|all| all.hashes.as_bytes().chunks(DIGITS));
@@ -175,8 +177,8 @@ pub(super) fn name_changed(
         {
             latest = Some(file);
         }
-    })?;
-    Ok(match latest.as_ref().map(|file| file.path.display()) {
+    });
+    match latest.as_ref().map(|file| file.path.display()) {
         path if files != now.files => {
             let from = path.map(|path| format!(", and differs from about {path} on"));
             format!(
@@ -188,7 +190,7 @@ pub(super) fn name_changed(
         Some(path) if suspects.end - suspects.start == 1 => path.to_string(),
         Some(path) => format!("an input, probably {path},"),
         None => "the input".into(),
-    })
+    }
 }
 
 /// Reads the inputs through, and returns what tells them from any others. Collective.
@@ -218,7 +220,7 @@ pub fn confirm_origin(
         {
             return Ok(now.checksum);
         }
-        let changed = name_changed(inputs, earlier, &now.fingerprints)?;
+        let changed = name_changed(inputs, earlier, &now.fingerprints);
         let message =
             format!("{changed} has changed since {} was built; build that again", array.display());
         Err(Error::new(ErrorKind::Mismatch, message))

@@ -118,7 +118,7 @@ impl Ingest<'_> {
             }
             // Such a group is one input.
             for input in inputs.in_group(group) {
-                let copy = || copy_stream(ctx, &input?, reading, staged, start, copied.streams);
+                let copy = || copy_stream(ctx, input, reading, staged, start, copied.streams);
                 let CopiedStream { end, checksum, streams, notes } =
                     comm.on_rank(comm.stdin_rank(), copy)?;
                 if comm.rank() == comm.stdin_rank() && end > start {
@@ -184,7 +184,7 @@ fn copy_stream(
     };
     // Tokens may turn out to be compressed.
     let (_, notes) = Decoding::with_all_memory(ctx, reading, |decoding| {
-        input.decode_in_order(decoding, |bytes| streams.add(bytes), sink, None)
+        input.decode_in_order(decoding, |bytes| streams.add(bytes), sink)
     })?;
     close(file).cannot("write", &staged.path)?;
     Ok(CopiedStream { end: text.len, checksum: text.checksum, streams, notes })

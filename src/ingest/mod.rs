@@ -15,6 +15,7 @@ mod estimate;
 pub mod excerpt;
 pub mod file_counts;
 pub mod identity;
+mod inputs;
 mod join;
 mod leading;
 pub mod pieces;
@@ -28,15 +29,18 @@ mod step;
 mod streams;
 mod survey;
 mod table_writer;
+mod tokenizer;
 pub mod vocabulary;
 
 pub use self::{
     entries::{INGEST_ENTRY, INGEST_STEPS},
     estimate::Estimate,
+    inputs::{InputSearch, Inputs, Shards},
     leading::LeadingSeparators,
-    pieces::window_memory,
+    pieces::reader_memory,
     request::{Request, most_symbol_bits},
     spooler::{Decoded, Decoder},
-    step::{Ingest, IngestedText},
+    step::{Ingest, IngestedText, has_text_like},
     survey::Survey,
+    tokenizer::{LoadedTokenizer, TokenizerFile},
 };

@@ -3,7 +3,7 @@
 
 use std::path::PathBuf;
 
-use sufflux_corpus::{Inputs, Reading, tokenizer::TokenizerFile};
+use sufflux_corpus::Reading;
 use sufflux_dcx::{Planner, Sampler, Tuning, lcp};
 use sufflux_em::{Result, sizes::KIB};
 use sufflux_index::{
@@ -11,7 +11,7 @@ use sufflux_index::{
     write::{OutputOptions, Outputs},
 };
 
-use super::estimate::Estimate;
+use super::{estimate::Estimate, inputs::Inputs, tokenizer::TokenizerFile};
 use crate::sys::{Resources, budget::Allotment};
 
 /// Files of 32-bit tokens have room for more, but vocabularies are far smaller.

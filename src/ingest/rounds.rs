@@ -38,11 +38,6 @@ impl Round {
 }
 
 impl Rounds<'_> {
-    /// What the rounds of an entry have done, if any is committed.
-    pub fn so_far<T: DeserializeOwned>(journal: &Journal, entry: &str) -> Result<Option<T>> {
-        Ok(journal.get::<Saved<T>>(entry)?.map(|saved| saved.so_far))
-    }
-
     /// Has `round` do what is missing, for a rank that has so many `bytes` in all. It adds to what
     /// `start` gave in the first run. The last round is not committed, and with no `rounds` it is the
     /// only one. Collective.

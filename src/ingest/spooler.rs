@@ -109,7 +109,7 @@ impl PieceReader for Decoder<'_> {
             } else {
                 &mut spooler
             };
-            tokenizing(self.tokenizer, &input.path, sink, |sink| work.parse(input, sink, None))?;
+            tokenizing(self.tokenizer, &input.path, sink, |sink| work.parse(input, sink))?;
             files.extend(self.counts_files.then_some(work.last));
         }
         let text = spooler.text.finish()?;

@@ -4,12 +4,12 @@
 use std::{cell::Cell, hash::Hasher, ops::BitXor};
 
 use serde::{Deserialize, Serialize};
-use sufflux_corpus::{Input, Inputs, Reach};
+use sufflux_corpus::{Input, Reach};
 use sufflux_dcx::text::Checksum;
 use sufflux_em::{RankContext, Result, comm::Comm};
 use twox_hash::XxHash3_64;
 
-use super::identity::Contents;
+use super::{identity::Contents, inputs::Inputs};
 
 /// Hashes over some files, as one rank has found them.
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -19,15 +19,14 @@ pub struct Stamps {
 }
 
 impl Stamps {
-    pub fn of(files: impl Iterator<Item = Result<Input>>) -> Result<Self> {
+    pub fn of(files: &[Input]) -> Self {
         let [mut paths, mut stamps] = [0; 2].map(XxHash3_64::with_seed);
         for file in files {
-            let file = file?;
             paths.write(file.path.as_os_str().as_encoded_bytes());
             paths.write_u8(0);
             file.hash_stamp(&mut stamps);
         }
-        Ok(Self { paths: paths.finish(), stamps: stamps.finish() })
+        Self { paths: paths.finish(), stamps: stamps.finish() }
     }
 
     /// Whether all ranks have found just what an earlier run did. Collective.
@@ -46,7 +45,7 @@ pub(super) fn of_all_ranks(comm: &Comm, inputs: &Inputs) -> Result<Option<String
             (inputs.first_number(index, comm.rank())..).zip(inputs.in_group(group))
         {
             let mut hasher = XxHash3_64::with_seed(number);
-            input?.hash_stamp(&mut hasher);
+            input.hash_stamp(&mut hasher);
             *hash ^= hasher.finish();
         }
     }
@@ -78,7 +77,7 @@ impl InputGuard {
         let own =
             inputs.groups.iter().filter(|group| group.reach == Reach::Shard || comm.is_root());
         for input in own.flat_map(|group| inputs.in_group(group)) {
-            if let Some(now) = input?.if_touched()? {
+            if let Some(now) = input.if_touched()? {
                 now.hash_stamp(&mut hasher);
                 touched.get_or_insert(now);
             }

@@ -3,7 +3,7 @@
 use std::{collections::HashSet, fs::File};
 
 use serde::{Deserialize, Serialize};
-use sufflux_corpus::{Inputs, Reach, Reading, tokenizer::LoadedTokenizer};
+use sufflux_corpus::{Reach, Reading};
 use sufflux_dcx::{
     Tuning,
     text::{Checksum, Encoding, FileRange, file_range},
@@ -24,12 +24,14 @@ use super::{
     entries::{self, INGEST_ENTRY, INPUTS, JOINED, SURVEYED},
     excerpt::{self, Spacing},
     identity::{self, Contents},
+    inputs::Inputs,
     join::Joined,
     request::Request,
     rounds::Rounds,
     stamps::{InputGuard, Stamps},
     streams::{self, skim_streams},
     survey::Survey,
+    tokenizer::LoadedTokenizer,
 };
 
 const JOIN: Phase = Phase { action: "joining the inputs", ends_at: 0.01 };
@@ -74,6 +76,18 @@ impl IngestedText {
     pub fn lead_added(&self) -> bool {
         self.joined.as_ref().is_some_and(|joined| joined.lead_added)
     }
+}
+
+/// Whether an earlier run has made its whole text, of files as long as `inputs`, and in the form that
+/// `outputs` have.
+pub fn has_text_like(journal: &Journal, inputs: &Inputs, outputs: &Outputs) -> Result<bool> {
+    let Some(IngestedText { identity, joined, .. }) = journal.get(INGEST_ENTRY)? else {
+        return Ok(false);
+    };
+    let has_documents = joined.as_ref().is_some_and(|joined| joined.documents > 0);
+    Ok(identity.lengths == identity::lengths_hash(inputs)
+        && joined.is_some() == outputs.text.is_some()
+        && has_documents == outputs.docs.is_some())
 }
 
 pub struct Ingest<'a> {
@@ -158,8 +172,7 @@ impl Ingest<'_> {
         let input = &self.inputs.lead;
         let mut symbols = HashSet::new();
         if input.kind.is_plain() && input.reach != Reach::Stream {
-            let files = std::iter::once(Ok(input.clone()));
-            excerpt::each_block(files, input.len, GLANCE, self.ctx.scratch.traffic(), |block| {
+            excerpt::each_block([input], input.len, GLANCE, self.ctx.scratch.traffic(), |block| {
                 symbols.extend(self.encoding().symbols(block));
             })?;
         }
@@ -205,7 +218,7 @@ impl Ingest<'_> {
         let identity = Identity {
             lengths: contents
                 .as_ref()
-                .map_or_else(|| identity::lengths_hash(inputs), |contents| Ok(contents.lengths))?,
+                .map_or_else(|| identity::lengths_hash(inputs), |contents| contents.lengths),
             files: contents.as_ref().map_or(survey.checksum, |contents| contents.checksum),
             streams: joined.as_ref().map_or(Checksum::default(), |joined| joined.streams),
         };
@@ -219,7 +232,7 @@ impl Ingest<'_> {
     fn find_inputs(&self) -> Result<Found> {
         let Self { ctx, journal, inputs, .. } = *self;
         let comm = ctx.comm;
-        let stamps = Stamps::of(inputs.all())?;
+        let stamps = Stamps::of(inputs.all());
         let mut earlier = journal.get::<Found>(INPUTS)?;
         if stamps.are_as_earlier(comm, earlier.as_ref().map(|earlier| earlier.stamps))?
             && let Some(earlier) = earlier.take()
@@ -288,7 +301,9 @@ impl Ingest<'_> {
             file.is_ok_and(|file| range.origin + file.len() >= range.span.end)
         };
         let has_tables = joined.has_its_tables(self.ctx, self.outputs)?;
-        self.ctx.comm.all(has_tables && ranges.iter().filter(|range| range.len() > 0).all(is_there))
+        self.ctx
+            .comm
+            .all(has_tables && ranges.iter().filter(|range| !range.is_empty()).all(is_there))
     }
 
     /// For a copy of the text that an earlier run left damaged. Collective.
@@ -347,13 +362,13 @@ impl Ingest<'_> {
         let Self { ctx, inputs, .. } = *self;
         let then = text.identity;
         let earlier = text.fingerprints.as_ref();
-        let is_untouched = Stamps::of(inputs.all())?.are_as_earlier(ctx.comm, text.stamps)?;
+        let is_untouched = Stamps::of(inputs.all()).are_as_earlier(ctx.comm, text.stamps)?;
         let now = (!is_untouched).then(|| Contents::read(ctx, inputs, earlier)).transpose()?;
         ctx.comm.on_root(|| {
             if let Some(now) =
                 now.filter(|now| now.lengths != then.lengths || now.checksum != then.files)
             {
-                let changed = identity::name_changed(inputs, earlier, &now.fingerprints)?;
+                let changed = identity::name_changed(inputs, earlier, &now.fingerprints);
                 return Err(streams::changed_since(&changed));
             }
             if streams == then.streams { Ok(()) } else { Err(streams::changed()) }

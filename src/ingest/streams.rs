@@ -1,9 +1,11 @@
 //! What the inputs that can be read only once have held.
 
 use serde::{Deserialize, Serialize};
-use sufflux_corpus::{Group, Inputs, Reach};
+use sufflux_corpus::Reach;
 use sufflux_dcx::text::{Checksum, RunningChecksum, file_range};
 use sufflux_em::{Error, ErrorKind, RankContext, Result};
+
+use super::inputs::{Group, Inputs};
 
 /// What has been read of a job's streams, laid end to end.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -79,7 +81,6 @@ pub fn skim(
     let check = &|| ctx.watch.check();
     let mut buffer = ctx.budget.reserve("input", file_range::block_words(ctx.budget.free()))?;
     for input in inputs.in_group(group) {
-        let input = input?;
         let mut reader = input.open(ctx.scratch.traffic(), check, &mut visit)?;
         while reader.next(buffer.cast_mut())? > 0 {}
     }

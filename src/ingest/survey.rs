@@ -5,7 +5,7 @@ use std::{collections::HashSet, sync::Mutex};
 use serde::{Deserialize, Serialize};
 use sufflux_dcx::{
     check::{HashKey, TextDigest},
-    narrow::Narrow,
+    sample::Narrow,
     text::{Alphabet, Checksum, Encoding, FileRange, file_range, first_slot},
 };
 use sufflux_em::{Error, ErrorKind, RankContext, Result, Worker, cpu, lock};

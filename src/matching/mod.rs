@@ -11,8 +11,6 @@ mod results;
 mod shares;
 mod tasks;
 
-use std::path::Path;
-
 use sufflux_dcx::Tuning;
 use sufflux_em::{
     Error, ErrorKind, Event, Result, Watch, comm::Comm, files::paths::is_shard, ordered,
@@ -38,7 +36,7 @@ pub fn find_matches(
     check_min_length(options.min_length)?;
     let scratch = &options.scratch.clone().unwrap_or_else(std::env::temp_dir);
     let description = Description::of(&options.array)?;
-    let files = &find_files(options, &description, scratch, watch)?;
+    let files = &find_files(options, &description, watch)?;
     let shares = &Shares::divide(options, description, files, tuning)?;
     let query = shares.index.query().both_strands(options.both_strands).limit(options.limit);
     let searches = &Searches {
@@ -64,7 +62,6 @@ pub fn find_matches(
 fn find_files(
     options: &MatchOptions,
     description: &Description,
-    scratch: &Path,
     watch: &Watch,
 ) -> Result<QueryFiles> {
     if let Some(path) = options.queries.iter().find(|path| is_shard(path)) {
@@ -78,7 +75,7 @@ fn find_files(
         flags: &options.reading,
         ids: options.ids,
         tokenizer: options.tokenizer.as_deref(),
-        scratch,
+        memory: options.memory_or_default(),
         watch,
     };
     let files = search.find(&Comm::solo(), &options.queries)?;

@@ -4,6 +4,8 @@ use std::path::PathBuf;
 
 use sufflux_corpus::Reading;
 
+use crate::sys::memory;
+
 #[derive(Debug, Default)]
 pub struct MatchOptions {
     pub array: PathBuf,
@@ -19,4 +21,10 @@ pub struct MatchOptions {
     pub memory: Option<u64>,
     pub threads: Option<usize>,
     pub scratch: Option<PathBuf>,
+}
+
+impl MatchOptions {
+    pub fn memory_or_default(&self) -> u64 {
+        self.memory.unwrap_or_else(|| memory::default_limit(memory::allowed()))
+    }
 }

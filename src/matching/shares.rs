@@ -61,13 +61,13 @@ impl Shares {
         queries: &QueryFiles,
         tuning: &Tuning,
     ) -> Result<Self> {
-        let memory = options.memory.unwrap_or_else(|| memory::default_limit(memory::allowed()));
+        let memory = options.memory_or_default();
         let fixed = memory::resident_bytes() + FIXED_BYTES;
         let Some(spare) = memory.checked_sub(fixed + LEAST_BYTES) else {
             return Err(memory::too_small(memory, fixed + LEAST_BYTES));
         };
-        queries.inputs.check_windows(spare)?;
-        let window = queries.inputs.window_bytes().min(spare);
+        queries.inputs.check_readers(spare)?;
+        let window = queries.inputs.reader_bytes().min(spare);
         let spare = spare - window;
         let file = queries.tokenizer.as_ref();
         let for_tokenizer = file.map_or(0, |file| file.enough_bytes());

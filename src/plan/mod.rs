@@ -6,12 +6,8 @@ mod profile;
 mod rates;
 mod walk;
 
-use sufflux_corpus::{InputSearch, Shards};
 use sufflux_dcx::Tuning;
-use sufflux_em::{
-    Result, Watch,
-    comm::{Comm, ProcessRank},
-};
+use sufflux_em::{Result, Watch, comm::Comm};
 use sufflux_index::OutputFormat;
 
 pub use self::{
@@ -19,7 +15,10 @@ pub use self::{
     rates::TrialBuild,
 };
 use self::{profile::Profile, rates::Bench};
-use crate::{ingest::Request, sys::budget::Allotment};
+use crate::{
+    ingest::{InputSearch, Request, Shards},
+    sys::budget::Allotment,
+};
 
 #[derive(Clone, Debug, Default)]
 pub struct PlanOptions {
@@ -93,9 +92,9 @@ fn profile_of_inputs(
     ranks: usize,
     watch: &Watch,
 ) -> Result<Profile> {
-    let Request { reading, resources, output, .. } = request;
-    let scratch = &resources.first_scratch(&output.path, ProcessRank::ROOT);
-    let search = InputSearch { reading, shards: Shards::Visible(ranks), scratch, watch };
+    let Request { reading, resources, .. } = request;
+    let search =
+        InputSearch { reading, shards: Shards::Visible(ranks), memory: resources.memory, watch };
     let inputs = &search.find(&request.inputs)?;
     request.check_flags(inputs, reading)?;
     request.advise(watch, inputs, reading);

@@ -2,18 +2,15 @@
 
 use std::collections::BTreeMap;
 
-use sufflux_corpus::{
-    Decoding, Inputs, Reach, UNLIMITED_MEMORY, all_ones, tokenizer::TokenizerFile,
-};
+use sufflux_corpus::{Decoding, Reach, UNLIMITED_MEMORY, all_ones};
 use sufflux_dcx::{
-    minimizer::Minimizer,
-    narrow::{Narrow, Narrower, RareRunCount},
+    sample::{Minimizer, Narrow, Narrower, RareRunCount},
     text::{Alphabet, Chunk, Chunks, Encoding, Text, bits},
 };
 use sufflux_em::{Error, ErrorKind, Result, bits_for, comm::Comm, scratch::Traffic};
 
 use crate::ingest::{
-    Estimate, Request,
+    Estimate, Inputs, Request, TokenizerFile,
     excerpt::{self, Spacing},
     most_symbol_bits,
 };
@@ -90,8 +87,8 @@ impl Profile {
     /// Reads a little of the inputs, as one process sees them.
     pub fn of_inputs(request: &Request, inputs: &Inputs, ranks: usize) -> Result<Self> {
         let stream = inputs.groups.iter().find(|group| group.reach == Reach::Stream);
-        if let Some(input) = stream.and_then(|group| inputs.in_group(group).next()) {
-            let message = format!("cannot tell how much {} holds; give --size", input?.label());
+        if let Some(input) = stream.and_then(|group| inputs.in_group(group).first()) {
+            let message = format!("cannot tell how much {} holds; give --size", input.label());
             return Err(Error::new(ErrorKind::Input, message));
         }
         let reading = &request.reading;
@@ -99,12 +96,8 @@ impl Profile {
         let mut excerpt = Vec::new();
         let mut add = |bytes: &[u8]| excerpt.extend(bytes);
         if inputs.separator(reading).is_none() {
-            let plain = || {
-                inputs
-                    .all()
-                    .filter(|input| input.as_ref().map_or(true, |input| input.kind.is_plain()))
-            };
-            let total = plain().map(|input| Ok(input?.len)).sum::<Result<u64>>()?;
+            let plain = || inputs.all().iter().filter(|input| input.kind.is_plain());
+            let total = plain().map(|input| input.len).sum();
             let spacing = Spacing { blocks: BLOCKS, block_bytes: BLOCK as u64 };
             excerpt::each_block(plain(), total, spacing, traffic, &mut add)?;
         }

@@ -8,7 +8,7 @@ use std::{
     time::Instant,
 };
 
-use sufflux_corpus::{InputFormat, InputSearch, Shards};
+use sufflux_corpus::InputFormat;
 use sufflux_dcx::{Sampler, Tuning};
 use sufflux_em::{
     IoContext, Result, Watch, comm::Comm, files::audience::PRIVATE_FOLDER, scratch::cache,
@@ -19,7 +19,10 @@ use super::{
     forecast::{ByResource, Forecast},
     profile::Profile,
 };
-use crate::{ingest::Request, sys::Resources};
+use crate::{
+    ingest::{InputSearch, Request, Shards},
+    sys::Resources,
+};
 
 /// The trial's text is `TRIAL_COPIES` copies of `TRIAL_BYTES` bytes, so that the build recurses. `TRIAL_BUFFERS` is
 /// too little to sort it in memory.
@@ -97,7 +100,7 @@ impl Bench<'_> {
         let search = InputSearch {
             reading: &request.reading,
             shards: Shards::All(1),
-            scratch: folder.path(),
+            memory: request.resources.memory,
             watch: &Watch::default(),
         };
         let profile = Profile::of_inputs(&request, &search.find(&request.inputs)?, 1)?;

@@ -2,12 +2,12 @@
 
 use sufflux_dcx::{
     Level, LevelReport, Planner, SinkNeeds,
+    name::SampleRecords,
     record::{SampleFormat, SuffixFormat},
     sample::{Sample, Scheme},
-    sample_records::SampleRecords,
-    suffix_records::SuffixRecords,
+    sort::SuffixRecords,
+    sort_io::to_samples,
     text::Text,
-    to_samples,
 };
 use sufflux_em::{
     bits_for,

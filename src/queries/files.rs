@@ -2,12 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use sufflux_corpus::{Format, InputSearch, Inputs, Reading, Shards, tokenizer::TokenizerFile};
+use sufflux_corpus::{Format, Reading};
 use sufflux_em::{Error, ErrorKind, Result, Watch, comm::Comm};
 use sufflux_index::Description;
 
 use super::spelling::Spelling;
-use crate::ingest::built::Built;
+use crate::ingest::{InputSearch, Inputs, Shards, TokenizerFile, built::Built};
 
 /// An index, and the user's flags for reading its queries.
 pub struct QuerySearch<'a> {
@@ -17,8 +17,8 @@ pub struct QuerySearch<'a> {
     /// The flags `--ids` and `--tokenizer`.
     pub ids: bool,
     pub tokenizer: Option<&'a Path>,
-    /// Where long lists go.
-    pub scratch: &'a Path,
+    /// The `--memory` of the process, which limits the number of files.
+    pub memory: u64,
     pub watch: &'a Watch<'a>,
 }
 
@@ -36,11 +36,11 @@ impl QuerySearch<'_> {
     /// Finds the files at `paths`. It fails unless their documents can be compared with the index.
     /// Collective.
     pub fn find(&self, comm: &Comm, paths: &[PathBuf]) -> Result<QueryFiles> {
-        let Self { array, description, flags, scratch, watch, .. } = *self;
+        let Self { array, description, flags, memory, watch, .. } = *self;
         let of_text = Spelling::of_text(array, description, self.ids, self.tokenizer.is_some())?;
         // Whether a tokenizer applies is not known before the files are.
         let mut reading = Reading { tokenizer: None, ..description.query_reading(flags.clone()) };
-        let search = InputSearch { reading: &reading, shards: Shards::own(comm), scratch, watch };
+        let search = InputSearch { reading: &reading, shards: Shards::own(comm), memory, watch };
         let inputs = comm.agree(search.find_together(comm, paths))?;
         let spelling = comm.agree(self.spelling(&inputs, of_text))?;
         let tokenizer = if spelling == Spelling::Text { self.tokenizer(comm)? } else { None };
@@ -54,7 +54,7 @@ impl QuerySearch<'_> {
 
     fn spelling(&self, inputs: &Inputs, of_text: Spelling) -> Result<Spelling> {
         let kind = inputs.kind();
-        self.flags.check_flags(kind.format)?;
+        self.flags.check_flags(kind)?;
         let (own, wanted) = (kind.symbol_bytes(), self.description.symbol_bytes());
         // The width of a list of ids says nothing, but a file of another width is most likely misread.
         let is_list = kind.id_bytes.is_some();

@@ -44,9 +44,8 @@ type Visit<'a> = &'a mut dyn FnMut(QueryRecord) -> Result<()>;
 impl QueryReader<'_> {
     /// Calls `visit` with each document of `files`.
     pub fn read_all(&mut self, files: &QueryFiles, decoding: Decoding, visit: Visit) -> Result<()> {
-        files.inputs.all().try_for_each(|input| {
-            let input = &input?;
-            let decode = |sink: &mut dyn Sink| Ok(input.decode(decoding, &|_| (), sink, None)?.1);
+        files.inputs.all().iter().try_for_each(|input| {
+            let decode = |sink: &mut dyn Sink| Ok(input.decode(decoding, &|_| (), sink)?.1);
             self.read(input, decode, visit)
         })
     }

@@ -16,7 +16,7 @@ mod wide;
 use std::{fs, path::Path};
 
 use proptest::{prelude::*, test_runner::RngSeed};
-use sufflux_dcx::{Sampler, Tuning, cover::COVERS};
+use sufflux_dcx::{Sampler, Tuning, sample::COVERS};
 use sufflux_em::{ErrorKind, Result, Watch, comm::in_process, scratch::Compress};
 
 use crate::{

@@ -4,8 +4,7 @@ use std::{io::Write, path::PathBuf, sync::Mutex};
 
 use fastrand::Rng;
 use sufflux_corpus::{
-    Decoding, Element, InputSearch, Notes, Part, Reading, Shards, Sink, UNLIMITED_MEMORY,
-    numpy_header,
+    Decoding, Element, Notes, Part, Reading, Sink, UNLIMITED_MEMORY, numpy_header,
 };
 use sufflux_em::{Event, clock::Clock, journal::Journal, scratch::Traffic};
 use sufflux_index::documents::{NameTable, TableEntry, TableHeader};
@@ -14,7 +13,7 @@ use super::*;
 use crate::{
     InputFormat,
     dups::DupsOptions,
-    ingest::{Ingest, stamps::InputGuard},
+    ingest::{Ingest, InputSearch, Shards, stamps::InputGuard},
     sys::budget,
 };
 
@@ -59,14 +58,14 @@ impl Sink for Collector {
 
 fn in_turn(paths: &[PathBuf], reading: &Reading) -> Result<Read> {
     let watch = &Watch::default();
-    let search = InputSearch { reading, shards: Shards::All(1), scratch: Path::new("."), watch };
+    let search = InputSearch { reading, shards: Shards::All(1), memory: UNLIMITED_MEMORY, watch };
     let inputs = search.find(paths)?;
     let traffic = &Traffic::default();
     let decoding = Decoding { reading, traffic, check: &|| Ok(()), memory: UNLIMITED_MEMORY };
     let mut all = Collector::default();
     let mut notes = Notes::default();
     for input in inputs.all() {
-        notes.append(input?.decode(decoding, &|_| (), &mut all, None)?.1);
+        notes.append(input.decode(decoding, &|_| (), &mut all)?.1);
     }
     let mut docs =
         bytemuck::bytes_of(&TableHeader::new(NameTable::Documents, all.documents.len() as u64))
@@ -95,7 +94,8 @@ fn in_pieces(paths: &[PathBuf], reading: &Reading, ranks: usize, threads: usize)
     let read = |comm: &sufflux_em::comm::Comm| {
         let state = &folder.path().join(comm.rank().to_string());
         fs::create_dir(state).unwrap();
-        let search = InputSearch { reading, shards: Shards::own(comm), scratch: state, watch };
+        let search =
+            InputSearch { reading, shards: Shards::own(comm), memory: UNLIMITED_MEMORY, watch };
         let inputs = search.find_together(comm, paths)?;
         let tuning = &SMALL_PIECES;
         let folders = std::slice::from_ref(state);

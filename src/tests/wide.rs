@@ -6,10 +6,9 @@ use std::os::unix::fs::FileExt;
 use sufflux_dcx::{
     Level,
     array::{NumberFile, RowReader},
-    cover::Cover,
+    name::SampleRecords,
     record::SampleFormat,
-    sample::Sample,
-    sample_records::SampleRecords,
+    sample::{Cover, Sample},
     text::{Chunks, DividedFile, Text},
 };
 use sufflux_em::{

@@ -66,7 +66,7 @@ fn decide(
     let folders = options.resources.scratch_folders(&options.array, comm.rank())?;
     let original = match (&claim.original, &claim.index) {
         (Some(path), Some(index)) if comm.is_root() => {
-            OriginalInput::find(path, &index.description, &folders[0], watch).map(Some)
+            OriginalInput::find(path, &index.description, options.resources.memory, watch).map(Some)
         }
         _ => Ok(None),
     };

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use sufflux_corpus::{
-    Decoding, InputSearch, Inputs, Part, Reading, Shards, Sink,
+    Decoding, Part, Reading, Sink,
     tokenizer::{Tokenizer, tokenizing},
 };
 use sufflux_dcx::text::RunningChecksum;
@@ -11,7 +11,7 @@ use sufflux_em::{RankContext, Result, Watch, comm::Comm};
 use sufflux_index::{Description, IndexFiles, OutputFormat, infinigram};
 
 use crate::ingest::{
-    LeadingSeparators,
+    InputSearch, Inputs, LeadingSeparators, Shards,
     built::{Built, reading_of},
 };
 
@@ -47,12 +47,11 @@ impl Sink for ChecksumSink {
 }
 
 impl OriginalInput {
-    /// Finds the files at `path`, which are to be read as the index's inputs were. Long lists go to
-    /// `scratch`.
+    /// Finds the files at `path`, which are to be read as the index's inputs were.
     pub fn find(
         path: &Path,
         description: &Description,
-        scratch: &Path,
+        memory: u64,
         watch: &Watch,
     ) -> Result<Self> {
         // If an input was a stream, the description records no flags, and only these can be
@@ -67,7 +66,7 @@ impl OriginalInput {
             ..Reading::default()
         };
         let reading = description.inputs.as_ref().map_or_else(|| Ok(inferred()), reading_of)?;
-        let inputs = InputSearch { reading: &reading, shards: Shards::All(1), scratch, watch }
+        let inputs = InputSearch { reading: &reading, shards: Shards::All(1), memory, watch }
             .find(&[path.into()])?;
         Ok(Self { reading, inputs })
     }
@@ -111,9 +110,8 @@ impl OriginalInput {
         summer.text(prefix)?;
         Decoding::with_all_memory(ctx, &self.reading, |decoding| {
             let decode = |sink: &mut dyn Sink| {
-                self.inputs.all().try_for_each(|input| {
-                    let input = input?;
-                    let decode = |sink: &mut dyn Sink| input.decode(decoding, &|_| (), sink, None);
+                self.inputs.all().iter().try_for_each(|input| {
+                    let decode = |sink: &mut dyn Sink| input.decode(decoding, &|_| (), sink);
                     tokenizing(tokenizer, &input.path, sink, decode).map(drop)
                 })
             };

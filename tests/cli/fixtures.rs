@@ -4,7 +4,7 @@ use std::{path::Path, process::Command};
 
 use serde_json::Value;
 
-use crate::support::{FAILED, Sandbox, USAGE, files::u16s, oracle};
+use crate::support::{FAILED, Sandbox, files::u16s, oracle};
 
 fn copy_of(fixture: &str) -> Sandbox {
     let sandbox = Sandbox::new();
@@ -27,7 +27,9 @@ fn an_array_of_version_1_is_verified_and_written_again() {
 
     sandbox.sufflux(&format!("build {text} -o again")).succeeds();
     let again = sandbox.json("again.json");
-    for (key, value) in description.as_object().unwrap() {
+    for (key, value) in
+        description.as_object().unwrap().iter().filter(|(key, _)| *key != "format_version")
+    {
         assert_eq!(again[key], *value, "{key}");
     }
 }
@@ -77,47 +79,26 @@ fn stopped_runs_of_version_1_resume_where_they_were() {
 }
 
 #[test]
-fn stopped_runs_of_version_3_resume_where_they_were() {
-    assert_resumed("state-v3", &["named", "ranked", "array"], "choosing samples");
+fn stopped_sorts_of_version_6_resume_where_they_were() {
+    assert_resumed("sorting-v6", &["named", "array"], "choosing samples");
 }
 
+#[cfg(feature = "parquet")]
 #[test]
-fn builds_of_version_4_go_on_reading_where_they_were() {
-    let sandbox = copy_of("state-v4");
-    let more = "x.jsonl --field more";
-    for (folder, input) in [("tape", "x.jsonl.gz"), ("placing", more), ("survey", more)] {
+fn builds_of_version_6_resume_within_gzip_and_read_parquet_again() {
+    let sandbox = copy_of("reading-v6");
+    for (folder, input, says) in
+        [("gzip", "x.jsonl.gz", "resuming"), ("parquet", "x.parquet", "again")]
+    {
         let outcome = sandbox.sufflux(&format!("build {input} -o {folder}/array")).succeeds();
-        outcome.assert_ended(0, "resuming");
+        outcome.assert_ended(0, says);
         outcome.assert_never_says("damaged");
         outcome.assert_never_says("anew");
         sandbox.sufflux(&format!("build {input} -o fresh --force")).succeeds();
-        assert!(!sandbox.path(&format!("{folder}/array.sources")).exists());
-        assert!(
-            !sandbox
-                .stdout(&format!("show {folder}/array --position 0 --json"))
-                .contains(r#""file""#)
-        );
-        for side in ["", ".text", ".docs"] {
+        for side in ["", ".text", ".docs", ".sources"] {
             let resumed = sandbox.read(&format!("{folder}/array{side}"));
             assert!(resumed == sandbox.read(&format!("fresh{side}")), "{folder}");
         }
-    }
-}
-
-#[test]
-fn runs_of_dups_of_version_4_resume_where_they_were() {
-    let sandbox = copy_of("state-v4");
-    for file in ["hints/clean", "groups/clean", "cutting/clean.zst", "appending/clean"] {
-        let (folder, name) = file.split_once('/').unwrap();
-        let dups = "dups array -l 40 --write";
-        let outcome = sandbox.sufflux(&format!("{dups} {file} --scratch {folder}")).succeeds();
-        outcome.assert_ended(0, "resuming");
-        outcome.assert_never_says("damaged");
-        assert_eq!(outcome.stdout, sandbox.stdout(&format!("{dups} fresh --force")));
-        let written = sandbox.read(file);
-        let written = zstd::decode_all(&written[..]).unwrap_or(written);
-        assert!(written == sandbox.read("fresh"), "{file}");
-        assert_eq!(sandbox.list(folder), [name]);
     }
 }
 
@@ -146,26 +127,6 @@ fn stopped_lcp_runs_of_version_1_resume_where_they_were() {
 }
 
 #[test]
-fn an_index_of_version_1_reads_its_inputs_as_its_build_did() {
-    let sandbox = copy_of("rules-v1");
-    for (index, input) in [("json", "c4.json.gz"), ("fasta", "marks.fa"), ("tokens", "t.npy")] {
-        let dups = format!("dups {index} -l 3 --write clean --force");
-        // Cutting their bytes would break the records and the header.
-        let consent = if index == "fasta" { "" } else { "--separator none" };
-        if index != "fasta" {
-            sandbox.sufflux(&dups).refuses(USAGE, consent);
-        }
-        let outcome = sandbox.sufflux(&format!("{dups} {consent}")).succeeds();
-        assert_eq!(sandbox.read("clean"), sandbox.read(&format!("{index}.clean")), "{index}");
-        if index != "fasta" {
-            outcome.assert_warns(&[input, "looks like"]);
-        }
-        sandbox.sufflux(&format!("verify {input} {index}")).succeeds();
-    }
-    assert_eq!(sandbox.stdout("count json {\"text\""), "2\n");
-}
-
-#[test]
 fn damage_to_an_index_of_version_1_is_noticed() {
     for (name, at) in [("array", 0), ("array", 60), ("array.docs", 24), ("array.docs", 40)] {
         let sandbox = copy_of("corpus-v1");
@@ -179,15 +140,19 @@ fn damage_to_an_index_of_version_1_is_noticed() {
 }
 
 #[test]
-fn a_stopped_run_of_version_1_is_asked_for_and_keeps_its_text() {
+fn a_stopped_run_of_version_1_is_asked_for_and_starts_over_if_its_text_is_read_otherwise() {
     let sandbox = copy_of("rules-v1");
     let build = "build c4.json.gz -o stopped/array";
     sandbox.sufflux(build).refuses(FAILED, "--scratch");
     sandbox.sufflux(&format!("{build} --scratch stopped")).refuses(FAILED, "--scratch");
     let outcome = sandbox.sufflux(&format!("{build} --scratch fast")).succeeds();
-    outcome.assert_ended(0, "resuming");
-    outcome.assert_warns(&["c4.json.gz", "JSON Lines"]);
-    assert_eq!(sandbox.read("stopped/array"), sandbox.read("json"));
+    outcome.assert_ended(0, "starting over");
+    sandbox.sufflux("build c4.json.gz -o fresh").succeeds();
+    assert_eq!(sandbox.read("stopped/array"), sandbox.read("fresh"));
+    assert_eq!(
+        sandbox.list("stopped"),
+        ["array", "array.docs", "array.json", "array.sources", "array.text"]
+    );
 }
 
 #[test]
@@ -199,50 +164,6 @@ fn documents_of_tokens_of_version_2_are_queried_and_written_in_their_form() {
     let expected = [7i32, 8, 9, 0, 5, 0, 7].map(i32::to_le_bytes);
     assert!(clean.starts_with(b"\x93NUMPY"));
     assert!(clean.ends_with(expected.as_flattened()));
-}
-
-#[test]
-fn a_stopped_run_of_version_2_is_found_and_resumed() {
-    let sandbox = copy_of("state-v2");
-    let build = "build in -o array --skip-bad";
-    sandbox.sufflux(build).refuses(FAILED, "fast/sufflux-");
-    let outcome = sandbox.sufflux(&format!("{build} --scratch fast")).succeeds();
-    outcome.assert_ended(0, "resuming");
-    outcome.assert_never_says("damaged");
-    assert_eq!(sandbox.json("array.json")["documents"]["count"], 4);
-    sandbox.assert_array("array", &sandbox.read("array.text"));
-}
-
-#[cfg(all(feature = "parquet", feature = "tokenizer"))]
-#[test]
-fn runs_on_shards_of_version_5_resume_and_their_indexes_answer() {
-    let sandbox = copy_of("state-v5");
-    let resume = |command: String| {
-        let outcome = sandbox.sufflux(&command).succeeds();
-        outcome.assert_ended(0, "resuming");
-        outcome.assert_never_says("damaged");
-        outcome.stdout
-    };
-    for folder in ["decoding", "sorted"] {
-        resume(format!("build in --field a.b --tokenizer words.json -o {folder}/array"));
-        assert!(sandbox.read(&format!("{folder}/array")) == sandbox.read("tokens"), "{folder}");
-    }
-    let text = sandbox.read("array.text");
-    let count = text.windows(8).filter(|word| word == b"question").count();
-    assert_eq!(sandbox.stdout("count tokens question"), format!("{count}\n"));
-
-    let dups = "dups array -l 40 --against test.jsonl --annotate r --write";
-    let ranges = sandbox.stdout(&format!("{dups} fresh/"));
-    assert!(ranges.lines().count() >= 60);
-    for folder in ["searching", "staged"] {
-        assert_eq!(resume(format!("{dups} {folder}/ --scratch {folder}")), ranges);
-        let same = format!(
-            "for name in ['x.parquet', 'y.jsonl.gz']: \
-             assert read_rows(f'{folder}/{{name}}') == read_rows(f'fresh/{{name}}')"
-        );
-        crate::support::with_shards(&sandbox, &same);
-        assert_eq!(sandbox.list(folder), ["x.parquet", "y.jsonl.gz"]);
-    }
 }
 
 #[test]
@@ -272,7 +193,7 @@ fn files_of_tokens_stay_joined_where_version_6_has_joined_them() {
 }
 
 #[test]
-fn twins_that_version_6_has_staged_without_end_tokens_are_written_again() {
+fn shards_that_version_6_has_staged_without_end_tokens_are_written_again() {
     let sandbox = copy_of("tokens-v6");
     let outcome = sandbox.sufflux("dups megatron -l 3 --write staged/ --scratch staged").succeeds();
     outcome.assert_ended(0, "resuming");

@@ -96,8 +96,7 @@ fn names_need_not_be_utf_8() {
 }
 
 #[test]
-fn memory_holds_with_very_many_files() {
-    // Held in memory, the lists of so many would take more than the whole budget.
+fn very_many_files_are_refused_with_the_memory_that_their_list_needs() {
     const FILES: usize = 25_000;
     let sandbox = Sandbox::new();
     let record = |number: usize| format!(">r{number}\nACGT\n");
@@ -108,9 +107,18 @@ fn memory_holds_with_very_many_files() {
     for number in 0..FILES {
         fs::write(sandbox.path(&name(number)), record(number)).unwrap();
     }
-    for command in ["build data -o array", "dups array -l 9 --write clean"] {
-        sandbox.sufflux(&format!("{command} -m 32M")).measured().succeeds();
-        sandbox.assert_peaks_within(1, 32 * MIB);
+    let refusal = sandbox
+        .sufflux("build data -o array -m 32M")
+        .measured()
+        .fails(FAILED, "25000 files in data");
+    sandbox.assert_peaks_within(1, 32 * MIB);
+    let advised = refusal.stderr.split("--memory ").nth(1).and_then(|rest| rest.split_once("MiB"));
+    let mebibytes: u64 = advised.unwrap().0.parse().unwrap();
+    for command in
+        ["build data -o array", "dups array -l 9 --write clean", "dups array -l 9 --write shards/"]
+    {
+        sandbox.sufflux(&format!("{command} -m {mebibytes}M")).measured().succeeds();
+        sandbox.assert_peaks_within(1, mebibytes * MIB);
     }
     assert!(sandbox.read("clean") == (0..FILES).map(record).collect::<String>().as_bytes());
 
@@ -159,4 +167,22 @@ fn documents_in_another_form_are_not_left_out_beside_json_lines() {
             .assert_reads_as("data", &exclude, b"kept\xFF")
             .assert_warns(&["counts.csv", "schema.json"]);
     }
+}
+
+#[test]
+fn tables_are_the_data_of_a_folder_that_has_no_other() {
+    let sandbox = Sandbox::with_file("data/a.csv", b"id,text\n1,one\n");
+    sandbox.write("data/b.tsv", b"text\tid\ntwo\t2\n");
+    sandbox.write("data/notes.md", b"About them");
+    sandbox.write("data/schema.json", b"{\n\"text\": {\"type\": \"string\"}}\n");
+    sandbox
+        .assert_reads_as("data", "", b"one\xFFtwo\xFF")
+        .assert_warns(&["notes.md", "schema.json"]);
+}
+
+#[test]
+fn lists_of_ids_do_not_go_with_strings() {
+    let sandbox = Sandbox::with_file("data/a.jsonl", b"{\"text\": [1, 2]}\n");
+    sandbox.write("data/b.jsonl", &json_lines("text", &["words"]));
+    sandbox.sufflux("build data -o array").refuses(FAILED, "different kinds");
 }

@@ -85,16 +85,13 @@ fn a_name_that_tells_another_format_is_refused_by_every_command() {
     sandbox.sufflux("build x.jsonl -o numpy --format npy").succeeds();
     sandbox.sufflux("build x.jsonl -o parts --parts").succeeds();
     sandbox.sufflux("build x.jsonl -o gram --format infinigram").succeeds();
-    sandbox.write("pythia/document.idx", b"MMIDIDX\0\0");
-    sandbox.write("datatrove/000.ds.index", &[2, 0, 0, 0, 0, 0, 0, 0]);
-    sandbox.write("mmlu.csv.gz", &compress("gz", b"What is it?,a,b,A\n"));
+    sandbox.write("commented.json", b"// a comment\n[{\"text\": \"a\"}]");
     sandbox.write("numbers.json", b"[[1, 2], [3]]");
-    let names = ["x.tsv", "x.warc.wet", "x.arrow", "dolma.npy", "x.sa5", "x.table.bin"];
-    for name in ["pythia/document-00000-of-00020.bin", "datatrove/000.ds"].iter().chain(&names) {
+    let names = ["x.warc", "x.avro", "dolma.npy", "x.sa5", "x.table.bin"];
+    for name in ["datatrove/000.ds"].iter().chain(&names) {
         sandbox.write(name, b"\x07\x01\x09\0");
     }
-    let others =
-        ["pythia", "datatrove", "mmlu.csv.gz", "numbers.json", "array", "numpy", "parts", "gram"];
+    let others = ["datatrove", "commented.json", "numbers.json", "array", "numpy", "parts", "gram"];
     for input in names.iter().chain(&others) {
         for command in [format!("build {input} -o new"), format!("match array {input} -l 3")] {
             sandbox.sufflux(&command).refuses(FAILED, RAW_ADVICE);
@@ -102,11 +99,11 @@ fn a_name_that_tells_another_format_is_refused_by_every_command() {
         let against = sandbox.sufflux(&format!("dups array -l 3 --against {input}"));
         against.refuses(FAILED, "--against-format raw");
     }
-    for input in ["array.text", "array.docs", "array.json", "mmlu.csv.gz --field a --skip-bad"] {
+    for input in ["array.text", "array.docs", "array.json"] {
         sandbox.sufflux(&format!("build {input} -o new")).refuses(FAILED, RAW_ADVICE);
     }
     sandbox.write("questions", &json_lines("question", &DOCUMENTS));
-    for file in ["mmlu.csv.gz", "numbers.json", "questions", "array"] {
+    for file in ["commented.json", "questions", "array"] {
         sandbox.sufflux(&format!("count array -f {file}")).fails(FAILED, RAW_ADVICE);
     }
 }

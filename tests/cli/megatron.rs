@@ -182,3 +182,51 @@ fn neither_file_is_replaced_and_both_twins_are_as_private_as_either() {
     sandbox.sufflux("dups array -l 3 --write clean/").succeeds();
     assert_eq!(["clean/x.bin", "clean/x.idx"].map(|name| sandbox.mode(name)), [0o600; 2]);
 }
+
+#[test]
+fn pythias_parts_are_one_file_cut_anywhere() {
+    let document = |n: u32| vec![vec![n, 7, 8, 9, n + 1, 0]];
+    let documents = Vec::from_iter((10..4000).step_by(2).map(document));
+    let [tokens, index] = data_set(&documents, U16);
+    let sandbox = Sandbox::with_file("data/document.idx", &index);
+    let name = |folder, number| format!("{folder}/document-{number:05}-of-00003.bin");
+    // One cut is within a token, and the third part lies within a document.
+    let cuts = [0, 7001, 12_002, 12_006, tokens.len()];
+    for (number, ends) in cuts.windows(2).enumerate() {
+        sandbox.write(&name("data", number), &tokens[ends[0]..ends[1]]);
+    }
+    sandbox.write("data/document_train_0_indexmap_3ns_4sl_7s_doc_idx.npy", b"\x93NUMPY");
+    let in_pieces =
+        |command| sandbox.sufflux(command).env("SUFFLUX_BUFFERS", "8000000").ranks_if_mpi(2);
+    in_pieces("build data -o array").succeeds().assert_warns(&["left out", "indexmap"]);
+    let text = documents.iter().flat_map(|document| [document.concat(), vec![u32::MAX]].concat());
+    assert!(sandbox.read("array.text") == token_file(&Vec::from_iter(text), 2));
+
+    in_pieces("dups array -l 3 --write clean/").succeeds();
+    let left = (12..4000).step_by(2).map(|n| vec![vec![n, n + 1, 0]]);
+    let [tokens, index] = data_set(&Vec::from_iter([document(10)].into_iter().chain(left)), U16);
+    assert!(
+        Vec::from_iter((0..4).flat_map(|number| sandbox.read(&name("clean", number)))) == tokens
+    );
+    assert!(sandbox.read("clean/document.idx") == index);
+
+    sandbox.sufflux(&format!("build {} -o one", name("data", 1))).refuses(FAILED, "4 parts");
+    std::fs::remove_file(sandbox.path(&name("data", 2))).unwrap();
+    sandbox.sufflux("build data -o most").refuses(FAILED, "a part is missing");
+}
+
+#[test]
+fn each_sequence_is_a_document_where_gpt_neox_has_left_out_the_bounds() {
+    const U32: (u8, usize) = (9, 4);
+    const BOUNDS_COUNT_AT: usize = 26;
+    let documents = [vec![vec![1, 70_000, 3, 0]], vec![vec![4, 1, 70_000, 3, 0]]];
+    let sandbox = with_data_set(&documents, U32);
+    let mut index = sandbox.read("data/x.idx");
+    index[BOUNDS_COUNT_AT] = 1;
+    sandbox.write("data/x.idx", &index[..index.len() - 2 * size_of::<u64>()]);
+    sandbox.sufflux("build data -o array").succeeds();
+    assert_eq!(sandbox.stdout("count array 0,4 70000,3"), "0\n2\n");
+    sandbox.sufflux("dups array -l 3 --write clean/").succeeds();
+    let expected = data_set(&[documents[0].clone(), vec![vec![4, 0]]], U32);
+    assert_eq!(["clean/x.bin", "clean/x.idx"].map(|name| sandbox.read(name)), expected);
+}

@@ -9,13 +9,18 @@ use std::{
 
 use sufflux_em::sizes::MIB;
 
-use crate::{codec::Codec, lookahead::Lookahead, piece::UNBOUNDED};
+use crate::{
+    codec::{Codec, ZSTD_MAGIC},
+    lookahead::Lookahead,
+    piece::UNBOUNDED,
+};
 
-/// Gzip's magic, deflate, and the flag for an extra field. At `BGZF_FIELD_AT`, that is named BC.
+/// Gzip's magic, deflate, and the flag for an extra field. The field's name, BC, stands at `BGZF_FIELD_AT`.
 const BGZF_MAGIC: &[u8] = b"\x1F\x8B\x08\x04";
 const BGZF_FIELD_AT: usize = 12;
-const ZSTD_MAGIC: &[u8] = b"\x28\xB5\x2F\xFD";
-/// Enough to tell a block by.
+/// Among the flags of a zstd frame: it has no descriptor for its window.
+pub(super) const SINGLE_SEGMENT: u8 = 1 << 5;
+/// The bytes that tell whether a block begins.
 pub(super) const HEAD_BYTES: usize = BGZF_FIELD_AT + 2;
 
 /// A file of longer frames has too few to share.
@@ -44,29 +49,29 @@ pub struct Edge {
 #[derive(Clone, Copy)]
 pub struct FoundEdge {
     pub next_block: u64,
-    /// The decompressed bytes before that.
+    /// The decompressed bytes of the piece, which lie before `next_block`.
     pub len: u64,
 }
 
 impl Edge {
-    /// For a decompressor to find.
+    /// An edge that a decompressor has yet to find: the first block from the offset `wanted` on.
     pub fn from(wanted: u64) -> Self {
         Self { wanted, found: Cell::new(None) }
     }
 
-    /// Of the bytes from `block` up to `end` of what is not compressed.
+    /// The edge of the bytes from `block` up to `end`, in an input that is not compressed.
     pub fn between(block: u64, end: u64) -> Self {
         let found = FoundEdge { next_block: end, len: end.saturating_sub(block) };
         Self { wanted: end, found: Cell::new((end != UNBOUNDED).then_some(found)) }
     }
 
-    /// Until it is found, all bytes that were decompressed are the piece's.
+    /// Until the edge is found, all bytes that were decompressed are the piece's.
     #[inline]
     pub fn get(&self) -> FoundEdge {
         self.found.get().unwrap_or(FoundEdge { next_block: UNBOUNDED, len: UNBOUNDED })
     }
 
-    /// For a decompressor that has given `len` bytes, and is between two members or frames.
+    /// Notes the edge if it is here. The decompressor has given `len` bytes, and is between two members or frames.
     pub(super) fn note(&self, codec: Codec, source: &mut Lookahead, len: u64) -> io::Result<()> {
         let next_block = source.position();
         if self.found.get().is_none()
@@ -109,15 +114,14 @@ pub fn has_many_blocks(codec: Codec, file: &File, len: u64) -> bool {
     }
 }
 
-/// A fault shows when the file is read.
+/// An error is ignored, since it shows again when the file is read.
 fn bytes_at<const N: usize>(file: &File, offset: u64) -> Option<[u8; N]> {
     let mut bytes = [0; N];
     file.read_exact_at(&mut bytes, offset).ok().map(|()| bytes)
 }
 
-/// Where the data of zstd's first frame ends, if by the offset `most`. RFC 8878 has the layout.
+/// Where the data of zstd's first frame ends, unless that is beyond the offset `most`. RFC 8878 has the layout.
 fn first_frame_end(file: &File, most: u64) -> Option<u64> {
-    const SINGLE_SEGMENT: u8 = 1 << 5;
     const RUN_LENGTH_BLOCK: u32 = 1;
     let mut at = 0;
     while bytes_at::<4>(file, at)? != ZSTD_MAGIC {

@@ -1,26 +1,43 @@
-//! A zstd file's frames.
+//! A zstd file, frame by frame, so that each frame's window is checked and its start is known.
 
 use std::io::{self, BufRead, Read};
 
 use zstd::stream::raw::{DParameter, Decoder, Operation};
 
-use super::{blocks::Edge, window::zstd_window_log};
+use super::{
+    Context,
+    window::{too_large, window_bytes},
+};
 use crate::{codec::Codec, lookahead::Lookahead};
+
+/// The greatest window that the library accepts, as a power of two. Our own check is the limit.
+const MOST_WINDOW_LOG: u32 = 31;
+/// The magic number and the longest header of a frame.
+const FRAME_HEADER_BYTES: usize = 18;
 
 pub struct Frames<'a> {
     source: Lookahead<'a>,
     decoder: Decoder<'static>,
-    edge: Option<&'a Edge>,
+    context: Context<'a>,
     /// The bytes that were given so far.
     len: u64,
     is_between_frames: bool,
 }
 
 impl<'a> Frames<'a> {
-    pub fn new(source: Lookahead<'a>, memory: u64, edge: Option<&'a Edge>) -> io::Result<Self> {
+    pub fn new(source: Lookahead<'a>, context: Context<'a>) -> io::Result<Self> {
         let mut decoder = Decoder::new()?;
-        decoder.set_parameter(DParameter::WindowLogMax(zstd_window_log(memory)))?;
-        Ok(Self { source, decoder, edge, len: 0, is_between_frames: true })
+        decoder.set_parameter(DParameter::WindowLogMax(MOST_WINDOW_LOG))?;
+        Ok(Self { source, decoder, context, len: 0, is_between_frames: true })
+    }
+
+    fn begin_frame(&mut self) -> io::Result<()> {
+        let Context { path, memory, edge, .. } = self.context;
+        let window = window_bytes(Codec::Zstd, self.source.peek(FRAME_HEADER_BYTES)?);
+        if window > memory {
+            return Err(io::Error::other(too_large(path, Codec::Zstd, window, memory)));
+        }
+        edge.map_or(Ok(()), |edge| edge.note(Codec::Zstd, &mut self.source, self.len))
     }
 }
 
@@ -31,11 +48,9 @@ impl Read for Frames<'_> {
                 if self.source.fill_buf()?.is_empty() {
                     break;
                 }
-                if let Some(edge) = self.edge {
-                    edge.note(Codec::Zstd, &mut self.source, self.len)?;
-                }
+                self.begin_frame()?;
             }
-            // It may have bytes to give with no more input, for which a pipe could be slow.
+            // The decoder may have bytes to give with no more input, for which a pipe could be slow.
             let step = self.decoder.run_on_buffers(self.source.buffered(), bytes)?;
             self.source.consume(step.bytes_read);
             self.is_between_frames = step.remaining == 0;

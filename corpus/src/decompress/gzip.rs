@@ -8,12 +8,12 @@ use std::{
     path::Path,
 };
 
+use flate2::bufread::GzDecoder;
 use sufflux_em::Result;
 
 use super::{
-    Context, Landmarks,
+    Context,
     blocks::{begins_block, has_many_blocks},
-    member::Member,
 };
 use crate::{
     codec::Codec,
@@ -66,46 +66,33 @@ fn no_end_block(path: &Path) -> String {
 }
 
 pub struct Members<'a> {
-    /// None after the last.
-    member: Option<Member<'a>>,
-    /// Whether this member is a block of BGZF, and not the one that ends it.
+    /// None after the last member.
+    member: Option<GzDecoder<Lookahead<'a>>>,
+    /// Whether this member is a block of BGZF, and not the block that ends the file.
     expects_more: bool,
     context: Context<'a>,
-    landmarks: Landmarks<'a>,
     /// The bytes that were given so far.
     len: u64,
 }
 
 impl<'a> Members<'a> {
-    pub fn new(
-        source: Lookahead<'a>,
-        context: Context<'a>,
-        landmarks: Landmarks<'a>,
-    ) -> io::Result<Self> {
-        let mut members = Self { member: None, expects_more: false, context, landmarks, len: 0 };
-        match landmarks.from {
-            Some(point) => {
-                members.member = Some(Member::at(point, source)?);
-                members.expects_more = point.gzip()?.expects_more;
-                members.len = point.offset;
-            }
-            None => members.begin(source)?,
-        }
-        Ok(members)
+    pub fn new(source: Lookahead<'a>, context: Context<'a>) -> io::Result<Self> {
+        let mut members = Self { member: None, expects_more: false, context, len: 0 };
+        members.begin(source).map(|()| members)
     }
 
     fn begin(&mut self, mut source: Lookahead<'a>) -> io::Result<()> {
-        if let Some(edge) = self.landmarks.edge {
+        if let Some(edge) = self.context.edge {
             edge.note(Codec::Gzip, &mut source, self.len)?;
         }
         let head = source.peek(BGZF_END.len())?;
         self.expects_more = begins_block(Codec::Gzip, head) && head != BGZF_END;
-        self.member = Some(Member::new(source)?);
+        self.member = Some(GzDecoder::new(source));
         Ok(())
     }
 
     fn after_member(&mut self, mut source: Lookahead<'a>) -> io::Result<()> {
-        // Tapes and block devices pad a file with zeros, and such files get joined.
+        // Tape drives and block devices pad a file with zeros, and such files get joined.
         let zeros = skip_zeros(&mut source)?;
         let next = source.peek(MAGIC.len())?;
         if !next.is_empty() && MAGIC.starts_with(next) {
@@ -153,7 +140,7 @@ fn skip_zeros(source: &mut Lookahead) -> io::Result<u64> {
     }
 }
 
-/// Returns the number of bytes. A member among them means damage, and not mere padding.
+/// Consumes the rest of `source`, and counts its bytes. A member among them means damage, and not mere padding.
 fn skip_rest(source: &mut Lookahead) -> io::Result<u64> {
     const START_BYTES: usize = 4;
     // Deflate, with no flag or the one for an extra field or a name.
@@ -180,17 +167,13 @@ impl Read for Members<'_> {
             return Ok(0);
         }
         while let Some(member) = &mut self.member {
-            if member.has_ended() {
-                if let Some(ended) = self.member.take() {
-                    self.after_member(ended.source)?;
-                }
-                continue;
-            }
-            let count = member.step(bytes)?;
+            let count = member.read(bytes)?;
             self.len += count as u64;
-            self.landmarks.offer(|| member.access_point(self.len, self.expects_more));
             if count > 0 {
                 return Ok(count);
+            }
+            if let Some(ended) = self.member.take() {
+                self.after_member(ended.into_inner())?;
             }
         }
         Ok(0)

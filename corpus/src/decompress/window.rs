@@ -1,90 +1,94 @@
-//! The memory that a decompressor needs, found by trying limits on a file's start. That touches
-//! next to none of the memory.
+//! The memory that a decompressor needs: the window that a file's header asks for, and an allowance.
 
-use std::{
-    io::{self, BufRead, Read},
-    ops::Range,
-    path::{Path, PathBuf},
+use std::path::Path;
+
+use sufflux_em::{Error, sizes::MIB};
+
+use crate::{
+    codec::{Codec, after_skippable_frames},
+    errors::too_little_memory,
 };
 
-use sufflux_em::{Error, Result, sizes::MIB};
+/// Enough for the first header of any codec.
+pub const HEAD_BYTES: usize = 4096;
 
-use super::frames::Frames;
-use crate::{codec::Codec, errors::too_little_memory, lookahead::Lookahead};
+/// What zstd and xz take besides their windows.
+const STATE_BYTES: u64 = MIB;
+/// What bzip2 takes for its largest blocks.
+const BZIP2_BYTES: u64 = 4 * MIB;
 
-/// Enough for any window.
-pub const UNLIMITED_MEMORY: u64 = 1 << 32;
-/// What zstd needs besides its window.
-const ZSTD_STATE: u64 = MIB;
-/// What bzip2 needs for its largest blocks.
-const BZIP2_STATE: u64 = 4 * MIB;
-/// The least and the greatest limit that zstd accepts, as powers of two.
-const ZSTD_MIN_WINDOW_LOG: u32 = 10;
-const ZSTD_MAX_WINDOW_LOG: u32 = 31;
-/// The sizes that are tried, as powers of two: from the MiB in which messages count, to zstd's most.
-const TRIED_WINDOW_LOGS: Range<u32> = MIB.ilog2()..ZSTD_MAX_WINDOW_LOG + 1;
-/// Enough for the magic number and the first block's header of any codec.
-const PROBE_BYTES: usize = 4096;
-
-/// The start of a compressed file, which tells how large a window its decompressor needs.
-#[derive(Clone)]
-pub struct Window {
-    pub codec: Codec,
-    path: PathBuf,
-    head: Vec<u8>,
+/// The memory for the frame or stream that begins with `head`. A header that is damaged counts as
+/// asking for no window, since the decompressor will refuse it.
+pub fn window_bytes(codec: Codec, head: &[u8]) -> u64 {
+    let window = match codec {
+        Codec::Gzip => return 0,
+        Codec::Bzip2 => return BZIP2_BYTES,
+        Codec::Zstd => after_skippable_frames(head).and_then(zstd_window),
+        Codec::Xz => xz_window(head),
+    };
+    STATE_BYTES.saturating_add(window.unwrap_or(0))
 }
 
-impl Window {
-    /// Of the frame or stream that `source` is about to give.
-    pub fn of(codec: Codec, path: &Path, source: &mut Lookahead) -> Result<Self> {
-        let head = source.head(PROBE_BYTES, path)?;
-        Ok(Self { codec, path: path.into(), head: head.into() })
-    }
-
-    pub fn check_fits(&self, memory: u64) -> Result<()> {
-        if self.exceeds(memory) { Err(self.too_large_for(memory)) } else { Ok(()) }
-    }
-
-    pub fn exceeds(&self, memory: u64) -> bool {
-        let reader = match self.codec {
-            Codec::Gzip => return false,
-            Codec::Bzip2 => return memory < BZIP2_STATE,
-            Codec::Xz => limited_xz(&self.head[..], memory),
-            Codec::Zstd => Frames::new(Lookahead::new(&self.head[..]), memory, None)
-                .map(|frames| Box::new(frames) as Box<dyn Read>),
-        };
-        let tried = reader.and_then(|mut reader| reader.read(&mut [0]));
-        tried.is_err_and(|cause| is_out_of_memory(&cause))
-    }
-
-    /// The next usual size above `memory` that is enough.
-    pub fn needed_above(&self, memory: u64) -> u64 {
-        let mut sizes = TRIED_WINDOW_LOGS.map(|log| (1 << log) + ZSTD_STATE);
-        sizes.find(|&size| size > memory && !self.exceeds(size)).unwrap_or(UNLIMITED_MEMORY)
-    }
-
-    /// A later frame's window is not known, and counts as the next size up.
-    pub(super) fn too_large_for(&self, memory: u64) -> Error {
-        let purpose = format!("its {} window", self.codec);
-        too_little_memory(&self.path, &purpose, self.needed_above(memory), memory)
-            .reword(|cause| format!("{cause}, or decompress it first"))
-    }
+pub fn too_large(path: &Path, codec: Codec, needed: u64, memory: u64) -> Error {
+    too_little_memory(path, &format!("its {codec} window"), needed, memory)
+        .reword(|cause| format!("{cause}, or decompress it first"))
 }
 
-pub fn limited_xz<'a>(source: impl BufRead + 'a, memory: u64) -> io::Result<Box<dyn Read + 'a>> {
-    use liblzma::stream::{CONCATENATED, Stream};
-    let stream = Stream::new_stream_decoder(memory.max(1), CONCATENATED)?;
-    Ok(Box::new(liblzma::bufread::XzDecoder::new_stream(source, stream)))
+/// RFC 8878 has the layout. The flags and the window's descriptor follow the magic number:
+///
+/// ```text
+/// flags:       size's width (2) | single segment (1) | others (5)
+/// descriptor:  exponent (5)     | eighths (3)
+/// ```
+///
+/// A frame of a single segment has no descriptor, and its window is its content.
+fn zstd_window(frame: &[u8]) -> Option<u64> {
+    const LEAST_WINDOW: u64 = 1 << 10;
+    let &[_, _, _, _, flags, descriptor, ..] = frame else { return None };
+    if flags & super::blocks::SINGLE_SEGMENT != 0 {
+        return zstd::zstd_safe::get_frame_content_size(frame).ok()?;
+    }
+    let power = LEAST_WINDOW << (descriptor >> 3);
+    Some(power + power / 8 * u64::from(descriptor & 7))
 }
 
-/// The largest window of zstd that so much memory holds.
-pub fn zstd_window_log(memory: u64) -> u32 {
-    let log = memory.saturating_sub(ZSTD_STATE).max(1).ilog2();
-    log.clamp(ZSTD_MIN_WINDOW_LOG, ZSTD_MAX_WINDOW_LOG)
+/// The dictionary of the first block. Its header lists the filters, of which the last is LZMA2: that
+/// filter's id, the length 1, and a byte for the dictionary's size.
+///
+/// ```text
+/// size's byte:  0 (2) | exponent (5) | half (1)
+/// ```
+fn xz_window(stream: &[u8]) -> Option<u64> {
+    const STREAM_HEADER_BYTES: usize = 12;
+    const LZMA2: u8 = 0x21;
+    const LEAST_HALF: u64 = 1 << 11;
+    const LARGEST_SIZE: u8 = 40;
+    let block = stream.get(STREAM_HEADER_BYTES..)?;
+    // The first byte counts the header's words of four bytes, but for its checksum.
+    let header = block.get(..4 * usize::from(*block.first()?))?;
+    let size = header.windows(3).rfind(|filter| filter[..2] == [LZMA2, 1])?[2];
+    (size <= LARGEST_SIZE).then(|| (2 + u64::from(size & 1)) * (LEAST_HALF << (size >> 1)))
 }
 
-/// Whether xz or zstd hit its limit. Neither library has a typed error for this.
-pub fn is_out_of_memory(cause: &io::Error) -> bool {
-    let message = cause.to_string();
-    message.contains("memory limit") || message.contains("too much memory")
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+
+    use super::*;
+
+    #[test]
+    fn a_header_gives_the_window_that_its_encoder_had() {
+        for (preset, mebibytes) in [(1, 1), (3, 4), (6, 8)] {
+            let mut xz = liblzma::write::XzEncoder::new(Vec::new(), preset);
+            xz.write_all(b"text").unwrap();
+            assert_eq!(xz_window(&xz.finish().unwrap()), Some(mebibytes * MIB));
+        }
+        for log in [10, 20, 23] {
+            let mut zstd = zstd::Encoder::new(Vec::new(), 1).unwrap();
+            zstd.window_log(log).unwrap();
+            zstd.write_all(b"text").unwrap();
+            assert_eq!(zstd_window(&zstd.finish().unwrap()), Some(1 << log));
+        }
+        assert_eq!(zstd_window(&zstd::bulk::compress(&[7; 5000], 3).unwrap()), Some(5000));
+    }
 }

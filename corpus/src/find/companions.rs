@@ -2,24 +2,22 @@
 
 use std::{cell::RefCell, fs::File, path::Path};
 
-use serde::{Deserialize, Serialize};
-
 use crate::{
     decompress::UNLIMITED_MEMORY,
     errors::INCLUDE_ADVICE,
     file::{Input, Reach},
     identify::{FileName, Unopened, lowercase_file_name, sniff::has_column},
     kind::Format,
-    reading::{InputFormat, Reading},
+    reading::{InputFormat, Reading, Rules},
 };
 
-/// The warning names so many of the files that are left out, and counts the rest to stay short.
+/// The most files that the warning names. It counts the rest, to stay short.
 const MOST_NAMED: usize = 12;
 
-/// A record's text is looked for so far into a file that is to be left out.
+/// How far into a file that is to be left out the text's field is looked for.
 const FIELD_SEARCH_BYTES: usize = 1 << 16;
 
-/// With any extension, and in any letter case.
+/// Names that begin so count with any extension, and in any letter case.
 #[rustfmt::skip]
 const COMPANION_PREFIXES: &[&str] = &[
     "_", "readme", "license", "licence", "copying", "changelog", "citation", "manifest",
@@ -34,7 +32,7 @@ const COMPANION_NAMES: &[&str] = &[
     "vocab.json", "special_tokens_map.json",
 ];
 
-/// As NCBI and others name what they say of a download.
+/// The names that NCBI and others give their notes on a download.
 const COMPANION_SUFFIXES: &[&str] =
     &["checksums.txt", "hashes.txt", "_report.txt", "_stats.txt", "_status.txt", "_summary.txt"];
 
@@ -53,23 +51,30 @@ const METADATA_EXTENSIONS: &[&str] = &[
 ];
 
 /// From the likeliest to be a folder's data to the least.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Role {
     Data,
-    /// Which may be JSON Lines, or settings.
+    /// A `.json`, which may hold records or settings.
     Json,
-    /// Which may be the data too, if that is read as lines.
+    /// CSV or TSV, which may hold records or figures about them.
+    Table,
+    /// Notes, scripts and annotations, which are data only where all files are read as lines.
     Metadata,
     Companion,
 }
 
 impl Role {
-    pub fn of(path: &Path) -> Self {
+    pub fn of(path: &Path, rules: Rules) -> Self {
         let name = FileName::of(path);
-        if name.sure().is_some_and(|format| !matches!(format, Format::Csv | Format::Tsv)) {
+        let file_name = lowercase_file_name(path);
+        let sure = name.sure_content().and_then(|content| content.format_under(rules));
+        let is_table = matches!(sure, Some(Format::Csv | Format::Tsv));
+        if rules >= Rules::V4 && is_left_by_training(&file_name) {
+            return Self::Companion;
+        }
+        if sure.is_some() && !is_table {
             return Self::Data;
         }
-        let file_name = lowercase_file_name(path);
         let extension = &*name.extension;
         let has_prefix = COMPANION_PREFIXES.iter().any(|prefix| file_name.starts_with(prefix));
         let is_known = COMPANION_NAMES.contains(&&*file_name)
@@ -79,10 +84,12 @@ impl Role {
             Self::Companion
         } else if extension == "json" && name.codec.is_none() {
             if has_prefix { Self::Companion } else { Self::Json }
-        } else if name.likely().is_some() {
+        } else if name.likely().next().is_some() {
             Self::Data
         } else if has_prefix {
             Self::Companion
+        } else if is_table {
+            Self::Table
         } else if METADATA_EXTENSIONS.contains(&extension) {
             Self::Metadata
         } else {
@@ -90,17 +97,32 @@ impl Role {
         }
     }
 
-    /// Whether such a file is left out beside data of that format. Raw bytes and whole files can be
+    /// Whether such a file is left out beside data of `format`. Raw bytes and whole files can be
     /// anything.
     pub fn is_left_out_beside(self, format: Format) -> bool {
         match self {
             Self::Data => false,
             _ if matches!(format, Format::Raw | Format::Files) => false,
-            Self::Json => !matches!(format, Format::Lines | Format::Jsonl),
+            Self::Json => !matches!(format, Format::Lines | Format::Jsonl | Format::Json),
+            Self::Table => !matches!(format, Format::Lines | Format::Csv | Format::Tsv),
             Self::Metadata => format != Format::Lines,
             Self::Companion => true,
         }
     }
+}
+
+/// Whether a file holds what a trainer or `datasets` has worked out from the data beside it.
+fn is_left_by_training(file_name: &str) -> bool {
+    const SUFFIXES: [&str; 5] = [
+        "-document_index.npy",
+        "-sample_index.npy",
+        "-shuffle_index.npy",
+        "-description.txt",
+        ".ds.loss",
+    ];
+    file_name.contains("_indexmap_") && file_name.ends_with(".npy")
+        || file_name.starts_with("cache-") && file_name.ends_with(".arrow")
+        || SUFFIXES.iter().any(|suffix| file_name.ends_with(suffix))
 }
 
 /// Whether a table or some JSON begins with records that have the text's field.
@@ -121,7 +143,7 @@ pub fn has_field_of(input: &Input, reading: &Reading) -> bool {
         "csv" | "tsv" => &|head| has_column(head, &reading.fields[0]),
         _ => return false,
     };
-    // Opened as lines, it is only decompressed.
+    // A file that is opened as lines is only decompressed.
     let as_lines = Reading { format: InputFormat::Lines, ..Reading::default() };
     let notes = RefCell::default();
     let open = |file| Unopened::of(input, &as_lines).open(file, UNLIMITED_MEMORY, &notes).ok();

@@ -1,164 +1,198 @@
 //! From the paths of a command to the files that they stand for. Nothing is read yet.
 
-use std::path::{Path, PathBuf};
-
-use serde::{Deserialize, Serialize};
-use sufflux_em::{
-    Error, ErrorKind, Result,
-    comm::ProcessRank,
-    files::paths::{expand_rank, is_shard, is_standard_input},
+use std::{
+    collections::HashSet,
+    ffi::OsString,
+    fs,
+    path::{Path, PathBuf},
 };
+
+use sufflux_em::{Error, ErrorKind, Result, files::paths::is_standard_input, sizes, unreadable};
+use walkdir::WalkDir;
 
 use super::{
     companions::Role,
     globs::{Choice, Globs},
-    names,
-    search::{InputSearch, Shards},
 };
 use crate::{
-    errors::{EXCLUDE_ADVICE, bad_input, unreadable},
-    file::{Input, Reach},
-    identify::FileName,
-    megatron,
-    spill_list::SpillList,
+    errors::{EXCLUDE_ADVICE, bad_input},
+    file::Input,
+    reading::Reading,
+    sidecar,
 };
 
-#[derive(Serialize, Deserialize)]
+/// The list of files may take one part in this many of the process's memory.
+const LIST_DIVISOR: u64 = 3;
+/// The memory for a file besides its path: its entry before and after it is identified, and its name
+/// while its folder is sorted.
+const BYTES_FOR_A_FILE: u64 = 2 * size_of::<Entry>() as u64 + 64;
+
+/// What one path of a command stands for.
+pub enum Given {
+    /// A file, a folder or a stream.
+    Path(PathBuf),
+    /// Files that the caller has found. Their sidecars are listed after them all.
+    Files(Vec<Input>),
+}
+
 pub struct Entry {
     pub input: Input,
     pub role: Role,
-    /// The index of the command's path that it comes from.
-    pub path_index: usize,
-    /// Whether that path stands for the next entry too, as another rank's.
-    pub has_more_shards: bool,
-}
-
-impl Entry {
-    /// A file that the command names is data, whatever its name.
-    fn given(path_index: usize, input: Input) -> Self {
-        Self { input, role: Role::Data, path_index, has_more_shards: false }
-    }
+    /// Whether the next entry is of the same [`Given::Files`].
+    pub is_continued: bool,
 }
 
 pub struct Listing<'a> {
-    search: &'a InputSearch<'a>,
-    pub entries: SpillList<Entry>,
+    given: &'a [Given],
+    reading: &'a Reading,
+    check: &'a dyn Fn() -> Result<()>,
+    /// The bytes that the list may still take.
+    room: u64,
+    pub entries: Vec<Entry>,
     pub globs: Globs,
-    /// The likeliest role of any input that holds something, or has the name of a format.
-    pub likeliest_role: Role,
-    /// Whether no shard had to be taken to be like the first.
-    pub all_seen: bool,
 }
 
 impl<'a> Listing<'a> {
-    pub fn of(search: &'a InputSearch, paths: &[PathBuf]) -> Result<Self> {
-        let mut listing = Self {
-            search,
-            entries: SpillList::new(search.scratch),
-            globs: Globs::new(search.reading)?,
-            likeliest_role: Role::Companion,
-            all_seen: true,
-        };
-        for (path_index, path) in paths.iter().enumerate() {
-            if path.is_dir() && !is_standard_input(path) {
-                let has_files = listing.walk(path_index, path, Path::new(""))?;
-                if !has_files {
-                    return Err(bad_input(format!(
-                        "{} is a directory with no files",
-                        path.display()
-                    )));
+    /// `memory` is that of the whole process.
+    pub fn of(
+        given: &'a [Given],
+        reading: &'a Reading,
+        memory: u64,
+        check: &'a dyn Fn() -> Result<()>,
+    ) -> Result<Self> {
+        let globs = Globs::new(reading)?;
+        let room = memory / LIST_DIVISOR;
+        let mut listing = Self { given, reading, check, room, entries: Vec::new(), globs };
+        let named: HashSet<_> = paths_of(given).collect();
+        for (given_index, one) in given.iter().enumerate() {
+            match one {
+                Given::Path(path) if path.is_dir() && !is_standard_input(path) => {
+                    if !listing.walk(given_index, path, Path::new(""))? {
+                        let path = path.display();
+                        return Err(bad_input(format!("{path} is a directory with no files")));
+                    }
                 }
-            } else if is_shard(path) {
-                listing.add_shards(path_index, path)?;
-            } else if let Some(tokens) = megatron::tokens_of_index(path, search.reading) {
-                if !paths.contains(&tokens) {
-                    listing.add(Entry::given(path_index, Input::at(tokens)?))?;
+                Given::Path(path) => {
+                    // A sidecar stands for its tokens.
+                    let mut files = sidecar::tokens_of(path, reading);
+                    if files.is_empty() {
+                        files.push(path.clone());
+                    }
+                    files.retain(|file| file == path || !named.contains(file));
+                    for file in files {
+                        listing.add_named(given_index, Input::at(file)?, false)?;
+                    }
                 }
-            } else {
-                listing.add(Entry::given(path_index, Input::at(path.clone())?))?;
+                Given::Files(files) => {
+                    for (index, file) in files.iter().enumerate() {
+                        listing.add_named(given_index, file.clone(), index + 1 < files.len())?;
+                    }
+                }
             }
         }
         Ok(listing)
     }
 
-    fn add(&mut self, entry: Entry) -> Result<()> {
-        let Input { path, len, reach, .. } = &entry.input;
-        if *len > 0 || *reach == Reach::Stream || FileName::of(path).sure().is_some() {
-            self.likeliest_role = self.likeliest_role.min(entry.role);
-        }
-        self.entries.push(&entry)
+    /// A file that the command names is data, whatever its name.
+    fn add_named(
+        &mut self,
+        given_index: usize,
+        mut input: Input,
+        is_continued: bool,
+    ) -> Result<()> {
+        self.take_room(bytes_for(&input.path))?;
+        input.given_index = given_index;
+        self.entries.push(Entry { input, role: Role::Data, is_continued });
+        Ok(())
     }
 
-    fn add_shards(&mut self, path_index: usize, path: &Path) -> Result<()> {
-        let entry = |input, rank: ProcessRank, ranks| Entry {
-            has_more_shards: rank.index() + 1 < ranks,
-            ..Entry::given(path_index, input)
-        };
-        match self.search.shards {
-            Shards::Own { rank, ranks } => {
-                let mut input = shard(path, rank)?;
-                input.reach = Reach::Shard;
-                input.is_followed = rank.index() + 1 < ranks;
-                self.add(Entry::given(path_index, input))?;
-            }
-            Shards::All(ranks) => {
-                for rank in ProcessRank::all(ranks) {
-                    self.add(entry(shard(path, rank)?, rank, ranks))?;
-                }
-            }
-            Shards::Visible(ranks) => {
-                let first = shard(path, ProcessRank::ROOT)?;
-                for rank in ProcessRank::all(ranks) {
-                    let input = shard(path, rank);
-                    self.all_seen &= input.is_ok();
-                    self.add(entry(input.unwrap_or_else(|_| first.clone()), rank, ranks))?;
-                }
-            }
-        }
+    fn take_room(&mut self, bytes: u64) -> Result<()> {
+        self.room = self.room.checked_sub(bytes).ok_or_else(|| too_many_files(self.given))?;
         Ok(())
     }
 
     /// Adds the chosen files of a folder at or under `root`, and says whether it has any files at all.
-    fn walk(&mut self, path_index: usize, root: &Path, subfolder: &Path) -> Result<bool> {
-        let folder = root.join(subfolder);
+    fn walk(&mut self, given_index: usize, root: &Path, subfolder: &Path) -> Result<bool> {
         let mut has_files = false;
-        for name in names::sorted(&folder, self.search.scratch)?.iter() {
-            self.search.watch.check()?;
-            let relative_path = subfolder.join(name?);
+        for name in self.sorted_names(&root.join(subfolder))? {
+            (self.check)()?;
+            let relative_path = subfolder.join(name);
             let path = root.join(&relative_path);
             if path.is_dir() {
-                has_files |= self.walk(path_index, root, &relative_path)?;
+                has_files |= self.walk(given_index, root, &relative_path)?;
                 continue;
             }
             has_files = true;
-            // It comes with its tokens, if those are chosen.
-            if megatron::tokens_of_index(&path, self.search.reading).is_some() {
-                continue;
-            }
-            let role = match self.globs.choose(&relative_path) {
-                Choice::Excluded => continue,
-                Choice::Included => Role::of(&path),
-                Choice::Named => Role::Data,
+            // A sidecar comes with its tokens, if those are chosen.
+            let is_sidecar = !sidecar::tokens_of(&path, self.reading).is_empty();
+            let role = match (!is_sidecar).then(|| self.globs.choose(&relative_path)) {
+                Some(Choice::Included) => Role::of(&path, self.reading.rules),
+                Some(Choice::Named) => Role::Data,
+                Some(Choice::Excluded) | None => {
+                    self.room += bytes_for(&path);
+                    continue;
+                }
             };
             let mut input = Input::at(path).map_err(suggest_exclude)?;
+            input.given_index = given_index;
             input.depth = relative_path.components().count();
             input.is_in_folder = true;
-            self.add(Entry { role, ..Entry::given(path_index, input) })?;
+            self.entries.push(Entry { input, role, is_continued: false });
         }
         Ok(has_files)
     }
-}
 
-/// The file that a path with `{rank}` stands for on a rank.
-fn shard(pattern: &Path, rank: ProcessRank) -> Result<Input> {
-    let input = Input::at(expand_rank(pattern, rank))?;
-    if input.reach == Reach::Stream {
-        return Err(unreadable(&input.path, "a shard must be a regular file"));
+    /// The names in a folder, in the order of their bytes. Each takes the room of a listed file.
+    fn sorted_names(&mut self, folder: &Path) -> Result<Vec<OsString>> {
+        let mut names = Vec::new();
+        for entry in fs::read_dir(folder).map_err(|cause| unreadable(folder, cause))? {
+            let entry = entry.map_err(|cause| unreadable(folder, cause))?;
+            if !is_hidden(&entry.file_name()) {
+                self.take_room(bytes_for(&entry.path()))?;
+                names.push(entry.file_name());
+            }
+        }
+        names.sort();
+        Ok(names)
     }
-    Ok(input)
 }
 
-/// For an error about one file of a folder.
+fn paths_of(given: &[Given]) -> impl Iterator<Item = &PathBuf> {
+    given.iter().flat_map(|one| match one {
+        Given::Path(path) => vec![path],
+        Given::Files(files) => files.iter().map(|file| &file.path).collect(),
+    })
+}
+
+fn is_hidden(name: &std::ffi::OsStr) -> bool {
+    name.as_encoded_bytes().starts_with(b".")
+}
+
+fn bytes_for(path: &Path) -> u64 {
+    BYTES_FOR_A_FILE + path.as_os_str().len() as u64
+}
+
+/// Counts all files without holding their names, to say how much memory would do.
+fn too_many_files(given: &[Given]) -> Error {
+    let (mut files, mut bytes) = (0u64, 0);
+    for path in paths_of(given) {
+        let walk = WalkDir::new(path).follow_links(true).into_iter();
+        for entry in
+            walk.filter_entry(|entry| entry.depth() == 0 || !is_hidden(entry.file_name())).flatten()
+        {
+            files += u64::from(!entry.file_type().is_dir());
+            bytes += bytes_for(entry.path());
+        }
+    }
+    let first = paths_of(given).next().map(|path| path.display().to_string()).unwrap_or_default();
+    let others = if given.len() > 1 { " and the other inputs" } else { "" };
+    let enough = sizes::rounded_up(LIST_DIVISOR * bytes);
+    let message =
+        format!("the list of the {files} files in {first}{others} needs --memory {enough}");
+    Error::new(ErrorKind::Memory, message)
+}
+
+/// Adds advice to an error about one file of a folder.
 pub fn suggest_exclude(error: Error) -> Error {
     match error.kind() {
         ErrorKind::Input => error.reword(|cause| format!("{cause}{EXCLUDE_ADVICE}")),

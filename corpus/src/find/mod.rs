@@ -1,156 +1,203 @@
-//! Finding the inputs: the files are listed, then each is identified, and what is none of the data
-//! is left out. The lists spill to disk, so their length takes no memory.
+//! Finding the inputs. The files are [listed](list) and chosen by [`globs`], each is identified, and the
+//! [`companions`] that are none of the data are left out.
 
 mod companions;
 mod globs;
 mod list;
-mod names;
-mod search;
 
-use std::path::PathBuf;
+use sufflux_em::Result;
 
-use sufflux_em::{Result, comm::Comm};
-
+pub use self::list::Given;
 use self::{
     companions::{LeftOut, Role, has_field_of},
     list::{Entry, Listing, suggest_exclude},
 };
-pub use self::{
-    names::sort_names,
-    search::{InputSearch, Shards},
-};
-use super::{
-    errors::bad_input,
-    identify::{Identified, identify},
-    inputs::{Inputs, mixed_kinds},
-    kind::Format,
+use crate::{
+    errors::{CHOICE_ADVICE, bad_input},
+    file::{Input, Reach},
+    identify::{FileName, Identified, identify},
+    kind::{Format, Kind},
     megatron,
+    notes::Notes,
     reading::{Reading, Rules},
+    sidecar,
 };
 
-/// The input whose format is the text's.
-struct Lead {
-    /// Among the listing's entries.
-    index: usize,
-    role: Role,
-    identified: Identified,
+/// The inputs of one text.
+pub struct Found {
+    /// In the order of the text.
+    pub files: Vec<Input>,
+    /// The first file that holds some of the data, and so gives the format.
+    pub lead: Input,
+    /// Whether no file holds anything.
+    pub is_empty: bool,
+    /// On all files but those of [`Reach::Shard`].
+    pub notes: Notes,
+    pub shard_notes: Notes,
+    /// On the choice of the files.
+    pub warnings: Vec<String>,
 }
 
-impl InputSearch<'_> {
-    /// The same inputs on all ranks, but for their shards. Collective.
-    pub fn find_together(&self, comm: &Comm, paths: &[PathBuf]) -> Result<Inputs> {
-        let mut inputs = self.find(paths)?;
-        inputs.agree(comm)?;
-        Ok(inputs)
-    }
+pub struct Search<'a> {
+    pub reading: &'a Reading,
+    /// The bytes that the whole process may take.
+    pub memory: u64,
+    /// The search fails when this does.
+    pub check: &'a dyn Fn() -> Result<()>,
+}
 
+impl Search<'_> {
     /// Fails unless the inputs can be one text.
-    pub fn find(&self, paths: &[PathBuf]) -> Result<Inputs> {
-        let listing = Listing::of(self, paths)?;
-        let lead = self.find_lead(&listing)?;
-        let mut inputs = Inputs::new(&lead.identified, self.scratch, listing.all_seen);
-        let format = inputs.format();
-        // Beside JSON Lines of other names, a `.json` that is not JSON Lines itself holds settings.
-        let leaves_out_other_json = lead.role == Role::Data && format == Format::Jsonl;
-        let lead_input = inputs.lead.clone();
-        let mut identified_lead = Some(lead.identified);
-        let mut left_out = LeftOut::default();
-        // Megatron's indexes follow all shards of their tokens, as they do where each rank has its own.
-        let mut indexes = Vec::new();
-        let mut keep = |found: Identified, entry: &Entry| {
-            let given = &paths[entry.path_index];
-            indexes.extend(megatron::index_of(&found.input)?);
-            inputs.push(found, given)?;
-            if entry.has_more_shards {
-                return Ok(());
-            }
-            let given = &megatron::index_path(given);
-            indexes.drain(..).try_for_each(|index| inputs.push(Identified::as_it_is(index), given))
+    pub fn find(&self, given: &[Given]) -> Result<Found> {
+        let Listing { mut entries, globs, .. } =
+            Listing::of(given, self.reading, self.memory, self.check)?;
+        self.prefer_tables_to_settings(&mut entries);
+        let (lead_role, lead) = self.find_lead(&entries)?;
+        let format = lead.input.kind.format;
+        let mut found = Found {
+            files: Vec::with_capacity(entries.len()),
+            lead: lead.input,
+            is_empty: lead.is_empty,
+            notes: Notes::default(),
+            shard_notes: Notes::default(),
+            warnings: Vec::new(),
         };
-        // An input waits until it is known whether another follows.
-        let mut waiting: Option<(Identified, Entry)> = None;
-        for (index, entry) in listing.entries.iter().enumerate() {
-            let entry = entry?;
-            if entry.role > lead.role && entry.role.is_left_out_beside(format) {
-                self.leave_out(&entry, format, &mut left_out)?;
+        let mut left_out = LeftOut::default();
+        let mut sidecars = Vec::new();
+        let mut last_data = None;
+        for entry in entries {
+            if entry.role > lead_role && self.is_left_out(&entry, format)? {
+                left_out.add(&entry.input.path);
                 continue;
             }
-            let found = match identified_lead.take_if(|_| index == lead.index) {
-                Some(identified) => identified,
-                None if entry.role == Role::Json
-                    && leaves_out_other_json
-                    && !self.is_json_lines(&entry) =>
-                {
-                    self.leave_out(&entry, format, &mut left_out)?;
-                    continue;
-                }
-                None => self.identify_entry(&entry)?,
-            };
-            if !found.is_empty && !found.input.kind.format.joins(format) {
-                return Err(mixed_kinds(&lead_input, &found.input));
+            let Identified { input, notes, is_empty } = self.identify(&entry)?;
+            if !is_empty {
+                check_joins(&found.lead, &input, self.reading)?;
             }
-            if let Some((mut earlier, its_entry)) = waiting.replace((found, entry)) {
-                earlier.input.is_followed = true;
-                keep(earlier, &its_entry)?;
+            let is_shard = input.reach == Reach::Shard;
+            if is_shard { &mut found.shard_notes } else { &mut found.notes }.append(notes);
+            if let Some(earlier) = last_data.replace(found.files.len()) {
+                found.files[earlier].is_followed = true;
+            }
+            sidecars.extend(sidecar::after(&input)?);
+            found.files.push(input);
+            if !entry.is_continued {
+                found.files.append(&mut sidecars);
             }
         }
-        if let Some((last, entry)) = waiting {
-            keep(last, &entry)?;
-        }
-        inputs.warnings.extend(listing.globs.warnings());
-        inputs.warnings.extend(left_out.warning(format));
-        Ok(inputs)
+        check_parts(&found.files)?;
+        found.warnings.extend(globs.warnings().chain(left_out.warning(format)));
+        Ok(found)
     }
 
-    /// The first input of the likeliest role that is not empty, or else the likeliest empty one.
-    fn find_lead(&self, listing: &Listing) -> Result<Lead> {
-        let mut best_empty: Option<Lead> = None;
-        for (index, entry) in listing.entries.iter().enumerate() {
-            let entry = entry?;
-            if entry.role > listing.likeliest_role {
-                continue;
+    /// Where no `.json` of a folder holds records, any CSV or TSV there is the data.
+    fn prefer_tables_to_settings(&self, entries: &mut [Entry]) {
+        let has_role = |role| entries.iter().any(|entry| entry.role == role);
+        let holds_records =
+            |entry: &Entry| entry.role == Role::Json && has_field_of(&entry.input, self.reading);
+        if has_role(Role::Table) && !has_role(Role::Data) && !entries.iter().any(holds_records) {
+            let settings = entries.iter_mut().filter(|entry| entry.role == Role::Json);
+            settings.for_each(|entry| entry.role = Role::Metadata);
+        }
+    }
+
+    /// The first input of the likeliest role that is not empty, or else the likeliest empty input.
+    fn find_lead(&self, entries: &[Entry]) -> Result<(Role, Identified)> {
+        let counts = |Entry { input, .. }: &&Entry| {
+            input.len > 0
+                || input.reach == Reach::Stream
+                || FileName::of(&input.path).sure().is_some()
+        };
+        let likeliest = entries.iter().filter(counts).map(|entry| entry.role).min();
+        let mut best_empty: Option<(Role, Identified)> = None;
+        for entry in entries.iter().filter(|entry| likeliest.is_none_or(|role| entry.role <= role))
+        {
+            let candidate = self.identify(entry)?;
+            if !candidate.is_empty {
+                return Ok((entry.role, candidate));
             }
-            let identified = self.identify_entry(&entry)?;
-            let candidate = Lead { index, role: entry.role, identified };
-            if !candidate.identified.is_empty {
-                return Ok(candidate);
-            }
-            if best_empty.as_ref().is_none_or(|best| candidate.role < best.role) {
-                best_empty = Some(candidate);
+            if best_empty.as_ref().is_none_or(|(role, _)| entry.role < *role) {
+                best_empty = Some((entry.role, candidate));
             }
         }
         best_empty.ok_or_else(|| bad_input("--include and --exclude leave no file to read"))
     }
 
-    /// Whether a `.json` is not to be taken for settings. One that cannot be read gives its error later.
-    fn is_json_lines(&self, entry: &Entry) -> bool {
-        // By these rules, what looks like other JSON is raw bytes, and no error.
-        let reading = Reading { rules: self.reading.rules.min(Rules::V3), ..self.reading.clone() };
-        let found = identify(entry.input.clone(), &reading);
-        found.map_or(true, |found| found.is_empty || found.input.kind.format.has_fields())
-    }
-
-    /// Fails if the file, despite its name, has documents like those beside it.
-    fn leave_out(&self, entry: &Entry, format: Format, left_out: &mut LeftOut) -> Result<()> {
-        let path = &entry.input.path;
+    /// Whether a file that is less likely to be data than the lead is left out beside data of `format`. It
+    /// fails if the file has the text's field, since it may then be more of the data or a copy of it.
+    fn is_left_out(&self, entry: &Entry, format: Format) -> Result<bool> {
+        let is_settings = || {
+            entry.role == Role::Json && format == Format::Jsonl && !self.is_json_lines(&entry.input)
+        };
+        if !entry.role.is_left_out_beside(format) && !is_settings() {
+            return Ok(false);
+        }
         if self.reading.rules >= Rules::V4
             && format.has_fields()
             && has_field_of(&entry.input, self.reading)
         {
             return Err(suggest_exclude(bad_input(format!(
-                "{} has the field {} as the {format} beside it does, but is not read as that; \
-                 convert it, or if it is JSON Lines name it .jsonl",
-                path.display(),
+                "{} has the field {} as the {format} beside it does, and may be more of the data or a copy; \
+                 to read it, give it as an INPUT or spell out its name with --include",
+                entry.input.path.display(),
                 self.reading.fields[0]
             ))));
         }
-        left_out.add(path);
-        Ok(())
+        Ok(true)
     }
 
-    fn identify_entry(&self, entry: &Entry) -> Result<Identified> {
-        self.watch.check()?;
+    /// Whether a `.json` is JSON Lines, and not settings. A file that cannot be read gives its error later.
+    fn is_json_lines(&self, input: &Input) -> bool {
+        // By these rules, what looks like other JSON is raw bytes, and no error.
+        let reading = Reading { rules: Rules::V3, ..self.reading.clone() };
+        let found = identify(input.clone(), &reading);
+        found.map_or(true, |found| found.is_empty || found.input.kind.format.has_fields())
+    }
+
+    fn identify(&self, entry: &Entry) -> Result<Identified> {
+        (self.check)()?;
         let found = identify(entry.input.clone(), self.reading);
         if entry.input.is_in_folder { found.map_err(suggest_exclude) } else { found }
     }
+}
+
+/// Fails unless two inputs can be one text.
+pub fn check_joins(first: &Input, other: &Input, reading: &Reading) -> Result<()> {
+    let text_of = |kind: Kind| (kind.symbol_bytes(), kind.separator(reading.separator));
+    let kinds = [first.kind, other.kind];
+    if kinds[0].format.joins(kinds[1].format) && text_of(kinds[0]) == text_of(kinds[1]) {
+        return Ok(());
+    }
+    let [first, other] = [first, other].map(|input| {
+        format!("{} ({})", input.label(), Kind { codec: None, container: None, ..input.kind })
+    });
+    Err(bad_input(format!(
+        "{first} and {other} are of different kinds; give one --input-format for all{CHOICE_ADVICE}"
+    )))
+}
+
+/// Fails unless each dataset of Megatron's that is cut into parts is there whole and in order. A document
+/// may begin in one part and end in the next.
+fn check_parts(mut files: &[Input]) -> Result<()> {
+    while let Some(first) = files.first() {
+        let is_cut = matches!(first.kind.format, Format::Megatron(_)) && !first.is_sidecar;
+        let parts =
+            if is_cut { megatron::all_files(&first.path) } else { vec![first.path.clone()] };
+        if !files
+            .iter()
+            .map(|file| file.path.file_name())
+            .take(parts.len())
+            .eq(parts.iter().map(|part| part.file_name()))
+        {
+            return Err(bad_input(format!(
+                "{} is one of {} parts of a dataset; give them all in order, or give --input-format u{} to read \
+                 its tokens alone",
+                first.label(),
+                parts.len(),
+                8 * first.kind.symbol_bytes()
+            )));
+        }
+        files = &files[parts.len()..];
+    }
+    Ok(())
 }

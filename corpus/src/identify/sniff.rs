@@ -1,128 +1,43 @@
 //! What a file's first bytes say of it.
 
-use std::fmt;
-
-use super::foreign::{DECOMPRESS_ADVICE, Foreign, TABLE, TOKENS_ADVICE, UNPACK_ADVICE};
+use super::table::{Content, rows};
 use crate::{
     codec::Codec,
     header::Container,
-    kind::Format,
     parse::{is_letter, trim_head},
 };
 
 /// The decoded bytes that a decision rests on: a few lines, and any magic number.
 pub const HEAD_BYTES: usize = 4096;
-/// How far to look for the end of a first line, or of a first compressed block.
+/// How far to look for the end of a first line.
 pub const LONG_HEAD_BYTES: usize = 1 << 20;
-/// A few tokens may be printable ASCII by chance, but hardly so many bytes of them.
+/// A few tokens may be printable ASCII by chance, but hardly this many bytes.
 const MIN_ASCII_BYTES: usize = 64;
 /// Eight characters, so that a stray zero byte or two do not make a text UTF-16.
 const UTF16_BYTES: usize = 16;
-
-/// The magic number, and the first byte of a page's header.
-const PARQUET_START: &[u8] = b"PAR1\x15";
 
 const TAR_MAGIC_OFFSET: usize = 257;
 const TAR_MAGICS: [&[u8]; 2] = [b"ustar\0", b"ustar  \0"];
 
 /// A first line is the header of a table if it has a column of such a name.
 const TEXT_COLUMNS: [&str; 4] = ["text", "content", "question", "sequence"];
-/// No word of prose stands alone on a line with so many letters.
+/// No word of prose stands alone on a line with this many letters.
 const LONGER_THAN_A_WORD: usize = 30;
 
-/// What an input looks like, whatever it is read as.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Content {
-    Fasta,
-    Fastq,
-    JsonLines,
-    /// JSON that is not an object on each line.
-    Json,
-    NumPy,
-    LlmC,
-    Parquet,
-    Compressed(Codec),
-    Foreign(Foreign),
-    Tar,
-    LfsPointer,
-    Utf16,
-}
-
-impl Content {
-    /// Only what plain text is unlikely to resemble.
-    pub fn sniff(head: &[u8]) -> Option<Self> {
-        if let Some(codec) = Codec::sniff(head) {
-            Some(Self::Compressed(codec))
-        } else if let Some(container) = Container::sniff(head) {
-            Some(if container == Container::NumPy { Self::NumPy } else { Self::LlmC })
-        } else if head.starts_with(PARQUET_START) {
-            Some(Self::Parquet)
-        } else if is_tar(head) {
-            Some(Self::Tar)
-        } else if let Some(foreign) = Foreign::by_magic(head) {
-            Some(Self::Foreign(foreign))
-        } else if head.starts_with(b"version https://git-lfs.github.com/spec/") {
-            Some(Self::LfsPointer)
-        } else if is_utf16(head) {
-            Some(Self::Utf16)
-        } else {
-            let is_table = || TEXT_COLUMNS.iter().any(|column| has_column(head, column));
-            let records = sniff_sequences(head).or_else(|| sniff_json(head));
-            records.or_else(|| is_table().then_some(Self::Foreign(TABLE)))
-        }
-    }
-
-    /// The format that reads it.
-    pub fn format(self) -> Option<Format> {
-        match self {
-            Self::Fasta => Some(Format::Fasta),
-            Self::Fastq => Some(Format::Fastq),
-            Self::JsonLines => Some(Format::Jsonl),
-            _ => None,
-        }
-    }
-
-    /// Whether it is the text itself, which a user may well want as lines.
-    pub fn is_text(self) -> bool {
-        self.format().is_some()
-            || matches!(self, Self::Json | Self::Foreign(Foreign { is_text: true, .. }))
-    }
-
-    /// What to do about a file that looks so.
-    pub fn advice(self) -> &'static str {
-        match self {
-            Self::Fasta => "give --input-format fasta",
-            Self::Fastq => "give --input-format fastq",
-            Self::JsonLines => "give --input-format jsonl",
-            Self::Json => "put an object on each line and give --input-format jsonl",
-            Self::NumPy | Self::LlmC => TOKENS_ADVICE,
-            Self::Parquet => "give --input-format parquet",
-            Self::Compressed(_) => DECOMPRESS_ADVICE,
-            Self::Foreign(foreign) => foreign.advice,
-            Self::Tar => UNPACK_ADVICE,
-            Self::LfsPointer => "fetch the file itself with git lfs pull",
-            Self::Utf16 => "convert it to UTF-8",
-        }
-    }
-}
-
-impl fmt::Display for Content {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(match self {
-            Self::Fasta => "FASTA",
-            Self::Fastq => "FASTQ",
-            Self::JsonLines => "JSON Lines",
-            Self::Json => "JSON",
-            Self::NumPy => "a NumPy file",
-            Self::LlmC => "a shard of llm.c",
-            Self::Parquet => "Parquet",
-            Self::Compressed(codec) => return codec.fmt(f),
-            Self::Foreign(foreign) => foreign.name,
-            Self::Tar => "a tar archive",
-            Self::LfsPointer => "a Git LFS pointer",
-            Self::Utf16 => "UTF-16",
-        })
-    }
+/// What an input that begins with `head` looks like. It finds only what plain text is unlikely to resemble.
+pub fn sniff(head: &[u8]) -> Option<Content> {
+    // A mark, the length of the schema, and the offset of that schema's root.
+    let is_arrow_stream = matches!(head, [0xFF, 0xFF, 0xFF, 0xFF, _, _, _, 0, 4..=32, 0, 0, 0, ..]);
+    let is_table = || TEXT_COLUMNS.iter().any(|column| has_column(head, column));
+    (Codec::sniff(head).map(Content::compressed))
+        .or_else(|| (Container::sniff(head) == Some(Container::LlmC)).then_some(rows::LLM_C))
+        .or_else(|| is_tar(head).then_some(rows::TAR))
+        .or_else(|| Content::by_magic(head))
+        .or_else(|| is_arrow_stream.then_some(rows::ARROW))
+        .or_else(|| is_utf16(head).then_some(rows::UTF_16))
+        .or_else(|| sniff_sequences(head))
+        .or_else(|| sniff_json(head))
+        .or_else(|| is_table().then_some(rows::CSV))
 }
 
 /// The start of the second line that is not blank.
@@ -143,7 +58,7 @@ fn is_printable(byte: &u8) -> bool {
     byte.is_ascii_graphic() || byte.is_ascii_whitespace()
 }
 
-/// Whether there is so much printable ASCII and nothing else that it cannot well be tokens.
+/// Whether `head` is printable ASCII alone, and too long to be tokens by chance.
 pub fn is_ascii_text(head: &[u8]) -> bool {
     head.len() >= MIN_ASCII_BYTES && head.iter().all(is_printable)
 }
@@ -157,8 +72,8 @@ pub fn is_binary(head: &[u8]) -> bool {
 
 /// Whether the bytes begin text or a known format, as padding and an archive's own index do not.
 pub fn may_be_data(head: &[u8]) -> bool {
-    match Content::sniff(head) {
-        Some(content) => !(content.is_text() && is_binary(head)),
+    match sniff(head) {
+        Some(content) => !(content.is_text && is_binary(head)),
         None => head.trim_ascii().len() >= MIN_ASCII_BYTES && !is_binary(head),
     }
 }
@@ -205,14 +120,14 @@ fn is_sequence(line: &[u8]) -> bool {
     line.iter().all(is_among_bases) || is_no_word && line.iter().copied().all(is_letter)
 }
 
-/// A header and a sequence, and for FASTQ no other line between that and the `+`.
+/// Looks for a header and a sequence. In FASTQ, the `+` must be the next line that is no sequence.
 fn sniff_sequences(head: &[u8]) -> Option<Content> {
     let has_letter = |line: &[u8]| line.iter().any(u8::is_ascii_alphabetic);
     let mut lines = sequence_lines(head);
     match lines.next()?[0] {
         b'>' => {
             let first = lines.find(|line| line[0] != b'>' && has_letter(line))?;
-            is_sequence(first).then_some(Content::Fasta)
+            is_sequence(first).then_some(rows::FASTA)
         }
         b'@' => {
             let first = lines.next()?;
@@ -220,7 +135,7 @@ fn sniff_sequences(head: &[u8]) -> Option<Content> {
             let is_read =
                 has_letter(first) && is_sequence(first) && next.is_none_or(|line| line[0] == b'+');
             // The first read may be empty or bad.
-            (is_read || first == b"+" || next == Some(b"+")).then_some(Content::Fastq)
+            (is_read || first == b"+" || next == Some(b"+")).then_some(rows::FASTQ)
         }
         _ => None,
     }
@@ -233,9 +148,10 @@ fn sniff_json(head: &[u8]) -> Option<Content> {
         (b'{', b'"' | b'}') => {
             let first_line = memchr::memchr(b'\n', text).map(|end| text[..end].trim_ascii_end());
             let is_one_line = first_line.is_none_or(|line| line.ends_with(b"}"));
-            Some(if is_one_line { Content::JsonLines } else { Content::Json })
+            Some(if is_one_line { rows::JSON_LINES } else { rows::OTHER_JSON })
         }
-        (b'[', b'{' | b'"') => Some(Content::Json),
+        (b'[', b'{') => Some(rows::JSON_ARRAY),
+        (b'[', b'"') => Some(rows::OTHER_JSON),
         _ => None,
     }
 }

@@ -4,20 +4,20 @@
 use std::{
     fs::File,
     io::{BufReader, Read, Seek, SeekFrom},
+    ops::Range,
     os::unix::fs::FileExt,
     path::{Path, PathBuf},
 };
 
 use sufflux_em::{Error, Result, scratch::Traffic};
 
-use super::index_path;
+use super::files::{INDEX_MAGIC as MAGIC, JoinedFiles, index_path};
 use crate::{
     element::Element,
     errors::{bad_input, damaged, unreadable},
     file::Input,
 };
 
-const MAGIC: &[u8] = b"MMIDIDX\0\0";
 const VERSION: u64 = 1;
 /// The magic, the version, the tokens' type, and the numbers of sequences and of bounds.
 const HEADER_BYTES: usize = 34;
@@ -25,13 +25,15 @@ const LENGTH_BYTES: u64 = 4;
 const WORD_BYTES: u64 = 8;
 
 /// The codes of the types that are integers.
-const ELEMENTS: [(u8, Element); 6] = [
+const ELEMENTS: [(u8, Element); 7] = [
     (1, Element::unsigned(1)),
     (2, Element::signed(1)),
     (3, Element::signed(2)),
     (4, Element::signed(4)),
     (5, Element::signed(8)),
     (8, Element::unsigned(2)),
+    // Only in some forks of GPT-NeoX.
+    (9, Element::unsigned(4)),
 ];
 
 #[derive(Clone, Copy)]
@@ -45,16 +47,9 @@ pub struct Index {
     path: PathBuf,
     file: File,
     pub header: IndexHeader,
-    /// Of `X.bin`.
-    token_bytes: u64,
-}
-
-pub fn has_magic(path: &Path) -> bool {
-    let mut head = [0; MAGIC.len()];
-    // Opening a pipe would wait for its writer.
-    path.is_file()
-        && File::open(path).is_ok_and(|file| file.read_exact_at(&mut head, 0).is_ok())
-        && head == MAGIC
+    /// Whether the only bound is 0, as in the files that GPT-NeoX merges. Each sequence is then a document.
+    lacks_bounds: bool,
+    pub files: JoinedFiles,
 }
 
 impl IndexHeader {
@@ -94,7 +89,7 @@ impl IndexHeader {
 }
 
 impl Index {
-    /// Fails unless its ends suit each other and the tokens. The rest is checked as it is read.
+    /// Fails unless the index's first and last entries suit each other and the tokens. The rest is checked as it is read.
     pub fn open(tokens: &Input) -> Result<Self> {
         let path = index_path(&tokens.path);
         let file = File::open(&path).map_err(|cause| unreadable(&path, cause))?;
@@ -114,7 +109,11 @@ impl Index {
             });
         }
 
-        let index = Self { path, file, header, token_bytes: tokens.len };
+        let lacks_bounds = documents == 0;
+        let documents = if lacks_bounds { sequences } else { documents };
+        let header = IndexHeader { documents, ..header };
+        let index =
+            Self { path, file, header, lacks_bounds, files: JoinedFiles::around(&tokens.path)? };
         if index.bound_of(0)? != 0 || index.bound_of(documents)? != sequences {
             return Err(damaged(&index.path, "its documents do not hold all its sequences"));
         }
@@ -124,11 +123,17 @@ impl Index {
             let offset = u64::from_le_bytes(index.read(header.offset_at(last))?);
             end = offset.saturating_add(u64::from(len) * element.bytes as u64);
         }
-        if end != tokens.len {
-            let (path, index) = (tokens.path.display(), index.path.display());
-            let len = tokens.len;
+        if end != index.files.len {
+            let (path, len) = (tokens.path.display(), index.files.len);
+            let (with, cause) = match index.files.count() {
+                1 => ("", "one is truncated"),
+                _ => (" with the other parts", "a part is missing, truncated"),
+            };
             return Err(bad_input(format!(
-                "{path} has {len} bytes, and {index} counts {end}; one is truncated or of another dataset"
+                "{path} has {len} bytes{with}, and {} counts {end}; {cause} or of another dataset; \
+                 --input-format u{} reads the tokens alone",
+                index.path.display(),
+                8 * element.symbol_bytes(),
             )));
         }
         if index.offset_of(0)? != 0 {
@@ -147,6 +152,9 @@ impl Index {
 
     /// The first sequence of a document.
     fn bound_of(&self, document: u64) -> Result<u64> {
+        if self.lacks_bounds {
+            return Ok(document);
+        }
         let bound = u64::from_le_bytes(self.read(self.header.bound_at(document))?);
         self.within(bound, self.header.sequences)
     }
@@ -155,22 +163,27 @@ impl Index {
         if value <= most { Ok(value) } else { Err(damaged(&self.path, "it leads past an end")) }
     }
 
-    /// Of a document's first token. After the last, that is the file's end.
+    /// The offset of a document's first token. After the last document, it is the end of the tokens.
     pub fn offset_of(&self, document: u64) -> Result<u64> {
         let sequence = self.bound_of(document)?;
         if sequence == self.header.sequences {
-            return Ok(self.token_bytes);
+            return Ok(self.files.len);
         }
         let offset = u64::from_le_bytes(self.read(self.header.offset_at(sequence))?);
-        self.within(offset, self.token_bytes)
+        self.within(offset, self.files.len)
     }
 
-    /// The same, unless it is after the last.
-    pub fn block_of(&self, document: u64) -> Result<Option<u64>> {
-        (document < self.header.documents).then(|| self.offset_of(document)).transpose()
+    /// The documents that begin in the file that the index was opened for.
+    pub fn own_documents(&self) -> Result<Range<u64>> {
+        let JoinedFiles { own, is_last, .. } = &self.files;
+        Ok(self.first_from(own.start)?..self.first_from(if *is_last {
+            u64::MAX
+        } else {
+            own.end
+        })?)
     }
 
-    /// The first document that begins at an offset or later, or else their number.
+    /// The first document that begins at `offset` or later, or else the number of documents.
     pub fn first_from(&self, offset: u64) -> Result<u64> {
         let mut among = 0..self.header.documents;
         while !among.is_empty() {
@@ -239,8 +252,11 @@ pub struct Sequences<'a> {
 }
 
 impl Sequences<'_> {
-    /// How many that has.
+    /// The number of sequences in the next document.
     pub fn of_next_document(&mut self) -> Result<u64> {
+        if self.index.lacks_bounds {
+            return Ok(1);
+        }
         let end = u64::from_le_bytes(self.bounds.next()?);
         self.index.within(end, self.index.header.sequences)?;
         let start = std::mem::replace(&mut self.bound, end);
@@ -248,7 +264,7 @@ impl Sequences<'_> {
         end.checked_sub(start).ok_or_else(out_of_order)
     }
 
-    /// The bytes of the next one, which must begin at that offset.
+    /// The bytes of the next sequence, which must begin at `offset`.
     pub fn next_at(&mut self, offset: u64) -> Result<u64> {
         if u64::from_le_bytes(self.offsets.next()?) != offset {
             return Err(damaged(&self.index.path, "its sequences do not follow each other"));

@@ -1,101 +1,70 @@
 //! Megatron's datasets: bare tokens in `X.bin`, and in `X.idx` the sequences that they are cut into
 //! and the documents that those make.
-//!
-//! The index is listed as an input of its own, which has no documents. So whatever guards an input
-//! against change guards it too.
 
-mod ending;
+mod files;
 mod index;
 
 use std::{
     io::{BufRead, Read},
-    path::{Path, PathBuf},
+    path::Path,
 };
 
-use sufflux_em::Result;
-use sufflux_em::symbols::token_offsets;
+use sufflux_em::{Result, symbols::token_offsets};
 
-use self::index::{Index, has_magic};
+use self::index::Index;
 pub use self::{
-    ending::{Ending, ending_of},
+    files::{
+        all_files, has_index, index_path, is_last_file, is_tokens, shared_index_path,
+        tokens_of_index,
+    },
     index::IndexHeader,
 };
 use super::{
     element::Element,
     errors::{bad_input, damaged, read_error, unreadable},
-    file::Input,
+    file::{Input, Reach},
     kind::{Format, all_ones, all_ones_bytes},
     lookahead::Lookahead,
     parse::{Part, Sink, Widening},
     piece::{Counts, Covered, Piece},
-    reading::{InputFormat, Reading},
+    reading::Reading,
     stream::Decoding,
 };
 
-const TOKENS_EXTENSION: &str = "bin";
-const INDEX_EXTENSION: &str = "idx";
-
-fn has_extension(path: &Path, wanted: &str) -> bool {
-    path.extension().is_some_and(|extension| extension == wanted)
-}
-
-pub fn index_path(tokens: &Path) -> PathBuf {
-    tokens.with_extension(INDEX_EXTENSION)
-}
-
-/// The file that is read with this one, if that is of such a pair.
-pub fn other_of_pair(path: &Path) -> Option<PathBuf> {
-    let tokens = path.with_extension(TOKENS_EXTENSION);
-    let index = index_path(path);
-    let other = if path == tokens { &index } else { &tokens };
-    ((path == tokens || path == index) && has_magic(&index)).then(|| other.clone())
-}
-
-/// The files that are read with the input at `path`.
-pub fn read_beside(path: &Path) -> Vec<PathBuf> {
-    Vec::from_iter(other_of_pair(path))
-}
-
-/// Whether a file is read as the tokens of such a pair. A format that is given wins.
-pub fn is_tokens(path: &Path, reading: &Reading) -> bool {
-    reading.format == InputFormat::Auto
-        && has_extension(path, TOKENS_EXTENSION)
-        && has_magic(&index_path(path))
-}
-
-/// If a file is the index of such a pair, the other one.
-pub fn tokens_of_index(path: &Path, reading: &Reading) -> Option<PathBuf> {
-    let tokens =
-        has_extension(path, INDEX_EXTENSION).then(|| path.with_extension(TOKENS_EXTENSION));
-    tokens.filter(|tokens| tokens.is_file() && is_tokens(tokens, reading))
-}
-
-/// The format of some tokens. It fails unless their index suits them.
-pub fn examine(tokens: &Input) -> Result<Format> {
-    Ok(Format::Megatron(element_of(tokens)?.symbol_bytes()))
+/// The format of `tokens`, if they are Megatron's. It fails unless their index suits them.
+pub fn examine(tokens: &Input, reading: &Reading) -> Result<Option<Format>> {
+    // A rank's own shard cannot go on in another rank's.
+    let is_whole = || tokens.reach != Reach::Shard || all_files(&tokens.path).len() == 1;
+    if !is_tokens(&tokens.path, reading) || !is_whole() {
+        return Ok(None);
+    }
+    Ok(Some(Format::Megatron(element_of(tokens)?.symbol_bytes())))
 }
 
 pub fn element_of(tokens: &Input) -> Result<Element> {
     Ok(Index::open(tokens)?.header.element)
 }
 
-/// The input that goes with one that is such tokens.
-pub fn index_of(tokens: &Input) -> Result<Option<Input>> {
-    if !matches!(tokens.kind.format, Format::Megatron(_)) {
-        return Ok(None);
+/// The last tokens of up to `most` documents from all over the dataset.
+pub fn last_tokens(tokens: &Input, most: u64) -> Result<Vec<u32>> {
+    let index = Index::open(tokens)?;
+    let IndexHeader { element, documents, .. } = index.header;
+    let mut bytes = vec![0; element.bytes];
+    let mut last_tokens = Vec::new();
+    let mut last_end = 0;
+    let samples = documents.min(most);
+    for sample in 1..=samples {
+        // After an empty document, this is the end of the document before.
+        let end = index.offset_of(documents * sample / samples)?;
+        if end >= last_end + element.bytes as u64 {
+            last_end = end;
+            let last = index.files.read(end - element.bytes as u64..end);
+            last.and_then(|mut last| last.read_exact(&mut bytes))
+                .map_err(|cause| unreadable(&tokens.path, cause))?;
+            last_tokens.push(element.read(&bytes) as u32);
+        }
     }
-    let mut index = Input::at(index_path(&tokens.path))?;
-    index.reach = tokens.reach;
-    index.kind = tokens.kind;
-    index.depth = tokens.depth;
-    Ok(Some(index))
-}
-
-impl Input {
-    pub fn is_megatrons_index(&self) -> bool {
-        matches!(self.kind.format, Format::Megatron(_))
-            && has_extension(&self.path, INDEX_EXTENSION)
-    }
+    Ok(last_tokens)
 }
 
 /// Gives `sink` the documents that begin in a piece. Each sequence is a part of the text.
@@ -106,23 +75,24 @@ pub fn decode(
     advance: &dyn Fn(u64),
     sink: &mut dyn Sink,
 ) -> Result<Covered> {
-    if input.is_megatrons_index() {
-        advance(input.len);
-        return Ok(Covered::of_table(piece, [None, None], Counts::default()));
-    }
     let path = &input.path;
     let index = Index::open(input)?;
     let element = index.header.element;
     let place = piece.start.place();
-    let documents = index.first_from(place.block)?..index.first_from(piece.end)?;
-    let start = index.offset_of(documents.start)?;
-    let blocks = [index.block_of(documents.start)?, index.block_of(documents.end)?];
+    let own = index.own_documents()?;
+    let first_from = |offset: u64| index.first_from(index.files.own.start.saturating_add(offset));
+    let documents = first_from(place.block)?.min(own.end)..first_from(piece.end)?.min(own.end);
+    let [start, end] = [index.offset_of(documents.start)?, index.offset_of(documents.end)?];
+    let block = |document, offset: u64| {
+        (document < own.end).then(|| offset.saturating_sub(index.files.own.start))
+    };
+    let blocks = [block(documents.start, start), block(documents.end, end)];
 
-    let tee = |bytes: &[u8]| advance(bytes.len() as u64);
-    let mut reader = input.open(decoding.traffic, decoding.check, tee)?;
-    reader.seek(start).map_err(|cause| unreadable(path, cause))?;
-    let len = index.offset_of(documents.end)?.saturating_sub(start);
-    let mut tokens = Lookahead::at(start, reader.take(len));
+    let len = end.saturating_sub(start);
+    let mut tokens = Lookahead::at(
+        start,
+        index.files.read(start..end).map_err(|cause| unreadable(path, cause))?,
+    );
     let symbol = Element::unsigned(element.symbol_bytes());
     let mut widening = Widening::new(path, element, symbol, start / element.bytes as u64);
     let separator = all_ones_bytes(symbol.bytes);
@@ -136,6 +106,9 @@ pub fn decode(
             sink.begin(Part::Text)?;
             let len = sequences.next_at(tokens.position())?;
             take(&mut tokens, len, element, path, |elements| {
+                (decoding.check)()?;
+                decoding.traffic.add_read(elements.len());
+                advance(elements.len() as u64);
                 widening.convert(elements, |symbols| {
                     match token_offsets(separator, symbols).next() {
                         Some(_) => Err(holds_separator(path, document, symbol)),
@@ -145,9 +118,11 @@ pub fn decode(
             })?;
             sink.begin(Part::Rest)?;
         }
+        sink.begin(Part::AddedSeparator)?;
         sink.text(separator)?;
         read.documents += 1;
         sink.numbered_document(path, place.before.lines + read.documents)?;
+        sink.bound()?;
     }
     if tokens.position() != start + len {
         return Err(damaged(&index_path(path), "its sequences do not follow each other"));

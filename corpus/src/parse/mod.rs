@@ -33,7 +33,7 @@ pub use self::{
     json::{has_field, id_bytes},
     letters::is_letter,
     scanner::{BYTE_ORDER_MARK, Bounds, trim_head},
-    sink::{LONGEST_NAME, OnConsumed, Part, Sink, numbered_name},
+    sink::{LONGEST_NAME, Part, Sink, numbered_name},
     tokens::{Widening, check_whole_tokens},
     whole::{Put, WholeRecord},
     writer::RecordWriter,
@@ -60,11 +60,10 @@ pub fn parse<'a>(
     opened: Opened<'a>,
     reading: &Reading,
     sink: &mut dyn Sink,
-    on_consumed: Option<OnConsumed<'a>>,
     notes: &'a RefCell<Notes>,
 ) -> Result<Covered> {
     let bounds = Bounds { start: Piece::WHOLE.start, edge: &Edge::from(Piece::WHOLE.end) };
-    parse_within(opened, bounds, reading, sink, on_consumed, notes)
+    parse_within(opened, bounds, reading, sink, notes)
 }
 
 /// Parses the piece of an input that lies within `bounds`.
@@ -73,7 +72,6 @@ pub fn parse_within<'a>(
     bounds: Bounds<'a>,
     reading: &Reading,
     sink: &mut dyn Sink,
-    _on_consumed: Option<OnConsumed<'a>>,
     notes: &'a RefCell<Notes>,
 ) -> Result<Covered> {
     let is_at_file_start = bounds.start.place() == Place::default();

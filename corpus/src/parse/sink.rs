@@ -34,9 +34,6 @@ impl Part {
     }
 }
 
-/// A callback that no parser calls: [`Sink::source`] gets the input's bytes.
-pub type OnConsumed<'a> = &'a dyn Fn(&[u8]);
-
 /// Takes what a parser finds.
 pub trait Sink {
     /// The parser enters a part of a record.
@@ -67,6 +64,11 @@ pub trait Sink {
 
     /// Ends a document, whose separator was the last text.
     fn document(&mut self, _name: &[u8]) -> Result<()> {
+        Ok(())
+    }
+
+    /// A [sidecar](crate::sidecar) bounds a document here. That may have been several documents of the text.
+    fn bound(&mut self) -> Result<()> {
         Ok(())
     }
 

@@ -67,7 +67,7 @@ fn parse_as(reading: &Reading, name: &str, bytes: &[u8], read_len: usize) -> Res
     let input = Input::named(name);
     let opened = Unopened::of(&input, reading).open(source, MEMORY, &notes)?;
     let mut found = Found::default();
-    super::parse(opened, reading, &mut found, None, &notes)?;
+    super::parse(opened, reading, &mut found, &notes)?;
     Ok(Parsed { found, warnings: notes.borrow().warnings().collect() })
 }
 
@@ -352,7 +352,7 @@ fn parse_piece(name: &str, file: &[u8], start: Start, end: u64) -> Result<(Cover
     let opened = Unopened::of(&input, &reading).open(file, MEMORY, &notes)?;
     let opened = Opened { bytes: Lookahead::new(&file[offset as usize..]), ..opened };
     let mut found = Found::default();
-    let covered = parse_within(opened, Bounds { start, edge }, &reading, &mut found, None, &notes)?;
+    let covered = parse_within(opened, Bounds { start, edge }, &reading, &mut found, &notes)?;
     Ok((covered, found))
 }
 

@@ -18,29 +18,36 @@ const DICT: &str = "dataset_dict.json";
 /// What `INFO` says of the rows and bytes, which no longer holds for a copy.
 const SIZES: [&str; 3] = ["splits", "dataset_size", "size_in_bytes"];
 
-/// The JSON files that belong to the Arrow file at `path`. There are none unless `save_to_disk` wrote it.
-pub fn dataset_files(path: &Path) -> Vec<PathBuf> {
-    let Some(folder) = path.parent().filter(|folder| folder.join(STATE).is_file()) else {
-        return Vec::new();
+/// The JSON files that are written with the Arrow file at `path`, each with the number of folders that it
+/// lies above that file. They go with the first file of a split, or of the first split.
+pub fn dataset_files(path: &Path) -> Vec<(PathBuf, usize)> {
+    let Some(folder) = path.parent() else { return Vec::new() };
+    let first_in = |file: &Path, pointer: &str| {
+        let json: Value = serde_json::from_slice(&fs::read(file).ok()?).ok()?;
+        json.pointer(pointer)?.as_str().map(PathBuf::from)
     };
-    let above = folder.file_name().and(folder.parent());
+    let (state, dict) = (folder.join(STATE), folder.with_file_name(DICT));
+    if first_in(&state, "/_data_files/0/filename").is_none_or(|first| !path.ends_with(first)) {
+        return Vec::new();
+    }
+    let is_first_split = first_in(&dict, "/splits/0").is_some_and(|first| folder.ends_with(first));
     let files =
-        [Some(folder.join(STATE)), Some(folder.join(INFO)), above.map(|above| above.join(DICT))];
-    files.into_iter().flatten().filter(|file| file.is_file()).collect()
+        [Some((state, 0)), Some((folder.join(INFO), 0)), is_first_split.then_some((dict, 1))];
+    files.into_iter().flatten().filter(|(file, _)| file.is_file()).collect()
 }
 
 /// The bytes for the copy of one of the [`dataset_files`]. `annotation` names the column that the copy gains.
-/// `salt` should differ between jobs that write different rows, and goes into the copy's fingerprint.
-pub fn dataset_file_copy(path: &Path, annotation: Option<&str>, salt: u64) -> Result<Vec<u8>> {
+pub fn dataset_file_copy(path: &Path, annotation: Option<&str>) -> Result<Vec<u8>> {
     let bytes = fs::read(path).map_err(|cause| unreadable(path, cause))?;
     if path.ends_with(DICT) {
         return Ok(bytes);
     }
     let mut object: Map<_, _> =
         serde_json::from_slice(&bytes).map_err(|cause| damaged(path, cause))?;
-    // `datasets` finds the cached results of `map` and `filter` by the fingerprint.
+    // `datasets` finds the cached results of `map` and `filter` by the fingerprint. Another job may have
+    // written other rows to the same folder, so each copy gets a fingerprint of its own.
     if let Some(Value::String(fingerprint)) = object.get_mut("_fingerprint") {
-        *fingerprint = renewed(fingerprint, salt);
+        *fingerprint = renewed(fingerprint, fastrand::u64(..));
     }
     object.retain(|key, _| !SIZES.contains(&key.as_str()));
     if let (Some(name), Some(Value::Object(features))) = (annotation, object.get_mut("features")) {
@@ -81,16 +88,17 @@ mod tests {
     fn a_copy_has_a_new_fingerprint_and_column_and_no_old_sizes() {
         let root = tempfile::tempdir().unwrap();
         let split = root.path().join("train");
-        let shard = &split.join("data-00000-of-00001.arrow");
+        let shard = &split.join("data-0.arrow");
         fs::create_dir(&split).unwrap();
         fs::write(root.path().join(DICT), r#"{"splits": ["train"]}"#).unwrap();
         assert!(dataset_files(shard).is_empty());
-        fs::write(split.join(STATE), r#"{"_fingerprint": "old", "_format_columns": ["text"]}"#)
+        fs::write(split.join(STATE), r#"{"_fingerprint": "old", "_format_columns": ["text"], "_data_files": [{"filename": "data-0.arrow"}]}"#)
             .unwrap();
         fs::write(split.join(INFO), r#"{"features": {"text": {}}, "splits": {}}"#).unwrap();
 
-        let copy = |path: &PathBuf| dataset_file_copy(path, Some("r"), 1).unwrap();
-        let parsed = |path| serde_json::from_slice::<Value>(&copy(path)).unwrap();
+        let copy = |path: &PathBuf| dataset_file_copy(path, Some("r")).unwrap();
+        let parsed =
+            |(path, _): &(PathBuf, usize)| serde_json::from_slice::<Value>(&copy(path)).unwrap();
         let files = dataset_files(shard);
         let [state, info, dict] = &files.iter().map(parsed).collect::<Vec<_>>()[..] else {
             panic!("{files:?}");

@@ -6,7 +6,7 @@ use arrow_schema::ArrowError;
 use parquet::errors::ParquetError;
 use sufflux_em::{Error, ErrorKind, Result};
 
-use crate::{errors::bad_input, identify::sniff::Content, kind::Format, panics};
+use crate::{errors::bad_input, identify::sniff::sniff, kind::Format, panics};
 
 /// Why a call into a library failed.
 pub enum Failure {
@@ -90,9 +90,9 @@ pub fn unwritable(input: &Path, column: &str, cause: &str) -> Error {
 /// Refuses a file that begins with `head`, and is not in the `format` that was expected.
 pub fn other_format(path: &Path, head: &[u8], format: Format) -> Error {
     let label = path.display();
-    bad_input(match Content::sniff(head) {
+    bad_input(match sniff(head) {
         Some(content) => {
-            format!("{label} looks like {content}, not {format}; {}", content.advice())
+            format!("{label} looks like {content}, not {format}; {}", content.advice)
         }
         None if head.is_empty() => format!("{label} is empty, and so not {format}"),
         None => format!("{label} is not {format}"),

@@ -85,19 +85,12 @@ pub fn count_rows(input: &Input, piece: Piece, decoding: Decoding) -> Result<(Co
 }
 
 /// Fails if `rewrite` could not write some column of the file. Returns the memory that one thread needs to
-/// read and rewrite the file, if no row is dropped.
-pub fn check_writable(input: &Input, reading: &Reading) -> Result<u64> {
+/// read and rewrite the file.
+/// A job that `drops_rows` has to decode all columns of Parquet.
+pub fn check_writable(input: &Input, reading: &Reading, drops_rows: bool) -> Result<u64> {
     match input.kind.format {
         Format::Arrow => ipc::check_writable(input, reading),
-        _ => parquet::check_writable(input, reading, false),
-    }
-}
-
-/// Like `check_writable`, for a job that may drop rows. Parquet's other columns must then be decoded too.
-pub fn check_writable_with_drops(input: &Input, reading: &Reading) -> Result<u64> {
-    match input.kind.format {
-        Format::Arrow => ipc::check_writable(input, reading),
-        _ => parquet::check_writable(input, reading, true),
+        _ => parquet::check_writable(input, reading, drops_rows),
     }
 }
 

@@ -16,18 +16,10 @@ use super::{
     scan::{FILE_NAME, Scan},
 };
 use crate::{
-    Rules,
     errors::{bad_input, too_little_memory, unreadable},
     file::path_bytes,
+    reading::{Rules, TokenizerId},
 };
-
-/// What identifies the tokenizer of an index or of a stopped run.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct TokenizerId {
-    /// XXH3 of the file, in hexadecimal.
-    pub checksum: String,
-    pub symbol_bytes: usize,
-}
 
 /// A tokenizer's file that has been scanned, but not loaded.
 #[derive(Clone, Debug, Serialize, Deserialize)]

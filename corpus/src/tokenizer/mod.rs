@@ -7,8 +7,6 @@
 //! 3. [`tokenizing`] puts a tokenizer between a parser and its sink. A document is tokenized whole,
 //!    unless it is so long that it has to be cut into [`stretches`].
 //! 4. [`offsets`] leads back from ranges of tokens to ranges of bytes.
-//!
-//! Only [`ranks`] knows of MPI and of a rank's budget.
 
 mod allowance;
 #[cfg(feature = "tokenizer")]
@@ -24,7 +22,6 @@ mod hub_client;
 #[cfg(feature = "tokenizer")]
 mod lead;
 mod offsets;
-mod ranks;
 mod scan;
 mod sink;
 mod spellings;
@@ -32,9 +29,5 @@ mod spellings;
 mod stepwise;
 mod stretches;
 
-pub use self::{
-    encoder::Tokenizer,
-    file::{TokenizerId, TokenizerJson},
-    ranks::{LoadedTokenizer, TokenizerFile},
-    sink::tokenizing,
-};
+pub use self::{encoder::Tokenizer, file::TokenizerJson, sink::tokenizing};
+pub use crate::reading::TokenizerId;

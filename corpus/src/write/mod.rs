@@ -4,6 +4,7 @@
 //! A file is written whole, or as *parts* that threads make side by side and that are joined later.
 //! [`Coding`] says how the parts of each kind of file are stored and joined.
 
+mod bounds;
 mod coding;
 mod encoder;
 mod sidecars;
@@ -11,9 +12,10 @@ mod tokens;
 mod warc_members;
 
 pub use self::{
+    bounds::{Bound, Bounds},
     coding::{Coding, Content},
     encoder::{Encoder, file_end, file_start, unpack_part},
-    sidecars::{Bound, Bounds, Sidecar},
+    sidecars::Sidecar,
     tokens::{TokenWriter, token_header},
 };
 

@@ -7,55 +7,85 @@ use std::path::{Path, PathBuf};
 
 use sufflux_em::Result;
 
-use super::Put;
+use super::{
+    Put,
+    bounds::{Bound, Bounds},
+};
 use crate::{
     Decoding, Element, Format, Input,
+    bounded::{self, METADATA_EXTENSION, Tool},
     megatron::{self, IndexHeader},
+    tables,
 };
 
-/// A mark among the tokens of an output. A document is any number of sequences.
-#[derive(Clone, Copy)]
-pub enum Bound {
-    /// The end of a sequence, with its number of tokens.
-    Sequence(u32),
-    Document,
-}
-
-/// Shows its argument all bounds of an output, in order. It can be called more than once.
-pub type Bounds<'a> = &'a dyn Fn(&mut dyn FnMut(Bound) -> Result<()>) -> Result<()>;
-
-#[derive(Clone, Copy)]
 pub enum Sidecar {
     MegatronIndex,
+    /// The one index of all parts of a dataset, as Pythia's. The output of the first part gets it.
+    SharedIndex,
+    /// datatrove's or Dolma's table of documents.
+    Table(Tool),
+    DatatroveMetadata,
+    /// A JSON file of a Hugging Face dataset: its path, and the number of folders that it lies above the data.
+    Dataset(PathBuf, usize),
 }
 
 impl Sidecar {
-    /// The sidecars that the output of `input` gets.
-    pub fn all_of(input: &Input) -> Vec<Self> {
+    /// The sidecars that the output of `input` gets. Only an output `in_folder` is part of a dataset.
+    pub fn all_of(input: &Input, in_folder: bool) -> Vec<Self> {
+        let path = &input.path;
         match input.kind.format {
-            Format::Megatron(_) => vec![Self::MegatronIndex],
+            Format::Megatron(_)
+                if megatron::index_path(path) == Self::MegatronIndex.beside(path) =>
+            {
+                vec![Self::MegatronIndex]
+            }
+            Format::Megatron(_) => Vec::from_iter(
+                (megatron::all_files(path).first() == Some(path)).then_some(Self::SharedIndex),
+            ),
+            Format::Bounded(_) => {
+                let has_metadata = Self::DatatroveMetadata.beside(path).is_file();
+                let metadata = has_metadata.then_some(Self::DatatroveMetadata);
+                Tool::by_name(path).map(Self::Table).into_iter().chain(metadata).collect()
+            }
+            Format::Arrow if in_folder => {
+                // A file above the INPUT has no place in the output.
+                let files = tables::dataset_files(path)
+                    .into_iter()
+                    .filter(|&(_, above)| above < input.depth);
+                files.map(|(file, above)| Self::Dataset(file, above)).collect()
+            }
             _ => Vec::new(),
         }
     }
 
-    /// Whether `input` is itself a sidecar. It is then listed only so that a change to it is noticed, and
-    /// has no output of its own.
-    pub fn is_one(input: &Input) -> bool {
-        input.is_megatrons_index()
-    }
-
     /// Where it lies, if the input or output that it describes is at `path`.
-    pub fn beside(self, path: &Path) -> PathBuf {
+    pub fn beside(&self, path: &Path) -> PathBuf {
         match self {
-            Self::MegatronIndex => megatron::index_path(path),
+            Self::MegatronIndex => path.with_extension("idx"),
+            Self::SharedIndex => megatron::shared_index_path(path)
+                .unwrap_or_else(|| Self::MegatronIndex.beside(path)),
+            Self::Table(tool) => tool.table_path(path),
+            Self::DatatroveMetadata => path.with_extension(METADATA_EXTENSION),
+            Self::Dataset(file, above) => path
+                .ancestors()
+                .nth(*above)
+                .unwrap_or(path)
+                .with_file_name(file.file_name().unwrap_or_default()),
         }
     }
 
     /// Writes it for the output of `input`.
-    pub fn write(self, input: &Input, bounds: Bounds, decoding: Decoding, out: Put) -> Result<()> {
+    pub fn write(&self, input: &Input, bounds: Bounds, decoding: Decoding, out: Put) -> Result<()> {
         match self {
-            Self::MegatronIndex => {
-                write_megatron_index(input.token_file(decoding)?.element(), bounds, out)
+            Self::MegatronIndex | Self::SharedIndex => {
+                write_megatron_index(megatron::element_of(input)?, bounds, out)
+            }
+            Self::Table(tool) => bounded::write_table(*tool, &input.path, bounds, out),
+            Self::DatatroveMetadata => {
+                bounded::write_metadata(&self.beside(&input.path), bounds, out)
+            }
+            Self::Dataset(file, _) => {
+                out(&tables::dataset_file_copy(file, decoding.reading.annotation.as_deref())?)
             }
         }
     }
@@ -69,6 +99,7 @@ fn write_megatron_index(element: Element, bounds: Bounds, out: Put) -> Result<()
         match bound {
             Bound::Sequence(_) => header.sequences += 1,
             Bound::Document => header.documents += 1,
+            Bound::LeftOut => {}
         }
         Ok(())
     })?;
@@ -76,7 +107,7 @@ fn write_megatron_index(element: Element, bounds: Bounds, out: Put) -> Result<()
 
     bounds(&mut |bound| match bound {
         Bound::Sequence(tokens) => out(&tokens.to_le_bytes()),
-        Bound::Document => Ok(()),
+        _ => Ok(()),
     })?;
 
     let mut offset = 0u64;
@@ -96,5 +127,6 @@ fn write_megatron_index(element: Element, bounds: Bounds, out: Put) -> Result<()
             Ok(())
         }
         Bound::Document => out(&sequences.to_le_bytes()),
+        Bound::LeftOut => Ok(()),
     })
 }

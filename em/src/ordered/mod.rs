@@ -1,52 +1,31 @@
 //! Running a stream of tasks on threads, and taking their results in order.
 //!
-//! The calling thread makes the tasks and takes the results. Others are started as they are needed, so
-//! one task takes none. While they wait for a disk, more of them run than there are cores: see [`pace`].
+//! The calling thread makes the tasks and takes the results through a [`Queue`]. [`run`] starts the other
+//! threads as they are needed, so a single task starts none. While they wait for a disk, more of them run than
+//! there are cores.
 
-mod pace;
+mod queue;
+mod threads;
 
-use crate::{Error, ErrorKind, Result, lock};
 use std::{
-    collections::VecDeque,
-    sync::{
-        Condvar, Mutex, PoisonError,
-        mpsc::{self, Receiver, RecvTimeoutError, SyncSender},
-    },
     thread::{self, Scope},
+    time::Duration,
 };
 
-use self::pace::Pace;
+use self::threads::{Admission, INTERVAL, READS_IN_FLIGHT};
+pub use self::{
+    queue::{Leader, Queue},
+    threads::Threads,
+};
+use crate::Result;
 
-/// So many tasks are held for each thread that may run, so that a slow one does not stop the rest.
+/// The tasks that are held for each thread that may run, so that a slow task does not stop the rest.
 pub const TASKS_FOR_A_THREAD: usize = 3;
-/// A solid-state disk is busy with so many reads at once.
-const READS_IN_FLIGHT: usize = 64;
-/// A task of small items has at most one part in so many of those before it. So a few items still reach
-/// all threads.
+/// A task of small items has at most one part in this many of the items before it. So a few items still
+/// reach all threads.
 const EARLIER_ITEMS_DIVISOR: u64 = 2 * READS_IN_FLIGHT as u64;
 
-#[derive(Clone, Copy, Debug)]
-pub struct Threads {
-    /// The cores to keep busy.
-    pub cores: usize,
-    /// With those that wait for a disk.
-    pub most: usize,
-}
-
-impl Threads {
-    /// By default, for all cores that the process may use.
-    pub fn for_cores(cores: Option<usize>) -> Self {
-        let cores = cores.unwrap_or_else(|| thread::available_parallelism().map_or(1, usize::from));
-        Self { cores, most: cores.max(READS_IN_FLIGHT) }
-    }
-
-    pub fn at_most(self, most: usize) -> Self {
-        let most = self.most.min(most).max(1);
-        Self { cores: self.cores.min(most), most }
-    }
-}
-
-/// Whether a task with so many small items has enough, after so many in all.
+/// Whether a task with `items` small items has enough, when all tasks have had `items_so_far`.
 pub fn is_full(items: usize, items_so_far: u64) -> bool {
     items as u64 > items_so_far / EARLIER_ITEMS_DIVISOR
 }
@@ -61,114 +40,70 @@ pub fn run<T: Send, R: Send>(
     work: &(dyn Fn(T) -> R + Sync),
     consume: &mut dyn FnMut(R) -> Result<()>,
 ) -> Result<()> {
-    let state =
-        State { waiting: VecDeque::new(), running: 0, allowed: threads.cores, is_closed: false };
-    let queue = &Queue { state: Mutex::new(state), changed: Condvar::new(), work };
+    let queue = &Queue::new(threads.cores);
     thread::scope(|scope| {
-        let mut leader = Leader {
+        let mut stream = Stream {
             scope,
             queue,
-            pace: Pace::new(threads),
+            leader: queue.lead(),
+            admission: Admission::new(threads),
             started: 0,
-            results: VecDeque::new(),
+            work,
             consume,
             has_failed: false,
         };
-        let produced = produce(&mut |task| leader.push(task));
-        if !leader.has_failed {
-            leader.consume_down_to(|_| 0)?;
+        let produced = produce(&mut |task| stream.push(task));
+        if !stream.has_failed {
+            stream.consume_down_to(|_| 0)?;
         }
         produced
     })
 }
 
-struct Queue<'a, T, R> {
-    state: Mutex<State<T, R>>,
-    changed: Condvar,
-    work: &'a (dyn Fn(T) -> R + Sync),
-}
-
-struct State<T, R> {
-    waiting: VecDeque<(T, SyncSender<R>)>,
-    running: usize,
-    allowed: usize,
-    is_closed: bool,
-}
-
-impl<T, R> Queue<'_, T, R> {
-    fn serve(&self) {
-        let mut state = lock(&self.state);
-        while !state.is_closed {
-            let may_run = state.running < state.allowed;
-            let Some((task, result)) = may_run.then(|| state.waiting.pop_front()).flatten() else {
-                state = self.changed.wait(state).unwrap_or_else(PoisonError::into_inner);
-                continue;
-            };
-            state.running += 1;
-            drop(state);
-            result.send((self.work)(task)).ok();
-            state = lock(&self.state);
-            state.running -= 1;
-        }
-    }
-}
-
 /// The calling thread's side.
-struct Leader<'scope, 'env, T, R> {
+struct Stream<'scope, 'env, T, R> {
     scope: &'scope Scope<'scope, 'env>,
-    queue: &'env Queue<'env, T, R>,
-    pace: Pace,
+    queue: &'env Queue<T, R>,
+    leader: Leader<'env, T, R>,
+    admission: Admission,
+    /// The threads so far.
     started: usize,
-    /// Of the tasks that are held, in order.
-    results: VecDeque<Receiver<R>>,
+    work: &'env (dyn Fn(T) -> R + Sync),
     consume: &'env mut dyn FnMut(R) -> Result<()>,
     has_failed: bool,
 }
 
-impl<T: Send, R: Send> Leader<'_, '_, T, R> {
+impl<T: Send, R: Send> Stream<'_, '_, T, R> {
     fn push(&mut self, task: T) -> Result<()> {
-        let (sender, result) = mpsc::sync_channel(1);
-        lock(&self.queue.state).waiting.push_back((task, sender));
-        self.queue.changed.notify_one();
-        self.results.push_back(result);
+        self.leader.push(task);
         let consumed = self.consume_down_to(|allowed| TASKS_FOR_A_THREAD * allowed - 1);
         consumed.inspect_err(|_| self.has_failed = true)
     }
 
-    /// Consumes the results that are ready, and waits for more while too many tasks are held for so many
-    /// threads as may run.
+    /// Consumes the results that are ready, and waits for more while too many are held. `most_held` gives
+    /// that limit for the number of threads that may run.
     fn consume_down_to(&mut self, most_held: impl Fn(usize) -> usize) -> Result<()> {
         loop {
-            let must_wait = self.results.len() > most_held(self.staff());
-            let Some(oldest) = self.results.front() else { return Ok(()) };
+            let must_wait = self.leader.held() > most_held(self.start_threads());
             if must_wait && self.started == 0 {
-                let first = lock(&self.queue.state).waiting.pop_front();
-                first.map(|(task, result)| result.send((self.queue.work)(task)));
+                self.queue.do_one(self.work);
             }
-            match oldest.recv_timeout(if must_wait { pace::INTERVAL } else { Default::default() }) {
-                Ok(result) => {
-                    self.results.pop_front();
-                    (self.consume)(result)?;
-                }
-                Err(RecvTimeoutError::Timeout) if must_wait => {}
-                Err(RecvTimeoutError::Timeout) => return Ok(()),
-                Err(RecvTimeoutError::Disconnected) => {
-                    return Err(Error::new(ErrorKind::Internal, "a thread has failed"));
-                }
+            match self.leader.take(if must_wait { INTERVAL } else { Duration::ZERO })? {
+                Some(result) => (self.consume)(result)?,
+                None if must_wait => {}
+                None => return Ok(()),
             }
         }
     }
 
-    /// Starts the threads that are of use now, as far as any can be had. Returns how many may run.
-    fn staff(&mut self) -> usize {
-        let allowed = self.pace.allowed();
-        if std::mem::replace(&mut lock(&self.queue.state).allowed, allowed) < allowed {
-            self.queue.changed.notify_all();
-        }
-        let queue = self.queue;
-        while self.results.len() > 1
-            && self.started < allowed.min(self.results.len())
-            && thread::Builder::new().spawn_scoped(self.scope, || queue.serve()).is_ok()
+    /// Starts the threads that are of use now, as far as the system gives any. Returns how many may run.
+    fn start_threads(&mut self) -> usize {
+        let allowed = self.admission.allowed();
+        self.leader.allow(allowed);
+        let (queue, work, held) = (self.queue, self.work, self.leader.held());
+        while held > 1
+            && self.started < allowed.min(held)
+            && thread::Builder::new().spawn_scoped(self.scope, move || queue.serve(work)).is_ok()
         {
             self.started += 1;
         }
@@ -176,20 +111,12 @@ impl<T: Send, R: Send> Leader<'_, '_, T, R> {
     }
 }
 
-impl<T, R> Drop for Leader<'_, '_, T, R> {
-    fn drop(&mut self) {
-        lock(&self.queue.state).is_closed = true;
-        self.queue.changed.notify_all();
-    }
-}
-
 #[cfg(test)]
 mod tests {
-    use std::time::Duration;
-
     use super::*;
+    use crate::{Error, ErrorKind};
 
-    /// The results of so many tasks, after which making them fails. So does consuming one.
+    /// The results and the error of a stream that fails after `tasks`, or when it consumes `refused`.
     fn results(tasks: u64, refused: u64) -> (Vec<u64>, String) {
         let mut results = Vec::new();
         let produce = |push: Push<u64>| {

@@ -4,8 +4,7 @@ use std::path::{Path, PathBuf};
 
 #[cfg(feature = "cli")]
 use clap::builder::{PossibleValuesParser, RangedU64ValueParser, TypedValueParser};
-use sufflux_corpus::tokenizer::TokenizerFile;
-use sufflux_dcx::{Sampler, Tuning, cover::Cover};
+use sufflux_dcx::{Sampler, Tuning, sample::Cover};
 use sufflux_em::{Error, ErrorKind, Result, Watch};
 use sufflux_index::{OutputFormat, side_file, write::OutputOptions};
 
@@ -20,7 +19,7 @@ use crate::{
         runner::{Finished, Runner},
     },
     build::{BuildOptions, Report},
-    ingest::Request,
+    ingest::{Request, TokenizerFile},
     sys::Resources,
 };
 

@@ -95,7 +95,7 @@ impl PatternFile<'_> {
         };
         let mut checker = PatternChecker { file: self, index, taker, has_warned: false };
         let read = match patterns::is_stated(self.path, &flags) {
-            true => checker.read_stated(&mut reader, &flags, scratch),
+            true => checker.read_stated(&mut reader, &flags),
             false => checker.read_unstated(&mut reader, &flags),
         };
         // Patterns have no `--skip-bad`, and no globs.
@@ -115,12 +115,7 @@ struct PatternChecker<'a> {
 
 impl PatternChecker<'_> {
     /// Reads a file whose flags or name give its format, as any queries are read.
-    fn read_stated(
-        &mut self,
-        reader: &mut QueryReader,
-        flags: &Reading,
-        scratch: &Path,
-    ) -> Result<()> {
+    fn read_stated(&mut self, reader: &mut QueryReader, flags: &Reading) -> Result<()> {
         let search = QuerySearch {
             array: self.index.path(),
             description: self.index.description(),
@@ -128,7 +123,7 @@ impl PatternChecker<'_> {
             // This saves loading a tokenizer. The taker parses text itself.
             ids: self.index.symbol_bytes() > 1,
             tokenizer: None,
-            scratch,
+            memory: UNLIMITED_MEMORY,
             watch: &Watch::default(),
         };
         let files = &search.find(&Comm::solo(), &[self.file.path.into()])?;

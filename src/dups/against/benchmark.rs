@@ -1,6 +1,6 @@
 //! Finding a benchmark's files, and decoding them into the symbols of an index.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use sufflux_corpus::{Format, InputFormat, Reading, without_optional_advice};
 use sufflux_dcx::Tuning;
@@ -53,13 +53,12 @@ fn in_own_words(message: &str) -> String {
 }
 
 impl Benchmark {
-    /// Finds the files. It fails unless their documents can be compared with the `index`. Long lists go to
-    /// `scratch`. Collective.
+    /// Finds the files. It fails unless their documents can be compared with the `index`. Collective.
     pub fn find(
         comm: &Comm,
         against: &Against,
         index: &IndexFiles,
-        scratch: &Path,
+        memory: u64,
         watch: &Watch,
     ) -> Result<Self> {
         let mut flags = Reading { format: against.format, ..Reading::default() };
@@ -70,7 +69,7 @@ impl Benchmark {
             flags: &flags,
             ids: false,
             tokenizer: None,
-            scratch,
+            memory,
             watch,
         };
         let files =

@@ -4,14 +4,12 @@
 use serde::{Deserialize, Serialize};
 use sufflux_corpus::{Covered, Notes, tables};
 use sufflux_em::Result;
+use sufflux_index::table::{Table, TableKind};
 
 use super::errors::other_records;
-use crate::{
-    dups::table::{Table, TableKind},
-    ingest::{
-        file_counts::{self, FileCount},
-        pieces::{Before, Pass, Passed, PieceReader, Replay, Work},
-    },
+use crate::ingest::{
+    file_counts::{self, FileCount},
+    pieces::{Before, Pass, Passed, PieceReader, Replay, Work},
 };
 
 /// Some consecutive jobs of this rank, within one group of inputs.

@@ -4,7 +4,9 @@ use std::ops::Range;
 
 use serde::{Serialize, de::DeserializeOwned};
 use sufflux_corpus::{
-    Decoding, Element, Input, Inputs, tables,
+    Decoding, Element, Input,
+    parse::RecordWriter,
+    tables,
     tokenizer::Tokenizer,
     write::{Put, TokenWriter},
 };
@@ -14,7 +16,6 @@ use sufflux_index::Description;
 use super::{
     counted::{Counted, Portion},
     cuts::{Cuts, Edit},
-    relay::cut_records,
     sequences::SequenceCutter,
     staging::StagingWriter,
     symbols::Copier,
@@ -72,7 +73,6 @@ impl Cutting<'_> {
             rules: found.rules,
             reader_words: spread.reader_words(),
             heap_bytes,
-            inputs,
             edit,
             write,
         };
@@ -89,7 +89,6 @@ struct Reader<'a, F> {
     rules: Rules<'a>,
     reader_words: usize,
     heap_bytes: u64,
-    inputs: &'a Inputs,
     edit: Edit<'a>,
     write: F,
 }
@@ -122,7 +121,6 @@ where
             finder,
             position: self.first_position.map(|first| first + before.symbols),
             description: &self.view.files.description,
-            inputs: self.inputs,
             edit: self.edit,
             heap_bytes: self.heap_bytes,
         })
@@ -137,7 +135,6 @@ pub struct JobCutter<'a, 'w> {
     /// If the inputs have no documents: the position of the next input's first symbol.
     position: Option<u64>,
     description: &'a Description,
-    inputs: &'a Inputs,
     edit: Edit<'a>,
     heap_bytes: u64,
 }
@@ -146,7 +143,12 @@ impl JobCutter<'_, '_> {
     /// For an input whose records lie one after another.
     pub fn records(&mut self, input: &Input, out: Put) -> Result<bool> {
         let cuts = &mut Cuts::new(&mut self.finder, self.edit);
-        cut_records(self.work, input, cuts, out, self.inputs.window_bytes())
+        let memory = self.work.decoding.memory.saturating_sub(input.reader_bytes);
+        let place = self.work.place();
+        self.work.parse(
+            input,
+            &mut RecordWriter::new(input, place, self.edit.annotation, memory, cuts, out),
+        )
     }
 
     /// For Parquet and Arrow.
@@ -164,7 +166,7 @@ impl JobCutter<'_, '_> {
         let element = input.token_file(self.work.decoding)?.element();
         let cuts = &mut Cuts::new(&mut self.finder, self.edit);
         let tokens = TokenWriter::new(symbol_bytes, element, out);
-        self.work.parse(input, &mut SequenceCutter::new(cuts, symbol_bytes, tokens, bounds), None)
+        self.work.parse(input, &mut SequenceCutter::new(cuts, symbol_bytes, tokens, bounds))
     }
 
     /// For raw bytes and other tokens, which are written as `element`. The symbols come from the index's
@@ -185,7 +187,7 @@ impl JobCutter<'_, '_> {
         let out = TokenWriter::new(description.symbol_bytes(), element, checked_out);
         let Some(position) = &mut self.position else {
             let copier = Copier::new(description, &mut self.finder, drop_empty, out);
-            return self.work.parse(input, &mut copier.adding_separators(is_followed), None);
+            return self.work.parse(input, &mut copier.adding_separators(is_followed));
         };
         let (symbols, has_ended) = self.work.count_symbols(input)?;
         let span = *position..*position + symbols;

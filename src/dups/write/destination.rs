@@ -1,12 +1,6 @@
 //! What is to be written, and what is refused before the long work.
 
-use std::path::Path;
-
-use sufflux_corpus::{
-    Format, Inputs, Reach, Reading,
-    tokenizer::TokenizerFile,
-    write::{Coding, Sidecar},
-};
+use sufflux_corpus::{Format, Reach, Reading, write::Coding};
 use sufflux_em::{
     Error, ErrorKind, Event, RankContext, Result, Watch, allocator,
     comm::Comm,
@@ -27,7 +21,10 @@ use super::{
 };
 use crate::{
     dups::options::DupsOptions,
-    ingest::built::{Built, reading_of},
+    ingest::{
+        Inputs, TokenizerFile,
+        built::{Built, reading_of},
+    },
 };
 
 pub struct Destination<'a> {
@@ -35,6 +32,8 @@ pub struct Destination<'a> {
     /// Whether all inputs go into one output shard. Otherwise each input gets its own, and a target that is a
     /// FILE has only one input.
     pub(super) is_single_file: bool,
+    /// Whether documents may be left out.
+    pub(super) drops_rows: bool,
     files: &'a IndexFiles,
     /// The inputs of the build. They cannot be found again if one was a stream.
     pub(super) originals: Option<Originals<'a>>,
@@ -65,14 +64,13 @@ fn unjoinable_format(inputs: &Inputs) -> Option<Format> {
 }
 
 impl<'a> Destination<'a> {
-    /// Finds out whether writing would fail or do harm. Long lists go to `scratch`. Collective.
+    /// Finds out whether writing would fail or do harm. Collective.
     pub fn open(
         comm: &Comm,
         options: &DupsOptions,
         files: &'a IndexFiles,
         target: &'a Target,
         may_replace: bool,
-        scratch: &Path,
         watch: &Watch,
     ) -> Result<Self> {
         let IndexFiles { description, path: array, .. } = files;
@@ -87,7 +85,7 @@ impl<'a> Destination<'a> {
             comm.on_root(|| Err::<(), _>(refusal(ErrorKind::Input, array, cause)))?;
         }
         let find = |origin: &'a Origin| {
-            Originals::find(comm, origin, array, scratch, watch).map_err(|error| {
+            Originals::find(comm, origin, array, options.resources.memory, watch).map_err(|error| {
                 if origin.has_retired_rules() {
                     retired_rules::explain(error, array)
                 } else {
@@ -114,8 +112,16 @@ impl<'a> Destination<'a> {
         comm.on_root(|| end_tokens::check_bounds(options, files, inputs))?;
         let end_tokens = Vec::new();
         let names = ShardNames { target };
-        let destination =
-            Self { names, is_single_file, files, originals, reading, tokenizer, end_tokens };
+        let destination = Self {
+            names,
+            is_single_file,
+            drops_rows: options.drop_empty,
+            files,
+            originals,
+            reading,
+            tokenizer,
+            end_tokens,
+        };
         comm.on_root(|| destination.check_flags(options, target, watch))?;
         comm.agree(destination.check_harm(comm, options, may_replace))?;
         Ok(destination)
@@ -171,7 +177,7 @@ impl<'a> Destination<'a> {
             return Err(refusal(ErrorKind::Input, array, cause));
         }
         let Some(format) = unjoinable_format(inputs) else { return Ok(()) };
-        let sidecars = inputs.all().flatten().filter(Sidecar::is_one).count() as u64;
+        let sidecars = inputs.all().iter().filter(|input| input.is_sidecar).count() as u64;
         let path = target.path.display();
         if inputs.count() - sidecars > 1 {
             usage(format!("{format} cannot be joined into {path}; give --write a folder, as DIR/"))

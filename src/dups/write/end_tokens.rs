@@ -3,21 +3,23 @@
 
 use std::collections::BTreeSet;
 
-use sufflux_corpus::{
-    Decoding, Format, InputFormat, Inputs, Reading,
-    megatron::{self, Ending},
-};
+use sufflux_corpus::{Decoding, Ending, Format, InputFormat, Reading};
 use sufflux_em::{Error, ErrorKind, RankContext, Result};
 use sufflux_index::IndexFiles;
+use sufflux_index::table::Table;
 
 use crate::{
-    dups::{options::DupsOptions, table::Table},
-    ingest::built::{Built, reading_of},
+    dups::options::DupsOptions,
+    ingest::{
+        Inputs,
+        built::{Built, reading_of},
+    },
 };
 
 /// Whether the inputs are tokens whose documents are bounded by something other than an end token.
 fn have_own_bounds(inputs: &Inputs) -> bool {
-    matches!(inputs.format(), Format::Megatron(_)) || inputs.kind().id_bytes.is_some()
+    matches!(inputs.format(), Format::Megatron(_) | Format::Bounded(_))
+        || inputs.kind().id_bytes.is_some()
 }
 
 /// Fails if `--write` could cut through bounds of documents that the index does not know, unless the user
@@ -60,9 +62,9 @@ pub fn check_bounds(
     Err(Error::new(ErrorKind::Usage, message))
 }
 
-/// The end tokens of Megatron's files and of lists of ids: the token that the user has `named`, and any token that ends all
-/// documents of a file, or of all files. The index does not know them, since it has separators of its own.
-/// Collective.
+/// The end tokens of documents that have bounds of their own: the token that the user has `named`, and any token
+/// that ends all documents of a file, or of all files. The index does not know them, since it has separators of
+/// its own. Collective.
 pub fn find(
     ctx: &RankContext,
     inputs: &Inputs,
@@ -74,16 +76,8 @@ pub fn find(
     }
     let comm = ctx.comm;
     let endings = comm.agree(Decoding::with_all_memory(ctx, reading, |decoding| {
-        let mut endings = BTreeSet::new();
-        for input in inputs.own_share(comm) {
-            let input = input?;
-            endings.extend(match input.kind.format {
-                Format::Megatron(_) if input.is_megatrons_index() => None,
-                Format::Megatron(_) => megatron::ending_of(&input)?,
-                _ => input.ending_of_ids(decoding)?,
-            });
-        }
-        Ok(endings)
+        let endings = inputs.own_share(comm).filter_map(|input| input.ending(decoding).transpose());
+        endings.collect::<Result<BTreeSet<_>>>()
     }))?;
     let endings: BTreeSet<Ending> =
         comm.all_gather_value(&endings)?.into_iter().flatten().collect();

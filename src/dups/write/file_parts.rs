@@ -6,12 +6,13 @@
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
-use sufflux_corpus::{Element, Inputs, Notes, Reach, write::TokenWriter};
+use sufflux_corpus::{Element, Notes, Reach, write::TokenWriter};
 use sufflux_em::{
     Result,
     comm::Comm,
     scratch::{Spool, Spooled},
 };
+use sufflux_index::table::TableKind;
 
 use super::{
     counted::Portion,
@@ -20,7 +21,10 @@ use super::{
     symbols::Copier,
     travel::{Route, Unsent},
 };
-use crate::dups::{found::Found, job::Job, ranges::RangeFinder, table::TableKind};
+use crate::{
+    dups::{found::Found, job::Job, ranges::RangeFinder},
+    ingest::Inputs,
+};
 
 /// The input of a portion that travels may take this fraction of the room in scratch. Its parts are seldom
 /// much longer, and the file may need the same disk.

@@ -9,9 +9,7 @@ use std::{
 
 use sufflux_corpus::{
     Decoding, Input, TokenFile, tables,
-    write::{
-        Bound, Coding, Content, Encoder, Sidecar, file_end, file_start, token_header, unpack_part,
-    },
+    write::{Bound, Coding, Content, Encoder, file_end, file_start, token_header, unpack_part},
 };
 use sufflux_em::{
     Error, IoContext, Result, failpoint,
@@ -19,6 +17,7 @@ use sufflux_em::{
 };
 
 use super::{
+    names::ShardNames,
     sequences::bounds_in,
     staging::{Part, Role, Slot, Staging, not_as_written},
 };
@@ -29,6 +28,7 @@ const COPIED_AT_ONCE: u64 = 4 << 20;
 /// The parts of one output shard.
 pub struct Parts<'a> {
     pub staging: &'a Staging<'a>,
+    pub names: ShardNames<'a>,
     pub first: Slot,
     /// The path that the output shard is to get.
     pub output: &'a Path,
@@ -61,7 +61,7 @@ impl Parts<'_> {
             Way::Tables(input) => self.join_tables(input)?,
         }
         let Some(input) = self.input else { return Ok(()) };
-        for (number, sidecar) in Sidecar::all_of(input).into_iter().enumerate() {
+        for (number, sidecar) in self.names.sidecars_of(input).into_iter().enumerate() {
             let output = &sidecar.beside(self.output);
             let mut file = self.staging.writer(self.first, Role::Sidecar(number), output)?;
             let out = &mut |bytes: &[u8]| file.put(bytes);
@@ -113,7 +113,7 @@ impl Parts<'_> {
     }
 
     fn each_bound(&self, visit: &mut dyn FnMut(Bound) -> Result<()>) -> Result<()> {
-        self.all().try_for_each(|part| {
+        self.staging.parts_of_dataset(self.first).try_for_each(|part| {
             let Part { slot, bounds: Some(bounds), .. } = part? else { return Ok(()) };
             let path = &self.staging.path(slot, Role::Bounds);
             let visit_all = |bytes: &[u8]| bounds_in(bytes).try_for_each(&mut *visit);

@@ -3,13 +3,15 @@
 
 use std::sync::Mutex;
 
-use sufflux_corpus::{Codec, Decoding, Reading, tables, too_little_memory, write::Coding};
+use sufflux_corpus::{
+    Codec, Decoding, Format, Reading, bounded, tables, too_little_memory, write::Coding,
+};
 use sufflux_em::{
     ErrorKind, Event, RankContext, Result, Worker, allocator, lock, scratch::Spool, sizes::MIB,
 };
 
 use super::{cutting::reserved_words, destination::Destination};
-use crate::ingest::window_memory;
+use crate::ingest::reader_memory;
 
 /// A compressor leaves at least one part in this many of a thread's memory to the parser's records.
 const RECORDS_DIVISOR: u64 = 4;
@@ -30,16 +32,21 @@ impl Allowance {
     /// `reader_words`. Collective.
     pub fn find(ctx: &RankContext, destination: &Destination, reader_words: usize) -> Result<Self> {
         let reserved = reserved_words(reader_words, Spool::buffer_words(ctx.share()));
-        let memory = window_memory(ctx.budget.free().saturating_sub(reserved), ctx.threads());
+        let memory = reader_memory(ctx.budget.free().saturating_sub(reserved), ctx.threads());
         let memory = ctx.comm.min(memory)?;
         let inputs = destination.to_decode();
-        let window = inputs.map_or(0, |inputs| inputs.window_bytes());
+        let window = inputs.map_or(0, |inputs| inputs.reader_bytes());
 
         let mut table = 0;
         for input in inputs.iter().flat_map(|inputs| inputs.own_share(ctx.comm)) {
-            let input = input?;
-            if input.kind.format.is_columnar() {
-                table = table.max(tables::check_writable(&input, &destination.reading)?);
+            if matches!(input.kind.format, Format::Bounded(_)) {
+                bounded::check_writable(&input.path)?;
+            } else if input.kind.format.is_columnar() {
+                table = table.max(tables::check_writable(
+                    input,
+                    &destination.reading,
+                    destination.drops_rows,
+                )?);
                 if table > memory {
                     return Err(too_little_memory(&input.path, "rewriting it", table, memory));
                 }
@@ -69,7 +76,7 @@ impl Allowance {
             allowance.joining = allowance.joining.max(joining);
         }
         if let Some(inputs) = inputs {
-            inputs.check_windows(memory.saturating_sub(allowance.cutting))?;
+            inputs.check_readers(memory.saturating_sub(allowance.cutting))?;
         }
         // The header of a file of tokens is read through its decompressor.
         allowance.joining = allowance.joining.max(window);

@@ -27,7 +27,6 @@ mod join;
 mod memory;
 mod names;
 mod originals;
-mod relay;
 mod retired_rules;
 mod sequences;
 mod shard_parts;

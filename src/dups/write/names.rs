@@ -6,7 +6,7 @@ use std::{
 };
 
 use sufflux_corpus::{
-    Input, Inputs, Reach,
+    Input, Reach,
     write::{Coding, Sidecar},
 };
 use sufflux_em::{
@@ -17,12 +17,7 @@ use sufflux_em::{
 use sufflux_index::write::{EXISTS, Protected};
 
 use super::{errors::refusal, target::Target};
-
-/// `path`, which is that of `input` or of its output shard, and then the paths of the sidecars beside it.
-pub fn with_sidecars(input: &Input, path: &Path) -> Vec<PathBuf> {
-    let sidecars = Sidecar::all_of(input).into_iter().map(|sidecar| sidecar.beside(path));
-    [path.into()].into_iter().chain(sidecars).collect()
-}
+use crate::ingest::Inputs;
 
 #[derive(Clone, Copy)]
 pub struct ShardNames<'a> {
@@ -59,6 +54,17 @@ impl ShardNames<'_> {
         }
     }
 
+    /// The sidecars of the output shard of `input`.
+    pub fn sidecars_of(self, input: &Input) -> Vec<Sidecar> {
+        Sidecar::all_of(input, self.target.is_folder)
+    }
+
+    /// `path`, which is that of `input` or of its output shard, and then the paths of the sidecars beside it.
+    pub fn with_sidecars(self, input: &Input, path: &Path) -> Vec<PathBuf> {
+        let sidecars = self.sidecars_of(input).into_iter().map(|sidecar| sidecar.beside(path));
+        [path.into()].into_iter().chain(sidecars).collect()
+    }
+
     /// The path of the output shard of `input`.
     pub fn path_of(self, input: &Input) -> PathBuf {
         self.target.folder().join(self.name_of(input))
@@ -84,10 +90,9 @@ impl ShardNames<'_> {
         may_replace: bool,
     ) -> Result<()> {
         let mut claims = Vec::new();
-        for (number, input) in inputs.all().enumerate() {
-            let input = input?;
-            if (comm.is_root() || input.reach == Reach::Shard) && !Sidecar::is_one(&input) {
-                let names = with_sidecars(&input, &self.name_of(&input)).into_iter();
+        for (number, input) in inputs.all().iter().enumerate() {
+            if (comm.is_root() || input.reach == Reach::Shard) && !input.is_sidecar {
+                let names = self.with_sidecars(input, &self.name_of(input)).into_iter();
                 claims.extend(names.map(|name| Claim::new(&name, Claimant::Input(number))));
             }
         }
@@ -118,7 +123,7 @@ impl ShardNames<'_> {
         for claim in &claims {
             match above.filter(|above| claim.name.starts_with(&above.name)) {
                 Some(above) if above.is_output() || claim.is_output() => {
-                    return Err(self.conflict(inputs, above, claim)?);
+                    return Err(self.conflict(inputs, above, claim));
                 }
                 Some(_) => {}
                 None => above = Some(claim),
@@ -129,10 +134,10 @@ impl ShardNames<'_> {
     }
 
     /// The error for two claims that exclude each other.
-    fn conflict(self, inputs: &Inputs, above: &Claim, claim: &Claim) -> Result<Error> {
+    fn conflict(self, inputs: &Inputs, above: &Claim, claim: &Claim) -> Error {
         let (output, other) = if above.is_output() { (above, claim) } else { (claim, above) };
         let path = self.target.folder().join(&output.name);
-        let (source, others) = (output.source(inputs)?, other.source(inputs)?);
+        let (source, others) = (output.source(inputs), other.source(inputs));
         let (path, source, others) = (path.display(), source.display(), others.display());
         let message = match other.is_output() {
             true => format!(
@@ -144,7 +149,7 @@ impl ShardNames<'_> {
                  --write another place"
             ),
         };
-        Ok(Error::new(ErrorKind::Output, message))
+        Error::new(ErrorKind::Output, message)
     }
 
     /// Fails if something on the way to `name` keeps a file from being written there.
@@ -194,10 +199,10 @@ impl Claim {
     }
 
     /// The path by which a message names the claimant.
-    fn source(&self, inputs: &Inputs) -> Result<PathBuf> {
-        Ok(match &self.by {
-            Claimant::Input(number) => inputs.all().nth(*number).expect("it was listed")?.path,
-            Claimant::OtherShard(path) | Claimant::Kept(path) => path.to_path_buf(),
-        })
+    fn source<'a>(&'a self, inputs: &'a Inputs) -> &'a Path {
+        match &self.by {
+            Claimant::Input(number) => &inputs.all()[*number].path,
+            Claimant::OtherShard(path) | Claimant::Kept(path) => path,
+        }
     }
 }

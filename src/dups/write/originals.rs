@@ -3,7 +3,6 @@
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
-use sufflux_corpus::{InputSearch, Inputs, Shards};
 use sufflux_em::{
     Event, Result, Watch,
     comm::{Comm, ProcessRank},
@@ -11,7 +10,7 @@ use sufflux_em::{
 };
 use sufflux_index::{Description, Origin};
 
-use crate::ingest::built::reading_of;
+use crate::ingest::{InputSearch, Inputs, Shards, built::reading_of};
 use crate::state::match_up;
 
 /// Which ranks read which inputs.
@@ -55,19 +54,21 @@ pub fn number_by_shards(comm: &Comm, description: &Description, array: &Path) ->
 }
 
 impl<'a> Originals<'a> {
-    /// Finds the inputs, and takes the first of the [`Readers`] that suits what the ranks see. Long lists go to `scratch`. Collective.
+    /// Finds the inputs, and takes the first of the [`Readers`] that suits what the ranks see. Collective.
     pub fn find(
         comm: &Comm,
         origin: &'a Origin,
         array: &Path,
-        scratch: &Path,
+        memory: u64,
         watch: &Watch,
     ) -> Result<Self> {
         let reading = &reading_of(origin)?;
         let paths = &Vec::from_iter(origin.paths.iter().map(|path| path.resolve(array)));
-        let find = |shards| InputSearch { reading, shards, scratch, watch }.find(paths);
+        let find = |shards| InputSearch { reading, shards, memory, watch }.find(paths);
         let on_all_ranks = |shards| {
-            comm.agree(find(shards).and_then(|mut inputs| inputs.agree(comm).map(|()| inputs)))
+            comm.agree(
+                find(shards).and_then(|mut inputs| inputs.agree(comm, reading).map(|()| inputs)),
+            )
         };
         let all = Shards::All(origin.ranks);
         let has_shards = !own_shards(comm, origin, array).is_empty();
@@ -91,10 +92,6 @@ impl<'a> Originals<'a> {
         if comm.size() > 1 {
             watch.tell(Event::Notice("not all ranks see the inputs, so rank 0 reads them alone"));
         }
-        Ok(Self {
-            origin,
-            inputs: Inputs::of_root(comm, on_root, scratch)?,
-            readers: Readers::Root,
-        })
+        Ok(Self { origin, inputs: Inputs::of_root(comm, on_root)?, readers: Readers::Root })
     }
 }

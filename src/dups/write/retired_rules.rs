@@ -99,7 +99,7 @@ impl TextSum {
 
     fn of_job(mut self, work: &mut Work) -> Result<Self> {
         for input in &work.job.inputs {
-            work.parse(input, &mut self, None)?;
+            work.parse(input, &mut self)?;
         }
         Ok(self)
     }

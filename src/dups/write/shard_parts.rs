@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 use sufflux_corpus::{
-    Format, Input,
-    write::{Content, Encoder, Sidecar},
+    Format, Input, megatron,
+    write::{Content, Encoder},
 };
 use sufflux_dcx::text::RunningChecksum;
 use sufflux_em::Result;
@@ -51,8 +51,8 @@ impl ShardParts<'_> {
         slot: Slot,
         input: &Input,
     ) -> Result<Option<Staged>> {
-        if Sidecar::is_one(input) {
-            return cutter.work.parse(input, &mut |_: &[u8]| Ok(()), None).map(|_| None);
+        if input.is_sidecar {
+            return cutter.work.parse(input, &mut |_: &[u8]| Ok(())).map(|_| None);
         }
         let Self { staging, names, .. } = *self;
         let format = input.kind.format;
@@ -60,7 +60,8 @@ impl ShardParts<'_> {
         // A header or a sidecar can be written only once all tokens are counted, which is left to the joining.
         let is_whole = cutter.work.job.piece.is_none()
             && input.kind.container.is_none()
-            && Sidecar::all_of(input).is_empty();
+            && !matches!(format, Format::Megatron(_))
+            && names.sidecars_of(input).is_empty();
 
         let mut body = staging.writer(slot, Role::Body, output)?;
         let mut bounds = None;
@@ -78,7 +79,7 @@ impl ShardParts<'_> {
                 let mut file = staging.writer(slot, Role::Bounds, output)?;
                 has_ended = cutter.sequences(input, out, &mut |bytes| file.put(bytes))?;
                 bounds = Some(file.finish()?);
-            } else if self.has_records {
+            } else if self.has_records && !matches!(format, Format::Tokens(_)) {
                 has_ended = cutter.records(input, out)?;
             } else {
                 let element = input.token_file(cutter.work.decoding)?.element();
@@ -98,7 +99,14 @@ impl ShardParts<'_> {
             }));
         }
         let next = (!has_ended).then_some(slot.start + 1);
-        staging.write_summary(Part { slot, body, bounds, content, next }, output)?;
+        let is_continued = has_ended
+            && matches!(format, Format::Megatron(_))
+            && !megatron::is_last_file(&input.path);
+        let next_input = is_continued.then(|| match slot.input + 1 {
+            input if input < cutter.work.job.inputs.len() => Slot { input, ..slot },
+            _ => Slot::at(slot.start + 1),
+        });
+        staging.write_summary(Part { slot, body, bounds, content, next, next_input }, output)?;
         Ok((cutter.work.place().block == 0).then_some(Staged::InParts { first: slot }))
     }
 }

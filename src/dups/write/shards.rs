@@ -7,7 +7,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use sufflux_corpus::{Decoding, Input, Inputs, Reading, TokenFile, write::Coding};
+use sufflux_corpus::{Decoding, Input, Reading, TokenFile, write::Coding};
 use sufflux_em::{
     IoContext, RankContext, Result, failpoint,
     files::{
@@ -21,11 +21,11 @@ use sufflux_index::write::usual_mode;
 use super::{
     join::Parts,
     memory::{Allowance, each_within},
-    names::{ShardNames, with_sidecars},
+    names::ShardNames,
     shard_parts::Staged,
     staging::{Role, Slot, Staging},
 };
-use crate::ingest::pieces::Passed;
+use crate::ingest::{Inputs, pieces::Passed};
 
 /// This many output shards are held in memory at once.
 const BATCH_SHARDS: usize = 256;
@@ -59,8 +59,8 @@ pub struct Shards<'a> {
 
 impl Shard {
     /// The path of the output shard, and then those of its sidecars.
-    fn paths(&self) -> Vec<PathBuf> {
-        let all = |input| with_sidecars(input, &self.path);
+    fn paths(&self, names: ShardNames) -> Vec<PathBuf> {
+        let all = |input| names.with_sidecars(input, &self.path);
         self.input.as_ref().map_or_else(|| vec![self.path.clone()], all)
     }
 }
@@ -105,10 +105,15 @@ impl Shards<'_> {
                     Staged::Whole { slot, .. } => self.staging.path(slot, Role::Body),
                     Staged::InParts { first } => self.staging.path(first, Role::Summary),
                 };
-                let read = shard.input.iter().flat_map(|input| with_sidecars(input, &input.path));
+                let read = shard
+                    .input
+                    .iter()
+                    .flat_map(|input| self.names.with_sidecars(input, &input.path));
                 let audience = read
                     .map(|path| audiences.of(&path))
-                    .chain(shard.paths().iter().map(|replaced| Audience::of_file(replaced)))
+                    .chain(
+                        shard.paths(self.names).iter().map(|replaced| Audience::of_file(replaced)),
+                    )
                     .fold(of_all, Audience::and);
                 let mode = usual.map_or_else(|| usual_mode(staged, rank), Ok);
                 let mode = *usual.insert(mode.cannot("write", &shard.path)?);
@@ -121,7 +126,7 @@ impl Shards<'_> {
     /// Removes the files that are to be replaced, so that none can pass for an output shard.
     pub fn clear(&self) -> Result<()> {
         self.each_batch(|shards| {
-            let paths = shards.iter().flat_map(Shard::paths);
+            let paths = shards.iter().flat_map(|shard| shard.paths(self.names));
             let old: Vec<_> = paths.filter(|path| path.symlink_metadata().is_ok()).collect();
             for path in &old {
                 unless_gone(fs::remove_file(path)).cannot("remove", path)?;
@@ -133,15 +138,17 @@ impl Shards<'_> {
     /// Gives each output shard its name, unless an earlier run has. It joins them first, unless they
     /// `are_joined`.
     pub fn publish(&self, are_joined: bool) -> Result<()> {
-        let staging = self.staging;
+        let Self { staging, names, .. } = *self;
         self.each_batch(|shards| {
             self.in_parallel(shards, |shard, parts, _| match (shard.staged, parts) {
                 _ if shard.path.exists() => Ok(()),
                 (Staged::Whole { slot, .. }, _) => {
                     name(&staging.path(slot, Role::Body), &shard.path)
                 }
-                (_, Some(parts)) if are_joined => name_joined(&parts, &shard.paths()),
-                (_, Some(parts)) => parts.join().and_then(|()| name_joined(&parts, &shard.paths())),
+                (_, Some(parts)) if are_joined => name_joined(&parts, &shard.paths(names)),
+                (_, Some(parts)) => {
+                    parts.join().and_then(|()| name_joined(&parts, &shard.paths(names)))
+                }
                 _ => Ok(()),
             })?;
             self.sync_folders(shards.iter().map(|shard| &shard.path))
@@ -157,12 +164,12 @@ impl Shards<'_> {
         };
         let mut batch = Vec::new();
         for (group, passed) in passes.iter().enumerate() {
-            let mut files = inputs.numbered(&inputs.groups[group]);
+            let files = inputs.in_group(&inputs.groups[group]);
             let mut results = passed.results::<Vec<Option<Staged>>>(self.ctx, group)?;
             while let Some(job) = results.next()? {
                 for (number, staged) in job.files.zip(job.output) {
                     let Some(staged) = staged else { continue };
-                    let input = files.get(number)?;
+                    let input = files[number as usize].clone();
                     batch.push(Shard {
                         path: self.names.path_of(&input),
                         input: Some(input),
@@ -203,6 +210,7 @@ impl Shards<'_> {
             };
             let parts = Parts {
                 staging,
+                names,
                 first,
                 output: &shard.path,
                 input,

@@ -63,6 +63,8 @@ pub struct Part {
     pub content: Content,
     /// The `start` of the next part's slot. The last part has none.
     pub next: Option<u64>,
+    /// In the last part of an input: the first slot of the next input, if one sidecar bounds both.
+    pub next_input: Option<Slot>,
 }
 
 pub struct Staging<'a> {
@@ -160,6 +162,14 @@ impl<'a> Staging<'a> {
     pub fn parts(&self, first: Slot) -> impl Iterator<Item = Result<Part>> {
         std::iter::successors(Some(self.summary(first)), |part| {
             Some(self.summary(Slot::at(part.as_ref().ok()?.next?)))
+        })
+    }
+
+    /// As `parts`, and then the parts of the following output shards that have the same sidecar.
+    pub fn parts_of_dataset(&self, first: Slot) -> impl Iterator<Item = Result<Part>> {
+        std::iter::successors(Some(self.summary(first)), |part| {
+            let part = part.as_ref().ok()?;
+            Some(self.summary(part.next.map(Slot::at).or(part.next_input)?))
         })
     }
 }

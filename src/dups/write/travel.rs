@@ -105,8 +105,14 @@ impl Route<'_> {
         body: StagingWriter,
         content: Content,
     ) -> Result<()> {
-        let part =
-            Part { slot: Slot::at(start), body: body.finish()?, bounds: None, content, next };
+        let part = Part {
+            slot: Slot::at(start),
+            body: body.finish()?,
+            bounds: None,
+            content,
+            next,
+            next_input: None,
+        };
         self.staging.write_summary(part, self.output)
     }
 }

@@ -1,10 +1,7 @@
 //! The steps of writing, in order. Each step skips what an earlier run has done.
 
 use serde::{Deserialize, Serialize};
-use sufflux_corpus::{
-    Element, Notes,
-    tokenizer::{LoadedTokenizer, Tokenizer},
-};
+use sufflux_corpus::{Element, Notes, tokenizer::Tokenizer};
 use sufflux_dcx::text::Checksum;
 use sufflux_em::{
     ErrorKind, Event, Result, clock::Phase, failpoint, files::shared::device_of_roots,
@@ -28,6 +25,7 @@ use super::{
 use crate::{
     dups::{found::Found, job::Job, view::Spread},
     ingest::{
+        LoadedTokenizer,
         built::{Built, reading_of},
         identity,
         pieces::Pass,
@@ -86,7 +84,7 @@ impl<'a> Writer<'a> {
     fn check_inputs(&self, originals: &Originals) -> Result<Checksum> {
         let Job { ctx, journal, files, .. } = *self.job;
         let Originals { origin, inputs, readers } = originals;
-        let stamps = Stamps::of(inputs.all())?;
+        let stamps = Stamps::of(inputs.all());
         let earlier = journal.get::<CheckedInputs>(ORIGINALS)?;
         let is_untouched =
             stamps.are_as_earlier(ctx.comm, earlier.as_ref().map(|earlier| earlier.stamps))?;

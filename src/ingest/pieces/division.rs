@@ -3,8 +3,10 @@
 
 use std::ops::Range;
 
-use sufflux_corpus::{Codec, Group, Input, Inputs, Reach, UNBOUNDED};
+use sufflux_corpus::{Codec, Input, Reach, UNBOUNDED};
 use sufflux_em::{Result, comm::Comm};
+
+use crate::ingest::inputs::{Group, Inputs};
 
 /// Opening a file counts as so many bytes of work.
 const FILE_WEIGHT: u64 = 4096;
@@ -15,7 +17,7 @@ const LARGE_DIVISOR: u64 = 256;
 /// A file that cannot be cut gets all of a rank's threads if it is so many hundredths of its work.
 /// Smaller ones are better decompressed side by side.
 const DOMINANT_PERCENT: u128 = 75;
-/// Gzip on a tape survives a kill, which is worth a little time for a pair of files, as reads come.
+/// Gzip on a decompressed buffer survives a kill, which is worth a little time for a pair of files, as reads come.
 const DOMINANT_GZIP_PERCENT: u128 = 40;
 /// A piece begins at a multiple of this, and so between two tokens.
 pub const PIECE_UNIT: u64 = 8;
@@ -27,7 +29,7 @@ pub enum Way {
     Whole,
     /// The pieces within these offsets.
     Cut(Range<u64>),
-    /// From a tape.
+    /// From a decompressed buffer.
     Streamed,
 }
 
@@ -77,23 +79,20 @@ impl<'a> Division<'a> {
     /// This rank's files from a number on.
     pub fn files_from(&self, first: u64) -> impl Iterator<Item = Result<Assigned>> {
         let mut passed = 0;
-        let with_start = move |input: Result<Input>| {
-            let start = passed;
-            passed += input.as_ref().map_or(0, weight);
-            (start, input)
+        let with_start = move |input| {
+            passed += weight(input);
+            (passed - weight(input), input)
         };
         (0..)
-            .zip(self.inputs.in_group(self.group).map(with_start))
+            .zip(self.inputs.in_group(self.group).iter().map(with_start))
             .take_while(|(_, (start, _))| *start < self.own.end && !self.own.is_empty())
-            .filter(move |(number, (_, input))| *number >= first || input.is_err())
-            .filter_map(|(number, (start, input))| {
-                input.and_then(|input| self.assign(number, start, input)).transpose()
-            })
+            .filter(move |(number, _)| *number >= first)
+            .filter_map(|(number, (start, input))| self.assign(number, start, input).transpose())
     }
 
     /// For a file that begins at a weight.
-    fn assign(&self, number: u64, start: u64, input: Input) -> Result<Option<Assigned>> {
-        if start + weight(&input) <= self.own.start {
+    fn assign(&self, number: u64, start: u64, input: &Input) -> Result<Option<Assigned>> {
+        if start + weight(input) <= self.own.start {
             return Ok(None);
         }
         let is_large =
@@ -108,14 +107,14 @@ impl<'a> Division<'a> {
         } else {
             let is_gzip = input.kind.codec == Some(Codec::Gzip);
             let percent = if is_gzip { DOMINANT_GZIP_PERCENT } else { DOMINANT_PERCENT };
-            let is_dominant = 100 * u128::from(weight(&input)) > percent * u128::from(self.share);
+            let is_dominant = 100 * u128::from(weight(input)) > percent * u128::from(self.share);
             let is_long = input.len > self.piece_bytes
                 && !input.is_one_piece()
                 && !input.kind.format.has_table();
             let is_streamed = input.reach == Reach::Stream || is_dominant && is_long;
             let way = if is_streamed { Way::Streamed } else { Way::Whole };
-            self.own.contains(&(start + weight(&input) / 2)).then_some(way)
+            self.own.contains(&(start + weight(input) / 2)).then_some(way)
         };
-        Ok(way.map(|way| Assigned { number, input, way }))
+        Ok(way.map(|way| Assigned { number, input: input.clone(), way }))
     }
 }

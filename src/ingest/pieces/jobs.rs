@@ -2,13 +2,13 @@
 
 use std::{iter::Peekable, ops::Range};
 
-use sufflux_corpus::{Input, NumberedInputs, Piece, Start, UNBOUNDED};
+use sufflux_corpus::{Input, Piece, Start, UNBOUNDED};
 use sufflux_em::Result;
 
 use super::{
-    Before, Replay,
     division::{self, Assigned, Division, PIECE_UNIT, Way},
-    list::{Done, Results},
+    list::{Before, Done, Results},
+    pass::Replay,
     run::{Next, Run},
 };
 
@@ -21,13 +21,13 @@ const FOOTERS_IN_A_JOB: u64 = 16;
 /// A job holds its inputs in memory while it waits.
 const MOST_FILES: usize = 32;
 
-pub struct Job {
+pub struct ReadJob {
     /// Their numbers in the group.
     pub files: Range<u64>,
     pub inputs: Vec<Input>,
     /// Of the one input, unless all are read whole.
     pub piece: Option<Piece>,
-    /// Whether that is a piece of a tape.
+    /// Whether that is a piece of a decompressed buffer.
     pub is_streamed: bool,
     /// In a replay.
     pub before: Before,
@@ -35,13 +35,13 @@ pub struct Job {
 
 pub trait Jobs {
     /// The run has accepted some of the jobs before.
-    fn next(&mut self, run: &Run) -> Result<Option<Job>>;
+    fn next(&mut self, run: &Run) -> Result<Option<ReadJob>>;
 }
 
 /// Jobs that are made as they are needed.
 pub struct Fresh<I: Iterator> {
     files: Peekable<I>,
-    /// The bytes of a job, and of one that is cut from a tape.
+    /// The bytes of a job, and of one that is cut from a decompressed buffer.
     job_bytes: u64,
     piece_bytes: u64,
     cutting: Option<Cutting>,
@@ -74,7 +74,7 @@ pub fn fresh<'a>(
 
 impl<I: Iterator<Item = Result<Assigned>>> Fresh<I> {
     /// That file, and as many after it as make a job.
-    fn whole_files(&mut self, first: u64, input: Input) -> Job {
+    fn whole_files(&mut self, first: u64, input: Input) -> ReadJob {
         let mut weight = division::weight(&input);
         let mut inputs = vec![input];
         let is_whole = |next: &Result<_>| matches!(next, Ok(Assigned { way: Way::Whole, .. }));
@@ -86,12 +86,12 @@ impl<I: Iterator<Item = Result<Assigned>>> Fresh<I> {
             inputs.push(next.input);
         }
         let files = first..first + inputs.len() as u64;
-        Job { files, inputs, piece: None, is_streamed: false, before: Before::default() }
+        ReadJob { files, inputs, piece: None, is_streamed: false, before: Before::default() }
     }
 }
 
 impl<I: Iterator<Item = Result<Assigned>>> Jobs for Fresh<I> {
-    fn next(&mut self, run: &Run) -> Result<Option<Job>> {
+    fn next(&mut self, run: &Run) -> Result<Option<ReadJob>> {
         loop {
             // A file's last record may have taken all that was left of it.
             if let Some(cutting) = self.cutting.as_mut().filter(|file| file.number >= run.file)
@@ -120,7 +120,7 @@ impl<I: Iterator<Item = Result<Assigned>>> Jobs for Fresh<I> {
 }
 
 impl Cutting {
-    fn next_job(&mut self, job_bytes: u64, piece_bytes: u64) -> Option<Job> {
+    fn next_job(&mut self, job_bytes: u64, piece_bytes: u64) -> Option<ReadJob> {
         let start = self.next;
         let place = start.place();
         if place.block >= self.end {
@@ -135,7 +135,7 @@ impl Cutting {
             end => end,
         };
         self.next = Start::Guessed(end);
-        Some(Job {
+        Some(ReadJob {
             files: self.number..self.number + 1,
             inputs: vec![self.input.clone()],
             piece: Some(Piece { start, end }),
@@ -148,7 +148,7 @@ impl Cutting {
 /// The jobs of an earlier pass.
 pub struct Replayed<'a> {
     results: Results<'a, Option<u64>>,
-    inputs: NumberedInputs<'a>,
+    inputs: &'a [Input],
     before: Before,
     left: u64,
 }
@@ -157,7 +157,7 @@ impl<'a> Replayed<'a> {
     /// Those that a run has yet to accept.
     pub fn new(
         mut results: Results<'a, Option<u64>>,
-        inputs: NumberedInputs<'a>,
+        inputs: &'a [Input],
         replay: &Replay,
         run: &Run,
     ) -> Result<Self> {
@@ -168,15 +168,15 @@ impl<'a> Replayed<'a> {
 }
 
 impl Jobs for Replayed<'_> {
-    fn next(&mut self, _: &Run) -> Result<Option<Job>> {
+    fn next(&mut self, _: &Run) -> Result<Option<ReadJob>> {
         let Some(left) = self.left.checked_sub(1) else { return Ok(None) };
         self.left = left;
         let Some(done) = self.results.next()? else { return Ok(None) };
         let before = self.before;
         self.before = before.and(&done);
         let Done { files, cut, .. } = done;
-        Ok(Some(Job {
-            inputs: files.clone().map(|number| self.inputs.get(number)).collect::<Result<_>>()?,
+        Ok(Some(ReadJob {
+            inputs: self.inputs[files.start as usize..files.end as usize].to_vec(),
             files,
             piece: cut.map(|cut| Piece { start: Start::Known(cut.place), end: cut.end }),
             is_streamed: cut.is_some_and(|cut| cut.is_streamed),

@@ -1,15 +1,17 @@
 //! The results that a rank has accepted, as a string of its spool: each its length, and then JSON.
 
-use std::{marker::PhantomData, ops::Range};
+use std::{
+    marker::PhantomData,
+    ops::{Add, Range},
+};
 
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
-use sufflux_corpus::Place;
 use sufflux_em::{
     Budget, Error, ErrorKind, Result,
     scratch::{Spool, SpoolReader, SpoolWriter},
 };
 
-use super::{Before, run::Run};
+use super::run::{Cut, Run};
 
 /// A job that is done.
 #[derive(Serialize, Deserialize)]
@@ -24,14 +26,31 @@ pub struct Done<T> {
     pub output: T,
 }
 
-/// Where a piece lies in its file.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub struct Cut {
-    pub place: Place,
-    pub end: u64,
-    pub is_streamed: bool,
-    /// The lines that the parser took to be before it.
-    pub assumed_lines: u64,
+/// What lies before a job. The earlier pass's output for each job is its symbols, if it counts any.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Before {
+    pub jobs: u64,
+    pub documents: u64,
+    pub symbols: u64,
+}
+
+impl Before {
+    /// The same after one more.
+    pub fn and(self, done: &Done<Option<u64>>) -> Self {
+        self + Self { jobs: 1, documents: done.documents, symbols: done.output.unwrap_or(0) }
+    }
+}
+
+impl Add for Before {
+    type Output = Self;
+
+    fn add(self, more: Self) -> Self {
+        Self {
+            jobs: self.jobs + more.jobs,
+            documents: self.documents + more.documents,
+            symbols: self.symbols + more.symbols,
+        }
+    }
 }
 
 impl<T> Done<T> {

@@ -1,10 +1,12 @@
 //! How far a rank has come in its part of a group, and which results it can accept.
 
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
-use sufflux_corpus::{AccessPoint, Covered, Fit, Notes, Piece, Place, Start};
+use sufflux_corpus::{Covered, Fit, Notes, Piece, Place, Start};
 use sufflux_em::scratch::{SavedSpool, Spooled};
 
-use super::{jobs::Job, list::Cut, seams::Seam};
+use super::guess::{FirstRecord, Verdict};
 use crate::ingest::streams::Streams;
 
 /// Where the next job of a run begins.
@@ -30,26 +32,23 @@ pub struct Run {
     /// The first file that is not done.
     pub file: u64,
     pub next: Next,
-    /// The last that is known in that file before there.
-    pub access_point: Option<AccessPoint>,
     /// If the rank began in mid-file, with no word from the one before.
-    pub seam: Option<Seam>,
+    #[serde(rename = "seam")]
+    pub guess: Option<FirstRecord>,
     /// On what came after that file.
     later_notes: Notes,
     /// Whether all ranks are done with the group, and what had been read of the streams then.
     pub ended: Option<Streams>,
 }
 
-/// What to do with the result of a job.
-pub enum Verdict {
-    /// It began at this place.
-    Accept(Place),
-    /// It has no record of its own, and the run has moved on.
-    Drop,
-    /// Read the piece from this place.
-    Redo(Place),
-    /// Only the ranks before can tell whether it failed for a wrong guess, or in which line.
-    Stuck,
+/// Where a piece lies in its file.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Cut {
+    pub place: Place,
+    pub end: u64,
+    pub is_streamed: bool,
+    /// The lines that the parser took to be before it.
+    pub assumed_lines: u64,
 }
 
 impl Run {
@@ -60,29 +59,31 @@ impl Run {
             jobs: 0,
             file: 0,
             next: Next::File,
-            access_point: None,
-            seam: None,
+            guess: None,
             later_notes: Notes::default(),
             ended: None,
         }
     }
 
     pub fn is_stuck(&self) -> bool {
-        self.seam.as_ref().is_some_and(|seam| seam.is_stuck)
+        self.guess.as_ref().is_some_and(|guess| guess.is_stuck)
     }
 
-    /// The seam, if the places in a file rest on its guess.
-    pub fn seam_in(&mut self, file: u64) -> Option<&mut Seam> {
-        self.seam.as_mut().filter(|seam| seam.file == file)
+    /// The guess, if the places in a file rest on its guess.
+    pub fn guess_in(&mut self, file: u64) -> Option<&mut FirstRecord> {
+        self.guess.as_mut().filter(|guess| guess.file == file)
     }
 
-    /// A place in a file as it is, once the seams are settled.
+    /// A place in a file as it is, once the boundaries are settled.
     pub fn true_place(&self, file: u64, place: Place) -> Place {
-        self.seam.as_ref().filter(|seam| seam.file == file).map_or(place, |seam| seam.rebase(place))
+        self.guess
+            .as_ref()
+            .filter(|guess| guess.file == file)
+            .map_or(place, |guess| guess.rebase(place))
     }
 
     pub fn notes(&self) -> Notes {
-        let first = self.seam.as_ref().map(Seam::notes).unwrap_or_default();
+        let first = self.guess.as_ref().map(FirstRecord::notes).unwrap_or_default();
         first.and(self.later_notes.clone())
     }
 
@@ -127,37 +128,24 @@ impl Run {
     fn seek(&mut self, file: u64, end: u64, covered: Option<&Covered>) -> Verdict {
         self.file = file;
         self.next = Next::Sought { from: end };
-        let seam = self.seam.get_or_insert_with(|| Seam::new(file));
-        let verdict = seam.seek(end, covered);
-        seam.is_stuck = matches!(verdict, Verdict::Stuck);
+        let guess = self.guess.get_or_insert_with(|| FirstRecord::new(file));
+        let verdict = guess.seek(end, covered);
+        guess.is_stuck = matches!(verdict, Verdict::Stuck);
         verdict
     }
 
     /// Moves past a job. If it is a piece, that began at `place`.
-    pub fn accept(
-        &mut self,
-        job: &Job,
-        piece: Option<(Place, Covered)>,
-        mut notes: Notes,
-    ) -> Option<Cut> {
-        let cut = job.piece.zip(piece).map(|(Piece { start, end }, (place, _))| Cut {
-            place,
-            end,
-            is_streamed: job.is_streamed,
-            assumed_lines: start.place().before.lines,
-        });
-        if let Some(cut) = cut {
+    pub fn accept(&mut self, files: &Range<u64>, piece: Option<(Cut, Covered)>, mut notes: Notes) {
+        if let Some((cut, _)) = piece {
             notes.renumber(cut.assumed_lines, cut.place.before.lines);
         }
-        match self.seam_in(job.files.start) {
-            Some(seam) => seam.notes.append(notes),
+        match self.guess_in(files.start) {
+            Some(guess) => guess.notes.append(notes),
             None => self.later_notes.append(notes),
         }
         self.jobs += 1;
-        let next = piece.and_then(|(place, covered)| place.after(&covered));
-        self.file = if next.is_some() { job.files.start } else { job.files.end };
+        let next = piece.and_then(|(cut, covered)| cut.place.after(&covered));
+        self.file = if next.is_some() { files.start } else { files.end };
         self.next = next.map_or(Next::File, Next::At);
-        self.access_point.take_if(|_| next.is_none());
-        cut
     }
 }

@@ -1,13 +1,13 @@
 //! How the budget is divided among the threads that decode: pure arithmetic, in words.
 
-use sufflux_corpus::LEAST_TAPE_BYTES;
+use sufflux_corpus::LEAST_BUFFER_BYTES;
 use sufflux_em::scratch::Spool;
 
 /// Each worker holds an input open, and the rest of the job needs so many descriptors.
 const OTHER_FILES: u64 = 32;
-/// Beside a tape, a decompressor keeps so many quarters of the budget for a later, larger window.
+/// Beside a decompressed buffer, a decompressor keeps so many quarters of the budget for a later, larger window.
 const WINDOW_QUARTERS: usize = 3;
-/// A tape holds so many pieces for each worker, and so many more to end their last records.
+/// A decompressed buffer holds so many pieces for each worker, and so many more to end their last records.
 const PIECES_FOR_A_WORKER: usize = 2;
 const MORE_PIECES: usize = 2;
 /// The spool's writers of the widest reader, and the lists of results that are read and written.
@@ -27,13 +27,13 @@ pub struct Needs {
 pub struct Shares {
     pub workers: usize,
     pub each: usize,
-    pub tape: usize,
+    pub buffer: usize,
 }
 
 /// The most bytes that a decompressor can have of a budget of `free` words.
-pub fn window_memory(free: usize, threads: usize) -> u64 {
+pub fn reader_memory(free: usize, threads: usize) -> u64 {
     let buffers = SPOOL_BUFFERS * Spool::buffer_words(free / threads);
-    (8 * free.saturating_sub(buffers)).saturating_sub(LEAST_TAPE_BYTES) as u64
+    (8 * free.saturating_sub(buffers)).saturating_sub(LEAST_BUFFER_BYTES) as u64
 }
 
 impl Shares {
@@ -43,17 +43,17 @@ impl Shares {
         let by_files = open_files.map_or(u64::MAX, |most| most.saturating_sub(OTHER_FILES).max(1));
         let by_memory = (free / (needs.reader + needs.window)).saturating_sub(1);
         let workers = workers.min(by_memory).min(by_files as usize);
-        Self { workers, each: free / (workers + 1), tape: 0 }
+        Self { workers, each: free / (workers + 1), buffer: 0 }
     }
 
     /// For an input that the main thread decompresses.
-    pub fn for_tape(free: usize, workers: usize, needs: Needs, piece_bytes: u64) -> Self {
+    pub fn for_buffer(free: usize, workers: usize, needs: Needs, piece_bytes: u64) -> Self {
         let piece = piece_bytes as usize / 8;
-        let least_tape = LEAST_TAPE_BYTES / 8;
+        let least_buffer = LEAST_BUFFER_BYTES / 8;
         let kept = (needs.reader + needs.window).max(free / 4 * WINDOW_QUARTERS);
-        let spare = free.saturating_sub(kept + (MORE_PIECES * piece).max(least_tape));
+        let spare = free.saturating_sub(kept + (MORE_PIECES * piece).max(least_buffer));
         let workers = workers.min(spare / (needs.reader + PIECES_FOR_A_WORKER * piece));
         let pieces = if workers > 0 { PIECES_FOR_A_WORKER * workers + MORE_PIECES } else { 0 };
-        Self { workers, each: needs.reader, tape: (pieces * piece).max(least_tape) }
+        Self { workers, each: needs.reader, buffer: (pieces * piece).max(least_buffer) }
     }
 }

@@ -1,15 +1,38 @@
 //! One job on one thread.
 
+use serde::{Serialize, de::DeserializeOwned};
 use sufflux_corpus::{
-    Covered, Decoding, Decompressed, Input, Notes, OnConsumed, Piece, Place, Reading, Sink,
+    Covered, Decoding, Decompressed, Input, Notes, Piece, Place, Reading, Sink,
+    tokenizer::Tokenizer,
 };
 use sufflux_em::{
     Budget, Buffer, Result, Watch,
     scratch::{Spool, SpoolWriter, Spooled, Traffic},
 };
 
-use super::{PieceReader, jobs::Job};
+use super::jobs::ReadJob;
 use crate::ingest::file_counts::FileCount;
+
+/// What a pass does with each job.
+pub trait PieceReader: Sync {
+    type Output: Serialize + DeserializeOwned + Send;
+
+    /// What it reserves from a job's budget, where the spool's writers take so many words each.
+    fn words(&self, spool_words: usize) -> usize;
+
+    /// What it takes on the heap.
+    fn heap_bytes(&self) -> u64 {
+        0
+    }
+
+    /// One that it uses, which has the memory for only so many threads.
+    fn tokenizer(&self) -> Option<&Tokenizer> {
+        None
+    }
+
+    /// It must have `work` parse each of the job's inputs in turn.
+    fn read(&self, work: &mut Work) -> Result<Self::Output>;
+}
 
 /// What the threads of a pass share.
 pub struct Shared<'a, R> {
@@ -23,7 +46,7 @@ pub struct Shared<'a, R> {
 }
 
 /// What one thread has for its jobs.
-pub struct Bench<'a, R> {
+pub struct JobRunner<'a, R> {
     shared: &'a Shared<'a, R>,
     /// Its number among the workers.
     index: usize,
@@ -45,7 +68,7 @@ pub struct Outcome<T> {
 
 /// A job, as a reader gets it.
 pub struct Work<'a> {
-    pub job: &'a Job,
+    pub job: &'a ReadJob,
     /// That of its first input among all.
     pub first_number: u64,
     /// It has the reader's `words`.
@@ -63,7 +86,7 @@ pub struct Work<'a> {
     notes: Notes,
 }
 
-impl<'a, R: PieceReader> Bench<'a, R> {
+impl<'a, R: PieceReader> JobRunner<'a, R> {
     /// It takes all that is free of a share.
     pub fn new(shared: &'a Shared<'a, R>, index: usize, share: &Budget) -> Result<Self> {
         let budget = share.carve("decoding", shared.words())?;
@@ -76,10 +99,10 @@ impl<'a, R: PieceReader> Bench<'a, R> {
         (size_of_val(&*self.loan) as u64).saturating_sub(self.shared.reader.heap_bytes())
     }
 
-    /// A piece of a tape comes with its bytes.
+    /// A piece of a decompressed buffer comes with its bytes.
     pub fn run(
         &self,
-        job: &Job,
+        job: &ReadJob,
         given: Option<Decompressed>,
         check: &dyn Fn() -> Result<()>,
     ) -> Result<Outcome<R::Output>> {
@@ -130,19 +153,10 @@ impl<'a> Work<'a> {
     }
 
     /// Gives `sink` the job's part of an input, and says whether that went to the input's end.
-    pub fn parse(
-        &mut self,
-        input: &Input,
-        sink: &mut dyn Sink,
-        on_consumed: Option<OnConsumed>,
-    ) -> Result<bool> {
+    pub fn parse(&mut self, input: &Input, sink: &mut dyn Sink) -> Result<bool> {
         let (covered, notes) = match self.job.piece {
-            Some(piece) => {
-                input.decode_piece(piece, self.given.take(), self.decoding, sink, on_consumed)?
-            }
-            None => {
-                input.decode(self.decoding, &|len| self.watch.advance(len), sink, on_consumed)?
-            }
+            Some(piece) => input.decode_piece(piece, self.given.take(), self.decoding, sink)?,
+            None => input.decode(self.decoding, &|len| self.watch.advance(len), sink)?,
         };
         Ok(self.note(covered, notes))
     }
@@ -154,8 +168,8 @@ impl<'a> Work<'a> {
             bytes += text.len() as u64;
             Ok(())
         };
-        let has_ended = self.parse(input, count, None)?;
-        Ok((bytes / input.kind.format.symbol_bytes() as u64, has_ended))
+        let has_ended = self.parse(input, count)?;
+        Ok((bytes / input.kind.symbol_bytes() as u64, has_ended))
     }
 
     /// In place of `parse`, for a reader that goes by an input's table itself.

@@ -6,7 +6,7 @@ use rustix::process::Signal;
 
 use super::{
     STOPPED, corrupt,
-    job::{Job, MANIFESTS},
+    job::Job,
     process,
     search::{documents, json_lines},
 };
@@ -55,44 +55,21 @@ fn every_kind_of_file_goes_on_where_it_was() {
     crash_until_read(&job(1, "x.jsonl.zst", zstd_frames), 12);
     crash_until_read(&job(1, "x.jsonl.gz", bgzf), 12);
     crash_until_read(&job(1, "x.jsonl.gz", |bytes| files::compress("gz", bytes)), 12);
-}
-
-/// One member, with blocks much shorter than the text.
-fn gzip_blocks(bytes: &[u8]) -> Vec<u8> {
-    let mut writer = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::default());
-    for block in bytes.chunks(5000) {
-        writer.write_all(block).unwrap();
-        writer.flush().unwrap();
-    }
-    writer.finish().unwrap()
-}
-
-/// The first block of every stream has an access point.
-fn bzip2_streams(bytes: &[u8]) -> Vec<u8> {
-    bytes.chunks(20_000).flat_map(|stream| files::compress("bz2", stream)).collect()
-}
-
-/// The last checksum of a packed file has the byte that is `crc_back` before its last.
-fn resumes_at_access_point(name: &'static str, pack: fn(&[u8]) -> Vec<u8>, crc_back: usize) {
-    let job = job(1, name, pack);
-    job.crash("piece-accepted", 35);
-    let manifests = MANIFESTS.map(|name| fs::read_to_string(job.state(0).unwrap().join(name)));
-    assert!(manifests.iter().flatten().any(|manifest| manifest.contains("file_offset")));
-    job.resumes(job.run());
-
-    let job = self::job(1, name, |bytes| {
-        let mut file = pack(bytes);
-        *file.iter_mut().nth_back(crc_back).unwrap() ^= 1;
-        file
-    });
-    job.crash("piece-accepted", 35);
-    job.run().fails(FAILED, "checksum does not match");
+    crash_until_read(&job(1, "x.jsonl.bz2", |bytes| files::compress("bz2", bytes)), 12);
 }
 
 #[test]
-fn gzip_and_bzip2_are_not_decompressed_again_and_yet_are_checked() {
-    resumes_at_access_point("x.jsonl.gz", gzip_blocks, 5);
-    resumes_at_access_point("x.jsonl.bz2", bzip2_streams, 1);
+fn a_file_that_is_decompressed_again_is_checked_to_its_end() {
+    // The checksum of gzip stands before its length, and that of bzip2 at its very end.
+    for (name, extension, crc_back) in [("x.jsonl.gz", "gz", 5), ("x.jsonl.bz2", "bz2", 1)] {
+        let job = job(1, name, |bytes| {
+            let mut file = files::compress(extension, bytes);
+            *file.iter_mut().nth_back(crc_back).unwrap() ^= 1;
+            file
+        });
+        job.crash("piece-accepted", 35);
+        job.run().fails(FAILED, "archive is damaged");
+    }
 }
 
 #[cfg(feature = "mpi")]

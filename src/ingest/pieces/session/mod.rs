@@ -4,40 +4,82 @@ mod stage;
 
 use std::cell::RefCell;
 
-use sufflux_corpus::Reach;
+use sufflux_corpus::{Format, Reach};
 use sufflux_em::{
-    ErrorKind, Result,
+    ErrorKind, Event, Result, program,
     scratch::{Spool, SpoolWriter},
 };
 
 use super::{
-    Pass, PieceReader, Progress, Replay,
+    boundaries,
+    commit_timer::CommitTimer,
     division::Division,
     jobs::{self, Jobs, Replayed},
-    pace::Pace,
+    pass::{Pass, Passed, Progress, Replay},
     run::Run,
-    seams,
+    work::PieceReader,
 };
-use crate::ingest::streams::{self, StreamCheck};
+use crate::ingest::streams::{self, StreamCheck, Streams};
 
 // What a rank says when the ranks meet to commit.
 const IS_AT_WORK: u64 = 1;
 const HAS_NEWS: u64 = 2;
 
-pub struct Session<'a, R> {
+impl Pass<'_> {
+    /// Does what is missing of the pass, and leaves its entry for the next commit. Collective.
+    pub fn run<R: PieceReader>(&self, reader: &R, replay: Option<&Replay>) -> Result<Passed> {
+        let Self { ctx, journal, entry, .. } = *self;
+        let mut earlier = journal.get::<Progress>(entry)?;
+        // The steps after a finished pass go by its results, which are still sound.
+        let is_outdated = |earlier: &mut Progress| {
+            !earlier.has_batches
+                && self.inputs.include(Format::Parquet)
+                && !earlier.is_finished(self.inputs)
+        };
+        if earlier.take_if(is_outdated).is_some() {
+            ctx.watch.tell(Event::Notice(
+                "an earlier release began to read the Parquet; reading it again",
+            ));
+            journal.forget(ctx, |name| name == entry)?;
+        }
+        let (spool, progress) = match earlier {
+            Some(progress) => (Spool::reopen(&ctx.scratch, entry, &progress.spool)?, progress),
+            None => {
+                let spool = Spool::create(&ctx.scratch, entry, ctx.threads(), ctx.share())?;
+                let progress = Progress {
+                    spool: spool.save(),
+                    piece_bytes: self.tuning.piece_bytes(),
+                    runs: Vec::new(),
+                    streams: Streams::default(),
+                    has_batches: true,
+                };
+                (spool, progress)
+            }
+        };
+        let streams = &RefCell::new(StreamCheck::new(progress.streams));
+        let progress = Session::new(*self, reader, replay, &spool, progress, streams).finish()?;
+        journal.note(entry, &progress);
+        if self.inputs.kinds().any(|kind| kind.format.is_columnar()) {
+            program::release_code();
+        }
+        Ok(Passed { spool, runs: progress.runs, streams: progress.streams })
+    }
+}
+
+struct Session<'a, R> {
     pass: Pass<'a>,
     reader: &'a R,
     replay: Option<&'a Replay<'a>>,
     spool: &'a Spool,
     progress: Progress,
     streams: &'a RefCell<StreamCheck>,
-    pace: Pace,
+    timer: CommitTimer,
     /// Of the inputs: the one at hand.
     group: usize,
 }
 
 impl<'a, R: PieceReader> Session<'a, R> {
-    pub fn new(
+    fn new(
         pass: Pass<'a>,
         reader: &'a R,
         replay: Option<&'a Replay<'a>>,
@@ -52,13 +94,13 @@ impl<'a, R: PieceReader> Session<'a, R> {
             spool,
             progress,
             streams,
-            pace: Pace::new(pass.tuning),
+            timer: CommitTimer::new(pass.tuning),
             group: 0,
         }
     }
 
     /// Collective.
-    pub fn finish(mut self) -> Result<Progress> {
+    fn finish(mut self) -> Result<Progress> {
         let Pass { ctx, inputs, .. } = self.pass;
         for (index, group) in inputs.groups.iter().enumerate() {
             if index == self.progress.runs.len() {
@@ -85,7 +127,7 @@ impl<'a, R: PieceReader> Session<'a, R> {
         loop {
             self.do_own_part()?;
             while self.meet(0, None)? {}
-            if self.replay.is_some() || seams::settle(ctx.comm, self.run())? {
+            if self.replay.is_some() || boundaries::settle(ctx.comm, self.run())? {
                 let streams = self.streams.borrow().latest()?;
                 self.streams.borrow().insist_on(streams)?;
                 self.run().ended = Some(streams);
@@ -136,9 +178,9 @@ impl<'a, R: PieceReader> Session<'a, R> {
         let mut jobs: Box<dyn Jobs> = match self.replay {
             None => Box::new(jobs::fresh(division, run, piece_bytes, ctx.threads())),
             Some(replay) => {
-                let numbered = inputs.numbered(&inputs.groups[group]);
+                let files = inputs.in_group(&inputs.groups[group]);
                 let results = replay.earlier.results(ctx, group)?;
-                Box::new(Replayed::new(results, numbered, replay, run)?)
+                Box::new(Replayed::new(results, files, replay, run)?)
             }
         };
         let mut list = self.spool.writer(&ctx.budget, 0, run.list)?;
@@ -156,14 +198,14 @@ impl<'a, R: PieceReader> Session<'a, R> {
         let Pass { ctx, journal, entry, .. } = self.pass;
         // Until a stream has proved to be the earlier run's, what was made of it must not last.
         let is_sound = self.streams.borrow().has_caught_up();
-        let news = if self.pace.has_news() && is_sound { HAS_NEWS } else { 0 };
+        let news = if self.timer.has_news() && is_sound { HAS_NEWS } else { 0 };
         let all =
             ctx.comm.all_gather_word(state | news)?.into_iter().fold(0, |all, word| all | word);
         if all == IS_AT_WORK | HAS_NEWS {
             self.save(list)?;
             journal.commit(ctx, entry, &self.progress, |_| false)?;
         }
-        self.pace.restart();
+        self.timer.restart();
         Ok(all & IS_AT_WORK != 0)
     }
 

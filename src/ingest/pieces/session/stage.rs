@@ -1,34 +1,37 @@
-//! Giving jobs to one crew, and accepting their results in the order of the text.
+//! Giving jobs to one pool of workers, and accepting their results in the order of the text.
 
-use sufflux_corpus::{Begun, Findings, Piece, Place, Start, Tape};
-use sufflux_em::{Error, ErrorKind, Result, failpoint, scratch::SpoolWriter, unreadable};
+use std::cell::RefCell;
+
+use sufflux_corpus::{Begun, DecompressedBuffer, Piece, Place, Start};
+use sufflux_em::{Error, ErrorKind, Result, failpoint, scratch::SpoolWriter};
 
 use super::{IS_AT_WORK, Session};
 use crate::ingest::pieces::{
-    Pass, PieceReader,
-    crew::{Crew, Finished, with_crew},
-    jobs::{Job, Jobs},
+    guess::Verdict,
+    jobs::{Jobs, ReadJob},
     list::{self, Done},
-    run::Verdict,
+    pass::Pass,
+    pool::{Finished, WorkerPool, with_pool},
+    run::Cut,
     shares::{Needs, Shares},
-    work::{Bench, Outcome, Shared},
+    work::{JobRunner, Outcome, PieceReader, Shared},
 };
 
 /// A budget gives out whole cache lines.
 const LINE_WORDS: usize = 8;
 
-/// Jobs that one crew can do: any of files, or the pieces of one tape.
+/// Jobs that one pool of workers can do: any of files, or the pieces of one buffer.
 struct Stage<'a, 'b, R: PieceReader> {
     jobs: &'b mut dyn Jobs,
     /// The next one, which has yet to be given.
-    held: &'b mut Option<Job>,
+    held: &'b mut Option<ReadJob>,
     list: &'b mut SpoolWriter<'a>,
-    bench: &'b Bench<'b, R>,
-    tape: Option<TapeStage<'b>>,
+    runner: &'b JobRunner<'b, R>,
+    buffer: Option<BufferStage<'b>>,
 }
 
-struct TapeStage<'a> {
-    tape: Tape<'a>,
+struct BufferStage<'a> {
+    buffer: DecompressedBuffer<'a>,
     file: u64,
 }
 
@@ -38,7 +41,7 @@ impl<'a, R: PieceReader> Session<'a, R> {
         &mut self,
         workers: usize,
         jobs: &mut dyn Jobs,
-        held: &mut Option<Job>,
+        held: &mut Option<ReadJob>,
         list: &mut SpoolWriter<'a>,
     ) -> Result<()> {
         let Pass { ctx, inputs, reading, .. } = self.pass;
@@ -63,8 +66,7 @@ impl<'a, R: PieceReader> Session<'a, R> {
                 streams.borrow_mut().add(bytes);
             }
         };
-        let findings = &Findings::default();
-        let access_point = self.run().access_point.clone();
+        let notes = &RefCell::default();
         let free = ctx.budget.free();
         let (shares, begun) = match &streamed {
             Some((file, input)) => {
@@ -72,89 +74,82 @@ impl<'a, R: PieceReader> Session<'a, R> {
                 // With one thread, the main one does not decompress while another parses.
                 let workers = if ctx.threads() > 1 { workers } else { 0 };
                 let needs = needs(begun.window_bytes()?);
-                let shares = Shares::for_tape(free, workers, needs, self.progress.piece_bytes);
-                (shares, Some((*file, input, begun)))
+                let shares = Shares::for_buffer(free, workers, needs, self.progress.piece_bytes);
+                (shares, Some((*file, begun)))
             }
-            None => (Shares::for_files(free, workers, needs(inputs.window_bytes())), None),
+            None => (Shares::for_files(free, workers, needs(inputs.reader_bytes())), None),
         };
 
         let worker_shares = (0..shares.workers).map(|_| ctx.budget.carve("a worker", shares.each));
         let worker_shares = worker_shares.collect::<Result<_>>()?;
-        let for_tape =
-            begun.as_ref().map(|_| ctx.budget.carve("a tape", shares.tape)).transpose()?;
-        let bench = Bench::new(shared, shares.workers, &ctx.budget)?;
-        let tape = match begun.zip(for_tape) {
-            Some(((file, input, begun), budget)) => {
-                let mut tape = begun.into_tape(reading, budget, bench.memory(), findings)?;
-                if let Some(point) =
-                    access_point.as_ref().filter(|point| point.offset > tape.start())
-                {
-                    let mut source = input.open(traffic, check, tee)?;
-                    source
-                        .seek(point.file_offset)
-                        .map_err(|cause| unreadable(&input.path, cause))?;
-                    watch.advance(point.file_offset);
-                    tape.jump(point, source)?;
-                }
-                Some(TapeStage { tape, file })
-            }
+        let for_buffer = begun
+            .as_ref()
+            .map(|_| ctx.budget.carve("a decompressed buffer", shares.buffer))
+            .transpose()?;
+        let runner = JobRunner::new(shared, shares.workers, &ctx.budget)?;
+        let buffer = match begun.zip(for_buffer) {
+            Some(((file, begun), budget)) => Some(BufferStage {
+                buffer: begun.into_buffer(reading, budget, runner.memory(), notes)?,
+                file,
+            }),
             None => None,
         };
-        let mut stage = Stage { jobs, held, list, bench: &bench, tape };
-        let result = with_crew(ctx, shared, worker_shares, |crew| self.lead(&mut stage, crew));
+        let mut stage = Stage { jobs, held, list, runner: &runner, buffer };
+        let result = with_pool(ctx, shared, worker_shares, |pool| self.lead(&mut stage, pool));
         drop(stage);
-        bench.close(&ctx.budget);
+        runner.close(&ctx.budget);
         result
     }
 
-    fn lead(&mut self, stage: &mut Stage<'a, '_, R>, crew: &mut Crew<R::Output>) -> Result<()> {
+    fn lead(&mut self, stage: &mut Stage<'a, '_, R>, pool: &WorkerPool<R::Output>) -> Result<()> {
         while !self.run().is_stuck() {
-            self.give_jobs(stage, crew)?;
-            if crew.is_idle() {
+            self.give_jobs(stage, pool)?;
+            if pool.is_idle() {
                 break;
             }
-            if let Some(finished) = crew.take()? {
-                self.take(stage, crew, finished)?;
-                self.pace.count_job();
+            if let Some(finished) = pool.take()? {
+                self.take(stage, pool, finished)?;
+                self.timer.count_job();
             }
-            if self.pace.is_due() {
+            if self.timer.is_due() {
                 self.meet(IS_AT_WORK, Some(stage.list))?;
             }
         }
         Ok(())
     }
 
-    fn give_jobs(&mut self, stage: &mut Stage<R>, crew: &mut Crew<R::Output>) -> Result<()> {
+    fn give_jobs(&mut self, stage: &mut Stage<R>, pool: &WorkerPool<R::Output>) -> Result<()> {
         let piece_bytes = self.progress.piece_bytes;
-        let tape_file = stage.tape.as_ref().map(|tape| tape.file);
-        let belongs = |job: &mut Job| job.is_streamed.then_some(job.files.start) == tape_file;
-        while crew.has_room()
+        let buffered_file = stage.buffer.as_ref().map(|buffer| buffer.file);
+        let belongs =
+            |job: &mut ReadJob| job.is_streamed.then_some(job.files.start) == buffered_file;
+        while pool.has_room()
             && let Some(mut job) = stage.held.take_if(belongs)
         {
-            match stage.tape.as_mut().zip(job.piece.as_mut()) {
-                Some((TapeStage { tape, .. }, piece)) => {
+            match stage.buffer.as_mut().zip(job.piece.as_mut()) {
+                Some((BufferStage { buffer, .. }, piece)) => {
                     if let Start::Known(place) = &mut piece.start
-                        && crew.is_idle()
+                        && pool.is_idle()
                     {
-                        // The tape begins past any header.
+                        // The buffer begins past any header.
                         if *place == Place::default() {
-                            place.skip = tape.start();
+                            place.skip = buffer.start();
                         }
-                        tape.release(place.offset())?;
+                        buffer.release(place.offset())?;
                     }
                     let bytes = piece.start.place().offset()..piece.end + piece_bytes;
-                    let is_of_use = crew.has_workers() && !bytes.is_empty();
-                    match if is_of_use { tape.view(bytes)? } else { None } {
-                        Some(view) => crew.give(job, Some((tape.layout.clone(), view))),
-                        None if crew.is_idle() => crew.keep(job),
+                    let is_of_use = pool.has_workers() && !bytes.is_empty();
+                    match if is_of_use { buffer.view(bytes)? } else { None } {
+                        Some(view) => pool.give(job, Some((buffer.layout.clone(), view))),
+                        None if pool.is_idle() => pool.keep(job),
                         None => {
                             *stage.held = Some(job);
                             return Ok(());
                         }
                     }
                 }
-                None if crew.has_workers() => crew.give(job, None),
-                None => crew.keep(job),
+                None if pool.has_workers() => pool.give(job, None),
+                None => pool.keep(job),
             }
             *stage.held = stage.jobs.next(self.run())?;
         }
@@ -165,11 +160,11 @@ impl<'a, R: PieceReader> Session<'a, R> {
     fn take(
         &mut self,
         stage: &mut Stage<R>,
-        crew: &mut Crew<R::Output>,
+        pool: &WorkerPool<R::Output>,
         Finished { mut job, result }: Finished<R::Output>,
     ) -> Result<()> {
         let Some(piece) = job.piece else {
-            let outcome = result.unwrap_or_else(|| stage.bench.run(&job, None, crew.check))?;
+            let outcome = result.unwrap_or_else(|| stage.runner.run(&job, None, pool.check))?;
             return self.accept(stage, &job, None, outcome);
         };
         let file = job.files.start;
@@ -178,9 +173,9 @@ impl<'a, R: PieceReader> Session<'a, R> {
             self.pass.ctx.watch.advance(end.saturating_sub(piece.start.place().block));
         }
         let result = match result {
-            // With no workers, even the first record after a seam is this thread's to find.
+            // With no workers, even the first record after a boundary between ranks is this thread's to find.
             None if self.run().is_seeking(file, piece) => {
-                Some(stage.bench.run(&job, None, crew.check))
+                Some(stage.runner.run(&job, None, pool.check))
             }
             other => other,
         };
@@ -192,52 +187,53 @@ impl<'a, R: PieceReader> Session<'a, R> {
             }
             (Verdict::Redo(place), _) => {
                 job.piece = Some(Piece { start: Start::Known(place), ..piece });
-                match (Self::redo(stage, crew, &job, place), self.run().seam_in(file)) {
+                match (Self::redo(stage, pool, &job, place), self.run().guess_in(file)) {
                     (Ok(outcome), _) => self.accept(stage, &job, Some(place), outcome),
-                    (Err(error), Some(seam)) if is_about_input(&error) => {
-                        seam.is_stuck = true;
+                    (Err(error), Some(guess)) if is_about_input(&error) => {
+                        guess.is_stuck = true;
                         Ok(())
                     }
                     (Err(error), _) => Err(error),
                 }
             }
-            _ => (crew.check)(),
+            _ => (pool.check)(),
         }
     }
 
     fn redo(
         stage: &mut Stage<R>,
-        crew: &mut Crew<R::Output>,
-        job: &Job,
+        pool: &WorkerPool<R::Output>,
+        job: &ReadJob,
         place: Place,
     ) -> Result<Outcome<R::Output>> {
-        let Some(TapeStage { tape, .. }) = &mut stage.tape else {
-            return stage.bench.run(job, None, crew.check);
+        let Some(BufferStage { buffer, .. }) = &mut stage.buffer else {
+            return stage.runner.run(job, None, pool.check);
         };
-        crew.wait_for_all()?;
-        stage.bench.run(job, Some(tape.reader(place.offset())), crew.check)
+        pool.wait_for_all()?;
+        stage.runner.run(job, Some(buffer.reader(place.offset())), pool.check)
     }
 
     /// For a job that has begun at `place`, if it is a piece.
     fn accept(
         &mut self,
         stage: &mut Stage<R>,
-        job: &Job,
+        job: &ReadJob,
         place: Option<Place>,
         Outcome { output, covered, bytes, documents, mut notes }: Outcome<R::Output>,
     ) -> Result<()> {
-        if let Some((TapeStage { tape, .. }, covered)) = stage.tape.as_mut().zip(covered) {
-            let findings = tape.findings;
+        if let Some((BufferStage { buffer, .. }, covered)) = stage.buffer.as_mut().zip(covered) {
             match covered.stop {
-                Some(_) => tape.release(covered.next_block)?,
-                None => notes.append(findings.notes.take()),
-            }
-            let mut found = findings.access_point.borrow_mut();
-            if let Some(point) = found.take_if(|point| point.offset <= covered.next_block) {
-                self.run().access_point = Some(point);
+                Some(_) => buffer.release(covered.next_block)?,
+                None => notes.append(buffer.notes.take()),
             }
         }
-        let cut = self.run().accept(job, place.zip(covered), notes);
+        let cut = job.piece.zip(place).map(|(Piece { start, end }, place)| Cut {
+            place,
+            end,
+            is_streamed: job.is_streamed,
+            assumed_lines: start.place().before.lines,
+        });
+        self.run().accept(&job.files, cut.zip(covered), notes);
         list::push(stage.list, &Done { files: job.files.clone(), cut, bytes, documents, output })?;
         failpoint("piece-accepted");
         Ok(())

@@ -1,0 +1,71 @@
+//! Where a rank's part begins in mid-file. The rank guesses its first record there, and counts lines from
+//! that record until the ranks settle their boundaries.
+
+use serde::{Deserialize, Serialize};
+use sufflux_corpus::{Covered, Notes, Place, Start};
+
+/// What to do with the result of a job.
+pub enum Verdict {
+    /// It began at this place.
+    Accept(Place),
+    /// It has no record of its own, and the run has moved on.
+    Drop,
+    /// Read the piece from this place.
+    Redo(Place),
+    /// Only the ranks before can tell whether it failed for a wrong guess, or in which line.
+    Stuck,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct FirstRecord {
+    pub file: u64,
+    /// The end of the last piece that was looked at before a record was found.
+    pub end: u64,
+    /// Those pieces as one, if a block begins in them.
+    pub passed: Option<Covered>,
+    /// Of the first record, as it was guessed and as it is.
+    pub assumed: Option<Place>,
+    pub actual: Option<Place>,
+    /// On this file, with its lines counted from the guess.
+    pub notes: Notes,
+    pub is_stuck: bool,
+}
+
+impl FirstRecord {
+    pub fn new(file: u64) -> Self {
+        let notes = Notes::default();
+        Self { file, end: 0, passed: None, assumed: None, actual: None, notes, is_stuck: false }
+    }
+
+    /// Takes the next piece, while no record has been found.
+    pub fn seek(&mut self, end: u64, covered: Option<&Covered>) -> Verdict {
+        let Some(&covered) = covered else { return Verdict::Stuck };
+        self.end = end;
+        if !covered.has_blocks() {
+            return Verdict::Drop;
+        }
+        if self.passed.is_some_and(|passed| passed.next_block != covered.block) {
+            return Verdict::Stuck;
+        }
+        if let Some(skip) = covered.start {
+            let assumed = Place { skip, ..Start::Guessed(covered.block).place() };
+            return Verdict::Accept(*self.assumed.insert(assumed));
+        }
+        let before = self.passed.unwrap_or(Covered { len: 0, ..covered });
+        let len = before.len.saturating_add(covered.len);
+        self.passed = Some(Covered { block: before.block, len, ..covered });
+        Verdict::Drop
+    }
+
+    pub fn rebase(&self, place: Place) -> Place {
+        self.assumed.zip(self.actual).map_or(place, |(from, to)| place.rebased(&from, &to))
+    }
+
+    pub fn notes(&self) -> Notes {
+        let mut notes = self.notes.clone();
+        if let Some((assumed, actual)) = self.assumed.zip(self.actual) {
+            notes.renumber(assumed.before.lines, actual.before.lines);
+        }
+        notes
+    }
+}
