@@ -50,4 +50,13 @@ pub mod internal {
         },
         cli::run_command,
     };
+
+    /// The name of the document that holds `position`. Unlike `Index::document`, this reads the name,
+    /// and so maps no table that the index would otherwise only read.
+    pub fn document_name(
+        index: &crate::Index,
+        position: u64,
+    ) -> Result<Option<Vec<u8>>, crate::Error> {
+        Ok(index.inner.place(position)?.map(|place| place.name))
+    }
 }

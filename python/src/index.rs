@@ -13,7 +13,10 @@ use pyo3::{
 };
 use sufflux::{
     Error, Index,
-    internal::ordered::{self, Push, Threads},
+    internal::{
+        document_name,
+        ordered::{self, Push, Threads},
+    },
 };
 
 use super::{
@@ -208,7 +211,7 @@ impl NativeIndex {
     }
 
     fn document_name(&self, py: Python, position: u64) -> PyResult<Option<Vec<u8>>> {
-        Ok(self.ask(py, |index| index.place(position))?.map(|place| place.name))
+        self.ask(py, |index| document_name(index, position))
     }
 
     fn source(&self, py: Python, position: u64) -> PyResult<Option<OsString>> {

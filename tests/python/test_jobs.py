@@ -137,11 +137,12 @@ def test_ctrl_c_stops_a_query(bases):
 
 def test_memory_is_what_a_job_adds_to_the_process(bases):
     script = """
-import re, sufflux
+import re
+from sufflux import build, dups
 figure = lambda key: int(re.search(key + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
 ballast = b"x" * (200 << 20)
 before = figure("VmRSS")
-sufflux.{}, memory="48MiB", threads=2)
+{}, memory="48MiB", threads=2)
 print(1024 * (figure("VmHWM") - before))
 """
     for call in ['build("bases", "array"', 'dups("array", 12, on_range=id']:
