@@ -15,11 +15,6 @@ pub fn release_code() {
     release(|permissions, _| permissions == "r-xp");
 }
 
-/// The most bytes of our file that can be resident. 0 where the system does not tell.
-pub fn file_bytes() -> u64 {
-    own_mappings().iter().map(|mapping| mapping.addresses.len() as u64).sum()
-}
-
 /// Gives back the mappings that `is_meant` picks by their permissions and their offset in the file.
 fn release(is_meant: impl Fn(&str, usize) -> bool) {
     if !crate::allocator::is_taken_over() {

@@ -34,9 +34,11 @@ fn variations_of_json_lines_and_lines() {
 
 #[test]
 fn a_file_that_only_its_name_makes_raw_is_refused() {
-    for file in [FASTA.to_vec(), compress("gz", FASTA)] {
+    for (file, advice) in
+        [(FASTA.to_vec(), "--input-format fasta"), (compress("gz", FASTA), "gzip")]
+    {
         let sandbox = Sandbox::with_input(&file);
-        sandbox.sufflux("build input").refuses(FAILED, "--input-format fasta");
+        sandbox.sufflux("build input").refuses(FAILED, advice);
         let asked = sandbox.sufflux("build input -o again --input-format raw").succeeds();
         asked.assert_no_warning();
         sandbox.assert_array("again", &file);

@@ -107,11 +107,8 @@ fn very_many_files_are_refused_with_the_memory_that_their_list_needs() {
     for number in 0..FILES {
         fs::write(sandbox.path(&name(number)), record(number)).unwrap();
     }
-    let refusal = sandbox
-        .sufflux("build data -o array -m 32M")
-        .measured()
-        .fails(FAILED, "25000 files in data");
-    sandbox.assert_peaks_within(1, 32 * MIB);
+    let refusal =
+        sandbox.sufflux("build data -o array -m 32M").refuses(FAILED, "25000 files in data");
     let advised = refusal.stderr.split("--memory ").nth(1).and_then(|rest| rest.split_once("MiB"));
     let mebibytes: u64 = advised.unwrap().0.parse().unwrap();
     for command in

@@ -23,6 +23,8 @@ use crate::{
 
 /// The list of files may take one part in this many of the process's memory.
 const LIST_DIVISOR: u64 = 3;
+/// So short a list is never what `--memory` is too small for.
+const LEAST_ROOM: u64 = sizes::MIB;
 /// The memory for a file besides its path: its entry before and after it is identified, and its name
 /// while its folder is sorted.
 const BYTES_FOR_A_FILE: u64 = 2 * size_of::<Entry>() as u64 + 64;
@@ -61,7 +63,7 @@ impl<'a> Listing<'a> {
         check: &'a dyn Fn() -> Result<()>,
     ) -> Result<Self> {
         let globs = Globs::new(reading)?;
-        let room = memory / LIST_DIVISOR;
+        let room = (memory / LIST_DIVISOR).max(LEAST_ROOM);
         let mut listing = Self { given, reading, check, room, entries: Vec::new(), globs };
         let named: HashSet<_> = paths_of(given).collect();
         for (given_index, one) in given.iter().enumerate() {

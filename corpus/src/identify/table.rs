@@ -57,7 +57,10 @@ impl Content {
 
     /// A compression that sufflux reads, under a name that does not say so.
     pub fn compressed(codec: Codec) -> Self {
-        Self::new(codec.name(), "decompress it or give it that extension")
+        Self::new(
+            codec.name(),
+            "give it that extension, or give the --input-format of what it holds",
+        )
     }
 
     pub fn by_magic(head: &[u8]) -> Option<Self> {

@@ -67,7 +67,7 @@ fn a_file_that_is_decompressed_again_is_checked_to_its_end() {
             *file.iter_mut().nth_back(crc_back).unwrap() ^= 1;
             file
         });
-        job.crash("piece-accepted", 35);
+        job.crash("piece-accepted", 12);
         job.run().fails(FAILED, "archive is damaged");
     }
 }
