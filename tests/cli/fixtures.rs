@@ -87,8 +87,9 @@ fn stopped_sorts_of_version_6_resume_where_they_were() {
 #[test]
 fn builds_of_version_6_resume_within_gzip_and_read_parquet_again() {
     let sandbox = copy_of("reading-v6");
+    let ten_times = &*"x.parquet ".repeat(10);
     for (folder, input, says) in
-        [("gzip", "x.jsonl.gz", "resuming"), ("parquet", "x.parquet", "again")]
+        [("gzip", "x.jsonl.gz", "resuming"), ("parquet", ten_times, "again")]
     {
         let outcome = sandbox.sufflux(&format!("build {input} -o {folder}/array")).succeeds();
         outcome.assert_ended(0, says);
