@@ -132,6 +132,35 @@ fn xz_takes_a_level_that_fits_and_says_so() {
     sandbox.assert_peaks_within(1, advised * MIB);
 }
 
+/// Whether several threads wrote an xz file. Only they put a block's sizes into its header.
+fn has_block_sizes(xz: &[u8]) -> bool {
+    const FIRST_BLOCK_FLAGS: usize = 13;
+    const BOTH_SIZES: u8 = 0xC0;
+    xz[FIRST_BLOCK_FLAGS] & BOTH_SIZES == BOTH_SIZES
+}
+
+#[test]
+fn threads_share_one_frame_or_stream_if_they_fit() {
+    // The records make two blocks of xz, and the index stays small.
+    let record = |number| format!("{{\"text\":\"{number}\",\"more\":\"{}\"}}\n", "~".repeat(5000));
+    let records = String::from_iter((0..5200).map(record)).into_bytes();
+    let sandbox = Sandbox::with_file("x.jsonl", &records);
+    sandbox.sufflux("build x.jsonl -o array").succeeds();
+    let written = |name: &str, threads: u32, mebibytes: u64| {
+        let flags = format!("-t {threads} -m {mebibytes}M --write {name} --force");
+        sandbox.sufflux(&format!("{DUPS} {flags}")).measured().succeeds();
+        sandbox.assert_peaks_within(1, mebibytes * MIB);
+        assert!(decode_only(&sandbox, name) == records, "{flags}");
+        sandbox.read(name)
+    };
+    assert!(has_block_sizes(&written("y.xz", 2, 400)));
+    assert!(!has_block_sizes(&written("y.xz", 2, 200)));
+    // zstd's threads end their blocks at other places.
+    let alone = written("y.zst", 1, 160);
+    assert!(written("y.zst", 2, 160) != alone);
+    assert!(written("y.zst", 2, 64) == alone);
+}
+
 #[cfg(feature = "failpoints")]
 #[test]
 fn a_compressor_that_does_not_fit_is_refused_before_the_search() {

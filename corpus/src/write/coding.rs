@@ -12,9 +12,16 @@ const XZ_MIB: [u64; 7] = [4, 10, 18, 33, 49, 95, 95];
 const USUAL_XZ_LEVEL: u32 = 6;
 const USUAL_BZIP2_LEVEL: u32 = 9;
 
+/// What each thread of a library's own is allowed: an encoder, and its share of the blocks that wait. For xz
+/// it covers the usual level, and so all lower levels.
+const XZ_THREAD_MIB: u64 = 170;
+const ZSTD_THREAD_MIB: u64 = 56;
+/// Neither library divides content of up to this length among its threads.
+const UNDIVIDED_BYTES: u64 = 8 * MIB;
+
 /// A codec, and how a file is divided into that codec's members, frames or streams.
 ///
-/// Some readers stop after the first of these without a word. So a file has one, unless its kind of file is
+/// Some readers silently stop after the first member, frame or stream. So a file has only one, unless its kind of file is
 /// known to have many.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Coding {
@@ -72,7 +79,7 @@ impl Coding {
         }
     }
 
-    /// The coding in which the parts of such a file wait. If it is the file's own, they are joined by copying.
+    /// The coding in which a file's parts wait. If that is the file's own coding, the parts are joined by copying.
     pub fn of_parts(self) -> Self {
         match self {
             Self::Zstd | Self::Xz { .. } | Self::Bzip2 { .. } => Self::Interim,
@@ -93,6 +100,17 @@ impl Coding {
         }
     }
 
+    /// How many threads are to compress `len` bytes as one frame or stream: at most `most`, and no more than fit
+    /// in `memory` bytes. With 1, the calling thread compresses, within [`Self::memory`].
+    pub fn threads(self, len: u64, most: usize, memory: u64) -> u32 {
+        let thread_mib = match self {
+            Self::Xz { .. } if len > UNDIVIDED_BYTES => XZ_THREAD_MIB,
+            Self::Zstd if len > UNDIVIDED_BYTES => ZSTD_THREAD_MIB,
+            _ => return 1,
+        };
+        (memory / (thread_mib * MIB)).min(most as u64).max(1) as u32
+    }
+
     /// Lowers the level of xz or bzip2 until the encoder fits in `memory` bytes, or to the lowest level. The
     /// other codecs need little, and keep their levels.
     pub fn within(self, memory: u64) -> Self {
@@ -105,11 +123,11 @@ impl Coding {
     }
 }
 
-/// What the end of a file has to say of the uncompressed bytes in it.
+/// What the trailer of a file records about the file's uncompressed bytes.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Content {
     pub len: u64,
-    /// Their CRC-32, if the coding is `Gzip`.
+    /// The CRC-32 of those bytes, if the coding is `Gzip`.
     pub(super) crc: u32,
 }
 

@@ -3,6 +3,7 @@
 use std::io::{self, BufWriter, Read, Write};
 
 use flate2::write::{DeflateEncoder, GzEncoder};
+use liblzma::stream::{Action, Check, MtStreamBuilder, Status, Stream};
 use sufflux_em::{Error, ErrorKind, Result};
 
 use super::{
@@ -20,6 +21,9 @@ const INTERIM_ZSTD_LEVEL: i32 = 1;
 /// Records come in many small slices, which a compressor is slow to take one by one.
 const BUFFER_BYTES: usize = 64 << 10;
 
+/// How long xz may wait for its threads before the output is called again.
+const XZ_WAIT_MS: u32 = 100;
+
 /// The header of a gzip member with no name, time or operating system.
 const GZIP_HEADER: &[u8] = b"\x1F\x8B\x08\0\0\0\0\0\0\xFF";
 /// An empty deflate block that is marked as the last.
@@ -35,17 +39,23 @@ pub struct Encoder<'a> {
 impl<'a> Encoder<'a> {
     /// Begins a whole file.
     pub fn for_file(coding: Coding, out: Put<'a>) -> Result<Self> {
+        Self::with_threads(coding, 1, out)
+    }
+
+    /// Begins a whole file that `threads` threads compress, as [`Coding::threads`] has counted them. While xz
+    /// waits for its threads, `out` is called with no bytes, so that it can stop the work.
+    pub fn with_threads(coding: Coding, threads: u32, out: Put<'a>) -> Result<Self> {
         out(&file_start(coding, &[])?.0)?;
-        Self::new(coding, out, true)
+        Self::new(coding, threads, out, true)
     }
 
     /// Begins a part of a file that is to have `coding`.
     pub fn for_part(coding: Coding, out: Put<'a>) -> Result<Self> {
-        Self::new(coding.of_parts(), out, false)
+        Self::new(coding.of_parts(), 1, out, false)
     }
 
-    fn new(coding: Coding, out: Put<'a>, is_whole_file: bool) -> Result<Self> {
-        let compressor = Compressor::new(coding, Out(out)).map_err(unwrapped)?;
+    fn new(coding: Coding, threads: u32, out: Put<'a>, is_whole_file: bool) -> Result<Self> {
+        let compressor = Compressor::new(coding, threads, Out(out)).map_err(unwrapped)?;
         let compressing = Compressing { coding, compressor, len: 0, crc: crc32fast::Hasher::new() };
         let buffer = BufWriter::with_capacity(BUFFER_BYTES, compressing);
         Ok(Self { buffer, is_whole_file, last_byte: None })
@@ -57,7 +67,7 @@ impl<'a> Encoder<'a> {
         self.buffer.write_all(bytes).map_err(unwrapped)
     }
 
-    /// The last byte that it was given.
+    /// The last byte that `put` was given.
     pub fn last_byte(&self) -> Option<u8> {
         self.last_byte
     }
@@ -87,7 +97,7 @@ pub fn file_start(coding: Coding, header: &[u8]) -> Result<(Vec<u8>, Content)> {
     Ok((bytes, content))
 }
 
-/// What comes after the parts in such a file. `content` is that of the whole file.
+/// What comes after the parts in a file that is joined by copying. `content` is that of the whole file.
 pub fn file_end(coding: Coding, Content { len, crc }: Content) -> Result<Vec<u8>> {
     let end = match coding {
         Coding::Gzip => Ok([LAST_BLOCK, &crc.to_le_bytes(), &(len as u32).to_le_bytes()].concat()),
@@ -152,14 +162,16 @@ enum Compressor<W: Write> {
     Warc(WarcMembers<W>),
     Bgzf(noodles_bgzf::io::Writer<W>),
     Zstd(zstd::Encoder<'static, W>),
-    Xz(liblzma::write::XzEncoder<W>),
+    Xz(XzEncoder<W>),
     Bzip2(bzip2::write::BzEncoder<W>),
 }
 
 impl<W: Write> Compressor<W> {
-    fn new(coding: Coding, out: W) -> io::Result<Self> {
+    fn new(coding: Coding, threads: u32, out: W) -> io::Result<Self> {
         let zstd = |out, level| {
             let mut encoder = zstd::Encoder::new(out, level)?;
+            // With 0 workers, the calling thread compresses.
+            encoder.multithread(if threads > 1 { threads } else { 0 })?;
             encoder.include_checksum(true).map(|()| Self::Zstd(encoder))
         };
         Ok(match coding {
@@ -169,7 +181,7 @@ impl<W: Write> Compressor<W> {
             Coding::Bgzf => Self::Bgzf(noodles_bgzf::io::Writer::new(out)),
             Coding::Zstd | Coding::ZstdFrames => zstd(out, ZSTD_LEVEL)?,
             Coding::Interim => zstd(out, INTERIM_ZSTD_LEVEL)?,
-            Coding::Xz { level } => Self::Xz(liblzma::write::XzEncoder::new(out, level)),
+            Coding::Xz { level } => Self::Xz(XzEncoder::new(out, level, threads)?),
             Coding::Bzip2 { level } => {
                 Self::Bzip2(bzip2::write::BzEncoder::new(out, bzip2::Compression::new(level)))
             }
@@ -199,5 +211,53 @@ impl<W: Write> Compressor<W> {
             Self::Xz(encoder) => encoder.finish(),
             Self::Bzip2(encoder) => encoder.finish(),
         }
+    }
+}
+
+/// liblzma's own writer does not return while the threads compress a block, which takes many seconds, and it
+/// finishes the stream when it is dropped. A job could not stop promptly with that writer.
+struct XzEncoder<W> {
+    stream: Stream,
+    compressed: Vec<u8>,
+    out: W,
+}
+
+impl<W: Write> XzEncoder<W> {
+    fn new(out: W, level: u32, threads: u32) -> io::Result<Self> {
+        let stream = if threads > 1 {
+            let mut builder = MtStreamBuilder::new();
+            builder.preset(level).check(Check::Crc64).threads(threads).timeout_ms(XZ_WAIT_MS);
+            builder.encoder()?
+        } else {
+            Stream::new_easy_encoder(level, Check::Crc64)?
+        };
+        Ok(Self { stream, compressed: Vec::with_capacity(BUFFER_BYTES), out })
+    }
+
+    fn process(&mut self, bytes: &[u8], action: Action) -> io::Result<Status> {
+        self.compressed.clear();
+        let status = self.stream.process_vec(bytes, &mut self.compressed, action)?;
+        // `write_all` would not call the output for no bytes.
+        let written = self.out.write(&self.compressed)?;
+        self.out.write_all(&self.compressed[written..]).map(|()| status)
+    }
+
+    fn finish(mut self) -> io::Result<W> {
+        while self.process(&[], Action::Finish)? != Status::StreamEnd {}
+        Ok(self.out)
+    }
+}
+
+impl<W: Write> Write for XzEncoder<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let before = self.stream.total_in();
+        while self.stream.total_in() == before && !bytes.is_empty() {
+            self.process(bytes, Action::Run)?;
+        }
+        Ok((self.stream.total_in() - before) as usize)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
     }
 }

@@ -17,12 +17,13 @@ use sufflux_em::{
 };
 
 use super::{
+    memory::threads_of_task,
     names::ShardNames,
     sequences::bounds_in,
     staging::{Part, Role, Slot, Staging, not_as_written},
 };
 
-/// The kernel copies this much at a time. In between, the job can stop.
+/// The bytes that the kernel copies at a time. In between, the job can stop.
 const COPIED_AT_ONCE: u64 = 4 << 20;
 
 /// The parts of one output shard.
@@ -35,10 +36,10 @@ pub struct Parts<'a> {
     /// The input, if the output shard has only one.
     pub input: Option<&'a Input>,
     pub coding: Coding,
-    /// Its form, if it holds tokens.
+    /// The form of the output shard, if it holds tokens.
     pub token_file: Option<TokenFile>,
     pub decoding: Decoding<'a>,
-    /// Parts are deleted whenever this many more bytes are copied, so that little lies on the disk twice.
+    /// Copied parts are deleted once they add up to this length, so that little lies on the disk twice.
     pub freeing_bytes: u64,
     /// Whether the parts are an earlier run's, and have passed `verify`. That run may have copied some.
     pub is_verified: bool,
@@ -128,12 +129,15 @@ impl Parts<'_> {
         out.finish().map(drop)
     }
 
-    /// For a file of one frame or stream. A compressor's state cannot be saved, so all parts stay until the end.
+    /// Makes a file of one frame or stream. A compressor's state cannot be saved, so all parts stay until the end.
     fn join_by_compressing(&self) -> Result<()> {
         let mut out = self.staging.writer(self.first, Role::Joined, self.output)?;
-        let to_file = &mut |bytes: &[u8]| out.put(bytes);
-        let mut encoder = Encoder::for_file(self.coding, to_file)?;
-        encoder.put(&self.header()?.0)?;
+        let to_file = &mut |bytes: &[u8]| (self.decoding.check)().and_then(|()| out.put(bytes));
+        let (header, content) = self.header()?;
+        let memory = self.decoding.memory.saturating_sub(self.coding.of_parts().memory());
+        let threads = self.coding.threads(content.len, threads_of_task(), memory);
+        let mut encoder = Encoder::with_threads(self.coding, threads, to_file)?;
+        encoder.put(&header)?;
         for part in self.all() {
             let part = part?;
             let path = &self.staging.path(part.slot, Role::Body);

@@ -1,7 +1,7 @@
 //! The memory for compressors and for the writers of tables. What does not fit one thread is refused before
 //! the search.
 
-use std::sync::Mutex;
+use std::{cell::Cell, sync::Mutex};
 
 use sufflux_corpus::{
     Codec, Decoding, Format, Reading, bounded, tables, too_little_memory, write::Coding,
@@ -13,7 +13,7 @@ use sufflux_em::{
 use super::{cutting::reserved_words, destination::Destination};
 use crate::ingest::reader_memory;
 
-/// A compressor leaves at least one part in this many of a thread's memory to the parser's records.
+/// A compressor leaves at least `1 / RECORDS_DIVISOR` of a thread's memory to the parser's records.
 const RECORDS_DIVISOR: u64 = 4;
 
 /// Flat allowances, in bytes for each thread.
@@ -21,9 +21,9 @@ const RECORDS_DIVISOR: u64 = 4;
 pub struct Allowance {
     /// The most that a compressor may take, if a lower level can make it take less.
     pub compressor: u64,
-    /// For writing parts, beside the decompressor and the parser.
+    /// What writing parts takes, beside the decompressor and the parser.
     pub cutting: u64,
-    /// For joining them.
+    /// What joining parts takes, if the compressor has no threads of its own.
     pub joining: u64,
 }
 
@@ -84,6 +84,15 @@ impl Allowance {
     }
 }
 
+thread_local! {
+    static THREADS_OF_TASK: Cell<usize> = const { Cell::new(1) };
+}
+
+/// The threads that a task of [`each_within`] may keep busy: the rank's, divided among the tasks that run at once.
+pub fn threads_of_task() -> usize {
+    THREADS_OF_TASK.get()
+}
+
 /// Does `task` for each of `items`, on as many threads as can have `thread_bytes` each. A task that proves to
 /// need more is done again at the end, with all the memory.
 pub fn each_within<T: Sync>(
@@ -94,7 +103,12 @@ pub fn each_within<T: Sync>(
     task: impl Fn(&T, Decoding) -> Result<()> + Sync,
 ) -> Result<()> {
     let too_large = Mutex::new(Vec::new());
+    let free = ctx.budget.free();
+    let threads =
+        (8 * free / thread_bytes.max(1) as usize).min(items.len()).clamp(1, ctx.threads());
+    let threads_of_task = ctx.threads() / threads;
     let work = |worker: &Worker| {
+        THREADS_OF_TASK.set(threads_of_task);
         let loan = worker.budget.lend("joining an output shard", worker.budget.free())?;
         let (traffic, memory) = (worker.scratch.traffic(), size_of_val(&*loan));
         let check = &|| worker.check();
@@ -110,8 +124,6 @@ pub fn each_within<T: Sync>(
         worker.budget.reclaim(loan);
         Ok(())
     };
-    let free = ctx.budget.free();
-    let threads = (8 * free / thread_bytes.max(1) as usize).clamp(1, ctx.threads());
     let shares = (0..threads).map(|_| ctx.budget.carve("a worker", free / threads));
     ctx.run_beside(shares.collect::<Result<_>>()?, work, |_| Ok(()))?;
     let alone =
@@ -120,7 +132,7 @@ pub fn each_within<T: Sync>(
 }
 
 fn tell_lower_level(ctx: &RankContext, coding: Coding, missing_bytes: u64) {
-    /// A share of any more `--memory` goes to bookkeeping and to more threads.
+    /// The advice adds `1 / MARGIN_DIVISOR`, since some of any more `--memory` goes to bookkeeping and threads.
     const MARGIN_DIVISOR: u64 = 4;
     let (codec, level) = match coding {
         Coding::Xz { level } => (Codec::Xz, level),
