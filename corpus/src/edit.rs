@@ -7,11 +7,11 @@ use sufflux_em::Result;
 /// What becomes of a document.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fate {
-    /// It has no range, and is copied.
+    /// The document has no range, and is copied.
     Kept,
-    /// It is left out, with its whole record.
+    /// The document is left out, with its whole record.
     Dropped,
-    /// It has ranges, which are cut from its text or written to the field of `Reading::annotation`.
+    /// The document has ranges, which are cut from its text or written to the field of `Reading::annotation`.
     Touched,
 }
 
@@ -21,18 +21,15 @@ pub trait Editor {
     fn next_document(&mut self) -> Result<Fate>;
 
     /// The ranges of a touched document, as ascending offsets into the bytes of `text`. `text` is what the
-    /// reader gives a sink for the document, without the separator. It fails if the index holds a document of
-    /// another length.
+    /// reader gives a sink for the document, without the separator. The call fails if the index holds a
+    /// document of another length.
     fn ranges(&mut self, text: &[u8], input: &Path) -> Result<Vec<Range<u64>>>;
 }
 
 /// An editor that can also cut a document as it passes in parts, so that no list of its ranges is held.
 pub trait StreamEditor: Editor {
-    /// Whether the document's ranges are of tokens, so that `align` must come before `filter`.
+    /// Whether a tokenizer must see the document's whole text. Only `ranges` can cut such a document.
     fn needs_text(&self) -> bool;
-
-    /// Turns ranges of tokens into ranges of the document's whole `text`. Without a tokenizer it does nothing.
-    fn align(&mut self, text: &[u8], input: &Path) -> Result<()>;
 
     /// Takes the document's next `bytes`, and shows `keep` the parts that stay.
     fn filter(&mut self, bytes: &[u8], keep: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()>;

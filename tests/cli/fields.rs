@@ -1,5 +1,7 @@
 //! Nested fields, several fields, lists and ids in JSON Lines.
 
+use serde_json::json;
+
 use crate::support::{FAILED, Sandbox, assert_text, files::token_file};
 
 #[test]
@@ -87,6 +89,55 @@ fn a_list_of_integers_is_tokens() {
         sandbox.write("y.jsonl", format!("{start}{{\"ids\":[{id}]}}").as_bytes());
         sandbox.sufflux("build y.jsonl --field ids").fails(FAILED, "line 3: the field \"ids\"");
     }
+}
+
+#[test]
+fn lists_with_an_item_for_each_token_lose_the_same_places() {
+    // `tags` is as long as the ids in the second record only, by chance. `late` is missing from the first record.
+    let first = r#"{"mask":[1,1,1],"ids":[2,3,4],"m":{"at":[[0],[1],[2]]},"tags":["a"],"late":[]}"#;
+    let second = r#"{"mask":[0, 1, 1, 1, 7], "ids":[5, 2, 3, 4, 6], "m":{"at":[[0],[],[2],[3],["\ud800"]]},"tags":[1,2,3,4,5],"late":[ null,1,2,3,-100 ]}"#;
+    let cut = r#"{"mask":[0, 7], "ids":[5, 6], "m":{"at":[[0],["\ud800"]]},"tags":[1,2,3,4,5],"late":[ null,-100 ]}"#;
+    let third = r#"{"mask":[1,1,1],"ids":[2,3,4],"m":null,"tags":[7,8,9]}"#;
+    let emptied = r#"{"mask":[],"ids":[],"m":null,"tags":[7,8,9]}"#;
+    let lines = |records: [&str; 3]| records.join("\n") + "\n";
+    let array = |records: [&str; 3]| format!("[{}]", records.join(",\n "));
+    for (name, file) in [("x.jsonl", &lines as &dyn Fn(_) -> _), ("x.json", &array)] {
+        let sandbox = Sandbox::with_file(name, file([first, second, third]).as_bytes());
+        sandbox.sufflux(&format!("build {name} --field ids -o array")).succeeds();
+        sandbox.sufflux("dups array -l 3 --write clean").succeeds();
+        assert_eq!(String::from_utf8(sandbox.read("clean")).unwrap(), file([first, cut, emptied]));
+    }
+}
+
+#[test]
+fn every_piece_of_a_file_cuts_the_same_lists() {
+    // From record 300 on, `embedding` is as long as the ids, and a list appears that the first records lack.
+    let record = |number: u32, is_cut: bool| {
+        let repeat = if is_cut { 0..0 } else { 0..30 };
+        let own = (0..if number < 300 { 3 } else { 10 }).map(|at| 100 * (number + 1) + at);
+        let ids = Vec::from_iter(repeat.chain(own));
+        let mut record = json!({"ids": ids, "labels": ids, "embedding": vec![0.5; 40]});
+        if number >= 300 {
+            record["weights"] = json!(ids);
+        }
+        format!("{record}\n")
+    };
+    let file = String::from_iter((0..3000).map(|number| record(number, false)));
+    let sandbox = Sandbox::with_file("x.jsonl", file.as_bytes());
+    sandbox.sufflux("build x.jsonl --field ids -o array").succeeds();
+    sandbox.sufflux("dups array -l 30 -t 2 --write clean/").ranks_if_mpi(2).succeeds();
+    let cut = String::from_iter((0..3000).map(|number| record(number, number > 0)));
+    assert!(sandbox.read("clean/x.jsonl") == cut.as_bytes());
+}
+
+#[test]
+fn token_ids_must_be_one_list() {
+    let sandbox = Sandbox::with_file("x.jsonl", br#"{"a":[1],"b":[2],"s":"x","t":[{"ids":[3]}]}"#);
+    for flags in ["--field a --field b", "--field s --field b"] {
+        let refusal = sandbox.sufflux(&format!("build x.jsonl {flags}")).fails(FAILED, "token ids");
+        refusal.assert_says("must be the only --field");
+    }
+    sandbox.sufflux("build x.jsonl --field t[].ids").fails(FAILED, "in one list");
 }
 
 #[test]

@@ -8,63 +8,35 @@ use crate::errors::too_little_memory;
 /// A record of up to this length is accepted with any memory.
 pub const ALWAYS_HELD_BYTES: usize = 256 << 10;
 
-/// The most copies of a record that exist at once: its bytes, those with lone surrogates replaced, jiter's
-/// buffer, a field's text, the joined fields, and in writing the text that stays and its new spelling.
-/// Reading counts them all, so that the memory of a build also serves to write its inputs.
-const COPIES: u64 = 7;
-/// What the lists of spans take for each quote or closing bracket, since those may bound a span.
-const BOUND_BYTES: u64 = 64;
-
-/// The memory for a part of a record.
-fn memory_for(bytes: &[u8]) -> u64 {
-    let is_unescaped = |&at: &usize| !bytes[..at].ends_with(b"\\");
-    let bounds = memchr::memchr2_iter(b'"', b']', bytes).filter(is_unescaped).count();
-    COPIES * bytes.len() as u64 + BOUND_BYTES * bounds as u64
-}
+/// A longer record is allowed this multiple of its length, for its bytes, its decoded text, its spans, and the
+/// copies that writing makes. Reading asks for the same, so that the memory of a build also serves `--write`.
+const RECORD_MULTIPLE: u64 = 10;
 
 impl Scanner<'_, '_> {
     /// Buffers the record ahead, and returns its length. `find_end` gets the next bytes in parts, until it
     /// returns the offset within a part at which the record ends. The input's end also ends the record.
+    ///
+    /// A record that does not fit is passed over to its end, so that the error can say what would fit.
     #[inline]
     pub fn hold(&mut self, mut find_end: impl FnMut(&[u8]) -> Option<usize>) -> Result<usize> {
-        let memory = self.memory;
-        let mut len = 0;
-        let mut counted = 0;
-        let mut needed = 0;
+        let longest = (self.memory / RECORD_MULTIPLE).max(ALWAYS_HELD_BYTES as u64);
+        let (mut held, mut passed) = (0, 0);
         loop {
-            let bytes = self.at_least(len + 1)?;
-            let end = if bytes.len() == len { Some(0) } else { find_end(&bytes[len..]) };
-            len = end.map_or(bytes.len(), |end| len + end);
-            if len > ALWAYS_HELD_BYTES {
-                needed += memory_for(&bytes[counted..len]);
-                counted = len;
-            }
-            if needed > memory {
-                self.skip(len);
-                if end.is_none() {
-                    needed += self.measure_rest(find_end)?;
-                }
-                let purpose = format!("the record in line {}", self.line_number());
-                return Err(too_little_memory(self.path, &purpose, needed, memory));
+            let bytes = self.at_least(held + 1)?;
+            let end = if bytes.len() == held { Some(0) } else { find_end(&bytes[held..]) };
+            held = end.map_or(bytes.len(), |end| held + end);
+            if passed + held as u64 > longest {
+                passed += held as u64;
+                self.skip(std::mem::take(&mut held));
             }
             if end.is_some() {
-                return Ok(len);
+                break;
             }
         }
-    }
-
-    /// Passes over the rest of a record without holding it, and returns the memory for that rest.
-    fn measure_rest(&mut self, mut find_end: impl FnMut(&[u8]) -> Option<usize>) -> Result<u64> {
-        let mut needed = 0;
-        loop {
-            let bytes = self.ahead()?;
-            let end = if bytes.is_empty() { Some(0) } else { find_end(bytes) };
-            let len = end.unwrap_or(bytes.len());
-            needed += memory_for(&bytes[..len]);
-            self.skip(len);
-            if end.is_some() {
-                return Ok(needed);
-            }
+        if passed == 0 {
+            return Ok(held);
         }
+        let purpose = format!("the record in line {}", self.line_number());
+        Err(too_little_memory(self.path, &purpose, RECORD_MULTIPLE * passed, self.memory))
     }
 }

@@ -1,4 +1,4 @@
-//! One line of a sequence: what may stand in it, and what of that is text.
+//! One line of a sequence: what may stand in it, and which of its bytes are text.
 
 use sufflux_em::Result;
 

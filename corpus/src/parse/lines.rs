@@ -4,7 +4,7 @@ use sufflux_em::Result;
 
 use super::{
     records::{Name, Syntax},
-    scanner::Scanner,
+    scanner::{LONE_RETURN, Scanner},
     sink::Part,
     utf8::Utf8Check,
 };
@@ -28,10 +28,10 @@ impl Syntax for Lines<'_> {
             return Err(scanner.error_in(line, cause));
         }
         if has_return {
-            // Among lines that end in LF, a CR is text. With none, it is how this file ends its lines.
+            // Among lines that end in LF, a CR is text. In a file with no LF, CR is how lines end.
             let ends_in_newline = scanner.line_number() > line;
             if !ends_in_newline || line == 1 && scanner.peek()?.is_none() {
-                return Err(scanner.lone_return_error(line));
+                return Err(scanner.error_in(line, LONE_RETURN));
             }
             scanner.note(Topic::LoneReturn, 1, line);
         }

@@ -35,7 +35,8 @@ pub use self::{
     scanner::{BYTE_ORDER_MARK, Bounds, trim_head},
     sink::{LONGEST_NAME, Part, Sink, numbered_name},
     tokens::{Widening, check_whole_tokens},
-    whole::{Put, WholeRecord},
+    wet::{LONGEST_WARC_HEADER, warc_block_len},
+    whole::WholeRecord,
     writer::RecordWriter,
 };
 use self::{
@@ -82,7 +83,7 @@ pub fn parse_within<'a>(
     let Opened { path, kind, bytes, memory, .. } = opened;
     let format = kind.format;
     if !format.has_records() {
-        // These have no syntax, and so no source bytes for the scanner to pass on.
+        // Raw bytes and tokens have no syntax, and so no source bytes for the scanner to pass on.
         let no_sink = &mut |_: &[u8]| Ok(());
         let scanner = &mut Scanner::new(bytes, bounds, path, memory, notes, no_sink);
         if let Format::Tokens(symbol_bytes) = format {
@@ -96,6 +97,10 @@ pub fn parse_within<'a>(
     }
 
     let scanner = &mut Scanner::new(bytes, bounds, path, memory, notes, sink);
+    if scanner.is_guessing() && !can_begin_anywhere(format) {
+        // The file's first piece has all its records.
+        return Ok(scanner.covered(None, None, 0));
+    }
     if is_at_file_start && format != Format::Files && opened.preamble.0.is_none() {
         scanner.skip_byte_order_mark()?;
     }
@@ -111,7 +116,7 @@ pub fn parse_within<'a>(
             Some(header) => csv::parse(scanner, header, reading, records),
             None => Ok(scanner.covered(is_at_file_start.then_some(0), None, 0)),
         },
-        Format::Wet => records.take_all(scanner, &mut Wet::default()),
+        Format::Wet => records.take_all(scanner, &mut Wet::new(reading)),
         _ => Err(unreadable(path, format!("{format} is not read from start to end"))),
     }
 }
@@ -126,7 +131,7 @@ impl Preamble {
         matches!(format, Format::Csv | Format::Tsv)
     }
 
-    /// Looks at the first bytes of an input, and consumes none.
+    /// Reads the preamble from the first bytes of an input, and consumes none.
     pub fn peek(opened: &mut Opened, reading: &Reading) -> Result<Self> {
         let format = opened.kind.format;
         if !Self::is_needed_by(format) {

@@ -75,7 +75,7 @@ impl<'a> Records<'a> {
         Self { separator, skip_bad, name: Name::default() }
     }
 
-    /// Takes the records of the scanner's piece. Those without a name are numbered by their first line.
+    /// Takes the records of the scanner's piece. A record with no name is numbered by its first line.
     pub fn take_all(mut self, scanner: &mut Scanner, syntax: &mut dyn Syntax) -> Result<Covered> {
         if scanner.is_guessing() && !find_record(scanner, syntax)? {
             return Ok(scanner.covered(None, None, 0));

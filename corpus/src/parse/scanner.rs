@@ -49,14 +49,15 @@ pub struct Bounds<'a> {
 
 /// What is wrong with a record.
 struct Fault {
-    /// None where the record is the file.
+    /// `None` if the record is the whole file.
     line: Option<u64>,
     cause: String,
 }
 
-/// The bytes that it takes go to its sink as source bytes, unless a method says otherwise.
+/// A parser's place in its input. The bytes that a method *takes* go to the sink as source bytes. The bytes
+/// that a method *moves past* do not.
 pub struct Scanner<'a, 's> {
-    /// Its positions count from the piece's first block.
+    /// Positions count from the piece's first block.
     source: Lookahead<'a>,
     bounds: Bounds<'a>,
     pub path: &'a Path,
@@ -70,7 +71,7 @@ pub struct Scanner<'a, 's> {
     ends_in_crlf: Option<bool>,
     /// Whether the line ahead was begun, and so cannot be the start of another record.
     within_line: bool,
-    /// The last error, if it was the record's own, and not one of the file or of a sink.
+    /// The last error, if the record caused it, and not the file or a sink.
     fault: RefCell<Option<Fault>>,
 }
 
@@ -110,7 +111,7 @@ impl<'a, 's> Scanner<'a, 's> {
         matches!(self.bounds.start, Start::Guessed(_))
     }
 
-    /// The next line gets the number of the piece's first.
+    /// Gives the line ahead the number of the piece's first line.
     pub fn count_lines_from_here(&mut self) {
         self.line = self.start().before.lines + 1;
     }
@@ -149,6 +150,7 @@ impl<'a, 's> Scanner<'a, 's> {
         self.line
     }
 
+    /// Forgets the last record's fault.
     pub fn enter_record(&mut self) {
         self.within_line = true;
         *self.fault.get_mut() = None;
@@ -183,7 +185,7 @@ impl<'a, 's> Scanner<'a, 's> {
     pub fn error_in(&self, line: u64, cause: impl Display) -> Error {
         let cause = cause.to_string();
         let error = self.fatal_error(line, &cause);
-        // A first line that ends so shows that all do, and skipping it would skip the whole file.
+        // If the first line ends in CR alone, so do all lines, and skipping it would skip the whole file.
         let can_be_skipped = line > 1 || cause != LONE_RETURN;
         self.fault.replace(can_be_skipped.then_some(Fault { line: Some(line), cause }));
         error
@@ -198,10 +200,6 @@ impl<'a, 's> Scanner<'a, 's> {
     pub fn file_error(&self, cause: impl Display) -> Error {
         self.fault.replace(Some(Fault { line: None, cause: cause.to_string() }));
         bad_input(format!("{}: {cause}", label(self.path)))
-    }
-
-    pub fn lone_return_error(&self, line: u64) -> Error {
-        self.error_in(line, LONE_RETURN)
     }
 
     /// Some of the next bytes, and none only at the end.
@@ -228,13 +226,13 @@ impl<'a, 's> Scanner<'a, 's> {
         (&self.source.buffered()[..len], self.sink)
     }
 
-    /// Moves past `len` buffered bytes, which the sink does not get. No line is counted.
+    /// Moves past `len` buffered bytes. No line is counted.
     #[inline]
     pub fn skip(&mut self, len: usize) {
         self.source.consume(len);
     }
 
-    /// Moves past `len` buffered bytes, which the sink does not get. `newlines` of them are LF.
+    /// Moves past `len` buffered bytes, of which `newlines` are LF.
     #[inline]
     pub fn leave(&mut self, len: usize, newlines: usize) {
         self.within_line = !self.held(len).0.ends_with(b"\n");
@@ -290,7 +288,7 @@ impl<'a, 's> Scanner<'a, 's> {
         Ok(())
     }
 
-    /// Skips UTF-8's mark, which the sink does not get, and refuses UTF-16 and UTF-32.
+    /// Moves past UTF-8's mark, and refuses UTF-16 and UTF-32.
     pub fn skip_byte_order_mark(&mut self) -> Result<()> {
         match self.at_least(4)? {
             head if head.starts_with(BYTE_ORDER_MARK) => self.skip(BYTE_ORDER_MARK.len()),
@@ -300,7 +298,7 @@ impl<'a, 's> Scanner<'a, 's> {
         Ok(())
     }
 
-    /// Shows `visit` the sink and the rest of the line in parts, without its LF or CRLF, and moves past it. A
+    /// Shows `visit` the sink and the rest of the line in parts, without its LF or CRLF, and takes the line. A
     /// problem that `visit` finds becomes the record's error.
     pub fn read_line(
         &mut self,
@@ -337,7 +335,7 @@ impl<'a, 's> Scanner<'a, 's> {
         self.read_line(|_, _| Ok(None))
     }
 
-    /// Moves past the line in which a record turned out bad.
+    /// Takes the rest of the line in which a record turned out bad.
     pub fn finish_line(&mut self) -> Result<()> {
         if self.within_line {
             self.skip_line()?;
@@ -350,7 +348,7 @@ impl<'a, 's> Scanner<'a, 's> {
         move |cause| read_error(cause, path, &format!("byte {offset} of its text"))
     }
 
-    /// Moves past `count` bytes, which the sink does not get.
+    /// Moves past `count` bytes, buffered or not.
     pub fn discard(&mut self, count: u64) -> Result<()> {
         let with_place = self.offset_error();
         self.source.discard(count).map_err(with_place)

@@ -47,7 +47,7 @@ pub trait Sink {
     /// Takes a record of a format that is parsed whole, after `begin(Record)` and before the separator.
     fn whole_record(&mut self, record: &WholeRecord) -> Result<()> {
         self.begin(Part::Text)?;
-        self.text(record.text.bytes(record.bytes))?;
+        self.text(record.text())?;
         self.begin(Part::Rest)
     }
 
@@ -67,7 +67,7 @@ pub trait Sink {
         Ok(())
     }
 
-    /// A [sidecar](crate::sidecar) bounds a document here. That may have been several documents of the text.
+    /// Ends a document as a [sidecar](crate::sidecar) bounds it. The text may have had it as several documents.
     fn bound(&mut self) -> Result<()> {
         Ok(())
     }

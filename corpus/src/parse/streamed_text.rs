@@ -3,8 +3,7 @@
 
 use sufflux_em::Result;
 
-use super::whole::Put;
-use crate::kind::Format;
+use crate::{kind::Format, write::Put};
 
 pub struct StreamedText {
     format: Format,
@@ -39,7 +38,7 @@ impl StreamedText {
         self.last_byte = source.last().copied().unwrap_or(self.last_byte);
     }
 
-    /// The first line has been read to its end before a line as long can have been written.
+    /// Writes the next `bytes` that stay. `width` is known in time, since no more is written than was read.
     pub fn write(&mut self, mut bytes: &[u8], out: Put) -> Result<()> {
         if self.format != Format::Fasta {
             return out(bytes);

@@ -389,7 +389,7 @@ fn a_long_record_is_measured_to_its_end() {
     {
         let error = parse_as(&Reading::default(), name, file.as_bytes(), 1 << 16).unwrap_err();
         assert_eq!(error.kind(), sufflux_em::ErrorKind::Memory);
-        let expected = format!("{name} needs 22MiB of memory for the record in line ");
+        let expected = format!("{name} needs 31MiB of memory for the record in line ");
         assert!(error.to_string().starts_with(&expected), "{error}");
     }
     let unclosed = format!("text\n\"{}\n", texts[1]);

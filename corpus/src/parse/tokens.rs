@@ -32,7 +32,7 @@ pub fn check_whole_tokens(path: &Path, len: u64, token_bytes: usize) -> Result<(
     )))
 }
 
-/// With `adds_end`, a last document that has no separator gets one.
+/// Takes the tokens of the scanner's piece. With `adds_end`, a separator is added to a last document that lacks it.
 pub fn parse(
     scanner: &mut Scanner,
     header: Option<Header>,
@@ -178,7 +178,7 @@ fn check_length(path: &Path, header: &Header, len: u64) -> Result<()> {
     )))
 }
 
-/// Cuts symbols into documents at each separator, if there is one.
+/// Cuts symbols into documents at each separator, if a separator was given.
 struct Documents<'a> {
     sink: &'a mut dyn Sink,
     separator: Option<&'a [u8]>,

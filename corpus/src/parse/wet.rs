@@ -10,12 +10,13 @@ use super::{
     records::{Name, Syntax},
     scanner::Scanner,
     sink::LONGEST_NAME,
-    whole::{Put, Spelling, Text, WholeRecord},
+    whole::{Layout, Spelling, Text},
 };
+use crate::{reading::Reading, write::Put};
 
 const MAGIC: &[u8] = b"WARC/";
 /// The header holds the document's name.
-const LONGEST_HEADER: usize = LONGEST_NAME;
+pub const LONGEST_WARC_HEADER: usize = LONGEST_NAME;
 const LENGTH: &str = "Content-Length";
 /// The fields that no longer hold once a block has changed.
 const DIGESTS: [&str; 2] = ["WARC-Block-Digest", "WARC-Payload-Digest"];
@@ -23,16 +24,27 @@ const TRAILER: &[u8] = b"\r\n\r\n";
 const TRUNCATED: &str = "the file ends before the record's Content-Length";
 
 struct Header {
-    /// With the blank line.
+    /// The header's bytes, with its blank line.
     len: usize,
     block_len: u64,
     is_conversion: bool,
     uri: Option<Range<usize>>,
 }
 
-#[derive(Default)]
-pub struct Wet {
+pub struct Wet<'a> {
+    reading: &'a Reading,
     text: Text,
+}
+
+impl<'a> Wet<'a> {
+    pub fn new(reading: &'a Reading) -> Self {
+        Self { reading, text: Text::default() }
+    }
+}
+
+/// The length of the block that follows a WARC `header`, if the header is sound.
+pub fn warc_block_len(header: &[u8]) -> Option<u64> {
+    Header::read(header).ok().map(|header| header.block_len)
 }
 
 fn lines(bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
@@ -50,11 +62,7 @@ fn value_of(field: &str, line: &[u8]) -> Option<Range<usize>> {
 impl Header {
     /// Reads the header ahead, or says what is wrong with it. It consumes nothing.
     fn peek(scanner: &mut Scanner) -> Result<Result<Self, String>> {
-        let ahead = scanner.ahead()?;
-        match Self::read(&ahead[..ahead.len().min(LONGEST_HEADER)]) {
-            Ok(header) => Ok(Ok(header)),
-            Err(_) => Ok(Self::read(scanner.head(LONGEST_HEADER)?)),
-        }
+        scanner.head(LONGEST_WARC_HEADER).map(Self::read)
     }
 
     fn read(head: &[u8]) -> Result<Self, String> {
@@ -81,7 +89,7 @@ impl Header {
                 return Ok(Self { len, block_len, is_conversion, uri });
             }
         }
-        Err(format!("the record's header does not end, or not within {LONGEST_HEADER} bytes"))
+        Err(format!("the record's header does not end, or not within {LONGEST_WARC_HEADER} bytes"))
     }
 
     /// The length of the header and the block.
@@ -98,7 +106,7 @@ fn trailer_len(after: &[u8]) -> Option<usize> {
     if is_at_end { Some(after.len()) } else { trailer.map(<[u8]>::len) }
 }
 
-impl Syntax for Wet {
+impl Syntax for Wet<'_> {
     fn skip_to_record(&mut self, scanner: &mut Scanner) -> Result<()> {
         scanner.skip_while(|byte| b"\r\n".contains(&byte))
     }
@@ -127,6 +135,7 @@ impl Syntax for Wet {
             (left == 0).then_some(taken as usize)
         });
         let end = match held {
+            // More memory would not help a record that the file's end cuts off.
             Err(error)
                 if error.kind() == ErrorKind::Memory && left > 0 && scanner.peek()?.is_none() =>
             {
@@ -139,33 +148,29 @@ impl Syntax for Wet {
             return Err(scanner.error("the record does not end where its Content-Length says"));
         };
         let len = end + trailer_len;
-        let (bytes, sink) = scanner.held(len);
+        let (bytes, _) = scanner.held(len);
         if simdutf8::basic::from_utf8(&bytes[header.len..end]).is_err() {
             scanner.pass(len as u64)?;
             return Err(scanner.error_in(line, "the record's text is not UTF-8"));
         }
         // The header changes with the block, so the span covers both.
         self.text.clear();
-        self.text.push_verbatim(bytes, b"", 0..end, header.len..end);
-        sink.whole_record(&WholeRecord {
-            bytes,
-            text: &self.text,
-            spelling: self,
-            annotations: &[],
-            fields_end: None,
-            comma: None,
-        })?;
+        self.text.push_verbatim(bytes, 0..end, header.len..end);
         let newlines = memchr_iter(b'\n', bytes).count();
+        let text = &self.text;
+        let layout =
+            Layout { text, spelling: self, annotations: &[], fields_end: None, comma: None };
+        scanner.give(len, line, layout, self.reading)?;
         scanner.leave(len, newlines);
         Ok(())
     }
 
     fn is_at_record(&mut self, scanner: &mut Scanner) -> Result<bool> {
-        Ok(scanner.head(MAGIC.len())? == MAGIC && Header::peek(scanner)?.is_ok())
+        Ok(Header::peek(scanner)?.is_ok())
     }
 }
 
-impl Spelling for Wet {
+impl Spelling for Wet<'_> {
     fn write_text(&self, old: &[u8], old_len: usize, text: &[u8], out: Put) -> Result<()> {
         if text.len() == old_len {
             return out(old);
@@ -183,9 +188,5 @@ impl Spelling for Wet {
             }
         }
         out(text)
-    }
-
-    fn write_ranges(&self, _: Option<&str>, _: &str, _: Put) -> Result<()> {
-        unreachable!("a WET record has no place for an annotation")
     }
 }

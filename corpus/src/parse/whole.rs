@@ -4,21 +4,46 @@ use std::ops::Range;
 
 use sufflux_em::Result;
 
-/// Takes the bytes that are written.
-pub type Put<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
+use super::scanner::Scanner;
+use crate::{field::JOINT, notes::Topic, reading::Reading, write::Put};
 
-/// All offsets count from the start of `bytes`.
-pub struct WholeRecord<'a> {
-    /// As the file has them, with the end of the last line.
-    pub(super) bytes: &'a [u8],
-    pub(super) text: &'a Text,
-    pub(super) spelling: &'a dyn Spelling,
+/// What a parser has found in a record. All offsets count from the record's start.
+pub struct Layout<'a> {
+    pub text: &'a Text,
+    pub spelling: &'a dyn Spelling,
     /// The values that the record already has in the field of `--annotate`.
-    pub(super) annotations: &'a [Range<usize>],
-    /// Where another field can be added, unless the record is too broken for that.
-    pub(super) fields_end: Option<usize>,
-    /// In a JSON array, the comma that separates the record from an earlier one.
-    pub(super) comma: Option<usize>,
+    pub annotations: &'a [Range<usize>],
+    /// Where another field can be added, unless the format or a broken record has no such place.
+    pub fields_end: Option<usize>,
+    /// In a JSON array, the comma that separates the record from an earlier record.
+    pub comma: Option<usize>,
+}
+
+pub struct WholeRecord<'a> {
+    /// The record as the file has it, with the end of its last line.
+    pub(super) bytes: &'a [u8],
+    pub(super) layout: Layout<'a>,
+    pub(super) reading: &'a Reading,
+}
+
+impl WholeRecord<'_> {
+    pub(super) fn text(&self) -> &[u8] {
+        self.layout.text.bytes(self.bytes)
+    }
+}
+
+impl Scanner<'_, '_> {
+    /// Gives the sink the record in the next `len` bytes, which must be buffered. Warnings about the record
+    /// name `line`. The scanner does not move.
+    #[inline]
+    pub fn give(&mut self, len: usize, line: u64, layout: Layout, reading: &Reading) -> Result<()> {
+        if let Some(field) = reading.annotation.as_ref().filter(|_| !layout.annotations.is_empty())
+        {
+            self.note(Topic::Replaced(field.clone()), 1, line);
+        }
+        let (bytes, sink) = self.held(len);
+        sink.whole_record(&WholeRecord { bytes, layout, reading })
+    }
 }
 
 /// How a format writes the parts of a record that change.
@@ -27,18 +52,20 @@ pub trait Spelling {
     fn write_text(&self, old: &[u8], old_len: usize, text: &[u8], out: Put) -> Result<()>;
 
     /// Writes a `list` of ranges, which is JSON, as a field's value. A `new_field` is added to the record.
-    fn write_ranges(&self, new_field: Option<&str>, list: &str, out: Put) -> Result<()>;
+    fn write_ranges(&self, _new_field: Option<&str>, list: &str, out: Put) -> Result<()> {
+        out(list.as_bytes())
+    }
 }
 
 /// One string, cell, list of token ids or WARC block.
 pub struct Span {
-    /// The bytes of the record that spell it.
+    /// The bytes of the record that spell the span.
     pub source: Range<usize>,
-    /// Its place in the document's text.
+    /// The span's place in the document's text.
     pub text: Range<usize>,
 }
 
-/// A document's text. Its buffers are kept from one record to the next.
+/// A document's text: its spans, with `JOINT` between them. The buffers are kept from one record to the next.
 #[derive(Default)]
 pub struct Text {
     pub spans: Vec<Span>,
@@ -58,45 +85,50 @@ impl Text {
         self.verbatim.clone().map_or(&self.decoded, |range| &record[range])
     }
 
-    /// Adds a span whose text is `record[inner]`. The `joint` separates it from an earlier span.
-    pub fn push_verbatim(
-        &mut self,
-        record: &[u8],
-        joint: &[u8],
-        source: Range<usize>,
-        inner: Range<usize>,
-    ) {
+    /// Adds a span whose text is `record[inner]`.
+    pub fn push_verbatim(&mut self, record: &[u8], source: Range<usize>, inner: Range<usize>) {
         if self.spans.is_empty() {
             self.spans.push(Span { source, text: 0..inner.len() });
             self.verbatim = Some(inner);
         } else {
-            self.push(record, joint, source, [&record[inner]]);
+            self.begin_span(record);
+            self.extend(&record[inner]);
+            self.end_span(source);
         }
     }
 
-    /// Adds a span whose text is the `parts`, one after another.
-    pub fn push<'a>(
-        &mut self,
-        record: &[u8],
-        joint: &[u8],
-        source: Range<usize>,
-        parts: impl IntoIterator<Item = &'a [u8]>,
-    ) {
+    /// Begins a span whose text must be decoded. `extend` takes that text, and `end_span` must follow.
+    pub fn begin_span(&mut self, record: &[u8]) {
         if let Some(range) = self.verbatim.take() {
             self.decoded.extend_from_slice(&record[range]);
         }
         if !self.spans.is_empty() {
-            self.decoded.extend_from_slice(joint);
+            self.decoded.extend_from_slice(JOINT);
         }
-        let start = self.decoded.len();
-        parts.into_iter().for_each(|part| self.decoded.extend_from_slice(part));
+    }
+
+    pub fn extend(&mut self, bytes: &[u8]) {
+        self.decoded.extend_from_slice(bytes);
+    }
+
+    pub fn end_span(&mut self, source: Range<usize>) {
+        let start = self.spans.last().map_or(0, |span| span.text.end + JOINT.len());
         self.spans.push(Span { source, text: start..self.decoded.len() });
     }
 
-    /// Adds the spans of a later field.
-    pub fn append(&mut self, record: &[u8], joint: &[u8], later: &Self) {
+    /// Adds the spans of a `later` field.
+    pub fn append(&mut self, record: &[u8], later: &Self) {
         for Span { source, text } in &later.spans {
-            self.push(record, joint, source.clone(), [&later.bytes(record)[text.clone()]]);
+            self.begin_span(record);
+            self.extend(&later.bytes(record)[text.clone()]);
+            self.end_span(source.clone());
         }
+    }
+
+    /// Puts the spans in the record's order, once all are there. Fields may be given in any order, and two may
+    /// lead to one string, whose first copy in the text counts.
+    pub fn sort_spans(&mut self) {
+        self.spans.sort_unstable_by_key(|span| (span.source.start, span.text.start));
+        self.spans.dedup_by_key(|span| span.source.start);
     }
 }

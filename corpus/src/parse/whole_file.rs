@@ -17,16 +17,13 @@ struct WholeFile<'a> {
     reading: &'a Reading,
 }
 
-/// The first piece has the document, even if the file is empty.
+/// Takes the file as one document, even if the file is empty.
 pub fn parse(
     scanner: &mut Scanner,
     name: &Path,
     reading: &Reading,
     mut records: Records,
 ) -> Result<Covered> {
-    if scanner.is_guessing() {
-        return Ok(scanner.covered(None, None, 0));
-    }
     records.take(scanner, &mut WholeFile { name, reading }, 1)?;
     Ok(scanner.covered(Some(0), None, 1))
 }

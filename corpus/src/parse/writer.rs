@@ -6,9 +6,10 @@ use std::{ops::Range, path::Path};
 use sufflux_em::Result;
 
 use super::{
+    json::TokenLists,
     sink::{Part, Sink},
     streamed_text::StreamedText,
-    whole::{Put, Span, WholeRecord},
+    whole::{Span, WholeRecord},
 };
 use crate::{
     edit::{Fate, StreamEditor},
@@ -16,9 +17,10 @@ use crate::{
     file::Input,
     kind::Format,
     piece::Place,
+    write::Put,
 };
 
-/// A streamed text that is held takes its bytes twice while its buffer grows, and its ranges come on top.
+/// A streamed text that is held is allowed this multiple of its length: for itself, what stays, and its ranges.
 const HELD_COPIES: u64 = 3;
 
 /// What becomes of the source bytes that a parser passes.
@@ -26,9 +28,9 @@ const HELD_COPIES: u64 = 3;
 enum Mode {
     Copy,
     Drop,
-    /// They are replaced by what is left of the text.
+    /// The bytes are replaced by what stays of the text.
     Text,
-    /// They are cut as the text was.
+    /// The bytes are cut at the same places as the text.
     Qualities,
 }
 
@@ -46,8 +48,8 @@ pub struct RecordWriter<'a> {
     /// A streamed text that the editor needs as a whole. It stops growing when it does not fit `memory`.
     held: Vec<u8>,
     memory: u64,
-    /// What stays of a whole record's text.
-    kept: Vec<u8>,
+    /// For token ids in JSON. The sample is taken when the first record is cut.
+    token_lists: Option<TokenLists>,
     has_written_record: bool,
 }
 
@@ -73,7 +75,7 @@ impl<'a> RecordWriter<'a> {
             streamed: StreamedText::new(input.kind.format, place.follows_crlf),
             held: Vec::new(),
             memory,
-            kept: Vec::new(),
+            token_lists: None,
             has_written_record: false,
         }
     }
@@ -91,72 +93,75 @@ impl<'a> RecordWriter<'a> {
                 return Err(too_little_memory(&self.input.path, purpose, needed, self.memory));
             }
             let text = std::mem::take(&mut self.held);
-            self.editor.align(&text, &self.input.path)?;
-            self.write_what_stays(&text)?;
+            let ranges = self.editor.ranges(&text, &self.input.path)?;
+            self.streamed.write(&without(&ranges, &text, 0..text.len()), self.out)?;
+        } else {
+            self.editor.check_end()?;
         }
-        self.editor.check_end()?;
         self.streamed.end(self.out)
     }
 
-    /// Writes `record` from the offset `from` on, with what stays of each span.
-    fn write_cut(&mut self, record: &WholeRecord, mut from: usize) -> Result<()> {
-        let text = record.text.bytes(record.bytes);
-        self.editor.align(text, &self.input.path)?;
-        self.kept.clear();
-        let mut changes: Vec<(&Span, Range<usize>)> = Vec::new();
-        let mut passed = 0;
-        for span in &record.text.spans {
-            // The record does not spell the newline that joins two spans.
-            self.editor.filter(&text[passed..span.text.start], &mut |_| Ok(()))?;
-            let start = self.kept.len();
-            self.editor.filter(&text[span.text.clone()], &mut |kept| {
-                self.kept.extend_from_slice(kept);
-                Ok(())
-            })?;
-            changes.push((span, start..self.kept.len()));
-            passed = span.text.end;
+    /// Writes `record` from the offset `from` on, without the `ranges` of its text.
+    fn write_cut(
+        &mut self,
+        record: &WholeRecord,
+        mut from: usize,
+        ranges: &[Range<u64>],
+    ) -> Result<()> {
+        if self.input.kind.id_bytes.is_some() {
+            let memory = self.memory + self.input.reader_bytes;
+            let lists = match &mut self.token_lists {
+                Some(lists) => lists,
+                none => none.insert(TokenLists::sample(self.input, record.reading, memory)?),
+            };
+            return lists.write_cut(record, from, ranges, self.out);
         }
-        self.editor.check_end()?;
-        // Fields may be given in any order, and two may lead to one string, whose first copy counts.
-        changes.sort_unstable_by_key(|(span, _)| (span.source.start, span.text.start));
-        changes.dedup_by_key(|(span, _)| span.source.start);
-        for (Span { source, text }, kept) in changes {
+        for Span { source, text } in &record.layout.text.spans {
             (self.out)(&record.bytes[from..source.start])?;
+            let kept = without(ranges, record.text(), text.clone());
             let old = &record.bytes[source.clone()];
-            record.spelling.write_text(old, text.len(), &self.kept[kept], self.out)?;
+            record.layout.spelling.write_text(old, text.len(), &kept, self.out)?;
             from = source.end;
         }
         (self.out)(&record.bytes[from..])
     }
 
-    /// Writes `record` from the offset `from` on, with its ranges in `field`.
+    /// Writes `record` from the offset `from` on, with the `ranges` of its text in `field`.
     fn write_annotated(
         &mut self,
-        record: &WholeRecord,
+        WholeRecord { bytes, layout, .. }: &WholeRecord,
         mut from: usize,
+        ranges: &[Range<u64>],
         field: &str,
     ) -> Result<()> {
-        let ranges = match self.fate {
-            Fate::Touched => {
-                self.editor.ranges(record.text.bytes(record.bytes), &self.input.path)?
-            }
-            _ => Vec::new(),
-        };
         let symbol_bytes = self.input.kind.symbol_bytes() as u64;
         let mut list = String::from("[");
-        for (index, Range { start, end }) in ranges.into_iter().enumerate() {
+        for (index, Range { start, end }) in ranges.iter().enumerate() {
             let comma = if index == 0 { "" } else { ", " };
             list += &format!("{comma}[{}, {}]", start / symbol_bytes, end / symbol_bytes);
         }
         list += "]";
-        let added = record.fields_end.filter(|_| record.annotations.is_empty()).map(|at| at..at);
-        for place in record.annotations.iter().chain(&added) {
-            (self.out)(&record.bytes[from..place.start])?;
-            record.spelling.write_ranges(added.as_ref().map(|_| field), &list, self.out)?;
+        let added = layout.fields_end.filter(|_| layout.annotations.is_empty()).map(|at| at..at);
+        for place in layout.annotations.iter().chain(&added) {
+            (self.out)(&bytes[from..place.start])?;
+            layout.spelling.write_ranges(added.as_ref().map(|_| field), &list, self.out)?;
             from = place.end;
         }
-        (self.out)(&record.bytes[from..])
+        (self.out)(&bytes[from..])
     }
+}
+
+/// The bytes of `text[span]` that lie in none of the ascending `ranges` of `text`.
+fn without(ranges: &[Range<u64>], text: &[u8], span: Range<usize>) -> Vec<u8> {
+    let mut kept = Vec::with_capacity(span.len());
+    let mut from = span.start;
+    let later = &ranges[ranges.partition_point(|range| range.end <= span.start as u64)..];
+    for range in later.iter().take_while(|range| range.start < span.end as u64) {
+        kept.extend_from_slice(&text[from..from.max(range.start as usize)]);
+        from = span.end.min(range.end as usize);
+    }
+    kept.extend_from_slice(&text[from..span.end]);
+    kept
 }
 
 impl Sink for RecordWriter<'_> {
@@ -209,10 +214,14 @@ impl Sink for RecordWriter<'_> {
             return Ok(());
         }
         let is_first = !std::mem::replace(&mut self.has_written_record, true);
-        let from = record.comma.filter(|_| is_first).map_or(0, |comma| comma + 1);
+        let from = record.layout.comma.filter(|_| is_first).map_or(0, |comma| comma + 1);
+        let ranges = match self.fate {
+            Fate::Touched => self.editor.ranges(record.text(), &self.input.path)?,
+            _ => Vec::new(),
+        };
         match self.annotation {
-            Some(field) => self.write_annotated(record, from, field),
-            None if self.fate == Fate::Touched => self.write_cut(record, from),
+            Some(field) => self.write_annotated(record, from, &ranges, field),
+            None if self.fate == Fate::Touched => self.write_cut(record, from, &ranges),
             None => (self.out)(&record.bytes[from..]),
         }
     }

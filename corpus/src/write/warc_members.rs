@@ -1,46 +1,31 @@
 //! Compressing each record of a WARC file as a gzip member of its own. Common Crawl publishes WET so, and
 //! warcio refuses any other gzip.
 //!
-//! A record is lines of headers, a blank line, as many bytes as `Content-Length` says, and more blank lines.
-//! Its content may have a line that looks like the start of a record, so only the length tells where it ends.
+//! A record's block may have a line that looks like the start of a record, so only the length in its header
+//! tells where it ends.
 
 use std::io::{self, Write};
 
 use flate2::{Compression, write::GzEncoder};
 
-const LENGTH_HEADER: &[u8] = b"content-length:";
-/// The start of a header's line is enough to find the length in it.
-const KEPT_LINE_BYTES: usize = 256;
-
-/// Where in a record the next byte is.
-#[derive(Clone, Copy)]
-enum Place {
-    /// Before the first record, or after a record's content.
-    Between,
-    Headers {
-        content_len: u64,
-    },
-    Content {
-        left: u64,
-    },
-}
+use crate::parse::{LONGEST_WARC_HEADER, warc_block_len};
 
 pub struct WarcMembers<W: Write> {
     out: W,
     level: Compression,
-    /// It is emptied into `out` after each write.
+    /// The current member, whose output is moved to `out` after each write.
     member: Option<GzEncoder<Vec<u8>>>,
     /// Whether `member` has a record, and not only blank lines.
     has_record: bool,
-    place: Place,
-    /// The start of the header's line that is being written.
-    line: Vec<u8>,
+    /// What has been written of a header that has not ended yet.
+    header: Vec<u8>,
+    /// The bytes of the record's block that are still to come.
+    block_left: u64,
 }
 
 impl<W: Write> WarcMembers<W> {
     pub fn new(out: W, level: Compression) -> Self {
-        let place = Place::Between;
-        Self { out, level, member: None, has_record: false, place, line: Vec::new() }
+        Self { out, level, member: None, has_record: false, header: Vec::new(), block_left: 0 }
     }
 
     pub fn finish(mut self) -> io::Result<W> {
@@ -53,51 +38,31 @@ impl<W: Write> WarcMembers<W> {
 
     /// Moves past some of `bytes`, all of one record, and returns how many.
     fn advance(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        match self.place {
-            Place::Between => {
-                let blank = bytes.iter().take_while(|byte| byte.is_ascii_whitespace()).count();
-                if blank == 0 {
-                    if std::mem::replace(&mut self.has_record, true) {
-                        self.end_member()?;
-                    }
-                    self.place = Place::Headers { content_len: 0 };
-                    return self.advance(bytes);
-                }
-                Ok(blank)
+        if self.block_left > 0 {
+            let len = self.block_left.min(bytes.len() as u64);
+            self.block_left -= len;
+            return Ok(len as usize);
+        }
+        if self.header.is_empty() {
+            let blank = bytes.len() - bytes.trim_ascii_start().len();
+            if blank > 0 {
+                return Ok(blank);
             }
-            Place::Headers { content_len } => {
-                let newline = memchr::memchr(b'\n', bytes);
-                let len = newline.map_or(bytes.len(), |at| at + 1);
-                self.line.extend(bytes[..len].iter().take(KEPT_LINE_BYTES - self.line.len()));
-                if newline.is_some() {
-                    self.place = place_after(&self.line, content_len);
-                    self.line.clear();
-                }
-                Ok(len)
-            }
-            Place::Content { left } => {
-                let len = left.min(bytes.len() as u64);
-                self.place = content(left - len);
-                Ok(len as usize)
+            if std::mem::replace(&mut self.has_record, true) {
+                self.end_member()?;
             }
         }
+        let line_len = memchr::memchr(b'\n', bytes).map_or(bytes.len(), |at| at + 1);
+        let len = line_len.min(LONGEST_WARC_HEADER - self.header.len());
+        self.header.extend_from_slice(&bytes[..len]);
+        let has_ended = matches!(self.header[..], [.., b'\n', b'\n'] | [.., b'\n', b'\r', b'\n']);
+        if has_ended || self.header.len() == LONGEST_WARC_HEADER {
+            // `--skip-bad` copies a record whose header is broken.
+            self.block_left = warc_block_len(&self.header).unwrap_or(0);
+            self.header.clear();
+        }
+        Ok(len)
     }
-}
-
-/// The place after a `line` of the headers. The lines before it have given `content_len`.
-fn place_after(line: &[u8], content_len: u64) -> Place {
-    if line.trim_ascii().is_empty() {
-        return content(content_len);
-    }
-    let given = line
-        .split_at_checked(LENGTH_HEADER.len())
-        .filter(|(name, _)| name.eq_ignore_ascii_case(LENGTH_HEADER))
-        .and_then(|(_, value)| str::from_utf8(value.trim_ascii()).ok()?.parse().ok());
-    Place::Headers { content_len: given.unwrap_or(content_len) }
-}
-
-fn content(left: u64) -> Place {
-    if left == 0 { Place::Between } else { Place::Content { left } }
 }
 
 impl<W: Write> Write for WarcMembers<W> {
@@ -127,7 +92,8 @@ mod tests {
     #[test]
     fn each_record_is_one_member_whatever_it_holds() {
         let record = |text: &str| {
-            format!("WARC/1.0\r\nContent-Length: {}\r\nX: y\r\n\r\n{text}\r\n\r\n", text.len())
+            let length = text.len();
+            format!("WARC/1.0\r\nContent-Length: {length}\r\nWARC-Type: x\r\n\r\n{text}\r\n\r\n")
         };
         let records = [record("plain"), record(""), record(&record("nested")), record("\n\n")];
         for slice_len in [1, 7, 1000] {

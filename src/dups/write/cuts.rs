@@ -23,24 +23,15 @@ pub struct Edit<'a> {
 
 pub struct Cuts<'a, 'f> {
     finder: &'a mut RangeFinder<'f>,
-    pub edit: Edit<'a>,
+    edit: Edit<'a>,
     document: DocumentSpan,
     /// Where the finder is to look next.
     from: u64,
-    is_touched: bool,
     is_dropped: bool,
-    /// What a tokenizer has made of the document's ranges.
-    aligned: Option<Aligned>,
-    /// The bytes of the document that `filter` has had, and the next range.
+    /// The bytes of the document that `filter` has had.
     at: u64,
+    /// The next range.
     cut: Option<Range<u64>>,
-}
-
-struct Aligned {
-    ranges: Vec<Range<u64>>,
-    taken: usize,
-    /// The bytes of the document's text.
-    len: u64,
 }
 
 impl<'a, 'f> Cuts<'a, 'f> {
@@ -50,9 +41,7 @@ impl<'a, 'f> Cuts<'a, 'f> {
             edit,
             document: DocumentSpan::default(),
             from: 0,
-            is_touched: false,
             is_dropped: false,
-            aligned: None,
             at: 0,
             cut: None,
         }
@@ -60,22 +49,10 @@ impl<'a, 'f> Cuts<'a, 'f> {
 
     pub fn next_document(&mut self) -> Result<()> {
         self.document = self.finder.next_document()?.ok_or_else(other_records)?;
-        self.aligned = None;
         self.rewind()?;
         let len = self.len();
         self.is_dropped = self.edit.drop_empty && (len == 0 || self.cut == Some(0..len));
-        self.is_touched = self.cut.is_some() && !self.is_dropped;
         Ok(())
-    }
-
-    /// Goes back to the document's start.
-    fn rewind(&mut self) -> Result<()> {
-        if let Some(aligned) = &mut self.aligned {
-            aligned.taken = 0;
-        }
-        self.at = 0;
-        self.from = self.document.span.start;
-        self.take_range().map(drop)
     }
 
     /// Whether the document is left out.
@@ -83,49 +60,18 @@ impl<'a, 'f> Cuts<'a, 'f> {
         self.is_dropped
     }
 
-    /// Turns the ranges of tokens into ranges of the text that the tokens were made from.
-    fn align(&mut self, text: &[u8], input: &Path) -> Result<()> {
-        let Some(tokenizer) = self.edit.tokenizer else { return Ok(()) };
-        let symbol_bytes = self.finder.symbol_bytes();
-        let mut ranges = Vec::new();
-        while let Some(bytes) = self.take_range()? {
-            ranges.push(bytes.start / symbol_bytes..bytes.end / symbol_bytes);
-        }
-        if tokenizer.to_bytes(text, &mut ranges, input)? * symbol_bytes != self.len() {
-            return Err(other_records());
-        }
-        ranges.retain(|range| !range.is_empty());
-        ranges.dedup_by(|next, range| {
-            let touches = next.start <= range.end;
-            if touches {
-                range.end = range.end.max(next.end);
-            }
-            touches
-        });
-        self.aligned = Some(Aligned { ranges, taken: 0, len: text.len() as u64 });
-        self.take_range().map(drop)
-    }
-
     /// The bytes of the document, without an end token that must stay.
     fn len(&self) -> u64 {
         let Range { start, end } = self.document.span;
-        self.aligned.as_ref().map_or((end - start) * self.finder.symbol_bytes(), |text| text.len)
+        (end - start) * self.finder.symbol_bytes()
     }
 
     /// Returns the next range, and looks up the range after it.
     fn take_range(&mut self) -> Result<Option<Range<u64>>> {
-        let next = match &mut self.aligned {
-            Some(Aligned { ranges, taken, .. }) => {
-                *taken += 1;
-                ranges.get(*taken - 1).cloned()
-            }
-            None => {
-                let symbol_bytes = self.finder.symbol_bytes();
-                let offset = |position| (position - self.document.span.start) * symbol_bytes;
-                let range = self.finder.next_range(&self.document, &mut self.from)?;
-                range.map(|range| offset(range.start)..offset(range.end))
-            }
-        };
+        let symbol_bytes = self.finder.symbol_bytes();
+        let offset = |position| (position - self.document.span.start) * symbol_bytes;
+        let next = self.finder.next_range(&self.document, &mut self.from)?;
+        let next = next.map(|range| offset(range.start)..offset(range.end));
         Ok(std::mem::replace(&mut self.cut, next))
     }
 
@@ -167,7 +113,7 @@ impl<'a, 'f> Cuts<'a, 'f> {
 impl Editor for Cuts<'_, '_> {
     fn next_document(&mut self) -> Result<Fate> {
         Cuts::next_document(self)?;
-        Ok(match (self.is_dropped, self.is_touched) {
+        Ok(match (self.is_dropped, self.cut.is_some()) {
             (true, _) => Fate::Dropped,
             (_, true) => Fate::Touched,
             _ => Fate::Kept,
@@ -175,19 +121,32 @@ impl Editor for Cuts<'_, '_> {
     }
 
     fn ranges(&mut self, text: &[u8], input: &Path) -> Result<Vec<Range<u64>>> {
-        self.align(text, input)?;
-        self.check_len(text.len() as u64)?;
-        std::iter::from_fn(|| self.take_range().transpose()).collect()
+        let ranges = std::iter::from_fn(|| self.take_range().transpose());
+        let mut ranges = ranges.collect::<Result<Vec<_>>>()?;
+        let Some(tokenizer) = self.edit.tokenizer else {
+            return self.check_len(text.len() as u64).map(|()| ranges);
+        };
+        // The tokenizer turns ranges of tokens into ranges of the text, which may be empty or overlap.
+        let symbol_bytes = self.finder.symbol_bytes();
+        for range in &mut ranges {
+            *range = range.start / symbol_bytes..range.end / symbol_bytes;
+        }
+        self.check_len(tokenizer.to_bytes(text, &mut ranges, input)? * symbol_bytes)?;
+        ranges.retain(|range| !range.is_empty());
+        ranges.dedup_by(|next, range| {
+            let touches = next.start <= range.end;
+            if touches {
+                range.end = range.end.max(next.end);
+            }
+            touches
+        });
+        Ok(ranges)
     }
 }
 
 impl StreamEditor for Cuts<'_, '_> {
     fn needs_text(&self) -> bool {
         self.edit.tokenizer.is_some()
-    }
-
-    fn align(&mut self, text: &[u8], input: &Path) -> Result<()> {
-        Cuts::align(self, text, input)
     }
 
     fn filter(&mut self, bytes: &[u8], keep: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()> {
@@ -199,6 +158,8 @@ impl StreamEditor for Cuts<'_, '_> {
     }
 
     fn rewind(&mut self) -> Result<()> {
-        Cuts::rewind(self)
+        self.at = 0;
+        self.from = self.document.span.start;
+        self.take_range().map(drop)
     }
 }

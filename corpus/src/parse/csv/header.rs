@@ -32,11 +32,11 @@ pub const NOT_UTF8: &str =
 /// What a quote at the start of a cell means. Some programs quote the cells of TSV, and others never do.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Quoting {
-    /// It opens a quoted cell.
+    /// The quote opens a quoted cell.
     Always,
-    /// It is text.
+    /// The quote is text.
     Never,
-    /// The first rows do not tell. It opens a quoted cell if the row is sound that way.
+    /// The first rows do not tell. The quote opens a quoted cell if the row is sound that way.
     WhereSound,
 }
 
@@ -162,7 +162,7 @@ impl Header {
     }
 }
 
-/// What the first lines of a TSV file show.
+/// The quoting that the first rows of a TSV file show.
 fn quoting_of(sample: &[u8], is_whole_file: bool, delimiter: u8, columns: usize) -> Quoting {
     let mut row = Row::new(delimiter, true, columns);
     let mut has_unsound_row = false;

@@ -15,9 +15,9 @@ use super::{
     hold::ALWAYS_HELD_BYTES,
     records::{Name, Records, Syntax},
     scanner::Scanner,
-    whole::{Put, Spelling, Text, WholeRecord},
+    whole::{Layout, Spelling, Text},
 };
-use crate::{notes::Topic, piece::Covered, reading::Reading};
+use crate::{piece::Covered, reading::Reading, write::Put};
 
 /// How far a piece looks ahead to tell a row's start from a line within a quoted cell.
 const GUESS_BYTES: usize = 32 << 10;
@@ -29,8 +29,9 @@ const BLANK_LINE_SPACES: usize = 1024;
 struct Table<'a> {
     header: &'a Header,
     reading: &'a Reading,
-    /// Splits rows with quoting, and without.
+    /// Splits rows whose quotes enclose cells.
     quoted: Row,
+    /// Splits rows whose quotes are text.
     plain: Row,
     text: Text,
     id: Text,
@@ -98,6 +99,7 @@ impl Syntax for Table<'_> {
         let row = if self.has_quoting(scanner)? { &mut self.quoted } else { &mut self.plain };
         row.begin();
         let len = match scanner.hold(|bytes| row.find_end(bytes)) {
+            // More memory would not help a quote that swallows the rest of the file.
             Err(error)
                 if error.kind() == ErrorKind::Memory
                     && scanner.peek()?.is_none()
@@ -133,22 +135,19 @@ impl Syntax for Table<'_> {
                 .iter()
                 .for_each(|&column| row.push_cell(bytes, column, &mut self.text));
         }
-        let annotation = header.annotation_column.map(|column| row.cells[column].clone());
-        if let Some(field) = self.reading.annotation.as_ref().filter(|_| annotation.is_some()) {
-            scanner.note(Topic::Replaced(field.clone()), 1, line);
-        }
+        self.text.sort_spans();
         if !has_id {
             scanner.note_missing_id(self.reading, line);
         }
-        let (bytes, sink) = scanner.held(len);
-        sink.whole_record(&WholeRecord {
-            bytes,
+        let annotation = header.annotation_column.map(|column| row.cells[column].clone());
+        let layout = Layout {
             text: &self.text,
             spelling: header,
             annotations: annotation.as_slice(),
             fields_end: row.cells.last().map(|cell| cell.end),
             comma: None,
-        })?;
+        };
+        scanner.give(len, line, layout, self.reading)?;
         scanner.leave(len, newlines);
         checked.map_err(|cause| scanner.error_in(line, cause))
     }

@@ -6,7 +6,7 @@ use std::ops::Range;
 use csv_core::{ReadFieldResult, Reader, ReaderBuilder, Terminator};
 use memchr::memchr;
 
-use crate::{field::JOINT, parse::whole::Text};
+use crate::parse::whole::Text;
 
 pub const QUOTE: u8 = b'"';
 pub const UNCLOSED: &str = "a quote is never closed";
@@ -122,11 +122,13 @@ impl Row {
     pub fn push_cell(&self, row: &[u8], column: usize, text: &mut Text) {
         let cell = self.cells[column].clone();
         if !self.is_quoted(&row[cell.clone()]) {
-            return text.push_verbatim(row, JOINT, cell.clone(), cell);
+            return text.push_verbatim(row, cell.clone(), cell);
         }
         // Quotes come in pairs, so every second part is just the second quote of a pair.
         let parts = row[cell.start + 1..cell.end - 1].split_inclusive(|&byte| byte == QUOTE);
-        text.push(row, JOINT, cell, parts.step_by(2));
+        text.begin_span(row);
+        parts.step_by(2).for_each(|part| text.extend(part));
+        text.end_span(cell);
     }
 }
 

@@ -59,11 +59,8 @@ struct Items<'a> {
     number: u64,
 }
 
-/// The first piece has all records, since no other could tell where an item begins.
+/// Takes all records of the file. No piece from its middle could tell where an item begins.
 pub fn parse(scanner: &mut Scanner, reader: ObjectReader, mut records: Records) -> Result<Covered> {
-    if scanner.is_guessing() {
-        return Ok(scanner.covered(None, None, 0));
-    }
     let start = scanner.position();
     let mut items = Items { reader, number: 0 };
     scanner.skip_while(|byte| byte.is_ascii_whitespace())?;

@@ -37,6 +37,19 @@ impl<'a> Cursor<'a> {
         self.origin + self.jiter.current_index()
     }
 
+    /// Has `take` consume each item of the array that the cursor is at.
+    pub fn each_item(
+        &mut self,
+        mut take: impl FnMut(&mut Self, Peek) -> JiterResult<()>,
+    ) -> JiterResult<()> {
+        let mut next = self.jiter.known_array()?;
+        while let Some(item) = next {
+            take(self, item)?;
+            next = self.jiter.array_step()?;
+        }
+        Ok(())
+    }
+
     /// Checks and passes over the value that begins with `peek`. jiter alone stops at a depth of 200.
     pub fn skip(&mut self, mut peek: Peek) -> JiterResult<()> {
         self.open.clear();

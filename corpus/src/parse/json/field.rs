@@ -4,7 +4,7 @@ use jiter::{JiterResult, Peek};
 
 use super::cursor::Cursor;
 use crate::{
-    field::{FieldPath, JOINT, Step},
+    field::{FieldPath, Step},
     parse::whole::Text,
 };
 
@@ -13,8 +13,8 @@ pub const ID_BYTES: usize = size_of::<u32>();
 
 const TWICE: &str = "is there twice";
 const NO_STRING: &str = "is not a string";
-const NUMBERS: &str = "is not a string, but a list of numbers; token ids are read only from a file \
-                       whose first records have nothing else";
+const NUMBERS: &str = "is not a string, but a list of numbers; token ids must be the only --field, \
+                       and the file's first records must have nothing else in it";
 const NO_IDS: &str = "is not a list of token ids, as it is in the first records";
 const BAD_ID: &str = "holds what is no token id: a whole number from 0 to 4294967294";
 
@@ -30,14 +30,14 @@ pub enum Wanted {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Key {
     Unrelated,
-    /// It has exactly the field's name, and so wins over a nested value.
+    /// The key has exactly the field's name, and so wins over a nested value.
     Exact,
-    /// It is the first step of the field's path.
+    /// The key is the first step of the field's path.
     First,
 }
 
 pub struct Field<'a> {
-    pub name: &'a str,
+    name: &'a str,
     path: FieldPath<'a>,
     /// The key that the object's reader is at.
     pub key: Key,
@@ -46,11 +46,9 @@ pub struct Field<'a> {
 
 /// What the current object has shown of a field.
 pub struct Found {
-    pub wanted: Wanted,
+    wanted: Wanted,
     pub text: Text,
     pub seen: Seen,
-    /// The symbols of the list of token ids that is being read.
-    symbols: Vec<u8>,
 }
 
 #[derive(Default)]
@@ -58,6 +56,7 @@ pub struct Seen {
     /// Whether a string, or a number in a list, has begun. The record may break off after that.
     pub string: bool,
     pub number: bool,
+    /// Whether the object has had a `Key::Exact`, and whether it has had a `Key::First`.
     exact_key: bool,
     first_key: bool,
     /// Whether the path has ended early anywhere, at a null or for want of a key. Beside strings that
@@ -68,8 +67,7 @@ pub struct Seen {
 
 impl<'a> Field<'a> {
     pub fn new(name: &'a str, wanted: Wanted) -> Self {
-        let found =
-            Found { wanted, text: Text::default(), seen: Seen::default(), symbols: Vec::new() };
+        let found = Found { wanted, text: Text::default(), seen: Seen::default() };
         Self { name, path: FieldPath::of(name), key: Key::Unrelated, found }
     }
 
@@ -136,7 +134,7 @@ impl Found {
             ([], _) => self.take_value(cursor, peek),
             ([Step::Each], Peek::Array) if self.wanted == Wanted::TokenIds => self.take_ids(cursor),
             ([Step::Key(key), rest @ ..], Peek::Object) => self.follow_key(cursor, key, rest),
-            ([Step::Each, rest @ ..], Peek::Array) => each_item(cursor, |cursor, item| {
+            ([Step::Each, rest @ ..], Peek::Array) => cursor.each_item(|cursor, item| {
                 self.seen.number |= rest.is_empty() && item.is_num();
                 self.follow(cursor, item, rest)
             }),
@@ -172,7 +170,7 @@ impl Found {
             (Wanted::TokenIds, Peek::Array) => self.take_ids(cursor),
             (Wanted::TokenIds, _) => self.refuse(cursor, peek, NO_IDS),
             (_, Peek::String) => self.take_string(cursor),
-            (Wanted::Strings, Peek::Array) => each_item(cursor, |cursor, item| match item {
+            (Wanted::Strings, Peek::Array) => cursor.each_item(|cursor, item| match item {
                 Peek::String | Peek::Null => self.follow(cursor, item, &[]),
                 _ if item.is_num() => {
                     self.seen.number = true;
@@ -189,7 +187,7 @@ impl Found {
                 let start = cursor.offset();
                 cursor.skip(peek)?;
                 let source = start..cursor.offset();
-                self.text.push_verbatim(cursor.record, JOINT, source.clone(), source);
+                self.text.push_verbatim(cursor.record, source.clone(), source);
                 Ok(())
             }
         }
@@ -202,43 +200,30 @@ impl Found {
         // jiter lends a string from the record unless it has escapes.
         if std::ptr::eq(string.as_ptr(), record[start + 1..].as_ptr()) {
             let end = cursor.offset();
-            self.text.push_verbatim(record, JOINT, start..end, start + 1..end - 1);
+            self.text.push_verbatim(record, start..end, start + 1..end - 1);
         } else {
-            self.text.push(record, JOINT, start..start, [string]);
-            let span = self.text.spans.last_mut().expect("a span was just added");
-            span.source.end = cursor.offset();
+            self.text.begin_span(record);
+            self.text.extend(string);
+            self.text.end_span(start..cursor.offset());
         }
         Ok(())
     }
 
     fn take_ids(&mut self, cursor: &mut Cursor) -> JiterResult<()> {
         let start = cursor.offset();
-        self.symbols.clear();
-        each_item(cursor, |cursor, item| {
+        self.text.begin_span(cursor.record);
+        cursor.each_item(|cursor, item| {
             let digits_start = cursor.offset();
             cursor.skip(item)?;
             let digits = str::from_utf8(&cursor.record[digits_start..cursor.offset()]);
             // All ones is the separator.
             match digits.ok().and_then(|digits| digits.parse::<u32>().ok()) {
-                Some(id) if id != u32::MAX => self.symbols.extend(id.to_le_bytes()),
+                Some(id) if id != u32::MAX => self.text.extend(&id.to_le_bytes()),
                 _ => self.seen.problem = Some(BAD_ID),
             }
             Ok(())
         })?;
-        self.text.push(cursor.record, b"", start..cursor.offset(), [&self.symbols[..]]);
+        self.text.end_span(start..cursor.offset());
         Ok(())
     }
-}
-
-/// Has `take` consume each item of the array that the cursor is at.
-fn each_item(
-    cursor: &mut Cursor,
-    mut take: impl FnMut(&mut Cursor, Peek) -> JiterResult<()>,
-) -> JiterResult<()> {
-    let mut next = cursor.jiter.known_array()?;
-    while let Some(item) = next {
-        take(cursor, item)?;
-        next = cursor.jiter.array_step()?;
-    }
-    Ok(())
 }

@@ -5,9 +5,11 @@ mod cursor;
 mod field;
 mod lines;
 mod object;
+mod token_lists;
 
 use sufflux_em::{Result, files::paths::is_standard_input};
 
+pub(super) use self::token_lists::TokenLists;
 use self::{
     array::ItemEnd,
     field::{ID_BYTES, Wanted},
@@ -20,6 +22,7 @@ use super::{
 };
 use crate::{
     errors::{bad_input, label},
+    field::{FieldPath, Step},
     kind::{Format, Kind},
     opened::Opened,
     piece::Covered,
@@ -51,31 +54,36 @@ pub fn has_field(head: &[u8], reading: &Reading) -> bool {
     holds(Wanted::Strings).is_ok() || holds(Wanted::TokenIds).is_ok()
 }
 
-/// If the text's field in the first records is a list of token ids: the bytes of a symbol. It consumes nothing.
+/// The bytes of a symbol, if the text's field in the first records is a list of token ids. It consumes nothing.
 pub fn id_bytes(opened: &mut Opened, reading: &Reading) -> Result<Option<usize>> {
     let (path, format) = (opened.path, opened.kind.format);
     if !matches!(format, Format::Jsonl | Format::Json) {
         return Ok(None);
     }
     let mut reader = ObjectReader::new(reading, Wanted::Strings);
-    let mut has_numbers = false;
+    let mut has_numbers = vec![false; reading.fields.len()];
     for len in HEAD_LENGTHS {
         // One head more is searched after the first number, in case that lies in a bad record.
-        let is_last = has_numbers;
+        let is_last = has_numbers.contains(&true);
         for record in records_in(opened.bytes.head(len, path)?, format) {
             // The parser will report what is wrong, and the last record may be cut off.
             reader.read(record, 0, &mut Name::default()).ok();
             if reader.seen().any(|seen| seen.string) {
                 return Ok(None);
             }
-            has_numbers |= reader.seen().any(|seen| seen.number);
+            has_numbers.iter_mut().zip(reader.seen()).for_each(|(has, seen)| *has |= seen.number);
         }
         if is_last {
             break;
         }
     }
-    let cause = if !has_numbers {
+    let Some((field, _)) = reading.fields.iter().zip(has_numbers).find(|&(_, has)| has) else {
         return Ok(None);
+    };
+    let cause = if reading.fields.len() > 1 {
+        "those must be the only --field"
+    } else if FieldPath::of(field).0.iter().rev().skip(1).any(|&step| step == Step::Each) {
+        "a record must have them in one list, and not within another list"
     } else if is_standard_input(path) || path.metadata().is_ok_and(|file| !file.is_file()) {
         "a stream cannot be looked at before it is read; save it as a file"
     } else if reading.tokenizer.is_some() {
@@ -83,7 +91,7 @@ pub fn id_bytes(opened: &mut Opened, reading: &Reading) -> Result<Option<usize>>
     } else {
         return Ok(Some(ID_BYTES));
     };
-    let (input, field) = (label(path), &reading.fields[0]);
+    let input = label(path);
     Err(bad_input(format!("{input}: the field \"{field}\" holds token ids, but {cause}")))
 }
 

@@ -1,6 +1,6 @@
 //! One JSON object as a document: reading its fields in one pass, and spelling them again.
 
-use std::{io::Write, ops::Range};
+use std::ops::Range;
 
 use jiter::{JiterErrorType, JiterResult, JsonErrorType, Peek};
 use memchr::memmem;
@@ -8,24 +8,24 @@ use sufflux_em::Result;
 
 use super::{
     cursor::{Buffers, Cursor, REPLACEMENT, without_lone_surrogates},
-    field::{Field, ID_BYTES, Key, Seen, Wanted},
+    field::{Field, Key, Seen, Wanted},
 };
 use crate::{
-    field::JOINT,
     notes::Topic,
     parse::{
         records::Name,
         scanner::{LONE_RETURN, Scanner},
-        whole::{Put, Spelling, WholeRecord},
+        whole::{Layout, Spelling},
     },
     reading::Reading,
+    write::Put,
 };
 
 const NOT_UTF8: &str = "a string is not UTF-8; convert the file to that";
 
 /// What is wrong with a record.
 pub struct Flaw {
-    /// Where in the record it shows.
+    /// Where in the record the flaw shows.
     pub offset: usize,
     pub cause: String,
     /// Whether the record is no JSON at all, so that its end may lie elsewhere.
@@ -37,7 +37,7 @@ pub struct ObjectReader<'a> {
     /// The fields of the text, and then the field of the name, if there is one.
     fields: Vec<Field<'a>>,
     buffers: Buffers,
-    /// These two are as in `WholeRecord`.
+    /// `annotations` and `fields_end` are as in `Layout`.
     annotations: Vec<Range<usize>>,
     fields_end: Option<usize>,
     lone_surrogates: usize,
@@ -149,36 +149,25 @@ impl<'a> ObjectReader<'a> {
         comma: Option<usize>,
         is_bad: bool,
     ) -> Result<()> {
-        if let Some(field) =
-            self.reading.annotation.as_ref().filter(|_| !self.annotations.is_empty())
-        {
-            scanner.note(Topic::Replaced(field.clone()), 1, line);
-        }
         if self.lone_surrogates > 0 {
             scanner.note(Topic::LoneSurrogate, self.lone_surrogates as u64, line);
         }
         if !is_bad && self.id(scanner.held(len).0).is_none() {
             scanner.note_missing_id(self.reading, line);
         }
-        let (bytes, sink) = scanner.held(len);
         let (first, later) = self.fields[..self.reading.fields.len()]
             .split_first_mut()
             .expect("there is at least one field");
-        let spelling = first.found.wanted;
-        let joint = if spelling == Wanted::TokenIds { b"" } else { JOINT };
         let text = &mut first.found.text;
-        later.iter().for_each(|field| text.append(bytes, joint, &field.found.text));
         if is_bad {
             text.clear();
+        } else if !later.is_empty() {
+            later.iter().for_each(|field| text.append(scanner.held(len).0, &field.found.text));
+            text.sort_spans();
         }
-        sink.whole_record(&WholeRecord {
-            bytes,
-            text,
-            spelling: &spelling,
-            annotations: &self.annotations,
-            fields_end: self.fields_end,
-            comma,
-        })
+        let (annotations, fields_end) = (&self.annotations, self.fields_end);
+        let layout = Layout { text, spelling: &Json, annotations, fields_end, comma };
+        scanner.give(len, line, layout, self.reading)
     }
 }
 
@@ -198,20 +187,12 @@ fn syntax_flaw(record: &[u8], offset: usize, error: &JiterErrorType) -> Flaw {
     Flaw { offset: before.len(), cause, is_syntax: true }
 }
 
-impl Spelling for Wanted {
-    fn write_text(&self, old: &[u8], _: usize, text: &[u8], out: Put) -> Result<()> {
-        if *self != Self::TokenIds {
-            let string = serde_json::to_vec(&String::from_utf8_lossy(text));
-            return out(&string.expect("a string can be written as JSON"));
-        }
-        let comma = if memmem::find(old, b", ").is_some() { ", " } else { "," };
-        let mut list = b"[".to_vec();
-        for (index, &id) in text.as_chunks::<ID_BYTES>().0.iter().enumerate() {
-            let comma = if index == 0 { "" } else { comma };
-            write!(list, "{comma}{}", u32::from_le_bytes(id)).expect("a Vec takes any bytes");
-        }
-        list.push(b']');
-        out(&list)
+struct Json;
+
+impl Spelling for Json {
+    fn write_text(&self, _: &[u8], _: usize, text: &[u8], out: Put) -> Result<()> {
+        let string = serde_json::to_vec(&String::from_utf8_lossy(text));
+        out(&string.expect("a string can be written as JSON"))
     }
 
     fn write_ranges(&self, new_field: Option<&str>, list: &str, out: Put) -> Result<()> {
