@@ -47,8 +47,6 @@ pub fn check_writable(input: &Input, _: &Reading, _: bool) -> Result<u64> {
     Err(refusal(&input.path, input.kind.format))
 }
 
-pub use check_writable as check_writable_with_drops;
-
 pub fn rewrite(
     input: &Input,
     _: Piece,

@@ -5,7 +5,7 @@ use crate::support::{FAILED, Sandbox, with_shards};
 #[test]
 fn every_form_codec_and_string_type_gives_the_text() {
     let sandbox = Sandbox::new();
-    // The columns before the text have every kind of layout, since the reader passes over their buffers.
+    // The columns before the text have every kind of layout.
     with_shards(
         &sandbox,
         r#"
@@ -233,6 +233,7 @@ write_rows('lines.arrow', [{'text': 'a'}])
     );
     for (arguments, cause) in [
         ("batch.arrow", "raise --memory"),
+        ("wide.arrow", "raise --memory"),
         ("other.arrow", "content"),
         ("other.arrow --field content --field ids", "only --field"),
         ("separator.arrow", "row 2"),
@@ -247,8 +248,6 @@ write_rows('lines.arrow', [{'text': 'a'}])
             sandbox.sufflux(&format!("build {arguments} -m 48M --restart")).fails(FAILED, cause);
         outcome.assert_says(arguments.split(' ').next().unwrap());
     }
-    // Only the text's column counts.
-    sandbox.assert_reads_as("wide.arrow", "", b"a\xFF");
 }
 
 #[test]
@@ -259,15 +258,71 @@ fn a_column_that_cannot_be_cut_is_refused_before_the_search() {
         r#"
 for name in ['packed.arrow', 'packed.parquet']:
     write_table(name, pa.table({'text': pa.array([[1, 2, 3]] * 2, pa.list_(pa.int32(), 3))}))
+for name in ['mask.arrow', 'mask.parquet']:
+    write_table(name, pa.table({'text': [[1, 2, 3]] * 2, 'mask': pa.array([[1, 1, 1]] * 2, pa.list_(pa.int8(), 3))}))
+write_table('view.arrow', pa.table({'text': [[1, 2, 3]] * 2, 'mask': pa.array([[1, 1, 1]] * 2, pa.list_view(pa.int8()))}))
+write_table('embedded.parquet', pa.table({'text': [[1, 2, 3]] * 2, 'vector': pa.array([[1, 1]] * 2, pa.list_(pa.int8(), 2))}))
 write_table('shared.arrow', pa.table({'text': pa.array(['abc'] * 2).dictionary_encode()}))
 "#,
     );
-    for name in ["packed.arrow", "packed.parquet", "shared.arrow"] {
+    for name in
+        "packed.arrow packed.parquet mask.arrow mask.parquet view.arrow shared.arrow".split(' ')
+    {
         sandbox.sufflux(&format!("build {name} -o array --force")).succeeds();
         let outcome = sandbox.sufflux("dups array -l 2 --write cut/").fails(FAILED, "--annotate");
         assert_eq!(outcome.stdout, "");
         sandbox.sufflux("dups array -l 2 --write marked/ --annotate r").succeeds();
     }
+    // A list of a fixed length does no harm if it is not parallel to the tokens.
+    sandbox.sufflux("build embedded.parquet -o array --force").succeeds();
+    sandbox.sufflux("dups array -l 2 --write cut/").succeeds();
+}
+
+#[test]
+fn a_saved_dataset_is_copied_with_its_json_files() {
+    let sandbox = Sandbox::new();
+    let shards = "
+texts = documents(300)
+SHARDS = {'test/data-00000-of-00001.arrow': slice(0, 100), 'train/data-00000-of-00002.arrow': slice(100, 200),
+          'train/data-00001-of-00002.arrow': slice(200, 300)}
+load = lambda name: json.loads(Path(name).read_text())";
+    let python = |code: &str| with_shards(&sandbox, &format!("{shards}{code}"));
+    python(
+        r#"
+for split in ['train', 'test']:
+    Path(f'in/{split}').mkdir(parents=True)
+    files = [{'filename': Path(name).name} for name in SHARDS if name.startswith(split)]
+    state = {'_data_files': files, '_fingerprint': 'old', '_format_columns': ['text'], '_split': split}
+    info = {'features': {'text': {'dtype': 'string', '_type': 'Value'}}, 'license': 'mit', 'splits': {}}
+    Path(f'in/{split}/state.json').write_text(json.dumps(state))
+    Path(f'in/{split}/dataset_info.json').write_text(json.dumps(info))
+Path('in/dataset_dict.json').write_text('{"splits": ["train", "test"]}')
+for name, rows in (SHARDS | {'train/cache-0123456789abcdef.arrow': slice(0, 300)}).items():
+    write_table(f'in/{name}', pa.table({'text': texts[rows]}, metadata={'huggingface': '{"fingerprint": "old"}'}), 30)
+"#,
+    );
+    sandbox.sufflux("build in -o array").succeeds();
+    sandbox.sufflux("dups array -l 30 --write cut/").succeeds();
+    sandbox.sufflux("dups array -l 30 --write marked/ --annotate r").succeeds();
+    python(
+        r#"
+files = lambda folder: {str(path.relative_to(folder)) for path in Path(folder).rglob('*') if path.is_file()}
+for folder, added in [('cut', []), ('marked', ['r'])]:
+    assert files(folder) == {name for name in files('in') if 'cache' not in name}, files(folder)
+    assert load(f'{folder}/dataset_dict.json') == load('in/dataset_dict.json')
+    for split in ['train', 'test']:
+        state, info = (load(f'{folder}/{split}/{name}.json') for name in ['state', 'dataset_info'])
+        assert state['_fingerprint'] != 'old' and state['_format_columns'] == ['text'] + added
+        assert state['_data_files'] == load(f'in/{split}/state.json')['_data_files']
+        assert set(info['features']) == {'text', *added} and info['license'] == 'mit' and 'splits' not in info
+assert info['features']['r']['feature']['feature']['dtype'] == 'int64'
+for name, rows in SHARDS.items():
+    cut = read_table(f'cut/{name}')
+    assert cut['text'].to_pylist() == cleaned(texts, 30)[rows]
+    assert json.loads(cut.schema.metadata[b'huggingface'])['fingerprint'] != 'old'
+    assert read_table(f'marked/{name}')['r'].to_pylist() == byte_repeats(texts, 30)[rows]
+"#,
+    );
 }
 
 #[test]

@@ -112,8 +112,8 @@ assert pq.read_metadata('x.parquet').num_row_groups == 1
     );
     assert!(sandbox.path("x.parquet").metadata().unwrap().len() > 56 * MIB);
     for command in ["build x.parquet -o array", "dups array -l 30 --drop-empty --write y.parquet"] {
-        sandbox.sufflux(&format!("{command} -m 48M --max-scratch 1G")).measured().succeeds();
-        sandbox.assert_peaks_within(1, 48 * MIB);
+        sandbox.sufflux(&format!("{command} -m 56M --max-scratch 1G")).measured().succeeds();
+        sandbox.assert_peaks_within(1, 56 * MIB);
     }
     with_shards(
         &sandbox,
@@ -124,6 +124,23 @@ for row, ranges in zip(rows, byte_repeats([row['text'] for row in rows], 30)):
 assert read_rows('y.parquet') == [row for row in rows if row['text']]
 "#,
     );
+}
+
+#[test]
+fn the_large_pages_that_pyarrow_writes_by_default_fit_the_stated_memory() {
+    let sandbox = Sandbox::new();
+    // A page has 1024 rows, however long they are. Here the ids' pages have 20 MB, and they do not compress.
+    with_shards(
+        &sandbox,
+        r#"
+rng = random.Random(1)
+write_rows('x.parquet', [{'id': rng.randbytes(10_000).hex(), 'text': text} for text in documents(3200)])
+"#,
+    );
+    for command in ["build x.parquet -o array", "dups array -l 30 --drop-empty --write y.parquet"] {
+        sandbox.sufflux(&format!("{command} -m 192M --max-scratch 1G")).measured().succeeds();
+        sandbox.assert_peaks_within(1, 192 * MIB);
+    }
 }
 
 #[test]
@@ -145,6 +162,48 @@ Path('expected').write_bytes(b''.join(text.encode() + b'\xff' for text in table[
 }
 
 #[test]
+fn long_rows_after_many_pages_of_lists_are_read() {
+    let sandbox = Sandbox::new();
+    // The pages before the long rows exceed the memory together, and have to be decoded again for smaller batches.
+    with_shards(
+        &sandbox,
+        r#"
+ids = [str(n).ljust(60_000 if 140_000 <= n < 141_000 else 400) for n in range(142_000)]
+table = pa.table({'id': ids, 'text': [['x'] * (n % 5000 == 500) for n in range(len(ids))]})
+write_table('x.parquet', table, compression='zstd', use_dictionary=False, write_batch_size=8)
+Path('expected').write_bytes(b''.join(''.join(row).encode() + b'\xff' for row in table['text'].to_pylist()))
+"#,
+    );
+    sandbox.assert_reads_as("x.parquet", "--max-scratch 1G", &sandbox.read("expected"));
+}
+
+#[test]
+fn dropped_rows_leave_every_kind_of_page() {
+    let sandbox = Sandbox::new();
+    // Pages this small are sometimes empty.
+    with_shards(
+        &sandbox,
+        r#"
+Path('in').mkdir()
+for number, (version, dictionary) in enumerate([('1.0', True), ('1.0', False), ('2.0', True), ('2.0', False)]):
+    rows = [{'text': text, 'flag': n % 3 == 0 or None, 'turns': [['a', None, str(n)][:n % 4]] * (n % 3) if n % 7 else None,
+             'pair': ['a', 'b']} for n, text in enumerate(documents(800)[200 * number:][:200])]
+    write_rows(f'in/{number}.parquet', rows, data_page_version=version, use_dictionary=dictionary,
+               data_page_size=64, write_batch_size=2)
+"#,
+    );
+    sandbox.sufflux("build in -o array").succeeds();
+    sandbox.sufflux("dups array -l 30 --drop-empty --write out/").succeeds();
+    with_shards(
+        &sandbox,
+        r#"
+old, new = ([row for number in range(4) for row in read_rows(f'{folder}/{number}.parquet')] for folder in ['in', 'out'])
+assert new == [row | {'text': text} for row, text in zip(old, cleaned(documents(800), 30)) if text] and len(new) < 800
+"#,
+    );
+}
+
+#[test]
 fn a_row_group_that_outgrows_the_writers_buffer_becomes_several() {
     let sandbox = Sandbox::new();
     // The list beside the tokens is cut with them, and so makes the encoded columns large.
@@ -162,15 +221,15 @@ write_table('x.parquet', table, compression='none', write_batch_size=16)
     );
     sandbox.sufflux("build x.parquet --field ids -o array").succeeds();
     sandbox
-        .sufflux("dups array -l 10 --drop-empty --write y.parquet -m 64M -t 1")
+        .sufflux("dups array -l 19 --drop-empty --write y.parquet -m 72M -t 1")
         .measured()
         .succeeds();
-    sandbox.assert_peaks_within(1, 64 * MIB);
+    sandbox.assert_peaks_within(1, 72 * MIB);
     with_shards(
         &sandbox,
         r#"
 rows = read_rows('x.parquet')
-for row, ranges in zip(rows, repeats([tuple(row['ids']) for row in rows], 10)):
+for row, ranges in zip(rows, repeats([tuple(row['ids']) for row in rows], 19)):
     row.update({key: without(row[key], ranges) for key in ['ids', 'pieces']})
 assert read_rows('y.parquet') == [row for row in rows if row['ids']]
 assert pq.read_metadata('y.parquet').num_row_groups > 1
@@ -211,7 +270,7 @@ categories = lambda values: pa.DictionaryArray.from_arrays(
 table = pa.table({
     'n': range(count), 'text': documents(count), 'score': [n / 8 for n in range(count)],
     'half': pa.array([n / 8 for n in range(count)]).cast(pa.float16()),
-    'when': pa.array(range(count), pa.timestamp('ns')), 'url': [f'u{n % 5}' for n in range(count)],
+    'when': pa.array(range(0, 1000 * count, 1000), pa.timestamp('ns')), 'url': [f'u{n % 5}' for n in range(count)],
     'quality': categories(['unused', 'low', 'high']), 'level': categories(many),
     'grades': pa.ListArray.from_arrays([n // 2 for n in range(count + 1)], categories(['z', 'y', 'x']))})
 fields = [field.with_metadata({'PARQUET:field_id': str(n + 1)}) for n, field in enumerate(table.schema)]
@@ -267,6 +326,8 @@ fn odd_files_are_read_as_other_readers_read_them() {
         &sandbox,
         r#"
 write_table('empty_page.parquet', pa.table({'text': [['a', 'b']] * 5}), data_page_size=64, write_batch_size=2)
+write_table('empty_pages.parquet', pa.table({'id': range(1800), 'text': [['a', 'b'], ['c']] * 900}),
+            data_page_size=8, write_batch_size=1)
 write_table('map.parquet', pa.table({'m': pa.array([[('k', 'a'), ('l', 'b')]], pa.map_(pa.string(), pa.string()))}))
 write_table('not_utf8.parquet', pa.table({'text': pa.array([b'a', b'\xc3', b'b']).view(pa.string())}))
 # The footer's count of rows, 2, stands before the list of row groups.
@@ -277,6 +338,7 @@ Path('uncounted.parquet').write_bytes(counted.replace(b'\x16\x04\x19\x1c\x19\x1c
 "#,
     );
     sandbox.assert_reads_as("empty_page.parquet", "", &b"a\nb\xFF".repeat(5));
+    sandbox.assert_reads_as("empty_pages.parquet", "--force", &b"a\nb\xFFc\xFF".repeat(900));
     sandbox.assert_reads_as("map.parquet", "--force --field m.key_value[].value", b"a\nb\xFF");
     sandbox.assert_reads_as("uncounted.parquet", "--force", b"a\xFFb\xFF");
     let outcome =

@@ -13,7 +13,7 @@ use crate::errors::{damaged, unreadable};
 
 const STATE: &str = "state.json";
 const INFO: &str = "dataset_info.json";
-/// It lies above the folders of the splits.
+/// The list of splits, which lies above their folders.
 const DICT: &str = "dataset_dict.json";
 /// What `INFO` says of the rows and bytes, which no longer holds for a copy.
 const SIZES: [&str; 3] = ["splits", "dataset_size", "size_in_bytes"];
@@ -77,35 +77,5 @@ pub fn renew_fingerprint(schema: &mut arrow_schema::Schema) {
         // Printing `object` would sort the features, whose order matters here.
         let text = text.replace(&format!("\"{old}\""), &format!("\"{}\"", renewed(old, 0)));
         schema.metadata.insert(KEY.to_string(), text);
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_copy_has_a_new_fingerprint_and_column_and_no_old_sizes() {
-        let root = tempfile::tempdir().unwrap();
-        let split = root.path().join("train");
-        let shard = &split.join("data-0.arrow");
-        fs::create_dir(&split).unwrap();
-        fs::write(root.path().join(DICT), r#"{"splits": ["train"]}"#).unwrap();
-        assert!(dataset_files(shard).is_empty());
-        fs::write(split.join(STATE), r#"{"_fingerprint": "old", "_format_columns": ["text"], "_data_files": [{"filename": "data-0.arrow"}]}"#)
-            .unwrap();
-        fs::write(split.join(INFO), r#"{"features": {"text": {}}, "splits": {}}"#).unwrap();
-
-        let copy = |path: &PathBuf| dataset_file_copy(path, Some("r")).unwrap();
-        let parsed =
-            |(path, _): &(PathBuf, usize)| serde_json::from_slice::<Value>(&copy(path)).unwrap();
-        let files = dataset_files(shard);
-        let [state, info, dict] = &files.iter().map(parsed).collect::<Vec<_>>()[..] else {
-            panic!("{files:?}");
-        };
-        assert!(state["_fingerprint"] != "old" && state["_format_columns"] == json!(["text", "r"]));
-        assert!(info["splits"].is_null() && info["features"]["text"].is_object());
-        assert_eq!(info["features"]["r"]["feature"]["feature"]["dtype"], "int64");
-        assert_eq!(dict["splits"], json!(["train"]));
     }
 }

@@ -53,12 +53,11 @@ impl<'a> Documents<'a> {
 
     pub fn take(&mut self, batch: &RecordBatch) -> Result<()> {
         let texts = Texts::new(batch, self.columns, self.reading);
-        let ids = self.columns.id.as_ref().map(|id| (Nested::new(batch, &id.keys), id.is_uuid));
+        let ids = self.columns.id.as_ref().map(|id| (Nested::new(batch, &id.steps), id.is_uuid));
         let mut text = Row::default();
         for row in 0..batch.num_rows() {
-            let name = ids
-                .as_ref()
-                .and_then(|(ids, is_uuid)| name_at(&ids.leaf, ids.single(row)?, *is_uuid));
+            let ids = ids.as_ref().filter(|(ids, _)| ids.reaches_leaf(row));
+            let name = ids.and_then(|(ids, is_uuid)| name_at(&ids.leaf, row, *is_uuid));
             if name.as_ref().is_some_and(|name| name.len() > LONGEST_NAME) {
                 let cause = format!("the id is longer than the limit of {LONGEST_NAME} bytes");
                 self.put(Err(cause), None)?;

@@ -1,6 +1,6 @@
 //! Editing a batch: cutting ranges from its texts or listing them in a column, and dropping rows.
 
-use std::{borrow::Cow, ops::Range, path::Path, sync::Arc};
+use std::{borrow::Cow, ops::Range, sync::Arc};
 
 use arrow_array::{
     Array, ArrayRef, BinaryArray, BinaryViewArray, BooleanArray, LargeBinaryArray,
@@ -13,79 +13,102 @@ use arrow_select::{filter::filter_record_batch, interleave::interleave};
 use sufflux_em::Result;
 
 use super::{
-    columns::Columns,
+    columns::{Columns, Leaf},
     errors::writing,
     nested::Nested,
     texts::{Row, Texts},
-    tokens::{RowCut, TokenSample},
+    tokens::{RowCut, cut_lists},
 };
 use crate::{
     edit::{Editor, Fate},
     field::JOINT,
     file::Input,
     kind::Format,
-    notes::{Notes, Topic},
     reading::Reading,
 };
 
-/// How the batches of one file are edited.
+/// Edits the batches of one file in order, with one document of `editor` for each row.
 pub struct Editing<'a> {
-    pub input: &'a Input,
-    pub columns: &'a Columns,
-    pub reading: &'a Reading,
-    /// Present if token ids are cut.
-    pub tokens: Option<TokenSample>,
-}
-
-pub struct Edited {
-    /// The rows that stay. With an annotation, the batch has the columns of [`annotated`].
-    pub batch: RecordBatch,
-    /// For each row of the original batch, whether it stays.
-    pub stays: BooleanBuffer,
+    input: &'a Input,
+    columns: &'a Columns,
+    reading: &'a Reading,
+    /// If token ids are cut: their leaf, and the leaves of the lists that are parallel to them.
+    pub lists: Vec<Leaf>,
+    editor: &'a mut dyn Editor,
+    /// What `skip_unchanged` has taken from `editor` ahead of time: some kept rows, and then a row that changes.
+    kept_ahead: u64,
+    change_ahead: Option<Fate>,
 }
 
 /// A new value for a place in a leaf.
 type Replacement = (usize, Vec<u8>);
 
-impl Editing<'_> {
-    /// Takes one document from `editor` for each row.
-    pub fn edit(&self, batch: &RecordBatch, editor: &mut dyn Editor) -> Result<Edited> {
+impl<'a> Editing<'a> {
+    pub fn new(
+        input: &'a Input,
+        columns: &'a Columns,
+        reading: &'a Reading,
+        lists: Vec<Leaf>,
+        editor: &'a mut dyn Editor,
+    ) -> Self {
+        Self { input, columns, reading, lists, editor, kept_ahead: 0, change_ahead: None }
+    }
+
+    /// Passes over the next `rows` rows and returns true, if none of them changes. Otherwise all must be edited.
+    pub fn skip_unchanged(&mut self, rows: u64) -> Result<bool> {
+        for kept in 0..rows {
+            let fate = self.editor.next_document()?;
+            if fate != Fate::Kept {
+                (self.kept_ahead, self.change_ahead) = (kept, Some(fate));
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    fn next_fate(&mut self) -> Result<Fate> {
+        if self.kept_ahead > 0 {
+            self.kept_ahead -= 1;
+            return Ok(Fate::Kept);
+        }
+        self.change_ahead.take().map_or_else(|| self.editor.next_document(), Ok)
+    }
+
+    /// Returns the edited rows that stay, and for each row of `batch` whether it stays. With an annotation, the
+    /// rows have the columns of [`annotated`].
+    pub fn edit(&mut self, batch: RecordBatch) -> Result<(RecordBatch, BooleanBuffer)> {
         let path = &self.input.path;
-        let texts = Texts::new(batch, self.columns, self.reading);
-        let is_annotated = self.reading.annotation.is_some();
+        let texts = Texts::new(&batch, self.columns, self.reading);
         let mut text = Row::default();
         let mut stays = BooleanBufferBuilder::new(batch.num_rows());
         let mut cuts = Vec::new();
         let mut replacements = vec![Vec::new(); texts.fields.len()];
         for row in 0..batch.num_rows() {
-            let fate = editor.next_document()?;
+            let fate = self.next_fate()?;
             stays.append(fate != Fate::Dropped);
             if fate != Fate::Touched {
                 continue;
             }
             // A bad row has no text. The editor refuses that, since the index has text for this row.
             texts.read(row, &mut text).ok();
-            let ranges = editor.ranges(&joined(&text), path)?;
-            match self.columns.id_bytes {
-                Some(id_bytes) => {
-                    let in_tokens = |range: Range<u64>| {
-                        range.start / id_bytes as u64..range.end / id_bytes as u64
-                    };
-                    let ranges = ranges.into_iter().map(in_tokens).collect();
-                    cuts.push(RowCut { row, tokens: text.symbols.len() / id_bytes, ranges });
-                }
-                None if is_annotated => cuts.push(RowCut { row, tokens: 0, ranges }),
-                None => cut_strings(&text, &ranges, &mut replacements),
+            let ranges = self.editor.ranges(&joined(&text), path)?;
+            if self.columns.id_bytes.is_none() && self.reading.annotation.is_none() {
+                cut_strings(&text, &ranges, &mut replacements);
+                continue;
             }
+            let unit = self.columns.id_bytes.unwrap_or(1) as u64;
+            let ranges = ranges.iter().map(|range| range.start / unit..range.end / unit).collect();
+            cuts.push(RowCut { row, tokens: text.symbols.len() / unit as usize, ranges });
         }
-        let edited = match (&self.reading.annotation, &self.tokens) {
-            (Some(name), _) => writing(path, || self.annotate(batch, name, &cuts))?,
-            (None, Some(tokens)) => tokens.cut(batch.clone(), &cuts, path)?,
-            (None, None) => writing(path, || self.replace(batch.clone(), &replacements))?,
-        };
         let stays = stays.finish();
-        let filter = BooleanArray::from(stays.clone());
-        Ok(Edited { batch: writing(path, || filter_record_batch(&edited, &filter))?, stays })
+        writing(path, || {
+            let edited = match &self.reading.annotation {
+                Some(name) => self.annotate(&batch, name, &cuts)?,
+                None => cut_lists(self.replace(batch, &replacements)?, &self.lists, &cuts)?,
+            };
+            filter_record_batch(&edited, &BooleanArray::from(stays.clone()))
+        })
+        .map(|edited| (edited, stays))
     }
 
     fn annotate(
@@ -104,14 +127,11 @@ impl Editing<'_> {
             }
             rows.append(true);
         }
+        let schema = annotated(batch.schema_ref(), name, self.input.kind.format);
         let all = batch.schema_ref().fields().iter().zip(batch.columns());
         let others =
             all.filter(|(field, _)| field.name() != name).map(|(_, column)| column.clone());
-        let columns = others.chain([Arc::new(rows.finish()) as ArrayRef]).collect();
-        RecordBatch::try_new(
-            annotated(batch.schema_ref(), name, self.input.kind.format).into(),
-            columns,
-        )
+        RecordBatch::try_new(schema.into(), others.chain([Arc::new(rows.finish()) as _]).collect())
     }
 
     /// `replacements` has a list for each `--field`.
@@ -125,7 +145,7 @@ impl Editing<'_> {
             // A column that is named twice is cut as its first copy in the text.
             let is_repeated = leaves[..field].iter().any(|earlier| earlier.index == leaf.index);
             if !is_repeated && !replacements.is_empty() {
-                let nested = Nested::new(&batch, &leaf.keys);
+                let nested = Nested::new(&batch, &leaf.steps);
                 batch = nested.with_leaf(replaced(&nested.leaf, replacements)?)?;
             }
         }
@@ -199,15 +219,4 @@ pub fn annotated(schema: &Schema, name: &str, format: Format) -> Schema {
     let others = schema.fields().iter().filter(|field| field.name() != name).cloned();
     let fields: Vec<_> = others.chain([Field::new_list(name, range, true).into()]).collect();
     Schema::new_with_metadata(fields, schema.metadata().clone())
-}
-
-/// Notes that an annotation replaces a column of `schema` in some `rows`, if it does.
-pub fn replacement_notes(schema: &Schema, reading: &Reading, rows: u64, input: &Path) -> Notes {
-    let mut notes = Notes::default();
-    if let Some(name) =
-        reading.annotation.as_ref().filter(|name| schema.fields().find(name).is_some())
-    {
-        notes.add_in_line(Topic::Replaced(name.clone()), rows, input, None, None);
-    }
-    notes
 }

@@ -9,36 +9,31 @@ use arrow_buffer::ArrowNativeType;
 use arrow_schema::{ArrowError, DataType};
 
 pub struct Nested {
-    /// From the batch itself inwards.
-    levels: Vec<Level>,
+    /// The structs and lists from the batch itself inwards, each with the number of the child that leads on.
+    levels: Vec<(ArrayRef, usize)>,
     pub leaf: ArrayRef,
 }
 
-/// A struct or a list.
-struct Level {
-    array: ArrayRef,
-    /// Which of its children leads to the leaf.
-    child: usize,
-}
-
 impl Nested {
-    /// `keys` are those of a [`Leaf`](super::columns::Leaf) of the batch's schema.
-    pub fn new(batch: &RecordBatch, keys: &[String]) -> Self {
+    /// Follows the `steps` of a [`Leaf`](super::columns::Leaf), or the first few of them.
+    pub fn new(batch: &RecordBatch, steps: &[Option<String>]) -> Self {
         let mut array: ArrayRef = Arc::new(StructArray::from(batch.clone()));
-        let mut keys = keys.iter();
         let mut levels = Vec::new();
-        loop {
-            let (child, inner) = match (array.as_struct_opt(), list_values(&array)) {
-                (Some(members), _) => {
-                    let member = keys.next().and_then(|key| members.fields().find(key));
-                    let Some((child, _)) = member else { break };
-                    (child, members.column(child).clone())
+        for step in steps {
+            let inner = match step {
+                Some(key) => array.as_struct_opt().and_then(|members| {
+                    members
+                        .fields()
+                        .find(key)
+                        .map(|(child, _)| (members.column(child).clone(), child))
+                }),
+                None => {
+                    array.to_data().child_data().first().map(|all| (make_array(all.clone()), 0))
                 }
-                (None, Some(values)) => (0, values),
-                (None, None) => break,
             };
-            levels.push(Level { array, child });
-            array = inner;
+            // Where two columns have one name, the steps of the second may not fit the first.
+            let Some((inner, child)) = inner else { break };
+            levels.push((std::mem::replace(&mut array, inner), child));
         }
         Self { levels, leaf: array }
     }
@@ -48,31 +43,15 @@ impl Nested {
         visit_levels(&self.levels[1..], row..row + 1, visit)
     }
 
-    /// The place in the leaf of a row's only value, if no list leads there.
-    pub fn single(&self, row: usize) -> Option<usize> {
-        self.levels.iter().all(|level| level.array.is_valid(row)).then_some(row)
-    }
-
-    /// The same path, ending at its outermost list, which becomes the leaf.
-    pub fn up_to_list(mut self) -> Self {
-        if let Some(depth) =
-            self.levels.iter().position(|level| level.array.as_struct_opt().is_none())
-        {
-            self.leaf = self.levels[depth].array.clone();
-            self.levels.truncate(depth);
-        }
-        self
-    }
-
-    /// The number of structs and lists around the leaf, with the batch itself.
-    pub fn depth(&self) -> usize {
-        self.levels.len()
+    /// Whether no struct around the leaf is null in a row. There must be no list around the leaf.
+    pub fn reaches_leaf(&self, row: usize) -> bool {
+        self.levels.iter().all(|(array, _)| array.is_valid(row))
     }
 
     /// The batch with another leaf, which has the type and the length of the old leaf.
     pub fn with_leaf(&self, leaf: ArrayRef) -> Result<RecordBatch, ArrowError> {
         let mut inner = leaf.to_data();
-        for Level { array, child } in self.levels.iter().rev() {
+        for (array, child) in self.levels.iter().rev() {
             let data = array.to_data();
             let mut children = data.child_data().to_vec();
             children[*child] = inner;
@@ -83,58 +62,29 @@ impl Nested {
 }
 
 fn visit_levels(
-    levels: &[Level],
+    levels: &[(ArrayRef, usize)],
     places: Range<usize>,
     visit: &mut impl FnMut(Range<usize>),
 ) -> bool {
-    let Some((Level { array, .. }, inner)) = levels.split_first() else {
+    let Some(((array, _), inner)) = levels.split_first() else {
         visit(places);
         return false;
     };
-    let mut has_null = false;
-    for place in places {
-        has_null |= array.is_null(place) || visit_levels(inner, items(array, place), visit);
-    }
-    has_null
-}
-
-/// The array with the items of all rows, if `array` is a list.
-fn list_values(array: &dyn Array) -> Option<ArrayRef> {
-    Some(match array.data_type() {
-        DataType::List(_) => array.as_list::<i32>().values().clone(),
-        DataType::LargeList(_) => array.as_list::<i64>().values().clone(),
-        DataType::FixedSizeList(..) => array.as_fixed_size_list().values().clone(),
-        DataType::ListView(_) => array.as_list_view::<i32>().values().clone(),
-        DataType::LargeListView(_) => array.as_list_view::<i64>().values().clone(),
-        DataType::Map(..) => Arc::new(array.as_map().entries().clone()),
-        _ => return None,
+    places.fold(false, |has_null, place| {
+        has_null | (array.is_null(place) || visit_levels(inner, items(array, place), visit))
     })
 }
 
 /// Where the element at `place` of a list or a struct lies in the array's children.
 pub fn items(array: &dyn Array, place: usize) -> Range<usize> {
-    fn between(offsets: &[impl ArrowNativeType], place: usize) -> Range<usize> {
-        offsets[place].as_usize()..offsets[place + 1].as_usize()
-    }
-    fn sized<N: ArrowNativeType>(offsets: &[N], sizes: &[N], place: usize) -> Range<usize> {
-        let start = offsets[place].as_usize();
-        start..start + sizes[place].as_usize()
-    }
-    match array.data_type() {
-        DataType::List(_) => between(array.as_list::<i32>().value_offsets(), place),
-        DataType::LargeList(_) => between(array.as_list::<i64>().value_offsets(), place),
-        DataType::Map(..) => between(array.as_map().value_offsets(), place),
-        DataType::FixedSizeList(_, len) => place * len.as_usize()..(place + 1) * len.as_usize(),
-        DataType::ListView(_) => {
-            let list = array.as_list_view::<i32>();
-            sized(list.value_offsets(), list.value_sizes(), place)
-        }
-        DataType::LargeListView(_) => {
-            let list = array.as_list_view::<i64>();
-            sized(list.value_offsets(), list.value_sizes(), place)
-        }
-        _ => place..place + 1,
-    }
+    let start = |place: usize| match array.data_type() {
+        DataType::List(_) => array.as_list::<i32>().offsets()[place].as_usize(),
+        DataType::LargeList(_) => array.as_list::<i64>().offsets()[place].as_usize(),
+        DataType::Map(..) => array.as_map().offsets()[place].as_usize(),
+        DataType::FixedSizeList(_, len) => place * len.as_usize(),
+        _ => place,
+    };
+    start(place)..start(place + 1)
 }
 
 /// The array and the place that hold a value, which may be a dictionary's. None if the value is null.

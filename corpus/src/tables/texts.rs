@@ -35,11 +35,11 @@ pub struct Row<'a> {
 
 impl<'a> Texts<'a> {
     pub fn new(batch: &RecordBatch, columns: &Columns, reading: &'a Reading) -> Self {
-        let fields = columns.texts.iter().map(|leaf| Nested::new(batch, &leaf.keys)).collect();
+        let fields = columns.texts.iter().map(|leaf| Nested::new(batch, &leaf.steps)).collect();
         Self { fields, id_bytes: columns.id_bytes, reading }
     }
 
-    /// Fills `text` with a row's. If the row is bad, `text` is left empty and the error says why.
+    /// Fills `text` with the text of a row. If the row is bad, `text` is left empty and the error says why.
     pub fn read<'t>(&'t self, row: usize, text: &mut Row<'t>) -> Result<(), String> {
         text.strings.clear();
         text.symbols.clear();
@@ -98,24 +98,6 @@ impl<'a> Texts<'a> {
             }
         });
         if has_null { Err("is null".into()) } else { result }
-    }
-
-    /// The bytes that the longest row has in these columns, where a token counts as `token_bytes`.
-    pub fn longest_row(&self, rows: usize, token_bytes: usize) -> usize {
-        let len_of = |row| {
-            let mut len = 0;
-            for nested in &self.fields {
-                nested.visit(row, &mut |places| match self.id_bytes {
-                    Some(_) => len += places.len() * token_bytes,
-                    None => {
-                        let strings = places.filter_map(|place| bytes_at(&nested.leaf, place));
-                        len += strings.map(<[u8]>::len).sum::<usize>();
-                    }
-                });
-            }
-            len
-        };
-        (0..rows).map(len_of).max().unwrap_or(0)
     }
 }
 

@@ -1,33 +1,30 @@
 //! Cutting a column of token ids, together with the lists that have an item for each token.
 
-use std::{ops::Range, path::Path, sync::Arc};
+use std::{ops::Range, sync::Arc};
 
 use arrow_array::{
     Array, ArrayRef, BooleanArray, GenericListArray, OffsetSizeTrait, RecordBatch, cast::AsArray,
 };
 use arrow_buffer::{BooleanBufferBuilder, OffsetBuffer};
-use arrow_schema::{ArrowError, DataType};
+use arrow_schema::ArrowError;
 use arrow_select::filter::filter;
-use sufflux_em::Result;
 
 use super::{
     columns::{Columns, Leaf},
-    errors::{unwritable, writing},
     nested::{Nested, items},
     texts::{Row, Texts},
 };
 use crate::reading::Reading;
 
-/// This many documents at a file's start decide which lists are parallel to its tokens.
+/// This many documents at a file's start decide which lists are parallel to its tokens. Empty ones do not count.
 const SAMPLED_DOCUMENTS: usize = 256;
 
-/// Which lists the first documents of a file show to be parallel to its tokens.
-pub struct TokenSample {
-    /// The sampled documents, none of which is empty.
+/// Finds the lists that the first documents of a file show to be parallel to its tokens.
+pub struct TokenSample<'a> {
     documents: usize,
-    /// The leaves of the lists that are as long as the tokens wherever they have items, each with whether it
-    /// has had any. The tokens' own leaf is among them.
-    lists: Vec<(Leaf, bool)>,
+    /// The leaves of the lists that are as long as the tokens wherever they have items, each with whether its
+    /// list has had any items.
+    lists: Vec<(&'a Leaf, bool)>,
 }
 
 /// The ranges of one row. In a list of ids they count tokens, of which the row has `tokens`.
@@ -37,92 +34,62 @@ pub struct RowCut {
     pub ranges: Vec<Range<u64>>,
 }
 
-impl TokenSample {
-    /// `leaves` are those of the file.
-    pub fn new(leaves: Vec<Leaf>) -> Self {
-        let lists = leaves.into_iter().filter(|leaf| !leaf.lists.is_empty());
-        Self { documents: 0, lists: lists.map(|leaf| (leaf, false)).collect() }
+impl<'a> TokenSample<'a> {
+    pub fn new(candidates: &[&'a Leaf]) -> Self {
+        Self { documents: 0, lists: candidates.iter().map(|&leaf| (leaf, false)).collect() }
     }
 
-    /// The leaves that the batches given to `add` must have.
-    pub fn candidates(&self) -> impl Iterator<Item = &Leaf> {
-        self.lists.iter().map(|(leaf, _)| leaf)
-    }
-
-    pub fn is_complete(&self) -> bool {
-        self.documents == SAMPLED_DOCUMENTS
-    }
-
-    /// Takes the file's next rows.
-    pub fn add(&mut self, batch: &RecordBatch, columns: &Columns, reading: &Reading) {
-        let Some(id_bytes) = columns.id_bytes else { return };
+    /// Takes the file's next rows, and returns whether the sample needs more.
+    pub fn add(&mut self, batch: &RecordBatch, columns: &Columns, reading: &Reading) -> bool {
         let texts = Texts::new(batch, columns, reading);
         let mut text = Row::default();
-        let mut lengths = Vec::new();
-        for row in 0..batch.num_rows() {
-            if self.is_complete() {
-                break;
-            }
-            if texts.read(row, &mut text).is_err() || text.symbols.is_empty() {
-                continue;
-            }
-            self.documents += 1;
-            lengths.push((row, text.symbols.len() / id_bytes));
-        }
+        let lengths = (0..batch.num_rows()).filter_map(|row| {
+            texts.read(row, &mut text).ok()?;
+            Some((row, text.symbols.len() / columns.id_bytes?)).filter(|&(_, tokens)| tokens > 0)
+        });
+        let lengths: Vec<_> = lengths.take(SAMPLED_DOCUMENTS - self.documents).collect();
         self.lists.retain_mut(|(leaf, has_items)| {
-            let list = Nested::new(batch, &leaf.keys).up_to_list();
+            let list = Nested::new(batch, steps_to_list(leaf));
             lengths.iter().all(|&(row, tokens)| {
-                let len = len_of(&list, row);
+                let is_valid = list.reaches_leaf(row) && list.leaf.is_valid(row);
+                let len = if is_valid { items(&list.leaf, row).len() } else { 0 };
                 *has_items |= len > 0;
                 len == 0 || len == tokens
             })
         });
+        self.documents += lengths.len();
+        self.documents < SAMPLED_DOCUMENTS
     }
 
-    /// The leaves of the tokens and of the lists that are parallel to them.
-    pub fn parallel(&self) -> impl Iterator<Item = &Leaf> {
-        self.lists.iter().filter(|(_, has_items)| *has_items).map(|(leaf, _)| leaf)
-    }
-
-    /// Applies `cuts`, which are in the order of their rows, to all parallel lists.
-    pub fn cut(
-        &self,
-        mut batch: RecordBatch,
-        cuts: &[RowCut],
-        input: &Path,
-    ) -> Result<RecordBatch> {
-        let mut done = None;
-        for leaf in self.parallel() {
-            let list = Nested::new(&batch, &leaf.keys).up_to_list();
-            // The leaves of one list follow each other.
-            let keys = &leaf.keys[..list.depth()];
-            if done.replace(keys) == Some(keys) {
-                continue;
-            }
-            check_can_shrink(leaf, input)?;
-            batch = writing(input, || match list.leaf.as_list_opt::<i32>() {
-                Some(narrow) => list.with_leaf(cut_list(narrow, cuts)?),
-                None => list.with_leaf(cut_list(list.leaf.as_list::<i64>(), cuts)?),
-            })?;
-        }
-        Ok(batch)
+    /// The candidates that have proved to be parallel to the tokens, or to be the tokens.
+    pub fn into_parallel(self) -> Vec<Leaf> {
+        let parallel = self.lists.into_iter().filter(|(_, has_items)| *has_items);
+        parallel.map(|(leaf, _)| leaf.clone()).collect()
     }
 }
 
-/// Fails unless the outermost list around `leaf` can lose items.
-pub fn check_can_shrink(leaf: &Leaf, input: &Path) -> Result<()> {
-    let cause = match leaf.lists.first() {
-        Some(DataType::List(_) | DataType::LargeList(_)) => return Ok(()),
-        Some(DataType::FixedSizeList(..)) => "its lists have a fixed length",
-        _ => "it is no plain list",
-    };
-    Err(unwritable(input, &leaf.name, &format!("{cause}, so tokens cannot be cut; use --annotate")))
+/// The way to the outermost list around `leaf`.
+fn steps_to_list(leaf: &Leaf) -> &[Option<String>] {
+    leaf.steps.split(Option::is_none).next().unwrap_or_default()
 }
 
-/// 0 for a null.
-fn len_of(list: &Nested, row: usize) -> usize {
-    let row = list.single(row).filter(|&row| list.leaf.is_valid(row));
-    row.map_or(0, |row| items(&list.leaf, row).len())
+/// Applies `cuts`, which are in the order of their rows, to the outermost lists around `leaves`.
+pub fn cut_lists(
+    mut batch: RecordBatch,
+    leaves: &[Leaf],
+    cuts: &[RowCut],
+) -> Result<RecordBatch, ArrowError> {
+    let mut lists: Vec<_> = leaves.iter().map(steps_to_list).collect();
+    // The leaves of one list follow each other.
+    lists.dedup();
+    for steps in lists {
+        let list = Nested::new(&batch, steps);
+        batch = list.with_leaf(match list.leaf.as_list_opt::<i32>() {
+            Some(narrow) => cut_list(narrow, cuts)?,
+            None => cut_list(list.leaf.as_list::<i64>(), cuts)?,
+        })?;
+    }
+    Ok(batch)
 }
 
 /// A row whose length is not that of its tokens is left as it is.

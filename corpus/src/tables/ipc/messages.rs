@@ -5,29 +5,41 @@
 
 use std::{collections::HashMap, fs::File, ops::Range, os::unix::fs::FileExt, path::Path};
 
+use arrow_buffer::Buffer;
 use arrow_ipc::{
-    Block, CompressionType, MessageHeader,
+    Block, DictionaryBatch,
     convert::{MessageBuffer, try_fb_to_schema},
+    reader::{read_dictionary, read_record_batch},
     root_as_footer,
 };
-use arrow_schema::{ArrowError, DataType, Schema, SchemaRef, UnionMode};
-use sufflux_em::{Result, sizes::MIB};
+use arrow_schema::{ArrowError, Schema, SchemaRef};
+use sufflux_em::{Error, Result, sizes::MIB};
 
 use crate::{
     errors::{bad_input, damaged, unreadable},
     identify::sniff::HEAD_BYTES,
     kind::Format,
-    tables::errors::{other_format, reading},
+    stream::Decoding,
+    tables::{
+        errors::{other_format, reading},
+        file::Visit,
+    },
 };
 
 /// The file form begins and ends with this.
 const MAGIC: &[u8] = b"ARROW1";
 /// All but the oldest messages begin with this, and all have the length of their header next.
-const CONTINUATION: [u8; 4] = [0xFF; 4];
+const CONTINUATION: u64 = 0xFFFF_FFFF;
 /// No header or footer is longer than this. It is enough for 50,000 columns or 600,000 batches.
 const LONGEST_HEADER: u64 = 16 * MIB;
+/// The flat allowance for headers, and for a codec's state.
+const FLAT_BYTES: u64 = 2 * MIB;
+/// No codec shrinks a body by more. For zstd, a block of 128 KiB takes at least 4 bytes.
+const GREATEST_RATIO: u64 = 1 << 15;
+/// Passing a header takes a piece about as long as reading this many bytes of a body.
+const HEADER_COST: u64 = 1024;
 
-pub struct IpcFile<'a> {
+pub struct Messages<'a> {
     file: File,
     pub path: &'a Path,
     len: u64,
@@ -45,26 +57,26 @@ pub struct Footer {
 }
 
 pub struct Message {
-    pub header: MessageBuffer,
+    header: MessageBuffer,
     offset: u64,
     /// Where the body lies in the file.
-    pub body: Range<u64>,
+    body: Range<u64>,
 }
 
-impl<'a> IpcFile<'a> {
+impl<'a> Messages<'a> {
     pub fn open(path: &'a Path) -> Result<Self> {
         let file = File::open(path).map_err(|cause| unreadable(path, cause))?;
         let len = file.metadata().map_err(|cause| unreadable(path, cause))?.len();
         let mut this =
             Self { file, path, len, schema: Schema::empty().into(), footer: None, after_schema: 0 };
-        let head = this.read(0..len.min(HEAD_BYTES as u64))?;
+        let head = this.bytes(0, len.min(HEAD_BYTES as u64))?;
         if head.starts_with(MAGIC) {
             this.read_footer()?;
             return Ok(this);
         }
         let first = match this.message_at(0) {
             Ok(Some(first)) => first,
-            Err(error) if head.starts_with(&CONTINUATION) => return Err(error),
+            Err(error) if this.number(0, 4).ok() == Some(CONTINUATION) => return Err(error),
             _ => return Err(other_format(path, &head, Format::Arrow)),
         };
         this.schema = schema_of(path, first.header.as_ref().header_as_schema())?;
@@ -75,7 +87,7 @@ impl<'a> IpcFile<'a> {
     /// The file ends with the footer, its length in 32 bits, and the magic number.
     fn read_footer(&mut self) -> Result<()> {
         let end = self.len.saturating_sub((size_of::<u32>() + MAGIC.len()) as u64);
-        let tail = self.read(end..self.len)?;
+        let tail = self.bytes(end, self.len - end)?;
         let Some(Ok(len)) = tail.strip_suffix(MAGIC).map(<[u8; 4]>::try_from) else {
             return Err(self.truncated());
         };
@@ -95,23 +107,25 @@ impl<'a> IpcFile<'a> {
         Ok(())
     }
 
-    fn truncated(&self) -> sufflux_em::Error {
-        bad_input(format!(
-            "{} is truncated or damaged: it ends too early for Arrow",
-            self.path.display()
-        ))
+    fn truncated(&self) -> Error {
+        let path = self.path.display();
+        bad_input(format!("{path} is truncated or damaged: it ends too early for Arrow"))
     }
 
-    pub fn read_into(&self, offset: u64, bytes: &mut [u8]) -> Result<()> {
-        if offset.saturating_add(bytes.len() as u64) > self.len {
+    fn bytes(&self, offset: u64, len: u64) -> Result<Vec<u8>> {
+        if offset.saturating_add(len) > self.len {
             return Err(self.truncated());
         }
-        self.file.read_exact_at(bytes, offset).map_err(|cause| unreadable(self.path, cause))
+        let mut bytes = vec![0; len as usize];
+        self.file
+            .read_exact_at(&mut bytes, offset)
+            .map_err(|cause| unreadable(self.path, cause))?;
+        Ok(bytes)
     }
 
-    fn read(&self, span: Range<u64>) -> Result<Vec<u8>> {
-        let mut bytes = vec![0; (span.end - span.start) as usize];
-        self.read_into(span.start, &mut bytes).map(|()| bytes)
+    /// The little-endian number of `len` bytes at `offset`.
+    fn number(&self, offset: u64, len: u64) -> Result<u64> {
+        Ok(self.bytes(offset, len)?.iter().rfold(0, |high, &byte| high << 8 | u64::from(byte)))
     }
 
     fn read_header(&self, offset: u64, len: u64) -> Result<Vec<u8>> {
@@ -120,7 +134,7 @@ impl<'a> IpcFile<'a> {
                 format!("it has a header of {len} bytes, and the limit is {LONGEST_HEADER}");
             return Err(damaged(self.path, cause));
         }
-        self.read(offset..offset + len)
+        self.bytes(offset, len)
     }
 
     /// None at the end of a stream, which need not be marked.
@@ -128,19 +142,13 @@ impl<'a> IpcFile<'a> {
         if offset == self.len {
             return Ok(None);
         }
-        let mut word = [0; 4];
-        self.read_into(offset, &mut word)?;
-        let mut start = offset + 4;
-        if word == CONTINUATION {
-            self.read_into(start, &mut word)?;
-            start += 4;
-        }
-        let len = u64::from(u32::from_le_bytes(word));
+        let (start, len) = match self.number(offset, 4)? {
+            CONTINUATION => (offset + 8, self.number(offset + 4, 4)?),
+            len => (offset + 4, len),
+        };
         if len == 0 && start < self.len && self.footer.is_none() {
-            return Err(damaged(
-                self.path,
-                format!("it goes on after the end of its stream, at byte {start}"),
-            ));
+            let cause = format!("it goes on after the end of its stream, at byte {start}");
+            return Err(damaged(self.path, cause));
         }
         if len == 0 {
             return Ok(None);
@@ -155,27 +163,100 @@ impl<'a> IpcFile<'a> {
     }
 
     /// The dictionaries and the batches, where each dictionary comes before the batches that use it.
-    pub fn messages(&self) -> impl Iterator<Item = Result<Message>> {
+    pub fn all(&self) -> impl Iterator<Item = Result<Message>> {
         let mut listed = self.footer.as_ref().map(|footer| footer.offsets.iter());
         let mut next = self.after_schema;
         std::iter::from_fn(move || {
-            let message = match &mut listed {
-                Some(listed) => self
-                    .message_at(*listed.next()?)
-                    .and_then(|message| message.ok_or_else(|| self.truncated())),
-                None => self.message_at(next).transpose()?,
-            };
-            Some(message.and_then(|message| {
-                next = message.body.end;
-                match message.batch() {
-                    Some(batch) if batch.length() >= 0 => Ok(message),
-                    _ => Err(damaged(
-                        self.path,
-                        format!("it has no batch at byte {}", message.offset),
-                    )),
+            let offset = if let Some(listed) = &mut listed { *listed.next()? } else { next };
+            Some(match self.message_at(offset) {
+                Ok(None) if listed.is_none() => return None,
+                Ok(Some(message)) if message.layout().is_some_and(|rows| rows.length() >= 0) => {
+                    next = message.body.end;
+                    Ok(message)
                 }
-            }))
+                Ok(_) => Err(damaged(self.path, format!("it has no batch at byte {offset}"))),
+                Err(error) => Err(error),
+            })
         })
+    }
+
+    /// Returns the memory for the dictionaries and for `copies` of the largest batch, and the bytes that a piece
+    /// may have to read before its first batch.
+    pub fn survey(&self, copies: u64) -> Result<(u64, u64)> {
+        let mut dictionaries = HashMap::<i64, u64>::new();
+        let (mut largest, mut shared_bytes) = (0, 0);
+        for message in self.all() {
+            let message = message?;
+            let (stored, plain) = (message.len(), self.decompressed_bytes(&message)?);
+            let mut needed = stored + plain + (copies - 1) * stored.max(plain);
+            if let Some(dictionary) = message.dictionary() {
+                let held = dictionaries.entry(dictionary.id()).or_default();
+                let new = if dictionary.isDelta() { *held + needed } else { needed.max(*held) };
+                // The old dictionary is held until the new one is complete.
+                needed = std::mem::replace(held, new);
+                shared_bytes += stored;
+            }
+            largest = largest.max(needed);
+            shared_bytes += HEADER_COST;
+        }
+        Ok((FLAT_BYTES + largest + dictionaries.values().sum::<u64>(), shared_bytes))
+    }
+
+    /// A compressed buffer begins with its plain length in 64 bits, or with -1 if it is stored plain after all.
+    fn decompressed_bytes(&self, message: &Message) -> Result<u64> {
+        let buffers =
+            message.layout().and_then(|layout| layout.compression().and(layout.buffers()));
+        let mut sum = 0;
+        for buffer in buffers.into_iter().flatten().filter(|buffer| buffer.length() > 0) {
+            let offset = message.body.start.saturating_add(buffer.offset() as u64);
+            sum += (self.number(offset, 8)? as i64).max(0) as u64;
+            if sum / GREATEST_RATIO > message.len() {
+                return Err(damaged(
+                    self.path,
+                    "a batch is too short for the lengths that it gives",
+                ));
+            }
+        }
+        Ok(sum)
+    }
+
+    /// Shows `visit` the batches that begin in `rows`, with the top-level `columns` or else with all.
+    pub fn read(
+        &self,
+        rows: Range<u64>,
+        columns: Option<&[usize]>,
+        decoding: Decoding,
+        visit: Visit,
+    ) -> Result<()> {
+        let (mut messages, mut dictionaries, mut row) = (self.all(), HashMap::new(), 0);
+        while row < rows.end
+            && let Some(message) = messages.next().transpose()?
+        {
+            (decoding.check)()?;
+            row = row.saturating_add(message.rows().unwrap_or(0));
+            if message.rows().is_some_and(|own| own == 0 || row <= rows.start) {
+                continue;
+            }
+            let Range { start, end } = message.body;
+            let body = Buffer::from(self.bytes(start, end - start)?);
+            decoding.traffic.add_read(body.len());
+            let header = message.header.as_ref();
+            let (schema, version) = (self.schema.clone(), &header.version());
+            let batch = reading(self.path, format_args!("the batch at byte {start}"), || {
+                if let Some(dictionary) = message.dictionary() {
+                    read_dictionary(&body, dictionary, &schema, &mut dictionaries, version)?;
+                }
+                let decode = |batch| {
+                    read_record_batch(&body, batch, schema, &dictionaries, columns, version)
+                };
+                header.header_as_record_batch().map(decode).transpose()
+            })?;
+            drop(body);
+            if !batch.map_or(Ok(true), &mut *visit)? {
+                break;
+            }
+        }
+        Ok(())
     }
 }
 
@@ -188,80 +269,21 @@ fn schema_of(path: &Path, schema: Option<arrow_ipc::Schema>) -> Result<SchemaRef
 }
 
 impl Message {
-    pub fn is_dictionary(&self) -> bool {
-        self.header.as_ref().header_type() == MessageHeader::DictionaryBatch
+    pub fn dictionary(&self) -> Option<DictionaryBatch<'_>> {
+        self.header.as_ref().header_as_dictionary_batch()
     }
 
-    /// The layout of the body, also if that is a dictionary's.
-    pub fn batch(&self) -> Option<arrow_ipc::RecordBatch<'_>> {
-        let header = self.header.as_ref();
-        header.header_as_record_batch().or_else(|| header.header_as_dictionary_batch()?.data())
+    /// The layout of the body of a batch or a dictionary.
+    pub fn layout(&self) -> Option<arrow_ipc::RecordBatch<'_>> {
+        self.header.as_ref().header_as_record_batch().or_else(|| self.dictionary()?.data())
     }
 
-    /// Whether it adds values to an earlier dictionary.
-    pub fn is_delta(&self) -> bool {
-        self.header
-            .as_ref()
-            .header_as_dictionary_batch()
-            .is_some_and(|dictionary| dictionary.isDelta())
-    }
-
-    pub fn rows(&self) -> u64 {
-        self.batch().map_or(0, |batch| batch.length() as u64)
+    /// The rows of a batch. None for a dictionary.
+    pub fn rows(&self) -> Option<u64> {
+        Some(self.header.as_ref().header_as_record_batch()?.length() as u64)
     }
 
     pub fn len(&self) -> u64 {
         self.body.end - self.offset
     }
-
-    pub fn codec(&self) -> Option<CompressionType> {
-        Some(self.batch()?.compression()?.codec())
-    }
-
-    /// Where the buffers of the top-level `columns` lie in the body, or else all buffers. None if one lies outside.
-    pub fn buffers(&self, schema: &Schema, columns: Option<&[usize]>) -> Option<Vec<Range<u64>>> {
-        let batch = self.batch()?;
-        let mut all = batch.buffers().into_iter().flatten().map(|buffer| {
-            let start = u64::try_from(buffer.offset()).ok()?;
-            let end = start.checked_add(u64::try_from(buffer.length()).ok()?)?;
-            (end <= self.body.end - self.body.start).then_some(start..end)
-        });
-        let Some(columns) = columns.filter(|_| !self.is_dictionary()) else { return all.collect() };
-        let mut view_buffers = batch.variadicBufferCounts().into_iter().flatten();
-        let has_union_nulls = self.header.as_ref().version() < arrow_ipc::MetadataVersion::V5;
-        let mut wanted = Vec::new();
-        for (index, field) in schema.fields().iter().enumerate() {
-            let count = buffer_count(field.data_type(), has_union_nulls, &mut view_buffers);
-            let own: Vec<_> = all.by_ref().take(count).collect::<Option<_>>()?;
-            wanted.extend(own.into_iter().filter(|_| columns.contains(&index)));
-        }
-        Some(wanted)
-    }
-}
-
-/// The number of buffers that a column has in a body. `view_buffers` gives the data buffers of each column of views.
-fn buffer_count(
-    data_type: &DataType,
-    has_union_nulls: bool,
-    view_buffers: &mut dyn Iterator<Item = i64>,
-) -> usize {
-    use DataType::*;
-    let (own, children): (usize, Vec<_>) = match data_type {
-        Null => (0, Vec::new()),
-        Utf8 | LargeUtf8 | Binary | LargeBinary => (3, Vec::new()),
-        Utf8View | BinaryView => (2 + view_buffers.next().unwrap_or(0).max(0) as usize, Vec::new()),
-        List(item) | LargeList(item) | Map(item, _) => (2, vec![item]),
-        ListView(item) | LargeListView(item) => (3, vec![item]),
-        FixedSizeList(item, _) => (1, vec![item]),
-        Struct(members) => (1, members.iter().collect()),
-        RunEndEncoded(ends, values) => (0, vec![ends, values]),
-        Union(members, mode) => {
-            let own = usize::from(has_union_nulls) + 1 + usize::from(*mode == UnionMode::Dense);
-            (own, members.iter().map(|(_, member)| member).collect())
-        }
-        _ => (2, Vec::new()),
-    };
-    let counts =
-        children.iter().map(|child| buffer_count(child.data_type(), has_union_nulls, view_buffers));
-    counts.fold(own, usize::saturating_add)
 }

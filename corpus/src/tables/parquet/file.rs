@@ -1,65 +1,76 @@
-//! One thread's hold on a file, and the batches of a row group.
+//! One thread's hold on a file, and what the footer says of its row groups.
 
-use std::{ops::Range, path::Path, sync::Arc};
+use std::{collections::BTreeSet, fs::File, ops::Range, path::Path, sync::Arc};
 
-use arrow_array::RecordBatch;
-use parquet::{
-    arrow::arrow_reader::{ParquetRecordBatchReader, RowGroups, RowSelector},
-    column::page::{PageIterator, PageReader},
-    errors::ParquetError,
-    file::metadata::{ColumnChunkMetaData, ParquetMetaData, RowGroupMetaData},
-};
-use sufflux_em::{ErrorKind, Result, allocator, sizes::MIB};
+use parquet::file::metadata::{ColumnChunkMetaData, ParquetMetaData};
+use sufflux_em::{Result, sizes::MIB};
 
 use super::{
-    footer::{Footer, PARSED_FOOTER_FACTOR, Statistics},
-    pages::Source,
+    footer::{Footer, PARSED_FOOTER_FACTOR},
+    memory::Memory,
+    pages::PageMemory,
     schema::BatchSchema,
 };
 use crate::{
-    errors::damaged,
     stream::Decoding,
-    tables::{columns::Leaf, errors::Failure},
+    tables::{
+        columns::Leaf,
+        errors::{Failure, reading},
+        file::Purpose,
+    },
 };
 
 /// The flat allowance of a reader: for a batch's own arrays and a decompressor's state.
 pub const READER_BYTES: u64 = MIB;
-/// A batch has about this many bytes if its rows are of the mean length, and at most `MOST_BATCH_ROWS` rows.
-const BATCH_BYTES: u64 = MIB / 8;
-const MOST_BATCH_ROWS: u64 = 1024;
 /// A value takes this much in a batch beside its own bytes: a view or a number, and its levels.
 const VALUE_BYTES: u64 = 16;
-/// Where long rows make a batch too large, the next try has fewer rows by this factor.
-const BATCH_SHRINKAGE: u64 = 8;
+/// A writer holds a value this often: cut, in its page, compressed, and as the least and the greatest value.
+pub const VALUE_COPIES: u64 = 6;
+/// Before the work begins, no more pages of a column are looked at.
+const SAMPLED_PAGES: u64 = 32;
+
+/// Some of a file's columns, by their numbers.
+pub type Numbers = BTreeSet<usize>;
+
+pub fn numbers_of<'a>(leaves: impl IntoIterator<Item = &'a Leaf>) -> Numbers {
+    leaves.into_iter().map(|leaf| leaf.index).collect()
+}
 
 pub struct ParquetFile<'a> {
     pub path: &'a Path,
+    pub file: Arc<File>,
+    pub footer_bytes: u64,
     pub metadata: ParquetMetaData,
     pub schema: BatchSchema,
-    pub source: Arc<Source>,
     pub decoding: Decoding<'a>,
-    pub footer_bytes: u64,
-}
-
-impl Drop for ParquetFile<'_> {
-    fn drop(&mut self) {
-        let tally = self.source.tally();
-        self.decoding.traffic.add_read(tally.bytes_read as usize);
-        allocator::trim((tally.most_held + tally.reserved) as usize);
-    }
+    pub memory: Memory<'a>,
 }
 
 impl<'a> ParquetFile<'a> {
-    pub fn open(path: &'a Path, decoding: Decoding<'a>, statistics: Statistics) -> Result<Self> {
-        let source = Source::open(path, decoding.memory)?;
-        let footer = Footer::find(&source.file, path)?;
+    pub fn open(path: &'a Path, decoding: Decoding<'a>, purpose: Purpose) -> Result<Self> {
+        let footer = Footer::find(path)?;
         let footer_bytes = footer.len();
-        source.reserve(PARSED_FOOTER_FACTOR * footer_bytes + READER_BYTES, "its footer")?;
+        let has_buffer = purpose == Purpose::Rewriting;
+        let memory = Memory { path, total: decoding.memory, has_buffer, reserved: 0.into() };
+        let flat_bytes = PARSED_FOOTER_FACTOR * footer_bytes + READER_BYTES;
+        // The footer is held for as long as the file.
+        std::mem::forget(memory.reserve(flat_bytes, "its footer")?);
         decoding.traffic.add_read(footer_bytes as usize);
-        let metadata = footer.parse(statistics)?;
-        let schema =
-            BatchSchema::new(metadata.file_metadata().schema_descr(), decoding.reading, path)?;
-        Ok(Self { path, metadata, schema, source, decoding, footer_bytes })
+        let metadata = footer.parse(purpose)?;
+        let own = metadata.file_metadata();
+        let mut schema = BatchSchema::new(own.schema_descr(), decoding.reading, path)?;
+        if purpose == Purpose::Rewriting {
+            schema.take_stored_types(own);
+        }
+        Ok(Self {
+            path,
+            file: footer.file.into(),
+            footer_bytes,
+            metadata,
+            schema,
+            decoding,
+            memory,
+        })
     }
 
     pub fn rows_in(&self, group: usize) -> u64 {
@@ -70,128 +81,60 @@ impl<'a> ParquetFile<'a> {
         self.metadata.row_group(group).column(column)
     }
 
-    pub fn pages(&self, group: usize, column: usize) -> Result<Box<dyn PageReader>, ParquetError> {
-        self.source.pages(self.chunk(group, column), self.rows_in(group))
+    /// The row groups that have some of the file's `rows`, each with those rows as the row group counts them.
+    pub fn groups(&self, rows: Range<u64>) -> impl Iterator<Item = (usize, Range<u64>)> {
+        let mut end = 0;
+        (0..self.metadata.num_row_groups()).filter_map(move |group| {
+            let start = end;
+            end += self.rows_in(group);
+            let own = rows.start.clamp(start, end) - start..rows.end.clamp(start, end) - start;
+            (!own.is_empty()).then_some((group, own))
+        })
     }
 
-    /// The memory for the pages of a column, in the row group where that column is largest.
-    pub fn page_bytes(&self, column: usize) -> Result<u64> {
-        let groups = 0..self.metadata.num_row_groups();
-        let largest = groups.max_by_key(|&group| self.chunk(group, column).uncompressed_size());
-        largest.map_or(Ok(0), |group| self.source.estimate(group, self.chunk(group, column)))
+    /// Has the library read from a row group.
+    pub fn reading<T, E: Into<Failure>>(
+        &self,
+        group: usize,
+        read: impl FnOnce() -> Result<T, E>,
+    ) -> Result<T> {
+        reading(self.path, format_args!("row group {}", group + 1), read)
     }
 
-    /// The bytes of a mean row of a row group in a batch, for the columns `leaves`.
-    pub fn row_bytes(&self, group: usize, leaves: &[usize]) -> u64 {
-        let bytes = leaves.iter().map(|&leaf| self.chunk(group, leaf)).map(|chunk| {
-            let values = chunk.num_values().max(0) as u64;
+    /// What an error says that the memory is for: `what` of some `columns`.
+    pub fn purpose(&self, what: &str, columns: &Numbers) -> String {
+        let name = |&column: &usize| format!("{:?}", self.schema.columns.all[column].name());
+        format!("{what} of {}", columns.iter().map(name).collect::<Vec<_>>().join(" and "))
+    }
+
+    pub fn page_memory(&self, group: usize, column: usize, most_pages: u64) -> Result<PageMemory> {
+        self.reading(group, || PageMemory::of(&self.file, self.chunk(group, column), most_pages))
+    }
+
+    /// The memory for the first pages of a column, in the row group where that column is largest.
+    pub fn estimate_pages(&self, column: usize) -> Result<PageMemory> {
+        let size = |&group: &usize| self.chunk(group, column).uncompressed_size();
+        let largest = (0..self.metadata.num_row_groups()).max_by_key(size);
+        largest.map_or(Ok(PageMemory::default()), |group| {
+            self.page_memory(group, column, SAMPLED_PAGES)
+        })
+    }
+
+    /// Counts the share that some `rows` have of a column chunk as read from the disk.
+    pub fn count_read(&self, group: usize, column: usize, rows: usize) {
+        let row_bytes =
+            self.chunk(group, column).compressed_size() as f64 / self.rows_in(group) as f64;
+        self.decoding.traffic.add_read((row_bytes * rows as f64) as usize);
+    }
+
+    /// The bytes that a mean row of a row group has in a batch of some `columns`.
+    pub fn row_bytes(&self, group: usize, columns: &Numbers) -> u64 {
+        let bytes = columns.iter().map(|&column| self.chunk(group, column)).map(|chunk| {
             // Newer writers say how long the strings are without a dictionary.
-            let bytes =
-                chunk.uncompressed_size().max(chunk.unencoded_byte_array_data_bytes().unwrap_or(0));
-            (bytes.max(0) as u64).saturating_add(values.saturating_mul(VALUE_BYTES))
+            let strings = chunk.unencoded_byte_array_data_bytes().unwrap_or(0).max(0);
+            let values = (chunk.num_values().max(0) as u64).saturating_mul(VALUE_BYTES);
+            values.saturating_add(chunk.uncompressed_size().max(strings) as u64)
         });
         bytes.fold(0, u64::saturating_add).div_ceil(self.rows_in(group)).max(1)
     }
-
-    /// Reads some `rows` of a row group, with only the columns `leaves`.
-    pub fn batches<'f>(
-        &'f self,
-        group: usize,
-        rows: Range<u64>,
-        leaves: &'f [usize],
-    ) -> Batches<'f> {
-        let batch_rows = (BATCH_BYTES / self.row_bytes(group, leaves)).clamp(1, MOST_BATCH_ROWS);
-        Batches { file: self, group, rows, leaves, batch_rows, reader: None }
-    }
 }
-
-/// The numbers of the columns of some leaves, in order and each once.
-pub fn numbers_of<'a>(leaves: impl IntoIterator<Item = &'a Leaf>) -> Vec<usize> {
-    let mut numbers: Vec<_> = leaves.into_iter().map(|leaf| leaf.index).collect();
-    numbers.sort_unstable();
-    numbers.dedup();
-    numbers
-}
-
-pub struct Batches<'a> {
-    file: &'a ParquetFile<'a>,
-    group: usize,
-    /// The rows that are still to come.
-    rows: Range<u64>,
-    leaves: &'a [usize],
-    batch_rows: u64,
-    reader: Option<ParquetRecordBatchReader>,
-}
-
-impl Batches<'_> {
-    /// The caller must have dropped the previous batch, since its pages no longer count against the memory.
-    pub fn next(&mut self) -> Result<Option<RecordBatch>> {
-        let Self { file, group, .. } = *self;
-        let batch = loop {
-            (file.decoding.check)()?;
-            file.source.tally().can_shrink = self.batch_rows > 1;
-            match file.source.read(group, || self.read()) {
-                Err(error) if error.kind() == ErrorKind::Memory && self.batch_rows > 1 => {
-                    self.reader = None;
-                    self.batch_rows = self.batch_rows.div_ceil(BATCH_SHRINKAGE);
-                }
-                result => break result?,
-            }
-        };
-        self.rows.start += batch.as_ref().map_or(0, RecordBatch::num_rows) as u64;
-        if self.rows.start > self.rows.end || batch.is_none() && !self.rows.is_empty() {
-            let cause = format!("row group {} does not have the rows that it counts", group + 1);
-            return Err(damaged(file.path, cause));
-        }
-        Ok(batch)
-    }
-
-    fn read(&mut self) -> Result<Option<RecordBatch>, Failure> {
-        if self.reader.is_none() {
-            let Range { start, end } = self.rows;
-            let selection = vec![
-                RowSelector::skip(start as usize),
-                RowSelector::select((end - start) as usize),
-            ];
-            // With no selection, the library reads on to the end of the columns. That shows if they have too many rows.
-            let is_whole = self.rows == (0..self.file.rows_in(self.group));
-            self.reader = Some(ParquetRecordBatchReader::try_new_with_row_groups(
-                &self.file.schema.levels(self.leaves)?,
-                self,
-                self.batch_rows as usize,
-                (!is_whole).then(|| selection.into()),
-            )?);
-        }
-        Ok(self.reader.as_mut().and_then(Iterator::next).transpose()?)
-    }
-}
-
-impl RowGroups for Batches<'_> {
-    fn num_rows(&self) -> usize {
-        self.file.rows_in(self.group) as usize
-    }
-
-    fn column_chunks(&self, column: usize) -> Result<Box<dyn PageIterator>, ParquetError> {
-        Ok(Box::new(OneChunk(Some(self.file.pages(self.group, column)?))))
-    }
-
-    fn row_groups(&self) -> Box<dyn Iterator<Item = &RowGroupMetaData> + '_> {
-        Box::new(std::iter::once(self.file.metadata.row_group(self.group)))
-    }
-
-    fn metadata(&self) -> &ParquetMetaData {
-        &self.file.metadata
-    }
-}
-
-struct OneChunk(Option<Box<dyn PageReader>>);
-
-impl Iterator for OneChunk {
-    type Item = Result<Box<dyn PageReader>, ParquetError>;
-
-    fn next(&mut self) -> Option<Self::Item> {
-        self.0.take().map(Ok)
-    }
-}
-
-impl PageIterator for OneChunk {}

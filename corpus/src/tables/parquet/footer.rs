@@ -19,7 +19,10 @@ use crate::{
     errors::{bad_input, damaged, unreadable},
     identify::sniff::HEAD_BYTES,
     kind::Format,
-    tables::errors::{other_format, reading},
+    tables::{
+        errors::{other_format, reading},
+        file::Purpose,
+    },
 };
 
 /// The memory for each byte of a footer, which covers the footer and what is parsed of it.
@@ -32,22 +35,16 @@ pub const GLANCE_BYTES: u64 = MIB / 2;
 /// What follows the metadata where some columns are encrypted: a nonce and a tag.
 const SIGNATURE_BYTES: usize = 28;
 
-/// Whether the columns' statistics are parsed.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Statistics {
-    Skipped,
-    Kept,
-}
-
 pub struct Footer<'a> {
-    file: &'a File,
+    pub file: File,
     path: &'a Path,
     /// Where the metadata lies in the file.
     span: Range<u64>,
 }
 
 impl<'a> Footer<'a> {
-    pub fn find(file: &'a File, path: &'a Path) -> Result<Self> {
+    pub fn find(path: &'a Path) -> Result<Self> {
+        let file = File::open(path).map_err(|cause| unreadable(path, cause))?;
         let len = file.metadata().map_err(|cause| unreadable(path, cause))?.len();
         let whole = Self { file, path, span: 0..len };
         let end = len.saturating_sub(FOOTER_SIZE as u64);
@@ -84,11 +81,11 @@ impl<'a> Footer<'a> {
         Ok(self.guarded(|| ParquetMetaDataReader::decode_schema(&bytes)).ok())
     }
 
-    /// Fails unless all columns lie within the file.
-    pub fn parse(&self, statistics: Statistics) -> Result<ParquetMetaData> {
+    /// Fails unless all columns lie within the file. Statistics are parsed only for rewriting.
+    pub fn parse(&self, purpose: Purpose) -> Result<ParquetMetaData> {
         let bytes = self.read(self.span.clone())?;
         let mut options = ParquetMetaDataOptions::new();
-        if statistics == Statistics::Skipped {
+        if purpose == Purpose::Reading {
             options.set_column_stats_policy(ParquetStatisticsPolicy::SkipAll);
             options.set_size_stats_policy(ParquetStatisticsPolicy::SkipAll);
             options.set_encoding_stats_policy(ParquetStatisticsPolicy::SkipAll);

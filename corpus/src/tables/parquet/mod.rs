@@ -1,105 +1,121 @@
 //! Parquet, through the `parquet` crate.
 //!
-//! The [`footer`] gives the row groups, and [`blocks`] says which rows a piece has. A [`file`] yields them as
-//! batches of the [`schema`], from [`pages`] that must fit the thread's memory.
-//!
-//! A copy follows one [`plan`]. Each row [`group`] is written into the [`output`], where the columns that only lose
-//! rows pass through a [`filter`].
+//! The [`footer`] gives the row groups of a [`file`]. They are read as [`batches`] of the [`schema`], from [`pages`]
+//! that must fit the thread's [`memory`]. A copy follows one [`plan`]. Each row [`group`] is written into the
+//! [`output`], where the columns that only lose rows pass through a [`filter`].
 
-mod blocks;
+mod batches;
 mod file;
 mod filter;
 mod footer;
 mod group;
-mod header;
+mod memory;
 mod output;
 mod pages;
 mod plan;
-mod rewrite;
 mod schema;
 
-use sufflux_em::{Result, scratch::Traffic};
+use std::{ops::Range, path::Path};
+
+use sufflux_em::{Result, sizes::MIB};
 
 use self::{
-    file::{ParquetFile, READER_BYTES, numbers_of},
-    footer::{Footer, GLANCE_BYTES, PARSED_FOOTER_FACTOR, Statistics},
-    pages::Source,
+    batches::read_group,
+    file::{READER_BYTES, numbers_of},
+    footer::{Footer, GLANCE_BYTES, PARSED_FOOTER_FACTOR},
+    group::GroupCopy,
+    output::Output,
+    pages::each_page,
+    plan::Plan,
     schema::BatchSchema,
 };
-pub use self::{output::join, rewrite::rewrite};
-use super::{Table, documents::Documents};
-use crate::{
-    decompress::UNLIMITED_MEMORY,
-    file::Input,
-    notes::Notes,
-    parse::Sink,
-    piece::{Covered, Piece},
-    reading::Reading,
-    stream::Decoding,
+pub use self::{file::ParquetFile, output::join};
+use super::{
+    columns::{Columns, Leaf},
+    edit::Editing,
+    file::{Out, Purpose, Table, TableFile, Visit, unlimited},
 };
+use crate::reading::Reading;
 
-pub fn examine(input: &Input, reading: &Reading) -> Result<Table> {
-    let path = &input.path;
-    let source = Source::open(path, UNLIMITED_MEMORY)?;
-    let footer = Footer::find(&source.file, path)?;
+/// A smaller row group is not worth sharing, since each piece reads a page of names for itself.
+const LEAST_SHARED_GROUP: u64 = 4 * MIB;
+
+pub fn examine(path: &Path, reading: &Reading) -> Result<Table> {
+    let footer = Footer::find(path)?;
     let footer_bytes = footer.len();
     let mut reader_bytes = PARSED_FOOTER_FACTOR * footer_bytes + READER_BYTES;
     if footer_bytes > GLANCE_BYTES {
-        let schema =
-            footer.glance_at_schema()?.map(|stored| BatchSchema::new(&stored, reading, path));
+        let schema = footer.glance_at_schema()?.map(|own| BatchSchema::new(&own, reading, path));
         let id_bytes = schema.transpose()?.and_then(|schema| schema.columns.id_bytes);
         return Ok(Table { footer_bytes, reader_bytes, id_bytes });
     }
-    with_metadata(input, reading, Statistics::Skipped, |file| {
-        for column in numbers_of(file.schema.columns.texts_and_id()) {
-            reader_bytes += file.page_bytes(column)?;
-        }
-        Ok(Table { footer_bytes, reader_bytes, id_bytes: file.schema.columns.id_bytes })
-    })
-}
-
-pub fn check_writable(input: &Input, reading: &Reading, drops_rows: bool) -> Result<u64> {
-    with_metadata(input, reading, Statistics::Kept, |file| rewrite::check(file, drops_rows))
-}
-
-/// Opens a file for a `look` that reads no page, and so needs no limit on memory.
-fn with_metadata<T>(
-    input: &Input,
-    reading: &Reading,
-    statistics: Statistics,
-    look: impl FnOnce(&ParquetFile) -> Result<T>,
-) -> Result<T> {
-    let traffic = &Traffic::default();
-    let decoding = Decoding { reading, traffic, check: &|| Ok(()), memory: UNLIMITED_MEMORY };
-    look(&ParquetFile::open(&input.path, decoding, statistics)?)
-}
-
-pub fn decode(
-    input: &Input,
-    piece: Piece,
-    decoding: Decoding,
-    advance: &dyn Fn(u64),
-    sink: &mut dyn Sink,
-) -> Result<(Covered, Notes)> {
-    let file = &ParquetFile::open(&input.path, decoding, Statistics::Skipped)?;
-    let blocks = file.blocks(piece)?;
-    let columns = &file.schema.columns;
-    let leaves = numbers_of(columns.texts_and_id());
-    let mut documents = Documents::new(input, piece, columns, decoding.reading, sink)?;
-    let all_rows: u64 = (0..file.metadata.num_row_groups()).map(|group| file.rows_in(group)).sum();
-    let bytes_of = |rows| (u128::from(input.len) * u128::from(rows) / u128::from(all_rows)) as u64;
-    for group in blocks.groups() {
-        let mut batches = file.batches(group, blocks.rows_of(file, group), &leaves);
-        while let Some(batch) = batches.next()? {
-            let told = bytes_of(documents.read.lines);
-            documents.take(&batch)?;
-            advance(bytes_of(documents.read.lines) - told);
-        }
+    let file = ParquetFile::open(path, unlimited(reading), Purpose::Reading)?;
+    for column in numbers_of(file.columns().texts_and_id()) {
+        reader_bytes += file.estimate_pages(column)?.peak();
     }
-    Ok((blocks.covered(documents.read), documents.notes))
+    Ok(Table { footer_bytes, reader_bytes, id_bytes: file.columns().id_bytes })
 }
 
-pub fn count_rows(input: &Input, piece: Piece, decoding: Decoding) -> Result<(Covered, Notes)> {
-    let file = &ParquetFile::open(&input.path, decoding, Statistics::Skipped)?;
-    Ok(file.whole_groups(piece)?.by_footer(file))
+impl TableFile for ParquetFile<'_> {
+    fn columns(&self) -> &Columns {
+        &self.schema.columns
+    }
+
+    /// A block is a row group. When a large row group is only read, a block is the rows of one page of the text.
+    /// The columns lie apart, so a block is given the offset that it would have if the rows followed each other.
+    fn block_from(&self, wanted: u64, purpose: Purpose) -> Result<(u64, Option<u64>)> {
+        let texts = &self.columns().texts;
+        // The header of a page with lists need not say how many rows the page has.
+        let can_share = purpose == Purpose::Reading && !texts.iter().any(Leaf::is_in_list);
+        let (mut first_row, mut start) = (0, 0);
+        for (group, metadata) in self.metadata.row_groups().iter().enumerate() {
+            let (rows, len) = (self.rows_in(group), metadata.compressed_size() as u64);
+            if start >= wanted {
+                return Ok((first_row, Some(start)));
+            }
+            if can_share && wanted < start + len && len >= LEAST_SHARED_GROUP {
+                let offset_of = |row| start + (len as u128 * row as u128 / rows as u128) as u64;
+                let mut row = 0;
+                self.reading(group, || {
+                    each_page(&self.file, self.chunk(group, texts[0].index), |_, values| {
+                        row = rows.min(row + values);
+                        offset_of(row) < wanted
+                    })
+                })?;
+                if row < rows && offset_of(row) >= wanted {
+                    return Ok((first_row + row, Some(offset_of(row))));
+                }
+            }
+            first_row += rows;
+            start += len;
+        }
+        Ok((first_row, None))
+    }
+
+    fn read(&self, rows: Range<u64>, leaves: &[&Leaf], visit: Visit) -> Result<()> {
+        let columns = &numbers_of(leaves.iter().copied());
+        for group in self.groups(rows) {
+            if !read_group(self, group, columns, 0, visit)? {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn check_writable(&self, drops_rows: bool) -> Result<u64> {
+        plan::check_writable(self, drops_rows)
+    }
+
+    fn rewrite(&self, rows: Range<u64>, editing: &mut Editing, out: Out) -> Result<()> {
+        let plan = &Plan::new(self, &editing.lists)?;
+        let mut output = Output::new(self.path, plan.metadata.clone(), out)?;
+        for (group, rows) in self.groups(rows) {
+            if self.decoding.reading.annotation.is_none() && editing.skip_unchanged(rows.end)? {
+                output.copy_group(&self.file, self.metadata.row_group(group), self.decoding)?;
+            } else {
+                GroupCopy::new(plan, group)?.write(editing, &mut output)?;
+            }
+        }
+        output.finish()
+    }
 }

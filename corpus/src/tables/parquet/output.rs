@@ -13,7 +13,6 @@ use base64::{Engine, engine::general_purpose::STANDARD};
 use parquet::{
     arrow::{ARROW_SCHEMA_META_KEY, ArrowSchemaConverter, encode_arrow_schema},
     column::writer::ColumnCloseResult,
-    errors::ParquetError,
     file::{
         FOOTER_SIZE,
         metadata::{
@@ -29,34 +28,34 @@ use serde_json::{Value, json};
 use sufflux_em::Result;
 
 use super::{
-    footer::{Footer, MAGIC, PARSED_FOOTER_FACTOR, Statistics},
-    pages::Source,
+    footer::{Footer, MAGIC, PARSED_FOOTER_FACTOR},
     schema::group_like,
 };
 use crate::{
     errors::too_little_memory,
-    file::Input,
     kind::Format,
     panics,
     stream::Decoding,
     tables::{
         edit::annotated,
         errors::{unwritable, writing},
+        file::{Out, Purpose},
     },
 };
 
 /// The memory for each byte of a footer that is written. It is held as it is made, and again by the library.
 pub const WRITTEN_FOOTER_FACTOR: u64 = 2 * PARSED_FOOTER_FACTOR;
+/// The flat allowance for the metadata of a column chunk in a joined file, which is also held twice.
+const CHUNK_METADATA_BYTES: u64 = 2 << 10;
 /// The key under which Spark keeps a schema of its own, which its reader goes by.
 const SPARK_KEY: &str = "org.apache.spark.sql.parquet.row.metadata";
 
-pub type Out<'a> = &'a mut (dyn Write + Send);
 pub type GroupWriter<'a, 'o> = SerializedRowGroupWriter<'a, Out<'o>>;
 
 pub struct Output<'a> {
     /// The file that this is a copy of.
     input: &'a Path,
-    /// All but the rows.
+    /// The copy's metadata, except for its row groups.
     like: FileMetaData,
     out: TrackedWrite<Out<'a>>,
     groups: Vec<RowGroupMetaData>,
@@ -80,6 +79,22 @@ impl<'a> Output<'a> {
         write(&mut group)?;
         self.groups.push(Arc::unwrap_or_clone(writing(self.input, || group.close())?));
         Ok(())
+    }
+
+    /// Adds a row group of `file` as it lies.
+    pub fn copy_group(
+        &mut self,
+        file: &File,
+        group: &RowGroupMetaData,
+        decoding: Decoding,
+    ) -> Result<()> {
+        let (input, rows) = (self.input, group.num_rows() as u64);
+        let properties =
+            WriterProperties::builder().set_sorting_columns(group.sorting_columns().cloned());
+        self.add_group(properties.build().into(), |to| {
+            let mut chunks = group.columns().iter();
+            chunks.try_for_each(|chunk| copy_chunk(input, file, chunk, rows, decoding, to))
+        })
     }
 
     pub fn finish(self) -> Result<()> {
@@ -112,12 +127,16 @@ fn use_type_defined_orders(footer: &mut [u8], columns: usize) {
 
 /// Copies a column chunk of `file` as it lies. An index of its pages and a Bloom filter do not go with it.
 pub fn copy_chunk(
+    input: &Path,
     file: &File,
     chunk: &ColumnChunkMetaData,
     rows: u64,
+    decoding: Decoding,
     to: &mut GroupWriter,
-) -> Result<(), ParquetError> {
-    to.append_column(file, closed(chunk.clone(), rows))
+) -> Result<()> {
+    (decoding.check)()?;
+    decoding.traffic.add_read(chunk.compressed_size() as usize);
+    writing(input, || to.append_column(file, closed(chunk.clone(), rows)))
 }
 
 /// Describes a finished column chunk of `rows` rows to the library.
@@ -140,11 +159,8 @@ pub fn metadata_of_copy(
 ) -> Result<FileMetaData> {
     let Some(name) = annotation else { return Ok(own.clone()) };
     let root = writing(input, || {
-        let ranges = ArrowSchemaConverter::new().convert(&annotated(
-            &Schema::empty(),
-            name,
-            Format::Parquet,
-        ))?;
+        let ranges = annotated(&Schema::empty(), name, Format::Parquet);
+        let ranges = ArrowSchemaConverter::new().convert(&ranges)?;
         let others = own.schema().get_fields().iter().filter(|field| field.name() != name);
         group_like(own.schema(), others.chain(ranges.root_schema().get_fields()).cloned().collect())
     })?;
@@ -180,54 +196,24 @@ fn sparks_with_ranges(schema: &str, name: &str) -> Option<String> {
     Some(schema.to_string())
 }
 
-pub fn join(
-    input: &Input,
-    parts: &[PathBuf],
-    decoding: Decoding,
-    out: &mut (dyn Write + Send),
-) -> Result<()> {
-    let mut needed = 0;
-    let mut open = |path: &Path| {
-        let source = Source::open(path, decoding.memory)?;
-        let footer = Footer::find(&source.file, path)?;
-        // Every part repeats the schema and the key-value metadata, which are kept only once.
-        let footer_bytes = WRITTEN_FOOTER_FACTOR * footer.len();
-        if needed + footer_bytes > decoding.memory {
-            let purpose = "the footer of its copy";
+pub fn join(input: &Path, parts: &[PathBuf], decoding: Decoding, out: Out) -> Result<()> {
+    let first = Footer::find(&parts[0])?.parse(Purpose::Reading)?.file_metadata().clone();
+    let mut output = Output::new(input, first, out)?;
+    for part in parts {
+        let footer = Footer::find(part)?;
+        let chunks = output.groups.len() * output.like.schema_descr().num_columns();
+        let needed = CHUNK_METADATA_BYTES * chunks as u64 + WRITTEN_FOOTER_FACTOR * footer.len();
+        if needed > decoding.memory {
             return Err(too_little_memory(
-                &input.path,
-                purpose,
-                needed + footer_bytes,
+                input,
+                "the footer of its copy",
+                needed,
                 decoding.memory,
             ));
         }
-        let metadata = footer.parse(Statistics::Kept)?;
-        let pairs = metadata.file_metadata().key_value_metadata().into_iter().flatten();
-        let repeated: usize = pairs.filter_map(|pair| pair.value.as_ref()).map(String::len).sum();
-        needed += footer_bytes - WRITTEN_FOOTER_FACTOR * repeated as u64;
-        Ok((source.clone(), metadata))
-    };
-    let mut out = Some(out);
-    let mut output = None;
-    for path in parts {
-        let (source, metadata) = open(path)?;
-        if let Some(out) = out.take() {
-            output = Some(Output::new(&input.path, metadata.file_metadata().clone(), out)?);
-        }
-        let output = output.as_mut().expect("the first part has begun the output");
-        for group in metadata.row_groups() {
-            let properties =
-                WriterProperties::builder().set_sorting_columns(group.sorting_columns().cloned());
-            output.add_group(properties.build().into(), |to| {
-                group.columns().iter().try_for_each(|chunk| {
-                    (decoding.check)()?;
-                    decoding.traffic.add_read(chunk.compressed_size() as usize);
-                    writing(&input.path, || {
-                        copy_chunk(&source.file, chunk, group.num_rows() as u64, to)
-                    })
-                })
-            })?;
+        for group in footer.parse(Purpose::Rewriting)?.row_groups() {
+            output.copy_group(&footer.file, group, decoding)?;
         }
     }
-    output.map_or(Ok(()), Output::finish)
+    output.finish()
 }

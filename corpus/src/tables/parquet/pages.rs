@@ -1,286 +1,213 @@
-//! The library's way to a file, which refuses a page before it would exceed the thread's memory.
+//! The pages of a column chunk, and the memory that they take.
 //!
-//! The library allocates whatever a page's header says, and has no limit of its own. The footer does not give
-//! the sizes of pages. So each header is looked at on its way to the library.
+//! The footer does not give the sizes of pages, and the library allocates whatever a page's header says. Its type
+//! for a header is not public. So the headers are parsed here too, before any page is loaded.
 
 use std::{
     fs::File,
-    io::{self, BufReader, Read},
-    os::unix::fs::FileExt,
-    path::{Path, PathBuf},
-    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    io::{BufRead, BufReader},
+    sync::{
+        Arc, Mutex,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
 };
 
 use bytes::Bytes;
 use parquet::{
-    basic::CompressionCodec,
-    column::page::PageReader,
-    errors::ParquetError,
+    basic::{CompressionCodec, PageType, Type},
+    column::page::{Page, PageMetadata, PageReader},
+    data_type::ByteArray,
+    errors::{ParquetError, Result},
     file::{
         metadata::ColumnChunkMetaData,
         reader::{ChunkReader, Length},
         serialized_reader::SerializedPageReader,
     },
 };
-use sufflux_em::{Error, Result, sizes::MIB};
+use sufflux_em::lock;
 
-use super::header::Header;
-use crate::{
-    errors::{too_little_memory, unreadable},
-    tables::errors::{Failure, reading},
-};
-
-/// A header with no statistics is shorter than this.
-const HEADER_BYTES: usize = 256;
-/// The pages of a smaller column chunk are not looked at beforehand, and of a larger one only the first.
-const LEAST_SAMPLED_CHUNK: u64 = MIB;
-const SAMPLED_PAGES: usize = 32;
-/// A writer's buffer gets one part in this many of the memory that is not reserved.
-pub const BUFFER_DIVISOR: u64 = 3;
-
-/// A file, and the memory that its pages may take.
-pub struct Source {
-    pub file: File,
-    pub path: PathBuf,
-    memory: u64,
-    tally: Mutex<Tally>,
+pub struct Header {
+    plain_bytes: u64,
+    stored_bytes: u64,
+    /// For a dictionary page: the number of its values.
+    dictionary: Option<u64>,
 }
 
-#[derive(Default)]
-pub struct Tally {
-    /// The memory that is set aside for other things than pages.
-    pub reserved: u64,
-    has_buffer: bool,
-    /// Whether the call under way could be repeated with fewer rows. It should then not take all the memory, so its
-    /// passed pages count twice.
-    pub can_shrink: bool,
-    /// The dictionary and the last page of each open column, and the passed pages.
-    held: u64,
-    /// The pages that their columns have passed, but that the current batch may still point into.
-    passed: u64,
-    pub most_held: u64,
-    pub bytes_read: u64,
-    /// Our own error. The library's reader of batches would keep only its text.
-    failure: Option<Error>,
+impl Header {
+    /// A header is a struct in Thrift's compact protocol, where each of these fields has a byte before it:
+    ///
+    /// ```text
+    /// type | plain bytes | stored bytes | checksum, if any | inner struct: values | ...
+    /// ```
+    fn parse(mut bytes: &[u8]) -> Option<Self> {
+        let is_dictionary = next_number(&mut bytes)? == PageType::DICTIONARY_PAGE as u64;
+        let (plain_bytes, stored_bytes) = (next_number(&mut bytes)?, next_number(&mut bytes)?);
+        next_number(&mut bytes);
+        bytes.split_off_first();
+        let dictionary = if is_dictionary { Some(next_number(&mut bytes)?) } else { None };
+        Some(Self { plain_bytes, stored_bytes, dictionary })
+    }
 }
 
-impl Source {
-    pub fn open(path: &Path, memory: u64) -> Result<Arc<Self>> {
-        let file = File::open(path).map_err(|cause| unreadable(path, cause))?;
-        Ok(Arc::new(Self { file, path: path.into(), memory, tally: Mutex::default() }))
-    }
-
-    pub fn tally(&self) -> MutexGuard<'_, Tally> {
-        self.tally.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    /// The memory that it takes to hold `bytes` beside the pages.
-    pub fn needed_with(&self, bytes: u64) -> u64 {
-        let tally = self.tally();
-        let bytes =
-            (tally.held + if tally.can_shrink { tally.passed } else { 0 }).saturating_add(bytes);
-        let buffer = if tally.has_buffer { bytes / (BUFFER_DIVISOR - 1) } else { 0 };
-        tally.reserved.saturating_add(bytes).saturating_add(buffer)
-    }
-
-    /// Fails unless `bytes` fit beside the pages. The error says that they are for `purpose`.
-    pub fn check_room(&self, bytes: u64, purpose: &str) -> Result<()> {
-        match self.needed_with(bytes) {
-            needed if needed > self.memory => {
-                Err(too_little_memory(&self.path, purpose, needed, self.memory))
-            }
-            _ => Ok(()),
+/// Takes the next field of a struct, if that is a 32-bit integer. None if it is not, or is negative.
+fn next_number(bytes: &mut &[u8]) -> Option<u64> {
+    const NEXT_FIELD_IS_I32: u8 = 0x15;
+    *bytes = bytes.strip_prefix(&[NEXT_FIELD_IS_I32])?;
+    let mut zigzag = 0;
+    for shift in (0..u32::BITS).step_by(7) {
+        let byte = bytes.split_off_first()?;
+        zigzag |= u64::from(byte & 0x7F) << shift;
+        if byte & 0x80 == 0 {
+            return (zigzag % 2 == 0).then_some(zigzag / 2);
         }
     }
-
-    /// Sets `bytes` aside from now on.
-    pub fn reserve(&self, bytes: u64, purpose: &str) -> Result<()> {
-        self.check_room(bytes, purpose)?;
-        self.tally().reserved += bytes;
-        Ok(())
-    }
-
-    /// Sets a share of the remaining memory aside for a writer's buffer, and returns its bytes.
-    pub fn share_with_buffer(&self) -> u64 {
-        let mut tally = self.tally();
-        tally.has_buffer = true;
-        (self.memory - tally.reserved) / BUFFER_DIVISOR
-    }
-
-    /// Has the library read from a row group. The values of any earlier call must have been dropped.
-    pub fn read<T, E: Into<Failure>>(
-        &self,
-        group: usize,
-        read: impl FnOnce() -> Result<T, E>,
-    ) -> Result<T> {
-        let mut tally = self.tally();
-        tally.held -= std::mem::take(&mut tally.passed);
-        drop(tally);
-        let result = reading(&self.path, format_args!("row group {}", group + 1), read);
-        let mut tally = self.tally();
-        tally.can_shrink = false;
-        result.map_err(|error| tally.failure.take().unwrap_or(error))
-    }
-
-    /// The pages of a column chunk with `rows` rows.
-    pub fn pages(
-        self: &Arc<Self>,
-        chunk: &ColumnChunkMetaData,
-        rows: u64,
-    ) -> Result<Box<dyn PageReader>, ParquetError> {
-        let reader = Arc::new(Chunk::new(self, chunk));
-        Ok(Box::new(SerializedPageReader::new(reader, chunk, rows as usize, None)?))
-    }
-
-    /// The memory that reading a column chunk takes, as far as its first pages show.
-    pub fn estimate(self: &Arc<Self>, group: usize, metadata: &ColumnChunkMetaData) -> Result<u64> {
-        let plain_bytes = metadata.uncompressed_size().max(0) as u64;
-        if plain_bytes < LEAST_SAMPLED_CHUNK {
-            return Ok(plain_bytes + metadata.compressed_size() as u64);
-        }
-        let chunk = Arc::new(Chunk::new(self, metadata));
-        self.read(group, || {
-            let mut pages = SerializedPageReader::new(chunk.clone(), metadata, 0, None)?;
-            let (mut needed, mut dictionary, mut previous) = (0, 0, 0);
-            for _ in 0..SAMPLED_PAGES {
-                if pages.peek_next_page()?.is_none() {
-                    break;
-                }
-                let header = chunk.headers().last;
-                needed =
-                    needed.max(dictionary + previous + header.bytes + chunk.decoding_bytes(header));
-                *(if header.is_dictionary { &mut dictionary } else { &mut previous }) =
-                    header.bytes;
-                pages.skip_next_page()?;
-            }
-            Ok::<_, ParquetError>(needed)
-        })
-    }
+    None
 }
 
-/// One column chunk's way to the source.
-struct Chunk {
-    source: Arc<Source>,
-    /// What an error says that the memory is for.
-    purpose: String,
-    codec: CompressionCodec,
-    headers: Arc<Mutex<Headers>>,
-}
+/// A file that notes the last header that the library has read.
+struct Watched(Arc<File>, Mutex<Option<Header>>);
 
-#[derive(Default)]
-struct Headers {
-    last: Header,
-    dictionary: Header,
-    /// The memory of the dictionary and of the last data page, once they are loaded.
-    loaded_dictionary: u64,
-    loaded_page: u64,
-}
-
-impl Chunk {
-    fn new(source: &Arc<Source>, metadata: &ColumnChunkMetaData) -> Self {
-        Self {
-            source: source.clone(),
-            purpose: format!(
-                "a page of its column \"{}\"",
-                metadata.column_path().string().escape_debug()
-            ),
-            codec: metadata.compression_codec(),
-            headers: Arc::default(),
-        }
-    }
-
-    fn headers(&self) -> MutexGuard<'_, Headers> {
-        self.headers.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    /// The memory that is taken only while a page is decompressed.
-    fn decoding_bytes(&self, header: Header) -> u64 {
-        match self.codec {
-            CompressionCodec::UNCOMPRESSED => 0,
-            // Its reader has a buffer and a window, each as long as the page.
-            CompressionCodec::BROTLI => header.stored_bytes + 2 * header.bytes,
-            _ => header.stored_bytes,
-        }
-    }
-
-    fn load(&self, offset: u64, len: usize) -> Result<Bytes> {
-        let mut headers = self.headers();
-        // A dictionary that was skipped is loaded when a later page needs it.
-        let header = if offset < headers.last.offset { headers.dictionary } else { headers.last };
-        let bytes = header.bytes.max(len as u64);
-        self.source.check_room(bytes + self.decoding_bytes(header), &self.purpose)?;
-        let mut tally = self.source.tally();
-        let slot = if header.is_dictionary {
-            &mut headers.loaded_dictionary
-        } else {
-            &mut headers.loaded_page
-        };
-        tally.passed += std::mem::replace(slot, bytes);
-        tally.held += bytes;
-        tally.most_held = tally.most_held.max(tally.held);
-        tally.bytes_read += len as u64;
-        let mut stored = vec![0; len];
-        let read = self.source.file.read_exact_at(&mut stored, offset);
-        read.map_err(|cause| unreadable(&self.source.path, cause))?;
-        Ok(stored.into())
-    }
-}
-
-impl Drop for Chunk {
-    fn drop(&mut self) {
-        let headers = self.headers();
-        self.source.tally().passed += headers.loaded_dictionary + headers.loaded_page;
-    }
-}
-
-impl Length for Chunk {
+impl Length for Watched {
     fn len(&self) -> u64 {
-        self.source.file.len()
+        self.0.len()
     }
 }
 
-impl ChunkReader for Chunk {
-    type T = BufReader<HeaderReader>;
+impl ChunkReader for Watched {
+    type T = BufReader<File>;
 
-    /// The library reads headers in this way, and pages by `get_bytes`.
-    fn get_read(&self, offset: u64) -> Result<Self::T, ParquetError> {
-        let reader = HeaderReader {
-            source: self.source.clone(),
-            offset,
-            headers: Some(self.headers.clone()),
-        };
-        Ok(BufReader::with_capacity(HEADER_BYTES, reader))
+    fn get_read(&self, offset: u64) -> Result<Self::T> {
+        let mut reader = self.0.get_read(offset)?;
+        *lock(&self.1) = Header::parse(reader.fill_buf()?);
+        Ok(reader)
     }
 
-    fn get_bytes(&self, offset: u64, len: usize) -> Result<Bytes, ParquetError> {
-        self.load(offset, len).map_err(|error| {
-            let cause = ParquetError::General(error.to_string());
-            self.source.tally().failure = Some(error);
-            cause
-        })
+    fn get_bytes(&self, offset: u64, len: usize) -> Result<Bytes> {
+        self.0.get_bytes(offset, len)
     }
 }
 
-struct HeaderReader {
-    source: Arc<Source>,
-    offset: u64,
-    /// Where the header is to be noted, until that is done.
-    headers: Option<Arc<Mutex<Headers>>>,
-}
-
-impl Read for HeaderReader {
-    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        let count = self.source.file.read_at(into, self.offset)?;
-        if let Some(headers) = self.headers.take() {
-            let header = Header::parse(self.offset, &into[..count]);
-            let mut headers = headers.lock().unwrap_or_else(PoisonError::into_inner);
-            headers.last = header.ok_or_else(|| io::Error::other("a page has no header"))?;
-            if headers.last.is_dictionary {
-                headers.dictionary = headers.last;
-            }
+/// Shows `visit` the header of each page of a column chunk and the page's number of values, while it returns true.
+pub fn each_page(
+    file: &Arc<File>,
+    chunk: &ColumnChunkMetaData,
+    mut visit: impl FnMut(Header, u64) -> bool,
+) -> Result<()> {
+    let file = Arc::new(Watched(file.clone(), Mutex::default()));
+    let mut pages = SerializedPageReader::new(file.clone(), chunk, 0, None)?;
+    while let Some(page) = pages.peek_next_page()? {
+        let header =
+            lock(&file.1).take().ok_or(ParquetError::General("a page has no header".into()))?;
+        if !visit(header, page.num_levels.unwrap_or(0) as u64) {
+            break;
         }
-        self.source.tally().bytes_read += count as u64;
-        self.offset += count as u64;
-        Ok(count)
+        pages.skip_next_page()?;
+    }
+    Ok(())
+}
+
+/// The memory that reading a column chunk takes.
+#[derive(Clone, Copy, Default)]
+pub struct PageMemory {
+    /// For the dictionary and one data page, which are held between batches.
+    pub held: u64,
+    /// For decompressing and holding the next data page beside those, while a batch is read.
+    pub loading: u64,
+    pub largest_page: u64,
+}
+
+impl PageMemory {
+    /// Looks at no more than the first `most_pages`.
+    pub fn of(file: &Arc<File>, chunk: &ColumnChunkMetaData, most_pages: u64) -> Result<Self> {
+        // The library lists a dictionary's values beside the page.
+        let value_bytes = match chunk.column_type() {
+            Type::BYTE_ARRAY | Type::FIXED_LEN_BYTE_ARRAY => size_of::<ByteArray>(),
+            _ => size_of::<u64>(),
+        };
+        let [mut pages, mut listed, mut largest, mut all, mut decompressing] = [0; 5];
+        each_page(file, chunk, |Header { plain_bytes, stored_bytes, dictionary }, _| {
+            match dictionary {
+                Some(values) => listed += plain_bytes + values * value_bytes as u64,
+                None => (largest, all) = (plain_bytes.max(largest), all + plain_bytes),
+            }
+            decompressing = decompressing.max(match chunk.compression_codec() {
+                CompressionCodec::UNCOMPRESSED => 0,
+                // Its reader has a buffer and a window, each as long as the page.
+                CompressionCodec::BROTLI => stored_bytes + 2 * plain_bytes,
+                _ => stored_bytes,
+            });
+            pages += 1;
+            pages < most_pages
+        })?;
+        let loading = largest.min(all - largest) + decompressing;
+        Ok(Self { held: listed + largest, loading, largest_page: largest })
+    }
+
+    pub fn peak(self) -> u64 {
+        self.held + self.loading
+    }
+}
+
+/// Counts the bytes of the data pages that one batch loads, in all its columns.
+pub struct Meter {
+    pub loaded: AtomicU64,
+    pub limit: u64,
+}
+
+/// The pages of a column chunk. Loading a page fails if that might exceed the meter's limit.
+///
+/// Empty pages, which pyarrow writes in lists, are left out. The library would take one for the column's end.
+pub struct Pages {
+    inner: SerializedPageReader<File>,
+    largest_page: u64,
+    meter: Option<Arc<Meter>>,
+}
+
+impl Pages {
+    pub fn open(
+        file: &Arc<File>,
+        chunk: &ColumnChunkMetaData,
+        largest_page: u64,
+        meter: Option<Arc<Meter>>,
+    ) -> Result<Box<dyn PageReader>> {
+        let inner = SerializedPageReader::new(file.clone(), chunk, 0, None)?;
+        Ok(Box::new(Self { inner, largest_page, meter }))
+    }
+}
+
+impl PageReader for Pages {
+    fn get_next_page(&mut self) -> Result<Option<Page>> {
+        let is_data = self.peek_next_page()?.is_some_and(|page| !page.is_dict);
+        let Some(meter) = self.meter.as_ref().filter(|_| is_data) else {
+            return self.inner.get_next_page();
+        };
+        let before = meter.loaded.fetch_add(self.largest_page, Relaxed);
+        if before + self.largest_page > meter.limit {
+            return Err(ParquetError::General("its pages exceed the memory".into()));
+        }
+        let page = self.inner.get_next_page()?;
+        meter
+            .loaded
+            .store(before + page.as_ref().map_or(0, |page| page.buffer().len() as u64), Relaxed);
+        Ok(page)
+    }
+
+    fn peek_next_page(&mut self) -> Result<Option<PageMetadata>> {
+        while self.inner.peek_next_page()?.is_some_and(|page| page.num_levels == Some(0)) {
+            self.inner.skip_next_page()?;
+        }
+        self.inner.peek_next_page()
+    }
+
+    fn skip_next_page(&mut self) -> Result<()> {
+        self.inner.skip_next_page()
+    }
+}
+
+impl Iterator for Pages {
+    type Item = Result<Page>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.get_next_page().transpose()
     }
 }

@@ -6,34 +6,42 @@
 
 use std::{path::Path, sync::Arc};
 
-use arrow_schema::{DataType, Field, FieldRef, Schema};
+use arrow_schema::{DataType, Field, FieldRef, Fields, Schema};
 use parquet::{
     arrow::{FieldLevels, ProjectionMask, parquet_to_arrow_field_levels, parquet_to_arrow_schema},
     basic::{ConvertedType, LogicalType, Type as PhysicalType},
-    errors::ParquetError,
+    errors::{ParquetError, Result},
+    file::metadata::FileMetaData,
     schema::types::{SchemaDescriptor, Type, TypePtr},
 };
-use sufflux_em::Result;
 
 use crate::{
+    panics,
     reading::Reading,
-    tables::{columns::Columns, errors},
+    tables::{
+        columns::{Columns, leaves},
+        errors,
+    },
 };
 
 pub struct BatchSchema {
     /// The file's schema, without the annotations that the library's reader should not act on.
     bare: SchemaDescriptor,
-    pub arrow: Schema,
+    arrow: Schema,
     pub columns: Columns,
 }
 
 impl BatchSchema {
-    pub fn new(stored: &SchemaDescriptor, reading: &Reading, path: &Path) -> Result<Self> {
+    pub fn new(
+        stored: &SchemaDescriptor,
+        reading: &Reading,
+        path: &Path,
+    ) -> sufflux_em::Result<Self> {
         let (bare, arrow) = errors::reading(path, "its schema", || {
-            let bare = SchemaDescriptor::new(bare(&stored.root_schema_ptr())?);
-            let fields: Vec<_> =
-                parquet_to_arrow_schema(&bare, None)?.fields().iter().map(with_views).collect();
-            Ok::<_, ParquetError>((bare, Schema::new(fields)))
+            let bare = SchemaDescriptor::new(map_leaves(stored.root_schema(), &mut bare)?);
+            let fields = parquet_to_arrow_schema(&bare, None)?.fields;
+            let arrow = Schema::new(Fields::from_iter(fields.iter().map(with_views)));
+            Ok::<_, ParquetError>((bare, arrow))
         })?;
         let mut columns = Columns::find(&arrow, reading, path)?;
         if let Some(id) = &mut columns.id {
@@ -42,35 +50,59 @@ impl BatchSchema {
         Ok(Self { bare, arrow, columns })
     }
 
-    /// What the library needs to read only the columns `leaves`.
-    pub fn levels(&self, leaves: &[usize]) -> Result<FieldLevels, ParquetError> {
-        let mask = ProjectionMask::leaves(&self.bare, leaves.iter().copied());
+    /// Gives `columns.all` the types that Arrow's readers give them. Only the schema in the metadata tells of
+    /// categories, and of lists of a fixed length.
+    pub fn take_stored_types(&mut self, own: &FileMetaData) {
+        let parse = || parquet_to_arrow_schema(own.schema_descr(), own.key_value_metadata());
+        let Ok(Ok(schema)) = panics::catch_foreign(parse) else { return };
+        let stored = leaves(&schema);
+        if stored.len() == self.columns.all.len() {
+            for (leaf, stored) in self.columns.all.iter_mut().zip(stored) {
+                leaf.data_type = stored.data_type;
+                leaf.lists.iter_mut().zip(stored.lists).for_each(|(list, stored)| *list = stored);
+            }
+        }
+    }
+
+    /// What the library needs to read only some `columns`.
+    pub fn levels(&self, columns: impl Iterator<Item = usize>) -> Result<FieldLevels> {
+        let mask = ProjectionMask::leaves(&self.bare, columns);
         parquet_to_arrow_field_levels(&self.bare, mask, Some(self.arrow.fields()))
     }
 }
 
-/// Strings become bytes, and so does any type that the library does not know. A map becomes a list of structs,
-/// so that its values can be read without its keys.
-fn bare(node: &TypePtr) -> Result<TypePtr, ParquetError> {
-    let info = node.get_basic_info();
-    if node.is_group() {
-        let fields = node.get_fields().iter().map(bare).collect::<Result<_, _>>()?;
-        return group_like(node, fields);
-    }
-    let physical = node.get_physical_type();
+/// Strings become bytes, and so does any type that the library does not know.
+fn bare(leaf: &TypePtr) -> Result<Option<TypePtr>> {
+    let (info, physical) = (leaf.get_basic_info(), leaf.get_physical_type());
     let is_string =
         physical == PhysicalType::BYTE_ARRAY && info.converted_type() != ConvertedType::DECIMAL;
-    let alone = Type::group_type_builder("").with_fields(vec![node.clone()]).build()?;
+    let alone = Type::group_type_builder("").with_fields(vec![leaf.clone()]).build()?;
     if !is_string && parquet_to_arrow_schema(&SchemaDescriptor::new(alone.into()), None).is_ok() {
-        return Ok(node.clone());
+        return Ok(Some(leaf.clone()));
     }
-    let len = if let Type::PrimitiveType { type_length, .. } = **node { type_length } else { 0 };
-    let builder = Type::primitive_type_builder(node.name(), physical).with_length(len);
-    builder.with_repetition(info.repetition()).build().map(Arc::new)
+    let len = if let Type::PrimitiveType { type_length, .. } = **leaf { type_length } else { 0 };
+    let builder = Type::primitive_type_builder(leaf.name(), physical).with_length(len);
+    Ok(Some(builder.with_repetition(info.repetition()).build()?.into()))
 }
 
-/// A group with the name and the repetition of `group`, and with other `fields`. Only a list stays marked.
-pub fn group_like(group: &Type, fields: Vec<TypePtr>) -> Result<TypePtr, ParquetError> {
+/// A copy of `group` whose leaves `map` has replaced or left out. Inner groups without a leaf are left out too.
+pub fn map_leaves(
+    group: &Type,
+    map: &mut dyn FnMut(&TypePtr) -> Result<Option<TypePtr>>,
+) -> Result<TypePtr> {
+    let mut fields = Vec::new();
+    for field in group.get_fields() {
+        fields.extend(match field.is_primitive() {
+            true => map(field)?,
+            false => Some(map_leaves(field, map)?).filter(|inner| !inner.get_fields().is_empty()),
+        });
+    }
+    group_like(group, fields)
+}
+
+/// A group with the name and the repetition of `group`, and with other `fields`. Only a list stays marked. So a map
+/// becomes a list of structs, and its values can be read without its keys.
+pub fn group_like(group: &Type, fields: Vec<TypePtr>) -> Result<TypePtr> {
     let info = group.get_basic_info();
     let mut builder = Type::group_type_builder(group.name()).with_fields(fields);
     if info.has_repetition() {
