@@ -1,4 +1,5 @@
-//! An input that one thread decompresses, and holds some of for others to parse.
+//! Sharing an input that cannot be cut, such as a pipe or plain gzip. One thread decompresses it
+//! into a buffer that slides along the input, and other threads parse views of that buffer.
 
 use std::{
     cell::RefCell,
@@ -22,11 +23,11 @@ use super::{
     reading::Reading,
 };
 
-/// A buffer has at least so many blocks, and none is longer than this.
+/// A buffer is divided into at least this many blocks, of at most `MOST_BLOCK_BYTES` each.
 const LEAST_BLOCKS: usize = 16;
 const MOST_BLOCK_BYTES: usize = 1 << 16;
-/// A parser that reads the buffer as it moves gets so many bytes at a time. With what it looks at
-/// ahead, it then stops well within the least that a buffer holds.
+/// The most bytes that one read of a [`MovingReader`] gives. A parser reads ahead of where it
+/// stops, and small reads keep that place well within even the smallest buffer.
 const READ_BYTES: usize = 1 << 14;
 pub const LEAST_BUFFER_BYTES: usize = 4 * READ_BYTES;
 
@@ -36,45 +37,49 @@ pub struct Begun<'a> {
     source: Lookahead<'a>,
 }
 
-/// Some consecutive blocks of decompressed bytes. Only the input's last is not full.
+/// Consecutive blocks of an input's decompressed bytes. All are full, but for the input's last
+/// block.
 pub struct DecompressedBuffer<'a> {
     pub layout: Layout,
-    /// What the decompressor has found odd.
+    /// The decompressor's warnings.
     pub notes: &'a RefCell<Notes>,
     input: &'a Input,
     source: Lookahead<'a>,
     budget: Budget,
     block_bytes: usize,
-    /// The most blocks.
+    /// The most blocks that the buffer can hold.
     capacity: usize,
     held: BufferView,
-    /// Why there are no more bytes. An error is kept for the parser that gets that far.
+    /// Why there are no more bytes: the input's end, or an error. The error is kept until a parser
+    /// gets that far.
     end: Option<io::Result<()>>,
 }
 
-/// Some of a buffer's bytes, for another thread.
+/// Some of a buffer's blocks, which another thread can read.
 #[derive(Clone, Default)]
 pub struct BufferView {
     blocks: VecDeque<Arc<Buffer>>,
-    /// Offsets among the decompressed bytes. The first is that of the first block.
+    /// The offsets of its bytes in the decompressed input. It starts at the start of the first
+    /// block.
     span: Range<u64>,
-    /// Whether the input ends there.
+    /// Whether the input ends where `span` does.
     is_last: bool,
 }
 
 impl<'a> Begun<'a> {
-    /// `source` has the input's own bytes.
+    /// `source` gives the input's bytes as they are stored.
     pub fn new(input: &'a Input, source: impl Read + 'a) -> Self {
         Self { input, source: Lookahead::new(source) }
     }
 
-    /// What a decompressor would need for its start.
+    /// The memory that a decompressor needs for the start of the input.
     pub fn window_bytes(&mut self) -> Result<u64> {
         let head = self.source.head(HEAD_BYTES, &self.input.path)?;
         Ok(Codec::sniff(head).map_or(0, |codec| window_bytes(codec, head)))
     }
 
-    /// The blocks fill `budget`, and a decompressor may take `memory`.
+    /// Opens the input. The buffer's blocks may fill `budget`, and the decompressor may take
+    /// `memory` bytes.
     pub fn into_buffer(
         self,
         reading: &'a Reading,
@@ -84,7 +89,7 @@ impl<'a> Begun<'a> {
     ) -> Result<DecompressedBuffer<'a>> {
         let input = self.input;
         let opened = Unopened::of(input, reading).open(self.source, memory, notes)?;
-        // Files were identified when they were found, but a stream only now.
+        // A file's kind was reported when the file was found. Only a stream's kind is news.
         if input.reach != Reach::Stream {
             notes.borrow_mut().drop_identification();
         }
@@ -106,13 +111,14 @@ impl<'a> Begun<'a> {
 }
 
 impl<'a> DecompressedBuffer<'a> {
-    /// The offset of the first byte that it still holds. At first, that is past any header.
+    /// The offset of the first byte that the buffer still holds. At first, that is the byte after
+    /// any header.
     pub fn start(&self) -> u64 {
         self.held.span.start
     }
 
-    /// Drops what lies before an offset, and decompresses up to there if need be. No view may have
-    /// those bytes any more.
+    /// Drops the blocks before `offset`, and decompresses up to there if need be. No view may still
+    /// hold those blocks.
     pub fn release(&mut self, offset: u64) -> Result<()> {
         loop {
             while self.start() + self.block_bytes as u64 <= offset.min(self.held.span.end) {
@@ -125,7 +131,8 @@ impl<'a> DecompressedBuffer<'a> {
         }
     }
 
-    /// Those of some bytes that the input has, if they can be held beside the others.
+    /// A view of the offsets `bytes`, as far as the input goes. There is none if they were dropped,
+    /// or do not fit in the buffer beside the blocks before them.
     pub fn view(&mut self, bytes: Range<u64>) -> Result<Option<BufferView>> {
         let block_bytes = self.block_bytes as u64;
         let start = self.start();
@@ -146,7 +153,7 @@ impl<'a> DecompressedBuffer<'a> {
         }))
     }
 
-    /// All bytes from an offset on, for which the buffer moves. No view may be left.
+    /// Reads from `offset` on, sliding the buffer along as needed. No view may still exist.
     pub fn reader(&mut self, offset: u64) -> Decompressed<'_> {
         Decompressed {
             layout: self.layout.clone(),
@@ -169,7 +176,7 @@ impl<'a> DecompressedBuffer<'a> {
                     self.held.span.end += count as u64;
                     room = &mut room[count..];
                 }
-                // Such an error says all there is to say.
+                // Our own errors need no line number from a parser, so they are returned at once.
                 Err(cause) if cause.get_ref().is_some_and(|inner| inner.is::<Error>()) => {
                     return Err(read_error(cause, &self.input.path, ""));
                 }
@@ -183,12 +190,14 @@ impl<'a> DecompressedBuffer<'a> {
 }
 
 impl BufferView {
-    /// Its bytes from an offset on. To read past them is an error, unless the input ends there.
+    /// Reads the view from `offset` on. To read past its end is an error, unless the input ends
+    /// there.
     pub fn reader(self, layout: Layout, offset: u64) -> Decompressed<'static> {
         Decompressed { layout, bytes: Box::new(ViewReader { view: self, offset }) }
     }
 
-    /// Copies some of the bytes at an offset, if it has any.
+    /// Copies bytes from `offset` on, advances `offset`, and returns their number, which is 0
+    /// outside the view.
     fn read_at(&self, offset: &mut u64, into: &mut [u8]) -> usize {
         if !self.span.contains(offset) {
             return 0;

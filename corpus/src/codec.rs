@@ -24,11 +24,11 @@ impl Codec {
         }
     }
 
-    /// The codec that a file's first bytes show. Tokens can begin with any three bytes, so as much of each
-    /// header must agree as the format fixes.
+    /// The codec that a file's first bytes show. A token file can begin with any few bytes, so all
+    /// the fixed parts of a header are checked, and not only its magic number.
     pub fn sniff(head: &[u8]) -> Option<Self> {
         match head {
-            // Deflate and the flags, a time, how hard the compressor tried, and the operating system.
+            // The magic number, deflate, the flags, a time, the compression level, and the system.
             [0x1F, 0x8B, 8, ..0x20, _, _, _, _, 0 | 2 | 4, ..=19 | 0xFF, ..] => Some(Self::Gzip),
             _ if after_skippable_frames(head).is_some_and(|rest| rest.starts_with(ZSTD_MAGIC)) => {
                 Some(Self::Zstd)
@@ -41,7 +41,8 @@ impl Codec {
         }
     }
 
-    /// Whether a file whose name says that it is of this codec may be so, though `sniff` does not tell.
+    /// Whether `head` may begin this codec's data. It is a looser test than `sniff`, for a file
+    /// whose name already gives the codec.
     pub(super) fn may_begin(self, head: &[u8]) -> bool {
         let magic: &[u8] = match self {
             Self::Gzip => b"\x1F\x8B",
@@ -58,8 +59,8 @@ fn is_skippable_frame(head: &[u8]) -> bool {
     matches!(head, [0x50..=0x5F, 0x2A, 0x4D, 0x18, ..])
 }
 
-/// What follows any skippable frames of zstd, if `head` reaches that far. Each is its magic number, its
-/// length in 32 bits, and its bytes.
+/// The bytes after any skippable frames of zstd, if `head` reaches that far. Such a frame is a
+/// magic number, a length of 32 bits, and that number of bytes.
 pub fn after_skippable_frames(mut head: &[u8]) -> Option<&[u8]> {
     while is_skippable_frame(head) {
         let (len, rest) = head[size_of::<u32>()..].split_first_chunk()?;

@@ -5,25 +5,22 @@ use std::{cell::RefCell, fs::File, io::Read};
 use sufflux_em::{IoContext, Result};
 
 use super::{
-    bounded,
     codec::Codec,
     decompress::{self, Context, Edge},
     errors::{read_error, unreadable},
     file::{Input, Reach},
     header::Header,
     identify::Unopened,
-    kind::{Format, Kind},
+    kind::Kind,
     lookahead::Lookahead,
-    megatron,
     notes::Notes,
     opened::Opened,
     parse::{self, Bounds, Preamble, Sink},
-    piece::{Counts, Covered, Piece, Start},
+    piece::{Covered, Piece, Start},
     stream::Decoding,
-    tables,
 };
 
-/// What was found at the start of an input that one thread decompresses for others.
+/// What the start of an input says about the rest. A parser that begins in mid-file needs it.
 #[derive(Clone)]
 pub struct Layout {
     pub(super) kind: Kind,
@@ -31,27 +28,27 @@ pub struct Layout {
     pub(super) preamble: Preamble,
 }
 
-/// Its decompressed bytes, from the start of a piece on.
+/// An input's bytes from the start of a piece on, which another thread has decompressed.
 pub struct Decompressed<'a> {
     pub layout: Layout,
     pub bytes: Box<dyn Read + 'a>,
 }
 
 impl Input {
-    /// Whether its pieces can be read without what lies before them.
+    /// Whether a piece of the file can be read without the bytes before it.
     pub fn can_be_cut(&self) -> Result<bool> {
         if self.reach == Reach::Stream || self.is_one_piece() {
             return Ok(false);
         }
         let Some(codec) = self.kind.codec else { return Ok(true) };
-        // A block does not show where a token begins.
+        // A compressed block may begin within a token, and nothing in it tells where.
         if self.kind.format.holds_tokens() {
             return Ok(false);
         }
         self.has_many_blocks(codec)
     }
 
-    /// Whether it has no more than one record.
+    /// Whether the input has at most one record, so that threads cannot share it.
     pub fn is_one_piece(&self) -> bool {
         !parse::can_begin_anywhere(self.kind.format) || self.is_sidecar
     }
@@ -65,27 +62,8 @@ impl Input {
         Ok(decompress::has_many_blocks(codec, &file, self.len))
     }
 
-    /// Like `decode_piece`, for a format that has a table. `advance` is told of the file's bytes.
-    pub(super) fn decode_by_table(
-        &self,
-        piece: Piece,
-        decoding: Decoding,
-        advance: &dyn Fn(u64),
-        sink: &mut dyn Sink,
-    ) -> Result<(Covered, Notes)> {
-        let covered = match self.kind.format {
-            _ if self.is_sidecar => {
-                advance(self.len);
-                Covered::of_table(piece, [None, None], Counts::default())
-            }
-            Format::Megatron(_) => megatron::decode(self, piece, decoding, advance, sink)?,
-            Format::Bounded(_) => bounded::decode(self, piece, decoding, advance, sink)?,
-            _ => return tables::decode(self, piece, decoding, advance, sink),
-        };
-        Ok((covered, Notes::default()))
-    }
-
-    /// Like `decode`, for a piece of a file that can be cut, or else of the bytes that are `given`.
+    /// Gives `sink` the text and the documents of one piece. The bytes are `given`, or else come
+    /// from the file, which must be one that can be cut.
     pub fn decode_piece(
         &self,
         piece: Piece,
@@ -127,7 +105,7 @@ impl Input {
                 {
                     return Ok((Covered::NOTHING, Notes::default()));
                 }
-                // Its decompressor is gone before that of the piece is made.
+                // This may make a decompressor, which is freed before the piece's is made.
                 let layout = self.layout(decoding)?;
                 block = source.position();
                 edge = Edge::from(piece.end);
@@ -148,14 +126,14 @@ impl Input {
         let bounds = Bounds { start: piece.start, edge: &edge };
         let covered = parse::parse_within(opened, bounds, decoding.reading, sink, &notes)?;
         let mut notes = notes.into_inner();
-        // Any piece may have looked that far ahead.
+        // Other pieces may have read ahead to the file's end, but only the last reports on it.
         if covered.stop.is_none() {
             notes.append(notes_on_the_end.into_inner());
         }
         Ok((Covered { block, ..covered }, notes))
     }
 
-    /// Of a file that can be cut.
+    /// Reads the layout from the start of a file that can be cut.
     fn layout(&self, decoding: Decoding) -> Result<Layout> {
         let kind = self.kind;
         if kind.container.is_none() && !Preamble::is_needed_by(kind.format) {

@@ -20,8 +20,8 @@ impl Element {
         Self { bytes, signed: true, big_endian: false }
     }
 
-    /// The bytes of the symbols that its tokens become. Those of one byte are widened, so that queries
-    /// take them as numbers too.
+    /// The width of such a token as a symbol of the text. Tokens of one byte are widened, so that
+    /// queries take them as numbers and not as letters.
     pub(super) fn symbol_bytes(self) -> usize {
         self.bytes.clamp(size_of::<u16>(), size_of::<u32>())
     }

@@ -13,21 +13,22 @@ use crate::{
     stream::Decoding,
 };
 
-/// The documents of a file that are looked at. A token that ends all of them is an end token, even if some
-/// other document lacks it.
+/// How many documents of a file are looked at. A token that ends all of these counts as the end
+/// token, even if some other document lacks it.
 const SAMPLED_DOCUMENTS: u64 = 256;
 
 /// The last tokens of a file's documents.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Ending {
-    /// There is only one document.
+    /// Only one document was seen, and it ends with this token.
     Once(u32),
     Always(u32),
     Varied,
 }
 
 impl Ending {
-    /// The ending of documents with these `last_tokens`, if at least `least` of them have the same.
+    /// The ending of documents with these `last_tokens`. It is `Varied` unless `least` or more of
+    /// them are the same token.
     fn of(last_tokens: &mut [u32], least: usize) -> Option<Self> {
         last_tokens.sort_unstable();
         Some(match last_tokens.chunk_by(u32::eq).max_by_key(|equal| equal.len())? {
@@ -39,7 +40,8 @@ impl Ending {
 }
 
 impl Input {
-    /// How its documents end, if something other than a token bounds them, and they have any tokens.
+    /// How the input's documents end. It is `None` if they have no tokens, or if only a separator
+    /// token bounds them.
     pub fn ending(&self, decoding: Decoding) -> Result<Option<Ending>> {
         let mut tokens = match (self.kind.format, self.kind.id_bytes) {
             _ if self.is_sidecar => Vec::new(),
@@ -48,13 +50,15 @@ impl Input {
             (_, Some(bytes)) => self.last_ids(Element::unsigned(bytes), decoding)?,
             (_, None) => Vec::new(),
         };
-        // These tools end every document with their end token, but Dolma truncates some after that.
+        // datatrove and Dolma end every document with their end token, but Dolma then truncates
+        // some. So a majority is enough.
         let is_most_enough = matches!(self.kind.format, Format::Bounded(_));
         let least = if is_most_enough { tokens.len() / 2 + 1 } else { tokens.len() };
         Ok(Ending::of(&mut tokens, least))
     }
 
-    /// The last ids of the first records' lists. A compressed file has to be read from its start.
+    /// The last id of each of the first records. No later ones are sampled, since a compressed file
+    /// has to be read from its start.
     fn last_ids(&self, symbol: Element, decoding: Decoding) -> Result<Vec<u32>> {
         let mut sink = LastIds { symbol, is_in_text: false, last: None, all: Vec::new() };
         match self.decode(decoding, &|_| (), &mut sink) {
@@ -67,7 +71,7 @@ impl Input {
 struct LastIds {
     symbol: Element,
     is_in_text: bool,
-    /// The last id so far of the current document.
+    /// The current document's last id so far.
     last: Option<u32>,
     all: Vec<u32>,
 }

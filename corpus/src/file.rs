@@ -16,8 +16,8 @@ use super::{
     kind::Kind,
 };
 
-/// Files below these may hide their length, and their names mean something else to each process.
-/// So they are read as streams.
+/// Files under these paths may hide their length, and their names mean something else to each
+/// process. So they are read as streams.
 const SPECIAL_PATHS: [&str; 4] = ["/proc", "/sys", "/dev/fd", "/dev/stdin"];
 
 /// Which processes of a job can read an input.
@@ -25,7 +25,7 @@ const SPECIAL_PATHS: [&str; 4] = ["/proc", "/sys", "/dev/fd", "/dev/stdin"];
 pub enum Reach {
     /// Every process sees this file.
     Shared,
-    /// Each process has a file of its own in this place.
+    /// Each process has a file of its own, named by a path with `{rank}`.
     Shard,
     /// Standard input or a pipe, which one process reads once.
     Stream,
@@ -37,27 +37,28 @@ pub struct Input {
     pub path: PathBuf,
     pub reach: Reach,
     pub kind: Kind,
-    /// 0 for a stream.
+    /// The file's length in bytes, or 0 for a stream.
     pub len: u64,
-    /// The index of the command's path that led to it.
+    /// Which of the command's paths led to this input, counted from 0.
     pub given_index: usize,
-    /// The number of components in its path below the INPUT. It is 1 for a file that is itself an INPUT.
+    /// The number of components in its path below that INPUT. It is 1 for a file that is itself an
+    /// INPUT.
     pub(crate) depth: usize,
     /// Whether the command names a folder that holds it, and not the file itself.
     pub(super) is_in_folder: bool,
-    /// Whether the text goes on with another input.
+    /// Whether another input follows it in the text.
     pub is_followed: bool,
-    /// Whether it only bounds the documents of the [tokens before it](crate::sidecar).
+    /// Whether it is a [sidecar](crate::sidecar), which only bounds the documents of other files.
     pub is_sidecar: bool,
-    /// The bytes of its footer or table, which every piece of it has to read.
+    /// The length of its footer or table, which has to be read again for every piece.
     pub footer_bytes: u64,
     /// The memory that a library takes for each thread that reads it, as far as that is known beforehand.
     pub reader_bytes: u64,
-    /// None for a stream.
+    /// A stream has no stamp.
     stamp: Option<Stamp>,
 }
 
-/// What tells that a file was written to or replaced.
+/// The metadata that changes when a file is written to or replaced.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 struct Stamp {
     inode: u64,
@@ -79,7 +80,7 @@ impl Stamp {
 }
 
 impl Input {
-    /// The file or stream at a path, taken as raw.
+    /// The file or stream at `path`. Its kind is raw bytes until it is identified.
     pub fn at(path: PathBuf) -> Result<Self> {
         if is_standard_input(&path) {
             return Ok(Self::stream(path));
@@ -128,18 +129,21 @@ impl Input {
         label(&self.path)
     }
 
-    /// When the file or its name was last changed.
+    /// When the file's content or metadata was last changed.
     pub fn ctime(&self) -> Option<[i64; 2]> {
         self.stamp.map(|stamp| stamp.changed)
     }
 
-    /// Adds to a hash what tells that the file was touched in any way since it was found.
+    /// Hashes the file's stamp, so that the hash differs if the file is touched in any way.
     pub fn hash_stamp(&self, hasher: &mut impl Hasher) {
         self.stamp.hash(hasher);
     }
 
-    /// The input as it is now, if only its ctime has changed. `ln` and `chmod` change that, but so does
-    /// a write after which the old time is set again. It fails if the file has surely changed.
+    /// Compares the file with its stamp. Returns `None` if they agree, and fails if the file has
+    /// surely changed.
+    ///
+    /// If only the ctime differs, it returns the input with its new stamp. `ln` and `chmod` have
+    /// that effect, but so has a write after which the old time of modification is restored.
     pub fn if_touched(&self) -> Result<Option<Self>> {
         let Some(then) = self.stamp else { return Ok(None) };
         match fs::metadata(&self.path).map(|now| Stamp::of(&now)) {
@@ -151,7 +155,7 @@ impl Input {
         }
     }
 
-    /// Fails if the library that reads it is known to need more than `memory`.
+    /// Fails if the library that reads this file is known to need more than `memory` bytes.
     pub fn check_reader_fits(&self, memory: u64) -> Result<()> {
         let Self { path, kind, reader_bytes, .. } = self;
         match kind.codec {
@@ -171,7 +175,7 @@ impl Input {
     }
 }
 
-/// serde takes only paths that are UTF-8, but any `OsString`.
+/// Stores a path as an `OsString`, since serde refuses paths that are not UTF-8.
 pub(super) mod path_bytes {
     use std::{
         ffi::OsString,

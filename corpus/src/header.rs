@@ -50,13 +50,13 @@ impl fmt::Display for Container {
     }
 }
 
-/// The form of a file of tokens: all that it takes to write another like it.
+/// The form of a token file, with all that it takes to write another file like it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum TokenFile {
     Bare(Element),
     NumPy(Element),
-    /// With its version.
+    /// Both forms of llm.c hold the header's version.
     LlmC16(u32),
     LlmC32(u32),
 }
@@ -70,16 +70,13 @@ impl TokenFile {
         }
     }
 
-    pub fn has_header(self) -> bool {
-        !matches!(self, Self::Bare(_))
-    }
-
-    /// The greatest token that it can hold.
+    /// The greatest token that the file can hold.
     pub fn largest(self) -> u32 {
         self.element().largest().min(u32::MAX.into()) as u32
     }
 
-    /// The header for so many tokens in one dimension, if it can count that far.
+    /// The header for a flat array of length `tokens`, or `None` if the header cannot count that
+    /// far.
     pub fn header(self, tokens: u64) -> Option<Vec<u8>> {
         match self {
             Self::Bare(_) => Some(Vec::new()),
@@ -111,7 +108,8 @@ pub struct Header {
 }
 
 impl Header {
-    /// From a file's first `LONGEST_HEADER` bytes. An error says what is wrong with the file.
+    /// Parses `head`, the file's first `LONGEST_HEADER` bytes. An error says what is wrong with the
+    /// file.
     pub fn read(container: Container, head: &[u8]) -> Result<Self, String> {
         let damaged = || format!("its {container} header is cut short or damaged");
         match container {
@@ -141,13 +139,13 @@ impl Header {
     }
 }
 
-/// The header of any array, be it of tokens or not.
+/// The header of any NumPy array, whether or not it holds tokens.
 struct NumPyHeader {
     bytes: usize,
     /// The elements' type.
     descr: String,
     elements: u64,
-    /// Whether the order in the file differs from that of the rows.
+    /// Whether the elements are stored in another order than row after row.
     is_column_major: bool,
 }
 
@@ -180,7 +178,7 @@ impl NumPyHeader {
     }
 }
 
-/// The rest of a Python dictionary, from the value of a key on.
+/// The text of a Python dictionary from the value of `key` on.
 fn after_key<'a>(fields: &'a str, key: &str) -> Option<&'a str> {
     let (_, rest) = fields.split_once(&format!("'{key}'"))?;
     Some(rest.trim_start().strip_prefix(':')?.trim_start())

@@ -1,8 +1,9 @@
-//! Tokens that a user has written as their ids: with commas or white space between, perhaps in brackets.
+//! Parsing token ids as a user writes them: separated by commas or white space, and perhaps in
+//! brackets.
 
 use sufflux_em::{Error, ErrorKind, Result};
 
-/// A longer word is no id, and a message shows no more of it.
+/// A longer word cannot be an id, and a message shows no more of it than this.
 const LONGEST_WORD: usize = 64;
 
 pub struct IdParser {
@@ -15,7 +16,7 @@ impl IdParser {
         Self { symbol_bytes, word: Vec::new() }
     }
 
-    /// Takes more of the list, and appends the bytes of the tokens that end in it.
+    /// Parses the next part of the list. Each id that ends within `text` is appended to `symbols`.
     pub fn push(&mut self, text: &[u8], symbols: &mut Vec<u8>) -> Result<()> {
         for &byte in text {
             if byte.is_ascii_whitespace() || b",[]".contains(&byte) {
@@ -29,7 +30,7 @@ impl IdParser {
         Ok(())
     }
 
-    /// The same for the last token.
+    /// Ends the current id, if there is one, and appends it to `symbols`.
     pub fn finish(&mut self, symbols: &mut Vec<u8>) -> Result<()> {
         if self.word.is_empty() {
             return Ok(());

@@ -16,14 +16,14 @@ pub enum Format {
     Fastq,
     Jsonl,
     Lines,
-    /// Tokens, with the bytes that each has in the text.
+    /// Bare tokens. The number, here and below, is the bytes of a token in the text.
     Tokens(usize),
     Parquet,
     /// Each file is one document.
     Files,
-    /// Tokens whose documents Megatron's `.idx` bounds.
+    /// Tokens whose documents are bounded by Megatron's `.idx`.
     Megatron(usize),
-    /// Tokens whose documents datatrove's or Dolma's table bounds.
+    /// Tokens whose documents are bounded by a table of datatrove or Dolma.
     Bounded(usize),
     Arrow,
     Csv,
@@ -49,12 +49,13 @@ impl Format {
         matches!(self, Self::Tokens(_))
     }
 
-    /// Whether its records have fields, of which one is the text.
+    /// Whether its records have named fields, among which `--field` chooses the text.
     pub fn has_fields(self) -> bool {
         self.is_columnar() || matches!(self, Self::Jsonl | Self::Json | Self::Csv | Self::Tsv)
     }
 
-    /// Whether a table says where its documents are, so that it is not read from start to end.
+    /// Whether a table says where its documents are, so that they are looked up and not found by
+    /// parsing.
     pub fn has_table(self) -> bool {
         self.is_columnar() || matches!(self, Self::Megatron(_) | Self::Bounded(_))
     }
@@ -79,7 +80,7 @@ impl Format {
                 .all(|format| matches!(format, Self::Tokens(_) | Self::Bounded(_)))
     }
 
-    /// What follows each document, given the value of `--separator`.
+    /// The symbol that follows each document in the text, given the `token` of `--separator`.
     pub fn separator(self, token: Option<u32>) -> Option<u32> {
         match self {
             Self::Raw => None,
@@ -119,7 +120,7 @@ impl fmt::Display for Format {
 pub struct Kind {
     pub format: Format,
     pub codec: Option<Codec>,
-    /// Whose header stands before the tokens.
+    /// The kind of header before the tokens, if there is one.
     pub container: Option<Container>,
     /// If the records' field is a list of token ids: the bytes of a symbol in the text.
     #[serde(default)]

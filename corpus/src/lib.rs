@@ -1,20 +1,32 @@
-//! Inputs as users have them: finding the files, knowing what each one is, and decoding it.
+//! Reading and writing corpora as users have them. This crate knows files, codecs and formats, and
+//! nothing of suffixes or ranks. It is the inside of `sufflux`, and not a stable API.
 //!
-//! 1. [`find`] turns the paths of a command into a list of [`Inputs`].
-//! 2. [`identify`] is the one place that says what a file or a stream holds: its [`kind`].
-//! 3. [`Input::decode`] reads it through [`decompress`] and a parser in [`parse`], which gives the
-//!    text and the documents to a [`Sink`]. A large one is decoded by the [`piece`]: from the file if
-//!    that can be [`cut`], and else from a [`buffer`]. [`parquet`] and [`megatron`] go by a table instead.
-//! 4. A [`tokenizer`] can stand between a parser and its sink.
+//! An input goes through these steps:
 //!
-//! [`Reading`] holds the flags for all these steps. Whatever is odd but no error goes into
-//! [`Notes`], which become warnings. The *head* of an input is its first bytes, which can be looked
-//! at without consuming them.
+//! 1. A [`Search`] turns a command's paths into a list of [`Input`]s. It walks folders, and leaves
+//!    out the files that are no data.
+//! 2. `identify` gives each input its [`Kind`], from the flags in [`Reading`], the file's name and
+//!    its first bytes.
+//! 3. [`Input::decode`] gives the input's text and documents to a [`Sink`]. Most formats go through
+//!    `decompress` and a parser in [`parse`]. Others say where their documents are: Parquet and
+//!    Arrow in [`tables`], and the tokens of [`megatron`] and [`bounded`] in a [`sidecar`] file.
+//! 4. A [`tokenizer`] can stand between the parser and the sink.
+//!
+//! Threads share a large input by decoding one [`Piece`] each, with [`Input::decode_piece`]. If the
+//! input cannot be read from the middle, one thread fills a [`DecompressedBuffer`] for the others.
+//!
+//! To write an input again with other texts, [`edit`] describes the change to a record, the
+//! format's own module makes it, and [`write`](mod@write) compresses the output and writes its
+//! sidecars. [`patterns`] chooses the format of a file of queries.
+//!
+//! Whatever is odd but no error goes into [`Notes`], which become warnings. The *head* of an input
+//! is its first bytes, which can be looked at without consuming them.
 
 pub mod bounded;
 mod buffer;
 mod codec;
 mod cut;
+mod decode;
 mod decompress;
 pub mod edit;
 mod element;

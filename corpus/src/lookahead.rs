@@ -9,13 +9,14 @@ use sufflux_em::Result;
 
 use super::errors::read_error_at_start;
 
-/// Makes system calls rare, yet is small enough for each open input. A longer look ahead grows it.
+/// Large enough to make system calls rare, and small enough to have for each open input. The buffer
+/// grows for a longer look ahead.
 const BUFFER_BYTES: usize = 1 << 16;
 
 pub struct Lookahead<'a> {
     source: Box<dyn Read + 'a>,
     buffer: Vec<u8>,
-    /// `buffer[start..end]` is read and not yet taken.
+    /// `buffer[start..end]` has been read from the source and not yet consumed.
     start: usize,
     end: usize,
     /// The position of the buffer's first byte.
@@ -35,7 +36,7 @@ impl<'a> Lookahead<'a> {
         Self { source: Box::new(source), buffer, start: 0, end: 0, origin, ended: false }
     }
 
-    /// The position of the next byte to be taken.
+    /// The position of the next byte to be consumed.
     #[inline]
     pub fn position(&self) -> u64 {
         self.origin + self.start as u64

@@ -1,4 +1,5 @@
-//! What reading found besides the text. Its size does not grow with the number of files.
+//! What reading has found besides the text: warnings, and counts for the log. Their size does not
+//! grow with the number of files.
 
 use std::path::Path;
 
@@ -7,10 +8,10 @@ use sufflux_em::{Error, Event, Watch};
 
 use super::{header::TokenFile, kind::Kind};
 
-/// Things that one warning counts together.
+/// What a warning is about. All occurrences of one topic share a warning.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Topic {
-    /// A file that looks like the format of this name, but is read as another.
+    /// A file that looks like the named format, but is read as another.
     LooksLike(String),
     /// Bytes after the last member of gzip.
     TrailingBytes,
@@ -23,9 +24,9 @@ pub enum Topic {
     BadRecord,
     /// A bad row of Parquet or Arrow.
     BadRow,
-    /// A field of this name, which `--annotate` writes anew.
+    /// A record already has this field, which `--annotate` replaces.
     Replaced(String),
-    /// A document that is no query for its index.
+    /// A document that cannot be searched for in the index.
     BadQuery,
     /// A record that lacks this field, which `--id-field` names.
     NoId(String),
@@ -35,7 +36,8 @@ pub enum Topic {
 struct Remark {
     topic: Topic,
     count: u64,
-    /// The file of the first occurrence. For a topic of whole files, it is the warning about that file.
+    /// The file of the first occurrence. If the topic is about whole files, this is the full
+    /// warning about that file.
     first: String,
     /// The line of the first occurrence, and what is wrong there.
     line: Option<u64>,
@@ -91,14 +93,15 @@ pub struct Notes {
     remarks: Vec<Remark>,
     /// The number of inputs of each kind.
     pub kinds: Vec<(Kind, u64)>,
-    /// The first form of token file that can hold the tokens of all.
+    /// The form of the first token file among those whose type holds the largest tokens.
     pub token_file: Option<TokenFile>,
     /// How often the token of `--separator` occurs.
     pub separators: u64,
 }
 
 impl Notes {
-    /// Counts something, and describes it if it is the first of its topic.
+    /// Adds `count` occurrences of `topic`. `describe` is called only for the topic's first
+    /// occurrence.
     pub(super) fn add(&mut self, topic: Topic, count: u64, describe: impl FnOnce() -> String) {
         self.count(&topic, count, || Remark {
             topic: topic.clone(),
@@ -113,7 +116,8 @@ impl Notes {
         self.add(Topic::BadQuery, 1, || cause.to_string());
     }
 
-    /// Counts something in a record. A record that is a whole file has no `line`.
+    /// Adds `count` occurrences of `topic` in one record. A record that is a whole file has no
+    /// `line`.
     pub(super) fn add_in_line(
         &mut self,
         topic: Topic,
@@ -139,8 +143,8 @@ impl Notes {
         }
     }
 
-    /// Corrects the lines in the notes on one piece. Its parser took `assumed` lines to lie before the piece,
-    /// and `actual` lines do.
+    /// Corrects the line numbers in the notes on one piece. Its parser counted from `assumed` lines
+    /// before the piece, and the true number is `actual`.
     pub fn renumber(&mut self, assumed: u64, actual: u64) {
         for line in self.remarks.iter_mut().filter_map(|remark| remark.line.as_mut()) {
             *line = *line - assumed + actual;
@@ -185,7 +189,8 @@ impl Notes {
         self.remarks.retain(|remark| !remark.is_from_identifying());
     }
 
-    /// Logs how many inputs, which are each a `noun`, are of each kind, and gives the warnings.
+    /// Logs how many inputs are of each kind, and gives the warnings. `noun` is what the log calls
+    /// an input.
     pub fn tell(&self, watch: &Watch, noun: &str) {
         for (kind, count) in &self.kinds {
             watch.tell(Event::Notice(&format!("reading {} as {kind}", counted(*count, noun))));
@@ -195,7 +200,8 @@ impl Notes {
         }
     }
 
-    /// Warns of the fields that `--annotate` has replaced. The build has told of all else.
+    /// Warns only of the fields that `--annotate` has replaced, since the build gave the other
+    /// warnings.
     pub fn tell_replaced(&self, watch: &Watch) {
         let is_about_it = |remark: &&Remark| matches!(remark.topic, Topic::Replaced(_));
         if let Some(remark) = self.remarks.iter().find(is_about_it) {

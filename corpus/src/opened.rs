@@ -10,16 +10,16 @@ pub struct Opened<'a> {
     /// Its path below the INPUT.
     pub name: &'a Path,
     pub kind: Kind,
-    /// Decompressed, and past any header.
+    /// The input's bytes, decompressed and past any header.
     pub bytes: Lookahead<'a>,
     pub header: Option<Header>,
     pub preamble: Preamble,
-    /// The bytes that the parser may take for records, beside the decompressor.
+    /// The memory that the parser may take for records, beside the decompressor's.
     pub memory: u64,
     /// The memory that its decompressor takes.
     pub window_bytes: u64,
-    /// Whether it holds nothing, and so goes with any format.
+    /// Whether the input has no bytes, and so can be joined with any format.
     pub is_empty: bool,
-    /// Whether the text goes on with another input.
+    /// Whether another input follows it in the text.
     pub is_followed: bool,
 }

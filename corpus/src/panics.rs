@@ -1,4 +1,5 @@
-//! Calling a library that may panic at a damaged file. That is the file's fault, and no bug to report.
+//! Calling a library that may panic on a damaged file. Such a panic is the file's fault, and is not
+//! reported as a bug.
 
 use std::cell::Cell;
 
@@ -6,7 +7,8 @@ thread_local! {
     static IS_IN_LIBRARY: Cell<bool> = const { Cell::new(false) };
 }
 
-/// An error has the message of a panic. What `call` was working on must not be used after one.
+/// Runs `call`, and turns a panic into an error with its message. What `call` was working on must
+/// not be used after a panic.
 #[cfg(any(feature = "parquet", feature = "tokenizer"))]
 pub fn catch_foreign<T>(call: impl FnOnce() -> T) -> Result<T, String> {
     let was_in_library = IS_IN_LIBRARY.replace(true);
@@ -15,7 +17,7 @@ pub fn catch_foreign<T>(call: impl FnOnce() -> T) -> Result<T, String> {
     result.map_err(|payload| sufflux_em::panic_message(&*payload).into())
 }
 
-/// For a hook: whether the panic of this thread is about to be caught so.
+/// Whether this thread is within `catch_foreign`, so that a panic hook can keep silent.
 pub fn is_foreign() -> bool {
     IS_IN_LIBRARY.get()
 }

@@ -31,16 +31,16 @@ use super::{
 
 /// A file of patterns whose format has been chosen.
 pub struct OpenPatterns<'a> {
-    /// Its kind has that format.
+    /// The file, with the chosen format in its kind.
     pub input: &'a Input,
-    /// About the choice.
+    /// Warnings about the choice.
     pub warnings: Vec<String>,
     pub decode: Decode<'a>,
 }
 
 /// Gives a sink the documents of a file.
 type Decode<'a> = Box<dyn FnOnce(&mut dyn Sink) -> Result<Notes> + 'a>;
-/// Says whether the indexed text has some bytes.
+/// Says whether the given bytes occur in the indexed text.
 type TextContains<'a> = &'a dyn Fn(&[u8]) -> bool;
 
 /// Whether the flags or the name of the file at `path` give it a format other than lines. It is then read
@@ -88,7 +88,7 @@ pub fn open(
     opened.kind.format = choose_format(unread, flags, head, text_contains, &mut warnings)?;
     warnings.extend(flags.unused_flag_warnings(opened.kind, false));
 
-    // The index folds the patterns, if its text was folded.
+    // The query folds the patterns' case later, if the index's text was folded.
     let reading = &Reading { keep_case: true, is_query: true, ..flags.clone() };
     opened.preamble = Preamble::peek(&mut opened, reading)?;
     opened.kind.id_bytes = parse::id_bytes(&mut opened, reading)?;
@@ -131,7 +131,7 @@ fn choose_format(
     };
     let Some(format) = content.format else { return refuse(Mismatch(content)) };
 
-    // Lines that the text cannot match must be meant as syntax.
+    // If the text cannot match the lines as they stand, they must be meant as the format's syntax.
     let line = first_line(head);
     let is_syntax = match format {
         Format::Jsonl => has_field(line, flags) && !text_contains(line),

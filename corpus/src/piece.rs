@@ -1,27 +1,31 @@
 //! Pieces of one input, which can be parsed side by side.
 //!
 //! A file is a series of **blocks**, at each of which decompression can begin. In a plain file or a
-//! decompressed stream, any byte will do for one. A piece has the blocks that begin within some
-//! offsets, and the records that follow a line's end in those. Its last record goes on beyond them.
+//! decompressed stream, every byte begins a block. A piece is a range of offsets. It has the blocks
+//! that begin in that range, and the records that follow a line end in those blocks. Its last
+//! record may go on beyond them.
 //!
-//! A piece that is parsed before the one ahead of it has to guess where its first block and its first
-//! record are. That guess counts only if it proves to be the [`Place`] at which the other stopped.
+//! A piece that is parsed before its predecessor has finished must guess where its first block and
+//! its first record are. The result is used only if the guess proves to be the [`Place`] at which
+//! the predecessor stopped.
 //!
-//! In a file with a table, a block is some whole records, and the table makes every guess right.
+//! In a file with a table, a block is some whole records. The table gives their bounds, so no guess
+//! is wrong.
 
 use std::ops::{Add, Sub};
 
 use serde::{Deserialize, Serialize};
 
-/// The end of a file's last piece, and the length of what that has.
+/// Stands for the end offset and the length of a file's last piece, which goes on to the file's
+/// end.
 pub const UNBOUNDED: u64 = u64::MAX;
 
 /// How much of a file lies before a place.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Counts {
-    /// Decompressed, and before the place's block.
+    /// The decompressed bytes before the place's block.
     pub bytes: u64,
-    /// In a file of tokens or with a table, they are the documents.
+    /// In a file of tokens or with a table, each document counts as a line.
     pub lines: u64,
     pub documents: u64,
 }
@@ -29,59 +33,62 @@ pub struct Counts {
 /// Where a record begins, with all that a parser knows there. The default is a file's start.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Place {
-    /// The offset of a block, and the decompressed bytes from there on.
+    /// The offset of a block in the file. The record begins `skip` decompressed bytes after the
+    /// block's start.
     pub block: u64,
     pub skip: u64,
     pub before: Counts,
-    /// Whether the last line ended in CRLF.
+    /// Whether the line before ended in CRLF.
     pub follows_crlf: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub enum Start {
     Known(Place),
-    /// At the first record that seems to follow this offset.
+    /// The piece starts at the first record that seems to follow this offset.
     Guessed(u64),
 }
 
 #[derive(Clone, Copy, Debug)]
 pub struct Piece {
     pub start: Start,
-    /// Its blocks begin before this offset.
+    /// The piece's blocks begin before this offset.
     pub end: u64,
 }
 
 /// What the parser of a piece went through. Positions count decompressed bytes from its first block.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Covered {
-    /// Its first block, and that of the next piece.
+    /// The offset of the piece's first block. `next_block` is the offset of the next piece's.
     pub block: u64,
     pub next_block: u64,
-    /// The position of that.
+    /// The position of `next_block`.
     pub len: u64,
-    /// Of its first record, unless it found none.
+    /// The position of the piece's first record, unless it has none.
     pub start: Option<u64>,
-    /// Of the next piece's first record, unless the file has ended.
+    /// The position of the next piece's first record, unless the file has ended.
     pub stop: Option<u64>,
-    /// From its start to where it stopped.
+    /// The decompressed bytes from `start` to where the parser stopped.
     pub bytes: u64,
     pub lines: u64,
     pub documents: u64,
-    /// Unless it saw no line's end.
+    /// Whether its last line ended in CRLF, or `None` if it saw no line end.
     pub ends_in_crlf: Option<bool>,
 }
 
-/// How a piece that guessed its start goes with the place at which the one before it stopped.
+/// How a piece that guessed its start agrees with the place at which its predecessor stopped.
 pub enum Fit {
-    /// It began there.
+    /// The piece's first record is at that place.
     Starts,
-    /// It has no record, and the place is this one for the next piece.
+    /// The place lies beyond the piece, which so has no record. This is the same place, counted
+    /// from the next piece's first block.
     Passes(Place),
     Misfit,
 }
 
 impl Start {
-    /// The place that the parser takes itself to be at. After a guess, that is on a second line.
+    /// The place that the parser assumes it is at. After a guess it assumes one line before it, so
+    /// that it does not expect a file's first line.
     pub fn place(self) -> Place {
         match self {
             Self::Known(place) => place,
@@ -106,7 +113,7 @@ impl Piece {
 }
 
 impl Covered {
-    /// Of a piece in which no block seems to begin.
+    /// The result for a piece in which no block seems to begin.
     pub const NOTHING: Self = Self {
         block: UNBOUNDED,
         next_block: UNBOUNDED,
@@ -119,8 +126,9 @@ impl Covered {
         ends_in_crlf: None,
     };
 
-    /// Of a piece of a file with a table. Those are the offsets of the first block from its start on,
-    /// and from its end on, unless the file has no more.
+    /// The result for a piece of a file with a table. `first` and `next` are the offsets of the
+    /// first block from the piece's start on and from its end on, or `None` where the file has no
+    /// such block.
     pub fn of_table(piece: Piece, [first, next]: [Option<u64>; 2], read: Counts) -> Self {
         let block = match (piece.start, first) {
             (Start::Known(place), _) => place.block,
@@ -147,7 +155,7 @@ impl Covered {
 }
 
 impl Place {
-    /// In a plain file or a decompressed stream.
+    /// The place as a byte offset. It is valid only in a plain file or a decompressed stream.
     pub fn offset(&self) -> u64 {
         self.block + self.skip
     }
@@ -164,7 +172,7 @@ impl Place {
         }
     }
 
-    /// Where a piece that began here has stopped, unless at the file's end.
+    /// The place at which a piece that began here has stopped, or `None` at the file's end.
     pub fn after(&self, covered: &Covered) -> Option<Self> {
         let next = self.in_next_block(covered, covered.stop?);
         let more = Counts { bytes: 0, lines: covered.lines, documents: covered.documents };
@@ -177,7 +185,8 @@ impl Place {
         Self { block: covered.next_block, skip: position - covered.len, before, ..*self }
     }
 
-    /// For a place that was counted on from an `assumed` one, once that is known to be `actual`.
+    /// Corrects the counts of a place that was reached from the place `assumed`, whose true counts
+    /// have turned out to be those of `actual`.
     pub fn rebased(&self, assumed: &Self, actual: &Self) -> Self {
         if self == assumed {
             return *actual;

@@ -24,7 +24,7 @@ pub enum InputFormat {
     Lines,
     /// Tokens of 16 bits: bare and little-endian, or after a header of NumPy or llm.c.
     U16,
-    /// Tokens of 32 bits, likewise.
+    /// Tokens of 32 bits: bare and little-endian, or after a header of NumPy or llm.c.
     U32,
     /// One column of each row is a document. It takes the feature `parquet`.
     Parquet,
@@ -43,7 +43,7 @@ pub enum InputFormat {
 }
 
 impl InputFormat {
-    /// None if that is left to each input.
+    /// The format that the flag forces, or `None` if each input has its own.
     pub(super) fn format(self) -> Option<Format> {
         match self {
             Self::Auto => None,
@@ -64,19 +64,21 @@ impl InputFormat {
         }
     }
 
-    /// The bytes of a symbol, if the flag settles that.
+    /// The bytes of a symbol, if the flag settles them.
     #[doc(hidden)]
     pub fn symbol_bytes(self) -> Option<usize> {
         self.format().map(Format::symbol_bytes)
     }
 }
 
-/// An index or a stopped run reads its inputs again by the rules that it began with.
+/// A version of the rules for reading inputs. An index or a stopped run reads its inputs again by
+/// the rules that it began with.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Rules {
-    /// What looks like another format is read as bytes, gzip may end badly, nothing separates one file of
-    /// tokens from the next, and Llama 3's pattern takes up to three digits whatever it says.
-    /// Files that name earlier rules, or none, are read by these too.
+    /// Under these rules, a file that looks like another format is read as bytes, gzip may end
+    /// badly, nothing separates one token file from the next, and Llama 3's pattern takes up to
+    /// three digits whatever it says. They also apply where a stored file names earlier rules, or
+    /// none.
     #[default]
     #[serde(alias = "V1", alias = "V2")]
     V3,
@@ -111,7 +113,8 @@ pub struct Reading {
     /// The token that ends each document of a token file.
     #[serde(default)]
     pub separator: Option<u32>,
-    /// Whether the user has said that there is none, so that the tokens may be cut anywhere.
+    /// Whether the user has said that token files have no separator, so that they may be cut
+    /// anywhere.
     #[serde(skip)]
     pub has_no_separator: bool,
     #[serde(default)]
@@ -123,10 +126,10 @@ pub struct Reading {
     pub exclude: Vec<String>,
     #[serde(default)]
     pub rules: Rules,
-    /// The one whose tokens the text is made of.
+    /// The tokenizer whose tokens make up the text.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub tokenizer: Option<TokenizerId>,
-    /// The field that is to be added to each record.
+    /// The field that `--annotate` adds to each record.
     #[serde(skip)]
     pub annotation: Option<String>,
     /// Whether the documents are only searched for, and so may hold a separator.
@@ -179,13 +182,14 @@ impl Reading {
         self.fields.push(field);
     }
 
-    /// `None` says that token files have no documents.
+    /// Sets `--separator`. `None` says that token files have no documents.
     pub fn name_separator(&mut self, token: Option<u32>) {
         self.separator = token;
         self.has_no_separator = token.is_none();
     }
 
-    /// Whether the flags alone show that the inputs are documents, and so not the text as it is.
+    /// Whether the flags alone show that the inputs hold documents, so that their bytes are not the
+    /// text as it is.
     pub fn implies_documents(&self) -> bool {
         let format = self.format.format();
         self.tokenizer.is_some()
@@ -197,13 +201,13 @@ impl Reading {
         self.skip_bad || self.rules < Rules::V4
     }
 
-    /// Whether a file of tokens gets the separator that it lacks at its end, if another input follows.
-    /// Queries are searched one by one, and need none.
+    /// Whether a token file that does not end with the separator gets one added, if another input
+    /// follows. Queries are searched one by one, and need none.
     pub fn separates_files(&self) -> bool {
         self.rules >= Rules::V4 && self.separator.is_some() && !self.is_query
     }
 
-    /// Whether raw bytes, which have no documents of their own, are one for each file.
+    /// Whether a file of raw bytes, which has no documents of its own, is to count as one document.
     pub(super) fn needs_documents(&self) -> bool {
         self.tokenizer.is_some() || self.is_query
     }
@@ -226,7 +230,8 @@ impl Reading {
         Err(Error::new(ErrorKind::Usage, message))
     }
 
-    /// A warning for each flag that means nothing to inputs of `kind`. `is_gzip` says whether any input may be.
+    /// A warning for each flag that has no effect on inputs of `kind`. `is_gzip` says whether any
+    /// input may be gzip.
     pub fn unused_flag_warnings(&self, kind: Kind, is_gzip: bool) -> impl Iterator<Item = String> {
         let format = kind.format;
         let mut unused = Vec::new();
@@ -242,14 +247,14 @@ impl Reading {
         if (self.separator.is_some() || self.has_no_separator) && kind.symbol_bytes() == 1 {
             unused.push("--separator");
         }
-        // Any of these may lie in gzip that ends badly.
+        // `--skip-bad` also allows gzip that ends badly, whatever format it holds.
         if self.skip_bad && !is_gzip && (format == Format::Raw || format.symbol_bytes() > 1) {
             unused.push("--skip-bad");
         }
         unused.into_iter().map(move |flag| format!("{flag} has no effect on {format}"))
     }
 
-    /// A flag that the two were given differently.
+    /// The name of a flag whose value differs in `other`, if there is one.
     pub fn differing_flag(&self, other: &Self) -> Option<&'static str> {
         let flags = [
             ("--input-format", self.format == other.format),

@@ -18,7 +18,8 @@ pub fn tokens_of(path: &Path, reading: &Reading) -> Vec<PathBuf> {
     }
 }
 
-/// The path of the sidecar for tokens of `format`, which may still hold `{rank}`.
+/// The path of the sidecar of the file `tokens`, which has `format`. The path may still hold
+/// `{rank}`.
 pub fn path_of(tokens: &Path, format: Format) -> Option<PathBuf> {
     match format {
         Format::Megatron(_) => Some(megatron::index_path(tokens)),
@@ -27,7 +28,8 @@ pub fn path_of(tokens: &Path, format: Format) -> Option<PathBuf> {
     }
 }
 
-/// The input that is listed after `tokens`, if those have a sidecar and are the last that it bounds.
+/// The sidecar to list after `tokens`. Where several files share a sidecar, only the last of them
+/// gets it.
 pub fn after(tokens: &Input) -> Result<Option<Input>> {
     let format = tokens.kind.format;
     let is_last = !matches!(format, Format::Megatron(_)) || megatron::is_last_file(&tokens.path);

@@ -21,7 +21,7 @@ pub struct Budget(Arc<Pool>);
 struct Pool {
     base: *mut u64,
     words: usize,
-    /// Disjoint and ascending.
+    /// The current reservations, which are disjoint and ascending.
     taken: Mutex<Vec<Reservation>>,
     _map: Option<MmapMut>,
     _parent: Option<Buffer>,
@@ -100,7 +100,7 @@ impl Budget {
         Ok(Buffer { pool: self.0.clone(), start: self.0.base.wrapping_add(gap.start), len })
     }
 
-    /// Reserves words and hands their pages back to the system, to make room on the heap.
+    /// Reserves `len` words and hands their pages back to the system, to make room on the heap.
     pub fn lend(&self, name: &'static str, len: usize) -> Result<Buffer> {
         let buffer = self.reserve(name, len)?;
         let page = rustix::param::page_size();
@@ -110,7 +110,8 @@ impl Budget {
         // zeros.
         unsafe {
             let pages = buffer.start.with_addr(start).cast();
-            // A huge page that a neighbour touches would bring some of them back.
+            // Otherwise a huge page that a neighbouring buffer touches would bring some of these
+            // pages back.
             #[cfg(target_os = "linux")]
             libc::madvise(pages, len, libc::MADV_NOHUGEPAGE);
             libc::madvise(pages, len, libc::MADV_DONTNEED);
@@ -159,7 +160,8 @@ impl Buffer {
         bytemuck::cast_slice_mut(self)
     }
 
-    /// Moves as many of `bytes` as fit to the byte `at`, and returns how many those were.
+    /// Moves as many of `bytes` as fit into the buffer, from its byte `at` on. Returns their
+    /// number, and leaves the rest in `bytes`.
     #[inline]
     pub fn take_from(&mut self, bytes: &mut &[u8], at: usize) -> usize {
         let room = &mut self.cast_mut::<u8>()[at..];

@@ -83,8 +83,8 @@ pub fn failpoint(name: &str) {
     let _ = name;
 }
 
-/// Whether a test has given a failpoint an argument, as in `FAILPOINTS=name=return(argument)`, and
-/// which. It kills nothing.
+/// The argument that a test has given a failpoint, as in `FAILPOINTS=name=return(argument)`. Unlike
+/// [`failpoint`], it never kills the process.
 #[inline(always)]
 pub fn failpoint_argument(name: &str) -> Option<String> {
     #[cfg(feature = "failpoints")]

@@ -35,21 +35,23 @@ const FINISH: Phase = Phase { action: "finishing", ends_at: f64::MAX };
 #[derive(Serialize, Deserialize)]
 struct Checked {
     description: Description,
-    /// The entry is made only for an array that passed, also where it does not say so.
+    /// The result of the self-check. An older entry lacks it, but was also made only for an array
+    /// that passed.
     #[serde(default = "Passed::in_an_earlier_run")]
     passed: Passed,
-    /// The files that the outputs replace have a say in it, and are gone by the time of a later run.
+    /// Who may read the outputs. It is stored because it depends on the files that the outputs
+    /// replace, which a later run may no longer find.
     outputs_audience: Option<Audience>,
 }
 
-/// An array that is written and has passed.
+/// An array that is written and has passed the self-check.
 struct SortedArray {
     passed: Passed,
     checksum: Checksum,
     bwt_checksum: Checksum,
 }
 
-pub struct Job<'a> {
+pub struct BuildJob<'a> {
     pub ctx: &'a RankContext<'a>,
     pub journal: &'a Journal,
     pub clock: &'a Clock,
@@ -65,7 +67,8 @@ pub fn is_checked(journal: &Journal) -> bool {
     journal.has(|entry| entry == CHECKED)
 }
 
-/// If some rank knows that the build had finished, this gives all what it takes to say so. Collective.
+/// If some rank's journal says that the build had finished, copies the entries that say so to all
+/// ranks. Returns whether it did. Collective.
 pub fn share_ending(comm: &Comm, journal: &Journal) -> Result<bool> {
     let Some(donor) = comm.first_with(is_checked(journal))? else { return Ok(false) };
     for entry in [CHECKED, INGEST_ENTRY, settings::ENTRY] {
@@ -74,7 +77,7 @@ pub fn share_ending(comm: &Comm, journal: &Journal) -> Result<bool> {
     Ok(true)
 }
 
-impl Job<'_> {
+impl BuildJob<'_> {
     pub fn run(&self) -> Result<Report> {
         let Self { ctx, journal, .. } = self;
         let checked = match journal.get::<Checked>(CHECKED)? {
@@ -86,7 +89,7 @@ impl Job<'_> {
                 if earlier.is_some() {
                     self.room.make_before_reading()?;
                 }
-                // The earlier run may have removed a file that had a say in the audience.
+                // The earlier run may have removed a file that limited the audience.
                 let audience = earlier.and_then(|earlier| earlier.outputs_audience);
                 let checked = self.write_outputs(audience.unwrap_or(Audience::EVERYONE))?;
                 journal.commit(ctx, CHECKED, &checked, |_| false)?;
@@ -97,7 +100,8 @@ impl Job<'_> {
         Report::gather(ctx, journal, self.clock, &checked.description, checked.passed)
     }
 
-    /// Collective.
+    /// Gives the outputs their final names, and removes what is left of the index that they
+    /// replace. Collective.
     fn publish(&self, checked: &Checked) -> Result<()> {
         let Self { ctx, options, outputs, .. } = *self;
         let comm = ctx.comm;
@@ -116,7 +120,7 @@ impl Job<'_> {
         outputs.publish(comm, options.output(), &checked.description, audience, tokenizer, clear)
     }
 
-    /// The users who can read the inputs, and the files that the outputs replace. Collective.
+    /// The users who can read both the inputs and the files that the outputs replace. Collective.
     fn audience(&self) -> Result<Audience> {
         let Self { ctx, options, outputs, ingest, .. } = *self;
         let description = side_file(options.output(), "json");
@@ -127,13 +131,15 @@ impl Job<'_> {
         Ok(ingest.inputs.audience(ctx.comm, places)?.and(replaced.of_all_ranks(ctx.comm)?))
     }
 
-    /// Whether an earlier run gave some outputs their names, and the rest are as it left them.
+    /// Whether an earlier run gave some outputs their final names, and all outputs are as it left
+    /// them.
     fn was_publishing(&self, description: &Description) -> Result<bool> {
         let Self { ctx, journal, outputs, .. } = self;
         let none_named = ctx.comm.all(outputs.all().all(|staged| staged.temporary.exists()))?;
         let exists = |staged: &StagedFile| staged.temporary.exists() || staged.path.exists();
         let all_exist = ctx.comm.all(outputs.all().all(exists))?;
-        // A file under the final name may also be an older one, if the unfinished one was lost.
+        // A file under the final name may be an older output, if the unfinished file was lost. So
+        // the content is checked too.
         let Description { format, n, width, .. } = *description;
         let columns = Columns::new(outputs, format, n, width, description.encoding());
         Ok(!none_named
@@ -147,7 +153,8 @@ impl Job<'_> {
         Some(LcpFile { ctx: self.ctx, journal: self.journal, staged, width })
     }
 
-    /// Writes and checks the outputs, under their temporary names, for no more than the `widest` audience.
+    /// Writes and checks the outputs, under their temporary names. Their audience will be no wider
+    /// than `widest`.
     fn write_outputs(&self, widest: Audience) -> Result<Checked> {
         let Self { ctx, journal, clock, outputs, ingest, room, .. } = *self;
         // A place that cannot be written is better found before the long work.
@@ -194,7 +201,7 @@ impl Job<'_> {
 
         if let Some(file) = self.lcp_file(width) {
             file.complete(steps, &array, deal)?;
-            // The array was read back with no checksums at hand.
+            // The LCP step read the array back without checking it, so it is checked now.
             columns.insist_intact(ctx, journal)?;
         }
         Ok(SortedArray {
@@ -220,7 +227,8 @@ impl Job<'_> {
         }
         outputs.all().try_for_each(StagedFile::sync)?;
 
-        // The description has a path for each input that was given, and there may be very many.
+        // Make room on the heap: the description has a path for each input that was given, and
+        // there may be very many.
         ctx.budget.reclaim(ctx.budget.lend("the description", ctx.budget.free())?);
         let note = |staged: &StagedFile, checksum: Checksum| {
             let path = RelativePath::new(&output.path, &staged.path)?;

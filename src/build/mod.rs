@@ -1,7 +1,7 @@
-//! A build as a batch job: it takes up what earlier runs left, and leaves either its outputs alone
-//! or a state that the same command resumes.
+//! A build as a batch job. It takes up what earlier runs left, and leaves either just its outputs
+//! or a state from which the same command resumes.
 //!
-//! This file has the refusals before the long work, and [`job`] that work.
+//! This file has the checks before the long work, and [`job`] has the work itself.
 
 mod job;
 mod lcp_file;
@@ -19,7 +19,7 @@ use sufflux_dcx::Tuning;
 use sufflux_em::{Event, Result, Watch, clock::Clock, comm::Comm, journal::EarlierState};
 use sufflux_index::write::{Outputs, StagedFile};
 
-use self::{job::Job, room::Room, settings::Settings};
+use self::{job::BuildJob, room::Room, settings::Settings};
 pub use self::{
     options::BuildOptions,
     report::{Busiest, Report},
@@ -67,7 +67,8 @@ fn run(
 ) -> Result<Report> {
     refusals::check_array_place(&options.request.output)?;
     let folder = &state.open(comm, watch, state_options)?;
-    // Most of a journal is the vocabulary, which the budget makes room for.
+    // Measured before the journal is read: most of a journal is the vocabulary, for which the
+    // budget makes room separately.
     let resident = memory::resident_bytes();
     let earlier =
         Earlier::read(comm, state_options, folder, |journal| job::share_ending(comm, journal))?;
@@ -133,7 +134,7 @@ fn run(
         state_options.unfinished.iter().try_for_each(StagedFile::discard)?;
         comm.barrier()?;
     }
-    let job = Job { ctx, journal, clock, options, outputs, tuning, ingest, room };
+    let job = BuildJob { ctx, journal, clock, options, outputs, tuning, ingest, room };
     let report = job.run()?;
     journal.end(ctx)?;
     Ok(Report { resumed, ..report })

@@ -10,7 +10,7 @@ use sufflux_index::{OutputFormat, USUAL_WIDTH};
 use super::options::BuildOptions;
 use crate::{ingest::Request, state::differing_flag};
 
-/// The journal's entry.
+/// The name of the settings' entry in the journal.
 pub const ENTRY: &str = "settings";
 
 #[derive(Serialize, Deserialize)]
@@ -22,7 +22,7 @@ pub struct Settings {
     pub chunk_bits: usize,
     #[serde(default = "reading_of_version_1")]
     pub reading: Reading,
-    /// What the inputs turned out to be.
+    /// The format that the inputs turned out to have.
     pub read_as: Option<Format>,
     #[serde(default)]
     pub format: OutputFormat,
@@ -66,8 +66,8 @@ impl Settings {
         }
     }
 
-    /// The options, but with the bare entries that an earlier run began under the name `.npy`, unless
-    /// `--format` is given.
+    /// Returns `options`, adjusted for an earlier run that began to write bare entries under a name
+    /// ending in `.npy`. That run's format is kept unless `--format` is given.
     pub fn keep_bare_entries(&self, options: &BuildOptions) -> BuildOptions {
         let mut options = options.clone();
         let output = &mut options.request.output;
@@ -95,7 +95,8 @@ impl Settings {
         differing.map_or(Ok(()), |flag| Err(differing_flag(flag)))
     }
 
-    /// Records the inputs' format. It fails if that was another, as it may be after a renaming.
+    /// Records the inputs' format. It fails if the earlier run found another format, as it may if
+    /// the files were renamed.
     pub fn settle_format(&mut self, format: Format) -> Result<()> {
         let Some(earlier) = self.read_as.replace(format).filter(|earlier| !earlier.joins(format))
         else {

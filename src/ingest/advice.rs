@@ -1,4 +1,4 @@
-//! What is refused or remarked of a request, once its inputs are found.
+//! The refusals and warnings about a request, once its inputs are found.
 
 use sufflux_corpus::{FileName, Format, InputFormat, Reading, Rules};
 use sufflux_em::{Error, ErrorKind, Event, Result, Watch};
@@ -28,7 +28,8 @@ impl Request {
         reading.check_flags(inputs.kind())
     }
 
-    /// Fails if reading them can be seen to take more than a budget of `free` words.
+    /// Fails if the inputs' readers or the tokenizer are known to need more than a budget of `free`
+    /// words.
     pub fn check_memory(&self, inputs: &Inputs, free: usize, threads: usize) -> Result<()> {
         inputs.check_readers(reader_memory(free, threads))?;
         self.tokenizer.as_ref().map_or(Ok(()), |file| file.check_fits(8 * free as u64))

@@ -1,5 +1,5 @@
-//! How the inputs of an index were read. Its description stores that as plain JSON, since the crate of
-//! indexes knows no formats.
+//! How the inputs of an index were read. The description stores that as plain JSON, since
+//! `sufflux_index` knows no formats.
 
 use std::path::Path;
 
@@ -14,7 +14,7 @@ use super::tokenizer::TokenizerFile;
 /// The first version of the description whose tokenizer ran by [`Rules::V4`].
 const VERSION_OF_RULES_V4: u32 = 4;
 
-/// The parts of a [`Description`] that speak of the inputs.
+/// The parts of a [`Description`] that are about the inputs.
 pub trait Built {
     /// The form of the token files, unless they were bare and had no documents.
     fn token_file(&self) -> Result<Option<TokenFile>>;

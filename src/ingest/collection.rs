@@ -8,6 +8,7 @@ use sufflux_index::{
 };
 
 use super::{
+    context::Ingest,
     entries::{DECODED, WRITTEN},
     file_counts,
     inputs::Inputs,
@@ -16,20 +17,19 @@ use super::{
     placing::{Destination, Lengths, Placer, Placing, Section},
     sources,
     spooler::{Decoded, Decoder},
-    step::Ingest,
     table_writer::TableWriter,
 };
 
 const WRITE: Phase = Phase { action: "writing the text", ends_at: 0.015 };
 
-// The sections.
+// The sections that are placed: the text, and the entries and the names of `OUT.docs`.
 const TEXT: usize = 0;
 const ENTRIES: usize = 1;
 const NAMES: usize = 2;
 
 impl Ingest<'_> {
-    /// Decodes the inputs into `text`, and their documents into `OUT.docs`. A text that does not begin
-    /// with `prefix` gets that in front. Collective.
+    /// Decodes the inputs into `text`, and their documents into `OUT.docs`. If the text does not
+    /// begin with `prefix`, the prefix is put in front. Collective.
     pub(super) fn decode_all(&self, text: &StagedFile, prefix: &[u8]) -> Result<Joined> {
         let Self { ctx, journal, inputs, reading, tuning, .. } = *self;
         let comm = ctx.comm;
@@ -102,7 +102,7 @@ impl Ingest<'_> {
     }
 }
 
-/// Whether the text of all ranks does. Collective.
+/// Whether the text that the ranks have decoded begins with `prefix`. Collective.
 fn begins_with(ctx: &RankContext, passed: &Passed, prefix: &[u8]) -> Result<bool> {
     for group in (0..passed.groups()).filter(|_| !prefix.is_empty()) {
         let mut results = passed.results::<Decoded>(ctx, group)?;
@@ -119,7 +119,7 @@ fn begins_with(ctx: &RankContext, passed: &Passed, prefix: &[u8]) -> Result<bool
     Ok(false)
 }
 
-/// Tells what decoding has found odd.
+/// Gives the warnings of decoding.
 fn report(watch: &Watch, notes: &Notes, inputs: &Inputs, reading: &Reading) {
     notes.tell(watch, "stream");
     if let Some(token) = reading.separator

@@ -9,15 +9,10 @@ use sufflux_index::{
     Description, Documents, Origin, RelativePath, Sources, TokenizerNote, Tokens, modified,
 };
 
-use super::{
-    identity,
-    join::Joined,
-    stamps,
-    step::{Ingest, IngestedText},
-};
+use super::{context::Ingest, identity, join::Joined, step::IngestedText};
 
 impl Ingest<'_> {
-    /// For an array of entries so wide. Collective.
+    /// The description of the index, whose array has entries of `width` bytes. Collective.
     pub fn describe(&self, text: &IngestedText, width: usize) -> Result<Description> {
         let IngestedText { survey, joined, .. } = text;
         let copy = self.outputs.text.as_ref();
@@ -48,7 +43,7 @@ impl Ingest<'_> {
         })
     }
 
-    /// Collective.
+    /// The description's note on `OUT.docs`, if there is one. Collective.
     fn documents(&self, joined: Option<&Joined>) -> Result<Option<Documents>> {
         let separator = self.inputs.separator(self.reading);
         let (Some(joined), Some(separator), Some(_)) = (joined, separator, &self.outputs.docs)
@@ -63,7 +58,7 @@ impl Ingest<'_> {
         }))
     }
 
-    /// Collective.
+    /// The description's note on `OUT.sources`, if there is one. Collective.
     fn sources(&self, joined: Option<&Joined>) -> Result<Option<Sources>> {
         let Some(written) = joined.and_then(|joined| joined.sources.as_ref()) else {
             return Ok(None);
@@ -72,7 +67,7 @@ impl Ingest<'_> {
         Ok(Some(Sources { count: written.count, checksum }))
     }
 
-    /// The form of tokens that are more than bare.
+    /// The form of the token files, unless they were bare and had no documents.
     fn tokens(&self, joined: Option<&Joined>) -> Option<Tokens> {
         let format = self.inputs.format();
         let separator = self.inputs.separator(self.reading);
@@ -82,7 +77,8 @@ impl Ingest<'_> {
         has_form.then(|| Tokens { file: json!(file), separator })
     }
 
-    /// What finds the inputs again from the output, unless one was a stream. Collective.
+    /// How to find and recognise the inputs again, starting from the output. There is no way if an
+    /// input was a stream. Collective.
     fn origin(&self, text: &IngestedText) -> Result<Option<Origin>> {
         if self.inputs.has_stream() {
             return Ok(None);
@@ -96,7 +92,7 @@ impl Ingest<'_> {
             lengths: identity::spell_lengths(text.identity.lengths),
             checksum: text.identity.files.to_string(),
             fingerprints: text.fingerprints.clone(),
-            stamp: stamps::of_all_ranks(self.ctx.comm, self.inputs)?,
+            stamp: identity::stamp_of_all_ranks(self.ctx.comm, self.inputs)?,
             counts: text.joined.as_ref().and_then(|joined| joined.file_counts.clone()),
         }))
     }

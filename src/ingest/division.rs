@@ -1,4 +1,4 @@
-//! Which bytes of the inputs each rank reads, where they are only copied or summed.
+//! Which bytes of the inputs each rank reads, when the inputs are only copied or checksummed.
 
 use std::ops::Range;
 
@@ -8,7 +8,7 @@ use sufflux_em::{Result, comm::Comm};
 
 use super::inputs::{Group, Inputs};
 
-/// The file ranges that are held at once.
+/// The most file ranges that are held at once.
 const AT_ONCE: usize = 1024;
 
 /// One rank's bytes of a group of files that are laid end to end.
@@ -21,7 +21,7 @@ pub struct OwnBytes<'a> {
 }
 
 impl<'a> OwnBytes<'a> {
-    /// Of a group that begins at the offset `start`.
+    /// This rank's bytes of `group`, which begins at the offset `start`.
     pub fn of(comm: &Comm, inputs: &'a Inputs, group: &'a Group, start: u64) -> Self {
         let index = comm.rank().index();
         if group.reach == Reach::Shard {
@@ -41,7 +41,7 @@ impl<'a> OwnBytes<'a> {
         Self { inputs, group, origin: start, span }
     }
 
-    /// Shows `visit` the ranges in order, some at a time.
+    /// Passes the ranges to `visit` in order, a batch at a time.
     pub fn each_batch(&self, mut visit: impl FnMut(&[FileRange]) -> Result<()>) -> Result<()> {
         let mut origin = self.origin;
         let mut batch = Vec::new();

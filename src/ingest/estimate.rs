@@ -1,4 +1,4 @@
-//! How much text the inputs hold, by decoding the start of a few.
+//! Estimating how much text the inputs hold, by decoding the start of a few.
 
 use std::cell::Cell;
 
@@ -12,29 +12,29 @@ use sufflux_index::documents::TableEntry;
 
 use super::{inputs::Inputs, request::Request};
 
-/// So many of the files that need decoding are begun, for so many bytes of text in all.
+/// The most files whose start is decoded. Together they give up to `DECODED_BYTES` of text.
 const DECODED_FILES: u64 = 8;
 const DECODED_BYTES: usize = 64 << 20;
-/// One part in so many of that is shown as an excerpt.
+/// The excerpt is the start of what is decoded: its length divided by this number.
 const EXCERPT_DIVISOR: usize = 8;
-/// What is decoded of a file is a multiple of this, so that its excerpt is whole tokens.
+/// The bytes decoded of a file are a multiple of this, so that its excerpt is whole tokens.
 const DECODED_UNIT: usize = EXCERPT_DIVISOR * size_of::<u32>();
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Estimate {
-    /// In symbols. Streams count as empty.
+    /// The text's length in symbols. Streams count as empty.
     pub n: u64,
     pub exact: bool,
-    /// The most that waits in one rank's scratch while the inputs are decoded.
+    /// The most bytes that wait in one rank's scratch while the inputs are decoded.
     pub spooled: u64,
 }
 
-/// The bytes that a byte of the files stands for.
+/// How many bytes of output one byte of the files becomes.
 struct Growth {
     text: f64,
-    /// Of the documents' entries and names.
+    /// The bytes of `OUT.docs`: the documents' entries and names.
     table: f64,
-    /// Whether all was read to find that out.
+    /// Whether all files were decoded to their ends.
     is_exact: bool,
 }
 
@@ -43,7 +43,7 @@ impl Estimate {
         Self { n, exact: true, spooled: 0 }
     }
 
-    /// `excerpt` gets the start of what is decoded.
+    /// Estimates the text of `inputs`. `excerpt` gets the start of each file that is decoded.
     pub fn of(
         request: &Request,
         inputs: &Inputs,
@@ -76,7 +76,7 @@ impl Estimate {
         let coded = inputs.all().iter().filter(|input| is_coded(input));
         let growth = measure(coded, coded_files, decoding, tokenizer, excerpt)?;
 
-        // The shards of other ranks are taken to be like this one's.
+        // The shards of other ranks are assumed to be like this rank's.
         let total = inputs.bytes() as f64;
         let share = |bytes: u64| bytes as f64 / seen_bytes.max(1) as f64;
         let coded_share = share(coded_bytes);
@@ -114,7 +114,7 @@ impl Sink for StartCounter<'_> {
     }
 }
 
-/// From evenly spaced ones of so many inputs.
+/// Decodes the start of a few evenly spaced files among `inputs`, of which there are `count`.
 fn measure<'a>(
     inputs: impl Iterator<Item = &'a Input>,
     count: u64,

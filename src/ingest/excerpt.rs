@@ -1,17 +1,17 @@
-//! A look at a text that is too long to read: blocks from evenly spaced places.
+//! A sample of a text that is too long to read: blocks from evenly spaced places.
 
 use sufflux_corpus::Input;
 use sufflux_dcx::text::FileRange;
 use sufflux_em::{Result, scratch::Traffic};
 
-/// So many blocks of so many bytes, which is a whole number of any symbols.
+/// The number and the size of the blocks. The size must be a multiple of every symbol's width.
 #[derive(Clone, Copy)]
 pub struct Spacing {
     pub blocks: u64,
     pub block_bytes: u64,
 }
 
-/// Shows `visit` the blocks of some plain files, which laid end to end have `total` bytes.
+/// Passes `visit` the blocks of plain `files`, which have `total` bytes together.
 pub fn each_block<'a>(
     files: impl IntoIterator<Item = &'a Input>,
     total: u64,
@@ -30,7 +30,7 @@ pub fn each_block<'a>(
             let block = &mut buffer[..len as usize];
             whole.open(traffic)?.read(at, block)?;
             visit(block);
-            // Where all is read, the next file makes up for a short block.
+            // If the blocks cover the whole text, the next file goes on right after a short block.
             at += if step == block_bytes { len } else { step };
         }
         at -= file_len;

@@ -1,44 +1,39 @@
-//! What each input file has. `OUT.json` keeps that, so that a later pass knows a file's documents
-//! without reading the files before it.
+//! The numbers of documents and bytes in each input file. `OUT.json` keeps them, so that a later
+//! pass knows a file's documents without reading the files before it.
 
-use serde::{Deserialize, Serialize};
 use sufflux_em::{RankContext, Result};
 
+pub use super::pieces::FileCount;
 use super::{
     inputs::Inputs,
     pieces::{Done, Passed},
     spooler::Decoded,
 };
 
-/// Of more files, none are kept, since the list is held in memory.
+/// With more files than this, no counts are kept, since the list is held in memory.
 const MOST_FILES: u64 = 16_384;
-/// It is part of the bookkeeping, whose allowance grows with the budget. That has so many bytes for a file.
+/// The list comes out of the allowance for bookkeeping, which grows with the budget. So it may have
+/// one file for this many bytes of the budget.
 const BUDGET_FOR_A_FILE: u64 = 1024;
 
-/// In text, a space stands between two files, and this between a file's numbers.
+/// In `OUT.json`, this stands between a file's two numbers, and a space between two files.
 const DIVIDER: char = ':';
 
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
-pub struct FileCount {
-    pub documents: u64,
-    /// Decompressed.
-    pub bytes: u64,
-}
-
-/// Whether they are kept of these inputs. Collective.
+/// Whether counts are kept for these inputs. Collective.
 pub(super) fn are_kept(ctx: &RankContext, inputs: &Inputs) -> Result<bool> {
     let most = MOST_FILES.min(8 * ctx.budget.total() as u64 / BUDGET_FOR_A_FILE);
     ctx.comm.all(inputs.format().has_records() && !inputs.has_stream() && inputs.count() <= most)
 }
 
-/// As text, if all jobs of the pass that decoded the inputs have kept theirs. Collective.
+/// The counts as `OUT.json` spells them, if every job of the decoding pass has kept its counts.
+/// Collective.
 pub(super) fn gather(
     ctx: &RankContext,
     inputs: &Inputs,
     passed: &Passed,
 ) -> Result<Option<String>> {
     let comm = ctx.comm;
-    // The lists take the place of the buffers that decoding has touched.
+    // Give the pages that decoding has touched back to the system, to make room for the lists.
     ctx.budget.reclaim(ctx.budget.lend("the files' counts", ctx.budget.free())?);
     let mut own = vec![FileCount::default(); inputs.count() as usize];
     let mut is_whole = true;
@@ -68,7 +63,8 @@ fn add(sums: &mut [FileCount], more: &[FileCount]) {
     }
 }
 
-/// Of the inputs in order, unless the text is not theirs.
+/// The counts in the order of the inputs, or `None` if `text` is malformed or for another number of
+/// files.
 pub fn parse(text: &str, inputs: &Inputs) -> Option<Vec<FileCount>> {
     let parse_one = |word: &str| {
         let (documents, bytes) = word.split_once(DIVIDER)?;

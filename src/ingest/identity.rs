@@ -1,7 +1,9 @@
-//! What the input files hold, whatever their names, dates and places; and which of them has changed.
+//! Recognising the input files by their content, whatever their names, dates and places, and
+//! telling which of them has changed.
 
 use std::{
     hash::Hasher,
+    ops::BitXor,
     path::{Path, PathBuf},
 };
 
@@ -9,7 +11,9 @@ use serde::{Deserialize, Serialize};
 use sufflux_corpus::Reach;
 use sufflux_dcx::text::{Checksum, file_range};
 use sufflux_em::{
-    Error, ErrorKind, RankContext, Result, comm::ProcessRank, files::paths::expand_rank,
+    Error, ErrorKind, RankContext, Result,
+    comm::{Comm, ProcessRank},
+    files::paths::expand_rank,
 };
 use sufflux_index::{Fingerprints, Origin};
 use twox_hash::XxHash3_64;
@@ -17,12 +21,11 @@ use twox_hash::XxHash3_64;
 use super::{
     division::OwnBytes,
     inputs::{Group, Inputs},
-    stamps,
 };
 
-/// With more files than this, consecutive ones share a fingerprint.
+/// With more files than this, consecutive files share a fingerprint.
 const MOST_FINGERPRINTS: u64 = 1024;
-/// Of a fingerprint.
+/// The hexadecimal digits of a fingerprint.
 const DIGITS: usize = 8;
 
 fn files_for_each(files: u64) -> u64 {
@@ -39,7 +42,7 @@ fn file_groups(inputs: &Inputs) -> impl Iterator<Item = &Group> {
     inputs.groups.iter().filter(|group| group.reach != Reach::Stream)
 }
 
-/// Shows `visit` each file with its number, all ranks' shards among them.
+/// Passes `visit` each file with its number. The shards of all ranks are included.
 fn each_file(inputs: &Inputs, mut visit: impl FnMut(u64, ListedFile)) {
     let mut count = 0;
     let mut add = |file| {
@@ -63,12 +66,12 @@ pub(super) fn lengths_hash(inputs: &Inputs) -> u64 {
     hasher.finish()
 }
 
-/// That hash, as an [`Origin`] has it.
+/// The result of `lengths_hash`, as an [`Origin`] stores it.
 pub(super) fn spell_lengths(hash: u64) -> String {
     format!("{hash:016x}")
 }
 
-/// Of the files laid end to end. Streams are left out.
+/// The checksums of the input files, laid end to end. Streams are left out.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Contents {
     /// A hash of their lengths.
@@ -80,7 +83,7 @@ pub(super) struct Contents {
 /// The files that share a fingerprint.
 #[derive(Clone, Copy, Default)]
 struct FileBatch {
-    /// The offset after them.
+    /// The offset after the last of the files.
     end: u64,
     lengths_hash: u64,
 }
@@ -90,8 +93,8 @@ impl Contents {
         self.lengths == other.lengths && self.checksum == other.checksum
     }
 
-    /// Reads the files through, with fingerprints that can be compared with `earlier` ones.
-    /// Collective.
+    /// Reads the files through. They are grouped for fingerprints as in `earlier`, so that the two
+    /// can be compared. Collective.
     pub(super) fn read(
         ctx: &RankContext,
         inputs: &Inputs,
@@ -157,7 +160,8 @@ fn checksums(ctx: &RankContext, inputs: &Inputs, batches: &[FileBatch]) -> Resul
     comm.on_root(|| Ok(all.unwrap_or_default()))
 }
 
-/// What a message says has changed, given that the files' contents have.
+/// Names the input that has changed, for a message, as closely as the fingerprints allow. Among
+/// files that share a fingerprint, the one with the latest ctime is named.
 pub(super) fn name_changed(
     inputs: &Inputs,
     earlier: Option<&Fingerprints>,
@@ -193,21 +197,21 @@ pub(super) fn name_changed(
     }
 }
 
-/// Reads the inputs through, and returns what tells them from any others. Collective.
+/// Reads the inputs through, and returns a string that identifies their content. Collective.
 pub fn of_contents(ctx: &RankContext, inputs: &Inputs) -> Result<String> {
     let Contents { lengths, checksum, .. } = Contents::read(ctx, inputs, None)?;
     Ok(format!("{} {checksum}", spell_lengths(lengths)))
 }
 
-/// Returns the checksum of the inputs of the index at `array`, and fails unless they hold what they
-/// held. It reads them through if any was touched. Collective.
+/// Returns the checksum of the inputs of the index at `array`, and fails if their content has
+/// changed since the build. It reads them through only if one was touched. Collective.
 pub fn confirm_origin(
     ctx: &RankContext,
     origin: &Origin,
     inputs: &Inputs,
     array: &Path,
 ) -> Result<Checksum> {
-    let stamp = stamps::of_all_ranks(ctx.comm, inputs)?;
+    let stamp = stamp_of_all_ranks(ctx.comm, inputs)?;
     let is_untouched = stamp.is_some() && stamp == origin.stamp;
     if is_untouched && let Ok(checksum) = origin.checksum.parse() {
         return Ok(checksum);
@@ -225,4 +229,23 @@ pub fn confirm_origin(
             format!("{changed} has changed since {} was built; build that again", array.display());
         Err(Error::new(ErrorKind::Mismatch, message))
     })
+}
+
+/// One hash of the stamps of all files and shards, which is the same for any number of ranks. It is
+/// `None` if the ranks have their own copies of the shared files. Collective.
+pub(super) fn stamp_of_all_ranks(comm: &Comm, inputs: &Inputs) -> Result<Option<String>> {
+    let (mut shared, mut shards) = (0, 0);
+    for (index, group) in inputs.groups.iter().enumerate() {
+        let hash = if group.reach == Reach::Shard { &mut shards } else { &mut shared };
+        for (number, input) in
+            (inputs.first_number(index, comm.rank())..).zip(inputs.in_group(group))
+        {
+            let mut hasher = XxHash3_64::with_seed(number);
+            input.hash_stamp(&mut hasher);
+            *hash ^= hasher.finish();
+        }
+    }
+    let is_agreed = comm.all_gather_word(shared)?.iter().all(|&other| other == shared);
+    let all = comm.all_gather_word(shards)?.into_iter().fold(shared, BitXor::bitxor);
+    Ok(is_agreed.then(|| format!("{all:016x}")))
 }

@@ -12,22 +12,22 @@ use sufflux_em::{
 use sufflux_index::write::{Outputs, StagedFile, Written};
 
 use super::{
+    context::Ingest,
     division::OwnBytes,
     entries::WRITTEN,
     rounds::{Round, Rounds},
     sources::WrittenSources,
-    step::Ingest,
     streams::Streams,
 };
 
 /// What is known of `OUT.text` and `OUT.docs` once they are written.
 #[derive(Serialize, Deserialize)]
 pub struct Joined {
-    /// The bytes of the text.
+    /// The text's length in bytes.
     pub n: u64,
-    /// Of the streams among the inputs, laid end to end.
+    /// The identity of the streams among the inputs, laid end to end.
     pub streams: Checksum,
-    /// Of the text as it was written, by all ranks.
+    /// The checksum of the whole text, as the ranks wrote it.
     #[serde(default)]
     pub checksum: Option<Checksum>,
     /// With `--parts`, the slices that this rank wrote.
@@ -66,7 +66,7 @@ impl Joined {
 #[derive(Default, Serialize, Deserialize)]
 struct Copied {
     n: u64,
-    /// By this rank.
+    /// What this rank has written.
     written: Written,
     streams: Streams,
     notes: Notes,
@@ -79,7 +79,8 @@ impl Ingest<'_> {
         let comm = ctx.comm;
         staged.create(comm)?;
         let begin = || staged.truncate(comm, 0).map(|()| Copied::default());
-        // What follows a stream has no place until that has ended, and all of it must come again.
+        // The offset of whatever follows a stream is unknown until the stream has ended, and a
+        // resumed run must read all of a stream again. So there is then only one round.
         let bytes = if inputs.has_stream() { 0 } else { inputs.bytes() / comm.size() as u64 };
         let round = |round, copied: &mut _| self.copy_round(staged, round, copied);
         let Copied { n, written, streams, notes } =
@@ -102,7 +103,7 @@ impl Ingest<'_> {
         })
     }
 
-    /// Collective.
+    /// Copies one round's part of each group. Collective.
     fn copy_round(&self, staged: &StagedFile, round: Round, copied: &mut Copied) -> Result<()> {
         let Self { ctx, inputs, reading, .. } = *self;
         let comm = ctx.comm;
@@ -116,7 +117,7 @@ impl Ingest<'_> {
                 copied.n += group.bytes;
                 continue;
             }
-            // Such a group is one input.
+            // A group that is a stream has only one input.
             for input in inputs.in_group(group) {
                 let copy = || copy_stream(ctx, input, reading, staged, start, copied.streams);
                 let CopiedStream { end, checksum, streams, notes } =
@@ -135,7 +136,7 @@ impl Ingest<'_> {
     }
 }
 
-/// Collective.
+/// Copies this rank's bytes of a group of files. Collective.
 fn copy_files(ctx: &RankContext, mine: &OwnBytes, staged: &StagedFile) -> Result<Written> {
     let slice = staged.slice(&ctx.scratch, mine.span.clone())?;
     mine.each_batch(|ranges| {
@@ -154,10 +155,10 @@ fn copy_files(ctx: &RankContext, mine: &OwnBytes, staged: &StagedFile) -> Result
 
 #[derive(Serialize, Deserialize)]
 struct CopiedStream {
-    /// The offset after its text, and the checksum of that.
+    /// The offset after the stream's text. `checksum` is of that text.
     end: u64,
     checksum: Checksum,
-    /// With this one.
+    /// All streams so far, including this one.
     streams: Streams,
     notes: Notes,
 }
@@ -182,7 +183,7 @@ fn copy_stream(
         file.write_all(bytes).cannot("write", &staged.path)?;
         throttle.wrote(&file, bytes.len(), ctx.scratch.cache()).cannot("write", &staged.path)
     };
-    // Tokens may turn out to be compressed.
+    // The stream is decoded and not just copied, since tokens may turn out to be compressed.
     let (_, notes) = Decoding::with_all_memory(ctx, reading, |decoding| {
         input.decode_in_order(decoding, |bytes| streams.add(bytes), sink)
     })?;

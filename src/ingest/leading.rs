@@ -7,12 +7,12 @@ use sufflux_em::symbols::token_offsets;
 use sufflux_em::{Error, ErrorKind, Result};
 use sufflux_index::infinigram;
 
-/// Passes documents on in that form.
+/// A sink that passes documents on with their separators in front.
 pub struct LeadingSeparators<'a> {
     sink: &'a mut dyn Sink,
     separator: &'static [u8],
     input: &'a Path,
-    /// Those of the input that have begun.
+    /// The number of the input's documents that have begun.
     pub documents: u64,
     /// Whether the parser is in a document's text.
     is_in_text: bool,

@@ -1,4 +1,4 @@
-//! Moving what the ranks have spooled to their places in some files.
+//! Moving the results that the ranks have spooled to their places in the output files.
 
 use std::ops::{Add, Range};
 
@@ -11,10 +11,11 @@ use sufflux_index::write::{SliceWriter, StagedFile, Written};
 
 use super::rounds::{Round, Rounds};
 
-/// The results that are held at once.
+/// The most results that are held at once.
 const AT_ONCE: usize = 512;
 
-/// Bytes in each of some sections, which are files or parts of one.
+/// A number of bytes for each section. A *section* is an output file, or a part of one, to which
+/// every result appends.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Lengths(pub [u64; SECTIONS]);
 
@@ -49,7 +50,7 @@ pub trait Placer: Sync {
 
     fn lengths(&self, ctx: &RankContext, item: &Self::Item) -> Result<Lengths>;
 
-    /// Writes it after the bytes that all results `before` it have in each section.
+    /// Writes `item`. `before` has the bytes of all earlier results in each section.
     fn write(
         &self,
         worker: &Worker,
@@ -63,7 +64,7 @@ pub trait Placer: Sync {
 #[derive(Clone, Copy)]
 pub struct Destination<'a> {
     pub file: &'a StagedFile,
-    /// The offset of its first byte.
+    /// The offset in `file` of the section's first byte.
     pub origin: u64,
 }
 
@@ -78,7 +79,7 @@ impl Section {
         self.slice.write(self.origin + offset, bytes)
     }
 
-    /// Writes a string of a spool.
+    /// Copies a string of `spool` to `offset` in the section.
     pub fn copy(
         &self,
         worker: &Worker,
@@ -100,16 +101,16 @@ impl Section {
 /// The results of all ranks, laid end to end.
 pub struct Placing<'a, 'b, P: Placer> {
     ctx: &'a RankContext<'a>,
-    /// This rank's, of a group.
+    /// Opens this rank's results of a group.
     items: &'a dyn Fn(usize) -> Result<Items<'b, P::Item>>,
     placer: &'a P,
-    /// For each group of inputs.
+    /// This rank's part of each group of inputs.
     parts: Vec<OwnPart>,
     pub total: Lengths,
 }
 
 struct OwnPart {
-    /// From all groups and ranks.
+    /// The bytes of all earlier groups, and of the earlier ranks in this group.
     before: Lengths,
     bytes: u64,
 }
@@ -122,7 +123,7 @@ struct Cursor {
 }
 
 impl<'a, 'b, P: Placer> Placing<'a, 'b, P> {
-    /// Collective.
+    /// Measures the results of all ranks, to find where each rank's go. Collective.
     pub fn new(
         ctx: &'a RankContext,
         groups: usize,
@@ -145,8 +146,9 @@ impl<'a, 'b, P: Placer> Placing<'a, 'b, P> {
         Ok(placing)
     }
 
-    /// Shows `visit` the results of this rank's part of a group that begin within some of its bytes,
-    /// each with what lies before it there, and returns where they lie. None of them is before `from`.
+    /// Passes `visit` those of this rank's results in `group` that begin within `bytes`, each with
+    /// the lengths of the rank's results before it. Returns the range of the visited results. The
+    /// search begins at `from`, which must not lie after any of them.
     fn each_result(
         &self,
         group: usize,
@@ -155,7 +157,7 @@ impl<'a, 'b, P: Placer> Placing<'a, 'b, P> {
         mut visit: impl FnMut(P::Item, Lengths) -> Result<()>,
     ) -> Result<Range<Cursor>> {
         let mut next = (self.items)(group)?;
-        // Their lengths are not asked for, since those can take a pass over a result's documents.
+        // These results are not measured, since that can take a pass over a result's documents.
         for _ in 0..from.results {
             self.ctx.watch.check()?;
             next()?;
@@ -203,7 +205,7 @@ impl<'a, 'b, P: Placer> Placing<'a, 'b, P> {
         })
     }
 
-    /// Moves the cursor past what it writes.
+    /// Writes one round's results of `group`, and moves `cursor` past them.
     fn write_round(
         &self,
         group: usize,

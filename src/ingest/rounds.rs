@@ -6,10 +6,11 @@ use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use sufflux_dcx::{Tuning, text::file_range};
 use sufflux_em::{RankContext, Result, journal::Journal};
 
-/// A kill then loses little, and an output in parts gets few more.
+/// Enough rounds that a kill loses little, and few enough that an output in parts does not get many
+/// more parts.
 const MOST_ROUNDS: u64 = 16;
 
-/// Where a step that goes in rounds keeps them.
+/// The journal's entry in which a step keeps its finished rounds.
 #[derive(Clone, Copy)]
 pub struct Rounds<'a> {
     pub journal: &'a Journal,
@@ -31,16 +32,16 @@ struct Saved<T> {
 }
 
 impl Round {
-    /// Its part of some bytes.
+    /// This round's part of the range `bytes`.
     pub fn part_of(self, bytes: &Range<u64>) -> Range<u64> {
         file_range::even_part(bytes, self.index as usize, self.count as usize)
     }
 }
 
 impl Rounds<'_> {
-    /// Has `round` do what is missing, for a rank that has so many `bytes` in all. It adds to what
-    /// `start` gave in the first run. The last round is not committed, and with no `rounds` it is the
-    /// only one. Collective.
+    /// Calls `round` for each round that is not yet done, on a rank that has `bytes` to go through.
+    /// Each call adds to the value that `start` gave in the first run. The last round is not
+    /// committed. If `rounds` is `None`, there is only one round. Collective.
     pub fn run<T: Serialize + DeserializeOwned>(
         rounds: Option<Self>,
         ctx: &RankContext,

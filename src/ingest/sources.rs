@@ -1,13 +1,7 @@
 //! `OUT.sources`, which says where in the text each input file begins.
 
-use std::path::Path;
-
-use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
-use sufflux_em::{
-    RankContext, Result, Worker,
-    scratch::{Spool, SpoolWriter, Spooled},
-};
+use sufflux_em::{RankContext, Result, Worker, scratch::Spool};
 use sufflux_index::{
     documents::{NameTable, TableEntry, TableHeader},
     write::{StagedFile, Written},
@@ -16,48 +10,21 @@ use sufflux_index::{
 use super::{
     pieces::{Done, Passed},
     placing::{Destination, Lengths, Placer, Placing, Section},
+    source_list::{SourceHead, SpooledSources},
     spooler::Decoded,
     table_writer::TableWriter,
 };
 
-// The sections. The last is only measured.
+// The sections that are placed. The text is only measured, and not written.
 const ENTRIES: usize = 0;
 const PATHS: usize = 1;
 const TEXT: usize = 2;
 
-/// The files that begin in one job.
-#[derive(Default, Serialize, Deserialize)]
-pub struct SpooledSources {
-    /// For each, a `SourceHead` and its path.
-    list: Spooled,
-    count: u64,
-}
-
-#[derive(Clone, Copy, Default, Pod, Zeroable)]
-#[repr(C)]
-struct SourceHead {
-    /// In bytes, from the first of the job's text.
-    start: u64,
-    path_bytes: u64,
-}
-
 #[derive(Serialize, Deserialize)]
 pub struct WrittenSources {
     pub count: u64,
-    /// This rank's part.
+    /// This rank's part of the file.
     pub own: Written,
-}
-
-impl SpooledSources {
-    /// Of files that each begin at a byte of the job's text.
-    pub(super) fn write(mut list: SpoolWriter, starts: &[(u64, &Path)]) -> Result<Self> {
-        for &(start, path) in starts {
-            let path = path.as_os_str().as_encoded_bytes();
-            list.write(bytemuck::bytes_of(&SourceHead { start, path_bytes: path.len() as u64 }))?;
-            list.write(path)?;
-        }
-        Ok(Self { list: list.finish()?, count: starts.len() as u64 })
-    }
 }
 
 /// Writes the table anew from what decoding has spooled. Collective.

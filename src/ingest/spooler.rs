@@ -14,31 +14,36 @@ use sufflux_em::{
 };
 
 use super::{
-    file_counts::FileCount,
     leading::LeadingSeparators,
-    pieces::{Done, PieceReader, Work},
-    sources::SpooledSources,
+    pieces::{Done, FileCount, PieceReader, Work},
+    source_list::SpooledSources,
 };
 
-/// The bytes of the widest symbol.
+/// How many of a job's first bytes are kept: enough for the widest symbol.
 const FIRST_BYTES: usize = 4;
-/// Marks a number that stands in for a name.
+/// The bit of `DocumentHead::name` that marks a number in place of a name.
+///
+/// ```text
+/// a name follows:  0 | the name's length (63)
+/// a number:        1 | the number (63)
+/// ```
 const NUMBERED: u64 = 1 << 63;
 
 /// One job, decoded.
 #[derive(Serialize, Deserialize)]
 pub struct Decoded {
     pub text: Spooled,
-    /// For each, a `DocumentHead` and any name.
+    /// A `DocumentHead` for each document, followed by its name unless it is numbered.
     pub documents: Spooled,
     pub count: u64,
-    /// The bytes of the names that are there.
+    /// The bytes of the names that were spooled.
     pub name_bytes: u64,
-    /// A piece may not know which lines it has, so the names that are made of those come later.
+    /// The documents that are named by their line numbers. A piece may not know its true line
+    /// numbers, so these names are made later.
     pub numbered: Option<Numbered>,
-    /// Of the text.
+    /// The first `FIRST_BYTES` of the text.
     pub first_bytes: Vec<u8>,
-    /// What it has of each file, if that is kept.
+    /// The job's counts for each of its files, if counts are kept.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub files: Vec<FileCount>,
     #[serde(default)]
@@ -49,7 +54,7 @@ pub struct Decoded {
 pub struct Numbered {
     path: Vec<u8>,
     count: u64,
-    /// As the parser gave them.
+    /// The first and the last number, as the parser gave them.
     first: u64,
     last: u64,
 }
@@ -57,9 +62,9 @@ pub struct Numbered {
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
 struct DocumentHead {
-    /// In bytes, from the job's first.
+    /// The document's offset in bytes within the job's text.
     start: u64,
-    /// The length of its name, or else its number and `NUMBERED`.
+    /// The length of the document's name, or else its number with the bit `NUMBERED`.
     name: u64,
 }
 
@@ -69,7 +74,7 @@ pub struct Decoder<'a> {
     pub leading: bool,
     pub tokenizer: Option<&'a Tokenizer>,
     pub counts_files: bool,
-    /// Whether it notes where each input begins.
+    /// Whether to note where each input begins, for `OUT.sources`.
     pub notes_sources: bool,
 }
 
@@ -113,7 +118,7 @@ impl PieceReader for Decoder<'_> {
             files.extend(self.counts_files.then_some(work.last));
         }
         let text = spooler.text.finish()?;
-        // Its buffer serves the next writer.
+        // This frees a buffer for the writer of the sources.
         drop(spooler.text);
         Ok(Decoded {
             text,
@@ -186,7 +191,8 @@ impl Sink for Spooler<'_> {
 }
 
 impl Done<Decoded> {
-    /// The bytes of all its documents' names, unless only reading them can tell.
+    /// The bytes of all the job's names. It is `None` if the numbered names differ in length, so
+    /// that they must be gone through.
     pub fn name_bytes(&self) -> Option<u64> {
         let Some(Numbered { path, count, first, last }) = &self.output.numbered else {
             return Some(self.output.name_bytes);
@@ -195,7 +201,7 @@ impl Done<Decoded> {
         (first.len() == last.len()).then(|| self.output.name_bytes + count * first.len() as u64)
     }
 
-    /// Shows `visit` each document's first byte within the job's text, and its name.
+    /// Passes `visit` each document's offset within the job's text, and its name.
     pub fn each_document(
         &self,
         documents: &mut SpoolReader,

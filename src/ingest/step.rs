@@ -3,35 +3,24 @@
 use std::{collections::HashSet, fs::File};
 
 use serde::{Deserialize, Serialize};
-use sufflux_corpus::{Reach, Reading};
-use sufflux_dcx::{
-    Tuning,
-    text::{Checksum, Encoding, FileRange, file_range},
-};
-use sufflux_em::{
-    Error, Event, RankContext, Result, bits_for,
-    clock::{Clock, Phase},
-    comm::Comm,
-    journal::Journal,
-    sizes::KIB,
-};
+use sufflux_corpus::Reach;
+use sufflux_dcx::text::{Checksum, Encoding, FileRange, file_range};
+use sufflux_em::{Error, Event, Result, bits_for, clock::Phase, journal::Journal, sizes::KIB};
 use sufflux_index::{
     Fingerprints, infinigram,
     write::{Outputs, StagedFile},
 };
 
 use super::{
+    context::Ingest,
     entries::{self, INGEST_ENTRY, INPUTS, JOINED, SURVEYED},
     excerpt::{self, Spacing},
     identity::{self, Contents},
     inputs::Inputs,
     join::Joined,
-    request::Request,
-    rounds::Rounds,
-    stamps::{InputGuard, Stamps},
+    stamps::Stamps,
     streams::{self, skim_streams},
     survey::Survey,
-    tokenizer::LoadedTokenizer,
 };
 
 const JOIN: Phase = Phase { action: "joining the inputs", ends_at: 0.01 };
@@ -56,7 +45,7 @@ pub(super) struct Identity {
 pub struct IngestedText {
     pub(super) identity: Identity,
     pub(super) fingerprints: Option<Fingerprints>,
-    /// There is none if the text is the one input itself.
+    /// It is `None` if the text is the one input itself.
     pub(super) joined: Option<Joined>,
     pub survey: Survey,
     #[serde(default)]
@@ -65,9 +54,9 @@ pub struct IngestedText {
 
 /// The input files as they were when the step began.
 #[derive(Serialize, Deserialize)]
-struct Found {
+struct InputsAtStart {
     stamps: Stamps,
-    /// Unless the one input is the text, whose survey tells the same.
+    /// It is `None` if the one input is the text, since the survey then gives the same checksum.
     contents: Option<Contents>,
 }
 
@@ -90,19 +79,6 @@ pub fn has_text_like(journal: &Journal, inputs: &Inputs, outputs: &Outputs) -> R
         && has_documents == outputs.docs.is_some())
 }
 
-pub struct Ingest<'a> {
-    pub ctx: &'a RankContext<'a>,
-    pub journal: &'a Journal,
-    pub clock: &'a Clock,
-    pub request: &'a Request,
-    pub inputs: &'a Inputs,
-    /// The request's, by the rules of the job's first run.
-    pub reading: &'a Reading,
-    pub outputs: &'a Outputs,
-    pub tuning: &'a Tuning,
-    pub guard: InputGuard,
-}
-
 impl Ingest<'_> {
     /// Reads the inputs, or confirms what an earlier run made of them. Collective.
     pub fn run(&self) -> Result<IngestedText> {
@@ -119,7 +95,7 @@ impl Ingest<'_> {
                 if journal.has(entries::is_of_joining) || !self.is_copy_intact(&text)? =>
             {
                 ctx.watch.tell(Event::Notice(DAMAGED_COPY));
-                // Other inputs must not get into what the journal has of this step.
+                // Check the inputs first, so that the journal never gets text from other inputs.
                 self.compare(&text, text.identity.streams)?;
                 let joined = self.join(staged)?;
                 if joined.streams != text.identity.streams {
@@ -139,35 +115,12 @@ impl Ingest<'_> {
         self.journal.has(|entry| entry == INGEST_ENTRY)
     }
 
-    /// Whether one has at least begun to.
+    /// Whether an earlier run has at least begun to read the inputs.
     pub fn has_begun(&self) -> bool {
         self.is_done() || self.journal.has(entries::is_on_the_way)
     }
 
-    pub(super) fn rounds<'b>(&'b self, entry: &'b str) -> Option<Rounds<'b>> {
-        Some(Rounds { journal: self.journal, entry, tuning: self.tuning })
-    }
-
-    pub(super) fn begin(&self, phase: Phase) {
-        self.clock.begin(self.ctx, 0, phase);
-        self.clock.note_begun(self.journal);
-    }
-
-    pub fn decodes(&self) -> bool {
-        self.request.decodes(self.inputs, self.reading)
-    }
-
-    /// If there is one. Collective among the ranks of `comm`.
-    pub fn load_tokenizer(&self, comm: &Comm) -> Result<Option<LoadedTokenizer<'_>>> {
-        let file = self.request.tokenizer.clone().map(|file| file.under(self.reading.rules));
-        file.map(|file| file.load_within(self.ctx, comm)).transpose()
-    }
-
-    pub fn encoding(&self) -> Encoding {
-        self.request.output.format.encoding(self.inputs.symbol_bytes(self.reading))
-    }
-
-    /// The fewest bits that a symbol can have, by a glance at the first input. Collective.
+    /// A lower bound on the bits of a symbol, from a sample of the first input. Collective.
     pub fn fewest_bits(&self) -> Result<usize> {
         let input = &self.inputs.lead;
         let mut symbols = HashSet::new();
@@ -179,7 +132,7 @@ impl Ingest<'_> {
         Ok(bits_for(self.ctx.comm.max(symbols.len().saturating_sub(1) as u64)?))
     }
 
-    /// What this rank reads of the text.
+    /// The ranges of the text that this rank reads.
     pub fn own_ranges(&self, text: &IngestedText) -> Vec<FileRange> {
         self.ranges_of(text.joined.as_ref())
     }
@@ -197,7 +150,7 @@ impl Ingest<'_> {
     fn read_anew(&self) -> Result<IngestedText> {
         let Self { ctx, journal, inputs, .. } = *self;
         self.begin(if self.outputs.text.is_some() { JOIN } else { SURVEY });
-        let Found { stamps, contents } = self.find_inputs()?;
+        let InputsAtStart { stamps, contents } = self.find_inputs()?;
         let was_resumed = journal.has(|entry| entry != INPUTS && entries::is_on_the_way(entry));
         let joined = self.outputs.text.as_ref().map(|staged| self.joined(staged)).transpose()?;
         if joined.is_some() {
@@ -228,21 +181,23 @@ impl Ingest<'_> {
         Ok(text)
     }
 
-    /// Notes what the input files are, and forgets what an earlier run made of others. Collective.
-    fn find_inputs(&self) -> Result<Found> {
+    /// Notes what the input files are. If an earlier run had other files, its work is forgotten.
+    /// Collective.
+    fn find_inputs(&self) -> Result<InputsAtStart> {
         let Self { ctx, journal, inputs, .. } = *self;
         let comm = ctx.comm;
         let stamps = Stamps::of(inputs.all());
-        let mut earlier = journal.get::<Found>(INPUTS)?;
+        let mut earlier = journal.get::<InputsAtStart>(INPUTS)?;
         if stamps.are_as_earlier(comm, earlier.as_ref().map(|earlier| earlier.stamps))?
             && let Some(earlier) = earlier.take()
         {
             return Ok(earlier);
         }
         let read = |_| Contents::read(ctx, inputs, None);
-        let found = Found { stamps, contents: self.outputs.text.as_ref().map(read).transpose()? };
+        let found =
+            InputsAtStart { stamps, contents: self.outputs.text.as_ref().map(read).transpose()? };
         if let Some(earlier) = earlier {
-            // The names of documents have the paths in them.
+            // The paths must be the same too, since the documents' names contain them.
             let is_same = earlier.stamps.paths == stamps.paths
                 && earlier
                     .contents
@@ -271,7 +226,8 @@ impl Ingest<'_> {
         Ok(joined)
     }
 
-    /// A damaged spool is forgotten, and made again unless a stream went into it. Collective.
+    /// Writes the text. If the spool turns out damaged, it is forgotten and made once more, unless
+    /// a stream went into it. Collective.
     fn join(&self, text: &StagedFile) -> Result<Joined> {
         let Self { ctx, journal, inputs, .. } = *self;
         if !self.decodes() {
@@ -306,7 +262,7 @@ impl Ingest<'_> {
             .all(has_tables && ranges.iter().filter(|range| !range.is_empty()).all(is_there))
     }
 
-    /// For a copy of the text that an earlier run left damaged. Collective.
+    /// Starts the step over, since an earlier run has left a damaged copy of the text. Collective.
     fn read_again(&self) -> Result<IngestedText> {
         if self.inputs.has_stream() {
             return self.give_up_copy();
@@ -350,14 +306,15 @@ impl Ingest<'_> {
         Ok(())
     }
 
-    /// Fails unless the inputs are the journal's. Collective.
+    /// Fails unless the inputs are the ones that the journal records. Collective.
     pub fn confirm(&self) -> Result<()> {
         let text = self.journal.get::<IngestedText>(INGEST_ENTRY)?;
         let streams = skim_streams(self.ctx, self.inputs)?;
         text.map_or(Ok(()), |text| self.compare(&text, streams))
     }
 
-    /// Reads the files through, unless they have not been touched. Collective.
+    /// Fails unless the files and the `streams` are those that `text` was made from. The files are
+    /// read through only if one was touched. Collective.
     fn compare(&self, text: &IngestedText, streams: Checksum) -> Result<()> {
         let Self { ctx, inputs, .. } = *self;
         let then = text.identity;

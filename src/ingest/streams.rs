@@ -1,4 +1,5 @@
-//! What the inputs that can be read only once have held.
+//! Checksums of the inputs that can be read only once, by which a resumed run knows that it gets
+//! the same bytes.
 
 use serde::{Deserialize, Serialize};
 use sufflux_corpus::Reach;
@@ -16,14 +17,15 @@ impl Streams {
         self.0.add(bytes);
     }
 
-    /// With a last byte that is not zero, so that the length counts.
+    /// The checksum of the bytes with a 1 appended, so that trailing zeros count too.
     pub fn identity(self) -> Checksum {
         let RunningChecksum { len, checksum } = self.0;
         if len == 0 { checksum } else { checksum + Checksum::of(len, &[1]) }
     }
 }
 
-/// Streams that are read from their start again, of which an earlier run has read some.
+/// Checks streams that are read from their start again against what an earlier run has read of
+/// them.
 pub struct StreamCheck {
     now: Streams,
     earlier: Streams,
@@ -43,7 +45,8 @@ impl StreamCheck {
         self.now.add(new);
     }
 
-    /// The most that any run has read. It fails if this one has read something else.
+    /// The longest start of the streams that any run has read. It fails if this run has read other
+    /// bytes.
     pub fn latest(&self) -> Result<Streams> {
         if self.has_differed {
             return Err(changed());
@@ -55,7 +58,7 @@ impl StreamCheck {
         self.now.0.len >= self.earlier.0.len
     }
 
-    /// Fails unless just that has been read.
+    /// Fails unless this run has read exactly `expected`.
     pub fn insist_on(&self, expected: Streams) -> Result<()> {
         if self.now == expected { Ok(()) } else { Err(changed()) }
     }
@@ -71,7 +74,7 @@ pub fn changed() -> Error {
     changed_since("the input that comes through a pipe")
 }
 
-/// Shows `visit` all bytes of a group that is a stream.
+/// Passes `visit` all bytes of a group that is a stream.
 pub fn skim(
     ctx: &RankContext,
     inputs: &Inputs,

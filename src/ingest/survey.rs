@@ -15,16 +15,17 @@ use super::{
     vocabulary,
 };
 
-/// The set of tokens lives on the heap, in place of one part in so many of the buffers.
+/// The set of tokens lives on the heap. The budget lends it the free memory divided by this number.
 const SET_DIVISOR: usize = 2;
 
-/// A worker's table of recent tokens spares it the lock on the set. It has so many slots for each
-/// word of a block, which is one for each 16-bit token, and at most twice as many as those have values.
+/// A worker's table of recent tokens spares it the lock on the set. The table has this many slots
+/// for each word of a block, which is one for each 16-bit token. `MOST_RECENT` is twice the number
+/// of 16-bit values.
 const RECENT_FOR_A_WORD: usize = 4;
 const MOST_RECENT: usize = 1 << 17;
 
-/// One byte in so many is counted, to tell common ones from rare. A prime keeps out of step with the
-/// lengths of reads.
+/// Bytes are counted at this stride, to tell common ones from rare ones. A prime keeps out of step
+/// with the lengths of reads.
 const COUNTED_STEP: u64 = 61;
 
 /// The tokens that are unpacked at once, on the stack.
@@ -40,14 +41,14 @@ pub struct Survey {
     key: HashKey,
     fingerprint: u64,
     pub checksum: Checksum,
-    /// Its common symbols, if it has mostly four.
+    /// The text's common symbols, if it consists mostly of four.
     #[serde(default)]
     pub narrow: Option<Narrow>,
 }
 
 impl Survey {
-    /// Of a text of `len` bytes, of which this rank reads `ranges`. A job that can resume has it go
-    /// in `rounds`. Collective.
+    /// Surveys a text of `len` bytes, of which this rank reads `ranges`. A job that can resume
+    /// passes `rounds`. Collective.
     pub fn take(
         ctx: &RankContext,
         ranges: &[FileRange],
@@ -70,10 +71,10 @@ impl Survey {
             let ranges = &file_range::part_of(ranges, round.part_of(&(0..bytes)));
             let mut earlier = std::mem::take(&mut surveyed.findings);
             let tokens = Mutex::new(std::mem::take(&mut earlier.symbols).into_iter().collect());
-            let pass = Pass { ranges, len, encoding, key: surveyed.key, most, tokens };
+            let pass = SurveyRound { ranges, len, encoding, key: surveyed.key, most, tokens };
             let by_worker = ctx.run(|worker| pass.scan(worker))?;
             let symbols: Vec<_> = std::mem::take(&mut *lock(&pass.tokens)).into_iter().collect();
-            // What a full set has left out must not pass for done.
+            // A full set has left tokens out, so this round must not be committed.
             let is_full = ctx.comm.any(symbols.len() > most)?;
             surveyed.findings = by_worker.into_iter().fold(Findings { symbols, ..earlier }, merge);
             refuse_if(ctx, is_full, most)
@@ -112,7 +113,8 @@ impl Survey {
     }
 }
 
-/// Fails if rank 0 says that there are more than the `most` distinct tokens. Collective.
+/// Fails on all ranks if `are_too_many` is set on rank 0: the text has more than `most` distinct
+/// tokens. Collective.
 fn refuse_if(ctx: &RankContext, are_too_many: bool, most: usize) -> Result<()> {
     let refusal = || vocabulary::too_many_tokens(ctx.threads(), most);
     ctx.comm.on_root(|| if are_too_many { Err(refusal()) } else { Ok(()) })
@@ -127,13 +129,13 @@ struct Surveyed {
 
 #[derive(Default, Serialize, Deserialize)]
 struct Findings {
-    /// Ascending, and cut off one after the most that there may be.
+    /// The distinct symbols, ascending. The list is cut off at one more than the limit.
     #[serde(with = "sufflux_dcx::text::compact")]
     symbols: Vec<u32>,
     last: u32,
     fingerprint: u64,
     checksum: Checksum,
-    /// Of each byte, in some of the text. None for tokens.
+    /// How often each byte occurs in a sample of the text. It is empty for tokens.
     counts: Vec<u64>,
 }
 
@@ -155,8 +157,8 @@ impl Findings {
     }
 }
 
-/// What a rank's workers share.
-struct Pass<'a> {
+/// What a rank's workers share in one round.
+struct SurveyRound<'a> {
     ranges: &'a [FileRange],
     len: u64,
     encoding: Encoding,
@@ -166,8 +168,8 @@ struct Pass<'a> {
     tokens: Mutex<HashSet<u32>>,
 }
 
-impl Pass<'_> {
-    /// One worker's blocks.
+impl SurveyRound<'_> {
+    /// Surveys the blocks that one worker claims.
     fn scan(&self, worker: &Worker) -> Result<Findings> {
         let encoding = self.encoding;
         let mut buffer = file_range::block_buffer(worker)?;
@@ -208,7 +210,8 @@ impl Pass<'_> {
         Ok(found)
     }
 
-    /// Adds a block's tokens to the set, and returns their fingerprint unless that gets too full.
+    /// Adds a block's tokens to the set. Returns their fingerprint, or `None` if the set gets too
+    /// full.
     fn scan_tokens(&self, offset: u64, bytes: &[u8], recent: &mut [u64]) -> Option<u64> {
         let encoding = self.encoding;
         let positions = (offset / encoding.bytes as u64..).step_by(TOKEN_BATCH);
@@ -229,7 +232,7 @@ impl Pass<'_> {
         Some(sum)
     }
 
-    /// Says whether the set is still within its limit.
+    /// Adds `token` to the set, and returns whether the set is still within its limit.
     fn add(&self, token: u32) -> bool {
         let mut tokens = lock(&self.tokens);
         tokens.insert(token);

@@ -12,8 +12,8 @@ pub struct TableWriter<'a> {
 }
 
 impl<'a> TableWriter<'a> {
-    /// For the entries and the names in those two sections, after the bytes that each has `before` the job.
-    /// It reserves so many words twice.
+    /// A writer for the sections with the indices `entries` and `names`. `before` has each
+    /// section's bytes before the job. It reserves two buffers of `words` words.
     pub fn new(
         worker: &'a Worker<'a>,
         words: usize,
@@ -33,7 +33,7 @@ impl<'a> TableWriter<'a> {
         Ok(Self { worker, entries: open(entries)?, names: open(names)? })
     }
 
-    /// Adds what begins at a position of the text.
+    /// Adds the entry for a document or a file that begins at the position `start` of the text.
     pub fn add(&mut self, start: u64, name: &[u8]) -> Result<()> {
         self.names.put(self.worker, name)?;
         let entry = TableEntry { start, name_end: self.names.start + self.names.filled as u64 };
@@ -46,11 +46,11 @@ impl<'a> TableWriter<'a> {
     }
 }
 
-/// Takes consecutive bytes of a section, a few at a time.
+/// Buffers small consecutive writes to a section.
 struct BufferedSection<'a> {
     section: &'a Section,
     buffer: Buffer,
-    /// The offset of the buffer, and the bytes in it.
+    /// The section's offset at which the buffer begins. The buffer holds `filled` bytes.
     start: u64,
     filled: usize,
 }

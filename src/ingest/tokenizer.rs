@@ -31,13 +31,13 @@ impl TokenizerFile {
         comm.on_root(|| TokenizerJson::of_index(path, id)).map(Self)
     }
 
-    /// Makes its tokens `symbol_bytes` wide, which is at least their own width.
+    /// Makes the tokens `symbol_bytes` wide, which must be at least their own width.
     pub fn with_symbol_bytes(mut self, symbol_bytes: usize) -> Self {
         self.0.id.symbol_bytes = symbol_bytes;
         self
     }
 
-    /// Makes it give the tokens of an index or a stopped run that has these `rules`.
+    /// Makes the tokenizer give the tokens of an index or a stopped run that has these `rules`.
     pub fn under(mut self, rules: Rules) -> Self {
         self.0.rules = rules;
         self
@@ -50,13 +50,13 @@ impl TokenizerFile {
         Ok(bytes)
     }
 
-    /// Loads it with no limit on memory. Collective.
+    /// Loads the tokenizer with no limit on memory. Collective.
     pub fn load(&self, comm: &Comm) -> Result<Tokenizer> {
         Ok(self.load_for(comm, u64::MAX, 1)?.0)
     }
 
-    /// Loads it in `free` bytes, for up to `threads` threads. Also returns how much of `free` it
-    /// goes on taking. Collective.
+    /// Loads the tokenizer in `free` bytes, for up to `threads` threads. Also returns the bytes
+    /// that it goes on taking. Collective.
     pub fn load_for(&self, comm: &Comm, free: u64, threads: usize) -> Result<(Tokenizer, u64)> {
         comm.agree(self.check_fits(free))?;
         let tokenizer = comm.agree(self.0.load(self.read(comm)?, free, threads))?;
@@ -64,8 +64,8 @@ impl TokenizerFile {
         Ok((tokenizer, bytes))
     }
 
-    /// Loads it within the rank's budget, for as many of the rank's threads as there is room for.
-    /// Collective among the ranks of `comm`.
+    /// Loads the tokenizer within the rank's budget, for as many of the rank's threads as there is
+    /// room for. Collective among the ranks of `comm`.
     pub fn load_within<'a>(
         &self,
         ctx: &'a RankContext,

@@ -1,17 +1,18 @@
-//! The memory that a text's distinct tokens take, on the heap and so out of the budget.
+//! The memory that a text's distinct tokens take. They live on the heap, so the budget lends it.
 
 use sufflux_dcx::text::Alphabet;
 use sufflux_em::{Buffer, Error, ErrorKind, RankContext, Result};
 
 use crate::sys::budget::LEAST_SHARE;
 
-/// So many need no room of their own.
+/// Up to this many distinct tokens need no loan.
 const FEW_TOKENS: usize = 1 << 10;
 
-/// For each token: the alphabet with its table, the self-check's total, and their copies in the journal
-/// or on their way to rank 0.
+/// The bytes for each token: the alphabet with its table, the self-check's total, and their copies
+/// in the journal or on their way to rank 0.
 const SHARED_BYTES: usize = 60;
-/// For each token and thread: the self-check's lists for the rows at hand, and for some that are done.
+/// The bytes for each token and thread: the self-check's lists for the current rows, and for some
+/// that are done.
 const THREAD_BYTES: usize = 24;
 
 fn bytes_per_token(threads: usize) -> usize {
@@ -24,7 +25,7 @@ pub fn most_tokens(free: usize, threads: usize) -> usize {
     (room / bytes_per_token(threads)).max(FEW_TOKENS)
 }
 
-/// What so many distinct tokens take of a budget of `free` words.
+/// The words that `count` distinct tokens take of a budget of `free` words.
 pub fn words_for(count: usize, free: usize, threads: usize) -> Result<usize> {
     let most = most_tokens(free, threads);
     if count > most {

@@ -12,25 +12,26 @@ use sufflux_em::{
 
 use super::{memory, resources::Resources};
 
-/// A thread with less cannot hold a chunk's buffers.
+/// The least memory for a thread. With less, it cannot hold a chunk's buffers.
 pub const LEAST_SHARE: u64 = 9 * MIB / 4;
-/// More threads are started only while each gets so much.
+/// More threads are started only as long as each gets this many bytes.
 const USEFUL_SHARE: u64 = 5 * MIB;
 
-/// For code that is not yet paged in, and for small allocations.
+/// The memory set aside for code that is not yet paged in, and for small allocations.
 const PROCESS_ALLOWANCE: u64 = 3 * MIB;
-/// For MPI's shared memory.
+/// The memory set aside for MPI's shared memory.
 const MPI_ALLOWANCE: u64 = 3 * MIB;
-/// The most heap that lists by rank take for each, such as the splitters between the ranks.
+/// The most heap that each rank of the job adds to this process, in lists such as the splitters
+/// between the ranks.
 pub const HEAP_FOR_A_PEER: u64 = 768;
-/// One part in so many is for the links of the buckets and the lists of packets, which are more
-/// the more memory there is.
+/// The memory divided by this number is set aside for the links of the buckets and the lists of
+/// packets, which grow with the memory.
 const LINKS_DIVISOR: u64 = 32;
 
 /// What each thread takes outside its share: its stack, and the contexts of zstd.
 const STACK: u64 = 256 * KIB;
 const ZSTD_CONTEXTS: u64 = 768 * KIB;
-/// A resumed run may have to read what an earlier one compressed.
+/// Even without `--compress`, a resumed run may have to read what an earlier run compressed.
 const ZSTD_READER: u64 = 192 * KIB;
 
 /// What is left of a rank's memory once all else is set aside.
@@ -41,7 +42,7 @@ pub struct Allotment {
 }
 
 impl Allotment {
-    /// For a process that holds `resident` bytes so far.
+    /// The allotment of a process that already holds `resident` bytes.
     pub fn new(
         resources: &Resources,
         tuning: &Tuning,
@@ -67,7 +68,7 @@ impl Allotment {
         Ok(Self { buffer_bytes, threads: threads as usize })
     }
 
-    /// What a build can expect, for one who has not yet measured its process.
+    /// The allotment that a build can expect, before its process has been measured.
     pub fn usual(resources: &Resources, tuning: &Tuning, ranks: usize) -> Result<Self> {
         const RESIDENT_ALONE: u64 = 6 * MIB;
         const RESIDENT_WITH_MPI: u64 = 17 * MIB;
@@ -80,8 +81,8 @@ impl Allotment {
     }
 }
 
-/// A rank's context, beside the bytes that are `resident`. Its named files are in `state` if the
-/// job can resume.
+/// The context of a rank whose process already holds `resident` bytes. If the job can resume, its
+/// named files go to the folder `state`.
 pub fn context<'a>(
     comm: &'a Comm,
     watch: &'a Watch,
@@ -101,7 +102,7 @@ pub fn context<'a>(
     RankContext::new(comm, watch, Budget::new(buffer_bytes)?, scratch, threads, resources.seed)
 }
 
-/// The same for a job that cannot resume, beside what the process holds now.
+/// The context of a job that cannot resume, beside the memory that the process holds now.
 pub fn stateless_context<'a>(
     comm: &'a Comm,
     watch: &'a Watch,

@@ -1,4 +1,4 @@
-//! What a text shares with a benchmark, against the definition taken literally.
+//! What a text shares with a benchmark, compared with a brute-force search.
 
 use std::{collections::HashSet, ops::Range};
 
@@ -11,7 +11,7 @@ use crate::{
     dups::{Against, DupsOptions},
 };
 
-/// For each document, the union of its windows that one of the `others` has.
+/// For each document, the union of its windows of `len` symbols that occur in any of the `others`.
 fn shared(documents: &[&[u32]], others: &[&[u32]], len: usize) -> Vec<Vec<Range<usize>>> {
     let sought: HashSet<_> = others.iter().flat_map(|other| other.windows(len)).collect();
     let of_one = |document: &&[u32]| {

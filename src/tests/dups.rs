@@ -1,4 +1,4 @@
-//! Repeats against their definition, taken literally.
+//! The repeats that `dups` finds, compared with a brute-force search.
 
 use std::{collections::HashMap, ops::Range};
 

@@ -18,7 +18,7 @@ thread_local! {
     static PAYER: Cell<Payer> = const { Cell::new(None) };
 }
 
-/// Also returns the most bytes that this thread's blocks held meanwhile.
+/// Runs `work`. Returns its result, and the most bytes that this thread's blocks held meanwhile.
 pub fn peak_of<T>(work: impl FnOnce() -> T) -> (T, u64) {
     let account: &Account = Box::leak(Box::default());
     PAYER.set(Some(account));
@@ -32,7 +32,7 @@ struct Charging;
 #[global_allocator]
 static ALLOCATOR: Charging = Charging;
 
-/// A block with its payer behind it, and the payer's offset.
+/// The layout of a block followed by a pointer to its payer, and the offset of that pointer.
 fn extended(layout: Layout) -> (Layout, usize) {
     layout.extend(Layout::new::<Payer>()).unwrap()
 }

@@ -2,7 +2,8 @@
 
 use super::{lcp::exact_lcp, *};
 
-/// Runs of lengths around those at which their records change, between short stretches of noise.
+/// Runs of one symbol with the given `lengths`, between short stretches of noise. The tests choose
+/// lengths around those at which a run's record changes.
 fn with_runs(n: usize, alphabet: &[u8], lengths: &[usize], seed: u64) -> Vec<u8> {
     let mut rng = fastrand::Rng::with_seed(seed);
     let mut text = Vec::new();
@@ -71,7 +72,7 @@ fn rare_symbols_leave_a_genome_its_long_keys() {
 #[test]
 fn rare_symbols_that_would_cut_most_keys_leave_them_plain() {
     let report = exact(&b"abracadabra".repeat(10_000), 2, Some(Sampler::Auto), |_| ());
-    // One sample in a period. Cuts would add another.
+    // There is one sample in each period. Cutting keys would add a second.
     assert!(density(&report) < 0.1, "{report:?}");
 }
 

@@ -1,4 +1,4 @@
-//! Maximal matches, against the definition taken literally.
+//! Maximal matches, compared with a brute-force search.
 
 use std::ops::Range;
 

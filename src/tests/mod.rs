@@ -169,7 +169,7 @@ fn degenerate_texts_spill_and_recurse() {
     }
 }
 
-/// What a refusal asks for.
+/// The scratch that a build asks for when it is refused for too little.
 fn least_scratch(text: &[u8], ranks: usize, adjust: impl Fn(&mut BuildOptions)) -> u64 {
     let folder = tempfile::tempdir().unwrap();
     let mut options = options(folder.path(), Some(Sampler::Auto));

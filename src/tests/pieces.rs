@@ -134,7 +134,7 @@ fn letters(rng: &mut Rng, alphabet: &[u8], len: usize) -> String {
     (0..len).map(|_| alphabet[rng.usize(..alphabet.len())] as char).collect()
 }
 
-/// Mostly short, and now and then many pieces long.
+/// A random length: mostly short, and now and then many pieces long.
 fn length(rng: &mut Rng) -> usize {
     if rng.u8(..60) == 0 { rng.usize(..90_000) } else { rng.usize(..200) }
 }
@@ -144,7 +144,7 @@ fn wrapped(rng: &mut Rng, text: &str, end: &str) -> String {
     text.as_bytes().chunks(width).map(|line| format!("{}{end}", line.escape_ascii())).collect()
 }
 
-/// A record that is broken once in about `odds`.
+/// A random record, which is broken with a chance of about one in `odds`.
 fn record(rng: &mut Rng, format: InputFormat, end: &str, odds: u32) -> String {
     let is_bad = rng.u32(..odds) == 0;
     let len = length(rng);
@@ -191,7 +191,7 @@ fn content(rng: &mut Rng, format: InputFormat, odds: u32) -> Vec<u8> {
     if rng.bool() { text.into() } else { text.trim_end().into() }
 }
 
-/// With the extension that says so.
+/// Compresses `bytes` in a random way. Returns the extension for that codec, and the file.
 fn compress(rng: &mut Rng, mut bytes: &[u8]) -> (&'static str, Vec<u8>) {
     let gzip = |bytes: &[u8]| {
         let mut writer = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
@@ -220,7 +220,7 @@ fn compress(rng: &mut Rng, mut bytes: &[u8]) -> (&'static str, Vec<u8>) {
                 writer.flush().unwrap();
             }
             let mut file = writer.finish().unwrap();
-            // With no end block, or with something after it.
+            // Some files lack their end block, and some have other bytes after it.
             file.resize(file.len() + [0, 0, 28, 40][rng.usize(..4)] - 28, b'x');
             (".gz", file)
         }

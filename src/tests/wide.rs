@@ -77,7 +77,7 @@ fn samples_keep_their_residues_and_addresses() {
 #[test]
 fn rows_are_written_and_read_back_in_one_file_and_in_parts() {
     with_context(|ctx, folder| {
-        // Some straddle a boundary of rows, and some one of bytes.
+        // Some stretches cross a boundary in their row numbers, and others in their byte offsets.
         let middles = [BOUNDARIES.map(|boundary| boundary / 6), BOUNDARIES].concat();
         let mut spans: Vec<_> = middles.into_iter().map(|row| row - 50..row + 50).collect();
         spans.sort_by_key(|span| span.start);

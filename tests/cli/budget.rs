@@ -8,11 +8,13 @@ use crate::{
 };
 
 const N: u64 = 20_000_000;
-/// Of all ranks together. They are set, since the method of a sort depends on them.
+/// The threads of all ranks together. The number is fixed, since the method of a sort depends on
+/// it.
 const THREADS: u64 = 2;
 
-/// Builds with `launch`, which starts `ranks` ranks, and checks both limits and the plan. That only
-/// estimates what a process holds, so `memory` must be several MiB from any change of method.
+/// Builds with `launch`, which starts `ranks` ranks, and checks the limits on memory and scratch,
+/// and the plan. The plan only estimates what a process holds, so `memory` must be several MiB from
+/// any change of method.
 fn check_limits(n: u64, ranks: u64, memory: u64, launch: impl Fn(Run<'_>) -> Outcome) -> Value {
     let text = texts::versions(n as usize);
     let sandbox = Sandbox::with_input(&text);
@@ -47,7 +49,8 @@ fn one_process_stays_within_32_mib() {
     assert!(stats["levels"][0]["spilled_bytes"].as_u64().unwrap() > N, "{stats}");
 }
 
-/// Finding the inputs already frees large blocks, after which glibc would keep smaller ones.
+/// Finding the inputs frees large blocks, after which glibc would keep smaller freed blocks on the
+/// heap.
 #[test]
 fn mixed_archives_leave_nothing_on_the_heap() {
     let parts = [

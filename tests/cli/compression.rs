@@ -86,7 +86,7 @@ fn a_bgz_that_is_written_has_the_blocks_of_bgzf() {
     let mut lengths = Vec::new();
     let mut rest = &file[..];
     while !rest.is_empty() {
-        // Each is a member of gzip, whose extra field BC holds its length less one.
+        // Each block is a member of gzip, whose extra field BC holds its length less one.
         assert_eq!(&rest[..4], b"\x1F\x8B\x08\x04");
         assert_eq!(&rest[12..16], b"BC\x02\0");
         let block_len = usize::from(u16::from_le_bytes([rest[16], rest[17]])) + 1;

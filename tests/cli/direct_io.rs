@@ -44,7 +44,8 @@ int main(int count, char **words) {
 
 const N: usize = 6_000_000;
 
-/// There is none where this machine refuses direct spills, and the test then says that it is skipped.
+/// A sandbox with a text. It is `None` where the machine refuses direct spills, and the test then
+/// says that it is skipped.
 fn with_text() -> Option<Sandbox> {
     let sandbox = Sandbox::with_input(&texts::versions(N));
     sandbox.mkdir("scratch");
@@ -55,7 +56,7 @@ fn with_text() -> Option<Sandbox> {
     None
 }
 
-/// A command that spills, in a job whose memory leaves so many MiB to the page cache.
+/// A command that spills, in a job whose memory leaves `cache` MiB to the page cache.
 fn with_cache<'a>(sandbox: &'a Sandbox, cache: u64, command: &str) -> Run<'a> {
     let run = sandbox.sufflux(&format!("{command} -m 32MiB -t 2 --scratch scratch"));
     run.env("SLURM_MEM_PER_NODE", &(32 + cache).to_string()).env("SUFFLUX_METHOD", "spill")
@@ -168,7 +169,7 @@ fn a_job_resumes_with_direct_spills_or_without() {
 fn a_direct_write_that_fails_names_its_cause_and_loses_nothing() {
     let Some(sandbox) = with_text() else { return };
     let build = || with_cache(&sandbox, 8, "build input -o array");
-    // In blocks of 512 bytes. The text's chunks fit, and a spill does not.
+    // The limit counts blocks of 512 bytes. The text's chunks fit, and a spill does not.
     build().after("ulimit -f 13000").fails(FAILED, "(spill): File too large");
     build().succeeds().assert_ended(0, "resuming");
     sandbox.assert_array("array", &sandbox.read("input"));

@@ -55,7 +55,8 @@ fn later_queries_leave_out_what_version_1_does_not_record() {
     );
 }
 
-/// Each folder has a run over `text` that is past a phase.
+/// Asserts that the stopped run in each of the fixture's `folders` resumes, and does not repeat the
+/// phase `past`.
 fn assert_resumed(fixture: &str, folders: &[&str], past: &str) {
     let sandbox = copy_of(fixture);
     let rows = oracle::suffix_array(&sandbox.read("text"));

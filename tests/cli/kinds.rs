@@ -207,7 +207,7 @@ fn lines_that_end_in_cr_alone_are_refused() {
 
 #[test]
 fn bad_records_are_empty_documents_if_asked() {
-    // The second is longer than a block of the spool, and turns out bad at its end.
+    // The second record is longer than a block of the spool, and turns out bad at its end.
     let long = format!("{{\"text\": \"{}\", oops}}\n", "x".repeat(600_000));
     let good = json_lines("text", &DOCUMENTS);
     let file =

@@ -40,6 +40,8 @@ mod readers;
 mod replacing;
 #[cfg(feature = "failpoints")]
 mod resume;
+#[cfg(feature = "parquet")]
+mod shards;
 mod shared_disks;
 mod show;
 mod soundness;
@@ -50,8 +52,6 @@ mod token_files;
 #[cfg(all(feature = "parquet", feature = "tokenizer"))]
 mod tokenizer;
 mod tokens;
-#[cfg(feature = "parquet")]
-mod twins;
 mod verify;
 mod wet;
 mod whole_files;

@@ -2,14 +2,14 @@
 
 use crate::support::{FAILED, Sandbox, files::token_file};
 
-/// The codes of its types, with their bytes.
+/// Megatron's codes for two types of token, each with its width in bytes.
 const U16: (u8, usize) = (8, 2);
 const I32: (u8, usize) = (4, 4);
 
 /// A document is some sequences.
 type Document = Vec<Vec<u32>>;
 
-/// The two files.
+/// The contents of the `.bin` and of the `.idx`.
 fn data_set(documents: &[Document], (code, bytes): (u8, usize)) -> [Vec<u8>; 2] {
     let sequences = documents.concat();
     let sums = |terms: Vec<usize>| {
@@ -35,7 +35,7 @@ fn with_data_set(documents: &[Document], kind: (u8, usize)) -> Sandbox {
 
 #[test]
 fn documents_are_read_and_written_with_their_index() {
-    // The second and the third of each three repeat the first.
+    // In each three documents, the second and the third repeat the first.
     let three = |n: u32| -> [Document; 3] {
         [
             vec![vec![n, n + 1], vec![n + 2]],
@@ -116,7 +116,8 @@ fn assert_written(sandbox: &Sandbox, stem: &str, documents: &[Document], kind: (
 
 #[test]
 fn a_token_that_ends_every_document_stays() {
-    // The second of each five ends as the first does, in another sequence. The fourth and the fifth are all repeat.
+    // In each five documents, the second ends as the first does, in another sequence. The fourth
+    // and the fifth are repeats throughout.
     let five = |n: u32| -> [Document; 5] {
         let [a, b, c] = [n, n + 1, n + 2];
         [
@@ -171,7 +172,7 @@ fn each_file_shows_its_own_end_token_and_a_flag_names_one_that_some_documents_la
 }
 
 #[test]
-fn neither_file_is_replaced_and_both_twins_are_as_private_as_either() {
+fn neither_file_is_replaced_and_both_outputs_are_as_private_as_either() {
     let sandbox = with_data_set(&documents_of(&[&[1, 2, 3]]), U16);
     sandbox.sufflux("build data/x.bin -o array --stats data/x.idx").refuses(FAILED, "an input");
     sandbox.sufflux("build data/x.idx -o data/x.bin --force").refuses(FAILED, "an input");
@@ -229,4 +230,31 @@ fn each_sequence_is_a_document_where_gpt_neox_has_left_out_the_bounds() {
     sandbox.sufflux("dups array -l 3 --write clean/").succeeds();
     let expected = data_set(&[documents[0].clone(), vec![vec![4, 0]]], U32);
     assert_eq!(["clean/x.bin", "clean/x.idx"].map(|name| sandbox.read(name)), expected);
+}
+
+#[test]
+fn parts_are_joined_by_their_numbers_and_not_by_their_names() {
+    let documents = Vec::from_iter((1..=11).map(|n| vec![vec![n, n]]));
+    let [tokens, index] = data_set(&documents, U16);
+    let sandbox = Sandbox::with_file("data/x.idx", &index);
+    for (number, part) in (1..).zip(tokens.chunks(4)) {
+        sandbox.write(&format!("data/x-{number}-of-11.bin"), part);
+    }
+    sandbox.sufflux("build data -o array").refuses(FAILED, "give them all in order");
+    sandbox.sufflux("build data/x.idx -o array").succeeds();
+    let text = Vec::from_iter((1..=11).flat_map(|n| [n, n, u32::MAX]));
+    assert_eq!(sandbox.read("array.text"), token_file(&text, 2));
+}
+
+/// The folder must not be searched for Megatron's parts once for each `.idx`.
+#[test]
+fn many_indexes_of_another_tool_take_linear_time() {
+    const FILES: usize = 10_000;
+    let sandbox = Sandbox::with_file("data/x.jsonl", b"{\"text\": \"abc\"}\n");
+    for number in 0..FILES {
+        sandbox.write(&format!("data/{number}.idx"), b"");
+    }
+    let start = std::time::Instant::now();
+    sandbox.sufflux("build data -o array -m 64M").succeeds().assert_warns(&["left out"]);
+    assert!(start.elapsed().as_secs() < 15);
 }

@@ -69,7 +69,7 @@ fn a_closed_folder_and_a_pipe_count_as_private() {
     run(&sandbox, BUILD);
     run(&sandbox, "dups array -l 5 --write clean/");
     assert_modes(&sandbox, &["array.text", "clean/a.jsonl"], 0o600);
-    // That folder shields this output too.
+    // The folder that hides the input hides this output too.
     run(&sandbox, "build data/a.jsonl");
     assert_modes(&sandbox, &["data/a.jsonl.sa5.text"], 0o644);
 

@@ -1,4 +1,4 @@
-//! What sets a cluster's shared file system apart, played by a shim over the C library.
+//! The peculiarities of a cluster's shared file system, imitated by a shim over the C library.
 
 #![cfg(target_os = "linux")]
 

@@ -171,3 +171,37 @@ fn no_output_replaces_a_table() {
     let sandbox = datatrove(&three(20), 2);
     sandbox.sufflux("build data/000.ds -o data/000.ds.index --force").refuses(FAILED, "an input");
 }
+
+#[test]
+fn a_shard_with_no_documents_goes_with_tokens_of_any_width() {
+    for bytes in [2, 4] {
+        for (sandbox, tokens, table, empty_table) in [
+            (datatrove(&three(20), bytes), "0.ds", "0.ds.index", Vec::new()),
+            (dolma(&three(20), bytes), "0.npy", "0.csv.gz", compress("gz", b"")),
+        ] {
+            sandbox.write(&format!("data/{tokens}"), b"");
+            sandbox.write(&format!("data/{table}"), &empty_table);
+            sandbox.sufflux("build data -o array").succeeds();
+            assert!(sandbox.read("array.text") == flags_and_texts(&three(20), bytes)[0].1);
+            sandbox.sufflux("dups array -l 3 --write clean/").succeeds();
+            assert_eq!(sandbox.list("clean"), sandbox.list("data"));
+            assert_eq!(sandbox.read(&format!("clean/{tokens}")), b"");
+        }
+    }
+}
+
+#[test]
+fn a_quote_that_is_never_closed_is_refused_at_once() {
+    let sandbox = dolma(&[vec![1, 2, END]], 2);
+    let table = format!("0,3,\"id{}", "\n".repeat(2 << 20));
+    sandbox.write("data/part-0.csv.gz", &compress("gz", table.as_bytes()));
+    sandbox.sufflux("build data -o array").fails(FAILED, "a quote is never closed");
+}
+
+#[test]
+fn an_index_and_its_metadata_stand_for_their_tokens_once() {
+    let sandbox = datatrove(&three(20), 2);
+    sandbox.write("data/000.ds.metadata", b"gpt2|2\n12\n12 T");
+    sandbox.sufflux("build data/000.ds.index data/000.ds.metadata -o array").succeeds();
+    assert!(sandbox.read("array.text") == flags_and_texts(&three(20), 2)[0].1);
+}

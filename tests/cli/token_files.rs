@@ -43,7 +43,8 @@ else:
 print(tokens.tolist())
 ";
 
-/// The second document is all repeat, the third is empty, and the last has no end.
+/// Tokens in which the second document is a repeat throughout, the third is empty, and the last has
+/// no separator.
 fn tokens() -> Vec<u16> {
     [&[1][..], &REPEAT, &[END], &REPEAT, &[END, END, 2], &REPEAT, &[END, 2, 3]].concat()
 }
@@ -164,7 +165,7 @@ fn tokens_with_no_known_bounds_are_written_only_after_a_word_on_their_separator(
         sandbox.sufflux(&build).succeeds();
         sandbox.sufflux(&dups).refuses(USAGE, "--separator none");
         sandbox
-            .sufflux(&format!("dups {format} -l 4 --write twins/"))
+            .sufflux(&format!("dups {format} -l 4 --write shards/"))
             .refuses(USAGE, "--separator ID");
         sandbox.sufflux(&format!("{dups} --separator {END}")).refuses(USAGE, "build it again");
         sandbox.sufflux(&format!("{dups} --separator none")).succeeds();
@@ -179,7 +180,7 @@ fn tokens_with_no_known_bounds_are_written_only_after_a_word_on_their_separator(
 }
 
 #[test]
-fn nothing_runs_from_one_file_into_the_next_and_twins_end_as_their_inputs_do() {
+fn nothing_runs_from_one_file_into_the_next_and_output_shards_end_as_their_inputs_do() {
     let files: [&[u16]; 3] = [&[5, 9, 1, 2], &[3, 4, 9, 7], &[1, 2, 3, 4, 6]];
     let sandbox = Sandbox::new();
     for (number, tokens) in files.iter().enumerate() {
@@ -192,9 +193,9 @@ fn nothing_runs_from_one_file_into_the_next_and_twins_end_as_their_inputs_do() {
         let build = format!("build {inputs} --separator 9 --format {format} -o {format} --force");
         sandbox.sufflux(&build).ranks_if_mpi(3).succeeds();
         assert_eq!(sandbox.stdout(&format!("count {format} 2,3 7,1 1,2")), "1\n0\n2\n");
-        assert_eq!(sandbox.stdout(&format!("dups {format} -l 3 --write twins/ --force")), "");
+        assert_eq!(sandbox.stdout(&format!("dups {format} -l 3 --write shards/ --force")), "");
         for (number, tokens) in files.iter().enumerate() {
-            assert_eq!(sandbox.read(&format!("twins/{number}.u16")), u16s(tokens), "{format}");
+            assert_eq!(sandbox.read(&format!("shards/{number}.u16")), u16s(tokens), "{format}");
         }
         sandbox.sufflux(&format!("dups {format} -l 3 --write joined --force")).succeeds();
         assert_eq!(sandbox.read("joined"), joined, "{format}");

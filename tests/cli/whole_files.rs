@@ -12,7 +12,7 @@ fn tree() -> Sandbox {
 }
 
 #[test]
-fn each_file_is_a_document_and_gets_its_twin() {
+fn each_file_is_a_document_and_gets_its_output_shard() {
     let sandbox = tree();
     let names = ["a.c", "empty", "lib/b.json", "lib/copy.c"];
     let text =
@@ -21,8 +21,8 @@ fn each_file_is_a_document_and_gets_its_twin() {
     assert_eq!(sandbox.stdout("locate array {}"), "64\tlib/b.json\t28\n");
 
     sandbox.sufflux("dups array -l 20 --write clean/").ranks_if_mpi(2).succeeds();
-    let twins = names.map(|name| sandbox.read(&format!("clean/{name}")));
-    assert_eq!(twins, [sandbox.read("src/a.c"), vec![], b"{}".into(), vec![]]);
+    let shards = names.map(|name| sandbox.read(&format!("clean/{name}")));
+    assert_eq!(shards, [sandbox.read("src/a.c"), vec![], b"{}".into(), vec![]]);
     sandbox.sufflux("dups array -l 20 --write fewer/ --drop-empty").succeeds();
     assert_eq!(
         [sandbox.list("fewer"), sandbox.list("fewer/lib")].concat(),

@@ -1,4 +1,4 @@
-//! Reading a table of documents' ends, which count tokens.
+//! Reading a table of the documents' ends. All its positions count tokens, and not bytes.
 
 use std::{
     fs::File,
@@ -13,9 +13,9 @@ use sufflux_em::{Result, unreadable};
 use super::tool::Tool;
 use crate::errors::damaged;
 
-/// An entry of datatrove's index.
+/// The size of an entry in datatrove's index.
 const END_BYTES: u64 = size_of::<u64>() as u64;
-/// A row of Dolma's table holds a document's id and the path of its source.
+/// The limit on a row of Dolma's table, which holds a document's id and the path of its source.
 const LONGEST_ROW: u64 = 1 << 20;
 
 /// Goes through the documents of a token file in order.
@@ -30,7 +30,7 @@ pub struct Ends {
 }
 
 impl Ends {
-    /// It is at the first document that begins at the token `first` or later.
+    /// Opens the table of `tokens` at the first document that begins at the token `first` or later.
     pub fn open(tool: Tool, tokens: &Path, first: u64) -> Result<Self> {
         let path = tool.table_path(tokens);
         let failed = |cause| unreadable(&path, cause);
@@ -52,7 +52,7 @@ impl Ends {
         Ok(!self.table.fill_buf().map_err(|cause| damaged(&self.path, cause))?.is_empty())
     }
 
-    /// The end of the next document.
+    /// Moves past the next document, and returns its end.
     pub fn next(&mut self) -> Result<Option<u64>> {
         if !self.has_more()? {
             return Ok(None);
@@ -72,7 +72,7 @@ impl Ends {
         Ok(Some(end))
     }
 
-    /// What the last row of Dolma's table has after the start and the end, with the comma and the newline.
+    /// The rest of Dolma's last row after its start and end cells, from the comma to the newline.
     pub fn rest_of_row(&self) -> &[u8] {
         let is_bound = |byte: &&u8| byte.is_ascii_digit();
         let start_len = self.row.iter().take_while(is_bound).count();
@@ -84,9 +84,17 @@ impl Ends {
         self.row.clear();
         let mut table = (&mut self.table).take(LONGEST_ROW);
         // A newline between quotes is part of a cell.
-        while table.read_until(b'\n', &mut self.row)? > 0
-            && memchr::memchr_iter(b'"', &self.row).count() % 2 == 1
-        {}
+        let mut is_quoted = false;
+        loop {
+            let line_start = self.row.len();
+            if table.read_until(b'\n', &mut self.row)? == 0 {
+                return Err(io::Error::other("a quote is never closed"));
+            }
+            is_quoted ^= memchr::memchr_iter(b'"', &self.row[line_start..]).count() % 2 == 1;
+            if !is_quoted {
+                break;
+            }
+        }
         let mut cells = self.row.trim_ascii_end().split(|&byte| byte == b',');
         let mut bound = || str::from_utf8(cells.next()?).ok()?.parse().ok();
         let bounds = bound().zip(bound()).map(<[u64; 2]>::from);
@@ -101,7 +109,7 @@ pub fn last_end(index: &Path) -> io::Result<u64> {
     start_of(&file, count)
 }
 
-/// The first token of a document in datatrove's index.
+/// The position of the first token of `document`, by datatrove's index.
 fn start_of(index: &File, document: u64) -> io::Result<u64> {
     let mut end = [0; END_BYTES as usize];
     if let Some(before) = document.checked_sub(1) {

@@ -1,7 +1,9 @@
-//! Bare tokens whose documents a table beside them bounds, as datatrove and Dolma save them.
+//! Bare tokens with a table beside them that bounds their documents, as datatrove and Dolma save
+//! them.
 //!
-//! Each document is followed by a separator in the text. That is the token of `--separator`, which a
-//! document usually ends with already, or else the all-ones token. A separator within a document splits it.
+//! In the text, each document is followed by a separator. That is the token of `--separator`, which
+//! a document usually ends with already, or else the all-ones token. A separator within a document
+//! splits the document.
 
 mod ends;
 mod read;
@@ -15,22 +17,31 @@ use std::{
 
 use sufflux_em::{Result, unreadable};
 
+use self::{ends::Ends, tool::other_length};
 pub use self::{
     read::{decode, last_tokens},
     tool::{METADATA_EXTENSION, Tool},
     write::{check_writable, write_metadata, write_table},
 };
-use crate::{
-    errors::bad_input, file::Input, kind::Format, parse::check_whole_tokens, reading::Reading,
-};
+use crate::{file::Input, kind::Format, parse::check_whole_tokens, reading::Reading};
 
-/// The bytes of Dolma's tokens that tell their width.
+/// How many bytes of Dolma's tokens are looked at to tell their width.
 const WIDTH_SAMPLE_BYTES: u64 = 4096;
-/// No vocabulary has more tokens.
+/// No vocabulary has more tokens than this.
 const LARGEST_VOCABULARY: u32 = 1 << 20;
 
-/// The format of such tokens, and the bytes of their table that every piece has to read.
-pub fn examine(tokens: &Input, reading: &Reading) -> Result<Option<(Format, u64)>> {
+/// What is known of a token file with a table before it is read.
+pub struct Examined {
+    pub format: Format,
+    /// The bytes of the table that have to be read again for every piece.
+    pub table_bytes: u64,
+    /// Whether the file has no documents. Nothing then tells the width of its tokens, so it can be
+    /// joined with files of any width.
+    pub is_empty: bool,
+}
+
+/// Examines `tokens`, if a table bounds their documents.
+pub fn examine(tokens: &Input, reading: &Reading) -> Result<Option<Examined>> {
     let path = &tokens.path;
     let Some(tool) = Tool::of(path, reading) else { return Ok(None) };
     let table = &tool.table_path(path);
@@ -48,7 +59,8 @@ pub fn examine(tokens: &Input, reading: &Reading) -> Result<Option<(Format, u64)
         }
     };
     check_whole_tokens(path, tokens.len, bytes)?;
-    Ok(Some((Format::Bounded(bytes), table_bytes)))
+    let is_empty = tokens.len == 0 && !Ends::open(tool, path, 0)?.has_more()?;
+    Ok(Some(Examined { format: Format::Bounded(bytes), table_bytes, is_empty }))
 }
 
 /// Dolma's table tells the width only in its last row, and is compressed. So the first tokens decide, and
@@ -61,15 +73,4 @@ fn guess_width(tokens: &Input) -> Result<usize> {
     let (words, rest) = head.as_chunks();
     let is_token = |&word| u32::from_le_bytes(word) < LARGEST_VOCABULARY;
     Ok(if rest.is_empty() && words.iter().all(is_token) { 4 } else { 2 })
-}
-
-/// The error for tokens whose table counts `count` of them.
-fn other_length(tokens: &Input, tool: Tool, count: u64) -> sufflux_em::Error {
-    bad_input(format!(
-        "{} has {} bytes, and {} counts {count} tokens; one is truncated or of another dataset, or the \
-         tokens need another --input-format",
-        tokens.path.display(),
-        tokens.len,
-        tool.table_path(&tokens.path).display(),
-    ))
 }

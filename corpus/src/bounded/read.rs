@@ -8,7 +8,10 @@ use sufflux_em::{
     unreadable,
 };
 
-use super::{ends::Ends, other_length, tool::Tool};
+use super::{
+    ends::Ends,
+    tool::{Tool, other_length},
+};
 use crate::{
     element::Element,
     errors::read_error,
@@ -19,7 +22,8 @@ use crate::{
     stream::Decoding,
 };
 
-/// Gives `sink` the documents that begin in a piece. `advance` is told of the file's bytes.
+/// Gives `sink` the documents that begin in `piece`. `advance` is told how many of the file's bytes
+/// were read.
 pub fn decode(
     input: &Input,
     piece: Piece,
@@ -74,8 +78,8 @@ pub fn decode(
     Ok(Covered::of_table(piece, [first_block, next_block], read))
 }
 
-/// Gives `sink` the tokens before the next separator, or else before the offset `end`. Takes the separator
-/// too, and says whether there was one.
+/// Gives `sink` the tokens up to the next separator, or else up to the offset `end`. Consumes the
+/// separator too, and returns whether there was one.
 fn take_text(
     tokens: &mut Lookahead,
     end: u64,
@@ -103,7 +107,7 @@ fn take_text(
     Ok(false)
 }
 
-/// The last tokens of the file's first documents, of which `most` are looked at.
+/// The last token of each of the file's first `most` documents, except the empty ones.
 pub fn last_tokens(input: &Input, most: u64) -> Result<Vec<u32>> {
     let path = &input.path;
     let tool = Tool::by_name(path).expect("the name has chosen the format");

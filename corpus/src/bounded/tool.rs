@@ -8,7 +8,11 @@ use std::{
 
 use sufflux_em::symbols::NUMPY_MAGIC;
 
-use crate::reading::{InputFormat, Reading, Rules};
+use crate::{
+    errors::bad_input,
+    file::Input,
+    reading::{InputFormat, Reading, Rules},
+};
 
 /// datatrove names its tokenizer and counts its tokens in a file of this extension.
 pub const METADATA_EXTENSION: &str = "ds.metadata";
@@ -41,8 +45,8 @@ impl Tool {
         tokens.with_extension(self.extensions()[1])
     }
 
-    /// The tool whose table bounds the documents of `tokens`. With `--input-format` and no `--separator`,
-    /// the user asks for the tokens as they lie, and no table counts.
+    /// The tool whose table bounds the documents of `tokens`. With `--input-format` and no
+    /// `--separator`, the user asks for the bare tokens, and any table is ignored.
     pub fn of(tokens: &Path, reading: &Reading) -> Option<Self> {
         let wants_documents = match reading.format {
             InputFormat::Auto => true,
@@ -57,7 +61,7 @@ impl Tool {
         })
     }
 
-    /// The tokens that the file at `table` bounds, if it is such a table or datatrove's metadata.
+    /// The token file that `table` belongs to, if `table` is such a table or datatrove's metadata.
     pub fn tokens_of(table: &Path, reading: &Reading) -> Option<PathBuf> {
         Self::ALL.into_iter().find_map(|tool| {
             let tokens = table.with_extension("").with_extension(tool.extensions()[0]);
@@ -74,4 +78,15 @@ fn is_bare_file(tokens: &Path) -> bool {
     tokens.is_file()
         && !File::open(tokens)
             .is_ok_and(|file| file.read_exact_at(&mut head, 0).is_ok() && head == NUMPY_MAGIC)
+}
+
+/// The error for a token file whose length does not agree with the `count` of tokens in its table.
+pub(super) fn other_length(tokens: &Input, tool: Tool, count: u64) -> sufflux_em::Error {
+    bad_input(format!(
+        "{} has {} bytes, and {} counts {count} tokens; one is truncated or of another dataset, or the \
+         tokens need another --input-format",
+        tokens.path.display(),
+        tokens.len,
+        tool.table_path(&tokens.path).display(),
+    ))
 }

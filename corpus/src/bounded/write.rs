@@ -1,4 +1,5 @@
-//! The tables of tokens that have been cut.
+//! Writing the table and the metadata for an output shard, whose documents are shorter than the
+//! input's.
 
 use std::{fs, path::Path};
 
@@ -11,7 +12,8 @@ use crate::{
     write::{Bound, Bounds, Coding, Encoder, Put},
 };
 
-/// Fails if datatrove has saved a byte for each of the tokens, which would be out of step with the output.
+/// Fails if datatrove has saved a loss mask beside `tokens`. The mask has a byte for each token,
+/// and would be out of step with the output.
 pub fn check_writable(tokens: &Path) -> Result<()> {
     let mask = tokens.with_extension("ds.loss");
     if !mask.exists() {
@@ -24,7 +26,8 @@ pub fn check_writable(tokens: &Path) -> Result<()> {
     )))
 }
 
-/// Shows `visit` the end of each of the input's documents in the output, or `None` if it is left out.
+/// For each of the input's documents, passes `visit` its end in the output, or `None` if it is left
+/// out.
 fn each_end(bounds: Bounds, mut visit: impl FnMut(Option<u64>) -> Result<()>) -> Result<()> {
     let mut end = 0;
     bounds(&mut |bound| match bound {
@@ -37,7 +40,7 @@ fn each_end(bounds: Bounds, mut visit: impl FnMut(Option<u64>) -> Result<()>) ->
     })
 }
 
-/// Writes the table for the output of `tokens`.
+/// Writes the table for the output shard of the file `tokens`.
 pub fn write_table(tool: Tool, tokens: &Path, bounds: Bounds, out: Put) -> Result<()> {
     if tool == Tool::Datatrove {
         return each_end(bounds, |end| end.map_or(Ok(()), |end| out(&end.to_le_bytes())));
@@ -54,8 +57,8 @@ pub fn write_table(tool: Tool, tokens: &Path, bounds: Bounds, out: Put) -> Resul
     table.finish().map(drop)
 }
 
-/// Writes a copy of datatrove's `metadata`. Its lines are the tokenizer, the number of tokens, and that
-/// number for a person to read.
+/// Writes datatrove's `metadata` with the output's number of tokens. Its lines are the tokenizer,
+/// the number of tokens, and that number rounded for a person to read.
 pub fn write_metadata(metadata: &Path, bounds: Bounds, out: Put) -> Result<()> {
     let old = fs::read_to_string(metadata).map_err(|cause| unreadable(metadata, cause))?;
     let mut count = 0;

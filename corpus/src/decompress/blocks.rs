@@ -18,12 +18,12 @@ use crate::{
 /// Gzip's magic, deflate, and the flag for an extra field. The field's name, BC, stands at `BGZF_FIELD_AT`.
 const BGZF_MAGIC: &[u8] = b"\x1F\x8B\x08\x04";
 const BGZF_FIELD_AT: usize = 12;
-/// Among the flags of a zstd frame: it has no descriptor for its window.
+/// The flag of a zstd frame that has no window descriptor.
 pub(super) const SINGLE_SEGMENT: u8 = 1 << 5;
-/// The bytes that tell whether a block begins.
-pub(super) const HEAD_BYTES: usize = BGZF_FIELD_AT + 2;
+/// How many bytes it takes to tell whether a block begins.
+const BLOCK_HEAD_BYTES: usize = BGZF_FIELD_AT + 2;
 
-/// A file of longer frames has too few to share.
+/// A zstd file with longer frames has too few of them for threads to share.
 const LONGEST_FRAME: u64 = 32 * MIB;
 
 fn magic(codec: Codec) -> Option<&'static [u8]> {
@@ -36,12 +36,12 @@ fn magic(codec: Codec) -> Option<&'static [u8]> {
 
 pub(super) fn begins_block(codec: Codec, head: &[u8]) -> bool {
     magic(codec).is_some_and(|magic| head.starts_with(magic))
-        && (codec != Codec::Gzip || head.get(BGZF_FIELD_AT..HEAD_BYTES) == Some(b"BC"))
+        && (codec != Codec::Gzip || head.get(BGZF_FIELD_AT..BLOCK_HEAD_BYTES) == Some(b"BC"))
 }
 
 /// Where the blocks of a piece end.
 pub struct Edge {
-    /// The first block from this offset on is the next piece's.
+    /// The first block from this offset on belongs to the next piece.
     wanted: u64,
     found: Cell<Option<FoundEdge>>,
 }
@@ -71,12 +71,13 @@ impl Edge {
         self.found.get().unwrap_or(FoundEdge { next_block: UNBOUNDED, len: UNBOUNDED })
     }
 
-    /// Notes the edge if it is here. The decompressor has given `len` bytes, and is between two members or frames.
+    /// Notes the edge if it is at the position of `source`. The decompressor calls this between two
+    /// members or frames, when it has given `len` bytes.
     pub(super) fn note(&self, codec: Codec, source: &mut Lookahead, len: u64) -> io::Result<()> {
         let next_block = source.position();
         if self.found.get().is_none()
             && next_block >= self.wanted
-            && begins_block(codec, source.peek(HEAD_BYTES)?)
+            && begins_block(codec, source.peek(BLOCK_HEAD_BYTES)?)
         {
             self.found.set(Some(FoundEdge { next_block, len }));
         }
@@ -84,11 +85,12 @@ impl Edge {
     }
 }
 
-/// Moves to the first thing that looks like a block, and says whether one begins before `end`.
+/// Moves `source` to the first bytes that look like a block's start, and says whether there are any
+/// before `end`.
 pub fn seek_block(codec: Codec, source: &mut Lookahead, end: u64) -> io::Result<bool> {
     let Some(magic) = magic(codec) else { return Ok(false) };
     while source.position() < end {
-        let bytes = source.at_least(HEAD_BYTES)?;
+        let bytes = source.at_least(BLOCK_HEAD_BYTES)?;
         if bytes.len() < magic.len() {
             break;
         }
@@ -107,20 +109,26 @@ pub fn seek_block(codec: Codec, source: &mut Lookahead, end: u64) -> io::Result<
 pub fn has_many_blocks(codec: Codec, file: &File, len: u64) -> bool {
     match codec {
         Codec::Gzip => {
-            bytes_at::<HEAD_BYTES>(file, 0).is_some_and(|head| begins_block(codec, &head))
+            bytes_at::<BLOCK_HEAD_BYTES>(file, 0).is_some_and(|head| begins_block(codec, &head))
         }
         Codec::Zstd => first_frame_end(file, LONGEST_FRAME.min(len / 2)).is_some(),
         Codec::Xz | Codec::Bzip2 => false,
     }
 }
 
-/// An error is ignored, since it shows again when the file is read.
+/// The `N` bytes at `offset`. An error is ignored, since it shows again when the file is read.
 fn bytes_at<const N: usize>(file: &File, offset: u64) -> Option<[u8; N]> {
     let mut bytes = [0; N];
     file.read_exact_at(&mut bytes, offset).ok().map(|()| bytes)
 }
 
-/// Where the data of zstd's first frame ends, unless that is beyond the offset `most`. RFC 8878 has the layout.
+/// Where the data of the first zstd frame ends, unless that is beyond the offset `most`. RFC 8878
+/// has the layout. From the highest bit down:
+///
+/// ```text
+/// frame's flags:   size's width (2) | single segment (1) | others (3) | dictionary's width (2)
+/// block's header:  length (21)      | type (2)           | last (1)
+/// ```
 fn first_frame_end(file: &File, most: u64) -> Option<u64> {
     const RUN_LENGTH_BLOCK: u32 = 1;
     let mut at = 0;

@@ -5,12 +5,13 @@ use std::io::{self, BufRead, Read};
 use zstd::stream::raw::{DParameter, Decoder, Operation};
 
 use super::{
-    Context,
+    context::Context,
     window::{too_large, window_bytes},
 };
 use crate::{codec::Codec, lookahead::Lookahead};
 
-/// The greatest window that the library accepts, as a power of two. Our own check is the limit.
+/// The base-2 logarithm of the largest window that the library accepts. The real limit is our own
+/// check in `begin_frame`.
 const MOST_WINDOW_LOG: u32 = 31;
 /// The magic number and the longest header of a frame.
 const FRAME_HEADER_BYTES: usize = 18;
@@ -19,7 +20,7 @@ pub struct Frames<'a> {
     source: Lookahead<'a>,
     decoder: Decoder<'static>,
     context: Context<'a>,
-    /// The bytes that were given so far.
+    /// The number of bytes decompressed so far.
     len: u64,
     is_between_frames: bool,
 }
@@ -50,7 +51,8 @@ impl Read for Frames<'_> {
                 }
                 self.begin_frame()?;
             }
-            // The decoder may have bytes to give with no more input, for which a pipe could be slow.
+            // Only buffered input is offered: the decoder may have output without more, and a pipe
+            // could be slow to give more.
             let step = self.decoder.run_on_buffers(self.source.buffered(), bytes)?;
             self.source.consume(step.bytes_read);
             self.is_between_frames = step.remaining == 0;

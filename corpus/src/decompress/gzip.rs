@@ -12,8 +12,8 @@ use flate2::bufread::GzDecoder;
 use sufflux_em::Result;
 
 use super::{
-    Context,
     blocks::{begins_block, has_many_blocks},
+    context::Context,
 };
 use crate::{
     codec::Codec,
@@ -26,12 +26,12 @@ use crate::{
 const MAGIC: &[u8] = b"\x1F\x8B";
 /// The empty block with which BGZF ends.
 const BGZF_END: &[u8] = b"\x1F\x8B\x08\x04\0\0\0\0\0\xFF\x06\0BC\x02\0\x1B\0\x03\0\0\0\0\0\0\0\0\0";
-/// Where a block of BGZF has its size less one, in 16 bits.
+/// The offset in a BGZF block of a 16-bit number: the block's size less one.
 const BLOCK_SIZE_AT: usize = 16;
 const LONGEST_BLOCK: u64 = 1 << 16;
 
-/// Fails if the end of a file of `len` bytes shows BGZF that was cut short, so that a job does not learn
-/// that only after it has read all before. Decompression finds any other bad end.
+/// Fails if the file is BGZF and its end shows that it was cut short. A job thus learns of that
+/// before it has read the whole file. Any other bad end is found during decompression.
 pub fn check_bgzf_end(file: &File, len: u64, path: &Path) -> Result<()> {
     if !has_many_blocks(Codec::Gzip, file, len) {
         return Ok(());
@@ -66,12 +66,13 @@ fn no_end_block(path: &Path) -> String {
 }
 
 pub struct Members<'a> {
-    /// None after the last member.
+    /// The current member, or `None` after the last.
     member: Option<GzDecoder<Lookahead<'a>>>,
-    /// Whether this member is a block of BGZF, and not the block that ends the file.
+    /// Whether the current member is a BGZF block other than the end block, so that more must
+    /// follow.
     expects_more: bool,
     context: Context<'a>,
-    /// The bytes that were given so far.
+    /// The number of bytes decompressed so far.
     len: u64,
 }
 
@@ -140,10 +141,11 @@ fn skip_zeros(source: &mut Lookahead) -> io::Result<u64> {
     }
 }
 
-/// Consumes the rest of `source`, and counts its bytes. A member among them means damage, and not mere padding.
+/// Consumes the rest of `source`, and counts its bytes. It fails if a member begins among them,
+/// since they are then damage and not padding.
 fn skip_rest(source: &mut Lookahead) -> io::Result<u64> {
     const START_BYTES: usize = 4;
-    // Deflate, with no flag or the one for an extra field or a name.
+    // The magic number and deflate, with no flag, or the flag for an extra field or for a name.
     let is_start = |bytes: &[u8]| matches!(bytes, [0x1F, 0x8B, 8, 0 | 4 | 8]);
     let mut count = 0;
     loop {

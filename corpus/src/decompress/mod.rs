@@ -1,51 +1,39 @@
 //! Decompression within a limit on memory, by each codec's own crate.
 //!
-//! What is ours: the size of a file's [`window`], the [`blocks`] at which a thread can begin in
-//! mid-file, and what may follow the last member of [`gzip`].
+//! This module adds what those crates lack: the size of a file's [`window`], the [`blocks`] at
+//! which a thread can begin in mid-file, and the rules for what may follow the last member of
+//! [`gzip`].
 
 mod blocks;
+mod context;
 mod frames;
 mod gzip;
 mod window;
 
-use std::{
-    cell::RefCell,
-    io::{self, Read},
-    path::Path,
-};
+use std::io::{self, Read};
 
 use liblzma::stream::{CONCATENATED, Error as XzError, Stream};
 use sufflux_em::{Error, Result, allocator};
 
 pub use self::{
     blocks::{Edge, FoundEdge, has_many_blocks, seek_block},
+    context::Context,
     gzip::check_bgzf_end,
     window::{too_large, window_bytes},
 };
 use self::{frames::Frames, gzip::Members};
-use crate::{codec::Codec, errors::read_error_at_start, lookahead::Lookahead, notes::Notes};
+use crate::{codec::Codec, errors::read_error_at_start, lookahead::Lookahead};
 
 /// Enough memory for any window.
 pub const UNLIMITED_MEMORY: u64 = 1 << 32;
 
-/// A decompressor that has given fewer bytes leaves too little on the heap to be worth a trim.
+/// A decompressor that has given fewer bytes than this leaves too little on the heap to be worth
+/// trimming.
 const NEGLIGIBLE_BYTES: u64 = 256 << 10;
 
-/// What a decompressor has to know of its input and its job.
-#[derive(Clone, Copy)]
-pub struct Context<'a> {
-    pub path: &'a Path,
-    /// The most bytes that the decompressor may take.
-    pub memory: u64,
-    pub notes: &'a RefCell<Notes>,
-    /// Whether BGZF with no end block, or gzip with other data after it, gets a warning in place of an error.
-    pub takes_bad_end: bool,
-    /// Where a piece's blocks end, which the decompressor notes when it gets there.
-    pub edge: Option<&'a Edge>,
-}
-
-/// The decompressed bytes of `source`, and the memory that its first window takes. An error in reading
-/// them wraps an [`Error`] if the caller has nothing to add.
+/// Returns the decompressed bytes of `source`, and the memory that its first window takes. An error
+/// in reading those bytes wraps an [`Error`] if its message is complete, and else the caller adds
+/// the place.
 pub fn open<'a>(
     codec: Codec,
     mut source: Lookahead<'a>,
@@ -78,7 +66,7 @@ fn reader<'a>(
     })
 }
 
-/// Puts a library's errors in our words.
+/// A library's decompressor, with its errors reworded for the user.
 struct Decoder<'a> {
     reader: Box<dyn Read + 'a>,
     codec: Codec,
@@ -87,7 +75,7 @@ struct Decoder<'a> {
     used: UsedWindow,
 }
 
-/// Has the heap give a decompressor's window back to the system.
+/// When dropped, it makes the heap give the decompressor's window back to the system.
 struct UsedWindow {
     window: u64,
     /// The bytes that have passed through the window.

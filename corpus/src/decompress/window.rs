@@ -12,9 +12,9 @@ use crate::{
 /// Enough for the first header of any codec.
 pub const HEAD_BYTES: usize = 4096;
 
-/// What zstd and xz take besides their windows.
+/// The memory that zstd and xz take besides their windows.
 const STATE_BYTES: u64 = MIB;
-/// What bzip2 takes for its largest blocks.
+/// The memory that bzip2 takes for its largest blocks.
 const BZIP2_BYTES: u64 = 4 * MIB;
 
 /// The memory for the frame or stream that begins with `head`. A header that is damaged counts as
@@ -64,7 +64,7 @@ fn xz_window(stream: &[u8]) -> Option<u64> {
     const LEAST_HALF: u64 = 1 << 11;
     const LARGEST_SIZE: u8 = 40;
     let block = stream.get(STREAM_HEADER_BYTES..)?;
-    // The first byte counts the header's words of four bytes, but for its checksum.
+    // The first byte is the header's length in words of four bytes, without its checksum.
     let header = block.get(..4 * usize::from(*block.first()?))?;
     let size = header.windows(3).rfind(|filter| filter[..2] == [LZMA2, 1])?[2];
     (size <= LARGEST_SIZE).then(|| (2 + u64::from(size & 1)) * (LEAST_HALF << (size >> 1)))

@@ -1,4 +1,5 @@
-//! The files that come with a downloaded folder, and are none of its data.
+//! The files that come with a downloaded folder and are not part of its data, such as a README or
+//! checksums.
 
 use std::{cell::RefCell, fs::File, path::Path};
 
@@ -14,10 +15,11 @@ use crate::{
 /// The most files that the warning names. It counts the rest, to stay short.
 const MOST_NAMED: usize = 12;
 
-/// How far into a file that is to be left out the text's field is looked for.
+/// Before a file is left out, this many of its first bytes are searched for the text's field.
 const FIELD_SEARCH_BYTES: usize = 1 << 16;
 
-/// Names that begin so count with any extension, and in any letter case.
+/// A name with such a prefix marks a companion, in any letter case and unless its extension
+/// suggests data.
 #[rustfmt::skip]
 const COMPANION_PREFIXES: &[&str] = &[
     "_", "readme", "license", "licence", "copying", "changelog", "citation", "manifest",
@@ -50,13 +52,13 @@ const METADATA_EXTENSIONS: &[&str] = &[
     "ipynb", "sh", "log", "lock", "csv", "tsv", "pkl", "metadata", "gff", "gff3", "gtf", "bed",
 ];
 
-/// From the likeliest to be a folder's data to the least.
+/// What a file in a folder seems to be, in order from the likeliest to be data to the least likely.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Role {
     Data,
     /// A `.json`, which may hold records or settings.
     Json,
-    /// CSV or TSV, which may hold records or figures about them.
+    /// CSV or TSV, which may hold records or only statistics about them.
     Table,
     /// Notes, scripts and annotations, which are data only where all files are read as lines.
     Metadata,
@@ -67,7 +69,7 @@ impl Role {
     pub fn of(path: &Path, rules: Rules) -> Self {
         let name = FileName::of(path);
         let file_name = lowercase_file_name(path);
-        let sure = name.sure_content().and_then(|content| content.format_under(rules));
+        let sure = name.sure_type().and_then(|content| content.format_under(rules));
         let is_table = matches!(sure, Some(Format::Csv | Format::Tsv));
         if rules >= Rules::V4 && is_left_by_training(&file_name) {
             return Self::Companion;
@@ -97,8 +99,8 @@ impl Role {
         }
     }
 
-    /// Whether such a file is left out beside data of `format`. Raw bytes and whole files can be
-    /// anything.
+    /// Whether a file of this role is left out beside data of `format`. Nothing is left out beside
+    /// raw bytes or whole files, since those can be anything.
     pub fn is_left_out_beside(self, format: Format) -> bool {
         match self {
             Self::Data => false,
@@ -111,7 +113,8 @@ impl Role {
     }
 }
 
-/// Whether a file holds what a trainer or `datasets` has worked out from the data beside it.
+/// Whether the name is that of a cache which a trainer or `datasets` has computed from the data
+/// beside it.
 fn is_left_by_training(file_name: &str) -> bool {
     const SUFFIXES: [&str; 5] = [
         "-document_index.npy",
@@ -125,7 +128,7 @@ fn is_left_by_training(file_name: &str) -> bool {
         || SUFFIXES.iter().any(|suffix| file_name.ends_with(suffix))
 }
 
-/// Whether a table or some JSON begins with records that have the text's field.
+/// Whether a CSV, TSV or JSON file begins with records that have the text's field.
 pub fn has_field_of(input: &Input, reading: &Reading) -> bool {
     let extension = FileName::of(&input.path).extension;
     let is_settings = COMPANION_NAMES.contains(&&*lowercase_file_name(&input.path));

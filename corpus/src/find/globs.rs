@@ -23,7 +23,7 @@ pub struct Globs(Vec<Glob>);
 pub enum Choice {
     Excluded,
     Included,
-    /// An `--include` spells out its name.
+    /// An `--include` spells out the file's name, so the file is data whatever it is called.
     Named,
 }
 
@@ -36,7 +36,8 @@ impl Glob {
         Ok(Self { flag, given: given.into(), pattern, has_matched: false })
     }
 
-    /// A glob with a slash that matches a folder takes all below it.
+    /// A glob without a slash is matched against the file's name. A glob with a slash is matched
+    /// against the path, and if it matches a folder it takes all files below.
     fn matches(&self, relative_path: &Path) -> bool {
         let options = MatchOptions { require_literal_separator: true, ..MatchOptions::new() };
         let matches = |path: &Path| self.pattern.matches_with(&path.to_string_lossy(), options);
@@ -55,7 +56,8 @@ impl Globs {
         Ok(Self(included.chain(excluded).collect::<Result<_>>()?))
     }
 
-    /// What becomes of the file with this path below its folder.
+    /// Whether the globs choose the file at `relative_path`, which is below the folder that the
+    /// command names.
     pub fn choose(&mut self, relative_path: &Path) -> Choice {
         let takes_all = self.0.iter().all(|glob| glob.flag == EXCLUDE);
         let mut choice = if takes_all { Choice::Included } else { Choice::Excluded };

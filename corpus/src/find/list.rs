@@ -21,9 +21,10 @@ use crate::{
     sidecar,
 };
 
-/// The list of files may take one part in this many of the process's memory.
+/// The list of files may take the process's memory divided by this number.
 const LIST_DIVISOR: u64 = 3;
-/// So short a list is never what `--memory` is too small for.
+/// The list may always take this many bytes, so that a tiny `--memory` is refused for its real
+/// cause.
 const LEAST_ROOM: u64 = sizes::MIB;
 /// The memory for a file besides its path: its entry before and after it is identified, and its name
 /// while its folder is sorted.
@@ -33,14 +34,14 @@ const BYTES_FOR_A_FILE: u64 = 2 * size_of::<Entry>() as u64 + 64;
 pub enum Given {
     /// A file, a folder or a stream.
     Path(PathBuf),
-    /// Files that the caller has found. Their sidecars are listed after them all.
+    /// Files that the caller has found. Their sidecars are listed after the last of them.
     Files(Vec<Input>),
 }
 
 pub struct Entry {
     pub input: Input,
     pub role: Role,
-    /// Whether the next entry is of the same [`Given::Files`].
+    /// Whether the next entry belongs to the same [`Given::Files`].
     pub is_continued: bool,
 }
 
@@ -55,7 +56,7 @@ pub struct Listing<'a> {
 }
 
 impl<'a> Listing<'a> {
-    /// `memory` is that of the whole process.
+    /// Lists the files of `given`. `memory` is the limit of the whole process.
     pub fn of(
         given: &'a [Given],
         reading: &'a Reading,
@@ -65,7 +66,7 @@ impl<'a> Listing<'a> {
         let globs = Globs::new(reading)?;
         let room = (memory / LIST_DIVISOR).max(LEAST_ROOM);
         let mut listing = Self { given, reading, check, room, entries: Vec::new(), globs };
-        let named: HashSet<_> = paths_of(given).collect();
+        let mut named: HashSet<_> = paths_of(given).cloned().collect();
         for (given_index, one) in given.iter().enumerate() {
             match one {
                 Given::Path(path) if path.is_dir() && !is_standard_input(path) => {
@@ -75,12 +76,13 @@ impl<'a> Listing<'a> {
                     }
                 }
                 Given::Path(path) => {
-                    // A sidecar stands for its tokens.
+                    // A sidecar stands for its tokens, unless another path names them or stands
+                    // for them already.
                     let mut files = sidecar::tokens_of(path, reading);
                     if files.is_empty() {
                         files.push(path.clone());
                     }
-                    files.retain(|file| file == path || !named.contains(file));
+                    files.retain(|file| file == path || named.insert(file.clone()));
                     for file in files {
                         listing.add_named(given_index, Input::at(file)?, false)?;
                     }
@@ -95,7 +97,7 @@ impl<'a> Listing<'a> {
         Ok(listing)
     }
 
-    /// A file that the command names is data, whatever its name.
+    /// Adds a file that the command names. It is data, whatever it is called.
     fn add_named(
         &mut self,
         given_index: usize,
@@ -113,7 +115,8 @@ impl<'a> Listing<'a> {
         Ok(())
     }
 
-    /// Adds the chosen files of a folder at or under `root`, and says whether it has any files at all.
+    /// Adds the chosen files in and below `root/subfolder`. Returns whether there are any files at
+    /// all, chosen or not.
     fn walk(&mut self, given_index: usize, root: &Path, subfolder: &Path) -> Result<bool> {
         let mut has_files = false;
         for name in self.sorted_names(&root.join(subfolder))? {
@@ -144,7 +147,8 @@ impl<'a> Listing<'a> {
         Ok(has_files)
     }
 
-    /// The names in a folder, in the order of their bytes. Each takes the room of a listed file.
+    /// The names in a folder, in the order of their bytes. Each is charged to `room` as a listed
+    /// file.
     fn sorted_names(&mut self, folder: &Path) -> Result<Vec<OsString>> {
         let mut names = Vec::new();
         for entry in fs::read_dir(folder).map_err(|cause| unreadable(folder, cause))? {
@@ -174,7 +178,8 @@ fn bytes_for(path: &Path) -> u64 {
     BYTES_FOR_A_FILE + path.as_os_str().len() as u64
 }
 
-/// Counts all files without holding their names, to say how much memory would do.
+/// The error for a list that does not fit. It counts all files without holding their names, to say
+/// how much memory would do.
 fn too_many_files(given: &[Given]) -> Error {
     let (mut files, mut bytes) = (0u64, 0);
     for path in paths_of(given) {

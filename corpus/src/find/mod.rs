@@ -1,5 +1,5 @@
-//! Finding the inputs. The files are [listed](list) and chosen by [`globs`], each is identified, and the
-//! [`companions`] that are none of the data are left out.
+//! Finding the inputs. The files are [listed](list) and chosen by [`globs`]. Each is then
+//! identified, and the [`companions`], which are not part of the data, are left out.
 
 mod companions;
 mod globs;
@@ -25,16 +25,16 @@ use crate::{
 
 /// The inputs of one text.
 pub struct Found {
-    /// In the order of the text.
+    /// The files, in the order of the text.
     pub files: Vec<Input>,
     /// The first file that holds some of the data, and so gives the format.
     pub lead: Input,
-    /// Whether no file holds anything.
+    /// Whether all files are empty.
     pub is_empty: bool,
-    /// On all files but those of [`Reach::Shard`].
+    /// The notes on all files but those of [`Reach::Shard`], which are in `shard_notes`.
     pub notes: Notes,
     pub shard_notes: Notes,
-    /// On the choice of the files.
+    /// Warnings about the choice of the files.
     pub warnings: Vec<String>,
 }
 
@@ -42,12 +42,12 @@ pub struct Search<'a> {
     pub reading: &'a Reading,
     /// The bytes that the whole process may take.
     pub memory: u64,
-    /// The search fails when this does.
+    /// Called between files. Its error stops the search.
     pub check: &'a dyn Fn() -> Result<()>,
 }
 
 impl Search<'_> {
-    /// Fails unless the inputs can be one text.
+    /// Lists and identifies the inputs. It fails unless they can be one text.
     pub fn find(&self, given: &[Given]) -> Result<Found> {
         let Listing { mut entries, globs, .. } =
             Listing::of(given, self.reading, self.memory, self.check)?;
@@ -90,7 +90,8 @@ impl Search<'_> {
         Ok(found)
     }
 
-    /// Where no `.json` of a folder holds records, any CSV or TSV there is the data.
+    /// If no `.json` holds records and there is no likelier data, the CSV or TSV files are the
+    /// data. The `.json` files then count as metadata.
     fn prefer_tables_to_settings(&self, entries: &mut [Entry]) {
         let has_role = |role| entries.iter().any(|entry| entry.role == role);
         let holds_records =
@@ -101,7 +102,8 @@ impl Search<'_> {
         }
     }
 
-    /// The first input of the likeliest role that is not empty, or else the likeliest empty input.
+    /// Finds the input that gives the format: the first that is not empty among those of the
+    /// likeliest role, or else the likeliest empty input.
     fn find_lead(&self, entries: &[Entry]) -> Result<(Role, Identified)> {
         let counts = |Entry { input, .. }: &&Entry| {
             input.len > 0
@@ -123,8 +125,9 @@ impl Search<'_> {
         best_empty.ok_or_else(|| bad_input("--include and --exclude leave no file to read"))
     }
 
-    /// Whether a file that is less likely to be data than the lead is left out beside data of `format`. It
-    /// fails if the file has the text's field, since it may then be more of the data or a copy of it.
+    /// Whether to leave out a file that is less likely to be data than the lead, beside data of
+    /// `format`. It fails if the file has the text's field, since the file may then be more of the
+    /// data or a copy of it.
     fn is_left_out(&self, entry: &Entry, format: Format) -> Result<bool> {
         let is_settings = || {
             entry.role == Role::Json && format == Format::Jsonl && !self.is_json_lines(&entry.input)
@@ -176,8 +179,8 @@ pub fn check_joins(first: &Input, other: &Input, reading: &Reading) -> Result<()
     )))
 }
 
-/// Fails unless each dataset of Megatron's that is cut into parts is there whole and in order. A document
-/// may begin in one part and end in the next.
+/// Fails unless each Megatron dataset that is cut into parts is listed whole and in order, since a
+/// document may begin in one part and end in the next.
 fn check_parts(mut files: &[Input]) -> Result<()> {
     while let Some(first) = files.first() {
         let is_cut = matches!(first.kind.format, Format::Megatron(_)) && !first.is_sidecar;

@@ -1,14 +1,16 @@
-//! The files of an index, which are no text even where their names and first bytes tell nothing.
+//! Recognising the files of an index, so that they are not taken for a text. Their extensions and
+//! first bytes may not give them away.
 
 use std::{fs::File, io::Read, path::Path};
 
 use super::table::lowercase_file_name;
 
-/// The keys that tell a description stand within this many bytes of its start.
+/// The keys that identify an `OUT.json` stand within this many bytes of its start.
 const DESCRIPTION_HEAD_BYTES: u64 = 8192;
 
-/// Whether the file is the array or the text of an index, or a part of either. A text of bytes makes a
-/// sound query, since no match holds its separators.
+/// Whether the file is the array or the text of a sufflux index, or a part of either. With
+/// `is_query`, a text of bytes is let through: it makes a sound query, since no match holds its
+/// separators.
 pub fn is_of_own_index(path: &Path, is_query: bool) -> bool {
     let is_part = path.extension().is_some_and(|extension| extension == "part");
     let whole = path.parent().filter(|_| is_part).unwrap_or(path);
@@ -27,7 +29,7 @@ pub fn is_of_other_index(path: &Path) -> bool {
         || shard.is_some_and(|shard| path.with_file_name(format!("table.{shard}")).exists())
 }
 
-/// Whether the `OUT.json` of an array at this path has these `words` near its start.
+/// Whether `array` has an `OUT.json` with `words` near its start.
 fn description_has(array: &Path, words: &str) -> bool {
     let mut path = array.components().as_path().as_os_str().to_owned();
     path.push(".json");

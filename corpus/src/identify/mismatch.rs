@@ -7,7 +7,7 @@ use sufflux_em::{Error, Result};
 use super::{
     indexes::is_of_other_index,
     sniff::{HEAD_BYTES, is_ascii_text, is_binary, sniff},
-    table::{Content, FileName, rows},
+    table::{FileName, FileType, rows},
 };
 use crate::{
     errors::{bad_input, label},
@@ -18,11 +18,12 @@ use crate::{
 };
 
 /// What the input looks like.
-pub struct Mismatch(pub Content);
+pub struct Mismatch(pub FileType);
 
 impl Mismatch {
-    /// `name` is given unless the name or a flag has chosen the format. A mismatch that the parser would
-    /// fail on is an error here, where its cause is known.
+    /// Checks the input's first bytes against the format that it is to be read as. `name` is `None`
+    /// if the name or a flag has chosen that format. A mismatch that the parser would fail on is an
+    /// error here, where its cause is known.
     pub fn find(
         opened: &mut Opened,
         name: Option<&FileName>,
@@ -34,9 +35,9 @@ impl Mismatch {
             return Ok(None);
         }
         let head = opened.bytes.head(HEAD_BYTES, path)?;
-        // One in some thousands of token files begins as JSON or FASTA does.
+        // By chance, one in some thousands of token files begins like JSON or FASTA.
         let is_chance =
-            |content: &Content| content.is_text && !format.has_records() && is_binary(head);
+            |content: &FileType| content.is_text && !format.has_records() && is_binary(head);
         let Some(content) = sniff(head).filter(|content| !is_chance(content)) else {
             if format.holds_tokens() && is_ascii_text(head) {
                 return Ok(Some(Self(rows::TEXT)));
@@ -48,7 +49,7 @@ impl Mismatch {
             Format::Raw => content == rows::TAR,
             // Small tokens look like UTF-16.
             Format::Tokens(_) => content == rows::UTF_16 && !is_ascii_text(head),
-            // The parser has its own words for UTF-16.
+            // The parser has its own error message for UTF-16.
             _ if content == rows::UTF_16 => true,
             // Any text may be a line, or the name of a table's first column.
             Format::Lines | Format::Tsv => content.is_text,
@@ -69,19 +70,19 @@ impl Mismatch {
         Ok(Some(Self(content)))
     }
 
-    /// The mismatch that the name shows of a file whose first bytes show nothing.
+    /// The mismatch that a file's name shows, where its first bytes show none.
     pub fn by_name(path: &Path, name: &FileName, head: &[u8]) -> Option<Self> {
         let content = match &*name.extension {
             "json" if head.iter().any(|byte| b"[{".contains(byte)) => rows::OTHER_JSON,
             "bin" if megatron::has_index(path, name.codec.is_some()) => rows::MEGATRON,
             _ if is_of_other_index(path) => rows::INDEX,
-            _ => name.sure_content()?,
+            _ => name.sure_type()?,
         };
         Some(Self(content))
     }
 
     pub fn refusal(self, path: &Path, kind: Kind) -> Error {
-        let Self(content @ Content { advice, .. }) = self;
+        let Self(content @ FileType { advice, .. }) = self;
         let label = label(path);
         let bytes = if kind.codec.is_some() { "compressed bytes" } else { "bytes" };
         bad_input(match kind.format {
@@ -96,7 +97,7 @@ impl Mismatch {
     }
 
     pub fn warn(self, opened: &Opened, notes: &RefCell<Notes>) {
-        let Self(content @ Content { advice, .. }) = self;
+        let Self(content @ FileType { advice, .. }) = self;
         let label = label(opened.path);
         let format = opened.kind.format;
         notes.borrow_mut().add(Topic::LooksLike(content.to_string()), 1, || {

@@ -1,9 +1,10 @@
-//! The one place that decides what an input is, from the flags, its name and its first decoded bytes.
+//! The one place that decides what an input is, from the flags, its name and its first decompressed
+//! bytes.
 //!
-//! A flag wins over the name, which is looked up in the [`table`]. Content alone chooses no format for a
-//! text, since any bytes can be a text. What [`sniff`] finds confirms a likely name, shows a compression or
-//! a header, or else is a [`mismatch`] that gets the input refused. Only a stream of queries, which has no
-//! name, goes by its content.
+//! A flag wins over the name, which is looked up in the [`table`]. FileType alone never chooses the
+//! format, since any bytes can be a text. What [`sniff`] finds in the content may confirm a likely
+//! name, or show a compression or a header. Anything else is a [`mismatch`], for which the input is
+//! refused. Only a stream of queries, which has no name, goes by its content.
 
 mod indexes;
 mod mismatch;
@@ -43,8 +44,8 @@ pub struct Identified {
 }
 
 impl Identified {
-    /// An input that has its kind already, and of which nothing is known to be odd.
-    pub fn as_it_is(input: Input) -> Self {
+    /// An input whose kind is already set, with no notes.
+    fn as_it_is(input: Input) -> Self {
         Self { input, notes: Notes::default(), is_empty: false }
     }
 
@@ -57,7 +58,8 @@ impl Identified {
     }
 }
 
-/// Reads the start of a file. A stream is left unread, since it can be read only once.
+/// Finds an input's kind by reading its start. A stream is left unread, since it can be read only
+/// once, and so goes by the flags and its name.
 pub fn identify(mut input: Input, reading: &Reading) -> Result<Identified> {
     let unopened = Unopened::of(&input, reading);
     let presumed = unopened.presumed_kind();
@@ -74,9 +76,14 @@ pub fn identify(mut input: Input, reading: &Reading) -> Result<Identified> {
     if let Some(format) = megatron::examine(&input, reading)? {
         return Ok(Identified::with_table(input, Kind { format, ..Kind::RAW }));
     }
-    if let Some((format, footer_bytes)) = bounded::examine(&input, reading)? {
-        input.footer_bytes = footer_bytes;
-        return Ok(Identified::with_table(input, Kind { format, ..Kind::RAW }));
+    if let Some(bounded::Examined { format, table_bytes, is_empty }) =
+        bounded::examine(&input, reading)?
+    {
+        input.footer_bytes = table_bytes;
+        return Ok(Identified {
+            is_empty,
+            ..Identified::with_table(input, Kind { format, ..Kind::RAW })
+        });
     }
     let notes = RefCell::<Notes>::default();
     let file = File::open(&input.path).map_err(|cause| unreadable(&input.path, cause))?;

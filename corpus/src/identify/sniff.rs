@@ -1,19 +1,21 @@
 //! What a file's first bytes say of it.
 
-use super::table::{Content, rows};
+use super::table::{FileType, rows};
 use crate::{
     codec::Codec,
     header::Container,
     parse::{is_letter, trim_head},
 };
 
-/// The decoded bytes that a decision rests on: a few lines, and any magic number.
+/// How many decompressed bytes a decision rests on: enough for a few lines, and for any magic
+/// number.
 pub const HEAD_BYTES: usize = 4096;
 /// How far to look for the end of a first line.
 pub const LONG_HEAD_BYTES: usize = 1 << 20;
 /// A few tokens may be printable ASCII by chance, but hardly this many bytes.
 const MIN_ASCII_BYTES: usize = 64;
-/// Eight characters, so that a stray zero byte or two do not make a text UTF-16.
+/// How many bytes must look like UTF-16. With eight characters, a stray zero byte or two are not
+/// enough.
 const UTF16_BYTES: usize = 16;
 
 const TAR_MAGIC_OFFSET: usize = 257;
@@ -25,14 +27,14 @@ const TEXT_COLUMNS: [&str; 4] = ["text", "content", "question", "sequence"];
 const LONGER_THAN_A_WORD: usize = 30;
 
 /// What an input that begins with `head` looks like. It finds only what plain text is unlikely to resemble.
-pub fn sniff(head: &[u8]) -> Option<Content> {
-    // A mark, the length of the schema, and the offset of that schema's root.
+pub fn sniff(head: &[u8]) -> Option<FileType> {
+    // Arrow's continuation mark, the length of the schema, and the offset of the schema's root.
     let is_arrow_stream = matches!(head, [0xFF, 0xFF, 0xFF, 0xFF, _, _, _, 0, 4..=32, 0, 0, 0, ..]);
     let is_table = || TEXT_COLUMNS.iter().any(|column| has_column(head, column));
-    (Codec::sniff(head).map(Content::compressed))
+    (Codec::sniff(head).map(FileType::compressed))
         .or_else(|| (Container::sniff(head) == Some(Container::LlmC)).then_some(rows::LLM_C))
         .or_else(|| is_tar(head).then_some(rows::TAR))
-        .or_else(|| Content::by_magic(head))
+        .or_else(|| FileType::by_magic(head))
         .or_else(|| is_arrow_stream.then_some(rows::ARROW))
         .or_else(|| is_utf16(head).then_some(rows::UTF_16))
         .or_else(|| sniff_sequences(head))
@@ -40,7 +42,7 @@ pub fn sniff(head: &[u8]) -> Option<Content> {
         .or_else(|| is_table().then_some(rows::CSV))
 }
 
-/// The start of the second line that is not blank.
+/// The bytes from the start of the second line that is not blank.
 pub fn second_line(head: &[u8]) -> Option<&[u8]> {
     let text = trim_head(head);
     let first_line_end = memchr::memchr2(b'\n', b'\r', text)?;
@@ -63,14 +65,15 @@ pub fn is_ascii_text(head: &[u8]) -> bool {
     head.len() >= MIN_ASCII_BYTES && head.iter().all(is_printable)
 }
 
-/// Whether more bytes are control characters than in any text. Of random bytes, one in nine is.
+/// Whether `head` has more control characters than any text has. Among random bytes, one in nine is
+/// a control character.
 pub fn is_binary(head: &[u8]) -> bool {
     const BYTES_FOR_A_CONTROL: usize = 32;
     let is_control = |byte: &&u8| byte.is_ascii_control() && !byte.is_ascii_whitespace();
     head.iter().filter(is_control).count() * BYTES_FOR_A_CONTROL > head.len()
 }
 
-/// Whether the bytes begin text or a known format, as padding and an archive's own index do not.
+/// Whether `head` begins text or a known format. Padding and an archive's own index do not.
 pub fn may_be_data(head: &[u8]) -> bool {
     match sniff(head) {
         Some(content) => !(content.is_text && is_binary(head)),
@@ -81,7 +84,8 @@ pub fn may_be_data(head: &[u8]) -> bool {
 fn is_utf16(head: &[u8]) -> bool {
     let Some(start) = head.first_chunk::<UTF16_BYTES>() else { return false };
     let (units, _) = start.as_chunks::<2>();
-    // Any bytes may begin with the mark, but few go on with surrogates only in pairs. The head may cut one.
+    // Any bytes may begin with a byte order mark, so the rest must decode too. One error is
+    // allowed, since the head may end within a surrogate pair.
     let decodes = |read: fn([u8; 2]) -> u16| {
         let units = head.as_chunks().0.iter().copied().map(read);
         char::decode_utf16(units).filter(Result::is_err).count() <= 1
@@ -101,7 +105,7 @@ fn is_tar(head: &[u8]) -> bool {
     TAR_MAGICS.iter().any(|magic| rest.starts_with(magic))
 }
 
-/// Whether the first line is the header of a table that has this column among others.
+/// Whether the first line is the header of a table with the column `name` and at least one more.
 pub fn has_column(head: &[u8], name: &str) -> bool {
     let Some(end) = memchr::memchr2(b'\n', b'\r', trim_head(head)) else { return false };
     let cells = || trim_head(head)[..end].split(|byte| b",;\t".contains(byte));
@@ -121,7 +125,7 @@ fn is_sequence(line: &[u8]) -> bool {
 }
 
 /// Looks for a header and a sequence. In FASTQ, the `+` must be the next line that is no sequence.
-fn sniff_sequences(head: &[u8]) -> Option<Content> {
+fn sniff_sequences(head: &[u8]) -> Option<FileType> {
     let has_letter = |line: &[u8]| line.iter().any(u8::is_ascii_alphabetic);
     let mut lines = sequence_lines(head);
     match lines.next()?[0] {
@@ -141,7 +145,7 @@ fn sniff_sequences(head: &[u8]) -> Option<Content> {
     }
 }
 
-fn sniff_json(head: &[u8]) -> Option<Content> {
+fn sniff_json(head: &[u8]) -> Option<FileType> {
     let text = trim_head(head);
     let (first, rest) = text.split_first()?;
     match (first, rest.trim_ascii_start().first()?) {

@@ -14,23 +14,25 @@ const CONVERT: &str = "convert it to JSON Lines or Parquet";
 const TO_FASTA: &str = "convert it to FASTA or FASTQ";
 const GIVE_INPUTS: &str = "give the inputs that it was built from";
 
-/// What a file may look like, whatever it is read as.
+/// A type of file that sufflux can recognise, whether or not it can read it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Content {
+pub struct FileType {
     name: &'static str,
     pub advice: &'static str,
     /// The format that reads it, if sufflux has one.
     pub format: Option<Format>,
     /// Whether its lines are text, which a user may well want as `lines`.
     pub is_text: bool,
-    /// A file with such an extension holds this content, or else is an error.
+    /// The extensions that settle the type: a file with one of them is of this type, or else is an
+    /// error.
     sure: &'static [&'static str],
-    /// A file with such an extension holds this content only if its first bytes agree.
+    /// The extensions that suggest the type: a file with one of them is of this type if its first
+    /// bytes agree.
     likely: &'static [&'static str],
     magics: &'static [&'static [u8]],
 }
 
-impl Content {
+impl FileType {
     const fn new(name: &'static str, advice: &'static str) -> Self {
         Self { name, advice, format: None, is_text: false, sure: &[], likely: &[], magics: &[] }
     }
@@ -55,7 +57,7 @@ impl Content {
         Self { magics, ..self }
     }
 
-    /// A compression that sufflux reads, under a name that does not say so.
+    /// The type of a file that is compressed with `codec`, though its name does not say so.
     pub fn compressed(codec: Codec) -> Self {
         Self::new(
             codec.name(),
@@ -68,7 +70,8 @@ impl Content {
         TABLE.iter().find(has_magic).copied()
     }
 
-    /// The format that reads it under `rules`. The earlier rules took the later formats for raw bytes.
+    /// The format that reads this type under `rules`. The earlier rules took the newer formats for
+    /// raw bytes.
     pub fn format_under(self, rules: Rules) -> Option<Format> {
         use Format::{Arrow, Csv, Json, Tsv, Wet};
         let is_later = |format: &Format| matches!(format, Arrow | Csv | Tsv | Json | Wet);
@@ -76,7 +79,7 @@ impl Content {
     }
 }
 
-impl fmt::Display for Content {
+impl fmt::Display for FileType {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str(self.name)
     }
@@ -87,75 +90,76 @@ impl fmt::Display for Content {
 pub mod rows {
     use super::*;
 
-    pub const FASTA: Content = Content::new("FASTA", "give --input-format fasta").read_as(Format::Fasta).text()
+    pub const FASTA: FileType = FileType::new("FASTA", "give --input-format fasta").read_as(Format::Fasta).text()
         .sure(&["fa", "fasta", "fas", "fna", "faa", "ffn", "frn", "mfa"])
         .likely(&[
             "fsa", "fsa_nt", "fsa_aa", "fst", "fast", "fnn", "ffa", "mpfa", "mfasta", "afa", "afasta", "a2m", "a3m", "aln",
             "seq", "pep", "prot", "aa", "nt", "nuc", "dna", "rna", "cds", "cdna", "contig", "contigs", "scaffolds", "masked",
         ]);
-    pub const FASTQ: Content = Content::new("FASTQ", "give --input-format fastq").read_as(Format::Fastq).text()
+    pub const FASTQ: FileType = FileType::new("FASTQ", "give --input-format fastq").read_as(Format::Fastq).text()
         .sure(&["fq", "fastq"]).likely(&["fnq", "fastqsanger", "sanfastq"]);
-    pub const JSON_LINES: Content = Content::new("JSON Lines", "give --input-format jsonl").read_as(Format::Jsonl).text()
+    pub const JSON_LINES: FileType = FileType::new("JSON Lines", "give --input-format jsonl").read_as(Format::Jsonl).text()
         .sure(&["jsonl", "ndjson"]).likely(&["json", "jsonlines", "ldjson", "jl"]);
-    pub const JSON_ARRAY: Content = Content::new("a JSON array", "give --input-format json").read_as(Format::Json).text()
+    pub const JSON_ARRAY: FileType = FileType::new("a JSON array", "give --input-format json").read_as(Format::Json).text()
         .likely(&["json"]);
-    pub const OTHER_JSON: Content = Content::new("JSON", "make it an array of objects, or an object on each line").text();
-    pub const CSV: Content = Content::new("a table of CSV or TSV", "give --input-format csv or tsv").read_as(Format::Csv).text()
+    pub const OTHER_JSON: FileType = FileType::new("JSON", "make it an array of objects, or an object on each line").text();
+    pub const CSV: FileType = FileType::new("a table of CSV or TSV", "give --input-format csv or tsv").read_as(Format::Csv).text()
         .sure(&["csv"]);
-    pub const ARROW: Content = Content::new("Arrow", "give --input-format arrow").read_as(Format::Arrow)
+    pub const ARROW: FileType = FileType::new("Arrow", "give --input-format arrow").read_as(Format::Arrow)
         .sure(&["arrow", "arrows", "feather"]).magic(&[b"ARROW1\0\0"]);
-    pub const NUMPY: Content = Content::new("a NumPy file", AS_TOKENS).likely(&["npy"]).magic(&[NUMPY_MAGIC]);
-    pub const LLM_C: Content = Content::new("a shard of llm.c", AS_TOKENS).likely(&["bin"]);
-    pub const MEGATRON: Content = Content::new("Megatron's tokens", AS_TOKENS);
-    pub const INDEX: Content = Content::new("a file of an index", GIVE_INPUTS)
+    pub const NUMPY: FileType = FileType::new("a NumPy file", AS_TOKENS).likely(&["npy"]).magic(&[NUMPY_MAGIC]);
+    pub const LLM_C: FileType = FileType::new("a shard of llm.c", AS_TOKENS).likely(&["bin"]);
+    pub const MEGATRON: FileType = FileType::new("Megatron's tokens", AS_TOKENS);
+    pub const INDEX: FileType = FileType::new("a file of an index", GIVE_INPUTS)
         .sure(&["sa5", "lcp5"]).magic(&[b"SUFFDOCS", b"SUFFSRCS", b"RLD\x03"]);
-    pub const TAR: Content = Content::new("a tar archive", UNPACK);
-    pub const UTF_16: Content = Content::new("UTF-16", "convert it to UTF-8");
-    pub const TEXT: Content = Content::new("text", "see that it belongs among them");
+    pub const TAR: FileType = FileType::new("a tar archive", UNPACK);
+    pub const UTF_16: FileType = FileType::new("UTF-16", "convert it to UTF-8");
+    pub const TEXT: FileType = FileType::new("text", "see that it belongs among them");
 }
 
-/// A row with no format is refused: it holds documents or tokens, or is a compression or an index, so
-/// its bytes are not the text that a user means.
+/// The types that a name or a magic number shows. A file of a row with no format is refused: it
+/// holds documents or tokens, or is compressed or an index, so its bytes are not the text that the
+/// user means.
 #[rustfmt::skip]
-const TABLE: &[Content] = &[
+const TABLE: &[FileType] = &[
     rows::FASTA, rows::FASTQ, rows::JSON_LINES, rows::JSON_ARRAY, rows::CSV, rows::ARROW, rows::NUMPY, rows::LLM_C, rows::INDEX,
     rows::CSV.read_as(Format::Tsv).sure(&["tsv"]),
     // The magic number, and the first byte of a page's header.
-    Content::new("Parquet", "give --input-format parquet").read_as(Format::Parquet).sure(&["parquet"]).magic(&[b"PAR1\x15"]),
-    Content::new("WARC or WET", "give --input-format wet").read_as(Format::Wet).text().sure(&["wet"]).magic(&[b"WARC/1.", b"WARC/0."]),
-    Content::new("tokens", AS_TOKENS).read_as(Format::Tokens(2)).sure(&["u16"]),
-    Content::new("tokens", AS_TOKENS).read_as(Format::Tokens(4)).sure(&["u32"]),
+    FileType::new("Parquet", "give --input-format parquet").read_as(Format::Parquet).sure(&["parquet"]).magic(&[b"PAR1\x15"]),
+    FileType::new("WARC or WET", "give --input-format wet").read_as(Format::Wet).text().sure(&["wet"]).magic(&[b"WARC/1.", b"WARC/0."]),
+    FileType::new("tokens", AS_TOKENS).read_as(Format::Tokens(2)).sure(&["u16"]),
+    FileType::new("tokens", AS_TOKENS).read_as(Format::Tokens(4)).sure(&["u32"]),
 
-    Content::new("WARC", "extract its texts as WET").text().sure(&["warc", "wat"]),
-    Content::new("Avro", CONVERT).sure(&["avro"]).magic(&[b"Obj\x01"]),
-    Content::new("ORC", CONVERT).sure(&["orc"]),
-    Content::new("SQLite", CONVERT).magic(&[b"SQLite format 3\0"]),
-    Content::new("HDF5", CONVERT).magic(&[b"\x89HDF\r\n\x1A\n"]),
-    Content::new("TFRecord", CONVERT).sure(&["tfrecord", "tfrecords"]),
-    Content::new("a shard of MosaicML", CONVERT).sure(&["mds"]),
-    Content::new("pickled or saved tensors", CONVERT).sure(&["pkl", "safetensors"]),
+    FileType::new("WARC", "extract its texts as WET").text().sure(&["warc", "wat"]),
+    FileType::new("Avro", CONVERT).sure(&["avro"]).magic(&[b"Obj\x01"]),
+    FileType::new("ORC", CONVERT).sure(&["orc"]),
+    FileType::new("SQLite", CONVERT).magic(&[b"SQLite format 3\0"]),
+    FileType::new("HDF5", CONVERT).magic(&[b"\x89HDF\r\n\x1A\n"]),
+    FileType::new("TFRecord", CONVERT).sure(&["tfrecord", "tfrecords"]),
+    FileType::new("a shard of MosaicML", CONVERT).sure(&["mds"]),
+    FileType::new("pickled or saved tensors", CONVERT).sure(&["pkl", "safetensors"]),
 
-    Content::new("SAM", TO_FASTA).text().sure(&["sam"]).magic(&[b"@HD\tVN:", b"@SQ\tSN:"]),
-    Content::new("GenBank", TO_FASTA).text().sure(&["gbk", "gbff"]).magic(&[b"LOCUS       "]),
-    Content::new("BAM", TO_FASTA).magic(&[b"BAM\x01"]),
-    Content::new("CRAM", TO_FASTA).magic(&[b"CRAM\x02", b"CRAM\x03"]),
-    Content::new("a 2bit genome", TO_FASTA).magic(&[b"\x43\x27\x41\x1A"]),
+    FileType::new("SAM", TO_FASTA).text().sure(&["sam"]).magic(&[b"@HD\tVN:", b"@SQ\tSN:"]),
+    FileType::new("GenBank", TO_FASTA).text().sure(&["gbk", "gbff"]).magic(&[b"LOCUS       "]),
+    FileType::new("BAM", TO_FASTA).magic(&[b"BAM\x01"]),
+    FileType::new("CRAM", TO_FASTA).magic(&[b"CRAM\x02", b"CRAM\x03"]),
+    FileType::new("a 2bit genome", TO_FASTA).magic(&[b"\x43\x27\x41\x1A"]),
 
-    Content::new("tokens with no NumPy header", AS_TOKENS).sure(&["npy"]),
-    Content::new("datatrove's tokens", AS_TOKENS).sure(&["ds"]),
-    Content::new("the .idx of Megatron's tokens", "give the .bin that belongs to it").magic(&[b"MMIDIDX\0\0"]),
+    FileType::new("tokens with no NumPy header", AS_TOKENS).sure(&["npy"]),
+    FileType::new("datatrove's tokens", AS_TOKENS).sure(&["ds"]),
+    FileType::new("the .idx of Megatron's tokens", "give the .bin that belongs to it").magic(&[b"MMIDIDX\0\0"]),
 
-    Content::new("a zip archive", UNPACK).magic(&[b"PK\x03\x04", b"PK\x05\x06", b"PK\x07\x08"]),
-    Content::new("a 7z archive", UNPACK).magic(&[b"7z\xBC\xAF\x27\x1C"]),
-    Content::new("a RAR archive", UNPACK).magic(&[b"Rar!\x1A\x07"]),
-    Content::new("lz4", DECOMPRESS).magic(&[b"\x04\x22\x4D\x18", b"\x02\x21\x4C\x18"]),
-    Content::new("lzip", DECOMPRESS).magic(&[b"LZIP\x01"]),
-    Content::new("lzop", DECOMPRESS).magic(&[b"\x89LZO\0"]),
-    Content::new("Snappy", DECOMPRESS).sure(&["snappy"]).magic(&[b"\xFF\x06\0\0sNaPpY"]),
-    Content::new("the output of compress", DECOMPRESS).magic(&[b"\x1F\x9D\x90"]),
-    Content::new("Brotli", DECOMPRESS).sure(&["br"]),
-    Content::new("LZMA", DECOMPRESS).sure(&["lzma"]),
-    Content::new("a Git LFS pointer", "fetch the file itself with git lfs pull").magic(&[b"version https://git-lfs.github.com/spec/"]),
+    FileType::new("a zip archive", UNPACK).magic(&[b"PK\x03\x04", b"PK\x05\x06", b"PK\x07\x08"]),
+    FileType::new("a 7z archive", UNPACK).magic(&[b"7z\xBC\xAF\x27\x1C"]),
+    FileType::new("a RAR archive", UNPACK).magic(&[b"Rar!\x1A\x07"]),
+    FileType::new("lz4", DECOMPRESS).magic(&[b"\x04\x22\x4D\x18", b"\x02\x21\x4C\x18"]),
+    FileType::new("lzip", DECOMPRESS).magic(&[b"LZIP\x01"]),
+    FileType::new("lzop", DECOMPRESS).magic(&[b"\x89LZO\0"]),
+    FileType::new("Snappy", DECOMPRESS).sure(&["snappy"]).magic(&[b"\xFF\x06\0\0sNaPpY"]),
+    FileType::new("the output of compress", DECOMPRESS).magic(&[b"\x1F\x9D\x90"]),
+    FileType::new("Brotli", DECOMPRESS).sure(&["br"]),
+    FileType::new("LZMA", DECOMPRESS).sure(&["lzma"]),
+    FileType::new("a Git LFS pointer", "fetch the file itself with git lfs pull").magic(&[b"version https://git-lfs.github.com/spec/"]),
 ];
 
 const CODECS: [(Codec, &[&str]); 4] = [
@@ -185,18 +189,18 @@ impl FileName {
         Self { compression, codec: row.map(|&(codec, _)| codec), extension }
     }
 
-    /// What a file of this name must hold.
-    pub(crate) fn sure_content(&self) -> Option<Content> {
+    /// The type that a file of this name must have.
+    pub(crate) fn sure_type(&self) -> Option<FileType> {
         TABLE.iter().find(|row| row.sure.contains(&&*self.extension)).copied()
     }
 
     /// The format that a file of this name is always read as.
     pub fn sure(&self) -> Option<Format> {
-        self.sure_content()?.format
+        self.sure_type()?.format
     }
 
-    /// What a file of this name holds if its first bytes agree.
-    pub(crate) fn likely(&self) -> impl Iterator<Item = Content> {
+    /// The types that a file of this name may have, if its first bytes agree.
+    pub(crate) fn likely(&self) -> impl Iterator<Item = FileType> {
         TABLE.iter().filter(|row| row.likely.contains(&&*self.extension)).copied()
     }
 }

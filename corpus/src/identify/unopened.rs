@@ -11,7 +11,7 @@ use super::{
     indexes::is_of_own_index,
     mismatch::Mismatch,
     sniff::{HEAD_BYTES, LONG_HEAD_BYTES, second_line, sequence_lines, sniff},
-    table::{Content, FileName, rows},
+    table::{FileName, FileType, rows},
 };
 use crate::{
     codec::Codec,
@@ -46,9 +46,9 @@ impl<'a> Unopened<'a> {
         self.input.reach == Reach::Stream
     }
 
-    /// The format that a flag or a sure name gives.
+    /// The format that a flag gives, or else an extension that settles it.
     fn stated_format(&self) -> Option<Format> {
-        let by_name = || self.name.sure_content()?.format_under(self.reading.rules);
+        let by_name = || self.name.sure_type()?.format_under(self.reading.rules);
         self.reading.format.format().or_else(by_name)
     }
 
@@ -56,22 +56,24 @@ impl<'a> Unopened<'a> {
         self.reading.format == InputFormat::Raw
     }
 
-    /// What the input is read as, unless its content has a say.
+    /// The kind that the flags and the name give. The content may still change it.
     pub fn presumed_kind(&self) -> Kind {
         let by_default = if self.reading.field_given { Format::Jsonl } else { Format::Raw };
         let codec = self.name.codec.filter(|_| !self.is_forced_raw());
         Kind { format: self.stated_format().unwrap_or(by_default), codec, ..Kind::RAW }
     }
 
-    /// `kind`, or one document for the whole file where raw bytes must have documents.
+    /// Turns raw bytes into one document for the whole file, where the text must have documents.
+    /// Any other `kind` stays.
     pub(super) fn with_documents(&self, kind: Kind) -> Kind {
         let is_one_document = kind.format == Format::Raw && self.reading.needs_documents();
         if is_one_document { Kind { format: Format::Files, ..kind } } else { kind }
     }
 
-    /// The contents that the first bytes may choose: those of a likely name, or any records in a stream
-    /// of queries. The format of another stream must be known before the stream is read.
-    fn candidates(&self) -> Vec<Content> {
+    /// The types among which the first bytes may choose: those that the name suggests, or any
+    /// records in a stream of queries. Other streams have none, since their format must be known
+    /// before they are read.
+    fn candidates(&self) -> Vec<FileType> {
         let mut candidates = match (self.stated_format(), self.is_stream()) {
             (None, false) => self.name.likely().collect(),
             (None, true) if self.reading.is_query => {
@@ -83,7 +85,8 @@ impl<'a> Unopened<'a> {
         candidates
     }
 
-    /// `source` has the input's own bytes. `memory` is for a decompressor and the parser.
+    /// Opens the input, whose stored bytes `source` gives. The decompressor and the parser share
+    /// `memory`.
     pub fn open(
         &self,
         source: impl Read + 'a,
@@ -140,11 +143,12 @@ impl<'a> Unopened<'a> {
         Ok(opened)
     }
 
-    /// Raw bytes may begin with a codec's header by chance, so only their name makes them compressed.
+    /// The input's codec. Raw bytes may begin with a codec's header by chance, so they count as
+    /// compressed only if their name says so.
     fn choose_codec(
         &self,
         presumed: Kind,
-        candidates: &[Content],
+        candidates: &[FileType],
         head: &[u8],
     ) -> Result<Option<Codec>> {
         let sniffed = Codec::sniff(head);
@@ -169,8 +173,12 @@ impl<'a> Unopened<'a> {
         Err(bad_input(format!("{path} is not {named}, despite its name; {advice}")))
     }
 
-    /// The candidate that the first bytes bear out.
-    fn confirmed(&self, candidates: &[Content], bytes: &mut Lookahead) -> Result<Option<Content>> {
+    /// The first of `candidates` that the input's first bytes confirm.
+    fn confirmed(
+        &self,
+        candidates: &[FileType],
+        bytes: &mut Lookahead,
+    ) -> Result<Option<FileType>> {
         let mut len = HEAD_BYTES;
         let mut head = bytes.head(len, &self.input.path)?;
         let is_json = candidates.contains(&rows::JSON_LINES) && trim_head(head).starts_with(b"{");
@@ -179,7 +187,7 @@ impl<'a> Unopened<'a> {
             head = bytes.head(len, &self.input.path)?;
         }
         let first_mark = || sequence_lines(head).next().map(|line| line[0]);
-        // A stream has no name that would make a first mark enough.
+        // A leading `>` or `@` is enough only if the name agrees, and a stream has no name.
         let has_name = !self.is_stream();
         Ok(candidates.iter().copied().find(|&content| match content.format {
             Some(Format::Fasta) if has_name => first_mark() == Some(b'>'),
@@ -195,7 +203,7 @@ impl<'a> Unopened<'a> {
         let opens_object = |line: &[u8]| line[0] == b'{';
         match sniff(head).map(|content| content == rows::JSON_LINES) {
             Some(true) if skip_bad || has_field(head, self.reading) => true,
-            // An object alone that lacks the text's field is a file of settings or a vocabulary.
+            // A single object that lacks the text's field is a file of settings or a vocabulary.
             Some(true) => second_line(head).map_or(!is_whole_file, opens_object),
             // The first record may be a bad one.
             None if skip_bad && !self.is_stream() => second_line(head).is_some_and(opens_object),
@@ -203,7 +211,7 @@ impl<'a> Unopened<'a> {
         }
     }
 
-    /// `is_confirmed` says whether the content has borne out a likely name.
+    /// `is_confirmed` says whether the content has confirmed the type that the name suggests.
     fn find_mismatch(&self, opened: &mut Opened, is_confirmed: bool) -> Result<Option<Mismatch>> {
         let Reading { format, is_query, skip_bad, .. } = *self.reading;
         let may_be_index =
@@ -218,7 +226,8 @@ impl<'a> Unopened<'a> {
         Mismatch::find(opened, is_guess.then_some(&self.name), skip_bad)
     }
 
-    /// A user who names both a file and its format gets only a warning.
+    /// Whether a mismatch is an error. A user who names both the file and its format gets only a
+    /// warning.
     fn refuses_mismatches(&self) -> bool {
         let is_meant = self.reading.format != InputFormat::Auto && !self.input.is_in_folder;
         self.reading.rules >= Rules::V4 && !is_meant

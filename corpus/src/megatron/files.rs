@@ -17,12 +17,13 @@ pub const INDEX_MAGIC: &[u8] = b"MMIDIDX\0\0";
 const TOKENS_EXTENSION: &str = "bin";
 const INDEX_EXTENSION: &str = "idx";
 
-/// The name `X` of the dataset that `tokens` is a part of, if it has the name of a part.
-fn dataset_of_part(tokens: &Path) -> Option<&str> {
-    let is_number = |digits: &str| digits.parse::<u64>().is_ok();
+/// The dataset's name `X` and the part's number, if `tokens` has the name of a part.
+fn parse_part(tokens: &Path) -> Option<(&str, u64)> {
     let stem = tokens.file_name()?.to_str()?.strip_suffix(".bin")?;
     match stem.rsplitn(4, '-').collect::<Vec<_>>()[..] {
-        [count, "of", number, dataset] if is_number(count) && is_number(number) => Some(dataset),
+        [count, "of", number, dataset] if count.parse::<u64>().is_ok() => {
+            Some((dataset, number.parse().ok()?))
+        }
         _ => None,
     }
 }
@@ -35,9 +36,9 @@ fn is_index(path: &Path) -> bool {
         && head == INDEX_MAGIC
 }
 
-/// The path of the index for all parts, if `tokens` has the name of a part.
+/// The path of the index that all parts share, if `tokens` has the name of a part.
 pub fn shared_index_path(tokens: &Path) -> Option<PathBuf> {
-    Some(tokens.with_file_name(format!("{}.{INDEX_EXTENSION}", dataset_of_part(tokens)?)))
+    Some(tokens.with_file_name(format!("{}.{INDEX_EXTENSION}", parse_part(tokens)?.0)))
 }
 
 /// The index that `tokens` shares with other parts, if it has none of its own.
@@ -50,12 +51,13 @@ pub fn index_path(tokens: &Path) -> PathBuf {
     shared_index(tokens).unwrap_or_else(|| tokens.with_extension(INDEX_EXTENSION))
 }
 
-/// Whether anything lies under the name of the index of `tokens`, which may be compressed.
+/// Whether a file has the name of the index of `tokens`, whatever it holds. With `is_compressed`,
+/// the codec's extension is ignored.
 pub fn has_index(tokens: &Path, is_compressed: bool) -> bool {
     index_path(&if is_compressed { tokens.with_extension("") } else { tokens.into() }).exists()
 }
 
-/// Whether a file is read as Megatron's tokens. A format that is given wins.
+/// Whether a file is read as Megatron's tokens. It never is if the user gives an `--input-format`.
 pub fn is_tokens(path: &Path, reading: &Reading) -> bool {
     reading.format == InputFormat::Auto
         && path.extension().is_some_and(|extension| extension == TOKENS_EXTENSION)
@@ -63,9 +65,10 @@ pub fn is_tokens(path: &Path, reading: &Reading) -> bool {
             || reading.rules >= Rules::V4 && shared_index(path).is_some())
 }
 
-/// The token files that the file at `index` bounds, in order. There are none if it is no such index.
+/// The token files whose index is at `index`, in order. There are none if that file is no Megatron
+/// index.
 pub fn tokens_of_index(index: &Path, reading: &Reading) -> Vec<PathBuf> {
-    if index.extension().is_none_or(|extension| extension != INDEX_EXTENSION) {
+    if index.extension().is_none_or(|extension| extension != INDEX_EXTENSION) || !is_index(index) {
         return Vec::new();
     }
     let whole = index.with_extension(TOKENS_EXTENSION);
@@ -74,13 +77,17 @@ pub fn tokens_of_index(index: &Path, reading: &Reading) -> Vec<PathBuf> {
     files
 }
 
+/// The parts that share `index`, in the order of their numbers, which may lack leading zeros.
 fn parts_of(index: &Path) -> Vec<PathBuf> {
     let folder = fs::read_dir(sufflux_em::files::paths::folder_of(index));
     let paths =
         folder.into_iter().flatten().flatten().map(|entry| index.with_file_name(entry.file_name()));
-    let mut parts: Vec<_> =
-        paths.filter(|path| shared_index(path).is_some_and(|its| its == index)).collect();
-    parts.sort();
+    let is_part = |path: &PathBuf| {
+        shared_index_path(path).is_some_and(|its| its == index)
+            && !path.with_extension(INDEX_EXTENSION).exists()
+    };
+    let mut parts: Vec<_> = paths.filter(is_part).collect();
+    parts.sort_by_cached_key(|path| (parse_part(path).map(|(_, number)| number), path.clone()));
     parts
 }
 
@@ -95,9 +102,9 @@ pub fn is_last_file(tokens: &Path) -> bool {
 
 /// The token files of a dataset, read as if they were joined.
 pub struct JoinedFiles {
-    /// Each file, with its offsets among the bytes of all.
+    /// Each file, with its range of offsets in the joined bytes.
     files: Vec<(PathBuf, Range<u64>)>,
-    /// The offsets of the file that was asked for.
+    /// The range of the file that `around` was given.
     pub own: Range<u64>,
     /// Whether that file is the last.
     pub is_last: bool,

@@ -24,7 +24,7 @@ const HEADER_BYTES: usize = 34;
 const LENGTH_BYTES: u64 = 4;
 const WORD_BYTES: u64 = 8;
 
-/// The codes of the types that are integers.
+/// The integer types of tokens, each with its code in the header.
 const ELEMENTS: [(u8, Element); 7] = [
     (1, Element::unsigned(1)),
     (2, Element::signed(1)),
@@ -89,7 +89,8 @@ impl IndexHeader {
 }
 
 impl Index {
-    /// Fails unless the index's first and last entries suit each other and the tokens. The rest is checked as it is read.
+    /// Opens the index of `tokens`. It fails unless the first and last entries agree with each
+    /// other and with the tokens' length. The other entries are checked as they are read.
     pub fn open(tokens: &Input) -> Result<Self> {
         let path = index_path(&tokens.path);
         let file = File::open(&path).map_err(|cause| unreadable(&path, cause))?;
@@ -150,7 +151,7 @@ impl Index {
         Ok(bytes)
     }
 
-    /// The first sequence of a document.
+    /// The number of the first sequence of `document`.
     fn bound_of(&self, document: u64) -> Result<u64> {
         if self.lacks_bounds {
             return Ok(document);
@@ -173,14 +174,11 @@ impl Index {
         self.within(offset, self.files.len)
     }
 
-    /// The documents that begin in the file that the index was opened for.
+    /// The documents that begin in the token file that the index was opened for.
     pub fn own_documents(&self) -> Result<Range<u64>> {
         let JoinedFiles { own, is_last, .. } = &self.files;
-        Ok(self.first_from(own.start)?..self.first_from(if *is_last {
-            u64::MAX
-        } else {
-            own.end
-        })?)
+        let end = if *is_last { u64::MAX } else { own.end };
+        Ok(self.first_from(own.start)?..self.first_from(end)?)
     }
 
     /// The first document that begins at `offset` or later, or else the number of documents.
@@ -264,7 +262,7 @@ impl Sequences<'_> {
         end.checked_sub(start).ok_or_else(out_of_order)
     }
 
-    /// The bytes of the next sequence, which must begin at `offset`.
+    /// The length in bytes of the next sequence, which must begin at `offset`.
     pub fn next_at(&mut self, offset: u64) -> Result<u64> {
         if u64::from_le_bytes(self.offsets.next()?) != offset {
             return Err(damaged(&self.index.path, "its sequences do not follow each other"));

@@ -1,5 +1,5 @@
-//! Megatron's datasets: bare tokens in `X.bin`, and in `X.idx` the sequences that they are cut into
-//! and the documents that those make.
+//! Megatron's datasets. `X.bin` holds bare tokens. `X.idx` cuts them into sequences, and groups the
+//! sequences into documents.
 
 mod files;
 mod index;
@@ -31,9 +31,10 @@ use super::{
     stream::Decoding,
 };
 
-/// The format of `tokens`, if they are Megatron's. It fails unless their index suits them.
+/// The format of `tokens`, if they are Megatron's. It fails unless their index agrees with them.
 pub fn examine(tokens: &Input, reading: &Reading) -> Result<Option<Format>> {
-    // A rank's own shard cannot go on in another rank's.
+    // With `{rank}`, a file cannot be a part of a dataset, since a document could go on in another
+    // rank's file.
     let is_whole = || tokens.reach != Reach::Shard || all_files(&tokens.path).len() == 1;
     if !is_tokens(&tokens.path, reading) || !is_whole() {
         return Ok(None);
@@ -67,7 +68,8 @@ pub fn last_tokens(tokens: &Input, most: u64) -> Result<Vec<u32>> {
     Ok(last_tokens)
 }
 
-/// Gives `sink` the documents that begin in a piece. Each sequence is a part of the text.
+/// Gives `sink` the documents that begin in `piece`. The index gives their bounds, so nothing is
+/// guessed. Each sequence is a [`Part::Text`] of its own.
 pub fn decode(
     input: &Input,
     piece: Piece,
@@ -131,7 +133,7 @@ pub fn decode(
     Ok(Covered::of_table(piece, blocks, read))
 }
 
-/// Shows `visit` the next `len` bytes, in whole elements.
+/// Passes the next `len` bytes to `visit`, in slices of whole elements.
 fn take(
     tokens: &mut Lookahead,
     mut len: u64,

@@ -14,7 +14,8 @@ use super::list::Inputs;
 const SENT_FILES: usize = 256;
 
 impl Inputs {
-    /// Makes sure that the ranks see the same files, and tells each of the others' shards. Collective.
+    /// Makes sure that the ranks see the same files, and tells each rank of the others' shards.
+    /// Collective.
     pub fn agree(&mut self, comm: &Comm, reading: &Reading) -> Result<()> {
         self.compare_lengths(comm)?;
         for group in self.groups.iter_mut().filter(|group| group.reach == Reach::Shard) {
@@ -30,13 +31,13 @@ impl Inputs {
         self.share_kinds(comm)
     }
 
-    /// Only rank 0 has the notes on all inputs, and so knows all their kinds. Collective.
+    /// Sends the list of kinds from rank 0, which alone has the notes on all inputs. Collective.
     fn share_kinds(&mut self, comm: &Comm) -> Result<()> {
         self.notes.kinds = comm.on_root(|| Ok(self.notes.kinds.clone()))?;
         Ok(())
     }
 
-    /// The inputs that rank 0 has found, on all ranks. Collective.
+    /// Sends the inputs that rank 0 has found to all ranks. Collective.
     pub fn of_root(comm: &Comm, on_root: Option<Self>) -> Result<Self> {
         let lead = comm.on_root(|| Ok(on_root.as_ref().map(|inputs| inputs.lead.clone())))?;
         let mut batches = on_root.iter().flat_map(|inputs| inputs.all().chunks(SENT_FILES));

@@ -18,12 +18,12 @@ use sufflux_em::{
 /// Inputs that the ranks read together: a run of shared files, or else one stream or one shard of each rank.
 pub struct Group {
     pub reach: Reach,
-    /// The number of its files, with all ranks' shards.
+    /// The number of its files, counting the shards of all ranks.
     pub count: u64,
     pub bytes: u64,
     /// The path as the command has it, which for shards holds `{rank}`.
     pub given_path: PathBuf,
-    /// For shards, the length of each rank's.
+    /// For a group of shards, the length of each rank's shard.
     pub shard_lengths: Vec<u64>,
     /// Its files' indices in the list.
     span: Range<usize>,
@@ -34,23 +34,23 @@ pub struct Inputs {
     pub groups: Vec<Group>,
     /// The first input that holds some of the data, and so gives the format.
     pub lead: Input,
-    /// Whether no input holds anything.
+    /// Whether all inputs are empty.
     pub(super) is_empty: bool,
-    /// Whether the bytes of each input are the text's.
+    /// Whether every input's bytes are the text's, with nothing to decode.
     pub(super) is_plain: bool,
-    /// Whether no shard had to be taken to be like the first.
+    /// Whether every shard was seen. If not, the first shard stands in for the unseen ones.
     pub all_seen: bool,
     /// Whether rank 0 reads the inputs for all ranks, since the others may not see them.
     are_roots: bool,
     pub(super) notes: Notes,
-    /// On this rank's shards, until `agree` adds the notes of all ranks to `notes`.
+    /// The notes on this rank's shards, until `agree` adds those of all ranks to `notes`.
     pub(super) shard_notes: Notes,
-    /// On the choice of the files.
+    /// Warnings about the choice of the files.
     pub warnings: Vec<String>,
 }
 
 impl Inputs {
-    /// `paths` are those of the command.
+    /// Groups the files that were `found` from the command's `paths`.
     pub(super) fn new(found: Found, paths: &[PathBuf], all_seen: bool) -> Self {
         let Found { files, lead, is_empty, notes, shard_notes, warnings } = found;
         let mut groups = Vec::new();
@@ -85,12 +85,12 @@ impl Inputs {
         }
     }
 
-    /// How many of `ranks`, from the first on, share the files that are no shards.
+    /// How many ranks, from rank 0 on, divide the shared files among them.
     pub fn readers(&self, ranks: usize) -> usize {
         if self.are_roots { 1 } else { ranks }
     }
 
-    /// The same inputs, with rank 0 alone reading the files that are no shards.
+    /// The same inputs, with rank 0 alone reading the shared files.
     pub fn left_to_root(self) -> Self {
         Self { are_roots: true, ..self }
     }
@@ -132,19 +132,20 @@ impl Inputs {
         self.groups.iter().any(|group| group.reach == Reach::Stream)
     }
 
-    /// The number of inputs, with all ranks' shards.
+    /// The number of inputs, counting the shards of all ranks.
     pub fn count(&self) -> u64 {
         self.groups.iter().map(|group| group.count).sum()
     }
 
-    /// The number, among all that `count` counts, of the first input that `rank` has in `group`.
+    /// The number of the first input that `rank` has in `group`. The inputs of all ranks are
+    /// numbered from 0 to `count()`.
     pub fn first_number(&self, group: usize, rank: ProcessRank) -> u64 {
         let before: u64 = self.groups[..group].iter().map(|group| group.count).sum();
         let is_shard = self.groups[group].reach == Reach::Shard;
         before + if is_shard { rank.index() as u64 } else { 0 }
     }
 
-    /// The bytes of all files, with all ranks' shards.
+    /// The bytes of all files, counting the shards of all ranks.
     pub fn bytes(&self) -> u64 {
         self.groups.iter().map(|group| group.bytes).sum()
     }
@@ -158,7 +159,7 @@ impl Inputs {
         &self.files[group.span.clone()]
     }
 
-    /// The inputs that this rank is to look at, where one look at each will do.
+    /// This rank's share of the inputs, for work that one rank does for each input.
     pub fn own_share(&self, comm: &Comm) -> impl Iterator<Item = &Input> {
         let (rank, readers) = (comm.rank().index(), self.readers(comm.size()));
         let reads_streams = comm.rank() == comm.stdin_rank();
@@ -170,7 +171,8 @@ impl Inputs {
         self.files.iter().enumerate().filter(is_own).map(|(_, input)| input)
     }
 
-    /// The users who can read all inputs, apart from what the folders of the `outputs` decide. Collective.
+    /// The users who can read all inputs. Limits that the folders of the `outputs` impose anyway
+    /// are left out. Collective.
     pub fn audience<'a>(
         &self,
         comm: &Comm,
@@ -197,7 +199,7 @@ impl Inputs {
         hungriest.map_or(Ok(()), |input| input.check_reader_fits(memory))
     }
 
-    /// Enough memory for the library that reads any file, as far as is known beforehand.
+    /// The most memory that the library reading any one file is known to need.
     pub fn reader_bytes(&self) -> u64 {
         self.files.iter().map(|input| input.reader_bytes).max().unwrap_or(0)
     }

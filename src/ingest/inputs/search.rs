@@ -19,7 +19,8 @@ pub enum Shards {
     Own { rank: ProcessRank, ranks: usize },
     /// The shards of this number of ranks.
     All(usize),
-    /// As `All`, but a shard that this process cannot see is taken to be like the first.
+    /// The shards of this number of ranks, where the first stands in for any that this process
+    /// cannot see.
     Visible(usize),
 }
 
@@ -38,14 +39,15 @@ pub struct InputSearch<'a> {
 }
 
 impl InputSearch<'_> {
-    /// The same inputs on all ranks, but for their shards. Collective.
+    /// Finds the inputs on each rank, and makes sure that the ranks see the same shared files.
+    /// Collective.
     pub fn find_together(&self, comm: &Comm, paths: &[PathBuf]) -> Result<Inputs> {
         let mut inputs = self.find(paths)?;
         inputs.agree(comm, self.reading)?;
         Ok(inputs)
     }
 
-    /// Fails unless the inputs can be one text.
+    /// Finds the inputs on this process alone. It fails unless they can be one text.
     pub fn find(&self, paths: &[PathBuf]) -> Result<Inputs> {
         let mut all_seen = true;
         let expand = |path: &PathBuf| match is_shard(path) && !path.is_dir() {
@@ -58,7 +60,8 @@ impl InputSearch<'_> {
         Ok(Inputs::new(search.find(&given)?, paths, all_seen))
     }
 
-    /// Clears `all_seen` if the first shard has to stand in for another.
+    /// The shards that `pattern` stands for. Clears `all_seen` if the first has to stand in for
+    /// another.
     fn shards_of(&self, pattern: &Path, all_seen: &mut bool) -> Result<Vec<Input>> {
         match self.shards {
             Shards::Own { rank, ranks } => {

@@ -1,6 +1,6 @@
-//! Settling the boundaries between ranks that share a file. Once all ranks have done, each rank's guess of
-//! its first record is held against the place at which the rank before stopped. A rank that guessed wrongly,
-//! or got stuck, starts over from that place.
+//! Settling the boundaries between ranks that share a file. Once all ranks have finished, each
+//! rank's guess of its first record is compared with the place at which the rank before stopped. A
+//! rank that guessed wrongly, or got stuck, starts over from that place.
 
 use bytemuck::{Pod, Zeroable};
 use sufflux_corpus::{Counts, Covered, Fit, Place};
@@ -8,11 +8,11 @@ use sufflux_em::{Record, Result, comm::Comm};
 
 use super::run::{Next, Run};
 
-/// A place in a message, or none.
+/// An `Option<Place>` as plain words, for a message.
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
 struct SentPlace {
-    /// 0 for none, and else 1, or 2 after CRLF.
+    /// 0 for `None`, 1 for a place, and 2 for a place that follows CRLF.
     kind: u64,
     block: u64,
     skip: u64,
@@ -43,19 +43,21 @@ struct Ends {
     has_begun: u64,
     has_guess: u64,
     is_stuck: u64,
-    /// The rest is as in its guess. `passed` is a block, the next one, and the length between.
+    /// These four come from the rank's [`FirstRecord`](super::guess::FirstRecord). `passed` is the
+    /// `block`, `next_block` and `len` of the pieces that had no record.
     guessed_file: u64,
     end: u64,
     passed: [u64; 3],
     assumed: SentPlace,
-    /// Where it stopped.
+    /// The file and the place at which the rank stopped.
     file: u64,
     next: SentPlace,
 }
 
 impl Record for Ends {}
 
-/// The place of the next record in a file, or else that the files before that one are done.
+/// How far the text has been read: all files before `file`, and that file up to `place`, if there
+/// is a place.
 #[derive(Clone, Copy)]
 struct Cursor {
     file: u64,
@@ -84,8 +86,8 @@ impl Ends {
         }
     }
 
-    /// The cursor at the rank's first record, or after its pieces if they have none. There is none
-    /// if the rank's guesses do not go with the one `before` it.
+    /// The cursor at the rank's first record, or after its pieces if they have no record. It is
+    /// `None` if the rank's guess disagrees with `before`, the cursor of the rank before.
     fn enter(&self, before: Cursor) -> Option<Cursor> {
         if self.is_stuck != 0 {
             return None;
@@ -105,7 +107,7 @@ impl Ends {
         fits.then_some(Cursor { place: Some(place), ..before })
     }
 
-    /// The cursor after the rank, from the one that `enter` gave.
+    /// The cursor after the rank's part. `entered` is the result of `enter`.
     fn leave(&self, entered: Cursor) -> Cursor {
         let stopped = Cursor { file: self.file, place: self.next.get() };
         if self.has_guess == 0 || self.file != self.guessed_file {
@@ -120,8 +122,9 @@ impl Ends {
     }
 }
 
-/// Settles the boundaries of all ranks' runs, which have done what they can, and says whether that is
-/// all. If not, one rank has a new run to do. Collective.
+/// Checks the guesses of all ranks, each of which has read as far as it can. Returns whether all
+/// were right. If not, the first rank that was wrong has its `run` reset to the true place.
+/// Collective.
 pub fn settle(comm: &Comm, run: &mut Run) -> Result<bool> {
     let mut cursor = Cursor { file: 0, place: None };
     for (rank, ends) in comm.all_gather_record(Ends::of(run))?.iter().enumerate() {

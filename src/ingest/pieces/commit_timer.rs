@@ -4,7 +4,8 @@ use std::time::{Duration, Instant};
 
 use sufflux_dcx::Tuning;
 
-/// A kill loses at most this fraction of the time so far, within these bounds.
+/// The time between commits, which a kill can lose, is the time so far divided by this number. It
+/// is kept between `SHORTEST` and `LONGEST`.
 const LOSS_DIVISOR: u32 = 8;
 const SHORTEST: Duration = Duration::from_millis(100);
 const LONGEST: Duration = Duration::from_secs(60);
@@ -12,9 +13,10 @@ const LONGEST: Duration = Duration::from_secs(60);
 pub struct CommitTimer {
     began: Instant,
     due: Instant,
-    /// In place of the clock, so that a test finds the same commits in each run.
+    /// If set, a commit is due after this many jobs whatever the time, so that a test finds the
+    /// same commits in each run.
     most_jobs: Option<u64>,
-    /// Since the last commit.
+    /// The jobs since the last commit.
     jobs: u64,
 }
 

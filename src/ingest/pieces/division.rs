@@ -1,5 +1,5 @@
-//! Which of a group's inputs a rank decodes, and in which way. It depends on the number of ranks,
-//! and not on their threads or memory.
+//! Which of a group's inputs a rank decodes, and in which way. The division depends on the number
+//! of ranks, and not on their threads or memory.
 
 use std::ops::Range;
 
@@ -8,16 +8,18 @@ use sufflux_em::{Result, comm::Comm};
 
 use crate::ingest::inputs::{Group, Inputs};
 
-/// Opening a file counts as so many bytes of work.
+/// The work of opening a file, counted in bytes. A file's *weight* is its length plus this.
 const FILE_WEIGHT: u64 = 4096;
-/// A file is not worth cutting unless it makes so many pieces, and is more than this fraction of a
-/// rank's work.
+/// A file is cut only if it is longer than this many pieces, and longer than a rank's share divided
+/// by `LARGE_DIVISOR`.
 const LEAST_PIECES: u64 = 2;
 const LARGE_DIVISOR: u64 = 256;
-/// A file that cannot be cut gets all of a rank's threads if it is so many hundredths of its work.
-/// Smaller ones are better decompressed side by side.
+/// A file that cannot be cut is shared among a rank's threads through a decompressed buffer if it
+/// is more than this percentage of the rank's work. Smaller files are better decompressed side by
+/// side.
 const DOMINANT_PERCENT: u128 = 75;
-/// Gzip on a decompressed buffer survives a kill, which is worth a little time for a pair of files, as reads come.
+/// The percentage for gzip. With a buffer, the pieces that were parsed survive a kill. That is
+/// worth a little time even for two equal files, as paired reads come.
 const DOMINANT_GZIP_PERCENT: u128 = 40;
 /// A piece begins at a multiple of this, and so between two tokens.
 pub const PIECE_UNIT: u64 = 8;
@@ -25,16 +27,16 @@ pub const PIECE_UNIT: u64 = 8;
 /// How a rank reads a file.
 #[derive(Clone)]
 pub enum Way {
-    /// As one job, or with others.
+    /// The file is read whole, in a job that may have other files too.
     Whole,
-    /// The pieces within these offsets.
+    /// The rank reads the pieces within these offsets.
     Cut(Range<u64>),
-    /// From a decompressed buffer.
+    /// The main thread fills a decompressed buffer, from which the workers parse pieces.
     Streamed,
 }
 
 pub struct Assigned {
-    /// Within its group.
+    /// The file's number within its group.
     pub number: u64,
     pub input: Input,
     pub way: Way,
@@ -45,7 +47,7 @@ pub struct Division<'a> {
     inputs: &'a Inputs,
     group: &'a Group,
     piece_bytes: u64,
-    /// In the weights of all files, laid end to end.
+    /// This rank's range, where the weights of all files are laid end to end.
     own: Range<u64>,
     /// The weight of an even share.
     share: u64,
@@ -71,12 +73,12 @@ impl<'a> Division<'a> {
         Self { inputs, group, piece_bytes, own, share }
     }
 
-    /// About the bytes that this rank reads.
+    /// Roughly how many bytes this rank reads.
     pub fn bytes(&self) -> u64 {
         self.share
     }
 
-    /// This rank's files from a number on.
+    /// This rank's files, from the number `first` on.
     pub fn files_from(&self, first: u64) -> impl Iterator<Item = Result<Assigned>> {
         let mut passed = 0;
         let with_start = move |input| {
@@ -90,7 +92,7 @@ impl<'a> Division<'a> {
             .filter_map(|(number, (start, input))| self.assign(number, start, input).transpose())
     }
 
-    /// For a file that begins at a weight.
+    /// How this rank reads `input`, if it does. `start` is the weight of all files before it.
     fn assign(&self, number: u64, start: u64, input: &Input) -> Result<Option<Assigned>> {
         if start + weight(input) <= self.own.start {
             return Ok(None);

@@ -1,18 +1,19 @@
-//! Where a rank's part begins in mid-file. The rank guesses its first record there, and counts lines from
-//! that record until the ranks settle their boundaries.
+//! The start of a rank's part that lies in mid-file. The rank guesses where its first record is,
+//! and counts lines from that record until the ranks settle their boundaries.
 
 use serde::{Deserialize, Serialize};
 use sufflux_corpus::{Covered, Notes, Place, Start};
 
 /// What to do with the result of a job.
 pub enum Verdict {
-    /// It began at this place.
+    /// Keep the result. The piece began at this place.
     Accept(Place),
-    /// It has no record of its own, and the run has moved on.
+    /// Discard the result: the piece has no record of its own, and the run has moved on.
     Drop,
-    /// Read the piece from this place.
+    /// Read the piece again, from this place.
     Redo(Place),
-    /// Only the ranks before can tell whether it failed for a wrong guess, or in which line.
+    /// Stop until the ranks before have finished. Only then is it known whether a wrong guess
+    /// caused the failure, or which line is at fault.
     Stuck,
 }
 
@@ -21,12 +22,13 @@ pub struct FirstRecord {
     pub file: u64,
     /// The end of the last piece that was looked at before a record was found.
     pub end: u64,
-    /// Those pieces as one, if a block begins in them.
+    /// The pieces before the first record, merged into one, if a block begins in them.
     pub passed: Option<Covered>,
-    /// Of the first record, as it was guessed and as it is.
+    /// The place of the first record, as it was guessed. `actual` is the true place, once that is
+    /// known.
     pub assumed: Option<Place>,
     pub actual: Option<Place>,
-    /// On this file, with its lines counted from the guess.
+    /// The notes on this file, with lines counted from the guessed place.
     pub notes: Notes,
     pub is_stuck: bool,
 }
@@ -37,7 +39,8 @@ impl FirstRecord {
         Self { file, end: 0, passed: None, assumed: None, actual: None, notes, is_stuck: false }
     }
 
-    /// Takes the next piece, while no record has been found.
+    /// Judges the next piece while no record has been found. The piece ends at `end`, and `covered`
+    /// is `None` if its parser failed.
     pub fn seek(&mut self, end: u64, covered: Option<&Covered>) -> Verdict {
         let Some(&covered) = covered else { return Verdict::Stuck };
         self.end = end;

@@ -12,36 +12,36 @@ use super::{
     run::{Next, Run},
 };
 
-/// A worker gets about so many jobs, so that all end together and a kill loses little.
+/// Each worker gets about this many jobs, so that the workers end together and a kill loses little.
 const JOBS_FOR_A_WORKER: u64 = 64;
-/// But a job is at most so many times the least.
+/// The longest job, as a multiple of `piece_bytes`, which is the shortest.
 const MOST_PIECES: u64 = 128;
-/// A piece is at least so many times the footer that it has to parse.
+/// A piece is at least this many times as long as the footer that must be parsed for it.
 const FOOTERS_IN_A_JOB: u64 = 16;
-/// A job holds its inputs in memory while it waits.
+/// The most files in a job, since a waiting job holds their `Input`s in memory.
 const MOST_FILES: usize = 32;
 
 pub struct ReadJob {
-    /// Their numbers in the group.
+    /// The numbers of the job's files within their group.
     pub files: Range<u64>,
     pub inputs: Vec<Input>,
-    /// Of the one input, unless all are read whole.
+    /// The piece of the job's single input, or `None` if the inputs are read whole.
     pub piece: Option<Piece>,
-    /// Whether that is a piece of a decompressed buffer.
+    /// Whether the piece comes from a decompressed buffer.
     pub is_streamed: bool,
-    /// In a replay.
+    /// What lies before the job. It is known only in a replay.
     pub before: Before,
 }
 
 pub trait Jobs {
-    /// The run has accepted some of the jobs before.
+    /// The next job. `run` may not yet have accepted all the jobs before it.
     fn next(&mut self, run: &Run) -> Result<Option<ReadJob>>;
 }
 
 /// Jobs that are made as they are needed.
 pub struct Fresh<I: Iterator> {
     files: Peekable<I>,
-    /// The bytes of a job, and of one that is cut from a decompressed buffer.
+    /// The length of a job. A job that comes from a decompressed buffer has `piece_bytes` instead.
     job_bytes: u64,
     piece_bytes: u64,
     cutting: Option<Cutting>,
@@ -56,7 +56,8 @@ struct Cutting {
     end: u64,
 }
 
-/// Those that a run has yet to accept, for so many workers.
+/// The jobs of `division` that `run` has yet to accept, in a size that suits the number of
+/// `threads`.
 pub fn fresh<'a>(
     division: &'a Division,
     run: &Run,
@@ -73,7 +74,7 @@ pub fn fresh<'a>(
 }
 
 impl<I: Iterator<Item = Result<Assigned>>> Fresh<I> {
-    /// That file, and as many after it as make a job.
+    /// A job of `input`, whose number is `first`, and of as many files after it as fill the job.
     fn whole_files(&mut self, first: u64, input: Input) -> ReadJob {
         let mut weight = division::weight(&input);
         let mut inputs = vec![input];
@@ -154,7 +155,7 @@ pub struct Replayed<'a> {
 }
 
 impl<'a> Replayed<'a> {
-    /// Those that a run has yet to accept.
+    /// The jobs of `replay` that `run` has yet to accept.
     pub fn new(
         mut results: Results<'a, Option<u64>>,
         inputs: &'a [Input],

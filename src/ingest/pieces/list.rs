@@ -1,4 +1,5 @@
-//! The results that a rank has accepted, as a string of its spool: each its length, and then JSON.
+//! The list of the results that a rank has accepted. It is a string of the rank's spool, in which
+//! each result is a length of 32 bits and then JSON.
 
 use std::{
     marker::PhantomData,
@@ -16,17 +17,18 @@ use super::run::{Cut, Run};
 /// A job that is done.
 #[derive(Serialize, Deserialize)]
 pub struct Done<T> {
-    /// Their numbers in the group.
+    /// The numbers of the job's files within their group.
     pub files: Range<u64>,
-    /// Unless they were read whole.
+    /// Where the piece lies, or `None` if the files were read whole.
     pub cut: Option<Cut>,
-    /// Decompressed.
+    /// The job's length after decompression.
     pub bytes: u64,
     pub documents: u64,
     pub output: T,
 }
 
-/// What lies before a job. The earlier pass's output for each job is its symbols, if it counts any.
+/// The totals of the jobs before some job. The symbols are the outputs of the earlier pass, and are
+/// 0 if that pass did not count them.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Before {
     pub jobs: u64,
@@ -35,7 +37,7 @@ pub struct Before {
 }
 
 impl Before {
-    /// The same after one more.
+    /// The totals after one more job.
     pub fn and(self, done: &Done<Option<u64>>) -> Self {
         self + Self { jobs: 1, documents: done.documents, symbols: done.output.unwrap_or(0) }
     }
@@ -54,7 +56,7 @@ impl Add for Before {
 }
 
 impl<T> Done<T> {
-    /// The true number of a line or a document, from the one that the parser gave.
+    /// The true number of a line or a document, from the `number` that the parser gave it.
     pub fn renumber(&self, number: u64) -> u64 {
         self.cut.map_or(number, |cut| number - cut.assumed_lines + cut.place.before.lines)
     }
@@ -100,7 +102,7 @@ impl<'a, T: DeserializeOwned> Results<'a, T> {
 }
 
 impl Results<'_, Option<u64>> {
-    /// Passes over so many jobs, or all that are left, and returns what they have.
+    /// Skips `jobs` results, or all that are left, and returns their totals.
     pub fn sum(&mut self, jobs: u64) -> Result<Before> {
         let mut sum = Before::default();
         while sum.jobs < jobs

@@ -22,22 +22,23 @@ use crate::ingest::{inputs::Inputs, placing::Items, streams::Streams};
 pub struct Pass<'a> {
     pub ctx: &'a RankContext<'a>,
     pub journal: &'a Journal,
-    /// The journal's entry, which owns the spool.
+    /// The name of the pass's entry in the journal, which owns the spool.
     pub entry: &'a str,
     pub inputs: &'a Inputs,
     pub reading: &'a Reading,
     pub tuning: &'a Tuning,
 }
 
-/// The journal's entry.
+/// What the journal keeps of a pass.
 #[derive(Serialize, Deserialize)]
 pub struct Progress {
     pub spool: SavedSpool,
-    /// How the inputs are divided depends on it, so it stays that of the first run.
+    /// The size of a piece. The division of the inputs depends on it, so a resumed run keeps the
+    /// first run's.
     pub piece_bytes: u64,
-    /// One for each group that was begun.
+    /// A run for each group that was begun.
     pub(super) runs: Vec<Run>,
-    /// What had been read of the streams by then, on the rank that reads them.
+    /// What had been read of the streams at the commit, on the rank that reads them.
     pub streams: Streams,
     /// Whether Parquet is read in batches. Version 6 of the state cut its files at other places.
     #[serde(default)]
@@ -57,18 +58,19 @@ pub struct Passed {
     pub streams: Streams,
 }
 
-/// A pass that takes some of the very jobs of an earlier one, and so knows which documents each has.
+/// A pass that repeats some jobs of an earlier pass exactly, and so knows which documents each job
+/// has.
 pub struct Replay<'a> {
     pub earlier: &'a Passed,
-    /// This rank's jobs, in one group of the inputs.
+    /// The group of the inputs in which this rank repeats `jobs`.
     pub group: usize,
     pub jobs: Range<u64>,
-    /// What the ranks and groups before these have.
+    /// The totals of the earlier groups, and of the earlier ranks in this group.
     pub before: Before,
 }
 
 impl Passed {
-    /// Of the inputs.
+    /// The number of groups of inputs.
     pub fn groups(&self) -> usize {
         self.runs.len()
     }
@@ -82,7 +84,8 @@ impl Passed {
         Results::open(&self.spool, &ctx.budget, &self.runs[group])
     }
 
-    /// The same, to be placed.
+    /// This rank's results for a group, in the form that
+    /// [`Placing`](crate::ingest::placing::Placing) takes.
     pub fn items<'a, T: DeserializeOwned + 'a>(
         &'a self,
         ctx: &RankContext,
@@ -92,7 +95,7 @@ impl Passed {
         Ok(Box::new(move || results.next()))
     }
 
-    /// Shows `visit` those of all groups, each with its number.
+    /// Passes `visit` this rank's results of all groups, each with its number.
     pub fn each_result<T: DeserializeOwned>(
         &self,
         budget: &Budget,
@@ -109,7 +112,7 @@ impl Passed {
         Ok(())
     }
 
-    /// What was odd about the inputs, on rank 0. Collective.
+    /// The notes of all ranks on the inputs. Only rank 0 gets them. Collective.
     pub fn notes(&self, comm: &Comm) -> Result<Notes> {
         let mut notes = Notes::default();
         for run in &self.runs {

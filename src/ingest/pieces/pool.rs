@@ -16,9 +16,9 @@ use super::{
     work::{JobRunner, Outcome, PieceReader, Shared},
 };
 
-/// The jobs that wait for each worker, which then has work while the main thread commits.
+/// How many jobs are queued for each worker, so that it has work while the main thread commits.
 const JOBS_FOR_A_WORKER: usize = 4;
-/// The results that can wait, beyond those, for one long job before them.
+/// How many finished results can wait, beside the queued jobs, for one long job before them.
 const MOST_WAITING: usize = 256;
 /// How often the main thread stops waiting, to see whether it is to commit or to stop.
 const PATIENCE: Duration = Duration::from_millis(20);
@@ -28,7 +28,7 @@ type Task = (ReadJob, Option<(Layout, BufferView)>);
 
 pub struct Finished<T> {
     pub job: ReadJob,
-    /// There is none if the job was left to the main thread.
+    /// It is `None` if the job was left to the main thread.
     pub result: Option<Result<Outcome<T>>>,
 }
 
@@ -90,17 +90,18 @@ impl<T> WorkerPool<'_, T> {
         self.is_idle() || self.queue.unfinished() < most && self.queue.held() < most + MOST_WAITING
     }
 
-    /// A piece of the decompressed buffer comes with a `view` of its bytes.
+    /// Queues a job for the workers. A piece of a decompressed buffer comes with a `view` of its
+    /// bytes.
     pub fn give(&self, job: ReadJob, view: Option<(Layout, BufferView)>) {
         self.queue.push((job, view));
     }
 
-    /// Has a job come back in its turn, for the main thread to do.
+    /// Queues a job that comes back undone in its turn, for the main thread to do.
     pub fn keep(&self, job: ReadJob) {
         self.queue.push_result(Finished { job, result: None });
     }
 
-    /// The oldest job, if it has finished or does so while this waits a little.
+    /// Takes the oldest job, if it finishes within `PATIENCE`.
     pub fn take(&self) -> Result<Option<Finished<T>>> {
         (self.check)()?;
         self.queue.take(PATIENCE)

@@ -12,7 +12,7 @@ use crate::ingest::streams::Streams;
 /// Where the next job of a run begins.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub enum Next {
-    /// Where the rank's part of the next file does.
+    /// At the start of the rank's part of the next file.
     #[default]
     File,
     At(Place),
@@ -24,20 +24,21 @@ pub enum Next {
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Run {
-    /// The spool before it.
+    /// The state of the spool before the run, to rewind to if the run starts over.
     pub spool: SavedSpool,
-    /// Of the jobs that were accepted.
+    /// The list of the results that were accepted.
     pub list: Spooled,
     pub jobs: u64,
     /// The first file that is not done.
     pub file: u64,
     pub next: Next,
-    /// If the rank began in mid-file, with no word from the one before.
+    /// The guess of the first record, if the rank began in mid-file without knowing where the rank
+    /// before stopped.
     #[serde(rename = "seam")]
     pub guess: Option<FirstRecord>,
-    /// On what came after that file.
+    /// The notes on all files but the one with the guess.
     later_notes: Notes,
-    /// Whether all ranks are done with the group, and what had been read of the streams then.
+    /// Set when all ranks have finished the group, to what had been read of the streams by then.
     pub ended: Option<Streams>,
 }
 
@@ -47,7 +48,7 @@ pub struct Cut {
     pub place: Place,
     pub end: u64,
     pub is_streamed: bool,
-    /// The lines that the parser took to be before it.
+    /// The number of lines that the parser assumed to be before the piece.
     pub assumed_lines: u64,
 }
 
@@ -69,12 +70,12 @@ impl Run {
         self.guess.as_ref().is_some_and(|guess| guess.is_stuck)
     }
 
-    /// The guess, if the places in a file rest on its guess.
+    /// The run's guess, if it was made in `file`.
     pub fn guess_in(&mut self, file: u64) -> Option<&mut FirstRecord> {
         self.guess.as_mut().filter(|guess| guess.file == file)
     }
 
-    /// A place in a file as it is, once the boundaries are settled.
+    /// `place` in `file`, corrected for the guess. It is valid once the boundaries are settled.
     pub fn true_place(&self, file: u64, place: Place) -> Place {
         self.guess
             .as_ref()
@@ -95,14 +96,15 @@ impl Run {
         }
     }
 
-    /// Whether only a guess can start the next piece of the text.
+    /// Whether `piece` of `file` has no known place before it, so that only a guess can start it.
     pub fn is_seeking(&self, file: u64, piece: Piece) -> bool {
         matches!(piece.start, Start::Guessed(_))
             && file >= self.file
             && self.place_in(file).is_none()
     }
 
-    /// For the next piece of the text, of which the parser has `covered` so much unless it failed.
+    /// Decides what to do with the next piece of the text. `covered` is the parser's result, or
+    /// `None` if it failed.
     pub fn judge(&mut self, file: u64, piece: Piece, covered: Option<&Covered>) -> Verdict {
         match piece.start {
             Start::Known(place) if covered.is_some() => return Verdict::Accept(place),
@@ -124,7 +126,7 @@ impl Run {
         }
     }
 
-    /// For a piece that no known place lies before.
+    /// Judges a piece that has no known place before it.
     fn seek(&mut self, file: u64, end: u64, covered: Option<&Covered>) -> Verdict {
         self.file = file;
         self.next = Next::Sought { from: end };
@@ -134,7 +136,8 @@ impl Run {
         verdict
     }
 
-    /// Moves past a job. If it is a piece, that began at `place`.
+    /// Moves past an accepted job, and keeps its notes. `piece` is `None` if its files were read
+    /// whole.
     pub fn accept(&mut self, files: &Range<u64>, piece: Option<(Cut, Covered)>, mut notes: Notes) {
         if let Some((cut, _)) = piece {
             notes.renumber(cut.assumed_lines, cut.place.before.lines);

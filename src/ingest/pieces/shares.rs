@@ -3,26 +3,31 @@
 use sufflux_corpus::LEAST_BUFFER_BYTES;
 use sufflux_em::scratch::Spool;
 
-/// Each worker holds an input open, and the rest of the job needs so many descriptors.
+/// The file descriptors that are left to the rest of the process. Each worker takes one more, for
+/// its input.
 const OTHER_FILES: u64 = 32;
-/// Beside a decompressed buffer, a decompressor keeps so many quarters of the budget for a later, larger window.
+/// The quarters of the budget that the main thread keeps while it fills a decompressed buffer, in
+/// case a later frame has a larger window.
 const WINDOW_QUARTERS: usize = 3;
-/// A decompressed buffer holds so many pieces for each worker, and so many more to end their last records.
+/// A decompressed buffer holds this many pieces for each worker, and `MORE_PIECES` for the ends of
+/// their last records.
 const PIECES_FOR_A_WORKER: usize = 2;
 const MORE_PIECES: usize = 2;
-/// The spool's writers of the widest reader, and the lists of results that are read and written.
+/// The spool's buffers on one thread: the writers of the reader that needs most, and the lists of
+/// results that are read and written.
 const SPOOL_BUFFERS: usize = 4;
 
 /// What one thread needs.
 #[derive(Clone, Copy)]
 pub struct Needs {
-    /// For the reader, in the budget and on the heap.
+    /// The words for the reader, in the budget and on the heap.
     pub reader: usize,
-    /// For a decompressor.
+    /// The words for a decompressor.
     pub window: usize,
 }
 
-/// The main thread has what this leaves.
+/// The number of workers, the words for each, and the words for a decompressed buffer. The main
+/// thread has the rest.
 #[derive(Clone, Copy)]
 pub struct Shares {
     pub workers: usize,
@@ -37,7 +42,8 @@ pub fn reader_memory(free: usize, threads: usize) -> u64 {
 }
 
 impl Shares {
-    /// For files, with at most so many workers. The main thread may have to do any job again.
+    /// The shares for jobs that read from files, with at most `workers` workers. The main thread
+    /// gets an equal share, since it may have to do any job again.
     pub fn for_files(free: usize, workers: usize, needs: Needs) -> Self {
         let open_files = rustix::process::getrlimit(rustix::process::Resource::Nofile).current;
         let by_files = open_files.map_or(u64::MAX, |most| most.saturating_sub(OTHER_FILES).max(1));
@@ -46,7 +52,7 @@ impl Shares {
         Self { workers, each: free / (workers + 1), buffer: 0 }
     }
 
-    /// For an input that the main thread decompresses.
+    /// The shares for an input that the main thread decompresses, with at most `workers` workers.
     pub fn for_buffer(free: usize, workers: usize, needs: Needs, piece_bytes: u64) -> Self {
         let piece = piece_bytes as usize / 8;
         let least_buffer = LEAST_BUFFER_BYTES / 8;

@@ -1,6 +1,6 @@
 //! One job on one thread.
 
-use serde::{Serialize, de::DeserializeOwned};
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use sufflux_corpus::{
     Covered, Decoding, Decompressed, Input, Notes, Piece, Place, Reading, Sink,
     tokenizer::Tokenizer,
@@ -11,26 +11,26 @@ use sufflux_em::{
 };
 
 use super::jobs::ReadJob;
-use crate::ingest::file_counts::FileCount;
 
 /// What a pass does with each job.
 pub trait PieceReader: Sync {
     type Output: Serialize + DeserializeOwned + Send;
 
-    /// What it reserves from a job's budget, where the spool's writers take so many words each.
+    /// The words that the reader reserves from a job's budget, if each writer of the spool takes
+    /// `spool_words`.
     fn words(&self, spool_words: usize) -> usize;
 
-    /// What it takes on the heap.
+    /// The bytes that the reader takes on the heap.
     fn heap_bytes(&self) -> u64 {
         0
     }
 
-    /// One that it uses, which has the memory for only so many threads.
+    /// The tokenizer, if the reader uses one. Its memory limits the number of threads.
     fn tokenizer(&self) -> Option<&Tokenizer> {
         None
     }
 
-    /// It must have `work` parse each of the job's inputs in turn.
+    /// Does one job. It must have `work` parse each of the job's inputs in turn.
     fn read(&self, work: &mut Work) -> Result<Self::Output>;
 }
 
@@ -48,19 +48,27 @@ pub struct Shared<'a, R> {
 /// What one thread has for its jobs.
 pub struct JobRunner<'a, R> {
     shared: &'a Shared<'a, R>,
-    /// Its number among the workers.
+    /// The thread's number among the workers.
     index: usize,
     budget: Budget,
     /// Libraries allocate for themselves, so the rest of the thread's share is lent to them.
     loan: Buffer,
 }
 
+/// The size of a file, or of a job's part of a file.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct FileCount {
+    pub documents: u64,
+    /// The length after decompression.
+    pub bytes: u64,
+}
+
 /// A job that a reader has done.
 pub struct Outcome<T> {
     pub output: T,
-    /// If it is a piece.
+    /// What the parser went through, if the job is a piece.
     pub covered: Option<Covered>,
-    /// Decompressed.
+    /// The job's length after decompression.
     pub bytes: u64,
     pub documents: u64,
     pub notes: Notes,
@@ -69,9 +77,9 @@ pub struct Outcome<T> {
 /// A job, as a reader gets it.
 pub struct Work<'a> {
     pub job: &'a ReadJob,
-    /// That of its first input among all.
+    /// The number of the job's first input among all inputs.
     pub first_number: u64,
-    /// It has the reader's `words`.
+    /// A budget of the size that [`PieceReader::words`] asked for.
     pub budget: &'a Budget,
     spool: &'a Spool,
     worker: usize,
@@ -81,13 +89,13 @@ pub struct Work<'a> {
     covered: Option<Covered>,
     bytes: u64,
     documents: u64,
-    /// What it has had of the last input.
+    /// The counts of the input that was parsed last, as far as it belongs to this job.
     pub last: FileCount,
     notes: Notes,
 }
 
 impl<'a, R: PieceReader> JobRunner<'a, R> {
-    /// It takes all that is free of a share.
+    /// Takes all that is free of `share`, for the thread with the number `index`.
     pub fn new(shared: &'a Shared<'a, R>, index: usize, share: &Budget) -> Result<Self> {
         let budget = share.carve("decoding", shared.words())?;
         let loan = share.lend("a decompressor", share.free())?;
@@ -99,7 +107,7 @@ impl<'a, R: PieceReader> JobRunner<'a, R> {
         (size_of_val(&*self.loan) as u64).saturating_sub(self.shared.reader.heap_bytes())
     }
 
-    /// A piece of a decompressed buffer comes with its bytes.
+    /// Does `job`. A piece of a decompressed buffer comes with its bytes, as `given`.
     pub fn run(
         &self,
         job: &ReadJob,
@@ -135,24 +143,25 @@ impl<'a, R: PieceReader> JobRunner<'a, R> {
 }
 
 impl<R: PieceReader> Shared<'_, R> {
-    /// What a thread reserves for the reader.
+    /// The words that a thread reserves for the reader.
     pub fn words(&self) -> usize {
         self.reader.words(self.spool.words()).next_multiple_of(8).max(8)
     }
 }
 
 impl<'a> Work<'a> {
-    /// Where the parser takes itself to begin in each input.
+    /// The place at which the parser assumes that it begins, in each of the job's inputs.
     pub fn place(&self) -> Place {
         self.job.piece.unwrap_or(Piece::WHOLE).start.place()
     }
 
-    /// For a new string of the pass's spool.
+    /// A writer for a new string of the pass's spool.
     pub fn writer(&self) -> Result<SpoolWriter<'a>> {
         self.spool.writer(self.budget, self.worker, Spooled::default())
     }
 
-    /// Gives `sink` the job's part of an input, and says whether that went to the input's end.
+    /// Gives `sink` the job's part of `input`, and returns whether that part reaches the input's
+    /// end.
     pub fn parse(&mut self, input: &Input, sink: &mut dyn Sink) -> Result<bool> {
         let (covered, notes) = match self.job.piece {
             Some(piece) => input.decode_piece(piece, self.given.take(), self.decoding, sink)?,
@@ -161,7 +170,8 @@ impl<'a> Work<'a> {
         Ok(self.note(covered, notes))
     }
 
-    /// Like `parse`, but it only counts the symbols, and returns their number too.
+    /// Returns the number of symbols in the job's part of `input`, and whether that part reaches
+    /// the input's end.
     pub fn count_symbols(&mut self, input: &Input) -> Result<(u64, bool)> {
         let mut bytes = 0;
         let count = &mut |text: &[u8]| {
@@ -172,7 +182,7 @@ impl<'a> Work<'a> {
         Ok((bytes / input.kind.symbol_bytes() as u64, has_ended))
     }
 
-    /// In place of `parse`, for a reader that goes by an input's table itself.
+    /// Replaces `parse` for a reader that goes through the input's table itself, in `read`.
     pub fn cover(
         &mut self,
         input: &Input,

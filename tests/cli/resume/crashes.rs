@@ -36,7 +36,7 @@ fn crash_until_done(job: &Job, point: &str, passes: usize) {
 #[track_caller]
 pub fn crash_at_every_commit(job: &Job) {
     let kills = (1..30).find(|_| {
-        // The first pass is in opening the state.
+        // The failpoint is first passed while the state is opened.
         job.crash("commit-agreed", 1);
         job.is_checked()
     });

@@ -14,7 +14,7 @@ const WITHIN_A_PIPE: usize = 64_000;
 /// A commit of the short text at which both the top level and a deeper one have files.
 const MIDWAY: usize = 7;
 
-/// The usual flags, and one more.
+/// The usual flags, with `--parts`.
 pub const WITH_PARTS: &str = "--sampler auto -t 2 --parts";
 pub const WITH_CHECKPOINT: &str = "--sampler auto -t 2 --checkpoint durable";
 
@@ -45,7 +45,7 @@ impl Job {
         Self { sandbox, text, ranks, inputs: "input", flags, piped: false, buffers: BUFFERS }
     }
 
-    /// Its text is in two files, so that it has an `OUT.text` to publish.
+    /// A job whose text is in two files, so that it has an `OUT.text` to publish.
     pub fn of_two_files(ranks: usize) -> Self {
         let job = Self { inputs: "first second", ..Self::new(ranks) };
         let (first, second) = job.text.split_at(12_345);
@@ -72,12 +72,13 @@ impl Job {
         if self.ranks > 1 { run.ranks_if_mpi(self.ranks) } else { run }
     }
 
-    /// A run that takes `action` at a failpoint, once it has passed it so many times.
+    /// A run that takes `action` at the failpoint `point`, after passing it `passes` times.
     pub fn run_until(&self, point: &str, passes: usize, action: &str) -> Run<'_> {
         self.run().env("FAILPOINTS", &failpoint(point, passes, action))
     }
 
-    /// Says whether the run was killed. Otherwise it has succeeded.
+    /// Runs with a kill at `point`, and returns whether the run was killed. Otherwise it has
+    /// succeeded.
     #[track_caller]
     pub fn try_crash(&self, point: &str, passes: usize) -> bool {
         // Shown if the test fails.
@@ -209,7 +210,7 @@ fn files(sandbox: &Sandbox, folder: &str) -> Vec<PathBuf> {
     files.map(|(path, _)| path).filter(|path| path.starts_with(&root)).collect()
 }
 
-/// The same without empty files and locks, which hold nothing to damage.
+/// The files under `folder`, without empty files and locks, which hold nothing to damage.
 pub fn files_with_data(sandbox: &Sandbox, folder: &str) -> Vec<PathBuf> {
     let is_lock = |path: &Path| {
         path.ends_with("lock") || path.extension().is_some_and(|extension| extension == "lock")
@@ -229,7 +230,7 @@ pub fn failpoint(point: &str, passes: usize, action: &str) -> String {
 /// Tells a kill from a success, and allows nothing else. A launcher reports SIGKILL as 9 or 137.
 #[track_caller]
 pub fn was_killed(outcome: &Outcome) -> bool {
-    // MPICH's may also see the rank's socket close first, and then takes that for a SIGHUP.
+    // MPICH's launcher may also see the rank's socket close first, and then reports a SIGHUP.
     let has_hung_up =
         outcome.stdout.contains("Hangup (signal 1)") && !outcome.stderr.contains("error:");
     assert!(matches!(outcome.status, None | Some(0 | 9 | 137)) || has_hung_up, "{outcome}");

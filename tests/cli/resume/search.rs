@@ -15,7 +15,7 @@ pub struct Search {
     /// The name of the file that it writes, in the folder `out`.
     pub file: &'static str,
     pub flags: &'static str,
-    /// What that file must hold.
+    /// What the written file must hold.
     pub cleaned: Vec<u8>,
     /// What the search must print.
     pub listing: String,
@@ -30,7 +30,8 @@ pub fn json_lines(documents: &[String]) -> Vec<u8> {
     files::json_lines("text", &Vec::from_iter(documents.iter().map(String::as_str)))
 }
 
-/// The documents without any window that stood earlier, and the lines that list what went.
+/// The documents without the windows that occurred earlier, and the lines that list what was
+/// removed.
 pub fn deduplicated(documents: &[String]) -> (Vec<String>, String) {
     let mut seen = HashSet::new();
     let mut goes = Vec::new();
@@ -80,7 +81,7 @@ impl Search {
         Self { cleaned: records(&deduplicated(&documents()).0), ..search }
     }
 
-    /// A search whose file is made from the text, and its links from an LCP array.
+    /// A search whose file is made from the text, and which finds its repeats in an LCP array.
     pub fn of_bytes(ranks: usize, file: &'static str) -> Self {
         let text = documents().concat();
         let sandbox = Sandbox::with_input(text.as_bytes());

@@ -104,7 +104,7 @@ fn resources_may_change_at_every_wave() {
 #[test]
 fn a_job_goes_on_with_less_memory() {
     let text = texts::versions(4_000_000);
-    // While names are on their way to the samples, and in the next level.
+    // The kills come while names are on their way to the samples, and in the next level.
     for passes in [4, 7] {
         let sandbox = Sandbox::with_input(&text);
         let build = sandbox.sufflux("build input --cover 21 -m 516MiB -t 4");

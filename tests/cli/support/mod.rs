@@ -48,14 +48,15 @@ pub fn python(sandbox: &Sandbox, script: &str, argument: &str) -> String {
     String::from_utf8(output.stdout).unwrap()
 }
 
-/// The same after `shards.py`, which has pyarrow's shards and the oracles for them.
+/// Runs a script in that Python after `shards.py`, which writes shards with pyarrow and has the
+/// oracles for them.
 #[cfg(feature = "parquet")]
 #[track_caller]
 pub fn with_shards(sandbox: &Sandbox, script: &str) -> String {
     python(sandbox, &format!("{}\n{script}", include_str!("shards.py")), "")
 }
 
-/// A sandbox with the folder `corpus` of that file, and its index `array`.
+/// A sandbox with the folder `corpus` that `shards.py` writes, and its index `array`.
 #[cfg(feature = "parquet")]
 pub fn indexed_shards(flags: &str) -> Sandbox {
     let sandbox = Sandbox::new();

@@ -57,7 +57,7 @@ impl<'a> Run<'a> {
         self.wrapped(&["sh", "-c", &format!("{command}; exec \"$@\""), "sh"])
     }
 
-    /// Closes its standard output after one line.
+    /// Closes the run's standard output after one line.
     pub fn piped_to_head(self) -> Self {
         self.wrapped(&["bash", "-o", "pipefail", "-c", "\"$@\" | head -n 1", "bash"])
     }
@@ -136,7 +136,7 @@ impl<'a> Run<'a> {
         outcome
     }
 
-    /// As `fails`, and no file was made, changed or removed.
+    /// Asserts what `fails` does, and also that no file was made, changed or removed.
     #[track_caller]
     pub fn refuses(self, status: i32, culprit: &str) -> Outcome {
         let sandbox = self.sandbox;

@@ -28,7 +28,7 @@ pub struct Running {
 
 pub struct Outcome {
     command: String,
-    /// `None` after a signal.
+    /// The exit status, or `None` after a signal.
     pub status: Option<i32>,
     pub stdout: String,
     pub stderr: String,
@@ -50,7 +50,7 @@ impl Running {
         Self { command, child, stdout, stderr, _session: session }
     }
 
-    /// The launcher's, if there is one.
+    /// The id of the process, which is the launcher if there is one.
     pub fn pid(&self) -> Pid {
         Pid::from_child(&self.child)
     }
@@ -62,7 +62,8 @@ impl Running {
         thread::spawn(move || pipe.write_all(&bytes));
     }
 
-    /// Waits until the run has ended or `ready` holds, and says whether one of them came to pass.
+    /// Waits up to `limit` for the run to end or for `ready` to hold, and returns whether either
+    /// happened.
     pub fn wait(&mut self, limit: Duration, mut ready: impl FnMut() -> bool) -> bool {
         let start = Instant::now();
         while self.child.try_wait().unwrap().is_none() && !ready() {
@@ -99,7 +100,8 @@ impl Running {
         Outcome { command: self.command.clone(), status, stdout, stderr }
     }
 
-    /// Asks first, since only the launcher can end ranks that are in other process groups.
+    /// Ends the run. It asks before it kills, since only the launcher can end ranks that are in
+    /// other process groups.
     fn stop(&mut self) {
         for signal in [Signal::TERM, Signal::KILL] {
             if self.child.try_wait().unwrap().is_none() {

@@ -21,7 +21,7 @@ pub struct Sandbox(TempDir);
 /// Each path, with a stamp unless it is a folder.
 pub type Snapshot = BTreeMap<PathBuf, Option<Stamp>>;
 
-/// What tells that a file was written to or replaced.
+/// The metadata that changes when a file is written to or replaced.
 #[derive(Debug, PartialEq)]
 pub struct Stamp {
     inode: u64,
@@ -69,7 +69,7 @@ impl Sandbox {
         self.0.path().join(name)
     }
 
-    /// Makes the file's folder too.
+    /// Writes a file, and makes its folder if need be.
     pub fn write(&self, name: &str, bytes: &[u8]) {
         fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
         fs::write(self.path(name), bytes).unwrap();
@@ -151,7 +151,8 @@ impl Sandbox {
         assert!(names.is_empty(), "{folder} holds {names:?}");
     }
 
-    /// Asserts that the last [`Run::measured`] had so many ranks, and that none took more bytes.
+    /// Asserts that the last [`Run::measured`] had `ranks` ranks, and that none took more than
+    /// `bytes`.
     #[track_caller]
     pub fn assert_peaks_within(&self, ranks: u64, bytes: u64) {
         let peaks = String::from_utf8(self.read(PEAKS_FILE)).unwrap();

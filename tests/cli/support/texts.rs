@@ -56,7 +56,7 @@ pub fn dna_with_gaps() -> Vec<u8> {
     [dna(200_000), vec![b'N'; 1 << 20], dna(100_000), vec![b'N'; 100_000]].concat()
 }
 
-/// The first of this project's Rust sources.
+/// A text made of the first few of this project's Rust sources.
 pub fn sources() -> Vec<u8> {
     fn append(path: &Path, text: &mut Vec<u8>) {
         if path.is_dir() {

@@ -21,16 +21,17 @@ use super::{
 };
 use crate::ingest::streams::{self, StreamCheck, Streams};
 
-// What a rank says when the ranks meet to commit.
+// The bits of the word that each rank sends in `meet`.
 const IS_AT_WORK: u64 = 1;
 const HAS_NEWS: u64 = 2;
 
 impl Pass<'_> {
-    /// Does what is missing of the pass, and leaves its entry for the next commit. Collective.
+    /// Does what is missing of the pass. Its entry is noted, and is saved by the next commit.
+    /// Collective.
     pub fn run<R: PieceReader>(&self, reader: &R, replay: Option<&Replay>) -> Result<Passed> {
         let Self { ctx, journal, entry, .. } = *self;
         let mut earlier = journal.get::<Progress>(entry)?;
-        // The steps after a finished pass go by its results, which are still sound.
+        // A finished pass is kept: the later steps use only its results, which are still sound.
         let is_outdated = |earlier: &mut Progress| {
             !earlier.has_batches
                 && self.inputs.include(Format::Parquet)
@@ -74,7 +75,7 @@ struct Session<'a, R> {
     progress: Progress,
     streams: &'a RefCell<StreamCheck>,
     timer: CommitTimer,
-    /// Of the inputs: the one at hand.
+    /// The index of the group of inputs that is being read.
     group: usize,
 }
 
@@ -99,7 +100,7 @@ impl<'a, R: PieceReader> Session<'a, R> {
         }
     }
 
-    /// Collective.
+    /// Reads all groups that are not yet done. Collective.
     fn finish(mut self) -> Result<Progress> {
         let Pass { ctx, inputs, .. } = self.pass;
         for (index, group) in inputs.groups.iter().enumerate() {
@@ -121,7 +122,7 @@ impl<'a, R: PieceReader> Session<'a, R> {
         Ok(self.progress)
     }
 
-    /// Collective.
+    /// Reads this rank's part of the current group, again if its guess proves wrong. Collective.
     fn finish_group(&mut self) -> Result<()> {
         let Pass { ctx, journal, entry, .. } = self.pass;
         loop {
@@ -133,7 +134,8 @@ impl<'a, R: PieceReader> Session<'a, R> {
                 self.run().ended = Some(streams);
                 return Ok(());
             }
-            // What one rank has given up must be out of the journal before it is overwritten.
+            // A rank that starts over overwrites its spool, so the journal must first forget the
+            // old results.
             if self.run().list.len == 0 {
                 self.spool.rewind(&self.run().spool);
             }
@@ -155,7 +157,8 @@ impl<'a, R: PieceReader> Session<'a, R> {
         let mut workers = self.pass.ctx.threads().min(beside_this);
         loop {
             match self.do_jobs(workers) {
-                // A later window or page that is too large for a thread's share may fit a larger one.
+                // A later window or page was too large for a thread's share. With fewer workers, it
+                // may fit.
                 Err(error) if error.kind() == ErrorKind::Memory && !error.is_shared() => {
                     if workers == 0 || self.is_piped() {
                         return Err(error);
@@ -167,7 +170,7 @@ impl<'a, R: PieceReader> Session<'a, R> {
         }
     }
 
-    /// With at most so many workers.
+    /// Does the rank's remaining jobs of the group, on at most `workers` workers.
     fn do_jobs(&mut self, workers: usize) -> Result<()> {
         let group = self.group;
         let Pass { ctx, inputs, .. } = self.pass;
@@ -193,10 +196,12 @@ impl<'a, R: PieceReader> Session<'a, R> {
         result.and(listed)
     }
 
-    /// Commits with the other ranks, unless all have done, and says whether any is at work. Collective.
+    /// Meets the other ranks, and commits if some rank is still at work and there is something to
+    /// save. Returns whether any rank is at work. `state` is `IS_AT_WORK` or 0. Collective.
     fn meet(&mut self, state: u64, list: Option<&mut SpoolWriter>) -> Result<bool> {
         let Pass { ctx, journal, entry, .. } = self.pass;
-        // Until a stream has proved to be the earlier run's, what was made of it must not last.
+        // Results from a stream must not be committed until the stream has proved to be the earlier
+        // run's.
         let is_sound = self.streams.borrow().has_caught_up();
         let news = if self.timer.has_news() && is_sound { HAS_NEWS } else { 0 };
         let all =

@@ -20,10 +20,11 @@ use crate::ingest::pieces::{
 /// A budget gives out whole cache lines.
 const LINE_WORDS: usize = 8;
 
-/// Jobs that one pool of workers can do: any of files, or the pieces of one buffer.
+/// The jobs that one division of the budget can do: either jobs that read from files, or the pieces
+/// of one decompressed buffer.
 struct Stage<'a, 'b, R: PieceReader> {
     jobs: &'b mut dyn Jobs,
-    /// The next one, which has yet to be given.
+    /// The next job, which has not yet been given to the pool.
     held: &'b mut Option<ReadJob>,
     list: &'b mut SpoolWriter<'a>,
     runner: &'b JobRunner<'b, R>,
@@ -36,7 +37,8 @@ struct BufferStage<'a> {
 }
 
 impl<'a, R: PieceReader> Session<'a, R> {
-    /// Divides the budget as suits the job that is `held`, and does all that are like it.
+    /// Divides the budget to suit the job that is `held`, and does that job and all following jobs
+    /// of the same stage.
     pub(super) fn do_stage(
         &mut self,
         workers: usize,
@@ -71,7 +73,7 @@ impl<'a, R: PieceReader> Session<'a, R> {
         let (shares, begun) = match &streamed {
             Some((file, input)) => {
                 let mut begun = Begun::new(input, input.open(traffic, check, tee)?);
-                // With one thread, the main one does not decompress while another parses.
+                // With `--threads 1`, the main thread must not decompress while a worker parses.
                 let workers = if ctx.threads() > 1 { workers } else { 0 };
                 let needs = needs(begun.window_bytes()?);
                 let shares = Shares::for_buffer(free, workers, needs, self.progress.piece_bytes);
@@ -131,7 +133,8 @@ impl<'a, R: PieceReader> Session<'a, R> {
                     if let Start::Known(place) = &mut piece.start
                         && pool.is_idle()
                     {
-                        // The buffer begins past any header.
+                        // An input's first record comes after any header, which is where the buffer
+                        // begins.
                         if *place == Place::default() {
                             place.skip = buffer.start();
                         }
@@ -156,7 +159,7 @@ impl<'a, R: PieceReader> Session<'a, R> {
         Ok(())
     }
 
-    /// Deals with the next job of the text.
+    /// Takes the next job in the order of the text, and accepts it, drops it or does it again.
     fn take(
         &mut self,
         stage: &mut Stage<R>,
@@ -173,7 +176,8 @@ impl<'a, R: PieceReader> Session<'a, R> {
             self.pass.ctx.watch.advance(end.saturating_sub(piece.start.place().block));
         }
         let result = match result {
-            // With no workers, even the first record after a boundary between ranks is this thread's to find.
+            // With no workers, the main thread itself must guess the first record of the rank's
+            // part.
             None if self.run().is_seeking(file, piece) => {
                 Some(stage.runner.run(&job, None, pool.check))
             }
@@ -213,7 +217,7 @@ impl<'a, R: PieceReader> Session<'a, R> {
         stage.runner.run(job, Some(buffer.reader(place.offset())), pool.check)
     }
 
-    /// For a job that has begun at `place`, if it is a piece.
+    /// Adds a job's result to the run and to the list. If the job is a piece, it began at `place`.
     fn accept(
         &mut self,
         stage: &mut Stage<R>,
@@ -240,7 +244,7 @@ impl<'a, R: PieceReader> Session<'a, R> {
     }
 }
 
-/// Whether a wrong guess could be the cause, or the message names a line.
+/// Whether the error may come from a wrong guess, or may name a line whose number rests on a guess.
 fn is_about_input(error: &Error) -> bool {
     error.kind() == ErrorKind::Input
 }
