@@ -6,14 +6,13 @@ use std::{
     sync::{Arc, atomic::AtomicBool},
 };
 
-use sufflux_dcx::Tuning;
-use sufflux_em::{Error, ErrorKind, Event, Result};
+use sufflux_em::{Error, Event, Result};
 
 use super::{
-    args::{ReadingArgs, Separator},
-    runner::{Finished, Runner},
+    args::{MatchArgs, ReadingArgs, Separator, Size},
+    runner::Runner,
 };
-use crate::matching::{MatchOptions, MatchSummary, Matched, Show, find_matches};
+use crate::matching::{MatchSummary, Matched};
 
 /// Finds the maximal matches of every document in some files, as `sufflux match` does: on all cores,
 /// and in the order of the queries and their starts. For one query in memory there is
@@ -38,8 +37,7 @@ use crate::matching::{MatchOptions, MatchSummary, Matched, Show, find_matches};
 #[derive(Debug)]
 #[must_use]
 pub struct Match<'a> {
-    options: MatchOptions,
-    reading: ReadingArgs,
+    args: MatchArgs,
     runner: Runner<'a>,
 }
 
@@ -51,69 +49,63 @@ impl<'a> Match<'a> {
         queries: impl IntoIterator<Item = impl AsRef<Path>>,
         min_length: u64,
     ) -> Self {
-        let options = MatchOptions {
+        let args = MatchArgs {
             array: array.as_ref().into(),
             queries: queries.into_iter().map(|path| path.as_ref().into()).collect(),
             min_length,
-            ..MatchOptions::default()
+            ..MatchArgs::default()
         };
-        Self { options, reading: ReadingArgs::default(), runner: Runner::default() }
+        Self { args, runner: Runner::default() }
     }
 
     reading_methods!();
 
     fn reading(&mut self) -> &mut ReadingArgs {
-        &mut self.reading
-    }
-
-    /// Takes all of the command line's flags for reading, except `--keep-case`: queries are folded if the index was.
-    #[cfg(feature = "cli")]
-    pub(crate) fn read_as(self, reading: &ReadingArgs) -> Self {
-        Self { reading: ReadingArgs { keep_case: false, ..reading.clone() }, ..self }
+        &mut self.args.reading
     }
 
     /// The tokenizer for queries of text, if an index of tokens has none of its own. It is named as for
     /// [`Build::tokenizer`](crate::Build::tokenizer).
     pub fn tokenizer(mut self, name_or_path: impl Into<PathBuf>) -> Self {
-        self.reading.tokenizer = Some(name_or_path.into());
+        self.args.reading.tokenizer = Some(name_or_path.into());
         self
     }
 
     /// Whether a query's text lists the ids of its tokens. For tokens without a tokenizer it always does.
     pub fn ids(mut self, ids: bool) -> Self {
-        self.options.ids = ids;
+        self.args.ids = ids;
         self
     }
 
     /// Whether the reverse complement matches too, as with
     /// [`Query::both_strands`](crate::Query::both_strands).
     pub fn both_strands(mut self, both_strands: bool) -> Self {
-        self.options.both_strands = both_strands;
+        self.args.both_strands = both_strands;
         self
     }
 
     /// The most occurrences that each match lists. The default is none.
     pub fn limit(mut self, occurrences: usize) -> Self {
-        self.options.limit = occurrences;
+        self.args.limit = Some(occurrences);
         self
     }
 
     /// The peak resident bytes of the whole process. An index that fits is mapped, which is faster. The
     /// default is three quarters of what the machine allows.
     pub fn memory(mut self, bytes: u64) -> Self {
-        self.options.memory = Some(bytes);
+        self.args.memory = Some(Size(bytes));
         self
     }
 
     /// The cores to keep busy. The default is all that the process may use.
     pub fn threads(mut self, threads: usize) -> Self {
-        self.options.threads = Some(threads.max(1));
+        self.args.threads = Some(threads.max(1));
         self
     }
 
     /// Where a query of over 1 MiB waits. The default is the system's folder for temporary files.
     pub fn scratch(mut self, folder: impl Into<PathBuf>) -> Self {
-        self.options.scratch = Some(folder.into());
+        self.args.scratch = Some(folder.into());
         self
     }
 
@@ -123,7 +115,7 @@ impl<'a> Match<'a> {
         self
     }
 
-    /// Once `flag` is set, the job ends with [`ErrorKind::Stopped`].
+    /// Once `flag` is set, the job ends with [`ErrorKind::Stopped`](crate::ErrorKind::Stopped).
     pub fn cancel_on(mut self, flag: Arc<AtomicBool>) -> Self {
         self.runner.stop = flag;
         self
@@ -135,24 +127,9 @@ impl<'a> Match<'a> {
         self,
         mut visit: impl FnMut(Matched) -> io::Result<()>,
     ) -> Result<MatchSummary> {
-        let array = self.options.array.clone();
-        self.run_showing(&mut |matched| {
+        let array = self.args.array.clone();
+        self.args.run(self.runner, &mut |matched| {
             visit(matched).map_err(|cause| Error::io("pass on the matches in", &array, cause))
         })
-    }
-
-    pub(crate) fn run_showing(self, show: Show) -> Result<MatchSummary> {
-        let Self { options, reading, runner } = self;
-        let options =
-            MatchOptions { reading: reading.settings(), tokenizer: reading.tokenizer, ..options };
-        if options.queries.is_empty() {
-            return Err(Error::new(
-                ErrorKind::Usage,
-                "matching needs at least one file of queries",
-            ));
-        }
-        let Finished { value: summary, warnings } =
-            runner.run(|watch| find_matches(&options, &Tuning::default(), watch, show))?;
-        Ok(MatchSummary { warnings, ..summary })
     }
 }

@@ -8,11 +8,7 @@ use super::{
     build, dups::DupsCommand, plan::PlanCommand, queries::Query, screen::Verbosity,
     verify::VerifyCommand,
 };
-pub use crate::api::command::names::one_of;
-use crate::api::command::{BuildArgs, printable};
-
-pub const SIZES: &str = "SIZE is bytes or has a unit, in any letter case: 64M, 64Mi and 64MiB are \
-    binary, as is 1.5G; 2GB is decimal.";
+use crate::api::command::{BuildArgs, printable, size::SIZES};
 
 const EXAMPLES: &str = "Examples:
   sufflux build genomes.fa.gz -o genomes.sa5 --memory 4G
@@ -99,14 +95,6 @@ impl Cli {
             return Err(usage.error(conflict, objection));
         }
         Ok(self)
-    }
-}
-
-/// Calls the builder method `set` on `job`, if the option was `given`.
-pub fn with<J, T>(job: J, given: Option<T>, set: impl FnOnce(J, T) -> J) -> J {
-    match given {
-        Some(value) => set(job, value),
-        None => job,
     }
 }
 

@@ -15,8 +15,6 @@ mod panics;
 mod patterns;
 mod plan;
 mod queries;
-mod reading;
-mod resources;
 mod screen;
 mod show;
 mod signals;
@@ -24,6 +22,8 @@ mod status;
 mod verify;
 
 use std::ffi::OsString;
+
+use clap::CommandFactory;
 
 use self::{
     args::{Cli, Command, JobCommand},
@@ -65,7 +65,8 @@ fn run(cli: &Cli, launch: Launch) -> u8 {
         }
         Command::Query(query) => {
             return status(
-                queries::run(query, cli.quiet).inspect_err(|error| console::error(error)),
+                queries::run(query, Cli::command, cli.quiet)
+                    .inspect_err(|error| console::error(error)),
             );
         }
     };

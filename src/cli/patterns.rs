@@ -6,13 +6,15 @@ use clap::Args;
 
 use super::{
     Result,
-    args::one_of,
     console::{self, escaped},
     excerpt::Excerpts,
 };
 use crate::api::{
     Error, ErrorKind, Index, InputFormat, Query,
-    command::{PatternFile, PatternTaker, names::INPUT_FORMATS},
+    command::{
+        PatternFile, PatternTaker,
+        names::{INPUT_FORMATS, one_of},
+    },
 };
 
 #[derive(Debug, Args)]

@@ -2,19 +2,21 @@
 
 use std::path::{Path, PathBuf};
 
-use clap::{CommandFactory, Subcommand};
+use clap::{Command, Subcommand};
 
 use super::{
     Result,
     answers::{Counter, print_all},
-    args::{Cli, SIZES},
     console::Output,
-    matches::{self, MatchArgs},
+    matches::{self, MatchCommand},
     occurrences::{LocateArgs, Locator},
     patterns::PatternArgs,
     show::{self, ShowArgs},
 };
-use crate::api::{Index, command::write_page};
+use crate::api::{
+    Index,
+    command::{size::SIZES, write_page},
+};
 
 #[derive(Debug, Subcommand)]
 pub enum Query {
@@ -25,7 +27,7 @@ pub enum Query {
     Locate(LocateArgs),
     /// Print the maximal matches of each query: its name, start, end and how often that occurs
     #[command(after_help = SIZES)]
-    Match(Box<MatchArgs>),
+    Match(Box<MatchCommand>),
     /// Print documents, by their names or by positions
     Show(ShowArgs),
     /// Print completions for a shell
@@ -34,11 +36,12 @@ pub enum Query {
     Man { folder: Option<PathBuf> },
 }
 
-pub fn run(query: &Query, quiet: bool) -> Result<()> {
-    Output::new().while_read(|out| print(query, out, quiet).and_then(|()| out.finish()))
+/// `commands` describes the whole command line, for the completions and the manual.
+pub fn run(query: &Query, commands: fn() -> Command, quiet: bool) -> Result<()> {
+    Output::new().while_read(|out| print(query, commands, out, quiet).and_then(|()| out.finish()))
 }
 
-fn print(query: &Query, out: &mut Output, quiet: bool) -> Result<()> {
+fn print(query: &Query, commands: fn() -> Command, out: &mut Output, quiet: bool) -> Result<()> {
     match query {
         Query::Count(patterns) => {
             let index = &Index::open(&patterns.array)?;
@@ -54,14 +57,14 @@ fn print(query: &Query, out: &mut Output, quiet: bool) -> Result<()> {
         Query::Completions { shell } => {
             // The generator panics if its writer fails, so it gets one that cannot.
             let mut script = Vec::new();
-            clap_complete::generate(*shell, &mut Cli::command(), "sufflux", &mut script);
+            clap_complete::generate(*shell, &mut commands(), "sufflux", &mut script);
             out.write(|out| out.write_all(&script))
         }
         Query::Man { folder: None } => {
-            out.write(|out| clap_mangen::Man::new(Cli::command()).render(out))
+            out.write(|out| clap_mangen::Man::new(commands()).render(out))
         }
         Query::Man { folder: Some(folder) } => {
-            let mut command = Cli::command().disable_help_subcommand(true);
+            let mut command = commands().disable_help_subcommand(true);
             command.build();
             command
                 .get_subcommands()
@@ -71,7 +74,7 @@ fn print(query: &Query, out: &mut Output, quiet: bool) -> Result<()> {
     }
 }
 
-fn write_manual(command: &clap::Command, folder: &Path) -> Result<()> {
+fn write_manual(command: &Command, folder: &Path) -> Result<()> {
     let page = clap_mangen::Man::new(command.clone());
     write_page(&folder.join(page.get_filename()), |out| page.render(out))
 }

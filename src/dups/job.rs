@@ -5,42 +5,32 @@
 
 use sufflux_corpus::tokenizer::Tokenizer;
 use sufflux_dcx::{
-    Tuning,
     array::RowReader,
     lcp,
     text::{Chunks, Text},
 };
-use sufflux_em::{
-    RankContext, Result,
-    clock::{Clock, Phase},
-    comm::Comm,
-    journal::Journal,
-    scratch::is_step_file,
-};
-use sufflux_index::IndexFiles;
+use sufflux_em::{Result, clock::Phase, comm::Comm, journal::Journal, scratch::is_step_file};
 
 use super::{
-    Show,
     against::Benchmark,
     checks::Checked,
+    context::{Context, Marked},
     found::Found,
     links::Linking,
-    listing,
+    listing::{self, Show},
     marks::Marks,
-    options::{DupsOptions, steps},
+    options::steps,
     ranges::Rules,
     rounds::TextRounds,
-    settings::Settings,
-    summary::{BenchmarkCounts, DocumentCounts, Summary},
+    summary::{DocumentCounts, Summary},
     utf8,
     view::Spread,
     write::{Destination, Writer},
 };
-use crate::ingest::built::Built;
 use crate::{
-    ingest::vocabulary,
+    ingest::{built::Built, vocabulary},
     state::repairing,
-    sys::disks::{self, ScratchFolders, ScratchNeeds},
+    sys::disks::ScratchNeeds,
 };
 
 /// The journal's entry for a job that has nothing left to do.
@@ -54,36 +44,20 @@ const BITS_FOR_A_ROW: u64 = 6;
 const READ: Phase = Phase { action: "reading the index", ends_at: 0.1 };
 const LIST: Phase = Phase { action: "listing the repeats", ends_at: 0.85 };
 
-pub struct Job<'a> {
-    pub ctx: &'a RankContext<'a>,
-    pub journal: &'a Journal,
-    pub clock: &'a Clock,
-    pub options: &'a DupsOptions,
-    pub settings: &'a Settings,
-    pub tuning: &'a Tuning,
-    pub folders: ScratchFolders<'a>,
-    pub files: &'a IndexFiles,
+pub struct DupsJob<'a> {
+    pub context: Context<'a>,
     pub benchmark: Option<&'a Benchmark>,
     pub destination: Option<&'a Destination<'a>>,
-}
-
-/// The windows that are to be removed.
-pub struct Marked {
-    /// The journal's entry with a bitmap of the windows for each of this rank's chunks.
-    pub entry: String,
-    /// Whether the windows are known to hold only ASCII.
-    pub is_ascii: bool,
-    pub benchmark: Option<BenchmarkCounts>,
 }
 
 pub fn is_done(journal: &Journal) -> bool {
     journal.has(|entry| entry == DONE)
 }
 
-impl Job<'_> {
+impl DupsJob<'_> {
     /// Collective.
     pub fn run(&self, show: Show) -> Result<Summary> {
-        let Self { ctx, journal, .. } = *self;
+        let Context { ctx, journal, .. } = self.context;
         let steps = &steps();
         // A repair must not show a range twice.
         let mut shown = 0;
@@ -96,17 +70,17 @@ impl Job<'_> {
     }
 
     fn attempt(&self, shown: &mut u64, show: Show) -> Result<Summary> {
-        let Self { ctx, journal, clock, options, settings, tuning, files, .. } = *self;
+        let Context { ctx, journal, clock, options, settings, tuning, files, .. } = self.context;
         let n = files.description.n;
         let chunks = Chunks::new(n, ctx.comm.size(), settings.chunk_bits, settings.seed);
         clock.begin(ctx, 0, READ);
         clock.note_done(journal);
         let spread = &Spread::new(ctx, files, chunks)?;
-        let new_writer = |destination| Writer::new(self, destination, spread);
+        let new_writer = |destination| Writer::new(&self.context, destination, spread);
         let mut writer = self.destination.map(new_writer).transpose()?;
         // A benchmark is likelier to be refused than the inputs are, so it is searched for before they are counted.
         let of_benchmark =
-            self.benchmark.map(|benchmark| benchmark.mark(self, &chunks)).transpose()?;
+            self.benchmark.map(|benchmark| benchmark.mark(&self.context, &chunks)).transpose()?;
         if let Some(writer) = &mut writer {
             writer.count_inputs(spread)?;
         }
@@ -148,22 +122,11 @@ impl Job<'_> {
         Ok(summary)
     }
 
-    /// Sets how much scratch the next step may use, and fails if it `needs` more. Collective.
-    pub fn limit_scratch(&self, needs: &ScratchNeeds) -> Result<()> {
-        disks::limit_scratch(
-            self.ctx,
-            self.options.resources.max_scratch,
-            self.folders,
-            needs,
-            None,
-        )
-    }
-
     /// Checks the index, and marks the windows that its text repeats. Collective.
     fn mark_repeats(&self, chunks: Chunks) -> Result<Marked> {
-        let checked = Checked::of(self.ctx, self.journal, self.files)?;
+        let checked = Checked::of(self.context.ctx, self.context.journal, self.context.files)?;
         let text = Text::top(chunks, checked.alphabet.bits());
-        self.limit_scratch(&self.scratch_needs(&text)?)?;
+        self.context.limit_scratch(&self.scratch_needs(&text)?)?;
         Ok(Marked {
             entry: self.mark_copies(&checked, text)?,
             is_ascii: checked.alphabet.symbols().last().is_none_or(|&greatest| greatest < 0x80),
@@ -173,7 +136,7 @@ impl Job<'_> {
 
     /// Collective.
     fn scratch_needs(&self, text: &Text) -> Result<ScratchNeeds> {
-        let ctx = self.ctx;
+        let ctx = self.context.ctx;
         let threads = ctx.comm.max(ctx.threads() as u64)? as usize;
         let share = ctx.comm.max(ctx.share() as u64)? as usize;
         let least = lcp::least_scratch(text, threads, share)
@@ -183,7 +146,7 @@ impl Job<'_> {
 
     /// Links and groups the rows, and returns the journal's entry of the bitmaps. Collective.
     fn mark_copies(&self, checked: &Checked, text: Text) -> Result<String> {
-        let Self { ctx, journal, clock, options, tuning, files, .. } = *self;
+        let Context { ctx, journal, clock, options, tuning, files, .. } = self.context;
         if let Some(entry) = Marks::finished(journal)? {
             return Ok(entry);
         }

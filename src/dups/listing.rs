@@ -8,10 +8,12 @@ use sufflux_em::{
     Result,
     scratch::{Spool, SpoolWriter, Spooled},
 };
-use sufflux_index::{documents::document, table::TableKind};
+use sufflux_index::{
+    documents::{Document, document},
+    table::TableKind,
+};
 
 use super::{
-    Duplicate, Show,
     documents::DocumentSpan,
     found::Found,
     ranges::{BEGINNING, RangeFinder},
@@ -32,6 +34,19 @@ enum Item<'a> {
     /// A range, whose `offset` counts from the document's start.
     Range { offset: u64, len: u64, beginning: &'a [u8] },
 }
+
+/// A range of the text that repeats other text.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Duplicate<'a> {
+    /// Positions of the text.
+    pub range: Range<u64>,
+    /// The document that holds the range, if the text is a collection.
+    pub document: Option<Document<'a>>,
+}
+
+/// Takes the ranges, ascending.
+pub type Show<'a> = &'a mut dyn FnMut(Duplicate) -> Result<()>;
 
 /// Shows the ranges on rank 0, and returns the summary on all ranks. Ranges that begin before
 /// `shown` are not shown again, and `shown` is advanced. If the counts of the documents are

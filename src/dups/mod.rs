@@ -10,6 +10,7 @@
 
 mod against;
 mod checks;
+mod context;
 mod documents;
 mod fetch;
 mod found;
@@ -30,37 +31,28 @@ mod utf8;
 mod view;
 mod write;
 
-use std::{ops::Range, time::Instant};
+use std::time::Instant;
 
 use sufflux_dcx::Tuning;
 use sufflux_em::{Result, Watch, clock::Clock, comm::Comm, journal::EarlierState};
-use sufflux_index::{Description, Document, IndexFiles};
+use sufflux_index::{Description, IndexFiles};
 
 pub use self::{
     against::Against,
     groups::Keep,
+    listing::{Duplicate, Show},
     options::DupsOptions,
     summary::{BenchmarkCounts, Repeat, Summary},
     write::Target,
 };
-use self::{against::Benchmark, job::Job, report::Report, settings::Settings, write::Destination};
+use self::{
+    against::Benchmark, context::Context, job::DupsJob, report::Report, settings::Settings,
+    write::Destination,
+};
 use crate::{
     state::{self, Earlier, State, StateOptions, stats},
     sys::{budget, memory},
 };
-
-/// A range of the text that repeats other text.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Duplicate<'a> {
-    /// Positions of the text.
-    pub range: Range<u64>,
-    /// The document that holds the range, if the text is a collection.
-    pub document: Option<Document<'a>>,
-}
-
-/// Takes the ranges, ascending.
-pub type Show<'a> = &'a mut dyn FnMut(Duplicate) -> Result<()>;
 
 /// Finds the repeats. Rank 0 gives them to `show`. Collective.
 pub fn dups(
@@ -169,15 +161,10 @@ fn run(
     }
     settings.note(journal);
     let clock = &Clock::new(1.0);
-    let job = Job {
-        ctx,
-        journal,
-        clock,
-        options,
-        settings: &settings,
-        tuning,
-        folders: state_options.folders(folder, folders),
-        files,
+    let folders = state_options.folders(folder, folders);
+    let settings = &settings;
+    let job = DupsJob {
+        context: Context { ctx, journal, clock, options, settings, tuning, folders, files },
         benchmark: benchmark.as_ref(),
         destination: destination.as_ref(),
     };

@@ -75,7 +75,7 @@ fn find_files(
         flags: &options.reading,
         ids: options.ids,
         tokenizer: options.tokenizer.as_deref(),
-        memory: options.memory_or_default(),
+        memory: options.memory,
         watch,
     };
     let files = search.find(&Comm::solo(), &options.queries)?;

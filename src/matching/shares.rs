@@ -61,7 +61,7 @@ impl Shares {
         queries: &QueryFiles,
         tuning: &Tuning,
     ) -> Result<Self> {
-        let memory = options.memory_or_default();
+        let memory = options.memory;
         let fixed = memory::resident_bytes() + FIXED_BYTES;
         let Some(spare) = memory.checked_sub(fixed + LEAST_BYTES) else {
             return Err(memory::too_small(memory, fixed + LEAST_BYTES));

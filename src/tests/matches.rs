@@ -110,6 +110,7 @@ fn matching(built: &BuildOptions, queries: &Path, min_length: usize) -> MatchOpt
         array: built.output().into(),
         queries: vec![queries.into()],
         min_length: min_length as u64,
+        memory: 1 << 30,
         threads: Some(3),
         scratch: queries.parent().map(Into::into),
         ..MatchOptions::default()

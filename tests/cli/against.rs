@@ -39,7 +39,7 @@ fn shards_lose_or_mark_what_the_benchmark_has() {
     let together = dups.env("SUFFLUX_BUFFERS", "24000000").ranks_if_mpi(3).succeeds();
     together.assert_says(&format!("{found} of the benchmark's 338 documents"));
     assert_eq!(together.stdout, outcome.stdout);
-    let check = "check_twins('cut', ranges, drop_empty=True); check_twins('marked', ranges, annotation='r')";
+    let check = "check_shards('cut', ranges, drop_empty=True); check_shards('marked', ranges, annotation='r')";
     with_shards(&sandbox, &format!("{BENCHMARK}{check}"));
 }
 
@@ -60,7 +60,7 @@ fn it_resumes_unless_the_benchmark_has_changed() {
     let (kills, outcome) = outcomes.find(|(_, outcome)| outcome.status.is_some()).unwrap();
     assert!(kills > 3, "{kills} kills");
     outcome.assert_ended(0, &format!("found:    {found} of the benchmark's 338"));
-    with_shards(&sandbox, &format!("{BENCHMARK}check_twins('cut', ranges)"));
+    with_shards(&sandbox, &format!("{BENCHMARK}check_shards('cut', ranges)"));
 }
 
 #[test]

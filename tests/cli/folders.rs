@@ -150,6 +150,7 @@ fn documents_in_another_form_are_not_left_out_beside_json_lines() {
     let array = b"[\n {\"id\": 1,\n  \"text\": \"lost\"}\n]\n";
     for (name, file) in [
         ("data/b.csv", b"id,text\n1,lost\n".to_vec()),
+        ("data/b.csv", b"text\nlost\n".to_vec()),
         ("data/b.tsv.gz", compress("gz", b"text\tid\nlost\t1\n")),
         ("data/b.json", array.to_vec()),
         ("data/citations.json", json_lines("text", &["lost"])),

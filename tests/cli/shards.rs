@@ -21,9 +21,9 @@ fn each_input_gets_its_output_shard() {
     }
     let check = r#"
 for place in ['.', 'ranks']:
-    check_twins(f'{place}/cut', ranges)
-    check_twins(f'{place}/dropped', ranges, drop_empty=True)
-    check_twins(f'{place}/marked', ranges, annotation='sa_remove_ranges')
+    check_shards(f'{place}/cut', ranges)
+    check_shards(f'{place}/dropped', ranges, drop_empty=True)
+    check_shards(f'{place}/marked', ranges, annotation='sa_remove_ranges')
 "#;
     with_shards(&sandbox, &format!("{RANGES}{check}"));
 }
@@ -142,7 +142,7 @@ fn harm_is_refused_before_anything_is_written() {
     outcome.assert_says("corpus/a.jsonl.zst");
 
     dups("clean --force").succeeds();
-    with_shards(&sandbox, &format!("{RANGES}\ncheck_twins('clean', ranges)"));
+    with_shards(&sandbox, &format!("{RANGES}\ncheck_shards('clean', ranges)"));
 }
 
 #[cfg(feature = "failpoints")]
@@ -171,6 +171,6 @@ fn kills_leave_only_whole_output_shards_and_lose_nothing() {
         );
         run("shard-published=off").assert_ended(0, "resuming");
     }
-    let check = "check_twins('alone', ranges, drop_empty=True); check_twins('ranks', ranges, annotation='r')";
+    let check = "check_shards('alone', ranges, drop_empty=True); check_shards('ranks', ranges, annotation='r')";
     with_shards(&sandbox, &format!("{RANGES}\n{check}"));
 }

@@ -141,8 +141,8 @@ def in_bytes(benchmark):
     for text, ranges in zip(corpus_texts(), repeats(map(tokenize, corpus_texts()), 15, benchmark)):
         offsets = [0, *np.cumsum([size[token] for token in tokenize(text)]).tolist()]
         yield whole_characters(text, [[offsets[start], offsets[end]] for start, end in ranges])
-check_twins('cut', list(in_bytes(None)))
-check_twins('marked', list(in_bytes([tokenize(row['text']) for row in read_rows('tests.jsonl')])), 'r')
+check_shards('cut', list(in_bytes(None)))
+check_shards('marked', list(in_bytes([tokenize(row['text']) for row in read_rows('tests.jsonl')])), 'r')
 "#,
     );
 }

@@ -7,7 +7,7 @@ use crate::{
     decompress::UNLIMITED_MEMORY,
     errors::INCLUDE_ADVICE,
     file::{Input, Reach},
-    identify::{FileName, Unopened, lowercase_file_name, sniff::has_column},
+    identify::{FileName, Unopened, lowercase_file_name, sniff::column_names},
     kind::Format,
     reading::{InputFormat, Reading, Rules},
 };
@@ -140,10 +140,15 @@ pub fn has_field_of(input: &Input, reading: &Reading) -> bool {
     let has_key = |head: &[u8]| {
         memchr::memmem::find_iter(head, &key).any(|at| opens_string(&head[at + key.len()..]))
     };
+    let has_column = |head: &[u8]| {
+        column_names(head)
+            .iter()
+            .any(|name| name.eq_ignore_ascii_case(reading.fields[0].as_bytes()))
+    };
     let has_field: &dyn Fn(&[u8]) -> bool = match &*extension {
         _ if input.reach == Reach::Stream || is_settings => return false,
         "json" => &has_key,
-        "csv" | "tsv" => &|head| has_column(head, &reading.fields[0]),
+        "csv" | "tsv" => &has_column,
         _ => return false,
     };
     // A file that is opened as lines is only decompressed.

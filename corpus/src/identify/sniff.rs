@@ -30,7 +30,6 @@ const LONGER_THAN_A_WORD: usize = 30;
 pub fn sniff(head: &[u8]) -> Option<FileType> {
     // Arrow's continuation mark, the length of the schema, and the offset of the schema's root.
     let is_arrow_stream = matches!(head, [0xFF, 0xFF, 0xFF, 0xFF, _, _, _, 0, 4..=32, 0, 0, 0, ..]);
-    let is_table = || TEXT_COLUMNS.iter().any(|column| has_column(head, column));
     (Codec::sniff(head).map(FileType::compressed))
         .or_else(|| (Container::sniff(head) == Some(Container::LlmC)).then_some(rows::LLM_C))
         .or_else(|| is_tar(head).then_some(rows::TAR))
@@ -39,7 +38,7 @@ pub fn sniff(head: &[u8]) -> Option<FileType> {
         .or_else(|| is_utf16(head).then_some(rows::UTF_16))
         .or_else(|| sniff_sequences(head))
         .or_else(|| sniff_json(head))
-        .or_else(|| is_table().then_some(rows::CSV))
+        .or_else(|| is_table(head).then_some(rows::CSV))
 }
 
 /// The bytes from the start of the second line that is not blank.
@@ -105,16 +104,27 @@ fn is_tar(head: &[u8]) -> bool {
     TAR_MAGICS.iter().any(|magic| rest.starts_with(magic))
 }
 
-/// Whether the first line is the header of a table with the column `name` and at least one more.
-pub fn has_column(head: &[u8], name: &str) -> bool {
-    let Some(end) = memchr::memchr2(b'\n', b'\r', trim_head(head)) else { return false };
-    let cells = || trim_head(head)[..end].split(|byte| b",;\t".contains(byte));
-    let is_it = |cell: &[u8]| {
-        let unquoted = cell.strip_prefix(b"\"").and_then(|rest| rest.strip_suffix(b"\""));
-        unquoted.unwrap_or(cell).eq_ignore_ascii_case(name.as_bytes())
-    };
+/// The cells of the first line, if the line is complete and can be the header of a table.
+pub fn column_names(head: &[u8]) -> Vec<&[u8]> {
+    let head = trim_head(head);
+    let Some(end) = memchr::memchr2(b'\n', b'\r', head) else { return Vec::new() };
+    let cells = || head[..end].split(|byte| b",;\t".contains(byte));
     // Prose has a space after a comma.
-    cells().count() > 1 && cells().any(is_it) && !cells().any(|cell| cell.starts_with(b" "))
+    if cells().any(|cell| cell.starts_with(b" ")) {
+        return Vec::new();
+    }
+    let unquoted = cells().map(|cell| {
+        cell.strip_prefix(b"\"").and_then(|rest| rest.strip_suffix(b"\"")).unwrap_or(cell)
+    });
+    unquoted.collect()
+}
+
+/// Whether the first line names a column of text and at least one more. A single word may begin any text.
+fn is_table(head: &[u8]) -> bool {
+    let names = column_names(head);
+    let is_text =
+        |name: &&[u8]| TEXT_COLUMNS.iter().any(|text| name.eq_ignore_ascii_case(text.as_bytes()));
+    names.len() > 1 && names.iter().any(is_text)
 }
 
 /// Whether a line is bases, perhaps in numbered groups, or else letters that are no word of prose.

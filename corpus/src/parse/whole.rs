@@ -23,7 +23,6 @@ pub struct WholeRecord<'a> {
     /// The record as the file has it, with the end of its last line.
     pub(super) bytes: &'a [u8],
     pub(super) layout: Layout<'a>,
-    pub(super) reading: &'a Reading,
 }
 
 impl WholeRecord<'_> {
@@ -42,7 +41,7 @@ impl Scanner<'_, '_> {
             self.note(Topic::Replaced(field.clone()), 1, line);
         }
         let (bytes, sink) = self.held(len);
-        sink.whole_record(&WholeRecord { bytes, layout, reading })
+        sink.whole_record(&WholeRecord { bytes, layout })
     }
 }
 

@@ -17,6 +17,7 @@ use crate::{
     file::Input,
     kind::Format,
     piece::Place,
+    stream::Decoding,
     write::Put,
 };
 
@@ -48,23 +49,23 @@ pub struct RecordWriter<'a> {
     /// A streamed text that the editor needs as a whole. It stops growing when it does not fit `memory`.
     held: Vec<u8>,
     memory: u64,
-    /// For token ids in JSON. The sample is taken when the first record is cut.
+    /// The lists to cut, if the text is token ids.
     token_lists: Option<TokenLists>,
     has_written_record: bool,
 }
 
 impl<'a> RecordWriter<'a> {
     /// Writes `input` from `place` on. With an `annotation`, the ranges go to that field, and the text stays.
-    /// `memory` is for a line or a file whose text must be held for a tokenizer.
     pub fn new(
         input: &'a Input,
         place: Place,
         annotation: Option<&'a str>,
-        memory: u64,
+        decoding: Decoding,
         editor: &'a mut dyn StreamEditor,
         out: Put<'a>,
-    ) -> Self {
-        Self {
+    ) -> Result<Self> {
+        let cuts_ids = input.kind.id_bytes.is_some() && annotation.is_none();
+        Ok(Self {
             editor,
             out,
             input,
@@ -74,10 +75,10 @@ impl<'a> RecordWriter<'a> {
             interrupted: None,
             streamed: StreamedText::new(input.kind.format, place.follows_crlf),
             held: Vec::new(),
-            memory,
-            token_lists: None,
+            memory: decoding.memory.saturating_sub(input.reader_bytes),
+            token_lists: cuts_ids.then(|| TokenLists::sample(input, decoding)).transpose()?,
             has_written_record: false,
-        }
+        })
     }
 
     fn write_what_stays(&mut self, bytes: &[u8]) -> Result<()> {
@@ -108,12 +109,7 @@ impl<'a> RecordWriter<'a> {
         mut from: usize,
         ranges: &[Range<u64>],
     ) -> Result<()> {
-        if self.input.kind.id_bytes.is_some() {
-            let memory = self.memory + self.input.reader_bytes;
-            let lists = match &mut self.token_lists {
-                Some(lists) => lists,
-                none => none.insert(TokenLists::sample(self.input, record.reading, memory)?),
-            };
+        if let Some(lists) = &self.token_lists {
             return lists.write_cut(record, from, ranges, self.out);
         }
         for Span { source, text } in &record.layout.text.spans {
@@ -129,7 +125,7 @@ impl<'a> RecordWriter<'a> {
     /// Writes `record` from the offset `from` on, with the `ranges` of its text in `field`.
     fn write_annotated(
         &mut self,
-        WholeRecord { bytes, layout, .. }: &WholeRecord,
+        WholeRecord { bytes, layout }: &WholeRecord,
         mut from: usize,
         ranges: &[Range<u64>],
         field: &str,

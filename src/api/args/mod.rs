@@ -9,6 +9,7 @@
 mod build;
 mod declare;
 mod dups;
+mod matching;
 #[cfg(feature = "cli")]
 pub mod names;
 mod plan;
@@ -23,6 +24,7 @@ mod verify;
 pub use self::{
     build::BuildArgs,
     dups::DupsArgs,
+    matching::MatchArgs,
     plan::PlanArgs,
     reading::ReadingArgs,
     values::{Rate, Separator, Size},
@@ -31,5 +33,5 @@ pub use self::{
 #[cfg(feature = "cli")]
 pub use self::{
     declare::{FromKeywords, Keywords},
-    resources::{MOST_THREADS, ResourceArgs, thread_count},
+    resources::{MOST_THREADS, ResourceArgs},
 };

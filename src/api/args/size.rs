@@ -6,6 +6,10 @@ use parse_size::Config;
 
 use super::values::{Rate, Size};
 
+/// What `--help` says of sizes.
+pub const SIZES: &str = "SIZE is bytes or has a unit, in any letter case: 64M, 64Mi and 64MiB are \
+    binary, as is 1.5G; 2GB is decimal.";
+
 /// A bare prefix is binary, as it is to Slurm and `sort`. Only `kB`, `MB` and so on are decimal.
 pub fn parse(text: &str) -> Result<u64, &'static str> {
     let spelled_out = text.ends_with(['b', 'B']);

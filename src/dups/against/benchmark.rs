@@ -8,7 +8,7 @@ use sufflux_em::{Error, ErrorKind, Event, Result, Watch, comm::Comm};
 use sufflux_index::IndexFiles;
 
 use crate::{
-    dups::job::Job,
+    dups::context::Context,
     ingest::{
         Decoder,
         pieces::{Pass, Passed},
@@ -98,8 +98,8 @@ impl Benchmark {
 
     /// Decodes the files into scratch under the journal's `entry`, as far as an earlier run has not.
     /// Collective.
-    pub(super) fn decode(&self, job: &Job, entry: &str) -> Result<Passed> {
-        let Job { ctx, journal, tuning, .. } = *job;
+    pub(super) fn decode(&self, context: &Context, entry: &str) -> Result<Passed> {
+        let Context { ctx, journal, tuning, .. } = *context;
         let QueryFiles { inputs, reading, tokenizer, .. } = &self.files;
         let tokenizer =
             tokenizer.as_ref().map(|file| file.load_within(ctx, ctx.comm)).transpose()?;

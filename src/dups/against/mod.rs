@@ -17,7 +17,7 @@ use sufflux_index::{Access, search::SuffixArray};
 pub use self::benchmark::{Against, Benchmark};
 use self::documents::{Searched, Wave};
 use super::{
-    job::{Job, Marked},
+    context::{Context, Marked},
     marks::Marks,
 };
 use crate::{
@@ -50,25 +50,28 @@ const SEARCH: Phase = Phase { action: "searching for the benchmark", ends_at: 0.
 impl Benchmark {
     /// Marks the windows that the text shares with the benchmark, as far as an earlier run has not.
     /// Collective.
-    pub fn mark(&self, job: &Job, chunks: &Chunks) -> Result<Marked> {
-        let Job { ctx, journal, clock, options, files, .. } = *job;
+    pub fn mark(&self, context: &Context, chunks: &Chunks) -> Result<Marked> {
+        let Context { ctx, journal, clock, options, files, .. } = *context;
         // Mapped pages would count as the job's memory.
         let array = SuffixArray::open(&files.path, &files.description, Access::Read);
         let array = &ctx.comm.agree(array)?;
         files.check_lightly(ctx)?;
-        self.check_contents(job)?;
+        self.check_contents(context)?;
         let [positions, bytes] =
             [chunks.n, self.files.inputs.bytes()].map(|all| all.div_ceil(ctx.comm.size() as u64));
         let least = SLACK + bytes + BITMAP_FILES * chunks.stripes() * BLOCK_ENTRY_BYTES;
-        job.limit_scratch(&ScratchNeeds::known(least, least + positions + self.most_text_bytes()))?;
+        context.limit_scratch(&ScratchNeeds::known(
+            least,
+            least + positions + self.most_text_bytes(),
+        ))?;
 
         let entry = match Marks::finished(journal)? {
             Some(entry) => entry,
             None => {
                 clock.begin(ctx, 0, DECODE);
-                let passed = self.decode(job, DECODED)?;
+                let passed = self.decode(context, DECODED)?;
                 clock.begin(ctx, 0, SEARCH);
-                let entry = search(job, chunks, array, &passed, self)?;
+                let entry = search(context, chunks, array, &passed, self)?;
                 ctx.scratch.traffic().add_read(array.bytes_read() as usize);
                 entry
             }
@@ -86,7 +89,7 @@ impl Benchmark {
     }
 
     /// Fails unless the benchmark's files hold what they held in any earlier run. Collective.
-    fn check_contents(&self, Job { ctx, journal, .. }: &Job) -> Result<()> {
+    fn check_contents(&self, Context { ctx, journal, .. }: &Context) -> Result<()> {
         let contents = identity::of_contents(ctx, &self.files.inputs)?;
         let earlier = journal.get::<String>(CONTENTS)?;
         if ctx.comm.any(earlier.is_some_and(|earlier| earlier != contents))? {
@@ -101,13 +104,13 @@ impl Benchmark {
 
 /// Goes through this rank's jobs in waves, and returns the entry of the bitmaps. Collective.
 fn search(
-    job: &Job,
+    context: &Context,
     chunks: &Chunks,
     array: &SuffixArray,
     passed: &Passed,
     benchmark: &Benchmark,
 ) -> Result<String> {
-    let Job { ctx, journal, options, tuning, files, .. } = *job;
+    let Context { ctx, journal, options, tuning, files, .. } = *context;
     let description = &files.description;
     let mut marks = Marks::resume(ctx, journal, chunks, options.keep)?;
     let earlier = journal.get::<Searched>(SEARCHED)?.filter(|_| marks.blocks() > 0);

@@ -143,12 +143,10 @@ impl JobCutter<'_, '_> {
     /// For an input whose records lie one after another.
     pub fn records(&mut self, input: &Input, out: Put) -> Result<bool> {
         let cuts = &mut Cuts::new(&mut self.finder, self.edit);
-        let memory = self.work.decoding.memory.saturating_sub(input.reader_bytes);
-        let place = self.work.place();
-        self.work.parse(
-            input,
-            &mut RecordWriter::new(input, place, self.edit.annotation, memory, cuts, out),
-        )
+        let (place, annotation) = (self.work.place(), self.edit.annotation);
+        let writer =
+            &mut RecordWriter::new(input, place, annotation, self.work.decoding, cuts, out)?;
+        self.work.parse(input, writer)
     }
 
     /// For Parquet and Arrow.

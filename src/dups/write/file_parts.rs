@@ -22,7 +22,7 @@ use super::{
     travel::{Route, Unsent},
 };
 use crate::{
-    dups::{found::Found, job::Job, ranges::RangeFinder},
+    dups::{context::Context, found::Found, ranges::RangeFinder},
     ingest::Inputs,
 };
 
@@ -44,7 +44,7 @@ struct Progress {
 }
 
 pub struct FileParts<'a> {
-    pub job: &'a Job<'a>,
+    pub context: &'a Context<'a>,
     pub route: Route<'a>,
     /// The type in which the symbols are written, if there are no records.
     pub element: Element,
@@ -53,7 +53,7 @@ pub struct FileParts<'a> {
 impl FileParts<'_> {
     /// Writes the parts that are missing, and returns what was odd about the inputs. Collective.
     pub fn write_from_inputs(&self, cutting: Cutting) -> Result<Notes> {
-        let Job { ctx, journal, .. } = *self.job;
+        let Context { ctx, journal, .. } = *self.context;
         let (route, counted) = (self.route, cutting.counted);
         let inputs = counted.pass.inputs;
         let entry = &entries::parts(0);
@@ -92,7 +92,7 @@ impl FileParts<'_> {
 
     /// Writes the parts that are missing. Collective.
     pub fn write_from_text(&self, found: &Found) -> Result<()> {
-        let Job { ctx, journal, clock, files, .. } = *self.job;
+        let Context { ctx, journal, clock, files, .. } = *self.context;
         let n = files.description.n;
         let ranks = ctx.comm.size() as u64;
         let mut progress: Progress = journal.get(PORTION)?.unwrap_or_default();
@@ -114,7 +114,7 @@ impl FileParts<'_> {
         let description = &spread.files.description;
         let mut own = rounds.own_part(ctx, round);
         // Only a task that has all of a document can tell whether that is left empty.
-        let drop_empty = self.job.options.drop_empty && spread.table.kind != TableKind::None;
+        let drop_empty = self.context.options.drop_empty && spread.table.kind != TableKind::None;
         let view = &if drop_empty {
             let documents = spread.first_from(own.start)?..spread.first_from(own.end)?;
             own = spread.span_of(&documents)?;

@@ -17,7 +17,6 @@ use sufflux_em::{
 };
 
 use super::{
-    memory::threads_of_task,
     names::ShardNames,
     sequences::bounds_in,
     staging::{Part, Role, Slot, Staging, not_as_written},
@@ -39,6 +38,8 @@ pub struct Parts<'a> {
     /// The form of the output shard, if it holds tokens.
     pub token_file: Option<TokenFile>,
     pub decoding: Decoding<'a>,
+    /// The most threads that a compressor may start.
+    pub threads: usize,
     /// Copied parts are deleted once they add up to this length, so that little lies on the disk twice.
     pub freeing_bytes: u64,
     /// Whether the parts are an earlier run's, and have passed `verify`. That run may have copied some.
@@ -135,7 +136,7 @@ impl Parts<'_> {
         let to_file = &mut |bytes: &[u8]| (self.decoding.check)().and_then(|()| out.put(bytes));
         let (header, content) = self.header()?;
         let memory = self.decoding.memory.saturating_sub(self.coding.of_parts().memory());
-        let threads = self.coding.threads(content.len, threads_of_task(), memory);
+        let threads = self.coding.threads(content.len, self.threads, memory);
         let mut encoder = Encoder::with_threads(self.coding, threads, to_file)?;
         encoder.put(&header)?;
         for part in self.all() {

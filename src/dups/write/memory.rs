@@ -1,7 +1,7 @@
 //! The memory for compressors and for the writers of tables. What does not fit one thread is refused before
 //! the search.
 
-use std::{cell::Cell, sync::Mutex};
+use std::sync::Mutex;
 
 use sufflux_corpus::{
     Codec, Decoding, Format, Reading, bounded, tables, too_little_memory, write::Coding,
@@ -47,8 +47,9 @@ impl Allowance {
                     &destination.reading,
                     destination.drops_rows,
                 )?);
-                if table > memory {
-                    return Err(too_little_memory(&input.path, "rewriting it", table, memory));
+                let needed = table + window;
+                if needed > memory {
+                    return Err(too_little_memory(&input.path, "rewriting it", needed, memory));
                 }
             }
         }
@@ -84,23 +85,15 @@ impl Allowance {
     }
 }
 
-thread_local! {
-    static THREADS_OF_TASK: Cell<usize> = const { Cell::new(1) };
-}
-
-/// The threads that a task of [`each_within`] may keep busy: the rank's, divided among the tasks that run at once.
-pub fn threads_of_task() -> usize {
-    THREADS_OF_TASK.get()
-}
-
 /// Does `task` for each of `items`, on as many threads as can have `thread_bytes` each. A task that proves to
-/// need more is done again at the end, with all the memory.
+/// need more is done again at the end, with all the memory. `task` also gets the number of threads that it may
+/// keep busy: the rank's, divided among the tasks that run at once.
 pub fn each_within<T: Sync>(
     ctx: &RankContext,
     reading: &Reading,
     thread_bytes: u64,
     items: &[T],
-    task: impl Fn(&T, Decoding) -> Result<()> + Sync,
+    task: impl Fn(&T, Decoding, usize) -> Result<()> + Sync,
 ) -> Result<()> {
     let too_large = Mutex::new(Vec::new());
     let free = ctx.budget.free();
@@ -108,14 +101,13 @@ pub fn each_within<T: Sync>(
         (8 * free / thread_bytes.max(1) as usize).min(items.len()).clamp(1, ctx.threads());
     let threads_of_task = ctx.threads() / threads;
     let work = |worker: &Worker| {
-        THREADS_OF_TASK.set(threads_of_task);
         let loan = worker.budget.lend("joining an output shard", worker.budget.free())?;
         let (traffic, memory) = (worker.scratch.traffic(), size_of_val(&*loan));
         let check = &|| worker.check();
         let decoding = Decoding { reading, traffic, check, memory: memory as u64 };
         while let Some(index) = worker.claim(items.len() as u64)? {
             let item = &items[index as usize];
-            match task(item, decoding) {
+            match task(item, decoding, threads_of_task) {
                 Err(error) if error.kind() == ErrorKind::Memory => lock(&too_large).push(item),
                 other => other?,
             }
@@ -126,8 +118,9 @@ pub fn each_within<T: Sync>(
     };
     let shares = (0..threads).map(|_| ctx.budget.carve("a worker", free / threads));
     ctx.run_beside(shares.collect::<Result<_>>()?, work, |_| Ok(()))?;
-    let alone =
-        |item: &&T| Decoding::with_all_memory(ctx, reading, |decoding| task(item, decoding));
+    let alone = |item: &&T| {
+        Decoding::with_all_memory(ctx, reading, |decoding| task(item, decoding, ctx.threads()))
+    };
     lock(&too_large).iter().try_for_each(alone)
 }
 

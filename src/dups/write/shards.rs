@@ -196,7 +196,7 @@ impl Shards<'_> {
             List::ForAll { coding, token_file, .. } => (coding, token_file),
             List::ForEachInput(..) => (Coding::Plain, None),
         };
-        let do_shard = |shard: &Shard, decoding: Decoding| {
+        let do_shard = |shard: &Shard, decoding: Decoding, threads| {
             let Staged::InParts { first } = shard.staged else {
                 return task(shard, None, decoding);
             };
@@ -217,6 +217,7 @@ impl Shards<'_> {
                 coding: coding.within(allowance.compressor),
                 token_file,
                 decoding,
+                threads,
                 freeing_bytes,
                 is_verified,
             };

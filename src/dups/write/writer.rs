@@ -23,7 +23,7 @@ use super::{
     travel::Route,
 };
 use crate::{
-    dups::{found::Found, job::Job, view::Spread},
+    dups::{context::Context, found::Found, view::Spread},
     ingest::{
         LoadedTokenizer,
         built::{Built, reading_of},
@@ -51,7 +51,7 @@ struct CheckedInputs {
 }
 
 pub struct Writer<'a> {
-    job: &'a Job<'a>,
+    context: &'a Context<'a>,
     destination: &'a Destination<'a>,
     allowance: Allowance,
     /// The checksum of the input files. There is none if an input was a stream.
@@ -62,13 +62,17 @@ pub struct Writer<'a> {
 
 impl<'a> Writer<'a> {
     /// Fails unless the inputs are as they were, and can be written when the time comes. Collective.
-    pub fn new(job: &'a Job, destination: &'a Destination, spread: &Spread) -> Result<Self> {
-        let Job { ctx, journal, tuning, files, .. } = *job;
+    pub fn new(
+        context: &'a Context,
+        destination: &'a Destination,
+        spread: &Spread,
+    ) -> Result<Self> {
+        let Context { ctx, journal, tuning, files, .. } = *context;
         if let Some(file) = &destination.tokenizer {
             file.check_fits(8 * ctx.budget.free() as u64)?;
         }
         let allowance = Allowance::find(ctx, destination, spread.reader_words())?;
-        let mut writer = Self { job, destination, allowance, checksum: None, counted: None };
+        let mut writer = Self { context, destination, allowance, checksum: None, counted: None };
         let Some(originals) = &destination.originals else { return Ok(writer) };
         writer.checksum = Some(writer.check_inputs(originals)?);
         if originals.origin.has_retired_rules() {
@@ -82,7 +86,7 @@ impl<'a> Writer<'a> {
     /// Reads the inputs through, unless they have not been touched since the build or an earlier run.
     /// Collective.
     fn check_inputs(&self, originals: &Originals) -> Result<Checksum> {
-        let Job { ctx, journal, files, .. } = *self.job;
+        let Context { ctx, journal, files, .. } = *self.context;
         let Originals { origin, inputs, readers } = originals;
         let stamps = Stamps::of(inputs.all());
         let earlier = journal.get::<CheckedInputs>(ORIGINALS)?;
@@ -104,7 +108,7 @@ impl<'a> Writer<'a> {
 
     /// Counts the documents of each job. It fails unless they add up to the index's. Collective.
     pub fn count_inputs(&mut self, spread: &Spread) -> Result<()> {
-        let Job { ctx, journal, tuning, .. } = *self.job;
+        let Context { ctx, journal, tuning, .. } = *self.context;
         let Some(inputs) = self.destination.to_decode() else { return Ok(()) };
         // Parts are numbered by the jobs, and a new count may divide the inputs otherwise.
         if !journal.has(|entry| entry == COUNTED) && journal.has(is_of_staging) {
@@ -118,13 +122,13 @@ impl<'a> Writer<'a> {
 
     /// Loads the index's tokenizer, if it has one. Collective.
     pub fn load_tokenizer(&self) -> Result<Option<LoadedTokenizer<'a>>> {
-        let ctx = self.job.ctx;
+        let ctx = self.context.ctx;
         self.destination.tokenizer.as_ref().map(|file| file.load_within(ctx, ctx.comm)).transpose()
     }
 
     /// Writes what is missing of the output shards, and gives them their names. Collective.
     pub fn write(&self, found: &Found, tokenizer: Option<&Tokenizer>) -> Result<()> {
-        let Job { ctx, journal, clock, options, .. } = *self.job;
+        let Context { ctx, journal, clock, options, .. } = *self.context;
         let target = self.destination.names.target;
         let annotation = options.annotate.as_deref();
         clock.begin(ctx, 0, if annotation.is_some() { ANNOTATE } else { WRITE });
@@ -177,7 +181,7 @@ impl<'a> Writer<'a> {
         staging: &'s Staging,
     ) -> Result<(Shards<'s>, Notes)> {
         let Self { destination, allowance, .. } = *self;
-        let Job { ctx, journal, tuning, .. } = *self.job;
+        let Context { ctx, journal, tuning, .. } = *self.context;
         // A rank may write the output shard of its own `{rank}` shard on a disk of its own.
         let has_own_folder = ctx.comm.is_root() || !destination.is_single_file;
         if has_own_folder && !journal.has(is_of_staging) {
@@ -228,7 +232,7 @@ impl<'a> Writer<'a> {
         for &portion in &cutting.counted.groups {
             let entry = &entries::parts(portion.group);
             let passed = cutting.run(entry, portion, |cutter| parts.write(cutter))?;
-            notes.append(passed.notes(self.job.ctx.comm)?);
+            notes.append(passed.notes(self.context.ctx.comm)?);
             passes.push(passed);
         }
         Ok((List::ForEachInput(inputs, passes), notes))
@@ -241,14 +245,14 @@ impl<'a> Writer<'a> {
         found: &Found,
         staging: &Staging,
     ) -> Result<(List<'_>, Notes)> {
-        let Self { job, destination, .. } = *self;
-        let (comm, description) = (job.ctx.comm, &job.files.description);
+        let Self { context, destination, .. } = *self;
+        let (comm, description) = (context.ctx.comm, &context.files.description);
         // Parts that travel may take all the scratch that there is.
-        job.limit_scratch(&ScratchNeeds { least: 0, enough: 0, usual: u64::MAX })?;
+        context.limit_scratch(&ScratchNeeds { least: 0, enough: 0, usual: u64::MAX })?;
         let travels = device_of_roots(comm, &staging.folder)?.is_none() && !comm.is_root();
         if comm.any(travels)? {
             let notice = "not all ranks see the file, so rank 0 writes it for them";
-            job.ctx.watch.tell(Event::Notice(notice));
+            context.ctx.watch.tell(Event::Notice(notice));
         }
 
         let coding = destination.names.coding_of_file(destination.inputs());
@@ -257,7 +261,7 @@ impl<'a> Writer<'a> {
         let token_file = description.token_file()?.filter(|_| !has_records);
         let symbol = Element::unsigned(description.symbol_bytes());
         let parts =
-            FileParts { job, route, element: token_file.map_or(symbol, |file| file.element()) };
+            FileParts { context, route, element: token_file.map_or(symbol, |file| file.element()) };
         let notes = match cutting {
             Some(cutting) => parts.write_from_inputs(cutting)?,
             None => parts.write_from_text(found).map(|()| Notes::default())?,
@@ -271,6 +275,6 @@ impl<'a> Writer<'a> {
         let Some((inputs, checksum)) = self.destination.inputs().zip(self.checksum) else {
             return Ok(());
         };
-        InputGuard::default().insist_unchanged(self.job.ctx, inputs, checksum)
+        InputGuard::default().insist_unchanged(self.context.ctx, inputs, checksum)
     }
 }

@@ -18,8 +18,8 @@ const LARGE_DIVISOR: u64 = 256;
 /// is more than this percentage of the rank's work. Smaller files are better decompressed side by
 /// side.
 const DOMINANT_PERCENT: u128 = 75;
-/// The percentage for gzip. With a buffer, the pieces that were parsed survive a kill. That is
-/// worth a little time even for two equal files, as paired reads come.
+/// The percentage for gzip. With a buffer, a kill loses the decompression but not the pieces that
+/// were parsed. That is worth a little time even for two equal files, as paired reads come.
 const DOMINANT_GZIP_PERCENT: u128 = 40;
 /// A piece begins at a multiple of this, and so between two tokens.
 pub const PIECE_UNIT: u64 = 8;

@@ -130,7 +130,7 @@ def cleaned(texts, length):
     return [without(text.encode(), ranges).decode() for text, ranges in found]
 
 
-def check_twins(folder, ranges, annotation=None, drop_empty=False):
+def check_shards(folder, ranges, annotation=None, drop_empty=False):
     """Asserts that a folder has the output shards of `corpus`, given each document's ranges."""
     names = [str(path.relative_to(folder)) for path in Path(folder).rglob("*")]
     assert sorted(names) == sorted([*SHARDS, "deep"]), names

@@ -11,7 +11,7 @@ use std::{
 };
 
 use jiter::{JiterResult, Peek};
-use sufflux_em::{Error, ErrorKind, Result, scratch::Traffic};
+use sufflux_em::{Error, ErrorKind, Result};
 
 use super::{
     cursor::{Buffers, Cursor, without_lone_surrogates},
@@ -20,7 +20,6 @@ use super::{
 use crate::{
     file::Input,
     parse::{sink::Sink, whole::WholeRecord},
-    reading::Reading,
     stream::Decoding,
     write::Put,
 };
@@ -52,10 +51,8 @@ struct List {
 }
 
 impl TokenLists {
-    /// Reads the start of `input`, within `memory` bytes.
-    pub fn sample(input: &Input, reading: &Reading, memory: u64) -> Result<Self> {
-        let decoding =
-            Decoding { reading, traffic: &Traffic::default(), check: &|| Ok(()), memory };
+    /// Reads the start of `input`.
+    pub fn sample(input: &Input, decoding: Decoding) -> Result<Self> {
         let mut sample = Self::default();
         match input.decode_in_order(decoding, |_| (), &mut sample) {
             Err(error) if !sample.is_complete() => Err(error),
