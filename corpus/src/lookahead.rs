@@ -30,6 +30,12 @@ impl<'a> Lookahead<'a> {
         Self::at(0, source)
     }
 
+    /// A reader that has ended, and takes no memory.
+    pub fn empty() -> Self {
+        let source = Box::new(io::empty());
+        Self { source, buffer: Vec::new(), start: 0, end: 0, origin: 0, ended: true }
+    }
+
     /// Reads a `source` whose first byte has the position `origin`.
     pub fn at(origin: u64, source: impl Read + 'a) -> Self {
         let buffer = vec![0; BUFFER_BYTES];

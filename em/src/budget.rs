@@ -10,7 +10,7 @@ use std::{
 
 use memmap2::{MmapMut, MmapOptions};
 
-use crate::{Error, ErrorKind, Result, lock};
+use crate::{Error, ErrorKind, Result, allocator, lock};
 
 /// The words of a cache line, on which every buffer starts.
 const CACHE_LINE: usize = 8;
@@ -120,8 +120,9 @@ impl Budget {
         Ok(buffer)
     }
 
-    /// Ends a loan: the words may get huge pages again.
+    /// Ends a loan. The heap gives back its free pages, and the words may get huge pages again.
     pub fn reclaim(&self, buffer: Buffer) {
+        allocator::trim_small_blocks();
         #[cfg(target_os = "linux")]
         // SAFETY: the advice changes no data, and the pages lie within the mapping.
         unsafe {

@@ -10,7 +10,7 @@ use sufflux_corpus::{
     Rules,
     tokenizer::{Tokenizer, TokenizerId, TokenizerJson},
 };
-use sufflux_em::{Buffer, RankContext, Result, Watch, allocator, comm::Comm, program};
+use sufflux_em::{Buffer, RankContext, Result, Watch, comm::Comm, program};
 
 /// The budget counts words.
 const WORD_BYTES: usize = size_of::<u64>();
@@ -121,7 +121,6 @@ impl Drop for Loan<'_> {
     fn drop(&mut self) {
         if let Some(words) = self.words.take() {
             self.ctx.trim_heap(&words);
-            allocator::trim_small_blocks();
             program::release_code();
             self.ctx.budget.reclaim(words);
         }

@@ -158,3 +158,18 @@ fn bgzf_that_was_cut_short_is_refused_before_any_work() {
         sandbox.sufflux("build z.fa.gz -o array --force").succeeds();
     }
 }
+
+#[test]
+fn many_threads_read_bgzf_within_the_memory() {
+    const READ_BASES: usize = 150;
+    let bases = texts::dna(45_000_000);
+    let record = |read: &[u8]| [b"@r\n", read, b"\n+\n", &[b'I'; READ_BASES][..], b"\n"].concat();
+    let reads: Vec<u8> = bases.chunks(READ_BASES).flat_map(record).collect();
+    let builder = noodles_bgzf::io::writer::Builder::default();
+    let fastest = noodles_bgzf::io::writer::CompressionLevel::FAST;
+    let mut writer = builder.set_compression_level(fastest).build_from_writer(Vec::new());
+    writer.write_all(&reads).unwrap();
+    let sandbox = Sandbox::with_file("x.fq.gz", &writer.finish().unwrap());
+    sandbox.sufflux("build x.fq.gz -o array -m 128M -t 64").measured().succeeds();
+    sandbox.assert_peaks_within(1, 128 << 20);
+}

@@ -4,6 +4,7 @@ use std::{
     cmp::Ordering,
     fs::File,
     io::{self, BufRead, Read},
+    mem,
     os::unix::fs::FileExt,
     path::Path,
 };
@@ -66,8 +67,9 @@ fn no_end_block(path: &Path) -> String {
 }
 
 pub struct Members<'a> {
-    /// The current member, or `None` after the last.
-    member: Option<GzDecoder<Lookahead<'a>>>,
+    /// One decoder serves all members. A new one for each block of BGZF would fragment the heap.
+    decoder: GzDecoder<Lookahead<'a>>,
+    has_ended: bool,
     /// Whether the current member is a BGZF block other than the end block, so that more must
     /// follow.
     expects_more: bool,
@@ -78,7 +80,8 @@ pub struct Members<'a> {
 
 impl<'a> Members<'a> {
     pub fn new(source: Lookahead<'a>, context: Context<'a>) -> io::Result<Self> {
-        let mut members = Self { member: None, expects_more: false, context, len: 0 };
+        let decoder = GzDecoder::new(Lookahead::empty());
+        let mut members = Self { decoder, has_ended: true, expects_more: false, context, len: 0 };
         members.begin(source).map(|()| members)
     }
 
@@ -88,11 +91,14 @@ impl<'a> Members<'a> {
         }
         let head = source.peek(BGZF_END.len())?;
         self.expects_more = begins_block(Codec::Gzip, head) && head != BGZF_END;
-        self.member = Some(GzDecoder::new(source));
+        self.decoder.reset(source);
+        self.has_ended = false;
         Ok(())
     }
 
-    fn after_member(&mut self, mut source: Lookahead<'a>) -> io::Result<()> {
+    fn after_member(&mut self) -> io::Result<()> {
+        let mut source = mem::replace(self.decoder.get_mut(), Lookahead::empty());
+        self.has_ended = true;
         // Tape drives and block devices pad a file with zeros, and such files get joined.
         let zeros = skip_zeros(&mut source)?;
         let next = source.peek(MAGIC.len())?;
@@ -168,15 +174,13 @@ impl Read for Members<'_> {
         if bytes.is_empty() {
             return Ok(0);
         }
-        while let Some(member) = &mut self.member {
-            let count = member.read(bytes)?;
+        while !self.has_ended {
+            let count = self.decoder.read(bytes)?;
             self.len += count as u64;
             if count > 0 {
                 return Ok(count);
             }
-            if let Some(ended) = self.member.take() {
-                self.after_member(ended.into_inner())?;
-            }
+            self.after_member()?;
         }
         Ok(0)
     }
