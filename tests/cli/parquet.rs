@@ -76,7 +76,9 @@ fn ranks_share_the_pages_of_one_large_row_group() {
         r#"
 rng = random.Random(1)
 rows = [{'id': rng.randbytes(2500).hex(), 'text': text} for text in documents(1000)]
-write_rows('x.parquet', rows, compression='none', use_dictionary=False, data_page_size=5000, write_batch_size=7)
+# The text gives up its dictionary halfway, so that some pieces need the dictionary and some do not.
+half = sum(len(row['text']) for row in rows) // 2
+write_rows('x.parquet', rows, compression='none', dictionary_pagesize_limit=half, max_rows_per_page=7, write_batch_size=7)
 write_rows('x.jsonl', rows)
 assert pq.read_metadata('x.parquet').num_row_groups == 1
 "#,

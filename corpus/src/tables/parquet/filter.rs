@@ -11,7 +11,7 @@ use bytes::Bytes;
 use parquet::{
     basic::{PageType, Type},
     column::{
-        page::{CompressedPage, Page, PageWriteSpec, PageWriter},
+        page::{CompressedPage, Page, PageReader, PageWriteSpec, PageWriter},
         reader::{ColumnReader, ColumnReaderImpl, get_column_reader},
         writer::{ColumnWriter, get_column_writer, get_typed_column_writer_mut},
     },
@@ -19,6 +19,7 @@ use parquet::{
     errors::ParquetError,
     file::{
         properties::{DEFAULT_DATA_PAGE_ROW_COUNT_LIMIT, DEFAULT_PAGE_SIZE, WriterProperties},
+        serialized_reader::SerializedPageReader,
         statistics::Statistics,
         writer::{SerializedPageWriter, TrackedWrite},
     },
@@ -93,7 +94,8 @@ impl<'a> Filter<'a> {
         let Self { file, group, column, .. } = *self;
         let chunk = file.chunk(group, column);
         let descriptor = chunk.column_descr_ptr();
-        let first_page = || Pages::open(&file.file, chunk, 0, None)?.get_next_page();
+        let first_page =
+            || SerializedPageReader::new(file.file.clone(), chunk, 0, None)?.get_next_page();
         let categories = file.reading(group, first_page)?.map_or(Vec::new(), strings_of);
         let page_rows = categories.len().max(DEFAULT_DATA_PAGE_ROW_COUNT_LIMIT);
         let dictionary_bytes: usize =

@@ -14,7 +14,7 @@ use std::{
 
 use bytes::Bytes;
 use parquet::{
-    basic::{CompressionCodec, PageType, Type},
+    basic::{CompressionCodec, Encoding, PageType, Type},
     column::page::{Page, PageMetadata, PageReader},
     data_type::ByteArray,
     errors::{ParquetError, Result},
@@ -148,6 +148,10 @@ impl PageMemory {
     }
 }
 
+pub fn uses_dictionary(encoding: Encoding) -> bool {
+    matches!(encoding, Encoding::PLAIN_DICTIONARY | Encoding::RLE_DICTIONARY)
+}
+
 /// Counts the bytes of the data pages that one batch loads, in all its columns.
 pub struct Meter {
     pub loaded: AtomicU64,
@@ -157,8 +161,15 @@ pub struct Meter {
 /// The pages of a column chunk. Loading a page fails if that might exceed the meter's limit.
 ///
 /// Empty pages, which pyarrow writes in lists, are left out. The library would take one for the column's end.
+///
+/// The dictionary is loaded only when a data page needs it. A column of long texts gives up its dictionary after
+/// the first page, and each piece of a shared row group would otherwise decompress the dictionary in vain.
 pub struct Pages {
-    inner: SerializedPageReader<File>,
+    data: SerializedPageReader<File>,
+    /// A reader that stands before the dictionary, until the dictionary is loaded.
+    dictionary: Option<SerializedPageReader<File>>,
+    /// The data page that made the dictionary load. The library asks for it next.
+    waiting: Option<Page>,
     largest_page: u64,
     meter: Option<Arc<Meter>>,
 }
@@ -170,37 +181,54 @@ impl Pages {
         largest_page: u64,
         meter: Option<Arc<Meter>>,
     ) -> Result<Box<dyn PageReader>> {
-        let inner = SerializedPageReader::new(file.clone(), chunk, 0, None)?;
-        Ok(Box::new(Self { inner, largest_page, meter }))
+        let from_start = || SerializedPageReader::new(file.clone(), chunk, 0, None);
+        let (mut data, mut dictionary) = (from_start()?, None);
+        if data.peek_next_page()?.is_some_and(|page| page.is_dict) {
+            data.skip_next_page()?;
+            dictionary = Some(from_start()?);
+        }
+        Ok(Box::new(Self { data, dictionary, waiting: None, largest_page, meter }))
     }
-}
 
-impl PageReader for Pages {
-    fn get_next_page(&mut self) -> Result<Option<Page>> {
-        let is_data = self.peek_next_page()?.is_some_and(|page| !page.is_dict);
-        let Some(meter) = self.meter.as_ref().filter(|_| is_data) else {
-            return self.inner.get_next_page();
+    fn load_data_page(&mut self) -> Result<Option<Page>> {
+        let has_page = self.peek_next_page()?.is_some();
+        let Some(meter) = self.meter.as_ref().filter(|_| has_page) else {
+            return self.data.get_next_page();
         };
         let before = meter.loaded.fetch_add(self.largest_page, Relaxed);
         if before + self.largest_page > meter.limit {
             return Err(ParquetError::General("its pages exceed the memory".into()));
         }
-        let page = self.inner.get_next_page()?;
-        meter
-            .loaded
-            .store(before + page.as_ref().map_or(0, |page| page.buffer().len() as u64), Relaxed);
+        let page = self.data.get_next_page()?;
+        let page_bytes = page.as_ref().map_or(0, |page| page.buffer().len() as u64);
+        meter.loaded.store(before + page_bytes, Relaxed);
         Ok(page)
+    }
+}
+
+impl PageReader for Pages {
+    fn get_next_page(&mut self) -> Result<Option<Page>> {
+        if self.waiting.is_some() {
+            return Ok(self.waiting.take());
+        }
+        let page = self.load_data_page()?;
+        let needs_dictionary = page.as_ref().is_some_and(|page| uses_dictionary(page.encoding()));
+        let Some(mut dictionary) = self.dictionary.take_if(|_| needs_dictionary) else {
+            return Ok(page);
+        };
+        self.waiting = page;
+        dictionary.get_next_page()
     }
 
     fn peek_next_page(&mut self) -> Result<Option<PageMetadata>> {
-        while self.inner.peek_next_page()?.is_some_and(|page| page.num_levels == Some(0)) {
-            self.inner.skip_next_page()?;
+        while self.data.peek_next_page()?.is_some_and(|page| page.num_levels == Some(0)) {
+            self.data.skip_next_page()?;
         }
-        self.inner.peek_next_page()
+        self.data.peek_next_page()
     }
 
     fn skip_next_page(&mut self) -> Result<()> {
-        self.inner.skip_next_page()
+        self.data.skip_next_page()
     }
 }
 

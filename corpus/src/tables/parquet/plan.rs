@@ -3,7 +3,7 @@
 use std::io;
 
 use parquet::{
-    basic::{BrotliLevel, Compression, CompressionCodec, Encoding, ZstdLevel},
+    basic::{BrotliLevel, Compression, CompressionCodec, ZstdLevel},
     errors::ParquetError,
     file::{
         metadata::{FileMetaData, SortingColumn},
@@ -17,6 +17,7 @@ use super::{
     file::{Numbers, ParquetFile, VALUE_COPIES, numbers_of},
     memory::{BUFFER_DIVISOR, Reservation},
     output::{Output, WRITTEN_FOOTER_FACTOR, metadata_of_copy},
+    pages::uses_dictionary,
     schema::map_leaves,
 };
 use crate::tables::{
@@ -87,8 +88,7 @@ impl<'a> Plan<'a> {
                 Compression::BROTLI(_) => Compression::BROTLI(BrotliLevel::try_new(BROTLI_LEVEL)?),
                 other => other,
             };
-            let has_dictionary = (like.encodings())
-                .any(|used| matches!(used, Encoding::PLAIN_DICTIONARY | Encoding::RLE_DICTIONARY));
+            let has_dictionary = like.encodings().any(uses_dictionary);
             // Pages wait in memory for their dictionary. Only in a kept list can they outgrow the buffer.
             let is_huge = *origin == Origin::Kept(number)
                 && column.max_rep_level() > 0
