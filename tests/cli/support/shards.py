@@ -85,7 +85,7 @@ def windows(symbols, length):
 
 
 def repeats(sequences, length, benchmark=None):
-    """For each sequence, the union of its windows that came before, or else that the benchmark has."""
+    """For each sequence, the union of its windows that came before or are in the benchmark."""
     seen = {window for symbols in benchmark or [] for window in windows(symbols, length)}
     for symbols in sequences:
         ranges = []
