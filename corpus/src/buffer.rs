@@ -17,10 +17,11 @@ use super::{
     decompress::window_bytes,
     errors::read_error,
     file::{Input, Reach},
-    identify::{Unopened, sniff::HEAD_BYTES},
+    identify::Unopened,
     lookahead::Lookahead,
     notes::Notes,
     reading::Reading,
+    signature::sniff::HEAD_BYTES,
 };
 
 /// A buffer is divided into at least this many blocks, of at most `MOST_BLOCK_BYTES` each.

@@ -14,8 +14,7 @@ use super::{
     kind::Kind,
     lookahead::Lookahead,
     notes::Notes,
-    opened::Opened,
-    parse::{self, Bounds, Preamble, Sink},
+    parse::{self, Bounds, Opened, Preamble, Sink},
     piece::{Covered, Piece, Start},
     stream::Decoding,
 };

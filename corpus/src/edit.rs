@@ -4,6 +4,9 @@ use std::{ops::Range, path::Path};
 
 use sufflux_em::Result;
 
+/// Takes the next bytes that are written.
+pub type Put<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
+
 /// What becomes of a document.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fate {

@@ -16,8 +16,8 @@
 //! input cannot be read from the middle, one thread fills a [`DecompressedBuffer`] for the others.
 //!
 //! To write an input again with other texts, [`edit`] describes the change to a record, the
-//! format's own module makes it, and [`write`](mod@write) compresses the output and writes its
-//! sidecars. [`patterns`] chooses the format of a file of queries.
+//! format's own module makes it, and [`write`](mod@write) compresses the output.
+//! [`patterns`] chooses the format of a file of queries.
 //!
 //! Whatever is odd but no error goes into [`Notes`], which become warnings. The *head* of an input
 //! is its first bytes, which can be looked at without consuming them.
@@ -42,20 +42,19 @@ mod kind;
 mod lookahead;
 pub mod megatron;
 mod notes;
-mod opened;
 pub mod panics;
 pub mod parse;
 pub mod patterns;
 mod piece;
 mod reading;
 pub mod sidecar;
+mod signature;
 mod stream;
 #[cfg_attr(not(feature = "parquet"), path = "no_tables.rs")]
 pub mod tables;
 pub mod tokenizer;
 pub mod write;
 
-pub use self::parse::BYTE_ORDER_MARK;
 pub use self::{
     buffer::{Begun, BufferView, DecompressedBuffer, LEAST_BUFFER_BYTES},
     codec::Codec,
@@ -67,7 +66,6 @@ pub use self::{
     file::{Input, Reach},
     find::{Found, Given, Search, check_joins},
     header::{Container, Header, LONGEST_HEADER, TokenFile, numpy_header},
-    identify::FileName,
     ids::IdParser,
     kind::{Format, Kind, all_ones, all_ones_bytes},
     notes::Notes,
@@ -75,5 +73,6 @@ pub use self::{
     piece::{Counts, Covered, Fit, Piece, Place, Start, UNBOUNDED},
     reading::{InputFormat, Reading, Rules},
     sidecar::read_beside,
+    signature::{sniff::BYTE_ORDER_MARK, table::FileName},
     stream::Decoding,
 };

@@ -17,16 +17,16 @@ use super::{
     decompress::UNLIMITED_MEMORY,
     errors::{bad_input, read_error},
     file::Input,
-    identify::{
-        FileName, Mismatch, Unopened, is_of_own_index,
-        sniff::{HEAD_BYTES, LONG_HEAD_BYTES, sniff},
-        table::rows,
-    },
+    identify::{Mismatch, Unopened, is_of_own_index},
     kind::{Format, Kind},
     megatron,
     notes::Notes,
-    parse::{self, BYTE_ORDER_MARK, Part, Preamble, Sink, has_field, trim_head},
+    parse::{self, Part, Preamble, Sink, has_field},
     reading::{InputFormat, Reading},
+    signature::{
+        sniff::{BYTE_ORDER_MARK, HEAD_BYTES, LONG_HEAD_BYTES, sniff, trim_head},
+        table::{FileName, rows},
+    },
 };
 
 /// A file of patterns whose format has been chosen.

@@ -18,6 +18,14 @@ const CACHE_LINE: usize = 8;
 /// A stretch of memory to reserve from. Sizes are in words.
 pub struct Budget(Arc<Pool>);
 
+/// The number of workers that use a spill, and their memory.
+#[derive(Clone, Copy)]
+pub(crate) struct Workers {
+    pub threads: usize,
+    /// Each worker's words of the budget.
+    pub share: usize,
+}
+
 struct Pool {
     base: *mut u64,
     words: usize,

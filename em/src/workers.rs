@@ -15,6 +15,7 @@ use std::{
 
 use crate::{
     Budget, Buffer, Error, ErrorKind, Result, Watch, allocator,
+    budget::Workers,
     comm::{
         Comm, ProcessRank,
         exchange::{ExchangeSizes, Halt, Leg, Queues, driver},
@@ -49,14 +50,6 @@ pub struct Worker<'a> {
     /// The exchange's queues, in a step that exchanges records with other ranks.
     pub(crate) queues: Option<&'a Queues>,
     step: &'a StepState,
-}
-
-/// The number of workers that use a spill, and their memory.
-#[derive(Clone, Copy)]
-pub(crate) struct Workers {
-    pub threads: usize,
-    /// Each worker's words of the budget.
-    pub share: usize,
 }
 
 /// What the workers of one step share.

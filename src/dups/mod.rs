@@ -25,7 +25,9 @@ mod reader;
 mod report;
 mod rounds;
 mod settings;
+mod state_options;
 mod summary;
+mod target;
 mod to_root;
 mod utf8;
 mod view;
@@ -37,17 +39,16 @@ use sufflux_dcx::Tuning;
 use sufflux_em::{Result, Watch, clock::Clock, comm::Comm, journal::EarlierState};
 use sufflux_index::{Description, IndexFiles};
 
-pub use self::{
-    against::Against,
-    groups::Keep,
-    listing::{Duplicate, Show},
-    options::DupsOptions,
-    summary::{BenchmarkCounts, Repeat, Summary},
-    write::Target,
-};
 use self::{
     against::Benchmark, context::Context, job::DupsJob, report::Report, settings::Settings,
     write::Destination,
+};
+pub use self::{
+    groups::Keep,
+    listing::{Duplicate, Show},
+    options::{Against, DupsOptions},
+    summary::{BenchmarkCounts, Repeat, Summary},
+    target::Target,
 };
 use crate::{
     state::{self, Earlier, State, StateOptions, stats},

@@ -2,30 +2,15 @@
 
 use std::path::PathBuf;
 
-use sufflux_corpus::read_beside;
-use sufflux_dcx::{
-    array::lookup::LOOKUP_STEPS,
-    lcp::{HINTS_STEP, LCP_STEPS},
-    text::deal::DEAL_STEPS,
-};
+use sufflux_corpus::{InputFormat, read_beside};
 use sufflux_em::{Result, comm::Comm};
 use sufflux_index::{
-    Description, side_file,
+    Description,
     write::{Protected, check_distinct},
 };
 
-use super::{
-    against::{AGAINST_STEPS, Against},
-    fetch::FETCH_STEPS,
-    groups::Keep,
-    listing::LISTING_STEP,
-    marks::MARK_STEPS,
-    write::{Target, WRITE_STEPS},
-};
-use crate::{
-    state::{StateOptions, stats},
-    sys::Resources,
-};
+use super::{groups::Keep, target::Target};
+use crate::{state::stats, sys::Resources};
 
 #[derive(Clone, Debug)]
 pub struct DupsOptions {
@@ -54,33 +39,15 @@ pub struct DupsOptions {
     pub show_may_end_it: bool,
 }
 
-impl DupsOptions {
-    /// A job is named after the file that it writes. A job that writes no file is named after what it
-    /// searches for, and after the number of `others` that are doing the same.
-    pub(super) fn state_options(&self, others: usize) -> StateOptions<'_> {
-        let sought = match (&self.against, self.keep) {
-            (Some(against), _) => against.name(),
-            (None, Keep::First) => "first".into(),
-            (None, _) => "none".into(),
-        };
-        let target = self.write.as_ref();
-        let name = match target {
-            Some(target) => target.job_name(),
-            None => side_file(&self.array, &format!("dups-{}-{sought}-{others}", self.min_length)),
-        };
-        StateOptions {
-            name,
-            output: target.map(Target::output),
-            unfinished: target.map(|target| target.output().file).into_iter().collect(),
-            unfinished_folder: target.map(Target::staging),
-            beside: &self.array,
-            scratch: &self.resources.scratch,
-            checkpoint: self.checkpoint.as_deref(),
-            restart: self.restart,
-            steps: steps(),
-        }
-    }
+/// The files of a benchmark, and how they are read.
+#[derive(Clone, Debug, Default)]
+pub struct Against {
+    pub paths: Vec<PathBuf>,
+    pub field: Option<String>,
+    pub format: InputFormat,
+}
 
+impl DupsOptions {
     /// The files that no output may replace: the index that has `description`, its inputs, and the benchmark.
     pub(super) fn protected(&self, comm: &Comm, description: &Description) -> Protected {
         let mut protected = Protected::default();
@@ -102,19 +69,4 @@ impl DupsOptions {
         let is_harmless = self.protected(comm, description).check(outputs.clone());
         comm.agree(is_harmless.and_then(|()| check_distinct(outputs)))
     }
-}
-
-/// The names of all files that the steps of a search make.
-pub(super) fn steps() -> Vec<&'static str> {
-    let steps: [&[&str]; _] = [
-        &DEAL_STEPS,
-        &[HINTS_STEP, LISTING_STEP],
-        &LCP_STEPS,
-        &LOOKUP_STEPS,
-        &MARK_STEPS,
-        &FETCH_STEPS,
-        &AGAINST_STEPS,
-        &WRITE_STEPS,
-    ];
-    steps.concat()
 }

@@ -19,9 +19,9 @@ use super::{
 use crate::{
     codec::Codec,
     errors::{BAD_END_ADVICE, bad_input, label, unreadable},
-    identify::sniff::{HEAD_BYTES, may_be_data},
     lookahead::Lookahead,
     notes::Topic,
+    signature::sniff::{HEAD_BYTES, may_be_data},
 };
 
 const MAGIC: &[u8] = b"\x1F\x8B";

@@ -7,9 +7,13 @@ use crate::{
     decompress::UNLIMITED_MEMORY,
     errors::INCLUDE_ADVICE,
     file::{Input, Reach},
-    identify::{FileName, Unopened, lowercase_file_name, sniff::column_names},
+    identify::Unopened,
     kind::Format,
     reading::{InputFormat, Reading, Rules},
+    signature::{
+        sniff::column_names,
+        table::{FileName, lowercase_file_name},
+    },
 };
 
 /// The most files that the warning names. It counts the rest, to stay short.

@@ -15,12 +15,13 @@ use self::{
 use crate::{
     errors::{CHOICE_ADVICE, bad_input},
     file::{Input, Reach},
-    identify::{FileName, Identified, identify},
+    identify::{Identified, identify},
     kind::{Format, Kind},
     megatron,
     notes::Notes,
     reading::{Reading, Rules},
     sidecar,
+    signature::table::FileName,
 };
 
 /// The inputs of one text.

@@ -3,7 +3,7 @@
 
 use std::{fs::File, io::Read, path::Path};
 
-use super::table::lowercase_file_name;
+use crate::signature::table::lowercase_file_name;
 
 /// The keys that identify an `OUT.json` stand within this many bytes of its start.
 const DESCRIPTION_HEAD_BYTES: u64 = 8192;

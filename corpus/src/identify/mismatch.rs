@@ -4,17 +4,17 @@ use std::{cell::RefCell, path::Path};
 
 use sufflux_em::{Error, Result};
 
-use super::{
-    indexes::is_of_other_index,
-    sniff::{HEAD_BYTES, is_ascii_text, is_binary, sniff},
-    table::{FileName, FileType, rows},
-};
+use super::indexes::is_of_other_index;
 use crate::{
     errors::{bad_input, label},
     kind::{Format, Kind},
     megatron,
     notes::{Notes, Topic},
-    opened::Opened,
+    parse::Opened,
+    signature::{
+        sniff::{HEAD_BYTES, is_ascii_text, is_binary, sniff},
+        table::{FileName, FileType, rows},
+    },
 };
 
 /// What the input looks like.

@@ -1,27 +1,20 @@
 //! The one place that decides what an input is, from the flags, its name and its first decompressed
 //! bytes.
 //!
-//! A flag wins over the name, which is looked up in the [`table`]. FileType alone never chooses the
-//! format, since any bytes can be a text. What [`sniff`] finds in the content may confirm a likely
-//! name, or show a compression or a header. Anything else is a [`mismatch`], for which the input is
-//! refused. Only a stream of queries, which has no name, goes by its content.
+//! A flag wins over the name. The content alone never chooses the format, since any bytes can be a
+//! text. The content's [signature](crate::signature) may confirm a likely name, or show a compression or
+//! a header. Anything else is a [`mismatch`], for which the input is refused. Only a stream of queries,
+//! which has no name, goes by its content.
 
 mod indexes;
 mod mismatch;
-pub mod sniff;
-pub mod table;
 mod unopened;
 
 use std::{cell::RefCell, fs::File};
 
 use sufflux_em::{Result, unreadable};
 
-pub use self::{
-    indexes::is_of_own_index,
-    mismatch::Mismatch,
-    table::{FileName, lowercase_file_name},
-    unopened::Unopened,
-};
+pub use self::{indexes::is_of_own_index, mismatch::Mismatch, unopened::Unopened};
 use crate::{
     bounded,
     codec::Codec,
@@ -30,8 +23,7 @@ use crate::{
     kind::Kind,
     megatron,
     notes::Notes,
-    opened::Opened,
-    parse::check_whole_tokens,
+    parse::{Opened, check_whole_tokens},
     reading::Reading,
     tables,
 };

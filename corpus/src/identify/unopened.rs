@@ -7,12 +7,7 @@ use std::{
 
 use sufflux_em::Result;
 
-use super::{
-    indexes::is_of_own_index,
-    mismatch::Mismatch,
-    sniff::{HEAD_BYTES, LONG_HEAD_BYTES, second_line, sequence_lines, sniff},
-    table::{FileName, FileType, rows},
-};
+use super::{indexes::is_of_own_index, mismatch::Mismatch};
 use crate::{
     codec::Codec,
     decompress::{self, Context},
@@ -22,9 +17,12 @@ use crate::{
     kind::{Format, Kind},
     lookahead::Lookahead,
     notes::Notes,
-    opened::Opened,
-    parse::{self, Preamble, has_field, trim_head},
+    parse::{self, Opened, Preamble, has_field},
     reading::{InputFormat, Reading, Rules},
+    signature::{
+        sniff::{HEAD_BYTES, LONG_HEAD_BYTES, second_line, sequence_lines, sniff, trim_head},
+        table::{FileName, FileType, rows},
+    },
 };
 
 /// Each round of the search for a second line looks this many times further, so that rounds are few.

@@ -2,8 +2,11 @@
 
 use sufflux_em::Result;
 
-use super::scanner::Scanner;
-use crate::errors::too_little_memory;
+use super::{
+    scanner::Scanner,
+    whole::{Layout, WholeRecord},
+};
+use crate::{errors::too_little_memory, notes::Topic, reading::Reading};
 
 /// A record of up to this length is accepted with any memory.
 pub const ALWAYS_HELD_BYTES: usize = 256 << 10;
@@ -38,5 +41,17 @@ impl Scanner<'_, '_> {
         }
         let purpose = format!("the record in line {}", self.line_number());
         Err(too_little_memory(self.path, &purpose, RECORD_MULTIPLE * passed, self.memory))
+    }
+
+    /// Gives the sink the record in the next `len` bytes, which must be buffered. Warnings about the record
+    /// name `line`. The scanner does not move.
+    #[inline]
+    pub fn give(&mut self, len: usize, line: u64, layout: Layout, reading: &Reading) -> Result<()> {
+        if let Some(field) = reading.annotation.as_ref().filter(|_| !layout.annotations.is_empty())
+        {
+            self.note(Topic::Replaced(field.clone()), 1, line);
+        }
+        let (bytes, sink) = self.held(len);
+        sink.whole_record(&WholeRecord { bytes, layout })
     }
 }

@@ -3,16 +3,10 @@
 use sufflux_em::Result;
 
 use super::scanner::{LONE_RETURN, Problem, Scanner};
-use crate::{notes::Topic, reading::Reading};
+use crate::{notes::Topic, reading::Reading, signature::sniff::is_letter};
 
 /// The letters that are folded and passed on at once: few, since each line clears the buffer.
 const BATCH_BYTES: usize = 256;
-
-/// Besides letters, a sequence has `*` for a stop, and `-` or `.` for a gap.
-#[inline(always)]
-pub fn is_letter(byte: u8) -> bool {
-    byte.is_ascii_alphabetic() | (byte == b'*') | (byte == b'-') | (byte == b'.')
-}
 
 pub fn is_blank(byte: u8) -> bool {
     byte == b' ' || byte == b'\t'

@@ -11,6 +11,7 @@ mod hold;
 mod json;
 mod letters;
 mod lines;
+mod opened;
 mod records;
 mod scanner;
 mod sequences;
@@ -31,8 +32,8 @@ use sufflux_em::Result;
 
 pub use self::{
     json::{has_field, id_bytes},
-    letters::is_letter,
-    scanner::{BYTE_ORDER_MARK, Bounds, trim_head},
+    opened::{Opened, Preamble},
+    scanner::Bounds,
     sink::{LONGEST_NAME, Part, Sink, numbered_name},
     tokens::{Widening, check_whole_tokens},
     wet::{LONGEST_WARC_HEADER, warc_block_len},
@@ -51,7 +52,6 @@ use super::{
     errors::unreadable,
     kind::Format,
     notes::Notes,
-    opened::Opened,
     piece::{Covered, Piece, Place},
     reading::Reading,
 };
@@ -118,26 +118,6 @@ pub fn parse_within<'a>(
         },
         Format::Wet => records.take_all(scanner, &mut Wet::new(reading)),
         _ => Err(unreadable(path, format!("{format} is not read from start to end"))),
-    }
-}
-
-/// What the start of a file says that all its records need: the header of a CSV or TSV file.
-#[derive(Clone, Default)]
-pub struct Preamble(Option<csv::Header>);
-
-impl Preamble {
-    /// Whether a piece from the middle of a file of `format` needs the file's preamble.
-    pub fn is_needed_by(format: Format) -> bool {
-        matches!(format, Format::Csv | Format::Tsv)
-    }
-
-    /// Reads the preamble from the first bytes of an input, and consumes none.
-    pub fn peek(opened: &mut Opened, reading: &Reading) -> Result<Self> {
-        let format = opened.kind.format;
-        if !Self::is_needed_by(format) {
-            return Ok(Self(None));
-        }
-        csv::Header::peek(&mut opened.bytes, opened.path, format, reading).map(Self)
     }
 }
 

@@ -12,16 +12,11 @@ use crate::{
     notes::{Notes, Topic},
     piece::{Covered, Place, Start},
     reading::Reading,
+    signature::sniff::BYTE_ORDER_MARK,
 };
 
-pub const BYTE_ORDER_MARK: &[u8] = b"\xEF\xBB\xBF";
 pub const LONE_RETURN: &str = "a line ends in CR alone; convert that to LF";
 pub const WIDE_ENCODING: &str = "the text is UTF-16 or UTF-32; convert it to UTF-8";
-
-/// What follows a byte-order mark and blank space.
-pub fn trim_head(head: &[u8]) -> &[u8] {
-    head.strip_prefix(BYTE_ORDER_MARK).unwrap_or(head).trim_ascii_start()
-}
 
 /// Whether a file begins with the mark of UTF-16 or UTF-32, or with their zeros around ASCII characters.
 pub fn is_wide_encoding(head: &[u8]) -> bool {

@@ -3,7 +3,7 @@
 
 use sufflux_em::Result;
 
-use crate::{kind::Format, write::Put};
+use crate::{edit::Put, kind::Format};
 
 pub struct StreamedText {
     format: Format,

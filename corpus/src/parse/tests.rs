@@ -9,9 +9,10 @@ use crate::{
     element::Element,
     file::Input,
     header::TokenFile,
-    identify::{Unopened, sniff::HEAD_BYTES},
+    identify::Unopened,
     lookahead::Lookahead,
     piece::{Fit, Start, UNBOUNDED},
+    signature::sniff::HEAD_BYTES,
 };
 
 /// For a record, and for a decompressor's window.

@@ -12,7 +12,7 @@ use super::{
     sink::LONGEST_NAME,
     whole::{Layout, Spelling, Text},
 };
-use crate::{reading::Reading, write::Put};
+use crate::{edit::Put, reading::Reading};
 
 const MAGIC: &[u8] = b"WARC/";
 /// The header holds the document's name.

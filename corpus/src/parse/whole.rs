@@ -4,8 +4,7 @@ use std::ops::Range;
 
 use sufflux_em::Result;
 
-use super::scanner::Scanner;
-use crate::{field::JOINT, notes::Topic, reading::Reading, write::Put};
+use crate::{edit::Put, field::JOINT};
 
 /// What a parser has found in a record. All offsets count from the record's start.
 pub struct Layout<'a> {
@@ -28,20 +27,6 @@ pub struct WholeRecord<'a> {
 impl WholeRecord<'_> {
     pub(super) fn text(&self) -> &[u8] {
         self.layout.text.bytes(self.bytes)
-    }
-}
-
-impl Scanner<'_, '_> {
-    /// Gives the sink the record in the next `len` bytes, which must be buffered. Warnings about the record
-    /// name `line`. The scanner does not move.
-    #[inline]
-    pub fn give(&mut self, len: usize, line: u64, layout: Layout, reading: &Reading) -> Result<()> {
-        if let Some(field) = reading.annotation.as_ref().filter(|_| !layout.annotations.is_empty())
-        {
-            self.note(Topic::Replaced(field.clone()), 1, line);
-        }
-        let (bytes, sink) = self.held(len);
-        sink.whole_record(&WholeRecord { bytes, layout })
     }
 }
 

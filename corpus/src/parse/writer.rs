@@ -12,13 +12,12 @@ use super::{
     whole::{Span, WholeRecord},
 };
 use crate::{
-    edit::{Fate, StreamEditor},
+    edit::{Fate, Put, StreamEditor},
     errors::too_little_memory,
     file::Input,
     kind::Format,
     piece::Place,
     stream::Decoding,
-    write::Put,
 };
 
 /// A streamed text that is held is allowed this multiple of its length: for itself, what stays, and its ranges.

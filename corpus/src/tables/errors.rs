@@ -6,7 +6,7 @@ use arrow_schema::ArrowError;
 use parquet::errors::ParquetError;
 use sufflux_em::{Error, ErrorKind, Result};
 
-use crate::{errors::bad_input, identify::sniff::sniff, kind::Format, panics};
+use crate::{errors::bad_input, kind::Format, panics, signature::sniff::sniff};
 
 /// Why a call into a library failed.
 pub enum Failure {

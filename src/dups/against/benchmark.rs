@@ -1,14 +1,12 @@
 //! Finding a benchmark's files, and decoding them into the symbols of an index.
 
-use std::path::PathBuf;
-
-use sufflux_corpus::{Format, InputFormat, Reading, without_optional_advice};
+use sufflux_corpus::{Format, Reading, without_optional_advice};
 use sufflux_dcx::Tuning;
 use sufflux_em::{Error, ErrorKind, Event, Result, Watch, comm::Comm};
 use sufflux_index::IndexFiles;
 
 use crate::{
-    dups::context::Context,
+    dups::{context::Context, options::Against},
     ingest::{
         Decoder,
         pieces::{Pass, Passed},
@@ -21,24 +19,6 @@ use crate::{
 const PIECE_CHUNK_BITS: usize = 12;
 /// A benchmark's text is assumed to be at most this many times as long as its files.
 const MOST_EXPANSION: u64 = 64;
-
-/// The files of a benchmark, and how they are read.
-#[derive(Clone, Debug, Default)]
-pub struct Against {
-    pub paths: Vec<PathBuf>,
-    pub field: Option<String>,
-    pub format: InputFormat,
-}
-
-impl Against {
-    /// The part of a job's name that tells this benchmark from others.
-    pub(in crate::dups) fn name(&self) -> String {
-        let Self { paths, field, format } = self;
-        let paths = Vec::from_iter(paths.iter().map(|path| std::path::absolute(path).ok()));
-        let hash = sufflux_em::checksum(0, format!("{paths:?} {field:?} {format:?}").as_bytes());
-        format!("against-{hash:016x}")
-    }
-}
 
 pub struct Benchmark {
     pub(super) files: QueryFiles,

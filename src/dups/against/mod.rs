@@ -14,7 +14,7 @@ use sufflux_em::{
 };
 use sufflux_index::{Access, search::SuffixArray};
 
-pub use self::benchmark::{Against, Benchmark};
+pub use self::benchmark::Benchmark;
 use self::documents::{Searched, Wave};
 use super::{
     context::{Context, Marked},

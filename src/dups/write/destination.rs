@@ -17,10 +17,9 @@ use super::{
     names::ShardNames,
     originals::{Originals, Readers},
     retired_rules,
-    target::Target,
 };
 use crate::{
-    dups::options::DupsOptions,
+    dups::{options::DupsOptions, target::Target},
     ingest::{
         Inputs, TokenizerFile,
         built::{Built, reading_of},

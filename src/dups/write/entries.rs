@@ -2,7 +2,7 @@
 
 use sufflux_em::{Event, RankContext, Result, journal::Journal};
 
-use super::target::Target;
+use crate::dups::target::Target;
 
 /// The inputs, as they were when they were checked.
 pub const ORIGINALS: &str = "originals";

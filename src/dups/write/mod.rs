@@ -33,7 +33,6 @@ mod shard_parts;
 mod shards;
 mod staging;
 mod symbols;
-mod target;
 mod travel;
 mod writer;
 
@@ -42,6 +41,5 @@ pub use self::{
     destination::Destination,
     entries::{WRITE_STEPS, forget_unusable, is_complete},
     originals::number_by_shards,
-    target::Target,
     writer::Writer,
 };

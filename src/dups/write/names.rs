@@ -5,10 +5,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use sufflux_corpus::{
-    Input, Reach,
-    write::{Coding, Sidecar},
-};
+use sufflux_corpus::{Input, Reach, sidecar::Sidecar, write::Coding};
 use sufflux_em::{
     Error, ErrorKind, IoContext, Result,
     comm::{Comm, ProcessRank},
@@ -16,8 +13,8 @@ use sufflux_em::{
 };
 use sufflux_index::write::{EXISTS, Protected};
 
-use super::{errors::refusal, target::Target};
-use crate::ingest::Inputs;
+use super::errors::refusal;
+use crate::{dups::target::Target, ingest::Inputs};
 
 #[derive(Clone, Copy)]
 pub struct ShardNames<'a> {

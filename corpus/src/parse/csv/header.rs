@@ -10,10 +10,11 @@ use crate::{
     kind::Format,
     lookahead::Lookahead,
     parse::{
-        scanner::{BYTE_ORDER_MARK, LONE_RETURN, WIDE_ENCODING, is_wide_encoding},
+        scanner::{LONE_RETURN, WIDE_ENCODING, is_wide_encoding},
         whole::Text,
     },
     reading::Reading,
+    signature::sniff::BYTE_ORDER_MARK,
 };
 
 /// The bytes whose rows show whether a TSV file has quoting.

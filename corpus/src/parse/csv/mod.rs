@@ -17,7 +17,7 @@ use super::{
     scanner::Scanner,
     whole::{Layout, Spelling, Text},
 };
-use crate::{piece::Covered, reading::Reading, write::Put};
+use crate::{edit::Put, piece::Covered, reading::Reading};
 
 /// How far a piece looks ahead to tell a row's start from a line within a quoted cell.
 const GUESS_BYTES: usize = 32 << 10;

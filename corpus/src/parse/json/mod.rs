@@ -17,16 +17,17 @@ use self::{
     object::ObjectReader,
 };
 use super::{
+    opened::Opened,
     records::{Name, Records},
-    scanner::{Scanner, trim_head},
+    scanner::Scanner,
 };
 use crate::{
     errors::{bad_input, label},
     field::{FieldPath, Step},
     kind::{Format, Kind},
-    opened::Opened,
     piece::Covered,
     reading::Reading,
+    signature::sniff::trim_head,
 };
 
 /// The lengths of the heads that are searched for the text's field, until one shows what the field holds.

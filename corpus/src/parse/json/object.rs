@@ -11,6 +11,7 @@ use super::{
     field::{Field, Key, Seen, Wanted},
 };
 use crate::{
+    edit::Put,
     notes::Topic,
     parse::{
         records::Name,
@@ -18,7 +19,6 @@ use crate::{
         whole::{Layout, Spelling},
     },
     reading::Reading,
-    write::Put,
 };
 
 const NOT_UTF8: &str = "a string is not UTF-8; convert the file to that";

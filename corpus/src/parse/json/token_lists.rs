@@ -18,10 +18,10 @@ use super::{
     field::ID_BYTES,
 };
 use crate::{
+    edit::Put,
     file::Input,
     parse::{sink::Sink, whole::WholeRecord},
     stream::Decoding,
-    write::Put,
 };
 
 /// The sample ends after this number of documents that have tokens, or once the records have `SAMPLED_BYTES`.

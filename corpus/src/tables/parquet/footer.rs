@@ -17,8 +17,8 @@ use sufflux_em::{Error, Result, sizes::MIB};
 
 use crate::{
     errors::{bad_input, damaged, unreadable},
-    identify::sniff::HEAD_BYTES,
     kind::Format,
+    signature::sniff::HEAD_BYTES,
     tables::{
         errors::{other_format, reading},
         file::Purpose,

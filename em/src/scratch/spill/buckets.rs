@@ -11,14 +11,15 @@ use serde::{Deserialize, Serialize};
 
 use super::{files::SpillFiles, link::Link};
 use crate::{
-    Budget, Result, checksum, lock,
+    Budget, Result,
+    budget::Workers,
+    checksum, lock,
     record::shape::Shape,
     scratch::{
         coding::extent::{Coding, Encoder, UNIT},
         names::name_salt,
         space::Scratch,
     },
-    workers::Workers,
 };
 
 /// A block of links opens with its checksum and the link to the block before.

@@ -17,10 +17,11 @@ use super::{
     wave::{BucketStart, Wave, bucket_starts},
 };
 use crate::{
-    Error, ErrorKind, RankContext, Result, failpoint,
+    Error, ErrorKind, RankContext, Result,
+    budget::Workers,
+    failpoint,
     router::{AllBuckets, BucketRouter, Destinations},
     scratch::Spill,
-    workers::Workers,
 };
 
 impl<'a> Sorter<'a> {

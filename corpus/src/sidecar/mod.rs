@@ -4,10 +4,13 @@
 //! A sidecar is listed as an input of its own, after its tokens, and has no documents. So whatever guards
 //! an input against change guards the sidecar too.
 
+mod write;
+
 use std::path::{Path, PathBuf};
 
 use sufflux_em::Result;
 
+pub use self::write::Sidecar;
 use crate::{bounded::Tool, file::Input, kind::Format, megatron, reading::Reading};
 
 /// The token files that would be read with the file at `path`, if that is a sidecar.

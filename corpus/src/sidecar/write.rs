@@ -7,15 +7,12 @@ use std::path::{Path, PathBuf};
 
 use sufflux_em::Result;
 
-use super::{
-    Put,
-    bounds::{Bound, Bounds},
-};
 use crate::{
     Decoding, Element, Format, Input,
     bounded::{self, METADATA_EXTENSION, Tool},
     megatron::{self, IndexHeader},
     tables,
+    write::{Bound, Bounds, Put},
 };
 
 pub enum Sidecar {

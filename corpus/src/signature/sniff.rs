@@ -1,11 +1,7 @@
 //! What a file's first bytes say of it.
 
 use super::table::{FileType, rows};
-use crate::{
-    codec::Codec,
-    header::Container,
-    parse::{is_letter, trim_head},
-};
+use crate::{codec::Codec, header::Container};
 
 /// How many decompressed bytes a decision rests on: enough for a few lines, and for any magic
 /// number.
@@ -18,6 +14,7 @@ const MIN_ASCII_BYTES: usize = 64;
 /// enough.
 const UTF16_BYTES: usize = 16;
 
+pub const BYTE_ORDER_MARK: &[u8] = b"\xEF\xBB\xBF";
 const TAR_MAGIC_OFFSET: usize = 257;
 const TAR_MAGICS: [&[u8]; 2] = [b"ustar\0", b"ustar  \0"];
 
@@ -39,6 +36,17 @@ pub fn sniff(head: &[u8]) -> Option<FileType> {
         .or_else(|| sniff_sequences(head))
         .or_else(|| sniff_json(head))
         .or_else(|| is_table(head).then_some(rows::CSV))
+}
+
+/// What follows a byte-order mark and blank space.
+pub fn trim_head(head: &[u8]) -> &[u8] {
+    head.strip_prefix(BYTE_ORDER_MARK).unwrap_or(head).trim_ascii_start()
+}
+
+/// Besides letters, a sequence has `*` for a stop, and `-` or `.` for a gap.
+#[inline(always)]
+pub fn is_letter(byte: u8) -> bool {
+    byte.is_ascii_alphabetic() | (byte == b'*') | (byte == b'-') | (byte == b'.')
 }
 
 /// The bytes from the start of the second line that is not blank.
