@@ -128,7 +128,7 @@ fn prove_blocks(
             proofs.insert(&text.key, proof);
         }
         next_row = span.end;
-        let proof = open.get_or_insert_with(|| PartialProof::new(text, span.start));
+        let proof = open.get_or_insert_with(|| proofs.begin(text, span.start));
         let positions = &rows.read(block, &mut buffer)?[..span.count()];
         for (positions, codes) in positions.chunks(BATCH).zip(codes.chunks(BATCH)) {
             for ((row, &position), &preceding) in batch.iter_mut().zip(positions).zip(codes) {

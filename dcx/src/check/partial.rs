@@ -111,12 +111,22 @@ pub struct PartialProof {
 impl PartialProof {
     /// An empty proof, whose first row will be `row`.
     pub fn new(text: &TextDigest, row: u64) -> Self {
+        Self::with_lists(vec![PackedEnds::default(); text.symbols.len()], row)
+    }
+
+    /// As `new`, in the memory of this proof.
+    pub(super) fn emptied(mut self, row: u64) -> Self {
+        self.lists.fill(PackedEnds::default());
+        Self::with_lists(self.lists, row)
+    }
+
+    fn with_lists(lists: Vec<PackedEnds>, row: u64) -> Self {
         Self {
             rows: row..row,
             symbols: 0,
             neighbours: 0,
             array: ListEnds::EMPTY,
-            lists: vec![PackedEnds::default(); text.symbols.len()],
+            lists,
             wide_lists: Vec::new(),
             primary: NONE,
         }

@@ -4,21 +4,36 @@ use std::{collections::BTreeMap, sync::Mutex};
 
 use sufflux_em::{Result, comm::Comm, lock};
 
-use super::{key::HashKey, partial::PartialProof};
+use super::{inputs::TextDigest, key::HashKey, partial::PartialProof};
 
 /// The partial proofs that workers have finished, keyed by their first rows. They come in any
 /// order. Adjacent proofs are joined at once, so few are held.
 #[derive(Default)]
-pub struct PartialProofs(Mutex<BTreeMap<u64, PartialProof>>);
+pub struct PartialProofs {
+    held: Mutex<BTreeMap<u64, PartialProof>>,
+    /// Proofs that were joined to others, whose lists serve again. An allocator would keep freed lists for the
+    /// thread that made them, and each thread's heap could grow to hold all proofs.
+    spare: Mutex<Vec<PartialProof>>,
+}
 
 impl PartialProofs {
+    /// An empty proof, whose first row will be `row`.
+    pub fn begin(&self, text: &TextDigest, row: u64) -> PartialProof {
+        let spare = lock(&self.spare).pop();
+        spare.map_or_else(|| PartialProof::new(text, row), |spare| spare.emptied(row))
+    }
+
     pub fn insert(&self, key: &HashKey, mut proof: PartialProof) {
-        let mut held = lock(&self.0);
+        let mut held = lock(&self.held);
         if let Some(next) = held.remove(&proof.rows.end) {
             proof.append(key, &next);
+            lock(&self.spare).push(next);
         }
         match held.range_mut(..proof.rows.start).next_back() {
-            Some((_, before)) if before.rows.end == proof.rows.start => before.append(key, &proof),
+            Some((_, before)) if before.rows.end == proof.rows.start => {
+                before.append(key, &proof);
+                lock(&self.spare).push(proof);
+            }
             _ => drop(held.insert(proof.rows.start, proof)),
         }
     }
@@ -33,7 +48,8 @@ impl PartialProofs {
             first.append(key, &next);
             first
         };
-        let mut mine = std::mem::take(&mut *lock(&self.0));
+        lock(&self.spare).clear();
+        let mut mine = std::mem::take(&mut *lock(&self.held));
         let by_rank = comm.all_gather_value(&Vec::from_iter(mine.keys().copied()))?;
         let with_rank =
             |(rank, starts): (usize, Vec<u64>)| starts.into_iter().map(move |row| (row, rank));

@@ -200,7 +200,7 @@ impl ArrayStream<'_> {
     pub fn seek(&mut self, row: u64) -> Result<()> {
         self.finish()?;
         self.row = row;
-        self.proof = Some(PartialProof::new(&self.writer.text, row));
+        self.proof = Some(self.writer.proofs.begin(&self.writer.text, row));
         Ok(())
     }
 
