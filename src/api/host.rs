@@ -15,6 +15,9 @@ use crate::sys::memory;
 /// Where the limit is on added memory, this part of it is set aside for the pages of our code that the job will
 /// touch. The readers of Parquet, Arrow and tokenizers have allowances of their own.
 const CODE_ALLOWANCE: u64 = 16 * MIB;
+/// Where the limit is on the whole program, this much more than in the command is set aside for our code. Only the
+/// command unmaps the code of a phase that is over.
+const KEPT_CODE_ALLOWANCE: u64 = 4 * MIB;
 
 /// How much a program's job may add to the process, if it is given no limit.
 fn default_added_memory() -> u64 {
@@ -98,8 +101,11 @@ impl Host for Program {
 
     fn grant(&self, asked: Asked, _: &Watch) -> Result<Granted> {
         let resident = memory::resident_bytes();
-        let (uncounted, code) =
-            if self.limits_added_memory { (resident, CODE_ALLOWANCE) } else { (0, 0) };
+        let (uncounted, code) = if self.limits_added_memory {
+            (resident, CODE_ALLOWANCE)
+        } else {
+            (0, KEPT_CODE_ALLOWANCE)
+        };
         let memory = asked.memory.unwrap_or_else(|| resident - uncounted + default_added_memory());
         Ok(Granted {
             memory,
