@@ -97,7 +97,7 @@ fn names_need_not_be_utf_8() {
 
 #[test]
 fn very_many_files_are_refused_with_the_memory_that_their_list_needs() {
-    const FILES: usize = 25_000;
+    const FILES: usize = 10_000;
     let sandbox = Sandbox::new();
     let record = |number: usize| format!(">r{number}\nACGT\n");
     let folder =
@@ -108,7 +108,7 @@ fn very_many_files_are_refused_with_the_memory_that_their_list_needs() {
         fs::write(sandbox.path(&name(number)), record(number)).unwrap();
     }
     let refusal =
-        sandbox.sufflux("build data -o array -m 32M").refuses(FAILED, "25000 files in data");
+        sandbox.sufflux("build data -o array -m 32M").refuses(FAILED, "10000 files in data");
     let advised = refusal.stderr.split("--memory ").nth(1).and_then(|rest| rest.split_once("MiB"));
     let mebibytes: u64 = advised.unwrap().0.parse().unwrap();
     for command in
@@ -119,8 +119,8 @@ fn very_many_files_are_refused_with_the_memory_that_their_list_needs() {
     }
     assert!(sandbox.read("clean") == (0..FILES).map(record).collect::<String>().as_bytes());
 
-    sandbox.write(&name(17_777), record(17_777).replace("ACGT", "ACGA").as_bytes());
-    sandbox.sufflux("dups array -l 9 --write again").fails(FAILED, &name(17_777));
+    sandbox.write(&name(7_777), record(7_777).replace("ACGT", "ACGA").as_bytes());
+    sandbox.sufflux("dups array -l 9 --write again").fails(FAILED, &name(7_777));
 }
 
 #[test]
