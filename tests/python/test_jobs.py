@@ -114,6 +114,15 @@ def test_progress_is_shown_or_called_back_while_other_threads_run(bases, capsys)
     assert "100%" in capsys.readouterr().err
 
 
+@pytest.fixture
+def ctrl_c_raises():
+    """A shell starts a background job with SIGINT ignored, and Python then sets no handler."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
+@pytest.mark.usefixtures("ctrl_c_raises")
 def test_ctrl_c_stops_a_build_that_then_resumes(bases):
     def interrupt(phase, fraction):
         if fraction > 0.05:
@@ -126,6 +135,7 @@ def test_ctrl_c_stops_a_build_that_then_resumes(bases):
     assert sufflux.build(bases, "array", **keywords).resumed
 
 
+@pytest.mark.usefixtures("ctrl_c_raises")
 def test_ctrl_c_stops_a_query(bases):
     sufflux.build(bases, "array")
     index, query = sufflux.Index("array"), bases.read_bytes()[::-1] * 20
