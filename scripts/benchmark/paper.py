@@ -53,15 +53,13 @@ def memory(lab: Lab) -> None:
         peers = {name: lab.peers[name] for name in DISTRIBUTED_PEERS if name in lab.peers}
         tools |= {name: Tool("peer", path, 1, 1, ranks) for name, path in peers.items()}
         for (name, tool), colour in zip(tools.items(), (OURS, GREY, ORANGE), strict=False):
-            run = lab.build(tool, text)
-            peak, timed = run.peak_rss_bytes, ranks <= (os.cpu_count() or 1)
+            peak = lab.build(tool, text).peak_rss_bytes
             rows.append(
                 {
                     "ranks": str(ranks),
                     "tool": name,
                     "peak MiB of a rank": f"{peak / MIB:,.0f}",
                     "over its part of the text": f"{peak / FOR_A_RANK:.1f}",
-                    "seconds": f"{run.seconds:.1f}" if timed else "",
                 }
             )
             bars.append(Bar(f"{ranks} ranks", name, peak, f"{peak / MIB:,.0f} MiB", colour))
