@@ -65,7 +65,7 @@ impl<'a> Verify<'a> {
         self
     }
 
-    /// Fails with [`ErrorKind::Mismatch`] if the array is wrong.
+    /// Fails with [`ErrorKind::Mismatch`](crate::ErrorKind::Mismatch) if the array is wrong.
     pub fn run(self) -> Result<Verified> {
         Ok(Verified { warnings: self.args.run(&Program::whole_process(), self.runner)? })
     }

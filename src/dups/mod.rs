@@ -4,7 +4,7 @@
 //! group of copies, and all but the earliest are marked ([`groups`], [`marks`]). A search [`against`] a
 //! benchmark marks the windows that it finds instead. Each rank then gets a [`view`] of some of the text
 //! with its marks, in which its threads merge the marked windows into [`ranges`]: once for the
-//! [`listing`], and once more to [`write`] the inputs without them.
+//! [`listing`], and once more to [`write`](mod@write) the inputs without them.
 //!
 //! This file has the refusals that come before the long work, and [`job`] has the long work.
 

@@ -1,4 +1,4 @@
-//! JSON Lines and JSON arrays. [`lines`] and [`array`] find each record, and jiter parses it whole.
+//! JSON Lines and JSON arrays. [`lines`] and [`array`](mod@array) find each record, and jiter parses it whole.
 
 mod array;
 mod cursor;

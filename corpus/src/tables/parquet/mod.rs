@@ -1,6 +1,6 @@
 //! Parquet, through the `parquet` crate.
 //!
-//! The [`footer`] gives the row groups of a [`file`]. They are read as [`batches`] of the [`schema`], from [`pages`]
+//! The [`footer`] gives the row groups of a [`file`](mod@file). They are read as [`batches`] of the [`schema`], from [`pages`]
 //! that must fit the thread's [`memory`]. A copy follows one [`plan`]. Each row [`group`] is written into the
 //! [`output`], where the columns that only lose rows pass through a [`filter`].
 
