@@ -69,23 +69,17 @@ fn spills_directly(sandbox: &Sandbox, build: Run) -> bool {
     let scratch = sandbox.path("scratch").canonicalize().unwrap();
     let mut flags = None;
     running.reaches("a spill", || {
-        let spill =
-            fs::read_dir(format!("{process}/fd")).into_iter().flatten().flatten().find(|entry| {
-                let is_unnamed = entry
-                    .path()
-                    .read_link()
-                    .is_ok_and(|path| path.starts_with(&scratch) && !path.exists());
-                is_unnamed && fs::metadata(entry.path()).is_ok_and(|file| file.len() > 0)
-            });
-        let info = spill.and_then(|spill| {
-            fs::read_to_string(format!("{process}/fdinfo/{}", spill.file_name().display())).ok()
-        });
-        flags = info.and_then(|info| {
-            i32::from_str_radix(
-                info.lines().find_map(|line| line.strip_prefix("flags:"))?.trim(),
-                8,
-            )
-            .ok()
+        let mut descriptors = fs::read_dir(format!("{process}/fd")).into_iter().flatten().flatten();
+        flags = descriptors.find_map(|descriptor| {
+            let is_in_scratch = descriptor.path().read_link().ok()?.starts_with(&scratch);
+            let has_data = fs::metadata(descriptor.path()).ok()?.len() > 0;
+            let info = format!("{process}/fdinfo/{}", descriptor.file_name().display());
+            let info = fs::read_to_string(info).ok()?;
+            let octal = info.lines().find_map(|line| line.strip_prefix("flags:"))?;
+            let flags = i32::from_str_radix(octal.trim(), 8).ok()?;
+            // A missing path would not tell a spill from a file that has just been renamed.
+            let is_unnamed = flags & libc::O_TMPFILE == libc::O_TMPFILE;
+            (is_in_scratch && has_data && is_unnamed).then_some(flags)
         });
         flags.is_some()
     });
