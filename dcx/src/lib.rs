@@ -4,7 +4,9 @@
 //! 1. [`sample`] chooses some positions of the level's text.
 //! 2. [`name`] sorts those samples by their keys, which are their first few symbols.
 //! 3. `recurse` ranks the samples, by sorting the suffixes of the text of their names.
-//! 4. [`sort`] orders all of the level's suffixes, by their keys and the ranks of nearby samples.
+//! 4. All of the level's suffixes are ordered by their keys and the ranks of nearby samples.
+//!    `induce` does that for groups of suffixes. Where there would be no groups, [`sort`] does it for
+//!    each suffix.
 //!
 //! Steps 2 and 4 are external sorts: [`record`] lays out their records, and [`sort_io`] has their
 //! sources and sinks. `plan` makes a build's choices. `steps` records each step in the journal, so a
@@ -25,6 +27,7 @@ pub mod array;
 pub mod check;
 #[cfg(test)]
 mod example;
+mod induce;
 pub mod lcp;
 mod level;
 pub mod name;
@@ -42,15 +45,16 @@ use sufflux_em::Result;
 pub use self::{
     level::Level,
     plan::{
+        induction::{GroupSort, Induction},
+        minimizers::Candidate,
         planner::{Planner, Sampler},
         tuning::Tuning,
     },
-    sort::rows::LevelRow,
     sort_io::{
-        keys::{Keys, SinkRow, SortedKeys},
-        sink::{RowSink, RowWriter, SinkNeeds},
+        keys::{Keys, SinkRow},
+        sink::{RowSink, RowWriter, SinkNeeds, SinkWants},
     },
-    steps::{context::Steps, entries::LEVEL_STEPS, report::LevelReport},
+    steps::{context::Steps, entries::LEVEL_STEPS, level_row::LevelRow, report::LevelReport},
 };
 use crate::text::Text;
 
@@ -62,12 +66,16 @@ pub fn sort_suffixes<R: LevelRow>(
     text: &Text,
     sink: &mut dyn RowSink<R>,
 ) -> Result<()> {
-    if sink.rows_taken() == 0 && steps.fits_memory(text)? {
+    let has_begun = sink.rows_taken() > 0 || steps.text_in_phrases(depth)?.is_some();
+    if !has_begun && steps.fits_memory(text)? {
         return steps.sort_in_memory(depth, text, sink);
     }
-    let level = steps.choose_sample(depth, text)?;
-    let ranks = steps.unless_ranked(&level, || rank_samples(steps, &level))?;
-    steps.sort_by_key_and_ranks(&level, ranks, sink)
+    let level = steps.choose_sample(depth, text, sink.wants())?;
+    let ranks = || steps.unless_ranked(&level, || rank_samples(steps, &level));
+    match level.sample.inducing() {
+        Some(minimizer) => steps.induce(&level, minimizer, ranks, sink),
+        None => steps.sort_by_key_and_ranks(&level, ranks()?, sink),
+    }
 }
 
 /// Ranks the samples: by their names where those are unique, and otherwise by recursion.

@@ -11,6 +11,7 @@
 compile_error!("sufflux needs a little-endian 64-bit Unix");
 
 pub mod allocator;
+pub mod bits;
 mod budget;
 pub mod clock;
 pub mod comm;

@@ -128,7 +128,7 @@ impl LcpFile<'_> {
         for RowSlice { rows: span, blocks } in rows.slices().skip(saved.slices) {
             let slice = staged.slice(&ctx.scratch, offset(span.start)..offset(span.end))?;
             for wave in lookup::waves(ctx, rows, blocks, u64::MAX)? {
-                early_sync.begin(&ctx.scratch, vec![staged.temporary.clone()])?;
+                early_sync.begin(&ctx.scratch, std::iter::once(staged.temporary.clone()))?;
                 let long_lengths = hinted.long_lengths(ctx, wave, ends)?;
                 ctx.run(|worker| write_lengths(worker, hinted, &long_lengths, &slice, width))?;
                 long_lengths.discard(ctx)?;

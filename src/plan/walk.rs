@@ -13,7 +13,7 @@ use sufflux_em::{
     bits_for,
     comm::ProcessRank,
     scatter::Scatter,
-    sort::{Choice, Demand, Method, ScanCost, Sink, SortMeans},
+    sort::{Choice, Demand, ScanCost, Sink, SortMeans},
 };
 
 use super::profile::{Profile, Repeats};
@@ -38,9 +38,6 @@ const LABEL_SPREAD_BITS: f64 = 3.0;
 const EXTENT_RECORD_BITS: f64 = 10.0;
 /// A tight record says in a byte where it differs from the record before it.
 const FIRST_DIFFERENCE_BITS: f64 = 8.0;
-
-/// The bits of the step from one position of a list to the next.
-const LISTED_STEP_BITS: usize = 15;
 
 /// CPU work is counted in bytes of sorted records. These are what other things cost in that unit, from profiles: a
 /// symbol for each scan, a scattered value, and a symbol that libsais sorts.
@@ -209,7 +206,8 @@ impl<'a> Walk<'a> {
         self.scatter(level, kept);
         self.file(ranks, 0.0);
 
-        let format = &SuffixFormat::new(level);
+        let format =
+            &SuffixFormat::new(level);
         let last_sort = SortShape {
             demand: planner.demand(text, SuffixRecords::needs(level, format), sink),
             scan: planner.scan_cost(level, words(keys), words(bitmap + ranks)),
@@ -221,14 +219,17 @@ impl<'a> Walk<'a> {
     }
 
     fn sample(&self, text: &Text, room: u64) -> Sample {
-        let Some(minimizer) = self.planner.minimizer(text, room) else {
-            return self.planner.cover_sample(text);
-        };
+        let minimizer = self.planner.candidate(text, sufflux_dcx::sample::Novelty { long: 1.0, short: 1.0 }, room).minimizer;
         let measured = if text.reduced { None } else { self.profile.density(minimizer) };
         let density = measured.unwrap_or(MINIMIZERS_IN_A_WINDOW / (minimizer.window + 1) as f64);
         let count = (density * text.n() as f64) as u64;
         let most = (text.chunks.size() as f64 * (DENSEST_CHUNK * density).min(1.0)) as usize;
-        self.planner.choose(text, Sample::new(Scheme::Minimizer(minimizer), count, most), room)
+        self.planner.choose(
+            text,
+            Sample::new(Scheme::Minimizer(minimizer), count, most),
+            Default::default(),
+            room,
+        )
     }
 
     fn sort(&mut self, level: &Level, shape: SortShape, held: u64) {
@@ -241,7 +242,7 @@ impl<'a> Walk<'a> {
             room: self.limit.saturating_sub(held),
             is_disk_slow: self.is_tight,
         };
-        let Choice { method, outline, scanned_bytes, .. } =
+        let Choice { outline, scanned_bytes, .. } =
             demand.choose(shape.scan, means, self.planner.tuning.method);
         let spills = f64::from(outline.spills);
         let further_spills = f64::from(outline.spills.saturating_sub(1));
@@ -249,13 +250,6 @@ impl<'a> Walk<'a> {
         let spilled = demand.count as f64 * spilled_bits / 8.0 * spills;
         // A bucket that is split is read once more, for its own splitters.
         self.file(spilled, 1.0 + further_spills / spills.max(1.0));
-
-        let listed = if method == Method::Lists {
-            packed(demand.count, level.sample.rank_bits() + LISTED_STEP_BITS)
-        } else {
-            0.0
-        };
-        self.file(listed, 1.0);
 
         let scans = outline.scans;
         let records = packed(demand.count, 64 * demand.width);
@@ -277,7 +271,6 @@ impl<'a> Walk<'a> {
         report.buckets += outline.buckets;
         report.split_buckets += if outline.parts > 1 { outline.buckets } else { 0 };
         report.spilled_bytes += spilled as u64;
-        report.listed_bytes += listed as u64;
     }
 
     /// The bits of a record once it is coded.

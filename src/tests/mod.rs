@@ -31,6 +31,7 @@ const TINY: Tuning = Tuning {
     chunk_bits: 9,
     label_bits: 0,
     method: None,
+    induction: None,
     shuffle: true,
     packing: true,
     discarding: true,

@@ -21,7 +21,25 @@ impl HashKey {
     /// Hashes the pair `(a, b)`. It uses only 64-bit products and shifts, which vector units have.
     #[inline(always)]
     pub(super) fn hash(&self, a: u64, b: u64) -> u64 {
-        let sum = a.wrapping_mul(self.0[0]).wrapping_add(b.wrapping_mul(self.0[1])) ^ self.0[2];
+        self.mix(self.first(a), self.second(b))
+    }
+
+    /// The product that stands for `a` as the first of a pair.
+    #[inline(always)]
+    pub(super) fn first(&self, a: u64) -> u64 {
+        a.wrapping_mul(self.0[0])
+    }
+
+    /// The product that stands for `b` as the second of a pair.
+    #[inline(always)]
+    pub(super) fn second(&self, b: u64) -> u64 {
+        b.wrapping_mul(self.0[1])
+    }
+
+    /// The hash of the pair with these two products.
+    #[inline(always)]
+    pub(super) fn mix(&self, first: u64, second: u64) -> u64 {
+        let sum = first.wrapping_add(second) ^ self.0[2];
         let mixed = (sum ^ sum >> 32).wrapping_mul(self.0[3]);
         mixed ^ mixed >> 29
     }
@@ -46,22 +64,6 @@ impl HashKey {
             },
         )
     }
-
-    /// The sum of the hashes of the pairs `(firsts[i], seconds[i])`, except where the first is
-    /// `NONE`.
-    pub(super) fn of_pairs(self, set: InstructionSet, firsts: &[u64], seconds: &[u64]) -> u64 {
-        cpu::vectorised(
-            set,
-            #[inline(always)]
-            move || {
-                let mut sum = 0u64;
-                for (&a, &b) in firsts.iter().zip(seconds) {
-                    sum = sum.wrapping_add(if a == NONE { 0 } else { self.hash(a, b) });
-                }
-                sum
-            },
-        )
-    }
 }
 
 #[cfg(test)]
@@ -72,12 +74,11 @@ mod tests {
     fn every_instruction_set_gives_the_same_sums() {
         let key = HashKey::random();
         let symbols = [3u8, 1, 4, 1, 5, 9, 2, 6].repeat(50);
-        let positions: Vec<u64> = (1 << 40..).take(symbols.len()).collect();
-        let wide: Vec<u64> = symbols.iter().map(|&symbol| symbol.into()).collect();
-        let plain = key.of_symbols(InstructionSet::Plain, 1 << 40, &symbols);
+        let hashes =
+            (1 << 40..).zip(&symbols).map(|(position, &symbol)| key.hash(position, symbol.into()));
+        let plain = hashes.fold(0, u64::wrapping_add);
         for set in cpu::available() {
             assert_eq!(key.of_symbols(set, 1 << 40, &symbols), plain);
-            assert_eq!(key.of_pairs(set, &positions, &wide), plain);
         }
     }
 }

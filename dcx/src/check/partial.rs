@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
-use sufflux_em::{cpu, router::BATCH};
+use sufflux_em::cpu;
 
 use super::{
     inputs::{Row, TextDigest},
@@ -143,45 +143,54 @@ impl PartialProof {
         self.lists.extend(std::mem::take(&mut self.wide_lists).into_iter().map(PackedEnds::of));
     }
 
-    /// Adds the next `rows`, which are at most `BATCH`. Their positions must be below n.
+    /// Adds the next `rows`. Their positions must be below n.
     pub fn add(&mut self, text: &TextDigest, rows: &[Row]) {
+        let Some(first) = rows.first() else { return };
+        let key = text.key;
         let alphabet = text.symbols;
-        let len = rows.len();
-        // For each row: its entry, the position before that, the symbol there, and the entry that
-        // was last in that symbol's list.
-        let mut entries = [0; BATCH + 1];
-        let mut previous_positions = [NONE; BATCH];
-        let mut symbols = [0; BATCH];
-        let mut list_lasts = [NONE; BATCH];
         let lists = &mut self.lists[..alphabet.len()];
-        for (index, &Row { position, preceding }) in rows.iter().enumerate().take(BATCH) {
-            entries[index + 1] = position;
-            if position == 0 {
-                self.primary = self.rows.end + index as u64;
-            // A code beyond the alphabet adds nothing, and so fails condition 1.
-            } else if let Some(PackedEnds(first, last)) = lists.get_mut(preceding as usize) {
-                previous_positions[index] = position - 1;
-                symbols[index] = alphabet[preceding as usize].into();
-                list_lasts[index] =
-                    std::mem::replace(last, PackedPosition::of(position - 1)).position();
-                if list_lasts[index] == NONE {
-                    *first = PackedPosition::of(position - 1);
+        let primary = &mut self.primary;
+        let first_row = self.rows.end;
+        let (symbols, neighbours) = cpu::tuned(
+            #[inline(always)]
+            move || {
+                let mut symbols = 0u64;
+                // The loop subtracts the hash of each row with the row before. The first row has none.
+                let mut entry_before = key.first(NONE);
+                let mut neighbours = key.hash(NONE, first.position);
+                for (index, &Row { position, preceding }) in rows.iter().enumerate() {
+                    let (as_first, as_second) = (key.first(position), key.second(position));
+                    let before = std::mem::replace(&mut entry_before, as_first);
+                    neighbours = neighbours.wrapping_sub(key.mix(before, as_second));
+                    if position == 0 {
+                        *primary = first_row + index as u64;
+                        continue;
+                    }
+                    // A code beyond the alphabet adds nothing, and so fails condition 1.
+                    let Some(PackedEnds(first, last)) = lists.get_mut(preceding as usize) else {
+                        continue;
+                    };
+                    // The products for `position - 1` follow from those for `position`.
+                    let symbol = key.second(alphabet[preceding as usize].into());
+                    symbols =
+                        symbols.wrapping_add(key.mix(as_first.wrapping_sub(key.first(1)), symbol));
+                    match std::mem::replace(last, PackedPosition::of(position - 1)).position() {
+                        NONE => *first = PackedPosition::of(position - 1),
+                        last => {
+                            let pair =
+                                key.mix(key.first(last), as_second.wrapping_sub(key.second(1)));
+                            neighbours = neighbours.wrapping_add(pair);
+                        }
+                    }
                 }
-            }
-        }
-        entries[0] = self.array.last;
-        if self.array.first == NONE && len > 0 {
-            self.array.first = entries[1];
-        }
-        self.array.last = entries[len];
-
-        let sum = |firsts: &[u64], seconds: &[u64]| {
-            text.key.of_pairs(cpu::best(), &firsts[..len], seconds)
-        };
-        self.symbols = self.symbols.wrapping_add(sum(&previous_positions, &symbols));
-        self.neighbours = self.neighbours.wrapping_add(sum(&list_lasts, &previous_positions));
-        self.neighbours = self.neighbours.wrapping_sub(sum(&entries, &entries[1..]));
-        self.rows.end += len as u64;
+                (symbols, neighbours)
+            },
+        );
+        let ends = ListEnds { first: first.position, last: rows[rows.len() - 1].position };
+        self.symbols = self.symbols.wrapping_add(symbols);
+        self.neighbours =
+            self.neighbours.wrapping_add(neighbours).wrapping_sub(self.array.append(&key, ends));
+        self.rows.end += rows.len() as u64;
     }
 
     /// Appends `next`, the proof of the rows that follow. If there is a gap between them, the count

@@ -7,7 +7,7 @@ use sufflux_em::{Result, cpu, router::BATCH, sort::Sorted};
 use crate::{
     record::format::SampleFormat,
     sample::scheme::Sample,
-    sort_io::{keys::record_at, sink::RowWriter, to_samples::SampleValue},
+    sort_io::{sink::RowWriter, to_samples::SampleValue},
 };
 
 /// A name and whether it is unique, in the form that is scattered and stored.
@@ -50,11 +50,11 @@ pub fn name(
 ) -> Result<()> {
     let mut named = [SampleValue::default(); BATCH];
     let key = &format.order().group();
-    let mut next_row = sorted.row;
+    let mut next_row = sorted.rows.start;
     let mut next_name = sorted.group_row;
     sorted.batches(|records| {
         let count = records.len() / format.width;
-        let following = record_at(sorted, next_row + count as u64);
+        let following = sorted.record((next_row - sorted.rows.start) as usize + count);
         cpu::for_width(
             format.width,
             #[inline(always)]

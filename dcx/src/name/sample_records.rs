@@ -60,7 +60,7 @@ impl SampleRecords<'_> {
             + marks::samples_words(text)
             + sample.most
             + BATCH * format.width;
-        SourceNeeds { records: sample.count, width: format.width, words, stub_bits: None }
+        SourceNeeds { rows: sample.count, width: format.width, words, tails: None }
     }
 }
 

@@ -1,17 +1,19 @@
 //! Which minimizers a level tries, and whether it keeps them.
 
-use sufflux_em::bits_for;
+use std::ops::RangeInclusive;
+
+use sufflux_em::{bits_for, comm::ProcessRank};
 
 use super::{
+    induction::knob,
     planner::{Planner, Sampler},
     scratch_bound::narrow_marks_bytes,
 };
 use crate::{
-    record::{
-        cuts::LONGEST_CUT_KEY,
-        format::{LONGEST_KEY, RecordSize, SuffixFormat},
-    },
-    sample::{minimizer::Minimizer, narrow, runs, scheme::Sample},
+    level::Level,
+    record::format::{LONGEST_KEY, RecordSize, SampleFormat},
+    sample::{Novelty, Triggers, minimizer::Minimizer, narrow, runs, scheme::Sample},
+    sort_io::sink::SinkWants,
     text::Text,
 };
 
@@ -21,55 +23,117 @@ const DENSEST: f64 = 0.5;
 /// The greatest share if the user has asked for minimizers.
 const DENSEST_ON_REQUEST: f64 = 0.7;
 
-impl Planner {
-    /// The minimizers to try on `text`, or `None` if the user has asked for a cover. They have the
-    /// longest window that fits the key of a short record. A narrow copy is used only if it fits
-    /// the `room` bytes that are free in scratch.
-    pub fn minimizer(&self, text: &Text, room: u64) -> Option<Minimizer> {
-        struct Lengths {
-            /// The fewest symbols in a key. Long keys make the samples sparse.
-            least_key: usize,
-            /// The symbols in a k-gram: enough that a window's k-grams are mostly distinct.
-            gram: usize,
-            /// A rank gets enough bits for one sample in every `spacing` positions.
-            spacing: u64,
+/// A text with a higher long novelty hardly repeats. Few of its samples need the recursion, so they are
+/// cheap, and dense samples make fewer groups.
+const HIGH_NOVELTY: f64 = 0.6;
+/// A text with a lower long novelty has few groups, however long its phrases are.
+const LOW_NOVELTY: f64 = 0.08;
+/// With a higher short novelty, so many groups would have one row that induction would be slower than
+/// a record for each suffix. That is so for proteins, and for names that do not repeat much.
+const MOST_SHORT_NOVELTY: f64 = 0.6;
+
+/// The minimizers that a level tries.
+#[derive(Clone, Copy)]
+pub struct Candidate {
+    /// If the level induces, it has random triggers, which an excerpt can improve on.
+    pub minimizer: Minimizer,
+    /// The mean distance from one trigger to the next, if the level induces.
+    pub spacing: Option<f64>,
+}
+
+/// The lengths that were measured to be fastest.
+struct Lengths {
+    /// The symbols in the longest key. The key grows within this range to fill a record.
+    key: RangeInclusive<usize>,
+    /// The symbols in a k-gram.
+    gram: usize,
+    spacing: Option<f64>,
+}
+
+/// A sample's own key is one symbol longer than the longest key of a suffix.
+const LONGEST: usize = LONGEST_KEY - 1;
+
+impl Lengths {
+    /// A key holds about two phrases, so that few windows lack a trigger. K-grams are as short as still
+    /// leaves many to choose the triggers from.
+    fn for_induction(symbol_bits: usize, is_reduced: bool, novelty: f64) -> Self {
+        let lengths = |key, gram, spacing| Self { key, gram, spacing: Some(spacing) };
+        match (symbol_bits, novelty) {
+            _ if is_reduced => lengths(7..=8, 1, 6.0),
+            (17.., _) => lengths(7..=8, 1, 5.0),
+            (1, _) => lengths(LONGEST..=LONGEST, 8, 20.0),
+            (2, HIGH_NOVELTY..) => lengths(28..=32, 4, 9.0),
+            (2, LOW_NOVELTY..) => lengths(32..=LONGEST, 4, 14.0),
+            (2, _) => lengths(56..=LONGEST, 5, 28.0),
+            (3..=4, LOW_NOVELTY..) => lengths(18..=32, 3, 9.0),
+            (3..=4, _) => lengths(34..=48, 3, 20.0),
+            (5..=8, LOW_NOVELTY..) => lengths(knob("X_K", 15.0) as usize..=24, 2, knob("X_S", 9.0)),
+            (5..=8, _) => lengths(24..=32, 2, 16.0),
+            (_, _) => lengths(knob("X_K", 7.0) as usize..=12, 2, knob("X_S", 5.0)),
         }
-        if matches!(self.sampler, Some(Sampler::Cover(_))) {
-            return None;
-        }
-        let narrow = self.narrow.filter(|_| !text.reduced && narrow_marks_bytes(text) <= room);
-        let bits = narrow.map_or(text.bits, |_| narrow::BITS);
-        let Lengths { least_key, gram, spacing } = match (text.reduced, bits) {
-            (true, _) | (_, 17..) => Lengths { least_key: 5, gram: 1, spacing: 4 },
-            (_, ..=1) => Lengths { least_key: 24, gram: 10, spacing: 4 },
-            (_, 2) => Lengths { least_key: 24, gram: 5, spacing: 8 },
-            (_, 3..=4) => Lengths { least_key: 20, gram: 5, spacing: 4 },
-            (_, 5..=8) => Lengths { least_key: 14, gram: 3, spacing: 4 },
-            (_, 9..=16) => Lengths { least_key: 7, gram: 2, spacing: 4 },
+    }
+
+    /// Long keys make the samples sparse. K-grams are long enough to be mostly distinct in a window.
+    fn for_records(symbol_bits: usize, is_reduced: bool) -> Self {
+        let (least_key, gram) = match symbol_bits {
+            _ if is_reduced => (5, 1),
+            ..=2 => (24, 8),
+            3..=4 => (20, 5),
+            5..=8 => (14, 3),
+            9..=16 => (7, 1),
+            _ => (5, 1),
         };
-        let rank_bits = bits_for(text.n() / spacing);
-        let preceding_bits = if text.reduced { 0 } else { text.bits };
-        // A k-gram of one symbol cannot show a run.
-        let skips_runs = gram > 1;
-        let after_key = SuffixFormat::bits_after_key(skips_runs, narrow.is_some());
-        let size = RecordSize::new(
-            least_key,
-            bits,
-            after_key + rank_bits + text.label_bits + preceding_bits,
-        );
-        // A sample's own key is one symbol longer.
-        let key = size.key_symbols.min(narrow.map_or(LONGEST_KEY - 1, |_| LONGEST_CUT_KEY));
-        let far = if skips_runs { runs::shortest_sampled(text) } else { 0 };
-        Some(Minimizer { window: key + 1 - gram, gram, far, narrow })
+        Self { key: least_key..=LONGEST, gram, spacing: None }
+    }
+}
+
+impl Planner {
+    /// Whether a level tries minimizers, which it does unless the user has asked for a cover.
+    pub fn tries_minimizers(&self) -> bool {
+        !matches!(self.sampler, Some(Sampler::Cover(_)))
+    }
+
+    /// The minimizers to try on `text`. A narrow copy is used only if it fits the `room` bytes that are
+    /// free in scratch.
+    pub fn candidate(&self, text: &Text, novelty: Novelty, room: u64) -> Candidate {
+        let has_groups = novelty.short <= MOST_SHORT_NOVELTY || novelty.long < LOW_NOVELTY;
+        let induces = self.tuning.induction.unwrap_or(has_groups || text.bits <= narrow::BITS || self.narrow.is_some() && !text.reduced);
+        let narrow = self.narrow.filter(|_| induces && !text.reduced && narrow_marks_bytes(text) <= room);
+        let symbol_bits = narrow.map_or(text.bits, |_| narrow::BITS);
+        let Lengths { key, gram, spacing } = match induces {
+            true => Lengths::for_induction(symbol_bits, text.reduced, novelty.long),
+            false => Lengths::for_records(symbol_bits, text.reduced),
+        };
+        let filled = if induces {
+            // A sample's address has fewer bits than a position, unless most of some chunk is samples.
+            SampleFormat::size(text, narrow.is_some(), *key.start(), bits_for(text.n() / 2)).key_symbols - 1
+        } else {
+            // A rank gets enough bits for a sample at every fourth position.
+            let other_bits = bits_for(text.n() / 4) + text.label_bits + text.preceding_bits();
+            RecordSize::new(*key.start(), symbol_bits, other_bits).key_symbols
+        };
+        let minimizer = Minimizer {
+            window: filled.min(*key.end()) + 1 - gram,
+            gram,
+            // A k-gram of one symbol cannot show a run.
+            far: if induces && gram > 1 { runs::shortest_sampled(text) } else { 0 },
+            narrow,
+            triggers: spacing.map_or_else(Triggers::default, |spacing| Triggers::random(1.0 / spacing)),
+            has_single_triggers: symbol_bits > 8,
+        };
+        Candidate { minimizer, spacing }
     }
 
     /// Keeps the minimizers that were `tried` if they are sparse enough, and if their recursion
-    /// fits the `room` bytes that are free in scratch. Otherwise it returns the cover's sample.
-    pub fn choose(&self, text: &Text, tried: Sample, room: u64) -> Sample {
+    /// and their phrases fit the `room` bytes that are free in scratch. Otherwise it returns the cover's sample.
+    pub fn choose(&self, text: &Text, tried: Sample, sink: SinkWants, room: u64) -> Sample {
         let densest =
             if self.sampler == Some(Sampler::Minimizer) { DENSEST_ON_REQUEST } else { DENSEST };
         let is_sparse = tried.count as f64 <= densest * text.n() as f64;
-        if is_sparse && self.bytes_below(text, &tried) <= room {
+        let level = &Level { depth: 0, text: *text, sample: tried, owner: ProcessRank::ROOT };
+        if is_sparse
+            && self.bytes_below(text, &tried).max(self.bytes_while_inducing(level, sink)) <= room
+        {
             tried
         } else {
             self.cover_sample(text)

@@ -5,8 +5,14 @@ use sufflux_em::{Record, scatter::Scatter, scratch::BLOCK_ENTRY_BYTES, sizes::KI
 
 use super::planner::Planner;
 use crate::{
-    sample::{marks, narrow::Narrow, scheme::Sample},
-    sort_io::to_samples::SampleValue,
+    level::Level,
+    record::GroupFormat,
+    sample::{
+        marks,
+        narrow::Narrow,
+        scheme::Sample,
+    },
+    sort_io::{sink::SinkWants, to_samples::SampleValue},
     text::{Text, pieces::Piece},
 };
 
@@ -26,6 +32,9 @@ const FEW_SAMPLES: u64 = 16;
 /// A rank's number of minimizers is assumed to be at most this many standard deviations above the
 /// mean.
 const DEVIATIONS: f64 = 6.0;
+
+/// The percentage of their estimate that phrases may take. Small extents and uneven blocks add to it.
+const PHRASES_HEADROOM: u64 = 125;
 
 /// The least bits of symbols that a full piece holds, for each of its words.
 const PIECE_BITS_FOR_A_WORD: u64 = 56;
@@ -71,6 +80,19 @@ impl Planner {
         let while_ranking = self.bytes_with_cover(reduced);
         let while_sorting = marks_bytes(reduced) + next_ranks + scatter;
         while_merging.max(names + next_text + while_dealing.max(while_ranking).max(while_sorting))
+    }
+
+    /// The most bytes that a level that induces takes during its last sort, apart from its text and
+    /// its marks.
+    pub(super) fn bytes_while_inducing(&self, level: &Level, sink: SinkWants) -> u64 {
+        let Level { text, sample, .. } = level;
+        let Some(minimizer) = sample.inducing() else { return 0 };
+        let phrases =
+            self.phrase_bytes(level, &GroupFormat::new(level, minimizer, sink.hints, self.share));
+        self.values_bytes(text, sample, sample.rank_bits())
+            + PHRASES_HEADROOM * phrases / 100
+            + sink.scratch_bytes
+            + SMALL_FILES
     }
 
     /// The most bytes of the files that hold a value of `bits` bits for each sample.

@@ -45,15 +45,15 @@ impl Planner {
     /// What one of a level's sorts demands, given its source and its sink.
     pub fn demand(&self, text: &Text, source: SourceNeeds, sink: SinkNeeds) -> Demand {
         Demand {
-            count: source.records,
+            count: source.rows,
             width: source.width,
             parts: text.chunks.stripes(),
             record_bytes: source.width as f64 * 8.0 - PACKING_SAVES,
-            min_waves: self.min_waves(source.records),
+            min_waves: self.min_waves(source.rows),
             source_words: source.words,
             sink: sink.kind,
             sink_bytes: sink.scratch_bytes,
-            stub_bytes: source.stub_bits.map(|bits| bits as f64 / 8.0),
+            tails: source.tails,
             method: Method::default(),
         }
     }
@@ -65,7 +65,7 @@ impl Planner {
         let for_a_symbol =
             level.sample.cover().map_or(SCAN_COST_OF_A_SYMBOL, |_| SCAN_COST_OF_A_COVERED_SYMBOL);
         let work = for_a_symbol * symbols + SCAN_COST_OF_A_WORD * (key_words + other_words) as f64;
-        ScanCost { key_words, other_words, work }
+        ScanCost { key_words, other_words, streamed_bytes: 0, work }
     }
 
     /// The least number of waves for a sort of `records`. A sort with fewer records than the top

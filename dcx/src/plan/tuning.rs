@@ -29,6 +29,8 @@ pub struct Tuning {
     pub label_bits: usize,
     /// The method that sorts use wherever it fits, whatever it costs.
     pub method: Option<Method>,
+    /// Whether all levels with minimizers induce or none does, whatever their texts.
+    pub induction: Option<bool>,
     /// Whether chunks are dealt out at random.
     pub shuffle: bool,
     /// Whether bytes are packed to the bits of their alphabet.
@@ -67,9 +69,9 @@ impl Default for Tuning {
             method: match variable("SUFFLUX_METHOD").as_deref() {
                 Some("spill") => Some(Method::Spill),
                 Some("rescan") => Some(Method::Rescan),
-                Some("lists") => Some(Method::Lists),
                 _ => None,
             },
+            induction: without.contains("induction").then_some(false),
             shuffle: !without.contains("shuffle"),
             packing: !without.contains("packing"),
             discarding: !without.contains("discarding"),

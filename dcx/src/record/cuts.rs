@@ -18,16 +18,24 @@
 //! Equal fields mean equal cuts. The samples of such suffixes lie no later than the cut, so their
 //! ranks decide the rest.
 
-use sufflux_em::sort::range_mask;
+use sufflux_em::{bits_for, sort::range_mask};
 
 use super::field::Field;
 use crate::sample::narrow::{self, Narrow, RareRun};
 
-/// The bits of the field that says where a key is cut.
-pub const CUT_BITS: usize = 7;
-/// The most symbols in a key that can be cut. The field needs three values for each symbol, and one
-/// for a key that is not cut.
-pub const LONGEST_CUT_KEY: usize = ((1 << CUT_BITS) - 1) / 3;
+/// The fewest bits of the field.
+const LEAST_CUT_BITS: usize = 7;
+
+/// The bits of the field that says where a key is cut, if the key has at least `symbols` symbols.
+pub fn cut_bits(symbols: usize) -> usize {
+    bits_for(3 * symbols as u64).max(LEAST_CUT_BITS)
+}
+
+/// The most symbols in a key whose field has `cut_bits` bits. The field needs three values for each
+/// symbol, and one for a key that is not cut.
+pub fn longest_cut_key(cut_bits: usize) -> usize {
+    ((1 << cut_bits) - 1) / 3
+}
 
 /// Where a record has its narrow key, and the field for that key's cut.
 #[derive(Clone, Copy)]
@@ -44,8 +52,7 @@ impl CutKey {
     /// For records of `width` words, with a key of `symbols` from bit `start` on. `after` bits
     /// follow the field.
     pub fn new(narrow: Narrow, width: usize, start: usize, symbols: usize, after: usize) -> Self {
-        assert!(symbols <= LONGEST_CUT_KEY);
-        Self { narrow, start, symbols, field: Field::new(width, after, CUT_BITS) }
+        Self { narrow, start, symbols, field: Field::new(width, after, cut_bits(symbols)) }
     }
 
     /// The field's value for a key that is not cut.
@@ -78,25 +85,5 @@ impl CutKey {
             2 * before + usize::from(run.code.is_some())
         };
         self.field.set(record, value as u64);
-    }
-
-    /// How the suffix of `record` compares with a suffix that has the same key bits and no cut.
-    #[inline(always)]
-    pub fn side(&self, record: &[u64]) -> std::cmp::Ordering {
-        self.field.get(record).cmp(&self.whole())
-    }
-
-    /// Whether two records have the same field: their keys are cut alike, or neither is cut.
-    #[inline(always)]
-    pub fn is_alike(&self, a: &[u64], b: &[u64]) -> bool {
-        self.field.get(a) == self.field.get(b)
-    }
-
-    /// The number of symbols before the cut of a record's key, or the key's length if it is not
-    /// cut.
-    #[inline(always)]
-    pub fn uncut(&self, record: &[u64]) -> u64 {
-        let value = self.field.get(record);
-        if value > self.whole() { 3 * self.symbols as u64 - value } else { value / 2 }
     }
 }

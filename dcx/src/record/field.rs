@@ -51,7 +51,7 @@ impl Field {
 
     /// The shape of records of `width` words that have this field as their label.
     pub(super) fn shape(&self, width: usize) -> Shape {
-        Shape { width, countdown: self.mask() << self.shift }
+        Shape { countdown: self.mask() << self.shift, ..Shape::plain(width) }
     }
 }
 

@@ -1,15 +1,19 @@
-//! The two kinds of record. In each, the key takes all the bits that the other fields leave. The
+//! The records of samples, and of single suffixes. In each, the key takes all the bits that the other fields leave. The
 //! **label** says which sample or suffix a record stands for. It is stored complemented, written
 //! `~` below, so that the later of two positions has the smaller record.
 
-use sufflux_em::sort::{Order, Prefix, Ties, prefix_mask, range_mask};
+use sufflux_em::sort::{Order, Prefix, Ties, range_mask};
 
 use super::{
-    cuts::{CUT_BITS, CutKey, LONGEST_CUT_KEY},
-    endings::{ENDING_BITS, SuffixEnding},
+    cuts::{CutKey, cut_bits, longest_cut_key},
+    endings::ENDING_BITS,
     field::Field,
 };
-use crate::{level::Level, sample::narrow, text::LEAST_OVERLAP};
+use crate::{
+    level::Level,
+    sample::narrow,
+    text::{LEAST_OVERLAP, Text},
+};
 
 /// The most symbols in a key.
 pub const LONGEST_KEY: usize = LEAST_OVERLAP / 2;
@@ -62,18 +66,12 @@ impl SampleFormat {
     pub fn new(level: &Level) -> Self {
         let Level { text, sample, .. } = level;
         let label_bits = sample.addresses(text).bits();
-        let tail = ENDING_BITS + label_bits;
-        let (width, key_symbols, key_bits, cut) = if let Some(narrow) = sample.narrow() {
-            let RecordSize { width, key_symbols } =
-                RecordSize::new(sample.reach(), narrow::BITS, text.bits + CUT_BITS + tail);
-            let symbols = key_symbols.min(LONGEST_CUT_KEY);
-            let cut = CutKey::new(narrow, width, text.bits, symbols, tail);
-            (width, 1 + symbols, text.bits + symbols * narrow::BITS, Some(cut))
-        } else {
-            let RecordSize { width, key_symbols } =
-                RecordSize::new(sample.reach() + 1, text.bits, tail);
-            (width, key_symbols, key_symbols * text.bits, None)
-        };
+        let RecordSize { width, key_symbols } =
+            Self::size(text, sample.narrow().is_some(), sample.reach(), label_bits);
+        let cut = sample.narrow().map(|narrow| {
+            CutKey::new(narrow, width, text.bits, key_symbols - 1, ENDING_BITS + label_bits)
+        });
+        let key_bits = text.bits + (key_symbols - 1) * level.key_text().bits;
         Self {
             width,
             key_symbols,
@@ -83,33 +81,46 @@ impl SampleFormat {
         }
     }
 
+    /// The smallest record for the samples of `text`, if a key needs its first symbol and `reach` more.
+    pub(crate) fn size(
+        text: &Text,
+        is_narrow: bool,
+        reach: usize,
+        label_bits: usize,
+    ) -> RecordSize {
+        let tail = ENDING_BITS + label_bits;
+        if !is_narrow {
+            return RecordSize::new(reach + 1, text.bits, tail);
+        }
+        let cut_bits = cut_bits(reach);
+        let RecordSize { width, key_symbols } =
+            RecordSize::new(reach, narrow::BITS, text.bits + cut_bits + tail);
+        RecordSize {
+            width,
+            key_symbols: 1 + key_symbols.min(longest_cut_key(cut_bits)).min(LONGEST_KEY - 1),
+        }
+    }
+
     pub fn order(&self) -> Order<'static> {
         let key_bits = self.width * 64 - self.label.bits as usize;
         Order { shape: self.label.shape(self.width), key_bits, ties: None, group_bits: key_bits }
     }
 }
 
-/// The record of a suffix, for a level's last sort.
+/// The record of a suffix, for a last sort that does not induce.
 ///
 /// ```text
-/// ┌─────┬────────┬───┬─────┬───────┬─────────┬────────┬───────────┐
-/// │ key │ ending │ 0 │ cut │ ranks │ residue │ ~label │ preceding │
-/// └─────┴────────┴───┴─────┴───────┴─────────┴────────┴───────────┘
+/// ┌─────┬───┬───────┬─────────┬────────┬───────────┐
+/// │ key │ 0 │ ranks │ residue │ ~label │ preceding │
+/// └─────┴───┴───────┴─────────┴────────┴───────────┘
 /// ```
 ///
-/// | field | present | holds |
-/// |---|---|---|
-/// | ending | if minimizers skip runs | one bit, which joins the key's last ten: see `endings` |
-/// | cut | in a narrow text | where a rare symbol ends the key: see `cuts` |
-/// | ranks | always | the rank of the next sample of each class |
-/// | residue | with a cover | the position modulo the cover's period |
-/// | preceding | at the top level | the symbol before the suffix |
+/// The ranks are those of the next sample of each class. Only a cover has the residue, which is the
+/// position modulo its period, and only the top level has the preceding symbol.
 pub struct SuffixFormat {
     pub width: usize,
     pub key_symbols: usize,
     pub key: Prefix,
-    pub ending: Option<SuffixEnding>,
-    pub cut: Option<CutKey>,
     /// The number of bits before the ranks.
     pub ranks_start: usize,
     /// For each word of a record, the bits that belong to the ranks.
@@ -123,51 +134,28 @@ pub struct SuffixFormat {
 }
 
 impl SuffixFormat {
-    /// The most words of a record that has an ending. Such a record has one rank, and a key of a
-    /// few words.
-    pub(crate) const WIDEST_WITH_ENDING: usize = 8;
-
     pub fn new(level: &Level) -> Self {
         let Level { text, sample, .. } = level;
         let rank_bits = sample.rank_bits();
-        let preceding_bits = if text.reduced { 0 } else { text.bits };
+        let preceding_bits = text.preceding_bits();
         let tail = sample.cover().map_or(0, |_| RESIDUE_BITS) + text.label_bits + preceding_bits;
         let ranks = sample.classes() * rank_bits;
-        let has_ending = sample.skips_runs();
-        let symbol_bits = level.key_text().bits;
-        let others = ranks + tail + Self::bits_after_key(has_ending, sample.narrow().is_some());
         let RecordSize { width, key_symbols } =
-            RecordSize::new(sample.reach(), symbol_bits, others);
-        let key_symbols = if has_ending { sample.reach() } else { key_symbols };
+            RecordSize::new(sample.reach(), text.bits, ranks + tail);
         let ranks_start = width * 64 - tail - ranks;
         let rank_mask = |word| range_mask(ranks_start..ranks_start + ranks, word);
         Self {
             width,
             key_symbols,
-            key: Prefix::new(key_symbols * symbol_bits),
-            cut: sample
-                .narrow()
-                .map(|narrow| CutKey::new(narrow, width, 0, key_symbols, ranks + tail)),
-            ending: has_ending
-                .then(|| SuffixEnding::new(width, key_symbols * symbol_bits, symbol_bits)),
+            key: Prefix::new(key_symbols * text.bits),
             ranks_start,
             rank_masks: (0..width).map(rank_mask).collect(),
             rank_bits,
             label: Field::new(width, preceding_bits, text.label_bits),
             preceding: Field::new(width, 0, preceding_bits),
-            symbol_bits,
+            symbol_bits: text.bits,
             reduced: text.reduced,
         }
-    }
-
-    /// The least number of bits between the key and the ranks.
-    pub(crate) fn bits_after_key(has_ending: bool, has_cut: bool) -> usize {
-        usize::from(has_ending) * SuffixEnding::EXTRA_BITS + usize::from(has_cut) * CUT_BITS
-    }
-
-    /// The bits of a record's first word that come unchanged from the text.
-    pub(crate) fn plain_mask(&self) -> u64 {
-        self.ending.map_or(self.key.mask(0), |ending| prefix_mask(ending.prefix_bits, 0))
     }
 
     pub fn rank(&self, index: usize) -> Field {
@@ -180,7 +168,7 @@ impl SuffixFormat {
     }
 
     /// The order of the records. With minimizers there are no `ties`, and records compare as plain
-    /// numbers. In a reduced text, the suffixes that begin with the same name form a group.
+    /// numbers. In a reduced text, the suffixes that begin with the same name form a class.
     pub fn order<'a>(&self, ties: Option<&'a dyn Ties>) -> Order<'a> {
         let key_bits = ties.map_or(self.width * 64, |_| self.key_symbols * self.symbol_bits);
         let group_bits = if self.reduced { self.symbol_bits } else { 0 };

@@ -10,9 +10,6 @@ use crate::{
     text::{Chunk, bits},
 };
 
-/// The words that the kernels in `sort::kernel` may read past a chunk's symbols, bitmap and ranks.
-pub const KERNEL_SLACK_WORDS: usize = 24;
-
 /// Allows for rounding a reader's three buffers up to whole cache lines.
 const ROUNDING_WORDS: usize = 24;
 
@@ -31,16 +28,12 @@ pub struct RankReader<'a> {
 impl<'a> RankReader<'a> {
     /// The words that a reader takes from the budget.
     pub fn words(level: &Level) -> usize {
-        block_words(&level.sample)
-            + 2 * marks::moves_words(&level.text)
-            + 3 * KERNEL_SLACK_WORDS
-            + ROUNDING_WORDS
+        block_words(&level.sample) + 2 * marks::moves_words(&level.text) + ROUNDING_WORDS
     }
 
     pub fn open(level: &'a Level, stored: &'a StoredRanks, budget: &Budget) -> Result<Self> {
-        let block = budget.reserve("ranks", block_words(&level.sample) + KERNEL_SLACK_WORDS)?;
-        let moves =
-            budget.reserve("marks", marks::moves_words(&level.text) + KERNEL_SLACK_WORDS)?;
+        let block = budget.reserve("ranks", block_words(&level.sample))?;
+        let moves = budget.reserve("marks", marks::moves_words(&level.text))?;
         let bases = budget.reserve("counts of marks", moves.len())?;
         Ok(Self { level, stored, bits: level.sample.rank_bits(), block, moves, bases })
     }
@@ -109,6 +102,27 @@ pub struct RankView<'a> {
 }
 
 impl RankView<'_> {
+    /// Whether the suffix at `offset` has another first sample than the suffix before.
+    #[inline(always)]
+    pub fn moves_at(&self, offset: usize) -> bool {
+        self.moves[offset / 64] >> (offset % 64) & 1 == 1
+    }
+
+    /// The next offset after `offset` at which the first sample moves, or else `end`.
+    #[inline(always)]
+    pub fn next_move(&self, offset: usize, end: usize) -> usize {
+        let bytes: &[u8] = bytemuck::cast_slice(self.moves);
+        let mut at = offset + 1;
+        while at < end {
+            let word = bytemuck::pod_read_unaligned::<u64>(&bytes[at / 8..at / 8 + 8]) >> (at % 8);
+            if word != 0 {
+                return end.min(at + word.trailing_zeros() as usize);
+            }
+            at += 64 - at % 8;
+        }
+        end
+    }
+
     /// The index of the first rank that the suffix at `offset` carries.
     #[inline(always)]
     pub fn first_after(&self, offset: usize) -> usize {

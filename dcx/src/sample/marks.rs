@@ -4,15 +4,17 @@
 use sufflux_em::{RankContext, Result, Worker, scratch::BlockFile};
 
 use super::{
+    excerpt::Excerpt,
     minimizer::Minimizer,
-    narrow::{Narrow, Narrower, RareRunCount},
+    narrow::{self, Narrow, Narrower, RareRunCount},
     runs,
     scheme::{Sample, Scheme},
+    triggers::Triggers,
 };
-use crate::text::{ChunkReader, Text};
+use crate::text::{Chunk, ChunkReader, Text};
 
-/// How many of a rank's chunks are read to estimate how often rare symbols occur.
-const PROBED_CHUNKS: u64 = 32;
+/// How many of a rank's chunks are read to estimate how often rare symbols occur, or to choose triggers.
+const PROBED_CHUNKS: u64 = 48;
 
 /// The words of a chunk's bitmap `moves`: a bit for each offset, and one word more.
 pub fn moves_words(text: &Text) -> usize {
@@ -41,6 +43,7 @@ pub fn narrow_file(entry: &str) -> String {
 #[derive(Clone, Copy, Default)]
 struct MarkCounts {
     samples: u64,
+    triggered: u64,
     most_samples: u64,
     most_list_words: u64,
 }
@@ -51,6 +54,50 @@ struct MarkFiles {
     narrow: Option<BlockFile>,
 }
 
+/// Calls `visit` with a few of this rank's chunks, or with their `narrow` copies.
+fn probe(
+    ctx: &RankContext,
+    text: &Text,
+    blocks: &BlockFile,
+    narrow: Option<Narrow>,
+    mut visit: impl FnMut(&Chunk),
+) -> Result<()> {
+    let rank = ctx.comm.rank();
+    let slots = text.chunks.slots(rank);
+    let mut reader = ChunkReader::open(text, blocks, rank, &ctx.budget)?;
+    let narrower = narrow.map(|narrow| Narrower::new(narrow, text));
+    let copy_words = narrower.as_ref().map_or(0, |narrower| narrower.narrow_text().reader_words());
+    let mut copy = ctx.budget.reserve("a narrow chunk", copy_words)?;
+    for slot in (0..slots).step_by(slots.div_ceil(PROBED_CHUNKS).max(1) as usize) {
+        let chunk = reader.read(slot)?;
+        match &narrower {
+            Some(narrower) => visit(&narrower.copy(&chunk, &mut copy)),
+            None => visit(&chunk),
+        }
+    }
+    Ok(())
+}
+
+/// Triggers for `minimizer` that lie about `spacing` positions apart. Rank 0 chooses them, since its
+/// chunks are a random part of the text. Collective.
+pub fn choose_triggers(
+    ctx: &RankContext,
+    text: &Text,
+    blocks: &BlockFile,
+    minimizer: Minimizer,
+    spacing: f64,
+) -> Result<Triggers> {
+    ctx.comm.on_root(|| {
+        let symbol_bits = minimizer.narrow.map_or(text.bits, |_| narrow::BITS);
+        let chunks = text.chunks.slots(ctx.comm.rank()).clamp(1, PROBED_CHUNKS) as usize;
+        let mut excerpt = Excerpt::open(minimizer, &ctx.budget)?;
+        probe(ctx, text, blocks, minimizer.narrow, |chunk| {
+            excerpt.add(chunk, symbol_bits, chunks)
+        })?;
+        Ok(excerpt.choose(spacing))
+    })
+}
+
 /// Whether rare symbols are sparse enough to leave long keys, judged by a few chunks. Collective.
 pub fn suits_narrow(
     ctx: &RankContext,
@@ -58,15 +105,8 @@ pub fn suits_narrow(
     blocks: &BlockFile,
     narrow: Narrow,
 ) -> Result<bool> {
-    let rank = ctx.comm.rank();
-    let slots = text.chunks.slots(rank);
-    let narrower = Narrower::new(narrow, text);
-    let mut reader = ChunkReader::open(text, blocks, rank, &ctx.budget)?;
-    let mut copy = ctx.budget.reserve("a narrow chunk", narrower.narrow_text().reader_words())?;
     let mut mine = RareRunCount::default();
-    for slot in (0..slots).step_by(slots.div_ceil(PROBED_CHUNKS).max(1) as usize) {
-        mine.add(text, &narrower.copy(&reader.read(slot)?, &mut copy));
-    }
+    probe(ctx, text, blocks, Some(narrow), |chunk| mine.add(text, chunk))?;
     let all = RareRunCount { runs: ctx.comm.sum(mine.runs)?, symbols: ctx.comm.sum(mine.symbols)? };
     Ok(all.is_sparse())
 }
@@ -96,7 +136,12 @@ pub fn mark(
         count,
         most(|counts| counts.most_samples)? as usize,
     );
-    Ok(Sample { list_words: most(|counts| counts.most_list_words)? as usize, ..sample })
+    let triggered = ctx.comm.sum(counts.iter().map(|counts| counts.triggered).sum())?;
+    Ok(Sample {
+        triggered: triggered.min(count),
+        list_words: most(|counts| counts.most_list_words)? as usize,
+        ..sample
+    })
 }
 
 fn mark_chunks(
@@ -122,10 +167,10 @@ fn mark_chunks(
             let narrow_text = &narrower.narrow_text();
             let chunk = &narrower.copy(chunk, &mut copy);
             file.put(slot, chunk.block(narrow_text))?;
-            minimizer.mark(narrow_text, chunk, moves, samples);
+            counts.triggered += minimizer.mark(narrow_text, chunk, moves, samples);
             counts.most_list_words = counts.most_list_words.max(chunk.after_symbols.len() as u64);
         } else {
-            minimizer.mark(text, chunk, moves, samples);
+            counts.triggered += minimizer.mark(text, chunk, moves, samples);
         }
         files.moves.put(slot, moves)?;
         files.samples.put(slot, samples)?;

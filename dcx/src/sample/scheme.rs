@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use sufflux_em::bits_for;
 
-use super::{cover::Cover, minimizer::Minimizer, narrow::Narrow};
+use super::{cover::Cover, minimizer::Minimizer, narrow::Narrow, triggers::Triggers};
 use crate::text::{Addresses, Text};
 
 /// The most classes that a sample can have. The largest cover has this many members.
@@ -11,6 +11,7 @@ pub const MOST_CLASSES: usize = 7;
 
 /// The rule that says which positions are samples.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[expect(clippy::large_enum_variant, reason = "a level has one scheme, and copies it seldom")]
 pub enum Scheme {
     /// The difference cover with this period.
     Cover(usize),
@@ -25,6 +26,9 @@ pub struct Sample {
     pub count: u64,
     /// The most samples that any chunk owns.
     pub most: usize,
+    /// The number of samples that are triggers.
+    #[serde(default)]
+    pub triggered: u64,
     /// The least number of bits for a rank. Only a `Tuning` sets it.
     #[serde(default)]
     pub least_bits: usize,
@@ -38,7 +42,7 @@ pub struct Sample {
 
 impl Sample {
     pub fn new(scheme: Scheme, count: u64, most: usize) -> Self {
-        Self { scheme, count, most, least_bits: 0, keeps_all: false, list_words: 0 }
+        Self { scheme, count, most, triggered: 0, least_bits: 0, keeps_all: false, list_words: 0 }
     }
 
     pub fn of_cover(text: &Text, cover: Cover) -> Self {
@@ -62,6 +66,13 @@ impl Sample {
 
     pub(crate) fn skips_runs(&self) -> bool {
         matches!(self.scheme, Scheme::Minimizer(minimizer) if minimizer.skips_runs())
+    }
+
+    /// The minimizers, if the level's last sort is by induction. Only induction gains by triggers, and
+    /// only induction can order the suffixes in skipped runs.
+    pub fn inducing(&self) -> Option<Minimizer> {
+        let Scheme::Minimizer(minimizer) = self.scheme else { return None };
+        (minimizer.skips_runs() || minimizer.triggers != Triggers::default()).then_some(minimizer)
     }
 
     /// The number of classes. A cover has a class for each of its residues, and minimizers are one

@@ -1,135 +1,102 @@
-//! Turning sorted suffixes into rows. At the top level, they are the rows of the suffix array. At a
-//! deeper level, each suffix stands for a sample of the level above, and its row is that sample's
-//! rank.
+//! Turning the sorted records of suffixes into rows.
 
 use std::hint::select_unpredictable;
 
-use sufflux_em::{RankContext, Result, cpu, router::BATCH, scratch::BlockFile, sort::Sorted};
+use sufflux_em::{Result, cpu, router::BATCH, sort::Sorted};
 
-use super::in_memory;
 use crate::{
     check::Row,
     record::format::SuffixFormat,
-    sort_io::{
-        keys::{Keys, SinkRow, SortedKeys, record_at},
-        sink::{RowSink, RowWriter},
-        to_samples::SampleValue,
-    },
-    text::Text,
+    sort_io::{keys::Keys, sink::RowWriter, to_samples::SampleValue},
+    text::shared_bytes,
 };
 
-/// The kind of row that a level's sorted suffixes become.
-pub trait LevelRow: SinkRow {
-    /// Turns a bucket of sorted records into rows, and gives them to `writer`.
-    fn write_bucket(
-        sorted: &Sorted,
-        text: &Text,
-        format: &SuffixFormat,
-        writer: &mut dyn RowWriter<Self>,
-    ) -> Result<()>;
-
-    /// Sorts a whole text on rank 0, as one wave. Collective.
-    fn sort_in_memory(
-        ctx: &RankContext,
-        text: &Text,
-        blocks: &BlockFile,
-        sink: &mut dyn RowSink<Self>,
-    ) -> Result<()>;
+/// Writes the rows of the suffix array of a text of `n` symbols, with hints if `has_hints`.
+pub fn write_top(
+    sorted: &Sorted,
+    n: u64,
+    format: &SuffixFormat,
+    has_hints: bool,
+    writer: &mut dyn RowWriter<Row>,
+) -> Result<()> {
+    let mut rows = [Row::default(); BATCH];
+    let mut shared = [0; BATCH];
+    let mut end = 0;
+    let seen = format.key_symbols;
+    let shift = format.preceding.bits;
+    let label_mask = format.label.mask();
+    let preceding_mask = format.preceding.mask();
+    let row_of = |record: &[u64]| {
+        let label = record[record.len() - 2] << (64 - shift) | record[record.len() - 1] >> shift;
+        Row { position: !label & label_mask, preceding: record[record.len() - 1] & preceding_mask }
+    };
+    sorted.batches(|records| {
+        let count = records.len() / format.width;
+        end += count;
+        let next = sorted.record(end);
+        cpu::for_width(
+            format.width,
+            #[inline(always)]
+            |width| {
+                for (record, row) in records.chunks_exact(width).zip(&mut rows) {
+                    *row = row_of(record);
+                }
+                if !has_hints {
+                    return;
+                }
+                // Keys are padded past the end of the text. Only the smaller suffix can end within the
+                // shared part.
+                let compare = |record: &[u64], next: &[u64], row: &Row| {
+                    let of_keys =
+                        shared_bytes::symbols_of_keys(record, &next[..width], format.symbol_bits);
+                    of_keys.min(seen as u64).min(n - row.position) as u8
+                };
+                let neighbours =
+                    records.chunks_exact(width).zip(records[width..].chunks_exact(width));
+                for (((record, next), row), to) in neighbours.zip(&rows).zip(&mut shared) {
+                    *to = compare(record, next, row);
+                }
+                let last = &records[records.len() - width..];
+                shared[count - 1] = next.map_or(0, |next| compare(last, next, &rows[count - 1]));
+            },
+        );
+        let next_preceding = next.and_then(|next| row_of(next).symbol_before());
+        let compared = Keys::Compared { shared: &shared[..count], seen, next_preceding };
+        writer.push(&rows[..count], if has_hints { compared } else { Keys::Unknown })
+    })
 }
 
-impl LevelRow for Row {
-    fn write_bucket(
-        sorted: &Sorted,
-        _: &Text,
-        format: &SuffixFormat,
-        writer: &mut dyn RowWriter<Self>,
-    ) -> Result<()> {
-        let mut rows = [Self::default(); BATCH];
-        let mut end = sorted.row;
-        sorted.batches(|records| {
-            cpu::for_width(
-                format.width,
-                #[inline(always)]
-                |width| {
-                    let shift = format.preceding.bits;
-                    let label_mask = format.label.mask();
-                    let preceding_mask = format.preceding.mask();
-                    for (record, row) in records.chunks_exact(width).zip(&mut rows) {
-                        let label = record[width - 2] << (64 - shift) | record[width - 1] >> shift;
-                        *row = Self {
-                            position: !label & label_mask,
-                            preceding: record[width - 1] & preceding_mask,
-                        };
-                    }
-                },
-            );
-            let count = records.len() / format.width;
-            end += count as u64;
-            let next = record_at(sorted, end);
-            let row_of = |record| Self {
-                position: !format.label.get(record) & format.label.mask(),
-                preceding: format.preceding.get(record),
-            };
-            let keys = Keys {
-                sorted: SortedKeys::Records { records, next, format },
-                next: next.map(row_of),
-            };
-            writer.push(&rows[..count], keys)
-        })
-    }
-
-    fn sort_in_memory(
-        ctx: &RankContext,
-        text: &Text,
-        blocks: &BlockFile,
-        sink: &mut dyn RowSink<Self>,
-    ) -> Result<()> {
-        in_memory::sort_top(ctx, text, blocks, sink)
-    }
-}
-
-impl LevelRow for SampleValue {
-    /// The suffix begins with its sample's name. The sample's rank is that name, plus the suffix's
-    /// place among the suffixes that begin with the name, counted from 1.
-    fn write_bucket(
-        sorted: &Sorted,
-        text: &Text,
-        format: &SuffixFormat,
-        writer: &mut dyn RowWriter<Self>,
-    ) -> Result<()> {
-        let mut ranks = [Self::default(); BATCH];
-        let unused = 64 - text.bits;
-        let name_of = move |record: &[u64]| record[0] >> unused;
-        let mut last_name = name_of(sorted.get(sorted.row));
-        let mut last_place = sorted.row - sorted.group_row;
-        sorted.batches(|records| {
-            cpu::for_width(
-                format.width,
-                #[inline(always)]
-                |width| {
-                    // Local copies can stay in registers.
-                    let mut name = last_name;
-                    let mut place = last_place;
-                    let mask = format.label.mask();
-                    for (record, rank) in records.chunks_exact(width).zip(&mut ranks) {
-                        place = select_unpredictable(name_of(record) == name, place, 0) + 1;
-                        name = name_of(record);
-                        *rank = Self { address: !record[width - 1] & mask, value: name + place };
-                    }
-                    last_name = name;
-                    last_place = place;
-                },
-            );
-            writer.push(&ranks[..records.len() / format.width], ())
-        })
-    }
-
-    fn sort_in_memory(
-        ctx: &RankContext,
-        text: &Text,
-        blocks: &BlockFile,
-        sink: &mut dyn RowSink<Self>,
-    ) -> Result<()> {
-        in_memory::sort_reduced(ctx, text, blocks, sink)
-    }
+/// Writes the ranks of the samples of the level above. A suffix begins with its sample's name. The
+/// sample's rank is that name, plus the suffix's place among the suffixes that begin with the name,
+/// counted from 1.
+pub fn write_reduced(
+    sorted: &Sorted,
+    format: &SuffixFormat,
+    writer: &mut dyn RowWriter<SampleValue>,
+) -> Result<()> {
+    let mut ranks = [SampleValue::default(); BATCH];
+    let unused = 64 - format.symbol_bits;
+    let name_of = move |record: &[u64]| record[0] >> unused;
+    let mut last_name = sorted.record(0).map_or(0, name_of);
+    let mut last_place = sorted.rows.start - sorted.group_row;
+    sorted.batches(|records| {
+        cpu::for_width(
+            format.width,
+            #[inline(always)]
+            |width| {
+                // Local copies can stay in registers.
+                let mut name = last_name;
+                let mut place = last_place;
+                let mask = format.label.mask();
+                for (record, rank) in records.chunks_exact(width).zip(&mut ranks) {
+                    place = select_unpredictable(name_of(record) == name, place, 0) + 1;
+                    name = name_of(record);
+                    *rank = SampleValue { address: !record[width - 1] & mask, value: name + place };
+                }
+                last_name = name;
+                last_place = place;
+            },
+        );
+        writer.push(&ranks[..records.len() / format.width], ())
+    })
 }

@@ -1,4 +1,5 @@
-//! Making the records of all suffixes from chunks and their ranks: the source of a level's last sort.
+//! Making the records of all suffixes from chunks and their ranks: the source of a last sort
+//! that does not induce.
 
 use sufflux_em::{
     Budget, Buffer, Result,
@@ -9,8 +10,6 @@ use sufflux_em::{
 
 use super::{
     chunk_suffixes::{ChunkSuffixes, OFFSETS_AT_ONCE},
-    finisher::Finisher,
-    stubs,
     ties::CoverTies,
 };
 use crate::{
@@ -29,7 +28,6 @@ const TRIMMED_ABOVE: usize = OFFSETS_AT_ONCE / 4;
 pub struct SuffixRecords<'a> {
     pub level: &'a Level,
     pub format: &'a SuffixFormat,
-    /// The chunks of the level's `key_text`.
     pub blocks: BlockFile,
     pub ranks: StoredRanks,
     pub ties: Option<&'a CoverTies>,
@@ -45,12 +43,10 @@ struct SuffixScan<'a> {
 impl SuffixRecords<'_> {
     pub fn needs(level: &Level, format: &SuffixFormat) -> SourceNeeds {
         SourceNeeds {
-            records: level.text.n(),
+            rows: level.text.n(),
             width: format.width,
-            words: level.key_text().reader_words()
-                + RankReader::words(level)
-                + BATCH * format.width,
-            stub_bits: stubs::bits(level),
+            words: level.text.reader_words() + RankReader::words(level) + BATCH * format.width,
+            tails: None,
         }
     }
 }
@@ -73,19 +69,10 @@ impl RecordSource for SuffixRecords<'_> {
     fn open(&self, budget: &Budget) -> Result<Box<dyn Scan + '_>> {
         Ok(Box::new(SuffixScan {
             source: self,
-            reader: ChunkReader::open(
-                &self.level.key_text(),
-                &self.blocks,
-                self.level.owner,
-                budget,
-            )?,
+            reader: ChunkReader::open(&self.level.text, &self.blocks, self.level.owner, budget)?,
             ranks: RankReader::open(self.level, &self.ranks, budget)?,
             batch: budget.reserve("records", BATCH * self.format.width)?,
         }))
-    }
-
-    fn stub_masks(&self) -> Vec<u64> {
-        stubs::masks(self.format)
     }
 }
 
@@ -99,14 +86,12 @@ impl Scan for SuffixScan<'_> {
         let chunk = self.reader.read(slot)?;
         self.ranks.read(slot, &chunk)?;
         let suffixes = ChunkSuffixes { level, format, chunk: &chunk, ranks: &self.ranks };
-        let mut finisher = Finisher::new(level, format, &chunk);
         let mut picked = [0; OFFSETS_AT_ONCE + HEAD_LANES];
         for Segment { offsets, label } in chunk.segments() {
             for start in offsets.clone().step_by(OFFSETS_AT_ONCE) {
                 let mut count = suffixes.pick(
                     start..offsets.end.min(start + OFFSETS_AT_ONCE),
                     pick,
-                    &finisher,
                     &mut picked,
                 );
                 if let (Some(ties), Pick::Between { lower, upper, .. }) = (ties, pick) {
@@ -124,17 +109,10 @@ impl Scan for SuffixScan<'_> {
                         picked,
                         &mut self.batch,
                     );
-                    let batch = &mut self.batch[..picked.len() * format.width];
-                    finisher.finish(start, picked, batch);
-                    emit(batch)?;
+                    emit(&self.batch[..picked.len() * format.width])?;
                 }
             }
         }
         Ok(())
-    }
-
-    fn complete(&mut self, stubs: &[u64], emit: Emit) -> Result<()> {
-        let SuffixRecords { level, format, blocks, .. } = self.source;
-        stubs::complete(level, format, blocks, stubs, &mut self.batch, emit)
     }
 }

@@ -9,6 +9,7 @@ use std::{cmp::Ordering, hint::select_unpredictable};
 
 use sufflux_em::{cpu, sort::Ties, words};
 
+use super::runs::RunStretches;
 use crate::{
     record::{field::Field, format::SuffixFormat},
     sample::cover::{Cover, ShiftGroup},
@@ -30,6 +31,7 @@ pub struct CoverTies {
     indices: Vec<u8>,
     /// The group of each residue.
     groups: Vec<GroupRank>,
+    stretches: RunStretches,
 }
 
 /// A residue's group, and the field of the rank that orders the residue's suffixes within that
@@ -60,6 +62,7 @@ impl CoverTies {
         };
         Self {
             period,
+            stretches: RunStretches::new(period, format),
             residue: format.residue(),
             label: format.label,
             rank_fields: pairs().map(|indices| indices.map(|index| format.rank(index))).collect(),
@@ -169,7 +172,14 @@ impl Ties for CoverTies {
         of_a.cmp(&of_b).then_with(|| self.label.get(a).cmp(&self.label.get(b)))
     }
 
+    fn monotone_len(&self, records: &[u64]) -> usize {
+        self.stretches.first_len(records)
+    }
+
     fn sort(&self, records: &[u64], width: usize, tied: &mut [u64], index_bits: usize) {
+        if self.stretches.sort(records, tied, index_bits, |a, b| self.compare(a, b)) {
+            return;
+        }
         cpu::tuned(
             #[inline(always)]
             || {

@@ -1,8 +1,6 @@
 //! The kinds of row that a sink can take, and the keys that come with the top level's rows.
 
-use sufflux_em::sort::Sorted;
-
-use crate::{check::Row, record::format::SuffixFormat};
+use crate::check::Row;
 
 /// A kind of row that a sink can take.
 pub trait SinkRow: Copy + Sync {
@@ -14,23 +12,16 @@ impl SinkRow for Row {
     type Keys<'a> = Keys<'a>;
 }
 
-/// The first symbols of the suffixes in a batch of rows, in whichever form the sort has them.
-pub struct Keys<'a> {
-    pub sorted: SortedKeys<'a>,
-    /// The row after the batch, or `None` at the end of the array.
-    pub next: Option<Row>,
-}
-
-pub enum SortedKeys<'a> {
-    /// The record of each row, and the record of the row after the batch.
-    Records { records: &'a [u64], next: Option<&'a [u64]>, format: &'a SuffixFormat },
+/// What a sort knows of the prefix that each of a batch's suffixes shares with the next. `next`
+/// is the row after the batch, or `None` at the end of the array.
+pub enum Keys<'a> {
+    /// Nothing, since the sink has not asked for hints.
+    Unknown,
+    /// The shared symbols of each row, among the first `seen`. `next_preceding` is the symbol before
+    /// the row after the batch, unless there is no such symbol.
+    Compared { shared: &'a [u8], seen: usize, next_preceding: Option<u64> },
     /// The codes of a whole text of bytes, which was sorted in memory.
-    Bytes(&'a [u8]),
+    Bytes { text: &'a [u8], next: Option<Row> },
     /// The codes of a whole text of tokens, which was sorted in memory.
-    Tokens(&'a [u32]),
-}
-
-/// The record at `row`, which is in the bucket `sorted` or is the first row after it.
-pub fn record_at<'a>(sorted: &'a Sorted, row: u64) -> Option<&'a [u64]> {
-    if row < sorted.rows().end { Some(sorted.get(row)) } else { sorted.next }
+    Tokens { text: &'a [u32], next: Option<Row> },
 }

@@ -18,6 +18,15 @@ pub struct SinkNeeds {
     pub scratch_bytes: u64,
 }
 
+/// What a level must know of its sink before it chooses its sample.
+#[derive(Clone, Copy, Default)]
+pub struct SinkWants {
+    /// Whether the sink wants to know how many symbols neighbouring rows share.
+    pub hints: bool,
+    /// The most scratch space that all rows take on one rank.
+    pub scratch_bytes: u64,
+}
+
 /// Takes a sort's rows wave by wave, and keeps its progress in the journal.
 pub trait RowSink<R: SinkRow>: Sync {
     fn progress(&self) -> SortProgress;
@@ -29,6 +38,8 @@ pub trait RowSink<R: SinkRow>: Sync {
     /// What the sink needs for the remaining rows, if each worker has `share` words. Call `prepare`
     /// first.
     fn needs(&self, share: usize) -> SinkNeeds;
+
+    fn wants(&self) -> SinkWants;
 
     /// Whether the sink's writers send records to other ranks.
     fn routes(&self) -> bool;

@@ -3,7 +3,7 @@
 use sufflux_em::{
     RankContext, Result,
     scratch::BlockFile,
-    sort::{RecordSource, Resident},
+    sort::{RecordSource, Resident, Tails},
 };
 
 use crate::level::Level;
@@ -11,15 +11,13 @@ use crate::level::Level;
 /// The size of a sort's records, and the memory that making them takes.
 #[derive(Clone, Copy)]
 pub struct SourceNeeds {
-    /// The number of records on all ranks together.
-    pub records: u64,
+    /// The number of rows on all ranks together.
+    pub rows: u64,
     /// The words of a record.
     pub width: usize,
     /// The words that the source takes from each worker's share.
     pub words: usize,
-    /// The bits of a stub, which is what a list keeps of a record. `None` if the records cannot be
-    /// listed.
-    pub stub_bits: Option<usize>,
+    pub tails: Option<Tails>,
 }
 
 /// A source that makes records from a level's files.

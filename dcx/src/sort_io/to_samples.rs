@@ -13,7 +13,7 @@ use sufflux_em::{
 
 use super::{
     keys::SinkRow,
-    sink::{RowSink, RowWriter, SinkNeeds},
+    sink::{RowSink, RowWriter, SinkNeeds, SinkWants},
 };
 use crate::text::Addresses;
 
@@ -103,6 +103,10 @@ impl RowSink<SampleValue> for ToSamples {
             kind: Sink::Scatter { buckets: self.scatter().buckets() },
             scratch_bytes: self.most_bytes.saturating_sub(self.scatter().bytes()),
         }
+    }
+
+    fn wants(&self) -> SinkWants {
+        SinkWants { hints: false, scratch_bytes: self.most_bytes }
     }
 
     fn routes(&self) -> bool {

@@ -14,6 +14,9 @@ impl Steps<'_> {
         alphabet: &Alphabet,
         confirm: impl FnOnce() -> Result<()>,
     ) -> Result<Text> {
+        if let Some(text) = self.text_in_phrases(0)? {
+            return Ok(text);
+        }
         let text = self.planner.top();
         let Some(whole) = deal::only_local_range(self.ctx.comm, ranges) else {
             return self.deal(0, text, |pieces, _| {
@@ -38,6 +41,9 @@ impl Steps<'_> {
         text: Text,
         send: impl FnOnce(&Scatter, &str) -> Result<()>,
     ) -> Result<Text> {
+        if let Some(text) = self.text_in_phrases(depth)? {
+            return Ok(text);
+        }
         let Self { ctx, journal, .. } = self;
         let entry = &Step::Text.at(depth);
         let sent = &Step::Pieces.at(depth);

@@ -21,11 +21,13 @@ pub enum Step {
     Ranked,
     /// The ranks of all samples, stored by chunk.
     Ranks,
+    /// The phrases, in their blocks. They take the place of the text, its marks and its ranks.
+    Phrases,
 }
 
 /// The names of a level's steps in the journal, in the order of `Step`.
-pub const LEVEL_STEPS: [&str; 8] =
-    ["pieces", "text", "marks", "sample", "named", "names", "ranked", "ranks"];
+pub const LEVEL_STEPS: [&str; 9] =
+    ["pieces", "text", "marks", "sample", "named", "names", "ranked", "ranks", "phrases"];
 
 impl Step {
     /// The step's entry in the journal, for the level at `depth`.

@@ -11,6 +11,8 @@
 pub mod context;
 mod deal;
 pub mod entries;
+mod induce;
+pub mod level_row;
 mod name;
 mod phases;
 mod progress;

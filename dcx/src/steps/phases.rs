@@ -7,6 +7,7 @@ pub const SAMPLE: Phase = Phase { action: "choosing samples", ends_at: 0.06 };
 pub const NAME: Phase = Phase { action: "naming samples", ends_at: 0.18 };
 pub const STORE_NAMES: Phase = Phase { action: "storing names", ends_at: 0.2 };
 pub const RANK: Phase = Phase { action: "ranking samples", ends_at: 0.45 };
+pub const PHRASES: Phase = Phase { action: "scattering phrases", ends_at: 0.5 };
 pub const SORT: Phase = Phase { action: "sorting suffixes", ends_at: 0.99 };
 
 /// The share of a level's time that the recursion takes, between `STORE_NAMES` and `RANK`.

@@ -31,8 +31,8 @@ impl Steps<'_> {
         let ctx = self.ctx;
         let [mine, done] = [demand.count, rows_done].map(|rows| rows / ctx.comm.size() as u64);
         let loading = Demand::scan_units(mine);
-        ctx.watch.expect(loading + demand.units(mine));
-        ctx.watch.advance(demand.units(done));
+        ctx.watch.expect(loading + Demand::units(mine));
+        ctx.watch.advance(Demand::units(done));
         ctx.watch.advance_during(loading, LOADING_STEPS, load)
     }
 

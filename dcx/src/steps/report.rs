@@ -28,19 +28,21 @@ pub struct LevelReport {
     pub samples: u64,
     /// The samples left after discarding: the next level's `n`.
     pub kept: u64,
-    /// The number of buckets. This field and the next five cover both of the level's sorts.
+    /// The number of buckets. This field and the next four cover both of the level's sorts.
     pub buckets: u64,
     /// The buckets that did not fit memory, and took a second pass.
     #[serde(default)]
     pub split_buckets: u64,
-    /// The number of waves. Each takes one scan of the text, or one list of positions.
+    /// The number of waves. Each takes one scan of the text or of its phrases.
     pub waves: u64,
     /// The bytes of buckets that went to disk.
     pub spilled_bytes: u64,
-    /// The bytes of lists of positions that went to disk. Lists replace spilled buckets where the
-    /// text stays in memory.
+    /// The bytes of phrases that went to disk.
     #[serde(default)]
-    pub listed_bytes: u64,
+    pub phrase_bytes: u64,
+    /// The number of groups of suffixes that were sorted. A level with a cover has none.
+    #[serde(default)]
+    pub groups: u64,
     /// The most records that any rank made in a wave, divided by the mean over the ranks.
     pub imbalance: f64,
     /// The level's time, without that of the deeper levels.
@@ -83,7 +85,6 @@ impl LevelReport {
         self.waves += to.waves - from.waves;
         self.buckets += to.buckets - from.buckets;
         self.spilled_bytes += to.spilled_bytes - from.spilled_bytes;
-        self.listed_bytes += to.listed_bytes - from.listed_bytes;
         self.imbalance = self.imbalance.max(to.imbalance);
     }
 

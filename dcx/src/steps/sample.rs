@@ -5,30 +5,35 @@ use sufflux_em::{Event, Result, scratch::BlockFile};
 use super::{context::Steps, entries::Step, phases, report::LevelReport};
 use crate::{
     level::Level,
-    plan::planner::Planner,
+    plan::{minimizers::Candidate, planner::Planner},
     sample::{
         marks,
         minimizer::Minimizer,
         narrow::Narrow,
+        novelty,
         scheme::{Sample, Scheme},
     },
+    sort_io::sink::SinkWants,
     text::Text,
 };
 
 impl Steps<'_> {
     /// Tries minimizers, and takes a cover instead if the planner rejects them.
-    pub(crate) fn choose_sample(&self, depth: usize, text: &Text) -> Result<Level> {
+    pub(crate) fn choose_sample(
+        &self,
+        depth: usize,
+        text: &Text,
+        sink: SinkWants,
+    ) -> Result<Level> {
         let Self { ctx, journal, planner, .. } = self;
         let level_with = |sample| Level { depth, text: *text, sample, owner: ctx.comm.rank() };
         let entry = &Step::Sample.at(depth);
         if let Some(sample) = journal.get(entry)? {
             return Ok(level_with(sample));
         }
-        let planner = Planner { narrow: self.narrow_if_worthwhile(depth, text)?, ..**planner };
-        let minimizer = planner.minimizer(text, ctx.comm.min(ctx.scratch.room())?);
-        let tried = minimizer.map(|minimizer| self.mark(depth, text, minimizer));
+        let tried = planner.tries_minimizers().then(|| self.try_minimizers(depth, text));
         let sample = match tried.transpose()? {
-            Some(tried) => planner.choose(text, tried, ctx.comm.min(ctx.scratch.room())?),
+            Some(tried) => planner.choose(text, tried, sink, ctx.comm.min(ctx.scratch.room())?),
             None => planner.cover_sample(text),
         };
         let level = level_with(sample);
@@ -43,6 +48,27 @@ impl Steps<'_> {
         Ok(level)
     }
 
+    /// Chooses minimizers that suit the text, and finds them.
+    fn try_minimizers(&self, depth: usize, text: &Text) -> Result<Sample> {
+        let ctx = self.ctx;
+        if let Some(sample) = self.journal.get(&Step::Marks.at(depth))? {
+            return Ok(sample);
+        }
+        self.begin(depth, phases::SAMPLE);
+        let planner = Planner { narrow: self.narrow_if_worthwhile(depth, text)?, ..*self.planner };
+        let room = ctx.comm.min(ctx.scratch.room())?;
+        let blocks = &self.open_chunks(depth)?;
+        let novelty = novelty::estimate(ctx, text, blocks, planner.share)?;
+        let detail = format!("level {depth}: {:.3} of long grams differ, and {:.3} of short grams", novelty.long, novelty.short);
+        ctx.watch.tell(Event::Detail(&detail));
+        let Candidate { mut minimizer, spacing } = planner.candidate(text, novelty, room);
+        // Names are so many that no triggers are better than random ones.
+        if let Some(spacing) = spacing.filter(|_| !text.reduced) {
+            minimizer.triggers = marks::choose_triggers(ctx, text, blocks, minimizer, spacing)?;
+        }
+        self.mark(depth, text, minimizer)
+    }
+
     /// The text's common symbols, if a narrow copy would give it longer keys.
     fn narrow_if_worthwhile(&self, depth: usize, text: &Text) -> Result<Option<Narrow>> {
         let Some(narrow) = self.planner.narrow.filter(|_| !text.reduced) else { return Ok(None) };
@@ -54,7 +80,6 @@ impl Steps<'_> {
     fn mark(&self, depth: usize, text: &Text, minimizer: Minimizer) -> Result<Sample> {
         let entry = &Step::Marks.at(depth);
         self.journal.step(self.ctx, entry, &[], || {
-            self.begin(depth, phases::SAMPLE);
             let blocks = &self.open_chunks(depth)?;
             let sample = marks::mark(self.ctx, text, blocks, minimizer, entry)?;
             Ok(self.planner.tuned(sample))
@@ -69,7 +94,10 @@ impl Steps<'_> {
         file: fn(&str) -> String,
     ) -> Result<Option<BlockFile>> {
         let Scheme::Minimizer(minimizer) = level.sample.scheme else { return Ok(None) };
-        self.mark(level.depth, &level.text, minimizer)?;
+        if !self.journal.has(|entry| entry == Step::Marks.at(level.depth)) {
+            self.begin(level.depth, phases::SAMPLE);
+            self.mark(level.depth, &level.text, minimizer)?;
+        }
         BlockFile::open(&self.ctx.scratch, &file(&Step::Marks.at(level.depth))).map(Some)
     }
 

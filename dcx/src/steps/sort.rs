@@ -1,17 +1,20 @@
-//! A level's last step, which sorts all of its suffixes.
+//! A level's last step, if it does not induce.
 
-use sufflux_em::{
-    Result,
-    comm::ProcessRank,
-    sort::{SortProgress, Ties},
+use sufflux_em::{Result, comm::ProcessRank, sort::{SortProgress, Ties}};
+
+use super::{
+    context::Steps,
+    entries,
+    level_row::{LastRecords, LevelRow},
+    phases,
+    report::LevelReport,
+    waves::LevelSort,
 };
-
-use super::{context::Steps, entries, phases, report::LevelReport, waves::LevelSort};
 use crate::{
     level::Level,
     record::format::SuffixFormat,
     recurse::ranks::StoredRanks,
-    sort::{rows::LevelRow, suffix_records::SuffixRecords, ties::CoverTies},
+    sort::{suffix_records::SuffixRecords, ties::CoverTies},
     sort_io::sink::RowSink,
     text::Text,
 };
@@ -40,7 +43,7 @@ impl Steps<'_> {
         sink.commit(self.ctx, self.journal, end, &|entry| entries::is_from(entry, depth))
     }
 
-    /// Sorts all of a level's suffixes, and deletes the level's files.
+    /// Sorts all suffixes of a level one by one, and deletes the level's files.
     pub(crate) fn sort_by_key_and_ranks<R: LevelRow>(
         &self,
         level: &Level,
@@ -52,16 +55,12 @@ impl Steps<'_> {
         let format = &SuffixFormat::new(level);
         let ties = level.sample.cover().map(|cover| CoverTies::new(cover, format));
         let ties = ties.as_ref();
+        let records = LastRecords::Suffixes { format, has_hints: sink.wants().hints };
+        let blocks = self.open_chunks(depth)?;
         let sort = LevelSort {
-            source: &mut SuffixRecords {
-                level,
-                format,
-                blocks: self.open_keys(level)?,
-                ranks,
-                ties,
-            },
+            source: &mut SuffixRecords { level, format, blocks, ranks, ties },
             order: format.order(ties.map(|ties| ties as &dyn Ties)),
-            write: &|sorted, writer| R::write_bucket(sorted, &level.text, format, writer),
+            write: &|sorted, writer| R::write_bucket(sorted, &level.text, records, writer),
         };
         self.sort(level, sort, sink, &|entry| entries::is_from(entry, depth))
     }

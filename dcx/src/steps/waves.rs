@@ -10,7 +10,7 @@ use crate::{
     level::Level,
     sort_io::{
         keys::SinkRow,
-        sink::{RowSink, RowWriter, write_wave},
+        sink::{RowSink, RowWriter, SinkNeeds, write_wave},
         source::{LevelSource, SourceFiles},
     },
 };
@@ -25,8 +25,7 @@ pub struct LevelSort<'a, R> {
 pub type WriteBucket<'a, R> = dyn Fn(&Sorted, &mut dyn RowWriter<R>) -> Result<()> + Sync + 'a;
 
 impl Steps<'_> {
-    /// Sorts wave by wave, and commits each wave's rows to `sink`. The last commit deletes the
-    /// journal's entries for which `consumed` is true.
+    /// Sorts the records that scans of a level's files make. See `sort_in_waves` for `consumed`.
     pub(super) fn sort<R: SinkRow>(
         &self,
         level: &Level,
@@ -34,31 +33,48 @@ impl Steps<'_> {
         sink: &mut dyn RowSink<R>,
         consumed: &dyn Fn(&str) -> bool,
     ) -> Result<()> {
-        let Self { ctx, journal, planner, .. } = self;
+        let Self { ctx, planner, .. } = self;
         let LevelSort { source, order, write } = sort;
-        let mut progress = sink.progress();
         sink.prepare(ctx)?;
-        let demand = planner.demand(&level.text, source.needs(), sink.needs(planner.share));
-        let count = demand.count;
-        let choice = self.choose_method(level, &demand, &source.files())?;
-        let demand = Demand { method: choice.method, ..demand };
+        let sink_needs = sink.needs(planner.share);
+        let greatest =
+            planner.demand(&level.text, source.needs(), self.greatest_needs(sink_needs)?);
+        let Choice { method, resident, .. } =
+            self.choose_method(level, &greatest, &source.files())?;
+        let demand = Demand { method, ..planner.demand(&level.text, source.needs(), sink_needs) };
 
-        let load = || source.files().make_resident(ctx, level, choice.resident);
-        self.begin_sort(&demand, progress.row, load)?;
+        let load = || source.files().make_resident(ctx, level, resident);
+        self.begin_sort(&demand, sink.rows_taken(), load)?;
+        self.sort_in_waves(level, SortTask { source, order, demand }, write, sink, consumed)
+    }
 
-        let task = SortTask { source, order, demand };
+    /// Sorts wave by wave, and commits each wave's rows to `sink`. The last commit deletes the
+    /// journal's entries for which `consumed` is true.
+    pub(super) fn sort_in_waves<R: SinkRow>(
+        &self,
+        level: &Level,
+        task: SortTask,
+        write: &WriteBucket<R>,
+        sink: &mut dyn RowSink<R>,
+        consumed: &dyn Fn(&str) -> bool,
+    ) -> Result<()> {
+        let Self { ctx, journal, .. } = self;
+        let count = task.demand.count;
+        let has_groups = task.demand.tails.is_some();
+        let mut progress = sink.progress();
         let mut sorter = Sorter::new(ctx, task, progress.clone())?;
         while let Some(wave) = sorter.next_wave()? {
             write_wave(ctx, sink, wave.rows(), |worker, writer| {
                 wave.drain(worker, |sorted| {
-                    writer.seek(sorted.row)?;
+                    writer.seek(sorted.rows.start)?;
                     write(sorted, writer)
                 })
             })?;
             let rows = wave.rows().count() as u64;
             let splits = ctx.comm.sum(wave.splits.into_inner())?;
             LevelReport::update(journal, level.depth, |report| {
-                report.add_wave(&progress, &wave.next, splits)
+                report.add_wave(&progress, &wave.next, splits);
+                report.groups += if has_groups { wave.next.records - progress.records } else { 0 };
             })?;
             progress = wave.next;
             self.note_wave(rows, progress.row, count);
@@ -68,8 +84,31 @@ impl Steps<'_> {
         Ok(())
     }
 
-    /// Chooses the sort's method. All ranks must agree, so they go by the least memory and scratch,
-    /// and the largest files, that any rank has. Collective.
+    /// The least memory and scratch that any rank has. All ranks must sort alike, so they go by
+    /// these. Collective.
+    pub(super) fn least_means(&self) -> Result<SortMeans> {
+        let Self { ctx, planner, .. } = self;
+        let comm = ctx.comm;
+        Ok(SortMeans {
+            ranks: comm.size(),
+            threads: planner.threads,
+            free: comm.min(ctx.budget.free() as u64)? as usize,
+            room: comm.min(ctx.scratch.room())?,
+            is_disk_slow: comm.any(ctx.scratch.is_disk_slow())?,
+        })
+    }
+
+    /// The most that the sink needs on any rank. Collective.
+    pub(super) fn greatest_needs(&self, own: SinkNeeds) -> Result<SinkNeeds> {
+        let comm = self.ctx.comm;
+        let kind = match own.kind {
+            Sink::Scatter { buckets } => Sink::Scatter { buckets: comm.max(buckets)? },
+            same => same,
+        };
+        Ok(SinkNeeds { kind, scratch_bytes: comm.max(own.scratch_bytes)? })
+    }
+
+    /// Chooses the sort's method, going by the largest files that any rank has. Collective.
     fn choose_method(&self, level: &Level, demand: &Demand, files: &SourceFiles) -> Result<Choice> {
         let Self { ctx, planner, .. } = self;
         let comm = ctx.comm;
@@ -80,20 +119,7 @@ impl Steps<'_> {
             comm.max(keys.words()? as u64)? as usize,
             comm.max(other_words as u64)? as usize,
         );
-        let means = SortMeans {
-            ranks: comm.size(),
-            threads: planner.threads,
-            free: comm.min(ctx.budget.free() as u64)? as usize,
-            room: comm.min(ctx.scratch.room())?,
-            is_disk_slow: comm.any(ctx.scratch.is_disk_slow())?,
-        };
-        let sink_bytes = comm.max(demand.sink_bytes)?;
-        let sink = match demand.sink {
-            Sink::Scatter { buckets } => Sink::Scatter { buckets: comm.max(buckets)? },
-            same => same,
-        };
-        let choice =
-            Demand { sink, sink_bytes, ..*demand }.choose(scan, means, planner.tuning.method);
+        let choice = demand.choose(scan, self.least_means()?, planner.tuning.method);
         let Choice { method, resident, .. } = choice;
         let detail =
             format!("level {}: sorting by {method:?}, with {resident:?} resident", level.depth);

@@ -9,7 +9,6 @@
 
 mod addresses;
 mod alphabet;
-pub mod bits;
 mod checksum;
 mod chunks;
 pub mod compact;
@@ -23,6 +22,8 @@ mod prefixes;
 pub mod shared_bytes;
 mod stored;
 pub mod table;
+
+pub use sufflux_em::bits;
 
 pub use self::{
     addresses::Addresses,

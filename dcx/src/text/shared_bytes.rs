@@ -23,3 +23,15 @@ pub fn at_end(a: &[u8], b: &[u8]) -> usize {
     let left = a.len() - shared;
     shared + a[..left].iter().zip(&b[..left]).rev().take_while(|(a, b)| a == b).count()
 }
+
+/// The number of symbols of `symbol_bits` bits with which the keys `a` and `b` begin alike.
+#[inline(always)]
+pub(crate) fn symbols_of_keys(a: &[u64], b: &[u64], symbol_bits: usize) -> u64 {
+    let mut same_bits = 64 * a.len() as u32;
+    for word in (0..a.len()).rev() {
+        let here = 64 * word as u32 + (a[word] ^ b[word]).leading_zeros();
+        same_bits = std::hint::select_unpredictable(a[word] == b[word], same_bits, here);
+    }
+    // A product replaces the division, and is exact for the few bits of a record.
+    (u64::from(same_bits) * (1u64 << 32).div_ceil(symbol_bits as u64)) >> 32
+}

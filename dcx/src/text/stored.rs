@@ -60,6 +60,11 @@ impl Text {
         self.chunks.n
     }
 
+    /// The bits of the symbol that precedes a suffix, in a row. Only the top level needs it.
+    pub fn preceding_bits(&self) -> usize {
+        if self.reduced { 0 } else { self.bits }
+    }
+
     /// The number of symbols after a chunk that its block holds too.
     pub fn overlap(&self) -> usize {
         (self.chunks.size() / OVERLAP_DIVISOR).clamp(LEAST_OVERLAP, MOST_OVERLAP)
@@ -157,12 +162,6 @@ impl<'a> Chunk<'a> {
     /// file.
     pub fn loose(span: Range<u64>, packed: &'a [u64]) -> Self {
         Self { number: 0, span, packed, after_symbols: &[], is_reduced: false }
-    }
-
-    /// This rank's chunk `number` without a copy, if `blocks` is resident in memory.
-    pub(crate) fn resident(text: &Text, blocks: &'a BlockFile, number: u64) -> Option<Self> {
-        let (packed, len) = blocks.resident(text.chunks.place(number).slot)?;
-        Some(Self::new(text, number, packed, len))
     }
 
     #[inline]

@@ -35,9 +35,15 @@ impl Permuted<'_> {
         self.indices.len()
     }
 
+    /// The index among the unsorted records of the record that is number `row` in order.
+    #[inline(always)]
+    pub(crate) fn index(&self, row: usize) -> usize {
+        (self.indices[row] & self.index_mask) as usize
+    }
+
     #[inline(always)]
     pub(crate) fn get(&self, row: usize) -> &[u64] {
-        &self.records[(self.indices[row] & self.index_mask) as usize * self.width..][..self.width]
+        &self.records[self.index(row) * self.width..][..self.width]
     }
 
     /// The records in order. The caller passes their `width` again, so that it can be a constant.

@@ -9,6 +9,10 @@ use crate::cpu;
 pub trait Ties: Sync {
     fn compare(&self, a: &[u64], b: &[u64]) -> Ordering;
 
+    /// The length of a prefix of `records` that has equal keys, and is known to ascend or to descend.
+    /// It is at least 1.
+    fn monotone_len(&self, records: &[u64]) -> usize;
+
     /// Sorts `run`, whose words are indices into `records`. Only the low `index_bits` of each word
     /// count, and `index_bits` is at most 32.
     fn sort(&self, records: &[u64], width: usize, run: &mut [u64], index_bits: usize);

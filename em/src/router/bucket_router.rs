@@ -6,7 +6,7 @@ use super::{
 };
 use crate::{
     Result, Worker,
-    record::batch::Partition,
+    record::batch::{Batch, Partition},
     scratch::{Spill, SpillWriter},
 };
 
@@ -55,13 +55,28 @@ impl<'a> BucketRouter<'a> {
         Ok(Self(Route::ByOwner { to_owners: None, writer, buckets: to.buckets }))
     }
 
+    /// Routes records that have no tails.
     pub fn push(&mut self, records: &[u64]) -> Result<()> {
+        self.push_batch(Batch::new(records, &[]))
+    }
+
+    /// Routes records whose tails have at most `most_items` items each.
+    pub fn push_batch(&mut self, batch: Batch) -> Result<()> {
         match &mut self.0 {
-            Route::Direct(direct) => direct.push(records),
-            Route::ByOwner { to_owners: None, writer, buckets } => writer.push(records, *buckets),
+            Route::Direct(direct) => direct.push(batch),
+            Route::ByOwner { to_owners: None, writer, buckets } => writer.push(batch, *buckets),
             Route::ByOwner { to_owners: Some(to_owners), writer, buckets } => {
-                to_owners.push(records, &mut |own| writer.push(own, *buckets))
+                to_owners.push(batch, &mut |own| writer.push(own, *buckets))
             }
+        }
+    }
+
+    /// The most items that a tail may have on this route, whatever its shape allows. Any route takes a
+    /// record of 32 words, with its tail.
+    pub fn most_items(&self) -> usize {
+        match &self.0 {
+            Route::ByOwner { to_owners: Some(to_owners), .. } => to_owners.most_items(),
+            _ => usize::MAX,
         }
     }
 
@@ -79,7 +94,7 @@ impl<'a> BucketRouter<'a> {
                 if let Some(to_owners) = to_owners {
                     to_owners.finish(&mut |own| writer.push(own, buckets))?;
                 }
-                writer.finish(Some(buckets))
+                writer.finish(buckets)
             }
         }
     }

@@ -5,7 +5,7 @@ use std::sync::Mutex;
 use super::to_owners::ToOwners;
 use crate::{
     RankContext, Result, Worker, lock,
-    record::batch::{Emit, Partition},
+    record::batch::{Batch, Emit, Partition},
     scratch::Shape,
 };
 
@@ -38,14 +38,14 @@ pub(crate) fn deliver(
 ) -> Result<()> {
     let receive = Mutex::new(receive);
     ctx.route(|worker| {
-        let receive = &mut |records: &[u64]| {
-            lock(&receive)(records);
+        let receive = &mut |batch: Batch| {
+            lock(&receive)(batch.records);
             Ok(())
         };
         let Some(mut to_owners) = ToOwners::open(worker, Shape::plain(width), owners)? else {
-            return make(worker, receive);
+            return make(worker, &mut |records| receive(Batch::new(records, &[])));
         };
-        make(worker, &mut |records| to_owners.push(records, receive))?;
+        make(worker, &mut |records| to_owners.push(Batch::new(records, &[]), receive))?;
         to_owners.finish(receive)
     })?;
     Ok(())

@@ -5,7 +5,7 @@ use super::frame::Frame;
 use crate::{
     Result, Worker,
     comm::exchange::{PacketSender, Queues},
-    record::batch::{BATCH, Partition},
+    record::batch::{BATCH, Batch, Partition},
     scratch::{Appender, BucketBuffers, Spill, SpillWriter, Stage, Staged, extent},
 };
 
@@ -61,14 +61,16 @@ impl<'a> DirectRouter<'a> {
         Ok(Some(Self { buffers, outlet: ExtentRouter { all, queues, appender, packets } }))
     }
 
-    pub(super) fn push(&mut self, records: &[u64]) -> Result<()> {
+    pub(super) fn push(&mut self, batch: Batch) -> Result<()> {
         let Self { buffers, outlet } = self;
-        let width = outlet.appender.spill.width();
+        let shape = outlet.appender.spill.shape;
         let mut buckets = [0; BATCH];
-        for batch in records.chunks(BATCH * width) {
-            let buckets = &mut buckets[..batch.len() / width];
-            outlet.all.partition.classify(batch, buckets);
-            buffers.push(batch, buckets, &mut |bucket, records| outlet.add(bucket, records))?;
+        for batch in batch.chunks(shape) {
+            let buckets = &mut buckets[..batch.records.len() / shape.width];
+            outlet.all.partition.classify(batch.records, buckets);
+            buffers.push(batch, buckets, &mut |bucket, records, tails| {
+                outlet.add(bucket, records, tails)
+            })?;
         }
         outlet.store_arrivals()
     }
@@ -79,7 +81,9 @@ impl<'a> DirectRouter<'a> {
         // Flush one bucket of each rank in turn, so that no rank gets all its extents at once.
         for first in 0..per_rank {
             for bucket in (first..buffers.len()).step_by(per_rank) {
-                buffers.flush(bucket, &mut |bucket, records| outlet.add(bucket, records))?;
+                buffers.flush(bucket, &mut |bucket, records, tails| {
+                    outlet.add(bucket, records, tails)
+                })?;
             }
             outlet.store_arrivals()?;
         }
@@ -94,19 +98,20 @@ impl<'a> DirectRouter<'a> {
 impl ExtentRouter<'_> {
     /// Stores or sends a full buffer. `number` is the bucket's number among the buckets of all
     /// ranks.
-    fn add(&mut self, number: usize, records: &mut [u64]) -> Result<()> {
+    fn add(&mut self, number: usize, records: &mut [u64], tails: &[u64]) -> Result<()> {
         let Self { all, queues, appender, packets } = self;
         let leg = &queues.legs[LEG];
         let tally = all.partition.tally(number, records);
         let target = leg.target_of[number / all.per_rank] as usize;
         let bucket = number % all.per_rank;
         if target == leg.own {
-            return appender.add(bucket, tally, records);
+            return appender.add(bucket, tally, records, tails);
         }
         let Appender { spill, encoder, stage } = appender;
         let serve = &mut || store_arrivals(queues, spill, stage);
-        let packet = packets.with_room(target, extent::bound(records.len()), serve)?;
-        Frame::append(packet, bucket, tally, |out| spill.encode(encoder, records, out));
+        let packet =
+            packets.with_room(target, extent::bound(records.len() + tails.len()), serve)?;
+        Frame::append(packet, bucket, tally, |out| spill.encode(encoder, records, tails, out));
         Ok(())
     }
 
@@ -119,7 +124,7 @@ fn store_arrivals(queues: &Queues, spill: &Spill, stage: &mut Stage) -> Result<(
     while let Some(mut packet) = queues.take_arrival(LEG) {
         let mut extents = Vec::new();
         for (Frame { bucket, tally, len }, words) in Frame::all_in(&packet) {
-            spill.add_counts(bucket as usize, extent::record_count(words), tally.into());
+            spill.add_counts(bucket as usize, extent::amount(&spill.shape, words), tally.into());
             extents.push(Staged::extent(bucket as usize, len.into()));
         }
         if !spill.files.overflowed() {

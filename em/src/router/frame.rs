@@ -9,11 +9,11 @@ use crate::comm::packet::Packet;
 #[repr(C)]
 pub(super) struct Frame {
     /// The bucket's number on the receiving rank, or 0 if the receiver regroups the records.
-    pub bucket: u32,
-    /// The records' `Partition::tally`.
-    pub tally: u16,
+    pub bucket: u16,
     /// The extent's length in words.
     pub len: u16,
+    /// The records' `Partition::tally`.
+    pub tally: u32,
 }
 
 impl Frame {
@@ -26,8 +26,8 @@ impl Frame {
     ) {
         let out = &mut packet.slot[packet.len..];
         let len = fill(out);
-        let short = |number| u16::try_from(number).expect("an extent is short");
-        let frame = Self { bucket: bucket as u32, tally: short(tally), len: short(len as u64) };
+        let short = |number| u16::try_from(number).expect("extents are short, and buckets few");
+        let frame = Self { bucket: short(bucket), len: short(len), tally: tally as u32 };
         out[0] = bytemuck::cast(frame);
         packet.len += len;
     }

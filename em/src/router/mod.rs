@@ -17,5 +17,5 @@ mod to_owners;
 
 pub use self::{bucket_router::BucketRouter, deliver::gather, outbox::Outbox};
 pub(crate) use self::{bucket_router::Destinations, deliver::deliver, direct::AllBuckets};
-pub use crate::record::batch::{BATCH, Emit};
+pub use crate::record::batch::{BATCH, Batch, Emit};
 pub(crate) use crate::record::batch::{NOWHERE, Partition};

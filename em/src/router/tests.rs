@@ -104,7 +104,13 @@ fn both_routes_fill_the_same_buckets_and_the_direct_one_classifies_once() {
             let shape = Shape::plain(2);
             let mut spill = match is_on_disk {
                 true => Spill::unnamed(&ctx.scratch, shape, ctx.workers(), u64::MAX),
-                false => Spill::in_memory(&ctx.scratch, shape, ctx.workers(), &ctx.budget, 3 << 19),
+                false => Spill::at(
+                    crate::scratch::Place::Memory { words: 3 << 19 },
+                    &ctx.scratch,
+                    shape,
+                    ctx.workers(),
+                    &ctx.budget,
+                ),
             }
             .unwrap();
             spill.reset(BUCKETS as usize);

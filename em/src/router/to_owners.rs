@@ -8,7 +8,7 @@ use super::frame::Frame;
 use crate::{
     Buffer, Result, Worker,
     comm::exchange::{PacketSender, Queues},
-    record::batch::{BATCH, Emit, NOWHERE, Partition},
+    record::batch::{BATCH, Batch, EmitBatch, NOWHERE, Partition},
     scratch::{
         BucketBuffers, Shape,
         extent::{self, Coding, Decoder, Encoder},
@@ -24,7 +24,7 @@ pub(crate) struct ToOwners<'a> {
 struct Common<'a> {
     queues: &'a Queues,
     owners: &'a dyn Partition,
-    width: usize,
+    shape: Shape,
 }
 
 /// A worker's part in one leg.
@@ -50,7 +50,7 @@ struct Unpacker {
 struct Onward<'a, 'b> {
     common: Common<'a>,
     hops: &'b mut [Hop<'a>],
-    receive: Emit<'b>,
+    receive: EmitBatch<'b>,
 }
 
 impl<'a> ToOwners<'a> {
@@ -62,8 +62,7 @@ impl<'a> ToOwners<'a> {
     ) -> Result<Option<Self>> {
         let Some(queues) = worker.queues else { return Ok(None) };
         let budget = &worker.budget;
-        let width = shape.width;
-        let stride = BucketBuffers::stride(queues.sizes.regrouped_words(), width);
+        let stride = BucketBuffers::stride(queues.sizes.regrouped_words(), shape);
         let mut hops = Vec::new();
         for (index, leg) in queues.legs.iter().enumerate() {
             let unpacker = Unpacker {
@@ -73,28 +72,34 @@ impl<'a> ToOwners<'a> {
             };
             let encoder = Encoder::open(budget, shape, stride)?;
             hops.push(Hop {
-                buffers: BucketBuffers::open(budget, leg.targets.len(), width, stride)?,
+                buffers: BucketBuffers::open(budget, leg.targets.len(), shape, stride)?,
                 io: HopIo { encoder, packets: PacketSender::new(queues, index), unpacker },
             });
         }
-        Ok(Some(Self { common: Common { queues, owners, width }, hops }))
+        Ok(Some(Self { common: Common { queues, owners, shape }, hops }))
+    }
+
+    /// The most items that a record's tail may have. Packets are small if ranks are many.
+    pub(crate) fn most_items(&self) -> usize {
+        self.common.shape.most_items_in(self.common.queues.sizes.regrouped_words())
     }
 
     /// Sends each record to its owner. Meanwhile `receive` gets some of the records that this rank
     /// owns.
-    pub(crate) fn push(&mut self, records: &[u64], receive: Emit) -> Result<()> {
+    pub(crate) fn push(&mut self, batch: Batch, receive: EmitBatch) -> Result<()> {
         let mut onward = Onward { common: self.common, hops: &mut self.hops, receive };
-        onward.push(records)?;
+        onward.push(batch)?;
         onward.take_arrivals()
     }
 
     /// Sends what is left, and receives until every rank has finished.
-    pub(crate) fn finish(mut self, receive: Emit) -> Result<()> {
+    pub(crate) fn finish(mut self, receive: EmitBatch) -> Result<()> {
         let mut onward = Onward { common: self.common, hops: &mut self.hops, receive };
         while let Some((Hop { buffers, io }, mut later)) = onward.split_first() {
             for target in 0..buffers.len() {
-                buffers
-                    .flush(target, &mut |target, records| io.add(target, records, &mut later))?;
+                buffers.flush(target, &mut |target, records, tails| {
+                    io.add(target, records, tails, &mut later)
+                })?;
             }
             io.packets.finish(&mut || io.unpacker.take_arrivals(&mut later))?;
             onward.hops.split_off_first_mut();
@@ -109,20 +114,22 @@ impl<'a> Onward<'a, '_> {
         Some((first, Onward { common: self.common, hops, receive: self.receive }))
     }
 
-    fn push(&mut self, records: &[u64]) -> Result<()> {
-        let Common { queues, owners, width } = self.common;
+    fn push(&mut self, batch: Batch) -> Result<()> {
+        let Common { queues, owners, shape } = self.common;
         let Some((Hop { buffers, io }, mut later)) = self.split_first() else {
-            return (self.receive)(records);
+            return (self.receive)(batch);
         };
         let target_of = &queues.legs[io.unpacker.leg].target_of;
         let mut targets = [0; BATCH];
-        for batch in records.chunks(BATCH * width) {
-            let targets = &mut targets[..batch.len() / width];
-            owners.classify(batch, targets);
+        for batch in batch.chunks(shape) {
+            let targets = &mut targets[..batch.records.len() / shape.width];
+            owners.classify(batch.records, targets);
             for target in targets.iter_mut() {
                 *target = target_of.get(*target as usize).copied().unwrap_or(NOWHERE);
             }
-            buffers.push(batch, targets, &mut |target, full| io.add(target, full, &mut later))?;
+            buffers.push(batch, targets, &mut |target, records, tails| {
+                io.add(target, records, tails, &mut later)
+            })?;
         }
         Ok(())
     }
@@ -137,14 +144,21 @@ impl<'a> Onward<'a, '_> {
 
 impl HopIo<'_> {
     /// Sends a full buffer to `target`, or passes it on to `later` if the target is this process.
-    fn add(&mut self, target: usize, records: &mut [u64], later: &mut Onward) -> Result<()> {
+    fn add(
+        &mut self,
+        target: usize,
+        records: &mut [u64],
+        tails: &[u64],
+        later: &mut Onward,
+    ) -> Result<()> {
         let Self { encoder, packets, unpacker } = self;
         if target == later.common.queues.legs[unpacker.leg].own {
-            return later.push(records);
+            return later.push(Batch::new(records, tails));
         }
         let serve = &mut || unpacker.take_arrivals(later);
-        let packet = packets.with_room(target, extent::bound(records.len()), serve)?;
-        Frame::append(packet, 0, 0, |out| encoder.encode(records, Coding::Packed, out));
+        let packet =
+            packets.with_room(target, extent::bound(records.len() + tails.len()), serve)?;
+        Frame::append(packet, 0, 0, |out| encoder.encode(records, tails, Coding::Packed, out));
         Ok(())
     }
 }
@@ -153,12 +167,12 @@ impl Unpacker {
     /// Unpacks the packets that have arrived on this leg and on later legs, and passes their
     /// records on.
     fn take_arrivals(&mut self, later: &mut Onward) -> Result<()> {
-        let Common { queues, width, .. } = later.common;
+        let Common { queues, shape, .. } = later.common;
         while let Some(packet) = queues.take_arrival(self.leg) {
             for (_, words) in Frame::all_in(&packet) {
-                let records = &mut self.records[..extent::record_count(words) * width];
+                let records = &mut self.records[..extent::record_count(words) * shape.width];
                 self.decoder.decode(words, records).expect("only a zstd frame can fail");
-                later.push(records)?;
+                later.push(Batch::new(records, extent::tails(&shape, words)))?;
             }
         }
         later.take_arrivals()

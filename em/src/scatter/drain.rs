@@ -9,8 +9,8 @@ use super::{
 };
 use crate::{
     Result, Worker,
-    router::Emit,
-    scratch::{Shape, Spill, SpillReader, SpillWriter},
+    router::{Batch, Emit},
+    scratch::{Spill, SpillReader, SpillWriter},
 };
 
 /// Splitting buckets may take this fraction of the room in scratch. The visitor's results need the
@@ -110,20 +110,20 @@ impl Scatter {
         window: u64,
         room: u64,
     ) -> Result<Option<(Spill, Ranges)>> {
-        let width = self.ranges.width;
         let len = indices.end - indices.start;
         let fan_out = SpillWriter::fan_out(worker.budget.free(), LEAST_EXTENT_WORDS) as u64;
         let shift = len.div_ceil(fan_out).next_power_of_two().max(window).ilog2() as usize;
         let ranges = Ranges { start: indices.start, shift, ..self.ranges };
-        let shape = Shape::plain(width);
+        let shape = self.spill.shape;
         let mut finer = Spill::unnamed(worker.scratch, shape, worker.alone(), room)?;
         finer.reset(len.div_ceil(1 << shift) as usize);
         let mut writer = SpillWriter::open(worker, &finer, usize::MAX)?;
-        reader.stream(bucket, |records| {
+        reader.stream(bucket, |records, tails| {
             worker.check()?;
-            writer.push(ranges.keep_within(&indices, records), &ranges)
+            ranges
+                .each_within(&shape, &indices, records, tails, |batch| writer.push(batch, &ranges))
         })?;
-        writer.finish(None)?;
+        writer.finish(&ranges)?;
         Ok((!finer.files.overflowed()).then_some((finer, ranges)))
     }
 }
@@ -143,13 +143,29 @@ impl Window<'_, '_> {
         self.rewrite(|index, record| record[0] = index as u64, visit)
     }
 
+    /// Passes to `visit` the records that lie in `indices`, which is some of the window, with their
+    /// tails. Each call reads the window again.
+    pub fn with_tails(
+        &mut self,
+        indices: &Range<u64>,
+        mut visit: impl FnMut(Batch) -> Result<()>,
+    ) -> Result<()> {
+        let ranges = self.ranges;
+        let shape = &self.reader.spill().shape;
+        let is_whole = !self.partial && *indices == self.indices;
+        self.reader.stream(self.bucket, |records, tails| match is_whole {
+            true => visit(Batch::new(records, tails)),
+            false => ranges.each_within(shape, indices, records, tails, &mut visit),
+        })
+    }
+
     /// Like `each`, and then emits the records as `change` left them.
     #[inline]
     pub fn rewrite(&mut self, mut change: impl FnMut(usize, &mut [u64]), emit: Emit) -> Result<()> {
         let ranges = self.ranges;
         let width = self.ranges.width;
         let indices = &self.indices;
-        self.reader.stream(self.bucket, |mut records| {
+        self.reader.stream(self.bucket, |mut records, _| {
             if self.partial {
                 records = ranges.keep_within(indices, records);
             }

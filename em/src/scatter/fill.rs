@@ -6,11 +6,13 @@ use serde::{Deserialize, Serialize};
 use super::{
     layout::{Scatter, Space},
     ranges::{AllRanges, Owners, Ranges},
+    sizing::{SENDER_SHARE_DIVISOR, WIDE_SHARE_DIVISOR},
 };
 use crate::{
     RankContext, Record, Result, Worker,
+    budget::Workers,
     router::{AllBuckets, BucketRouter, Destinations, Outbox},
-    scratch::{SavedSpill, Shape, Spill},
+    scratch::{Place, SavedSpill, Shape, Spill},
 };
 
 /// What a rank tells the others about its buckets.
@@ -24,6 +26,15 @@ struct RankLayout {
 }
 
 impl Record for RankLayout {}
+
+/// Where a scatter's records lie.
+#[derive(Clone, Copy)]
+pub enum Home<'a> {
+    /// In the files of the journal's entry with this name.
+    Entry(&'a str),
+    /// In this many words of the budget. Records that do not fit are dropped.
+    Memory { words: usize },
+}
 
 /// What the journal keeps in order to reopen a scatter.
 #[derive(Clone, Serialize, Deserialize)]
@@ -51,6 +62,35 @@ impl Scatter {
         Self::new(ctx, spill, space, ranges)
     }
 
+    /// Creates a **wide** scatter, whose senders take much of their workers' memory. A bucket has
+    /// `window` indices, as far as a sender has buffers for so many buckets. Collective.
+    pub fn create_wide(
+        ctx: &RankContext,
+        home: Home,
+        shape: Shape,
+        space: Space,
+        window: u64,
+    ) -> Result<Self> {
+        let threads = ctx.threads();
+        let taken = if let Home::Memory { words } = home { words } else { 0 };
+        let share = ctx.comm.min(((ctx.budget.free() - taken) / threads) as u64)? as usize;
+        let least_len = ctx.comm.max(space.len.div_ceil(Self::most_wide_fan_out(share)))?;
+        let shift = window.max(least_len).next_power_of_two().ilog2() as usize;
+        let buckets = space.len.div_ceil(1 << shift) as usize;
+        let workers = Workers { threads, share };
+        let spill = match home {
+            Home::Entry(name) => Spill::create(&ctx.scratch, name, shape, workers, buckets)?,
+            Home::Memory { words } => {
+                let mut spill =
+                    Spill::at(Place::Memory { words }, &ctx.scratch, shape, workers, &ctx.budget)?;
+                spill.reset(buckets);
+                spill
+            }
+        };
+        let ranges = Ranges { index_bits: space.index_bits, width: shape.width, start: 0, shift };
+        Ok(Self { sender_divisor: WIDE_SHARE_DIVISOR, ..Self::new(ctx, spill, space, ranges)? })
+    }
+
     /// Reopens the scatter of the journal entry `name`. Collective.
     pub fn reopen(ctx: &RankContext, name: &str, saved: &SavedScatter) -> Result<Self> {
         let spill = Spill::reopen(&ctx.scratch, name, ctx.workers(), &saved.spill)?;
@@ -73,7 +113,14 @@ impl Scatter {
             extent_words: least(|other| other.extent_words) as usize,
             units: least(|other| other.units),
         });
-        Ok(Self { spill, space, ranges, owners: Owners(ranges), all_ranges })
+        Ok(Self {
+            spill,
+            space,
+            ranges,
+            owners: Owners(ranges),
+            all_ranges,
+            sender_divisor: SENDER_SHARE_DIVISOR,
+        })
     }
 
     /// Returns what the journal must keep. More records can be added afterwards.
@@ -85,8 +132,9 @@ impl Scatter {
         let fits = |all: &&AllRanges| {
             let buckets = (worker.ranks * all.per_rank) as u64;
             // The estimate of `Scatter::bound` assumes that there are no more buckets than units.
-            worker.queues.is_some_and(|queues| Self::has_buffers_for(queues.sizes.share, buckets))
-                && (1..=all.units).contains(&buckets)
+            worker.queues.is_some_and(|queues| {
+                Self::has_buffers_for(queues.sizes.share / self.sender_divisor, buckets)
+            }) && (1..=all.units).contains(&buckets)
         };
         let all_buckets = self.all_ranges.as_ref().filter(fits).map(|all| AllBuckets {
             partition: all,
@@ -103,7 +151,7 @@ impl Scatter {
 
     /// Opens a worker's router to this scatter. Every worker of a `RankContext::route` opens one.
     pub fn sender<'a>(&'a self, worker: &'a Worker) -> Result<BucketRouter<'a>> {
-        let words = Self::sender_words(worker.budget.total());
+        let words = worker.budget.total() / self.sender_divisor;
         BucketRouter::open(worker, self.destinations(worker), words)
     }
 
@@ -115,7 +163,7 @@ impl Scatter {
     /// Like `outbox`, for records whose addresses are all on this rank. A worker may have it open
     /// beside a sender.
     pub fn local_outbox<'a>(&'a self, worker: &'a Worker) -> Result<Outbox<'a>> {
-        let words = Self::sender_words(worker.budget.total());
+        let words = worker.budget.total() / self.sender_divisor;
         let router = BucketRouter::local(worker, self.destinations(worker), words)?;
         Outbox::new(worker, router, self.spill.width())
     }

@@ -19,6 +19,6 @@ mod tests;
 
 pub use self::{
     drain::Window,
-    fill::SavedScatter,
+    fill::{Home, SavedScatter},
     layout::{Scatter, Space},
 };

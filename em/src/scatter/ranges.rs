@@ -4,7 +4,11 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use crate::router::{NOWHERE, Partition};
+use crate::{
+    Result,
+    router::{Batch, NOWHERE, Partition},
+    scratch::Shape,
+};
 
 /// Buckets of `1 << shift` indices, from `start` on.
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -34,6 +38,23 @@ impl Ranges {
             end += usize::from(is_inside) * self.width;
         }
         &mut records[..end]
+    }
+
+    /// Passes to `visit` the records whose index is in `indices`, with their tails. It may overwrite
+    /// `records`.
+    pub(super) fn each_within(
+        &self,
+        shape: &Shape,
+        indices: &Range<u64>,
+        records: &mut [u64],
+        tails: &[u64],
+        mut visit: impl FnMut(Batch) -> Result<()>,
+    ) -> Result<()> {
+        if !shape.has_tail() {
+            return visit(Batch::new(self.keep_within(indices, records), tails));
+        }
+        let is_inside = |record: &[u64]| indices.contains(&self.index(record));
+        Batch::new(records, tails).each_stretch(shape, is_inside, &mut visit)
     }
 
     fn owner(&self, record: &[u64]) -> u64 {

@@ -12,7 +12,9 @@ pub(super) const MOST_REREADS: u64 = 4;
 /// A bucket that is split is written and read twice.
 const PASSES_WITH_SPLIT: f64 = 4.0;
 /// A sender takes this fraction of a worker's share: making the records needs the rest.
-const SENDER_SHARE_DIVISOR: usize = 5;
+pub(super) const SENDER_SHARE_DIVISOR: usize = 5;
+/// Replaces `SENDER_SHARE_DIVISOR` for a wide scatter, whose records take little to make.
+pub(super) const WIDE_SHARE_DIVISOR: usize = 2;
 /// Buckets are made smaller than a window only while extents keep this many words.
 const GOOD_EXTENT_WORDS: usize = 2048;
 /// Buckets are also made smaller than a window only up to this number of buckets, since their
@@ -53,10 +55,19 @@ impl Scatter {
         Self::fan_out(share, LEAST_EXTENT_WORDS)
     }
 
-    /// Whether a sender has the buffers for the direct route, if all ranks together have `buckets`
-    /// buckets.
-    pub(super) fn has_buffers_for(share: usize, buckets: u64) -> bool {
-        buckets <= Self::fan_out(share, DIRECT_EXTENT_WORDS)
+    /// The most buckets for which a wide scatter's extents are large enough to be fast.
+    pub fn good_wide_fan_out(share: usize) -> u64 {
+        SpillWriter::fan_out(share / WIDE_SHARE_DIVISOR, GOOD_EXTENT_WORDS) as u64
+    }
+
+    pub(super) fn most_wide_fan_out(share: usize) -> u64 {
+        SpillWriter::fan_out(share / WIDE_SHARE_DIVISOR, LEAST_EXTENT_WORDS) as u64
+    }
+
+    /// Whether a sender with `words` words has the buffers for the direct route, if all ranks
+    /// together have `buckets` buckets.
+    pub(super) fn has_buffers_for(words: usize, buckets: u64) -> bool {
+        buckets <= SpillWriter::fan_out(words, DIRECT_EXTENT_WORDS) as u64
     }
 
     /// The most bytes of scratch that `count` records take, if their words after the address hold
@@ -83,7 +94,8 @@ impl Scatter {
     ) -> bool {
         let has_room = Self::sender_words(share) as u64 >= buckets * LEAST_EXTENT_WORDS as u64;
         // On the direct route, a bucket gets extents from the senders of all ranks.
-        let makers = if Self::has_buffers_for(share, ranks as u64 * buckets) { ranks } else { 1 };
+        let is_direct = Self::has_buffers_for(Self::sender_words(share), ranks as u64 * buckets);
+        let makers = if is_direct { ranks } else { 1 };
         let fills_extents = count >= makers as u64 * senders * buckets * LEAST_EXTENT_WORDS as u64;
         has_room && (fills_extents || senders <= BOUND_PARTIAL_EXTENTS / 2)
     }

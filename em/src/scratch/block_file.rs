@@ -1,4 +1,4 @@
-//! A named file of numbered blocks, which threads write and read in any order.
+//! A file of numbered blocks, which threads write and read in any order.
 //!
 //! The file opens with an index. It has an entry for each block number, or **slot**: the block's
 //! offset, its length in words, and its checksum. The blocks follow. Nothing about them is held in
@@ -23,8 +23,6 @@ const OFFSET_LIMIT: u64 = 1 << 60;
 const AHEAD_SLOTS: u64 = 16;
 /// The words that a worker reads at once when a file is made resident.
 const LOAD_WORDS: usize = 1 << 17;
-/// Spare words after a resident file, so that a reader of the last block may read past its end.
-const RESIDENT_SLACK: usize = 64;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
@@ -52,6 +50,11 @@ impl BlockFile {
         Ok(Self::new(ScratchFile::create(scratch, name)?, name, slots))
     }
 
+    /// Creates a file with no name, which vanishes when it is dropped.
+    pub fn unnamed(scratch: &Scratch, slots: u64) -> Result<Self> {
+        Ok(Self::new(ScratchFile::unnamed(scratch, 0)?, "", slots))
+    }
+
     /// Opens a file in order to add blocks or to replace some.
     pub fn reopen(scratch: &Scratch, name: &str, slots: u64) -> Result<Self> {
         let reopened = Self::new(ScratchFile::open(scratch, name)?, name, slots);
@@ -77,9 +80,9 @@ impl BlockFile {
 
     /// Reads a block into the front of `buffer`.
     pub fn get<'a>(&self, slot: u64, buffer: &'a mut [u64]) -> Result<&'a [u64]> {
-        if let Some((words, len)) = self.resident(slot) {
-            let block = buffer.get_mut(..len).ok_or_else(|| self.damaged(slot))?;
-            block.copy_from_slice(&words[..len]);
+        if let Some(words) = self.resident(slot) {
+            let block = buffer.get_mut(..words.len()).ok_or_else(|| self.damaged(slot))?;
+            block.copy_from_slice(words);
             return Ok(block);
         }
         let mut entry = [0; Entry::WIDTH];
@@ -135,7 +138,7 @@ impl BlockFile {
 
     /// The words of the budget that `make_resident` reserves.
     pub fn words(&self) -> Result<usize> {
-        Ok(self.file.len()? as usize / 8 + RESIDENT_SLACK)
+        Ok(self.file.len()? as usize / 8)
     }
 
     /// Loads a finished file with `slots` slots into the budget and verifies it. Later reads come
@@ -145,9 +148,8 @@ impl BlockFile {
             return Ok(());
         }
         let mut image = ctx.budget.reserve("a resident file", self.words()?)?;
-        let len = image.len() - RESIDENT_SLACK;
-        let parts =
-            Mutex::new((0..).step_by(LOAD_WORDS * 8).zip(image[..len].chunks_mut(LOAD_WORDS)));
+        let len = image.len();
+        let parts = Mutex::new((0..).step_by(LOAD_WORDS * 8).zip(image.chunks_mut(LOAD_WORDS)));
         ctx.run(|worker| {
             while worker.claim(len.div_ceil(LOAD_WORDS) as u64)?.is_some() {
                 let (offset, part) = lock(&parts).next().expect("there is a part for each claim");
@@ -157,7 +159,7 @@ impl BlockFile {
         })?;
         ctx.run(|worker| {
             while let Some(slot) = worker.claim(slots)? {
-                self.check_resident(&image[..len], slot).ok_or_else(|| self.damaged(slot))?;
+                self.check_resident(&image, slot).ok_or_else(|| self.damaged(slot))?;
             }
             Ok(())
         })?;
@@ -172,13 +174,11 @@ impl BlockFile {
         (sum == self.sum(slot, block)).then_some(())
     }
 
-    /// If the file is resident, returns its words from the start of a block on, and the block's
-    /// length.
-    #[inline]
-    pub fn resident(&self, slot: u64) -> Option<(&[u64], usize)> {
+    /// A block of a resident file.
+    fn resident(&self, slot: u64) -> Option<&[u64]> {
         let image = self.image.as_ref()?;
         let Entry { offset, len, .. } = Entry::from_words(&image[slot as usize * Entry::WIDTH..]);
-        Some((&image[offset as usize / 8..], len as usize))
+        Some(&image[offset as usize / 8..][..len as usize])
     }
 
     fn damaged(&self, slot: u64) -> Error {

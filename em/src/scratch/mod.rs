@@ -38,6 +38,8 @@ pub use self::{
 };
 pub(crate) use self::{
     coding::extent,
-    spill::{Appender, BucketBuffers, SavedSpill, Spill, SpillReader, SpillWriter, Stage, Staged},
+    spill::{
+        Appender, BucketBuffers, Place, SavedSpill, Spill, SpillReader, SpillWriter, Stage, Staged,
+    },
 };
 pub use crate::record::shape::Shape;

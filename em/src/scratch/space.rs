@@ -130,14 +130,14 @@ impl Scratch {
             || !self.has_cache_to_spare() && self.0.disk_wait.is_slow()
     }
 
-    /// The coding for the next extent. `may_sort` is false if its records must keep their order.
-    pub(super) fn coding(&self, may_sort: bool) -> Coding {
+    /// The coding for the next extent.
+    pub(super) fn coding(&self) -> Coding {
         // Waits do not count while the cache has room, since the cache hides a slow disk at less
         // cost.
         let has_waited = || !self.has_cache_to_spare() && self.0.disk_wait.has_credit();
         match self.0.compress {
-            Compress::Auto if may_sort && has_waited() => Coding::Tight,
-            Compress::Tight if may_sort => Coding::Tight,
+            Compress::Auto if has_waited() => Coding::Tight,
+            Compress::Tight => Coding::Tight,
             Compress::Zstd => Coding::Zstd,
             _ => Coding::Packed,
         }

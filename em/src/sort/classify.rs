@@ -5,7 +5,10 @@ use std::hint::select_unpredictable;
 use super::search::{INTERLEAVED, Search};
 use crate::{
     cpu, ones,
-    record::order::{Order, Prefix, prefix_mask},
+    record::{
+        order::{Order, Prefix, Ties, prefix_mask},
+        shape::Shape,
+    },
     router::{BATCH, NOWHERE, Partition},
 };
 
@@ -132,8 +135,8 @@ impl<'a> Splitters<'a> {
                 open += usize::from(counts[at] < ends[at]);
             }
         }
-        if self.order.ties.is_some() {
-            return self.search_ties_in_turn(records, width, key, &tied[..open], &ends, counts);
+        if let Some(order) = self.order.ties {
+            return self.search_ties_in_turn(order, records, width, &tied[..open], &ends, counts);
         }
         while open > 0 {
             for index in 0..std::mem::take(&mut open) {
@@ -158,15 +161,16 @@ impl<'a> Splitters<'a> {
     #[inline(always)]
     fn search_ties_in_turn(
         &self,
+        ties: &dyn Ties,
         records: &[u64],
         width: usize,
-        key: &Prefix,
-        tied: &[u16],
+        mut tied: &[u16],
         ends: &[u32],
         counts: &mut [u32],
     ) {
+        let key = &self.order.key();
         let mut hints = [0u32; HINTS];
-        for at in tied.iter().map(|&at| at as usize) {
+        let mut search = |at: usize, counts: &mut [u32]| {
             let mut low = counts[at];
             let mut high = ends[at];
             let hint = &mut hints[high as usize % HINTS];
@@ -183,6 +187,23 @@ impl<'a> Splitters<'a> {
             }
             counts[at] = low;
             *hint = low;
+        };
+        while let Some(first) = tied.first().map(|&at| usize::from(at)) {
+            // Records with equal keys are all tied. If they are in order, and the first and the last have
+            // the same bucket, then so have all.
+            let len = ties.monotone_len(&records[first * width..]);
+            let last = first + len - 1;
+            search(first, counts);
+            if last > first {
+                search(last, counts);
+                if counts[first] == counts[last] {
+                    let count = counts[first];
+                    counts[first..last].fill(count);
+                } else {
+                    (first + 1..last).for_each(|at| search(at, counts));
+                }
+            }
+            tied = &tied[len..];
         }
     }
 }
@@ -227,7 +248,7 @@ impl Partition for Splitters<'_> {
         )
     }
 
-    /// Counts the records that are in the same group as the next bucket's lower bound.
+    /// Counts the rows that are in the same group as the next bucket's lower bound.
     fn tally(&self, bucket: usize, records: &[u64]) -> u64 {
         let order = &self.order;
         if order.group_bits == 0 {
@@ -237,13 +258,15 @@ impl Partition for Splitters<'_> {
             return 0;
         };
         let group = order.group();
+        let rows =
+            |record: &[u64]| if order.shape.has_tail() { Shape::items(record) as u64 } else { 1 };
         cpu::for_width(
             next.len(),
             #[inline(always)]
             |width| {
                 records
                     .chunks_exact(width)
-                    .map(|record| u64::from(group.shared(record, next)))
+                    .map(|record| u64::from(group.shared(record, next)) * rows(record))
                     .sum()
             },
         )

@@ -3,12 +3,13 @@
 /// The sizes of what is to be sorted.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Demand {
-    /// The records of all ranks.
+    /// The rows of all ranks.
     pub count: u64,
     pub width: usize,
     /// The number of the source's parts on a rank.
     pub parts: u64,
-    /// A generous guess at the bytes of a spilled record. One wave says little about the next.
+    /// A generous guess at the bytes of a spilled record, without its tail. One wave says little
+    /// about the next.
     pub record_bytes: f64,
     /// The least number of waves.
     pub min_waves: u64,
@@ -17,9 +18,38 @@ pub struct Demand {
     pub sink: Sink,
     /// The bytes of scratch that the sink will still take on this rank.
     pub sink_bytes: u64,
-    /// A generous guess at the bytes of a stub in a list, if the source has stubs.
-    pub stub_bytes: Option<f64>,
+    pub tails: Option<Tails>,
     pub method: Method,
+}
+
+/// The sizes of the records' tails.
+#[derive(Clone, Copy, Debug)]
+pub struct Tails {
+    pub item_bits: usize,
+    /// A generous guess at the number of records for each row. Each wave corrects it.
+    pub records_per_row: f64,
+}
+
+impl Demand {
+    /// What a row takes, in units of `unit_bits` bits, if a record takes `record` such units.
+    pub(super) fn per_row(&self, record: f64, unit_bits: u32) -> f64 {
+        let Some(Tails { item_bits, records_per_row }) = self.tails else { return record };
+        record * records_per_row + item_bits as f64 / f64::from(unit_bits)
+    }
+
+    /// A generous guess at the bytes of a spilled row.
+    pub fn row_bytes(&self) -> f64 {
+        self.per_row(self.record_bytes, u8::BITS)
+    }
+
+    /// This demand with `factor` times as many records for the same rows, as far as that can be.
+    pub(super) fn with_more_records(self, factor: f64) -> Self {
+        let more = |tails: Tails| Tails {
+            records_per_row: (factor * tails.records_per_row).min(1.0),
+            ..tails
+        };
+        Self { tails: self.tails.map(more), ..self }
+    }
 }
 
 /// The consumer of the sorted records.
@@ -46,8 +76,6 @@ pub enum Method {
     Spill,
     /// In memory. There are as many waves as it takes for each to fit, and each scans the source.
     Rescan,
-    /// In memory, made from lists that a few scans leave in scratch. The keys must be resident.
-    Lists,
 }
 
 /// The resources for a sort. Memory and scratch are the least that any rank has.

@@ -10,15 +10,10 @@ use super::{
 };
 use crate::scatter::Scatter;
 
-/// The cost of making and classifying a record once more.
-const LISTING_COST: f64 = 13.0;
 /// The fixed cost of a wave for each thread: waiting for the other threads, and a commit.
 const WAVE_COST: f64 = (2 << 20) as f64;
 /// With several ranks, the fixed cost of a wave is this many times as high.
 const RANKS_WAVE_FACTOR: f64 = 3.0;
-/// The cost of each word of the resident keys in each wave. A wave's stubs point all over the keys,
-/// so it fetches most of them.
-const FETCHED_WORD_COST: f64 = 0.8;
 /// On a slow disk, the cost of CPU time is divided by this.
 const SLOW_DISK_FACTOR: f64 = 8.0;
 /// On a slow disk, the tight coding shrinks a packed record to about this share.
@@ -41,6 +36,8 @@ pub struct ScanCost {
     /// The words in the files that the keys come from, and in the source's other files.
     pub key_words: usize,
     pub other_words: usize,
+    /// The bytes that each wave reads from files that cannot be resident.
+    pub streamed_bytes: u64,
     /// The CPU time of a scan, as a cost in bytes of I/O.
     pub work: f64,
 }
@@ -52,6 +49,8 @@ pub struct Choice {
     pub outline: Outline,
     /// The bytes that a rank reads from the source's files.
     pub scanned_bytes: f64,
+    /// The cost of the sort, in bytes of I/O.
+    pub cost: f64,
 }
 
 impl ScanCost {
@@ -68,15 +67,12 @@ impl Demand {
     /// The cheapest way to sort among those that fit. If the `preferred` method fits, it is taken
     /// whatever it costs.
     pub fn choose(&self, scan: ScanCost, means: SortMeans, preferred: Option<Method>) -> Choice {
-        let price =
-            |choice: &Choice| (preferred != Some(choice.method), self.cost(choice, scan, means));
+        let price = |choice: &Choice| (preferred != Some(choice.method), choice.cost);
         let mut best = self.choice(Method::Spill, Resident::Nothing, scan, means);
         for resident in [Resident::Nothing, Resident::Keys, Resident::All] {
-            for method in [Method::Spill, Method::Rescan, Method::Lists] {
-                let can_list = self.stub_bytes.is_some() && resident >= Resident::Keys;
+            for method in [Method::Spill, Method::Rescan] {
                 let left = means.free.saturating_sub(scan.resident_words(resident));
-                if (method != Method::Lists || can_list) && self.leaves_enough(method, left, means)
-                {
+                if self.leaves_enough(method, left, means) {
                     let other = self.choice(method, resident, scan, means);
                     if self.suits_sink(&other.outline, means) && price(&other) < price(&best) {
                         best = other;
@@ -106,23 +102,23 @@ impl Demand {
         let outline =
             Self { method, ..*self }.outline(SortMeans { free: means.free - kept, ..means });
         let on_disk = scan.resident_words(Resident::All) - kept;
-        let scanned_bytes = 8.0 * (kept as f64 + outline.scans * on_disk as f64);
-        Choice { method, resident, outline, scanned_bytes }
+        let scanned_bytes = 8.0 * (kept as f64 + outline.scans * on_disk as f64)
+            + (outline.waves * scan.streamed_bytes) as f64;
+        let cost = scanned_bytes + self.cost(&outline, scan, means);
+        Choice { method, resident, outline, scanned_bytes, cost }
     }
 
-    fn cost(&self, choice: &Choice, scan: ScanCost, means: SortMeans) -> f64 {
-        let Outline { waves, scans, spills, .. } = choice.outline;
-        let records = self.count as f64 / means.ranks as f64;
-        let stub_bytes = self.stub_bytes.filter(|_| choice.method == Method::Lists);
+    /// The cost of a sort, apart from reading the source.
+    fn cost(&self, outline: &Outline, scan: ScanCost, means: SortMeans) -> f64 {
+        let Outline { waves, scans, spills, .. } = *outline;
+        let rows = self.count as f64 / means.ranks as f64;
         let coding = if means.is_disk_slow { TIGHT_PACKING } else { 1.0 };
-        let stored = coding * self.record_bytes * f64::from(spills) + stub_bytes.unwrap_or(0.0);
-        let io = choice.scanned_bytes + 2.0 * TYPICAL_PACKING * stored * records;
+        let stored = self.per_row(TYPICAL_PACKING * coding * self.record_bytes, u8::BITS);
+        let io = 2.0 * stored * f64::from(spills) * rows;
 
         let between_ranks = if means.ranks > 1 { RANKS_WAVE_FACTOR } else { 1.0 };
         let wave = WAVE_COST * between_ranks * means.threads as f64;
-        let fetching = FETCHED_WORD_COST * waves as f64 * scan.key_words as f64;
-        let listing = stub_bytes.map_or(0.0, |_| LISTING_COST * records + fetching);
-        let work = scans * scan.work + listing + waves as f64 * wave;
+        let work = scans * scan.work + waves as f64 * wave;
         io + work / if means.is_disk_slow { SLOW_DISK_FACTOR } else { 1.0 }
     }
 }

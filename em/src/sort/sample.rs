@@ -4,7 +4,7 @@ use std::{ops::Range, sync::Mutex};
 
 use super::{
     classify::{Bounds, Splitters, WaveSplitters},
-    source::Pick,
+    scan::Pick,
     task::SortTask,
 };
 use crate::{
@@ -130,11 +130,12 @@ impl SplitterSample {
             ctx.budget.reserve("a sample", Self::words(free).max(LEAST_KEPT_RECORDS * width))?;
         let most = comm.min((free / DRAWN_DIVISOR / width) as u64)? as usize;
         let wanted = size.per_rank.min(most as f64 / LEAST_HEADROOM);
-        let rate = (wanted * comm.size() as f64 / size.population).min(1.0);
+        let densest = task.source.densest();
+        let rate = (wanted * comm.size() as f64 / size.population).min(densest);
         let words = most.min(MOST_HEADROOM * wanted as usize) * width;
         let mut drawn = SampleBuffer::new(ctx, words)?;
         let stride = if size.may_skip { Self::part_stride(task.source.parts()) } else { 1 };
-        scan_randomly(ctx, task, bounds, rate, stride.min((1.0 / rate) as u64), seed, &drawn)?;
+        scan_randomly(ctx, task, bounds, rate, stride.min((densest / rate) as u64), seed, &drawn)?;
         if comm.size() > 1 {
             let redistributed = redistribute(ctx, task.order, lock(&drawn).records(), words, most)?;
             drawn = redistributed;

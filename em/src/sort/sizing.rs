@@ -7,7 +7,7 @@ use super::{
 use crate::{
     comm::ExchangeSizes,
     scatter::Scatter,
-    scratch::{SpillReader, SpillWriter},
+    scratch::{Place, SpillReader, SpillWriter},
 };
 
 /// A bucket of this many words sorts fastest: it stays in the cache, and its extents are large.
@@ -43,6 +43,9 @@ const WORKERS_DIVISOR: usize = 4;
 const AMPLE_SHARE: usize = 3 << 20;
 /// Replaces `WORKERS_DIVISOR` if the sink is a scatter, whose extents need more memory.
 const SCATTERING_DIVISOR: usize = 2;
+/// However much a source takes, this fraction of the budget is left for a wave in memory, and as much
+/// for the buffers of its buckets.
+const BUCKETS_DIVISOR: usize = 5;
 /// With fewer words, a worker's buckets and writes are too small to be fast.
 const SLIM_SHARE: usize = 1 << 19;
 /// Resident files must leave this fraction of the budget, since extents shrink with what is left.
@@ -54,9 +57,6 @@ const SCATTERING_LEFT_DIVISOR: usize = 3;
 const MEMORY_OVERHEAD: f64 = 1.03;
 /// A wave leaves room for this many standard deviations of its size.
 const DEVIATIONS: f64 = 4.0;
-/// Lists are written in at least this many scans, so that they take no more scratch than a spilled
-/// wave.
-const LEAST_LISTINGS: f64 = 2.0;
 /// For a wave in memory, a rank reserves this many times its even part. It may get more records,
 /// and extents have headers.
 const MEMORY_WAVE_SLACK: usize = 2;
@@ -70,6 +70,9 @@ const SPLIT_SLACK: f64 = 1.5;
 /// Reading a bucket once for each of up to this many parts costs no more than to write it and read
 /// it again.
 pub(super) const MOST_REREADS: usize = 3;
+/// With tails, a bucket may have this many times the mean number of records for its rows, and still
+/// fit memory.
+const RECORDS_SKEW: f64 = 3.0;
 /// Scanning past this many records takes as long as distributing one record.
 const RECORDS_FOR_A_SCAN_UNIT: u64 = 16;
 
@@ -94,13 +97,6 @@ pub(super) struct RankMeans {
     pub room: u64,
 }
 
-/// Where a wave's buckets lie.
-#[derive(Clone, Copy)]
-pub(super) enum WaveStorage {
-    Memory { words: usize },
-    Disk { bytes: u64 },
-}
-
 /// The plan that a sort will follow, unless chance makes a wave overflow.
 #[derive(Clone, Copy, Debug)]
 pub struct Outline {
@@ -119,27 +115,26 @@ pub struct Outline {
     pub is_direct: bool,
 }
 
-impl WaveStorage {
-    /// The words that the wave takes of the budget.
-    pub(super) fn words(self) -> usize {
-        if let Self::Memory { words } = self { words } else { 0 }
+impl Demand {
+    /// The words of a row, while it waits in memory.
+    fn waiting_words(&self) -> f64 {
+        if self.tails.is_some() { self.row_bytes() / 8.0 } else { self.width as f64 }
     }
 
-    /// The number of records that fit.
-    pub(super) fn capacity(self, demand: &Demand) -> u64 {
-        match self {
-            Self::Memory { words } => (words as f64 / demand.width as f64 / MEMORY_OVERHEAD) as u64,
-            Self::Disk { bytes } => (bytes as f64 / demand.record_bytes) as u64,
+    /// The number of rows that fit `place`.
+    pub(super) fn capacity(&self, place: Place) -> u64 {
+        match place {
+            Place::Memory { words } => {
+                (words as f64 / self.waiting_words() / MEMORY_OVERHEAD) as u64
+            }
+            Place::Disk { bytes } => (bytes as f64 / self.row_bytes()) as u64,
         }
     }
-}
 
-impl Demand {
-    /// The units of progress for sorting `records` records: one for each time that a record is
-    /// listed, distributed or sorted, and a few for the sample.
-    pub fn units(&self, records: u64) -> u64 {
-        let passes = if self.method == Method::Lists { 3 } else { 2 };
-        passes * records + Self::scan_units(records)
+    /// The units of progress for sorting `rows` rows: one for each time that a row is distributed or
+    /// sorted, and a few for the sample.
+    pub fn units(rows: u64) -> u64 {
+        2 * rows + Self::scan_units(rows)
     }
 
     /// The units of progress for a scan that passes `records` records and makes few of them.
@@ -153,7 +148,10 @@ impl Demand {
             Sink::Buffers(_) => WORKERS_DIVISOR,
             Sink::Scatter { .. } => SCATTERING_DIVISOR,
         };
-        (threads * (free / divisor / threads).clamp(SLIM_SHARE, AMPLE_SHARE)).min(free / 2)
+        let share = (free / divisor / threads).clamp(SLIM_SHARE, AMPLE_SHARE);
+        let for_buckets = (threads * SLIM_SHARE / 2).min(free / BUCKETS_DIVISOR);
+        let least = (threads * self.source_words + for_buckets).min(free - free / BUCKETS_DIVISOR);
+        (threads * share).min(free / 2).max(least)
     }
 
     /// Whether `method` can work well in the `left` words that resident files leave.
@@ -168,18 +166,19 @@ impl Demand {
     }
 
     /// Decides where a rank with `mine` records to sort keeps its waves. It also returns the bytes
-    /// of scratch that are left for splitting buckets and for lists.
-    pub(super) fn storage(&self, mine: u64, means: RankMeans) -> (WaveStorage, u64) {
+    /// of scratch that are left for splitting buckets.
+    pub(super) fn storage(&self, mine: u64, means: RankMeans) -> (Place, u64) {
         let free = means.free - SplitterSample::words(means.free);
         let memory = free - self.workers_words(free, means.threads);
         let room = means.room.saturating_sub(self.sink_bytes);
-        let all_words =
-            (mine as usize + MEMORY_WAVE_EXTRA_RECORDS) * self.width * MEMORY_WAVE_SLACK;
+        let row_words = self.with_more_records(RECORDS_SKEW).waiting_words();
+        let mine_words = (mine as f64 * row_words) as usize;
+        let all_words = (mine_words + MEMORY_WAVE_EXTRA_RECORDS * self.width) * MEMORY_WAVE_SLACK;
         if self.method != Method::Spill || all_words <= memory || room / 8 <= memory as u64 {
-            (WaveStorage::Memory { words: memory.min(all_words) }, room)
+            (Place::Memory { words: memory.min(all_words) }, room)
         } else {
             let split_room = self.split_room(mine, means, room);
-            (WaveStorage::Disk { bytes: room - split_room }, split_room)
+            (Place::Disk { bytes: room - split_room }, split_room)
         }
     }
 
@@ -187,7 +186,7 @@ impl Demand {
     /// the same time.
     fn split_room(&self, mine: u64, means: RankMeans, room: u64) -> u64 {
         let least = room / SPLIT_ROOM_DIVISOR;
-        let resources = self.resources(means, WaveStorage::Disk { bytes: room - least });
+        let resources = self.resources(means, Place::Disk { bytes: room - least });
         let records = mine / resources.waves((mine * means.ranks as u64) as f64);
         if resources.parts(records) < MOST_REREADS as u64 {
             return least;
@@ -197,38 +196,24 @@ impl Demand {
         least.max((fraction * room as f64) as u64)
     }
 
-    pub(super) fn resources(&self, means: RankMeans, storage: WaveStorage) -> SortResources {
+    pub(super) fn resources(&self, means: RankMeans, storage: Place) -> SortResources {
         let RankMeans { ranks, threads, free, .. } = means;
         SortResources {
             demand: *self,
             ranks,
             threads,
             share: (free - SplitterSample::words(free) - storage.words()) / threads,
-            capacity: storage.capacity(self),
+            capacity: self.capacity(storage),
             drawn: SplitterSample::most_drawn(free, self.width),
-            is_in_memory: matches!(storage, WaveStorage::Memory { .. }),
+            is_in_memory: matches!(storage, Place::Memory { .. }),
         }
-    }
-
-    /// The bytes that lists may take of the `spare` scratch that `storage` leaves.
-    pub(super) fn list_room(&self, spare: u64) -> u64 {
-        if self.method == Method::Lists { spare - spare / SPLIT_ROOM_DIVISOR } else { 0 }
-    }
-
-    /// The number of waves to list in one scan. `waves` waves are left, they hold a `fraction` of
-    /// all records, and each rank has `room` bytes for lists.
-    pub(super) fn waves_to_list(&self, waves: u64, fraction: f64, ranks: usize, room: u64) -> u64 {
-        let bytes = fraction * self.count as f64 / ranks as f64 * self.stub_bytes.unwrap_or(0.0);
-        let by_room = (bytes / (WAVE_FILL * room as f64)).ceil();
-        let listings = (fraction * LEAST_LISTINGS - WAVE_ALLOWANCE).ceil().max(by_room).max(1.0);
-        waves.div_ceil(listings as u64)
     }
 
     pub(super) fn outline(&self, means: SortMeans) -> Outline {
         let SortMeans { ranks, threads, free, room, .. } = means;
         let mine = self.count.div_ceil(ranks as u64);
         let means = RankMeans { ranks, threads, free, room };
-        let (storage, spare) = self.storage(mine, means);
+        let (storage, _) = self.storage(mine, means);
         let resources = self.resources(means, storage);
         let on_disk = !resources.is_in_memory;
         let waves = resources.waves(self.count as f64);
@@ -238,16 +223,12 @@ impl Demand {
             (parts - 1).checked_ilog(resources.most_buckets()).map_or(0, |passes| passes + 1);
         let drawing =
             if on_disk { 1.0 / SplitterSample::part_stride(self.parts) as f64 } else { 1.0 };
-        let for_each_scan = match self.method {
-            Method::Lists => self.waves_to_list(waves, 1.0, ranks, self.list_room(spare)),
-            _ => 1,
-        };
         Outline {
             waves,
             share: resources.share,
             buckets: waves * buckets * ranks as u64,
             parts,
-            scans: drawing + waves.div_ceil(for_each_scan) as f64,
+            scans: drawing + waves as f64,
             spills: u32::from(on_disk) + splits,
             is_direct: resources.knows_all_buckets(buckets),
         }
@@ -262,7 +243,7 @@ pub(super) struct SortResources {
     pub threads: usize,
     /// Each worker's words of the budget.
     pub share: usize,
-    /// The records that a wave's buckets have room for.
+    /// The rows that a wave's buckets have room for.
     pub capacity: u64,
     /// The most records that a rank can draw for a sample.
     pub drawn: u64,
@@ -271,13 +252,15 @@ pub(super) struct SortResources {
 }
 
 impl SortResources {
-    /// The number of records to aim at in a bucket that must fit memory, with room for chance.
+    /// The number of rows to aim at in a bucket that must fit memory, with room for chance.
     fn largest_bucket(&self) -> u64 {
         let taken = self.demand.sink.words(self.share)
             + ExchangeSizes::words(self.share, self.ranks)
             + SpillReader::words(self.share);
-        // Sorting takes one more word for each record.
-        let capacity = self.share.saturating_sub(taken) / (self.demand.width + 1);
+        // Sorting takes one more word for each record, and half a word to find its tail.
+        let record = self.demand.width as f64 + if self.demand.tails.is_some() { 1.5 } else { 1.0 };
+        let row = self.demand.with_more_records(RECORDS_SKEW).per_row(record, u64::BITS);
+        let capacity = (self.share.saturating_sub(taken) as f64 / row) as usize;
         (capacity * BUCKET_FILL_PERCENT / 100).max(1) as u64
     }
 
@@ -297,38 +280,36 @@ impl SortResources {
         self.ranks > 1 && self.ranks as u64 * buckets <= self.fan_out(extent)
     }
 
-    /// The number of waves for a range that holds `count` records on all ranks together.
+    /// The number of waves for a range that holds `count` rows on all ranks together.
     pub(super) fn waves(&self, count: f64) -> u64 {
         let fraction = count / self.demand.count as f64;
         let least = (fraction * self.demand.min_waves as f64 - WAVE_ALLOWANCE).ceil() as u64;
-        let records = count as u64 / self.ranks as u64;
+        let rows = count as u64 / self.ranks as u64;
         let capacity = self.capacity.max(1) as f64;
-        let drawn_for_wave = self.drawn as f64 * capacity / records.max(1) as f64;
+        let drawn_for_wave = self.drawn as f64 * capacity / rows.max(1) as f64;
         let fill =
             (1.0 / (1.0 + DEVIATIONS / drawn_for_wave.sqrt())).clamp(LEAST_WAVE_FILL, WAVE_FILL);
-        let by_room = (records as f64 / (fill * capacity)).ceil() as u64;
-        let without_splits = records.div_ceil(self.most_buckets() * self.largest_bucket());
+        let by_room = (rows as f64 / (fill * capacity)).ceil() as u64;
+        let without_splits = rows.div_ceil(self.most_buckets() * self.largest_bucket());
         let waves =
             if without_splits <= CHEAP_WAVES { by_room.max(without_splits) } else { by_room };
         waves.max(least).max(1)
     }
 
-    /// The parts that each bucket must be split into to fit memory, in a wave with `records`
-    /// records on each rank.
-    fn parts(&self, records: u64) -> u64 {
-        records.div_ceil(self.buckets(records) * self.largest_bucket()).max(1)
+    /// The parts that each bucket must be split into to fit memory, in a wave with `rows`
+    /// rows on each rank.
+    fn parts(&self, rows: u64) -> u64 {
+        rows.div_ceil(self.buckets(rows) * self.largest_bucket()).max(1)
     }
 
-    /// The buckets on each rank, for a wave with `records` records on each rank.
-    pub(super) fn buckets(&self, records: u64) -> u64 {
-        let needed = records.div_ceil(self.largest_bucket());
-        let fastest = records.div_ceil((BEST_BUCKET_WORDS / self.demand.width) as u64);
+    /// The buckets on each rank, for a wave with `rows` rows on each rank.
+    pub(super) fn buckets(&self, rows: u64) -> u64 {
+        let needed = rows.div_ceil(self.largest_bucket());
+        let row_words = self.demand.per_row(self.demand.width as f64, u64::BITS);
+        let fastest = rows.div_ceil((BEST_BUCKET_WORDS as f64 / row_words) as u64);
         let best = fastest.min(self.fan_out(GOOD_EXTENT_WORDS));
-        let even = if records >= LEAST_EVEN_RECORDS * self.threads as u64 {
-            BUCKETS_FOR_A_THREAD
-        } else {
-            1
-        };
+        let even =
+            if rows >= LEAST_EVEN_RECORDS * self.threads as u64 { BUCKETS_FOR_A_THREAD } else { 1 };
         needed
             .max(best)
             .max(self.threads as u64 * even)

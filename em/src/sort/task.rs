@@ -17,9 +17,10 @@ pub struct SortProgress {
     pub waves: u64,
     pub buckets: u64,
     pub spilled_bytes: u64,
+    /// The number of records, which is less than `row` if records have tails.
     #[serde(default)]
-    pub listed_bytes: u64,
-    /// The most records that one rank made for a wave, divided by the mean over the ranks.
+    pub records: u64,
+    /// The most rows that one rank made for a wave, divided by the mean over the ranks.
     pub imbalance: f64,
 }
 

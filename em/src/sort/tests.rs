@@ -71,9 +71,15 @@ fn check(case: Case) -> Outcome {
         while let Some(wave) = sorter.next_wave().unwrap() {
             let visit = |sorted: &Sorted| {
                 *lock(&visited) += 1;
-                let group = |row| (row == sorted.row).then_some(sorted.group_row);
-                let entry = |row| (row, sorted.get(row).to_vec(), group(row));
-                lock(&rows).extend(sorted.rows().map(entry));
+                let group = |row| (row == sorted.rows.start).then_some(sorted.group_row);
+                let entry = |row| {
+                    (
+                        row,
+                        sorted.record((row - sorted.rows.start) as usize).unwrap().to_vec(),
+                        group(row),
+                    )
+                };
+                lock(&rows).extend(sorted.rows.clone().map(entry));
                 Ok(())
             };
             ctx.run(|worker| wave.drain(worker, visit)).unwrap();

@@ -3,54 +3,30 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::{
-    classify::{Bounds, Splitters},
+    bucket_part::{BucketPart, BucketStart, SortingWords, bucket_starts},
+    classify::Splitters,
     sizing::{BUCKET_FILL_PERCENT, LEAST_EXTENT_WORDS, MOST_REREADS, OVERSAMPLING},
+    sorted::Sorted,
     task::SortProgress,
 };
 use crate::{
     Result, Worker,
     record::{
-        in_memory::{self, Permuted},
+        batch::Batch,
+        in_memory,
         order::Order,
+        shape::{Amount, Shape},
     },
     scratch::{Spill, SpillReader, SpillWriter},
 };
 
 /// However small the budget, a bucket of up to this many records is not split, so that splitting
 /// ends.
-const LEAST_CAPACITY: usize = 8;
-/// `Ties::sort` takes indices of at most 32 bits.
-const MOST_CAPACITY: usize = u32::MAX as usize;
+const LEAST_CAPACITY: u64 = 8;
+/// The most rows that are sorted at once. The indices of records and of items have 32 bits.
+const MOST_ROWS: u64 = u32::MAX as u64;
 /// The least sample records for each part of a split, so that each part is smaller than the whole.
 const LEAST_SAMPLE_PER_PART: usize = 2;
-
-/// Where a bucket stands in the whole order.
-#[derive(Clone, Copy, Default)]
-pub(super) struct BucketStart {
-    pub row: u64,
-    /// The first row of the group that the bucket's lower bound is in.
-    pub group_row: u64,
-}
-
-/// The start of each bucket, and of what follows the last.
-pub(super) fn bucket_starts(
-    splitters: &Splitters,
-    spill: &Spill,
-    first: BucketStart,
-) -> Vec<BucketStart> {
-    let mut starts = vec![first];
-    for bucket in 0..splitters.len() {
-        let before = starts[bucket];
-        let row = before.row + spill.count(bucket);
-        let group_row = if splitters.within_group(bucket) {
-            before.group_row
-        } else {
-            row - spill.tally(bucket)
-        };
-        starts.push(BucketStart { row, group_row });
-    }
-    starts
-}
 
 /// This rank's part of a wave, whose records wait in their buckets.
 pub struct Wave<'a> {
@@ -67,92 +43,7 @@ pub struct Wave<'a> {
     pub splits: AtomicU64,
 }
 
-/// A sorted bucket.
-pub struct Sorted<'a> {
-    records: Permuted<'a>,
-    /// The row of the first record.
-    pub row: u64,
-    /// The first row of that record's group.
-    pub group_row: u64,
-    /// The record of the row after this bucket. If the order does not break ties, it is some record
-    /// with that row's key.
-    pub next: Option<&'a [u64]>,
-}
-
-impl Sorted<'_> {
-    /// Passes the records to `visit` in order, at most `BATCH` at a time.
-    pub fn batches(&self, mut visit: impl FnMut(&[u64]) -> Result<()>) -> Result<()> {
-        self.records.batches(&mut visit)
-    }
-
-    /// The rows of the records. The range is never empty.
-    pub fn rows(&self) -> std::ops::Range<u64> {
-        self.row..self.row + self.records.len() as u64
-    }
-
-    /// The record of `row`, which must be in `rows`.
-    pub fn get(&self, row: u64) -> &[u64] {
-        self.records.get((row - self.row) as usize)
-    }
-}
-
 type Visit<'a> = &'a mut dyn FnMut(&Sorted) -> Result<()>;
-
-/// Records to sort: the records of a bucket that lie within `bounds`, which may be all of them.
-struct BucketPart<'a> {
-    spill: &'a Spill,
-    bucket: usize,
-    bounds: Bounds,
-    start: BucketStart,
-    count: usize,
-}
-
-impl BucketPart<'_> {
-    /// Calls `visit` with each record of the part.
-    fn for_each(
-        &self,
-        order: &Order,
-        reader: &mut SpillReader,
-        mut visit: impl FnMut(&[u64]),
-    ) -> Result<()> {
-        reader.stream(self.bucket, |extent| {
-            for record in extent.chunks_exact(order.shape.width) {
-                if self.bounds.holds(order, record) {
-                    visit(record);
-                }
-            }
-            Ok(())
-        })
-    }
-
-    /// Fills `records`, which has exactly the part's size.
-    fn load(&self, order: &Order, reader: &mut SpillReader, records: &mut [u64]) -> Result<()> {
-        if self.count as u64 == self.spill.count(self.bucket) {
-            return reader.load(self.bucket, records);
-        }
-        let mut slots = records.chunks_exact_mut(order.shape.width);
-        self.for_each(order, reader, |record| {
-            if let Some(slot) = slots.next() {
-                slot.copy_from_slice(record);
-            }
-        })
-    }
-
-    /// Fills `sample` with random records, by reservoir sampling.
-    fn sample(&self, order: &Order, reader: &mut SpillReader, sample: &mut [u64]) -> Result<()> {
-        let width = order.shape.width;
-        let len = sample.len() / width;
-        let mut rng = fastrand::Rng::with_seed(self.start.row);
-        let mut seen = 0;
-        self.for_each(order, reader, |record| {
-            let slot = if seen < len { seen } else { rng.usize(..=seen) };
-            if slot < len {
-                sample[slot * width..][..width].copy_from_slice(record);
-            }
-            seen += 1;
-        })
-    }
-}
 
 impl Wave<'_> {
     /// The rows that this rank sorts.
@@ -169,22 +60,24 @@ impl Wave<'_> {
     ) -> Result<()> {
         let reader = &mut SpillReader::open(&worker.budget, self.spill)?;
         let fits =
-            |bucket: usize| (1..=self.capacity(worker) as u64).contains(&self.spill.count(bucket));
+            |bucket| self.spill.count(bucket) > 0 && self.fits(worker, self.spill.amount(bucket));
         reader.each_claimed(worker, fits, |reader, bucket| {
             let whole = BucketPart {
                 spill: self.spill,
                 bucket,
                 bounds: self.splitters.bounds(bucket),
                 start: self.starts[bucket],
-                count: self.spill.count(bucket) as usize,
+                amount: self.spill.amount(bucket),
             };
             self.sort_part(worker, reader, &whole, self.split_room, &mut visit)
         })
     }
 
-    /// The most records that `worker` can sort in its free memory.
-    fn capacity(&self, worker: &Worker) -> usize {
-        (worker.budget.free() / (self.order.shape.width + 1)).clamp(LEAST_CAPACITY, MOST_CAPACITY)
+    /// Whether `worker` can sort `amount` in its free memory.
+    fn fits(&self, worker: &Worker, amount: Amount) -> bool {
+        let shape = &self.order.shape;
+        let has_room = SortingWords::of(shape, amount).sum() <= worker.budget.free();
+        amount.records <= LEAST_CAPACITY || has_room && amount.rows(shape) <= MOST_ROWS
     }
 
     /// Sorts `part`, and splits it first if it does not fit memory. `reader` must read
@@ -198,14 +91,12 @@ impl Wave<'_> {
         visit: Visit,
     ) -> Result<()> {
         worker.check()?;
-        if part.count == 0 {
+        if part.amount.records == 0 {
             return Ok(());
         }
-        let width = self.order.shape.width;
-        let capacity = self.capacity(worker);
-        if part.count > capacity {
+        if !self.fits(worker, part.amount) {
             self.splits.fetch_add(1, Relaxed);
-            let (splitters, finer) = self.split(worker, part, reader, capacity, split_room)?;
+            let (splitters, finer) = self.split(worker, part, reader, split_room)?;
             let starts = bucket_starts(&splitters, &finer, part.start);
             let split_room = split_room.saturating_sub(finer.files.bytes());
             let smaller = |index: usize, spill, bucket| BucketPart {
@@ -213,7 +104,7 @@ impl Wave<'_> {
                 bucket,
                 bounds: splitters.bounds(index),
                 start: starts[index],
-                count: finer.count(index) as usize,
+                amount: finer.amount(index),
             };
             let mut indices = 0..splitters.len();
             if finer.files.overflowed() {
@@ -239,15 +130,30 @@ impl Wave<'_> {
                 })
             });
         }
-        let mut buffer = worker.budget.reserve("a bucket", part.count * (width + 1))?;
-        let (records, indices) = buffer.split_at_mut(part.count * width);
-        part.load(&self.order, reader, records)?;
+        let shape = &self.order.shape;
+        let words = SortingWords::of(shape, part.amount);
+        let mut buffer = worker.budget.reserve("a bucket", words.sum())?;
+        let (records, rest) = buffer.split_at_mut(words.records);
+        let (indices, rest) = rest.split_at_mut(words.indices);
+        let (tails, tail_starts) = rest.split_at_mut(words.tails);
+        part.load(&self.order, reader, records, tails)?;
+        let tail_starts: &mut [u32] = bytemuck::cast_slice_mut(tail_starts);
+        if let Some((first, ends)) = tail_starts.split_first_mut() {
+            *first = 0;
+            let mut items = 0;
+            for (record, end) in records.chunks_exact(shape.width).zip(ends) {
+                items += Shape::items(record) as u32;
+                *end = items;
+            }
+        }
         let records =
             in_memory::sort_within(&self.order, part.bounds.common_bits(), records, indices);
         crate::failpoint("bucket-sorted");
         let BucketStart { row, group_row } = part.start;
-        visit(&Sorted { records, row, group_row, next: part.bounds.upper.as_deref() })?;
-        worker.watch.advance(part.count as u64);
+        let rows = row..row + part.amount.rows(shape);
+        let next = part.bounds.upper.as_deref();
+        visit(&Sorted { records, tails, tail_starts, rows, group_row, next })?;
+        worker.watch.advance(part.amount.rows(shape));
         Ok(())
     }
 
@@ -259,13 +165,17 @@ impl Wave<'_> {
         worker: &Worker,
         part: &BucketPart,
         reader: &mut SpillReader,
-        capacity: usize,
         split_room: u64,
     ) -> Result<(Splitters<'_>, Spill)> {
         let order = self.order;
         let width = order.shape.width;
-        let wanted = (part.count * 100).div_ceil(capacity * BUCKET_FILL_PERCENT);
-        let fan_out = SpillWriter::fan_out(worker.budget.free(), LEAST_EXTENT_WORDS);
+        let free = worker.budget.free();
+        let words = SortingWords::of(&order.shape, part.amount).sum();
+        let wanted = (words * 100).div_ceil(free.max(1) * BUCKET_FILL_PERCENT).max(2);
+        // The most records in the sample.
+        let capacity =
+            (free / (width + 1)).max(LEAST_CAPACITY as usize).min(part.amount.records as usize);
+        let fan_out = SpillWriter::fan_out(free, LEAST_EXTENT_WORDS);
         let parts = wanted.min(fan_out).min(capacity / LEAST_SAMPLE_PER_PART);
         let inner = {
             let len = (parts * OVERSAMPLING).min(capacity);
@@ -279,11 +189,11 @@ impl Wave<'_> {
         let mut finer = Spill::unnamed(worker.scratch, order.shape, worker.alone(), limit)?;
         finer.reset(parts);
         let mut writer = SpillWriter::open(worker, &finer, usize::MAX)?;
-        reader.stream(part.bucket, |records| {
+        reader.stream(part.bucket, |records, tails| {
             worker.check()?;
-            writer.push(records, &splitters)
+            writer.push(Batch::new(records, tails), &splitters)
         })?;
-        writer.finish(Some(&splitters))?;
+        writer.finish(&splitters)?;
         Ok((splitters, finer))
     }
 }

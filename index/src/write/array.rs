@@ -1,6 +1,6 @@
 //! Writing the array and the other columns wave by wave, and checking the rows as they pass.
 
-use std::ops::Range;
+use std::{ops::Range, sync::Mutex};
 
 use sufflux_dcx::array::{NumberFile, RowReader};
 use sufflux_dcx::{
@@ -8,7 +8,7 @@ use sufflux_dcx::{
     text::{Checksum, Chunks, DividedFile, Encoding},
 };
 use sufflux_em::{
-    Buffer, Event, RankContext, Result, Worker, comm::Comm, journal::Journal, router::BATCH,
+    Buffer, Event, RankContext, Result, Worker, comm::Comm, journal::Journal, lock, router::BATCH,
     scratch::Scratch, sort::SortProgress,
 };
 
@@ -38,7 +38,7 @@ pub struct ArrayWriter<'a> {
     /// This rank's slice of each column in the current wave.
     slices: Vec<SliceWriter>,
     proofs: PartialProofs,
-    early_sync: EarlySync,
+    early_sync: Mutex<EarlySync>,
 }
 
 impl<'a> ArrayWriter<'a> {
@@ -70,13 +70,8 @@ impl<'a> ArrayWriter<'a> {
             saved,
             slices: Vec::new(),
             proofs: PartialProofs::default(),
-            early_sync: EarlySync::default(),
+            early_sync: Mutex::default(),
         })
-    }
-
-    /// The number of rows in the whole array.
-    pub fn rows(&self) -> u64 {
-        self.text.n
     }
 
     pub fn progress(&self) -> &SortProgress {
@@ -123,13 +118,17 @@ impl<'a> ArrayWriter<'a> {
         }
         self.proofs.collect(ctx.comm, &self.text.key, &mut self.saved.proof)?;
         if next.row == self.text.n {
-            self.early_sync.end()?;
+            lock(&self.early_sync).end()?;
         } else {
-            let paths = self.columns.all.iter().map(|column| column.staged.temporary.clone());
-            self.early_sync.begin(&ctx.scratch, paths.collect())?;
+            self.sync_early()?;
         }
         self.saved.progress = next;
         journal.commit(ctx, ENTRY, &self.saved, consumed)
+    }
+
+    fn sync_early(&self) -> Result<()> {
+        let paths = self.columns.all.iter().map(|column| column.staged.temporary.clone());
+        lock(&self.early_sync).begin(&self.scratch, paths)
     }
 
     /// Writes the headers. Fails as damaged if a file was cut or removed behind the job's back.
@@ -199,6 +198,7 @@ impl ArrayStream<'_> {
     /// The rows that follow begin at `row`.
     pub fn seek(&mut self, row: u64) -> Result<()> {
         self.finish()?;
+        self.writer.sync_early()?;
         self.row = row;
         self.proof = Some(self.writer.proofs.begin(&self.writer.text, row));
         Ok(())

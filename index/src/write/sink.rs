@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use sufflux_dcx::{
-    Keys, RowSink, RowWriter, SinkNeeds,
+    Keys, RowSink, RowWriter, SinkNeeds, SinkWants,
     check::Row,
     lcp::{LcpHint, hints_from_keys},
 };
@@ -26,6 +26,10 @@ impl RowSink<Row> for ArrayWriter<'_> {
         SinkNeeds { kind: Sink::Buffers(self.stream_words(share)), scratch_bytes: 0 }
     }
 
+    fn wants(&self) -> SinkWants {
+        SinkWants { hints: self.takes_hints(), scratch_bytes: 0 }
+    }
+
     fn routes(&self) -> bool {
         false
     }
@@ -36,7 +40,7 @@ impl RowSink<Row> for ArrayWriter<'_> {
 
     fn writer<'a>(&'a self, worker: &'a Worker) -> Result<Box<dyn RowWriter<Row> + 'a>> {
         let hints = self.takes_hints().then_some([LcpHint::default(); BATCH]);
-        Ok(Box::new(HintingStream { stream: self.stream(worker)?, n: self.rows(), hints }))
+        Ok(Box::new(HintingStream { stream: self.stream(worker)?, hints }))
     }
 
     fn commit(
@@ -52,7 +56,6 @@ impl RowSink<Row> for ArrayWriter<'_> {
 
 struct HintingStream<'a> {
     stream: ArrayStream<'a>,
-    n: u64,
     hints: Option<[LcpHint; BATCH]>,
 }
 
@@ -63,7 +66,7 @@ impl RowWriter<Row> for HintingStream<'_> {
 
     fn push(&mut self, rows: &[Row], keys: Keys) -> Result<()> {
         let Some(hints) = &mut self.hints else { return self.stream.push(rows, &[]) };
-        hints_from_keys(rows, &keys, self.n, hints);
+        hints_from_keys(rows, &keys, hints);
         self.stream.push(rows, bytemuck::cast_slice(hints))
     }
 

@@ -55,7 +55,7 @@ impl Columns {
 
     /// Transposes `records` into the columns, and finds how each column varies.
     pub(super) fn take(&mut self, records: &[u64]) {
-        let Shape { width, countdown: field } = self.shape;
+        let Shape { width, countdown: field, .. } = self.shape;
         let count = records.len() / width;
         let room = pack::room(count);
         let columns = &mut self.words[..width * room];
@@ -92,7 +92,7 @@ impl Columns {
     /// from every record's countdown, and returns that least value. `pack` cannot be used
     /// afterwards.
     pub(super) fn take_sorted(&mut self, sorted: &Permuted) -> u64 {
-        let Shape { width, countdown: field } = self.shape;
+        let Shape { width, countdown: field, .. } = self.shape;
         let count = self.count;
         let room = pack::room(count);
         let columns = &mut self.words[..width * room];
@@ -132,7 +132,7 @@ impl Columns {
 
     /// Packs the columns into `out`, and leaves them overwritten.
     pub(super) fn pack(&mut self, mut out: &mut [u64]) {
-        let Shape { width, countdown: field } = self.shape;
+        let Shape { width, countdown: field, .. } = self.shape;
         let room = pack::room(self.count);
         for word in 0..width {
             let column = self.column(word);
@@ -164,7 +164,7 @@ impl Columns {
     /// The reverse of `take` and `pack`. If the extent has deltas, `first` is the last word of its
     /// first record.
     pub(super) fn unpack(&mut self, mut packed: &[u64], first: Option<u64>, records: &mut [u64]) {
-        let Shape { width, countdown: field } = self.shape;
+        let Shape { width, countdown: field, .. } = self.shape;
         let count = records.len() / width;
         let room = pack::room(count);
         let (columns, spare) = self.words.split_at_mut(width * room);

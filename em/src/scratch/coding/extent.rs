@@ -4,23 +4,29 @@
 //! |---|---|
 //! | 0 | the checksum of the other words |
 //! | 1 | the number of records and the coding, as drawn below |
-//! | 2 | the first record's last word, from which deltas start; if tight, the least countdown |
-//! | 3.. | raw: the records; packed: see `pack`; tight: see `tight`; zstd: a frame |
+//! | 2 | the first record's last word, from which deltas start; if tight, the least countdown; with strings, the words of their stored bytes |
+//! | 3 | only if records have tails: the number of items, followed by the words of all tails |
+//! | the rest | raw: the records; packed: see `pack`; strings: their bytes, and then as packed; tight: see `tight`; zstd: a frame |
 //!
 //! ```text
-//!  63  61    60      59      58       57        56    55         32 31       0
-//! |  0   | PACKED | TIGHT | ZSTD | PACKED_V1 | DELTAS | frame bytes | records |
+//!  63 62    61       60       59      58       57        56    55         32 31       0
+//! |  0  | STRINGS | PACKED | TIGHT | ZSTD | PACKED_V1 | DELTAS | frame bytes | records |
 //! ```
 //!
-//! An extent with none of the four coding flags is raw.
+//! An extent with none of the five coding flags is raw.
 
 use zstd::zstd_safe::{CCtx, DCtx};
 
 use super::{
     columns::{self, Columns},
-    pack_v1, tight,
+    pack_v1,
+    strings::{SHORTENED, Strings},
+    tight,
 };
-use crate::{Budget, Buffer, Result, record::shape::Shape};
+use crate::{
+    Budget, Buffer, Result, bits,
+    record::shape::{Amount, Shape},
+};
 
 const HEADER: usize = 3;
 
@@ -32,6 +38,7 @@ const PACKED_V1: u64 = 1 << 57;
 const ZSTD: u64 = 1 << 58;
 const TIGHT: u64 = 1 << 59;
 const PACKED: u64 = 1 << 60;
+const STRINGS: u64 = 1 << 61;
 
 /// zstd's fastest regular level, since it competes with a disk.
 const ZSTD_LEVEL: i32 = 1;
@@ -39,8 +46,8 @@ const ZSTD_LEVEL: i32 = 1;
 /// Extents begin and end at multiples of this many words.
 pub(crate) const UNIT: usize = 8;
 
-/// The greatest length of an extent that holds `words` words of records. It includes a spare word,
-/// which a decoder may read.
+/// The greatest length of an extent that holds `words` words of records and of their tails, with the
+/// tails' slack. The length includes a spare word, which a decoder may read.
 pub(crate) fn bound(words: usize) -> usize {
     (HEADER + words + 1).next_multiple_of(UNIT)
 }
@@ -56,14 +63,28 @@ pub(crate) fn capacity(words: usize) -> usize {
 pub(crate) enum Coding {
     Packed,
     Zstd,
-    /// This coding changes the order of the records.
+    /// This coding changes the order of the records, so it is not tried on records with tails.
     Tight,
 }
 
-/// Writes a raw extent into `out`, with no checksum and no padding.
+/// Writes a raw extent into `out`, with no checksum and no padding. The records have no tails.
 pub(crate) fn store_raw(shape: Shape, records: &[u64], out: &mut [u64]) {
     out[1] = (records.len() / shape.width) as u64;
     out[HEADER..][..records.len()].copy_from_slice(records);
+}
+
+/// The buffers for packing or unpacking extents with up to `words` words of records.
+fn packing_buffers(
+    budget: &Budget,
+    shape: Shape,
+    words: usize,
+) -> Result<(Columns, Option<Strings>)> {
+    if !shape.has_string {
+        return Ok((Columns::reserve(budget, shape, words)?, None));
+    }
+    let count = words / shape.width;
+    let columns = Columns::reserve(budget, SHORTENED, count * SHORTENED.width)?;
+    Ok((columns, Some(Strings::reserve(budget, shape.width, count)?)))
 }
 
 /// Codes extents. Each writer has its own, with the buffers that coding needs.
@@ -71,46 +92,100 @@ pub(crate) struct Encoder {
     shape: Shape,
     zstd: Option<CCtx<'static>>,
     columns: Columns,
+    strings: Option<Strings>,
     /// The order of an extent's records, which the tight coding sorts.
     indices: Buffer,
+}
+
+/// How an extent's records were coded.
+struct Coded {
+    /// The flags in word 1 of the extent, and word 2.
+    form: u64,
+    parameter: u64,
+    /// The words that the records take.
+    len: usize,
 }
 
 impl Encoder {
     /// Opens an encoder for extents with up to `words` words of records.
     pub(crate) fn open(budget: &Budget, shape: Shape, words: usize) -> Result<Self> {
-        let columns = Columns::reserve(budget, shape, words)?;
+        let (columns, strings) = packing_buffers(budget, shape, words)?;
         let indices = budget.reserve("an extent's order", words / shape.width)?;
-        Ok(Self { shape, zstd: None, columns, indices })
+        Ok(Self { shape, zstd: None, columns, strings, indices })
     }
 
     /// Writes an extent into `out`, except for its checksum, and returns its length in words.
-    pub(crate) fn encode(&mut self, records: &mut [u64], coding: Coding, out: &mut [u64]) -> usize {
-        let width = self.shape.width;
-        let (header, body) = out.split_at_mut(HEADER);
+    /// `tails` has `Shape::tail_words` words.
+    pub(crate) fn encode(
+        &mut self,
+        records: &mut [u64],
+        tails: &[u64],
+        coding: Coding,
+        out: &mut [u64],
+    ) -> usize {
+        let mut start = HEADER;
+        if self.shape.has_tail() {
+            let tails = &tails[..tails.len() - bits::SLACK];
+            out[start] = self.shape.items_in(records) as u64;
+            out[start + 1..][..tails.len()].copy_from_slice(tails);
+            start += 1 + tails.len();
+        }
+        let body = &mut out[start..][..records.len()];
+        let coded = match self.shape.has_string {
+            true => self.encode_strings(records, body),
+            false => self.encode_numbers(records, coding, body),
+        };
+        let Coded { form, parameter, len } = coded.unwrap_or_else(|| {
+            body.copy_from_slice(records);
+            Coded { form: 0, parameter: 0, len: records.len() }
+        });
+        out[1] = (records.len() / self.shape.width) as u64 | form;
+        out[2] = parameter;
+        let padded = (start + len).next_multiple_of(UNIT);
+        out[start + len..padded].fill(0);
+        padded
+    }
+
+    /// Codes records that begin with strings, if that takes less than all of `body`.
+    fn encode_strings(&mut self, records: &[u64], body: &mut [u64]) -> Option<Coded> {
+        let strings = self.strings.as_mut()?;
+        let stored = strings.take(records);
+        let (bytes, rest) = body.split_at_mut(stored.len());
+        bytes.copy_from_slice(stored);
+        self.columns.take(strings.shortened(records.len() / self.shape.width));
+        let packed = self.columns.packed_words();
+        self.columns.pack(rest.get_mut(..packed)?);
+        Some(Coded { form: STRINGS, parameter: bytes.len() as u64, len: bytes.len() + packed })
+    }
+
+    /// Codes records with no strings, if that takes less than all of `body`.
+    fn encode_numbers(
+        &mut self,
+        records: &mut [u64],
+        coding: Coding,
+        body: &mut [u64],
+    ) -> Option<Coded> {
         self.columns.take(records);
         let packed = self.columns.packed_words();
         let to_beat = &mut body[..packed.min(records.len())];
-        header[2] = records[width - 1];
-        let (form, len) = if coding == Coding::Tight
+        let first = records[self.shape.width - 1];
+        if coding == Coding::Tight
+            && !self.shape.has_tail()
             && let Some((base, len)) = self.tighten(records, to_beat)
         {
-            header[2] = base;
-            (TIGHT, len)
+            Some(Coded { form: TIGHT, parameter: base, len })
         } else if coding == Coding::Zstd
             && let Some(bytes) = self.compress(records, to_beat)
         {
-            (ZSTD | DELTAS | (bytes as u64) << FRAME_BYTES_SHIFT, bytes.div_ceil(8))
+            let form = ZSTD | DELTAS | (bytes as u64) << FRAME_BYTES_SHIFT;
+            Some(Coded { form, parameter: first, len: bytes.div_ceil(8) })
         } else if packed < records.len() {
             self.columns.pack(to_beat);
-            (if self.columns.has_deltas() { PACKED | DELTAS } else { PACKED }, packed)
+            let form = if self.columns.has_deltas() { PACKED | DELTAS } else { PACKED };
+            Some(Coded { form, parameter: first, len: packed })
         } else {
-            to_beat.copy_from_slice(records);
-            (0, records.len())
-        };
-        header[1] = (records.len() / width) as u64 | form;
-        let padded = (HEADER + len).next_multiple_of(UNIT);
-        body[len..padded - HEADER].fill(0);
-        padded
+            None
+        }
     }
 
     /// Writes the tight coding into `room`, if it fits. Returns the least countdown and the length
@@ -127,7 +202,7 @@ impl Encoder {
     /// Writes a zstd frame into `room`, if it fits. Returns the frame's length in bytes.
     fn compress(&mut self, records: &mut [u64], room: &mut [u64]) -> Option<usize> {
         // Differences of positions compress better than positions.
-        let Shape { width, countdown } = self.shape;
+        let Shape { width, countdown, .. } = self.shape;
         let first = records[width - 1];
         columns::make_deltas(countdown, records[width - 1..].iter_mut().step_by(width));
         let zstd = self.zstd.get_or_insert_with(CCtx::create);
@@ -142,28 +217,50 @@ pub(crate) fn record_count(extent: &[u64]) -> usize {
     extent[1] as u32 as usize
 }
 
+/// The size of the records in `extent`.
+pub(crate) fn amount(shape: &Shape, extent: &[u64]) -> Amount {
+    let items = if shape.has_tail() { extent[HEADER] } else { 0 };
+    Amount { records: record_count(extent) as u64, items }
+}
+
+/// The tails in `extent`, which is followed by a spare word. The records are their slack.
+pub(crate) fn tails<'a>(shape: &Shape, extent: &'a [u64]) -> &'a [u64] {
+    &extent[HEADER + 1..][..shape.tail_words(amount(shape, extent).items as usize)]
+}
+
 /// Decodes extents. Each reader has its own.
 pub(crate) struct Decoder {
     shape: Shape,
     zstd: Option<DCtx<'static>>,
     columns: Columns,
+    strings: Option<Strings>,
 }
 
 impl Decoder {
     /// Opens a decoder for extents with up to `words` words of records.
     pub(crate) fn open(budget: &Budget, shape: Shape, words: usize) -> Result<Self> {
-        Ok(Self { shape, zstd: None, columns: Columns::reserve(budget, shape, words)? })
+        let (columns, strings) = packing_buffers(budget, shape, words)?;
+        Ok(Self { shape, zstd: None, columns, strings })
     }
 
     /// Fills `records` from an extent that has passed its checksum and is followed by a spare word.
     /// Returns `None` if zstd rejects the frame.
     pub(crate) fn decode(&mut self, extent: &[u64], records: &mut [u64]) -> Option<()> {
-        let Shape { width, countdown } = self.shape;
+        let Shape { width, countdown, .. } = self.shape;
         let form = extent[1];
-        let body = &extent[HEADER..];
+        let mut body = &extent[HEADER..];
+        if self.shape.has_tail() {
+            body = &body[1 + bits::words_for(body[0] as usize, self.shape.item_bits)..];
+        }
         let first = (form & DELTAS != 0).then_some(extent[2]);
         if form & PACKED != 0 {
             self.columns.unpack(body, first, records);
+            return Some(());
+        }
+        if let Some(strings) = self.strings.as_mut().filter(|_| form & STRINGS != 0) {
+            let (stored, packed) = body.split_at(extent[2] as usize);
+            self.columns.unpack(packed, None, strings.shortened(records.len() / width));
+            strings.put_back(stored, records);
             return Some(());
         }
         if form & TIGHT != 0 {
@@ -194,7 +291,7 @@ mod tests {
         let budget = Budget::new(1 << 20).unwrap();
         let mut encoder = Encoder::open(&budget, shape, records.len()).unwrap();
         let mut extent = vec![u64::MAX; bound(records.len()) + 1];
-        let len = encoder.encode(&mut records.to_vec(), coding, &mut extent);
+        let len = encoder.encode(&mut records.to_vec(), &[], coding, &mut extent);
         let mut back = vec![0; record_count(&extent) * shape.width];
         let mut decoder = Decoder::open(&budget, shape, records.len()).unwrap();
         decoder.decode(&extent[..=len], &mut back).unwrap();
@@ -212,7 +309,7 @@ mod tests {
         let mut tighter = 0;
         for _ in 0..1000 {
             let countdown = if rng.bool() { 0xFFFF << rng.u32(..64) } else { 0 };
-            let shape = Shape { width: rng.usize(1..7), countdown };
+            let shape = Shape { countdown, ..Shape::plain(rng.usize(1..7)) };
             let mask = rng.u64(..) >> rng.u32(..64) | rng.u64(..2).wrapping_neg();
             let values: Vec<_> = (0..1 << rng.u32(..10)).map(|_| rng.u64(..) & mask).collect();
             let words = shape.width * rng.usize(1..400);
@@ -226,8 +323,32 @@ mod tests {
     }
 
     #[test]
+    fn strings_lose_their_padding_and_their_common_prefixes() {
+        let mut rng = fastrand::Rng::with_seed(4);
+        for words in (1..=8).flat_map(|words| [words; 20]) {
+            let shape = Shape { has_string: true, ..Shape::plain(words + Shape::NUMBER_WORDS) };
+            let count = rng.usize(1..400);
+            let mut string = vec![0u8; 8 * words];
+            let mut records = Vec::new();
+            let mut new_bytes = 0;
+            for _ in 0..count {
+                let shared = rng.usize(..=string.len());
+                let len = rng.usize(shared..=string.len());
+                string[shared..len].fill_with(|| rng.u8(..4));
+                string[len..].fill(0);
+                new_bytes += len - shared;
+                records.extend(string.as_chunks().0.iter().map(|&word| u64::from_be_bytes(word)));
+                records.extend([7, rng.u64(..16)]);
+            }
+            // Each record also takes under three bytes, for two lengths and its last word.
+            let most = (new_bytes + 3 * count) / 8 + 3 * UNIT;
+            assert!(round_trip(shape, &records, Coding::Packed) <= most);
+        }
+    }
+
+    #[test]
     fn a_shared_prefix_and_close_positions_take_no_room() {
-        let shape = Shape { width: 2, countdown: u64::MAX << 8 };
+        let shape = Shape { countdown: u64::MAX << 8, ..Shape::plain(2) };
         let record = |i: u64| [(0xABCD << 48) | (i % 256), !((1 << 40) + i * 3) << 8];
         let records: Vec<_> = (0..6400).flat_map(record).collect();
         // Eight bits of key and two of delta.
@@ -238,7 +359,7 @@ mod tests {
 
     #[test]
     fn a_key_that_repeats_is_stored_once_if_tight() {
-        let shape = Shape { width: 3, countdown: u64::MAX };
+        let shape = Shape { countdown: u64::MAX, ..Shape::plain(3) };
         let mut rng = fastrand::Rng::with_seed(3);
         let keys: Vec<_> = (0..64).map(|_| [rng.u64(..), rng.u64(..)]).collect();
         let record = |i: u64| keys[rng.usize(..64)].into_iter().chain([!i]);

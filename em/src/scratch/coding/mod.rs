@@ -6,6 +6,7 @@
 //! |---|---|---|
 //! | raw | keeps the records as they are | `extent` |
 //! | packed | drops the bits in which all records agree | `columns`, `pack`, `lanes` |
+//! | strings | as packed, and drops the padding of each string and its common prefix with the string before | `strings` |
 //! | tight | sorts the records, and drops each record's common prefix with the record before | `tight` |
 //! | zstd | compresses the records | `extent` |
 //!
@@ -16,6 +17,7 @@ pub(crate) mod extent;
 mod lanes;
 mod pack;
 mod pack_v1;
+mod strings;
 mod tight;
 
 pub(super) use self::lanes::LANES;

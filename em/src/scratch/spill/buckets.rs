@@ -14,7 +14,7 @@ use crate::{
     Budget, Result,
     budget::Workers,
     checksum, lock,
-    record::shape::Shape,
+    record::shape::{Amount, Shape},
     scratch::{
         coding::extent::{Coding, Encoder, UNIT},
         names::name_salt,
@@ -46,8 +46,7 @@ const MEMORY_EXTENT_WORDS: usize = 1 << 10;
 /// The part of a bucket that is held in memory.
 #[derive(Clone, Default)]
 pub(super) struct Chain {
-    /// The number of records.
-    pub count: u64,
+    pub amount: Amount,
     /// The sum of `Partition::tally` over the records.
     pub tally: u64,
     /// The block with the links before `latest`.
@@ -59,8 +58,6 @@ pub(crate) struct Spill {
     pub(crate) shape: Shape,
     /// The most words of records in one extent.
     pub(crate) extent_words: usize,
-    /// Whether an extent's records should keep their order, which rules out the tight coding.
-    pub(crate) keeps_order: bool,
     /// Once the files reach their limit, further records are counted and dropped.
     pub(crate) files: SpillFiles,
     /// The seed of the checksums. It differs each time the files are reused, so that stale data
@@ -90,6 +87,20 @@ impl LinkBlock {
     }
 }
 
+/// Where a spill with no name lies, and how large it may grow.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Place {
+    Memory { words: usize },
+    Disk { bytes: u64 },
+}
+
+impl Place {
+    /// The words that the spill takes of the budget.
+    pub(crate) fn words(self) -> usize {
+        if let Self::Memory { words } = self { words } else { 0 }
+    }
+}
+
 /// What the journal keeps in order to reopen a named spill.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct SavedSpill {
@@ -105,28 +116,20 @@ impl Spill {
     /// The most words of records in an extent, for workers that each have `share` words of the
     /// budget.
     pub(crate) fn extent_words(share: usize, shape: Shape) -> usize {
-        (share / EXTENT_SHARE_DIVISOR).clamp(shape.width, MOST_EXTENT_WORDS)
+        (share / EXTENT_SHARE_DIVISOR).clamp(shape.longest(), MOST_EXTENT_WORDS)
     }
 
-    /// Like `extent_words`, but with the smaller limit of a spill in memory if `is_in_memory`.
+    /// Like `extent_words`, but with the smaller limit of raw extents in memory if `is_in_memory`.
     pub(crate) fn extent_words_in(share: usize, shape: Shape, is_in_memory: bool) -> usize {
-        let most = if is_in_memory { MEMORY_EXTENT_WORDS.max(shape.width) } else { usize::MAX };
+        let is_raw = is_in_memory && !shape.has_tail();
+        let most = if is_raw { MEMORY_EXTENT_WORDS.max(shape.width) } else { usize::MAX };
         Self::extent_words(share, shape).min(most)
     }
 
     fn new(scratch: &Scratch, shape: Shape, workers: Workers, files: SpillFiles) -> Self {
         let extent_words = Self::extent_words(workers.share, shape);
         let scratch = scratch.clone();
-        Self {
-            shape,
-            extent_words,
-            keeps_order: false,
-            files,
-            salt: 0,
-            chains: Vec::new(),
-            scratch,
-            workers,
-        }
+        Self { shape, extent_words, files, salt: 0, chains: Vec::new(), scratch, workers }
     }
 
     /// A spill in unnamed files, of at most `limit` bytes. With a limit of 0 it only counts
@@ -145,14 +148,18 @@ impl Spill {
         ))
     }
 
-    /// A spill in `words` words of `budget`. The shares of `workers` must not include those words.
-    pub(crate) fn in_memory(
+    /// A spill with no name, at `place`. The shares of `workers` must not include its memory.
+    pub(crate) fn at(
+        place: Place,
         scratch: &Scratch,
         shape: Shape,
         workers: Workers,
         budget: &Budget,
-        words: usize,
     ) -> Result<Self> {
+        let words = match place {
+            Place::Disk { bytes } => return Self::unnamed(scratch, shape, workers, bytes),
+            Place::Memory { words } => words,
+        };
         let files = SpillFiles::in_memory(budget, words, workers.threads)?;
         let mut spill = Self::new(scratch, shape, workers, files);
         spill.extent_words = Self::extent_words_in(workers.share, shape, true);
@@ -187,8 +194,11 @@ impl Spill {
         spill.choose_access();
         let mut table = vec![0; saved.table.words()];
         spill.fetch(saved.table, saved.buckets, &mut table)?;
-        let chain =
-            |&[count, older]: &[u64; 2]| Chain { count, older: Link(older), ..Chain::default() };
+        let chain = |&[records, older]: &[u64; 2]| Chain {
+            amount: Amount { records, items: 0 },
+            older: Link(older),
+            ..Chain::default()
+        };
         let (entries, _) = table[1..].as_chunks();
         spill.chains = entries.iter().take(saved.buckets).map(chain).map(Mutex::new).collect();
         Ok(spill)
@@ -201,7 +211,7 @@ impl Spill {
     }
 
     /// Writes the chains and counts to the files, so that the spill can be reopened. More records
-    /// can be added afterwards.
+    /// can be added afterwards. The numbers of items are not kept, since only a sort needs them.
     pub(crate) fn save(&self) -> Result<SavedSpill> {
         let mut blocks = Vec::new();
         for (bucket, chain) in self.chains.iter().enumerate() {
@@ -215,7 +225,7 @@ impl Spill {
         self.store_links(&blocks)?;
         let mut table = vec![0];
         for chain in self.chains.iter().map(lock) {
-            table.extend([chain.count, chain.older.0]);
+            table.extend([chain.amount.records, chain.older.0]);
         }
         let buckets = self.buckets();
         let table = self.store_block(buckets, table)?;
@@ -242,7 +252,11 @@ impl Spill {
 
     /// The number of a bucket's records.
     pub(crate) fn count(&self, bucket: usize) -> u64 {
-        lock(&self.chains[bucket]).count
+        self.amount(bucket).records
+    }
+
+    pub(crate) fn amount(&self, bucket: usize) -> Amount {
+        lock(&self.chains[bucket]).amount
     }
 
     /// The sum of `Partition::tally` over a bucket's records.
@@ -257,10 +271,10 @@ impl Spill {
         self.files.bytes() as f64 * self.count(bucket) as f64 / all.max(1) as f64
     }
 
-    /// Adds to a bucket's record count and tally, whether or not the records are stored.
-    pub(crate) fn add_counts(&self, bucket: usize, records: usize, tally: u64) {
+    /// Adds to a bucket's amount and tally, whether or not the records are stored.
+    pub(crate) fn add_counts(&self, bucket: usize, amount: Amount, tally: u64) {
         let mut chain = lock(&self.chains[bucket]);
-        chain.count += records as u64;
+        chain.amount += amount;
         chain.tally += tally;
     }
 
@@ -270,11 +284,12 @@ impl Spill {
         &self,
         encoder: &mut Encoder,
         records: &mut [u64],
+        tails: &[u64],
         out: &mut [u64],
     ) -> usize {
-        let coding = self.scratch.coding(!self.keeps_order);
+        let coding = self.scratch.coding();
         let began = (coding == Coding::Tight).then(Instant::now);
-        let len = encoder.encode(records, coding, out);
+        let len = encoder.encode(records, tails, coding, out);
         if let Some(began) = began {
             self.scratch.disk_wait().spend(began.elapsed());
         }

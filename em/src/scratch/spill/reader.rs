@@ -1,6 +1,6 @@
 //! Reading a spill's buckets back, with read-ahead. A bucket's records come in no particular order.
 
-use std::{collections::VecDeque, sync::Mutex};
+use std::collections::VecDeque;
 
 use super::{
     buckets::{Chain, Spill},
@@ -9,7 +9,7 @@ use super::{
     read_ahead::ReadAhead,
 };
 use crate::{
-    Budget, Buffer, Result, Worker, lock,
+    Budget, Buffer, Result, Worker, bits, cpu, lock,
     record::shape::Shape,
     scratch::coding::extent::{self, Decoder},
 };
@@ -23,14 +23,12 @@ const AHEAD_FREE_DIVISOR: usize = 3;
 const MOST_AHEAD_WORDS: usize = 1 << 19;
 /// The most reads under way, which is enough to keep any disk busy.
 const MOST_READS: usize = 96;
-/// The most reads under way from a bucket that several workers share. It is small, so that the
-/// workers finish together.
-const MOST_SHARED_READS: usize = 4;
 /// The queue is refilled only when this fraction of its reads is done, to save system calls.
 const REFILL_DIVISOR: usize = 4;
 
-/// A reader's buffers, in extents: the extent as it is read, its records, and their columns.
-const EXTENT_BUFFERS: usize = 4;
+/// A reader's buffers, in extents: the extent as it is read, its records, their columns, and their
+/// strings.
+const EXTENT_BUFFERS: usize = 5;
 /// A worker claims its next bucket early only while this many buckets are left for each worker.
 const LEFT_FOR_EACH: usize = 2;
 
@@ -60,9 +58,8 @@ struct Extents<'a> {
 
 struct Expected {
     bucket: usize,
-    /// A copy of the bucket's chain, without the links that were asked for. If it is `None`, links
-    /// are removed from the spill's own chain, so that several readers can share the bucket.
-    chain: Option<Mutex<Chain>>,
+    /// A copy of the bucket's chain, without the links that were asked for.
+    chain: Chain,
     /// A link that was taken from the chain when the queue had no room for it.
     held_back: Option<Link>,
     /// The links whose reads are in the queue, oldest first.
@@ -72,7 +69,11 @@ struct Expected {
 impl<'a> SpillReader<'a> {
     /// The most words that a reader reserves from a worker's `share`.
     pub(crate) fn words(share: usize) -> usize {
-        let extent = Spill::extent_words(share, Shape::plain(1));
+        Self::words_for(share, Spill::extent_words(share, Shape::plain(1)))
+    }
+
+    /// Like `words`, for extents with up to `extent` words of records.
+    pub(crate) fn words_for(share: usize, extent: usize) -> usize {
         EXTENT_BUFFERS * extent::bound(extent) + (share / AHEAD_SHARE_DIVISOR).min(MOST_AHEAD_WORDS)
     }
 
@@ -138,10 +139,11 @@ impl<'a> SpillReader<'a> {
     /// bucket is read instead, only the read-ahead is wasted.
     fn expect(&mut self, bucket: usize) -> Result<()> {
         let chain = lock(&self.spill.chains[bucket]).clone();
-        self.buffers().extents.expect(bucket, Some(chain))
+        self.buffers().extents.expect(bucket, chain)
     }
 
-    /// Reads a whole bucket into `records`, which has exactly the bucket's size.
+    /// Reads a whole bucket of records with no tails into `records`, which has exactly the bucket's
+    /// size.
     pub(crate) fn load(&mut self, bucket: usize, mut records: &mut [u64]) -> Result<()> {
         self.turn_to(bucket)?;
         let ReadBuffers { extents, decoder, .. } = self.buffers();
@@ -156,27 +158,47 @@ impl<'a> SpillReader<'a> {
         })
     }
 
-    /// Calls `visit` with the records of each of a bucket's extents.
+    /// Like `load`, for records with tails. `tails` has `Shape::tail_words` words.
+    pub(crate) fn load_with_tails(
+        &mut self,
+        bucket: usize,
+        mut records: &mut [u64],
+        tails: &mut [u64],
+    ) -> Result<()> {
+        self.turn_to(bucket)?;
+        let ReadBuffers { extents, decoder, .. } = self.buffers();
+        let spill = extents.spill;
+        let shape = &spill.shape;
+        let mut end = 0;
+        extents.each(|link, extent| {
+            let amount = extent::amount(shape, extent);
+            let len = amount.items as usize * shape.item_bits;
+            cpu::tuned(
+                #[inline(always)]
+                || bits::append(tails, end, extent::tails(shape, extent), 0, len),
+            );
+            end += len;
+            let front = records.split_off_mut(..amount.records as usize * shape.width);
+            front
+                .and_then(|front| decoder.decode(extent, front))
+                .ok_or_else(|| spill.files.damaged(link))
+        })
+    }
+
+    /// Calls `visit` with the records and the tails of each of a bucket's extents.
     pub(crate) fn stream(
         &mut self,
         bucket: usize,
-        visit: impl FnMut(&mut [u64]) -> Result<()>,
+        mut visit: impl FnMut(&mut [u64], &[u64]) -> Result<()>,
     ) -> Result<()> {
         self.turn_to(bucket)?;
-        self.stream_next(visit)
-    }
-
-    /// Like `stream`, but several readers share the bucket, and each extent goes to one of them.
-    /// The bucket is empty afterwards.
-    pub(crate) fn consume(
-        &mut self,
-        bucket: usize,
-        visit: impl FnMut(&mut [u64]) -> Result<()>,
-    ) -> Result<()> {
-        let extents = &mut self.buffers().extents;
-        extents.forget();
-        extents.expect(bucket, None)?;
-        self.stream_next(visit)
+        let ReadBuffers { extents, records, decoder } = self.buffers();
+        let spill = extents.spill;
+        extents.each(|link, extent| {
+            let records = &mut records[..extent::record_count(extent) * spill.width()];
+            decoder.decode(extent, records).ok_or_else(|| spill.files.damaged(link))?;
+            visit(records, extent::tails(&spill.shape, extent))
+        })
     }
 
     /// Makes `bucket` the next to be read. If it was not the expected bucket, the read-ahead is
@@ -189,21 +211,10 @@ impl<'a> SpillReader<'a> {
         extents.forget();
         self.expect(bucket)
     }
-
-    fn stream_next(&mut self, mut visit: impl FnMut(&mut [u64]) -> Result<()>) -> Result<()> {
-        let ReadBuffers { extents, records, decoder } = self.buffers();
-        let spill = extents.spill;
-        extents.each(|link, extent| {
-            let records = &mut records[..extent::record_count(extent) * spill.width()];
-            decoder.decode(extent, records).ok_or_else(|| spill.files.damaged(link))?;
-            visit(records)
-        })
-    }
 }
 
 impl Extents<'_> {
-    fn expect(&mut self, bucket: usize, chain: Option<Chain>) -> Result<()> {
-        let chain = chain.map(Mutex::new);
+    fn expect(&mut self, bucket: usize, chain: Chain) -> Result<()> {
         self.expected.push_back(Expected {
             bucket,
             chain,
@@ -222,9 +233,8 @@ impl Extents<'_> {
     fn fill(&mut self) -> Result<()> {
         let Self { spill, expected, queue, .. } = self;
         'full: for expected in expected {
-            let most = if expected.chain.is_some() { MOST_READS } else { MOST_SHARED_READS };
             while let Some(link) = expected.next_link(spill)? {
-                let is_asked = expected.asked.len().max(queue.len()) < most
+                let is_asked = expected.asked.len().max(queue.len()) < MOST_READS
                     && match spill.files.storage(link) {
                         Storage::Disk(file) => queue.ask(file, link.offset(), link.words()),
                         Storage::Memory(_) => true,
@@ -270,10 +280,9 @@ impl Expected {
         if let Some(link) = self.held_back.take() {
             return Ok(Some(link));
         }
-        let mut chain = lock(self.chain.as_ref().unwrap_or(&spill.chains[self.bucket]));
-        if chain.latest.is_empty() {
-            spill.load_older_links(self.bucket, &mut chain)?;
+        if self.chain.latest.is_empty() {
+            spill.load_older_links(self.bucket, &mut self.chain)?;
         }
-        Ok(chain.latest.pop())
+        Ok(self.chain.latest.pop())
     }
 }

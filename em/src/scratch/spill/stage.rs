@@ -6,8 +6,8 @@ use super::{
     write_behind::WriteBehind,
 };
 use crate::{
-    Result, Worker,
-    scratch::coding::extent::{self, Encoder},
+    Buffer, Result, Worker,
+    scratch::coding::extent::{self, Coding, Encoder},
     slot::Slot,
 };
 
@@ -15,6 +15,8 @@ pub(crate) struct Stage<'a> {
     spill: &'a Spill,
     /// `None` if the spill is in memory.
     disk: Option<DiskStage<'a>>,
+    /// Where an extent with tails is coded before it goes to a spill in memory.
+    coded: Option<Buffer>,
     /// The worker's index, which picks its part of a spill in memory.
     worker: usize,
 }
@@ -81,24 +83,33 @@ impl<'a> Stage<'a> {
             Ok(DiskStage { writer, slot, staged: Vec::new(), len: 0 })
         };
         let disk = spill.files.on_disk().then(open_disk).transpose()?;
-        Ok(Self { spill, disk, worker: worker.index })
+        let is_coded_first = disk.is_none() && spill.shape.has_tail();
+        let reserve = || worker.budget.reserve("an extent", extent::bound(extent_words));
+        let coded = is_coded_first.then(reserve).transpose()?;
+        Ok(Self { spill, disk, coded, worker: worker.index })
     }
 
-    /// Adds `records` as an extent of `bucket`, and may overwrite them.
+    /// Adds `records` and their `tails` as an extent of `bucket`, and may overwrite the records. In
+    /// memory, only records with tails are packed, since they shrink to a fraction.
     pub(crate) fn add(
         &mut self,
         bucket: usize,
         records: &mut [u64],
+        tails: &[u64],
         encoder: &mut Encoder,
     ) -> Result<()> {
         let spill = self.spill;
-        let most = extent::bound(records.len());
-        let Some(disk) = &mut self.disk else {
-            return self.add_in_memory(bucket, most, |out| {
+        let most = extent::bound(records.len() + tails.len());
+        if let Some(disk) = &mut self.disk {
+            return disk.add(bucket, most, |out| spill.encode(encoder, records, tails, out));
+        }
+        let Some(coded) = &mut self.coded else {
+            return add_in_memory(spill, self.worker, bucket, most, |out| {
                 extent::store_raw(spill.shape, records, out);
             });
         };
-        disk.add(bucket, most, |out| spill.encode(encoder, records, out))
+        let len = encoder.encode(records, tails, Coding::Packed, coded);
+        copy_to_memory(spill, self.worker, bucket, &coded[..len])
     }
 
     /// Adds coded extents that lie back to back in a packet's `slot`, and have no checksums yet. If
@@ -121,31 +132,15 @@ impl<'a> Stage<'a> {
         let mut rest = &slot[..];
         for &Staged { bucket, len, .. } in extents {
             let extent = rest.split_off(..len).expect("they lie within the slot");
-            let copy = |out: &mut [u64]| out[..len].copy_from_slice(extent);
             match &mut self.disk {
                 Some(disk) => disk.add(bucket, len, |out| {
-                    copy(out);
+                    out[..len].copy_from_slice(extent);
                     len
                 })?,
-                // The extra unit is there because a decoder may read one word past the extent.
-                None => self.add_in_memory(bucket, len + extent::UNIT, copy)?,
+                None => copy_to_memory(self.spill, self.worker, bucket, extent)?,
             }
         }
         Ok(())
-    }
-
-    fn add_in_memory(
-        &self,
-        bucket: usize,
-        len: usize,
-        fill: impl FnOnce(&mut [u64]),
-    ) -> Result<()> {
-        let spill = self.spill;
-        let Some(link) = spill.files.allot(len, self.worker) else { return Ok(()) };
-        if let Storage::Memory(buffer) = spill.files.storage(link) {
-            files::change(buffer, link, fill);
-        }
-        spill.store_links(spill.add_link(bucket, link.part(0, len)).as_slice())
     }
 
     /// Writes what is staged, and waits for all writes.
@@ -157,6 +152,28 @@ impl<'a> Stage<'a> {
         }
         disk.writer.writes.finish()
     }
+}
+
+/// Adds an extent of up to `len` words, which `fill` writes, to the part of a spill in memory that
+/// is the `worker`'s.
+fn add_in_memory(
+    spill: &Spill,
+    worker: usize,
+    bucket: usize,
+    len: usize,
+    fill: impl FnOnce(&mut [u64]),
+) -> Result<()> {
+    let Some(link) = spill.files.allot(len, worker) else { return Ok(()) };
+    if let Storage::Memory(buffer) = spill.files.storage(link) {
+        files::change(buffer, link, fill);
+    }
+    spill.store_links(spill.add_link(bucket, link.part(0, len)).as_slice())
+}
+
+fn copy_to_memory(spill: &Spill, worker: usize, bucket: usize, extent: &[u64]) -> Result<()> {
+    // The extra unit is there because a decoder may read one word past the extent.
+    let len = extent.len() + extent::UNIT;
+    add_in_memory(spill, worker, bucket, len, |out| out[..extent.len()].copy_from_slice(extent))
 }
 
 impl DiskStage<'_> {

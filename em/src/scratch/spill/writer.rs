@@ -6,7 +6,10 @@ use super::{
 };
 use crate::{
     Result, Worker,
-    record::batch::{BATCH, Partition},
+    record::{
+        batch::{BATCH, Batch, Partition},
+        shape::Amount,
+    },
     scratch::coding::extent::Encoder,
     slot::PAGE_WORDS,
 };
@@ -15,7 +18,7 @@ use crate::{
 const STAGE_DIVISOR: usize = 16;
 /// A writer also needs the room of this many extents, for the encoder and for a slot that holds an
 /// extent.
-const CODING_EXTENTS: usize = 4;
+const CODING_EXTENTS: usize = 5;
 /// The least number of buckets. However small the budget, distributing must cut the records into
 /// several parts.
 const LEAST_FAN_OUT: usize = 4;
@@ -71,43 +74,36 @@ impl<'a> SpillWriter<'a> {
         let staged = Self::stage_words(words);
         let room =
             words.saturating_sub(staged + PAGE_WORDS.min(staged)) / (buckets + CODING_EXTENTS);
-        let stride = BucketBuffers::stride(room.min(extent_words), spill.width());
+        let stride =
+            BucketBuffers::stride(room.min(extent_words).max(spill.shape.longest()), spill.shape);
         // Another rank may have had room for longer extents.
         let longest = if packet_words.is_some() { extent_words } else { stride };
         let encoder = Encoder::open(budget, spill.shape, stride)?;
         let stage = Stage::open(worker, spill, staged, longest, packet_words)?;
-        let buffers = BucketBuffers::open(budget, buckets, spill.width(), stride)?;
+        let buffers = BucketBuffers::open(budget, buckets, spill.shape, stride)?;
         Ok((buffers, Appender { spill, encoder, stage }))
     }
 
-    pub(crate) fn push(&mut self, records: &[u64], partition: &dyn Partition) -> Result<()> {
+    pub(crate) fn push(&mut self, batch: Batch, partition: &dyn Partition) -> Result<()> {
         let Self { buffers, appender } = self;
-        let width = appender.spill.width();
+        let shape = appender.spill.shape;
         let mut buckets = [0; BATCH];
-        for batch in records.chunks(BATCH * width) {
-            let buckets = &mut buckets[..batch.len() / width];
-            partition.classify(batch, buckets);
-            buffers.push(batch, buckets, &mut |bucket, records| {
-                appender.add(bucket, partition.tally(bucket, records), records)
+        for batch in batch.chunks(shape) {
+            let buckets = &mut buckets[..batch.records.len() / shape.width];
+            partition.classify(batch.records, buckets);
+            buffers.push(batch, buckets, &mut |bucket, records, tails| {
+                appender.add(bucket, partition.tally(bucket, records), records, tails)
             })?;
         }
         Ok(())
     }
 
-    /// Like `push`, for records whose buckets are already known. They add nothing to the tallies.
-    pub(crate) fn push_to(&mut self, records: &[u64], buckets: &[u32]) -> Result<()> {
-        let Self { buffers, appender } = self;
-        buffers.push(records, buckets, &mut |bucket, records| appender.add(bucket, 0, records))
-    }
-
-    /// Writes out all buffers. `partition` is the partition that `push` was given, if `push` was
-    /// used.
-    pub(crate) fn finish(self, partition: Option<&dyn Partition>) -> Result<()> {
+    /// Writes out all buffers. `partition` is the partition that `push` was given.
+    pub(crate) fn finish(self, partition: &dyn Partition) -> Result<()> {
         let Self { mut buffers, mut appender } = self;
         for bucket in 0..buffers.len() {
-            buffers.flush(bucket, &mut |bucket, records| {
-                let tally = partition.map_or(0, |partition| partition.tally(bucket, records));
-                appender.add(bucket, tally, records)
+            buffers.flush(bucket, &mut |bucket, records, tails| {
+                appender.add(bucket, partition.tally(bucket, records), records, tails)
             })?;
         }
         appender.stage.finish()
@@ -115,13 +111,19 @@ impl<'a> SpillWriter<'a> {
 }
 
 impl Appender<'_> {
-    /// Stores `records` as one extent of `bucket`, and may overwrite them.
-    pub(crate) fn add(&mut self, bucket: usize, tally: u64, records: &mut [u64]) -> Result<()> {
+    /// Stores `records` and their `tails` as one extent of `bucket`, and may overwrite the records.
+    pub(crate) fn add(
+        &mut self,
+        bucket: usize,
+        tally: u64,
+        records: &mut [u64],
+        tails: &[u64],
+    ) -> Result<()> {
         let spill = self.spill;
-        spill.add_counts(bucket, records.len() / spill.width(), tally);
+        spill.add_counts(bucket, Amount::of(&spill.shape, records), tally);
         if spill.files.overflowed() {
             return Ok(());
         }
-        self.stage.add(bucket, records, &mut self.encoder)
+        self.stage.add(bucket, records, tails, &mut self.encoder)
     }
 }

@@ -1,15 +1,11 @@
-//! Choosing the next wave from a sample of the records: its range, its splitters, and perhaps its
-//! list.
-
-use std::collections::VecDeque;
+//! Choosing the next wave from a sample of the records: its range and its splitters.
 
 use super::state::{SampledRange, Sorter};
 use crate::{
     Error, ErrorKind, Result, checksum,
     sort::{
         classify::{Bounds, WaveSplitters},
-        demand::{Demand, Method},
-        lists::{List, Lists},
+        demand::Demand,
         sample::{SampleSize, SplitterSample},
         sizing::{OVERSAMPLING, SortResources},
     },
@@ -23,9 +19,6 @@ const FILL_AFTER_OVERFLOW: f64 = 0.8;
 /// If a wave overflows even at this fill, the cause is neither chance nor a poor guess.
 const LEAST_FILL: f64 = 1e-3;
 
-/// Fewer waves than this are not worth lists.
-const LEAST_LISTED: u64 = 3;
-
 /// If the sample has fewer records than this for each rank in a wave, the wave's splitters are too
 /// coarse.
 const COARSE_SAMPLE: u64 = 16;
@@ -37,7 +30,7 @@ const NARROWING_LEAST_WAVES: u64 = 2 * NARROWING_DIVISOR;
 /// More sample records than this must be left for each rank, or the narrowed range's size would be
 /// a poor guess.
 const NARROWING_LEAST_SAMPLE: u64 = COARSE_SAMPLE * NARROWING_DIVISOR;
-/// A sample that has every second record can hardly get denser, so it is not narrowed.
+/// A sample that has every second row that can be picked can hardly get denser, so it is not narrowed.
 const NARROWING_LEAST_WEIGHT: f64 = 2.0;
 
 pub(super) struct ChosenWave<'a> {
@@ -78,13 +71,8 @@ impl<'a> Sorter<'a> {
         let units = Demand::scan_units(count as u64 / resources.ranks as u64);
         let draw = || SplitterSample::draw(self.ctx, &self.task, &bounds, size, seed);
         let sample = self.ctx.watch.advance_during(units, 1, draw)?;
-        self.sampled = Some(SampledRange {
-            sample,
-            used: 0,
-            is_used_up: false,
-            upper: bounds.upper,
-            lists: None,
-        });
+        self.sampled =
+            Some(SampledRange { sample, used: 0, is_used_up: false, upper: bounds.upper });
         Ok(())
     }
 
@@ -104,14 +92,10 @@ impl<'a> Sorter<'a> {
         let ctx = self.ctx;
         let ranks = ctx.comm.size() as u64;
         loop {
-            let Some(range) = self.sampled.as_mut().filter(|range| !range.is_used_up) else {
+            let Some(range) = self.sampled.as_ref().filter(|range| !range.is_used_up) else {
                 self.draw(None, (self.task.demand.count - self.progress.row) as f64)?;
                 continue;
             };
-            if let Some(end) = range.lists.as_mut().and_then(Lists::next_end) {
-                return self.cut_wave(end);
-            }
-            range.lists = None;
             let SampledRange { used, sample: SplitterSample { len, weight, .. }, .. } = *range;
             // `left` and `in_wave` count records of the sample.
             let left = len - used;
@@ -121,12 +105,12 @@ impl<'a> Sorter<'a> {
             let too_coarse = in_wave < COARSE_SAMPLE * ranks;
             let can_narrow = left > NARROWING_LEAST_WAVES * in_wave
                 && left > NARROWING_LEAST_SAMPLE * ranks
-                && weight > NARROWING_LEAST_WEIGHT;
+                && weight * self.task.source.densest() > NARROWING_LEAST_WEIGHT;
             if too_coarse && can_narrow {
                 let part = left / NARROWING_DIVISOR;
                 let upper = self.range().sample.broadcast(ctx, used + part)?;
                 self.draw(upper, part as f64 * weight)?;
-            } else if self.task.demand.method != Method::Lists || !self.write_lists(waves)? {
+            } else {
                 return self.cut_wave(used + in_wave);
             }
         }
@@ -160,44 +144,5 @@ impl<'a> Sorter<'a> {
             range.is_used_up = end == range.sample.len;
         }
         Ok(ChosenWave { bounds, splitters, records: count / ranks })
-    }
-
-    /// Writes lists for the first few of the `waves` waves that the sampled range has left. Returns
-    /// whether it did.
-    fn write_lists(&mut self, waves: u64) -> Result<bool> {
-        let ctx = self.ctx;
-        let SampledRange { sample, used, .. } = self.range();
-        let left = sample.len - used;
-        let demand = self.task.demand;
-        let fraction = left as f64 * sample.weight / demand.count as f64;
-        let listed = demand.waves_to_list(waves, fraction, ctx.comm.size(), self.list_room);
-        if listed < LEAST_LISTED || left < waves {
-            return Ok(false);
-        }
-        let ends: VecDeque<_> = (1..=listed).map(|wave| used + wave * left / waves).collect();
-        let bounds = self.bounds_up_to_index(ends[ends.len() - 1])?;
-        let mut edges = Vec::new();
-        for &end in ends.range(..ends.len() - 1) {
-            edges.extend(sample.broadcast(ctx, end)?.unwrap_or_default());
-        }
-        // Free the waves' memory for the writers of the lists.
-        self.spill = None;
-        let records = (fraction * demand.count as f64) as u64 / waves * listed;
-        let write = || Lists::write(ctx, &self.task, &bounds, &edges, ends, self.list_room);
-        let lists = ctx.watch.advance_during(records / ctx.comm.size() as u64, 1, write)?;
-        let fits = lists.is_some();
-        if !fits {
-            self.list_room /= 2;
-        }
-        self.progress.listed_bytes += ctx.comm.sum(lists.as_ref().map_or(0, Lists::bytes))?;
-        if let Some(range) = &mut self.sampled {
-            range.lists = lists;
-        }
-        Ok(fits)
-    }
-
-    /// The list of the wave that was chosen last, if that wave has a list.
-    pub(super) fn current_list(&self) -> Option<List<'_>> {
-        self.range().lists.as_ref().map(Lists::current)
     }
 }

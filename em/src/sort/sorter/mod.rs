@@ -10,19 +10,23 @@ mod summary;
 pub use self::state::Sorter;
 use self::{choose::ChosenWave, summary::RankSummary};
 use super::{
+    bucket_part::{BucketStart, bucket_starts},
     classify::{Bounds, WaveSplitters},
-    scan::{PartRanges, between},
-    sizing::{RankMeans, SortResources, WaveStorage},
+    scan::{Distributor, PartRanges, between},
+    sizing::{RankMeans, SortResources},
     task::{SortProgress, SortTask},
-    wave::{BucketStart, Wave, bucket_starts},
+    wave::Wave,
 };
 use crate::{
     Error, ErrorKind, RankContext, Result,
     budget::Workers,
     failpoint,
-    router::{AllBuckets, BucketRouter, Destinations},
+    router::{AllBuckets, Destinations},
     scratch::Spill,
 };
+
+/// A wave may have this many times as many records for each row as the wave before.
+const RECORDS_DRIFT: f64 = 1.2;
 
 impl<'a> Sorter<'a> {
     pub fn new(
@@ -41,7 +45,6 @@ impl<'a> Sorter<'a> {
             room: ctx.scratch.room(),
         };
         let (storage, spare) = demand.storage(mine, means);
-        let list_room = demand.list_room(spare);
         let own = demand.resources(means, storage);
         let least = SortResources {
             threads: comm.max(threads as u64)? as usize,
@@ -58,8 +61,7 @@ impl<'a> Sorter<'a> {
             least,
             storage,
             spill: None,
-            split_room: spare - list_room,
-            list_room: comm.min(list_room)?,
+            split_room: spare,
             fill: 1.0,
             draws: 0,
             sampled: None,
@@ -71,15 +73,8 @@ impl<'a> Sorter<'a> {
         let ctx = self.ctx;
         let shape = self.task.order.shape;
         let workers = Workers { threads: ctx.threads(), share: self.least.share };
-        let mut spill = match (self.spill.take(), self.storage) {
-            (Some(spill), _) => spill,
-            (None, WaveStorage::Memory { words }) => {
-                Spill::in_memory(&ctx.scratch, shape, workers, &ctx.budget, words)?
-            }
-            (None, WaveStorage::Disk { bytes }) => {
-                Spill::unnamed(&ctx.scratch, shape, workers, bytes)?
-            }
-        };
+        let open = || Spill::at(self.storage, &ctx.scratch, shape, workers, &ctx.budget);
+        let mut spill = self.spill.take().map_or_else(open, Ok)?;
         spill.reset(buckets);
         Ok(spill)
     }
@@ -97,6 +92,7 @@ impl<'a> Sorter<'a> {
 
             let splitters = splitters.buckets;
             let summaries = comm.all_gather_record(RankSummary::of(&splitters, &spill))?;
+            self.learn_tails(&summaries)?;
             if summaries.iter().any(|rank| rank.overflowed != 0) {
                 drop(spill);
                 self.aim_lower(bounds, summaries.iter().map(|rank| rank.count).sum())?;
@@ -118,6 +114,18 @@ impl<'a> Sorter<'a> {
         Ok(None)
     }
 
+    /// Takes the number of records for each row from the wave that has just been distributed.
+    /// Collective.
+    fn learn_tails(&mut self, summaries: &[RankSummary]) -> Result<()> {
+        let Some(tails) = &mut self.task.demand.tails else { return Ok(()) };
+        let sum =
+            |field: fn(&RankSummary) -> u64| summaries.iter().map(field).sum::<u64>().max(1) as f64;
+        tails.records_per_row = sum(|rank| rank.records) / sum(|rank| rank.count);
+        self.least.demand = self.task.demand.with_more_records(RECORDS_DRIFT);
+        self.least.capacity = self.ctx.comm.min(self.least.demand.capacity(self.storage))?;
+        Ok(())
+    }
+
     /// The position in the whole order after the current wave's first few ranks, whose `summaries`
     /// are given.
     fn start_after(&self, summaries: &[RankSummary]) -> BucketStart {
@@ -126,7 +134,7 @@ impl<'a> Sorter<'a> {
     }
 
     /// Moves the progress past a wave with `buckets` buckets on each rank. `made` has the number of
-    /// records that each rank made for the wave.
+    /// rows that each rank made for the wave.
     fn advance(
         &mut self,
         bounds: Bounds,
@@ -136,7 +144,7 @@ impl<'a> Sorter<'a> {
     ) -> Result<()> {
         let end = self.start_after(summaries);
         if bounds.upper.is_none() != (end.row == self.task.demand.count) {
-            let message = format!("sorted {} records of {}", end.row, self.task.demand.count);
+            let message = format!("sorted {} rows of {}", end.row, self.task.demand.count);
             return Err(Error::new(ErrorKind::Internal, message));
         }
         let mean = made.iter().sum::<u64>().max(1) as f64 / made.len() as f64;
@@ -146,19 +154,19 @@ impl<'a> Sorter<'a> {
         progress.group_row = end.group_row;
         progress.record = bounds.upper;
         progress.waves += 1;
+        progress.records += summaries.iter().map(|rank| rank.records).sum::<u64>();
         progress.buckets += (buckets * summaries.len()) as u64;
         progress.spilled_bytes += summaries.iter().map(|rank| rank.spilled_bytes).sum::<u64>();
         progress.imbalance = progress.imbalance.max(most as f64 / mean);
         Ok(())
     }
 
-    /// Brings a wave's records to the buckets of all ranks, and returns how many records this rank
+    /// Brings a wave's records to the buckets of all ranks, and returns how many rows this rank
     /// made.
     fn distribute(&self, bounds: &Bounds, splitters: &WaveSplitters, spill: &Spill) -> Result<u64> {
         let source = self.task.source;
         let pick = between(bounds, &self.task.order);
-        let list = self.current_list();
-        let parts = PartRanges::new(source.parts(), self.ctx.threads());
+        let parts = &PartRanges::new(source.parts(), self.ctx.threads());
         let all_buckets = splitters.all_buckets.as_ref().map(|partition| AllBuckets {
             partition,
             per_rank: splitters.buckets.len(),
@@ -174,30 +182,8 @@ impl<'a> Sorter<'a> {
             buckets: &splitters.buckets,
             all_buckets,
         };
-        let made = self.ctx.route(|worker| {
-            let mut scan = source.open(&worker.budget)?;
-            let read_list = list.map(|list| list.open(worker)).transpose()?;
-            let mut router = BucketRouter::open(worker, to, usize::MAX)?;
-            let mut words = 0;
-            let mut push = |router: &mut BucketRouter, records: &[u64]| {
-                words += records.len();
-                router.push(records)
-            };
-            if let Some(read_list) = read_list {
-                read_list(&mut |stubs| {
-                    worker.check()?;
-                    scan.complete(stubs, &mut |records| push(&mut router, records))?;
-                    router.poll()
-                })?;
-            } else {
-                while let Some(part) = parts.next(worker)? {
-                    scan.part(part, pick, &mut |records| push(&mut router, records))?;
-                    router.poll()?;
-                }
-            }
-            router.finish()?;
-            Ok((words / spill.width()) as u64)
-        })?;
+        let made =
+            self.ctx.route(|worker| source.distribute(Distributor { worker, pick, to, parts }))?;
         Ok(made.iter().sum())
     }
 }

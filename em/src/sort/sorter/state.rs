@@ -2,11 +2,10 @@
 
 use crate::{
     RankContext,
-    scratch::Spill,
+    scratch::{Place, Spill},
     sort::{
-        lists::Lists,
         sample::SplitterSample,
-        sizing::{SortResources, WaveStorage},
+        sizing::SortResources,
         task::{SortProgress, SortTask},
     },
 };
@@ -18,12 +17,11 @@ pub struct Sorter<'a> {
     pub(in crate::sort) progress: SortProgress,
     /// The least resources of any rank, so that all ranks decide alike.
     pub(super) least: SortResources,
-    pub(super) storage: WaveStorage,
+    pub(super) storage: Place,
     /// The last wave's spill, kept for reuse. A spill in memory is freed while a sample is drawn.
     pub(super) spill: Option<Spill>,
-    /// The bytes of scratch that are left for splitting buckets, and for lists.
+    /// The bytes of scratch that are left for splitting buckets.
     pub(super) split_room: u64,
-    pub(super) list_room: u64,
     /// The fraction of the spill that a wave aims to fill. It falls with each overflow.
     pub(super) fill: f64,
     /// The number of samples drawn, so that each has a seed of its own.
@@ -38,8 +36,6 @@ pub(super) struct SampledRange {
     pub used: u64,
     pub is_used_up: bool,
     pub upper: Option<Vec<u64>>,
-    /// The lists of the current wave and of the next few waves.
-    pub lists: Option<Lists>,
 }
 
 impl Sorter<'_> {

@@ -6,8 +6,8 @@ use crate::{
     Record,
     scratch::Spill,
     sort::{
+        bucket_part::{BucketStart, bucket_starts},
         classify::Splitters,
-        wave::{BucketStart, bucket_starts},
     },
 };
 
@@ -15,7 +15,9 @@ use crate::{
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub(super) struct RankSummary {
+    /// The part's rows and records.
     pub count: u64,
+    pub records: u64,
     /// How many rows before the part's end its last group begins, or `u64::MAX` if the group begins
     /// on an earlier rank.
     last_group_len: u64,
@@ -34,6 +36,7 @@ impl RankSummary {
         let end = bucket_starts(splitters, spill, start)[splitters.len()];
         Self {
             count: end.row - start.row,
+            records: (0..spill.buckets()).map(|bucket| spill.count(bucket)).sum(),
             last_group_len: if end.group_row == 0 { u64::MAX } else { end.row - end.group_row },
             overflowed: spill.files.overflowed().into(),
             spilled_bytes: if spill.files.on_disk() { spill.files.bytes() } else { 0 },

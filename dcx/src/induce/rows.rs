@@ -1,0 +1,205 @@
+//! Copying out the rows of a bucket's sorted groups.
+
+use std::{hint::select_unpredictable, ops::Range};
+
+use sufflux_em::{Result, cpu, router::BATCH, sort::Sorted};
+
+use crate::{
+    check::Row,
+    record::group::GroupFormat,
+    sort_io::{keys::Keys, sink::RowWriter, to_samples::SampleValue},
+    text::bits,
+};
+
+/// The items of a group are listed this many at a time. Few groups have more, so the loop over a
+/// group's items seldom costs a mispredicted branch.
+const LISTED_AT_ONCE: usize = 8;
+
+/// Whole groups, with up to `BATCH` rows in all.
+struct GroupBatch<'a> {
+    /// The groups' numbers in the bucket.
+    groups: Range<usize>,
+    /// The first row of each group within the batch, and then the number of rows.
+    starts: &'a [u16],
+    /// For each row, the index of its item in the bucket's tails.
+    items: &'a [u32],
+}
+
+/// Calls `visit` with all groups of `sorted` in order.
+#[inline(always)]
+fn each_batch(
+    sorted: &Sorted,
+    item_bits: usize,
+    mut visit: impl FnMut(GroupBatch) -> Result<()>,
+) -> Result<()> {
+    let mut items = [0; BATCH + LISTED_AT_ONCE];
+    let mut starts = [0; BATCH + 1];
+    let mut next = 0;
+    while next < sorted.count() {
+        let first = next;
+        let mut len = 0;
+        while next < sorted.count() {
+            let tail = sorted.tail(next);
+            if len + tail.len() > BATCH {
+                break;
+            }
+            cpu::prefetch(sorted.tails, tail.start as usize * item_bits / 64);
+            starts[next - first] = len as u16;
+            let mut done = 0;
+            while done < tail.len() {
+                let listed: [u32; LISTED_AT_ONCE] =
+                    std::array::from_fn(|at| tail.start.wrapping_add((done + at) as u32));
+                items[len + done..][..LISTED_AT_ONCE].copy_from_slice(&listed);
+                done += LISTED_AT_ONCE;
+            }
+            len += tail.len();
+            next += 1;
+        }
+        starts[next - first] = len as u16;
+        visit(GroupBatch {
+            groups: first..next,
+            starts: &starts[..=next - first],
+            items: &items[..len],
+        })?;
+    }
+    Ok(())
+}
+
+/// Calls `visit` with the number of each of `items`, its label, and the bits after the label.
+#[inline(always)]
+fn unpack(
+    format: &GroupFormat,
+    tails: &[u64],
+    items: &[u32],
+    mut visit: impl FnMut(usize, u64, u64),
+) {
+    let item_bits = format.item_bits();
+    let rest_bits = format.bits_after_label();
+    if item_bits <= bits::MOST_PACKED {
+        for (row, &item) in items.iter().enumerate() {
+            let whole = bits::get(tails, item as usize, item_bits);
+            visit(row, whole >> rest_bits, whole & ((1 << rest_bits) - 1));
+        }
+        return;
+    }
+    for (row, &item) in items.iter().enumerate() {
+        let field = |skipped: usize, bits: usize| {
+            bits::short_at(tails, item as usize * item_bits + skipped) >> (64 - bits)
+        };
+        visit(row, field(0, format.label_bits), field(format.label_bits, rest_bits));
+    }
+}
+
+/// Writes the rows of the suffix array of a text of `n` symbols.
+pub fn write_top(
+    sorted: &Sorted,
+    n: u64,
+    format: &GroupFormat,
+    writer: &mut dyn RowWriter<Row>,
+) -> Result<()> {
+    let mut rows = [Row::default(); BATCH];
+    let mut shared = [0; BATCH];
+    let preceding_bits = format.preceding_bits;
+    cpu::tuned(
+        #[inline(always)]
+        || {
+            each_batch(
+                sorted,
+                format.item_bits(),
+                #[inline(always)]
+                |batch| {
+                    let len = batch.items.len();
+                    if !format.has_hints() {
+                        unpack(format, sorted.tails, batch.items, |row, position, preceding| {
+                            rows[row % BATCH] = Row { position, preceding };
+                        });
+                        return writer.push(&rows[..len], Keys::Unknown);
+                    }
+                    unpack(format, sorted.tails, batch.items, |row, position, rest| {
+                        rows[row % BATCH] =
+                            Row { position, preceding: rest & ((1 << preceding_bits) - 1) };
+                        shared[row % BATCH] = (rest >> preceding_bits) as u8;
+                    });
+                    compare_keys(sorted, format, &batch, &mut shared);
+                    // Keys are padded past the end of the text. Only the smaller suffix can end within
+                    // the shared part. In a narrow text, the end cuts a key instead.
+                    if format.minimizer.narrow.is_none() {
+                        for (shared, row) in shared.iter_mut().zip(&rows[..len]) {
+                            *shared = u64::from(*shared).min(n - row.position) as u8;
+                        }
+                    }
+                    let next_preceding =
+                        sorted.record(batch.groups.end).and_then(GroupFormat::first_preceding);
+                    writer.push(
+                        &rows[..len],
+                        Keys::Compared {
+                            shared: &shared[..len],
+                            seen: format.key_symbols,
+                            next_preceding,
+                        },
+                    )
+                },
+            )
+        },
+    )
+}
+
+/// Sets what the row of each group with only one row shares with the next group.
+#[inline(always)]
+fn compare_keys(sorted: &Sorted, format: &GroupFormat, batch: &GroupBatch, shared: &mut [u8]) {
+    cpu::for_width(
+        format.width,
+        #[inline(always)]
+        |width| {
+            for (group, bounds) in batch.groups.clone().zip(batch.starts.windows(2)) {
+                let compared = sorted.record(group).zip(sorted.record(group + 1));
+                let of_keys = compared
+                    .map_or(0, |(own, next)| format.shared(&own[..width - 1], &next[..width - 1]));
+                let to = &mut shared[usize::from(bounds[0])];
+                *to = select_unpredictable(bounds[1] - bounds[0] == 1, of_keys as u8, *to);
+            }
+        },
+    );
+}
+
+/// Writes the ranks of the samples of the level above. A suffix begins with its sample's name. The
+/// sample's rank is that name, plus the suffix's place among the suffixes that begin with the name,
+/// counted from 1.
+pub fn write_reduced(
+    sorted: &Sorted,
+    format: &GroupFormat,
+    writer: &mut dyn RowWriter<SampleValue>,
+) -> Result<()> {
+    const NO_NAME: u64 = u64::MAX;
+    let name_of = |group: usize| {
+        sorted.record(group).map_or(NO_NAME, |record| record[0] >> (64 - format.symbol_bits))
+    };
+    let mut ranks = [SampleValue::default(); BATCH];
+    let mut name = name_of(0);
+    let mut place = sorted.rows.start - sorted.group_row;
+    cpu::tuned(
+        #[inline(always)]
+        || {
+            each_batch(
+                sorted,
+                format.item_bits(),
+                #[inline(always)]
+                |batch| {
+                    // The name of each row that begins a group.
+                    let mut names = [NO_NAME; BATCH];
+                    for (group, &start) in batch.groups.zip(batch.starts) {
+                        names[usize::from(start) % BATCH] = name_of(group);
+                    }
+                    unpack(format, sorted.tails, batch.items, |row, address, _| {
+                        let own = names[row % BATCH];
+                        let is_new = (own != NO_NAME) & (own != name);
+                        place = select_unpredictable(is_new, 0, place) + 1;
+                        name = select_unpredictable(is_new, own, name);
+                        ranks[row % BATCH] = SampleValue { address, value: name + place };
+                    });
+                    writer.push(&ranks[..batch.items.len()], ())
+                },
+            )
+        },
+    )
+}
