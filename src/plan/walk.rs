@@ -206,8 +206,7 @@ impl<'a> Walk<'a> {
         self.scatter(level, kept);
         self.file(ranks, 0.0);
 
-        let format =
-            &SuffixFormat::new(level);
+        let format = &SuffixFormat::new(level);
         let last_sort = SortShape {
             demand: planner.demand(text, SuffixRecords::needs(level, format), sink),
             scan: planner.scan_cost(level, words(keys), words(bitmap + ranks)),
@@ -219,7 +218,10 @@ impl<'a> Walk<'a> {
     }
 
     fn sample(&self, text: &Text, room: u64) -> Sample {
-        let minimizer = self.planner.candidate(text, sufflux_dcx::sample::Novelty { long: 1.0, short: 1.0 }, room).minimizer;
+        let minimizer = self
+            .planner
+            .candidate(text, sufflux_dcx::sample::Novelty { long: 1.0, short: 1.0 }, room)
+            .minimizer;
         let measured = if text.reduced { None } else { self.profile.density(minimizer) };
         let density = measured.unwrap_or(MINIMIZERS_IN_A_WINDOW / (minimizer.window + 1) as f64);
         let count = (density * text.n() as f64) as u64;

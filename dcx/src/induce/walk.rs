@@ -74,8 +74,9 @@ impl<'a> Walk<'a> {
                     }
                     let phrase = &mut all[index];
                     let at = phrase.sample_at as usize;
-                    let root = if phrase.form.is_trigger() { trigger_len } else { phrase.form.root() }
-                        * symbol_bits;
+                    let root =
+                        if phrase.form.is_trigger() { trigger_len } else { phrase.form.root() }
+                            * symbol_bits;
                     let word = bits::short_at(symbols, at);
                     let mut is_alike = phrase.form.is_alike(before.form)
                         & ((word ^ before_word) >> (64 - root.min(bits::MOST_PACKED)) == 0);

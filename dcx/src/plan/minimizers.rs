@@ -28,9 +28,10 @@ const DENSEST_ON_REQUEST: f64 = 0.7;
 const HIGH_NOVELTY: f64 = 0.6;
 /// A text with a lower long novelty has few groups, however long its phrases are.
 const LOW_NOVELTY: f64 = 0.08;
-/// With a higher short novelty, so many groups would have one row that induction would be slower than
-/// a record for each suffix. That is so for proteins, and for names that do not repeat much.
+/// With a higher short novelty, most groups would have one row. That is so for proteins.
 const MOST_SHORT_NOVELTY: f64 = 0.6;
+/// The same for the long novelty of a reduced text, whose phrases are as long as its long grams.
+const MOST_REDUCED_NOVELTY: f64 = 0.5;
 
 /// The minimizers that a level tries.
 #[derive(Clone, Copy)]
@@ -93,12 +94,22 @@ impl Planner {
         !matches!(self.sampler, Some(Sampler::Cover(_)))
     }
 
+    /// Whether enough suffixes of `text` would form groups for induction to be faster than a record for
+    /// each suffix. Four symbols have too few short keys to avoid that.
+    fn has_groups(&self, text: &Text, novelty: Novelty) -> bool {
+        if text.reduced {
+            return novelty.long <= MOST_REDUCED_NOVELTY;
+        }
+        let has_few_symbols = text.bits <= narrow::BITS || self.narrow.is_some();
+        has_few_symbols || novelty.short <= MOST_SHORT_NOVELTY || novelty.long < LOW_NOVELTY
+    }
+
     /// The minimizers to try on `text`. A narrow copy is used only if it fits the `room` bytes that are
     /// free in scratch.
     pub fn candidate(&self, text: &Text, novelty: Novelty, room: u64) -> Candidate {
-        let has_groups = novelty.short <= MOST_SHORT_NOVELTY || novelty.long < LOW_NOVELTY;
-        let induces = self.tuning.induction.unwrap_or(has_groups || text.bits <= narrow::BITS || self.narrow.is_some() && !text.reduced);
-        let narrow = self.narrow.filter(|_| induces && !text.reduced && narrow_marks_bytes(text) <= room);
+        let induces = self.tuning.induction.unwrap_or(self.has_groups(text, novelty));
+        let narrow =
+            self.narrow.filter(|_| induces && !text.reduced && narrow_marks_bytes(text) <= room);
         let symbol_bits = narrow.map_or(text.bits, |_| narrow::BITS);
         let Lengths { key, gram, spacing } = match induces {
             true => Lengths::for_induction(symbol_bits, text.reduced, novelty.long),
@@ -106,7 +117,9 @@ impl Planner {
         };
         let filled = if induces {
             // A sample's address has fewer bits than a position, unless most of some chunk is samples.
-            SampleFormat::size(text, narrow.is_some(), *key.start(), bits_for(text.n() / 2)).key_symbols - 1
+            SampleFormat::size(text, narrow.is_some(), *key.start(), bits_for(text.n() / 2))
+                .key_symbols
+                - 1
         } else {
             // A rank gets enough bits for a sample at every fourth position.
             let other_bits = bits_for(text.n() / 4) + text.label_bits + text.preceding_bits();
@@ -118,7 +131,8 @@ impl Planner {
             // A k-gram of one symbol cannot show a run.
             far: if induces && gram > 1 { runs::shortest_sampled(text) } else { 0 },
             narrow,
-            triggers: spacing.map_or_else(Triggers::default, |spacing| Triggers::random(1.0 / spacing)),
+            triggers: spacing
+                .map_or_else(Triggers::default, |spacing| Triggers::random(1.0 / spacing)),
             has_single_triggers: symbol_bits > 8,
         };
         Candidate { minimizer, spacing }

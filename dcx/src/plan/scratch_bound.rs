@@ -7,11 +7,7 @@ use super::planner::Planner;
 use crate::{
     level::Level,
     record::GroupFormat,
-    sample::{
-        marks,
-        narrow::Narrow,
-        scheme::Sample,
-    },
+    sample::{marks, narrow::Narrow, scheme::Sample},
     sort_io::{sink::SinkWants, to_samples::SampleValue},
     text::{Text, pieces::Piece},
 };

@@ -57,7 +57,8 @@ impl GramCount {
 
     /// Counts about `grams` short grams in chunks that have `n` symbols in all.
     pub fn short(n: u64, symbol_bits: usize, grams: usize) -> Self {
-        let symbols = if symbol_bits > 8 { (SHORT_GRAM_BITS / symbol_bits).max(2) } else { SHORT_GRAM };
+        let symbols =
+            if symbol_bits > 8 { (SHORT_GRAM_BITS / symbol_bits).max(2) } else { SHORT_GRAM };
         Self { gram_bits: symbols * symbol_bits, ..Self::long(n, symbol_bits, 1.0, grams) }
     }
 
@@ -102,15 +103,20 @@ impl GramCount {
 
 /// Estimates the novelty of `text`, whose chunks are in `blocks`. Every worker has `share` words.
 /// Collective.
-pub fn estimate(ctx: &RankContext, text: &Text, blocks: &BlockFile, share: usize) -> Result<Novelty> {
+pub fn estimate(
+    ctx: &RankContext,
+    text: &Text,
+    blocks: &BlockFile,
+    share: usize,
+) -> Result<Novelty> {
     let grams = GRAMS.min(share / BUDGET_DIVISOR);
     let few = (LEAST_CHUNKS / text.chunks.count() as f64).min(1.0);
     let more = few.max(1.0 / CHUNK_SPACING);
     let novelty = |count, chunk_share| measure(ctx, text, blocks, count, chunk_share, grams);
     let long = novelty(GramCount::long(text.n(), text.bits, more, grams), more)?;
-    // Any two names are as good as unique.
+    // A short gram of names would be about as long as a long gram.
     let short = match text.reduced {
-        true => 1.0,
+        true => long,
         false => novelty(GramCount::short((few * text.n() as f64) as u64, text.bits, grams), few)?,
     };
     Ok(Novelty { long, short })
@@ -127,7 +133,14 @@ fn is_read(chunk: u64, chunk_share: f64) -> bool {
 }
 
 /// Applies `count` to the share `chunk_share` of the chunks, which gives about `grams` grams. Collective.
-fn measure(ctx: &RankContext, text: &Text, blocks: &BlockFile, count: GramCount, chunk_share: f64, grams: usize) -> Result<f64> {
+fn measure(
+    ctx: &RankContext,
+    text: &Text,
+    blocks: &BlockFile,
+    count: GramCount,
+    chunk_share: f64,
+    grams: usize,
+) -> Result<f64> {
     let mut all = ctx.budget.reserve("grams", HEADROOM * grams)?;
     let mut len = 0;
     let make = |worker: &Worker, emit: router::Emit| {

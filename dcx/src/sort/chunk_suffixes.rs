@@ -128,15 +128,25 @@ impl ChunkSuffixes<'_> {
                 if all_inside {
                     return picked.len();
                 }
+                let has_other_key = |at: u32| {
+                    let from = (start + at as usize + 1) * bits;
+                    let differences =
+                        edge[..key_words].iter().enumerate().map(|(word, edge_word)| {
+                            (bits::word_at(packed, from + 64 * word) ^ edge_word) & key.mask(word)
+                        });
+                    differences.fold(0, |all, more| all | more) != 0
+                };
+                // In a run, the text equals itself shifted by one symbol, and all keys are equal.
+                let from = (start + picked[0] as usize + 1) * bits;
+                let len = (picked[picked.len() - 1] - picked[0]) as usize + self.format.key_symbols;
+                let is_run = || bits::are_equal(packed, from, from + bits, (len - 1) * bits);
+                if (all_below || all_above) && is_run() && !has_other_key(picked[0]) {
+                    return 0;
+                }
                 let mut count = 0;
                 for index in 0..picked.len() {
                     let at = picked[index];
                     let offset = start + at as usize;
-                    let mut differences = 0;
-                    for (word, &edge_word) in edge[..key_words].iter().enumerate() {
-                        let own_word = bits::word_at(packed, (offset + 1) * bits + 64 * word);
-                        differences |= (own_word ^ edge_word) & key.mask(word);
-                    }
                     let is_inside = !(all_below || all_above) && {
                         let RankComparison { index, other_rank } =
                             comparisons[residues.of(at) as usize];
@@ -144,7 +154,7 @@ impl ChunkSuffixes<'_> {
                         if is_upper { rank <= other_rank } else { rank >= other_rank }
                     };
                     picked[count] = at;
-                    count += usize::from((differences != 0) | is_inside);
+                    count += usize::from(has_other_key(at) | is_inside);
                 }
                 count
             },

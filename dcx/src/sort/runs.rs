@@ -40,11 +40,22 @@ impl Stretch {
 impl RunStretches {
     pub fn new(period: usize, format: &SuffixFormat) -> Self {
         let ranks = [0, 1].map(|index| format.rank(index));
-        Self { period: period as u64, width: format.width, key: format.key, residue: format.residue(), ranks }
+        Self {
+            period: period as u64,
+            width: format.width,
+            key: format.key,
+            residue: format.residue(),
+            ranks,
+        }
+    }
+
+    /// Whether `records` are one stretch.
+    pub fn is_one(&self, records: &[u64]) -> bool {
+        self.first_len(records) * self.width == records.len()
     }
 
     /// The number of records in the stretch with which `records` begin.
-    pub fn first_len(&self, records: &[u64]) -> usize {
+    fn first_len(&self, records: &[u64]) -> usize {
         let Self { period, key, residue, ranks, .. } = *self;
         cpu::for_width(
             self.width,
@@ -71,10 +82,18 @@ impl RunStretches {
 
     /// Sorts `tied` as `Ties::sort` does, if it lists a few stretches that do not interleave. Returns
     /// whether it did.
-    pub fn sort(&self, records: &[u64], tied: &mut [u64], index_bits: usize, compare: impl Fn(&[u64], &[u64]) -> Ordering) -> bool {
+    pub fn sort(
+        &self,
+        records: &[u64],
+        tied: &mut [u64],
+        index_bits: usize,
+        compare: impl Fn(&[u64], &[u64]) -> Ordering,
+    ) -> bool {
         let width = self.width;
         let index = |word: &u64| (word % (1 << index_bits)) as usize;
-        let compare = |a: usize, b: usize| compare(&records[a * width..][..width], &records[b * width..][..width]);
+        let compare = |a: usize, b: usize| {
+            compare(&records[a * width..][..width], &records[b * width..][..width])
+        };
         let mut stretches = Vec::new();
         let mut rest = &*tied;
         while let Some(first) = rest.first().map(index) {
@@ -82,16 +101,27 @@ impl RunStretches {
                 return false;
             }
             let end = records.len().min((first + rest.len()) * width);
-            let listed = rest.iter().map(index).zip(first..first + self.first_len(&records[first * width..end]));
+            let listed = rest
+                .iter()
+                .map(index)
+                .zip(first..first + self.first_len(&records[first * width..end]));
             let len = listed.take_while(|(listed, wanted)| listed == wanted).count();
-            stretches.push(Stretch { indices: first..first + len, is_backwards: compare(first, first + len - 1).is_gt() });
+            stretches.push(Stretch {
+                indices: first..first + len,
+                is_backwards: compare(first, first + len - 1).is_gt(),
+            });
             rest = &rest[len..];
         }
         stretches.sort_unstable_by(|a, b| compare(a.at(0), b.at(0)));
-        if stretches.windows(2).any(|pair| compare(pair[0].at(pair[0].indices.len() - 1), pair[1].at(0)).is_gt()) {
+        if stretches
+            .windows(2)
+            .any(|pair| compare(pair[0].at(pair[0].indices.len() - 1), pair[1].at(0)).is_gt())
+        {
             return false;
         }
-        let in_order = stretches.iter().flat_map(|stretch| (0..stretch.indices.len()).map(|place| stretch.at(place)));
+        let in_order = stretches
+            .iter()
+            .flat_map(|stretch| (0..stretch.indices.len()).map(|place| stretch.at(place)));
         let mut words = tied.iter_mut();
         in_order.for_each(|index| words.next().into_iter().for_each(|word| *word = index as u64));
         true

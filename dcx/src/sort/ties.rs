@@ -172,8 +172,8 @@ impl Ties for CoverTies {
         of_a.cmp(&of_b).then_with(|| self.label.get(a).cmp(&self.label.get(b)))
     }
 
-    fn monotone_len(&self, records: &[u64]) -> usize {
-        self.stretches.first_len(records)
+    fn are_monotone(&self, records: &[u64]) -> bool {
+        self.stretches.is_one(records)
     }
 
     fn sort(&self, records: &[u64], width: usize, tied: &mut [u64], index_bits: usize) {

@@ -59,7 +59,10 @@ impl Steps<'_> {
         let room = ctx.comm.min(ctx.scratch.room())?;
         let blocks = &self.open_chunks(depth)?;
         let novelty = novelty::estimate(ctx, text, blocks, planner.share)?;
-        let detail = format!("level {depth}: {:.3} of long grams differ, and {:.3} of short grams", novelty.long, novelty.short);
+        let detail = format!(
+            "level {depth}: {:.3} of long grams differ, and {:.3} of short grams",
+            novelty.long, novelty.short
+        );
         ctx.watch.tell(Event::Detail(&detail));
         let Candidate { mut minimizer, spacing } = planner.candidate(text, novelty, room);
         // Names are so many that no triggers are better than random ones.

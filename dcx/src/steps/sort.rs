@@ -1,6 +1,10 @@
 //! A level's last step, if it does not induce.
 
-use sufflux_em::{Result, comm::ProcessRank, sort::{SortProgress, Ties}};
+use sufflux_em::{
+    Result,
+    comm::ProcessRank,
+    sort::{SortProgress, Ties},
+};
 
 use super::{
     context::Steps,

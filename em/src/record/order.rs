@@ -9,9 +9,9 @@ use crate::cpu;
 pub trait Ties: Sync {
     fn compare(&self, a: &[u64], b: &[u64]) -> Ordering;
 
-    /// The length of a prefix of `records` that has equal keys, and is known to ascend or to descend.
-    /// It is at least 1.
-    fn monotone_len(&self, records: &[u64]) -> usize;
+    /// Whether `records` are known to ascend or to descend. This is only a shortcut, and may be false
+    /// where they do.
+    fn are_monotone(&self, records: &[u64]) -> bool;
 
     /// Sorts `run`, whose words are indices into `records`. Only the low `index_bits` of each word
     /// count, and `index_bits` is at most 32.

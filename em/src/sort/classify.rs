@@ -6,7 +6,7 @@ use super::search::{INTERLEAVED, Search};
 use crate::{
     cpu, ones,
     record::{
-        order::{Order, Prefix, Ties, prefix_mask},
+        order::{Order, Prefix, prefix_mask},
         shape::Shape,
     },
     router::{BATCH, NOWHERE, Partition},
@@ -135,8 +135,8 @@ impl<'a> Splitters<'a> {
                 open += usize::from(counts[at] < ends[at]);
             }
         }
-        if let Some(order) = self.order.ties {
-            return self.search_ties_in_turn(order, records, width, &tied[..open], &ends, counts);
+        if self.order.ties.is_some() {
+            return self.search_ties_in_turn(records, width, key, &tied[..open], &ends, counts);
         }
         while open > 0 {
             for index in 0..std::mem::take(&mut open) {
@@ -161,16 +161,15 @@ impl<'a> Splitters<'a> {
     #[inline(always)]
     fn search_ties_in_turn(
         &self,
-        ties: &dyn Ties,
         records: &[u64],
         width: usize,
-        mut tied: &[u16],
+        key: &Prefix,
+        tied: &[u16],
         ends: &[u32],
         counts: &mut [u32],
     ) {
-        let key = &self.order.key();
         let mut hints = [0u32; HINTS];
-        let mut search = |at: usize, counts: &mut [u32]| {
+        for at in tied.iter().map(|&at| at as usize) {
             let mut low = counts[at];
             let mut high = ends[at];
             let hint = &mut hints[high as usize % HINTS];
@@ -187,23 +186,6 @@ impl<'a> Splitters<'a> {
             }
             counts[at] = low;
             *hint = low;
-        };
-        while let Some(first) = tied.first().map(|&at| usize::from(at)) {
-            // Records with equal keys are all tied. If they are in order, and the first and the last have
-            // the same bucket, then so have all.
-            let len = ties.monotone_len(&records[first * width..]);
-            let last = first + len - 1;
-            search(first, counts);
-            if last > first {
-                search(last, counts);
-                if counts[first] == counts[last] {
-                    let count = counts[first];
-                    counts[first..last].fill(count);
-                } else {
-                    (first + 1..last).for_each(|at| search(at, counts));
-                }
-            }
-            tied = &tied[len..];
         }
     }
 }
@@ -211,6 +193,16 @@ impl<'a> Splitters<'a> {
 impl Partition for Splitters<'_> {
     fn classify(&self, records: &[u64], buckets: &mut [u32]) {
         let len = buckets.len();
+        if len > 2 && self.order.ties.is_some_and(|ties| ties.are_monotone(records)) {
+            // If the first record and the last have the same bucket, then so have all.
+            let width = self.order.shape.width;
+            self.classify(&records[..width], &mut buckets[..1]);
+            self.classify(&records[records.len() - width..], &mut buckets[len - 1..]);
+            if buckets[0] == buckets[len - 1] && buckets[0] != NOWHERE {
+                let bucket = buckets[0];
+                return buckets.fill(bucket);
+            }
+        }
         let key = self.order.key();
         let first_mask = self.first_mask;
         let skip = u32::from(self.has_lower);
