@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 use sufflux_em::{
-    Buffer, RankContext, Record, Result, Worker, cpu,
+    Buffer, Error, ErrorKind, RankContext, Record, Result, Worker, cpu,
     router::{BATCH, Batch, BucketRouter},
     scatter::{Home, SavedScatter, Scatter},
     scratch::BlockFile,
@@ -53,7 +53,7 @@ fn splitters_file(entry: &str) -> String {
 }
 
 impl Phrases {
-    /// Returns `None` if the phrases do not fit their `home` in memory on some rank. Collective.
+    /// Collective.
     pub fn scatter(
         ctx: &RankContext,
         level: &Level,
@@ -61,7 +61,7 @@ impl Phrases {
         files: &PhraseFiles,
         blocks: Blocks,
         home: Home,
-    ) -> Result<Option<Self>> {
+    ) -> Result<Self> {
         let shape = PhraseRecord::shape(format.symbol_bits, format.key_symbols);
         let phrases = Self {
             blocks,
@@ -80,7 +80,11 @@ impl Phrases {
             },
         };
         ctx.route(|worker| phrases.send(worker, level, format, files))?;
-        Ok(ctx.comm.all(!phrases.scatter.overflowed())?.then_some(phrases))
+        if ctx.comm.any(phrases.scatter.overflowed())? {
+            let message = "the phrases do not fit the scratch space; raise --max-scratch";
+            return Err(Error::new(ErrorKind::Scratch, message));
+        }
+        Ok(phrases)
     }
 
     pub fn save(&self, text: Text) -> Result<SavedPhrases> {

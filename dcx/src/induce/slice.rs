@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use sufflux_em::{Record, cpu, router::BATCH};
+use sufflux_em::{Record, cpu, router::BATCH, scratch::Shape};
 
 use super::{
     item::{far_of, index_of},
@@ -161,12 +161,39 @@ impl Slice {
         for phrase in items.iter().map(phrase_of) {
             cpu::prefetch(walk.symbols, phrase.sample_at as usize / 64);
         }
+        // The rows of a group share their symbols up to their samples.
+        let words = width - Shape::NUMBER_WORDS;
+        let (symbols, depth) = (walk.symbols, walk.depth as u64);
         let mut next = [0; WIDEST_GROUP];
         for (item, rest) in items.iter().zip(&mut self.rests).rev() {
-            let mut key = [0; WIDEST_GROUP];
-            format.put_key(walk.symbols, phrase_of(item), walk.depth, &mut key[..width - 1]);
-            *rest |= format.shared(&key[..width - 1], &next[..width - 1]) << format.preceding_bits;
-            next = key;
+            let mut root = [0; WIDEST_GROUP];
+            bits::read_words(
+                symbols,
+                phrase_of(item).sample_at as usize,
+                64 * words,
+                &mut root[..words],
+            );
+            let shared = depth + format.counter.shared(&root[..words], &next[..words]);
+            *rest |= shared.min(format.key_symbols as u64) << format.preceding_bits;
+            next[..words].copy_from_slice(&root[..words]);
+        }
+        let forms = &self.forms[..self.len];
+        if forms.iter().fold(false, |any, form| any | form.is_cut()) {
+            for row in (1..self.len).filter(|&row| forms[row - 1].is_cut() | forms[row].is_cut()) {
+                let [own, next] = [row - 1, row].map(|row| {
+                    let mut key = [0; WIDEST_GROUP];
+                    format.put_key(
+                        symbols,
+                        phrase_of(&items[row]),
+                        walk.depth,
+                        &mut key[..width - 1],
+                    );
+                    key
+                });
+                let shared = format.shared(&own[..width - 1], &next[..width - 1]);
+                let rest = &mut self.rests[row - 1];
+                *rest = shared << format.preceding_bits | (*rest % (1 << format.preceding_bits));
+            }
         }
     }
 }

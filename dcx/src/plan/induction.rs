@@ -33,19 +33,19 @@ const BLOCKS_FOR_A_THREAD: u64 = 8;
 const BLOCK_SHARE_DIVISOR: usize = 3;
 /// Phrases in memory leave at least this fraction of the budget.
 const LEFT_DIVISOR: usize = 3;
+/// The words that phrases in memory get however few they are.
+const LEAST_PHRASE_WORDS: usize = 1024;
 
 /// The bytes of a packed phrase's record, without its tail.
-const PHRASE_RECORD_BYTES: f64 = 7.0;
+const PHRASE_RECORD_BYTES: f64 = 6.0;
 /// The factor by which extents add to the phrases' bytes, with what chance adds to a rank's part.
-const PHRASE_SLACK: f64 = 1.06;
-/// A generous guess at the groups for each suffix, until the first wave has counted them.
-const GROUPS_PER_SUFFIX: f64 = 0.4;
+const PHRASE_SLACK: f64 = 1.1;
 /// A packed group's record takes about this many bytes, and this share of the words of its key.
 const GROUP_RECORD_BYTES: f64 = 4.0;
 const STORED_KEY_SHARE: f64 = 0.25;
 
 /// The time that a walk takes for one symbol, as the bytes of I/O that would take as long.
-const WALK_COST_OF_A_SYMBOL: f64 = 5.0;
+const WALK_COST_OF_A_SYMBOL: f64 = 1.5;
 
 /// The plan for the last sort of a level with minimizers.
 #[derive(Clone, Copy)]
@@ -107,7 +107,7 @@ impl Planner {
             let sort = self.group_sort(level, format, blocks, sink, means, is_on_disk);
             Induction { blocks, phrase_bytes, memory_words, sort }
         };
-        let words = phrase_bytes as usize / 8;
+        let words = (phrase_bytes as f64 / PHRASE_SLACK) as usize / 8 + LEAST_PHRASE_WORDS;
         let fits_memory = words + means.free / LEFT_DIVISOR <= means.free;
         let in_memory = fits_memory.then(|| plan(Some(words)));
         let on_disk = plan(None);
@@ -135,7 +135,7 @@ impl Planner {
             words: Groups::words(format, size, share),
             tails: Some(Tails {
                 item_bits: format.item_bits(),
-                records_per_row: GROUPS_PER_SUFFIX,
+                records_per_row: level.sample.groups.unwrap_or(1.0),
             }),
         };
         let key_bytes = 8.0 * (format.width - Shape::NUMBER_WORDS) as f64;

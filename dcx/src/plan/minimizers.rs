@@ -32,6 +32,14 @@ const LOW_NOVELTY: f64 = 0.08;
 const MOST_SHORT_NOVELTY: f64 = 0.6;
 /// The same for the long novelty of a reduced text, whose phrases are as long as its long grams.
 const MOST_REDUCED_NOVELTY: f64 = 0.5;
+/// With this many bytes of memory for each base, a genome's records need no spill, and the scans of its
+/// resident text cost less than walks would.
+const RESCANNED_BASE_BYTES: f64 = 1.6;
+
+/// The groups for each suffix: of most texts, of tokens and names, and of a text with a low novelty.
+const USUAL_GROUPS: f64 = 0.22;
+const WIDE_SYMBOL_GROUPS: f64 = 0.4;
+const FEW_GROUPS: f64 = 0.05;
 
 /// The minimizers that a level tries.
 #[derive(Clone, Copy)]
@@ -40,6 +48,8 @@ pub struct Candidate {
     pub minimizer: Minimizer,
     /// The mean distance from one trigger to the next, if the level induces.
     pub spacing: Option<f64>,
+    /// A generous guess at the groups for each suffix.
+    pub groups: f64,
 }
 
 /// The lengths that were measured to be fastest.
@@ -68,9 +78,14 @@ impl Lengths {
             (2, _) => lengths(56..=LONGEST, 5, 28.0),
             (3..=4, LOW_NOVELTY..) => lengths(18..=32, 3, 9.0),
             (3..=4, _) => lengths(34..=48, 3, 20.0),
-            (5..=8, LOW_NOVELTY..) => lengths(knob("X_K", 15.0) as usize..=24, 2, knob("X_S", 9.0)),
+            (5..=8, HIGH_NOVELTY..) => lengths(15..=24, 2, 9.0),
+            (5..=8, LOW_NOVELTY..) => lengths(
+                knob("X_K", 21.0) as usize..=knob("X_KM", 24.0) as usize,
+                2,
+                knob("X_S", 10.0),
+            ),
             (5..=8, _) => lengths(24..=32, 2, 16.0),
-            (_, _) => lengths(knob("X_K", 7.0) as usize..=12, 2, knob("X_S", 5.0)),
+            (_, _) => lengths(7..=12, 2, 5.0),
         }
     }
 
@@ -78,7 +93,8 @@ impl Lengths {
     fn for_records(symbol_bits: usize, is_reduced: bool) -> Self {
         let (least_key, gram) = match symbol_bits {
             _ if is_reduced => (5, 1),
-            ..=2 => (24, 8),
+            1 => (24, 10),
+            2 => (24, 5),
             3..=4 => (20, 5),
             5..=8 => (14, 3),
             9..=16 => (7, 1),
@@ -94,22 +110,25 @@ impl Planner {
         !matches!(self.sampler, Some(Sampler::Cover(_)))
     }
 
-    /// Whether enough suffixes of `text` would form groups for induction to be faster than a record for
-    /// each suffix. Four symbols have too few short keys to avoid that.
-    fn has_groups(&self, text: &Text, novelty: Novelty) -> bool {
+    /// Whether induction is faster on `text` than a record for each suffix.
+    fn induces(&self, text: &Text, novelty: Novelty) -> bool {
         if text.reduced {
-            return novelty.long <= MOST_REDUCED_NOVELTY;
+            novelty.long <= MOST_REDUCED_NOVELTY
+        } else if novelty.long < LOW_NOVELTY {
+            true
+        } else if text.bits <= narrow::BITS || self.narrow.is_some() {
+            let memory = (8 * self.share * self.threads * self.ranks) as f64;
+            memory < RESCANNED_BASE_BYTES * text.n() as f64
+        } else {
+            novelty.short <= MOST_SHORT_NOVELTY
         }
-        let has_few_symbols = text.bits <= narrow::BITS || self.narrow.is_some();
-        has_few_symbols || novelty.short <= MOST_SHORT_NOVELTY || novelty.long < LOW_NOVELTY
     }
 
     /// The minimizers to try on `text`. A narrow copy is used only if it fits the `room` bytes that are
     /// free in scratch.
     pub fn candidate(&self, text: &Text, novelty: Novelty, room: u64) -> Candidate {
-        let induces = self.tuning.induction.unwrap_or(self.has_groups(text, novelty));
-        let narrow =
-            self.narrow.filter(|_| induces && !text.reduced && narrow_marks_bytes(text) <= room);
+        let induces = self.tuning.induction.unwrap_or(self.induces(text, novelty));
+        let narrow = self.narrow.filter(|_| !text.reduced && narrow_marks_bytes(text) <= room);
         let symbol_bits = narrow.map_or(text.bits, |_| narrow::BITS);
         let Lengths { key, gram, spacing } = match induces {
             true => Lengths::for_induction(symbol_bits, text.reduced, novelty.long),
@@ -121,9 +140,11 @@ impl Planner {
                 .key_symbols
                 - 1
         } else {
-            // A rank gets enough bits for a sample at every fourth position.
-            let other_bits = bits_for(text.n() / 4) + text.label_bits + text.preceding_bits();
-            RecordSize::new(*key.start(), symbol_bits, other_bits).key_symbols
+            // A rank gets enough bits for twice the samples that a random text has.
+            let rank_bits = bits_for(text.n() / if symbol_bits == narrow::BITS { 8 } else { 4 });
+            let other_bits = rank_bits + text.label_bits + text.preceding_bits();
+            RecordSize::with_cut(*key.start(), symbol_bits, other_bits, narrow.is_some())
+                .key_symbols
         };
         let minimizer = Minimizer {
             window: filled.min(*key.end()) + 1 - gram,
@@ -135,7 +156,12 @@ impl Planner {
                 .map_or_else(Triggers::default, |spacing| Triggers::random(1.0 / spacing)),
             has_single_triggers: symbol_bits > 8,
         };
-        Candidate { minimizer, spacing }
+        let groups = match novelty.long {
+            ..LOW_NOVELTY => FEW_GROUPS,
+            _ if symbol_bits > 8 => WIDE_SYMBOL_GROUPS,
+            _ => USUAL_GROUPS,
+        };
+        Candidate { minimizer, spacing, groups }
     }
 
     /// Keeps the minimizers that were `tried` if they are sparse enough, and if their recursion

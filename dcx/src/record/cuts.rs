@@ -86,4 +86,18 @@ impl CutKey {
         };
         self.field.set(record, value as u64);
     }
+
+    /// The symbols that two suffixes share, if the keys of their records `a` and `b` share `of_keys`. It is
+    /// `symbols` or more if the keys cannot tell the suffixes apart.
+    #[inline(always)]
+    pub fn shared(&self, a: &[u64], b: &[u64], of_keys: u64) -> u64 {
+        let [a, b] = [a, b].map(|record| self.field.get(record));
+        let longest = self.symbols as u64;
+        // Keys that are cut alike do not tell whether their rare symbols are the same.
+        if of_keys >= longest && a == b {
+            return of_keys;
+        }
+        let before_cut = |value: u64| (value / 2).min(3 * longest - value);
+        of_keys.min(before_cut(a)).min(before_cut(b))
+    }
 }

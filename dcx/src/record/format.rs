@@ -36,6 +36,24 @@ impl RecordSize {
         let width = (least_symbols * symbol_bits + other_bits).div_ceil(64).max(LEAST_WIDTH);
         Self { width, key_symbols: ((width * 64 - other_bits) / symbol_bits).min(LONGEST_KEY) }
     }
+
+    /// Like `new`, with a field for the key's cut if `has_cut`.
+    pub fn with_cut(
+        least_symbols: usize,
+        symbol_bits: usize,
+        other_bits: usize,
+        has_cut: bool,
+    ) -> Self {
+        if !has_cut {
+            return Self::new(least_symbols, symbol_bits, other_bits);
+        }
+        let cut_bits = cut_bits(least_symbols);
+        let size = Self::new(least_symbols, symbol_bits, other_bits + cut_bits);
+        Self {
+            key_symbols: size.key_symbols.min(longest_cut_key(cut_bits)).min(LONGEST_KEY - 1),
+            ..size
+        }
+    }
 }
 
 /// The record of a sample, for the sort that names it. Its label is the sample's address.
@@ -92,13 +110,8 @@ impl SampleFormat {
         if !is_narrow {
             return RecordSize::new(reach + 1, text.bits, tail);
         }
-        let cut_bits = cut_bits(reach);
-        let RecordSize { width, key_symbols } =
-            RecordSize::new(reach, narrow::BITS, text.bits + cut_bits + tail);
-        RecordSize {
-            width,
-            key_symbols: 1 + key_symbols.min(longest_cut_key(cut_bits)).min(LONGEST_KEY - 1),
-        }
+        let size = RecordSize::with_cut(reach, narrow::BITS, text.bits + tail, true);
+        RecordSize { key_symbols: 1 + size.key_symbols, ..size }
     }
 
     pub fn order(&self) -> Order<'static> {
@@ -110,17 +123,19 @@ impl SampleFormat {
 /// The record of a suffix, for a last sort that does not induce.
 ///
 /// ```text
-/// ┌─────┬───┬───────┬─────────┬────────┬───────────┐
-/// │ key │ 0 │ ranks │ residue │ ~label │ preceding │
-/// └─────┴───┴───────┴─────────┴────────┴───────────┘
+/// ┌─────┬───┬─────┬───────┬─────────┬────────┬───────────┐
+/// │ key │ 0 │ cut │ ranks │ residue │ ~label │ preceding │
+/// └─────┴───┴─────┴───────┴─────────┴────────┴───────────┘
 /// ```
 ///
 /// The ranks are those of the next sample of each class. Only a cover has the residue, which is the
-/// position modulo its period, and only the top level has the preceding symbol.
+/// position modulo its period, only a narrow text has the cut, and only the top level has the
+/// preceding symbol.
 pub struct SuffixFormat {
     pub width: usize,
     pub key_symbols: usize,
     pub key: Prefix,
+    pub cut: Option<CutKey>,
     /// The number of bits before the ranks.
     pub ranks_start: usize,
     /// For each word of a record, the bits that belong to the ranks.
@@ -140,20 +155,28 @@ impl SuffixFormat {
         let preceding_bits = text.preceding_bits();
         let tail = sample.cover().map_or(0, |_| RESIDUE_BITS) + text.label_bits + preceding_bits;
         let ranks = sample.classes() * rank_bits;
-        let RecordSize { width, key_symbols } =
-            RecordSize::new(sample.reach(), text.bits, ranks + tail);
+        let symbol_bits = level.key_text().bits;
+        let RecordSize { width, key_symbols } = RecordSize::with_cut(
+            sample.reach(),
+            symbol_bits,
+            ranks + tail,
+            sample.narrow().is_some(),
+        );
         let ranks_start = width * 64 - tail - ranks;
         let rank_mask = |word| range_mask(ranks_start..ranks_start + ranks, word);
         Self {
             width,
             key_symbols,
-            key: Prefix::new(key_symbols * text.bits),
+            key: Prefix::new(key_symbols * symbol_bits),
+            cut: sample
+                .narrow()
+                .map(|narrow| CutKey::new(narrow, width, 0, key_symbols, ranks + tail)),
             ranks_start,
             rank_masks: (0..width).map(rank_mask).collect(),
             rank_bits,
             label: Field::new(width, preceding_bits, text.label_bits),
             preceding: Field::new(width, 0, preceding_bits),
-            symbol_bits: text.bits,
+            symbol_bits,
             reduced: text.reduced,
         }
     }

@@ -42,7 +42,7 @@ use super::phrase::{Cut, DEPTH_BITS, Phrase};
 use crate::{
     level::Level,
     sample::minimizer::Minimizer,
-    text::{bits, shared_bytes},
+    text::{bits, shared_bytes::SymbolCounter},
 };
 
 /// The endings of runs are less than this number.
@@ -72,6 +72,7 @@ pub struct GroupFormat {
     /// The most rows in a group. A larger group is cut into several.
     pub most_rows: usize,
     pub reduced: bool,
+    pub(crate) counter: SymbolCounter,
 }
 
 impl GroupFormat {
@@ -91,6 +92,7 @@ impl GroupFormat {
             shared_bits: if has_hints { bits_for(key_symbols as u64) } else { 0 },
             most_rows: (share / SHARE_FOR_A_ROW).clamp(LEAST_MOST_ROWS, Shape::MOST_ITEMS),
             reduced: level.text.reduced,
+            counter: SymbolCounter::new(symbol_bits),
         }
     }
 
@@ -191,8 +193,7 @@ impl GroupFormat {
     pub(crate) fn shared(&self, a: &[u64], b: &[u64]) -> u64 {
         let longest = self.key_symbols as u64;
         let words = a.len() - 1;
-        let shared =
-            shared_bytes::symbols_of_keys(&a[..words], &b[..words], self.symbol_bits).min(longest);
+        let shared = self.counter.shared(&a[..words], &b[..words]).min(longest);
         let sides = [a[words], b[words]].map(|word| word >> ORDER_BITS);
         // Keys that are cut alike do not tell whether their rare symbols are the same.
         if self.minimizer.narrow.is_none() || shared == longest && sides[0] == sides[1] {

@@ -150,6 +150,11 @@ impl Form {
     }
 
     #[inline(always)]
+    pub fn is_cut(self) -> bool {
+        self.0 & CUT != 0
+    }
+
+    #[inline(always)]
     pub fn is_trigger(self) -> bool {
         self.0 & IS_TRIGGER != 0
     }

@@ -29,6 +29,9 @@ pub struct Sample {
     /// The number of samples that are triggers.
     #[serde(default)]
     pub triggered: u64,
+    /// If the level induces, a guess at its groups for each suffix.
+    #[serde(default)]
+    pub groups: Option<f64>,
     /// The least number of bits for a rank. Only a `Tuning` sets it.
     #[serde(default)]
     pub least_bits: usize,
@@ -42,7 +45,16 @@ pub struct Sample {
 
 impl Sample {
     pub fn new(scheme: Scheme, count: u64, most: usize) -> Self {
-        Self { scheme, count, most, triggered: 0, least_bits: 0, keeps_all: false, list_words: 0 }
+        Self {
+            scheme,
+            count,
+            most,
+            triggered: 0,
+            groups: None,
+            least_bits: 0,
+            keeps_all: false,
+            list_words: 0,
+        }
     }
 
     pub fn of_cover(text: &Text, cover: Cover) -> Self {

@@ -4,7 +4,10 @@ use std::ops::Range;
 
 use sufflux_em::{cpu, sort::Pick};
 
-use super::ties::{CoverTies, RankComparison};
+use super::{
+    narrow::NarrowSuffixes,
+    ties::{CoverTies, RankComparison},
+};
 use crate::{
     level::Level,
     record::{
@@ -87,8 +90,11 @@ impl ChunkSuffixes<'_> {
                     HeadBounds { least: head(least & key), greatest: head(greatest | !key) };
                 let packed = self.chunk.packed;
                 let bits = self.format.symbol_bits;
-                Heads { packed, bits, first: offsets.start + 1, count: offsets.len() }
-                    .select(bounds, picked)
+                let heads = Heads { packed, bits, first: offsets.start + 1, count: offsets.len() };
+                match NarrowSuffixes::of(self.format, self.chunk) {
+                    Some(narrow) => narrow.select(heads, bounds, picked),
+                    None => heads.select(bounds, picked),
+                }
             }
         }
     }
@@ -167,7 +173,7 @@ impl ChunkSuffixes<'_> {
         let Self { level, format, chunk, .. } = *self;
         let packed = chunk.packed;
         let key = format.key;
-        let bits = level.text.bits;
+        let bits = format.symbol_bits;
         let ranks = self.ranks.view();
         let preceding_mask = format.preceding.mask();
         // A complemented label counts down.

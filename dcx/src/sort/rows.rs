@@ -8,7 +8,7 @@ use crate::{
     check::Row,
     record::format::SuffixFormat,
     sort_io::{keys::Keys, sink::RowWriter, to_samples::SampleValue},
-    text::shared_bytes,
+    text::shared_bytes::SymbolCounter,
 };
 
 /// Writes the rows of the suffix array of a text of `n` symbols, with hints if `has_hints`.
@@ -23,6 +23,7 @@ pub fn write_top(
     let mut shared = [0; BATCH];
     let mut end = 0;
     let seen = format.key_symbols;
+    let counter = SymbolCounter::new(format.symbol_bits);
     let shift = format.preceding.bits;
     let label_mask = format.label.mask();
     let preceding_mask = format.preceding.mask();
@@ -47,9 +48,11 @@ pub fn write_top(
                 // Keys are padded past the end of the text. Only the smaller suffix can end within the
                 // shared part.
                 let compare = |record: &[u64], next: &[u64], row: &Row| {
-                    let of_keys =
-                        shared_bytes::symbols_of_keys(record, &next[..width], format.symbol_bits);
-                    of_keys.min(seen as u64).min(n - row.position) as u8
+                    let of_keys = counter.shared(record, &next[..width]).min(seen as u64);
+                    match &format.cut {
+                        Some(cut) => cut.shared(record, next, of_keys) as u8,
+                        None => of_keys.min(n - row.position) as u8,
+                    }
                 };
                 let neighbours =
                     records.chunks_exact(width).zip(records[width..].chunks_exact(width));

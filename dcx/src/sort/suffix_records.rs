@@ -10,6 +10,7 @@ use sufflux_em::{
 
 use super::{
     chunk_suffixes::{ChunkSuffixes, OFFSETS_AT_ONCE},
+    narrow::NarrowSuffixes,
     ties::CoverTies,
 };
 use crate::{
@@ -28,6 +29,7 @@ const TRIMMED_ABOVE: usize = OFFSETS_AT_ONCE / 4;
 pub struct SuffixRecords<'a> {
     pub level: &'a Level,
     pub format: &'a SuffixFormat,
+    /// The chunks of the level's `key_text`.
     pub blocks: BlockFile,
     pub ranks: StoredRanks,
     pub ties: Option<&'a CoverTies>,
@@ -45,7 +47,9 @@ impl SuffixRecords<'_> {
         SourceNeeds {
             rows: level.text.n(),
             width: format.width,
-            words: level.text.reader_words() + RankReader::words(level) + BATCH * format.width,
+            words: level.key_text().reader_words()
+                + RankReader::words(level)
+                + BATCH * format.width,
             tails: None,
         }
     }
@@ -69,7 +73,12 @@ impl RecordSource for SuffixRecords<'_> {
     fn open(&self, budget: &Budget) -> Result<Box<dyn Scan + '_>> {
         Ok(Box::new(SuffixScan {
             source: self,
-            reader: ChunkReader::open(&self.level.text, &self.blocks, self.level.owner, budget)?,
+            reader: ChunkReader::open(
+                &self.level.key_text(),
+                &self.blocks,
+                self.level.owner,
+                budget,
+            )?,
             ranks: RankReader::open(self.level, &self.ranks, budget)?,
             batch: budget.reserve("records", BATCH * self.format.width)?,
         }))
@@ -109,7 +118,11 @@ impl Scan for SuffixScan<'_> {
                         picked,
                         &mut self.batch,
                     );
-                    emit(&self.batch[..picked.len() * format.width])?;
+                    let batch = &mut self.batch[..picked.len() * format.width];
+                    if let Some(narrow) = NarrowSuffixes::of(format, &chunk) {
+                        narrow.finish(start, picked, batch);
+                    }
+                    emit(batch)?;
                 }
             }
         }

@@ -82,7 +82,7 @@ impl Steps<'_> {
         self.sort_in_waves(level, task, write, sink, &|entry| entries::is_from(entry, depth))
     }
 
-    /// Scatters the phrases into memory if that is the plan and they fit. Otherwise they go to disk,
+    /// Scatters the phrases into memory if that is the plan. Otherwise they go to disk,
     /// where they take the place of the files that they are made from.
     fn scatter_phrases(
         &self,
@@ -98,17 +98,15 @@ impl Steps<'_> {
         self.begin(depth, phases::PHRASES);
         let Induction { blocks, memory_words, .. } =
             planner.induction(level, format, self.greatest_needs(sink)?, self.least_means()?);
-        let scatter = |home| Phrases::scatter(ctx, level, format, &files, blocks, home);
-        if let Some(words) = memory_words
-            && let Some(phrases) = scatter(Home::Memory { words })?
-        {
-            return Ok(phrases);
-        }
         let entry = &Step::Phrases.at(depth);
-        let phrases = scatter(Home::Entry(entry))?.expect("files drop no records");
+        let home = memory_words.map_or(Home::Entry(entry), |words| Home::Memory { words });
+        let phrases = Phrases::scatter(ctx, level, format, &files, blocks, home)?;
         drop(files);
         let bytes = ctx.comm.sum(phrases.scatter.bytes())?;
         LevelReport::update(journal, depth, |report| report.phrase_bytes += bytes)?;
+        if memory_words.is_some() {
+            return Ok(phrases);
+        }
         let consumed = [Step::Text, Step::Marks, Step::Ranks].map(|step| step.at(depth));
         journal.commit(ctx, entry, &phrases.save(level.text)?, |entry| {
             consumed.iter().any(|name| name == entry)

@@ -64,12 +64,12 @@ impl Steps<'_> {
             novelty.long, novelty.short
         );
         ctx.watch.tell(Event::Detail(&detail));
-        let Candidate { mut minimizer, spacing } = planner.candidate(text, novelty, room);
+        let Candidate { mut minimizer, spacing, groups } = planner.candidate(text, novelty, room);
         // Names are so many that no triggers are better than random ones.
         if let Some(spacing) = spacing.filter(|_| !text.reduced) {
             minimizer.triggers = marks::choose_triggers(ctx, text, blocks, minimizer, spacing)?;
         }
-        self.mark(depth, text, minimizer)
+        Ok(Sample { groups: Some(groups), ..self.mark(depth, text, minimizer)? })
     }
 
     /// The text's common symbols, if a narrow copy would give it longer keys.

@@ -60,7 +60,7 @@ impl Steps<'_> {
         let ties = level.sample.cover().map(|cover| CoverTies::new(cover, format));
         let ties = ties.as_ref();
         let records = LastRecords::Suffixes { format, has_hints: sink.wants().hints };
-        let blocks = self.open_chunks(depth)?;
+        let blocks = self.open_keys(level)?;
         let sort = LevelSort {
             source: &mut SuffixRecords { level, format, blocks, ranks, ties },
             order: format.order(ties.map(|ties| ties as &dyn Ties)),

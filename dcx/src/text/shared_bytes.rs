@@ -24,14 +24,25 @@ pub fn at_end(a: &[u8], b: &[u8]) -> usize {
     shared + a[..left].iter().zip(&b[..left]).rev().take_while(|(a, b)| a == b).count()
 }
 
-/// The number of symbols of `symbol_bits` bits with which the keys `a` and `b` begin alike.
-#[inline(always)]
-pub(crate) fn symbols_of_keys(a: &[u64], b: &[u64], symbol_bits: usize) -> u64 {
-    let mut same_bits = 64 * a.len() as u32;
-    for word in (0..a.len()).rev() {
-        let here = 64 * word as u32 + (a[word] ^ b[word]).leading_zeros();
-        same_bits = std::hint::select_unpredictable(a[word] == b[word], same_bits, here);
+/// Counts the symbols with which two keys begin alike.
+#[derive(Clone, Copy)]
+pub(crate) struct SymbolCounter {
+    /// Multiplying by this replaces a division, and is exact for the few bits of a record.
+    inverse: u64,
+}
+
+impl SymbolCounter {
+    pub(crate) fn new(symbol_bits: usize) -> Self {
+        Self { inverse: (1u64 << u32::BITS).div_ceil(symbol_bits as u64) }
     }
-    // A product replaces the division, and is exact for the few bits of a record.
-    (u64::from(same_bits) * (1u64 << 32).div_ceil(symbol_bits as u64)) >> 32
+
+    #[inline(always)]
+    pub(crate) fn shared(self, a: &[u64], b: &[u64]) -> u64 {
+        let mut same_bits = 64 * a.len() as u32;
+        for word in (0..a.len()).rev() {
+            let here = 64 * word as u32 + (a[word] ^ b[word]).leading_zeros();
+            same_bits = std::hint::select_unpredictable(a[word] == b[word], same_bits, here);
+        }
+        (u64::from(same_bits) * self.inverse) >> u32::BITS
+    }
 }

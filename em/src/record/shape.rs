@@ -51,6 +51,11 @@ impl Shape {
         self.item_bits > 0
     }
 
+    /// Whether records have tails whose items are whole bytes.
+    pub(crate) fn has_byte_items(&self) -> bool {
+        self.has_tail() && self.item_bits.is_multiple_of(8)
+    }
+
     /// The number of items in the tail of `record`, whose shape must have a tail.
     #[inline(always)]
     pub fn items(record: &[u64]) -> usize {

@@ -105,7 +105,7 @@ fn both_routes_fill_the_same_buckets_and_the_direct_one_classifies_once() {
             let mut spill = match is_on_disk {
                 true => Spill::unnamed(&ctx.scratch, shape, ctx.workers(), u64::MAX),
                 false => Spill::at(
-                    crate::scratch::Place::Memory { words: 3 << 19 },
+                    crate::scratch::Place { words: 3 << 19, bytes: 0 },
                     &ctx.scratch,
                     shape,
                     ctx.workers(),

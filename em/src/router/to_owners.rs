@@ -171,8 +171,9 @@ impl Unpacker {
         while let Some(packet) = queues.take_arrival(self.leg) {
             for (_, words) in Frame::all_in(&packet) {
                 let records = &mut self.records[..extent::record_count(words) * shape.width];
-                self.decoder.decode(words, records).expect("only a zstd frame can fail");
-                later.push(Batch::new(records, extent::tails(&shape, words)))?;
+                let tails =
+                    self.decoder.decode(words, records).expect("only a zstd frame can fail");
+                later.push(Batch::new(records, tails))?;
             }
         }
         later.take_arrivals()

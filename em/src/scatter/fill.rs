@@ -32,7 +32,7 @@ impl Record for RankLayout {}
 pub enum Home<'a> {
     /// In the files of the journal's entry with this name.
     Entry(&'a str),
-    /// In this many words of the budget. Records that do not fit are dropped.
+    /// In this many words of the budget. Records that do not fit go to files with no name.
     Memory { words: usize },
 }
 
@@ -81,8 +81,13 @@ impl Scatter {
         let spill = match home {
             Home::Entry(name) => Spill::create(&ctx.scratch, name, shape, workers, buckets)?,
             Home::Memory { words } => {
-                let mut spill =
-                    Spill::at(Place::Memory { words }, &ctx.scratch, shape, workers, &ctx.budget)?;
+                let mut spill = Spill::at(
+                    Place { words, bytes: ctx.scratch.room() },
+                    &ctx.scratch,
+                    shape,
+                    workers,
+                    &ctx.budget,
+                )?;
                 spill.reset(buckets);
                 spill
             }

@@ -46,7 +46,7 @@ impl Scatter {
         self.spill.files.bytes()
     }
 
-    /// Whether records were dropped, because a scatter in memory had no room for them.
+    /// Whether records were dropped, because a scatter with no name had no room for them.
     pub fn overflowed(&self) -> bool {
         self.spill.files.overflowed()
     }

@@ -55,6 +55,9 @@ const LEFT_DIVISOR: usize = 2;
 const SCATTERING_LEFT_DIVISOR: usize = 3;
 /// The factor by which the headers and links of extents add to the records in memory.
 const MEMORY_OVERHEAD: f64 = 1.03;
+/// The sizes of tails are hard to foretell, so a wave of them in memory may go on in scratch. It aims to
+/// exceed its memory by this share, which is cheaper than more waves.
+const SPILLED_SHARE: f64 = 0.25;
 /// A wave leaves room for this many standard deviations of its size.
 const DEVIATIONS: f64 = 4.0;
 /// For a wave in memory, a rank reserves this many times its even part. It may get more records,
@@ -123,12 +126,13 @@ impl Demand {
 
     /// The number of rows that fit `place`.
     pub(super) fn capacity(&self, place: Place) -> u64 {
-        match place {
-            Place::Memory { words } => {
-                (words as f64 / self.waiting_words() / MEMORY_OVERHEAD) as u64
-            }
-            Place::Disk { bytes } => (bytes as f64 / self.row_bytes()) as u64,
-        }
+        let in_memory = place.words as f64 / self.waiting_words() / MEMORY_OVERHEAD;
+        let on_disk = place.bytes as f64 / self.row_bytes();
+        (if place.words == 0 {
+            on_disk
+        } else {
+            in_memory + on_disk.min(SPILLED_SHARE * in_memory)
+        }) as u64
     }
 
     /// The units of progress for sorting `rows` rows: one for each time that a row is distributed or
@@ -175,10 +179,11 @@ impl Demand {
         let mine_words = (mine as f64 * row_words) as usize;
         let all_words = (mine_words + MEMORY_WAVE_EXTRA_RECORDS * self.width) * MEMORY_WAVE_SLACK;
         if self.method != Method::Spill || all_words <= memory || room / 8 <= memory as u64 {
-            (Place::Memory { words: memory.min(all_words) }, room)
+            let bytes = if self.tails.is_some() { room / 2 } else { 0 };
+            (Place { words: memory.min(all_words), bytes }, room - bytes)
         } else {
             let split_room = self.split_room(mine, means, room);
-            (Place::Disk { bytes: room - split_room }, split_room)
+            (Place { words: 0, bytes: room - split_room }, split_room)
         }
     }
 
@@ -186,7 +191,7 @@ impl Demand {
     /// the same time.
     fn split_room(&self, mine: u64, means: RankMeans, room: u64) -> u64 {
         let least = room / SPLIT_ROOM_DIVISOR;
-        let resources = self.resources(means, Place::Disk { bytes: room - least });
+        let resources = self.resources(means, Place { words: 0, bytes: room - least });
         let records = mine / resources.waves((mine * means.ranks as u64) as f64);
         if resources.parts(records) < MOST_REREADS as u64 {
             return least;
@@ -202,10 +207,10 @@ impl Demand {
             demand: *self,
             ranks,
             threads,
-            share: (free - SplitterSample::words(free) - storage.words()) / threads,
+            share: (free - SplitterSample::words(free) - storage.words) / threads,
             capacity: self.capacity(storage),
             drawn: SplitterSample::most_drawn(free, self.width),
-            is_in_memory: matches!(storage, Place::Memory { .. }),
+            is_in_memory: storage.words > 0,
         }
     }
 

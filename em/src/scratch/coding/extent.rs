@@ -5,7 +5,7 @@
 //! | 0 | the checksum of the other words |
 //! | 1 | the number of records and the coding, as drawn below |
 //! | 2 | the first record's last word, from which deltas start; if tight, the least countdown; with strings, the words of their stored bytes |
-//! | 3 | only if records have tails: the number of items, followed by the words of all tails |
+//! | 3 | only if records have tails: the number of items below the bytes of a zstd frame, followed by the words of all tails or by that frame |
 //! | the rest | raw: the records; packed: see `pack`; strings: their bytes, and then as packed; tight: see `tight`; zstd: a frame |
 //!
 //! ```text
@@ -125,10 +125,8 @@ impl Encoder {
     ) -> usize {
         let mut start = HEADER;
         if self.shape.has_tail() {
-            let tails = &tails[..tails.len() - bits::SLACK];
-            out[start] = self.shape.items_in(records) as u64;
-            out[start + 1..][..tails.len()].copy_from_slice(tails);
-            start += 1 + tails.len();
+            start +=
+                self.encode_tails(self.shape.items_in(records), tails, coding, &mut out[start..]);
         }
         let body = &mut out[start..][..records.len()];
         let coded = match self.shape.has_string {
@@ -144,6 +142,36 @@ impl Encoder {
         let padded = (start + len).next_multiple_of(UNIT);
         out[start + len..padded].fill(0);
         padded
+    }
+
+    /// Writes the number of `items` and their `tails`, and returns the words used. zstd finds repeats
+    /// only in items of whole bytes.
+    fn encode_tails(
+        &mut self,
+        items: usize,
+        tails: &[u64],
+        coding: Coding,
+        out: &mut [u64],
+    ) -> usize {
+        let tails = &tails[..tails.len() - bits::SLACK];
+        let (head, body) = out[..=tails.len()].split_at_mut(1);
+        let compress = || {
+            let zstd = self.zstd.get_or_insert_with(CCtx::create);
+            zstd.compress(
+                bytemuck::cast_slice_mut::<_, u8>(body),
+                bytemuck::cast_slice(tails),
+                ZSTD_LEVEL,
+            )
+            .ok()
+        };
+        let is_worth_trying = coding != Coding::Packed && self.shape.has_byte_items();
+        let frame_bytes = is_worth_trying.then(compress).flatten().unwrap_or(0);
+        head[0] = (frame_bytes as u64) << FRAME_BYTES_SHIFT | items as u64;
+        if frame_bytes > 0 {
+            return 1 + frame_bytes.div_ceil(8);
+        }
+        body.copy_from_slice(tails);
+        1 + tails.len()
     }
 
     /// Codes records that begin with strings, if that takes less than all of `body`.
@@ -219,13 +247,8 @@ pub(crate) fn record_count(extent: &[u64]) -> usize {
 
 /// The size of the records in `extent`.
 pub(crate) fn amount(shape: &Shape, extent: &[u64]) -> Amount {
-    let items = if shape.has_tail() { extent[HEADER] } else { 0 };
+    let items = if shape.has_tail() { u64::from(extent[HEADER] as u32) } else { 0 };
     Amount { records: record_count(extent) as u64, items }
-}
-
-/// The tails in `extent`, which is followed by a spare word. The records are their slack.
-pub(crate) fn tails<'a>(shape: &Shape, extent: &'a [u64]) -> &'a [u64] {
-    &extent[HEADER + 1..][..shape.tail_words(amount(shape, extent).items as usize)]
 }
 
 /// Decodes extents. Each reader has its own.
@@ -234,24 +257,50 @@ pub(crate) struct Decoder {
     zstd: Option<DCtx<'static>>,
     columns: Columns,
     strings: Option<Strings>,
+    /// Room for tails that zstd has compressed.
+    tails: Buffer,
 }
 
 impl Decoder {
     /// Opens a decoder for extents with up to `words` words of records.
     pub(crate) fn open(budget: &Budget, shape: Shape, words: usize) -> Result<Self> {
         let (columns, strings) = packing_buffers(budget, shape, words)?;
-        Ok(Self { shape, zstd: None, columns, strings })
+        let tails =
+            budget.reserve("an extent's tails", if shape.has_byte_items() { words } else { 0 })?;
+        Ok(Self { shape, zstd: None, columns, strings, tails })
     }
 
     /// Fills `records` from an extent that has passed its checksum and is followed by a spare word.
-    /// Returns `None` if zstd rejects the frame.
-    pub(crate) fn decode(&mut self, extent: &[u64], records: &mut [u64]) -> Option<()> {
+    /// Returns the records' tails in `Shape::tail_words` words, or `None` if zstd rejects a frame.
+    pub(crate) fn decode<'a>(
+        &'a mut self,
+        extent: &'a [u64],
+        records: &mut [u64],
+    ) -> Option<&'a [u64]> {
+        if !self.shape.has_tail() {
+            return self.decode_records(extent, &extent[HEADER..], records).map(|()| &[][..]);
+        }
+        let len = self.shape.tail_words(amount(&self.shape, extent).items as usize);
+        let frame_bytes = (extent[HEADER] >> FRAME_BYTES_SHIFT) as usize;
+        let body = &extent[HEADER + 1..];
+        if frame_bytes == 0 {
+            self.decode_records(extent, &body[len - bits::SLACK..], records)?;
+            // The records are the tails' slack.
+            return Some(&body[..len]);
+        }
+        self.decode_records(extent, &body[frame_bytes.div_ceil(8)..], records)?;
+        let frame = &bytemuck::cast_slice(body)[..frame_bytes];
+        self.zstd
+            .get_or_insert_with(DCtx::create)
+            .decompress(self.tails.cast_mut::<u8>(), frame)
+            .ok()?;
+        Some(&self.tails[..len])
+    }
+
+    /// Fills `records` from `body`, which is the part of `extent` after its tails.
+    fn decode_records(&mut self, extent: &[u64], body: &[u64], records: &mut [u64]) -> Option<()> {
         let Shape { width, countdown, .. } = self.shape;
         let form = extent[1];
-        let mut body = &extent[HEADER..];
-        if self.shape.has_tail() {
-            body = &body[1 + bits::words_for(body[0] as usize, self.shape.item_bits)..];
-        }
         let first = (form & DELTAS != 0).then_some(extent[2]);
         if form & PACKED != 0 {
             self.columns.unpack(body, first, records);

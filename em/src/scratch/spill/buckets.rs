@@ -89,16 +89,11 @@ impl LinkBlock {
 
 /// Where a spill with no name lies, and how large it may grow.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Place {
-    Memory { words: usize },
-    Disk { bytes: u64 },
-}
-
-impl Place {
-    /// The words that the spill takes of the budget.
-    pub(crate) fn words(self) -> usize {
-        if let Self::Memory { words } = self { words } else { 0 }
-    }
+pub(crate) struct Place {
+    /// The words that the spill takes of the budget. They are filled first.
+    pub words: usize,
+    /// The most bytes of scratch. Only records with tails can have both memory and scratch.
+    pub bytes: u64,
 }
 
 /// What the journal keeps in order to reopen a named spill.
@@ -156,11 +151,11 @@ impl Spill {
         workers: Workers,
         budget: &Budget,
     ) -> Result<Self> {
-        let words = match place {
-            Place::Disk { bytes } => return Self::unnamed(scratch, shape, workers, bytes),
-            Place::Memory { words } => words,
-        };
-        let files = SpillFiles::in_memory(budget, words, workers.threads)?;
+        let Place { words, bytes } = place;
+        if words == 0 {
+            return Self::unnamed(scratch, shape, workers, bytes);
+        }
+        let files = SpillFiles::in_memory(scratch, budget, words, workers.threads, bytes)?;
         let mut spill = Self::new(scratch, shape, workers, files);
         spill.extent_words = Self::extent_words_in(workers.share, shape, true);
         Ok(spill)
@@ -268,7 +263,7 @@ impl Spill {
     /// well.
     pub(crate) fn mean_bytes(&self, bucket: usize) -> f64 {
         let all: u64 = (0..self.buckets()).map(|bucket| self.count(bucket)).sum();
-        self.files.bytes() as f64 * self.count(bucket) as f64 / all.max(1) as f64
+        self.files.all_bytes() as f64 * self.count(bucket) as f64 / all.max(1) as f64
     }
 
     /// Adds to a bucket's amount and tally, whether or not the records are stored.

@@ -1,6 +1,8 @@
-//! The files that a spill appends to, up to a limit. They know nothing of buckets or checksums.
+//! The files that a spill appends to, up to a limit. Memory may stand in for some or all of them. They
+//! know nothing of buckets or checksums.
 
 use std::{
+    ops::Range,
     path::Path,
     sync::{
         PoisonError, RwLock,
@@ -34,12 +36,14 @@ struct SpillFile {
     storage: Storage,
     /// The offset of the next write, in bytes.
     end: AtomicU64,
+    /// The most bytes. Writes past them are dropped.
+    limit: u64,
 }
 
 pub(crate) struct SpillFiles {
+    /// The first `in_memory` files are in memory, and the others on disk.
     files: Vec<SpillFile>,
-    /// The most bytes in each file. Writes past it are dropped.
-    file_limit: u64,
+    in_memory: usize,
     overflowed: AtomicBool,
     /// Whether any file was put in direct mode.
     is_direct: bool,
@@ -47,11 +51,15 @@ pub(crate) struct SpillFiles {
 
 impl SpillFiles {
     fn new(storage: Vec<Storage>, limit: u64) -> Self {
+        let limit = limit / storage.len().max(1) as u64;
         Self {
-            file_limit: limit / storage.len().max(1) as u64,
+            in_memory: storage
+                .iter()
+                .filter(|storage| matches!(storage, Storage::Memory(_)))
+                .count(),
             files: storage
                 .into_iter()
-                .map(|storage| SpillFile { storage, end: 0.into() })
+                .map(|storage| SpillFile { storage, end: 0.into(), limit })
                 .collect(),
             overflowed: false.into(),
             is_direct: false,
@@ -71,21 +79,40 @@ impl SpillFiles {
     /// in each scratch folder. With a `limit` of 0 it creates no file.
     pub(super) fn unnamed(scratch: &Scratch, threads: usize, limit: u64) -> Result<Self> {
         scratch.foresee(limit / USUAL_FILL_DIVISOR);
+        Self::unforeseen(scratch, threads, limit, Link::FILES)
+    }
+
+    fn unforeseen(
+        scratch: &Scratch,
+        threads: usize,
+        limit: u64,
+        most_files: usize,
+    ) -> Result<Self> {
         let count = if limit == 0 {
             0
         } else {
-            threads.min(MOST_FILES).next_multiple_of(scratch.0.folders.len()).min(Link::FILES)
+            threads.min(MOST_FILES).next_multiple_of(scratch.0.folders.len()).min(most_files)
         };
         Self::on_files(count, limit, |index| ScratchFile::unnamed(scratch, index))
     }
 
     /// Reserves `words` words in all, as one part for each thread, so that writers seldom contend
-    /// for a lock.
-    pub(super) fn in_memory(budget: &Budget, words: usize, threads: usize) -> Result<Self> {
-        let count = threads.min(Link::FILES);
+    /// for a lock. What does not fit there goes to files of up to `limit` bytes.
+    pub(super) fn in_memory(
+        scratch: &Scratch,
+        budget: &Budget,
+        words: usize,
+        threads: usize,
+        limit: u64,
+    ) -> Result<Self> {
+        let most_files = if limit > 0 { Link::FILES / 2 } else { 0 };
+        let count = threads.min(Link::FILES - most_files);
         let each = words / count / UNIT * UNIT;
-        let part = |_| Ok(Storage::Memory(budget.reserve("a wave", each)?.into()));
-        Ok(Self::new((0..count).map(part).collect::<Result<_>>()?, (count * each * 8) as u64))
+        let part = |_| Ok(Storage::Memory(budget.reserve("a spill in memory", each)?.into()));
+        let mut all =
+            Self::new((0..count).map(part).collect::<Result<_>>()?, (count * each * 8) as u64);
+        all.files.extend(Self::unforeseen(scratch, threads, limit, most_files)?.files);
+        Ok(all)
     }
 
     /// Creates the named files of the journal entry `name`.
@@ -125,12 +152,23 @@ impl SpillFiles {
         self.files.is_empty() || self.overflowed.load(Relaxed)
     }
 
+    /// The bytes on disk.
     pub(crate) fn bytes(&self) -> u64 {
+        self.ends().skip(self.in_memory).sum()
+    }
+
+    /// The bytes on disk and in memory.
+    pub(super) fn all_bytes(&self) -> u64 {
         self.ends().sum()
     }
 
+    /// Whether some of the files are on disk.
     pub(crate) fn on_disk(&self) -> bool {
-        self.files.first().is_some_and(|file| matches!(file.storage, Storage::Disk(_)))
+        self.files.len() > self.in_memory
+    }
+
+    pub(super) fn has_memory(&self) -> bool {
+        self.in_memory > 0
     }
 
     /// Turns direct I/O on or off for all files. No transfer may be under way.
@@ -160,21 +198,42 @@ impl SpillFiles {
 
     /// Allocates `words` words, a length from `padded`, in the first file that has room, trying
     /// from file number `turn` on. If no file has room, the spill has overflowed and the result is
-    /// `None`. The returned link has length 0; `Link::part` makes links to what is written there.
+    /// `None`. The file is on disk if any is. The returned link has length 0; `Link::part` makes links
+    /// to what is written there.
     pub(super) fn allot(&self, words: usize, turn: usize) -> Option<Link> {
-        assert!(words.is_multiple_of(UNIT), "a link cannot point between units");
         let align = if self.takes_pages(words) { PAGE_WORDS as u64 * 8 } else { 1 };
-        let extend = |end: u64| {
-            let end = end.next_multiple_of(align) + words as u64 * 8;
-            (end <= self.file_limit).then_some(end)
-        };
-        for index in (turn..turn + self.files.len()).map(|turn| turn % self.files.len()) {
-            if let Ok(old_end) = self.files[index].end.fetch_update(Relaxed, Relaxed, extend) {
-                return Some(Link::new(index, old_end.next_multiple_of(align), 0));
-            }
+        let first = if self.on_disk() { self.in_memory } else { 0 };
+        let link = self.allot_among(first..self.files.len(), words, align, turn);
+        if link.is_none() {
+            self.overflowed.store(true, Relaxed);
         }
-        self.overflowed.store(true, Relaxed);
-        None
+        link
+    }
+
+    /// Like `allot`, in memory. If there is no room, the spill has overflowed only if it has no disk.
+    pub(super) fn allot_in_memory(&self, words: usize, turn: usize) -> Option<Link> {
+        match self.on_disk() {
+            true => self.allot_among(0..self.in_memory, words, 1, turn),
+            false => self.allot(words, turn),
+        }
+    }
+
+    fn allot_among(
+        &self,
+        files: Range<usize>,
+        words: usize,
+        align: u64,
+        turn: usize,
+    ) -> Option<Link> {
+        assert!(words.is_multiple_of(UNIT), "a link cannot point between units");
+        (turn..turn + files.len()).map(|turn| files.start + turn % files.len()).find_map(|index| {
+            let SpillFile { end, limit, .. } = &self.files[index];
+            let extend = |end: u64| {
+                Some(end.next_multiple_of(align) + words as u64 * 8).filter(|end| end <= limit)
+            };
+            let old_end = end.fetch_update(Relaxed, Relaxed, extend).ok()?;
+            Some(Link::new(index, old_end.next_multiple_of(align), 0))
+        })
     }
 
     pub(super) fn storage(&self, link: Link) -> &Storage {
@@ -239,7 +298,7 @@ mod tests {
         for turn in 0..6 {
             files.write(files.allot(UNIT, turn).unwrap(), &[0; UNIT]).unwrap();
         }
-        for (SpillFile { storage, end }, path) in files.files.iter().zip(&paths) {
+        for (SpillFile { storage, end, .. }, path) in files.files.iter().zip(&paths) {
             assert!(matches!(storage, Storage::Disk(file) if file.path().starts_with(path)));
             assert_eq!(end.load(Relaxed), 2 * UNIT_BYTES);
         }

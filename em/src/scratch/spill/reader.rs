@@ -27,8 +27,8 @@ const MOST_READS: usize = 96;
 const REFILL_DIVISOR: usize = 4;
 
 /// A reader's buffers, in extents: the extent as it is read, its records, their columns, and their
-/// strings.
-const EXTENT_BUFFERS: usize = 5;
+/// strings and tails.
+const EXTENT_BUFFERS: usize = 6;
 /// A worker claims its next bucket early only while this many buckets are left for each worker.
 const LEFT_FOR_EACH: usize = 2;
 
@@ -154,7 +154,7 @@ impl<'a> SpillReader<'a> {
             let start = records.len() - extent::record_count(extent) * spill.width();
             let (front, back) = std::mem::take(&mut records).split_at_mut(start);
             records = front;
-            decoder.decode(extent, back).ok_or_else(|| spill.files.damaged(link))
+            decoder.decode(extent, back).map(drop).ok_or_else(|| spill.files.damaged(link))
         })
     }
 
@@ -172,16 +172,16 @@ impl<'a> SpillReader<'a> {
         let mut end = 0;
         extents.each(|link, extent| {
             let amount = extent::amount(shape, extent);
+            let front = records.split_off_mut(..amount.records as usize * shape.width);
+            let more = front.and_then(|front| decoder.decode(extent, front));
+            let more = more.ok_or_else(|| spill.files.damaged(link))?;
             let len = amount.items as usize * shape.item_bits;
             cpu::tuned(
                 #[inline(always)]
-                || bits::append(tails, end, extent::tails(shape, extent), 0, len),
+                || bits::append(tails, end, more, 0, len),
             );
             end += len;
-            let front = records.split_off_mut(..amount.records as usize * shape.width);
-            front
-                .and_then(|front| decoder.decode(extent, front))
-                .ok_or_else(|| spill.files.damaged(link))
+            Ok(())
         })
     }
 
@@ -196,8 +196,8 @@ impl<'a> SpillReader<'a> {
         let spill = extents.spill;
         extents.each(|link, extent| {
             let records = &mut records[..extent::record_count(extent) * spill.width()];
-            decoder.decode(extent, records).ok_or_else(|| spill.files.damaged(link))?;
-            visit(records, extent::tails(&spill.shape, extent))
+            let tails = decoder.decode(extent, records).ok_or_else(|| spill.files.damaged(link))?;
+            visit(records, tails)
         })
     }
 

@@ -3,6 +3,7 @@
 use super::{
     buckets::{BLOCK_WORDS, LinkBlock, Spill},
     files::{self, LARGE_WRITE_WORDS, Storage},
+    link::Link,
     write_behind::WriteBehind,
 };
 use crate::{
@@ -13,7 +14,7 @@ use crate::{
 
 pub(crate) struct Stage<'a> {
     spill: &'a Spill,
-    /// `None` if the spill is in memory.
+    /// `None` if the spill is all in memory.
     disk: Option<DiskStage<'a>>,
     /// Where an extent with tails is coded before it goes to a spill in memory.
     coded: Option<Buffer>,
@@ -83,7 +84,7 @@ impl<'a> Stage<'a> {
             Ok(DiskStage { writer, slot, staged: Vec::new(), len: 0 })
         };
         let disk = spill.files.on_disk().then(open_disk).transpose()?;
-        let is_coded_first = disk.is_none() && spill.shape.has_tail();
+        let is_coded_first = spill.files.has_memory() && spill.shape.has_tail();
         let reserve = || worker.budget.reserve("an extent", extent::bound(extent_words));
         let coded = is_coded_first.then(reserve).transpose()?;
         Ok(Self { spill, disk, coded, worker: worker.index })
@@ -100,16 +101,22 @@ impl<'a> Stage<'a> {
     ) -> Result<()> {
         let spill = self.spill;
         let most = extent::bound(records.len() + tails.len());
-        if let Some(disk) = &mut self.disk {
-            return disk.add(bucket, most, |out| spill.encode(encoder, records, tails, out));
+        let Self { disk, coded, worker, .. } = self;
+        match (coded, disk) {
+            (Some(coded), disk) => {
+                let len = encoder.encode(records, tails, Coding::Packed, coded);
+                copy_extent(spill, *worker, disk.as_mut(), bucket, &coded[..len])
+            }
+            (None, Some(disk)) => {
+                disk.add(bucket, most, |out| spill.encode(encoder, records, tails, out))
+            }
+            (None, None) => {
+                let Some(link) = spill.files.allot_in_memory(most, *worker) else { return Ok(()) };
+                fill_memory(spill, link.part(0, most), bucket, |out| {
+                    extent::store_raw(spill.shape, records, out)
+                })
+            }
         }
-        let Some(coded) = &mut self.coded else {
-            return add_in_memory(spill, self.worker, bucket, most, |out| {
-                extent::store_raw(spill.shape, records, out);
-            });
-        };
-        let len = encoder.encode(records, tails, Coding::Packed, coded);
-        copy_to_memory(spill, self.worker, bucket, &coded[..len])
     }
 
     /// Adds coded extents that lie back to back in a packet's `slot`, and have no checksums yet. If
@@ -118,6 +125,7 @@ impl<'a> Stage<'a> {
     pub(crate) fn add_coded(&mut self, slot: &mut Slot, extents: &[Staged]) -> Result<()> {
         let len = extents.iter().map(|extent| extent.len).sum();
         if let Some(disk) = &mut self.disk
+            && !self.spill.files.has_memory()
             && len >= LARGE_WRITE_WORDS
             && (!self.spill.files.is_direct() || slot.len() == disk.slot.len())
         {
@@ -132,13 +140,7 @@ impl<'a> Stage<'a> {
         let mut rest = &slot[..];
         for &Staged { bucket, len, .. } in extents {
             let extent = rest.split_off(..len).expect("they lie within the slot");
-            match &mut self.disk {
-                Some(disk) => disk.add(bucket, len, |out| {
-                    out[..len].copy_from_slice(extent);
-                    len
-                })?,
-                None => copy_to_memory(self.spill, self.worker, bucket, extent)?,
-            }
+            copy_extent(self.spill, self.worker, self.disk.as_mut(), bucket, extent)?;
         }
         Ok(())
     }
@@ -154,26 +156,38 @@ impl<'a> Stage<'a> {
     }
 }
 
-/// Adds an extent of up to `len` words, which `fill` writes, to the part of a spill in memory that
-/// is the `worker`'s.
-fn add_in_memory(
+/// Has `fill` write an extent of `bucket` at a `link` in memory.
+fn fill_memory(
     spill: &Spill,
-    worker: usize,
+    link: Link,
     bucket: usize,
-    len: usize,
     fill: impl FnOnce(&mut [u64]),
 ) -> Result<()> {
-    let Some(link) = spill.files.allot(len, worker) else { return Ok(()) };
     if let Storage::Memory(buffer) = spill.files.storage(link) {
         files::change(buffer, link, fill);
     }
-    spill.store_links(spill.add_link(bucket, link.part(0, len)).as_slice())
+    spill.store_links(spill.add_link(bucket, link).as_slice())
 }
 
-fn copy_to_memory(spill: &Spill, worker: usize, bucket: usize, extent: &[u64]) -> Result<()> {
+/// Copies a coded `extent` into the spill's memory, or else to `disk`.
+fn copy_extent(
+    spill: &Spill,
+    worker: usize,
+    disk: Option<&mut DiskStage>,
+    bucket: usize,
+    extent: &[u64],
+) -> Result<()> {
+    let len = extent.len();
+    let copy = |out: &mut [u64]| out[..len].copy_from_slice(extent);
     // The extra unit is there because a decoder may read one word past the extent.
-    let len = extent.len() + extent::UNIT;
-    add_in_memory(spill, worker, bucket, len, |out| out[..extent.len()].copy_from_slice(extent))
+    match (spill.files.allot_in_memory(len + extent::UNIT, worker), disk) {
+        (Some(link), _) => fill_memory(spill, link.part(0, len), bucket, copy),
+        (None, Some(disk)) => disk.add(bucket, len, |out| {
+            copy(out);
+            len
+        }),
+        (None, None) => Ok(()),
+    }
 }
 
 impl DiskStage<'_> {

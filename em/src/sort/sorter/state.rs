@@ -40,6 +40,6 @@ pub(super) struct SampledRange {
 
 impl Sorter<'_> {
     pub(super) fn is_in_memory(&self) -> bool {
-        self.storage.words() > 0
+        self.storage.words > 0
     }
 }

@@ -39,7 +39,7 @@ impl RankSummary {
             records: (0..spill.buckets()).map(|bucket| spill.count(bucket)).sum(),
             last_group_len: if end.group_row == 0 { u64::MAX } else { end.row - end.group_row },
             overflowed: spill.files.overflowed().into(),
-            spilled_bytes: if spill.files.on_disk() { spill.files.bytes() } else { 0 },
+            spilled_bytes: spill.files.bytes(),
         }
     }
 
