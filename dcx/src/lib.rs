@@ -51,7 +51,7 @@ pub use self::{
         tuning::Tuning,
     },
     sort_io::{
-        keys::{Keys, SinkRow},
+        keys::{Keys, SinkRow, SortedKeys},
         sink::{RowSink, RowWriter, SinkNeeds, SinkWants},
     },
     steps::{context::Steps, entries::LEVEL_STEPS, level_row::LevelRow, report::LevelReport},

@@ -120,7 +120,7 @@ impl Forecast {
         let mut walk =
             Walk::new(planner, profile, free, limit, resources.compress == Compress::Tight);
         walk.read_text();
-        walk.level(&planner.top(), 0, array_sink);
+        walk.level(&planner.top(), 0, array_sink, has_lcp)?;
         walk.totals.written += (n * row_bytes) as f64;
         if has_lcp {
             walk.lcp(width);

@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 
 use sufflux_corpus::{Decoding, Reach, UNLIMITED_MEMORY, all_ones};
 use sufflux_dcx::{
-    sample::{Minimizer, Narrow, Narrower, RareRunCount},
+    Candidate,
+    sample::{Excerpt, GramCount, Minimizer, Narrow, Narrower, Novelty, RareRunCount},
     text::{Alphabet, Chunk, Chunks, Encoding, Text, bits},
 };
-use sufflux_em::{Error, ErrorKind, Result, bits_for, comm::Comm, scratch::Traffic};
+use sufflux_em::{Budget, Error, ErrorKind, Result, bits_for, comm::Comm, scratch::Traffic};
 
 use crate::ingest::{
     Estimate, Inputs, Request, TokenizerFile,
@@ -27,6 +28,19 @@ const SORTED_BLOCK_SPACING: usize = 4;
 
 /// The length of a document in symbols, if there is no input to measure it in.
 const USUAL_DOCUMENT: f64 = 1000.0;
+
+/// The novelty of a text if there is no input to measure it in. It is that of a corpus of source code.
+const USUAL_NOVELTY: Novelty = Novelty { long: 0.4, short: 0.2 };
+/// The grams from which the novelty is estimated.
+const COUNTED_GRAMS: usize = 1 << 14;
+/// The bytes of memory for choosing triggers.
+const TRIGGER_BYTES: usize = 8 << 20;
+
+/// The shares of a text's positions that are minimizers, and that are triggers.
+pub struct Density {
+    pub samples: f64,
+    pub triggers: f64,
+}
 
 pub struct Profile {
     pub size: Estimate,
@@ -167,18 +181,62 @@ impl Profile {
         }
     }
 
-    /// The share of the excerpt's positions that are minimizers, if there is an excerpt.
-    pub fn density(&self, minimizer: Minimizer) -> Option<f64> {
+    /// The number of symbols in the excerpt.
+    fn excerpt_len(&self) -> u64 {
+        (self.excerpt.len() / self.symbol_bytes) as u64
+    }
+
+    /// The novelty that the excerpt shows. In a long text it misses most repeats.
+    pub fn novelty(&self) -> Novelty {
+        if self.excerpt.is_empty() {
+            return USUAL_NOVELTY;
+        }
+        let measure = |count: GramCount| {
+            let mut room = vec![0; COUNTED_GRAMS];
+            let mut hashes = Vec::new();
+            self.each_key_chunk(None, |_, chunk| hashes.extend(count.hashes(chunk, &mut room)));
+            count.novelty(&mut hashes)
+        };
+        let (n, bits) = (self.size.n.max(self.excerpt_len()), self.alphabet.bits());
+        Novelty {
+            long: measure(GramCount::long(
+                n,
+                bits,
+                self.excerpt_len() as f64 / n as f64,
+                COUNTED_GRAMS,
+            )),
+            short: measure(GramCount::short(self.excerpt_len(), bits, COUNTED_GRAMS)),
+        }
+    }
+
+    /// The minimizers of `candidate`, with the triggers that a build would choose from the excerpt.
+    pub fn with_triggers(&self, candidate: Candidate) -> Result<Minimizer> {
+        let minimizer = candidate.minimizer;
+        let Some(spacing) = candidate.spacing.filter(|_| !self.excerpt.is_empty()) else {
+            return Ok(minimizer);
+        };
+        let mut excerpt = Excerpt::open(minimizer, &Budget::new(TRIGGER_BYTES)?)?;
+        let blocks = self.excerpt.len().div_ceil(BLOCK);
+        self.each_key_chunk(minimizer.narrow, |text, chunk| excerpt.add(chunk, text.bits, blocks));
+        Ok(Minimizer { triggers: excerpt.choose(spacing), ..minimizer })
+    }
+
+    /// The density of `minimizer` in the excerpt, if there is an excerpt.
+    pub fn density(&self, minimizer: Minimizer) -> Option<Density> {
         let mut chosen = 0;
+        let mut triggered = 0;
         let mut all = 0;
         self.each_key_chunk(minimizer.narrow, |text, chunk| {
             let mut moves = [0; BLOCK / 64 + 1];
             let mut samples = [0; BLOCK / 64 + 1];
-            minimizer.mark(text, chunk, &mut moves, &mut samples);
+            triggered += minimizer.mark(text, chunk, &mut moves, &mut samples);
             chosen += samples.iter().map(|word| word.count_ones()).sum::<u32>();
             all += chunk.len();
         });
-        (all > 0).then(|| f64::from(chosen) / all as f64)
+        (all > 0).then(|| Density {
+            samples: f64::from(chosen) / all as f64,
+            triggers: triggered as f64 / all as f64,
+        })
     }
 
     /// How much keys of `key_bits` bits have in common within a block, if there is an excerpt.

@@ -1,22 +1,22 @@
 //! Goes through the levels as `dcx` does, with the same planner, and counts what each step costs.
 
 use sufflux_dcx::{
-    Level, LevelReport, Planner, SinkNeeds,
+    Candidate, Induction, Level, LevelReport, Planner, SinkNeeds, SinkWants,
     name::SampleRecords,
-    record::{SampleFormat, SuffixFormat},
-    sample::{Sample, Scheme},
+    record::{GroupFormat, SampleFormat, SuffixFormat},
+    sample::{Minimizer, Novelty, Sample, Scheme},
     sort::SuffixRecords,
     sort_io::to_samples,
     text::Text,
 };
 use sufflux_em::{
-    bits_for,
+    Result, bits_for,
     comm::ProcessRank,
     scatter::Scatter,
-    sort::{Choice, Demand, ScanCost, Sink, SortMeans},
+    sort::{Choice, Demand, Outline, ScanCost, Sink, SortMeans},
 };
 
-use super::profile::{Profile, Repeats};
+use super::profile::{Density, Profile, Repeats};
 
 /// The share of samples that discarding is assumed to keep at every level. An excerpt does not show how much a text
 /// repeats. The true share ranges from nothing, for noisy reads, to nearly all, for related genomes.
@@ -53,6 +53,19 @@ const ROUTING_REGROUPED: f64 = 1.3;
 /// Splitting a bucket again adds this share to the work on its records.
 const SECOND_PASS: f64 = 0.3;
 
+/// The work for a phrase, for a symbol in each wave's walk, for a row of a group, and for a group.
+const PHRASE_WORK: f64 = 22.0;
+const WALK_WORK: f64 = 2.6;
+const ROW_WORK: f64 = 6.0;
+const GROUP_WORK: f64 = 30.0;
+/// The share of the planner's generous guesses at phrases and groups that they typically take.
+const TYPICAL_SIZE: f64 = 0.88;
+/// The share of its bytes that zstd leaves of a phrase of bytes.
+const COMPRESSED_PHRASE: f64 = 0.5;
+/// The bytes that a group's record gains if its owner puts it in its bucket. Its neighbours there then
+/// come from other blocks.
+const REGROUPED_GROUP_BYTES: f64 = 4.0;
+
 /// What the LCP array takes for each row of a repetitive text, where most rows look their lengths
 /// up and a twentieth are compared: reads of its hint and of its entry, bytes of the scatters on
 /// disk and on the network, and scattered values.
@@ -79,6 +92,7 @@ pub struct Walk<'a> {
     limit: u64,
     /// Whether the tight coding is asked for.
     is_tight: bool,
+    novelty: Novelty,
     pub totals: Totals,
     pub levels: Vec<LevelReport>,
 }
@@ -97,6 +111,17 @@ fn packed(count: u64, bits: usize) -> f64 {
     count as f64 * bits as f64 / 8.0
 }
 
+/// The density of `candidate` in a random text. A window with no trigger has a plain minimizer.
+fn random_density(candidate: Candidate) -> Density {
+    let window = candidate.minimizer.window;
+    let triggers = candidate.spacing.map_or(0.0, f64::recip);
+    let without_trigger = (1.0 - triggers).powi(window as i32);
+    Density {
+        samples: triggers + without_trigger * MINIMIZERS_IN_A_WINDOW / (window + 1) as f64,
+        triggers,
+    }
+}
+
 impl<'a> Walk<'a> {
     pub fn new(
         planner: &'a Planner,
@@ -111,6 +136,7 @@ impl<'a> Walk<'a> {
             free,
             limit,
             is_tight,
+            novelty: profile.novelty(),
             totals: Totals::default(),
             levels: Vec::new(),
         }
@@ -138,8 +164,8 @@ impl<'a> Walk<'a> {
     }
 
     /// Counts a level and the levels below it. `held` is the scratch that a rank holds for the levels above, and
-    /// `sink` is what the consumer of the rows needs.
-    pub fn level(&mut self, text: &Text, held: u64, sink: SinkNeeds) {
+    /// `sink` is what the consumer of the rows needs. It may want `hints` for an LCP array.
+    pub fn level(&mut self, text: &Text, held: u64, sink: SinkNeeds, hints: bool) -> Result<()> {
         let planner = self.planner;
         let n = text.n();
         let held = held + text.bytes();
@@ -154,10 +180,11 @@ impl<'a> Walk<'a> {
             self.totals.work += MEMORY_WORK * n as f64 * (planner.ranks * planner.threads) as f64;
             self.totals.sent += symbols;
             self.levels.push(LevelReport::in_memory(n));
-            return;
+            return Ok(());
         }
 
-        let sample = self.sample(text, self.limit.saturating_sub(held));
+        let wants = SinkWants { hints, scratch_bytes: sink.scratch_bytes };
+        let sample = self.sample(text, wants, self.limit.saturating_sub(held))?;
         let level =
             &Level { depth: self.levels.len(), text: *text, sample, owner: ProcessRank::ROOT };
         let kept = (KEPT * sample.count as f64) as u64;
@@ -202,10 +229,15 @@ impl<'a> Walk<'a> {
         let ranks = packed(sample.count, sample.rank_bits());
         let held = held + on_a_rank(ranks);
         self.file(ranks, 2.0);
-        self.level(&planner.reduced(text, &sample, kept), held, to_samples);
+        self.level(&planner.reduced(text, &sample, kept), held, to_samples, false)?;
         self.scatter(level, kept);
         self.file(ranks, 0.0);
 
+        if let Some(minimizer) = sample.inducing() {
+            self.totals.read += keys + 2.0 * bitmap + ranks;
+            self.induce(level, minimizer, held, sink);
+            return Ok(());
+        }
         let format = &SuffixFormat::new(level);
         let last_sort = SortShape {
             demand: planner.demand(text, SuffixRecords::needs(level, format), sink),
@@ -215,47 +247,100 @@ impl<'a> Walk<'a> {
             label_bits: text.label_bits,
         };
         self.sort(level, last_sort, held);
+        Ok(())
     }
 
-    fn sample(&self, text: &Text, room: u64) -> Sample {
-        let minimizer = self
-            .planner
-            .candidate(text, sufflux_dcx::sample::Novelty { long: 1.0, short: 1.0 }, room)
-            .minimizer;
+    fn sample(&self, text: &Text, sink: SinkWants, room: u64) -> Result<Sample> {
+        let planner = self.planner;
+        if !planner.tries_minimizers() {
+            return Ok(planner.cover_sample(text));
+        }
+        let candidate = planner.candidate(text, self.novelty, sink, room);
+        let minimizer = if text.reduced {
+            candidate.minimizer
+        } else {
+            self.profile.with_triggers(candidate)?
+        };
         let measured = if text.reduced { None } else { self.profile.density(minimizer) };
-        let density = measured.unwrap_or(MINIMIZERS_IN_A_WINDOW / (minimizer.window + 1) as f64);
-        let count = (density * text.n() as f64) as u64;
-        let most = (text.chunks.size() as f64 * (DENSEST_CHUNK * density).min(1.0)) as usize;
-        self.planner.choose(
-            text,
-            Sample::new(Scheme::Minimizer(minimizer), count, most),
-            Default::default(),
-            room,
-        )
+        let Density { samples, triggers } = measured.unwrap_or_else(|| random_density(candidate));
+        let most = (text.chunks.size() as f64 * (DENSEST_CHUNK * samples).min(1.0)) as usize;
+        let tried = Sample {
+            triggered: (triggers * text.n() as f64) as u64,
+            groups: Some(candidate.groups),
+            ..Sample::new(Scheme::Minimizer(minimizer), (samples * text.n() as f64) as u64, most)
+        };
+        Ok(planner.choose(text, tried, sink, room))
     }
 
-    fn sort(&mut self, level: &Level, shape: SortShape, held: u64) {
-        let Planner { ranks, threads, .. } = *self.planner;
-        let demand = shape.demand;
-        let means = SortMeans {
-            ranks,
-            threads,
+    fn means(&self, held: u64) -> SortMeans {
+        SortMeans {
+            ranks: self.planner.ranks,
+            threads: self.planner.threads,
             free: self.free,
             room: self.limit.saturating_sub(held),
             is_disk_slow: self.is_tight,
+        }
+    }
+
+    /// Counts a last sort by induction.
+    fn induce(&mut self, level: &Level, minimizer: Minimizer, held: u64, sink: SinkNeeds) {
+        let planner = self.planner;
+        let format = &GroupFormat::new(level, minimizer, planner.share);
+        let Induction { phrase_bytes, memory_words, sort, .. } =
+            planner.induction(level, format, sink, self.means(held));
+        let outline = sort.choice.outline;
+        let n = level.text.n() as f64;
+        let is_compressed = self.is_tight && format.symbol_bits.is_multiple_of(8);
+        let coding = if is_compressed { COMPRESSED_PHRASE } else { 1.0 };
+        let phrases = TYPICAL_SIZE * coding * phrase_bytes as f64 * planner.ranks as f64;
+        let on_disk = if memory_words.is_some() { 0.0 } else { phrases };
+        self.file(on_disk, outline.waves as f64);
+
+        let is_regrouped = planner.ranks > 1 && !outline.is_direct;
+        let groups = TYPICAL_SIZE * n * level.sample.groups.unwrap_or(1.0);
+        let group_bytes =
+            sort.demand.record_bytes + if is_regrouped { REGROUPED_GROUP_BYTES } else { 0.0 };
+        let bytes = groups * group_bytes + packed(level.text.n(), format.item_bits());
+        let passes = self.spill(level, bytes, &outline);
+        self.totals.sent += phrases + bytes;
+        let routing = match is_regrouped {
+            _ if planner.ranks == 1 => 1.0,
+            true => ROUTING_REGROUPED,
+            false => ROUTING_DIRECT,
         };
-        let Choice { outline, scanned_bytes, .. } =
-            demand.choose(shape.scan, means, self.planner.tuning.method);
+        let routed =
+            PHRASE_WORK * level.sample.count as f64 + passes * (ROW_WORK * n + GROUP_WORK * groups);
+        self.totals.work += routing * routed + WALK_WORK * n * outline.waves as f64;
+
+        let report = &mut self.levels[level.depth];
+        report.phrase_bytes = on_disk as u64;
+        report.groups = groups as u64;
+    }
+
+    /// Counts the spills of a sort whose records take `bytes`. Returns the factor that second passes put
+    /// on the work.
+    fn spill(&mut self, level: &Level, bytes: f64, outline: &Outline) -> f64 {
         let spills = f64::from(outline.spills);
         let further_spills = f64::from(outline.spills.saturating_sub(1));
-        let spilled_bits = self.spilled_bits(level, &shape, outline.buckets);
-        let spilled = demand.count as f64 * spilled_bits / 8.0 * spills;
         // A bucket that is split is read once more, for its own splitters.
-        self.file(spilled, 1.0 + further_spills / spills.max(1.0));
+        self.file(bytes * spills, 1.0 + further_spills / spills.max(1.0));
+        let report = &mut self.levels[level.depth];
+        report.waves += outline.waves;
+        report.buckets += outline.buckets;
+        report.split_buckets += if outline.parts > 1 { outline.buckets } else { 0 };
+        report.spilled_bytes += (bytes * spills) as u64;
+        1.0 + SECOND_PASS * further_spills
+    }
 
+    fn sort(&mut self, level: &Level, shape: SortShape, held: u64) {
+        let ranks = self.planner.ranks;
+        let demand = shape.demand;
+        let Choice { outline, scanned_bytes, .. } =
+            demand.choose(shape.scan, self.means(held), self.planner.tuning.method);
+        let spilled_bits = self.spilled_bits(level, &shape, outline.buckets);
+        let passes = self.spill(level, demand.count as f64 * spilled_bits / 8.0, &outline);
         let scans = outline.scans;
         let records = packed(demand.count, 64 * demand.width);
-        let passes = 1.0 + SECOND_PASS * further_spills;
         let (routing, sent_bits) = match outline.is_direct {
             _ if ranks == 1 => (1.0, 0.0),
             true => (ROUTING_DIRECT, spilled_bits),
@@ -267,12 +352,6 @@ impl<'a> Walk<'a> {
         self.totals.read += scanned_bytes * ranks as f64;
         self.totals.sent += demand.count as f64 * sent_bits / 8.0;
         self.totals.work += scans * SCAN_WORK * level.text.n() as f64 + records * passes * routing;
-
-        let report = &mut self.levels[level.depth];
-        report.waves += outline.waves;
-        report.buckets += outline.buckets;
-        report.split_buckets += if outline.parts > 1 { outline.buckets } else { 0 };
-        report.spilled_bytes += spilled as u64;
     }
 
     /// The bits of a record once it is coded.

@@ -10,14 +10,6 @@ pub struct Row {
     pub preceding: u64,
 }
 
-impl Row {
-    /// The code of the symbol before `position`, if there is such a symbol.
-    #[inline(always)]
-    pub fn symbol_before(&self) -> Option<u64> {
-        (self.position != 0).then_some(self.preceding)
-    }
-}
-
 /// What the proof needs to know about the text. One pass over the text finds it.
 #[derive(Clone, Copy)]
 pub struct TextDigest<'a> {

@@ -122,9 +122,8 @@ impl Forms<'_> {
         let is_trigger = hasher.is_trigger(head);
         let is_in_run = hasher.is_run(head) & !is_trigger & (rank != 0);
         let long_root = key_symbols.saturating_sub(near).max(minimizer.gram);
-        let is_short = is_trigger & !self.format.has_hints();
-        let root = std::hint::select_unpredictable(is_short, minimizer.trigger_len(), long_root);
-        let form = Form::new(near, root, None, is_trigger, is_in_run);
+        let root = std::hint::select_unpredictable(is_trigger, minimizer.trigger_len(), long_root);
+        let form = Form::new(near, root, None, is_in_run);
         match self.rare {
             Some(rare) if self.next_rare <= sample + root => {
                 self.beside_rare(rare, offsets.start, sample, form)
@@ -154,8 +153,7 @@ impl Forms<'_> {
                 Some(_) if rare.narrow.is_above(run) => Cut::Above,
                 Some(_) => Cut::Below,
             };
-            let is_trigger = form.is_trigger() && root > self.format.minimizer.gram;
-            form = Form::new(form.near(), root, Some(cut), is_trigger, false);
+            form = Form::new(form.near(), root, Some(cut), false);
         }
         before.map_or(form, |code| form.after_rare(code))
     }

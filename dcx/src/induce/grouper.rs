@@ -85,9 +85,6 @@ impl<'a> Grouper<'a> {
                 format.width,
                 #[inline(always)]
                 |width| {
-                    if format.has_hints() {
-                        self.slice.add_hints(format, width, walk);
-                    }
                     // The keys' symbols arrive while the rows are packed.
                     for group in self.slice.groups() {
                         let sample_at = walk.phrases[index_of(self.slice.items[group.start])]
@@ -159,9 +156,7 @@ impl<'a> Grouper<'a> {
                 GroupFormat::have_same_key(&record, &last, width - 1) | phrase.form.is_drawn();
             let rank = first_rank + u64::from(phrase.rank);
             record[width - 2] |= std::hint::select_unpredictable(needs_rank, rank, block_order);
-            let preceding = slice.rests[group.start] % (1 << format.preceding_bits);
-            record[width - 1] = format.last_word(slice.labels[group.start], preceding)
-                | (group.end - group.start) as u64;
+            record[width - 1] = (group.end - group.start) as u64;
             to.copy_from_slice(&record[..width]);
             last = record;
         }
@@ -171,22 +166,22 @@ impl<'a> Grouper<'a> {
 
     #[inline(always)]
     fn add_tails(&mut self) {
-        let Slice { len, labels, rests, .. } = &self.slice;
-        let rest_bits = self.format.bits_after_label();
+        let Slice { len, labels, precedings, .. } = &self.slice;
+        let preceding_bits = self.format.preceding_bits;
         let label_bits = self.format.label_bits;
         let tails = &mut self.tails[..];
         let mut packer = self.packer;
-        let rows = labels[..*len].iter().zip(rests);
-        if label_bits + rest_bits <= bits::MOST_PACKED {
+        let rows = labels[..*len].iter().zip(precedings);
+        if label_bits + preceding_bits <= bits::MOST_PACKED {
             packer.extend(
                 tails,
-                rows.map(|(label, rest)| label << rest_bits | rest),
-                label_bits + rest_bits,
+                rows.map(|(label, preceding)| label << preceding_bits | preceding),
+                label_bits + preceding_bits,
             );
         } else {
-            for (&label, &rest) in rows {
+            for (&label, &preceding) in rows {
                 packer.push(tails, label, label_bits);
-                packer.push(tails, rest, rest_bits);
+                packer.push(tails, preceding, preceding_bits);
             }
         }
         self.packer = packer;

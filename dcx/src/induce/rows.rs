@@ -7,7 +7,7 @@ use sufflux_em::{Result, cpu, router::BATCH, sort::Sorted};
 use crate::{
     check::Row,
     record::group::GroupFormat,
-    sort_io::{keys::Keys, sink::RowWriter, to_samples::SampleValue},
+    sort_io::{sink::RowWriter, to_samples::SampleValue},
     text::bits,
 };
 
@@ -65,7 +65,7 @@ fn each_batch(
     Ok(())
 }
 
-/// Calls `visit` with the number of each of `items`, its label, and the bits after the label.
+/// Calls `visit` with the number of each of `items`, its label, and its preceding symbol.
 #[inline(always)]
 fn unpack(
     format: &GroupFormat,
@@ -74,11 +74,11 @@ fn unpack(
     mut visit: impl FnMut(usize, u64, u64),
 ) {
     let item_bits = format.item_bits();
-    let rest_bits = format.bits_after_label();
+    let preceding_bits = format.preceding_bits;
     if item_bits <= bits::MOST_PACKED {
         for (row, &item) in items.iter().enumerate() {
             let whole = bits::get(tails, item as usize, item_bits);
-            visit(row, whole >> rest_bits, whole & ((1 << rest_bits) - 1));
+            visit(row, whole >> preceding_bits, whole & ((1 << preceding_bits) - 1));
         }
         return;
     }
@@ -86,20 +86,17 @@ fn unpack(
         let field = |skipped: usize, bits: usize| {
             bits::short_at(tails, item as usize * item_bits + skipped) >> (64 - bits)
         };
-        visit(row, field(0, format.label_bits), field(format.label_bits, rest_bits));
+        visit(row, field(0, format.label_bits), field(format.label_bits, preceding_bits));
     }
 }
 
-/// Writes the rows of the suffix array of a text of `n` symbols.
+/// Writes the rows of the suffix array.
 pub fn write_top(
     sorted: &Sorted,
-    n: u64,
     format: &GroupFormat,
     writer: &mut dyn RowWriter<Row>,
 ) -> Result<()> {
     let mut rows = [Row::default(); BATCH];
-    let mut shared = [0; BATCH];
-    let preceding_bits = format.preceding_bits;
     cpu::tuned(
         #[inline(always)]
         || {
@@ -108,58 +105,14 @@ pub fn write_top(
                 format.item_bits(),
                 #[inline(always)]
                 |batch| {
-                    let len = batch.items.len();
-                    if !format.has_hints() {
-                        unpack(format, sorted.tails, batch.items, |row, position, preceding| {
-                            rows[row % BATCH] = Row { position, preceding };
-                        });
-                        return writer.push(&rows[..len], Keys::Unknown);
-                    }
-                    unpack(format, sorted.tails, batch.items, |row, position, rest| {
-                        rows[row % BATCH] =
-                            Row { position, preceding: rest & ((1 << preceding_bits) - 1) };
-                        shared[row % BATCH] = (rest >> preceding_bits) as u8;
+                    unpack(format, sorted.tails, batch.items, |row, position, preceding| {
+                        rows[row % BATCH] = Row { position, preceding };
                     });
-                    compare_keys(sorted, format, &batch, &mut shared);
-                    // Keys are padded past the end of the text. Only the smaller suffix can end within
-                    // the shared part. In a narrow text, the end cuts a key instead.
-                    if format.minimizer.narrow.is_none() {
-                        for (shared, row) in shared.iter_mut().zip(&rows[..len]) {
-                            *shared = u64::from(*shared).min(n - row.position) as u8;
-                        }
-                    }
-                    let next_preceding =
-                        sorted.record(batch.groups.end).and_then(GroupFormat::first_preceding);
-                    writer.push(
-                        &rows[..len],
-                        Keys::Compared {
-                            shared: &shared[..len],
-                            seen: format.key_symbols,
-                            next_preceding,
-                        },
-                    )
+                    writer.push(&rows[..batch.items.len()], None)
                 },
             )
         },
     )
-}
-
-/// Sets what the row of each group with only one row shares with the next group.
-#[inline(always)]
-fn compare_keys(sorted: &Sorted, format: &GroupFormat, batch: &GroupBatch, shared: &mut [u8]) {
-    cpu::for_width(
-        format.width,
-        #[inline(always)]
-        |width| {
-            for (group, bounds) in batch.groups.clone().zip(batch.starts.windows(2)) {
-                let compared = sorted.record(group).zip(sorted.record(group + 1));
-                let of_keys = compared
-                    .map_or(0, |(own, next)| format.shared(&own[..width - 1], &next[..width - 1]));
-                let to = &mut shared[usize::from(bounds[0])];
-                *to = select_unpredictable(bounds[1] - bounds[0] == 1, of_keys as u8, *to);
-            }
-        },
-    );
 }
 
 /// Writes the ranks of the samples of the level above. A suffix begins with its sample's name. The

@@ -1,10 +1,10 @@
 //! A **slice** is a few consecutive items of a walk. This file finds their rows, and where their groups
 //! begin. Each loop does one thing to all items, so that reads of memory overlap and the compiler can
-//! vectorise the rest.
+//! vectorise the preceding.
 
 use std::ops::Range;
 
-use sufflux_em::{Record, cpu, router::BATCH, scratch::Shape};
+use sufflux_em::{Record, cpu, router::BATCH};
 
 use super::{
     item::{far_of, index_of},
@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     record::{
-        group::{GroupFormat, WIDEST_GROUP},
+        group::GroupFormat,
         phrase::{Form, Phrase},
     },
     text::bits,
@@ -27,10 +27,10 @@ type ItemSet = [u64; BATCH / 64];
 pub struct Slice {
     /// The number of rows. An item has no row before its phrase's least depth.
     pub len: usize,
-    /// For each row: its item in the walk, its label, and the rest of its item in a group's tail.
+    /// For each row: its item in the walk, its label, and the code of the symbol before it.
     pub items: [u64; BATCH],
     pub labels: [u64; BATCH],
-    pub rests: [u64; BATCH],
+    pub precedings: [u64; BATCH],
     classes: [u32; BATCH],
     forms: [Form; BATCH],
     /// The first row of each group, and then `len`.
@@ -44,7 +44,7 @@ impl Slice {
             len: 0,
             items: [0; _],
             labels: [0; _],
-            rests: [0; _],
+            precedings: [0; _],
             classes: [0; _],
             forms: [Form::default(); _],
             starts: [0; _],
@@ -63,16 +63,16 @@ impl Slice {
     pub fn take(&mut self, format: &GroupFormat, walk: &Walk, places: Range<usize>) {
         self.gather(walk, places);
         self.drop_items_without_rows(walk.depth);
-        self.find_groups(format, walk);
+        self.find_groups(walk);
         let shift = walk.preceding_shift();
         let code_mask = (1 << format.symbol_bits.min(format.preceding_bits)) - 1;
         let depth = walk.depth as u32;
-        let rests = self.rests[..self.len].iter_mut().zip(&self.items);
+        let precedings = self.precedings[..self.len].iter_mut().zip(&self.items);
         match format.minimizer.narrow {
-            None => rests.for_each(|(rest, item)| *rest = item >> shift & code_mask),
+            None => precedings.for_each(|(preceding, item)| *preceding = item >> shift & code_mask),
             Some(narrow) => {
-                for ((rest, &item), &form) in rests.zip(&self.forms) {
-                    *rest =
+                for ((preceding, &item), &form) in precedings.zip(&self.forms) {
+                    *preceding =
                         form.preceding(narrow, far_of(item) == depth, item >> shift & code_mask);
                 }
             }
@@ -122,7 +122,7 @@ impl Slice {
     }
 
     #[inline(always)]
-    fn find_groups(&mut self, format: &GroupFormat, walk: &Walk) {
+    fn find_groups(&mut self, walk: &Walk) {
         let len = self.len;
         assert!(len < BATCH);
         let Self { items, classes, forms, .. } = self;
@@ -137,63 +137,11 @@ impl Slice {
         begins[len] = 1;
         let mut bounds: ItemSet = [0; _];
         bits::gather_flags(&begins, &mut bounds);
-        if format.has_hints() {
-            // The last row of each group becomes a group of its own.
-            let next_words = [bounds[1], bounds[2], bounds[3], 0];
-            bounds
-                .iter_mut()
-                .zip(next_words)
-                .for_each(|(word, next)| *word |= *word >> 1 | next << 63);
-        }
         let mut count = 0;
         bits::each_one(&bounds, |at| {
             self.starts[count % BATCH] = at as u8;
             count += 1;
         });
         self.groups = count - 1;
-    }
-
-    /// Adds to the rest of each row the symbols that it shares with the next row.
-    #[inline(always)]
-    pub fn add_hints(&mut self, format: &GroupFormat, width: usize, walk: &Walk) {
-        let items = &self.items[..self.len];
-        let phrase_of = |&item: &u64| &walk.phrases[index_of(item)];
-        for phrase in items.iter().map(phrase_of) {
-            cpu::prefetch(walk.symbols, phrase.sample_at as usize / 64);
-        }
-        // The rows of a group share their symbols up to their samples.
-        let words = width - Shape::NUMBER_WORDS;
-        let (symbols, depth) = (walk.symbols, walk.depth as u64);
-        let mut next = [0; WIDEST_GROUP];
-        for (item, rest) in items.iter().zip(&mut self.rests).rev() {
-            let mut root = [0; WIDEST_GROUP];
-            bits::read_words(
-                symbols,
-                phrase_of(item).sample_at as usize,
-                64 * words,
-                &mut root[..words],
-            );
-            let shared = depth + format.counter.shared(&root[..words], &next[..words]);
-            *rest |= shared.min(format.key_symbols as u64) << format.preceding_bits;
-            next[..words].copy_from_slice(&root[..words]);
-        }
-        let forms = &self.forms[..self.len];
-        if forms.iter().fold(false, |any, form| any | form.is_cut()) {
-            for row in (1..self.len).filter(|&row| forms[row - 1].is_cut() | forms[row].is_cut()) {
-                let [own, next] = [row - 1, row].map(|row| {
-                    let mut key = [0; WIDEST_GROUP];
-                    format.put_key(
-                        symbols,
-                        phrase_of(&items[row]),
-                        walk.depth,
-                        &mut key[..width - 1],
-                    );
-                    key
-                });
-                let shared = format.shared(&own[..width - 1], &next[..width - 1]);
-                let rest = &mut self.rests[row - 1];
-                *rest = shared << format.preceding_bits | (*rest % (1 << format.preceding_bits));
-            }
-        }
     }
 }

@@ -1,7 +1,7 @@
 //! The suffixes from which the splitters of the groups' sort are drawn.
 //!
 //! A splitter must not fall inside a group: a wave has to end at the same row whatever the blocks
-//! are, and LCP hints need the row after a bucket. So a few phrases are **drawn** by the hash of
+//! are. So a few phrases are **drawn** by the hash of
 //! their ranks, and each of their suffixes begins a group. The scan that cuts the text into phrases
 //! stores those groups' records, in a block for each chunk.
 
@@ -16,7 +16,7 @@ use super::chunk_phrases::ChunkPhrase;
 use crate::{
     record::{group::GroupFormat, phrase::Phrase},
     sort_io::source::random_indices,
-    text::{Chunk, Text, bits},
+    text::{Chunk, Text},
 };
 
 /// About this many suffixes of a chunk are drawn, or one in `WIDEST_SPACING` if that is more. These
@@ -62,7 +62,7 @@ impl<'a> SplitterRows<'a> {
     #[inline(never)]
     pub fn add(&mut self, chunk: &Chunk, found: &ChunkPhrase) {
         let format = self.format;
-        let ChunkPhrase { first, sample, label, rank, form, .. } = *found;
+        let ChunkPhrase { first, sample, rank, form, .. } = *found;
         let sample_at = ((sample + 1) * format.symbol_bits) as u32;
         let phrase = Phrase { sample_at, form, ..Phrase::default() };
         let records = self.records[self.len..].chunks_exact_mut(format.width);
@@ -70,12 +70,7 @@ impl<'a> SplitterRows<'a> {
             let (last, key) = record.split_last_mut().expect("a record has numbers");
             format.put_key(chunk.packed, &phrase, sample - offset, key);
             key[key.len() - 1] |= rank;
-            let code = bits::get(chunk.packed, offset, format.symbol_bits);
-            let preceding = format
-                .minimizer
-                .narrow
-                .map_or(code, |narrow| form.preceding(narrow, offset == first, code));
-            *last = format.last_word(label + (offset - first) as u64, preceding);
+            *last = 0;
             self.len += format.width;
         }
     }

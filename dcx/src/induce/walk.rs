@@ -59,7 +59,6 @@ impl<'a> Walk<'a> {
         let (items, spare) = lists.split_at_mut(lists.len() / 2);
         let places = bytemuck::cast_slice_mut(places);
         let symbol_bits = format.symbol_bits;
-        let trigger_len = format.minimizer.trigger_len();
         let (listed, all) = (&mut items[..len], &mut *phrases);
         cpu::tuned(
             #[inline(always)]
@@ -74,9 +73,7 @@ impl<'a> Walk<'a> {
                     }
                     let phrase = &mut all[index];
                     let at = phrase.sample_at as usize;
-                    let root =
-                        if phrase.form.is_trigger() { trigger_len } else { phrase.form.root() }
-                            * symbol_bits;
+                    let root = phrase.form.root() * symbol_bits;
                     let word = bits::short_at(symbols, at);
                     let mut is_alike = phrase.form.is_alike(before.form)
                         & ((word ^ before_word) >> (64 - root.min(bits::MOST_PACKED)) == 0);

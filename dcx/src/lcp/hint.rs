@@ -6,7 +6,7 @@ use std::hint::select_unpredictable;
 use bytemuck::{Pod, Zeroable};
 use sufflux_em::Result;
 
-use crate::array::RowReader;
+use crate::{array::RowReader, check::Row};
 
 /// The length of the shared prefix, or one of two values that say that the prefix may be long.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable)]
@@ -20,16 +20,12 @@ impl LcpHint {
     /// The prefix may be long, and only a comparison in the text can give its length.
     pub(super) const IRREDUCIBLE: Self = Self(0xFF);
 
-    /// The hint for a row that shares `shared` symbols with the next row, out of the `seen` that
-    /// were compared. `before` and `next_before` are the symbols that precede the two suffixes.
+    /// The hint for `row`, if it shares `shared` symbols with `next`, out of the `seen` that were
+    /// compared.
     #[inline(always)]
-    pub(super) fn new(
-        shared: u64,
-        seen: usize,
-        before: Option<u64>,
-        next_before: Option<u64>,
-    ) -> Self {
-        let is_reducible = before.is_some() & (before == next_before);
+    pub(super) fn new(shared: u64, seen: usize, row: Row, next: Row) -> Self {
+        let is_reducible =
+            (row.preceding == next.preceding) & (row.position != 0) & (next.position != 0);
         let long = Self::IRREDUCIBLE.0 - u8::from(is_reducible);
         Self(select_unpredictable(shared < seen as u64, shared as u8, long))
     }

@@ -18,10 +18,6 @@ use crate::{
     sort_io::{sink::SinkNeeds, source::SourceNeeds},
 };
 
-pub fn knob(name: &str, usual: f64) -> f64 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(usual)
-}
-
 /// A block of this many ranks, as a power of two, walks fastest. Larger blocks make fewer groups, but
 /// do not stay in the CPU's cache.
 const BEST_BLOCK_BITS: usize = 17;
@@ -43,6 +39,10 @@ const PHRASE_SLACK: f64 = 1.1;
 /// A packed group's record takes about this many bytes, and this share of the words of its key.
 const GROUP_RECORD_BYTES: f64 = 4.0;
 const STORED_KEY_SHARE: f64 = 0.25;
+
+/// Groups take less than half the scratch of records, and a walk costs more than a scan. So groups get
+/// this fraction of the waves.
+const WAVES_DIVISOR: u64 = 2;
 
 /// The time that a walk takes for one symbol, as the bytes of I/O that would take as long.
 const WALK_COST_OF_A_SYMBOL: f64 = 1.5;
@@ -69,8 +69,7 @@ pub struct GroupSort {
 /// The mean number of symbols in a phrase, with the symbol before it and its root.
 fn phrase_symbols(level: &Level, format: &GroupFormat) -> f64 {
     let samples = level.sample.count.max(1) as f64;
-    let short_roots =
-        if format.has_hints() { 0.0 } else { level.sample.triggered as f64 / samples };
+    let short_roots = level.sample.triggered as f64 / samples;
     let root = short_roots * format.minimizer.trigger_len() as f64
         + (1.0 - short_roots) * format.key_symbols as f64;
     level.text.n() as f64 / samples + format.lead() as f64 + root
@@ -143,12 +142,12 @@ impl Planner {
             record_bytes: GROUP_RECORD_BYTES + STORED_KEY_SHARE * key_bytes,
             ..self.demand(&level.text, source, sink)
         };
-        demand.min_waves = demand.min_waves.min(knob("X_WAVES", 2.0) as u64);
+        demand.min_waves = (demand.min_waves / WAVES_DIVISOR).max(1);
         let scan = ScanCost {
             key_words: 0,
             other_words: 0,
             streamed_bytes: if are_phrases_on_disk { self.phrase_bytes(level, format) } else { 0 },
-            work: knob("X_WALK", WALK_COST_OF_A_SYMBOL) * level.text.n() as f64 / self.ranks as f64,
+            work: WALK_COST_OF_A_SYMBOL * level.text.n() as f64 / self.ranks as f64,
         };
         let choice = demand.choose(scan, means, self.tuning.method);
         GroupSort { size, demand: Demand { method: choice.method, ..demand }, choice }
@@ -163,10 +162,7 @@ impl Planner {
         // Fewer and larger blocks keep the extents of the phrases large.
         let few = on_a_rank.div_ceil(Scatter::good_wide_fan_out(share)).next_power_of_two().ilog2()
             as usize;
-        let wanted = even
-            .min(knob("X_BLOCK", BEST_BLOCK_BITS as f64) as usize)
-            .max(few)
-            .clamp(LEAST_BLOCK_BITS, MOST_BLOCK_BITS);
+        let wanted = even.min(BEST_BLOCK_BITS).max(few).clamp(LEAST_BLOCK_BITS, MOST_BLOCK_BITS);
         Blocks {
             samples,
             bits: block_size(level, format, wanted, share).bits,
@@ -178,9 +174,7 @@ impl Planner {
 /// The most that a worker with `share` words can load at once, up to `1 << most_bits` ranks.
 fn block_size(level: &Level, format: &GroupFormat, most_bits: usize, share: usize) -> BlockSize {
     let with_bits = |bits| BlockSize { bits, phrase_symbols: phrase_symbols(level, format) };
-    let fits = |size: &BlockSize| {
-        size.words(format) <= share / knob("X_DIV", BLOCK_SHARE_DIVISOR as f64) as usize
-    };
+    let fits = |size: &BlockSize| size.words(format) <= share / BLOCK_SHARE_DIVISOR;
     (LEAST_BLOCK_BITS..=most_bits)
         .rev()
         .map(with_bits)

@@ -5,13 +5,15 @@ use std::ops::RangeInclusive;
 use sufflux_em::{bits_for, comm::ProcessRank};
 
 use super::{
-    induction::knob,
     planner::{Planner, Sampler},
     scratch_bound::narrow_marks_bytes,
 };
 use crate::{
     level::Level,
-    record::format::{LONGEST_KEY, RecordSize, SampleFormat},
+    record::{
+        endings::SuffixEnding,
+        format::{LONGEST_KEY, RecordSize, SampleFormat},
+    },
     sample::{Novelty, Triggers, minimizer::Minimizer, narrow, runs, scheme::Sample},
     sort_io::sink::SinkWants,
     text::Text,
@@ -79,11 +81,7 @@ impl Lengths {
             (3..=4, LOW_NOVELTY..) => lengths(18..=32, 3, 9.0),
             (3..=4, _) => lengths(34..=48, 3, 20.0),
             (5..=8, HIGH_NOVELTY..) => lengths(15..=24, 2, 9.0),
-            (5..=8, LOW_NOVELTY..) => lengths(
-                knob("X_K", 21.0) as usize..=knob("X_KM", 24.0) as usize,
-                2,
-                knob("X_S", 10.0),
-            ),
+            (5..=8, LOW_NOVELTY..) => lengths(21..=24, 2, 10.0),
             (5..=8, _) => lengths(24..=32, 2, 16.0),
             (_, _) => lengths(7..=12, 2, 5.0),
         }
@@ -97,7 +95,7 @@ impl Lengths {
             2 => (24, 5),
             3..=4 => (20, 5),
             5..=8 => (14, 3),
-            9..=16 => (7, 1),
+            9..=16 => (7, 2),
             _ => (5, 1),
         };
         Self { key: least_key..=LONGEST, gram, spacing: None }
@@ -126,8 +124,15 @@ impl Planner {
 
     /// The minimizers to try on `text`. A narrow copy is used only if it fits the `room` bytes that are
     /// free in scratch.
-    pub fn candidate(&self, text: &Text, novelty: Novelty, room: u64) -> Candidate {
-        let induces = self.tuning.induction.unwrap_or(self.induces(text, novelty));
+    pub fn candidate(
+        &self,
+        text: &Text,
+        novelty: Novelty,
+        sink: SinkWants,
+        room: u64,
+    ) -> Candidate {
+        // LCP hints come from the long key of every suffix.
+        let induces = !sink.hints && self.tuning.induction.unwrap_or(self.induces(text, novelty));
         let narrow = self.narrow.filter(|_| !text.reduced && narrow_marks_bytes(text) <= room);
         let symbol_bits = narrow.map_or(text.bits, |_| narrow::BITS);
         let Lengths { key, gram, spacing } = match induces {
@@ -142,7 +147,8 @@ impl Planner {
         } else {
             // A rank gets enough bits for twice the samples that a random text has.
             let rank_bits = bits_for(text.n() / if symbol_bits == narrow::BITS { 8 } else { 4 });
-            let other_bits = rank_bits + text.label_bits + text.preceding_bits();
+            let ending_bits = if gram > 1 { SuffixEnding::EXTRA_BITS } else { 0 };
+            let other_bits = ending_bits + rank_bits + text.label_bits + text.preceding_bits();
             RecordSize::with_cut(*key.start(), symbol_bits, other_bits, narrow.is_some())
                 .key_symbols
         };
@@ -150,7 +156,7 @@ impl Planner {
             window: filled.min(*key.end()) + 1 - gram,
             gram,
             // A k-gram of one symbol cannot show a run.
-            far: if induces && gram > 1 { runs::shortest_sampled(text) } else { 0 },
+            far: if gram > 1 { runs::shortest_sampled(text) } else { 0 },
             narrow,
             triggers: spacing
                 .map_or_else(Triggers::default, |spacing| Triggers::random(1.0 / spacing)),

@@ -83,8 +83,7 @@ impl Planner {
     pub(super) fn bytes_while_inducing(&self, level: &Level, sink: SinkWants) -> u64 {
         let Level { text, sample, .. } = level;
         let Some(minimizer) = sample.inducing() else { return 0 };
-        let phrases =
-            self.phrase_bytes(level, &GroupFormat::new(level, minimizer, sink.hints, self.share));
+        let phrases = self.phrase_bytes(level, &GroupFormat::new(level, minimizer, self.share));
         self.values_bytes(text, sample, sample.rank_bits())
             + PHRASES_HEADROOM * phrases / 100
             + sink.scratch_bytes

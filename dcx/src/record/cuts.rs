@@ -87,17 +87,23 @@ impl CutKey {
         self.field.set(record, value as u64);
     }
 
-    /// The symbols that two suffixes share, if the keys of their records `a` and `b` share `of_keys`. It is
-    /// `symbols` or more if the keys cannot tell the suffixes apart.
+    /// How the suffix of `record` compares with a suffix that has the same key bits and no cut.
     #[inline(always)]
-    pub fn shared(&self, a: &[u64], b: &[u64], of_keys: u64) -> u64 {
-        let [a, b] = [a, b].map(|record| self.field.get(record));
-        let longest = self.symbols as u64;
-        // Keys that are cut alike do not tell whether their rare symbols are the same.
-        if of_keys >= longest && a == b {
-            return of_keys;
-        }
-        let before_cut = |value: u64| (value / 2).min(3 * longest - value);
-        of_keys.min(before_cut(a)).min(before_cut(b))
+    pub fn side(&self, record: &[u64]) -> std::cmp::Ordering {
+        self.field.get(record).cmp(&self.whole())
+    }
+
+    /// Whether two records have the same field: their keys are cut alike, or neither is cut.
+    #[inline(always)]
+    pub fn is_alike(&self, a: &[u64], b: &[u64]) -> bool {
+        self.field.get(a) == self.field.get(b)
+    }
+
+    /// The number of symbols before the cut of a record's key, or the key's length if it is not
+    /// cut.
+    #[inline(always)]
+    pub fn uncut(&self, record: &[u64]) -> u64 {
+        let value = self.field.get(record);
+        if value > self.whole() { 3 * self.symbols as u64 - value } else { value / 2 }
     }
 }

@@ -2,11 +2,11 @@
 //! **label** says which sample or suffix a record stands for. It is stored complemented, written
 //! `~` below, so that the later of two positions has the smaller record.
 
-use sufflux_em::sort::{Order, Prefix, Ties, range_mask};
+use sufflux_em::sort::{Order, Prefix, Ties, prefix_mask, range_mask};
 
 use super::{
     cuts::{CutKey, cut_bits, longest_cut_key},
-    endings::ENDING_BITS,
+    endings::{ENDING_BITS, SuffixEnding},
     field::Field,
 };
 use crate::{
@@ -123,18 +123,23 @@ impl SampleFormat {
 /// The record of a suffix, for a last sort that does not induce.
 ///
 /// ```text
-/// ┌─────┬───┬─────┬───────┬─────────┬────────┬───────────┐
-/// │ key │ 0 │ cut │ ranks │ residue │ ~label │ preceding │
-/// └─────┴───┴─────┴───────┴─────────┴────────┴───────────┘
+/// ┌─────┬────────┬───┬─────┬───────┬─────────┬────────┬───────────┐
+/// │ key │ ending │ 0 │ cut │ ranks │ residue │ ~label │ preceding │
+/// └─────┴────────┴───┴─────┴───────┴─────────┴────────┴───────────┘
 /// ```
 ///
-/// The ranks are those of the next sample of each class. Only a cover has the residue, which is the
-/// position modulo its period, only a narrow text has the cut, and only the top level has the
-/// preceding symbol.
+/// | field | present | holds |
+/// |---|---|---|
+/// | ending | if minimizers skip runs | one bit, which joins the key's last ten: see `endings` |
+/// | cut | in a narrow text | where a rare symbol ends the key: see `cuts` |
+/// | ranks | always | the rank of the next sample of each class |
+/// | residue | with a cover | the position modulo the cover's period |
+/// | preceding | at the top level | the symbol before the suffix |
 pub struct SuffixFormat {
     pub width: usize,
     pub key_symbols: usize,
     pub key: Prefix,
+    pub ending: Option<SuffixEnding>,
     pub cut: Option<CutKey>,
     /// The number of bits before the ranks.
     pub ranks_start: usize,
@@ -149,19 +154,22 @@ pub struct SuffixFormat {
 }
 
 impl SuffixFormat {
+    /// The most words of a record that has an ending. Such a record has one rank, and a key of a
+    /// few words.
+    pub(crate) const WIDEST_WITH_ENDING: usize = 8;
+
     pub fn new(level: &Level) -> Self {
         let Level { text, sample, .. } = level;
         let rank_bits = sample.rank_bits();
         let preceding_bits = text.preceding_bits();
         let tail = sample.cover().map_or(0, |_| RESIDUE_BITS) + text.label_bits + preceding_bits;
         let ranks = sample.classes() * rank_bits;
+        let has_ending = sample.skips_runs();
         let symbol_bits = level.key_text().bits;
-        let RecordSize { width, key_symbols } = RecordSize::with_cut(
-            sample.reach(),
-            symbol_bits,
-            ranks + tail,
-            sample.narrow().is_some(),
-        );
+        let others = ranks + tail + usize::from(has_ending) * SuffixEnding::EXTRA_BITS;
+        let RecordSize { width, key_symbols } =
+            RecordSize::with_cut(sample.reach(), symbol_bits, others, sample.narrow().is_some());
+        let key_symbols = if has_ending { sample.reach() } else { key_symbols };
         let ranks_start = width * 64 - tail - ranks;
         let rank_mask = |word| range_mask(ranks_start..ranks_start + ranks, word);
         Self {
@@ -171,6 +179,8 @@ impl SuffixFormat {
             cut: sample
                 .narrow()
                 .map(|narrow| CutKey::new(narrow, width, 0, key_symbols, ranks + tail)),
+            ending: has_ending
+                .then(|| SuffixEnding::new(width, key_symbols * symbol_bits, symbol_bits)),
             ranks_start,
             rank_masks: (0..width).map(rank_mask).collect(),
             rank_bits,
@@ -179,6 +189,11 @@ impl SuffixFormat {
             symbol_bits,
             reduced: text.reduced,
         }
+    }
+
+    /// The bits of a record's first word that come unchanged from the text.
+    pub(crate) fn plain_mask(&self) -> u64 {
+        self.ending.map_or(self.key.mask(0), |ending| prefix_mask(ending.prefix_bits, 0))
     }
 
     pub fn rank(&self, index: usize) -> Field {
@@ -191,7 +206,7 @@ impl SuffixFormat {
     }
 
     /// The order of the records. With minimizers there are no `ties`, and records compare as plain
-    /// numbers. In a reduced text, the suffixes that begin with the same name form a class.
+    /// numbers. In a reduced text, the suffixes that begin with the same name form a group.
     pub fn order<'a>(&self, ties: Option<&'a dyn Ties>) -> Order<'a> {
         let key_bits = ties.map_or(self.width * 64, |_| self.key_symbols * self.symbol_bits);
         let group_bits = if self.reduced { self.symbol_bits } else { 0 };

@@ -1,10 +1,10 @@
 //! The record of a **group**: suffixes that have the same key, and are neighbours in the array.
 //!
 //! ```text
-//! │◄─ string ─►│◄───── a word ─────►│◄───────── a word ─────────►│
-//! ┌────────┬───┬───┬────────┬───────┬───┬───────────┬────────────┐
-//! │ key    │ 0 │ 0 │ side   │ order │ 0 │ preceding │ rows: 8    │
-//! └────────┴───┴───┴────────┴───────┴───┴───────────┴────────────┘
+//! │◄─ string ─►│◄───── a word ─────►│◄─ a word ──►│
+//! ┌────────┬───┬───┬────────┬───────┬───┬─────────┐
+//! │ key    │ 0 │ 0 │ side   │ order │ 0 │ rows: 8 │
+//! └────────┴───┴───┴────────┴───────┴───┴─────────┘
 //! ```
 //!
 //! A key ends with its sample's root, so no key is a proper prefix of another. The **order** is a
@@ -19,31 +19,15 @@
 //! | `2s + ending` | a run: see `sample::runs` |
 //! | `3s + ENDINGS − b` | cut by a rare symbol, and padded with ones: see `cuts` |
 //!
-//! The record's tail has an item for each of the group's rows:
-//!
-//! ```text
-//! ┌───────┬────────┬───────────┐
-//! │ label │ shared │ preceding │
-//! └───────┴────────┴───────────┘
-//! ```
-//!
-//! `shared` and the record's own `preceding` are only for LCP hints. Then every key is a **long
-//! key** of `s` symbols, which is the first row's, and `shared` counts the symbols that a row's long
-//! key shares with the next row's. The last row before a change of key is a group of its own, so
-//! that its long key can be compared with the next group's.
+//! The record's tail has an item for each of the group's rows: the label, above the preceding symbol.
 
 use sufflux_em::{
-    bits_for,
     scratch::Shape,
     sort::{Order, range_mask},
 };
 
 use super::phrase::{Cut, DEPTH_BITS, Phrase};
-use crate::{
-    level::Level,
-    sample::minimizer::Minimizer,
-    text::{bits, shared_bytes::SymbolCounter},
-};
+use crate::{level::Level, sample::minimizer::Minimizer, text::bits};
 
 /// The endings of runs are less than this number.
 const ENDINGS: usize = 1 << DEPTH_BITS;
@@ -67,17 +51,14 @@ pub struct GroupFormat {
     pub symbol_bits: usize,
     pub label_bits: usize,
     pub preceding_bits: usize,
-    /// 0 unless the rows have LCP hints.
-    pub shared_bits: usize,
     /// The most rows in a group. A larger group is cut into several.
     pub most_rows: usize,
     pub reduced: bool,
-    pub(crate) counter: SymbolCounter,
 }
 
 impl GroupFormat {
     /// `share` is the least words of the budget that any worker has.
-    pub fn new(level: &Level, minimizer: Minimizer, has_hints: bool, share: usize) -> Self {
+    pub fn new(level: &Level, minimizer: Minimizer, share: usize) -> Self {
         let key_symbols = minimizer.reach();
         let symbol_bits = level.key_text().bits;
         let width = bits::words_for(key_symbols, symbol_bits) + Shape::NUMBER_WORDS;
@@ -89,16 +70,9 @@ impl GroupFormat {
             symbol_bits,
             label_bits: level.text.label_bits,
             preceding_bits: level.text.preceding_bits(),
-            shared_bits: if has_hints { bits_for(key_symbols as u64) } else { 0 },
             most_rows: (share / SHARE_FOR_A_ROW).clamp(LEAST_MOST_ROWS, Shape::MOST_ITEMS),
             reduced: level.text.reduced,
-            counter: SymbolCounter::new(symbol_bits),
         }
-    }
-
-    #[inline(always)]
-    pub fn has_hints(&self) -> bool {
-        self.shared_bits > 0
     }
 
     /// The symbols before its first position that a phrase's tail has.
@@ -107,15 +81,9 @@ impl GroupFormat {
         usize::from(!self.reduced)
     }
 
-    /// The bits of an item that follow its label.
-    #[inline(always)]
-    pub(crate) fn bits_after_label(&self) -> usize {
-        self.shared_bits + self.preceding_bits
-    }
-
     #[inline(always)]
     pub fn item_bits(&self) -> usize {
-        self.label_bits + self.bits_after_label()
+        self.label_bits + self.preceding_bits
     }
 
     /// The order of the records. In a reduced text, the suffixes that begin with the same name form
@@ -185,35 +153,5 @@ impl GroupFormat {
         let differences =
             (0..words - 1).fold(0, |differences, word| differences | a[word] ^ b[word]);
         differences | (a[words - 1] ^ b[words - 1]) >> ORDER_BITS == 0
-    }
-
-    /// The number of symbols that two long keys share. It is `key_symbols` if the keys cannot tell
-    /// the suffixes apart. `a` and `b` are records without their last words.
-    #[inline(always)]
-    pub(crate) fn shared(&self, a: &[u64], b: &[u64]) -> u64 {
-        let longest = self.key_symbols as u64;
-        let words = a.len() - 1;
-        let shared = self.counter.shared(&a[..words], &b[..words]).min(longest);
-        let sides = [a[words], b[words]].map(|word| word >> ORDER_BITS);
-        // Keys that are cut alike do not tell whether their rare symbols are the same.
-        if self.minimizer.narrow.is_none() || shared == longest && sides[0] == sides[1] {
-            return shared;
-        }
-        let before_cut = |side: u64| (side / 2).min(3 * longest + ENDINGS as u64 - side);
-        shared.min(before_cut(sides[0])).min(before_cut(sides[1]))
-    }
-
-    /// The last word of a group's record, without its number of rows. `label` and `preceding` are
-    /// those of the first row.
-    #[inline(always)]
-    pub(crate) fn last_word(&self, label: u64, preceding: u64) -> u64 {
-        let is_stored = self.has_hints() && label != 0;
-        if is_stored { (preceding + 1) << Shape::COUNT_BITS } else { 0 }
-    }
-
-    /// The symbol before a group's first row, if the rows have hints and that row is not position 0.
-    #[inline(always)]
-    pub(crate) fn first_preceding(record: &[u64]) -> Option<u64> {
-        (record[record.len() - 1] >> Shape::COUNT_BITS).checked_sub(1)
     }
 }

@@ -79,9 +79,9 @@ pub enum Cut {
 /// What a phrase's keys depend on besides its symbols, and the symbol before it if that is rare.
 ///
 /// ```text
-/// ┌───┬───────────────────────┬───────────┬───────────┬────────────┬────────┬─────────┬──────────┐
-/// │ 0 │ rare code plus one: 6 │ drawn: 1  │ in run: 1 │ trigger: 1 │ cut: 2 │ root: 8 │ near: 10 │
-/// └───┴───────────────────────┴───────────┴───────────┴────────────┴────────┴─────────┴──────────┘
+/// ┌───┬───────────────────────┬───────────┬───────────┬────────┬─────────┬──────────┐
+/// │ 0 │ rare code plus one: 6 │ drawn: 1  │ in run: 1 │ cut: 2 │ root: 8 │ near: 10 │
+/// └───┴───────────────────────┴───────────┴───────────┴────────┴─────────┴──────────┘
 /// ```
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(transparent)]
@@ -92,8 +92,7 @@ pub const DEPTH_BITS: u32 = 10;
 const ROOT_BITS: u32 = 8;
 const CUT_SHIFT: u32 = DEPTH_BITS + ROOT_BITS;
 const CUT: u32 = 3 << CUT_SHIFT;
-const IS_TRIGGER: u32 = 4 << CUT_SHIFT;
-const IN_RUN: u32 = 2 * IS_TRIGGER;
+const IN_RUN: u32 = 4 << CUT_SHIFT;
 const IS_DRAWN: u32 = 2 * IN_RUN;
 const RARE_SHIFT: u32 = IS_DRAWN.ilog2() + 1;
 const NEAR: u32 = (1 << DEPTH_BITS) - 1;
@@ -101,18 +100,10 @@ const NEAR: u32 = (1 << DEPTH_BITS) - 1;
 impl Form {
     /// `is_in_run` says that the sample lies within a run that is too long to be skipped.
     #[inline(always)]
-    pub fn new(
-        near: usize,
-        root: usize,
-        cut: Option<Cut>,
-        is_trigger: bool,
-        is_in_run: bool,
-    ) -> Self {
-        let flags = (u32::from(is_trigger) * IS_TRIGGER) | (u32::from(is_in_run) * IN_RUN);
+    pub fn new(near: usize, root: usize, cut: Option<Cut>, is_in_run: bool) -> Self {
+        let cut = cut.map_or(0, |cut| cut as u32);
         Self(
-            flags
-                | cut.map_or(0, |cut| cut as u32) << CUT_SHIFT
-                | (root << DEPTH_BITS | near) as u32,
+            (u32::from(is_in_run) * IN_RUN) | cut << CUT_SHIFT | (root << DEPTH_BITS | near) as u32,
         )
     }
 
@@ -150,16 +141,6 @@ impl Form {
     }
 
     #[inline(always)]
-    pub fn is_cut(self) -> bool {
-        self.0 & CUT != 0
-    }
-
-    #[inline(always)]
-    pub fn is_trigger(self) -> bool {
-        self.0 & IS_TRIGGER != 0
-    }
-
-    #[inline(always)]
     pub fn is_in_run(self) -> bool {
         self.0 & IN_RUN != 0
     }
@@ -179,12 +160,10 @@ impl Form {
         u64::from(if is_first & (rare != 0) { rare - 1 } else { common })
     }
 
-    /// Whether two phrases with these forms have equal keys wherever their symbols are equal. What
-    /// follows a trigger does not matter.
+    /// Whether two phrases with these forms have equal keys wherever their symbols are equal.
     #[inline(always)]
     pub fn is_alike(self, other: Self) -> bool {
-        let compared = if self.is_trigger() { IS_TRIGGER } else { (IS_DRAWN - 1) & !NEAR };
-        (self.0 ^ other.0) & compared == 0
+        (self.0 ^ other.0) & (IS_DRAWN - 1) & !NEAR == 0
     }
 }
 

@@ -10,6 +10,9 @@ use crate::{
     text::{Chunk, bits},
 };
 
+/// The words that the kernels in `sort::kernel` may read past a chunk's symbols, bitmap and ranks.
+pub const KERNEL_SLACK_WORDS: usize = 24;
+
 /// Allows for rounding a reader's three buffers up to whole cache lines.
 const ROUNDING_WORDS: usize = 24;
 
@@ -28,12 +31,16 @@ pub struct RankReader<'a> {
 impl<'a> RankReader<'a> {
     /// The words that a reader takes from the budget.
     pub fn words(level: &Level) -> usize {
-        block_words(&level.sample) + 2 * marks::moves_words(&level.text) + ROUNDING_WORDS
+        block_words(&level.sample)
+            + 2 * marks::moves_words(&level.text)
+            + 3 * KERNEL_SLACK_WORDS
+            + ROUNDING_WORDS
     }
 
     pub fn open(level: &'a Level, stored: &'a StoredRanks, budget: &Budget) -> Result<Self> {
-        let block = budget.reserve("ranks", block_words(&level.sample))?;
-        let moves = budget.reserve("marks", marks::moves_words(&level.text))?;
+        let block = budget.reserve("ranks", block_words(&level.sample) + KERNEL_SLACK_WORDS)?;
+        let moves =
+            budget.reserve("marks", marks::moves_words(&level.text) + KERNEL_SLACK_WORDS)?;
         let bases = budget.reserve("counts of marks", moves.len())?;
         Ok(Self { level, stored, bits: level.sample.rank_bits(), block, moves, bases })
     }

@@ -24,6 +24,7 @@ const CLASS_PRICE_DIVISOR: usize = 2048;
 /// Distances to the nearest trigger are measured up to this many positions.
 const FARTHEST: usize = 56;
 
+/// The classes of some k-grams of the text, in order.
 pub struct Excerpt {
     minimizer: Minimizer,
     /// The class of each k-gram, in 16 bits.

@@ -80,11 +80,10 @@ impl Sample {
         matches!(self.scheme, Scheme::Minimizer(minimizer) if minimizer.skips_runs())
     }
 
-    /// The minimizers, if the level's last sort is by induction. Only induction gains by triggers, and
-    /// only induction can order the suffixes in skipped runs.
+    /// The minimizers, if the level's last sort is by induction. It is if they have triggers.
     pub fn inducing(&self) -> Option<Minimizer> {
         let Scheme::Minimizer(minimizer) = self.scheme else { return None };
-        (minimizer.skips_runs() || minimizer.triggers != Triggers::default()).then_some(minimizer)
+        (minimizer.triggers != Triggers::default()).then_some(minimizer)
     }
 
     /// The number of classes. A cover has a class for each of its residues, and minimizers are one

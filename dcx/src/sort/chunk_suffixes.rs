@@ -5,7 +5,8 @@ use std::ops::Range;
 use sufflux_em::{cpu, sort::Pick};
 
 use super::{
-    narrow::NarrowSuffixes,
+    finisher::Finisher,
+    kernel::Suffixes,
     ties::{CoverTies, RankComparison},
 };
 use crate::{
@@ -76,7 +77,13 @@ pub struct ChunkSuffixes<'a> {
 impl ChunkSuffixes<'_> {
     /// Lists in `picked` the `offsets` that `pick` takes, relative to the first. Returns their
     /// number.
-    pub fn pick(&self, offsets: Range<usize>, pick: Pick, picked: &mut [u32]) -> usize {
+    pub fn pick(
+        &self,
+        offsets: Range<usize>,
+        pick: Pick,
+        finisher: &Finisher,
+        picked: &mut [u32],
+    ) -> usize {
         match pick {
             Pick::Random { rate, seed } => {
                 let seed = sufflux_em::checksum(seed, &offsets.start.to_le_bytes());
@@ -84,17 +91,17 @@ impl ChunkSuffixes<'_> {
                 indices.zip(picked).map(|(at, to)| *to = at as u32).count()
             }
             Pick::Between { least, greatest, .. } => {
-                let key = self.format.key.mask(0);
+                let key = self.format.plain_mask();
                 let head = |word: u64| (word >> 32) as u32;
                 let bounds =
                     HeadBounds { least: head(least & key), greatest: head(greatest | !key) };
                 let packed = self.chunk.packed;
                 let bits = self.format.symbol_bits;
-                let heads = Heads { packed, bits, first: offsets.start + 1, count: offsets.len() };
-                match NarrowSuffixes::of(self.format, self.chunk) {
-                    Some(narrow) => narrow.select(heads, bounds, picked),
-                    None => heads.select(bounds, picked),
-                }
+                finisher.select(
+                    Heads { packed, bits, first: offsets.start + 1, count: offsets.len() },
+                    bounds,
+                    picked,
+                )
             }
         }
     }
@@ -173,31 +180,17 @@ impl ChunkSuffixes<'_> {
         let Self { level, format, chunk, .. } = *self;
         let packed = chunk.packed;
         let key = format.key;
-        let bits = format.symbol_bits;
+        let bits = level.text.bits;
         let ranks = self.ranks.view();
         let preceding_mask = format.preceding.mask();
         // A complemented label counts down.
         let first_label = !label & format.label.mask();
         let label_field = TailField::new(format.preceding.bits);
-        // The residue, or else the only rank.
-        let last_field = TailField::new(format.preceding.bits + format.label.bits);
+        let residue_field = TailField::new(format.preceding.bits + format.label.bits);
 
         let Some(cover) = level.sample.cover() else {
-            return cpu::for_width(
-                format.width,
-                #[inline(always)]
-                move |width| {
-                    for (&at, record) in picked.iter().zip(batch.chunks_exact_mut(width)) {
-                        let offset = start + at as usize;
-                        let label = first_label - u64::from(at);
-                        let rank = ranks.get(ranks.first_after(offset));
-                        let preceding = bits::get(packed, offset, bits) & preceding_mask;
-                        let high = last_field.high(rank) | label_field.high(label);
-                        let low = last_field.low(rank) | label_field.low(label) | preceding;
-                        fill(record, packed, (offset + 1) * bits, &key, [high, low]);
-                    }
-                },
-            );
+            return Suffixes { format, packed, ranks, start, label: first_label }
+                .make(picked, batch);
         };
         let residues = Residues::new(cover.period, chunk.span.start + start as u64);
         cpu::for_width(
@@ -209,8 +202,8 @@ impl ChunkSuffixes<'_> {
                     let label = first_label - u64::from(at);
                     let residue = residues.of(at);
                     let preceding = bits::get(packed, offset, bits) & preceding_mask;
-                    let high = last_field.high(residue) | label_field.high(label);
-                    let low = last_field.low(residue) | label_field.low(label) | preceding;
+                    let high = residue_field.high(residue) | label_field.high(label);
+                    let low = residue_field.low(residue) | label_field.low(label) | preceding;
                     fill(record, packed, (offset + 1) * bits, &key, [high, low]);
                     let first = ranks.first_after(offset);
                     for (index, word) in record.iter_mut().enumerate().skip(format.ranks_start / 64)

@@ -12,7 +12,7 @@ use sufflux_em::{
 use crate::{
     check::Row,
     sort_io::{
-        keys::{Keys, SinkRow},
+        keys::{Keys, SinkRow, SortedKeys},
         sink::{RowSink, write_wave},
         to_samples::SampleValue,
     },
@@ -99,16 +99,10 @@ where
         construction.single_threaded().run().map_err(failed)?;
     }
     let position = |row: usize| array[row].into() as usize;
-    write_suffixes(
-        ctx,
-        bytes,
-        |text, next| Keys::Bytes { text, next },
-        sink,
-        |row| {
-            cpu::prefetch(symbols, position((row + PREFETCH_ROWS).min(n - 1)) / 8);
-            position(row)
-        },
-    )
+    write_suffixes(ctx, bytes, SortedKeys::Bytes, sink, |row| {
+        cpu::prefetch(symbols, position((row + PREFETCH_ROWS).min(n - 1)) / 8);
+        position(row)
+    })
 }
 
 fn sort_tokens(
@@ -124,13 +118,9 @@ fn sort_tokens(
     let distinct = codes.iter().fold(0, |distinct, code| distinct.max(code + 1));
     let array = sort_numbers(ctx, codes, distinct)?;
     let array = array.cast::<i32>();
-    write_suffixes(
-        ctx,
-        bytemuck::cast_slice(codes),
-        |text, next| Keys::Tokens { text, next },
-        sink,
-        |row| array[row] as usize,
-    )
+    write_suffixes(ctx, bytemuck::cast_slice(codes), SortedKeys::Tokens, sink, |row| {
+        array[row] as usize
+    })
 }
 
 /// Sorts a reduced text, and gives `sink` the ranks of the samples of the level above. Collective.
@@ -231,7 +221,7 @@ fn gather(
 fn write_suffixes<'a, S: Copy + Into<u64> + Sync>(
     ctx: &RankContext,
     codes: &'a [S],
-    as_keys: fn(&'a [S], Option<Row>) -> Keys<'a>,
+    as_keys: fn(&'a [S]) -> SortedKeys<'a>,
     sink: &mut dyn RowSink<Row>,
     position: impl Fn(usize) -> usize + Sync,
 ) -> Result<()> {
@@ -239,7 +229,9 @@ fn write_suffixes<'a, S: Copy + Into<u64> + Sync>(
         let position = position(row);
         Row { position: position as u64, preceding: codes[position.saturating_sub(1)].into() }
     };
-    let keys = |end: usize| as_keys(codes, (end < codes.len()).then(|| row(end)));
+    let keys = |end: usize| {
+        Some(Keys { sorted: as_keys(codes), next: (end < codes.len()).then(|| row(end)) })
+    };
     write_rows(ctx, codes.len(), sink, row, keys)
 }
 

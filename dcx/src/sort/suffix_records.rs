@@ -10,7 +10,7 @@ use sufflux_em::{
 
 use super::{
     chunk_suffixes::{ChunkSuffixes, OFFSETS_AT_ONCE},
-    narrow::NarrowSuffixes,
+    finisher::Finisher,
     ties::CoverTies,
 };
 use crate::{
@@ -95,12 +95,14 @@ impl Scan for SuffixScan<'_> {
         let chunk = self.reader.read(slot)?;
         self.ranks.read(slot, &chunk)?;
         let suffixes = ChunkSuffixes { level, format, chunk: &chunk, ranks: &self.ranks };
+        let mut finisher = Finisher::new(level, format, &chunk);
         let mut picked = [0; OFFSETS_AT_ONCE + HEAD_LANES];
         for Segment { offsets, label } in chunk.segments() {
             for start in offsets.clone().step_by(OFFSETS_AT_ONCE) {
                 let mut count = suffixes.pick(
                     start..offsets.end.min(start + OFFSETS_AT_ONCE),
                     pick,
+                    &finisher,
                     &mut picked,
                 );
                 if let (Some(ties), Pick::Between { lower, upper, .. }) = (ties, pick) {
@@ -119,9 +121,7 @@ impl Scan for SuffixScan<'_> {
                         &mut self.batch,
                     );
                     let batch = &mut self.batch[..picked.len() * format.width];
-                    if let Some(narrow) = NarrowSuffixes::of(format, &chunk) {
-                        narrow.finish(start, picked, batch);
-                    }
+                    finisher.finish(start, picked, batch);
                     emit(batch)?;
                 }
             }

@@ -1,6 +1,6 @@
 //! The kinds of row that a sink can take, and the keys that come with the top level's rows.
 
-use crate::check::Row;
+use crate::{check::Row, record::format::SuffixFormat};
 
 /// A kind of row that a sink can take.
 pub trait SinkRow: Copy + Sync {
@@ -9,19 +9,22 @@ pub trait SinkRow: Copy + Sync {
 }
 
 impl SinkRow for Row {
-    type Keys<'a> = Keys<'a>;
+    /// Induction has no keys to give, so it never serves a sink that wants hints.
+    type Keys<'a> = Option<Keys<'a>>;
 }
 
-/// What a sort knows of the prefix that each of a batch's suffixes shares with the next. `next`
-/// is the row after the batch, or `None` at the end of the array.
-pub enum Keys<'a> {
-    /// Nothing, since the sink has not asked for hints.
-    Unknown,
-    /// The shared symbols of each row, among the first `seen`. `next_preceding` is the symbol before
-    /// the row after the batch, unless there is no such symbol.
-    Compared { shared: &'a [u8], seen: usize, next_preceding: Option<u64> },
+/// The first symbols of the suffixes in a batch of rows, in whichever form the sort has them.
+pub struct Keys<'a> {
+    pub sorted: SortedKeys<'a>,
+    /// The row after the batch, or `None` at the end of the array.
+    pub next: Option<Row>,
+}
+
+pub enum SortedKeys<'a> {
+    /// The record of each row, and the record of the row after the batch.
+    Records { records: &'a [u64], next: Option<&'a [u64]>, format: &'a SuffixFormat },
     /// The codes of a whole text of bytes, which was sorted in memory.
-    Bytes { text: &'a [u8], next: Option<Row> },
+    Bytes(&'a [u8]),
     /// The codes of a whole text of tokens, which was sorted in memory.
-    Tokens { text: &'a [u32], next: Option<Row> },
+    Tokens(&'a [u32]),
 }

@@ -39,7 +39,7 @@ impl Steps<'_> {
     ) -> Result<()> {
         let Self { ctx, journal, planner, .. } = self;
         let depth = level.depth;
-        let format = &GroupFormat::new(level, minimizer, sink.wants().hints, planner.share);
+        let format = &GroupFormat::new(level, minimizer, planner.share);
         let entry = &Step::Phrases.at(depth);
         let phrases = &match journal.get(entry)? {
             Some(saved) => {
@@ -77,8 +77,7 @@ impl Steps<'_> {
             demand,
         };
         let records = LastRecords::Groups(format);
-        let write: &WriteBucket<R> =
-            &|sorted, writer| R::write_bucket(sorted, &level.text, records, writer);
+        let write: &WriteBucket<R> = &|sorted, writer| R::write_bucket(sorted, records, writer);
         self.sort_in_waves(level, task, write, sink, &|entry| entries::is_from(entry, depth))
     }
 

@@ -20,7 +20,7 @@ use crate::{
 #[derive(Clone, Copy)]
 pub enum LastRecords<'a> {
     Groups(&'a GroupFormat),
-    Suffixes { format: &'a SuffixFormat, has_hints: bool },
+    Suffixes(&'a SuffixFormat),
 }
 
 /// The kind of row that a level's sorted suffixes become.
@@ -28,7 +28,6 @@ pub trait LevelRow: SinkRow {
     /// Turns a bucket of sorted `records` into rows, and gives them to `writer`.
     fn write_bucket(
         sorted: &Sorted,
-        text: &Text,
         records: LastRecords,
         writer: &mut dyn RowWriter<Self>,
     ) -> Result<()>;
@@ -45,17 +44,12 @@ pub trait LevelRow: SinkRow {
 impl LevelRow for Row {
     fn write_bucket(
         sorted: &Sorted,
-        text: &Text,
         records: LastRecords,
         writer: &mut dyn RowWriter<Self>,
     ) -> Result<()> {
         match records {
-            LastRecords::Groups(format) => {
-                induce::rows::write_top(sorted, text.n(), format, writer)
-            }
-            LastRecords::Suffixes { format, has_hints } => {
-                sort::rows::write_top(sorted, text.n(), format, has_hints, writer)
-            }
+            LastRecords::Groups(format) => induce::rows::write_top(sorted, format, writer),
+            LastRecords::Suffixes(format) => sort::rows::write_top(sorted, format, writer),
         }
     }
 
@@ -72,15 +66,12 @@ impl LevelRow for Row {
 impl LevelRow for SampleValue {
     fn write_bucket(
         sorted: &Sorted,
-        _: &Text,
         records: LastRecords,
         writer: &mut dyn RowWriter<Self>,
     ) -> Result<()> {
         match records {
             LastRecords::Groups(format) => induce::rows::write_reduced(sorted, format, writer),
-            LastRecords::Suffixes { format, .. } => {
-                sort::rows::write_reduced(sorted, format, writer)
-            }
+            LastRecords::Suffixes(format) => sort::rows::write_reduced(sorted, format, writer),
         }
     }
 

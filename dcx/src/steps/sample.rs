@@ -31,7 +31,7 @@ impl Steps<'_> {
         if let Some(sample) = journal.get(entry)? {
             return Ok(level_with(sample));
         }
-        let tried = planner.tries_minimizers().then(|| self.try_minimizers(depth, text));
+        let tried = planner.tries_minimizers().then(|| self.try_minimizers(depth, text, sink));
         let sample = match tried.transpose()? {
             Some(tried) => planner.choose(text, tried, sink, ctx.comm.min(ctx.scratch.room())?),
             None => planner.cover_sample(text),
@@ -49,7 +49,7 @@ impl Steps<'_> {
     }
 
     /// Chooses minimizers that suit the text, and finds them.
-    fn try_minimizers(&self, depth: usize, text: &Text) -> Result<Sample> {
+    fn try_minimizers(&self, depth: usize, text: &Text, sink: SinkWants) -> Result<Sample> {
         let ctx = self.ctx;
         if let Some(sample) = self.journal.get(&Step::Marks.at(depth))? {
             return Ok(sample);
@@ -64,7 +64,8 @@ impl Steps<'_> {
             novelty.long, novelty.short
         );
         ctx.watch.tell(Event::Detail(&detail));
-        let Candidate { mut minimizer, spacing, groups } = planner.candidate(text, novelty, room);
+        let Candidate { mut minimizer, spacing, groups } =
+            planner.candidate(text, novelty, sink, room);
         // Names are so many that no triggers are better than random ones.
         if let Some(spacing) = spacing.filter(|_| !text.reduced) {
             minimizer.triggers = marks::choose_triggers(ctx, text, blocks, minimizer, spacing)?;

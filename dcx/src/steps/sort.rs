@@ -59,12 +59,12 @@ impl Steps<'_> {
         let format = &SuffixFormat::new(level);
         let ties = level.sample.cover().map(|cover| CoverTies::new(cover, format));
         let ties = ties.as_ref();
-        let records = LastRecords::Suffixes { format, has_hints: sink.wants().hints };
+        let records = LastRecords::Suffixes(format);
         let blocks = self.open_keys(level)?;
         let sort = LevelSort {
             source: &mut SuffixRecords { level, format, blocks, ranks, ties },
             order: format.order(ties.map(|ties| ties as &dyn Ties)),
-            write: &|sorted, writer| R::write_bucket(sorted, &level.text, records, writer),
+            write: &|sorted, writer| R::write_bucket(sorted, records, writer),
         };
         self.sort(level, sort, sink, &|entry| entries::is_from(entry, depth))
     }

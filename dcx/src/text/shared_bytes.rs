@@ -23,26 +23,3 @@ pub fn at_end(a: &[u8], b: &[u8]) -> usize {
     let left = a.len() - shared;
     shared + a[..left].iter().zip(&b[..left]).rev().take_while(|(a, b)| a == b).count()
 }
-
-/// Counts the symbols with which two keys begin alike.
-#[derive(Clone, Copy)]
-pub(crate) struct SymbolCounter {
-    /// Multiplying by this replaces a division, and is exact for the few bits of a record.
-    inverse: u64,
-}
-
-impl SymbolCounter {
-    pub(crate) fn new(symbol_bits: usize) -> Self {
-        Self { inverse: (1u64 << u32::BITS).div_ceil(symbol_bits as u64) }
-    }
-
-    #[inline(always)]
-    pub(crate) fn shared(self, a: &[u64], b: &[u64]) -> u64 {
-        let mut same_bits = 64 * a.len() as u32;
-        for word in (0..a.len()).rev() {
-            let here = 64 * word as u32 + (a[word] ^ b[word]).leading_zeros();
-            same_bits = std::hint::select_unpredictable(a[word] == b[word], same_bits, here);
-        }
-        (u64::from(same_bits) * self.inverse) >> u32::BITS
-    }
-}

@@ -74,6 +74,11 @@ impl<'a> ArrayWriter<'a> {
         })
     }
 
+    /// The number of rows in the whole array.
+    pub fn rows(&self) -> u64 {
+        self.text.n
+    }
+
     pub fn progress(&self) -> &SortProgress {
         &self.saved.progress
     }

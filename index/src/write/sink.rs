@@ -40,7 +40,7 @@ impl RowSink<Row> for ArrayWriter<'_> {
 
     fn writer<'a>(&'a self, worker: &'a Worker) -> Result<Box<dyn RowWriter<Row> + 'a>> {
         let hints = self.takes_hints().then_some([LcpHint::default(); BATCH]);
-        Ok(Box::new(HintingStream { stream: self.stream(worker)?, hints }))
+        Ok(Box::new(HintingStream { stream: self.stream(worker)?, n: self.rows(), hints }))
     }
 
     fn commit(
@@ -56,6 +56,7 @@ impl RowSink<Row> for ArrayWriter<'_> {
 
 struct HintingStream<'a> {
     stream: ArrayStream<'a>,
+    n: u64,
     hints: Option<[LcpHint; BATCH]>,
 }
 
@@ -64,9 +65,10 @@ impl RowWriter<Row> for HintingStream<'_> {
         self.stream.seek(row)
     }
 
-    fn push(&mut self, rows: &[Row], keys: Keys) -> Result<()> {
+    fn push(&mut self, rows: &[Row], keys: Option<Keys>) -> Result<()> {
         let Some(hints) = &mut self.hints else { return self.stream.push(rows, &[]) };
-        hints_from_keys(rows, &keys, hints);
+        let keys = keys.expect("a level whose sink wants hints does not induce");
+        hints_from_keys(rows, &keys, self.n, hints);
         self.stream.push(rows, bytemuck::cast_slice(hints))
     }
 

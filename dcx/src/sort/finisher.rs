@@ -1,13 +1,17 @@
-//! The records of suffixes in a narrow text. They are made as any others are, and then their keys are cut
-//! and their preceding symbols widened.
+//! Completing the records of suffixes. The kernel copies symbols and numbers, and the cuts and
+//! endings are added here.
 
 use std::ops::Range;
 
 use sufflux_em::cpu;
 
 use crate::{
+    level::Level,
     record::{cuts::CutKey, format::SuffixFormat},
-    sample::narrow::{self, RareSymbols},
+    sample::{
+        narrow::{self, RareSymbols},
+        runs::Runs,
+    },
     text::{
         Chunk,
         heads::{HeadBounds, Heads},
@@ -17,26 +21,22 @@ use crate::{
 /// The number of symbols in a head of a narrow text.
 const HEAD_SYMBOLS: usize = u32::BITS as usize / narrow::BITS;
 
-/// The most words of a record whose key is narrow.
-const WIDEST: usize = 4;
-
-/// The rare symbols of one chunk, and the format of the records that they change.
-#[derive(Clone, Copy)]
-pub struct NarrowSuffixes<'a> {
+/// Completes the records of one chunk's suffixes, which must come in text order.
+pub struct Finisher<'a> {
     format: &'a SuffixFormat,
-    cut: CutKey,
-    rare: RareSymbols<'a>,
+    runs: Runs<'a>,
+    rare: Option<RareSymbols<'a>>,
 }
 
-impl<'a> NarrowSuffixes<'a> {
-    /// Returns `None` unless the text is narrow.
-    pub fn of(format: &'a SuffixFormat, chunk: &Chunk<'a>) -> Option<Self> {
-        format.cut.map(|cut| Self { format, cut, rare: RareSymbols::of(cut.narrow, chunk) })
+impl<'a> Finisher<'a> {
+    pub fn new(level: &Level, format: &'a SuffixFormat, chunk: &Chunk<'a>) -> Self {
+        let rare = format.cut.map(|cut| RareSymbols::of(cut.narrow, chunk));
+        Self { format, runs: level.runs(chunk), rare }
     }
 
     /// Like `Heads::select`, but it tests the heads as they will be once their keys are cut.
     pub fn select(&self, heads: Heads, bounds: HeadBounds, found: &mut [u32]) -> usize {
-        let rare = self.rare;
+        let Some(rare) = self.rare else { return heads.select(bounds, found) };
         let end = heads.first + heads.count;
         let select_plain = |indices: Range<usize>, found: &mut [u32]| {
             let len =
@@ -69,14 +69,28 @@ impl<'a> NarrowSuffixes<'a> {
 
     /// Completes the records of the suffixes at the offsets `start + picked`. `picked` must not be
     /// empty.
-    pub fn finish(self, start: usize, picked: &[u32], records: &mut [u64]) {
-        let Self { format, cut, rare } = self;
+    pub fn finish(&mut self, start: usize, picked: &[u32], records: &mut [u64]) {
+        let Self { format, runs, rare } = self;
+        let Some(ending) = format.ending else { return };
         cpu::wide_for_width(
             format.width,
             #[inline(always)]
             move |width| {
-                widen_preceding(cut, width, records);
-                put_cuts(format, cut, rare, start + 1, picked, width, records);
+                if let Some((cut, rare)) = format.cut.zip(*rare) {
+                    widen_preceding(cut, width, records);
+                    put_cuts(format, cut, rare, start + 1, picked, width, records);
+                }
+                if !records
+                    .chunks_exact(width)
+                    .fold(false, |any, record| any | ending.may_concern(record))
+                {
+                    return;
+                }
+                for (&at, record) in picked.iter().zip(records.chunks_exact_mut(width)) {
+                    if ending.may_concern(record) {
+                        ending.put(record, format.cut.as_ref(), runs, start + at as usize);
+                    }
+                }
             },
         );
     }
@@ -87,7 +101,7 @@ impl<'a> NarrowSuffixes<'a> {
 #[inline(always)]
 fn widen_preceding(cut: CutKey, width: usize, records: &mut [u64]) {
     let codes = u64::from(u32::from_le_bytes(cut.narrow.common));
-    let mut whole = [0; WIDEST];
+    let mut whole = [0; SuffixFormat::WIDEST_WITH_ENDING];
     cut.mark_whole(&mut whole[..width]);
     for record in records.chunks_exact_mut(width) {
         let narrow_code = record[width - 1] % (1 << narrow::BITS);
