@@ -1,23 +1,31 @@
 //! Checks the small text and the records that `docs/architecture.md` shows, against the code that
-//! samples, discards, compares and lays out records.
+//! samples, discards, walks, compares and lays out records.
 
 use std::collections::BTreeMap;
 
 use sufflux_em::comm::ProcessRank;
 
 use crate::{
+    induce::{
+        item::index_of,
+        walk::{self, Walk},
+    },
     level::Level,
     name::{discard::Classes, naming::FlaggedName},
     plan::{planner::Planner, tuning::Tuning},
     record::{
+        GroupFormat,
         endings::ENDING_BITS,
         format::{SampleFormat, SuffixFormat},
+        phrase::{Form, Phrase},
     },
     sample::{
+        Minimizer, Novelty, Triggers,
         cover::Cover,
         scheme::{Sample, Scheme},
     },
-    text::{Chunks, Text, bits},
+    sort_io::sink::SinkWants,
+    text::{Alphabet, Chunk, Chunks, Encoding, Text, bits},
 };
 
 const PAGE: &str = include_str!("../../docs/architecture.md");
@@ -132,6 +140,75 @@ fn the_small_text_has_the_numbers_that_the_page_gives() {
 }
 
 #[test]
+fn the_small_text_has_the_groups_that_the_page_gives() {
+    // The walk reads a word before each phrase, so the text lies further on in its buffer.
+    const MARGIN_WORDS: usize = 1;
+    let alphabet = Alphabet::new(b"abcdr".map(u32::from).into(), Encoding::numeric(1));
+    let symbol_bits = alphabet.bits();
+    let mut symbols = [0; 64];
+    alphabet.pack(format!("a{TEXT}").as_bytes(), &mut symbols[MARGIN_WORDS..]);
+    let mut minimizer = Minimizer {
+        window: 3,
+        gram: 1,
+        far: 0,
+        narrow: None,
+        triggers: Triggers::default(),
+        has_single_triggers: false,
+    };
+    let class_of_a = minimizer.hasher(symbol_bits).class(0);
+    minimizer.triggers.insert(class_of_a.into());
+    let level =
+        &level(TEXT.len() as u64, symbol_bits, |_| Sample::new(Scheme::Minimizer(minimizer), 5, 5));
+    let mut marks = [0];
+    minimizer.mark(
+        &level.text,
+        &Chunk::loose(0..TEXT.len() as u64, &symbols[MARGIN_WORDS..]),
+        &mut [0; 2],
+        &mut marks,
+    );
+    let mut samples = Vec::new();
+    bits::each_one(&marks, |position| samples.push(position));
+
+    let first_of = |sample: usize| {
+        samples.iter().rfind(|&&other| other < sample).map_or(0, |before| before + 1)
+    };
+    let mut by_rank = samples.clone();
+    by_rank.sort_by_key(|&sample| &TEXT[sample..]);
+    assert_line("sample, by rank", &by_rank);
+    assert_line("its phrase", by_rank.iter().map(|&sample| &TEXT[first_of(sample)..=sample]));
+
+    let phrase = |(rank, &sample): (u32, &usize)| Phrase {
+        label: sample as u64,
+        class: (sample - first_of(sample)) as u32,
+        form: Form::new(0, 1, None, false),
+        sample_at: (64 * MARGIN_WORDS + (sample + 1) * symbol_bits) as u32,
+        rank,
+    };
+    let mut phrases: Vec<_> = (0..).zip(&by_rank).map(phrase).collect();
+    let mut lists: Vec<_> = (0..walk::list_words(phrases.len()) as u64).collect();
+    let format = &GroupFormat::new(level, minimizer, 0);
+    let mut walk = Walk::begin(format, 1, &mut phrases, &symbols, &mut lists, by_rank.len());
+    let mut groups = BTreeMap::<_, Vec<_>>::new();
+    while !walk.items().is_empty() {
+        let mut cells = Vec::new();
+        for phrase in walk.items().iter().map(|&item| &walk.phrases[index_of(item)]) {
+            let mut record = [0; 2];
+            format.put_key(walk.symbols, phrase, walk.depth, &mut record);
+            let position = phrase.label as usize - walk.depth;
+            let group = groups.entry(record).or_default();
+            cells.extend(group.is_empty().then(|| format!("{}:", key(position, walk.depth + 1))));
+            cells.push(position.to_string());
+            group.push(position);
+        }
+        assert_line(&format!("depth {}", walk.depth), cells);
+        walk.step();
+    }
+    let array = groups.into_values().flatten().collect::<Vec<_>>();
+    assert_line("the array", &array);
+    assert!(array.len() == TEXT.len() && array.is_sorted_by_key(|&position| &TEXT[position..]));
+}
+
+#[test]
 fn records_have_the_bits_that_the_page_gives() {
     const N: u64 = 1 << 28;
     let planner = Planner {
@@ -146,7 +223,9 @@ fn records_have_the_bits_that_the_page_gives() {
         symbol_bits: 8,
     };
     let by_minimizers = &level(N, 8, |text| {
-        let scheme = Scheme::Minimizer(planner.minimizer(text, 0).unwrap());
+        let like_proteins = Novelty { long: 1.0, short: 1.0 };
+        let candidate = planner.candidate(text, like_proteins, SinkWants::default(), 0);
+        let scheme = Scheme::Minimizer(candidate.minimizer);
         Sample::new(scheme, N / 5, text.chunks.size() / 2)
     });
     let by_cover = &level(N, 8, |text| planner.cover_sample(text));

@@ -22,7 +22,7 @@ from .tools import OPEN_MPI_SETTINGS, Tool
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 TURNS = 3
-TEXTS = ("english", "reads", "genomes", "code")
+TEXTS = ("english", "reads", "genomes", "pangenome", "code")
 Report = dict[str, Any]
 
 

@@ -1,5 +1,7 @@
 //! Goes through the levels as `dcx` does, with the same planner, and counts what each step costs.
 
+use std::ops::RangeInclusive;
+
 use sufflux_dcx::{
     Candidate, Induction, Level, LevelReport, Planner, SinkNeeds, SinkWants,
     name::SampleRecords,
@@ -18,9 +20,11 @@ use sufflux_em::{
 
 use super::profile::{Density, Profile, Repeats};
 
-/// The share of samples that discarding is assumed to keep at every level. An excerpt does not show how much a text
-/// repeats. The true share ranges from nothing, for noisy reads, to nearly all, for related genomes.
-const KEPT: f64 = 0.75;
+/// The share of samples that discarding is assumed to keep at every level is this many times the share of
+/// long grams that repeat. An excerpt misses distant repeats, so the share is kept within `KEPT`. The true
+/// share ranges from nothing, for noisy reads, to nearly all, for related genomes.
+const KEPT_FOR_A_REPEAT: f64 = 1.5;
+const KEPT: RangeInclusive<f64> = 0.35..=0.75;
 
 /// The number of minimizers in `window + 1` positions of a random text.
 const MINIMIZERS_IN_A_WINDOW: f64 = 2.0;
@@ -187,7 +191,9 @@ impl<'a> Walk<'a> {
         let sample = self.sample(text, wants, self.limit.saturating_sub(held))?;
         let level =
             &Level { depth: self.levels.len(), text: *text, sample, owner: ProcessRank::ROOT };
-        let kept = (KEPT * sample.count as f64) as u64;
+        let kept_share =
+            (KEPT_FOR_A_REPEAT * (1.0 - self.novelty.long)).clamp(*KEPT.start(), *KEPT.end());
+        let kept = (kept_share * sample.count as f64) as u64;
         let mut report = LevelReport::sampled(level);
         report.kept = kept;
         self.levels.push(report);
@@ -255,7 +261,9 @@ impl<'a> Walk<'a> {
         if !planner.tries_minimizers() {
             return Ok(planner.cover_sample(text));
         }
-        let candidate = planner.candidate(text, self.novelty, sink, room);
+        // A gram of names stands for a longer stretch of the text, which repeats less.
+        let long = if text.reduced { self.novelty.long.sqrt() } else { self.novelty.long };
+        let candidate = planner.candidate(text, Novelty { long, ..self.novelty }, sink, room);
         let minimizer = if text.reduced {
             candidate.minimizer
         } else {
@@ -313,7 +321,7 @@ impl<'a> Walk<'a> {
         self.totals.work += routing * routed + WALK_WORK * n * outline.waves as f64;
 
         let report = &mut self.levels[level.depth];
-        report.phrase_bytes = on_disk as u64;
+        report.listed_bytes = on_disk as u64;
         report.groups = groups as u64;
     }
 

@@ -4,7 +4,7 @@ use super::{lcp::exact_lcp, *};
 
 /// Runs of one symbol with the given `lengths`, between short stretches of noise. The tests choose
 /// lengths around those at which a run's record changes.
-fn with_runs(n: usize, alphabet: &[u8], lengths: &[usize], seed: u64) -> Vec<u8> {
+pub(super) fn with_runs(n: usize, alphabet: &[u8], lengths: &[usize], seed: u64) -> Vec<u8> {
     let mut rng = fastrand::Rng::with_seed(seed);
     let mut text = Vec::new();
     while text.len() < n {

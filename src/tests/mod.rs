@@ -3,6 +3,7 @@
 mod against;
 mod dups;
 mod heap;
+mod induction;
 mod keys;
 mod lcp;
 mod matches;

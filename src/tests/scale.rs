@@ -62,9 +62,11 @@ fn the_shuffle_balances_sorted_and_clustered_text() {
     let noise = repetitive(N, &[0, 1, 2, 3], 1, 8);
     let sorted: Vec<_> = (0..N).map(|at| (at * 256 / N) as u8).collect();
     let clustered: Vec<_> = (0..N).map(|at| (at * 8 / N * 4) as u8 + noise[at]).collect();
+    // Induction makes its groups from blocks of ranks, which are even whatever the chunks are.
+    let by_records = Tuning { induction: Some(false), ..TINY };
     for text in [sorted, clustered] {
-        let [on, off] =
-            [true, false].map(|shuffle| tuned(&text, 8, Tuning { shuffle, ..TINY }).imbalance);
+        let [on, off] = [true, false]
+            .map(|shuffle| tuned(&text, 8, Tuning { shuffle, ..by_records }).imbalance);
         assert!(on <= 1.3 && off > 2.0, "{on} and {off}");
     }
 }

@@ -13,13 +13,13 @@ pub(crate) mod block;
 pub(crate) mod blocks;
 mod chunk_phrases;
 mod grouper;
-mod item;
+pub(crate) mod item;
 mod partition;
 pub(crate) mod phrases;
 pub(crate) mod rows;
 mod slice;
 mod source;
 mod splitter_rows;
-mod walk;
+pub(crate) mod walk;
 
 pub(crate) use self::source::Groups;

@@ -15,7 +15,7 @@ use super::{
 use crate::text::{Chunk, bits};
 
 /// The most k-grams in an excerpt.
-const MOST_GRAMS: usize = 1 << 18;
+const MOST_GRAMS: usize = 1 << 17;
 /// An excerpt takes at most this fraction of the free memory.
 const BUDGET_DIVISOR: usize = 4;
 /// A class is priced as if it had more k-grams, by this fraction of the excerpt. That favours frequent

@@ -102,7 +102,7 @@ impl Steps<'_> {
         let phrases = Phrases::scatter(ctx, level, format, &files, blocks, home)?;
         drop(files);
         let bytes = ctx.comm.sum(phrases.scatter.bytes())?;
-        LevelReport::update(journal, depth, |report| report.phrase_bytes += bytes)?;
+        LevelReport::update(journal, depth, |report| report.listed_bytes += bytes)?;
         if memory_words.is_some() {
             return Ok(phrases);
         }

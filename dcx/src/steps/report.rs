@@ -37,10 +37,10 @@ pub struct LevelReport {
     pub waves: u64,
     /// The bytes of buckets that went to disk.
     pub spilled_bytes: u64,
-    /// The bytes of phrases that went to disk.
+    /// The bytes of the lists of phrases that went to disk. Each wave of an induction reads them.
     #[serde(default)]
-    pub phrase_bytes: u64,
-    /// The number of groups of suffixes that were sorted. A level with a cover has none.
+    pub listed_bytes: u64,
+    /// The number of groups of suffixes that were sorted. It is 0 unless the level induces.
     #[serde(default)]
     pub groups: u64,
     /// The most records that any rank made in a wave, divided by the mean over the ranks.

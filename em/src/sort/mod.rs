@@ -26,6 +26,8 @@ mod sizing;
 mod sorted;
 mod sorter;
 mod source;
+#[cfg(test)]
+mod tail_tests;
 mod task;
 #[cfg(test)]
 mod tests;
