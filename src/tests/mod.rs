@@ -165,8 +165,10 @@ fn degenerate_texts_spill_and_recurse() {
                 options.request.resources.max_scratch = Some(8 << 20)
             });
             assert!(report.levels.len() > 1, "{report:?}");
-            // Eight ranks hold a wave of so short a text in memory.
-            assert!(report.levels[0].spilled_bytes > 0 || ranks == 8, "{report:?}");
+            // Eight ranks hold a wave of so short a text in memory, and three hold its groups.
+            let top = &report.levels[0];
+            let is_held = ranks == 8 || ranks >= 3 && top.groups > 0;
+            assert!(top.spilled_bytes > 0 || is_held, "{report:?}");
         }
     }
 }

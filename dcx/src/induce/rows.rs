@@ -129,7 +129,7 @@ pub fn write_reduced(
     };
     let mut ranks = [SampleValue::default(); BATCH];
     let mut name = name_of(0);
-    let mut place = sorted.rows.start - sorted.group_row;
+    let mut place = sorted.rows.start - sorted.family_row;
     cpu::tuned(
         #[inline(always)]
         || {

@@ -49,9 +49,9 @@ pub fn name(
     writer: &mut dyn RowWriter<SampleValue>,
 ) -> Result<()> {
     let mut named = [SampleValue::default(); BATCH];
-    let key = &format.order().group();
+    let key = &format.order().family();
     let mut next_row = sorted.rows.start;
-    let mut next_name = sorted.group_row;
+    let mut next_name = sorted.family_row;
     sorted.batches(|records| {
         let count = records.len() / format.width;
         let following = sorted.record((next_row - sorted.rows.start) as usize + count);
@@ -64,10 +64,10 @@ pub fn name(
                 let mask = format.label.mask();
                 let mut row = next_row;
                 let mut name = next_name;
-                let mut name_one = |record: &[u64], ends_group: bool| {
-                    let value = FlaggedName::new(name, ends_group & (name == row)).0;
+                let mut name_one = |record: &[u64], ends_family: bool| {
+                    let value = FlaggedName::new(name, ends_family & (name == row)).0;
                     row += 1;
-                    name = select_unpredictable(ends_group, row, name);
+                    name = select_unpredictable(ends_family, row, name);
                     SampleValue { address: !record[width - 1] & mask, value }
                 };
                 let neighbours =

@@ -30,10 +30,10 @@ const DENSEST_ON_REQUEST: f64 = 0.7;
 const HIGH_NOVELTY: f64 = 0.6;
 /// A text with a lower long novelty has few groups, however long its phrases are.
 const LOW_NOVELTY: f64 = 0.08;
-/// With a higher short novelty, most groups would have one row. That is so for proteins.
+/// If both its short and its long novelty are higher than these, most of a text's groups would have one
+/// row. That is so for proteins. A reduced text's phrases are as long as its long grams.
 const MOST_SHORT_NOVELTY: f64 = 0.6;
-/// The same for the long novelty of a reduced text, whose phrases are as long as its long grams.
-const MOST_REDUCED_NOVELTY: f64 = 0.5;
+const MOST_LONG_NOVELTY: f64 = 0.45;
 /// With this many bytes of memory for each base, a genome's records need no spill, and the scans of its
 /// resident text cost less than walks would.
 const RESCANNED_BASE_BYTES: f64 = 1.6;
@@ -111,15 +111,13 @@ impl Planner {
     /// Whether induction is faster on `text` than a record for each suffix.
     fn induces(&self, text: &Text, novelty: Novelty) -> bool {
         if text.reduced {
-            novelty.long <= MOST_REDUCED_NOVELTY
-        } else if novelty.long < LOW_NOVELTY {
-            true
-        } else if text.bits <= narrow::BITS || self.narrow.is_some() {
-            let memory = (8 * self.share * self.threads * self.ranks) as f64;
-            memory < RESCANNED_BASE_BYTES * text.n() as f64
-        } else {
-            novelty.short <= MOST_SHORT_NOVELTY
+            return novelty.long <= MOST_LONG_NOVELTY;
         }
+        if text.bits <= narrow::BITS || self.narrow.is_some() {
+            let memory = (8 * self.share * self.threads * self.ranks) as f64;
+            return novelty.long < LOW_NOVELTY || memory < RESCANNED_BASE_BYTES * text.n() as f64;
+        }
+        novelty.short <= MOST_SHORT_NOVELTY || novelty.long <= MOST_LONG_NOVELTY
     }
 
     /// The minimizers to try on `text`. A narrow copy is used only if it fits the `room` bytes that are

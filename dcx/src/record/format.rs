@@ -116,7 +116,7 @@ impl SampleFormat {
 
     pub fn order(&self) -> Order<'static> {
         let key_bits = self.width * 64 - self.label.bits as usize;
-        Order { shape: self.label.shape(self.width), key_bits, ties: None, group_bits: key_bits }
+        Order { shape: self.label.shape(self.width), key_bits, ties: None, family_bits: key_bits }
     }
 }
 
@@ -206,10 +206,10 @@ impl SuffixFormat {
     }
 
     /// The order of the records. With minimizers there are no `ties`, and records compare as plain
-    /// numbers. In a reduced text, the suffixes that begin with the same name form a group.
+    /// numbers. In a reduced text, the suffixes that begin with the same name form a family.
     pub fn order<'a>(&self, ties: Option<&'a dyn Ties>) -> Order<'a> {
         let key_bits = ties.map_or(self.width * 64, |_| self.key_symbols * self.symbol_bits);
-        let group_bits = if self.reduced { self.symbol_bits } else { 0 };
-        Order { shape: self.label.shape(self.width), key_bits, ties, group_bits }
+        let family_bits = if self.reduced { self.symbol_bits } else { 0 };
+        Order { shape: self.label.shape(self.width), key_bits, ties, family_bits }
     }
 }

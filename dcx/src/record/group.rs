@@ -87,7 +87,7 @@ impl GroupFormat {
     }
 
     /// The order of the records. In a reduced text, the suffixes that begin with the same name form
-    /// a class.
+    /// a family.
     pub fn order(&self) -> Order<'static> {
         let shape = Shape {
             has_string: true,
@@ -95,8 +95,8 @@ impl GroupFormat {
             most_items: self.most_rows,
             ..Shape::plain(self.width)
         };
-        let group_bits = if self.reduced { self.symbol_bits } else { 0 };
-        Order { shape, key_bits: 64 * (self.width - 1), ties: None, group_bits }
+        let family_bits = if self.reduced { self.symbol_bits } else { 0 };
+        Order { shape, key_bits: 64 * (self.width - 1), ties: None, family_bits }
     }
 
     /// Writes the key and the side of the suffix at `depth` of `phrase`. `key` is a record without

@@ -61,7 +61,7 @@ pub fn write_reduced(
     let unused = 64 - format.symbol_bits;
     let name_of = move |record: &[u64]| record[0] >> unused;
     let mut last_name = sorted.record(0).map_or(0, name_of);
-    let mut last_place = sorted.rows.start - sorted.group_row;
+    let mut last_place = sorted.rows.start - sorted.family_row;
     sorted.batches(|records| {
         cpu::for_width(
             format.width,

@@ -27,9 +27,9 @@ pub struct Order<'a> {
     /// Orders records with equal keys. If it is `None`, they come out in any order, and the rest of
     /// the record only serves to spread them over buckets. Either way, no two records may be equal.
     pub ties: Option<&'a dyn Ties>,
-    /// Records that agree in this many leading bits are a **group**, and each bucket learns the row
-    /// at which its first group begins. It is at most `key_bits`, or 0 for no groups.
-    pub group_bits: usize,
+    /// Records that agree in this many leading bits are a **family**, and each bucket learns the row
+    /// at which its first family begins. It is at most `key_bits`, or 0 for no families.
+    pub family_bits: usize,
 }
 
 impl Order<'_> {
@@ -60,8 +60,8 @@ impl Order<'_> {
         Prefix::new(self.key_bits)
     }
 
-    pub fn group(&self) -> Prefix {
-        Prefix::new(self.group_bits)
+    pub fn family(&self) -> Prefix {
+        Prefix::new(self.family_bits)
     }
 }
 

@@ -38,14 +38,28 @@ impl<'a> BucketRouter<'a> {
     /// Opens a router that reserves at most `words` of the worker's budget, besides what the
     /// exchange takes.
     pub(crate) fn open(worker: &'a Worker, to: Destinations<'a>, words: usize) -> Result<Self> {
+        Self::open_with(worker, to, || words)
+    }
+
+    /// Opens a router that reserves all but `left` of the worker's free words.
+    pub(crate) fn leaving(worker: &'a Worker, to: Destinations<'a>, left: usize) -> Result<Self> {
+        Self::open_with(worker, to, || worker.budget.free().saturating_sub(left))
+    }
+
+    /// `words` is asked for the buckets' words once the exchange has its buffers.
+    fn open_with(
+        worker: &'a Worker,
+        to: Destinations<'a>,
+        words: impl Fn() -> usize,
+    ) -> Result<Self> {
         let Destinations { spill, owners, buckets, all_buckets } = to;
         if let Some(all_buckets) = all_buckets
-            && let Some(direct) = DirectRouter::open(worker, spill, all_buckets, words)?
+            && let Some(direct) = DirectRouter::open(worker, spill, all_buckets, words())?
         {
             return Ok(Self(Route::Direct(direct)));
         }
         let to_owners = ToOwners::open(worker, spill.shape, owners)?;
-        let writer = SpillWriter::open(worker, spill, words)?;
+        let writer = SpillWriter::open(worker, spill, words())?;
         Ok(Self(Route::ByOwner { to_owners, writer, buckets }))
     }
 

@@ -16,8 +16,8 @@ use crate::{
 #[derive(Clone, Copy, Default)]
 pub(super) struct BucketStart {
     pub row: u64,
-    /// The first row of the group that the bucket's lower bound is in.
-    pub group_row: u64,
+    /// The first row of the family that the bucket's lower bound is in.
+    pub family_row: u64,
 }
 
 /// The start of each bucket, and of what follows the last.
@@ -30,12 +30,12 @@ pub(super) fn bucket_starts(
     for bucket in 0..splitters.len() {
         let before = starts[bucket];
         let row = before.row + spill.amount(bucket).rows(&spill.shape);
-        let group_row = if splitters.within_group(bucket) {
-            before.group_row
+        let family_row = if splitters.within_family(bucket) {
+            before.family_row
         } else {
             row - spill.tally(bucket)
         };
-        starts.push(BucketStart { row, group_row });
+        starts.push(BucketStart { row, family_row });
     }
     starts
 }

@@ -106,10 +106,10 @@ impl<'a> Splitters<'a> {
         Bounds { lower: edge(bucket), upper: edge(bucket + 1) }
     }
 
-    /// Whether one group fills the bucket and reaches into the next.
-    pub(super) fn within_group(&self, bucket: usize) -> bool {
+    /// Whether one family fills the bucket and reaches into the next.
+    pub(super) fn within_family(&self, bucket: usize) -> bool {
         let edges = self.edge(bucket).zip(self.edge(bucket + 1));
-        edges.is_some_and(|(lower, upper)| self.order.group().shared(lower, upper))
+        edges.is_some_and(|(lower, upper)| self.order.family().shared(lower, upper))
     }
 
     /// Finishes the search for the records whose first word equals a splitter's, which the bitmap
@@ -240,16 +240,16 @@ impl Partition for Splitters<'_> {
         )
     }
 
-    /// Counts the rows that are in the same group as the next bucket's lower bound.
+    /// Counts the rows that are in the same family as the next bucket's lower bound.
     fn tally(&self, bucket: usize, records: &[u64]) -> u64 {
         let order = &self.order;
-        if order.group_bits == 0 {
+        if order.family_bits == 0 {
             return 0;
         }
         let Some(next) = self.edge(bucket + 1) else {
             return 0;
         };
-        let group = order.group();
+        let family = order.family();
         let rows =
             |record: &[u64]| if order.shape.has_tail() { Shape::items(record) as u64 } else { 1 };
         cpu::for_width(
@@ -258,7 +258,7 @@ impl Partition for Splitters<'_> {
             |width| {
                 records
                     .chunks_exact(width)
-                    .map(|record| u64::from(group.shared(record, next)) * rows(record))
+                    .map(|record| u64::from(family.shared(record, next)) * rows(record))
                     .sum()
             },
         )

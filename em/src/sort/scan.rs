@@ -38,7 +38,7 @@ pub struct Distributor<'a> {
 impl<'a> Distributor<'a> {
     /// Opens the worker's router, which takes all but `left` of the worker's free words.
     pub fn router(&self, left: usize) -> Result<BucketRouter<'a>> {
-        BucketRouter::open(self.worker, self.to, self.worker.budget.free().saturating_sub(left))
+        BucketRouter::leaving(self.worker, self.to, left)
     }
 
     /// Scans parts until none is left, and returns the number of records made.

@@ -12,8 +12,8 @@ pub struct Sorted<'a> {
     pub(super) tail_starts: &'a [u32],
     /// The rows of the records. The range is never empty.
     pub rows: Range<u64>,
-    /// The first row of the first record's group.
-    pub group_row: u64,
+    /// The first row of the first record's family.
+    pub family_row: u64,
     /// The record of the row after this bucket. If the order does not break ties, it is some record
     /// with that row's key.
     pub next: Option<&'a [u64]>,

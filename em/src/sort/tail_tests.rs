@@ -77,7 +77,7 @@ fn check(ranks: usize, count: u64, room: u64, method: Method) -> (SortProgress, 
     let mut by_rank = on_ranks(ranks, 96 << 10, room, |ctx| {
         let source =
             Lists(all.iter().skip(ctx.comm.rank().index()).step_by(ranks).copied().collect());
-        let order = Order { shape: SHAPE, key_bits: 128, ties: None, group_bits: 0 };
+        let order = Order { shape: SHAPE, key_bits: 128, ties: None, family_bits: 0 };
         let mut sorter =
             Sorter::new(ctx, SortTask { source: &source, order, demand }, SortProgress::default())
                 .unwrap();

@@ -10,8 +10,9 @@ use crate::record::order::Order;
 pub struct SortProgress {
     /// The next row to sort.
     pub row: u64,
-    /// The first row of the group that `row` is in.
-    pub(super) group_row: u64,
+    /// The first row of the family that `row` is in.
+    #[serde(rename = "group_row")]
+    pub(super) family_row: u64,
     /// The record of `row`.
     pub(super) record: Option<Vec<u64>>,
     pub waves: u64,

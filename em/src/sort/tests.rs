@@ -52,7 +52,7 @@ struct Outcome {
     buckets_visited: u64,
 }
 
-/// Sorts, and checks every row and group against the standard sort.
+/// Sorts, and checks every row and family against the standard sort.
 fn check(case: Case) -> Outcome {
     let Case { ranks, count, keys, room, record_bytes, start } = case;
     let mut rng = fastrand::Rng::with_seed(count);
@@ -63,20 +63,20 @@ fn check(case: Case) -> Outcome {
         let source =
             Pairs(all.iter().skip(ctx.comm.rank().index()).step_by(ranks).copied().collect());
         let shape = Shape::plain(2);
-        let order = Order { shape, key_bits: 128, ties: None, group_bits: 64 };
+        let order = Order { shape, key_bits: 128, ties: None, family_bits: 64 };
         let demand = Demand { count: start + count, width: 2, record_bytes, ..Demand::default() };
-        let progress = SortProgress { row: start, group_row: start, ..SortProgress::default() };
+        let progress = SortProgress { row: start, family_row: start, ..SortProgress::default() };
         let mut sorter =
             Sorter::new(ctx, SortTask { source: &source, order, demand }, progress).unwrap();
         while let Some(wave) = sorter.next_wave().unwrap() {
             let visit = |sorted: &Sorted| {
                 *lock(&visited) += 1;
-                let group = |row| (row == sorted.rows.start).then_some(sorted.group_row);
+                let family = |row| (row == sorted.rows.start).then_some(sorted.family_row);
                 let entry = |row| {
                     (
                         row,
                         sorted.record((row - sorted.rows.start) as usize).unwrap().to_vec(),
-                        group(row),
+                        family(row),
                     )
                 };
                 lock(&rows).extend(sorted.rows.clone().map(entry));
@@ -91,11 +91,11 @@ fn check(case: Case) -> Outcome {
     let mut rows = rows.into_inner().unwrap();
     rows.sort_unstable();
     assert_eq!(rows.len(), all.len());
-    for (index, (row, record, group_row)) in rows.into_iter().enumerate() {
+    for (index, (row, record, family_row)) in rows.into_iter().enumerate() {
         assert_eq!(row, start + index as u64);
         assert_eq!(record, all[index]);
         let first = all.partition_point(|other| other[0] < record[0]) as u64;
-        assert!(group_row.is_none_or(|row| row == start + first));
+        assert!(family_row.is_none_or(|row| row == start + first));
     }
     Outcome {
         progress: progress_by_rank[0].clone(),
@@ -112,7 +112,7 @@ fn few_records_on_many_ranks() {
 }
 
 #[test]
-fn waves_keep_to_the_room_and_groups_span_them() {
+fn waves_keep_to_the_room_and_families_span_them() {
     for (ranks, keys) in [(1, u64::MAX), (2, 1), (3, 50)] {
         let progress = check(Case { ranks, count: 120_000, keys, ..USUAL }).progress;
         assert!(progress.waves > 1 && progress.spilled_bytes > 0, "{progress:?}");
@@ -120,7 +120,7 @@ fn waves_keep_to_the_room_and_groups_span_them() {
 }
 
 #[test]
-fn rows_and_groups_cross_every_wide_boundary() {
+fn rows_and_families_cross_every_wide_boundary() {
     for bits in [31, 32, 40] {
         let start = (1 << bits) - 30_000;
         let progress = check(Case { ranks: 3, count: 60_000, keys: 50, start, ..USUAL }).progress;

@@ -149,10 +149,10 @@ impl Wave<'_> {
         let records =
             in_memory::sort_within(&self.order, part.bounds.common_bits(), records, indices);
         crate::failpoint("bucket-sorted");
-        let BucketStart { row, group_row } = part.start;
+        let BucketStart { row, family_row } = part.start;
         let rows = row..row + part.amount.rows(shape);
         let next = part.bounds.upper.as_deref();
-        visit(&Sorted { records, tails, tail_starts, rows, group_row, next })?;
+        visit(&Sorted { records, tails, tail_starts, rows, family_row, next })?;
         worker.watch.advance(part.amount.rows(shape));
         Ok(())
     }

@@ -32,7 +32,8 @@ fn after_every_commit() {
     for job in [with_lcp(Job::of_length(1, LONG / 2)), parts] {
         job.crash_midway();
         let kills = (0..60).take_while(|_| job.try_crash("commit-renamed", 0) && !job.is_checked());
-        assert!((6..60).contains(&kills.count()));
+        let kills = kills.count();
+        assert!((6..60).contains(&kills), "{kills} kills");
         job.resumes(job.run());
     }
 }

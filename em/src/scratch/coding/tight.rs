@@ -59,7 +59,7 @@ pub(super) fn encode(
     out: &mut [u64],
 ) -> Option<(u64, usize)> {
     let count = indices.len();
-    let order = Order { shape, key_bits: 64 * shape.width, ties: None, group_bits: 0 };
+    let order = Order { shape, key_bits: 64 * shape.width, ties: None, family_bits: 0 };
     let sorted = in_memory::sort_within(&order, columns.common_bits(), records, indices);
     let base = columns.take_sorted(&sorted);
 

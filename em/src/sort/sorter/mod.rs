@@ -129,7 +129,7 @@ impl<'a> Sorter<'a> {
     /// The position in the whole order after the current wave's first few ranks, whose `summaries`
     /// are given.
     fn start_after(&self, summaries: &[RankSummary]) -> BucketStart {
-        let start = BucketStart { row: self.progress.row, group_row: self.progress.group_row };
+        let start = BucketStart { row: self.progress.row, family_row: self.progress.family_row };
         summaries.iter().fold(start, |start, rank| rank.end(start))
     }
 
@@ -151,7 +151,7 @@ impl<'a> Sorter<'a> {
         let most = made.iter().copied().max().unwrap_or(0);
         let progress = &mut self.progress;
         progress.row = end.row;
-        progress.group_row = end.group_row;
+        progress.family_row = end.family_row;
         progress.record = bounds.upper;
         progress.waves += 1;
         progress.records += summaries.iter().map(|rank| rank.records).sum::<u64>();

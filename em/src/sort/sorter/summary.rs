@@ -18,9 +18,9 @@ pub(super) struct RankSummary {
     /// The part's rows and records.
     pub count: u64,
     pub records: u64,
-    /// How many rows before the part's end its last group begins, or `u64::MAX` if the group begins
+    /// How many rows before the part's end its last family begins, or `u64::MAX` if the family begins
     /// on an earlier rank.
-    last_group_len: u64,
+    last_family_len: u64,
     /// 1 if the rank's spill overflowed, and otherwise 0.
     pub overflowed: u64,
     pub spilled_bytes: u64,
@@ -30,14 +30,14 @@ impl Record for RankSummary {}
 
 impl RankSummary {
     pub(super) fn of(splitters: &Splitters, spill: &Spill) -> Self {
-        // Rows count from far above 0 here, so that a `group_row` of 0 means a group that began on
+        // Rows count from far above 0 here, so that a `family_row` of 0 means a family that began on
         // an earlier rank.
-        let start = BucketStart { row: 1 << 62, group_row: 0 };
+        let start = BucketStart { row: 1 << 62, family_row: 0 };
         let end = bucket_starts(splitters, spill, start)[splitters.len()];
         Self {
             count: end.row - start.row,
             records: (0..spill.buckets()).map(|bucket| spill.count(bucket)).sum(),
-            last_group_len: if end.group_row == 0 { u64::MAX } else { end.row - end.group_row },
+            last_family_len: if end.family_row == 0 { u64::MAX } else { end.row - end.family_row },
             overflowed: spill.files.overflowed().into(),
             spilled_bytes: spill.files.bytes(),
         }
@@ -48,7 +48,7 @@ impl RankSummary {
         let row = start.row + self.count;
         BucketStart {
             row,
-            group_row: row.checked_sub(self.last_group_len).unwrap_or(start.group_row),
+            family_row: row.checked_sub(self.last_family_len).unwrap_or(start.family_row),
         }
     }
 }
