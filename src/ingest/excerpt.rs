@@ -1,4 +1,5 @@
-//! A sample of a text that is too long to read: blocks from evenly spaced places.
+//! A sample of a text that is too long to read: one block from each of some equal stretches. The blocks
+//! are drawn at random, since evenly spaced blocks can miss all copies in a text that repeats with a period.
 
 use sufflux_corpus::Input;
 use sufflux_dcx::text::FileRange;
@@ -19,21 +20,28 @@ pub fn each_block<'a>(
     traffic: &Traffic,
     mut visit: impl FnMut(&[u8]),
 ) -> Result<()> {
-    let step = total.div_ceil(blocks).next_multiple_of(block_bytes);
+    let stretch_blocks = total.div_ceil(blocks).div_ceil(block_bytes).max(1);
+    let mut rng = fastrand::Rng::with_seed(total);
+    let mut draw =
+        |stretch: u64| (stretch * stretch_blocks + rng.u64(..stretch_blocks)) * block_bytes;
     let mut buffer = vec![0; block_bytes as usize];
+    let mut stretch = 0;
+    // The start of a text often has symbols of its own.
     let mut at = 0;
+    // The bytes of the files before this one.
+    let mut before = 0;
     for file in files {
-        let file_len = file.len;
-        let whole = FileRange::whole(&file.path, file_len);
-        while at < file_len {
-            let len = (file_len - at).min(block_bytes);
+        let whole = FileRange::whole(&file.path, file.len);
+        while at < before + file.len {
+            let len = (before + file.len - at).min(block_bytes);
             let block = &mut buffer[..len as usize];
-            whole.open(traffic)?.read(at, block)?;
+            whole.open(traffic)?.read(at - before, block)?;
             visit(block);
+            stretch += 1;
             // If the blocks cover the whole text, the next file goes on right after a short block.
-            at += if step == block_bytes { len } else { step };
+            at = if stretch_blocks == 1 { at + len } else { draw(stretch) };
         }
-        at -= file_len;
+        before += file.len;
     }
     Ok(())
 }
