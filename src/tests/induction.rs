@@ -3,7 +3,7 @@
 use sufflux_em::sort::Method;
 
 use super::{
-    keys::{genomes, with_runs},
+    keys::{ending_in_a_run, genomes, with_runs},
     *,
 };
 use crate::InputFormat;
@@ -191,11 +191,7 @@ proptest! {
         ranks in 1..4usize,
         seed: u64,
     ) {
-        let alphabet: Vec<u8> = (0..symbols).map(|symbol: u32| symbol as u8).collect();
-        let mut text = with_runs(n, &alphabet, &[1, 10, 16, 28, 36, 56, 62, 124], seed);
-        // Zeros follow the text, so a run of the least symbol at its end is a case of its own.
-        text.extend(vec![(seed % 2) as u8; end]);
-        induced(&text, ranks, INDUCING, seed / 2);
+        induced(&ending_in_a_run(symbols, n, end, seed), ranks, INDUCING, seed / 2);
     }
 
     #[test]

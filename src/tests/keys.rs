@@ -76,6 +76,15 @@ fn rare_symbols_that_would_cut_most_keys_leave_them_plain() {
     assert!(density(&report) < 0.1, "{report:?}");
 }
 
+/// A text of `symbols` different symbols with runs of many lengths, and then a run of `end` symbols.
+pub(super) fn ending_in_a_run(symbols: u32, n: usize, end: usize, seed: u64) -> Vec<u8> {
+    let alphabet: Vec<u8> = (0..symbols).map(|symbol| symbol as u8).collect();
+    let mut text = with_runs(n, &alphabet, &[1, 10, 16, 28, 36, 56, 62, 124], seed);
+    // Zeros follow the text, so a run of the least symbol at its end is a case of its own.
+    text.extend(vec![(seed % 2) as u8; end]);
+    text
+}
+
 proptest! {
     #![proptest_config(seeded(60))]
 
@@ -86,10 +95,7 @@ proptest! {
         ranks in 1..4usize,
         seed: u64,
     ) {
-        let alphabet: Vec<u8> = (0..symbols).map(|symbol: u32| symbol as u8).collect();
-        let mut text = with_runs(n, &alphabet, &[1, 10, 16, 28, 36, 56, 62, 124], seed);
-        // Zeros follow the text, so a run of the least symbol at its end is a case of its own.
-        text.extend(vec![(seed % 2) as u8; end]);
+        let text = ending_in_a_run(symbols, n, end, seed);
         exact_lcp(&text, ranks, Some(Sampler::Minimizer), None);
     }
 

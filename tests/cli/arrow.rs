@@ -1,6 +1,6 @@
 //! Arrow's stream and file forms, in and out, and what they share with Parquet: fields, ids and tokens.
 
-use crate::support::{FAILED, Sandbox, with_shards};
+use crate::support::{FAILED, Sandbox, assert_damage_is_refused, with_shards};
 
 #[test]
 fn every_form_codec_and_string_type_gives_the_text() {
@@ -333,20 +333,5 @@ fn no_damage_makes_it_panic() {
         "write_table('good.arrow', pa.table({'id': pa.array(list('aab')).dictionary_encode(), \
          'text': [[{'a': text}] for text in 'xyz']}))",
     );
-    let good = sandbox.read("good.arrow");
-    let mut rng = fastrand::Rng::with_seed(5);
-    let mut refused = 0;
-    for _ in 0..100 {
-        let mut bytes = good.clone();
-        bytes[rng.usize(..good.len())] = rng.u8(..);
-        sandbox.write("x.arrow", &bytes);
-        let outcome =
-            sandbox.sufflux("build x.arrow --field text[].a -m 48M -q --force --restart").finish();
-        if outcome.status != Some(0) {
-            outcome.assert_ended(FAILED, "x.arrow");
-            outcome.assert_never_says("bug");
-            refused += 1;
-        }
-    }
-    assert!(refused > 5, "{refused}");
+    assert_damage_is_refused(&sandbox, "arrow", "text[].a");
 }

@@ -1,6 +1,6 @@
 //! Parquet that pyarrow writes, and the copies that pyarrow reads back. `arrow.rs` has what both formats share.
 
-use crate::support::{FAILED, MIB, Sandbox, with_shards};
+use crate::support::{FAILED, MIB, Sandbox, assert_damage_is_refused, with_shards};
 
 #[test]
 fn every_codec_and_encoding_gives_the_text() {
@@ -391,20 +391,5 @@ fn no_damage_makes_it_panic() {
         "write_rows('good.parquet', [{'id': n, 'text': [text]} for n, text in enumerate(documents(6))], \
          compression='none', store_schema=False)",
     );
-    let good = sandbox.read("good.parquet");
-    let mut rng = fastrand::Rng::with_seed(5);
-    let mut refused = 0;
-    for _ in 0..100 {
-        let mut bytes = good.clone();
-        bytes[rng.usize(..good.len())] = rng.u8(..);
-        sandbox.write("x.parquet", &bytes);
-        let outcome =
-            sandbox.sufflux("build x.parquet --field text[] -m 48M -q --force --restart").finish();
-        if outcome.status != Some(0) {
-            outcome.assert_ended(FAILED, "x.parquet");
-            outcome.assert_never_says("bug");
-            refused += 1;
-        }
-    }
-    assert!(refused > 5, "{refused}");
+    assert_damage_is_refused(&sandbox, "parquet", "text[]");
 }

@@ -48,11 +48,13 @@ pub fn crash_at_every_commit(job: &Job) {
 fn at_every_commit() {
     for point in ["commit-written", "commit-renamed"] {
         let mut passes = 0;
+        let mut left_phrases = false;
         loop {
             let job = Job::new(1);
             if !job.try_crash(point, passes) {
                 break;
             }
+            left_phrases |= job.state(0).is_some_and(|state| state.join("phrases.0~0").exists());
             if passes > 1 {
                 job.resumes(job.run());
             } else {
@@ -60,7 +62,7 @@ fn at_every_commit() {
             }
             passes += 1;
         }
-        assert!(passes > 12, "the job is too simple");
+        assert!(passes > 12 && left_phrases, "the job is too simple");
     }
 }
 

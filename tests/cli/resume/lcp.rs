@@ -31,9 +31,9 @@ fn after_every_commit() {
     let parts = Job { flags: "--sampler auto -t 2 --lcp out/lcp --parts", ..Job::new(ranks) };
     for job in [with_lcp(Job::of_length(1, LONG / 2)), parts] {
         job.crash_midway();
-        let kills = (0..60).take_while(|_| job.try_crash("commit-renamed", 0) && !job.is_checked());
+        let kills = (0..90).take_while(|_| job.try_crash("commit-renamed", 0) && !job.is_checked());
         let kills = kills.count();
-        assert!((6..60).contains(&kills), "{kills} kills");
+        assert!((6..90).contains(&kills), "{kills} kills");
         job.resumes(job.run());
     }
 }

@@ -56,6 +56,30 @@ pub fn with_shards(sandbox: &Sandbox, script: &str) -> String {
     python(sandbox, &format!("{}\n{script}", include_str!("shards.py")), "")
 }
 
+/// Builds from copies of `good.EXTENSION` that have one wrong byte each. Asserts that some builds
+/// fail, and that each failure names the file and is no panic.
+#[cfg(feature = "parquet")]
+#[track_caller]
+pub fn assert_damage_is_refused(sandbox: &Sandbox, extension: &str, field: &str) {
+    let good = sandbox.read(&format!("good.{extension}"));
+    let name = &format!("x.{extension}");
+    let build = &format!("build {name} --field {field} -m 48M -q --force --restart");
+    let mut rng = fastrand::Rng::with_seed(5);
+    let mut refused = 0;
+    for _ in 0..100 {
+        let mut bytes = good.clone();
+        bytes[rng.usize(..good.len())] = rng.u8(..);
+        sandbox.write(name, &bytes);
+        let outcome = sandbox.sufflux(build).finish();
+        if outcome.status != Some(0) {
+            outcome.assert_ended(FAILED, name);
+            outcome.assert_never_says("bug");
+            refused += 1;
+        }
+    }
+    assert!(refused > 5, "{refused}");
+}
+
 /// A sandbox with the folder `corpus` that `shards.py` writes, and its index `array`.
 #[cfg(feature = "parquet")]
 pub fn indexed_shards(flags: &str) -> Sandbox {
