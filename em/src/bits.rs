@@ -138,27 +138,33 @@ impl Packer {
         *len += bits;
     }
 
-    /// Pushes all `values`, which have `bits` bits each.
+    /// Pushes all `values`, which have `bits` bits each. With 8 bits or more, a value shares its first byte
+    /// with only the value before. So one loop, which the compiler vectorises, makes each value's word in
+    /// `room`, and another loop stores the words.
     #[inline(always)]
-    pub fn extend(
-        &mut self,
-        into: &mut [u64],
-        values: impl ExactSizeIterator<Item = u64>,
-        bits: usize,
-    ) {
-        let Self { len, mut held } = *self;
-        let count = values.len();
-        let bytes =
-            &mut bytemuck::cast_slice_mut::<_, u8>(into)[len / 8..(len + count * bits) / 8 + 8];
-        let mut at = len % 8;
-        for value in values.take(count) {
-            held |= (value << (64 - bits)) >> (at % 8);
-            // SAFETY: `at` is at most `len % 8 + count * bits`, and `bytes` has eight bytes from there.
-            unsafe { bytes.as_mut_ptr().add(at / 8).cast::<u64>().write_unaligned(held.to_be()) };
-            held <<= (at % 8 + bits) & MOST_PACKED;
+    pub fn extend(&mut self, into: &mut [u64], values: &[u64], bits: usize, room: &mut [u64]) {
+        if bits < 8 {
+            return values.iter().for_each(|&value| self.push(into, value, bits));
+        }
+        let (Some(&first), Some(&last)) = (values.first(), values.last()) else { return };
+        let end = self.len + values.len() * bits;
+        let held_before = |value: u64, at: usize| value << 1 << (63 - at % 8);
+        let placed = |value: u64, at: usize| value << (64 - bits - at % 8);
+        let room = &mut room[..values.len()];
+        room[0] = (self.held | placed(first, self.len)).to_be();
+        let mut at = self.len;
+        for ((word, &before), &value) in room[1..].iter_mut().zip(values).zip(&values[1..]) {
+            at += bits;
+            *word = (held_before(before, at) | placed(value, at)).to_be();
+        }
+        let bytes = &mut bytemuck::cast_slice_mut::<_, u8>(into)[..end / 8 + 8];
+        let mut at = self.len;
+        for &word in &*room {
+            // SAFETY: `at` is less than `end`, and `bytes` has eight bytes from there.
+            unsafe { bytes.as_mut_ptr().add(at / 8).cast::<u64>().write_unaligned(word) };
             at += bits;
         }
-        *self = Self { len: len + count * bits, held };
+        *self = Self { len: end, held: held_before(last, end) };
     }
 }
 

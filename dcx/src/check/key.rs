@@ -21,7 +21,7 @@ impl HashKey {
     /// Hashes the pair `(a, b)`. It uses only 64-bit products and shifts, which vector units have.
     #[inline(always)]
     pub(super) fn hash(&self, a: u64, b: u64) -> u64 {
-        self.mix(self.first(a), self.second(b))
+        self.mix(self.first(a).wrapping_add(self.second(b)))
     }
 
     /// The product that stands for `a` as the first of a pair.
@@ -36,10 +36,16 @@ impl HashKey {
         b.wrapping_mul(self.0[1])
     }
 
-    /// The hash of the pair with these two products.
+    /// A sum of products whose hash is 0. Few rows need it.
+    #[cold]
+    pub(super) fn no_pair(&self) -> u64 {
+        self.0[2]
+    }
+
+    /// The hash of the pair whose two products have this `sum`.
     #[inline(always)]
-    pub(super) fn mix(&self, first: u64, second: u64) -> u64 {
-        let sum = first.wrapping_add(second) ^ self.0[2];
+    pub(super) fn mix(&self, sum: u64) -> u64 {
+        let sum = sum ^ self.0[2];
         let mixed = (sum ^ sum >> 32).wrapping_mul(self.0[3]);
         mixed ^ mixed >> 29
     }

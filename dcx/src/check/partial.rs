@@ -86,6 +86,9 @@ impl ListEnds {
     }
 }
 
+/// The pairs of this many rows are noted first, and then mixed with vector instructions.
+const ROWS_AT_ONCE: usize = 256;
+
 /// The proof's sums over some consecutive rows.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct PartialProof {
@@ -145,52 +148,67 @@ impl PartialProof {
 
     /// Adds the next `rows`. Their positions must be below n.
     pub fn add(&mut self, text: &TextDigest, rows: &[Row]) {
-        let Some(first) = rows.first() else { return };
+        let key = text.key;
+        let mut pairs = [[0; _]; _];
+        for rows in rows.chunks(ROWS_AT_ONCE) {
+            cpu::tuned(
+                #[inline(always)]
+                || self.list(text, rows, &mut pairs),
+            );
+            let [with_symbols, in_lists, in_array] = cpu::vectorised(
+                cpu::best(),
+                #[inline(always)]
+                || {
+                    let mut sums = [0u64; 3];
+                    for row in 0..rows.len().min(ROWS_AT_ONCE) {
+                        for (sum, pairs) in sums.iter_mut().zip(&pairs) {
+                            *sum = sum.wrapping_add(key.mix(pairs[row]));
+                        }
+                    }
+                    sums
+                },
+            );
+            let ends = ListEnds { first: rows[0].position, last: rows[rows.len() - 1].position };
+            let in_array = in_array.wrapping_add(self.array.append(&key, ends));
+            self.symbols = self.symbols.wrapping_add(with_symbols);
+            self.neighbours = self.neighbours.wrapping_add(in_lists).wrapping_sub(in_array);
+            self.rows.end += rows.len() as u64;
+        }
+    }
+
+    /// Appends `rows` to the lists of their symbols, and notes each row's pairs: with its symbol, with
+    /// its neighbour in that symbol's list, and with its neighbour in A.
+    #[inline(always)]
+    fn list(&mut self, text: &TextDigest, rows: &[Row], pairs: &mut [[u64; ROWS_AT_ONCE]; 3]) {
         let key = text.key;
         let alphabet = text.symbols;
         let lists = &mut self.lists[..alphabet.len()];
-        let primary = &mut self.primary;
-        let first_row = self.rows.end;
-        let (symbols, neighbours) = cpu::tuned(
-            #[inline(always)]
-            move || {
-                let mut symbols = 0u64;
-                // The loop subtracts the hash of each row with the row before. The first row has none.
-                let mut entry_before = key.first(NONE);
-                let mut neighbours = key.hash(NONE, first.position);
-                for (index, &Row { position, preceding }) in rows.iter().enumerate() {
-                    let (as_first, as_second) = (key.first(position), key.second(position));
-                    let before = std::mem::replace(&mut entry_before, as_first);
-                    neighbours = neighbours.wrapping_sub(key.mix(before, as_second));
-                    if position == 0 {
-                        *primary = first_row + index as u64;
-                        continue;
-                    }
-                    // A code beyond the alphabet adds nothing, and so fails condition 1.
-                    let Some(PackedEnds(first, last)) = lists.get_mut(preceding as usize) else {
-                        continue;
-                    };
-                    // The products for `position - 1` follow from those for `position`.
-                    let symbol = key.second(alphabet[preceding as usize].into());
-                    symbols =
-                        symbols.wrapping_add(key.mix(as_first.wrapping_sub(key.first(1)), symbol));
-                    match std::mem::replace(last, PackedPosition::of(position - 1)).position() {
-                        NONE => *first = PackedPosition::of(position - 1),
-                        last => {
-                            let pair =
-                                key.mix(key.first(last), as_second.wrapping_sub(key.second(1)));
-                            neighbours = neighbours.wrapping_add(pair);
-                        }
-                    }
+        let [with_symbols, in_lists, in_array] = pairs;
+        let mut entry_before = 0;
+        for (index, &Row { position, preceding }) in rows.iter().enumerate().take(ROWS_AT_ONCE) {
+            let (as_first, as_second) = (key.first(position), key.second(position));
+            in_array[index] = as_second.wrapping_add(std::mem::replace(&mut entry_before, as_first));
+            // A code beyond the alphabet adds nothing, and so fails condition 1.
+            let list = lists.get_mut(preceding as usize).filter(|_| position > 0);
+            let Some(PackedEnds(first, last)) = list else {
+                if position == 0 {
+                    self.primary = self.rows.end + index as u64;
                 }
-                (symbols, neighbours)
-            },
-        );
-        let ends = ListEnds { first: first.position, last: rows[rows.len() - 1].position };
-        self.symbols = self.symbols.wrapping_add(symbols);
-        self.neighbours =
-            self.neighbours.wrapping_add(neighbours).wrapping_sub(self.array.append(&key, ends));
-        self.rows.end += rows.len() as u64;
+                (with_symbols[index], in_lists[index]) = (key.no_pair(), key.no_pair());
+                continue;
+            };
+            // The products for `position - 1` follow from those for `position`.
+            let symbol = key.second(alphabet[preceding as usize].into());
+            with_symbols[index] = as_first.wrapping_sub(key.first(1)).wrapping_add(symbol);
+            in_lists[index] = match std::mem::replace(last, PackedPosition::of(position - 1)).position() {
+                NONE => {
+                    *first = PackedPosition::of(position - 1);
+                    key.no_pair()
+                }
+                last => key.first(last).wrapping_add(as_second).wrapping_sub(key.second(1)),
+            };
+        }
+        in_array[0] = key.no_pair();
     }
 
     /// Appends `next`, the proof of the rows that follow. If there is a gap between them, the count

@@ -164,27 +164,22 @@ impl<'a> Grouper<'a> {
         self.count += slice.groups().len();
     }
 
+    /// Packs the slice's rows, and leaves garbage in their labels and preceding symbols.
     #[inline(always)]
     fn add_tails(&mut self) {
-        let Slice { len, labels, precedings, .. } = &self.slice;
-        let preceding_bits = self.format.preceding_bits;
-        let label_bits = self.format.label_bits;
+        let Slice { len, labels, precedings, .. } = &mut self.slice;
+        let GroupFormat { label_bits, preceding_bits, .. } = *self.format;
         let tails = &mut self.tails[..];
-        let mut packer = self.packer;
-        let rows = labels[..*len].iter().zip(precedings);
+        let rows = labels[..*len].iter_mut().zip(&*precedings);
         if label_bits + preceding_bits <= bits::MOST_PACKED {
-            packer.extend(
-                tails,
-                rows.map(|(label, preceding)| label << preceding_bits | preceding),
-                label_bits + preceding_bits,
-            );
+            rows.for_each(|(label, preceding)| *label = *label << preceding_bits | preceding);
+            self.packer.extend(tails, &labels[..*len], label_bits + preceding_bits, precedings);
         } else {
-            for (&label, &preceding) in rows {
-                packer.push(tails, label, label_bits);
-                packer.push(tails, preceding, preceding_bits);
+            for (&mut label, &preceding) in rows {
+                self.packer.push(tails, label, label_bits);
+                self.packer.push(tails, preceding, preceding_bits);
             }
         }
-        self.packer = packer;
         self.made += *len as u64;
     }
 }
