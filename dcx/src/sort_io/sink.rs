@@ -35,8 +35,8 @@ pub trait RowSink<R: SinkRow>: Sync {
         self.progress().row
     }
 
-    /// What the sink needs for the remaining rows, if each worker has `share` words. Call `prepare`
-    /// first.
+    /// What the sink needs for the remaining rows, if each worker has `share` words. Before
+    /// `prepare`, that is an estimate.
     fn needs(&self, share: usize) -> SinkNeeds;
 
     fn wants(&self) -> SinkWants;
@@ -45,7 +45,7 @@ pub trait RowSink<R: SinkRow>: Sync {
     fn routes(&self) -> bool;
 
     /// Opens the sink's files. They stay closed until now, so that deeper levels can work without
-    /// them.
+    /// them. The journal's next commit must be the sink's own, since any other would delete new files.
     fn prepare(&mut self, _ctx: &RankContext) -> Result<()> {
         Ok(())
     }

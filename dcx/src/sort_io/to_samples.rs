@@ -98,10 +98,14 @@ impl RowSink<SampleValue> for ToSamples {
         self.progress.clone()
     }
 
-    fn needs(&self, _: usize) -> SinkNeeds {
+    fn needs(&self, share: usize) -> SinkNeeds {
+        let (buckets, bytes) = match &self.scatter {
+            Some(scatter) => (scatter.buckets(), scatter.bytes()),
+            None => (Scatter::buckets_for(share, self.space, window_len(share)), 0),
+        };
         SinkNeeds {
-            kind: Sink::Scatter { buckets: self.scatter().buckets() },
-            scratch_bytes: self.most_bytes.saturating_sub(self.scatter().bytes()),
+            kind: Sink::Scatter { buckets },
+            scratch_bytes: self.most_bytes.saturating_sub(bytes),
         }
     }
 

@@ -42,16 +42,10 @@ impl Steps<'_> {
         let format = &GroupFormat::new(level, minimizer, planner.share);
         let entry = &Step::Phrases.at(depth);
         let phrases = &match journal.get(entry)? {
-            Some(saved) => {
-                sink.prepare(ctx)?;
-                Phrases::reopen(ctx, entry, &saved)?
-            }
-            None => {
-                let ranks = ranks()?;
-                sink.prepare(ctx)?;
-                self.scatter_phrases(level, format, ranks, sink.needs(planner.share))?
-            }
+            Some(saved) => Phrases::reopen(ctx, entry, &saved)?,
+            None => self.scatter_phrases(level, format, ranks()?, sink.needs(planner.share))?,
         };
+        sink.prepare(ctx)?;
 
         self.begin(depth, phases::SORT);
         let needs = sink.needs(planner.share);

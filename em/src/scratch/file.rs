@@ -200,6 +200,8 @@ impl ScratchFile {
     /// Counts the file as at least `end` bytes long, and fails if that takes scratch past its
     /// limit.
     fn grow(&self, end: u64) -> Result<()> {
+        let is_listed = || Arc::strong_count(&self.size) > 1;
+        debug_assert!(!self.named || is_listed(), "a commit has deleted {}", self.path.display());
         let shared = &self.scratch.0;
         let added = end.saturating_sub(self.size.fetch_max(end, Relaxed));
         let used = shared.used.fetch_add(added, Relaxed) + added;
