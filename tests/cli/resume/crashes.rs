@@ -1,6 +1,7 @@
 //! A kill at any step loses no more than the work in hand.
 
 use super::job::{Job, LONG, WITH_PARTS};
+use crate::support::texts;
 
 pub const IN_A_WAVE: [&str; 2] = ["wave-distributed", "bucket-sorted"];
 pub const IN_A_COMMIT: [&str; 6] = [
@@ -64,6 +65,21 @@ fn at_every_commit() {
         }
         assert!(passes > 12 && left_phrases, "the job is too simple");
     }
+}
+
+/// A deeper level commits its phrases, and only then the ranks that it finds for the level above.
+#[test]
+fn at_every_commit_of_a_deeper_level_that_induces() {
+    let job = Job::of_text(1, texts::versions(LONG / 16).repeat(16));
+    let mut left_phrases = false;
+    job.crash_midway();
+    // The failpoint is first passed while the state is opened.
+    while !job.is_checked() {
+        job.crash("commit-agreed", 1);
+        left_phrases |= job.state(0).unwrap().join("phrases.1~0").exists();
+    }
+    assert!(left_phrases, "the job is too simple");
+    job.resumes(job.run());
 }
 
 #[test]

@@ -38,7 +38,10 @@ impl Job {
     }
 
     pub fn of_length(ranks: usize, n: usize) -> Self {
-        let text = texts::versions(n);
+        Self::of_text(ranks, texts::versions(n))
+    }
+
+    pub fn of_text(ranks: usize, text: Vec<u8>) -> Self {
         let sandbox = Sandbox::with_input(&text);
         sandbox.mkdir("out");
         let flags = "--sampler auto -t 2";
