@@ -45,7 +45,7 @@ const STORED_KEY_SHARE: f64 = 0.25;
 const WAVES_DIVISOR: u64 = 2;
 
 /// The time that a walk takes for one symbol, as the bytes of I/O that would take as long.
-const WALK_COST_OF_A_SYMBOL: f64 = 1.5;
+const WALK_COST_OF_A_SYMBOL: f64 = 1.0;
 
 /// The plan for the last sort of a level with minimizers.
 #[derive(Clone, Copy)]

@@ -1,6 +1,6 @@
 //! Which minimizers a level tries, and whether it keeps them.
 
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 
 use sufflux_em::{bits_for, comm::ProcessRank};
 
@@ -37,6 +37,9 @@ const MOST_LONG_NOVELTY: f64 = 0.45;
 /// With this many bytes of memory for each base, a genome's records need no spill, and the scans of its
 /// resident text cost less than walks would.
 const RESCANNED_BASE_BYTES: f64 = 1.6;
+/// With this many times the packed text in memory, any other text and its ranks stay resident beside
+/// waves of records. Phrases are larger, and would leave room only for many small waves, or none.
+const RESCANNED_TEXTS: Range<f64> = 2.4..4.6;
 
 /// The groups for each suffix: of most texts, of tokens and names, and of a text with a low novelty.
 const USUAL_GROUPS: f64 = 0.22;
@@ -113,11 +116,13 @@ impl Planner {
         if text.reduced {
             return novelty.long <= MOST_LONG_NOVELTY;
         }
+        let memory = (8 * self.share * self.threads * self.ranks) as f64;
         if text.bits <= narrow::BITS || self.narrow.is_some() {
-            let memory = (8 * self.share * self.threads * self.ranks) as f64;
             return novelty.long < LOW_NOVELTY || memory < RESCANNED_BASE_BYTES * text.n() as f64;
         }
-        novelty.short <= MOST_SHORT_NOVELTY || novelty.long <= MOST_LONG_NOVELTY
+        let packed = text.n() as f64 * text.bits as f64 / 8.0;
+        let has_groups = novelty.short <= MOST_SHORT_NOVELTY || novelty.long <= MOST_LONG_NOVELTY;
+        has_groups && !RESCANNED_TEXTS.contains(&(memory / packed))
     }
 
     /// The minimizers to try on `text`. A narrow copy is used only if it fits the `room` bytes that are
