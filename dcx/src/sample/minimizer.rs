@@ -177,6 +177,11 @@ impl Minimizer {
     /// Gives each window within a run the first k-gram that leaves the run as its sample. `values`
     /// has each window's sample, beginning with the offset before `start`.
     fn skip_runs(&self, mut runs: Runs, start: usize, values: &mut [u32]) {
+        // Deep within a long run, every position stays its own sample.
+        let beyond = start + values.len() + self.far;
+        if values[0] >= RUN_HASH && runs.end(start.saturating_sub(1)).offset >= beyond {
+            return;
+        }
         for (at, value) in values.iter_mut().enumerate().filter(|(_, value)| **value >= RUN_HASH) {
             // Where the window before the chunk is a run, that run includes the chunk's first
             // symbol.

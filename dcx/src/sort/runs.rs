@@ -22,6 +22,9 @@ pub struct RunStretches {
     residue: Field,
     /// The first two ranks that a suffix carries.
     ranks: [Field; 2],
+    /// What the last two words gain from one position to the next, if only the label and the residue
+    /// change.
+    step: u128,
 }
 
 /// The indices of a stretch's records.
@@ -37,10 +40,22 @@ impl Stretch {
     }
 }
 
+/// A record's last two words, which hold its residue and its label.
+#[inline(always)]
+fn last_words(record: &[u64]) -> u128 {
+    u128::from(record[record.len() - 2]) << 64 | u128::from(record[record.len() - 1])
+}
+
 impl RunStretches {
     pub fn new(period: usize, format: &SuffixFormat) -> Self {
         let ranks = [0, 1].map(|index| format.rank(index));
+        let one_in = |field: Field| {
+            let mut record = vec![0; format.width];
+            field.put(&mut record, 1);
+            last_words(&record)
+        };
         Self {
+            step: one_in(format.residue()) - one_in(format.label),
             period: period as u64,
             width: format.width,
             key: format.key,
@@ -56,26 +71,37 @@ impl RunStretches {
 
     /// The number of records in the stretch with which `records` begin.
     fn first_len(&self, records: &[u64]) -> usize {
-        let Self { period, key, residue, ranks, .. } = *self;
+        let Self { period, key, residue, ranks, step, .. } = *self;
         cpu::for_width(
             self.width,
             #[inline(always)]
             move |width| {
-                // A label does not give the position in a reduced text. But a shared rank puts two
-                // positions within a period of each other, and then their residues tell.
-                let (first, rest) = records.split_at(width);
-                let mut expected = residue.get(first);
-                let mut carried = ranks.map(|rank| rank.get(first));
-                let follows = |record: &&[u64]| {
-                    expected = if expected + 1 == period { 0 } else { expected + 1 };
-                    let rank = ranks[0].get(record);
-                    let is_near = rank != 0 && carried.contains(&rank);
-                    if rank != carried[0] {
-                        carried = [rank, ranks[1].get(record)];
+                if ranks[0].get(records) == 0 {
+                    return 1;
+                }
+                let (mut before, rest) = records.split_at(width);
+                let mut len = 1;
+                for record in rest.chunks_exact(width) {
+                    let differences =
+                        (0..width - 2).fold(0, |all, at| all | before[at] ^ record[at]);
+                    if differences != 0
+                        || last_words(before).wrapping_add(step) != last_words(record)
+                    {
+                        // A label does not give the position in a reduced text. But a shared rank puts
+                        // two positions within a period of each other, and then their residues tell.
+                        let rank = ranks[0].get(record);
+                        let is_near =
+                            (rank == ranks[1].get(before)) | (rank == ranks[0].get(before));
+                        let next = residue.get(before) + 1;
+                        let is_next = residue.get(record) == if next == period { 0 } else { next };
+                        if !(is_near && rank != 0 && is_next && key.shared(before, record)) {
+                            break;
+                        }
                     }
-                    is_near && residue.get(record) == expected && key.shared(first, record)
-                };
-                1 + rest.chunks_exact(width).take_while(follows).count()
+                    before = record;
+                    len += 1;
+                }
+                len
             },
         )
     }
@@ -122,8 +148,7 @@ impl RunStretches {
         let in_order = stretches
             .iter()
             .flat_map(|stretch| (0..stretch.indices.len()).map(|place| stretch.at(place)));
-        let mut words = tied.iter_mut();
-        in_order.for_each(|index| words.next().into_iter().for_each(|word| *word = index as u64));
+        tied.iter_mut().zip(in_order).for_each(|(word, index)| *word = index as u64);
         true
     }
 }

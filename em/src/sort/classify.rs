@@ -112,6 +112,19 @@ impl<'a> Splitters<'a> {
         edges.is_some_and(|(lower, upper)| self.order.family().shared(lower, upper))
     }
 
+    /// A quick test of whether `records` ascend or descend, as those from a run of one symbol do. With
+    /// plain keys, it looks only for records that differ in nothing but a falling last word.
+    fn are_monotone(&self, records: &[u64]) -> bool {
+        if let Some(ties) = self.order.ties {
+            return ties.are_monotone(records);
+        }
+        let width = self.order.shape.width;
+        records.chunks_exact(width).is_sorted_by(|before, record| {
+            let differences = (0..width - 1).fold(0, |all, at| all | before[at] ^ record[at]);
+            differences == 0 && before[width - 1] > record[width - 1]
+        })
+    }
+
     /// Finishes the search for the records whose first word equals a splitter's, which the bitmap
     /// `ties` marks. `counts` comes with the number of splitters below each record's first word,
     /// and leaves with the number up to the record itself. The binary searches advance together, so
@@ -193,7 +206,7 @@ impl<'a> Splitters<'a> {
 impl Partition for Splitters<'_> {
     fn classify(&self, records: &[u64], buckets: &mut [u32]) {
         let len = buckets.len();
-        if len > 2 && self.order.ties.is_some_and(|ties| ties.are_monotone(records)) {
+        if len > 2 && self.are_monotone(records) {
             // If the first record and the last have the same bucket, then so have all.
             let width = self.order.shape.width;
             self.classify(&records[..width], &mut buckets[..1]);
