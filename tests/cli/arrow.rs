@@ -34,12 +34,7 @@ Path('expected').write_bytes(b''.join(text.encode() + b'\xff' for text in texts)
     );
     sandbox.assert_reads_as("in", "", &sandbox.read("expected")).assert_no_warning();
 
-    // Small pieces, so that threads and ranks share the batches of a file.
-    let build = sandbox.sufflux("build in -o shared -t 2").env("SUFFLUX_BUFFERS", "24000000");
-    build.ranks_if_mpi(3).succeeds();
-    for side in ["", ".text", ".docs"] {
-        assert!(sandbox.read(&format!("shared{side}")) == sandbox.read(&format!("array{side}")));
-    }
+    sandbox.assert_reads_alike_in_pieces("in");
 }
 
 #[test]

@@ -30,12 +30,7 @@ Path('expected').write_bytes(b''.join(text.encode() + b'\xff' for text in texts)
     sandbox.assert_reads_as("in", "", &text).assert_no_warning();
     sandbox.sufflux("verify in array").succeeds();
 
-    // Pieces of 4 KiB, so that threads and ranks share the row groups of a file.
-    let build = sandbox.sufflux("build in -o shared -t 2").env("SUFFLUX_BUFFERS", "24000000");
-    build.ranks_if_mpi(3).succeeds();
-    for side in ["", ".text", ".docs"] {
-        assert!(sandbox.read(&format!("shared{side}")) == sandbox.read(&format!("array{side}")));
-    }
+    sandbox.assert_reads_alike_in_pieces("in");
 }
 
 #[test]

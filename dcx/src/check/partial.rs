@@ -87,7 +87,7 @@ impl ListEnds {
 }
 
 /// The pairs of this many rows are noted first, and then mixed with vector instructions.
-const ROWS_AT_ONCE: usize = 256;
+const ROWS_AT_ONCE: usize = 64;
 
 /// The proof's sums over some consecutive rows.
 #[derive(Clone, Serialize, Deserialize)]
@@ -187,7 +187,8 @@ impl PartialProof {
         let mut entry_before = 0;
         for (index, &Row { position, preceding }) in rows.iter().enumerate().take(ROWS_AT_ONCE) {
             let (as_first, as_second) = (key.first(position), key.second(position));
-            in_array[index] = as_second.wrapping_add(std::mem::replace(&mut entry_before, as_first));
+            in_array[index] =
+                as_second.wrapping_add(std::mem::replace(&mut entry_before, as_first));
             // A code beyond the alphabet adds nothing, and so fails condition 1.
             let list = lists.get_mut(preceding as usize).filter(|_| position > 0);
             let Some(PackedEnds(first, last)) = list else {
@@ -200,13 +201,14 @@ impl PartialProof {
             // The products for `position - 1` follow from those for `position`.
             let symbol = key.second(alphabet[preceding as usize].into());
             with_symbols[index] = as_first.wrapping_sub(key.first(1)).wrapping_add(symbol);
-            in_lists[index] = match std::mem::replace(last, PackedPosition::of(position - 1)).position() {
-                NONE => {
-                    *first = PackedPosition::of(position - 1);
-                    key.no_pair()
-                }
-                last => key.first(last).wrapping_add(as_second).wrapping_sub(key.second(1)),
-            };
+            in_lists[index] =
+                match std::mem::replace(last, PackedPosition::of(position - 1)).position() {
+                    NONE => {
+                        *first = PackedPosition::of(position - 1);
+                        key.no_pair()
+                    }
+                    last => key.first(last).wrapping_add(as_second).wrapping_sub(key.second(1)),
+                };
         }
         in_array[0] = key.no_pair();
     }

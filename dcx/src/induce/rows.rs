@@ -7,7 +7,7 @@ use sufflux_em::{Result, cpu, router::BATCH, sort::Sorted};
 use crate::{
     check::Row,
     record::group::GroupFormat,
-    sort_io::{sink::RowWriter, to_samples::SampleValue},
+    sort_io::{rank_counter::RankCounter, sink::RowWriter, to_samples::SampleValue},
     text::bits,
 };
 
@@ -115,21 +115,15 @@ pub fn write_top(
     )
 }
 
-/// Writes the ranks of the samples of the level above. A suffix begins with its sample's name. The
-/// sample's rank is that name, plus the suffix's place among the suffixes that begin with the name,
-/// counted from 1.
+/// Writes the ranks of the samples of the level above.
 pub fn write_reduced(
     sorted: &Sorted,
     format: &GroupFormat,
     writer: &mut dyn RowWriter<SampleValue>,
 ) -> Result<()> {
     const NO_NAME: u64 = u64::MAX;
-    let name_of = |group: usize| {
-        sorted.record(group).map_or(NO_NAME, |record| record[0] >> (64 - format.symbol_bits))
-    };
     let mut ranks = [SampleValue::default(); BATCH];
-    let mut name = name_of(0);
-    let mut place = sorted.rows.start - sorted.family_row;
+    let mut counter = RankCounter::before(sorted, format.symbol_bits);
     cpu::tuned(
         #[inline(always)]
         || {
@@ -141,14 +135,14 @@ pub fn write_reduced(
                     // The name of each row that begins a group.
                     let mut names = [NO_NAME; BATCH];
                     for (group, &start) in batch.groups.zip(batch.starts) {
-                        names[usize::from(start) % BATCH] = name_of(group);
+                        names[usize::from(start) % BATCH] =
+                            sorted.record(group).map_or(NO_NAME, |record| counter.name_of(record));
                     }
                     unpack(format, sorted.tails, batch.items, |row, address, _| {
                         let own = names[row % BATCH];
-                        let is_new = (own != NO_NAME) & (own != name);
-                        place = select_unpredictable(is_new, 0, place) + 1;
-                        name = select_unpredictable(is_new, own, name);
-                        ranks[row % BATCH] = SampleValue { address, value: name + place };
+                        let value =
+                            counter.next(select_unpredictable(own == NO_NAME, counter.name, own));
+                        ranks[row % BATCH] = SampleValue { address, value };
                     });
                     writer.push(&ranks[..batch.items.len()], ())
                 },

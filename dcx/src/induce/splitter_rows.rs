@@ -1,9 +1,9 @@
 //! The suffixes from which the splitters of the groups' sort are drawn.
 //!
 //! A splitter must not fall inside a group: a wave has to end at the same row whatever the blocks
-//! are. So a few phrases are **drawn** by the hash of
-//! their ranks, and each of their suffixes begins a group. The scan that cuts the text into phrases
-//! stores those groups' records, in a block for each chunk.
+//! are. So a few phrases are **drawn** by the hash of their ranks, and each of their suffixes begins a
+//! group. The scan that cuts the text into phrases stores those groups' records, in a block for each
+//! chunk.
 
 use sufflux_em::{
     Budget, Buffer, Result,
@@ -16,15 +16,13 @@ use super::chunk_phrases::ChunkPhrase;
 use crate::{
     record::{group::GroupFormat, phrase::Phrase},
     sort_io::source::random_indices,
-    text::{Chunk, Text},
+    text::{Chunk, GOLDEN_FACTOR, Text},
 };
 
 /// About this many suffixes of a chunk are drawn, or one in `WIDEST_SPACING` if that is more. These
-/// two numbers and `RANK_FACTOR` are part of the state's format.
+/// two numbers are part of the state's format.
 const ROWS_IN_A_CHUNK: usize = 32;
 const WIDEST_SPACING: usize = 512;
-/// 2^64 divided by the golden ratio.
-const RANK_FACTOR: u64 = 0x9E37_79B9_7F4A_7C15;
 /// A chunk keeps at most this many times the expected number of records.
 const HEADROOM: usize = 4;
 
@@ -56,7 +54,7 @@ impl<'a> SplitterRows<'a> {
     /// Whether the phrases of the sample with `rank` are drawn. Those of the rank 0 are.
     #[inline(always)]
     pub fn draws(&self, rank: u64) -> bool {
-        rank.wrapping_mul(RANK_FACTOR) <= self.greatest_hash
+        rank.wrapping_mul(GOLDEN_FACTOR) <= self.greatest_hash
     }
 
     #[inline(never)]

@@ -19,7 +19,7 @@ use crate::{
         lookup::{self, Answers},
     },
     text::{
-        bits,
+        GOLDEN_FACTOR, bits,
         table::{ChunkPosition, PackedText},
     },
 };
@@ -27,8 +27,7 @@ use crate::{
 /// The bits of a window's hash. If two windows have the same hash by chance, that only costs a
 /// comparison.
 const HASH_BITS: usize = 12;
-/// Two odd factors with irregular bits, which mix a window's two ends.
-const FIRST_FACTOR: u64 = 0x9E37_79B9_7F4A_7C15;
+/// An odd factor with irregular bits, which mixes in a window's second end.
 const SECOND_FACTOR: u64 = 0xD6E8_FEB8_6659_FD93;
 /// The most bits of each end that are hashed: what one unaligned read gives.
 const END_BITS: usize = 56;
@@ -73,7 +72,7 @@ impl HashedHints {
         let signature = |ChunkPosition { chunk, offset, position }: ChunkPosition| {
             let at = (offset + 1) * bits;
             let end = |at: usize| bits::short_at(chunk, at) >> (64 - end_bits);
-            let mixed = end(at).wrapping_mul(FIRST_FACTOR) ^ end(at + window_bits - end_bits);
+            let mixed = end(at).wrapping_mul(GOLDEN_FACTOR) ^ end(at + window_bits - end_bits);
             let hash = mixed.wrapping_mul(SECOND_FACTOR) >> (64 - HASH_BITS);
             // Position 0 has no symbol before it.
             let preceding = u64::from(position != 0) << bits | bits::get(chunk, offset, bits);

@@ -6,7 +6,7 @@
 
 use sufflux_em::{RankContext, Result, Worker, checksum, router, scratch::BlockFile, words};
 
-use crate::text::{Chunk, ChunkReader, Text, bits};
+use crate::text::{Chunk, ChunkReader, GOLDEN_FACTOR, Text, bits};
 
 /// A long gram has this many symbols, or as many as fit `GRAM_WORDS` words.
 const LONG_GRAM: usize = 32;
@@ -24,8 +24,6 @@ const GRAMS: usize = 1 << 14;
 const BUDGET_DIVISOR: usize = 8;
 /// There is room for this many times the expected number of grams.
 const HEADROOM: usize = 2;
-/// 2^64 divided by the golden ratio.
-const HASH_FACTOR: u64 = 0x9E37_79B9_7F4A_7C15;
 
 /// The number of a text's different grams, over its length.
 #[derive(Clone, Copy, Debug)]
@@ -68,7 +66,7 @@ impl GramCount {
         let greatest = (self.gram_share * u64::MAX as f64) as u64;
         let is_chosen = |&at: &usize| {
             let start = bits::short_at(chunk.packed, at) >> (64 - gram_bits.min(bits::MOST_PACKED));
-            (start + 1).wrapping_mul(HASH_FACTOR) <= greatest
+            (start + 1).wrapping_mul(GOLDEN_FACTOR) <= greatest
         };
         let chosen = (1..=chunk.len()).map(|index| index * symbol_bits).filter(is_chosen);
         let hash = |(at, to): (usize, &mut u64)| {

@@ -1,7 +1,5 @@
 //! Turning the sorted records of suffixes into rows.
 
-use std::hint::select_unpredictable;
-
 use sufflux_em::{Result, cpu, router::BATCH, sort::Sorted};
 
 use crate::{
@@ -9,6 +7,7 @@ use crate::{
     record::format::SuffixFormat,
     sort_io::{
         keys::{Keys, SortedKeys},
+        rank_counter::RankCounter,
         sink::RowWriter,
         to_samples::SampleValue,
     },
@@ -49,35 +48,27 @@ pub fn write_top(
     })
 }
 
-/// Writes the ranks of the samples of the level above. A suffix begins with its sample's name. The
-/// sample's rank is that name, plus the suffix's place among the suffixes that begin with the name,
-/// counted from 1.
+/// Writes the ranks of the samples of the level above.
 pub fn write_reduced(
     sorted: &Sorted,
     format: &SuffixFormat,
     writer: &mut dyn RowWriter<SampleValue>,
 ) -> Result<()> {
     let mut ranks = [SampleValue::default(); BATCH];
-    let unused = 64 - format.symbol_bits;
-    let name_of = move |record: &[u64]| record[0] >> unused;
-    let mut last_name = sorted.record(0).map_or(0, name_of);
-    let mut last_place = sorted.rows.start - sorted.family_row;
+    let mut counter = RankCounter::before(sorted, format.symbol_bits);
     sorted.batches(|records| {
         cpu::for_width(
             format.width,
             #[inline(always)]
             |width| {
-                // Local copies can stay in registers.
-                let mut name = last_name;
-                let mut place = last_place;
+                // A local copy can stay in registers.
+                let mut local = counter;
                 let mask = format.label.mask();
                 for (record, rank) in records.chunks_exact(width).zip(&mut ranks) {
-                    place = select_unpredictable(name_of(record) == name, place, 0) + 1;
-                    name = name_of(record);
-                    *rank = SampleValue { address: !record[width - 1] & mask, value: name + place };
+                    let value = local.next(local.name_of(record));
+                    *rank = SampleValue { address: !record[width - 1] & mask, value };
                 }
-                last_name = name;
-                last_place = place;
+                counter = local;
             },
         );
         writer.push(&ranks[..records.len() / format.width], ())

@@ -6,6 +6,7 @@
 //! names or ranks, which [`to_samples`] brings back to the chunks of their samples.
 
 pub(crate) mod keys;
+pub(crate) mod rank_counter;
 pub(crate) mod sink;
 pub(crate) mod source;
 pub mod to_samples;

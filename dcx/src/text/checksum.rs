@@ -2,12 +2,13 @@
 //! that depends on the word's index, and the products are added. So ranks can split the text
 //! anywhere, and add their parts in any order.
 
-/// 2^64 divided by the golden ratio. It is part of the format.
-const MIXER: u64 = 0x9E37_79B9_7F4A_7C15;
+/// 2^64 divided by the golden ratio, a factor that mixes bits well. The checksum and the state depend on
+/// its value.
+pub(crate) const GOLDEN_FACTOR: u64 = 0x9E37_79B9_7F4A_7C15;
 
 fn weight(index: u64) -> u64 {
-    let mixed = (index + 1).wrapping_mul(MIXER);
-    (mixed ^ mixed >> 32).wrapping_mul(MIXER) | 1
+    let mixed = (index + 1).wrapping_mul(GOLDEN_FACTOR);
+    (mixed ^ mixed >> 32).wrapping_mul(GOLDEN_FACTOR) | 1
 }
 
 /// A sum modulo 2^128, as its high and its low half.

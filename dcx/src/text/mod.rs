@@ -36,6 +36,7 @@ pub use self::{
     stored::{Chunk, Text},
 };
 pub(crate) use self::{
+    checksum::GOLDEN_FACTOR,
     prefixes::prefix_scan,
     stored::{ChunkReader, LEAST_OVERLAP, Segment},
 };

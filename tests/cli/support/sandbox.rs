@@ -174,6 +174,17 @@ impl Sandbox {
         outcome
     }
 
+    /// Builds `name` again in pieces of 4 KiB, so that threads and ranks share each file. Asserts that
+    /// the index equals the one that `assert_reads_as` has left.
+    #[track_caller]
+    pub fn assert_reads_alike_in_pieces(&self, name: &str) {
+        let build = self.sufflux(&format!("build {name} -o shared -t 2"));
+        build.env("SUFFLUX_BUFFERS", "24000000").ranks_if_mpi(3).succeeds();
+        for side in ["", ".text", ".docs"] {
+            assert!(self.read(&format!("shared{side}")) == self.read(&format!("array{side}")));
+        }
+    }
+
     /// Asserts that the file `name` is the 5-byte suffix array of `text`.
     #[track_caller]
     pub fn assert_array(&self, name: &str, text: &[u8]) {
