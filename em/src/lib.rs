@@ -64,10 +64,14 @@ pub fn checksum(seed: u64, bytes: &[u8]) -> u64 {
     twox_hash::XxHash3_64::oneshot_with_seed(seed, bytes)
 }
 
+/// Whether `FAILPOINTS` is set. Some failpoints lie in hot loops, and benchmarks use this feature too.
 #[cfg(feature = "failpoints")]
-fn load_failpoints() {
-    static SETUP: std::sync::Once = std::sync::Once::new();
-    SETUP.call_once(|| std::mem::forget(fail::FailScenario::setup()));
+fn has_failpoints() -> bool {
+    static IS_SET: std::sync::LazyLock<bool> = std::sync::LazyLock::new(|| {
+        std::mem::forget(fail::FailScenario::setup());
+        !fail::list().is_empty()
+    });
+    *IS_SET
 }
 
 /// A named point at which a test can crash the process, through the variable `FAILPOINTS`. The
@@ -75,8 +79,7 @@ fn load_failpoints() {
 #[inline(always)]
 pub fn failpoint(name: &str) {
     #[cfg(feature = "failpoints")]
-    {
-        load_failpoints();
+    if has_failpoints() {
         fail::eval(name, |_| {
             rustix::process::kill_process(rustix::process::getpid(), rustix::process::Signal::KILL)
         });
@@ -90,8 +93,7 @@ pub fn failpoint(name: &str) {
 pub fn failpoint_argument(name: &str) -> Option<String> {
     #[cfg(feature = "failpoints")]
     {
-        load_failpoints();
-        fail::eval(name, |argument| argument).flatten()
+        has_failpoints().then(|| fail::eval(name, |argument| argument)).flatten().flatten()
     }
     #[cfg(not(feature = "failpoints"))]
     {

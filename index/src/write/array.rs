@@ -107,14 +107,7 @@ impl<'a> ArrayWriter<'a> {
     pub fn stream(&self, worker: &Worker) -> Result<ArrayStream<'_>> {
         let buffer = |_| worker.budget.reserve("output", column_words(worker.budget.total()));
         let buffers = self.slices.iter().map(buffer).collect::<Result<_>>()?;
-        Ok(ArrayStream {
-            writer: self,
-            buffers,
-            row: 0,
-            held: 0,
-            proof: None,
-            damage: sabotage::wanted(),
-        })
+        Ok(ArrayStream { writer: self, buffers, row: 0, held: 0, proof: None })
     }
 
     /// Makes the wave durable, and deletes the steps that are `consumed`. Collective.
@@ -204,8 +197,6 @@ pub struct ArrayStream<'a> {
     row: u64,
     held: usize,
     proof: Option<PartialProof>,
-    /// See `sabotage`.
-    damage: Option<String>,
 }
 
 impl ArrayStream<'_> {
@@ -221,8 +212,7 @@ impl ArrayStream<'_> {
     /// Takes up to `BATCH` rows. If the build keeps LCP hints, `hints` has a byte for each row.
     pub fn push(&mut self, rows: &[Row], hints: &[u8]) -> Result<()> {
         let ArrayWriter { columns, text, .. } = self.writer;
-        let damaged =
-            self.damage.as_deref().and_then(|damage| sabotage::damaged(damage, rows, text.n));
+        let damaged = sabotage::damaged(rows, text.n);
         let rows = damaged.as_deref().unwrap_or(rows);
         // No column is wider than the array or a token, and entries are stored as whole words.
         let widest = columns.array().width.max(size_of::<u32>());

@@ -7,19 +7,17 @@ use sufflux_dcx::check::Row;
 /// The failpoint whose argument names the kind of damage.
 const FAILPOINT: &str = "damage-rows";
 
-/// The kind of damage, if the failpoint is set. Without the feature `failpoints`, it is always `None`.
-pub fn wanted() -> Option<String> {
-    sufflux_em::failpoint_argument(FAILPOINT)
-}
-
-/// A copy of `rows` with that `damage`, once in a process.
-pub fn damaged(damage: &str, rows: &[Row], n: u64) -> Option<Vec<Row>> {
+/// A damaged copy of `rows`, once in a process, if the failpoint is set. Without the feature
+/// `failpoints`, it is always `None`.
+#[inline(always)]
+pub fn damaged(rows: &[Row], n: u64) -> Option<Vec<Row>> {
     static DONE: AtomicBool = AtomicBool::new(false);
+    let damage = sufflux_em::failpoint_argument(FAILPOINT)?;
     if rows.len() < 3 || DONE.swap(true, Relaxed) {
         return None;
     }
     let mut rows = rows.to_vec();
-    match damage {
+    match &*damage {
         "swap" => rows.swap(1, 2),
         "rotate" => rows.rotate_left(1),
         "duplicate" => rows[1] = rows[2],
