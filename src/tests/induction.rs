@@ -105,14 +105,14 @@ fn induction_is_chosen_where_groups_form() {
     assert!((1..related.n / 10).contains(&related.groups), "{related:?}");
     assert!((1..unrelated.n / 2).contains(&unrelated.groups), "{unrelated:?}");
     assert!(2 * related.samples < unrelated.samples, "{related:?} {unrelated:?}");
-    let prose = top(&words(4_000_000, 6));
-    assert!((1..prose.n / 5).contains(&prose.groups), "{prose:?}");
+    let prose = top(&words(3_000_000, 6));
+    assert!((1..prose.n / 3).contains(&prose.groups), "{prose:?}");
 
     let mut rng = fastrand::Rng::with_seed(7);
     let protein: Vec<_> = (0..2_000_000).map(|_| rng.u8(b'A'..b'U')).collect();
     assert_eq!(top(&protein).groups, 0);
     // The records of so short a text, or genome, are made from resident files.
-    assert_eq!(top(&words(2_000_000, 6)).groups, 0);
+    assert_eq!(top(&words(1_400_000, 6)).groups, 0);
     assert_eq!(top(&pangenome(1 << 20, 1)).groups, 0);
 }
 

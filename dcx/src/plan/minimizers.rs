@@ -40,6 +40,8 @@ const RESCANNED_BASE_BYTES: f64 = 1.6;
 /// With this many times the packed text in memory, any other text and its ranks stay resident beside
 /// waves of records. Phrases are larger, and would leave room only for many small waves, or none.
 const RESCANNED_TEXTS: Range<f64> = 2.4..4.6;
+/// Ranks do not shrink with the symbols, so for `RESCANNED_TEXTS` a symbol counts as at least this wide.
+const LEAST_COUNTED_BITS: usize = 7;
 
 /// The groups for each suffix: of most texts, of tokens and names, and of a text with a low novelty.
 const USUAL_GROUPS: f64 = 0.22;
@@ -120,7 +122,7 @@ impl Planner {
         if text.bits <= narrow::BITS || self.narrow.is_some() {
             return novelty.long < LOW_NOVELTY || memory < RESCANNED_BASE_BYTES * text.n() as f64;
         }
-        let packed = text.n() as f64 * text.bits as f64 / 8.0;
+        let packed = text.n() as f64 * text.bits.max(LEAST_COUNTED_BITS) as f64 / 8.0;
         let has_groups = novelty.short <= MOST_SHORT_NOVELTY || novelty.long <= MOST_LONG_NOVELTY;
         has_groups && !RESCANNED_TEXTS.contains(&(memory / packed))
     }
