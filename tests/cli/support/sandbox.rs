@@ -176,6 +176,7 @@ impl Sandbox {
 
     /// Builds `name` again in pieces of 4 KiB, so that threads and ranks share each file. Asserts that
     /// the index equals the one that `assert_reads_as` has left.
+    #[cfg(feature = "parquet")]
     #[track_caller]
     pub fn assert_reads_alike_in_pieces(&self, name: &str) {
         let build = self.sufflux(&format!("build {name} -o shared -t 2"));
