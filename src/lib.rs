@@ -46,7 +46,7 @@ pub mod internal {
     pub use crate::{
         api::command::{
             BuildArgs, DupsArgs, FromKeywords, Keywords, MOST_THREADS, PlanArgs, Program, Rate,
-            ResourceArgs, Runner, Separator, Size, VerifyArgs, forecast, names, ordered,
+            ResourceArgs, Runner, Separator, Showing, Size, VerifyArgs, forecast, names, ordered,
         },
         cli::run_command,
     };

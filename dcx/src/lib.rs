@@ -20,6 +20,8 @@
 //! - [`array`](mod@array) reads a finished array on all ranks, and looks up values at its positions.
 //! - [`lcp`] finds the longest common prefix of each suffix with the next.
 //!
+//! [`repeats`] needs no array. It finds the passages that a text repeats, by sorting only its minimizers.
+//!
 //! "Rank" has two meanings: a sample's place among the sorted samples, and a process of the job.
 //! A function that is marked "Collective" must be called by all processes, in the same order.
 
@@ -34,6 +36,7 @@ pub mod name;
 mod plan;
 pub mod record;
 mod recurse;
+pub mod repeats;
 pub mod sample;
 pub mod sort;
 pub mod sort_io;

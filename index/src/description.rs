@@ -2,18 +2,20 @@
 
 use std::{
     borrow::Cow,
+    collections::HashMap,
     fs::{self, File},
-    io::BufReader,
+    io::{BufReader, Read},
     os::unix::fs::MetadataExt,
     path::{Path, PathBuf},
 };
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, de::IgnoredAny};
 use serde_json::{Map, Value};
 use sufflux_dcx::text::{Checksum, Encoding};
 use sufflux_em::{Error, ErrorKind, Result, sizes::MIB, symbols::all_ones, unreadable};
 
 use super::{
+    documents::NameTable,
     format::{LONGEST_TEXT, OutputFormat},
     infinigram,
     origin::Origin,
@@ -351,6 +353,34 @@ impl Description {
             ("inputs", self.inputs.as_ref().is_none_or(may_be_origin)),
         ];
         fields.into_iter().find(|(_, is_possible)| !is_possible).map(|(field, _)| field)
+    }
+
+    /// Whether `path` is meant as an index, though perhaps as one that is damaged or lacks its description. Such a file
+    /// must never pass for a text.
+    pub fn is_index(path: &Path) -> bool {
+        /// A description has its version within this many bytes of its start.
+        const HEAD_BYTES: u64 = 64;
+        let json = side_file(path, "json");
+        let mut head = Vec::new();
+        let is_described = json.is_file()
+            && File::open(&json)
+                .and_then(|file| file.take(HEAD_BYTES).read_to_end(&mut head))
+                .is_ok()
+            && String::from_utf8_lossy(&head).contains("\"format_version\"")
+            && !Self::is_anothers(&json);
+        is_described
+            || Self::is_at(&json)
+            || path.extension().is_some_and(|extension| extension == "sa5")
+            || NameTable::Documents.is_at(&side_file(path, "docs")) && !path.is_dir()
+            || path.join(infinigram::ARRAY).exists()
+    }
+
+    /// Whether the file at `path` is sound JSON that says nothing of a text's checksum.
+    fn is_anothers(path: &Path) -> bool {
+        let fields = File::open(path).ok().and_then(|file| {
+            serde_json::from_reader::<_, HashMap<String, IgnoredAny>>(BufReader::new(file)).ok()
+        });
+        fields.is_some_and(|fields| !fields.contains_key("text_checksum"))
     }
 
     /// Whether the file at `path` is a description, and not some JSON file of the user's.

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use bytemuck::Zeroable;
 use sufflux_dcx::array::NumberFile;
 use sufflux_dcx::text::{Checksum, DividedFile, FileRange, file_range};
-use sufflux_em::{Error, ErrorKind, Event, RankContext, Result, comm::Comm};
+use sufflux_em::{Error, ErrorKind, RankContext, Result, comm::Comm};
 
 use super::{
     description::{Description, SOURCES, TOKENIZER, side_file},
@@ -169,34 +169,6 @@ impl IndexFiles {
         let file = DividedFile::open(ctx.comm, path, *parts, 1)?;
         check_sum(ctx, path, &file.ranges, Some(&sources.checksum))?;
         check_table_ends(ctx, &file, NameTable::Sources, sources.count)
-    }
-
-    /// The path of the LCP array, if the index has one that is not in parts.
-    pub fn lcp_path(&self) -> Option<PathBuf> {
-        let note = self.description.lcp.as_ref().filter(|_| !self.description.parts)?;
-        Some(note.path.resolve(&self.path))
-    }
-
-    /// The LCP array at [`lcp_path`](Self::lcp_path). The file may be gone or damaged.
-    pub fn lcp(&self) -> Option<NumberFile> {
-        let Description { n, width, .. } = self.description;
-        let file = DividedFile::undivided(&self.lcp_path()?, n * width as u64);
-        Some(NumberFile { file, header: 0, width })
-    }
-
-    /// Whether the index has an LCP array that still has its checksum. Collective.
-    pub fn has_sound_lcp(&self, ctx: &RankContext) -> Result<bool> {
-        let Some((NumberFile { file, .. }, note)) = self.lcp().zip(self.description.lcp.as_ref())
-        else {
-            return Ok(false);
-        };
-        let is_sound = has_checksum(ctx, &file.path, false, file.len, &note.checksum)?;
-        if !is_sound {
-            let notice =
-                format!("{} is gone or has changed; doing without it", file.path.display());
-            ctx.watch.tell(Event::Notice(&notice));
-        }
-        Ok(is_sound)
     }
 }
 

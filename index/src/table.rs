@@ -4,14 +4,15 @@
 //! from a buffer or from other ranks. Since that can be collective, each lookup says how many words
 //! it reads.
 
-use std::ops::Range;
+use std::{ops::Range, path::Path};
 
+use sufflux_dcx::text::DividedFile;
 use sufflux_em::{Error, ErrorKind, Result, symbols::LONGEST_NAME};
 
 use crate::{
-    description::{SOURCES, side_file},
+    description::{Description, SOURCES, side_file},
     documents::{NameTable, TableEntry, TableHeader},
-    files::{IndexFiles, stale},
+    files::stale,
 };
 
 const WORD_BYTES: u64 = size_of::<u64>() as u64;
@@ -19,7 +20,9 @@ const WORD_BYTES: u64 = size_of::<u64>() as u64;
 /// The layout of one of an index's tables.
 #[derive(Clone, Copy)]
 pub struct Table<'a> {
-    pub files: &'a IndexFiles,
+    /// The index's path, for messages.
+    path: &'a Path,
+    pub description: &'a Description,
     pub kind: TableKind,
     /// The number of entries.
     pub count: u64,
@@ -43,35 +46,40 @@ pub enum TableKind {
 pub type WordAt<'a> = &'a mut dyn FnMut(u64) -> Result<u64>;
 
 impl<'a> Table<'a> {
-    /// The table of the documents.
-    pub fn of(files: &'a IndexFiles) -> Self {
-        match (&files.documents, &files.description.documents) {
-            (None, _) => Self::new(files, TableKind::None, 0),
-            (Some(file), None) => Self::new(files, TableKind::Offsets, file.len),
-            (Some(file), Some(_)) => Self::new(files, TableKind::Docs, file.len),
-        }
+    /// The table of the documents of the index at `path`, whose `file` that is.
+    pub fn of(path: &'a Path, description: &'a Description, file: Option<&DividedFile>) -> Self {
+        let kind = match (file, &description.documents) {
+            (None, _) => TableKind::None,
+            (Some(_), None) => TableKind::Offsets,
+            (Some(_), Some(_)) => TableKind::Docs,
+        };
+        Self::new(path, description, kind, file.map_or(0, |file| file.len))
     }
 
     /// A table whose file has `len` bytes.
-    pub(crate) fn new(files: &'a IndexFiles, kind: TableKind, len: u64) -> Self {
-        let description = &files.description;
+    pub(crate) fn new(
+        path: &'a Path,
+        description: &'a Description,
+        kind: TableKind,
+        len: u64,
+    ) -> Self {
         let count = match kind {
             TableKind::None => 1,
             TableKind::Docs => description.documents.as_ref().map_or(0, |note| note.count),
             TableKind::Offsets => len / WORD_BYTES,
             TableKind::Sources => description.sources.as_ref().map_or(0, |note| note.count),
         };
-        Self { files, kind, count, len }
+        Self { path, description, kind, count, len }
     }
 
     /// The number of separators in the text. It is `None` for token files with a `--separator`, where
     /// the last document of a file may lack one.
     pub fn separators(&self) -> Option<u64> {
-        let tokens = self.files.description.tokens.as_ref();
+        let tokens = self.description.tokens.as_ref();
         match self.kind {
             TableKind::None => Some(0),
             TableKind::Docs if tokens.is_some_and(|tokens| tokens.separator.is_some()) => None,
-            _ => Some(self.count.min(self.files.description.n)),
+            _ => Some(self.count.min(self.description.n)),
         }
     }
 
@@ -102,7 +110,7 @@ impl<'a> Table<'a> {
     /// last entry, that is the end of the text. If there is a file, it always reads one word.
     #[inline]
     pub fn edge(&self, number: u64, word_at: WordAt) -> Result<u64> {
-        let description = &self.files.description;
+        let description = self.description;
         let offset = self.offset(number.min(self.count.saturating_sub(1)));
         let position = match self.kind {
             TableKind::None => 0,
@@ -165,16 +173,16 @@ impl<'a> Table<'a> {
     }
 
     fn path(&self) -> std::path::PathBuf {
-        let IndexFiles { path, description, .. } = self.files;
+        let Self { path, description, .. } = *self;
         match self.kind {
             TableKind::Sources => side_file(path, SOURCES),
-            _ => description.table(path).map_or_else(|| path.clone(), |note| note.path),
+            _ => description.table(path).map_or_else(|| path.into(), |note| note.path),
         }
     }
 
     /// The error for a table that does not suit its index.
     #[cold]
     pub fn stale(&self) -> Error {
-        stale(&self.path(), &self.files.path)
+        stale(&self.path(), self.path)
     }
 }

@@ -3,8 +3,7 @@
 
 use std::path::Path;
 
-use sufflux_dcx::text::{DividedFile, file_range};
-use sufflux_em::{RankContext, Result};
+use sufflux_dcx::text::DividedFile;
 
 use super::{
     description::{modified, side_file},
@@ -41,22 +40,5 @@ impl IndexFiles {
     /// Whether an array or a table of `len` bytes is to be compared with its checksum.
     pub(super) fn is_worth_reading(&self, file: &Path, len: u64) -> bool {
         len <= ALWAYS_CHECKED || len <= CHECKED_IF_NEWER && self.is_newer(file)
-    }
-
-    /// Compares the same files with their checksums as opening an [`Index`](crate::Index) does.
-    /// Collective.
-    pub fn check_lightly(&self, ctx: &RankContext) -> Result<()> {
-        let is_worth_reading =
-            |file: &DividedFile| ctx.comm.all(self.is_worth_reading(&file.path, file.len));
-        if !ctx.comm.all(self.is_text_trusted())? {
-            self.check_text(ctx.comm, file_range::total_checksum(ctx, &self.text.ranges)?)?;
-        }
-        if is_worth_reading(&self.array.file)? {
-            self.check_array(ctx)?;
-        }
-        if self.documents.as_ref().map_or(Ok(false), is_worth_reading)? {
-            self.check_table(ctx)?;
-        }
-        Ok(())
     }
 }

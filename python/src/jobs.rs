@@ -6,8 +6,8 @@ use serde_json::{Value, json};
 use sufflux::{
     Duplicate, Error, Event, Repeat, Summary,
     internal::{
-        BuildArgs, DupsArgs, MOST_THREADS, PlanArgs, Program, ResourceArgs, Runner, VerifyArgs,
-        forecast,
+        BuildArgs, DupsArgs, MOST_THREADS, PlanArgs, Program, ResourceArgs, Runner, Showing,
+        VerifyArgs, forecast,
     },
 };
 
@@ -124,7 +124,7 @@ pub fn dups(keywords: Bound<PyDict>, listener: &Bound<PyAny>) -> PyResult<String
             }
             Ok(())
         };
-        let summary = args.run(&Program::interpreter(), runner(&link), show, false)?;
+        let summary = args.run(&Program::interpreter(), runner(&link), show, Showing::default())?;
         send(&mut ranges);
         Ok(summary_in_json(&summary))
     })
@@ -139,10 +139,12 @@ fn summary_in_json(summary: &Summary) -> Value {
     };
     json!({
         "symbols_in": summary.symbols_in,
+        "symbols_in_ranges": summary.symbols_in_ranges,
         "symbols_out": summary.symbols_out,
         "documents_in": summary.documents_in,
         "documents_out": summary.documents_out,
         "emptied": summary.emptied,
+        "dropped": summary.dropped,
         "ranges": summary.ranges,
         "costliest": Vec::from_iter(summary.costliest.iter().map(repeat)),
         "benchmark": summary.benchmark,

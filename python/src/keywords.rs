@@ -71,6 +71,7 @@ macro_rules! from_value {
 
 from_value!(|_, value| {
     bool => value.extract(),
+    f64 => value.extract(),
     u64 => value.extract(),
     usize => value.extract(),
     String => value.extract(),

@@ -1,16 +1,14 @@
 """The batch jobs. Their keywords are the command's flags."""
 
 import json
-import os
 from collections.abc import Callable, Iterable
 from typing import Any, Literal
 
 from . import _native
 from ._listener import Duplicate, Listener, Progress
+from ._paths import Path, Paths, paths_or_texts
 from ._reports import Forecast, Report, Summary
 
-Path = str | bytes | os.PathLike[str] | os.PathLike[bytes]
-Paths = Path | Iterable[Path]
 Size = int | str
 Rate = float | str
 Separator = int | Literal["none"]
@@ -176,17 +174,33 @@ def plan(
 
 
 def dups(
-    array: Path,
+    array: Paths,
     min_length: int,
     *,
-    keep: Literal["first", "none"] = "first",
+    keep: Literal["first", "last", "none"] = "first",
+    normalize: bool = False,
+    whole_words: bool = False,
+    earlier: Paths = (),
     against: Paths = (),
-    against_field: str | None = None,
+    against_texts: Iterable[str] = (),
+    against_field: str | Iterable[str] | None = None,
     against_format: InputFormat = "auto",
+    ignore_over: int | None = None,
+    report: Path | None = None,
     write: Path | None = None,
     annotate: str | None = None,
     drop_empty: bool = False,
+    drop_over: float | None = None,
+    min_remaining: int | None = None,
+    input_format: InputFormat = "auto",
+    field: str | Iterable[str] | None = None,
+    id_field: str | None = None,
+    tokenizer: Path | None = None,
+    keep_case: bool = False,
     separator: Separator | None = None,
+    skip_bad: bool = False,
+    include: str | Iterable[str] = (),
+    exclude: str | Iterable[str] = (),
     on_range: Callable[[Duplicate], object] | None = None,
     stats: Path | None = None,
     force: bool = False,
@@ -199,17 +213,22 @@ def dups(
     compress: Compress = "auto",
     progress: Progress = None,
 ) -> Summary:
-    """Finds the passages that an index's text repeats, and can write its inputs without them.
+    """Finds the passages that a corpus repeats, and can write its inputs without them.
 
     It stops and resumes as `build` does. The keywords that are not described here or there are the
     flags of `sufflux dups`.
 
     Args:
+        array: The corpus: one or more files or folders, as for `build`, or else one index.
         min_length: The shortest passage that counts, in bytes or tokens.
-        against: Finds instead what the text shares with the documents of these files.
+        against: Finds instead what the corpus shares with these files or indexes. A list of
+            strings that name no file is a list of documents, as for `against_texts`.
+        against_texts: The same for these documents. A report names each by its index.
         write: A file for all that is left, or a folder for one output shard per input. A folder
             must exist, or be a string that ends with a slash, which a `pathlib.Path` drops.
         on_range: Is called with each `Duplicate`, ascending. A resumed job begins again with the
             first range.
     """
-    return Summary(_run(_native.dups, locals()))
+    against, texts = paths_or_texts(against)
+    against_texts = [*texts, *([against_texts] if isinstance(against_texts, str) else against_texts)]
+    return Summary(_run(_native.dups, locals() | {"inputs": array}))

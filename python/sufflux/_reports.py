@@ -58,15 +58,18 @@ class Forecast(_Figures):
 class Summary(_Figures):
     """What `dups` found: a dictionary whose keys are attributes too.
 
-    `costliest` has the `text`, `ranges` and `symbols` of the few repeats that cover most. With
+    `costliest` has the `text`, `ranges` and `symbols` of the few repeats that cover most.
+    `dropped` has the documents that `drop_empty`, `drop_over` and `min_remaining` left out. With
     `against`, `benchmark` counts the benchmark's `documents`, `found` and `too_short`.
     """
 
     symbols_in: int
+    symbols_in_ranges: int
     symbols_out: int
     documents_in: int | None
     documents_out: int | None
     emptied: int
+    dropped: dict[str, int]
     ranges: int
     costliest: list[dict[str, Any]]
     benchmark: dict[str, int] | None

@@ -9,23 +9,22 @@ use sufflux_corpus::InputFormat;
 use sufflux_em::{Error, Result};
 
 use super::{
-    args::{DupsArgs, Separator, Size},
+    args::{DupsArgs, ReadingArgs, Separator, Size},
     host::Program,
     runner::Runner,
 };
-use crate::dups::{Duplicate, Keep, Summary};
+use crate::dups::{Duplicate, Keep, Showing, Summary};
 
-/// Finds the passages that an index's text repeats, and can write the inputs without them, as
-/// `sufflux dups` does. A search that was cancelled or has failed resumes when it is run again.
+/// Finds the passages that a corpus repeats, and can write the inputs without them, as `sufflux dups` does. A search
+/// that was cancelled or has failed resumes when it is run again.
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;
-/// # let [input, array, clean] = ["text", "text.sa5", "clean"].map(|name| folder.path().join(name));
+/// # let [input, clean] = ["text", "clean"].map(|name| folder.path().join(name));
 /// std::fs::write(&input, "to be or not to be")?;
-/// sufflux::Build::new([&input], &array).run()?;
 ///
 /// let mut ranges = Vec::new();
-/// let summary = sufflux::Dups::new(&array, 5).write(&clean).run_with(|duplicate| {
+/// let summary = sufflux::Dups::new(&input, 5).write(&clean).run_with(|duplicate| {
 ///     ranges.push(duplicate.range);
 ///     Ok(())
 /// })?;
@@ -42,14 +41,58 @@ pub struct Dups<'a> {
 }
 
 impl<'a> Dups<'a> {
-    /// A search for the passages of at least `min_length` symbols, in an index that sufflux built.
-    pub fn new(array: impl AsRef<Path>, min_length: u64) -> Self {
-        let args = DupsArgs { array: array.as_ref().into(), min_length, ..DupsArgs::default() };
-        Self { args, runner: Runner::default() }
+    /// A search for the passages of at least `min_length` symbols, in a file, a folder, or an index that sufflux built.
+    pub fn new(input: impl AsRef<Path>, min_length: u64) -> Self {
+        Self::of([input.as_ref()], min_length)
     }
 
+    /// Like [`new`](Self::new), for several files or folders, which are joined in the order given.
+    pub fn of(inputs: impl IntoIterator<Item = impl Into<PathBuf>>, min_length: u64) -> Self {
+        let inputs = inputs.into_iter().map(Into::into).collect();
+        Self {
+            args: DupsArgs { inputs, min_length, ..DupsArgs::default() },
+            runner: Runner::default(),
+        }
+    }
+
+    fn reading(&mut self) -> &mut ReadingArgs {
+        &mut self.args.reading
+    }
+
+    reading_methods!();
     runner_methods!();
     resume_methods!();
+
+    /// Searches the tokens of the documents, as [`Build::tokenizer`](crate::Build::tokenizer) would index them.
+    pub fn tokenizer(mut self, name_or_path: impl Into<PathBuf>) -> Self {
+        self.args.reading.tokenizer = Some(name_or_path.into());
+        self
+    }
+
+    /// Whether the letters of FASTA and FASTQ keep their case. By default they are compared in upper case.
+    pub fn keep_case(mut self, keep: bool) -> Self {
+        self.args.reading.keep_case = keep;
+        self
+    }
+
+    /// Whether letter case, Unicode's compatibility forms, punctuation and the amount of white space make no difference.
+    /// The least length then counts what is left. Ranges are in the original text.
+    pub fn normalize(mut self, normalize: bool) -> Self {
+        self.args.normalize = normalize;
+        self
+    }
+
+    /// Whether each range shrinks until it cuts no word.
+    pub fn whole_words(mut self, whole: bool) -> Self {
+        self.args.whole_words = whole;
+        self
+    }
+
+    /// Counts these files, folders or indexes as coming before the inputs. What repeats them goes too.
+    pub fn earlier(mut self, paths: impl IntoIterator<Item = impl Into<PathBuf>>) -> Self {
+        self.args.earlier.extend(paths.into_iter().map(Into::into));
+        self
+    }
 
     /// Which copy of a passage stays. The default is [`Keep::First`].
     pub fn keep(mut self, keep: Keep) -> Self {
@@ -57,20 +100,48 @@ impl<'a> Dups<'a> {
         self
     }
 
-    /// Finds the passages that the text shares with the documents of these files or folders, in place of
-    /// the passages that it repeats. No copy of a shared passage stays.
+    /// Finds the passages that the text shares with the documents of these files, folders or indexes, in place
+    /// of the passages that it repeats. No copy of a shared passage stays.
     pub fn against(mut self, paths: impl IntoIterator<Item = impl Into<PathBuf>>) -> Self {
         self.args.against.extend(paths.into_iter().map(Into::into));
         self
     }
 
-    /// The field that holds the text of the files of [`against`](Self::against). The default is `text`.
-    pub fn against_field(mut self, field: impl Into<String>) -> Self {
-        self.args.against_field = Some(field.into());
+    /// Like [`against`](Self::against), for documents in memory. A report names each by its index among these.
+    pub fn against_texts(mut self, texts: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.args.against_texts.extend(texts.into_iter().map(Into::into));
         self
     }
 
-    /// The format of the files of [`against`](Self::against). The default is [`InputFormat::Auto`].
+    /// The field that holds the text of the files of [`against`](Self::against) or [`earlier`](Self::earlier). The default
+    /// is `text` for the former, and the inputs' field for the latter.
+    ///
+    /// A second call replaces the first. To join several fields, use [`against_fields`](Self::against_fields).
+    pub fn against_field(self, field: impl Into<String>) -> Self {
+        self.against_fields([field])
+    }
+
+    /// Like [`against_field`](Self::against_field), for several fields, which are joined by newlines.
+    pub fn against_fields(mut self, fields: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.args.against_field = fields.into_iter().map(Into::into).collect();
+        self
+    }
+
+    /// With [`against`](Self::against): a passage that the text has more than `copies` times does not count.
+    pub fn ignore_over(mut self, copies: u64) -> Self {
+        self.args.ignore_over = Some(copies);
+        self
+    }
+
+    /// With [`against`](Self::against): writes a line of JSON for each of its documents, which says how much of the
+    /// document was found, and where.
+    pub fn report(mut self, path: impl Into<PathBuf>) -> Self {
+        self.args.report = Some(path.into());
+        self
+    }
+
+    /// The format of the files of [`against`](Self::against) or [`earlier`](Self::earlier). The default is
+    /// [`InputFormat::Auto`] for the former, and the inputs' format for the latter.
     pub fn against_format(mut self, format: InputFormat) -> Self {
         self.args.against_format = Some(format);
         self
@@ -96,18 +167,16 @@ impl<'a> Dups<'a> {
         self
     }
 
-    /// Says that the inputs have no documents, so that [`write`](Self::write) may cut them anywhere. Without
-    /// this, or [`Build::no_separator`](crate::Build::no_separator), `write` refuses tokens whose documents'
-    /// bounds are unknown.
-    pub fn no_separator(mut self) -> Self {
-        self.args.separator = Some(Separator::None);
+    /// Leaves out a document of which more than `share`, from 0 to 1, is in ranges. With 0, that is any document that has a
+    /// range.
+    pub fn drop_over(mut self, share: f64) -> Self {
+        self.args.drop_over = Some(share);
         self
     }
 
-    /// The token that ends Megatron's documents, and that [`write`](Self::write) keeps even if some documents
-    /// lack it. For other tokens it must be the one that the index was built with.
-    pub fn separator(mut self, token: u32) -> Self {
-        self.args.separator = Some(Separator::Token(token));
+    /// Leaves out a document that has a range, and fewer than `symbols` symbols outside its ranges.
+    pub fn min_remaining(mut self, symbols: u64) -> Self {
+        self.args.min_remaining = Some(symbols);
         self
     }
 
@@ -126,11 +195,12 @@ impl<'a> Dups<'a> {
     /// again with the first range. If `visit` fails, the job fails with that error as its source. Nothing is
     /// then written, and no state is left unless there is a checkpoint.
     pub fn run_with(self, mut visit: impl FnMut(Duplicate) -> io::Result<()>) -> Result<Summary> {
-        let array = self.args.array.clone();
+        let input = self.args.inputs.first().cloned().unwrap_or_default();
         let show = &mut |duplicate: Duplicate| {
-            visit(duplicate).map_err(|cause| Error::io("pass on the ranges of", &array, cause))
+            visit(duplicate).map_err(|cause| Error::io("pass on the ranges of", &input, cause))
         };
-        let show_may_end_it = self.args.resume.checkpoint.is_none();
-        self.args.run(&Program::whole_process(), self.runner, show, show_may_end_it)
+        let showing =
+            Showing { needs_documents: None, may_end_it: self.args.resume.checkpoint.is_none() };
+        self.args.run(&Program::whole_process(), self.runner, show, showing)
     }
 }

@@ -30,7 +30,7 @@ pub use self::{
 };
 pub use crate::{
     build::{Busiest, Report},
-    dups::{BenchmarkCounts, Duplicate, Keep, Repeat, Summary},
+    dups::{BenchmarkCounts, DroppedCounts, Duplicate, Keep, Repeat, Summary},
     matching::{MatchSummary, Matched},
     plan::{ByResource, Forecast},
     queries::Index,

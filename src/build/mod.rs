@@ -26,7 +26,7 @@ pub use self::{
 };
 use crate::{
     build::lcp_file::LCP_ENDS_AT,
-    ingest::{self, Ingest, stamps::InputGuard},
+    ingest::{self, Ingest, Purpose, stamps::InputGuard},
     state::{self, Earlier, State, StateOptions, stats},
     sys::{budget, memory},
 };
@@ -108,6 +108,7 @@ fn run(
     ctx.scratch.count_existing(&state_options.steps)?;
     let clock = &Clock::new(if request.output.lcp.is_some() { LCP_ENDS_AT } else { 1.0 });
     let ingest = &Ingest {
+        purpose: Purpose::Index,
         ctx,
         journal,
         clock,

@@ -1,9 +1,7 @@
 //! What a build refuses before its long work.
 
-use std::{fs, path::Path};
-
 use sufflux_corpus::Reading;
-use sufflux_em::{Error, ErrorKind, Result, Watch, comm::Comm, files::paths::folder_of};
+use sufflux_em::{Result, Watch, comm::Comm};
 use sufflux_index::{
     Description, OutputFormat, SOURCES,
     documents::NameTable,
@@ -12,7 +10,7 @@ use sufflux_index::{
 };
 
 use super::options::BuildOptions;
-use crate::ingest::{InputSearch, Inputs, Shards};
+use crate::ingest::{InputSearch, Inputs, Request, Shards, refuse_writing_within};
 
 /// Fails if the array cannot go where it is asked to. Whether it may exist is known only later: an
 /// earlier run may have been killed as it finished.
@@ -30,36 +28,15 @@ pub fn find_inputs(
     options: &BuildOptions,
     reading: &Reading,
 ) -> Result<Inputs> {
-    for path in &options.request.inputs {
-        if let Some(written) = written_within(options, path) {
-            let message = format!(
-                "{} lies in the input directory {}; choose another place",
-                written.display(),
-                path.display()
-            );
-            return Err(Error::new(ErrorKind::Input, message));
-        }
-    }
+    let Request { inputs, output: OutputOptions { path, bwt, lcp, .. }, resources, .. } =
+        &options.request;
+    let files = [path].into_iter().chain(bwt).chain(lcp).chain(&options.stats);
+    refuse_writing_within(inputs, files, resources.scratch.iter().chain(&options.checkpoint))?;
     let memory = options.request.resources.memory;
     let search = InputSearch { reading, shards: Shards::own(comm), memory, watch };
     let inputs = search.find_together(comm, &options.request.inputs)?;
     options.request.check_flags(&inputs, reading)?;
     Ok(inputs)
-}
-
-/// A file or folder that the job would write below the directory `input`. A later run would take it for an input.
-fn written_within<'a>(options: &'a BuildOptions, input: &Path) -> Option<&'a Path> {
-    let directory = fs::canonicalize(input).ok().filter(|path| path.is_dir())?;
-    let within =
-        |folder: &Path| fs::canonicalize(folder).is_ok_and(|folder| folder.starts_with(&directory));
-    let OutputOptions { path, bwt, lcp, .. } = &options.request.output;
-    let files = [path].into_iter().chain(bwt).chain(lcp).chain(&options.stats);
-    let folders = options.request.resources.scratch.iter().chain(&options.checkpoint);
-    files
-        .filter(|file| within(folder_of(file)))
-        .chain(folders.filter(|folder| within(folder)))
-        .next()
-        .map(AsRef::as_ref)
 }
 
 /// Fails if an output would harm what the job reads or another output, or would replace a file although `replace`

@@ -17,7 +17,7 @@ use super::{
 };
 use crate::api::{
     Duplicate, Error, ErrorKind, Repeat, Summary,
-    command::{DupsArgs, Ranks},
+    command::{DupsArgs, Ranks, Showing},
 };
 
 /// How many of a repeat's first tokens the summary shows. They fit on a line.
@@ -40,22 +40,21 @@ pub struct DupsCommand {
 /// Returns the lines of the summary. Collective.
 pub fn run(command: &DupsCommand, ranks: &Ranks, screen: &Screen) -> Result<Vec<String>> {
     let args = &command.job;
-    for (flag, path) in [("--write", &args.write), ("--stats", &args.resume.stats)] {
+    for (flag, path) in
+        [("--write", &args.write), ("--stats", &args.resume.stats), ("--report", &args.report)]
+    {
         if path.as_deref() == Some(Path::new("-")) {
             let message = format!("standard output has the ranges; give {flag} a file");
             return Err(Error::new(ErrorKind::Usage, message));
         }
-    }
-    if command.bed && !ranks.has_documents(&args.array)? {
-        let message = format!("--bed needs documents, and {} has none", args.array.display());
-        return Err(Error::new(ErrorKind::Usage, message));
     }
     // A reader such as `head` may have seen enough, which is no reason to leave the inputs unwritten.
     let mut out = Output::new();
     let show = &mut |duplicate: Duplicate| {
         out.while_read(|out| out.write(|out| print(out, &duplicate, command)))
     };
-    let summary = args.clone().run(ranks, screen.runner(), show, false)?;
+    let showing = Showing { needs_documents: command.bed.then_some("--bed"), may_end_it: false };
+    let summary = args.clone().run(ranks, screen.runner(), show, showing)?;
     out.while_read(Output::finish)?;
     Ok(describe(&summary, args))
 }
@@ -85,7 +84,7 @@ fn describe(summary: &Summary, args: &DupsArgs) -> Vec<String> {
         let documents = documents.map(|count| format!(" in {} documents", HumanCount(count)));
         format!("{} {unit}{}", HumanCount(symbols), documents.unwrap_or_default())
     };
-    let removed = summary.symbols_in - summary.symbols_out;
+    let removed = summary.symbols_in_ranges;
     let share = 100.0 * removed as f64 / summary.symbols_in.max(1) as f64;
     let mut repeated = format!(
         "{:<9} {} in {} ranges, {share:.1}%",
@@ -106,11 +105,10 @@ fn describe(summary: &Summary, args: &DupsArgs) -> Vec<String> {
             None => format!(", written to {}", path.display()),
         };
     }
-    let mut lines = vec![
-        format!("in:       {}", amount(summary.symbols_in, summary.documents_in)),
-        repeated,
-        out,
-    ];
+    let mut lines =
+        vec![format!("in:       {}", amount(summary.symbols_in, summary.documents_in)), repeated];
+    lines.extend(describe_dropped(summary, args));
+    lines.push(out);
     if let Some(benchmark) = summary.benchmark {
         let [found, documents] = [benchmark.found, benchmark.documents].map(HumanCount);
         lines.push(format!("found:    {found} of the benchmark's {documents} documents"));
@@ -122,6 +120,21 @@ fn describe(summary: &Summary, args: &DupsArgs) -> Vec<String> {
         summary.costliest.iter().map(|repeat| describe_repeat(repeat, summary.symbol_bytes)),
     );
     lines
+}
+
+/// The documents that each policy has dropped, if any policy is in force.
+fn describe_dropped(summary: &Summary, args: &DupsArgs) -> Option<String> {
+    let policies = [
+        ("--drop-empty", args.drop_empty, summary.dropped.drop_empty),
+        ("--drop-over", args.drop_over.is_some(), summary.dropped.drop_over),
+        ("--min-remaining", args.min_remaining.is_some(), summary.dropped.min_remaining),
+    ];
+    let in_force =
+        policies.into_iter().filter(|&(_, is_given, _)| is_given && summary.documents_in.is_some());
+    let counts = Vec::from_iter(
+        in_force.map(|(flag, _, count)| format!("{} documents by {flag}", HumanCount(count))),
+    );
+    (!counts.is_empty()).then(|| format!("dropped:  {}", counts.join(", ")))
 }
 
 fn describe_repeat(repeat: &Repeat, symbol_bytes: usize) -> String {

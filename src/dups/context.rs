@@ -1,10 +1,11 @@
 //! What all steps of a search share.
 
+use std::path::Path;
+
 use sufflux_dcx::Tuning;
 use sufflux_em::{RankContext, Result, clock::Clock, journal::Journal};
-use sufflux_index::IndexFiles;
 
-use super::{options::DupsOptions, settings::Settings, summary::BenchmarkCounts};
+use super::{options::DupsOptions, settings::Settings};
 use crate::sys::disks::{self, ScratchFolders, ScratchNeeds};
 
 pub struct Context<'a> {
@@ -15,12 +16,15 @@ pub struct Context<'a> {
     pub settings: &'a Settings,
     pub tuning: &'a Tuning,
     pub folders: ScratchFolders<'a>,
-    pub files: &'a IndexFiles,
+    /// The folder for this rank's parts of the texts that the job makes.
+    pub texts_folder: &'a Path,
 }
 
 impl Context<'_> {
-    /// Sets how much scratch the next step may use, and fails if it `needs` more. Collective.
-    pub fn limit_scratch(&self, needs: &ScratchNeeds) -> Result<()> {
+    /// Lets scratch grow to `--max-scratch`, or else as far as the disks allow. It fails if that is less than `least`
+    /// bytes. Collective.
+    pub fn limit_scratch(&self, least: u64) -> Result<()> {
+        let needs = &ScratchNeeds { least, enough: least, usual: u64::MAX };
         disks::limit_scratch(
             self.ctx,
             self.options.resources.max_scratch,
@@ -29,13 +33,4 @@ impl Context<'_> {
             None,
         )
     }
-}
-
-/// The windows that are to be removed.
-pub struct Marked {
-    /// The journal's entry with a bitmap of the windows for each of this rank's chunks.
-    pub entry: String,
-    /// Whether the windows are known to hold only ASCII.
-    pub is_ascii: bool,
-    pub benchmark: Option<BenchmarkCounts>,
 }

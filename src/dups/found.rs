@@ -4,8 +4,7 @@ use sufflux_em::RankContext;
 
 use super::{
     ranges::Rules,
-    rounds::TextRounds,
-    view::{Spread, Wanted},
+    view::{Spread, TextRounds, Wanted},
 };
 
 #[derive(Clone, Copy)]
@@ -14,13 +13,13 @@ pub struct Found<'a> {
     pub spread: &'a Spread<'a>,
     pub rounds: TextRounds,
     pub rules: Rules<'a>,
-    /// The journal's entry of the bitmaps.
+    /// The journal's entry of the bitmap.
     pub marks: &'a str,
 }
 
 impl Found<'_> {
     /// What a view needs to find ranges.
     pub fn wanted(&self) -> Wanted<'_> {
-        Wanted { marks: Some((self.marks, self.rules.min_length)), names: false }
+        Wanted { marks: Some(self.marks), ..Wanted::default() }
     }
 }

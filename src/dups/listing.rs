@@ -4,8 +4,10 @@
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
+use sufflux_dcx::repeats::{MarkScatter, Marker};
 use sufflux_em::{
-    Result,
+    Result, Worker,
+    journal::Journal,
     scratch::{Spool, SpoolWriter, Spooled},
 };
 use sufflux_index::{
@@ -14,17 +16,19 @@ use sufflux_index::{
 };
 
 use super::{
-    documents::DocumentSpan,
+    dropping::Dropping,
     found::Found,
-    ranges::{BEGINNING, RangeFinder},
+    ranges::{self, BEGINNING, RangeFinder},
     summary::{DocumentCounts, Summary, Tally},
     to_root,
-    view::Wanted,
+    view::{DocumentSpan, Wanted, claim_tasks, hull, in_order},
 };
 
-/// The name of a round's spool. It is in no journal.
+/// The name of the spool. It is in no journal.
 const LISTED: &str = "listed.0";
-pub const LISTING_STEP: &str = "listed";
+/// The journal's entry of a bitmap with exactly the ranges. Whoever reads it needs no text to find them.
+pub const RANGES: &str = "ranges.0";
+pub const LISTING_STEPS: [&str; 2] = ["listed", "ranges"];
 
 /// What a task writes to the spool. Each item follows its length in 32 bits.
 #[derive(Serialize, Deserialize)]
@@ -48,66 +52,90 @@ pub struct Duplicate<'a> {
 /// Takes the ranges, ascending.
 pub type Show<'a> = &'a mut dyn FnMut(Duplicate) -> Result<()>;
 
-/// Shows the ranges on rank 0, and returns the summary on all ranks. Ranges that begin before
-/// `shown` are not shown again, and `shown` is advanced. If the counts of the documents are
-/// `known`, documents without marks are skipped. Collective.
-pub fn list(
-    found: &Found,
-    known: Option<DocumentCounts>,
-    drop_empty: bool,
-    shown: &mut u64,
-    show: Show,
-) -> Result<Summary> {
-    let Found { ctx, spread, rounds, rules, .. } = *found;
-    let description = &spread.files.description;
-    let is_collection = spread.table.kind != TableKind::None;
-    let mut joiner = Joiner {
-        tally: Tally::default(),
-        is_collection,
-        symbol_bytes: description.symbol_bytes() as u64,
-        document: DocumentSpan::default(),
-        name: Vec::new(),
-        open: None,
-        shown,
-        show,
-    };
-    let mut unread = Vec::new();
-    let mut counts = DocumentCounts::default();
-    ctx.watch.expect(description.n / ctx.comm.size() as u64);
-    for round in rounds.all() {
-        let own = &rounds.own_part(ctx, &round);
-        let view = &spread.view(own, Wanted { names: true, ..found.wanted() })?;
+pub struct Listing<'a> {
+    pub found: Found<'a>,
+    pub journal: &'a Journal,
+    /// If the counts of the documents are known, documents without marks are skipped.
+    pub known: Option<DocumentCounts>,
+    pub dropping: Dropping,
+    /// Whether the listing leaves the bitmap [`RANGES`].
+    pub stores_ranges: bool,
+}
+
+impl Listing<'_> {
+    /// Shows the ranges on rank 0, and returns the summary on all ranks. Ranges that begin before
+    /// `shown` are not shown again, and `shown` is advanced. Collective.
+    pub fn run(&self, shown: &mut u64, show: Show) -> Result<Summary> {
+        let Found { ctx, spread, .. } = self.found;
+        let description = &spread.files.description;
+        let is_collection = spread.table.kind != TableKind::None;
+        let is_missing = self.stores_ranges && !self.journal.has(|entry| entry == RANGES);
+        let ranges = is_missing.then(|| MarkScatter::create(ctx, spread.chunks)).transpose()?;
         let spool = &Spool::create(&ctx.scratch, LISTED, ctx.threads(), ctx.share())?;
-        let results = rounds.each_task(ctx, own, |worker, span| {
-            let mut finder = RangeFinder::open(view, rules, 0..0, &worker.budget)?;
-            finder.turn_to(span)?;
-            let writer = spool.writer(&worker.budget, worker.index, Spooled::default())?;
-            spool_ranges(&mut finder, known.is_some(), writer, &|| worker.check())
-        })?;
-        counts = results.iter().map(|(_, counts)| *counts).chain([counts]).sum();
+        let results = self.spool_all(spool, ranges.as_ref())?;
+        let counts = results.iter().map(|(_, counts)| *counts).sum();
+
+        let mut joiner = Joiner {
+            tally: Tally::default(),
+            is_collection,
+            dropping: if is_collection { self.dropping } else { Dropping::default() },
+            symbol_bytes: description.symbol_bytes() as u64,
+            document: DocumentSpan::default(),
+            name: Vec::new(),
+            in_ranges: 0,
+            open: None,
+            shown,
+            show,
+        };
+        let mut unread = Vec::new();
         let mut strings = results.into_iter().map(|(string, _)| string);
-        to_root::send(
-            ctx,
-            spool,
-            || Ok(strings.next()),
-            |bytes| {
-                unread.extend(bytes);
-                let taken = joiner.take_items(&unread)?;
-                unread.drain(..taken);
-                Ok(())
-            },
-        )?;
-    }
-    ctx.scratch.sweep(|name| name != LISTED)?;
-    let counts = known.map_or_else(|| ctx.comm.sum_values(&counts), Ok)?;
-    let totals = ctx.comm.on_root(|| {
-        if is_collection && counts.documents != spread.table.count {
-            return Err(spread.table.stale());
+        let take = |bytes: &[u8]| {
+            unread.extend(bytes);
+            let taken = joiner.take_items(&unread)?;
+            unread.drain(..taken);
+            Ok(())
+        };
+        to_root::send(ctx, spool, || Ok(strings.next()), take)?;
+        ctx.scratch.sweep(|name| name != LISTED)?;
+        let counts = self.known.map_or_else(|| ctx.comm.sum_values(&counts), Ok)?;
+        let totals = ctx.comm.on_root(|| {
+            if is_collection && counts.documents != spread.table.count {
+                return Err(spread.table.stale());
+            }
+            joiner.close_document()?;
+            Ok(joiner.tally.finish())
+        })?;
+        if let Some(ranges) = ranges {
+            self.journal.step(ctx, RANGES, &[], || ranges.store(ctx, RANGES, None))?;
         }
-        joiner.close()?;
-        Ok(joiner.tally.finish())
-    })?;
-    Ok(totals.summary(counts, description.symbol_bytes(), is_collection, drop_empty))
+        Ok(totals.summary(counts, description.symbol_bytes(), is_collection, self.dropping))
+    }
+
+    /// Writes this rank's ranges to `spool`, and marks them in `ranges`. Returns the result of each task. Collective.
+    fn spool_all(
+        &self,
+        spool: &Spool,
+        ranges: Option<&MarkScatter>,
+    ) -> Result<Vec<(Spooled, DocumentCounts)>> {
+        let Found { ctx, spread, rounds, rules, .. } = self.found;
+        let tasks = &match rules.keeps_words {
+            true => rounds.aligned_tasks(ctx, spread, ranges::is_between_words)?,
+            false => rounds.tasks(ctx, &spread.own_span),
+        };
+        let view = &spread.view(&hull(tasks), Wanted { names: true, ..self.found.wanted() })?;
+        let only_marked = self.known.is_some();
+        let work = |worker: &Worker| {
+            let mut marker = ranges.map(|ranges| ranges.marker(worker)).transpose()?;
+            let mut finder = RangeFinder::open(view, rules, 0..0, &worker.budget)?;
+            let results = claim_tasks(worker, tasks, |_, task| {
+                finder.turn_to(task)?;
+                let writer = spool.writer(&worker.budget, worker.index, Spooled::default())?;
+                spool_ranges(&mut finder, only_marked, writer, marker.as_mut(), &|| worker.check())
+            })?;
+            marker.map_or(Ok(()), Marker::finish).map(|()| results)
+        };
+        if ranges.is_some() { ctx.route(work) } else { ctx.run(work) }.map(in_order)
+    }
 }
 
 /// Writes the ranges of `finder` to the spool. It also counts the documents that it visits and that
@@ -116,6 +144,7 @@ fn spool_ranges(
     finder: &mut RangeFinder,
     only_marked: bool,
     mut writer: SpoolWriter,
+    mut marker: Option<&mut Marker>,
     check: &dyn Fn() -> Result<()>,
 ) -> Result<(Spooled, DocumentCounts)> {
     let mut counts = DocumentCounts::default();
@@ -145,6 +174,9 @@ fn spool_ranges(
                 let name = &finder.documents.name(*number)?;
                 put(Item::Document { number: *number, span: span.clone(), name })?;
             }
+            if let Some(marker) = &mut marker {
+                marker.mark(range.clone())?;
+            }
             let beginning = finder.beginning(&range)?;
             put(Item::Range {
                 offset: range.start - span.start,
@@ -160,10 +192,13 @@ fn spool_ranges(
 struct Joiner<'a, 'b> {
     tally: Tally,
     is_collection: bool,
+    dropping: Dropping,
     symbol_bytes: u64,
     /// The document of the last item.
     document: DocumentSpan,
     name: Vec<u8>,
+    /// That document's symbols in the ranges that are closed.
+    in_ranges: u64,
     /// The last range and its first bytes. The next item may extend that range.
     open: Option<(Range<u64>, Vec<u8>)>,
     shown: &'a mut u64,
@@ -187,7 +222,7 @@ impl Joiner<'_, '_> {
         match item {
             Item::Document { number, span, name } => {
                 if number != self.document.number {
-                    self.close()?;
+                    self.close_document()?;
                 }
                 self.document = DocumentSpan { number, span, ..DocumentSpan::default() };
                 name.clone_into(&mut self.name);
@@ -206,11 +241,25 @@ impl Joiner<'_, '_> {
         Ok(())
     }
 
+    fn close_document(&mut self) -> Result<()> {
+        self.close()?;
+        let Range { start, end } = self.document.span;
+        if self.in_ranges > 0 {
+            self.tally.add_document(
+                end - start,
+                std::mem::take(&mut self.in_ranges),
+                self.dropping,
+            );
+        }
+        Ok(())
+    }
+
     fn close(&mut self) -> Result<()> {
         let Some((range, mut beginning)) = self.open.take() else { return Ok(()) };
         let DocumentSpan { number, span, .. } = &self.document;
         beginning.truncate(((range.end - range.start) * self.symbol_bytes).min(BEGINNING) as usize);
-        self.tally.add_range(&range, beginning, range == *span);
+        self.tally.add_range(&range, beginning);
+        self.in_ranges += range.end - range.start;
         if range.start < *self.shown {
             return Ok(());
         }

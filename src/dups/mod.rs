@@ -1,59 +1,68 @@
-//! Finding the passages that a text repeats, from its finished index, as a batch job.
+//! Finding the passages that a corpus repeats, or shares with other texts, as a batch job.
 //!
-//! Neighbouring rows are linked if they share L symbols ([`links`]). A run of linked rows is a
-//! group of copies, and all but the earliest are marked ([`groups`], [`marks`]). A search [`against`] a
-//! benchmark marks the windows that it finds instead. Each rank then gets a [`view`] of some of the text
-//! with its marks, in which its threads merge the marked windows into [`ranges`]: once for the
-//! [`listing`], and once more to [`write`](mod@write) the inputs without them.
+//! The corpus and its references become [`texts`] with a table of documents. The [`search`] has a [`scan`] of those texts,
+//! or of their [`normal`] forms, and leaves a bitmap that marks the symbols to be removed. Each rank then gets a [`view`] of
+//! some of the corpus with its marks, in which its threads find the [`ranges`]: once for the [`listing`], and once more to
+//! [`write`](mod@write) the inputs without them.
 //!
-//! This file has the refusals that come before the long work, and [`job`] has the long work.
+//! This file has what comes before the long work, and [`job`] has the long work.
 
-mod against;
-mod checks;
+mod benchmark;
 mod context;
-mod documents;
-mod fetch;
+mod dropping;
 mod found;
-mod groups;
 mod job;
-mod links;
 mod listing;
-mod marks;
+mod normal;
 mod options;
 mod ranges;
-mod reader;
+mod refusals;
 mod report;
-mod rounds;
+mod scan;
+mod search;
 mod settings;
 mod state_options;
 mod summary;
 mod target;
+mod texts;
 mod to_root;
 mod utf8;
 mod view;
 mod write;
 
-use std::time::Instant;
+use std::{
+    path::{Path, PathBuf},
+    time::Instant,
+};
 
 use sufflux_dcx::Tuning;
-use sufflux_em::{Result, Watch, clock::Clock, comm::Comm, journal::EarlierState};
-use sufflux_index::{Description, IndexFiles};
+pub use sufflux_dcx::repeats::Keep;
+use sufflux_em::{Event, Result, Watch, clock::Clock, comm::Comm, journal::EarlierState};
+use sufflux_index::{Description, write::Protected};
 
 use self::{
-    against::Benchmark, context::Context, job::DupsJob, report::Report, settings::Settings,
-    write::Destination,
+    context::Context,
+    job::DupsJob,
+    report::Report,
+    settings::Settings,
+    texts::Finder,
+    write::{Allowance, Destination},
 };
 pub use self::{
-    groups::Keep,
+    dropping::{DroppedCounts, Dropping},
     listing::{Duplicate, Show},
-    options::{Against, DupsOptions},
+    options::{Corpus, DupsOptions, References, Role, Showing},
     summary::{BenchmarkCounts, Repeat, Summary},
     target::Target,
+    texts::are_indexes,
 };
 use crate::{
     state::{self, Earlier, State, StateOptions, stats},
     sys::{budget, memory},
 };
+
+const OUTDATED: &str =
+    "an earlier version of sufflux began this job; searching and writing all again";
 
 /// Finds the repeats. Rank 0 gives them to `show`. Collective.
 pub fn dups(
@@ -64,19 +73,29 @@ pub fn dups(
     show: Show,
 ) -> Result<Summary> {
     let start = Instant::now();
-    let description = &comm.on_root(|| Description::of(&options.array))?;
-    options.check_outputs(comm, description)?;
+    let protected = &options.protected(comm)?;
+    options.check_outputs(comm, protected)?;
     let _made_folders = options.write.as_ref().map(|target| target.prepare(comm)).transpose()?;
+    let beside = &options.beside();
     let mut state = State::default();
-    let mut state_options = options.state_options(0);
+    let mut state_options = options.state_options(beside, 0);
     let mut is_refused_by_show = false;
     let show =
         &mut |duplicate: Duplicate| show(duplicate).inspect_err(|_| is_refused_by_show = true);
-    let result = open(comm, options, description, watch, &mut state, &mut state_options).and_then(
-        |folder| run(comm, options, &state_options, &folder, tuning, watch, &mut state, show),
-    );
+    let result = open(comm, options, watch, &mut state, &mut state_options).and_then(|folder| {
+        let run = Run {
+            comm,
+            options,
+            protected,
+            state_options: &state_options,
+            folder: &folder,
+            tuning,
+            watch,
+        };
+        run.run(&mut state, show)
+    });
     let result = comm.agree(result);
-    let is_given_up = comm.any(is_refused_by_show && options.show_may_end_it)?;
+    let is_given_up = comm.any(is_refused_by_show && options.showing.may_end_it)?;
     let mut report = state::tidy_up(comm, &state_options, &mut state, result, is_given_up)?;
     if let Some(path) = &options.stats {
         report.seconds = start.elapsed().as_secs_f64();
@@ -90,20 +109,19 @@ pub fn dups(
 fn open<'a>(
     comm: &Comm,
     options: &'a DupsOptions,
-    description: &Description,
     watch: &Watch,
     state: &mut State,
     state_options: &mut StateOptions<'a>,
-) -> Result<std::path::PathBuf> {
-    if options.write.is_some() {
-        write::number_by_shards(comm, description, &options.array)?;
+) -> Result<PathBuf> {
+    if let (Corpus::Index(array), Some(_)) = (&options.corpus, &options.write) {
+        write::number_by_shards(comm, &comm.on_root(|| Description::of(array))?, array)?;
     }
     for others in 1.. {
         match comm.agree(state.open(comm, watch, state_options)) {
             // Jobs that write no file harm each other in no way, so each gets a state of its own.
             Err(_) if options.write.is_none() && comm.any(state.is_in_use())? => {
                 *state = State::default();
-                *state_options = options.state_options(others);
+                *state_options = options.state_options(state_options.beside, others);
             }
             result => return result,
         }
@@ -111,65 +129,94 @@ fn open<'a>(
     unreachable!("jobs are fewer than numbers")
 }
 
-#[expect(clippy::too_many_arguments)]
-fn run(
-    comm: &Comm,
-    options: &DupsOptions,
-    state_options: &StateOptions,
-    folder: &std::path::Path,
-    tuning: &Tuning,
-    watch: &Watch,
-    state: &mut State,
-    show: Show,
-) -> Result<Report> {
-    let resident = memory::resident_bytes();
-    let mut earlier =
-        Earlier::read(comm, state_options, folder, |journal| comm.any(job::is_done(journal)))?;
-    let journal = &earlier.journal;
-    let may_replace = options.force || comm.any(write::is_complete(journal))?;
-    let files = &IndexFiles::open(comm, &options.array)?;
-    let mut settings = Settings::new(options, files, tuning);
-    match Settings::of_earlier_run(comm, journal, &earlier.found, &settings, options)? {
-        Some(saved) => settings = saved,
-        None if matches!(earlier.found, EarlierState::State | EarlierState::MissingOn(_)) => {
-            earlier.found = EarlierState::Nothing;
-            earlier.notice =
-                Some("the earlier run's state is of no more use; starting over".into());
+/// One run of a job, whose state folder is open.
+struct Run<'a> {
+    comm: &'a Comm,
+    options: &'a DupsOptions,
+    protected: &'a Protected,
+    state_options: &'a StateOptions<'a>,
+    folder: &'a Path,
+    tuning: &'a Tuning,
+    watch: &'a Watch<'a>,
+}
+
+impl Run<'_> {
+    fn run(&self, state: &mut State, show: Show) -> Result<Report> {
+        let Self { comm, options, protected, state_options, folder, tuning, watch } = *self;
+        let resident = memory::resident_bytes();
+        let mut earlier =
+            Earlier::read(comm, state_options, folder, |journal| comm.any(job::is_done(journal)))?;
+        let journal = &earlier.journal;
+        let may_replace = options.force || comm.any(write::is_complete(journal))?;
+
+        let heap_before = memory::heap_bytes();
+        let texts_folder = &state::texts_folder(folder);
+        let finder = Finder { comm, watch, options, folder: texts_folder };
+        let corpus = &finder.corpus()?;
+        comm.on_root(|| refusals::check_flags(options, corpus))?;
+        let references = &finder.references(corpus)?;
+        let mut settings = Settings::new(options, corpus, references, tuning)?;
+        let mut is_outdated = false;
+        match Settings::of_earlier_run(comm, journal, &earlier.found, &settings, options)? {
+            Some(saved) if saved.is_outdated() => is_outdated = true,
+            Some(saved) => settings = saved,
+            None if matches!(earlier.found, EarlierState::State | EarlierState::MissingOn(_)) => {
+                earlier.found = EarlierState::Nothing;
+                earlier.notice =
+                    Some("the earlier run's state is of no more use; starting over".into());
+            }
+            None => {}
         }
-        None => {}
-    }
 
-    let resources = &options.resources;
-    let folders = &resources.scratch_folders(&options.array, comm.rank())?;
-    let heap_before = memory::heap_bytes();
-    let open = |target| Destination::open(comm, options, files, target, may_replace, watch);
-    let mut destination = options.write.as_ref().map(open).transpose()?;
-    let find = |against| Benchmark::find(comm, against, files, resources.memory, watch);
-    let benchmark = options.against.as_ref().map(find).transpose()?;
-    let resident = resident + memory::heap_bytes().saturating_sub(heap_before);
-    if earlier.notice.is_none() && !options.restart {
-        state::refuse_to_start_over(comm, state_options)?;
-    }
-    let ctx = &budget::context(comm, watch, resources, tuning, resident, Some(folder), folders)?;
-    ctx.scratch.count_existing(&state_options.steps)?;
+        let resources = &options.resources;
+        let folders = &resources.scratch_folders(state_options.beside, comm.rank())?;
+        let open = |target| {
+            Destination::open(comm, options, corpus, target, protected, may_replace, watch)
+        };
+        let mut destination = options.write.as_ref().map(open).transpose()?;
+        let resident = resident + memory::heap_bytes().saturating_sub(heap_before);
+        if earlier.notice.is_none() && !options.restart {
+            state::refuse_to_start_over(comm, state_options)?;
+        }
+        let ctx =
+            &budget::context(comm, watch, resources, tuning, resident, Some(folder), folders)?;
+        ctx.scratch.count_existing(&state_options.steps)?;
+        refusals::check_memory(ctx, options, corpus, references)?;
+        let allow = |destination| Allowance::find(ctx, destination, settings.chunk_bits);
+        let allowance = comm.agree(destination.as_ref().map(allow).transpose())?;
 
-    earlier.begin(ctx, state, state_options)?;
-    if let Some((destination, target)) = destination.as_mut().zip(options.write.as_ref()) {
-        destination.find_end_tokens(ctx, options)?;
-        let has_other_end_tokens = settings.end_tokens != destination.end_tokens;
-        write::forget_unusable(ctx, journal, target, has_other_end_tokens)?;
-        settings.end_tokens.clone_from(&destination.end_tokens);
+        earlier.begin(ctx, state, state_options)?;
+        if let Some(destination) = &mut destination {
+            destination.find_end_tokens(ctx, options)?;
+            write::forget_if(ctx, journal, settings.end_tokens != destination.end_tokens)?;
+            settings.end_tokens.clone_from(&destination.end_tokens);
+        }
+        settings.note(journal);
+        if is_outdated {
+            watch.tell(Event::Notice(OUTDATED));
+            // The earlier version wrote a single FILE there.
+            comm.on_root(|| state_options.unfinished.iter().try_for_each(|file| file.discard()))?;
+            journal.forget(ctx, |entry| entry != settings::ENTRY && entry != write::COMPLETE)?;
+        }
+        let clock = &Clock::new(1.0);
+        let folders = state_options.folders(folder, folders);
+        let job = DupsJob {
+            context: Context {
+                ctx,
+                journal,
+                clock,
+                options,
+                settings: &settings,
+                tuning,
+                folders,
+                texts_folder,
+            },
+            corpus,
+            references,
+            destination: destination.as_ref().zip(allowance),
+        };
+        let outcome = job.run(show)?;
+        journal.end(ctx)?;
+        Report::gather(ctx, clock, outcome, matches!(earlier.found, EarlierState::State))
     }
-    settings.note(journal);
-    let clock = &Clock::new(1.0);
-    let folders = state_options.folders(folder, folders);
-    let settings = &settings;
-    let job = DupsJob {
-        context: Context { ctx, journal, clock, options, settings, tuning, folders, files },
-        benchmark: benchmark.as_ref(),
-        destination: destination.as_ref(),
-    };
-    let summary = job.run(show)?;
-    journal.end(ctx)?;
-    Report::gather(ctx, clock, files, summary, matches!(earlier.found, EarlierState::State))
 }

@@ -1,14 +1,14 @@
-//! Merging the marked windows into ranges, one document after another.
+//! Turning runs of marks into ranges, one document after another.
 
 use std::ops::Range;
 
 use sufflux_em::{Budget, Result};
 use sufflux_index::Description;
+use unicode_normalization::char::is_combining_mark;
 
 use super::{
-    documents::{DocumentReader, DocumentSpan},
-    reader::Reader,
-    view::View,
+    dropping::Dropping,
+    view::{DocumentReader, DocumentSpan, LONGEST_CHARACTER, MarkReader, Reader, View},
 };
 
 /// The readers of a [`RangeFinder`]: for the marks, the text, the table's entries and its names.
@@ -17,17 +17,31 @@ pub const FINDER_READERS: usize = 4;
 /// A summary groups the ranges by this many of their first bytes.
 pub const BEGINNING: u64 = 64;
 
-/// The bytes of the longest UTF-8 character.
-pub const LONGEST_CHARACTER: u64 = 4;
-
 /// How marks become ranges.
 #[derive(Clone, Copy)]
 pub struct Rules<'a> {
-    pub min_length: u64,
     /// Whether ranges shrink to whole characters.
     pub keeps_characters: bool,
+    /// Whether ranges shrink to whole words. A finder's positions must then neither begin nor end in a word.
+    pub keeps_words: bool,
     /// If a document's last token is one of these, a range ends before it.
     pub end_tokens: &'a [u32],
+}
+
+impl Rules<'_> {
+    /// Whether a range can differ from its marks, other than by an end token.
+    pub fn shrinks(&self) -> bool {
+        self.keeps_characters || self.keeps_words
+    }
+}
+
+/// Whether a cut between two characters leaves all words whole. A word is a run of letters, digits, combining marks and
+/// underscores.
+pub fn is_between_words(before: char, after: char) -> bool {
+    let is_in_word = |one: char| {
+        one.is_alphanumeric() || one == '_' || !one.is_ascii() && is_combining_mark(one)
+    };
+    !(is_in_word(before) && is_in_word(after))
 }
 
 pub struct RangeFinder<'a> {
@@ -35,7 +49,7 @@ pub struct RangeFinder<'a> {
     rules: Rules<'a>,
     /// The positions in which it finds ranges. A range is cut off at their ends.
     within: Range<u64>,
-    marks: Reader<'a>,
+    marks: MarkReader<'a>,
     pub text: Reader<'a>,
     pub documents: DocumentReader<'a>,
 }
@@ -76,8 +90,8 @@ impl<'a> RangeFinder<'a> {
     }
 
     pub fn next_document(&mut self) -> Result<Option<DocumentSpan>> {
-        // No window that matters here reaches further.
-        let horizon = (self.within.end + LONGEST_CHARACTER).saturating_add(self.rules.min_length);
+        // The last symbols of a document that ends further on do not matter here.
+        let horizon = self.within.end + LONGEST_CHARACTER;
         self.documents.next_before(self.within.end, horizon, self.rules.end_tokens, &mut self.text)
     }
 
@@ -88,31 +102,15 @@ impl<'a> RangeFinder<'a> {
         last: Option<&DocumentSpan>,
     ) -> Result<Option<DocumentSpan>> {
         let Range { start, end } = self.within;
-        let from =
-            last.map_or((start + 1).saturating_sub(self.rules.min_length), |last| last.edges.end);
-        let marked = self.find(true, from..end)?;
+        let marked = self.marks.find(true, last.map_or(start, |last| last.edges.end)..end)?;
         if marked == end {
             return Ok(None);
         }
-        self.documents.seek(marked.max(start))?;
+        self.documents.seek(marked)?;
         match self.next_document()? {
             Some(document) if document.edges.end <= marked => Err(self.documents.stale()),
             document => Ok(document),
         }
-    }
-
-    /// The first position of `within` whose mark equals `marked`, or else the end of `within`.
-    fn find(&mut self, marked: bool, within: Range<u64>) -> Result<u64> {
-        let mut at = within.start;
-        while at < within.end {
-            let word: u64 = self.marks.value(at / 64 * 8)?;
-            let hits = if marked { word } else { !word } >> (at % 64);
-            if hits != 0 {
-                return Ok(within.end.min(at + u64::from(hits.trailing_zeros())));
-            }
-            at = (at / 64 + 1) * 64;
-        }
-        Ok(within.end)
     }
 
     /// The next range of `document`. `from` must first be the document's start, and is advanced.
@@ -121,57 +119,62 @@ impl<'a> RangeFinder<'a> {
         document: &DocumentSpan,
         from: &mut u64,
     ) -> Result<Option<Range<u64>>> {
-        let min_length = self.rules.min_length;
+        let within = self.within();
         // To tell how a range shrinks, the finder must see one character beyond its positions.
-        let seen = self.within.start.saturating_sub(LONGEST_CHARACTER)
-            ..self.within.end + LONGEST_CHARACTER;
-        *from = (seen.start + 1).saturating_sub(min_length).max(*from);
-        // A window that begins at `limit` or later leaves the document, or begins beyond `seen`.
-        let limit = (document.text_end + 1).saturating_sub(min_length).min(seen.end);
-        loop {
-            let start = self.find(true, *from..limit)?;
-            if start == limit {
-                return Ok(None);
+        *from = within.start.saturating_sub(LONGEST_CHARACTER).max(*from);
+        let limit = document.span.end.min(within.end + LONGEST_CHARACTER);
+        while let Some(Range { mut start, mut end }) =
+            self.marks.next_run((*from).min(limit)..limit)?
+        {
+            *from = end;
+            if self.rules.keeps_characters {
+                start = self.split_character(start)?.map_or(start, |character| character.end);
+                end = self.split_character(end)?.map_or(end, |character| character.start);
             }
-            let mut marked = start;
-            loop {
-                let unmarked = self.find(false, marked..limit)?;
-                *from = unmarked - 1 + min_length;
-                let touching = limit.min(*from + 1);
-                marked = self.find(true, unmarked..touching)?;
-                if marked == touching {
-                    break;
-                }
+            (start, end) = (start.max(within.start), end.min(within.end));
+            while self.rules.keeps_words && start < end && self.cuts_word(start)? {
+                start = self.text.character_at(start)?.0.end;
             }
-            let [start, end] = [start.max(seen.start), seen.end.min(*from)];
-            let start = self.split_character(start)?.map_or(start, |character| character.end);
-            let end = self.split_character(end)?.map_or(end, |character| character.start);
-            let range =
-                start.max(self.within.start)..end.min(self.within.end).min(document.span.end);
-            if !range.is_empty() {
-                return Ok(Some(range));
+            while self.rules.keeps_words && start < end && self.cuts_word(end)? {
+                end = self.text.character_at(end - 1)?.0.start;
             }
-        }
-    }
-
-    /// The character that a cut before `position` would split, if ranges keep characters whole.
-    fn split_character(&mut self, position: u64) -> Result<Option<Range<u64>>> {
-        if !self.rules.keeps_characters {
-            return Ok(None);
-        }
-        let mut start = position.saturating_sub(LONGEST_CHARACTER - 1);
-        let len = (self.description.n.min(position + LONGEST_CHARACTER - 1) - start) as usize;
-        for chunk in self.text.at(start, len)?[..len].utf8_chunks() {
-            for character in chunk.valid().chars() {
-                let span = start..start + character.len_utf8() as u64;
-                if span.start < position && position < span.end {
-                    return Ok(Some(span));
-                }
-                start = span.end;
+            if start < end {
+                return Ok(Some(start..end));
             }
-            start += chunk.invalid().len() as u64;
         }
         Ok(None)
+    }
+
+    /// The character that a cut before `position` would split.
+    #[inline]
+    fn split_character(&mut self, position: u64) -> Result<Option<Range<u64>>> {
+        if position == self.description.n {
+            return Ok(None);
+        }
+        Ok(Some(self.text.character_at(position)?.0).filter(|character| character.start < position))
+    }
+
+    fn cuts_word(&mut self, position: u64) -> Result<bool> {
+        if position == 0 || position == self.description.n {
+            return Ok(false);
+        }
+        Ok(!is_between_words(
+            self.text.character_at(position - 1)?.1,
+            self.text.character_at(position)?.1,
+        ))
+    }
+
+    /// Whether `document` is left out. If any policy is in force, the finder's positions must hold all of the document.
+    pub fn is_dropped(&mut self, document: &DocumentSpan, dropping: Dropping) -> Result<bool> {
+        let Range { start: mut from, end } = document.span;
+        let (len, mut in_ranges) = (end - from, 0);
+        if dropping.flag().is_none() {
+            return Ok(false);
+        }
+        while let Some(range) = self.next_range(document, &mut from)? {
+            in_ranges += range.end - range.start;
+        }
+        Ok(dropping.policy_for(len, in_ranges).is_some())
     }
 
     /// The first bytes of `range`. If the finder has cut the range off, they may go beyond its true

@@ -5,9 +5,12 @@ use sufflux_em::{
     RankContext, Result,
     clock::{Clock, PhaseReport},
 };
-use sufflux_index::IndexFiles;
 
-use super::summary::{BenchmarkCounts, Summary};
+use super::{
+    dropping::DroppedCounts,
+    job::Outcome,
+    summary::{BenchmarkCounts, Summary},
+};
 use crate::state::stats::Usage;
 
 /// A key that a build's report also has means the same here.
@@ -19,12 +22,16 @@ pub struct Report {
     usage: Usage,
     resumed: bool,
     symbols_in: u64,
+    symbols_in_ranges: u64,
     symbols_out: u64,
     documents_in: Option<u64>,
     documents_out: Option<u64>,
     emptied: u64,
+    dropped: DroppedCounts,
     ranges: u64,
     benchmark: Option<BenchmarkCounts>,
+    waves: u64,
+    split_keys: u64,
     phases: Vec<PhaseReport>,
     #[serde(skip)]
     pub summary: Summary,
@@ -35,26 +42,29 @@ impl Report {
     pub fn gather(
         ctx: &RankContext,
         clock: &Clock,
-        files: &IndexFiles,
-        summary: Summary,
+        Outcome { summary, n, marked }: Outcome,
         resumed: bool,
     ) -> Result<Self> {
         let Summary {
             symbols_in, symbols_out, documents_in, documents_out, emptied, ranges, ..
         } = summary;
         Ok(Self {
-            n: files.description.n,
+            n,
             seconds: 0.0,
             phases: clock.finish(ctx),
             usage: Usage::gather(ctx)?,
             resumed,
             symbols_in,
+            symbols_in_ranges: summary.symbols_in_ranges,
             symbols_out,
             documents_in,
             documents_out,
             emptied,
             ranges,
+            dropped: summary.dropped,
             benchmark: summary.benchmark,
+            waves: marked.waves,
+            split_keys: marked.split_keys,
             summary,
         })
     }

@@ -1,73 +1,92 @@
 //! The name of a search's state, and the files that belong to it.
 
+use std::path::Path;
+
 use sufflux_dcx::{
     array::lookup::LOOKUP_STEPS,
-    lcp::{HINTS_STEP, LCP_STEPS},
+    lcp::LCP_STEPS,
+    repeats::{Keep, REPEAT_STEPS},
     text::deal::DEAL_STEPS,
 };
 use sufflux_index::side_file;
 
 use super::{
-    against::AGAINST_STEPS,
-    fetch::FETCH_STEPS,
-    groups::Keep,
-    listing::LISTING_STEP,
-    marks::MARK_STEPS,
-    options::{Against, DupsOptions},
+    benchmark::REPORT_STEP,
+    listing::LISTING_STEPS,
+    normal::NORMAL_STEP,
+    options::{Corpus, DupsOptions, Role, absolute},
     target::Target,
+    view::FETCH_STEPS,
     write::WRITE_STEPS,
 };
-use crate::state::StateOptions;
+use crate::{ingest::INGEST_STEPS, state::StateOptions};
+
+/// The files of a search in state of version 6, besides those that a build has too. They are only ever deleted.
+const VERSION_6_STEPS: [&str; 5] = ["hints", "marks", "sought", "cut", "staged"];
 
 impl DupsOptions {
     /// A job is named after the file that it writes. A job that writes no file is named after what it
-    /// searches for, and after the number of `others` that are doing the same.
-    pub(super) fn state_options(&self, others: usize) -> StateOptions<'_> {
-        let sought = match (&self.against, self.keep) {
-            (Some(against), _) => against.name(),
-            (None, Keep::First) => "first".into(),
-            (None, _) => "none".into(),
-        };
+    /// searches for, and after the number of `others` that are doing the same. `beside` is the result of that method.
+    pub(super) fn state_options<'a>(&'a self, beside: &'a Path, others: usize) -> StateOptions<'a> {
         let target = self.write.as_ref();
         let name = match target {
             Some(target) => target.job_name(),
-            None => side_file(&self.array, &format!("dups-{}-{sought}-{others}", self.min_length)),
+            None => {
+                side_file(beside, &format!("dups-{}-{}-{others}", self.min_length, self.sought()))
+            }
         };
         StateOptions {
             name,
             output: target.map(Target::output),
             unfinished: target.map(|target| target.output().file).into_iter().collect(),
             unfinished_folder: target.map(Target::staging),
-            beside: &self.array,
+            beside,
             scratch: &self.resources.scratch,
             checkpoint: self.checkpoint.as_deref(),
             restart: self.restart,
             steps: steps(),
         }
     }
-}
 
-impl Against {
-    /// The part of a job's name that tells this benchmark from others.
-    fn name(&self) -> String {
-        let Self { paths, field, format } = self;
-        let paths = Vec::from_iter(paths.iter().map(|path| std::path::absolute(path).ok()));
-        let hash = sufflux_em::checksum(0, format!("{paths:?} {field:?} {format:?}").as_bytes());
-        format!("against-{hash:016x}")
+    /// The part of a job's name that tells its search from others. Stopped runs are found by it, so a part that a
+    /// released version could make cannot change.
+    fn sought(&self) -> String {
+        let kept = match self.keep {
+            Keep::First => "first",
+            Keep::Last => "last",
+            _ => "none",
+        };
+        let mut name = match &self.references {
+            None => kept.into(),
+            Some(all) if all.role == Role::Benchmark => format!("against-{:016x}", all.hash()),
+            Some(all) => format!("{kept}-earlier-{:016x}", all.hash()),
+        };
+        let files = match &self.corpus {
+            Corpus::Index(_) => None,
+            Corpus::Files { paths, reading, .. } => Some((absolute(paths), reading)),
+        };
+        let more =
+            (files, self.normalize, self.whole_words, self.ignore_over, self.report.is_some());
+        if !matches!(more, (None, false, false, None, false)) {
+            name += &format!("-{:016x}", sufflux_em::checksum(0, format!("{more:?}").as_bytes()));
+        }
+        name
     }
 }
 
 /// The names of all files that the steps of a search make.
 pub(super) fn steps() -> Vec<&'static str> {
     let steps: [&[&str]; _] = [
+        &INGEST_STEPS,
+        &REPEAT_STEPS,
+        &[NORMAL_STEP, REPORT_STEP],
+        &LISTING_STEPS,
+        &FETCH_STEPS,
+        &WRITE_STEPS,
+        &VERSION_6_STEPS,
         &DEAL_STEPS,
-        &[HINTS_STEP, LISTING_STEP],
         &LCP_STEPS,
         &LOOKUP_STEPS,
-        &MARK_STEPS,
-        &FETCH_STEPS,
-        &AGAINST_STEPS,
-        &WRITE_STEPS,
     ];
     steps.concat()
 }

@@ -4,6 +4,8 @@ use std::{collections::HashMap, ops::Range};
 
 use serde::{Deserialize, Serialize};
 
+use super::dropping::{DroppedCounts, Dropping, Policy};
+
 /// Once `COUNTED` different beginnings have been seen, only the `RETAINED` costliest are kept.
 const COUNTED: usize = 4096;
 const RETAINED: usize = COUNTED / 2;
@@ -18,14 +20,18 @@ pub struct Summary {
     pub symbol_bytes: usize,
     /// The length of the text, without separators.
     pub symbols_in: u64,
-    /// The length of the text, without separators and without the ranges.
+    /// The sum of the ranges' lengths.
+    pub symbols_in_ranges: u64,
+    /// The length of the text, without separators, ranges and dropped documents.
     pub symbols_out: u64,
     /// The number of documents, in a collection.
     pub documents_in: Option<u64>,
-    /// The number of documents, without those that are dropped for being empty.
+    /// The number of documents, without those that are dropped.
     pub documents_out: Option<u64>,
     /// The number of documents that lose all their text.
     pub emptied: u64,
+    /// The documents that each policy has left out.
+    pub dropped: DroppedCounts,
     /// The number of ranges.
     pub ranges: u64,
     /// The few repeats that cover the most symbols, in descending order.
@@ -103,18 +109,24 @@ impl std::iter::Sum for DocumentCounts {
 /// The running counts of the ranges.
 #[derive(Default)]
 pub struct Tally {
+    counts: RangeCounts,
+    by_beginning: HashMap<Vec<u8>, RepeatCount>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+struct RangeCounts {
     ranges: u64,
     symbols: u64,
     emptied: u64,
-    by_beginning: HashMap<Vec<u8>, RepeatCount>,
+    /// The documents with ranges that are left out, and their symbols outside those ranges.
+    dropped: DroppedCounts,
+    dropped_symbols: u64,
 }
 
 /// The final counts of the ranges, in a form that ranks can send each other.
 #[derive(Serialize, Deserialize)]
 pub struct Totals {
-    ranges: u64,
-    symbols: u64,
-    emptied: u64,
+    counts: RangeCounts,
     /// Each of the costliest repeats: its beginning, its ranges and its symbols.
     costliest: Vec<(Vec<u8>, u64, u64)>,
 }
@@ -125,19 +137,24 @@ impl Totals {
         before: DocumentCounts,
         symbol_bytes: usize,
         is_collection: bool,
-        drop_empty: bool,
+        dropping: Dropping,
     ) -> Summary {
-        let dropped = if drop_empty { before.empty + self.emptied } else { 0 };
+        let RangeCounts { ranges, symbols, emptied, mut dropped, dropped_symbols } = self.counts;
+        if dropping.empty && is_collection {
+            dropped.add(Policy::Empty, before.empty);
+        }
         let repeat =
             |(beginning, ranges, symbols)| Repeat { beginning, text: None, ranges, symbols };
         Summary {
             symbol_bytes,
             symbols_in: before.symbols,
-            symbols_out: before.symbols - self.symbols,
+            symbols_in_ranges: symbols,
+            symbols_out: before.symbols - symbols - dropped_symbols,
             documents_in: is_collection.then_some(before.documents),
-            documents_out: is_collection.then(|| before.documents - dropped),
-            emptied: self.emptied,
-            ranges: self.ranges,
+            documents_out: is_collection.then(|| before.documents - dropped.total()),
+            emptied,
+            dropped,
+            ranges,
             costliest: self.costliest.into_iter().map(repeat).collect(),
             benchmark: None,
             warnings: Vec::new(),
@@ -146,7 +163,7 @@ impl Totals {
 }
 
 impl Tally {
-    pub fn add_range(&mut self, range: &Range<u64>, beginning: Vec<u8>, is_whole_document: bool) {
+    pub fn add_range(&mut self, range: &Range<u64>, beginning: Vec<u8>) {
         if self.by_beginning.len() == COUNTED {
             for Repeat { beginning, ranges, symbols, .. } in self.take_costliest(RETAINED) {
                 self.by_beginning.insert(beginning, RepeatCount { ranges, symbols });
@@ -156,9 +173,17 @@ impl Tally {
         let count = self.by_beginning.entry(beginning).or_default();
         count.ranges += 1;
         count.symbols += len;
-        self.ranges += 1;
-        self.symbols += len;
-        self.emptied += u64::from(is_whole_document);
+        self.counts.ranges += 1;
+        self.counts.symbols += len;
+    }
+
+    /// Counts a document of `len` symbols, of which `in_ranges` are in ranges. That is at least one.
+    pub fn add_document(&mut self, len: u64, in_ranges: u64, dropping: Dropping) {
+        self.counts.emptied += u64::from(in_ranges == len);
+        if let Some(policy) = dropping.policy_for(len, in_ranges) {
+            self.counts.dropped.add(policy, 1);
+            self.counts.dropped_symbols += len - in_ranges;
+        }
     }
 
     /// Empties `by_beginning`, and returns the `count` repeats that cover the most symbols.
@@ -180,6 +205,6 @@ impl Tally {
     pub fn finish(mut self) -> Totals {
         let parts = |Repeat { beginning, ranges, symbols, .. }| (beginning, ranges, symbols);
         let costliest = self.take_costliest(NAMED).into_iter().map(parts).collect();
-        Totals { ranges: self.ranges, symbols: self.symbols, emptied: self.emptied, costliest }
+        Totals { counts: self.counts, costliest }
     }
 }

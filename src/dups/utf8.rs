@@ -3,39 +3,19 @@
 
 use std::ops::Range;
 
-use sufflux_em::{RankContext, Result};
+use sufflux_em::{RankContext, Result, Worker};
 use sufflux_index::utf8::is_continuation;
 
-use super::{
-    ranges::LONGEST_CHARACTER,
-    reader::Reader,
-    rounds::TextRounds,
-    view::{Spread, Wanted},
-};
+use super::view::{LONGEST_CHARACTER, Reader, Spread, TextRounds, Wanted};
 
-/// Whether ranges shrink. They need not if `is_ascii` says that they hold only ASCII. Collective.
-pub fn keeps_characters(
-    ctx: &RankContext,
-    spread: &Spread,
-    rounds: TextRounds,
-    is_ascii: bool,
-) -> Result<bool> {
-    if spread.files.description.symbol_bytes() > 1 || is_ascii {
-        return Ok(false);
+/// Whether ranges shrink. Collective.
+pub fn keeps_characters(ctx: &RankContext, spread: &Spread, rounds: TextRounds) -> Result<bool> {
+    if spread.files.description.symbol_bytes() > 1 || spread.files.documents.is_some() {
+        return Ok(spread.files.description.symbol_bytes() == 1);
     }
-    if spread.files.documents.is_some() {
-        return Ok(true);
-    }
-    for round in rounds.all() {
-        let own = &rounds.own_part(ctx, &round);
-        let view = &spread.view(own, Wanted { marks: None, names: false })?;
-        let verdicts = rounds
-            .each_task(ctx, own, |worker, span| is_utf8(&mut view.text(&worker.budget)?, span))?;
-        if ctx.comm.any(verdicts.contains(&false))? {
-            return Ok(false);
-        }
-    }
-    Ok(true)
+    let view = &spread.view(&spread.own_span, Wanted::default())?;
+    let check = |worker: &Worker, span| is_utf8(&mut view.text(&worker.budget)?, span);
+    ctx.comm.all(!rounds.each_task(ctx, &spread.own_span, check)?.contains(&false))
 }
 
 /// Whether the text is UTF-8 from the first character that begins in `span` up to the first

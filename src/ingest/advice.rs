@@ -1,10 +1,37 @@
 //! The refusals and warnings about a request, once its inputs are found.
 
+use std::{fs, path::PathBuf};
+
 use sufflux_corpus::{FileName, Format, InputFormat, Reading, Rules};
-use sufflux_em::{Error, ErrorKind, Event, Result, Watch};
+use sufflux_em::{Error, ErrorKind, Event, Result, Watch, files::paths::folder_of};
 use sufflux_index::{OutputFormat, infinigram, write::OutputOptions};
 
 use super::{inputs::Inputs, pieces::reader_memory, request::Request};
+
+/// Fails if a job would write one of `files`, or in one of `folders`, below a directory among its `inputs`. A later run
+/// would take that for an input.
+pub fn refuse_writing_within<'a>(
+    inputs: &[PathBuf],
+    files: impl Iterator<Item = &'a PathBuf>,
+    folders: impl Iterator<Item = &'a PathBuf>,
+) -> Result<()> {
+    let places =
+        files.map(|file| (file, folder_of(file))).chain(folders.map(|folder| (folder, &**folder)));
+    let places = Vec::from_iter(
+        places.filter_map(|(path, folder)| Some((path, fs::canonicalize(folder).ok()?))),
+    );
+    for input in inputs.iter().filter(|input| input.is_dir()) {
+        let Ok(directory) = fs::canonicalize(input) else { continue };
+        if let Some((written, _)) = places.iter().find(|(_, folder)| folder.starts_with(&directory))
+        {
+            let (written, input) = (written.display(), input.display());
+            let message =
+                format!("{written} lies in the input directory {input}; choose another place");
+            return Err(Error::new(ErrorKind::Input, message));
+        }
+    }
+    Ok(())
+}
 
 impl Request {
     /// Fails if the flags do not suit what the inputs are.

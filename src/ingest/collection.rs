@@ -9,7 +9,6 @@ use sufflux_index::{
 
 use super::{
     context::Ingest,
-    entries::{DECODED, WRITTEN},
     file_counts,
     inputs::Inputs,
     join::Joined,
@@ -36,7 +35,8 @@ impl Ingest<'_> {
         let docs = self.outputs.docs.as_ref();
         let symbol_bytes = inputs.symbol_bytes(reading);
         let leading = !prefix.is_empty() && inputs.separator(reading).is_some();
-        let pass = Pass { ctx, journal, entry: DECODED, inputs, reading, tuning };
+        let entries = self.entries();
+        let pass = Pass { ctx, journal, entry: &entries.decoded, inputs, reading, tuning };
         let loaded = self.load_tokenizer(comm)?;
         let tokenizer = loaded.as_deref();
         let counts_files = file_counts::are_kept(ctx, inputs)?;
@@ -56,6 +56,7 @@ impl Ingest<'_> {
         let placer = &Unspooler { spool: &passed.spool, symbol_bytes: symbol_bytes as u64 };
         let items = &|group| passed.items(ctx, group);
         let placing = Placing::new(ctx, passed.groups(), items, placer)?;
+        self.count_as_scratch(placing.own_bytes())?;
         let documents = placing.total.0[ENTRIES] / TableEntry::BYTES;
         let mut destinations = vec![Destination { file: text, origin: prefix.len() as u64 }];
         if let Some(file) = docs {
@@ -78,7 +79,8 @@ impl Ingest<'_> {
             }
             Ok(written)
         };
-        let mut written = placing.write(self.rounds(WRITTEN), &destinations, begin)?.into_iter();
+        let mut written =
+            placing.write(self.rounds(&entries.written), &destinations, begin)?.into_iter();
         let written_text = written.next().unwrap_or_default();
         let write_sources = |staged| sources::write(ctx, passed, symbol_bytes, staged);
         let sources = self.outputs.sources.as_ref().map(write_sources).transpose()?;

@@ -3,59 +3,94 @@
 use std::path::PathBuf;
 
 use serde_json::json;
-use sufflux_corpus::{Element, Rules, TokenFile};
+use sufflux_corpus::{Element, Reading, Rules, TokenFile};
+use sufflux_dcx::text::Checksum;
 use sufflux_em::Result;
 use sufflux_index::{
-    Description, Documents, Origin, RelativePath, Sources, TokenizerNote, Tokens, modified,
+    Description, Documents, Origin, RelativePath, Sources, TokenizerNote, Tokens, USUAL_WIDTH,
+    modified, write::Outputs,
 };
 
-use super::{context::Ingest, identity, join::Joined, step::IngestedText};
+use super::{
+    context::Ingest, identity, inputs::Inputs, join::Joined, request::Request, step::IngestedText,
+};
+
+impl Request {
+    /// As much of the description as is known before the `inputs` are read. It has no symbols and no documents.
+    pub fn outline(
+        &self,
+        inputs: &Inputs,
+        reading: &Reading,
+        outputs: &Outputs,
+    ) -> Result<Description> {
+        let copy = outputs.text.as_ref();
+        let path = copy.map_or(&inputs.lead.path, |copy| &copy.path);
+        let encoding = self.output.encoding(inputs.symbol_bytes(reading));
+        let plain = Description::new(
+            &self.output.path,
+            path,
+            0,
+            USUAL_WIDTH,
+            encoding,
+            Checksum::default(),
+        )?;
+        let separator = inputs.separator(reading).filter(|_| outputs.docs.is_some());
+        let upper_case = inputs.format().holds_sequences() && !reading.keep_case;
+        Ok(Description {
+            own_text: copy.is_some(),
+            text_modified: copy.map_or(plain.text_modified, |copy| modified(&copy.temporary)),
+            documents: separator.map(|separator| Documents {
+                count: 0,
+                separator,
+                upper_case,
+                checksum: None,
+            }),
+            tokens: tokens(inputs, reading, None),
+            no_separator: reading.has_no_separator,
+            tokenizer: reading.tokenizer.clone().map(|id| TokenizerNote {
+                checksum: id.checksum,
+                symbol_bytes: id.symbol_bytes,
+                has_earlier_rules: reading.rules < Rules::V4,
+            }),
+            ..plain
+        })
+    }
+}
+
+/// The form of the token files, unless they were bare and had no documents.
+fn tokens(inputs: &Inputs, reading: &Reading, joined: Option<&Joined>) -> Option<Tokens> {
+    let format = inputs.format();
+    let separator = inputs.separator(reading);
+    let bare = TokenFile::Bare(Element::unsigned(format.symbol_bytes()));
+    let file = joined.and_then(|joined| joined.token_file).unwrap_or(bare);
+    let has_form = format.symbol_bytes() > 1 && (file != bare || separator.is_some());
+    has_form.then(|| Tokens { file: json!(file), separator })
+}
 
 impl Ingest<'_> {
     /// The description of the index, whose array has entries of `width` bytes. Collective.
     pub fn describe(&self, text: &IngestedText, width: usize) -> Result<Description> {
         let IngestedText { survey, joined, .. } = text;
-        let copy = self.outputs.text.as_ref();
-        let path = copy.map_or(&self.inputs.lead.path, |copy| &copy.path);
-        let output = &self.request.output.path;
-        let plain = Description::new(
-            output,
-            path,
-            survey.n,
-            width,
-            survey.alphabet.encoding,
-            survey.checksum,
-        )?;
-        Ok(Description {
-            own_text: copy.is_some(),
-            text_modified: copy.map_or(plain.text_modified, |copy| modified(&copy.temporary)),
-            documents: self.documents(joined.as_ref())?,
-            sources: self.sources(joined.as_ref())?,
-            tokens: self.tokens(joined.as_ref()),
-            no_separator: self.reading.has_no_separator,
-            tokenizer: self.reading.tokenizer.clone().map(|id| TokenizerNote {
-                checksum: id.checksum,
-                symbol_bytes: id.symbol_bytes,
-                has_earlier_rules: self.reading.rules < Rules::V4,
-            }),
-            inputs: self.origin(text)?,
-            ..plain
-        })
-    }
-
-    /// The description's note on `OUT.docs`, if there is one. Collective.
-    fn documents(&self, joined: Option<&Joined>) -> Result<Option<Documents>> {
-        let separator = self.inputs.separator(self.reading);
-        let (Some(joined), Some(separator), Some(_)) = (joined, separator, &self.outputs.docs)
-        else {
-            return Ok(None);
+        let outline = self.request.outline(self.inputs, self.reading, self.outputs)?;
+        let count_documents = |(documents, joined): (Documents, &Joined)| {
+            let checksum = self.ctx.comm.sum_values(&joined.docs.checksum)?.to_string();
+            Ok(Documents { count: joined.documents, checksum: Some(checksum), ..documents })
         };
-        Ok(Some(Documents {
-            count: joined.documents,
-            separator,
-            upper_case: self.inputs.format().holds_sequences() && !self.reading.keep_case,
-            checksum: Some(self.ctx.comm.sum_values(&joined.docs.checksum)?.to_string()),
-        }))
+        Ok(Description {
+            n: survey.n,
+            width,
+            text_checksum: survey.checksum.to_string(),
+            documents: outline
+                .documents
+                .clone()
+                .zip(joined.as_ref())
+                .map(count_documents)
+                .transpose()?,
+            sources: self.sources(joined.as_ref())?,
+            tokens: tokens(self.inputs, self.reading, joined.as_ref()),
+            inputs: self.origin(text)?,
+            ..outline
+        })
     }
 
     /// The description's note on `OUT.sources`, if there is one. Collective.
@@ -65,16 +100,6 @@ impl Ingest<'_> {
         };
         let checksum = self.ctx.comm.sum_values(&written.own.checksum)?.to_string();
         Ok(Some(Sources { count: written.count, checksum }))
-    }
-
-    /// The form of the token files, unless they were bare and had no documents.
-    fn tokens(&self, joined: Option<&Joined>) -> Option<Tokens> {
-        let format = self.inputs.format();
-        let separator = self.inputs.separator(self.reading);
-        let bare = TokenFile::Bare(Element::unsigned(format.symbol_bytes()));
-        let file = joined.and_then(|joined| joined.token_file).unwrap_or(bare);
-        let has_form = format.symbol_bytes() > 1 && (file != bare || separator.is_some());
-        has_form.then(|| Tokens { file: json!(file), separator })
     }
 
     /// How to find and recognise the inputs again, starting from the output. There is no way if an

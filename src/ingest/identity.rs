@@ -197,12 +197,6 @@ pub(super) fn name_changed(
     }
 }
 
-/// Reads the inputs through, and returns a string that identifies their content. Collective.
-pub fn of_contents(ctx: &RankContext, inputs: &Inputs) -> Result<String> {
-    let Contents { lengths, checksum, .. } = Contents::read(ctx, inputs, None)?;
-    Ok(format!("{} {checksum}", spell_lengths(lengths)))
-}
-
 /// Returns the checksum of the inputs of the index at `array`, and fails if their content has
 /// changed since the build. It reads them through only if one was touched. Collective.
 pub fn confirm_origin(

@@ -14,7 +14,6 @@ use sufflux_index::write::{Outputs, StagedFile, Written};
 use super::{
     context::Ingest,
     division::OwnBytes,
-    entries::WRITTEN,
     rounds::{Round, Rounds},
     sources::WrittenSources,
     streams::Streams,
@@ -84,7 +83,7 @@ impl Ingest<'_> {
         let bytes = if inputs.has_stream() { 0 } else { inputs.bytes() / comm.size() as u64 };
         let round = |round, copied: &mut _| self.copy_round(staged, round, copied);
         let Copied { n, written, streams, notes } =
-            Rounds::run(self.rounds(WRITTEN), ctx, bytes, begin, round)?;
+            Rounds::run(self.rounds(&self.entries().written), ctx, bytes, begin, round)?;
         if comm.is_root() {
             notes.tell(ctx.watch, "stream");
         }

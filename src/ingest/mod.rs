@@ -47,14 +47,14 @@ mod tokenizer;
 pub mod vocabulary;
 
 pub use self::{
-    context::Ingest,
+    advice::refuse_writing_within,
+    context::{Ingest, Purpose},
     entries::{INGEST_ENTRY, INGEST_STEPS},
     estimate::Estimate,
-    inputs::{InputSearch, Inputs, Shards},
+    inputs::{Group, InputSearch, Inputs, Shards},
     leading::LeadingSeparators,
     pieces::reader_memory,
     request::{Request, most_symbol_bits},
-    spooler::{Decoded, Decoder},
     step::{IngestedText, has_text_like},
     survey::Survey,
     tokenizer::{LoadedTokenizer, TokenizerFile},

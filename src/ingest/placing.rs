@@ -146,6 +146,11 @@ impl<'a, 'b, P: Placer> Placing<'a, 'b, P> {
         Ok(placing)
     }
 
+    /// The bytes of this rank's results.
+    pub fn own_bytes(&self) -> u64 {
+        self.parts.iter().map(|part| part.bytes).sum()
+    }
+
     /// Passes `visit` those of this rank's results in `group` that begin within `bytes`, each with
     /// the lengths of the rank's results before it. Returns the range of the visited results. The
     /// search begins at `from`, which must not lie after any of them.
@@ -187,7 +192,7 @@ impl<'a, 'b, P: Placer> Placing<'a, 'b, P> {
         destinations: &[Destination],
         begin: impl FnOnce() -> Result<Vec<Written>>,
     ) -> Result<Vec<Written>> {
-        let bytes = self.parts.iter().map(|part| part.bytes).sum();
+        let bytes = self.own_bytes();
         let mut cursors = vec![Cursor::default(); self.parts.len()];
         Rounds::run(rounds, self.ctx, bytes, begin, |round, written| {
             for (group, cursor) in cursors.iter_mut().enumerate() {

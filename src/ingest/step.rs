@@ -1,10 +1,10 @@
 //! The step of a build that reads the inputs, and makes sure that a resumed job has the same ones.
 
-use std::{collections::HashSet, fs::File};
+use std::{collections::HashSet, fs::File, path::Path};
 
 use serde::{Deserialize, Serialize};
 use sufflux_corpus::Reach;
-use sufflux_dcx::text::{Checksum, Encoding, FileRange, file_range};
+use sufflux_dcx::text::{Checksum, DividedFile, Encoding, FileRange, file_range};
 use sufflux_em::{Error, Event, Result, bits_for, clock::Phase, journal::Journal, sizes::KIB};
 use sufflux_index::{
     Fingerprints, infinigram,
@@ -12,8 +12,8 @@ use sufflux_index::{
 };
 
 use super::{
-    context::Ingest,
-    entries::{self, INGEST_ENTRY, INPUTS, JOINED, SURVEYED},
+    context::{Ingest, Purpose},
+    entries::INGEST_ENTRY,
     excerpt::{self, Spacing},
     identity::{self, Contents},
     inputs::Inputs,
@@ -83,27 +83,32 @@ impl Ingest<'_> {
     /// Reads the inputs, or confirms what an earlier run made of them. Collective.
     pub fn run(&self) -> Result<IngestedText> {
         let Self { ctx, journal, .. } = self;
-        let Some(mut text) = journal.get::<IngestedText>(INGEST_ENTRY)? else {
+        let Some(mut text) = journal.get::<IngestedText>(&self.entries().done)? else {
             let text = self.read_anew()?;
             self.clock.note_done(journal);
-            journal.commit(ctx, INGEST_ENTRY, &text, entries::is_on_the_way)?;
+            journal.commit(ctx, &self.entries().done, &text, |entry| {
+                self.entries().is_on_the_way(entry)
+            })?;
             return Ok(text);
         };
-        self.clock.begin(ctx, 0, SURVEY);
+        self.clock.begin(ctx, 0, self.phase(SURVEY));
         match &self.outputs.text {
             Some(staged)
-                if journal.has(entries::is_of_joining) || !self.is_copy_intact(&text)? =>
+                if journal.has(|entry| self.entries().is_of_joining(entry))
+                    || !self.is_copy_intact(&text)? =>
             {
                 ctx.watch.tell(Event::Notice(DAMAGED_COPY));
                 // Check the inputs first, so that the journal never gets text from other inputs.
                 self.compare(&text, text.identity.streams)?;
                 let joined = self.join(staged)?;
                 if joined.streams != text.identity.streams {
-                    journal.forget(ctx, entries::is_of_joining)?;
+                    journal.forget(ctx, |entry| self.entries().is_of_joining(entry))?;
                     return ctx.comm.on_root(|| Err(streams::changed()));
                 }
                 text.joined = Some(joined);
-                journal.commit(ctx, INGEST_ENTRY, &text, entries::is_of_joining)?;
+                journal.commit(ctx, &self.entries().done, &text, |entry| {
+                    self.entries().is_of_joining(entry)
+                })?;
             }
             _ => self.compare(&text, skim_streams(ctx, self.inputs)?)?,
         }
@@ -112,12 +117,12 @@ impl Ingest<'_> {
 
     /// Whether an earlier run has read the inputs.
     pub fn is_done(&self) -> bool {
-        self.journal.has(|entry| entry == INGEST_ENTRY)
+        self.journal.has(|entry| entry == self.entries().done)
     }
 
     /// Whether an earlier run has at least begun to read the inputs.
     pub fn has_begun(&self) -> bool {
-        self.is_done() || self.journal.has(entries::is_on_the_way)
+        self.is_done() || self.journal.has(|entry| self.entries().is_on_the_way(entry))
     }
 
     /// A lower bound on the bits of a symbol, from a sample of the first input. Collective.
@@ -137,6 +142,20 @@ impl Ingest<'_> {
         self.ranges_of(text.joined.as_ref())
     }
 
+    /// The text and the table of documents, as far as this rank has them. It is for outputs in parts. Collective.
+    pub fn own_files(&self, text: &IngestedText) -> Result<(DividedFile, Option<DividedFile>)> {
+        let divided = |path: &Path, ranges: Vec<FileRange>| {
+            let len = self.ctx.comm.sum(ranges.iter().map(FileRange::len).sum())?;
+            Ok(DividedFile { path: path.into(), ranges, len })
+        };
+        let path =
+            self.outputs.text.as_ref().map_or(&self.inputs.lead.path, |copy| &copy.temporary);
+        let table = text.joined.as_ref().zip(self.outputs.docs.as_ref());
+        let table = table
+            .map(|(joined, staged)| divided(&staged.temporary, staged.ranges(&joined.docs.spans)));
+        Ok((divided(path, self.own_ranges(text))?, table.transpose()?))
+    }
+
     fn ranges_of(&self, joined: Option<&Joined>) -> Vec<FileRange> {
         let comm = self.ctx.comm;
         let input = &self.inputs.lead;
@@ -151,9 +170,10 @@ impl Ingest<'_> {
         let Self { ctx, journal, inputs, .. } = *self;
         self.begin(if self.outputs.text.is_some() { JOIN } else { SURVEY });
         let InputsAtStart { stamps, contents } = self.find_inputs()?;
-        let was_resumed = journal.has(|entry| entry != INPUTS && entries::is_on_the_way(entry));
+        let was_resumed = journal
+            .has(|entry| entry != self.entries().inputs && self.entries().is_on_the_way(entry));
         let joined = self.outputs.text.as_ref().map(|staged| self.joined(staged)).transpose()?;
-        if joined.is_some() {
+        if joined.is_some() && self.purpose == Purpose::Index {
             self.begin(SURVEY);
         }
         let len = joined.as_ref().map_or(inputs.lead.len, |joined| joined.n);
@@ -163,7 +183,24 @@ impl Ingest<'_> {
         {
             return self.read_again();
         }
-        let survey = Survey::take(ctx, ranges, len, self.encoding(), self.rounds(SURVEYED))?;
+        let survey = match (self.purpose, joined.as_ref().and_then(|joined| joined.checksum)) {
+            (Purpose::Index, _) => Survey::take(
+                ctx,
+                ranges,
+                len,
+                self.encoding(),
+                self.rounds(&self.entries().surveyed),
+            )?,
+            // The search compares a fresh copy with its checksum as it scans it.
+            (_, Some(checksum)) if !was_resumed => {
+                Survey::without_alphabet(len, self.encoding(), checksum)
+            }
+            _ => Survey::without_alphabet(
+                len,
+                self.encoding(),
+                file_range::total_checksum(ctx, ranges)?,
+            ),
+        };
         if joined.as_ref().is_some_and(|joined| joined.checksum != Some(survey.checksum)) {
             return if was_resumed { self.read_again() } else { self.give_up_copy() };
         }
@@ -187,7 +224,7 @@ impl Ingest<'_> {
         let Self { ctx, journal, inputs, .. } = *self;
         let comm = ctx.comm;
         let stamps = Stamps::of(inputs.all());
-        let mut earlier = journal.get::<InputsAtStart>(INPUTS)?;
+        let mut earlier = journal.get::<InputsAtStart>(&self.entries().inputs)?;
         if stamps.are_as_earlier(comm, earlier.as_ref().map(|earlier| earlier.stamps))?
             && let Some(earlier) = earlier.take()
         {
@@ -206,23 +243,25 @@ impl Ingest<'_> {
             if !comm.all(is_same)? {
                 let notice = "the inputs are not sure to be the earlier run's; reading them anew";
                 ctx.watch.tell(Event::Notice(notice));
-                journal.forget(ctx, entries::is_on_the_way)?;
+                journal.forget(ctx, |entry| self.entries().is_on_the_way(entry))?;
             }
         }
-        journal.note(INPUTS, &found);
+        journal.note(&self.entries().inputs, &found);
         Ok(found)
     }
 
     /// Joins the inputs, unless an earlier run has. Collective.
     fn joined(&self, staged: &StagedFile) -> Result<Joined> {
         let Self { ctx, journal, inputs, .. } = *self;
-        if let Some(joined) = journal.get::<Joined>(JOINED)? {
+        if let Some(joined) = journal.get::<Joined>(&self.entries().joined)? {
             let is_same = skim_streams(ctx, inputs)? == joined.streams;
             ctx.comm.on_root(|| if is_same { Ok(()) } else { Err(streams::changed()) })?;
             return Ok(joined);
         }
         let joined = self.join(staged)?;
-        journal.commit(ctx, JOINED, &joined, entries::is_of_joining)?;
+        journal.commit(ctx, &self.entries().joined, &joined, |entry| {
+            self.entries().is_of_joining(entry)
+        })?;
         Ok(joined)
     }
 
@@ -239,7 +278,7 @@ impl Ingest<'_> {
         loop {
             match ctx.comm.agree(self.decode_all(text, prefix)) {
                 Err(error) if error.damaged_file().is_some() => {
-                    journal.forget(ctx, entries::is_of_joining)?;
+                    journal.forget(ctx, |entry| self.entries().is_of_joining(entry))?;
                     if !std::mem::take(&mut may_repeat) {
                         return Err(error);
                     }
@@ -268,13 +307,13 @@ impl Ingest<'_> {
             return self.give_up_copy();
         }
         self.ctx.watch.tell(Event::Notice(DAMAGED_COPY));
-        self.journal.forget(self.ctx, entries::is_on_the_way)?;
+        self.journal.forget(self.ctx, |entry| self.entries().is_on_the_way(entry))?;
         self.read_anew()
     }
 
     /// Fails, and leaves it to the next run to make the copy anew. Collective.
     fn give_up_copy<T>(&self) -> Result<T> {
-        self.journal.forget(self.ctx, entries::is_on_the_way)?;
+        self.journal.forget(self.ctx, |entry| self.entries().is_on_the_way(entry))?;
         Err(self
             .ctx
             .comm
@@ -308,7 +347,7 @@ impl Ingest<'_> {
 
     /// Fails unless the inputs are the ones that the journal records. Collective.
     pub fn confirm(&self) -> Result<()> {
-        let text = self.journal.get::<IngestedText>(INGEST_ENTRY)?;
+        let text = self.journal.get::<IngestedText>(&self.entries().done)?;
         let streams = skim_streams(self.ctx, self.inputs)?;
         text.map_or(Ok(()), |text| self.compare(&text, streams))
     }

@@ -102,6 +102,19 @@ impl Survey {
         })
     }
 
+    /// What is known of a text of `len` bytes that is not to be sorted.
+    pub fn without_alphabet(len: u64, encoding: Encoding, checksum: Checksum) -> Self {
+        Self {
+            n: len / encoding.bytes as u64,
+            alphabet: Alphabet::new(Vec::new(), encoding),
+            last: 0,
+            key: HashKey::random(),
+            fingerprint: 0,
+            checksum,
+            narrow: None,
+        }
+    }
+
     pub fn digest(&self) -> TextDigest<'_> {
         TextDigest {
             n: self.n,

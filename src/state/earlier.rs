@@ -10,7 +10,10 @@ use sufflux_em::{
     journal::{EarlierState, Journal},
 };
 
-use super::{folders::State, options::StateOptions};
+use super::{
+    folders::{State, texts_folder},
+    options::StateOptions,
+};
 
 /// The most ranks that a message lists.
 const NAMED_RANKS: usize = 8;
@@ -33,7 +36,8 @@ impl Earlier {
         folder: &Path,
         had_finished: impl FnOnce(&Journal) -> Result<bool>,
     ) -> Result<Self> {
-        let temporary = options.unfinished.iter().map(|staged| staged.temporary.clone()).collect();
+        let temporary = options.unfinished.iter().map(|staged| staged.temporary.clone());
+        let temporary = temporary.chain([texts_folder(folder)]).collect();
         let journal = Journal::blank(options.checkpoint.is_some(), temporary);
         let found =
             if options.restart { EarlierState::Nothing } else { journal.read(comm, folder)? };

@@ -27,6 +27,11 @@ use super::{
 
 const LOCK: &str = "lock";
 
+/// The folder, within a rank's state folder, for the texts that a search for repeats has decoded.
+pub fn texts_folder(rank_folder: &Path) -> PathBuf {
+    rank_folder.join("texts")
+}
+
 struct LockedFolder {
     path: PathBuf,
     lock: Lock,
@@ -203,7 +208,8 @@ fn empty(folder: &Path, options: &StateOptions) -> Result<()> {
     for name in MANIFEST_FILES.map(String::from).into_iter().chain(steps) {
         unless_gone(fs::remove_file(folder.join(&name))).cannot("remove", &folder.join(name))?;
     }
-    Ok(())
+    let texts = &texts_folder(folder);
+    unless_gone(fs::remove_dir_all(texts)).cannot("remove", texts)
 }
 
 fn remove(folder: &Path, lock: Lock, options: &StateOptions) -> Result<()> {

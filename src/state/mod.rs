@@ -18,7 +18,7 @@ pub use self::{
     earlier::{Earlier, differing_flag},
     elsewhere::refuse_to_start_over,
     ending::tidy_up,
-    folders::State,
+    folders::{State, texts_folder},
     options::{Output, StateOptions},
     repair::repairing,
     search::match_up,

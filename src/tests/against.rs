@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     InputFormat, OutputFormat,
-    dups::{Against, DupsOptions},
+    dups::{DupsOptions, References},
 };
 
 /// For each document, the union of its windows of `len` symbols that occur in any of the `others`.
@@ -58,8 +58,8 @@ proptest! {
         built.request.output.parts = parts && format == OutputFormat::Sa;
         build(2, &built).unwrap();
 
-        let against = Some(Against { paths: vec![path.clone()], field: None, format: input_format });
-        let options = DupsOptions { against, write: None, ..writing(&built, len as u64, &path) };
+        let references = Some(References { paths: vec![path.clone()], format: input_format, ..References::default() });
+        let options = DupsOptions { references, write: None, ..writing(&built, len as u64, &path) };
         let (summary, ranges) = search(ranks, &options);
         let lead = usize::from(format == OutputFormat::Infinigram);
         prop_assert_eq!(ranges, in_text(&documents, &shared(&documents, &benchmark, len), lead));

@@ -7,7 +7,7 @@ use sufflux_em::comm::Comm;
 use super::*;
 use crate::{
     InputFormat, OutputFormat,
-    dups::{Duplicate, DupsOptions, Keep, Summary, Target, dups},
+    dups::{Corpus, Dropping, Duplicate, DupsOptions, Keep, Showing, Summary, Target, dups},
 };
 
 /// The ranges of each document, before any range shrinks to whole characters.
@@ -89,21 +89,25 @@ impl Case {
 /// The options of a search in the index that was `built`, which writes to `path`.
 pub fn writing(built: &BuildOptions, min_length: u64, path: &Path) -> DupsOptions {
     DupsOptions {
-        array: built.request.output.path.clone(),
+        corpus: Corpus::Index(built.request.output.path.clone()),
         min_length,
         keep: Keep::First,
-        against: None,
+        references: None,
+        normalize: false,
+        whole_words: false,
+        ignore_over: None,
+        report: None,
         write: Some(Target::new(&Comm::solo(), path.into()).unwrap()),
         annotate: None,
         separator: None,
         no_separator: true,
-        drop_empty: false,
+        dropping: Dropping::default(),
         force: false,
         resources: built.request.resources.clone(),
         checkpoint: None,
         restart: false,
         stats: None,
-        show_may_end_it: false,
+        showing: Showing::default(),
     }
 }
 

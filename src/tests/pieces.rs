@@ -101,6 +101,7 @@ fn in_pieces(paths: &[PathBuf], reading: &Reading, ranks: usize, threads: usize)
         let folders = std::slice::from_ref(state);
         let outputs = request.outputs(&inputs, reading);
         Ingest {
+            purpose: crate::ingest::Purpose::Index,
             ctx: &budget::context(
                 comm,
                 watch,
@@ -319,8 +320,11 @@ fn dups_writes_in_pieces_what_it_writes_in_one() {
         let drop_empty = rng.bool();
         let written = |ranks: usize, tuning: &Tuning| {
             let path = folder.path().join("clean");
-            let options =
-                DupsOptions { drop_empty, force: true, ..dups::writing(&built, 9, &path) };
+            let options = DupsOptions {
+                dropping: crate::dups::Dropping { empty: drop_empty, ..Default::default() },
+                force: true,
+                ..dups::writing(&built, 9, &path)
+            };
             let watch = &Watch::default();
             let search =
                 |comm: &_| crate::dups::dups(comm, &options, tuning, watch, &mut |_| Ok(()));

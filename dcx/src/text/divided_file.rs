@@ -72,6 +72,12 @@ impl DividedFile {
         (first..).zip(touched.map(move |span| span.start.max(bytes.start)..span.end.min(bytes.end)))
     }
 
+    /// Whether this rank has all that the file has of `bytes`.
+    pub fn holds(&self, bytes: Range<u64>) -> bool {
+        let wanted = bytes.end.min(self.len).saturating_sub(bytes.start);
+        self.overlaps(bytes).map(|(_, span)| span.end - span.start).sum::<u64>() == wanted
+    }
+
     /// The ranges that this rank has of `bytes`.
     pub fn within(&self, bytes: Range<u64>) -> impl Iterator<Item = FileRange> {
         self.overlaps(bytes).map(|(index, span)| FileRange { span, ..self.ranges[index].clone() })

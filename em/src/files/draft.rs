@@ -32,6 +32,11 @@ impl DraftFile {
         Ok(Self { file, path: path.into() })
     }
 
+    /// Closes the draft to the users who are not in `audience`.
+    pub fn confine(&self, audience: Audience) -> Result<()> {
+        audience.confine(self.file.path()).cannot("write", &self.path)
+    }
+
     pub fn file(&self) -> &File {
         self.file.as_file()
     }

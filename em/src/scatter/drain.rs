@@ -129,6 +129,16 @@ impl Scatter {
 }
 
 impl Window<'_, '_> {
+    /// The records of the window's bucket, which may have other windows too.
+    pub fn records(&self) -> u64 {
+        self.reader.spill().count(self.bucket)
+    }
+
+    /// The items in the tails of those records. A scatter that was reopened does not know them.
+    pub fn items(&self) -> u64 {
+        self.reader.spill().amount(self.bucket).items
+    }
+
     /// Calls `place` with each record, in any order, and with its index relative to the window's
     /// start.
     #[inline]

@@ -21,7 +21,7 @@ use super::{
     },
     space::Scratch,
 };
-use crate::{Error, ErrorKind, IoContext, Result, lock};
+use crate::{Error, IoContext, Result, lock};
 
 pub(super) struct ScratchFile {
     file: Arc<File>,
@@ -202,18 +202,7 @@ impl ScratchFile {
     fn grow(&self, end: u64) -> Result<()> {
         let is_listed = || Arc::strong_count(&self.size) > 1;
         debug_assert!(!self.named || is_listed(), "a commit has deleted {}", self.path.display());
-        let shared = &self.scratch.0;
-        let added = end.saturating_sub(self.size.fetch_max(end, Relaxed));
-        let used = shared.used.fetch_add(added, Relaxed) + added;
-        let limit = shared.limit.load(Relaxed);
-        if added > 0 && used > limit {
-            let path = self.path.display();
-            let message =
-                format!("{path} would take scratch past {limit} bytes; raise --max-scratch");
-            return Err(Error::new(ErrorKind::Scratch, message));
-        }
-        shared.peak.fetch_max(used, Relaxed);
-        Ok(())
+        self.scratch.grow(&self.path, end.saturating_sub(self.size.fetch_max(end, Relaxed)))
     }
 
     pub(super) fn read(&self, offset: u64, words: &mut [u64]) -> Result<()> {

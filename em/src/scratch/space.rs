@@ -20,7 +20,7 @@ use super::{
     },
     names::{entry_of, is_step_file},
 };
-use crate::{IoContext, Result, lock};
+use crate::{Error, ErrorKind, IoContext, Result, lock};
 
 /// While scratch is within this fraction of the page cache, its files need never reach the disk.
 const ROOMY_CACHE_DIVISOR: u64 = 4;
@@ -64,6 +64,8 @@ pub(super) struct ScratchState {
     foreseen: AtomicU64,
     /// The size of each named file, which counts whether or not it is open.
     named: Mutex<HashMap<String, Arc<AtomicU64>>>,
+    /// The size of each file that counts as scratch, but that the job writes and removes by other means.
+    foreign: Mutex<HashMap<PathBuf, u64>>,
     traffic: Traffic,
     disk_wait: DiskWait,
 }
@@ -90,6 +92,7 @@ impl Scratch {
             peak: 0.into(),
             foreseen: 0.into(),
             named: Mutex::default(),
+            foreign: Mutex::default(),
             traffic: Traffic::default(),
             disk_wait: DiskWait::default(),
         }))
@@ -166,6 +169,33 @@ impl Scratch {
 
     pub(super) fn disk_wait(&self) -> &DiskWait {
         &self.0.disk_wait
+    }
+
+    /// Counts `added` more bytes of the file at `path`, and fails if that takes scratch past its limit.
+    pub(super) fn grow(&self, path: &Path, added: u64) -> Result<()> {
+        let used = self.0.used.fetch_add(added, Relaxed) + added;
+        let limit = self.0.limit.load(Relaxed);
+        if added > 0 && used > limit {
+            let path = path.display();
+            let message =
+                format!("{path} would take scratch past {limit} bytes; raise --max-scratch");
+            return Err(Error::new(ErrorKind::Scratch, message));
+        }
+        self.0.peak.fetch_max(used, Relaxed);
+        Ok(())
+    }
+
+    /// Counts a file that the job writes by other means as `bytes` long. It fails if that takes scratch past its
+    /// limit.
+    pub fn count_foreign(&self, path: &Path, bytes: u64) -> Result<()> {
+        let earlier = lock(&self.0.foreign).insert(path.into(), bytes).unwrap_or(0);
+        self.0.used.fetch_sub(earlier, Relaxed);
+        self.grow(path, bytes)
+    }
+
+    /// The bytes of all files that were given to `count_foreign`.
+    pub fn foreign_bytes(&self) -> u64 {
+        lock(&self.0.foreign).values().sum()
     }
 
     /// The counter of a named file's size.

@@ -73,6 +73,13 @@ impl Spool {
         Self::with_files(name, &saved, |file| ScratchFile::create(scratch, file))
     }
 
+    /// Creates a spool for one `worker`, in a file with no name. Its blocks have about `block_words` words.
+    pub fn unnamed(scratch: &Scratch, worker: usize, block_words: usize) -> Result<Self> {
+        let block_words = Self::buffer_words(block_words * BLOCK_DIVISOR);
+        let saved = SavedSpool { ends: vec![0], block_words };
+        Self::with_files("", &saved, |_| ScratchFile::unnamed(scratch, worker))
+    }
+
     pub fn reopen(scratch: &Scratch, name: &str, saved: &SavedSpool) -> Result<Self> {
         Self::with_files(name, saved, |file| ScratchFile::open(scratch, file))
     }

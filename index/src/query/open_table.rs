@@ -33,7 +33,7 @@ pub struct Entry {
 
 impl<'a> OpenTable<'a> {
     pub fn new(files: &'a IndexFiles, kind: TableKind, file: &'a RandomFile) -> Self {
-        Self { table: Table::new(files, kind, file.len), file }
+        Self { table: Table::new(&files.path, &files.description, kind, file.len), file }
     }
 
     pub fn check_header(&self) -> Result<()> {

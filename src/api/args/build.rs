@@ -19,7 +19,7 @@ use crate::{
         runner::{Finished, Runner},
     },
     build::{BuildOptions, Report},
-    ingest::{Request, TokenizerFile},
+    ingest::Request,
     sys::Resources,
 };
 
@@ -132,10 +132,7 @@ impl BuildArgs {
             lcp: self.lcp,
         };
         let resources = Resources { seed: self.seed, ..self.resources.resolve(host, watch)? };
-        let find = |given: &Path| TokenizerFile::find(host.comm(), given, watch);
-        let tokenizer = self.reading.tokenizer.as_deref().map(find).transpose()?;
-        let mut reading = self.reading.settings();
-        reading.tokenizer = tokenizer.as_ref().map(|file| file.id.clone());
+        let (reading, tokenizer) = self.reading.with_tokenizer(host.comm(), watch)?;
         Ok(Request { inputs: self.inputs, reading, tokenizer, output, sampler, resources })
     }
 }

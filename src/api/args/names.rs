@@ -53,7 +53,8 @@ pub static CODINGS: Names<Compress> = &[
     ("zstd", Compress::Zstd),
 ];
 
-pub static KEPT_COPIES: Names<Keep> = &[("first", Keep::First), ("none", Keep::None)];
+pub static KEPT_COPIES: Names<Keep> =
+    &[("first", Keep::First), ("last", Keep::Last), ("none", Keep::None)];
 
 /// clap's parser for one of the `choices`.
 pub fn one_of<T: Copy + Send + Sync + 'static>(

@@ -3,10 +3,12 @@
 use std::path::PathBuf;
 
 use sufflux_corpus::{InputFormat, Reading};
+use sufflux_em::{Result, Watch, comm::Comm};
 
 #[cfg(feature = "cli")]
 use super::names::{INPUT_FORMATS, one_of};
 use super::{declare::arguments, values::Separator};
+use crate::ingest::TokenizerFile;
 
 arguments! {
     #[command(next_help_heading = "Reading the inputs")]
@@ -21,7 +23,7 @@ arguments! {
         /// The field or column that names a document [default: id]
         #[arg(long, value_name = "NAME")]
         id_field: Option<String>,
-        /// Index the documents' tokens, by a tokenizer.json, a model's folder, or a model on the Hugging
+        /// Take the documents' tokens, by a tokenizer.json, a model's folder, or a model on the Hugging
         /// Face hub
         #[arg(long, value_name = "NAME_OR_PATH")]
         tokenizer: Option<PathBuf>,
@@ -45,6 +47,32 @@ arguments! {
 }
 
 impl ReadingArgs {
+    /// Finds the tokenizer, and returns the readers' settings with it. Collective.
+    pub(super) fn with_tokenizer(
+        &self,
+        comm: &Comm,
+        watch: &Watch,
+    ) -> Result<(Reading, Option<TokenizerFile>)> {
+        let tokenizer = self
+            .tokenizer
+            .as_deref()
+            .map(|given| TokenizerFile::find(comm, given, watch))
+            .transpose()?;
+        Ok((
+            Reading {
+                tokenizer: tokenizer.as_ref().map(|file| file.id.clone()),
+                ..self.settings()
+            },
+            tokenizer,
+        ))
+    }
+
+    /// The first flag that is given, other than `--separator`.
+    pub(super) fn first_flag(&self) -> Option<&'static str> {
+        let given = Reading { separator: None, ..self.settings() };
+        given.differing_flag(&Reading::default()).or(self.tokenizer.as_ref().map(|_| "--tokenizer"))
+    }
+
     /// The readers' settings. They lack the tokenizer, which the job has yet to find.
     pub(crate) fn settings(&self) -> Reading {
         let mut reading = Reading {

@@ -1,6 +1,6 @@
 //! The command's process, which a launcher such as `mpirun` may have started as one of several ranks.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use sufflux_em::{
     Error, Event, Result, Watch,
@@ -8,7 +8,6 @@ use sufflux_em::{
     files::paths::is_shard,
     sizes::approximate,
 };
-use sufflux_index::Description;
 
 use crate::{
     api::host::{Asked, Granted, Host, refuse_unread_shards},
@@ -112,11 +111,6 @@ impl Ranks {
     /// The prefix of a message that concerns only this rank.
     pub fn message_prefix(&self) -> String {
         message_prefix(self.comm().rank(), self.comm().size() == 1)
-    }
-
-    /// Whether the index at `array` has documents, with or without names. Collective.
-    pub fn has_documents(&self, array: &Path) -> Result<bool> {
-        self.comm().on_root(|| Ok(Description::of(array)?.table(array).is_some()))
     }
 
     /// Gives all ranks the same result. Rank 0 prints an error before any rank returns, since a launcher

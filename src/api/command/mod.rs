@@ -15,4 +15,4 @@ pub use self::{
     pattern_file::{PatternFile, PatternTaker},
 };
 pub use super::{args::*, host::Program, runner::Runner};
-pub use crate::sys::memory::heed_address_limit;
+pub use crate::{dups::Showing, sys::memory::heed_address_limit};

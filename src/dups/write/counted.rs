@@ -91,12 +91,12 @@ impl<'a> Counted<'a> {
     /// must have as many symbols as the text. Collective.
     pub fn count(pass: Pass<'a>, table: &Table) -> Result<Self> {
         let Pass { ctx, inputs, reading, .. } = pass;
-        let origin = table.files.description.inputs.as_ref();
+        let origin = table.description.inputs.as_ref();
         let noted = origin.and_then(|origin| file_counts::parse(origin.counts.as_ref()?, inputs));
         let counted = Self::by(pass, &Counter { noted })?;
         let total = counted.total;
 
-        let n = table.files.description.n;
+        let n = table.description.n;
         let may_be_led = table.kind == TableKind::Offsets;
         let first_position = u64::from(may_be_led && total.symbols < n);
         let fits = match inputs.separator(reading) {

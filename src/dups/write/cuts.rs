@@ -9,12 +9,12 @@ use sufflux_corpus::{
 use sufflux_em::Result;
 
 use super::other_records;
-use crate::dups::{documents::DocumentSpan, ranges::RangeFinder};
+use crate::dups::{dropping::Dropping, ranges::RangeFinder, view::DocumentSpan};
 
 /// What becomes of the records.
 #[derive(Clone, Copy)]
 pub struct Edit<'a> {
-    pub drop_empty: bool,
+    pub dropping: Dropping,
     /// The field that gets the ranges. The text then stays whole.
     pub annotation: Option<&'a str>,
     /// The tokenizer that made the index's symbols from the inputs' text, if one did.
@@ -49,10 +49,8 @@ impl<'a, 'f> Cuts<'a, 'f> {
 
     pub fn next_document(&mut self) -> Result<()> {
         self.document = self.finder.next_document()?.ok_or_else(other_records)?;
-        self.rewind()?;
-        let len = self.len();
-        self.is_dropped = self.edit.drop_empty && (len == 0 || self.cut == Some(0..len));
-        Ok(())
+        self.is_dropped = self.finder.is_dropped(&self.document, self.edit.dropping)?;
+        self.rewind()
     }
 
     /// Whether the document is left out.

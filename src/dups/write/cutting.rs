@@ -123,6 +123,7 @@ where
             description: &self.view.files.description,
             edit: self.edit,
             heap_bytes: self.heap_bytes,
+            has_dropped_last: false,
         })
     }
 }
@@ -137,16 +138,26 @@ pub struct JobCutter<'a, 'w> {
     description: &'a Description,
     edit: Edit<'a>,
     heap_bytes: u64,
+    has_dropped_last: bool,
 }
 
 impl JobCutter<'_, '_> {
+    /// Whether the last document that `records` has had is left out.
+    pub fn has_dropped_last(&self) -> bool {
+        self.has_dropped_last
+    }
+
     /// For an input whose records lie one after another.
     pub fn records(&mut self, input: &Input, out: Put) -> Result<bool> {
         let cuts = &mut Cuts::new(&mut self.finder, self.edit);
         let (place, annotation) = (self.work.place(), self.edit.annotation);
-        let writer =
-            &mut RecordWriter::new(input, place, annotation, self.work.decoding, cuts, out)?;
-        self.work.parse(input, writer)
+        let has_ended = {
+            let writer =
+                &mut RecordWriter::new(input, place, annotation, self.work.decoding, cuts, out)?;
+            self.work.parse(input, writer)?
+        };
+        self.has_dropped_last = cuts.is_dropped();
+        Ok(has_ended)
     }
 
     /// For Parquet and Arrow.
@@ -179,12 +190,12 @@ impl JobCutter<'_, '_> {
         is_followed: bool,
         out: Put,
     ) -> Result<bool> {
-        let (description, drop_empty) = (self.description, self.edit.drop_empty);
+        let (description, dropping) = (self.description, self.edit.dropping);
         let check = self.work.decoding.check;
         let checked_out = &mut |bytes: &[u8]| check().and_then(|()| out(bytes));
         let out = TokenWriter::new(description.symbol_bytes(), element, checked_out);
         let Some(position) = &mut self.position else {
-            let copier = Copier::new(description, &mut self.finder, drop_empty, out);
+            let copier = Copier::new(description, &mut self.finder, dropping, out);
             return self.work.parse(input, &mut copier.adding_separators(is_followed));
         };
         let (symbols, has_ended) = self.work.count_symbols(input)?;
@@ -192,7 +203,7 @@ impl JobCutter<'_, '_> {
         *position = span.end;
         if !span.is_empty() {
             self.finder.turn_to(span)?;
-            Copier::new(description, &mut self.finder, drop_empty, out).copy()?;
+            Copier::new(description, &mut self.finder, dropping, out).copy()?;
         }
         Ok(has_ended)
     }

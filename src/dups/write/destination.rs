@@ -9,7 +9,10 @@ use sufflux_em::{
         shared::device_of_roots,
     },
 };
-use sufflux_index::{Description, IndexFiles, Origin, OutputFormat, write::check_place};
+use sufflux_index::{
+    Description, Origin, OutputFormat,
+    write::{Protected, check_place},
+};
 
 use super::{
     end_tokens,
@@ -19,11 +22,8 @@ use super::{
     retired_rules,
 };
 use crate::{
-    dups::{options::DupsOptions, target::Target},
-    ingest::{
-        Inputs, TokenizerFile,
-        built::{Built, reading_of},
-    },
+    dups::{dropping::Dropping, options::DupsOptions, target::Target, texts::Source},
+    ingest::{Inputs, TokenizerFile, built::Built},
 };
 
 pub struct Destination<'a> {
@@ -31,16 +31,37 @@ pub struct Destination<'a> {
     /// Whether all inputs go into one output shard. Otherwise each input gets its own, and a target that is a
     /// FILE has only one input.
     pub(super) is_single_file: bool,
-    /// Whether documents may be left out.
-    pub(super) drops_rows: bool,
-    files: &'a IndexFiles,
-    /// The inputs of the build. They cannot be found again if one was a stream.
-    pub(super) originals: Option<Originals<'a>>,
+    /// The documents that are left out. A text with no documents has none.
+    pub(super) dropping: Dropping,
+    pub(super) corpus: &'a Source,
+    /// The inputs. They cannot be read again if one is a stream.
+    pub(super) originals: Option<Originals>,
     /// How the inputs are read to be written.
     pub(super) reading: Reading,
     pub(super) tokenizer: Option<TokenizerFile>,
     /// A document's last token stays if it is one of these. `find_end_tokens` sets them.
     pub end_tokens: Vec<u32>,
+}
+
+/// Finds the inputs of an index again. It is `None` if an input is a stream. Collective.
+fn find_originals(
+    comm: &Comm,
+    options: &DupsOptions,
+    corpus: &Source,
+    watch: &Watch,
+) -> Result<Option<Originals>> {
+    if let Source::Files(files) = corpus {
+        let originals = Originals { inputs: files.inputs.clone(), readers: Readers::AsBuilt };
+        return Ok(Some(originals).filter(|originals| !originals.inputs.has_stream()));
+    }
+    let array = corpus.path();
+    let find = |origin: &Origin| {
+        let explain = |error| {
+            if origin.has_retired_rules() { retired_rules::explain(error, array) } else { error }
+        };
+        Originals::find(comm, origin, array, options.resources.memory, watch).map_err(explain)
+    };
+    corpus.description().inputs.as_ref().map(find).transpose()
 }
 
 /// Whether the index is infini-gram's, and so has lost the separators that its inputs had.
@@ -67,62 +88,59 @@ impl<'a> Destination<'a> {
     pub fn open(
         comm: &Comm,
         options: &DupsOptions,
-        files: &'a IndexFiles,
+        corpus: &'a Source,
         target: &'a Target,
+        protected: &Protected,
         may_replace: bool,
         watch: &Watch,
     ) -> Result<Self> {
-        let IndexFiles { description, path: array, .. } = files;
+        let description = corpus.description();
         let needs_inputs = description.documents.is_some() && description.tokens.is_none()
             || has_other_separators(description)
             || description.tokenizer.is_some()
             || target.is_folder
             || options.annotate.is_some();
-        if description.inputs.is_none() && needs_inputs {
-            let cause =
-                "was built from a stream, and --write needs its records; build it from files";
-            comm.on_root(|| Err::<(), _>(refusal(ErrorKind::Input, array, cause)))?;
-        }
-        let find = |origin: &'a Origin| {
-            Originals::find(comm, origin, array, options.resources.memory, watch).map_err(|error| {
-                if origin.has_retired_rules() {
-                    retired_rules::explain(error, array)
-                } else {
-                    error
+        let mut originals = find_originals(comm, options, corpus, watch)?;
+        if originals.is_none() && needs_inputs {
+            let cause = match corpus.is_index() {
+                true => {
+                    "was built from a stream, and --write needs its records; build it from files"
                 }
-            })
-        };
-        let mut originals = description.inputs.as_ref().map(find).transpose()?;
+                false => {
+                    "has a stream among its inputs, and --write reads the inputs twice; give files"
+                }
+            };
+            comm.on_root(|| Err::<(), _>(refusal(ErrorKind::Input, corpus.path(), cause)))?;
+        }
         let unjoinable = originals.as_ref().and_then(|found| unjoinable_format(&found.inputs));
         let is_single_file = !target.is_folder && unjoinable.is_none();
         if !is_single_file {
             let divide = |originals| leave_to_root_if_unseen(comm, originals, target, watch);
             originals = originals.map(divide).transpose()?;
         }
-        let as_built = description.inputs.as_ref().map(reading_of).transpose()?;
         let reading = Reading {
             // Letters keep their case in what is written. That changes no offset.
             keep_case: true,
             annotation: options.annotate.clone(),
-            ..as_built.unwrap_or_default()
+            ..corpus.reading()?.unwrap_or_default()
         };
-        let tokenizer = description.tokenizer_file(comm, array)?;
+        let tokenizer = corpus.tokenizer(comm)?;
         let inputs = originals.as_ref().map(|originals| &originals.inputs);
-        comm.on_root(|| end_tokens::check_bounds(options, files, inputs))?;
+        comm.on_root(|| end_tokens::check_bounds(options, corpus, inputs))?;
         let end_tokens = Vec::new();
-        let names = ShardNames { target };
+        let names = ShardNames::new(comm, target, inputs.filter(|_| target.is_folder))?;
         let destination = Self {
             names,
             is_single_file,
-            drops_rows: options.drop_empty,
-            files,
+            dropping: if corpus.has_documents() { options.dropping } else { Dropping::default() },
+            corpus,
             originals,
             reading,
             tokenizer,
             end_tokens,
         };
         comm.on_root(|| destination.check_flags(options, target, watch))?;
-        comm.agree(destination.check_harm(comm, options, may_replace))?;
+        comm.agree(destination.check_harm(comm, options, protected, may_replace))?;
         Ok(destination)
     }
 
@@ -140,12 +158,12 @@ impl<'a> Destination<'a> {
 
     /// Fails for flags that do not suit the inputs, and warns of what may not be meant.
     fn check_flags(&self, options: &DupsOptions, target: &Target, watch: &Watch) -> Result<()> {
-        let array = &self.files.path;
-        if options.drop_empty && self.files.documents.is_none() {
+        let array = self.corpus.path();
+        if options.dropping.empty && !self.corpus.has_documents() {
             watch.tell(Event::Warning("--drop-empty has no effect on a text with no documents"));
         }
         let Some(inputs) = self.inputs() else { return Ok(()) };
-        for oddity in inputs.oddities() {
+        for oddity in inputs.oddities().filter(|_| self.corpus.is_index()) {
             watch.tell(Event::Warning(&format!("in the build of {}, {oddity}", array.display())));
         }
         let format = inputs.format();
@@ -165,9 +183,9 @@ impl<'a> Destination<'a> {
         }
         if target.is_folder {
             let has_own_documents = inputs.separator(&self.reading).is_some();
-            if options.drop_empty && self.files.documents.is_some() && !has_own_documents {
+            if let Some(flag) = self.dropping.flag().filter(|_| !has_own_documents) {
                 let cause = "may run from one file into the next; give --write a file";
-                return usage(format!("--drop-empty is for whole documents, and these {cause}"));
+                return usage(format!("{flag} is for whole documents, and these {cause}"));
             }
             return Ok(());
         }
@@ -188,11 +206,16 @@ impl<'a> Destination<'a> {
     }
 
     /// Fails if an output would replace what it must not.
-    fn check_harm(&self, comm: &Comm, options: &DupsOptions, may_replace: bool) -> Result<()> {
+    fn check_harm(
+        &self,
+        comm: &Comm,
+        options: &DupsOptions,
+        protected: &Protected,
+        may_replace: bool,
+    ) -> Result<()> {
         match self.inputs().filter(|_| !self.is_single_file) {
             Some(inputs) => {
-                let protected = &options.protected(comm, &self.files.description);
-                self.names.check(comm, inputs, protected, options.stats.as_deref(), may_replace)?;
+                self.names.check(comm, inputs, protected, options.reports(), may_replace)?;
                 // The check has held a name for each input, and the buffers are about to take that memory.
                 allocator::trim_small_blocks();
                 Ok(())
@@ -205,20 +228,21 @@ impl<'a> Destination<'a> {
     /// The users who can read all that goes into a single FILE. Collective.
     pub(super) fn audience_of_all_inputs(&self, comm: &Comm) -> Result<Audience> {
         let target = self.names.target;
-        let text = &self.files.text.path;
-        match self.inputs() {
-            Some(inputs) => inputs.audience(comm, [target.path.as_path()]),
-            None if text.exists() => {
-                InputAudiences::new([target.folder()]).of(text).of_all_ranks(comm)
+        let outputs = [target.path.as_path()];
+        match (self.inputs(), self.corpus) {
+            (Some(inputs), _) => inputs.audience(comm, outputs),
+            (None, Source::Files(files)) => files.inputs.audience(comm, outputs),
+            (None, Source::Index(index)) if index.text.path.exists() => {
+                InputAudiences::new([target.folder()]).of(&index.text.path).of_all_ranks(comm)
             }
             // A node may have no part of the text.
-            None => Audience::EVERYONE.of_all_ranks(comm),
+            _ => Audience::EVERYONE.of_all_ranks(comm),
         }
     }
 
     /// The inputs, if writing decodes them. Otherwise the index's text is all there is to write.
     pub(super) fn to_decode(&self) -> Option<&Inputs> {
-        let description = &self.files.description;
+        let description = self.corpus.description();
         self.inputs()
             .filter(|inputs| !self.is_single_file || goes_by_documents(inputs, description))
     }
@@ -239,17 +263,17 @@ impl<'a> Destination<'a> {
 }
 
 /// Leaves the inputs that the ranks share to rank 0, unless all ranks see the target's folder. Collective.
-fn leave_to_root_if_unseen<'a>(
+fn leave_to_root_if_unseen(
     comm: &Comm,
-    originals: Originals<'a>,
+    originals: Originals,
     target: &Target,
     watch: &Watch,
-) -> Result<Originals<'a>> {
+) -> Result<Originals> {
     let is_seen = comm.all(device_of_roots(comm, target.folder())?.is_some())?;
     if is_seen || originals.inputs.groups.iter().all(|group| group.reach == Reach::Shard) {
         return Ok(originals);
     }
     let notice = format!("not all ranks see {}, so rank 0 writes for them", target.path.display());
     watch.tell(Event::Notice(&notice));
-    Ok(Originals { readers: Readers::Root, inputs: originals.inputs.left_to_root(), ..originals })
+    Ok(Originals { readers: Readers::Root, inputs: originals.inputs.left_to_root() })
 }

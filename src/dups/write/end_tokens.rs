@@ -5,15 +5,10 @@ use std::collections::BTreeSet;
 
 use sufflux_corpus::{Decoding, Ending, Format, InputFormat, Reading};
 use sufflux_em::{Error, ErrorKind, RankContext, Result};
-use sufflux_index::IndexFiles;
-use sufflux_index::table::Table;
 
 use crate::{
-    dups::options::DupsOptions,
-    ingest::{
-        Inputs,
-        built::{Built, reading_of},
-    },
+    dups::{options::DupsOptions, texts::Source},
+    ingest::{Inputs, built::Built},
 };
 
 /// Whether the inputs are tokens whose documents are bounded by something other than an end token.
@@ -24,32 +19,34 @@ fn have_own_bounds(inputs: &Inputs) -> bool {
 
 /// Fails if `--write` could cut through bounds of documents that the index does not know, unless the user
 /// has said that there are none.
-pub fn check_bounds(
-    options: &DupsOptions,
-    files: &IndexFiles,
-    inputs: Option<&Inputs>,
-) -> Result<()> {
-    let description = &files.description;
-    let array = files.path.display();
+pub fn check_bounds(options: &DupsOptions, corpus: &Source, inputs: Option<&Inputs>) -> Result<()> {
+    let description = corpus.description();
+    let array = corpus.path().display();
     let own_separator = description.token_separator();
     // infini-gram's index of tokens that hold none of its separators is one document.
     let has_bounds = description.documents.is_some()
         || description.tokenizer.is_some()
         || own_separator.is_some()
-        || Table::of(files).count > 1;
+        || corpus.has_many_documents();
     let is_any_token_allowed = inputs.is_some_and(have_own_bounds);
     let other_separator =
         options.separator.filter(|&token| !is_any_token_allowed && Some(token) != own_separator);
-    if let Some(token) = other_separator {
+    if let Some(token) = other_separator.filter(|_| corpus.is_index()) {
         let message = format!("{array} was not built with --separator {token}; build it again so");
         return Err(Error::new(ErrorKind::Usage, message));
     }
-    let as_built = description.inputs.as_ref().map(reading_of).transpose()?;
-    let was_guess = as_built.is_some_and(|reading| reading.format == InputFormat::Auto);
+    let was_guess = corpus.reading()?.is_some_and(|reading| reading.format == InputFormat::Auto);
     // An earlier release has taken such inputs for bytes.
     let misread = inputs.filter(|inputs| was_guess && !inputs.format().has_fields());
     let message = match misread.and_then(|inputs| inputs.oddities().next()) {
         _ if options.no_separator || description.no_separator => return Ok(()),
+        Some(oddity) if !corpus.is_index() => {
+            format!("{oddity}. Or give --separator none to cut anywhere")
+        }
+        None if description.symbol_bytes() > 1 && !has_bounds && !corpus.is_index() => format!(
+            "it is not known where the documents of {array} end, so --write could remove their end tokens; \
+             give --separator ID, or --separator none to cut anywhere"
+        ),
         Some(oddity) => format!(
             "in the build of {array}, {oddity}. Build it again so, or give --separator none to cut anywhere"
         ),

@@ -2,8 +2,6 @@
 
 use sufflux_em::{Event, RankContext, Result, journal::Journal};
 
-use crate::dups::target::Target;
-
 /// The inputs, as they were when they were checked.
 pub const ORIGINALS: &str = "originals";
 /// The pass that counts the documents of each job.
@@ -22,8 +20,8 @@ pub const COMPLETE: &str = "complete";
 
 const PARTS_STEP: &str = "parts";
 
-/// The names of the scratch files. Only state of version 6 has the last two.
-pub const WRITE_STEPS: [&str; 4] = ["counted", PARTS_STEP, "cut", "staged"];
+/// The names of the scratch files.
+pub const WRITE_STEPS: [&str; 2] = ["counted", PARTS_STEP];
 
 /// The pass that writes the parts of a group of inputs.
 pub fn parts(group: usize) -> String {
@@ -35,41 +33,18 @@ pub fn is_of_staging(entry: &str) -> bool {
     [PORTION, OPENED, CLEARED].contains(&entry) || entry.starts_with(PARTS_STEP)
 }
 
-/// Whether `entry` speaks of what the writers of state version 6 have written.
-fn is_of_version_6(entry: &str) -> bool {
-    ["output", "placed"].contains(&entry)
-        || entry.starts_with("cut.")
-        || entry.starts_with("staged.")
-}
-
 /// Whether an earlier run may have given a file its name.
 pub fn is_complete(journal: &Journal) -> bool {
     journal.has(|entry| entry == COMPLETE)
 }
 
-/// Forgets what an earlier run has written, if this run cannot go on from there. `has_other_end_tokens` says
-/// that the two runs keep different end tokens. Collective.
-pub fn forget_unusable(
-    ctx: &RankContext,
-    journal: &Journal,
-    target: &Target,
-    has_other_end_tokens: bool,
-) -> Result<()> {
-    const COUNTED_BY_VERSION_6: &str = "counted.0";
-    let is_old = |entry: &str| entry == COUNTED_BY_VERSION_6 || is_of_version_6(entry);
-    let cause = if journal.has(is_of_version_6) {
-        Some("an earlier version of sufflux began the output")
-    } else {
-        let is_unusable = has_other_end_tokens && journal.has(is_of_staging);
-        ctx.comm.any(is_unusable)?.then_some("the earlier run did not keep these end tokens")
-    };
-    if let Some(cause) = cause {
-        ctx.watch.tell(Event::Notice(&format!("{cause}; writing all again")));
-    }
-    if cause.is_some() || journal.has(is_old) {
-        journal.forget(ctx, |entry| is_old(entry) || is_of_staging(entry))?;
-        // Version 6 wrote a single FILE there.
-        ctx.comm.on_root(|| target.output().file.discard())?;
+/// Forgets what an earlier run has written, if that run `kept_other_end_tokens` than this run. Collective.
+pub fn forget_if(ctx: &RankContext, journal: &Journal, kept_other_end_tokens: bool) -> Result<()> {
+    if ctx.comm.any(kept_other_end_tokens && journal.has(is_of_staging))? {
+        ctx.watch.tell(Event::Notice(
+            "the earlier run did not keep these end tokens; writing all again",
+        ));
+        journal.forget(ctx, is_of_staging)?;
     }
     Ok(())
 }

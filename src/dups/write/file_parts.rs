@@ -12,7 +12,6 @@ use sufflux_em::{
     comm::Comm,
     scratch::{Spool, Spooled},
 };
-use sufflux_index::table::TableKind;
 
 use super::{
     counted::Portion,
@@ -22,7 +21,7 @@ use super::{
     travel::{Route, Unsent},
 };
 use crate::{
-    dups::{context::Context, found::Found, ranges::RangeFinder},
+    dups::{context::Context, dropping::Dropping, found::Found, ranges::RangeFinder},
     ingest::Inputs,
 };
 
@@ -45,6 +44,7 @@ struct Progress {
 
 pub struct FileParts<'a> {
     pub context: &'a Context<'a>,
+    pub dropping: Dropping,
     pub route: Route<'a>,
     /// The type in which the symbols are written, if there are no records.
     pub element: Element,
@@ -92,8 +92,8 @@ impl FileParts<'_> {
 
     /// Writes the parts that are missing. Collective.
     pub fn write_from_text(&self, found: &Found) -> Result<()> {
-        let Context { ctx, journal, clock, files, .. } = *self.context;
-        let n = files.description.n;
+        let Context { ctx, journal, clock, .. } = *self.context;
+        let n = found.spread.files.description.n;
         let ranks = ctx.comm.size() as u64;
         let mut progress: Progress = journal.get(PORTION)?.unwrap_or_default();
         ctx.watch.expect(n / ranks);
@@ -110,25 +110,23 @@ impl FileParts<'_> {
     /// Writes the parts for the positions of `round`. Collective.
     fn write_round(&self, found: &Found, round: &Range<u64>) -> Result<()> {
         let Found { ctx, spread, rounds, rules, .. } = *found;
-        let Self { route, element, .. } = *self;
+        let Self { dropping, route, element, .. } = *self;
         let description = &spread.files.description;
-        let mut own = rounds.own_part(ctx, round);
-        // Only a task that has all of a document can tell whether that is left empty.
-        let drop_empty = self.context.options.drop_empty && spread.table.kind != TableKind::None;
-        let view = &if drop_empty {
-            let documents = spread.first_from(own.start)?..spread.first_from(own.end)?;
-            own = spread.span_of(&documents)?;
-            spread.view_of(&own, documents, found.wanted())?
-        } else {
-            spread.view(&own, found.wanted())?
+        let own = rounds.own_part(ctx, round);
+        // Only a task that has all of a document can tell whether that is dropped.
+        let takes_documents = dropping.flag().is_some();
+        let (ref view, own) = match takes_documents {
+            true => spread.view_of_documents(&own, found.wanted())?,
+            false => (spread.view(&own, found.wanted())?, own),
         };
 
         // It is in no entry, so the next commit deletes it.
         let spool = &Spool::create(&ctx.scratch, &entries::parts(0), ctx.threads(), ctx.share())?;
         let parts = rounds.each_task(ctx, &own, |worker, task| {
+            worker.watch.advance(task.end - task.start);
             let mut finder = RangeFinder::open(view, rules, 0..0, &worker.budget)?;
             let mut span = task.clone();
-            if drop_empty {
+            if takes_documents {
                 span.start = finder.documents.edge_from(task.start)?;
                 span.end = finder.documents.edge_from(task.end)?;
             }
@@ -141,7 +139,7 @@ impl FileParts<'_> {
                 finder.turn_to(span)?;
                 let put = &mut |bytes: &[u8]| encoder.put(bytes);
                 let out = TokenWriter::new(description.symbol_bytes(), element, put);
-                Copier::new(description, &mut finder, drop_empty, out).copy()
+                Copier::new(description, &mut finder, dropping, out).copy()
             });
             worker.budget.reclaim(loan);
             part

@@ -11,7 +11,7 @@ use sufflux_em::{
 };
 
 use super::{cutting::reserved_words, destination::Destination};
-use crate::ingest::reader_memory;
+use crate::{dups::view::reader_words, ingest::reader_memory};
 
 /// A compressor leaves at least `1 / RECORDS_DIVISOR` of a thread's memory to the parser's records.
 const RECORDS_DIVISOR: u64 = 4;
@@ -28,9 +28,13 @@ pub struct Allowance {
 }
 
 impl Allowance {
-    /// Fails if an input cannot be written, or not within the memory. Each reader of the index reserves
-    /// `reader_words`. Collective.
-    pub fn find(ctx: &RankContext, destination: &Destination, reader_words: usize) -> Result<Self> {
+    /// Fails if an input cannot be written, or not within the memory. The marks' chunks have at most `chunk_bits`
+    /// bits. Collective.
+    pub fn find(ctx: &RankContext, destination: &Destination, chunk_bits: usize) -> Result<Self> {
+        if let Some(file) = &destination.tokenizer {
+            file.check_fits(8 * ctx.budget.free() as u64)?;
+        }
+        let reader_words = reader_words(ctx.share(), (1 << chunk_bits) / 8);
         let reserved = reserved_words(reader_words, Spool::buffer_words(ctx.share()));
         let memory = reader_memory(ctx.budget.free().saturating_sub(reserved), ctx.threads());
         let memory = ctx.comm.min(memory)?;
@@ -45,7 +49,7 @@ impl Allowance {
                 table = table.max(tables::check_writable(
                     input,
                     &destination.reading,
-                    destination.drops_rows,
+                    destination.dropping.flag().is_some(),
                 )?);
                 let needed = table + window;
                 if needed > memory {

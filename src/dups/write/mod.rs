@@ -39,7 +39,8 @@ mod writer;
 use self::errors::other_records;
 pub use self::{
     destination::Destination,
-    entries::{WRITE_STEPS, forget_unusable, is_complete},
+    entries::{COMPLETE, WRITE_STEPS, forget_if, is_complete},
+    memory::Allowance,
     originals::number_by_shards,
     writer::Writer,
 };

@@ -2,7 +2,7 @@
 
 use std::{
     fs,
-    path::{Path, PathBuf},
+    path::{Component, Path, PathBuf},
 };
 
 use sufflux_corpus::{Input, Reach, sidecar::Sidecar, write::Coding};
@@ -14,12 +14,20 @@ use sufflux_em::{
 use sufflux_index::write::{EXISTS, Protected};
 
 use super::errors::refusal;
-use crate::{dups::target::Target, ingest::Inputs};
+use crate::{
+    dups::target::Target,
+    ingest::{Group, Inputs},
+};
 
 #[derive(Clone, Copy)]
 pub struct ShardNames<'a> {
     pub target: &'a Target,
+    /// How many of the folders above each input's name are kept below the target.
+    kept_folders: usize,
 }
+
+/// Inputs whose paths differ only further up than this are refused, as is one file that is given twice.
+const MOST_KEPT_FOLDERS: usize = 16;
 
 /// A name below the target's folder that is to be written, or that has something which must stay.
 struct Claim {
@@ -37,7 +45,61 @@ enum Claimant {
     Kept(Box<Path>),
 }
 
-impl ShardNames<'_> {
+/// The path of an input whose `name` lies below its INPUT, from `folders` folders above that name on.
+fn with_folders(path: &Path, name: &Path, folders: usize) -> PathBuf {
+    if folders == 0 {
+        return name.into();
+    }
+    let mut names = Vec::new();
+    let absolute = std::path::absolute(path).unwrap_or_else(|_| path.into());
+    for component in absolute.components() {
+        match component {
+            Component::Normal(name) => names.push(name),
+            Component::ParentDir => drop(names.pop()),
+            _ => {}
+        }
+    }
+    names[names.len().saturating_sub(name.components().count() + folders)..].iter().collect()
+}
+
+/// The paths of all ranks' inputs as rank 0 knows them, each with its name below its INPUT.
+fn all_inputs(inputs: &Inputs, ranks: usize) -> impl Iterator<Item = (PathBuf, PathBuf)> {
+    let own = inputs.all().iter().filter(|input| !input.is_sidecar);
+    own.map(|input| (input.path.clone(), input.name().into())).chain(other_shards(inputs, ranks))
+}
+
+/// Likewise, for the `{rank}` shards of the ranks after rank 0.
+fn other_shards(inputs: &Inputs, ranks: usize) -> impl Iterator<Item = (PathBuf, PathBuf)> {
+    let patterns = inputs.groups.iter().filter(|group| group.reach == Reach::Shard);
+    let of_group = move |group: &Group| {
+        Vec::from_iter(
+            ProcessRank::all(ranks).skip(1).map(|rank| expand_rank(&group.given_path, rank)),
+        )
+    };
+    patterns
+        .flat_map(of_group)
+        .map(|shard| (shard.clone(), shard.file_name().unwrap_or_default().into()))
+}
+
+impl<'a> ShardNames<'a> {
+    /// The names for `inputs` that each get an output shard in a folder. They keep as few of their folders as make them differ.
+    /// Collective.
+    pub fn new(comm: &Comm, target: &'a Target, inputs: Option<&Inputs>) -> Result<Self> {
+        let Some(inputs) = inputs else { return Ok(Self { target, kept_folders: 0 }) };
+        let collisions = |folders: usize| {
+            let name = |(path, name): (PathBuf, PathBuf)| {
+                with_folders(&path, &name, folders).into_boxed_path()
+            };
+            let mut names = Vec::from_iter(all_inputs(inputs, comm.size()).map(name));
+            // Paths sort by their components, so a name is followed by any names below it.
+            names.sort_unstable();
+            names.windows(2).filter(|pair| pair[1].starts_with(&pair[0])).count()
+        };
+        let kept_folders =
+            comm.on_root(|| Ok((0..=MOST_KEPT_FOLDERS).find(|&folders| collisions(folders) == 0)))?;
+        Ok(Self { target, kept_folders: kept_folders.unwrap_or(0) })
+    }
+
     /// The coding of a target that is a FILE.
     pub fn coding_of_file(self, inputs: Option<&Inputs>) -> Coding {
         Coding::of_name(&self.target.path, inputs.map(Inputs::format))
@@ -70,20 +132,20 @@ impl ShardNames<'_> {
     /// That path below the target's folder.
     fn name_of(self, input: &Input) -> PathBuf {
         match self.target.is_folder {
-            true => input.name().into(),
+            true => with_folders(&input.path, input.name(), self.kept_folders),
             false => self.target.path.file_name().unwrap_or_default().into(),
         }
     }
 
     /// Fails if two outputs would get one name. It also fails if an output would lie outside the target,
-    /// would replace or lie in what is `protected`, would be the file of `stats`, or would replace anything
+    /// would replace or lie in what is `protected`, would be one of the `reports`, or would replace anything
     /// unless it `may_replace`. Rank 0 checks the outputs of the files that the ranks share.
     pub fn check(
         self,
         comm: &Comm,
         inputs: &Inputs,
         protected: &Protected,
-        stats: Option<&Path>,
+        reports: impl Iterator<Item = &'a PathBuf>,
         may_replace: bool,
     ) -> Result<()> {
         let mut claims = Vec::new();
@@ -96,16 +158,13 @@ impl ShardNames<'_> {
         if claims.is_empty() {
             return Ok(());
         }
-        for group in inputs.groups.iter().filter(|group| group.reach == Reach::Shard) {
-            for rank in ProcessRank::all(comm.size()).skip(1).filter(|_| comm.is_root()) {
-                let shard = expand_rank(&group.given_path, rank);
-                let name = Path::new(shard.file_name().unwrap_or_default());
-                claims.push(Claim::new(name, Claimant::OtherShard(shard.as_path().into())));
-            }
+        for (shard, name) in other_shards(inputs, comm.size()).filter(|_| comm.is_root()) {
+            let name = with_folders(&shard, &name, self.kept_folders);
+            claims.push(Claim::new(&name, Claimant::OtherShard(shard.into())));
         }
         let folder = self.target.folder();
         let real_folder = &fs::canonicalize(folder).cannot("write in", folder)?;
-        for path in protected.all().chain(stats.map(Into::into)) {
+        for path in protected.all().chain(reports.cloned()) {
             if path.is_dir() && real_path(&path).is_some_and(|real| real_folder.starts_with(real)) {
                 let cause =
                     format!("lies in {}, which is read; choose another place", path.display());
@@ -138,8 +197,7 @@ impl ShardNames<'_> {
         let (path, source, others) = (path.display(), source.display(), others.display());
         let message = match other.is_output() {
             true => format!(
-                "{source} and {others} would both be written to {path}; build from a folder that \
-                 holds both, or rename one"
+                "{source} and {others} would both be written to {path}; leave one out, or rename it"
             ),
             false => format!(
                 "the output of {source} would be {path}, and {others} is never overwritten; give \

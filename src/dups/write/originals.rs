@@ -24,8 +24,7 @@ pub enum Readers {
     Root,
 }
 
-pub struct Originals<'a> {
-    pub origin: &'a Origin,
+pub struct Originals {
     pub inputs: Inputs,
     pub readers: Readers,
 }
@@ -53,11 +52,11 @@ pub fn number_by_shards(comm: &Comm, description: &Description, array: &Path) ->
     Ok(())
 }
 
-impl<'a> Originals<'a> {
+impl Originals {
     /// Finds the inputs, and takes the first of the [`Readers`] that suits what the ranks see. Collective.
     pub fn find(
         comm: &Comm,
-        origin: &'a Origin,
+        origin: &Origin,
         array: &Path,
         memory: u64,
         watch: &Watch,
@@ -73,12 +72,12 @@ impl<'a> Originals<'a> {
         let all = Shards::All(origin.ranks);
         let has_shards = !own_shards(comm, origin, array).is_empty();
         if has_shards && let Ok(inputs) = on_all_ranks(Shards::own(comm)) {
-            return Ok(Self { origin, inputs, readers: Readers::AsBuilt });
+            return Ok(Self { inputs, readers: Readers::AsBuilt });
         }
         if comm.size() > 1
             && let Ok(inputs) = on_all_ranks(all)
         {
-            return Ok(Self { origin, inputs, readers: Readers::All });
+            return Ok(Self { inputs, readers: Readers::All });
         }
 
         let lacks_ranks =
@@ -92,6 +91,6 @@ impl<'a> Originals<'a> {
         if comm.size() > 1 {
             watch.tell(Event::Notice("not all ranks see the inputs, so rank 0 reads them alone"));
         }
-        Ok(Self { origin, inputs: Inputs::of_root(comm, on_root)?, readers: Readers::Root })
+        Ok(Self { inputs: Inputs::of_root(comm, on_root)?, readers: Readers::Root })
     }
 }

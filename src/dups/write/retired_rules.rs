@@ -6,12 +6,13 @@ use std::path::Path;
 use sufflux_corpus::{Part, Sink};
 use sufflux_dcx::text::Checksum;
 use sufflux_em::{Error, ErrorKind, Result};
-use sufflux_index::{IndexFiles, OutputFormat, infinigram};
+use sufflux_index::{OutputFormat, infinigram};
 
 use super::{
     counted::Counted,
     entries::{SAME_TEXT, TEXT_PASSES},
 };
+use crate::dups::texts::TextFiles;
 use crate::ingest::pieces::{Pass, PieceReader, Work};
 
 /// Adds the likely cause to an `error` about the inputs of such an index, which is at `array`.
@@ -31,7 +32,7 @@ fn other_text(array: &Path) -> Error {
 }
 
 /// Fails unless the inputs of `pass` decode to the text of `files`. Collective.
-pub fn check_same_text(pass: Pass, files: &IndexFiles) -> Result<()> {
+pub fn check_same_text(pass: Pass, files: &TextFiles) -> Result<()> {
     let ctx = pass.ctx;
     let consumed = TEXT_PASSES.map(String::from);
     pass.journal.step(ctx, SAME_TEXT, &consumed, || {
@@ -47,7 +48,7 @@ pub fn check_same_text(pass: Pass, files: &IndexFiles) -> Result<()> {
 ///
 /// A checksum depends on the offsets of the bytes. So one pass finds the length of each job's text, and a
 /// second pass sums the text at its true offsets. Collective.
-fn text_checksum(pass: Pass, files: &IndexFiles) -> Result<Option<Checksum>> {
+fn text_checksum(pass: Pass, files: &TextFiles) -> Result<Option<Checksum>> {
     let Pass { ctx, inputs, reading, .. } = pass;
     let symbol_bytes = files.description.symbol_bytes();
     if inputs.symbol_bytes(reading) != symbol_bytes {

@@ -34,7 +34,6 @@ pub struct ShardParts<'a> {
     /// The memory that a compressor may have.
     pub compressor_bytes: u64,
     pub has_records: bool,
-    pub drop_empty: bool,
 }
 
 impl ShardParts<'_> {
@@ -90,7 +89,7 @@ impl ShardParts<'_> {
         let body = body.finish()?;
 
         if is_whole {
-            let is_dropped = format == Format::Files && self.drop_empty && content.len == 0;
+            let is_dropped = format == Format::Files && cutter.has_dropped_last();
             let is_left_out = is_dropped && names.target.is_folder;
             return Ok(Some(if is_left_out {
                 Staged::LeftOut

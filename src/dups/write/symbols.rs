@@ -5,14 +5,14 @@ use sufflux_em::Result;
 use sufflux_index::{Description, OutputFormat, infinigram};
 
 use super::errors::other_records;
-use crate::dups::{documents::DocumentSpan, ranges::RangeFinder};
+use crate::dups::{dropping::Dropping, ranges::RangeFinder, view::DocumentSpan};
 
 /// Copies the index's text without the ranges. As a parser's sink, it writes the separators that the input
 /// has, in place of the text's.
 pub struct Copier<'a, 'f> {
     description: &'a Description,
     finder: &'a mut RangeFinder<'f>,
-    drop_empty: bool,
+    dropping: Dropping,
     out: TokenWriter<'a>,
     /// Whether a file gets the separator that it lacks at its end, as it must if another is joined to it.
     adds_separators: bool,
@@ -25,13 +25,13 @@ impl<'a, 'f> Copier<'a, 'f> {
     pub fn new(
         description: &'a Description,
         finder: &'a mut RangeFinder<'f>,
-        drop_empty: bool,
+        dropping: Dropping,
         out: TokenWriter<'a>,
     ) -> Self {
         Self {
             description,
             finder,
-            drop_empty,
+            dropping,
             out,
             adds_separators: false,
             is_past_text: false,
@@ -70,10 +70,10 @@ impl<'a, 'f> Copier<'a, 'f> {
         let mut from = span.start;
         let within = self.finder.within();
         let mut at = span.start.max(within.start);
-        let mut cut = self.finder.next_range(document, &mut from)?;
-        if self.drop_empty && (span.is_empty() || cut.as_ref() == Some(span)) {
+        if self.finder.is_dropped(document, self.dropping)? {
             return Ok(());
         }
+        let mut cut = self.finder.next_range(document, &mut from)?;
         self.out.put(before)?;
         loop {
             let until = cut.as_ref().map_or(span.end.min(within.end), |cut| cut.start);

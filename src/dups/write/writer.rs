@@ -6,6 +6,7 @@ use sufflux_dcx::text::Checksum;
 use sufflux_em::{
     ErrorKind, Event, Result, clock::Phase, failpoint, files::shared::device_of_roots,
 };
+use sufflux_index::Origin;
 
 use super::{
     counted::Counted,
@@ -23,7 +24,7 @@ use super::{
     travel::Route,
 };
 use crate::{
-    dups::{context::Context, found::Found, view::Spread},
+    dups::{context::Context, found::Found, texts::TextFiles, view::Spread},
     ingest::{
         LoadedTokenizer,
         built::{Built, reading_of},
@@ -31,7 +32,6 @@ use crate::{
         pieces::Pass,
         stamps::{InputGuard, Stamps},
     },
-    sys::disks::ScratchNeeds,
 };
 
 const WRITE: Phase = Phase { action: "writing the text without them", ends_at: 0.98 };
@@ -54,6 +54,7 @@ pub struct Writer<'a> {
     context: &'a Context<'a>,
     destination: &'a Destination<'a>,
     allowance: Allowance,
+    files: &'a TextFiles,
     /// The checksum of the input files. There is none if an input was a stream.
     checksum: Option<Checksum>,
     /// There are no counts if the index's text is all there is to write.
@@ -61,40 +62,48 @@ pub struct Writer<'a> {
 }
 
 impl<'a> Writer<'a> {
-    /// Fails unless the inputs are as they were, and can be written when the time comes. Collective.
+    /// Fails unless the inputs are as they were, and have the documents of the text. Collective.
     pub fn new(
         context: &'a Context,
         destination: &'a Destination,
-        spread: &Spread,
+        allowance: Allowance,
+        spread: &Spread<'a>,
     ) -> Result<Self> {
-        let Context { ctx, journal, tuning, files, .. } = *context;
-        if let Some(file) = &destination.tokenizer {
-            file.check_fits(8 * ctx.budget.free() as u64)?;
-        }
-        let allowance = Allowance::find(ctx, destination, spread.reader_words())?;
-        let mut writer = Self { context, destination, allowance, checksum: None, counted: None };
-        let Some(originals) = &destination.originals else { return Ok(writer) };
-        writer.checksum = Some(writer.check_inputs(originals)?);
-        if originals.origin.has_retired_rules() {
-            let (inputs, reading) = (&originals.inputs, &reading_of(originals.origin)?);
+        let Context { ctx, journal, tuning, .. } = *context;
+        let files = spread.files;
+        let mut writer =
+            Self { context, destination, allowance, files, checksum: None, counted: None };
+        let Some((originals, origin)) =
+            destination.originals.as_ref().zip(files.description.inputs.as_ref())
+        else {
+            return Ok(writer);
+        };
+        writer.checksum = Some(writer.check_inputs(originals, origin)?);
+        if origin.has_retired_rules() {
+            let (inputs, reading) = (&originals.inputs, &reading_of(origin)?);
             let pass = Pass { ctx, journal, entry: TEXT_PASSES[0], inputs, reading, tuning };
             retired_rules::check_same_text(pass, files)?;
         }
+        writer.count_inputs(spread)?;
         Ok(writer)
     }
 
-    /// Reads the inputs through, unless they have not been touched since the build or an earlier run.
+    /// Reads the inputs through, unless they have not been touched since they were decoded or since an earlier run.
     /// Collective.
-    fn check_inputs(&self, originals: &Originals) -> Result<Checksum> {
-        let Context { ctx, journal, files, .. } = *self.context;
-        let Originals { origin, inputs, readers } = originals;
+    fn check_inputs(&self, originals: &Originals, origin: &Origin) -> Result<Checksum> {
+        let Context { ctx, journal, .. } = *self.context;
+        let Originals { inputs, readers } = originals;
         let stamps = Stamps::of(inputs.all());
         let earlier = journal.get::<CheckedInputs>(ORIGINALS)?;
         let is_untouched =
             stamps.are_as_earlier(ctx.comm, earlier.as_ref().map(|earlier| earlier.stamps))?;
         let checksum = match earlier.as_ref().filter(|_| is_untouched) {
             Some(earlier) => earlier.checksum,
-            None => identity::confirm_origin(ctx, origin, inputs, &files.path)?,
+            None => match origin.checksum.parse() {
+                // This run has just decoded the inputs, or compared them with what an earlier run decoded.
+                Ok(checksum) if !self.destination.corpus.is_index() => checksum,
+                _ => identity::confirm_origin(ctx, origin, inputs, &self.files.path)?,
+            },
         };
         // With other readers, the ranks have other jobs.
         if earlier.is_some_and(|earlier| earlier.readers != *readers) {
@@ -107,7 +116,7 @@ impl<'a> Writer<'a> {
     }
 
     /// Counts the documents of each job. It fails unless they add up to the index's. Collective.
-    pub fn count_inputs(&mut self, spread: &Spread) -> Result<()> {
+    fn count_inputs(&mut self, spread: &Spread) -> Result<()> {
         let Context { ctx, journal, tuning, .. } = *self.context;
         let Some(inputs) = self.destination.to_decode() else { return Ok(()) };
         // Parts are numbered by the jobs, and a new count may divide the inputs otherwise.
@@ -133,7 +142,7 @@ impl<'a> Writer<'a> {
         let annotation = options.annotate.as_deref();
         clock.begin(ctx, 0, if annotation.is_some() { ANNOTATE } else { WRITE });
         clock.note_begun(journal);
-        let edit = Edit { drop_empty: options.drop_empty, annotation, tokenizer };
+        let edit = Edit { dropping: self.destination.dropping, annotation, tokenizer };
         let staging = &Staging { folder: target.staging(), scratch: &ctx.scratch };
         let is_cleared = || journal.has(|entry| entry == CLEARED);
 
@@ -225,7 +234,6 @@ impl<'a> Writer<'a> {
             names: self.destination.names,
             compressor_bytes: self.allowance.compressor,
             has_records: inputs.format().has_records(),
-            drop_empty: cutting.edit.drop_empty,
         };
         let mut passes = Vec::new();
         let mut notes = Notes::default();
@@ -246,9 +254,9 @@ impl<'a> Writer<'a> {
         staging: &Staging,
     ) -> Result<(List<'_>, Notes)> {
         let Self { context, destination, .. } = *self;
-        let (comm, description) = (context.ctx.comm, &context.files.description);
-        // Parts that travel may take all the scratch that there is.
-        context.limit_scratch(&ScratchNeeds { least: 0, enough: 0, usual: u64::MAX })?;
+        let (comm, description) = (context.ctx.comm, &self.files.description);
+        // The limit follows the disks' free space, which the search has left otherwise.
+        context.limit_scratch(0)?;
         let travels = device_of_roots(comm, &staging.folder)?.is_none() && !comm.is_root();
         if comm.any(travels)? {
             let notice = "not all ranks see the file, so rank 0 writes it for them";
@@ -260,8 +268,12 @@ impl<'a> Writer<'a> {
         let has_records = destination.inputs().is_some_and(|inputs| inputs.format().has_records());
         let token_file = description.token_file()?.filter(|_| !has_records);
         let symbol = Element::unsigned(description.symbol_bytes());
-        let parts =
-            FileParts { context, route, element: token_file.map_or(symbol, |file| file.element()) };
+        let parts = FileParts {
+            context,
+            dropping: destination.dropping,
+            route,
+            element: token_file.map_or(symbol, |file| file.element()),
+        };
         let notes = match cutting {
             Some(cutting) => parts.write_from_inputs(cutting)?,
             None => parts.write_from_text(found).map(|()| Notes::default())?,

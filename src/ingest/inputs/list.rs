@@ -3,6 +3,7 @@
 use std::{
     ops::Range,
     path::{Path, PathBuf},
+    sync::Arc,
 };
 
 use sufflux_corpus::{Codec, Format, Found, Input, Kind, Notes, Reach, Reading, all_ones, sidecar};
@@ -16,6 +17,7 @@ use sufflux_em::{
 };
 
 /// Inputs that the ranks read together: a run of shared files, or else one stream or one shard of each rank.
+#[derive(Clone)]
 pub struct Group {
     pub reach: Reach,
     /// The number of its files, counting the shards of all ranks.
@@ -29,8 +31,10 @@ pub struct Group {
     span: Range<usize>,
 }
 
+/// A clone shares the list of files, which may be long.
+#[derive(Clone)]
 pub struct Inputs {
-    files: Vec<Input>,
+    files: Arc<Vec<Input>>,
     pub groups: Vec<Group>,
     /// The first input that holds some of the data, and so gives the format.
     pub lead: Input,
@@ -72,7 +76,7 @@ impl Inputs {
         }
         let is_plain = files.iter().all(|input| input.kind.is_plain());
         Self {
-            files,
+            files: files.into(),
             groups,
             lead,
             is_empty,

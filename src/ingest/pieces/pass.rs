@@ -95,23 +95,6 @@ impl Passed {
         Ok(Box::new(move || results.next()))
     }
 
-    /// Passes `visit` this rank's results of all groups, each with its number.
-    pub fn each_result<T: DeserializeOwned>(
-        &self,
-        budget: &Budget,
-        mut visit: impl FnMut(u64, Done<T>) -> Result<()>,
-    ) -> Result<()> {
-        let mut number = 0;
-        for run in &self.runs {
-            let mut results = Results::open(&self.spool, budget, run)?;
-            while let Some(done) = results.next()? {
-                visit(number, done)?;
-                number += 1;
-            }
-        }
-        Ok(())
-    }
-
     /// The notes of all ranks on the inputs. Only rank 0 gets them. Collective.
     pub fn notes(&self, comm: &Comm) -> Result<Notes> {
         let mut notes = Notes::default();

@@ -16,12 +16,12 @@ pub fn private_file() -> OpenOptions {
     options
 }
 
-/// Makes a file durable, or the names in a folder. If `deep`, the files in the folder are synced
-/// too. A path that does not exist is no error.
+/// Makes a file durable, or the names in a folder. If `deep`, all that lies below the folder is
+/// synced too. A path that does not exist is no error.
 pub fn sync_path(path: &Path, deep: bool) -> Result<()> {
     if deep && let Ok(entries) = std::fs::read_dir(path) {
         for entry in entries.flatten() {
-            sync_path(&entry.path(), false)?;
+            sync_path(&entry.path(), true)?;
         }
     }
     let sync = || {

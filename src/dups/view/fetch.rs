@@ -39,7 +39,7 @@ impl Record for Stretch {}
 /// Takes an offset, and the bytes that this rank holds there.
 pub type Offer<'a> = &'a mut dyn FnMut(u64, &[u8]) -> Result<()>;
 
-/// What a copy holds. A new copy replaces the last copy of the same kind.
+/// What a copy holds.
 #[derive(Clone, Copy)]
 pub enum CopyKind {
     Text,
@@ -48,7 +48,17 @@ pub enum CopyKind {
     Marks,
 }
 
-/// A copy of consecutive blocks of a file or a bitmap, in this rank's scratch.
+const COPY_KINDS: usize = CopyKind::Marks as usize + 1;
+
+/// A new copy replaces the last copy of the same kind and the same text.
+#[derive(Clone, Copy)]
+pub struct CopyName {
+    pub text: usize,
+    pub kind: CopyKind,
+}
+
+/// A copy of consecutive blocks of a file or a bitmap, in this rank's scratch. It lacks the bytes that the
+/// rank can read in the file itself.
 pub struct LocalCopy {
     pub blocks: BlockFile,
     /// The bytes of a block, which is a power of two.
@@ -90,11 +100,12 @@ impl Wishes {
     }
 
     /// Makes this rank's copy. Every worker calls `hold`, which offers the bytes that this rank
-    /// holds. Collective.
+    /// holds. If those are of a `file`, this rank's copy does without them. Collective.
     pub fn fetch(
         &self,
         ctx: &RankContext,
-        kind: CopyKind,
+        name: CopyName,
+        file: Option<&DividedFile>,
         hold: impl Fn(&Worker, Offer) -> Result<()> + Sync,
     ) -> Result<LocalCopy> {
         let Self { block_bytes, own, .. } = self;
@@ -103,31 +114,40 @@ impl Wishes {
         let space = Space { index_bits: bits_for(self.longest), len, unit_bits };
         let window_len = 8 * (ctx.share() / table::BUCKET_DIVISOR) as u64;
         let scatter = Scatter::create(ctx, CARRIED, Stretch::WIDTH, space, window_len)?;
+        let skipped = file.map(|_| ctx.comm.rank());
+        let is_held = |start: u64, len: u64| {
+            file.is_some_and(|file| file.holds(own.start + start..own.start + start + len))
+        };
         ctx.route(|worker| {
             let mut outbox = scatter.outbox(worker)?;
             hold(worker, &mut |offset, bytes| {
-                self.cut(offset, bytes, space.index_bits, |stretch| outbox.put(stretch))?;
+                self.cut(offset, bytes, space.index_bits, skipped, |stretch| outbox.put(stretch))?;
                 outbox.poll()
             })?;
             outbox.finish()
         })?;
 
-        let name = format!("copy.{}", kind as u8);
+        let name = format!("copy.{}", name.text * COPY_KINDS + name.kind as usize);
         let blocks = BlockFile::create(&ctx.scratch, &name, len / block_bytes)?;
         ctx.run(|worker| {
             let window_len = scatter.window(8 * table::window_words(worker) as u64);
             let mut words = worker.budget.reserve("fetched bytes", window_len as usize / 8)?;
             scatter.drain(worker, window_len, &mut |window| {
-                let words = &mut words[..(window.indices.end - window.indices.start) as usize / 8];
+                let Range { start, end } = window.indices;
+                if is_held(start, end - start) {
+                    return Ok(());
+                }
+                let words = &mut words[..(end - start) as usize / 8];
                 words.fill(0);
                 window.each(|index, record| {
                     let Stretch { len, words: from, .. } = &Stretch::from_words(record);
                     let from: &[u8] = &bytemuck::cast_slice(from)[..*len as usize];
                     bytemuck::cast_slice_mut(words)[index..][..from.len()].copy_from_slice(from);
                 })?;
-                let slots = window.indices.start / block_bytes..;
-                let mut whole = slots.zip(words.chunks(*block_bytes as usize / 8));
-                whole.try_for_each(|(slot, block)| blocks.put_sparse(slot, block))
+                let whole = (start / block_bytes..).zip(words.chunks(*block_bytes as usize / 8));
+                let mut lacking =
+                    whole.filter(|(slot, _)| !is_held(slot * block_bytes, *block_bytes));
+                lacking.try_for_each(|(slot, block)| blocks.put_sparse(slot, block))
             })
         })?;
         ctx.scratch.sweep(|name| name != CARRIED)?;
@@ -138,28 +158,40 @@ impl Wishes {
     pub fn fetch_file(
         &self,
         ctx: &RankContext,
-        kind: CopyKind,
+        name: CopyName,
         file: &DividedFile,
     ) -> Result<LocalCopy> {
-        let ranges = &file.within(self.hull()).collect::<Vec<_>>();
-        self.fetch(ctx, kind, |worker, offer| {
+        let hull = self.hull();
+        let (lower, higher): (Vec<_>, Vec<_>) =
+            self.spans.iter().partition(|(rank, _)| *rank <= ctx.comm.rank());
+        let lower = lower.iter().rfind(|(rank, _)| *rank != ctx.comm.rank());
+        // The other ranks want nothing between these offsets.
+        let lower_end = lower.map_or(hull.start, |(_, span)| span.end);
+        let higher_start = higher.first().map_or(hull.end, |(_, span)| span.start).max(lower_end);
+        let wanted = [hull.start..lower_end, higher_start..hull.end]
+            .into_iter()
+            .filter(|span| !span.is_empty());
+        let ranges = &Vec::from_iter(wanted.flat_map(|span| file.within(span)));
+        self.fetch(ctx, name, Some(file), |worker, offer| {
             let words = (BLOCKS_AT_ONCE * self.block_bytes / 8) as usize;
             let mut buffer = worker.budget.reserve("input", words)?;
             sufflux_dcx::text::file_range::each_block(worker, ranges, &mut buffer, offer)
         })
     }
 
-    /// Cuts `bytes`, which begin at `offset`, into stretches for each rank that wants them.
+    /// Cuts `bytes`, which begin at `offset`, into stretches for each rank that wants them, except `skipped`.
     fn cut(
         &self,
         offset: u64,
         bytes: &[u8],
         index_bits: usize,
+        skipped: Option<ProcessRank>,
         mut send: impl FnMut(Stretch) -> Result<()>,
     ) -> Result<()> {
         let end = offset + bytes.len() as u64;
         let first = self.spans.partition_point(|(_, span)| span.end <= offset);
-        for (rank, span) in self.spans[first..].iter().take_while(|(_, span)| span.start < end) {
+        let wanting = self.spans[first..].iter().take_while(|(_, span)| span.start < end);
+        for (rank, span) in wanting.filter(|(rank, _)| Some(*rank) != skipped) {
             let mut at = offset.max(span.start);
             while at < end.min(span.end) {
                 let block_end = (at + 1).next_multiple_of(self.block_bytes);

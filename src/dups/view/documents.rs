@@ -6,7 +6,7 @@ use sufflux_dcx::text::Encoding;
 use sufflux_em::{Budget, Error, Result};
 use sufflux_index::table::{Table, TableKind, WordAt};
 
-use super::{reader::Reader, view::View};
+use super::{reader::Reader, spread::View};
 
 /// The positions of a document in the text.
 #[derive(Default)]
@@ -20,6 +20,14 @@ pub struct DocumentSpan {
     /// The end of the document with such an end token. A window may hold that token, though no
     /// range does.
     pub text_end: u64,
+}
+
+impl DocumentSpan {
+    /// The positions of `span` that lie in `task`. The range may be empty.
+    pub fn within(&self, task: &Range<u64>) -> Range<u64> {
+        let start = self.span.start.max(task.start);
+        start..self.span.end.min(task.end).max(start)
+    }
 }
 
 pub struct DocumentReader<'a> {
@@ -105,7 +113,7 @@ impl<'a> DocumentReader<'a> {
     }
 
     fn symbol_before(&self, position: u64, text: &mut Reader) -> Result<u32> {
-        let encoding = Encoding::numeric(self.table.files.description.symbol_bytes());
+        let encoding = Encoding::numeric(self.table.description.symbol_bytes());
         let bytes = text.at((position - 1) * encoding.bytes as u64, encoding.bytes)?;
         Ok(encoding.symbol(&bytes[..encoding.bytes]))
     }
@@ -114,7 +122,7 @@ impl<'a> DocumentReader<'a> {
     /// document of a token file may lack one, so in a text of bytes that is an error. Past the
     /// `horizon` the answer cannot matter, and is true.
     fn is_ended(&self, edge: u64, horizon: u64, text: &mut Reader) -> Result<bool> {
-        let description = &self.table.files.description;
+        let description = self.table.description;
         let Some(described) = &description.documents else { return Ok(false) };
         let encoding = description.encoding();
         if edge > horizon || encoding.bytes == 1 && described.checksum.is_some() {

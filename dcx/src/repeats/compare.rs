@@ -1,0 +1,201 @@
+//! The second stage: sending the candidates' spans to the owners of their keys, who compare them.
+
+use serde::{Deserialize, Serialize};
+use sufflux_em::{
+    RankContext, Result, Worker,
+    scatter::Scatter,
+    scratch::{SavedSpool, Spool, Spooled},
+    sizes::{KIB, MIB},
+};
+
+use super::{
+    ReadStretches, Rule, Search, SearchSizes, Searched,
+    bucket::{BucketSearch, LOADED_DIVISOR},
+    filter::{self, Candidates},
+    judge::{Hit, Judge},
+    marks::MarkScatter,
+    pieces::{LoadedPieces, PIECE_SHAPE, PieceSender},
+    spans::Cutter,
+    waves::{self, Progress, Stage, Wave},
+};
+
+const STAGE: Stage = Stage { entry: "matched", bitmap: "covered" };
+/// The journal's entry that owns the spool of the hits.
+const HITS: &str = "hits.0";
+/// That spool's buffers are those of a worker with the share divided by this.
+const HITS_SHARE_DIVISOR: usize = 4;
+
+/// The bytes that a bucket is to have, so that it stays in the processor's cache.
+const BUCKET_BYTES: u64 = 512 * KIB;
+/// A bucket is also planned to be this many times smaller than what fits. Its length is rounded up, and keys vary.
+const BUCKET_SLACK: u64 = 4;
+/// Spans stay in memory only as far as each worker keeps this many bytes, and half of its share.
+const USEFUL_SHARE_BYTES: u64 = 16 * MIB;
+
+/// The [`Hit`]s that this rank has found, in no order. A hit may come more than once.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Hits {
+    spool: Option<SavedSpool>,
+    strings: Vec<Spooled>,
+}
+
+/// What the waves have found, besides their marks.
+#[derive(Default, Serialize, Deserialize)]
+struct Found {
+    hits: Hits,
+    split_keys: u64,
+}
+
+impl Hits {
+    fn open(&self, ctx: &RankContext) -> Result<Spool> {
+        match &self.spool {
+            Some(saved) => Spool::reopen(&ctx.scratch, HITS, saved),
+            None => {
+                Spool::create(&ctx.scratch, HITS, ctx.threads(), ctx.share() / HITS_SHARE_DIVISOR)
+            }
+        }
+    }
+
+    /// Runs `body` in a routed step. Its second argument passes a callback the worker's part of the hits. Collective.
+    pub fn route(
+        &self,
+        ctx: &RankContext,
+        body: impl Fn(&Worker, &dyn Fn(&mut dyn FnMut(Hit) -> Result<()>) -> Result<()>) -> Result<()>
+        + Sync,
+    ) -> Result<()> {
+        let spool = &self.open(ctx)?;
+        ctx.route(|worker| {
+            body(worker, &|take| {
+                while let Some(index) = worker.claim(self.strings.len() as u64)? {
+                    let mut reader = spool.reader(&worker.budget, self.strings[index as usize])?;
+                    while !reader.is_at_end() {
+                        let mut hit = Hit::default();
+                        reader.read_exact(bytemuck::bytes_of_mut(&mut hit))?;
+                        take(hit)?;
+                    }
+                }
+                Ok(())
+            })
+        })?;
+        Ok(())
+    }
+}
+
+/// The progress of earlier runs. If their hits were damaged and forgotten, all waves are done again.
+fn progress(search: &Search) -> Result<Progress<Found>> {
+    let progress: Progress<Found> = STAGE.progress(search)?;
+    let is_whole = progress.found.hits.spool.is_none() || search.journal.has(|entry| entry == HITS);
+    Ok(if is_whole { progress } else { Progress::default() })
+}
+
+/// The result, if an earlier run has done all waves.
+pub(super) fn finished(search: &Search) -> Result<Option<Searched>> {
+    let progress = progress(search)?;
+    Ok(progress.is_finished().then(|| result(progress)))
+}
+
+fn result(progress: Progress<Found>) -> Searched {
+    let bitmap = STAGE.bitmap_of(&progress);
+    let Found { hits, split_keys } = progress.found;
+    Searched { bitmap, hits, waves: progress.waves, split_keys }
+}
+
+/// Collective.
+pub(super) fn run(search: &Search, candidates: &Candidates) -> Result<Searched> {
+    let bytes = search.sizes.compare_bytes(candidates.volume);
+    let mark = |wave: &Wave, earlier: &Found| {
+        let spans = &scatter(search, wave, candidates)?;
+        let sizes = search.sizes;
+        let send =
+            |worker: &Worker, read: ReadStretches| send_spans(sizes, wave, spans, worker, read);
+        search.texts.scan(Some(&candidates.bitmap), &send)?;
+        waves::insist_it_fits(search.ctx, spans)?;
+        search_buckets(search, spans, earlier)
+    };
+    STAGE.run(search, progress(search)?, bytes, mark, |entry| filter::STAGE.owns(entry)).map(result)
+}
+
+/// Creates the scatter of a wave's spans. Collective.
+fn scatter(search: &Search, wave: &Wave, candidates: &Candidates) -> Result<Scatter> {
+    const WORD_BYTES: u64 = size_of::<u64>() as u64;
+    let Search { ctx, sizes, rule, .. } = *search;
+    let bytes = wave.part_of(sizes.compare_bytes(candidates.volume));
+    let (share, threads) = (ctx.comm.min(ctx.share() as u64)?, ctx.threads() as u64);
+    let kept = (share / 2).max(USEFUL_SHARE_BYTES / WORD_BYTES).max(sizes.least_share(rule) as u64);
+    // Each worker fills memory of its own, and leaves some unused.
+    let wanted = (bytes + bytes / BUCKET_SLACK + threads * MIB) / WORD_BYTES;
+    let memory_words = (share.saturating_sub(kept) * threads).min(wanted);
+    let memory_words = if memory_words * WORD_BYTES < threads * MIB { 0 } else { memory_words };
+
+    let heads =
+        wave.part_of(candidates.volume.spans) * LoadedPieces::HEAD_WORDS as u64 * WORD_BYTES;
+    let fitting = kept.min(share) * WORD_BYTES / LOADED_DIVISOR as u64 / BUCKET_SLACK;
+    wave.scatter(
+        ctx,
+        PIECE_SHAPE,
+        (bytes + heads).div_ceil(fitting.min(BUCKET_BYTES)),
+        memory_words as usize,
+    )
+}
+
+fn send_spans(
+    sizes: SearchSizes,
+    wave: &Wave,
+    spans: &Scatter,
+    worker: &Worker,
+    read: ReadStretches,
+) -> Result<()> {
+    let mut cutter = Cutter::open(&worker.budget, sizes)?;
+    let mut sender = PieceSender::open(&worker.budget, spans.sender(worker)?)?;
+    read(&mut |stretch| {
+        if stretch.symbols.is_empty() {
+            return sender.flush();
+        }
+        cutter.cut(stretch, 0, |span, _| match wave.address(span.key) {
+            Some(address) => sender.send(address, &span, sizes.windows_in(span.symbols)),
+            None => Ok(()),
+        })
+    })?;
+    sender.finish()
+}
+
+/// Collective.
+fn search_buckets(
+    search: &Search,
+    spans: &Scatter,
+    earlier: &Found,
+) -> Result<(MarkScatter, Found)> {
+    let Search { ctx, journal, chunks, corpus_end, sizes, rule, .. } = *search;
+    let marks = MarkScatter::create(ctx, chunks)?;
+    let notes_hits = matches!(rule, Rule::Shared { notes_hits: true, .. });
+    let spool = notes_hits.then(|| earlier.hits.open(ctx)).transpose()?;
+    let strings = &earlier.hits.strings;
+    let by_worker = ctx.route(|worker| {
+        let onto = strings.get(worker.index).copied().unwrap_or_default();
+        let hits = spool.as_ref().map(|spool| spool.writer(&worker.budget, worker.index, onto));
+        let judge = Judge::open(
+            &worker.budget,
+            sizes,
+            rule,
+            corpus_end,
+            marks.marker(worker)?,
+            hits.transpose()?,
+        )?;
+        let mut buckets = BucketSearch::open(worker, sizes, judge)?;
+        spans.drain(worker, spans.window(u64::MAX), &mut |bucket| buckets.search(bucket))?;
+        let splits = buckets.split_keys;
+        let string = buckets.judge.finish()?.map(|mut writer| writer.finish()).transpose()?;
+        Ok((string, splits))
+    })?;
+    if notes_hits {
+        journal.note(HITS, &());
+    }
+    // An earlier run may have had more threads.
+    let others = strings.iter().skip(by_worker.len()).copied();
+    let strings = by_worker.iter().filter_map(|(string, _)| *string).chain(others).collect();
+    let split_keys = earlier.split_keys + by_worker.iter().map(|(_, splits)| splits).sum::<u64>();
+    Ok((
+        marks,
+        Found { hits: Hits { spool: spool.as_ref().map(Spool::save), strings }, split_keys },
+    ))
+}

@@ -1,0 +1,271 @@
+//! Spans on their way to a bucket, and back in memory.
+//!
+//! A record's tail is short, so a long span travels as several **pieces**. Those arrive in any order, and are
+//! joined by sorting them.
+
+use bytemuck::{Pod, Zeroable};
+use sufflux_em::{
+    Budget, Buffer, Record, Result, bits,
+    router::{BATCH, Batch, BucketRouter},
+    scratch::Shape,
+};
+
+use super::{
+    sizes::SearchSizes,
+    spans::{Span, TakeSpan},
+};
+
+const WORD_BYTES: usize = size_of::<u64>();
+/// The words for the tails of a batch of pieces.
+const TAIL_WORDS: usize = 4 * BATCH;
+
+/// A piece in a scatter. The items of its tail are words of symbols.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct PieceRecord {
+    address: u64,
+    position: u64,
+    document: u64,
+    /// ```text
+    /// ┌────────────────────────┬──────────────────────────────┬─────────────────────┐
+    /// │ the span's windows: 28 │ the span's words before: 28  │ the tail's words: 8 │
+    /// └────────────────────────┴──────────────────────────────┴─────────────────────┘
+    /// ```
+    lengths: u64,
+}
+
+impl Record for PieceRecord {}
+
+const LENGTH_BITS: usize = 28;
+
+pub(super) const PIECE_SHAPE: Shape = Shape {
+    item_bits: u64::BITS as usize,
+    most_items: Shape::MOST_ITEMS,
+    ..Shape::plain(PieceRecord::WIDTH)
+};
+
+/// What is known of a piece, besides its symbols.
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct PieceHead {
+    pub key: u64,
+    pub position: u64,
+    pub document: u64,
+    pub level: u32,
+    /// The windows of the whole span.
+    pub windows: u32,
+    /// The words of the span's symbols before this piece, and in this piece.
+    pub offset: u32,
+    pub words: u32,
+}
+
+impl PieceHead {
+    /// The head of a piece that is all of `span`.
+    pub(super) fn of(span: &Span, sizes: &SearchSizes) -> Self {
+        let Span { key, position, document, level, symbols } = *span;
+        let (windows, words) = (sizes.windows_in(symbols), symbols.len().div_ceil(WORD_BYTES));
+        Self {
+            key,
+            position,
+            document,
+            level,
+            windows: windows as u32,
+            offset: 0,
+            words: words as u32,
+        }
+    }
+
+    /// Whether this piece has the last symbols of its span.
+    fn is_last(&self, sizes: &SearchSizes) -> bool {
+        (self.offset + self.words) as usize * WORD_BYTES >= sizes.bytes_of(self.windows as usize)
+    }
+
+    pub(super) fn is_whole(&self, sizes: &SearchSizes) -> bool {
+        self.offset == 0 && self.is_last(sizes)
+    }
+
+    /// The span of this piece, given all `words` of the span's symbols.
+    pub(super) fn span<'a>(&self, words: &'a [u64], sizes: &SearchSizes) -> Span<'a> {
+        let Self { key, position, document, level, windows, .. } = *self;
+        let symbols = &bytemuck::cast_slice(words)[..sizes.bytes_of(windows as usize)];
+        Span { key, position, document, level, symbols }
+    }
+}
+
+/// Calls `take` with each piece of a `batch` from a scatter.
+#[inline]
+pub(super) fn each_piece(
+    batch: Batch,
+    mut take: impl FnMut(PieceHead, &[u64]) -> Result<()>,
+) -> Result<()> {
+    let mut tails = &batch.tails[batch.start / u64::BITS as usize..];
+    for &PieceRecord { address, position, document, lengths } in PieceRecord::all_in(batch.records)
+    {
+        let words = tails.split_off(..Shape::items(&[lengths])).expect("a record has its tail");
+        let head = PieceHead {
+            key: address,
+            position,
+            document,
+            level: 0,
+            windows: (lengths >> (LENGTH_BITS + Shape::COUNT_BITS)) as u32,
+            offset: (lengths >> Shape::COUNT_BITS) as u32 % (1 << LENGTH_BITS),
+            words: words.len() as u32,
+        };
+        take(head, words)?;
+    }
+    Ok(())
+}
+
+/// Cuts spans into pieces, and routes those a batch at a time.
+pub(super) struct PieceSender<'a> {
+    router: BucketRouter<'a>,
+    most_bytes: usize,
+    records: Buffer,
+    tails: Buffer,
+    count: usize,
+    tail_words: usize,
+}
+
+impl<'a> PieceSender<'a> {
+    pub(super) fn open(budget: &Budget, router: BucketRouter<'a>) -> Result<Self> {
+        Ok(Self {
+            most_bytes: router.most_items().min(Shape::MOST_ITEMS) * WORD_BYTES,
+            router,
+            records: budget.reserve("spans", BATCH * PieceRecord::WIDTH)?,
+            tails: budget.reserve("spans' symbols", TAIL_WORDS + bits::SLACK)?,
+            count: 0,
+            tail_words: 0,
+        })
+    }
+
+    #[inline]
+    pub(super) fn send(&mut self, address: u64, span: &Span, windows: usize) -> Result<()> {
+        let mut offset = 0;
+        for symbols in span.symbols.chunks(self.most_bytes) {
+            let words = symbols.len().div_ceil(WORD_BYTES);
+            if self.count == BATCH || self.tail_words + words > TAIL_WORDS {
+                self.flush()?;
+            }
+            let tail = &mut self.tails[self.tail_words..][..words];
+            tail[words - 1] = 0;
+            bytemuck::cast_slice_mut(tail)[..symbols.len()].copy_from_slice(symbols);
+            let lengths = ((windows << LENGTH_BITS | offset) << Shape::COUNT_BITS | words) as u64;
+            self.records.cast_mut()[self.count] =
+                PieceRecord { address, position: span.position, document: span.document, lengths };
+            self.count += 1;
+            self.tail_words += words;
+            offset += words;
+        }
+        Ok(())
+    }
+
+    /// Routes the pieces so far, and stores those that other ranks have sent.
+    #[inline(never)]
+    pub(super) fn flush(&mut self) -> Result<()> {
+        self.tail_words = 0;
+        let records = &self.records[..std::mem::take(&mut self.count) * PieceRecord::WIDTH];
+        self.router.push_batch(Batch::new(records, &self.tails))
+    }
+
+    pub(super) fn finish(mut self) -> Result<()> {
+        self.flush()?;
+        self.router.finish()
+    }
+}
+
+/// A piece in memory.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct LoadedPiece {
+    pub head: PieceHead,
+    /// The index of its first word.
+    start: u64,
+}
+
+impl Record for LoadedPiece {}
+
+/// Pieces in a buffer that fills from both ends:
+///
+/// ```text
+/// │ symbols ──►              ◄── pieces │
+/// ```
+pub(super) struct LoadedPieces {
+    buffer: Buffer,
+    symbol_words: usize,
+    count: usize,
+}
+
+impl LoadedPieces {
+    /// The words that a piece takes besides its symbols.
+    pub(super) const HEAD_WORDS: usize = LoadedPiece::WIDTH;
+
+    pub(super) fn open(budget: &Budget, words: usize) -> Result<Self> {
+        Ok(Self { buffer: budget.reserve("a bucket of spans", words)?, symbol_words: 0, count: 0 })
+    }
+
+    pub(super) fn clear(&mut self) {
+        (self.symbol_words, self.count) = (0, 0);
+    }
+
+    /// Whether there is room for `count` more pieces with `symbol_words` in all.
+    #[inline]
+    pub(super) fn has_room(&self, count: usize, symbol_words: usize) -> bool {
+        self.symbol_words + symbol_words + (self.count + count) * Self::HEAD_WORDS
+            <= self.buffer.len()
+    }
+
+    #[inline]
+    pub(super) fn push(&mut self, head: PieceHead, words: &[u64]) {
+        let piece = LoadedPiece { head, start: self.symbol_words as u64 };
+        self.buffer[self.symbol_words..][..words.len()].copy_from_slice(words);
+        self.symbol_words += words.len();
+        self.count += 1;
+        let start = self.pieces_start();
+        self.buffer[start..][..Self::HEAD_WORDS].copy_from_slice(LoadedPiece::words_of(&[piece]));
+    }
+
+    fn pieces_start(&self) -> usize {
+        self.buffer.len() - self.count * Self::HEAD_WORDS
+    }
+
+    /// Brings the pieces of each key together, and those of each span into order.
+    pub(super) fn sort(&mut self) {
+        let start = self.pieces_start();
+        let pieces: &mut [LoadedPiece] = bytemuck::cast_slice_mut(&mut self.buffer[start..]);
+        pieces.sort_unstable_by_key(|piece| piece.head.key);
+        for group in pieces.chunk_by_mut(|a, b| a.head.key == b.head.key) {
+            group.sort_unstable_by_key(|piece| (piece.head.position, piece.head.offset));
+        }
+    }
+
+    pub(super) fn pieces(&self) -> &[LoadedPiece] {
+        LoadedPiece::all_in(&self.buffer[self.pieces_start()..])
+    }
+
+    pub(super) fn words_of(&self, piece: &LoadedPiece) -> &[u64] {
+        &self.buffer[piece.start as usize..][..piece.head.words as usize]
+    }
+
+    /// Passes `take` the spans of some sorted `pieces`. A span of several pieces is joined in `joined`.
+    #[inline]
+    pub(super) fn each_span(
+        &self,
+        pieces: &[LoadedPiece],
+        sizes: &SearchSizes,
+        joined: &mut [u64],
+        take: TakeSpan,
+    ) -> Result<()> {
+        for piece @ LoadedPiece { head, .. } in pieces {
+            let words = self.words_of(piece);
+            if head.is_whole(sizes) {
+                take(head.span(words, sizes))?;
+                continue;
+            }
+            joined[head.offset as usize..][..words.len()].copy_from_slice(words);
+            if head.is_last(sizes) {
+                take(head.span(joined, sizes))?;
+            }
+        }
+        Ok(())
+    }
+}
