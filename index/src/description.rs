@@ -355,23 +355,24 @@ impl Description {
         fields.into_iter().find(|(_, is_possible)| !is_possible).map(|(field, _)| field)
     }
 
-    /// Whether `path` is meant as an index, though perhaps as one that is damaged or lacks its description. Such a file
-    /// must never pass for a text.
-    pub fn is_index(path: &Path) -> bool {
+    /// Whether `path` has a description beside it, though that may be damaged.
+    pub fn is_beside(path: &Path) -> bool {
         /// A description has its version within this many bytes of its start.
         const HEAD_BYTES: u64 = 64;
         let json = side_file(path, "json");
         let mut head = Vec::new();
-        let is_described = json.is_file()
-            && File::open(&json)
-                .and_then(|file| file.take(HEAD_BYTES).read_to_end(&mut head))
-                .is_ok()
-            && String::from_utf8_lossy(&head).contains("\"format_version\"")
-            && !Self::is_anothers(&json);
-        is_described
-            || Self::is_at(&json)
-            || path.extension().is_some_and(|extension| extension == "sa5")
-            || NameTable::Documents.is_at(&side_file(path, "docs")) && !path.is_dir()
+        let read_head = |file: File| file.take(HEAD_BYTES).read_to_end(&mut head);
+        let begins_so = json.is_file()
+            && File::open(&json).and_then(read_head).is_ok()
+            && String::from_utf8_lossy(&head).contains("\"format_version\"");
+        begins_so && !Self::is_anothers(&json) || Self::is_at(&json)
+    }
+
+    /// Whether the name or the side files of `path` show an array, which must not pass for a text if its description is lost.
+    pub fn is_missed_by(path: &Path) -> bool {
+        path.extension().is_some_and(|extension| extension == "sa5")
+            || side_file(path, "docs").is_file()
+                && NameTable::Documents.is_at(&side_file(path, "docs"))
             || path.join(infinigram::ARRAY).exists()
     }
 

@@ -63,16 +63,14 @@ def resuming(lab: Lab) -> None:
         os.sync()
         return _seconds(command(f"{words} --scratch out"), folder, limit)
 
-    _seconds(command("build code.jsonl -o plain"), folder)
-    _seconds(command("build code.jsonl -o array --lcp lcp"), folder)
     jobs = {
         "`build`: sorting": "build code.jsonl -o out/array",
         "`build`: parsing one file": "build long.jsonl -o out/array",
         "`build`: decoding one file of gzip": "build long.jsonl.gz -o out/array",
         f"`build`: decoding {SHARDS} files of bzip2": "build shards -o out/array",
         "`build`: decoding one file of bzip2": "build long.jsonl.bz2 -o out/array",
-        "`dups`: searching": "dups plain -l 100 --write out/clean.jsonl",
-        "`dups`: writing bzip2": "dups array -l 100 --write out/clean.jsonl.bz2",
+        "`dups`: searching": "dups code.jsonl -l 25 --write out/clean.jsonl",
+        "`dups`: writing bzip2": "dups code.jsonl -l 100 --write out/clean.jsonl.bz2",
     }
     rows = []
     for name, words in jobs.items():

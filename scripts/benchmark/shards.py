@@ -1,4 +1,4 @@
-"""Experiments on a folder of shards: reading, repeats, a benchmark, and tokens.
+"""Experiments on a folder of shards: reading them, and tokenizing them.
 
 They need pyarrow. The shards hold the start of `code.jsonl`.
 """
@@ -30,11 +30,8 @@ READING_SHAPES = ((1, 1), (2, 1), (1, 2))
 # Enough for Parquet on two threads.
 READING_MEMORY = "512MiB"
 ROWS_IN_A_GROUP = 1000
-MIN_LENGTH = 500
 TOKENIZERS = {"openai-community/gpt2": 128, "FacebookAI/xlm-roberta-base": 512}
 POLL_SECONDS = 0.05
-# The characters of a benchmark's question. Half are copied from documents, and half are reversed.
-QUESTION_LENGTH = 300
 
 
 @dataclass(frozen=True)
@@ -46,22 +43,22 @@ class Cost:
         return f"{self.seconds:.1f} ({self.peak_bytes / MIB:,.0f})"
 
 
-def _records(lab: Lab) -> list[dict[str, str]]:
+def read_records(lab: Lab) -> list[dict[str, str]]:
     with (lab.texts / "code.jsonl").open("rb") as file:
         return [json.loads(line) for line in file.readlines(JSON_LINES_BYTES)]
 
 
-def _write_shards(lab: Lab, name: str, codec: str | None = None) -> Path:
+def write_shards(lab: Lab, name: str, codec: str | None = None) -> Path:
     """Writes the shards as Parquet with `codec`, or else as JSON Lines in zstd."""
     arrow, parquet = map(importlib.import_module, ("pyarrow", "pyarrow.parquet"))
-    folder, records = lab.folder / name, _records(lab)
+    folder, records = lab.folder / name, read_records(lab)
     folder.mkdir()
     each = -(-len(records) // SHARDS)
     for shard in range(SHARDS):
         rows = records[shard * each :][:each]
         if codec:
-            table, path = arrow.Table.from_pylist(rows), folder / f"{shard:02}.parquet"
-            parquet.write_table(table, path, compression=codec, row_group_size=ROWS_IN_A_GROUP)
+            rows_table, path = arrow.Table.from_pylist(rows), folder / f"{shard:02}.parquet"
+            parquet.write_table(rows_table, path, compression=codec, row_group_size=ROWS_IN_A_GROUP)
             continue
         with arrow.output_stream(folder / f"{shard:02}.jsonl.zst", compression="zstd") as file:
             file.write("".join(json.dumps(row, ensure_ascii=False) + "\n" for row in rows).encode())
@@ -94,10 +91,10 @@ def _run(lab: Lab, command: str) -> Cost:
     return Cost(usage.seconds, most.result())
 
 
-def _in_turn(lab: Lab, commands: Mapping[str, str]) -> dict[str, Cost]:
+def in_turn(lab: Lab, commands: Mapping[str, str], turns: int = TURNS) -> dict[str, Cost]:
     """The medians of several turns, each of which begins with an empty folder `out`."""
     costs: dict[str, list[Cost]] = {name: [] for name in commands}
-    for _ in range(TURNS):
+    for _ in range(turns):
         shutil.rmtree(lab.folder / "out", ignore_errors=True)
         (lab.folder / "out").mkdir()
         for name, command in commands.items():
@@ -108,7 +105,7 @@ def _in_turn(lab: Lab, commands: Mapping[str, str]) -> dict[str, Cost]:
     }
 
 
-def _table(name: str, costs: Mapping[str, Cost]) -> None:
+def table(name: str, costs: Mapping[str, Cost]) -> None:
     publish(name, [{"job": job, "seconds (MiB)": str(cost)} for job, cost in costs.items()])
 
 
@@ -131,9 +128,9 @@ def reading(lab: Lab) -> None:
     """The seconds that decoding takes for each form of the same shards, beside --baseline."""
     corpora = {
         "`.jsonl`": lab.lines_of("code.jsonl", JSON_LINES_BYTES),
-        "`.jsonl.zst`": _write_shards(lab, "jsonl"),
-        "Parquet, zstd": _write_shards(lab, "zstd", "zstd"),
-        "Parquet, Snappy": _write_shards(lab, "snappy", "snappy"),
+        "`.jsonl.zst`": write_shards(lab, "jsonl"),
+        "Parquet, zstd": write_shards(lab, "zstd", "zstd"),
+        "Parquet, Snappy": write_shards(lab, "snappy", "snappy"),
     }
     programs = {"seconds": lab.sufflux}
     if baseline := lab.peers.get("baseline"):
@@ -155,33 +152,9 @@ def reading(lab: Lab) -> None:
     publish("reading", rows)
 
 
-def shards(lab: Lab) -> None:
-    """Marking the repeats of shards beside bsade, and marking a benchmark."""
-    corpus, out = _write_shards(lab, "corpus"), lab.folder / "out"
-    limits = "-t 2 -m 64MiB"
-    dups = f"{lab.sufflux} dups {out}/array {limits}"
-    annotate = "--annotate sa_remove_ranges --write"
-    commands = {
-        "`build`": f"{lab.sufflux} build {corpus} -o {out}/array {limits}",
-        "then `dups --annotate`": f"{dups} -l {MIN_LENGTH} {annotate} {out}/marked/",
-    }
-    if bsade := lab.peers.get("bsade"):
-        commands["bsade, for both"] = f"{bsade} {corpus} {out}/bsade {MIN_LENGTH}"
-    texts = [record["text"] for record in _records(lab)]
-    middles = [text[len(text) // 2 :][:QUESTION_LENGTH] for text in texts]
-    for count in (1000, 10_000):
-        copied = middles[:: 2 * len(middles) // count][: count // 2]
-        questions = copied + [question[::-1] for question in copied]
-        path = lab.text("b.jsonl", (json.dumps({"text": q}).encode() + b"\n" for q in questions))
-        against = f"{dups} -l 100 --against {path}"
-        commands[f"`dups -l 100 --against`, {count:,} documents"] = against
-    commands["the same with `--annotate`"] = f"{against} {annotate} {out}/fair/"
-    _table("shards", _in_turn(lab, commands))
-
-
 def tokenizing(lab: Lab) -> None:
     """infini-gram's index of the shards, beside that project's indexer."""
-    corpus, out = _write_shards(lab, "corpus"), lab.folder / "out"
+    corpus, out = write_shards(lab, "corpus"), lab.folder / "out"
     commands = {
         f"`{model}`, in {mib} MiB": f"{lab.sufflux} build {corpus} -o {out}/{mib} -t 2 -m {mib}MiB "
         f"--tokenizer {model} --format infinigram"
@@ -189,7 +162,7 @@ def tokenizing(lab: Lab) -> None:
     }
     if indexer := lab.peers.get("infini-gram"):
         commands["infini-gram's indexer, with GPT-2"] = f"{indexer} {corpus} {out}/theirs"
-    _table("tokenizing", _in_turn(lab, commands))
+    table("tokenizing", in_turn(lab, commands))
     ours = out / str(TOKENIZERS["openai-community/gpt2"])
     for name in ("tokenized.0", "offset.0", "table.0") if indexer else ():
         is_same = filecmp.cmp(ours / name, out / "theirs" / name, shallow=False)

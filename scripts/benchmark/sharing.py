@@ -81,8 +81,8 @@ def threads(lab: Lab) -> None:
     rows = []
     for command in (
         "build code.jsonl -o array",
-        "dups array -l 100 --write clean.jsonl",
-        "dups array -l 100 --write clean.jsonl.gz",
+        "dups code.jsonl -l 100 --write clean.jsonl",
+        "dups code.jsonl -l 100 --write clean.jsonl.gz",
     ):
         words = [str(lab.sufflux), *f"{command} -t 32 -m 1GiB -q".split()]
         share = _busiest_share(words, text.parent)

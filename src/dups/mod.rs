@@ -168,8 +168,7 @@ impl Run<'_> {
             None => {}
         }
 
-        let resources = &options.resources;
-        let folders = &resources.scratch_folders(state_options.beside, comm.rank())?;
+        let folders = &options.resources.scratch_folders(state_options.beside, comm.rank())?;
         let open = |target| {
             Destination::open(comm, options, corpus, target, protected, may_replace, watch)
         };
@@ -178,6 +177,8 @@ impl Run<'_> {
         if earlier.notice.is_none() && !options.restart {
             state::refuse_to_start_over(comm, state_options)?;
         }
+        let resources =
+            &refusals::resources_for_a_window(options, corpus, tuning, comm.size(), resident)?;
         let ctx =
             &budget::context(comm, watch, resources, tuning, resident, Some(folder), folders)?;
         ctx.scratch.count_existing(&state_options.steps)?;
@@ -188,7 +189,11 @@ impl Run<'_> {
         earlier.begin(ctx, state, state_options)?;
         if let Some(destination) = &mut destination {
             destination.find_end_tokens(ctx, options)?;
-            write::forget_if(ctx, journal, settings.end_tokens != destination.end_tokens)?;
+            write::forget_if(
+                ctx,
+                journal,
+                settings.end_tokens != destination.end_tokens && !is_outdated,
+            )?;
             settings.end_tokens.clone_from(&destination.end_tokens);
         }
         settings.note(journal);

@@ -158,10 +158,10 @@ impl DupsOptions {
                 protected.add("the tokenizer", tokenizer.iter().map(|file| file.path.clone()));
             }
         }
-        if let Some(References { role, paths, .. }) = &self.references {
+        if let Some(References { role, paths, format, .. }) = &self.references {
             let called = if *role == Role::Benchmark { "a benchmark" } else { "an earlier file" };
             protected.add_inputs(called, paths.iter().cloned(), comm.size(), read_beside, comm);
-            let are_indexes = super::texts::are_indexes(comm, paths)?;
+            let are_indexes = super::texts::are_indexes(comm, paths, *format)?;
             indexes.extend(
                 paths
                     .iter()

@@ -1,8 +1,10 @@
-//! The flags that a corpus cannot be searched with.
+//! The flags and the memory that a corpus cannot be searched with.
 
+use sufflux_dcx::{Tuning, repeats::SearchSizes};
 use sufflux_em::{Error, ErrorKind, RankContext, Result};
 
 use super::{options::DupsOptions, search, texts::Source};
+use crate::sys::{Resources, budget::Allotment};
 
 /// Fails if a flag has no meaning for the `corpus`.
 pub fn check_flags(options: &DupsOptions, corpus: &Source) -> Result<()> {
@@ -22,6 +24,33 @@ pub fn check_flags(options: &DupsOptions, corpus: &Source) -> Result<()> {
     Err(Error::new(ErrorKind::Usage, message))
 }
 
+/// A text that is shorter than a window is not searched. A normal form may be longer than its original.
+fn may_have_a_window(options: &DupsOptions, corpus: &Source) -> bool {
+    options.normalize || corpus.most_symbols().is_none_or(|most| most >= options.min_length)
+}
+
+/// The resources with no more threads than have the memory for a window, in a process that holds `resident` bytes.
+pub fn resources_for_a_window(
+    options: &DupsOptions,
+    corpus: &Source,
+    tuning: &Tuning,
+    ranks: usize,
+    resident: u64,
+) -> Result<Resources> {
+    let mut resources = options.resources.clone();
+    if may_have_a_window(options, corpus) && tuning.buffers.is_none() {
+        let resident = resident.saturating_add_signed(resources.adjustment);
+        let words = Allotment::new(&resources, tuning, ranks, resident)?.buffer_words();
+        let least = SearchSizes::least_share_for(
+            options.min_length,
+            corpus.description().symbol_bytes(),
+            options.rule(),
+        );
+        resources.threads = resources.threads.min(words / least).max(1);
+    }
+    Ok(resources)
+}
+
 /// Fails if the memory is too small for the readers of input files, or for a window.
 /// Collective.
 pub fn check_memory<'a>(
@@ -34,8 +63,7 @@ pub fn check_memory<'a>(
     ctx.comm.agree(
         sources.try_for_each(|source| source.check_memory(ctx.budget.free(), ctx.threads())),
     )?;
-    // A text that is known to be shorter than a window is not searched.
-    if corpus.most_symbols().is_none_or(|most| most >= options.min_length) || options.normalize {
+    if may_have_a_window(options, corpus) {
         search::sizes(ctx, options, corpus.description().symbol_bytes())?;
     }
     Ok(())

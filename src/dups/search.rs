@@ -4,7 +4,7 @@ use sufflux_dcx::{
     repeats::{Hits, MarkScatter, Search, SearchSizes, Searched},
     text::Chunks,
 };
-use sufflux_em::{RankContext, Result, clock::Phase, files::audience::Audience, sizes::MIB};
+use sufflux_em::{RankContext, Result, clock::Phase, files::audience::Audience};
 
 use super::{
     benchmark::{self, Reporter},
@@ -16,14 +16,6 @@ use super::{
     view::Spread,
 };
 
-/// Without `--max-scratch`, waves are planned so that scratch holds this many times the bytes of the texts.
-pub const PLANNED_TEXTS: u64 = 4;
-/// The bitmaps that scratch may hold at once: the candidates, and the marks before and after a wave.
-const BITMAPS: u64 = 3;
-/// A wave needs at least the bytes of the texts divided by this. With less, there would be very many waves.
-const WAVE_DIVISOR: u64 = 2;
-/// Scratch for the last blocks of spools and scatters, however little they hold.
-const SLACK: u64 = MIB / 4;
 /// The journal's entry of the empty bitmap of a search that has nothing to compare.
 const UNMARKED: &str = "covered.0";
 
@@ -41,20 +33,11 @@ pub struct Marked {
     pub split_keys: u64,
 }
 
-/// The scratch that a rank needs for a search, besides its copies of the texts. Its share of the texts is `symbols` symbols
-/// of `symbol_bytes` bytes.
-pub fn least_scratch(symbols: u64, symbol_bytes: u64) -> u64 {
-    SLACK + BITMAPS * symbols / 8 + symbols * symbol_bytes / WAVE_DIVISOR
-}
-
 /// The sizes of a search in a corpus whose symbols have `symbol_bytes` bytes. It fails if the memory is too small.
 /// Collective.
 pub fn sizes(ctx: &RankContext, options: &DupsOptions, symbol_bytes: usize) -> Result<SearchSizes> {
     let share = ctx.comm.min(ctx.share() as u64)? as usize;
-    ctx.comm.on_root(|| {
-        SearchSizes::new(options.min_length, symbol_bytes, options.rule(), share).map(drop)
-    })?;
-    SearchSizes::new(options.min_length, symbol_bytes, options.rule(), share)
+    ctx.comm.agree(SearchSizes::new(options.min_length, symbol_bytes, options.rule(), share))
 }
 
 /// Marks the `originals`, of which the first is the corpus, and writes the report for its `audience`. Collective.
@@ -104,10 +87,8 @@ fn search(context: &Context, spreads: &[Spread]) -> Result<Searched> {
         return unmarked(context, chunks);
     }
     let sizes = sizes(ctx, options, corpus.symbol_bytes())?;
-    let (symbols, symbol_bytes) =
-        (chunks.n.div_ceil(ctx.comm.size() as u64), sizes.symbol_bytes as u64);
-    context.limit_scratch(ctx.scratch.foreign_bytes() + least_scratch(symbols, symbol_bytes))?;
-    let usual = (PLANNED_TEXTS * symbols * symbol_bytes).max(tuning.round_bytes());
+    let symbols = chunks.n.div_ceil(ctx.comm.size() as u64);
+    context.limit_scratch(ctx.scratch.foreign_bytes() + sizes.least_scratch(symbols))?;
     let search = Search {
         ctx,
         journal,
@@ -117,7 +98,10 @@ fn search(context: &Context, spreads: &[Spread]) -> Result<Searched> {
         corpus_end: corpus.n,
         sizes,
         rule: options.rule(),
-        planned_scratch: options.resources.max_scratch.unwrap_or(usual),
+        planned_scratch: options
+            .resources
+            .max_scratch
+            .unwrap_or(sizes.usual_scratch(symbols, tuning)),
     };
     search.run()
 }

@@ -1,6 +1,6 @@
 //! The summary of a search for repeats.
 
-use std::{collections::HashMap, ops::Range};
+use std::{cmp::Ordering, collections::HashMap, ops::Range};
 
 use serde::{Deserialize, Serialize};
 
@@ -162,6 +162,11 @@ impl Totals {
     }
 }
 
+/// Orders repeats from the costliest down.
+fn by_cost(a: &Repeat, b: &Repeat) -> Ordering {
+    b.symbols.cmp(&a.symbols).then_with(|| a.beginning.cmp(&b.beginning))
+}
+
 impl Tally {
     pub fn add_range(&mut self, range: &Range<u64>, beginning: Vec<u8>) {
         if self.by_beginning.len() == COUNTED {
@@ -195,16 +200,18 @@ impl Tally {
             symbols,
         };
         let mut all: Vec<_> = self.by_beginning.drain().map(repeat).collect();
-        all.sort_unstable_by(|a, b| {
-            b.symbols.cmp(&a.symbols).then_with(|| a.beginning.cmp(&b.beginning))
-        });
-        all.truncate(count);
+        if count < all.len() {
+            all.select_nth_unstable_by(count, by_cost);
+            all.truncate(count);
+        }
         all
     }
 
     pub fn finish(mut self) -> Totals {
         let parts = |Repeat { beginning, ranges, symbols, .. }| (beginning, ranges, symbols);
-        let costliest = self.take_costliest(NAMED).into_iter().map(parts).collect();
+        let mut costliest = self.take_costliest(NAMED);
+        costliest.sort_unstable_by(by_cost);
+        let costliest = costliest.into_iter().map(parts).collect();
         Totals { counts: self.counts, costliest }
     }
 }

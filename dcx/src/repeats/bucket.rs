@@ -13,11 +13,8 @@ use super::{
     parts::{Part, SplitFile},
     pieces::{self, LoadedPieces, PieceHead},
     sizes::SearchSizes,
-    spans::{Cutter, Span, TakeSpan},
+    spans::{Cutter, TakeSpan},
 };
-
-/// The loaded pieces get a worker's share divided by this.
-pub(super) const LOADED_DIVISOR: usize = 8;
 
 pub(super) struct BucketSearch<'a> {
     worker: &'a Worker<'a>,
@@ -34,13 +31,18 @@ pub(super) struct BucketSearch<'a> {
 }
 
 impl<'a> BucketSearch<'a> {
-    pub(super) fn open(worker: &'a Worker, sizes: SearchSizes, judge: Judge<'a>) -> Result<Self> {
+    pub(super) fn open(
+        worker: &'a Worker,
+        sizes: SearchSizes,
+        judge: Judge<'a>,
+        spare_words: usize,
+    ) -> Result<Self> {
         let budget = &worker.budget;
         Ok(Self {
             worker,
             sizes,
             judge,
-            loaded: LoadedPieces::open(budget, budget.total() / LOADED_DIVISOR)?,
+            loaded: LoadedPieces::open(budget, LoadedPieces::least_words(&sizes) + spare_words)?,
             span: budget.reserve("a span", sizes.longest_span_words())?,
             waiting: Vec::new(),
             split_keys: 0,
@@ -49,7 +51,7 @@ impl<'a> BucketSearch<'a> {
 
     pub(super) fn search(&mut self, bucket: &mut Window) -> Result<()> {
         self.loaded.clear();
-        if self.loaded.has_room(bucket.records() as usize, bucket.items() as usize) {
+        if self.loaded.holds(bucket.records() as usize, bucket.items() as usize) {
             self.each_piece(bucket, |loaded, head, words| {
                 loaded.push(head, words);
                 Ok(())
@@ -90,9 +92,12 @@ impl<'a> BucketSearch<'a> {
         while let Some(part) = unjoined.pop() {
             self.judge.poll()?;
             if self.load(&part)? {
-                self.loaded.sort();
-                let put = &mut |span: Span| spans.put_span(span, &sizes);
-                self.loaded.each_span(self.loaded.pieces(), &sizes, &mut self.span, put)?;
+                self.loaded.sort(&sizes);
+                for group in self.loaded.groups() {
+                    self.loaded.each_span(group, &sizes, &mut self.span, &mut |span| {
+                        spans.put_span(span, &sizes)
+                    })?;
+                }
                 continue;
             }
             let file = SplitFile::create(worker, part.splits)?;
@@ -110,7 +115,7 @@ impl<'a> BucketSearch<'a> {
     fn load(&mut self, part: &Part) -> Result<bool> {
         let Self { worker, loaded, span, .. } = self;
         loaded.clear();
-        let fits = loaded.has_room(part.contents.pieces, part.contents.symbol_words);
+        let fits = loaded.holds(part.contents.pieces, part.contents.symbol_words);
         if fits {
             part.each_piece(worker, span, |head, words| {
                 loaded.push(head, words);
@@ -122,13 +127,15 @@ impl<'a> BucketSearch<'a> {
 
     fn search_loaded(&mut self, splits: u32) -> Result<()> {
         let Self { worker, sizes, judge, loaded, span, waiting, split_keys } = self;
-        loaded.sort();
-        for group in loaded.pieces().chunk_by(|a, b| a.head.key == b.head.key) {
-            let windows = group.iter().map(|piece| piece.head.windows as usize).sum();
+        loaded.sort(sizes);
+        for group in loaded.groups() {
+            let heads = || loaded.pieces(group).map(|piece| &piece.head);
+            let windows = heads().map(|head| head.windows as usize).sum();
             let spans: Spans = &mut |take| loaded.each_span(group, sizes, span, take);
             if !judge.judge(spans, windows)? {
                 *split_keys += 1;
-                waiting.extend(split(worker, *sizes, judge, spans, group[0].head.key, splits)?);
+                let key = heads().next().map_or(0, |head| head.key);
+                waiting.extend(split(worker, *sizes, judge, spans, key, splits)?);
             }
         }
         Ok(())
@@ -176,7 +183,7 @@ fn split(
         }
         let stretch =
             Stretch { position: span.position, document: span.document, symbols: span.symbols };
-        cutter.cut(stretch, span.level + 1, |shorter, _| splitter.put_span(shorter, &sizes))
+        cutter.cut(stretch, span.level + 1, |shorter| splitter.put_span(shorter, &sizes))
     })?;
     splitter.finish()
 }

@@ -10,7 +10,7 @@ use sufflux_em::{
 
 use super::{
     ReadStretches, Rule, Search, SearchSizes, Searched,
-    bucket::{BucketSearch, LOADED_DIVISOR},
+    bucket::BucketSearch,
     filter::{self, Candidates},
     judge::{Hit, Judge},
     marks::MarkScatter,
@@ -129,7 +129,9 @@ fn scatter(search: &Search, wave: &Wave, candidates: &Candidates) -> Result<Scat
 
     let heads =
         wave.part_of(candidates.volume.spans) * LoadedPieces::HEAD_WORDS as u64 * WORD_BYTES;
-    let fitting = kept.min(share) * WORD_BYTES / LOADED_DIVISOR as u64 / BUCKET_SLACK;
+    let fitting = (LoadedPieces::least_words(&sizes)
+        + sizes.spare_words(rule, kept.min(share) as usize)) as u64;
+    let fitting = (fitting * WORD_BYTES / BUCKET_SLACK).max(1);
     wave.scatter(
         ctx,
         PIECE_SHAPE,
@@ -151,7 +153,7 @@ fn send_spans(
         if stretch.symbols.is_empty() {
             return sender.flush();
         }
-        cutter.cut(stretch, 0, |span, _| match wave.address(span.key) {
+        cutter.cut(stretch, 0, |span| match wave.address(span.key) {
             Some(address) => sender.send(address, &span, sizes.windows_in(span.symbols)),
             None => Ok(()),
         })
@@ -181,7 +183,12 @@ fn search_buckets(
             marks.marker(worker)?,
             hits.transpose()?,
         )?;
-        let mut buckets = BucketSearch::open(worker, sizes, judge)?;
+        let mut buckets = BucketSearch::open(
+            worker,
+            sizes,
+            judge,
+            sizes.spare_words(rule, worker.budget.total()),
+        )?;
         spans.drain(worker, spans.window(u64::MAX), &mut |bucket| buckets.search(bucket))?;
         let splits = buckets.split_keys;
         let string = buckets.judge.finish()?.map(|mut writer| writer.finish()).transpose()?;

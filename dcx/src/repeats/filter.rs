@@ -102,14 +102,14 @@ fn send_keys(
         if stretch.symbols.is_empty() {
             return outbox.poll();
         }
-        cutter.cut(stretch, 0, |span, may_repeat| {
+        cutter.cut(stretch, 0, |span| {
             let Some(address) = wave.address(span.key) else { return Ok(()) };
             let windows = sizes.windows_in(span.symbols) as u32;
             outbox.put(KeyRecord {
                 address,
                 position: span.position,
                 windows,
-                may_repeat: may_repeat.into(),
+                may_repeat: span.may_repeat.into(),
             })
         })
     })?;

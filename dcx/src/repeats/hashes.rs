@@ -8,12 +8,14 @@ use std::array::from_fn;
 /// The values that are handled at once. A slice of values needs this many more than it uses.
 pub(super) const LANES: usize = 32;
 
+/// The symbols that are read at once. Most spans have more.
+const FEW_LANES: usize = 16;
+
 /// The values that a pass combines.
 const RADIX: usize = 4;
-/// Arbitrary odd factors, one for each of those values. These constants decide the spans' keys, and so which
-/// wave a window belongs to. They are part of the state's format.
-const FACTORS: [u32; RADIX] = [0x9E37_79B1, 0x85EB_CA77, 0xC2B2_AE3D, 0x27D4_EB2F];
-const HASH_SHIFT: u32 = 15;
+/// 2^32 divided by the golden ratio. This factor and `mix` decide the spans' keys, and so which wave a window belongs to.
+/// They are part of the state's format.
+const FACTOR: u32 = 0x9E37_79B1;
 
 /// The offsets of the four values that a pass combines, if each stands for `have` items and `wanted` are needed.
 #[inline(always)]
@@ -22,10 +24,12 @@ fn offsets(have: usize, wanted: usize) -> [usize; RADIX] {
 }
 
 #[inline(always)]
-fn mix(values: [u32; RADIX], seed: u32) -> u32 {
-    let products = values.into_iter().zip(FACTORS).map(|(value, by)| value.wrapping_mul(by));
-    let sum = products.fold(seed, u32::wrapping_add);
-    sum ^ sum >> HASH_SHIFT
+fn mix([a, b, c, d]: [u32; RADIX], seed: u32) -> u32 {
+    // A rotation by whole bytes is one vector instruction.
+    let sum = a
+        .wrapping_add(b.rotate_left(8))
+        .wrapping_add(c.rotate_left(16).wrapping_add(d.rotate_left(24)));
+    sum.wrapping_add(seed).wrapping_mul(FACTOR)
 }
 
 #[inline(always)]
@@ -83,17 +87,25 @@ pub(super) fn hash_grams(
     level: u32,
     hashes: &mut [u32],
 ) {
-    let seed = FACTORS[0].wrapping_mul(level + 1);
+    let seed = FACTOR.wrapping_mul(level + 1);
+    // Four bytes fill a word between them. Tokens overlap there, so each is spread over the word first.
+    let spread = |token: u32| token.wrapping_mul(FACTOR);
     match symbol_bytes {
         1 => hash_symbols(symbols.as_chunks().0, |[byte]| byte.into(), gram, seed, hashes),
         2 => hash_symbols(
             symbols.as_chunks().0,
-            |two| u16::from_le_bytes(two).into(),
+            |token| spread(u16::from_le_bytes(token).into()),
             gram,
             seed,
             hashes,
         ),
-        _ => hash_symbols(symbols.as_chunks().0, u32::from_le_bytes, gram, seed, hashes),
+        _ => hash_symbols(
+            symbols.as_chunks().0,
+            |token| spread(u32::from_le_bytes(token)),
+            gram,
+            seed,
+            hashes,
+        ),
     }
 }
 
@@ -109,8 +121,22 @@ fn hash_symbols<const BYTES: usize>(
     let have = offsets[RADIX - 1] + 1;
     let count = symbols.len() + 1 - have;
     let [a, b, c, d] = offsets.map(|offset| &symbols[offset..][..count]);
-    for (at, hash) in hashes[..count].iter_mut().enumerate() {
-        *hash = mix([value(a[at]), value(b[at]), value(c[at]), value(d[at])], seed);
+    let hash = |a, b, c, d| mix([value(a), value(b), value(c), value(d)], seed);
+    if count < FEW_LANES {
+        (0..count).for_each(|at| hashes[at] = hash(a[at], b[at], c[at], d[at]));
+    }
+    // The symbols have no slack, so the last turn overlaps the turn before.
+    for start in (0..count)
+        .step_by(FEW_LANES)
+        .filter_map(|start| Some(start.min(count.checked_sub(FEW_LANES)?)))
+    {
+        let (a, b) = (&a[start..][..FEW_LANES], &b[start..][..FEW_LANES]);
+        let (c, d) = (&c[start..][..FEW_LANES], &d[start..][..FEW_LANES]);
+        let mut result = [0; FEW_LANES];
+        for lane in 0..FEW_LANES {
+            result[lane] = hash(a[lane], b[lane], c[lane], d[lane]);
+        }
+        hashes[start..][..FEW_LANES].copy_from_slice(&result);
     }
     widen(hashes, symbols.len() + 1 - gram, have, gram, |values| mix(values, seed));
 }
@@ -126,7 +152,7 @@ pub(super) fn slide(hashes: &[u32], windows: usize, grams: usize, minima: &mut [
     widen(minima, windows, have, grams, least);
 }
 
-/// The first index from `start` on whose value is `wanted`. Some value must be, or else `end` is returned.
+/// The first index in `start..end` whose value is `wanted`, or else `end`.
 #[inline(always)]
 pub(super) fn find(
     values: &[u32],

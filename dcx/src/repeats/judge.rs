@@ -9,7 +9,7 @@ use sufflux_em::{Budget, Buffer, Record, Result, scratch::SpoolWriter};
 use super::{
     Keep, Rule,
     marks::Marker,
-    sizes::{JUDGE_DIVISOR, SearchSizes},
+    sizes::SearchSizes,
     spans::{Span, TakeSpan},
     windows::{ABSENT, WindowSet},
 };
@@ -137,7 +137,7 @@ impl<'a> Judge<'a> {
         marker: Marker<'a>,
         hits: Option<SpoolWriter<'a>>,
     ) -> Result<Self> {
-        let words = (budget.total() / JUDGE_DIVISOR).max(Self::least_words(&sizes, rule));
+        let words = Self::least_words(&sizes, rule) + sizes.spare_words(rule, budget.total());
         let bytes = (words - WindowSet::fixed_words(&sizes)) * size_of::<u64>();
         let capacity = bytes / Self::bytes_for_a_window(&sizes, rule);
         Ok(Self {
@@ -194,7 +194,7 @@ impl<'a> Judge<'a> {
             }
             let mut unseen = set.len();
             let is_reference = span.position >= *corpus_end;
-            for (position, &number) in (span.position..).zip(set.add(span.symbols)) {
+            for (position, &number) in (span.position..).zip(set.add(&span)) {
                 let own = if is_reference { NO_COPY_STAYS } else { (position + 1) ^ flip };
                 let is_new = number as usize == unseen;
                 unseen += usize::from(is_new);
@@ -223,7 +223,7 @@ impl<'a> Judge<'a> {
             if !is_in_corpus(&span) {
                 fits &= set.has_room(span.symbols);
                 if fits {
-                    set.add(span.symbols);
+                    set.add(&span);
                 }
             }
             marks.poll()

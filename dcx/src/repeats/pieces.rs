@@ -8,12 +8,14 @@ use sufflux_em::{
     Budget, Buffer, Record, Result, bits,
     router::{BATCH, Batch, BucketRouter},
     scratch::Shape,
+    words,
 };
 
 use super::{
     sizes::SearchSizes,
     spans::{Span, TakeSpan},
 };
+use crate::text::GOLDEN_FACTOR;
 
 const WORD_BYTES: usize = size_of::<u64>();
 /// The words for the tails of a batch of pieces.
@@ -27,9 +29,9 @@ struct PieceRecord {
     position: u64,
     document: u64,
     /// ```text
-    /// ┌────────────────────────┬──────────────────────────────┬─────────────────────┐
-    /// │ the span's windows: 28 │ the span's words before: 28  │ the tail's words: 8 │
-    /// └────────────────────────┴──────────────────────────────┴─────────────────────┘
+    /// ┌───────────────┬────────────────────────┬─────────────────────────────┬─────────────────────┐
+    /// │ may repeat: 1 │ the span's windows: 27 │ the span's words before: 28 │ the tail's words: 8 │
+    /// └───────────────┴────────────────────────┴─────────────────────────────┴─────────────────────┘
     /// ```
     lengths: u64,
 }
@@ -37,6 +39,7 @@ struct PieceRecord {
 impl Record for PieceRecord {}
 
 const LENGTH_BITS: usize = 28;
+const MAY_REPEAT: u64 = 1 << 63;
 
 pub(super) const PIECE_SHAPE: Shape = Shape {
     item_bits: u64::BITS as usize,
@@ -51,7 +54,9 @@ pub(super) struct PieceHead {
     pub key: u64,
     pub position: u64,
     pub document: u64,
-    pub level: u32,
+    pub level: u16,
+    /// 1 if the span may have a window twice, and else 0.
+    may_repeat: u16,
     /// The windows of the whole span.
     pub windows: u32,
     /// The words of the span's symbols before this piece, and in this piece.
@@ -62,13 +67,15 @@ pub(super) struct PieceHead {
 impl PieceHead {
     /// The head of a piece that is all of `span`.
     pub(super) fn of(span: &Span, sizes: &SearchSizes) -> Self {
-        let Span { key, position, document, level, symbols } = *span;
+        let Span { key, position, document, level, may_repeat, symbols } = *span;
+        let (level, may_repeat) = (level as u16, may_repeat.into());
         let (windows, words) = (sizes.windows_in(symbols), symbols.len().div_ceil(WORD_BYTES));
         Self {
             key,
             position,
             document,
             level,
+            may_repeat,
             windows: windows as u32,
             offset: 0,
             words: words as u32,
@@ -88,7 +95,14 @@ impl PieceHead {
     pub(super) fn span<'a>(&self, words: &'a [u64], sizes: &SearchSizes) -> Span<'a> {
         let Self { key, position, document, level, windows, .. } = *self;
         let symbols = &bytemuck::cast_slice(words)[..sizes.bytes_of(windows as usize)];
-        Span { key, position, document, level, symbols }
+        Span {
+            key,
+            position,
+            document,
+            level: level.into(),
+            may_repeat: self.may_repeat != 0,
+            symbols,
+        }
     }
 }
 
@@ -107,7 +121,8 @@ pub(super) fn each_piece(
             position,
             document,
             level: 0,
-            windows: (lengths >> (LENGTH_BITS + Shape::COUNT_BITS)) as u32,
+            may_repeat: (lengths & MAY_REPEAT != 0).into(),
+            windows: ((lengths & !MAY_REPEAT) >> (LENGTH_BITS + Shape::COUNT_BITS)) as u32,
             offset: (lengths >> Shape::COUNT_BITS) as u32 % (1 << LENGTH_BITS),
             words: words.len() as u32,
         };
@@ -150,6 +165,7 @@ impl<'a> PieceSender<'a> {
             tail[words - 1] = 0;
             bytemuck::cast_slice_mut(tail)[..symbols.len()].copy_from_slice(symbols);
             let lengths = ((windows << LENGTH_BITS | offset) << Shape::COUNT_BITS | words) as u64;
+            let lengths = lengths | if span.may_repeat { MAY_REPEAT } else { 0 };
             self.records.cast_mut()[self.count] =
                 PieceRecord { address, position: span.position, document: span.document, lengths };
             self.count += 1;
@@ -184,22 +200,36 @@ pub(super) struct LoadedPiece {
 
 impl Record for LoadedPiece {}
 
-/// Pieces in a buffer that fills from both ends:
+/// Pieces in a buffer that fills from both ends. Sorting them puts a word for each piece after the symbols:
 ///
 /// ```text
-/// │ symbols ──►              ◄── pieces │
+/// │ symbols ──► │ order │             ◄── pieces │
 /// ```
+///
+/// Such a word has a hash of the piece's key above the piece's index. Keys with the same hash are one **group**.
 pub(super) struct LoadedPieces {
     buffer: Buffer,
     symbol_words: usize,
     count: usize,
 }
 
+/// The bits of a piece's index. That leaves enough for the hash that few groups have two keys.
+const INDEX_BITS: usize = 28;
+/// Any route takes pieces with this many words of symbols.
+const LEAST_PIECE_WORDS: usize = 24;
+
 impl LoadedPieces {
     /// The words that a piece takes besides its symbols.
-    pub(super) const HEAD_WORDS: usize = LoadedPiece::WIDTH;
+    pub(super) const HEAD_WORDS: usize = LoadedPiece::WIDTH + 1;
+
+    /// The words that hold all pieces of any one span.
+    pub(super) fn least_words(sizes: &SearchSizes) -> usize {
+        let words = sizes.longest_span_words();
+        words + words.div_ceil(LEAST_PIECE_WORDS) * Self::HEAD_WORDS
+    }
 
     pub(super) fn open(budget: &Budget, words: usize) -> Result<Self> {
+        let words = words.min(Self::HEAD_WORDS << INDEX_BITS);
         Ok(Self { buffer: budget.reserve("a bucket of spans", words)?, symbol_words: 0, count: 0 })
     }
 
@@ -207,11 +237,9 @@ impl LoadedPieces {
         (self.symbol_words, self.count) = (0, 0);
     }
 
-    /// Whether there is room for `count` more pieces with `symbol_words` in all.
-    #[inline]
-    pub(super) fn has_room(&self, count: usize, symbol_words: usize) -> bool {
-        self.symbol_words + symbol_words + (self.count + count) * Self::HEAD_WORDS
-            <= self.buffer.len()
+    /// Whether `count` pieces with `symbol_words` in all fit the empty buffer.
+    pub(super) fn holds(&self, count: usize, symbol_words: usize) -> bool {
+        symbol_words + count * Self::HEAD_WORDS <= self.buffer.len()
     }
 
     #[inline]
@@ -221,42 +249,58 @@ impl LoadedPieces {
         self.symbol_words += words.len();
         self.count += 1;
         let start = self.pieces_start();
-        self.buffer[start..][..Self::HEAD_WORDS].copy_from_slice(LoadedPiece::words_of(&[piece]));
+        self.buffer[start..][..LoadedPiece::WIDTH].copy_from_slice(LoadedPiece::words_of(&[piece]));
     }
 
     fn pieces_start(&self) -> usize {
-        self.buffer.len() - self.count * Self::HEAD_WORDS
+        self.buffer.len() - self.count * LoadedPiece::WIDTH
     }
 
-    /// Brings the pieces of each key together, and those of each span into order.
-    pub(super) fn sort(&mut self) {
+    /// Brings the pieces of each group together, and those of each span into order.
+    pub(super) fn sort(&mut self, sizes: &SearchSizes) {
         let start = self.pieces_start();
-        let pieces: &mut [LoadedPiece] = bytemuck::cast_slice_mut(&mut self.buffer[start..]);
-        pieces.sort_unstable_by_key(|piece| piece.head.key);
-        for group in pieces.chunk_by_mut(|a, b| a.head.key == b.head.key) {
-            group.sort_unstable_by_key(|piece| (piece.head.position, piece.head.offset));
+        let (order, pieces) =
+            self.buffer[self.symbol_words..].split_at_mut(start - self.symbol_words);
+        let (order, pieces) = (&mut order[..self.count], LoadedPiece::all_in(pieces));
+        let mut are_whole = true;
+        for (index, (word, piece)) in order.iter_mut().zip(pieces).enumerate() {
+            let hash = piece.head.key.wrapping_mul(GOLDEN_FACTOR)
+                >> (u64::BITS as usize - words::BITS + INDEX_BITS);
+            *word = hash << INDEX_BITS | index as u64;
+            are_whole &= piece.head.is_whole(sizes);
+        }
+        words::sort(order);
+        for group in order.chunk_by_mut(is_one_group).filter(|_| !are_whole) {
+            group.sort_unstable_by_key(|&word| {
+                let PieceHead { position, offset, .. } = pieces[index_in(word)].head;
+                (position, offset)
+            });
         }
     }
 
-    pub(super) fn pieces(&self) -> &[LoadedPiece] {
-        LoadedPiece::all_in(&self.buffer[self.pieces_start()..])
+    /// The groups of the sorted pieces.
+    pub(super) fn groups(&self) -> impl Iterator<Item = &[u64]> {
+        self.buffer[self.symbol_words..][..self.count].chunk_by(is_one_group)
     }
 
-    pub(super) fn words_of(&self, piece: &LoadedPiece) -> &[u64] {
-        &self.buffer[piece.start as usize..][..piece.head.words as usize]
+    /// The pieces of a `group`, in order.
+    #[inline]
+    pub(super) fn pieces<'a>(&'a self, group: &'a [u64]) -> impl Iterator<Item = &'a LoadedPiece> {
+        let pieces = LoadedPiece::all_in(&self.buffer[self.pieces_start()..]);
+        group.iter().map(|&word| &pieces[index_in(word)])
     }
 
-    /// Passes `take` the spans of some sorted `pieces`. A span of several pieces is joined in `joined`.
+    /// Passes `take` the spans of a `group`. A span of several pieces is joined in `joined`.
     #[inline]
     pub(super) fn each_span(
         &self,
-        pieces: &[LoadedPiece],
+        group: &[u64],
         sizes: &SearchSizes,
         joined: &mut [u64],
         take: TakeSpan,
     ) -> Result<()> {
-        for piece @ LoadedPiece { head, .. } in pieces {
-            let words = self.words_of(piece);
+        for LoadedPiece { head, start } in self.pieces(group) {
+            let words = &self.buffer[*start as usize..][..head.words as usize];
             if head.is_whole(sizes) {
                 take(head.span(words, sizes))?;
                 continue;
@@ -268,4 +312,14 @@ impl LoadedPieces {
         }
         Ok(())
     }
+}
+
+#[inline]
+fn is_one_group(a: &u64, b: &u64) -> bool {
+    (a ^ b) >> INDEX_BITS == 0
+}
+
+#[inline]
+fn index_in(word: u64) -> usize {
+    word as usize % (1 << INDEX_BITS)
 }

@@ -1,33 +1,48 @@
 //! The lengths of k-grams and spans, and the memory and scratch that follow from them.
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Error, ErrorKind, Result, sizes::rounded_up};
+use sufflux_em::{
+    Error, ErrorKind, Result,
+    sizes::{MIB, rounded_up},
+};
 
-use super::{Rule, judge::Judge, spans::Cutter};
+use super::{Rule, judge::Judge, pieces::LoadedPieces, spans::Cutter};
+use crate::Tuning;
 
 /// Grams of this many bytes are seldom equal by chance, even in DNA.
 const TELLING_GRAM_BYTES: usize = 16;
-/// A longer gram rules out little more, and its key takes longer to compute.
-const LONGEST_GRAM_BYTES: usize = 128;
-/// Each level of cutting again divides the grams of a window by this.
-const GRAMS_DIVISOR: usize = 4;
+/// A longer gram rules out little more, and takes longer to hash.
+const LONGEST_GRAM_BYTES: usize = 64;
+/// Each level of cutting again shifts the number of a window's grams right by this.
+const LEVEL_BITS: u32 = 2;
 /// In a run or a period, a span may have this many windows, if a worker has `WORDS_FOR_A_WINDOW` for each.
 const USUAL_MOST_WINDOWS: usize = 1024;
 const WORDS_FOR_A_WINDOW: usize = 512;
+/// A span may also have as many windows as a window has grams. Where memory is short, it has that many divided by up
+/// to this. Spans then overlap more.
+const MOST_SHORTENING: usize = 4;
 /// The longest window. The offsets within a span must fit their fields in a record.
 const LONGEST_WINDOW: u64 = 1 << 26;
 
-/// A cutter, with a buffer for one span, gets a worker's share divided by this.
-const CUTTER_DIVISOR: usize = 16;
-/// A set of windows gets a worker's share divided by this.
-pub(super) const JUDGE_DIVISOR: usize = 6;
+/// The cutter, the loaded pieces and the judge together get a worker's share divided by this. Routers, readers and
+/// splitters take the rest.
+const OWN_DIVISOR: usize = 3;
 
 /// The bytes of scratch for a span's key and position, as measured on source code.
-const KEY_BYTES: f64 = 11.0;
+const KEY_BYTES: f64 = 10.0;
 /// The bytes of scratch for a span's record and padding, besides its symbols.
 const HEADER_BYTES: f64 = 15.0;
 /// The bytes of scratch for one range of marks.
-const MARK_BYTES: f64 = 5.0;
+const MARK_BYTES: f64 = 4.0;
+
+/// Without a limit, waves are planned so that scratch holds this many times the bytes of the texts.
+const PLANNED_TEXTS: u64 = 4;
+/// The bitmaps that scratch may hold at once: the candidates, and the marks before and after a wave.
+const BITMAPS: u64 = 3;
+/// A wave needs at least the bytes of the texts divided by this. With less, there would be very many waves.
+const WAVE_DIVISOR: u64 = 2;
+/// Scratch for the last blocks of spools and scatters, however little they hold.
+const SLACK: u64 = MIB / 4;
 
 /// The sizes that all ranks of a search agree on.
 #[derive(Clone, Copy)]
@@ -35,7 +50,11 @@ pub struct SearchSizes {
     /// The symbols in a window.
     pub window: usize,
     pub symbol_bytes: usize,
-    /// The most windows in a span, unless a window has more grams than that.
+    /// The k-grams in a window, before any span is cut again.
+    first_grams: usize,
+    /// The most windows in a span.
+    pub(super) most_windows: usize,
+    /// What `most_windows` is unless windows are long.
     pub(super) usual_most_windows: usize,
 }
 
@@ -62,36 +81,54 @@ impl SearchSizes {
             let message = format!("--min-length is at most {LONGEST_WINDOW}");
             return Err(Error::new(ErrorKind::Usage, message));
         }
-        let usual_most_windows = (share / WORDS_FOR_A_WINDOW).clamp(1, USUAL_MOST_WINDOWS);
-        let sizes = Self { window: window as usize, symbol_bytes, usual_most_windows };
-        let needed = sizes.least_share(rule);
-        if needed <= share {
-            return Ok(sizes);
-        }
-        let message = format!(
-            "--min-length {window} needs {} of memory for each thread; raise --memory, or lower --threads",
-            rounded_up((needed * size_of::<u64>()) as u64)
-        );
-        Err(Error::new(ErrorKind::Memory, message))
+        let usual = (share / WORDS_FOR_A_WINDOW).clamp(1, USUAL_MOST_WINDOWS);
+        let mut choices =
+            (1..=MOST_SHORTENING).map(|by| Self::with(window as usize, symbol_bytes, usual, by));
+        choices.find(|sizes| sizes.least_share(rule) <= share).ok_or_else(|| {
+            let bytes = Self::least_share_for(window, symbol_bytes, rule) * size_of::<u64>();
+            let message = format!(
+                "--min-length {window} needs {} of buffers; raise --memory",
+                rounded_up(bytes as u64)
+            );
+            Error::new(ErrorKind::Memory, message)
+        })
+    }
+
+    pub(super) fn with(
+        window: usize,
+        symbol_bytes: usize,
+        usual_most_windows: usize,
+        shortening: usize,
+    ) -> Self {
+        let telling = (TELLING_GRAM_BYTES / symbol_bytes).min(window / 2);
+        let gram = (window / 3).max(telling).clamp(1, LONGEST_GRAM_BYTES / symbol_bytes);
+        let first_grams = window - gram + 1;
+        let most_windows = usual_most_windows.max(first_grams.div_ceil(shortening));
+        Self { window, symbol_bytes, first_grams, most_windows, usual_most_windows }
+    }
+
+    /// The words for each worker that are sure to do for a search with this `window`.
+    pub fn least_share_for(window: u64, symbol_bytes: usize, rule: Rule) -> usize {
+        let window = window.min(LONGEST_WINDOW) as usize;
+        Self::with(window, symbol_bytes, USUAL_MOST_WINDOWS, MOST_SHORTENING).least_share(rule)
     }
 
     /// The fewest words that a worker can search with.
     pub(super) fn least_share(&self, rule: Rule) -> usize {
         let for_cutting = Cutter::words(self) + self.longest_span_words();
-        (CUTTER_DIVISOR * for_cutting).max(JUDGE_DIVISOR * Judge::least_words(self, rule))
+        OWN_DIVISOR
+            * (for_cutting + LoadedPieces::least_words(self) + Judge::least_words(self, rule))
+    }
+
+    /// The words that the loaded pieces and the judge each get of a worker's `share`, beyond their least.
+    pub(super) fn spare_words(&self, rule: Rule, share: usize) -> usize {
+        share.saturating_sub(self.least_share(rule)) / OWN_DIVISOR / 2
     }
 
     /// The k-grams in a window. `level` counts how often the spans have been cut again.
+    #[inline]
     pub(super) fn grams(&self, level: u32) -> usize {
-        let Self { window, symbol_bytes, .. } = *self;
-        let telling = (TELLING_GRAM_BYTES / symbol_bytes).min(window / 2);
-        let gram = (window / 3).max(telling).clamp(1, LONGEST_GRAM_BYTES / symbol_bytes);
-        ((window - gram + 1) / GRAMS_DIVISOR.saturating_pow(level)).max(1)
-    }
-
-    /// The most windows in a span.
-    pub(super) fn most_windows(&self) -> usize {
-        self.usual_most_windows.max(self.grams(0))
+        (self.first_grams >> (LEVEL_BITS * level)).max(1)
     }
 
     /// The bytes of the symbols of consecutive `windows`.
@@ -112,14 +149,14 @@ impl SearchSizes {
     }
 
     pub(super) fn longest_span_words(&self) -> usize {
-        self.bytes_of(self.most_windows()).div_ceil(size_of::<u64>())
+        self.bytes_of(self.most_windows).div_ceil(size_of::<u64>())
     }
 
     /// The spans that a text of `windows` windows is expected to have. A window's minimizer changes when the
     /// least of its grams and the next gram is the first of them or the last.
     pub fn expected(&self, windows: u64) -> Volume {
-        let spans = windows as f64 * 2.0 / (self.grams(0) + 1) as f64;
-        Volume { spans: spans.ceil() as u64, windows }
+        let density = (2.0 / (self.first_grams + 1) as f64).max(1.0 / self.most_windows as f64);
+        Volume { spans: (windows as f64 * density).ceil() as u64, windows }
     }
 
     /// The bytes of scratch that the filter writes for `spans`, if it marks them all.
@@ -132,5 +169,15 @@ impl SearchSizes {
         let overlap = ((self.window - 1) * self.symbol_bytes) as f64;
         let for_spans = spans.spans as f64 * (overlap + HEADER_BYTES + MARK_BYTES);
         for_spans as u64 + spans.windows * self.symbol_bytes as u64
+    }
+
+    /// The scratch that a rank with this many `symbols` of the texts needs, besides any copies of the texts.
+    pub fn least_scratch(&self, symbols: u64) -> u64 {
+        SLACK + BITMAPS * symbols / 8 + symbols * self.symbol_bytes as u64 / WAVE_DIVISOR
+    }
+
+    /// The scratch that waves are planned for on such a rank, if the user has set no limit.
+    pub fn usual_scratch(&self, symbols: u64, tuning: &Tuning) -> u64 {
+        (PLANNED_TEXTS * symbols * self.symbol_bytes as u64).max(tuning.round_bytes())
     }
 }

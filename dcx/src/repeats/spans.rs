@@ -24,6 +24,8 @@ pub(super) struct Span<'a> {
     pub document: u64,
     /// How often the windows have been cut again, with longer k-grams.
     pub level: u32,
+    /// Whether the span may have a window twice, as it may if its minimizer lies in several places.
+    pub may_repeat: bool,
     pub symbols: &'a [u8],
 }
 
@@ -39,7 +41,7 @@ pub(super) struct Cutter {
 
 impl Cutter {
     fn windows_at_once(sizes: &SearchSizes) -> usize {
-        sizes.most_windows() + (SPANS_AT_ONCE - 1) * sizes.usual_most_windows
+        sizes.most_windows + (SPANS_AT_ONCE - 1) * sizes.usual_most_windows
     }
 
     /// The words that a cutter reserves. Each of its two buffers has half a word for a symbol.
@@ -52,14 +54,13 @@ impl Cutter {
         Ok(Self { sizes, hashes: reserve()?, minima: reserve()? })
     }
 
-    /// Passes `take` the spans of `stretch` in order. The second argument says whether the span may have a window
-    /// twice, as it may if its minimizer lies in several places.
+    /// Passes `take` the spans of `stretch` in order.
     #[inline(always)]
     pub(super) fn cut(
         &mut self,
         stretch: Stretch,
         level: u32,
-        mut take: impl FnMut(Span, bool) -> Result<()>,
+        mut take: impl FnMut(Span) -> Result<()>,
     ) -> Result<()> {
         let sizes = self.sizes;
         let (windows, at_once) = (sizes.windows_in(stretch.symbols), Self::windows_at_once(&sizes));
@@ -97,12 +98,12 @@ impl Cutter {
         &self,
         Stretch { position, document, symbols }: Stretch,
         level: u32,
-        take: &mut impl FnMut(Span, bool) -> Result<()>,
+        take: &mut impl FnMut(Span) -> Result<()>,
     ) -> Result<()> {
         let sizes = self.sizes;
         let (hashes, minima): (&[u32], &[u32]) = (self.hashes.cast(), self.minima.cast());
         let (windows, grams) = (sizes.windows_in(symbols), sizes.grams(level));
-        let most_windows = sizes.most_windows();
+        let most_windows = sizes.most_windows;
         let gram = sizes.window + 1 - grams;
         let from = |index: usize| &symbols[index * sizes.symbol_bytes..];
         let mut first = 0;
@@ -112,7 +113,8 @@ impl Cutter {
                 |start| hashes::find(hashes, start, start + grams, |hash| hash == least);
             let limit = windows.min(first + most_windows);
             let mut end = hashes::find(minima, first + 1, limit, |other| other != least);
-            let is_new = first > 0 && least < minima[first - 1];
+            // A branch saves a search only if that is long.
+            let is_new = grams > LANES && first > 0 && least < minima[first - 1];
             let minimizer = if is_new { first + grams - 1 } else { next_gram(first) };
 
             // The windows after `last` have another k-gram with this hash.
@@ -129,8 +131,8 @@ impl Cutter {
             }
             let key = checksum(level.into(), &from(minimizer)[..gram * sizes.symbol_bytes]);
             let symbols = &from(first)[..sizes.bytes_of(end - first)];
-            let span = Span { key, position: position + first as u64, document, level, symbols };
-            take(span, last != minimizer)?;
+            let (position, may_repeat) = (position + first as u64, last != minimizer);
+            take(Span { key, position, document, level, may_repeat, symbols })?;
             first = end;
         }
         Ok(())
@@ -148,7 +150,7 @@ mod tests {
         let mut rng = fastrand::Rng::with_seed(1);
         for _ in 0..300 {
             let (window, symbol_bytes) = (rng.usize(1..200), 1 << rng.u8(..3));
-            let sizes = SearchSizes { window, symbol_bytes, usual_most_windows: rng.usize(1..99) };
+            let sizes = SearchSizes::with(window, symbol_bytes, rng.usize(1..99), rng.usize(1..4));
             let mut text = vec![0; symbol_bytes];
             while text.len() < 3000 {
                 let period =
@@ -159,14 +161,14 @@ mod tests {
             }
             let mut keys = HashMap::new();
             let mut next = 0;
-            let take = |span: Span, may_repeat: bool| {
+            let take = |span: Span| {
                 assert_eq!(span.position, next as u64);
                 let windows = sizes.windows_in(span.symbols);
-                assert!((1..=sizes.most_windows()).contains(&windows));
+                assert!((1..=sizes.most_windows).contains(&windows));
                 for at in next..next + windows {
                     let symbols = &text[at * symbol_bytes..][..window * symbol_bytes];
                     if let Some((key, before)) = keys.insert(symbols, (span.key, at)) {
-                        assert!(key == span.key && (before < next || may_repeat));
+                        assert!(key == span.key && (before < next || span.may_repeat));
                     }
                 }
                 next += windows;

@@ -8,18 +8,20 @@ use sufflux_em::{Budget, Buffer, Result, cpu};
 use super::{
     hashes::{self, LANES},
     sizes::SearchSizes,
+    spans::Span,
 };
-use crate::text::{GOLDEN_FACTOR, shared_bytes};
+use crate::text::shared_bytes;
 
 /// In place of a number: the set does not have the window.
 pub(super) const ABSENT: u32 = u32::MAX;
 
-/// The table has this many slots for each window, so that probes are short.
+/// The table has at least this many slots for each window, and `USUAL_SLOTS` while it has room. So probes are short.
 const SLOTS_FOR_A_WINDOW: usize = 2;
+const USUAL_SLOTS: usize = 4;
 /// The set has room for this many symbols for each window. Spans overlap, and most have about three.
 const SYMBOLS_FOR_A_WINDOW: usize = 4;
-/// The least room, in longest spans: one to store, and one to compare with it.
-const LEAST_SPANS: usize = 2;
+/// The set has room for the symbols of this many windows more: of a span to store, and of one to compare with it.
+const SPARE_WINDOWS: usize = 2;
 /// The most windows. The offsets of their symbols must fit 32 bits.
 const MOST_WINDOWS: usize = 1 << 28;
 
@@ -39,8 +41,12 @@ pub(super) struct WindowSet {
     table: Buffer,
     /// The hashes of one span's windows.
     hashes: Buffer,
+    most_symbols: usize,
     /// The slots of `table` that are in use.
     slots: usize,
+    /// The windows of the first span, while they are the only windows and are not yet in the table. Often all spans of
+    /// a key are the same, and no window needs a hash.
+    unhashed: usize,
     /// The symbols that are stored, and the windows that they hold.
     stored: usize,
     len: usize,
@@ -55,28 +61,31 @@ impl WindowSet {
             + SYMBOLS_FOR_A_WINDOW * (sizes.symbol_bytes + size_of::<u32>())
     }
 
-    /// The least capacity. A span has at most four times as many symbols as the longest span has windows.
+    /// The least capacity: a longest span, and the few different windows of any key at the last level.
     pub(super) fn least_capacity(sizes: &SearchSizes) -> usize {
-        LEAST_SPANS * sizes.most_windows() + 1
+        sizes.most_windows + LANES
     }
 
-    /// The words that a set takes whatever its capacity: the hashes and the numbers of one span.
+    /// The words that a set takes whatever its capacity: the spare windows, and the hashes and the numbers of one span.
     pub(super) fn fixed_words(sizes: &SearchSizes) -> usize {
-        sizes.most_windows() + sizes.window / 2 + LANES
+        let spare = SPARE_WINDOWS * sizes.window * (sizes.symbol_bytes + size_of::<u32>());
+        spare / size_of::<u64>() + sizes.most_windows + sizes.window / 2 + LANES
     }
 
     pub(super) fn open(budget: &Budget, sizes: SearchSizes, capacity: usize) -> Result<Self> {
         let capacity = capacity.min(MOST_WINDOWS);
-        let symbols = SYMBOLS_FOR_A_WINDOW * capacity;
+        let symbols = SYMBOLS_FOR_A_WINDOW * capacity + SPARE_WINDOWS * sizes.window;
         let reserve =
             |bytes: usize| budget.reserve("a set of windows", bytes.div_ceil(size_of::<u64>()));
         Ok(Self {
             sizes,
             symbols: reserve(symbols * sizes.symbol_bytes)?,
-            numbers: reserve((symbols + sizes.most_windows() + 1) * size_of::<u32>())?,
+            numbers: reserve((symbols + sizes.most_windows + 1) * size_of::<u32>())?,
             table: reserve(SLOTS_FOR_A_WINDOW * capacity * size_of::<u64>())?,
-            hashes: reserve((sizes.most_windows() + sizes.window + LANES) * size_of::<u32>())?,
+            hashes: reserve((sizes.most_windows + sizes.window + LANES) * size_of::<u32>())?,
+            most_symbols: symbols,
             slots: 0,
+            unhashed: 0,
             stored: 0,
             len: 0,
             last_first: None,
@@ -85,9 +94,8 @@ impl WindowSet {
 
     /// Empties the set, for spans that have at most `windows` windows in all.
     pub(super) fn clear(&mut self, windows: usize) {
-        self.slots = windows.saturating_mul(SLOTS_FOR_A_WINDOW).min(self.table.len());
-        self.table[..self.slots].fill(0);
-        (self.stored, self.len, self.last_first) = (0, 0, None);
+        self.slots = windows.saturating_mul(USUAL_SLOTS).min(self.table.len());
+        (self.stored, self.len, self.unhashed, self.last_first) = (0, 0, 0, None);
     }
 
     /// The number of different windows. Each has a number below it.
@@ -99,16 +107,24 @@ impl WindowSet {
     pub(super) fn has_room(&self, symbols: &[u8]) -> bool {
         let windows = self.len + self.sizes.windows_in(symbols);
         SLOTS_FOR_A_WINDOW * windows <= self.table.len()
-            && self.stored + self.sizes.symbols_in(symbols.len())
-                < SYMBOLS_FOR_A_WINDOW * self.table.len() / SLOTS_FOR_A_WINDOW
+            && self.stored + self.sizes.symbols_in(symbols.len()) < self.most_symbols
     }
 
     /// Adds the windows of a span, and returns their numbers. New windows get the next numbers in order.
-    pub(super) fn add(&mut self, symbols: &[u8]) -> &[u32] {
+    pub(super) fn add(&mut self, &Span { symbols, may_repeat, .. }: &Span) -> &[u32] {
         let (start, earlier_len) = (self.stored, self.len);
         self.symbols.cast_mut()[start * self.sizes.symbol_bytes..][..symbols.len()]
             .copy_from_slice(symbols);
-        let windows = self.number::<true>(symbols);
+        let windows = self.sizes.windows_in(symbols);
+        if self.len == 0 && !may_repeat {
+            self.numbers.cast_mut()[..windows]
+                .iter_mut()
+                .zip(0u32..)
+                .for_each(|(to, number)| *to = number);
+            (self.len, self.unhashed, self.last_first) = (windows, windows, Some(0));
+        } else {
+            self.number::<true>(symbols);
+        }
         self.numbers.cast_mut()[start + windows] = ABSENT;
         if self.len > earlier_len {
             self.stored += self.sizes.symbols_in(symbols.len()) + 1;
@@ -116,85 +132,130 @@ impl WindowSet {
         &self.numbers.cast()[start..][..windows]
     }
 
-    /// The numbers of a span's windows.
+    /// The numbers of a span's windows. The set must not be empty.
     pub(super) fn find(&mut self, symbols: &[u8]) -> &[u32] {
-        let windows = self.number::<false>(symbols);
-        &self.numbers.cast()[self.stored..][..windows]
+        self.number::<false>(symbols);
+        &self.numbers.cast()[self.stored..][..self.sizes.windows_in(symbols)]
     }
 
-    /// Writes the numbers of a span's windows after those of the stored spans, and returns how many there are.
-    fn number<const ADDS: bool>(&mut self, span: &[u8]) -> usize {
-        cpu::tuned(
-            #[inline(always)]
-            || self.number_tuned::<ADDS>(span),
-        )
+    /// Writes the numbers of a span's windows after those of the stored spans.
+    #[inline]
+    fn number<const ADDS: bool>(&mut self, span: &[u8]) {
+        let at = self.last_first.map_or(0, |offset| self.follow(offset, span, 0));
+        if at < self.sizes.windows_in(span) {
+            cpu::tuned(
+                #[inline(always)]
+                || self.look_up::<ADDS>(span, at),
+            );
+        }
+    }
+
+    /// Copies the numbers from the stored window at `offset` on, for as long as the windows of `span` from `at` on are equal
+    /// to those. Returns how many it has copied.
+    #[inline]
+    fn follow(&mut self, offset: usize, span: &[u8], at: usize) -> usize {
+        let Self { sizes, stored: start, .. } = *self;
+        let symbols = &self.symbols.cast()[offset * sizes.symbol_bytes..];
+        let shared = shared_bytes::at_start(symbols, &span[at * sizes.symbol_bytes..]);
+        let Some(beyond) = shared.checked_sub(sizes.bytes_of(1)) else { return 0 };
+        let numbers: &mut [u32] = self.numbers.cast_mut();
+        let (to, most) = (start + at, sizes.symbols_in(beyond) + 1);
+        // A span that repeats itself copies numbers that it has just copied, one period at a time.
+        let period = to - offset;
+        let first = &numbers[offset..][..most.min(period)];
+        let count = first.iter().position(|&number| number == ABSENT).unwrap_or(most);
+        let mut copied = 0;
+        while copied < count {
+            let len = (count - copied).min(period + copied);
+            numbers.copy_within(offset..offset + len, to + copied);
+            copied += len;
+        }
+        count
     }
 
     #[inline(always)]
-    fn number_tuned<const ADDS: bool>(&mut self, span: &[u8]) -> usize {
-        let Self { sizes, stored: start, slots, .. } = *self;
-        let symbol_bytes = sizes.symbol_bytes;
-        let (windows, window_bytes) = (sizes.windows_in(span), sizes.bytes_of(1));
-        let symbols: &[u8] = self.symbols.cast();
-        let numbers: &mut [u32] = self.numbers.cast_mut();
-        let hashes: &mut [u32] = self.hashes.cast_mut();
-        let table = &mut self.table[..slots];
+    fn first_slot(&self, hash: u32) -> usize {
+        ((u64::from(hash) * self.slots as u64) >> u32::BITS) as usize
+    }
 
-        // Copies the numbers from the stored window at `offset` on, for as long as the windows from `at` on are equal
-        // to those. Returns how many it has copied.
-        let follow = |numbers: &mut [u32], offset: usize, at: usize| {
-            let shared = shared_bytes::at_start(
-                &symbols[offset * symbol_bytes..],
-                &span[at * symbol_bytes..],
+    #[inline(always)]
+    fn next_slot(&self, slot: usize) -> usize {
+        if slot + 1 == self.slots { 0 } else { slot + 1 }
+    }
+
+    /// Makes the table, before its first use.
+    #[inline(always)]
+    fn fill_table(&mut self) {
+        let Self { sizes, .. } = *self;
+        self.table[..self.slots].fill(0);
+        let windows = std::mem::take(&mut self.unhashed);
+        if windows > 0 {
+            let symbols = &self.symbols.cast()[..sizes.bytes_of(windows)];
+            hashes::hash_grams(
+                symbols,
+                sizes.symbol_bytes,
+                sizes.window,
+                0,
+                self.hashes.cast_mut(),
             );
-            let Some(beyond) = shared.checked_sub(window_bytes) else { return 0 };
-            let mut copied = 0;
-            while copied <= sizes.symbols_in(beyond) && numbers[offset + copied] != ABSENT {
-                numbers[start + at + copied] = numbers[offset + copied];
-                copied += 1;
-            }
-            copied
-        };
-        let mut at = self.last_first.map_or(0, |offset| follow(numbers, offset, 0));
-        if at == windows {
-            return windows;
         }
+        for (offset, &hash) in self.hashes.cast::<u32>()[..windows].iter().enumerate() {
+            let mut slot = self.first_slot(hash);
+            while self.table[slot] != 0 {
+                slot = self.next_slot(slot);
+            }
+            self.table[slot] = entry(hash, offset);
+        }
+    }
 
+    /// Like `number`, for the windows from `at` on.
+    #[inline(always)]
+    fn look_up<const ADDS: bool>(&mut self, span: &[u8], mut at: usize) {
+        let Self { sizes, stored: start, .. } = *self;
+        if self.unhashed == self.len {
+            self.fill_table();
+        }
+        let rest = &span[at * sizes.symbol_bytes..];
         hashes::hash_grams(
-            &span[at * symbol_bytes..],
-            symbol_bytes,
+            rest,
+            sizes.symbol_bytes,
             sizes.window,
             0,
-            &mut hashes[at..],
+            &mut self.hashes.cast_mut()[at..],
         );
+        let windows = sizes.windows_in(span);
         while at < windows {
-            let hash = u64::from(hashes[at]);
-            let mut slot = (((hash.wrapping_mul(GOLDEN_FACTOR) >> u32::BITS) * slots as u64)
-                >> u32::BITS) as usize;
+            let hash: u32 = self.hashes.cast()[at];
+            let mut slot = self.first_slot(hash);
             let (offset, count) = loop {
-                let entry = table[slot];
-                if entry == 0 {
-                    numbers[start + at] = if ADDS { self.len as u32 } else { ABSENT };
+                let found = self.table[slot];
+                if found == 0 {
+                    self.numbers.cast_mut()[start + at] =
+                        if ADDS { self.len as u32 } else { ABSENT };
                     if ADDS {
-                        table[slot] = hash << u32::BITS | (start + at + 1) as u64;
+                        self.table[slot] = entry(hash, start + at);
                         self.len += 1;
                     }
                     break (ADDS.then_some(start + at), 1);
                 }
-                if entry >> u32::BITS == hash {
-                    let offset = entry as u32 as usize - 1;
-                    match follow(numbers, offset, at) {
+                if found >> u32::BITS == u64::from(hash) {
+                    let offset = found as u32 as usize - 1;
+                    match self.follow(offset, span, at) {
                         0 => {}
                         count => break (Some(offset), count),
                     }
                 }
-                slot = if slot + 1 == slots { 0 } else { slot + 1 };
+                slot = self.next_slot(slot);
             };
             if at == 0 {
                 self.last_first = offset;
             }
             at += count;
         }
-        windows
     }
+}
+
+#[inline(always)]
+fn entry(hash: u32, offset: usize) -> u64 {
+    u64::from(hash) << u32::BITS | (offset + 1) as u64
 }

@@ -154,7 +154,9 @@ impl DupsArgs {
 
     /// Tells an index from input files, and finds the tokenizer of the latter. Collective.
     fn corpus(&self, comm: &Comm, watch: &Watch) -> Result<Corpus> {
-        let Some(index) = are_indexes(comm, &self.inputs)?.iter().position(|&is_index| is_index)
+        let Some(index) = are_indexes(comm, &self.inputs, self.reading.input_format)?
+            .iter()
+            .position(|&is_index| is_index)
         else {
             let (reading, tokenizer) = self.reading.with_tokenizer(comm, watch)?;
             return Ok(Corpus::Files {

@@ -10,6 +10,7 @@ mod source;
 
 use std::path::PathBuf;
 
+use sufflux_corpus::InputFormat;
 use sufflux_dcx::text::DividedFile;
 use sufflux_em::{Result, comm::Comm};
 use sufflux_index::{Description, table::Table};
@@ -32,7 +33,11 @@ impl TextFiles {
     }
 }
 
-/// Whether each of `paths` names an index, and not input files. Collective.
-pub fn are_indexes(comm: &Comm, paths: &[PathBuf]) -> Result<Vec<bool>> {
-    comm.on_root(|| Ok(paths.iter().map(|path| Description::is_index(path)).collect()))
+/// Whether each of `paths` names an index, and not input files of the given `format`. Collective.
+pub fn are_indexes(comm: &Comm, paths: &[PathBuf], format: InputFormat) -> Result<Vec<bool>> {
+    let is_index = |path: &PathBuf| {
+        Description::is_beside(path)
+            || format == InputFormat::Auto && Description::is_missed_by(path)
+    };
+    comm.on_root(|| Ok(paths.iter().map(is_index).collect()))
 }

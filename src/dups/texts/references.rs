@@ -55,7 +55,8 @@ impl Finder<'_> {
         }
 
         let mut sources = Vec::new();
-        let kinds = Vec::from_iter(paths.iter().cloned().zip(are_indexes(self.comm, paths)?));
+        let kinds =
+            Vec::from_iter(paths.iter().cloned().zip(are_indexes(self.comm, paths, *format)?));
         for run in
             kinds.chunk_by(|(_, one_is_index), (_, next_is_index)| !one_is_index && !next_is_index)
         {

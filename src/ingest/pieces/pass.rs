@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use sufflux_corpus::{Notes, Reading};
 use sufflux_dcx::Tuning;
 use sufflux_em::{
-    Budget, RankContext, Result,
+    RankContext, Result,
     comm::Comm,
     journal::Journal,
     scratch::{SavedSpool, Spool},
