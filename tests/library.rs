@@ -179,6 +179,20 @@ fn duplicates_come_with_their_documents() {
 }
 
 #[test]
+fn a_corpus_needs_no_index() {
+    let folder = Folder::with("lines", "Why is the sky blue? Light scatters.\nSo it is.\n");
+    let dups = Dups::of([folder.path("lines")], 12).input_format(InputFormat::Lines);
+    let dups = dups.against_texts(["WHY IS THE SKY BLUE"]).normalize(true).drop_over(0.0);
+    let summary = dups.write(folder.path("clean")).run().unwrap();
+    assert_eq!((summary.dropped.drop_over, summary.benchmark.unwrap().found), (1, 1));
+    assert_eq!(fs::read(folder.path("clean")).unwrap(), b"So it is.\n");
+    assert_eq!(folder.names(), ["clean", "lines"]);
+
+    let forecast = Plan::new(folder.build("lines")).min_length(12).run().unwrap();
+    assert_eq!((forecast.waves, forecast.levels.len()), (Some(1), 0));
+}
+
+#[test]
 fn errors_have_their_source() {
     let folder = Folder::with("text", "to be or not to be");
     let missing = folder.build("missing").run().unwrap_err();
@@ -216,6 +230,7 @@ fn what_no_flag_would_allow_is_refused() {
         plan().size(u64::MAX).run().map(drop),
         plan().alphabet(0).run().map(drop),
         plan().alphabet(u64::MAX).run().map(drop),
+        plan().min_length(0).run().map(drop),
         plan().ranks(0).run().map(drop),
         plan().ranks(usize::MAX).run().map(drop),
         plan().disk_rate(f64::NAN).run().map(drop),

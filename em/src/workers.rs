@@ -102,13 +102,6 @@ impl<'a> RankContext<'a> {
         self.lasting_loan_bytes.set(size_of_val(&**loan));
     }
 
-    /// Ends `keep_heap_trim` with one last trim. Call this after freeing what the loan made room
-    /// for.
-    pub fn end_lasting_loan(&self) {
-        self.trim_for_lasting_loan();
-        self.lasting_loan_bytes.set(0);
-    }
-
     pub(crate) fn trim_for_lasting_loan(&self) {
         if self.lasting_loan_bytes.get() > 0 {
             allocator::trim_pool(&self.pool, self.lasting_loan_bytes.get());

@@ -368,7 +368,8 @@ impl Description {
         begins_so && !Self::is_anothers(&json) || Self::is_at(&json)
     }
 
-    /// Whether the name or the side files of `path` show an array, which must not pass for a text if its description is lost.
+    /// Whether the name or the side files of `path` show an array, which must not pass for a text if its
+    /// description is lost.
     pub fn is_missed_by(path: &Path) -> bool {
         path.extension().is_some_and(|extension| extension == "sa5")
             || side_file(path, "docs").is_file()

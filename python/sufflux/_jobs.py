@@ -122,6 +122,7 @@ def plan(
     output: Path | None = None,
     *,
     size: Size | None = None,
+    min_length: int | None = None,
     alphabet: int | None = None,
     ranks: int | None = None,
     cpu_rate: Rate | None = None,
@@ -160,6 +161,7 @@ def plan(
 
     Args:
         size: Plans for a text of this length, in symbols, in place of inputs.
+        min_length: Plans for `dups` with this shortest passage, in place of a build.
         alphabet: The number of different symbols in the text.
         ranks: Plans for the command on this number of ranks, each with these limits.
         cpu_rate: The bytes of records that one thread sorts in a second.
@@ -230,5 +232,5 @@ def dups(
             first range.
     """
     against, texts = paths_or_texts(against)
-    against_texts = [*texts, *([against_texts] if isinstance(against_texts, str) else against_texts)]
-    return Summary(_run(_native.dups, locals() | {"inputs": array}))
+    texts += [against_texts] if isinstance(against_texts, str) else against_texts
+    return Summary(_run(_native.dups, locals() | {"inputs": array, "against_texts": texts}))

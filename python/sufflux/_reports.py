@@ -36,7 +36,8 @@ class Report(_Figures):
 class Forecast(_Figures):
     """What a build will take: a dictionary with the keys of `plan --json`, which are attributes.
 
-    It has `seconds` and `bottleneck` only if some rate was given or measured.
+    It has `seconds` and `bottleneck` only if some rate was given or measured, and `waves` only
+    with `min_length`.
     """
 
     n: int
@@ -51,6 +52,7 @@ class Forecast(_Figures):
     rank_scratch_bytes: int
     least_rank_scratch_bytes: int
     output_bytes: int
+    waves: int
     seconds: float
     bottleneck: str
 

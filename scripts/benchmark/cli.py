@@ -47,7 +47,6 @@ def _arguments() -> argparse.Namespace:
     add("texts", metavar="TEXT", nargs="+", type=Path, help="as made by scripts/texts")
     add("--sufflux", metavar="PATH", type=Path, default=TARGET / "release/sufflux")
     add("--flags", action="append", help="a variant of sufflux; repeatable: --flags='--cover 21'")
-    add("--dups", metavar="L", type=count, action="append", help="then run dups; repeatable")
     add("--baseline", metavar="PATH", type=Path, help="another build of sufflux, with no --flags")
     add("--caps-sa", metavar="PATH", type=Path, help="the example caps_sa of that crate")
     add("--fsais", metavar="PATH", type=Path, help="fSAIS's construct_sa")
@@ -67,7 +66,6 @@ def _arguments() -> argparse.Namespace:
 def _tools(args: argparse.Namespace) -> list[Tool]:
     shapes, peer_runs = list(dict.fromkeys(args.shape or [(2, 1)])), args.peer_runs or args.runs
     ours = Tool("sufflux", args.sufflux.absolute(), args.runs, memory=args.memory)
-    ours = replace(ours, dups=tuple(args.dups or ()))
     shaped = [replace(ours, threads=threads, ranks=ranks) for threads, ranks in shapes]
     tools = [
         replace(tool, flags=tuple(shlex.split(flags)))
@@ -125,10 +123,9 @@ def _save(path: Path, setup: Setup, runs: list[Run]) -> None:
 
 def _faults(runs: list[Run]) -> list[str]:
     faults = []
-    first: dict[tuple[str, str], Run] = {}
+    first: dict[str, Run] = {}
     for each in runs:
-        result = each.kind if each.kind.startswith("dups") else "array"
-        reference = first.setdefault((each.text, result), each)
+        reference = first.setdefault(each.text, each)
         if each.sha256 != reference.sha256:
             faults.append(f"{each.text}: the results of {each.tool} and {reference.tool} differ")
         if each.left_in_scratch:

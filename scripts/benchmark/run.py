@@ -84,13 +84,13 @@ def _measure(tool: Tool, command: list[str], space: Workspace, setup: Setup) -> 
 
 
 def run(tool: Tool, text: Path, setup: Setup) -> list[Run]:
-    """The build, and then each command that follows it."""
+    """The build, and then `verify` if the tool asks for that."""
     with tempfile.TemporaryDirectory(prefix="bench-", dir=setup.folder) as root:
         space = Workspace(Path(root))
         space.scratch.mkdir()
         array = tool.output(space)
 
-        def step(kind: str, label: str, command: list[str], result: Path) -> Run:
+        def step(kind: str, label: str, command: list[str], result: Path | None) -> Run:
             settle(text, cached=setup.limits.memory is None)
             usage, peak = _measure(tool, command, space, setup)
             stats = json.loads(space.stats.read_text()) if tool.is_ours else {}
@@ -106,11 +106,12 @@ def run(tool: Tool, text: Path, setup: Setup) -> list[Run]:
                 disk_bytes=usage.disk_bytes,
                 peak_scratch_bytes=usage.peak_scratch_bytes,
                 left_in_scratch=sorted(p.name for p in space.scratch.iterdir() if p != array),
-                sha256=_digest(result, tool.entry_bytes) if result.is_file() else "",
+                sha256=_digest(result, tool.entry_bytes) if result and result.is_file() else "",
                 stats=stats,
             )
 
         runs = [step(tool.kind, tool.label, tool.command(text, space), array)]
-        for kind, command in tool.follow_ups(text, space).items():
-            runs.append(step(kind, f"{tool.label}, then {kind}", command, space.clean))
+        if tool.verify:
+            command = tool.verify_command(text, space)
+            runs.append(step("verify", f"{tool.label}, then verify", command, None))
         return runs

@@ -37,10 +37,6 @@ class Workspace:
     def stats(self) -> Path:
         return self.root / "stats.json"
 
-    @property
-    def clean(self) -> Path:
-        return self.root / "clean"
-
 
 @dataclass(frozen=True)
 class Tool:
@@ -51,7 +47,6 @@ class Tool:
     threads: int = 1
     ranks: int = 1
     flags: tuple[str, ...] = ()
-    dups: tuple[int, ...] = ()
     verify: bool = False
     # The memory of each rank. Without it, sufflux chooses.
     memory: int | None = None
@@ -103,11 +98,6 @@ class Tool:
             args += [flag.replace("{dir}", str(space.root)) for flag in self.flags]
         return [str(word) for word in (self.program, *args)]
 
-    def follow_ups(self, text: Path, space: Workspace) -> dict[str, list[str]]:
-        """The commands to run on the finished array, by name."""
-        dups = ["dups", space.array, "--write", space.clean, "--force", "-l"]
-        commands = {f"dups {length}": [*dups, length] for length in self.dups}
-        if self.verify:
-            commands["verify"] = ["verify", text, space.array, *self.flags]
-        rest = self._resources(space)
-        return {name: [*map(str, [self.program, *args, *rest])] for name, args in commands.items()}
+    def verify_command(self, text: Path, space: Workspace) -> list[str]:
+        args = ["verify", text, space.array, *self.flags, *self._resources(space)]
+        return [str(word) for word in (self.program, *args)]

@@ -75,8 +75,8 @@ impl<'a> Dups<'a> {
         self
     }
 
-    /// Whether letter case, Unicode's compatibility forms, punctuation and the amount of white space make no difference.
-    /// The least length then counts what is left. Ranges are in the original text.
+    /// Whether letter case, Unicode's compatibility forms, punctuation and the amount of white space make no
+    /// difference. The least length then counts what is left. Ranges are in the original text.
     pub fn normalize(mut self, normalize: bool) -> Self {
         self.args.normalize = normalize;
         self
@@ -113,8 +113,8 @@ impl<'a> Dups<'a> {
         self
     }
 
-    /// The field that holds the text of the files of [`against`](Self::against) or [`earlier`](Self::earlier). The default
-    /// is `text` for the former, and the inputs' field for the latter.
+    /// The field that holds the text of the files of [`against`](Self::against) or [`earlier`](Self::earlier). The
+    /// default is `text` for the former, and the inputs' field for the latter.
     ///
     /// A second call replaces the first. To join several fields, use [`against_fields`](Self::against_fields).
     pub fn against_field(self, field: impl Into<String>) -> Self {
@@ -167,8 +167,8 @@ impl<'a> Dups<'a> {
         self
     }
 
-    /// Leaves out a document of which more than `share`, from 0 to 1, is in ranges. With 0, that is any document that has a
-    /// range.
+    /// Leaves out a document of which more than `share`, from 0 to 1, is in ranges. With 0, that is any document
+    /// that has a range.
     pub fn drop_over(mut self, share: f64) -> Self {
         self.args.drop_over = Some(share);
         self

@@ -39,6 +39,12 @@ impl<'a> Plan<'a> {
         self
     }
 
+    /// Plans for [`Dups`](crate::Dups) on the build's inputs, with this shortest passage, in place of the build.
+    pub fn min_length(mut self, symbols: u64) -> Self {
+        self.args.min_length = Some(symbols);
+        self
+    }
+
     /// The number of different symbols. The default is the number in an excerpt of the inputs, or else 256,
     /// or 65,536 for tokens.
     pub fn alphabet(mut self, symbols: u64) -> Self {

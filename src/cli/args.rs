@@ -18,7 +18,7 @@ const EXAMPLES: &str = "Examples:
   sufflux locate genomes.sa5 GATTACA --limit 10
   sufflux match genomes.sa5 reads.fq.gz --min-length 31 --both-strands
   sufflux show corpus.sa5 --position 123456
-  sufflux dups corpus.sa5 --min-length 100 --write clean.jsonl.zst";
+  sufflux dups shards/ --min-length 500 --write clean/";
 
 /// Suffix arrays of texts larger than memory, on one machine or under MPI
 #[derive(Debug, Parser)]
@@ -54,7 +54,7 @@ pub enum JobCommand {
     /// Exit with 0 exactly when SA, from any tool, is the suffix array of TEXT
     #[command(after_help = SIZES)]
     Verify(VerifyCommand),
-    /// Print what a build with the same flags would need, without building
+    /// Print what a build or dups with the same flags would need, without running it
     #[command(after_help = SIZES)]
     Plan(Box<PlanCommand>),
     /// Print the ranges that repeat other text, `start end` on each line, and write the inputs

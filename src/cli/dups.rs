@@ -25,7 +25,14 @@ const SHOWN_TOKENS: usize = 12;
 /// How many characters it shows instead, if a tokenizer has decoded the tokens.
 const SHOWN_CHARACTERS: usize = 64;
 
+const SCRATCH_HELP: &str = "Node-local scratch; repeat it to stripe over drives; {rank} is expanded \
+    [default: beside the index, or else beside what --write names, or else beside the first input]";
+const MAX_SCRATCH_HELP: &str =
+    "The most scratch held at once [default: about 4 times the rank's text]";
+
 #[derive(Debug, Args)]
+#[command(mut_arg("scratch", |scratch| scratch.help(SCRATCH_HELP)))]
+#[command(mut_arg("max_scratch", |most| most.help(MAX_SCRATCH_HELP)))]
 pub struct DupsCommand {
     #[command(flatten)]
     job: DupsArgs,
@@ -100,7 +107,10 @@ fn describe(summary: &Summary, args: &DupsArgs) -> Vec<String> {
     if let Some(path) = &args.write {
         out += &match &args.annotate {
             Some(field) => {
-                format!("; all is written to {}, with the ranges in {field}", path.display())
+                format!(
+                    "; the text is written uncut to {}, with the ranges in {field}",
+                    path.display()
+                )
             }
             None => format!(", written to {}", path.display()),
         };

@@ -57,7 +57,10 @@ fn sizes(forecast: &Forecast) -> Vec<String> {
         format!("scratch  {}", scratch_advice(forecast)),
         format!("I/O      {}", amount(forecast.io_read_bytes + forecast.io_written_bytes)),
         format!("network  {}", amount(forecast.network_bytes)),
-        format!("output   {}", amount(forecast.output_bytes)),
+        match forecast.waves {
+            Some(waves) => format!("waves    {waves}"),
+            None => format!("output   {}", amount(forecast.output_bytes)),
+        },
     ]
 }
 
@@ -82,6 +85,9 @@ fn times(forecast: &Forecast) -> Vec<String> {
 }
 
 fn levels(forecast: &Forecast) -> Vec<String> {
+    if forecast.levels.is_empty() {
+        return Vec::new();
+    }
     let mut lines =
         vec![format!("\nlevel {:>20}  {:10}{:>6}{:>14}", "symbols", "sampler", "waves", "buckets")];
     for (depth, level) in forecast.levels.iter().enumerate() {

@@ -1,9 +1,9 @@
 //! Finding the passages that a corpus repeats, or shares with other texts, as a batch job.
 //!
-//! The corpus and its references become [`texts`] with a table of documents. The [`search`] has a [`scan`] of those texts,
-//! or of their [`normal`] forms, and leaves a bitmap that marks the symbols to be removed. Each rank then gets a [`view`] of
-//! some of the corpus with its marks, in which its threads find the [`ranges`]: once for the [`listing`], and once more to
-//! [`write`](mod@write) the inputs without them.
+//! The corpus and its references become [`texts`] with a table of documents. The [`search`] has a [`scan`] of those
+//! texts, or of their [`normal`] forms, and leaves a bitmap that marks the symbols to be removed. Each rank then
+//! gets a [`view`] of some of the corpus with its marks, in which its threads find the [`ranges`]: once for the
+//! [`listing`], and once more to [`write`](mod@write) the inputs without them.
 //!
 //! This file has what comes before the long work, and [`job`] has the long work.
 

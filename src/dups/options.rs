@@ -127,8 +127,8 @@ impl DupsOptions {
         }
     }
 
-    /// The file beside which scratch lies by default: the index, or else the output, or else the first input. Shards and
-    /// streams have no one folder, so their scratch lies in the current folder.
+    /// The file beside which scratch lies by default: the index, or else the output, or else the first input.
+    /// Shards and streams have no one folder, so their scratch lies in the current folder.
     pub(super) fn beside(&self) -> PathBuf {
         match (&self.corpus, &self.write) {
             (Corpus::Index(path), _) => path.clone(),

@@ -5,6 +5,7 @@ use std::ops::Range;
 use sufflux_em::{Budget, Result};
 use sufflux_index::Description;
 use unicode_normalization::char::is_combining_mark;
+use unicode_script::{Script, UnicodeScript};
 
 use super::{
     dropping::Dropping,
@@ -16,6 +17,17 @@ pub const FINDER_READERS: usize = 4;
 
 /// A summary groups the ranges by this many of their first bytes.
 pub const BEGINNING: u64 = 64;
+
+/// The scripts that put no spaces between words.
+const UNSPACED: [Script; 7] = [
+    Script::Han,
+    Script::Hiragana,
+    Script::Katakana,
+    Script::Thai,
+    Script::Lao,
+    Script::Khmer,
+    Script::Myanmar,
+];
 
 /// How marks become ranges.
 #[derive(Clone, Copy)]
@@ -36,12 +48,13 @@ impl Rules<'_> {
 }
 
 /// Whether a cut between two characters leaves all words whole. A word is a run of letters, digits, combining marks and
-/// underscores.
+/// underscores. In an `UNSPACED` script, each letter with its marks counts as a word.
 pub fn is_between_words(before: char, after: char) -> bool {
-    let is_in_word = |one: char| {
-        one.is_alphanumeric() || one == '_' || !one.is_ascii() && is_combining_mark(one)
-    };
+    let is_mark = |one: char| !one.is_ascii() && is_combining_mark(one);
+    let is_in_word = |one: char| one.is_alphanumeric() || one == '_' || is_mark(one);
+    let is_unspaced = |one: char| !one.is_ascii() && UNSPACED.contains(&one.script());
     !(is_in_word(before) && is_in_word(after))
+        || !is_mark(after) && (is_unspaced(before) || is_unspaced(after))
 }
 
 pub struct RangeFinder<'a> {

@@ -41,12 +41,10 @@ pub fn resources_for_a_window(
     if may_have_a_window(options, corpus) && tuning.buffers.is_none() {
         let resident = resident.saturating_add_signed(resources.adjustment);
         let words = Allotment::new(&resources, tuning, ranks, resident)?.buffer_words();
-        let least = SearchSizes::least_share_for(
-            options.min_length,
-            corpus.description().symbol_bytes(),
-            options.rule(),
-        );
-        resources.threads = resources.threads.min(words / least).max(1);
+        let symbol_bytes = corpus.description().symbol_bytes();
+        let most =
+            SearchSizes::most_workers(options.min_length, symbol_bytes, options.rule(), words);
+        resources.threads = resources.threads.min(most);
     }
     Ok(resources)
 }

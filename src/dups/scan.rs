@@ -11,8 +11,8 @@ use sufflux_em::{Buffer, Error, RankContext, Result, Worker, lock};
 use super::view::{DocumentReader, MarkReader, Reader, Spread, View, Wanted};
 use crate::queries::resize_tokens;
 
-/// A block has a worker's share divided by this, but at least a window. It has at most `MOST_BLOCK_BYTES`, which stay in
-/// the processor's cache.
+/// A block has a worker's share divided by this, but at least a window. It has at most `MOST_BLOCK_BYTES`, which
+/// stay in the processor's cache.
 const BLOCK_DIVISOR: usize = 64;
 const MOST_BLOCK_BYTES: usize = 256 << 10;
 /// A worker claims this many blocks at once, and reads their documents in order.

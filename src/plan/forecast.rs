@@ -26,7 +26,8 @@ pub struct ByResource {
     pub network: Option<f64>,
 }
 
-/// What a build will take. A field that [`Report`](crate::Report) also has means the same there.
+/// What a build or a search for repeats will take. A field that [`Report`](crate::Report) also has means the same
+/// there.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Forecast {
@@ -36,7 +37,7 @@ pub struct Forecast {
     pub n_is_exact: bool,
     /// The number of different symbols.
     pub alphabet: u64,
-    /// The bytes of an entry.
+    /// The bytes of an entry. A search has no array, and this is 0.
     pub width: usize,
     /// The processes that take part.
     pub ranks: usize,
@@ -52,7 +53,7 @@ pub struct Forecast {
     pub network_bytes: u64,
     /// The sum of the ranks' limits on scratch.
     pub peak_scratch_bytes: u64,
-    /// The limit on each rank's scratch.
+    /// The limit on each rank's scratch. For a search, it is the scratch that waves are planned for.
     pub rank_scratch_bytes: u64,
     /// The lowest limit on each rank's scratch that is sure to be enough.
     pub least_rank_scratch_bytes: u64,
@@ -62,6 +63,9 @@ pub struct Forecast {
     pub work_bytes: u64,
     /// The levels of the recursion, from the top down. They have no time and no imbalance.
     pub levels: Vec<LevelReport>,
+    /// For a search, the waves in which it compares passages. It has no levels.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub waves: Option<u64>,
     /// The rates in bytes per second, as given or measured. The rate of work is per thread, and the rates of I/O
     /// and traffic are per rank.
     #[serde(skip)]
@@ -156,6 +160,7 @@ impl Forecast {
                 + offset_bytes,
             work_bytes: totals.work as u64,
             levels,
+            waves: None,
             rates: ByResource::default(),
             seconds: ByResource::default(),
             warnings: Vec::new(),

@@ -1,9 +1,11 @@
 //! Estimates what a build needs. A plan makes the same choices as the build for a [`profile`] of the text, and adds
-//! up what they cost ([`walk`]). With the machine's [`rates`], that gives a time.
+//! up what they cost ([`walk`]). With the machine's [`rates`], that gives a time. A [`search`] for repeats is
+//! planned from the same profile.
 
 mod forecast;
 mod profile;
 mod rates;
+mod search;
 mod walk;
 
 use sufflux_dcx::Tuning;
@@ -24,6 +26,8 @@ use crate::{
 pub struct PlanOptions {
     /// The length of a text that stands in for the inputs, in symbols.
     pub size: Option<u64>,
+    /// Plans for `dups` with this shortest passage, in place of a build.
+    pub min_length: Option<u64>,
     /// The number of different symbols.
     pub alphabet: Option<u64>,
     /// The ranks of the build. The default is the number of ranks that run the plan.
@@ -56,7 +60,10 @@ pub fn plan(
         if let Some(symbols) = options.alphabet {
             profile.set_alphabet(symbols);
         }
-        Forecast::new(request, tuning, &profile, ranks)
+        match options.min_length {
+            Some(window) => search::forecast(request, tuning, &profile, ranks, window),
+            None => Forecast::new(request, tuning, &profile, ranks),
+        }
     };
     let forecast = comm.agree(comm.is_root().then(&mut foresee).transpose())?;
 

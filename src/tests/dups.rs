@@ -10,6 +10,9 @@ use crate::{
     dups::{Corpus, Dropping, Duplicate, DupsOptions, Keep, Showing, Summary, Target, dups},
 };
 
+/// What a search needs beyond the `TINY` buffers, for each symbol of its minimum length.
+const BUFFERS_PER_SYMBOL: usize = 128;
+
 /// The ranges of each document, before any range shrinks to whole characters.
 fn brute_force<S: std::hash::Hash + Eq>(
     documents: &[&[S]],
@@ -28,8 +31,13 @@ fn brute_force<S: std::hash::Hash + Eq>(
         for (start, window) in document.windows(len).enumerate() {
             let seen = seen.entry(window).or_default();
             *seen += 1;
+            let stays = match keep {
+                Keep::First => *seen == 1,
+                Keep::Last => *seen == copies[window],
+                _ => copies[window] == 1,
+            };
             match ranges.last_mut() {
-                _ if if keep == Keep::First { *seen } else { copies[window] } == 1 => {}
+                _ if stays => {}
                 Some(last) if last.end >= start => last.end = start + len,
                 _ => ranges.push(start..start + len),
             }
@@ -113,13 +121,16 @@ pub fn writing(built: &BuildOptions, min_length: u64, path: &Path) -> DupsOption
 
 /// Runs a search, and returns its summary and the ranges that it shows.
 pub fn search(ranks: usize, options: &DupsOptions) -> (Summary, Vec<Range<u64>>) {
+    let buffers =
+        TINY.buffers.map(|bytes| bytes + BUFFERS_PER_SYMBOL * options.min_length as usize);
+    let tuning = Tuning { buffers, ..TINY };
     in_process(ranks, |comm| {
         let mut ranges = Vec::new();
         let show = &mut |found: Duplicate| {
             ranges.push(found.range);
             Ok(())
         };
-        (dups(comm, options, &TINY, &Watch::default(), show).unwrap(), ranges)
+        (dups(comm, options, &tuning, &Watch::default(), show).unwrap(), ranges)
     })
     .remove(0)
 }
@@ -163,19 +174,14 @@ pub fn cut<S>(text: &[S], pieces: usize, seed: u64) -> Vec<&[S]> {
     edges.windows(2).map(|pair| &text[pair[0]..pair[1]]).collect()
 }
 
-fn with_lcp(options: &mut BuildOptions, lcp: bool) {
-    options.request.output.lcp = lcp.then(|| options.output().with_extension("lcp"));
-}
-
 #[test]
 fn one_huge_group_keeps_its_first_copy() {
     let header = "This header is in every document.";
     let input: String = (0..20_000).map(|_| format!("{header}\n")).collect();
-    for (ranks, lcp) in [(1, false), (3, true), (4, false)] {
+    for ranks in [1, 3, 4] {
         let Outcome { written, summary, io_bytes, .. } =
             run(input.as_bytes(), Case::on(ranks, 20, Keep::First), |options| {
                 options.request.reading.format = InputFormat::Lines;
-                with_lcp(options, lcp);
             });
         assert!(written == [header.as_bytes(), &[b'\n'; 20_000]].concat());
         assert!(io_bytes < 400 * input.len() as u64, "{io_bytes} bytes are more than linear");
@@ -200,7 +206,7 @@ fn raw_bytes_keep_whole_characters_only_if_all_are_utf8() {
 
 fn cases() -> impl Strategy<Value = Case> {
     let lengths = prop_oneof![1..12usize, 1..200usize, 100..1500usize];
-    let keeps = prop::sample::select(vec![Keep::First, Keep::None]);
+    let keeps = prop::sample::select(vec![Keep::First, Keep::Last, Keep::None]);
     (1..=3usize, 1..=5usize, lengths, keeps).prop_map(|(builders, ranks, min_length, keep)| Case {
         builders,
         ranks,
@@ -216,7 +222,7 @@ proptest! {
     fn json_lines(
         case in cases(),
         (n, symbols, longest, pieces) in (0..12_000usize, 1..9u8, 1..2000usize, 1..60usize),
-        (lcp, parts, seed) in any::<(bool, bool, u64)>(),
+        (parts, seed) in any::<(bool, u64)>(),
     ) {
         let characters = ['a', 'é', 'è', '©', '€', '"', '\n', '😀'];
         let text: Vec<char> = repetitive(n, &Vec::from_iter(0..symbols), longest, seed).iter().map(|&at| characters[at as usize]).collect();
@@ -236,7 +242,6 @@ proptest! {
         let outcome = run(input.as_bytes(), case, |options| {
             options.request.reading.format = InputFormat::Jsonl;
             options.request.output.parts = parts;
-            with_lcp(options, lcp);
         });
         prop_assert_eq!(outcome.ranges, in_text(&documents, &ranges, 0));
         let left: Vec<_> = documents.iter().zip(&ranges).map(|(document, ranges)| String::from_utf8(without(document, ranges)).unwrap()).collect();
@@ -250,7 +255,7 @@ proptest! {
         (n, symbols, longest, pieces) in (1..20_000usize, 1..100u8, 1..2000usize, 1..20usize),
         format in prop::sample::select(vec![OutputFormat::Sa, OutputFormat::Npy, OutputFormat::Dedup, OutputFormat::Infinigram]),
         (each, input_format) in prop::sample::select(vec![(1, InputFormat::Raw), (2, InputFormat::U16), (4, InputFormat::U32)]),
-        (lcp, seed) in any::<(bool, u64)>(),
+        seed in any::<u64>(),
     ) {
         // Tokens share bytes, so that a match of bytes could begin within one.
         let token = |&symbol: &u8| u32::from_le_bytes(if each == 1 { [symbol; 4] } else { [symbol % 10, symbol / 10, 1, 1] });
@@ -265,7 +270,6 @@ proptest! {
         let outcome = run(&file(&mut documents.iter().map(|document| document.to_vec())), case, |options| {
             options.request.reading.format = input_format;
             options.request.output.format = format;
-            with_lcp(options, lcp);
         });
         prop_assert_eq!(outcome.ranges, in_text(&documents, &ranges, separated.into()));
         prop_assert!(outcome.written == file(&mut documents.iter().zip(&ranges).map(|(document, ranges)| without(document, ranges))));

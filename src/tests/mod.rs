@@ -11,6 +11,7 @@ mod methods;
 #[path = "../../tests/cli/support/oracle.rs"]
 mod oracle;
 mod pieces;
+mod policies;
 mod scale;
 mod wide;
 

@@ -49,44 +49,27 @@ fn it_resumes_unless_the_benchmark_has_changed() {
     let (sandbox, found) = with_benchmark();
     let run =
         || sandbox.sufflux(&format!("{DUPS} --write cut/")).env("SUFFLUX_BUFFERS", "24000000");
-    let killed = || run().env("FAILPOINTS", "commit-swept=1*off->return").finish();
-    assert_eq!(killed().status, None);
+    assert_eq!(run().env("FAILPOINTS", "dups-marked=return").finish().status, None);
     let benchmark = sandbox.read("tests/b.jsonl");
     sandbox.write("tests/b.jsonl", &benchmark.repeat(2));
     run().fails(FAILED, "--against");
     sandbox.write("tests/b.jsonl", &benchmark);
 
-    let mut outcomes = std::iter::repeat_with(killed).enumerate();
-    let (kills, outcome) = outcomes.find(|(_, outcome)| outcome.status.is_some()).unwrap();
-    assert!(kills > 3, "{kills} kills");
+    let outcome = run().finish();
+    outcome.assert_says("resuming");
     outcome.assert_ended(0, &format!("found:    {found} of the benchmark's 338"));
     with_shards(&sandbox, &format!("{BENCHMARK}check_shards('cut', ranges)"));
 }
 
 #[test]
-fn a_large_index_is_hardly_read() {
+fn a_small_benchmark_spills_little_of_a_large_text() {
     let text = texts::dna(9_000_000);
     let sandbox = Sandbox::with_input(&text);
-    sandbox.sufflux("build input -o array").succeeds();
     sandbox.write("probe", &text[5_000_000..5_000_300]);
-    assert_eq!(
-        sandbox.stdout("dups array -l 50 --against probe --stats stats"),
-        "5000000 5000300\n"
-    );
+    let found = sandbox.stdout("dups input -l 50 --against probe --stats stats");
+    assert_eq!(found, "5000000 5000300\n");
     let stats = sandbox.json("stats");
-    for key in ["io_read_bytes", "io_written_bytes"] {
-        assert!(stats[key].as_u64() < Some(text.len() as u64 / 20), "{stats}");
-    }
-
-    // The first step of every search reads the middle row.
-    let modified = sandbox.path("array").metadata().unwrap().modified().unwrap();
-    let mut array = sandbox.read("array");
-    array.copy_within(..5, 5 * (text.len() / 2));
-    sandbox.write("array", &array);
-    std::fs::File::open(sandbox.path("array")).unwrap().set_modified(modified).unwrap();
-    sandbox.write("probe", &text[..3000]);
-    let outcome = sandbox.sufflux("dups array -l 50 --against probe").finish();
-    assert_eq!(outcome.status, Some(FAILED), "{outcome}");
+    assert!(stats["io_written_bytes"].as_u64() < Some(text.len() as u64), "{stats}");
 }
 
 #[test]

@@ -120,15 +120,12 @@ fn a_name_chooses_the_compression() {
 }
 
 #[test]
-fn an_lcp_array_that_changed_is_not_used() {
+fn only_the_text_of_an_index_is_read() {
     let sandbox = corpus();
-    sandbox.write("lcp", &vec![0; sandbox.read("lcp").len()]);
-    for _ in 0..2 {
-        let outcome = sandbox.sufflux("dups array -l 5").succeeds();
-        outcome.assert_ended(0, "doing without");
-        assert_eq!(outcome.stdout, "13 22\n");
-        fs::remove_file(sandbox.path("lcp")).ok();
+    for name in ["array", "lcp"] {
+        sandbox.write(name, &vec![0; sandbox.read(name).len()]);
     }
+    assert_eq!(sandbox.stdout("dups array -l 5"), "13 22\n");
 }
 
 #[test]
@@ -151,7 +148,7 @@ fn harm_and_changed_files_are_refused() {
     }
     sandbox.write("clean", b"mine");
     sandbox.sufflux("dups array -l 5 --write clean").refuses(FAILED, "--force");
-    for file in ["corpus/b.jsonl", "array.text", "array", "array.docs"] {
+    for file in ["corpus/b.jsonl", "array.text", "array.docs"] {
         let original = sandbox.read(file);
         let mut changed = original.clone();
         changed[8] ^= 3;

@@ -135,7 +135,8 @@ fn damage_to_an_index_of_version_1_is_noticed() {
         let mut bytes = sandbox.read(name);
         bytes[at] ^= 1;
         sandbox.write(name, &bytes);
-        for command in ["count array be", "locate array be", "dups array -l 5"] {
+        let dups = (name != "array").then_some("dups array -l 5");
+        for command in ["count array be", "locate array be"].into_iter().chain(dups) {
             sandbox.sufflux(command).fails(FAILED, name);
         }
     }

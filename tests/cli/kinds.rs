@@ -91,13 +91,18 @@ fn a_name_that_tells_another_format_is_refused_by_every_command() {
     for name in ["datatrove/000.ds"].iter().chain(&names) {
         sandbox.write(name, b"\x07\x01\x09\0");
     }
-    let others = ["datatrove", "commented.json", "numbers.json", "array", "numpy", "parts", "gram"];
-    for input in names.iter().chain(&others) {
+    let others = ["datatrove", "commented.json", "numbers.json"];
+    let indexes = ["array", "numpy", "parts", "gram"];
+    for input in names.iter().chain(&others).chain(&indexes) {
         for command in [format!("build {input} -o new"), format!("match array {input} -l 3")] {
             sandbox.sufflux(&command).refuses(FAILED, RAW_ADVICE);
         }
         let against = sandbox.sufflux(&format!("dups array -l 3 --against {input}"));
-        against.refuses(FAILED, "--against-format raw");
+        match *input {
+            "x.sa5" => against.refuses(FAILED, "is no index"),
+            _ if indexes.contains(input) => against.succeeds(),
+            _ => against.refuses(FAILED, "--against-format raw"),
+        };
     }
     for input in ["array.text", "array.docs", "array.json"] {
         sandbox.sufflux(&format!("build {input} -o new")).refuses(FAILED, RAW_ADVICE);

@@ -7,6 +7,7 @@ mod arrow;
 mod bad_input;
 mod budget;
 mod compression;
+mod corpus;
 mod csv;
 mod direct_io;
 mod documents;

@@ -136,11 +136,6 @@ fn harm_is_refused_before_anything_is_written() {
     std::os::unix::fs::symlink("../elsewhere", sandbox.path("linked/deep")).unwrap();
     dups("linked").refuses(FAILED, "linked/deep");
 
-    sandbox.sufflux("build corpus/a.jsonl.zst corpus/deep -o clash").succeeds();
-    let outcome =
-        sandbox.sufflux("dups clash -l 30 --write out/").refuses(FAILED, "corpus/deep/a.jsonl.zst");
-    outcome.assert_says("corpus/a.jsonl.zst");
-
     dups("clean --force").succeeds();
     with_shards(&sandbox, &format!("{RANGES}\ncheck_shards('clean', ranges)"));
 }
@@ -158,13 +153,12 @@ fn kills_leave_only_whole_output_shards_and_lose_nothing() {
         let has_shards = || sandbox.list(folder) != [".sufflux"];
         let mut kills = 0;
         while kills == 0 || !has_shards() {
-            let outcome =
-                run(&format!("commit-swept={}*off->return;shard-published=return", 2 * ranks));
+            let outcome = run("commit-swept=2*off->return;shard-published=return");
             assert_ne!(outcome.status, Some(0), "{outcome}");
             outcome.assert_never_says("error:");
             kills += 1;
         }
-        assert!(kills > 2, "{kills} kills");
+        assert!(kills > 1, "{kills} kills");
         with_shards(
             &sandbox,
             &format!("[read_rows(path) for path in Path('{folder}').glob('[!.]*.*')]"),

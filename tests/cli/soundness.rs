@@ -6,12 +6,9 @@ use serde_json::{Value, json};
 
 use crate::support::{FAILED, Sandbox, files::u16s, texts};
 
-const COMMANDS: [&str; 4] = [
-    "count array ACGTA",
-    "locate array ACGTA",
-    "match array array.json -l 9 --input-format raw",
-    "dups array -l 20",
-];
+/// These commands read the array.
+const QUERIES: [&str; 3] =
+    ["count array ACGTA", "locate array ACGTA", "match array array.json -l 9 --input-format raw"];
 
 /// Writes a file and keeps its time of modification, as a failing disk would.
 fn write_backdated(sandbox: &Sandbox, name: &str, bytes: &[u8]) {
@@ -31,7 +28,7 @@ fn an_array_that_is_zeroed_or_another_texts_is_noticed_at_any_size() {
         half[5 * n / 2..].fill(0);
         for array in [vec![0; 5 * n], half, sandbox.read("wrong")] {
             write_backdated(&sandbox, "array", &array);
-            for command in COMMANDS {
+            for command in QUERIES {
                 assert_eq!(sandbox.sufflux(command).fails(FAILED, "array").stdout, "");
             }
         }
@@ -108,7 +105,7 @@ fn a_damaged_table_of_documents_is_noticed() {
         let mut damaged = sound.clone();
         damaged[at] ^= 1;
         sandbox.write("array.docs", &damaged);
-        for command in COMMANDS {
+        for command in QUERIES.into_iter().chain(["dups array -l 20"]) {
             sandbox.sufflux(command).fails(FAILED, "array.docs");
         }
     }

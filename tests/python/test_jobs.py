@@ -96,6 +96,25 @@ def test_dups_lists_and_writes(index):
     assert sufflux.dups(Path("a.sa5"), 8, against="test").benchmark["found"] == 1
 
 
+def test_dups_needs_no_index_and_takes_strings():
+    texts = ["Why is the sky blue? Light scatters.", "So it is. Light scatters."]
+    Path("x.jsonl").write_text("".join(json.dumps({"body": text}) + "\n" for text in texts))
+    summary = sufflux.dups(["x.jsonl"], 12, field="body", keep="last", write="last.jsonl")
+    assert summary.symbols_in_ranges == len(" Light scatters.")
+    assert json.loads(Path("last.jsonl").read_text().splitlines()[0])["body"] == texts[0][:20]
+
+    questions = ["How far is the moon?", "WHY IS THE SKY BLUE"]
+    policies = {"normalize": True, "drop_over": 0, "report": "report", "write": "fair.jsonl"}
+    summary = sufflux.dups("x.jsonl", 12, field="body", against=questions, **policies)
+    assert (summary.documents_out, summary.dropped["drop_over"]) == (1, 1)
+    report = [json.loads(line) for line in Path("report").read_text().splitlines()]
+    assert [line["found"] for line in report] == [0, len(questions[1])]
+
+    with pytest.raises(sufflux.Error, match=r"missing\.jsonl"):
+        sufflux.dups("x.jsonl", 12, field="body", against=["missing.jsonl"])
+    assert sufflux.plan("x.jsonl", field="body", min_length=12).waves == 1
+
+
 def test_progress_is_shown_or_called_back_while_other_threads_run(bases, capsys):
     calls = []
     building = threading.Thread(

@@ -13,8 +13,8 @@ const FEW_LANES: usize = 16;
 
 /// The values that a pass combines.
 const RADIX: usize = 4;
-/// 2^32 divided by the golden ratio. This factor and `mix` decide the spans' keys, and so which wave a window belongs to.
-/// They are part of the state's format.
+/// 2^32 divided by the golden ratio. This factor and `mix` decide the spans' keys, and so which wave a window
+/// belongs to. They are part of the state's format.
 const FACTOR: u32 = 0x9E37_79B1;
 
 /// The offsets of the four values that a pass combines, if each stands for `have` items and `wanted` are needed.

@@ -107,8 +107,13 @@ impl SearchSizes {
         Self { window, symbol_bytes, first_grams, most_windows, usual_most_windows }
     }
 
+    /// The most workers among which `words` can be shared, for a search with this `window`. It is at least 1.
+    pub fn most_workers(window: u64, symbol_bytes: usize, rule: Rule, words: usize) -> usize {
+        (words / Self::least_share_for(window, symbol_bytes, rule)).max(1)
+    }
+
     /// The words for each worker that are sure to do for a search with this `window`.
-    pub fn least_share_for(window: u64, symbol_bytes: usize, rule: Rule) -> usize {
+    fn least_share_for(window: u64, symbol_bytes: usize, rule: Rule) -> usize {
         let window = window.min(LONGEST_WINDOW) as usize;
         Self::with(window, symbol_bytes, USUAL_MOST_WINDOWS, MOST_SHORTENING).least_share(rule)
     }

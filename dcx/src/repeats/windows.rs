@@ -150,8 +150,8 @@ impl WindowSet {
         }
     }
 
-    /// Copies the numbers from the stored window at `offset` on, for as long as the windows of `span` from `at` on are equal
-    /// to those. Returns how many it has copied.
+    /// Copies the numbers from the stored window at `offset` on, for as long as the windows of `span` from `at` on
+    /// are equal to those. Returns how many it has copied.
     #[inline]
     fn follow(&mut self, offset: usize, span: &[u8], at: usize) -> usize {
         let Self { sizes, stored: start, .. } = *self;

@@ -1,4 +1,4 @@
-//! Binary search in an array, for all queries and for `dups --against`.
+//! Binary search in an array, for all queries.
 //!
 //! A step first compares [`head`]s. Only if they are equal does it read on in the text, and it
 //! skips the prefix that both of its bounds share with the pattern. The [`first_steps`] need no

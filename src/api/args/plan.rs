@@ -26,6 +26,9 @@ arguments! {
         /// Plan for a text of N symbols, in place of inputs
         #[arg(long, value_name = "N", conflicts_with = "inputs")]
         size: Option<Size>,
+        /// Plan for dups with this --min-length, in place of a build
+        #[arg(short = 'l', long, value_name = "L", value_parser = clap::value_parser!(u64).range(1..))]
+        min_length: Option<u64>,
         /// The number of different symbols [default: those in a sample of the inputs, or else 256, or
         /// 65536 for tokens]
         #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=1 << 24))]
@@ -63,6 +66,7 @@ impl PlanArgs {
         let [cpu, disk, network] = self.rates();
         let options = PlanOptions {
             size: self.size.map(|size| size.0),
+            min_length: self.min_length,
             alphabet: self.alphabet,
             ranks: self.ranks,
             rates: ByResource { cpu, disk, network },
@@ -85,6 +89,8 @@ impl PlanArgs {
         let mut rates = self.rates().into_iter().flatten();
         if size.is_none() && build.inputs.is_empty() {
             Some("a plan needs a size, or at least one input".into())
+        } else if self.min_length == Some(0) {
+            Some("a passage has at least one symbol".into())
         } else if alphabet.is_some_and(|symbols| !(1..=most_symbols).contains(&symbols)) {
             Some(format!("an alphabet has from 1 to {most_symbols} symbols"))
         } else if ranks.is_some_and(|ranks| !(1..=MOST_RANKS).contains(&ranks)) {

@@ -47,5 +47,6 @@ pub fn in_json(forecast: &Forecast) -> Value {
 pub fn scratch_advice(forecast: &Forecast) -> String {
     let most = rounded_up(forecast.rank_scratch_bytes);
     let least = rounded_up(forecast.least_rank_scratch_bytes);
-    format!("at most {most} on each rank; --max-scratch can be as low as {least}")
+    let bound = if forecast.waves.is_some() { "about" } else { "at most" };
+    format!("{bound} {most} on each rank; --max-scratch can be as low as {least}")
 }

@@ -39,7 +39,8 @@ pub struct FirstDocumentTable {
 }
 
 impl FirstDocumentTable {
-    /// `own` is this rank's questions, numbered as the hits number them. The ranks' questions follow each other. Collective.
+    /// `own` is this rank's questions, numbered as the hits number them. The ranks' questions follow each other.
+    /// Collective.
     pub fn gather(ctx: &RankContext, hits: &Hits, own: Range<u64>) -> Result<Self> {
         let edges = &ctx.comm.all_gather(&[own.start, own.end])?;
         let len = (own.end - own.start).next_multiple_of(BLOCK_QUESTIONS as u64);

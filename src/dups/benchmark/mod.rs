@@ -56,8 +56,8 @@ impl<'a> Questions<'a> {
     }
 }
 
-/// Counts the documents of the `benchmark` as it was searched, whose bitmap is `marks`. It warns of those that are shorter
-/// than a `window`. Collective.
+/// Counts the documents of the `benchmark` as it was searched, whose bitmap is `marks`. It warns of those that are
+/// shorter than a `window`. Collective.
 pub fn count(
     ctx: &RankContext,
     benchmark: &[Spread],

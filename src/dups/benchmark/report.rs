@@ -42,7 +42,8 @@ struct Line<'a> {
     documents: Vec<&'a str>,
 }
 
-/// Fails if the report cannot be written at `path`, or would replace anything but a report although it is not `forced` to.
+/// Fails if the report cannot be written at `path`, or would replace anything but a report although it is not
+/// `forced` to.
 pub fn check_report(path: &Path, forced: bool) -> Result<()> {
     let mut head = Vec::new();
     let is_read = path.is_file()

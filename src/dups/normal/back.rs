@@ -18,8 +18,8 @@ use crate::dups::{
     view::{DocumentReader, MarkReader, Spread, View, Wanted, claim_tasks, hull},
 };
 
-/// Makes the bitmap of the `originals` from the bitmap `marks` of the `normals`, whose texts are `texts`. Returns its entry.
-/// Collective.
+/// Makes the bitmap of the `originals` from the bitmap `marks` of the `normals`, whose texts are `texts`. Returns
+/// its entry. Collective.
 pub fn marks_of_originals(
     context: &Context,
     originals: &[Spread],

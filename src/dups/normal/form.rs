@@ -1,8 +1,8 @@
 //! The normal form of a text, piece by piece.
 //!
-//! A **unit** is a character with the characters that may combine with it. Each unit is put into Unicode's NFKC with its
-//! case folded, and loses its punctuation and its invisible characters. White space between two units that are left
-//! becomes one space. A byte that is not UTF-8 stays as it is.
+//! A **unit** is a character with the characters that may combine with it. Each unit is put into Unicode's NFKC
+//! with its case folded, and loses its punctuation and its invisible characters. White space between two units that
+//! are left becomes one space. A byte that is not UTF-8 stays as it is.
 
 use std::{iter::once, ops::Range};
 

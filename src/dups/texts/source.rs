@@ -113,7 +113,8 @@ impl InputFiles {
 }
 
 impl Source {
-    /// A bound on the text's length, if there is one before the text is read. Decoding makes no uncompressed file longer.
+    /// A bound on the text's length, if there is one before the text is read. Decoding makes no uncompressed file
+    /// longer.
     pub fn most_symbols(&self) -> Option<u64> {
         match self {
             Self::Index(index) => Some(index.description.n),
@@ -179,8 +180,8 @@ impl Source {
         files.request.check_memory(&files.inputs, free, threads)
     }
 
-    /// Checks an index, or decodes input files as far as an earlier run has not. `number` is the one that the source was
-    /// found with. Collective.
+    /// Checks an index, or decodes input files as far as an earlier run has not. `number` is the one that the
+    /// source was found with. Collective.
     pub fn read(&self, context: &Context, number: usize) -> Result<TextFiles> {
         let Context { ctx, journal, clock, tuning, .. } = *context;
         let InputFiles { request, inputs, outputs, .. } = match self {

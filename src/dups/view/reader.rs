@@ -88,7 +88,8 @@ impl<'a> Reader<'a> {
         Ok(&held[(offset - self.held.start) as usize..])
     }
 
-    /// Buffers `span` and little else, and returns its bytes. The buffer must have room for them, and for two blocks of a copy.
+    /// Buffers `span` and little else, and returns its bytes. The buffer must have room for them, and for two
+    /// blocks of a copy.
     pub fn load(&mut self, span: Range<u64>) -> Result<&[u8]> {
         let len = (span.end - span.start) as usize;
         self.fill(span.start, len, len)?;

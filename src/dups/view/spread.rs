@@ -1,5 +1,5 @@
-//! A view: what a rank needs of a text to search a span of it, or to find the ranges there. What the rank can read of the
-//! files is read in place. Of everything else it fetches a copy.
+//! A view: what a rank needs of a text to search a span of it, or to find the ranges there. What the rank can read
+//! of the files is read in place. Of everything else it fetches a copy.
 
 use std::ops::Range;
 
@@ -119,8 +119,8 @@ fn own_span(comm: &Comm, text: &Visible, n: u64) -> Result<Range<u64>> {
 }
 
 impl<'a> Spread<'a> {
-    /// Lays `texts` end to end, with the corpus first, and numbers them from `first_number` on. It fails if a table belongs to
-    /// another index. Collective.
+    /// Lays `texts` end to end, with the corpus first, and numbers them from `first_number` on. It fails if a table
+    /// belongs to another index. Collective.
     pub fn of_all(
         context: &Context<'a>,
         texts: impl Iterator<Item = &'a TextFiles> + Clone,

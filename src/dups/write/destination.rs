@@ -107,7 +107,7 @@ impl<'a> Destination<'a> {
                     "was built from a stream, and --write needs its records; build it from files"
                 }
                 false => {
-                    "has a stream among its inputs, and --write reads the inputs twice; give files"
+                    "or another input is a stream, which --write cannot read twice; give files"
                 }
             };
             comm.on_root(|| Err::<(), _>(refusal(ErrorKind::Input, corpus.path(), cause)))?;

@@ -82,8 +82,8 @@ fn other_shards(inputs: &Inputs, ranks: usize) -> impl Iterator<Item = (PathBuf,
 }
 
 impl<'a> ShardNames<'a> {
-    /// The names for `inputs` that each get an output shard in a folder. They keep as few of their folders as make them differ.
-    /// Collective.
+    /// The names for `inputs` that each get an output shard in a folder. They keep as few of their folders as make
+    /// them differ. Collective.
     pub fn new(comm: &Comm, target: &'a Target, inputs: Option<&Inputs>) -> Result<Self> {
         let Some(inputs) = inputs else { return Ok(Self { target, kept_folders: 0 }) };
         let collisions = |folders: usize| {

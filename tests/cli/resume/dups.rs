@@ -5,18 +5,22 @@ use std::fs;
 use rustix::process::Signal;
 
 use super::{
-    STOPPED, corrupt, crashes::IN_A_COMMIT, job::files_with_data, process, search::Search,
+    STOPPED, corrupt,
+    crashes::IN_A_COMMIT,
+    job::{failpoint, files_with_data},
+    process,
+    search::Search,
 };
 use crate::support::FAILED;
 
-/// A commit at which copies are being grouped.
-const MIDWAY: usize = 9;
+/// A commit at which the filter is done, and the comparing is not.
+const MIDWAY: usize = 2;
 
 #[test]
 fn after_every_commit() {
     for search in [Search::of_records(1, "clean.gz"), Search::of_bytes(1, "clean.zst")] {
         let kills = search.crash_until_done(1);
-        assert!(kills > 10, "{kills} kills");
+        assert!(kills > 4, "{kills} kills");
     }
 }
 
@@ -34,7 +38,7 @@ fn at_each_step_of_a_commit() {
     for (index, point) in IN_A_COMMIT.into_iter().enumerate() {
         let search = Search::of_records(1, "clean");
         search.crash(point, 0);
-        search.crash(point, 2 + 3 * index);
+        search.crash(point, 1 + index);
         assert!(!search.sandbox.path("out/clean").exists());
         search.resumes();
     }
@@ -43,7 +47,7 @@ fn at_each_step_of_a_commit() {
 #[test]
 fn around_giving_the_file_its_name() {
     for (point, has_name) in [
-        ("dups-linked", false),
+        ("dups-marked", false),
         ("parts-written", false),
         ("dups-complete", false),
         ("shard-published", true),
@@ -86,7 +90,8 @@ fn finished_steps_are_not_done_again() {
 #[test]
 fn a_listing_resumes_too() {
     let search = Search::of_records(1, "clean");
-    let killed = search.run_with("").env("FAILPOINTS", "commit-swept=9*off->return").finish();
+    let point = failpoint("commit-swept", MIDWAY, "return");
+    let killed = search.run_with("").env("FAILPOINTS", &point).finish();
     assert_eq!(killed.status, None);
     let outcome = search.run_with("").succeeds();
     outcome.assert_ended(0, "resuming");
@@ -96,7 +101,7 @@ fn a_listing_resumes_too() {
 
 #[test]
 fn each_signal_stops_it() {
-    for (signal, passes) in [(Signal::USR1, 3), (Signal::TERM, MIDWAY), (Signal::INT, 15)] {
+    for (signal, passes) in [(Signal::USR1, 1), (Signal::TERM, MIDWAY), (Signal::INT, 4)] {
         let search = Search::of_records(1, "clean");
         let running = process::freeze_run("commit-swept", passes, search.run());
         process::signal(&running, signal);
@@ -149,7 +154,7 @@ fn damage_to_any_file_is_redone() {
     const OF_A_KIND: usize = 3;
     for (point, passes, file) in [
         ("commit-swept", MIDWAY, "clean.gz"),
-        ("dups-linked", 0, "clean.gz"),
+        ("dups-marked", 0, "clean.gz"),
         ("parts-written", 0, "clean.zst"),
         ("dups-complete", 0, "clean.gz"),
     ] {

@@ -9,7 +9,7 @@ mod faults;
 mod job;
 mod lcp;
 mod locks;
-mod process;
+pub mod process;
 #[cfg(feature = "mpi")]
 mod ranks;
 mod refusals;

@@ -81,11 +81,11 @@ impl Search {
         Self { cleaned: records(&deduplicated(&documents()).0), ..search }
     }
 
-    /// A search whose file is made from the text, and which finds its repeats in an LCP array.
+    /// A search whose file is made from the text.
     pub fn of_bytes(ranks: usize, file: &'static str) -> Self {
         let text = documents().concat();
         let sandbox = Sandbox::with_input(text.as_bytes());
-        sandbox.sufflux("build input -o array --lcp lcp").succeeds();
+        sandbox.sufflux("build input -o array").succeeds();
         sandbox.mkdir("out");
         let (cleaned, listing) = deduplicated(&[text]);
         Self { sandbox, ranks, file, flags: "", cleaned: cleaned.concat().into(), listing }
