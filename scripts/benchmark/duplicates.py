@@ -23,7 +23,8 @@ PEER_LENGTH = 500
 # The characters of a benchmark, and of each of its questions.
 BENCHMARK_LENGTH = 10_000_000
 QUESTION_LENGTH = 300
-LONGER_THAN_ANY = 10**12
+# The phases of a report that decode the corpus and write its shards begin like this.
+DECODING_AND_WRITING = ("joining the inputs", "writing the text", "finishing those files")
 # The smaller text of `growth`, how many times longer the larger is, and their documents' length.
 SMALLER_BYTES = 100_000_000
 GROWTH = 10
@@ -95,7 +96,7 @@ def deduplicators(lab: Lab) -> None:
 
 
 def policies(lab: Lab) -> None:
-    """A benchmark of 10 MB, and the other policies, beside a job that only decodes and writes."""
+    """A benchmark of 10 MB, and the other policies, beside their own decoding and writing."""
     corpus, out = write_shards(lab, "corpus"), lab.folder / "out"
     rng = random.Random(1)
     texts = [record["text"] for record in read_records(lab)]
@@ -109,25 +110,26 @@ def policies(lab: Lab) -> None:
     lines = (json.dumps({"text": question}).encode() + b"\n" for question in questions)
     against = f"-l 100 --against {lab.text('benchmark.jsonl', lines)}"
     jobs = {
-        # The text is shorter than this, so nothing is searched.
-        "decoding and writing alone": f"-l {LONGER_THAN_ANY}",
         "`--against`": against,
         "`--against --report --drop-over 0`": f"{against} --report {out}/report --drop-over 0",
         "`--against --normalize`": f"{against} --normalize",
-        "no flags": "-l 100",
+        "repeats, with no policy": "-l 100",
         "`--whole-words --min-remaining 200`": "-l 100 --whole-words --min-remaining 200",
         "`--normalize`": "-l 100 --normalize",
     }
-    commands = {
-        name: f"{lab.sufflux} dups {corpus} {LIMITS} --write {out}/{number}/ {flags}"
-        for number, (name, flags) in enumerate(jobs.items())
-    }
-    costs = in_turn(lab, commands)
-    least = costs["decoding and writing alone"].seconds
-    rows = [
-        {"job": name, "seconds": f"{cost.seconds:.2f}", "ratio": f"{cost.seconds / least:.2f}"}
-        for name, cost in costs.items()
-    ]
+    dups = f"{lab.sufflux} dups {corpus} {LIMITS} --write {out}/clean/ --stats {out}/stats"
+    totals: dict[str, list[float]] = {name: [] for name in jobs}
+    parts: dict[str, list[float]] = {name: [] for name in jobs}
+    for name, flags in TURNS * list(jobs.items()):
+        totals[name].append(in_turn(lab, {name: f"{dups} {flags}"}, 1)[name].seconds)
+        phases = _report(out / "stats")["phases"]
+        counted = (phase for phase in phases if phase["name"].startswith(DECODING_AND_WRITING))
+        parts[name].append(sum(phase["seconds"] for phase in counted))
+    rows = []
+    for name in jobs:
+        total, part = median(totals[name]), median(parts[name])
+        row = {"job": name, "seconds": f"{total:.2f}", "decoding and writing": f"{part:.2f}"}
+        rows.append(row | {"ratio": f"{total / part:.2f}"})
     publish("policies", rows)
 
 

@@ -119,7 +119,7 @@ impl<'a> RangeFinder<'a> {
         if marked == end {
             return Ok(None);
         }
-        self.documents.seek(marked)?;
+        self.documents.skip_to(marked)?;
         match self.next_document()? {
             Some(document) if document.edges.end <= marked => Err(self.documents.stale()),
             document => Ok(document),

@@ -29,5 +29,5 @@ mod spellings;
 mod stepwise;
 mod stretches;
 
-pub use self::{encoder::Tokenizer, file::TokenizerJson, sink::tokenizing};
+pub use self::{encoder::Tokenizer, file::TokenizerJson, offsets::Speller, sink::tokenizing};
 pub use crate::reading::TokenizerId;

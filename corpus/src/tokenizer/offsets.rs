@@ -4,6 +4,7 @@
 //! not after a normalizer has changed a character, or where a token stands for an unknown word. The
 //! text is then cut into short stretches, and a token's end is found by bisection, as the end of the
 //! shortest prefix of its stretch that has that token. Short stretches keep the time linear.
+//! A caller that has the tokens already can first try a [`Speller`], which does not tokenize.
 
 use std::{iter::Peekable, ops::Range, path::Path};
 
@@ -11,8 +12,10 @@ use sufflux_em::Result;
 
 use super::{
     encoder::Tokenizer,
+    spellings::Spellings,
     stretches::{Cutter, Places, SHORTEST_STRETCH, Stretch, ceil_boundary, floor_boundary},
 };
+use crate::Element;
 
 /// A longer stretch is cut before it is searched.
 const LONGEST_SEARCHED: usize = 2 * SHORTEST_STRETCH;
@@ -43,6 +46,49 @@ impl Tokenizer {
             last.end = text.len() as u64;
         }
         Ok(tokens)
+    }
+}
+
+/// Does what [`Tokenizer::to_bytes`] does without tokenizing, for a caller that has the text's tokens. That works
+/// only if the tokens spell the text byte for byte.
+pub struct Speller<'a> {
+    spellings: &'a Spellings,
+    symbol_bytes: usize,
+    text: &'a str,
+    /// The text after the tokens so far, unless they differ from the text.
+    rest: Option<&'a [u8]>,
+}
+
+impl<'a> Speller<'a> {
+    pub fn new(tokenizer: &'a Tokenizer, text: &'a [u8]) -> Option<Self> {
+        let (spellings, symbol_bytes) = (tokenizer.spellings(), tokenizer.symbol_bytes);
+        Some(Self { spellings, symbol_bytes, text: str::from_utf8(text).ok()?, rest: Some(text) })
+    }
+
+    /// Takes the next tokens, as little-endian symbols.
+    pub fn take(&mut self, symbols: &[u8]) {
+        let element = Element::unsigned(self.symbol_bytes);
+        let mut tokens =
+            symbols.chunks_exact(self.symbol_bytes).map(|bytes| element.read(bytes) as u32);
+        self.rest = self.rest.and_then(|rest| {
+            tokens.try_fold(rest, |rest, token| {
+                let spelling = self.spellings.of(token)?;
+                let (own, after) = rest.split_at_checked(spelling.len())?;
+                // A spelling is too short to be worth a call to compare it.
+                own.iter().zip(spelling).all(|(a, b)| a == b).then_some(after)
+            })
+        });
+    }
+
+    /// The end of the tokens so far. If that lies within a character, this is the character's bytes.
+    pub fn boundary(&self) -> Range<u64> {
+        let at = self.text.len() - self.rest.unwrap_or_default().len();
+        floor_boundary(self.text, at) as u64..ceil_boundary(self.text, at) as u64
+    }
+
+    /// Whether the tokens have spelled all of the text. If not, no boundary holds.
+    pub fn is_done(&self) -> bool {
+        self.rest.is_some_and(<[u8]>::is_empty)
     }
 }
 

@@ -8,6 +8,9 @@ use sufflux_index::table::{Table, TableKind, WordAt};
 
 use super::{reader::Reader, spread::View};
 
+/// Passing this many documents in order takes about as long as a binary search in the table.
+const NEAR_DOCUMENTS: u64 = 1024;
+
 /// The positions of a document in the text.
 #[derive(Default)]
 pub struct DocumentSpan {
@@ -58,6 +61,17 @@ impl<'a> DocumentReader<'a> {
     pub fn seek(&mut self, position: u64) -> Result<()> {
         self.next = self.first_from(position + 1)?.saturating_sub(1).max(self.all.start);
         Ok(())
+    }
+
+    /// Like [`seek`](Self::seek), for a `position` that does not lie before the next document.
+    pub fn skip_to(&mut self, position: u64) -> Result<()> {
+        for number in self.next..self.all.end.min(self.next + NEAR_DOCUMENTS) {
+            if self.with_entries(|table, word_at| table.edges(number, word_at))?.end > position {
+                self.next = number;
+                return Ok(());
+            }
+        }
+        self.seek(position)
     }
 
     /// The start of the first document that begins at `position` or later.

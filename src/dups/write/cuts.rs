@@ -4,7 +4,7 @@ use std::{ops::Range, path::Path};
 
 use sufflux_corpus::{
     edit::{Editor, Fate, StreamEditor},
-    tokenizer::Tokenizer,
+    tokenizer::{Speller, Tokenizer},
 };
 use sufflux_em::Result;
 
@@ -96,6 +96,36 @@ impl<'a, 'f> Cuts<'a, 'f> {
         Ok(())
     }
 
+    /// The document's `ranges` as ranges of its `text`, if its tokens spell that text exactly.
+    fn spell(
+        &mut self,
+        tokenizer: &Tokenizer,
+        text: &[u8],
+        ranges: &[Range<u64>],
+    ) -> Result<Option<Vec<Range<u64>>>> {
+        let Some(mut speller) = Speller::new(tokenizer, text) else { return Ok(None) };
+        let symbol_bytes = self.finder.symbol_bytes();
+        let [start, end] =
+            [self.document.span.start, self.document.text_end].map(|at| at * symbol_bytes);
+        let mut reached = start;
+        let mut spell_to = |offset: u64| {
+            let span = std::mem::replace(&mut reached, offset)..offset;
+            self.finder
+                .text
+                .each(span, |symbols| {
+                    speller.take(symbols);
+                    Ok(())
+                })
+                .map(|()| speller.boundary())
+        };
+        let in_text = |range: &Range<u64>| {
+            Ok(spell_to(start + range.start)?.end..spell_to(start + range.end)?.start)
+        };
+        let spelled = ranges.iter().map(in_text).collect::<Result<_>>()?;
+        spell_to(end)?;
+        Ok(speller.is_done().then_some(spelled))
+    }
+
     /// Fails unless `filter` has had exactly the document's bytes.
     pub fn check_end(&self) -> Result<()> {
         self.check_len(self.at)
@@ -125,11 +155,15 @@ impl Editor for Cuts<'_, '_> {
             return self.check_len(text.len() as u64).map(|()| ranges);
         };
         // The tokenizer turns ranges of tokens into ranges of the text, which may be empty or overlap.
-        let symbol_bytes = self.finder.symbol_bytes();
-        for range in &mut ranges {
-            *range = range.start / symbol_bytes..range.end / symbol_bytes;
+        if let Some(spelled) = self.spell(tokenizer, text, &ranges)? {
+            ranges = spelled;
+        } else {
+            let symbol_bytes = self.finder.symbol_bytes();
+            for range in &mut ranges {
+                *range = range.start / symbol_bytes..range.end / symbol_bytes;
+            }
+            self.check_len(tokenizer.to_bytes(text, &mut ranges, input)? * symbol_bytes)?;
         }
-        self.check_len(tokenizer.to_bytes(text, &mut ranges, input)? * symbol_bytes)?;
         ranges.retain(|range| !range.is_empty());
         ranges.dedup_by(|next, range| {
             let touches = next.start <= range.end;
