@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
-    from ._jobs import Path
+    from ._paths import Path
 
     Pattern: TypeAlias = str | bytes | bytearray | Sequence[int] | NDArray[np.integer[Any]]
 

@@ -18,6 +18,7 @@ def paths_or_texts(given: Paths) -> tuple[list[Path], list[str]]:
     if isinstance(given, (str, bytes, os.PathLike)):
         return [given], []
     items = list(given)
-    texts = [item for item in items if isinstance(item, str) and not os.path.exists(item)]
+    # `pathlib` would raise an error for a string that is too long for a path.
+    texts = [item for item in items if isinstance(item, str) and not os.path.lexists(item)]
     are_texts = len(texts) == len(items) and not all(map(_LIKE_A_PATH.fullmatch, texts))
     return ([], texts) if are_texts else (items, [])

@@ -38,7 +38,7 @@ impl BuildOptions {
             name: self.output().into(),
             unfinished: possible.unfinished().cloned().collect(),
             unfinished_folder: None,
-            output: Some(Output { given: self.output(), file: possible.array }),
+            output: Some(Output { given: self.output(), file: possible.array, shards: None }),
             beside: self.output(),
             scratch: &self.request.resources.scratch,
             checkpoint: self.checkpoint.as_deref(),

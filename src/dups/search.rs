@@ -73,7 +73,7 @@ pub fn mark(context: &Context, originals: &[Spread], audience: Audience) -> Resu
             marks: &entry,
             hits: &hits,
         }
-        .write(path, audience)?;
+        .write(path, audience, context.texts_folder)?;
     }
     Ok(Marked { entry, benchmark, waves, split_keys: ctx.comm.sum(split_keys)? })
 }

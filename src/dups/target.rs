@@ -67,7 +67,8 @@ impl Target {
     }
 
     pub fn output(&self) -> Output<'_> {
-        Output { given: &self.anchor, file: StagedFile::new(&self.anchor, false) }
+        let shards = self.is_folder.then_some(&*self.path);
+        Output { given: &self.anchor, file: StagedFile::new(&self.anchor, false), shards }
     }
 
     /// The folder in which output shards and their parts wait.

@@ -5,7 +5,7 @@ use sufflux_index::write::StagedFile;
 
 use super::{
     folders::{self, State},
-    options::{Output, StateOptions},
+    options::StateOptions,
 };
 
 /// Removes the state, unless the job failed and can resume from it. In that case the error says where the state is.
@@ -27,10 +27,10 @@ pub fn tidy_up<T>(
 
     // If the job was refused, the unfinished outputs may belong to state that it has not seen.
     let are_unneeded = has_begun && place.is_none();
-    let is_published =
-        |Output { file, .. }: &Output| file.path.exists() && !file.temporary.exists();
-    // A job that was killed in its last moment leaves only its lock and note, and the next run is refused.
-    let was_done = comm.all(options.output.as_ref().is_some_and(is_published))?;
+    // A job that was killed in its last moment leaves only its lock and note, and the next run is refused. The note must
+    // stay if the refusal is about state that lies elsewhere.
+    let is_about_state = result.as_ref().is_err_and(|error| error.kind() == ErrorKind::State);
+    let was_done = comm.all(!is_about_state && options.is_published())?;
     let is_over = (has_begun || was_done) && place.is_none();
     failpoint("cleanup");
     let mut remove_files = || {

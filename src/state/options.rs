@@ -37,4 +37,19 @@ pub struct Output<'a> {
     pub given: &'a Path,
     /// The file that is renamed to its final name last.
     pub file: StagedFile,
+    /// The folder of output shards, if there is one in place of that file. It also holds the job's own folder.
+    pub shards: Option<&'a Path>,
+}
+
+impl StateOptions<'_> {
+    /// Whether the output is there, and nothing unfinished waits to replace it.
+    pub(super) fn is_published(&self) -> bool {
+        self.output.as_ref().is_some_and(|Output { file, shards, .. }| match shards {
+            Some(folder) => {
+                let has_shards = folder.read_dir().is_ok_and(|mut names| names.nth(1).is_some());
+                has_shards && !self.unfinished_folder.as_deref().is_some_and(Path::exists)
+            }
+            None => file.path.exists() && !file.temporary.exists(),
+        })
+    }
 }

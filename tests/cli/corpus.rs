@@ -180,3 +180,31 @@ fn no_rank_needs_to_see_the_shards_of_another() {
         assert_eq!(texts_of(&sandbox, &format!("node{rank}/clean/new{rank}.jsonl")), left);
     }
 }
+
+#[cfg(feature = "failpoints")]
+#[test]
+fn a_kill_while_the_report_is_written_leaves_no_draft_in_the_end() {
+    let sandbox = Sandbox::with_file("x.jsonl", &files::json_lines("text", &["a question"]));
+    let run = || sandbox.sufflux("dups x.jsonl -l 5 --against x.jsonl --report report");
+    assert_eq!(run().env("FAILPOINTS", "report-begun=return").finish().status, None);
+    assert!(!sandbox.path("report").exists());
+    run().succeeds().assert_says("resuming");
+    assert_eq!(json_lines_of(&sandbox, "report")[0]["found"], 10);
+    assert_eq!(sandbox.list("."), ["report", "x.jsonl"]);
+}
+
+#[cfg(feature = "failpoints")]
+#[test]
+fn the_note_of_a_folder_stays_while_its_state_does_and_no_longer() {
+    let sandbox = Sandbox::with_file("x.jsonl", &files::json_lines("text", &["twice", "twice"]));
+    let run = |flags: &str| sandbox.sufflux(&format!("dups x.jsonl -l 5 --write clean/ {flags}"));
+    assert_eq!(run("").env("FAILPOINTS", "cleanup-state=return").finish().status, None);
+    run("").fails(FAILED, "--force");
+    assert_eq!(sandbox.list("clean"), ["x.jsonl"]);
+
+    let stopped = run("--force --scratch one").env("FAILPOINTS", "commit-swept=1*off->return");
+    assert_eq!(stopped.finish().status, None);
+    for _ in 0..2 {
+        run("--force --scratch two").fails(FAILED, "--restart");
+    }
+}

@@ -7,6 +7,7 @@ mod arrow;
 mod bad_input;
 mod budget;
 mod compression;
+#[cfg(feature = "parquet")]
 mod corpus;
 mod csv;
 mod direct_io;

@@ -10,9 +10,11 @@ use tempfile::NamedTempFile;
 
 use super::{audience::Audience, paths::folder_of};
 use crate::{
-    IoContext, Result,
+    IoContext, Result, checksum,
     scratch::{close, sync_path},
 };
+
+const SUFFIX: &str = ".partial";
 
 /// An unfinished file under a temporary name. It is deleted if it is dropped before `publish`.
 pub struct DraftFile {
@@ -23,10 +25,22 @@ pub struct DraftFile {
 impl DraftFile {
     /// Creates a draft in the folder of `path`, which will be its final name.
     pub fn beside(path: &Path) -> Result<Self> {
+        Self::create(path, tempfile::Builder::new().prefix(".sufflux-"))
+    }
+
+    /// Like [`beside`](Self::beside), for a job that is known by its `state` folder. The draft replaces the one that a
+    /// killed run of that job has left.
+    pub fn of_job(path: &Path, state: &Path) -> Result<Self> {
+        let name = format!("sufflux-{:016x}", checksum(0, state.as_os_str().as_encoded_bytes()));
+        // If a draft is there and cannot be removed, creating the new one fails.
+        std::fs::remove_file(folder_of(path).join(format!("{name}{SUFFIX}"))).ok();
+        Self::create(path, tempfile::Builder::new().prefix(&name).rand_bytes(0))
+    }
+
+    fn create(path: &Path, builder: &mut tempfile::Builder) -> Result<Self> {
         // A temporary file is private by default. A draft's mode is instead limited by the umask,
         // and by the mode of the file that it replaces.
-        let mut builder = tempfile::Builder::new();
-        builder.prefix(".sufflux-").suffix(".partial").permissions(Permissions::from_mode(0o666));
+        builder.suffix(SUFFIX).permissions(Permissions::from_mode(0o666));
         let file = builder.tempfile_in(folder_of(path)).cannot("write", path)?;
         Audience::of_file(path).confine(file.path()).cannot("write", path)?;
         Ok(Self { file, path: path.into() })

@@ -13,6 +13,7 @@ use sufflux_dcx::repeats::{FirstDocuments, Hits};
 use sufflux_em::{
     IoContext, RankContext, Result,
     comm::ProcessRank,
+    failpoint,
     files::{DraftFile, audience::Audience, paths::real_path},
 };
 use sufflux_index::{table::TableKind, write::check_place};
@@ -65,14 +66,15 @@ pub struct Reporter<'a> {
 }
 
 impl Reporter<'_> {
-    /// Writes the report, which only `audience` may read. Collective.
-    pub fn write(&self, path: &Path, audience: Audience) -> Result<()> {
+    /// Writes the report, which only `audience` may read. `state` is a folder of this job alone. Collective.
+    pub fn write(&self, path: &Path, audience: Audience, state: &Path) -> Result<()> {
         let comm = self.ctx.comm;
-        let create = || DraftFile::beside(&real_path(path).cannot("write", path)?);
+        let create = || DraftFile::of_job(&real_path(path).cannot("write", path)?, state);
         let draft = comm.agree(comm.is_root().then(create).transpose())?;
         if let Some(draft) = &draft {
             draft.confine(audience)?;
         }
+        failpoint("report-begun");
         let mut out = draft.as_ref().map(|draft| BufWriter::new(draft.file()));
         self.each_line(|line| {
             let Some(out) = &mut out else { return Ok(()) };
