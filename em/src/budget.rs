@@ -5,7 +5,7 @@
 
 use std::{
     ops::{Deref, DerefMut, Range},
-    sync::{Arc, Mutex},
+    sync::{Arc, Mutex, atomic::AtomicU64},
 };
 
 use memmap2::{MmapMut, MmapOptions};
@@ -167,6 +167,13 @@ impl Buffer {
 
     pub fn cast_mut<T: bytemuck::Pod>(&mut self) -> &mut [T] {
         bytemuck::cast_slice_mut(self)
+    }
+
+    /// The words, for threads that change them at the same time.
+    pub fn atomic(&mut self) -> &[AtomicU64] {
+        // SAFETY: an atomic word has a word's layout, the buffer starts on a cache line, and the
+        // mutable borrow keeps all other access away.
+        unsafe { std::slice::from_raw_parts(self.start.cast(), self.len) }
     }
 
     /// Moves as many of `bytes` as fit into the buffer, from its byte `at` on. Returns their

@@ -31,6 +31,7 @@ pub struct Report {
     ranges: u64,
     benchmark: Option<BenchmarkCounts>,
     waves: u64,
+    frequent_keys: u64,
     split_keys: u64,
     phases: Vec<PhaseReport>,
     #[serde(skip)]
@@ -64,6 +65,7 @@ impl Report {
             dropped: summary.dropped,
             benchmark: summary.benchmark,
             waves: marked.waves,
+            frequent_keys: marked.frequent_keys,
             split_keys: marked.split_keys,
             summary,
         })

@@ -3,7 +3,7 @@
 use std::{ops::Range, sync::Mutex};
 
 use sufflux_dcx::{
-    repeats::{ReadStretches, SearchSizes, Stretch, TakeStretch, Texts},
+    repeats::{ReadStretches, SearchSizes, Side, Stretch, TakeStretch, Texts},
     text::Checksum,
 };
 use sufflux_em::{Buffer, Error, RankContext, Result, Worker, lock};
@@ -32,12 +32,18 @@ pub struct Scan<'a> {
 impl Texts for Scan<'_> {
     fn scan(
         &self,
+        side: Side,
         candidates: Option<&str>,
         body: &(dyn Fn(&Worker, ReadStretches) -> Result<()> + Sync),
     ) -> Result<()> {
         let Self { ctx, spreads, sizes, numbers_documents } = *self;
         let folds = spreads[0].files.description.is_folded();
-        for (number, spread) in spreads.iter().enumerate() {
+        let numbers = match side {
+            Side::Corpus => 0..1,
+            Side::References => 1..spreads.len(),
+            Side::Both => 0..spreads.len(),
+        };
+        for (number, spread) in numbers.clone().zip(&spreads[numbers]) {
             let wanted = Wanted { marks: candidates, reach: sizes.window as u64, names: false };
             let text = TextScan {
                 view: &spread.view(&spread.own_span, wanted)?,

@@ -28,8 +28,9 @@ pub struct Marked {
     /// The journal's entry of a bitmap.
     pub entry: String,
     pub benchmark: Option<BenchmarkCounts>,
-    /// These two are as in [`Searched`], for all ranks.
+    /// These three are as in [`Searched`], for all ranks.
     pub waves: u64,
+    pub frequent_keys: u64,
     pub split_keys: u64,
 }
 
@@ -53,7 +54,7 @@ pub fn mark(context: &Context, originals: &[Spread], audience: Audience) -> Resu
     }
     let normals = &Spread::of_all(context, texts.iter().map(|text| &text.files), originals.len())?;
     let spreads = if options.normalize { normals } else { originals };
-    let Searched { bitmap, hits, waves, split_keys } = search(context, spreads)?;
+    let Searched { bitmap, hits, waves, frequent_keys, split_keys } = search(context, spreads)?;
 
     let is_benchmark = options.role() == Some(Role::Benchmark);
     let count = || benchmark::count(ctx, &spreads[1..], &bitmap, options.min_length);
@@ -75,7 +76,7 @@ pub fn mark(context: &Context, originals: &[Spread], audience: Audience) -> Resu
         }
         .write(path, audience, context.texts_folder)?;
     }
-    Ok(Marked { entry, benchmark, waves, split_keys: ctx.comm.sum(split_keys)? })
+    Ok(Marked { entry, benchmark, waves, frequent_keys, split_keys: ctx.comm.sum(split_keys)? })
 }
 
 /// Collective.
@@ -111,5 +112,11 @@ fn unmarked(Context { ctx, journal, .. }: &Context, chunks: Chunks) -> Result<Se
     journal.step(ctx, UNMARKED, &[], || {
         MarkScatter::create(ctx, chunks)?.store(ctx, UNMARKED, None)
     })?;
-    Ok(Searched { bitmap: UNMARKED.into(), hits: Hits::default(), waves: 0, split_keys: 0 })
+    Ok(Searched {
+        bitmap: UNMARKED.into(),
+        hits: Hits::default(),
+        waves: 0,
+        frequent_keys: 0,
+        split_keys: 0,
+    })
 }

@@ -8,7 +8,6 @@
 use sufflux_em::{Buffer, Result, Worker, scatter::Window};
 
 use super::{
-    Stretch,
     judge::{Judge, Spans},
     parts::{Part, SplitFile},
     pieces::{self, LoadedPieces, PieceHead},
@@ -66,6 +65,7 @@ impl<'a> BucketSearch<'a> {
         Ok(())
     }
 
+    /// Passes `take` the pieces that have symbols. The windows of the others are marked.
     fn each_piece(
         &mut self,
         bucket: &mut Window,
@@ -74,7 +74,10 @@ impl<'a> BucketSearch<'a> {
         bucket.with_tails(&bucket.indices.clone(), |batch| {
             self.worker.check()?;
             self.judge.poll()?;
-            pieces::each_piece(batch, |head, words| take(&mut self.loaded, head, words))
+            pieces::each_piece(batch, |head, words| match words {
+                [] => self.judge.mark_copies(head.position, head.windows),
+                _ => take(&mut self.loaded, head, words),
+            })
         })
     }
 
@@ -156,7 +159,7 @@ impl<'a> BucketSearch<'a> {
                 *sizes,
                 judge,
                 spans,
-                part.contents.heavy_key,
+                part.contents.heaviest.key,
                 part.splits,
             )?);
         }
@@ -181,9 +184,7 @@ fn split(
         if span.key != heavy_key || sizes.grams(span.level) == 1 {
             return splitter.put_span(span, &sizes);
         }
-        let stretch =
-            Stretch { position: span.position, document: span.document, symbols: span.symbols };
-        cutter.cut(stretch, span.level + 1, |shorter| splitter.put_span(shorter, &sizes))
+        cutter.cut_again(&span, |shorter| splitter.put_span(shorter, &sizes))
     })?;
     splitter.finish()
 }

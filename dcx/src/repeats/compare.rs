@@ -9,12 +9,14 @@ use sufflux_em::{
 };
 
 use super::{
-    ReadStretches, Rule, Search, SearchSizes, Searched,
+    Rule, Search, Searched, Side,
     bucket::BucketSearch,
+    combiner::Combiner,
     filter::{self, Candidates},
     judge::{Hit, Judge},
     marks::MarkScatter,
-    pieces::{LoadedPieces, PIECE_SHAPE, PieceSender},
+    pieces::{LoadedPieces, PIECE_SHAPE},
+    sender::SpanSender,
     spans::Cutter,
     waves::{self, Progress, Stage, Wave},
 };
@@ -31,6 +33,8 @@ const BUCKET_BYTES: u64 = 512 * KIB;
 const BUCKET_SLACK: u64 = 4;
 /// Spans stay in memory only as far as each worker keeps this many bytes, and half of its share.
 const USEFUL_SHARE_BYTES: u64 = 16 * MIB;
+/// They also stay only if memory holds the wave's bytes divided by this. Else it does more for the judges.
+const USEFUL_PART_DIVISOR: u64 = 8;
 
 /// The [`Hit`]s that this rank has found, in no order. A hit may come more than once.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -43,6 +47,7 @@ pub struct Hits {
 #[derive(Default, Serialize, Deserialize)]
 struct Found {
     hits: Hits,
+    frequent_keys: u64,
     split_keys: u64,
 }
 
@@ -96,8 +101,8 @@ pub(super) fn finished(search: &Search) -> Result<Option<Searched>> {
 
 fn result(progress: Progress<Found>) -> Searched {
     let bitmap = STAGE.bitmap_of(&progress);
-    let Found { hits, split_keys } = progress.found;
-    Searched { bitmap, hits, waves: progress.waves, split_keys }
+    let Found { hits, frequent_keys, split_keys } = progress.found;
+    Searched { bitmap, hits, waves: progress.waves, frequent_keys, split_keys }
 }
 
 /// Collective.
@@ -105,12 +110,10 @@ pub(super) fn run(search: &Search, candidates: &Candidates) -> Result<Searched> 
     let bytes = search.sizes.compare_bytes(candidates.volume);
     let mark = |wave: &Wave, earlier: &Found| {
         let spans = &scatter(search, wave, candidates)?;
-        let sizes = search.sizes;
-        let send =
-            |worker: &Worker, read: ReadStretches| send_spans(sizes, wave, spans, worker, read);
-        search.texts.scan(Some(&candidates.bitmap), &send)?;
+        send_spans(search, wave, candidates, spans)?;
         waves::insist_it_fits(search.ctx, spans)?;
-        search_buckets(search, spans, earlier)
+        let (marks, found) = search_buckets(search, spans, earlier)?;
+        Ok((marks, Found { frequent_keys: candidates.frequent.count(), ..found }))
     };
     STAGE.run(search, progress(search)?, bytes, mark, |entry| filter::STAGE.owns(entry)).map(result)
 }
@@ -125,7 +128,9 @@ fn scatter(search: &Search, wave: &Wave, candidates: &Candidates) -> Result<Scat
     // Each worker fills memory of its own, and leaves some unused.
     let wanted = (bytes + bytes / BUCKET_SLACK + threads * MIB) / WORD_BYTES;
     let memory_words = (share.saturating_sub(kept) * threads).min(wanted);
-    let memory_words = if memory_words * WORD_BYTES < threads * MIB { 0 } else { memory_words };
+    let least_bytes = (threads * MIB).max(bytes / USEFUL_PART_DIVISOR);
+    let memory_words = if memory_words * WORD_BYTES < least_bytes { 0 } else { memory_words };
+    let kept = if memory_words == 0 { share } else { kept };
 
     let heads =
         wave.part_of(candidates.volume.spans) * LoadedPieces::HEAD_WORDS as u64 * WORD_BYTES;
@@ -140,25 +145,32 @@ fn scatter(search: &Search, wave: &Wave, candidates: &Candidates) -> Result<Scat
     )
 }
 
+/// Scans the candidates, and sends the spans of `wave` to `spans`. Collective.
 fn send_spans(
-    sizes: SearchSizes,
+    search: &Search,
     wave: &Wave,
+    candidates: &Candidates,
     spans: &Scatter,
-    worker: &Worker,
-    read: ReadStretches,
 ) -> Result<()> {
-    let mut cutter = Cutter::open(&worker.budget, sizes)?;
-    let mut sender = PieceSender::open(&worker.budget, spans.sender(worker)?)?;
-    read(&mut |stretch| {
-        if stretch.symbols.is_empty() {
-            return sender.flush();
-        }
-        cutter.cut(stretch, 0, |span| match wave.address(span.key) {
-            Some(address) => sender.send(address, &span, sizes.windows_in(span.symbols)),
-            None => Ok(()),
-        })
-    })?;
-    sender.finish()
+    let Search { texts, corpus_end, sizes, rule, .. } = *search;
+    texts.scan(Side::Both, Some(&candidates.bitmap), &|worker, read| {
+        let budget = &worker.budget;
+        let mut cutter = Cutter::open(budget, sizes)?;
+        let sender =
+            SpanSender::open(budget, sizes, wave, &candidates.frequent, spans.sender(worker)?)?;
+        let mut combiner = Combiner::open(budget, sizes, rule, corpus_end, sender)?;
+        read(&mut |stretch| {
+            if stretch.symbols.is_empty() {
+                return combiner.poll();
+            }
+            cutter.cut(
+                stretch,
+                0,
+                |span| if wave.has(span.key) { combiner.add(&span) } else { Ok(()) },
+            )
+        })?;
+        combiner.finish()
+    })
 }
 
 /// Collective.
@@ -203,6 +215,10 @@ fn search_buckets(
     let split_keys = earlier.split_keys + by_worker.iter().map(|(_, splits)| splits).sum::<u64>();
     Ok((
         marks,
-        Found { hits: Hits { spool: spool.as_ref().map(Spool::save), strings }, split_keys },
+        Found {
+            hits: Hits { spool: spool.as_ref().map(Spool::save), strings },
+            split_keys,
+            ..*earlier
+        },
     ))
 }

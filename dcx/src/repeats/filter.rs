@@ -4,6 +4,7 @@
 //! candidates, so a bucket of any size takes one table.
 
 use bytemuck::{Pod, Zeroable};
+use serde::{Deserialize, Serialize};
 use sufflux_em::{
     Buffer, Record, Result, Worker,
     router::BATCH,
@@ -12,8 +13,12 @@ use sufflux_em::{
 };
 
 use super::{
-    ReadStretches, Rule, Search,
+    ReadStretches, Rule, Search, Side,
+    frequent::{FrequentKeys, FrequentTable, Votes},
+    judge::Judge,
     marks::{MarkScatter, Marker},
+    sender::SpanSender,
+    sieve::Sieve,
     sizes::Volume,
     spans::Cutter,
     waves::{self, Stage, Wave},
@@ -53,40 +58,75 @@ pub(super) struct Candidates {
     pub bitmap: String,
     /// Their amount on all ranks.
     pub volume: Volume,
+    pub frequent: FrequentTable,
+}
+
+/// What some buckets of this rank have, besides their marks.
+#[derive(Clone, Default, Serialize, Deserialize)]
+struct Found {
+    volume: Volume,
+    frequent: FrequentKeys,
+}
+
+impl Found {
+    fn join(self, more: Self) -> Self {
+        Self { volume: self.volume + more.volume, frequent: self.frequent.join(more.frequent) }
+    }
 }
 
 /// Collective.
 pub(super) fn run(search: &Search) -> Result<Candidates> {
-    let Search { ctx, texts, chunks, sizes, .. } = *search;
+    let Search { ctx, chunks, sizes, .. } = *search;
     let all = sizes.expected(chunks.n);
-    let mark = |wave: &Wave, earlier: &Volume| {
-        let buckets = wave.part_of(all.spans).div_ceil(BUCKET_SPANS);
-        let keys = &wave.scatter(ctx, Shape::plain(KeyRecord::WIDTH), buckets, 0)?;
-        texts.scan(None, &|worker, read| send_keys(sizes, wave, keys, worker, read))?;
-        waves::insist_it_fits(ctx, keys)?;
-        let marks = MarkScatter::create(ctx, chunks)?;
-        let (corpus_end, rule) = (search.corpus_end, search.rule);
-        let by_worker = ctx.route(|worker| {
-            let reserve = |name| worker.budget.reserve(name, worker.budget.total() / SHARE_DIVISOR);
-            let mut filter = Filter {
-                corpus_end,
-                rule,
-                marker: marks.marker(worker)?,
-                table: reserve("counts of keys")?,
-                records: reserve("keys")?,
-                found: Volume::default(),
-            };
-            keys.drain(worker, keys.window(u64::MAX), &mut |bucket| filter.mark_shared(bucket))?;
-            filter.marker.finish().map(|()| filter.found)
-        })?;
-        Ok((marks, by_worker.into_iter().chain([*earlier]).sum()))
+    let sieve = Sieve::new(search)?;
+    let mark = |wave: &Wave, earlier: &Found| {
+        let (marks, found) = match &sieve {
+            Some(sieve) => {
+                let (marks, volume) = sieve.mark(wave)?;
+                (marks, Found { volume, ..Found::default() })
+            }
+            None => mark_by_scatter(search, wave, wave.part_of(all.spans))?,
+        };
+        Ok((marks, earlier.clone().join(found)))
     };
-    let progress =
-        STAGE.run(search, STAGE.progress(search)?, sizes.filter_bytes(all), mark, |_| false)?;
+    let bytes = if sieve.is_some() { sizes.marks_bytes(all) } else { sizes.filter_bytes(all) };
+    let progress = STAGE.run(search, STAGE.progress(search)?, bytes, mark, |_| false)?;
+    let bitmap = STAGE.bitmap_of(&progress);
+    let Found { volume, frequent } = progress.found;
+    let can_cut = ctx.comm.all(SpanSender::can_cut_again(&sizes, ctx.share()))?;
+    let frequent = if can_cut { frequent } else { FrequentKeys::default() };
     Ok(Candidates {
-        bitmap: STAGE.bitmap_of(&progress),
-        volume: ctx.comm.sum_values(&progress.found)?,
+        bitmap,
+        volume: ctx.comm.sum_values(&volume)?,
+        frequent: frequent.table(ctx.comm)?,
     })
+}
+
+/// Marks the candidates of `wave`, of which this rank is to get about this many `spans`. Collective.
+fn mark_by_scatter(search: &Search, wave: &Wave, spans: u64) -> Result<(MarkScatter, Found)> {
+    let Search { ctx, texts, chunks, corpus_end, sizes, rule, .. } = *search;
+    let keys =
+        &wave.scatter(ctx, Shape::plain(KeyRecord::WIDTH), spans.div_ceil(BUCKET_SPANS), 0)?;
+    texts.scan(Side::Both, None, &|worker, read| send_keys(sizes, wave, keys, worker, read))?;
+    waves::insist_it_fits(ctx, keys)?;
+    let marks = MarkScatter::create(ctx, chunks)?;
+    let by_worker = ctx.route(|worker| {
+        let share = worker.budget.total();
+        let reserve = |name| worker.budget.reserve(name, share / SHARE_DIVISOR);
+        let mut filter = Filter {
+            wave,
+            corpus_end,
+            rule,
+            frequent_windows: Judge::capacity(&sizes, rule, share) as u64,
+            marker: marks.marker(worker)?,
+            table: reserve("counts of keys")?,
+            records: reserve("keys")?,
+            found: Found::default(),
+        };
+        keys.drain(worker, keys.window(u64::MAX), &mut |bucket| filter.mark_shared(bucket))?;
+        filter.marker.finish().map(|()| filter.found)
+    })?;
+    Ok((marks, by_worker.into_iter().fold(Found::default(), Found::join)))
 }
 
 fn send_keys(
@@ -103,10 +143,12 @@ fn send_keys(
             return outbox.poll();
         }
         cutter.cut(stretch, 0, |span| {
-            let Some(address) = wave.address(span.key) else { return Ok(()) };
+            if !wave.has(span.key) {
+                return Ok(());
+            }
             let windows = sizes.windows_in(span.symbols) as u32;
             outbox.put(KeyRecord {
-                address,
+                address: wave.address(span.key),
                 position: span.position,
                 windows,
                 may_repeat: span.may_repeat.into(),
@@ -117,19 +159,22 @@ fn send_keys(
 }
 
 struct Filter<'a> {
+    wave: &'a Wave,
     corpus_end: u64,
     rule: Rule,
+    /// A key is frequent if it brings more windows than this into a judge's set.
+    frequent_windows: u64,
     marker: Marker<'a>,
     table: Buffer,
     /// The records of a bucket, if they fit. Otherwise the bucket is read twice.
     records: Buffer,
-    found: Volume,
+    found: Found,
 }
 
 impl Filter<'_> {
     /// Marks the spans of `bucket` that the rule could have a use for.
     fn mark_shared(&mut self, bucket: &mut Window) -> Result<()> {
-        let Self { corpus_end, rule, marker, table, records, found } = self;
+        let Self { wave, corpus_end, rule, frequent_windows, marker, table, records, found } = self;
         let count = bucket.records() as usize;
         let table: &mut [u8] = table.cast_mut();
         let slots = (SLOTS_FOR_A_SPAN * count).clamp(1, table.len());
@@ -159,24 +204,32 @@ impl Filter<'_> {
             marker.poll()
         })?;
 
-        let for_corpus = match rule {
-            Rule::Repeated(_) => IN_REFERENCE | TWICE_IN_CORPUS,
-            Rule::Shared { .. } => IN_REFERENCE,
+        // Against a benchmark, the corpus's windows are only looked up in the set.
+        let (for_corpus, set_start) = match rule {
+            Rule::Repeated(_) => (IN_REFERENCE | TWICE_IN_CORPUS, 0),
+            Rule::Shared { .. } => (IN_REFERENCE, *corpus_end),
         };
+        let first_index = wave.index_at(bucket.indices.start);
+        let mut votes = Votes::new();
         let mut mark = |words: &[u64]| {
             for record in KeyRecord::all_in(words) {
                 let wanted = if record.position < *corpus_end { for_corpus } else { IN_CORPUS };
                 if table[slot_of(record)] & wanted != 0 {
-                    found.spans += 1;
-                    found.windows += u64::from(record.windows);
-                    marker.mark(record.position..record.position + u64::from(record.windows))?;
+                    let windows = u64::from(record.windows);
+                    found.volume = found.volume + Volume { spans: 1, windows };
+                    if record.position >= set_start {
+                        votes.add(first_index + record.address, windows);
+                    }
+                    marker.mark(record.position..record.position + windows)?;
                 }
             }
             marker.poll()
         };
         match fits {
-            true => records[..held].chunks(BATCH * KeyRecord::WIDTH).try_for_each(mark),
-            false => bucket.batches(&mut mark),
+            true => records[..held].chunks(BATCH * KeyRecord::WIDTH).try_for_each(mark)?,
+            false => bucket.batches(&mut mark)?,
         }
+        found.frequent.add(votes, *frequent_windows);
+        Ok(())
     }
 }

@@ -129,6 +129,13 @@ impl<'a> Judge<'a> {
         WindowSet::fixed_words(sizes) + bytes.div_ceil(size_of::<u64>())
     }
 
+    /// The different windows that the set holds, for a worker with `share` words.
+    pub(super) fn capacity(sizes: &SearchSizes, rule: Rule, share: usize) -> usize {
+        let words = Self::least_words(sizes, rule) + sizes.spare_words(rule, share);
+        (words - WindowSet::fixed_words(sizes)) * size_of::<u64>()
+            / Self::bytes_for_a_window(sizes, rule)
+    }
+
     pub(super) fn open(
         budget: &Budget,
         sizes: SearchSizes,
@@ -137,9 +144,7 @@ impl<'a> Judge<'a> {
         marker: Marker<'a>,
         hits: Option<SpoolWriter<'a>>,
     ) -> Result<Self> {
-        let words = Self::least_words(&sizes, rule) + sizes.spare_words(rule, budget.total());
-        let bytes = (words - WindowSet::fixed_words(&sizes)) * size_of::<u64>();
-        let capacity = bytes / Self::bytes_for_a_window(&sizes, rule);
+        let capacity = Self::capacity(&sizes, rule, budget.total());
         Ok(Self {
             rule,
             corpus_end,
@@ -160,6 +165,11 @@ impl<'a> Judge<'a> {
     /// Must be called now and then, since other ranks may be waiting for this worker.
     pub(super) fn poll(&mut self) -> Result<()> {
         self.marks.marker.poll()
+    }
+
+    /// Marks consecutive `windows` from `position` on, which a combiner has found to be copies.
+    pub(super) fn mark_copies(&mut self, position: u64, windows: u32) -> Result<()> {
+        self.marks.marker.mark(position..position + u64::from(windows) - 1 + self.marks.window)
     }
 
     /// Sends the last marks, and returns the writer of the hits.

@@ -5,21 +5,25 @@
 //! minimizer, and only spans with the same minimizer are compared. A span's **key** is a hash of its minimizer.
 //!
 //! 1. The [`filter`] scatters each span's key and position. The windows of spans that share a key are the
-//!    **candidates**.
-//! 2. [`compare`] cuts the candidates into spans again, and scatters those with their symbols. The owner of a
-//!    [`bucket`] puts each key's spans into a set of [`windows`], and a [`judge`] decides which copies go.
+//!    **candidates**. For a small benchmark, the [`sieve`] finds them with no scatter.
+//! 2. [`compare`] cuts the candidates into spans again, and scatters those with their symbols, through a [`combiner`].
+//!    The owner of a [`bucket`] puts each key's spans into a set of [`windows`], and a [`judge`] decides which copies go.
 //!
 //! Symbols are compared, so a hash only rules out. Both stages work in [`waves`] that fit scratch, and leave a
 //! bitmap of [`marks`].
 
 mod bucket;
+mod combiner;
 mod compare;
 mod filter;
+mod frequent;
 mod hashes;
 mod judge;
 mod marks;
 mod parts;
 mod pieces;
+mod sender;
+mod sieve;
 mod sizes;
 mod spans;
 mod waves;
@@ -89,12 +93,22 @@ pub type TakeStretch<'a> = &'a mut dyn FnMut(Stretch) -> Result<()>;
 /// Reads one worker's part of a text.
 pub type ReadStretches<'a> = &'a mut dyn FnMut(TakeStretch) -> Result<()>;
 
+/// The texts that a scan reads.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Side {
+    Corpus,
+    References,
+    Both,
+}
+
 /// The texts of a search, laid end to end with the corpus first.
 pub trait Texts {
-    /// Runs `body` in a [routed step](RankContext::route) for each text. The stretches hold every window once.
-    /// If `candidates` names a bitmap, they hold only the windows that begin at its marks. Collective.
+    /// Runs `body` in a [routed step](RankContext::route) for each text on `side`. The stretches hold every window
+    /// once, and those of a worker ascend. If `candidates` names a bitmap, they hold only the windows that begin at its
+    /// marks. Collective.
     fn scan(
         &self,
+        side: Side,
         candidates: Option<&str>,
         body: &(dyn Fn(&Worker, ReadStretches) -> Result<()> + Sync),
     ) -> Result<()>;
@@ -122,6 +136,8 @@ pub struct Searched {
     pub hits: Hits,
     /// The waves of the second stage.
     pub waves: u64,
+    /// The keys that were cut again before they were sent, in the last wave. All ranks have the same count.
+    pub frequent_keys: u64,
     /// How often this rank has cut a key's spans again, since their windows did not fit its memory.
     pub split_keys: u64,
 }

@@ -7,7 +7,7 @@ use sufflux_em::{
     scratch::{Spool, SpoolWriter, Spooled},
 };
 
-use super::{pieces::PieceHead, sizes::SearchSizes, spans::Span};
+use super::{frequent::Vote, pieces::PieceHead, sizes::SearchSizes, spans::Span};
 
 /// The parts of one split.
 const FAN_OUT: usize = 16;
@@ -29,24 +29,15 @@ pub(super) struct Part {
 pub(super) struct Contents {
     pub pieces: usize,
     pub symbol_words: usize,
-    /// If one key has most of the words, it is this key. `lead` is its count in Boyer and Moore's majority vote.
-    pub heavy_key: u64,
-    lead: usize,
+    /// The vote for the key that has most of the words.
+    pub heaviest: Vote,
 }
 
 impl Contents {
     fn add(&mut self, head: &PieceHead) {
-        let words = head.words as usize;
         self.pieces += 1;
-        self.symbol_words += words;
-        if head.key == self.heavy_key {
-            self.lead += words;
-        } else {
-            if words > self.lead {
-                self.heavy_key = head.key;
-            }
-            self.lead = self.lead.abs_diff(words);
-        }
+        self.symbol_words += head.words as usize;
+        self.heaviest.add(head.key, head.words.into());
     }
 }
 

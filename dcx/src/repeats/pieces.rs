@@ -1,7 +1,9 @@
 //! Spans on their way to a bucket, and back in memory.
 //!
 //! A record's tail is short, so a long span travels as several **pieces**. Those arrive in any order, and are
-//! joined by sorting them.
+//! joined by sorting them. A piece with no symbols stands for windows that are known to be copies.
+
+use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 use sufflux_em::{
@@ -29,17 +31,23 @@ struct PieceRecord {
     position: u64,
     document: u64,
     /// ```text
-    /// ┌───────────────┬────────────────────────┬─────────────────────────────┬─────────────────────┐
-    /// │ may repeat: 1 │ the span's windows: 27 │ the span's words before: 28 │ the tail's words: 8 │
-    /// └───────────────┴────────────────────────┴─────────────────────────────┴─────────────────────┘
+    /// ┌───────────────┬──────────┬────────────────────────┬─────────────────────────────┬─────────────────────┐
+    /// │ may repeat: 1 │ level: 1 │ the span's windows: 27 │ the span's words before: 27 │ the tail's words: 8 │
+    /// └───────────────┴──────────┴────────────────────────┴─────────────────────────────┴─────────────────────┘
     /// ```
     lengths: u64,
 }
 
 impl Record for PieceRecord {}
 
-const LENGTH_BITS: usize = 28;
+const LENGTH_BITS: usize = 27;
 const MAY_REPEAT: u64 = 1 << 63;
+const IS_CUT_AGAIN: u64 = 1 << 62;
+
+#[inline]
+fn packed_lengths(windows: usize, offset: usize, words: usize) -> u64 {
+    ((windows << LENGTH_BITS | offset) << Shape::COUNT_BITS | words) as u64
+}
 
 pub(super) const PIECE_SHAPE: Shape = Shape {
     item_bits: u64::BITS as usize,
@@ -120,9 +128,9 @@ pub(super) fn each_piece(
             key: address,
             position,
             document,
-            level: 0,
+            level: (lengths & IS_CUT_AGAIN != 0).into(),
             may_repeat: (lengths & MAY_REPEAT != 0).into(),
-            windows: ((lengths & !MAY_REPEAT) >> (LENGTH_BITS + Shape::COUNT_BITS)) as u32,
+            windows: (lengths >> (LENGTH_BITS + Shape::COUNT_BITS)) as u32 % (1 << LENGTH_BITS),
             offset: (lengths >> Shape::COUNT_BITS) as u32 % (1 << LENGTH_BITS),
             words: words.len() as u32,
         };
@@ -155,6 +163,8 @@ impl<'a> PieceSender<'a> {
 
     #[inline]
     pub(super) fn send(&mut self, address: u64, span: &Span, windows: usize) -> Result<()> {
+        let flags = if span.may_repeat { MAY_REPEAT } else { 0 };
+        let flags = flags | if span.level > 0 { IS_CUT_AGAIN } else { 0 };
         let mut offset = 0;
         for symbols in span.symbols.chunks(self.most_bytes) {
             let words = symbols.len().div_ceil(WORD_BYTES);
@@ -164,14 +174,25 @@ impl<'a> PieceSender<'a> {
             let tail = &mut self.tails[self.tail_words..][..words];
             tail[words - 1] = 0;
             bytemuck::cast_slice_mut(tail)[..symbols.len()].copy_from_slice(symbols);
-            let lengths = ((windows << LENGTH_BITS | offset) << Shape::COUNT_BITS | words) as u64;
-            let lengths = lengths | if span.may_repeat { MAY_REPEAT } else { 0 };
+            let lengths = flags | packed_lengths(windows, offset, words);
             self.records.cast_mut()[self.count] =
                 PieceRecord { address, position: span.position, document: span.document, lengths };
             self.count += 1;
             self.tail_words += words;
             offset += words;
         }
+        Ok(())
+    }
+
+    /// Sends a piece with no symbols, for the windows that begin at `starts`.
+    pub(super) fn send_copies(&mut self, address: u64, starts: Range<u64>) -> Result<()> {
+        if self.count == BATCH {
+            self.flush()?;
+        }
+        let lengths = packed_lengths((starts.end - starts.start) as usize, 0, 0);
+        self.records.cast_mut()[self.count] =
+            PieceRecord { address, position: starts.start, document: 0, lengths };
+        self.count += 1;
         Ok(())
     }
 

@@ -65,12 +65,17 @@ pub struct Volume {
     pub windows: u64,
 }
 
+impl std::ops::Add for Volume {
+    type Output = Self;
+
+    fn add(self, more: Self) -> Self {
+        Self { spans: self.spans + more.spans, windows: self.windows + more.windows }
+    }
+}
+
 impl std::iter::Sum for Volume {
     fn sum<I: Iterator<Item = Self>>(terms: I) -> Self {
-        terms.fold(Self::default(), |sum, more| Self {
-            spans: sum.spans + more.spans,
-            windows: sum.windows + more.windows,
-        })
+        terms.fold(Self::default(), |sum, more| sum + more)
     }
 }
 
@@ -162,6 +167,11 @@ impl SearchSizes {
     pub fn expected(&self, windows: u64) -> Volume {
         let density = (2.0 / (self.first_grams + 1) as f64).max(1.0 / self.most_windows as f64);
         Volume { spans: (windows as f64 * density).ceil() as u64, windows }
+    }
+
+    /// The bytes of scratch for marking `spans`.
+    pub(super) fn marks_bytes(&self, spans: Volume) -> u64 {
+        (spans.spans as f64 * MARK_BYTES) as u64
     }
 
     /// The bytes of scratch that the filter writes for `spans`, if it marks them all.

@@ -77,6 +77,15 @@ impl Cutter {
         Ok(())
     }
 
+    /// Passes `take` the spans of the next level that hold the windows of `span`.
+    pub(super) fn cut_again(
+        &mut self,
+        &Span { position, document, level, symbols, .. }: &Span,
+        take: impl FnMut(Span) -> Result<()>,
+    ) -> Result<()> {
+        self.cut(Stretch { position, document, symbols }, level + 1, take)
+    }
+
     #[inline(never)]
     fn hash(&mut self, symbols: &[u8], level: u32) {
         let Self { sizes, hashes, minima } = self;

@@ -10,8 +10,9 @@ use sufflux_em::{
 };
 
 use super::{Search, marks::MarkScatter};
+use crate::text::GOLDEN_FACTOR;
 
-/// A key decides a span's wave and bucket by its index, and its rank by its other bits:
+/// A key decides a span's wave by its index, and its rank by its other bits:
 ///
 /// ```text
 /// ┌────────────────┬────────────────────────────┐
@@ -33,6 +34,11 @@ const MOST_HALVINGS: u32 = 6;
 const MOST_WAVES: u64 = 1 << 10;
 /// The steps of progress in a wave: a scan, the buckets, and the bitmap.
 const STEPS_OF_A_WAVE: u32 = 3;
+
+#[inline(always)]
+pub(super) fn index_of(key: u64) -> u64 {
+    key >> RANK_BITS
+}
 
 /// The journal's entries of one stage of the search.
 pub(super) struct Stage {
@@ -65,12 +71,34 @@ impl Wave {
         (amount as f64 * share / self.ranks as f64).ceil() as u64
     }
 
-    /// The address of `key` in the wave's scatter, if the key belongs to this wave.
     #[inline(always)]
-    pub(super) fn address(&self, key: u64) -> Option<u64> {
-        let index = key >> RANK_BITS;
-        let owner = (key % (1 << RANK_BITS) * self.ranks) >> RANK_BITS;
-        self.indices.contains(&index).then(|| owner << INDEX_BITS | (index - self.indices.start))
+    pub(super) fn has(&self, key: u64) -> bool {
+        self.indices.contains(&index_of(key))
+    }
+
+    /// The address of a `key` of this wave, in the wave's scatter.
+    #[inline(always)]
+    pub(super) fn address(&self, key: u64) -> u64 {
+        self.owner(key) | (index_of(key) - self.indices.start)
+    }
+
+    /// The index of the keys that have the index `in_scatter` in the wave's scatter.
+    pub(super) fn index_at(&self, in_scatter: u64) -> u64 {
+        self.indices.start + in_scatter
+    }
+
+    /// An address in the wave's scatter for any `hash`. The keys of one wave get addresses all over the scatter too.
+    #[inline(always)]
+    pub(super) fn address_by(&self, hash: u64) -> u64 {
+        let len = self.indices.end - self.indices.start;
+        let scaled = u128::from(hash.wrapping_mul(GOLDEN_FACTOR)) * u128::from(len);
+        self.owner(hash) | (scaled >> u64::BITS) as u64
+    }
+
+    /// The bits of an address that name the rank.
+    #[inline(always)]
+    fn owner(&self, key: u64) -> u64 {
+        (key % (1 << RANK_BITS) * self.ranks) >> RANK_BITS << INDEX_BITS
     }
 
     /// Creates the wave's scatter, with at least half as many buckets as are wanted, if a worker has the buffers.
