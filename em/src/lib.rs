@@ -60,6 +60,7 @@ pub fn ones(mut word: u64) -> impl Iterator<Item = usize> {
 }
 
 /// The checksum of every block that goes to disk.
+#[inline]
 pub fn checksum(seed: u64, bytes: &[u8]) -> u64 {
     twox_hash::XxHash3_64::oneshot_with_seed(seed, bytes)
 }

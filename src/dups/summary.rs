@@ -1,7 +1,8 @@
 //! The summary of a search for repeats.
 
-use std::{cmp::Ordering, collections::HashMap, ops::Range};
+use std::{cmp::Ordering, ops::Range};
 
+use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
 use super::dropping::{DroppedCounts, Dropping, Policy};

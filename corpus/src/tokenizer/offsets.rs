@@ -15,7 +15,6 @@ use super::{
     spellings::Spellings,
     stretches::{Cutter, Places, SHORTEST_STRETCH, Stretch, ceil_boundary, floor_boundary},
 };
-use crate::Element;
 
 /// A longer stretch is cut before it is searched.
 const LONGEST_SEARCHED: usize = 2 * SHORTEST_STRETCH;
@@ -67,16 +66,17 @@ impl<'a> Speller<'a> {
 
     /// Takes the next tokens, as little-endian symbols.
     pub fn take(&mut self, symbols: &[u8]) {
-        let element = Element::unsigned(self.symbol_bytes);
-        let mut tokens =
-            symbols.chunks_exact(self.symbol_bytes).map(|bytes| element.read(bytes) as u32);
-        self.rest = self.rest.and_then(|rest| {
-            tokens.try_fold(rest, |rest, token| {
-                let spelling = self.spellings.of(token)?;
-                let (own, after) = rest.split_at_checked(spelling.len())?;
-                // A spelling is too short to be worth a call to compare it.
-                own.iter().zip(spelling).all(|(a, b)| a == b).then_some(after)
-            })
+        let strip = |rest, token| self.spellings.strip(token, rest);
+        self.rest = self.rest.and_then(|rest| match self.symbol_bytes == size_of::<u16>() {
+            true => symbols
+                .as_chunks()
+                .0
+                .iter()
+                .map(|&token| u16::from_le_bytes(token).into())
+                .try_fold(rest, strip),
+            false => {
+                symbols.as_chunks().0.iter().copied().map(u32::from_le_bytes).try_fold(rest, strip)
+            }
         });
     }
 

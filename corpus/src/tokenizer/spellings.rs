@@ -1,5 +1,7 @@
 //! The text that each token of a vocabulary stands for, and finding tokens in a text by it.
 
+use std::ops::Range;
+
 /// The spellings of all tokens, in the order of their ids.
 #[derive(Default)]
 pub struct Spellings {
@@ -21,9 +23,30 @@ impl FromIterator<Vec<u8>> for Spellings {
 
 impl Spellings {
     pub fn of(&self, token: u32) -> Option<&[u8]> {
+        Some(&self.bytes[self.span_of(token)?])
+    }
+
+    #[inline]
+    fn span_of(&self, token: u32) -> Option<Range<usize>> {
         let end = *self.ends.get(token as usize)?;
         let start = token.checked_sub(1).map_or(0, |previous| self.ends[previous as usize]);
-        Some(&self.bytes[start as usize..end as usize])
+        Some(start as usize..end as usize)
+    }
+
+    /// What follows the spelling of `token` at the start of `text`, unless `text` begins otherwise.
+    #[inline]
+    pub fn strip<'t>(&self, token: u32, text: &'t [u8]) -> Option<&'t [u8]> {
+        let span = self.span_of(token)?;
+        // Most spellings are short, and are compared at once, with no branch on their length.
+        if let (Some(own), Some(other)) =
+            (self.bytes[span.start..].first_chunk(), text.first_chunk())
+            && span.len() < own.len()
+        {
+            let differences = u128::from_le_bytes(*own) ^ u128::from_le_bytes(*other);
+            let equal_bytes = (differences.trailing_zeros() / u8::BITS) as usize;
+            return (equal_bytes >= span.len()).then(|| &text[span.len()..]);
+        }
+        text.strip_prefix(&self.bytes[span])
     }
 
     /// The offsets in `text` of the boundaries between `tokens`, from 0 to the last token's end.

@@ -12,6 +12,8 @@ use sufflux_em::{Result, comm::Comm};
 const MOST_KEYS: usize = 512;
 /// The slots of the table of those keys. Of two keys that meet in a slot, the less frequent is missed.
 const SLOTS: usize = 16 * MOST_KEYS;
+/// In a slot: no key. The rest of an index has fewer bits than this.
+const EMPTY: u32 = u32::MAX;
 /// The keys of a bucket are divided among this many votes, so that a frequent key is the majority of its vote.
 const VOTES: usize = 64;
 
@@ -71,23 +73,31 @@ impl FrequentKeys {
     pub(super) fn table(self, comm: &Comm) -> Result<FrequentTable> {
         let all = comm.reduce(self, Self::join)?;
         let Self(votes) = comm.on_root(|| Ok(all.unwrap_or_default()))?;
-        let mut slots = vec![None; SLOTS];
-        for Vote { key, .. } in votes {
-            slots[key as usize % SLOTS].get_or_insert(key);
+        let mut slots = vec![EMPTY; SLOTS];
+        for vote in votes.iter().rev() {
+            let (slot, rest) = place_of(vote.key);
+            slots[slot] = rest;
         }
         Ok(FrequentTable(slots))
     }
 }
 
-pub(super) struct FrequentTable(Vec<Option<u64>>);
+/// The slot of an index, and the rest of that index, which the slot holds.
+#[inline]
+fn place_of(index: u64) -> (usize, u32) {
+    (index as usize % SLOTS, (index / SLOTS as u64) as u32)
+}
+
+pub(super) struct FrequentTable(Vec<u32>);
 
 impl FrequentTable {
     pub(super) fn count(&self) -> u64 {
-        self.0.iter().flatten().count() as u64
+        self.0.iter().filter(|&&rest| rest != EMPTY).count() as u64
     }
 
     #[inline]
     pub(super) fn has(&self, index: u64) -> bool {
-        self.0[index as usize % SLOTS] == Some(index)
+        let (slot, rest) = place_of(index);
+        self.0[slot] == rest
     }
 }

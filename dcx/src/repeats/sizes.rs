@@ -14,7 +14,7 @@ const TELLING_GRAM_BYTES: usize = 16;
 /// A longer gram rules out little more, and takes longer to hash.
 const LONGEST_GRAM_BYTES: usize = 64;
 /// Each level of cutting again shifts the number of a window's grams right by this.
-const LEVEL_BITS: u32 = 2;
+const LEVEL_BITS: u32 = 1;
 /// In a run or a period, a span may have this many windows, if a worker has `WORDS_FOR_A_WINDOW` for each.
 const USUAL_MOST_WINDOWS: usize = 1024;
 const WORDS_FOR_A_WINDOW: usize = 512;

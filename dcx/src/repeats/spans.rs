@@ -60,6 +60,18 @@ impl Cutter {
         &mut self,
         stretch: Stretch,
         level: u32,
+        take: impl FnMut(Span) -> Result<()>,
+    ) -> Result<()> {
+        self.cut_where(stretch, level, |_| true, take)
+    }
+
+    /// Like `cut`, for only the spans whose minimizer has a hash that `is_wanted`. The others cost less.
+    #[inline(always)]
+    pub(super) fn cut_where(
+        &mut self,
+        stretch: Stretch,
+        level: u32,
+        is_wanted: impl Fn(u32) -> bool,
         mut take: impl FnMut(Span) -> Result<()>,
     ) -> Result<()> {
         let sizes = self.sizes;
@@ -71,7 +83,7 @@ impl Cutter {
             self.hash(symbols, level);
             cpu::tuned(
                 #[inline(always)]
-                || self.cut_hashed(block, level, &mut take),
+                || self.cut_hashed(block, level, &is_wanted, &mut take),
             )?;
         }
         Ok(())
@@ -107,6 +119,7 @@ impl Cutter {
         &self,
         Stretch { position, document, symbols }: Stretch,
         level: u32,
+        is_wanted: &impl Fn(u32) -> bool,
         take: &mut impl FnMut(Span) -> Result<()>,
     ) -> Result<()> {
         let sizes = self.sizes;
@@ -122,6 +135,10 @@ impl Cutter {
                 |start| hashes::find(hashes, start, start + grams, |hash| hash == least);
             let limit = windows.min(first + most_windows);
             let mut end = hashes::find(minima, first + 1, limit, |other| other != least);
+            if !is_wanted(least) {
+                first = end;
+                continue;
+            }
             // A branch saves a search only if that is long.
             let is_new = grams > LANES && first > 0 && least < minima[first - 1];
             let minimizer = if is_new { first + grams - 1 } else { next_gram(first) };
