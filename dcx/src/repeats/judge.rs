@@ -19,6 +19,8 @@ pub(super) type Spans<'a> = &'a mut dyn FnMut(TakeSpan) -> Result<()>;
 
 /// The judge serves other ranks after this many spans.
 const SPANS_BETWEEN_POLLS: u32 = 256;
+/// The windows whose marks are gathered in one word.
+const MARKS_AT_ONCE: usize = u64::BITS as usize;
 
 /// A window's **claim** to stay is the stronger the smaller it is. This is the claim of a reference's window, and of
 /// a window all of whose copies are marked.
@@ -87,11 +89,23 @@ const BEATEN: usize = 1;
 
 impl WindowMarker<'_> {
     #[inline(always)]
-    fn mark(&mut self, side: usize, position: u64) -> Result<()> {
+    fn mark(&mut self, side: usize, position: u64, windows: u32) -> Result<()> {
         if self.open[side].end != position {
             self.close(side, position)?;
         }
-        self.open[side].end += 1;
+        self.open[side].end += u64::from(windows);
+        Ok(())
+    }
+
+    /// Marks the windows of the present span that `bits` stand for. The lowest bit is for the window at `position`.
+    #[inline(always)]
+    fn mark_bits(&mut self, position: u64, mut bits: u64) -> Result<()> {
+        while bits != 0 {
+            let skipped = bits.trailing_zeros();
+            self.mark(OWN, position + u64::from(skipped), (bits >> skipped).trailing_ones())?;
+            // The carry clears the lowest run of ones.
+            bits &= bits.wrapping_add(1 << skipped);
+        }
         Ok(())
     }
 
@@ -169,7 +183,7 @@ impl<'a> Judge<'a> {
 
     /// Marks consecutive `windows` from `position` on, which a combiner has found to be copies.
     pub(super) fn mark_copies(&mut self, position: u64, windows: u32) -> Result<()> {
-        self.marks.marker.mark(position..position + u64::from(windows) - 1 + self.marks.window)
+        self.marks.mark(OWN, position, windows)
     }
 
     /// Sends the last marks, and returns the writer of the hits.
@@ -202,22 +216,31 @@ impl<'a> Judge<'a> {
             if !fits {
                 return Ok(());
             }
-            let mut unseen = set.len();
-            let is_reference = span.position >= *corpus_end;
-            for (position, &number) in (span.position..).zip(set.add(&span)) {
-                let own = if is_reference { NO_COPY_STAYS } else { (position + 1) ^ flip };
-                let is_new = number as usize == unseen;
-                unseen += usize::from(is_new);
-                let other = if is_new { UNSEEN } else { claims[number as usize] };
-                let stays =
-                    if keep == Keep::None && !is_new { NO_COPY_STAYS } else { own.min(other) };
-                claims[number as usize] = stays;
-                if own != stays {
-                    marks.mark(OWN, position)?;
+            let seen = set.len();
+            let (numbers, len) = set.add(&span);
+            claims[seen..len].fill(UNSEEN);
+            let claims = &mut claims[..];
+            // The claims of a reference are cleared.
+            let mask = if span.position < *corpus_end { u64::MAX } else { NO_COPY_STAYS };
+            for (first, numbers) in
+                (span.position..).step_by(MARKS_AT_ONCE).zip(numbers.chunks(MARKS_AT_ONCE))
+            {
+                let mut goes = 0;
+                for (offset, &number) in (0..).zip(numbers) {
+                    let own = ((first + offset + 1) ^ flip) & mask;
+                    let other = claims[number as usize];
+                    let stays = if keep == Keep::None && other != UNSEEN {
+                        NO_COPY_STAYS
+                    } else {
+                        own.min(other)
+                    };
+                    claims[number as usize] = stays;
+                    goes |= u64::from(own != stays) << offset;
+                    if (other != stays) & (other != UNSEEN) {
+                        marks.mark(BEATEN, (other ^ flip) - 1, 1)?;
+                    }
                 }
-                if other != stays && !is_new {
-                    marks.mark(BEATEN, (other ^ flip) - 1)?;
-                }
+                marks.mark_bits(first, goes)?;
             }
             Ok(())
         })?;
@@ -268,7 +291,7 @@ impl<'a> Judge<'a> {
             let mut first = FirstDocuments::NONE;
             for (position, &number) in (span.position..).zip(set.find(span.symbols)) {
                 if counts(number) {
-                    marks.mark(OWN, position)?;
+                    marks.mark(OWN, position, 1)?;
                     let more = documents
                         .get(number as usize)
                         .filter(|more| !is_in_corpus(&span) && **more != first);

@@ -110,8 +110,8 @@ impl WindowSet {
             && self.stored + self.sizes.symbols_in(symbols.len()) < self.most_symbols
     }
 
-    /// Adds the windows of a span, and returns their numbers. New windows get the next numbers in order.
-    pub(super) fn add(&mut self, &Span { symbols, may_repeat, .. }: &Span) -> &[u32] {
+    /// Adds the windows of a span, and returns their numbers and the set's new [length](Self::len).
+    pub(super) fn add(&mut self, &Span { symbols, may_repeat, .. }: &Span) -> (&[u32], usize) {
         let (start, earlier_len) = (self.stored, self.len);
         self.symbols.cast_mut()[start * self.sizes.symbol_bytes..][..symbols.len()]
             .copy_from_slice(symbols);
@@ -129,7 +129,7 @@ impl WindowSet {
         if self.len > earlier_len {
             self.stored += self.sizes.symbols_in(symbols.len()) + 1;
         }
-        &self.numbers.cast()[start..][..windows]
+        (&self.numbers.cast()[start..][..windows], self.len)
     }
 
     /// The numbers of a span's windows. The set must not be empty.
