@@ -76,7 +76,17 @@ struct Outcome {
     ranges: Vec<Range<u64>>,
     written: Vec<u8>,
     summary: Summary,
-    io_bytes: u64,
+    stats: serde_json::Value,
+}
+
+impl Outcome {
+    fn stat(&self, key: &str) -> u64 {
+        self.stats[key].as_u64().unwrap()
+    }
+
+    fn io_bytes(&self) -> u64 {
+        self.stat("io_read_bytes") + self.stat("io_written_bytes")
+    }
 }
 
 /// How many ranks build the index and how many search it, and what they search for.
@@ -154,15 +164,7 @@ fn run(
     assert_eq!(fs::read_dir(&options.resources.scratch[0]).unwrap().count(), 0);
     let stats: serde_json::Value =
         serde_json::from_slice(&fs::read(folder.path().join("stats")).unwrap()).unwrap();
-    Outcome {
-        ranges,
-        written: fs::read(folder.path().join("clean")).unwrap(),
-        summary,
-        io_bytes: ["io_read_bytes", "io_written_bytes"]
-            .map(|key| stats[key].as_u64().unwrap())
-            .iter()
-            .sum(),
-    }
+    Outcome { ranges, written: fs::read(folder.path().join("clean")).unwrap(), summary, stats }
 }
 
 /// Cuts a text at random, into pieces that may be empty.
@@ -179,16 +181,73 @@ fn one_huge_group_keeps_its_first_copy() {
     let header = "This header is in every document.";
     let input: String = (0..20_000).map(|_| format!("{header}\n")).collect();
     for ranks in [1, 3, 4] {
-        let Outcome { written, summary, io_bytes, .. } =
-            run(input.as_bytes(), Case::on(ranks, 20, Keep::First), |options| {
-                options.request.reading.format = InputFormat::Lines;
-            });
+        let outcome = run(input.as_bytes(), Case::on(ranks, 20, Keep::First), |options| {
+            options.request.reading.format = InputFormat::Lines;
+        });
+        let io_bytes = outcome.io_bytes();
+        let Outcome { written, summary, .. } = outcome;
         assert!(written == [header.as_bytes(), &[b'\n'; 20_000]].concat());
         assert!(io_bytes < 400 * input.len() as u64, "{io_bytes} bytes are more than linear");
         let [repeat] = &summary.costliest[..] else { panic!("{summary:?}") };
         assert_eq!(
             (&repeat.beginning[..], repeat.ranges, summary.emptied),
             (header.as_bytes(), 19_999, 19_999)
+        );
+    }
+}
+
+/// Searches `lines` with each policy, and compares with the oracle.
+fn exact_in_lines(lines: &[String], ranks: usize, min_length: usize) -> [Outcome; 3] {
+    let documents = Vec::from_iter(lines.iter().map(String::as_bytes));
+    let input = lines.join("\n") + "\n";
+    [Keep::First, Keep::Last, Keep::None].map(|keep| {
+        let outcome = run(input.as_bytes(), Case::on(ranks, min_length, keep), |options| {
+            options.request.reading.format = InputFormat::Lines;
+        });
+        let expected = in_text(&documents, &brute_force(&documents, min_length, keep), 0);
+        assert!(outcome.ranges == expected, "{keep:?} on {ranks} ranks");
+        outcome
+    })
+}
+
+#[test]
+fn a_passage_in_many_surroundings_is_cut_again_before_it_is_sent_and_after() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let mut words = |count| {
+        Vec::from_iter((0..count).map(|_| String::from_iter((0..12).map(|_| rng.lowercase()))))
+    };
+    let (before, after) = (words(2000), words(2000));
+    let passage = "THE SAME PASSAGE LIES IN EVERY LINE.";
+    let line =
+        |_| format!("{}{passage}{}", rng.choice(&before).unwrap(), rng.choice(&after).unwrap());
+    let lines = Vec::from_iter((0..6000).map(line));
+    for ranks in [1, 3] {
+        for outcome in exact_in_lines(&lines, ranks, 40) {
+            assert!(
+                outcome.stat("frequent_keys") > 0 && outcome.stat("split_keys") > 0,
+                "{}",
+                outcome.stats
+            );
+        }
+    }
+}
+
+#[test]
+fn near_copies_move_less_than_distant_copies() {
+    let mut rng = fastrand::Rng::with_seed(2);
+    let line = |_| String::from_iter((0..100).map(|_| rng.alphanumeric()));
+    let different = Vec::from_iter((0..400).map(line));
+    const COPIES: usize = 10;
+    let near = Vec::from_iter(different.iter().flat_map(|line| vec![line.clone(); COPIES]));
+    let distant = vec![different; COPIES].concat();
+    let text_bytes = near.concat().len() as u64;
+    for (near, distant) in exact_in_lines(&near, 2, 30).iter().zip(exact_in_lines(&distant, 2, 30))
+    {
+        assert!(
+            near.io_bytes() + 2 * text_bytes < distant.io_bytes(),
+            "{} {}",
+            near.stats,
+            distant.stats
         );
     }
 }

@@ -296,6 +296,28 @@ fn by_dups(
     }
 }
 
+/// The benchmarks of the property test go into a sieve. The sieve for this one would take more than all buffers.
+#[test]
+fn a_benchmark_that_memory_cannot_hold_is_found_all_the_same() {
+    let mut rng = fastrand::Rng::with_seed(3);
+    let units = Vec::from_iter((0..330_000).map(|_| rng.u8(..UNITS.len() as u8)));
+    let (corpus, others) = (cut(&units[..30_000], 40, 1), cut(&units[30_000..], 90, 2));
+    for (ranks, ignore_over) in [(1, Some(2)), (3, None)] {
+        let policies = Policies {
+            window: 7,
+            keep: Keep::First,
+            role: Some(Role::Benchmark),
+            normalize: false,
+            whole_words: false,
+            ignore_over,
+            dropping: Dropping::default(),
+        };
+        let expected = by_definition(&corpus, &others, policies);
+        assert!(expected.ranges.len() > 100);
+        assert!(by_dups(&corpus, &others, policies, ranks, [false; 3]) == expected);
+    }
+}
+
 fn policies() -> impl Strategy<Value = Policies> {
     use prop::{option, sample::select};
     let window = prop_oneof![1..12usize, 1..60usize, 50..150usize];

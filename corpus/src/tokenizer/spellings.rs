@@ -86,3 +86,26 @@ fn skip_loosely<'a>(spelling: &[u8], mut text: &'a [u8]) -> Option<&'a [u8]> {
     }
     Some(text)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_spelling_of_any_length_is_stripped_only_if_the_text_has_all_of_it() {
+        let spelling = |len| Vec::from_iter(1..=len);
+        let spellings = Spellings::from_iter((0..20).map(spelling));
+        for (token, text_len) in (0..20).flat_map(|token| (0..24).map(move |len| (token, len))) {
+            for changed in 0..=text_len {
+                let text = Vec::from_iter(
+                    (1..=text_len).map(|byte| if byte == changed { 0 } else { byte }),
+                );
+                assert_eq!(
+                    spellings.strip(token.into(), &text),
+                    text.strip_prefix(&spelling(token)[..])
+                );
+            }
+        }
+        assert_eq!(spellings.strip(20, b"no such token"), None);
+    }
+}

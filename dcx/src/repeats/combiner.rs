@@ -15,7 +15,7 @@ const HEAD_WORDS: usize = size_of::<PieceHead>() / WORD_BYTES;
 /// The spans take a worker's share divided by this, but at most `MOST_WORDS`, which stay in the processor's cache.
 const SHARE_DIVISOR: usize = 32;
 const MOST_WORDS: usize = 1 << 16;
-/// The table has a slot for this many words. The shortest span takes more.
+/// The table has a slot for this many words of the spans, so most slots stay empty.
 const WORDS_FOR_A_SLOT: usize = 2;
 /// In a slot: no span.
 const EMPTY: u32 = u32::MAX;

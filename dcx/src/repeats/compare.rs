@@ -33,7 +33,7 @@ const BUCKET_BYTES: u64 = 512 * KIB;
 const BUCKET_SLACK: u64 = 4;
 /// Spans stay in memory only as far as each worker keeps this many bytes, and half of its share.
 const USEFUL_SHARE_BYTES: u64 = 16 * MIB;
-/// They also stay only if memory holds the wave's bytes divided by this. Else it does more for the judges.
+/// Memory must also hold the wave's bytes divided by this. A smaller part saves less than larger sets of windows do.
 const USEFUL_PART_DIVISOR: u64 = 8;
 
 /// The [`Hit`]s that this rank has found, in no order. A hit may come more than once.
@@ -163,11 +163,10 @@ fn send_spans(
             if stretch.symbols.is_empty() {
                 return combiner.poll();
             }
-            cutter.cut(
-                stretch,
-                0,
-                |span| if wave.has(span.key) { combiner.add(&span) } else { Ok(()) },
-            )
+            cutter.cut(stretch, 0, |span| match wave.has(span.key) {
+                true => combiner.add(&span),
+                false => Ok(()),
+            })
         })?;
         combiner.finish()
     })

@@ -217,7 +217,8 @@ impl Filter<'_> {
                 if table[slot_of(record)] & wanted != 0 {
                     let windows = u64::from(record.windows);
                     found.volume = found.volume + Volume { spans: 1, windows };
-                    if record.position >= set_start {
+                    // A run or a period has few different windows, however long it is.
+                    if record.position >= set_start && record.may_repeat == 0 {
                         votes.add(first_index + record.address, windows);
                     }
                     marker.mark(record.position..record.position + windows)?;

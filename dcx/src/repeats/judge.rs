@@ -220,7 +220,7 @@ impl<'a> Judge<'a> {
             let (numbers, len) = set.add(&span);
             claims[seen..len].fill(UNSEEN);
             let claims = &mut claims[..];
-            // The claims of a reference are cleared.
+            // The mask makes each claim of a reference `NO_COPY_STAYS`.
             let mask = if span.position < *corpus_end { u64::MAX } else { NO_COPY_STAYS };
             for (first, numbers) in
                 (span.position..).step_by(MARKS_AT_ONCE).zip(numbers.chunks(MARKS_AT_ONCE))
@@ -269,10 +269,17 @@ impl<'a> Judge<'a> {
         let documents = &mut documents[..if hits.is_some() { set.len() } else { 0 }];
         documents.fill(FirstDocuments::NONE);
         copies[..set.len()].fill(0);
+        // Without a limit, the corpus's windows are marked before all their copies are counted.
+        let has_limit = most_copies < u64::MAX;
         let mut is_any_shared = false;
         spans(&mut |span| {
             let numbers = if is_in_corpus(&span) { set.find(span.symbols) } else { &[] };
-            for &number in numbers.iter().filter(|&&number| number != ABSENT) {
+            for (position, &number) in
+                (span.position..).zip(numbers).filter(|(_, number)| **number != ABSENT)
+            {
+                if !has_limit {
+                    marks.mark(OWN, position, 1)?;
+                }
                 is_any_shared = true;
                 copies[number as usize] += 1;
                 if let Some(first) = documents.get_mut(number as usize) {
@@ -288,6 +295,9 @@ impl<'a> Judge<'a> {
         let counts =
             |number: u32| number != ABSENT && (1..=most_copies).contains(&copies[number as usize]);
         spans(&mut |span| {
+            if !has_limit && is_in_corpus(&span) {
+                return marks.poll();
+            }
             let mut first = FirstDocuments::NONE;
             for (position, &number) in (span.position..).zip(set.find(span.symbols)) {
                 if counts(number) {

@@ -83,8 +83,8 @@ impl MarkScatter {
                         index..index + MarkedRange::from_words(record).len as usize,
                     );
                 })?;
-                let mut chunks = slots.zip(bitmap.chunks_exact(chunk_words));
-                chunks.try_for_each(|(slot, words)| blocks.put_sparse(slot, words))
+                let words = &mut bitmap[..(slots.end - slots.start) as usize * chunk_words];
+                blocks.put_all_sparse(slots.start, words, chunk_words)
             })
         })?;
         Ok(())

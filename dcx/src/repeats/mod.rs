@@ -7,7 +7,8 @@
 //! 1. The [`filter`] scatters each span's key and position. The windows of spans that share a key are the
 //!    **candidates**. For a small benchmark, the [`sieve`] finds them with no scatter.
 //! 2. [`compare`] cuts the candidates into spans again, and scatters those with their symbols, through a [`combiner`].
-//!    The owner of a [`bucket`] puts each key's spans into a set of [`windows`], and a [`judge`] decides which copies go.
+//!    The owner of a [`bucket`] puts each key's spans into a set of [`windows`], and a [`judge`] decides which copies
+//!    go. The spans of [`frequent`] keys are divided among many buckets.
 //!
 //! Symbols are compared, so a hash only rules out. Both stages work in [`waves`] that fit scratch, and leave a
 //! bitmap of [`marks`].

@@ -14,7 +14,7 @@ const FAN_OUT: usize = 16;
 /// The buffer of each part takes a worker's share divided by this.
 const BUFFER_DIVISOR: usize = 512;
 /// So many splits separate any keys that differ. Only windows with equal hashes of 64 bits could need more.
-const MOST_SPLITS: u32 = 64;
+const MOST_SPLITS: u32 = 128;
 
 /// Some pieces in a file of their worker's. The file is gone with the last of its parts.
 pub(super) struct Part {

@@ -14,7 +14,7 @@ use crate::text::GOLDEN_FACTOR;
 /// A word of a filter is for this many spans. Under one hash in a hundred then passes by chance.
 const SPANS_FOR_A_WORD: u64 = 4;
 /// The bits that a hash sets, all in one word.
-const BITS_OF_A_KEY: u32 = 3;
+const BITS_OF_A_HASH: u32 = 3;
 /// The most symbols of a benchmark. Hashes have 32 bits, so at this length one in twenty is there by chance.
 const MOST_SYMBOLS: u64 = 1 << 27;
 /// A filter takes at most the free memory divided by this. There are up to three at once.
@@ -38,11 +38,12 @@ impl<'a> Sieve<'a> {
         Ok(is_of_use.then_some(Self { search, words: words as usize }))
     }
 
-    /// Marks the spans of `wave` whose minimizer may be on both sides, and returns their amount on this rank. Collective.
+    /// Marks the spans of `wave` whose minimizer may be on both sides, and returns their amount on this rank.
+    /// Collective.
     pub(super) fn mark(&self, wave: &Wave) -> Result<(MarkScatter, Volume)> {
         let ctx = self.search.ctx;
-        let marks = MarkScatter::create(ctx, self.search.chunks)?;
         let [mut of_references, mut of_both] = [self.empty_filter()?, self.empty_filter()?];
+        let marks = MarkScatter::create(ctx, self.search.chunks)?;
 
         let filter = Filter(of_references.atomic());
         self.mark_spans(Side::References, wave, &marks, |hash| {
@@ -122,7 +123,7 @@ impl Filter<'_> {
         let index = (u128::from(mixed) * self.0.len() as u128) >> u64::BITS;
         let bit =
             |number: u32| 1 << ((mixed >> (number * u64::BITS.ilog2())) % u64::from(u64::BITS));
-        (&self.0[index as usize], (0..BITS_OF_A_KEY).fold(0, |bits, number| bits | bit(number)))
+        (&self.0[index as usize], (0..BITS_OF_A_HASH).fold(0, |bits, number| bits | bit(number)))
     }
 
     #[inline]

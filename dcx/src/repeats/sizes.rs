@@ -13,8 +13,6 @@ use crate::Tuning;
 const TELLING_GRAM_BYTES: usize = 16;
 /// A longer gram rules out little more, and takes longer to hash.
 const LONGEST_GRAM_BYTES: usize = 64;
-/// Each level of cutting again shifts the number of a window's grams right by this.
-const LEVEL_BITS: u32 = 1;
 /// In a run or a period, a span may have this many windows, if a worker has `WORDS_FOR_A_WINDOW` for each.
 const USUAL_MOST_WINDOWS: usize = 1024;
 const WORDS_FOR_A_WINDOW: usize = 512;
@@ -135,10 +133,11 @@ impl SearchSizes {
         share.saturating_sub(self.least_share(rule)) / OWN_DIVISOR / 2
     }
 
-    /// The k-grams in a window. `level` counts how often the spans have been cut again.
+    /// The k-grams in a window. `level` counts how often the spans have been cut again. Each level halves the k-grams,
+    /// since spans then take only twice the room.
     #[inline]
     pub(super) fn grams(&self, level: u32) -> usize {
-        (self.first_grams >> (LEVEL_BITS * level)).max(1)
+        (self.first_grams >> level).max(1)
     }
 
     /// The bytes of the symbols of consecutive `windows`.

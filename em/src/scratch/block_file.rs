@@ -21,6 +21,8 @@ pub const BLOCK_ENTRY_BYTES: u64 = size_of::<Entry>() as u64;
 const OFFSET_LIMIT: u64 = 1 << 60;
 /// A scan prefetches this many blocks at once, and this many blocks before it needs them.
 const AHEAD_SLOTS: u64 = 16;
+/// `put_all_sparse` writes this many blocks at once.
+const PUT_SLOTS: usize = 64;
 /// The words that a worker reads at once when a file is made resident.
 const LOAD_WORDS: usize = 1 << 17;
 
@@ -35,6 +37,11 @@ struct Entry {
 }
 
 impl Record for Entry {}
+
+/// What a sparse file stores of `block`: nothing, if it has only zeros.
+fn without_zeros(block: &[u64]) -> &[u64] {
+    if block.iter().all(|&word| word == 0) { &[] } else { block }
+}
 
 pub struct BlockFile {
     file: ScratchFile,
@@ -101,7 +108,37 @@ impl BlockFile {
 
     /// Like `put`, but a block of zeros takes no room. For files whose blocks all have one length.
     pub fn put_sparse(&self, slot: u64, block: &[u64]) -> Result<()> {
-        self.put(slot, if block.iter().all(|&word| word == 0) { &[] } else { block })
+        self.put(slot, without_zeros(block))
+    }
+
+    /// Like `put_sparse` for the blocks of `block_words` in `words`, whose slots begin at `first_slot`. It takes fewer
+    /// writes, and overwrites `words`.
+    pub fn put_all_sparse(
+        &self,
+        first_slot: u64,
+        words: &mut [u64],
+        block_words: usize,
+    ) -> Result<()> {
+        let batches = words.chunks_mut(PUT_SLOTS * block_words);
+        for (first_slot, words) in (first_slot..).step_by(PUT_SLOTS).zip(batches) {
+            let mut entries = [Entry::zeroed(); PUT_SLOTS];
+            let entries = &mut entries[..words.len() / block_words];
+            let mut filled = 0;
+            for (index, entry) in entries.iter_mut().enumerate() {
+                let start = index * block_words;
+                let block = without_zeros(&words[start..][..block_words]);
+                let (len, sum) = (block.len(), self.sum(first_slot + index as u64, block));
+                *entry =
+                    Entry { offset: size_of_val(&words[..filled]) as u64, len: len as u64, sum };
+                words.copy_within(start..start + len, filled);
+                filled += len;
+            }
+            let offset = self.end.fetch_add(size_of_val(&words[..filled]) as u64, Relaxed);
+            self.file.write(offset, &words[..filled])?;
+            entries.iter_mut().for_each(|entry| entry.offset += offset);
+            self.file.write(first_slot * BLOCK_ENTRY_BYTES, Entry::words_of(entries))?;
+        }
+        Ok(())
     }
 
     /// Reads a block that `put_sparse` wrote. `block` must have the length of the file's blocks.
