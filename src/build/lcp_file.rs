@@ -9,17 +9,14 @@ use serde::{Deserialize, Serialize};
 use sufflux_dcx::{
     Steps,
     array::{
-        RowReader, RowSlice,
+        RowSlice,
         lookup::{self, Answers},
     },
-    text::{Checksum, DividedFile, Text, table::PackedText},
+    lcp::{Ends, HintedRows},
+    text::{Checksum, Text, table::PackedText},
 };
-use sufflux_em::{
-    Event, RankContext, Result, Worker, clock::Phase, journal::Journal, scratch::Traffic,
-};
+use sufflux_em::{Event, RankContext, Result, Worker, clock::Phase, journal::Journal};
 use sufflux_index::write::{ArrayWriter, EarlySync, SliceWriter, StagedFile, Written};
-
-use sufflux_dcx::lcp::{Ends, HintSource, HintedRows, LcpHint};
 
 /// The journal's entry for what is written.
 const ENTRY: &str = "lcp";
@@ -36,18 +33,6 @@ struct SavedFile {
     end: u64,
     written: Written,
     complete: bool,
-}
-
-/// The hints that the sort wrote beside the array.
-struct WrittenHints<'a> {
-    file: DividedFile,
-    traffic: &'a Traffic,
-}
-
-impl HintSource for WrittenHints<'_> {
-    fn read(&self, rows: &RowReader, block: u64, hints: &mut [LcpHint]) -> Result<()> {
-        self.file.read(self.traffic, rows.span(block).start, bytemuck::cast_slice_mut(hints))
-    }
 }
 
 pub struct LcpFile<'a> {
@@ -93,11 +78,10 @@ impl LcpFile<'_> {
         let text = deal()?;
         let packed = &PackedText { text, blocks: steps.open_chunks(0)? };
         let rows = &array.read_rows(self.ctx, &text.chunks)?;
-        let file = array.written_hints().expect("a build with an LCP array writes hints");
-        let rows =
-            HintedRows { rows, hints: &WrittenHints { file, traffic: self.ctx.scratch.traffic() } };
+        let hints = &array.written_hints().expect("a build with an LCP array writes hints");
+        let rows = HintedRows { rows, hints, traffic: self.ctx.scratch.traffic() };
         steps.begin(0, COMPARE);
-        let ends = rows.compare(self.ctx, self.journal, packed, u64::MAX)?;
+        let ends = rows.compare(self.ctx, self.journal, packed)?;
         steps.begin(0, WRITE);
         self.write(steps, rows, &ends)
     }
@@ -127,7 +111,7 @@ impl LcpFile<'_> {
         let mut early_sync = EarlySync::default();
         for RowSlice { rows: span, blocks } in rows.slices().skip(saved.slices) {
             let slice = staged.slice(&ctx.scratch, offset(span.start)..offset(span.end))?;
-            for wave in lookup::waves(ctx, rows, blocks, u64::MAX)? {
+            for wave in lookup::waves(ctx, rows, blocks)? {
                 early_sync.begin(&ctx.scratch, std::iter::once(staged.temporary.clone()))?;
                 let long_lengths = hinted.long_lengths(ctx, wave, ends)?;
                 ctx.run(|worker| write_lengths(worker, hinted, &long_lengths, &slice, width))?;

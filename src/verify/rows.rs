@@ -98,7 +98,7 @@ fn prove_with(
     let kept_words = gaps * PartialProof::heap_bytes(text.symbols.len()) / size_of::<u64>();
     let _kept = ctx.budget.lend("the proofs of parts", kept_words)?;
     ctx.watch.expect(lookup::UNITS_OF_A_BLOCK * rows.blocks());
-    for wave in lookup::waves(ctx, rows, 0..rows.blocks(), u64::MAX)? {
+    for wave in lookup::waves(ctx, rows, 0..rows.blocks())? {
         let answers = Answers::fetch(ctx, rows, wave, lookup::every_row, table, &preceding)?;
         ctx.run(|worker| prove_blocks(worker, rows, text, &answers, &proofs))?;
         answers.discard(ctx)?;

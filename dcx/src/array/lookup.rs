@@ -78,15 +78,14 @@ pub fn waste_for_text(threads: usize, share: usize, chunks: &Chunks) -> u64 {
     waste(threads, share, chunks.stripes() << BLOCK_BELOW_CHUNK_BITS)
 }
 
-/// Cuts this rank's `blocks` into even waves that fit scratch, with at most `most` blocks in each.
-/// All ranks get the same number of waves. Collective.
+/// Cuts this rank's `blocks` into even waves that fit scratch. All ranks get the same number of
+/// waves. Collective.
 pub fn waves(
     ctx: &RankContext,
     rows: &RowReader,
     blocks: Range<u64>,
-    most: u64,
 ) -> Result<impl Iterator<Item = Range<u64>> + use<>> {
-    let most = ((room(ctx, rows.blocks())? / ROW_BYTES) >> rows.block_bits).min(most).max(1);
+    let most = ((room(ctx, rows.blocks())? / ROW_BYTES) >> rows.block_bits).max(1);
     let len = blocks.end - blocks.start;
     let count = ctx.comm.max(len.div_ceil(most))?;
     let edge = move |wave: u64| blocks.start + len * wave / count;

@@ -3,11 +3,11 @@
 use std::{ops::Range, sync::Mutex};
 
 use serde::{Deserialize, Serialize};
-use sufflux_em::{Buffer, RankContext, Result, Worker, journal::Journal, lock};
+use sufflux_em::{Buffer, RankContext, Result, Worker, journal::Journal, lock, scratch::Traffic};
 
 use super::{
     ends::{self, Ends},
-    hint::{HintSource, LcpHint},
+    hint::LcpHint,
     pairs::{PairComparer, PairSender},
 };
 use crate::{
@@ -16,7 +16,7 @@ use crate::{
         lookup::{self, Answers},
     },
     text::{
-        Text,
+        DividedFile, Text,
         table::{ChunkPosition, PackedText},
     },
 };
@@ -32,7 +32,9 @@ const STEPS_OF_A_WAVE: u32 = 12;
 #[derive(Clone, Copy)]
 pub struct HintedRows<'a> {
     pub rows: &'a RowReader,
-    pub hints: &'a dyn HintSource,
+    /// The hints that the sort wrote beside the array.
+    pub hints: &'a DividedFile,
+    pub traffic: &'a Traffic,
 }
 
 /// How far the comparisons have come on one rank.
@@ -73,8 +75,12 @@ impl HintedRows<'_> {
     /// Reads the hints of `block` into `buffer`, which comes from `RowReader::buffer`.
     pub fn read_hints<'b>(&self, block: u64, buffer: &'b mut Buffer) -> Result<&'b [LcpHint]> {
         let hints = &mut buffer.cast_mut()[..self.rows.span(block).count()];
-        self.hints.read(self.rows, block, hints)?;
-        Ok(hints)
+        self.fill_with_hints(block, hints)?;
+        Ok(bytemuck::cast_slice(hints))
+    }
+
+    fn fill_with_hints(&self, block: u64, bytes: &mut [u8]) -> Result<()> {
+        self.hints.read(self.traffic, self.rows.span(block).start, bytes)
     }
 
     /// Whether `entry` is one of the journal's entries that `compare` makes.
@@ -83,13 +89,12 @@ impl HintedRows<'_> {
     }
 
     /// Compares the irreducible pairs that no earlier run has compared. It works in waves that fit
-    /// scratch and have at most `most_blocks` blocks, and commits each wave. Collective.
+    /// scratch, and commits each wave. Collective.
     pub fn compare(
         &self,
         ctx: &RankContext,
         journal: &Journal,
         packed: &PackedText,
-        most_blocks: u64,
     ) -> Result<Ends> {
         // The journal forgets damaged ends, and all waves are then done again.
         let has_ends = |noted: &Compared| journal.has(|entry| entry == ends::entry(noted.waves));
@@ -102,7 +107,7 @@ impl HintedRows<'_> {
         while done.waves == 0 || ctx.comm.any(done.blocks < rows.blocks())? {
             let comparer = PairComparer::new(ctx, packed)?;
             let pairs = comparer.capacity().max(1 << rows.block_bits);
-            let blocks = done.blocks..rows.blocks().min(done.blocks.saturating_add(most_blocks));
+            let blocks = done.blocks..rows.blocks();
             let least_blocks = (pairs >> rows.block_bits).min(blocks.end - blocks.start);
             let wave =
                 || self.compare_wave(ctx, packed, &comparer, WaveQuota { blocks, pairs }, done);
@@ -177,7 +182,7 @@ impl HintedRows<'_> {
         let choose = |block, chosen: &mut [u8]| {
             let (chosen, next_row) = chosen.split_at_mut(chosen.len() - 1);
             next_row.fill(0);
-            self.hints.read(self.rows, block, bytemuck::cast_slice_mut(chosen))?;
+            self.fill_with_hints(block, chosen)?;
             chosen.iter_mut().for_each(|byte| *byte = LcpHint(*byte).is_long().into());
             Ok(())
         };

@@ -4,9 +4,8 @@
 use std::hint::select_unpredictable;
 
 use bytemuck::{Pod, Zeroable};
-use sufflux_em::Result;
 
-use crate::{array::RowReader, check::Row};
+use crate::check::Row;
 
 /// The length of the shared prefix, or one of two values that say that the prefix may be long.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable)]
@@ -34,10 +33,4 @@ impl LcpHint {
     pub fn is_long(self) -> bool {
         self.0 >= Self::REDUCIBLE.0
     }
-}
-
-/// The hints of a rank's rows.
-pub trait HintSource: Sync {
-    /// Fills `hints` with the hints of the rows in `block`.
-    fn read(&self, rows: &RowReader, block: u64, hints: &mut [LcpHint]) -> Result<()>;
 }

@@ -20,7 +20,7 @@ mod pairs;
 pub use self::{
     compare::{HintedRows, least_scratch},
     ends::Ends,
-    hint::{HintSource, LcpHint},
+    hint::LcpHint,
     key_hints::hints_from_keys,
 };
 

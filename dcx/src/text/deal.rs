@@ -14,7 +14,7 @@ use super::{
 /// The name of the scatter that `at_once` uses.
 const PIECES: &str = "pieces.0";
 /// The name of the file of chunks that `at_once` writes.
-pub const TOP_ENTRY: &str = "text.0";
+const TOP_ENTRY: &str = "text.0";
 /// The names of both files without their number.
 pub const DEAL_STEPS: [&str; 2] = ["pieces", "text"];
 
@@ -33,11 +33,6 @@ pub fn at_once(
         pieces::assemble(ctx, &scatter, TOP_ENTRY, text)?;
         ctx.scratch.sweep(|name| name != PIECES)?;
     }
-    open(ctx, text)
-}
-
-/// Opens a text that [`at_once`] has dealt out.
-pub fn open(ctx: &RankContext, text: Text) -> Result<PackedText> {
     Ok(PackedText { text, blocks: BlockFile::open(&ctx.scratch, TOP_ENTRY)? })
 }
 
