@@ -60,22 +60,10 @@ impl<'a> Build<'a> {
     runner_methods!();
     resume_methods!();
     reading_methods!();
+    symbol_methods!();
 
     fn reading(&mut self) -> &mut ReadingArgs {
         &mut self.args.reading
-    }
-
-    /// Indexes the documents' tokens. `name_or_path` is a `tokenizer.json`, a model's folder, or a model
-    /// on the Hugging Face hub. This needs the feature `tokenizer`.
-    pub fn tokenizer(mut self, name_or_path: impl Into<PathBuf>) -> Self {
-        self.args.reading.tokenizer = Some(name_or_path.into());
-        self
-    }
-
-    /// Whether FASTA and FASTQ keep their lower-case letters. By default they are folded.
-    pub fn keep_case(mut self, keep: bool) -> Self {
-        self.args.reading.keep_case = keep;
-        self
     }
 
     /// The array's format. The default is [`OutputFormat::Npy`] if the output's name ends in `.npy`, and

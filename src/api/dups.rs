@@ -60,20 +60,9 @@ impl<'a> Dups<'a> {
     }
 
     reading_methods!();
+    symbol_methods!();
     runner_methods!();
     resume_methods!();
-
-    /// Searches the tokens of the documents, as [`Build::tokenizer`](crate::Build::tokenizer) would index them.
-    pub fn tokenizer(mut self, name_or_path: impl Into<PathBuf>) -> Self {
-        self.args.reading.tokenizer = Some(name_or_path.into());
-        self
-    }
-
-    /// Whether the letters of FASTA and FASTQ keep their case. By default they are compared in upper case.
-    pub fn keep_case(mut self, keep: bool) -> Self {
-        self.args.reading.keep_case = keep;
-        self
-    }
 
     /// Whether letter case, Unicode's compatibility forms, punctuation and the amount of white space make no
     /// difference. The least length then counts what is left. Ranges are in the original text.

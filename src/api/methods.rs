@@ -64,6 +64,24 @@ macro_rules! reading_methods {
     };
 }
 
+/// The methods that say which symbols the inputs become, for a builder that has `reading_methods` and makes a text.
+macro_rules! symbol_methods {
+    () => {
+        /// Takes the documents' tokens in place of their bytes. `name_or_path` is a `tokenizer.json`, a model's
+        /// folder, or a model on the Hugging Face hub. This needs the feature `tokenizer`.
+        pub fn tokenizer(mut self, name_or_path: impl Into<std::path::PathBuf>) -> Self {
+            self.reading().tokenizer = Some(name_or_path.into());
+            self
+        }
+
+        /// Whether FASTA and FASTQ keep their lower-case letters. By default they are folded.
+        pub fn keep_case(mut self, keep: bool) -> Self {
+            self.reading().keep_case = keep;
+            self
+        }
+    };
+}
+
 /// The methods that every job has, for a builder with a lifetime `'a` and the fields `args` and `runner`.
 macro_rules! runner_methods {
     () => {

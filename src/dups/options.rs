@@ -209,11 +209,16 @@ impl DupsOptions {
 }
 
 impl References {
+    /// The fields with newlines between them, if any is given.
+    pub(super) fn joined_fields(&self) -> Option<String> {
+        (!self.fields.is_empty()).then(|| self.fields.join("\n"))
+    }
+
     /// A hash of all that tells these references from others.
     pub(super) fn hash(&self) -> u64 {
-        let Self { paths, fields, format, .. } = self;
+        let Self { paths, format, .. } = self;
         let paths = absolute(paths);
-        let field = Some(fields.join("\n")).filter(|_| !fields.is_empty());
+        let field = self.joined_fields();
         let of_files =
             sufflux_em::checksum(0, format!("{paths:?} {field:?} {format:?}").as_bytes());
         self.texts.iter().fold(of_files, |hash, text| sufflux_em::checksum(hash, text.as_bytes()))

@@ -1,6 +1,7 @@
 //! The figures of a finished search, over all ranks: the keys of `--stats`.
 
 use serde::Serialize;
+use sufflux_dcx::repeats::SearchCounts;
 use sufflux_em::{
     RankContext, Result,
     clock::{Clock, PhaseReport},
@@ -30,9 +31,8 @@ pub struct Report {
     dropped: DroppedCounts,
     ranges: u64,
     benchmark: Option<BenchmarkCounts>,
-    waves: u64,
-    frequent_keys: u64,
-    split_keys: u64,
+    #[serde(flatten)]
+    search: SearchCounts,
     phases: Vec<PhaseReport>,
     #[serde(skip)]
     pub summary: Summary,
@@ -64,9 +64,7 @@ impl Report {
             ranges,
             dropped: summary.dropped,
             benchmark: summary.benchmark,
-            waves: marked.waves,
-            frequent_keys: marked.frequent_keys,
-            split_keys: marked.split_keys,
+            search: marked.counts,
             summary,
         })
     }

@@ -1,7 +1,7 @@
 //! From the texts to the marks of the corpus, and to what a benchmark's report and summary say.
 
 use sufflux_dcx::{
-    repeats::{Hits, MarkScatter, Search, SearchSizes, Searched},
+    repeats::{Hits, MarkScatter, Search, SearchCounts, SearchSizes, Searched},
     text::Chunks,
 };
 use sufflux_em::{RankContext, Result, clock::Phase, files::audience::Audience};
@@ -28,10 +28,7 @@ pub struct Marked {
     /// The journal's entry of a bitmap.
     pub entry: String,
     pub benchmark: Option<BenchmarkCounts>,
-    /// These three are as in [`Searched`], for all ranks.
-    pub waves: u64,
-    pub frequent_keys: u64,
-    pub split_keys: u64,
+    pub counts: SearchCounts,
 }
 
 /// The sizes of a search in a corpus whose symbols have `symbol_bytes` bytes. It fails if the memory is too small.
@@ -54,7 +51,7 @@ pub fn mark(context: &Context, originals: &[Spread], audience: Audience) -> Resu
     }
     let normals = &Spread::of_all(context, texts.iter().map(|text| &text.files), originals.len())?;
     let spreads = if options.normalize { normals } else { originals };
-    let Searched { bitmap, hits, waves, frequent_keys, split_keys } = search(context, spreads)?;
+    let Searched { bitmap, hits, counts } = search(context, spreads)?;
 
     let is_benchmark = options.role() == Some(Role::Benchmark);
     let count = || benchmark::count(ctx, &spreads[1..], &bitmap, options.min_length);
@@ -76,7 +73,7 @@ pub fn mark(context: &Context, originals: &[Spread], audience: Audience) -> Resu
         }
         .write(path, audience, context.texts_folder)?;
     }
-    Ok(Marked { entry, benchmark, waves, frequent_keys, split_keys: ctx.comm.sum(split_keys)? })
+    Ok(Marked { entry, benchmark, counts })
 }
 
 /// Collective.
@@ -112,11 +109,5 @@ fn unmarked(Context { ctx, journal, .. }: &Context, chunks: Chunks) -> Result<Se
     journal.step(ctx, UNMARKED, &[], || {
         MarkScatter::create(ctx, chunks)?.store(ctx, UNMARKED, None)
     })?;
-    Ok(Searched {
-        bitmap: UNMARKED.into(),
-        hits: Hits::default(),
-        waves: 0,
-        frequent_keys: 0,
-        split_keys: 0,
-    })
+    Ok(Searched { bitmap: UNMARKED.into(), hits: Hits::default(), counts: SearchCounts::default() })
 }

@@ -78,7 +78,6 @@ impl Settings {
         references: &[Source],
         tuning: &Tuning,
     ) -> Result<Self> {
-        let joined = |fields: &[String]| (!fields.is_empty()).then(|| fields.join("\n"));
         Ok(Self {
             index: identity(corpus),
             reading: if corpus.is_index() { None } else { corpus.reading()? },
@@ -86,7 +85,7 @@ impl Settings {
             keeps_first: options.keep == Keep::First,
             drop_empty: options.dropping.empty,
             annotate: options.annotate.clone(),
-            against: options.references.as_ref().map(|all| (all.format, joined(&all.fields))),
+            against: options.references.as_ref().map(|all| (all.format, all.joined_fields())),
             policies: Some(Policies {
                 keeps_last: options.keep == Keep::Last,
                 has_earlier: options.role() == Some(Role::Earlier),

@@ -83,18 +83,17 @@ impl Ingest<'_> {
     /// Reads the inputs, or confirms what an earlier run made of them. Collective.
     pub fn run(&self) -> Result<IngestedText> {
         let Self { ctx, journal, .. } = self;
-        let Some(mut text) = journal.get::<IngestedText>(&self.entries().done)? else {
+        let entries = self.entries();
+        let Some(mut text) = journal.get::<IngestedText>(&entries.done)? else {
             let text = self.read_anew()?;
             self.clock.note_done(journal);
-            journal.commit(ctx, &self.entries().done, &text, |entry| {
-                self.entries().is_on_the_way(entry)
-            })?;
+            journal.commit(ctx, &entries.done, &text, |entry| entries.is_on_the_way(entry))?;
             return Ok(text);
         };
         self.clock.begin(ctx, 0, self.phase(SURVEY));
         match &self.outputs.text {
             Some(staged)
-                if journal.has(|entry| self.entries().is_of_joining(entry))
+                if journal.has(|entry| entries.is_of_joining(entry))
                     || !self.is_copy_intact(&text)? =>
             {
                 ctx.watch.tell(Event::Notice(DAMAGED_COPY));
@@ -102,13 +101,11 @@ impl Ingest<'_> {
                 self.compare(&text, text.identity.streams)?;
                 let joined = self.join(staged)?;
                 if joined.streams != text.identity.streams {
-                    journal.forget(ctx, |entry| self.entries().is_of_joining(entry))?;
+                    journal.forget(ctx, |entry| entries.is_of_joining(entry))?;
                     return ctx.comm.on_root(|| Err(streams::changed()));
                 }
                 text.joined = Some(joined);
-                journal.commit(ctx, &self.entries().done, &text, |entry| {
-                    self.entries().is_of_joining(entry)
-                })?;
+                journal.commit(ctx, &entries.done, &text, |entry| entries.is_of_joining(entry))?;
             }
             _ => self.compare(&text, skim_streams(ctx, self.inputs)?)?,
         }
@@ -117,12 +114,14 @@ impl Ingest<'_> {
 
     /// Whether an earlier run has read the inputs.
     pub fn is_done(&self) -> bool {
-        self.journal.has(|entry| entry == self.entries().done)
+        let entries = self.entries();
+        self.journal.has(|entry| entry == entries.done)
     }
 
     /// Whether an earlier run has at least begun to read the inputs.
     pub fn has_begun(&self) -> bool {
-        self.is_done() || self.journal.has(|entry| self.entries().is_on_the_way(entry))
+        let entries = self.entries();
+        self.is_done() || self.journal.has(|entry| entries.is_on_the_way(entry))
     }
 
     /// A lower bound on the bits of a symbol, from a sample of the first input. Collective.
@@ -168,10 +167,11 @@ impl Ingest<'_> {
 
     fn read_anew(&self) -> Result<IngestedText> {
         let Self { ctx, journal, inputs, .. } = *self;
+        let entries = self.entries();
         self.begin(if self.outputs.text.is_some() { JOIN } else { SURVEY });
         let InputsAtStart { stamps, contents } = self.find_inputs()?;
-        let was_resumed = journal
-            .has(|entry| entry != self.entries().inputs && self.entries().is_on_the_way(entry));
+        let was_resumed =
+            journal.has(|entry| entry != entries.inputs && entries.is_on_the_way(entry));
         let joined = self.outputs.text.as_ref().map(|staged| self.joined(staged)).transpose()?;
         if joined.is_some() && self.purpose == Purpose::Index {
             self.begin(SURVEY);
@@ -184,13 +184,9 @@ impl Ingest<'_> {
             return self.read_again();
         }
         let survey = match (self.purpose, joined.as_ref().and_then(|joined| joined.checksum)) {
-            (Purpose::Index, _) => Survey::take(
-                ctx,
-                ranges,
-                len,
-                self.encoding(),
-                self.rounds(&self.entries().surveyed),
-            )?,
+            (Purpose::Index, _) => {
+                Survey::take(ctx, ranges, len, self.encoding(), self.rounds(&entries.surveyed))?
+            }
             // The search compares a fresh copy with its checksum as it scans it.
             (_, Some(checksum)) if !was_resumed => {
                 Survey::without_alphabet(len, self.encoding(), checksum)
@@ -222,9 +218,10 @@ impl Ingest<'_> {
     /// Collective.
     fn find_inputs(&self) -> Result<InputsAtStart> {
         let Self { ctx, journal, inputs, .. } = *self;
+        let entries = self.entries();
         let comm = ctx.comm;
         let stamps = Stamps::of(inputs.all());
-        let mut earlier = journal.get::<InputsAtStart>(&self.entries().inputs)?;
+        let mut earlier = journal.get::<InputsAtStart>(&entries.inputs)?;
         if stamps.are_as_earlier(comm, earlier.as_ref().map(|earlier| earlier.stamps))?
             && let Some(earlier) = earlier.take()
         {
@@ -243,25 +240,24 @@ impl Ingest<'_> {
             if !comm.all(is_same)? {
                 let notice = "the inputs are not sure to be the earlier run's; reading them anew";
                 ctx.watch.tell(Event::Notice(notice));
-                journal.forget(ctx, |entry| self.entries().is_on_the_way(entry))?;
+                journal.forget(ctx, |entry| entries.is_on_the_way(entry))?;
             }
         }
-        journal.note(&self.entries().inputs, &found);
+        journal.note(&entries.inputs, &found);
         Ok(found)
     }
 
     /// Joins the inputs, unless an earlier run has. Collective.
     fn joined(&self, staged: &StagedFile) -> Result<Joined> {
         let Self { ctx, journal, inputs, .. } = *self;
-        if let Some(joined) = journal.get::<Joined>(&self.entries().joined)? {
+        let entries = self.entries();
+        if let Some(joined) = journal.get::<Joined>(&entries.joined)? {
             let is_same = skim_streams(ctx, inputs)? == joined.streams;
             ctx.comm.on_root(|| if is_same { Ok(()) } else { Err(streams::changed()) })?;
             return Ok(joined);
         }
         let joined = self.join(staged)?;
-        journal.commit(ctx, &self.entries().joined, &joined, |entry| {
-            self.entries().is_of_joining(entry)
-        })?;
+        journal.commit(ctx, &entries.joined, &joined, |entry| entries.is_of_joining(entry))?;
         Ok(joined)
     }
 
@@ -269,6 +265,7 @@ impl Ingest<'_> {
     /// a stream went into it. Collective.
     fn join(&self, text: &StagedFile) -> Result<Joined> {
         let Self { ctx, journal, inputs, .. } = *self;
+        let entries = self.entries();
         if !self.decodes() {
             return self.copy_all(text);
         }
@@ -278,7 +275,7 @@ impl Ingest<'_> {
         loop {
             match ctx.comm.agree(self.decode_all(text, prefix)) {
                 Err(error) if error.damaged_file().is_some() => {
-                    journal.forget(ctx, |entry| self.entries().is_of_joining(entry))?;
+                    journal.forget(ctx, |entry| entries.is_of_joining(entry))?;
                     if !std::mem::take(&mut may_repeat) {
                         return Err(error);
                     }
@@ -303,17 +300,19 @@ impl Ingest<'_> {
 
     /// Starts the step over, since an earlier run has left a damaged copy of the text. Collective.
     fn read_again(&self) -> Result<IngestedText> {
+        let entries = self.entries();
         if self.inputs.has_stream() {
             return self.give_up_copy();
         }
         self.ctx.watch.tell(Event::Notice(DAMAGED_COPY));
-        self.journal.forget(self.ctx, |entry| self.entries().is_on_the_way(entry))?;
+        self.journal.forget(self.ctx, |entry| entries.is_on_the_way(entry))?;
         self.read_anew()
     }
 
     /// Fails, and leaves it to the next run to make the copy anew. Collective.
     fn give_up_copy<T>(&self) -> Result<T> {
-        self.journal.forget(self.ctx, |entry| self.entries().is_on_the_way(entry))?;
+        let entries = self.entries();
+        self.journal.forget(self.ctx, |entry| entries.is_on_the_way(entry))?;
         Err(self
             .ctx
             .comm

@@ -7,7 +7,10 @@ use std::ops::Range;
 
 use sufflux_em::{Budget, Buffer, Result};
 
-use super::{Keep, Rule, pieces::PieceHead, sender::SpanSender, sizes::SearchSizes, spans::Span};
+use super::{
+    Keep, Rule, marks::JoinedWindows, pieces::PieceHead, sender::SpanSender, sizes::SearchSizes,
+    spans::Span,
+};
 use crate::text::GOLDEN_FACTOR;
 
 const WORD_BYTES: usize = size_of::<u64>();
@@ -19,8 +22,6 @@ const MOST_WORDS: usize = 1 << 16;
 const WORDS_FOR_A_SLOT: usize = 2;
 /// In a slot: no span.
 const EMPTY: u32 = u32::MAX;
-/// Neighbouring copies are joined while they have fewer windows than this, so that their count fits a record.
-const MOST_JOINED: u64 = 1 << 20;
 
 pub(super) struct Combiner<'a> {
     sender: SpanSender<'a>,
@@ -33,8 +34,8 @@ pub(super) struct Combiner<'a> {
     filled: usize,
     /// By a hash of a span, its offset in `spans`.
     slots: Buffer,
-    /// The first positions of windows that are yet to be marked: of new spans, and of the spans that those equal.
-    copies: [Range<u64>; 2],
+    /// The windows of new spans, and those of the spans that the new spans equal.
+    copies: [JoinedWindows; 2],
 }
 
 const NEW: usize = 0;
@@ -60,7 +61,7 @@ impl<'a> Combiner<'a> {
             spans: budget.reserve("the latest spans", words)?,
             filled: 0,
             slots,
-            copies: [0..0, 0..0],
+            copies: Default::default(),
         })
     }
 
@@ -113,17 +114,11 @@ impl<'a> Combiner<'a> {
 
     #[inline]
     fn mark(&mut self, side: usize, position: u64, windows: u32) -> Result<()> {
-        let Range { start, end } = self.copies[side];
-        if end != position || end - start >= MOST_JOINED {
-            self.send_copies(side, position)?;
-        }
-        self.copies[side].end += u64::from(windows);
-        Ok(())
+        self.copies[side].add(position, windows).map_or(Ok(()), |starts| self.send_copies(starts))
     }
 
-    fn send_copies(&mut self, side: usize, next: u64) -> Result<()> {
-        let starts = std::mem::replace(&mut self.copies[side], next..next);
-        if starts.is_empty() || starts.start >= self.corpus_end {
+    fn send_copies(&mut self, starts: Range<u64>) -> Result<()> {
+        if starts.start >= self.corpus_end {
             return Ok(());
         }
         self.sender.send_copies(starts)
@@ -149,8 +144,9 @@ impl<'a> Combiner<'a> {
 
     pub(super) fn finish(mut self) -> Result<()> {
         self.send_all()?;
-        self.send_copies(NEW, 0)?;
-        self.send_copies(HELD, 0)?;
+        for starts in self.copies.each_mut().map(JoinedWindows::take).into_iter().flatten() {
+            self.send_copies(starts)?;
+        }
         self.sender.pieces.finish()
     }
 }

@@ -9,7 +9,7 @@ use sufflux_em::{
 };
 
 use super::{
-    Rule, Search, Searched, Side,
+    Rule, Search, SearchCounts, Searched, Side,
     bucket::BucketSearch,
     combiner::Combiner,
     filter::{self, Candidates},
@@ -93,16 +93,19 @@ fn progress(search: &Search) -> Result<Progress<Found>> {
     Ok(if is_whole { progress } else { Progress::default() })
 }
 
-/// The result, if an earlier run has done all waves.
+/// The result, if an earlier run has done all waves. Collective.
 pub(super) fn finished(search: &Search) -> Result<Option<Searched>> {
     let progress = progress(search)?;
-    Ok(progress.is_finished().then(|| result(progress)))
+    progress.is_finished().then(|| result(search, progress)).transpose()
 }
 
-fn result(progress: Progress<Found>) -> Searched {
+/// Collective.
+fn result(search: &Search, progress: Progress<Found>) -> Result<Searched> {
     let bitmap = STAGE.bitmap_of(&progress);
     let Found { hits, frequent_keys, split_keys } = progress.found;
-    Searched { bitmap, hits, waves: progress.waves, frequent_keys, split_keys }
+    let split_keys = search.ctx.comm.sum(split_keys)?;
+    let counts = SearchCounts { waves: progress.waves, frequent_keys, split_keys };
+    Ok(Searched { bitmap, hits, counts })
 }
 
 /// Collective.
@@ -115,7 +118,8 @@ pub(super) fn run(search: &Search, candidates: &Candidates) -> Result<Searched> 
         let (marks, found) = search_buckets(search, spans, earlier)?;
         Ok((marks, Found { frequent_keys: candidates.frequent.count(), ..found }))
     };
-    STAGE.run(search, progress(search)?, bytes, mark, |entry| filter::STAGE.owns(entry)).map(result)
+    let consumed = |entry: &str| filter::STAGE.owns(entry);
+    result(search, STAGE.run(search, progress(search)?, bytes, mark, consumed)?)
 }
 
 /// Creates the scatter of a wave's spans. Collective.

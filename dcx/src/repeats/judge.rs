@@ -8,7 +8,7 @@ use sufflux_em::{Budget, Buffer, Record, Result, scratch::SpoolWriter};
 
 use super::{
     Keep, Rule,
-    marks::Marker,
+    marks::{JoinedWindows, Marker},
     sizes::SearchSizes,
     spans::{Span, TakeSpan},
     windows::{ABSENT, WindowSet},
@@ -79,8 +79,8 @@ pub(super) struct Judge<'a> {
 struct WindowMarker<'a> {
     marker: Marker<'a>,
     window: u64,
-    /// The first positions of windows that are yet to be marked: of the present span, and of the copies that it beats.
-    open: [Range<u64>; 2],
+    /// The windows of the present span, and those of the copies that it beats.
+    open: [JoinedWindows; 2],
     unpolled_spans: u32,
 }
 
@@ -90,11 +90,7 @@ const BEATEN: usize = 1;
 impl WindowMarker<'_> {
     #[inline(always)]
     fn mark(&mut self, side: usize, position: u64, windows: u32) -> Result<()> {
-        if self.open[side].end != position {
-            self.close(side, position)?;
-        }
-        self.open[side].end += u64::from(windows);
-        Ok(())
+        self.open[side].add(position, windows).map_or(Ok(()), |starts| self.send(starts))
     }
 
     /// Marks the windows of the present span that `bits` stand for. The lowest bit is for the window at `position`.
@@ -109,13 +105,8 @@ impl WindowMarker<'_> {
         Ok(())
     }
 
-    fn close(&mut self, side: usize, next: u64) -> Result<()> {
-        let open = std::mem::replace(&mut self.open[side], next..next);
-        if open.is_empty() {
-            Ok(())
-        } else {
-            self.marker.mark(open.start..open.end - 1 + self.window)
-        }
+    fn send(&mut self, starts: Range<u64>) -> Result<()> {
+        self.marker.mark(starts.start..starts.end - 1 + self.window)
     }
 
     #[inline]
@@ -170,7 +161,7 @@ impl<'a> Judge<'a> {
             marks: WindowMarker {
                 marker,
                 window: sizes.window as u64,
-                open: [0..0, 0..0],
+                open: Default::default(),
                 unpolled_spans: 0,
             },
         })
@@ -188,8 +179,9 @@ impl<'a> Judge<'a> {
 
     /// Sends the last marks, and returns the writer of the hits.
     pub(super) fn finish(mut self) -> Result<Option<SpoolWriter<'a>>> {
-        self.marks.close(OWN, 0)?;
-        self.marks.close(BEATEN, 0)?;
+        for starts in self.marks.open.each_mut().map(JoinedWindows::take).into_iter().flatten() {
+            self.marks.send(starts)?;
+        }
         self.marks.marker.finish()?;
         Ok(self.hits)
     }

@@ -19,6 +19,9 @@ const MARKED: &str = "marked.0";
 const BUCKET_MARKS_FOR_A_WORD: u64 = 64 / 4;
 const WINDOW_MARKS_FOR_A_WORD: u64 = 64 / 2;
 
+/// Windows are joined while they are fewer than this, so that their count fits a record.
+const MOST_JOINED: u64 = 1 << 20;
+
 /// Consecutive positions within one chunk.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
@@ -39,6 +42,26 @@ pub struct MarkScatter {
 pub struct Marker<'a> {
     addresses: Addresses,
     outbox: Outbox<'a>,
+}
+
+/// Joins consecutive windows that are yet to be marked. It holds their first positions.
+#[derive(Default)]
+pub(super) struct JoinedWindows(Range<u64>);
+
+impl JoinedWindows {
+    /// Adds `windows` from `position` on. If they cannot be joined to the windows so far, it returns those.
+    #[inline(always)]
+    pub(super) fn add(&mut self, position: u64, windows: u32) -> Option<Range<u64>> {
+        let Range { start, end } = self.0;
+        let is_joined = end == position && end - start < MOST_JOINED;
+        self.0 = if is_joined { start } else { position }..position + u64::from(windows);
+        (!is_joined && start < end).then_some(start..end)
+    }
+
+    /// Returns the windows so far, if there are any.
+    pub(super) fn take(&mut self) -> Option<Range<u64>> {
+        Some(std::mem::take(&mut self.0)).filter(|starts| !starts.is_empty())
+    }
 }
 
 impl MarkScatter {
@@ -84,7 +107,7 @@ impl MarkScatter {
                     );
                 })?;
                 let words = &mut bitmap[..(slots.end - slots.start) as usize * chunk_words];
-                blocks.put_all_sparse(slots.start, words, chunk_words)
+                blocks.put_sparse(slots.start, words, chunk_words)
             })
         })?;
         Ok(())

@@ -135,11 +135,17 @@ pub struct Searched {
     /// The journal's entry of a bitmap, which has a mark for every symbol of a marked window.
     pub bitmap: String,
     pub hits: Hits,
+    pub counts: SearchCounts,
+}
+
+/// How a search went, on all ranks together.
+#[derive(Clone, Copy, Default, Serialize)]
+pub struct SearchCounts {
     /// The waves of the second stage.
     pub waves: u64,
-    /// The keys that were cut again before they were sent, in the last wave. All ranks have the same count.
+    /// The keys that were cut again before they were sent, in the last wave.
     pub frequent_keys: u64,
-    /// How often this rank has cut a key's spans again, since their windows did not fit its memory.
+    /// How often an owner has cut a key's spans again, since their windows did not fit its memory.
     pub split_keys: u64,
 }
 

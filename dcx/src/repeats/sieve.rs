@@ -45,14 +45,14 @@ impl<'a> Sieve<'a> {
         let [mut of_references, mut of_both] = [self.empty_filter()?, self.empty_filter()?];
         let marks = MarkScatter::create(ctx, self.search.chunks)?;
 
-        let filter = Filter(of_references.atomic());
+        let filter = BloomFilter(of_references.atomic());
         self.mark_spans(Side::References, wave, &marks, |hash| {
             filter.add(hash);
             false
         })?;
         unite(ctx, &mut of_references)?;
 
-        let (filter, passed) = (Filter(of_references.atomic()), Filter(of_both.atomic()));
+        let (filter, passed) = (BloomFilter(of_references.atomic()), BloomFilter(of_both.atomic()));
         let in_corpus = self.mark_spans(Side::Corpus, wave, &marks, |hash| {
             let passes = filter.may_have(hash);
             if passes {
@@ -62,7 +62,7 @@ impl<'a> Sieve<'a> {
         })?;
         unite(ctx, &mut of_both)?;
 
-        let filter = Filter(of_both.atomic());
+        let filter = BloomFilter(of_both.atomic());
         let in_references =
             self.mark_spans(Side::References, wave, &marks, |hash| filter.may_have(hash))?;
         Ok((marks, in_corpus + in_references))
@@ -110,10 +110,10 @@ impl<'a> Sieve<'a> {
     }
 }
 
-/// A Bloom filter that threads share.
-struct Filter<'a>(&'a [AtomicU64]);
+/// A filter that threads share.
+struct BloomFilter<'a>(&'a [AtomicU64]);
 
-impl Filter<'_> {
+impl BloomFilter<'_> {
     /// The least of many hashes is small, so it is mixed first. Its highest bits then pick the word, and its lowest
     /// bits pick the bits in that word.
     #[inline]

@@ -21,7 +21,7 @@ pub const BLOCK_ENTRY_BYTES: u64 = size_of::<Entry>() as u64;
 const OFFSET_LIMIT: u64 = 1 << 60;
 /// A scan prefetches this many blocks at once, and this many blocks before it needs them.
 const AHEAD_SLOTS: u64 = 16;
-/// `put_all_sparse` writes this many blocks at once.
+/// `put_sparse` writes this many blocks at once.
 const PUT_SLOTS: usize = 64;
 /// The words that a worker reads at once when a file is made resident.
 const LOAD_WORDS: usize = 1 << 17;
@@ -37,11 +37,6 @@ struct Entry {
 }
 
 impl Record for Entry {}
-
-/// What a sparse file stores of `block`: nothing, if it has only zeros.
-fn without_zeros(block: &[u64]) -> &[u64] {
-    if block.iter().all(|&word| word == 0) { &[] } else { block }
-}
 
 pub struct BlockFile {
     file: ScratchFile,
@@ -106,19 +101,9 @@ impl BlockFile {
         Err(self.damaged(slot))
     }
 
-    /// Like `put`, but a block of zeros takes no room. For files whose blocks all have one length.
-    pub fn put_sparse(&self, slot: u64, block: &[u64]) -> Result<()> {
-        self.put(slot, without_zeros(block))
-    }
-
-    /// Like `put_sparse` for the blocks of `block_words` in `words`, whose slots begin at `first_slot`. It takes fewer
-    /// writes, and overwrites `words`.
-    pub fn put_all_sparse(
-        &self,
-        first_slot: u64,
-        words: &mut [u64],
-        block_words: usize,
-    ) -> Result<()> {
+    /// Writes `words` as blocks of `block_words`, whose slots begin at `first_slot`. A block of zeros takes no room. It
+    /// overwrites `words`, and is for files whose blocks all have one length.
+    pub fn put_sparse(&self, first_slot: u64, words: &mut [u64], block_words: usize) -> Result<()> {
         let batches = words.chunks_mut(PUT_SLOTS * block_words);
         for (first_slot, words) in (first_slot..).step_by(PUT_SLOTS).zip(batches) {
             let mut entries = [Entry::zeroed(); PUT_SLOTS];
@@ -126,7 +111,8 @@ impl BlockFile {
             let mut filled = 0;
             for (index, entry) in entries.iter_mut().enumerate() {
                 let start = index * block_words;
-                let block = without_zeros(&words[start..][..block_words]);
+                let block = &words[start..][..block_words];
+                let block = if block.iter().all(|&word| word == 0) { &[] } else { block };
                 let (len, sum) = (block.len(), self.sum(first_slot + index as u64, block));
                 *entry =
                     Entry { offset: size_of_val(&words[..filled]) as u64, len: len as u64, sum };

@@ -39,8 +39,7 @@ impl Finder<'_> {
     /// The texts that follow the `corpus`, in order: each index, and each run of other paths. It fails unless their
     /// documents can be compared with the corpus. Collective.
     pub fn references(&self, corpus: &Source) -> Result<Vec<Source>> {
-        let Some(references @ References { role, paths, fields, format, texts }) =
-            &self.options.references
+        let Some(References { role, paths, fields, format, texts }) = &self.options.references
         else {
             return Ok(Vec::new());
         };
@@ -70,7 +69,7 @@ impl Finder<'_> {
                     1 + sources.len(),
                     &paths,
                     &flags,
-                    references.role,
+                    *role,
                     corpus,
                 )?)
             });

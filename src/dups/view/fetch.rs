@@ -144,10 +144,13 @@ impl Wishes {
                     let from: &[u8] = &bytemuck::cast_slice(from)[..*len as usize];
                     bytemuck::cast_slice_mut(words)[index..][..from.len()].copy_from_slice(from);
                 })?;
-                let whole = (start / block_bytes..).zip(words.chunks(*block_bytes as usize / 8));
-                let mut lacking =
-                    whole.filter(|(slot, _)| !is_held(slot * block_bytes, *block_bytes));
-                lacking.try_for_each(|(slot, block)| blocks.put_sparse(slot, block))
+                let (first_slot, block_words) = (start / block_bytes, *block_bytes as usize / 8);
+                for (slot, block) in (first_slot..).zip(words.chunks_mut(block_words)) {
+                    if is_held(slot * block_bytes, *block_bytes) {
+                        block.fill(0);
+                    }
+                }
+                blocks.put_sparse(first_slot, words, block_words)
             })
         })?;
         ctx.scratch.sweep(|name| name != CARRIED)?;
